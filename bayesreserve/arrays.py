@@ -1,0 +1,18 @@
+"""The array types of the package, and the way a value takes ownership of one."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def read_only(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Lock an array, so that a result cannot be changed behind its owner's back."""
+    values.flags.writeable = False
+    return values

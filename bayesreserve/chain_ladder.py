@@ -1,0 +1,151 @@
+"""The volume-weighted chain ladder, with Mack's and Merz and Wüthrich's errors in closed form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.arrays import BoolArray, FloatArray, read_only
+from bayesreserve.curve import Curve, Timing, payment_times
+from bayesreserve.display import Displayed, Page, Table
+from bayesreserve.errors import InputError, check_type
+from bayesreserve.triangle import Triangle, due_periods, due_years, step_labels
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ChainLadder(Displayed):
+    """The classical figures of one triangle, undiscounted.
+
+    Attributes
+    ----------
+    factors, sigmas
+        For each development step. Sigmas are NaN if no step has two link ratios.
+    reserves, mack_se_by_origin
+        For each origin.
+    mack_se
+        The standard error of the total reserve, to ultimate.
+    one_year_se
+        The standard error of each future year's claims development result, next year first.
+        Their squares add up to the square of ``mack_se``.
+    payments
+        The expected payments of each future period.
+    """
+
+    triangle: Triangle
+    factors: FloatArray
+    sigmas: FloatArray
+    reserves: FloatArray
+    mack_se_by_origin: FloatArray
+    mack_se: float
+    one_year_se: FloatArray
+    payments: FloatArray
+
+    @property
+    def reserve(self) -> float:
+        """The total reserve."""
+        return float(self.reserves.sum())
+
+    def present_value(self, curve: Curve, timing: Timing = "middle") -> float:
+        """The reserve, discounted from the middle or the end of each period."""
+        times = payment_times(len(self.payments), self.triangle.development_months, timing)
+        return float(self.payments @ curve.discount(times))
+
+    def summary(self) -> pd.DataFrame:
+        """Latest, ultimate, reserve and Mack's standard error, by origin and in total."""
+        latest = np.append(self.triangle.latest, self.triangle.latest.sum())
+        reserve = np.append(self.reserves, self.reserve)
+        return pd.DataFrame(
+            {
+                "latest": latest,
+                "ultimate": latest + reserve,
+                "reserve": reserve,
+                "mack_se": np.append(self.mack_se_by_origin, self.mack_se),
+            },
+            index=pd.Index([*self.triangle.origins, "Total"], name="origin"),
+        )
+
+    def _page(self) -> Page:
+        title = f"{self.triangle.name}: chain ladder on {self.triangle.measure} claims"
+        return [Table(title, self.summary())]
+
+
+def chain_ladder(triangle: Triangle) -> ChainLadder:
+    """The chain ladder's reserve and its standard errors, with no tail.
+
+    References
+    ----------
+    Mack (1993), Distribution-free calculation of the standard error of chain ladder reserve
+    estimates. Merz and Wüthrich (2008), Modelling the claims development result for solvency
+    purposes; and (2014), Claims run-off uncertainty: the full picture.
+    """
+    check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
+    volumes, developed = column_sums(triangle)
+    factors = developed / volumes
+    variances = _mack_variances(triangle, factors)
+    square = _project(triangle, factors)
+    periods, years = due_periods(triangle)[:, 1:], due_years(triangle)[:, 1:]
+
+    # What a unit of noise in a step adds to the variance of the ultimate.
+    weights = variances * np.append(np.cumprod(factors[::-1])[::-1], 1.0)[1:] ** 2
+    exposed = np.where(periods > 0, np.abs(square[:, :-1]), 0.0)
+    by_origin = (exposed + exposed**2 / volumes) @ weights
+
+    # Each year's new cells enlarge the volume behind a factor. The variance released in that year
+    # is the fall in 1 / volume, so the years add up to Mack's total.
+    seen = np.array(
+        [volumes + (exposed * (years <= t)).sum(axis=0) for t in range(years.max(initial=0) + 1)]
+    )
+    by_year = (seen[-1] ** 2 * (1 / seen[:-1] - 1 / seen[1:])) @ weights
+
+    future = periods > 0
+    return ChainLadder(
+        triangle=triangle,
+        factors=read_only(factors),
+        sigmas=read_only(np.sqrt(variances)),
+        reserves=read_only(square[:, -1] - triangle.latest),
+        mack_se_by_origin=read_only(np.sqrt(by_origin)),
+        mack_se=float(np.sqrt(by_year.sum())),
+        one_year_se=read_only(np.sqrt(by_year)),
+        payments=read_only(np.bincount(periods[future] - 1, np.diff(square)[future]) * 1.0),
+    )
+
+
+def column_sums(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
+    """Each step's denominator and numerator, over the origins that are known at both its ends."""
+    before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
+    paired = ~np.isnan(before + after)
+    volumes = np.where(paired, before, 0.0).sum(axis=0)
+    for step, volume in zip(step_labels(triangle), volumes, strict=True):
+        if volume <= 0:
+            raise InputError(
+                f"{triangle.name}, development {step}: the chain ladder has no factor, as the "
+                "amounts it would divide by are unknown or add up to zero or less. "
+                "The hierarchical model needs none."
+            )
+    return volumes, np.where(paired, after, 0.0).sum(axis=0)
+
+
+def _mack_variances(triangle: Triangle, factors: FloatArray) -> FloatArray:
+    """Mack's sigma squared, by his rule of extrapolation where a step has one link ratio."""
+    ratios = triangle.link_ratios
+    counts = (~np.isnan(ratios)).sum(axis=0)
+    squares = np.nansum(triangle.cumulative[:, :-1] * (ratios - factors) ** 2, axis=0)
+    estimable: BoolArray = counts > 1
+    if not estimable.any():
+        return np.full(len(factors), np.nan)
+    variances: FloatArray = squares / np.maximum(counts - 1, 1)
+    first = int(estimable.argmax())
+    variances[:first] = variances[first]
+    for step in np.flatnonzero(~estimable[first:]) + first:
+        earlier, last = variances[max(step - 2, 0)], variances[step - 1]
+        variances[step] = min(last**2 / earlier, earlier, last) if earlier > 0 else 0.0
+    return variances
+
+
+def _project(triangle: Triangle, factors: FloatArray) -> FloatArray:
+    square = triangle.cumulative.copy()
+    ages = triangle.ages
+    for step, factor in enumerate(factors):
+        unknown = ages <= step + 1
+        square[unknown, step + 1] = square[unknown, step] * factor
+    return square

@@ -1,0 +1,109 @@
+"""Whether Markov chains can be trusted. The one module that knows ArviZ and its two generations."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+# Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend the first two.
+_MOST_R_HAT = 1.01
+_LEAST_ESS = 400
+_MOST_DIVERGENT_SHARE = 0.001
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst values over all parameters.
+
+    Attributes
+    ----------
+    r_hat
+        The largest rank-normalised split R-hat.
+    ess
+        The smallest effective sample size, of the bulk or the tails.
+    divergences
+        Divergent transitions after tuning.
+    draws
+        Posterior draws, over all chains.
+    """
+
+    r_hat: float
+    ess: float
+    divergences: int
+    draws: int
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Each failed check, in plain words."""
+        found = []
+        if not self.r_hat <= _MOST_R_HAT:
+            found.append(f"the chains disagree (R-hat {self.r_hat:.3f}, above {_MOST_R_HAT})")
+        if not self.ess >= _LEAST_ESS:
+            found.append(f"the draws are worth {self.ess:.0f} independent ones, under {_LEAST_ESS}")
+        if self.divergences > _MOST_DIVERGENT_SHARE * self.draws:
+            found.append(f"{self.divergences:,} of {self.draws:,} draws diverged")
+        return tuple(found)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check is met."""
+        return not self.problems
+
+    def __str__(self) -> str:
+        return f"R-hat {self.r_hat:.3f}, ESS {self.ess:,.0f}, {self.divergences} divergences"
+
+
+def diagnose(draws: xr.Dataset, divergences: int = 0) -> Diagnostics:
+    """Check draws of shape (chain, draw, ...)."""
+    table = pd.concat(convergence(draws[name]) for name in draws.data_vars)
+    return Diagnostics(
+        r_hat=float(np.max(table["r_hat"].to_numpy(), initial=1.0)),
+        ess=float(np.min(table[["ess_bulk", "ess_tail"]].to_numpy())),
+        divergences=divergences,
+        draws=draws.sizes["chain"] * draws.sizes["draw"],
+    )
+
+
+def convergence(variable: xr.DataArray) -> pd.DataFrame:
+    """R-hat and the effective sample sizes of each element of one variable."""
+    arviz = _arviz()
+    values = variable.to_numpy().reshape(*variable.shape[:2], -1)
+    draws = xr.Dataset({"x": (("chain", "draw", "element"), values)})
+    with np.errstate(invalid="ignore", divide="ignore"):
+        table = pd.DataFrame(
+            {
+                "r_hat": arviz.rhat(draws)["x"],
+                "ess_bulk": arviz.ess(draws, method="bulk")["x"],
+                "ess_tail": arviz.ess(draws, method="tail", prob=(0.05, 0.95))["x"],
+            }
+        )
+    # A constant, such as a factor whose link ratios are all exactly 1, has nothing to converge to.
+    size = values.shape[0] * values.shape[1]
+    table.loc[np.ptp(values, axis=(0, 1)) == 0] = [1.0, size, size]
+    return table
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """What the installed ArviZ plots: ``InferenceData`` before version 1, a ``DataTree`` since."""
+    arviz = _arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+@cache
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
+        import arviz
+    return arviz
+
+
+def load_arviz() -> None:
+    """Import ArviZ quietly, before PyMC or nutpie does so aloud."""
+    _arviz()

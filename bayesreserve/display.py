@@ -1,0 +1,99 @@
+"""How results show themselves: one layout, as text in a terminal and as HTML in Jupyter."""
+
+import html
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame under a title. Columns without a format are amounts, and share their decimals."""
+
+    title: str
+    frame: pd.DataFrame
+    formats: Mapping[str, str] = field(default_factory=dict)
+    missing: str = "n/a"
+
+    def formatted(self) -> pd.DataFrame:
+        """The frame with each number as the text to show."""
+        amounts = self.frame.drop(columns=list(self.formats), errors="ignore")
+        amount = amount_format(amounts.to_numpy(dtype=float))
+        shown = pd.DataFrame(
+            {
+                column: values.map(self._writer(self.formats.get(str(column), amount)))
+                for column, values in self.frame.items()
+            }
+        )
+        shown.columns.name = self.frame.index.name
+        return shown.rename_axis(index=None)
+
+    def _writer(self, spec: str) -> Callable[[Any], str]:
+        return lambda value: self.missing if pd.isna(value) else format(value, spec)
+
+
+Page = Sequence[Table | str]
+"""Tables and paragraphs, in reading order."""
+
+
+def amount_format(amounts: Any) -> str:
+    """A format that shows the largest amount to five figures or more."""
+    largest = np.abs(amounts[np.isfinite(amounts)]).max(initial=0)
+    decimals = max(0, 4 - int(np.floor(np.log10(largest)))) if largest else 0
+    return f"z,.{decimals}f"
+
+
+def as_text(page: Page) -> str:
+    """The page for a terminal."""
+    return "\n\n".join(
+        wrapped(part)
+        if isinstance(part, str)
+        else f"{wrapped(part.title)}\n{part.formatted().to_string()}"
+        for part in page
+    )
+
+
+def wrapped(paragraph: str) -> str:
+    """A paragraph broken into lines; a line that starts with a dash is an item of a list."""
+    return "\n".join(
+        textwrap.fill(
+            line, _WIDTH, subsequent_indent="  " * line.startswith("- "), break_on_hyphens=False
+        )
+        for line in paragraph.splitlines()
+    )
+
+
+def as_html(page: Page) -> str:
+    """The page for a notebook. Names come from users' files, so all text is escaped."""
+    parts = [
+        "<p>{}</p>".format(html.escape(part).replace("\n", "<br>"))
+        if isinstance(part, str)
+        else f"<p><b>{html.escape(part.title)}</b></p>{part.formatted().to_html(border=0)}"
+        for part in page
+    ]
+    # The classes keep MathJax from reading a line called "US$ and C$" as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def remarks(heading: str, items: Sequence[str]) -> list[str]:
+    """A headed list as a part of a page, or no part if there is nothing to list."""
+    return ["\n".join([heading, *(f"- {item}" for item in items)])] if items else []
+
+
+class Displayed:
+    """A result that prints its page."""
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._page())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._page())

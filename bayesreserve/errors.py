@@ -1,0 +1,49 @@
+"""The one error that bad input raises, and the checks that options share."""
+
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Data or an option cannot be used. The message gives the place, the cause and the way out."""
+
+
+def suggestion(word: object, choices: Collection[str]) -> str:
+    """A sentence that offers the nearest of the choices, or else all of them."""
+    nearest = get_close_matches(str(word).lower(), list(choices), n=1)
+    if nearest:
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Choose from: {', '.join(choices)}."
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the named choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f'{option}: "{value}" is not known. {suggestion(value, choices)}')
+
+
+def check_between(option: str, value: object, low: float, high: float, hint: str = "") -> None:
+    """Refuse anything but a number strictly between two bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        bounds = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
+        raise InputError(f"{option}: {value!r} is not a number {bounds}. {hint}".rstrip())
+
+
+def check_count(option: str, value: object, least: int, most: int) -> None:
+    """Refuse anything but a whole number from ``least`` to ``most``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{option}: {value!r} is not a whole number from {least:,} to {most:,}.")
+
+
+def check_type(option: str, value: object, kind: type, hint: str) -> None:
+    """Refuse an object of the wrong kind, saying how to make the right one."""
+    if not isinstance(value, kind):
+        raise InputError(f"{option}: expected a {kind.__name__}, not {type(value).__name__}. {hint}")
+
+
+def listed(items: Collection[object], most: int = 6) -> str:
+    """The first few items, for a message."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,89 @@
+"""The Bayesian chain ladder, which reproduces Mack's and Merz and Wüthrich's errors."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.chain_ladder import chain_ladder, column_sums
+from bayesreserve.errors import InputError, listed
+from bayesreserve.models.base import (
+    Cells,
+    Draws,
+    Posterior,
+    Sampling,
+    develop,
+    labelled,
+    require_positive_latest,
+)
+from bayesreserve.triangle import Triangle, step_labels
+
+
+@dataclass(frozen=True)
+class Mack:
+    """Link ratios with mean f and variance sigma² / C, a flat prior on f, and Mack's sigmas.
+
+    Factors and cells are drawn from gamma laws with those moments, so none is negative and no
+    Markov chain is needed.
+    """
+
+    name: ClassVar[str] = "mack"
+
+    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
+        """Draw independent factors."""
+        require_positive_latest(triangle, self.name)
+        classical = chain_ladder(triangle)
+        factors, sigmas = classical.factors, classical.sigmas
+        steps = step_labels(triangle)
+        if np.isnan(sigmas).any():
+            raise InputError(
+                f"{triangle.name}: no development step has two link ratios, so Mack's sigmas "
+                "cannot be estimated. The hierarchical model has priors for them."
+            )
+        if (factors <= 0).any():
+            raise InputError(
+                f"{triangle.name}, development {listed(np.array(steps)[factors <= 0])}: the factor "
+                "is zero or less, which the mack model cannot draw. Try the hierarchical model."
+            )
+        volumes, _ = column_sums(triangle)
+        shape = (sampling.chains, sampling.draws, len(factors))
+        draws = {
+            "factor": _gamma(rng, np.broadcast_to(factors, shape), sigmas**2 / volumes),
+            "sigma": np.broadcast_to(sigmas, shape),
+        }
+        weights = np.sqrt(np.abs(triangle.cumulative[:, :-1]))
+        return Posterior(
+            labelled(draws, dict.fromkeys(draws, "development"), {"development": steps}),
+            residuals=(triangle.link_ratios - factors) * weights / np.where(sigmas, sigmas, np.nan),
+            notices=_without_ratio(triangle),
+        )
+
+    def simulate(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> list[Cells]:
+        """Draw each next cumulative with mean f C and variance sigma² C."""
+
+        def advance(amounts: FloatArray, _origins: IntArray, step: int) -> FloatArray:
+            mean = amounts * draws["factor"][step]
+            return _gamma(rng, mean, amounts * draws["sigma"][step] ** 2) if process_risk else mean
+
+        return [develop(triangle, draws["factor"].shape[-1], advance)]
+
+
+def _gamma(rng: np.random.Generator, mean: FloatArray, variance: FloatArray) -> FloatArray:
+    """Gamma draws with these moments; the mean itself where there is no variance to speak of."""
+    random = (variance > 1e-24 * mean**2) & (mean > 0) & (variance > 1e-280)
+    scale = np.divide(variance, mean, out=np.ones_like(mean), where=random)
+    return np.where(random, rng.standard_gamma(mean / scale) * scale, mean)
+
+
+def _without_ratio(triangle: Triangle) -> list[str]:
+    cells = np.argwhere(~np.isnan(np.diff(triangle.cumulative)) & np.isnan(triangle.link_ratios))
+    origins = dict.fromkeys(triangle.origins[i] for i, _ in cells)
+    if not origins:
+        return []
+    return [
+        f"Origin {listed(origins)} develops from an amount of zero or less. That counts in the "
+        "factors, as in any chain ladder, but gives no link ratio for Mack's sigmas."
+    ]

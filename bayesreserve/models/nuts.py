@@ -1,0 +1,88 @@
+"""The one place that talks to the sampler: PyMC models, compiled once and run by nutpie."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayesreserve import progress
+from bayesreserve.arrays import FloatArray
+from bayesreserve.diagnostics import load_arviz
+from bayesreserve.models.base import Sampling
+
+Data = Mapping[str, NDArray[Any]]
+Sizes = Mapping[str, int]
+Equations = Callable[[Any, Mapping[str, Any], Sizes], None]
+"""Declares a model's variables, given the ``pymc`` module, its data and its parameters' sizes."""
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+}
+_compiled: dict[tuple[Equations, tuple[int, ...]], Any] = {}
+
+
+def sample(
+    equations: Equations, data: Data, sizes: Sizes, sampling: Sampling, rng: np.random.Generator
+) -> tuple[dict[str, FloatArray], xr.Dataset]:
+    """Every variable's draws, of shape (chain, draw, ...), and the sampler's statistics.
+
+    The model is compiled on its first use with these sizes; later calls swap the data in.
+    """
+    load_arviz()
+    import nutpie
+
+    data = {name: _steadied(values) for name, values in data.items()}
+    key = (equations, tuple(sizes.values()))
+    if key not in _compiled:
+        progress.report("Compiling the model, once for each shape of triangle")
+        _compiled[key] = _compile(equations, data, sizes)
+    model, names = _compiled[key]
+    trace = nutpie.sample(
+        model.with_data(**data),
+        chains=sampling.chains,
+        draws=sampling.draws,
+        tune=sampling.tune,
+        target_accept=sampling.target_accept,
+        seed=int(rng.integers(1, 2**63)),
+        save_warmup=False,
+        progress_bar=False,
+    )
+    statistics = {
+        ours: (("chain", "draw"), trace.sample_stats[theirs].to_numpy())
+        for theirs, ours in _STATISTICS.items()
+    }
+    return (
+        {name: trace.posterior[name].to_numpy() for name in names},
+        xr.Dataset(statistics, {"chain": range(sampling.chains), "draw": range(sampling.draws)}),
+    )
+
+
+def _compile(equations: Equations, data: Data, sizes: Sizes) -> tuple[Any, list[str]]:
+    import nutpie
+    import pymc
+
+    with pymc.Model() as model:
+        equations(pymc, {name: pymc.Data(name, values) for name, values in data.items()}, sizes)
+    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*BLAS.*")  # these models multiply no matrices
+        return nutpie.compile_pymc_model(model), names
+
+
+def _steadied(values: NDArray[Any]) -> NDArray[Any]:
+    """Data without its last bits, in which the same ratios in another currency unit can differ.
+
+    NUTS magnifies such a difference into a different chain.
+    """
+    if np.issubdtype(values.dtype, np.integer):
+        return np.array(values, dtype=np.int32)
+    mantissa, exponent = np.frexp(np.where(np.abs(values) < 1e-13, 0.0, values))
+    return np.array(np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent))

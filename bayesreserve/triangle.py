@@ -1,0 +1,264 @@
+"""The claims history of one line of business."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesreserve.arrays import FloatArray, IntArray, read_only
+from bayesreserve.display import Displayed, Page, Table, remarks
+from bayesreserve.errors import InputError, check_choice, listed
+
+Measure = Literal["paid", "incurred"]
+MEASURES: tuple[Measure, ...] = ("paid", "incurred")
+GRAINS = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
+UNNAMED = "Claims"
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Triangle(Displayed):
+    """Cumulative claims by origin and development. It cannot be changed once made.
+
+    Parameters
+    ----------
+    paid, incurred
+        Cumulative amounts, a row for each origin, oldest first. NaN marks an unknown cell;
+        zero is an amount. Give either or both.
+    premium
+        One amount for each origin.
+    origins
+        Labels of the rows; 1, 2, 3 and so on by default.
+    name
+        The line of business.
+    measure
+        The amounts that models fit; paid by default, where there are any.
+    origin_months, development_months
+        The length of an origin period and of a development period.
+    starts
+        The first month of each origin, as ``12 * year + month - 1``. By default whole-number
+        labels count origin periods, and other labels follow each other without a gap.
+    notices
+        What a reader assumed or left out on the way here.
+    """
+
+    paid: FloatArray | None
+    incurred: FloatArray | None
+    premium: FloatArray | None
+    origins: tuple[int | str, ...]
+    name: str
+    measure: Measure
+    origin_months: int
+    development_months: int
+    starts: IntArray
+    notices: tuple[str, ...]
+
+    def __init__(
+        self,
+        paid: ArrayLike | None = None,
+        *,
+        incurred: ArrayLike | None = None,
+        premium: ArrayLike | None = None,
+        origins: Sequence[int | str] | None = None,
+        name: str = UNNAMED,
+        measure: Measure | None = None,
+        origin_months: int = 12,
+        development_months: int | None = None,
+        starts: ArrayLike | None = None,
+        notices: Sequence[str] = (),
+    ) -> None:
+        amounts = {
+            "paid": _numbers(name, "paid", paid, dimensions=2),
+            "incurred": _numbers(name, "incurred", incurred, dimensions=2),
+        }
+        measure = measure or ("incurred" if paid is None and incurred is not None else "paid")
+        check_choice("measure", measure, MEASURES)
+        fitted = amounts[measure]
+        if fitted is None:
+            raise InputError(f"{name}: there are no {measure} amounts.")
+        labels = _labels(range(1, len(fitted) + 1) if origins is None else origins)
+        fields = amounts | {
+            "premium": _numbers(name, "premium", premium, dimensions=1),
+            "origins": labels,
+            "name": str(name),
+            "measure": measure,
+            "origin_months": origin_months,
+            "development_months": development_months or origin_months,
+            "starts": _starts(labels, origin_months, starts),
+            "notices": tuple(notices),
+        }
+        for field, value in fields.items():
+            object.__setattr__(self, field, value)
+        self._check_shapes()
+        self._check_periods()
+
+    @property
+    def cumulative(self) -> FloatArray:
+        """The amounts that models fit."""
+        amounts: FloatArray = getattr(self, self.measure)
+        return amounts
+
+    @property
+    def link_ratios(self) -> FloatArray:
+        """Each cumulative over the one before; NaN unless both are known and that one is positive."""
+        before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
+        return after / np.where(before > 0, before, np.nan)
+
+    @property
+    def ages(self) -> IntArray:
+        """The number of development periods up to each origin's latest known amount."""
+        known = ~np.isnan(self.cumulative)
+        return np.asarray(known.shape[1] - known[:, ::-1].argmax(axis=1), dtype=np.int64)
+
+    @property
+    def latest(self) -> FloatArray:
+        """Each origin's latest known amount."""
+        return self.cumulative[np.arange(len(self.origins)), self.ages - 1]
+
+    def with_measure(self, measure: Measure) -> Self:
+        """The same line, with models fitted to its paid or to its incurred amounts."""
+        return replace(self, measure=measure)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The known cells in long form, with development counted in periods from 1."""
+        rows, columns = np.indices(self.cumulative.shape).reshape(2, -1)
+        amounts = {m: getattr(self, m).ravel() for m in MEASURES if getattr(self, m) is not None}
+        frame = pd.DataFrame(
+            {"line": self.name, "origin": np.array(self.origins)[rows], "development": columns + 1}
+            | amounts
+            | ({} if self.premium is None else {"premium": self.premium[rows]})
+        )
+        return frame.dropna(subset=list(amounts), how="all").reset_index(drop=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Triangle) and fingerprint(self) == fingerprint(other)
+
+    def __hash__(self) -> int:
+        return hash(fingerprint(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Copies and unpickled arrays come back writeable.
+        for field, value in state.items():
+            locked = read_only(value) if isinstance(value, np.ndarray) else value
+            object.__setattr__(self, field, locked)
+
+    def _check_shapes(self) -> None:
+        shape = self.cumulative.shape
+        if any(m is not None and m.shape != shape for m in (self.paid, self.incurred)):
+            raise InputError(f"{self.name}: paid and incurred differ in shape. Pad with NaN.")
+        for field in ("origins", "premium", "starts"):
+            values = getattr(self, field)
+            if values is not None and len(values) != shape[0]:
+                raise InputError(
+                    f"{self.name}: {field} has {len(values)} entries for {shape[0]} rows of amounts."
+                )
+        repeated = [origin for origin, count in Counter(self.origins).items() if count > 1]
+        if repeated:
+            raise InputError(f"{self.name}: origin {listed(repeated)} is given more than once.")
+        empty = np.array(self.origins)[np.isnan(self.cumulative).all(axis=1)]
+        if empty.size:
+            raise InputError(
+                f"{self.name}, origin {listed(empty)}: no {self.measure} amount is known. "
+                "Enter 0 if there are no claims, or leave the origin out."
+            )
+
+    def _check_periods(self) -> None:
+        lengths = (self.origin_months, self.development_months)
+        if any(months not in GRAINS for months in lengths) or lengths[0] % lengths[1]:
+            raise InputError(
+                f"{self.name}: periods last 12, 6, 3 or 1 months, and a development period is no "
+                f"longer than an origin period; not {lengths[0]} and {lengths[1]}."
+            )
+        steps = np.diff(self.starts)
+        if (steps <= 0).any() or (steps % self.origin_months).any():
+            raise InputError(
+                f"{self.name}: origins must run from oldest to newest, whole periods apart."
+            )
+
+    def _page(self) -> Page:
+        origins = pd.Index(self.origins, name="origin")
+        columns = range(1, self.cumulative.shape[1] + 1)
+        page: list[Table | str] = []
+        for measure in MEASURES:
+            if getattr(self, measure) is not None:
+                frame = pd.DataFrame(getattr(self, measure), index=origins, columns=columns)
+                if self.premium is not None:
+                    frame["premium"] = self.premium
+                grain = GRAINS[self.development_months]
+                title = f"{self.name}: cumulative {measure} by development {grain}"
+                page.append(Table(title, frame, missing=""))
+        return [*page, *remarks("Notices", self.notices)]
+
+
+def valuation_month(triangle: Triangle) -> int:
+    """The month after the latest known cell, on the scale of ``Triangle.starts``."""
+    return int((triangle.starts + triangle.ages * triangle.development_months).max())
+
+
+def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The calendar period of each cell: 0 is the latest diagonal and 1 the next."""
+    first = (triangle.starts - valuation_month(triangle)) // triangle.development_months + 1
+    return first[:, None] + np.arange(columns or triangle.cumulative.shape[1])
+
+
+def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The future period in which each cell falls due, and 0 for the cells already behind it.
+
+    An origin that stops short of the latest diagonal catches up in the first period.
+    """
+    periods = calendar_periods(triangle, columns)
+    future = np.arange(periods.shape[1]) >= triangle.ages[:, None]
+    return np.where(future, np.maximum(periods, 1), 0)
+
+
+def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """As ``due_periods``, in years of twelve months from the valuation date."""
+    return -(-due_periods(triangle, columns) * triangle.development_months // 12)
+
+
+def step_labels(triangle: Triangle) -> list[str]:
+    """The names of the development steps: 1-2, 2-3 and so on."""
+    return [f"{j}-{j + 1}" for j in range(1, triangle.cumulative.shape[1])]
+
+
+def fingerprint(triangle: Triangle) -> str:
+    """A SHA-256 digest of everything in a triangle that bears on the figures."""
+    content = [
+        value.tolist() if isinstance(value, np.ndarray) else value
+        for field, value in sorted(vars(triangle).items())
+        if field != "notices"
+    ]
+    return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
+def _numbers(line: str, what: str, values: ArrayLike | None, dimensions: int) -> FloatArray | None:
+    if values is None:
+        return None
+    layout = "a table with rows of one length" if dimensions == 2 else "a list"
+    problem = InputError(f"{line}: {what} must be {layout}, of finite numbers or NaN if unknown.")
+    try:
+        # Adding zero copies the array, and turns -0.0 into 0.0 for the fingerprint.
+        numbers = np.ma.asarray(values, dtype=float).filled(np.nan) + 0.0
+    except (TypeError, ValueError):
+        raise problem from None
+    if numbers.ndim != dimensions or not numbers.size or np.isinf(numbers).any():
+        raise problem
+    return read_only(np.ascontiguousarray(numbers))
+
+
+def _labels(origins: Sequence[int | str]) -> tuple[int | str, ...]:
+    if all(isinstance(origin, Integral) for origin in origins):
+        return tuple(int(origin) for origin in origins)
+    return tuple(str(origin) for origin in origins)
+
+
+def _starts(labels: tuple[int | str, ...], months: int, given: ArrayLike | None) -> IntArray:
+    if given is None:
+        numbered = all(isinstance(label, int) for label in labels)
+        given = np.array(labels if numbered else range(len(labels))) * months
+    return read_only(np.array(given, dtype=np.int64))
