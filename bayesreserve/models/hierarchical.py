@@ -29,10 +29,13 @@ from bayesreserve.models.base import (
     unused_ratios,
 )
 from bayesreserve.models.covariates import Covariates
+from bayesreserve.models.effects import Effect, Effects, random_walk
 from bayesreserve.triangle import Triangle, calendar_periods, step_labels
 
 _DEGREES = 4
 _YEARLY_STEPS = (-1.15, -0.75, -0.72, -0.7, -0.65, -0.55, -0.5, -0.5)
+_SCALES = ("roughness", "speed_scale", "walk_scale", "shock_scale")
+_BOUNDS = (0.23, 0.23, 0.18)  # unbounded, the last three explode on books with many zero increments
 _DIMENSIONS = {
     "factor": "development",
     "pattern": "development",
@@ -72,22 +75,21 @@ class Hierarchical:
                 "link ratio to learn from."
             )
         covariates = Covariates.of(triangle, self.elapsed)
-        data = self._data(triangle, ratios, covariates)
-        calendar = range(periods.min(), 1)
-        sizes = {"origin": ratios.shape[0], "step": ratios.shape[1], "calendar": len(calendar)}
-        draws, statistics = nuts.sample(_equations, data, sizes, sampling, rng)
-        draws = {name: values for name, values in draws.items() if not name.startswith("unit_")}
+        effects = Effects.stack(self._priors(triangle), _SCALES)
+        data = self._data(triangle, ratios, covariates, effects)
+        raw, statistics = nuts.sample(_equations, data, [len(effects.scale_index)], sampling, rng)
+        draws = _parameters(raw, effects)
         if not covariates.has_premium:
             del draws["kappa"]
         coordinates = {
             "development": step_labels(triangle),
             "origin": triangle.origins,
-            "calendar": calendar,
+            "calendar": range(periods.min(), 1),
         }
         residuals = np.full(ratios.shape, np.nan)
-        residuals[data["origin"], data["step"]] = _residuals(draws, data)
+        residuals[~np.isnan(ratios)] = _residuals(draws, data["cells"], *np.nonzero(~np.isnan(ratios)))
         return Posterior(
-            labelled({"factor": 1 + np.exp(draws["pattern"])} | draws, _DIMENSIONS, coordinates),
+            labelled(draws, _DIMENSIONS, coordinates),
             residuals,
             statistics,
             [*unused_ratios(triangle, ratios), *covariates.notices],
@@ -121,66 +123,103 @@ class Hierarchical:
 
         return [develop(triangle, scenarios, advance)]
 
-    def _data(self, triangle: Triangle, ratios: FloatArray, covariates: Covariates) -> nuts.Data:
+    def _priors(self, triangle: Triangle) -> dict[str, Effect]:
+        years = triangle.development_months / 12
+        age = np.arange(triangle.cumulative.shape[1] - 1) * years
+        line = np.column_stack([np.ones_like(age), age])
+        calendar = np.arange(calendar_periods(triangle)[0, 1], 1)
+        origins = triangle.starts / 12
+        return {
+            "pattern": Effect(
+                mean=_prior_pattern(triangle),
+                known=line * [1.5, 0.25],
+                scaled=random_walk(age),
+                scale="roughness",
+            ),
+            "speed": Effect(
+                scaled=random_walk(origins, centre=np.ones_like(origins)), scale="speed_scale"
+            ),
+            "calendar_walk": Effect(
+                scaled=random_walk(calendar * years, centre=1.0 * (calendar <= -self.elapsed)),
+                scale="walk_scale",
+            ),
+            "calendar_shock": Effect(scaled=np.eye(len(calendar)), scale="shock_scale"),
+            "noise": Effect(
+                mean=line @ [-1.5, 0.15], known=np.hstack([line * [1, 0.1], 0.15 * np.eye(len(age))])
+            ),
+            "log_floor": Effect(mean=np.log(0.004), known=np.array([[1.2]])),
+            "shock": Effect(known=np.array([[0.25]])),
+        }
+
+    def _data(
+        self, triangle: Triangle, ratios: FloatArray, covariates: Covariates, effects: Effects
+    ) -> nuts.Data:
         years = triangle.development_months / 12
         origin, step = np.nonzero(~np.isnan(ratios))
         periods = calendar_periods(triangle)[:, 1:]
-        past = np.arange(periods.min(), 1) <= -self.elapsed
+        period = periods[origin, step]
         w, z = covariates.at(triangle.cumulative[origin, step], origin, step)
-        return {
+        elements = {
+            "pattern": step,
+            "speed": origin,
+            "calendar_walk": period - periods.min(),
+            "calendar_shock": period - periods.min(),
+            "noise": step,
+            "log_floor": 0 * step,
+            "shock": 0 * step,
+        }
+        cells = {name: effects.rows[name][index] for name, index in elements.items()} | {
             "log_ratio": np.log(ratios[origin, step]),
-            "origin": origin,
-            "step": step,
-            "period": periods[origin, step] - periods.min(),
-            "years_ahead": np.maximum(periods[origin, step] + self.elapsed, 0) * years,
             "w": w,
             "z": z,
-            "years": np.array(years),
-            "age": np.arange(ratios.shape[1]) * years,
-            "prior_pattern": _prior_pattern(triangle),
-            "origin_gap": np.diff(triangle.starts) / 12,
-            "past_share": past / past.sum(),
+            "age": step * years,
+            "years_ahead": np.maximum(period + self.elapsed, 0) * years,
+        }
+        bounds = np.array([1, 1, *_BOUNDS])[effects.scale_index]
+        return {
+            "cells": cells,
+            "rows": {"means": effects.means},
+            "columns": {"scale_index": effects.scale_index},
+            "matrix": {"loadings": effects.loadings * bounds},
         }
 
 
-def _equations(pm: Any, data: Mapping[str, Any], sizes: nuts.Sizes) -> None:
+def _equations(pm: Any, data: Mapping[str, Any], size: int) -> None:
     math = pm.math
+    unit = pm.Normal("unit", shape=size)
+    roughness = pm.LogNormal("roughness", np.log(0.25), 0.4, shape=1)
+    shares = pm.Beta("shares", 2, np.array([7.0, 7.0, 7.0, 2.0]))  # of each bound, and kappa
+    scales = math.concatenate([np.ones(1), roughness, shares])
+    effects = data["means"] + data["loadings"] @ (unit * scales[data["scale_index"]])
 
-    def walk(name: str, size: int, spread: Any) -> Any:
-        moves = spread * pm.Normal(f"unit_{name}", shape=size - 1)
-        return math.concatenate([math.zeros(1), moves.cumsum()])
+    def effect(name: str) -> Any:
+        return effects[data[name]]
 
-    root_years = math.sqrt(data["years"])
-    level = pm.Normal("level", 0, 1.5)
-    tilt = pm.Normal("tilt", 0, 0.25)
-    roughness = pm.LogNormal("roughness", np.log(0.25), 0.4)
-    bends = walk("pattern", sizes["step"], roughness * root_years)
-    pattern = pm.Deterministic("pattern", data["prior_pattern"] + level + tilt * data["age"] + bends)
-
-    # Unbounded scales explode on books with many zero increments.
-    speed_scale = pm.Deterministic("speed_scale", 0.23 * pm.Beta("unit_speed_scale", 2, 7))
-    walk_scale = pm.Deterministic("walk_scale", 0.23 * pm.Beta("unit_walk_scale", 2, 7))
-    shock_scale = pm.Deterministic("shock_scale", 0.18 * pm.Beta("unit_shock_scale", 2, 7))
-    speed = walk("speed", sizes["origin"], speed_scale * math.sqrt(data["origin_gap"]))
-    speed = pm.Deterministic("speed", speed - speed.mean())
-    drift = walk("calendar_walk", sizes["calendar"], walk_scale * root_years)
-    drift = pm.Deterministic("calendar_walk", drift - (drift * data["past_share"]).sum())
-    jumps = shock_scale * pm.Normal("unit_calendar_shock", shape=sizes["calendar"])
-    jumps = pm.Deterministic("calendar_shock", jumps)
-    kappa = pm.Beta("kappa", 2, 2)
-    shock = pm.Normal("shock", 0, 0.25)
-
-    noise_level = pm.Normal("noise_level", -1.5, 1)
-    noise_slope = pm.Normal("noise_slope", 0.15, 0.1)
-    wobble = 0.15 * pm.Normal("unit_noise", shape=sizes["step"])
-    noise = pm.Deterministic("noise", noise_level + noise_slope * data["age"] + wobble)
-    floor = pm.Deterministic("floor", 0.0002 + pm.LogNormal("unit_floor", np.log(0.004), 1.2))
-
-    step = data["step"]
-    log_growth = pattern[step] + speed[data["origin"]] + (drift + jumps)[data["period"]]
-    growth = math.exp(log_growth - kappa * data["z"]) * _shock(math, shock, data["years_ahead"])
-    sigma = _sigma(math, growth, noise[step], floor, data["w"], data["age"][step])
+    calendar = effect("calendar_walk") + effect("calendar_shock")
+    growth = math.exp(effect("pattern") + effect("speed") + calendar - shares[3:] * data["z"])
+    growth *= _shock(math, effect("shock"), data["years_ahead"])
+    floor = _floor(math, effect("log_floor"))
+    sigma = _sigma(math, growth, effect("noise"), floor, data["w"], data["age"])
     pm.StudentT("link", _DEGREES, mu=math.log(1 + growth), sigma=sigma, observed=data["log_ratio"])
+
+
+def _parameters(raw: Mapping[str, FloatArray], effects: Effects) -> dict[str, FloatArray]:
+    """The sampler's variables as the parameters that the equations name."""
+    *shares, kappa = np.moveaxis(raw["shares"], -1, 0)
+    scales = [raw["roughness"][..., 0], *(b * s for b, s in zip(_BOUNDS, shares, strict=True))]
+    draws = effects.values(raw["unit"], scales)
+    return (
+        {"factor": 1 + np.exp(draws["pattern"])}
+        | {name: draws[name] for name in _DIMENSIONS if name in draws}
+        | dict(zip(_SCALES, scales, strict=True))
+        | {"floor": _floor(np, draws["log_floor"][..., 0]), "shock": draws["shock"][..., 0]}
+        | {"kappa": kappa}
+    )
+
+
+def _floor(math: Any, log_floor: Any) -> Any:
+    """The noise that remains where nothing more is expected to be paid."""
+    return 0.0002 + math.exp(log_floor)
 
 
 def _shock(math: Any, shock: Any, years_ahead: Any) -> Any:
@@ -224,11 +263,12 @@ def _calendar_effects(draws: Draws, ahead: int, years: float, rng: np.random.Gen
     return np.concatenate([walk + draws["calendar_shock"], future])
 
 
-def _residuals(draws: Mapping[str, FloatArray], data: nuts.Data) -> FloatArray:
+def _residuals(
+    draws: Mapping[str, FloatArray], data: Mapping[str, FloatArray], origin: IntArray, step: IntArray
+) -> FloatArray:
     """Log link ratios, standardised at the posterior mean with the calendar effects left in."""
     mean = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
-    step = data["step"]
-    log_growth = mean["pattern"][step] + mean["speed"][data["origin"]]
+    log_growth = mean["pattern"][step] + mean["speed"][origin]
     growth = np.exp(log_growth - mean.get("kappa", 0.0) * data["z"])
-    sigma = _sigma(np, growth, mean["noise"][step], mean["floor"], data["w"], data["age"][step])
+    sigma = _sigma(np, growth, mean["noise"][step], mean["floor"], data["w"], data["age"])
     return np.asarray((data["log_ratio"] - np.log1p(growth)) / sigma)

@@ -1,7 +1,7 @@
 """The one place that talks to the sampler: PyMC models, compiled once and run by nutpie."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import load_arviz
 from bayesreserve.models.base import Sampling
 
-Data = Mapping[str, NDArray[Any]]
-Sizes = Mapping[str, int]
-Equations = Callable[[Any, Mapping[str, Any], Sizes], None]
+Data = Mapping[str, Mapping[str, NDArray[Any]]]
+"""Named arrays, in groups whose members have one shape."""
+
+Equations = Callable[..., None]
 """Declares a model's variables, given the ``pymc`` module, its data and its parameters' sizes."""
 
 _STATISTICS = {
@@ -30,7 +31,7 @@ _compiled: dict[tuple[Equations, tuple[int, ...]], Any] = {}
 
 
 def sample(
-    equations: Equations, data: Data, sizes: Sizes, sampling: Sampling, rng: np.random.Generator
+    equations: Equations, data: Data, sizes: Sequence[int], sampling: Sampling, rng: np.random.Generator
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """Every variable's draws, of shape (chain, draw, ...), and the sampler's statistics.
 
@@ -39,14 +40,13 @@ def sample(
     load_arviz()
     import nutpie
 
-    data = {name: _steadied(values) for name, values in data.items()}
-    key = (equations, tuple(sizes.values()))
+    key = (equations, tuple(sizes))
     if key not in _compiled:
-        progress.report("Compiling the model, once for each shape of triangle")
+        progress.report("Compiling the model")
         _compiled[key] = _compile(equations, data, sizes)
     model, names = _compiled[key]
     trace = nutpie.sample(
-        model.with_data(**data),
+        model.with_data(**_packed(data)[0]),
         chains=sampling.chains,
         draws=sampling.draws,
         tune=sampling.tune,
@@ -65,16 +65,33 @@ def sample(
     )
 
 
-def _compile(equations: Equations, data: Data, sizes: Sizes) -> tuple[Any, list[str]]:
+def _compile(equations: Equations, data: Data, sizes: Sequence[int]) -> tuple[Any, list[str]]:
     import nutpie
     import pymc
 
-    with pymc.Model() as model:
-        equations(pymc, {name: pymc.Data(name, values) for name, values in data.items()}, sizes)
+    packs, places = _packed(data)
+    with pymc.Model(check_bounds=False) as model:
+        shared = {name: pymc.Data(name, values) for name, values in packs.items()}
+        equations(pymc, {name: shared[pack][row] for name, (pack, row) in places.items()}, *sizes)
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*BLAS.*")  # these models multiply no matrices
         return nutpie.compile_pymc_model(model), names
+
+
+def _packed(data: Data) -> tuple[dict[str, NDArray[Any]], dict[str, tuple[str, int]]]:
+    """Arrays of one kind stacked into one, and where each went.
+
+    Every separate array adds about a second to nutpie's compilation.
+    """
+    packs: dict[str, list[NDArray[Any]]] = {}
+    places = {}
+    for group, arrays in data.items():
+        for name, values in arrays.items():
+            pack = f"{group}_{values.dtype.kind}"
+            packs.setdefault(pack, []).append(_steadied(values))
+            places[name] = pack, len(packs[pack]) - 1
+    return {pack: np.stack(arrays) for pack, arrays in packs.items()}, places
 
 
 def _steadied(values: NDArray[Any]) -> NDArray[Any]:

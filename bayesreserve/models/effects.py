@@ -1,0 +1,78 @@
+"""Normal effects (walks, shocks, levels) as one linear map of independent standard normals.
+
+The time to compile a PyMC model grows with the number of its operations, and a compiled model
+serves only one number of parameters. Written this way a model is a few operations long, its
+priors are data, and one compilation serves every triangle up to a size.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesreserve.arrays import FloatArray, IntArray
+
+_SMALLEST_SIZE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A vector ``mean + known @ u + scale * scaled @ v``, with u and v standard normal.
+
+    ``scale`` names a parameter of the model. Each matrix has a row for each element.
+    """
+
+    mean: ArrayLike = 0.0
+    known: FloatArray | None = None
+    scaled: FloatArray | None = None
+    scale: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """Several effects end to end: ``means + loadings @ (unit * [1, *scales][scale_index])``."""
+
+    rows: Mapping[str, IntArray]
+    means: FloatArray
+    loadings: FloatArray
+    scale_index: IntArray
+
+    @classmethod
+    def stack(cls, effects: Mapping[str, Effect], scales: Sequence[str]) -> Self:
+        """Join the effects, padded with idle normals to a power of two."""
+        from scipy.linalg import block_diag
+
+        rows, means, blocks, scale_index, start = {}, [], [], [], 0
+        for name, effect in effects.items():
+            parts = []
+            if effect.known is not None:
+                parts.append(effect.known)
+                scale_index += [0] * effect.known.shape[1]
+            if effect.scaled is not None:
+                parts.append(effect.scaled)
+                scale_index += [1 + scales.index(effect.scale)] * effect.scaled.shape[1]
+            blocks.append(np.hstack(parts))
+            length = len(blocks[-1])
+            rows[name] = np.arange(start, start + length)
+            means.append(np.broadcast_to(np.asarray(effect.mean, dtype=float), length))
+            start += length
+        idle = max(_SMALLEST_SIZE, 1 << (len(scale_index) - 1).bit_length()) - len(scale_index)
+        loadings = np.pad(block_diag(*blocks), ((0, 0), (0, idle)))
+        return cls(rows, np.concatenate(means), loadings, np.array(scale_index + [0] * idle))
+
+    def values(self, unit: FloatArray, scales: Sequence[FloatArray]) -> dict[str, FloatArray]:
+        """Each effect by name, from draws of the standard normals and of the scales."""
+        spread = np.stack([np.ones_like(scales[0]), *scales], axis=-1)[..., self.scale_index]
+        stacked = self.means + (unit * spread) @ self.loadings.T
+        return {name: stacked[..., rows] for name, rows in self.rows.items()}
+
+
+def random_walk(times: FloatArray, centre: FloatArray | None = None) -> FloatArray:
+    """The loadings of a walk with variance 1 in each unit of time.
+
+    It starts at zero, or with ``centre`` its mean under those weights is zero.
+    """
+    walk = np.tri(len(times), len(times) - 1, k=-1) * np.sqrt(np.diff(times))
+    return walk if centre is None else walk - centre @ walk / centre.sum()
