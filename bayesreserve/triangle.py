@@ -1,5 +1,6 @@
 """The claims history of one line of business."""
 
+import datetime as dt
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
@@ -11,13 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesreserve import limits, regraining
 from bayesreserve.arrays import FloatArray, IntArray, read_only
 from bayesreserve.display import Displayed, Page, Table, remarks
-from bayesreserve.errors import InputError, check_choice, listed
+from bayesreserve.errors import InputError, check_choice, check_count, listed
+from bayesreserve.periods import GRAINS, Grain, grain_months, is_dated, month_end, months_until
 
 Measure = Literal["paid", "incurred"]
 MEASURES: tuple[Measure, ...] = ("paid", "incurred")
-GRAINS = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
+BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
 UNNAMED = "Claims"
 
 
@@ -30,8 +33,8 @@ class Triangle(Displayed):
     paid, incurred
         Cumulative amounts, a row for each origin, oldest first. NaN marks an unknown cell;
         zero is an amount. Give either or both.
-    premium
-        One amount for each origin.
+    premium, exposure, counts
+        One number for each origin.
     origins
         Labels of the rows; 1, 2, 3 and so on by default.
     name
@@ -40,23 +43,29 @@ class Triangle(Displayed):
         The amounts that models fit; paid by default, where there are any.
     origin_months, development_months
         The length of an origin period and of a development period.
+    first_age
+        Months from an origin's start to its first column, if that is not one development period.
     starts
         The first month of each origin, as ``12 * year + month - 1``. By default whole-number
         labels count origin periods, and other labels follow each other without a gap.
-    notices
-        What a reader assumed or left out on the way here.
+    notices, warnings
+        What a reader assumed or left out on the way here, and what looked like a slip.
     """
 
     paid: FloatArray | None
     incurred: FloatArray | None
     premium: FloatArray | None
+    exposure: FloatArray | None
+    counts: FloatArray | None
     origins: tuple[int | str, ...]
     name: str
     measure: Measure
     origin_months: int
     development_months: int
+    first_age: int
     starts: IntArray
     notices: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     def __init__(
         self,
@@ -64,13 +73,17 @@ class Triangle(Displayed):
         *,
         incurred: ArrayLike | None = None,
         premium: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
         origins: Sequence[int | str] | None = None,
         name: str = UNNAMED,
         measure: Measure | None = None,
         origin_months: int = 12,
         development_months: int | None = None,
+        first_age: int | None = None,
         starts: ArrayLike | None = None,
         notices: Sequence[str] = (),
+        warnings: Sequence[str] = (),
     ) -> None:
         amounts = {
             "paid": _numbers(name, "paid", paid, dimensions=2),
@@ -84,13 +97,17 @@ class Triangle(Displayed):
         labels = _labels(range(1, len(fitted) + 1) if origins is None else origins)
         fields = amounts | {
             "premium": _numbers(name, "premium", premium, dimensions=1),
+            "exposure": _numbers(name, "exposure", exposure, dimensions=1),
+            "counts": _numbers(name, "counts", counts, dimensions=1),
             "origins": labels,
             "name": str(name),
             "measure": measure,
-            "origin_months": origin_months,
-            "development_months": development_months or origin_months,
+            "origin_months": int(origin_months),
+            "development_months": int(development_months or origin_months),
+            "first_age": int(first_age or development_months or origin_months),
             "starts": _starts(labels, origin_months, starts),
             "notices": tuple(notices),
+            "warnings": tuple(warnings),
         }
         for field, value in fields.items():
             object.__setattr__(self, field, value)
@@ -120,6 +137,53 @@ class Triangle(Displayed):
         """Each origin's latest known amount."""
         return self.cumulative[np.arange(len(self.origins)), self.ages - 1]
 
+    @property
+    def valuation(self) -> dt.date | None:
+        """The date of the latest diagonal; None if the origins' labels do not fix it."""
+        fiscal = self.origin_months == 12 and isinstance(self.origins[0], str)
+        if not is_dated(int(self.starts[0])) or (fiscal and self.starts[0] % 12 == 0):
+            return None
+        return month_end(valuation_month(self) - 1)
+
+    def as_at(self, valuation: int | str | dt.date) -> Self:
+        """The triangle as it stood at an earlier date, such as 2023, "2023Q2" or "2023-06-30"."""
+        until = (
+            months_until("valuation", valuation)
+            if is_dated(int(self.starts[0])) or not str(valuation).isdecimal()
+            else (int(valuation) + 1) * self.origin_months
+        )
+        return replace(self, **regraining.cut(self._fields(), self.measure, until))
+
+    def with_grain(self, grain: Grain, development: Grain | None = None) -> Self:
+        """The triangle in longer periods, of origin and (by default the same) of development.
+
+        The latest diagonal stays, so a valuation in mid-year gives a short first column.
+        """
+        origin_months = grain_months("grain", grain)
+        months = origin_months, grain_months("development", development or grain)
+        return replace(self, **regraining.coarsen(self._fields(), valuation_month(self), *months))
+
+    def to_chainladder(self) -> Any:
+        """The paid and incurred amounts as a ``chainladder.Triangle``, if that is installed."""
+        import chainladder
+
+        if not is_dated(int(self.starts[0])):
+            raise InputError(f"{self.name}: chainladder needs dates, and the origins are numbered.")
+        frame = self.to_frame()
+        start = frame["origin"].map(dict(zip(self.origins, self.starts.tolist(), strict=True)))
+        end = start + self.first_age + (frame["development"] - 1) * self.development_months - 1
+        frame["origin"] = pd.to_datetime(start.map(lambda month: month_end(month).replace(day=1)))
+        frame["development"] = pd.to_datetime(end.map(month_end))
+        return chainladder.Triangle(
+            frame,
+            origin="origin",
+            development="development",
+            index=["line"],
+            columns=[name for name in (*MEASURES, "premium") if name in frame],
+            cumulative=True,
+            trailing=bool(self.starts[0] % self.origin_months),
+        )
+
     def with_measure(self, measure: Measure) -> Self:
         """The same line, with models fitted to its paid or to its incurred amounts."""
         return replace(self, measure=measure)
@@ -147,11 +211,27 @@ class Triangle(Displayed):
             locked = read_only(value) if isinstance(value, np.ndarray) else value
             object.__setattr__(self, field, locked)
 
+    def _fields(self) -> regraining.Fields:
+        def present(names: Sequence[str]) -> dict[str, FloatArray]:
+            return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+        columns = np.arange(self.cumulative.shape[1])
+        return regraining.Fields(
+            name=self.name,
+            amounts=present(MEASURES),
+            by_origin=present(BY_ORIGIN),
+            origins=self.origins,
+            starts=self.starts,
+            ages=self.first_age + columns * self.development_months,
+            months=(self.origin_months, self.development_months),
+        )
+
     def _check_shapes(self) -> None:
         shape = self.cumulative.shape
+        limits.check_size(self.name, max(shape), limits.PERIODS, "periods", "Use a coarser grain.")
         if any(m is not None and m.shape != shape for m in (self.paid, self.incurred)):
             raise InputError(f"{self.name}: paid and incurred differ in shape. Pad with NaN.")
-        for field in ("origins", "premium", "starts"):
+        for field in ("origins", "starts", *BY_ORIGIN):
             values = getattr(self, field)
             if values is not None and len(values) != shape[0]:
                 raise InputError(
@@ -174,6 +254,9 @@ class Triangle(Displayed):
                 f"{self.name}: periods last 12, 6, 3 or 1 months, and a development period is no "
                 f"longer than an origin period; not {lengths[0]} and {lengths[1]}."
             )
+        check_count(f"{self.name}, first_age", self.first_age, 1, 12 * limits.PERIODS)
+        span = int(np.ptp(self.starts)) // self.development_months
+        limits.check_size(self.name, span, limits.PERIODS, "periods", "Check the origins' labels.")
         steps = np.diff(self.starts)
         if (steps <= 0).any() or (steps % self.origin_months).any():
             raise InputError(
@@ -187,22 +270,24 @@ class Triangle(Displayed):
         for measure in MEASURES:
             if getattr(self, measure) is not None:
                 frame = pd.DataFrame(getattr(self, measure), index=origins, columns=columns)
-                if self.premium is not None:
-                    frame["premium"] = self.premium
+                frame = frame.assign(**self._fields().by_origin)
                 grain = GRAINS[self.development_months]
                 title = f"{self.name}: cumulative {measure} by development {grain}"
+                title += f", at {self.valuation}" if self.valuation else ""
                 page.append(Table(title, frame, missing=""))
-        return [*page, *remarks("Notices", self.notices)]
+        return [*page, *remarks("Warnings", self.warnings), *remarks("Notices", self.notices)]
 
 
 def valuation_month(triangle: Triangle) -> int:
     """The month after the latest known cell, on the scale of ``Triangle.starts``."""
-    return int((triangle.starts + triangle.ages * triangle.development_months).max())
+    later = (triangle.ages - 1) * triangle.development_months
+    return int((triangle.starts + triangle.first_age + later).max())
 
 
 def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
     """The calendar period of each cell: 0 is the latest diagonal and 1 the next."""
-    first = (triangle.starts - valuation_month(triangle)) // triangle.development_months + 1
+    months = triangle.starts + triangle.first_age - valuation_month(triangle)
+    first = months // triangle.development_months
     return first[:, None] + np.arange(columns or triangle.cumulative.shape[1])
 
 
@@ -231,7 +316,7 @@ def fingerprint(triangle: Triangle) -> str:
     content = [
         value.tolist() if isinstance(value, np.ndarray) else value
         for field, value in sorted(vars(triangle).items())
-        if field != "notices"
+        if field not in ("notices", "warnings")
     ]
     return hashlib.sha256(repr(content).encode()).hexdigest()
 

@@ -218,8 +218,11 @@ def _parameters(raw: Mapping[str, FloatArray], effects: Effects) -> dict[str, Fl
 
 
 def _floor(math: Any, log_floor: Any) -> Any:
-    """The noise that remains where nothing more is expected to be paid."""
-    return 0.0002 + math.exp(log_floor)
+    """The noise that remains where nothing more is expected to be paid.
+
+    Without the soft cap, long triangles have a second mode in which this is all the noise there is.
+    """
+    return 0.0002 + 1 / (math.exp(-log_floor) + 1 / 0.04)
 
 
 def _shock(math: Any, shock: Any, years_ahead: Any) -> Any:

@@ -1,0 +1,136 @@
+"""All the figures of one line or total, on a chosen basis."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.capital import margins
+from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure, capital_error, solvency_capital
+from bayesreserve.curve import NO_DISCOUNTING
+from bayesreserve.errors import InputError, check_between, check_choice, listed
+from bayesreserve.runoff.outcomes import Outcomes
+
+METHODS = ("I", "II", "III", "IV")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapitalBasis:
+    """How capital and margins are measured. The defaults are Solvency II's and the core paper's.
+
+    Parameters
+    ----------
+    level, risk_measure
+        The SCR is the ``"var"`` or the ``"tvar"`` of a year's loss at this level.
+    cost_of_capital
+        The yearly rate of methods II and IV.
+    future_capital
+        Method II takes each later SCR as ``"simulated"``, or ``"proportional"`` to the expected
+        best estimate.
+    quantile_level, quantile_horizon
+        Method I is this quantile of the ``"ultimate"`` present value or of the ``"one_year"`` loss.
+    """
+
+    level: float = 0.995
+    risk_measure: RiskMeasure = "var"
+    cost_of_capital: float = 0.06
+    future_capital: Literal["simulated", "proportional"] = "simulated"
+    quantile_level: float = 0.75
+    quantile_horizon: Literal["ultimate", "one_year"] = "ultimate"
+
+    def __post_init__(self) -> None:
+        check_between("level", self.level, 0.5, 1, "Write 99.5% as 0.995.")
+        check_choice("risk_measure", self.risk_measure, RISK_MEASURES)
+        check_between("cost_of_capital", self.cost_of_capital, 0, 1, "Write 6% as 0.06.")
+        check_choice("future_capital", self.future_capital, ("simulated", "proportional"))
+        check_between("quantile_level", self.quantile_level, 0, 1, "Write 75% as 0.75.")
+        check_choice("quantile_horizon", self.quantile_horizon, ("ultimate", "one_year"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """The answer for one line or for the total. A margin that is not available is None.
+
+    Attributes
+    ----------
+    scr_by_year, best_estimate_by_year
+        At the start of each year of the run-off, today first.
+    """
+
+    reserve_mean: float
+    reserve_sd: float
+    best_estimate: float
+    one_year_sd: float
+    scr: float
+    scr_mc_error: float
+    risk_margin: Mapping[str, float | None]
+    scr_by_year: tuple[float, ...]
+    best_estimate_by_year: tuple[float, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def fair_value(self) -> dict[str, float | None]:
+        """The best estimate plus each margin."""
+        return {k: m if m is None else self.best_estimate + m for k, m in self.risk_margin.items()}
+
+    @property
+    def risk_capital(self) -> dict[str, float | None]:
+        """The SCR less each margin, as in the core paper."""
+        return {k: m if m is None else self.scr - m for k, m in self.risk_margin.items()}
+
+
+def measure(outcomes: Outcomes, replicates: Iterable[FloatArray], basis: CapitalBasis) -> Figures:
+    """The figures of some outcomes. ``replicates`` are next year's losses less each batch."""
+    capital = np.array([solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses])
+    risk_margin, notices = _margins(outcomes, capital, basis)
+    expected = outcomes.expected_remaining
+    return Figures(
+        reserve_mean=float(outcomes.reserve.mean()),
+        reserve_sd=float(outcomes.reserve.std(ddof=1)),
+        best_estimate=float(expected[0]),
+        one_year_sd=float(outcomes.losses[0].std(ddof=1)),
+        scr=float(capital[0]),
+        scr_mc_error=capital_error(replicates, basis.level, basis.risk_measure),
+        risk_margin=risk_margin,
+        scr_by_year=tuple(capital.tolist()),
+        best_estimate_by_year=tuple(expected.tolist()),
+        notices=tuple(notices),
+    )
+
+
+def _margins(
+    outcomes: Outcomes, capital: FloatArray, basis: CapitalBasis
+) -> tuple[dict[str, float | None], list[str]]:
+    curve, rate, present = outcomes.curve, basis.cost_of_capital, outcomes.remaining[0]
+    expected, held = outcomes.expected_remaining, np.maximum(capital, 0)
+    found: dict[str, float | None] = dict.fromkeys(METHODS)
+    notices = []
+
+    if basis.quantile_horizon == "ultimate":
+        quantile = margins.quantile_margin(present, basis.quantile_level)
+    else:
+        quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
+    found["I"] = quantile
+    undiscounted = curve == NO_DISCOUNTING
+    found["III"] = 0.0 if undiscounted else margins.no_discounting_margin(outcomes.reserve, present)
+    if basis.future_capital == "simulated":
+        found["II"] = margins.cost_of_capital_margin(held, curve, rate)
+    try:
+        deviations = outcomes.remaining.std(axis=1, ddof=1)
+        found["IV"] = margins.forte_margin(float(held[0]), expected, deviations, curve, rate)
+        if basis.future_capital == "proportional":
+            shares = margins.runoff_shares(expected)
+            found["II"] = margins.cost_of_capital_margin(held[0] * shares, curve, rate)
+    except InputError as reason:
+        missing = " and ".join(method for method, margin in found.items() if margin is None)
+        notices.append(f"Margin {missing} is not available: {reason}.")
+
+    rounding = 1e-9 * np.abs(present).mean()
+    if quantile < -rounding:
+        notices.append("Margin I is negative: the quantile lies below the mean, as in a skewed book.")
+    if (capital < -rounding).any():
+        years = listed(np.flatnonzero(capital < -rounding) + 1)
+        notices.append(f"The SCR of year {years} is negative; margins II and IV count it as zero.")
+    return found, notices

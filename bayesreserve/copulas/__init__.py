@@ -1,0 +1,1 @@
+"""Dependence between lines: families, their fit, and the coupling of scenarios."""

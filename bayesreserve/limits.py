@@ -1,0 +1,24 @@
+"""Sizes beyond which input is refused, before it can exhaust the machine.
+
+Each lies well above real use: a monthly triangle of twenty years has 240 by 240 cells, and a
+large book some five million transactions.
+"""
+
+from bayesreserve.errors import InputError
+
+FILE_BYTES = 1_000_000_000
+UNPACKED_BYTES = 1_000_000_000
+TABLE_CELLS = 100_000_000
+TABLE_COLUMNS = 16_384
+SHEET_CELLS = 20_000_000
+TRIANGLE_CELLS = 20_000_000
+LINES = 10_000
+PERIODS = 600
+SCENARIOS = 10_000_000
+SCENARIO_YEARS = 250_000_000
+
+
+def check_size(place: str, size: int, most: int, what: str, way_out: str) -> None:
+    """Refuse something that is past its limit."""
+    if size > most:
+        raise InputError(f"{place}: {size:,} {what} are more than the limit of {most:,}. {way_out}")

@@ -1,0 +1,219 @@
+"""The hierarchical normal model of Forte, Ialenti and Pirra, equations (3) to (7).
+
+    F(i, j) ~ Normal(factor[j], 1 / (precision * weight[i, j]))
+    factor[j] ~ Normal(mean_factor, 1 / factor_precision)
+    precision ~ Gamma(a, b),  mean_factor ~ Normal(c, d),  factor_precision ~ Gamma(e, f)
+
+Second arguments of the normals are variances, and of the gammas rates.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.errors import InputError, check_between, check_choice, listed
+from bayesreserve.models import nuts
+from bayesreserve.models.base import (
+    Cells,
+    Draws,
+    Posterior,
+    Sampling,
+    develop,
+    labelled,
+    require_positive_latest,
+    unused_ratios,
+)
+from bayesreserve.models.gibbs import NormalHierarchy, gibbs
+from bayesreserve.triangle import BY_ORIGIN, Triangle, step_labels
+
+# With shape 3 a column's variance has a mean and a deviation even if its data say nothing of it.
+_MATCHED_SHAPE = 3.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class FortePriors:
+    """The paper's constants a to f. The defaults are vague.
+
+    ``precision ~ Gamma(a, rate b)``, ``mean_factor ~ Normal(c, variance d)`` and
+    ``factor_precision ~ Gamma(e, rate f)``.
+    """
+
+    a: float = 0.001
+    b: float = 0.001
+    c: float = 0.0
+    d: float = 1e6
+    e: float = 0.001
+    f: float = 0.001
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            check_between(f"prior {name}", value, -math.inf if name == "c" else 0, math.inf)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forte:
+    """Normal link ratios around factors that share a normal prior.
+
+    Parameters
+    ----------
+    precision
+        ``"common"`` to all link ratios; in proportion to each origin's ``"premium"``,
+        ``"exposure"`` or ``"counts"``, or to the cumulative ``"amount"``; or one for each
+        ``"column"``.
+    priors
+        ``"vague"``, matched to the triangle's ``"moments"``, or given as ``FortePriors``. Unless
+        they are given, precisions by column are pooled around a log-linear trend.
+    sampler
+        ``"nuts"`` for PyMC, or the paper's conjugate ``"gibbs"`` sampler, which compiles nothing.
+    """
+
+    name: ClassVar[str] = "forte"
+    precision: Literal["common", "premium", "exposure", "counts", "amount", "column"] = "common"
+    priors: Literal["vague", "moments"] | FortePriors = "vague"
+    sampler: Literal["nuts", "gibbs"] = "nuts"
+
+    def __post_init__(self) -> None:
+        check_choice("precision", self.precision, ("common", *BY_ORIGIN, "amount", "column"))
+        check_choice("sampler", self.sampler, ("nuts", "gibbs"))
+        if not isinstance(self.priors, FortePriors):
+            check_choice("priors", self.priors, ("vague", "moments"))
+
+    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
+        """Run the chosen sampler on the link ratios."""
+        require_positive_latest(triangle, self.name)
+        problem = self._problem(triangle)
+        if self.sampler == "gibbs":
+            draws, statistics = gibbs(problem, sampling, rng), xr.Dataset()
+        else:
+            sizes = [problem.steps, len(problem.rate)]
+            draws, statistics = nuts.sample(_equations, _data(problem), sizes, sampling, rng)
+        if self.precision != "column":
+            draws["precision"] = draws["precision"][..., 0]
+        factor, precision = (draws[name].mean(axis=(0, 1)) for name in ("factor", "precision"))
+        ratios = triangle.link_ratios
+        dimensions = dict.fromkeys(["factor", "precision"], "development")
+        return Posterior(
+            labelled({"factor": draws["factor"]} | draws, dimensions, {"development": step_labels(triangle)}),
+            residuals=(ratios - factor) * np.sqrt(precision * self._known_weights(triangle)),
+            statistics=statistics,
+            notices=unused_ratios(triangle, ratios),
+        )
+
+    def simulate(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> list[Cells]:
+        """Draw each link ratio from its normal law."""
+        precisions = np.broadcast_to(draws["precision"], draws["factor"].shape)
+
+        def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+            ratios = draws["factor"][step]
+            if process_risk:
+                precision = precisions[step] * self._weights(triangle, amounts, origins)
+                ratios = ratios + rng.standard_normal(amounts.shape) / np.sqrt(precision)
+            return np.asarray(amounts * ratios)
+
+        return [develop(triangle, precisions.shape[-1], advance)]
+
+    def _weights(self, triangle: Triangle, amounts: FloatArray, origins: IntArray) -> FloatArray:
+        """The weights of link ratios that start from these amounts, about 1 on average."""
+        if self.precision == "amount":
+            starts = triangle.cumulative[:, :-1][~np.isnan(triangle.link_ratios)]
+            return np.asarray(np.abs(amounts) / starts.mean())
+        if self.precision in ("common", "column"):
+            return np.ones_like(amounts)
+        given = getattr(triangle, self.precision)
+        if given is None or not (given > 0).all():
+            raise InputError(
+                f'{triangle.name}: precision="{self.precision}" needs {self.precision} above zero '
+                f"for each of its {len(triangle.origins)} origins."
+            )
+        return np.broadcast_to((given / given.mean())[origins, None], amounts.shape)
+
+    def _known_weights(self, triangle: Triangle) -> FloatArray:
+        return self._weights(triangle, triangle.cumulative[:, :-1], np.arange(len(triangle.origins)))
+
+    def _problem(self, triangle: Triangle) -> NormalHierarchy:
+        ratios = triangle.link_ratios
+        known = ~np.isnan(ratios)
+        counts = known.sum(axis=0)
+        if not counts.all():
+            raise InputError(
+                f"{triangle.name}, development {listed(np.array(step_labels(triangle))[counts == 0])}"
+                ": there is no link ratio, and the forte model would borrow the other steps' mean. "
+                "Use the hierarchical model, which follows the pattern."
+            )
+        weights = np.where(known, self._known_weights(triangle), 0.0)
+        means = np.nansum(weights * ratios, axis=0) / weights.sum(axis=0)
+        squares = np.nansum(weights * (ratios - means) ** 2, axis=0)
+        if len(means) < 3 or not (squares > 1e-20).any():
+            raise InputError(
+                f"{triangle.name}: the forte model needs three development steps or more, and link "
+                "ratios that differ between origins. Use the hierarchical model."
+            )
+        if isinstance(self.priors, FortePriors):
+            priors = self.priors
+        elif self.priors == "moments":
+            priors = _matched_priors(means, squares.sum() / (counts - 1).sum())
+        else:
+            priors = FortePriors()
+        step = np.nonzero(known)[1]
+        by_column = self.precision == "column"
+        shape, rate = priors.a, np.full(len(means) if by_column else 1, priors.b)
+        if by_column and isinstance(self.priors, str):
+            shape, rate = _MATCHED_SHAPE, (_MATCHED_SHAPE - 1) * _variance_trend(squares, counts)
+        return NormalHierarchy(
+            values=ratios[known],
+            weights=weights[known],
+            step=step,
+            group=step * by_column,
+            shape=shape,
+            rate=rate,
+            centre=(priors.c, priors.d),
+            spread=(priors.e, priors.f),
+        )
+
+
+def _matched_priors(means: FloatArray, within: float) -> FortePriors:
+    """Priors whose means are the triangle's own moments within and between columns."""
+    between = max(float(means.var(ddof=1)), within)
+    rate = _MATCHED_SHAPE - 1
+    return FortePriors(
+        a=_MATCHED_SHAPE,
+        b=rate * within,
+        c=float(means.mean()),
+        d=between,
+        e=_MATCHED_SHAPE,
+        f=rate * between,
+    )
+
+
+def _variance_trend(squares: FloatArray, counts: IntArray) -> FloatArray:
+    """Each column's variance on a log-linear trend through the columns that show one."""
+    columns = np.flatnonzero(squares > 1e-20)
+    freedom = counts[columns] - 1
+    logs = np.log(squares[columns] / freedom)
+    line = np.polyfit(columns, logs, deg=min(1, len(columns) - 1), w=np.sqrt(freedom))
+    return np.asarray(np.exp(np.polyval(line, np.arange(len(counts)))))
+
+
+def _data(problem: NormalHierarchy) -> nuts.Data:
+    constants = np.array([problem.shape, *problem.centre, *problem.spread])
+    return {
+        "cells": {name: getattr(problem, name) for name in ("values", "weights", "step", "group")},
+        "groups": {"b": problem.rate},
+        "priors": dict(zip("acdef", constants, strict=True)),
+    }
+
+
+def _equations(pm: Any, data: Mapping[str, Any], steps: int, groups: int) -> None:
+    precision = pm.Gamma("precision", data["a"], data["b"], shape=groups)
+    mean_factor = pm.Normal("mean_factor", data["c"], pm.math.sqrt(data["d"]))
+    factor_precision = pm.Gamma("factor_precision", data["e"], data["f"])
+    factor = pm.Normal("factor", mean_factor, factor_precision**-0.5, shape=steps)
+    sigma = (precision[data["group"]] * data["weights"]) ** -0.5
+    pm.Normal("link", factor[data["step"]], sigma, observed=data["values"])

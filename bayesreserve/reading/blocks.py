@@ -1,0 +1,66 @@
+"""Finding the tables in a grid, from the top down, with the titles above each."""
+
+import numpy as np
+
+from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.long import long_header, long_table
+from bayesreserve.reading.numbers import is_number
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.table import Table
+from bayesreserve.reading.wide import Run, runs_in, wide_tables
+
+_MOST_STRAY_ROWS = 500
+_MOST_TITLE_ROWS = 8
+
+
+def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Table]:
+    """Every table of claims or premiums. Other numbers are named in a notice."""
+
+    def runs(row: int) -> list[Run]:
+        return [] if options.layout in ("long", "transactions") else runs_in(grid, row)
+
+    def is_header(row: int) -> bool:
+        titles = _titles(grid, max(row - 2, 0), row, range(grid.values.shape[1]))
+        return bool(runs(row) or long_header(grid, row, options, titles))
+
+    tables: list[Table] = []
+    stray: list[int] = []
+    top = row = 0  # top is the row after the last table
+    rows = np.flatnonzero(grid.filled.any(axis=1))
+    while len(stray) < _MOST_STRAY_ROWS and (index := np.searchsorted(rows, row)) < len(rows):
+        row = int(rows[index])
+        found, end = [], row + 1
+        for run in runs(row):
+            titles = _titles(grid, top, row, range(run.left, run.right))
+            more, last = wide_tables(grid, run, titles, options, is_header)
+            found, end = found + more, max(end, last)
+        titles = _titles(grid, top, row, range(grid.values.shape[1]))
+        if not found and (header := long_header(grid, row, options, titles)):
+            table, end = long_table(header, titles, options, is_header)
+            found = [table] if table else []
+        if found:
+            tables, top = tables + found, end
+        else:
+            stray.append(row)
+        row = end
+
+    numeric = [row for row in stray if sum(map(is_number, grid.values[row][grid.filled[row]])) > 2]
+    if len(numeric) > 1 and not (grid.kind == "frame" and not tables):
+        notices.append(
+            f"{grid.name}: the numbers in rows {numeric[0] + 1} to {numeric[-1] + 1} that are part "
+            "of no triangle are left out."
+        )
+    return tables
+
+
+def _titles(grid: Grid, top: int, row: int, columns: range) -> list[str]:
+    """The text above a header within its columns, nearest first. Rows of numbers hold none."""
+    titles: list[str] = []
+    for above in range(row - 1, max(top, row - _MOST_TITLE_ROWS) - 1, -1):
+        filled = [c for c in np.flatnonzero(grid.filled[above]) if c in columns]
+        if sum(is_number(grid.values[above, column]) for column in filled) > 1:
+            break
+        texts = [grid.text(above, c) for c in filled if isinstance(grid.values[above, c], str)]
+        if texts:
+            titles.append(" ".join(dict.fromkeys(texts)))
+    return titles

@@ -1,0 +1,164 @@
+"""A rectangle of cells as the user sees it, and references into it that can name their place."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from bayesreserve.arrays import BoolArray, IntArray
+from bayesreserve.errors import InputError
+
+Objects = NDArray[np.object_]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Text, numbers and dates by row and column, with "" for an empty cell.
+
+    Attributes
+    ----------
+    source, sheet
+        The file's name and the sheet's, for messages and as a last hint at the contents.
+    separator
+        What parted the fields, if the cells come from text.
+    frame_rows
+        For a DataFrame, the number of rows that its headings take.
+    """
+
+    values: Objects
+    source: str
+    sheet: str = ""
+    kind: Literal["text", "sheet", "frame"] = "sheet"
+    separator: str = ""
+    frame_rows: int = 0
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[object]], source: str, sheet: str) -> Self:
+        """A sheet from rows of one length."""
+        values = np.empty((len(rows), len(rows[0]) if rows else 0), dtype=object)
+        for index, row in enumerate(rows):
+            values[index] = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+        return cls(values, source, sheet)
+
+    @cached_property
+    def filled(self) -> BoolArray:
+        """Which cells are not empty."""
+        return np.asarray(self.values != "", dtype=bool)
+
+    @property
+    def name(self) -> str:
+        """The file and sheet, as a message starts."""
+        return f'{self.source}, sheet "{self.sheet}"' if self.sheet else self.source
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell is, as a message starts."""
+        return f"{self.name}, {self.cell(row, column)}"
+
+    def cell(self, row: int, column: int) -> str:
+        """Where a cell is within the grid."""
+        if self.kind == "sheet":
+            return f"cell {column_letters(column)}{row + 1}"
+        if self.kind == "text":
+            return f"line {row + 1}, column {column + 1} (cell {column_letters(column)}{row + 1})"
+        heading = f'column "{self.text(self.frame_rows - 1, column)}"'
+        return heading if row < self.frame_rows else f"row {row - self.frame_rows + 1}, {heading}"
+
+    def text(self, row: int, column: int) -> str:
+        """A cell as the user would type it."""
+        return as_text(self.values[row, column])
+
+    def at(self, rows: ArrayLike, columns: ArrayLike) -> "Cells":
+        """The cells at these rows and columns, which broadcast."""
+        down, across = np.broadcast_arrays(np.asarray(rows, dtype=int), np.asarray(columns, dtype=int))
+        return Cells(self, down.ravel(), across.ravel())
+
+    def only(self, area: str) -> Self:
+        """The grid with everything outside a range such as B3:L14 emptied."""
+        found = re.fullmatch(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)", area.upper().replace("$", ""))
+        if not found:
+            raise InputError(f'cells: "{area}" is not a range. Write it as B3:L14.')
+        inside = np.s_[
+            int(found[2]) - 1 : int(found[4]), column_number(found[1]) : column_number(found[3]) + 1
+        ]
+        values = np.full(self.values.shape, "", dtype=object)
+        values[inside] = self.values[inside]
+        return replace(self, values=values)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One cell of a grid for each record of a table."""
+
+    grid: Grid
+    rows: IntArray
+    columns: IntArray
+
+    @cached_property
+    def values(self) -> Objects:
+        """What the cells hold."""
+        return self.grid.values[self.rows, self.columns]
+
+    @cached_property
+    def distinct(self) -> tuple[IntArray, list[Any]]:
+        """Each record's index into a list of the different values, so each is parsed once."""
+        codes, values = pd.factorize(self.values)
+        return codes.astype(np.int64), values.tolist()
+
+    def where(self, chosen: BoolArray | IntArray) -> "Cells":
+        """The cells of some of the records."""
+        subset = Cells(self.grid, self.rows[chosen], self.columns[chosen])
+        if "values" in vars(self):
+            vars(subset)["values"] = self.values[chosen]
+        if "distinct" in vars(self):  # spare a second pass over millions of strings
+            codes, values = self.distinct
+            kept, used = pd.factorize(codes[chosen])
+            vars(subset)["distinct"] = kept.astype(np.int64), [values[code] for code in used]
+        return subset
+
+    def reading(self, values: Sequence[object] | Objects) -> "Cells":
+        """The same cells, taken to hold other values."""
+        cells = Cells(self.grid, self.rows, self.columns)
+        vars(cells)["values"] = np.array(values, dtype=object)
+        return cells
+
+    def reading_only(self, chosen: BoolArray) -> "Cells":
+        """The same cells, with all but the chosen taken as empty."""
+        return self.reading(np.where(chosen, self.values, np.array("", dtype=object)))
+
+    def refusal(self, record: int | np.integer[Any], problem: str) -> InputError:
+        """An error that quotes a record's cell and goes on with the problem."""
+        row, column = int(self.rows[record]), int(self.columns[record])
+        text = self.grid.text(row, column)
+        quoted = f'"{text if len(text) <= 60 else text[:57] + "..."}"' if text else "the empty cell"
+        return InputError(f"{self.grid.place(row, column)}: {quoted} {problem}")
+
+    def refusal_of(self, code: int, problem: str) -> InputError:
+        """As ``refusal``, for the first record that holds this one of the different values."""
+        return self.refusal(np.argmax(self.distinct[0] == code), problem)
+
+
+def as_text(value: object) -> str:
+    """A value without the decimals that a spreadsheet adds to a whole number."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return " ".join(str(value).replace("\u200b", "").replace("\ufeff", "").split())
+
+
+def quoted(headings: Iterable[str]) -> list[str]:
+    """Headings in quotation marks, for a message."""
+    return [f'"{heading}"' for heading in headings]
+
+
+def column_letters(column: int) -> str:
+    """A spreadsheet's name for a column that is counted from 0."""
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+
+
+def column_number(letters: str) -> int:
+    """The inverse of ``column_letters``."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1

@@ -1,0 +1,52 @@
+"""Labels of origin and development that are plain counts: 3, "Dev 3", "36m", "N-3"."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bayesreserve import periods
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import as_text
+
+_LATEST = 1000  # the number given to origin "N", from which "N-1" counts back
+
+
+@dataclass(frozen=True)
+class Count:
+    """A whole number in a label, and the words around it."""
+
+    number: int
+    words: str = ""
+
+
+def count_in(label: object) -> Count | None:
+    """The lag or age that a label states."""
+    return None if isinstance(label, bool) else _count_in(as_text(label))
+
+
+@lru_cache(maxsize=10_000)
+def _count_in(text: str) -> Count | None:
+    if text.upper() == "N":
+        return Count(0, "n")
+    found = re.fullmatch(r"(\D{0,30}?)([0-9]{1,4})(?:[.,]0+|\.|st|nd|rd|th)?(\D{0,30})", text.lstrip("'"))
+    if not found or int(found[2]) >= 1900 or found[1].strip() in ("-", "N-", "n-", "("):
+        return None
+    around = f"{found[1]} {found[3]}"
+    if re.search(r"[%$€£#]", around) or not vocabulary.is_about_time(around):
+        return None
+    return Count(int(found[2]), vocabulary.words(around))
+
+
+def origin_number(label: object) -> int | None:
+    """The position of an origin that is numbered and not dated."""
+    text = as_text(label)
+    relative = re.fullmatch(r"[NnT](?: ?[-\u2013\u2212] ?([0-9]{1,3}))?", text)
+    if relative:
+        return _LATEST - int(relative[1] or 0)
+    count = count_in(re.sub(r"(?i)^(?:ay|uy|origin|accident)", "", text))
+    return count.number if count and count.number < _LATEST else None
+
+
+def is_origin(label: object) -> bool:
+    """Whether a label names an origin, by date or by number."""
+    return bool(periods.readings(label)) or origin_number(label) is not None

@@ -1,0 +1,69 @@
+"""Every override of what the reader would detect. Python, the command line and TOML share them."""
+
+import datetime as dt
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, Self, get_args, get_origin
+
+from bayesreserve.errors import InputError, check_choice, suggestion
+from bayesreserve.periods import Grain
+from bayesreserve.triangle import Measure
+
+Layout = Literal["long", "wide", "transposed", "transactions"]
+Development = Literal["lag0", "lag1", "months", "calendar"]
+
+
+def _option(description: str) -> Any:
+    return field(default=None, metadata={"help": description})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """None leaves a choice to detection."""
+
+    cumulative: bool | None = _option("Whether the amounts are cumulative or incremental.")
+    measure: Measure | None = _option("The amounts to model, and what unnamed amounts are.")
+    lines: list[str] | None = _option("Keep only this line; repeat for more.")
+    sheets: list[str] | None = _option("Read only this sheet; repeat for more.")
+    cells: str | None = _option("Read only this range of each sheet, such as B3:L14.")
+    layout: Layout | None = _option("How the table is laid out.")
+    origin: str | None = _option("The heading of the origin column.")
+    development: str | None = _option("The heading of the development or date column.")
+    line: list[str] | None = _option("The heading of a column that names the line; repeat for more.")
+    paid: list[str] | None = _option("The heading of the paid column; several are a line each.")
+    incurred: list[str] | None = _option("The heading of the incurred column, likewise.")
+    premium: str | None = _option("The heading of the premium column.")
+    exposure: str | None = _option("The heading of the exposure column.")
+    counts: str | None = _option("The heading of the claim count column.")
+    origin_period: Grain | None = _option("The length of the file's origin periods.")
+    development_period: Grain | None = _option("The length of the file's development periods.")
+    development_as: Development | None = _option("Lags from 0 or from 1, ages, or calendar periods.")
+    empty_is_zero: bool | None = _option("Whether an empty increment in the past means zero.")
+    day_first: bool | None = _option("Whether 03/04/2024 is in April or in March.")
+    decimal: Literal[".", ","] | None = _option("The decimal mark.")
+    separator: str | None = _option('What parts the fields of a text file; also "tab" or "space".')
+    encoding: str | None = _option("The encoding of a text file, such as cp1250.")
+    grain: Grain | None = _option("Add origins and development up into periods of this length.")
+    development_grain: Grain | None = _option("As grain, for development alone.")
+    valuation: str | None = _option("Leave out what came after this date, such as 2023-12-31.")
+
+    @classmethod
+    def checked(cls, given: dict[str, Any]) -> Self:
+        """The options from a user's keywords, each of a known name and the right kind."""
+        kinds = {option.name: get_args(option.type)[0] for option in fields(cls)}
+        for name in given.keys() - kinds.keys():
+            raise InputError(f'There is no reading option "{name}". {suggestion(name, kinds)}')
+        return cls(**{k: _checked(k, v, kinds[k]) for k, v in given.items() if v is not None})
+
+
+def _checked(name: str, value: Any, kind: Any) -> Any:
+    if get_origin(kind) is Literal:
+        check_choice(name, value, get_args(kind))
+        return value
+    if get_origin(kind) is list:
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_checked(name, item, str) for item in items] or None
+    if kind is bool and isinstance(value, bool):
+        return value
+    if kind is str and isinstance(value, str | int | dt.date) and not isinstance(value, bool):
+        return str(value)
+    raise InputError(f"{name}: {value!r} is not {'true or false' if kind is bool else 'text'}.")

@@ -1,0 +1,172 @@
+"""What calamine does not tell of a workbook: its error cells, and its size before it is loaded.
+
+Calamine gives a cell such as #REF! as an empty one, which would pass for an unknown amount.
+"""
+
+import io
+import posixpath
+import re
+import struct
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import IO
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading.grid import column_number
+
+UNCALCULATED = "#formula without a saved value"
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+
+
+@dataclass
+class Survey:
+    """How far a sheet's filled cells reach, and its errors by row and column."""
+
+    rows: int = 0
+    columns: int = 0
+    errors: dict[tuple[int, int], str] = field(default_factory=dict)
+
+    def note(self, row: int, column: int, error: str = "") -> None:
+        """Count a filled cell."""
+        self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
+        if error:
+            self.errors[row, column] = error
+
+
+def survey(content: bytes, source: str) -> dict[str, Survey]:
+    """Each sheet by its name."""
+    if not content.startswith(b"PK"):
+        return _xls(content)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = set(archive.namelist())
+        if "content.xml" in names:
+            return _ods(archive.open("content.xml"))
+        if "xl/workbook.bin" in names:
+            parts = _parts(archive, "xl/_rels/workbook.bin.rels")
+            sheets = _xlsb_sheets(archive.read("xl/workbook.bin"))
+            return {name: _xlsb(archive.read(parts[key])) for name, key in sheets if key in parts}
+        if "xl/workbook.xml" not in names:
+            raise InputError(f"{source}: this is an archive and not a workbook. Unpack it first.")
+        parts = _parts(archive, "xl/_rels/workbook.xml.rels")
+        return {
+            sheet.attrib["name"]: _xlsx(archive.open(parts[key]))
+            for sheet in ElementTree.parse(archive.open("xl/workbook.xml")).iterfind(".//{*}sheet")
+            for attribute, key in sheet.attrib.items()
+            if attribute.endswith("}id") and key in parts
+        }
+
+
+def _parts(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
+    return {
+        link.attrib["Id"]: posixpath.normpath(posixpath.join("xl", link.attrib["Target"])).lstrip("/")
+        for link in ElementTree.parse(archive.open(relations)).getroot()
+    }
+
+
+def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
+    """Each XML element as it opens: its local name, its attributes and the text that it starts with."""
+    opened: list[tuple[str, dict[str, str], list[str]]] = [("", {}, [])]
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = lambda tag, keys: opened.append((tag.rpartition(":")[2], keys, []))
+    parser.CharacterDataHandler = lambda text: opened[-1][2].append(text)
+    while chunk := stream.read(1 << 16):
+        parser.Parse(chunk)
+        yield from ((tag, keys, "".join(text).strip()) for tag, keys, text in opened[:-1])
+        del opened[:-1]
+    yield opened[0][0], opened[0][1], "".join(opened[0][2]).strip()
+
+
+def _xlsx(stream: IO[bytes]) -> Survey:
+    found, row, column, kind = Survey(), -1, -1, ""
+    for tag, keys, text in _elements(stream):
+        if tag == "row":
+            row, column = int(keys.get("r", row + 2)) - 1, -1
+        elif tag == "c":
+            place = re.fullmatch(r"([A-Z]+)(\d+)", keys.get("r", ""))
+            row, column = (int(place[2]) - 1, column_number(place[1])) if place else (row, column + 1)
+            kind = keys.get("t", "n")
+        elif tag == "f" and kind == "n":
+            found.note(row, column, UNCALCULATED)
+        elif tag == "is" or (tag == "v" and (text or kind == "str")):
+            found.errors.pop((row, column), None)
+            found.note(row, column, text if kind == "e" else "")
+        elif tag in ("extLst", "conditionalFormatting"):  # formulas from here on belong to no cell
+            break
+    return found
+
+
+def _ods(stream: IO[bytes]) -> dict[str, Survey]:
+    sheets: dict[str, Survey] = {}
+    found, row, column, rows, error = Survey(), 0, 0, 0, False
+    for tag, keys, text in _elements(stream):
+        if tag == "table":
+            found, row, rows = sheets.setdefault(keys.get("table:name", ""), Survey()), 0, 0
+        elif tag == "table-row":
+            row, column, rows = row + rows, 0, int(keys.get("table:number-rows-repeated", 1))
+        elif tag in ("table-cell", "covered-table-cell"):
+            column += int(keys.get("table:number-columns-repeated", 1))
+            error = keys.get("calcext:value-type") == "error"
+            if "office:value-type" in keys:
+                found.note(row + rows - 1, column - 1)
+            elif "table:formula" in keys:
+                found.note(row, column - 1, UNCALCULATED)
+        elif tag == "p" and error:
+            found.note(row, column - 1, text or "#error")
+        elif tag == "p":
+            found.errors.pop((row, column - 1), None)
+    return sheets
+
+
+def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """The type and body of each record of an xlsb part (MS-XLSB, section 2.1.4)."""
+    position = 0
+    while position < len(data):
+        header = [0, 0]
+        for index in range(2):
+            for shift in range(0, 28, 7):
+                header[index] |= (data[position] & 0x7F) << shift
+                position += 1
+                if data[position - 1] < 0x80:
+                    break
+        yield header[0], data[position : position + header[1]]
+        position += header[1]
+
+
+def _xlsb_sheets(data: bytes) -> Iterator[tuple[str, str]]:
+    for kind, body in _records(data):
+        if kind == 156:  # BrtBundleSh: a state, an id, then two counted strings
+            end = 12 + 2 * struct.unpack_from("<I", body, 8)[0]
+            yield body[end + 4 :].decode("utf-16-le"), body[12:end].decode("utf-16-le")
+
+
+def _xlsb(data: bytes) -> Survey:
+    found, row = Survey(), 0
+    for kind, body in _records(data):
+        if kind == 0:  # BrtRowHdr
+            row = struct.unpack_from("<I", body)[0]
+        elif 2 <= kind <= 11:  # the filled cells, of which BrtCellError is 3 and BrtFmlaError 11
+            error = _ERRORS.get(body[8], "#error") if kind in (3, 11) else ""
+            found.note(row, struct.unpack_from("<I", body)[0], error)
+    return found
+
+
+def _xls(content: bytes) -> dict[str, Survey]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+    return {
+        sheet.name: Survey(
+            sheet.nrows,
+            sheet.ncols,
+            {
+                (row, column): _ERRORS.get(sheet.cell_value(row, column), "#error")
+                for row in range(sheet.nrows)
+                for column, kind in enumerate(sheet.row_types(row))
+                if kind == xlrd.XL_CELL_ERROR
+            },
+        )
+        for sheet in book.sheets()
+    }

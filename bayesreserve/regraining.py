@@ -1,0 +1,89 @@
+"""Cutting a triangle's arrays at an earlier date, and adding them up into longer periods.
+
+Both give the fields of the new triangle.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.errors import InputError
+from bayesreserve.periods import GRAINS, is_dated, period_label
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """A triangle's contents.
+
+    Attributes
+    ----------
+    ages
+        Of each column, in months.
+    months
+        The lengths of an origin and of a development period.
+    """
+
+    name: str
+    amounts: Mapping[str, FloatArray]
+    by_origin: Mapping[str, FloatArray]
+    origins: Sequence[int | str]
+    starts: IntArray
+    ages: IntArray
+    months: tuple[int, int]
+
+
+def cut(fields: Fields, measure: str, until: int) -> dict[str, Any]:
+    """What was known before the month ``until``."""
+    past = fields.starts[:, None] + fields.ages <= until
+    known = past & ~np.isnan(fields.amounts[measure])
+    if not known.any():
+        raise InputError(f"{fields.name}: no amount is known by that valuation date.")
+    rows, width = np.flatnonzero(known.any(axis=1)), known.any(axis=0).nonzero()[0][-1] + 1
+    return (
+        {name: np.where(past, x, np.nan)[rows, :width] for name, x in fields.amounts.items()}
+        | {name: values[rows] for name, values in fields.by_origin.items()}
+        | {"origins": [fields.origins[row] for row in rows], "starts": fields.starts[rows]}
+    )
+
+
+def coarsen(fields: Fields, valuation: int, origin_months: int, months: int) -> dict[str, Any]:
+    """Origins added up by calendar period, seen every so many months back from the valuation."""
+    if origin_months < fields.months[0] or not fields.months[1] <= months <= origin_months:
+        raise InputError(
+            f"{fields.name}: origins by {GRAINS[fields.months[0]]} and development by "
+            f"{GRAINS[fields.months[1]]} cannot become {GRAINS[origin_months]} and "
+            f"{GRAINS[months]}. Periods can only grow, and development no longer than origins."
+        )
+    starts, origins, group = fields.starts, list(fields.origins), np.arange(len(fields.starts))
+    if origin_months > fields.months[0]:
+        dated = is_dated(int(starts[0]))
+        shift = starts[0] % (fields.months[0] if dated else origin_months)
+        starts, group = np.unique(starts - (starts - shift) % origin_months, return_inverse=True)
+        origins = [
+            period_label(start, origin_months) if dated else (start - starts[0]) // origin_months + 1
+            for start in starts.tolist()
+        ]
+
+    first_age = (valuation - starts[0] - 1) % months + 1
+    oldest = min(valuation - starts[0], fields.ages[-1] + origin_months - fields.months[0] + months - 1)
+    dates = starts[group, None] + np.arange(first_age, oldest + 1, months)
+    ages = dates - fields.starts[:, None]
+    # Past its last column an origin counts as settled, as it does in every model.
+    column = np.clip((ages - fields.ages[0]) // fields.months[1], 0, len(fields.ages) - 1)
+
+    def added(values: FloatArray) -> FloatArray:
+        return np.asarray(np.add.reduceat(values, np.flatnonzero(np.diff(group, prepend=-1))))
+
+    def seen(amounts: FloatArray) -> FloatArray:
+        values = np.where(ages < fields.ages[0], np.nan, np.take_along_axis(amounts, column, axis=1))
+        return added(np.where(dates > valuation, np.nan, np.where(ages > 0, values, 0.0)))
+
+    return (
+        {name: seen(amounts) for name, amounts in fields.amounts.items()}
+        | {name: added(values) for name, values in fields.by_origin.items()}
+        | {"origins": origins, "starts": starts, "first_age": first_age}
+        | {"origin_months": origin_months, "development_months": months}
+    )

@@ -1,0 +1,1 @@
+"""From a posterior to future payments and yearly re-reserving, for any model."""

@@ -1,0 +1,74 @@
+"""Re-reserving by the actuary in the box, who reruns the chain ladder on each new diagonal."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.chain_ladder import column_sums
+from bayesreserve.runoff.scenarios import Block, Scenarios
+from bayesreserve.runoff.schedule import Schedule
+
+_SCENARIOS_FOR_A_TAIL = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class ActuaryInTheBox:
+    """Volume-weighted factors that take in the simulated cells, and a tail that stays as it is.
+
+    Attributes
+    ----------
+    volumes, developed
+        The denominators and numerators of today's factors.
+    tail
+        The model's mean factors beyond the triangle's last column.
+    """
+
+    schedule: Schedule
+    known: FloatArray
+    volumes: FloatArray
+    developed: FloatArray
+    tail: FloatArray
+
+    @classmethod
+    def of(cls, scenarios: Scenarios, schedule: Schedule) -> Self:
+        """Open the box on today's triangle."""
+        known = scenarios.fitted.triangle.cumulative
+        volumes, developed = column_sums(scenarios.fitted.triangle)
+        totals = np.zeros(schedule.years.shape[1] - len(volumes))
+        if len(totals) == 1:
+            return cls(schedule, known, volumes, developed, np.empty(0))
+        for block in scenarios.blocks(_SCENARIOS_FOR_A_TAIL, "finding the tail"):
+            totals += block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
+        return cls(schedule, known, volumes, developed, totals[1:] / totals[:-1])
+
+    @property
+    def opening(self) -> float:
+        """The chain ladder's best estimate today."""
+        return float(self._value(self.known[:, :, None], 0)[0])
+
+    def values(self, block: Block) -> FloatArray:
+        """The value today of the chain ladder's reserve at the end of each year but the last."""
+        years = range(1, self.schedule.horizon)
+        rows = [self._value(block.cumulative, year) for year in years]
+        return np.reshape(rows, (len(years), block.cumulative.shape[-1]))
+
+    def _value(self, cumulative: FloatArray, year: int) -> FloatArray:
+        due = self.schedule.years
+        amounts = cumulative[np.arange(len(due)), self.schedule.reached(year)]
+        value = np.zeros(cumulative.shape[-1])
+        for step in range(due.shape[1] - 1):
+            unseen = due[:, step + 1] > year
+            if unseen.any():
+                payments = amounts[unseen] * (self._factor(cumulative, step, year) - 1)
+                amounts[unseen] += payments
+                value += self.schedule.discount[unseen, step + 1] @ payments
+        return value
+
+    def _factor(self, cumulative: FloatArray, step: int, year: int) -> FloatArray:
+        if step >= len(self.volumes):
+            return np.asarray(self.tail[step - len(self.volumes)])
+        due = self.schedule.years[:, step + 1]
+        before, after = cumulative[(due > 0) & (due <= year), step : step + 2].sum(axis=0)
+        return np.asarray((self.developed[step] + after) / (self.volumes[step] + before))
