@@ -85,12 +85,12 @@ class Forecast(Displayed):
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
         self._futures = Scenarios(fit, seed, runoff.process_risk)
-        columns = next(self._futures.blocks(1, "simulating")).cumulative.shape[1]
+        columns = next(self._futures.blocks(1, "measuring")).cumulative.shape[1]
         self._curve = curve or NO_DISCOUNTING
         self._schedule = Schedule.of(fit.triangle, columns, self._curve, runoff.timing)
         self._check_size()
         self._rereserving: _Rereserving = (
-            LeastSquares.train(self._futures, self._schedule)
+            LeastSquares.train(self._futures, self._schedule, self.scenarios)
             if runoff.rereserving == "least_squares"
             else ActuaryInTheBox.of(self._futures, self._schedule)
         )

@@ -56,7 +56,7 @@ class ActuaryInTheBox:
 
     def _value(self, cumulative: FloatArray, year: int) -> FloatArray:
         due = self.schedule.years
-        amounts = cumulative[np.arange(len(due)), self.schedule.reached(year)]
+        amounts = self.schedule.amounts(year, cumulative)
         value = np.zeros(cumulative.shape[-1])
         for step in range(due.shape[1] - 1):
             unseen = due[:, step + 1] > year

@@ -52,7 +52,8 @@ class Scenarios:
         chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, rng)
         size = max(_CELLS_IN_A_BLOCK // triangle.cumulative.size, 100)
         for start in range(0, count, size):
-            progress.report(f"{triangle.name}: {purpose}", f"{start / count:.0%}")
+            if count > 5000:
+                progress.report(f"{triangle.name}: {purpose}", f"{start / count:.0%}")
             scenarios = slice(start, min(start + size, count))
             cells = model.simulate(
                 triangle,

@@ -41,9 +41,9 @@ class Schedule:
         """The origins with cells that fall due after this year."""
         return np.flatnonzero(self.years[:, -1] > year)
 
-    def reached(self, year: int) -> IntArray:
-        """Each origin's last column by the end of this year."""
-        return np.asarray((self.years <= year).sum(axis=1) - 1)
+    def amounts(self, year: int, cumulative: FloatArray) -> FloatArray:
+        """Each origin's cumulative amount at the end of this year."""
+        return cumulative[np.arange(len(self.years)), (self.years <= year).sum(axis=1) - 1]
 
     def by_period(self, cumulative: FloatArray) -> FloatArray:
         """Undiscounted payments, of shape (period, scenario)."""
@@ -54,10 +54,9 @@ class Schedule:
         return _payments(self.years - 1, self.discount, cumulative)
 
     def value_after(self, year: int, cumulative: FloatArray) -> FloatArray:
-        """The value today of each open origin's payments after this year."""
-        is_open = self.years[:, -1:] > year
-        rows = np.broadcast_to(np.cumsum(is_open, axis=0) - 1, self.years.shape)
-        return _payments(rows, self.discount * (self.years > year), cumulative)
+        """The value today of each origin's payments after this year."""
+        origins = np.indices(self.years.shape)[0]
+        return _payments(origins, self.discount * (self.years > year), cumulative)
 
 
 def _payments(groups: IntArray, weights: FloatArray, cumulative: FloatArray) -> FloatArray:
@@ -67,5 +66,5 @@ def _payments(groups: IntArray, weights: FloatArray, cumulative: FloatArray) -> 
     cells = np.flatnonzero(weights)
     weight, group = weights.ravel()[cells], groups.ravel()[cells]
     entries = np.r_[weight, -weight], (np.r_[group, group], np.r_[cells, cells - 1])
-    matrix = csr_array(entries, shape=(group.max() + 1, weights.size))
+    matrix = csr_array(entries, shape=(groups.max() + 1, weights.size))
     return np.asarray(matrix @ cumulative.reshape(weights.size, -1))

@@ -1,0 +1,51 @@
+"""Bayesian reserving and copulas for non-life actuaries.
+
+The public names are those listed here, in ``bayesreserve.models`` and in ``bayesreserve.capital``.
+Every other module is private and may change.
+"""
+
+from bayesreserve import capital, models
+from bayesreserve.capital.figures import CapitalBasis, Figures
+from bayesreserve.chain_ladder import ChainLadder, chain_ladder
+from bayesreserve.copulas.dependence import Copula, Dependence
+from bayesreserve.curve import Curve
+from bayesreserve.errors import InputError
+from bayesreserve.models.base import Sampling
+from bayesreserve.reading.curves import read_curve
+from bayesreserve.reading.triangles import read_triangles
+from bayesreserve.runoff.forecast import Forecast, RunOff
+from bayesreserve.samples import load_sample, load_sample_curve
+from bayesreserve.triangle import Triangle
+from bayesreserve.workflows.analysis import Analysis, analyse
+from bayesreserve.workflows.dependence import fit_copula
+from bayesreserve.workflows.fit import Fit, fit
+from bayesreserve.workflows.portfolio import Portfolio, aggregate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Analysis",
+    "CapitalBasis",
+    "ChainLadder",
+    "Copula",
+    "Curve",
+    "Dependence",
+    "Figures",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Portfolio",
+    "RunOff",
+    "Sampling",
+    "Triangle",
+    "aggregate",
+    "analyse",
+    "capital",
+    "chain_ladder",
+    "fit",
+    "fit_copula",
+    "load_sample",
+    "load_sample_curve",
+    "models",
+    "read_curve",
+    "read_triangles",
+]

@@ -1,0 +1,102 @@
+"""``results.json``. Its keys are a contract: add to them, and never rename or remove one."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.capital.figures import Figures
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.diagnostics import Diagnostics
+from bayesreserve.files import replacing
+from bayesreserve.runoff.forecast import Forecast
+
+FORMAT = 1
+
+
+def as_dict(
+    *,
+    lines: Mapping[str, Figures],
+    total: Figures,
+    diversification: float,
+    forecasts: Mapping[str, Forecast],
+    dependence: Dependence | None,
+    warnings: Sequence[str],
+    notices: Sequence[str],
+    settings: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The results as plain values, with None for a figure that is not available."""
+    results = {
+        "format": FORMAT,
+        "lines": {name: _figures(figures) for name, figures in lines.items()},
+        "total": _figures(total),
+        "diversification": diversification,
+        "dependence": _dependence(dependence),
+        "origins": {
+            name: forecast.summary().iloc[:-1].reset_index().to_dict("records")
+            for name, forecast in forecasts.items()
+        },
+        "fits": {name: _fit(forecast) for name, forecast in forecasts.items()},
+        "warnings": warnings,
+        "notices": notices,
+        "settings": settings,
+    }
+    return dict(plain_json(results))
+
+
+def write_json(results: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write strict JSON in UTF-8."""
+    text = json.dumps(results, indent=2, ensure_ascii=False, allow_nan=False)
+    with replacing(path) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def plain_json(value: Any) -> Any:
+    """A value in JSON's own types. JSON has no NaN, so that becomes None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return plain_json(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _figures(figures: Figures) -> dict[str, Any]:
+    stored = {key: value for key, value in asdict(figures).items() if key != "notices"}
+    return stored | {"fair_value": figures.fair_value, "risk_capital": figures.risk_capital}
+
+
+def _diagnostics(diagnostics: Diagnostics | None) -> dict[str, Any] | None:
+    if diagnostics is None:
+        return None
+    return asdict(diagnostics) | {"passed": diagnostics.passed, "problems": diagnostics.problems}
+
+
+def _fit(forecast: Forecast) -> dict[str, Any]:
+    fit = forecast.fit
+    return {
+        "model": fit.model.name,
+        "measure": fit.triangle.measure,
+        "valuation": fit.triangle.valuation,
+        "diagnostics": _diagnostics(fit.diagnostics),
+        "retried": fit.retried,
+        "sampling": asdict(fit.sampling),
+    }
+
+
+def _dependence(dependence: Dependence | None) -> dict[str, Any]:
+    if dependence is None:
+        return {"family": None}
+    keys = ["family", "tau", "theta", "quantile", "estimate", "log_likelihood", "log_likelihoods"]
+    keys += ["source", "points", "acceptance_rate"]
+    return {key: getattr(dependence, key) for key in keys} | {
+        "posterior": None if dependence.source is None else dependence.summary().to_dict("index"),
+        "diagnostics": _diagnostics(dependence.diagnostics),
+    }

@@ -1,0 +1,67 @@
+"""The tables of capital and margins, by line and in total."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.capital.figures import METHODS, CapitalBasis, Figures
+from bayesreserve.curve import Curve
+from bayesreserve.display import Table, amount_format
+
+_PLAIN = ("reserve_mean", "reserve_sd", "best_estimate", "one_year_sd", "scr", "scr_mc_error")
+_BY_METHOD = ("risk_margin", "fair_value", "risk_capital")
+_HEADINGS = {
+    "reserve_mean": "reserve",
+    "reserve_sd": "std error",
+    "best_estimate": "best estimate",
+    "one_year_sd": "one-year sd",
+    "scr": "SCR",
+    "scr_mc_error": "its MC error",
+}
+
+
+def summary(figures: Mapping[str, Figures], by_origin: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each line and, last, the total. ``by_origin`` holds the lines' own summaries."""
+    rows = [
+        {key: getattr(own, key) for key in _PLAIN}
+        | {f"{key}_{method}": getattr(own, key)[method] for key in _BY_METHOD for method in METHODS}
+        for own in figures.values()
+    ]
+    table = pd.DataFrame(rows, index=pd.Index(list(figures), name="line"), dtype=float)
+    totals = pd.DataFrame([frame.iloc[-1] for frame in by_origin.values()])
+    latest, classical = (totals[key].to_numpy() for key in ("latest", "chain_ladder"))
+    table.insert(0, "latest", np.append(latest, np.sort(latest).sum()))
+    table.insert(1, "ultimate", table["latest"] + table["reserve_mean"])
+    table.insert(4, "chain_ladder", np.append(classical, np.sort(classical).sum()))
+    return table
+
+
+def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> list[Table]:
+    """A summary as the tables to print."""
+    discounting = f"discounted with {curve}" if curve else "not discounted, as no curve was given"
+    measure = f"{100 * basis.level:g}% {'VaR' if basis.risk_measure == 'var' else 'TVaR'}"
+    margins = (
+        f"Risk margins: I {100 * basis.quantile_level:g}% quantile, II {100 * basis.cost_of_capital:g}% "
+        "cost of capital, III no discounting, IV Forte, Ialenti and Pirra"
+    )
+
+    def by_method(key: str) -> pd.DataFrame:
+        return table[[f"{key}_{method}" for method in METHODS]].set_axis(METHODS, axis=1)
+
+    return [
+        Table(
+            f"Best estimate and SCR (one-year {measure}), {discounting}",
+            table[list(_HEADINGS)].rename(columns=_HEADINGS),
+        ),
+        Table(margins, by_method("risk_margin")),
+        Table("Fair value: best estimate plus margin", by_method("fair_value")),
+        Table("Risk capital: SCR less margin", by_method("risk_capital")),
+    ]
+
+
+def diversification(benefit: float, scr: float) -> str:
+    """The benefit in a sentence."""
+    alone = scr + benefit
+    share = f", or {benefit / alone:z.1%} of the lines' SCRs" if alone > 0 else ""
+    return f"Diversification saves {benefit:{amount_format(np.array([alone]))}}{share}."

@@ -1,0 +1,124 @@
+"""Re-reserving by least-squares Monte Carlo.
+
+Scenarios are draws from the joint law of parameters and future cells. So a regression of what
+remains after a year on what has been seen by then estimates the mean that a refit would give.
+Each year's regression sees that year's growth of every origin, and the past through the fitted
+values of the year before.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve import progress
+from bayesreserve.arrays import FloatArray
+from bayesreserve.runoff.regression import Regression
+from bayesreserve.runoff.scenarios import Block, Scenarios
+from bayesreserve.runoff.schedule import Schedule
+
+_MOST_GROUPS = 20  # beyond so many open origins, neighbours are added up
+_TRAINING_SCENARIOS = 40_000, 200_000  # the least and the most
+_MOST_TRAINING_VALUES = 30_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Year:
+    """How to measure one year's news and what remains after it, by group of origins.
+
+    Attributes
+    ----------
+    active, open
+        Zero-one matrices (group, origin): the origins that develop in the year, and after it.
+    floors
+        For the amounts that ratios are taken of, before and after the year. They make a ratio to
+        an amount near or below zero an increment over a fixed scale.
+    usual
+        The usual ratio of what remains to the cumulative amount.
+    """
+
+    schedule: Schedule
+    year: int
+    active: FloatArray
+    open: FloatArray
+    floors: tuple[FloatArray, FloatArray]
+    usual: FloatArray
+
+    @classmethod
+    def of(cls, schedule: Schedule, year: int, pilot: FloatArray) -> Self:
+        origins = schedule.open_origins(0)
+        groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))
+        groups[np.arange(len(origins)) * len(groups) // len(origins), origins] = 1
+        active, still_open = (groups * (schedule.years[:, -1] > t) for t in (year - 1, year))
+        active, still_open = active[active.any(axis=1)], still_open[still_open.any(axis=1)]
+
+        after = schedule.amounts(year, pilot)
+        typical = [np.abs(members @ after).mean(axis=1, keepdims=True) for members in (active, still_open)]
+        start = np.abs(active @ schedule.amounts(year - 1, pilot)).mean(axis=1, keepdims=True)
+        sizes = [np.maximum(start, typical[0] / 10), typical[1]]
+        first, second = (np.where(size > 0, size / 4, 1.0) for size in sizes)
+        remaining = still_open @ schedule.value_after(year, pilot)
+        usual = remaining.mean(axis=1, keepdims=True) / (4 * second)
+        return cls(schedule, year, active, still_open, (first, second), usual)
+
+    def news(self, block: Block) -> FloatArray:
+        """The year's growth in everything that the model simulates, its own measure last."""
+        rows = []
+        for cells in sorted(block.news, key=lambda cells: cells is block.cumulative):
+            before, after = (self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year))
+            growth = (after - before) / np.maximum(np.abs(before), self.floors[0])
+            rows.append(np.sign(growth) * np.log1p(np.abs(growth)))
+        return np.vstack(rows)
+
+    def basis(self, block: Block) -> tuple[FloatArray, FloatArray]:
+        """What remains is ``offset + size * target``; with ordinary amounts the offset is zero."""
+        amounts = self.open @ self.schedule.amounts(self.year, block.cumulative)
+        sizes = np.maximum(np.abs(amounts), self.floors[1])
+        return self.usual * (amounts - sizes), sizes
+
+    def training(self, block: Block) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """News, targets and sizes."""
+        offsets, sizes = self.basis(block)
+        remaining = self.open @ self.schedule.value_after(self.year, block.cumulative)
+        return self.news(block), (remaining - offsets) / sizes, sizes
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """A regression for the end of each year but the last."""
+
+    steps: Sequence[tuple[_Year, Regression]]
+
+    @classmethod
+    def train(cls, scenarios: Scenarios, schedule: Schedule, reported: int) -> Self:
+        """Learn from about as many scenarios as will be reported, and from other ones."""
+        if schedule.horizon == 1:
+            return cls(())
+        purpose = "learning to re-reserve"
+        pilot = next(scenarios.blocks(2000, "measuring")).cumulative
+        years = [_Year.of(schedule, year, pilot) for year in range(1, schedule.horizon)]
+        affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)
+        count = max(min(reported, affordable, _TRAINING_SCENARIOS[1]), _TRAINING_SCENARIOS[0])
+        parts: list[list[tuple[FloatArray, ...]]] = [[] for _ in years]
+        for block in scenarios.blocks(count, purpose):
+            for year, own in zip(years, parts, strict=True):
+                own.append(year.training(block))
+
+        steps, memory = [], np.empty((0, count))
+        for year in years:
+            progress.report(f"{scenarios.fitted.triangle.name}: {purpose}", f"year {year.year}")
+            news, targets, sizes = (np.hstack(rows) for rows in zip(*parts.pop(0), strict=True))
+            regression, memory = Regression.fit(news, memory, targets, sizes)
+            steps.append((year, regression))
+        return cls(steps)
+
+    def values(self, block: Block) -> FloatArray:
+        """The value today of the best estimate at the end of each year but the last."""
+        values = np.empty((len(self.steps), block.cumulative.shape[-1]))
+        memory = values[:0]
+        for value, (year, regression) in zip(values, self.steps, strict=True):
+            targets, memory = regression.predict(year.news(block), memory)
+            offsets, sizes = year.basis(block)
+            value[:] = (offsets + sizes * targets).sum(axis=0)
+        return values

@@ -1,0 +1,1 @@
+"""The stages strung together, into the objects that users hold."""

@@ -1,0 +1,98 @@
+"""The whole chain in one call, with its audit trail."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayesreserve import progress as steps
+from bayesreserve.capital.figures import CapitalBasis
+from bayesreserve.copulas.dependence import Copula, Dependence
+from bayesreserve.curve import Curve
+from bayesreserve.errors import check_type
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.names import resolve_model
+from bayesreserve.reporting import results
+from bayesreserve.runoff.forecast import SCENARIOS, RunOff, check_simulation
+from bayesreserve.seeds import settle_seed
+from bayesreserve.triangle import Triangle
+from bayesreserve.workflows.audit import audit_trail
+from bayesreserve.workflows.dependence import resolve_copula, settle_dependence
+from bayesreserve.workflows.fit import Fit, fit
+from bayesreserve.workflows.lines import check_not_total, named_triangles
+from bayesreserve.workflows.portfolio import Portfolio, aggregate
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Portfolio):
+    """A portfolio, with the fits behind it and the settings that reproduce it."""
+
+    fits: Mapping[str, Fit]
+    settings: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of ``results.json``."""
+        return results.as_dict(
+            lines=self.lines,
+            total=self.total,
+            diversification=self.diversification,
+            forecasts=self.forecasts,
+            dependence=self.dependence,
+            warnings=self.warnings,
+            notices=self.notices,
+            settings=self.settings,
+        )
+
+    def to_json(self, path: str | os.PathLike[str]) -> None:
+        """Write the figures, the warnings and the audit trail, as in ``results.json``."""
+        results.write_json(self.to_dict(), path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads."""
+        from bayesreserve.workflows.saving import save_analysis
+
+        save_analysis(self, path)
+
+
+def analyse(
+    triangles: Triangle | Mapping[str, Triangle],
+    model: str | Model = "hierarchical",
+    *,
+    curve: Curve | None = None,
+    copula: str | Copula | Dependence = "best",
+    scenarios: int = SCENARIOS,
+    seed: int | None = None,
+    capital: CapitalBasis = CapitalBasis(),
+    runoff: RunOff = RunOff(),
+    sampling: Sampling = Sampling(),
+    progress: bool = True,
+) -> Analysis:
+    """From triangles to best estimate, SCR and risk margins, for each line and the total.
+
+    Parameters
+    ----------
+    triangles
+        By line, as ``read_triangles`` gives them.
+    model
+        ``"hierarchical"``, ``"forte"`` or ``"mack"``, or one of ``bayesreserve.models`` configured.
+    curve
+        With none, nothing is discounted.
+    copula
+        A family to fit to the models' residuals, a ``Copula``, or the result of ``fit_copula``.
+    seed
+        Drawn, and recorded in ``settings``, if none is given.
+    """
+    lines, chosen, joining = named_triangles(triangles), resolve_model(model), resolve_copula(copula)
+    check_not_total(lines)
+    check_simulation(scenarios, curve, runoff)
+    check_type("capital", capital, CapitalBasis, "Make one with br.CapitalBasis(...).")
+    seed = settle_seed(seed)
+    with steps.shown(progress):
+        fits = {n: fit(t, chosen, seed=seed, sampling=sampling, progress=progress) for n, t in lines.items()}
+        dependence = settle_dependence(joining, fits, seed)  # may ask for a tau, so before the long part
+        forecasts = {
+            name: own.simulate(scenarios, curve=curve, runoff=runoff, progress=progress)
+            for name, own in fits.items()
+        }
+        portfolio = aggregate(forecasts, dependence or joining, capital=capital, seed=seed, progress=progress)
+    return Analysis(**vars(portfolio), fits=fits, settings=audit_trail(portfolio, joining, sampling))

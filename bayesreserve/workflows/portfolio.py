@@ -1,0 +1,196 @@
+"""Lines joined by a copula, with capital and margins for each and for the total."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from bayesreserve import progress as steps
+from bayesreserve.batches import all_but_one_batch
+from bayesreserve.capital.figures import CapitalBasis, Figures, measure
+from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.copulas.dependence import Copula, Dependence, describe
+from bayesreserve.display import Displayed, Page, remarks
+from bayesreserve.errors import InputError, check_choice, check_type, listed
+from bayesreserve.reporting import tables
+from bayesreserve.runoff.forecast import Forecast, origin_table, outcomes_of
+from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.seeds import settle_seed, stream
+from bayesreserve.triangle import valuation_month
+from bayesreserve.workflows.dependence import resolve_copula, settle_dependence
+from bayesreserve.workflows.lines import TOTAL, check_not_total
+
+_FEW_IN_THE_TAIL = 50
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Portfolio(Displayed):
+    """The figures of several lines and of their total.
+
+    Attributes
+    ----------
+    dependence
+        None if there is one line.
+    lines, total
+        Best estimate, SCR, margins and the rest, as attributes.
+    """
+
+    forecasts: Mapping[str, Forecast]
+    dependence: Dependence | None
+    capital: CapitalBasis
+    seed: int
+    lines: Mapping[str, Figures]
+    total: Figures
+    _total: Outcomes
+
+    @property
+    def reserves(self) -> xr.DataArray:
+        """The total of all future payments, undiscounted: (scenario)."""
+        return xr.DataArray(self._total.reserve, dims="scenario", name="reserve")
+
+    @property
+    def present_values(self) -> xr.DataArray:
+        """The value today of that total: (scenario)."""
+        return xr.DataArray(self._total.remaining[0], dims="scenario", name="present_value")
+
+    @property
+    def losses(self) -> xr.DataArray:
+        """The total loss of each year: (scenario, year).
+
+        With several lines each year and each quantity is coupled by its own ranks. These are
+        separate distributions, and a scenario is no path through them.
+        """
+        years = {"year": range(1, len(self._total.losses) + 1)}
+        return xr.DataArray(self._total.losses.T, years, ("scenario", "year"), "loss")
+
+    @property
+    def diversification(self) -> float:
+        """The sum of the lines' SCRs, less the total's."""
+        return sum(self.lines[name].scr for name in sorted(self.lines)) - self.total.scr
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the figures."""
+        found = _by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
+        found += self.dependence.warnings if self.dependence else ()
+        triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
+        if len({valuation_month(triangle) for triangle in triangles}) > 1:
+            dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
+            found.append(f"The lines end at different dates ({dates}), and are added up as if at one.")
+        if len({triangle.measure for triangle in triangles}) > 1:
+            found.append("The total adds reserves from paid claims to IBNR from incurred claims.")
+        beyond = len(self._total.reserve) * (1 - self.capital.level)
+        if beyond < _FEW_IN_THE_TAIL - 0.5:
+            found.append(f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more.")
+        return tuple(found)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was assumed or left out."""
+        found = _by_line({n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()})
+        if self.dependence:
+            found += [f"{TOTAL}: {notice}" for notice in self.total.notices]
+            found += self.dependence.notices
+        return tuple(found)
+
+    def summary(self, line: str | None = None) -> pd.DataFrame:
+        """A row of figures for each line and the total; or, for one line, a row for each origin."""
+        if line is not None:
+            check_choice("line", line, self.forecasts)
+            return self.forecasts[line].summary()
+        by_origin = {name: forecast.summary() for name, forecast in self.forecasts.items()}
+        return tables.summary({**self.lines, TOTAL: self.total}, by_origin)
+
+    def _page(self) -> Page:
+        return [*results_page(self), *remarks("Notices", self.notices)]
+
+
+def results_page(portfolio: Portfolio) -> Page:
+    """Everything that a portfolio prints, except its notices."""
+    first = next(iter(portfolio.forecasts.values()))
+    summary, closing = portfolio.summary(), []
+    if portfolio.dependence:
+        benefit = tables.diversification(portfolio.diversification, portfolio.total.scr)
+        closing.append(f"{describe(portfolio.dependence)} {benefit}")
+    else:
+        summary = summary.iloc[:1]
+    fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
+    checks = "; ".join(f"{name}: {found}" for name, found in fits.items())
+    return [
+        *map(origin_table, portfolio.forecasts.values()),
+        *tables.capital(summary, portfolio.capital, first.curve),
+        *closing,
+        f"{first.scenarios:,} scenarios, seed {portfolio.seed}. {checks}.",
+        *remarks("Warnings", portfolio.warnings),
+    ]
+
+
+def aggregate(
+    forecasts: Mapping[str, Forecast],
+    dependence: str | Copula | Dependence = "best",
+    *,
+    capital: CapitalBasis = CapitalBasis(),
+    seed: int | None = None,
+    progress: bool = True,
+) -> Portfolio:
+    """Couple the lines' scenarios, and measure capital and margins for each line and the total.
+
+    Parameters
+    ----------
+    forecasts
+        By line, all with the same curve and number of scenarios.
+    dependence
+        The result of ``fit_copula``; a ``Copula``; or a family to fit to the models' residuals.
+    """
+    _check_alike(forecasts)
+    check_type("capital", capital, CapitalBasis, "Make one with br.CapitalBasis(...).")
+    seed = settle_seed(seed)
+    with steps.shown(progress):
+        fits = {name: forecast.fit for name, forecast in forecasts.items()}
+        settled = settle_dependence(resolve_copula(dependence), fits, seed)
+        steps.report("Measuring capital and margins")
+        outcomes = {name: outcomes_of(forecast) for name, forecast in forecasts.items()}
+        lines = {name: _line_figures(own, capital) for name, own in outcomes.items()}
+        ordered = [outcomes[name] for name in sorted(outcomes)]
+        if settled is None:
+            joint, total = ordered[0], next(iter(lines.values()))
+        else:
+            shape = len(ordered), len(ordered[0].reserve)
+            coupling = Coupling.sample(settled, *shape, stream(seed, "coupling"))
+            joint = coupling.total(ordered)
+            total = measure(joint, coupling.without_each_batch([o.losses[0] for o in ordered]), capital)
+    return Portfolio(dict(forecasts), settled, capital, seed, lines, total, joint)
+
+
+def _line_figures(outcomes: Outcomes, capital: CapitalBasis) -> Figures:
+    losses = outcomes.losses[0]
+    return measure(outcomes, (losses[kept] for kept in all_but_one_batch(len(losses))), capital)
+
+
+def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
+    hint = "Give {line: fit.simulate(...)}."
+    check_type("forecasts", forecasts, Mapping, hint)
+    if not forecasts:
+        raise InputError(f"forecasts: there are none. {hint}")
+    check_not_total(forecasts)
+    for name, forecast in forecasts.items():
+        check_type("a line's name", name, str, hint)
+        check_type(f'forecasts["{name}"]', forecast, Forecast, hint)
+    (first, reference), *others = forecasts.items()
+    for name, forecast in others:
+        for setting in ("scenarios", "curve"):
+            if getattr(forecast, setting) != getattr(reference, setting):
+                raise InputError(
+                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they cannot be '
+                    "added up. Simulate them alike."
+                )
+
+
+def _by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """Each remark once, under the lines that it concerns."""
+    lines: dict[str, list[str]] = {}
+    for name, own in remarks_by_line.items():
+        for remark in own:
+            lines.setdefault(remark, []).append(name)
+    return [f"{listed(names)}: {remark}" for remark, names in lines.items()]
