@@ -19,6 +19,7 @@ from bayesreserve.triangle import Triangle
 from bayesreserve.workflows.analysis import Analysis, analyse
 from bayesreserve.workflows.dependence import fit_copula
 from bayesreserve.workflows.fit import Fit, fit
+from bayesreserve.workflows.loading import load
 from bayesreserve.workflows.portfolio import Portfolio, aggregate
 
 __version__ = "0.1.0"
@@ -43,6 +44,7 @@ __all__ = [
     "chain_ladder",
     "fit",
     "fit_copula",
+    "load",
     "load_sample",
     "load_sample_curve",
     "models",

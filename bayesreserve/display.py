@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 _WIDTH = 100
 
@@ -42,9 +43,10 @@ Page = Sequence[Table | str]
 """Tables and paragraphs, in reading order."""
 
 
-def amount_format(amounts: Any) -> str:
+def amount_format(amounts: ArrayLike) -> str:
     """A format that shows the largest amount to five figures or more."""
-    largest = np.abs(amounts[np.isfinite(amounts)]).max(initial=0)
+    sizes = np.abs(np.atleast_1d(amounts))
+    largest = sizes[np.isfinite(sizes)].max(initial=0)
     decimals = max(0, 4 - int(np.floor(np.log10(largest)))) if largest else 0
     return f"z,.{decimals}f"
 

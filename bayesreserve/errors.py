@@ -1,8 +1,12 @@
 """The one error that bad input raises, and the checks that options share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import fields
 from difflib import get_close_matches
 from numbers import Integral, Real
+from typing import Any, TypeVar
+
+_Options = TypeVar("_Options")
 
 
 class InputError(ValueError):
@@ -11,10 +15,11 @@ class InputError(ValueError):
 
 def suggestion(word: object, choices: Collection[str]) -> str:
     """A sentence that offers the nearest of the choices, or else all of them."""
-    nearest = get_close_matches(str(word).lower(), list(choices), n=1)
+    by_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(word).lower(), by_case, n=1)
     if nearest:
-        return f'Did you mean "{nearest[0]}"?'
-    return f"Choose from: {', '.join(choices)}."
+        return f'Did you mean "{by_case[nearest[0]]}"?'
+    return f"Choose from: {listed(choices, 30)}." if choices else "There are none."
 
 
 def check_choice(option: str, value: object, choices: Collection[str]) -> None:
@@ -32,14 +37,33 @@ def check_between(option: str, value: object, low: float, high: float, hint: str
 
 def check_count(option: str, value: object, least: int, most: int) -> None:
     """Refuse anything but a whole number from ``least`` to ``most``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise InputError(f"{option}: {value!r} is not a whole number from {least:,} to {most:,}.")
 
 
 def check_type(option: str, value: object, kind: type, hint: str) -> None:
     """Refuse an object of the wrong kind, saying how to make the right one."""
     if not isinstance(value, kind):
-        raise InputError(f"{option}: expected a {kind.__name__}, not {type(value).__name__}. {hint}")
+        raise InputError(
+            f"{option}: expected a {kind.__name__}, not {type(value).__name__}. {hint}"
+        )
+
+
+def check_keys(place: str, given: Collection[str], known: Collection[str]) -> None:
+    """Refuse a mistyped key, offering the nearest right one."""
+    for key in given:
+        if key not in known:
+            raise InputError(f'{place}: there is no option "{key}". {suggestion(key, known)}')
+
+
+def built(kind: type[_Options], given: Mapping[str, Any], place: str) -> _Options:
+    """A dataclass of options from a table of them. It checks the values itself."""
+    check_keys(place, given, [option.name for option in fields(kind)])  # type: ignore[arg-type]
+    return kind(**given)
 
 
 def listed(items: Collection[object], most: int = 6) -> str:

@@ -33,8 +33,12 @@ _MONTH_NAMES = (
     "nov",
     "dec|dez|dic",
 )
-_PREFIX = re.compile(r"^(?:(?:accident|underwriting|policy|calendar|fiscal) )?(?:year|[aupcfd]w?y|ye|x)[ _.-]?(?=\d)")
-_TIME_OF_DAY = re.compile(r"[t ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$")
+_PREFIX = re.compile(
+    r"^(?:(?:accident|underwriting|policy|calendar|fiscal) )?(?:year|[aupcfd]w?y|ye|x)[ _.-]?(?=\d)"
+)
+_TIME_OF_DAY = re.compile(
+    r"[t ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$"
+)
 _PARTS = {"q": 3, "t": 3, "k": 3, "kw": 3, "qtr": 3, "quarter": 3, "quartal": 3, "trim": 3}
 _PARTS |= {"h": 6, "s": 6, "hj": 6, "hy": 6, "sem": 6, "m": 1}
 
@@ -159,7 +163,9 @@ def _from_numbers(numbers: list[str], text: str) -> tuple[Period, ...]:
         first, second = map(int, numbers)
         if lengths[1] == 4 and lengths[0] <= 2:
             return _month(second, first)
-        fiscal = lengths in ((4, 2), (4, 4), (2, 2)) and (first + 1 - second) % 10 ** lengths[1] == 0
+        fiscal = (
+            lengths in ((4, 2), (4, 4), (2, 2)) and (first + 1 - second) % 10 ** lengths[1] == 0
+        )
         if lengths == (2, 2):
             return _whole_year(_year(numbers[0]), "fiscal") if fiscal and "/" in text else ()
         if lengths[0] != 4 or ("." in text and lengths[1] != 2):
@@ -175,7 +181,9 @@ def _from_numbers(numbers: list[str], text: str) -> tuple[Period, ...]:
         return ()
     day_first = _date(_year(numbers[2]), second, first, "day first")
     # Dates with full stops are written day first everywhere.
-    return day_first + (() if "." in text else _date(_year(numbers[2]), first, second, "month first"))
+    return day_first + (
+        () if "." in text else _date(_year(numbers[2]), first, second, "month first")
+    )
 
 
 def _from_digits(digits: str) -> tuple[Period, ...]:

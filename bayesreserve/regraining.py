@@ -63,12 +63,16 @@ def coarsen(fields: Fields, valuation: int, origin_months: int, months: int) -> 
         shift = starts[0] % (fields.months[0] if dated else origin_months)
         starts, group = np.unique(starts - (starts - shift) % origin_months, return_inverse=True)
         origins = [
-            period_label(start, origin_months) if dated else (start - starts[0]) // origin_months + 1
+            period_label(start, origin_months)
+            if dated
+            else (start - starts[0]) // origin_months + 1
             for start in starts.tolist()
         ]
 
     first_age = (valuation - starts[0] - 1) % months + 1
-    oldest = min(valuation - starts[0], fields.ages[-1] + origin_months - fields.months[0] + months - 1)
+    oldest = min(
+        valuation - starts[0], fields.ages[-1] + origin_months - fields.months[0] + months - 1
+    )
     dates = starts[group, None] + np.arange(first_age, oldest + 1, months)
     ages = dates - fields.starts[:, None]
     # Past its last column an origin counts as settled, as it does in every model.
@@ -78,7 +82,9 @@ def coarsen(fields: Fields, valuation: int, origin_months: int, months: int) -> 
         return np.asarray(np.add.reduceat(values, np.flatnonzero(np.diff(group, prepend=-1))))
 
     def seen(amounts: FloatArray) -> FloatArray:
-        values = np.where(ages < fields.ages[0], np.nan, np.take_along_axis(amounts, column, axis=1))
+        values = np.where(
+            ages < fields.ages[0], np.nan, np.take_along_axis(amounts, column, axis=1)
+        )
         return added(np.where(dates > valuation, np.nan, np.where(ages > 0, values, 0.0)))
 
     return (

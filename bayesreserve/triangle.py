@@ -264,18 +264,24 @@ class Triangle(Displayed):
             )
 
     def _page(self) -> Page:
-        origins = pd.Index(self.origins, name="origin")
-        columns = range(1, self.cumulative.shape[1] + 1)
-        page: list[Table | str] = []
-        for measure in MEASURES:
-            if getattr(self, measure) is not None:
-                frame = pd.DataFrame(getattr(self, measure), index=origins, columns=columns)
-                frame = frame.assign(**self._fields().by_origin)
-                grain = GRAINS[self.development_months]
-                title = f"{self.name}: cumulative {measure} by development {grain}"
-                title += f", at {self.valuation}" if self.valuation else ""
-                page.append(Table(title, frame, missing=""))
-        return [*page, *remarks("Warnings", self.warnings), *remarks("Notices", self.notices)]
+        told = [*remarks("Warnings", self.warnings), *remarks("Notices", self.notices)]
+        return [*triangle_tables(self), *told]
+
+
+def triangle_tables(triangle: Triangle) -> list[Table]:
+    """The triangle as it is printed: a table for each measure."""
+    fields = triangle._fields()
+    origins, columns = pd.Index(triangle.origins, name="origin"), range(1, len(fields.ages) + 1)
+    grain = GRAINS[triangle.development_months]
+    date = f", at {triangle.valuation}" if triangle.valuation else ""
+    return [
+        Table(
+            f"{triangle.name}: cumulative {measure} by development {grain}{date}",
+            pd.DataFrame(amounts, origins, columns).assign(**fields.by_origin),
+            missing="",
+        )
+        for measure, amounts in fields.amounts.items()
+    ]
 
 
 def valuation_month(triangle: Triangle) -> int:

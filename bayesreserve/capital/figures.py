@@ -83,7 +83,9 @@ class Figures:
 
 def measure(outcomes: Outcomes, replicates: Iterable[FloatArray], basis: CapitalBasis) -> Figures:
     """The figures of some outcomes. ``replicates`` are next year's losses less each batch."""
-    capital = np.array([solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses])
+    capital = np.array(
+        [solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses]
+    )
     risk_margin, notices = _margins(outcomes, capital, basis)
     expected = outcomes.expected_remaining
     return Figures(
@@ -129,7 +131,9 @@ def _margins(
 
     rounding = 1e-9 * np.abs(present).mean()
     if quantile < -rounding:
-        notices.append("Margin I is negative: the quantile lies below the mean, as in a skewed book.")
+        notices.append(
+            "Margin I is negative: the quantile lies below the mean, as in a skewed book."
+        )
     if (capital < -rounding).any():
         years = listed(np.flatnonzero(capital < -rounding) + 1)
         notices.append(f"The SCR of year {years} is negative; margins II and IV count it as zero.")

@@ -27,7 +27,9 @@ def solvency_capital(
     return float(quantile + np.maximum(losses - quantile, 0).mean() / (1 - level))
 
 
-def capital_error(replicates: Iterable[FloatArray], level: float, risk_measure: RiskMeasure) -> float:
+def capital_error(
+    replicates: Iterable[FloatArray], level: float, risk_measure: RiskMeasure
+) -> float:
     """The Monte Carlo error of the capital, from the losses with each batch left out in turn.
 
     The opening best estimate comes from the same scenarios, so it moves with their mean.

@@ -32,7 +32,9 @@ class Coupling:
         else:
             thetas = thetas_in_use(dependence)
             if lines > 2 and (thetas < 0).any():
-                raise InputError(f"copula: negative dependence can join two lines only, not {lines}.")
+                raise InputError(
+                    f"copula: negative dependence can join two lines only, not {lines}."
+                )
             chosen = draw_of_each_scenario(scenarios, len(thetas), rng) if len(thetas) > 1 else 0
             thetas = np.broadcast_to(thetas[chosen], scenarios)
             u = FAMILIES[dependence.family].sample(thetas, lines, rng)

@@ -55,11 +55,16 @@ class Copula:
         options = ("tau", "theta", "quantile", "statistic")
         given = [name for name in options if getattr(self, name) is not None]
         if given and self.family in WITHOUT_PARAMETER:
-            raise InputError(f'copula: "{self.family}" has no parameter. Leave out {listed(given)}.')
+            raise InputError(
+                f'copula: "{self.family}" has no parameter. Leave out {listed(given)}.'
+            )
         if len(given) > 1 and given[0] in ("tau", "theta"):
-            raise InputError(f"copula: {given[0]} fixes the parameter. Leave out {listed(given[1:])}.")
+            raise InputError(
+                f"copula: {given[0]} fixes the parameter. Leave out {listed(given[1:])}."
+            )
         if self.theta is not None and self.family == "best":
             raise InputError("copula: theta means something else in each family. Name the family.")
+        check_type("detrend", self.detrend, bool, "Write true or false.")
         if self.detrend and self.statistic is None:
             raise InputError("copula: detrend needs a statistic. Residuals have no trend left.")
         if self.statistic is not None:
@@ -134,14 +139,19 @@ class Dependence(Displayed):
         estimate = np.array(self.estimate, dtype=float)
         rows = {"theta": (estimate, family.theta(taus)), "tau": (family.tau(estimate), taus)}
         return pd.DataFrame(
-            [[float(e), x.mean(), x.std(), *np.quantile(x, [0.05, 0.95])] for e, x in rows.values()],
+            [
+                [float(e), x.mean(), x.std(), *np.quantile(x, [0.05, 0.95])]
+                for e, x in rows.values()
+            ],
             index=list(rows),
             columns=["estimate", "mean", "sd", "5%", "95%"],
         )
 
     def _chains(self) -> FloatArray:
         if self._taus is None:
-            raise InputError(f"The {self.family} copula was given, not fitted: it has no posterior.")
+            raise InputError(
+                f"The {self.family} copula was given, not fitted: it has no posterior."
+            )
         return self._taus
 
     def _page(self) -> Page:
@@ -217,7 +227,9 @@ def fit_dependence(
     # Rounding settles a tie at independence in favour of the first family, not of the last bits.
     family = max(tried, key=lambda name: round(estimates[name].log_likelihood, 4))
     estimate = estimates[family]
-    taus, accepted = inference.metropolis_hastings(family, u, estimate, stream(seed, "copula", family))
+    taus, accepted = inference.metropolis_hastings(
+        family, u, estimate, stream(seed, "copula", family)
+    )
     return Dependence(
         family=family,
         estimate=float(FAMILIES[family].theta(np.array(estimate.tau))),
@@ -259,5 +271,7 @@ def _doubts(family: str, u: FloatArray, tau: float) -> list[str]:
             "kind here. Its posterior lies above zero for that reason alone."
         )
     elif tau > MOST_TAU - 1e-4:
-        doubts.append(f'The lines move together beyond tau = {MOST_TAU}. Consider the copula "full".')
+        doubts.append(
+            f'The lines move together beyond tau = {MOST_TAU}. Consider the copula "full".'
+        )
     return doubts

@@ -97,7 +97,9 @@ def _clayton_log_density(u: FloatArray, theta: FloatArray) -> FloatArray:
     x = -theta[..., None] * np.log(u)
     log_sum = np.logaddexp(0, logsumexp(x + _log1mexp(x), axis=-1))  # log(1 + Σ (u^-θ - 1))
     constant = np.log1p(theta * np.arange(lines)).sum(axis=1, keepdims=True)
-    return np.asarray(constant - (1 + theta) * np.log(u).sum(axis=1) - (lines + 1 / theta) * log_sum)
+    return np.asarray(
+        constant - (1 + theta) * np.log(u).sum(axis=1) - (lines + 1 / theta) * log_sum
+    )
 
 
 def _clayton_sample(theta: FloatArray, lines: int, rng: np.random.Generator) -> FloatArray:

@@ -59,7 +59,9 @@ def metropolis_hastings(
     prior's range, so all the likelihoods are known before the chains start.
     """
     bounds = np.array([least_tau(family, u.shape[1]), MOST_TAU])
-    angles = rng.uniform(*np.arctan((bounds - estimate.tau) / estimate.width), (_WARM_UP + _DRAWS, _CHAINS))
+    angles = rng.uniform(
+        *np.arctan((bounds - estimate.tau) / estimate.width), (_WARM_UP + _DRAWS, _CHAINS)
+    )
     proposals = estimate.tau + estimate.width * np.tan(angles)
     log_proposal = 2 * np.log(np.cos(angles))
     log_weights = log_likelihood(family, u, proposals.ravel()).reshape(angles.shape) - log_proposal

@@ -68,7 +68,9 @@ def checked_series(frame: pd.DataFrame, *, detrend: bool) -> tuple[pd.DataFrame,
     complete = numbers.notna().all(axis=1).to_numpy()
     series, notices = numbers[complete], []
     if not complete.all():
-        notices.append(f"Row {listed(frame.index[~complete])} of the statistic has a gap and is left out.")
+        notices.append(
+            f"Row {listed(frame.index[~complete])} of the statistic has a gap and is left out."
+        )
     if len(series) < _LEAST_POINTS:
         raise InputError(
             f"statistic: {len(series)} complete rows are too few; it takes {_LEAST_POINTS} or more. "

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import FloatArray, IntArray
-from bayesreserve.errors import InputError, check_between, check_count, listed
+from bayesreserve.errors import InputError, check_between, check_count, check_type, listed
 from bayesreserve.triangle import Measure, Triangle, step_labels
 
 Draws = Mapping[str, FloatArray]
@@ -40,6 +40,7 @@ class Sampling:
         check_count("draws", self.draws, 10, 100_000)
         check_count("tune", self.tune, 10, 100_000)
         check_between("target_accept", self.target_accept, 0, 1)
+        check_type("retry", self.retry, bool, "Write true or false.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,10 @@ def labelled(
 ) -> xr.Dataset:
     """Arrays of shape (chain, draw, ...) as a dataset; ``dimensions`` names any third axis."""
     variables = {
-        name: (("chain", "draw", dimensions[name]) if values.ndim == 3 else ("chain", "draw"), values)
+        name: (
+            ("chain", "draw", dimensions[name]) if values.ndim == 3 else ("chain", "draw"),
+            values,
+        )
         for name, values in draws.items()
     }
     chains, length = draws["factor"].shape[:2]
@@ -131,7 +135,9 @@ def unused_ratios(triangle: Triangle, used: FloatArray) -> list[str]:
     cells = [f"{triangle.origins[i]} at {steps[j]}" for i, j in np.argwhere(known & np.isnan(used))]
     if not cells:
         return []
-    return [f"An amount of zero or less gives no link ratio, so the fit leaves out {listed(cells)}."]
+    return [
+        f"An amount of zero or less gives no link ratio, so the fit leaves out {listed(cells)}."
+    ]
 
 
 def require_positive_latest(triangle: Triangle, model: str) -> None:

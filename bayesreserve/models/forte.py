@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import FloatArray, IntArray
-from bayesreserve.errors import InputError, check_between, check_choice, listed
+from bayesreserve.errors import InputError, built, check_between, check_choice, listed
 from bayesreserve.models import nuts
 from bayesreserve.models.base import (
     Cells,
@@ -80,6 +80,8 @@ class Forte:
     def __post_init__(self) -> None:
         check_choice("precision", self.precision, ("common", *BY_ORIGIN, "amount", "column"))
         check_choice("sampler", self.sampler, ("nuts", "gibbs"))
+        if isinstance(self.priors, Mapping):
+            object.__setattr__(self, "priors", built(FortePriors, self.priors, "priors"))
         if not isinstance(self.priors, FortePriors):
             check_choice("priors", self.priors, ("vague", "moments"))
 
@@ -98,7 +100,11 @@ class Forte:
         ratios = triangle.link_ratios
         dimensions = dict.fromkeys(["factor", "precision"], "development")
         return Posterior(
-            labelled({"factor": draws["factor"]} | draws, dimensions, {"development": step_labels(triangle)}),
+            labelled(
+                {"factor": draws["factor"]} | draws,
+                dimensions,
+                {"development": step_labels(triangle)},
+            ),
             residuals=(ratios - factor) * np.sqrt(precision * self._known_weights(triangle)),
             statistics=statistics,
             notices=unused_ratios(triangle, ratios),
@@ -135,7 +141,9 @@ class Forte:
         return np.broadcast_to((given / given.mean())[origins, None], amounts.shape)
 
     def _known_weights(self, triangle: Triangle) -> FloatArray:
-        return self._weights(triangle, triangle.cumulative[:, :-1], np.arange(len(triangle.origins)))
+        return self._weights(
+            triangle, triangle.cumulative[:, :-1], np.arange(len(triangle.origins))
+        )
 
     def _problem(self, triangle: Triangle) -> NormalHierarchy:
         ratios = triangle.link_ratios

@@ -6,7 +6,7 @@ With i the origin, j the development step and t the calendar period,
     log g = pattern[j] + speed[i] + calendar_walk[t] + calendar_shock[t] - kappa * z
 
 and after the valuation date g is multiplied by a shock that the triangle cannot show.
-The priors are stated for yearly steps; docs/models.md lists them.
+The priors are stated by age in years; docs/models.md lists them.
 """
 
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ import numpy as np
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.errors import InputError, check_count
 from bayesreserve.models import nuts
+from bayesreserve.models.ages import pattern_times, prior_pattern, step_ages
 from bayesreserve.models.base import (
     Cells,
     Draws,
@@ -33,7 +34,6 @@ from bayesreserve.models.effects import Effect, Effects, random_walk
 from bayesreserve.triangle import Triangle, calendar_periods, step_labels
 
 _DEGREES = 4
-_YEARLY_STEPS = (-1.15, -0.75, -0.72, -0.7, -0.65, -0.55, -0.5, -0.5)
 _SCALES = ("roughness", "speed_scale", "walk_scale", "shock_scale")
 _BOUNDS = (0.23, 0.23, 0.18)  # unbounded, the last three explode on books with many zero increments
 _DIMENSIONS = {
@@ -87,7 +87,9 @@ class Hierarchical:
             "calendar": range(periods.min(), 1),
         }
         residuals = np.full(ratios.shape, np.nan)
-        residuals[~np.isnan(ratios)] = _residuals(draws, data["cells"], *np.nonzero(~np.isnan(ratios)))
+        residuals[~np.isnan(ratios)] = _residuals(
+            draws, data["cells"], *np.nonzero(~np.isnan(ratios))
+        )
         return Posterior(
             labelled(draws, _DIMENSIONS, coordinates),
             residuals,
@@ -105,6 +107,7 @@ class Hierarchical:
         periods = calendar_periods(triangle)[:, 1:]
         calendar = _calendar_effects(draws, periods.max(), years, rng)
         borrowed = covariates.borrowed_levels(triangle, scenarios, rng)
+        ages = step_ages(triangle)
         kappa = draws.get("kappa", 0.0)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -113,8 +116,8 @@ class Hierarchical:
             when = periods[origins, step]
             log_growth = draws["pattern"][step] + draws["speed"][origins] - kappa * z
             growth = np.exp(log_growth + calendar[when - periods.min()])
-            growth *= _shock(np, draws["shock"], (when[:, None] + self.elapsed) * years)
-            sigma = _sigma(np, growth, draws["noise"][step], draws["floor"], w, step * years)
+            growth *= _shock(np, draws["shock"], self._years_ahead(when[:, None], years))
+            sigma = _sigma(np, growth, draws["noise"][step], draws["floor"] * years, w, ages[step])
             if process_risk:
                 noise = np.exp(_cut(sigma, rng.standard_t(_DEGREES, sigma.shape)))
             else:
@@ -123,17 +126,23 @@ class Hierarchical:
 
         return [develop(triangle, scenarios, advance)]
 
+    def _years_ahead(self, periods: IntArray, years: float) -> FloatArray:
+        """1 for the first year after the valuation date, and on average for its shorter periods."""
+        ahead = periods + self.elapsed
+        return np.where(ahead > 0, (ahead - 0.5) * years + 0.5, 0.0)
+
     def _priors(self, triangle: Triangle) -> dict[str, Effect]:
         years = triangle.development_months / 12
-        age = np.arange(triangle.cumulative.shape[1] - 1) * years
+        age = step_ages(triangle)
         line = np.column_stack([np.ones_like(age), age])
         calendar = np.arange(calendar_periods(triangle)[0, 1], 1)
         origins = triangle.starts / 12
+        # Over part of a year, independent shocks and noise are larger relative to the payments.
         return {
             "pattern": Effect(
-                mean=_prior_pattern(triangle),
+                mean=prior_pattern(triangle),
                 known=line * [1.5, 0.25],
-                scaled=random_walk(age),
+                scaled=random_walk(pattern_times(triangle)),
                 scale="roughness",
             ),
             "speed": Effect(
@@ -143,9 +152,12 @@ class Hierarchical:
                 scaled=random_walk(calendar * years, centre=1.0 * (calendar <= -self.elapsed)),
                 scale="walk_scale",
             ),
-            "calendar_shock": Effect(scaled=np.eye(len(calendar)), scale="shock_scale"),
+            "calendar_shock": Effect(
+                scaled=np.eye(len(calendar)) / np.sqrt(years), scale="shock_scale"
+            ),
             "noise": Effect(
-                mean=line @ [-1.5, 0.15], known=np.hstack([line * [1, 0.1], 0.15 * np.eye(len(age))])
+                mean=line @ [-1.5, 0.15] - np.log(years) / 2,
+                known=np.hstack([line * [1, 0.1], 0.15 * np.eye(len(age))]),
             ),
             "log_floor": Effect(mean=np.log(0.004), known=np.array([[1.2]])),
             "shock": Effect(known=np.array([[0.25]])),
@@ -172,8 +184,9 @@ class Hierarchical:
             "log_ratio": np.log(ratios[origin, step]),
             "w": w,
             "z": z,
-            "age": step * years,
-            "years_ahead": np.maximum(period + self.elapsed, 0) * years,
+            "age": step_ages(triangle)[step],
+            "years": np.full(len(step), years),
+            "years_ahead": self._years_ahead(period, years),
         }
         bounds = np.array([1, 1, *_BOUNDS])[effects.scale_index]
         return {
@@ -198,7 +211,7 @@ def _equations(pm: Any, data: Mapping[str, Any], size: int) -> None:
     calendar = effect("calendar_walk") + effect("calendar_shock")
     growth = math.exp(effect("pattern") + effect("speed") + calendar - shares[3:] * data["z"])
     growth *= _shock(math, effect("shock"), data["years_ahead"])
-    floor = _floor(math, effect("log_floor"))
+    floor = _floor(math, effect("log_floor")) * data["years"]
     sigma = _sigma(math, growth, effect("noise"), floor, data["w"], data["age"])
     pm.StudentT("link", _DEGREES, mu=math.log(1 + growth), sigma=sigma, observed=data["log_ratio"])
 
@@ -246,32 +259,32 @@ def _expected_noise() -> tuple[FloatArray, FloatArray]:
     """A table of sigma and the mean of the noise, so that no process risk keeps the mean."""
     from scipy.special import stdtrit
 
-    sigmas = np.linspace(0, 1, 201) ** 2
+    sigmas = np.linspace(0, 1.2, 241) ** 2
     student = stdtrit(_DEGREES, (np.arange(10_000) + 0.5) / 10_000)
     return sigmas, np.exp(_cut(sigmas[:, None], student)).mean(axis=1)
 
 
-def _prior_pattern(triangle: Triangle) -> FloatArray:
-    """The prior mean of log g at each step; after the listed steps the last one repeats."""
-    steps = triangle.cumulative.shape[1] - 1
-    moves = [*_YEARLY_STEPS, *[_YEARLY_STEPS[-1]] * steps]
-    return np.cumsum([0.0, *moves])[:steps]
-
-
-def _calendar_effects(draws: Draws, ahead: int, years: float, rng: np.random.Generator) -> FloatArray:
+def _calendar_effects(
+    draws: Draws, ahead: int, years: float, rng: np.random.Generator
+) -> FloatArray:
     """Walk plus shock for every calendar period: as fitted in the past, drawn in the future."""
     walk, shape = draws["calendar_walk"], (ahead, draws["calendar_walk"].shape[-1])
     moves = draws["walk_scale"] * np.sqrt(years) * rng.standard_normal(shape)
-    future = walk[-1] + moves.cumsum(axis=0) + draws["shock_scale"] * rng.standard_normal(shape)
+    shocks = draws["shock_scale"] / np.sqrt(years) * rng.standard_normal(shape)
+    future = walk[-1] + moves.cumsum(axis=0) + shocks
     return np.concatenate([walk + draws["calendar_shock"], future])
 
 
 def _residuals(
-    draws: Mapping[str, FloatArray], data: Mapping[str, FloatArray], origin: IntArray, step: IntArray
+    draws: Mapping[str, FloatArray],
+    data: Mapping[str, FloatArray],
+    origin: IntArray,
+    step: IntArray,
 ) -> FloatArray:
     """Log link ratios, standardised at the posterior mean with the calendar effects left in."""
     mean = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
     log_growth = mean["pattern"][step] + mean["speed"][origin]
     growth = np.exp(log_growth - mean.get("kappa", 0.0) * data["z"])
-    sigma = _sigma(np, growth, mean["noise"][step], mean["floor"], data["w"], data["age"])
+    floor = mean["floor"] * data["years"]
+    sigma = _sigma(np, growth, mean["noise"][step], floor, data["w"], data["age"])
     return np.asarray((data["log_ratio"] - np.log1p(growth)) / sigma)

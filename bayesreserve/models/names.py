@@ -1,6 +1,10 @@
 """The table of model names."""
 
-from bayesreserve.errors import InputError, check_choice
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+from bayesreserve.errors import InputError, built, check_choice
 from bayesreserve.models.base import Model
 from bayesreserve.models.forte import Forte
 from bayesreserve.models.hierarchical import Hierarchical
@@ -21,3 +25,17 @@ def resolve_model(model: str | Model) -> Model:
         return model
     check_choice("model", model, MODELS)
     return MODELS[model]()
+
+
+def model_settings(model: Model) -> dict[str, Any]:
+    """A model's name and options."""
+    options = asdict(model) if is_dataclass(model) and not isinstance(model, type) else {}
+    return {"name": model.name, **options}
+
+
+def model_from(settings: Mapping[str, Any]) -> Model:
+    """The inverse of ``model_settings``, for the models in the table."""
+    options = dict(settings)
+    name = options.pop("name", "hierarchical")
+    check_choice("model", name, MODELS)
+    return built(MODELS[name], options, f'model "{name}"')

@@ -31,7 +31,11 @@ _compiled: dict[tuple[Equations, tuple[int, ...]], Any] = {}
 
 
 def sample(
-    equations: Equations, data: Data, sizes: Sequence[int], sampling: Sampling, rng: np.random.Generator
+    equations: Equations,
+    data: Data,
+    sizes: Sequence[int],
+    sampling: Sampling,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """Every variable's draws, of shape (chain, draw, ...), and the sampler's statistics.
 

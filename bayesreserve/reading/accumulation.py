@@ -31,13 +31,17 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
         is_padded = future[-1, -1] or future.sum(axis=1).max() > 1
         if valuation and is_padded and not piece.table.by_claim and not future.all():
             emptied = replace(piece, values=np.where(future, np.nan, piece.values))
-            cleared.append(emptied.told(f"The {filler} after the latest diagonal are read as the future."))
+            cleared.append(
+                emptied.told(f"The {filler} after the latest diagonal are read as the future.")
+            )
         else:
             cleared.append(piece)
     return cleared
 
 
-def accumulated(pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions) -> list[Piece]:
+def accumulated(
+    pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions
+) -> list[Piece]:
     """One table's pieces of paid and incurred claims, all cumulative."""
     columns: dict[int, list[Piece]] = {}
     for piece in pieces:
@@ -49,7 +53,10 @@ def accumulated(pieces: Sequence[Piece], totals: Numbers | None, options: ReadOp
         adds_up = all(_adds_up(piece, totals) for piece in own)
         evidence = [
             (options.cumulative, "as asked"),
-            (own[0].amounts.cumulative, "being single payments" if own[0].table.by_claim else "as headed"),
+            (
+                own[0].amounts.cumulative,
+                "being single payments" if own[0].table.by_claim else "as headed",
+            ),
             (False if adds_up else None, "as they add up to the totals"),
             (shapes[key], "by their shape"),
             (next(iter(agreed)) if len(agreed) == 1 else None, "like the amounts beside them"),
@@ -101,7 +108,9 @@ def _adds_up(piece: Piece, totals: Numbers | None) -> bool:
 
 def _as_given(piece: Piece) -> Piece:
     """A cumulative does not go back to nothing, so a dash after an amount means unknown."""
-    unknown = piece.dashes & (np.nancumsum(np.abs(piece.values), axis=1) > 0) & ~np.isnan(piece.values)
+    unknown = (
+        piece.dashes & (np.nancumsum(np.abs(piece.values), axis=1) > 0) & ~np.isnan(piece.values)
+    )
     if not unknown.any():
         return piece
     emptied = replace(piece, values=np.where(unknown, np.nan, piece.values))

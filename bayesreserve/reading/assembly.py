@@ -11,7 +11,9 @@ from bayesreserve.reading.slips import slips
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Measure, Triangle
 
 
-def assemble(name: str, pieces: Sequence[Piece], measure: Measure | None, notices: list[str]) -> Triangle:
+def assemble(
+    name: str, pieces: Sequence[Piece], measure: Measure | None, notices: list[str]
+) -> Triangle:
     """Join paid, incurred, premium and the rest, on the origins of the measure to be modelled."""
     kinds: dict[str, Piece] = {}
     for piece in pieces:
@@ -38,7 +40,9 @@ def assemble(name: str, pieces: Sequence[Piece], measure: Measure | None, notice
     if measure and measure not in amounts:
         raise InputError(f'{leading.table.place}: "{name}" has no {measure} amounts.')
 
-    by_origin = {kind: _by_origin(kinds[kind], origins, notices) for kind in BY_ORIGIN if kind in kinds}
+    by_origin = {
+        kind: _by_origin(kinds[kind], origins, notices) for kind in BY_ORIGIN if kind in kinds
+    }
     return Triangle(
         amounts.get("paid"),
         incurred=amounts.get("incurred"),
@@ -52,7 +56,9 @@ def assemble(name: str, pieces: Sequence[Piece], measure: Measure | None, notice
         development_months=leading.development_months,
         first_age=leading.first_age,
         starts=leading.starts[rows],
-        notices=[*dict.fromkeys([*notices, *(n for p in pieces for n in (*p.table.notices, *p.notices))])],
+        notices=[
+            *dict.fromkeys([*notices, *(n for p in pieces for n in (*p.table.notices, *p.notices))])
+        ],
         warnings=[*dict.fromkeys(w for piece in claims for w in (*piece.warnings, *slips(piece)))],
     )
 
@@ -65,7 +71,9 @@ def _same(first: Piece, second: Piece) -> bool:
     )
 
 
-def _aligned(piece: Piece, leading: Piece, origins: list[int | str], width: int, notices: list[str]) -> FloatArray:
+def _aligned(
+    piece: Piece, leading: Piece, origins: list[int | str], width: int, notices: list[str]
+) -> FloatArray:
     grains = [(p.origin_months, p.development_months, p.first_age) for p in (piece, leading)]
     if grains[0] != grains[1]:
         raise InputError(
@@ -97,4 +105,6 @@ def _by_origin(piece: Piece, origins: list[int | str], notices: list[str]) -> Fl
     missing = [origin for origin in origins if origin not in latest]
     if missing:
         notices.append(f"Origin {listed(missing)} has no {kind}.")
-    return np.array([latest.get(o, np.nan) for o in origins]) if len(missing) < len(origins) else None
+    return (
+        np.array([latest.get(o, np.nan) for o in origins]) if len(missing) < len(origins) else None
+    )

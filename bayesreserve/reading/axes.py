@@ -31,7 +31,11 @@ class Axes:
 
 
 def place_records(
-    table: Table, origin: Labels, development: Labels | None, nonzero: BoolArray, options: ReadOptions
+    table: Table,
+    origin: Labels,
+    development: Labels | None,
+    nonzero: BoolArray,
+    options: ReadOptions,
 ) -> Axes:
     """The axes of some records. Those with amounts show the triangle's staircase."""
     origin_months = _origin_months(table, origin, options)
@@ -78,7 +82,9 @@ def _origin_months(table: Table, origin: Labels, options: ReadOptions) -> int | 
         raise origin.cells.refusal(odd, "is a period of another length than the first origin's.")
     stated = _months(options.origin_period)
     if lengths[0] and stated not in (None, lengths[0]):
-        raise origin.cells.refusal(0, f"is not a {options.origin_period}. To add origins up use --grain.")
+        raise origin.cells.refusal(
+            0, f"is not a {options.origin_period}. To add origins up use --grain."
+        )
     if lengths[0] or stated:
         return int(lengths[0]) or stated
     if not origin.dated:
@@ -130,7 +136,11 @@ def _by_calendar(
         return Axes(starts, since + development.months, origin_months, months)
     on_first = (development.days == 1).all()
     first = since[nonzero].min() if nonzero.any() else 0
-    if (development.days <= 1).all() and not (since % months).any() and not (on_first and first == months > 1):
+    if (
+        (development.days <= 1).all()
+        and not (since % months).any()
+        and not (on_first and first == months > 1)
+    ):
         return Axes(starts, since + months, origin_months, months)  # each names its period's start
     return Axes(starts, since + (not on_first), origin_months, months)
 
@@ -148,7 +158,9 @@ def _by_count(
     form = options.development_as or _form(table, origin, development)
     if form == "calendar":
         if origin.dated:
-            raise development.cells.refusal(0, "is not a period of the calendar, as the origins are.")
+            raise development.cells.refusal(
+                0, "is not a period of the calendar, as the origins are."
+            )
         counts, form = counts - origin.numbers, "lag0"
     if form == "months":
         months = stated or int(np.gcd(_spacing(counts) or counts[0], 12))
@@ -176,7 +188,9 @@ def _form(table: Table, origin: Labels, development: Labels) -> str:
     if spacing in (3, 6, 12):
         return "months"
     if spacing != 1:
-        problem = f"is one of labels that step by {spacing}. Say what they are with --development-as."
+        problem = (
+            f"is one of labels that step by {spacing}. Say what they are with --development-as."
+        )
         raise development.cells.refusal(0, problem)
     if not origin.dated and _spacing(origin.numbers):
         last = origin.numbers == origin.numbers.max()
@@ -194,6 +208,10 @@ def _steps_per_origin(origin: Labels, steps: IntArray, nonzero: BoolArray) -> in
     falls = falls[np.argmax(falls > 0) :] if len(falls) else falls
     # The first fall may be cut short by the last column.
     values, counts = np.unique(falls[1:] if len(falls) > 2 else falls, return_counts=True)
-    if counts.sum() and counts.max() > 0.6 * counts.sum() and values[counts.argmax()] in (2, 3, 4, 6, 12):
+    if (
+        counts.sum()
+        and counts.max() > 0.6 * counts.sum()
+        and values[counts.argmax()] in (2, 3, 4, 6, 12)
+    ):
         return int(values[counts.argmax()])
     return 1

@@ -37,7 +37,9 @@ class Headings:
     def named(self, heading: str) -> list[int]:
         """The columns under this heading, whatever its case and spacing."""
         wanted = vocabulary.words(heading).replace(" ", "")
-        return [c for c, text in self.texts.items() if vocabulary.words(text).replace(" ", "") == wanted]
+        return [
+            c for c, text in self.texts.items() if vocabulary.words(text).replace(" ", "") == wanted
+        ]
 
     def required(self, option: str, heading: str) -> list[int]:
         """As ``named``, for a heading that the user has asked for."""
@@ -45,7 +47,9 @@ class Headings:
         if len(columns) != 1:
             problem = "more than one column" if columns else "no column"
             hint = "Rename one." if columns else suggestion(heading, list(self.texts.values()))
-            raise InputError(f'{self.grid.name}: {problem} is headed "{heading}" (--{option}). {hint}')
+            raise InputError(
+                f'{self.grid.name}: {problem} is headed "{heading}" (--{option}). {hint}'
+            )
         return columns
 
     def amounts(
@@ -73,7 +77,9 @@ class Headings:
             needless = kind == "outstanding" and ("incurred" in chosen.values() or claims_asked)
             if kind not in chosen.values() and not needless:
                 found = [c for c in free if vocabulary.kind_of(self.texts[c]) == kind]
-                optional = kind not in MEASURES or claims_asked or options.measure not in (None, kind)
+                optional = (
+                    kind not in MEASURES or claims_asked or options.measure not in (None, kind)
+                )
                 chosen |= dict.fromkeys(self._best(kind, found, optional=optional), kind)
 
         titled, cumulative = stated([*titles, self.grid.sheet])
@@ -87,7 +93,9 @@ class Headings:
             line = self.texts[column] if list(chosen.values()).count(what) > 1 else ""
             line = vocabulary.name_in(line) or line
             cells = self.grid.at(rows, column)
-            found_amounts.append(Amounts(what, cells, cumulative if own is None else own, line=line))
+            found_amounts.append(
+                Amounts(what, cells, cumulative if own is None else own, line=line)
+            )
         return found_amounts
 
     def _asked_for(self, options: ReadOptions) -> dict[int, Kind | None]:
@@ -96,7 +104,9 @@ class Headings:
             names = getattr(options, kind) or []
             for name in [names] if isinstance(names, str) else names:
                 # A list of premiums need not have the claims' columns, nor the reverse.
-                if self.named(name) or (kind in MEASURES and self.with_role("lag", "calendar", "payment")):
+                if self.named(name) or (
+                    kind in MEASURES and self.with_role("lag", "calendar", "payment")
+                ):
                     chosen |= dict.fromkeys(self.required(kind, name), kind)
         return chosen
 
@@ -117,14 +127,18 @@ class Headings:
             raise self._choice(kind, best)
         return best if len(best) == 1 else []
 
-    def _unnamed(self, rows: IntArray, free: list[int], *, several: bool, needed: bool) -> list[int]:
+    def _unnamed(
+        self, rows: IntArray, free: list[int], *, several: bool, needed: bool
+    ) -> list[int]:
         numeric = [
             column
             for column in free
             if vocabulary.kind_of(self.texts[column]) is None
             and any(map(is_number, self.grid.values[rows[:1000], column]))
         ]
-        likely = [column for column in numeric if vocabulary.is_amount(self.texts[column])] or numeric
+        likely = [
+            column for column in numeric if vocabulary.is_amount(self.texts[column])
+        ] or numeric
         if len(likely) > 1 and not several:
             raise self._choice("paid", likely)
         if not likely and needed:

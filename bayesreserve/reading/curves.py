@@ -15,7 +15,9 @@ from bayesreserve.reading.numbers import is_number, read_numbers
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources import Source, grids_of
 
-_MATURITY = re.compile(r"matur|term|tenor|laufzeit|echeance|scadenza|plazo|vencimiento|looptijd|^t$")
+_MATURITY = re.compile(
+    r"matur|term|tenor|laufzeit|echeance|scadenza|plazo|vencimiento|looptijd|^t$"
+)
 _NOT_SPOT = re.compile(r"forward|discount factor|^df$|price|diskontfaktor")
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 
@@ -72,7 +74,11 @@ def read_curve(
 
 def _bare(value: object) -> object:
     """A maturity without its unit, or a rate without its per cent sign."""
-    return re.sub(r"(?i) ?(?:%|y|yrs?|years?|j|m|months?)$", "", value.strip()) if isinstance(value, str) else value
+    return (
+        re.sub(r"(?i) ?(?:%|y|yrs?|years?|j|m|months?)$", "", value.strip())
+        if isinstance(value, str)
+        else value
+    )
 
 
 def _columns(grid: Grid) -> list[Cells]:
@@ -84,10 +90,19 @@ def _columns(grid: Grid) -> list[Cells]:
     if not columns:
         return []
     named = [c for c in columns if _MATURITY.search(_heading(grid, c, numeric[:, c].argmax()))]
-    is_row_number = len(columns) > 2 and not _heading(grid, columns[0], numeric[:, columns[0]].argmax())
-    is_row_number = is_row_number and grid.kind != "sheet" and bool(_heading(grid, columns[1], numeric[:, columns[1]].argmax()))
+    is_row_number = len(columns) > 2 and not _heading(
+        grid, columns[0], numeric[:, columns[0]].argmax()
+    )
+    is_row_number = (
+        is_row_number
+        and grid.kind != "sheet"
+        and bool(_heading(grid, columns[1], numeric[:, columns[1]].argmax()))
+    )
     maturity = named[0] if named else columns[is_row_number]
-    labelled = np.flatnonzero(numeric[:, maturity] & (grid.filled.sum(axis=1) > 1) | numeric[:, maturity] & (np.cumsum(numeric.sum(axis=1) > 1) > 0))
+    labelled = np.flatnonzero(
+        numeric[:, maturity] & (grid.filled.sum(axis=1) > 1)
+        | numeric[:, maturity] & (np.cumsum(numeric.sum(axis=1) > 1) > 0)
+    )
     rows = np.arange(labelled[0], labelled[-1] + 1) if len(labelled) else labelled
     rows = rows[grid.filled[rows].any(axis=1)]
     others = [c for c in columns[is_row_number:] if c != maturity and numeric[rows, c].any()]
@@ -95,7 +110,9 @@ def _columns(grid: Grid) -> list[Cells]:
 
 
 def _heading(grid: Grid, column: int, row: int | np.integer) -> str:
-    return " ".join(vocabulary.words(grid.text(above, column)) for above in range(max(int(row) - 1, 0), row))
+    return " ".join(
+        vocabulary.words(grid.text(above, column)) for above in range(max(int(row) - 1, 0), row)
+    )
 
 
 def _chosen(grid: Grid, columns: list[Cells], currency: str | None) -> Cells:
@@ -105,7 +122,9 @@ def _chosen(grid: Grid, columns: list[Cells], currency: str | None) -> Cells:
 
     spots = [c for c in columns if not _NOT_SPOT.search(vocabulary.words(" ".join(names(c)[-1:])))]
     if not spots:
-        raise InputError(f"{grid.name}: these are forward rates or discount factors. Give spot rates.")
+        raise InputError(
+            f"{grid.name}: these are forward rates or discount factors. Give spot rates."
+        )
     if currency is None and len(spots) == 1:
         return spots[0]
     code = str(currency).upper()
@@ -130,10 +149,15 @@ def _numbers(cells: Cells) -> FloatArray:
 
 def _years(cells: Cells) -> FloatArray:
     heading = _heading(cells.grid, int(cells.columns[0]), cells.rows[0])
-    months = [vocabulary.unit_months(as_text(v)) or vocabulary.unit_months(heading) or 12 for v in cells.values]
+    months = [
+        vocabulary.unit_months(as_text(v)) or vocabulary.unit_months(heading) or 12
+        for v in cells.values
+    ]
     years = _numbers(cells)
     if np.nanmax(years) >= 1900:
-        raise cells.refusal(np.nanargmax(years), "is not a maturity. Write years from now: 1, 2, 3.")
+        raise cells.refusal(
+            np.nanargmax(years), "is not a maturity. Write years from now: 1, 2, 3."
+        )
     return np.where(np.array(months) == 12, years, years * np.array(months) / 12)
 
 
@@ -147,8 +171,14 @@ def _fractions(cells: Cells, rates: str | None) -> FloatArray:
     # A spreadsheet holds a cell that shows 3% as 0.03, whatever its heading says.
     headed = re.search(r"%|per ?cent|pct|prozent", heading.lower()) and cells.grid.kind != "sheet"
     if rates is None and signed.any() and largest:
-        raise cells.refusal(np.argmax(~signed & (values != 0)), "has no % sign, and other rates have.")
-    if rates is None and (0.2 < largest < 1 or (headed and 0 < largest <= 0.2)) and not (headed and largest > 0.2):
+        raise cells.refusal(
+            np.argmax(~signed & (values != 0)), "has no % sign, and other rates have."
+        )
+    if (
+        rates is None
+        and (0.2 < largest < 1 or (headed and 0 < largest <= 0.2))
+        and not (headed and largest > 0.2)
+    ):
         record = np.abs(values).argmax()
         raise cells.refusal(record, "may be a fraction or a percentage. Say which with --rates.")
     is_percent = rates == "percent" or (rates is None and largest > 0.2)

@@ -56,7 +56,9 @@ def read_labels(
         orders = [[_ORDERS[not day_first]]] * len(columns)
     shared = [order for order in _ORDERS if all(order in possible for possible in orders)]
     if len(shared) > 1:  # periods begin and end with a month
-        shared = [o for o in shared if all(_on_boundaries(found, o) for found in readings)] or shared
+        shared = [
+            o for o in shared if all(_on_boundaries(found, o) for found in readings)
+        ] or shared
 
     labels = []
     for cells, found, possible in zip(columns, readings, orders, strict=True):
@@ -80,7 +82,11 @@ def _on_boundaries(readings: _Readings, order: str) -> bool:
 
 def _dated(cells: Cells, readings: _Readings, orders: list[str], *, is_origin: bool) -> Labels:
     # 2010-11 and 2011-12 are fiscal years unless another label can only be a month.
-    forms = ["", *(_possible(readings, ("fiscal", "month")) or ["fiscal"])[:1], *(orders or _ORDERS[:1])]
+    forms = [
+        "",
+        *(_possible(readings, ("fiscal", "month")) or ["fiscal"])[:1],
+        *(orders or _ORDERS[:1]),
+    ]
     chosen = []
     for code, found in enumerate(readings):
         fitting = [period for period in found if period.form in forms]
@@ -89,7 +95,9 @@ def _dated(cells: Cells, readings: _Readings, orders: list[str], *, is_origin: b
         if not fitting:
             raise cells.refusal_of(code, _problem(found, is_origin=is_origin))
         if len({(period.month, period.day) for period in fitting}) > 1:
-            problem = "may have the day or the month first. Say which: --day-first or --month-first."
+            problem = (
+                "may have the day or the month first. Say which: --day-first or --month-first."
+            )
             raise cells.refusal_of(code, problem)
         chosen.append(fitting[0])
     table = np.array([(period.month, period.months or 0, period.day or 0) for period in chosen])
@@ -115,6 +123,8 @@ def _counted(cells: Cells, *, is_origin: bool) -> Labels:
     found = np.array([-1 if number is None else number for number in numbers])[codes]
     zeros = np.zeros_like(found)
     if is_origin and {0, 99} <= set(numbers) and 50 not in numbers:  # years of two digits
-        return Labels(cells, True, 12 * (found + np.where(found > 50, 1900, 2000)), zeros + 12, zeros)
+        return Labels(
+            cells, True, 12 * (found + np.where(found > 50, 1900, 2000)), zeros + 12, zeros
+        )
     words = " ".join(dict.fromkeys(count.words for count in counts if count))
     return Labels(cells, False, found, zeros, zeros, words=words)

@@ -26,7 +26,9 @@ def frame_grid(frame: pd.DataFrame, source: str = FRAME) -> Grid:
     ]
     for position, heading in enumerate(frame.columns):
         parts = list(heading) if depth > 1 else [heading]
-        parts = ["" if pd.isna(part) or str(part).startswith("Unnamed: ") else part for part in parts]
+        parts = [
+            "" if pd.isna(part) or str(part).startswith("Unnamed: ") else part for part in parts
+        ]
         # A key such as ("origin", "") belongs on the row of the other headings.
         parts.sort(key=lambda part: part != "")
         columns.append(_column(parts, frame.iloc[:, position]))
@@ -56,7 +58,9 @@ def parquet_grid(content: bytes, source: str) -> Grid:
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
         about = file.metadata
-        limits.check_size(source, about.num_rows * about.num_columns, limits.TABLE_CELLS, "cells", _FEWER)
+        limits.check_size(
+            source, about.num_rows * about.num_columns, limits.TABLE_CELLS, "cells", _FEWER
+        )
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         limits.check_size(source, size, limits.UNPACKED_BYTES, "bytes unpacked", _FEWER)
         frame = file.read().to_pandas()

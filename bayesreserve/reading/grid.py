@@ -74,12 +74,16 @@ class Grid:
 
     def at(self, rows: ArrayLike, columns: ArrayLike) -> "Cells":
         """The cells at these rows and columns, which broadcast."""
-        down, across = np.broadcast_arrays(np.asarray(rows, dtype=int), np.asarray(columns, dtype=int))
+        down, across = np.broadcast_arrays(
+            np.asarray(rows, dtype=int), np.asarray(columns, dtype=int)
+        )
         return Cells(self, down.ravel(), across.ravel())
 
     def only(self, area: str) -> Self:
         """The grid with everything outside a range such as B3:L14 emptied."""
-        found = re.fullmatch(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)", area.upper().replace("$", ""))
+        found = re.fullmatch(
+            r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)", area.upper().replace("$", "")
+        )
         if not found:
             raise InputError(f'cells: "{area}" is not a range. Write it as B3:L14.')
         inside = np.s_[

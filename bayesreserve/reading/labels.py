@@ -28,7 +28,9 @@ def count_in(label: object) -> Count | None:
 def _count_in(text: str) -> Count | None:
     if text.upper() == "N":
         return Count(0, "n")
-    found = re.fullmatch(r"(\D{0,30}?)([0-9]{1,4})(?:[.,]0+|\.|st|nd|rd|th)?(\D{0,30})", text.lstrip("'"))
+    found = re.fullmatch(
+        r"(\D{0,30}?)([0-9]{1,4})(?:[.,]0+|\.|st|nd|rd|th)?(\D{0,30})", text.lstrip("'")
+    )
     if not found or int(found[2]) >= 1900 or found[1].strip() in ("-", "N-", "n-", "("):
         return None
     around = f"{found[1]} {found[3]}"

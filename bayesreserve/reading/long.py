@@ -26,7 +26,9 @@ class LongHeader:
     developments: list[int]
 
 
-def long_header(grid: Grid, row: int, options: ReadOptions, titles: Sequence[str]) -> LongHeader | None:
+def long_header(
+    grid: Grid, row: int, options: ReadOptions, titles: Sequence[str]
+) -> LongHeader | None:
     """The row as the header of a long table, or of a list of premiums, if it is one."""
     headings = Headings.of(grid, row)
     origins = headings.named(options.origin) if options.origin else headings.with_role("origin")
@@ -78,7 +80,9 @@ def long_table(
     by_claim = development is not None and _is_by_claim(headings, origin, development, options)
     if development is not None and not by_claim and not options.line:
         keys += _further_keys(headings, [origin, development, *keys, *measures], taken, notices)
-    unused = [text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]]
+    unused = [
+        text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
+    ]
     if unused:
         notices.append(f"Column {listed(quoted(unused))} is not used.")
     table = Table(
@@ -121,7 +125,9 @@ def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
         if any(vocabulary.is_total(text) or vocabulary.is_prior(text) for text in texts):
             keep[index] = False
             left_out.append(row)
-        elif not labelled[index] and not any(map(is_number, [*others, *grid.values[row, labels[1:]]])):
+        elif not labelled[index] and not any(
+            map(is_number, [*others, *grid.values[row, labels[1:]]])
+        ):
             keep[index] = False  # a note, or the headings again
         elif no_labels and index == len(keep) - 1:
             keep[index] = False
@@ -142,7 +148,9 @@ def _origin(header: LongHeader, first: Cells) -> tuple[int, Cells]:
     candidates = [filled_down(cells, "origin") for cells in candidates]
     if any((_years(cells) != _years(candidates[0])).any() for cells in candidates[1:]):
         names = listed(quoted(headings.texts[column] for column in header.origins))
-        raise InputError(f"{headings.grid.name}: the origin could be {names}. Choose with --origin.")
+        raise InputError(
+            f"{headings.grid.name}: the origin could be {names}. Choose with --origin."
+        )
     finest = max(candidates, key=lambda cells: len(cells.distinct[1]))
     return int(finest.columns[0]), finest
 
@@ -160,11 +168,15 @@ def _year_and_part(headings: Headings, rows: IntArray, columns: list[int]) -> Ce
     years = filled_down(headings.grid.at(rows, units.pop(12)), "year")
     ((months, column),) = units.items()
     counts = [count_in(value) for value in headings.grid.values[rows, column]]
-    if not _years(years).all() or not all(c and 1 <= c.number * (months or 1) <= 12 for c in counts):
+    if not _years(years).all() or not all(
+        c and 1 <= c.number * (months or 1) <= 12 for c in counts
+    ):
         return None
     letter = {6: "H", 3: "Q"}.get(months or 1, "M")
     pairs = zip(years.values, counts, strict=True)
-    return years.reading([f"{as_text(year)}{letter}{count.number}" for year, count in pairs if count])
+    return years.reading(
+        [f"{as_text(year)}{letter}{count.number}" for year, count in pairs if count]
+    )
 
 
 def _development(header: LongHeader, origin: Cells) -> tuple[int, Cells | None]:
@@ -179,8 +191,14 @@ def _development(header: LongHeader, origin: Cells) -> tuple[int, Cells | None]:
     candidates = [headings.grid.at(origin.rows, c) for c in payments or header.developments]
     if len(payments) > 1 and (_years(candidates[0]) != _years(candidates[1])).any():
         names = listed(quoted(headings.texts[column] for column in payments))
-        raise InputError(f"{headings.grid.name}: the date could be {names}. Choose with --development.")
-    best = candidates[0] if len(candidates) == 1 else max(candidates, key=lambda c: _variety([origin, c]))
+        raise InputError(
+            f"{headings.grid.name}: the date could be {names}. Choose with --development."
+        )
+    best = (
+        candidates[0]
+        if len(candidates) == 1
+        else max(candidates, key=lambda c: _variety([origin, c]))
+    )
     return int(best.columns[0]), best
 
 
@@ -188,7 +206,9 @@ def _variety(columns: Sequence[Cells]) -> int:
     """How many different combinations of values the records have."""
     codes = np.zeros(len(columns[0].rows), dtype=np.int64)
     for cells in columns:
-        codes = np.unique(codes * len(cells.distinct[1]) + cells.distinct[0], return_inverse=True)[1]
+        codes = np.unique(codes * len(cells.distinct[1]) + cells.distinct[0], return_inverse=True)[
+            1
+        ]
     return int(codes.max()) + 1
 
 
@@ -210,7 +230,9 @@ def _keys(
     return [filled_down(headings.grid.at(rows, column), "line") for column in used], measures
 
 
-def _is_by_claim(headings: Headings, origin: Cells, development: Cells, options: ReadOptions) -> bool:
+def _is_by_claim(
+    headings: Headings, origin: Cells, development: Cells, options: ReadOptions
+) -> bool:
     if options.layout:
         return options.layout == "transactions"
 
@@ -225,7 +247,11 @@ def _is_by_claim(headings: Headings, origin: Cells, development: Cells, options:
     is_payment = development.columns[0] in headings.with_role("payment")
     by_day = any(found[0].day for found in dates(development))
     is_valuation = development.columns[0] in headings.with_role("calendar")
-    return mid_month(origin) or (is_payment and by_day) or (mid_month(development) and not is_valuation)
+    return (
+        mid_month(origin)
+        or (is_payment and by_day)
+        or (mid_month(development) and not is_valuation)
+    )
 
 
 def _further_keys(

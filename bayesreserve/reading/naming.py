@@ -12,10 +12,16 @@ from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
 
-_BASES = (r"gross|brutto?|brut|lordo|bruto", r"net|netto|nette|neto", r"ceded|reinsurance|ri|zediert")
+_BASES = (
+    r"gross|brutto?|brut|lordo|bruto",
+    r"net|netto|nette|neto",
+    r"ceded|reinsurance|ri|zediert",
+)
 
 
-def by_line(pieces: Sequence[Piece], wanted: Sequence[str] | None, notices: list[str]) -> dict[str, list[Piece]]:
+def by_line(
+    pieces: Sequence[Piece], wanted: Sequence[str] | None, notices: list[str]
+) -> dict[str, list[Piece]]:
     """The pieces of each line that is wanted, or of every line that is not a total."""
     sheets: dict[str, list[Piece]] = {}
     for piece in pieces:
@@ -23,7 +29,11 @@ def by_line(pieces: Sequence[Piece], wanted: Sequence[str] | None, notices: list
     lines: dict[str, list[Piece]] = {}
     for sheet, own in sheets.items():
         for piece, name in zip(own, _names(sheet, own, len(sheets)), strict=True):
-            same = next((line for line in lines if line.casefold() == name.casefold()), name) if len(lines) < 100 else name
+            same = (
+                next((line for line in lines if line.casefold() == name.casefold()), name)
+                if len(lines) < 100
+                else name
+            )
             lines.setdefault(same, []).append(replace(piece, line=same))
 
     claims = [name for name, own in lines.items() if any(p.amounts.kind in MEASURES for p in own)]
@@ -32,7 +42,9 @@ def by_line(pieces: Sequence[Piece], wanted: Sequence[str] | None, notices: list
         if len(claims) == 1 and not strays[0].table.keys and not strays[0].amounts.line:
             lines[claims[0]] += strays
         else:
-            notices.append(f'The {strays[0].amounts.kind} of "{name}" matches no line, and is left out.')
+            notices.append(
+                f'The {strays[0].amounts.kind} of "{name}" matches no line, and is left out.'
+            )
     return {name: lines[name] for name in _chosen(claims, wanted, pieces[0], notices)}
 
 
@@ -52,17 +64,33 @@ def _names(sheet: str, pieces: Sequence[Piece], sheets: int) -> list[str]:
         last = next(filter(None, map(vocabulary.name_in, piece.table.titles)), last)
         titles.append(last)
     kinds = Counter((p.line, p.amounts.kind, p.amounts.cumulative) for p in pieces)
-    named = {title.split()[0].casefold() for p, title in zip(pieces, titles, strict=True) if title and p.amounts.kind in MEASURES}
+    named = {
+        title.split()[0].casefold()
+        for p, title in zip(pieces, titles, strict=True)
+        if title and p.amounts.kind in MEASURES
+    }
     several = max(kinds.values()) > 1 or (len(named) > 1 and all(titles))
-    if several and len({(t, p.line, p.amounts.kind) for t, p in zip(titles, pieces, strict=True)}) < len(kinds) + 1:
-        titles = [p.amounts.cells.grid.sheet if not sheet and len(named) < 2 else t for t, p in zip(titles, pieces, strict=True)]
+    if (
+        several
+        and len({(t, p.line, p.amounts.kind) for t, p in zip(titles, pieces, strict=True)})
+        < len(kinds) + 1
+    ):
+        titles = [
+            p.amounts.cells.grid.sheet if not sheet and len(named) < 2 else t
+            for t, p in zip(titles, pieces, strict=True)
+        ]
     return [
-        " / ".join(filter(None, [title * several or sheet * (sheets > 1 and not piece.line), piece.line])) or fallback
+        " / ".join(
+            filter(None, [title * several or sheet * (sheets > 1 and not piece.line), piece.line])
+        )
+        or fallback
         for piece, title in zip(pieces, titles, strict=True)
     ]
 
 
-def _chosen(names: list[str], wanted: Sequence[str] | None, piece: Piece, notices: list[str]) -> list[str]:
+def _chosen(
+    names: list[str], wanted: Sequence[str] | None, piece: Piece, notices: list[str]
+) -> list[str]:
     source = piece.amounts.cells.grid.source
     for name in wanted or ():
         if name not in names:
@@ -71,9 +99,14 @@ def _chosen(names: list[str], wanted: Sequence[str] | None, piece: Piece, notice
         return list(dict.fromkeys(wanted))
     totals = [name for name in names if vocabulary.is_total(name)]
     if totals and len(totals) < len(names):
-        notices.append(f"{listed(quoted(totals))} looks like a sum of lines, and is left out (option --lines).")
+        notices.append(
+            f"{listed(quoted(totals))} looks like a sum of lines, and is left out (option --lines)."
+        )
         names = [name for name in names if name not in totals]
-    bases = [[n for n in names if re.search(rf"\b(?:{basis})\b", vocabulary.words(n))] for basis in _BASES]
+    bases = [
+        [n for n in names if re.search(rf"\b(?:{basis})\b", vocabulary.words(n))]
+        for basis in _BASES
+    ]
     if bases[0] and (bases[1] or bases[2]):
         raise InputError(
             f"{source}: {listed(quoted(names))} are gross and net views of the same claims, and "

@@ -14,7 +14,22 @@ from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import Cells, as_text
 from bayesreserve.reading.survey import UNCALCULATED
 
-_UNKNOWN = {"", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", ".", "x", "xx", "xxx", "xxxx", "\\n"}
+_UNKNOWN = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    ".",
+    "x",
+    "xx",
+    "xxx",
+    "xxxx",
+    "\\n",
+}
 _CURRENCY = re.compile(
     r"(?:us|ca?|au?|nz|hk|r)?[$€£¥₹¤]|eur|usd|gbp|chf|cad|aud|nzd|jpy|sek|nok|dkk|pln|czk|zar|s?fr\.?|kr\.?"
 )
@@ -93,12 +108,20 @@ def _plain_numbers(cells: Cells, decimal: str | None) -> tuple[FloatArray, str] 
     values = cells.values
     if not len(values) or not isinstance(values[0], str):
         kinds = set(map(type, values))
-        return (values.astype(float), "") if kinds <= {float, int} and _sane(values.astype(float)) else None
+        return (
+            (values.astype(float), "")
+            if kinds <= {float, int} and _sane(values.astype(float))
+            else None
+        )
     try:
         text = "\n".join(values)
         mark = "," if "," in text else "." if "." in text else ""
         proof = not mark or re.search(rf"[{mark}](?!\d{{3}}$)", text, re.MULTILINE)
-        if text.strip("0123456789\n-" + mark) or not proof or (mark and decimal not in (None, mark)):
+        if (
+            text.strip("0123456789\n-" + mark)
+            or not proof
+            or (mark and decimal not in (None, mark))
+        ):
             return None
         fields = text.replace(",", ".").split("\n") if mark == "," else values
         numbers = np.array([field or "nan" for field in fields], dtype=float)

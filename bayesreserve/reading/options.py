@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, get_args, get_origin
 
-from bayesreserve.errors import InputError, check_choice, suggestion
+from bayesreserve.errors import InputError, check_choice, check_keys
 from bayesreserve.periods import Grain
 from bayesreserve.triangle import Measure
 
@@ -28,7 +28,9 @@ class ReadOptions:
     layout: Layout | None = _option("How the table is laid out.")
     origin: str | None = _option("The heading of the origin column.")
     development: str | None = _option("The heading of the development or date column.")
-    line: list[str] | None = _option("The heading of a column that names the line; repeat for more.")
+    line: list[str] | None = _option(
+        "The heading of a column that names the line; repeat for more."
+    )
     paid: list[str] | None = _option("The heading of the paid column; several are a line each.")
     incurred: list[str] | None = _option("The heading of the incurred column, likewise.")
     premium: str | None = _option("The heading of the premium column.")
@@ -36,7 +38,9 @@ class ReadOptions:
     counts: str | None = _option("The heading of the claim count column.")
     origin_period: Grain | None = _option("The length of the file's origin periods.")
     development_period: Grain | None = _option("The length of the file's development periods.")
-    development_as: Development | None = _option("Lags from 0 or from 1, ages, or calendar periods.")
+    development_as: Development | None = _option(
+        "Lags from 0 or from 1, ages, or calendar periods."
+    )
     empty_is_zero: bool | None = _option("Whether an empty increment in the past means zero.")
     day_first: bool | None = _option("Whether 03/04/2024 is in April or in March.")
     decimal: Literal[".", ","] | None = _option("The decimal mark.")
@@ -50,8 +54,7 @@ class ReadOptions:
     def checked(cls, given: dict[str, Any]) -> Self:
         """The options from a user's keywords, each of a known name and the right kind."""
         kinds = {option.name: get_args(option.type)[0] for option in fields(cls)}
-        for name in given.keys() - kinds.keys():
-            raise InputError(f'There is no reading option "{name}". {suggestion(name, kinds)}')
+        check_keys("reading", given, kinds)
         return cls(**{k: _checked(k, v, kinds[k]) for k, v in given.items() if v is not None})
 
 

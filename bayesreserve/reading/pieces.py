@@ -67,7 +67,9 @@ def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) ->
     origin, development = read_labels(table.origin, table.development, options.day_first)
     values = np.array(
         [
-            found.values if amounts.chosen is None else np.where(amounts.chosen, found.values, np.nan)
+            found.values
+            if amounts.chosen is None
+            else np.where(amounts.chosen, found.values, np.nan)
             for amounts, found in zip(table.amounts, numbers, strict=True)
         ]
     )
@@ -80,17 +82,23 @@ def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) ->
 
     pieces, cells = [], 0
     lines = table.records_by_line()
-    limits.check_size(table.place, len(lines), limits.LINES, "lines", "Name their column with --line.")
+    limits.check_size(
+        table.place, len(lines), limits.LINES, "lines", "Name their column with --line."
+    )
     for line, records in lines.items():
-        records = records[usable[records]]  # noqa: PLW2901
+        records = records[usable[records]]
         if not known[records].any():
             table.notices.append(f'"{line or table.place}" has no amounts, and is left out.')
             continue
         own = origin.where(records)
-        axes = place_records(table, own, development and development.where(records), nonzero[records], options)
+        axes = place_records(
+            table, own, development and development.where(records), nonzero[records], options
+        )
         for amounts, found, column in zip(table.amounts, numbers, values, strict=True):
             present = ~np.isnan(column[records])
-            if present.any() and not (table.by_claim and amounts.kind in (*BY_ORIGIN, "outstanding")):
+            if present.any() and not (
+                table.by_claim and amounts.kind in (*BY_ORIGIN, "outstanding")
+            ):
                 layout = _Layout(table, amounts, own, axes, records)
                 name = " / ".join(filter(None, [line, amounts.line]))
                 pieces += layout.piece(name, column[records], found.dashes[records], cells)
@@ -104,7 +112,9 @@ def _usable(development: Labels, nonzero: BoolArray, options: ReadOptions) -> Bo
     """Which records have a development label, and fall by the valuation date if one is given."""
     blank = development.numbers < 0
     if (blank & nonzero).any():
-        raise development.cells.refusal(np.argmax(blank & nonzero), "gives no date or lag for its amount.")
+        raise development.cells.refusal(
+            np.argmax(blank & nonzero), "gives no date or lag for its amount."
+        )
     if not (options.valuation and development.dated):
         return ~blank
     return ~blank & (development.numbers < periods.months_until("valuation", options.valuation))
@@ -125,7 +135,9 @@ class _Layout:
         early = (axes.ages <= 0) & (np.nan_to_num(values) != 0)
         if early.any() and self.amounts.kind not in BY_ORIGIN:
             record = self.records[np.argmax(early)]
-            raise self.amounts.cells.refusal(record, "is dated before its origin. Check both labels.")
+            raise self.amounts.cells.refusal(
+                record, "is dated before its origin. Check both labels."
+            )
         if self.amounts.chosen is not None:
             mine = self.amounts.chosen[self.records] & (axes.ages > 0)
         else:
@@ -135,21 +147,31 @@ class _Layout:
             return []
 
         youngest = int(axes.ages[used].min())
-        first_age = (youngest - 1) % months + 1 if self.table.by_claim or not youngest % months else youngest
+        first_age = (
+            (youngest - 1) % months + 1
+            if self.table.by_claim or not youngest % months
+            else youngest
+        )
         starts, first = np.unique(axes.starts[used], return_index=True)
         origins = self._names(starts, used[first])
         if self.table.by_claim and self.origin.dated and not self.origin.fiscal:
             starts = np.arange(starts[0], starts[-1] + 1, axes.origin_months)
             origins = [periods.period_label(start, axes.origin_months) for start in starts.tolist()]
         shape = len(starts), (int(axes.ages[used].max()) - first_age) // months + 1
-        limits.check_size(self.table.place, max(shape), limits.PERIODS, "periods", "Check the labels.")
+        limits.check_size(
+            self.table.place, max(shape), limits.PERIODS, "periods", "Check the labels."
+        )
         size = cells + shape[0] * shape[1]
-        limits.check_size(self.table.place, size, limits.TRIANGLE_CELLS, "triangle cells", "Read fewer lines.")
+        limits.check_size(
+            self.table.place, size, limits.TRIANGLE_CELLS, "triangle cells", "Read fewer lines."
+        )
 
         rows, columns = np.searchsorted(starts, axes.starts), (axes.ages - first_age) // months
         cell = rows * shape[1] + columns
         records = np.full(shape, -1)
-        inside = np.flatnonzero(mine & np.isin(axes.starts, starts) & (0 <= columns) & (columns < shape[1]))
+        inside = np.flatnonzero(
+            mine & np.isin(axes.starts, starts) & (columns >= 0) & (columns < shape[1])
+        )
         records.flat[cell[inside]] = self.records[inside]
         records.flat[cell[used]] = self.records[used]
         counts = np.bincount(cell[used], minlength=records.size)
@@ -235,5 +257,7 @@ def _with_quiet_periods(pieces: list[Piece], dates: Labels, options: ReadOptions
             dashes=np.pad(piece.dashes, more),
             warnings=tuple(warnings),
         )
-        filled.append(replace(wider, values=np.where(wider.dates <= valuation, wider.values, np.nan)))
+        filled.append(
+            replace(wider, values=np.where(wider.dates <= valuation, wider.values, np.nan))
+        )
     return filled

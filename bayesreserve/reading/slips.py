@@ -38,11 +38,18 @@ def _out_of_line(values: FloatArray) -> np.ndarray:
         # A cumulative that jumps and comes back, as with a digit too many or too few.
         spike = (values > 5 * np.maximum(before, after)) & (np.minimum(before, after) > 0)
         dip = (5 * values < np.minimum(before, after)) & (np.minimum(before, after) > 0)
-        first = np.isnan(before) & (values > 5 * after) & (after > 0) & (values > 5 * np.fmax(above, below))
+        first = (
+            np.isnan(before)
+            & (values > 5 * after)
+            & (after > 0)
+            & (values > 5 * np.fmax(above, below))
+        )
         last = np.isnan(after) & (5 * values < before) & (before > 0)
         # One that dwarfs the same age of the origins around it, or is dwarfed by them.
         level = np.fmax(np.fmax(above, below), before)
         usual = np.nanmedian(values[values > 0]) if (values > 0).any() else 0
-        high = (values > 100 * level) & (level > 0) & (values > 20 * usual) & ~(before > 100 * above)
+        high = (
+            (values > 100 * level) & (level > 0) & (values > 20 * usual) & ~(before > 100 * above)
+        )
         low = np.isnan(before) & np.isnan(after) & (values > 0) & (300 * values < above)
     return np.asarray(spike | dip | first | last | high | low)

@@ -18,7 +18,15 @@ from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import column_number
 
 UNCALCULATED = "#formula without a saved value"
-_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+_ERRORS = {
+    0: "#NULL!",
+    7: "#DIV/0!",
+    15: "#VALUE!",
+    23: "#REF!",
+    29: "#NAME?",
+    36: "#NUM!",
+    42: "#N/A",
+}
 
 
 @dataclass
@@ -61,7 +69,9 @@ def survey(content: bytes, source: str) -> dict[str, Survey]:
 
 def _parts(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
     return {
-        link.attrib["Id"]: posixpath.normpath(posixpath.join("xl", link.attrib["Target"])).lstrip("/")
+        link.attrib["Id"]: posixpath.normpath(posixpath.join("xl", link.attrib["Target"])).lstrip(
+            "/"
+        )
         for link in ElementTree.parse(archive.open(relations)).getroot()
     }
 
@@ -86,7 +96,9 @@ def _xlsx(stream: IO[bytes]) -> Survey:
             row, column = int(keys.get("r", row + 2)) - 1, -1
         elif tag == "c":
             place = re.fullmatch(r"([A-Z]+)(\d+)", keys.get("r", ""))
-            row, column = (int(place[2]) - 1, column_number(place[1])) if place else (row, column + 1)
+            row, column = (
+                (int(place[2]) - 1, column_number(place[1])) if place else (row, column + 1)
+            )
             kind = keys.get("t", "n")
         elif tag == "f" and kind == "n":
             found.note(row, column, UNCALCULATED)

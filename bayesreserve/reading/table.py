@@ -96,7 +96,9 @@ def filled_down(cells: Cells, what: str) -> Cells:
     written = cells.distinct[0][~empty]
     adjacent = (np.diff(np.flatnonzero(~empty)) == 1) & (np.diff(written) == 0)
     if empty[0] or adjacent.any():
-        raise cells.refusal(np.argmax(empty), f"should name the {what}. Fill it in, or remove the row.")
+        raise cells.refusal(
+            np.argmax(empty), f"should name the {what}. Fill it in, or remove the row."
+        )
     return cells.where(np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty)))))
 
 

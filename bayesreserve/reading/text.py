@@ -31,7 +31,9 @@ def text_grid(content: bytes, source: str, options: ReadOptions, notices: list[s
     """The fields of a delimited or space-aligned text file."""
     text = _decode(content, source, options.encoding, notices).rstrip("\x1a")
     if "\0" in text:
-        raise InputError(f"{source}: this is not text, a workbook or a Parquet file. Save it as CSV.")
+        raise InputError(
+            f"{source}: this is not text, a workbook or a Parquet file. Save it as CSV."
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
@@ -71,7 +73,9 @@ def _decode(content: bytes, source: str, encoding: str | None, notices: list[str
         except UnicodeError as error:
             failure = error
         else:
-            notices.append(f"{source} is not UTF-8 and is read as Windows-1252 (option --encoding).")
+            notices.append(
+                f"{source} is not UTF-8 and is read as Windows-1252 (option --encoding)."
+            )
             return text
     line = content.count(b"\n", 0, getattr(failure, "start", 0)) + 1
     raise InputError(
@@ -115,7 +119,9 @@ def _delimited(text: str, separator: str, source: str) -> Objects:
                     f"{source}, line {unclosed[1]}: a quotation mark is never closed. The file may "
                     "be cut short."
                 ) from None
-            width = max(line.count(separator) for line in re.sub(r'"[^"]*"', "", text).split("\n")) + 1
+            width = (
+                max(line.count(separator) for line in re.sub(r'"[^"]*"', "", text).split("\n")) + 1
+            )
         else:
             return np.require(frame.to_numpy()[1:], requirements="W")
     raise InputError(f"{source}: the fields cannot be told apart. Check its quotation marks.")
@@ -129,9 +135,15 @@ def _aligned(text: str, source: str) -> Objects:
     width = max(map(len, tokens))
     limits.check_size(source, len(lines) * width, limits.SHEET_CELLS, "cells", _SPLIT)
     numeric = [row for row in tokens if sum(t[0][-1].isdigit() for t in row) > len(row) / 2]
-    widest = max(numeric or tokens, key=lambda row: (sum(t[0][-1].isdigit() for t in row), len(row)))
+    widest = max(
+        numeric or tokens, key=lambda row: (sum(t[0][-1].isdigit() for t in row), len(row))
+    )
     in_columns = "  " in text and any(
-        all({edge(t) for t in row[1:]} <= {edge(t) for t in widest} for row in numeric if row[0][0][-1].isdigit())
+        all(
+            {edge(t) for t in row[1:]} <= {edge(t) for t in widest}
+            for row in numeric
+            if row[0][0][-1].isdigit()
+        )
         for edge in (re.Match.start, re.Match.end)
     )
     values = np.full((len(lines), width), "", dtype=object)

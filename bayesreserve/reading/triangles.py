@@ -49,7 +49,9 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
     }
     for kind in BY_ORIGIN:
         if getattr(chosen, kind) and all(getattr(t, kind) is None for t in triangles.values()):
-            raise InputError(f'{grids[0].source}: no column is headed "{getattr(chosen, kind)}" (--{kind}).')
+            raise InputError(
+                f'{grids[0].source}: no column is headed "{getattr(chosen, kind)}" (--{kind}).'
+            )
     return triangles
 
 
@@ -69,9 +71,13 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
     kept = []
     for table in tables:
         if any(each.kind is None for each in table.amounts) and not options.measure:
-            table.notices.append(f"No heading names the measure, so it is taken as {unnamed} (option --measure).")
+            table.notices.append(
+                f"No heading names the measure, so it is taken as {unnamed} (option --measure)."
+            )
         amounts = [
-            replace(each, kind=unnamed) if each.kind is None or (overruled and each.kind not in MEASURES) else each
+            replace(each, kind=unnamed)
+            if each.kind is None or (overruled and each.kind not in MEASURES)
+            else each
             for each in table.amounts
         ]
         wanted = [each for each in amounts if each.kind != "derived"]
@@ -90,7 +96,9 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
 def _no_table(grids: list[Grid]) -> InputError:
     grid = next((grid for grid in grids if grid.filled.any()), None)
     if grid is None:
-        return InputError(f"{grids[0].source if grids else 'The workbook'}: there is nothing in it.")
+        return InputError(
+            f"{grids[0].source if grids else 'The workbook'}: there is nothing in it."
+        )
     row = int(grid.filled[:50].sum(axis=1).argmax())
     cells = [grid.text(row, column)[:30] for column in grid.filled[row].nonzero()[0]]
     return InputError(
@@ -102,14 +110,20 @@ def _no_table(grids: list[Grid]) -> InputError:
 
 
 def _pieces(tables: list[Table], options: ReadOptions) -> list[Piece]:
-    columns = [each.cells if each.chosen is None else each.cells.reading_only(each.chosen) for t in tables for each in t.amounts]
+    columns = [
+        each.cells if each.chosen is None else each.cells.reading_only(each.chosen)
+        for t in tables
+        for each in t.amounts
+    ]
     numbers = iter(read_numbers(columns, options.decimal))
     pieces = []
     for table in tables:
         found = pieces_of(table, [next(numbers) for _ in table.amounts], options)
         developing = without_padding([p for p in found if p.amounts.kind not in BY_ORIGIN])
         claims = [piece for piece in developing if piece.amounts.kind in MEASURES]
-        totals = table.totals and tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
+        totals = table.totals and tolerant_numbers(
+            table.totals, table.amounts[0].cells, options.decimal
+        )
         pieces += accumulated(claims, totals, options)
         pieces += [piece for piece in developing if piece.amounts.kind not in MEASURES]
         pieces += [piece for piece in found if piece.amounts.kind in BY_ORIGIN]

@@ -117,7 +117,9 @@ _TOTAL = _words(
     r"(?:sub ?|grand )?tota(?:ls?|le|li|les|ux|al)|sums?|summe|\w*gesamt\w*|somme|somma|suma|"
     r"^all(?: lines| years)?$"
 )
-_PRIOR = _words(r"prior|before|earlier|pre|vorjahre?|vor|anterieur\w*|precedent\w*|anterior\w*|eerder\w*")
+_PRIOR = _words(
+    r"prior|before|earlier|pre|vorjahre?|vor|anterieur\w*|precedent\w*|anterior\w*|eerder\w*"
+)
 _FILLER = _words(
     r"\d+|s|k|x|and|of|in|the|by|at|as|to|end|non|und|et|e|y|en|de|des|du|di|per|nach|triangles?|\w*dreieck\w*|"
     r"triangol[oi]|triangulos?|\w*driehoek|data|daten|input|table|earned|thousands?|millions?|omitted|"
@@ -147,7 +149,9 @@ def role_of(heading: str) -> Role | None:
 
 def kind_of(heading: str) -> Kind | None:
     """What the amounts under a heading or title are; None if it names both measures or neither."""
-    text = _ROLES["origin"].sub("", _ASIDE.sub("", words(heading)).replace("but not settled", "rbns"))
+    text = _ROLES["origin"].sub(
+        "", _ASIDE.sub("", words(heading)).replace("but not settled", "rbns")
+    )
     if "rbns" in text:
         return "outstanding"
     found = [kind for kind, pattern in _KINDS.items() if pattern.search(text)]
@@ -165,7 +169,9 @@ def is_cumulative(heading: str) -> bool | None:
 def unit_months(heading: str) -> int | None:
     """The length of the period that a heading names."""
     text = words(heading)
-    return next((months for months, unit in _UNITS.items() if re.search(rf"\b(?:{unit})\b", text)), None)
+    return next(
+        (months for months, unit in _UNITS.items() if re.search(rf"\b(?:{unit})\b", text)), None
+    )
 
 
 def is_amount(heading: str) -> bool:

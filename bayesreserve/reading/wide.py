@@ -14,7 +14,14 @@ from bayesreserve.reading.grid import Cells, Grid, quoted
 from bayesreserve.reading.labels import count_in, is_origin, origin_number
 from bayesreserve.reading.numbers import is_number, is_unknown
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.table import Amounts, Table, by_measure, filled_down, names_measures, stated
+from bayesreserve.reading.table import (
+    Amounts,
+    Table,
+    by_measure,
+    filled_down,
+    names_measures,
+    stated,
+)
 from bayesreserve.triangle import BY_ORIGIN
 
 _CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
@@ -50,7 +57,9 @@ def runs_in(grid: Grid, row: int) -> list[Run]:
         while stop < len(cells) and _continues(cells[start], cells[stop - 1], cells[stop], grid):
             stop += 1
         if stop - start > 1 and _is_heading(grid, row, cells[start:stop], runs):
-            runs.append(Run(row, range(cells[start][0], cells[stop - 1][0] + 1), cells[start][1] or ""))
+            runs.append(
+                Run(row, range(cells[start][0], cells[stop - 1][0] + 1), cells[start][1] or "")
+            )
         start = stop
     return _with_surroundings(grid, runs)
 
@@ -67,7 +76,9 @@ def _position(value: object) -> tuple[str | None, frozenset[int]]:
     if count is None:
         return None, frozenset()
     plain = re.sub(r"\b(?:and|more|later)\b|s\b|en?\b", "", count.words)
-    return " ".join(plain.split()) if "paid" not in plain and "incur" not in plain else count.words, frozenset([count.number])
+    return " ".join(
+        plain.split()
+    ) if "paid" not in plain and "incur" not in plain else count.words, frozenset([count.number])
 
 
 def _continues(first: _Label, last: _Label, label: _Label, grid: Grid) -> bool:
@@ -145,7 +156,11 @@ def _label_column(grid: Grid, run: Run, options: ReadOptions) -> int | None:
         return (
             vocabulary.words(heading) == vocabulary.words(options.origin or "?") != "",
             vocabulary.role_of(heading) in ("origin", "time", "lag"),
-            sum(len(grid.text(r, column)) > 3 and is_origin(v) for r, v in zip(below, values, strict=True)) > 1,
+            sum(
+                len(grid.text(r, column)) > 3 and is_origin(v)
+                for r, v in zip(below, values, strict=True)
+            )
+            > 1,
             -column if grid.kind != "frame" else column,
         )
 
@@ -184,14 +199,18 @@ def _sections(
             seen = sections and label in grid.values[sections[-1][1][:1], side]
             if not sections or (titles and seen):
                 sections.append((titles, []))
-            elif stray := [r for r in skipped if r > sections[-1][1][-1] and not _is_summary(grid, r, run)]:
+            elif stray := [
+                r for r in skipped if r > sections[-1][1][-1] and not _is_summary(grid, r, run)
+            ]:
                 raise _not_an_origin(grid, stray[0], side)
             sections[-1][1].append(row)
             titles = []
         elif grid.filled[row, run.left : run.right].any() and ends(row):
             break
         elif any(map(is_number, cells)):
-            if re.search(r"(?:19|20)\d\d", grid.text(row, side)) and not _is_summary(grid, row, run):
+            if re.search(r"(?:19|20)\d\d", grid.text(row, side)) and not _is_summary(
+                grid, row, run
+            ):
                 raise _not_an_origin(grid, row, side)
             skipped.append(row)
         elif sections and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
@@ -204,7 +223,9 @@ def _sections(
 
 def _is_summary(grid: Grid, row: int, run: Run) -> bool:
     texts = [grid.text(row, column) for column in range(run.columns.start + run.shift)]
-    return any(vocabulary.is_total(t) or vocabulary.is_prior(t) or vocabulary.kind_of(t) for t in texts)
+    return any(
+        vocabulary.is_total(t) or vocabulary.is_prior(t) or vocabulary.kind_of(t) for t in texts
+    )
 
 
 def _not_an_origin(grid: Grid, row: int, side: int) -> InputError:
@@ -224,7 +245,9 @@ def _table(
         return grid.at(np.repeat(rows, len(data)), column)
 
     corner = "" if run.shift else grid.text(run.row, side)
-    above = " ".join([*(t for t in titles[:1] if vocabulary.role_of(t) in ("lag", "calendar")), run.words])
+    above = " ".join(
+        [*(t for t in titles[:1] if vocabulary.role_of(t) in ("lag", "calendar")), run.words]
+    )
     titles = [*filter(None, [corner * (vocabulary.role_of(corner) is None)]), *titles]
     kind, cumulative = stated([run.words, corner, *titles, grid.sheet])
     amounts = [Amounts(kind, grid.at(rows[:, None], data), cumulative)]
@@ -237,13 +260,19 @@ def _table(
         values = [value for value in grid.values[rows, column] if value != ""]
         if column == side or column in data or not values or _CODE.fullmatch(str(values[0])):
             continue
-        asked = [k for k in BY_ORIGIN if vocabulary.words(getattr(options, k) or "?") == vocabulary.words(heading) != ""]
+        asked = [
+            k
+            for k in BY_ORIGIN
+            if vocabulary.words(getattr(options, k) or "?") == vocabulary.words(heading) != ""
+        ]
         own = asked[0] if asked else vocabulary.kind_of(heading)
         names_line = heading in (options.line or ()) or vocabulary.role_of(heading) == "line"
         if own in BY_ORIGIN and not transposed and (asked or not getattr(options, own)):
             amounts.append(Amounts(own, beside(column)))
         elif names_line or (column < data[0] and not any(map(is_number, values))):
-            cells = filled_down(grid.at(rows, column), "line").where(np.repeat(np.arange(len(rows)), len(data)))
+            cells = filled_down(grid.at(rows, column), "line").where(
+                np.repeat(np.arange(len(rows)), len(data))
+            )
             if names_measures(cells):
                 amounts[:1] = by_measure(amounts[0], cells)
             else:
@@ -259,7 +288,9 @@ def _table(
         keys=keys,
         titles=[run.words.strip("@"), *titles],
         origin_heading=above if transposed else re.split(r"[/\\]", corner)[0],
-        development_heading=corner if transposed else " ".join([above, *re.split(r"[/\\]", corner)[1:]]),
+        development_heading=corner
+        if transposed
+        else " ".join([above, *re.split(r"[/\\]", corner)[1:]]),
         totals=totals,
         notices=[f"Column {listed(quoted(unused))} is not used."] * bool(unused),
     )
@@ -270,7 +301,9 @@ def _heading_above(grid: Grid, row: int, column: int) -> str:
     return grid.text(row - 1, column) if row else ""
 
 
-def _is_transposed(down: Cells, across: Cells, amounts: Cells, corner: str, options: ReadOptions) -> bool:
+def _is_transposed(
+    down: Cells, across: Cells, amounts: Cells, corner: str, options: ReadOptions
+) -> bool:
     if options.layout:
         return options.layout == "transposed"
     side, top = ([periods.readings(v) for v in cells.distinct[1]] for cells in (down, across))
@@ -282,5 +315,7 @@ def _is_transposed(down: Cells, across: Cells, amounts: Cells, corner: str, opti
     # With dates on both sides, nothing is paid before its origin.
     later = np.array([p[0].month for p in side])[down.distinct[0]]
     later -= np.array([p[0].last_month for p in top])[across.distinct[0]]
-    paid = np.array([is_number(v) and str(v).strip("0.,") != "" for v in amounts.values], dtype=bool)
+    paid = np.array(
+        [is_number(v) and str(v).strip("0.,") != "" for v in amounts.values], dtype=bool
+    )
     return bool((later[paid] > 0).sum() > paid.sum() / 2)

@@ -26,7 +26,9 @@ def workbook_grids(
         # Calamine opens some formats whole, and allocates the rectangle that a sheet's cells span.
         for name, sheet in surveys.items():
             place = f'{source}, sheet "{name}"'
-            limits.check_size(place, sheet.rows * sheet.columns, limits.SHEET_CELLS, "cells", _SMALLER)
+            limits.check_size(
+                place, sheet.rows * sheet.columns, limits.SHEET_CELLS, "cells", _SMALLER
+            )
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
             return [
                 _grid(book, name, source, surveys.get(name, Survey()))
@@ -35,7 +37,9 @@ def workbook_grids(
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
-        cause = "damaged or cut short" if isinstance(error, zipfile.BadZipFile | zlib.error) else None
+        cause = (
+            "damaged or cut short" if isinstance(error, zipfile.BadZipFile | zlib.error) else None
+        )
         raise InputError(
             f"{source}: the workbook cannot be opened; it is "
             f"{cause or 'damaged or has a password'} ({error}). Save it again, or as CSV."

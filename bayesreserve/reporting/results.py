@@ -16,6 +16,7 @@ from bayesreserve.files import replacing
 from bayesreserve.runoff.forecast import Forecast
 
 FORMAT = 1
+SIGNATURE = b"{"
 
 
 def as_dict(
@@ -51,7 +52,7 @@ def as_dict(
 def write_json(results: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write strict JSON in UTF-8."""
     text = json.dumps(results, indent=2, ensure_ascii=False, allow_nan=False)
-    with replacing(path) as temporary:
+    with replacing(path, SIGNATURE) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
 
 

@@ -64,4 +64,4 @@ def diversification(benefit: float, scr: float) -> str:
     """The benefit in a sentence."""
     alone = scr + benefit
     share = f", or {benefit / alone:z.1%} of the lines' SCRs" if alone > 0 else ""
-    return f"Diversification saves {benefit:{amount_format(np.array([alone]))}}{share}."
+    return f"Diversification saves {benefit:{amount_format(alone)}}{share}."

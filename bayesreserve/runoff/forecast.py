@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,13 @@ import xarray as xr
 from bayesreserve import limits
 from bayesreserve.arrays import FloatArray, read_only
 from bayesreserve.curve import NO_DISCOUNTING, TIMINGS, Curve, Timing
-from bayesreserve.display import Displayed, Page, Table, remarks
+from bayesreserve.display import Displayed, Page, Table, amount_format, remarks
 from bayesreserve.errors import InputError, check_choice, check_count, check_type
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.runoff import checks
 from bayesreserve.runoff.in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.least_squares import LeastSquares
-from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.outcomes import REPORTED, Kept, Rereserving, run_off
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
 
@@ -51,21 +51,6 @@ class RunOff:
         check_type("process_risk", self.process_risk, bool, "Write True or False.")
 
 
-class _Rereserving(Protocol):
-    def values(self, block: Block) -> FloatArray:
-        """The value today of the reserve at the end of each year but the last."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Kept:
-    """What one pass through the scenarios leaves behind."""
-
-    outcomes: Outcomes
-    opening: float
-    origin_mean: FloatArray
-    origin_sd: FloatArray
-
-
 class Forecast(Displayed):
     """Scenarios of one line's future payments and of its reserve, year by year.
 
@@ -79,34 +64,38 @@ class Forecast(Displayed):
     """
 
     def __init__(
-        self, fit: Fitted, scenarios: int, curve: Curve | None, runoff: RunOff, seed: int
+        self,
+        fit: Fitted,
+        scenarios: int,
+        curve: Curve | None,
+        runoff: RunOff,
+        seed: int,
+        kept: Kept | None = None,
     ) -> None:
         check_simulation(scenarios, curve, runoff)
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
         self._futures = Scenarios(fit, seed, runoff.process_risk)
-        columns = next(self._futures.blocks(1, "measuring")).cumulative.shape[1]
         self._curve = curve or NO_DISCOUNTING
+        columns = kept.columns if kept else self._futures.pilot().shape[1]
         self._schedule = Schedule.of(fit.triangle, columns, self._curve, runoff.timing)
         self._check_size()
-        self._rereserving: _Rereserving = (
-            LeastSquares.train(self._futures, self._schedule, self.scenarios)
-            if runoff.rereserving == "least_squares"
-            else ActuaryInTheBox.of(self._futures, self._schedule)
+        self._kept = kept or run_off(
+            self._futures, self.scenarios, self._schedule, self._rereserving, self._curve
         )
-        self._kept = self._run()
 
     @cached_property
     def reserves(self) -> xr.DataArray:
         """Each origin's future payments, undiscounted: (scenario, origin)."""
-        rows = np.hstack([self._origin_reserves(block) for block in self._blocks()])
+        ultimates = np.hstack([block.cumulative[:, -1].copy() for block in self._replay()])
+        rows = ultimates - self.fit.triangle.latest[:, None]
         return _labelled("reserve", rows, origin=list(self.fit.triangle.origins))
 
     @cached_property
     def payments(self) -> xr.DataArray:
         """The payments of each future development period, from 1: (scenario, period)."""
         schedule = self._schedule
-        rows = np.hstack([schedule.by_period(block.cumulative) for block in self._blocks()])
+        rows = np.hstack([schedule.by_period(block.cumulative) for block in self._replay()])
         return _labelled("payment", rows, period=range(1, len(rows) + 1))
 
     @property
@@ -123,7 +112,7 @@ class Forecast(Displayed):
     @cached_property
     def best_estimates(self) -> xr.DataArray:
         """The best estimate at the end of each year, with today as year 0: (scenario, year)."""
-        later = np.hstack([self._rereserving.values(block) for block in self._blocks()])
+        later = np.hstack([self._rereserving.values(block) for block in self._replay()])
         ends = np.ones((1, self.scenarios))
         today = np.vstack([self._kept.opening * ends, later, 0 * ends])
         years = range(len(today))
@@ -133,20 +122,23 @@ class Forecast(Displayed):
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures."""
         triangle = self.fit.triangle
-        if self._schedule.years.shape[1] > triangle.cumulative.shape[1]:
+        if self._kept.columns > triangle.cumulative.shape[1]:
             return self.fit.warnings  # the chain ladder has no tail, so it is no yardstick here
         return (*self.fit.warnings, *checks.doubts(triangle, self._kept.outcomes.reserve))
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out."""
-        found = [*self.fit.notices, *checks.assumptions(self.fit.triangle, self._schedule, self.curve)]
+        found = [
+            *self.fit.notices,
+            *checks.assumptions(self.fit.triangle, self._schedule, self.curve),
+        ]
         if not self.runoff.process_risk:
             found.append("Process risk is switched off: the capital covers parameter risk only.")
-        if isinstance(self._rereserving, ActuaryInTheBox):
+        if self.runoff.rereserving == "actuary_in_the_box":
             found.append(
                 "Losses are those of a rerun chain ladder, measured from its best estimate of "
-                f"{self._kept.opening:,.6g} and not from the model's."
+                f"{self._kept.opening:{amount_format(self._kept.opening)}} and not from the model's."
             )
         return tuple(found)
 
@@ -181,41 +173,29 @@ class Forecast(Displayed):
                 "nothing to forecast. If the future cells are filled in, cut the triangle at the "
                 "valuation date."
             )
-        size, fewer = self.scenarios * years, f"Ask for {limits.SCENARIO_YEARS // years:,} scenarios."
+        size, fewer = (
+            self.scenarios * years,
+            f"Ask for {limits.SCENARIO_YEARS // years:,} scenarios.",
+        )
         limits.check_size(name, size, limits.SCENARIO_YEARS, "simulated years", fewer)
 
-    def _blocks(self) -> Iterator[Block]:
-        return self._futures.blocks(self.scenarios, "simulating")
+    @cached_property
+    def _rereserving(self) -> Rereserving:
+        if self.runoff.rereserving == "least_squares":
+            return LeastSquares.train(self._futures, self._schedule, self.scenarios)
+        return ActuaryInTheBox.of(self._futures, self._schedule)
 
-    def _origin_reserves(self, block: Block) -> FloatArray:
-        return block.cumulative[:, -1] - self.fit.triangle.latest[:, None]
-
-    def _run(self) -> _Kept:
-        # Both arrays hold values of today until the last two lines.
-        remaining = np.empty((self._schedule.horizon, self.scenarios))
-        losses, reserve = np.empty_like(remaining), np.empty(self.scenarios)
-        sizes, means, variances = [], [], []
-        for block in self._blocks():
-            paid = self._schedule.value_by_year(block.cumulative)
-            remaining[:, block.scenarios] = np.cumsum(paid[::-1], axis=0)[::-1]
-            held = self._rereserving.values(block)
-            losses[:, block.scenarios] = paid + np.diff(held, axis=0, prepend=0, append=0)
-            by_origin = self._origin_reserves(block)
-            reserve[block.scenarios] = by_origin.sum(axis=0)
-            sizes.append(by_origin.shape[1])
-            means.append(by_origin.mean(axis=1))
-            variances.append(by_origin.var(axis=1))
-
-        mean = np.average(means, axis=0, weights=sizes)
-        variance = np.average(variances + (means - mean) ** 2, axis=0, weights=sizes)
-        box = self._rereserving
-        opening = box.opening if isinstance(box, ActuaryInTheBox) else float(remaining[0].mean())
-        losses[0] -= opening
-        starts = self._curve.discount(np.arange(len(losses)))[:, None]
-        remaining /= starts
-        losses /= starts
-        outcomes = Outcomes(self._curve, *map(read_only, (reserve, remaining, losses)))
-        return _Kept(outcomes, opening, mean, np.sqrt(variance * self.scenarios / (self.scenarios - 1)))
+    def _replay(self) -> Iterator[Block]:
+        """The scenarios again. Those of a saved forecast may differ under other library versions."""
+        triangle = self.fit.triangle
+        for block in self._futures.blocks(self.scenarios, REPORTED):
+            ultimate = self._kept.outcomes.reserve[block.scenarios] + triangle.latest.sum()
+            if not np.allclose(block.cumulative[:, -1].sum(axis=0), ultimate, rtol=1e-9, atol=0):
+                raise InputError(
+                    f"{triangle.name}: the installed versions draw other scenarios than those that "
+                    "were saved. The saved figures stand; for more detail, simulate the fit again."
+                )
+            yield block
 
     def _page(self) -> Page:
         return [
@@ -233,9 +213,9 @@ def check_simulation(scenarios: int, curve: Curve | None, runoff: RunOff) -> Non
         check_type("curve", curve, Curve, "Use br.Curve.flat(0.03) or br.read_curve(path).")
 
 
-def outcomes_of(forecast: Forecast) -> Outcomes:
-    """What coupling and capital need of a forecast."""
-    return forecast._kept.outcomes
+def kept_by(forecast: Forecast) -> Kept:
+    """What a forecast holds, for coupling, capital and saving."""
+    return forecast._kept
 
 
 def origin_table(forecast: Forecast) -> Table:
@@ -243,7 +223,11 @@ def origin_table(forecast: Forecast) -> Table:
     triangle = forecast.fit.triangle
     kind = "paid claims" if triangle.measure == "paid" else "incurred claims (the reserve is IBNR)"
     title = f"{triangle.name}: {forecast.fit.model.name} model on {kind}, undiscounted"
-    headings = {"reserve_mean": "reserve", "reserve_sd": "std error", "chain_ladder": "chain ladder"}
+    headings = {
+        "reserve_mean": "reserve",
+        "reserve_sd": "std error",
+        "chain_ladder": "chain ladder",
+    }
     return Table(title, forecast.summary().rename(columns=headings | {"mack_se": "Mack error"}))
 
 

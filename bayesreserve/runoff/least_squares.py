@@ -47,14 +47,16 @@ class _Year:
 
     @classmethod
     def of(cls, schedule: Schedule, year: int, pilot: FloatArray) -> Self:
-        origins = schedule.open_origins(0)
+        origins = np.flatnonzero(schedule.years[:, -1])
         groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))
         groups[np.arange(len(origins)) * len(groups) // len(origins), origins] = 1
         active, still_open = (groups * (schedule.years[:, -1] > t) for t in (year - 1, year))
         active, still_open = active[active.any(axis=1)], still_open[still_open.any(axis=1)]
 
         after = schedule.amounts(year, pilot)
-        typical = [np.abs(members @ after).mean(axis=1, keepdims=True) for members in (active, still_open)]
+        typical = [
+            np.abs(members @ after).mean(axis=1, keepdims=True) for members in (active, still_open)
+        ]
         start = np.abs(active @ schedule.amounts(year - 1, pilot)).mean(axis=1, keepdims=True)
         sizes = [np.maximum(start, typical[0] / 10), typical[1]]
         first, second = (np.where(size > 0, size / 4, 1.0) for size in sizes)
@@ -66,7 +68,9 @@ class _Year:
         """The year's growth in everything that the model simulates, its own measure last."""
         rows = []
         for cells in sorted(block.news, key=lambda cells: cells is block.cumulative):
-            before, after = (self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year))
+            before, after = (
+                self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year)
+            )
             growth = (after - before) / np.maximum(np.abs(before), self.floors[0])
             rows.append(np.sign(growth) * np.log1p(np.abs(growth)))
         return np.vstack(rows)
@@ -89,6 +93,7 @@ class LeastSquares:
     """A regression for the end of each year but the last."""
 
     steps: Sequence[tuple[_Year, Regression]]
+    opening: None = None
 
     @classmethod
     def train(cls, scenarios: Scenarios, schedule: Schedule, reported: int) -> Self:
@@ -96,7 +101,7 @@ class LeastSquares:
         if schedule.horizon == 1:
             return cls(())
         purpose = "learning to re-reserve"
-        pilot = next(scenarios.blocks(2000, "measuring")).cumulative
+        pilot = scenarios.pilot()
         years = [_Year.of(schedule, year, pilot) for year in range(1, schedule.horizon)]
         affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)
         count = max(min(reported, affordable, _TRAINING_SCENARIOS[1]), _TRAINING_SCENARIOS[0])

@@ -1,11 +1,16 @@
-"""The distributions that capital and margins are measured on."""
+"""The distributions that capital and margins are measured on, and the pass that makes them."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.arrays import FloatArray, read_only
 from bayesreserve.curve import Curve
+from bayesreserve.runoff.scenarios import Block, Scenarios
+from bayesreserve.runoff.schedule import Schedule
+
+REPORTED = "simulating"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +39,67 @@ class Outcomes:
     def expected_remaining(self) -> FloatArray:
         """The best estimate that is expected at each time t."""
         return np.asarray(self.remaining.mean(axis=1))
+
+
+class Rereserving(Protocol):
+    """A way to set the reserve afresh each year."""
+
+    @property
+    def opening(self) -> float | None:
+        """Its own best estimate today; None if that is the model's mean."""
+
+    def values(self, block: Block) -> FloatArray:
+        """The value today of the reserve at the end of each year but the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """What one pass through a line's scenarios leaves behind.
+
+    Attributes
+    ----------
+    opening
+        The best estimate that the first year's loss is measured from.
+    columns
+        The development periods that the model simulates, with any tail.
+    """
+
+    outcomes: Outcomes
+    opening: float
+    origin_mean: FloatArray
+    origin_sd: FloatArray
+    columns: int
+
+
+def run_off(
+    scenarios: Scenarios, count: int, schedule: Schedule, rereserving: Rereserving, curve: Curve
+) -> Kept:
+    """Simulate, discount and re-reserve, block by block.
+
+    In values of today, a year's loss is its payments plus the change in the best estimate.
+    """
+    remaining, losses = np.empty((schedule.horizon, count)), np.empty((schedule.horizon, count))
+    reserve = np.empty(count)
+    sizes, means, variances = [], [], []
+    for block in scenarios.blocks(count, REPORTED):
+        paid = schedule.value_by_year(block.cumulative)
+        held = rereserving.values(block)
+        remaining[:, block.scenarios] = np.cumsum(paid[::-1], axis=0)[::-1]
+        losses[:, block.scenarios] = paid + np.diff(held, axis=0, prepend=0, append=0)
+        by_origin = block.cumulative[:, -1] - scenarios.fitted.triangle.latest[:, None]
+        reserve[block.scenarios] = by_origin.sum(axis=0)
+        sizes.append(by_origin.shape[1])
+        means.append(by_origin.mean(axis=1))
+        variances.append(by_origin.var(axis=1))
+
+    opening = float(remaining[0].mean()) if rereserving.opening is None else rereserving.opening
+    losses[0] -= opening
+    year_starts = curve.discount(np.arange(schedule.horizon))[:, None]
+    remaining /= year_starts
+    losses /= year_starts
+    mean = np.average(means, axis=0, weights=sizes)
+    variance = (
+        np.average(variances + (means - mean) ** 2, axis=0, weights=sizes) * count / (count - 1)
+    )
+    outcomes = Outcomes(curve, read_only(reserve), read_only(remaining), read_only(losses))
+    return Kept(outcomes, opening, mean, np.sqrt(variance), schedule.years.shape[1])

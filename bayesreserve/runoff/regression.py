@@ -87,7 +87,7 @@ class Regression:
         fitted_regression = cls(
             news_scale, memory_scale, weights, rough, rough_scale, fine, fine_scale, np.array(back)
         )
-        return fitted_regression, index
+        return fitted_regression, _memory(index, z)
 
     def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The targets' conditional means, and the indices to hand on."""
@@ -96,7 +96,14 @@ class Regression:
         u = self.rough_scale(np.vstack([self.weights @ first, first]))
         index = self.fine @ _interacting(z, past, u)
         mappings = zip(self.back, _mappings(index, self.fine_scale, z), strict=True)
-        return np.array([level * (back @ features) for back, (features, level) in mappings]), index
+        return np.array(
+            [level * (back @ features) for back, (features, level) in mappings]
+        ), _memory(index, z)
+
+
+def _memory(index: FloatArray, z: FloatArray) -> FloatArray:
+    """What next year is told of the past: the indices, this year's news, and its scatter."""
+    return np.vstack([index, _odd(z / 2), _even(z / 2).mean(axis=0)])
 
 
 def _odd(z: FloatArray) -> FloatArray:
@@ -139,7 +146,10 @@ def _mappings(
     """For each target, the features of its mean and the level that they are multiplied by."""
     scatter = _even(z / 2).mean(axis=0)
     for own, u in zip(np.clip(index, *scale.bounds), scale(index), strict=True):
-        yield np.array([np.ones_like(u), np.tanh(own), u, u * u, scatter, scatter * u]), np.cosh(own)
+        level = np.cosh(own)
+        curve = [np.ones_like(u), np.tanh(own), u, u * u, scatter, scatter * u]
+        # The news enters once more as it is, which makes a linear update, such as Mack's, exact.
+        yield np.vstack([*curve, 1 / level, z / level]), level
 
 
 def _columns(features: FloatArray) -> Callable[[slice], FloatArray]:

@@ -63,6 +63,10 @@ class Scenarios:
             )
             yield Block(scenarios, self._own(cells), [each.cumulative for each in cells])
 
+    def pilot(self) -> FloatArray:
+        """A few futures, which show how many columns there are and how large the amounts."""
+        return next(self.blocks(2000, "measuring")).cumulative
+
     def _own(self, cells: Sequence[Cells]) -> FloatArray:
         triangle = self.fitted.triangle
         by_key = {(each.line, each.measure): each.cumulative for each in cells}

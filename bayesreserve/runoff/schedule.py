@@ -30,16 +30,14 @@ class Schedule:
         """The calendar of a triangle that is developed to so many columns."""
         periods = due_periods(triangle, columns)
         times = payment_times(int(periods.max()), triangle.development_months, timing)
-        return cls(periods, due_years(triangle, columns), np.append(0, curve.discount(times))[periods])
+        return cls(
+            periods, due_years(triangle, columns), np.append(0, curve.discount(times))[periods]
+        )
 
     @property
     def horizon(self) -> int:
         """The number of years until the last payment."""
         return int(self.years.max())
-
-    def open_origins(self, year: int) -> IntArray:
-        """The origins with cells that fall due after this year."""
-        return np.flatnonzero(self.years[:, -1] > year)
 
     def amounts(self, year: int, cumulative: FloatArray) -> FloatArray:
         """Each origin's cumulative amount at the end of this year."""

@@ -15,6 +15,7 @@ from bayesreserve.models.names import resolve_model
 from bayesreserve.reporting import results
 from bayesreserve.runoff.forecast import SCENARIOS, RunOff, check_simulation
 from bayesreserve.seeds import settle_seed
+from bayesreserve.storage import netcdf, records
 from bayesreserve.triangle import Triangle
 from bayesreserve.workflows.audit import audit_trail
 from bayesreserve.workflows.dependence import resolve_copula, settle_dependence
@@ -49,9 +50,7 @@ class Analysis(Portfolio):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads."""
-        from bayesreserve.workflows.saving import save_analysis
-
-        save_analysis(self, path)
+        netcdf.write(path, *records.of_analysis(self, self._total, self.settings))
 
 
 def analyse(
@@ -82,17 +81,30 @@ def analyse(
     seed
         Drawn, and recorded in ``settings``, if none is given.
     """
-    lines, chosen, joining = named_triangles(triangles), resolve_model(model), resolve_copula(copula)
+    lines, chosen, joining = (
+        named_triangles(triangles),
+        resolve_model(model),
+        resolve_copula(copula),
+    )
     check_not_total(lines)
     check_simulation(scenarios, curve, runoff)
     check_type("capital", capital, CapitalBasis, "Make one with br.CapitalBasis(...).")
     seed = settle_seed(seed)
     with steps.shown(progress):
-        fits = {n: fit(t, chosen, seed=seed, sampling=sampling, progress=progress) for n, t in lines.items()}
-        dependence = settle_dependence(joining, fits, seed)  # may ask for a tau, so before the long part
+        fits = {
+            n: fit(t, chosen, seed=seed, sampling=sampling, progress=progress)
+            for n, t in lines.items()
+        }
+        dependence = settle_dependence(
+            joining, fits, seed
+        )  # may ask for a tau, so before the long part
         forecasts = {
             name: own.simulate(scenarios, curve=curve, runoff=runoff, progress=progress)
             for name, own in fits.items()
         }
-        portfolio = aggregate(forecasts, dependence or joining, capital=capital, seed=seed, progress=progress)
-    return Analysis(**vars(portfolio), fits=fits, settings=audit_trail(portfolio, joining, sampling))
+        portfolio = aggregate(
+            forecasts, dependence or joining, capital=capital, seed=seed, progress=progress
+        )
+    return Analysis(
+        **vars(portfolio), fits=fits, settings=audit_trail(portfolio, joining, sampling)
+    )

@@ -3,20 +3,33 @@
 import hashlib
 import json
 import platform
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict, fields
 from importlib import metadata
 from typing import Any
 
 from bayesreserve.copulas.dependence import Copula, Dependence
-from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.base import Sampling
+from bayesreserve.models.names import model_settings
 from bayesreserve.reporting.results import plain_json
 from bayesreserve.triangle import fingerprint
 from bayesreserve.workflows.portfolio import Portfolio
 
-_PACKAGES = ("bayesreserve", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy", "pandas")
+_PACKAGES = (
+    "bayesreserve",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "numba",
+    "arviz",
+    "numpy",
+    "scipy",
+    "pandas",
+)
 
 
-def audit_trail(portfolio: Portfolio, copula: Copula | Dependence, sampling: Sampling) -> dict[str, Any]:
+def audit_trail(
+    portfolio: Portfolio, copula: Copula | Dependence, sampling: Sampling
+) -> dict[str, Any]:
     """The settings of an analysis, as plain values."""
     first = next(iter(portfolio.forecasts.values()))
     curve = first.curve and asdict(first.curve)
@@ -33,18 +46,12 @@ def audit_trail(portfolio: Portfolio, copula: Copula | Dependence, sampling: Sam
         "copula": joining,
         "capital": asdict(portfolio.capital),
         "input_sha256": hashlib.sha256(inputs.encode()).hexdigest(),
-        "versions": versions(),
+        "versions": _versions(),
     }
     return dict(plain_json(settings))
 
 
-def model_settings(model: Model) -> dict[str, Any]:
-    """A model's name and options."""
-    options = asdict(model) if is_dataclass(model) and not isinstance(model, type) else {}
-    return {"name": model.name, **options}
-
-
-def versions() -> dict[str, str | None]:
+def _versions() -> dict[str, str | None]:
     """The versions of Python and of the packages that the figures depend on."""
 
     def installed(package: str) -> str | None:
@@ -58,8 +65,13 @@ def versions() -> dict[str, str | None]:
 
 def _copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
     if isinstance(copula, Dependence):
-        return {name: getattr(copula, name) for name in ("family", "theta", "quantile", "source", "seed")}
+        return {
+            name: getattr(copula, name)
+            for name in ("family", "theta", "quantile", "source", "seed")
+        }
     settings = {option.name: getattr(copula, option.name) for option in fields(copula)}
     if copula.statistic is not None:
-        settings["statistic"] = plain_json({str(k): column.tolist() for k, column in copula.statistic.items()})
+        settings["statistic"] = plain_json(
+            {str(k): column.tolist() for k, column in copula.statistic.items()}
+        )
     return settings

@@ -61,11 +61,15 @@ def settle_dependence(
     if fixed := fixed_dependence(copula):
         return fixed
     if copula.statistic is None:
-        residuals = matching_residuals([fits[name] for name in sorted(fits)]).set_axis(sorted(fits), axis=1)
+        residuals = matching_residuals([fits[name] for name in sorted(fits)]).set_axis(
+            sorted(fits), axis=1
+        )
         dependence = fit_dependence(residuals, copula.family, seed, "the models' residuals")
     else:
         series = copula.statistic.rename(columns=str)
         if missing := [name for name in fits if name not in series]:
             raise InputError(f"statistic: there is no column for {listed(missing)}.")
-        dependence = fit_copula(series[list(fits)], copula.family, detrend=copula.detrend, seed=seed, progress=False)
+        dependence = fit_copula(
+            series[list(fits)], copula.family, detrend=copula.detrend, seed=seed, progress=False
+        )
     return dependence if copula.quantile is None else dependence.at_quantile(copula.quantile)

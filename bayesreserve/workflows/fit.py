@@ -21,6 +21,7 @@ from bayesreserve.models.names import resolve_model
 from bayesreserve.runoff.checks import yardstick
 from bayesreserve.runoff.forecast import SCENARIOS, Forecast, RunOff
 from bayesreserve.seeds import settle_seed
+from bayesreserve.storage import netcdf, records
 from bayesreserve.triangle import Triangle, step_labels
 from bayesreserve.workflows.lines import named_triangles
 
@@ -36,7 +37,9 @@ class Fit(Fitted, Displayed):
         groups = {
             "posterior": self.posterior.draws.copy(deep=True),
             "sample_stats": self.posterior.statistics.copy(deep=True),
-            "observed_data": xr.Dataset({"link_ratio": (list(labels), self.triangle.link_ratios)}, labels),
+            "observed_data": xr.Dataset(
+                {"link_ratio": (list(labels), self.triangle.link_ratios)}, labels
+            ),
         }
         return inference_data({name: group for name, group in groups.items() if group.data_vars})
 
@@ -46,7 +49,9 @@ class Fit(Fitted, Displayed):
         draws = factor.to_numpy().reshape(-1, factor.shape[-1])
         low, high = np.quantile(draws, [0.05, 0.95], axis=0)
         classical = yardstick(self.triangle)
-        table = pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high})
+        table = pd.DataFrame(
+            {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high}
+        )
         table["chain_ladder"] = np.nan if classical is None else classical.factors
         return table.join(convergence(factor)).set_axis(factor.indexes["development"])
 
@@ -64,17 +69,21 @@ class Fit(Fitted, Displayed):
         With no ``curve`` nothing is discounted. With no ``seed`` the fit's own is used.
         """
         with steps.shown(progress):
-            return Forecast(self, scenarios, curve, runoff, settle_seed(self.seed if seed is None else seed))
+            return Forecast(
+                self, scenarios, curve, runoff, settle_seed(self.seed if seed is None else seed)
+            )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which ``bayesreserve.load`` reads."""
-        from bayesreserve.workflows.saving import save_fit
-
-        save_fit(self, path)
+        netcdf.write(path, *records.of_fit(self))
 
     def _page(self) -> Page:
         table = self.summary()
-        formats = dict.fromkeys(table.columns, ".4f") | {"r_hat": ".3f", "ess_bulk": ",.0f", "ess_tail": ",.0f"}
+        formats = dict.fromkeys(table.columns, ".4f") | {
+            "r_hat": ".3f",
+            "ess_bulk": ",.0f",
+            "ess_tail": ",.0f",
+        }
         title = f"{self.triangle.name}: development factors of the {self.model.name} model"
         return [
             Table(title, table, formats),

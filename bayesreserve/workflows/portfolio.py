@@ -14,7 +14,7 @@ from bayesreserve.copulas.dependence import Copula, Dependence, describe
 from bayesreserve.display import Displayed, Page, remarks
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.reporting import tables
-from bayesreserve.runoff.forecast import Forecast, origin_table, outcomes_of
+from bayesreserve.runoff.forecast import Forecast, kept_by, origin_table
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.seeds import settle_seed, stream
 from bayesreserve.triangle import valuation_month
@@ -72,12 +72,14 @@ class Portfolio(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures."""
-        found = _by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
+        found = by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
         found += self.dependence.warnings if self.dependence else ()
         triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
         if len({valuation_month(triangle) for triangle in triangles}) > 1:
             dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
-            found.append(f"The lines end at different dates ({dates}), and are added up as if at one.")
+            found.append(
+                f"The lines end at different dates ({dates}), and are added up as if at one."
+            )
         if len({triangle.measure for triangle in triangles}) > 1:
             found.append("The total adds reserves from paid claims to IBNR from incurred claims.")
         beyond = len(self._total.reserve) * (1 - self.capital.level)
@@ -88,7 +90,9 @@ class Portfolio(Displayed):
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out."""
-        found = _by_line({n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()})
+        found = by_line(
+            {n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()}
+        )
         if self.dependence:
             found += [f"{TOTAL}: {notice}" for notice in self.total.notices]
             found += self.dependence.notices
@@ -150,7 +154,7 @@ def aggregate(
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
         settled = settle_dependence(resolve_copula(dependence), fits, seed)
         steps.report("Measuring capital and margins")
-        outcomes = {name: outcomes_of(forecast) for name, forecast in forecasts.items()}
+        outcomes = {name: kept_by(forecast).outcomes for name, forecast in forecasts.items()}
         lines = {name: _line_figures(own, capital) for name, own in outcomes.items()}
         ordered = [outcomes[name] for name in sorted(outcomes)]
         if settled is None:
@@ -159,7 +163,9 @@ def aggregate(
             shape = len(ordered), len(ordered[0].reserve)
             coupling = Coupling.sample(settled, *shape, stream(seed, "coupling"))
             joint = coupling.total(ordered)
-            total = measure(joint, coupling.without_each_batch([o.losses[0] for o in ordered]), capital)
+            total = measure(
+                joint, coupling.without_each_batch([o.losses[0] for o in ordered]), capital
+            )
     return Portfolio(dict(forecasts), settled, capital, seed, lines, total, joint)
 
 
@@ -187,7 +193,7 @@ def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
                 )
 
 
-def _by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
+def by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
     """Each remark once, under the lines that it concerns."""
     lines: dict[str, list[str]] = {}
     for name, own in remarks_by_line.items():

@@ -1,0 +1,5 @@
+"""``python -m bayesreserve``."""
+
+from bayesreserve.cli import main
+
+main()

@@ -1,0 +1,176 @@
+"""The command line. Results go to standard output; progress and notices to standard error."""
+
+import inspect
+import io
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesreserve import __version__, analyse, load_sample, load_sample_curve
+from bayesreserve.copulas.dependence import COPULAS
+from bayesreserve.display import as_text, remarks
+from bayesreserve.errors import InputError
+from bayesreserve.files import check_target
+from bayesreserve.models.names import MODELS
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reporting import results
+from bayesreserve.reporting.cells import cells_csv
+from bayesreserve.storage import netcdf
+from bayesreserve.triangle import triangle_tables
+from bayesreserve.workflows.analysis import Analysis
+from bayesreserve.workflows.plan import Plan
+from bayesreserve.workflows.portfolio import by_line, results_page
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="Triangles, or an analysis in TOML.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write results.json here.")]
+_RESULTS = "results.json"
+_SWITCHES = {
+    "cumulative": "--cumulative/--incremental",
+    "day_first": "--day-first/--month-first",
+    "empty_is_zero": "--empty-is-zero/--empty-is-unknown",
+}
+
+
+def _option(description: str, panel: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=description, rich_help_panel=panel, show_default=False)
+
+
+def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command's ``**reading`` a flag for each of the reader's options."""
+    *own, _ = inspect.signature(command).parameters.values()
+    for option in fields(ReadOptions):
+        flags = [_SWITCHES[option.name]] if option.name in _SWITCHES else []
+        flag = _option(option.metadata["help"], "Reading (each is detected if left out)", *flags)
+        annotation = Annotated[option.type, flag]  # type: ignore[name-defined]
+        own.append(
+            inspect.Parameter(
+                option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    return command
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesreserve {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """From claims triangles to best estimate, SCR and risk margins."""
+
+
+@app.command()
+def demo(out: Out = None, seed: Annotated[int, _option("The random seed.")] = 1) -> None:
+    """Analyse the two motor lines of Forte, Ialenti and Pirra, in thousands of euros."""
+    _check_outputs(out, None)
+    _report(analyse(load_sample("motor"), curve=load_sample_curve(), seed=seed), out, None)
+
+
+@app.command()
+@_with_reading_flags
+def run(
+    file: File,
+    *,
+    model: Annotated[
+        str | None, _option(f"One of {', '.join(MODELS)}; the first by default.")
+    ] = None,
+    curve: Annotated[Path | None, _option("A file of spot rates.", "Discounting")] = None,
+    rate: Annotated[float | None, _option("A flat rate, such as 0.03.", "Discounting")] = None,
+    currency: Annotated[str | None, _option("Which of the file's curves.", "Discounting")] = None,
+    volatility_adjustment: Annotated[
+        bool | None, _option("For EIOPA's workbook.", "Discounting")
+    ] = None,
+    rates: Annotated[
+        str | None, _option("The file's are a fraction or percent.", "Discounting")
+    ] = None,
+    copula: Annotated[
+        str | None, _option(f"One of {', '.join(COPULAS)}; the first by default.")
+    ] = None,
+    tau: Annotated[float | None, _option("Fix Kendall's tau between the lines.")] = None,
+    scenarios: Annotated[int | None, _option("100,000 by default.")] = None,
+    seed: Annotated[int | None, _option("Drawn and recorded if left out.")] = None,
+    out: Out = None,
+    save: Annotated[Path | None, _option("Save the whole analysis to this netCDF file.")] = None,
+    **reading: Any,
+) -> None:
+    """Analyse a file's triangles: best estimate, SCR and risk margins."""
+    plan = (
+        Plan.of(file)
+        .overridden("triangles", **reading)
+        .overridden("model", name=model)
+        .overridden("curve", file=curve, rate=rate, currency=currency, rates=rates)
+        .overridden("curve", volatility_adjustment=volatility_adjustment)
+        .overridden("copula", family=copula, tau=tau)
+        .overridden("", scenarios=scenarios, seed=seed)
+    )
+    _check_outputs(out, save)
+    _report(plan.run(plan.triangles()), out, save)
+
+
+@app.command()
+@_with_reading_flags
+def show(
+    file: File,
+    *,
+    csv: Annotated[bool, _option("Print a row for each cell.", None, "--csv")] = False,
+    **reading: Any,
+) -> None:
+    """Show the triangles in a file as they are understood."""
+    triangles = Plan.of(file).overridden("triangles", **reading).triangles()
+    if csv:
+        sys.stdout.buffer.write(cells_csv(triangles.values()).encode())
+    else:
+        print(as_text([table for own in triangles.values() for table in triangle_tables(own)]))
+    _tell("Warnings", by_line({name: own.warnings for name, own in triangles.items()}))
+    _tell("Notices", by_line({name: own.notices for name, own in triangles.items()}))
+
+
+def _check_outputs(out: Path | None, save: Path | None) -> None:
+    """Before the long part, so that no work is lost."""
+    if out:
+        check_target(out / _RESULTS, results.SIGNATURE)
+    if save:
+        check_target(save, netcdf.SIGNATURE)
+
+
+def _report(analysis: Analysis, out: Path | None, save: Path | None) -> None:
+    print(as_text(results_page(analysis)))
+    _tell("Notices", analysis.notices)
+    if out:
+        analysis.to_json(out / _RESULTS)
+        print(f"\nWrote {out / _RESULTS}", file=sys.stderr)
+    if save:
+        analysis.save(save)
+        print(f"\nWrote {save}", file=sys.stderr)
+
+
+def _tell(heading: str, items: Sequence[str]) -> None:
+    sys.stdout.flush()
+    if items:
+        print(f"\n{as_text(remarks(heading, items))}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input exits 2, with one message and no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot take every line's name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="bayesreserve")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

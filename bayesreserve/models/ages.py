@@ -1,0 +1,50 @@
+"""The default model's prior pattern and time scales, for any grain and length of triangle."""
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+# How log(factor - 1) falls from each yearly step to the next; the last one repeats.
+_YEARLY_FALLS = (-1.15, -0.75, -0.72, -0.7, -0.65, -0.55, -0.5)
+
+
+def step_ages(triangle: Triangle) -> FloatArray:
+    """Each step's age in years, on the scale on which yearly steps are 0, 1, 2 and so on."""
+    lags, _ = _columns(triangle)
+    return (lags[1:] + lags[:-1]) / 2 - 1
+
+
+def pattern_times(triangle: Triangle) -> FloatArray:
+    """The clock of the pattern's random walk: years, but faster while claims are months old."""
+    ages = step_ages(triangle)
+    return np.cumsum([0.0, *np.maximum(np.diff(ages), np.diff(np.log1p(ages)))])
+
+
+def prior_pattern(triangle: Triangle) -> FloatArray:
+    """The prior mean of log(factor - 1) at each step, read off one smooth curve of development."""
+    from scipy.interpolate import PchipInterpolator
+
+    lags, exposed = _columns(triangle)
+    years = int(lags[-1]) + 3
+    falls = [0.0, *_YEARLY_FALLS, *[_YEARLY_FALLS[-1]] * (years + 80)]
+    # The log of the growth still to come after each year. It keeps its digits at any age.
+    to_come = np.logaddexp.accumulate(_log_log1p(np.cumsum(falls))[::-1])[::-1][:years]
+    curve = PchipInterpolator(np.arange(years) + 0.5, to_come)
+    # In their first half year, payments grow in proportion to the lag.
+    early = np.log(np.minimum(2 * lags, 1) * exposed)
+    growth = -np.diff(np.exp(curve(np.maximum(lags, 0.5)))) + np.diff(early)
+    return np.log(np.expm1(np.maximum(growth, 1e-100)))
+
+
+def _columns(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
+    """For each column, the mean years since a claim happened, and the share that has happened."""
+    ages = triangle.first_age + triangle.development_months * np.arange(
+        triangle.cumulative.shape[1]
+    )
+    exposed = np.minimum(ages, triangle.origin_months)
+    return (ages - exposed / 2) / 12, exposed / triangle.origin_months
+
+
+def _log_log1p(log_growth: FloatArray) -> FloatArray:
+    return np.log(np.log1p(np.exp(log_growth)))

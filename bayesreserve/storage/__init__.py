@@ -1,0 +1,1 @@
+"""Saved fits and analyses. docs/files.md describes the format."""

@@ -1,0 +1,72 @@
+"""The container: a versioned netCDF file with a JSON record and groups of arrays."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.errors import InputError
+from bayesreserve.files import replacing
+from bayesreserve.reporting.results import plain_json
+
+FORMAT = 1
+SIGNATURE = b"\x89HDF"
+Groups = Mapping[str, xr.Dataset]
+
+
+def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Groups) -> None:
+    """Write the file whole, or leave the old one."""
+    text = json.dumps(plain_json(record))
+    attributes = {"bayesreserve_format": FORMAT, "record": text, "sha256": _digest(text, groups)}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+    with replacing(path, SIGNATURE) as temporary:
+        # HDF5 can crash the interpreter when a disk fills, so only Python touches the disk.
+        temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
+    """The record and the groups, once the version and the checksum are found right."""
+    file = Path(path).expanduser()
+    try:
+        with file.open("rb") as opened:
+            start = opened.read(len(SIGNATURE))
+    except OSError as error:
+        raise InputError(f"{path}: the file cannot be read ({error.strerror}).") from None
+    foreign = InputError(
+        f"{path}: this is no saved fit or analysis. Read data with read_triangles."
+    )
+    if not SIGNATURE.startswith(start):
+        raise foreign
+    damaged = InputError(f"{path}: the file is damaged or cut short. Restore it from a copy.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as tree:
+            attributes = dict(tree.attrs)
+            version = int(attributes.get("bayesreserve_format", 0))
+            names = tree.children if 0 < version <= FORMAT else ()
+            groups = {name: tree[name].to_dataset().load() for name in names}
+    except Exception:  # HDF5 reports damage under many names
+        raise damaged from None
+    if not version:
+        raise foreign
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: the file has format {version}, and this bayesreserve reads up to {FORMAT}. "
+            "Install a newer one."
+        )
+    if attributes.get("sha256") != _digest(str(attributes.get("record")), groups):
+        raise damaged
+    return json.loads(attributes["record"]), groups
+
+
+def _digest(text: str, groups: Groups) -> str:
+    digest = hashlib.sha256(text.encode(errors="replace"))
+    for group in sorted(groups):
+        for name in sorted(map(str, groups[group].data_vars)):
+            digest.update(f"{group}/{name}".encode())
+            digest.update(np.ascontiguousarray(groups[group][name].to_numpy(), dtype="<f8").data)
+    return digest.hexdigest()

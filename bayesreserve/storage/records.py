@@ -1,0 +1,189 @@
+"""Fits and analyses as a record of plain values and groups of arrays, and back.
+
+The names used here are the file format. Renaming a field needs a new format and a migration.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.arrays import read_only
+from bayesreserve.capital.figures import CapitalBasis, Figures
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.diagnostics import Diagnostics
+from bayesreserve.errors import InputError
+from bayesreserve.models.base import Model, Posterior, Sampling
+from bayesreserve.models.fitting import Fitted
+from bayesreserve.models.names import MODELS, model_from, model_settings
+from bayesreserve.runoff.forecast import Forecast, RunOff, kept_by
+from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.storage.netcdf import Groups
+from bayesreserve.triangle import Triangle
+
+Record = dict[str, Any]
+
+
+class _Portfolio(Protocol):
+    @property
+    def forecasts(self) -> Mapping[str, Forecast]: ...
+    @property
+    def dependence(self) -> Dependence | None: ...
+    @property
+    def capital(self) -> CapitalBasis: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def lines(self) -> Mapping[str, Figures]: ...
+    @property
+    def total(self) -> Figures: ...
+
+
+def of_fit(fit: Fitted, prefix: str = "") -> tuple[Record, Groups]:
+    """A fit. The prefix tells one line's groups from another's."""
+    record = {
+        "kind": "fit",
+        "model": model_settings(fit.model),
+        "is_built_in": type(fit.model) is MODELS.get(fit.model.name),
+        "triangle": vars(fit.triangle),
+        "notices": fit.posterior.notices,
+        "diagnostics": asdict(fit.diagnostics),
+        "sampling": asdict(fit.sampling),
+        "retried": fit.retried,
+        "seed": fit.seed,
+    }
+    groups = {
+        "posterior": fit.posterior.draws,
+        "sample_stats": fit.posterior.statistics,
+        "residuals": xr.Dataset({"residual": (("origin", "step"), fit.posterior.residuals)}),
+    }
+    return record, {prefix + name: group for name, group in groups.items()}
+
+
+def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = "") -> Fitted:
+    """The inverse of ``of_fit``. A model of the user's own has to be given again."""
+    name = record["model"]["name"]
+    if record["is_built_in"] == (model is not None):
+        problem = (
+            "comes with the file: leave out"
+            if model
+            else "is your own, and code is not saved: give"
+        )
+        raise InputError(f'the model "{name}" {problem} the option model.')
+    if model is not None and model.name != name:
+        raise InputError(f'the fit is of the model "{name}", not of "{model.name}".')
+    posterior = Posterior(
+        groups[f"{prefix}posterior"],
+        groups[f"{prefix}residuals"]["residual"].to_numpy(),
+        groups[f"{prefix}sample_stats"],
+        tuple(record["notices"]),
+    )
+    return Fitted(
+        model=model or model_from(record["model"]),
+        triangle=Triangle(**record["triangle"]),
+        posterior=posterior,
+        diagnostics=_diagnostics(record["diagnostics"]),
+        sampling=Sampling(**record["sampling"]),
+        retried=record["retried"],
+        seed=record["seed"],
+    )
+
+
+def of_analysis(
+    portfolio: _Portfolio, total: Outcomes, settings: Mapping[str, Any]
+) -> tuple[Record, Groups]:
+    """An analysis with its scenarios, so that its figures never depend on replaying them."""
+    groups = {"total": _of_outcomes(total)} if portfolio.dependence else {}
+    lines = []
+    for index, (name, forecast) in enumerate(portfolio.forecasts.items()):
+        fit, own = of_fit(forecast.fit, line_prefix(index))
+        kept = dict(vars(kept_by(forecast)))
+        groups |= {**own, f"{line_prefix(index)}outcomes": _of_outcomes(kept.pop("outcomes"))}
+        lines.append(
+            {
+                "fit": fit,
+                "scenarios": forecast.scenarios,
+                "curve": forecast.curve and asdict(forecast.curve),
+                "runoff": asdict(forecast.runoff),
+                "seed": forecast.seed,
+                "kept": kept,
+                "figures": asdict(portfolio.lines[name]),
+            }
+        )
+    dependence = portfolio.dependence and asdict(portfolio.dependence)
+    if dependence and (taus := dependence.pop("_taus")) is not None:
+        groups["copula"] = xr.Dataset({"tau": (("chain", "draw"), taus)})
+    record = {
+        "kind": "analysis",
+        "lines": lines,
+        "total": asdict(portfolio.total),
+        "dependence": dependence,
+        "capital": asdict(portfolio.capital),
+        "seed": portfolio.seed,
+        "settings": settings,
+    }
+    return record, groups
+
+
+def line_prefix(index: int) -> str:
+    """Lines are numbered, since their names may hold characters that netCDF forbids."""
+    return f"line{index}_"
+
+
+def to_forecast(line: Record, fit: Fitted, outcomes: xr.Dataset) -> Forecast:
+    """One line of an analysis."""
+    curve = line["curve"] and Curve(**line["curve"])
+    stored = {
+        key: np.array(value) if isinstance(value, list) else value
+        for key, value in line["kept"].items()
+    }
+    kept = Kept(to_outcomes(outcomes, curve), **stored)
+    return Forecast(fit, line["scenarios"], curve, RunOff(**line["runoff"]), line["seed"], kept)
+
+
+def to_outcomes(arrays: xr.Dataset, curve: Curve | None) -> Outcomes:
+    """The scenarios of a line or of the total."""
+    return Outcomes(
+        curve or NO_DISCOUNTING, **{str(k): read_only(v.to_numpy()) for k, v in arrays.items()}
+    )
+
+
+def to_figures(record: Record) -> Figures:
+    """The figures of a line or of the total."""
+    return Figures(**_with_tuples(record))
+
+
+def to_dependence(record: Record | None, groups: Groups) -> Dependence | None:
+    """The copula of an analysis, with its chains if it was fitted."""
+    if record is None:
+        return None
+    fitted = {
+        "diagnostics": record["diagnostics"] and _diagnostics(record["diagnostics"]),
+        "_taus": groups["copula"]["tau"].to_numpy() if "copula" in groups else None,
+    }
+    return Dependence(**_with_tuples(record) | fitted)
+
+
+def _of_outcomes(outcomes: Outcomes) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            "reserve": ("scenario", outcomes.reserve),
+            "remaining": (("year", "scenario"), outcomes.remaining),
+            "losses": (("year", "scenario"), outcomes.losses),
+        }
+    )
+
+
+def _diagnostics(record: Record) -> Diagnostics:
+    """JSON has no NaN, which is the R-hat of chains that never moved."""
+    values: Record = {key: np.nan if value is None else value for key, value in record.items()}
+    return Diagnostics(**values)
+
+
+def _with_tuples(record: Record) -> Record:
+    return {
+        key: tuple(value) if isinstance(value, list) else value for key, value in record.items()
+    }
