@@ -136,7 +136,7 @@ def _mack_variances(triangle: Triangle, factors: FloatArray) -> FloatArray:
     variances: FloatArray = squares / np.maximum(counts - 1, 1)
     first = int(estimable.argmax())
     variances[:first] = variances[first]
-    for step in np.flatnonzero(~estimable[first:]) + first:
+    for step in (np.flatnonzero(~estimable[first:]) + first).tolist():
         earlier, last = variances[max(step - 2, 0)], variances[step - 1]
         variances[step] = min(last**2 / earlier, earlier, last) if earlier > 0 else 0.0
     return variances

@@ -72,8 +72,8 @@ class Curve:
         if len(self.rates) == 1:
             return f"a flat {self.rates[0]:.2%}"
         return (
-            f"a curve from {self.rates[0]:.2%} at year {self.maturities[0]:g} "
-            f"to {self.rates[-1]:.2%} at year {self.maturities[-1]:g}"
+            f"{self.rates[0]:.2%} (year {self.maturities[0]:g}) "
+            f"to {self.rates[-1]:.2%} (year {self.maturities[-1]:g})"
         )
 
     def __repr__(self) -> str:

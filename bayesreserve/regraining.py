@@ -41,7 +41,7 @@ def cut(fields: Fields, measure: str, until: int) -> dict[str, Any]:
     known = past & ~np.isnan(fields.amounts[measure])
     if not known.any():
         raise InputError(f"{fields.name}: no amount is known by that valuation date.")
-    rows, width = np.flatnonzero(known.any(axis=1)), known.any(axis=0).nonzero()[0][-1] + 1
+    rows, width = np.flatnonzero(known.any(axis=1)).tolist(), np.nonzero(known)[1].max() + 1
     return (
         {name: np.where(past, x, np.nan)[rows, :width] for name, x in fields.amounts.items()}
         | {name: values[rows] for name, values in fields.by_origin.items()}

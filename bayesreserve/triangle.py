@@ -122,7 +122,7 @@ class Triangle(Displayed):
 
     @property
     def link_ratios(self) -> FloatArray:
-        """Each cumulative over the one before; NaN unless both are known and that one is positive."""
+        """Each cumulative over the one before; NaN if that is unknown, zero or less."""
         before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
         return after / np.where(before > 0, before, np.nan)
 
@@ -150,7 +150,7 @@ class Triangle(Displayed):
         until = (
             months_until("valuation", valuation)
             if is_dated(int(self.starts[0])) or not str(valuation).isdecimal()
-            else (int(valuation) + 1) * self.origin_months
+            else (int(str(valuation)) + 1) * self.origin_months
         )
         return replace(self, **regraining.cut(self._fields(), self.measure, until))
 
@@ -235,7 +235,7 @@ class Triangle(Displayed):
             values = getattr(self, field)
             if values is not None and len(values) != shape[0]:
                 raise InputError(
-                    f"{self.name}: {field} has {len(values)} entries for {shape[0]} rows of amounts."
+                    f"{self.name}: {field} has {len(values)} entries for {shape[0]} rows."
                 )
         repeated = [origin for origin, count in Counter(self.origins).items() if count > 1]
         if repeated:

@@ -25,6 +25,7 @@ class Coupling:
         cls, dependence: Dependence, lines: int, scenarios: int, rng: np.random.Generator
     ) -> Self:
         """Draw the ranks of so many lines."""
+        u: FloatArray
         if dependence.family == "independence":
             u = rng.random((scenarios, lines))
         elif dependence.family == "full":

@@ -179,11 +179,12 @@ def describe(dependence: Dependence) -> str:
     used = (
         "Each scenario draws its own."
         if dependence.quantile is None
-        else f"Every scenario uses its {100 * dependence.quantile:g}% quantile, {dependence.tau:.2f}."
+        else f"Scenarios use its {100 * dependence.quantile:g}% quantile, {dependence.tau:.2f}."
     )
     return (
-        f"{name}{chosen} fitted to {dependence.points} points of {dependence.source}. Kendall's tau "
-        f"is {tau['mean']:z.2f} (90% interval {tau['5%']:z.2f} to {tau['95%']:z.2f}). {used}"
+        f"{name}{chosen} fitted to {dependence.points} points of {dependence.source}. "
+        f"Kendall's tau is {tau['mean']:z.2f} (90% interval {tau['5%']:z.2f} to "
+        f"{tau['95%']:z.2f}). {used}"
     )
 
 

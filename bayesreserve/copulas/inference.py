@@ -38,7 +38,7 @@ def log_likelihood(family: str, u: FloatArray, tau: FloatArray) -> FloatArray:
 
 
 def maximise(family: str, u: FloatArray) -> Estimate:
-    """Canonical maximum likelihood, on ever finer grids, which no boundary or second peak upsets."""
+    """Canonical maximum likelihood, on ever finer grids, which no second peak misleads."""
     grid = np.linspace(least_tau(family, u.shape[1]), MOST_TAU, 191)
     values = log_likelihood(family, u, grid)
     # A normal log-likelihood stays within 2 of its peak over four standard deviations.
@@ -59,9 +59,8 @@ def metropolis_hastings(
     prior's range, so all the likelihoods are known before the chains start.
     """
     bounds = np.array([least_tau(family, u.shape[1]), MOST_TAU])
-    angles = rng.uniform(
-        *np.arctan((bounds - estimate.tau) / estimate.width), (_WARM_UP + _DRAWS, _CHAINS)
-    )
+    low, high = np.arctan((bounds - estimate.tau) / estimate.width)
+    angles = rng.uniform(low, high, (_WARM_UP + _DRAWS, _CHAINS))
     proposals = estimate.tau + estimate.width * np.tan(angles)
     log_proposal = 2 * np.log(np.cos(angles))
     log_weights = log_likelihood(family, u, proposals.ravel()).reshape(angles.shape) - log_proposal
@@ -73,4 +72,4 @@ def metropolis_hastings(
         gain = log_weights[draw] - log_weights[state[draw - 1], chains]
         state[draw] = np.where(gain > thresholds[draw], draw, state[draw - 1])
     accepted = state == np.arange(len(state))[:, None]
-    return proposals[state, chains][_WARM_UP:].T, accepted[_WARM_UP:].T
+    return proposals[state, chains][_WARM_UP:].T.copy(), accepted[_WARM_UP:].T

@@ -21,8 +21,8 @@ ASK_FOR_TAU = (
 def matching_residuals(fits: Sequence[Fitted]) -> pd.DataFrame:
     """Residuals in the cells that all lines share, a column for each line.
 
-    Origin and development effects are taken out, and with them any linear calendar trend.
-    Calendar shocks stay. Cells that those effects fit exactly are left out.
+    Each step is brought to one scale. Origin and development effects are then taken out, and with
+    them any linear calendar trend; calendar shocks stay. Cells that are fitted exactly go.
     """
     names = [fit.triangle.name for fit in fits]
     if len({(fit.triangle.origin_months, fit.triangle.development_months) for fit in fits}) > 1:
@@ -45,6 +45,12 @@ def matching_residuals(fits: Sequence[Fitted]) -> pd.DataFrame:
 def _net_of_effects(residuals: pd.DataFrame) -> pd.DataFrame:
     from scipy.linalg import orth
 
+    # A model that lends one step's noise to all would make each line's first step stand out alike.
+    centred = residuals - residuals.groupby(level=1).transform("mean")
+    scatter = (centred**2).groupby(level=1).transform("mean") ** 0.5
+    residuals = (centred / scatter.where(scatter > 1e-9)).dropna()
+    if residuals.empty:
+        return residuals
     effects = [pd.get_dummies(residuals.index.get_level_values(level)) for level in (0, 1)]
     basis = orth(np.hstack(effects).astype(float))
     free = 1 - (basis**2).sum(axis=1)
@@ -63,7 +69,7 @@ def checked_series(frame: pd.DataFrame, *, detrend: bool) -> tuple[pd.DataFrame,
     for row, column in np.argwhere(frame.notna().to_numpy() & ~np.isfinite(numbers.to_numpy())):
         raise InputError(
             f'statistic, column "{frame.columns[column]}", row {frame.index[row]}: '
-            f'"{frame.iat[row, column]}" is not a number. Leave it empty if it is unknown.'
+            f'"{frame.iat[row, column]!s}" is not a number. Leave it empty if it is unknown.'
         )
     complete = numbers.notna().all(axis=1).to_numpy()
     series, notices = numbers[complete], []
@@ -73,8 +79,7 @@ def checked_series(frame: pd.DataFrame, *, detrend: bool) -> tuple[pd.DataFrame,
         )
     if len(series) < _LEAST_POINTS:
         raise InputError(
-            f"statistic: {len(series)} complete rows are too few; it takes {_LEAST_POINTS} or more. "
-            + ASK_FOR_TAU
+            f"statistic: {len(series)} complete rows are fewer than {_LEAST_POINTS}. " + ASK_FOR_TAU
         )
     if detrend:
         times = np.flatnonzero(complete).astype(float)

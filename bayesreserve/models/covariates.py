@@ -42,7 +42,7 @@ class Covariates:
         notices = []
         if premium is not None and not (premium > 0).all():
             notices.append(
-                f"Premium is not used, as origin {listed(origins[~(premium > 0)])} has none above 0."
+                f"Premium is not used, as origin {listed(origins[~(premium > 0)])} has none."
             )
             premium = None
         log_premium = np.zeros(len(origins)) if premium is None else np.log(premium)

@@ -150,10 +150,10 @@ class Forte:
         known = ~np.isnan(ratios)
         counts = known.sum(axis=0)
         if not counts.all():
+            steps = listed(np.array(step_labels(triangle))[counts == 0])
             raise InputError(
-                f"{triangle.name}, development {listed(np.array(step_labels(triangle))[counts == 0])}"
-                ": there is no link ratio, and the forte model would borrow the other steps' mean. "
-                "Use the hierarchical model, which follows the pattern."
+                f"{triangle.name}, development {steps}: there is no link ratio, and the forte "
+                "model would borrow the other steps' mean. Use the hierarchical model."
             )
         weights = np.where(known, self._known_weights(triangle), 0.0)
         means = np.nansum(weights * ratios, axis=0) / weights.sum(axis=0)

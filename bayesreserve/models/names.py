@@ -29,7 +29,7 @@ def resolve_model(model: str | Model) -> Model:
 
 def model_settings(model: Model) -> dict[str, Any]:
     """A model's name and options."""
-    options = asdict(model) if is_dataclass(model) and not isinstance(model, type) else {}
+    options: dict[str, Any] = asdict(model) if is_dataclass(model) else {}
     return {"name": model.name, **options}
 
 

@@ -64,8 +64,8 @@ def accumulated(
         cumulative, why = next(((c, why) for c, why in evidence if c is not None), (None, ""))
         if cumulative is None:
             raise InputError(
-                f"{own[0].table.place}: neither the headings nor the shape tell whether the amounts "
-                "are cumulative or incremental. Say which: --cumulative or --incremental."
+                f"{own[0].table.place}: neither the headings nor the shape tell whether the "
+                "amounts are cumulative. Say which: --cumulative or --incremental."
             )
         form = "cumulative" if cumulative else "incremental"
         for piece in own:
@@ -78,7 +78,7 @@ def accumulated(
 
 
 def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
-    """Cumulative amounts rise, or settle near their peak; increments fade. None if neither is plain."""
+    """Cumulative amounts rise, or settle near their peak; increments fade. None if in doubt."""
     falls = rises = kept = peaks = 0.0
     late: list[float] = []
     for values in triangles:

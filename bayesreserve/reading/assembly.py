@@ -18,18 +18,18 @@ def assemble(
     kinds: dict[str, Piece] = {}
     for piece in pieces:
         first = kinds.setdefault(str(piece.amounts.kind), piece)
-        if first is not piece and not _same(first, piece):
+        if not first.holds_same(piece):
             if piece.amounts.kind in MEASURES:
                 raise InputError(
-                    f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts for "
-                    f'"{name}", after {first.table.place}. Title each with its line or measure, or '
-                    "choose one with --sheets or --cells."
+                    f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts "
+                    f'for "{name}", after {first.table.place}. Title each with its line or '
+                    "measure, or choose one with --sheets or --cells."
                 )
             notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")
 
     leading = next(kinds[kind] for kind in (measure, *MEASURES) if kind in kinds)
     claims = [kinds[kind] for kind in (*MEASURES, "outstanding") if kind in kinds]
-    rows = np.flatnonzero(~np.isnan(leading.values).all(axis=1))
+    rows = np.flatnonzero(~np.isnan(leading.values).all(axis=1)).tolist()
     origins = [leading.origins[row] for row in rows]
     width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1
     amounts = {str(p.amounts.kind): _aligned(p, leading, origins, width, notices) for p in claims}
@@ -63,14 +63,6 @@ def assemble(
     )
 
 
-def _same(first: Piece, second: Piece) -> bool:
-    """Whether two tables hold the same amounts, as when one is the other's increments."""
-    return list(first.origins) == list(second.origins) and (
-        first.values.shape == second.values.shape
-        and bool(np.allclose(first.values, second.values, rtol=1e-3, atol=0, equal_nan=True))
-    )
-
-
 def _aligned(
     piece: Piece, leading: Piece, origins: list[int | str], width: int, notices: list[str]
 ) -> FloatArray:
@@ -87,8 +79,8 @@ def _aligned(
     beyond = (~np.isnan(piece.values)).sum() - (~np.isnan(values[:, :width])).sum()
     if beyond:
         notices.append(
-            f"{beyond} {piece.amounts.kind} amounts lie outside the {leading.amounts.kind} triangle, "
-            "and are left out (option --measure)."
+            f"{beyond} {piece.amounts.kind} amounts lie outside the {leading.amounts.kind} "
+            "triangle, and are left out (option --measure)."
         )
     return values[:, :width]
 
@@ -101,7 +93,7 @@ def _by_origin(piece: Piece, origins: list[int | str], notices: list[str]) -> Fl
         latest[origin] = known[-1] if len(known) else 0.0
         varies = varies or len(set(known.tolist())) > 1
     if varies:
-        notices.append(f"The {kind} of an origin changes with development; the latest is used.")
+        notices.append(f"Of {kind} that changes with development, the latest figure is used.")
     missing = [origin for origin in origins if origin not in latest]
     if missing:
         notices.append(f"Origin {listed(missing)} has no {kind}.")

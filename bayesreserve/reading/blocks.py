@@ -6,8 +6,9 @@ from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.long import long_header, long_table
 from bayesreserve.reading.numbers import is_number
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.runs import Run, runs_in
 from bayesreserve.reading.table import Table
-from bayesreserve.reading.wide import Run, runs_in, wide_tables
+from bayesreserve.reading.wide import wide_tables
 
 _MOST_STRAY_ROWS = 500
 _MOST_TITLE_ROWS = 8
@@ -29,9 +30,9 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Tabl
     rows = np.flatnonzero(grid.filled.any(axis=1))
     while len(stray) < _MOST_STRAY_ROWS and (index := np.searchsorted(rows, row)) < len(rows):
         row = int(rows[index])
-        found, end = [], row + 1
+        found, end = list[Table](), row + 1
         for run in runs(row):
-            titles = _titles(grid, top, row, range(run.left, run.right))
+            titles = _titles(grid, top, row, run.span)
             more, last = wide_tables(grid, run, titles, options, is_header)
             found, end = found + more, max(end, last)
         titles = _titles(grid, top, row, range(grid.values.shape[1]))
@@ -45,7 +46,7 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Tabl
         row = end
 
     numeric = [row for row in stray if sum(map(is_number, grid.values[row][grid.filled[row]])) > 2]
-    if len(numeric) > 1 and not (grid.kind == "frame" and not tables):
+    if len(numeric) > 1:
         notices.append(
             f"{grid.name}: the numbers in rows {numeric[0] + 1} to {numeric[-1] + 1} that are part "
             "of no triangle are left out."

@@ -36,9 +36,9 @@ class Headings:
 
     def named(self, heading: str) -> list[int]:
         """The columns under this heading, whatever its case and spacing."""
-        wanted = vocabulary.words(heading).replace(" ", "")
-        return [
-            c for c, text in self.texts.items() if vocabulary.words(text).replace(" ", "") == wanted
+        exact = [column for column, text in self.texts.items() if text == heading]
+        return exact or [
+            c for c, text in self.texts.items() if vocabulary.same_words(text, heading)
         ]
 
     def required(self, option: str, heading: str) -> list[int]:
@@ -143,8 +143,8 @@ class Headings:
             raise self._choice("paid", likely)
         if not likely and needed:
             raise InputError(
-                f"{self.grid.name}: none of {listed(quoted(self.texts.values()), 12)} is a column of "
-                "paid or incurred amounts. Name it with --paid or --incurred."
+                f"{self.grid.name}: none of {listed(quoted(self.texts.values()), 12)} is a "
+                "column of paid or incurred amounts. Name it with --paid or --incurred."
             )
         return likely
 

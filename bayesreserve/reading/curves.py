@@ -1,7 +1,6 @@
 """Reading a yield curve: two columns of maturity and rate, or EIOPA's monthly workbook."""
 
 import re
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -19,6 +18,8 @@ _MATURITY = re.compile(
     r"matur|term|tenor|laufzeit|echeance|scadenza|plazo|vencimiento|looptijd|^t$"
 )
 _NOT_SPOT = re.compile(r"forward|discount factor|^df$|price|diskontfaktor")
+_UNIT = re.compile(r" ?(?:%|y|yrs?|years?|j|m|months?)$", re.IGNORECASE)
+_MOST_CELLS = 1_000_000
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 
 
@@ -61,8 +62,6 @@ def read_curve(
     years = _years(maturities)
     spots = _fractions(chosen, "fraction" if eiopa else rates)
     order = np.argsort(years)
-    for record in np.flatnonzero((years < 0) | np.isnan(years)):
-        raise maturities.refusal(record, "is not a maturity. Write it in years.")
     for record in order[1:][np.diff(years[order]) == 0]:
         raise maturities.refusal(record, "is a maturity that is given twice.")
     order = order[years[order] > 0]  # nothing is discounted at maturity 0, whatever the rate
@@ -74,69 +73,69 @@ def read_curve(
 
 def _bare(value: object) -> object:
     """A maturity without its unit, or a rate without its per cent sign."""
-    return (
-        re.sub(r"(?i) ?(?:%|y|yrs?|years?|j|m|months?)$", "", value.strip())
-        if isinstance(value, str)
-        else value
-    )
+    return _UNIT.sub("", value.strip()) if isinstance(value, str) else value
 
 
 def _columns(grid: Grid) -> list[Cells]:
     """The maturities, then each column of rates."""
-    grid = replace(grid, values=grid.values[:5000, :200])
+    if grid.values.size > _MOST_CELLS:
+        return []
     numeric = np.frompyfunc(lambda value: is_number(_bare(value)), 1, 1)(grid.values).astype(bool)
     numeric[: grid.frame_rows] = False
-    columns = [int(c) for c in np.flatnonzero(numeric.any(axis=0))]
-    if not columns:
+    tops = {
+        c: grid.at(numeric[:, c].argmax(), c) for c in np.flatnonzero(numeric.any(axis=0)).tolist()
+    }
+    headings = {column: vocabulary.words(_heading(top)) for column, top in tops.items()}
+    columns = list(tops)
+    if (
+        len(columns) > 2
+        and grid.kind == "text"
+        and not headings[columns[0]]
+        and headings[columns[1]]
+    ):
+        del columns[0]  # row numbers, as R and pandas write them
+    if len(columns) < 2:
         return []
-    named = [c for c in columns if _MATURITY.search(_heading(grid, c, numeric[:, c].argmax()))]
-    is_row_number = len(columns) > 2 and not _heading(
-        grid, columns[0], numeric[:, columns[0]].argmax()
-    )
-    is_row_number = (
-        is_row_number
-        and grid.kind != "sheet"
-        and bool(_heading(grid, columns[1], numeric[:, columns[1]].argmax()))
-    )
-    maturity = named[0] if named else columns[is_row_number]
-    labelled = np.flatnonzero(
-        numeric[:, maturity] & (grid.filled.sum(axis=1) > 1)
-        | numeric[:, maturity] & (np.cumsum(numeric.sum(axis=1) > 1) > 0)
-    )
-    rows = np.arange(labelled[0], labelled[-1] + 1) if len(labelled) else labelled
+    maturity = next((c for c in columns if _MATURITY.search(headings[c])), columns[0])
+    others = [column for column in columns if column != maturity]
+    complete = np.flatnonzero(numeric[:, maturity] & numeric[:, others].any(axis=1))
+    if not len(complete):
+        return []
+    # Every filled row from the first maturity to the last, so that a bad cell is refused.
+    rows = np.arange(complete[0], np.flatnonzero(numeric[:, maturity])[-1] + 1)
     rows = rows[grid.filled[rows].any(axis=1)]
-    others = [c for c in columns[is_row_number:] if c != maturity and numeric[rows, c].any()]
-    return [grid.at(rows, column) for column in (maturity, *others)] if others else []
+    return [grid.at(rows, c) for c in (maturity, *others) if numeric[rows, c].any()]
 
 
-def _heading(grid: Grid, column: int, row: int | np.integer) -> str:
-    return " ".join(
-        vocabulary.words(grid.text(above, column)) for above in range(max(int(row) - 1, 0), row)
-    )
+def _texts_above(cells: Cells) -> list[str]:
+    above = cells.grid.values[: cells.rows[0], cells.columns[0]]
+    return [as_text(value) for value in above if value != "" and not is_number(value)]
+
+
+def _heading(cells: Cells) -> str:
+    return "".join(_texts_above(cells)[-1:])
 
 
 def _chosen(grid: Grid, columns: list[Cells], currency: str | None) -> Cells:
-    def names(cells: Cells) -> list[str]:
-        above = grid.values[: cells.rows[0], cells.columns[0]]
-        return [as_text(value) for value in above if value != "" and not is_number(value)]
-
-    spots = [c for c in columns if not _NOT_SPOT.search(vocabulary.words(" ".join(names(c)[-1:])))]
+    spots = [cells for cells in columns if not _NOT_SPOT.search(vocabulary.words(_heading(cells)))]
     if not spots:
         raise InputError(
-            f"{grid.name}: these are forward rates or discount factors. Give spot rates."
+            f"{grid.name}: these are no spot rates, by their heading. Give spot rates."
         )
     if currency is None and len(spots) == 1:
         return spots[0]
-    code = str(currency).upper()
-    # ISO 4217 builds a national currency's code on its country's, which is how EIOPA's columns start.
-    wanted = [code, "GB" if code == "UK" else code[:2] if len(code) == 3 else code]
-    for name in wanted if currency else ():
+    # EIOPA's codes start with the country's, and so does the code of a national currency.
+    code = str(currency).upper().replace("UK", "GB") if currency else ""
+    for name in (str(currency).upper(), code, code[:2] if len(code) == 3 else code) if code else ():
         for cells in spots:
-            if any(name in (text.upper(), text.upper().split("_")[0]) for text in names(cells)):
+            if any(
+                name == text.upper().partition("_")[0] or name == text.upper()
+                for text in _texts_above(cells)
+            ):
                 return cells
-    headings = [names(cells)[0] for cells in spots if names(cells)]
+    names = [texts[0] for cells in spots if (texts := _texts_above(cells))]
     problem = f'there is no curve for "{currency}"' if currency else "there are several curves"
-    hint = suggestion(currency, headings) if currency else f"They are {listed(quoted(headings))}."
+    hint = suggestion(currency, names) if currency else f"They are {listed(quoted(names))}."
     raise InputError(f"{grid.name}: {problem}. Name one with --currency. {hint}")
 
 
@@ -148,17 +147,12 @@ def _numbers(cells: Cells) -> FloatArray:
 
 
 def _years(cells: Cells) -> FloatArray:
-    heading = _heading(cells.grid, int(cells.columns[0]), cells.rows[0])
-    months = [
-        vocabulary.unit_months(as_text(v)) or vocabulary.unit_months(heading) or 12
-        for v in cells.values
-    ]
-    years = _numbers(cells)
-    if np.nanmax(years) >= 1900:
-        raise cells.refusal(
-            np.nanargmax(years), "is not a maturity. Write years from now: 1, 2, 3."
-        )
-    return np.where(np.array(months) == 12, years, years * np.array(months) / 12)
+    unit = vocabulary.unit_months(_heading(cells)) or 12
+    months = np.array([vocabulary.unit_months(as_text(value)) or unit for value in cells.values])
+    numbers = _numbers(cells)
+    for record in np.flatnonzero(~((numbers >= 0) & (numbers < 1900))):
+        raise cells.refusal(record, "is not a maturity. Write years from now: 1, 2, 3.")
+    return np.where(months == 12, numbers, numbers * months / 12)
 
 
 def _fractions(cells: Cells, rates: str | None) -> FloatArray:
@@ -166,20 +160,21 @@ def _fractions(cells: Cells, rates: str | None) -> FloatArray:
     for record in np.flatnonzero(np.isnan(values)):
         raise cells.refusal(record, "is not a rate. Enter it, or remove the row.")
     signed = np.array([as_text(value).endswith("%") for value in cells.values])
-    heading = " ".join(cells.grid.text(row, cells.columns[0]) for row in range(cells.rows[0])[-1:])
-    largest = np.abs(values[~signed]).max(initial=0)
+    if rates is None and not signed.all():
+        rates = _unit(cells, np.where(signed, 0, values), beside_signs=bool(signed.any()))
+    return np.where(signed | (rates == "percent"), np.round(values / 100, 14), values)
+
+
+def _unit(cells: Cells, values: FloatArray, *, beside_signs: bool) -> str:
+    """Whether rates without a sign are fractions or percentages, if their size leaves no doubt."""
+    largest = np.abs(values).argmax()
+    if beside_signs and values.any():
+        raise cells.refusal(largest, "has no % sign, and other rates have. Write them all alike.")
+    headed = re.search(r"%|per ?cent|pct|prozent", _heading(cells).lower())
+    could_be_fractions = values.min() >= -0.02 and values.max() <= 0.1
     # A spreadsheet holds a cell that shows 3% as 0.03, whatever its heading says.
-    headed = re.search(r"%|per ?cent|pct|prozent", heading.lower()) and cells.grid.kind != "sheet"
-    if rates is None and signed.any() and largest:
-        raise cells.refusal(
-            np.argmax(~signed & (values != 0)), "has no % sign, and other rates have."
-        )
-    if (
-        rates is None
-        and (0.2 < largest < 1 or (headed and 0 < largest <= 0.2))
-        and not (headed and largest > 0.2)
-    ):
-        record = np.abs(values).argmax()
-        raise cells.refusal(record, "may be a fraction or a percentage. Say which with --rates.")
-    is_percent = rates == "percent" or (rates is None and largest > 0.2)
-    return np.where(signed | is_percent, np.round(values / 100, 14), values)
+    if could_be_fractions and not (headed and cells.grid.kind == "text" and values.any()):
+        return "fraction"
+    if abs(values[largest]) >= 1 or values.min() < -0.2 or (headed and not could_be_fractions):
+        return "percent"
+    raise cells.refusal(largest, "may be a fraction or a percentage. Say which with --rates.")

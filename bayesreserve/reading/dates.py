@@ -1,7 +1,7 @@
 """One reading for all the labels of a table, where a label alone has several."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,9 +40,9 @@ class Labels:
 
     def where(self, records: IntArray) -> Self:
         """The labels of some of the records."""
-        arrays = (values[records] for values in (self.numbers, self.months, self.days))
+        numbers, months, days = self.numbers[records], self.months[records], self.days[records]
         cells = Cells(self.cells.grid, self.cells.rows[records], self.cells.columns[records])
-        return type(self)(cells, self.dated, *arrays, fiscal=self.fiscal, words=self.words)
+        return replace(self, cells=cells, numbers=numbers, months=months, days=days)
 
 
 def read_labels(

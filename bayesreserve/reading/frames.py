@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve import limits
+from bayesreserve import limits, periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import Grid, Objects
+from bayesreserve.reading.labels import count_in
+from bayesreserve.reading.vocabulary import role_of
 
 FRAME = "<DataFrame>"
 _FEWER = "Keep only the columns that are needed, or add the transactions up first."
@@ -20,9 +22,19 @@ def frame_grid(frame: pd.DataFrame, source: str = FRAME) -> Grid:
     if frame.empty:
         raise InputError(f"{source}: the table is empty.")
     depth, index = frame.columns.nlevels, frame.index
+    first = frame.columns[0][-1] if depth > 1 else frame.columns[0]
+    is_bare = count_in(first) is not None or bool(periods.readings(first))
+    numbered = index.names == [None] and index.dtype.kind in "iu"
+    if isinstance(frame.columns, pd.RangeIndex) and (frame.dtypes == "object").any():
+        # Read with header=None: the frame is a sheet, and its headings are among its rows.
+        sheet = [_column([], frame[column]) for column in frame.columns]
+        return Grid(np.column_stack(sheet), source)
+    # Row numbers are no data, unless there is nothing else to label the rows.
+    years = numbered and index.min() >= 1900 and not any(map(_is_about_origin, frame.columns))
+    levels = [] if numbered and not is_bare and not years else index.names
     columns = [
         _column([""] * (depth - 1) + ["" if name is None else name], index.get_level_values(level))
-        for level, name in enumerate(index.names)
+        for level, name in enumerate(levels)
     ]
     for position, heading in enumerate(frame.columns):
         parts = list(heading) if depth > 1 else [heading]
@@ -33,6 +45,10 @@ def frame_grid(frame: pd.DataFrame, source: str = FRAME) -> Grid:
         parts.sort(key=lambda part: part != "")
         columns.append(_column(parts, frame.iloc[:, position]))
     return Grid(np.column_stack(columns), source, kind="frame", frame_rows=depth)
+
+
+def _is_about_origin(heading: object) -> bool:
+    return role_of(str(heading)) in ("origin", "time")
 
 
 def _column(headings: list[Any], values: "pd.Series[Any] | pd.Index[Any]") -> Objects:

@@ -14,6 +14,7 @@ from bayesreserve.arrays import BoolArray, IntArray
 from bayesreserve.errors import InputError
 
 Objects = NDArray[np.object_]
+_Index = int | np.integer[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Grid:
         heading = f'column "{self.text(self.frame_rows - 1, column)}"'
         return heading if row < self.frame_rows else f"row {row - self.frame_rows + 1}, {heading}"
 
-    def text(self, row: int, column: int) -> str:
+    def text(self, row: _Index, column: _Index) -> str:
         """A cell as the user would type it."""
         return as_text(self.values[row, column])
 
@@ -134,7 +135,7 @@ class Cells:
         """The same cells, with all but the chosen taken as empty."""
         return self.reading(np.where(chosen, self.values, np.array("", dtype=object)))
 
-    def refusal(self, record: int | np.integer[Any], problem: str) -> InputError:
+    def refusal(self, record: _Index, problem: str) -> InputError:
         """An error that quotes a record's cell and goes on with the problem."""
         row, column = int(self.rows[record]), int(self.columns[record])
         text = self.grid.text(row, column)

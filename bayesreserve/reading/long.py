@@ -12,9 +12,16 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.columns import Headings
 from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
 from bayesreserve.reading.labels import count_in, is_origin
-from bayesreserve.reading.numbers import is_number, is_unknown
+from bayesreserve.reading.numbers import is_error, is_number, is_unknown
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.table import Table, by_measure, filled_down, names_measures, stated
+from bayesreserve.reading.table import (
+    Table,
+    by_measure,
+    filled_down,
+    left_out,
+    names_measures,
+    stated,
+)
 
 
 @dataclass(frozen=True)
@@ -83,8 +90,7 @@ def long_table(
     unused = [
         text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
     ]
-    if unused:
-        notices.append(f"Column {listed(quoted(unused))} is not used.")
+    notices += left_out("column", unused)
     table = Table(
         place=grid.place(headings.row, origin_column),
         origin=origin,
@@ -113,28 +119,21 @@ def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
     if header.developments:
         developments = grid.at(origin.rows, header.developments[0])
         doubtful |= ~_each(developments, lambda v: bool(periods.readings(v) or count_in(v)))
-    keep, left_out, columns = np.ones(len(labelled), dtype=bool), [], list(headings.texts)
+    keep, summaries = np.ones(len(labelled), dtype=bool), []
     labels = [header.origins[0], *header.developments[:1]]
     for index in np.flatnonzero(doubtful):
         row = int(origin.rows[index])
-        texts = [grid.text(row, column) for column in columns]
-        others = [grid.values[row, column] for column in columns if column not in labels]
-        if grid.kind == "frame" or grid.text(headings.row, 0) == "":
-            others = others[1:] if columns[0] == 0 and 0 not in labels else others
-        no_labels = not grid.filled[row, labels].any()
-        if any(vocabulary.is_total(text) or vocabulary.is_prior(text) for text in texts):
+        texts = [grid.text(row, column) for column in headings.texts]
+        marked = [text for text in texts if vocabulary.is_total(text) or vocabulary.is_prior(text)]
+        closing = index == len(keep) - 1 and not grid.filled[row, labels].any()
+        has_numbers = any(is_number(grid.values[row, c]) for c in headings.texts if c != labels[0])
+        has_numbers = has_numbers or any(map(is_error, texts))
+        if not has_numbers:  # a note, the headings again, or a claim with nothing paid yet
             keep[index] = False
-            left_out.append(row)
-        elif not labelled[index] and not any(
-            map(is_number, [*others, *grid.values[row, labels[1:]]])
-        ):
-            keep[index] = False  # a note, or the headings again
-        elif no_labels and index == len(keep) - 1:
+        elif marked or closing:
             keep[index] = False
-            left_out.append(row)
-    if left_out:
-        where = listed([grid.cell(row, labels[0]).split(",")[0] for row in left_out])
-        notices.append(f"Totals and earlier origins are left out: {where}.")
+            summaries.append(marked[0] if marked else grid.cell(row, labels[0]))
+    notices += left_out("row", list(dict.fromkeys(summaries)))
     return origin if keep.all() else origin.where(keep)
 
 
@@ -161,7 +160,7 @@ def _years(cells: Cells) -> IntArray:
 
 
 def _year_and_part(headings: Headings, rows: IntArray, columns: list[int]) -> Cells | None:
-    """One label from a column of years and a column of quarters or months that are counted from 1."""
+    """One label from a column of years and a column of quarters or months counted from 1."""
     units = {vocabulary.unit_months(headings.texts[column]): column for column in columns}
     if len(columns) != 2 or len(units) != 2 or 12 not in units or None in units:
         return None

@@ -31,7 +31,8 @@ _UNKNOWN = {
     "\\n",
 }
 _CURRENCY = re.compile(
-    r"(?:us|ca?|au?|nz|hk|r)?[$€£¥₹¤]|eur|usd|gbp|chf|cad|aud|nzd|jpy|sek|nok|dkk|pln|czk|zar|s?fr\.?|kr\.?"
+    r"(?:us|ca?|au?|nz|hk|r)?[$€£¥₹¤]|s?fr\.?|kr\.?|"
+    r"eur|usd|gbp|chf|cad|aud|nzd|jpy|sek|nok|dkk|pln|czk|zar"
 )
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _DIGITS = {
@@ -42,6 +43,7 @@ _DIGITS = {
     )
     for mark, group in ((".", ","), (",", r"\."))
 }
+_ERROR = re.compile(r"#[A-Z¡¿/0.]+[!?]?|#{3,}|Err:\d+")
 _LARGEST = 1e30
 
 
@@ -73,6 +75,11 @@ def is_unknown(value: object) -> bool:
     return isinstance(value, str) and as_text(value).lower() in _UNKNOWN
 
 
+def is_error(value: object) -> bool:
+    """Whether a cell holds a spreadsheet's error value, in any of its languages."""
+    return value == UNCALCULATED or bool(isinstance(value, str) and _ERROR.fullmatch(value))
+
+
 def is_number(value: object) -> bool:
     """Whether a cell can be read as a number under some decimal mark."""
     if not isinstance(value, str):
@@ -95,10 +102,10 @@ def read_numbers(columns: Sequence[Cells], decimal: str | None) -> list[Numbers]
     ]
 
 
-def tolerant_numbers(cells: Cells, beside: Cells, decimal: str | None) -> Numbers | None:
+def tolerant_numbers(cells: Cells | None, beside: Cells, decimal: str | None) -> Numbers | None:
     """Numbers that only corroborate those beside them, or None if they cannot be read."""
     try:
-        return read_numbers([cells, beside], decimal)[0]
+        return read_numbers([cells, beside], decimal)[0] if cells else None
     except InputError:
         return None
 
@@ -203,7 +210,7 @@ def _parse(cells: Cells, mark: str) -> Numbers:
 def _problem(value: object, mark: str) -> str:
     if value == UNCALCULATED:
         return "was never calculated. Open the workbook in a spreadsheet program and save it."
-    if str(value).startswith(("#", "Err:")):
+    if is_error(value):
         return "is an error value. Mend the formula, or leave the cell empty if it is unknown."
     if isinstance(value, str) and is_number(value) and not _token(value).fits(mark):
         return f'does not fit the decimal mark "{mark}". Write all amounts alike, or use --decimal.'

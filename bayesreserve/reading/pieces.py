@@ -57,6 +57,15 @@ class Piece:
             return f"{cells.grid.name}, {self.line + ', ' if self.line else ''}{name}"
         return f"{cells.grid.place(cells.rows[record], cells.columns[record])}, {name}"
 
+    def holds_same(self, other: "Piece") -> bool:
+        """Whether two tables give the same amounts, as when one was the other's increments."""
+        if self is other:
+            return True
+        alike = (
+            list(self.origins) == list(other.origins) and self.values.shape == other.values.shape
+        )
+        return alike and np.allclose(self.values, other.values, rtol=1e-3, atol=0, equal_nan=True)
+
     def told(self, *notices: str) -> "Piece":
         """The piece with more notices."""
         return replace(self, notices=(*self.notices, *notices))
@@ -74,8 +83,8 @@ def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) ->
         ]
     )
     developing = [a.kind not in BY_ORIGIN or development is None for a in table.amounts]
-    known = ~np.isnan(values[developing]).all(axis=0)
-    nonzero = (np.nan_to_num(values[developing]) != 0).any(axis=0)
+    known = np.count_nonzero(~np.isnan(values[developing]), axis=0) > 0
+    nonzero = np.count_nonzero(np.nan_to_num(values[developing]), axis=0) > 0
     usable = _usable(development, nonzero, options) if development else np.ones_like(known)
     if table.by_claim:
         usable &= known
@@ -209,10 +218,11 @@ class _Layout:
     ) -> None:
         cells = self.amounts.cells
         first, second = self.records[repeats[:2]]
+        earlier = cells.grid.cell(cells.rows[first], cells.columns[first])
         raise cells.refusal(
             second,
             f"is a second amount for origin {origins[rows[repeats[0]]]}, development "
-            f"{columns[repeats[0]] + 1}; the first is in {cells.grid.cell(cells.rows[first], cells.columns[first])}. "
+            f"{columns[repeats[0]] + 1}; the first is in {earlier}. "
             "Remove one; or name the column that tells lines apart with --line; or add them up "
             "with --layout transactions.",
         )

@@ -16,8 +16,8 @@ def slips(piece: Piece) -> list[str]:
     values, found = piece.values, []
     for row, column in np.argwhere(_out_of_line(values))[:_MOST_FLAGGED]:
         found.append(
-            f"{piece.place(row, column)}: the cumulative amount of {values[row, column]:,.10g} is far "
-            "out of line with its neighbours. Check it for a slip or another unit."
+            f"{piece.place(row, column)}: the cumulative amount of {values[row, column]:,.10g} "
+            "is far out of line with its neighbours. Check it for a slip or another unit."
         )
     known = ~np.isnan(values)
     short = ~known & (piece.dates == piece.dates[known].max())

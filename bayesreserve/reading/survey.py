@@ -77,7 +77,7 @@ def _parts(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
 
 
 def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
-    """Each XML element as it opens: its local name, its attributes and the text that it starts with."""
+    """Each XML element as it opens: its local name, its attributes and its first text."""
     opened: list[tuple[str, dict[str, str], list[str]]] = [("", {}, [])]
     parser = expat.ParserCreate()
     parser.StartElementHandler = lambda tag, keys: opened.append((tag.rpartition(":")[2], keys, []))

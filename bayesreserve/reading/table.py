@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.arrays import BoolArray, IntArray
+from bayesreserve.errors import listed
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Cells, as_text
+from bayesreserve.reading.grid import Cells, as_text, quoted
 from bayesreserve.reading.vocabulary import Kind
 
 
@@ -86,6 +87,11 @@ def stated(titles: Sequence[str]) -> tuple[Kind | None, bool | None]:
     kinds = (vocabulary.kind_of(title) for title in titles)
     forms = (vocabulary.is_cumulative(title) for title in titles)
     return next(filter(None, kinds), None), next((f for f in forms if f is not None), None)
+
+
+def left_out(what: str, labels: Sequence[str]) -> list[str]:
+    """A notice of the rows or columns that are not read, if there are any."""
+    return [f"Left out: {what} {listed(quoted(labels), 12)}."] if labels else []
 
 
 def filled_down(cells: Cells, what: str) -> Cells:

@@ -121,9 +121,7 @@ def _pieces(tables: list[Table], options: ReadOptions) -> list[Piece]:
         found = pieces_of(table, [next(numbers) for _ in table.amounts], options)
         developing = without_padding([p for p in found if p.amounts.kind not in BY_ORIGIN])
         claims = [piece for piece in developing if piece.amounts.kind in MEASURES]
-        totals = table.totals and tolerant_numbers(
-            table.totals, table.amounts[0].cells, options.decimal
-        )
+        totals = tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
         pieces += accumulated(claims, totals, options)
         pieces += [piece for piece in developing if piece.amounts.kind not in MEASURES]
         pieces += [piece for piece in found if piece.amounts.kind in BY_ORIGIN]

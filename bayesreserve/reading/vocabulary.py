@@ -16,7 +16,8 @@ _UNITS = {
     6: r"half ?years?|halves|halbjahre?|semestres?|semestri|halfjaar",
     3: r"quarters?|qtrs?|\w*quartale?|trimestres?|trimestri|\w*kwarta(?:al|len)|q|[adu]q",
     1: r"months?|mths?|mos?|m|\w*monate?n?|mois|mes[ei]?|meses|\w*maand(?:en)?",
-    12: r"years?|yrs?|y|\w*jahre?|annees?|ans?|exercices?|ann[oi]|esercizio|anos?|ejercicio|\w*jaar",
+    12: r"years?|yrs?|y|\w*jahre?|"
+    r"annees?|ans?|exercices?|ann[oi]|esercizio|anos?|ejercicio|\w*jaar",
 }
 _DATE = r"dates?|dt|day|\w*datum|data|fecha"
 _TIME = rf"(?:{'|'.join(_UNITS.values())}|{_DATE}|periods?|\w*periode|periodo)"
@@ -40,7 +41,8 @@ _ROLES: dict[Role, re.Pattern[str]] = {
         + "|boekdatum|paid on"
     ),
     "lag": _words(
-        r"dev|devel\w*|dev(?:yr|year|lag|period|month)|dy|dq|lag|age|delay|maturity|duration|abwicklung\w*|entwicklung\w*|"
+        r"dev|devel\w*|dev(?:yr|year|lag|period|month)|dy|dq|lag|age|delay|maturity|"
+        r"duration|abwicklung\w*|entwicklung\w*|"
         r"deroulement|sviluppo|antidurata|differimento|desarrollo|ontwikkel\w*|afwikkel\w*|uitloop\w*"
     ),
     "calendar": _words(
@@ -59,13 +61,14 @@ _ROLES: dict[Role, re.Pattern[str]] = {
         )
     ),
     "claim": _words(
-        r"^(?:claim|id|sinistre|sinistro|siniestro)$|(?:claim|transaction) ?(?:no|nr|num|number|id|ref\w*)|"
+        r"^(?:claim|id|sinistre|sinistro|siniestro)$|"
+        r"(?:claim|transaction) ?(?:no|nr|num|number|id|ref\w*)|"
         r"schaden? ?(?:nr|nummer)|(?:n|no|num|numero)(?: d[eiu]l?)? (?:sinistre|sinistro|siniestro)"
     ),
     "line": _words(
-        r"lines?|lobs?|segment[oe]?|class|product|portfolio|book|business|cover|coverage|peril|company|"
-        r"entity|grname|grcode|branch|\w*sparte|\w*zweig|gesellschaft|branche|ligne|garantie|ramo|linea|"
-        r"productgroep|portefeuille"
+        r"lines?|lobs?|segment[oe]?|class|product|portfolio|book|business|cover|coverage|peril|"
+        r"company|entity|grname|grcode|branch|\w*sparte|\w*zweig|gesellschaft|branche|ligne|"
+        r"garantie|ramo|linea|productgroep|portefeuille"
     ),
     "view": _words(r"scenario|currency|ccy|basis|version|wahrung|devise|valuta|moneda|gross net"),
     "time": _words(rf"^(?:(?:report\w*|fiscal|melde) ?)?{_TIME}$|^fy$"),
@@ -100,8 +103,8 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
     ),
 }
 _INCREMENTAL = _words(
-    r"(?:non|not|nicht|no|niet) ?[ck]umul\w*|no acumul\w*|de[ck]umul\w*|in[ck]rement\w*|incr|movements?|"
-    r"in (?:the )?(?:year|period|quarter|month)|zuwachs\w*"
+    r"(?:non|not|nicht|no|niet) ?[ck]umul\w*|no acumul\w*|de[ck]umul\w*|in[ck]rement\w*|incr|"
+    r"movements?|in (?:the )?(?:year|period|quarter|month)|zuwachs\w*"
 )
 _CUMULATIVE = _words(r"[ck]um|(?:ge|ac|a)?[ck]umul\w*|to date|itd")
 _ASIDE = re.compile(
@@ -134,6 +137,13 @@ def words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", plain(spaced)))
 
 
+def same_words(heading: str, *names: str | None) -> bool:
+    """Whether a heading is one of the names that a user gave, whatever its case and spacing."""
+    return any(
+        name and words(name).replace(" ", "") == words(heading).replace(" ", "") for name in names
+    )
+
+
 @lru_cache(maxsize=10_000)
 def role_of(heading: str) -> Role | None:
     """What a column that holds no amounts is for."""
@@ -147,6 +157,7 @@ def role_of(heading: str) -> Role | None:
     return None if amounts else role
 
 
+@lru_cache(maxsize=10_000)
 def kind_of(heading: str) -> Kind | None:
     """What the amounts under a heading or title are; None if it names both measures or neither."""
     text = _ROLES["origin"].sub(

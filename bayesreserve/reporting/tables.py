@@ -39,11 +39,11 @@ def summary(figures: Mapping[str, Figures], by_origin: Mapping[str, pd.DataFrame
 
 def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> list[Table]:
     """A summary as the tables to print."""
-    discounting = f"discounted with {curve}" if curve else "not discounted, as no curve was given"
+    discounting = f"discounted at {curve}" if curve else "not discounted: no curve was given"
     measure = f"{100 * basis.level:g}% {'VaR' if basis.risk_measure == 'var' else 'TVaR'}"
     margins = (
-        f"Risk margins: I {100 * basis.quantile_level:g}% quantile, II {100 * basis.cost_of_capital:g}% "
-        "cost of capital, III no discounting, IV Forte, Ialenti and Pirra"
+        f"Risk margins: I {100 * basis.quantile_level:g}% quantile, "
+        f"II {100 * basis.cost_of_capital:g}% cost of capital, III no discounting, IV Forte et al."
     )
 
     def by_method(key: str) -> pd.DataFrame:
@@ -51,7 +51,7 @@ def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> li
 
     return [
         Table(
-            f"Best estimate and SCR (one-year {measure}), {discounting}",
+            f"Best estimate and SCR ({measure}), {discounting}",
             table[list(_HEADINGS)].rename(columns=_HEADINGS),
         ),
         Table(margins, by_method("risk_margin")),

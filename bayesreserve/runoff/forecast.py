@@ -138,7 +138,7 @@ class Forecast(Displayed):
         if self.runoff.rereserving == "actuary_in_the_box":
             found.append(
                 "Losses are those of a rerun chain ladder, measured from its best estimate of "
-                f"{self._kept.opening:{amount_format(self._kept.opening)}} and not from the model's."
+                f"{self._kept.opening:{amount_format(self._kept.opening)}}, not the model's."
             )
         return tuple(found)
 
@@ -186,14 +186,14 @@ class Forecast(Displayed):
         return ActuaryInTheBox.of(self._futures, self._schedule)
 
     def _replay(self) -> Iterator[Block]:
-        """The scenarios again. Those of a saved forecast may differ under other library versions."""
+        """The scenarios again. Those of a saved forecast may differ under other versions."""
         triangle = self.fit.triangle
         for block in self._futures.blocks(self.scenarios, REPORTED):
             ultimate = self._kept.outcomes.reserve[block.scenarios] + triangle.latest.sum()
             if not np.allclose(block.cumulative[:, -1].sum(axis=0), ultimate, rtol=1e-9, atol=0):
                 raise InputError(
-                    f"{triangle.name}: the installed versions draw other scenarios than those that "
-                    "were saved. The saved figures stand; for more detail, simulate the fit again."
+                    f"{triangle.name}: the installed versions draw other scenarios than those "
+                    "saved. The saved figures stand; for more detail, simulate the fit again."
                 )
             yield block
 

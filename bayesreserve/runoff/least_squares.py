@@ -110,7 +110,8 @@ class LeastSquares:
             for year, own in zip(years, parts, strict=True):
                 own.append(year.training(block))
 
-        steps, memory = [], np.empty((0, count))
+        memory: FloatArray = np.empty((0, count))
+        steps = []
         for year in years:
             progress.report(f"{scenarios.fitted.triangle.name}: {purpose}", f"year {year.year}")
             news, targets, sizes = (np.hstack(rows) for rows in zip(*parts.pop(0), strict=True))
@@ -121,7 +122,7 @@ class LeastSquares:
     def values(self, block: Block) -> FloatArray:
         """The value today of the best estimate at the end of each year but the last."""
         values = np.empty((len(self.steps), block.cumulative.shape[-1]))
-        memory = values[:0]
+        memory: FloatArray = values[:0]
         for value, (year, regression) in zip(values, self.steps, strict=True):
             targets, memory = regression.predict(year.news(block), memory)
             offsets, sizes = year.basis(block)

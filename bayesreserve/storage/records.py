@@ -136,7 +136,7 @@ def line_prefix(index: int) -> str:
 def to_forecast(line: Record, fit: Fitted, outcomes: xr.Dataset) -> Forecast:
     """One line of an analysis."""
     curve = line["curve"] and Curve(**line["curve"])
-    stored = {
+    stored: Record = {
         key: np.array(value) if isinstance(value, list) else value
         for key, value in line["kept"].items()
     }
@@ -160,7 +160,7 @@ def to_dependence(record: Record | None, groups: Groups) -> Dependence | None:
     """The copula of an analysis, with its chains if it was fitted."""
     if record is None:
         return None
-    fitted = {
+    fitted: Record = {
         "diagnostics": record["diagnostics"] and _diagnostics(record["diagnostics"]),
         "_taus": groups["copula"]["tau"].to_numpy() if "copula" in groups else None,
     }

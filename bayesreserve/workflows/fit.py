@@ -28,7 +28,7 @@ from bayesreserve.workflows.lines import named_triangles
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Fitted, Displayed):
-    """A model fitted to one triangle. ``diagnostics``, ``warnings`` and ``notices`` say how well."""
+    """A model fitted to one triangle. ``diagnostics`` and ``warnings`` say how well."""
 
     @cached_property
     def idata(self) -> Any:
@@ -120,4 +120,5 @@ def fit(
             f'triangles["{next(iter(lines))}"], or give them all to br.analyse.'
         )
     with steps.shown(progress):
-        return Fit(**vars(fit_model(chosen, *lines.values(), sampling, settle_seed(seed))))
+        (only,) = lines.values()
+        return Fit(**vars(fit_model(chosen, only, sampling, settle_seed(seed))))

@@ -188,8 +188,8 @@ def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
         for setting in ("scenarios", "curve"):
             if getattr(forecast, setting) != getattr(reference, setting):
                 raise InputError(
-                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they cannot be '
-                    "added up. Simulate them alike."
+                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they '
+                    "cannot be added up. Simulate them alike."
                 )
 
 

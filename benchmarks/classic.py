@@ -1,0 +1,30 @@
+"""The default model on each classic triangle, undiscounted, beside the chain ladder."""
+
+import pandas as pd
+
+import bayesreserve as br
+from bayesreserve.samples import SAMPLES
+
+
+def main() -> None:
+    """Print a row for each line."""
+    rows = {}
+    for sample in SAMPLES:
+        analysis = br.analyse(br.load_sample(sample), seed=1, progress=False)
+        for line, figures in analysis.lines.items():
+            fit = analysis.fits[line]
+            classical = br.chain_ladder(fit.triangle)
+            rows[sample, line] = {
+                "reserve": round(figures.reserve_mean),
+                "chain ladder": round(classical.reserve),
+                "ratio": figures.reserve_mean / classical.reserve,
+                "error / Mack": figures.reserve_sd / classical.mack_se,
+                "SCR / reserve": figures.scr / figures.reserve_mean,
+                "MC error, %": 100 * figures.scr_mc_error / figures.scr,
+                "fit": "poor" if not fit.diagnostics.passed else "retried" if fit.retried else "good",
+            }
+    print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""Re-reserving beside true refits of simulated next diagonals. The benchmark shares this."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import bayesreserve as br
+from bayesreserve.batches import all_but_one_batch, jackknife_error
+from bayesreserve.runoff.outcomes import REPORTED
+from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.triangle import due_years
+
+ORDINARY = np.linspace(0.02, 0.95, 24)
+ADVERSE = np.linspace(0.98, 0.997, 12)
+
+
+def against_refits(forecast, levels, sampling=br.Sampling()):
+    """For the scenarios at these quantiles of next year's loss, re-reserving less a true refit.
+
+    The forecast is undiscounted. Figures are in units of the one-year deviation.
+    """
+    fit, loss = forecast.fit, forecast.losses.sel(year=1).to_numpy()
+    picked = np.argsort(loss)[(np.asarray(levels) * len(loss)).astype(int)]
+    estimates = forecast.best_estimates.sel(year=1).to_numpy()[picked]
+    squares = {
+        scenario: block.cumulative[..., scenario - block.scenarios.start].copy()
+        for block in Scenarios(fit, forecast.seed, True).blocks(forecast.scenarios, REPORTED)
+        for scenario in picked
+        if block.scenarios.start <= scenario < block.scenarios.stop
+    }
+    model = replace(fit.model, elapsed=1) if fit.model.name == "hierarchical" else fit.model
+    hidden = (due_years(fit.triangle) > 1) * 1.0
+    rows = []
+    for scenario, estimate in zip(picked, estimates, strict=True):
+        later = np.where(hidden, np.nan, squares[scenario])
+        triangle = replace(fit.triangle, **{fit.triangle.measure: later})
+        refit = br.fit(triangle, model, seed=int(scenario), sampling=sampling, progress=False)
+        blocks = Scenarios(refit, refit.seed, True).blocks(40_000, "refit")
+        reserve = np.hstack([b.cumulative[:, -1].sum(axis=0) for b in blocks]) - triangle.latest.sum()
+        error = jackknife_error([reserve[kept].mean() for kept in all_but_one_batch(len(reserve))])
+        rows.append([loss[scenario], estimate - reserve.mean(), error])
+    table = pd.DataFrame(rows, index=levels, columns=["loss", "gap", "refit_error"]) / loss.std()
+    # Three standard errors, as each table holds some dozens of gaps.
+    return table.assign(within=table["gap"].abs() <= 0.05 + 3 * table["refit_error"])
