@@ -21,7 +21,11 @@ def main() -> None:
                 "error / Mack": figures.reserve_sd / classical.mack_se,
                 "SCR / reserve": figures.scr / figures.reserve_mean,
                 "MC error, %": 100 * figures.scr_mc_error / figures.scr,
-                "fit": "poor" if not fit.diagnostics.passed else "retried" if fit.retried else "good",
+                "fit": "poor"
+                if not fit.diagnostics.passed
+                else "retried"
+                if fit.retried
+                else "good",
             }
     print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string())
 

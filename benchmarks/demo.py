@@ -24,7 +24,9 @@ def main() -> None:
     for name, run in runs.items():
         if run.status:
             raise SystemExit(f"{name} failed: {run.last_line}")
-    table = pd.DataFrame({name: {"seconds": r.seconds, "MB": r.megabytes} for name, r in runs.items()}).T
+    table = pd.DataFrame(
+        {name: {"seconds": r.seconds, "MB": r.megabytes} for name, r in runs.items()}
+    ).T
     print(table.join(table / table.loc[PEER], rsuffix=" / peer").round(2).to_string())
 
 

@@ -23,7 +23,9 @@ def main() -> None:
             totals = []
             for grain in GRAINS:
                 triangle = book.with_grain(*grain)
-                analysis = br.analyse(triangle, model, curve=br.Curve.flat(0.03), seed=1, progress=False)
+                analysis = br.analyse(
+                    triangle, model, curve=br.Curve.flat(0.03), seed=1, progress=False
+                )
                 totals.append(analysis.total)
                 yearly, total = totals[0], totals[-1]
                 rows[name, model, " by ".join(grain)] = {

@@ -20,7 +20,9 @@ class Measured:
     last_line: str
 
 
-def measure(*arguments: str, most_gigabytes: int | None = None, most_seconds: int = 1800) -> Measured:
+def measure(
+    *arguments: str, most_gigabytes: int | None = None, most_seconds: int = 1800
+) -> Measured:
     """Run Python with these arguments, under a cap on its address space and its time."""
 
     def cap() -> None:
@@ -29,7 +31,9 @@ def measure(*arguments: str, most_gigabytes: int | None = None, most_seconds: in
 
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
-        child = subprocess.Popen([sys.executable, *arguments], stdout=output, stderr=output, preexec_fn=cap)
+        child = subprocess.Popen(
+            [sys.executable, *arguments], stdout=output, stderr=output, preexec_fn=cap
+        )
         timer = threading.Timer(most_seconds, child.kill)
         timer.start()
         _, status, usage = os.wait4(child.pid, 0)

@@ -10,7 +10,12 @@ import pandas as pd
 import bayesreserve as br
 from tests.refits import ADVERSE, ORDINARY, against_refits
 
-CASES = [("motor", "Motor other"), ("motor", "Motor liability"), ("mw2008", "mw2008"), ("genins", "genins")]
+CASES = [
+    ("motor", "Motor other"),
+    ("motor", "Motor liability"),
+    ("mw2008", "mw2008"),
+    ("genins", "genins"),
+]
 
 
 def main() -> None:

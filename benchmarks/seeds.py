@@ -11,7 +11,9 @@ def main(seeds: int = 10) -> None:
     """Print the spread and the mean reported error, in per cent of the mean SCR."""
     triangles, curve = br.load_sample("motor"), br.load_sample_curve()
     runs = [br.analyse(triangles, curve=curve, seed=s, progress=False) for s in range(1, seeds + 1)]
-    scr, error = (pd.DataFrame([run.summary()[key] for run in runs]) for key in ("scr", "scr_mc_error"))
+    scr, error = (
+        pd.DataFrame([run.summary()[key] for run in runs]) for key in ("scr", "scr_mc_error")
+    )
     table = {
         "mean SCR": scr.mean(),
         "sd over seeds, %": 100 * scr.std() / scr.mean(),

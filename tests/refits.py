@@ -15,7 +15,7 @@ ORDINARY = np.linspace(0.02, 0.95, 24)
 ADVERSE = np.linspace(0.98, 0.997, 12)
 
 
-def against_refits(forecast, levels, sampling=br.Sampling()):
+def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
     """For the scenarios at these quantiles of next year's loss, re-reserving less a true refit.
 
     The forecast is undiscounted. Figures are in units of the one-year deviation.
@@ -37,7 +37,9 @@ def against_refits(forecast, levels, sampling=br.Sampling()):
         triangle = replace(fit.triangle, **{fit.triangle.measure: later})
         refit = br.fit(triangle, model, seed=int(scenario), sampling=sampling, progress=False)
         blocks = Scenarios(refit, refit.seed, True).blocks(40_000, "refit")
-        reserve = np.hstack([b.cumulative[:, -1].sum(axis=0) for b in blocks]) - triangle.latest.sum()
+        reserve = (
+            np.hstack([b.cumulative[:, -1].sum(axis=0) for b in blocks]) - triangle.latest.sum()
+        )
         error = jackknife_error([reserve[kept].mean() for kept in all_but_one_batch(len(reserve))])
         rows.append([loss[scenario], estimate - reserve.mean(), error])
     table = pd.DataFrame(rows, index=levels, columns=["loss", "gap", "refit_error"]) / loss.std()

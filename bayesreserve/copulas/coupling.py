@@ -11,7 +11,7 @@ from bayesreserve.batches import all_but_one_batch, draw_of_each_scenario
 from bayesreserve.copulas.dependence import Dependence, thetas_in_use
 from bayesreserve.copulas.families import FAMILIES
 from bayesreserve.errors import InputError
-from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.outcomes import Kept, Outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +53,13 @@ class Coupling:
             losses=self._add([line.losses for line in lines]),
         )
 
-    def without_each_batch(self, lines: Sequence[FloatArray]) -> Iterator[FloatArray]:
-        """The total of one quantity, coupled afresh with each batch of scenarios left out."""
-        ranked = [np.argsort(values) for values in lines]
-        for kept in all_but_one_batch(self.order.shape[1]):
+    def without_each_batch(self, lines: Sequence[Kept]) -> Iterator[FloatArray]:
+        """Next year's total loss, coupled afresh with each batch of scenarios left out."""
+        replicates = zip(*(line.without_each_batch() for line in lines), strict=True)
+        for kept, losses in zip(all_but_one_batch(self.order.shape[1]), replicates, strict=True):
             total = np.zeros(len(kept))
-            for order, values, rising in zip(self.order, lines, ranked, strict=True):
-                total[order[kept[order]]] += values[rising[kept[rising]]]
+            for order, values in zip(self.order, losses, strict=True):
+                total[order[kept[order]]] += np.sort(values)
             yield total[kept]
 
     def _add(self, lines: Sequence[FloatArray]) -> FloatArray:

@@ -30,7 +30,7 @@ class Sampling:
     """
 
     chains: int = 4
-    draws: int = 2500
+    draws: int = 5000
     tune: int = 600
     target_accept: float = 0.9
     retry: bool = True

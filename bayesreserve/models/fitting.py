@@ -67,7 +67,7 @@ def fit_model(model: Model, triangle: Triangle, sampling: Sampling, seed: int) -
         return first
     careful = replace(
         sampling,
-        draws=min(3 * sampling.draws, 100_000),
+        draws=min(2 * sampling.draws, 100_000),
         tune=min(3 * sampling.tune, 100_000),
         target_accept=max(sampling.target_accept, 0.99),
     )

@@ -34,6 +34,7 @@ from bayesreserve.models.effects import Effect, Effects, random_walk
 from bayesreserve.triangle import Triangle, calendar_periods, step_labels
 
 _DEGREES = 4
+_SHOCK = 0.25
 _SCALES = ("roughness", "speed_scale", "walk_scale", "shock_scale")
 _BOUNDS = (0.23, 0.23, 0.18)  # unbounded, the last three explode on books with many zero increments
 _DIMENSIONS = {
@@ -109,14 +110,17 @@ class Hierarchical:
         borrowed = covariates.borrowed_levels(triangle, scenarios, rng)
         ages = step_ages(triangle)
         kappa = draws.get("kappa", 0.0)
+        # What the data say nothing of is drawn afresh, which lessens the Monte Carlo error.
+        speed = _speeds(triangle, draws, rng)
+        shock = draws["shock"] if self.elapsed else rng.normal(0, _SHOCK, scenarios)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
             levels = np.maximum(amounts + borrowed[origins], np.finfo(float).tiny)
             w, z = covariates.at(levels, origins[:, None], step)
             when = periods[origins, step]
-            log_growth = draws["pattern"][step] + draws["speed"][origins] - kappa * z
+            log_growth = draws["pattern"][step] + speed[origins] - kappa * z
             growth = np.exp(log_growth + calendar[when - periods.min()])
-            growth *= _shock(np, draws["shock"], self._years_ahead(when[:, None], years))
+            growth *= _shock(np, shock, self._years_ahead(when[:, None], years))
             sigma = _sigma(np, growth, draws["noise"][step], draws["floor"] * years, w, ages[step])
             if process_risk:
                 noise = np.exp(_cut(sigma, rng.standard_t(_DEGREES, sigma.shape)))
@@ -137,6 +141,7 @@ class Hierarchical:
         line = np.column_stack([np.ones_like(age), age])
         calendar = np.arange(calendar_periods(triangle)[0, 1], 1)
         origins = triangle.starts / 12
+        developed = calendar_periods(triangle)[:, 1] <= -self.elapsed
         # Over part of a year, independent shocks and noise are larger relative to the payments.
         return {
             "pattern": Effect(
@@ -146,7 +151,7 @@ class Hierarchical:
                 scale="roughness",
             ),
             "speed": Effect(
-                scaled=random_walk(origins, centre=np.ones_like(origins)), scale="speed_scale"
+                scaled=random_walk(origins, centre=1.0 * developed), scale="speed_scale"
             ),
             "calendar_walk": Effect(
                 scaled=random_walk(calendar * years, centre=1.0 * (calendar <= -self.elapsed)),
@@ -160,7 +165,7 @@ class Hierarchical:
                 known=np.hstack([line * [1, 0.1], 0.15 * np.eye(len(age))]),
             ),
             "log_floor": Effect(mean=np.log(0.004), known=np.array([[1.2]])),
-            "shock": Effect(known=np.array([[0.25]])),
+            "shock": Effect(known=np.array([[_SHOCK]])),
         }
 
     def _data(
@@ -262,6 +267,15 @@ def _expected_noise() -> tuple[FloatArray, FloatArray]:
     sigmas = np.linspace(0, 1.2, 241) ** 2
     student = stdtrit(_DEGREES, (np.arange(10_000) + 0.5) / 10_000)
     return sigmas, np.exp(_cut(sigmas[:, None], student)).mean(axis=1)
+
+
+def _speeds(triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+    """Each origin's speed: as fitted, and walking on for the newest, which have yet to develop."""
+    speed = draws["speed"].copy()
+    for origin in range(np.flatnonzero(triangle.ages > 1)[-1] + 1, len(speed)):
+        gap = (triangle.starts[origin] - triangle.starts[origin - 1]) / 12
+        speed[origin] = rng.normal(speed[origin - 1], draws["speed_scale"] * np.sqrt(gap))
+    return speed
 
 
 def _calendar_effects(

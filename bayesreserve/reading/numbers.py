@@ -38,7 +38,8 @@ _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-
 _DIGITS = {
     # Thousands come in threes, or in India in twos before the last three.
     mark: re.compile(
-        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+|"
+        rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
         rf"(?:{re.escape(mark)}\d*)?(?:e[+-]?\d{{1,3}})?"
     )
     for mark, group in ((".", ","), (",", r"\."))

@@ -75,9 +75,10 @@ _ROLES: dict[Role, re.Pattern[str]] = {
 }
 _KINDS: dict[Kind, re.Pattern[str]] = {
     "derived": _words(
-        r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|sev|severit\w*|averages?|avg|rate|ultimates?|"
-        r"ibnr|bulk|best estimate|projected|completed|forecast|percent\w*|limit|deductible|\w*faktor\w*|"
-        r"\w*quoten?|facteurs?|coefficient\w*|cadences?|fattor[ei]|factores|\w*factoren"
+        r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|sev|severit\w*|averages?|avg|rate|"
+        r"ultimates?|ibnr|bulk|best estimate|projected|completed|forecast|percent\w*|limit|"
+        r"deductible|\w*faktor\w*|\w*quoten?|facteurs?|coefficient\w*|cadences?|fattor[ei]|"
+        r"factores|\w*factoren"
     ),
     "counts": _words(
         r"counts?|numbers? of|no of|closed|\w*anzahl|stuck\w*|nombre d\w*|nb|numero|aantal\w*"

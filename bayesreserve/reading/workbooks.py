@@ -34,7 +34,7 @@ def workbook_grids(
                 _grid(book, name, source, surveys.get(name, Survey()))
                 for name in _chosen(book, source, wanted, notices)
             ]
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
         cause = (

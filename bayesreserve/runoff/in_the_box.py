@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.batches import BATCHES
 from bayesreserve.chain_ladder import column_sums
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
@@ -47,6 +48,11 @@ class ActuaryInTheBox:
     def opening(self) -> float:
         """The chain ladder's best estimate today."""
         return float(self._value(self.known[:, :, None], 0)[0])
+
+    @property
+    def tail_scales(self) -> FloatArray:
+        """Nothing is learnt from scenarios, so no batch of them matters."""
+        return np.ones(BATCHES)
 
     def values(self, block: Block) -> FloatArray:
         """The value today of the chain ladder's reserve at the end of each year but the last."""

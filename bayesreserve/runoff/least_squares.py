@@ -8,12 +8,13 @@ values of the year before.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayesreserve import progress
-from bayesreserve.arrays import FloatArray
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.batches import BATCHES
 from bayesreserve.runoff.regression import Regression
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
@@ -81,11 +82,31 @@ class _Year:
         sizes = np.maximum(np.abs(amounts), self.floors[1])
         return self.usual * (amounts - sizes), sizes
 
-    def training(self, block: Block) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """News, targets and sizes."""
+    def examples(self, block: Block) -> "_Examples":
         offsets, sizes = self.basis(block)
         remaining = self.open @ self.schedule.value_after(self.year, block.cumulative)
-        return self.news(block), (remaining - offsets) / sizes, sizes
+        settled = self.schedule.value_by_year(block.cumulative)[:1] + offsets.sum(axis=0)
+        return _Examples(self.news(block), (remaining - offsets) / sizes, sizes, settled)
+
+
+class _Examples(NamedTuple):
+    """Scenarios to learn from. ``settled`` is the part of a first year's cost that is seen."""
+
+    news: FloatArray
+    targets: FloatArray
+    sizes: FloatArray
+    settled: FloatArray
+
+    def only(self, scenarios: slice | IntArray) -> "_Examples":
+        return _Examples(*(rows[:, scenarios] for rows in self))
+
+    def fit(self, memory: FloatArray | None = None) -> tuple[Regression, FloatArray]:
+        past = self.news[:0] if memory is None else memory[:, : self.news.shape[1]]
+        return Regression.fit(self.news, past, self.targets, self.sizes)
+
+    def first_year_cost(self, regression: Regression) -> FloatArray:
+        targets, _ = regression.predict(self.news, self.news[:0])
+        return self.settled[0] + (self.sizes * targets).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,31 +114,36 @@ class LeastSquares:
     """A regression for the end of each year but the last."""
 
     steps: Sequence[tuple[_Year, Regression]]
+    tail_scales: FloatArray
     opening: None = None
 
     @classmethod
     def train(cls, scenarios: Scenarios, schedule: Schedule, reported: int) -> Self:
-        """Learn from about as many scenarios as will be reported, and from other ones."""
+        """Learn from other scenarios than those reported: as many, and twice that for year 1."""
         if schedule.horizon == 1:
-            return cls(())
-        purpose = "learning to re-reserve"
-        pilot = scenarios.pilot()
+            return cls((), np.ones(BATCHES))
+        purpose, pilot = "learning to re-reserve", scenarios.pilot()
         years = [_Year.of(schedule, year, pilot) for year in range(1, schedule.horizon)]
         affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)
         count = max(min(reported, affordable, _TRAINING_SCENARIOS[1]), _TRAINING_SCENARIOS[0])
-        parts: list[list[tuple[FloatArray, ...]]] = [[] for _ in years]
-        for block in scenarios.blocks(count, purpose):
-            for year, own in zip(years, parts, strict=True):
-                own.append(year.training(block))
+        parts: list[list[_Examples]] = [[] for _ in years]
+        for block in scenarios.blocks(
+            max(count, 2 * min(reported, _TRAINING_SCENARIOS[1])), purpose
+        ):
+            for year, own in zip(
+                years if block.scenarios.start < count else years[:1], parts, strict=False
+            ):
+                own.append(year.examples(block))
 
-        memory: FloatArray = np.empty((0, count))
-        steps = []
+        steps, memory = [], None
         for year in years:
             progress.report(f"{scenarios.fitted.triangle.name}: {purpose}", f"year {year.year}")
-            news, targets, sizes = (np.hstack(rows) for rows in zip(*parts.pop(0), strict=True))
-            regression, memory = Regression.fit(news, memory, targets, sizes)
+            examples = _Examples(*map(np.hstack, zip(*parts.pop(0), strict=True)))
+            regression, memory = examples.fit(memory)
             steps.append((year, regression))
-        return cls(steps)
+            if year.year == 1:
+                tail_scales = _tail_scales(examples, regression)
+        return cls(steps, tail_scales)
 
     def values(self, block: Block) -> FloatArray:
         """The value today of the best estimate at the end of each year but the last."""
@@ -128,3 +154,24 @@ class LeastSquares:
             offsets, sizes = year.basis(block)
             value[:] = (offsets + sizes * targets).sum(axis=0)
         return values
+
+
+def _tail_scales(examples: _Examples, regression: Regression) -> FloatArray:
+    """How the first year's adverse losses would scale if each batch were left out of the training.
+
+    A fit to one batch alone strays from the whole 1 - BATCHES times as far as a fit without it.
+    """
+    probe = examples.only(slice(40_000))
+    cost = probe.first_year_cost(regression)
+    adverse = probe.only(np.argsort(cost)[-300:-100])  # around the 99.5% quantile
+    usual = probe.only(slice(4000))
+
+    def height(fitted: Regression) -> float:
+        return float(adverse.first_year_cost(fitted).mean() - usual.first_year_cost(fitted).mean())
+
+    if not height(regression) > 0:
+        return np.ones(BATCHES)
+    alone = np.array(
+        [height(examples.only(slice(b, None, BATCHES)).fit()[0]) for b in range(BATCHES)]
+    )
+    return 1 + (alone - alone.mean()) / height(regression) / (1 - BATCHES)

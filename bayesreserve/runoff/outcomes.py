@@ -1,11 +1,13 @@
 """The distributions that capital and margins are measured on, and the pass that makes them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from bayesreserve.arrays import FloatArray, read_only
+from bayesreserve.batches import all_but_one_batch
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
@@ -48,6 +50,10 @@ class Rereserving(Protocol):
     def opening(self) -> float | None:
         """Its own best estimate today; None if that is the model's mean."""
 
+    @property
+    def tail_scales(self) -> FloatArray:
+        """How next year's adverse losses would scale without each batch of the training."""
+
     def values(self, block: Block) -> FloatArray:
         """The value today of the reserve at the end of each year but the last."""
 
@@ -60,15 +66,24 @@ class Kept:
     ----------
     opening
         The best estimate that the first year's loss is measured from.
+    tail_scales
+        As in ``Rereserving``.
     columns
         The development periods that the model simulates, with any tail.
     """
 
     outcomes: Outcomes
     opening: float
+    tail_scales: FloatArray
     origin_mean: FloatArray
     origin_sd: FloatArray
     columns: int
+
+    def without_each_batch(self) -> Iterator[FloatArray]:
+        """Next year's losses, as if each batch had been neither simulated nor learnt from."""
+        losses = self.outcomes.losses[0]
+        for kept, scale in zip(all_but_one_batch(len(losses)), self.tail_scales, strict=True):
+            yield scale * losses[kept]
 
 
 def run_off(
@@ -102,4 +117,6 @@ def run_off(
         np.average(variances + (means - mean) ** 2, axis=0, weights=sizes) * count / (count - 1)
     )
     outcomes = Outcomes(curve, read_only(reserve), read_only(remaining), read_only(losses))
-    return Kept(outcomes, opening, mean, np.sqrt(variance), schedule.years.shape[1])
+    return Kept(
+        outcomes, opening, rereserving.tail_scales, mean, np.sqrt(variance), schedule.years.shape[1]
+    )

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesreserve import progress as steps
-from bayesreserve.batches import all_but_one_batch
 from bayesreserve.capital.figures import CapitalBasis, Figures, measure
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.dependence import Copula, Dependence, describe
@@ -154,24 +153,17 @@ def aggregate(
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
         settled = settle_dependence(resolve_copula(dependence), fits, seed)
         steps.report("Measuring capital and margins")
-        outcomes = {name: kept_by(forecast).outcomes for name, forecast in forecasts.items()}
-        lines = {name: _line_figures(own, capital) for name, own in outcomes.items()}
-        ordered = [outcomes[name] for name in sorted(outcomes)]
+        kept = {name: kept_by(forecast) for name, forecast in forecasts.items()}
+        lines = {n: measure(k.outcomes, k.without_each_batch(), capital) for n, k in kept.items()}
+        ordered = [kept[name] for name in sorted(kept)]
         if settled is None:
-            joint, total = ordered[0], next(iter(lines.values()))
+            joint, total = ordered[0].outcomes, next(iter(lines.values()))
         else:
-            shape = len(ordered), len(ordered[0].reserve)
-            coupling = Coupling.sample(settled, *shape, stream(seed, "coupling"))
-            joint = coupling.total(ordered)
-            total = measure(
-                joint, coupling.without_each_batch([o.losses[0] for o in ordered]), capital
-            )
+            scenarios = len(ordered[0].outcomes.reserve)
+            coupling = Coupling.sample(settled, len(ordered), scenarios, stream(seed, "coupling"))
+            joint = coupling.total([line.outcomes for line in ordered])
+            total = measure(joint, coupling.without_each_batch(ordered), capital)
     return Portfolio(dict(forecasts), settled, capital, seed, lines, total, joint)
-
-
-def _line_figures(outcomes: Outcomes, capital: CapitalBasis) -> Figures:
-    losses = outcomes.losses[0]
-    return measure(outcomes, (losses[kept] for kept in all_but_one_batch(len(losses))), capital)
 
 
 def _check_alike(forecasts: Mapping[str, Forecast]) -> None:

@@ -1,0 +1,184 @@
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bayesreserve as br
+from bayesreserve.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
+from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, triangle
+
+EVERY_CASE = pytest.mark.parametrize(
+    ("line", "model"),
+    [(line, model) for line in MOTOR for model in ("hierarchical", "forte", "mack")],
+)
+
+
+def discounted_losses(simulated):
+    return simulated.losses.values * simulated.curve.discount(simulated.losses.year.values - 1)
+
+
+@EVERY_CASE
+def test_each_years_loss_has_mean_zero(line, model):
+    simulated = forecast(line, model, CURVE)
+    losses = discounted_losses(simulated)
+    # A year's mean is off by the sampling error of all that follows it, in two sets of scenarios.
+    error = np.sqrt(2 * np.cumsum(losses.var(axis=0)[::-1])[::-1] / len(losses))
+    assert (np.abs(losses.mean(axis=0)) < 4 * error).all()
+
+
+@EVERY_CASE
+def test_losses_add_up_to_the_surprise_in_the_present_value(line, model):
+    simulated = forecast(line, model, CURVE)
+    present = simulated.payments.values @ CURVE.discount(np.arange(7) + 0.5)
+    assert_allclose(simulated.present_values, present, atol=1e-6)
+    assert_allclose(discounted_losses(simulated).sum(axis=1), present - present.mean(), atol=1e-6)
+
+
+@EVERY_CASE
+def test_years_are_uncorrelated_and_their_variances_add_up(line, model):
+    simulated = forecast(line, model, CURVE)
+    losses = discounted_losses(simulated)
+    assert np.abs(np.corrcoef(losses.T) - np.eye(7)).max() < 0.06
+    assert losses.var(axis=0).sum() == pytest.approx(simulated.present_values.var(), rel=0.025)
+
+
+def test_losses_follow_their_definition():
+    simulated = forecast("Motor liability", "mack", CURVE)
+    paid, held, t = simulated.payments.values, simulated.best_estimates.values, np.arange(1, 8)
+    v = CURVE.discount
+    expected = (paid * v(t - 0.5) + held[:, 1:] * v(t)) / v(t - 1) - held[:, :-1]
+    assert_allclose(simulated.losses, expected, atol=1e-6)
+    assert_allclose(simulated.reserves.sum("origin"), paid.sum(axis=1))
+    assert simulated.reserves.dims == ("scenario", "origin")
+    assert simulated.best_estimates.year.values.tolist() == list(range(8))
+
+
+@pytest.mark.parametrize(
+    ("timing", "key"), [("middle", "present_value_mid_year"), ("end", "present_value_year_end")]
+)
+def test_the_box_opens_on_the_chain_ladder(timing, key):
+    simulated = forecast("Motor liability", "hierarchical", CURVE, replace(BOX, timing=timing))
+    expected = REFERENCE["chain_ladder"]["motor"][key]["Motor liability"]
+    assert simulated.best_estimates[0, 0] == pytest.approx(expected, abs=0.05)
+
+
+def test_the_box_is_the_chain_ladder_of_the_next_triangle():
+    simulated, genins = forecast("genins", "mack", runoff=BOX), triangle("genins")
+    from bayesreserve.runoff.outcomes import REPORTED
+    from bayesreserve.runoff.scenarios import Scenarios
+
+    block = next(
+        Scenarios(simulated.fit, simulated.seed, True).blocks(simulated.scenarios, REPORTED)
+    )
+    for year in (1, 3):
+        later = np.where(
+            np.add.outer(range(10), range(10)) < 10 + year, block.cumulative[..., 7], np.nan
+        )
+        expected = br.chain_ladder(replace(genins, paid=later)).reserve
+        assert simulated.best_estimates[7, year] == pytest.approx(expected)
+
+
+def test_another_curve_keeps_the_scenarios():
+    plain = forecast("Motor other", "mack", runoff=BOX)
+    discounted = plain.with_curve(br.Curve.flat(0.05))
+    assert_array_equal(discounted.payments, plain.payments)
+    assert_allclose(
+        discounted.present_values, plain.payments.values @ 1.05 ** -(np.arange(7) + 0.5)
+    )
+
+
+@pytest.mark.parametrize("model", ["hierarchical", "forte", "mack"])
+def test_without_process_risk_the_mean_stays_and_the_spread_falls(model):
+    full, calm = (
+        forecast("Motor liability", model, runoff=replace(BOX, process_risk=risk))
+        .summary()
+        .loc["Total"]
+        for risk in (True, False)
+    )
+    assert calm["reserve_mean"] == pytest.approx(full["reserve_mean"], rel=0.005)
+    assert calm["reserve_sd"] < 0.95 * full["reserve_sd"]
+
+
+def test_parameter_risk_alone_is_macks_estimation_error():
+    calm = forecast("genins", "mack", runoff=br.RunOff(process_risk=False))
+    assert calm.present_values.std() == pytest.approx(1_568_532, rel=0.02)  # Mack (1993), via R
+    # One diagonal without noise reveals every factor.
+    assert calm.losses.sel(year=1).std() == pytest.approx(calm.present_values.std(), rel=0.005)
+
+
+@dataclass(frozen=True)
+class WithTail(br.models.Mack):
+    def simulate(self, triangle, draws, rng, *, process_risk):
+        (cells,) = super().simulate(triangle, draws, rng, process_risk=process_risk)
+        longer = np.concatenate([cells.cumulative, 1.05 * cells.cumulative[:, -1:]], axis=1)
+        return [replace(cells, cumulative=longer)]
+
+
+@pytest.mark.parametrize("runoff", [br.RunOff(), BOX])
+def test_a_tail_works_in_both_kinds_of_rereserving(runoff):
+    simulated, expected = (
+        forecast("mw2008", WithTail(), runoff=runoff),
+        REFERENCE["chain_ladder"]["mw2008"],
+    )
+    latest = triangle("mw2008").latest.sum()
+    assert simulated.best_estimates[0, 0] == pytest.approx(
+        1.05 * (latest + expected["reserve"]) - latest, rel=0.001
+    )
+    assert simulated.losses.sel(year=1).std() == pytest.approx(
+        1.05 * expected["one_year_se"][0], rel=0.02
+    )
+    assert simulated.losses.sizes["year"] == 9
+
+
+def test_a_year_is_twelve_months_of_quarters():
+    quarters = br.Triangle(triangle("mw2008").paid, origin_months=3)
+    simulated = br.fit(quarters, "mack", seed=1, progress=False).simulate(
+        curve=br.Curve.flat(0.1), progress=False
+    )
+    assert_allclose(
+        simulated.present_values, simulated.payments.values @ 1.1 ** -((np.arange(8) + 0.5) / 4)
+    )
+    published = np.array(REFERENCE["chain_ladder"]["mw2008"]["one_year_se"])
+    expected = np.sqrt((published**2).reshape(2, 4).sum(axis=1))
+    assert simulated.with_curve(None).losses.std("scenario").values == pytest.approx(
+        expected, rel=0.02
+    )
+
+
+def test_the_error_of_a_mean_counts_the_finite_posterior():
+    rng = np.random.default_rng(1)
+    errors = []
+    for _ in range(200):
+        values = rng.normal(size=400)[draw_of_each_scenario(8000, 400, rng)] + rng.normal(size=8000)
+        errors.append(jackknife_error([values[kept].mean() for kept in all_but_one_batch(8000)]))
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(
+        np.sqrt(1 / 400 + 1 / 8000), rel=0.05
+    )
+
+
+def test_assumptions_are_told():
+    def told(simulated):
+        return " ".join([*simulated.warnings, *simulated.notices])
+
+    assert "the reserve is IBNR" in told(forecast("raa", "mack"))
+    assert "still grow by 1.8%" in told(forecast("genins", "mack"))
+    assert "still grow" not in told(forecast("mw2014", "mack"))
+    assert "curve ends at year 7 and the run-off at year 9" in told(
+        forecast("genins", "mack", CURVE, BOX)
+    )
+    assert "times Mack's" in told(forecast("genins", "hierarchical", runoff=BOX))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"scenarios": 10**9}, "10,000,000"),
+        ({"scenarios": 1e4}, "whole number"),
+        ({"curve": 0.03}, "Curve.flat"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_settings_are_refused(options, words):
+    with pytest.raises(br.InputError, match=words):
+        fitted("genins", "mack").simulate(**options)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import bayesreserve as br
+from tests.books import payments
+from tests.conftest import BOX, GIBBS, forecast
+from tests.refits import ADVERSE, ORDINARY, against_refits
+
+LEVELS = [*ORDINARY[::3], *ADVERSE[::3]]
+SHORTER = br.Sampling(draws=1000, tune=400, retry=False)
+
+
+@pytest.mark.parametrize("name", ["genins", "mw2008", "raa"])
+def test_the_regression_finds_macks_exact_update(name):
+    """With fixed sigmas the Bayesian update of the factors is the chain ladder itself."""
+    ours, exact = (forecast(name, "mack", runoff=r).losses.sel(year=1) for r in (br.RunOff(), BOX))
+    assert np.corrcoef(ours, exact)[0, 1] > 0.999
+    assert ours.quantile(0.995) == pytest.approx(exact.quantile(0.995), rel=0.015)
+
+
+def test_grouped_origins_still_give_merz_wuthrich():
+    monthly = br.read_triangles(payments(100_000, seed=1, years=4), grain="month")["Claims"]
+    simulated = br.fit(monthly, "mack", seed=1, progress=False).simulate(40_000, progress=False)
+    expected = br.chain_ladder(monthly).one_year_se
+    assert simulated.losses.std("scenario").values[:2] == pytest.approx(expected[:2], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("line", "model"), [("Motor liability", GIBBS), ("Motor other", "hierarchical")]
+)
+def test_rereserving_agrees_with_every_refit(line, model):
+    assert against_refits(forecast(line, model), LEVELS, SHORTER)["within"].all()
+
+
+def test_a_volatile_book_agrees_with_refits_on_average():
+    """Single adverse scenarios miss the 5% on such a book; docs/validation.md has the figures."""
+    gaps = against_refits(forecast("Motor liability", "hierarchical"), LEVELS, SHORTER)["gap"]
+    assert np.sqrt((gaps[ORDINARY[::3]] ** 2).mean()) < 0.05
+    assert abs(gaps.mean()) < 0.05

@@ -1,0 +1,143 @@
+import json
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import bayesreserve as br
+from bayesreserve.storage import netcdf
+from tests.conftest import BOX, fitted, quick_analysis, triangle
+from tests.models.test_fitting import Stuck
+
+FORMATS = Path(__file__).parent / "formats"
+GIVEN = br.models.Forte(sampler="gibbs", priors=br.models.FortePriors(a=2, b=0.01))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    fitted("raa", "mack").save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+@pytest.mark.parametrize(
+    "model", ["hierarchical", GIVEN, "mack"], ids=["hierarchical", "forte", "mack"]
+)
+def test_a_loaded_fit_gives_the_same_figures(tmp_path, model):
+    fit = fitted("Motor other", model)
+    fit.save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    assert (loaded.model, loaded.triangle, repr(loaded)) == (fit.model, fit.triangle, repr(fit))
+    assert loaded.posterior.draws.identical(fit.posterior.draws)
+    assert loaded.posterior.statistics.identical(fit.posterior.statistics)
+    first, second = (each.simulate(1000, runoff=BOX, progress=False) for each in (fit, loaded))
+    assert first.losses.equals(second.losses)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"runoff": br.RunOff(timing="end")},
+        {"copula": br.Copula("gumbel", quantile=0.9), "curve": None},
+        {"copula": "full"},
+        {
+            "triangles": {
+                "Gebäude / <1>": br.Triangle(
+                    triangle("usaa").paid,
+                    origins=list("abcdefghij"),
+                    origin_months=3,
+                    counts=range(10),
+                )
+            }
+        },
+    ],
+    ids=["fitted", "quantile", "full", "one line"],
+)
+def test_a_loaded_analysis_is_whole(tmp_path, options):
+    analysis = quick_analysis(scenarios=2000, **options)
+    analysis.save(tmp_path / "analysis.nc")
+    loaded = br.load(tmp_path / "analysis.nc")
+    assert loaded.to_dict() == analysis.to_dict()
+    assert repr(loaded) == repr(analysis)
+    assert loaded.losses.equals(analysis.losses)
+    for line, forecast in analysis.forecasts.items():
+        assert loaded.forecasts[line].best_estimates.equals(forecast.best_estimates)
+    assert (
+        br.aggregate(loaded.forecasts, loaded.dependence or "best", seed=1, progress=False).total
+        == analysis.total
+    )
+
+
+def test_files_of_format_1_open():
+    expected = json.loads((FORMATS / "results-1.json").read_text(encoding="utf-8"))
+    analysis = br.load(FORMATS / "analysis-1.nc")
+    for key in ("lines", "total", "settings", "fits"):
+        assert analysis.to_dict()[key] == expected[key]
+    assert analysis.dependence.tau == pytest.approx(expected["dependence"]["tau"])
+    assert float(analysis.losses.sel(year=1).quantile(0.995)) == pytest.approx(
+        expected["total"]["scr"]
+    )
+    for name in ("hierarchical", "forte", "mack"):
+        fit = br.load(FORMATS / f"fit-{name}-1.nc")
+        assert (fit.model.name, fit.triangle) == (name, triangle("Motor liability"))
+        total = fit.simulate(2000, runoff=BOX, progress=False).summary().loc["Total"]
+        assert total["reserve_mean"] == pytest.approx(total["chain_ladder"], rel=0.15)
+
+
+def test_scenarios_that_cannot_be_replayed_are_not_made_up(tmp_path, monkeypatch):
+    analysis = quick_analysis(scenarios=1000)
+    analysis.save(tmp_path / "analysis.nc")
+    monkeypatch.setattr("bayesreserve.runoff.scenarios.stream", lambda *_: np.random.default_rng(0))
+    loaded = br.load(tmp_path / "analysis.nc")
+    assert loaded.summary().equals(analysis.summary())
+    with pytest.raises(br.InputError, match="saved figures stand"):
+        _ = loaded.forecasts["Motor other"].payments
+
+
+def test_a_model_of_ones_own_is_given_again(tmp_path):
+    fitted("raa", Stuck(cured_at=0)).save(tmp_path / "fit.nc")
+    with pytest.raises(br.InputError, match="code is not saved"):
+        br.load(tmp_path / "fit.nc")
+    assert br.load(tmp_path / "fit.nc", model=Stuck(cured_at=0)).model == Stuck(cured_at=0)
+
+
+def test_an_interrupted_write_leaves_the_old_file(saved, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(os, "fsync", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        fitted("genins", "mack").save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
+def test_a_truncated_file_is_refused(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(br.InputError, match=r"fit.nc: the file is damaged or cut short"):
+        br.load(saved)
+
+
+def test_a_changed_number_is_noticed(saved):
+    with h5py.File(saved, "r+") as file:
+        file["posterior/factor"][0, 0, 0] += 1
+    with pytest.raises(br.InputError, match="damaged"):
+        br.load(saved)
+
+
+def test_a_newer_format_is_refused(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["bayesreserve_format"] = netcdf.FORMAT + 1
+    with pytest.raises(br.InputError, match=r"format 2.*Install a newer"):
+        br.load(saved)
+
+
+def test_other_files_are_neither_loaded_nor_overwritten(tmp_path):
+    (tmp_path / "claims.csv").write_text("origin,development,paid\n")
+    with pytest.raises(br.InputError, match="no saved fit"):
+        br.load(tmp_path / "claims.csv")
+    with pytest.raises(br.InputError, match="perhaps an input"):
+        fitted("raa", "mack").save(tmp_path / "claims.csv")

@@ -1,0 +1,30 @@
+import subprocess
+import sys
+
+import bayesreserve as br
+
+
+def test_public_names():
+    assert set(br.__all__) == {
+        *("read_triangles", "read_curve", "load_sample", "load_sample_curve", "load"),
+        *("analyse", "fit", "fit_copula", "aggregate", "chain_ladder", "models", "capital"),
+        *("Triangle", "Curve", "Copula", "CapitalBasis", "RunOff", "Sampling", "InputError"),
+        *("Analysis", "Fit", "Forecast", "Dependence", "Portfolio", "Figures", "ChainLadder"),
+    }
+    assert set(br.models.__all__) == {"Hierarchical", "Forte", "FortePriors", "Mack"}
+    assert issubclass(br.InputError, ValueError)
+
+
+def test_import_and_help_load_no_heavy_library():
+    program = """
+import contextlib, sys
+from bayesreserve.cli import main
+with contextlib.suppress(SystemExit):
+    main(["run", "--help"])
+print("loaded:", sorted({"pymc", "nutpie", "arviz", "copulae", "matplotlib"} & set(sys.modules)))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    assert "Analyse a file" in done.stdout
+    assert done.stdout.endswith("loaded: []\n")
