@@ -43,9 +43,9 @@ def accumulated(
     pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions
 ) -> list[Piece]:
     """One table's pieces of paid and incurred claims, all cumulative."""
-    columns: dict[int, list[Piece]] = {}
+    columns: dict[tuple[int, int], list[Piece]] = {}
     for piece in pieces:
-        columns.setdefault(id(piece.amounts.chosen) ^ id(piece.amounts.cells), []).append(piece)
+        columns.setdefault((id(piece.amounts.cells), id(piece.amounts.chosen)), []).append(piece)
     shapes = {key: shape_is_cumulative([p.values for p in own]) for key, own in columns.items()}
     agreed = {shape for shape in shapes.values() if shape is not None}
     done = []

@@ -92,6 +92,9 @@ def _by_origin(piece: Piece, origins: list[int | str], notices: list[str]) -> Fl
         known = row[np.nan_to_num(row) != 0]
         latest[origin] = known[-1] if len(known) else 0.0
         varies = varies or len(set(known.tolist())) > 1
+        if len(known) and abs(known[-1]) < np.abs(known).max() / 2:
+            notices.append(f"Left out: the {kind}, as it is not one figure for each origin.")
+            return None
     if varies:
         notices.append(f"Of {kind} that changes with development, the latest figure is used.")
     missing = [origin for origin in origins if origin not in latest]

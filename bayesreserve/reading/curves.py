@@ -17,7 +17,7 @@ from bayesreserve.reading.sources import Source, grids_of
 _MATURITY = re.compile(
     r"matur|term|tenor|laufzeit|echeance|scadenza|plazo|vencimiento|looptijd|^t$"
 )
-_NOT_SPOT = re.compile(r"forward|discount factor|^df$|price|diskontfaktor")
+_NOT_SPOT = re.compile(r"forward|discount factor|^discount$|^df$|price|diskontfaktor")
 _UNIT = re.compile(r" ?(?:%|y|yrs?|years?|j|m|months?)$", re.IGNORECASE)
 _MOST_CELLS = 1_000_000
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
@@ -98,11 +98,14 @@ def _columns(grid: Grid) -> list[Cells]:
         return []
     maturity = next((c for c in columns if _MATURITY.search(headings[c])), columns[0])
     others = [column for column in columns if column != maturity]
-    complete = np.flatnonzero(numeric[:, maturity] & numeric[:, others].any(axis=1))
-    if not len(complete):
+    # Every filled row from the first pair to the last number, so that a bad cell is refused.
+    is_pair = grid.filled[:, maturity] & grid.filled[:, others].any(axis=1)
+    has_number = numeric[:, columns].any(axis=1)
+    is_eiopa = grid.sheet in _EIOPA_SHEETS.values()  # its parameters stand above the rates
+    pairs = np.flatnonzero(is_pair & (numeric[:, maturity] if is_eiopa else has_number))
+    if not len(pairs):
         return []
-    # Every filled row from the first maturity to the last, so that a bad cell is refused.
-    rows = np.arange(complete[0], np.flatnonzero(numeric[:, maturity])[-1] + 1)
+    rows = np.arange(pairs[0], np.flatnonzero(has_number)[-1] + 1)
     rows = rows[grid.filled[rows].any(axis=1)]
     return [grid.at(rows, c) for c in (maturity, *others) if numeric[rows, c].any()]
 

@@ -25,7 +25,7 @@ def frame_grid(frame: pd.DataFrame, source: str = FRAME) -> Grid:
     first = frame.columns[0][-1] if depth > 1 else frame.columns[0]
     is_bare = count_in(first) is not None or bool(periods.readings(first))
     numbered = index.names == [None] and index.dtype.kind in "iu"
-    if isinstance(frame.columns, pd.RangeIndex) and (frame.dtypes == "object").any():
+    if list(frame.columns) == list(range(frame.shape[1])) and frame.dtypes.iloc[0].kind == "O":
         # Read with header=None: the frame is a sheet, and its headings are among its rows.
         sheet = [_column([], frame[column]) for column in frame.columns]
         return Grid(np.column_stack(sheet), source)
@@ -101,8 +101,10 @@ def chainladder_grid(triangle: Any) -> Grid:
     cumulative = triangle.is_cumulative
     triangle = triangle.val_to_dev().set_backend("numpy")
     values = np.array(triangle.values, dtype=float)  # (index, column, origin, development)
-    dates = np.asarray(triangle.valuation).reshape(values.shape[2:], order="F")
-    past = dates <= np.datetime64(triangle.valuation_date)
+    dates = np.asarray(triangle.valuation, dtype="datetime64[D]").reshape(
+        values.shape[2:], order="F"
+    )
+    past = dates <= np.datetime64(triangle.valuation_date.date())
     empty = np.isnan(values)
     zero = empty & past & ~empty.all(axis=(2, 3), keepdims=True)
     if cumulative is not False:

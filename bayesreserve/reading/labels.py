@@ -8,7 +8,8 @@ from bayesreserve import periods
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import as_text
 
-_LATEST = 1000  # the number given to origin "N", from which "N-1" counts back
+LATEST_ORIGIN = 1000  # the number given to origin "N", from which "N-1" counts back
+INTERVAL = "to months"  # the words of a label such as 12-24
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ def count_in(label: object) -> Count | None:
 
 @lru_cache(maxsize=10_000)
 def _count_in(text: str) -> Count | None:
+    interval = re.fullmatch(r"([0-9]{1,3}) ?[-\u2013] ?([0-9]{1,3})", text)
+    if interval and int(interval[2]) - int(interval[1]) in (3, 6, 12):
+        return Count(int(interval[2]), INTERVAL)
     if text.upper() == "N":
         return Count(0, "n")
     found = re.fullmatch(
@@ -44,9 +48,9 @@ def origin_number(label: object) -> int | None:
     text = as_text(label)
     relative = re.fullmatch(r"[NnT](?: ?[-\u2013\u2212] ?([0-9]{1,3}))?", text)
     if relative:
-        return _LATEST - int(relative[1] or 0)
+        return LATEST_ORIGIN - int(relative[1] or 0)
     count = count_in(re.sub(r"(?i)^(?:ay|uy|origin|accident)", "", text))
-    return count.number if count and count.number < _LATEST else None
+    return count.number if count and count.number < LATEST_ORIGIN else None
 
 
 def is_origin(label: object) -> bool:

@@ -49,7 +49,7 @@ def long_header(
         origins, vague = vague[:1], vague[1:]
     if not developments and not options.development:
         developments = vague
-    kinds = {stated(titles)[0], *map(vocabulary.kind_of, headings.texts.values())}
+    kinds = {stated([*titles, grid.sheet])[0], *map(vocabulary.kind_of, headings.texts.values())}
     by_origin = kinds & {"premium", "exposure", "counts"} and not kinds & {"paid", "incurred"}
     enough = len(headings.texts) >= (3 if developments else 2)
     if origins and enough and (developments or by_origin):
@@ -74,7 +74,7 @@ def long_table(
         return None, headings.row + 1
 
     origin_column, origin = _origin(header, origin)
-    development_column, development = _development(header, origin)
+    development_column, development = _development(header, rows, origin)
     taken = [*header.origins, *header.developments]
     keys, measures = _keys(headings, rows, taken, options)
     taken += [int(cells.columns[0]) for cells in (*keys, *measures)]
@@ -86,7 +86,7 @@ def long_table(
     development_heading = headings.texts.get(development_column, "")
     by_claim = development is not None and _is_by_claim(headings, origin, development, options)
     if development is not None and not by_claim and not options.line:
-        keys += _further_keys(headings, [origin, development, *keys, *measures], taken, notices)
+        keys += _further_keys(headings, [development, origin, *keys, *measures], taken, notices)
     unused = [
         text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
     ]
@@ -178,16 +178,16 @@ def _year_and_part(headings: Headings, rows: IntArray, columns: list[int]) -> Ce
     )
 
 
-def _development(header: LongHeader, origin: Cells) -> tuple[int, Cells | None]:
+def _development(header: LongHeader, rows: IntArray, origin: Cells) -> tuple[int, Cells | None]:
     """The development column that tells the most records apart; payment dates first."""
     headings = header.headings
     if not header.developments:
         return -1, None
-    parts = _year_and_part(headings, origin.rows, header.developments)
+    parts = _year_and_part(headings, rows, header.developments)
     if parts is not None:
         return header.developments[0], parts
     payments = [c for c in header.developments if c in headings.with_role("payment")]
-    candidates = [headings.grid.at(origin.rows, c) for c in payments or header.developments]
+    candidates = [headings.grid.at(rows, c) for c in payments or header.developments]
     if len(payments) > 1 and (_years(candidates[0]) != _years(candidates[1])).any():
         names = listed(quoted(headings.texts[column] for column in payments))
         raise InputError(

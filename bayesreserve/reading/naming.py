@@ -11,7 +11,7 @@ from bayesreserve.reading.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
 
 _GROSS = re.compile(r"\b(?:gross|brutto|bruto?|lordo)\b")
-_NOT_GROSS = re.compile(r"\b(?:net|netto|nette|neto|ceded|zediert)\b")
+_NOT_GROSS = re.compile(r"\b(?:net|netto|nette|neto|ceded|zediert|reinsurance|recoveries)\b")
 
 
 def by_line(

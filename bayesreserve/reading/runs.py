@@ -8,7 +8,7 @@ import numpy as np
 from bayesreserve import periods
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.labels import count_in, is_origin
+from bayesreserve.reading.labels import INTERVAL, count_in, is_origin
 from bayesreserve.reading.numbers import is_number
 
 _LONGEST_STEP = 120  # months, or lags
@@ -116,6 +116,8 @@ def _is_header(grid: Grid, row: int, group: list[_Label], last_run_ends: int | N
 
 def _starts_well(group: list[_Label]) -> bool:
     first, second, *_ = sorted(min(label.places) for label in group)
+    if group[0].words == INTERVAL:  # link ratios are headed so too, but never from 0
+        return second == 2 * first
     return group[0].dated or (first <= 24 and second - first in (1, 3, 6, 12))
 
 

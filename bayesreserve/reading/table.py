@@ -11,6 +11,7 @@ from bayesreserve.errors import listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Cells, as_text, quoted
 from bayesreserve.reading.vocabulary import Kind
+from bayesreserve.triangle import BY_ORIGIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,8 @@ def filled_down(cells: Cells, what: str) -> Cells:
 
 def by_measure(amounts: Amounts, measures: Cells) -> list[Amounts]:
     """Split one column of amounts by a column that says what each is."""
+    if amounts.kind in BY_ORIGIN:
+        return [amounts]
     codes, values = measures.distinct
     texts = [as_text(value) for value in values]
     split = []

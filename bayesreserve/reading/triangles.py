@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
 from bayesreserve.reading import vocabulary
@@ -13,7 +15,8 @@ from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.naming import by_line
 from bayesreserve.reading.numbers import read_numbers, tolerant_numbers
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.pieces import Piece, pieces_of
+from bayesreserve.reading.pieces import Piece
+from bayesreserve.reading.pivoting import pieces_of
 from bayesreserve.reading.sources import Source, grids_of
 from bayesreserve.reading.table import Table
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
@@ -125,7 +128,7 @@ def _pieces(tables: list[Table], options: ReadOptions) -> list[Piece]:
         pieces += accumulated(claims, totals, options)
         pieces += [piece for piece in developing if piece.amounts.kind not in MEASURES]
         pieces += [piece for piece in found if piece.amounts.kind in BY_ORIGIN]
-    return pieces
+    return [piece for piece in pieces if not np.isnan(piece.values).all()]
 
 
 def _finished(triangle: Triangle, options: ReadOptions) -> Triangle:

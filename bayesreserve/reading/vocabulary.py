@@ -127,7 +127,13 @@ _PRIOR = _words(
 _FILLER = _words(
     r"\d+|s|k|x|and|of|in|the|by|at|as|to|end|non|und|et|e|y|en|de|des|du|di|per|nach|triangles?|\w*dreieck\w*|"
     r"triangol[oi]|triangulos?|\w*driehoek|data|daten|input|table|earned|thousands?|millions?|omitted|"
-    r"[kt]?eur|euros?|usd|gbp|chf|tsd|sheet|tabelle|feuil|foglio|hoja|blad|run off|part|schedule p"
+    r"[kt]?eur|euros?|usd|gbp|chf|tsd|sheet|tabelle|feuil|foglio|hoja|blad|run off|absolute"
+)
+_BOILERPLATE = re.compile(
+    r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|s\.19\.01[.\d]*|"
+    r"non-life insurance claims.*|net losses and .*|but not settled|"
+    r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
+    re.IGNORECASE,
 )
 
 
@@ -218,7 +224,7 @@ def name_in(title: str) -> str:
     """What is left of a title without the words that describe any triangle: the line's name."""
     patterns = (_INCREMENTAL, _CUMULATIVE, *_KINDS.values(), _AMOUNT, _FILLER, _words(_TIME))
     patterns += (_ROLES["lag"], _ROLES["calendar"], _ROLES["origin"])
-    title = re.sub(r"^(?:line of business|line|lob|segment|class|sparte) *:", "", title, flags=re.I)
+    title = _BOILERPLATE.sub("", title)
 
     def is_name(word: str) -> bool:
         text = words(word)
@@ -226,11 +232,11 @@ def name_in(title: str) -> str:
             text = pattern.sub("", text)
         return bool(text.strip())
 
-    parts = re.split(r"[\s_]+", re.sub(r"(?i)\b(?:incl|excl|net of|as at|as of)\b.*", "", title))
+    parts = re.split(r"[\s_]+", title)
     kept = [index for index, word in enumerate(parts) if is_name(word)]
-    if not kept:  # "Line A" and "LoB 2" keep their mark through the first word, "Paid" has none
+    if not kept:
         return ""
-    last = kept[-1]
+    last = kept[-1]  # "Line A" and "LoB 2" keep their mark
     while last + 1 < len(parts) and re.fullmatch(r"[A-Z]|\d{1,2}", parts[last + 1]):
         last += 1
     return " ".join(parts[kept[0] : last + 1]).strip(" ,:;-\u2013")

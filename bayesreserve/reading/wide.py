@@ -238,5 +238,5 @@ def _is_transposed(
     # With dates on both sides, nothing is paid before its origin.
     later = np.array([found[0].month for found in side])[down.distinct[0]]
     later -= np.array([found[0].last_month for found in top])[across.distinct[0]]
-    paid = np.array([is_number(v) and bool(str(v).strip("0.,")) for v in amounts.values])
+    paid = np.array([is_number(v) and bool(re.search("[1-9]", str(v))) for v in amounts.values])
     return bool((later[paid] > 0).sum() > paid.sum() / 2)

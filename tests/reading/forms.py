@@ -252,11 +252,7 @@ def write(seed):
         sheets = {"Sheet1": rows}
         if layout == "sheets":
             sheets = {
-                names[pair][:31]: block[1:] for pair, block in zip(pairs, blocks, strict=True)
-            }
-            sheets = {
-                f"{k}"[:31]: [[names[p]], *v]
-                for p, (k, v) in zip(pairs, sheets.items(), strict=True)
+                f"{line} {words[m]}": block for (line, m), block in zip(pairs, blocks, strict=True)
             }
         sheets = {
             name: [[*left, *row] for row in [*top, *own, *bottom]] for name, own in sheets.items()

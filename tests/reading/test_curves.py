@@ -1,0 +1,112 @@
+import pandas as pd
+import pytest
+
+import bayesreserve as br
+from tests.conftest import REFERENCE, SHARED
+from tests.reading import writers
+
+EIOPA = SHARED / "data/regulation/EIOPA_RFR_20171231_Term_Structures.xlsx"
+CURVE = br.Curve([1, 2, 5], [-0.005, 0.0125, 0.03])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reader(content, **options):
+        (tmp_path / "curve").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
+        return br.read_curve(tmp_path / "curve", **options)
+
+    return reader
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "maturity,rate\n1,-0.005\n2,0.0125\n5,0.03",
+        "1,-0.5\n2,1.25\n5,3",
+        "Risk-free curve\n\nLaufzeit;Zins\n1;-0,5 %\n2;1,25 %\n5;3,000%\n\nSource: bank",
+        "rate\tterm\n3%\t5Y\n1.25%\t24M\n-0.5%\t1Y",
+        ",months,spot,discount factor\n0,0,0,1\n1,12,-0.005,1.005\n2,24,0.0125,0.975\n3,60,0.03,0.86",
+        writers.xlsx(
+            {
+                "Notes": [["2025"]],
+                "Curve": [["Year", "Rate (%)"], [1, -0.005], [2, 0.0125], [5, 0.03]],
+            }
+        ),
+    ],
+)
+def test_rates_as_fractions_or_percentages(read, content):
+    assert read(content) == CURVE
+
+
+def test_frames_and_series():
+    assert br.read_curve(CURVE.to_frame()) == CURVE
+    assert br.read_curve(pd.Series(CURVE.rates, index=[1, 2, 5])) == CURVE
+
+
+def test_small_percentages_have_to_be_named(read):
+    text = "maturity,rate\n1,0.15\n2,0.4"
+    with pytest.raises(br.InputError, match=r'"0.4" may be a fraction or a percentage.*--rates'):
+        read(text)
+    assert (
+        read(text, rates="percent").rates
+        == read(text.replace("rate", "rate in %")).rates
+        == (0.0015, 0.004)
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("maturity,rate\n1,0.01\n2,tbc\n3,0.02", r'cell B3\): "tbc"'),
+        ("maturity,rate\n1,tbc\n2,0.01\n3,0.02", r'cell B2\): "tbc"'),
+        ("maturity,rate\n1,0.01\n2,0.02\nthree,0.02", r'cell A4\): "three"'),
+        ("maturity,rate\n1,0.01\n2,", "is not a rate"),
+        ("maturity,rate\n1,0.01\n1,0.02", "given twice"),
+        ("year,rate\n2025,0.01\n2026,0.02", "years from now"),
+        ("maturity,rate\n1,1%\n2,0.02", "no % sign"),
+        ("maturity,forward rate\n1,0.01\n2,0.02", "spot rates"),
+        ("maturity,EUR,GBP\n1,0.01,0.02", '--currency.*"EUR", "GBP"'),
+    ],
+)
+def test_a_doubtful_curve_is_refused(read, text, words):
+    with pytest.raises(br.InputError, match=words):
+        read(text)
+
+
+def test_a_workbook_laid_out_as_eiopas(read):
+    def sheet(shift):
+        head = [
+            [],
+            ["", "Main menu", "Euro", "Switzerland", "China"],
+            ["", "", "EUR_2025", "CH_2025", "CN_2025"],
+            ["", "UFR", 3.3, 2.3, 4.5],
+        ]
+        return [*head, *(["", t, 0.01 * t + shift, 0.5**10 * t, 0.25] for t in (1, 2))]
+
+    book = writers.xlsx(
+        {"RFR_spot_no_VA": sheet(0), "RFR_spot_with_VA": sheet(0.01), "VA": sheet(1)}
+    )
+    assert read(book, currency="eur").rates == (0.01, 0.02)
+    assert read(book, currency="Euro", volatility_adjustment=True).rates == (0.02, 0.03)
+    assert read(book, currency="CHF").rates == (0.5**10, 0.5**9)
+    assert read(book, currency="CNY").rates == (0.25, 0.25)
+    with pytest.raises(br.InputError, match='Did you mean "Switzerland"'):
+        read(book, currency="Switserland")
+
+
+@pytest.mark.skipif(not EIOPA.exists(), reason="EIOPA's workbook is not part of the project")
+@pytest.mark.parametrize(
+    ("key", "currency", "adjusted"),
+    [
+        ("euro", "EUR", False),
+        ("euro_with_volatility_adjustment", "Euro", True),
+        ("united_kingdom", "GBP", False),
+        ("united_kingdom", "United Kingdom", False),
+    ],
+)
+def test_eiopas_own_workbook(key, currency, adjusted):
+    curve = br.read_curve(EIOPA, currency=currency, volatility_adjustment=adjusted)
+    assert list(curve.rates[:3]) == REFERENCE["eiopa"][key]
+    assert curve.maturities == tuple(range(1, 151))
