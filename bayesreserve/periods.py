@@ -116,6 +116,12 @@ def plain(text: str) -> str:
     return " ".join("".join(kept).split())
 
 
+def in_plain_digits(text: str) -> str:
+    """A label without full-width digits, or the exponent that a narrow cell gives a number."""
+    text = unicodedata.normalize("NFKC", text)
+    return f"{float(text):.12g}" if re.fullmatch(r"\d(?:\.\d+)?[eE]\+?\d\d?", text) else text
+
+
 def readings(label: object) -> tuple[Period, ...]:
     """Every way to read a label as a period of the calendar; none if it is not one."""
     if isinstance(label, str):
@@ -135,7 +141,7 @@ def _text_readings(label: str) -> tuple[Period, ...]:
     if len(label) > 60:
         return ()
     text = label.lower() if label.isascii() else re.sub("[\u2010-\u2015\u2212]", "-", plain(label))
-    text = _TIME_OF_DAY.sub("", text.strip(" '*\t"))
+    text = _TIME_OF_DAY.sub("", in_plain_digits(text).strip(" '*\t"))
     text = re.sub(
         r"^\d{1,2}\. +(?=\d{4}[. ]*$)|(?<=\d)[. ]+$", "", text
     )  # Schedule P's "2. 2016...."

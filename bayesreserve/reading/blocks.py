@@ -1,14 +1,18 @@
 """Finding the tables in a grid, from the top down, with the titles above each."""
 
+import re
+
 import numpy as np
 
-from bayesreserve.reading.grid import Grid
+from bayesreserve.errors import InputError
+from bayesreserve.reading.grid import Grid, as_text
 from bayesreserve.reading.long import long_header, long_table
 from bayesreserve.reading.numbers import is_number
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.runs import Run, runs_in
-from bayesreserve.reading.table import Table
+from bayesreserve.reading.table import Table, stated
 from bayesreserve.reading.wide import wide_tables
+from bayesreserve.triangle import MEASURES
 
 _MOST_STRAY_ROWS = 500
 _MOST_TITLE_ROWS = 8
@@ -45,13 +49,32 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Tabl
             stray.append(row)
         row = end
 
-    numeric = [row for row in stray if sum(map(is_number, grid.values[row][grid.filled[row]])) > 2]
-    if len(numeric) > 1:
-        notices.append(
-            f"{grid.name}: the numbers in rows {numeric[0] + 1} to {numeric[-1] + 1} that are part "
-            "of no triangle are left out."
-        )
+    notices += _strays(grid, stray)
     return tables
+
+
+def _strays(grid: Grid, rows: list[int]) -> list[str]:
+    """A notice of the numbers outside any table. A staircase of amounts is refused instead."""
+    numbers = {
+        row: [as_text(v) for v in grid.values[row][grid.filled[row]] if is_number(v)]
+        for row in rows
+    }
+    numbers = {row: found for row, found in numbers.items() if len(found) > 2}
+    for row in numbers:
+        lengths = [len(numbers.get(below, ())) for below in range(row, row + 3)]
+        is_staircase = lengths[0] - lengths[1] == lengths[1] - lengths[2] > 0 and lengths[2]
+        are_ratios = all(re.fullmatch(r"\d(?:[.,]\d+)?", text) for text in numbers[row][-2:])
+        kind, _ = stated(_titles(grid, 0, row, range(grid.values.shape[1])))
+        if is_staircase and not are_ratios and kind in (None, *MEASURES):
+            raise InputError(
+                f"{grid.name}, row {row + 1}: this looks like a triangle, but lacks origins down "
+                "its side or development labels such as 1, 2, 3 above it. Add them, or leave it "
+                "out with --sheets or --cells."
+            )
+    if len(numbers) < 2:
+        return []
+    span = f"rows {min(numbers) + 1} to {max(numbers) + 1}"
+    return [f"Left out: the numbers in {grid.name}, {span}, that are part of no triangle."]
 
 
 def _titles(grid: Grid, top: int, row: int, columns: range) -> list[str]:

@@ -105,7 +105,10 @@ def _columns(grid: Grid) -> list[Cells]:
     pairs = np.flatnonzero(is_pair & (numeric[:, maturity] if is_eiopa else has_number))
     if not len(pairs):
         return []
-    rows = np.arange(pairs[0], np.flatnonzero(has_number)[-1] + 1)
+    first = pairs[0]
+    while first and numeric[first - 1, maturity]:
+        first -= 1
+    rows = np.arange(first, np.flatnonzero(has_number)[-1] + 1)
     rows = rows[grid.filled[rows].any(axis=1)]
     return [grid.at(rows, c) for c in (maturity, *others) if numeric[rows, c].any()]
 

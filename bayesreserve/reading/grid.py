@@ -1,6 +1,7 @@
 """A rectangle of cells as the user sees it, and references into it that can name their place."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -151,7 +152,8 @@ def as_text(value: object) -> str:
     """A value without the decimals that a spreadsheet adds to a whole number."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    return " ".join(str(value).replace("\u200b", "").replace("\ufeff", "").split())
+    text = unicodedata.normalize("NFC", str(value))
+    return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
 
 
 def quoted(headings: Iterable[str]) -> list[str]:

@@ -22,7 +22,7 @@ class Count:
 
 def count_in(label: object) -> Count | None:
     """The lag or age that a label states."""
-    return None if isinstance(label, bool) else _count_in(as_text(label))
+    return None if isinstance(label, bool) else _count_in(periods.in_plain_digits(as_text(label)))
 
 
 @lru_cache(maxsize=10_000)

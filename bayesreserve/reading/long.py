@@ -119,6 +119,11 @@ def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
     if header.developments:
         developments = grid.at(origin.rows, header.developments[0])
         doubtful |= ~_each(developments, lambda v: bool(periods.readings(v) or count_in(v)))
+    if len(doubtful) > 1:  # a closing total may have added up the labels too
+        last, before = (
+            any(map(vocabulary.is_total, map(as_text, grid.values[r]))) for r in origin.rows[:-3:-1]
+        )
+        doubtful[-1] |= last and not before
     keep, summaries = np.ones(len(labelled), dtype=bool), []
     labels = [header.origins[0], *header.developments[:1]]
     for index in np.flatnonzero(doubtful):

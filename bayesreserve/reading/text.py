@@ -21,6 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western words have no three accents in a row, and nothing that is itself valid UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff][\xa1-\xff]{2}|[\xc3\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]"
+)
 _SEPARATORS = "\t;|,"  # on a tie the earlier wins, as the later ones also turn up inside fields
 _SAMPLE = 200_000
 _TIDIED_ROWS = 20_000
@@ -67,7 +71,7 @@ def _decode(content: bytes, source: str, encoding: str | None, notices: list[str
         raise InputError(f'encoding: "{encoding}" is not known. Try cp1252 or utf-16.') from None
     except UnicodeError as error:
         failure = error
-    if encoding is None:
+    if encoding is None and not _NOT_WESTERN.search(content):
         try:
             text = content.decode("cp1252")
         except UnicodeError as error:
@@ -85,7 +89,8 @@ def _decode(content: bytes, source: str, encoding: str | None, notices: list[str
 
 
 def _separator(sample: str) -> str:
-    lines = [line for line in re.sub(r'"[^"]*"', "x", sample).split("\n") if re.search(r"\d", line)]
+    unquoted = re.sub(r'"[^"]*"', lambda field: re.sub(r"[\W_]", "", field[0]), sample).split("\n")
+    lines = [line for line in unquoted if re.search(r"\d", line)] or unquoted
     counts = Counter({mark: sum(mark in line for line in lines) for mark in _SEPARATORS})
     enough = 0.6 * max(counts.values())
     best = next(mark for mark in _SEPARATORS if counts[mark] >= enough)

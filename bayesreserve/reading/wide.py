@@ -183,19 +183,20 @@ def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOpt
         ):
             continue
         beside = grid.at(rows[each_record], column)
-        is_text = column < frame.data[0] and not any(map(is_number, values))
+        is_text = not any(map(is_number, values))
+        is_line, is_left = vocabulary.role_of(heading) == "line", column < frame.data[0]
+        is_key = (is_text or is_line) if is_left else (is_text and is_line)
         if (own := _by_origin(heading, options)) and not transposed:
             amounts.append(Amounts(own, beside))
-        elif (
-            is_text
-            or same_words(heading, *options.line or ())
-            or vocabulary.role_of(heading) == "line"
-        ):
+        elif is_key or same_words(heading, *options.line or ()):
             names = filled_down(grid.at(rows, column), "line").where(each_record)
             if names_measures(names):
                 amounts[:1] = by_measure(amounts[0], names)
             else:
                 keys.append(names)
+        elif not is_text and _lacks_its_label(frame, column, rows):
+            problem = "heads a column of amounts, and is no development label like those beside it."
+            raise grid.at(run.row, column - run.shift).refusal(0, problem)
         elif heading or column > frame.data[0]:
             unused.append(heading or grid.cell(section.rows[0], column))
             totals = beside if vocabulary.is_total(heading) and not transposed else totals
@@ -212,6 +213,21 @@ def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOpt
         development_heading=down_heading if transposed else across_heading,
         totals=totals,
         notices=[*left_out("column", unused), *left_out("row", skipped)],
+    )
+
+
+def _lacks_its_label(frame: _Frame, column: int, rows: IntArray) -> bool:
+    """Whether a column of numbers next to the amounts is more of them, under a faulty heading."""
+    heading = frame.heading(column)
+    if vocabulary.kind_of(heading) or vocabulary.is_total(heading) or vocabulary.role_of(heading):
+        return False
+    if frame.side < column == frame.data[0] - 1:
+        return not re.search(r"[^\W\d]{4}", heading) or bool(re.search(r"\d", heading))
+    own, before = (
+        sum(map(is_number, frame.grid.values[rows, c])) for c in (column, frame.data[-1])
+    )
+    return bool(
+        column == frame.data[-1] + 1 and own < before and not re.search("(?i)tail|ult", heading)
     )
 
 

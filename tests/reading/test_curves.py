@@ -63,6 +63,7 @@ def test_small_percentages_have_to_be_named(read):
         ("maturity,rate\n1,tbc\n2,0.01\n3,0.02", r'cell B2\): "tbc"'),
         ("maturity,rate\n1,0.01\n2,0.02\nthree,0.02", r'cell A4\): "three"'),
         ("maturity,rate\n1,0.01\n2,", "is not a rate"),
+        ("maturity,rate\n1,\n2,0.01", "is not a rate"),
         ("maturity,rate\n1,0.01\n1,0.02", "given twice"),
         ("year,rate\n2025,0.01\n2026,0.02", "years from now"),
         ("maturity,rate\n1,1%\n2,0.02", "no % sign"),

@@ -43,6 +43,10 @@ SAME = {
     "single spaces": long("origin dev paid", "{o} {d} {x}"),
     "no corner, as write.table": '"1" "2" "3"\n"2023" 1000 1800 2000\n"2024" 1100 2100 NA\n"2025" 1200 NA NA',
     "row names": long('"","origin","dev","value"', '"{n}",{o},{d},{x}'),
+    "every field quoted": "\n".join('"' + row.replace(",", '","') + '"' for row in WIDE.split()),
+    "labels from narrow cells": WIDE.replace("AY,1", "AY,1E+00").replace("2023", "2.023E+03"),
+    "a total of the labels too": long("Line,AY,Dev,Paid", "Fire,{o},{d},{x}")
+    + "\nTotal,42455,10,9200",
     "a declared separator": "sep=;\n" + WIDE.replace(",", ";"),
     "a heading over the labels": ",Development year\n" + WIDE.replace("1,2,3", "Dev 1,Dev 2,Dev 3"),
     "intervals": WIDE.replace("1,2,3", "0-12,12-24,24-36"),
@@ -285,6 +289,13 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
         (long("AY,Dev,Incremental paid", "{o},{d},1") + "\n2025,1,1", "second amount", None),
         (GAP, r"cell C2\), origin 2023, development 2.*--empty-is-zero", None),
         (WIDE.replace("1,2,3", "1,2,x,4"), "breaks the row", None),
+        (WIDE.replace("1,2,3", "#REF!,2,3"), "no development label", None),
+        (WIDE.replace("1,2,3", "1,2,"), "no development label", None),
+        (
+            long("Line,AY,Dev,Paid", "Жилищ,{o},{d},{x}").encode("cp1251"),
+            "--encoding",
+            {"encoding": "cp1251"},
+        ),
         (WIDE.replace("2024", "2O24"), '"2O24" is not an origin', None),
         (WIDE.replace("2025", "2025 (est)"), "is not an origin", None),
         (
@@ -373,6 +384,14 @@ def test_an_error_value_in_a_workbook_names_its_cell(read, kind, row, column, ce
         br.InputError, match=f'sheet "Motor", cell {cell}: "#REF!" is an error value'
     ):
         read(writers.WORKBOOKS[kind]({"Motor": rows}))
+
+
+def test_a_triangle_that_cannot_be_read_is_not_passed_over(read):
+    staircase = [[2021 + i, *[500.0] * (5 - i)] for i in range(5)]
+    book = writers.xlsx({"Motor": rows_of(WIDE), "Fire": [["AY", *"abcde"], *staircase]})
+    with pytest.raises(br.InputError, match=r'sheet "Fire", row 2.*--sheets'):
+        read(book)
+    assert list(read(book, sheets="Motor")) == ["Motor"]
 
 
 def test_a_formula_that_was_never_calculated_is_no_empty_cell(read):
