@@ -26,7 +26,7 @@ class ChainLadder(Displayed):
         The standard error of the total reserve, to ultimate.
     one_year_se
         The standard error of each future year's claims development result, next year first.
-        Their squares add up to the square of ``mack_se``.
+        Their squares add up to the square of ``mack_se``. NaN if an open origin is negative.
     payments
         The expected payments of each future period.
     """
@@ -87,8 +87,10 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
 
     # What a unit of noise in a step adds to the variance of the ultimate.
     weights = variances * np.append(np.cumprod(factors[::-1])[::-1], 1.0)[1:] ** 2
-    exposed = np.where(periods > 0, np.abs(square[:, :-1]), 0.0)
+    signed = np.where(periods > 0, square[:, :-1], 0.0)
+    exposed = np.abs(signed)
     by_origin = (exposed + exposed**2 / volumes) @ weights
+    total = (exposed.sum(axis=0) + signed.sum(axis=0) ** 2 / volumes) @ weights
 
     # Each year's new cells enlarge the volume behind a factor. The variance released in that year
     # is the fall in 1 / volume, so the years add up to Mack's total.
@@ -97,6 +99,9 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
     )
     by_year = (seen[-1] ** 2 * (1 / seen[:-1] - 1 / seen[1:])) @ weights
 
+    if (signed < 0).any():  # a negative amount is no volume, so only the total has a closed form
+        by_year = np.full_like(by_year, np.nan)
+
     future = periods > 0
     return ChainLadder(
         triangle=triangle,
@@ -104,7 +109,7 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
         sigmas=read_only(np.sqrt(variances)),
         reserves=read_only(square[:, -1] - triangle.latest),
         mack_se_by_origin=read_only(np.sqrt(by_origin)),
-        mack_se=float(np.sqrt(by_year.sum())),
+        mack_se=float(np.sqrt(total)),
         one_year_se=read_only(np.sqrt(by_year)),
         payments=read_only(np.bincount(periods[future] - 1, np.diff(square)[future]) * 1.0),
     )
@@ -129,7 +134,9 @@ def _mack_variances(triangle: Triangle, factors: FloatArray) -> FloatArray:
     """Mack's sigma squared, by his rule of extrapolation where a step has one link ratio."""
     ratios = triangle.link_ratios
     counts = (~np.isnan(ratios)).sum(axis=0)
-    squares = np.nansum(triangle.cumulative[:, :-1] * (ratios - factors) ** 2, axis=0)
+    # Equal link ratios differ in their last bits, which is no scatter.
+    deviations = np.where(np.isclose(ratios, factors, rtol=1e-12, atol=0), 0.0, ratios - factors)
+    squares = np.nansum(triangle.cumulative[:, :-1] * deviations**2, axis=0)
     estimable: BoolArray = counts > 1
     if not estimable.any():
         return np.full(len(factors), np.nan)

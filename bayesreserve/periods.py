@@ -143,8 +143,8 @@ def _text_readings(label: str) -> tuple[Period, ...]:
     text = label.lower() if label.isascii() else re.sub("[\u2010-\u2015\u2212]", "-", plain(label))
     text = _TIME_OF_DAY.sub("", in_plain_digits(text).strip(" '*\t"))
     text = re.sub(
-        r"^\d{1,2}\. +(?=\d{4}[. ]*$)|(?<=\d)[. ]+$", "", text
-    )  # Schedule P's "2. 2016...."
+        r"^\d{1,2}\. +(?=\d{4}[. ]*$)|(?<=\d)[. ]+$| ?\(\w\)$", "", text
+    )  # "2. 2016....", "2016 (a)"
     named_year = re.fullmatch(r"[aupcf]w?y ?'?(\d\d)(?:[/-](\d\d))?", text)
     if named_year:
         text = str(_year(named_year[1])) + (f"/{named_year[2]}" if named_year[2] else "")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS, is_dated, period_label
 
 
@@ -69,6 +69,12 @@ def coarsen(fields: Fields, valuation: int, origin_months: int, months: int) -> 
             for start in starts.tolist()
         ]
 
+    begun = -(-np.minimum(valuation - starts, origin_months) // fields.months[0])
+    partial = np.array(origins)[np.bincount(group) < begun]
+    warning = (
+        f"Origin {listed(partial)} lacks some of its {GRAINS[fields.months[0]]}s, so its claims "
+        "are younger or older than usual. That distorts the factors: keep the finer grain."
+    )
     first_age = (valuation - starts[0] - 1) % months + 1
     oldest = min(
         valuation - starts[0], fields.ages[-1] + origin_months - fields.months[0] + months - 1
@@ -91,5 +97,6 @@ def coarsen(fields: Fields, valuation: int, origin_months: int, months: int) -> 
         {name: seen(amounts) for name, amounts in fields.amounts.items()}
         | {name: added(values) for name, values in fields.by_origin.items()}
         | {"origins": origins, "starts": starts, "first_age": first_age}
+        | {"warnings": [warning] if partial.size else []}
         | {"origin_months": origin_months, "development_months": months}
     )

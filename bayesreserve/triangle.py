@@ -16,7 +16,15 @@ from bayesreserve import limits, regraining
 from bayesreserve.arrays import FloatArray, IntArray, read_only
 from bayesreserve.display import Displayed, Page, Table, remarks
 from bayesreserve.errors import InputError, check_choice, check_count, listed
-from bayesreserve.periods import GRAINS, Grain, grain_months, is_dated, month_end, months_until
+from bayesreserve.periods import (
+    GRAINS,
+    Grain,
+    grain_months,
+    is_dated,
+    month_end,
+    months_until,
+    readings,
+)
 
 Measure = Literal["paid", "incurred"]
 MEASURES: tuple[Measure, ...] = ("paid", "incurred")
@@ -46,8 +54,8 @@ class Triangle(Displayed):
     first_age
         Months from an origin's start to its first column, if that is not one development period.
     starts
-        The first month of each origin, as ``12 * year + month - 1``. By default whole-number
-        labels count origin periods, and other labels follow each other without a gap.
+        The first month of each origin, as ``12 * year + month - 1``. By default labels such
+        as 2024 or "2024Q3" give it, and other labels follow each other without a gap.
     notices, warnings
         What a reader assumed or left out on the way here, and what looked like a slip.
     """
@@ -161,7 +169,8 @@ class Triangle(Displayed):
         """
         origin_months = grain_months("grain", grain)
         months = origin_months, grain_months("development", development or grain)
-        return replace(self, **regraining.coarsen(self._fields(), valuation_month(self), *months))
+        coarser = regraining.coarsen(self._fields(), valuation_month(self), *months)
+        return replace(self, warnings=(*self.warnings, *coarser.pop("warnings")), **coarser)
 
     def to_chainladder(self) -> Any:
         """The paid and incurred amounts as a ``chainladder.Triangle``, if that is installed."""
@@ -343,13 +352,18 @@ def _numbers(line: str, what: str, values: ArrayLike | None, dimensions: int) ->
 
 
 def _labels(origins: Sequence[int | str]) -> tuple[int | str, ...]:
-    if all(isinstance(origin, Integral) for origin in origins):
+    if all(isinstance(origin, Integral) or str(origin).isdecimal() for origin in origins):
         return tuple(int(origin) for origin in origins)
     return tuple(str(origin) for origin in origins)
 
 
 def _starts(labels: tuple[int | str, ...], months: int, given: ArrayLike | None) -> IntArray:
     if given is None:
-        numbered = all(isinstance(label, int) for label in labels)
-        given = np.array(labels if numbered else range(len(labels))) * months
+        named = [
+            [p.month for p in readings(label) if (p.months or 1) == months] for label in labels
+        ]
+        if isinstance(labels[0], int):
+            given = np.array(labels) * months
+        else:
+            given = [found[0] for found in named] if all(named) else np.arange(len(labels)) * months
     return read_only(np.array(given, dtype=np.int64))

@@ -1,4 +1,4 @@
-"""Reading transactions beside ``pandas.read_csv``, and each limit under a cap on memory and time."""
+"""Reading transactions beside ``pandas.read_csv``, and each limit under a cap."""
 
 import tempfile
 import timeit

@@ -61,6 +61,16 @@ def test_quarters_make_years_of_twelve_months():
     assert by_quarter**2 == pytest.approx(np.add.reduceat(by_year**2, [0, 4, 8]))
 
 
+def test_equal_link_ratios_have_no_scatter():
+    paid = np.outer([0.1, 0.7, 0.3, 1.1], [1, 1.7, 1.9, 2.3])
+    assert br.chain_ladder(br.Triangle(np.where(np.tri(4)[::-1], paid, nan))).mack_se == 0
+
+
+def test_a_negative_origin_offsets_the_others_estimation_error():
+    ours = br.chain_ladder(br.Triangle([[10, 20], [10, 30], [5, nan], [-5, nan]]))
+    assert ours.mack_se**2 == pytest.approx(5 * (5 + 5))  # sigma squared is 5: process risk alone
+
+
 def test_a_step_with_no_volume_is_refused():
     with pytest.raises(br.InputError, match=r"development 1-2.*hierarchical"):
         br.chain_ladder(br.Triangle([[0, 5, 6], [0, 4, nan], [1, nan, nan]]))

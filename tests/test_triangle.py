@@ -89,6 +89,19 @@ def test_a_coarser_grain_equals_adding_up_the_payments(valuation):
     assert_allclose(br.read_triangles(book, valuation=valuation)["Claims"].paid, yearly.paid)
 
 
+def test_a_year_that_lacks_quarters_is_flagged():
+    quarters = br.Triangle(
+        triangle("genins").paid, origin_months=3, starts=12 * 2020 + 9 + 3 * np.arange(10)
+    )
+    assert [warning[:11] for warning in quarters.with_grain("year").warnings] == ["Origin 2020"]
+
+
+def test_labels_in_text_fix_the_dates():
+    assert br.Triangle(CELLS, origins=["2023", "2024", "2025"]).origins == (2023, 2024, 2025)
+    quarters = br.Triangle(CELLS, origins=["2024Q4", "2025Q1", "2025Q2"], origin_months=3)
+    assert quarters.valuation == dt.date(2025, 6, 30)
+
+
 def test_a_grain_cannot_get_finer():
     with pytest.raises(br.InputError, match="only grow"):
         triangle("genins").with_grain("quarter")

@@ -30,7 +30,10 @@ def matching_residuals(fits: Sequence[Fitted]) -> pd.DataFrame:
             f"{listed(names)}: the lines have periods of different lengths, so no cells match and "
             f"their dependence cannot be measured. {ASK_FOR_TAU}"
         )
-    columns = [pd.DataFrame(fit.posterior.residuals, fit.triangle.starts).stack() for fit in fits]
+    columns = [
+        pd.DataFrame(fit.posterior.residuals, [*map(str, fit.triangle.origins)]).stack()
+        for fit in fits
+    ]
     shared = pd.concat(columns, axis=1, keys=names).dropna().sort_index()
     if len(shared) >= _LEAST_CELLS:
         shared = _net_of_effects(shared)

@@ -107,7 +107,7 @@ class Forte:
             ),
             residuals=(ratios - factor) * np.sqrt(precision * self._known_weights(triangle)),
             statistics=statistics,
-            notices=unused_ratios(triangle, ratios),
+            notices=[*unused_ratios(triangle, ratios), *self._loud_prior(problem, factor)],
         )
 
     def simulate(
@@ -124,6 +124,19 @@ class Forte:
             return np.asarray(amounts * ratios)
 
         return [develop(triangle, precisions.shape[-1], advance)]
+
+    def _loud_prior(self, problem: NormalHierarchy, factor: FloatArray) -> list[str]:
+        squares = problem.weights @ (problem.values - factor[problem.step]) ** 2
+        if (
+            self.priors != "vague"
+            or self.precision == "column"
+            or 2 * problem.rate[0] < squares / 2
+        ):
+            return []
+        return [
+            "The link ratios scatter so little that the vague prior on their precision sets much "
+            'of the risk. Consider priors="moments".'
+        ]
 
     def _weights(self, triangle: Triangle, amounts: FloatArray, origins: IntArray) -> FloatArray:
         """The weights of link ratios that start from these amounts, about 1 on average."""

@@ -95,7 +95,7 @@ class Hierarchical:
             labelled(draws, _DIMENSIONS, coordinates),
             residuals,
             statistics,
-            [*unused_ratios(triangle, ratios), *covariates.notices],
+            [*unused_ratios(triangle, ratios), *covariates.notices, *_falls(ratios)],
         )
 
     def simulate(
@@ -267,6 +267,15 @@ def _expected_noise() -> tuple[FloatArray, FloatArray]:
     sigmas = np.linspace(0, 1.2, 241) ** 2
     student = stdtrit(_DEGREES, (np.arange(10_000) + 0.5) / 10_000)
     return sigmas, np.exp(_cut(sigmas[:, None], student)).mean(axis=1)
+
+
+def _falls(ratios: FloatArray) -> list[str]:
+    if (ratios < 1).sum() <= (~np.isnan(ratios)).sum() / 3:
+        return []
+    return [
+        "The amounts often fall, and the hierarchical model expects every factor to exceed 1, so "
+        "its reserve is likely too high. Compare the mack model."
+    ]
 
 
 def _speeds(triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:

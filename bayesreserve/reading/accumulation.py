@@ -24,16 +24,15 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
     moved = last_date([np.nan_to_num(np.diff(p.values, prepend=0)) != 0 for p in pieces])
     if moved < valuation and moved == max(piece.dates[-1, 0] for piece in pieces):
         filler, valuation = "repeated amounts", moved
+    diagonal = np.concatenate([piece.values[piece.dates == valuation] for piece in pieces])
+    if (np.nan_to_num(diagonal) != 0).sum() <= len(diagonal) / 2:  # a quiet book: keep every origin
+        valuation = max(valuation, *(int(piece.dates[-1, 0]) for piece in pieces))
     cleared = []
     for piece in pieces:
         future = (piece.dates > valuation) & ~np.isnan(piece.values)
-        # Padding reaches the corner, or at least two cells past the diagonal in some row.
-        is_padded = future[-1, -1] or future.sum(axis=1).max() > 1
-        if valuation and is_padded and not piece.table.by_claim and not future.all():
+        if future[-1, -1] and piece.values.shape[1] > 1 and not piece.table.by_claim:
             emptied = replace(piece, values=np.where(future, np.nan, piece.values))
-            cleared.append(
-                emptied.told(f"The {filler} after the latest diagonal are read as the future.")
-            )
+            cleared.append(emptied.told(f"The {filler} after the latest diagonal are the future."))
         else:
             cleared.append(piece)
     return cleared
@@ -47,17 +46,23 @@ def accumulated(
     for piece in pieces:
         columns.setdefault((id(piece.amounts.cells), id(piece.amounts.chosen)), []).append(piece)
     shapes = {key: shape_is_cumulative([p.values for p in own]) for key, own in columns.items()}
-    agreed = {shape for shape in shapes.values() if shape is not None}
+    said = {
+        key: shapes[key] if own[0].amounts.cumulative is None else own[0].amounts.cumulative
+        for key, own in columns.items()
+    }
+    of_paid = next(
+        (said[key] for key, own in columns.items() if own[0].amounts.kind == "paid"), None
+    )
+    agreed = set(said.values()) - {None}
     done = []
     for key, own in columns.items():
-        adds_up = all(_adds_up(piece, totals) for piece in own)
+        amounts, adds_up = own[0].amounts, all(_adds_up(piece, totals) for piece in own)
         evidence = [
             (options.cumulative, "as asked"),
-            (
-                own[0].amounts.cumulative,
-                "being single payments" if own[0].table.by_claim else "as headed",
-            ),
+            (amounts.cumulative, "being single payments" if own[0].table.by_claim else "as headed"),
             (False if adds_up else None, "as they add up to the totals"),
+            # Incurred amounts can fall as fast as increments do.
+            (True if of_paid and amounts.kind == "incurred" else None, "like the paid amounts"),
             (shapes[key], "by their shape"),
             (next(iter(agreed)) if len(agreed) == 1 else None, "like the amounts beside them"),
         ]
@@ -81,6 +86,7 @@ def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
     """Cumulative amounts rise, or settle near their peak; increments fade. None if in doubt."""
     falls = rises = kept = peaks = 0.0
     late: list[float] = []
+    last: list[float] = []
     for values in triangles:
         steps = np.diff(values)
         falls, rises = falls - steps[steps < 0].sum(), rises + steps[steps > 0].sum()
@@ -90,11 +96,15 @@ def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
             if (peak := np.abs(known).max()) > 0:
                 kept, peaks = kept + known[-1] * np.sign(known.sum()), peaks + peak
                 late += (np.abs(np.diff(known[len(known) // 2 - 1 :])) / peak).tolist()
+                last.append(abs(known[-1] - known[-2]) / max(abs(known[-1]), 1e-9 * peak))
     if falls <= 0.1 * (falls + rises):
         return True
-    if peaks and kept < 0.5 * peaks:
+    if not peaks:
+        return None
+    levels_off = np.median(last) < 0.08
+    if kept < (0.25 if levels_off else 0.5) * peaks:
         return False
-    settled = peaks and kept >= 0.6 * peaks and np.median(late) < 0.04
+    settled = kept >= 0.6 * peaks and (np.median(late) < 0.04 or np.median(last) < 0.03)
     return True if settled or (kept >= 0.85 * peaks and falls <= 0.25 * (falls + rises)) else None
 
 
@@ -104,6 +114,11 @@ def _adds_up(piece: Piece, totals: Numbers | None) -> bool:
         return False
     stated = totals.values[piece.records.max(axis=1)]
     return bool(np.allclose(stated, np.nansum(piece.values, axis=1), rtol=1e-3, atol=0))
+
+
+def balances(piece: Piece, options: ReadOptions) -> Piece:
+    """Outstanding amounts as balances, which they are unless they are headed as movements."""
+    return _added_up(piece, False, options) if piece.amounts.cumulative is False else piece
 
 
 def _as_given(piece: Piece) -> Piece:

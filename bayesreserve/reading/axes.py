@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve import limits, periods
-from bayesreserve.arrays import BoolArray, IntArray
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.dates import Labels
@@ -34,12 +34,12 @@ def place_records(
     table: Table,
     origin: Labels,
     development: Labels | None,
-    nonzero: BoolArray,
+    amounts: FloatArray,
     options: ReadOptions,
 ) -> Axes:
-    """The axes of some records. Those with amounts show the triangle's staircase."""
+    """The axes of some records, given the largest of each one's amounts, or NaN if it has none."""
+    nonzero = amounts > 0
     origin_months = _origin_months(table, origin, options)
-    stated = _months(options.development_period)
     if development is None:
         months = origin_months or 12
         return Axes(_starts(origin, months), np.full(len(nonzero), months), months, months)
@@ -54,7 +54,7 @@ def place_records(
             shift = axes.ages[nonzero].min() - axes.development_months
             axes = Axes(starts + shift, axes.ages - shift, months, axes.development_months)
     else:
-        axes = _by_count(table, origin, origin_months, development, nonzero, stated, options)
+        axes = _by_count(table, origin, origin_months, development, amounts, options)
     if axes.origin_months not in periods.GRAINS or axes.origin_months % axes.development_months:
         raise InputError(
             f"{table.place}: origins seem to last {axes.origin_months} months and development "
@@ -150,11 +150,10 @@ def _by_count(
     origin: Labels,
     origin_months: int | None,
     development: Labels,
-    nonzero: BoolArray,
-    stated: int | None,
+    amounts: FloatArray,
     options: ReadOptions,
 ) -> Axes:
-    counts = development.numbers
+    counts, stated = development.numbers, _months(options.development_period)
     form = options.development_as or _form(table, origin, development)
     if form == "calendar":
         if origin.dated:
@@ -165,11 +164,11 @@ def _by_count(
     if form == "months":
         months = stated or int(np.gcd(_spacing(counts) or counts[0], 12))
         # Ages from 0 name each period's start, unless nothing at all is paid at 0.
-        ages = counts + months * bool((nonzero & (counts == 0)).any())
-        per_origin = _steps_per_origin(origin, ages // months, nonzero)
+        ages = counts + months * bool((amounts[counts == 0] > 0).any())
+        per_origin = _steps_per_origin(origin, ages // months, amounts)
     else:
         steps = counts + (form == "lag0")
-        per_origin = _steps_per_origin(origin, steps, nonzero)
+        per_origin = _steps_per_origin(origin, steps, amounts)
         whole = origin_months or 12
         months = (
             stated
@@ -199,19 +198,18 @@ def _form(table: Table, origin: Labels, development: Labels) -> str:
     return "lag0" if counts.min() == 0 else "lag1"
 
 
-def _steps_per_origin(origin: Labels, steps: IntArray, nonzero: BoolArray) -> int:
-    """How many development periods younger each origin is than the one before, if that is plain."""
-    origins, index = np.unique(origin.numbers[nonzero], return_inverse=True)
-    latest = np.zeros(len(origins), dtype=np.int64)
-    np.maximum.at(latest, index, steps[nonzero])
-    falls = -np.diff(latest)[np.diff(origins) == _spacing(origins)]
-    falls = falls[np.argmax(falls > 0) :] if len(falls) else falls
-    # The first fall may be cut short by the last column.
-    values, counts = np.unique(falls[1:] if len(falls) > 2 else falls, return_counts=True)
+def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> int:
+    """How many development periods younger each origin is than the last, if that is plain."""
+    marked = ~np.isnan(amounts)
     if (
-        counts.sum()
-        and counts.max() > 0.6 * counts.sum()
-        and values[counts.argmax()] in (2, 3, 4, 6, 12)
-    ):
-        return int(values[counts.argmax()])
-    return 1
+        marked & (steps == steps[marked].max()) & (origin.numbers == origin.numbers[marked].max())
+    ).any():
+        marked = amounts > 0  # the cells fill a rectangle, so only the amounts show a staircase
+    origins, index = np.unique(origin.numbers[marked], return_inverse=True)
+    latest = np.zeros(len(origins), dtype=np.int64)
+    np.maximum.at(latest, index, steps[marked])
+    falls = -np.diff(latest)[np.diff(origins) == _spacing(origins)]
+    # Origins that have reached the last column show no fall, and the first fall may be cut short.
+    falls = np.trim_zeros(falls, "f")
+    falls = falls[1:] if len(falls) > 2 else falls
+    return next((k for k in (2, 3, 4, 6, 12) if (falls == k).sum() > 0.8 * len(falls)), 1)

@@ -83,6 +83,8 @@ def _titles(grid: Grid, top: int, row: int, columns: range) -> list[str]:
     for above in range(row - 1, max(top, row - _MOST_TITLE_ROWS) - 1, -1):
         filled = [c for c in np.flatnonzero(grid.filled[above]) if c in columns]
         if sum(is_number(grid.values[above, column]) for column in filled) > 1:
+            if runs_in(grid, above):  # a form's column numbers
+                continue
             break
         texts = [grid.text(above, c) for c in filled if isinstance(grid.values[above, c], str)]
         if texts:

@@ -9,10 +9,11 @@ import numpy as np
 from bayesreserve.arrays import IntArray
 from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Grid, quoted
+from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
+from bayesreserve.reading.labels import count_in
 from bayesreserve.reading.numbers import is_number
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.table import Amounts, stated
+from bayesreserve.reading.table import Amounts, filled_down, stated
 from bayesreserve.reading.vocabulary import Kind, Role
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
@@ -52,6 +53,23 @@ class Headings:
             )
         return columns
 
+    def year_and_part(self, rows: IntArray, columns: Sequence[int]) -> Cells | None:
+        """One label from a column of years and a column of quarters or months counted from 1."""
+        units = {vocabulary.unit_months(self.texts[column]) or 0: column for column in columns}
+        if len(columns) != 2 or len(units) != 2 or max(units) != 12 or not min(units):
+            return None
+        months, years = min(units), filled_down(self.grid.at(rows, units[12]), "year")
+        parts = [
+            count.number if (count := count_in(v)) else 0
+            for v in self.grid.values[rows, units[months]]
+        ]
+        if not all(1 <= part * months <= 12 for part in parts):
+            return None
+        letter = {6: "H", 3: "Q", 1: "M"}[months]
+        return years.reading(
+            [f"{as_text(y)}{letter}{n}" for y, n in zip(years.values, parts, strict=True)]
+        )
+
     def amounts(
         self,
         rows: IntArray,
@@ -90,12 +108,11 @@ class Headings:
         found_amounts = []
         for column, what in chosen.items():
             own = vocabulary.is_cumulative(self.texts[column])
+            own = cumulative if own is None and what != "outstanding" else own
             line = self.texts[column] if list(chosen.values()).count(what) > 1 else ""
             line = vocabulary.name_in(line) or line
             cells = self.grid.at(rows, column)
-            found_amounts.append(
-                Amounts(what, cells, cumulative if own is None else own, line=line)
-            )
+            found_amounts.append(Amounts(what, cells, own, line=line))
         return found_amounts
 
     def _asked_for(self, options: ReadOptions) -> dict[int, Kind | None]:

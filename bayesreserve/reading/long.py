@@ -84,7 +84,9 @@ def long_table(
         amounts = [part for each in amounts for part in by_measure(each, measures[0])]
 
     development_heading = headings.texts.get(development_column, "")
-    by_claim = development is not None and _is_by_claim(headings, origin, development, options)
+    by_claim = development is not None and _is_by_claim(
+        headings, origin, development, keys + measures, options
+    )
     if development is not None and not by_claim and not options.line:
         keys += _further_keys(headings, [development, origin, *keys, *measures], taken, notices)
     unused = [
@@ -145,7 +147,7 @@ def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
 def _origin(header: LongHeader, first: Cells) -> tuple[int, Cells]:
     """The finest of the origin columns, provided that they are views of one date."""
     headings = header.headings
-    parts = _year_and_part(headings, first.rows, header.origins)
+    parts = headings.year_and_part(first.rows, header.origins)
     if parts is not None:
         return header.origins[0], parts
     candidates = [first, *(headings.grid.at(first.rows, column) for column in header.origins[1:])]
@@ -164,31 +166,12 @@ def _years(cells: Cells) -> IntArray:
     return np.array([next((p.month // 12 for p in periods.readings(v)), 0) for v in values])[codes]
 
 
-def _year_and_part(headings: Headings, rows: IntArray, columns: list[int]) -> Cells | None:
-    """One label from a column of years and a column of quarters or months counted from 1."""
-    units = {vocabulary.unit_months(headings.texts[column]): column for column in columns}
-    if len(columns) != 2 or len(units) != 2 or 12 not in units or None in units:
-        return None
-    years = filled_down(headings.grid.at(rows, units.pop(12)), "year")
-    ((months, column),) = units.items()
-    counts = [count_in(value) for value in headings.grid.values[rows, column]]
-    if not _years(years).all() or not all(
-        c and 1 <= c.number * (months or 1) <= 12 for c in counts
-    ):
-        return None
-    letter = {6: "H", 3: "Q"}.get(months or 1, "M")
-    pairs = zip(years.values, counts, strict=True)
-    return years.reading(
-        [f"{as_text(year)}{letter}{count.number}" for year, count in pairs if count]
-    )
-
-
 def _development(header: LongHeader, rows: IntArray, origin: Cells) -> tuple[int, Cells | None]:
     """The development column that tells the most records apart; payment dates first."""
     headings = header.headings
     if not header.developments:
         return -1, None
-    parts = _year_and_part(headings, rows, header.developments)
+    parts = headings.year_and_part(rows, header.developments)
     if parts is not None:
         return header.developments[0], parts
     payments = [c for c in header.developments if c in headings.with_role("payment")]
@@ -235,7 +218,7 @@ def _keys(
 
 
 def _is_by_claim(
-    headings: Headings, origin: Cells, development: Cells, options: ReadOptions
+    headings: Headings, origin: Cells, development: Cells, keys: list[Cells], options: ReadOptions
 ) -> bool:
     if options.layout:
         return options.layout == "transactions"
@@ -246,16 +229,14 @@ def _is_by_claim(
     def mid_month(cells: Cells) -> bool:
         return any(not any(period.on_boundary for period in found) for found in dates(cells))
 
-    if headings.with_role("claim") and _variety([origin, development]) < len(origin.rows):
+    column = development.columns[0]
+    if mid_month(origin) or (
+        mid_month(development) and column not in headings.with_role("calendar")
+    ):
         return True
-    is_payment = development.columns[0] in headings.with_role("payment")
     by_day = any(found[0].day for found in dates(development))
-    is_valuation = development.columns[0] in headings.with_role("calendar")
-    return (
-        mid_month(origin)
-        or (is_payment and by_day)
-        or (mid_month(development) and not is_valuation)
-    )
+    itemised = headings.with_role("claim") or (by_day and column in headings.with_role("payment"))
+    return bool(itemised) and _variety([origin, development, *keys]) < len(origin.rows)
 
 
 def _further_keys(

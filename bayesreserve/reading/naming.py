@@ -65,7 +65,7 @@ def _names(pieces: Sequence[Piece]) -> list[str]:
     if differ(sheets) or differ(titles):
         candidates = candidates[1 if differ(sheets) else 2 :]
     candidates += [joined(sheets, titles, own), joined(numbered, own)]
-    names = next((names for names in candidates if not _collide(pieces, names)), own)
+    names = next((names for names in candidates if _suffice(pieces, names)), own)
     of_claims = next(name for name, piece in zip(sheets, pieces, strict=True) if _is_claims(piece))
     file = PurePath(grids[0].source).stem if grids[0].source[0] != "<" else UNNAMED
     return [name or of_claims or file for name in names]
@@ -92,13 +92,13 @@ def _titles(pieces: Sequence[Piece]) -> list[str]:
     return [by_table[id(piece.table)] for piece in pieces]
 
 
-def _collide(pieces: Sequence[Piece], names: list[str]) -> bool:
-    """Whether some line would get two different triangles of one measure."""
+def _suffice(pieces: Sequence[Piece], names: list[str]) -> bool:
+    """Whether all claims or none get a name, and no line two different triangles of one measure."""
+    claims = [(piece, name) for piece, name in zip(pieces, names, strict=True) if _is_claims(piece)]
     first: dict[tuple[str, str | None], Piece] = {}
-    return any(
-        not first.setdefault((name.casefold(), piece.amounts.kind), piece).holds_same(piece)
-        for piece, name in zip(pieces, names, strict=True)
-        if _is_claims(piece)
+    return len({bool(name) for _, name in claims}) == 1 and all(
+        first.setdefault((name.casefold(), piece.amounts.kind), piece).holds_same(piece)
+        for piece, name in claims
     )
 
 

@@ -16,22 +16,20 @@ from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pieces import Piece
 from bayesreserve.reading.table import Amounts, Table, left_out
 from bayesreserve.reading.transactions import with_quiet_periods
-from bayesreserve.triangle import BY_ORIGIN, MEASURES
+from bayesreserve.reading.vocabulary import role_of
+from bayesreserve.triangle import BY_ORIGIN
 
 
 def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) -> list[Piece]:
     """The pieces of a table, given the numbers in each of its sets of amounts."""
     origin, development = read_labels(table.origin, table.development, options.day_first)
     columns = list(zip(table.amounts, numbers, strict=True))
-    if table.by_claim:  # a balance or a premium on each payment's row cannot be added up
-        unused = [str(amounts.kind) for amounts, _ in columns if amounts.kind not in MEASURES]
-        table.notices.extend(left_out("the amounts of", unused))
-        columns = [column for column in columns if column[0].kind in MEASURES]
-    known, nonzero = np.zeros((2, len(origin.numbers)), dtype=bool)
+    columns = _summable(table, columns, options) if table.by_claim else columns
+    largest: FloatArray = np.full(len(origin.numbers), np.nan)
     for amounts, found in columns:
         if amounts.kind not in BY_ORIGIN or development is None:
-            known |= ~np.isnan(found.values)
-            nonzero |= np.abs(found.values) > 0
+            largest = np.fmax(largest, np.abs(found.values))
+    known, nonzero = ~np.isnan(largest), largest > 0
     usable = _usable(development, nonzero, options) if development else known
 
     lines = table.records_by_line()
@@ -48,7 +46,7 @@ def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) ->
             name,
             records,
             labels[0],
-            place_records(table, *labels, nonzero[records], options),
+            place_records(table, *labels, largest[records], options),
         )
         for amounts, found in columns:
             if piece := line.piece(amounts, found, cells):
@@ -59,6 +57,29 @@ def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) ->
             pieces, development.where(np.flatnonzero(usable & known)), options
         )
     return pieces
+
+
+def _summable(
+    table: Table, columns: list[tuple[Amounts, Numbers]], options: ReadOptions
+) -> list[tuple[Amounts, Numbers]]:
+    """On a payment's row, a premium or a claim's balance must not be added up."""
+    is_told = options.cumulative is not None or role_of(table.development_heading) == "calendar"
+
+    def adds_up(amounts: Amounts) -> bool:
+        moves = amounts.cumulative is False
+        return {"paid": True, "incurred": moves or is_told, "outstanding": moves}.get(
+            str(amounts.kind), False
+        )
+
+    kept = [column for column in columns if adds_up(column[0])]
+    unused = [str(amounts.kind) for amounts, _ in columns if not adds_up(amounts)]
+    if "incurred" in unused and (not kept or options.measure == "incurred"):
+        raise InputError(
+            f"{table.place}: the incurred amounts may be movements or each claim's running total, "
+            "and only movements can be added up. If they are movements, say --incremental."
+        )
+    table.notices.extend(left_out("the amounts of", unused))
+    return kept
 
 
 def _usable(development: Labels, nonzero: BoolArray, options: ReadOptions) -> BoolArray:

@@ -85,7 +85,9 @@ def check_unbroken(grid: Grid, run: Run) -> None:
 
 def _label(grid: Grid, row: int, column: int) -> _Label:
     value = grid.values[row, column]
-    if found := periods.readings(value):
+    found = periods.readings(value)
+    # An amount such as 45000 is also a spreadsheet's day number, but hardly that of a month's end.
+    if found and (found[0].on_boundary or not is_number(value)):
         return _Label(column, frozenset(period.month for period in found), dated=True)
     if count := count_in(value):
         return _Label(column, frozenset([count.number]), words=count.words)

@@ -95,8 +95,8 @@ def _separator(sample: str) -> str:
     enough = 0.6 * max(counts.values())
     best = next(mark for mark in _SEPARATORS if counts[mark] >= enough)
     # In aligned text a comma marks thousands or decimals, so spaces alone part the numbers.
-    spaced = sum(bool(re.match(r" *[\w/.-]*\d +[-(]?[\d.,]+\)?( |$)", line)) for line in lines)
-    return " " if not counts[best] or (best == "," and spaced > len(lines) / 2) else best
+    spaced = sum(bool(re.match(r" *[\w/.-]*\d( +[-(]?[\d.,]+\)?){2}( |$)", line)) for line in lines)
+    return " " if not counts[best] or (best == "," and spaced > len(lines) / 3) else best
 
 
 def _delimited(text: str, separator: str, source: str) -> Objects:

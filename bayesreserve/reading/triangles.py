@@ -8,7 +8,7 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.accumulation import accumulated, without_padding
+from bayesreserve.reading.accumulation import accumulated, balances, without_padding
 from bayesreserve.reading.assembly import assemble
 from bayesreserve.reading.blocks import tables_in
 from bayesreserve.reading.grid import Grid, quoted
@@ -71,6 +71,7 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
     unnamed = options.measure or (named if named in MEASURES else "paid")
     # With nothing else to read, the option measure overrules a title.
     overruled = options.measure and len(tables) == len(tables[0].amounts) == 1
+    _check_measures_named(tables, options)
     kept = []
     for table in tables:
         if any(each.kind is None for each in table.amounts) and not options.measure:
@@ -94,6 +95,17 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
             "they are claims, say which with --measure."
         )
     return kept
+
+
+def _check_measures_named(tables: list[Table], options: ReadOptions) -> None:
+    """Beside tables that name their measure, one that does not could hold anything."""
+    kinds = {amounts.kind for table in tables for amounts in table.amounts}
+    for table in tables if kinds & set(MEASURES) and not options.measure else ():
+        if any(amounts.kind is None for amounts in table.amounts):
+            raise InputError(
+                f"{table.place}: other tables are titled paid or incurred, and this one is not. "
+                "Title it, or name it with --measure, or leave it out with --sheets or --cells."
+            )
 
 
 def _no_table(grids: list[Grid]) -> InputError:
@@ -126,7 +138,7 @@ def _pieces(tables: list[Table], options: ReadOptions) -> list[Piece]:
         claims = [piece for piece in developing if piece.amounts.kind in MEASURES]
         totals = tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
         pieces += accumulated(claims, totals, options)
-        pieces += [piece for piece in developing if piece.amounts.kind not in MEASURES]
+        pieces += [balances(p, options) for p in developing if p.amounts.kind not in MEASURES]
         pieces += [piece for piece in found if piece.amounts.kind in BY_ORIGIN]
     return [piece for piece in pieces if not np.isnan(piece.values).all()]
 

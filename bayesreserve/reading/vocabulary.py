@@ -35,13 +35,13 @@ def _time_of(events: str) -> str:
 _ROLES: dict[Role, re.Pattern[str]] = {
     "payment": _words(
         _time_of(
-            "payments?|paid|pay|pmt|transaction|trans|txn|booking|booked|posting|settlement|zahlungs?|"
+            "payments?|paid|pay|check|cheque|pmt|transaction|trans|txn|booking|booked|posting|settlement|zahlungs?|"
             "zahl|buchungs?|paiement|reglement|pagamento|liquidazione|pago|betaal|betalings?|transactie"
         )
         + "|boekdatum|paid on"
     ),
     "lag": _words(
-        r"dev|devel\w*|dev(?:yr|year|lag|period|month)|dy|dq|lag|age|delay|maturity|"
+        r"dev|aj|devel\w*|dev(?:yr|year|lag|period|month)|dy|dq|lag|age|delay|maturity|"
         r"duration|abwicklung\w*|entwicklung\w*|"
         r"deroulement|sviluppo|antidurata|differimento|desarrollo|ontwikkel\w*|afwikkel\w*|uitloop\w*"
     ),
@@ -78,10 +78,11 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
         r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|sev|severit\w*|averages?|avg|rate|"
         r"ultimates?|ibnr|bulk|best estimate|projected|completed|forecast|percent\w*|limit|"
         r"deductible|\w*faktor\w*|\w*quoten?|facteurs?|coefficient\w*|cadences?|fattor[ei]|"
+        r"frequenc\w*|schatzwert|meilleure|miglior\w*|mejor|beste|"
         r"factores|\w*factoren"
     ),
     "counts": _words(
-        r"counts?|numbers? of|no of|closed|\w*anzahl|stuck\w*|nombre d\w*|nb|numero|aantal\w*"
+        r"counts?|numbers|number of|no of|closed|\w*anzahl|stuck\w*|nombre d\w*|nb|numero|aantal\w*"
     ),
     "premium": _words(
         r"prem|premiums?|ep|[gn][ew]p|\w*pramien?|\w*praemien?|\w*beitrage?|\w*beitraege|primes?|"
@@ -91,26 +92,26 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
         r"exposures?|payroll|policies|vehicles|jahreseinheiten|exposition|esposizione|exposicion"
     ),
     "incurred": _words(
-        r"incur\w*|inc loss|reported|\w*aufwand|\w*aufwendungen|charges?|encourus?|onere|costo|"
+        r"incur\w*|^inc$|geleden|inc loss|reported|\w*aufwand|\w*aufwendungen|charges?|encourus?|onere|costo|"
         r"incurrid[oa]s?|siniestralidad|schadelast"
     ),
     "paid": _words(
-        r"paid|payments?|\w*zahlung(?:en)?|[bg]ezahlte?|paye[es]*|paiements?|reglements?|regles?|"
+        r"paid|^pd$|payments?|\w*zahlung(?:en)?|[bg]ezahlte?|paye[es]*|paiements?|reglements?|regles?|"
         r"pagat[oi]|pagament[oi]|pagad[oa]s?|pagos?|betaalde?|\w*betaling(?:en)?|uitkeringen"
     ),
     "outstanding": _words(
         r"outstanding|os|o s|case|rbns|reserves?|\w*reserven?|\w*ruckstellung\w*|provisions?|psap|"
-        r"riserv[ae]|reservas?|pendientes?|\w*voorziening\w*"
+        r"riserv\w+|reservas?|pendientes?|\w*voorziening\w*"
     ),
 }
 _INCREMENTAL = _words(
     r"(?:non|not|nicht|no|niet) ?[ck]umul\w*|no acumul\w*|de[ck]umul\w*|in[ck]rement\w*|incr|"
-    r"movements?|in (?:the )?(?:year|period|quarter|month)|zuwachs\w*"
+    r"movements?|change in|in (?:the )?(?:year|period|quarter|month)|zuwachs\w*"
 )
 _CUMULATIVE = _words(r"[ck]um|(?:ge|ac|a)?[ck]umul\w*|to date|itd")
 _ASIDE = re.compile(
-    r"\b(?:excl\w*|incl\w*|ex|net of|without|less|before|plus|ohne|inkl\w*|hors|for|used)\b.*|"
-    r"years in which.*|reported (?:at|as|in)\b.*|\b(?:source|quelle|note)\b.*"
+    r"\b(?:excl\w*|incl\w*|ex|net of|without|less|before|ohne|inkl\w*|hors|for|used)\b.*|"
+    r"reported (?:at|as|in)\b.*|\b(?:source|quelle|note)\b.*"
 )
 _SIDE_AMOUNT = _words(r"a?u?lae|salvage|subrogation|expenses?|ceded|recover\w*|fees?")
 _AMOUNT = _words(
@@ -127,11 +128,12 @@ _PRIOR = _words(
 _FILLER = _words(
     r"\d+|s|k|x|and|of|in|the|by|at|as|to|end|non|und|et|e|y|en|de|des|du|di|per|nach|triangles?|\w*dreieck\w*|"
     r"triangol[oi]|triangulos?|\w*driehoek|data|daten|input|table|earned|thousands?|millions?|omitted|"
-    r"[kt]?eur|euros?|usd|gbp|chf|tsd|sheet|tabelle|feuil|foglio|hoja|blad|run off|absolute"
+    r"[kt]?eur|euros?|usd|gbp|chf|tsd|sheet|tabelle|feuil|foglio|hoja|blad|plus|run off|absolute"
 )
 _BOILERPLATE = re.compile(
-    r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|s\.19\.01[.\d]*|"
-    r"non-life insurance claims.*|net losses and .*|but not settled|"
+    r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|^part \d\w?$|"
+    r"s\.19\.01[.\d]*|"
+    r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|but not settled|"
     r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
     re.IGNORECASE,
 )
@@ -167,12 +169,13 @@ def role_of(heading: str) -> Role | None:
 @lru_cache(maxsize=10_000)
 def kind_of(heading: str) -> Kind | None:
     """What the amounts under a heading or title are; None if it names both measures or neither."""
+    text = re.sub(r"years in which .*?incurred", "", words(heading))
     text = _ROLES["origin"].sub(
-        "", _ASIDE.sub("", words(heading)).replace("but not settled", "rbns")
+        "", _ASIDE.sub("", text.replace("reported but not settled", "rbns"))
     )
-    if "rbns" in text:
-        return "outstanding"
     found = [kind for kind, pattern in _KINDS.items() if pattern.search(text)]
+    if found[-2:] == ["paid", "outstanding"] and found[0] in ("paid", "incurred"):
+        return "incurred"
     if found[:2] == ["incurred", "paid"]:
         return "paid" if re.match(r"charges? (paye|regle)|costo pagat", text) else None
     return found[0] if found else None
@@ -199,7 +202,10 @@ def is_amount(heading: str) -> bool:
 
 def is_side_amount(heading: str) -> bool:
     """Whether a heading is of expenses, recoveries or the like, which give way to the claims."""
-    return bool(_SIDE_AMOUNT.search(_ASIDE.sub("", words(heading))))
+    text = _ASIDE.sub("", words(heading))
+    return bool(_SIDE_AMOUNT.search(text)) and not re.search(
+        r"(?:loss|losses|claims?) (?:and )?alae", text
+    )
 
 
 def is_total(label: str) -> bool:

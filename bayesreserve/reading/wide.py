@@ -10,6 +10,7 @@ from bayesreserve import periods
 from bayesreserve.arrays import IntArray
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
+from bayesreserve.reading.columns import Headings
 from bayesreserve.reading.grid import Cells, Grid
 from bayesreserve.reading.labels import count_in, is_origin, origin_number
 from bayesreserve.reading.numbers import is_error, is_number, is_unknown
@@ -25,7 +26,7 @@ from bayesreserve.reading.table import (
     stated,
 )
 from bayesreserve.reading.vocabulary import Kind, same_words
-from bayesreserve.triangle import BY_ORIGIN
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 _CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
 
@@ -91,11 +92,12 @@ def _label_column(grid: Grid, run: Run, options: ReadOptions) -> int | None:
     """The column left of the run that labels the rows; a run may share its neighbour's."""
     below = grid.values[run.row + 1 : run.row + 12]
 
-    def merit(column: int) -> tuple[bool, bool, bool, int]:
+    def merit(column: int) -> tuple[int, ...]:
         heading = grid.text(run.row, column)
         return (
             same_words(heading, options.origin),
             vocabulary.role_of(heading) in ("origin", "time", "lag"),
+            vocabulary.unit_months(heading) in (1, 3, 6),
             sum(bool(periods.readings(value)) for value in below[:, column]) > 1,
             -column,
         )
@@ -123,7 +125,14 @@ def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
             frame.margin(row),
         )
         section = sections[-1]
-        if _is_label(label) and not any(map(vocabulary.is_total, margin)):
+        # Paid and incurred rows may share an origin that is written once.
+        continues = (
+            label == ""
+            and section.rows
+            and stated(margin)[0] in MEASURES
+            and any(map(is_number, cells))
+        )
+        if (_is_label(label) or continues) and not any(map(vocabulary.is_total, margin)):
             if titles and label in grid.values[section.rows, frame.side].tolist():
                 sections.append(section := _Section(titles))
             elif not section.rows:
@@ -164,8 +173,17 @@ def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOpt
     )
     titles = [run.words, *([] if vocabulary.role_of(corner) else [corner]), *titles]
     kind, cumulative = stated([corner, *titles, grid.sheet])
+    if kind == "outstanding":  # a balance, unless its own title says otherwise
+        cumulative = next((stated([t])[1] for t in [corner, *titles] if stated([t])[0]), None)
     cells = grid.at(rows[:, None], frame.data)
-    down = grid.at(rows[each_record], frame.side)
+    headings = Headings.of(grid, run.row)
+    of_origin = [
+        c for c in headings.with_role("origin", "time") if run.span.start <= c < frame.data[0]
+    ]
+    labels = headings.year_and_part(rows, of_origin) or filled_down(
+        grid.at(rows, frame.side), "origin"
+    )
+    down = labels.where(each_record)
     across = grid.at(run.row, np.tile(run.columns, len(rows)))
     transposed = _is_transposed(down, across, cells, down_heading, options)
 
@@ -201,7 +219,13 @@ def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOpt
             unused.append(heading or grid.cell(section.rows[0], column))
             totals = beside if vocabulary.is_total(heading) and not transposed else totals
 
-    skipped = [" ".join(frame.margin(row)) or grid.cell(row, frame.side) for row in section.skipped]
+    skipped = []
+    for row in section.skipped:
+        heading = " ".join(frame.margin(row))
+        if transposed and (own := _by_origin(heading, options)):
+            amounts.append(Amounts(own, grid.at(row, np.tile(frame.data, len(rows)))))
+        else:
+            skipped.append(heading or grid.cell(row, frame.side))
     return Table(
         place=grid.place(run.row, frame.side),
         origin=across if transposed else down,

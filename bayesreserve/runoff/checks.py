@@ -25,8 +25,10 @@ def yardstick(triangle: Triangle) -> ChainLadder | None:
 def doubts(triangle: Triangle, reserve: FloatArray) -> list[str]:
     """Where the simulated reserve parts from the chain ladder, or stops too early."""
     classical = yardstick(triangle)
-    if classical is None:
-        return []
+    return [*(_differences(classical, reserve) if classical else []), *_unfinished(triangle)]
+
+
+def _differences(classical: ChainLadder, reserve: FloatArray) -> list[str]:
     found = []
     gap, width = reserve.mean() - classical.reserve, reserve.std()
     if abs(gap) > max(_NOTABLE_GAP * abs(classical.reserve), np.nan_to_num(classical.mack_se)):
@@ -40,13 +42,18 @@ def doubts(triangle: Triangle, reserve: FloatArray) -> list[str]:
             f"The reserve's standard error is {width / classical.mack_se:.1f} times Mack's, so the "
             "capital rests more on the model's assumptions than on the scatter in this triangle."
         )
-    last_year = classical.factors[-(12 // triangle.development_months) :].prod() - 1
-    if last_year > _STILL_DEVELOPING:
-        found.append(
-            f"Claims still grow by {last_year:.1%} in the last year of development. The figures "
-            "stop there, with no tail, so the reserve is likely too low."
-        )
     return found
+
+
+def _unfinished(triangle: Triangle) -> list[str]:
+    last = triangle.cumulative[:, -1 - 12 // triangle.development_months :]
+    before, after = last[~np.isnan(last[:, 0] + last[:, -1])][:, [0, -1]].sum(axis=0)
+    if not after > (1 + _STILL_DEVELOPING) * before > 0:
+        return []
+    return [
+        f"Claims still grow by {after / before - 1:.1%} in the last year of development. The "
+        "figures stop there, with no tail, so the reserve is likely too low."
+    ]
 
 
 def assumptions(triangle: Triangle, schedule: Schedule, curve: Curve | None) -> list[str]:

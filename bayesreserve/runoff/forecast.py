@@ -170,8 +170,8 @@ class Forecast(Displayed):
         if not years:
             raise InputError(
                 f"{name}: every origin has reached the last development period, so there is "
-                "nothing to forecast. If the future cells are filled in, cut the triangle at the "
-                "valuation date."
+                "nothing to forecast. If the line is settled, leave it out (--lines); if its "
+                "future cells are filled in, cut it at the valuation date (--valuation)."
             )
         size, fewer = (
             self.scenarios * years,

@@ -62,7 +62,8 @@ def _payments(groups: IntArray, weights: FloatArray, cumulative: FloatArray) -> 
     from scipy.sparse import csr_array
 
     cells = np.flatnonzero(weights)
-    weight, group = weights.ravel()[cells], groups.ravel()[cells]
-    entries = np.r_[weight, -weight], (np.r_[group, group], np.r_[cells, cells - 1])
-    matrix = csr_array(entries, shape=(groups.max() + 1, weights.size))
-    return np.asarray(matrix @ cumulative.reshape(weights.size, -1))
+    entries = weights.ravel()[cells], (groups.ravel()[cells], np.arange(len(cells)))
+    rows = cumulative.reshape(weights.size, -1)
+    return csr_array(entries, shape=(groups.max() + 1, len(cells))) @ (
+        rows[cells] - rows[cells - 1]
+    )

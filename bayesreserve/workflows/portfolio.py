@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 
 import pandas as pd
 import xarray as xr
@@ -21,6 +22,9 @@ from bayesreserve.workflows.dependence import resolve_copula, settle_dependence
 from bayesreserve.workflows.lines import TOTAL, check_not_total
 
 _FEW_IN_THE_TAIL = 50
+_ALIKE = {
+    name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,7 +146,7 @@ def aggregate(
     Parameters
     ----------
     forecasts
-        By line, all with the same curve and number of scenarios.
+        By line, all with the same curve, timing and number of scenarios.
     dependence
         The result of ``fit_copula``; a ``Copula``; or a family to fit to the models' residuals.
     """
@@ -177,8 +181,8 @@ def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
         check_type(f'forecasts["{name}"]', forecast, Forecast, hint)
     (first, reference), *others = forecasts.items()
     for name, forecast in others:
-        for setting in ("scenarios", "curve"):
-            if getattr(forecast, setting) != getattr(reference, setting):
+        for setting, of in _ALIKE.items():
+            if of(forecast) != of(reference):
                 raise InputError(
                     f'forecasts: "{first}" and "{name}" differ in their {setting}, so they '
                     "cannot be added up. Simulate them alike."

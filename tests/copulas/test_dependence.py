@@ -107,6 +107,15 @@ def test_lines_that_share_too_few_cells_ask_for_a_tau():
     assert any("different dates" in warning for warning in analysis.warnings)
 
 
+def test_cells_are_matched_by_their_origins_label():
+    paid, labels = triangle("genins").paid, list("abcdefghij")
+    lines = {
+        "A": br.Triangle(paid, origins=labels),
+        "B": br.Triangle(paid[2:, :8], origins=labels[2:]),
+    }
+    assert quick_analysis(lines).dependence.tau > 0.8
+
+
 def test_the_users_own_series_replace_the_residuals():
     frame = series("clayton", 0.6, 40).set_axis(["Motor liability", "Motor other"], axis=1)
     analysis = quick_analysis(copula=br.Copula("clayton", statistic=frame.assign(year=range(40))))

@@ -80,6 +80,12 @@ def test_a_precision_for_each_column_keeps_early_noise_from_late_steps():
     assert own["reserve_sd"] == pytest.approx(own["mack_se"], rel=0.5)
 
 
+def test_a_vague_prior_that_outweighs_the_data_is_told():
+    assert not fitted("Motor liability", GIBBS).posterior.notices
+    calm = replace(WEIGHTED, paid=WEIGHTED.paid**0.01)
+    assert "vague prior" in br.fit(calm, GIBBS, seed=1, progress=False).notices[-1]
+
+
 def test_missing_weights_are_named():
     with pytest.raises(br.InputError, match='precision="exposure" needs exposure'):
         br.fit(WEIGHTED, Forte(precision="exposure"), progress=False)

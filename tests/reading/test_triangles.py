@@ -47,6 +47,7 @@ SAME = {
     "labels from narrow cells": WIDE.replace("AY,1", "AY,1E+00").replace("2023", "2.023E+03"),
     "a total of the labels too": long("Line,AY,Dev,Paid", "Fire,{o},{d},{x}")
     + "\nTotal,42455,10,9200",
+    "measures under one origin": "AY,Type,1,2,3\n2023,Paid,1000,1800,2000\n,Incurred,2000,2000,2000\n2024,Paid,1100,2100,\n,Incurred,2200,2200,\n2025,Paid,1200,,\n,Incurred,2400,,",
     "a declared separator": "sep=;\n" + WIDE.replace(",", ";"),
     "a heading over the labels": ",Development year\n" + WIDE.replace("1,2,3", "Dev 1,Dev 2,Dev 3"),
     "intervals": WIDE.replace("1,2,3", "0-12,12-24,24-36"),
@@ -145,6 +146,13 @@ def test_the_same_triangle_in_a_frame(frame):
             ("2024Q1", "2024Q2", "2024Q3"),
             (3, 3, 3),
         ),
+        (
+            WIDE.replace("2023", "Q2 2024")
+            .replace("\n2024", "\nQ3 2024")
+            .replace("2025", "Q4 2024"),
+            ("2024Q2", "2024Q3", "2024Q4"),
+            (3, 3, 3),
+        ),
         (WIDE.replace("1,2,3", "6,18,30"), (2023, 2024, 2025), (12, 12, 6)),
         (
             long(
@@ -233,6 +241,41 @@ def test_schedule_p_parts_pair_up_by_line(read):
     assert_array_equal([lines["HOMEOWNERS"].paid, lines["AUTO"].incurred], [PAID, 4 * PAID])
 
 
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [[9, 4, 0, 2, 0], [7, 3, 0, 0], [8, 0, 1], [6, 0], [5]],
+        [[9, 4, 1, 0, 0], [7, 3, 0, 0], [8, 0, 0], [0, 0], [0]],
+    ],
+)
+def test_a_quiet_book_keeps_its_zeros_and_its_grain(read, cells):
+    text = "Incremental,1,2,3,4,5\n" + "\n".join(
+        ",".join(map(str, [2021 + i, *row])) for i, row in enumerate(cells)
+    )
+    (triangle,) = read(text).values()
+    assert (triangle.latest.tolist(), triangle.development_months) == (
+        [sum(row) for row in cells],
+        12,
+    )
+    assert str(triangle.valuation) == "2025-12-31"
+
+
+@pytest.mark.parametrize(
+    "heading", ["Paid + case", "Incurred claims (paid + RBNS)", "Pagato + riservato"]
+)
+def test_paid_plus_reserves_is_incurred_however_fast_it_falls(read, heading):
+    rows = (f"{o},{d},{x},{9000 // d**2}" for o, d, x in CELLS)
+    (triangle,) = read("\n".join([f"AY,Dev,Paid loss & ALAE,{heading}", *rows])).values()
+    assert_array_equal([triangle.paid[0], triangle.incurred[0]], [PAID[0], [9000, 2250, 1000]])
+
+
+def test_movements_in_reserves_are_added_up_and_running_totals_are_not(read):
+    (triangle,) = read(long("AY,Dev,Paid,Change in case reserve", "{o},{d},{x},-5")).values()
+    assert_array_equal(triangle.incurred, PAID - [5, 10, 15])
+    with pytest.raises(br.InputError, match="running total"):
+        read(PAYMENTS.replace("Amount", "Total incurred"), day_first=True)
+
+
 def test_a_total_line_is_left_out_and_said_to_be(read):
     text = long("Class,AY,Dev,Paid", "Fire,{o},{d},{x}\nFIRE 2,{o},{d},{x}\nAll lines,{o},{d},{x}0")
     lines = read(text)
@@ -296,6 +339,7 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
             "--encoding",
             {"encoding": "cp1251"},
         ),
+        ("Paid\n" + WIDE + "Other\n" + WIDE, "this one is not.*--cells", {"cells": "A1:D5"}),
         (WIDE.replace("2024", "2O24"), '"2O24" is not an origin', None),
         (WIDE.replace("2025", "2025 (est)"), "is not an origin", None),
         (

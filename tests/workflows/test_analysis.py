@@ -166,6 +166,25 @@ def test_a_model_that_cannot_take_a_shape_names_one_that_can(model):
         quick_analysis(from_inputs("true_zeros"), model)
 
 
+def test_a_book_that_never_moves_has_no_reserve_and_no_risk():
+    still = br.Triangle(np.where(np.tri(5)[::-1], np.linspace(0.1, 0.9, 5)[:, None], nan))
+    total = quick_analysis(still, runoff=br.RunOff()).total
+    assert (total.best_estimate, total.scr, total.risk_margin["II"], len(total.notices)) == (
+        0,
+        0,
+        0,
+        1,
+    )
+
+
+def test_falling_incurred_amounts_are_flagged_by_the_default_model():
+    analysis = quick_analysis(
+        triangle("usaa").with_measure("incurred"), "hierarchical", sampling=QUICK
+    )
+    assert any("often fall" in notice for notice in analysis.notices)
+    assert any("above the chain ladder" in warning for warning in analysis.warnings)
+
+
 def test_an_origin_with_nothing_paid_is_rereserved():
     analysis = quick_analysis(
         from_inputs("true_zeros"), "hierarchical", runoff=br.RunOff(), sampling=QUICK
