@@ -14,7 +14,7 @@ SHARED = ROOT.parent / "shared"
 REFERENCE = tomllib.loads((ROOT / "tests/reference.toml").read_text(encoding="utf-8"))
 MOTOR = ("Motor other", "Motor liability")
 CURVE = br.load_sample_curve()
-QUICK = br.Sampling(draws=500, tune=400)
+QUICK = br.Sampling(draws=500, tune=400, retry=False)
 BOX = br.RunOff(rereserving="actuary_in_the_box")
 GIBBS = br.models.Forte(sampler="gibbs")
 

@@ -106,7 +106,7 @@ def test_a_statistic_is_read_from_beside_the_analysis(command, tmp_path):
         ('[copula]\ntau = "high"', "copula tau"),
         ("[curve]\nrat = 0.03", 'Did you mean "rate"'),
         ("capital = 3", "under [capital]"),
-        ("seed = ", "line 2"),
+        ("seed = one\n", "line 2"),
     ],
 )
 def test_a_mistake_in_toml_is_named(command, tmp_path, text, words):

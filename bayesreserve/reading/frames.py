@@ -25,7 +25,7 @@ def frame_grid(frame: pd.DataFrame, source: str = FRAME) -> Grid:
     first = frame.columns[0][-1] if depth > 1 else frame.columns[0]
     is_bare = count_in(first) is not None or bool(periods.readings(first))
     numbered = index.names == [None] and index.dtype.kind in "iu"
-    if list(frame.columns) == list(range(frame.shape[1])) and frame.dtypes.iloc[0].kind == "O":
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])) and frame.dtypes.iloc[0].kind == "O":
         # Read with header=None: the frame is a sheet, and its headings are among its rows.
         sheet = [_column([], frame[column]) for column in frame.columns]
         return Grid(np.column_stack(sheet), source)

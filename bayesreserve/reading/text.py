@@ -135,26 +135,32 @@ def _delimited(text: str, separator: str, source: str) -> Objects:
 def _aligned(text: str, source: str) -> Objects:
     """Fields parted by spaces. Where they stand in columns, a gap is an empty cell."""
     limits.check_size(source, len(text), limits.SHEET_CELLS, "characters of aligned text", _SPLIT)
-    lines = text.expandtabs().split("\n")
-    tokens = [list(re.finditer(r'"[^"]*"|\S+', line)) for line in lines]
-    width = max(map(len, tokens))
-    limits.check_size(source, len(lines) * width, limits.SHEET_CELLS, "cells", _SPLIT)
-    numeric = [row for row in tokens if sum(t[0][-1].isdigit() for t in row) > len(row) / 2]
-    widest = max(
-        numeric or tokens, key=lambda row: (sum(t[0][-1].isdigit() for t in row), len(row))
-    )
-    in_columns = "  " in text and any(
-        all(
-            {edge(t) for t in row[1:]} <= {edge(t) for t in widest}
-            for row in numeric
-            if row[0][0][-1].isdigit()
-        )
-        for edge in (re.Match.start, re.Match.end)
-    )
-    values = np.full((len(lines), width), "", dtype=object)
-    for index, row in enumerate(tokens):
-        for position, token in enumerate(row):
-            distances = [max(t.start() - token.end(), token.start() - t.end()) for t in widest]
-            column = int(np.argmin(distances)) if in_columns else position
-            values[index, column] = f"{values[index, column]} {token[0].strip(chr(34))}".strip()
+    rows = [list(re.finditer(r'"[^"]*"|\S+', line)) for line in text.expandtabs().split("\n")]
+    width = max(map(len, rows))
+    limits.check_size(source, len(rows) * width, limits.SHEET_CELLS, "cells", _SPLIT)
+    ruler = _ruler(rows) if "  " in text else None
+    values = np.full((len(rows), width), "", dtype=object)
+    for cells, row in zip(values, rows, strict=True):
+        for position, field in enumerate(row):
+            gaps = [
+                max(mark.start() - field.end(), field.start() - mark.end()) for mark in ruler or ()
+            ]
+            column = int(np.argmin(gaps)) if ruler else position
+            cells[column] = " ".join([cells[column], field[0].strip('"')]).strip()
     return values
+
+
+def _ruler(rows: list[list[re.Match[str]]]) -> list[re.Match[str]] | None:
+    """The fullest row of numbers, if all the others line up with it on the left or on the right."""
+
+    def numbers(row: list[re.Match[str]]) -> int:
+        return sum(field[0][-1].isdigit() for field in row)
+
+    data = [row for row in rows if numbers(row) > len(row) / 2 and numbers(row[:1])]
+    if not data or max(map(len, data)) > limits.PERIODS:
+        return None
+    fullest = max(data, key=len)
+    for edge in (re.Match.start, re.Match.end):
+        if {edge(field) for row in data for field in row[1:]} <= set(map(edge, fullest)):
+            return fullest
+    return None

@@ -92,7 +92,8 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
         r"exposures?|payroll|policies|vehicles|jahreseinheiten|exposition|esposizione|exposicion"
     ),
     "incurred": _words(
-        r"incur\w*|^inc$|geleden|inc loss|reported|\w*aufwand|\w*aufwendungen|charges?|encourus?|onere|costo|"
+        r"incur\w*|^inc$|geleden|inc loss|reported|\w*aufwand|\w*aufwendungen|"
+        r"charges?|encourus?|onere|costo|"
         r"incurrid[oa]s?|siniestralidad|schadelast"
     ),
     "paid": _words(
@@ -133,7 +134,8 @@ _FILLER = _words(
 _BOILERPLATE = re.compile(
     r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|^part \d\w?$|"
     r"s\.19\.01[.\d]*|"
-    r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|but not settled|"
+    r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|"
+    r"but not settled|"
     r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
     re.IGNORECASE,
 )

@@ -134,7 +134,7 @@ def test_payments_in_any_date_format_add_up(seed, tmp_path):
         tmp_path / "book.csv",
         sep=separator,
         decimal=decimal,
-        date_format=dates,
+        date_format=str(dates),
         index=bool(seed % 2),
     )
     origin, year = book["Date of loss"].dt.year, book["Payment date"].dt.year

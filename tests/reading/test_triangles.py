@@ -181,6 +181,12 @@ def test_labels_of_time(read, text, origins, months):
     ) == (origins, *months)
 
 
+def test_a_gap_in_aligned_text_is_an_empty_cell(read):
+    text = "Accident year      1     2     3\n2022                  1700  1900\n2023            1000  1800  2000"
+    text += "\n2024            1100  2100\n2025            1200"
+    assert_array_equal(read(text)["book"].paid, [[nan, 1700, 1900], *PAID])
+
+
 def test_a_fiscal_year_starts_where_its_valuations_say(read):
     text = "Year,31/03/2024,31/03/2025,31/03/2026\n2023/24,1000,1800,2000\n2024/25,,1100,2100\n2025/26,,,1200"
     (triangle,) = read(text).values()

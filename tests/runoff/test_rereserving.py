@@ -15,7 +15,7 @@ def test_the_regression_finds_macks_exact_update(name):
     """With fixed sigmas the Bayesian update of the factors is the chain ladder itself."""
     ours, exact = (forecast(name, "mack", runoff=r).losses.sel(year=1) for r in (br.RunOff(), BOX))
     assert np.corrcoef(ours, exact)[0, 1] > 0.999
-    assert ours.quantile(0.995) == pytest.approx(exact.quantile(0.995), rel=0.015)
+    assert ours.quantile(0.995) == pytest.approx(float(exact.quantile(0.995)), rel=0.015)
 
 
 def test_grouped_origins_still_give_merz_wuthrich():
