@@ -8,6 +8,7 @@ import bayesreserve as br
 from tests.books import payments
 
 GRAINS = [("year", "year"), ("year", "quarter"), ("quarter", "quarter")]
+SHORTER = br.Sampling(draws=750, retry=False)  # 40 by 40 cells take minutes at the default length
 
 
 def main() -> None:
@@ -24,7 +25,12 @@ def main() -> None:
             for grain in GRAINS:
                 triangle = book.with_grain(*grain)
                 analysis = br.analyse(
-                    triangle, model, curve=br.Curve.flat(0.03), seed=1, progress=False
+                    triangle,
+                    model,
+                    curve=br.Curve.flat(0.03),
+                    sampling=SHORTER,
+                    seed=1,
+                    progress=False,
                 )
                 totals.append(analysis.total)
                 yearly, total = totals[0], totals[-1]
@@ -33,7 +39,8 @@ def main() -> None:
                     "SCR": round(total.scr),
                     "estimate / yearly": total.best_estimate / yearly.best_estimate,
                     "SCR / yearly": total.scr / yearly.scr,
-                    "passed": analysis.fits[triangle.name].diagnostics.passed,
+                    "its MC error, %": 100 * total.scr_mc_error / total.scr,
+                    "R-hat": analysis.fits[triangle.name].diagnostics.r_hat,
                 }
     print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string())
 
