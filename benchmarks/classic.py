@@ -1,9 +1,14 @@
-"""The default model on each classic triangle, undiscounted, beside the chain ladder."""
+"""The default model on each classic triangle, undiscounted, beside the chain ladder.
 
+"Latest two" is the chain ladder of the latest two diagonals of link ratios, over that of all.
+"""
+
+import numpy as np
 import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.samples import SAMPLES
+from bayesreserve.triangle import calendar_periods
 
 
 def main() -> None:
@@ -14,10 +19,14 @@ def main() -> None:
         for line, figures in analysis.lines.items():
             fit = analysis.fits[line]
             classical = br.chain_ladder(fit.triangle)
+            triangle = fit.triangle
+            cells = np.where(calendar_periods(triangle) >= -2, triangle.cumulative, np.nan)
+            recent = br.chain_ladder(br.Triangle(cells))
             rows[sample, line] = {
                 "reserve": round(figures.reserve_mean),
                 "chain ladder": round(classical.reserve),
                 "ratio": figures.reserve_mean / classical.reserve,
+                "latest two": recent.reserve / classical.reserve,
                 "error / Mack": figures.reserve_sd / classical.mack_se,
                 "SCR / reserve": figures.scr / figures.reserve_mean,
                 "MC error, %": 100 * figures.scr_mc_error / figures.scr,

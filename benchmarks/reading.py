@@ -15,12 +15,12 @@ ROWS = (100_000, 1_000_000, 5_000_000)
 
 
 def speed(folder: Path) -> pd.DataFrame:
-    """The best of three readings of each size."""
+    """The better of two readings of each size."""
     table, path = {}, folder / "payments.csv"
     for rows in ROWS:
         payments(rows, seed=1).to_csv(path, index=False, date_format="%d/%m/%Y")
-        ours = min(timeit.repeat(lambda: br.read_triangles(path), number=1, repeat=3))
-        peer = min(timeit.repeat(lambda: pd.read_csv(path), number=1, repeat=3))
+        ours = min(timeit.repeat(lambda: br.read_triangles(path), number=1, repeat=2))
+        peer = min(timeit.repeat(lambda: pd.read_csv(path), number=1, repeat=2))
         table[rows] = {"seconds": ours, "pandas": peer, "ratio": ours / peer}
     return pd.DataFrame(table).T.round(2)
 

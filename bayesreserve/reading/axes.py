@@ -70,13 +70,18 @@ def _months(grain: str | None) -> int | None:
     return periods.grain_months("period", grain) if grain else None
 
 
+def _distinct(numbers: IntArray) -> IntArray:
+    """As ``np.unique``, without sorting millions of records."""
+    return np.flatnonzero(np.bincount(numbers - numbers.min())) + numbers.min()
+
+
 def _spacing(numbers: IntArray) -> int:
     """The largest step that all the numbers are multiples of apart; 0 for a single number."""
-    return int(np.gcd.reduce(np.diff(np.unique(numbers))))
+    return int(np.gcd.reduce(np.diff(_distinct(numbers))))
 
 
 def _origin_months(table: Table, origin: Labels, options: ReadOptions) -> int | None:
-    lengths = np.unique(origin.months)
+    lengths = _distinct(origin.months)
     if len(lengths) > 1:
         odd = np.argmax(origin.months != origin.months[0])
         raise origin.cells.refusal(odd, "is a period of another length than the first origin's.")
@@ -102,7 +107,7 @@ def _starts(origin: Labels, months: int) -> IntArray:
         return numbers * months
     if origin.months.any():
         return numbers
-    if _spacing(numbers) % months == 0 and len(np.unique(numbers)) > 1:
+    if _spacing(numbers) % months == 0 and _spacing(numbers) > 0:
         if (origin.days >= 28).all() or (not origin.days.any() and numbers[0] % 3 == 2):
             return numbers - months + 1
         if (origin.days <= 1).all():

@@ -50,7 +50,7 @@ class Grid:
     @cached_property
     def filled(self) -> BoolArray:
         """Which cells are not empty."""
-        return np.asarray(self.values != "", dtype=bool)
+        return self.values != np.array("", dtype=object)
 
     @property
     def name(self) -> str:
@@ -107,6 +107,8 @@ class Cells:
     @cached_property
     def values(self) -> Objects:
         """What the cells hold."""
+        if len(self.columns) and not np.ptp(self.columns):  # quicker for one long column
+            return self.grid.values[:, self.columns[0]].take(self.rows)
         return self.grid.values[self.rows, self.columns]
 
     @cached_property

@@ -63,8 +63,8 @@ def long_table(
     """The table under a header, and the row after it. ``ends`` tells the next table's header."""
     headings, grid = header.headings, header.headings.grid
     notices: list[str] = []
-    rows = np.arange(headings.row + 1, len(grid.values))
-    origin = grid.at(rows[grid.filled[rows].any(axis=1)], header.origins[0])
+    below = headings.row + 1
+    origin = grid.at(below + np.flatnonzero(grid.filled[below:].any(axis=1)), header.origins[0])
     unlabelled = origin.rows[~_each(origin, is_origin)]
     end = next((int(row) for row in unlabelled[:2000] if ends(int(row))), len(grid.values))
     origin = origin.where(origin.rows < end) if end < len(grid.values) else origin

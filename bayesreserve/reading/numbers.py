@@ -45,6 +45,7 @@ _DIGITS = {
     for mark, group in ((".", ","), (",", r"\."))
 }
 _ERROR = re.compile(r"#[A-Z¡¿/0.]+[!?]?|#{3,}|Err:\d+")
+_PROOF = r"[.,](\d{0,2}|\d{4,})$"  # no group of thousands
 _LARGEST = 1e30
 
 
@@ -121,21 +122,24 @@ def _plain_numbers(cells: Cells, decimal: str | None) -> tuple[FloatArray, str] 
             if kinds <= {float, int} and _sane(values.astype(float))
             else None
         )
+    import pyarrow
+    from pyarrow import compute
+
     try:
-        text = "\n".join(values)
-        mark = "," if "," in text else "." if "." in text else ""
-        proof = not mark or re.search(rf"[{mark}](?!\d{{3}}$)", text, re.MULTILINE)
-        if (
-            text.strip("0123456789\n-" + mark)
-            or not proof
-            or (mark and decimal not in (None, mark))
-        ):
+        texts = pyarrow.array(values, pyarrow.string())
+        signs = texts.buffers()[2].to_pybytes().translate(None, b"0123456789-")
+        mark = "," if b"," in signs else "." if signs else ""
+        if signs.translate(None, mark.encode()) or (mark and decimal not in (None, mark)):
             return None
-        fields = text.replace(",", ".").split("\n") if mark == "," else values
-        numbers = np.array([field or "nan" for field in fields], dtype=float)
-    except (TypeError, ValueError):
+        if mark and not compute.any(compute.match_substring_regex(texts[:10_000], _PROOF)).as_py():
+            return None
+        texts = compute.if_else(
+            compute.equal(texts, ""), "nan", compute.replace_substring(texts, ",", ".")
+        )
+        numbers = texts.cast(pyarrow.float64()).to_numpy()
+    except (pyarrow.ArrowException, AttributeError, ValueError):
         return None
-    return (numbers, mark) if len(numbers) == len(values) and _sane(numbers) else None
+    return (numbers, mark) if _sane(numbers) else None
 
 
 def _sane(numbers: FloatArray) -> bool:
