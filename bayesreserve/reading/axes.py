@@ -132,7 +132,7 @@ def _by_calendar(
         ends = development.numbers + 1 + (until - development.numbers - 1) % months
         return Axes(starts, np.where(since < 0, 0, ends - starts), origin_months, months)
 
-    gaps = np.diff(np.unique(development.numbers))
+    gaps = np.diff(_distinct(development.numbers))
     months = months or int(np.gcd(_spacing(development.numbers), origin_months))
     if len(gaps) > 2 and np.median(gaps) > months and gaps[-1] < np.median(gaps):
         problem = "comes sooner than the other valuation dates do. Leave it out with --valuation."

@@ -39,7 +39,9 @@ class Labels:
     words: str = ""
 
     def where(self, records: IntArray) -> Self:
-        """The labels of some of the records."""
+        """The labels of some of the records, in their order."""
+        if len(records) == len(self.numbers):
+            return self
         numbers, months, days = self.numbers[records], self.months[records], self.days[records]
         cells = Cells(self.cells.grid, self.cells.rows[records], self.cells.columns[records])
         return replace(self, cells=cells, numbers=numbers, months=months, days=days)
@@ -101,7 +103,7 @@ def _dated(cells: Cells, readings: _Readings, orders: list[str], *, is_origin: b
             raise cells.refusal_of(code, problem)
         chosen.append(fitting[0])
     table = np.array([(period.month, period.months or 0, period.day or 0) for period in chosen])
-    numbers, months, days = (column[cells.distinct[0]] for column in table.T)
+    numbers, months, days = (column.take(cells.distinct[0]) for column in table.T.copy())
     return Labels(cells, True, numbers, months, days, any(p.form == "fiscal" for p in chosen))
 
 

@@ -133,9 +133,8 @@ def _plain_numbers(cells: Cells, decimal: str | None) -> tuple[FloatArray, str] 
             return None
         if mark and not compute.any(compute.match_substring_regex(texts[:10_000], _PROOF)).as_py():
             return None
-        texts = compute.if_else(
-            compute.equal(texts, ""), "nan", compute.replace_substring(texts, ",", ".")
-        )
+        texts = compute.replace_substring(texts, ",", ".") if mark == "," else texts
+        texts = compute.if_else(compute.equal(texts, ""), "nan", texts)
         numbers = texts.cast(pyarrow.float64()).to_numpy()
     except (pyarrow.ArrowException, AttributeError, ValueError):
         return None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bayesreserve import limits, periods
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
@@ -130,7 +131,7 @@ class _Line:
         inside = np.isin(axes.starts, starts) & (columns >= 0) & (columns < shape[1])
         inside &= True if amounts.chosen is None else amounts.chosen[self.records]
         records = np.full(shape, -1)
-        for chosen in (inside, used):  # an empty cell has a place too
+        for chosen in (inside & np.isnan(values), used):  # an empty cell has a place too
             records[rows[chosen], columns[chosen]] = self.records[chosen]
         array = self._cells(
             amounts, values[used], used, rows[used] * shape[1] + columns[used], records
@@ -142,11 +143,12 @@ class _Line:
 
     def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
         """Each origin's start and name. Among payments, an origin with no row had none."""
-        starts, first = np.unique(self.axes.starts[used], return_index=True)
+        starts = np.sort(pd.unique(self.axes.starts[used]))
         months, cells = self.axes.origin_months, self.origin.cells
         if self.origin.dated and not self.origin.fiscal:
             starts = np.arange(starts[0], starts[-1] + 1, months) if self.table.by_claim else starts
             return starts, [periods.period_label(start, months) for start in starts.tolist()]
+        first = np.unique(self.axes.starts[used], return_index=True)[1]
         numbers = self.origin.numbers[used[first]]
         if self.origin.fiscal or numbers.max() == LATEST_ORIGIN:
             return starts, [cells.grid.text(cells.rows[k], cells.columns[k]) for k in used[first]]

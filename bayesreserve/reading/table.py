@@ -69,6 +69,8 @@ class Table:
 
     def records_by_line(self) -> dict[str, IntArray]:
         """The records of each line that the keys name, or all of them under no name."""
+        if not self.keys:
+            return {"": np.arange(len(self.origin.rows))}
         codes, names = np.zeros(len(self.origin.rows), dtype=np.int64), [""]
         for key in self.keys:
             own, values = key.distinct
