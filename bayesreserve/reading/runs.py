@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.reading import vocabulary
+from bayesreserve.reading.columns import Headings
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.labels import INTERVAL, count_in, is_origin
 from bayesreserve.reading.numbers import is_number
@@ -22,17 +23,15 @@ class Run:
     ----------
     words
         What stands beside each label's number, such as "paid" in "Paid 12".
+    shift
+        1 if the row lacks a corner cell, as R writes it, and so sits one too far left.
     """
 
     row: int
     columns: list[int]
     words: str
     span: range
-
-    @property
-    def shift(self) -> int:
-        """1 if the row lacks a corner cell, as R writes it, and so sits one too far left."""
-        return int(self.columns[0] == 0)
+    shift: int
 
 
 @dataclass(frozen=True)
@@ -65,10 +64,15 @@ def runs_in(grid: Grid, row: int) -> list[Run]:
         if len(group) > 1 and _is_header(grid, row, group, found[-1][-1].column if found else None):
             found.append(group)
     edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(found))]
+    names_origin = bool(found) and bool(Headings.of(grid, row).with_role("origin"))
     edges.append(grid.values.shape[1])
     return [
         Run(
-            row, [label.column for label in group], group[0].words, range(*edges[index : index + 2])
+            row,
+            [label.column for label in group],
+            group[0].words,
+            range(*edges[index : index + 2]),
+            int(group[0].column == 0 and not names_origin),
         )
         for index, group in enumerate(found)
     ]

@@ -89,7 +89,7 @@ def _is_label(value: object) -> bool:
 
 
 def _label_column(grid: Grid, run: Run, options: ReadOptions) -> int | None:
-    """The column left of the run that labels the rows; a run may share its neighbour's."""
+    """The column that labels the rows: left of the run, or a neighbour's, or headed as such."""
     below = grid.values[run.row + 1 : run.row + 12]
 
     def merit(column: int) -> tuple[int, ...]:
@@ -102,7 +102,8 @@ def _label_column(grid: Grid, run: Run, options: ReadOptions) -> int | None:
             -column,
         )
 
-    for columns in (range(run.span.start, run.columns[0] + run.shift), range(run.span.start)):
+    left = range(run.span.start, run.columns[0] + run.shift)
+    for columns in (left, range(run.span.start), Headings.of(grid, run.row).with_role("origin")):
         labelled = [
             column
             for column in columns

@@ -48,6 +48,7 @@ SAME = {
     "a total of the labels too": long("Line,AY,Dev,Paid", "Fire,{o},{d},{x}")
     + "\nTotal,42455,10,9200",
     "measures under one origin": "AY,Type,1,2,3\n2023,Paid,1000,1800,2000\n,Incurred,2000,2000,2000\n2024,Paid,1100,2100,\n,Incurred,2200,2200,\n2025,Paid,1200,,\n,Incurred,2400,,",
+    "columns in reverse": "\n".join(",".join(row.split(",")[::-1]) for row in WIDE.split()),
     "a declared separator": "sep=;\n" + WIDE.replace(",", ";"),
     "a heading over the labels": ",Development year\n" + WIDE.replace("1,2,3", "Dev 1,Dev 2,Dev 3"),
     "intervals": WIDE.replace("1,2,3", "0-12,12-24,24-36"),

@@ -40,7 +40,9 @@ def test_years_are_uncorrelated_and_their_variances_add_up(line, model):
     simulated = forecast(line, model, CURVE)
     losses = discounted_losses(simulated)
     assert np.abs(np.corrcoef(losses.T) - np.eye(7)).max() < 0.06
-    assert losses.var(axis=0).sum() == pytest.approx(simulated.present_values.var(), rel=0.025)
+    assert losses.var(axis=0).sum() == pytest.approx(
+        simulated.present_values.values.var(), rel=0.025
+    )
 
 
 def test_losses_follow_their_definition():
