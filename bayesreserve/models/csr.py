@@ -24,7 +24,6 @@ _VAGUE = math.sqrt(10)
 _LOGELR = -0.4
 _GAMMA_SD = 0.05
 _RELATIVE_FLOOR = 0.001
-_LEAST_SIZE = 10
 _DIMENSIONS = {"factor": "development", "alpha": "origin", "beta": "column", "sigma": "column"}
 
 
@@ -53,18 +52,17 @@ class CSR:
         logs = np.log(self._floored(triangle))
         origins, columns = logs.shape
         origin, column = np.nonzero(~np.isnan(logs))
-        size = max(origins, columns)
-        size = _LEAST_SIZE if size <= _LEAST_SIZE else nuts.padded_size(size, _LEAST_SIZE)
-        cells = {
+        data = {
             "origin": origin,
             "column": column,
             "years": _years(triangle)[origin],
             "log_loss_ratio": logs[origin, column] - np.log(_premium(triangle))[origin],
+            "has_alpha": 1.0 * (np.arange(origins) > 0),
+            "has_beta": 1.0 * (np.arange(columns) < columns - 1),
         }
-        places = np.arange(size)
-        used = {"alpha": places > 0, "beta": places < columns - 1, "a": places < columns}
-        data = {"cells": cells, "used": {f"has_{name}": 1.0 * x for name, x in used.items()}}
-        raw, statistics = nuts.sample(_equations, data, [size], sampling, rng)
+        start = {"logelr": _LOGELR, "gamma": 0.0, "alpha": np.zeros(origins)}
+        start |= dict.fromkeys(["beta", "a"], np.zeros(columns))
+        raw, statistics = nuts.sample(_equations, data, start, sampling, rng)
         raw = {name: np.moveaxis(x, (0, 1), (-2, -1)) for name, x in raw.items()}
         draws = _parameters(triangle, raw)
         mean = {name: values.mean(axis=(-2, -1))[..., None] for name, values in draws.items()}
@@ -150,21 +148,21 @@ class CSR:
         return found
 
 
-def _equations(pm: Any, data: Mapping[str, Any], size: int) -> None:
+def _equations(pm: Any, data: Mapping[str, Any]) -> None:
+    origins, columns = data["has_alpha"].shape, data["has_beta"].shape
     logelr = pm.Normal("logelr", _LOGELR, _VAGUE)
-    alpha = pm.Normal("alpha", 0, _VAGUE, shape=size) * data["has_alpha"]
-    beta = pm.Normal("beta", 0, _VAGUE, shape=size) * data["has_beta"]
+    alpha = pm.Normal("alpha", 0, _VAGUE, shape=origins) * data["has_alpha"]
+    beta = pm.Normal("beta", 0, _VAGUE, shape=columns) * data["has_beta"]
     gamma = pm.Normal("gamma", 0, _GAMMA_SD)
-    a = pm.Uniform("a", 0, 1, shape=size) * data["has_a"]
+    a = pm.Uniform("a", 0, 1, shape=columns)
     variance = pm.math.cumsum(a[::-1])[::-1]
     mean = logelr + alpha[data["origin"]] + beta[data["column"]] * (1 - gamma) ** data["years"]
     pm.Normal("level", mean, variance[data["column"]] ** 0.5, observed=data["log_loss_ratio"])
 
 
 def _parameters(triangle: Triangle, raw: Draws) -> dict[str, FloatArray]:
-    """The sampler's variables without their padding, and the newest origin's factors."""
-    origins, columns = triangle.cumulative.shape
-    alpha, beta = raw["alpha"][:origins].copy(), raw["beta"][:columns].copy()
+    """The sampler's variables, and the newest origin's factors."""
+    alpha, beta = raw["alpha"].copy(), raw["beta"].copy()
     alpha[0] = beta[-1] = 0
     speed = (1 - raw["gamma"]) ** _years(triangle)[-1]
     return {
@@ -173,7 +171,7 @@ def _parameters(triangle: Triangle, raw: Draws) -> dict[str, FloatArray]:
         "alpha": alpha,
         "beta": beta,
         "gamma": raw["gamma"],
-        "sigma": np.sqrt(np.cumsum(raw["a"][:columns][::-1], axis=0)[::-1]),
+        "sigma": np.sqrt(np.cumsum(raw["a"][::-1], axis=0)[::-1]),
     }
 
 

@@ -93,8 +93,8 @@ class Forte:
         if self.sampler == "gibbs":
             draws, statistics = gibbs(problem, sampling, rng), xr.Dataset()
         else:
-            sizes = [problem.steps, len(problem.rate)]
-            draws, statistics = nuts.sample(_equations, _data(problem), sizes, sampling, rng)
+            data, start = _data(problem), _start(problem)
+            draws, statistics = nuts.sample(_equations, data, start, sampling, rng)
         if self.precision != "column":
             draws["precision"] = draws["precision"][..., 0]
         factor, precision = (draws[name].mean(axis=(0, 1)) for name in ("factor", "precision"))
@@ -240,18 +240,26 @@ def _variance_trend(squares: FloatArray, counts: IntArray) -> FloatArray:
 
 
 def _data(problem: NormalHierarchy) -> nuts.Data:
+    cells = {name: getattr(problem, name) for name in ("values", "weights", "step", "group")}
     constants = np.array([problem.shape, *problem.centre, *problem.spread])
+    priors = {"b": problem.rate, **dict(zip("acdef", constants, strict=True))}
+    return cells | priors | {"steps": np.arange(problem.steps)}
+
+
+def _start(problem: NormalHierarchy) -> nuts.Data:
+    """The priors' means. Precisions are sampled as their logarithms."""
     return {
-        "cells": {name: getattr(problem, name) for name in ("values", "weights", "step", "group")},
-        "groups": {"b": problem.rate},
-        "priors": dict(zip("acdef", constants, strict=True)),
+        "precision": np.log(problem.shape / problem.rate),
+        "mean_factor": problem.centre[0],
+        "factor_precision": np.log(problem.spread[0] / problem.spread[1]),
+        "factor": np.full(problem.steps, problem.centre[0]),
     }
 
 
-def _equations(pm: Any, data: Mapping[str, Any], steps: int, groups: int) -> None:
-    precision = pm.Gamma("precision", data["a"], data["b"], shape=groups)
+def _equations(pm: Any, data: Mapping[str, Any]) -> None:
+    precision = pm.Gamma("precision", data["a"], data["b"], shape=data["b"].shape)
     mean_factor = pm.Normal("mean_factor", data["c"], pm.math.sqrt(data["d"]))
     factor_precision = pm.Gamma("factor_precision", data["e"], data["f"])
-    factor = pm.Normal("factor", mean_factor, factor_precision**-0.5, shape=steps)
+    factor = pm.Normal("factor", mean_factor, factor_precision**-0.5, shape=data["steps"].shape)
     sigma = (precision[data["group"]] * data["weights"]) ** -0.5
     pm.Normal("link", factor[data["step"]], sigma, observed=data["values"])

@@ -1,24 +1,22 @@
-"""The one place that talks to the sampler: PyMC models, compiled once and run by nutpie."""
+"""The one place that talks to the sampler: PyMC models, run by nutpie."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from bayesreserve import progress
+from bayesreserve import cores, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import load_arviz
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.models.base import Posterior, Sampling
+from bayesreserve.models.density import Arrays, Density, Equations, pymc_model
 
-Data = Mapping[str, Mapping[str, NDArray[Any]]]
-"""Named arrays, in groups whose members have one shape."""
-
-Equations = Callable[..., None]
-"""Declares a model's variables, given the ``pymc`` module, its data and its parameters' sizes."""
+Data = Mapping[str, ArrayLike]
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -28,28 +26,47 @@ _STATISTICS = {
     "n_steps": "n_steps",
     "step_size": "step_size",
 }
-_compiled: dict[tuple[Equations, tuple[int, ...]], Any] = {}
+_KNOWN_NUTPIE = "0.16."  # whose way of calling C functions has been tested
 
 
 def sample(
-    equations: Equations,
-    data: Data,
-    sizes: Sequence[int],
-    sampling: Sampling,
-    rng: np.random.Generator,
+    equations: Equations, data: Data, start: Data, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """Every variable's draws, of shape (chain, draw, ...), and the sampler's statistics.
 
-    The model is compiled on its first use with these sizes; later calls swap the data in.
+    ``start`` has a number or a vector for each variable, on the sampler's unbounded scale. The
+    chains begin within 1 of it.
     """
+    data = {name: _steadied(values) for name, values in data.items()}
+    start = {name: _steadied(np.asarray(own, float)) for name, own in start.items()}
+    return _sampled(equations, data, start, sampling, rng)
+
+
+def _sampled(
+    equations: Equations, data: Arrays, start: Arrays, sampling: Sampling, rng: np.random.Generator
+) -> tuple[dict[str, FloatArray], xr.Dataset]:
     load_arviz()
-    key = (equations, tuple(sizes))
-    if key not in _compiled:
-        progress.report("Compiling the model")
-        _compiled[key] = _compile(equations, data, sizes)
-    model, names = _compiled[key]
-    draws, statistics = _run(model.with_data(**_packed(data)[0]), sampling, rng)
-    return {name: draws[name].to_numpy() for name in names}, statistics
+    import nutpie
+
+    try:
+        density = Density(equations, data, start)
+    except NotImplementedError as error:
+        warnings.warn(f"This PyTensor is slow to compile for: {error}.", stacklevel=1)
+        found = sample_pymc(pymc_model(equations, data), sampling, rng)
+        return {name: found.draws[name].to_numpy() for name in start}, found.statistics
+    centre = np.concatenate([own.ravel() for own in start.values()])
+
+    def first_point(seed: int) -> FloatArray:
+        return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
+
+    wrapped = _direct if nutpie.__version__.startswith(_KNOWN_NUTPIE) else _through_python
+    draws, statistics = _run(wrapped(density, first_point), sampling, rng)
+    ends = np.cumsum([own.size for own in start.values()])
+    parts = np.split(draws["values"].to_numpy(), ends[:-1], axis=-1)
+    return {
+        name: part.reshape(*part.shape[:2], *own.shape)
+        for (name, own), part in zip(start.items(), parts, strict=True)
+    }, statistics
 
 
 def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Posterior:
@@ -58,6 +75,7 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
     Its free variables and deterministics are kept, under their own names and dimensions.
     """
     load_arviz()
+    import nutpie
     import pymc
 
     check_type("model", model, pymc.Model, "Give the object of `with pm.Model() as model`.")
@@ -65,24 +83,70 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
         discrete = listed([variable.name for variable in model.discrete_value_vars])
         raise InputError(f"model: NUTS cannot sample the discrete {discrete}. Sum it out.")
     progress.report("Compiling the model")
-    compiled, names = _compiled_with_names(model)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*BLAS.*")  # numba brings its own
+        compiled = nutpie.compile_pymc_model(model)
     draws, statistics = _run(compiled, sampling, rng)
+    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     return Posterior(draws[names].drop_attrs(), statistics=statistics)
+
+
+def _direct(density: Density, first_point: Callable[[int], FloatArray]) -> Any:
+    """What ``nutpie.compile_pymc_model`` would give, less the parts that sampling does not read."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size = density.size
+    parts = dict.fromkeys(own.name for own in fields(CompiledPyMCModel) if own.default is MISSING)
+    parts |= {
+        "compiled_logp_func": density.density,
+        "compiled_expand_func": density.values,
+        "initial_point_func": first_point,
+        "user_data": density.table,
+        "shape_info": (["values"], [slice(size)], [(size,)]),
+        "n_expanded": size,
+        "_n_dim": size,
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**parts)
+
+
+def _through_python(density: Density, first_point: Callable[[int], FloatArray]) -> Any:
+    """The same draws by nutpie's interface for any function, which is several times slower."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    return from_pyfunc(
+        density.size,
+        lambda: density,
+        lambda *_: lambda point: {"values": density.variables(point)},
+        [np.dtype(float)],
+        [(density.size,)],
+        ["values"],
+        make_initial_point_fn=first_point,
+    )
 
 
 def _run(compiled: Any, sampling: Sampling, rng: np.random.Generator) -> tuple[Any, xr.Dataset]:
     import nutpie
 
-    trace = nutpie.sample(
-        compiled,
-        chains=sampling.chains,
-        draws=sampling.draws,
-        tune=sampling.tune,
-        target_accept=sampling.target_accept,
-        seed=int(rng.integers(1, 2**63)),
-        save_warmup=False,
-        progress_bar=False,
-    )
+    with cores.single_threaded_algebra():
+        # Left to wait itself, nutpie takes Ctrl-C as a wish for the draws so far, and goes on.
+        sampler = nutpie.sample(
+            compiled,
+            chains=sampling.chains,
+            draws=sampling.draws,
+            tune=sampling.tune,
+            target_accept=sampling.target_accept,
+            cores=min(sampling.chains, cores.available()),
+            seed=int(rng.integers(1, 2**63)),
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+        )
+        try:
+            trace = sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
     statistics = {
         ours: (("chain", "draw"), trace.sample_stats[theirs].to_numpy())
         for theirs, ours in _STATISTICS.items()
@@ -93,51 +157,13 @@ def _run(compiled: Any, sampling: Sampling, rng: np.random.Generator) -> tuple[A
     )
 
 
-def padded_size(size: int, least: int) -> int:
-    """The power of two to pad a number of parameters to, so that one compilation serves many."""
-    return max(least, 1 << (size - 1).bit_length())
-
-
-def _compile(equations: Equations, data: Data, sizes: Sequence[int]) -> tuple[Any, list[str]]:
-    import pymc
-
-    packs, places = _packed(data)
-    with pymc.Model(check_bounds=False) as model:
-        shared = {name: pymc.Data(name, values) for name, values in packs.items()}
-        equations(pymc, {name: shared[pack][row] for name, (pack, row) in places.items()}, *sizes)
-    return _compiled_with_names(model)
-
-
-def _compiled_with_names(model: Any) -> tuple[Any, list[str]]:
-    import nutpie
-
-    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*BLAS.*")  # numba brings its own
-        return nutpie.compile_pymc_model(model), names
-
-
-def _packed(data: Data) -> tuple[dict[str, NDArray[Any]], dict[str, tuple[str, int]]]:
-    """Arrays of one kind stacked into one, and where each went.
-
-    Every separate array adds about a second to nutpie's compilation.
-    """
-    packs: dict[str, list[NDArray[Any]]] = {}
-    places = {}
-    for group, arrays in data.items():
-        for name, values in arrays.items():
-            pack = f"{group}_{values.dtype.kind}"
-            packs.setdefault(pack, []).append(_steadied(values))
-            places[name] = pack, len(packs[pack]) - 1
-    return {pack: np.stack(arrays) for pack, arrays in packs.items()}, places
-
-
-def _steadied(values: NDArray[Any]) -> NDArray[Any]:
+def _steadied(values: ArrayLike) -> NDArray[Any]:
     """Data without its last bits, in which the same ratios in another currency unit can differ.
 
     NUTS magnifies such a difference into a different chain.
     """
-    if np.issubdtype(values.dtype, np.integer):
-        return np.array(values, dtype=np.int32)
-    mantissa, exponent = np.frexp(np.where(np.abs(values) < 1e-13, 0.0, values))
-    return np.array(np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent))
+    array = np.asarray(values)
+    if array.dtype.kind != "f":
+        return array
+    mantissa, exponent = np.frexp(np.where(np.abs(array) < 1e-13, 0.0, array))
+    return np.asarray(np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent))

@@ -1,8 +1,7 @@
 """Normal effects (walks, shocks, levels) as one linear map of independent standard normals.
 
-The time to compile a PyMC model grows with the number of its operations, and a compiled model
-serves only one number of parameters. Written this way a model is a few operations long, its
-priors are data, and one compilation serves every triangle up to a size.
+The time to compile and to run a PyMC model grows with the number of its operations. Written this
+way a model is a few operations long, its priors are data, and one compilation serves every triangle.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,9 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.arrays import FloatArray, IntArray
-from bayesreserve.models.nuts import padded_size
-
-_SMALLEST_SIZE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +38,7 @@ class Effects:
 
     @classmethod
     def stack(cls, effects: Mapping[str, Effect], scales: Sequence[str]) -> Self:
-        """Join the effects, padded with idle normals to a power of two."""
+        """Join the effects."""
         from scipy.linalg import block_diag
 
         rows, means, blocks, scale_index, start = {}, [], [], [], 0
@@ -59,9 +55,7 @@ class Effects:
             rows[name] = np.arange(start, start + length)
             means.append(np.broadcast_to(np.asarray(effect.mean, dtype=float), length))
             start += length
-        idle = padded_size(len(scale_index), _SMALLEST_SIZE) - len(scale_index)
-        loadings = np.pad(block_diag(*blocks), ((0, 0), (0, idle)))
-        return cls(rows, np.concatenate(means), loadings, np.array(scale_index + [0] * idle))
+        return cls(rows, np.concatenate(means), block_diag(*blocks), np.array(scale_index))
 
     def spread(self, scales: Sequence[FloatArray]) -> FloatArray:
         """What each standard normal is multiplied by. Draws come last."""

@@ -128,10 +128,10 @@ def stretch(math: Any, scale: Any, precision: Any) -> Any:
     return 1 / math.sqrt(1 + scale * scale * precision)
 
 
-def declare(pm: Any, data: Mapping[str, Any], size: int) -> None:
+def declare(pm: Any, data: Mapping[str, Any]) -> None:
     """The PyMC model. Its priors are data, as ``effects`` explains."""
     math, terms = pm.math, len(CURVE_TERMS)
-    coordinates = pm.Flat("coordinates", shape=size)
+    coordinates = pm.Flat("coordinates", shape=data["precision"].shape)
     normals = pm.Normal("scales", data["scale_mean"], data["scale_sd"], shape=len(SCALES))
     spread = math.stack([1.0, *scales(math, normals)])[data["scale_index"]]
     jacobian = stretch(math, spread, data["precision"])

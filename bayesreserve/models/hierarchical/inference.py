@@ -21,7 +21,8 @@ def posterior_draws(
     rows = _rows(book, effects, cells)
     effects, precision = geometry.straightened(book, effects, cells, rows)
     data = _data(book, effects, cells, rows, precision)
-    raw, statistics = nuts.sample(equations.declare, data, [len(precision)], sampling, rng)
+    start = {"coordinates": np.zeros(len(precision)), "scales": data["scale_mean"]}
+    raw, statistics = nuts.sample(equations.declare, data, start, sampling, rng)
     raw = {name: values.reshape(-1, values.shape[-1]).T for name, values in raw.items()}
     spread = effects.spread(equations.scales(np, raw["scales"]))
     unit = raw["coordinates"] * equations.stretch(np, spread, precision[:, None])
@@ -74,16 +75,19 @@ def _data(
         "shock_size": book.shock_size,
         "increment": book.increments,
     }
-    constants = book.priors.constants._asdict() | {"least_growth": book.least_growth}
+    scale_mean, scale_sd = _scale_priors(book)
     return {
-        "cells": dict(rows)
-        | {name: table[cells] for name, table in tables.items()}
-        | {name: np.full(cells.sum(), value) for name, value in constants.items()},
-        "scales": dict(zip(["scale_mean", "scale_sd"], _scale_priors(book), strict=True)),
-        "rows": {"means": effects.means},
-        "columns": {"scale_index": effects.scale_index, "precision": precision},
-        "terms": {"curve": effects.rows["pattern"][-len(CURVE_TERMS) :]},
-        "matrix": {"loadings": effects.loadings},
+        **rows,
+        **{name: table[cells] for name, table in tables.items()},
+        **book.priors.constants._asdict(),
+        "least_growth": book.least_growth,
+        "scale_mean": scale_mean,
+        "scale_sd": scale_sd,
+        "means": effects.means,
+        "loadings": effects.loadings,
+        "scale_index": effects.scale_index,
+        "precision": precision,
+        "curve": effects.rows["pattern"][-len(CURVE_TERMS) :],
     }
 
 

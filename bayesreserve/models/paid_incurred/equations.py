@@ -63,7 +63,6 @@ class Equations:
             *[_log_sigma(ends, left)] * 2,
         ]
         by = block_diag(*(own.by for own in priors))
-        by = np.pad(by, ((0, 0), (0, nuts.padded_size(by.shape[1], 64) - by.shape[1])))
         cuts = [origins, origins + 2 * (len(ends) + 1)]
         at = np.concatenate([own.at for own in priors])
         ultimate, pattern, log_sigma = map(Map, np.split(at, cuts), np.split(by, cuts))
@@ -98,21 +97,11 @@ class Equations:
 
     def data(self, start: Map) -> nuts.Data:
         """What ``declare`` reads."""
-        ultimate, pattern = self.rows
-        return {
-            "rows": {
-                "amount": self.amounts,
-                "weight": self.weights,
-                "ultimate": ultimate(start.at),
-                "pattern": pattern(start.at),
-            },
-            "maps": {"ultimate_by": ultimate.by @ start.by, "pattern_by": pattern.by @ start.by},
-            "sums": {"cells": self.cells},
-            "noise": {
-                "sigma": np.column_stack([self.log_sigma(start.at), self.log_sigma.by @ start.by])
-            },
-            "start": {"start": np.column_stack(start)},
-        }
+        maps = {"ultimate": self.rows[0], "pattern": self.rows[1], "log_sigma": self.log_sigma}
+        data = {"amount": self.amounts, "weight": self.weights, "cells": self.cells}
+        for name, own in maps.items():
+            data |= {name: own(start.at), f"{name}_by": own.by @ start.by}
+        return data | {"x": start.at, "x_by": start.by}
 
     def _score(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         ultimate, squares = np.exp(self.rows[0](x)), np.exp(2 * self.log_sigma(x))
@@ -128,13 +117,13 @@ class Equations:
         return slope, information + np.eye(len(x))
 
 
-def declare(pm: Any, data: Mapping[str, Any], size: int) -> None:
+def declare(pm: Any, data: Mapping[str, Any]) -> None:
     """The PyMC model, which is ``log_posterior`` in the coordinates of the approximation."""
-    math, z = pm.math, pm.Flat("coordinates", shape=size)
-    x = data["start"][:, 0] + data["start"][:, 1:] @ z
-    ultimate = math.exp(data["ultimate"] + data["ultimate_by"] @ z)
-    mean = ultimate * (data["pattern"] + data["pattern_by"] @ z)
-    log_sigma = data["sigma"][:, 0] + data["sigma"][:, 1:] @ z
+    math, z = pm.math, pm.Flat("coordinates", shape=data["x"].shape)
+    x, log_ultimate, pattern, log_sigma = (
+        data[name] + data[f"{name}_by"] @ z for name in ("x", "ultimate", "pattern", "log_sigma")
+    )
+    mean = math.exp(log_ultimate) * pattern
     variance = data["cells"] @ (math.exp(2 * log_sigma) + LEAST_VARIANCE)
     misfit = math.log(variance) + (data["amount"] - mean) ** 2 / variance
     pm.Potential("sums", -(data["weight"] * misfit).sum() / 2)

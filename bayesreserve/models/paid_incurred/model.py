@@ -39,12 +39,12 @@ class PaidIncurred:
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw by NUTS. ``ultimate`` and the sigmas are in units of each origin's volume."""
-        arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
+        arrays, columns = Arrays.of(triangle), triangle.cumulative.shape[1]
         ends = (triangle.first_age + np.arange(columns) * triangle.development_months) / 12
         equations = Equations.of(arrays, ends)
         start = equations.normal_approximation()
         raw, statistics = nuts.sample(
-            declare, equations.data(start), [len(start.at)], sampling, rng
+            declare, equations.data(start), {"coordinates": 0 * start.at}, sampling, rng
         )
         x = start(raw["coordinates"])
         patterns = np.split(equations.pattern(x), 2, axis=-1)
@@ -77,7 +77,7 @@ class PaidIncurred:
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
         """Draw both arrays, so that next year's incurred claims are news too."""
-        arrays = self._arrays(triangle)
+        arrays = Arrays.of(triangle)
         patterns, sigmas = _by_measure(draws)
         free = draws["ultimate"][:, None] * patterns[:, None]
         if process_risk:
@@ -94,9 +94,6 @@ class PaidIncurred:
         mean, deviation = _known(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
-
-    def _arrays(self, triangle: Triangle) -> Arrays:
-        return Arrays.of(triangle)
 
 
 def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:

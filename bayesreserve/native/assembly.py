@@ -1,0 +1,117 @@
+"""One C function, written out in LLVM's assembly language: https://llvm.org/docs/LangRef.html."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+WIDTH = 8
+REALS, INTEGERS, FLAGS = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
+Integer = int | str
+"""A number, or the name of a value that holds one."""
+
+
+def real(value: float) -> str:
+    """A constant, to the last bit."""
+    return f"0x{struct.pack('>d', value).hex().upper()}"
+
+
+def repeated(element: str) -> str:
+    """A constant vector, of an element such as ``i64 1``."""
+    return f"<{', '.join([element] * WIDTH)}>"
+
+
+class Routine:
+    """A function that returns a status. Each method adds instructions, and names their result."""
+
+    def __init__(self, parameters: str) -> None:
+        self._lines = [f"define i64 @entry({parameters}) nounwind #0 {{", "start:"]
+        self._declared: dict[str, None] = {}
+        self._block = "start"
+        self._known: dict[str, str] = {}
+
+    def emit(self, instruction: str) -> str:
+        """An instruction with a result."""
+        name = f"%v{len(self._lines)}"
+        self._lines.append(f"{name} = {instruction}")
+        return name
+
+    def pure(self, instruction: str) -> str:
+        """One that touches no memory, and so is not repeated."""
+        if instruction not in self._known:
+            self._known[instruction] = self.emit(instruction)
+        return self._known[instruction]
+
+    def do(self, instruction: str) -> None:
+        """One with no result."""
+        self._lines.append(instruction)
+
+    def intrinsic(self, result: str, name: str, *arguments: tuple[str, str]) -> str:
+        """The text of a call to one of LLVM's own functions. Arguments are (type, value)."""
+        self._declared[f"declare {result} @llvm.{name}({', '.join(t for t, _ in arguments)})"] = (
+            None
+        )
+        return f"call {result} @llvm.{name}({', '.join(map(' '.join, arguments))})"
+
+    @contextmanager
+    def loop(self, count: Integer, step: int = 1) -> Iterator[str]:
+        """Repeat the instructions inside, for each index below ``count``."""
+        name, before, known = f"loop{len(self._lines)}", self._block, dict(self._known)
+        self._lines += [f"br label %{name}", f"{name}:"]
+        index = self.emit(f"phi i64 [0, %{before}], [%{name}.next, %{name}.end]")
+        more = self.emit(f"icmp slt i64 {index}, {count}")
+        self._lines += [f"br i1 {more}, label %{name}.body, label %{name}.after", f"{name}.body:"]
+        self._block = f"{name}.body"
+        yield index
+        self._lines += [f"br label %{name}.end", f"{name}.end:"]
+        self._lines += [f"%{name}.next = add i64 {index}, {step}", f"br label %{name}"]
+        self._lines.append(f"{name}.after:")
+        self._block, self._known = f"{name}.after", known
+
+    def variable(self, kind: str, value: str) -> str:
+        """The address of a local variable, which is set to this value."""
+        name = f"%local{len(self._lines)}"
+        self._lines.insert(2, f"{name} = alloca {kind}")
+        self.do(f"store {kind} {value}, ptr {name}")
+        return name
+
+    def at(self, address: str, index: Integer) -> str:
+        """The address of an element, of eight bytes as all are."""
+        return self.pure(f"getelementptr double, ptr {address}, i64 {index}")
+
+    def load(self, kind: str, address: str, index: Integer = 0) -> str:
+        """One element."""
+        return self.emit(f"load {kind}, ptr {self.at(address, index)}")
+
+    def store(self, value: str, address: str, index: Integer = 0) -> None:
+        """Set one real element."""
+        self.do(f"store double {value}, ptr {self.at(address, index)}")
+
+    def spread(self, kind: str, value: Integer) -> str:
+        """A vector with this value in every lane."""
+        vector = f"<{WIDTH} x {kind}>"
+        first = self.pure(f"insertelement {vector} undef, {kind} {value}, i32 0")
+        return self.pure(
+            f"shufflevector {vector} {first}, {vector} undef, <{WIDTH} x i32> zeroinitializer"
+        )
+
+    def load_lanes(self, address: str, index: str, count: Integer) -> str:
+        """The elements from ``index`` on. Lanes from ``count`` on are not read, and hold zero."""
+        place, empty = ("ptr", self.at(address, index)), (REALS, "zeroinitializer")
+        arguments = place, ("i32", "8"), self._mask(index, count), empty
+        return self.emit(self.intrinsic(REALS, f"masked.load.v{WIDTH}f64.p0", *arguments))
+
+    def store_lanes(self, values: str, address: str, index: str, count: Integer) -> None:
+        """Set the elements from ``index`` on, and none from ``count`` on."""
+        place = "ptr", self.at(address, index)
+        arguments = (REALS, values), place, ("i32", "8"), self._mask(index, count)
+        self.do(self.intrinsic("void", f"masked.store.v{WIDTH}f64.p0", *arguments))
+
+    def text(self, status: Integer = 0) -> str:
+        """The whole function, ended with this status."""
+        wide = 'attributes #0 = { "min-legal-vector-width"="512" }'
+        return "\n".join([*self._lines, f"ret i64 {status}", "}", wide, *self._declared])
+
+    def _mask(self, index: str, count: Integer) -> tuple[str, str]:
+        left = self.spread("i64", self.pure(f"sub i64 {count}, {index}"))
+        lanes = ", ".join(f"i64 {lane}" for lane in range(WIDTH))
+        return FLAGS, self.pure(f"icmp sgt {INTEGERS} {left}, <{lanes}>")

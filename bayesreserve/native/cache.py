@@ -1,0 +1,43 @@
+"""The user's cache folder. Whatever is wrong with it costs time, and never a result."""
+
+import hashlib
+import os
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+VARIABLE = "BAYESRESERVE_CACHE"
+_SEAL = hashlib.sha256().digest_size
+
+
+def folder() -> Path:
+    """The one named by ``BAYESRESERVE_CACHE``, or else the system's place for caches."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get(VARIABLE) or user_cache_path("bayesreserve", appauthor=False))
+
+
+def read(name: str) -> bytes | None:
+    """An entry, if it is there, whole, and was written under this name."""
+    try:
+        sealed = (folder() / name).read_bytes()
+    except OSError:
+        return None
+    content = sealed[_SEAL:]
+    return content if sealed[:_SEAL] == _seal(name, content) else None
+
+
+def write(name: str, content: bytes) -> None:
+    """Keep an entry if that is possible. Other processes see all of it or none."""
+    temporary = folder() / f".{secrets.token_hex(8)}.tmp"
+    with suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            temporary.write_bytes(_seal(name, content) + content)
+            temporary.replace(folder() / name)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def _seal(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()

@@ -1,0 +1,68 @@
+"""C functions: from this process, from the cache, or else from the compiler."""
+
+import ctypes
+import hashlib
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from bayesreserve.native import cache as store
+
+_lock = threading.RLock()  # LLVM does one thing at a time
+
+
+@dataclass(frozen=True)
+class Function:
+    """A C function of integers and addresses, valid for as long as its ``engine`` lives."""
+
+    address: int
+    engine: object
+
+    def __call__(self, *arguments: int) -> int:
+        """Its status. Other threads run in the meantime."""
+        return _prototype(len(arguments))(self.address)(*arguments)
+
+
+def function(name: str, identity: str, assembly: Callable[[], str]) -> Function:
+    """What this assembly defines. It is asked for only if nothing of this identity is kept."""
+    from llvmlite import binding
+
+    with _lock:
+        machine, description = _machine()
+        key = f"{name}-{hashlib.sha256(f'{description} {identity}'.encode()).hexdigest()[:32]}"
+        content = store.read(key)
+        if content is None:
+            module = binding.parse_assembly(assembly())
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.verify()
+            store.write(key, content := machine.emit_object(module))
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine()[0])
+        engine.add_object_file(binding.ObjectFileRef.from_data(content))
+        engine.finalize_object()
+        return Function(engine.get_function_address("entry"), engine)
+
+
+def _machine() -> tuple[Any, str]:
+    """This very processor. It is part of each key, as computers may share a home folder."""
+    import llvmlite
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    triple, cpu = binding.get_process_triple(), binding.get_host_cpu_name()
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every system tells
+        features = ""
+    relocation = "static" if triple.startswith("x86") else "default"  # as numba has it
+    machine = binding.Target.from_triple(triple).create_target_machine(
+        cpu, features, reloc=relocation, jit=True
+    )
+    return machine, f"{llvmlite.__version__} {triple} {cpu} {features}"
+
+
+@cache
+def _prototype(arguments: int) -> Any:
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * arguments)

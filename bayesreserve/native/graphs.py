@@ -1,0 +1,281 @@
+"""A PyTensor graph of scalars and vectors, as one C function whose sizes are free.
+
+PyTensor's own back ends make an array for each operation, which on a triangle's few cells costs
+far more than the arithmetic. Every value here is a run of reals, indices and flags included.
+An operation that is not known raises ``NotImplementedError``.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.native.assembly import REALS, WIDTH, Integer, Routine, real
+from bayesreserve.native.lanes import Lanes, apply
+
+SHORTEST_ROOM = 16
+"""The least number of reals to set aside for each value."""
+
+_RENAMED = {"abs": "absolute", "true_divide": "divide", "sum": "add", "product": "multiply"}
+
+
+@dataclass(frozen=True)
+class Value:
+    """Where a scalar or vector lies. A matrix of data has ``columns``, and lies in rows."""
+
+    address: str
+    length: Integer
+    columns: Integer = 1
+    transposed: bool = False
+
+
+class Translator:
+    """Writes a graph into a routine. ``room`` gives the address of an unused run of memory."""
+
+    def __init__(self, routine: Routine, room: Callable[[], str]) -> None:
+        self.routine, self.room = routine, room
+
+    def outputs(self, graph: Any, inputs: Sequence[Value]) -> list[Value]:
+        """Work out each of a ``FunctionGraph``'s outputs."""
+        values = dict(zip(graph.inputs, inputs, strict=True))
+
+        def value(variable: Any) -> Value:
+            return values[variable] if variable in values else self._constant(variable.data)
+
+        for node in graph.toposort():
+            operation = _OPERATIONS.get(type(node.op).__name__)
+            takes_matrices = operation in (Translator._dot, Translator._reshaped, Translator._shape)
+            if not operation or (not takes_matrices and any(map(_is_matrix, node.inputs))):
+                raise NotImplementedError(f"no machine code for {node.op}")
+            found = operation(self, node, *map(value, node.inputs))
+            values |= zip(node.outputs, found if isinstance(found, list) else [found], strict=True)
+        return [value(output) for output in graph.outputs]
+
+    def copy(self, source: Value, address: str) -> Value:
+        """The same value at another place."""
+        with self.routine.loop(source.length) as index:
+            self.routine.store(self._element(source, index), address, index)
+        return replace(source, address=address)
+
+    def total(self, value: Value, times: Value | None = None) -> str:
+        """The sum of the elements, or of their products with another vector's."""
+        routine = self.routine
+        partial_sums = routine.variable(REALS, "zeroinitializer")
+        with routine.loop(value.length, WIDTH) as index:
+            terms = self._lanes(value, index)
+            before = Lanes(routine, routine.load(REALS, partial_sums))
+            after = terms.fma(self._lanes(times, index), before) if times else terms + before
+            routine.do(f"store {REALS} {after.name}, ptr {partial_sums}")
+        lanes = ("double", "-0.0"), (REALS, routine.load(REALS, partial_sums))
+        call = routine.intrinsic("double", f"vector.reduce.fadd.v{WIDTH}f64", *lanes)
+        return routine.emit(call.replace("call", "call reassoc", 1))
+
+    def _elementwise(self, node: Any, *inputs: Value) -> list[Value]:
+        routine = self.routine
+        varying = [not all(own.type.broadcastable) for own in node.inputs]
+        length = next((x.length for x, varies in zip(inputs, varying, strict=True) if varies), 1)
+        results = [Value(self.room(), length) for _ in node.outputs]
+        with routine.loop(length, WIDTH) as index:
+            operands = [
+                self._lanes(own, index) if varies else self._everywhere(self._element(own, 0))
+                for own, varies in zip(inputs, varying, strict=True)
+            ]
+            found = _scalar_operation(routine, node.op.scalar_op, operands)
+            for own, result in zip(found, results, strict=True):
+                if length == 1:
+                    first = routine.pure(f"extractelement {REALS} {own.reals}, i32 0")
+                    routine.store(first, result.address)
+                else:
+                    routine.store_lanes(own.reals, result.address, index, length)
+        return results
+
+    def _reshaped(self, node: Any, value: Value, *_: Value) -> Value:
+        """Axes of length one come and go at no cost."""
+        order = tuple(getattr(node.op, "new_order", ()))
+        if not _is_matrix(node.inputs[0]):
+            return value
+        if order != (1, 0):
+            raise NotImplementedError(f"no machine code for {node.op} of a matrix")
+        return replace(value, transposed=not value.transposed)
+
+    def _shape(self, node: Any, value: Value) -> Value:
+        if _is_matrix(node.inputs[0]):
+            size = (value.length, value.columns)[node.op.i != value.transposed]
+        else:
+            size = 1 if node.inputs[0].type.broadcastable[node.op.i] else value.length
+        return self._vector([self.routine.pure(f"sitofp i64 {size} to double")])
+
+    def _joined(self, _node: Any, *scalars: Value) -> Value:
+        return self._vector([self._element(own, 0) for own in scalars])
+
+    def _filled(self, node: Any, value: Value, *sizes: Value) -> Value:
+        if len(sizes) != 1 or not all(node.inputs[0].type.broadcastable):
+            raise NotImplementedError("no machine code for spreading a vector")
+        return self._repeated(self._element(value, 0), self._integer(sizes[0]))
+
+    def _sum(self, _node: Any, value: Value) -> Value:
+        return self._vector([self.total(value)])
+
+    def _cumulative_sum(self, node: Any, value: Value) -> Value:
+        if node.op.mode != "add":
+            raise NotImplementedError("no machine code for a cumulative product")
+        routine, result = self.routine, Value(self.room(), value.length)
+        running = Value(routine.variable("double", "0.0"), 1)
+        with routine.loop(value.length) as index:
+            self._add(running, 0, self._element(value, index))
+            routine.store(self._element(running, 0), result.address, index)
+        return result
+
+    def _dot(self, node: Any, left: Value, right: Value) -> Value:
+        """A matrix of data times a vector, on either side."""
+        routine, sides = self.routine, tuple(map(_is_matrix, node.inputs))
+        if sides not in ((True, False), (False, True)):
+            raise NotImplementedError("no machine code for this product")
+        matrix, vector = (left, right) if sides[0] else (right, left)
+        by_rows = matrix.transposed != sides[0]
+        result = self._repeated("0.0", matrix.length if by_rows else matrix.columns)
+        with routine.loop(matrix.length) as place:
+            offset = routine.pure(f"mul i64 {place}, {matrix.columns}")
+            row = Value(routine.at(matrix.address, offset), matrix.columns)
+            if by_rows:
+                routine.store(self.total(row, vector), result.address, place)
+            else:
+                weight = self._everywhere(self._element(vector, place))
+                with routine.loop(row.length, WIDTH) as index:  # room is in whole vectors
+                    sums = routine.at(result.address, index)
+                    before = Lanes(routine, routine.load(REALS, sums))
+                    after = self._lanes(row, index).fma(weight, before)
+                    routine.do(f"store {REALS} {after.name}, ptr {sums}")
+        return result
+
+    def _taken(self, node: Any, value: Value, *indices: Value) -> Value:
+        count, place = self._places(node, value, indices)
+        result = Value(self.room(), count)
+        with self.routine.loop(count) as index:
+            self.routine.store(self._element(value, place(index)), result.address, index)
+        return result
+
+    def _incremented(self, node: Any, value: Value, terms: Value, *indices: Value) -> Value:
+        count, place = self._places(node, value, indices)
+        result, same = self.copy(value, self.room()), all(node.inputs[1].type.broadcastable)
+        with self.routine.loop(count) as index:
+            term = self._element(terms, 0 if same else index)
+            if node.op.set_instead_of_inc:
+                self.routine.store(term, result.address, place(index))
+            else:
+                self._add(result, place(index), term)
+        return result
+
+    def _places(
+        self, node: Any, value: Value, indices: Sequence[Value]
+    ) -> tuple[Integer, Callable[[str], Integer]]:
+        """How many elements an index picks, and where each is. Arrays of indices count from 0."""
+        emit, length = self.routine.pure, value.length
+        (index,) = getattr(node.op, "idx_list", [0])
+        if not isinstance(index, slice):
+            (places,) = indices
+            if node.inputs[-1].type.ndim:
+                return places.length, lambda at: self._integer(places, at)
+            place = self._from_the_start(self._integer(places), length)
+            return 1, lambda _: place
+        if index.step is not None:
+            step = getattr(node.inputs[-1], "data", None)
+            if (index.start, index.stop) != (None, None) or step != -1:
+                raise NotImplementedError("no machine code for a slice with a step")
+            last = emit(f"sub i64 {length}, 1")
+            return length, lambda at: emit(f"sub i64 {last}, {at}")
+        given = (self._from_the_start(self._integer(own), length) for own in indices)
+        start = 0 if index.start is None else next(given)
+        count = emit(f"sub i64 {length if index.stop is None else next(given)}, {start}")
+        return count, lambda at: emit(f"add i64 {start}, {at}")
+
+    def _from_the_start(self, index: str, length: Integer) -> str:
+        """As Python reads the end of a slice."""
+        emit = self.routine.pure
+
+        def lesser(first: Integer, second: Integer, then: Integer, otherwise: Integer) -> str:
+            flag = emit(f"icmp slt i64 {first}, {second}")
+            return emit(f"select i1 {flag}, i64 {then}, i64 {otherwise}")
+
+        index = lesser(index, 0, emit(f"add i64 {index}, {length}"), index)
+        return lesser(index, 0, 0, lesser(index, length, index, length))
+
+    def _constant(self, data: Any) -> Value:
+        return self._vector([real(number) for number in np.ravel(data).astype(float)])
+
+    def _vector(self, elements: Sequence[str]) -> Value:
+        if len(elements) > SHORTEST_ROOM:
+            raise NotImplementedError("no room for so long a constant")
+        result = Value(self.room(), len(elements))
+        for index, element in enumerate(elements):
+            self.routine.store(element, result.address, index)
+        return result
+
+    def _repeated(self, element: str, length: Integer) -> Value:
+        result, lanes = Value(self.room(), length), self._everywhere(element)
+        with self.routine.loop(length, WIDTH) as index:
+            self.routine.do(
+                f"store {REALS} {lanes.name}, ptr {self.routine.at(result.address, index)}"
+            )
+        return result
+
+    def _add(self, value: Value, index: Integer, term: str) -> None:
+        total = self.routine.emit(f"fadd double {self._element(value, index)}, {term}")
+        self.routine.store(total, value.address, index)
+
+    def _element(self, value: Value, index: Integer) -> str:
+        return self.routine.load("double", value.address, index)
+
+    def _integer(self, value: Value, index: Integer = 0) -> str:
+        return self.routine.pure(f"fptosi double {self._element(value, index)} to i64")
+
+    def _lanes(self, value: Value, index: str) -> Lanes:
+        return Lanes(self.routine, self.routine.load_lanes(value.address, index, value.length))
+
+    def _everywhere(self, element: str) -> Lanes:
+        return Lanes(self.routine, self.routine.spread("double", element))
+
+
+_OPERATIONS: Mapping[str, Callable[..., Value | list[Value]]] = {
+    "AdvancedIncSubtensor": Translator._incremented,
+    "AdvancedIncSubtensor1": Translator._incremented,
+    "AdvancedSubtensor": Translator._taken,
+    "AdvancedSubtensor1": Translator._taken,
+    "Alloc": Translator._filled,
+    "CumOp": Translator._cumulative_sum,
+    "DimShuffle": Translator._reshaped,
+    "Dot": Translator._dot,
+    "Elemwise": Translator._elementwise,
+    "IncSubtensor": Translator._incremented,
+    "MakeVector": Translator._joined,
+    "ScalarFromTensor": Translator._reshaped,
+    "Shape_i": Translator._shape,
+    "SpecifyShape": Translator._reshaped,
+    "Subtensor": Translator._taken,
+    "Sum": Translator._sum,
+    "TensorFromScalar": Translator._reshaped,
+}
+
+
+def _is_matrix(variable: Any) -> bool:
+    return sum(not single for single in getattr(variable.type, "broadcastable", ())) > 1
+
+
+def _scalar_operation(routine: Routine, operation: Any, operands: Sequence[Any]) -> list[Lanes]:
+    """PyTensor says which of NumPy's functions each operation is."""
+    kind = type(operation).__name__
+    if kind == "Composite":
+        values = dict(zip(operation.fgraph.inputs, operands, strict=True))
+        for node in operation.fgraph.toposort():
+            given = [values[own] if own in values else own.data for own in node.inputs]
+            values |= zip(node.outputs, _scalar_operation(routine, node.op, given), strict=True)
+        return [values[own] for own in operation.fgraph.outputs]
+    if kind in ("Identity", "Second") or (kind == "Cast" and operation.o_type.dtype == "float64"):
+        return [Lanes.of(routine, operands[-1])]
+    name = (getattr(operation, "nfunc_spec", None) or [kind.lower()])[0].rpartition(".")[2]
+    name = _RENAMED.get(name, name)
+    if name in ("add", "multiply"):
+        return [reduce(lambda x, y: apply(routine, name, x, y), operands)]
+    return [apply(routine, name, *operands)]

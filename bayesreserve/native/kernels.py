@@ -1,0 +1,91 @@
+"""A formula's NumPy lines as one pass through memory, with no arrays in between."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.native import code
+from bayesreserve.native.assembly import WIDTH, Routine
+from bayesreserve.native.lanes import Lanes
+
+_REAL = 8  # bytes
+
+
+class Kernel:
+    """Decorates a function that works element by element, and gives a tuple of results.
+
+    Its arguments broadcast to (row, scenario). ``formula`` is the function as it was written.
+    """
+
+    def __init__(self, formula: Callable[..., Sequence[Any]]) -> None:
+        self.formula, self.__doc__ = formula, formula.__doc__
+        self._compiled: dict[tuple[bool, ...], tuple[code.Function, int]] = {}
+
+    def __call__(
+        self, *arguments: ArrayLike, out: Sequence[FloatArray] | None = None
+    ) -> Sequence[FloatArray]:
+        """The results, in new arrays or in ``out``."""
+        arrays = [_in_rows(own) for own in arguments]
+        shape = np.broadcast_shapes(*{own.shape for own in (*arrays, *(out or ()))})
+        varying = tuple(own.shape[1] > 1 for own in arrays)
+        if varying not in self._compiled:
+            text, results = self._assembly(varying)
+            name = self.formula.__name__.strip("_<>")
+            self._compiled[varying] = code.function(name, text, lambda: text), results
+        function, results = self._compiled[varying]
+        out = [np.empty(shape) for _ in range(results)] if out is None else out
+        if len(out) != results or not all(_takes(own, shape) for own in out):
+            raise ValueError(f"out: expected {results} writable arrays of shape {shape}, in rows")
+        table = [*shape]
+        for own in (*arrays, *out):
+            table += own.ctypes.data, own.strides[0] // _REAL * (len(own) > 1)
+        packed = (ctypes.c_int64 * len(table))(*table)
+        function(ctypes.addressof(packed))
+        return out
+
+    def _assembly(self, varying: Sequence[bool]) -> tuple[str, int]:
+        """The table holds the shape, and then each array's address and step between rows."""
+        routine = Routine("ptr %table")
+        rows, count = (routine.load("i64", "%table", axis) for axis in range(2))
+
+        def start(array: int, row: str) -> str:
+            step = routine.load("i64", "%table", 3 + 2 * array)
+            offset = routine.pure(f"mul i64 {row}, {step}")
+            return routine.at(routine.load("ptr", "%table", 2 + 2 * array), offset)
+
+        with routine.loop(rows) as row:
+            starts = [start(array, row) for array in range(len(varying))]
+            with routine.loop(count, WIDTH) as index:
+                loaded = [
+                    routine.load_lanes(own, index, count)
+                    if varies
+                    else routine.spread("double", routine.load("double", own))
+                    for own, varies in zip(starts, varying, strict=True)
+                ]
+                results = self.formula(*(Lanes(routine, own) for own in loaded))
+                for array, result in enumerate(results, start=len(varying)):
+                    values = Lanes.of(routine, result).reals
+                    routine.store_lanes(values, start(array, row), index, count)
+        return routine.text(), len(results)
+
+
+def _in_rows(values: ArrayLike) -> FloatArray:
+    """With two axes, and each row's elements side by side; a copy only if they are not."""
+    array = np.asarray(values, dtype=float)
+    if array.ndim > 2:
+        raise ValueError(f"a kernel takes rows of scenarios, not the shape {array.shape}")
+    array = array if array.ndim == 2 else array.reshape(1, -1)
+    return array if _side_by_side(array) else np.ascontiguousarray(array)
+
+
+def _side_by_side(array: FloatArray) -> bool:
+    return array.flags.aligned and (array.strides[1] == _REAL or array.shape[1] < 2)
+
+
+def _takes(out: FloatArray, shape: tuple[int, ...]) -> bool:
+    fits = out.shape == shape and out.dtype == np.float64
+    return fits and out.flags.writeable and (_side_by_side(out) or not out.size)
