@@ -6,7 +6,7 @@ No figure depends on the number of cores: work is cut up in the same way whateve
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -46,9 +46,9 @@ def limited_to(count: int) -> Iterator[None]:
 
 def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Each item's result, in order. Only a few are worked out ahead of the one that is taken."""
-    threads = min(available(), _MOST_THREADS)
+    threads = min(available(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS)
     with single_threaded_algebra():
-        if threads == 1:
+        if threads <= 1:
             yield from map(work, items)
             return
         pool, ahead = ThreadPoolExecutor(threads), deque[Future[_Result]]()

@@ -1,7 +1,7 @@
 """Whether Markov chains can be trusted. The one module that knows ArviZ and its two generations."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesreserve import cores
 from bayesreserve.arrays import FloatArray
+from bayesreserve.mixing import mixing
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend the first two.
 _MOST_R_HAT = 1.01
@@ -63,7 +65,7 @@ class Diagnostics:
 
 def diagnose(draws: xr.Dataset, divergences: int = 0) -> Diagnostics:
     """Check draws of shape (chain, draw, ...)."""
-    table = pd.concat(convergence(draws[name]) for name in draws.data_vars)
+    table = _convergence([draws[name] for name in draws.data_vars])
     return Diagnostics(
         r_hat=float(np.max(table["r_hat"].to_numpy(), initial=1.0)),
         ess=float(np.min(table[["ess_bulk", "ess_tail"]].to_numpy())),
@@ -74,21 +76,18 @@ def diagnose(draws: xr.Dataset, divergences: int = 0) -> Diagnostics:
 
 def convergence(variable: xr.DataArray) -> pd.DataFrame:
     """R-hat and the effective sample sizes of each element of one variable."""
-    arviz = _arviz()
-    values = variable.to_numpy().reshape(*variable.shape[:2], -1)
-    draws = xr.Dataset({"x": (("chain", "draw", "element"), values)})
-    with np.errstate(invalid="ignore", divide="ignore"):
-        table = pd.DataFrame(
-            {
-                "r_hat": arviz.rhat(draws)["x"],
-                "ess_bulk": arviz.ess(draws, method="bulk")["x"],
-                "ess_tail": arviz.ess(draws, method="tail", prob=(0.05, 0.95))["x"],
-            }
-        )
-    # A constant, such as a factor whose link ratios are all exactly 1, has nothing to converge to.
-    size = values.shape[0] * values.shape[1]
-    table.loc[np.ptp(values, axis=(0, 1)) == 0] = [1.0, size, size]
-    return table
+    return _convergence([variable])
+
+
+def _convergence(variables: Sequence[xr.DataArray]) -> pd.DataFrame:
+    elements = [
+        element
+        for own in variables
+        for element in np.moveaxis(own.to_numpy().reshape(*own.shape[:2], -1), -1, 0)
+    ]
+    some = (np.array(elements[at : at + 8], float) for at in range(0, len(elements), 8))
+    rows = [np.empty((0, 3)), *cores.in_threads(mixing, some)]
+    return pd.DataFrame(np.vstack(rows), columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
 def leave_one_out(log_likelihood: FloatArray) -> tuple[FloatArray, int]:

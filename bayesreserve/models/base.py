@@ -142,8 +142,9 @@ def develop(
     steps beyond the triangle's last column.
     """
     known = np.pad(triangle.cumulative, ((0, 0), (0, tail)), constant_values=np.nan)
-    square = np.repeat(known[:, :, None], scenarios, axis=2)
-    ages = triangle.ages
+    square, ages = np.empty((*known.shape, scenarios)), triangle.ages
+    past = np.arange(known.shape[1]) < ages[:, None]
+    square[past] = known[past, None]
     for step in range(ages.min() - 1, square.shape[1] - 1):
         origins = np.flatnonzero(ages <= step + 1)
         square[origins, step + 1] = advance(square[origins, step], origins, step)

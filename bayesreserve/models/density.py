@@ -132,11 +132,14 @@ def _assemblies(equations: Equations, data: Arrays, start: Arrays) -> list[str]:
                 FunctionGraph([*points, *inputs.values()], graph_replace(own, inputs, strict=False))
                 for own in ([density, *pytensor.grad(density, points)], values)
             ]
-            wanted = RewriteDatabaseQuery(
-                ["fast_run", "local_remove_all_assert"], exclude=["inplace", "BlasOpt", "cxx_only"]
-            )
+            left_out = ["inplace", "BlasOpt", "cxx_only", "fusion"]
+            simpler = RewriteDatabaseQuery(["fast_run", "local_remove_all_assert"], exclude=left_out)
+            fused = RewriteDatabaseQuery(["fusion"], exclude=["local_careduce_fusion"])
             for graph in graphs:
-                optdb.query(wanted).rewrite(graph)
+                optdb.query(simpler).rewrite(graph)
+                # Told of no C compiler, PyTensor 2 would fuse no loop of over 32 arrays.
+                with pytensor.config.change_flags(cxx="g++"):
+                    optdb.query(fused).rewrite(graph)
     return [_with_gradient(graphs[0], len(start)), _transformed(graphs[1], len(start))]
 
 

@@ -81,6 +81,12 @@ def _arcsinh(x: Any) -> Any:
     return np.copysign(np.log(abs(x) + np.sqrt(x * x + 1)), x)
 
 
+def _cos(x: Any) -> Any:
+    """Likewise, and for an angle of a few turns at most."""
+    r = x - 2 * math.pi * _rounded(x * (0.5 / math.pi))
+    return _polynomial(-r * r, [1 / math.factorial(n) for n in range(0, 30, 2)])
+
+
 def _gammaln(x: Any) -> Any:
     """For x above zero: Stirling's series at x + 16, less the steps back."""
     z = x + 16
@@ -92,6 +98,7 @@ def _gammaln(x: Any) -> Any:
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "arcsinh": _arcsinh,
     "clip": lambda x, low, high: np.where(x < low, low, np.where(x > high, high, x)),
+    "cos": _cos,
     "cosh": lambda x: (np.exp(x) + 1 / np.exp(x)) * 0.5,
     "exp": _exp,
     "expit": lambda x: 1 / (1 + np.exp(-x)),

@@ -1,9 +1,9 @@
 """The simulated run-off of one line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from bayesreserve.triangle import calendar_periods
 
 SCENARIOS = 100_000
 _LEAST_SCENARIOS = 100
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +92,7 @@ class Forecast(Displayed):
     @cached_property
     def reserves(self) -> xr.DataArray:
         """Each origin's future payments, undiscounted: (scenario, origin)."""
-        ultimates = np.hstack([block.cumulative[:, -1].copy() for block in self._replay()])
+        ultimates = np.hstack([*self._replay(lambda block: block.cumulative[:, -1].copy())])
         rows = ultimates - self.fit.triangle.latest[:, None]
         return _labelled("reserve", rows, origin=list(self.fit.triangle.origins))
 
@@ -99,7 +100,7 @@ class Forecast(Displayed):
     def payments(self) -> xr.DataArray:
         """The payments of each future development period, from 1: (scenario, period)."""
         schedule = self._schedule
-        rows = np.hstack([schedule.by_period(block.cumulative) for block in self._replay()])
+        rows = np.hstack([*self._replay(lambda block: schedule.by_period(block.cumulative))])
         return _labelled("payment", rows, period=range(1, len(rows) + 1))
 
     @property
@@ -116,7 +117,7 @@ class Forecast(Displayed):
     @cached_property
     def best_estimates(self) -> xr.DataArray:
         """The best estimate at the end of each year, with today as year 0: (scenario, year)."""
-        later = np.hstack([self._rereserving.values(block) for block in self._replay()])
+        later = np.hstack([*self._replay(self._rereserving.values)])
         ends = np.ones((1, self.scenarios))
         today = np.vstack([self._kept.opening * ends, later, 0 * ends])
         years = range(len(today))
@@ -210,7 +211,7 @@ class Forecast(Displayed):
     def _sample(self) -> FloatArray:
         """Enough completed triangles for a plot."""
         count = int(np.clip(400_000 // self.fit.triangle.cumulative.size, 400, 4000))
-        return np.dstack([block.cumulative for block in self._futures.blocks(count, "plotting")])
+        return np.dstack([*self._futures.each(lambda block: block.cumulative, count, "plotting")])
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.horizon
@@ -232,17 +233,20 @@ class Forecast(Displayed):
             return LeastSquares.train(self._futures, self._schedule, self.scenarios)
         return ActuaryInTheBox.of(self._futures, self._schedule)
 
-    def _replay(self) -> Iterator[Block]:
+    def _replay(self, work: Callable[[Block], _Result]) -> Iterator[_Result]:
         """The scenarios again. Those of a saved forecast may differ under other versions."""
         triangle = self.fit.triangle
-        for block in self._futures.blocks(self.scenarios, REPORTED):
+
+        def checked(block: Block) -> _Result:
             ultimate = self._kept.outcomes.reserve[block.scenarios] + triangle.latest.sum()
             if not np.allclose(block.cumulative[:, -1].sum(axis=0), ultimate, rtol=1e-9, atol=0):
                 raise InputError(
                     f"{triangle.name}: the installed versions draw other scenarios than those "
                     "saved. The saved figures stand; for more detail, simulate the fit again."
                 )
-            yield block
+            return work(block)
+
+        return self._futures.each(checked, self.scenarios, REPORTED)
 
     def _page(self) -> Page:
         return [origin_table(self), *told(self)]
@@ -263,20 +267,21 @@ def kept_by(forecast: Forecast) -> Kept:
 
 def outcomes_by_origin(forecast: Forecast) -> Iterator[ByOrigin]:
     """The scenarios again, block by block, with each origin's own losses."""
-    for block in forecast._replay():
-        yield ByOrigin.of(block, forecast._schedule, forecast._rereserving, forecast._curve)
+    given = forecast._schedule, forecast._rereserving, forecast._curve
+    return forecast._replay(lambda block: ByOrigin.of(block, *given))
 
 
 def mean_cells(forecast: Forecast) -> FloatArray:
     """The mean of the completed triangles."""
-    sums = [block.cumulative.sum(axis=-1) for block in forecast._replay()]
+    sums = [*forecast._replay(lambda block: block.cumulative.sum(axis=-1))]
     return np.asarray(np.sum(sums, axis=0) / forecast.scenarios)
 
 
 def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: bool) -> FloatArray:
     """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
-    blocks = Scenarios(forecast.fit, seed, process_risk).blocks(count, "simulating more paths")
-    return np.hstack([forecast._schedule.by_year(block.cumulative) for block in blocks])
+    futures, by_year = Scenarios(forecast.fit, seed, process_risk), forecast._schedule.by_year
+    blocks = futures.each(lambda block: by_year(block.cumulative), count, "simulating more paths")
+    return np.hstack([*blocks])
 
 
 def origin_table(forecast: Forecast) -> Table:

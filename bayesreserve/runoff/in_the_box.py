@@ -37,11 +37,13 @@ class ActuaryInTheBox:
         """Open the box on today's triangle."""
         known = scenarios.fitted.triangle.cumulative
         volumes, developed = column_sums(scenarios.fitted.triangle)
-        totals = np.zeros(schedule.years.shape[1] - len(volumes))
-        if len(totals) == 1:
+        if schedule.years.shape[1] == len(volumes) + 1:
             return cls(schedule, known, volumes, developed, np.empty(0))
-        for block in scenarios.blocks(_SCENARIOS_FOR_A_TAIL, "finding the tail"):
-            totals += block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
+
+        def by_column(block: Block) -> FloatArray:
+            return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
+
+        totals = np.sum([*scenarios.each(by_column, _SCENARIOS_FOR_A_TAIL, "finding the tail")], 0)
         return cls(schedule, known, volumes, developed, totals[1:] / totals[:-1])
 
     @property

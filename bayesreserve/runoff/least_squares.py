@@ -8,13 +8,14 @@ values of the year before.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve import progress
+from bayesreserve import cores, progress
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.batches import BATCHES
+from bayesreserve.native.kernels import Kernel
 from bayesreserve.runoff.regression import Regression
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
@@ -54,7 +55,9 @@ class _Year:
     by_ultimate: bool
 
     @classmethod
-    def of(cls, schedule: Schedule, year: int, pilot: FloatArray, *, by_ultimate: bool) -> Self:
+    def of(
+        cls, schedule: Schedule, year: int, pilot: FloatArray, remaining: FloatArray, *, by_ultimate: bool
+    ) -> Self:
         origins = np.flatnonzero(schedule.years[:, -1])
         groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))
         groups[np.arange(len(origins)) * len(groups) // len(origins), origins] = 1
@@ -68,7 +71,6 @@ class _Year:
         start = np.abs(active @ schedule.amounts(year - 1, pilot)).mean(axis=1, keepdims=True)
         sizes = [np.maximum(start, typical[0] / 10), typical[1]]
         first, second = (np.where(size > 0, size / 4, 1.0) for size in sizes)
-        remaining = schedule.value_after(year, pilot)
         usual = still_open @ remaining.mean(axis=1, keepdims=True) / (4 * second)
         shares = still_open.T * (np.abs(remaining).mean(axis=1, keepdims=True) + 1e-300)
         shares /= shares.sum(axis=0)
@@ -83,8 +85,7 @@ class _Year:
             )
             if self.by_ultimate:
                 before = np.asarray(4 * self.floors[0])  # the usual amount, as the last was noise
-            growth = (after - before) / np.maximum(np.abs(before), self.floors[0])
-            rows.append(np.sign(growth) * np.log1p(np.abs(growth)))
+            rows += _growth(before, after, self.floors[0])
         return np.vstack(rows)
 
     def basis(self, block: Block) -> tuple[FloatArray, FloatArray]:
@@ -98,11 +99,19 @@ class _Year:
         sizes = np.maximum(np.abs(amounts), self.floors[1])
         return self.usual * (amounts - sizes), sizes
 
-    def examples(self, block: Block) -> "_Examples":
+    def examples(self, block: Block, remaining: FloatArray) -> "_Examples":
+        """``remaining`` is the value of the payments after each year, by origin."""
         offsets, sizes = self.basis(block)
-        remaining = self.open @ self.schedule.value_after(self.year, block.cumulative)
-        settled = self.schedule.value_by_year(block.cumulative)[:1] + offsets.sum(axis=0)
-        return _Examples(self.news(block), (remaining - offsets) / sizes, sizes, settled)
+        targets = (self.open @ remaining[self.year] - offsets) / sizes
+        settled = (remaining[0] - remaining[1]).sum(axis=0, keepdims=True) + offsets.sum(axis=0)
+        return _Examples(self.news(block), targets, sizes, settled)
+
+
+@Kernel
+def _growth(before: Any, after: Any, floor: Any) -> tuple[Any]:
+    """On a logarithmic scale, up or down."""
+    growth = (after - before) / np.maximum(abs(before), floor)
+    return (np.sign(growth) * np.log1p(abs(growth)),)
 
 
 def _reverts(schedule: Schedule, pilot: FloatArray) -> bool:
@@ -123,6 +132,13 @@ class _Examples(NamedTuple):
 
     def only(self, scenarios: slice | IntArray) -> "_Examples":
         return _Examples(*(rows[:, scenarios] for rows in self))
+
+    def room(self, count: int) -> "_Examples":
+        return _Examples(*(np.empty((len(rows), count)) for rows in self))
+
+    def put(self, scenarios: slice, some: "_Examples") -> None:
+        for rows, own in zip(self.only(scenarios), some, strict=True):
+            rows[:] = own[:, : rows.shape[1]]
 
     def fit(self, memory: FloatArray | None = None) -> tuple[Regression, FloatArray]:
         past = self.news[:0] if memory is None else memory[:, : self.news.shape[1]]
@@ -148,25 +164,28 @@ class LeastSquares:
             return cls((), np.ones(BATCHES))
         purpose, pilot = "learning to re-reserve", scenarios.pilot()
         by_ultimate = len(pilot.news) > 1 or _reverts(schedule, pilot.cumulative)
+        remaining = schedule.values_after(pilot.cumulative)
         years = [
-            _Year.of(schedule, year, pilot.cumulative, by_ultimate=by_ultimate)
+            _Year.of(schedule, year, pilot.cumulative, remaining[year], by_ultimate=by_ultimate)
             for year in range(1, schedule.horizon)
         ]
         affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)
         count = max(min(reported, affordable, _TRAINING_SCENARIOS[1]), _TRAINING_SCENARIOS[0])
-        parts: list[list[_Examples]] = [[] for _ in years]
-        for block in scenarios.blocks(
-            max(count, 2 * min(reported, _TRAINING_SCENARIOS[1])), purpose
-        ):
-            for year, own in zip(
-                years if block.scenarios.start < count else years[:1], parts, strict=False
-            ):
-                own.append(year.examples(block))
+        counts = [max(count, 2 * min(reported, _TRAINING_SCENARIOS[1])), *[count] * len(years[1:])]
+        shapes = [year.examples(pilot, remaining) for year in years]
+        learnt = [own.room(n) for own, n in zip(shapes, counts, strict=True)]
 
+        def learn(block: Block) -> None:
+            remaining = schedule.values_after(block.cumulative)
+            for year, own, n in zip(years, learnt, counts, strict=True):
+                if block.scenarios.start < n:
+                    own.put(block.scenarios, year.examples(block, remaining))
+
+        list(scenarios.each(learn, counts[0], purpose))
         steps, memory = [], None
         for year in years:
             progress.report(f"{scenarios.fitted.triangle.name}: {purpose}", f"year {year.year}")
-            examples = _Examples(*map(np.hstack, zip(*parts.pop(0), strict=True)))
+            examples = learnt.pop(0)
             regression, memory = examples.fit(memory)
             steps.append((year, regression))
             if year.year == 1:
@@ -204,9 +223,11 @@ def _tail_scales(examples: _Examples, regression: Regression) -> FloatArray:
     def height(fitted: Regression) -> float:
         return float(adverse.first_year_cost(fitted).mean() - usual.first_year_cost(fitted).mean())
 
-    if not height(regression) > 0:
+    def height_from(batch: int) -> float:
+        own = examples.only(slice(batch, None, BATCHES))
+        return height(_Examples(*map(np.ascontiguousarray, own)).fit()[0])
+
+    if not (whole := height(regression)) > 0:
         return np.ones(BATCHES)
-    alone = np.array(
-        [height(examples.only(slice(b, None, BATCHES)).fit()[0]) for b in range(BATCHES)]
-    )
-    return 1 + (alone - alone.mean()) / height(regression) / (1 - BATCHES)
+    alone = np.array([*cores.in_threads(height_from, range(BATCHES))])
+    return 1 + (alone - alone.mean()) / whole / (1 - BATCHES)

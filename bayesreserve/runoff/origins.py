@@ -30,7 +30,7 @@ class ByOrigin:
     def of(cls, block: Block, schedule: Schedule, rereserving: Rereserving, curve: Curve) -> Self:
         """Discount and re-reserve a block."""
         years, cumulative = range(schedule.horizon), block.cumulative
-        after = np.array([schedule.value_after(year, cumulative) for year in years])
+        after = schedule.values_after(cumulative)
         paid = -np.diff(after, axis=0, append=0)
         losses = paid + np.diff(rereserving.by_origin(block), axis=0, prepend=0, append=0)
         reserve = cumulative[:, -1] - schedule.amounts(0, cumulative)

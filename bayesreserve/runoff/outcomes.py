@@ -111,18 +111,17 @@ def run_off(
     """
     remaining, losses = np.empty((schedule.horizon, count)), np.empty((schedule.horizon, count))
     reserve = np.empty(count)
-    sizes, means, variances = [], [], []
-    for block in scenarios.blocks(count, REPORTED):
+
+    def keep(block: Block) -> tuple[int, FloatArray, FloatArray]:
         paid = schedule.value_by_year(block.cumulative)
         held = rereserving.values(block)
         remaining[:, block.scenarios] = np.cumsum(paid[::-1], axis=0)[::-1]
         losses[:, block.scenarios] = paid + np.diff(held, axis=0, prepend=0, append=0)
         by_origin = block.cumulative[:, -1] - scenarios.fitted.triangle.latest[:, None]
         reserve[block.scenarios] = by_origin.sum(axis=0)
-        sizes.append(by_origin.shape[1])
-        means.append(by_origin.mean(axis=1))
-        variances.append(by_origin.var(axis=1))
+        return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
 
+    sizes, means, variances = map(np.array, zip(*scenarios.each(keep, count, REPORTED), strict=True))
     opening = float(remaining[0].mean()) if rereserving.opening is None else rereserving.opening
     losses[0] -= opening
     year_starts = curve.discount(np.arange(schedule.horizon))[:, None]

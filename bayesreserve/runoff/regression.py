@@ -12,47 +12,30 @@ Arrays have a row for each variable and a column for each scenario.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from bayesreserve import cores
 from bayesreserve.arrays import FloatArray
+from bayesreserve.native.kernels import Kernel
+from bayesreserve.runoff.features import Features, Standardiser, mapping
 
-_CHUNK = 4096
+_CHUNK = 5000
 _RIDGE = 1e-8
-
-
-@dataclass(frozen=True, eq=False)
-class _Standardiser:
-    """Rows about their median in units of their spread, held within the range of the training."""
-
-    centre: FloatArray
-    spread: FloatArray
-    bounds: FloatArray
-
-    @classmethod
-    def of(cls, rows: FloatArray) -> Self:
-        sample = rows[:, :20_000]
-        low, centre, high = np.quantile(sample, [0.25, 0.5, 0.75], axis=1, keepdims=True)
-        spread = np.maximum((high - low) / 1.349, sample.std(axis=1, keepdims=True) / 10)
-        bounds = np.array([rows.min(axis=1, keepdims=True), rows.max(axis=1, keepdims=True)])
-        return cls(centre, np.where(spread > 1e-10 * np.abs(centre), spread, np.inf), bounds)
-
-    def __call__(self, rows: FloatArray) -> FloatArray:
-        return np.asarray((np.clip(rows, *self.bounds) - self.centre) / self.spread)
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The conditional means of some targets, given this year's news and last year's indices."""
 
-    news: _Standardiser
-    memory: _Standardiser
-    weights: FloatArray
+    news: Standardiser
+    memory: Standardiser
     rough: FloatArray
-    rough_scale: _Standardiser
+    rough_scale: Standardiser
     fine: FloatArray
-    fine_scale: _Standardiser
+    fine_scale: Standardiser
     back: FloatArray
 
     @classmethod
@@ -63,111 +46,96 @@ class Regression:
 
         A target times its size, in the same scenario, is an amount of money.
         """
-        unit = np.abs(targets).mean(axis=1, keepdims=True) / 2
-        tamed = np.arcsinh(targets / np.where(unit > 0, unit, 1))
-        weights = unit[:, 0] * sizes.mean(axis=1)
-        weights = weights / (weights.sum() or 1)
-        news_scale, memory_scale = _Standardiser.of(news), _Standardiser.of(memory)
-        z, past = news_scale(news), memory_scale(memory)
+        rows, count = targets.shape
+        unit = np.array([[np.abs(row).mean() / 2] for row in targets])
+        weights, scale = unit[:, 0] * sizes.mean(axis=1), np.where(unit > 0, unit, 1)
+        scales = Standardiser.of(news), Standardiser.of(memory)
 
-        rough, first = _least_squares(lambda s: _additive(z[:, s], past[:, s]), tamed)
-        first = np.vstack([weights @ first, first])
-        rough_scale = _Standardiser.of(first)
-        u = rough_scale(first)
-        fine, index = _least_squares(lambda s: _interacting(z[:, s], past[:, s], u[:, s]), tamed)
+        def features(chunk: slice) -> Features:
+            return Features(news[:, chunk], memory[:, chunk], *scales, rows)
 
-        fine_scale = _Standardiser.of(index)
-        back = []
-        for row, (features, level) in enumerate(_mappings(index, fine_scale, z)):
-            coefficients, fitted = _least_squares(_columns(features), targets[row, None] / level)
-            # The weights were chosen for efficiency; this makes the money add up on average too.
-            shortfall = sizes[row] @ (targets[row] - level * fitted[0]) / (sizes[row] @ level)
-            coefficients[0, 0] += shortfall
-            back.append(coefficients[0])
-        fitted_regression = cls(
-            news_scale, memory_scale, weights, rough, rough_scale, fine, fine_scale, np.array(back)
-        )
-        return fitted_regression, _memory(index, z)
+        def products(x: FloatArray, chunk: slice) -> FloatArray:
+            return _products(x, *_tamed(targets[:, chunk], scale))
+
+        rough = _solved(sum(_in_chunks(lambda s: products(features(s).additive, s), count)))
+        rough = np.vstack([weights / (weights.sum() or 1) @ rough, rough])
+        first = _joined(lambda s: rough @ features(s).additive, rows + 1, count)
+        rough_scale = Standardiser.of(first)
+
+        def interacting(own: Features, chunk: slice) -> FloatArray:
+            return own.interacting(rough_scale(first[:, chunk]))
+
+        def handed_on(chunk: slice) -> FloatArray:
+            own = features(chunk)
+            return own.memory(fine @ interacting(own, chunk))
+
+        fine = _solved(sum(_in_chunks(lambda s: products(interacting(features(s), s), s), count)))
+        kept = _joined(handed_on, rows + len(news) + 1, count)
+        fine_scale = Standardiser.of(kept[:rows])
+
+        def mapped(s: slice) -> FloatArray:
+            each = mapping(kept[:rows, s], fine_scale, scales[0](news[:, s]), kept[-1, s])
+            return np.array(
+                [
+                    _products(x, np.array([target / level, size * level]))
+                    for (x, level), target, size in zip(each, targets[:, s], sizes[:, s], strict=True)
+                ]
+            )
+
+        money = np.einsum("ij,ij->i", sizes, targets)
+        back = np.array([*map(_mapped_back, np.asarray(sum(_in_chunks(mapped, count))), money)])
+        return cls(*scales, rough, rough_scale, fine, fine_scale, back), kept
 
     def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The targets' conditional means, and the indices to hand on."""
-        z, past = self.news(news), self.memory(memory)
-        first = self.rough @ _additive(z, past)
-        u = self.rough_scale(np.vstack([self.weights @ first, first]))
-        index = self.fine @ _interacting(z, past, u)
-        mappings = zip(self.back, _mappings(index, self.fine_scale, z), strict=True)
-        return np.array(
-            [level * (back @ features) for back, (features, level) in mappings]
-        ), _memory(index, z)
+        rows = len(self.back)
+
+        def both(chunk: slice) -> FloatArray:
+            own = Features(news[:, chunk], memory[:, chunk], self.news, self.memory, rows)
+            kept = own.memory(
+                self.fine @ own.interacting(self.rough_scale(self.rough @ own.additive))
+            )
+            each = mapping(kept[:rows], self.fine_scale, own.z, kept[-1])
+            means = [level * (back @ x) for back, (x, level) in zip(self.back, each, strict=True)]
+            return np.vstack([*means, kept])
+
+        found = _joined(both, 2 * rows + len(news) + 1, news.shape[1])
+        return found[:rows], found[rows:]
 
 
-def _memory(index: FloatArray, z: FloatArray) -> FloatArray:
-    """What next year is told of the past: the indices, this year's news, and its scatter."""
-    return np.vstack([index, _odd(z / 2), _even(z / 2).mean(axis=0)])
+@Kernel
+def _tamed(target: Any, unit: Any) -> tuple[Any]:
+    return (np.arcsinh(target / unit),)
 
 
-def _odd(z: FloatArray) -> FloatArray:
-    """How far a residual pulls a Student-t's location: more at first, then less."""
-    return z / (1 + z * z / 4)
+def _products(x: FloatArray, y: FloatArray) -> FloatArray:
+    """Of the features with themselves, and then with the targets. Chunks of scenarios add up."""
+    return np.vstack([x @ x.T, y @ x.T])
 
 
-def _even(z: FloatArray) -> FloatArray:
-    """How far it pulls the scale."""
-    return z * z / (4 + z * z)
-
-
-def _additive(z: FloatArray, past: FloatArray) -> FloatArray:
-    return np.vstack([np.ones((1, z.shape[1])), np.arcsinh(z / 2), _odd(z), _even(z), past])
-
-
-def _interacting(z: FloatArray, past: FloatArray, u: FloatArray) -> FloatArray:
-    """``u`` is the first fit: of the total in its first row, then of each target."""
-    total, own, wide = u[:1], u[1:], z / 2
-    # News comes from the open origins, oldest first, and the oldest may have closed since.
-    own_news = wide[len(z) - len(own) :]
-    return np.vstack(
-        [
-            _additive(z, past),
-            total**2,
-            total**3,
-            total * _odd(z),
-            total * _odd(wide),
-            total * _even(z),
-            total * _even(wide),
-            own * _odd(own_news),
-            own * _even(own_news),
-        ]
-    )
-
-
-def _mappings(
-    index: FloatArray, scale: _Standardiser, z: FloatArray
-) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """For each target, the features of its mean and the level that they are multiplied by."""
-    scatter = _even(z / 2).mean(axis=0)
-    for own, u in zip(np.clip(index, *scale.bounds), scale(index), strict=True):
-        level = np.cosh(own)
-        curve = [np.ones_like(u), np.tanh(own), u, u * u, scatter, scatter * u]
-        # The news enters once more as it is, which makes a linear update, such as Mack's, exact.
-        yield np.vstack([*curve, 1 / level, z / level]), level
-
-
-def _columns(features: FloatArray) -> Callable[[slice], FloatArray]:
-    return lambda scenarios: features[:, scenarios]
-
-
-def _least_squares(
-    features: Callable[[slice], FloatArray], targets: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Coefficients and fitted values, with the features built a few scenarios at a time."""
-    chunks = [slice(start, start + _CHUNK) for start in range(0, targets.shape[1], _CHUNK)]
-    count = len(features(slice(1)))
-    gram, moments = np.zeros((count, count)), np.zeros((count, len(targets)))
-    for chunk in chunks:
-        x = features(chunk)
-        gram += x @ x.T
-        moments += x @ targets[:, chunk].T
-    ridge = _RIDGE * np.diag(np.diag(gram) + targets.shape[1])
+def _solved(products: Any) -> FloatArray:
+    """The coefficients of least squares. The first feature is the constant 1."""
+    gram, moments = np.split(products, [products.shape[1]])
+    ridge = _RIDGE * np.diag(np.diag(gram) + gram[0, 0])
     ridge[0, 0] = 0
-    coefficients = np.linalg.solve(gram + ridge, moments).T
-    return coefficients, np.hstack([coefficients @ features(chunk) for chunk in chunks])
+    return np.linalg.solve(gram + ridge, moments.T).T
+
+
+def _mapped_back(products: FloatArray, money: float) -> FloatArray:
+    """The weights were chosen for efficiency; the constant makes the money add up on average."""
+    coefficients, in_money = _solved(products[:-1])[0], products[-1]
+    coefficients[0] += (money - coefficients @ in_money) / in_money[0]
+    return coefficients
+
+
+def _in_chunks(work: Callable[[slice], _Result], count: int) -> Iterator[_Result]:
+    """Features are built a few scenarios at a time, and never for all."""
+    return cores.in_threads(work, [slice(at, at + _CHUNK) for at in range(0, count, _CHUNK)])
+
+
+def _joined(work: Callable[[slice], FloatArray], rows: int, count: int) -> FloatArray:
+    if count <= _CHUNK:
+        return work(slice(count))
+    found = np.empty((rows, count))
+    list(_in_chunks(lambda chunk: np.copyto(found[:, chunk], work(chunk)), count))
+    return found

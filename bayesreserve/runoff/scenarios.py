@@ -1,20 +1,26 @@
 """Simulated futures in blocks, which a seed can replay."""
 
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesreserve import progress
+from bayesreserve import cores, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.batches import draw_of_each_scenario
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Cells, flattened
+from bayesreserve.models.base import Cells, Draws, flattened
 from bayesreserve.models.fitting import Fitted
+from bayesreserve.models.names import MODELS
 from bayesreserve.seeds import stream
 from bayesreserve.triangle import due_periods
 
 _CELLS_IN_A_BLOCK = 500_000
+_LEAST_IN_A_BLOCK = 250
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,30 +48,47 @@ class Scenarios:
     seed: int
     process_risk: bool
 
-    def blocks(self, count: int, purpose: str) -> Iterator[Block]:
-        """Simulate so many scenarios; the same call gives the same ones again."""
+    def each(self, work: Callable[[Block], _Result], count: int, purpose: str) -> Iterator[_Result]:
+        """What ``work`` makes of each block of so many scenarios, in order.
+
+        The same call gives the same scenarios again. Blocks are worked on side by side.
+        """
         model, triangle, posterior = self.fitted.model, self.fitted.triangle, self.fitted.posterior
-        draws = flattened(posterior.draws)
         name = posterior.joint or triangle.name
         rng = stream(self.seed, purpose, name)
         chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, rng)
-        size = max(_CELLS_IN_A_BLOCK // triangle.cumulative.size, 100)
-        for start in range(0, count, size):
+        size, draws = self._block_size, self._draws
+        # A user's own model may call something that is not safe in two threads at once.
+        turn: Any = nullcontext() if type(model) in MODELS.values() else threading.Lock()
+
+        def simulated(start: int) -> _Result:
+            scenarios = slice(start, min(start + size, count))
+            own = {key: values.take(chosen[scenarios], axis=-1) for key, values in draws.items()}
+            rng = stream(self.seed, purpose, name, start)
+            with turn:
+                cells = model.simulate(triangle, own, rng, process_risk=self.process_risk)
+            cumulative = self._own(cells, scenarios.stop - start)
+            return work(Block(scenarios, cumulative, [each.cumulative for each in cells]))
+
+        starts = range(0, count, size)
+        for start, result in zip(starts, cores.in_threads(simulated, starts), strict=True):
             if count > 5000:
                 progress.report(f"{triangle.name}: {purpose}", f"{start / count:.0%}")
-            scenarios = slice(start, min(start + size, count))
-            cells = model.simulate(
-                triangle,
-                {key: values.take(chosen[scenarios], axis=-1) for key, values in draws.items()},
-                stream(self.seed, purpose, name, start),
-                process_risk=self.process_risk,
-            )
-            own = self._own(cells, scenarios.stop - start)
-            yield Block(scenarios, own, [each.cumulative for each in cells])
+            yield result
 
     def pilot(self) -> Block:
         """A few futures, which show how many columns there are and how large the amounts."""
-        return next(self.blocks(2000, "measuring"))
+        (block,) = self.each(lambda block: block, min(self._block_size, 2000), "measuring")
+        return block
+
+    @property
+    def _draws(self) -> Draws:
+        flat = flattened(self.fitted.posterior.draws)
+        return {name: np.ascontiguousarray(values) for name, values in flat.items()}
+
+    @property
+    def _block_size(self) -> int:
+        return max(_CELLS_IN_A_BLOCK // self.fitted.triangle.cumulative.size, _LEAST_IN_A_BLOCK)
 
     def _own(self, cells: Sequence[Cells], scenarios: int) -> FloatArray:
         """The line's own cells. They are checked, as the model may be a user's own."""
@@ -83,9 +106,10 @@ class Scenarios:
                 f"development, scenario) = ({origins}, {columns} or more, {scenarios})."
             )
         latest = cumulative[np.arange(origins), triangle.ages - 1]
-        if not np.allclose(latest, triangle.latest[:, None], rtol=1e-9, atol=0):
+        ends = [latest.min(axis=1), latest.max(axis=1)]
+        if not np.allclose(ends, triangle.latest, rtol=1e-9, atol=0):
             raise InputError(f"{place}: the known cells must keep their amounts.")
-        if not np.isfinite(cumulative[due_periods(triangle, shape[1]) > 0]).all():
+        if not np.isfinite(cumulative).all(axis=2)[due_periods(triangle, shape[1]) > 0].all():
             raise InputError(
                 f"{place}: some amounts are not finite. Check the triangle for slips, or try "
                 "another model."

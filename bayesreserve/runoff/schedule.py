@@ -1,9 +1,11 @@
 """When each future cell is paid, and what a payment then is worth today."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.curve import Curve, Timing, payment_times
@@ -45,29 +47,48 @@ class Schedule:
 
     def by_period(self, cumulative: FloatArray) -> FloatArray:
         """Undiscounted payments, of shape (period, scenario)."""
-        return _payments(self.periods - 1, 1.0 * (self.periods > 0), cumulative)
+        return self._sums(self.periods - 1, 1.0) @ self._payments(cumulative)
 
     def by_year(self, cumulative: FloatArray) -> FloatArray:
         """Undiscounted payments, of shape (year, scenario)."""
-        return _payments(self.years - 1, 1.0 * (self.years > 0), cumulative)
+        return self._sums(self.years - 1, 1.0) @ self._payments(cumulative)
 
     def value_by_year(self, cumulative: FloatArray) -> FloatArray:
         """The value today of each year's payments, of shape (year, scenario)."""
-        return _payments(self.years - 1, self.discount, cumulative)
+        return self._discounted_by_year @ self._payments(cumulative)
 
-    def value_after(self, year: int, cumulative: FloatArray) -> FloatArray:
-        """The value today of each origin's payments after this year."""
-        origins = np.indices(self.years.shape)[0]
-        return _payments(origins, self.discount * (self.years > year), cumulative)
+    def values_after(self, cumulative: FloatArray) -> FloatArray:
+        """The value today of the payments after each year from 0: (year, origin, scenario)."""
+        sums = self._discounted_by_year_and_origin @ self._payments(cumulative)
+        values = sums.reshape(self.horizon, len(self.years), -1)
+        for year in range(self.horizon - 1, 0, -1):
+            values[year - 1] += values[year]
+        return values
 
+    @cached_property
+    def _discounted_by_year(self) -> Any:
+        return self._sums(self.years - 1, self.discount)
 
-def _payments(groups: IntArray, weights: FloatArray, cumulative: FloatArray) -> FloatArray:
-    """Sums of weighted increments, by the group of their cell, of shape (group, scenario)."""
-    from scipy.sparse import csr_array
+    @cached_property
+    def _discounted_by_year_and_origin(self) -> Any:
+        origins = len(self.years)
+        groups = (self.years - 1) * origins + np.arange(origins)[:, None]
+        return self._sums(groups, self.discount, self.horizon * origins)
 
-    cells = np.flatnonzero(weights)
-    entries = weights.ravel()[cells], (groups.ravel()[cells], np.arange(len(cells)))
-    rows = cumulative.reshape(weights.size, -1)
-    return csr_array(entries, shape=(groups.max() + 1, len(cells))) @ (
-        rows[cells] - rows[cells - 1]
-    )
+    def _sums(self, groups: IntArray, weights: ArrayLike, count: int | None = None) -> Any:
+        """The matrix that adds weighted payments up by the group of their cell."""
+        from scipy.sparse import csr_array
+
+        future = self.periods > 0
+        places = groups[future], np.arange(future.sum())
+        shape = count or groups.max() + 1, future.sum()
+        return csr_array((np.broadcast_to(weights, future.shape)[future], places), shape=shape)
+
+    def _payments(self, cumulative: FloatArray) -> FloatArray:
+        """Of shape (future cell, scenario)."""
+        counts = (self.periods > 0).sum(axis=1)
+        payments = np.empty((counts.sum(), cumulative.shape[-1]))
+        for own, count, end in zip(cumulative, counts, counts.cumsum(), strict=True):
+            if count:
+                np.subtract(own[-count:], own[-count - 1 : -1], out=payments[end - count : end])
+        return payments

@@ -1,5 +1,7 @@
 """The default model's prior pattern and time scales, for any grain and length of triangle."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
@@ -34,9 +36,14 @@ def pattern_times(triangle: Triangle) -> FloatArray:
 
 def prior_pattern(triangle: Triangle) -> FloatArray:
     """The prior mean of log(factor - 1) at each step, read off one smooth curve of development."""
+    return _prior_pattern(tuple(map(tuple, _columns(triangle)))).copy()
+
+
+@lru_cache(maxsize=16)  # each block of scenarios asks for it
+def _prior_pattern(columns: tuple[tuple[float, ...], ...]) -> FloatArray:
     from scipy.interpolate import PchipInterpolator
 
-    lags, exposed = _columns(triangle)
+    lags, exposed = np.array(columns)
     years = int(lags[-1]) + 3
     later = _YEARLY_FALLS[-1] * np.diff(maturity(np.arange(_MATURE, years + 80.0)))
     falls = [0.0, *_YEARLY_FALLS, *later]

@@ -1,6 +1,7 @@
 """A triangle as the default model sees it: in relative amounts, with each cell's usual size."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -100,7 +101,7 @@ class Book:
         idle = self.blank & (self.increments == 0)
         return ~np.isnan(self.increments) & ~idle & self.written[:, None]
 
-    @property
+    @cached_property
     def periods(self) -> IntArray:
         """Each step's calendar period, counted from that of the first increment."""
         periods = calendar_periods(self.triangle)[:, 1:]
@@ -118,33 +119,43 @@ class Book:
         usual, blank = self.usual[origins, steps, None], self.blank[origins, steps, None]
         return equations.blended(np.maximum(own, 0), usual, kappa, blank)
 
-    def law(
+    def cell(
         self,
         draws: Draws,
         base: FloatArray,
         origins: IntArray,
         steps: IntArray | int,
         calendar: FloatArray,
-    ) -> equations.Increment:
-        """The law of these cells' increments, given the calendar effect on each."""
-        shock = equations.log_shock(draws["shock"], self.shock_size[origins, steps, None])
-        cell = equations.Cell(
+    ) -> equations.Cell:
+        """What these cells' increments depend on, given the calendar effect on each."""
+        parts = draws["pattern"][steps], draws["speed"][origins], calendar, draws["shock"]
+        (log_growth,) = equations.log_growth(*parts, self.shock_size[origins, steps, None])
+        return equations.Cell(
             base=base + self.floor[origins, steps, None],
-            log_growth=draws["pattern"][steps] + draws["speed"][origins] + calendar + shock,
+            log_growth=log_growth,
             noise=draws["noise"][steps],
             zeros=draws["zeros"],
             drift=draws["drift"][steps] if "drift" in draws else 0.0,
             calendar=calendar,
             blank=self.blank[origins, steps, None],
         )
-        return equations.increment(np, cell, self.least_growth, self.priors.constants)
+
+    def expected(self, cell: equations.Cell) -> FloatArray:
+        """The increments' means."""
+        return equations.expected(self.least_growth, *cell, *self.priors.constants)[0]
+
+    def drawn(self, cell: equations.Cell, rng: np.random.Generator) -> FloatArray:
+        """One value of each increment."""
+        uniforms = rng.random((2, *cell.log_growth.shape))
+        return equations.drawn(*uniforms, self.least_growth, *cell, *self.priors.constants)[0]
 
     def known_law(self, draws: Draws, cells: BoolArray) -> equations.Increment:
         """The law of some known increments, given the amounts before them."""
         origins, steps = np.nonzero(cells)
         own = self.triangle.cumulative[origins, steps, None] / self.unit
         base = self.base(draws["kappa"], own, origins, steps)
-        return self.law(draws, base, origins, steps, draws["calendar"][self.periods[cells]])
+        cell = self.cell(draws, base, origins, steps, draws["calendar"][self.periods[cells]])
+        return equations.increment(np, cell, self.least_growth, self.priors.constants)
 
 
 def _unit(known: FloatArray) -> float:

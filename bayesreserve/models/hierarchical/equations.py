@@ -10,7 +10,7 @@ With i the origin, j the development step and t the calendar period,
 Amounts are in units of the triangle's average origin.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import gamma, log, pi, sqrt
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ import numpy as np
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.models.hierarchical.priors import CURVE_TERMS, SCALES, Constants
+from bayesreserve.native.kernels import Kernel
 
 DEGREES = 7
 LEAST_GROWTH = 1.2e-4  # a year; keeps some noise where next to nothing more is expected
@@ -79,10 +80,20 @@ class Increment(NamedTuple):
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """One value for each element."""
-        shape = self.scale.shape
-        side = self.upside - (rng.random(shape) >= self.upside)
-        amount = self.mode + 2 * self.scale * side * np.abs(rng.standard_t(DEGREES, shape))
-        return amount * (rng.random(shape) >= logistic(np, self.zero_logit))
+        return self.at(*rng.random((2, *self.scale.shape)))
+
+    def at(self, first: Any, second: Any) -> Any:
+        """The value that two uniforms stand for.
+
+        The first says whether it is zero, and what is left of it says which side of the mode. What
+        is left then is the angle in Bailey's (1994) formula for a Student-t.
+        """
+        zero = logistic(np, self.zero_logit)
+        left = np.maximum(first - zero, 0) / np.maximum(1 - zero, 1e-300)
+        side = self.upside - (left >= self.upside)
+        radius = np.sqrt(DEGREES * np.maximum((1 - second) ** (-2 / DEGREES) - 1, 0))
+        size = radius * np.cos(pi / 2 * (self.upside - left) / side)
+        return np.where(first >= zero, self.mode + 2 * self.scale * side * size, 0.0)
 
 
 def increment(math: Any, cell: Cell, least_growth: Any, constants: Constants) -> Increment:
@@ -102,14 +113,32 @@ def increment(math: Any, cell: Cell, least_growth: Any, constants: Constants) ->
     )
 
 
+@Kernel
+def drawn(first: Any, second: Any, least_growth: Any, *given: Any) -> tuple[Any]:
+    """A cell's increment, from two uniforms. The cell's fields come first, then the constants."""
+    return (_law(least_growth, given).at(first, second),)
+
+
+@Kernel
+def expected(least_growth: Any, *given: Any) -> tuple[Any]:
+    """Its mean."""
+    return (_law(least_growth, given).expected(),)
+
+
+def _law(least_growth: Any, given: Sequence[Any]) -> Increment:
+    fields = len(Cell._fields)
+    return increment(np, Cell(*given[:fields]), least_growth, Constants(*given[fields:]))
+
+
 def blended(own: Any, usual: Any, kappa: Any, blank: Any) -> Any:
     """From the chain ladder's base at kappa = 0 to Bornhuetter-Ferguson's at 1, or if blank."""
     return own + (kappa + blank * (1 - kappa)) * (usual - own)
 
 
-def log_shock(shock: Any, size: Any) -> Any:
-    """The logarithm of a multiplier with mean 1, from a standard normal."""
-    return size * shock - size * size / 2
+@Kernel
+def log_growth(pattern: Any, speed: Any, calendar: Any, shock: Any, size: Any) -> tuple[Any]:
+    """The shock is a standard normal, which multiplies the growth by 1 on average."""
+    return (pattern + speed + calendar + size * shock - size * size / 2,)
 
 
 def logistic(math: Any, x: Any) -> Any:
@@ -144,10 +173,10 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
         return effects[data[name]]
 
     base = blended(data["own"], data["usual"], logistic(math, effect("kappa")), data["blank"])
-    shock = log_shock(effect("shock"), data["shock_size"])
+    effects_on_growth = map(effect, ["pattern", "speed", "calendar", "shock"])
     cell = Cell(
         base=base + data["floor"],
-        log_growth=effect("pattern") + effect("speed") + effect("calendar") + shock,
+        log_growth=log_growth.formula(*effects_on_growth, data["shock_size"])[0],
         noise=effect("noise"),
         zeros=effect("zeros"),
         drift=effect("drift"),

@@ -24,8 +24,8 @@ def factors(book: Book, draws: Draws) -> FloatArray:
     for step, column in enumerate(ahead.T):
         origins = np.flatnonzero(column)
         base = book.usual[origins, step, None]
-        law = calm.law(draws, base, origins, step, calendar[book.periods[origins, step]])
-        rows.append(1 + law.expected().sum(axis=0) / base.sum())
+        cell = calm.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
+        rows.append(1 + calm.expected(cell).sum(axis=0) / base.sum())
     return np.array(rows)
 
 
@@ -67,21 +67,23 @@ def completed(
             reached = prospects.ultimates[origins] / book.unit / np.maximum(to_come[step], 0.01)
             base += prospects.weights[origins, None] * (reached - base)
         if step < steps:
-            lifted = base + prospects.selected[step] * _floor_in_proportion(
-                book, base, origins, step
-            )
-            law = book.law(draws, lifted, origins, step, calendar[book.periods[origins, step]])
-            judged = draws["selection"][step] * base if "selection" in draws else 0.0
+            lifted = base
+            if prospects.selected[step]:
+                lifted = base + prospects.selected[step] * _more_floor(book, base, origins, step)
+            cell = book.cell(draws, lifted, origins, step, calendar[book.periods[origins, step]])
+            moves = book.drawn(cell, rng) if process_risk else book.expected(cell)
+            if "selection" in draws:
+                moves += draws["selection"][step] * base
         else:
-            judged = (all_factors[step] - 1) * base
+            moves = (all_factors[step] - 1) * base
             law = _tail_noise(book, draws, base + book.floor[origins, -1:], all_factors[step] - 1)
-        moves = judged + (law.draw(rng) if process_risk else law.expected())
+            moves += law.draw(rng) if process_risk else 0.0
         return amounts + book.unit * book.written[origins, None] * moves
 
     return develop(book.triangle, scenarios, advance, tail=len(prospects.tail)).cumulative
 
 
-def _floor_in_proportion(book: Book, base: FloatArray, origins: IntArray, step: int) -> FloatArray:
+def _more_floor(book: Book, base: FloatArray, origins: IntArray, step: int) -> FloatArray:
     """What makes the floor the same share of this base as it is of the usual one."""
     relative = np.maximum(base / book.usual[origins, step, None], 0.01)
     return book.floor[origins, step, None] * (relative - 1)

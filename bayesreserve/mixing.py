@@ -1,0 +1,83 @@
+"""R-hat and the effective sample size, for many parameters at once.
+
+Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), sections 3 and 4. ArviZ gives the same
+figures, but takes longer over them than the sampler over the draws.
+Arrays are of shape (parameter, chain, draw).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+
+
+def mixing(draws: FloatArray) -> FloatArray:
+    """For each parameter: rank-normalised split R-hat, and the bulk and the tail sample size."""
+    half = draws.shape[-1] // 2
+    split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    ordered = np.sort(draws.reshape(len(draws), -1))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        low, median, high = (_quantile(ordered, level) for level in (0.05, 0.5, 0.95))
+        bulk = _normal_scores(split)
+        r_hat = np.fmax(_r_hat(bulk), _r_hat(_normal_scores(np.abs(split - median))))
+        tail = np.minimum(*(_effective_size(1.0 * (split <= end)) for end in (low, high)))
+        found = np.column_stack([r_hat, _effective_size(bulk), tail])
+    # A constant, such as a factor whose link ratios are all exactly 1, has nothing to converge to.
+    found[ordered[:, 0] == ordered[:, -1]] = [1.0, draws[0].size, draws[0].size]
+    found[np.isnan(ordered[:, -1])] = np.nan
+    return found
+
+
+def _quantile(ordered: FloatArray, level: float) -> FloatArray:
+    below, share = divmod(level * (ordered.shape[1] - 1), 1)
+    left, right = ordered[:, int(below)], ordered[:, int(below) + 1]
+    return (left + share * (right - left))[:, None, None]
+
+
+def _normal_scores(draws: FloatArray) -> FloatArray:
+    """Equation (14). Equal draws share their mean rank."""
+    rows = draws.reshape(len(draws), -1)
+    scores, of_rank = np.empty(rows.shape), _scores_of_half_ranks(rows.shape[1])
+    for row, own in zip(rows, scores, strict=True):
+        order = np.argsort(row)
+        ordered = row[order]
+        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+        own[order] = np.repeat(of_rank[starts[:-1] + starts[1:] - 1], np.diff(starts))
+    return scores.reshape(draws.shape)
+
+
+@lru_cache(maxsize=4)
+def _scores_of_half_ranks(count: int) -> FloatArray:
+    from scipy.special import ndtri
+
+    return ndtri((1 + np.arange(2 * count - 1) / 2 - 3 / 8) / (count + 1 / 4))
+
+
+def _r_hat(draws: FloatArray) -> FloatArray:
+    """Equations (1) to (4)."""
+    within, between = draws.var(axis=2, ddof=1).mean(axis=1), draws.mean(axis=2).var(axis=1, ddof=1)
+    return np.sqrt(1 - 1 / draws.shape[2] + between / within)
+
+
+def _effective_size(draws: FloatArray) -> FloatArray:
+    """Equations (10) to (13): autocorrelations are summed in pairs, for as long as those fall."""
+    from scipy import fft
+
+    length, size, means = draws.shape[2], draws[0].size, draws.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
+    waves = fft.rfft(draws - means, padded)
+    power = (waves.real**2 + waves.imag**2).mean(axis=1)
+    covariance = fft.irfft(power, padded)[:, :length] / length
+    variance = covariance[:, :1] + means.var(axis=1, ddof=1)
+    correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / variance
+    correlation[:, 0] = 1
+    count = max((length - 1) // 2, 1)
+    even = correlation[:, : 2 * count : 2]
+    pairs = even + correlation[:, 1 : 2 * count : 2]
+    kept = np.logical_and.accumulate(pairs > 0, axis=1)
+    kept[:, -1] = False
+    following = even[np.arange(len(even)), kept.sum(axis=1)]
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1
+    time = np.maximum(time + np.maximum(following, 0), 1 / np.log10(size))
+    return np.where(variance[:, 0] > 0, size / time, size)
