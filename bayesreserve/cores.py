@@ -46,7 +46,9 @@ def limited_to(count: int) -> Iterator[None]:
 
 def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Each item's result, in order. Only a few are worked out ahead of the one that is taken."""
-    threads = min(available(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS)
+    threads = min(
+        available(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS
+    )
     with single_threaded_algebra():
         if threads <= 1:
             yield from map(work, items)

@@ -32,8 +32,8 @@ def ratios(book: br.Triangle) -> dict[str, float]:
     for name in MODELS:
         model = br.models.Forte(sampler="gibbs") if name == "forte" else name
         fit = br.fit(book, model, seed=1, sampling=SHORTER, progress=False)
-        blocks = Scenarios(fit, 1, True).blocks(20_000, "steady")
-        ultimate = np.hstack([block.cumulative[:, 9].sum(axis=0) for block in blocks]).mean()
+        last = Scenarios(fit, 1, True).gathered(lambda b: b.cumulative[:, 9], 20_000, "steady")
+        ultimate = last.sum(axis=0).mean()
         found[name] = (ultimate - book.latest.sum()) / br.chain_ladder(book).reserve
     return found
 

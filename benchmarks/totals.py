@@ -41,9 +41,11 @@ def company(lines: dict[str, br.Triangle]) -> list[dict]:
     }
     simulated: dict[str, dict] = {target: {} for target in CELLS}
     for name, fit in fits.items():
-        blocks = [b.cumulative for b in Scenarios(fit, 1, True).blocks(SCENARIOS, "back-testing")]
+        squares = Scenarios(fit, 1, True).gathered(
+            lambda b: b.cumulative, SCENARIOS, "back-testing"
+        )
         for target, cells in CELLS.items():
-            simulated[target][name] = np.hstack([block[cells].sum(axis=0) for block in blocks])
+            simulated[target][name] = squares[cells].sum(axis=0)
     premium = sum(square.premium.sum() for square in lines.values()) / 100
     rows = []
     for label, copula in COPULAS.items():

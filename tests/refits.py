@@ -1,5 +1,6 @@
 """Re-reserving beside true refits of simulated next diagonals. The benchmark shares this."""
 
+from collections import ChainMap
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,12 +37,14 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=1500, tune=400))
     picked = np.argsort(loss)[(np.asarray(levels) * len(loss)).astype(int)]
     estimates = forecast.best_estimates.sel(year=1).to_numpy()[picked]
     columns = fit.triangle.cumulative.shape[1]
-    squares = {
-        scenario: [own[..., scenario - block.scenarios.start].copy() for own in block.news]
-        for block in Scenarios(fit, forecast.seed, True).blocks(forecast.scenarios, REPORTED)
-        for scenario in picked
-        if block.scenarios.start <= scenario < block.scenarios.stop
-    }
+
+    def of_the_picked(block):
+        start, stop = block.scenarios.start, block.scenarios.stop
+        here = picked[(start <= picked) & (picked < stop)]
+        return {n: [own[..., n - start].copy() for own in block.news] for n in here}
+
+    futures = Scenarios(fit, forecast.seed, True)
+    squares = ChainMap(*futures.each(of_the_picked, forecast.scenarios, REPORTED))
     model = replace(fit.model, elapsed=1) if fit.model.name == "hierarchical" else fit.model
     hidden = (due_years(fit.triangle) > 1) * 1.0
     rows = []
@@ -52,10 +55,9 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=1500, tune=400))
         if fit.model.name == "paid_incurred":
             model = OldestSettled(squares[scenario][0][0, -1])
         refit = br.fit(triangle, model, seed=int(scenario), sampling=sampling, progress=False)
-        blocks = Scenarios(refit, refit.seed, True).blocks(40_000, "refit")
-        reserve = (
-            np.hstack([b.cumulative[:, -1].sum(axis=0) for b in blocks]) - triangle.latest.sum()
-        )
+        futures = Scenarios(refit, refit.seed, True)
+        ultimates = futures.gathered(lambda block: block.cumulative[:, -1], 40_000, "refit")
+        reserve = ultimates.sum(axis=0) - triangle.latest.sum()
         if fit.model.name == "paid_incurred":
             reserve -= model.ultimate - triangle.latest[0]
         error = jackknife_error([reserve[kept].mean() for kept in all_but_one_batch(len(reserve))])

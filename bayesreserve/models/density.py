@@ -44,7 +44,9 @@ class Density:
 
     def __init__(self, equations: Equations, data: Arrays, start: Arrays) -> None:
         self.size = sum(own.size for own in start.values())
-        self._arrays = [np.array(own, float, order="C") for own in (*start.values(), *data.values())]
+        self._arrays = [
+            np.array(own, float, order="C") for own in (*start.values(), *data.values())
+        ]
         self.table = _table(self._arrays)
         self.density, self.values = _functions(equations, data, start)
 
@@ -96,7 +98,9 @@ def _functions(equations: Equations, data: Arrays, start: Arrays) -> list[code.F
 
     with _lock:
         if (equations, variant) not in _compiled:
-            identity = f"{equations.__module__} {equations.__name__} {variant} {_sources(equations)}"
+            identity = (
+                f"{equations.__module__} {equations.__name__} {variant} {_sources(equations)}"
+            )
             _compiled[equations, variant] = [
                 code.function("density", identity, lambda: assemblies()[0]),
                 code.function("values", identity, lambda: assemblies()[1]),
@@ -133,7 +137,9 @@ def _assemblies(equations: Equations, data: Arrays, start: Arrays) -> list[str]:
                 for own in ([density, *pytensor.grad(density, points)], values)
             ]
             left_out = ["inplace", "BlasOpt", "cxx_only", "fusion"]
-            simpler = RewriteDatabaseQuery(["fast_run", "local_remove_all_assert"], exclude=left_out)
+            simpler = RewriteDatabaseQuery(
+                ["fast_run", "local_remove_all_assert"], exclude=left_out
+            )
             fused = RewriteDatabaseQuery(["fusion"], exclude=["local_careduce_fusion"])
             for graph in graphs:
                 optdb.query(simpler).rewrite(graph)

@@ -118,5 +118,8 @@ def _times_total(total: Any, z: Any, odd: Any, even: Any) -> tuple[Any, ...]:
 
 @Kernel
 def _of_index(scatter: Any, index: Any, lowest: Any, highest: Any, *scale: Any) -> tuple[Any, ...]:
-    (u,), held = _standardised.formula(index, lowest, highest, *scale), np.clip(index, lowest, highest)
+    (u,), held = (
+        _standardised.formula(index, lowest, highest, *scale),
+        np.clip(index, lowest, highest),
+    )
     return np.cosh(held), np.tanh(held), u, u * u, scatter * u, 1 / np.cosh(held)

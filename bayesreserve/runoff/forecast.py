@@ -211,7 +211,7 @@ class Forecast(Displayed):
     def _sample(self) -> FloatArray:
         """Enough completed triangles for a plot."""
         count = int(np.clip(400_000 // self.fit.triangle.cumulative.size, 400, 4000))
-        return np.dstack([*self._futures.each(lambda block: block.cumulative, count, "plotting")])
+        return self._futures.gathered(lambda block: block.cumulative, count, "plotting")
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.horizon
@@ -280,8 +280,7 @@ def mean_cells(forecast: Forecast) -> FloatArray:
 def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: bool) -> FloatArray:
     """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
     futures, by_year = Scenarios(forecast.fit, seed, process_risk), forecast._schedule.by_year
-    blocks = futures.each(lambda block: by_year(block.cumulative), count, "simulating more paths")
-    return np.hstack([*blocks])
+    return futures.gathered(lambda block: by_year(block.cumulative), count, "simulating more paths")
 
 
 def origin_table(forecast: Forecast) -> Table:

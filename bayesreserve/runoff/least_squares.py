@@ -56,7 +56,13 @@ class _Year:
 
     @classmethod
     def of(
-        cls, schedule: Schedule, year: int, pilot: FloatArray, remaining: FloatArray, *, by_ultimate: bool
+        cls,
+        schedule: Schedule,
+        year: int,
+        pilot: FloatArray,
+        remaining: FloatArray,
+        *,
+        by_ultimate: bool,
     ) -> Self:
         origins = np.flatnonzero(schedule.years[:, -1])
         groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))

@@ -121,7 +121,9 @@ def run_off(
         reserve[block.scenarios] = by_origin.sum(axis=0)
         return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
 
-    sizes, means, variances = map(np.array, zip(*scenarios.each(keep, count, REPORTED), strict=True))
+    sizes, means, variances = map(
+        np.array, zip(*scenarios.each(keep, count, REPORTED), strict=True)
+    )
     opening = float(remaining[0].mean()) if rereserving.opening is None else rereserving.opening
     losses[0] -= opening
     year_starts = curve.discount(np.arange(schedule.horizon))[:, None]

@@ -78,7 +78,9 @@ class Regression:
             return np.array(
                 [
                     _products(x, np.array([target / level, size * level]))
-                    for (x, level), target, size in zip(each, targets[:, s], sizes[:, s], strict=True)
+                    for (x, level), target, size in zip(
+                        each, targets[:, s], sizes[:, s], strict=True
+                    )
                 ]
             )
 

@@ -76,6 +76,10 @@ class Scenarios:
                 progress.report(f"{triangle.name}: {purpose}", f"{start / count:.0%}")
             yield result
 
+    def gathered(self, work: Callable[[Block], FloatArray], count: int, purpose: str) -> FloatArray:
+        """The same, where each result has its scenarios last, joined into one array."""
+        return np.concatenate([*self.each(lambda b: np.array(work(b)), count, purpose)], axis=-1)
+
     def pilot(self) -> Block:
         """A few futures, which show how many columns there are and how large the amounts."""
         (block,) = self.each(lambda block: block, min(self._block_size, 2000), "measuring")

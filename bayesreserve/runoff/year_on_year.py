@@ -172,12 +172,9 @@ def _actual_against_expected(
     due = (due_years(triangle) == 1) & ~np.isnan(actual)
     rows = np.flatnonzero(due.any(axis=1))
     cells = rows, columns - 1 - due[rows, ::-1].argmax(axis=1)
-    blocks = Scenarios(old.fit, old.seed, old.runoff.process_risk).blocks(
-        old.scenarios, "looking back"
-    )
-    simulated = (
-        np.hstack([block.cumulative[cells] for block in blocks]) - triangle.latest[rows, None]
-    )
+    futures = Scenarios(old.fit, old.seed, old.runoff.process_risk)
+    simulated = futures.gathered(lambda b: b.cumulative[cells], old.scenarios, "looking back")
+    simulated -= triangle.latest[rows, None]
     outcome = actual[cells] - pd.Series(start, new.starts)[triangle.starts[rows]].to_numpy()
     table = {
         "actual": outcome,

@@ -91,10 +91,11 @@ def scored(fit: Fitted, later: Triangle, scenarios: int, seed: int) -> Record:
         if (origins := np.flatnonzero(within.any(axis=1))).size:
             ends[target] = origins, within.shape[1] - 1 - within[origins, ::-1].argmax(axis=1)
 
-    parts: dict[str, list[FloatArray]] = {target: [] for target in ends}
-    for block in Scenarios(fit, seed, True).blocks(scenarios, "back-testing"):
-        for target, cells in ends.items():
-            parts[target].append(block.cumulative[cells] - triangle.latest[cells[0], None])
+    places = tuple(np.hstack([*ends.values()]))
+    futures = Scenarios(fit, seed, True)
+    amounts = futures.gathered(lambda block: block.cumulative[places], scenarios, "back-testing")
+    sizes = [len(origins) for origins, _ in ends.values()]
+    parts = np.split(amounts - triangle.latest[places[0], None], np.cumsum(sizes)[:-1])
     record: Record = {
         "valuation": str(triangle.valuation or ""),
         "premium": None if triangle.premium is None else float(triangle.premium.sum()),
@@ -105,8 +106,8 @@ def scored(fit: Fitted, later: Triangle, scenarios: int, seed: int) -> Record:
         "scores": [],
         "cells": [],
     }
-    for target, cells in ends.items():
-        simulated, outcomes = np.hstack(parts[target]), actual[cells] - triangle.latest[cells[0]]
+    for (target, cells), simulated in zip(ends.items(), parts, strict=True):
+        outcomes = actual[cells] - triangle.latest[cells[0]]
         record["scores"].append({"target": target} | _scores(simulated.sum(axis=0), outcomes.sum()))
         if target == NEXT:
             record["cells"] = [

@@ -46,7 +46,7 @@ def test_origins_get_their_mean_loss_in_the_lines_tail():
         {"M": simulated}, capital=br.CapitalBasis(risk_measure="tvar"), progress=False
     )
     book, loss = simulated.fit.triangle, simulated.losses.sel(year=1).values
-    squares = np.dstack([block.cumulative for block in simulated._replay()])
+    squares = np.dstack([*simulated._replay(lambda block: block.cumulative)])
     seen = np.add.outer(range(8), range(8)) <= 8
     results = []
     for square in squares[..., loss >= np.quantile(loss, 0.995)].transpose(2, 0, 1):

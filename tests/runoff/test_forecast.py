@@ -71,12 +71,7 @@ def test_the_box_opens_on_the_chain_ladder(timing, key):
 
 def test_the_box_is_the_chain_ladder_of_the_next_triangle():
     simulated, genins = forecast("genins", "mack", runoff=BOX), triangle("genins")
-    from bayesreserve.runoff.outcomes import REPORTED
-    from bayesreserve.runoff.scenarios import Scenarios
-
-    block = next(
-        Scenarios(simulated.fit, simulated.seed, True).blocks(simulated.scenarios, REPORTED)
-    )
+    block = next(simulated._replay(lambda block: block))
     for year in (1, 3):
         later = np.where(
             np.add.outer(range(10), range(10)) < 10 + year, block.cumulative[..., 7], np.nan
