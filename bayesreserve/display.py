@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesreserve.errors import listed
+
 _WIDTH = 100
 # Control codes, which a terminal obeys, and the marks that reverse the direction of text.
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -119,3 +121,12 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return as_html(self._page())
+
+
+def by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """Each remark once, under the lines that it concerns."""
+    lines: dict[str, list[str]] = {}
+    for name, own in remarks_by_line.items():
+        for remark in own:
+            lines.setdefault(remark, []).append(name)
+    return [f"{listed(names)}: {remark}" for remark, names in lines.items()]

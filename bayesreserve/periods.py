@@ -14,9 +14,9 @@ from typing import Literal
 
 import pandas as pd
 
+from bayesreserve.choices import Grain
 from bayesreserve.errors import InputError, check_choice
 
-Grain = Literal["year", "half-year", "quarter", "month"]
 GRAINS: dict[int, Grain] = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 _FIRST_YEAR, _LAST_YEAR = 1900, 2199
 _MONTH_NAMES = (

@@ -14,21 +14,13 @@ from numpy.typing import ArrayLike
 
 from bayesreserve import limits, regraining
 from bayesreserve.arrays import FloatArray, IntArray, read_only
+from bayesreserve.choices import Grain, Measure
 from bayesreserve.display import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_count, listed
-from bayesreserve.periods import (
-    GRAINS,
-    Grain,
-    grain_months,
-    is_dated,
-    month_end,
-    months_until,
-    readings,
-)
+from bayesreserve.periods import GRAINS, grain_months, is_dated, month_end, months_until, readings
 from bayesreserve.plots import development
 from bayesreserve.plots.style import Axes
 
-Measure = Literal["paid", "incurred"]
 MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
 UNNAMED = "Claims"

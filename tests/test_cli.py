@@ -79,7 +79,7 @@ def test_judgement_is_given_for_all_lines_or_for_one(command, tmp_path):
 
 
 def test_backtest_gives_the_scores_of_python_and_resumes(command, tmp_path):
-    flags = ("--diagonals", 2, "--resume", tmp_path / "trials.jsonl", "--out", tmp_path)
+    flags = ("--diagonals", 2, "--resume", tmp_path / "finished", "--out", tmp_path)
     status, out, _ = command("backtest", DATA, *QUICK, *flags)
     options = {"diagonals": 2, "scenarios": 10_000, "seed": 3, "progress": False}
     expected = br.backtest(br.read_triangles(DATA), "mack", **options).to_dict()

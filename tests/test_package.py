@@ -1,7 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 import bayesreserve as br
+from bayesreserve import choices
+from bayesreserve.copulas.families import FAMILIES
+from bayesreserve.models.names import MODELS
 
 
 def test_public_names():
@@ -22,13 +27,28 @@ def test_public_names():
     assert issubclass(br.InputError, ValueError)
 
 
+def test_the_help_lists_every_model_and_family():
+    assert (tuple(MODELS), tuple(FAMILIES)) == (choices.MODEL_NAMES, choices.FAMILY_NAMES)
+
+
+@pytest.mark.parametrize("first", ["models", "capital", "Triangle", "Copula", "chain_ladder"])
+def test_any_name_can_be_the_first_and_none_loads_a_sampler(first):
+    program = f"""
+import sys, bayesreserve as br
+br.{first}
+assert all(callable(getattr(br, name)) for name in set(br.__all__) - {{"models", "capital"}})
+assert not {{"pymc", "nutpie", "arviz", "copulae", "matplotlib"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 def test_import_and_help_load_no_heavy_library():
     program = """
 import contextlib, sys
 from bayesreserve.cli import main
 with contextlib.suppress(SystemExit):
     main(["run", "--help"])
-print("loaded:", sorted({"pymc", "nutpie", "arviz", "copulae", "matplotlib"} & set(sys.modules)))
+print("loaded:", sorted({"numpy", "pandas", "pymc", "matplotlib"} & set(sys.modules)))
 """
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True

@@ -28,13 +28,15 @@ def to_lines(
         weights = _tail(sum(placed.values(), np.zeros(1)), level)
         return np.array([placed[name] @ weights if name in placed else 0.0 for name in lines])
 
-    years = list(by_year({name: own.losses for name, own in lines.items()}))
-    surprises = {name: own.remaining[0] - own.remaining[0].mean() for name, own in lines.items()}
+    years = [in_tail(year, basis.level) for year in by_year(lines, "losses")]
+    surprises = (
+        {name: own.remaining[0] - own.remaining[0].mean() for name, own in lines.items()}
+        if basis.quantile_horizon == "ultimate"
+        else next(by_year(lines, "losses"))
+    )
     table = _allocated(
-        np.array([in_tail(year, basis.level) for year in years]),
-        in_tail(
-            surprises if basis.quantile_horizon == "ultimate" else years[0], basis.quantile_level
-        ),
+        np.array(years),
+        in_tail(surprises, basis.quantile_level),
         np.array([own.reserve.mean() - own.remaining[0].mean() for own in lines.values()]),
         total,
         _charges(basis, next(iter(lines.values())).curve, len(years)),

@@ -7,15 +7,8 @@ import numpy as np
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure
+from bayesreserve.choices import REGIMES
 from bayesreserve.errors import built, check_between, check_choice, check_type, check_weight
-
-# docs/margins.md gives the source and the date of each.
-REGIMES: dict[str, dict[str, Any]] = {
-    "solvency_ii": {},
-    "solvency_ii_2027": {"cost_of_capital": 0.0475, "taper": 0.96, "least_taper": 0.5},
-    "solvency_uk": {"cost_of_capital": 0.04},
-    "swiss": {"level": 0.99, "risk_measure": "tvar", "charge_first_year": False},
-}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,10 +15,11 @@ from bayesreserve.curve import Curve, Timing
 from bayesreserve.runoff.forecast import Forecast, kept_by, other_payments, outcomes_by_origin
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.seeds import stream
+from bayesreserve.shelf import Shelf
 
 TOTAL = "Total"
 _PATHS_AT_ONCE = 100_000
-Payments = dict[str, FloatArray]
+Payments = Mapping[str, FloatArray]
 """Each line's undiscounted payments, of shape (year, scenario), over the years of the longest."""
 
 
@@ -67,19 +68,19 @@ class Book:
     @property
     def payments(self) -> Payments:
         """Those of the portfolio's own scenarios."""
-        return {name: own[0] for name, own in self._replayed.items()}
+        return self._replayed[0]
 
     @property
     def origin_shares(self) -> dict[str, FloatArray]:
         """Each origin's share of the variance of its line's loss: (origin, year)."""
-        return {name: own[1] for name, own in self._replayed.items()}
+        return self._replayed[1]
 
     def without_process_risk(self) -> Payments:
         """As many scenarios, of parameter risk alone."""
-        return {
-            name: self._padded(other_payments(own, own.scenarios, own.seed, process_risk=False))
+        return Shelf(
+            (name, self._padded(other_payments(own, own.scenarios, own.seed, process_risk=False)))
             for name, own in self.forecasts.items()
-        }
+        )
 
     def paths(self) -> Iterator[tuple[Payments, Coupling]]:
         """The paths for the distressed year in blocks, each with its coupling."""
@@ -104,9 +105,10 @@ class Book:
             yield payments, self.couple(count, seed)
 
     @cached_property
-    def _replayed(self) -> dict[str, tuple[FloatArray, FloatArray]]:
-        found = {}
-        for name, forecast in self.forecasts.items():
+    def _replayed(self) -> tuple[Payments, dict[str, FloatArray]]:
+        shares = {}
+
+        def replayed(name: str, forecast: Forecast) -> FloatArray:
             losses = self.lines[name].losses
             centred = losses - losses.mean(axis=1, keepdims=True)
             payments = np.empty_like(losses)
@@ -115,17 +117,16 @@ class Book:
                 payments[:, own.scenarios] = own.payments
                 covariances += np.einsum("tos,ts->to", own.losses, centred[:, own.scenarios])
             variances = covariances.sum(axis=1, keepdims=True)
-            shares = covariances / np.where(variances > 0, variances, np.inf)
-            found[name] = self._padded(payments), self._padded(shares).T
-        return found
+            shares[name] = self._padded(covariances / np.where(variances > 0, variances, np.inf)).T
+            return self._padded(payments)
+
+        return Shelf((name, replayed(name, own)) for name, own in self.forecasts.items()), shares
 
     def _padded(self, years: FloatArray) -> FloatArray:
         return np.pad(years, ((0, len(self.total.losses) - len(years)), (0, 0)))
 
 
-def with_total(lines: Payments, coupling: Coupling) -> Payments:
-    """The lines' rows and their totals, each row coupled by its own ranks."""
+def coupled_total(lines: Payments, coupling: Coupling) -> FloatArray:
+    """The total of the lines' rows, each row coupled by its own ranks."""
     years = range(len(next(iter(lines.values()))))
-    return lines | {
-        TOTAL: np.array([coupling.added({n: x[t] for n, x in lines.items()}) for t in years])
-    }
+    return np.array([coupling.added({n: x[t] for n, x in lines.items()}) for t in years])

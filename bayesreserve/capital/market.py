@@ -33,12 +33,12 @@ class Needs:
     @classmethod
     def of(cls, coupling: Coupling, lines: Mapping[str, Outcomes], level: float) -> Self:
         """Each year is coupled by its own losses, and the best estimates follow those."""
-        years = list(by_year({name: own.losses for name, own in lines.items()}))
-        growth = 1 + next(iter(lines.values())).curve.forward_rates(len(years))
-        funding: dict[str, FloatArray] = {name: np.zeros(len(years)) for name in lines}
-        deviations, adverse = np.zeros((2, len(years)))
+        years = max(len(own.losses) for own in lines.values())
+        growth = 1 + next(iter(lines.values())).curve.forward_rates(years)
+        funding: dict[str, FloatArray] = {name: np.zeros(years) for name in lines}
+        deviations, adverse = np.zeros((2, years))
         scale = max(own.reserve.std() for own in lines.values())
-        for year, losses in enumerate(years):
+        for year, losses in enumerate(by_year(lines, "losses")):
             sources = coupling.sources(losses)
             parts = {name: losses[name][own] - losses[name].mean() for name, own in sources.items()}
             total = np.sum(list(parts.values()), axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.checks import numbers
-from bayesreserve.chain_ladder import chain_ladder
+from bayesreserve.classical import chain_ladder
 from bayesreserve.copulas.correlation import segment_number, solvency_matrix
 from bayesreserve.errors import InputError, as_tuple
 from bayesreserve.triangle import Triangle

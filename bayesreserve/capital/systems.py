@@ -1,6 +1,6 @@
 """Each system of margins, worked out for the lines of a book and for their total."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.capital import insureware, wacek
-from bayesreserve.capital.basis import REGIMES, CapitalBasis
-from bayesreserve.capital.book import TOTAL, Book, Payments, with_total
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.book import TOTAL, Book, Payments, coupled_total
 from bayesreserve.capital.figures import capital_and_margins
 from bayesreserve.capital.ifrs17 import tvar_margin
 from bayesreserve.capital.margins import cost_of_capital_margin, quantile_margin
@@ -25,10 +25,12 @@ from bayesreserve.capital.standard_formula import (
     standard_sigma,
     undertaking_specific_sigma,
 )
+from bayesreserve.choices import REGIMES
 from bayesreserve.copulas.correlation import SEGMENTS, segment_number
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.errors import InputError, listed
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.shelf import Shelf
 from bayesreserve.triangle import Triangle
 
 
@@ -79,7 +81,7 @@ def meyers(book: Book) -> System:
     margins: dict[str, dict[str, float]] = {name: {} for name in book.outcomes}
     by_year: dict[str, dict[str, FloatArray]] = {name: {} for name in book.outcomes}
     for key, payments in (("meyers", book.payments), ("meyers_exit", book.without_process_risk())):
-        for name, after in _after_each_year(payments, book.coupling).items():
+        for name, after in _after_each_year(payments, book.coupling):
             tvar = [solvency_capital(year, book.basis.meyers_level, "tvar") for year in after]
             expected = -np.diff(after.mean(axis=1), append=0)
             capital = by_year[name][f"{key}_capital"] = meyers_capital(
@@ -95,7 +97,7 @@ def meyers(book: Book) -> System:
 def posthuma(book: Book) -> System:
     """The margin is the value less that at no spread, as the payments flow evenly in both."""
     margins, by_year, rows = {}, {}, {}
-    for name, after in _after_each_year(book.payments, book.coupling).items():
+    for name, after in _after_each_year(book.payments, book.coupling):
         expected = -np.diff(after.mean(axis=1), append=0)
         quantiles = np.quantile(after, book.capital.level, axis=1)
         value, free = (
@@ -246,8 +248,8 @@ def _distressed_years(book: Book) -> dict[tuple[bool, bool], dict[str, insurewar
         for name, own in payments.items():
             paths[name].add(own)
         sources = coupling.sources({name: own[0] for name, own in payments.items()})
-        joint = np.sum([payments[name][:, own] for name, own in sources.items()], axis=0)
-        paths[TOTAL].add(joint, with_total(payments, coupling)[TOTAL])
+        joint = sum((payments[name][:, own] for name, own in sources.items()), np.zeros(1))
+        paths[TOTAL].add(joint, coupled_total(payments, coupling))
     found = {}
     for lines, years in product((True, False), (False, True)):
         options = {"invested": book.basis.invested, "fungible_years": years}
@@ -279,10 +281,11 @@ def _ultimate(outcomes: Outcomes, basis: CapitalBasis) -> FloatArray:
     return np.maximum(risks, 0)
 
 
-def _after_each_year(payments: Payments, coupling: Coupling) -> Payments:
-    return with_total(
-        {name: own[::-1].cumsum(axis=0)[::-1] for name, own in payments.items()}, coupling
-    )
+def _after_each_year(payments: Payments, coupling: Coupling) -> Iterator[tuple[str, FloatArray]]:
+    """Of each line, and last of the total."""
+    lines = Shelf((name, own[::-1].cumsum(axis=0)[::-1]) for name, own in payments.items())
+    yield from lines.items()
+    yield TOTAL, coupled_total(lines, coupling)
 
 
 def _alone(name: str, line: Outcomes, level: float) -> Needs:

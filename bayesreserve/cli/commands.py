@@ -1,4 +1,4 @@
-"""The commands."""
+"""The commands. Each imports what it needs when it runs, so that ``--help`` answers at once."""
 
 import io
 import sys
@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesreserve import __version__, analyse, load, load_sample, load_sample_curve
+import bayesreserve as br
+from bayesreserve.choices import COMPARED
 from bayesreserve.cli.flags import (
     ANALYSIS,
     CURVE,
@@ -16,6 +17,7 @@ from bayesreserve.cli.flags import (
     MODEL,
     READING,
     SEED,
+    WORK,
     numbers,
     option,
     plan_of,
@@ -23,22 +25,7 @@ from bayesreserve.cli.flags import (
     with_flags,
     words,
 )
-from bayesreserve.cli.output import Output, tell
-from bayesreserve.display import as_text, printable, remarks
 from bayesreserve.errors import InputError
-from bayesreserve.files import check_target
-from bayesreserve.reporting import scenarios as scenario_files
-from bayesreserve.reporting.cells import cells_csv
-from bayesreserve.storage import netcdf
-from bayesreserve.triangle import triangle_tables
-from bayesreserve.workflows.analysis import Analysis
-from bayesreserve.workflows.backtest import backtest_page
-from bayesreserve.workflows.bridge import bridge_page
-from bayesreserve.workflows.comparison import COMPARED, comparison_page
-from bayesreserve.workflows.margins import margins_page
-from bayesreserve.workflows.portfolio import basis_line, by_line, detail_page, results_page
-from bayesreserve.workflows.sensitivity import sensitivity_page
-from bayesreserve.workflows.tasks import local_processes
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -47,7 +34,6 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write a report, a workbook and JSON here.")
 ]
 Diagonals = Annotated[int | None, option("How many to hide, one more each time; 3 by default.")]
-Workers = Annotated[int, option("Processes to fit in; 1 by default.")]
 
 
 def _several(description: str) -> Any:
@@ -56,7 +42,7 @@ def _several(description: str) -> Any:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"bayesreserve {__version__}")
+        print(f"bayesreserve {br.__version__}")
         raise typer.Exit
 
 
@@ -73,13 +59,16 @@ def _about(
 @app.command()
 def demo(out: Out = None, seed: Annotated[int, option("The random seed.")] = 1) -> None:
     """Analyse the two motor lines of Forte, Ialenti and Pirra, in thousands of euros."""
+    from bayesreserve.cli.output import Output
+    from bayesreserve.workflows.pages import results_page
+
     target = Output.checked(out, "results")
-    analysis = analyse(load_sample("motor"), curve=load_sample_curve(), seed=seed)
+    analysis = br.analyse(br.load_sample("motor"), curve=br.load_sample_curve(), seed=seed)
     target.deliver(analysis, results_page(analysis))
 
 
 @app.command()
-@with_flags(MODEL, ANALYSIS, READING)
+@with_flags(MODEL, ANALYSIS, WORK, READING)
 def run(
     file: File,
     *,
@@ -94,11 +83,17 @@ def run(
     **flags: Any,
 ) -> None:
     """Analyse a file's triangles: best estimate, SCR and risk margins."""
+    from bayesreserve.cli.output import Output
+    from bayesreserve.files import check_target
+    from bayesreserve.reporting.scenarios import signature
+    from bayesreserve.storage import netcdf
+    from bayesreserve.workflows.pages import detail_page, results_page
+
     plan, target = plan_of(file, flags), Output.checked(out, "results")
     if save:
         check_target(save, netcdf.SIGNATURE)
     if export:
-        check_target(export, scenario_files.signature(export))
+        check_target(export, signature(export))
     analysis = plan.run(plan.triangles())
     target.deliver(analysis, [*results_page(analysis), *(detail_page(analysis) if detail else [])])
     if save:
@@ -110,7 +105,7 @@ def run(
 
 
 @app.command()
-@with_flags(MODEL, ANALYSIS, MARGINS, READING)
+@with_flags(MODEL, ANALYSIS, MARGINS, WORK, READING)
 def margins(
     file: File,
     *,
@@ -121,38 +116,42 @@ def margins(
     **flags: Any,
 ) -> None:
     """Every paper's and regime's margin in one table, with the workings of each."""
+    from bayesreserve.cli.output import Output
+    from bayesreserve.workflows.margins import margins_page
+    from bayesreserve.workflows.pages import basis_line
+
     plan = plan_of(file, flags).overridden("margins", segments=segments(segment))
     target = Output.checked(out, "results")
     analysis = plan.run(plan.triangles())
     found = analysis.margins()
-    page = [*margins_page(found), basis_line(analysis), *remarks("Warnings", analysis.warnings)]
+    page = [*margins_page(found), basis_line(analysis)]
     target.deliver(analysis, page, found.notices)
 
 
 @app.command()
-@with_flags(MODEL, SEED, READING)
+@with_flags(MODEL, SEED, WORK, READING)
 def backtest(
     file: File,
     *,
     diagonals: Diagonals = None,
     scenarios: Annotated[int | None, option("20,000 by default.")] = None,
-    workers: Workers = 1,
-    resume: Annotated[Path | None, option("Keep finished trials here, and go on from it.")] = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
     """Hide the latest diagonals, or the lower half of full squares, and score the forecasts."""
+    from bayesreserve.cli.output import Output
+    from bayesreserve.workflows.backtest import backtest_page
+
     plan = plan_of(file, flags).overridden("backtest", diagonals=diagonals, scenarios=scenarios)
     target = Output.checked(out, "backtest")
-    with local_processes(workers) as executor:
-        found = plan.backtest(plan.triangles(), executor, resume)
-    target.deliver(found, [*backtest_page(found), *remarks("Warnings", found.warnings)])
+    found = plan.backtest(plan.triangles())
+    target.deliver(found, backtest_page(found))
     if found.scores.empty:
         raise InputError(f"{file}: no trial gave a score. The warnings say why.")
 
 
 @app.command()
-@with_flags(ANALYSIS, READING)
+@with_flags(ANALYSIS, WORK, READING)
 def compare(
     file: File,
     *,
@@ -166,23 +165,24 @@ def compare(
         ),
     ] = None,
     diagonals: Diagonals = None,
-    workers: Workers = 1,
     out: Out = None,
     **flags: Any,
 ) -> None:
     """Set models side by side: reserve, SCR and margins, and their scores on hidden diagonals."""
+    from bayesreserve.cli.output import Output
+    from bayesreserve.workflows.comparison import comparison_page
+
     plan = plan_of(file, flags).overridden("compare", models=words(models))
     plan, target = (
         plan.overridden("backtest", diagonals=diagonals),
         Output.checked(out, "comparison"),
     )
-    with local_processes(workers) as executor:
-        found = plan.compare(plan.triangles(), executor)
-    target.deliver(found, [*comparison_page(found), *remarks("Warnings", found.warnings)])
+    found = plan.compare(plan.triangles())
+    target.deliver(found, comparison_page(found))
 
 
 @app.command()
-@with_flags(MODEL, ANALYSIS, READING)
+@with_flags(MODEL, ANALYSIS, WORK, READING)
 def sensitivity(
     file: File,
     *,
@@ -195,6 +195,9 @@ def sensitivity(
     **flags: Any,
 ) -> None:
     """How the total's SCR and margins move with the copula, level, cost of capital and curve."""
+    from bayesreserve.cli.output import Output
+    from bayesreserve.workflows.sensitivity import sensitivity_page
+
     plan = plan_of(file, flags).overridden(
         "sensitivity",
         families=words(families),
@@ -205,7 +208,7 @@ def sensitivity(
     )
     target = Output.checked(out, "sensitivity")
     found = plan.sensitivity(plan.triangles())
-    target.deliver(found, [*sensitivity_page(found), *remarks("Warnings", found.warnings)])
+    target.deliver(found, sensitivity_page(found))
 
 
 @app.command()
@@ -220,11 +223,14 @@ def bridge(
     **flags: Any,
 ) -> None:
     """Set this year against last year's forecast, and bridge the best estimate."""
-    plan, target, saved = plan_of(file, flags), Output.checked(out, "bridge"), load(last_year)
-    if not isinstance(saved, Analysis):
+    from bayesreserve.cli.output import Output
+    from bayesreserve.workflows.bridge import bridge_page
+
+    plan, target, saved = plan_of(file, flags), Output.checked(out, "bridge"), br.load(last_year)
+    if not isinstance(saved, br.Analysis):
         raise InputError(f"{last_year}: this is a fit. Save a whole analysis, with run --save.")
     found = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
-    target.deliver(found, [*bridge_page(found), *remarks("Warnings", found.warnings)])
+    target.deliver(found, bridge_page(found))
 
 
 @app.command()
@@ -236,6 +242,11 @@ def show(
     **flags: Any,
 ) -> None:
     """Show the triangles in a file as they are understood."""
+    from bayesreserve.cli.output import tell
+    from bayesreserve.display import as_text, by_line
+    from bayesreserve.reporting.cells import cells_csv
+    from bayesreserve.triangle import triangle_tables
+
     triangles = plan_of(file, flags).triangles()
     if csv:
         sys.stdout.buffer.write(cells_csv(triangles.values()).encode())
@@ -252,5 +263,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="bayesreserve")
     except InputError as error:
+        from bayesreserve.display import printable
+
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -4,16 +4,16 @@ import inspect
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesreserve.capital.basis import REGIMES
-from bayesreserve.copulas.options import COPULAS
+from bayesreserve.choices import COPULAS, MODEL_NAMES, REGIMES
 from bayesreserve.errors import InputError
-from bayesreserve.models.names import MODELS
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.workflows.plan import Plan
+
+if TYPE_CHECKING:
+    from bayesreserve.workflows.plan import Plan
 
 Command = Callable[..., None]
 
@@ -52,7 +52,7 @@ READING = {
 }
 MODEL = {
     "model": Flag(
-        "model", "name", str, option(f"One of {', '.join(MODELS)}; the first by default.")
+        "model", "name", str, option(f"One of {', '.join(MODEL_NAMES)}; the first by default.")
     )
 }
 SEED = {"seed": Flag("", "seed", int, option("Drawn and recorded if left out."))}
@@ -98,7 +98,15 @@ MARGINS = {
         ("ifrs17_cost_of_capital", float, "The cost of capital by default."),
     )
 }
-_FLAGS = READING | MODEL | ANALYSIS | MARGINS
+WORK = {
+    name: Flag("work", name, kind, option(description, "Many triangles"))
+    for name, kind, description in (
+        ("workers", int, "Local processes; by default one a core, once the work is long."),
+        ("scheduler", str, "The address of a Dask scheduler, to use its cluster."),
+        ("resume", Path, "Keep finished work in this folder, and go on from it."),
+    )
+}
+_FLAGS = READING | MODEL | ANALYSIS | MARGINS | WORK
 
 
 def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
@@ -123,8 +131,10 @@ def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
     return decorated
 
 
-def plan_of(file: Path, flags: dict[str, Any]) -> Plan:
+def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
     """The file's plan, with the flags in the place of its settings."""
+    from bayesreserve.workflows.plan import Plan
+
     plan = Plan.of(file)
     if flags.get("rate") is not None:
         flags = flags | {"rate": _rate("--rate", flags["rate"])}

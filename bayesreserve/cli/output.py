@@ -46,8 +46,8 @@ class Output:
         page: Page,
         notices: Sequence[str] = (),
     ) -> None:
-        """Print the page and the notices, and write the three files."""
-        print(as_text(page))
+        """Print the page, the warnings and the notices, and write the three files."""
+        print(as_text([*page, *remarks("Warnings", result.warnings)]))
         tell("Notices", [*result.notices, *notices])
         if self.folder:
             print(file=sys.stderr)

@@ -6,15 +6,15 @@ Groups are joined within, and their totals then as if they were lines (Arbenz, H
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.batches import BATCHES, all_but_one_batch
+from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.families import independent
-from bayesreserve.copulas.options import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.sampling import mixture
 from bayesreserve.runoff.outcomes import Kept, Outcomes
 from bayesreserve.seeds import stream
@@ -104,13 +104,11 @@ class Coupling:
 
         Ranking whole paths by one quantity would weaken the dependence of all the others.
         """
-        remaining = {name: own.remaining for name, own in lines.items()}
-        losses = {name: own.losses for name, own in lines.items()}
         return Outcomes(
             curve=next(iter(lines.values())).curve,
             reserve=self.added({name: own.reserve for name, own in lines.items()}),
-            remaining=np.array([self.added(year) for year in by_year(remaining)]),
-            losses=np.array([self.added(year) for year in by_year(losses)]),
+            remaining=np.array([self.added(year) for year in by_year(lines, "remaining")]),
+            losses=np.array([self.added(year) for year in by_year(lines, "losses")]),
         )
 
     def only(self, kept: BoolArray) -> "Coupling":
@@ -139,7 +137,10 @@ def _ascending(values: FloatArray) -> FloatArray:
     return values if (values[1:] >= values[:-1]).all() else np.sort(values)
 
 
-def by_year(lines: ByLine) -> Iterator[dict[str, FloatArray]]:
-    """Of arrays (year, scenario), each year's rows of the lines that have not run off."""
-    for year in range(max(map(len, lines.values()))):
-        yield {name: years[year] for name, years in lines.items() if year < len(years)}
+def by_year(
+    lines: Mapping[str, Outcomes], quantity: Literal["remaining", "losses"]
+) -> Iterator[dict[str, FloatArray]]:
+    """Each year's rows of the lines that have not run off. Only that year is in memory."""
+    years = {name: len(own.losses) for name, own in lines.items()}
+    for year in range(max(years.values())):
+        yield {n: getattr(own, quantity)[year] for n, own in lines.items() if year < years[n]}

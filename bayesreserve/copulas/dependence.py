@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesreserve.choices import WITHOUT_PARAMETER
 from bayesreserve.copulas import exchange, inference
 from bayesreserve.copulas.correlation import for_lines, pairs
 from bayesreserve.copulas.description import describe, evidence_tables
 from bayesreserve.copulas.evidence import Evidence
 from bayesreserve.copulas.families import FAMILIES, MOST_TAU
 from bayesreserve.copulas.inference import Chains
-from bayesreserve.copulas.options import WITHOUT_PARAMETER
 from bayesreserve.copulas.sampling import Component
 from bayesreserve.diagnostics import Diagnostics, inference_data
 from bayesreserve.display import Displayed, Page, told

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.families import FAMILIES
-from bayesreserve.copulas.options import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.display import Table
 from bayesreserve.errors import listed
 

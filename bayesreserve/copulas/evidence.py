@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.choices import OVER_FAMILIES
 from bayesreserve.copulas import goodness, inference, matrices
 from bayesreserve.copulas.families import ELLIPTICAL, family_of
 from bayesreserve.copulas.inference import Chains, Estimate, TauPrior
-from bayesreserve.copulas.options import OVER_FAMILIES, Copula
+from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.sampling import Component
 from bayesreserve.copulas.width import calibrated_likelihood

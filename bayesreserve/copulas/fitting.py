@@ -9,11 +9,12 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayesreserve import progress
+from bayesreserve.choices import OVER_FAMILIES
 from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.evidence import Evidence
 from bayesreserve.copulas.families import ELLIPTICAL, FAMILIES, MOST_TAU
 from bayesreserve.copulas.matrices import is_measurable
-from bayesreserve.copulas.options import OVER_FAMILIES, Copula
+from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.statistic import Statistic
 from bayesreserve.diagnostics import diagnose

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from bayesreserve.choices import COPULAS, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation, exchange
 from bayesreserve.copulas.families import ELLIPTICAL, FAMILIES, MOST_TAU
 from bayesreserve.errors import (
@@ -19,10 +20,6 @@ from bayesreserve.errors import (
     listed,
 )
 
-OVER_FAMILIES = ("best", "average")
-COMPOSITE = "composite"
-WITHOUT_PARAMETER = ("independence", "full", COMPOSITE)
-COPULAS = (*OVER_FAMILIES, *FAMILIES, *WITHOUT_PARAMETER)
 FIXING = ("tau", "theta", "matrix")
 FITTING = ("quantile", "tau_prior", "likelihood", "candidates")
 SERIES = ("statistic", "detrend")

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.choices import Measure
 from bayesreserve.errors import InputError, check_between, check_count, check_type, listed
-from bayesreserve.triangle import Measure, Triangle, step_labels
+from bayesreserve.triangle import Triangle, step_labels
 
 Draws = Mapping[str, FloatArray]
 """Parameters by name, with one value for each scenario along the last axis."""

@@ -52,7 +52,7 @@ class CSR:
         logs = np.log(self._floored(triangle))
         origins, columns = logs.shape
         origin, column = np.nonzero(~np.isnan(logs))
-        data = {
+        data: nuts.Data = {
             "origin": origin,
             "column": column,
             "years": _years(triangle)[origin],
@@ -60,7 +60,7 @@ class CSR:
             "has_alpha": 1.0 * (np.arange(origins) > 0),
             "has_beta": 1.0 * (np.arange(columns) < columns - 1),
         }
-        start = {"logelr": _LOGELR, "gamma": 0.0, "alpha": np.zeros(origins)}
+        start: dict[str, Any] = {"logelr": _LOGELR, "gamma": 0.0, "alpha": np.zeros(origins)}
         start |= dict.fromkeys(["beta", "a"], np.zeros(columns))
         raw, statistics = nuts.sample(_equations, data, start, sampling, rng)
         raw = {name: np.moveaxis(x, (0, 1), (-2, -1)) for name, x in raw.items()}

@@ -4,33 +4,30 @@ Every size is read from the data, so a model is compiled once for all triangles.
 only then.
 """
 
-import ctypes
 import hashlib
 import inspect
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import metadata
-from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve import progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import load_arviz
 from bayesreserve.native import code
-from bayesreserve.native.assembly import WIDTH, Integer, Routine
-from bayesreserve.native.graphs import SHORTEST_ROOM, Translator, Value
+from bayesreserve.native.assembly import Routine
+from bayesreserve.native.frames import table_of, transformed, with_gradient
 
 Arrays = Mapping[str, np.ndarray[Any, Any]]
 Equations = Callable[[Any, Mapping[str, Any]], None]
 """Declares a model's variables, given the ``pymc`` module and its data."""
 
-_DIVERGENT = 3  # nutpie takes a positive status for a divergence
-_ALIGNMENT = 8 * WIDTH
 _lock = threading.RLock()
 _compiled: dict[tuple[Equations, str], list[code.Function]] = {}
 
@@ -39,7 +36,7 @@ class Density:
     """A compiled model with its data, as a function of one unbounded vector.
 
     ``start`` gives the variables' order and sizes. ``NotImplementedError`` means that PyTensor has
-    used an operation that ``native.graphs`` does not know.
+    used an operation that ``native.graphs`` does not know, or gets wrong.
     """
 
     def __init__(self, equations: Equations, data: Arrays, start: Arrays) -> None:
@@ -47,8 +44,12 @@ class Density:
         self._arrays = [
             np.array(own, float, order="C") for own in (*start.values(), *data.values())
         ]
-        self.table = _table(self._arrays)
-        self.density, self.values = _functions(equations, data, start)
+        self.table = table_of(self._arrays)
+        variant = repr([(name, own.ndim) for name, own in (*start.items(), *data.items())])
+        with _lock:
+            if (equations, variant) not in _compiled:
+                _compiled[equations, variant] = self._functions(equations, data, start, variant)
+        self.density, self.values = _compiled[equations, variant]
 
     def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
         """The log density and its gradient."""
@@ -61,6 +62,34 @@ class Density:
         values = np.empty(self.size)
         self.values(self.size, self.size, *self._addresses(point := self._checked(point), values))
         return values
+
+    def _functions(
+        self, equations: Equations, data: Arrays, start: Arrays, variant: str
+    ) -> list[code.Function]:
+        """New code must give what PyMC's own plain evaluation gives, at a point near the start.
+
+        A wrong gradient would slow NUTS down, but not change the posterior.
+        """
+        identity = f"{equations.__module__} {equations.__name__} {variant} {_sources(equations)}"
+        point = np.hstack([*start.values()]) + np.random.default_rng(0).uniform(-1, 1, self.size)
+
+        @cache
+        def translated() -> _Translation:
+            progress.report("Compiling the model, once on this computer")
+            return _translated(equations, data, start, point)
+
+        def check_density(function: code.Function) -> None:
+            self.density = function
+            _check_same(self(point)[0], translated().expected[0])
+
+        def check_values(function: code.Function) -> None:
+            self.values = function
+            _check_same(self.variables(point), np.hstack(translated().expected[1:]))
+
+        return [
+            code.function("density", identity, lambda: translated().density, check_density),
+            code.function("values", identity, lambda: translated().values, check_values),
+        ]
 
     def _checked(self, point: FloatArray) -> FloatArray:
         return np.array(point, float).reshape(self.size)
@@ -79,33 +108,13 @@ def pymc_model(equations: Equations, data: Arrays) -> Any:
     return model
 
 
-def _table(arrays: Sequence[FloatArray]) -> np.ndarray[Any, Any]:
-    """How to get and free memory, the room for one value, and each array's address and shape."""
-    memory = ctypes.pythonapi.PyMem_RawMalloc, ctypes.pythonapi.PyMem_RawFree  # need no GIL
-    longest = max(SHORTEST_ROOM, *(size for own in arrays for size in own.shape))
-    places = [n for own in arrays for n in (own.ctypes.data, *(*own.shape, 1, 1)[:2])]
-    addresses = [ctypes.cast(own, ctypes.c_void_p).value for own in memory]
-    return np.array([*addresses, -(-longest // WIDTH) * WIDTH, *places], np.int64)
-
-
-def _functions(equations: Equations, data: Arrays, start: Arrays) -> list[code.Function]:
-    variant = repr([(name, own.ndim) for name, own in (*start.items(), *data.items())])
-
-    @cache
-    def assemblies() -> list[str]:
-        progress.report("Compiling the model, once on this computer")
-        return _assemblies(equations, data, start)
-
-    with _lock:
-        if (equations, variant) not in _compiled:
-            identity = (
-                f"{equations.__module__} {equations.__name__} {variant} {_sources(equations)}"
-            )
-            _compiled[equations, variant] = [
-                code.function("density", identity, lambda: assemblies()[0]),
-                code.function("values", identity, lambda: assemblies()[1]),
-            ]
-        return _compiled[equations, variant]
+def apart(vectors: FloatArray, start: Arrays) -> dict[str, FloatArray]:
+    """Each variable in its own shape, from vectors that hold them end to end on the last axis."""
+    parts = np.split(vectors, np.cumsum([own.size for own in start.values()])[:-1], axis=-1)
+    return {
+        name: part.reshape(part.shape[:-1] + own.shape)
+        for (name, own), part in zip(start.items(), parts, strict=True)
+    }
 
 
 def _sources(equations: Equations) -> str:
@@ -116,12 +125,21 @@ def _sources(equations: Equations) -> str:
     return f"{hashlib.sha256(content).hexdigest()} {versions}"
 
 
-def _assemblies(equations: Equations, data: Arrays, start: Arrays) -> list[str]:
-    """The log density with its gradient; and the map from the sampler's scale to the variables."""
+class _Translation(NamedTuple):
+    """The two functions' assembly, and the density and the variables at one point."""
+
+    density: str
+    values: str
+    expected: list[FloatArray]
+
+
+def _translated(
+    equations: Equations, data: Arrays, start: Arrays, point: FloatArray
+) -> _Translation:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(BLAS|g\\+\\+).*")  # neither is used
         import pytensor
-        from pytensor.compile.mode import optdb
+        from pytensor.compile.mode import Mode, optdb
         from pytensor.graph import FunctionGraph, graph_replace, rewrite_graph
         from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
@@ -130,8 +148,12 @@ def _assemblies(equations: Equations, data: Arrays, start: Arrays) -> list[str]:
             points = [model.rvs_to_values[model[name]] for name in start]
             inputs = {model[name]: model[name].type() for name in data}
             stable = ["local_remove_check_parameter", "canonicalize", "stabilize"]
-            density = rewrite_graph(model.logp(), include=stable)
+            density = model.logp()
             values = model.replace_rvs_by_values([model[name] for name in start])
+            plain = pytensor.function(points, [density, *values], mode=Mode("py", None))
+            with np.errstate(all="ignore"):
+                expected = plain(*apart(point, start).values())
+            density = rewrite_graph(density, include=stable)
             graphs = [
                 FunctionGraph([*points, *inputs.values()], graph_replace(own, inputs, strict=False))
                 for own in ([density, *pytensor.grad(density, points)], values)
@@ -146,60 +168,10 @@ def _assemblies(equations: Equations, data: Arrays, start: Arrays) -> list[str]:
                 # Told of no C compiler, PyTensor 2 would fuse no loop of over 32 arrays.
                 with pytensor.config.change_flags(cxx="g++"):
                     optdb.query(fused).rewrite(graph)
-    return [_with_gradient(graphs[0], len(start)), _transformed(graphs[1], len(start))]
+    count = len(start)
+    return _Translation(with_gradient(graphs[0], count), transformed(graphs[1], count), expected)
 
 
-def _with_gradient(graph: Any, variables: int) -> str:
-    frame = _Frame("i64 %size, ptr %point, ptr %out, ptr %density, ptr %table")
-    density, *gradients = frame.evaluate(graph, variables)
-    frame.translator.copy(density, "%density")
-    frame.put(gradients)
-    routine, slopes = frame.routine, frame.translator.total(Value("%out", "%size"))
-    both = routine.emit(f"fadd double {slopes}, {routine.load('double', '%density')}")
-    finite = routine.emit(f"fcmp oeq double {routine.emit(f'fsub double {both}, {both}')}, 0.0")
-    return frame.text(routine.emit(f"select i1 {finite}, i64 0, i64 {_DIVERGENT}"))
-
-
-def _transformed(graph: Any, variables: int) -> str:
-    frame = _Frame("i64 %size, i64 %same, ptr %point, ptr %out, ptr %table")
-    frame.put(frame.evaluate(graph, variables))
-    return frame.text(0)
-
-
-class _Frame:
-    """What both functions do around their graph. Each call has memory of its own, as chains do."""
-
-    def __init__(self, parameters: str) -> None:
-        routine = self.routine = Routine(parameters)
-        self._room, self._used = routine.load("i64", "%table", 2), count()
-        needed = routine.emit(f"mul i64 {self._room}, NEEDED")
-        self._memory = routine.emit(f"call ptr {routine.load('ptr', '%table', 0)}(i64 {needed})")
-        above = routine.emit(f"ptrtoint ptr {routine.at(self._memory, WIDTH)} to i64")
-        aligned = routine.emit(f"and i64 {above}, {-_ALIGNMENT}")
-        self._aligned = routine.emit(f"inttoptr i64 {aligned} to ptr")
-        self.translator = Translator(routine, self._unused)
-
-    def evaluate(self, graph: Any, variables: int) -> list[Value]:
-        routine, inputs, point = self.routine, [], "%point"
-        for place in range(3, 3 + 3 * len(graph.inputs), 3):
-            length, columns = (routine.load("i64", "%table", place + n) for n in (1, 2))
-            if len(inputs) < variables:
-                inputs.append(Value(point, length))
-                point = routine.at(point, length)
-            else:
-                inputs.append(Value(routine.load("ptr", "%table", place), length, columns))
-        return self.translator.outputs(graph, inputs)
-
-    def put(self, values: Sequence[Value]) -> None:
-        out = "%out"
-        for value in values:
-            self.translator.copy(value, out)
-            out = self.routine.at(out, value.length)
-
-    def text(self, status: Integer) -> str:
-        self.routine.do(f"call void {self.routine.load('ptr', '%table', 1)}(ptr {self._memory})")
-        return self.routine.text(status).replace("NEEDED", str(8 * (next(self._used) + 1)))
-
-    def _unused(self) -> str:
-        offset = self.routine.emit(f"mul i64 {self._room}, {next(self._used)}")
-        return self.routine.at(self._aligned, offset)
+def _check_same(found: ArrayLike, expected: ArrayLike) -> None:
+    if not np.allclose(found, expected, rtol=1e-6, atol=1e-9):
+        raise NotImplementedError("the machine code does not give what PyMC gives")

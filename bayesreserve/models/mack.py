@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
-from bayesreserve.chain_ladder import chain_ladder, column_sums
+from bayesreserve.classical import chain_ladder, column_sums
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import (
     Cells,

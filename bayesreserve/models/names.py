@@ -55,6 +55,11 @@ def models_by_line(model: Models, lines: Collection[str]) -> dict[str, Model]:
     return {line: resolve_model(given[line]) for line in lines}
 
 
+def is_built_in(model: Model) -> bool:
+    """Whether it is one of the table's, and not a user's own."""
+    return type(model) in MODELS.values()
+
+
 def model_settings(model: Model) -> dict[str, Any]:
     """A model's name and options."""
     options: dict[str, Any] = asdict(model) if is_dataclass(model) else _attributes(model)

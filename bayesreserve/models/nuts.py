@@ -14,7 +14,7 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import load_arviz
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.models.base import Posterior, Sampling
-from bayesreserve.models.density import Arrays, Density, Equations, pymc_model
+from bayesreserve.models.density import Density, Equations, apart, pymc_model
 
 Data = Mapping[str, ArrayLike]
 
@@ -37,36 +37,25 @@ def sample(
     ``start`` has a number or a vector for each variable, on the sampler's unbounded scale. The
     chains begin within 1 of it.
     """
-    data = {name: _steadied(values) for name, values in data.items()}
-    start = {name: _steadied(np.asarray(own, float)) for name, own in start.items()}
-    return _sampled(equations, data, start, sampling, rng)
-
-
-def _sampled(
-    equations: Equations, data: Arrays, start: Arrays, sampling: Sampling, rng: np.random.Generator
-) -> tuple[dict[str, FloatArray], xr.Dataset]:
+    given = {name: _steadied(values) for name, values in data.items()}
+    first = {name: _steadied(np.asarray(own, float)) for name, own in start.items()}
     load_arviz()
     import nutpie
 
     try:
-        density = Density(equations, data, start)
+        density = Density(equations, given, first)
     except NotImplementedError as error:
-        warnings.warn(f"This PyTensor is slow to compile for: {error}.", stacklevel=1)
-        found = sample_pymc(pymc_model(equations, data), sampling, rng)
+        warnings.warn(f"Each fit compiles afresh under this PyTensor: {error}.", stacklevel=1)
+        found = sample_pymc(pymc_model(equations, given), sampling, rng)
         return {name: found.draws[name].to_numpy() for name in start}, found.statistics
-    centre = np.concatenate([own.ravel() for own in start.values()])
+    centre = np.concatenate([own.ravel() for own in first.values()])
 
     def first_point(seed: int) -> FloatArray:
         return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
 
     wrapped = _direct if nutpie.__version__.startswith(_KNOWN_NUTPIE) else _through_python
     draws, statistics = _run(wrapped(density, first_point), sampling, rng)
-    ends = np.cumsum([own.size for own in start.values()])
-    parts = np.split(draws["values"].to_numpy(), ends[:-1], axis=-1)
-    return {
-        name: part.reshape(*part.shape[:2], *own.shape)
-        for (name, own), part in zip(start.items(), parts, strict=True)
-    }, statistics
+    return apart(draws["values"].to_numpy(), first), statistics
 
 
 def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Posterior:

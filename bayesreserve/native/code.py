@@ -25,27 +25,42 @@ class Function:
         return _prototype(len(arguments))(self.address)(*arguments)
 
 
-def function(name: str, identity: str, assembly: Callable[[], str]) -> Function:
-    """What this assembly defines. It is asked for only if nothing of this identity is kept."""
+def function(
+    name: str,
+    identity: str,
+    assembly: Callable[[], str],
+    check: Callable[[Function], None] = lambda _: None,
+) -> Function:
+    """What this assembly defines. It is asked for only if nothing of this identity is kept.
+
+    New code is kept only if ``check`` raises nothing.
+    """
     from llvmlite import binding
 
     with _lock:
         machine, description = _machine()
         key = f"{name}-{hashlib.sha256(f'{description} {identity}'.encode()).hexdigest()[:32]}"
-        content = store.read(key)
-        if content is None:
-            module = binding.parse_assembly(assembly())
-            module.triple, module.data_layout = machine.triple, str(machine.target_data)
-            module.verify()
-            store.write(key, content := machine.emit_object(module))
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine()[0])
-        engine.add_object_file(binding.ObjectFileRef.from_data(content))
-        engine.finalize_object()
-        return Function(engine.get_function_address("entry"), engine)
+        if (content := store.read(key)) is not None:
+            return _loaded(content)
+        module = binding.parse_assembly(assembly())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        check(compiled := _loaded(content := machine.emit_object(module)))
+        store.write(key, content)
+        return compiled
+
+
+def _loaded(content: bytes) -> Function:
+    from llvmlite import binding
+
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine()[0])
+    engine.add_object_file(binding.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    return Function(engine.get_function_address("entry"), engine)
 
 
 def _machine() -> tuple[Any, str]:
-    """This very processor. It is part of each key, as computers may share a home folder."""
+    """The very processor in use. It is part of each key, as computers may share a home folder."""
     import llvmlite
     from llvmlite import binding
 

@@ -269,7 +269,7 @@ def _scalar_operation(routine: Routine, operation: Any, operands: Sequence[Any])
     if kind == "Composite":
         values = dict(zip(operation.fgraph.inputs, operands, strict=True))
         for node in operation.fgraph.toposort():
-            given = [values[own] if own in values else own.data for own in node.inputs]
+            given = [values.get(own, getattr(own, "data", None)) for own in node.inputs]
             values |= zip(node.outputs, _scalar_operation(routine, node.op, given), strict=True)
         return [values[own] for own in operation.fgraph.outputs]
     if kind in ("Identity", "Second") or (kind == "Cast" and operation.o_type.dtype == "float64"):

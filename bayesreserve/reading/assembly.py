@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.choices import Measure
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.pieces import Piece
 from bayesreserve.reading.slips import slips
-from bayesreserve.triangle import BY_ORIGIN, MEASURES, Measure, Triangle
+from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
 
 def assemble(

@@ -4,9 +4,8 @@ import datetime as dt
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, get_args, get_origin
 
+from bayesreserve.choices import Grain, Measure
 from bayesreserve.errors import InputError, check_choice, check_keys
-from bayesreserve.periods import Grain
-from bayesreserve.triangle import Measure
 
 Layout = Literal["long", "wide", "transposed", "transactions"]
 Development = Literal["lag0", "lag1", "months", "calendar"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
-from bayesreserve.chain_ladder import ChainLadder, chain_ladder
+from bayesreserve.classical import ChainLadder, chain_ladder
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, listed
 from bayesreserve.runoff.schedule import Schedule

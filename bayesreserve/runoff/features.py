@@ -52,18 +52,17 @@ class Features:
         self._all = np.empty((additive + 2 + 4 * rows + 2 * targets, count))
         self.additive, self._rest = self._all[:additive], self._all[additive:]
         self.additive[0] = 1
-        tamed, self._odd, self._even = self.additive[1 : 1 + 3 * rows].reshape(3, rows, count)
-        self.z = np.empty(news.shape)
+        tamed, self._odd, self._even = (self.additive[1 + n * rows :][:rows] for n in range(3))
+        self.z, self._wide = np.empty(news.shape), np.empty((2, rows, count))
         _of_news(news, *news_scale, out=[self.z, tamed, self._odd, self._even])
         if len(memory):
             _standardised(memory, *memory_scale, out=[self.additive[1 + 3 * rows :]])
 
     def interacting(self, u: FloatArray) -> FloatArray:
         """The additive ones and more. ``u`` is the first fit: of the total, then of each target."""
-        total, own, (rows, count) = u[0], u[1:], self.z.shape
+        total, own, rows, count = u[0], u[1:], len(self.z), u.shape[1]
         self._rest[0], self._rest[1] = total * total, total * total * total
         with_total = self._rest[2 : 2 + 4 * rows].reshape(4, rows, count)
-        self._wide = np.empty((2, rows, count))
         _times_total(total, self.z, self._odd, self._even, out=[*with_total, *self._wide])
         # News comes from the open origins, oldest first, and the oldest may have closed since.
         with_own = self._rest[2 + 4 * rows :].reshape(2, len(own), count)

@@ -80,7 +80,6 @@ class Forecast(Displayed):
         check_simulation(scenarios, curve, runoff)
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
-        self._futures = Scenarios(fit, seed, runoff.process_risk)
         self._curve = curve or NO_DISCOUNTING
         columns = kept.columns if kept else self._futures.pilot().cumulative.shape[1]
         self._schedule = Schedule.of(fit.triangle, columns, self._curve, runoff.timing)
@@ -206,6 +205,10 @@ class Forecast(Displayed):
         triangle, losses = self.fit.triangle, self._kept.outcomes.losses[0]
         mark = {"99.5%": float(np.quantile(losses, 0.995))}
         return distributions.one_year(losses, mark, triangle.name, triangle.unit, ax)
+
+    @property
+    def _futures(self) -> Scenarios:
+        return Scenarios(self.fit, self.seed, self.runoff.process_risk)
 
     @cached_property
     def _sample(self) -> FloatArray:

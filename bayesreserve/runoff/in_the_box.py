@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.batches import BATCHES
-from bayesreserve.chain_ladder import column_sums
+from bayesreserve.classical import column_sums
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
 

@@ -84,7 +84,7 @@ class _Year:
 
     def news(self, block: Block) -> FloatArray:
         """The year's growth in everything that the model simulates, its own measure last."""
-        rows = []
+        rows: list[FloatArray] = []
         for cells in sorted(block.news, key=lambda cells: cells is block.cumulative):
             before, after = (
                 self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year)

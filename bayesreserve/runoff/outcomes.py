@@ -11,31 +11,33 @@ from bayesreserve.batches import BATCHES, all_but_one_batch
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.shelf import Shelf
 
 REPORTED = "simulating"
 
 
-@dataclass(frozen=True, eq=False)
 class Outcomes:
     """One line's scenarios, or the coupled total's. Scenarios run along the last axis.
 
     For a line, a scenario is one path through all three arrays. For a total, each row is coupled
-    by its own ranks and stands alone.
-
-    Attributes
-    ----------
-    reserve
-        The sum of all future payments.
-    remaining
-        Row t is the value at time t of the payments after t. Row 0 is the present value.
-    losses
-        Row t is the loss of year t + 1, valued at its start.
+    by its own ranks and stands alone. ``reserve`` is the sum of all future payments.
     """
 
-    curve: Curve
-    reserve: FloatArray
-    remaining: FloatArray
-    losses: FloatArray
+    def __init__(
+        self, curve: Curve, reserve: FloatArray, remaining: FloatArray, losses: FloatArray
+    ) -> None:
+        self.curve, self.reserve = curve, reserve
+        self._by_year = Shelf([("remaining", remaining), ("losses", losses)])
+
+    @property
+    def remaining(self) -> FloatArray:
+        """Row t is the value at time t of the payments after t. Row 0 is the present value."""
+        return self._by_year["remaining"]
+
+    @property
+    def losses(self) -> FloatArray:
+        """Row t is the loss of year t + 1, valued at its start."""
+        return self._by_year["losses"]
 
     @property
     def expected_remaining(self) -> FloatArray:

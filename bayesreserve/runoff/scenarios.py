@@ -14,7 +14,7 @@ from bayesreserve.batches import draw_of_each_scenario
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Cells, Draws, flattened
 from bayesreserve.models.fitting import Fitted
-from bayesreserve.models.names import MODELS
+from bayesreserve.models.names import is_built_in
 from bayesreserve.seeds import stream
 from bayesreserve.triangle import due_periods
 
@@ -59,7 +59,7 @@ class Scenarios:
         chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, rng)
         size, draws = self._block_size, self._draws
         # A user's own model may call something that is not safe in two threads at once.
-        turn: Any = nullcontext() if type(model) in MODELS.values() else threading.Lock()
+        turn: Any = nullcontext() if is_built_in(model) else threading.Lock()
 
         def simulated(start: int) -> _Result:
             scenarios = slice(start, min(start + size, count))
@@ -113,7 +113,8 @@ class Scenarios:
         ends = [latest.min(axis=1), latest.max(axis=1)]
         if not np.allclose(ends, triangle.latest, rtol=1e-9, atol=0):
             raise InputError(f"{place}: the known cells must keep their amounts.")
-        if not np.isfinite(cumulative).all(axis=2)[due_periods(triangle, shape[1]) > 0].all():
+        finite: Any = np.isfinite(cumulative).all(axis=2)
+        if not finite[due_periods(triangle, shape[1]) > 0].all():
             raise InputError(
                 f"{place}: some amounts are not finite. Check the triangle for slips, or try "
                 "another model."

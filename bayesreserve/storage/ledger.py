@@ -1,4 +1,9 @@
-"""The finished trials of a back-test, a line of JSON each, so that it can be resumed."""
+"""A folder of finished work, from which an interrupted run goes on.
+
+``trials.jsonl`` has the seed, and then a line for each trial of a back-test. Each fit and each
+forecast has a netCDF file. Work is found by a digest of all that it depends on, so that other
+settings find nothing.
+"""
 
 import json
 import os
@@ -11,6 +16,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.files import check_target, explained, replacing
 from bayesreserve.reporting.results import plain_json
 from bayesreserve.seeds import settle_seed
+from bayesreserve.storage import netcdf
 
 FORMAT = 1
 _NAME = "bayesreserve_trials"
@@ -19,14 +25,14 @@ _SIGNATURE = f'{{"{_NAME}"'.encode()
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """An open file of trials.
+    """An open folder. ``path`` is its file of trials.
 
     Attributes
     ----------
     seed
-        The one given, or else that of the run which began the file.
+        The one given, or else that of the run which began the folder.
     finished
-        By a digest of all that a trial depends on, so that other settings find nothing.
+        The trials, by their digests.
     """
 
     path: Path
@@ -34,10 +40,11 @@ class Ledger:
     finished: Mapping[str, Any]
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str], seed: int | None) -> Self:
-        """Read the file, or begin it."""
-        if not isinstance(path, str | os.PathLike):
-            raise InputError('resume: expected the name of a file, such as "trials.jsonl".')
+    def open(cls, folder: str | os.PathLike[str], seed: int | None) -> Self:
+        """Read the folder, or begin it."""
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError('resume: expected the name of a folder, such as "finished".')
+        path = Path(folder) / "trials.jsonl"
         check_target(path, _SIGNATURE)
         file = Path(path).expanduser()
         if not (file.exists() and file.stat().st_size):
@@ -60,6 +67,26 @@ class Ledger:
         entry = json.dumps(plain_json({"key": key, "lines": lines}))
         with explained(self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(f"\n{entry}")
+
+    def keep(self, key: str, record: Mapping[str, Any], groups: netcdf.Groups) -> None:
+        """Write a fit or a forecast."""
+        file = self.path.with_name(f"{key}.nc")
+        with explained(file):
+            file.unlink(missing_ok=True)  # whatever is there could not be read
+        netcdf.write(file, record, groups)
+
+    def fetch(self, key: str) -> tuple[dict[str, Any], netcdf.Groups] | None:
+        """What was kept, if it is there and whole."""
+        try:
+            return netcdf.read(self.path.with_name(f"{key}.nc"))
+        except InputError:
+            return None
+
+
+def resuming(folder: str | os.PathLike[str] | None, seed: int | None) -> tuple[Ledger | None, int]:
+    """The ledger, if a folder is named, and the seed to use."""
+    ledger = None if folder is None else Ledger.open(folder, seed)
+    return ledger, ledger.seed if ledger else settle_seed(seed)
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, Posterior, Sampling
 from bayesreserve.models.fitting import Fitted
-from bayesreserve.models.names import MODELS, model_from, model_settings
+from bayesreserve.models.names import is_built_in, model_from, model_settings
 from bayesreserve.runoff.forecast import Forecast, RunOff, kept_by
 from bayesreserve.runoff.outcomes import Kept, Outcomes
 from bayesreserve.storage.copulas import Record, of_dependence, to_diagnostics
@@ -48,7 +48,7 @@ def of_fit(fit: Fitted, prefix: str = "") -> tuple[Record, Groups]:
     record = {
         "kind": "fit",
         "model": model_settings(fit.model),
-        "is_built_in": type(fit.model) is MODELS.get(fit.model.name),
+        "is_built_in": is_built_in(fit.model),
         "triangle": vars(fit.triangle),
         "notices": fit.posterior.notices,
         "joint": fit.posterior.joint,
@@ -102,6 +102,29 @@ def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = ""
     )
 
 
+def to_fits(record: Record, groups: Groups, own: Mapping[str, Model]) -> dict[str, Fitted]:
+    """The inverse of ``of_fits``, given the lines' models that are a user's own."""
+    saved = {line["fit"]["triangle"]["name"]: line["fit"] for line in record["lines"]}
+    return {
+        name: to_fit(fit, groups, own.get(name), line_prefix(index))
+        for index, (name, fit) in enumerate(saved.items())
+    }
+
+
+def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
+    """A forecast, less its fit."""
+    kept = dict(vars(kept_by(forecast)))
+    groups = {f"{prefix}outcomes": _of_outcomes(kept.pop("outcomes"))}
+    record = {
+        "scenarios": forecast.scenarios,
+        "curve": forecast.curve and asdict(forecast.curve),
+        "runoff": asdict(forecast.runoff),
+        "seed": forecast.seed,
+        "kept": kept,
+    }
+    return record, groups
+
+
 def of_analysis(
     portfolio: _Portfolio, total: Outcomes, margins: Record, settings: Mapping[str, Any]
 ) -> tuple[Record, Groups]:
@@ -110,19 +133,9 @@ def of_analysis(
     lines = []
     for index, (name, forecast) in enumerate(portfolio.forecasts.items()):
         fit, own = of_fit(forecast.fit, line_prefix(index))
-        kept = dict(vars(kept_by(forecast)))
-        groups |= {**own, f"{line_prefix(index)}outcomes": _of_outcomes(kept.pop("outcomes"))}
-        lines.append(
-            {
-                "fit": fit,
-                "scenarios": forecast.scenarios,
-                "curve": forecast.curve and asdict(forecast.curve),
-                "runoff": asdict(forecast.runoff),
-                "seed": forecast.seed,
-                "kept": kept,
-                "figures": asdict(portfolio.lines[name]),
-            }
-        )
+        simulated, outcomes = of_forecast(forecast, line_prefix(index))
+        groups |= {**own, **outcomes}
+        lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
     dependence, chains = of_dependence(portfolio.dependence) if portfolio.dependence else (None, {})
     record = {
         "kind": "analysis",
@@ -143,14 +156,14 @@ def line_prefix(index: int) -> str:
     return f"line{index}_"
 
 
-def to_forecast(line: Record, fit: Fitted, outcomes: xr.Dataset) -> Forecast:
-    """One line of an analysis."""
+def to_forecast(line: Record, groups: Groups, fit: Fitted, prefix: str = "") -> Forecast:
+    """The inverse of ``of_forecast``."""
     curve = line["curve"] and Curve(**line["curve"])
     stored: Record = {
         key: np.array(value) if isinstance(value, list) else value
         for key, value in line["kept"].items()
     }
-    kept = Kept(to_outcomes(outcomes, curve), **stored)
+    kept = Kept(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
     return Forecast(fit, line["scenarios"], curve, RunOff(**line["runoff"]), line["seed"], kept)
 
 

@@ -13,13 +13,13 @@ from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import Curve
 from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.names import Models, models_by_line
-from bayesreserve.models.together import fit_lines
 from bayesreserve.reporting import results
 from bayesreserve.reporting.document import Document, Reported
 from bayesreserve.runoff.forecast import SCENARIOS, RunOff, check_simulation
-from bayesreserve.seeds import settle_seed
 from bayesreserve.storage import netcdf, records
+from bayesreserve.storage.ledger import resuming
 from bayesreserve.triangle import Triangle
+from bayesreserve.workflows.aggregation import aggregate
 from bayesreserve.workflows.audit import audit_trail
 from bayesreserve.workflows.dependence import (
     Joining,
@@ -29,8 +29,10 @@ from bayesreserve.workflows.dependence import (
 )
 from bayesreserve.workflows.fit import Fit
 from bayesreserve.workflows.lines import check_not_total, named_triangles
-from bayesreserve.workflows.portfolio import Portfolio, aggregate
+from bayesreserve.workflows.portfolio import Portfolio
 from bayesreserve.workflows.report import document
+from bayesreserve.workflows.segments import Segments
+from bayesreserve.workflows.workers import Workers, engaged
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,6 +86,8 @@ def analyse(
     margins: MarginBasis = MarginBasis(),
     runoff: RunOff = RunOff(),
     sampling: Sampling = Sampling(),
+    executor: Workers = None,
+    resume: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Analysis:
     """From triangles to best estimate, SCR and risk margins, for each line and the total.
@@ -105,6 +109,12 @@ def analyse(
         The options of ``Analysis.margins``.
     seed
         Drawn, and recorded in ``settings``, if none is given.
+    executor
+        Where the lines are fitted and simulated: any ``concurrent.futures.Executor``, or a number
+        of local processes. By default those take over once the work is long enough to pay for
+        them. It does not change the figures.
+    resume
+        A folder that keeps each piece of work as it finishes. Given again, it spares that work.
     """
     lines, joining = named_triangles(triangles), resolve_copula(copula)
     models = models_by_line(model, lines)
@@ -113,23 +123,22 @@ def analyse(
     if isinstance(margins, MarginBasis) and isinstance(joining, Copula) and not joining.groups:
         margins = replace(margins, segments=margins.segments or joining.segments)
     check_lines(margins, list(lines))
-    seed = settle_seed(seed)
+    ledger, seed = resuming(resume, seed)
     with steps.shown(progress):
-        fitted = fit_lines(models, lines, sampling, seed)
-        fits = {name: Fit(**vars(own)) for name, own in fitted.items()}
-        # This may ask for a tau, so it comes before the long part.
-        dependence = settle_dependence(joining, {name: fits[name] for name in lines}, seed)
-        forecasts = {
-            name: own.simulate(scenarios, curve=curve, runoff=runoff, progress=progress)
-            for name, own in fits.items()
-        }
+        with engaged(executor) as workers:
+            segments = Segments(lines, models, sampling, seed, workers, ledger)
+            fits = segments.fit()
+            # This may ask for a tau, so it comes before the long part.
+            dependence = settle_dependence(joining, fits, seed)
+            forecasts = segments.simulate(fits, scenarios, curve, runoff)
         portfolio = aggregate(
             forecasts, dependence or joining, capital=capital, seed=seed, progress=progress
         )
     portfolio = replace(portfolio, _margin_basis=margins)
-    return Analysis(
-        **vars(portfolio), fits=fits, settings=audit_trail(portfolio, joining, sampling)
-    )
+    settings = audit_trail(portfolio, joining, sampling)
+    if segments.resumed:
+        settings["resumed"] = sorted(segments.resumed)
+    return Analysis(**vars(portfolio), fits=fits, settings=settings)
 
 
 def check_analysis(

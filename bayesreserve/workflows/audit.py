@@ -24,6 +24,7 @@ _PACKAGES = (
     "pymc",
     "pytensor",
     "nutpie",
+    "llvmlite",
     "numba",
     "arviz",
     "numpy",
@@ -68,6 +69,12 @@ def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
     """A hash of the triangles and of any other plain inputs."""
     inputs = [{name: fingerprint(triangle) for name, triangle in triangles.items()}, *others]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
+    """A hash of all that some work on these lines depends on, by which it is found again."""
+    settings = {name: model_settings(models[name]) for name in lines}
+    return input_digest(lines, *plain_json([settings, versions(), *others]))
 
 
 def versions() -> dict[str, str | None]:

@@ -1,21 +1,19 @@
 """Scoring a model on claims that it was not shown."""
 
-import hashlib
-import json
 import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bayesreserve import progress as steps
-from bayesreserve.display import Displayed, Page, Table, told
+from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
 from bayesreserve.models.hierarchical.model import has_judgement
-from bayesreserve.models.names import Models, model_settings, models_by_line
+from bayesreserve.models.names import Models, models_by_line
 from bayesreserve.models.together import is_pooled
 from bayesreserve.plots import distributions
 from bayesreserve.plots.style import Axes
@@ -23,15 +21,14 @@ from bayesreserve.reporting import results
 from bayesreserve.reporting.calibration import calibration, calibration_table
 from bayesreserve.reporting.document import Document, Picture, Reported, study
 from bayesreserve.runoff.forecast import RunOff, check_simulation
-from bayesreserve.seeds import settle_seed
-from bayesreserve.storage.ledger import Ledger
-from bayesreserve.triangle import Triangle, fingerprint, valuation_month
+from bayesreserve.storage.ledger import resuming
+from bayesreserve.triangle import Triangle, valuation_month
 from bayesreserve.workflows import holdout
-from bayesreserve.workflows.audit import input_digest, model_trail, versions
+from bayesreserve.workflows.audit import input_digest, model_trail, versions, work_digest
 from bayesreserve.workflows.holdout import Record, Trial
 from bayesreserve.workflows.lines import named_triangles
-from bayesreserve.workflows.portfolio import by_line
-from bayesreserve.workflows.tasks import as_finished, check_executor
+from bayesreserve.workflows.tasks import as_finished
+from bayesreserve.workflows.workers import Workers, engaged
 
 DIAGONALS = 3
 SCENARIOS = 20_000
@@ -164,7 +161,7 @@ def backtest(
     *,
     diagonals: int = DIAGONALS,
     seed: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers = None,
     resume: str | os.PathLike[str] | None = None,
     scenarios: int = SCENARIOS,
     sampling: Sampling = Sampling(),
@@ -178,33 +175,27 @@ def backtest(
         By line. A full square is cut at its diagonal, and scored on the ultimate.
     diagonals
         Any other triangle is fitted so many times: with one diagonal hidden, with two, and so on.
-    executor
-        Runs the fits, such as a ``ProcessPoolExecutor``. It does not change the figures.
-    resume
-        A file that each finished trial is added to. Given again, it spares those trials.
+    executor, resume
+        As in ``analyse``: where the trials run, and a folder that keeps the finished ones.
     """
     lines = named_triangles(triangles)
     models = models_by_line(model, lines)
     check_count("diagonals", diagonals, 1, 120)
     check_simulation(scenarios, None, RunOff())
     check_sampling(sampling)
-    check_executor(executor)
-    ledger = None if resume is None else Ledger.open(resume, seed)
-    seed = ledger.seed if ledger else settle_seed(seed)
+    ledger, seed = resuming(resume, seed)
     shared = {"seed": seed, "scenarios": scenarios, "sampling": asdict(sampling)}
-    installed = {"versions": versions()}
     trials = {}
     for hidden, names in _groups(lines, models, diagonals):
         own = {name: lines[name] for name in names}, {name: models[name] for name in names}
-        trial = Trial(*own, hidden, sampling, scenarios, seed)
-        trials[_key(trial, shared | installed)] = trial
+        trials[work_digest(*own, hidden, shared)] = Trial(*own, hidden, sampling, scenarios, seed)
 
     finished = {
         key: own for key, own in (ledger.finished if ledger else {}).items() if key in trials
     }
-    waiting = {key: trial for key, trial in trials.items() if key not in finished}
-    with steps.shown(progress):
-        for key, records in as_finished(holdout.run_trial, waiting, executor, "Back-testing"):
+    waiting = {k: partial(holdout.run_trial, own) for k, own in trials.items() if k not in finished}
+    with steps.shown(progress), engaged(executor) as workers:
+        for key, records in as_finished(waiting, workers, "Back-testing"):
             if isinstance(records, Exception):
                 records = dict.fromkeys(trials[key].lines, holdout.failure(records))
             finished[key] = records
@@ -217,7 +208,7 @@ def backtest(
         for name in trial.lines
     }
     settings = shared | {"diagonals": diagonals} | model_trail(models)
-    settings |= {"input_sha256": input_digest(lines)} | installed
+    settings |= {"input_sha256": input_digest(lines), "versions": versions()}
     scores, cells, failures = _tables(by_trial)
     doubts = by_line({name: triangle.warnings for name, triangle in lines.items()})
     return Backtest(
@@ -246,15 +237,6 @@ def _groups(
             "Bring them to one grain and date."
         )
     return [(hidden, names) for (hidden, _), names in groups.items()]
-
-
-def _key(trial: Trial, settings: Mapping[str, Any]) -> str:
-    lines = {
-        name: [fingerprint(triangle), model_settings(trial.models[name])]
-        for name, triangle in trial.lines.items()
-    }
-    text = json.dumps(results.plain_json([lines, trial.hidden, settings]), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _tables(
@@ -292,4 +274,4 @@ def _notices(
     if any(map(has_judgement, models.values())):
         yield "Judgement that was formed with the hidden cells in view flatters the scores."
     if resumed:
-        yield f"{resumed} finished trials were taken from the file given to resume."
+        yield f"{resumed} finished trials were taken from the folder given to resume."

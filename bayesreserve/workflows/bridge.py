@@ -10,9 +10,9 @@ import pandas as pd
 from bayesreserve import progress as steps
 from bayesreserve.capital.book import TOTAL
 from bayesreserve.capital.options import for_lines
-from bayesreserve.copulas.options import COMPOSITE
+from bayesreserve.choices import COMPOSITE
 from bayesreserve.curve import Curve
-from bayesreserve.display import Displayed, Page, Table, told
+from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.models.base import Sampling
 from bayesreserve.models.names import model_settings
@@ -28,7 +28,7 @@ from bayesreserve.triangle import Triangle
 from bayesreserve.workflows.analysis import Analysis, analyse
 from bayesreserve.workflows.dependence import Joining
 from bayesreserve.workflows.lines import named_triangles
-from bayesreserve.workflows.portfolio import by_line, coupling_of
+from bayesreserve.workflows.portfolio import coupling_of
 
 _STEPS = (
     "opening",

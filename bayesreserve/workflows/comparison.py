@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,27 +13,26 @@ from bayesreserve import progress as steps
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.book import TOTAL
 from bayesreserve.capital.figures import METHODS
+from bayesreserve.choices import COMPARED
 from bayesreserve.curve import Curve
-from bayesreserve.display import Displayed, Page, Table, told
+from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.names import Models, models_by_line
 from bayesreserve.plots import amounts, distributions, style
 from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import results, tables
-from bayesreserve.reporting.document import Document, Picture, Reported, study
+from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
 from bayesreserve.runoff.forecast import SCENARIOS, RunOff
-from bayesreserve.seeds import settle_seed
+from bayesreserve.storage.ledger import resuming
 from bayesreserve.triangle import Triangle
 from bayesreserve.workflows import contest, holdout
 from bayesreserve.workflows.analysis import analyse, check_analysis
 from bayesreserve.workflows.backtest import DIAGONALS, Backtest, backtest, trial_warnings
 from bayesreserve.workflows.dependence import Joining
 from bayesreserve.workflows.lines import named_triangles
-from bayesreserve.workflows.portfolio import by_line
-from bayesreserve.workflows.tasks import as_finished, check_executor
+from bayesreserve.workflows.workers import Workers, engaged
 
-COMPARED = ("hierarchical", "mack", "csr")
 _SHOWN = {
     "reserve_mean": "reserve",
     "reserve_sd": "std error",
@@ -133,25 +131,23 @@ class Comparison(Displayed, Reported):
             if any(len(b.cells) for b in self.backtests.values())
             else []
         )
-        page = [
-            part
-            for part in comparison_page(self)
-            if not (isinstance(part, str) and part == self.verdict)
-        ]
         subtitle = (
             f"{listed(self.backtests)} · amounts in {self._unit or 'the unit of the triangles'}"
         )
         workings = [Table("Every figure by line and model", self.figures)]
-        return study(
-            "Comparison of models", subtitle, [self.verdict, *page, *pictures], self, workings
-        )
+        parts: list[Part] = [self.verdict, *_tables(self), *pictures]
+        return study("Comparison of models", subtitle, parts, self, workings)
 
 
 def comparison_page(found: Comparison) -> Page:
     """Everything that a comparison prints, except its warnings and notices."""
+    return [*_tables(found), found.verdict, f"Seed {found.settings['seed']}."]
+
+
+def _tables(found: Comparison) -> list[Table]:
     lines = found.figures.index.unique("line")
     curve = next(iter(found.settings["analyses"].values()))["curve"]
-    page: list[Table | str] = [
+    page = [
         Table(
             f"{line}, {tables.discounting(curve and Curve(**curve))}",
             pd.DataFrame(found.figures.loc[line])[list(_SHOWN)].rename(columns=_SHOWN),
@@ -164,7 +160,7 @@ def comparison_page(found: Comparison) -> Page:
     )
     formats = dict.fromkeys(scores.columns, ".2f") | {"cells": ".0f", "inside 90%": ".0f"}
     title = "Held-out cells, one diagonal ahead: CRPS in % of their amounts (lower is better)"
-    page += [Table(title, scores, formats), found.verdict]
+    page.append(Table(title, scores, formats))
     if len(found.loo):
         loo = found.loo.rename(columns=errors | {"elpd_se": "std error"})
         formats = dict.fromkeys(loo.columns, ".1f") | {
@@ -173,11 +169,11 @@ def comparison_page(found: Comparison) -> Page:
             "unreliable": "d",
         }
         page.append(Table("Leave-one-out log density (higher is better)", loo, formats))
-    return [*page, f"Seed {found.settings['seed']}."]
+    return page
 
 
 class _Analysed(NamedTuple):
-    """What a comparison keeps of an analysis; far less to send back than the whole."""
+    """What a comparison keeps of an analysis; far less memory than the whole."""
 
     figures: pd.DataFrame
     left_out: contest.LeftOut | None
@@ -193,7 +189,8 @@ def compare(
     curve: Curve | None = None,
     diagonals: int = DIAGONALS,
     seed: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers = None,
+    resume: str | os.PathLike[str] | None = None,
     copula: Joining = "best",
     scenarios: int = SCENARIOS,
     capital: str | CapitalBasis = CapitalBasis(),
@@ -207,27 +204,29 @@ def compare(
     ----------
     models
         Names or configured models; or a mapping from labels of your choice to them.
-    diagonals, executor
+    diagonals
         As in ``backtest``. The other options are those of ``analyse``.
     """
     lines = named_triangles(triangles)
     labelled = _labelled(models, lines)
     check_analysis(lines, scenarios, curve, capital, runoff, sampling)
     check_count("diagonals", diagonals, 1, 120)
-    check_executor(executor)
-    seed = settle_seed(seed)
-    shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
-    options = shared | {"curve": curve, "copula": copula, "scenarios": scenarios}
+    _, seed = resuming(resume, seed)
+    options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
     options |= {"capital": capital, "runoff": runoff}
-    with steps.shown(progress):
-        tasks = {label: options | _as_valued(lines, model) for label, model in labelled.items()}
-        outcomes = dict(as_finished(_analysed, tasks, executor, "Analysing with each model"))
-        done = {label: x for label in labelled if isinstance(x := outcomes[label], _Analysed)}
-        failed = {label: e for label in labelled if isinstance(e := outcomes[label], Exception)}
+    done, failed = {}, {}
+    with steps.shown(progress), engaged(executor) as workers:
+        shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
+        shared |= {"executor": workers, "resume": resume}
+        for label, model in labelled.items():
+            try:
+                done[label] = _analysed(shared | options | _as_valued(lines, model))
+            except Exception as error:  # a model may be the user's own, and fail in any way
+                failed[label] = error
         if not done:
             raise next(iter(failed.values()))
         backtests = {
-            label: backtest(lines, model, diagonals=diagonals, executor=executor, **shared)
+            label: backtest(lines, model, diagonals=diagonals, **shared)
             for label, model in labelled.items()
         }
     figures = pd.concat({label: own.figures for label, own in done.items()}, names=["model"])

@@ -9,20 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve import progress as steps
+from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation
 from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.exchange import is_copulae
 from bayesreserve.copulas.families import DEGREES, FAMILIES
 from bayesreserve.copulas.fitting import fit_dependence
-from bayesreserve.copulas.options import (
-    COMPOSITE,
-    OVER_FAMILIES,
-    WITHOUT_PARAMETER,
-    Copula,
-    fixed_family,
-    given_options,
-    is_fixed,
-)
+from bayesreserve.copulas.options import Copula, fixed_family, given_options, is_fixed
 from bayesreserve.copulas.residuals import matching_residuals
 from bayesreserve.copulas.statistic import Statistic, given_series
 from bayesreserve.errors import InputError, built, check_choice, check_type, listed

@@ -24,38 +24,32 @@ def load(path: str | os.PathLike[str], model: _Own = None) -> Fit | Fits | Analy
     """
     record, groups = netcdf.read(path)
     try:
+        if "kind" not in record:
+            raise InputError("this is part of an unfinished analysis. Give its folder as resume.")
         if record["kind"] == "fit":
-            return _fit(record, groups, model, "")
-        fits = _fits(record, groups, model)
+            own = _own_models([record], model).get(record["triangle"]["name"])
+            return Fit(**vars(records.to_fit(record, groups, own)))
+        models = _own_models([line["fit"] for line in record["lines"]], model)
+        fitted = records.to_fits(record, groups, models)
+        fits = Fits({name: Fit(**vars(own)) for name, own in fitted.items()})
         return fits if record["kind"] == "fits" else _analysis(record, groups, fits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _fit(record: Record, groups: netcdf.Groups, model: _Own, prefix: str) -> Fit:
-    own = model.get(record["triangle"]["name"]) if isinstance(model, Mapping) else model
-    return Fit(**vars(records.to_fit(record, groups, own, prefix)))
-
-
-def _fits(record: Record, groups: netcdf.Groups, model: _Own) -> Fits:
-    saved = [line["fit"] for line in record["lines"]]
-    some_own = not all(fit["is_built_in"] for fit in saved)
-    fits = [
-        _fit(
-            fit, groups, None if some_own and fit["is_built_in"] else model, records.line_prefix(i)
-        )
-        for i, fit in enumerate(saved)
-    ]
-    return Fits({fit.triangle.name: fit for fit in fits})
+def _own_models(fits: list[Record], model: _Own) -> dict[str, Model]:
+    """The given models by line. If no line needs one, all get it, and so it is refused."""
+    needy = [fit for fit in fits if not fit["is_built_in"]] or fits
+    names = [fit["triangle"]["name"] for fit in needy]
+    given = {name: model.get(name) if isinstance(model, Mapping) else model for name in names}
+    return {name: own for name, own in given.items() if own is not None}
 
 
 def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
     forecasts, lines = {}, {}
     for index, ((name, fit), line) in enumerate(zip(fits.items(), record["lines"], strict=True)):
         lines[name] = records.to_figures(line["figures"])
-        forecasts[name] = records.to_forecast(
-            line, fit, groups[f"{records.line_prefix(index)}outcomes"]
-        )
+        forecasts[name] = records.to_forecast(line, groups, fit, records.line_prefix(index))
     first = next(iter(forecasts.values()))
     total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
     margins = Margins._from_dict(record["margins"])

@@ -2,8 +2,7 @@
 
 import codecs
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,14 +10,13 @@ from typing import Any, Self, TypeVar
 
 import pandas as pd
 
-from bayesreserve.capital.basis import REGIMES, CapitalBasis
+from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.options import MarginBasis
-from bayesreserve.copulas.options import FITTING, FIXING, SERIES, WITHOUT_PARAMETER, Copula
+from bayesreserve.choices import COMPARED, REGIMES, WITHOUT_PARAMETER
+from bayesreserve.copulas.options import FITTING, FIXING, SERIES
 from bayesreserve.curve import Curve
-from bayesreserve.errors import InputError, as_tuple, built, check_choice, check_keys, check_type
-from bayesreserve.models.base import Model, Sampling
-from bayesreserve.models.names import model_from
-from bayesreserve.reading.curves import read_curve
+from bayesreserve.errors import InputError, built, check_choice, check_keys, check_type
+from bayesreserve.models.base import Sampling
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources import file_content
@@ -30,12 +28,22 @@ from bayesreserve.workflows.analysis import Analysis, analyse
 from bayesreserve.workflows.backtest import DIAGONALS, Backtest, backtest
 from bayesreserve.workflows.bridge import Bridge, bridge, shared_lines
 from bayesreserve.workflows.cases import Study
-from bayesreserve.workflows.comparison import COMPARED, Comparison, compare
+from bayesreserve.workflows.comparison import Comparison, compare
 from bayesreserve.workflows.dependence import check_joining
+from bayesreserve.workflows.sections import (
+    Series,
+    Table,
+    copula_of,
+    curve_of,
+    entries_of,
+    labelled,
+    line_tables,
+    model_table,
+    models_of,
+)
 from bayesreserve.workflows.sensitivity import Sensitivity, sensitivity
+from bayesreserve.workflows.workers import chosen
 
-_Table = dict[str, Any]
-_Series = Callable[[Path], pd.DataFrame]
 _Result = TypeVar("_Result", Analysis, Backtest, Comparison)
 # A table may be written as its main key alone: model = "mack" for [model] name = "mack".
 _MAIN_KEYS = {
@@ -64,14 +72,17 @@ _REPLACES = {
 
 @dataclass(frozen=True)
 class Plan:
-    """Tables of options by section, with ``scenarios`` and ``seed`` in the section ""."""
+    """Tables of options by section, with ``scenarios`` and ``seed`` in the section "".
 
-    sections: Mapping[str, _Table]
+    The section "work" says where the work is done. Only flags set it, as it changes no figure.
+    """
+
+    sections: Mapping[str, Table]
 
     @classmethod
     def of(cls, path: Path) -> Self:
         """The plan in a TOML file, or the default plan for a file of triangles."""
-        sections: dict[str, _Table] = {name: {} for name in ("", *_TABLES)}
+        sections: dict[str, Table] = {name: {} for name in ("", "work", *_TABLES)}
         if path.suffix.lower() != ".toml":
             return cls(sections | {"triangles": {"file": path}})
         document = _document(path)
@@ -80,7 +91,7 @@ class Plan:
             for name, value in document.items():
                 if name in _MAIN_KEYS and isinstance(value, str):
                     sections[name] = {_MAIN_KEYS[name]: value}
-                elif name in sections:
+                elif name in _TABLES:
                     check_type(name, value, dict, f"Write it as a table, under [{name}].")
                     sections[name] = value
                 else:
@@ -112,39 +123,34 @@ class Plan:
 
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
         """Read the other files, and analyse."""
-        model = _models(self.sections["model"], triangles)
-        return self._with_files(analyse(triangles, model, **self._analysis_options(triangles)))
+        model = models_of(self.sections["model"], triangles)
+        return self._done(analyse, triangles, model, **self._analysis_options(triangles))
 
-    def backtest(
-        self, triangles: Mapping[str, Triangle], executor: Executor | None, resume: Path | None
-    ) -> Backtest:
+    def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
         """Back-test the model. The curve, the copula and the capital play no part in that."""
-        found = backtest(
+        return self._done(
+            backtest,
             triangles,
-            _models(self.sections["model"], triangles),
+            models_of(self.sections["model"], triangles),
             **self.sections["backtest"],
             seed=self.sections[""].get("seed"),
             sampling=self._options()["sampling"],
-            executor=executor,
-            resume=resume,
         )
-        return self._with_files(found)
 
-    def compare(self, triangles: Mapping[str, Triangle], executor: Executor | None) -> Comparison:
+    def compare(self, triangles: Mapping[str, Triangle]) -> Comparison:
         """Compare the listed models; by default the plan's own with the usual peers."""
         own = self.sections["model"]
         name = own.get("name", "hierarchical")
         entries = self.sections["compare"].get("models", list(dict.fromkeys([name, *COMPARED])))
-        tables = [own if entry == name else _model_table(entry) for entry in _entries(entries)]
-        models = [_models(table, triangles) for table in tables]
-        found = compare(
+        tables = [own if entry == name else model_table(entry) for entry in entries_of(entries)]
+        models = [models_of(table, triangles) for table in tables]
+        return self._done(
+            compare,
             triangles,
             dict(zip(entries, models, strict=True)) if isinstance(entries, dict) else models,
             diagonals=self.sections["backtest"].get("diagonals", DIAGONALS),
-            executor=executor,
             **{k: v for k, v in self._analysis_options(triangles).items() if k != "margins"},
         )
-        return self._with_files(found)
 
     def bridge(self, last_year: Analysis, *, is_toml: bool) -> Bridge:
         """A TOML file is this year's whole analysis. Bare triangles are analysed as last year's."""
@@ -152,31 +158,35 @@ class Plan:
         shared_lines(last_year, triangles)
         if is_toml:
             return bridge(last_year, self.run(triangles))
-        return bridge(last_year, triangles, curve=_curve(self.sections["curve"]))
+        return bridge(last_year, triangles, curve=curve_of(self.sections["curve"]))
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""
-        options = self._study(lambda file: read_series(file, triangles), _curve)
+        options = self._study(lambda file: read_series(file, triangles), curve_of)
         for copula in Study.checked(**options).copulas.values():
             check_joining(copula, list(triangles))
         return sensitivity(self.run(triangles), **options)
 
-    def _study(self, series: _Series, curve: Callable[[_Table], Curve | None]) -> _Table:
+    def _study(self, series: Series, curve: Callable[[Table], Curve | None]) -> Table:
         options = dict(self.sections["sensitivity"])
-        for label, table in _labelled(options, "copulas").items():
+        for label, table in labelled(options, "copulas").items():
             place = f'[sensitivity.copulas."{label}"]'
-            options["copulas"] = options["copulas"] | {label: _copula(table, series, place)}
-        for label, table in _labelled(options, "curves").items():
+            options["copulas"] = options["copulas"] | {label: copula_of(table, series, place)}
+        for label, table in labelled(options, "curves").items():
             check_keys(f'[sensitivity.curves."{label}"]', table, _CURVE_KEYS)
             options["curves"] = options["curves"] | {label: curve(table)}
         return options
 
-    def _analysis_options(self, triangles: Mapping[str, Triangle]) -> _Table:
-        copula = _copula(self.sections["copula"], lambda file: read_series(file, triangles))
-        inputs = {"curve": _curve(self.sections["curve"]), "copula": copula}
+    def _analysis_options(self, triangles: Mapping[str, Triangle]) -> Table:
+        copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
+        inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
         return inputs | self.sections[""] | self._options()
 
-    def _with_files(self, result: _Result) -> _Result:
+    def _done(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
+        """The work's result, with the files that were read in its audit trail."""
+        place = self.sections["work"]
+        with chosen(place.get("workers"), place.get("scheduler")) as executor:
+            result = work(*given, **options, executor=executor, resume=place.get("resume"))
         files = {
             name: {k: v.name if isinstance(v, Path) else v for k, v in self.sections[name].items()}
             for name in ("triangles", "curve")
@@ -191,84 +201,35 @@ class Plan:
             raise InputError('name the claims, as in triangles = "claims.csv".')
         ReadOptions.checked(reading)
         check_keys("[curve]", self.sections["curve"], _CURVE_KEYS)
-        _copula(self.sections["copula"], lambda _: pd.DataFrame())
+        copula_of(self.sections["copula"], lambda _: pd.DataFrame())
         for name, keys in _STUDIES.items():
             check_keys(f"[{name}]", self.sections[name], keys)
         Study.checked(**self._study(lambda _: pd.DataFrame(), lambda _: None))
-        compared = map(_model_table, _entries(self.sections["compare"].get("models", [])))
+        compared = map(model_table, entries_of(self.sections["compare"].get("models", [])))
         for table in (self.sections["model"], *compared):
-            _models(table, _line_tables(table))
+            models_of(table, line_tables(table))
         check_simulation(
             self.sections[""].get("scenarios", SCENARIOS), None, self._options()["runoff"]
         )
         settle_seed(self.sections[""].get("seed"))
 
-    def _options(self) -> _Table:
+    def _options(self) -> Table:
         tables = {name: dict(self.sections[name]) for name in _OPTIONS}
         check_choice("regime", regime := tables["capital"].pop("regime", "solvency_ii"), REGIMES)
         tables["capital"] = REGIMES[regime] | tables["capital"]
         return {name: built(kind, tables[name], f"[{name}]") for name, kind in _OPTIONS.items()}
 
 
-def _curve(table: _Table) -> Curve | None:
-    options = dict(table)
-    if options.keys() == {"rate"}:
-        return Curve.flat(options["rate"])
-    if "rate" in options or (options and "file" not in options):
-        raise InputError("curve: give either a flat rate, or a file with its options.")
-    return read_curve(options.pop("file"), **options) if options else None
-
-
-def _copula(table: _Table, series: _Series, place: str = "[copula]") -> Copula:
-    if any("statistic" in group for group in _labelled(table, "groups").values()):
-        raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
-    read = {"statistic": series(table["statistic"])} if "statistic" in table else {}
-    return built(Copula, table | read, place)
-
-
-def _labelled(table: _Table, key: str) -> dict[str, _Table]:
-    """Those of the labelled entries under a key that are tables themselves."""
-    entries = table[key] if isinstance(table.get(key), dict) else {}
-    return {label: own for label, own in entries.items() if isinstance(own, dict)}
-
-
-def _places_of_files(sections: Mapping[str, _Table]) -> Iterator[tuple[str, _Table, str]]:
+def _places_of_files(sections: Mapping[str, Table]) -> Iterator[tuple[str, Table, str]]:
     """Each table that may name a file, with its section and the key."""
     for name, key in (("triangles", "file"), ("curve", "file"), ("copula", "statistic")):
         yield name, sections[name], key
     for name, key in (("curves", "file"), ("copulas", "statistic")):
-        for table in _labelled(sections["sensitivity"], name).values():
+        for table in labelled(sections["sensitivity"], name).values():
             yield f"sensitivity.{name}", table, key
 
 
-def _models(table: _Table, lines: Collection[str]) -> dict[str, Model]:
-    """Each line's model: the table's options, with those under ``lines`` on top."""
-    shared, by_line = {k: v for k, v in table.items() if k != "lines"}, _line_tables(table)
-    models = dict.fromkeys(lines, model_from(shared))
-    for line, own in by_line.items():
-        check_choice("[model.lines]", line, lines)
-        same = own.get("name", models[line].name) == models[line].name
-        models[line] = model_from((shared if same else {}) | own)
-    return models
-
-
-def _line_tables(table: _Table) -> dict[str, _Table]:
-    lines = table.get("lines", {})
-    check_type("[model] lines", lines, dict, 'Give each its own table: [model.lines."Motor"].')
-    return {line: _model_table(own) for line, own in lines.items()}
-
-
-def _model_table(entry: Any) -> _Table:
-    if not isinstance(entry, str):
-        check_type("model", entry, dict, "Give a model's name, or a table of its options.")
-    return {"name": entry} if isinstance(entry, str) else entry
-
-
-def _entries(models: Any) -> tuple[Any, ...]:
-    return as_tuple("[compare] models", models.values() if isinstance(models, dict) else models)
-
-
-def _document(path: Path) -> _Table:
+def _document(path: Path) -> Table:
     content = file_content(path)
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:

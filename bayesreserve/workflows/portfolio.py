@@ -4,47 +4,35 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from bayesreserve import progress as steps
-from bayesreserve.capital.allocation import to_lines, to_origins
-from bayesreserve.capital.basis import CapitalBasis, resolve_capital
+from bayesreserve.capital.allocation import to_origins
+from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.book import TOTAL, Book
-from bayesreserve.capital.figures import Figures, measure
+from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.market import Needs
 from bayesreserve.capital.options import MarginBasis, Market, check_lines
+from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.description import describe, evidence_tables
-from bayesreserve.copulas.options import COMPOSITE
-from bayesreserve.display import Displayed, Page, Table, remarks
-from bayesreserve.errors import InputError, built, check_choice, check_type, listed
+from bayesreserve.display import Displayed, Page, by_line, told
+from bayesreserve.errors import built, check_choice, listed
 from bayesreserve.plots import amounts, distributions, style
 from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import scenarios as scenario_files
 from bayesreserve.reporting import tables
 from bayesreserve.reporting.margins import METHODS
-from bayesreserve.runoff.forecast import Forecast, kept_by, origin_table
+from bayesreserve.runoff.forecast import Forecast, kept_by
 from bayesreserve.runoff.outcomes import Kept, Outcomes
-from bayesreserve.seeds import settle_seed
 from bayesreserve.triangle import valuation_month
-from bayesreserve.workflows.dependence import (
-    Joining,
-    check_paths,
-    resolve_copula,
-    settle_dependence,
-)
-from bayesreserve.workflows.lines import check_not_total
 from bayesreserve.workflows.margins import Margins, every_margin
+from bayesreserve.workflows.pages import results_page
 
 _FEW_IN_THE_TAIL = 50
-_ALIKE = {
-    name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -238,96 +226,7 @@ class Portfolio(Displayed):
         return Book(self.forecasts, self._total, couple, self.capital, basis, self.seed)
 
     def _page(self) -> Page:
-        return [*results_page(self), *remarks("Notices", self.notices)]
-
-
-def results_page(portfolio: Portfolio) -> Page:
-    """Everything that a portfolio prints, except its notices."""
-    first = next(iter(portfolio.forecasts.values()))
-    summary = portfolio.summary()
-    closing: list[Table | str] = []
-    if portfolio.dependence:
-        benefit = tables.diversification(portfolio.diversification, portfolio.total.scr)
-        title = "The total's SCR and risk margins, allocated to the lines"
-        closing += [
-            tables.allocation(title, portfolio.allocation()),
-            f"{describe(portfolio.dependence)} {benefit}",
-        ]
-    else:
-        summary = summary.iloc[:1]
-    fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
-    checks = "; ".join(f"{name}: {found}" for name, found in fits.items())
-    return [
-        *map(origin_table, portfolio.forecasts.values()),
-        *tables.capital(summary, portfolio.capital, first.curve),
-        *closing,
-        f"{first.scenarios:,} scenarios, seed {portfolio.seed}. {checks}.",
-        *remarks("Warnings", portfolio.warnings),
-    ]
-
-
-def basis_line(portfolio: Portfolio) -> str:
-    """What figures rest on, for a page that does not say so otherwise."""
-    first = next(iter(portfolio.forecasts.values()))
-    joined = f"{describe(portfolio.dependence)} " if portfolio.dependence else ""
-    return (
-        f"The SCR is the {tables.risk_measure(portfolio.capital)}, and figures are "
-        f"{tables.discounting(first.curve)}. {joined}{first.scenarios:,} scenarios, "
-        f"seed {portfolio.seed}."
-    )
-
-
-def detail_page(portfolio: Portfolio) -> Page:
-    """What takes longer to work out: the copula families side by side, and shares by origin."""
-    return [
-        *(evidence_tables(portfolio.dependence) if portfolio.dependence else []),
-        *(
-            tables.allocation(f"{name}: its own SCR and risk margins", portfolio.allocation(name))
-            for name in portfolio.lines
-        ),
-    ]
-
-
-def aggregate(
-    forecasts: Mapping[str, Forecast],
-    dependence: Joining = "best",
-    *,
-    capital: str | CapitalBasis = CapitalBasis(),
-    seed: int | None = None,
-    progress: bool = True,
-) -> Portfolio:
-    """Couple the lines' scenarios, and measure capital and margins for each line and the total.
-
-    Parameters
-    ----------
-    forecasts
-        By line, all with the same curve, timing and number of scenarios.
-    dependence
-        The result of ``fit_copula``; a ``Copula``; an object of copulae; or a family to fit to the
-        models' residuals.
-    capital
-        A regime's name, or a ``CapitalBasis``.
-    """
-    _check_alike(forecasts)
-    capital, seed = resolve_capital(capital), settle_seed(seed)
-    with steps.shown(progress):
-        fits = {name: forecast.fit for name, forecast in forecasts.items()}
-        settled = settle_dependence(resolve_copula(dependence), fits, seed)
-        check_paths(settled, forecasts)
-        steps.report("Measuring capital and margins")
-        kept = {name: kept_by(forecast) for name, forecast in forecasts.items()}
-        lines = {n: measure(k.outcomes, k.without_each_batch(), capital) for n, k in kept.items()}
-        outcomes = {name: kept[name].outcomes for name in sorted(kept)}
-        coupling = coupling_of(settled, kept, seed)
-        if settled is None:
-            (joint,), (total,) = outcomes.values(), lines.values()
-        else:
-            joint = coupling.total(outcomes)
-            total = measure(joint, coupling.without_each_batch(kept), capital)
-        shares = to_lines(coupling, outcomes, total, capital).loc[list(lines)]
-    return Portfolio(
-        dict(forecasts), settled, capital, seed, lines, total, joint, shares, MarginBasis(), []
-    )
+        return [*results_page(self), *told(self)]
 
 
 def coupling_of(dependence: Dependence | None, lines: Mapping[str, Kept], seed: int) -> Coupling:
@@ -344,31 +243,3 @@ def _widest_first(lines: Mapping[str, Kept]) -> list[str]:
     """The first line keeps its ranks from one copula to the next, so it should matter most."""
     widths = {name: float(f"{own.outcomes.reserve.std():.9g}") for name, own in lines.items()}
     return sorted(lines, key=lambda name: (-widths[name], name))
-
-
-def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
-    hint = "Give {line: fit.simulate(...)}."
-    check_type("forecasts", forecasts, Mapping, hint)
-    if not forecasts:
-        raise InputError(f"forecasts: there are none. {hint}")
-    check_not_total(forecasts)
-    for name, forecast in forecasts.items():
-        check_type("a line's name", name, str, hint)
-        check_type(f'forecasts["{name}"]', forecast, Forecast, hint)
-    (first, reference), *others = forecasts.items()
-    for name, forecast in others:
-        for setting, of in _ALIKE.items():
-            if of(forecast) != of(reference):
-                raise InputError(
-                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they '
-                    "cannot be added up. Simulate them alike."
-                )
-
-
-def by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
-    """Each remark once, under the lines that it concerns."""
-    lines: dict[str, list[str]] = {}
-    for name, own in remarks_by_line.items():
-        for remark in own:
-            lines.setdefault(remark, []).append(name)
-    return [f"{listed(names)}: {remark}" for remark, names in lines.items()]

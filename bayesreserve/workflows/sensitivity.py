@@ -101,10 +101,9 @@ class Sensitivity(Displayed, Reported):
             "level": ".2%",
             "cost_of_capital": ".2%",
         }
-        parts: list[Part] = [*reporting.verdict(self._table), *pictures]
-        parts += [
-            own for own in sensitivity_page(self) if not (isinstance(own, str) and own in parts)
-        ]
+        verdict = reporting.verdict(self._table)
+        rest = [x for x in sensitivity_page(self) if not (isinstance(x, str) and x in verdict)]
+        parts: list[Part] = [*verdict, *pictures, *rest]
         subtitle = f"Amounts in {self._unit or 'the unit of the triangles'}"
         return study(
             "Sensitivity study", subtitle, parts, self, [Table("Every case", cases, formats)]

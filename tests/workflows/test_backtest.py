@@ -9,7 +9,6 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.runoff import scores
 from bayesreserve.workflows import holdout
-from bayesreserve.workflows.tasks import local_processes
 from tests.books import KNOWN, payments, square
 from tests.conftest import QUICK, ROOT, triangle
 
@@ -105,7 +104,7 @@ def test_the_options_of_a_plain_class_count_when_resuming(tmp_path, trials):
             self.option = option
 
     for option in (1, 1, 2):
-        backtest(SQUARES["book 0"], Plain(option), resume=tmp_path / "trials.jsonl")
+        backtest(SQUARES["book 0"], Plain(option), resume=tmp_path)
     assert len(trials) == 2
 
 
@@ -160,11 +159,6 @@ def test_a_lost_worker_is_a_failure_too():
     assert found.to_dict()["summary"] == {}
 
 
-def test_worker_processes_give_the_serial_figures():
-    with local_processes(2) as executor:
-        assert backtest(executor=executor).to_dict() == backtest().to_dict()
-
-
 def test_an_interrupted_run_goes_on_where_it_stopped(tmp_path, trials, monkeypatch):
     file, run = tmp_path / "trials.jsonl", holdout.run_trial
 
@@ -176,34 +170,33 @@ def test_an_interrupted_run_goes_on_where_it_stopped(tmp_path, trials, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(holdout, "run_trial", interrupted)
         with pytest.raises(KeyboardInterrupt):
-            backtest(resume=file, seed=None)
+            backtest(resume=tmp_path, seed=None)
     file.write_bytes(file.read_bytes()[:-20])  # the last trial was being written
     trials.clear()
-    resumed = backtest(resume=file, seed=None)
+    resumed = backtest(resume=tmp_path, seed=None)
     assert trials == ["book 3", "book 4", "book 5"]
     assert resumed.scores.equals(backtest(seed=resumed.settings["seed"]).scores)
     trials.clear()
-    backtest(resume=file, seed=None)
+    backtest(resume=tmp_path, seed=None)
     assert not trials
 
 
 def test_other_data_or_settings_and_crashes_are_run_again(tmp_path, trials):
-    file = tmp_path / "trials.jsonl"
-    backtest(model=Fragile(), resume=file)
+    backtest(model=Fragile(), resume=tmp_path)
     trials.clear()
-    backtest(SQUARES | {"book 0": SQUARES["book 1"]}, Fragile(), resume=file)
+    backtest(SQUARES | {"book 0": SQUARES["book 1"]}, Fragile(), resume=tmp_path)
     assert trials == ["book 0", "book 2"]
     for change in ({"seed": 2}, {"scenarios": 1000}, {"model": Fragile(line="")}):
         trials.clear()
-        backtest(**{"model": Fragile(), "resume": file} | change)
+        backtest(**{"model": Fragile(), "resume": tmp_path} | change)
         assert len(trials) == 6
 
 
 def test_trials_of_format_1_open(tmp_path, trials, monkeypatch):
-    monkeypatch.setattr("bayesreserve.workflows.backtest.versions", dict)
+    monkeypatch.setattr("bayesreserve.workflows.audit.versions", dict)
     saved = (ROOT / "tests/storage/formats/trials-1.jsonl").read_text()
     (tmp_path / "trials.jsonl").write_text(saved)
-    found = backtest(triangle("genins"), diagonals=1, resume=tmp_path / "trials.jsonl")
+    found = backtest(triangle("genins"), diagonals=1, resume=tmp_path)
     assert not trials
     assert (
         found.scores["crps"][0]
@@ -213,16 +206,20 @@ def test_trials_of_format_1_open(tmp_path, trials, monkeypatch):
 
 def test_another_file_is_not_taken_for_the_trials(tmp_path):
     (tmp_path / "results.json").write_text('{"format": 1}')
-    with pytest.raises(br.InputError, match="another kind of file"):
+    with pytest.raises(br.InputError, match="is no folder"):
         backtest(resume=tmp_path / "results.json")
+    (tmp_path / "trials.jsonl").write_text('{"format": 1}')
+    with pytest.raises(br.InputError, match="another kind of file"):
+        backtest(resume=tmp_path)
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
         ({"diagonals": 0}, "diagonals"),
-        ({"resume": True}, "name of a file"),
-        ({"executor": 4}, "ProcessPoolExecutor"),
+        ({"resume": True}, "name of a folder"),
+        ({"executor": "dask"}, "get_executor"),
+        ({"executor": 0}, "from 1 to"),
         ({"model": {"book 0": "mack"}}, "none is given for book 1"),
     ],
 )

@@ -1,7 +1,7 @@
 """Normal effects (walks, shocks, levels) as one linear map of independent standard normals.
 
-The time to compile and to run a PyMC model grows with the number of its operations. Written this
-way a model is a few operations long, its priors are data, and one compilation serves every triangle.
+Written this way a model is a few operations long and its priors are data, so it is quick to run,
+and one compilation serves every triangle.
 """
 
 from collections.abc import Mapping, Sequence

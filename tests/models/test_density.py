@@ -1,0 +1,78 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bayesreserve as br
+from bayesreserve.models import density, nuts
+from bayesreserve.native import elementary
+from tests.conftest import QUICK, triangle
+from tests.sampled import handed_to_the_sampler
+
+
+def plainly(model, start):
+    """PyMC's log density and gradient, with no rewriting and no compiler."""
+    import pytensor
+
+    points = [model.rvs_to_values[model[name]] for name in start]
+    with warnings.catch_warnings(action="ignore"), pytensor.config.change_flags(cxx=""):
+        outputs = [model.logp(), model.dlogp([model[name] for name in start])]
+        return pytensor.function(points, outputs, mode=pytensor.compile.mode.Mode("py", None))
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [
+        ("hierarchical", ["genins", "raa", "Motor other"]),
+        ("csr", ["genins", "ukmotor"]),
+        ("forte", ["Motor liability", "genins"]),
+        ("paid_incurred", ["usaa"]),
+    ],
+)
+def test_the_machine_code_gives_pymcs_density_and_gradient(model, names):
+    rng = np.random.default_rng(1)
+    for name in names:
+        equations, data, start = handed_to_the_sampler(triangle(name), model)
+        ours = density.Density(equations, data, start)
+        theirs = plainly(density.pymc_model(equations, data), start)
+        for _ in range(3):
+            point = np.hstack([*start.values()]) + rng.uniform(-1, 1, ours.size)
+            with np.errstate(all="ignore"):
+                value, gradient = theirs(*density.apart(point, start).values())
+            assert ours(point)[0] == pytest.approx(value, rel=1e-7)
+            assert_allclose(ours(point)[1], gradient, rtol=1e-6, atol=1e-9 * abs(gradient).max())
+
+
+def normal_mean(pm, data):
+    pm.Normal("seen", pm.math.exp(pm.Normal("x")), 1, observed=data["y"])
+
+
+def test_code_that_disagrees_with_pymc_is_never_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path))
+    monkeypatch.setitem(elementary.FUNCTIONS, "exp", lambda x: 1 + x)
+    with pytest.raises(NotImplementedError, match="does not give what PyMC gives"):
+        density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_unknown_operation_falls_back_on_nutpies_own_compiler():
+    def equations(pm, data):
+        pm.Normal("seen", pm.Normal("x"), 1 + pm.math.max(data["y"]), observed=data["y"])
+
+    with pytest.warns(UserWarning, match="compiles afresh"):
+        draws, _ = nuts.sample(
+            equations, {"y": np.ones(4)}, {"x": 0}, QUICK, np.random.default_rng(1)
+        )
+    # Four observations of variance 4 weigh as much as the prior.
+    assert [draws["x"].mean(), draws["x"].var()] == pytest.approx([0.5, 0.5], abs=0.08)
+
+
+def test_an_untested_nutpie_is_called_through_python_and_draws_the_same(monkeypatch):
+    def draws():
+        fit = br.fit(triangle("Motor other"), "forte", seed=1, sampling=QUICK, progress=False)
+        return fit.posterior.draws["factor"]
+
+    direct = draws()
+    monkeypatch.setattr(nuts, "_KNOWN_NUTPIE", "none")
+    assert_array_equal(draws(), direct)

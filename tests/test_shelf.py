@@ -1,0 +1,24 @@
+import pickle
+
+import pytest
+
+from bayesreserve import shelf
+from tests.conftest import quick_analysis
+
+
+def test_arrays_in_files_give_the_figures_of_arrays_in_memory(monkeypatch):
+    expected = quick_analysis(scenarios=2000).to_dict()
+    monkeypatch.setattr(shelf, "_LARGE", 1)
+    analysis = quick_analysis(scenarios=2000)
+    assert not analysis._total.losses.flags.owndata
+    assert analysis.to_dict() == expected
+    assert pickle.loads(pickle.dumps(analysis)).losses.equals(analysis.losses)
+    with pytest.raises(ValueError, match="read-only"):
+        analysis.losses.values[0] = 0
+
+
+def test_without_room_for_files_the_arrays_stay_in_memory(tmp_path, monkeypatch):
+    expected = quick_analysis(scenarios=2000).total
+    monkeypatch.setattr(shelf, "_LARGE", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
+    assert quick_analysis(scenarios=2000).total == expected
