@@ -3,7 +3,9 @@
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,10 @@ def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Group
     text = json.dumps(plain_json(record))
     attributes = {"bayesreserve_format": FORMAT, "record": text, "sha256": _digest(text, groups)}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
-    with replacing(path, SIGNATURE) as temporary:
+    # Beside a Dask client, xarray would ask the cluster to lock a file that is only in memory.
+    dask = sys.modules.get("dask")
+    alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
+    with alone, replacing(path, SIGNATURE) as temporary:
         # HDF5 can crash the interpreter when a disk fills, so only Python touches the disk.
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from operator import attrgetter
 
+from bayesreserve import cores
 from bayesreserve import progress as steps
 from bayesreserve.capital.allocation import to_lines
 from bayesreserve.capital.basis import CapitalBasis, resolve_capital
@@ -47,7 +48,7 @@ def aggregate(
     """
     _check_alike(forecasts)
     capital, seed = resolve_capital(capital), settle_seed(seed)
-    with steps.shown(progress):
+    with steps.shown(progress), cores.single_threaded_algebra():
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
         settled = settle_dependence(resolve_copula(dependence), fits, seed)
         check_paths(settled, forecasts)

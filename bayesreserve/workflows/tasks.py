@@ -36,7 +36,8 @@ def as_finished(
         key, start = waiting.popleft(), time.perf_counter()
         if len(tasks) > _FEW:
             count(len(times))
-        with progress.hidden() if len(tasks) > _FEW else nullcontext():
+        quiet = progress.hidden() if len(tasks) > _FEW else nullcontext()
+        with quiet, cores.single_threaded_algebra():
             result = _caught(tasks[key])
         times.append(time.perf_counter() - start)
         yield key, result

@@ -60,8 +60,10 @@ def cluster():
         yield client
 
 
-def test_a_dask_cluster_gives_the_serial_figures(cluster):
-    assert analysis(executor=cluster.get_executor()).to_dict() == serial()
+def test_a_dask_cluster_gives_the_serial_figures(cluster, tmp_path):
+    found = analysis(executor=cluster.get_executor(), resume=tmp_path)
+    found.save(tmp_path / "saved beside a client.nc")
+    assert found.to_dict() == br.load(tmp_path / "saved beside a client.nc").to_dict() == serial()
     options = {"seed": 1, "scenarios": 2000, "sampling": QUICK, "diagonals": 1, "progress": False}
     there, here = (
         br.compare(LINES["genins"], ["mack", "csr"], executor=own, **options).to_dict()
@@ -199,7 +201,10 @@ def test_pooled_lines_are_kept_together(tmp_path):
     options = {"sampling": QUICK, "scenarios": 500, "copula": COPULA, "resume": tmp_path}
     first, second = (quick_analysis(lines, model, **options) for _ in range(2))
     assert (second.total, second.settings["resumed"]) == (first.total, sorted(lines))
-    assert "resumed" not in quick_analysis(lines | {"raa": LINES["raa"]}, model, **options).settings
+    assert (
+        "resumed"
+        not in quick_analysis(lines | {"genins": LINES["genins"]}, model, **options).settings
+    )
 
 
 def test_a_lines_error_comes_back_from_its_worker_as_it_is():
