@@ -69,7 +69,7 @@ def test_the_future_is_the_conditional_normal():
 def test_the_likelihood_is_the_papers_multivariate_normal():
     arrays = Arrays.of(SMALL)
     equations, gaps = Equations.of(arrays, np.arange(1.0, 4)), []
-    for x in np.random.default_rng(1).normal(0, 0.5, (3, 64)):
+    for x in np.random.default_rng(1).normal(0, 0.5, (3, equations.pattern.by.shape[1])):
         variances = (np.exp(2 * equations.log_sigma(x)) + LEAST_VARIANCE).reshape(2, 4)
         assert equations.pattern(x).reshape(2, 4).sum(axis=1) == pytest.approx(1)
         log = -x @ x / 2

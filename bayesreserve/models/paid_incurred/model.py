@@ -39,7 +39,7 @@ class PaidIncurred:
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw by NUTS. ``ultimate`` and the sigmas are in units of each origin's volume."""
-        arrays, columns = Arrays.of(triangle), triangle.cumulative.shape[1]
+        arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
         ends = (triangle.first_age + np.arange(columns) * triangle.development_months) / 12
         equations = Equations.of(arrays, ends)
         start = equations.normal_approximation()
@@ -77,7 +77,7 @@ class PaidIncurred:
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
         """Draw both arrays, so that next year's incurred claims are news too."""
-        arrays = Arrays.of(triangle)
+        arrays = self._arrays(triangle)
         patterns, sigmas = _by_measure(draws)
         free = draws["ultimate"][:, None] * patterns[:, None]
         if process_risk:
@@ -94,6 +94,10 @@ class PaidIncurred:
         mean, deviation = _known(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
+
+    def _arrays(self, triangle: Triangle) -> Arrays:
+        """A check against refits overrides this, with a settlement that no triangle holds."""
+        return Arrays.of(triangle)
 
 
 def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:

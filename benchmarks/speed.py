@@ -1,0 +1,109 @@
+"""Speed and peak memory, each beside its peer in the same run.
+
+    python -m benchmarks.speed [draws] [scenarios] [answer] [commands] [size]
+
+With no argument it runs every part. Each piece of work has a fresh process. Where its time is taken
+inside that process, the work has run once before, so imports and compiling do not count. Memory is
+the process's peak, imports included.
+"""
+
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from benchmarks.process import Measured, measure
+
+REPEATS = 3
+
+
+class Row(NamedTuple):
+    """Our work and the peer's. ``goal`` is for the ratio of the peer's time to ours."""
+
+    work: str
+    peer: str
+    ours: Measured
+    theirs: Measured
+    goal: str
+
+
+def command(*arguments: str, repeats: int = 1) -> Measured:
+    """A whole process. Of several, the one with the median time."""
+    runs = [measure(*arguments) for _ in range(repeats)]
+    for run in runs:
+        if run.status:
+            raise SystemExit(f"{' '.join(arguments)} failed: {run.last_line}")
+    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+
+
+def work(call: str) -> Measured:
+    """A function of ``benchmarks.work``, which gives its own times."""
+    run = command("-c", f"from benchmarks import work; print(*work.{call})")
+    return replace(run, seconds=statistics.median(map(float, run.last_line.split())))
+
+
+def draws() -> Iterator[Row]:
+    """Seconds for a thousand effective draws of the worst parameter."""
+    for model in ("hierarchical", "csr"):
+        ours, theirs = (work(f"{own}({model!r}, {REPEATS})") for own in ("draws", "pymc_draws"))
+        yield Row(f"1,000 effective draws, {model}", "pm.sample", ours, theirs, "30 times as fast")
+
+
+def scenarios() -> Iterator[Row]:
+    """With re-reserving for every year, against the ultimate alone."""
+    ours, theirs = work(f"simulation(100_000, {REPEATS})"), work(f"bootstrap(100_000, {REPEATS})")
+    yield Row("100,000 scenarios", "ODP bootstrap", ours, theirs, "20 times, in 0.1 of the memory")
+
+
+def answer() -> Iterator[Row]:
+    """From the triangle to a distribution."""
+    ours, theirs = work(f"answer(10_000, {REPEATS})"), work(f"bootstrap(10_000, {REPEATS})")
+    yield Row("a fit and 10,000 scenarios", "ODP bootstrap", ours, theirs, "faster")
+
+
+def commands() -> Iterator[Row]:
+    """The first demo fills the cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        demo = "-m", "bayesreserve", "demo", "--out", folder
+        command(*demo)
+        peer = command("-c", "import pymc", repeats=REPEATS)
+        yield Row("demo", "import pymc", command(*demo, repeats=REPEATS), peer, "0.33 or more")
+    helped = command("-m", "bayesreserve", "--help", repeats=REPEATS)
+    yield Row("--help", "import pymc", helped, peer, "5 times as fast")
+
+
+def size() -> Iterator[Row]:
+    """Whole analyses, up to their figures. The tenth of a triangle has a tenth of its cells."""
+    goal = "0.1 or more, under 2 GB"
+    ours, theirs = work("lines(12, 1_000_000)"), work("lines(12, 100_000)")
+    yield Row("12 lines, 1,000,000 scenarios", "100,000 scenarios", ours, theirs, goal)
+    yield Row("120 by 120 months", "38 by 38", work("monthly(120)"), work("monthly(38)"), goal)
+
+
+PARTS = {part.__name__: part for part in (draws, scenarios, answer, commands, size)}
+
+
+def main() -> None:
+    """Print a row for each piece of work."""
+    rows = {}
+    for name in sys.argv[1:] or PARTS:
+        for row in PARTS[name]():
+            print(f"Measured {row.work}", file=sys.stderr, flush=True)
+            rows[row.work, row.peer] = {
+                "seconds": round(row.ours.seconds, 2),
+                "peer's": round(row.theirs.seconds, 2),
+                "times as fast": round(row.theirs.seconds / row.ours.seconds, 3),
+                "MB": round(row.ours.megabytes),
+                "peer's MB": round(row.theirs.megabytes),
+                "memory / peer's": round(row.ours.megabytes / row.theirs.megabytes, 3),
+                "goal": row.goal,
+            }
+    print(pd.DataFrame.from_dict(rows, orient="index").to_string())
+
+
+if __name__ == "__main__":
+    main()

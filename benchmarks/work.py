@@ -1,0 +1,116 @@
+"""The work that ``speed`` times. Each function gives seconds, once for each seed from 1."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import xarray as xr
+
+import bayesreserve as br
+from bayesreserve import cores
+from bayesreserve.models import nuts
+from bayesreserve.models.density import pymc_model
+from tests.books import payments
+
+GENINS = br.load_sample("genins")["genins"]
+QUIET = {"progress": False}
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _warm(work: Callable[[int], object], seeds: int) -> list[float]:
+    return [_seconds(lambda own=seed: work(own)) for seed in range(seeds + 1)][1:]
+
+
+def draws(model: str, seeds: int) -> list[float]:
+    """For a thousand effective draws: the whole of ``fit``, with its checks and any second try."""
+    sizes = []
+    times = _warm(
+        lambda s: sizes.append(br.fit(GENINS, model, seed=s, **QUIET).diagnostics.ess), seeds
+    )
+    return [1000 * own / size for own, size in zip(times, sizes[1:], strict=True)]
+
+
+def pymc_draws(model: str, seeds: int) -> list[float]:
+    """The same model and parameters under ``pm.sample``, of which the sampling alone counts."""
+    import pymc
+
+    times = []
+
+    def plain(equations: Any, data: Any, start: Any, _: Any, rng: Any) -> tuple[Any, xr.Dataset]:
+        with pymc_model(equations, {name: np.asarray(own) for name, own in data.items()}) as own:
+            first = {
+                name: np.asarray(start[name])
+                for name in start
+                if own.rvs_to_transforms[own[name]] is None
+            }
+            found = pymc.sample(
+                chains=4,
+                cores=cores.available(),
+                initvals=first,
+                nuts_sampler="pymc",
+                random_seed=rng,
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+        times.append(found.sample_stats.attrs["sampling_time"])
+        return {name: found.posterior[name].to_numpy() for name in start}, xr.Dataset()
+
+    once = br.Sampling(draws=1000, retry=False)
+    with mock.patch.object(nuts, "sample", plain):
+        fits = [br.fit(GENINS, model, seed=s + 1, sampling=once, **QUIET) for s in range(seeds)]
+    return [1000 * own / fit.diagnostics.ess for own, fit in zip(times, fits, strict=True)]
+
+
+def simulation(scenarios: int, seeds: int) -> list[float]:
+    """Of the default model, with the training of its re-reserving."""
+    fit = br.fit(GENINS, seed=1, **QUIET)
+    return _warm(lambda seed: fit.simulate(scenarios, seed=seed, **QUIET), seeds)
+
+
+def answer(scenarios: int, seeds: int) -> list[float]:
+    """A fit, and then its scenarios."""
+    return _warm(lambda s: br.fit(GENINS, seed=s, **QUIET).simulate(scenarios, **QUIET), seeds)
+
+
+def bootstrap(scenarios: int, seeds: int) -> list[float]:
+    """The over-dispersed Poisson bootstrap of chainladder, to each scenario's reserve."""
+    import chainladder as cl
+
+    triangle = GENINS.to_chainladder()
+
+    def reserves(seed: int) -> object:
+        sample = cl.BootstrapODPSample(n_sims=scenarios if seed else 1000, random_state=seed)
+        return cl.Chainladder().fit(sample.fit_transform(triangle)).ibnr_.sum("origin")
+
+    return _warm(reserves, seeds)
+
+
+def lines(count: int, scenarios: int) -> list[float]:
+    """Invented lines, which are genins with noise on each payment."""
+    rng, paid = np.random.default_rng(1), np.diff(GENINS.paid, prepend=0)
+    books = {
+        f"line {n}": replace(GENINS, paid=(paid * rng.lognormal(0, 0.1, paid.shape)).cumsum(axis=1))
+        for n in range(count)
+    }
+    return _analysed(books, scenarios)
+
+
+def monthly(months: int) -> list[float]:
+    """The latest months of an invented book, with the default number of scenarios."""
+    (book,) = br.read_triangles(payments(500_000, seed=1), grain="month").values()
+    paid = book.paid[-months:, :months]
+    return _analysed({"monthly": br.Triangle(paid, origins=book.origins[-months:])}, 100_000)
+
+
+def _analysed(books: dict[str, br.Triangle], scenarios: int) -> list[float]:
+    """Up to the contents of ``results.json``, so with every system of margins."""
+    answer(1000, 0)
+    return [_seconds(lambda: br.analyse(books, scenarios=scenarios, seed=1, **QUIET).to_dict())]
