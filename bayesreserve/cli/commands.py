@@ -1,5 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that ``--help`` answers at once."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -260,6 +262,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits 2, with one message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot take every line's name
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # a program of its own, whose objects mostly live until it ends
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="bayesreserve")
     except InputError as error:

@@ -20,6 +20,10 @@ def repeated(element: str) -> str:
     return f"<{', '.join([element] * WIDTH)}>"
 
 
+def _stored(values: str, place: str) -> str:
+    return f"store {REALS} {values}, ptr {place}, align 8"
+
+
 class Routine:
     """A function that returns a status. Each method adds instructions, and names their result."""
 
@@ -101,10 +105,23 @@ class Routine:
         return self.emit(self.intrinsic(REALS, f"masked.load.v{WIDTH}f64.p0", *arguments))
 
     def store_lanes(self, values: str, address: str, index: str, count: Integer) -> None:
-        """Set the elements from ``index`` on, and none from ``count`` on."""
-        place = "ptr", self.at(address, index)
-        arguments = (REALS, values), place, ("i32", "8"), self._mask(index, count)
-        self.do(self.intrinsic("void", f"masked.store.v{WIDTH}f64.p0", *arguments))
+        """Set the elements from ``index`` on, and none from ``count`` on.
+
+        A masked store is slow on some processors, so only the last, short vector has one.
+        """
+        name, place = f"store{len(self._lines)}", self.at(address, index)
+        arguments = (REALS, values), ("ptr", place), ("i32", "8"), self._mask(index, count)
+        whole = self.pure(f"icmp sge i64 {self.pure(f'sub i64 {count}, {index}')}, {WIDTH}")
+        masked = self.intrinsic("void", f"masked.store.v{WIDTH}f64.p0", *arguments)
+        self._lines.append(f"br i1 {whole}, label %{name}.whole, label %{name}.short")
+        for block, line in (("whole", _stored(values, place)), ("short", masked)):
+            self._lines += [f"{name}.{block}:", line, f"br label %{name}.after"]
+        self._lines.append(f"{name}.after:")
+        self._block = f"{name}.after"
+
+    def store_whole(self, values: str, address: str, index: Integer = 0) -> None:
+        """Set a whole vector's elements."""
+        self.do(_stored(values, self.at(address, index)))
 
     def text(self, status: Integer = 0) -> str:
         """The whole function, ended with this status."""

@@ -32,7 +32,7 @@ class Value:
 
 
 class Translator:
-    """Writes a graph into a routine. ``room`` gives the address of an unused run of memory."""
+    """Writes a graph into a routine. ``room`` gives the address of some unused whole vectors."""
 
     def __init__(self, routine: Routine, room: Callable[[], str]) -> None:
         self.routine, self.room = routine, room
@@ -67,7 +67,7 @@ class Translator:
             terms = self._lanes(value, index)
             before = Lanes(routine, routine.load(REALS, partial_sums))
             after = terms.fma(self._lanes(times, index), before) if times else terms + before
-            routine.do(f"store {REALS} {after.name}, ptr {partial_sums}")
+            routine.store_whole(after.name, partial_sums)
         lanes = ("double", "-0.0"), (REALS, routine.load(REALS, partial_sums))
         call = routine.intrinsic("double", f"vector.reduce.fadd.v{WIDTH}f64", *lanes)
         return routine.emit(call.replace("call", "call reassoc", 1))
@@ -88,7 +88,7 @@ class Translator:
                     first = routine.pure(f"extractelement {REALS} {own.reals}, i32 0")
                     routine.store(first, result.address)
                 else:
-                    routine.store_lanes(own.reals, result.address, index, length)
+                    routine.store_whole(own.reals, result.address, index)
         return results
 
     def _reshaped(self, node: Any, value: Value, *_: Value) -> Value:
@@ -143,11 +143,11 @@ class Translator:
                 routine.store(self.total(row, vector), result.address, place)
             else:
                 weight = self._everywhere(self._element(vector, place))
-                with routine.loop(row.length, WIDTH) as index:  # room is in whole vectors
+                with routine.loop(row.length, WIDTH) as index:
                     sums = routine.at(result.address, index)
                     before = Lanes(routine, routine.load(REALS, sums))
                     after = self._lanes(row, index).fma(weight, before)
-                    routine.do(f"store {REALS} {after.name}, ptr {sums}")
+                    routine.store_whole(after.name, sums)
         return result
 
     def _taken(self, node: Any, value: Value, *indices: Value) -> Value:
@@ -216,9 +216,7 @@ class Translator:
     def _repeated(self, element: str, length: Integer) -> Value:
         result, lanes = Value(self.room(), length), self._everywhere(element)
         with self.routine.loop(length, WIDTH) as index:
-            self.routine.do(
-                f"store {REALS} {lanes.name}, ptr {self.routine.at(result.address, index)}"
-            )
+            self.routine.store_whole(lanes.name, result.address, index)
         return result
 
     def _add(self, value: Value, index: Integer, term: str) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import jinja2
 import matplotlib as mpl
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from bayesreserve import progress
@@ -69,9 +70,12 @@ def _drawn(picture: Picture) -> dict[str, str]:
             SIZE[0] * (1.25 if picture.wide else 0.85),
             max(SIZE[1] * 0.85, 1 + 0.19 * picture.rows),
         )
-        figure, image = Figure(size, layout="constrained"), io.BytesIO()
+        figure, image = Figure(size), io.BytesIO()
+        FigureCanvasSVG(figure)
         ax = picture.draw(figure.subplots())
         title = ax.get_title("left").replace(r"\$", "$")
         ax.set_title("", loc="left")  # the page's caption can wrap
+        figure.tight_layout(pad=0.3)  # once; a layout engine would have everything drawn twice
+        figure.set_layout_engine(None)
         figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
     return {"title": title, "source": base64.b64encode(image.getvalue()).decode()}

@@ -49,9 +49,9 @@ class Features:
         targets: int,
     ) -> None:
         (rows, count), additive = news.shape, 1 + 3 * len(news) + len(memory)
-        self._all = np.empty((additive + 2 + 4 * rows + 2 * targets, count))
-        self.additive, self._rest = self._all[:additive], self._all[additive:]
-        self.additive[0] = 1
+        self.all = np.empty((additive + 2 + 4 * rows + 2 * targets, count))
+        self.additive, self._rest = self.all[:additive], self.all[additive:]
+        self.additive[0], self.is_whole = 1, False
         tamed, self._odd, self._even = (self.additive[1 + n * rows :][:rows] for n in range(3))
         self.z, self._wide = np.empty(news.shape), np.empty((2, rows, count))
         _of_news(news, *news_scale, out=[self.z, tamed, self._odd, self._even])
@@ -67,7 +67,8 @@ class Features:
         # News comes from the open origins, oldest first, and the oldest may have closed since.
         with_own = self._rest[2 + 4 * rows :].reshape(2, len(own), count)
         np.multiply(own, self._wide[:, rows - len(own) :], out=with_own)
-        return self._all
+        self.is_whole = True
+        return self.all
 
     def memory(self, index: FloatArray) -> FloatArray:
         """What next year is told of the past: the indices, this year's news, and its scatter."""

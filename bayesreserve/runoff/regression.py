@@ -21,7 +21,8 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.native.kernels import Kernel
 from bayesreserve.runoff.features import Features, Standardiser, mapping
 
-_CHUNK = 5000
+_CHUNK = 10_000
+_MOST_KEPT = 600_000  # pieces of news whose features are kept between the steps, at 100 bytes each
 _RIDGE = 1e-8
 _Result = TypeVar("_Result")
 
@@ -51,8 +52,15 @@ class Regression:
         weights, scale = unit[:, 0] * sizes.mean(axis=1), np.where(unit > 0, unit, 1)
         scales = Standardiser.of(news), Standardiser.of(memory)
 
+        built: dict[int, Features] = {}
+
         def features(chunk: slice) -> Features:
-            return Features(news[:, chunk], memory[:, chunk], *scales, rows)
+            own = built.get(chunk.start) or Features(
+                news[:, chunk], memory[:, chunk], *scales, rows
+            )
+            if chunk.stop * len(news) <= _MOST_KEPT:
+                built[chunk.start] = own
+            return own
 
         def products(x: FloatArray, chunk: slice) -> FloatArray:
             return _products(x, *_tamed(targets[:, chunk], scale))
@@ -63,7 +71,7 @@ class Regression:
         rough_scale = Standardiser.of(first)
 
         def interacting(own: Features, chunk: slice) -> FloatArray:
-            return own.interacting(rough_scale(first[:, chunk]))
+            return own.all if own.is_whole else own.interacting(rough_scale(first[:, chunk]))
 
         def handed_on(chunk: slice) -> FloatArray:
             own = features(chunk)
@@ -131,13 +139,13 @@ def _mapped_back(products: FloatArray, money: float) -> FloatArray:
 
 
 def _in_chunks(work: Callable[[slice], _Result], count: int) -> Iterator[_Result]:
-    """Features are built a few scenarios at a time, and never for all."""
+    """Features are built a few scenarios at a time."""
     return cores.in_threads(work, [slice(at, at + _CHUNK) for at in range(0, count, _CHUNK)])
 
 
 def _joined(work: Callable[[slice], FloatArray], rows: int, count: int) -> FloatArray:
     if count <= _CHUNK:
-        return work(slice(count))
+        return work(slice(0, _CHUNK))
     found = np.empty((rows, count))
     list(_in_chunks(lambda chunk: np.copyto(found[:, chunk], work(chunk)), count))
     return found

@@ -1,13 +1,15 @@
+import subprocess
+import sys
 import warnings
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import bayesreserve as br
-from bayesreserve.models import density, nuts
+from bayesreserve.models import density, nuts, sampler
 from bayesreserve.native import elementary
-from tests.conftest import QUICK, triangle
+from tests.conftest import QUICK, fitted, triangle
 from tests.sampled import handed_to_the_sampler
 
 
@@ -71,8 +73,21 @@ def test_an_unknown_operation_falls_back_on_nutpies_own_compiler():
 def test_an_untested_nutpie_is_called_through_python_and_draws_the_same(monkeypatch):
     def draws():
         fit = br.fit(triangle("Motor other"), "forte", seed=1, sampling=QUICK, progress=False)
-        return fit.posterior.draws["factor"]
+        return fit.posterior.draws.merge(fit.posterior.statistics)
 
     direct = draws()
-    monkeypatch.setattr(nuts, "_KNOWN_NUTPIE", "none")
-    assert_array_equal(draws(), direct)
+    monkeypatch.setattr(sampler, "_KNOWN_NUTPIE", "none")
+    assert draws().identical(direct)
+
+
+def test_a_second_run_imports_neither_pymc_nor_arviz_and_both_work_afterwards():
+    program = """
+import sys, bayesreserve as br
+fit = br.fit(br.load_sample("genins"), seed=1, sampling=br.Sampling(draws=50), progress=False)
+assert not {"pymc", "pytensor", "arviz"} & sys.modules.keys()
+theirs = sys.modules["nutpie.sample"].arviz.from_dict
+import arviz
+assert theirs is arviz.from_dict and len(arviz.summary(fit.idata, var_names=["factor"])) == 9
+"""
+    fitted("genins", "hierarchical")
+    subprocess.run([sys.executable, "-c", program], check=True)
