@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayesreserve.arrays import BoolArray, FloatArray, read_only
 from bayesreserve.curve import Curve, Timing, payment_times
+from bayesreserve.diagonals import due_periods, due_years
 from bayesreserve.display import Displayed, Page, Table
 from bayesreserve.errors import InputError, check_type
-from bayesreserve.triangle import Triangle, due_periods, due_years, step_labels
+from bayesreserve.triangle import Triangle, step_labels
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -306,28 +306,6 @@ def valuation_month(triangle: Triangle) -> int:
     return int((triangle.starts + triangle.first_age + later).max())
 
 
-def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """The calendar period of each cell: 0 is the latest diagonal and 1 the next."""
-    months = triangle.starts + triangle.first_age - valuation_month(triangle)
-    first = months // triangle.development_months
-    return first[:, None] + np.arange(columns or triangle.cumulative.shape[1])
-
-
-def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """The future period in which each cell falls due, and 0 for the cells already behind it.
-
-    An origin that stops short of the latest diagonal catches up in the first period.
-    """
-    periods = calendar_periods(triangle, columns)
-    future = np.arange(periods.shape[1]) >= triangle.ages[:, None]
-    return np.where(future, np.maximum(periods, 1), 0)
-
-
-def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """As ``due_periods``, in years of twelve months from the valuation date."""
-    return -(-due_periods(triangle, columns) * triangle.development_months // 12)
-
-
 def without_diagonals(triangle: Triangle, count: int) -> Triangle:
     """The triangle as it stood so many development periods earlier."""
     until = valuation_month(triangle) - count * triangle.development_months
@@ -377,6 +355,21 @@ def _starts(labels: tuple[int | str, ...], months: int, given: ArrayLike | None)
         ]
         if isinstance(labels[0], int):
             given = np.array(labels) * months
+        elif all(named):
+            given = [found[0] for found in named]
         else:
-            given = [found[0] for found in named] if all(named) else np.arange(len(labels)) * months
+            _check_not_shorter(labels, months)
+            given = np.arange(len(labels)) * months
     return read_only(np.array(given, dtype=np.int64))
+
+
+def _check_not_shorter(labels: tuple[int | str, ...], months: int) -> None:
+    """Months that were taken for years would be discounted, and held as capital, for decades."""
+    periods = [readings(label) for label in labels]
+    if len(labels) > 1 and all(periods):
+        step = int(np.abs(np.diff([own[0].month for own in periods])).min())
+        if step in GRAINS and step < months:
+            raise InputError(
+                f"origins: {listed(labels, 2)} lie {step} months apart, and origin_months is "
+                f"{months}. Give origin_months={step}."
+            )

@@ -106,8 +106,10 @@ def lines(count: int, scenarios: int) -> list[float]:
 def monthly(months: int) -> list[float]:
     """The latest months of an invented book, with the default number of scenarios."""
     (book,) = br.read_triangles(payments(500_000, seed=1), grain="month").values()
-    paid = book.paid[-months:, :months]
-    return _analysed({"monthly": br.Triangle(paid, origins=book.origins[-months:])}, 100_000)
+    latest = replace(
+        book, paid=book.paid[-months:, :months], origins=book.origins[-months:], starts=None
+    )
+    return _analysed({"monthly": latest}, 100_000)
 
 
 def _analysed(books: dict[str, br.Triangle], scenarios: int) -> list[float]:

@@ -8,9 +8,10 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.batches import all_but_one_batch, jackknife_error
+from bayesreserve.diagonals import due_years
 from bayesreserve.runoff.outcomes import REPORTED
 from bayesreserve.runoff.scenarios import Scenarios
-from bayesreserve.triangle import MEASURES, due_years
+from bayesreserve.triangle import MEASURES
 
 ORDINARY = np.linspace(0.02, 0.95, 24)
 ADVERSE = np.linspace(0.98, 0.997, 12)

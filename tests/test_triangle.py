@@ -130,3 +130,13 @@ def test_names_stay_text_in_a_notebook():
     page = br.Triangle(CELLS, name="<b>x</b>", origins=["<i>", "b", "c"])._repr_html_()
     assert "&lt;b&gt;x" in page
     assert "<i>" not in page
+
+
+@pytest.mark.parametrize(
+    ("origins", "months"), [(["2024-01", "2024-02"], 1), (["2024Q3", "2024Q4"], 3)]
+)
+def test_months_and_quarters_are_not_taken_for_years(origins, months):
+    paid = [[1, 2], [1, np.nan]]
+    with pytest.raises(br.InputError, match=f"Give origin_months={months}"):
+        br.Triangle(paid, origins=origins)
+    assert br.Triangle(paid, origins=origins, origin_months=months).valuation.year == 2024

@@ -52,7 +52,10 @@ class CSR:
         logs = np.log(self._floored(triangle))
         origins, columns = logs.shape
         origin, column = np.nonzero(~np.isnan(logs))
+        corner = logs[0, -1] - np.log(_premium(triangle)[0])
         data: nuts.Data = {
+            "corner": np.nan_to_num(corner, nan=_LOGELR),
+            "has_corner": float(np.isfinite(corner)),
             "origin": origin,
             "column": column,
             "years": _years(triangle)[origin],
@@ -60,9 +63,13 @@ class CSR:
             "has_alpha": 1.0 * (np.arange(origins) > 0),
             "has_beta": 1.0 * (np.arange(columns) < columns - 1),
         }
-        start: dict[str, Any] = {"logelr": _LOGELR, "gamma": 0.0, "alpha": np.zeros(origins)}
-        start |= dict.fromkeys(["beta", "a"], np.zeros(columns))
+        start: dict[str, Any] = {"residual": 0.0, "gamma": 0.0, "alpha": np.zeros(origins)}
+        start |= dict.fromkeys(["levels", "a"], np.zeros(columns))
         raw, statistics = nuts.sample(_equations, data, start, sampling, rng)
+        logelr, beta, _ = _levels(
+            data, raw["residual"][..., None], raw["levels"], raw["a"][..., -1:]
+        )
+        raw |= {"logelr": logelr[..., 0], "beta": beta}
         raw = {name: np.moveaxis(x, (0, 1), (-2, -1)) for name, x in raw.items()}
         draws = _parameters(triangle, raw)
         mean = {name: values.mean(axis=(-2, -1))[..., None] for name, values in draws.items()}
@@ -149,15 +156,30 @@ class CSR:
 
 
 def _equations(pm: Any, data: Mapping[str, Any]) -> None:
+    """Meyers' model, in coordinates that leave its posterior as it is and spare NUTS a funnel.
+
+    The oldest origin's last cell pins ``logelr`` to within that column's sigma, which can be tiny.
+    So the sampler moves that cell's residual, and each column's level in place of ``beta``.
+    """
     origins, columns = data["has_alpha"].shape, data["has_beta"].shape
-    logelr = pm.Normal("logelr", _LOGELR, _VAGUE)
-    alpha = pm.Normal("alpha", 0, _VAGUE, shape=origins) * data["has_alpha"]
-    beta = pm.Normal("beta", 0, _VAGUE, shape=columns) * data["has_beta"]
-    gamma = pm.Normal("gamma", 0, _GAMMA_SD)
     a = pm.Uniform("a", 0, 1, shape=columns)
     variance = pm.math.cumsum(a[::-1])[::-1]
-    mean = logelr + alpha[data["origin"]] + beta[data["column"]] * (1 - gamma) ** data["years"]
+    logelr, beta, stretch = _levels(
+        data, pm.Flat("residual"), pm.Flat("levels", shape=columns), a[-1]
+    )
+    squares = (logelr - _LOGELR) ** 2 + (beta**2).sum()
+    pm.Potential("priors", pm.math.log(stretch) - squares / (2 * _VAGUE**2))
+    alpha = pm.Normal("alpha", 0, _VAGUE, shape=origins) * data["has_alpha"]
+    speed = (1 - pm.Normal("gamma", 0, _GAMMA_SD)) ** data["years"]
+    mean = logelr + alpha[data["origin"]] + (beta * data["has_beta"])[data["column"]] * speed
     pm.Normal("level", mean, variance[data["column"]] ** 0.5, observed=data["log_loss_ratio"])
+
+
+def _levels(data: Mapping[str, Any], residual: Any, levels: Any, last_a: Any) -> tuple[Any, ...]:
+    """``logelr`` and ``beta`` from the sampler's coordinates, and the Jacobian."""
+    stretch = (last_a + 1 - data["has_corner"]) ** 0.5
+    logelr = data["corner"] + stretch * residual
+    return logelr, levels - logelr * data["has_beta"], stretch
 
 
 def _parameters(triangle: Triangle, raw: Draws) -> dict[str, FloatArray]:

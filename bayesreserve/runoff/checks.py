@@ -5,9 +5,10 @@ import numpy as np
 from bayesreserve.arrays import FloatArray
 from bayesreserve.classical import ChainLadder, chain_ladder
 from bayesreserve.curve import Curve
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.errors import InputError, listed
 from bayesreserve.runoff.schedule import Schedule
-from bayesreserve.triangle import Triangle, calendar_periods, valuation_month
+from bayesreserve.triangle import Triangle, valuation_month
 
 _NOTABLE_GAP = 0.15  # of the chain ladder's reserve
 _NOTABLE_WIDTH = 3.0  # times Mack's error

@@ -12,6 +12,7 @@ import xarray as xr
 from bayesreserve import limits
 from bayesreserve.arrays import FloatArray, read_only
 from bayesreserve.curve import NO_DISCOUNTING, TIMINGS, Curve, Timing
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.display import Displayed, Page, Table, amount_format, told
 from bayesreserve.errors import InputError, check_choice, check_count, check_type
 from bayesreserve.models.fitting import Fitted
@@ -24,7 +25,6 @@ from bayesreserve.runoff.origins import ByOrigin
 from bayesreserve.runoff.outcomes import REPORTED, Kept, Rereserving, run_off
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
-from bayesreserve.triangle import calendar_periods
 
 SCENARIOS = 100_000
 _LEAST_SCENARIOS = 100

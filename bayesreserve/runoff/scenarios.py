@@ -11,12 +11,12 @@ import numpy as np
 from bayesreserve import cores, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.batches import draw_of_each_scenario
+from bayesreserve.diagonals import due_periods
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Cells, Draws, flattened
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.names import is_built_in
 from bayesreserve.seeds import stream
-from bayesreserve.triangle import due_periods
 
 _CELLS_IN_A_BLOCK = 1_000_000
 _LEAST_IN_A_BLOCK = 250

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.curve import Curve, Timing, payment_times
-from bayesreserve.triangle import Triangle, due_periods, due_years
+from bayesreserve.diagonals import due_periods, due_years
+from bayesreserve.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False)

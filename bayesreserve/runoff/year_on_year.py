@@ -10,19 +10,13 @@ import pandas as pd
 
 from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.curve import NO_DISCOUNTING, payment_times
+from bayesreserve.diagonals import calendar_periods, due_periods, due_years
 from bayesreserve.display import amount_format
 from bayesreserve.errors import InputError, listed
 from bayesreserve.runoff.forecast import Forecast, kept_by, mean_cells
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.triangle import (
-    MEASURES,
-    Triangle,
-    calendar_periods,
-    due_periods,
-    due_years,
-    valuation_month,
-)
+from bayesreserve.triangle import MEASURES, Triangle, valuation_month
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ import xarray as xr
 from bayesreserve import progress as steps
 from bayesreserve.curve import Curve
 from bayesreserve.diagnostics import convergence, inference_data
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.display import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.models.base import Sampling, check_sampling
@@ -26,13 +27,7 @@ from bayesreserve.runoff.checks import yardstick
 from bayesreserve.runoff.forecast import SCENARIOS, Forecast, RunOff
 from bayesreserve.seeds import settle_seed
 from bayesreserve.storage import netcdf, records
-from bayesreserve.triangle import (
-    Triangle,
-    calendar_periods,
-    ratio_frame,
-    step_labels,
-    valuation_month,
-)
+from bayesreserve.triangle import Triangle, ratio_frame, step_labels, valuation_month
 from bayesreserve.workflows import predictive
 from bayesreserve.workflows.lines import named_triangles
 from bayesreserve.workflows.predictive import PredictiveCheck

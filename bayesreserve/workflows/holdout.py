@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.diagonals import due_periods
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitting import Fitted, fit_model
@@ -15,7 +16,7 @@ from bayesreserve.models.hierarchical.model import Hierarchical, for_earlier
 from bayesreserve.models.together import is_pooled, pool
 from bayesreserve.runoff import scores
 from bayesreserve.runoff.scenarios import Scenarios
-from bayesreserve.triangle import Triangle, due_periods, without_diagonals
+from bayesreserve.triangle import Triangle, without_diagonals
 
 NEXT, ULTIMATE, HIDDEN = "next diagonal", "ultimate", "all hidden"
 Record = dict[str, Any]

@@ -9,13 +9,14 @@ import xarray as xr
 
 from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.diagnostics import inference_data
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.display import Displayed, Page, Table
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Draws, HasPrior, Replicates, flattened
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.seeds import stream
-from bayesreserve.triangle import Triangle, calendar_periods, step_labels
+from bayesreserve.triangle import Triangle, step_labels
 
 _DRAWS = 2000
 _UNUSUAL = 0.5  # per cent, on each side

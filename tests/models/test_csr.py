@@ -22,7 +22,8 @@ def planted(gamma):
 def test_meyers_own_example():
     cells = pd.read_csv(SQUARES).query("line == 'comauto' and company == 353")
     (square,) = br.read_triangles(cells.drop(columns=["line", "company"])).values()
-    found = br.backtest(square, "csr", seed=1, scenarios=100_000, progress=False)
+    long = br.Sampling(draws=12_500, target_accept=0.99)  # the deviation rests on a heavy tail
+    found = br.backtest(square, "csr", seed=1, scenarios=500_000, sampling=long, progress=False)
     ultimate, his = found.scores.set_index("target").loc["ultimate"], REFERENCE["csr"]
     assert ultimate["latest"] + ultimate["outcome"] == his["outcome"]
     assert ultimate["latest"] + ultimate["mean"] == pytest.approx(his["ultimate_mean"], rel=0.005)

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Draws
 from bayesreserve.models.hierarchical import equations, priors, volumes
 from bayesreserve.models.hierarchical.ages import prior_pattern
-from bayesreserve.triangle import Triangle, calendar_periods
+from bayesreserve.triangle import Triangle
 
 _FLOOR = 0.016  # of what the prior pattern expects an origin to have reached
 _USUAL_IN_AN_EMPTY_COLUMN = 0.3  # of the same

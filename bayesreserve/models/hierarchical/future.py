@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.diagonals import due_periods
 from bayesreserve.models.base import Draws, develop
 from bayesreserve.models.hierarchical import equations
 from bayesreserve.models.hierarchical.book import Book
-from bayesreserve.triangle import due_periods
 
 
 def factors(book: Book, draws: Draws) -> FloatArray:

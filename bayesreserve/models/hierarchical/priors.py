@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.models.hierarchical.ages import maturity, pattern_times, prior_pattern, step_ages
 from bayesreserve.models.hierarchical.effects import Effect, fading_walk, random_walk
-from bayesreserve.triangle import Triangle, calendar_periods
+from bayesreserve.triangle import Triangle
 
 CURVE_TERMS = ("level", "slope", "bend")
 SCALES = ("roughness", "speed_scale", "calendar_scale", "drift_scale")

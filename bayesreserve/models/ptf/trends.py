@@ -12,8 +12,9 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.diagonals import calendar_periods
 from bayesreserve.models.base import telling_premium
-from bayesreserve.triangle import Triangle, calendar_periods
+from bayesreserve.triangle import Triangle
 
 SCALES = np.array([1.0, 3.0, 9.0, 27.0])
 SCALE_COUNTS = np.array([4.0, 2.0, 1.0, 0.5])  # of the Dirichlet prior on how often each is taken
