@@ -18,6 +18,7 @@ nav:
       - Study the copula: sensitivity.md
       - Report and plot: reports.md
       - Roll forward a year: bridge.md
+      - Run many triangles: scale.md
       - Use the command line and files: files.md
   - Methods:
       - Run-off: methods.md

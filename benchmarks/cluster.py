@@ -55,7 +55,7 @@ def main() -> None:
     refused = two.failures["refused"].sum()
     print(
         f"{len(books)} squares: {refused} are refused and {len(two.failures) - refused} fail. Two "
-        f"workers are {first['seconds'] / second['seconds']:.2f} times as fast as one. Their scores "
+        f"workers are {first['seconds'] / second['seconds']:.2f} times as fast as one. The scores "
         f"{'are the same' if one.scores.equals(two.scores) else 'DIFFER'}."
     )
 

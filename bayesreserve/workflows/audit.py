@@ -5,6 +5,7 @@ import json
 import platform
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -79,14 +80,15 @@ def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *oth
 
 def versions() -> dict[str, str | None]:
     """The versions of Python and of the packages that the figures depend on."""
+    return {"python": platform.python_version()} | {name: _installed(name) for name in _PACKAGES}
 
-    def installed(package: str) -> str | None:
-        try:
-            return metadata.version(package)
-        except metadata.PackageNotFoundError:
-            return None
 
-    return {"python": platform.python_version()} | {name: installed(name) for name in _PACKAGES}
+@cache
+def _installed(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
 
 
 def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:

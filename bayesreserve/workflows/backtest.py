@@ -196,11 +196,13 @@ def backtest(
     waiting = {k: partial(holdout.run_trial, own) for k, own in trials.items() if k not in finished}
     with steps.shown(progress), engaged(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
+            # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
             if isinstance(records, Exception):
-                records = dict.fromkeys(trials[key].lines, holdout.failure(records))
+                lost = holdout.failure(records) | {"refused": False}
+                records = dict.fromkeys(trials[key].lines, lost)
             finished[key] = records
             if ledger and all(record.get("refused", True) for record in records.values()):
-                ledger.add(key, records)  # a crash may have been bad luck, so it is tried again
+                ledger.add(key, records)
 
     by_trial = {
         (name, trial.hidden): finished[key][name]

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from bayesreserve import cores, progress
 from bayesreserve.errors import InputError
+from bayesreserve.workflows.audit import versions
 from bayesreserve.workflows.workers import LocalProcesses
 
 _Key = TypeVar("_Key")
@@ -111,16 +112,23 @@ def _submitted(task: Callable[[], Any], executor: Executor, share: int) -> Futur
         ) from error
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # Dask, of a posterior
-        return executor.submit(_in_a_worker, packed, share)
+        return executor.submit(_in_a_worker, packed, share, versions())
 
 
 def _received(future: Future[bytes]) -> Any:
     return pickle.loads(future.result())
 
 
-def _in_a_worker(packed: bytes, share: int) -> bytes:
+def _in_a_worker(packed: bytes, share: int, expected: Mapping[str, str | None]) -> bytes:
+    """The audit trail names the caller's versions, so a worker must have the same."""
     import cloudpickle
 
+    for package, own in versions().items():
+        if package != "python" and own != expected.get(package):
+            raise InputError(
+                f"executor: a worker has {package} {own}, and this process has "
+                f"{expected.get(package)}. Install the same versions on both."
+            )
     with cores.limited_to(share), progress.hidden():
         return cloudpickle.dumps(pickle.loads(packed)())
 

@@ -16,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayesreserve as br
-from bayesreserve.workflows import segments, workers
+from bayesreserve.workflows import segments, tasks, workers
 from tests.conftest import QUICK, ROOT, quick_analysis
 from tests.workflows.test_backtest import SQUARES, Fragile, backtest
 
@@ -210,3 +210,14 @@ def test_pooled_lines_are_kept_together(tmp_path):
 def test_a_lines_error_comes_back_from_its_worker_as_it_is():
     with ThreadPoolExecutor(2) as threads, pytest.raises(br.InputError, match="broken"):
         analysis(Fragile("raa", br.InputError), executor=threads)
+
+
+def test_a_worker_with_other_versions_is_refused_and_its_trials_stay_open(tmp_path, monkeypatch):
+    def installed():
+        return {"numpy": "2" if threading.current_thread() is threading.main_thread() else "1"}
+
+    monkeypatch.setattr(tasks, "versions", installed)
+    with ThreadPoolExecutor(2) as threads:
+        found = backtest(executor=threads, resume=tmp_path)
+    assert found.failures["error"].str.contains("a worker has numpy 1").tolist() == [True] * 6
+    assert backtest(executor=1, resume=tmp_path).failures.empty
