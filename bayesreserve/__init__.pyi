@@ -24,6 +24,7 @@ from .workflows.fit import Fit, Fits, fit
 from .workflows.loading import load
 from .workflows.margins import Margins
 from .workflows.portfolio import Portfolio
+from .workflows.predictive import PredictiveCheck
 from .workflows.sensitivity import Sensitivity, sensitivity
 
 __version__: str
@@ -45,6 +46,7 @@ __all__ = [
     "MarginBasis",
     "Margins",
     "Portfolio",
+    "PredictiveCheck",
     "RunOff",
     "Sampling",
     "Sensitivity",

@@ -30,7 +30,14 @@ def available() -> int:
         if not (given.isdecimal() and int(given)):
             raise InputError(f'{VARIABLE}: "{given}" is no number of cores. Give 1 or more.')
         return int(given)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _of_the_computer()
+
+
+@cache
+def _of_the_computer() -> int:
+    from loky import cpu_count  # it also knows a container's quota
+
+    return int(cpu_count())
 
 
 @contextmanager

@@ -19,6 +19,10 @@ _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT_SHARE = 0.001
 _MOST_PARETO_SHAPE = 0.7
+CHECKS = (
+    f"The checks ask for an R-hat of at most {_MOST_R_HAT}, at least {_LEAST_ESS} effective draws, "
+    f"and at most one divergence in {1 / _MOST_DIVERGENT_SHARE:,.0f} draws."
+)
 
 
 @dataclass(frozen=True)
@@ -96,13 +100,16 @@ def leave_one_out(log_likelihood: FloatArray) -> tuple[FloatArray, int]:
     Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry, 2017), from an array of shape
     (cell, draw) whose draws are thinned enough to count as independent.
     """
-    cells = xr.Dataset({"cell": (("chain", "draw", "index"), log_likelihood.T[None])})
+    densities, varies = log_likelihood[:, 0].copy(), np.ptp(log_likelihood, axis=1) > 0
+    if not varies.any():  # ArviZ 1 refuses a cell that no parameter bears on
+        return densities, 0
+    cells = xr.Dataset({"cell": (("chain", "draw", "index"), log_likelihood[varies].T[None])})
     groups = inference_data({"posterior": cells, "log_likelihood": cells})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of large Pareto shapes, which are counted here
         found = _arviz().loo(groups, pointwise=True, reff=1.0)
-    densities = found.loo_i if _arviz().__version__.startswith("0.") else found.elpd_i
-    return densities.to_numpy(), int((found.pareto_k > _MOST_PARETO_SHAPE).sum())
+    densities[varies] = found.loo_i if _arviz().__version__.startswith("0.") else found.elpd_i
+    return densities, int((found.pareto_k > _MOST_PARETO_SHAPE).sum())
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:

@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from bayesreserve.arrays import FloatArray
 
 _LARGE = 16_000_000  # bytes
+_MOST_FILES = 96  # a mapping takes a second handle, and macOS gives a process 256
+_open: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
 
 
 class Shelf(Mapping[str, FloatArray]):
@@ -38,14 +41,14 @@ class Shelf(Mapping[str, FloatArray]):
         return Shelf, (list(self.items()),)
 
     def _put_away(self, array: FloatArray) -> FloatArray | tuple[IO[bytes], tuple[int, ...]]:
-        if array.nbytes < _LARGE:
+        if array.nbytes < _LARGE or len(_open) >= _MOST_FILES:
             return array
-        try:
-            file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            weakref.finalize(self, file.close)
+        with suppress(OSError), ExitStack() as unless_written:
+            file = unless_written.enter_context(tempfile.TemporaryFile(buffering=0))
             left = np.ascontiguousarray(array, float).data.cast("B")
             while left:
                 left = left[file.write(left) :]
-        except OSError:
-            return array
-        return file, array.shape
+            weakref.finalize(self, unless_written.pop_all().close)
+            _open.add(file)
+            return file, array.shape
+        return array

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from bayesreserve.diagnostics import leave_one_out
 from bayesreserve.mixing import mixing
 
 with warnings.catch_warnings(action="ignore"):
@@ -43,3 +44,8 @@ def test_a_constant_has_converged_and_a_gap_has_not():
     constant, unknown = mixing(np.array([np.ones_like(NOISE), gap]))
     assert constant.tolist() == [1, NOISE.size, NOISE.size]
     assert np.isnan(unknown).all()
+
+
+def test_a_cell_that_no_parameter_bears_on_keeps_its_density_when_left_out():
+    densities, _ = leave_one_out(np.array([np.full(NOISE.size, -2.0), NOISE.ravel() / 10]))
+    assert densities == pytest.approx([-2, -0.005], abs=0.005)  # -log E exp(-x), for a normal x

@@ -1,5 +1,6 @@
 import pickle
 
+import numpy as np
 import pytest
 
 from bayesreserve import shelf
@@ -22,3 +23,13 @@ def test_without_room_for_files_the_arrays_stay_in_memory(tmp_path, monkeypatch)
     monkeypatch.setattr(shelf, "_LARGE", 1)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
     assert quick_analysis(scenarios=2000).total == expected
+
+
+def test_many_arrays_do_not_use_up_the_handles(monkeypatch):
+    monkeypatch.setattr(shelf, "_LARGE", 1)
+    before = len(shelf._open)
+    many = shelf.Shelf((str(n), np.full(3, float(n))) for n in range(300))
+    assert [own[0] for own in many.values()] == list(range(300))
+    assert len(shelf._open) == 96
+    del many
+    assert len(shelf._open) <= before

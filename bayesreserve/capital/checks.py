@@ -16,7 +16,8 @@ def numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) ->
     if array.ndim not in dimensions or not array.size:
         wanted = " or ".join({1: "a list", 2: "a table"}[count] for count in dimensions)
         raise InputError(f"{name}: expected {wanted} of numbers, not the shape {array.shape}.")
-    for place in np.argwhere(~np.isfinite(array)):
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0]
         raise InputError(f"{name}{place.tolist()}: {array[tuple(place)]} is not a number.")
     return array
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.capital.checks import by_year, numbers
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_between
 
@@ -11,7 +12,7 @@ from bayesreserve.errors import InputError, check_between
 def quantile_margin(present_values: ArrayLike, level: float = 0.75) -> float:
     """Method I: a quantile of the simulated present values, less their mean."""
     check_between("level", level, 0, 1, "Write 75% as 0.75.")
-    values = np.asarray(present_values, dtype=float)
+    values = numbers("present_values", present_values)
     return float(np.quantile(values, level) - values.mean())
 
 
@@ -22,13 +23,15 @@ def cost_of_capital_margin(capital: ArrayLike, curve: Curve, rate: float = 0.06)
     Forte, Ialenti and Pirra, equation (11).
     """
     check_between("rate", rate, 0, 1, "Write 6% as 0.06.")
-    held = np.asarray(capital, dtype=float)
+    held = numbers("capital", capital)
     return float(rate * held @ curve.discount(np.arange(1, len(held) + 1)))
 
 
 def no_discounting_margin(reserves: ArrayLike, present_values: ArrayLike) -> float:
     """Method III: the mean of the undiscounted reserves, less the mean of their present values."""
-    return float(np.asarray(reserves).mean() - np.asarray(present_values).mean())
+    return float(
+        numbers("reserves", reserves).mean() - numbers("present_values", present_values).mean()
+    )
 
 
 def forte_margin(
@@ -40,7 +43,7 @@ def forte_margin(
     today, of the value at ``t`` of the payments after ``t``. A year with nothing or less left adds
     nothing. Forte, Ialenti and Pirra, equations (14) and (15).
     """
-    means, spreads = np.asarray(best_estimates, dtype=float), np.asarray(deviations, dtype=float)
+    means, spreads = by_year(best_estimates=best_estimates, deviations=deviations)
     shares = runoff_shares(means)
     variation = np.divide(spreads, means, out=np.zeros_like(means), where=means > 0)
     gamma = variation / variation[0] if variation[0] > 0 else np.ones_like(means)

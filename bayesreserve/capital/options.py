@@ -49,8 +49,8 @@ class Market:
 class MarginBasis:
     """The options of the other papers' margins, of IFRS 17 and of the standard formula.
 
-    Wacek, Posthuma and Insureware take their level from the ``CapitalBasis``, and Insureware its
-    risk measure too.
+    Wacek and Posthuma take their level from the ``CapitalBasis``; Insureware and the IFRS 17 cost
+    of capital take its risk measure too.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.batches import jackknife_error
+from bayesreserve.capital.checks import numbers
 from bayesreserve.errors import check_between, check_choice
 
 RiskMeasure = Literal["var", "tvar"]
@@ -20,7 +21,7 @@ def solvency_capital(
     """The quantile of a year's simulated losses (VaR), or their mean beyond it (TVaR)."""
     check_between("level", level, 0, 1, "Write 99.5% as 0.995.")
     check_choice("risk_measure", risk_measure, RISK_MEASURES)
-    losses = np.asarray(losses, dtype=float)
+    losses = numbers("losses", losses)
     quantile = np.quantile(losses, level)
     if risk_measure == "var":
         return float(quantile)

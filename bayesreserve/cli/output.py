@@ -11,6 +11,7 @@ from bayesreserve.display import Page, as_text, remarks
 from bayesreserve.errors import InputError
 from bayesreserve.files import check_target
 from bayesreserve.reporting import results
+from bayesreserve.reporting.document import PAGE_SIGNATURE
 
 _KINDS = ("results", "backtest", "comparison", "sensitivity", "bridge")
 _PAGE, _WORKBOOK = "report.html", "results.xlsx"
@@ -30,7 +31,7 @@ class Output:
             from bayesreserve.reporting.workbook import check_replaceable
 
             check_target(folder / f"{kind}.json", results.SIGNATURE)
-            check_target(folder / _PAGE, results.PAGE_SIGNATURE)
+            check_target(folder / _PAGE, PAGE_SIGNATURE)
             check_replaceable(folder / _WORKBOOK)
             for other in _KINDS:
                 if other != kind and (folder.expanduser() / f"{other}.json").exists():

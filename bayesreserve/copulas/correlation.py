@@ -111,10 +111,10 @@ def is_named(matrix: pd.DataFrame) -> bool:
 def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> pd.DataFrame:
     """The standard formula's correlations. Lines of one segment are fully dependent."""
     for line in segments:
-        check_choice("copula segments", line, lines)
+        check_choice("segments", line, lines)
     if unknown := [line for line in lines if line not in segments and line.lower() not in SEGMENTS]:
         raise InputError(
-            f"copula segments: give the Solvency II segment of {listed(unknown)}, by its number "
+            f"segments: give the Solvency II segment of {listed(unknown)}, by its number "
             f'from 1 to 12 or its name, as in segments = {{"{unknown[0]}": 1}}.'
         )
     table = np.full((len(SEGMENTS), len(SEGMENTS)), 0.25)
@@ -128,7 +128,7 @@ def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> 
 
 def segment_number(line: str, segment: Any) -> int:
     """A segment's number, from that or from its name."""
-    place = f'copula segments, "{line}"'
+    place = f'segments, "{line}"'
     if isinstance(segment, Integral):
         check_count(place, segment, 1, len(SEGMENTS))
         return int(segment)

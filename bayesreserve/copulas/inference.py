@@ -63,9 +63,14 @@ def log_prior(prior: TauPrior, tau: FloatArray) -> FloatArray:
     return np.zeros_like(tau) if prior is None else -(((tau - prior[0]) / prior[1]) ** 2) / 2
 
 
+def degrees_to_try(name: str, given: float | None) -> tuple[float | None, ...]:
+    """A Student's degrees of freedom; other families have none."""
+    return (None,) if name != "student" else (given,) if given else tuple(FITTED_DEGREES)
+
+
 def maximise(name: str, ranks: Ranks, prior: TauPrior, degrees: float | None) -> Estimate:
     """One τ for all pairs. A Student's degrees of freedom are fitted too, unless given."""
-    tried = (None,) if name != "student" else (degrees,) if degrees else FITTED_DEGREES
+    tried = degrees_to_try(name, degrees)
     found = [_peak(family_of(name, each), ranks, prior) for each in tried]
     taus, log_likelihoods, log_evidences = np.transpose(found)
     best = log_likelihoods.argmax()

@@ -11,7 +11,7 @@ from scipy.special import gammaln, multigammaln, ndtri
 from bayesreserve.arrays import FloatArray
 from bayesreserve.copulas import elliptical, exchange
 from bayesreserve.copulas.correlation import correlations, nearest, pairs
-from bayesreserve.copulas.inference import FITTED_DEGREES, Chains, Estimate
+from bayesreserve.copulas.inference import Chains, Estimate, degrees_to_try
 from bayesreserve.copulas.ranks import Ranks
 
 _MOST_LINES_TO_SEARCH = 6  # beyond this a search takes seconds, and gains little on its start
@@ -28,7 +28,7 @@ def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
     by_tau = _by_tau(ranks)
-    tried = (None,) if name != "student" else (degrees,) if degrees else FITTED_DEGREES
+    tried = degrees_to_try(name, degrees)
     found = [
         (each, nearest(start, _LEAST_EIGENVALUE)) for start in (by_scores, by_tau) for each in tried
     ]

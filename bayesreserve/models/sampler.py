@@ -28,7 +28,6 @@ _STATISTICS = {
     "step_size": "step_size",
 }
 _KNOWN_NUTPIE = "0.16."  # whose inner workings are tested; others are used as documented
-_importing = threading.Lock()
 
 
 def run_density(
@@ -80,14 +79,15 @@ class _ArvizOnFirstUse(ModuleType):
 
 
 def _import_without_arviz() -> None:
-    """Nutpie keeps the stand-in, which leads to ArviZ. Nothing else gets it."""
-    with _importing:
-        if sys.modules.keys().isdisjoint({"arviz", "nutpie"}):
-            sys.modules["arviz"] = _ArvizOnFirstUse("arviz")
-            try:
-                import_module("nutpie")
-            finally:
-                del sys.modules["arviz"]
+    """Nutpie keeps the stand-in, which leads to ArviZ. Among threads, another could pick it up."""
+    if threading.current_thread() is not threading.main_thread():
+        load_arviz()
+    elif sys.modules.keys().isdisjoint({"arviz", "nutpie"}):
+        sys.modules["arviz"] = _ArvizOnFirstUse("arviz")
+        try:
+            import_module("nutpie")
+        finally:
+            del sys.modules["arviz"]
 
 
 def _direct(density: Density, first_point: Callable[[int], FloatArray]) -> Any:

@@ -159,7 +159,7 @@ def _by_count(
     options: ReadOptions,
 ) -> Axes:
     counts, stated = development.numbers, _months(options.development_period)
-    form = options.development_as or _form(table, origin, development)
+    form = options.development_as or _form(origin, development)
     if form == "calendar":
         if origin.dated:
             raise development.cells.refusal(
@@ -186,7 +186,7 @@ def _by_count(
     return Axes(_starts(origin, origin_months), ages, origin_months, months)
 
 
-def _form(table: Table, origin: Labels, development: Labels) -> str:
+def _form(origin: Labels, development: Labels) -> str:
     counts = development.numbers
     spacing = _spacing(counts) or (int(counts[0]) if counts[0] in (3, 6, 12) else 1)
     if spacing in (3, 6, 12):

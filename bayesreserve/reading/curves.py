@@ -21,6 +21,11 @@ _NOT_SPOT = re.compile(r"forward|discount factor|^discount$|^df$|price|diskontfa
 _UNIT = re.compile(r" ?(?:%|y|yrs?|years?|j|m|months?)$", re.IGNORECASE)
 _MOST_CELLS = 1_000_000
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
+# Not any three letters: a country's own code, such as AUT, can start as another's does.
+_CURRENCIES = re.compile(
+    "AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|GBP|HKD|HRK|HUF|INR|ISK|JPY|KRW|MXN|MYR|NOK|NZD|PLN|"
+    "RON|RUB|SEK|SGD|THB|TRY|TWD|USD|ZAR"
+)
 
 
 def read_curve(
@@ -132,7 +137,11 @@ def _chosen(grid: Grid, columns: list[Cells], currency: str | None) -> Cells:
         return spots[0]
     # EIOPA's codes start with the country's, and so does the code of a national currency.
     code = str(currency).upper().replace("UK", "GB") if currency else ""
-    for name in (str(currency).upper(), code, code[:2] if len(code) == 3 else code) if code else ():
+    for name in (
+        (str(currency).upper(), code, code[:2] if _CURRENCIES.fullmatch(code) else code)
+        if code
+        else ()
+    ):
         for cells in spots:
             if any(
                 name == text.upper().partition("_")[0] or name == text.upper()

@@ -9,6 +9,10 @@ import pandas as pd
 
 from bayesreserve.display import Table
 from bayesreserve.plots.style import Axes
+from bayesreserve.reporting.results import write_json
+
+PAGE_SIGNATURE = b'<!DOCTYPE html>\n<html lang="en-GB" data-by="bayesreserve">'
+WORKBOOK_SIGNATURE = b"PK\x03\x04"
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,15 @@ class Document:
 
 
 class Reported:
-    """A result that writes itself as a report and as a workbook."""
+    """A result that writes itself as a report, as a workbook and as JSON."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of its JSON file."""
+        raise NotImplementedError
+
+    def to_json(self, path: str | os.PathLike[str]) -> None:
+        """Write the figures, the warnings and the audit trail."""
+        write_json(self.to_dict(), path)
 
     def _document(self) -> Document:
         raise NotImplementedError

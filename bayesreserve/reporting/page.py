@@ -17,8 +17,7 @@ from bayesreserve import progress
 from bayesreserve.display import Table, printable
 from bayesreserve.files import replacing
 from bayesreserve.plots.style import SIZE
-from bayesreserve.reporting.document import Document, Picture
-from bayesreserve.reporting.results import PAGE_SIGNATURE
+from bayesreserve.reporting.document import PAGE_SIGNATURE, Document, Picture
 
 _COLUMNS_IN_PRINT = 13
 

@@ -18,8 +18,6 @@ from bayesreserve.runoff.forecast import Forecast
 
 FORMAT = 1
 SIGNATURE = b"{"
-PAGE_SIGNATURE = b'<!DOCTYPE html>\n<html lang="en-GB" data-by="bayesreserve">'
-WORKBOOK_SIGNATURE = b"PK\x03\x04"
 
 
 def as_dict(

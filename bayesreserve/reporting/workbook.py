@@ -19,8 +19,7 @@ from bayesreserve import progress
 from bayesreserve.display import Table, printable
 from bayesreserve.errors import InputError
 from bayesreserve.files import check_target, replacing
-from bayesreserve.reporting.document import Document, Points
-from bayesreserve.reporting.results import WORKBOOK_SIGNATURE
+from bayesreserve.reporting.document import WORKBOOK_SIGNATURE, Document, Points
 
 _OWN_SHEETS = ("Contents", "Notes")
 _LONGEST_NAME = 31

@@ -127,7 +127,7 @@ class Forecast(Displayed):
         """Reasons not to trust the figures."""
         triangle, reserve = self.fit.triangle, self._kept.outcomes.reserve
         found = (*self.fit.warnings, *checks.wildness(reserve))
-        if self._kept.columns > triangle.cumulative.shape[1]:
+        if has_tail(self):
             return found  # the chain ladder has no tail, so it is no yardstick here
         return (*found, *checks.doubts(triangle, reserve))
 
@@ -266,6 +266,11 @@ def check_simulation(scenarios: int, curve: Curve | None, runoff: RunOff) -> Non
 def kept_by(forecast: Forecast) -> Kept:
     """What a forecast holds, for coupling, capital and saving."""
     return forecast._kept
+
+
+def has_tail(forecast: Forecast) -> bool:
+    """Whether it goes on beyond the triangle's last column."""
+    return forecast._kept.columns > forecast.fit.triangle.cumulative.shape[1]
 
 
 def outcomes_by_origin(forecast: Forecast) -> Iterator[ByOrigin]:

@@ -57,10 +57,6 @@ class Analysis(Portfolio, Reported):
             settings=self.settings,
         )
 
-    def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures, the warnings and the audit trail, as in ``results.json``."""
-        results.write_json(self.to_dict(), path)
-
     def _document(self) -> Document:
         return self._contents
 

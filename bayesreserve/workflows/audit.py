@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import secrets
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from functools import cache
@@ -15,7 +16,7 @@ from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula
 from bayesreserve.models.base import Model, Sampling
-from bayesreserve.models.names import model_settings
+from bayesreserve.models.names import is_built_in, model_settings
 from bayesreserve.reporting.results import of_dependence, plain_json
 from bayesreserve.triangle import Triangle, fingerprint
 from bayesreserve.workflows.portfolio import Portfolio
@@ -28,6 +29,7 @@ _PACKAGES = (
     "llvmlite",
     "numba",
     "arviz",
+    "copulae",
     "numpy",
     "scipy",
     "pandas",
@@ -74,8 +76,22 @@ def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
 
 def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
     """A hash of all that some work on these lines depends on, by which it is found again."""
-    settings = {name: model_settings(models[name]) for name in lines}
+    settings = {name: model_settings(models[name]) | _own_state(models[name]) for name in lines}
     return input_digest(lines, *plain_json([settings, versions(), *others]))
+
+
+def _own_state(model: Model) -> dict[str, str]:
+    """The class and the attributes of a user's model. If they cannot be read, nothing matches."""
+    import cloudpickle
+
+    if is_built_in(model):
+        return {}
+    try:
+        state = cloudpickle.dumps(getattr(model, "__dict__", {}))
+    except Exception:
+        state = secrets.token_bytes()
+    kind = f"{type(model).__module__}.{type(model).__qualname__}"
+    return {"_class": kind, "_state": hashlib.sha256(state).hexdigest()}
 
 
 def versions() -> dict[str, str | None]:

@@ -92,10 +92,6 @@ class Backtest(Displayed, Reported):
         summary = {"summary": self.summary().to_dict("index"), "per_cent_of": self._scale}
         return results.of_study(self, summary | tables)
 
-    def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the scores, the failures and the audit trail."""
-        results.write_json(self.to_dict(), path)
-
     @property
     def _scale(self) -> str:
         return "premium" if (self.scores["premium"] > 0).all() else "latest"

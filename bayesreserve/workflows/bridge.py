@@ -1,6 +1,5 @@
 """From last year's analysis to this year's: actual against expected, and the bridge."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -97,10 +96,6 @@ class Bridge(Displayed, Reported):
             "restated": self.restated.to_dict("records"),
         }
         return results.of_study(self, found)
-
-    def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the bridge, and the audit trails of both years."""
-        results.write_json(self.to_dict(), path)
 
     def _shown(self) -> pd.DataFrame:
         table = self._steps if self._steps["lines"].any() else self._steps.drop(columns="lines")

@@ -113,10 +113,6 @@ class Comparison(Displayed, Reported):
         }
         return results.of_study(self, found)
 
-    def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures, the scores and each model's audit trail."""
-        results.write_json(self.to_dict(), path)
-
     def _page(self) -> Page:
         return [*comparison_page(self), *told(self)]
 

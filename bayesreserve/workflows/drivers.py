@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesreserve.capital.book import TOTAL
 from bayesreserve.display import amount_format
+from bayesreserve.runoff.forecast import has_tail
 from bayesreserve.triangle import valuation_month
 from bayesreserve.workflows.portfolio import Portfolio
 
@@ -36,7 +37,9 @@ def drivers(portfolio: Portfolio) -> list[str]:
             if abs(gap) >= 0.005
             else "in line with"
         )
-        found.append(f"The reserve is {side} that of the chain ladder, the usual yardstick.")
+        tail = any(map(has_tail, portfolio.forecasts.values()))
+        kind = "which leaves out the tail" if tail else "the usual yardstick"
+        found.append(f"The reserve is {side} that of the chain ladder, {kind}.")
     if portfolio.dependence:
         found.append(
             f"If all lines had their bad year together, the capital would be "

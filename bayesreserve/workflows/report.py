@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesreserve.capital.book import TOTAL
 from bayesreserve.copulas.description import describe, evidence_tables
+from bayesreserve.diagnostics import CHECKS
 from bayesreserve.display import Table, amount_format
 from bayesreserve.errors import listed
 from bayesreserve.plots.style import Axes
@@ -218,11 +219,7 @@ def _diagnostics(analysis: "Analysis") -> Section:
         "checks": "s",
     }
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(formats)).rename_axis("line")
-    words = (
-        "The checks ask for an R-hat of at most 1.01, at least 400 effective draws, and at most "
-        "one divergence in a thousand draws. They show that the sampler worked, not that the model "
-        "is right."
-    )
+    words = f"{CHECKS} They show that the sampler worked, not that the model is right."
     return Section(
         "Diagnostics",
         [words, Table("The worst over all parameters", frame, formats, name="Diagnostics")],

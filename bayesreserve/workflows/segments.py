@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -54,7 +54,8 @@ class Segments:
             found |= fits
             if self.ledger:
                 self.ledger.keep(self._key(group), *records.of_fits(fits))
-        return {name: Fit(**vars(found[name])) for name in self.lines}
+        # A kept fit's triangle has the same amounts, but may have another unit or other warnings.
+        return {n: Fit(**vars(replace(found[n], triangle=own))) for n, own in self.lines.items()}
 
     def simulate(
         self, fits: Mapping[str, Fit], scenarios: int, curve: Curve | None, runoff: RunOff

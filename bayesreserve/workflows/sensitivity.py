@@ -1,6 +1,5 @@
 """How much of the capital is the choice of copula, level, cost of capital and curve."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -83,10 +82,6 @@ class Sensitivity(Displayed, Reported):
             "dependence": results.of_dependence(self.dependence),
         }
         return results.of_study(self, found)
-
-    def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the cases and the audit trail."""
-        results.write_json(self.to_dict(), path)
 
     def _page(self) -> Page:
         return [*sensitivity_page(self), *told(self)]

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from bayesreserve import cores, progress
 from bayesreserve.errors import InputError
 from bayesreserve.workflows.audit import versions
-from bayesreserve.workflows.workers import LocalProcesses
+from bayesreserve.workflows.workers import LocalProcesses, is_cut_off
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -90,6 +90,9 @@ def _elsewhere(
                     suspects.append(key)
                 else:
                     yield key, result
+            while running and is_cut_off(executor):
+                _, (key, _) = running.popitem()
+                yield key, ConnectionError("the Dask client has lost its scheduler")
     finally:
         if not local:  # those are ended, and loky's bookkeeping trips over a cancelled task
             for future in running:

@@ -26,16 +26,17 @@ class LocalProcesses(Executor):
 
     def __init__(self, count: int | None) -> None:
         self.asked = count is not None
-        self.count = count or min(cores.available(), _MOST_UNASKED)
+        self._most = self.count = count or min(cores.available(), _MOST_UNASKED)
         self._pool: Executor | None = None
 
     def takes_over(self, tasks: int, seconds_each: float) -> bool:
         """Whether so many tasks are better done by the processes than here."""
         pays = self.asked or self._pool is not None or tasks * seconds_each > _WORTH_STARTING
-        wanted = pays and min(tasks, self.count) > 1
-        if wanted and self._pool is None:
-            self.count = min(self.count, tasks)
-        return wanted
+        count = min(tasks, self._most)
+        if pays and count > 1 and (self._pool is None or count > self.count):
+            self.shutdown()
+            self.count = count
+        return pays and count > 1
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         """As for any executor."""
@@ -48,7 +49,8 @@ class LocalProcesses(Executor):
                 self.shutdown()
         # Ctrl-C reaches every process of a terminal. Only this one acts on it, and ends the rest.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        self._pool = ProcessPoolExecutor(self.count, **deaf)
+        lasting = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # a large line is no leak
+        self._pool = ProcessPoolExecutor(self.count, **deaf, env=lasting)
         return self._pool.submit(fn, *args, **kwargs)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -59,9 +61,15 @@ class LocalProcesses(Executor):
             pool.shutdown(wait, kill_workers=True)
 
 
+def is_cut_off(executor: Executor) -> bool:
+    """Whether a Dask client has closed. A result that it was fetching then never arrives."""
+    return getattr(getattr(executor, "_client", None), "status", None) == "closed"
+
+
 @contextmanager
 def engaged(workers: Workers) -> Iterator[Executor]:
     """The executor that was asked for. One of the caller's own stays open afterwards."""
+    cores.available()  # a wrong setting is refused here, and not taken for a task's failure
     if isinstance(workers, int):
         check_count("executor", workers, 1, _MOST_PROCESSES)
     elif workers is not None:

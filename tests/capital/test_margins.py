@@ -100,3 +100,20 @@ def test_a_negative_quantile_margin_is_reported_with_a_notice():
     found = figures(quantile_level=0.25)
     assert found.risk_margin["I"] == pytest.approx(-10 * Z_75, rel=1e-4)
     assert "Margin I is negative" in found.notices[0]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        br.capital.solvency_capital,
+        br.capital.quantile_margin,
+        lambda values: br.capital.no_discounting_margin(values, [1, 2]),
+        lambda values: br.capital.cost_of_capital_margin(values, TEN),
+        lambda values: br.capital.forte_margin(1, values, values, TEN),
+    ],
+)
+def test_a_table_or_a_gap_is_not_taken_for_a_list(formula):
+    with pytest.raises(br.InputError, match="expected a list"):
+        formula(np.ones((5, 3)))
+    with pytest.raises(br.InputError, match=r"\[1\]: nan is not a number"):
+        formula([1, np.nan])

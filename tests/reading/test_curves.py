@@ -111,3 +111,11 @@ def test_eiopas_own_workbook(key, currency, adjusted):
     curve = br.read_curve(EIOPA, currency=currency, volatility_adjustment=adjusted)
     assert list(curve.rates[:3]) == REFERENCE["eiopa"][key]
     assert curve.maturities == tuple(range(1, 151))
+
+
+def test_a_countrys_code_is_not_taken_for_anothers_currency():
+    table = pd.DataFrame({"maturity": [1, 2], "AU_1": [0.04, 0.04], "CH_1": [0.01, 0.01]})
+    assert br.read_curve(table, currency="CHF").discount(1) == pytest.approx(1 / 1.01)
+    for country in ("AUT", "CHN"):
+        with pytest.raises(br.InputError, match="there is no curve for"):
+            br.read_curve(table, currency=country)

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import bayesreserve as br
 from bayesreserve.display import printable
 from bayesreserve.reporting.workbook import sheet_names
+from bayesreserve.workflows.drivers import drivers
 from tests.conftest import ROOT, quick_analysis, triangle
 from tests.reporting.conftest import AWKWARD, Page
 
@@ -215,3 +216,9 @@ def test_each_study_writes_a_report_and_keeps_out_of_anothers_folder(
     assert "img" in page.tags
     assert set(page.tables) <= set(sheets(tmp_path))
     assert "a folder of its own" in command(*arguments, written[1])[2]
+
+
+def test_a_reserve_with_a_tail_is_not_measured_by_the_chain_ladder():
+    model = br.models.Hierarchical(tail=1.1)
+    analysis = quick_analysis(br.load_sample("genins"), model, scenarios=1000)
+    assert any("which leaves out the tail" in point for point in drivers(analysis))

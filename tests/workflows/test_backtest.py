@@ -226,3 +226,10 @@ def test_another_file_is_not_taken_for_the_trials(tmp_path):
 def test_wrong_options_are_refused(options, words):
     with pytest.raises(br.InputError, match=words):
         backtest(**options)
+
+
+@pytest.mark.parametrize(
+    "model", [br.models.Hierarchical(latest_diagonals=3), br.models.PTF(inflation=0.0)]
+)
+def test_judgement_is_said_to_flatter(model):
+    assert any("flatters" in notice for notice in backtest(SQUARES["book 0"], model).notices)

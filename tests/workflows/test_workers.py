@@ -6,10 +6,11 @@ import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -221,3 +222,43 @@ def test_a_worker_with_other_versions_is_refused_and_its_trials_stay_open(tmp_pa
         found = backtest(executor=threads, resume=tmp_path)
     assert found.failures["error"].str.contains("a worker has numpy 1").tolist() == [True] * 6
     assert backtest(executor=1, resume=tmp_path).failures.empty
+
+
+def test_a_resumed_line_has_todays_unit_and_warnings(tmp_path):
+    quick_analysis(LINES["genins"], scenarios=500, resume=tmp_path)
+    corrected = replace(LINES["genins"], unit="USD", warnings=["A cell looks odd."])
+    found = quick_analysis(corrected, scenarios=500, resume=tmp_path)
+    assert (found.settings["resumed"], found.unit) == (["genins"], "USD")
+    assert "genins: A cell looks odd." in found.warnings
+
+
+def test_models_that_share_a_name_and_options_do_not_share_finished_work(tmp_path):
+    class Scaled(br.models.Mack):
+        def __init__(self, scale):
+            object.__setattr__(self, "_scale", scale)
+
+    def resumed(model):
+        return (
+            "resumed"
+            in quick_analysis(LINES["raa"], model, scenarios=500, resume=tmp_path).settings
+        )
+
+    assert [*map(resumed, ["mack", Scaled(1), Scaled(2), Scaled(1)])] == [False, False, False, True]
+
+
+def test_a_small_first_stage_does_not_shrink_the_later_ones():
+    processes, counts = workers.LocalProcesses(8), []
+    for count in (2, 100):
+        assert processes.takes_over(count, 0)
+        counts.append(processes.count)
+    assert counts == [2, 8]
+
+
+def test_a_client_that_has_closed_is_not_waited_for():
+    class CutOff(Executor):
+        _client = SimpleNamespace(status="closed")
+
+        def submit(self, *_):
+            return Future()
+
+    assert backtest(executor=CutOff()).failures["error"].str.contains("lost its").sum() == 6

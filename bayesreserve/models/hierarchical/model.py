@@ -147,9 +147,11 @@ class Hierarchical:
 
 
 def has_judgement(model: object) -> bool:
-    """Whether an actuary's view enters the forecast."""
-    options = (*_JUDGEMENT, "exclude", "exclude_diagonals")
-    return isinstance(model, Hierarchical) and any(getattr(model, name) for name in options)
+    """Whether an actuary's view enters the forecast of this or of another model."""
+    if not isinstance(model, Hierarchical):
+        return getattr(model, "inflation", None) is not None
+    options = (*_JUDGEMENT, "exclude", "exclude_diagonals", "latest_diagonals")
+    return any(getattr(model, name) for name in options)
 
 
 def for_earlier(model: Hierarchical, triangle: Triangle, earlier: Triangle) -> Hierarchical:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import telling_premium
+from bayesreserve.models.inputs import telling_premium
 from bayesreserve.triangle import Triangle
 
 

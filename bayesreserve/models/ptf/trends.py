@@ -13,7 +13,7 @@ import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods
-from bayesreserve.models.base import telling_premium
+from bayesreserve.models.inputs import telling_premium
 from bayesreserve.triangle import Triangle
 
 SCALES = np.array([1.0, 3.0, 9.0, 27.0])

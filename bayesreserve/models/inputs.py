@@ -1,0 +1,51 @@
+"""What several models read off a triangle, or ask of it."""
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.errors import InputError, listed
+from bayesreserve.triangle import Triangle, step_labels
+
+
+def step_starts(triangle: Triangle) -> FloatArray:
+    """The amount that each link ratio starts from, of shape (origin, step, 1); NaN if none."""
+    return np.where(np.isnan(triangle.link_ratios), np.nan, triangle.cumulative[:, :-1])[..., None]
+
+
+def telling_premium(triangle: Triangle, first: FloatArray) -> FloatArray | None:
+    """The premium, unless it leaves the first amounts twice as scattered about their trend.
+
+    Net premium can jump with the reinsurance. No later diagonal changes this choice.
+    """
+    premium, used = triangle.premium, first > 0
+    if premium is None or not (premium > 0).all():
+        return None
+    if used.sum() < 4:
+        return premium
+    logs = np.log([first[used], first[used] / premium[used]]).T
+    without, given = np.polyfit(triangle.starts[used] - triangle.starts[0], logs, 1, full=True)[1]
+    return premium if given < 2 * without + 1e-9 else None
+
+
+def unused_ratios(triangle: Triangle, used: FloatArray) -> list[str]:
+    """A notice of the steps that are known at both ends and yet NaN in ``used``."""
+    known = ~np.isnan(np.diff(triangle.cumulative))
+    steps = step_labels(triangle)
+    cells = [f"{triangle.origins[i]} at {steps[j]}" for i, j in np.argwhere(known & np.isnan(used))]
+    if not cells:
+        return []
+    return [
+        f"An amount of zero or less gives no link ratio, so the fit leaves out {listed(cells)}."
+    ]
+
+
+def require_positive_latest(triangle: Triangle, model: str) -> None:
+    """Refuse an open origin that a purely multiplicative model would value at nothing or less."""
+    unfinished = triangle.ages < triangle.cumulative.shape[1]
+    origins = np.array(triangle.origins)[unfinished & (triangle.latest <= 0)]
+    if origins.size:
+        raise InputError(
+            f"{triangle.name}, origin {listed(origins)}: the latest amount is zero or less, so the "
+            f"{model} model would find no reserve for it. Use the hierarchical model, which takes "
+            "such an origin's level from premium or from the other origins."
+        )
