@@ -55,7 +55,11 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=1500, tune=400))
         triangle = replace(fit.triangle, **dict(zip(measures, later, strict=True)))
         if fit.model.name == "paid_incurred":
             model = OldestSettled(squares[scenario][0][0, -1])
-        refit = br.fit(triangle, model, seed=int(scenario), sampling=sampling, progress=False)
+        try:
+            refit = br.fit(triangle, model, seed=int(scenario), sampling=sampling, progress=False)
+        except br.InputError:  # forte can simulate an amount below zero, and cannot fit it
+            rows.append([loss[scenario], np.nan, np.nan])
+            continue
         futures = Scenarios(refit, refit.seed, True)
         ultimates = futures.gathered(lambda block: block.cumulative[:, -1], 40_000, "refit")
         reserve = ultimates.sum(axis=0) - triangle.latest.sum()

@@ -18,7 +18,7 @@ from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.names import is_built_in
 from bayesreserve.seeds import stream
 
-_CELLS_IN_A_BLOCK = 1_000_000
+_CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
 _Result = TypeVar("_Result")
 
