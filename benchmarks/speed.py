@@ -60,8 +60,8 @@ def scenarios() -> Iterator[Row]:
 
 
 def answer() -> Iterator[Row]:
-    """From the triangle to a distribution."""
-    ours, theirs = work(f"answer(10_000, {REPEATS})"), work(f"bootstrap(10_000, {REPEATS})")
+    """From the triangle to a distribution. The two are close, so there are more runs."""
+    ours, theirs = work("answer(10_000, 9)"), work("bootstrap(10_000, 9)")
     yield Row("a fit and 10,000 scenarios", "ODP bootstrap", ours, theirs, "faster")
 
 
