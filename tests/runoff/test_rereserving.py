@@ -38,9 +38,9 @@ def test_with_enough_draws_forte_agrees_with_every_refit():
 
 
 def test_a_volatile_book_agrees_with_refits_in_ordinary_years():
-    gaps = against_refits(forecast("Motor liability", "hierarchical"), ORDINARY[::3], SHORTER)[
-        "gap"
-    ]
+    long = br.Sampling(draws=10_000)
+    fit = br.fit(triangle("Motor liability"), seed=1, sampling=long, progress=False)
+    gaps = against_refits(fit.simulate(progress=False), ORDINARY[::3], SHORTER)["gap"]
     assert np.sqrt((gaps**2).mean()) < 0.05
 
 
