@@ -37,38 +37,64 @@ class Standardiser(NamedTuple):
         return _standardised(rows, *self)[0]
 
 
+class Layout(NamedTuple):
+    """How a year's news is scaled and what it is for.
+
+    The news has the same rows for each of its measures, and the line's own measure comes last.
+    """
+
+    news: Standardiser
+    memory: Standardiser
+    measures: int
+    targets: int
+
+
 class Features:
-    """Those of a few scenarios, for so many targets. ``z`` is the standardised news."""
+    """Those of a few scenarios. ``z`` is the standardised news."""
 
-    def __init__(
-        self,
-        news: FloatArray,
-        memory: FloatArray,
-        news_scale: Standardiser,
-        memory_scale: Standardiser,
-        targets: int,
-    ) -> None:
-        (rows, count), additive = news.shape, 1 + 3 * len(news) + len(memory)
-        self.all = np.empty((additive + 2 + 4 * rows + 2 * targets, count))
-        self.additive, self._rest = self.all[:additive], self.all[additive:]
-        self.additive[0], self.is_whole = 1, False
-        tamed, self._odd, self._even = (self.additive[1 + n * rows :][:rows] for n in range(3))
+    def __init__(self, news: FloatArray, memory: FloatArray, layout: Layout) -> None:
+        (rows, count), self._groups = news.shape, len(news) // layout.measures
+        across = 2 * layout.targets + 2 * rows + self._groups if layout.measures > 1 else 0
+        ends = np.cumsum([1 + 3 * rows + len(memory), 2, 4 * rows, 2 * layout.targets, across])
+        self._all, self._is_whole = np.empty((ends[-1], count)), False
+        self.additive, *self._products = np.split(self._all, ends[:-1])
+        self.additive[0] = 1
+        self._tamed, self._odd, self._even = np.split(self.additive[1 : 1 + 3 * rows], 3)
         self.z, self._wide = np.empty(news.shape), np.empty((2, rows, count))
-        _of_news(news, *news_scale, out=[self.z, tamed, self._odd, self._even])
+        _of_news(news, *layout.news, out=[self.z, self._tamed, self._odd, self._even])
         if len(memory):
-            _standardised(memory, *memory_scale, out=[self.additive[1 + 3 * rows :]])
+            _standardised(memory, *layout.memory, out=[self.additive[1 + 3 * rows :]])
 
-    def interacting(self, u: FloatArray) -> FloatArray:
-        """The additive ones and more. ``u`` is the first fit: of the total, then of each target."""
-        total, own, rows, count = u[0], u[1:], len(self.z), u.shape[1]
-        self._rest[0], self._rest[1] = total * total, total * total * total
-        with_total = self._rest[2 : 2 + 4 * rows].reshape(4, rows, count)
-        _times_total(total, self.z, self._odd, self._even, out=[*with_total, *self._wide])
+    def interacting(self, rough: FloatArray, scale: Standardiser) -> FloatArray:
+        """The additive ones, and their products with the first fit, which is the same every time.
+
+        ``rough`` has its coefficients: for the total, and then for each target.
+        """
+        if not self._is_whole:
+            self._multiply(scale(rough @ self.additive))
+            self._is_whole = True
+        return self._all
+
+    def _multiply(self, first_fit: FloatArray) -> None:
+        total, own, (rows, count) = first_fit[0], first_fit[1:], self.z.shape
+        powers, with_total, with_own, across = self._products
+        powers[0], powers[1] = total * total, total * total * total
+        by_function = with_total.reshape(4, rows, count)
+        _times_total(total, self.z, self._odd, self._even, out=[*by_function, *self._wide])
         # News comes from the open origins, oldest first, and the oldest may have closed since.
-        with_own = self._rest[2 + 4 * rows :].reshape(2, len(own), count)
-        np.multiply(own, self._wide[:, rows - len(own) :], out=with_own)
-        self.is_whole = True
-        return self.all
+        np.multiply(own, self._wide[:, rows - len(own) :], out=with_own.reshape(2, -1, count))
+        if len(across):
+            np.concatenate(self._across_measures(own), out=across)
+
+    def _across_measures(self, own: FloatArray) -> list[FloatArray]:
+        """A measure whose news scatters widely has lost weight to the other."""
+        wide = self._wide.reshape(2, -1, self._groups, own.shape[1])
+        last, others = wide[:, -1], wide[:, :-1].mean(axis=1)
+        return [
+            *(own * others[:, self._groups - len(own) :]),
+            *(self._tamed * even.mean(axis=0) for _, even in (last, others)),
+            last[0] * others[0],
+        ]
 
     def memory(self, index: FloatArray) -> FloatArray:
         """What next year is told of the past: the indices, this year's news, and its scatter."""

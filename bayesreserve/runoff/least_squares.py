@@ -146,9 +146,9 @@ class _Examples(NamedTuple):
         for rows, own in zip(self.only(scenarios), some, strict=True):
             rows[:] = own[:, : rows.shape[1]]
 
-    def fit(self, memory: FloatArray | None = None) -> tuple[Regression, FloatArray]:
+    def fit(self, measures: int, memory: FloatArray | None = None) -> tuple[Regression, FloatArray]:
         past = self.news[:0] if memory is None else memory[:, : self.news.shape[1]]
-        return Regression.fit(self.news, past, self.targets, self.sizes)
+        return Regression.fit(self.news, measures, past, self.targets, self.sizes)
 
     def first_year_cost(self, regression: Regression) -> FloatArray:
         targets, _ = regression.predict(self.news, self.news[:0])
@@ -192,7 +192,7 @@ class LeastSquares:
         for year in years:
             progress.report(f"{scenarios.fitted.triangle.name}: {purpose}", f"year {year.year}")
             examples = learnt.pop(0)
-            regression, memory = examples.fit(memory)
+            regression, memory = examples.fit(len(pilot.news), memory)
             steps.append((year, regression))
             if year.year == 1:
                 tail_scales = _tail_scales(examples, regression)
@@ -231,7 +231,7 @@ def _tail_scales(examples: _Examples, regression: Regression) -> FloatArray:
 
     def height_from(batch: int) -> float:
         own = examples.only(slice(batch, None, BATCHES))
-        return height(_Examples(*map(np.ascontiguousarray, own)).fit()[0])
+        return height(_Examples(*map(np.ascontiguousarray, own)).fit(regression.layout.measures)[0])
 
     if not (whole := height(regression)) > 0:
         return np.ones(BATCHES)

@@ -19,7 +19,7 @@ import numpy as np
 from bayesreserve import cores
 from bayesreserve.arrays import FloatArray
 from bayesreserve.native.kernels import Kernel
-from bayesreserve.runoff.features import Features, Standardiser, mapping
+from bayesreserve.runoff.features import Features, Layout, Standardiser, mapping
 
 _CHUNK = 10_000
 _MOST_KEPT = 600_000  # pieces of news whose features are kept between the steps, at 100 bytes each
@@ -31,8 +31,7 @@ _Result = TypeVar("_Result")
 class Regression:
     """The conditional means of some targets, given this year's news and last year's indices."""
 
-    news: Standardiser
-    memory: Standardiser
+    layout: Layout
     rough: FloatArray
     rough_scale: Standardiser
     fine: FloatArray
@@ -41,7 +40,12 @@ class Regression:
 
     @classmethod
     def fit(
-        cls, news: FloatArray, memory: FloatArray, targets: FloatArray, sizes: FloatArray
+        cls,
+        news: FloatArray,
+        measures: int,
+        memory: FloatArray,
+        targets: FloatArray,
+        sizes: FloatArray,
     ) -> tuple[Self, FloatArray]:
         """The regression, and the indices that it hands on to next year.
 
@@ -50,14 +54,11 @@ class Regression:
         rows, count = targets.shape
         unit = np.array([[np.abs(row).mean() / 2] for row in targets])
         weights, scale = unit[:, 0] * sizes.mean(axis=1), np.where(unit > 0, unit, 1)
-        scales = Standardiser.of(news), Standardiser.of(memory)
-
+        layout = Layout(Standardiser.of(news), Standardiser.of(memory), measures, rows)
         built: dict[int, Features] = {}
 
         def features(chunk: slice) -> Features:
-            own = built.get(chunk.start) or Features(
-                news[:, chunk], memory[:, chunk], *scales, rows
-            )
+            own = built.get(chunk.start) or Features(news[:, chunk], memory[:, chunk], layout)
             if chunk.stop * len(news) <= _MOST_KEPT:
                 built[chunk.start] = own
             return own
@@ -67,22 +68,23 @@ class Regression:
 
         rough = _solved(sum(_in_chunks(lambda s: products(features(s).additive, s), count)))
         rough = np.vstack([weights / (weights.sum() or 1) @ rough, rough])
-        first = _joined(lambda s: rough @ features(s).additive, rows + 1, count)
-        rough_scale = Standardiser.of(first)
+        rough_scale = Standardiser.of(
+            _joined(lambda s: rough @ features(s).additive, rows + 1, count)
+        )
 
-        def interacting(own: Features, chunk: slice) -> FloatArray:
-            return own.all if own.is_whole else own.interacting(rough_scale(first[:, chunk]))
+        def interacting(chunk: slice) -> FloatArray:
+            return products(features(chunk).interacting(rough, rough_scale), chunk)
 
         def handed_on(chunk: slice) -> FloatArray:
             own = features(chunk)
-            return own.memory(fine @ interacting(own, chunk))
+            return own.memory(fine @ own.interacting(rough, rough_scale))
 
-        fine = _solved(sum(_in_chunks(lambda s: products(interacting(features(s), s), s), count)))
+        fine = _solved(sum(_in_chunks(interacting, count)))
         kept = _joined(handed_on, rows + len(news) + 1, count)
         fine_scale = Standardiser.of(kept[:rows])
 
         def mapped(s: slice) -> FloatArray:
-            each = mapping(kept[:rows, s], fine_scale, scales[0](news[:, s]), kept[-1, s])
+            each = mapping(kept[:rows, s], fine_scale, layout.news(news[:, s]), kept[-1, s])
             return np.array(
                 [
                     _products(x, np.array([target / level, size * level]))
@@ -94,17 +96,15 @@ class Regression:
 
         money = np.einsum("ij,ij->i", sizes, targets)
         back = np.array([*map(_mapped_back, np.asarray(sum(_in_chunks(mapped, count))), money)])
-        return cls(*scales, rough, rough_scale, fine, fine_scale, back), kept
+        return cls(layout, rough, rough_scale, fine, fine_scale, back), kept
 
     def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The targets' conditional means, and the indices to hand on."""
         rows = len(self.back)
 
         def both(chunk: slice) -> FloatArray:
-            own = Features(news[:, chunk], memory[:, chunk], self.news, self.memory, rows)
-            kept = own.memory(
-                self.fine @ own.interacting(self.rough_scale(self.rough @ own.additive))
-            )
+            own = Features(news[:, chunk], memory[:, chunk], self.layout)
+            kept = own.memory(self.fine @ own.interacting(self.rough, self.rough_scale))
             each = mapping(kept[:rows], self.fine_scale, own.z, kept[-1])
             means = [level * (back @ x) for back, (x, level) in zip(self.back, each, strict=True)]
             return np.vstack([*means, kept])

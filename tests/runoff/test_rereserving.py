@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesreserve as br
+from bayesreserve.runoff.regression import Regression
 from tests.books import payments
 from tests.conftest import BOX, GIBBS, forecast, triangle
 from tests.refits import ADVERSE, ORDINARY, against_refits
@@ -50,3 +52,22 @@ def test_the_reserve_after_an_adverse_year_is_right_on_average(model):
     losses = forecast("Motor liability", model).losses.values
     later = losses[losses[:, 0] > np.quantile(losses[:, 0], 0.98), 1:].sum(axis=1)
     assert abs(later.mean()) < 0.05 * losses[:, 0].std() + 2 * later.std() / np.sqrt(len(later))
+
+
+def test_of_two_measures_the_one_that_scatters_less_counts_for_more():
+    """Two measures see one level in six origins, and either has three times the other's noise."""
+    rng, origins, count = np.random.default_rng(1), 6, 60_000
+    level, noises = rng.standard_normal(count), np.array([[1.0, 3.0], [3.0, 1.0]])
+    sd = np.repeat(noises[rng.integers(2, size=count)].T, origins, axis=0)
+    news = level + sd * rng.standard_normal(sd.shape)
+    means, densities = [], []
+    for variances in np.repeat(noises, origins, axis=1) ** 2:
+        covariance = 1 + np.diag(variances)
+        means.append(np.linalg.solve(covariance, news).sum(axis=0))
+        densities.append(stats.multivariate_normal(cov=covariance).pdf(news.T))
+    exact = np.average(means, axis=0, weights=densities)
+
+    fitted, _ = Regression.fit(news, 2, news[:0], 10 + level[None], np.ones((1, count)))
+    ours = fitted.predict(news, news[:0])[0][0] - 10
+    with_fixed_weights = np.linalg.lstsq(news.T, level)[0] @ news
+    assert np.mean((ours - exact) ** 2) < np.mean((with_fixed_weights - exact) ** 2) / 2
