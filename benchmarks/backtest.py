@@ -4,7 +4,7 @@
 
 With no argument it runs every part. ``paid`` has the default settings throughout; the other parts
 have shorter chains. CRPS and capital are in per cent of premium. With ``--resume``, finished
-trials are kept in ``out/trials.jsonl`` and taken from there, whatever the code has become since.
+trials are kept in ``out/trials`` and taken from there, whatever the code has become since.
 """
 
 import sys
@@ -21,7 +21,7 @@ from bayesreserve.reporting.calibration import calibration
 from bayesreserve.triangle import without_diagonals
 from benchmarks.squares import SETS, SHORTER, published, squares, workers
 
-RESUME = "out/trials.jsonl" if "--resume" in sys.argv else None
+RESUME = "out/trials" if "--resume" in sys.argv else None
 SIZES = ["smallest quarter", "second quarter", "third quarter", "largest quarter"]
 
 

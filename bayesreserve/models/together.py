@@ -22,6 +22,13 @@ def is_pooled(model: Model) -> bool:
     return _borrows(model) or _is_composite(model)
 
 
+def fitted_with(name: str, models: Mapping[str, Model]) -> tuple[str, ...]:
+    """The lines that make one piece of work with this one: itself, or all that are pooled."""
+    if not is_pooled(models[name]):
+        return (name,)
+    return tuple(other for other, model in models.items() if is_pooled(model))
+
+
 def fit_lines(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
 ) -> dict[str, Fitted]:

@@ -94,10 +94,12 @@ def tau(draws: FloatArray, interval: tuple[float, float], title: str, ax: Axes |
     return style.finish(ax, title, "Kendall's τ", "Posterior density")
 
 
-def percentiles(by_target: Mapping[str, FloatArray], title: str, ax: Axes | None) -> Axes:
+def percentiles(
+    by_target: Mapping[str, FloatArray], limit: float, title: str, ax: Axes | None
+) -> Axes:
     """A p-p plot, with the band that a calibrated model leaves one time in twenty."""
     ax = style.start(ax, grid="xy")
-    limit, ends = 136 / np.sqrt(min(map(len, by_target.values()))), np.array([0.0, 100])
+    ends = np.array([0.0, 100])
     ax.fill_between(
         ends, ends - limit, ends + limit, color=BLUE, alpha=0.07, lw=0, label="5% limit of KS"
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.display import Table
-from bayesreserve.runoff.scores import distance_from_uniform
+from bayesreserve.runoff.scores import distance_from_uniform, limit_of_distance
 
 _HEADINGS = {
     "forecasts": "count",
@@ -26,7 +26,7 @@ def calibration(scores: pd.DataFrame) -> Mapping[str, float]:
     return {
         "forecasts": len(scores),
         "ks": distance_from_uniform(percentiles),
-        "ks_critical": min(136 / np.sqrt(len(scores)), 100),
+        "ks_critical": limit_of_distance(len(scores)),
         "inside_90": 100 * np.mean(np.abs(percentiles - 50) <= 45),
         "above": (percentiles > 99.5).sum(),
         "below": (percentiles < 0.5).sum(),

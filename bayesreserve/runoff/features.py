@@ -76,7 +76,7 @@ class Features:
         return self._all
 
     def _multiply(self, first_fit: FloatArray) -> None:
-        total, own, (rows, count) = first_fit[0], first_fit[1:], self.z.shape
+        total, own, rows, count = first_fit[0], first_fit[1:], len(self.z), first_fit.shape[1]
         powers, with_total, with_own, across = self._products
         powers[0], powers[1] = total * total, total * total * total
         by_function = with_total.reshape(4, rows, count)
@@ -92,7 +92,7 @@ class Features:
         last, others = wide[:, -1], wide[:, :-1].mean(axis=1)
         return [
             *(own * others[:, self._groups - len(own) :]),
-            *(self._tamed * even.mean(axis=0) for _, even in (last, others)),
+            *(self._tamed * each[1].mean(axis=0) for each in (last, others)),
             last[0] * others[0],
         ]
 

@@ -27,3 +27,8 @@ def distance_from_uniform(percentiles: FloatArray) -> float:
     steps = np.linspace(0, 100, len(percentiles) + 1)
     ordered = np.sort(percentiles)
     return float(max((ordered - steps[:-1]).max(), (steps[1:] - ordered).max()))
+
+
+def limit_of_distance(count: int) -> float:
+    """What that distance exceeds one time in twenty, with so many calibrated forecasts."""
+    return float(min(136 / np.sqrt(count), 100))

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from operator import attrgetter
 
-from bayesreserve import cores
 from bayesreserve import progress as steps
 from bayesreserve.capital.allocation import to_lines
 from bayesreserve.capital.basis import CapitalBasis, resolve_capital
@@ -20,6 +19,7 @@ from bayesreserve.workflows.dependence import (
 )
 from bayesreserve.workflows.lines import check_not_total
 from bayesreserve.workflows.portfolio import Portfolio, coupling_of
+from bayesreserve.workflows.working import working
 
 _ALIKE = {
     name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
@@ -48,7 +48,7 @@ def aggregate(
     """
     _check_alike(forecasts)
     capital, seed = resolve_capital(capital), settle_seed(seed)
-    with steps.shown(progress), cores.single_threaded_algebra():
+    with working(progress):
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
         settled = settle_dependence(resolve_copula(dependence), fits, seed)
         check_paths(settled, forecasts)

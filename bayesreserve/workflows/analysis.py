@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from bayesreserve import progress as steps
 from bayesreserve.capital.basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.options import MarginBasis, check_lines
 from bayesreserve.copulas.options import Copula
@@ -33,6 +32,7 @@ from bayesreserve.workflows.portfolio import Portfolio
 from bayesreserve.workflows.report import document
 from bayesreserve.workflows.segments import Segments
 from bayesreserve.workflows.workers import Workers, engaged
+from bayesreserve.workflows.working import working
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +120,7 @@ def analyse(
         margins = replace(margins, segments=margins.segments or joining.segments)
     check_lines(margins, list(lines))
     ledger, seed = resuming(resume, seed)
-    with steps.shown(progress):
+    with working(progress):
         with engaged(executor) as workers:
             segments = Segments(lines, models, sampling, seed, workers, ledger)
             fits = segments.fit()

@@ -8,19 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve import progress as steps
 from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
 from bayesreserve.models.hierarchical.model import has_judgement
 from bayesreserve.models.names import Models, models_by_line
-from bayesreserve.models.together import is_pooled
+from bayesreserve.models.together import fitted_with, is_pooled
 from bayesreserve.plots import distributions
 from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import results
 from bayesreserve.reporting.calibration import calibration, calibration_table
 from bayesreserve.reporting.document import Document, Picture, Reported, study
 from bayesreserve.runoff.forecast import RunOff, check_simulation
+from bayesreserve.runoff.scores import limit_of_distance
 from bayesreserve.storage.ledger import resuming
 from bayesreserve.triangle import Triangle, valuation_month
 from bayesreserve.workflows import holdout
@@ -29,6 +29,7 @@ from bayesreserve.workflows.holdout import Record, Trial
 from bayesreserve.workflows.lines import named_triangles
 from bayesreserve.workflows.tasks import as_finished
 from bayesreserve.workflows.workers import Workers, engaged
+from bayesreserve.workflows.working import working
 
 DIAGONALS = 3
 SCENARIOS = 20_000
@@ -82,7 +83,8 @@ class Backtest(Displayed, Reported):
             raise InputError("plot: no trial gave a score.")
         groups = self.scores.groupby("target", sort=False)["percentile"]
         by_target = {str(target): own.to_numpy() for target, own in groups}
-        return distributions.percentiles(by_target, "Where the outcomes fell", ax)
+        limit = limit_of_distance(min(map(len, by_target.values())))
+        return distributions.percentiles(by_target, limit, "Where the outcomes fell", ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of ``backtest.json``."""
@@ -190,7 +192,7 @@ def backtest(
         key: own for key, own in (ledger.finished if ledger else {}).items() if key in trials
     }
     waiting = {k: partial(holdout.run_trial, own) for k, own in trials.items() if k not in finished}
-    with steps.shown(progress), engaged(executor) as workers:
+    with working(progress), engaged(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
             # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
             if isinstance(records, Exception):
@@ -223,10 +225,10 @@ def _groups(
     lines: Mapping[str, Triangle], models: Mapping[str, Model], diagonals: int
 ) -> list[tuple[int, list[str]]]:
     """The diagonals to hide and the lines to fit, for each trial."""
-    groups: dict[tuple[int, str | None], list[str]] = {}
+    groups: dict[tuple[int, tuple[str, ...]], list[str]] = {}
     for name, triangle in lines.items():
         for hidden in holdout.diagonals_to_hide(triangle, diagonals):
-            groups.setdefault((hidden, None if is_pooled(models[name]) else name), []).append(name)
+            groups.setdefault((hidden, fitted_with(name, models)), []).append(name)
     pooled = [triangle for name, triangle in lines.items() if is_pooled(models[name])]
     if len({(t.development_months, valuation_month(t), holdout.is_square(t)) for t in pooled}) > 1:
         raise InputError(

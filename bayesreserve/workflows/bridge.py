@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve import progress as steps
 from bayesreserve.capital.book import TOTAL
 from bayesreserve.capital.options import for_lines
 from bayesreserve.choices import COMPOSITE
@@ -28,6 +27,7 @@ from bayesreserve.workflows.analysis import Analysis, analyse
 from bayesreserve.workflows.dependence import Joining
 from bayesreserve.workflows.lines import named_triangles
 from bayesreserve.workflows.portfolio import coupling_of
+from bayesreserve.workflows.working import working
 
 _STEPS = (
     "opening",
@@ -167,7 +167,7 @@ def bridge(
     if isinstance(this_year, Analysis) and curve is not None:
         raise InputError("bridge: this year's analysis has its own curve. Leave out curve.")
     notices = []
-    with steps.shown(progress):
+    with working(progress):
         if not isinstance(this_year, Analysis):
             lines = named_triangles(this_year)
             shared_lines(last_year, lines)

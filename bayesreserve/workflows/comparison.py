@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesreserve import progress as steps
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.book import TOTAL
 from bayesreserve.capital.figures import METHODS
@@ -24,6 +23,7 @@ from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import results, tables
 from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
 from bayesreserve.runoff.forecast import SCENARIOS, RunOff
+from bayesreserve.runoff.scores import limit_of_distance
 from bayesreserve.storage.ledger import resuming
 from bayesreserve.triangle import Triangle
 from bayesreserve.workflows import contest, holdout
@@ -32,6 +32,7 @@ from bayesreserve.workflows.backtest import DIAGONALS, Backtest, backtest, trial
 from bayesreserve.workflows.dependence import Joining
 from bayesreserve.workflows.lines import named_triangles
 from bayesreserve.workflows.workers import Workers, engaged
+from bayesreserve.workflows.working import working
 
 _SHOWN = {
     "reserve_mean": "reserve",
@@ -100,7 +101,8 @@ class Comparison(Displayed, Reported):
         }
         if not cells:
             raise InputError("plot: no trial gave a score.")
-        return distributions.percentiles(cells, "Where the held-out cells fell", ax)
+        limit = limit_of_distance(min(map(len, cells.values())))
+        return distributions.percentiles(cells, limit, "Where the held-out cells fell", ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of ``comparison.json``."""
@@ -211,7 +213,7 @@ def compare(
     options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
     options |= {"capital": capital, "runoff": runoff}
     done, failed = {}, {}
-    with steps.shown(progress), engaged(executor) as workers:
+    with working(progress), engaged(executor) as workers:
         shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
         shared |= {"executor": workers, "resume": resume}
         for label, model in labelled.items():

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve import progress as steps
 from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation
 from bayesreserve.copulas.dependence import Dependence, components
@@ -22,6 +21,7 @@ from bayesreserve.errors import InputError, built, check_choice, check_type, lis
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.seeds import settle_seed
+from bayesreserve.workflows.working import working
 
 Joining = str | Copula | Dependence
 """A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
@@ -52,7 +52,7 @@ def fit_copula(
     check_type("statistic", frame, pd.DataFrame, "Give one column for each line.")
     copula = built(Copula, options | {"family": family, "statistic": frame}, "fit_copula")
     lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
-    with steps.shown(progress):
+    with working(progress):
         return _settled(copula, lines, partial(_series, copula), settle_seed(seed))
 
 

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve import cores
-from bayesreserve import progress as steps
 from bayesreserve.curve import Curve
 from bayesreserve.diagnostics import convergence, inference_data
 from bayesreserve.diagonals import calendar_periods
@@ -32,6 +30,7 @@ from bayesreserve.triangle import Triangle, ratio_frame, step_labels, valuation_
 from bayesreserve.workflows import predictive
 from bayesreserve.workflows.lines import named_triangles
 from bayesreserve.workflows.predictive import PredictiveCheck
+from bayesreserve.workflows.working import working
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +119,7 @@ class Fit(Fitted, Displayed):
 
         With no ``curve`` nothing is discounted. With no ``seed`` the fit's own is used.
         """
-        with steps.shown(progress), cores.single_threaded_algebra():
+        with working(progress):
             return Forecast(
                 self, scenarios, curve, runoff, settle_seed(self.seed if seed is None else seed)
             )
@@ -262,7 +261,7 @@ def fit(
             f'This model fits single lines. Pick one, as in triangles["{next(iter(lines))}"], '
             "give them all to br.analyse, or pool them with br.models.Hierarchical(pooled=True)."
         )
-    with steps.shown(progress), cores.single_threaded_algebra():
+    with working(progress):
         fitted = fit_lines(models, lines, sampling, settle_seed(seed))
     fits = Fits({name: Fit(**vars(own)) for name, own in fitted.items()})
     return fits if len(fits) > 1 else next(iter(fits.values()))

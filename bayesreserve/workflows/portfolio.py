@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesreserve import progress as steps
 from bayesreserve.capital.allocation import to_origins
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.book import TOTAL, Book
@@ -31,6 +30,7 @@ from bayesreserve.runoff.outcomes import Kept, Outcomes
 from bayesreserve.triangle import valuation_month
 from bayesreserve.workflows.margins import Margins, every_margin
 from bayesreserve.workflows.pages import results_page
+from bayesreserve.workflows.working import working
 
 _FEW_IN_THE_TAIL = 50
 
@@ -152,7 +152,7 @@ class Portfolio(Displayed):
             return self._margins[0]
         basis = built(MarginBasis, vars(self._margin_basis) | options, "margins")
         check_lines(basis, list(self.lines))
-        with steps.shown(progress):
+        with working(progress):
             found = every_margin(self._book(basis))
         if not options:
             self._margins.append(found)

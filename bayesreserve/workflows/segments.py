@@ -10,7 +10,7 @@ from bayesreserve.curve import Curve
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.names import is_built_in
-from bayesreserve.models.together import fit_lines, is_pooled
+from bayesreserve.models.together import fit_lines, fitted_with
 from bayesreserve.runoff.forecast import Forecast, RunOff
 from bayesreserve.storage import records
 from bayesreserve.storage.ledger import Ledger
@@ -18,11 +18,7 @@ from bayesreserve.triangle import Triangle
 from bayesreserve.workflows.audit import work_digest
 from bayesreserve.workflows.fit import Fit
 from bayesreserve.workflows.tasks import results_of
-from bayesreserve.workflows.workers import LocalProcesses
-
-# Beyond this a line's blocks keep the cores busy, and processes would only multiply the memory.
-_MANY_SCENARIOS = 250_000
-_Group = tuple[str, ...]
+from bayesreserve.workflows.workers import for_scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +37,7 @@ class Segments:
         """Each line's fit. Pooled lines are one task."""
         found: dict[str, Fitted] = {}
         tasks = {}
-        for group in dict.fromkeys(map(self._group, self.lines)):
+        for group in dict.fromkeys(fitted_with(name, self.models) for name in self.lines):
             if self.ledger and (kept := self.ledger.fetch(self._key(group))):
                 own = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
                 found |= records.to_fits(*kept, own)
@@ -62,19 +58,17 @@ class Segments:
     ) -> dict[str, Forecast]:
         """Each line's forecast."""
         options = scenarios, curve and asdict(curve), asdict(runoff)
-        found, tasks, executor = {}, {}, self.executor
+        found, tasks = {}, {}
 
         def key(name: str) -> str:
-            return self._key(self._group(name), name, *options)
+            return self._key(fitted_with(name, self.models), name, *options)
 
         for name, fit in fits.items():
             if self.ledger and (kept := self.ledger.fetch(key(name))):
                 found[name] = records.to_forecast(*kept, fit)
             else:
                 tasks[name] = partial(Forecast, fit, scenarios, curve, runoff, self.seed)
-        unasked = isinstance(executor, LocalProcesses) and not executor.asked
-        if unasked and scenarios > _MANY_SCENARIOS:
-            executor = LocalProcesses(1)
+        executor = for_scenarios(self.executor, scenarios)
         for name, forecast in results_of(tasks, executor, "Simulating"):
             forecast.fit = fits[name]  # in place of a worker's copy
             found[name] = forecast
@@ -82,11 +76,6 @@ class Segments:
                 self.ledger.keep(key(name), *records.of_forecast(forecast))
         return {name: found[name] for name in fits}
 
-    def _group(self, name: str) -> _Group:
-        if not is_pooled(self.models[name]):
-            return (name,)
-        return tuple(other for other in self.lines if is_pooled(self.models[other]))
-
-    def _key(self, group: _Group, *others: Any) -> str:
+    def _key(self, group: tuple[str, ...], *others: Any) -> str:
         lines = {name: self.lines[name] for name in group}
         return work_digest(lines, self.models, self.seed, asdict(self.sampling), *others)

@@ -26,6 +26,7 @@ from bayesreserve.workflows.audit import copula_settings, versions
 from bayesreserve.workflows.cases import Case, Study
 from bayesreserve.workflows.dependence import Joining
 from bayesreserve.workflows.portfolio import Portfolio, coupling_of
+from bayesreserve.workflows.working import working
 
 _TITLES = {"scr": "Total SCR", "diversification": "Diversification benefit"} | {
     name: f"Risk margin {name.rpartition('_')[2]}" for name in FIGURES[3:]
@@ -151,7 +152,7 @@ def sensitivity(
     check_type("analysis", analysis, Portfolio, "Give the result of br.analyse or br.aggregate.")
     seed = analysis.seed if seed is None else settle_seed(seed)
     asked = Study.checked(families, taus, copulas, levels, costs_of_capital, curves)
-    with steps.shown(progress):
+    with working(progress):
         fitted, cases, notices = asked.cases(analysis, seed)
         table = _table(analysis, cases, seed)
     settings = vars(asked) | {

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from bayesreserve import cores, progress
 from bayesreserve.errors import InputError
 from bayesreserve.workflows.audit import versions
-from bayesreserve.workflows.workers import LocalProcesses, is_cut_off
+from bayesreserve.workflows.workers import LocalProcesses, is_cut_off, is_our_choice
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -37,8 +37,7 @@ def as_finished(
         key, start = waiting.popleft(), time.perf_counter()
         if len(tasks) > _FEW:
             count(len(times))
-        quiet = progress.hidden() if len(tasks) > _FEW else nullcontext()
-        with quiet, cores.single_threaded_algebra():
+        with progress.hidden() if len(tasks) > _FEW else nullcontext():
             result = _caught(tasks[key])
         times.append(time.perf_counter() - start)
         yield key, result
@@ -78,8 +77,7 @@ def _elsewhere(
                 try:
                     running[_submitted(tasks[key], executor, share)] = key, alone
                 except _Unsendable as error:
-                    unasked = local and not local.asked
-                    yield key, _caught(tasks[key]) if unasked else error
+                    yield key, _caught(tasks[key]) if is_our_choice(executor) else error
                 except Exception as error:
                     yield key, error
             # Windows hears Ctrl-C only between waits.

@@ -15,6 +15,8 @@ Workers = Executor | int | None
 _MOST_UNASKED = 16  # each takes some 500 MB, and beyond this they share the cores out as threads
 _MOST_PROCESSES = 60  # that Windows can wait for
 _WORTH_STARTING = 20.0  # seconds of work; a process takes a few over its imports
+# Beyond this a line's blocks keep the cores busy, and processes would only multiply the memory.
+_MANY_SCENARIOS = 250_000
 
 
 class LocalProcesses(Executor):
@@ -59,6 +61,17 @@ class LocalProcesses(Executor):
         self._pool = None
         if pool is not None:
             pool.shutdown(wait, kill_workers=True)
+
+
+def is_our_choice(executor: Executor) -> bool:
+    """Whether the caller left it open where tasks run."""
+    return isinstance(executor, LocalProcesses) and not executor.asked
+
+
+def for_scenarios(executor: Executor, scenarios: int) -> Executor:
+    """Where to simulate lines of so many scenarios."""
+    stays_here = is_our_choice(executor) and scenarios > _MANY_SCENARIOS
+    return LocalProcesses(1) if stays_here else executor
 
 
 def is_cut_off(executor: Executor) -> bool:
