@@ -11,8 +11,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(ad
 demo: $(VENV)/installed
 	$(BIN)/bayesreserve demo --out out/demo
 
+# A file's tests share their fits, so each file stays in one process.
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 manual: $(VENV)/installed-dev
 	$(BIN)/mkdocs build
