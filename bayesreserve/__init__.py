@@ -4,8 +4,11 @@ The public names are those listed here, in ``bayesreserve.models`` and in ``baye
 Every other module is private and may change.
 """
 
+import time
+
 import lazy_loader
 
 __version__ = "0.1.0"
+_IMPORTED_AT = time.time()  # a source file that is newer may not be the one in memory
 # The names stand in __init__.pyi. Each is imported on first use, so that --help need not wait.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

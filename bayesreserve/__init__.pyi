@@ -7,6 +7,7 @@ from .copulas.correlation import nearest_correlation
 from .copulas.dependence import Dependence
 from .copulas.options import Copula
 from .curve import Curve
+from .diagnostics import Diagnostics
 from .errors import InputError
 from .models.base import Sampling
 from .reading.curves import read_curve
@@ -28,6 +29,7 @@ from .workflows.predictive import PredictiveCheck
 from .workflows.sensitivity import Sensitivity, sensitivity
 
 __version__: str
+_IMPORTED_AT: float
 __all__ = [
     "Analysis",
     "Backtest",
@@ -38,6 +40,7 @@ __all__ = [
     "Copula",
     "Curve",
     "Dependence",
+    "Diagnostics",
     "Figures",
     "Fit",
     "Fits",

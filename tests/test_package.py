@@ -17,7 +17,7 @@ def test_public_names():
         *("Analysis", "Fit", "Forecast", "Dependence", "Portfolio", "Figures", "ChainLadder"),
         *("backtest", "compare", "Backtest", "Comparison", "Fits"),
         *("sensitivity", "Sensitivity", "nearest_correlation", "MarginBasis", "Margins"),
-        *("bridge", "Bridge", "PredictiveCheck"),
+        *("bridge", "Bridge", "PredictiveCheck", "Diagnostics"),
     }
     assert set(br.models.__all__) == {
         *("Hierarchical", "Forte", "FortePriors", "Mack", "CSR", "PTF", "PaidIncurred"),

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve import progress
+from bayesreserve import _IMPORTED_AT, __version__, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import load_arviz
 from bayesreserve.native import code
@@ -45,7 +45,8 @@ class Density:
             np.array(own, float, order="C") for own in (*start.values(), *data.values())
         ]
         self.table = table_of(self._arrays)
-        variant = repr([(name, own.ndim) for name, own in (*start.items(), *data.items())])
+        given = (*start.items(), *data.items())
+        variant = repr([(name, own.ndim, own.dtype.kind) for name, own in given])
         with _lock:
             if (equations, variant) not in _compiled:
                 _compiled[equations, variant] = self._functions(equations, data, start, variant)
@@ -70,7 +71,7 @@ class Density:
 
         A wrong gradient would slow NUTS down, but not change the posterior.
         """
-        identity = f"{equations.__module__} {equations.__name__} {variant} {_sources(equations)}"
+        identity = _identity(equations, variant)
         point = np.hstack([*start.values()]) + np.random.default_rng(0).uniform(-1, 1, self.size)
 
         @cache
@@ -103,7 +104,7 @@ def pymc_model(equations: Equations, data: Arrays) -> Any:
     load_arviz()
     import pymc
 
-    with pymc.Model(check_bounds=False) as model:
+    with pymc.Model(check_bounds=False, model=None) as model:  # no part of one that a user has open
         equations(pymc, {name: pymc.Data(name, values) for name, values in data.items()})
     return model
 
@@ -117,12 +118,23 @@ def apart(vectors: FloatArray, start: Arrays) -> dict[str, FloatArray]:
     }
 
 
-def _sources(equations: Equations) -> str:
-    """A digest of all that the assembly can depend on."""
-    folders = [Path(inspect.getfile(own)).parent for own in (equations, Density, Routine)]
-    content = b"".join(file.read_bytes() for own in folders for file in sorted(own.glob("*.py")))
-    versions = [metadata.version(name) for name in ("pymc", "pytensor")]
-    return f"{hashlib.sha256(content).hexdigest()} {versions}"
+def _identity(equations: Equations, variant: str) -> str | None:
+    """All that the assembly can depend on; None if the files may not be the code in memory.
+
+    That happens if the package is upgraded under an open notebook, or installed with no source.
+    """
+    homes = [Path(inspect.getfile(own)) for own in (equations, Density, Routine)]
+    files = [file for home in homes for file in sorted(home.parent.glob("*.py"))]
+    try:
+        content = b"".join(file.read_bytes() for file in files)
+        changed = [max(own.st_mtime, own.st_ctime) for own in map(Path.stat, files)]
+    except OSError:
+        return None
+    if not set(homes) <= set(files) or max(changed) > _IMPORTED_AT:
+        return None
+    versions = [__version__, *map(metadata.version, ("pymc", "pytensor"))]
+    digest = hashlib.sha256(content).hexdigest()
+    return f"{equations.__module__} {equations.__name__} {variant} {digest} {versions}"
 
 
 class _Translation(NamedTuple):
@@ -143,7 +155,7 @@ def _translated(
         from pytensor.graph import FunctionGraph, graph_replace, rewrite_graph
         from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
-        with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE", floatX="float64"):
             model = pymc_model(equations, data)
             points = [model.rvs_to_values[model[name]] for name in start]
             inputs = {model[name]: model[name].type() for name in data}

@@ -232,8 +232,8 @@ def _variance_trend(squares: FloatArray, counts: IntArray) -> FloatArray:
 
 def _data(problem: NormalHierarchy) -> nuts.Data:
     cells = {name: getattr(problem, name) for name in ("values", "weights", "step", "group")}
-    constants = np.array([problem.shape, *problem.centre, *problem.spread])
-    priors = {"b": problem.rate, **dict(zip("acdef", constants, strict=True))}
+    constants = np.array([problem.shape, *problem.centre, *problem.spread], float)
+    priors = {"b": np.asarray(problem.rate, float), **dict(zip("acdef", constants, strict=True))}
     return cells | priors | {"steps": np.arange(problem.steps)}
 
 

@@ -14,7 +14,9 @@ def folder() -> Path:
     """The one named by ``BAYESRESERVE_CACHE``, or else the system's place for caches."""
     from platformdirs import user_cache_path
 
-    return Path(os.environ.get(VARIABLE) or user_cache_path("bayesreserve", appauthor=False))
+    if named := os.environ.get(VARIABLE):
+        return Path(named).expanduser()
+    return user_cache_path("bayesreserve", appauthor=False)
 
 
 def read(name: str) -> bytes | None:

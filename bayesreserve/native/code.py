@@ -27,26 +27,27 @@ class Function:
 
 def function(
     name: str,
-    identity: str,
+    identity: str | None,
     assembly: Callable[[], str],
     check: Callable[[Function], None] = lambda _: None,
 ) -> Function:
     """What this assembly defines. It is asked for only if nothing of this identity is kept.
 
-    New code is kept only if ``check`` raises nothing.
+    New code is kept only if it has an identity and ``check`` raises nothing.
     """
     from llvmlite import binding
 
     with _lock:
         machine, description = _machine()
         key = f"{name}-{hashlib.sha256(f'{description} {identity}'.encode()).hexdigest()[:32]}"
-        if (content := store.read(key)) is not None:
+        if identity is not None and (content := store.read(key)) is not None:
             return _loaded(content)
         module = binding.parse_assembly(assembly())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
         check(compiled := _loaded(content := machine.emit_object(module)))
-        store.write(key, content)
+        if identity is not None:
+            store.write(key, content)
         return compiled
 
 

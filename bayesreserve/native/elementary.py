@@ -66,6 +66,7 @@ def _log1p(x: Any) -> Any:
 
 
 def _power(x: Any, y: Any) -> Any:
+    """For a finite y."""
     size = np.exp(y * np.log(abs(x)))
     signed = np.where(_rounded(y * 0.5) == y * 0.5, size, np.where(_rounded(y) == y, -size, np.nan))
     return np.where(y == 0, 1, np.where(x < 0, signed, size))

@@ -1,10 +1,13 @@
+import runpy
 import subprocess
 import sys
+import time
 import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import bayesreserve as br
 from bayesreserve.models import density, nuts, sampler
@@ -56,6 +59,50 @@ def test_code_that_disagrees_with_pymc_is_never_used(tmp_path, monkeypatch):
     with pytest.raises(NotImplementedError, match="does not give what PyMC gives"):
         density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
     assert not list(tmp_path.iterdir())
+
+
+def test_code_from_before_an_upgrade_is_not_kept_as_the_new_versions(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path / "cache"))
+    source = tmp_path / "upgraded.py"
+    text = "def equations(pm, data):\n    pm.Normal('x', data['mean'], {})\n"
+    source.write_text(text.format(1.0))
+
+    def density_at_one(upgraded_to=None):
+        monkeypatch.setattr(density, "_IMPORTED_AT", source.stat().st_ctime + 0.01)
+        equations = runpy.run_path(str(source))["equations"]
+        if upgraded_to:
+            time.sleep(0.05)
+            source.write_text(text.format(upgraded_to))
+        return density.Density(equations, {"mean": np.zeros(())}, {"x": np.zeros(())})([1])[0]
+
+    assert density_at_one(upgraded_to=2.0) == pytest.approx(norm.logpdf(1))
+    assert density_at_one() == pytest.approx(norm.logpdf(1, scale=2))
+    assert list((tmp_path / "cache").iterdir())
+
+
+def test_fortes_priors_may_be_whole_numbers(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path))
+    monkeypatch.setattr(density, "_compiled", {})
+
+    def draws(kind):
+        priors = br.models.FortePriors(**dict(zip("abcdef", map(kind, "211421"), strict=True)))
+        model = br.models.Forte(priors=priors)
+        fit = br.fit(triangle("Motor other"), model, seed=1, sampling=QUICK, progress=False)
+        return fit.posterior.draws.merge(fit.posterior.statistics)
+
+    assert draws(int).identical(draws(float))
+
+
+def test_compiling_neither_heeds_nor_changes_a_users_own_pymc_work(tmp_path, monkeypatch):
+    import pymc
+    import pytensor
+
+    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path))
+    monkeypatch.setattr(density, "_compiled", {})
+    with pytensor.config.change_flags(floatX="float32"), pymc.Model() as theirs:
+        ours = density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
+    assert not theirs.named_vars
+    assert ours([0])[0] == pytest.approx(4 * norm.logpdf(0))
 
 
 def test_an_unknown_operation_falls_back_on_nutpies_own_compiler():

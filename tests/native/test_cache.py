@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -57,6 +58,11 @@ def test_an_entry_under_anothers_name_is_not_run(folder):
 def test_a_folder_that_cannot_be_written_costs_only_time(folder):
     folder.write_text("a file is in the way, even of an administrator")
     assert [answer(), answer()] == [(42, True), (42, True)]
+
+
+def test_a_tilde_stands_for_the_home_folder(monkeypatch):
+    monkeypatch.setenv(cache.VARIABLE, "~/kept")
+    assert cache.folder() == Path.home() / "kept"
 
 
 def test_code_that_fails_its_check_is_not_kept(folder):
