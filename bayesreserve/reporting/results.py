@@ -17,7 +17,7 @@ from bayesreserve.files import replacing
 from bayesreserve.runoff.forecast import Forecast
 
 FORMAT = 1
-SIGNATURE = b"{"
+SIGNATURE = b'{\n  "format": '
 
 
 def as_dict(
@@ -67,7 +67,7 @@ def write_json(results: Mapping[str, Any], path: str | os.PathLike[str]) -> None
     """Write strict JSON in UTF-8."""
     text = json.dumps(results, indent=2, ensure_ascii=False, allow_nan=False)
     with replacing(path, SIGNATURE) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8")
+        temporary.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def plain_json(value: Any) -> Any:

@@ -208,7 +208,7 @@ def shared_lines(last_year: Analysis, lines: Mapping[str, Triangle]) -> list[str
     if not shared:
         raise InputError(
             f"bridge: last year's lines are {listed(last_year.fits)}, and this year's "
-            f"{listed(lines)}. Name them alike."
+            f"{listed(lines)}. Name them alike; a lone line is named after its sheet or its file."
         )
     for name in shared:
         check_a_year_on(last_year.fits[name].triangle, lines[name])

@@ -172,14 +172,15 @@ def test_no_output_takes_the_place_of_an_input(written, tmp_path):
     claims.to_parquet(tmp_path / "claims.parquet")
     claims.to_csv(tmp_path / "claims.csv")
     (tmp_path / "claims.html").write_text("<!DOCTYPE html>", encoding="utf-8")
+    claims.to_json(tmp_path / "claims.json")
     analysis = written[0]
-    writers = {"xlsx": analysis.to_excel, "html": analysis.report} | dict.fromkeys(
-        ["parquet", "csv"], analysis.export_scenarios
-    )
+    writers = {"xlsx": analysis.to_excel, "html": analysis.report, "json": analysis.to_json}
+    writers |= dict.fromkeys(["parquet", "csv"], analysis.export_scenarios)
     for suffix, write in writers.items():
         with pytest.raises(br.InputError, match="left as it is"):
             write(tmp_path / f"claims.{suffix}")
     analysis.to_excel(written[1] / "results.xlsx")
+    analysis.to_json(written[1] / "results.json")
 
 
 def test_one_odd_line_gets_a_report(tmp_path):
