@@ -1,5 +1,7 @@
 """A sensitivity study's time beside its analysis's, and its errors beside the spread over seeds."""
 
+import os
+import tempfile
 import time
 
 import pandas as pd
@@ -43,5 +45,8 @@ def errors(scenarios: int, seeds: int = 60) -> "pd.Series[float]":
 
 
 if __name__ == "__main__":
-    timing()
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["BAYESRESERVE_CACHE"] = empty
+        timing()
+    del os.environ["BAYESRESERVE_CACHE"]
     print(pd.DataFrame({count: errors(count) for count in (20_000, 100_000)}).round(2))
