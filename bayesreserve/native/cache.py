@@ -15,7 +15,7 @@ def folder() -> Path:
     from platformdirs import user_cache_path
 
     if named := os.environ.get(VARIABLE):
-        return Path(named).expanduser()
+        return Path(os.path.expanduser(named))  # Path's own raises if it finds no such home
     return user_cache_path("bayesreserve", appauthor=False)
 
 

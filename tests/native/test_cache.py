@@ -65,6 +65,12 @@ def test_a_tilde_stands_for_the_home_folder(monkeypatch):
     assert cache.folder() == Path.home() / "kept"
 
 
+def test_an_unknown_home_folder_costs_no_result(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(cache.VARIABLE, "~no_such_user/kept")
+    assert answer() == (42, True)
+
+
 def test_code_that_fails_its_check_is_not_kept(folder):
     with pytest.raises(ZeroDivisionError):
         answer(check=lambda function: 1 / (function() - 42))
