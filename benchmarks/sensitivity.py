@@ -3,10 +3,12 @@
 import os
 import tempfile
 import time
+from unittest import mock
 
 import pandas as pd
 
 import bayesreserve as br
+from bayesreserve.native import cache
 
 
 def timing() -> None:
@@ -45,8 +47,9 @@ def errors(scenarios: int, seeds: int = 60) -> "pd.Series[float]":
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as empty:
-        os.environ["BAYESRESERVE_CACHE"] = empty
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        mock.patch.dict(os.environ, {cache.VARIABLE: empty}),
+    ):
         timing()
-    del os.environ["BAYESRESERVE_CACHE"]
     print(pd.DataFrame({count: errors(count) for count in (20_000, 100_000)}).round(2))

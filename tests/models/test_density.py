@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import bayesreserve as br
 from bayesreserve.models import density, nuts, sampler
-from bayesreserve.native import elementary
+from bayesreserve.native import cache, elementary
 from tests.conftest import QUICK, fitted, triangle
 from tests.sampled import handed_to_the_sampler
 
@@ -53,16 +53,24 @@ def normal_mean(pm, data):
     pm.Normal("seen", pm.math.exp(pm.Normal("x")), 1, observed=data["y"])
 
 
-def test_code_that_disagrees_with_pymc_is_never_used(tmp_path, monkeypatch):
-    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path))
+@pytest.fixture
+def empty_cache(tmp_path_factory, monkeypatch):
+    """Nothing is compiled yet, on disk or in this process."""
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setattr(density, "_compiled", {})
+    return cache.folder()
+
+
+def test_code_that_disagrees_with_pymc_is_never_used(empty_cache, monkeypatch):
     monkeypatch.setitem(elementary.FUNCTIONS, "exp", lambda x: 1 + x)
     with pytest.raises(NotImplementedError, match="does not give what PyMC gives"):
         density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
-    assert not list(tmp_path.iterdir())
+    assert not list(empty_cache.iterdir())
 
 
-def test_code_from_before_an_upgrade_is_not_kept_as_the_new_versions(tmp_path, monkeypatch):
-    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path / "cache"))
+def test_code_from_before_an_upgrade_is_not_kept_as_the_new_versions(
+    empty_cache, tmp_path, monkeypatch
+):
     source = tmp_path / "upgraded.py"
     text = "def equations(pm, data):\n    pm.Normal('x', data['mean'], {})\n"
     source.write_text(text.format(1.0))
@@ -77,13 +85,10 @@ def test_code_from_before_an_upgrade_is_not_kept_as_the_new_versions(tmp_path, m
 
     assert density_at_one(upgraded_to=2.0) == pytest.approx(norm.logpdf(1))
     assert density_at_one() == pytest.approx(norm.logpdf(1, scale=2))
-    assert list((tmp_path / "cache").iterdir())
+    assert list(empty_cache.iterdir())
 
 
-def test_fortes_priors_may_be_whole_numbers(tmp_path, monkeypatch):
-    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path))
-    monkeypatch.setattr(density, "_compiled", {})
-
+def test_fortes_priors_may_be_whole_numbers(empty_cache):
     def draws(kind):
         priors = br.models.FortePriors(**dict(zip("abcdef", map(kind, "211421"), strict=True)))
         model = br.models.Forte(priors=priors)
@@ -93,12 +98,10 @@ def test_fortes_priors_may_be_whole_numbers(tmp_path, monkeypatch):
     assert draws(int).identical(draws(float))
 
 
-def test_compiling_neither_heeds_nor_changes_a_users_own_pymc_work(tmp_path, monkeypatch):
+def test_compiling_neither_heeds_nor_changes_a_users_own_pymc_work(empty_cache):
     import pymc
     import pytensor
 
-    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path))
-    monkeypatch.setattr(density, "_compiled", {})
     with pytensor.config.change_flags(floatX="float32"), pymc.Model() as theirs:
         ours = density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
     assert not theirs.named_vars
