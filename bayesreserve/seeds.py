@@ -6,10 +6,32 @@ on the order in which lines are given or worked on.
 
 import hashlib
 import secrets
+from enum import StrEnum
 
 import numpy as np
 
 from bayesreserve.errors import check_count
+
+
+class Stage(StrEnum):
+    """The key of each stage's stream. Saved analyses replay by these, so none may ever change."""
+
+    FIT = "fit"
+    PRIOR = "prior"
+    REPLICATES = "replicates"
+    PILOT = "measuring"
+    TRAINING = "learning to re-reserve"
+    TAIL = "finding the tail"
+    REPORTED = "simulating"
+    MORE_PATHS = "simulating more paths"
+    PLOTS = "plotting"
+    BRIDGE = "looking back"
+    BACKTEST = "back-testing"
+    COPULA = "copula"
+    GOODNESS_OF_FIT = "goodness of fit"
+    FAMILY_AVERAGE = "average"
+    COUPLING = "coupling"
+    DISTRESS = "distress"
 
 
 def settle_seed(seed: int | None) -> int:

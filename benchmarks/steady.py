@@ -13,6 +13,7 @@ import bayesreserve as br
 from bayesreserve.diagonals import calendar_periods
 from bayesreserve.models.names import MODELS
 from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.seeds import Stage
 from bayesreserve.triangle import without_diagonals
 from benchmarks.squares import SETS, SHORTER, squares, workers
 
@@ -33,7 +34,9 @@ def ratios(book: br.Triangle) -> dict[str, float]:
     for name in MODELS:
         model = br.models.Forte(sampler="gibbs") if name == "forte" else name
         fit = br.fit(book, model, seed=1, sampling=SHORTER, progress=False)
-        last = Scenarios(fit, 1, True).gathered(lambda b: b.cumulative[:, 9], 20_000, "steady")
+        last = Scenarios(fit, 1, True).gathered(
+            lambda b: b.cumulative[:, 9], 20_000, Stage.BACKTEST
+        )
         ultimate = last.sum(axis=0).mean()
         found[name] = (ultimate - book.latest.sum()) / br.chain_ladder(book).reserve
     return found

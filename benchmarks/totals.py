@@ -14,6 +14,7 @@ import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.runoff import scores
 from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.seeds import Stage
 from bayesreserve.triangle import without_diagonals
 from bayesreserve.workflows.dependence import settle_dependence
 from benchmarks.squares import SETS, SHORTER, squares, workers
@@ -42,7 +43,7 @@ def company(lines: dict[str, br.Triangle]) -> list[dict]:
     simulated: dict[str, dict] = {target: {} for target in CELLS}
     for name, fit in fits.items():
         squares = Scenarios(fit, 1, True).gathered(
-            lambda b: b.cumulative, SCENARIOS, "back-testing"
+            lambda b: b.cumulative, SCENARIOS, Stage.BACKTEST
         )
         for target, cells in CELLS.items():
             simulated[target][name] = squares[cells].sum(axis=0)

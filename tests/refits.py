@@ -9,8 +9,8 @@ import pandas as pd
 import bayesreserve as br
 from bayesreserve.batches import all_but_one_batch, jackknife_error
 from bayesreserve.diagonals import due_years
-from bayesreserve.runoff.outcomes import REPORTED
 from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.seeds import Stage
 from bayesreserve.triangle import MEASURES
 
 ORDINARY = np.linspace(0.02, 0.95, 24)
@@ -45,7 +45,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=1500, tune=400))
         return {n: [own[..., n - start].copy() for own in block.news] for n in here}
 
     futures = Scenarios(fit, forecast.seed, True)
-    squares = ChainMap(*futures.each(of_the_picked, forecast.scenarios, REPORTED))
+    squares = ChainMap(*futures.each(of_the_picked, forecast.scenarios, Stage.REPORTED))
     model = replace(fit.model, elapsed=1) if fit.model.name == "hierarchical" else fit.model
     hidden = (due_years(fit.triangle) > 1) * 1.0
     rows = []
@@ -61,7 +61,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=1500, tune=400))
             rows.append([loss[scenario], np.nan, np.nan])
             continue
         futures = Scenarios(refit, refit.seed, True)
-        ultimates = futures.gathered(lambda block: block.cumulative[:, -1], 40_000, "refit")
+        ultimates = futures.gathered(lambda block: block.cumulative[:, -1], 40_000, Stage.BACKTEST)
         reserve = ultimates.sum(axis=0) - triangle.latest.sum()
         if fit.model.name == "paid_incurred":
             reserve -= model.ultimate - triangle.latest[0]

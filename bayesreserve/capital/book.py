@@ -14,7 +14,7 @@ from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.curve import Curve, Timing
 from bayesreserve.runoff.forecast import Forecast, kept_by, other_payments, outcomes_by_origin
 from bayesreserve.runoff.outcomes import Outcomes
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 from bayesreserve.shelf import Shelf
 
 TOTAL = "Total"
@@ -94,7 +94,7 @@ class Book:
             progress.report(
                 "Drawing paths for the distressed year", f"{edges[block] / edges[-1]:.0%}"
             )
-            seed = int(stream(self.seed, "distress", block).integers(2**63))
+            seed = int(stream(self.seed, Stage.DISTRESS, block).integers(2**63))
             with progress.hidden():
                 payments = {
                     name: self._padded(

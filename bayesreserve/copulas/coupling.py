@@ -17,7 +17,7 @@ from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.families import independent
 from bayesreserve.copulas.sampling import mixture
 from bayesreserve.runoff.outcomes import Kept, Outcomes
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 
 ByLine = Mapping[str, FloatArray]
 
@@ -43,7 +43,7 @@ class Coupling:
         names = list(dict.fromkeys(group_of.get(line, line) for line in lines))
         if dependence.family == COMPOSITE:
             return cls(np.tile(np.arange(scenarios), (len(names), 1)), names, joint=True)
-        rng = stream(seed, "coupling", *place)
+        rng = stream(seed, Stage.COUPLING, *place)
         if dependence.family in WITHOUT_PARAMETER:
             rng.integers(2**63)  # as a family does to choose its draws
             u = independent(scenarios, len(names), rng)

@@ -23,7 +23,7 @@ from bayesreserve.errors import InputError, check_between, check_choice, listed
 from bayesreserve.plots import copulas as copula_plots
 from bayesreserve.plots import distributions
 from bayesreserve.plots.style import Axes
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 
 _DRAWS_AT_A_QUANTILE = 40
 
@@ -198,7 +198,8 @@ class Dependence(Displayed):
         own, weights = [self._chains[name] for name in self._weights], [*self._weights.values()]
         draws = min(chains.taus.shape[1] for chains in own)
         taus = np.array([chains.taus[:, :draws] for chains in own])
-        drawn = stream(self._fitted().seed, "average").choice(len(own), taus.shape[1:], p=weights)
+        rng = stream(self._fitted().seed, Stage.FAMILY_AVERAGE)
+        drawn = rng.choice(len(own), taus.shape[1:], p=weights)
         at_zero = sum(w for w, chains in zip(weights, own, strict=True) if chains.from_zero)
         mixed = np.choose(drawn, taus)
         return Chains(mixed, from_zero=bool(at_zero > 0.5 and np.quantile(mixed, 0.05) > 0))

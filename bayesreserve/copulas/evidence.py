@@ -17,7 +17,7 @@ from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.sampling import Component
 from bayesreserve.copulas.width import calibrated_likelihood
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 
 _PAPERS = ("gumbel", "clayton", "frank")
 _CLEAR_LEAD = 4
@@ -86,7 +86,7 @@ class Evidence:
 
     def sample(self, name: str) -> Chains:
         """A family's posterior."""
-        own, rng = self.estimates[name], stream(self.seed, "copula", name)
+        own, rng = self.estimates[name], stream(self.seed, Stage.COPULA, name)
         if own.matrix is not None:
             return matrices.posterior(own, self.ranks, rng)
         family = family_of(name, own.degrees)
@@ -102,7 +102,7 @@ class Evidence:
 
     def p_value(self, name: str) -> float:
         """Of the bootstrap test of a family's fit."""
-        rng = stream(self.seed, "goodness of fit", name)
+        rng = stream(self.seed, Stage.GOODNESS_OF_FIT, name)
         return goodness.p_value(self.at_estimate(name), self.ranks, rng)
 
     def choice(self, sampled: Mapping[str, Chains]) -> pd.DataFrame:

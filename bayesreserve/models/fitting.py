@@ -11,7 +11,7 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import Diagnostics, diagnose
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Posterior, Sampling
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
 
@@ -66,7 +66,7 @@ def fit_model(model: Model, triangle: Triangle, sampling: Sampling, seed: int) -
     """Fit one line."""
 
     def sampler(own: Sampling, attempt: int) -> list[Posterior]:
-        return [model.sample(triangle, own, stream(seed, "fit", triangle.name, attempt))]
+        return [model.sample(triangle, own, stream(seed, Stage.FIT, triangle.name, attempt))]
 
     return fit_with(sampler, [model], [triangle], sampling, seed)[0]
 

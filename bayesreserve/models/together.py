@@ -13,8 +13,14 @@ from bayesreserve.models.hierarchical.model import Hierarchical, sample_under
 from bayesreserve.models.hierarchical.pooling import borrowed_priors
 from bayesreserve.models.hierarchical.priors import CurvePrior
 from bayesreserve.models.ptf.model import PTF, sample_together
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
+
+# Part of the key of a composite's stream, which a new field of Sampling must not change.
+_SAMPLING_KEY = (
+    "Sampling(chains={chains}, draws={draws}, tune={tune}, target_accept={target_accept}, "
+    "retry={retry})"
+)
 
 
 def is_pooled(model: Model) -> bool:
@@ -64,10 +70,11 @@ def _composite(
     own, triangles = [cast(PTF, models[name]) for name in names], [lines[name] for name in names]
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
-        found = sample_together(own, triangles, settings, stream(seed, "fit", *names, attempt))
+        found = sample_together(own, triangles, settings, stream(seed, Stage.FIT, *names, attempt))
         # Another fit of these lines must not pass for this one, and the unit must not matter.
         trends = np.round([each.draws["calendar_trend"][0, -1, -1] for each in found], 5)
-        joint = f"composite {stream(seed, *names, str(trends), str(settings)).integers(2**63)}"
+        key = _SAMPLING_KEY.format(**vars(settings))
+        joint = f"composite {stream(seed, *names, str(trends), key).integers(2**63)}"
         return [replace(each, joint=joint if len(found) > 1 else None) for each in found]
 
     fits = fit_with(sampler, own, triangles, sampling, seed) if names else []

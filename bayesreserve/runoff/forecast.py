@@ -22,9 +22,10 @@ from bayesreserve.runoff import checks
 from bayesreserve.runoff.in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.least_squares import LeastSquares
 from bayesreserve.runoff.origins import ByOrigin
-from bayesreserve.runoff.outcomes import REPORTED, Kept, Rereserving, run_off
+from bayesreserve.runoff.outcomes import Kept, Rereserving, run_off
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.seeds import Stage
 
 SCENARIOS = 100_000
 _LEAST_SCENARIOS = 100
@@ -214,7 +215,7 @@ class Forecast(Displayed):
     def _sample(self) -> FloatArray:
         """Enough completed triangles for a plot."""
         count = int(np.clip(400_000 // self.fit.triangle.cumulative.size, 400, 4000))
-        return self._futures.gathered(lambda block: block.cumulative, count, "plotting")
+        return self._futures.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.horizon
@@ -249,7 +250,7 @@ class Forecast(Displayed):
                 )
             return work(block)
 
-        return self._futures.each(checked, self.scenarios, REPORTED)
+        return self._futures.each(checked, self.scenarios, Stage.REPORTED)
 
     def _page(self) -> Page:
         return [origin_table(self), *told(self)]
@@ -288,7 +289,7 @@ def mean_cells(forecast: Forecast) -> FloatArray:
 def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: bool) -> FloatArray:
     """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
     futures, by_year = Scenarios(forecast.fit, seed, process_risk), forecast._schedule.by_year
-    return futures.gathered(lambda block: by_year(block.cumulative), count, "simulating more paths")
+    return futures.gathered(lambda block: by_year(block.cumulative), count, Stage.MORE_PATHS)
 
 
 def origin_table(forecast: Forecast) -> Table:

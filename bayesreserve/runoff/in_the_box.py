@@ -10,6 +10,7 @@ from bayesreserve.batches import BATCHES
 from bayesreserve.classical import column_sums
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.seeds import Stage
 
 _SCENARIOS_FOR_A_TAIL = 20_000
 
@@ -43,7 +44,7 @@ class ActuaryInTheBox:
         def by_column(block: Block) -> FloatArray:
             return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
 
-        totals = np.sum([*scenarios.each(by_column, _SCENARIOS_FOR_A_TAIL, "finding the tail")], 0)
+        totals = np.sum([*scenarios.each(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
         return cls(schedule, known, volumes, developed, totals[1:] / totals[:-1])
 
     @property

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve import cores, progress
+from bayesreserve import cores
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.batches import BATCHES
 from bayesreserve.native.kernels import Kernel
 from bayesreserve.runoff.regression import Regression
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.seeds import Stage
 
 _MOST_GROUPS = 20  # beyond so many open origins, neighbours are added up
 _TRAINING_SCENARIOS = 40_000, 200_000  # the least and the most
@@ -168,7 +169,7 @@ class LeastSquares:
         """Learn from other scenarios than those reported: as many, and twice that for year 1."""
         if schedule.horizon == 1:
             return cls((), np.ones(BATCHES))
-        purpose, pilot = "learning to re-reserve", scenarios.pilot()
+        pilot = scenarios.pilot()
         by_ultimate = len(pilot.news) > 1 or _reverts(schedule, pilot.cumulative)
         remaining = schedule.values_after(pilot.cumulative)
         years = [
@@ -187,10 +188,10 @@ class LeastSquares:
                 if block.scenarios.start < n:
                     own.put(block.scenarios, year.examples(block, remaining))
 
-        list(scenarios.each(learn, counts[0], purpose))
+        list(scenarios.each(learn, counts[0], Stage.TRAINING))
         steps, memory = [], None
         for year in years:
-            progress.report(f"{scenarios.fitted.triangle.name}: {purpose}", f"year {year.year}")
+            scenarios.report(Stage.TRAINING, f"year {year.year}")
             examples = learnt.pop(0)
             regression, memory = examples.fit(len(pilot.news), memory)
             steps.append((year, regression))

@@ -11,9 +11,8 @@ from bayesreserve.batches import BATCHES, all_but_one_batch
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.seeds import Stage
 from bayesreserve.shelf import Shelf
-
-REPORTED = "simulating"
 
 
 class Outcomes:
@@ -124,7 +123,7 @@ def run_off(
         return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
 
     sizes, means, variances = map(
-        np.array, zip(*scenarios.each(keep, count, REPORTED), strict=True)
+        np.array, zip(*scenarios.each(keep, count, Stage.REPORTED), strict=True)
     )
     opening = float(remaining[0].mean()) if rereserving.opening is None else rereserving.opening
     losses[0] -= opening

@@ -16,11 +16,12 @@ from bayesreserve.errors import InputError
 from bayesreserve.models.base import Cells, Draws, flattened
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.names import is_built_in
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
 _Result = TypeVar("_Result")
+_MESSAGES = {Stage.TRAINING: "learning to re-reserve", Stage.BACKTEST: "back-testing"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,20 +43,20 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The futures of one line. Different purposes give independent futures."""
+    """The futures of one line. Different stages give independent futures."""
 
     fitted: Fitted
     seed: int
     process_risk: bool
 
-    def each(self, work: Callable[[Block], _Result], count: int, purpose: str) -> Iterator[_Result]:
+    def each(self, work: Callable[[Block], _Result], count: int, stage: Stage) -> Iterator[_Result]:
         """What ``work`` makes of each block of so many scenarios, in order.
 
         The same call gives the same scenarios again. Blocks are worked on side by side.
         """
         model, triangle, posterior = self.fitted.model, self.fitted.triangle, self.fitted.posterior
         name = posterior.joint or triangle.name
-        rng = stream(self.seed, purpose, name)
+        rng = stream(self.seed, stage, name)
         chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, rng)
         size, draws = self._block_size, self._draws
         # A user's own model may call something that is not safe in two threads at once.
@@ -64,7 +65,7 @@ class Scenarios:
         def simulated(start: int) -> _Result:
             scenarios = slice(start, min(start + size, count))
             own = {key: values.take(chosen[scenarios], axis=-1) for key, values in draws.items()}
-            rng = stream(self.seed, purpose, name, start)
+            rng = stream(self.seed, stage, name, start)
             with turn:
                 cells = model.simulate(triangle, own, rng, process_risk=self.process_risk)
             cumulative = self._own(cells, scenarios.stop - start)
@@ -73,17 +74,22 @@ class Scenarios:
         starts = range(0, count, size)
         for start, result in zip(starts, cores.in_threads(simulated, starts), strict=True):
             if count > 5000:
-                progress.report(f"{triangle.name}: {purpose}", f"{start / count:.0%}")
+                self.report(stage, f"{start / count:.0%}")
             yield result
 
-    def gathered(self, work: Callable[[Block], FloatArray], count: int, purpose: str) -> FloatArray:
+    def gathered(self, work: Callable[[Block], FloatArray], count: int, stage: Stage) -> FloatArray:
         """The same, where each result has its scenarios last, joined into one array."""
-        return np.concatenate([*self.each(lambda b: np.array(work(b)), count, purpose)], axis=-1)
+        return np.concatenate([*self.each(lambda b: np.array(work(b)), count, stage)], axis=-1)
 
     def pilot(self) -> Block:
         """A few futures, which show how many columns there are and how large the amounts."""
-        (block,) = self.each(lambda block: block, min(self._block_size, 2000), "measuring")
+        (block,) = self.each(lambda block: block, min(self._block_size, 2000), Stage.PILOT)
         return block
+
+    def report(self, stage: Stage, detail: str) -> None:
+        """Show how far a stage has got."""
+        message = _MESSAGES.get(stage, "simulating")
+        progress.report(f"{self.fitted.triangle.name}: {message}", detail)
 
     @property
     def _draws(self) -> Draws:

@@ -16,6 +16,7 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.runoff.forecast import Forecast, kept_by, mean_cells
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
+from bayesreserve.seeds import Stage
 from bayesreserve.triangle import MEASURES, Triangle, valuation_month
 
 
@@ -167,7 +168,7 @@ def _actual_against_expected(
     rows = np.flatnonzero(due.any(axis=1))
     cells = rows, columns - 1 - due[rows, ::-1].argmax(axis=1)
     futures = Scenarios(old.fit, old.seed, old.runoff.process_risk)
-    simulated = futures.gathered(lambda b: b.cumulative[cells], old.scenarios, "looking back")
+    simulated = futures.gathered(lambda b: b.cumulative[cells], old.scenarios, Stage.BRIDGE)
     simulated -= triangle.latest[rows, None]
     outcome = actual[cells] - pd.Series(start, new.starts)[triangle.starts[rows]].to_numpy()
     table = {

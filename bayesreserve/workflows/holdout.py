@@ -16,6 +16,7 @@ from bayesreserve.models.hierarchical.model import Hierarchical, for_earlier
 from bayesreserve.models.together import is_pooled, pool
 from bayesreserve.runoff import scores
 from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.seeds import Stage
 from bayesreserve.triangle import Triangle, without_diagonals
 
 NEXT, ULTIMATE, HIDDEN = "next diagonal", "ultimate", "all hidden"
@@ -94,7 +95,7 @@ def scored(fit: Fitted, later: Triangle, scenarios: int, seed: int) -> Record:
 
     places = tuple(np.hstack([*ends.values()]))
     futures = Scenarios(fit, seed, True)
-    amounts = futures.gathered(lambda block: block.cumulative[places], scenarios, "back-testing")
+    amounts = futures.gathered(lambda block: block.cumulative[places], scenarios, Stage.BACKTEST)
     sizes = [len(origins) for origins, _ in ends.values()]
     parts = np.split(amounts - triangle.latest[places[0], None], np.cumsum(sizes)[:-1])
     record: Record = {

@@ -15,7 +15,7 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Draws, HasPrior, Replicates, flattened
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.seeds import stream
+from bayesreserve.seeds import Stage, stream
 from bayesreserve.triangle import Triangle, step_labels
 
 _DRAWS = 2000
@@ -108,7 +108,7 @@ def prior_check(fit: Fitted) -> PredictiveCheck:
             f"The {fit.model.name} model has no prior to draw from: it is flat or vague, or the "
             "model has no method sample_prior. Use posterior_check."
         )
-    rng = stream(fit.seed, "prior", fit.triangle.name)
+    rng = stream(fit.seed, Stage.PRIOR, fit.triangle.name)
     return _check(fit, "prior", fit.model.sample_prior(fit.triangle, _DRAWS, rng))
 
 
@@ -120,5 +120,5 @@ def posterior_check(fit: Fitted) -> PredictiveCheck:
 def _check(fit: Fitted, kind: Literal["prior", "posterior"], draws: Draws) -> PredictiveCheck:
     if not isinstance(fit.model, Replicates):
         raise InputError(f"The {fit.model.name} model needs a method replicate to be checked.")
-    rng = stream(fit.seed, "replicates", kind, fit.triangle.name)
+    rng = stream(fit.seed, Stage.REPLICATES, kind, fit.triangle.name)
     return PredictiveCheck(fit.triangle, kind, fit.model.replicate(fit.triangle, draws, rng))
