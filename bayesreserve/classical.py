@@ -83,15 +83,14 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
     volumes, developed = column_sums(triangle)
     factors = developed / volumes
     variances = _mack_variances(triangle, factors)
-    square = _project(triangle, factors)
+    square = completed(triangle, factors)
     periods, years = due_periods(triangle)[:, 1:], due_years(triangle)[:, 1:]
 
     # What a unit of noise in a step adds to the variance of the ultimate.
     weights = variances * np.append(np.cumprod(factors[::-1])[::-1], 1.0)[1:] ** 2
     signed = np.where(periods > 0, square[:, :-1], 0.0)
     exposed = np.abs(signed)
-    by_origin = (exposed + exposed**2 / volumes) @ weights
-    total = (exposed.sum(axis=0) + signed.sum(axis=0) ** 2 / volumes) @ weights
+    by_origin, total = mack_errors(triangle, factors, variances, np.ones(periods.shape))
 
     # Each year's new cells enlarge the volume behind a factor. The variance released in that year
     # is the fall in 1 / volume, so the years add up to Mack's total.
@@ -109,11 +108,31 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
         factors=read_only(factors),
         sigmas=read_only(np.sqrt(variances)),
         reserves=read_only(square[:, -1] - triangle.latest),
-        mack_se_by_origin=read_only(np.sqrt(by_origin)),
-        mack_se=float(np.sqrt(total)),
+        mack_se_by_origin=read_only(by_origin),
+        mack_se=total,
         one_year_se=read_only(np.sqrt(by_year)),
         payments=read_only(np.bincount(periods[future] - 1, np.diff(square)[future]) * 1.0),
     )
+
+
+def mack_errors(
+    triangle: Triangle, factors: FloatArray, variances: FloatArray, counted: FloatArray
+) -> tuple[FloatArray, float]:
+    """By origin and in total, of a reserve that holds this part of each increment.
+
+    ``counted`` is of shape (origin, step). Where it is all 1, this is Mack's (1993) formula.
+    """
+    volumes, _ = column_sums(triangle)
+    starts = np.where(due_periods(triangle)[:, 1:] > 0, completed(triangle, factors)[:, :-1], 0.0)
+    # What one unit more at the end of a step adds to the reserve, then and later.
+    effects, later = np.empty(starts.shape), np.zeros(len(starts))
+    for step in reversed(range(len(factors))):
+        effects[:, step] = counted[:, step] + later
+        later = counted[:, step] * (factors[step] - 1) + factors[step] * later
+    process, estimated = effects**2 * np.abs(starts), effects * starts
+    by_origin = (process + estimated**2 / volumes) @ variances
+    total = (process.sum(axis=0) + estimated.sum(axis=0) ** 2 / volumes) @ variances
+    return np.sqrt(by_origin), float(np.sqrt(total))
 
 
 def column_sums(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
@@ -150,7 +169,8 @@ def _mack_variances(triangle: Triangle, factors: FloatArray) -> FloatArray:
     return variances
 
 
-def _project(triangle: Triangle, factors: FloatArray) -> FloatArray:
+def completed(triangle: Triangle, factors: FloatArray) -> FloatArray:
+    """The triangle, with each origin's latest amount developed by these factors."""
     square = triangle.cumulative.copy()
     ages = triangle.ages
     for step, factor in enumerate(factors):

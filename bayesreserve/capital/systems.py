@@ -29,9 +29,9 @@ from bayesreserve.choices import REGIMES
 from bayesreserve.copulas.correlation import SEGMENTS, segment_number
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.errors import InputError, listed
+from bayesreserve.runoff.case_reserves import lacks_paid
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.shelf import Shelf
-from bayesreserve.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,26 +195,17 @@ def standard_formula(book: Book) -> System:
     if any(name not in given and name.lower() not in SEGMENTS for name in book.lines):
         return System(tables={"standard_formula": _table({}, "line")})
     triangles = {name: forecast.fit.triangle for name, forecast in book.forecasts.items()}
-    incurred = {name: _case_reserves(t) for name, t in triangles.items() if t.measure == "incurred"}
-    if unknown := [name for name, amount in incurred.items() if np.isnan(amount)]:
+    if unknown := [name for name, own in triangles.items() if lacks_paid(own).any()]:
         reason = f"{listed(unknown)}: the standard formula needs the latest paid claims too."
         return System(tables={"standard_formula": _table({}, "line")}, notices=(reason,))
-    rows = {}
-    notices = [
-        f"{name}: the standard formula's volume is the IBNR plus the undiscounted case reserves."
-        for name in incurred
-    ]
+    rows, notices = {}, []
     for name, forecast in book.forecasts.items():
         segment = segment_number(name, given.get(name, name))
-        rows[name] = {
-            "segment": segment,
-            "volume": book.lines[name].expected_remaining[0] + incurred.get(name, 0),
-        }
+        volume, claims = forecast._standard_formula_basis
+        rows[name] = {"segment": segment, "volume": volume}
         rows[name] |= {"sigma": standard_sigma(segment), "specific_sigma": np.nan}
         try:
-            rows[name]["specific_sigma"] = undertaking_specific_sigma(
-                forecast.fit.triangle, segment
-            )
+            rows[name]["specific_sigma"] = undertaking_specific_sigma(claims, segment)
         except InputError as reason:
             notices.append(f"{reason} The standard sigma stands in.")
     table, found = _table(rows, "line"), {}
@@ -262,15 +253,6 @@ def _distressed_years(book: Book) -> dict[tuple[bool, bool], dict[str, insurewar
             each[TOTAL] = replace(each[TOTAL], **sums)
         found[lines, years] = each
     return found
-
-
-def _case_reserves(triangle: Triangle) -> float:
-    """Of a triangle of incurred claims; NaN if the paid ones are not known."""
-    if triangle.paid is None:
-        return np.nan
-    return float(
-        (triangle.latest - triangle.paid[np.arange(len(triangle.origins)), triangle.ages - 1]).sum()
-    )
 
 
 def _ultimate(outcomes: Outcomes, basis: CapitalBasis) -> FloatArray:

@@ -153,11 +153,31 @@ def develop(
 
 
 def flattened(draws: xr.Dataset, most: int | None = None) -> dict[str, FloatArray]:
-    """The chains end to end along the last axis, evenly thinned if there are too many draws."""
+    """The chains end to end along the last axis, evenly thinned if there are too many draws.
+
+    A constant has one value along that axis.
+    """
     count = draws.sizes["chain"] * draws.sizes["draw"]
     kept = slice(None, None, -(-count // (most or count)))
     return {
         str(name): np.moveaxis(values.to_numpy().reshape(count, *values.shape[2:])[kept], 0, -1)
+        for name, values in draws.items()
+    } | {name: values[..., None] for name, values in constants(draws).items()}
+
+
+def constants(draws: xr.Dataset) -> dict[str, FloatArray]:
+    """The tables that all draws share. They are kept as coordinates, and so only once."""
+    return {
+        str(name): values.to_numpy()
+        for name, values in draws.coords.items()
+        if values.ndim == 2 and values.dtype.kind == "f" and "draw" not in values.dims
+    }
+
+
+def picked(draws: Draws, chosen: IntArray) -> Draws:
+    """These of the flattened draws, and the constants."""
+    return {
+        name: values.take(chosen, axis=-1) if values.shape[-1] > 1 else values
         for name, values in draws.items()
     }
 

@@ -57,13 +57,16 @@ def residuals(
 
 def fans(
     known: pd.DataFrame,
-    simulated: FloatArray,
+    bands: FloatArray,
     years: FloatArray,
     title: str,
     unit: str | None,
     ax: Axes | None,
 ) -> Axes:
-    """Each origin's amounts against time, and its simulated future: (origin, column, draw)."""
+    """Each origin's amounts against time, and its simulated future.
+
+    ``bands`` has the mean and the 5%, 25%, 75% and 95% quantiles, each by origin and column.
+    """
     ax = style.start(ax)
     for row, (origin, amounts) in enumerate(known.iterrows()):
         colour, seen = (
@@ -71,12 +74,10 @@ def fans(
             np.flatnonzero(amounts.notna()),
         )
         ax.plot(years[row, seen], amounts.iloc[seen], color=colour, marker="o", ms=2.5, lw=1.3)
-        when, future = years[row, seen[-1] :], simulated[row, seen[-1] :]
-        for levels in ([0.05, 0.95], [0.25, 0.75]):
-            ax.fill_between(
-                when, *np.quantile(future, levels, axis=1), color=colour, alpha=0.16, lw=0
-            )
-        ax.plot(when, future.mean(axis=1), color=colour, ls="--", lw=1.1)
+        when, future = years[row, seen[-1] :], bands[:, row, seen[-1] :]
+        for low, high in (future[[1, 4]], future[[2, 3]]):
+            ax.fill_between(when, low, high, color=colour, alpha=0.16, lw=0)
+        ax.plot(when, future[0], color=colour, ls="--", lw=1.1)
         ax.annotate(
             style.text(origin, 7),
             (years[row, seen[0]], amounts.iloc[seen[0]]),

@@ -15,7 +15,7 @@ _MARKS = ((INK, "-"), (GREEN, "--"), (RED, "-."), (GREY, ":"))
 
 
 def reserve(
-    values: FloatArray, classical: float, name: str, unit: str | None, ax: Axes | None
+    values: FloatArray, classical: float, title: str, unit: str | None, ax: Axes | None
 ) -> Axes:
     """Beside the chain ladder's, unless that is NaN."""
     marks = {
@@ -24,17 +24,20 @@ def reserve(
         "99.5%": np.quantile(values, 0.995),
     }
     marks |= {"chain ladder": classical} if np.isfinite(classical) else {}
-    return _histogram(
-        values, marks, f"{name}: the reserve", style.in_unit("Undiscounted", unit), ax
-    )
+    return _histogram(values, marks, title, style.in_unit("Undiscounted", unit), ax)
 
 
 def one_year(
-    values: FloatArray, capital: Mapping[str, float], name: str, unit: str | None, ax: Axes | None
+    values: FloatArray,
+    capital: Mapping[str, float],
+    name: str,
+    on: str,
+    unit: str | None,
+    ax: Axes | None,
 ) -> Axes:
-    """With a mark for the capital."""
+    """With a mark for the capital. ``on`` names what the loss is on."""
     marks = {"median": np.median(values), "75%": np.quantile(values, 0.75), **capital}
-    x = style.in_unit("Loss on the best estimate", unit)
+    x = style.in_unit(f"Loss on the {on}", unit)
     return _histogram(values, marks, f"{name}: next year's loss", x, ax)
 
 
@@ -61,13 +64,11 @@ def _histogram(
     return ax
 
 
-def cash_flows(payments: FloatArray, title: str, unit: str | None, ax: Axes | None) -> Axes:
-    """Of shape (year, scenario)."""
-    ax, years = style.start(ax), np.arange(len(payments))
-    ax.bar(years, payments.mean(axis=1), 0.7, color=SKY, label="mean")
-    ax.vlines(
-        years, *np.quantile(payments, [0.05, 0.95], axis=1), color=INK, lw=1.2, label="90% interval"
-    )
+def cash_flows(bands: FloatArray, title: str, unit: str | None, ax: Axes | None) -> Axes:
+    """The mean and the 5%, 25%, 75% and 95% quantiles, each by year."""
+    ax, years = style.start(ax), np.arange(bands.shape[1])
+    ax.bar(years, bands[0], 0.7, color=SKY, label="mean")
+    ax.vlines(years, bands[1], bands[4], color=INK, lw=1.2, label="90% interval")
     style.name_ticks(ax.xaxis, years + 1)
     style.as_amounts(ax.yaxis)
     return style.finish(ax, title, "Future year", style.in_unit("Undiscounted", unit))

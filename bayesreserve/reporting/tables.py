@@ -31,10 +31,9 @@ def summary(figures: Mapping[str, Figures], by_origin: Mapping[str, pd.DataFrame
     ]
     table = pd.DataFrame(rows, index=pd.Index(list(figures), name="line"), dtype=float)
     totals = pd.DataFrame([frame.iloc[-1] for frame in by_origin.values()])
-    latest, classical = (totals[key].to_numpy() for key in ("latest", "chain_ladder"))
-    table.insert(0, "latest", np.append(latest, np.sort(latest).sum()))
-    table.insert(1, "ultimate", table["latest"] + table["reserve_mean"])
-    table.insert(4, "chain_ladder", np.append(classical, np.sort(classical).sum()))
+    for place, key in ((0, "latest"), (1, "ultimate"), (4, "chain_ladder")):
+        lines = totals[key].to_numpy()
+        table.insert(place, key, np.append(lines, np.sort(lines).sum()))
     return table
 
 

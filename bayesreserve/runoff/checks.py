@@ -1,33 +1,30 @@
 """What a reader of a forecast has to be told: its assumptions, and reasons to doubt it."""
 
 import numpy as np
+import pandas as pd
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.classical import ChainLadder, chain_ladder
+from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.curve import Curve
-from bayesreserve.diagonals import calendar_periods
-from bayesreserve.errors import InputError, listed
-from bayesreserve.runoff.schedule import Schedule
-from bayesreserve.triangle import Triangle, valuation_month
+from bayesreserve.diagonals import calendar_periods, due_periods
+from bayesreserve.display import amount_format
+from bayesreserve.errors import listed
+from bayesreserve.runoff import exposure
+from bayesreserve.runoff.case_reserves import (
+    as_paid,
+    case_reserves,
+    has_case_reserves,
+    is_ibnr,
+    lacks_paid,
+)
+from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.triangle import Triangle
 
 _NOTABLE_GAP = 0.15  # of the chain ladder's reserve
 _NOTABLE_WIDTH = 3.0  # times Mack's error
 _WILD = 1.5  # times the 90% interval; a normal law has 0.3
 _STILL_DEVELOPING = 0.01  # growth in the last year of development
-
-
-def yardstick(triangle: Triangle) -> ChainLadder | None:
-    """The chain ladder to show beside a model, where the triangle has one."""
-    try:
-        return chain_ladder(triangle)
-    except InputError:
-        return None
-
-
-def doubts(triangle: Triangle, reserve: FloatArray) -> list[str]:
-    """Where the simulated reserve parts from the chain ladder, or stops too early."""
-    classical = yardstick(triangle)
-    return [*(_differences(classical, reserve) if classical else []), *_unfinished(triangle)]
+_LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
+_LEAST_GROWTH = {"paid": 1.0, "incurred": 0.9}  # of the claims that have occurred
 
 
 def wildness(reserve: FloatArray) -> list[str]:
@@ -41,56 +38,122 @@ def wildness(reserve: FloatArray) -> list[str]:
     ]
 
 
-def _differences(classical: ChainLadder, reserve: FloatArray) -> list[str]:
-    found = []
-    gap, width = reserve.mean() - classical.reserve, reserve.std()
-    if abs(gap) > max(_NOTABLE_GAP * abs(classical.reserve), np.nan_to_num(classical.mack_se)):
-        size = f"{abs(gap / classical.reserve):.0%} " if classical.reserve else ""
+def differences(classical: "pd.Series[float]", reserve: FloatArray, *, has_tail: bool) -> list[str]:
+    """Where the reserve, less any tail, parts from the chain ladder's, which has none."""
+    found, subject = [], "Before its tail, the reserve" if has_tail else "The reserve"
+    expected, error = classical["chain_ladder"], classical["mack_se"]
+    gap, width = reserve.mean() - expected, reserve.std()
+    if abs(gap) > max(_NOTABLE_GAP * abs(expected), np.nan_to_num(error), 1e-9 * width):
+        size = f"{abs(gap / expected):.0%} " if expected else ""
         found.append(
-            f"The reserve is {size}{'above' if gap > 0 else 'below'} the chain ladder's, further "
+            f"{subject} is {size}{'above' if gap > 0 else 'below'} the chain ladder's, further "
             "than Mack's error explains. Look at the link ratios before you rely on either."
         )
-    if width > _NOTABLE_WIDTH * classical.mack_se > 0:
+    if width > _NOTABLE_WIDTH * error > 0:
         found.append(
-            f"The reserve's standard error is {width / classical.mack_se:.1f} times Mack's, so the "
-            "capital rests more on the model's assumptions than on the scatter in this triangle."
+            f"{subject}'s standard error is {width / error:.1f} times Mack's, so the capital rests "
+            "more on the model's assumptions than on the scatter in this triangle."
         )
     return found
 
 
-def _unfinished(triangle: Triangle) -> list[str]:
+def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
+    """A warning if the figures stop too early. ``tail`` is the growth beyond the last column."""
     last = triangle.cumulative[:, -1 - 12 // triangle.development_months :]
     before, after = last[~np.isnan(last[:, 0] + last[:, -1])][:, [0, -1]].sum(axis=0)
     if not after > (1 + _STILL_DEVELOPING) * before > 0:
         return []
+    growth = after / before - 1
+    if tail is not None and tail >= _LEAST_TAIL * growth:
+        return []
+    end = "figures stop there, with no tail" if tail is None else f"tail adds only {tail:z.2%}"
     return [
-        f"Claims still grow by {after / before - 1:.1%} in the last year of development. The "
-        "figures stop there, with no tail, so the reserve is likely too low."
+        f"Claims still grow by {growth:.1%} in the last year of development. The {end}, so the "
+        "reserve is likely too low."
     ]
 
 
-def assumptions(triangle: Triangle, schedule: Schedule, curve: Curve | None) -> list[str]:
-    """What the run-off takes for granted about this triangle and curve."""
-    found = []
-    if triangle.measure == "incurred":
+def missing_paid(triangle: Triangle) -> list[str]:
+    """Warnings of case reserves that cannot be known."""
+    if is_ibnr(triangle):
+        return [
+            "There are no paid amounts, so the figures are of IBNR alone. They lack the case "
+            "reserves, and are discounted from when claims are reported, not paid. Add the paid "
+            "triangle to get the best estimate, and its capital and margins."
+        ]
+    found, lacking = [], lacks_paid(triangle)
+    if lacking.any():
         found.append(
-            "The triangle is of incurred claims: the reserve is IBNR, without case reserves, and "
-            "it is timed and discounted as it emerges, which is earlier than it is paid."
+            f"Origin {_origins(triangle, lacking)} has no paid amount, so its reserve is IBNR "
+            "alone, and lacks the case reserves."
         )
-    late = (schedule.periods > 0) & (calendar_periods(triangle, schedule.periods.shape[1]) < 1)
-    if late.any():
+    if (stale := as_paid(triangle).ages < triangle.ages).any():
         found.append(
-            f"Origin {listed(np.array(triangle.origins)[late.any(axis=1)])} stops short of the "
-            "latest diagonal. The missing development is forecast, and paid in the first period."
-        )
-    if triangle.starts[-1] + triangle.origin_months > valuation_month(triangle):
-        found.append(
-            f"Origin {triangle.origins[-1]} is not over at the valuation date. Its reserve is for "
-            "the whole period, claims that have yet to happen included."
-        )
-    if curve is not None and len(curve.rates) > 1 and curve.maturities[-1] < schedule.horizon:
-        found.append(
-            f"The curve ends at year {curve.maturities[-1]:g} and the run-off at year "
-            f"{schedule.horizon}. The last forward rate is held in between."
+            f"Origin {_origins(triangle, stale)} has no paid amount beside its latest incurred "
+            "one. What it has paid since the last that is known counts as unpaid."
         )
     return found
+
+
+def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
+    """A warning if the unfinished origin's claims cannot have occurred evenly."""
+    if exposure.occurred_share(triangle) == 1:
+        return []
+    if exposure.occurred_growth(triangle, mean[-1]) >= _LEAST_GROWTH[triangle.measure]:
+        return []
+    return [
+        f"Origin {triangle.origins[-1]} already holds more than its share of the whole period's "
+        "claims, so they do not occur evenly, and its reserve cannot be told from theirs. Read the "
+        "claims by shorter periods of origin."
+    ]
+
+
+def assumptions(triangle: Triangle, unpaid: Unpaid) -> list[str]:
+    """What is taken for granted on the way from this triangle's cells to payments."""
+    found, spec = [], amount_format(unpaid.expected.sum())
+    if has_case_reserves(triangle):
+        found.append(
+            f"The reserve is the IBNR plus case reserves of {case_reserves(triangle).sum():{spec}}"
+            ", paid by the pattern of the paid triangle. What is open at its last column is paid "
+            "at the last year's rate."
+        )
+    found += stopping_short(triangle)
+    if (unseen := unpaid.paid_unseen).any():
+        found.append(
+            f"Origin {_origins(triangle, unseen != 0)} passed the last column before the valuation "
+            f"date. An estimated {unseen.sum():{spec}} has fallen due since, which is in the "
+            "ultimate and not in the reserve."
+        )
+    if (share := exposure.occurred_share(triangle)) < 1:
+        found.append(
+            f"Origin {triangle.origins[-1]} is not over at the valuation date. Its figures are for "
+            f"the claims that have occurred, taken as {share:.0%} of the whole period's. Those "
+            f"still to occur, about {unpaid.not_occurred.sum():{spec}}, are left out."
+        )
+    return found
+
+
+def stopping_short(triangle: Triangle) -> list[str]:
+    """A notice of the origins that lack their latest amounts."""
+    overdue = (due_periods(triangle) > 0) & (calendar_periods(triangle) < 1)
+    late = np.asarray(overdue.any(axis=1))
+    if not late.any():
+        return []
+    return [
+        f"Origin {_origins(triangle, late)} stops short of the latest diagonal. The missing "
+        "development is forecast, and paid in the first period."
+    ]
+
+
+def short_curve(curve: Curve | None, horizon: int) -> list[str]:
+    """A notice if the run-off lasts longer."""
+    if curve is None or len(curve.rates) == 1 or curve.maturities[-1] >= horizon:
+        return []
+    return [
+        f"The curve ends at year {curve.maturities[-1]:g} and the run-off at year {horizon}. The "
+        "last forward rate is held in between."
+    ]
+
+
+def _origins(triangle: Triangle, chosen: BoolArray) -> str:
+    return listed(np.array(triangle.origins)[chosen])

@@ -1,9 +1,9 @@
 """The simulated run-off of one line."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,25 @@ from bayesreserve import limits
 from bayesreserve.arrays import FloatArray, read_only
 from bayesreserve.curve import NO_DISCOUNTING, TIMINGS, Curve, Timing
 from bayesreserve.diagonals import calendar_periods
-from bayesreserve.display import Displayed, Page, Table, amount_format, told
+from bayesreserve.display import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_count, check_type
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.plots import development, distributions
 from bayesreserve.plots.style import Axes
 from bayesreserve.runoff import checks
+from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
+from bayesreserve.runoff.cash_flows import Sums
+from bayesreserve.runoff.findings import Bands, Findings
 from bayesreserve.runoff.in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.least_squares import LeastSquares
 from bayesreserve.runoff.origins import ByOrigin
 from bayesreserve.runoff.outcomes import Kept, Rereserving, run_off
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.terms import Terms
+from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.seeds import Stage
+from bayesreserve.triangle import Triangle
 
 SCENARIOS = 100_000
 _LEAST_SCENARIOS = 100
@@ -40,7 +46,7 @@ class RunOff:
     ----------
     rereserving
         ``"least_squares"`` estimates the model's own updated mean. ``"actuary_in_the_box"`` reruns
-        the chain ladder each year, and opens on the chain ladder's reserve.
+        the chain ladder each year, and moves it on to the model's mean by a fixed amount.
     timing
         Payments fall in the ``"middle"`` or at the ``"end"`` of their period.
     process_risk
@@ -57,6 +63,14 @@ class RunOff:
         check_type("process_risk", self.process_risk, bool, "Write True or False.")
 
 
+class Saved(NamedTuple):
+    """What a file holds of a forecast."""
+
+    kept: Kept
+    findings: Findings
+    bands: Bands | None
+
+
 class Forecast(Displayed):
     """Scenarios of one line's future payments and of its reserve, year by year.
 
@@ -69,6 +83,8 @@ class Forecast(Displayed):
         None if nothing is discounted.
     """
 
+    _format: ClassVar[int | None] = None  # an earlier format of files, whose rules it follows
+
     def __init__(
         self,
         fit: Fitted,
@@ -76,31 +92,24 @@ class Forecast(Displayed):
         curve: Curve | None,
         runoff: RunOff,
         seed: int,
-        kept: Kept | None = None,
+        saved: Saved | None = None,
     ) -> None:
         check_simulation(scenarios, curve, runoff)
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
         self._curve = curve or NO_DISCOUNTING
-        columns = kept.columns if kept else self._futures.pilot().cumulative.shape[1]
-        self._schedule = Schedule.of(fit.triangle, columns, self._curve, runoff.timing)
-        self._check_size()
-        self._kept = kept or run_off(
-            self._futures, self.scenarios, self._schedule, self._rereserving, self._curve
-        )
+        self._kept, self._findings, self._saved_bands = saved or self._simulated()
 
     @cached_property
     def reserves(self) -> xr.DataArray:
         """Each origin's future payments, undiscounted: (scenario, origin)."""
-        ultimates = np.hstack([*self._replay(lambda block: block.cumulative[:, -1].copy())])
-        rows = ultimates - self.fit.triangle.latest[:, None]
+        rows = self._replayed_sums(self._schedule.cash.by_origin)
         return _labelled("reserve", rows, origin=list(self.fit.triangle.origins))
 
     @cached_property
     def payments(self) -> xr.DataArray:
         """The payments of each future development period, from 1: (scenario, period)."""
-        schedule = self._schedule
-        rows = np.hstack([*self._replay(lambda block: schedule.by_period(block.cumulative))])
+        rows = self._replayed_sums(self._schedule.cash.by_period)
         return _labelled("payment", rows, period=range(1, len(rows) + 1))
 
     @property
@@ -117,59 +126,36 @@ class Forecast(Displayed):
     @cached_property
     def best_estimates(self) -> xr.DataArray:
         """The best estimate at the end of each year, with today as year 0: (scenario, year)."""
-        later = np.hstack([*self._replay(self._rereserving.values)])
-        ends = np.ones((1, self.scenarios))
-        today = np.vstack([self._kept.opening * ends, later, 0 * ends])
-        years = range(len(today))
-        return _labelled("best_estimate", today / self._curve.discount(years)[:, None], year=years)
+        outcomes, ends = self._kept.outcomes, np.ones(self.scenarios)
+        later = map(outcomes.best_estimate_after, range(1, len(outcomes.losses)))
+        rows = np.array([self._kept.opening * ends, *later, 0 * ends])
+        return _labelled("best_estimate", rows, year=range(len(rows)))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures."""
-        triangle, reserve = self.fit.triangle, self._kept.outcomes.reserve
-        found = (*self.fit.warnings, *checks.wildness(reserve))
-        if has_tail(self):
-            return found  # the chain ladder has no tail, so it is no yardstick here
-        return (*found, *checks.doubts(triangle, reserve))
+        return (*self.fit.warnings, *self._findings.warnings)
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out."""
-        found = [
-            *self.fit.notices,
-            *checks.assumptions(self.fit.triangle, self._schedule, self.curve),
-        ]
+        horizon = len(self._kept.outcomes.losses)
+        found = [*self._findings.notices, *checks.short_curve(self.curve, horizon)]
         if not self.runoff.process_risk:
             found.append("Process risk is switched off: the capital covers parameter risk only.")
-        if self.runoff.rereserving == "actuary_in_the_box":
-            found.append(
-                "Losses are those of a rerun chain ladder, measured from its best estimate of "
-                f"{self._kept.opening:{amount_format(self._kept.opening)}}, not the model's."
-            )
-        return tuple(found)
+        return (*self.fit.notices, *found)
 
     def with_curve(self, curve: Curve | None) -> "Forecast":
         """The same scenarios under another curve."""
-        return Forecast(self.fit, self.scenarios, curve, self.runoff, self.seed)
+        return type(self)(self.fit, self.scenarios, curve, self.runoff, self.seed)
 
     def summary(self) -> pd.DataFrame:
-        """Latest, ultimate, reserve and error by origin and in total, beside the chain ladder's."""
-        triangle, total = self.fit.triangle, self._kept.outcomes.reserve
-        latest = np.append(triangle.latest, triangle.latest.sum())
-        reserve = np.append(self._kept.origin_mean, total.mean())
-        classical = checks.yardstick(triangle)
-        beside = None if classical is None else classical.summary()
-        return pd.DataFrame(
-            {
-                "latest": latest,
-                "ultimate": latest + reserve,
-                "reserve_mean": reserve,
-                "reserve_sd": np.append(self._kept.origin_sd, total.std(ddof=1)),
-                "chain_ladder": np.nan if beside is None else beside["reserve"].to_numpy(),
-                "mack_se": np.nan if beside is None else beside["mack_se"].to_numpy(),
-            },
-            index=pd.Index([*triangle.origins, "Total"], name="origin"),
-        )
+        """Latest, ultimate, reserve and error by origin and in total, beside the chain ladder's.
+
+        ``latest`` is of the amounts that were fitted. If those are incurred, and the paid ones are
+        known, ``paid``, ``case_reserve`` and ``ibnr`` follow.
+        """
+        return self._findings.summary.copy()
 
     def plot_development(
         self, ax: Axes | None = None, *, origins: Sequence[int | str] | None = None
@@ -183,43 +169,87 @@ class Forecast(Displayed):
         known = pd.DataFrame(triangle.cumulative, labels).iloc[rows]
         years = calendar_periods(triangle, self._kept.columns) * triangle.development_months / 12
         title = f"{triangle.name}: development of {triangle.measure} claims"
-        return development.fans(known, self._sample[rows], years[rows], title, triangle.unit, ax)
+        bands = self._bands.cells[:, rows]
+        return development.fans(known, bands, years[rows], title, triangle.unit, ax)
 
     def plot_cash_flows(self, ax: Axes | None = None) -> Axes:
         """The payments of each future year."""
         triangle = self.fit.triangle
-        kind = "cash flows" if triangle.measure == "paid" else "emergence of IBNR"
-        title = f"{triangle.name}: {kind}"
-        return distributions.cash_flows(
-            self._schedule.by_year(self._sample), title, triangle.unit, ax
-        )
+        title = f"{triangle.name}: {'emergence of IBNR' if is_ibnr(triangle) else 'cash flows'}"
+        return distributions.cash_flows(self._bands.payments, title, triangle.unit, ax)
 
     def plot_reserve(self, ax: Axes | None = None) -> Axes:
         """The distribution of the undiscounted reserve, with its quantiles."""
         triangle, classical = self.fit.triangle, self.summary()["chain_ladder"].iloc[-1]
+        title = Terms.of([triangle])(f"{triangle.name}: the reserve")
         return distributions.reserve(
-            self._kept.outcomes.reserve, classical, triangle.name, triangle.unit, ax
+            self._kept.outcomes.reserve, classical, title, triangle.unit, ax
         )
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
         """The distribution of next year's loss, with its quantiles."""
         triangle, losses = self.fit.triangle, self._kept.outcomes.losses[0]
         mark = {"99.5%": float(np.quantile(losses, 0.995))}
-        return distributions.one_year(losses, mark, triangle.name, triangle.unit, ax)
+        on = Terms.of([triangle]).best_estimate
+        return distributions.one_year(losses, mark, triangle.name, on, triangle.unit, ax)
 
     @property
     def _futures(self) -> Scenarios:
         return Scenarios(self.fit, self.seed, self.runoff.process_risk)
 
+    @property
+    def _standard_formula_basis(self) -> tuple[float, Triangle]:
+        """Its volume, and the claims that an undertaking-specific sigma is taken from."""
+        return float(self._kept.outcomes.expected_remaining[0]), as_paid(self.fit.triangle)
+
+    @property
+    def _is_misstated(self) -> bool:
+        """Whether it was saved by a version that is known to get this case wrong."""
+        return False
+
     @cached_property
-    def _sample(self) -> FloatArray:
-        """Enough completed triangles for a plot."""
+    def _mean(self) -> FloatArray:
+        """Roughly, the expected cells. That is enough to time the payments by."""
+        return np.asarray(self._futures.pilot().cumulative.mean(axis=-1))
+
+    @cached_property
+    def _unpaid(self) -> Unpaid:
+        return Unpaid.of(self.fit.triangle, self._mean)
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        months = self.fit.triangle.development_months
+        return Schedule.of(self._unpaid, months, self._curve, self.runoff.timing)
+
+    @cached_property
+    def _rereserving(self) -> Rereserving:
+        if self.runoff.rereserving == "least_squares":
+            return LeastSquares.train(self._futures, self._schedule, self.scenarios)
+        return ActuaryInTheBox.of(self._futures, self._schedule)
+
+    @cached_property
+    def _bands(self) -> Bands:
+        if self._saved_bands:
+            return self._saved_bands
         count = int(np.clip(400_000 // self.fit.triangle.cumulative.size, 400, 4000))
-        return self._futures.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
+        cells = self._futures.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
+        return Bands.of(cells, self._schedule.cash.by_year(self._schedule.increments(cells)))
+
+    def _simulated(self) -> Saved:
+        self._check_size()
+        kept, tail = run_off(
+            self._futures, self.scenarios, self._schedule, self._rereserving, self._curve
+        )
+        findings = Findings.of(self.fit.triangle, kept, self._unpaid, self._mean, tail)
+        if self.runoff.rereserving == "actuary_in_the_box":
+            moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
+            notice = f"Each year's loss is that of a rerun chain ladder{moved}."
+            findings = replace(findings, notices=(*findings.notices, notice))
+        return Saved(kept, findings, None)
 
     def _check_size(self) -> None:
-        name, years = self.fit.triangle.name, self._schedule.horizon
-        if not years:
+        name, years = self.fit.triangle.name, self._schedule.cash.horizon
+        if not self._schedule.horizon:
             raise InputError(
                 f"{name}: every origin has reached the last development period, so there is "
                 "nothing to forecast. If the line is settled, leave it out (--lines); if its "
@@ -231,19 +261,15 @@ class Forecast(Displayed):
         )
         limits.check_size(name, size, limits.SCENARIO_YEARS, "simulated years", fewer)
 
-    @cached_property
-    def _rereserving(self) -> Rereserving:
-        if self.runoff.rereserving == "least_squares":
-            return LeastSquares.train(self._futures, self._schedule, self.scenarios)
-        return ActuaryInTheBox.of(self._futures, self._schedule)
-
     def _replay(self, work: Callable[[Block], _Result]) -> Iterator[_Result]:
         """The scenarios again. Those of a saved forecast may differ under other versions."""
-        triangle = self.fit.triangle
+        triangle, schedule = self.fit.triangle, self._schedule
+        rounding = 1e-9 * np.abs(triangle.latest).sum()
 
         def checked(block: Block) -> _Result:
-            ultimate = self._kept.outcomes.reserve[block.scenarios] + triangle.latest.sum()
-            if not np.allclose(block.cumulative[:, -1].sum(axis=0), ultimate, rtol=1e-9, atol=0):
+            reserve = schedule.cash.by_origin(schedule.increments(block.cumulative)).sum(axis=0)
+            saved = self._kept.outcomes.reserve[block.scenarios]
+            if not np.allclose(reserve, saved, rtol=1e-9, atol=rounding):
                 raise InputError(
                     f"{triangle.name}: the installed versions draw other scenarios than those "
                     "saved. The saved figures stand; for more detail, simulate the fit again."
@@ -251,6 +277,10 @@ class Forecast(Displayed):
             return work(block)
 
         return self._futures.each(checked, self.scenarios, Stage.REPORTED)
+
+    def _replayed_sums(self, sums: Sums) -> FloatArray:
+        increments = self._schedule.increments
+        return np.hstack([*self._replay(lambda block: sums(increments(block.cumulative)))])
 
     def _page(self) -> Page:
         return [origin_table(self), *told(self)]
@@ -267,6 +297,16 @@ def check_simulation(scenarios: int, curve: Curve | None, runoff: RunOff) -> Non
 def kept_by(forecast: Forecast) -> Kept:
     """What a forecast holds, for coupling, capital and saving."""
     return forecast._kept
+
+
+def saved_by(forecast: Forecast) -> Saved:
+    """All that it takes to show a forecast again."""
+    return Saved(forecast._kept, forecast._findings, forecast._bands)
+
+
+def unpaid_of(forecast: Forecast) -> Unpaid:
+    """How its cells become payments."""
+    return forecast._unpaid
 
 
 def has_tail(forecast: Forecast) -> bool:
@@ -288,21 +328,32 @@ def mean_cells(forecast: Forecast) -> FloatArray:
 
 def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: bool) -> FloatArray:
     """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
-    futures, by_year = Scenarios(forecast.fit, seed, process_risk), forecast._schedule.by_year
-    return futures.gathered(lambda block: by_year(block.cumulative), count, Stage.MORE_PATHS)
+    futures, schedule = (
+        replace(forecast._futures, seed=seed, process_risk=process_risk),
+        forecast._schedule,
+    )
+    return futures.gathered(
+        lambda block: schedule.cash.by_year(schedule.increments(block.cumulative)),
+        count,
+        Stage.MORE_PATHS,
+    )
 
 
 def origin_table(forecast: Forecast) -> Table:
     """The summary by origin, under its title."""
     triangle = forecast.fit.triangle
-    kind = "paid claims" if triangle.measure == "paid" else "incurred claims (the reserve is IBNR)"
-    title = f"{triangle.name}: {forecast.fit.model.name} model on {kind}, undiscounted"
+    title = f"{triangle.name}: {forecast.fit.model.name} model on {triangle.measure} claims"
+    table = forecast.summary()
     headings = {
-        "reserve_mean": "reserve",
+        "reserve_mean": Terms.of([triangle]).reserve,
         "reserve_sd": "std error",
         "chain_ladder": "chain ladder",
+        "mack_se": "Mack error",
     }
-    return Table(title, forecast.summary().rename(columns=headings | {"mack_se": "Mack error"}))
+    if "ibnr" in table:  # paid, case reserve and IBNR add up to the ultimate
+        table = table[["paid", "case_reserve", "ibnr", "ultimate", *headings]]
+    headings |= {"case_reserve": "case reserve", "ibnr": "IBNR"}
+    return Table(f"{title}, undiscounted", table.rename(columns=headings))
 
 
 def _labelled(name: str, rows: FloatArray, **axis: range | list[int | str]) -> xr.DataArray:

@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve.arrays import FloatArray
 from bayesreserve.batches import BATCHES
 from bayesreserve.classical import column_sums
+from bayesreserve.models.mack import Mack
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.seeds import Stage
@@ -28,29 +29,24 @@ class ActuaryInTheBox:
     """
 
     schedule: Schedule
-    known: FloatArray
     volumes: FloatArray
     developed: FloatArray
     tail: FloatArray
+    is_models_mean: bool
 
     @classmethod
     def of(cls, scenarios: Scenarios, schedule: Schedule) -> Self:
         """Open the box on today's triangle."""
-        known = scenarios.fitted.triangle.cumulative
+        is_mack = type(scenarios.fitted.model) is Mack  # whose update is the chain ladder
         volumes, developed = column_sums(scenarios.fitted.triangle)
         if schedule.years.shape[1] == len(volumes) + 1:
-            return cls(schedule, known, volumes, developed, np.empty(0))
+            return cls(schedule, volumes, developed, np.empty(0), is_mack)
 
         def by_column(block: Block) -> FloatArray:
             return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
 
         totals = np.sum([*scenarios.each(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
-        return cls(schedule, known, volumes, developed, totals[1:] / totals[:-1])
-
-    @property
-    def opening(self) -> float:
-        """The chain ladder's best estimate today."""
-        return float(self._value(self.known[:, :, None], 0).sum())
+        return cls(schedule, volumes, developed, totals[1:] / totals[:-1], is_mack)
 
     @property
     def tail_scales(self) -> FloatArray:

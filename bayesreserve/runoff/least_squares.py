@@ -162,7 +162,7 @@ class LeastSquares:
 
     steps: Sequence[tuple[_Year, Regression]]
     tail_scales: FloatArray
-    opening: None = None
+    is_models_mean: bool = True
 
     @classmethod
     def train(cls, scenarios: Scenarios, schedule: Schedule, reported: int) -> Self:
@@ -171,7 +171,7 @@ class LeastSquares:
             return cls((), np.ones(BATCHES))
         pilot = scenarios.pilot()
         by_ultimate = len(pilot.news) > 1 or _reverts(schedule, pilot.cumulative)
-        remaining = schedule.values_after(pilot.cumulative)
+        remaining = schedule.values_after(schedule.increments(pilot.cumulative))
         years = [
             _Year.of(schedule, year, pilot.cumulative, remaining[year], by_ultimate=by_ultimate)
             for year in range(1, schedule.horizon)
@@ -183,7 +183,7 @@ class LeastSquares:
         learnt = [own.room(n) for own, n in zip(shapes, counts, strict=True)]
 
         def learn(block: Block) -> None:
-            remaining = schedule.values_after(block.cumulative)
+            remaining = schedule.values_after(schedule.increments(block.cumulative))
             for year, own, n in zip(years, learnt, counts, strict=True):
                 if block.scenarios.start < n:
                     own.put(block.scenarios, year.examples(block, remaining))

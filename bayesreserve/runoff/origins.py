@@ -17,7 +17,7 @@ class ByOrigin:
     """Arrays of shape (origin, scenario), with the year before them in ``losses``.
 
     ``payments`` are the whole line's, undiscounted: (year, scenario).
-    The first year's losses are not yet less the opening best estimate, which no block knows.
+    The losses are not yet less their means, which no block knows.
     """
 
     scenarios: slice
@@ -29,15 +29,14 @@ class ByOrigin:
     @classmethod
     def of(cls, block: Block, schedule: Schedule, rereserving: Rereserving, curve: Curve) -> Self:
         """Discount and re-reserve a block."""
-        years, cumulative = range(schedule.horizon), block.cumulative
-        after = schedule.values_after(cumulative)
-        paid = -np.diff(after, axis=0, append=0)
-        losses = paid + np.diff(rereserving.by_origin(block), axis=0, prepend=0, append=0)
-        reserve = cumulative[:, -1] - schedule.amounts(0, cumulative)
+        increments, cash = schedule.increments(block.cumulative), schedule.cash
+        seen = -np.diff(schedule.values_after(increments), axis=0, append=0)
+        losses = seen + np.diff(rereserving.by_origin(block), axis=0, prepend=0, append=0)
+        losses = np.pad(losses, ((0, cash.horizon - len(losses)), (0, 0), (0, 0)))
         return cls(
             block.scenarios,
-            reserve,
-            after[0],
-            losses / curve.discount(years)[:, None, None],
-            schedule.by_year(cumulative),
+            cash.by_origin(increments),
+            cash.value_by_origin(increments),
+            losses / curve.discount(range(cash.horizon))[:, None, None],
+            cash.by_year(increments),
         )

@@ -53,15 +53,15 @@ class Rereserving(Protocol):
     """A way to set the reserve afresh each year."""
 
     @property
-    def opening(self) -> float | None:
-        """Its own best estimate today; None if that is the model's mean."""
+    def is_models_mean(self) -> bool:
+        """Whether it estimates the model's own mean. If not, it is moved on to that on average."""
 
     @property
     def tail_scales(self) -> FloatArray:
         """How next year's adverse losses would scale without each batch of the training."""
 
     def values(self, block: Block) -> FloatArray:
-        """The value today of the reserve at the end of each year but the last."""
+        """The value today of the cells that are left at the end of each year but the last."""
 
     def by_origin(self, block: Block) -> FloatArray:
         """The same, of shape (year, origin, scenario)."""
@@ -105,29 +105,34 @@ class Kept:
 
 def run_off(
     scenarios: Scenarios, count: int, schedule: Schedule, rereserving: Rereserving, curve: Curve
-) -> Kept:
-    """Simulate, discount and re-reserve, block by block.
+) -> tuple[Kept, FloatArray]:
+    """Simulate, discount and re-reserve, block by block. Also gives each scenario's tail.
 
-    In values of today, a year's loss is its payments plus the change in the best estimate.
+    In values of today, a year's loss is its cells plus the change in those that are left.
     """
-    remaining, losses = np.empty((schedule.horizon, count)), np.empty((schedule.horizon, count))
-    reserve = np.empty(count)
+    cash, last = schedule.cash, scenarios.fitted.triangle.cumulative.shape[1]
+    remaining, losses = np.empty((cash.horizon, count)), np.zeros((cash.horizon, count))
+    reserve, tail = np.empty(count), np.empty(count)
+    beyond = np.nonzero(schedule.years)[1] >= last
+    in_tail = cash.part_owed[beyond]
 
     def keep(block: Block) -> tuple[int, FloatArray, FloatArray]:
-        paid = schedule.value_by_year(block.cumulative)
-        held = rereserving.values(block)
-        remaining[:, block.scenarios] = np.cumsum(paid[::-1], axis=0)[::-1]
-        losses[:, block.scenarios] = paid + np.diff(held, axis=0, prepend=0, append=0)
-        by_origin = block.cumulative[:, -1] - scenarios.fitted.triangle.latest[:, None]
-        reserve[block.scenarios] = by_origin.sum(axis=0)
+        increments, own = schedule.increments(block.cumulative), block.scenarios
+        remaining[:, own] = np.cumsum(cash.value_by_year(increments)[::-1], axis=0)[::-1]
+        changes = np.diff(rereserving.values(block), axis=0, prepend=0, append=0)
+        losses[: schedule.horizon, own] = schedule.value_by_year(increments) + changes
+        by_origin = cash.by_origin(increments)
+        reserve[own], tail[own] = by_origin.sum(axis=0), in_tail @ increments[beyond]
         return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
 
     sizes, means, variances = map(
         np.array, zip(*scenarios.each(keep, count, Stage.REPORTED), strict=True)
     )
-    opening = float(remaining[0].mean()) if rereserving.opening is None else rereserving.opening
-    losses[0] -= opening
-    year_starts = curve.discount(np.arange(schedule.horizon))[:, None]
+    opening = float(remaining[0].mean())
+    losses[0] += cash.fixed_value - opening
+    if not rereserving.is_models_mean:
+        losses -= losses.mean(axis=1, keepdims=True)
+    year_starts = curve.discount(np.arange(cash.horizon))[:, None]
     remaining /= year_starts
     losses /= year_starts
     mean = np.average(means, axis=0, weights=sizes)
@@ -135,6 +140,5 @@ def run_off(
         np.average(variances + (means - mean) ** 2, axis=0, weights=sizes) * count / (count - 1)
     )
     outcomes = Outcomes(curve, read_only(reserve), read_only(remaining), read_only(losses))
-    return Kept(
-        outcomes, opening, rereserving.tail_scales, mean, np.sqrt(variance), schedule.years.shape[1]
-    )
+    columns = schedule.years.shape[1]
+    return Kept(outcomes, opening, rereserving.tail_scales, mean, np.sqrt(variance), columns), tail

@@ -11,9 +11,8 @@ import numpy as np
 from bayesreserve import cores, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.batches import draw_of_each_scenario
-from bayesreserve.diagonals import due_periods
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Cells, Draws, flattened
+from bayesreserve.models.base import Cells, Draws, flattened, picked
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.names import is_built_in
 from bayesreserve.seeds import Stage, stream
@@ -64,7 +63,7 @@ class Scenarios:
 
         def simulated(start: int) -> _Result:
             scenarios = slice(start, min(start + size, count))
-            own = {key: values.take(chosen[scenarios], axis=-1) for key, values in draws.items()}
+            own = picked(draws, chosen[scenarios])
             rng = stream(self.seed, stage, name, start)
             with turn:
                 cells = model.simulate(triangle, own, rng, process_risk=self.process_risk)
@@ -120,7 +119,7 @@ class Scenarios:
         if not np.allclose(ends, triangle.latest, rtol=1e-9, atol=0):
             raise InputError(f"{place}: the known cells must keep their amounts.")
         finite: Any = np.isfinite(cumulative).all(axis=2)
-        if not finite[due_periods(triangle, shape[1]) > 0].all():
+        if not finite[np.arange(shape[1]) >= triangle.ages[:, None]].all():
             raise InputError(
                 f"{place}: some amounts are not finite. Check the triangle for slips, or try "
                 "another model."

@@ -1,95 +1,78 @@
-"""When each future cell is paid, and what a payment then is worth today."""
+"""When each future cell becomes known, and what it is worth today."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.curve import Curve, Timing, payment_times
-from bayesreserve.diagonals import due_periods, due_years
-from bayesreserve.triangle import Triangle
+from bayesreserve.runoff.cash_flows import CashFlows, sums_by_group
+from bayesreserve.runoff.unpaid import Unpaid, emerging
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The calendar of a run-off.
+    """The calendar of a run-off. Losses arise as cells become known, whenever those are paid.
 
     Attributes
     ----------
-    periods, years, discount
-        Of shape (origin, development): when a cell falls due, and the discount factor of its
-        payment. All are 0 for known cells.
+    years, discount
+        Of shape (origin, development): the year in which a cell becomes known, and the value today
+        of the payments that one unit more in it brings. Both are 0 for past cells.
     """
 
-    periods: IntArray
     years: IntArray
     discount: FloatArray
+    cash: CashFlows
 
     @classmethod
-    def of(cls, triangle: Triangle, columns: int, curve: Curve, timing: Timing) -> Self:
-        """The calendar of a triangle that is developed to so many columns."""
-        periods = due_periods(triangle, columns)
-        times = payment_times(int(periods.max()), triangle.development_months, timing)
-        return cls(
-            periods, due_years(triangle, columns), np.append(0, curve.discount(times))[periods]
-        )
+    def of(cls, unpaid: Unpaid, months: int, curve: Curve, timing: Timing) -> Self:
+        """For development periods of so many months."""
+        times = payment_times(int(unpaid.periods.max()), months, timing)
+        discount = np.append(0, curve.discount(times))[unpaid.periods]
+        paid_in = -(-unpaid.periods * months // 12)
+        years = emerging(paid_in, unpaid.weights.shape[1])
+        values = unpaid.weights * (discount @ unpaid.lags.T) * (years > 0)
+        return cls(years, values, CashFlows.of(unpaid, years > 0, paid_in, discount))
 
     @property
     def horizon(self) -> int:
-        """The number of years until the last payment."""
+        """The number of years until the last cell is known."""
         return int(self.years.max())
 
     def amounts(self, year: int, cumulative: FloatArray) -> FloatArray:
         """Each origin's cumulative amount at the end of this year."""
         return cumulative[np.arange(len(self.years)), (self.years <= year).sum(axis=1) - 1]
 
-    def by_period(self, cumulative: FloatArray) -> FloatArray:
-        """Undiscounted payments, of shape (period, scenario)."""
-        return self._sums(self.periods - 1, 1.0) @ self._payments(cumulative)
+    def increments(self, cumulative: FloatArray) -> FloatArray:
+        """Of shape (future cell, scenario), as the sums here and in ``cash`` take them."""
+        counts = (self.years > 0).sum(axis=1)
+        moves = np.empty((counts.sum(), cumulative.shape[-1]))
+        for own, count, end in zip(cumulative, counts, counts.cumsum(), strict=True):
+            if count:
+                np.subtract(own[-count:], own[-count - 1 : -1], out=moves[end - count : end])
+        return moves
 
-    def by_year(self, cumulative: FloatArray) -> FloatArray:
-        """Undiscounted payments, of shape (year, scenario)."""
-        return self._sums(self.years - 1, 1.0) @ self._payments(cumulative)
+    def value_by_year(self, increments: FloatArray) -> FloatArray:
+        """The value today of each year's cells, of shape (year, scenario)."""
+        return self._by_year @ increments
 
-    def value_by_year(self, cumulative: FloatArray) -> FloatArray:
-        """The value today of each year's payments, of shape (year, scenario)."""
-        return self._discounted_by_year @ self._payments(cumulative)
-
-    def values_after(self, cumulative: FloatArray) -> FloatArray:
-        """The value today of the payments after each year from 0: (year, origin, scenario)."""
-        sums = self._discounted_by_year_and_origin @ self._payments(cumulative)
-        values = sums.reshape(self.horizon, len(self.years), -1)
+    def values_after(self, increments: FloatArray) -> FloatArray:
+        """The value today of the cells after each year from 0: (year, origin, scenario)."""
+        values = (self._by_year_and_origin @ increments).reshape(self.horizon, len(self.years), -1)
         for year in range(self.horizon - 1, 0, -1):
             values[year - 1] += values[year]
         return values
 
     @cached_property
-    def _discounted_by_year(self) -> Any:
-        return self._sums(self.years - 1, self.discount)
+    def _by_year(self) -> Any:
+        future = self.years > 0
+        return sums_by_group(self.years[future] - 1, self.horizon, self.discount[future])
 
     @cached_property
-    def _discounted_by_year_and_origin(self) -> Any:
-        origins = len(self.years)
+    def _by_year_and_origin(self) -> Any:
+        future, origins = self.years > 0, len(self.years)
         groups = (self.years - 1) * origins + np.arange(origins)[:, None]
-        return self._sums(groups, self.discount, self.horizon * origins)
-
-    def _sums(self, groups: IntArray, weights: ArrayLike, count: int | None = None) -> Any:
-        """The matrix that adds weighted payments up by the group of their cell."""
-        from scipy.sparse import csr_array
-
-        future = self.periods > 0
-        places = groups[future], np.arange(future.sum())
-        shape = count or groups.max() + 1, future.sum()
-        return csr_array((np.broadcast_to(weights, future.shape)[future], places), shape=shape)
-
-    def _payments(self, cumulative: FloatArray) -> FloatArray:
-        """Of shape (future cell, scenario)."""
-        counts = (self.periods > 0).sum(axis=1)
-        payments = np.empty((counts.sum(), cumulative.shape[-1]))
-        for own, count, end in zip(cumulative, counts, counts.cumsum(), strict=True):
-            if count:
-                np.subtract(own[-count:], own[-count - 1 : -1], out=payments[end - count : end])
-        return payments
+        return sums_by_group(groups[future], self.horizon * origins, self.discount[future])

@@ -10,10 +10,13 @@ import pandas as pd
 
 from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.curve import NO_DISCOUNTING, payment_times
-from bayesreserve.diagonals import calendar_periods, due_periods, due_years
+from bayesreserve.diagonals import calendar_periods, due_years
 from bayesreserve.display import amount_format
 from bayesreserve.errors import InputError, listed
-from bayesreserve.runoff.forecast import Forecast, kept_by, mean_cells
+from bayesreserve.models.names import is_built_in
+from bayesreserve.runoff.case_reserves import as_paid
+from bayesreserve.runoff.exposure import occurred_share
+from bayesreserve.runoff.forecast import Forecast, has_tail, kept_by, mean_cells, unpaid_of
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.seeds import Stage
@@ -63,53 +66,92 @@ def check_a_year_on(old: Triangle, new: Triangle) -> None:
 
 def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
     """``same_model`` is the old model and timing on the new triangle, and may be ``new``."""
-    before, after = old.fit.triangle, new.fit.triangle
+    before, after = old.fit.triangle, same_model.fit.triangle
     old_curve, new_curve = (own.curve or NO_DISCOUNTING for own in (old, new))
-    carried = np.isin(after.starts, before.starts)
-    start, notices = _at_the_old_date(before, after), []
-    payments = float((after.latest - start)[carried].sum())
+    paid_on_old, left_on_old = _on_old_claims(old, after)
+    unseen = _paid_unseen(old, after)
+    paid = as_paid(after).latest - _at_the_old_date(as_paid(before), as_paid(after))
+    payments = float(np.nansum(paid_on_old * paid) + unseen)
 
     # Last year's curve a year on, as its forward rates foretold it.
-    year_end = float(old_curve.discount(1))
-    amounts = np.nan_to_num(np.diff(mean_cells(same_model), prepend=0))
-    periods = due_periods(after, amounts.shape[1])
-    times = np.append(
-        0, payment_times(int(periods.max()), after.development_months, old.runoff.timing)
-    )
-    rolled = amounts * (periods > 0) * old_curve.discount(1 + times)[periods] / year_end
-    renewed = float((amounts * (periods > 0) * new_curve.discount(times)[periods]).sum())
-    within = payment_times(
-        12 // after.development_months, after.development_months, old.runoff.timing
-    )
+    year_end, months = float(old_curve.discount(1)), after.development_months
+    mean, unpaid = mean_cells(same_model), unpaid_of(same_model)
+    amounts = unpaid.payments(mean)
+    times = np.append(0, payment_times(int(unpaid.periods.max()), months, old.runoff.timing))
+    forward = (times > 0) * old_curve.discount(1 + times) / year_end
+    rolled = amounts * forward[unpaid.periods]
+    renewed = float((amounts * ((times > 0) * new_curve.discount(times))[unpaid.periods]).sum())
+    within = payment_times(12 // months, months, old.runoff.timing)
     interest = float(old_curve.discount(within).mean()) / year_end - 1
 
     opening, closing = (float(own.present_values.mean()) for own in (old, new))
     unwinding = opening * (1 / year_end - 1) - payments * interest
-    experience = float(rolled[carried].sum()) - (opening + unwinding - payments)
+    on_old_claims = float(left_on_old @ rolled.sum(axis=1))
+    experience = on_old_claims - (opening + unwinding - payments)
     steps = {
         "opening": opening,
         "payments": -payments,
         "unwinding": unwinding,
         "experience": experience,
-        "new_origin": float(rolled[~carried].sum()),
+        "new_origin": float(rolled.sum()) - on_old_claims,
         "curve": renewed - float(rolled.sum()),
         "assumptions": 0.0 if same_model is new else closing - renewed,
         "closing": closing,
     }
 
-    columns, further = kept_by(old).columns, 0.0
-    if amounts.shape[1] > columns == before.cumulative.shape[1]:
-        this_year = calendar_periods(after, amounts.shape[1]) > -len(within)
-        beyond = np.where(periods > 0, rolled, this_year * amounts * (1 + interest))[
-            carried, columns:
-        ]
-        further = float(beyond.sum())
-        notices.append(
+    columns, further, spec = kept_by(old).columns, 0.0, amount_format(opening)
+    notices = _changes_of_shape(old, same_model)
+    # A built-in model's tail is made to end where it did; a user's own moves with the triangle.
+    if mean.shape[1] > columns and not (has_tail(old) and is_built_in(old.fit.model)):
+        periods = calendar_periods(after, mean.shape[1])
+        this_year = (periods > -len(within)) * (1 + interest)
+        worth = np.where(periods > 0, forward[np.clip(periods, 0, len(times) - 1)], this_year)
+        moves = np.nan_to_num(np.diff(mean, prepend=0))
+        further = float(left_on_old @ (moves * worth)[:, columns:].sum(axis=1))
+        notices.insert(
+            0,
             "The triangle has grown longer, and the development beyond last year's last column "
-            f"adds {further:{amount_format(opening)}} to the experience. Last year's model left it "
-            "out, as do the percentiles."
+            f"adds {further:{spec}} to the experience. Last year's model left it out, as do the "
+            "percentiles.",
         )
-    if amounts.shape[1] < columns:
+    if unseen:
+        notices.append(
+            f"The payments include {unseen:{spec}} beyond the last column. The triangle does not "
+            "show them, so they are taken to be as expected."
+        )
+    origins, expected = _actual_against_expected(old, after, _at_the_old_date(before, after))
+    return Year(steps, origins, expected, (experience - further) * year_end, tuple(notices))
+
+
+def _on_old_claims(old: Forecast, new: Triangle) -> tuple[FloatArray, FloatArray]:
+    """By new origin, the part of the year's payments and of the later ones that was reserved for.
+
+    An origin that was not over has gained claims since. No triangle tells those from the others,
+    so they take the part that was expected of them.
+    """
+    before, unpaid = old.fit.triangle, unpaid_of(old)
+    parts = np.tile(1.0 * np.isin(new.starts, before.starts), (2, 1))
+    later = unpaid.periods[-1] > 12 // before.development_months
+    for part, cells in zip(parts, (~later, later), strict=True):
+        occurred, rest = unpaid.expected[-1, cells].sum(), unpaid.not_occurred[-1, cells].sum()
+        if occurred + rest:
+            part[new.starts == before.starts[-1]] = occurred / (occurred + rest)
+    return parts[0], parts[1]
+
+
+def _paid_unseen(old: Forecast, new: Triangle) -> float:
+    """What was expected in the year beyond the last column of both triangles."""
+    before, unpaid = old.fit.triangle, unpaid_of(old)
+    in_the_year = (unpaid.periods > 0) & (unpaid.periods <= 12 // before.development_months)
+    columns = max(before.cumulative.shape[1], new.cumulative.shape[1])
+    return float(
+        (unpaid.expected * in_the_year)[np.isin(before.starts, new.starts), columns:].sum()
+    )
+
+
+def _changes_of_shape(old: Forecast, new: Forecast) -> list[str]:
+    before, after, notices = old.fit.triangle, new.fit.triangle, []
+    if kept_by(new).columns < kept_by(old).columns:
         notices.append(
             "The forecast now stops earlier, and the reserve beyond is released as experience."
         )
@@ -118,8 +160,12 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
             f"Origin {listed(gone)} is no longer in the triangle; any reserve for it is released "
             "as experience."
         )
-    origins, expected = _actual_against_expected(old, after, start)
-    return Year(steps, origins, expected, (experience - further) * year_end, tuple(notices))
+    if occurred_share(before) < 1:
+        notices.append(
+            f"The claims that origin {before.origins[-1]} has gained since last year count with "
+            "the new origin. They are told from the older ones by last year's expectation."
+        )
+    return notices
 
 
 def restatements(old: Triangle, new: Triangle) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 ``trials.jsonl`` has the seed, and then a line for each trial of a back-test. Each fit and each
 forecast has a netCDF file. Work is found by a digest of all that it depends on, so that other
-settings find nothing.
+settings, and other versions, find nothing.
 """
 
 import json
@@ -18,7 +18,7 @@ from bayesreserve.reporting.results import plain_json
 from bayesreserve.seeds import settle_seed
 from bayesreserve.storage import netcdf
 
-FORMAT = 1
+FORMAT = 2
 _NAME = "bayesreserve_trials"
 _SIGNATURE = f'{{"{_NAME}"'.encode()
 

@@ -14,9 +14,10 @@ import xarray as xr
 
 from bayesreserve.errors import InputError
 from bayesreserve.files import replacing
+from bayesreserve.models.base import constants
 from bayesreserve.reporting.results import plain_json
 
-FORMAT = 1
+FORMAT = 2
 SIGNATURE = b"\x89HDF"
 Groups = Mapping[str, xr.Dataset]
 
@@ -24,7 +25,11 @@ Groups = Mapping[str, xr.Dataset]
 def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Groups) -> None:
     """Write the file whole, or leave the old one."""
     text = json.dumps(plain_json(record))
-    attributes = {"bayesreserve_format": FORMAT, "record": text, "sha256": _digest(text, groups)}
+    attributes = {
+        "bayesreserve_format": FORMAT,
+        "record": text,
+        "sha256": _digest(text, groups, FORMAT),
+    }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     # Beside a Dask client, xarray would ask the cluster to lock a file that is only in memory.
     dask = sys.modules.get("dask")
@@ -63,15 +68,16 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
             f"{path}: the file has format {version}, and this bayesreserve reads up to {FORMAT}. "
             "Install a newer one."
         )
-    if attributes.get("sha256") != _digest(str(attributes.get("record")), groups):
+    if attributes.get("sha256") != _digest(str(attributes.get("record")), groups, version):
         raise damaged
     return json.loads(attributes["record"]), groups
 
 
-def _digest(text: str, groups: Groups) -> str:
+def _digest(text: str, groups: Groups, version: int) -> str:
     digest = hashlib.sha256(text.encode(errors="replace"))
     for group in sorted(groups):
-        for name in sorted(map(str, groups[group].data_vars)):
+        names = [*groups[group].data_vars, *(constants(groups[group]) if version > 1 else ())]
+        for name in sorted(map(str, names)):
             digest.update(f"{group}/{name}".encode())
             digest.update(np.ascontiguousarray(groups[group][name].to_numpy(), dtype="<f8").data)
     return digest.hexdigest()

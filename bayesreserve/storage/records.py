@@ -3,7 +3,8 @@
 The names used here are the file format. Renaming a field needs a new format and a migration.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Protocol
 
@@ -13,18 +14,25 @@ import xarray as xr
 
 from bayesreserve.arrays import read_only
 from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.book import TOTAL
 from bayesreserve.capital.figures import Figures
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Model, Posterior, Sampling
+from bayesreserve.models.base import Model, Posterior, Sampling, constants
 from bayesreserve.models.fitting import Fitted
+from bayesreserve.models.hierarchical.model import Hierarchical, with_recentring
 from bayesreserve.models.names import is_built_in, model_from, model_settings
-from bayesreserve.runoff.forecast import Forecast, RunOff, kept_by
+from bayesreserve.runoff.findings import Bands, Findings
+from bayesreserve.runoff.forecast import Forecast, RunOff, Saved, saved_by
 from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.seeds import Stage, stream
 from bayesreserve.storage.copulas import Record, of_dependence, to_diagnostics
-from bayesreserve.storage.netcdf import Groups
+from bayesreserve.storage.format1 import forecast as format1
+from bayesreserve.storage.netcdf import FORMAT, Groups
 from bayesreserve.triangle import Triangle
+
+_BANDS = {"cells": ("statistic", "origin", "column"), "payments": ("statistic", "year")}
 
 
 class _Portfolio(Protocol):
@@ -40,7 +48,7 @@ class _Portfolio(Protocol):
     def lines(self) -> Mapping[str, Figures]: ...
     @property
     def total(self) -> Figures: ...
-    def allocation(self) -> pd.DataFrame: ...
+    def allocation(self, line: str | None = None) -> pd.DataFrame: ...
 
 
 def of_fit(fit: Fitted, prefix: str = "") -> tuple[Record, Groups]:
@@ -84,16 +92,20 @@ def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = ""
         raise InputError(f'the model "{name}" {problem} the option model.')
     if model is not None and model.name != name:
         raise InputError(f'the fit is of the model "{name}", not of "{model.name}".')
+    model, triangle = model or model_from(record["model"]), Triangle(**record["triangle"])
+    draws = groups[f"{prefix}posterior"]
+    if isinstance(model, Hierarchical) and model.selected and not constants(draws):  # format 1
+        draws = with_recentring(model, triangle, draws, stream(record["seed"], Stage.PILOT))
     posterior = Posterior(
-        groups[f"{prefix}posterior"],
+        draws,
         groups[f"{prefix}residuals"]["residual"].to_numpy(),
         groups[f"{prefix}sample_stats"],
         tuple(record["notices"]),
         record.get("joint"),
     )
     return Fitted(
-        model=model or model_from(record["model"]),
-        triangle=Triangle(**record["triangle"]),
+        model=model,
+        triangle=triangle,
         posterior=posterior,
         diagnostics=to_diagnostics(record["diagnostics"]),
         sampling=Sampling(**record["sampling"]),
@@ -112,15 +124,21 @@ def to_fits(record: Record, groups: Groups, own: Mapping[str, Model]) -> dict[st
 
 
 def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
-    """A forecast, less its fit."""
-    kept = dict(vars(kept_by(forecast)))
+    """A forecast, less its fit, with all that it shows."""
+    saved = saved_by(forecast)
+    kept, findings = dict(vars(saved.kept)), saved.findings
     groups = {f"{prefix}outcomes": _of_outcomes(kept.pop("outcomes"))}
+    if saved.bands:
+        arrays = {name: (_BANDS[name], own) for name, own in vars(saved.bands).items()}
+        groups[f"{prefix}bands"] = xr.Dataset(arrays)
     record = {
         "scenarios": forecast.scenarios,
         "curve": forecast.curve and asdict(forecast.curve),
         "runoff": asdict(forecast.runoff),
         "seed": forecast.seed,
         "kept": kept,
+        "rules": forecast._format or FORMAT,
+        "findings": vars(findings) | {"summary": findings.summary.to_dict("list")},
     }
     return record, groups
 
@@ -136,6 +154,8 @@ def of_analysis(
         simulated, outcomes = of_forecast(forecast, line_prefix(index))
         groups |= {**own, **outcomes}
         lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
+        with suppress(InputError):  # one that was loaded, and cannot be replayed, is still saved
+            lines[-1]["allocation"] = portfolio.allocation(name).iloc[:-1].to_dict("list")
     dependence, chains = of_dependence(portfolio.dependence) if portfolio.dependence else (None, {})
     record = {
         "kind": "analysis",
@@ -164,7 +184,21 @@ def to_forecast(line: Record, groups: Groups, fit: Fitted, prefix: str = "") -> 
         for key, value in line["kept"].items()
     }
     kept = Kept(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
-    return Forecast(fit, line["scenarios"], curve, RunOff(**line["runoff"]), line["seed"], kept)
+    runoff = RunOff(**line["runoff"])
+    if findings := line.get("findings"):
+        summary = to_table(findings["summary"], [*fit.triangle.origins, TOTAL])
+        arrays = {str(k): v.to_numpy() for k, v in groups.get(f"{prefix}bands", {}).items()}
+        shown = Findings(summary, tuple(findings["warnings"]), tuple(findings["notices"]))
+        saved = Saved(kept, shown, Bands(**arrays) if arrays else None)
+    else:
+        saved = format1.saved(fit, kept, runoff)
+    kind = format1.Format1Forecast if line.get("rules", 1) == 1 else Forecast
+    return kind(fit, line["scenarios"], curve, runoff, line["seed"], saved)
+
+
+def to_table(columns: Record, origins: Sequence[int | str]) -> pd.DataFrame:
+    """A table by origin."""
+    return pd.DataFrame(columns, pd.Index(origins, name="origin"), dtype=float)
 
 
 def to_outcomes(arrays: xr.Dataset, curve: Curve | None) -> Outcomes:

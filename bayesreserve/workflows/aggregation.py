@@ -64,7 +64,7 @@ def aggregate(
             total = measure(joint, coupling.without_each_batch(kept), capital)
         shares = to_lines(coupling, outcomes, total, capital).loc[list(lines)]
     return Portfolio(
-        dict(forecasts), settled, capital, seed, lines, total, joint, shares, MarginBasis(), []
+        dict(forecasts), settled, capital, seed, lines, total, joint, shares, MarginBasis(), [], {}
     )
 
 

@@ -66,8 +66,10 @@ class Analysis(Portfolio, Reported):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads."""
-        margins = self.margins(progress=False).to_dict()
-        netcdf.write(path, *records.of_analysis(self, self._total, margins, self.settings))
+        with working(False):
+            margins = self.margins(progress=False).to_dict()
+            contents = records.of_analysis(self, self._total, margins, self.settings)
+        netcdf.write(path, *contents)
 
 
 def analyse(

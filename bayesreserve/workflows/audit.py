@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesreserve import __version__
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula
@@ -22,7 +23,6 @@ from bayesreserve.triangle import Triangle, fingerprint
 from bayesreserve.workflows.portfolio import Portfolio
 
 _PACKAGES = (
-    "bayesreserve",
     "pymc",
     "pytensor",
     "nutpie",
@@ -96,7 +96,9 @@ def _own_state(model: Model) -> dict[str, str]:
 
 def versions() -> dict[str, str | None]:
     """The versions of Python and of the packages that the figures depend on."""
-    return {"python": platform.python_version()} | {name: _installed(name) for name in _PACKAGES}
+    # An editable install's metadata lags behind its code.
+    own = {"python": platform.python_version(), "bayesreserve": __version__}
+    return own | {name: _installed(name) for name in _PACKAGES}
 
 
 @cache

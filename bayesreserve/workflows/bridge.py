@@ -12,13 +12,15 @@ from bayesreserve.choices import COMPOSITE
 from bayesreserve.curve import Curve
 from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_choice, check_type, listed
-from bayesreserve.models.base import Sampling
-from bayesreserve.models.names import model_settings
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.names import is_built_in, model_settings
+from bayesreserve.models.other_dates import for_next_year
 from bayesreserve.models.together import fit_lines, is_pooled
 from bayesreserve.plots import amounts, style
 from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import results
 from bayesreserve.reporting.document import Document, Picture, Reported, study
+from bayesreserve.runoff.case_reserves import is_ibnr
 from bayesreserve.runoff.forecast import Forecast, kept_by
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.year_on_year import Year, check_a_year_on, restatements, year_of
@@ -82,7 +84,7 @@ class Bridge(Displayed, Reported):
         own = self._shown().T[line]
         return amounts.waterfall(
             own,
-            f"{line}: a year of the best estimate",
+            self.analysis._terms(f"{line}: a year of the best estimate"),
             style.in_unit("Amount", self.analysis.unit),
             ax,
         )
@@ -130,7 +132,7 @@ def bridge_page(found: Bridge) -> Page:
     rows = slice(None if len(found._steps) > 2 else 1)
     headings = {"payments_percentile": "percentile", "loss_percentile": "its percentile"}
     title = "The old origins' claims, and the loss on the reserve, against last year's forecast"
-    return [
+    tables = [
         Table(
             "From last year's best estimate to this year's",
             found._shown().iloc[rows],
@@ -143,6 +145,7 @@ def bridge_page(found: Bridge) -> Page:
             name="Actual against expected",
         ),
     ]
+    return found.analysis._terms.page(tables)
 
 
 def bridge(
@@ -178,9 +181,8 @@ def bridge(
                 )
         shared = shared_lines(last_year, {n: fit.triangle for n, fit in this_year.fits.items()})
         alike = _under_old_models(last_year, this_year, shared, notices)
-        years = {
-            n: year_of(last_year.forecasts[n], alike[n], this_year.forecasts[n]) for n in shared
-        }
+        opened = {n: _on_common_ground(last_year.forecasts[n], alike[n], notices) for n in shared}
+        years = {n: year_of(*opened[n], this_year.forecasts[n]) for n in shared}
     changes = {
         n: restatements(last_year.fits[n].triangle, this_year.fits[n].triangle) for n in shared
     }
@@ -191,7 +193,7 @@ def bridge(
     warnings = [_restated(name, own) for name, own in changes.items() if len(own)]
     notices += by_line({name: own.notices for name, own in years.items()})
     return Bridge(
-        year=_against_expected(last_year, years),
+        year=_against_expected(last_year, {n: own for n, (own, _) in opened.items()}, years),
         origins=pd.concat({name: own.origins for name, own in years.items()}, names=["line"]),
         restated=restated,
         analysis=this_year,
@@ -235,7 +237,7 @@ def _analysed_alike(
         )
     return analyse(
         lines,
-        {name: old.fits[name].model for name in lines},
+        {name: for_next_year(old.fits[name], lines[name]) for name in lines},
         curve=curve or first.curve,
         copula=given,
         scenarios=first.scenarios,
@@ -253,18 +255,24 @@ def _under_old_models(
 ) -> dict[str, Forecast]:
     """The new triangles under the old models and timing, refitted only if those differ."""
 
-    def basis(own: Analysis, name: str) -> Any:
-        return results.plain_json(model_settings(own.fits[name].model)), own.forecasts[
-            name
-        ].runoff.timing
+    def basis(model: Model, forecast: Forecast) -> Any:
+        return results.plain_json(model_settings(model)), forecast.runoff.timing
 
     found = {name: new.forecasts[name] for name in lines}
-    if changed := [name for name in lines if basis(old, name) != basis(new, name)]:
-        together = [n for n in lines if n in changed or is_pooled(old.fits[n].model)]
-        models, triangles = (
-            {n: old.fits[n].model for n in together},
-            {n: new.fits[n].triangle for n in together},
+    carried = {name: for_next_year(old.fits[name], new.fits[name].triangle) for name in lines}
+    if moved := [n for n in lines if is_built_in(carried[n]) and carried[n] != old.fits[n].model]:
+        notices.append(
+            f"{listed(moved)}: last year's judgement is carried forward a year. A tail is less the "
+            "part that the triangle now shows, and each year keeps its rate of inflation."
         )
+    if changed := [
+        n
+        for n in lines
+        if basis(carried[n], old.forecasts[n]) != basis(new.fits[n].model, found[n])
+    ]:
+        together = [n for n in lines if n in changed or is_pooled(carried[n])]
+        models = {n: carried[n] for n in together}
+        triangles = {n: new.fits[n].triangle for n in together}
         try:
             fits = fit_lines(models, triangles, Sampling(**new.settings["sampling"]), new.seed)
         except InputError as reason:
@@ -281,25 +289,51 @@ def _under_old_models(
     return found
 
 
+def _on_common_ground(
+    old: Forecast, new: Forecast, notices: list[str]
+) -> tuple[Forecast, Forecast]:
+    """Both years' forecasts of the same quantity, so that a change of basis is no experience."""
+    name = old.fit.triangle.name
+    if is_ibnr(old.fit.triangle) != is_ibnr(new.fit.triangle):
+        notices.append(
+            f"{name}: only one year has paid amounts. The steps are of IBNR, and the case reserves "
+            "count as a change of assumptions."
+        )
+        return _again(old, paid=None), _again(new, paid=None)
+    if old._is_misstated or new._is_misstated:
+        notices.append(
+            f"{name}: figures that an earlier version misstated are worked out again. The "
+            "correction counts as a change of assumptions."
+        )
+    return _again(old) if old._is_misstated else old, _again(new) if new._is_misstated else new
+
+
+def _again(forecast: Forecast, **changes: Any) -> Forecast:
+    fit = replace(forecast.fit, triangle=replace(forecast.fit.triangle, **changes))
+    return Forecast(fit, forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed)
+
+
 def _steps(old: Analysis, new: Analysis, years: Mapping[str, Year]) -> pd.DataFrame:
     rows = {}
     for name in dict.fromkeys([*new.lines, *old.lines]):
         opening, closing = (
             own.lines[name].best_estimate if name in own.lines else 0.0 for own in (old, new)
         )
-        rows[name] = (
-            years[name].steps
-            if name in years
-            else {"opening": opening, "lines": closing - opening, "closing": closing}
-        )
+        rows[name] = {"opening": opening, "lines": closing - opening, "closing": closing}
+        if name in years:
+            steps = years[name].steps
+            corrected = steps["assumptions"] + steps["opening"] - opening
+            rows[name] = steps | {"opening": opening, "assumptions": corrected}
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=list(_STEPS)).fillna(0.0)
     table.loc[TOTAL] = table.sum()
     return table.rename_axis("line")
 
 
-def _against_expected(old: Analysis, years: Mapping[str, Year]) -> pd.DataFrame:
+def _against_expected(
+    old: Analysis, opened: Mapping[str, Forecast], years: Mapping[str, Year]
+) -> pd.DataFrame:
     """The total's scenarios are coupled as last year's were."""
-    kept = {name: kept_by(own) for name, own in old.forecasts.items()}
+    kept = {name: kept_by(own) for name, own in {**old.forecasts, **opened}.items()}
     coupling = coupling_of(old.dependence, kept, old.seed)
     payments = {name: own.expected for name, own in years.items()}
     losses = {name: kept[name].outcomes.losses[0] for name in years}

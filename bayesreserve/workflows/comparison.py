@@ -24,6 +24,7 @@ from bayesreserve.reporting import results, tables
 from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
 from bayesreserve.runoff.forecast import SCENARIOS, RunOff
 from bayesreserve.runoff.scores import limit_of_distance
+from bayesreserve.runoff.terms import Terms
 from bayesreserve.storage.ledger import resuming
 from bayesreserve.triangle import Triangle
 from bayesreserve.workflows import contest, holdout
@@ -65,6 +66,7 @@ class Comparison(Displayed, Reported):
     notices: tuple[str, ...]
     settings: Mapping[str, Any]
     _unit: str | None
+    _terms: Terms
 
     @property
     def verdict(self) -> str:
@@ -86,7 +88,7 @@ class Comparison(Displayed, Reported):
             "best estimate + SCR": own["best_estimate"] + own["scr"],
         }
         return amounts.intervals(
-            pd.DataFrame(columns),
+            pd.DataFrame(columns).rename(columns=self._terms),
             f"{line}: the models side by side",
             style.in_unit("Amount", self._unit),
             ax,
@@ -148,7 +150,9 @@ def _tables(found: Comparison) -> list[Table]:
     page = [
         Table(
             f"{line}, {tables.discounting(curve and Curve(**curve))}",
-            pd.DataFrame(found.figures.loc[line])[list(_SHOWN)].rename(columns=_SHOWN),
+            pd.DataFrame(found.figures.loc[line])[list(_SHOWN)]
+            .rename(columns=_SHOWN)
+            .rename(columns=found._terms),
         )
         for line in (lines if len(lines) > 2 else lines[:1])
     ]
@@ -252,6 +256,7 @@ def compare(
         held_out=contest.held_out({label: own.cells for label, own in backtests.items()}),
         loo=loo,
         _unit=next(iter(lines.values())).unit,
+        _terms=Terms.of(lines.values()),
         backtests=backtests,
         warnings=tuple(warnings),
         notices=tuple(notices),

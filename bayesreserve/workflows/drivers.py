@@ -12,19 +12,19 @@ from bayesreserve.workflows.portfolio import Portfolio
 def drivers(portfolio: Portfolio) -> list[str]:
     """Shares are stated only of a total that is above zero."""
     total, spec = portfolio.total, amount_format(portfolio.summary()["reserve_mean"])
-    found = []
+    found, terms = [], portfolio._terms
     if portfolio.dependence and total.best_estimate > 0 and total.scr > 0:
         shares = portfolio.allocation()["scr"].drop(TOTAL)
         name = str(shares.idxmax())
         found.append(
             f"{name} takes the most capital: it has "
-            f"{portfolio.lines[name].best_estimate / total.best_estimate:z.0%} of the best "
-            f"estimate and {shares[name] / total.scr:.0%} of the capital."
+            f"{portfolio.lines[name].best_estimate / total.best_estimate:z.0%} of the "
+            f"{terms.best_estimate} and {shares[name] / total.scr:.0%} of the capital."
         )
     if 0 < (young := _of_the_latest_two_years(portfolio)) < total.reserve_mean:
         found.append(
             f"Claims of the latest two years, which are the least developed, make up "
-            f"{young / total.reserve_mean:.0%} of the reserve."
+            f"{young / total.reserve_mean:.0%} of the {terms.reserve}."
         )
     low, high = np.quantile(portfolio.reserves, [0.05, 0.95])
     found.append(
@@ -39,7 +39,7 @@ def drivers(portfolio: Portfolio) -> list[str]:
         )
         tail = any(map(has_tail, portfolio.forecasts.values()))
         kind = "which leaves out the tail" if tail else "the usual yardstick"
-        found.append(f"The reserve is {side} that of the chain ladder, {kind}.")
+        found.append(f"The {terms.reserve} is {side} that of the chain ladder, {kind}.")
     if portfolio.dependence:
         found.append(
             f"If all lines had their bad year together, the capital would be "

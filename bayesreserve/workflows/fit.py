@@ -22,8 +22,8 @@ from bayesreserve.models.together import fit_lines, is_pooled
 from bayesreserve.periods import month_end
 from bayesreserve.plots import development
 from bayesreserve.plots.style import Axes
-from bayesreserve.runoff.checks import yardstick
 from bayesreserve.runoff.forecast import SCENARIOS, Forecast, RunOff
+from bayesreserve.runoff.yardstick import yardstick
 from bayesreserve.seeds import settle_seed
 from bayesreserve.storage import netcdf, records
 from bayesreserve.triangle import Triangle, ratio_frame, step_labels, valuation_month

@@ -12,7 +12,7 @@ from bayesreserve.diagonals import due_periods
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitting import Fitted, fit_model
-from bayesreserve.models.hierarchical.model import Hierarchical, for_earlier
+from bayesreserve.models.other_dates import for_earlier
 from bayesreserve.models.together import is_pooled, pool
 from bayesreserve.runoff import scores
 from bayesreserve.runoff.scenarios import Scenarios
@@ -51,9 +51,7 @@ def diagonals_to_hide(triangle: Triangle, diagonals: int) -> list[int]:
 def rewound(triangle: Triangle, model: Model, hidden: int) -> tuple[Model, Triangle]:
     """The model and the triangle as they would have been so many diagonals earlier."""
     earlier = without_diagonals(triangle, hidden)
-    if isinstance(model, Hierarchical):
-        model = for_earlier(model, triangle, earlier)
-    return model, earlier
+    return for_earlier(model, triangle, earlier), earlier
 
 
 def _since_the_last_origin(square: Triangle) -> int:

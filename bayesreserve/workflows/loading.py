@@ -7,6 +7,7 @@ from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
 from bayesreserve.runoff.forecast import kept_by
+from bayesreserve.runoff.terms import Terms
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.copulas import Record, to_dependence
 from bayesreserve.workflows.analysis import Analysis
@@ -46,13 +47,15 @@ def _own_models(fits: list[Record], model: _Own) -> dict[str, Model]:
 
 
 def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
-    forecasts, lines = {}, {}
+    forecasts, lines, allocations = {}, {}, {}
     for index, ((name, fit), line) in enumerate(zip(fits.items(), record["lines"], strict=True)):
         lines[name] = records.to_figures(line["figures"])
         forecasts[name] = records.to_forecast(line, groups, fit, records.line_prefix(index))
+        if "allocation" in line:
+            allocations[name] = records.to_table(line["allocation"], fit.triangle.origins)
     first = next(iter(forecasts.values()))
     total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
-    margins = Margins._from_dict(record["margins"])
+    margins = Margins._from_dict(record["margins"], Terms.of(fit.triangle for fit in fits.values()))
     return Analysis(
         forecasts=forecasts,
         dependence=record["dependence"] and to_dependence(record["dependence"], groups),
@@ -64,6 +67,7 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         _allocation=records.to_allocation(record["allocation"]),
         _margin_basis=margins.basis,
         _margins=[margins],
+        _origin_allocations=allocations,
         fits=dict(fits),
         settings=record["settings"],
     )

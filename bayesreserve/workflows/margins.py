@@ -15,6 +15,7 @@ from bayesreserve.capital.systems import SYSTEMS
 from bayesreserve.display import Displayed, Page, remarks
 from bayesreserve.reporting import margins as reporting
 from bayesreserve.reporting.results import plain_json
+from bayesreserve.runoff.terms import Terms
 
 _INDEX = {
     "summary": ["line", "method"],
@@ -63,6 +64,7 @@ class Margins(Displayed):
     correlations: pd.DataFrame
     standard_formula: pd.DataFrame
     _summary: pd.DataFrame
+    _terms: Terms
 
     def summary(self) -> pd.DataFrame:
         """By line and method: ``amount``, ``share`` of the best estimate, ``confidence_level``."""
@@ -75,16 +77,21 @@ class Margins(Displayed):
         return dict(plain_json(rows | {"notices": self.notices, "basis": asdict(self.basis)}))
 
     @classmethod
-    def _from_dict(cls, record: Mapping[str, Any]) -> Self:
+    def _from_dict(cls, record: Mapping[str, Any], terms: Terms) -> Self:
+        """A table that is newer than the record is empty."""
         tables = {
-            name: pd.DataFrame(record[name], columns=None if record[name] else index)
+            name: pd.DataFrame(record.get(name), columns=None if record.get(name) else index)
             .set_index(index)
             .astype(float)
             for name, index in _INDEX.items()
         }
         summary = tables.pop("summary")
         return cls(
-            MarginBasis(**record["basis"]), tuple(record["notices"]), **tables, _summary=summary
+            MarginBasis(**record["basis"]),
+            tuple(record["notices"]),
+            **tables,
+            _summary=summary,
+            _terms=terms,
         )
 
     def _page(self) -> Page:
@@ -98,10 +105,10 @@ def margin_frames(found: Margins) -> dict[str, pd.DataFrame]:
 
 def margins_page(found: Margins) -> Page:
     """Everything that the margins print, except their notices."""
-    return reporting.page(margin_frames(found), each_line=True)
+    return found._terms.page(reporting.page(margin_frames(found), each_line=True))
 
 
-def every_margin(book: Book) -> Margins:
+def every_margin(book: Book, terms: Terms) -> Margins:
     """Work out each system."""
     progress.report("Working out every margin")
     systems = [system(book) for system in SYSTEMS]
@@ -123,4 +130,5 @@ def every_margin(book: Book) -> Margins:
         by_year=pd.concat(years, names=_INDEX["by_year"]),
         **{name: table for system in systems for name, table in system.tables.items()},
         _summary=pd.DataFrame.from_dict(rows, "index", dtype=float).rename_axis(_INDEX["summary"]),
+        _terms=terms,
     )

@@ -29,7 +29,7 @@ def results_page(portfolio: "Portfolio") -> Page:
     checks = "; ".join(f"{name}: {found}" for name, found in fits.items())
     return [
         *map(origin_table, portfolio.forecasts.values()),
-        *tables.capital(summary, portfolio.capital, first.curve),
+        *portfolio._terms.page(tables.capital(summary, portfolio.capital, first.curve)),
         *closing,
         f"{first.scenarios:,} scenarios, seed {portfolio.seed}. {checks}.",
     ]

@@ -25,8 +25,10 @@ from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import scenarios as scenario_files
 from bayesreserve.reporting import tables
 from bayesreserve.reporting.margins import METHODS
+from bayesreserve.runoff.case_reserves import is_ibnr
 from bayesreserve.runoff.forecast import Forecast, kept_by
 from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.runoff.terms import Terms
 from bayesreserve.triangle import valuation_month
 from bayesreserve.workflows.margins import Margins, every_margin
 from bayesreserve.workflows.pages import results_page
@@ -57,6 +59,7 @@ class Portfolio(Displayed):
     _allocation: pd.DataFrame
     _margin_basis: MarginBasis
     _margins: list[Margins]  # empty until they are asked for
+    _origin_allocations: dict[str, pd.DataFrame]  # likewise
 
     @property
     def reserves(self) -> xr.DataArray:
@@ -100,8 +103,8 @@ class Portfolio(Displayed):
             found.append(
                 f"The lines end at different dates ({dates}), and are added up as if at one."
             )
-        if len({triangle.measure for triangle in triangles}) > 1:
-            found.append("The total adds reserves from paid claims to IBNR from incurred claims.")
+        if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
+            found.append(f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves.")
         if len(units := {t.unit for t in triangles if t.unit}) > 1:
             found.append(
                 f"The lines are in different units ({listed(sorted(units))}), and are added up as "
@@ -139,7 +142,10 @@ class Portfolio(Displayed):
         shares = self._allocation
         if line is not None:
             check_choice("line", line, self.forecasts)
-            shares = to_origins(self.forecasts[line], self.lines[line], self.capital)
+            if line not in self._origin_allocations:
+                own = to_origins(self.forecasts[line], self.lines[line], self.capital)
+                self._origin_allocations[line] = own
+            shares = self._origin_allocations[line]
         total = shares.sum(min_count=1).to_frame(TOTAL).T
         return pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
 
@@ -153,7 +159,7 @@ class Portfolio(Displayed):
         basis = built(MarginBasis, vars(self._margin_basis) | options, "margins")
         check_lines(basis, list(self.lines))
         with working(progress):
-            found = every_margin(self._book(basis))
+            found = every_margin(self._book(basis), self._terms)
         if not options:
             self._margins.append(found)
         return found
@@ -183,12 +189,14 @@ class Portfolio(Displayed):
     def plot_reserve(self, ax: Axes | None = None) -> Axes:
         """The distribution of the total undiscounted reserve, with its quantiles."""
         classical = self.summary()["chain_ladder"][TOTAL]
-        return distributions.reserve(self._total.reserve, classical, TOTAL, self.unit, ax)
+        title = self._terms(f"{TOTAL}: the reserve")
+        return distributions.reserve(self._total.reserve, classical, title, self.unit, ax)
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
         """The distribution of next year's total loss, with the SCR."""
         mark = {f"SCR, {tables.risk_measure(self.capital)}": self.total.scr}
-        return distributions.one_year(self._total.losses[0], mark, TOTAL, self.unit, ax)
+        losses, on = self._total.losses[0], self._terms.best_estimate
+        return distributions.one_year(losses, mark, TOTAL, on, self.unit, ax)
 
     def plot_capital(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
         """The run-off of the best estimate and of the SCR."""
@@ -199,7 +207,9 @@ class Portfolio(Displayed):
         )
         if (estimate := figures[line].best_estimate) > 0:
             table["SCR if in proportion"] = table["best estimate"] * figures[line].scr / estimate
-        return amounts.run_off(table, f"{line}: run-off of capital", self.unit, ax)
+        return amounts.run_off(
+            table.rename(columns=self._terms), f"{line}: run-off of capital", self.unit, ax
+        )
 
     def plot_margins(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
         """Every margin, side by side."""
@@ -219,6 +229,10 @@ class Portfolio(Displayed):
         return amounts.bars(
             table, "Diversification and allocation", style.in_unit("SCR", self.unit), ax
         )
+
+    @property
+    def _terms(self) -> Terms:
+        return Terms.of(forecast.fit.triangle for forecast in self.forecasts.values())
 
     def _book(self, basis: MarginBasis) -> Book:
         kept = {name: kept_by(forecast) for name, forecast in self.forecasts.items()}

@@ -26,6 +26,7 @@ from bayesreserve.reporting.document import (
     caution,
 )
 from bayesreserve.runoff.forecast import origin_table
+from bayesreserve.runoff.terms import Terms
 from bayesreserve.triangle import triangle_tables
 from bayesreserve.workflows.drivers import drivers
 from bayesreserve.workflows.fit import factor_table
@@ -97,14 +98,17 @@ def _summary(analysis: "Analysis") -> Section:
         if basis.risk_measure == "var"
         else f"The mean loss of the worst {once}"
     )
-    shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE)
+    terms = analysis._terms
+    shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
     return Section(
         "Summary",
         [
             Headline(
-                "Best estimate",
+                terms("Best estimate"),
                 amount(total.best_estimate),
-                "The expected value of what is still to come",
+                "The expected value of what is still to come"
+                if terms == Terms()
+                else "Without paid amounts, case reserves are left out",
             ),
             Headline(
                 "Risk margin",
@@ -114,7 +118,7 @@ def _summary(analysis: "Analysis") -> Section:
             Headline("With margin", amount(total.fair_value["II"]), "The two together"),
             Headline("Capital (SCR)", amount(total.scr), scr),
             Table(
-                "By line; the reserve and the chain ladder are not discounted",
+                terms("By line; the reserve and the chain ladder are not discounted"),
                 shown if analysis.dependence else shown.iloc[:1],
                 name="Summary",
             ),
@@ -192,7 +196,7 @@ def _capital(analysis: "Analysis") -> Section:
         Picture(analysis.plot_margins, rows=len(margin_tables.METHODS)),
         *margin_tables.page(margin_frames(found), each_line=False),
     ]
-    return Section("Capital and margins", parts)
+    return Section("Capital and margins", analysis._terms.page(parts))
 
 
 def _diagnostics(analysis: "Analysis") -> Section:

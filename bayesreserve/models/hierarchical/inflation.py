@@ -112,6 +112,16 @@ def months_earlier(inflation: Inflation, months: int) -> Inflation:
     return replace(inflation, past=np.expm1(by_year[::-1]).tolist())
 
 
+def a_year_later(inflation: Inflation) -> Inflation:
+    """The same rates for the same calendar years, of which the next is now past."""
+    past, future = (np.atleast_1d(rates).tolist() for rates in (inflation.past, inflation.future))
+    return replace(
+        inflation,
+        past=inflation.past if set(past) == {future[0]} else [*past, future[0]],
+        future=future[1:] or inflation.future,
+    )
+
+
 def _log_steps(rates: FloatArray, periods: int, triangle: Triangle) -> FloatArray:
     """The growth of the log index over each development period, from yearly rates."""
     years = np.arange(periods) * triangle.development_months // 12

@@ -6,8 +6,9 @@ from numbers import Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import xarray as xr
 
-from bayesreserve.arrays import BoolArray, FloatArray
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.errors import (
     InputError,
     as_tuple,
@@ -17,7 +18,7 @@ from bayesreserve.errors import (
     check_type,
     listed,
 )
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, labelled
+from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, flattened, labelled, picked
 from bayesreserve.models.hierarchical import exclusions, future, inference
 from bayesreserve.models.hierarchical.book import Book
 from bayesreserve.models.hierarchical.effects import Effects
@@ -26,15 +27,14 @@ from bayesreserve.models.hierarchical.inflation import (
     in_todays_prices,
     inflated,
     inflation_notice,
-    months_earlier,
 )
 from bayesreserve.models.hierarchical.loss_ratio import (
     LossRatio,
-    for_origins,
     misjudgement,
     prior_ultimates,
 )
 from bayesreserve.models.hierarchical.priors import CURVE_TERMS, SCALES, CurvePrior, effects_of
+from bayesreserve.models.hierarchical.recentring import SHIFT, moments, recentred, recentring
 from bayesreserve.models.hierarchical.selected import (
     Selected,
     selection_notices,
@@ -42,12 +42,14 @@ from bayesreserve.models.hierarchical.selected import (
     step_weights,
 )
 from bayesreserve.models.hierarchical.tail import Tail, sample_tail, tail_factors, tail_notice
-from bayesreserve.triangle import Triangle, step_labels, valuation_month
+from bayesreserve.triangle import Triangle, step_labels
 
 _JUDGEMENT = {"tail": Tail, "loss_ratio": LossRatio, "selected": Selected, "inflation": Inflation}
 _DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.fromkeys(
     ["factor", "pattern", "noise", "drift", "selection"], "development"
 )
+# The model's mean is measured this well before it is moved on to a selection.
+_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,11 +121,10 @@ class Hierarchical:
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
         """Draw each future increment, with the judgement that is given."""
-        book, scenarios = _book(self, triangle), len(draws["shock"])
-        if not self.elapsed:  # the data say nothing of it, and fresh draws fill its tail better
-            draws = {**draws, "shock": rng.standard_normal(scenarios)}
+        book = _book(self, triangle)
+        draws = _with_fresh_shock(self, draws, rng)
         prospects = _prospects(self, book, draws, rng)
-        square = future.completed(book, draws, prospects, rng, process_risk=process_risk)
+        square = self._completed(book, draws, prospects, rng, process_risk=process_risk)
         if isinstance(self.inflation, Inflation):
             square = inflated(self.inflation, triangle, square, rng)
         return [Cells(triangle.name, triangle.measure, square)]
@@ -145,6 +146,23 @@ class Hierarchical:
             density - (moves != 0) * np.log(_in_money(triangle, book)[cells, None]), cells
         )
 
+    def _completed(
+        self,
+        book: Book,
+        draws: Draws,
+        prospects: future.Prospects,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
+    ) -> FloatArray:
+        cells = future.completed(book, draws, prospects, rng, process_risk=process_risk)
+        if self.selected:
+            if SHIFT not in draws:  # a caller's own draws, without the posterior's constants
+                tables = _recentring(self, book, draws, rng)
+                draws = {**draws, **{name: own[..., None] for name, own in tables.items()}}
+            cells = recentred(book.triangle, cells, draws)
+        return future.with_tail(book, draws, prospects, cells, rng, process_risk=process_risk)
+
 
 def has_judgement(model: object) -> bool:
     """Whether an actuary's view enters the forecast of this or of another model."""
@@ -154,22 +172,9 @@ def has_judgement(model: object) -> bool:
     return any(getattr(model, name) for name in options)
 
 
-def for_earlier(model: Hierarchical, triangle: Triangle, earlier: Triangle) -> Hierarchical:
-    """The model for a back-test on an earlier triangle: less any judgement on later cells."""
-    _fitted_cells(model, _book(model, triangle))  # a mistyped cell is still refused
-    changes: dict[str, Any] = {
-        "exclude": [c for c in model.exclude if exclusions.in_cell(earlier, c).any()],
-        "exclude_diagonals": [
-            d for d in model.exclude_diagonals if exclusions.on_diagonal(earlier, d).any()
-        ],
-    }
-    if isinstance(model.loss_ratio, LossRatio):
-        begun = {str(origin): origin in earlier.origins for origin in triangle.origins}
-        changes["loss_ratio"] = for_origins(model.loss_ratio, begun)
-    if isinstance(model.inflation, Inflation):
-        months = valuation_month(triangle) - valuation_month(earlier)
-        changes["inflation"] = months_earlier(model.inflation, months)
-    return replace(model, **changes)
+def check_exclusions(model: Hierarchical, triangle: Triangle) -> None:
+    """Refuse those that name no cell of this triangle."""
+    _fitted_cells(model, _book(model, triangle))
 
 
 def sample_under(
@@ -211,9 +216,50 @@ def sample_under(
         name: values.T.reshape(sampling.chains, sampling.draws, *values.shape[:-1])
         for name, values in draws.items()
     }
-    return Posterior(
-        labelled(chains, _DIMENSIONS, coordinates), residuals, statistics, [*book.notices, *notices]
+    dataset = labelled(chains, _DIMENSIONS, coordinates)
+    if model.selected:
+        dataset = with_recentring(model, triangle, dataset, rng)
+    return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+
+
+def with_recentring(
+    model: Hierarchical, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
+) -> xr.Dataset:
+    """The draws, with the constants that move their scenarios on to the selected factors."""
+    tables = _recentring(model, _book(model, triangle), flattened(draws), rng)
+    return draws.assign_coords({n: (("origin", "development"), x) for n, x in tables.items()})
+
+
+def _recentring(
+    model: Hierarchical, book: Book, draws: Draws, rng: np.random.Generator
+) -> dict[str, FloatArray]:
+    assert model.selected
+    triangle, size = book.triangle, book.triangle.cumulative.size
+    count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
+    evenly = np.arange(count) * len(draws["shock"]) // count
+
+    def simulated(chosen: IntArray) -> FloatArray:
+        own = _with_fresh_shock(model, picked(draws, chosen), rng)
+        return future.completed(
+            book, own, _prospects(model, book, own, rng), rng, process_risk=True
+        )
+
+    mean, deviations = moments(map(simulated, np.array_split(evenly, count * size // 10**6 + 1)))
+    prospects = _prospects(model, book, draws, rng)
+    central = replace(prospects, tail=prospects.tail.mean(axis=1, keepdims=True))
+    if isinstance(model.loss_ratio, LossRatio):
+        central = replace(
+            central, ultimates=prior_ultimates(model.loss_ratio, triangle)[1][:, None]
+        )
+    wanted = future.selected_cells(
+        book, mean, draws, step_weights(model.selected, triangle), central
     )
+    return recentring(triangle, mean, deviations, wanted)
+
+
+def _with_fresh_shock(model: Hierarchical, draws: Draws, rng: np.random.Generator) -> Draws:
+    """The data say nothing of it, and fresh draws fill its tail better."""
+    return draws if model.elapsed else {**draws, "shock": rng.standard_normal(len(draws["shock"]))}
 
 
 def _judgement(option: str, given: Any) -> Any:
@@ -251,14 +297,10 @@ def _effects(model: Hierarchical, book: Book, curve: CurvePrior) -> Effects:
 def _prospects(
     model: Hierarchical, book: Book, draws: Draws, rng: np.random.Generator
 ) -> future.Prospects:
-    triangle, (steps, scenarios) = book.triangle, draws["factor"].shape
-    found = future.Prospects(
-        np.empty((0, scenarios)), np.zeros(steps), np.zeros(len(triangle.origins)), np.empty(0)
-    )
+    triangle, scenarios = book.triangle, draws["factor"].shape[1]
+    found = future.Prospects(np.empty((0, scenarios)), np.zeros(len(triangle.origins)), np.empty(0))
     if isinstance(model.tail, Tail):
         found = replace(found, tail=tail_factors(model.tail, triangle, draws))
-    if model.selected:
-        found = replace(found, selected=step_weights(model.selected, triangle))
     if isinstance(model.loss_ratio, LossRatio):
         weights, expected = prior_ultimates(model.loss_ratio, triangle)
         ultimates = np.outer(expected, misjudgement(model.loss_ratio, scenarios, rng))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -14,11 +14,12 @@ from bayesreserve.errors import InputError, as_tuple, check_between, check_weigh
 from bayesreserve.triangle import Triangle, step_labels
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Selected:
     """Each expected factor becomes ``weight * selected + (1 - weight) * fitted``.
 
-    The uncertainty about it stays as the data leave it, so judgement cannot argue capital away.
+    At a weight of 1 the mean reserve is the chain ladder's with these factors. Each origin keeps
+    the relative spread that the model gives it, so a selection neither adds risk nor removes any.
 
     Parameters
     ----------
@@ -27,16 +28,22 @@ class Selected:
     pattern
         In place of factors: the share of the ultimate that is reached in each development period.
     weight
-        The credibility of the selection, above 0 and up to 1.
+        The credibility of the selection, above 0 and up to 1. It must be given.
     """
 
     factors: Sequence[float] | Mapping[str, float] | None = None
+    _: KW_ONLY
     pattern: Sequence[float] | None = None
-    weight: float
+    weight: float = None  # type: ignore[assignment]  # so that leaving it out is explained
 
     def __post_init__(self) -> None:
         if (self.factors is None) == (self.pattern is None):
             raise InputError("selected: give either factors or a pattern.")
+        if self.weight is None:
+            raise InputError(
+                'selected: the option "weight" is missing. Give weight=1 to use your factors '
+                "alone, or weight=0.5 to go halfway from the fitted ones."
+            )
         check_weight("selected, weight", self.weight)
         if self.pattern is not None:
             object.__setattr__(self, "pattern", as_tuple("selected, pattern", self.pattern))

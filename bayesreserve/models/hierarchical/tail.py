@@ -72,9 +72,18 @@ def sample_tail(
 
 def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
     """Of shape (step, scenario). Their product is the tail factor."""
-    ages = _ages(tail, triangle)
-    shares = np.exp(draws["tail_decay"] * (ages - ages[0]))
-    return np.maximum(draws["tail"], 0.01) ** (shares / shares.sum(axis=0))
+    return np.maximum(draws["tail"], 0.01) ** _shares(tail, triangle, draws)
+
+
+def tail_after(tail: Tail, triangle: Triangle, draws: Draws, steps: int) -> Tail | None:
+    """What is left of the tail once the triangle has so many columns more."""
+    years = tail.years - steps * triangle.development_months // 12
+    if years < 1:
+        return None
+    if tail.factor is None:
+        return Tail(years=years)
+    left = float(_shares(tail, triangle, draws)[steps:].sum(axis=0).mean())
+    return Tail(round(tail.factor**left, 9), round(left * (tail.sd or 0.0), 9), years)
 
 
 def tail_notice(tail: Tail, draws: Draws) -> str:
@@ -82,6 +91,12 @@ def tail_notice(tail: Tail, draws: Draws) -> str:
     source = "extrapolated from the curve" if tail.factor is None else "given"
     mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
     return f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
+
+
+def _shares(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
+    ages = _ages(tail, triangle)
+    decay = np.exp(draws["tail_decay"] * (ages - ages[0]))
+    return decay / decay.sum(axis=0)
 
 
 def _ages(tail: Tail, triangle: Triangle) -> FloatArray:

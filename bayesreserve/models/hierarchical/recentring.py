@@ -1,0 +1,49 @@
+"""Moving the simulated increments on to selected factors, with their relative spread kept.
+
+Each increment becomes ``scale * increment + shift``. The model is simulated as it was fitted, so a
+year's claims tell as much about the later years as they did.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.models.base import Draws
+from bayesreserve.triangle import Triangle
+
+SCALE, SHIFT = "selection_scale", "selection_shift"
+
+
+def moments(blocks: Iterable[FloatArray]) -> tuple[FloatArray, FloatArray]:
+    """The mean of the simulated cells, and the standard deviation of each origin's last."""
+    sums, ultimates = zip(*((x.sum(axis=-1), x[:, -1].copy()) for x in blocks), strict=True)
+    last = np.hstack(ultimates)
+    return np.sum(sums, axis=0) / last.shape[1], last.std(axis=1)
+
+
+def recentring(
+    triangle: Triangle, mean: FloatArray, deviations: FloatArray, wanted: FloatArray
+) -> dict[str, FloatArray]:
+    """The tables, of shape (origin, step), that take the ``mean`` cells to the ``wanted`` ones.
+
+    The spread is relative to all that is unpaid. A mean under its own deviation, such as that of
+    an origin which has all but run off, is no measure of it, and is shifted and not scaled.
+    """
+    paid = np.zeros(1) if triangle.paid is None else triangle.paid
+    paid = np.broadcast_to(paid, mean.shape)[np.arange(len(mean)), triangle.ages - 1]
+    now, then = (np.maximum(x[:, -1] - np.nan_to_num(paid), deviations) for x in (wanted, mean))
+    scale = np.divide(now, then, out=np.ones_like(now), where=then > 0)[:, None]
+    future = np.arange(1, mean.shape[1]) >= triangle.ages[:, None]
+    shift = np.where(future, np.diff(wanted) - scale * np.diff(mean), 0.0)
+    return {SCALE: np.where(future, scale, 1.0), SHIFT: shift}
+
+
+def recentred(triangle: Triangle, cells: FloatArray, draws: Draws) -> FloatArray:
+    """Completed triangles of shape (origin, development, scenario), moved in place."""
+    for own, scale, shift, age in zip(
+        cells, draws[SCALE], draws[SHIFT], triangle.ages, strict=True
+    ):
+        moves = scale[age - 1 :] * np.diff(own[age - 1 :], axis=0) + shift[age - 1 :]
+        own[age:] = own[age - 1] + moves.cumsum(axis=0)
+    return cells

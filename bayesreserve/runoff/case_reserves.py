@@ -1,0 +1,85 @@
+"""What the paid triangle adds to a forecast of incurred claims: case reserves, and a pattern."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.arrays import BoolArray, FloatArray
+from bayesreserve.diagonals import calendar_periods
+from bayesreserve.triangle import Triangle
+
+_MOST_YEARS_TO_SETTLE = 10
+_LEFT_UNSETTLED = 0.05  # once so little of it is left, the rest is paid with the others
+
+
+def lacks_paid(triangle: Triangle) -> BoolArray:
+    """The origins with no paid amount. Their reserve is IBNR alone."""
+    return np.asarray(np.isnan(_paid(triangle)).all(axis=1))
+
+
+def is_ibnr(triangle: Triangle) -> bool:
+    """Whether the figures are of IBNR alone, as no paid amount is known."""
+    return bool(lacks_paid(triangle).all())
+
+
+def has_case_reserves(triangle: Triangle) -> bool:
+    """Whether a forecast is of incurred claims, and the case reserves are to be added to it."""
+    return triangle.measure == "incurred" and not is_ibnr(triangle)
+
+
+def as_paid(triangle: Triangle) -> Triangle:
+    """The amounts that the reserve comes on top of: paid ones, or incurred for want of them."""
+    if not has_case_reserves(triangle):
+        return triangle
+    paid = np.where(lacks_paid(triangle)[:, None], triangle.cumulative, _paid(triangle))
+    return replace(triangle, paid=paid, measure="paid")
+
+
+def case_reserves(triangle: Triangle) -> FloatArray:
+    """By origin, the latest fitted amount less the latest paid one."""
+    return triangle.latest - as_paid(triangle).latest
+
+
+def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
+    """The share of the ultimate that is paid in each development period, and none below zero.
+
+    It goes on past the last column, where what is still open is paid at the last year's rate.
+    """
+    paid = _paid(triangle)
+
+    def shares(amounts: FloatArray) -> FloatArray:
+        exposed = ultimates @ ~np.isnan(amounts)
+        return np.nansum(amounts, axis=0) / np.where(exposed > 0, exposed, np.nan)
+
+    reached, columns = shares(paid), np.arange(paid.shape[1])
+    seen = ~np.isnan(reached)
+    reached = np.interp(columns, [-1, *columns[seen]], [0, *reached[seen]])
+    # Where no origin has two amounts in a row, as when only the latest diagonal is paid.
+    across_origins = np.diff(reached, prepend=0)
+    pattern = shares(np.diff(paid, prepend=0))
+    pattern = np.maximum(np.where(np.isnan(pattern), across_origins, pattern), 0)
+    a_year = 12 // triangle.development_months
+    return np.append(pattern, _settlement(1 - reached[-1], pattern[-a_year:].sum(), a_year))
+
+
+def shares_from(pattern: FloatArray) -> FloatArray:
+    """Row j spreads an amount over the periods from j on; at once, if the pattern has ended."""
+    later = np.triu(np.tile(pattern, (len(pattern), 1)))
+    later += np.diag(~later.any(axis=1))
+    return np.asarray(later / later.sum(axis=1, keepdims=True))
+
+
+def _settlement(still_open: float, last_year: float, a_year: int) -> FloatArray:
+    if not still_open > 1e-9:
+        return np.zeros(1)
+    staying = min(still_open / (still_open + last_year), 0.9)
+    years = min(math.ceil(math.log(_LEFT_UNSETTLED, staying)), _MOST_YEARS_TO_SETTLE)
+    decay = staying ** (np.arange(years * a_year) / a_year)
+    return np.asarray(still_open * decay / decay.sum())
+
+
+def _paid(triangle: Triangle) -> FloatArray:
+    """Up to the valuation date, which the fitted measure sets."""
+    known = np.nan if triangle.paid is None else triangle.paid
+    return np.where(calendar_periods(triangle) <= 0, known, np.nan)

@@ -1,0 +1,111 @@
+"""The payments that simulated increments come to, added up by period, year or origin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.runoff.unpaid import Unpaid
+
+
+@dataclass(frozen=True, eq=False)
+class _Linear:
+    matrix: Any
+    fixed: FloatArray
+
+    def __call__(self, increments: FloatArray) -> FloatArray:
+        sums = self.matrix @ increments
+        sums += self.fixed[:, None]
+        return sums
+
+
+Sums = Callable[[FloatArray], FloatArray]
+"""From increments of shape (future cell, scenario) to amounts of shape (group, scenario)."""
+
+
+@dataclass(frozen=True, eq=False)
+class CashFlows:
+    """Each payment is one origin's in one column.
+
+    Attributes
+    ----------
+    origins, periods, years, discount
+        Of each payment.
+    """
+
+    origin_count: int
+    origins: IntArray
+    periods: IntArray
+    years: IntArray
+    discount: FloatArray
+    _payments: _Linear
+
+    @classmethod
+    def of(cls, unpaid: Unpaid, future: BoolArray, years: IntArray, discount: FloatArray) -> Self:
+        """``future`` marks the model's cells; the other tables are of the payments' shape."""
+        from scipy.sparse import csr_array
+
+        (origins, columns), due = np.nonzero(future), unpaid.periods > 0
+        lags = unpaid.lags[columns].tocoo()
+        places = origins[lags.row] * due.shape[1] + lags.col, lags.row
+        amounts = lags.data * unpaid.weights[future][lags.row]
+        matrix = csr_array((amounts, places), shape=(due.size, len(origins)))
+        payments = _Linear(matrix[np.flatnonzero(due)], unpaid.fixed[due])
+        tables = unpaid.periods[due], years[due], discount[due]
+        return cls(len(due), np.nonzero(due)[0], *tables, payments)
+
+    @property
+    def horizon(self) -> int:
+        """The number of years until the last payment."""
+        return int(self.years.max(initial=0))
+
+    @property
+    def fixed_value(self) -> float:
+        """The value today of the part that no future cell bears on."""
+        return float(self.discount @ self._payments.fixed)
+
+    @property
+    def part_owed(self) -> FloatArray:
+        """How much of each future cell is in the reserve."""
+        return np.asarray(self._payments.matrix.sum(axis=0))
+
+    @cached_property
+    def by_period(self) -> Sums:
+        """Undiscounted."""
+        return self._sums(self.periods - 1, self.periods.max())
+
+    @cached_property
+    def by_year(self) -> Sums:
+        """Undiscounted."""
+        return self._sums(self.years - 1, self.horizon)
+
+    @cached_property
+    def by_origin(self) -> Sums:
+        """Undiscounted."""
+        return self._sums(self.origins, self.origin_count)
+
+    @cached_property
+    def value_by_year(self) -> Sums:
+        """Valued today."""
+        return self._sums(self.years - 1, self.horizon, self.discount)
+
+    @cached_property
+    def value_by_origin(self) -> Sums:
+        """Valued today."""
+        return self._sums(self.origins, self.origin_count, self.discount)
+
+    def _sums(self, groups: IntArray, count: int, weights: ArrayLike = 1.0) -> Sums:
+        adding = sums_by_group(groups, count, weights)
+        return _Linear(adding @ self._payments.matrix, adding @ self._payments.fixed)
+
+
+def sums_by_group(groups: IntArray, count: int, weights: ArrayLike) -> Any:
+    """The sparse matrix that adds weighted rows up by their group."""
+    from scipy.sparse import csr_array
+
+    places = groups, np.arange(len(groups))
+    return csr_array((np.broadcast_to(weights, len(groups)), places), shape=(count, len(groups)))

@@ -1,0 +1,100 @@
+"""From a model's cells to what is owed at the valuation date.
+
+The two differ in three cases. A tail's cells may lie before that date. The last origin may hold
+claims that have yet to occur. And incurred claims are paid later than they are reported, as are
+today's case reserves. In each, the payments are linear in the cells, and none depends on a later
+cell, so any model is re-reserved in the same way.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.diagonals import calendar_periods, due_periods
+from bayesreserve.runoff import case_reserves as cases
+from bayesreserve.runoff import exposure
+from bayesreserve.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Unpaid:
+    """The payments in each cell, which are ``fixed + (weights * future increments) @ lags``.
+
+    Tables are of shape (origin, column). Payments may go on for more columns than the model has.
+
+    Attributes
+    ----------
+    periods
+        The future period in which a cell is paid; 0 if that lies behind the valuation date.
+    weights
+        The part of a model's increment that is on claims which have occurred.
+    lags
+        A sparse matrix, which spreads each of the model's columns over those of its payment.
+    expected
+        The mean payments after each origin's latest amount, past ones included.
+    not_occurred
+        The mean payments that are left out, as their claims have yet to occur.
+    """
+
+    periods: IntArray
+    weights: FloatArray
+    lags: Any
+    fixed: FloatArray
+    expected: FloatArray
+    not_occurred: FloatArray
+
+    @classmethod
+    def of(cls, triangle: Triangle, mean: FloatArray) -> Self:
+        """``mean`` holds the model's expected cumulative amounts: (origin, column)."""
+        from scipy.sparse import csr_array, eye_array
+
+        columns, unfinished = mean.shape[1], exposure.occurred_share(triangle) < 1
+        moves = np.where(np.arange(columns) >= triangle.ages[:, None], np.diff(mean, prepend=0), 0)
+        weights, whole, expected = np.ones(mean.shape), moves, moves.copy()
+        if unfinished:
+            weights[-1] = exposure.occurred_weights(triangle, mean[-1])
+            expected[-1] = exposure.occurred_increments(triangle, mean[-1])
+        lags = eye_array(columns, format="csr")
+        if cases.has_case_reserves(triangle):
+            pattern = cases.paid_pattern(triangle, mean[:, -1])
+            pattern = np.pad(pattern, (0, max(columns - len(pattern), 0)))
+            spread, held = cases.shares_from(pattern), cases.case_reserves(triangle)
+            lags, shares = csr_array(spread[:columns]), spread[triangle.ages]
+            whole = (held + moves.sum(axis=1))[:, None] * shares
+            if unfinished:
+                sooner = exposure.occurred_increments(triangle, pattern.cumsum())
+                shares[-1] = cases.shares_from(sooner)[triangle.ages[-1]]
+            expected = (held + expected.sum(axis=1))[:, None] * shares
+        periods = payment_periods(triangle, expected.shape[1])
+        foreseen = (weights * moves * (emerging(periods, columns) > 0)) @ lags
+        return cls(periods, weights, lags, expected - foreseen, expected, whole - expected)
+
+    def payments(self, cumulative: FloatArray) -> FloatArray:
+        """Those of one completed triangle."""
+        future = emerging(self.periods, cumulative.shape[1]) > 0
+        moves = np.where(future, np.diff(cumulative, prepend=0), 0)
+        return np.asarray(self.fixed + (self.weights * moves) @ self.lags)
+
+    @property
+    def reserves(self) -> FloatArray:
+        """By origin, the mean of what is owed."""
+        return np.asarray((self.expected * (self.periods > 0)).sum(axis=1))
+
+    @property
+    def paid_unseen(self) -> FloatArray:
+        """By origin, the mean of what was paid beyond the last column by the valuation date."""
+        return np.asarray((self.expected * (self.periods == 0)).sum(axis=1))
+
+
+def emerging(periods: IntArray, columns: int) -> IntArray:
+    """The future period in which each of a model's cells becomes known; none before the last."""
+    return np.maximum.accumulate(periods[:, :columns], axis=1)
+
+
+def payment_periods(triangle: Triangle, columns: int) -> IntArray:
+    """As ``due_periods``; but what fell due beyond the last column is past, though not known."""
+    beyond = np.arange(columns) >= triangle.cumulative.shape[1]
+    past = calendar_periods(triangle, columns) < 1
+    return np.where(beyond & past, 0, due_periods(triangle, columns))

@@ -1,0 +1,116 @@
+"""A forecast as version 0.1.0 made it: each of the model's cells was a payment that is owed."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesreserve.arrays import read_only
+from bayesreserve.diagonals import due_periods
+from bayesreserve.models.fitting import Fitted
+from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.runoff import checks
+from bayesreserve.runoff.case_reserves import case_reserves, has_case_reserves
+from bayesreserve.runoff.exposure import occurred_share
+from bayesreserve.runoff.findings import Findings, origin_frame
+from bayesreserve.runoff.forecast import Forecast, RunOff, Saved
+from bayesreserve.runoff.in_the_box import ActuaryInTheBox
+from bayesreserve.runoff.outcomes import Kept, Outcomes, Rereserving, run_off
+from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.unpaid import Unpaid, payment_periods
+from bayesreserve.runoff.yardstick import yardstick
+from bayesreserve.storage.format1.selected import WithSelection
+from bayesreserve.triangle import Triangle
+
+
+class Format1Forecast(Forecast):
+    """The saved figures and their replays, with a warning where they are known to be wrong."""
+
+    _format = 1
+
+    @property
+    def _futures(self) -> Scenarios:
+        futures, model = super()._futures, self.fit.model
+        if not (type(model) is Hierarchical and model.selected):
+            return futures
+        return replace(futures, fitted=replace(self.fit, model=WithSelection(**vars(model))))
+
+    @property
+    def _standard_formula_basis(self) -> tuple[float, Triangle]:
+        volume, triangle = self._kept.outcomes.expected_remaining[0], self.fit.triangle
+        return float(volume + case_reserves(triangle).sum()), triangle
+
+    @property
+    def _is_misstated(self) -> bool:
+        return bool(_misstated(self.fit, self._kept.columns, self.runoff))
+
+    @cached_property
+    def _unpaid(self) -> Unpaid:
+        from scipy.sparse import eye_array
+
+        periods = due_periods(self.fit.triangle, self._mean.shape[1])
+        expected = np.where(periods > 0, np.diff(self._mean, prepend=0), 0)
+        lags, none = eye_array(periods.shape[1], format="csr"), np.zeros(periods.shape)
+        return Unpaid(periods, none + 1, lags, none, expected, none)
+
+    @cached_property
+    def _rereserving(self) -> Rereserving:
+        own = super()._rereserving
+        return replace(own, is_models_mean=True) if isinstance(own, ActuaryInTheBox) else own
+
+    def _simulated(self) -> Saved:
+        """Under another curve. The actuary in the box opened on the chain ladder's reserve."""
+        rereserving = self._rereserving
+        kept, _ = run_off(self._futures, self.scenarios, self._schedule, rereserving, self._curve)
+        if isinstance(rereserving, ActuaryInTheBox):
+            opening = float(rereserving._value(self.fit.triangle.cumulative[:, :, None], 0).sum())
+            whole, losses = kept.outcomes, kept.outcomes.losses.copy()
+            losses[0] += kept.opening - opening
+            outcomes = Outcomes(whole.curve, whole.reserve, whole.remaining, read_only(losses))
+            kept = replace(kept, outcomes=outcomes, opening=opening)
+        return saved(self.fit, kept, self.runoff)
+
+
+def saved(fit: Fitted, kept: Kept, runoff: RunOff) -> Saved:
+    """With the table by origin, which format 1 does not hold."""
+    triangle, reserve = fit.triangle, kept.outcomes.reserve
+    table, classical = origin_frame(triangle, kept), yardstick(triangle)
+    table["ultimate"] = table["latest"] + table["reserve_mean"]
+    table[["chain_ladder", "mack_se"]] = (
+        classical.summary()[["reserve", "mack_se"]].to_numpy() if classical else np.nan
+    )
+    wrong = [
+        f"Version 0.1.0 saved these figures, and they are wrong: {fault}. Run the analysis again."
+        for fault in _misstated(fit, kept.columns, runoff)
+    ]
+    warnings = [*wrong, *checks.wildness(reserve)]
+    if triangle.measure == "incurred" and not has_case_reserves(triangle):
+        warnings += checks.missing_paid(triangle)
+    if kept.columns == triangle.cumulative.shape[1]:
+        warnings += checks.differences(table.iloc[-1], reserve, has_tail=False)
+        warnings += checks.still_developing(triangle, None)
+    return Saved(
+        kept, Findings(table, tuple(warnings), tuple(checks.stopping_short(triangle))), None
+    )
+
+
+def _misstated(fit: Fitted, columns: int, runoff: RunOff) -> list[str]:
+    triangle = fit.triangle
+    faults = {
+        "the reserve and the best estimate are IBNR alone, without the case reserves": (
+            has_case_reserves(triangle)
+        ),
+        f"the reserve of origin {triangle.origins[-1]} includes claims that had yet to occur": (
+            occurred_share(triangle) < 1
+        ),
+        "the tail pays again what old origins had paid beyond the last column": (
+            (payment_periods(triangle, columns) != due_periods(triangle, columns)).any()
+        ),
+        "the selected factors add to the reserve and to its risk": (
+            isinstance(fit.model, Hierarchical) and fit.model.selected is not None
+        ),
+        "the SCR is measured from the chain ladder's reserve, not from the best estimate": (
+            runoff.rereserving == "actuary_in_the_box" and fit.model.name != "mack"
+        ),
+    }
+    return [fault for fault, holds in faults.items() if holds]
