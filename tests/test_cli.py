@@ -1,6 +1,8 @@
 import json
 import re
+import tomllib
 
+import numpy as np
 import pytest
 
 import bayesreserve as br
@@ -76,6 +78,13 @@ def test_judgement_is_given_for_all_lines_or_for_one(command, tmp_path):
     assert other["inflation"] == liability["inflation"]
     assert (other["tail"], liability["tail"]["factor"]) == (None, 1.03)
     assert len(results_in(tmp_path)["lines"]["Motor liability"]["scr_by_year"]) == 7 + 5
+
+
+def test_the_example_of_judgement_leaves_out_the_link_ratio_that_stands_out():
+    example = tomllib.loads((ROOT / "models/judgement.toml").read_text(encoding="utf-8"))
+    liability = br.load_sample("motor")["Motor liability"]
+    largest = liability.origins[np.nanargmax(liability.link_ratios[:, 5])]
+    assert example["model"]["lines"]["Motor liability"]["exclude"] == [[largest, "6-7"]]
 
 
 def test_backtest_gives_the_scores_of_python_and_resumes(command, tmp_path):
