@@ -9,7 +9,7 @@ from typing import Self
 from bayesreserve import Analysis, Backtest, Bridge, Comparison, Sensitivity, progress
 from bayesreserve.display import Page, as_text, remarks
 from bayesreserve.errors import InputError
-from bayesreserve.files import check_target
+from bayesreserve.files import check_target, expanded
 from bayesreserve.reporting import results
 from bayesreserve.reporting.document import PAGE_SIGNATURE
 
@@ -34,7 +34,7 @@ class Output:
             check_target(folder / _PAGE, PAGE_SIGNATURE)
             check_replaceable(folder / _WORKBOOK)
             for other in _KINDS:
-                if other != kind and (folder.expanduser() / f"{other}.json").exists():
+                if other != kind and expanded(folder / f"{other}.json").exists():
                     raise InputError(
                         f"{folder}: it holds {other}.json, whose report would be written over. "
                         "Give each kind of result a folder of its own."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesreserve import limits
 from bayesreserve.errors import InputError
+from bayesreserve.files import expanded
 from bayesreserve.reading.frames import chainladder_grid, frame_grid, is_chainladder, parquet_grid
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.options import ReadOptions
@@ -25,7 +26,7 @@ def grids_of(source: Source, options: ReadOptions, notices: list[str]) -> list[G
     elif is_chainladder(source):
         grids = [chainladder_grid(source)]
     elif isinstance(source, str | os.PathLike):
-        grids = _file_grids(Path(source).expanduser(), options, notices)
+        grids = _file_grids(expanded(source), options, notices)
     else:
         raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
     if options.sheets and not grids[0].sheet:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesreserve.arrays import IntArray
 from bayesreserve.errors import InputError
-from bayesreserve.files import replacing
+from bayesreserve.files import expanded, replacing
 from bayesreserve.reporting.cells import as_csv
 from bayesreserve.runoff.outcomes import Outcomes
 
@@ -39,7 +39,7 @@ def write(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """As Parquet or as CSV."""
     with replacing(path, start := signature(path)) as temporary:
         if start == _SIGNATURES[".parquet"]:
-            _check_holds_scenarios(Path(path).expanduser(), table)
+            _check_holds_scenarios(expanded(path), table)
             table.to_parquet(temporary, index=False)
         else:
             temporary.write_bytes(as_csv(table, ["line"]).encode())

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ import xlsxwriter
 from bayesreserve import progress
 from bayesreserve.display import Table, printable
 from bayesreserve.errors import InputError
-from bayesreserve.files import check_target, replacing
+from bayesreserve.files import check_target, expanded, replacing
 from bayesreserve.reporting.document import WORKBOOK_SIGNATURE, Document, Points
 
 _OWN_SHEETS = ("Contents", "Notes")
@@ -58,7 +57,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
 def check_replaceable(path: str | os.PathLike[str]) -> None:
     """Refuse to write over a workbook that is not one of ours, as it may hold the claims."""
     check_target(path, WORKBOOK_SIGNATURE)
-    file = Path(path).expanduser()
+    file = expanded(path)
     if file.exists() and file.stat().st_size:
         with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(file) as parts:
             if _MADE_BY.encode() in parts.read("docProps/core.xml"):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bayesreserve.errors import InputError
-from bayesreserve.files import check_target, explained, replacing
+from bayesreserve.files import check_target, expanded, explained, replacing
 from bayesreserve.reporting.results import plain_json
 from bayesreserve.seeds import settle_seed
 from bayesreserve.storage import netcdf
@@ -46,7 +46,7 @@ class Ledger:
             raise InputError('resume: expected the name of a folder, such as "finished".')
         path = Path(folder) / "trials.jsonl"
         check_target(path, _SIGNATURE)
-        file = Path(path).expanduser()
+        file = expanded(path)
         if not (file.exists() and file.stat().st_size):
             seed = settle_seed(seed)
             with replacing(path, _SIGNATURE) as temporary:

@@ -6,14 +6,13 @@ import os
 import sys
 from collections.abc import Mapping
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError
-from bayesreserve.files import replacing
+from bayesreserve.files import expanded, replacing
 from bayesreserve.models.base import constants
 from bayesreserve.reporting.results import plain_json
 
@@ -41,7 +40,7 @@ def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Group
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
     """The record and the groups, once the version and the checksum are found right."""
-    file = Path(path).expanduser()
+    file = expanded(path)
     try:
         with file.open("rb") as opened:
             start = opened.read(len(SIGNATURE))

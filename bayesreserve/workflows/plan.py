@@ -16,6 +16,7 @@ from bayesreserve.choices import COMPARED, REGIMES, WITHOUT_PARAMETER
 from bayesreserve.copulas.options import FITTING, FIXING, SERIES
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, built, check_choice, check_keys, check_type
+from bayesreserve.files import expanded
 from bayesreserve.models.base import Sampling
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.series import read_series
@@ -85,6 +86,7 @@ class Plan:
         sections: dict[str, Table] = {name: {} for name in ("", "work", *_TABLES)}
         if path.suffix.lower() != ".toml":
             return cls(sections | {"triangles": {"file": path}})
+        path = expanded(path)
         document = _document(path)
         with _in_file(path):
             check_keys("top level", document, [*_TABLES, "scenarios", "seed"])
@@ -100,7 +102,7 @@ class Plan:
                 if key in table:
                     check_type(f"[{name}] {key}", table[key], str, "Give a path in quotes.")
                     # Forward slashes work everywhere, so a file from Windows runs anywhere.
-                    table[key] = path.parent / Path(table[key].replace("\\", "/")).expanduser()
+                    table[key] = expanded(table[key].replace("\\", "/"), path.parent)
             plan = cls(sections)
             plan._check()
         return plan
