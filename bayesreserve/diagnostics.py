@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayesreserve import cores
 from bayesreserve.arrays import FloatArray
+from bayesreserve.display import against
 from bayesreserve.mixing import mixing
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend the first two.
@@ -51,9 +52,11 @@ class Diagnostics:
         """Each failed check, in plain words."""
         found = []
         if not self.r_hat <= _MOST_R_HAT:
-            found.append(f"the chains disagree (R-hat {self.r_hat:.3f}, above {_MOST_R_HAT})")
+            r_hat = against(self.r_hat, _MOST_R_HAT, 3)
+            found.append(f"the chains disagree (R-hat {r_hat}, above {_MOST_R_HAT})")
         if not self.ess >= _LEAST_ESS:
-            found.append(f"the draws are worth {self.ess:.0f} independent ones, under {_LEAST_ESS}")
+            ess = against(self.ess, _LEAST_ESS, 0)
+            found.append(f"the draws are worth {ess} independent ones, under {_LEAST_ESS}")
         if self.divergences > _MOST_DIVERGENT_SHARE * self.draws:
             found.append(f"{self.divergences:,} of {self.draws:,} draws diverged")
         return tuple(found)
@@ -64,7 +67,9 @@ class Diagnostics:
         return not self.problems
 
     def __str__(self) -> str:
-        return f"R-hat {self.r_hat:.3f}, ESS {self.ess:,.0f}, {self.divergences} divergences"
+        r_hat = against(self.r_hat, _MOST_R_HAT, 3)
+        ess = against(self.ess, _LEAST_ESS, 0) if self.ess < _LEAST_ESS else f"{self.ess:,.0f}"
+        return f"R-hat {r_hat}, ESS {ess}, {self.divergences} divergences"
 
 
 def diagnose(draws: xr.Dataset, divergences: int = 0) -> Diagnostics:

@@ -62,6 +62,13 @@ def amount_format(amounts: ArrayLike) -> str:
     return f"z,.{decimals}f"
 
 
+def against(value: float, limit: float, precision: int, kind: str = "f") -> str:
+    """A number with as many more digits as it takes to show on which side of a limit it lies."""
+    texts = (f"{value:.{digits}{kind}}" for digits in range(precision, 18))
+    side = np.sign(value - limit)
+    return next((text for text in texts if np.sign(float(text) - limit) == side), str(value))
+
+
 def printable(text: str) -> str:
     """With a mark in the place of each character that would act, and not show."""
     return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)

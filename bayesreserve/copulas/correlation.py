@@ -168,7 +168,7 @@ def _fault(frame: pd.DataFrame) -> str | None:
     }
     for words, excess in faults.items():
         for row, column in np.argwhere(excess > _ROUNDING):
-            return f"{_entry(frame, row, column)} is {values[row, column]:g}, {words}"
+            return f"{_entry(frame, row, column)} is {values[row, column]:.12g}, {words}"
     if (least := np.linalg.eigvalsh(values)[0]) < -_ROUNDING:
         return f"its entries contradict each other (an eigenvalue is {least:.3g})"
     return None

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesreserve.choices import COPULAS, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation, exchange
 from bayesreserve.copulas.families import ELLIPTICAL, FAMILIES, MOST_TAU
+from bayesreserve.display import against
 from bayesreserve.errors import (
     InputError,
     as_tuple,
@@ -162,8 +163,9 @@ class Copula:
         bounds = np.array([family.least_tau(lines=2), MOST_TAU])
         low, high = bounds if option == "tau" else family.theta(bounds)
         if not low - 1e-9 <= value <= high + 1e-9:
+            span = " to ".join(against(bound, value, 6, "g") for bound in (low, high))
             raise InputError(
-                f"copula {option}: {value} is outside {low:g} to {high:g}, the range of the "
+                f"copula {option}: {value} is outside {span}, the range of the "
                 f'{family.title} family. Only "frank", "gaussian" and "student" can be negative, '
                 'and "full" is tau = 1.'
             )

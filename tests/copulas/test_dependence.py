@@ -221,6 +221,7 @@ def test_a_bad_statistic_is_refused(frame, words):
         ({"family": "gumble"}, 'Did you mean "gumbel"'),
         ({"family": "gumbel", "tau": -0.2}, "outside 0 to 0.95"),
         ({"family": "gumbel", "theta": 0.5}, "outside 1 to 20"),
+        ({"family": "frank", "theta": 78.3198}, "78.3198 is outside -78.3198 to 78.31978,"),
         ({"theta": 2}, "Name the family"),
         ({"tau": 0.2, "quantile": 0.9}, "Leave out quantile"),
         ({"family": "full", "tau": 0.2}, "no parameter"),

@@ -54,6 +54,7 @@ def test_the_nearest_correlation_matrix_is_highams():
         ([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], "contradict each other"),
         ([[1, 0.5], [0.4, 1]], "row 1, column 2 is 0.5, unlike its mirror"),
         ([[1, 50], [50, 1]], "outside -1 to 1"),
+        ([[1, 1.000002], [1.000002, 1]], "is 1.000002, outside -1 to 1"),
         ([[2, 0.5], [0.5, 1]], "row 1, column 1 is 2, not 1"),
     ],
 )
