@@ -2,11 +2,26 @@
 
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 
 from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True)
+class _Replacement:
+    """A written file and the one whose place it takes. ``path`` is the user's name for that."""
+
+    path: str | os.PathLike[str]
+    temporary: Path
+    target: Path
+
+
+_waiting: ContextVar[list[_Replacement] | None] = ContextVar("waiting", default=None)
 
 
 def expanded(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
@@ -38,6 +53,8 @@ def check_target(path: str | os.PathLike[str], signature: bytes) -> None:
         if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
             cause = "it is a folder" if target.is_dir() else f"{folder} is no folder to write in"
             raise InputError(f"{path}: the file cannot be written, as {cause}.")
+        if target.is_file():
+            _check_unlocked(path, target)
         if target.exists():
             with target.open("rb") as file:
                 start = file.read(len(signature)) if target.is_file() else None
@@ -53,16 +70,28 @@ def replacing(path: str | os.PathLike[str], signature: bytes) -> Iterator[Path]:
     """A temporary path that takes the place of ``path`` once the block has written it."""
     check_target(path, signature)
     target = expanded(path).resolve()
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-    with explained(path):
+    temporary = _temporary_beside(target)
+    with explained(path), all_or_none() as waiting:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield temporary
-            with temporary.open("r+b") as file:
-                os.fsync(file.fileno())
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+        waiting.append(_Replacement(path, temporary, target))
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+
+
+@contextmanager
+def all_or_none() -> Iterator[list[_Replacement]]:
+    """The files that the block writes by ``replacing`` take their places together, at its end."""
+    if (waiting := _waiting.get()) is not None:
+        yield waiting
+        return
+    token = _waiting.set(waiting := [])
+    try:
+        yield waiting
+        _put_in_place(waiting)
+    finally:
+        _waiting.reset(token)
+        _remove([each.temporary for each in waiting])
 
 
 @contextmanager
@@ -74,3 +103,57 @@ def explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(
             f"{path}: the file cannot be written ({error.strerror or error})."
         ) from None
+
+
+def _put_in_place(replacements: Sequence[_Replacement]) -> None:
+    """If one file cannot be replaced, those before it are put back from copies."""
+    copies: dict[Path, Path] = {}
+    replaced: list[Path] = []
+    try:
+        for each in replacements:
+            with explained(each.path):
+                if each is not replacements[-1] and each.target.exists():
+                    copies[each.target] = _temporary_beside(each.target)
+                    shutil.copy2(each.target, copies[each.target])
+                try:
+                    each.temporary.replace(each.target)
+                except PermissionError:
+                    raise _locked(each.path) from None
+            replaced.append(each.target)
+    except BaseException:
+        for target in replaced:
+            with explained(target):
+                if target in copies:
+                    copies[target].replace(target)
+                else:
+                    target.unlink()
+        raise
+    finally:
+        _remove(list(copies.values()))
+
+
+def _check_unlocked(path: str | os.PathLike[str], target: Path) -> None:
+    """Windows will not rename an open file, even to its own name. A share will not write to it."""
+    try:
+        target.rename(target)
+        if os.access(target, os.W_OK):
+            target.open("r+b").close()
+    except PermissionError:
+        raise _locked(path) from None
+
+
+def _locked(path: str | os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{path}: the file is locked, as when it is open in Excel or another program, or is "
+        "read-only. Close it and run again, or write to another name."
+    )
+
+
+def _temporary_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def _remove(temporaries: Sequence[Path]) -> None:
+    for temporary in temporaries:
+        with suppress(OSError):  # it would hide the reason why the writing failed
+            temporary.unlink()

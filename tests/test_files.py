@@ -2,14 +2,18 @@
 
 import os
 import shutil
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bayesreserve as br
+from bayesreserve import files
+from bayesreserve.workflows.plan import Plan
 from tests.conftest import MOTOR, ROOT
 
 DATA = ROOT / "data/motor.csv"
-QUICK = ("--model", "mack", "--scenarios", 2000, "--seed", 3)
+QUICK = ("--model", "mack", "--scenarios", 2000, "--seed", 3, "--lines", MOTOR[0])
 NOBODY = "~no_such_user"
 on_posix = pytest.mark.skipif(os.name == "nt", reason="Windows guesses a home for any name")
 
@@ -54,3 +58,77 @@ def test_a_tilde_alone_is_the_users_home(command, tmp_path, monkeypatch):
     shutil.copy(DATA, tmp_path / "claims.csv")
     (tmp_path / "analysis.toml").write_text('triangles = "~/claims.csv"')
     assert command("show", "~/analysis.toml")[:2] == command("show", DATA)[:2]
+
+
+@pytest.fixture
+def lock(monkeypatch):
+    """Locks files by their names, as Windows does one that is open: none can be renamed."""
+    names = set()
+
+    def guarded(move):
+        def moved(source, target):
+            if names & {Path(source).name, Path(target).name}:
+                raise PermissionError(13, "Access is denied")
+            return move(source, target)
+
+        return moved
+
+    for move in ("rename", "replace"):
+        monkeypatch.setattr(os, move, guarded(getattr(os, move)))
+    return names.add
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+def test_a_locked_workbook_is_named_before_the_work_and_costs_no_other_output_after_it(
+    command, tmp_path, lock, monkeypatch
+):
+    out, run = tmp_path / "out", Plan.run
+    assert command("run", DATA, *QUICK, "--out", out)[0] == 0
+    before = contents(out)
+    message = f"{out / 'results.xlsx'}: the file is locked"
+
+    def run_while_excel_opens(*given):
+        lock("results.xlsx")
+        return run(*given)
+
+    monkeypatch.setattr(Plan, "run", run_while_excel_opens)
+    others = ("--save", tmp_path / "saved.nc", "--export", tmp_path / "scenarios.csv")
+    status, printed, err = command("run", DATA, *QUICK, "--rate", 0.03, "--out", out, *others)
+    assert (status, contents(out)) == (2, before)
+    assert message in err
+    assert f"Wrote {out}" not in err
+    assert f"{br.load(tmp_path / 'saved.nc').total.best_estimate:,.0f}" in printed
+    assert len(pd.read_csv(tmp_path / "scenarios.csv")) == 2000
+
+    monkeypatch.setattr(Plan, "run", lambda *_: pytest.fail("the work was begun"))
+    status, printed, err = command("run", DATA, *QUICK, "--out", out)
+    assert (status, printed, contents(out)) == (2, "", before)
+    assert message in err
+
+
+def test_a_locked_save_does_not_cost_the_export(command, tmp_path, lock):
+    lock("saved.nc")
+    others = ("--save", tmp_path / "saved.nc", "--export", tmp_path / "scenarios.csv")
+    status, _, err = command("run", DATA, *QUICK, *others)
+    assert (status, list(contents(tmp_path))) == (2, ["scenarios.csv"])
+    assert "saved.nc: the file is locked" in err
+
+
+@pytest.mark.parametrize("locked", ["first", "new", "last"])
+def test_a_file_locked_at_the_last_moment_leaves_all_as_they_were(tmp_path, lock, locked):
+    for name in ("first", "last"):
+        (tmp_path / name).write_bytes(b"ours, old")
+
+    def write():
+        with files.all_or_none():
+            for name in ("first", "new", "last"):
+                with files.replacing(tmp_path / name, b"ours") as temporary:
+                    temporary.write_bytes(b"ours, new")
+            lock(locked)
+
+    with pytest.raises(br.InputError, match=f"{locked}: the file is locked"):
+        write()
+    assert contents(tmp_path) == {"first": b"ours, old", "last": b"ours, old"}

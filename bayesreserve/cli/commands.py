@@ -97,13 +97,9 @@ def run(
     if export:
         check_target(export, signature(export))
     analysis = plan.run(plan.triangles())
-    target.deliver(analysis, [*results_page(analysis), *(detail_page(analysis) if detail else [])])
-    if save:
-        analysis.save(save)
-        print(f"Wrote {save}", file=sys.stderr)
-    if export:
-        analysis.export_scenarios(export)
-        print(f"Wrote {export}", file=sys.stderr)
+    page = [*results_page(analysis), *(detail_page(analysis) if detail else [])]
+    others = [(save, analysis.save), (export, analysis.export_scenarios)]
+    target.deliver(analysis, page, others=others)
 
 
 @app.command()

@@ -1,7 +1,7 @@
 """Where a command's results go."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -9,12 +9,13 @@ from typing import Self
 from bayesreserve import Analysis, Backtest, Bridge, Comparison, Sensitivity, progress
 from bayesreserve.display import Page, as_text, remarks
 from bayesreserve.errors import InputError
-from bayesreserve.files import check_target, expanded
+from bayesreserve.files import all_or_none, check_target, expanded
 from bayesreserve.reporting import results
 from bayesreserve.reporting.document import PAGE_SIGNATURE
 
 _KINDS = ("results", "backtest", "comparison", "sensitivity", "bridge")
 _PAGE, _WORKBOOK = "report.html", "results.xlsx"
+_Result = Analysis | Backtest | Bridge | Comparison | Sensitivity
 
 
 @dataclass(frozen=True)
@@ -43,25 +44,46 @@ class Output:
 
     def deliver(
         self,
-        result: Analysis | Backtest | Bridge | Comparison | Sensitivity,
+        result: _Result,
         page: Page,
         notices: Sequence[str] = (),
+        others: Sequence[tuple[Path | None, Callable[[Path], None]]] = (),
     ) -> None:
-        """Print the page, the warnings and the notices, and write the three files."""
+        """Print the page, the warnings and the notices, and write the files.
+
+        ``others`` are further paths, if they were given, each with its writer. One that cannot be
+        written does not cost the rest.
+        """
         print(as_text([*page, *remarks("Warnings", result.warnings)]))
         tell("Notices", [*result.notices, *notices])
+        failures = []
         if self.folder:
-            print(file=sys.stderr)
-            writers = {
-                f"{self.kind}.json": result.to_json,
-                _WORKBOOK: result.to_excel,
-                _PAGE: result.report,
-            }
-            with progress.shown(True):
-                for name, write in writers.items():
-                    write(self.folder / name)
-            for name in reversed(writers):
-                print(f"Wrote {self.folder / name}", file=sys.stderr)
+            try:
+                self._write(result, self.folder)
+            except InputError as error:
+                failures.append(f"{error} The files in {self.folder} are left as they were.")
+        for path, write in others:
+            if path:
+                try:
+                    write(path)
+                    print(f"Wrote {path}", file=sys.stderr)
+                except InputError as error:
+                    failures.append(str(error))
+        if failures:
+            raise InputError("\n".join(failures))
+
+    def _write(self, result: _Result, folder: Path) -> None:
+        print(file=sys.stderr)
+        writers = {
+            f"{self.kind}.json": result.to_json,
+            _WORKBOOK: result.to_excel,
+            _PAGE: result.report,
+        }
+        with progress.shown(True), all_or_none():
+            for name, write in writers.items():
+                write(folder / name)
+        for name in reversed(writers):
+            print(f"Wrote {folder / name}", file=sys.stderr)
 
 
 def tell(heading: str, items: Sequence[str]) -> None:
