@@ -1,7 +1,9 @@
 """Whether Markov chains can be trusted. The one module that knows ArviZ and its two generations."""
 
+import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve import cores
+from bayesreserve import cores, homes
 from bayesreserve.arrays import FloatArray
 from bayesreserve.display import against
 from bayesreserve.mixing import mixing
@@ -127,10 +129,31 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
 
 @cache
 def _arviz() -> Any:
-    with warnings.catch_warnings():
+    with homes.importing(), _stamp_set_aside(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
         import arviz
     return arviz
+
+
+@contextmanager
+def _stamp_set_aside() -> Iterator[None]:
+    """ArviZ 0.23 notes the day in the user's cache, and cannot be imported if that fails.
+
+    It fails too when two processes do it at once. No variable moves the cache on every system.
+    """
+    import platformdirs
+
+    usual = platformdirs.user_cache_dir
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+
+        def cache_folder(appname: str | None = None, *more: Any, **options: Any) -> str:
+            return folder if appname == "arviz" else usual(appname, *more, **options)
+
+        platformdirs.user_cache_dir = cache_folder
+        try:
+            yield
+        finally:
+            platformdirs.user_cache_dir = usual
 
 
 def load_arviz() -> None:

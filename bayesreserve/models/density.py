@@ -6,18 +6,22 @@ only then.
 
 import hashlib
 import inspect
+import logging
+import os
+import shlex
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve import _IMPORTED_AT, __version__, progress
+from bayesreserve import _IMPORTED_AT, __version__, homes, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.diagnostics import load_arviz
 from bayesreserve.native import code
@@ -99,11 +103,42 @@ class Density:
         return [own.ctypes.data for own in (*arrays, self.table)]
 
 
+def load_pymc() -> Any:
+    """PyMC, imported so that it needs neither a C++ compiler nor a home folder to write in."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return "g++ not" not in record.getMessage()  # our code and nutpie's go through LLVM
+
+    load_arviz()
+    logger = logging.getLogger("pytensor.configdefaults")
+    logger.addFilter(is_wanted)
+    try:
+        with homes.importing():
+            _load_pytensor()
+            import pymc
+    finally:
+        logger.removeFilter(is_wanted)
+    return pymc
+
+
+def _load_pytensor() -> None:
+    """It makes its folder for compiled code on import, and only then can be given another."""
+    try:
+        import_module("pytensor")
+    except (OSError, ValueError) as error:
+        if "compiledir" not in str(error):
+            raise
+        for name in [name for name in sys.modules if name.startswith("pytensor.")]:
+            del sys.modules[name]
+        given, folder = os.environ.get("PYTENSOR_FLAGS", ""), shlex.quote(homes.spare_folder())
+        flags = f"{given},base_compiledir={folder},compiledir={folder}/compiled"
+        with homes.importing(PYTENSOR_FLAGS=flags):
+            import_module("pytensor")
+
+
 def pymc_model(equations: Equations, data: Arrays) -> Any:
     """The ``pymc.Model`` that the equations declare on these data."""
-    load_arviz()
-    import pymc
-
+    pymc = load_pymc()
     with pymc.Model(check_bounds=False, model=None) as model:  # no part of one that a user has open
         equations(pymc, {name: pymc.Data(name, values) for name, values in data.items()})
     return model
@@ -150,6 +185,7 @@ def _translated(
 ) -> _Translation:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(BLAS|g\\+\\+).*")  # neither is used
+        load_pymc()
         import pytensor
         from pytensor.compile.mode import Mode, optdb
         from pytensor.graph import FunctionGraph, graph_replace, rewrite_graph

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesreserve import progress
 from bayesreserve.arrays import FloatArray
-from bayesreserve.diagnostics import load_arviz
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.models import sampler
 from bayesreserve.models.base import Posterior, Sampling
-from bayesreserve.models.density import Density, Equations, apart, pymc_model
+from bayesreserve.models.density import Density, Equations, apart, load_pymc, pymc_model
 
 Data = Mapping[str, ArrayLike]
 
@@ -49,9 +48,7 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
 
     Its free variables and deterministics are kept, under their own names and dimensions.
     """
-    load_arviz()
-    import pymc
-
+    pymc = load_pymc()
     check_type("model", model, pymc.Model, "Give the object of `with pm.Model() as model`.")
     if model.discrete_value_vars:
         discrete = listed([variable.name for variable in model.discrete_value_vars])
