@@ -22,6 +22,7 @@ _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT_SHARE = 0.001
 _MOST_PARETO_SHAPE = 0.7
+_HINT = "leave_one_out"
 CHECKS = (
     f"The checks ask for an R-hat of at most {_MOST_R_HAT}, at least {_LEAST_ESS} effective draws, "
     f"and at most one divergence in {1 / _MOST_DIVERGENT_SHARE:,.0f} draws."
@@ -119,12 +120,45 @@ def leave_one_out(log_likelihood: FloatArray) -> tuple[FloatArray, int]:
     return densities, int((found.pareto_k > _MOST_PARETO_SHAPE).sum())
 
 
-def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
-    """What the installed ArviZ plots: ``InferenceData`` before version 1, a ``DataTree`` since."""
-    arviz = _arviz()
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
-    return xr.DataTree.from_dict(dict(groups))
+def inference_data(groups: Mapping[str, xr.Dataset], loo_hint: str = "") -> Any:
+    """What the installed ArviZ plots: ``InferenceData`` before version 1, a ``DataTree`` since.
+
+    ``loo_hint`` is a warning for whoever looks for a log-likelihood among these groups in vain.
+    """
+    kind = _hinting_container() if loo_hint else _container()
+    data = kind.from_dict(dict(groups)) if issubclass(kind, xr.DataTree) else kind(**groups)
+    if loo_hint:
+        data.attrs[_HINT] = loo_hint
+    return data
+
+
+def _container() -> Any:
+    return _arviz().InferenceData if _arviz().__version__.startswith("0.") else xr.DataTree
+
+
+@cache
+def _hinting_container() -> Any:
+    """ArviZ asks ``hasattr`` and then raises its own error, so only a warning can add to that."""
+    container = _container()
+
+    class Hinting(container):  # type: ignore[misc, valid-type]
+        __slots__ = ()
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "log_likelihood" and name not in self and _HINT in self.attrs:
+                warnings.warn(self.attrs[_HINT], stacklevel=2)
+            return getattr(super(), "__getattr__", self.__getattribute__)(name)
+
+        def __reduce_ex__(self, protocol: Any) -> Any:
+            """Pickle cannot find a class that is made on first use by its name."""
+            return _empty_hinting_container, (), *super().__reduce_ex__(2)[2:]
+
+    Hinting.__name__ = Hinting.__qualname__ = container.__name__
+    return Hinting
+
+
+def _empty_hinting_container() -> Any:
+    return object.__new__(_hinting_container())
 
 
 @cache

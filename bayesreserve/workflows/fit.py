@@ -27,7 +27,7 @@ from bayesreserve.runoff.yardstick import yardstick
 from bayesreserve.seeds import settle_seed
 from bayesreserve.storage import netcdf, records
 from bayesreserve.triangle import Triangle, ratio_frame, step_labels, valuation_month
-from bayesreserve.workflows import predictive
+from bayesreserve.workflows import contest, predictive
 from bayesreserve.workflows.lines import named_triangles
 from bayesreserve.workflows.predictive import PredictiveCheck
 from bayesreserve.workflows.working import working
@@ -39,7 +39,11 @@ class Fit(Fitted, Displayed):
 
     @cached_property
     def idata(self) -> Any:
-        """The posterior, the sampler's statistics and the link ratios, labelled for ArviZ."""
+        """The posterior, the sampler's statistics and the link ratios, labelled for ArviZ.
+
+        It has each cell's log-likelihood too, for ``arviz.loo``, if the model gives one and cells
+        times draws are at most ten million. Otherwise use ``bayesreserve.compare``.
+        """
         labels = {"origin": list(self.triangle.origins), "development": step_labels(self.triangle)}
         groups = {
             "posterior": self.posterior.draws.copy(deep=True),
@@ -48,7 +52,11 @@ class Fit(Fitted, Displayed):
                 {"link_ratio": (list(labels), self.triangle.link_ratios)}, labels
             ),
         }
-        return inference_data({name: group for name, group in groups.items() if group.data_vars})
+        groups = {name: group for name, group in groups.items() if group.data_vars}
+        likelihood = contest.log_likelihood_group(self)
+        if isinstance(likelihood, str):
+            return inference_data(groups, loo_hint=likelihood)
+        return inference_data(groups | {"log_likelihood": likelihood})
 
     def summary(self) -> pd.DataFrame:
         """The posterior of each development factor, with the chain ladder's and the diagnostics.
