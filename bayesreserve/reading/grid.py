@@ -16,6 +16,7 @@ from bayesreserve.errors import InputError
 
 Objects = NDArray[np.object_]
 _Index = int | np.integer[Any]
+UNCALCULATED = "#formula without a saved value"
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +143,11 @@ class Cells:
         """An error that quotes a record's cell and goes on with the problem."""
         row, column = int(self.rows[record]), int(self.columns[record])
         text = self.grid.text(row, column)
+        if text == UNCALCULATED:
+            return InputError(
+                f"{self.grid.place(row, column)}: the formula was never calculated. Open the "
+                "workbook in a spreadsheet program, recalculate all of it and save it."
+            )
         quoted = f'"{text if len(text) <= 60 else text[:57] + "..."}"' if text else "the empty cell"
         return InputError(f"{self.grid.place(row, column)}: {quoted} {problem}")
 

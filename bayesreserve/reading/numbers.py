@@ -11,8 +11,7 @@ import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.errors import InputError
-from bayesreserve.reading.grid import Cells, as_text
-from bayesreserve.reading.survey import UNCALCULATED
+from bayesreserve.reading.grid import UNCALCULATED, Cells, as_text
 
 _UNKNOWN = {
     "",
@@ -212,8 +211,6 @@ def _parse(cells: Cells, mark: str) -> Numbers:
 
 
 def _problem(value: object, mark: str) -> str:
-    if value == UNCALCULATED:
-        return "was never calculated. Open the workbook in a spreadsheet program and save it."
     if is_error(value):
         return "is an error value. Mend the formula, or leave the cell empty if it is unknown."
     if isinstance(value, str) and is_number(value) and not _token(value).fits(mark):

@@ -1,6 +1,7 @@
 """What calamine does not tell of a workbook: its error cells, and its size before it is loaded.
 
-Calamine gives a cell such as #REF! as an empty one, which would pass for an unknown amount.
+Calamine gives a cell such as #REF! as an empty one, which would pass for an unknown amount. It
+gives the 0 that a script has stored for a formula as an amount.
 """
 
 import io
@@ -15,9 +16,9 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from bayesreserve.errors import InputError
-from bayesreserve.reading.grid import column_number
+from bayesreserve.reading.grid import UNCALCULATED, column_number
 
-UNCALCULATED = "#formula without a saved value"
+_FALSE = ("0", "false")
 _ERRORS = {
     0: "#NULL!",
     7: "#DIV/0!",
@@ -31,11 +32,24 @@ _ERRORS = {
 
 @dataclass
 class Survey:
-    """How far a sheet's filled cells reach, and its errors by row and column."""
+    """How far a sheet's filled cells reach, and its errors by row and column.
+
+    Attributes
+    ----------
+    zeros
+        The formulas for which the file stores 0.
+    has_results
+        Whether it stores anything else for a formula of this sheet.
+    is_calculated
+        False if a script wrote the workbook and gave none of its formulas a value.
+    """
 
     rows: int = 0
     columns: int = 0
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
+    zeros: dict[tuple[int, int], str] = field(default_factory=dict)
+    has_results: bool = False
+    is_calculated: bool = True
 
     def note(self, row: int, column: int, error: str = "") -> None:
         """Count a filled cell."""
@@ -59,12 +73,26 @@ def survey(content: bytes, source: str) -> dict[str, Survey]:
         if "xl/workbook.xml" not in names:
             raise InputError(f"{source}: this is an archive and not a workbook. Unpack it first.")
         parts = _parts(archive, "xl/_rels/workbook.xml.rels")
-        return {
+        book = ElementTree.parse(archive.open("xl/workbook.xml")).getroot()
+        surveys = {
             sheet.attrib["name"]: _xlsx(archive.open(parts[key]))
-            for sheet in ElementTree.parse(archive.open("xl/workbook.xml")).iterfind(".//{*}sheet")
+            for sheet in book.iterfind(".//{*}sheet")
             for attribute, key in sheet.attrib.items()
             if attribute.endswith("}id") and key in parts
         }
+    settings = next((own.attrib for own in book.iterfind("{*}calcPr")), {})
+    has_results = any(own.has_results for own in surveys.values())
+    for own in surveys.values():
+        own.is_calculated = has_results or not _awaits_calculation(settings)
+        if own.is_calculated and settings.get("fullPrecision") in _FALSE:
+            own.zeros.clear()  # results are stored as they are shown, so 0.3 may rightly be 0
+    return surveys
+
+
+def _awaits_calculation(settings: dict[str, str]) -> bool:
+    """Scripts ask for a calculation on opening, and a spreadsheet program drops that on saving."""
+    is_manual = settings.get("calcOnSave") in _FALSE  # XlsxWriter then asks for none
+    return is_manual or settings.get("fullCalcOnLoad", "0") not in _FALSE
 
 
 def _parts(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
@@ -91,6 +119,7 @@ def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
 
 def _xlsx(stream: IO[bytes]) -> Survey:
     found, row, column, kind = Survey(), -1, -1, ""
+    formula: str | None = None
     for tag, keys, text in _elements(stream):
         if tag == "row":
             row, column = int(keys.get("r", row + 2)) - 1, -1
@@ -99,12 +128,17 @@ def _xlsx(stream: IO[bytes]) -> Survey:
             row, column = (
                 (int(place[2]) - 1, column_number(place[1])) if place else (row, column + 1)
             )
-            kind = keys.get("t", "n")
-        elif tag == "f" and kind == "n":
+            kind, formula = keys.get("t", "n"), None
+        elif tag == "f":
+            formula = text
             found.note(row, column, UNCALCULATED)
         elif tag == "is" or (tag == "v" and (text or kind == "str")):
             found.errors.pop((row, column), None)
             found.note(row, column, text if kind == "e" else "")
+            if formula is not None and kind == "n" and text in ("0", "0.0"):
+                found.zeros[row, column] = formula
+            elif formula is not None:
+                found.has_results = True
         elif tag in ("extLst", "conditionalFormatting"):  # formulas from here on belong to no cell
             break
     return found

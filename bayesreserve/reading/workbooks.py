@@ -8,7 +8,8 @@ from typing import Any
 
 from bayesreserve import limits
 from bayesreserve.errors import InputError, listed, suggestion
-from bayesreserve.reading.grid import Grid, quoted
+from bayesreserve.reading import formulas
+from bayesreserve.reading.grid import UNCALCULATED, Grid, quoted
 from bayesreserve.reading.survey import Survey, survey
 
 _SMALLER = "Copy the triangles to a new workbook, or save them as CSV."
@@ -74,4 +75,19 @@ def _grid(book: Any, name: str, source: str, found: Survey) -> Grid:
     rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
     for (row, column), text in found.errors.items():
         rows[row][column] = text
+    _mark_false_zeros(rows, found)
     return Grid.from_rows(rows, source, name)
+
+
+def _mark_false_zeros(rows: list[list[Any]], found: Survey) -> None:
+    """Where a formula is too hard to work out, its stored 0 stands in a calculated workbook."""
+
+    def value(row: int, column: int) -> object:
+        return rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
+
+    if not found.is_calculated:
+        for row, column in found.zeros:  # first, so that no false zero confirms another
+            rows[row][column] = UNCALCULATED
+    for (row, column), formula in found.zeros.items():
+        if (is_zero := formulas.is_zero(formula, value)) is not None:
+            rows[row][column] = 0.0 if is_zero else UNCALCULATED
