@@ -169,7 +169,7 @@ def _by_count(
     if form == "months":
         months = stated or int(np.gcd(_spacing(counts) or counts[0], 12))
         # Ages from 0 name each period's start, unless nothing at all is paid at 0.
-        ages = counts + months * bool((amounts[counts == 0] > 0).any())
+        ages = counts + months * bool(development.is_later or (amounts[counts == 0] > 0).any())
         per_origin = _steps_per_origin(origin, ages // months, amounts)
     else:
         steps = counts + (form == "lag0")
@@ -200,7 +200,7 @@ def _form(origin: Labels, development: Labels) -> str:
         last = origin.numbers == origin.numbers.max()
         if (counts >= origin.numbers).all() and counts[last].min() == origin.numbers.max():
             return "calendar"
-    return "lag0" if counts.min() == 0 else "lag1"
+    return "lag0" if counts.min() == 0 or development.is_later else "lag1"
 
 
 def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> int:

@@ -1,16 +1,19 @@
 """Finding the tables in a grid, from the top down, with the titles above each."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import Grid, as_text
+from bayesreserve.reading.labels import is_origin
 from bayesreserve.reading.long import long_header, long_table
 from bayesreserve.reading.numbers import is_number
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.runs import Run, runs_in
 from bayesreserve.reading.table import Table, stated
+from bayesreserve.reading.vocabulary import is_total
 from bayesreserve.reading.wide import wide_tables
 from bayesreserve.triangle import MEASURES
 
@@ -50,6 +53,11 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Tabl
         row = end
 
     notices += _strays(grid, stray)
+    if len(stray) >= _MOST_STRAY_ROWS and row <= rows[-1]:
+        notices.append(
+            f"Left out: {grid.name}, from row {row + 1}, after {len(stray)} rows that are part of "
+            "no triangle (option --cells)."
+        )
     return tables
 
 
@@ -59,6 +67,7 @@ def _strays(grid: Grid, rows: list[int]) -> list[str]:
         row: [as_text(v) for v in grid.values[row][grid.filled[row]] if is_number(v)]
         for row in rows
     }
+    lost = [row for row, found in numbers.items() if len(found) > 2 or _is_record(grid, row)]
     numbers = {row: found for row, found in numbers.items() if len(found) > 2}
     for row in numbers:
         lengths = [len(numbers.get(below, ())) for below in range(row, row + 3)]
@@ -71,10 +80,17 @@ def _strays(grid: Grid, rows: list[int]) -> list[str]:
                 "its side or development labels such as 1, 2, 3 above it. Add them, or leave it "
                 "out with --sheets or --cells."
             )
-    if len(numbers) < 2:
+    if not lost:
         return []
-    span = f"rows {min(numbers) + 1} to {max(numbers) + 1}"
+    span = f"rows {lost[0] + 1} to {lost[-1] + 1}" if len(lost) > 1 else f"row {lost[0] + 1}"
     return [f"Left out: the numbers in {grid.name}, {span}, that are part of no triangle."]
+
+
+def _is_record(grid: Grid, row: int) -> bool:
+    """Whether a row has an origin or a lag with a number after it, however short it is."""
+    cells = grid.values[row][grid.filled[row]]
+    is_labelled = any(is_origin(label) and is_number(amount) for label, amount in pairwise(cells))
+    return is_labelled and not is_total(as_text(cells[0]))
 
 
 def _titles(grid: Grid, top: int, row: int, columns: range) -> list[str]:

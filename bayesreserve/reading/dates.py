@@ -9,7 +9,7 @@ import numpy as np
 from bayesreserve import periods
 from bayesreserve.arrays import IntArray
 from bayesreserve.reading.grid import Cells
-from bayesreserve.reading.labels import count_in, origin_number
+from bayesreserve.reading.labels import count_beside, origin_number
 from bayesreserve.reading.numbers import is_unknown
 
 _ORDERS = ("day first", "month first")
@@ -28,6 +28,8 @@ class Labels:
         The period's stated length, and the day of the month; 0 where the label has none.
     words
         What stands beside the counts, such as "months".
+    is_later
+        Whether the counts start from the end of the origin, as in "One year later".
     """
 
     cells: Cells
@@ -37,6 +39,7 @@ class Labels:
     days: IntArray
     fiscal: bool = False
     words: str = ""
+    is_later: bool = False
 
     def where(self, records: IntArray) -> Self:
         """The labels of some of the records, in their order."""
@@ -116,7 +119,7 @@ def _problem(found: tuple[periods.Period, ...], *, is_origin: bool) -> str:
 
 def _counted(cells: Cells, *, is_origin: bool) -> Labels:
     codes, values = cells.distinct
-    counts = [count_in(value) for value in values]
+    counts = [count_beside(value, values) for value in values]
     numbers = [origin_number(v) for v in values] if is_origin else [c and c.number for c in counts]
     for code, number in enumerate(numbers):
         if number is None and (is_origin or not is_unknown(values[code])):
@@ -129,4 +132,5 @@ def _counted(cells: Cells, *, is_origin: bool) -> Labels:
             cells, True, 12 * (found + np.where(found > 50, 1900, 2000)), zeros + 12, zeros
         )
     words = " ".join(dict.fromkeys(count.words for count in counts if count))
-    return Labels(cells, False, found, zeros, zeros, words=words)
+    is_later = any(count.is_later for count in counts if count)
+    return Labels(cells, False, found, zeros, zeros, words=words, is_later=is_later)

@@ -1,7 +1,11 @@
-"""Labels of origin and development that are plain counts: 3, "Dev 3", "36m", "N-3"."""
+"""Labels of origin and development that are plain counts: 3, "Dev 3", "36m", "N-3".
+
+Annual reports count from "At the end of the year", through "One year later".
+"""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from bayesreserve import periods
@@ -18,6 +22,7 @@ class Count:
 
     number: int
     words: str = ""
+    is_later: bool = False  # counted from the end of the origin, and not from its start
 
 
 def count_in(label: object) -> Count | None:
@@ -32,6 +37,8 @@ def _count_in(text: str) -> Count | None:
         return Count(int(interval[2]), INTERVAL)
     if text.upper() == "N":
         return Count(0, "n")
+    if later := vocabulary.time_later(text):
+        return Count(*later, is_later=True)
     found = re.fullmatch(
         r"(\D{0,30}?)([0-9]{1,4})(?:[.,]0+|\.|st|nd|rd|th)?(\D{0,30})", text.lstrip("'")
     )
@@ -41,6 +48,24 @@ def _count_in(text: str) -> Count | None:
     if re.search(r"[%$€£#]", around) or not vocabulary.is_about_time(around):
         return None
     return Count(int(found[2]), vocabulary.words(around))
+
+
+def count_beside(label: object, neighbours: Iterable[object]) -> Count | None:
+    """As ``count_in``, with "At the end of the year" as 0 if it stands beside "One year later".
+
+    Elsewhere those words may head a total, or a column of dates.
+    """
+    if count := count_in(label):
+        return count
+    if not (isinstance(label, str) and vocabulary.is_period_end(label)):
+        return None
+    first = (own for own in map(count_in, neighbours) if own and _is_one_period_later(own))
+    return next((replace(own, number=0) for own in first), None)
+
+
+def _is_one_period_later(count: Count) -> bool:
+    in_months = vocabulary.unit_months(count.words) == 1
+    return count.is_later and count.number in (periods.GRAINS if in_months else (1,))
 
 
 def origin_number(label: object) -> int | None:

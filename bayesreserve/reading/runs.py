@@ -9,7 +9,7 @@ from bayesreserve import periods
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.columns import Headings
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.labels import INTERVAL, count_in, is_origin
+from bayesreserve.reading.labels import INTERVAL, count_beside, is_origin
 from bayesreserve.reading.numbers import is_number
 
 _LONGEST_STEP = 120  # months, or lags
@@ -93,7 +93,7 @@ def _label(grid: Grid, row: int, column: int) -> _Label:
     # An amount such as 45000 is also a spreadsheet's day number, but hardly that of a month's end.
     if found and (found[0].on_boundary or not is_number(value)):
         return _Label(column, frozenset(period.month for period in found), dated=True)
-    if count := count_in(value):
+    if count := count_beside(value, grid.values[row, max(column - 2, 0) : column + 3]):
         return _Label(column, frozenset([count.number]), words=count.words)
     return _Label(column, frozenset())
 

@@ -131,6 +131,19 @@ _FILLER = _words(
     r"triangol[oi]|triangulos?|\w*driehoek|data|daten|input|table|earned|thousands?|millions?|omitted|"
     r"[kt]?eur|euros?|usd|gbp|chf|tsd|sheet|tabelle|feuil|foglio|hoja|blad|plus|run off|absolute"
 )
+_LATER = r"later|thereafter|spater|spaeter|danach|plus tard|apres|dopo|despues|mas tarde"
+_NUMBERS = (
+    "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
+    "sixteen seventeen eighteen nineteen twenty",
+    "ein zwei drei vier funf sechs sieben acht neun zehn",
+    "un deux trois quatre cinq six sept huit neuf dix",
+    "un due tre quattro cinque sei sette otto nove dieci",
+    "un dos tres cuatro cinco seis siete ocho nueve diez",
+    "een twee drie vier vijf zes zeven acht negen tien",
+)
+_NUMBER_OF = {word: n for own in _NUMBERS for n, word in enumerate(own.split(), 1)}
+_SO_MUCH_LATER = re.compile(rf"(\w+) ({'|'.join(_UNITS.values())}) (?:{_LATER})")
+_END = _words(r"end|\w*ende|fin|fine|final|cierre|cloture|eind|einde")
 _BOILERPLATE = re.compile(
     r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|^part \d\w?$|"
     r"s\.19\.01[.\d]*|"
@@ -226,6 +239,20 @@ def is_about_time(text: str) -> bool:
     for pattern in (_ROLES["lag"], _KINDS["paid"], _KINDS["incurred"], _AMOUNT):
         rest = pattern.sub("", rest)
     return not rest.strip()
+
+
+def time_later(label: str) -> tuple[int, str] | None:
+    """The number and the unit in a label such as "Two years later"."""
+    found = _SO_MUCH_LATER.fullmatch(words(label))
+    if not found or not (re.fullmatch("[0-9]{1,3}", found[1]) or found[1] in _NUMBER_OF):
+        return None
+    return _NUMBER_OF.get(found[1]) or int(found[1]), found[2]
+
+
+def is_period_end(label: str) -> bool:
+    """Whether a label could be "At the end of the accident year", in some wording."""
+    text = words(label)
+    return bool(_END.search(text)) and not re.search(r"\d", text) and not is_total(label)
 
 
 def name_in(title: str) -> str:

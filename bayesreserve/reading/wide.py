@@ -12,10 +12,11 @@ from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.columns import Headings
 from bayesreserve.reading.grid import Cells, Grid
-from bayesreserve.reading.labels import count_in, is_origin, origin_number
+from bayesreserve.reading.labels import count_beside, count_in, is_origin, origin_number
 from bayesreserve.reading.numbers import is_error, is_number, is_unknown
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.runs import Run, check_unbroken
+from bayesreserve.reading.staircase import is_next_step
 from bayesreserve.reading.table import (
     Amounts,
     Table,
@@ -29,6 +30,10 @@ from bayesreserve.reading.vocabulary import Kind, same_words
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 _CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
+_UNLABELLED = (
+    "heads a {} of the triangle's amounts, and is no label like the others. Label it as they are, "
+    "or leave it out with --cells."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,10 @@ class _Frame:
         problem = "is not an origin. Write one such as 2024 or 2024Q3."
         return self.grid.at(row, self.side).refusal(0, problem)
 
+    def extends(self, row: int, rows: Sequence[int]) -> bool:
+        """Whether a row's amounts go on with the staircase of those rows, nearest first."""
+        return len(rows) > 1 and is_next_step(*self.grid.values[[row, *rows[:2]]][:, self.data])
+
 
 @dataclass
 class _Section:
@@ -80,6 +89,7 @@ def wide_tables(
     sections = _sections(frame, ends)
     if not sections[0].rows:
         return [], run.row + 1
+    _check_whole(frame, sections)
     tables = [_table(frame, own, [*own.titles, *titles], options) for own in sections]
     return tables, max(sections[-1].rows + sections[-1].skipped) + 1
 
@@ -119,7 +129,8 @@ def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
     """The rows under the header. A title followed by an earlier label starts a new section."""
     grid, sections, titles = frame.grid, [_Section([])], list[str]()
     filled = np.flatnonzero(grid.filled[:, [frame.side, *frame.run.span]].any(axis=1))
-    for row in filled[filled > frame.run.row].tolist():
+    below = filled[filled > frame.run.row].tolist()
+    for index, row in enumerate(below):
         label, cells, margin = (
             grid.values[row, frame.side],
             grid.values[row, frame.data],
@@ -133,7 +144,9 @@ def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
             and stated(margin)[0] in MEASURES
             and any(map(is_number, cells))
         )
-        if (_is_label(label) or continues) and not any(map(vocabulary.is_total, margin)):
+        neighbours = grid.values[below[max(index - 1, 0) : index + 2], frame.side]
+        is_labelled = _is_label(label) or count_beside(label, neighbours)
+        if (is_labelled or continues) and not any(map(vocabulary.is_total, margin)):
             if titles and label in grid.values[section.rows, frame.side].tolist():
                 sections.append(section := _Section(titles))
             elif not section.rows:
@@ -152,10 +165,30 @@ def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
                 raise frame.not_an_origin(row)
             section.skipped.append(row)
         elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
-            break  # the headings of something else
+            after = below[index + 1 : index + 2]
+            if not (after and frame.extends(after[0], section.rows[::-1])):
+                break  # the headings of something else, and no note within the triangle
         else:
             titles = margin + titles
     return sections
+
+
+def _check_whole(frame: _Frame, sections: list[_Section]) -> None:
+    """Refuse a triangle whose first or last row has a label that cannot be read."""
+    skipped = [row for section in sections for row in section.skipped]
+    for section in sections:
+        before = [row for row in skipped if row < section.rows[0]][-1:]
+        after = [row for row in section.skipped if row > section.rows[-1]][:1]
+        for outer, rows in ((before, section.rows), (after, section.rows[::-1])):
+            for row in outer:
+                if frame.extends(row, rows) and not any(map(_is_aside, frame.margin(row))):
+                    raise frame.grid.at(row, frame.side).refusal(0, _UNLABELLED.format("row"))
+
+
+def _is_aside(heading: str) -> bool:
+    """Whether amounts are by their heading no part of a triangle, whatever their shape."""
+    is_sum = vocabulary.is_total(heading) or vocabulary.is_prior(heading)
+    return is_sum or vocabulary.kind_of(heading) in BY_ORIGIN
 
 
 def _is_summary(margin: list[str]) -> bool:
@@ -216,6 +249,8 @@ def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOpt
         elif not is_text and _lacks_its_label(frame, column, rows):
             problem = "heads a column of amounts, and is no development label like those beside it."
             raise grid.at(run.row, column - run.shift).refusal(0, problem)
+        elif _extends_columns(frame, column, rows) and not _is_aside(heading):
+            raise grid.at(run.row, column - run.shift).refusal(0, _UNLABELLED.format("column"))
         elif heading or column > frame.data[0]:
             unused.append(heading or grid.cell(section.rows[0], column))
             totals = beside if vocabulary.is_total(heading) and not transposed else totals
@@ -254,6 +289,14 @@ def _lacks_its_label(frame: _Frame, column: int, rows: IntArray) -> bool:
     return bool(
         column == frame.data[-1] + 1 and own < before and not re.search("(?i)tail|ult", heading)
     )
+
+
+def _extends_columns(frame: _Frame, column: int, rows: IntArray) -> bool:
+    """Whether a column next to the amounts goes on with their staircase."""
+    if column not in (frame.data[0] - 1, frame.data[-1] + 1):
+        return False
+    outermost = frame.data[:2] if column < frame.data[0] else frame.data[:-3:-1]
+    return is_next_step(*frame.grid.values[rows][:, [column, *outermost]].T)
 
 
 def _by_origin(heading: str, options: ReadOptions) -> Kind | None:
