@@ -20,6 +20,7 @@ from bayesreserve.runoff.forecast import Forecast, has_tail, kept_by, mean_cells
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.seeds import Stage
+from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.triangle import MEASURES, Triangle, valuation_month
 
 
@@ -76,6 +77,9 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
     # Last year's curve a year on, as its forward rates foretold it.
     year_end, months = float(old_curve.discount(1)), after.development_months
     mean, unpaid = mean_cells(same_model), unpaid_of(same_model)
+    if tail_moved := _has_a_tail_of_its_own(old, after):
+        mean = _under_the_old_tail(mean[:, : after.cumulative.shape[1]], mean_cells(old))
+        unpaid = Unpaid.of(after, mean)
     amounts = unpaid.payments(mean)
     times = np.append(0, payment_times(int(unpaid.periods.max()), months, old.runoff.timing))
     forward = (times > 0) * old_curve.discount(1 + times) / year_end
@@ -95,14 +99,18 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
         "experience": experience,
         "new_origin": float(rolled.sum()) - on_old_claims,
         "curve": renewed - float(rolled.sum()),
-        "assumptions": 0.0 if same_model is new else closing - renewed,
+        "assumptions": 0.0 if same_model is new and not tail_moved else closing - renewed,
         "closing": closing,
     }
 
     columns, further, spec = kept_by(old).columns, 0.0, amount_format(opening)
     notices = _changes_of_shape(old, same_model)
-    # A built-in model's tail is made to end where it did; a user's own moves with the triangle.
-    if mean.shape[1] > columns and not (has_tail(old) and is_built_in(old.fit.model)):
+    if tail_moved:
+        notices.append(
+            "The triangle has grown longer, and your own model's tail starts that much later. What "
+            "this adds to last year's tail counts as a change of assumptions."
+        )
+    if mean.shape[1] > columns and not has_tail(old):
         periods = calendar_periods(after, mean.shape[1])
         this_year = (periods > -len(within)) * (1 + interest)
         worth = np.where(periods > 0, forward[np.clip(periods, 0, len(times) - 1)], this_year)
@@ -121,6 +129,18 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
         )
     origins, expected = _actual_against_expected(old, after, _at_the_old_date(before, after))
     return Year(steps, origins, expected, (experience - further) * year_end, tuple(notices))
+
+
+def _has_a_tail_of_its_own(old: Forecast, new: Triangle) -> bool:
+    """Whether the triangle has grown into a tail that no option of ours can shorten."""
+    longer = new.cumulative.shape[1] > old.fit.triangle.cumulative.shape[1]
+    return longer and has_tail(old) and not is_built_in(old.fit.model)
+
+
+def _under_the_old_tail(cells: FloatArray, old: FloatArray) -> FloatArray:
+    """Expected cells, carried on beyond their last column as last year's were."""
+    totals = old[:, cells.shape[1] - 1 :].sum(axis=0)
+    return np.hstack([cells, cells[:, -1:] * totals[1:] / totals[:1]])
 
 
 def _on_old_claims(old: Forecast, new: Triangle) -> tuple[FloatArray, FloatArray]:
