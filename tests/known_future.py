@@ -69,7 +69,9 @@ class Valuation:
         ages = self._ages[self._ages <= min(self.months, 12 * self.most_years)]
 
         def cells(cumulative):
-            rows = [cumulative[s : s + self.origin_months, s + ages - 1].sum(axis=0) for s in starts]
+            rows = [
+                cumulative[s : s + self.origin_months, s + ages - 1].sum(axis=0) for s in starts
+            ]
             return np.where(starts[:, None] + ages <= self.months, rows, np.nan)
 
         earned = np.minimum(self.months - starts, self.origin_months)
@@ -78,7 +80,9 @@ class Valuation:
             cells(_PAID.cumsum(axis=1)),
             incurred=cells(_INCURRED),
             premium=1000 * earned / LOSS_RATIO,
-            origins=years if self.origin_months == 12 else list(map("{}Q{}".format, years, quarters)),
+            origins=years
+            if self.origin_months == 12
+            else list(map("{}Q{}".format, years, quarters)),
             measure=self.measure,
             origin_months=self.origin_months,
             development_months=self.development_months,

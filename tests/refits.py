@@ -29,7 +29,7 @@ class OldestSettled(br.models.PaidIncurred):
         return arrays
 
 
-def against_refits(forecast, levels, sampling=br.Sampling(draws=1500, tune=400)):
+def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
     """For the scenarios at these quantiles of next year's loss, re-reserving less a true refit.
 
     The forecast is undiscounted. Figures are in units of the one-year deviation.

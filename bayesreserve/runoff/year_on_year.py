@@ -19,8 +19,8 @@ from bayesreserve.runoff.exposure import occurred_share
 from bayesreserve.runoff.forecast import Forecast, has_tail, kept_by, mean_cells, unpaid_of
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.seeds import Stage
 from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.seeds import Stage
 from bayesreserve.triangle import MEASURES, Triangle, valuation_month
 
 

@@ -11,6 +11,7 @@ from bayesreserve.models.paid_incurred.arrays import Arrays
 from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, Equations
 from tests.books import KNOWN
 from tests.conftest import (
+    QUICK,
     CURVE,
     REFERENCE,
     fitted,
@@ -125,13 +126,9 @@ def test_usaa_is_near_the_paid_incurred_chain():
 
 
 def test_rereserving_agrees_with_refits_that_see_the_incurred_claims():
-    """Single adverse scenarios miss the 5%; docs/validation.md has the figures."""
-    levels = [*ORDINARY[::4], *ADVERSE[::4]]
-    long = br.Sampling(draws=10_000)  # a diagonal of both measures points to few of the draws
-    fit = br.fit(triangle("usaa"), "paid_incurred", seed=1, sampling=long, progress=False)
-    gaps = against_refits(fit.simulate(progress=False), levels, br.Sampling(draws=1500))["gap"]
-    assert np.sqrt((gaps[ORDINARY[::4]] ** 2).mean()) < 0.07
-    assert abs(gaps.mean()) < 0.05
+    levels = [*ORDINARY[::5], *ADVERSE[::4]]
+    gaps = against_refits(forecast("usaa", "paid_incurred"), levels, QUICK)
+    assert gaps["within"].all(), gaps
 
 
 def test_one_measure_alone_is_refused():

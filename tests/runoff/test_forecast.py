@@ -1,4 +1,4 @@
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayesreserve as br
 from bayesreserve.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
 from bayesreserve.runoff.checks import wildness
-from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, triangle
+from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, quick_forecast, triangle
+from tests.known_future import WithTail
 
 EVERY_CASE = pytest.mark.parametrize(
     ("line", "model"),
@@ -41,9 +42,7 @@ def test_losses_add_up_to_the_surprise_in_the_present_value(line, model):
 def test_years_are_uncorrelated_and_their_variances_add_up(line, model):
     simulated = forecast(line, model, CURVE)
     losses = discounted_losses(simulated)
-    # Where late years are tiny beside the first, the regression's own error shows more in them.
-    within = 0.06 if model not in ("csr", "ptf") else 0.1
-    assert np.abs(np.corrcoef(losses.T) - np.eye(losses.shape[1])).max() < within
+    assert np.abs(np.corrcoef(losses.T) - np.eye(losses.shape[1])).max() < 0.06
     assert losses.var(axis=0).sum() == pytest.approx(
         simulated.present_values.values.var(), rel=0.025
     )
@@ -63,10 +62,22 @@ def test_losses_follow_their_definition():
 @pytest.mark.parametrize(
     ("timing", "key"), [("middle", "present_value_mid_year"), ("end", "present_value_year_end")]
 )
-def test_the_box_opens_on_the_chain_ladder(timing, key):
-    simulated = forecast("Motor liability", "hierarchical", CURVE, replace(BOX, timing=timing))
+def test_macks_model_opens_on_the_chain_ladders_present_value(timing, key):
+    simulated = forecast("Motor liability", "mack", CURVE, replace(BOX, timing=timing))
     expected = REFERENCE["chain_ladder"]["motor"][key]["Motor liability"]
-    assert simulated.best_estimates[0, 0] == pytest.approx(expected, abs=0.05)
+    error = float(simulated.present_values.std()) * np.sqrt(1 / 10_000 + 1 / 100_000)
+    assert simulated.best_estimates[0, 0] == pytest.approx(expected, abs=3 * error)
+
+
+@pytest.mark.parametrize("model", ["hierarchical", "forte", "mack", "csr", "ptf"])
+def test_the_box_measures_its_losses_from_the_best_estimate_that_is_reported(model):
+    simulated = fitted("Motor liability", model).simulate(
+        20_000, curve=CURVE, runoff=BOX, progress=False
+    )
+    losses, present = discounted_losses(simulated), simulated.present_values.values
+    assert simulated.best_estimates[0, 0] == pytest.approx(present.mean())
+    assert np.abs(losses.mean(axis=0)).max() < 4 * present.std() / np.sqrt(len(present))
+    assert_allclose(losses.sum(axis=1), present - present.mean(), atol=1e-6)
 
 
 def test_the_box_is_the_chain_ladder_of_the_next_triangle():
@@ -110,18 +121,10 @@ def test_parameter_risk_alone_is_macks_estimation_error():
     )
 
 
-@dataclass(frozen=True)
-class WithTail(br.models.Mack):
-    def simulate(self, triangle, draws, rng, *, process_risk):
-        (cells,) = super().simulate(triangle, draws, rng, process_risk=process_risk)
-        longer = np.concatenate([cells.cumulative, 1.05 * cells.cumulative[:, -1:]], axis=1)
-        return [replace(cells, cumulative=longer)]
-
-
 @pytest.mark.parametrize("runoff", [br.RunOff(), BOX])
 def test_a_tail_works_in_both_kinds_of_rereserving(runoff):
     simulated, expected = (
-        forecast("mw2008", WithTail(), runoff=runoff),
+        forecast("mw2008", WithTail((1.05,)), runoff=runoff),
         REFERENCE["chain_ladder"]["mw2008"],
     )
     latest = triangle("mw2008").latest.sum()
@@ -145,8 +148,7 @@ def test_a_year_is_twelve_months_of_quarters():
     published = np.array(REFERENCE["chain_ladder"]["mw2008"]["one_year_se"])
     expected = np.sqrt((published**2).reshape(2, 4).sum(axis=1))
     deviations = simulated.with_curve(None).losses.std("scenario").values
-    # What the regression misses by seeing a year's quarters as one surfaces in the small year 2.
-    assert (np.abs(deviations / expected - 1) < [0.01, 0.04]).all()
+    assert (np.abs(deviations / expected - 1) < [0.01, 0.02]).all(), deviations / expected
 
 
 def test_the_error_of_a_mean_counts_the_finite_posterior():
@@ -164,13 +166,32 @@ def test_assumptions_are_told():
     def told(simulated):
         return " ".join([*simulated.warnings, *simulated.notices])
 
-    assert "the reserve is IBNR" in told(forecast("raa", "mack"))
+    assert "IBNR alone" in told(forecast("raa", "mack"))
     assert "still grow by 1.8%" in told(forecast("genins", "mack"))
     assert "still grow" not in told(forecast("mw2014", "mack"))
     assert "curve ends at year 7 and the run-off at year 9" in told(
         forecast("genins", "mack", CURVE, BOX)
     )
     assert "times Mack's" in told(forecast("ukmotor", "hierarchical", runoff=BOX))
+
+
+def test_a_tail_hides_no_warning_that_still_holds():
+    def warned(name, model):
+        found = quick_forecast(triangle(name), model).warnings
+        return {kind for kind in ("still grow", "times Mack's") if kind in " ".join(found)}
+
+    assert warned("ukmotor", "hierarchical") == {"still grow", "times Mack's"}
+    assert warned("ukmotor", br.models.Hierarchical(tail=1.0001)) == {"still grow", "times Mack's"}
+    assert warned("ukmotor", br.models.Hierarchical(tail=1.05)) == {"times Mack's"}
+    assert warned("genins", WithTail((1.0001,))) == {"still grow"}
+    assert warned("genins", WithTail((1.05,))) == set()
+
+
+def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
+    double = br.models.Selected(2 * br.chain_ladder(triangle("mw2008")).factors - 1, weight=1)
+    found = quick_forecast(triangle("mw2008"), br.models.Hierarchical(selected=double, tail=1.2))
+    assert "Before its tail, the reserve is 10" in found.warnings[0]
+    assert "above the chain ladder's" in found.warnings[0]
 
 
 @pytest.mark.parametrize(

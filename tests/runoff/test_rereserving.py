@@ -5,7 +5,7 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.runoff.regression import Regression
 from tests.books import payments
-from tests.conftest import BOX, GIBBS, forecast, triangle
+from tests.conftest import BOX, GIBBS, forecast
 from tests.refits import ADVERSE, ORDINARY, against_refits
 
 LEVELS = [*ORDINARY[::3], *ADVERSE[::3]]
@@ -32,23 +32,19 @@ def test_rereserving_agrees_with_every_refit():
     assert against_refits(simulated, LEVELS, SHORTER)["within"].all()
 
 
-def test_with_enough_draws_forte_agrees_with_every_refit():
-    """An adverse diagonal points to few of the posterior's draws, so their number matters."""
-    long = br.Sampling(draws=10_000)
-    fit = br.fit(triangle("Motor liability"), GIBBS, seed=1, sampling=long, progress=False)
-    assert against_refits(fit.simulate(progress=False), LEVELS, SHORTER)["within"].all()
+def test_forte_agrees_with_every_refit():
+    gaps = against_refits(forecast("Motor liability", GIBBS), LEVELS, SHORTER)
+    assert gaps["within"].all(), gaps
 
 
-def test_a_volatile_book_agrees_with_refits_in_ordinary_years():
-    long = br.Sampling(draws=10_000)
-    fit = br.fit(triangle("Motor liability"), seed=1, sampling=long, progress=False)
-    gaps = against_refits(fit.simulate(progress=False), ORDINARY[::3], SHORTER)["gap"]
-    assert np.sqrt((gaps**2).mean()) < 0.05
+def test_a_volatile_book_agrees_with_refits():
+    gaps = against_refits(forecast("Motor liability", "hierarchical"), LEVELS, SHORTER)["gap"]
+    assert np.sqrt((gaps[ORDINARY[::3]] ** 2).mean()) < 0.05, gaps
+    assert abs(gaps.mean()) < 0.05, gaps
 
 
 @pytest.mark.parametrize("model", ["hierarchical", "forte", "csr", "ptf"])
 def test_the_reserve_after_an_adverse_year_is_right_on_average(model):
-    """Single adverse scenarios miss their refits on this book; docs/validation.md has figures."""
     losses = forecast("Motor liability", model).losses.values
     later = losses[losses[:, 0] > np.quantile(losses[:, 0], 0.98), 1:].sum(axis=1)
     assert abs(later.mean()) < 0.05 * losses[:, 0].std() + 2 * later.std() / np.sqrt(len(later))

@@ -139,7 +139,7 @@ def test_a_changed_number_is_noticed(saved):
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
         file.attrs["bayesreserve_format"] = netcdf.FORMAT + 1
-    with pytest.raises(br.InputError, match=r"format 2.*Install a newer"):
+    with pytest.raises(br.InputError, match=rf"format {netcdf.FORMAT + 1}.*Install a newer"):
         br.load(saved)
 
 

@@ -177,9 +177,9 @@ def test_a_book_that_never_moves_has_no_reserve_and_no_risk():
     )
 
 
-def test_falling_incurred_amounts_give_a_negative_reserve_and_a_positive_scr():
+def test_falling_incurred_amounts_give_a_negative_ibnr_and_a_positive_scr():
     analysis = quick_analysis(
-        triangle("usaa").with_measure("incurred"), "hierarchical", sampling=QUICK
+        br.Triangle(incurred=triangle("usaa").incurred), "hierarchical", sampling=QUICK
     )
     figures = analysis.summary().loc["Total"]
     assert figures["reserve_mean"] == pytest.approx(figures["chain_ladder"], rel=0.25)

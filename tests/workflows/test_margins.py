@@ -180,12 +180,12 @@ def test_odd_books_give_margins_or_none():
     settled = br.Triangle(
         [[5.0, 5, 5], [7, 7, np.nan], [6, np.nan, np.nan]], origins=[2007, 2008, 2009]
     )
-    lines = {"falling": triangle("usaa").with_measure("incurred"), "settled": settled}
+    lines = {"falling": br.Triangle(incurred=triangle("usaa").incurred), "settled": settled}
     odd = quick_analysis(lines, copula="independence", curve=None, scenarios=100, runoff=BOX)
     found = odd.margins(segments={"falling": 1, "settled": 2}, progress=False)
     assert amounts(found, "settled").dropna().abs().max() < 1e-9
     assert found.summary().loc["falling", "share"].isna().all()
-    assert len(found.notices) == 4
+    assert "falling: the standard formula needs the latest paid claims too." in found.notices
     assert "n/a" in repr(found)
 
 

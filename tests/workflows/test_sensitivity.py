@@ -91,10 +91,10 @@ def test_the_errors_are_the_spread_over_seeds():
     ]
     for figure in ("best_estimate", "scr_change", "diversification", *FIGURES):
         spread = np.std([row[figure] for row in rows], ddof=1)
-        # Twenty seeds give a deviation to within a sixth. With so few scenarios the errors of
-        # differences are a quarter too low, as docs/validation.md says.
+        # Twenty seeds give a deviation to within a sixth.
         ratio = spread / np.mean([row[f"{figure}_mc_error"] for row in rows])
-        assert 0.6 < ratio < (1.9 if figure in ("scr_change", "diversification") else 1.5), figure
+        print(figure, ratio)
+        assert 0.6 < ratio < 1.5, figure
     assert rows[0]["scr_change_mc_error"] < rows[0]["scr_mc_error"] / 2
 
 

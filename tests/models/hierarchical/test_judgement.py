@@ -83,17 +83,64 @@ def test_selected_factors_get_their_weight(weight):
     found = judged(selected=Selected(factors=chosen, weight=weight))
     blend = weight * chosen + (1 - weight) * own
     assert found.fit.summary()["mean"].values == pytest.approx(blend)
-    assert reserve(found) == pytest.approx(chain_ladder_reserve(blend), rel=0.03)
-    assert total(found)["reserve_sd"] > total(plain())["reserve_sd"]
+    # In part, the model's own share keeps its lean towards Bornhuetter-Ferguson.
+    within = 0.005 if weight == 1 else 0.03
+    assert reserve(found) == pytest.approx(chain_ladder_reserve(blend), rel=within)
+    assert relative_spread(found)[2:] == pytest.approx(relative_spread(plain())[2:], rel=0.05)
 
 
-@pytest.mark.parametrize(("name", "within"), [("genins", 0.06), ("mortgage", 0.12)])
-def test_the_chain_ladders_factors_at_full_weight_give_its_reserve(name, within):
-    """Uncertain factors that move together compound to more; mortgage grows 180-fold."""
+def relative_spread(forecast):
+    table = forecast.summary()
+    return (table["reserve_sd"] / table["reserve_mean"]).values
+
+
+@pytest.mark.parametrize("name", ["genins", "mortgage", "raa"])
+def test_the_chain_ladders_factors_at_full_weight_give_its_reserve(name):
     classical = br.chain_ladder(triangle(name))
-    found = judged(triangle(name), selected=Selected(factors=classical.factors, weight=1))
+    found = judged(triangle(name), selected=Selected(classical.factors, weight=1))
     assert found.fit.summary()["mean"].values == pytest.approx(np.asarray(classical.factors))
-    assert 1 < reserve(found) / classical.reserve < 1 + within
+    table, error = found.summary(), 4 * np.sqrt(1 / 20_000 + 1 / 200_000)
+    assert (
+        np.abs(table["reserve_mean"] - table["chain_ladder"]) <= error * table["reserve_sd"]
+    ).all()
+    payments = found.payments
+    gaps = np.abs(payments.mean("scenario") - classical.payments)
+    assert (gaps < error * payments.std("scenario")).all()
+
+
+def test_selecting_the_models_own_factors_leaves_its_capital():
+    own = Selected(_plain_analysis().fits["Claims"].summary()["mean"], weight=1)
+    found = quick_analysis(BOOK, Hierarchical(selected=own), sampling=QUICK, runoff=br.RunOff())
+    before = _plain_analysis().total
+    assert found.total.scr / found.total.reserve_mean == pytest.approx(
+        before.scr / before.reserve_mean, rel=0.02
+    )
+
+
+def test_a_selection_leaves_the_origins_that_are_past_it():
+    found = judged(selected=Selected({"1-2": 3.0}, weight=1))
+    assert found.reserves[:, :-1].values == pytest.approx(plain().reserves[:, :-1].values)
+
+
+def test_a_loss_ratio_on_selected_factors_is_bornhuetter_ferguson_on_those():
+    chosen = 1 + 1.4 * (FACTORS - 1)
+    found = judged(selected=Selected(chosen, weight=1), loss_ratio=0.7, tail=Tail(1.05, sd=0))
+    to_come = 1.05 * np.cumprod([1, *chosen[::-1]])
+    assert reserve(found) == pytest.approx((0.7 * 5000 * (1 - 1 / to_come)).sum(), rel=0.005)
+
+
+def test_a_selection_holds_in_draws_that_a_caller_lays_out():
+    fit = judged(selected=Selected(FACTORS + 0.1, weight=1)).fit
+    draws = {k: v.stack(all=["chain", "draw"]).values for k, v in fit.posterior.draws.items()}
+    (cells,) = fit.model.simulate(BOOK, draws, np.random.default_rng(1), process_risk=True)
+    assert cells.cumulative[:, -1].mean(axis=-1).sum() - BOOK.latest.sum() == pytest.approx(
+        chain_ladder_reserve(FACTORS + 0.1), rel=0.015
+    )
+
+
+def test_selected_factors_without_a_weight_ask_for_one():
+    with pytest.raises(br.InputError, match="Give weight=1"):
+        Selected({"1-2": 2.1})
 
 
 def test_a_series_of_factors_keeps_its_steps():
@@ -125,7 +172,7 @@ def test_inflation_is_refused_on_incurred_claims():
 def test_a_benchmark_pattern_is_its_factors_and_reports_what_lies_beyond():
     found = judged(selected=Selected(pattern=[0.2, 0.5, 0.7, 0.8, 0.85, 0.88, 0.9, 0.9], weight=1))
     factors = np.array([2.5, 1.4, 8 / 7, 85 / 80, 88 / 85, 90 / 88, 1])
-    assert reserve(found) == pytest.approx(chain_ladder_reserve(factors), rel=0.03)
+    assert reserve(found) == pytest.approx(chain_ladder_reserve(factors), rel=0.005)
     assert any("by a factor of 1.111" in notice for notice in found.notices)
 
 

@@ -64,7 +64,7 @@ def test_the_sampler_agrees_with_weighted_draws_from_the_prior(measure):
     weights = softmax(np.nansum(model.log_likelihood(small, prior), axis=(0, 1)))
     draws = flattened(br.fit(small, seed=1, progress=False).posterior.draws)
     error = np.sqrt((weights**2).sum() + 1 / 2000)
-    assert error < 0.06
+    assert error < 0.05
     for name in ("pattern", "noise", "speed", "kappa", "zeros", "calendar_scale", "curve"):
         gaps = (prior[name] @ weights - draws[name].mean(axis=-1)) / draws[name].std(axis=-1)
         assert np.abs(gaps).max() < 4 * error, name
@@ -132,9 +132,8 @@ def test_premium_earned_in_part_is_grossed_up():
 def test_late_factors_of_exactly_one_leave_next_to_nothing_to_pay():
     paid = upper(square(5, factors=np.array([2.2, 1.35, 1.1, 1, 1, 1, 1])))
     found = quick_forecast(br.Triangle(paid))
-    assert np.abs(found.summary()["reserve_mean"][[2, 3, 4, 5]]).sum() < 0.025 * paid[0, -1]
-    # A smooth pattern gives way a little before so sudden a stop: see docs/validation.md.
-    assert total(found)["reserve_mean"] == pytest.approx(total(found)["chain_ladder"], rel=0.15)
+    assert np.abs(found.summary()["reserve_mean"][[2, 3, 4, 5]]).max() < 0.005 * paid[0, -1]
+    assert found.summary()["reserve_mean"][8] == pytest.approx(2267, rel=0.1)
 
 
 @pytest.mark.parametrize(
