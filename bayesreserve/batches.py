@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, IntArray
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 
 BATCHES = 20
 
@@ -27,6 +27,18 @@ def all_but_one_batch(scenarios: int) -> Iterator[BoolArray]:
     """For each batch, which scenarios remain without it."""
     batches = np.arange(scenarios) % BATCHES
     return (batches != batch for batch in range(BATCHES))
+
+
+def halves() -> BoolArray:
+    """Eight ways to cut the batches in two. Rows 0 to 7 hold one half, and the rest the other."""
+    first = np.random.default_rng(0).permuted(np.tile(np.arange(BATCHES) % 2 == 0, (8, 1)), axis=1)
+    return np.vstack([first, ~first])
+
+
+def half_sample_error(estimates: FloatArray) -> float:
+    """The standard error of a statistic, from its values on each of the ``halves``."""
+    first, second = np.split(estimates, 2)
+    return float(np.sqrt(np.mean((first - second) ** 2)) / 2)
 
 
 def jackknife_error(estimates: Sequence[float]) -> float:

@@ -1,7 +1,8 @@
 """The total's figures under one copula and basis, with what their Monte Carlo errors need.
 
 A study has dozens of cases, so the errors come from the spread between the batches of scenarios,
-each coupled alone. That costs one more pass where the jackknife would cost twenty.
+each coupled alone. That costs one more pass where the jackknife would cost twenty. A change in the
+SCR is too rough a function of so few scenarios, so its error comes from halves of the batches.
 """
 
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
-from bayesreserve.batches import BATCHES
+from bayesreserve.batches import BATCHES, halves
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.figures import METHODS, capital_and_margins
 from bayesreserve.capital.scr import solvency_capital
@@ -31,12 +32,16 @@ class Lines:
         The same with each row sorted, which spares every copula that work.
     alone
         For each of those, the sum of the lines' SCRs.
+    halves, halves_in_order
+        Next year's losses in each half of the batches.
     """
 
     samples: list[dict[str, Outcomes]]
     in_order: list[dict[str, Outcomes]]
     basis: CapitalBasis
     alone: FloatArray
+    halves: list[dict[str, FloatArray]]
+    halves_in_order: list[dict[str, FloatArray]]
 
     @classmethod
     def of(cls, lines: Mapping[str, Kept], basis: CapitalBasis) -> Self:
@@ -50,7 +55,23 @@ class Lines:
             )
             for own in samples
         ]
-        return cls(samples, in_order, basis, np.array(alone))
+        parts = [{name: own.first_year_of(h) for name, own in lines.items()} for h in halves()]
+        parts_in_order = [{name: np.sort(x) for name, x in own.items()} for own in parts]
+        return cls(samples, in_order, basis, np.array(alone), parts, parts_in_order)
+
+    def scr_by_half(self, coupling: Coupling) -> FloatArray:
+        """The total's SCR in each half."""
+        parts, count = (
+            self.halves if coupling.has_paths else self.halves_in_order,
+            coupling.order.shape[1],
+        )
+        totals = (
+            coupling.only(np.resize(h, count)).added(x)
+            for h, x in zip(halves(), parts, strict=True)
+        )
+        return np.array(
+            [solvency_capital(x, self.basis.level, self.basis.risk_measure) for x in totals]
+        )
 
     def figures(self, coupling: Coupling) -> FloatArray:
         """``FIGURES`` as columns: a row for the whole, and then one for each batch."""

@@ -224,7 +224,10 @@ class Forecast(Displayed):
     @cached_property
     def _rereserving(self) -> Rereserving:
         if self.runoff.rereserving == "least_squares":
-            return LeastSquares.train(self._futures, self._schedule, self.scenarios)
+            by_step = self.fit.triangle.development_months < 12
+            return LeastSquares.train(
+                self._futures, self._schedule, self.scenarios, by_step=by_step
+            )
         return ActuaryInTheBox.of(self._futures, self._schedule)
 
     @cached_property

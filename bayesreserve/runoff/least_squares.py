@@ -19,6 +19,7 @@ from bayesreserve.native.kernels import Kernel
 from bayesreserve.runoff.regression import Regression
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.step_growth import StepSums
 from bayesreserve.seeds import Stage
 
 _MOST_GROUPS = 20  # beyond so many open origins, neighbours are added up
@@ -44,6 +45,8 @@ class _Year:
     by_ultimate
         Whether to regress the ultimate, as it hardly moves with the amount so far. That is so in a
         model of levels, and where a second measure foretells it.
+    steps
+        For more news than the origins' growth, where that is not enough.
     """
 
     schedule: Schedule
@@ -54,6 +57,7 @@ class _Year:
     usual: FloatArray
     shares: FloatArray
     by_ultimate: bool
+    steps: StepSums | None
 
     @classmethod
     def of(
@@ -64,6 +68,7 @@ class _Year:
         remaining: FloatArray,
         *,
         by_ultimate: bool,
+        by_step: bool,
     ) -> Self:
         origins = np.flatnonzero(schedule.years[:, -1])
         groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))
@@ -81,11 +86,13 @@ class _Year:
         usual = still_open @ remaining.mean(axis=1, keepdims=True) / (4 * second)
         shares = still_open.T * (np.abs(remaining).mean(axis=1, keepdims=True) + 1e-300)
         shares /= shares.sum(axis=0)
-        return cls(schedule, year, active, still_open, (first, second), usual, shares, by_ultimate)
+        steps = StepSums.of(schedule.years, year, pilot) if by_step else None
+        floors = first, second
+        return cls(schedule, year, active, still_open, floors, usual, shares, by_ultimate, steps)
 
     def news(self, block: Block) -> FloatArray:
         """The year's growth in everything that the model simulates, its own measure last."""
-        rows: list[FloatArray] = []
+        rows = [*_growth(*self.steps(block.cumulative))] if self.steps else []
         for cells in sorted(block.news, key=lambda cells: cells is block.cumulative):
             before, after = (
                 self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year)
@@ -165,15 +172,21 @@ class LeastSquares:
     is_models_mean: bool = True
 
     @classmethod
-    def train(cls, scenarios: Scenarios, schedule: Schedule, reported: int) -> Self:
-        """Learn from other scenarios than those reported: as many, and twice that for year 1."""
+    def train(
+        cls, scenarios: Scenarios, schedule: Schedule, reported: int, *, by_step: bool
+    ) -> Self:
+        """Learn from other scenarios than those reported: as many, and twice that for year 1.
+
+        ``by_step`` adds the growth of each development step to that of each origin.
+        """
         if schedule.horizon == 1:
             return cls((), np.ones(BATCHES))
         pilot = scenarios.pilot()
         by_ultimate = len(pilot.news) > 1 or _reverts(schedule, pilot.cumulative)
+        options = {"by_ultimate": by_ultimate, "by_step": by_step and not by_ultimate}
         remaining = schedule.values_after(schedule.increments(pilot.cumulative))
         years = [
-            _Year.of(schedule, year, pilot.cumulative, remaining[year], by_ultimate=by_ultimate)
+            _Year.of(schedule, year, pilot.cumulative, remaining[year], **options)
             for year in range(1, schedule.horizon)
         ]
         affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)

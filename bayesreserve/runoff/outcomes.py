@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, read_only
+from bayesreserve.arrays import BoolArray, FloatArray, read_only
 from bayesreserve.batches import BATCHES, all_but_one_batch
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.scenarios import Block, Scenarios
@@ -94,12 +94,18 @@ class Kept:
         for kept, scale in zip(all_but_one_batch(len(losses)), self.tail_scales, strict=True):
             yield scale * losses[kept]
 
+    def first_year_of(self, batches: BoolArray) -> FloatArray:
+        """Next year's losses, as if these batches alone had been simulated and learnt from."""
+        losses = self.outcomes.losses[0]
+        own = losses[np.resize(batches, len(losses))]
+        scale = 1 + (1 - BATCHES) * (self.tail_scales[batches].mean() - 1)
+        return np.asarray(scale * (own - own.mean()) + losses.mean())
+
     def batch(self, number: int) -> Outcomes:
         """The outcomes as if one batch alone had been simulated and learnt from."""
         whole, own = self.outcomes, slice(number, None, BATCHES)
         losses = whole.losses[:, own].copy()
-        scale = 1 + (1 - BATCHES) * (self.tail_scales[number] - 1)
-        losses[0] = scale * (losses[0] - losses[0].mean()) + whole.losses[0].mean()
+        losses[0] = self.first_year_of(np.arange(BATCHES) == number)
         return Outcomes(whole.curve, whole.reserve[own], whole.remaining[:, own], losses)
 
 

@@ -210,7 +210,7 @@ def _diagnostics(analysis: "Analysis") -> Section:
             own.ess,
             own.divergences,
             own.draws,
-            "passed" if own.passed else "failed",
+            "passed" if own.passed else f"failed: {'; '.join(own.problems)}",
         ]
         for name, (model, own) in chains.items()
     }

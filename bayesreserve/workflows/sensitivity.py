@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve import progress as steps
+from bayesreserve.batches import half_sample_error
 from bayesreserve.capital.cases import FIGURES, Lines, errors
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.description import describe, evidence_tables
@@ -178,18 +179,21 @@ def sensitivity(
 def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
     own = {name: kept_by(forecast) for name, forecast in analysis.forecasts.items()}
     usual = Lines.of(own, analysis.capital)
-    found, rows = [], []
+    found, by_half, rows = [], [], []
     for number, case in enumerate(cases):
         steps.report("Measuring the cases", f"{number + 1} of {len(cases)}")
         lines = usual if case.capital == analysis.capital else Lines.of(own, case.capital)
         if case.varied == "curve":
             again = {n: kept_by(f.with_curve(case.curve)) for n, f in analysis.forecasts.items()}
             lines = Lines.of(again, case.capital)
-        figures = lines.figures(coupling_of(case.dependence, own, seed))
+        coupling = coupling_of(case.dependence, own, seed)
+        figures = lines.figures(coupling)
+        by_half.append(lines.scr_by_half(coupling))
         found.append(pd.DataFrame(figures, columns=list(FIGURES)))
         found[-1].insert(2, "scr_change", found[-1]["scr"] - found[0]["scr"])
         row = case.labels()
         for name, values in found[-1].items():
             row[str(name)], row[f"{name}_mc_error"] = values[0], float(errors(values.to_numpy()))
+        row["scr_change_mc_error"] = half_sample_error(by_half[-1] - by_half[0])
         rows.append(row)
     return pd.DataFrame(rows)

@@ -15,12 +15,21 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from tests.conftest import BOX
 from tests.released import cases, figures
 
 ARCHIVES = sorted(Path(__file__).parent.glob("format-*.zip"))
-# New scenarios from these fits may differ from the released ones, which are to be corrected.
-# A saved analysis of the same case replays as it was.
-CORRECTED = {"format-1": ("incurred", "ibnr", "mid_year", "trapezoid", "selected", "box")}
+# The cases that a version misstated. Its analyses replay as they were, with these words of warning,
+# and new scenarios from its fits are right.
+CORRECTED = {
+    "format-1": {
+        "incurred": "IBNR alone, without the case reserves",
+        "mid_year": "claims that had yet to occur",
+        "trapezoid": "the tail pays again",
+        "selected": "the selected factors add",
+        "box": "not from the best estimate",
+    }
+}
 EVERY_REPLAY = bool(os.environ.get("BAYESRESERVE_EVERY_REPLAY"))
 
 
@@ -95,7 +104,9 @@ def test_an_analysis_replays_its_payments(files, opened, name):
     assert_as_released(figures.payments(opened(name)), released(files, name)["payments"])
 
 
-@pytest.mark.parametrize("name", chosen("composite", "one_line", beside=OF_CORRECTED_KINDS))
+@pytest.mark.parametrize(
+    "name", chosen("composite", "one_line", "quarters", beside=OF_CORRECTED_KINDS)
+)
 def test_an_analysis_replays_its_best_estimates_allocation_and_margins(files, opened, name):
     assert_as_released(figures.rereserving(opened(name)), released(files, name)["rereserving"])
 
@@ -109,7 +120,10 @@ def test_an_analysis_replays_under_another_curve(files, opened, name):
 
 @pytest.mark.parametrize("name", chosen("mid_year"))
 def test_an_analysis_gives_the_released_sensitivities(files, opened, name):
-    assert_as_released(figures.sensitivity(opened(name)), released(files, name)["sensitivity"])
+    expected = released(files, name)["sensitivity"]
+    if name.startswith("format-1/"):
+        del expected["scr_change_mc_error"]  # it was a quarter too low, and no file holds it
+    assert_as_released(figures.sensitivity(opened(name)), expected)
 
 
 @pytest.mark.parametrize("name", chosen("groups", beside=OF_CORRECTED_KINDS))
@@ -137,26 +151,96 @@ def test_an_analysis_holds_the_invented_triangles_of_a_year_before(opened, name)
 
 @pytest.mark.parametrize("archive", FORMATS)
 def test_an_analysis_writes_its_report_and_workbook(files, opened, archive, tmp_path):
-    analysis = opened(f"{archive}/analyses/ibnr")
+    analysis = opened(f"{archive}/analyses/one_line")
     analysis.report(tmp_path / "report.html")
     analysis.to_excel(tmp_path / "results.xlsx")
-    scr = released(files, f"{archive}/analyses/ibnr")["saved"]["to_dict"]["total"]["scr"]
+    scr = released(files, f"{archive}/analyses/one_line")["saved"]["to_dict"]["total"]["scr"]
     assert f"{scr:,.1f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert zipfile.is_zipfile(tmp_path / "results.xlsx")
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_an_analysis_says_whether_it_is_known_to_be_wrong(opened, name):
+    archive, _, case = name.split("/")
+    wrong = [warning for warning in opened(name).warnings if "they are wrong" in warning]
+    assert bool(wrong) == is_corrected(name)
+    assert all(CORRECTED[archive][case] in warning for warning in wrong)
+
+
+@pytest.mark.parametrize("name", OF_CORRECTED_KINDS)
+def test_a_bridge_shows_a_correction_as_a_change_of_assumptions(opened, name):
+    old, options = opened(name), {"scenarios": cases.SCENARIOS, "progress": False}
+    found = br.bridge(old, case_of(name).triangles(years_on=1), progress=False).summary()
+    for line, fit in old.fits.items():
+        right = fit.simulate(curve=cases.CURVE, runoff=BOX, **options).present_values.mean()
+        assert found["opening"][line] == old.lines[line].best_estimate
+        assert found["opening"][line] + found["assumptions"][line] == pytest.approx(float(right))
+    assert found.iloc[:, :-1].sum(axis=1).values == pytest.approx(found["closing"].values)
 
 
 @pytest.mark.parametrize("fit", [name for name in FITS if not is_corrected(name)])
 def test_a_fit_simulates_the_released_scenarios(files, fit):
     forecasts = figures.simulated(br.load(files / f"{fit}.nc"), case_of(fit))
-    assert_as_released(figures.new_scenarios(forecasts), released(files, fit))
+    expected = released(files, fit)
+    if fit.startswith("format-1/fits/quarters/"):  # its re-reserving saw too little of a year
+        expected = {
+            line: {k: own[k] for k in ("reserves", "payments")} for line, own in expected.items()
+        }
+    assert_as_released(figures.new_scenarios(forecasts), expected)
 
 
-@pytest.mark.parametrize("fit", [name for name in FITS if is_corrected(name)])
-def test_a_fit_of_a_corrected_kind_still_simulates(files, fit):
-    (forecast,) = figures.simulated(br.load(files / f"{fit}.nc"), case_of(fit)).values()
-    for values in (forecast.reserves, forecast.payments, forecast.losses):
-        assert values.size
-        assert np.isfinite(values).all()
+def new_and_released(files, name):
+    """A fit's new forecast, and the mean reserves by origin that its own version gave."""
+    name = f"format-1/fits/{name}"
+    ((line, forecast),) = figures.simulated(br.load(files / f"{name}.nc"), case_of(name)).items()
+    return forecast, np.array(released(files, name)[line]["reserves"]["mean"])
+
+
+@pytest.mark.parametrize("model", ["mack", "hierarchical", "paid_incurred"])
+def test_an_old_fit_of_incurred_claims_gains_its_case_reserves(files, model):
+    forecast, ibnr = new_and_released(files, f"incurred/{model}")
+    book = forecast.fit.triangle
+    cases = book.latest - book.with_measure("paid").latest
+    assert forecast.reserves.mean("scenario").values == pytest.approx(ibnr + cases)
+
+
+@pytest.mark.parametrize("model", ["mack", "hierarchical"])
+def test_an_old_fit_in_mid_year_loses_the_claims_yet_to_occur(files, model):
+    forecast, whole = new_and_released(files, f"mid_year/{model}")
+    found, latest = forecast.reserves.mean("scenario").values, forecast.fit.triangle.latest[-1]
+    assert found[:-1] == pytest.approx(whole[:-1])
+    error = float(forecast.reserves[:, -1].std()) / np.sqrt(forecast.scenarios)
+    assert found[-1] == pytest.approx((latest + whole[-1]) / 2 - latest, abs=error)
+
+
+@pytest.mark.parametrize("line", ["tail", "tail_inflation", "paid_incurred"])
+def test_an_old_fit_of_a_trapezoid_loses_the_tail_that_is_past(files, line):
+    forecast, whole = new_and_released(files, f"trapezoid/{line}")
+    found = forecast.reserves.mean("scenario").values
+    assert found[2:] == pytest.approx(whole[2:])
+    assert (found[:2] < 0.6 * whole[:2]).all()
+
+
+def test_an_old_fit_with_selected_factors_gives_their_reserve(files):
+    fit = br.load(files / "format-1/fits/selected/whole.nc")
+    expected = fit.triangle.latest[1:] @ (np.cumprod(fit.model.selected.factors[::-1]) - 1)
+    found = fit.simulate(20_000, runoff=BOX, progress=False).reserves.sum("origin")
+    assert found.mean() == pytest.approx(expected, rel=0.005)
+
+
+def test_an_old_fit_in_the_box_loses_nothing_on_average(files):
+    forecast, reserves = new_and_released(files, "box/hierarchical")
+    assert forecast.reserves.mean("scenario").values == pytest.approx(reserves)
+    assert forecast.losses.mean("scenario").values == pytest.approx(0, abs=1e-6)
+
+
+def test_a_resume_folder_of_another_version_serves_no_result(files, tmp_path):
+    folder = shutil.copytree(files / "format-1/resume", tmp_path / "resume")
+    before = {file: file.read_bytes() for file in folder.iterdir()}
+    assert "resumed" not in cases.resume_analysis(folder).settings
+    assert "were taken from the folder" not in " ".join(cases.resume_backtest(folder).notices)
+    assert all(file.read_bytes().startswith(content) for file, content in before.items())
+    assert cases.resume_analysis(folder).settings["resumed"] == ["mack"]
 
 
 @pytest.mark.parametrize("archive", FORMATS)

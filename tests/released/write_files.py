@@ -2,10 +2,11 @@
 
 Run this at the released commit, once for each file format, with that version installed:
 
-    python -m tests.released.write_files
+    python -m tests.released.write_files [CASE ...]
 
-``format-1.zip`` was written at 4d0e7c9, which is version 0.1.0. An archive is never written again,
-since it stands for the files that users have. ``python -m zipfile -e`` unpacks it. It holds:
+``format-1.zip`` was written at 4d0e7c9, which is version 0.1.0. The archive of a released format is
+never written again, since it stands for the files that users have. That of a format yet to be released
+may hold some cases only. ``python -m zipfile -e`` unpacks one. It holds:
 
     analyses/CASE.nc, .json       an analysis, with its saved figures and its replays
     fits/CASE/LINE.nc, .json      a fit, with new scenarios; "together" for lines fitted at once
@@ -35,8 +36,8 @@ def main():
         sys.exit(f"{target.name} holds released files, and is not written again.")
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        for name, case in cases.CASES.items():
-            _write_case(folder, name, case)
+        for name in sys.argv[1:] or cases.CASES:
+            _write_case(folder, name, cases.CASES[name])
         _write_resumed(folder)
         with zipfile.ZipFile(target, "w", zipfile.ZIP_LZMA) as archive:
             archive.comment = f"Invented claims, saved by bayesreserve {br.__version__}".encode()

@@ -8,7 +8,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.storage import netcdf
-from tests.conftest import BOX, ROOT, fitted, quick_analysis, triangle
+from tests.conftest import BOX, QUICK, ROOT, fitted, quick_analysis, triangle
 from tests.models.test_fitting import Stuck
 
 FORMATS = Path(__file__).parent / "formats"
@@ -101,6 +101,39 @@ def test_scenarios_that_cannot_be_replayed_are_not_made_up(tmp_path, monkeypatch
     assert loaded.summary().equals(analysis.summary())
     with pytest.raises(br.InputError, match="saved figures stand"):
         _ = loaded.forecasts["Motor other"].payments
+
+
+def test_all_that_an_analysis_shows_is_in_its_file(tmp_path, monkeypatch):
+    def shown(own):
+        own.report(tmp_path / "report.html")
+        return repr(own), own.to_dict(), (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    analysis = quick_analysis(triangle("usaa").with_measure("incurred"), scenarios=1000)
+    analysis.save(tmp_path / "analysis.nc")
+    expected = shown(analysis)
+    monkeypatch.setattr(br.models.Mack, "simulate", lambda *_, **__: pytest.fail("replayed"))
+    assert shown(br.load(tmp_path / "analysis.nc")) == expected
+
+
+def test_a_table_of_margins_that_a_file_lacks_is_empty(tmp_path):
+    quick_analysis(triangle("genins"), scenarios=1000).save(tmp_path / "analysis.nc")
+    record, groups = netcdf.read(tmp_path / "analysis.nc")
+    del record["margins"]["wacek_origins"]
+    netcdf.write(tmp_path / "analysis.nc", record, groups)
+    found = br.load(tmp_path / "analysis.nc").margins()
+    assert found.wacek_origins.empty
+    assert len(found.wacek) == 2
+
+
+def test_a_selection_comes_back_with_its_fit(tmp_path):
+    model = br.models.Hierarchical(selected=br.models.Selected({"1-2": 2.5}, weight=0.5))
+    fit = br.fit(triangle("ukmotor"), model, seed=1, sampling=QUICK, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    first, second = (
+        each.simulate(500, runoff=BOX, progress=False)
+        for each in (fit, br.load(tmp_path / "fit.nc"))
+    )
+    assert first.reserves.equals(second.reserves)
 
 
 def test_a_model_of_ones_own_is_given_again(tmp_path):

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesreserve as br
-from tests.conftest import CURVE, GIBBS, ROOT, quick_analysis, triangle
+from bayesreserve.models import PTF, Hierarchical, Inflation, LossRatio, Tail
+from tests.conftest import CURVE, GIBBS, QUICK, ROOT, quick_analysis, triangle
+from tests.known_future import Valuation
 
 LINE = "Motor liability"
 
@@ -130,3 +132,66 @@ def test_payments_are_the_years_own_whatever_the_width(then, now):
     old = quick_analysis(replace(earlier, paid=earlier.paid[:, :then]), scenarios=1000)
     diagonal = np.fliplr(np.diff(book.paid, prepend=0)).diagonal()[::-1]
     assert bridge(old, later).summary()["payments"].iloc[0] == -diagonal[1:now].sum()
+
+
+def judged(book, model):
+    return quick_analysis(book, model, curve=None, sampling=QUICK, scenarios=5000)
+
+
+def test_a_tail_shortens_as_the_triangle_grows_into_it():
+    young = Valuation(months=48, judgement="selected")
+    model, later = young.model("hierarchical"), young.a_year_on()
+    old = judged(young.triangle, model)
+    found = bridge(old, later.triangle)
+    tail, right = found.analysis.fits["Claims"].model.tail, later.model("hierarchical").tail
+    assert (tail.factor, tail.years) == (pytest.approx(right.factor, abs=0.01), 5)
+    assert abs(found.summary()["experience"]["Total"]) < 0.03 * old.total.best_estimate
+    # The same factor from a later column is another assumption.
+    unchanged = bridge(old, judged(later.triangle, model)).summary().loc["Total"]
+    assert unchanged["experience"] == found.summary()["experience"]["Total"]
+    assert unchanged["assumptions"] == pytest.approx(
+        60_000 / right.factor * (model.tail.factor - tail.factor), rel=0.02
+    )
+
+
+def test_a_models_own_tail_is_not_applied_twice_either():
+    young = Valuation(months=48)
+    old = quick_analysis(young.triangle, young.model("mack"), curve=None)
+    steps = bridge(old, young.a_year_on().triangle).summary().loc["Total"]
+    assert abs(steps["experience"]) < 0.02 * steps["opening"] < steps["assumptions"]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [Hierarchical(inflation=Inflation([0.2, 0.0])), PTF(inflation=[0.2, 0.0])],
+    ids=["hierarchical", "ptf"],
+)
+def test_a_years_inflation_that_came_as_assumed_is_not_assumed_again(model):
+    then = Valuation(months=120, most_years=8)
+    now = replace(then.a_year_on().triangle, incurred=None)
+    latest = np.add.outer(range(11), range(8)) == 10
+    paid = now.paid + 0.2 * latest * np.diff(now.paid, prepend=0)
+    old = judged(replace(then.triangle, incurred=None), model)
+    dearer = replace(now, paid=paid, premium=now.premium * np.append(np.ones(10), 1.2))
+    steps = bridge(old, dearer).summary().loc["Total"]
+    assert abs(steps["experience"]) < 0.03 * steps["opening"]
+
+
+def test_judgement_on_an_origin_that_has_left_is_left_behind():
+    book = Valuation().a_year_on().triangle
+    model = Hierarchical(
+        exclude=[(2010, "1-2")], loss_ratio=LossRatio({2010: 0.8, 2016: 0.8}), tail=Tail(years=1)
+    )
+    later = br.Triangle(book.paid[1:, :7], premium=book.premium[1:], origins=book.origins[1:])
+    carried = bridge(judged(book.as_at(2016), model), later).analysis.fits["Claims"].model
+    assert (carried.exclude, carried.loss_ratio.expected) == ((), {"2016": 0.8})
+
+
+def test_case_reserves_that_only_one_year_shows_are_no_experience():
+    then = Valuation(measure="incurred")
+    old = quick_analysis(replace(then.triangle, paid=None), curve=None)
+    now = then.a_year_on().triangle
+    steps = bridge(old, now).summary().loc["Total"]
+    assert steps["assumptions"] == pytest.approx(
+        (now.latest - now.with_measure("paid").latest).sum()
+    )

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -17,10 +18,16 @@ LINE = "Motor liability"
 
 
 @cache
-def analysis(copula="gumbel"):
-    return quick_analysis(
-        copula=copula, scenarios=100_000, margins=br.MarginBasis(segments=SEGMENTS)
-    )
+def analysis(copula="gumbel", model="mack"):
+    """Mack's model with the actuary in the box, or the default with its own re-reserving."""
+    basis = br.MarginBasis(segments=SEGMENTS)
+    if model == "mack":
+        return quick_analysis(copula=copula, scenarios=100_000, margins=basis)
+    forecasts = {line: forecast(line, model, CURVE) for line in MOTOR}
+    return replace(br.aggregate(forecasts, copula, seed=1, progress=False), _margin_basis=basis)
+
+
+BOTH_PATHS = pytest.mark.parametrize("model", ["mack", "hierarchical"])
 
 
 def amounts(found, line=LINE):
@@ -51,8 +58,12 @@ def test_every_margin_works_with_every_model(line, model):
     assert total(own)["reserve_mean"] == pytest.approx(total(own)["chain_ladder"], rel=0.25)
 
 
-def test_a_lines_margins_are_the_formulas_of_its_payments():
-    found, payments = analysis().margins(), analysis().forecasts[LINE].payments.values
+@BOTH_PATHS
+def test_a_lines_margins_are_the_formulas_of_its_payments(model):
+    found, payments = (
+        analysis("gumbel", model).margins(),
+        analysis("gumbel", model).forecasts[LINE].payments.values,
+    )
     after = payments[:, ::-1].cumsum(axis=1)[:, ::-1]
     quantiles = np.quantile(after, [0.99, 0.995], axis=0)
     tvar = [own[own >= level].mean() for own, level in zip(after.T, quantiles[0], strict=True)]
@@ -80,8 +91,12 @@ def test_the_exit_value_has_macks_parameter_risk_alone():
     )
 
 
-def test_the_regimes_by_hand():
-    losses, found = analysis().losses.values, amounts(analysis().margins(), "Total")
+@BOTH_PATHS
+def test_the_regimes_by_hand(model):
+    losses, found = (
+        analysis("gumbel", model).losses.values,
+        amounts(analysis("gumbel", model).margins(), "Total"),
+    )
     var, tail = np.quantile(losses, 0.995, axis=0), np.sort(losses, axis=0)[-1000:].mean(axis=0)
     years = np.arange(7)
     discount = CURVE.discount(years + 1)
@@ -94,21 +109,23 @@ def test_the_regimes_by_hand():
     )
 
 
-def test_a_regime_sets_the_headline_and_can_be_overridden():
-    forecasts, copula = analysis().forecasts, analysis().dependence
+@BOTH_PATHS
+def test_a_regime_sets_the_headline_and_can_be_overridden(model):
+    forecasts, copula = analysis("gumbel", model).forecasts, analysis("gumbel", model).dependence
     swiss, dearer = (
         br.aggregate(forecasts, copula, capital=own, seed=1, progress=False)
         for own in ("swiss", br.CapitalBasis.of_regime("swiss", cost_of_capital=0.09))
     )
-    regime = analysis().margins().regimes.loc["Total", "swiss"]
+    regime = analysis("gumbel", model).margins().regimes.loc["Total", "swiss"]
     assert [swiss.total.scr, swiss.total.risk_margin["II"]] == pytest.approx(regime.tolist())
     assert dearer.total.risk_margin["II"] == pytest.approx(1.5 * regime["margin"])
     assert "from year 2" in repr(swiss)
 
 
-def test_fully_dependent_lines_add_up_in_every_system():
+@BOTH_PATHS
+def test_fully_dependent_lines_add_up_in_every_system(model):
     table = (
-        analysis("full")
+        analysis("full", model)
         .margins(progress=False)
         .summary()["amount"]
         .unstack()
@@ -122,15 +139,18 @@ def test_fully_dependent_lines_add_up_in_every_system():
     )
 
 
-def test_waceks_sources_add_up_and_diversified_lines_earn_less():
-    found = analysis("independence").margins(progress=False)
+@BOTH_PATHS
+def test_waceks_sources_add_up_and_diversified_lines_earn_less(model):
+    found = analysis("independence", model).margins(progress=False)
     by_line = found.wacek_origins.groupby("line").sum()
     assert_allclose(by_line.loc[list(MOTOR)], found.wacek.loc[list(MOTOR), by_line.columns])
     funding = found.by_year["wacek_funding"].unstack("line")
-    losses, rates = analysis("independence").losses, CURVE.forward_rates(7)
+    losses, rates = analysis("independence", model).losses, CURVE.forward_rates(7)
     need = (losses.quantile(0.995, "scenario") - losses.mean("scenario")) * (1 + rates)
     assert_allclose(funding["Total"], need)
-    variances = [float(analysis().forecasts[line].losses.sel(year=1).var()) for line in MOTOR]
+    variances = [
+        float(analysis("gumbel", model).forecasts[line].losses.sel(year=1).var()) for line in MOTOR
+    ]
     assert funding.loc[1, MOTOR[0]] / need[0] == pytest.approx(
         variances[0] / sum(variances), abs=0.001
     )
@@ -151,12 +171,15 @@ def test_another_portfolio_stands_for_the_market():
     assert amounts(half)["wacek"] == pytest.approx(amounts(whole)["wacek"] / 2)
 
 
-def test_fungibility_lowers_the_margin():
-    found = analysis().margins()
+@BOTH_PATHS
+def test_fungibility_lowers_the_margin(model):
+    found = analysis("gumbel", model).margins()
     mvm = found.fungibility["mvm"]
     assert mvm[True, True] < mvm[True, False] < mvm[False, False]
     assert mvm[False, False] == pytest.approx(found.insureware.loc[list(MOTOR), "mvm"].sum())
-    apart = analysis().margins(fungible_lines=False, fungible_years=True, progress=False)
+    apart = analysis("gumbel", model).margins(
+        fungible_lines=False, fungible_years=True, progress=False
+    )
     assert amounts(apart, "Total")["insureware"] == mvm[False, True]
 
 
@@ -166,13 +189,17 @@ def test_fresh_paths_give_the_same_distressed_year():
     assert (found["scr"] != analysis().margins().insureware["scr"]).all()
 
 
-def test_the_standard_formula_stands_beside_the_model():
-    table, volumes = analysis().margins().standard_formula, analysis().summary()["best_estimate"]
+@BOTH_PATHS
+def test_the_standard_formula_stands_beside_the_model(model):
+    table, volumes = (
+        analysis("gumbel", model).margins().standard_formula,
+        analysis("gumbel", model).summary()["best_estimate"],
+    )
     other, liability = 0.08 * volumes[MOTOR[0]], 0.09 * volumes[MOTOR[1]]
     assert table.loc["Total", "scr"] == pytest.approx(
         3 * np.sqrt(other**2 + liability**2 + other * liability)
     )
-    assert_allclose(table["model_scr"], analysis().summary()["scr"])
+    assert_allclose(table["model_scr"], analysis("gumbel", model).summary()["scr"])
     assert quick_analysis().margins(progress=False).standard_formula.empty
 
 

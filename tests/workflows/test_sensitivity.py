@@ -93,7 +93,6 @@ def test_the_errors_are_the_spread_over_seeds():
         spread = np.std([row[figure] for row in rows], ddof=1)
         # Twenty seeds give a deviation to within a sixth.
         ratio = spread / np.mean([row[f"{figure}_mc_error"] for row in rows])
-        print(figure, ratio)
         assert 0.6 < ratio < 1.5, figure
     assert rows[0]["scr_change_mc_error"] < rows[0]["scr_mc_error"] / 2
 

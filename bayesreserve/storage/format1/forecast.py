@@ -15,6 +15,7 @@ from bayesreserve.runoff.exposure import occurred_share
 from bayesreserve.runoff.findings import Findings, origin_frame
 from bayesreserve.runoff.forecast import Forecast, RunOff, Saved
 from bayesreserve.runoff.in_the_box import ActuaryInTheBox
+from bayesreserve.runoff.least_squares import LeastSquares
 from bayesreserve.runoff.outcomes import Kept, Outcomes, Rereserving, run_off
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.unpaid import Unpaid, payment_periods
@@ -55,8 +56,9 @@ class Format1Forecast(Forecast):
 
     @cached_property
     def _rereserving(self) -> Rereserving:
-        own = super()._rereserving
-        return replace(own, is_models_mean=True) if isinstance(own, ActuaryInTheBox) else own
+        if self.runoff.rereserving == "least_squares":
+            return LeastSquares.train(self._futures, self._schedule, self.scenarios, by_step=False)
+        return replace(ActuaryInTheBox.of(self._futures, self._schedule), is_models_mean=True)
 
     def _simulated(self) -> Saved:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""

@@ -119,7 +119,7 @@ def test_selecting_the_models_own_factors_leaves_its_capital():
 
 def test_a_selection_leaves_the_origins_that_are_past_it():
     found = judged(selected=Selected({"1-2": 3.0}, weight=1))
-    assert found.reserves[:, :-1].values == pytest.approx(plain().reserves[:, :-1].values)
+    assert np.allclose(found.reserves[:, :-1], plain().reserves[:, :-1], atol=1e-6)
 
 
 def test_a_loss_ratio_on_selected_factors_is_bornhuetter_ferguson_on_those():
