@@ -90,7 +90,7 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
     weights = variances * np.append(np.cumprod(factors[::-1])[::-1], 1.0)[1:] ** 2
     signed = np.where(periods > 0, square[:, :-1], 0.0)
     exposed = np.abs(signed)
-    by_origin, total = mack_errors(triangle, factors, variances, np.ones(periods.shape))
+    by_origin, total, _ = mack_errors(triangle, factors, variances, np.ones(periods.shape))
 
     # Each year's new cells enlarge the volume behind a factor. The variance released in that year
     # is the fall in 1 / volume, so the years add up to Mack's total.
@@ -117,10 +117,11 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
 
 def mack_errors(
     triangle: Triangle, factors: FloatArray, variances: FloatArray, counted: FloatArray
-) -> tuple[FloatArray, float]:
-    """By origin and in total, of a reserve that holds this part of each increment.
+) -> tuple[FloatArray, float, float]:
+    """By origin, in total and over one year, of a reserve that holds this part of each increment.
 
-    ``counted`` is of shape (origin, step). Where it is all 1, this is Mack's (1993) formula.
+    ``counted`` is of shape (origin, step). Where it is all 1, these are the formulas of Mack (1993)
+    and of Merz and Wüthrich (2008).
     """
     volumes, _ = column_sums(triangle)
     starts = np.where(due_periods(triangle)[:, 1:] > 0, completed(triangle, factors)[:, :-1], 0.0)
@@ -129,10 +130,16 @@ def mack_errors(
     for step in reversed(range(len(factors))):
         effects[:, step] = counted[:, step] + later
         later = counted[:, step] * (factors[step] - 1) + factors[step] * later
-    process, estimated = effects**2 * np.abs(starts), effects * starts
-    by_origin = (process + estimated**2 / volumes) @ variances
-    total = (process.sum(axis=0) + estimated.sum(axis=0) ** 2 / volumes) @ variances
-    return np.sqrt(by_origin), float(np.sqrt(total))
+
+    def error(cells: FloatArray, effect: FloatArray) -> float:
+        process, estimation = effect**2 * np.abs(cells), (effect * cells).sum(axis=0) ** 2 / volumes
+        return float(np.sqrt((process.sum(axis=0) + estimation) @ variances))
+
+    # Next year's cells also move the factors of the origins that come after them.
+    seen = starts * (due_years(triangle)[:, 1:] == 1)
+    through_factors = (effects * (starts - seen)).sum(axis=0) / (volumes + np.abs(seen).sum(axis=0))
+    by_origin = [error(starts[[row]], effects[[row]]) for row in range(len(starts))]
+    return np.array(by_origin), error(starts, effects), error(seen, effects + through_factors)
 
 
 def column_sums(triangle: Triangle) -> tuple[FloatArray, FloatArray]:

@@ -12,6 +12,7 @@ from bayesreserve.capital.checks import numbers
 from bayesreserve.classical import chain_ladder
 from bayesreserve.copulas.correlation import segment_number, solvency_matrix
 from bayesreserve.errors import InputError, as_tuple
+from bayesreserve.runoff.yardstick import owed_by
 from bayesreserve.triangle import Triangle
 
 _SIGMAS = (0.09, 0.08, 0.11, 0.10, 0.11, 0.172, 0.055, 0.22, 0.20, 0.20, 0.20, 0.20)
@@ -56,7 +57,8 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
             "and of development."
         )
     classical = chain_ladder(yearly)
-    if not (classical.reserve > 0 and np.isfinite(classical.one_year_se[0])):
+    reserves, (_, _, one_year) = owed_by(classical)
+    if not (reserves.sum() > 0 and np.isfinite(classical.one_year_se[0])):
         raise InputError(
             f"{triangle.name}: the undertaking-specific sigma needs a chain-ladder reserve above "
             "zero, with its error."
@@ -65,5 +67,5 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
         _LONG_CREDIBILITY if segment_number("segment", segment) in _LONG_SEGMENTS else _CREDIBILITY
     )
     credibility = (*table, 1.0)[min(len(yearly.origins) - _LEAST_YEARS, len(table))]
-    own = classical.one_year_se[0] / classical.reserve
+    own = one_year / reserves.sum()
     return float(credibility * own + (1 - credibility) * standard_sigma(segment))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesreserve.arrays import FloatArray
 from bayesreserve.classical import ChainLadder, chain_ladder, completed, mack_errors
 from bayesreserve.errors import InputError
 from bayesreserve.runoff.unpaid import Unpaid
@@ -17,6 +18,14 @@ def yardstick(triangle: Triangle) -> ChainLadder | None:
         return None
 
 
+def owed_by(classical: ChainLadder) -> tuple[FloatArray, tuple[FloatArray, float, float]]:
+    """What it finds unpaid by origin, and the ``mack_errors`` of that."""
+    triangle, factors = classical.triangle, classical.factors
+    unpaid = Unpaid.of(triangle, completed(triangle, factors))
+    errors = mack_errors(triangle, factors, classical.sigmas**2, unpaid.weights[:, 1:])
+    return unpaid.reserves, errors
+
+
 def classical_columns(triangle: Triangle) -> pd.DataFrame:
     """Its reserve and Mack's error, by origin and in total.
 
@@ -24,10 +33,7 @@ def classical_columns(triangle: Triangle) -> pd.DataFrame:
     """
     table = pd.DataFrame(np.nan, [*triangle.origins, "Total"], ["chain_ladder", "mack_se"])
     if classical := yardstick(triangle):
-        unpaid = Unpaid.of(triangle, completed(triangle, classical.factors))
-        by_origin, total = mack_errors(
-            triangle, classical.factors, classical.sigmas**2, unpaid.weights[:, 1:]
-        )
-        table["chain_ladder"] = np.append(unpaid.reserves, unpaid.reserves.sum())
+        reserves, (by_origin, total, _) = owed_by(classical)
+        table["chain_ladder"] = np.append(reserves, reserves.sum())
         table["mack_se"] = np.append(by_origin, total)
     return table

@@ -106,12 +106,17 @@ def test_in_mid_year_only_the_claims_that_have_occurred_count(model):
 def test_in_mid_year_the_yardstick_is_of_those_claims_too():
     book = replace(triangle("mw2008"), first_age=3)
     book = replace(book, paid=book.paid * np.where(np.arange(9), 1, 0.1))
-    found, whole = quick_forecast(book, "mack").summary(), br.chain_ladder(book).summary()
+    simulated = quick_forecast(book, "mack")
+    found, whole = simulated.summary(), br.chain_ladder(book).summary()
     assert found["chain_ladder"].iloc[-2] == pytest.approx(
         whole["ultimate"].iloc[-2] / 4 - book.latest[-1]
     )
     assert_allclose(found["reserve_mean"], found["chain_ladder"], rtol=0.01)
     assert_allclose(found["reserve_sd"], found["mack_se"], rtol=0.06)
+    # Nine years of data have a credibility of 0.67 against the segment's 9%.
+    own = float(simulated.losses.sel(year=1).std()) / found["reserve_mean"]["Total"]
+    sigma = br.capital.undertaking_specific_sigma(book, 1)
+    assert (sigma - 0.33 * 0.09) / 0.67 == pytest.approx(own, rel=0.03)
 
 
 def test_claims_that_cannot_have_occurred_evenly_are_pointed_out():
