@@ -14,6 +14,8 @@ from bayesreserve.triangle import Triangle
 
 Draws = Mapping[str, FloatArray]
 """Parameters by name, with one value for each scenario along the last axis."""
+CONSTANT = {"role": "constant of the simulation"}
+"""The attributes of a coordinate that ``simulate`` is to be given beside the draws."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,7 +172,7 @@ def constants(draws: xr.Dataset) -> dict[str, FloatArray]:
     return {
         str(name): values.to_numpy()
         for name, values in draws.coords.items()
-        if values.ndim == 2 and values.dtype.kind == "f" and "draw" not in values.dims
+        if values.attrs.get("role") == CONSTANT["role"]
     }
 
 

@@ -9,6 +9,7 @@ from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.diagonals import calendar_periods
 from bayesreserve.triangle import Triangle
 
+_YEARS_FOR_A_RATE = 3
 _MOST_YEARS_TO_SETTLE = 10
 _LEFT_UNSETTLED = 0.05  # once so little of it is left, the rest is paid with the others
 
@@ -28,6 +29,11 @@ def has_case_reserves(triangle: Triangle) -> bool:
     return triangle.measure == "incurred" and not is_ibnr(triangle)
 
 
+def has_every_case_reserve(triangle: Triangle) -> bool:
+    """Whether each origin has a paid amount beside its latest fitted one."""
+    return not (lacks_paid(triangle) | (as_paid(triangle).ages < triangle.ages)).any()
+
+
 def as_paid(triangle: Triangle) -> Triangle:
     """The amounts that the reserve comes on top of: paid ones, or incurred for want of them."""
     if not has_case_reserves(triangle):
@@ -44,7 +50,7 @@ def case_reserves(triangle: Triangle) -> FloatArray:
 def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
     """The share of the ultimate that is paid in each development period, and none below zero.
 
-    It goes on past the last column, where what is still open is paid at the last year's rate.
+    It goes on past the last column, where what is still open is paid at the latest rate.
     """
     paid = _paid(triangle)
 
@@ -60,7 +66,8 @@ def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
     pattern = shares(np.diff(paid, prepend=0))
     pattern = np.maximum(np.where(np.isnan(pattern), across_origins, pattern), 0)
     a_year = 12 // triangle.development_months
-    return np.append(pattern, _settlement(1 - reached[-1], pattern[-a_year:].sum(), a_year))
+    recent = pattern[1:][-_YEARS_FOR_A_RATE * a_year :]
+    return np.append(pattern, _settlement(1 - reached[-1], recent, a_year))
 
 
 def shares_from(pattern: FloatArray) -> FloatArray:
@@ -70,10 +77,10 @@ def shares_from(pattern: FloatArray) -> FloatArray:
     return np.asarray(later / later.sum(axis=1, keepdims=True))
 
 
-def _settlement(still_open: float, last_year: float, a_year: int) -> FloatArray:
+def _settlement(still_open: float, recent: FloatArray, a_year: int) -> FloatArray:
     if not still_open > 1e-9:
         return np.zeros(1)
-    staying = min(still_open / (still_open + last_year), 0.9)
+    staying = min((still_open / (still_open + recent.sum())) ** (a_year / len(recent)), 0.9)
     years = min(math.ceil(math.log(_LEFT_UNSETTLED, staying)), _MOST_YEARS_TO_SETTLE)
     decay = staying ** (np.arange(years * a_year) / a_year)
     return np.asarray(still_open * decay / decay.sum())

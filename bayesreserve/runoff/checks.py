@@ -24,7 +24,6 @@ _NOTABLE_WIDTH = 3.0  # times Mack's error
 _WILD = 1.5  # times the 90% interval; a normal law has 0.3
 _STILL_DEVELOPING = 0.01  # growth in the last year of development
 _LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
-_LEAST_GROWTH = {"paid": 1.0, "incurred": 0.9}  # of the claims that have occurred
 
 
 def wildness(reserve: FloatArray) -> list[str]:
@@ -97,9 +96,7 @@ def missing_paid(triangle: Triangle) -> list[str]:
 
 def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
     """A warning if the unfinished origin's claims cannot have occurred evenly."""
-    if exposure.occurred_share(triangle) == 1:
-        return []
-    if exposure.occurred_growth(triangle, mean[-1]) >= _LEAST_GROWTH[triangle.measure]:
+    if not exposure.is_uneven(triangle, mean[-1]):
         return []
     return [
         f"Origin {triangle.origins[-1]} already holds more than its share of the whole period's "
@@ -115,7 +112,7 @@ def assumptions(triangle: Triangle, unpaid: Unpaid) -> list[str]:
         found.append(
             f"The reserve is the IBNR plus case reserves of {case_reserves(triangle).sum():{spec}}"
             ", paid by the pattern of the paid triangle. What is open at its last column is paid "
-            "at the last year's rate."
+            "at the rate of the last three years."
         )
     found += stopping_short(triangle)
     if (unseen := unpaid.paid_unseen).any():

@@ -9,40 +9,46 @@ import numpy as np
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle, valuation_month
 
+# Until the period is over, those claims are not taken to fall below this part of the latest amount.
+_LEAST_GROWTH = {"paid": 1.0, "incurred": 0.9}
+
 
 def occurred_share(triangle: Triangle) -> float:
     """How much of the last origin period is over."""
     return min(_months_over(triangle) / triangle.origin_months, 1.0)
 
 
-def occurred_weights(triangle: Triangle, path: FloatArray) -> FloatArray:
-    """The part of each of the last origin's increments that is on claims which have occurred.
-
-    ``path`` holds its expected cumulative amounts. All that is known is on such claims, so they
-    have less than their share of what follows until the period is over.
-    """
-    share, full = _share_and_column(triangle, len(path))
-    latest = path[triangle.ages[-1] - 1]
-    first = (share * path[full] - latest) / (path[full] - latest) if path[full] > latest else 0.0
-    return np.where(np.arange(len(path)) > full, share, np.clip(first, 0, share))
-
-
 def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
-    """The expected future increments on those claims, which are older than the whole origin's."""
+    """The last origin's expected future increments on the claims that have occurred.
+
+    ``path`` holds its expected cumulative amounts. Those claims have their share of the ultimate
+    and all that is known, and they are older than the whole origin's.
+    """
     ages, known = _ages(triangle, len(path)), triangle.ages[-1]
-    share, full = _share_and_column(triangle, len(path))
+    share, full = share_at_the_end(triangle, len(path)), _first_whole_column(triangle, len(path))
     if full < known:
         return np.zeros(len(path))
+    latest = path[known - 1]
+    first = max(share * path[full], _LEAST_GROWTH[triangle.measure] * latest) - latest
     older = (triangle.origin_months - _months_over(triangle)) / 2
     later = share * (np.interp(ages[full:] + older, ages[full:], path[full:]) - path[full])
-    reached = occurred_weights(triangle, path)[full] * (path[full] - path[known - 1]) + later
-    return np.diff(np.interp(ages, [ages[known - 1], *ages[full:]], [0, *reached]), prepend=0)
+    reached = np.interp(ages, [ages[known - 1], *ages[full:]], [0, *first + later])
+    return np.diff(reached, prepend=0)
 
 
-def occurred_growth(triangle: Triangle, path: FloatArray) -> float:
-    """What even occurrence makes of the latest amount, by the end of the period."""
-    share, full = _share_and_column(triangle, len(path))
-    return float(share * path[full] / triangle.latest[-1]) if triangle.latest[-1] > 0 else np.inf
+def share_at_the_end(triangle: Triangle, columns: int) -> float:
+    """Of the last column's claims, which are the whole period's unless the triangle is shorter."""
+    exposed = min(_ages(triangle, columns)[-1], triangle.origin_months)
+    return float(min(_months_over(triangle) / exposed, 1.0))
+
+
+def is_uneven(triangle: Triangle, path: FloatArray) -> bool:
+    """Whether the last origin already holds more than its share of the period's claims."""
+    whole = path[_first_whole_column(triangle, len(path))]
+    least = _LEAST_GROWTH[triangle.measure] * triangle.latest[-1]
+    return bool(
+        occurred_share(triangle) < 1 and share_at_the_end(triangle, len(path)) * whole < least
+    )
 
 
 def _months_over(triangle: Triangle) -> int:
@@ -53,7 +59,5 @@ def _ages(triangle: Triangle, columns: int) -> IntArray:
     return triangle.first_age + triangle.development_months * np.arange(columns)
 
 
-def _share_and_column(triangle: Triangle, columns: int) -> tuple[float, int]:
-    """The first column that holds the whole period, or else the last; and the share over of it."""
-    exposed = np.minimum(_ages(triangle, columns), triangle.origin_months)
-    return _months_over(triangle) / exposed[-1], int(exposed.argmax())
+def _first_whole_column(triangle: Triangle, columns: int) -> int:
+    return int(np.minimum(_ages(triangle, columns), triangle.origin_months).argmax())

@@ -252,6 +252,12 @@ class Forecast(Displayed):
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.cash.horizon
+        if not self._schedule.horizon and (owed := self._unpaid.reserves.sum()):
+            raise InputError(
+                f"{name}: every origin has reached the last development period, so there is "
+                f"nothing to forecast, yet case reserves of {owed:,.0f} are open. Give a tail, or "
+                "leave the line out (--lines) and add those to the result yourself."
+            )
         if not self._schedule.horizon:
             raise InputError(
                 f"{name}: every origin has reached the last development period, so there is "

@@ -29,7 +29,7 @@ class Unpaid:
     periods
         The future period in which a cell is paid; 0 if that lies behind the valuation date.
     weights
-        The part of a model's increment that is on claims which have occurred.
+        The share of each origin's claims that have occurred.
     lags
         A sparse matrix, which spreads each of the model's columns over those of its payment.
     expected
@@ -54,7 +54,7 @@ class Unpaid:
         moves = np.where(np.arange(columns) >= triangle.ages[:, None], np.diff(mean, prepend=0), 0)
         weights, whole, expected = np.ones(mean.shape), moves, moves.copy()
         if unfinished:
-            weights[-1] = exposure.occurred_weights(triangle, mean[-1])
+            weights[-1] = exposure.share_at_the_end(triangle, columns)
             expected[-1] = exposure.occurred_increments(triangle, mean[-1])
         lags = eye_array(columns, format="csr")
         if cases.has_case_reserves(triangle):
@@ -65,7 +65,7 @@ class Unpaid:
             whole = (held + moves.sum(axis=1))[:, None] * shares
             if unfinished:
                 sooner = exposure.occurred_increments(triangle, pattern.cumsum())
-                shares[-1] = cases.shares_from(sooner)[triangle.ages[-1]]
+                shares[-1] = cases.shares_from(np.maximum(sooner, 0))[triangle.ages[-1]]
             expected = (held + expected.sum(axis=1))[:, None] * shares
         periods = payment_periods(triangle, expected.shape[1])
         foreseen = (weights * moves * (emerging(periods, columns) > 0)) @ lags

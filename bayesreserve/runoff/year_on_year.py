@@ -69,10 +69,11 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
     """``same_model`` is the old model and timing on the new triangle, and may be ``new``."""
     before, after = old.fit.triangle, same_model.fit.triangle
     old_curve, new_curve = (own.curve or NO_DISCOUNTING for own in (old, new))
-    paid_on_old, left_on_old = _on_old_claims(old, after)
+    shares, rest = _on_old_claims(old, after)
+    a_year = 12 // after.development_months
     unseen = _paid_unseen(old, after)
     paid = as_paid(after).latest - _at_the_old_date(as_paid(before), as_paid(after))
-    payments = float(np.nansum(paid_on_old * paid) + unseen)
+    payments = float(np.nansum(shares * paid) + rest[:a_year].sum() + unseen)
 
     # Last year's curve a year on, as its forward rates foretold it.
     year_end, months = float(old_curve.discount(1)), after.development_months
@@ -85,12 +86,13 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
     forward = (times > 0) * old_curve.discount(1 + times) / year_end
     rolled = amounts * forward[unpaid.periods]
     renewed = float((amounts * ((times > 0) * new_curve.discount(times))[unpaid.periods]).sum())
-    within = payment_times(12 // months, months, old.runoff.timing)
+    within = payment_times(a_year, months, old.runoff.timing)
     interest = float(old_curve.discount(within).mean()) / year_end - 1
 
     opening, closing = (float(own.present_values.mean()) for own in (old, new))
     unwinding = opening * (1 / year_end - 1) - payments * interest
-    on_old_claims = float(left_on_old @ rolled.sum(axis=1))
+    later = old_curve.discount(payment_times(len(rest), months, old.runoff.timing)) / year_end
+    on_old_claims = float(shares @ rolled.sum(axis=1) + (rest * later)[a_year:].sum())
     experience = on_old_claims - (opening + unwinding - payments)
     steps = {
         "opening": opening,
@@ -115,7 +117,7 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
         this_year = (periods > -len(within)) * (1 + interest)
         worth = np.where(periods > 0, forward[np.clip(periods, 0, len(times) - 1)], this_year)
         moves = np.nan_to_num(np.diff(mean, prepend=0))
-        further = float(left_on_old @ (moves * worth)[:, columns:].sum(axis=1))
+        further = float(shares @ (moves * worth)[:, columns:].sum(axis=1))
         notices.insert(
             0,
             "The triangle has grown longer, and the development beyond last year's last column "
@@ -144,19 +146,18 @@ def _under_the_old_tail(cells: FloatArray, old: FloatArray) -> FloatArray:
 
 
 def _on_old_claims(old: Forecast, new: Triangle) -> tuple[FloatArray, FloatArray]:
-    """By new origin, the part of the year's payments and of the later ones that was reserved for.
+    """By new origin, the share that was reserved for; and by old period, what that leaves over.
 
     An origin that was not over has gained claims since. No triangle tells those from the others,
-    so they take the part that was expected of them.
+    so they are parted as last year's forecast parted them.
     """
     before, unpaid = old.fit.triangle, unpaid_of(old)
-    parts = np.tile(1.0 * np.isin(new.starts, before.starts), (2, 1))
-    later = unpaid.periods[-1] > 12 // before.development_months
-    for part, cells in zip(parts, (~later, later), strict=True):
-        occurred, rest = unpaid.expected[-1, cells].sum(), unpaid.not_occurred[-1, cells].sum()
-        if occurred + rest:
-            part[new.starts == before.starts[-1]] = occurred / (occurred + rest)
-    return parts[0], parts[1]
+    shares = pd.Series(unpaid.weights[:, -1], before.starts).reindex(new.starts, fill_value=0.0)
+    whole = unpaid.expected[-1] + unpaid.not_occurred[-1]
+    rest = (unpaid.expected[-1] - unpaid.weights[-1, -1] * whole) * (
+        before.starts[-1] in new.starts
+    )
+    return shares.to_numpy(), 1.0 * np.bincount(unpaid.periods[-1], rest)[1:]
 
 
 def _paid_unseen(old: Forecast, new: Triangle) -> float:

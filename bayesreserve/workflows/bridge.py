@@ -20,7 +20,7 @@ from bayesreserve.plots import amounts, style
 from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import results
 from bayesreserve.reporting.document import Document, Picture, Reported, study
-from bayesreserve.runoff.case_reserves import is_ibnr
+from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
 from bayesreserve.runoff.forecast import Forecast, kept_by
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.year_on_year import Year, check_a_year_on, restatements, year_of
@@ -293,13 +293,19 @@ def _on_common_ground(
     old: Forecast, new: Forecast, notices: list[str]
 ) -> tuple[Forecast, Forecast]:
     """Both years' forecasts of the same quantity, so that a change of basis is no experience."""
-    name = old.fit.triangle.name
-    if is_ibnr(old.fit.triangle) != is_ibnr(new.fit.triangle):
-        notices.append(
-            f"{name}: only one year has paid amounts. The steps are of IBNR, and the case reserves "
-            "count as a change of assumptions."
-        )
-        return _again(old, paid=None), _again(new, paid=None)
+    name, triangles = old.fit.triangle.name, [old.fit.triangle, new.fit.triangle]
+    if not (all(map(is_ibnr, triangles)) or all(map(has_every_case_reserve, triangles))):
+        lacking = f"{name}: some case reserves are not known in one of the years"
+        try:
+            of_ibnr = _again(old, paid=None), _again(new, paid=None)
+        except InputError:  # the model needs both measures
+            notices.append(f"{lacking}, and any change in them counts as experience.")
+        else:
+            notices.append(
+                f"{lacking}. The steps are of IBNR, and the change in the case reserves counts "
+                "under assumptions."
+            )
+            return of_ibnr
     if old._is_misstated or new._is_misstated:
         notices.append(
             f"{name}: figures that an earlier version misstated are worked out again. The "

@@ -119,6 +119,31 @@ def test_in_mid_year_the_yardstick_is_of_those_claims_too():
     assert (sigma - 0.33 * 0.09) / 0.67 == pytest.approx(own, rel=0.03)
 
 
+@pytest.mark.parametrize("ibnr", [200, 0, -80])
+def test_claims_that_are_reported_fast_keep_their_risk_in_mid_year(ibnr):
+    """Each half-year's claims are 1,000 at once, and then move by the IBNR with some noise."""
+    noise = np.random.default_rng(3).standard_normal(11)
+    incurred = np.full((12, 2), 1000.0)
+    incurred[:, 1] = [*2 * (1000 + ibnr) + 150 * (noise - noise.mean()) / noise.std(ddof=1), np.nan]
+    found = total(quick_forecast(br.Triangle(incurred=incurred, first_age=6), "mack"))
+    assert found["reserve_mean"] == pytest.approx(ibnr, abs=3)
+    assert found["reserve_sd"] == pytest.approx(75 * np.sqrt(1 + 1 / 11), rel=0.03)
+
+
+def test_a_quiet_last_year_does_not_put_off_the_open_case_reserves():
+    """In this book a twentieth of a per cent of the reserve is paid after ten years."""
+    book = Valuation(measure="incurred").triangle
+    paid = book.paid.copy()
+    paid[0, -1] = paid[0, -2]
+    payments = quick_forecast(replace(book, paid=paid), "mack").payments.mean("scenario")
+    assert payments[10:].sum() < 0.005 * payments.sum()
+
+
+def test_open_case_reserves_are_not_called_settled():
+    with pytest.raises(br.InputError, match=r"case reserves of .* are open"):
+        quick_analysis(Valuation(closed=48, most_years=4, measure="incurred").triangle)
+
+
 def test_claims_that_cannot_have_occurred_evenly_are_pointed_out():
     found = quick_forecast(replace(triangle("mw2008"), first_age=6), "mack")
     assert "do not occur evenly" in found.warnings[0]

@@ -195,3 +195,13 @@ def test_case_reserves_that_only_one_year_shows_are_no_experience():
     assert steps["assumptions"] == pytest.approx(
         (now.latest - now.with_measure("paid").latest).sum()
     )
+
+
+@pytest.mark.parametrize("unknown", [np.s_[-1, :], np.s_[-2, 1]], ids=["an origin", "a cell"])
+def test_nor_are_those_of_an_origin_whose_paid_amount_was_missing(unknown):
+    then = Valuation(measure="incurred")
+    paid = then.triangle.paid.copy()
+    paid[unknown] = np.nan
+    old = quick_analysis(replace(then.triangle, paid=paid), curve=None)
+    steps = bridge(old, then.a_year_on().triangle).summary().loc["Total"]
+    assert abs(steps["experience"]) < 0.01 * steps["opening"]

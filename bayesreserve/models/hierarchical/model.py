@@ -18,7 +18,16 @@ from bayesreserve.errors import (
     check_type,
     listed,
 )
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, flattened, labelled, picked
+from bayesreserve.models.base import (
+    CONSTANT,
+    Cells,
+    Draws,
+    Posterior,
+    Sampling,
+    flattened,
+    labelled,
+    picked,
+)
 from bayesreserve.models.hierarchical import exclusions, future, inference
 from bayesreserve.models.hierarchical.book import Book
 from bayesreserve.models.hierarchical.effects import Effects
@@ -227,7 +236,9 @@ def with_recentring(
 ) -> xr.Dataset:
     """The draws, with the constants that move their scenarios on to the selected factors."""
     tables = _recentring(model, _book(model, triangle), flattened(draws), rng)
-    return draws.assign_coords({n: (("origin", "development"), x) for n, x in tables.items()})
+    return draws.assign_coords(
+        {n: (("origin", "development"), x, CONSTANT) for n, x in tables.items()}
+    )
 
 
 def _recentring(

@@ -27,12 +27,13 @@ def recentring(
 ) -> dict[str, FloatArray]:
     """The tables, of shape (origin, step), that take the ``mean`` cells to the ``wanted`` ones.
 
-    The spread is relative to all that is unpaid. A mean under its own deviation, such as that of
-    an origin which has all but run off, is no measure of it, and is shifted and not scaled.
+    The spread is relative to all that is unpaid, or to the IBNR for want of that. A mean under its
+    own deviation, as where an origin has all but run off, is shifted and not scaled.
     """
-    paid = np.zeros(1) if triangle.paid is None else triangle.paid
-    paid = np.broadcast_to(paid, mean.shape)[np.arange(len(mean)), triangle.ages - 1]
-    now, then = (np.maximum(x[:, -1] - np.nan_to_num(paid), deviations) for x in (wanted, mean))
+    paid = triangle.cumulative if triangle.paid is None else triangle.paid
+    paid = paid[np.arange(len(mean)), triangle.ages - 1]
+    paid = np.where(np.isnan(paid), triangle.latest, paid)
+    now, then = (np.maximum(x[:, -1] - paid, deviations) for x in (wanted, mean))
     scale = np.divide(now, then, out=np.ones_like(now), where=then > 0)[:, None]
     future = np.arange(1, mean.shape[1]) >= triangle.ages[:, None]
     shift = np.where(future, np.diff(wanted) - scale * np.diff(mean), 0.0)

@@ -18,8 +18,9 @@ from bayesreserve.triangle import Triangle, step_labels
 class Selected:
     """Each expected factor becomes ``weight * selected + (1 - weight) * fitted``.
 
-    At a weight of 1 the mean reserve is the chain ladder's with these factors. Each origin keeps
-    the relative spread that the model gives it, so a selection neither adds risk nor removes any.
+    At a weight of 1 the mean reserve is the chain ladder's with these factors, though an origin
+    with nothing paid develops from its usual amount. Each origin keeps the relative spread that
+    the model gives it, so a selection neither adds risk nor removes any.
 
     Parameters
     ----------

@@ -117,6 +117,12 @@ def test_selecting_the_models_own_factors_leaves_its_capital():
     )
 
 
+def test_a_selection_keeps_the_relative_spread_of_ibnr():
+    book, chosen = br.Triangle(incurred=BOOK.paid), Selected(1 + (FACTORS - 1) / 2, weight=1)
+    before, after = (relative_spread(judged(book, selected=own)) for own in (None, chosen))
+    assert after[3:-1] == pytest.approx(before[3:-1], rel=0.05)
+
+
 def test_a_selection_leaves_the_origins_that_are_past_it():
     found = judged(selected=Selected({"1-2": 3.0}, weight=1))
     assert np.allclose(found.reserves[:, :-1], plain().reserves[:, :-1], atol=1e-6)
