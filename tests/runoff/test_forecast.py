@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -201,15 +202,14 @@ def test_a_tail_hides_no_warning_that_still_holds():
 
 
 def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
-    double = br.models.Selected(2 * br.chain_ladder(triangle("mw2008")).factors - 1, weight=1)
-    found = quick_forecast(triangle("mw2008"), br.models.Hierarchical(selected=double, tail=1.2))
     book = triangle("mw2008")
-    gap = (
-        book.latest[1:] @ (np.cumprod(double.factors[::-1]) - 1) / br.chain_ladder(book).reserve - 1
-    )
-    assert (
-        f"Before its tail, the reserve is {gap:.0%} above the chain ladder's" in found.warnings[0]
-    )
+    ladder = br.chain_ladder(book)
+    double = br.models.Selected(2 * ladder.factors - 1, weight=1)
+    found = quick_forecast(book, br.models.Hierarchical(selected=double, tail=1.2))
+    gap = book.latest[1:] @ (np.cumprod(double.factors[::-1]) - 1) / ladder.reserve - 1
+    stated = re.match(r"Before its tail, the reserve is (\d+)% above the chain", found.warnings[0])
+    error = float(found.reserves.sum("origin").std()) / found.scenarios**0.5 / ladder.reserve
+    assert int(stated[1]) / 100 == pytest.approx(gap, abs=0.005 + 3 * error)  # it is rounded
 
 
 @pytest.mark.parametrize(
