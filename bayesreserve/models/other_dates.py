@@ -1,14 +1,15 @@
 """The same judgement at another valuation date: earlier for a back-test, later for a bridge."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from bayesreserve.models.base import Model, flattened
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical import exclusions
+from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
 from bayesreserve.models.hierarchical.inflation import Inflation, a_year_later, months_earlier
 from bayesreserve.models.hierarchical.loss_ratio import LossRatio, for_origins
-from bayesreserve.models.hierarchical.model import Hierarchical, check_exclusions
+from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.hierarchical.tail import Tail, tail_after
 from bayesreserve.models.ptf.model import PTF
 from bayesreserve.triangle import Triangle, valuation_month
@@ -18,7 +19,7 @@ def for_earlier(model: Model, triangle: Triangle, earlier: Triangle) -> Model:
     """The model for an earlier triangle: less any judgement on later cells."""
     if not isinstance(model, Hierarchical):
         return model
-    check_exclusions(model, triangle)  # a mistyped cell is still refused
+    model._excluded(triangle)  # a mistyped cell is still refused
     changes = _on_shared_cells(model, triangle, earlier)
     if isinstance(model.inflation, Inflation):
         months = valuation_month(triangle) - valuation_month(earlier)
@@ -44,6 +45,12 @@ def for_next_year(fit: Fitted, later: Triangle) -> Model:
     if isinstance(model.inflation, Inflation):
         changes["inflation"] = a_year_later(model.inflation)
     return replace(model, **changes)
+
+
+def of_its_version(model: Model, fit: Fitted) -> Model:
+    """These options on the default model of version 0.1.0, if that made the fit."""
+    is_old = isinstance(model, Hierarchical) and is_format_1(fit.posterior.draws)
+    return Format1Model._like(cast(Hierarchical, model)) if is_old else model
 
 
 def _on_shared_cells(model: Hierarchical, triangle: Triangle, other: Triangle) -> dict[str, Any]:

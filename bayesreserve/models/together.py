@@ -1,7 +1,7 @@
 """Fitting several lines, of which some may be pooled or make up a composite."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
 from bayesreserve.models.fitting import Fitted, fit_model, fit_with
-from bayesreserve.models.hierarchical.model import Hierarchical, sample_under
-from bayesreserve.models.hierarchical.pooling import borrowed_priors
-from bayesreserve.models.hierarchical.priors import CurvePrior
+from bayesreserve.models.hierarchical.format1.model import Format1Model
+from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
 from bayesreserve.models.ptf.model import PTF, sample_together
 from bayesreserve.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
@@ -56,7 +56,7 @@ def pool(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
 
 
 def _borrows(model: Model) -> bool:
-    return isinstance(model, Hierarchical) and model.pooled
+    return isinstance(model, Hierarchical | Format1Model) and model.pooled
 
 
 def _is_composite(model: Model) -> bool:
@@ -98,20 +98,18 @@ def _borrowing(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fit
     notice = f"{listed(names)} pool their curves, which have a correlation of {likeness:.2f}."
     found = {}
     for name, prior in zip(names, priors, strict=True):
-        first = alone[name]
-        assert isinstance(first.model, Hierarchical)
-        borrowing = _Borrowing(**vars(first.model), curve=prior)
-        second = fit_model(borrowing, first.triangle, sampling, first.seed)
-        found[name] = _with_notice(replace(second, model=first.model), notice)
+        found[name] = _with_notice(_under(prior, alone[name], sampling), notice)
     return found
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Borrowing(Hierarchical):
-    curve: CurvePrior
+def _under(curve: CurvePrior, first: Fitted, sampling: Sampling) -> Fitted:
+    model, triangle = cast(Hierarchical, first.model), first.triangle
 
-    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        return sample_under(self.curve, self, triangle, sampling, rng)
+    def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
+        rng = stream(first.seed, Stage.FIT, triangle.name, attempt)
+        return [model._sample_under(curve, triangle, settings, rng)]
+
+    return fit_with(sampler, [model], [triangle], sampling, first.seed)[0]
 
 
 def _with_notice(fit: Fitted, notice: str) -> Fitted:

@@ -10,7 +10,7 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.runoff import checks
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
 from bayesreserve.runoff.outcomes import Kept
-from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runoff.unpaid import Unpaid, emerging
 from bayesreserve.runoff.yardstick import classical_columns
 from bayesreserve.triangle import Triangle
 
@@ -38,6 +38,11 @@ class Findings:
             table["ibnr"] = table["ultimate"] - table["latest"]
         last = triangle.cumulative.shape[1] - 1
         has_tail, reached = mean.shape[1] - 1 > last, mean[:, last].sum()
+        if has_tail:  # the expected cells are rough, and only share it out
+            beyond = (unpaid.weights * np.diff(mean, prepend=0))[:, last + 1 :]
+            owed = (beyond * (emerging(unpaid.periods, mean.shape[1])[:, last + 1 :] > 0)).sum(1)
+            gap, sizes = tail.mean() - owed.sum(), np.abs(owed)
+            table["tail"] = _with_total(owed + gap * sizes / (sizes.sum() or 1))
         growth = mean[:, -1].sum() / reached - 1 if has_tail and reached else None
         warnings = (
             *checks.missing_paid(triangle),

@@ -153,7 +153,8 @@ class Forecast(Displayed):
         """Latest, ultimate, reserve and error by origin and in total, beside the chain ladder's.
 
         ``latest`` is of the amounts that were fitted. If those are incurred, and the paid ones are
-        known, ``paid``, ``case_reserve`` and ``ibnr`` follow.
+        known, ``paid``, ``case_reserve`` and ``ibnr`` follow. ``tail`` is the part of the reserve
+        that lies beyond the last column, if any does.
         """
         return self._findings.summary.copy()
 
@@ -360,8 +361,8 @@ def origin_table(forecast: Forecast) -> Table:
         "mack_se": "Mack error",
     }
     if "ibnr" in table:  # paid, case reserve and IBNR add up to the ultimate
-        table = table[["paid", "case_reserve", "ibnr", "ultimate", *headings]]
-    headings |= {"case_reserve": "case reserve", "ibnr": "IBNR"}
+        table = table[["paid", "case_reserve", "ibnr", "ultimate", *headings, *{"tail"} & {*table}]]
+    headings |= {"case_reserve": "case reserve", "ibnr": "IBNR", "tail": "of which tail"}
     return Table(f"{title}, undiscounted", table.rename(columns=headings))
 
 

@@ -21,7 +21,8 @@ from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, Posterior, Sampling, constants
 from bayesreserve.models.fitting import Fitted
-from bayesreserve.models.hierarchical.model import Hierarchical, with_recentring
+from bayesreserve.models.hierarchical.format1.model import Format1Model, with_recentring
+from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.names import is_built_in, model_from, model_settings
 from bayesreserve.runoff.findings import Bands, Findings
 from bayesreserve.runoff.forecast import Forecast, RunOff, Saved, saved_by
@@ -95,7 +96,8 @@ def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = ""
     model, triangle = model or model_from(record["model"]), Triangle(**record["triangle"])
     draws = groups[f"{prefix}posterior"]
     if isinstance(model, Hierarchical) and model.selected and not constants(draws):  # format 1
-        draws = with_recentring(model, triangle, draws, stream(record["seed"], Stage.PILOT))
+        rng = stream(record["seed"], Stage.PILOT)
+        draws = with_recentring(Format1Model._like(model), triangle, draws, rng)
     posterior = Posterior(
         draws,
         groups[f"{prefix}residuals"]["residual"].to_numpy(),

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
-from bayesreserve.models.hierarchical.model import has_judgement
+from bayesreserve.models.hierarchical.options import has_judgement
 from bayesreserve.models.names import Models, models_by_line
 from bayesreserve.models.together import fitted_with, is_pooled
 from bayesreserve.plots import distributions

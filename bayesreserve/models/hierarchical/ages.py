@@ -39,6 +39,18 @@ def prior_pattern(triangle: Triangle) -> FloatArray:
     return _prior_pattern(tuple(map(tuple, _columns(triangle)))).copy()
 
 
+def prior_shares(triangle: Triangle) -> FloatArray:
+    """By column, the share of the last column's amount that the prior pattern has reached."""
+    growth = np.log1p(np.exp(prior_pattern(triangle)))
+    return np.exp(-np.append(np.cumsum(growth[::-1])[::-1], 0))
+
+
+def exposure_growth(triangle: Triangle) -> FloatArray:
+    """By step, the factor by which the claims that have happened grow. It is 1 once all have."""
+    _, exposed = _columns(triangle)
+    return exposed[1:] / exposed[:-1]
+
+
 @lru_cache(maxsize=16)  # each block of scenarios asks for it
 def _prior_pattern(columns: tuple[tuple[float, ...], ...]) -> FloatArray:
     from scipy.interpolate import PchipInterpolator

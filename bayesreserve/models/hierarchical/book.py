@@ -1,55 +1,71 @@
-"""A triangle as the default model sees it: in relative amounts, with each cell's usual size."""
+"""A triangle as the default model sees it: in relative amounts, with each origin's usual size."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import Draws
-from bayesreserve.models.hierarchical import equations, priors, volumes
-from bayesreserve.models.hierarchical.ages import prior_pattern
+from bayesreserve.models.hierarchical import equations, forms, volumes
+from bayesreserve.models.hierarchical.ages import prior_shares
+from bayesreserve.models.hierarchical.equations import Start
+from bayesreserve.models.hierarchical.priors import Form, Priors
 from bayesreserve.triangle import Triangle
 
-_FLOOR = 0.016  # of what the prior pattern expects an origin to have reached
-_USUAL_IN_AN_EMPTY_COLUMN = 0.3  # of the same
-_SHOCK_YEARS = 5
+# The weight of an origin a year older, with and without premium to make the two comparable.
+_LIKENESS, _LIKENESS_WITHOUT_PREMIUM = 0.8, 0.5
+
+
+class Older(NamedTuple):
+    """What origins would hold at the loss ratio of those before them, and the weight of that."""
+
+    amounts: FloatArray
+    weight: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Book:
-    """Everything but the parameters. Tables are of shape (origin, step).
+    """Everything but the parameters. Tables are of shape (origin, development).
 
     Attributes
     ----------
     unit
-        The average origin's amount, which all others here are divided by.
+        The average origin's amount at the last column, which all others here are divided by.
     written
         False for an origin with neither premium nor claims.
-    usual
-        What an origin would have reached at the start of a step, at the loss ratio that its
-        neighbours had there.
-    blank
-        Where an origin had nothing or less, so that the usual amount is all there is to go by.
-    shock_size
-        The standard deviation of the shock on each cell: zero up to the valuation date.
+    volume
+        Each origin's size, with a mean of 1.
+    likeness
+        Of shape (origin, origin): the weight of each in the usual amount of a younger one.
+    doubted
+        The amounts that an exclusion keeps out of the other origins' usual amounts.
+    years
+        By origin and step, the year of twelve months in which it ends; 0 is that of the first.
+    past_years
+        How many of those years have begun.
     """
 
     triangle: Triangle
-    priors: priors.Priors
+    form: Form
+    priors: Priors
     unit: float
     written: BoolArray
-    usual: FloatArray
-    floor: FloatArray
-    blank: BoolArray
-    shock_size: FloatArray
+    volume: FloatArray
+    has_premium: bool
+    likeness: FloatArray
+    doubted: BoolArray
+    years: IntArray
+    past_years: int
     notices: tuple[str, ...]
 
     @classmethod
-    def of(cls, triangle: Triangle, elapsed: int, shock: float, doubted: BoolArray) -> Self:
+    def of(
+        cls, triangle: Triangle, priors: Mapping[Form, Priors], elapsed: int, doubted: BoolArray
+    ) -> Self:
         """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts."""
         triangle, notices = volumes.for_whole_periods(triangle)
         periods = calendar_periods(triangle) + elapsed
@@ -60,134 +76,100 @@ class Book:
                 f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
                 "how large the claims are. Leave the line out, or reserve it by hand."
             )
+        form, form_notices = forms.form_of(triangle, known)
         written = volumes.has_business(triangle, seen)
-        unit = _unit(known[written])
-        volume, volume_notices = volumes.given_volume(triangle, written)
-        own, prior_notices = _priors(triangle, known, has_volume=volume is not None)
-        volume = volumes.smoothed_volume(triangle, known) if volume is None else volume
-
-        to_come = np.cumsum(np.log1p(np.exp(prior_pattern(triangle)))[::-1])[::-1]
-        expected = volume[:, None] * np.exp(-to_come)
-        apart = np.abs(np.subtract.outer(triangle.starts, triangle.starts)) / 12
-        # An origin's own amount counts only where it has no neighbour.
-        weights = np.where(apart > 0, own.likeness**apart, 1e-9) * written
-        starts = known[:, :-1] / unit
-        exposed = weights @ (volume[:, None] * ~np.isnan(starts))
-        reached = volume[:, None] * (weights @ np.fmax(starts, 0))
-        blank = _carried_forward(seen)[:, :-1] <= 0
-        usual = np.divide(
-            reached, exposed, out=_USUAL_IN_AN_EMPTY_COLUMN * expected, where=reached > 0
+        if form == "with_case_reserves":
+            written |= volumes.has_business(triangle, np.asarray(triangle.incurred))
+        given, volume_notices = volumes.given_volume(triangle, written)
+        sizes = (
+            np.fmax(known, triangle.incurred + 0 * known) if form == "with_case_reserves" else known
         )
-        years = periods[:, 1:] * triangle.development_months / 12
+        volume = volumes.early_volume(triangle, sizes) if given is None else given
+        older = np.subtract.outer(triangle.starts, triangle.starts) / 12
+        likeness = _LIKENESS_WITHOUT_PREMIUM if given is None else _LIKENESS
+        years = -(-periods[:, 1:] * triangle.development_months // 12)
+        latest = -(-elapsed * triangle.development_months // 12)
         return cls(
             triangle=triangle,
-            priors=own,
-            unit=unit,
+            form=form,
+            priors=priors[form],
+            unit=_unit(triangle, known, volume * written),
             written=written,
-            usual=usual,
-            floor=_FLOOR * expected,
-            blank=blank,
-            shock_size=shock * np.clip(years / _SHOCK_YEARS, 0, 1),
-            notices=(*notices, *volume_notices, *prior_notices, *_empty_origins(triangle, written)),
+            volume=volume,
+            has_premium=given is not None,
+            likeness=(older > 0) * likeness ** np.abs(older) * written,
+            doubted=doubted,
+            years=years - years[0, 0],
+            past_years=max(int(latest - years[0, 0]) + 1, 1),
+            notices=(*notices, *volume_notices, *form_notices, *_empty_origins(triangle, written)),
         )
 
     @property
-    def increments(self) -> FloatArray:
-        """The known ones, and NaN elsewhere."""
-        return np.diff(self.triangle.cumulative) / self.unit
+    def has_case_reserves(self) -> bool:
+        """Whether they are modelled beside the payments."""
+        return self.form == "with_case_reserves"
+
+    @cached_property
+    def amounts(self) -> FloatArray:
+        """The cumulative ones that are known, and NaN elsewhere."""
+        return self.triangle.cumulative / self.unit
+
+    @cached_property
+    def case_reserves(self) -> FloatArray:
+        """Beside each known amount; zero if they are not modelled."""
+        if not self.has_case_reserves:
+            return 0 * self.amounts
+        return (np.asarray(self.triangle.incurred) - self.triangle.cumulative) / self.unit
 
     @property
     def informative(self) -> BoolArray:
-        """The known increments, but for those of an origin that had nothing and still has."""
-        idle = self.blank & (self.increments == 0)
-        return ~np.isnan(self.increments) & ~idle & self.written[:, None]
-
-    @cached_property
-    def periods(self) -> IntArray:
-        """Each step's calendar period, counted from that of the first increment."""
-        periods = calendar_periods(self.triangle)[:, 1:]
-        return periods - periods[0, 0]
+        """The known steps. Without premium, one from nothing to nothing shows no business."""
+        return np.asarray(self._known_steps & (self.has_premium | ~self._idle))
 
     @property
-    def least_growth(self) -> float:
-        """The floor under the growth that noise is measured by, for one step."""
-        return equations.LEAST_GROWTH * self.triangle.development_months / 12
+    def has_claims(self) -> BoolArray:
+        """The known steps that start or end with claims."""
+        return np.asarray(self._known_steps & ~self._idle)
 
-    def base(
-        self, kappa: FloatArray, own: FloatArray, origins: IntArray, steps: IntArray | int
-    ) -> FloatArray:
-        """What these cells grow from, given their own amounts: (cell, draw), without the floor."""
-        usual, blank = self.usual[origins, steps, None], self.blank[origins, steps, None]
-        return equations.blended(np.maximum(own, 0), usual, kappa, blank)
+    @cached_property
+    def prior_amounts(self) -> FloatArray:
+        """What each origin would have reached by its volume and the prior pattern alone."""
+        return np.outer(self.volume, prior_shares(self.triangle))
 
-    def cell(
-        self,
-        draws: Draws,
-        base: FloatArray,
-        origins: IntArray,
-        steps: IntArray | int,
-        calendar: FloatArray,
-    ) -> equations.Cell:
-        """What these cells' increments depend on, given the calendar effect on each."""
-        parts = draws["pattern"][steps], draws["speed"][origins], calendar, draws["shock"]
-        (log_growth,) = equations.log_growth(*parts, self.shock_size[origins, steps, None])
-        return equations.Cell(
-            base=base + self.floor[origins, steps, None],
-            log_growth=log_growth,
-            noise=draws["noise"][steps],
-            zeros=draws["zeros"],
-            drift=draws["drift"][steps] if "drift" in draws else 0.0,
-            calendar=calendar,
-            blank=self.blank[origins, steps, None],
-        )
+    def older(self, column: FloatArray, origins: IntArray, step: int) -> Older:
+        """What the origins before these show of them. No later one counts, in past or future.
 
-    def expected(self, cell: equations.Cell) -> FloatArray:
-        """The increments' means."""
-        return equations.expected(self.least_growth, *cell, *self.priors.constants)[0]
+        ``column`` has every origin's amounts at the start of a step: (origin, scenario).
+        """
+        weights = self.likeness[origins] * ~(np.isnan(column[:, 0]) | self.doubted[:, step])
+        exposed, volume = (weights @ self.volume)[:, None], self.volume[origins, None]
+        amounts = volume / np.maximum(exposed, 1e-300) * (weights @ np.fmax(column, 0))
+        return Older(amounts, exposed / (exposed + volume))
 
-    def drawn(self, cell: equations.Cell, rng: np.random.Generator) -> FloatArray:
-        """One value of each increment."""
-        uniforms = rng.random((2, *cell.log_growth.shape))
-        return equations.drawn(*uniforms, self.least_growth, *cell, *self.priors.constants)[0]
+    @cached_property
+    def known_starts(self) -> Start:
+        """At the start of every known step: (origin, column)."""
+        origins, found, missed = np.arange(len(self.volume)), [], 0.0
+        for step, column in enumerate(self.amounts.T[..., None]):
+            found.append(equations.start(column, missed, *self.older(column, origins, step)))
+            missed = found[-1].missed
+        return Start(*map(np.hstack, zip(*found, strict=True)))
 
-    def known_law(self, draws: Draws, cells: BoolArray) -> equations.Increment:
-        """The law of some known increments, given the amounts before them."""
-        origins, steps = np.nonzero(cells)
-        own = self.triangle.cumulative[origins, steps, None] / self.unit
-        base = self.base(draws["kappa"], own, origins, steps)
-        cell = self.cell(draws, base, origins, steps, draws["calendar"][self.periods[cells]])
-        return equations.increment(np, cell, self.least_growth, self.priors.constants)
+    @property
+    def _known_steps(self) -> BoolArray:
+        known = ~np.isnan(np.diff(self.amounts) + self.case_reserves[:, :-1])
+        return np.asarray(known & self.written[:, None])
+
+    @property
+    def _idle(self) -> BoolArray:
+        empty = (self.amounts <= 0) & ~(self.case_reserves > 0)
+        return np.asarray(empty[:, :-1] & empty[:, 1:] & (np.diff(self.amounts) == 0))
 
 
-def _unit(known: FloatArray) -> float:
-    return float(np.nan_to_num(np.abs(known)).max(axis=1).mean())
-
-
-def _priors(
-    triangle: Triangle, known: FloatArray, *, has_volume: bool
-) -> tuple[priors.Priors, list[str]]:
-    """Those for the measure, unless the amounts plainly behave like the other."""
-    moves = np.diff(known)
-    falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)
-    if triangle.measure == "paid":  # salvage can make whole columns fall
-        unlike = falls > max(rises / 2, 4) and (by_step < 0).sum() > 1
-        own = priors.FALLING if unlike else priors.RISING
-        notice = "The paid amounts often fall, so they take the priors made for incurred ones."
-    else:  # claims that are reported late more than double
-        starts = np.where(np.isnan(moves), 0, known[:, :-1]).sum(axis=0)
-        growth = np.prod(1 + by_step[starts > 0] / starts[starts > 0])
-        unlike = falls <= rises / 10 and growth > 2
-        own = priors.RISING if unlike else priors.FALLING
-        notice = "The incurred amounts rise as paid ones do, so they take the priors for those."
-    if not has_volume:
-        kappa = own.kappa._replace(mean=own.kappa.mean + priors.KAPPA_WITHOUT_PREMIUM)
-        own = replace(own, kappa=kappa, likeness=priors.LIKENESS_WITHOUT_PREMIUM)
-    return own, [notice] * bool(unlike)
-
-
-def _carried_forward(known: FloatArray) -> FloatArray:
-    columns = np.where(np.isnan(known), 0, np.arange(known.shape[1]))
-    return np.take_along_axis(known, np.maximum.accumulate(columns, axis=1), axis=1)
+def _unit(triangle: Triangle, known: FloatArray, volume: FloatArray) -> float:
+    """By Cape Cod on the prior pattern, which hardly moves from one year to the next."""
+    exposed = np.where(np.isnan(known), 0, np.outer(volume, prior_shares(triangle)))
+    return float(np.nan_to_num(np.abs(known)).max(axis=1).sum() / exposed.max(axis=1).sum())
 
 
 def _empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:

@@ -1,188 +1,133 @@
-"""The law of one increment. The same lines serve PyMC and NumPy, whichever ``math`` is.
+"""One step of one origin. The same lines serve PyMC and NumPy, whichever ``math`` is.
 
-With i the origin, j the development step and t the calendar period,
+With B the amount that payments grow from, and K the case reserve at the start of the step,
 
-    base     = (1 - kappa) C(i, j) + kappa usual(i, j) + a small floor
-    growth   = exp(pattern[j] + speed[i] + calendar[t]), times a shock after the valuation date
-    C(i, j + 1) - C(i, j) is exactly zero with some chance, and otherwise a skewed Student-t
-    with mean growth * base + drift.
+    mean payment       = (growth B + payout K) step_effect multiplier(change)
+                         - fall B multiplier(-change)
+    mean case reserve  = (new_claims B + carry K) step_effect multiplier(change) offset
 
 Amounts are in units of the triangle's average origin.
 """
 
-from collections.abc import Mapping, Sequence
-from math import gamma, log, pi, sqrt
+from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.models.hierarchical.priors import CURVE_TERMS, SCALES, Constants
-from bayesreserve.native.kernels import Kernel
+from bayesreserve.models.hierarchical.increments import Increment, logistic
 
-DEGREES = 7
-LEAST_GROWTH = 1.2e-4  # a year; keeps some noise where next to nothing more is expected
-# Of the pattern's, the speed's and the calendar's walks. Unbounded, they explode on lumpy books.
-MOST_SCALES = (0.6, 0.25, 0.25)
-_NOISE_IF_BLANK = 1.0  # on the log scale; an origin's first payments say little of any factor
-_EVEN_SKEW = 0.105  # the relative noise at which the skew is half way
-_PEAK = gamma((DEGREES + 1) / 2) / gamma(DEGREES / 2) / sqrt(DEGREES * pi)
-_MEAN_SIZE = 2 * _PEAK * DEGREES / (DEGREES - 1)  # of a Student-t's absolute value
+FLOOR = 0.004  # of what the prior pattern expects an origin to have reached
+_PRIOR_WEIGHT = 0.4  # of that same amount, which steadies the usual one
+_LEAST_SIZE = 1e-4  # of the base; keeps some noise where next to nothing more is expected
+_EVEN_SKEW = 0.09  # the relative noise at which the skew is half way
 
 
-class Cell(NamedTuple):
-    """What an increment depends on."""
-
-    base: Any
-    log_growth: Any
-    noise: Any
-    zeros: Any
-    drift: Any = 0.0
-    calendar: Any = 0.0
-    blank: Any = 0.0
-
-
-class Increment(NamedTuple):
-    """A chance of exactly nothing, and else two half Student-t laws that meet at their mode.
+class Rates(NamedTuple):
+    """What a payment, or the next case reserve, depends on.
 
     Attributes
     ----------
-    mean
-        If it is not zero.
-    upside
-        The chance of lying above the mode, which is also that side's share of the width.
-    zero_logit
-        The log odds of exactly zero.
+    on_base, on_case
+        Its usual share of the base and of the case reserve.
+    step_effect
+        How far the step departs from the smooth curves, as a multiple.
+    change
+        The systemic change that has reached the cell.
+    claim_size
+        The logarithm of what is typical, if anything is paid or open at all.
     """
 
+    on_base: Any
+    on_case: Any
+    fall: Any
+    step_effect: Any
+    change: Any
+    noise: Any
+    claim_size: Any
+
+
+class Shape(NamedTuple):
+    """What the laws of all books' amounts share. ``law`` shows where each one acts."""
+
+    power: Any
+    least_upside: Any
+    most_upside: Any
+
+
+class Moments(NamedTuple):
+    """An amount's mean, and the size that its noise goes by: the same, unless it can fall."""
+
     mean: Any
-    scale: Any
-    upside: Any
-    zero_logit: Any
-
-    @property
-    def mode(self) -> Any:
-        """Below the mean if the upper side is the wider."""
-        return self.mean - 2 * _MEAN_SIZE * self.scale * (2 * self.upside - 1)
-
-    def log_density(self, math: Any, amount: Any, can_be_zero: Any) -> Any:
-        """A probability at zero and a density elsewhere."""
-        gap = amount - self.mode
-        width = 2 * self.scale * math.where(gap > 0, self.upside, 1 - self.upside)
-        student = -(DEGREES + 1) / 2 * math.log(1 + (gap / width) ** 2 / DEGREES)
-        moved = student + log(_PEAK) - math.log(self.scale)
-        either = math.log(1 + math.exp(self.zero_logit))
-        return math.where(amount * amount > 0, moved, self.zero_logit) - can_be_zero * either
-
-    def expected(self) -> FloatArray:
-        """The mean, zeros included."""
-        return self.mean * logistic(np, -self.zero_logit)
-
-    def draw(self, rng: np.random.Generator) -> FloatArray:
-        """One value for each element."""
-        return self.at(*rng.random((2, *self.scale.shape)))
-
-    def at(self, first: Any, second: Any) -> Any:
-        """The value that two uniforms stand for.
-
-        The first says whether it is zero, and what is left of it says which side of the mode. What
-        is left then is the angle in Bailey's (1994) formula for a Student-t.
-        """
-        zero = logistic(np, self.zero_logit)
-        left = np.maximum(first - zero, 0) / np.maximum(1 - zero, 1e-300)
-        side = self.upside - (left >= self.upside)
-        radius = np.sqrt(DEGREES * np.maximum((1 - second) ** (-2 / DEGREES) - 1, 0))
-        size = radius * np.cos(pi / 2 * (self.upside - left) / side)
-        return np.where(first >= zero, self.mode + 2 * self.scale * side * size, 0.0)
+    size: Any
 
 
-def increment(math: Any, cell: Cell, least_growth: Any, constants: Constants) -> Increment:
-    """Smaller expected amounts are relatively noisier, more skewed and more often zero."""
-    growth, log_base = math.exp(cell.log_growth), math.log(cell.base)
-    log_growth = math.log(growth + least_growth)
-    log_size = log_growth + log_base
-    noise = cell.noise + _NOISE_IF_BLANK * cell.blank
-    log_scale = noise + constants.growth_power * log_growth + constants.size_power * log_base
-    scale = math.exp(log_scale)
+class Start(NamedTuple):
+    """An origin at the start of a step.
+
+    Attributes
+    ----------
+    own
+        Its amount, plus what it has missed.
+    usual
+        Its amount at the loss ratio of itself and the origins before it.
+    missed
+        What those had reached when it last had nothing or less. Nothing says little of its size.
+    """
+
+    own: Any
+    usual: Any
+    missed: Any
+
+
+def start(amount: Any, missed: Any, older: Any, weight: Any) -> Start:
+    """From what it had missed a step earlier, and what the origins before it show."""
+    missed = np.where(amount <= 0, older, missed)
+    own = np.maximum(amount, 0) + missed
+    return Start(own, own + weight * (older - own), missed)
+
+
+def base(own: Any, usual: Any, prior: Any, kappa: Any) -> Any:
+    """What payments grow from: the chain ladder's at kappa = 0, and Bornhuetter-Ferguson's at 1."""
+    expected = usual + _PRIOR_WEIGHT * (prior - usual)
+    return own + kappa * (expected - own) + FLOOR * prior
+
+
+def multiplier(math: Any, change: Any) -> Any:
+    """About 1 + change, but between 0 and 2. A symmetric change of any size leaves a mean of 1."""
+    return 2 * logistic(math, 2 * change)
+
+
+def usual_amount(base: Any, case: Any, rates: Rates) -> Any:
+    """On the smooth curves, with no change."""
+    return rates.on_base * base + rates.on_case * case
+
+
+def moments(math: Any, base: Any, case: Any, offset: Any, rates: Rates) -> Moments:
+    """Of a payment, whose ``offset`` is 1, or of the next case reserve."""
+    change = multiplier(math, rates.change)
+    rise = usual_amount(base, case, rates) * rates.step_effect * change * offset
+    fall = rates.fall * base * (2 - change)
+    return Moments(rise - fall, rise + fall + _LEAST_SIZE * base)
+
+
+def offset(math: Any, excess: Any, usual_case: Any, strength: Any) -> Any:
+    """What is paid in excess of the usual comes partly out of the next case reserve."""
+    return math.exp(-strength * excess / math.sqrt(usual_case * usual_case + excess * excess))
+
+
+def law(math: Any, amount: Moments, noise: Any, claim_size: Any, shape: Shape) -> Increment:
+    """Smaller amounts are relatively noisier, more skewed and more often zero.
+
+    The odds of zero are a claim's size to the amount's. Otherwise the amount is one claim larger,
+    so that zeros leave its mean as it is.
+    """
+    size = amount.size + math.exp(claim_size)
+    log_size = math.log(size)
+    log_scale = noise + shape.power * log_size
     lumpy = logistic(math, 1.5 * (log_scale - log_size - log(_EVEN_SKEW)))
     return Increment(
-        mean=growth * cell.base + scale * (cell.drift + constants.calendar_drift * cell.calendar),
-        scale=scale,
-        upside=constants.least_upside + (constants.most_upside - constants.least_upside) * lumpy,
-        zero_logit=cell.zeros - constants.zero_slope * log_size,
+        mean=amount.mean * size / amount.size,
+        scale=math.exp(log_scale),
+        upside=shape.least_upside + (shape.most_upside - shape.least_upside) * lumpy,
+        zero_logit=claim_size - math.log(amount.size),
     )
-
-
-@Kernel
-def drawn(first: Any, second: Any, least_growth: Any, *given: Any) -> tuple[Any]:
-    """A cell's increment, from two uniforms. The cell's fields come first, then the constants."""
-    return (_law(least_growth, given).at(first, second),)
-
-
-@Kernel
-def expected(least_growth: Any, *given: Any) -> tuple[Any]:
-    """Its mean."""
-    return (_law(least_growth, given).expected(),)
-
-
-def _law(least_growth: Any, given: Sequence[Any]) -> Increment:
-    fields = len(Cell._fields)
-    return increment(np, Cell(*given[:fields]), least_growth, Constants(*given[fields:]))
-
-
-def blended(own: Any, usual: Any, kappa: Any, blank: Any) -> Any:
-    """From the chain ladder's base at kappa = 0 to Bornhuetter-Ferguson's at 1, or if blank."""
-    return own + (kappa + blank * (1 - kappa)) * (usual - own)
-
-
-@Kernel
-def log_growth(pattern: Any, speed: Any, calendar: Any, shock: Any, size: Any) -> tuple[Any]:
-    """The shock is a standard normal, which multiplies the growth by 1 on average."""
-    return (pattern + speed + calendar + size * shock - size * size / 2,)
-
-
-def logistic(math: Any, x: Any) -> Any:
-    """The inverse of the logit."""
-    return 0.5 + 0.5 * np.tanh(x / 2) if math is np else math.sigmoid(x)
-
-
-def scales(math: Any, normals: Any) -> list[Any]:
-    """The parameters named in ``SCALES``, from the normals that their priors are stated for."""
-    walks = [most * logistic(math, normals[index]) for index, most in enumerate(MOST_SCALES)]
-    return [*walks, math.exp(normals[len(walks)])]
-
-
-def stretch(math: Any, scale: Any, precision: Any) -> Any:
-    """From the sampler's coordinates to standard normals, as ``geometry`` explains."""
-    return 1 / math.sqrt(1 + scale * scale * precision)
-
-
-def declare(pm: Any, data: Mapping[str, Any]) -> None:
-    """The PyMC model. Its priors are data, as ``effects`` explains."""
-    math, terms = pm.math, len(CURVE_TERMS)
-    coordinates = pm.Flat("coordinates", shape=data["precision"].shape)
-    normals = pm.Normal("scales", data["scale_mean"], data["scale_sd"], shape=len(SCALES))
-    spread = math.stack([1.0, *scales(math, normals)])[data["scale_index"]]
-    jacobian = stretch(math, spread, data["precision"])
-    unit = coordinates * jacobian
-    effects = data["means"] + data["loadings"] @ (unit * spread)
-    squares = (unit[terms:] ** 2).sum() + (effects[data["curve"]] ** 2).sum()
-    pm.Potential("prior", math.log(jacobian).sum() - squares / 2)
-
-    def effect(name: str) -> Any:
-        return effects[data[name]]
-
-    base = blended(data["own"], data["usual"], logistic(math, effect("kappa")), data["blank"])
-    effects_on_growth = map(effect, ["pattern", "speed", "calendar", "shock"])
-    cell = Cell(
-        base=base + data["floor"],
-        log_growth=log_growth.formula(*effects_on_growth, data["shock_size"])[0],
-        noise=effect("noise"),
-        zeros=effect("zeros"),
-        drift=effect("drift"),
-        calendar=effect("calendar"),
-        blank=data["blank"],
-    )
-    constants = Constants(*(data[name] for name in Constants._fields))
-    law = increment(math, cell, data["least_growth"], constants)
-    pm.Potential("increments", law.log_density(math, data["increment"], 1 - data["blank"]))

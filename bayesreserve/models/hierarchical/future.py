@@ -1,149 +1,231 @@
 """The default model's future cells, and the development factors that they amount to."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
-from bayesreserve.diagonals import due_periods
-from bayesreserve.models.base import Draws, develop
-from bayesreserve.models.hierarchical import equations
+from bayesreserve.models.base import Draws
+from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.equations import Moments, Rates, Shape
+from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, EFFECTS, PERSISTENCE
+from bayesreserve.native.kernels import Kernel
 
-
-def factors(book: Book, draws: Draws) -> FloatArray:
-    """Each step's expected factor, over the origins that have yet to take it: (step, draw).
-
-    The origins are taken to be of usual size, and the calendar to follow its trend.
-    """
-    ahead = (due_periods(book.triangle)[:, 1:] > 0) & book.written[:, None]
-    ahead[-1] |= ~ahead.any(axis=0)
-    calendar = calendar_effects(book, draws, np.zeros((book.periods.max() + 1, 1)))
-    calm = replace(book, shock_size=0 * book.shock_size)
-    rows = []
-    for step, column in enumerate(ahead.T):
-        origins = np.flatnonzero(column)
-        base = book.usual[origins, step, None]
-        cell = calm.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
-        rows.append(1 + calm.expected(cell).sum(axis=0) / base.sum())
-    return np.array(rows)
+_LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
 
 
 @dataclass(frozen=True, eq=False)
 class Prospects:
-    """Judgement on the future, for one block of scenarios.
+    """A prior loss ratio, for one block of scenarios.
 
     Attributes
     ----------
-    tail
-        The factors beyond the last column: (step, scenario).
     weights, ultimates
-        By origin, the weight of a prior loss ratio, and the ultimate that it implies.
+        By origin, its weight, and the ultimate that it implies.
+    to_ultimate
+        The factor from each column, and from each step of any tail: (column, scenario).
     """
 
-    tail: FloatArray
     weights: FloatArray
     ultimates: FloatArray
+    to_ultimate: FloatArray
 
-    def blended(self, base: FloatArray, origins: IntArray, to_come: FloatArray) -> FloatArray:
-        """Towards what the prior ultimates imply, given the factor from here to ultimate."""
+    def blended(self, own: FloatArray, origins: IntArray, column: int, per_unit: Any) -> FloatArray:
+        """Towards what the prior ultimates imply, at so much for each unit reached by then."""
         if not self.weights.any():
-            return base
-        return base + self.weights[origins, None] * (self.ultimates[origins] / to_come - base)
-
-    def to_ultimate(self, factors: FloatArray) -> FloatArray:
-        """From the start of each step, those of the tail included."""
-        all_factors = np.vstack([factors, self.tail])
-        return np.maximum(np.cumprod(all_factors[::-1], axis=0)[::-1], 0.01)
+            return own
+        implied = per_unit * self.ultimates[origins] / self.to_ultimate[column]
+        return np.asarray(own + self.weights[origins, None] * (implied - own))
 
 
-def completed(
-    book: Book, draws: Draws, prospects: Prospects, rng: np.random.Generator, *, process_risk: bool
-) -> FloatArray:
-    """Let the calendar walk go on and draw each increment: (origin, development, scenario)."""
-    scenarios = draws["pattern"].shape[1]
-    normals = rng.standard_normal((book.periods.max() + 1, scenarios))
-    calendar, to_come = (
-        calendar_effects(book, draws, normals),
-        prospects.to_ultimate(draws["factor"]),
-    )
+class Completed(NamedTuple):
+    """Cumulative amounts and case reserves in the book's unit: (origin, column, scenario)."""
 
-    def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-        base = book.base(draws["kappa"], amounts / book.unit, origins, step)
-        base = prospects.blended(base, origins, book.unit * to_come[step])
-        cell = book.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
-        moves = book.drawn(cell, rng) if process_risk else book.expected(cell)
-        return amounts + book.unit * book.written[origins, None] * moves
-
-    return develop(book.triangle, scenarios, advance).cumulative
+    amounts: FloatArray
+    case_reserves: FloatArray | None
 
 
-def with_tail(
-    book: Book,
-    draws: Draws,
-    prospects: Prospects,
-    cells: FloatArray,
-    rng: np.random.Generator,
-    *,
-    process_risk: bool,
-) -> FloatArray:
-    """The completed triangles, with a column more for each step of any tail."""
-    if not (steps := len(prospects.tail)):
-        return cells
-    origins, amounts, columns = np.arange(len(cells)), cells[:, -1], [cells]
-    to_come = prospects.to_ultimate(draws["factor"])[-steps:]
-    for growth, to_ultimate in zip(prospects.tail - 1, to_come, strict=True):
-        base = prospects.blended(
-            np.maximum(amounts / book.unit, 0), origins, book.unit * to_ultimate
-        )
-        noise = tail_noise(book, draws, base + book.floor[:, -1:], growth)
-        moves = growth * base + (noise.draw(rng) if process_risk else 0.0)
-        amounts = amounts + book.unit * book.written[:, None] * moves
-        columns.append(amounts[:, None])
-    return np.concatenate(columns, axis=1)
+class _Column(NamedTuple):
+    """Every origin at one column: (origin, scenario)."""
+
+    amounts: FloatArray
+    case_reserves: FloatArray
+    missed: FloatArray
 
 
-def selected_cells(
-    book: Book, mean: FloatArray, draws: Draws, weights: FloatArray, prospects: Prospects
-) -> FloatArray:
-    """The expected cells once each step has so much weight on its selected factor.
+class _State(NamedTuple):
+    """What some origins' next step grows from, as they are and at their usual size."""
 
-    ``mean`` holds the model's own, and ``prospects`` has one scenario, at its means. The model's
-    part of an increment stays in proportion to the amount that it grows from.
-    """
-    factors = draws["factor"].mean(axis=-1)
-    fitted, to_come = factors - draws["selection"][:, 0], prospects.to_ultimate(factors[:, None])
-    selected_growth = factors - 1 - (1 - weights) * (fitted - 1)
-
-    def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-        usual, blank = book.unit * book.usual[origins, step, None], book.blank[origins, step, None]
-        base, own_base = (
-            prospects.blended(np.where(blank, usual, own), origins, to_come[step])
-            for own in (amounts, mean[origins, step, None])
-        )
-        relative = np.divide(base, own_base, out=np.ones_like(base), where=own_base > 0)
-        own = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
-        return amounts + book.written[origins, None] * (selected_growth[step] * base + own)
-
-    return develop(book.triangle, 1, advance).cumulative[..., 0]
+    base: Any
+    case: Any
+    usual_base: Any
+    usual_case: Any
+    usual: Any
+    missed: Any
 
 
-def calendar_effects(book: Book, draws: Draws, normals: FloatArray) -> FloatArray:
-    """The effect of every calendar period: as fitted in the past, and walking on from there."""
-    past, years = draws["calendar"], book.triangle.development_months / 12
-    moves = draws["calendar_scale"] * np.sqrt(years) * normals[len(past) :]
-    return np.vstack([past, past[-1] + np.cumsum(book.priors.trend * years + moves, axis=0)])
+@dataclass(frozen=True, eq=False)
+class Future:
+    """Parameters whose calendar effects go on, with new shocks and process risk or without."""
+
+    book: Book
+    x: Mapping[str, Any]
+    noise: np.random.Generator | None
+
+    @classmethod
+    def of(
+        cls,
+        book: Book,
+        draws: Draws,
+        shocks: np.random.Generator | None,
+        noise: np.random.Generator | None,
+        years_beyond: int = 0,
+    ) -> "Future":
+        """Each year's shocks have the same law as those of the past."""
+        steps = book.years.shape[1]
+        x: dict[str, Any] = {**book.priors.constants, **draws}
+        x["step_years"] = np.full((steps, 1), book.triangle.development_months / 12)
+        shape = max(book.years.max() + 1 + years_beyond - book.past_years, 0), len(draws["kappa"])
+
+        def continued(name: str, latest: FloatArray, persistence: float) -> FloatArray:
+            moves = EFFECTS[name].moves.draw(shocks, shape) if shocks else np.zeros(shape)
+            moves *= draws[EFFECTS[name].scale]
+            for move in moves:
+                move += persistence * latest
+                latest = move
+            return moves
+
+        past = draws["calendar"]
+        changes = continued("calendar", past[-1] - past[-2:][0], PERSISTENCE)
+        x["calendar"] = np.vstack([past, past[-1] + changes.cumsum(axis=0)])
+        if book.has_case_reserves:
+            past = draws["case_calendar"]
+            later = continued("case_calendar", past[-1], CASE_PERSISTENCE)
+            x["case_calendar"] = np.vstack([past, later])
+        return cls(book, x, noise)
+
+    def completed(self, prospects: Prospects) -> Completed:
+        """Up to the triangle's last column."""
+        book = self.book
+        shape = *book.amounts.shape, len(self.x["kappa"])
+        amounts, cases = np.empty(shape), np.empty(shape) if book.has_case_reserves else None
+        for place, column in enumerate(self._columns(prospects)):
+            amounts[:, place] = column.amounts
+            if cases is not None:
+                cases[:, place] = column.case_reserves
+        return Completed(amounts, cases)
+
+    def factors(self) -> dict[str, FloatArray]:
+        """Each step's factor for the origins that have yet to take it, if they are of usual size.
+
+        ``case_tail`` is the factor from the last column to what is then incurred.
+        """
+        book, rows = self.book, []
+        for step, column in enumerate(self._columns(None)):
+            ahead = (book.triangle.ages <= step + 1) & book.written
+            origins = np.flatnonzero(ahead) if ahead.any() else np.arange(len(ahead))[-1:]
+            state = self._state(column, origins, step)
+            if step < book.years.shape[1]:
+                rates = self._payment_rates(origins, step)
+                moves = _moments(state.usual_base, state.usual_case, 1.0, *rates)[0]
+            else:
+                moves = state.usual_case + 0 * state.usual
+            rows.append(1 + moves.sum(axis=0) / state.usual.sum(axis=0))
+        found = {"factor": np.array(rows[:-1])}
+        return found | ({"case_tail": rows[-1]} if book.has_case_reserves else {})
+
+    def open_case_reserves(self, square: Completed, prospects: Prospects) -> FloatArray:
+        """Those at the last column, or what a prior loss ratio implies for them."""
+        assert square.case_reserves is not None
+        origins, last = np.arange(len(square.amounts)), square.amounts.shape[1] - 1
+        case = square.case_reserves[:, last]
+        per_unit = (self.x["case_tail"] - 1) / self.book.unit if prospects.weights.any() else 0.0
+        return prospects.blended(case, origins, last, per_unit)
+
+    def drawn(self, amount: Moments, rates: Rates, prefix: str = "") -> FloatArray:
+        """One value of each amount, or its mean if there is no process risk."""
+        if self.noise is None:
+            return np.asarray(amount.mean)
+        uniforms = self.noise.random((2, *amount.mean.shape))
+        shape = parameters.shape(self.x, prefix)
+        return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
+
+    def _columns(self, prospects: Prospects | None) -> Iterator[_Column]:
+        book, scenarios = self.book, len(self.x["kappa"])
+
+        def known(step: int) -> _Column:
+            def repeated(table: FloatArray) -> FloatArray:
+                return np.repeat(table[:, step, None], scenarios, axis=1)
+
+            case = repeated(book.case_reserves) if book.has_case_reserves else np.empty(0)
+            return _Column(repeated(book.amounts), case, repeated(book.known_starts.missed))
+
+        column = known(0)
+        for step in range(book.years.shape[1]):
+            yield column
+            origins = np.flatnonzero(book.triangle.ages <= step + 1)
+            state, before = self._state(column, origins, step), column.amounts[origins]
+            base, case = state.base, state.case
+            if prospects and prospects.weights.any():
+                worth = state.usual * book.unit
+                base = prospects.blended(base, origins, step, state.usual_base / worth)
+                case = prospects.blended(case, origins, step, state.usual_case / worth)
+            rates, written = self._payment_rates(origins, step), book.written[origins, None]
+            moves = written * self.drawn(Moments(*_moments(base, case, 1.0, *rates)), rates)
+            column = known(step + 1)
+            column.amounts[origins], column.missed[origins] = before + moves, state.missed
+            if book.has_case_reserves:
+                later = parameters.case_rates(self.x, step, book.years[origins, step])
+                given = base, case, moves, self.x["offset"], rates.on_base, rates.on_case
+                amount = Moments(*_case_moments(*given, *later))
+                column.case_reserves[origins] = written * self.drawn(amount, later, "case_")
+        yield column
+
+    def _state(self, column: _Column, origins: IntArray, step: int) -> _State:
+        book = self.book
+        older, prior = book.older(column.amounts, origins, step), book.prior_amounts[origins, step]
+        given = column.amounts[origins], column.missed[origins], *older
+        base, usual_base, usual, missed = _bases(*given, prior[:, None], self.x["kappa"])
+        if not book.has_case_reserves:
+            return _State(base, 0.0, usual_base, 0.0, usual, missed)
+        case = np.maximum(column.case_reserves[origins], 0)
+        others, weight = book.older(column.case_reserves, origins, step)
+        return _State(base, case, usual_base, case + weight * (others - case), usual, missed)
+
+    def _payment_rates(self, origins: IntArray, step: int) -> Rates:
+        return parameters.payment_rates(self.x, origins, step, self.book.years[origins, step])
 
 
-def tail_noise(
-    book: Book, draws: Draws, base: FloatArray, growth: FloatArray
-) -> equations.Increment:
-    """Noise of mean zero, as the last step would have it at this growth.
+@Kernel
+def _bases(
+    amount: Any, missed: Any, older: Any, weight: Any, prior: Any, kappa: Any
+) -> tuple[Any, ...]:
+    own, usual, missed = equations.start(amount, missed, older, weight)
+    positive = np.where(usual > 0, usual, _LEAST_USUAL * prior)
+    bases = (equations.base(x, usual, prior, kappa) for x in (own, positive))
+    return *bases, positive, missed
 
-    Without it, the oldest origin's next payment would give the whole tail away.
-    """
-    log_growth = np.log(np.maximum(np.abs(growth), np.finfo(float).tiny))
-    cell = equations.Cell(base, log_growth, draws["noise"][-1], -np.inf)
-    return equations.increment(np, cell, 0.01 * book.least_growth, book.priors.constants)._replace(
-        mean=0.0
-    )
+
+@Kernel
+def _moments(base: Any, case: Any, offset: Any, *rates: Any) -> Moments:
+    return equations.moments(np, base, case, offset, Rates(*rates))
+
+
+@Kernel
+def _case_moments(
+    base: Any, case: Any, paid: Any, strength: Any, growth: Any, payout: Any, *given: Any
+) -> Moments:
+    rates, excess = Rates(*given), paid - growth * base - payout * case
+    offset = equations.offset(np, excess, equations.usual_amount(base, case, rates), strength)
+    return equations.moments(np, base, case, offset, rates)
+
+
+@Kernel
+def _drawn(
+    first: Any, second: Any, mean: Any, size: Any, noise: Any, claim_size: Any, *shape: Any
+) -> tuple[Any]:
+    law = equations.law(np, Moments(mean, size), noise, claim_size, Shape(*shape))
+    return (law.at(first, second),)

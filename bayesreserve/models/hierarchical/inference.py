@@ -1,105 +1,192 @@
 """From a book to the default model's parameters, by NUTS or from the prior."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.models import nuts
 from bayesreserve.models.base import Draws, Sampling
-from bayesreserve.models.hierarchical import equations, geometry
+from bayesreserve.models.hierarchical import geometry, likelihood, parameters
 from bayesreserve.models.hierarchical.book import Book
-from bayesreserve.models.hierarchical.effects import Effects
-from bayesreserve.models.hierarchical.priors import CURVE_TERMS, SCALES, Normal
+from bayesreserve.models.hierarchical.geometry import Axes
+from bayesreserve.models.hierarchical.increments import Increment
+from bayesreserve.models.hierarchical.parameters import EFFECTS
+from bayesreserve.models.hierarchical.priors import Priors
+
+_CELLS_AT_ONCE = 100_000
+_STEP_EFFECTS = {"pattern": "step_effect", "case_pattern": "case_step_effect"}
+
+
+def declare(pm: Any, data: Mapping[str, Any]) -> None:
+    """The PyMC model. Its priors are data, so one compilation serves every book of a form."""
+    variables = {
+        name: pm.Flat(name, shape=data[f"{name}.size"].shape) for name in _named(data, ".size")
+    }
+    standard = data["whitening"] @ variables["book"]
+    scatter = sum((variables[name] ** 2).sum() for name in variables if name.endswith("scatter"))
+    pm.Potential("book_prior", -((standard**2).sum() + scatter) / 2)
+
+    def sum_by_step(values: Any) -> Any:
+        return (0 * data["age"])[data["steps"]].inc(values)
+
+    x, effects_prior = _placed(pm.math, data, variables, sum_by_step)
+    pm.Potential("effects_prior", effects_prior)
+    pm.Potential("steps_known", likelihood.log_density(pm.math, x))
+
+
+def sampler_data(book: Book, priors: Priors, systemic: float, cells: BoolArray) -> dict[str, Any]:
+    """All that ``declare`` takes. A name that ends in ".size" is a variable's first value."""
+    known = likelihood.cell_data(book, cells)
+    axes, design = geometry.axes_of(book, known), parameters.step_design(book)
+    sizes = {"book": len(priors.names)} | {name: len(own.turn) for name, own in axes.items()}
+    sizes |= dict.fromkeys(_scatters(book), len(design["age"]))
+    return {
+        **known,
+        **design,
+        **priors.constants,
+        **{f"{name}.size": np.zeros(size) for name, size in sizes.items()},
+        **{f"{name}.{part}": x for name, own in axes.items() for part, x in own._asdict().items()},
+        **{f"{name}.mean": mean for name, mean in zip(priors.names, priors.mean, strict=True)},
+        "sd": priors.sd,
+        "whitening": np.linalg.inv(priors.root / priors.sd[:, None]),
+        **{
+            f"{name}.{end}": bound
+            for name, bounds in parameters.bounds(book.form, systemic).items()
+            for end, bound in zip(("least", "most"), bounds, strict=True)
+        },
+    }
+
+
+def first_values(data: Mapping[str, Any]) -> dict[str, FloatArray]:
+    """Of the sampler's variables."""
+    return {name: data[f"{name}.size"] for name in _named(data, ".size")}
 
 
 def posterior_draws(
-    book: Book, effects: Effects, cells: BoolArray, sampling: Sampling, rng: np.random.Generator
+    book: Book,
+    priors: Priors,
+    systemic: float,
+    cells: BoolArray,
+    sampling: Sampling,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """The parameters given these cells, with the chains end to end, and the sampler's record."""
-    rows = _rows(book, effects, cells)
-    effects, precision = geometry.straightened(book, effects, cells, rows)
-    data = _data(book, effects, cells, rows, precision)
-    start = {"coordinates": np.zeros(len(precision)), "scales": data["scale_mean"]}
-    raw, statistics = nuts.sample(equations.declare, data, start, sampling, rng)
-    raw = {name: values.reshape(-1, values.shape[-1]).T for name, values in raw.items()}
-    spread = effects.spread(equations.scales(np, raw["scales"]))
-    unit = raw["coordinates"] * equations.stretch(np, spread, precision[:, None])
-    return _parameters(book, effects, unit, raw["scales"]), statistics
+    data = sampler_data(book, priors, systemic, cells)
+    raw, statistics = nuts.sample(declare, data, first_values(data), sampling, rng)
+    variables = {name: chains.reshape(-1, chains.shape[-1]).T for name, chains in raw.items()}
+    return parameters_at(book, data, variables), statistics
+
+
+def parameters_at(book: Book, data: Mapping[str, Any], variables: Draws) -> dict[str, FloatArray]:
+    """The parameters that the sampler's variables stand for. Draws come last."""
+    by_step = 1.0 * np.equal.outer(np.arange(len(data["age"])), data["steps"])
+    count, found = variables["book"].shape[1], []
+    size = max(_CELLS_AT_ONCE // len(data["steps"]), 50)
+    for start in range(0, count, size):
+        some = {name: values[:, start : start + size] for name, values in variables.items()}
+        x, _ = _placed(np, _in_columns(data), some, lambda values: by_step @ values)
+        found.append(_kept(book, x))
+    return {name: np.concatenate([some[name] for some in found], axis=-1) for name in found[0]}
 
 
 def prior_draws(
-    book: Book, effects: Effects, count: int, rng: np.random.Generator
+    book: Book, systemic: float, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """The parameters given no cell."""
-    mean, sd = _scale_priors(book)[..., None]
-    unit = rng.standard_normal((len(effects.scale_index), count))
-    return _parameters(book, effects, unit, rng.normal(mean, sd, (len(SCALES), count)))
+    priors, design = book.priors, _in_columns(parameters.step_design(book))
+    values = priors.mean[:, None] + priors.root @ rng.standard_normal((len(priors.names), count))
+    x: dict[str, Any] = {
+        **priors.constants,
+        **design,
+        **dict(zip(priors.names, values, strict=True)),
+    }
+    x |= {name: rng.standard_normal((len(design["age"]), count)) for name in _scatters(book)}
+    x |= {"values": values, **parameters.curves(np, x)}
+    bounds = parameters.bounds(book.form, systemic)
+    for name, loadings in parameters.loadings(book).items():
+        scale = parameters.scale(np, name, x, *bounds[name])
+        moves = EFFECTS[name].moves.draw(rng, (len(loadings), count))
+        x |= _effect(np, name, scale, loadings @ moves)
+    return _kept(book, x)
+
+
+def known_law(book: Book, draws: Draws, cells: BoolArray) -> Increment:
+    """The law of some known increments, given the amounts before them."""
+    x = {**book.priors.constants, **draws, **_in_columns(likelihood.cell_data(book, cells))}
+    return likelihood.payment_law(np, likelihood.with_base(x))
 
 
 def residuals(book: Book, draws: Draws, cells: BoolArray) -> FloatArray:
-    """Increments standardised at the posterior mean, with the calendar effects left in."""
-    mean = {name: values.mean(axis=-1, keepdims=True) for name, values in draws.items()}
-    law = book.known_law(mean | {"calendar": 0 * mean["calendar"]}, cells)
-    found = np.full(cells.shape, np.nan)
-    found[cells] = (book.increments[cells] - law.mean[:, 0]) / law.scale[:, 0]
+    """Increments standardised at the posterior's medians, with the calendar effects left in."""
+    middle = {name: np.median(x[..., ::10], axis=-1, keepdims=True) for name, x in draws.items()}
+    calm = {name: 0 * x for name, x in middle.items() if name.endswith("calendar")}
+    law, found = known_law(book, middle | calm, cells), np.full(cells.shape, np.nan)
+    found[cells] = (np.diff(book.amounts)[cells] - law.expected()[:, 0]) / law.scale[:, 0]
     return found
 
 
-def _scale_priors(book: Book) -> FloatArray:
-    return np.array([getattr(book.priors, name) or Normal(0, 1) for name in SCALES]).T
-
-
-def _rows(book: Book, effects: Effects, cells: BoolArray) -> dict[str, IntArray]:
-    """Where each cell finds each of its effects."""
-    origin, step = np.nonzero(cells)
-    elements = {"speed": origin, "calendar": book.periods[cells]}
-    elements |= dict.fromkeys(["pattern", "noise", "drift"], step)
-    elements |= dict.fromkeys(["kappa", "zeros", "shock"], 0 * step)
-    return {name: effects.rows[name][index] for name, index in elements.items()}
-
-
-def _data(
-    book: Book,
-    effects: Effects,
-    cells: BoolArray,
-    rows: Mapping[str, IntArray],
-    precision: FloatArray,
-) -> nuts.Data:
-    tables: Mapping[str, FloatArray] = {
-        "own": np.maximum(book.triangle.cumulative[:, :-1] / book.unit, 0),
-        "usual": book.usual,
-        "floor": book.floor,
-        "blank": 1.0 * book.blank,
-        "shock_size": book.shock_size,
-        "increment": book.increments,
+def _placed(
+    math: Any,
+    data: Mapping[str, Any],
+    variables: Mapping[str, Any],
+    sum_by_step: Callable[..., Any],
+) -> tuple[dict[str, Any], Any]:
+    """The data with the parameters, and the effects' log prior in the sampler's coordinates."""
+    names, departures = _named(data, ".mean"), data["sd"] * variables["book"]
+    values = [data[f"{name}.mean"] + departures[index] for index, name in enumerate(names)]
+    x = {**data, **dict(zip(names, values, strict=True)), "values": values}
+    x |= {name: variables[name] for name in variables if name.endswith("scatter")}
+    x |= parameters.curves(math, x)
+    x, log_prior = likelihood.with_base(x), 0.0
+    fitted = {
+        "pattern": ("increment", likelihood.payment_moments),
+        "case_pattern": ("next_case", likelihood.case_moments),
     }
-    scale_mean, scale_sd = _scale_priors(book)
+    for name in sorted(parameters.effects_of(names), key=fitted.__contains__):
+        axes, gap = Axes(*(data[f"{name}.{part}"] for part in Axes._fields)), None
+        if name in fitted:
+            observed, moments = fitted[name]
+            gap = geometry.gap(math, x[observed], moments(math, x), sum_by_step)
+        scale = parameters.scale(math, name, x, data[f"{name}.least"], data[f"{name}.most"])
+        moves, stretch = axes.moves(math, variables[name], scale, gap)
+        log_prior += EFFECTS[name].moves.log_density(math, axes.turn @ moves).sum()
+        log_prior += math.log(stretch).sum()
+        x |= _effect(math, name, scale, axes.loadings @ moves)
+    return x, log_prior
+
+
+def _effect(math: Any, name: str, scale: Any, loaded: Any) -> dict[str, Any]:
+    found = {EFFECTS[name].scale: scale, name: scale * loaded}
+    return found | ({_STEP_EFFECTS[name]: math.exp(found[name])} if name in _STEP_EFFECTS else {})
+
+
+def _kept(book: Book, x: Mapping[str, Any]) -> dict[str, FloatArray]:
+    """What a posterior holds."""
+    effects = parameters.effects_of(book.priors.names)
+    names = ["growth", "fall", "kappa", "noise", "claim_size"]
+    names += ["payout", "carry", "new_claims", "offset", "case_noise", "case_claim_size"]
+    names += [*(_STEP_EFFECTS.get(name, name) for name in effects)]
+    names += [EFFECTS[name].scale for name in effects]
     return {
-        **rows,
-        **{name: table[cells] for name, table in tables.items()},
-        **book.priors.constants._asdict(),
-        "least_growth": book.least_growth,
-        "scale_mean": scale_mean,
-        "scale_sd": scale_sd,
-        "means": effects.means,
-        "loadings": effects.loadings,
-        "scale_index": effects.scale_index,
-        "precision": precision,
-        "curve": effects.rows["pattern"][-len(CURVE_TERMS) :],
+        "curve": book.priors.curve(np.array(x["values"])),
+        **{name: x[name] for name in names if name in x},
     }
 
 
-def _parameters(
-    book: Book, effects: Effects, unit: FloatArray, normals: FloatArray
-) -> dict[str, FloatArray]:
-    """The sampler's variables as the parameters that the equations name."""
-    scales = equations.scales(np, normals)
-    draws = effects.values(unit, scales) | dict(zip(SCALES, scales, strict=True))
-    draws["pattern"], draws["curve"] = np.split(draws["pattern"], [-len(CURVE_TERMS)])
-    draws |= {name: draws[name][0] for name in ("zeros", "shock")}
-    draws["kappa"] = equations.logistic(np, draws["kappa"][0])
-    if not book.priors.drift_scale:
-        del draws["drift"], draws["drift_scale"]
-    return draws
+def _scatters(book: Book) -> list[str]:
+    return ["scatter", "case_scatter"][: 1 + book.has_case_reserves]
+
+
+def _named(data: Mapping[str, Any], ending: str) -> list[str]:
+    return [name.removesuffix(ending) for name in data if name.endswith(ending)]
+
+
+def _in_columns(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Vectors of amounts gain an axis for the draws. Those of indices stay as they are."""
+    return {
+        name: x[:, None] if np.ndim(x) == 1 and x.dtype.kind == "f" else x
+        for name, x in data.items()
+    }

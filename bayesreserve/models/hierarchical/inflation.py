@@ -65,7 +65,9 @@ def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
         known = ~np.isnan(given)  # what was paid during a gap counts as paid at its end
         restated[known] = np.cumsum(np.diff(given[known], prepend=0) * uplift[row, known])
     premium = None if triangle.premium is None else triangle.premium * uplift[:, 0]
-    return replace(triangle, paid=amounts, premium=premium)
+    case = np.nan if triangle.incurred is None else triangle.incurred - triangle.cumulative
+    incurred = None if triangle.incurred is None else amounts + case * uplift
+    return replace(triangle, paid=amounts, incurred=incurred, premium=premium)
 
 
 def inflated(

@@ -1,23 +1,13 @@
-"""The default model's options, and the order in which its parts act."""
+"""The default model, and the order in which its parts act."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.errors import (
-    InputError,
-    as_tuple,
-    built,
-    check_between,
-    check_count,
-    check_type,
-    listed,
-)
+from bayesreserve.errors import InputError, check_between, check_not_negative, check_type, listed
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
@@ -28,49 +18,50 @@ from bayesreserve.models.base import (
     labelled,
     picked,
 )
-from bayesreserve.models.hierarchical import exclusions, future, inference
+from bayesreserve.models.hierarchical import beyond, exclusions, inference, recentring
 from bayesreserve.models.hierarchical.book import Book
-from bayesreserve.models.hierarchical.effects import Effects
+from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
+from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
 from bayesreserve.models.hierarchical.inflation import (
     Inflation,
     in_todays_prices,
     inflated,
     inflation_notice,
 )
-from bayesreserve.models.hierarchical.loss_ratio import (
-    LossRatio,
-    misjudgement,
-    prior_ultimates,
+from bayesreserve.models.hierarchical.loss_ratio import LossRatio, misjudgement, prior_ultimates
+from bayesreserve.models.hierarchical.options import Options
+from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
+from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
+from bayesreserve.models.hierarchical.selected import selection_notices, shifts, step_weights
+from bayesreserve.models.hierarchical.tail import (
+    Tail,
+    adds_nothing,
+    sample_tail,
+    tail_factors,
+    tail_notice,
 )
-from bayesreserve.models.hierarchical.priors import CURVE_TERMS, SCALES, CurvePrior, effects_of
-from bayesreserve.models.hierarchical.recentring import SHIFT, moments, recentred, recentring
-from bayesreserve.models.hierarchical.selected import (
-    Selected,
-    selection_notices,
-    shifts,
-    step_weights,
-)
-from bayesreserve.models.hierarchical.tail import Tail, sample_tail, tail_factors, tail_notice
 from bayesreserve.triangle import Triangle, step_labels
 
-_JUDGEMENT = {"tail": Tail, "loss_ratio": LossRatio, "selected": Selected, "inflation": Inflation}
-_DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.fromkeys(
-    ["factor", "pattern", "noise", "drift", "selection"], "development"
+_AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
+_OPEN_CASE_RESERVES = (
+    f"column are the reserve's tail, and are paid within {beyond.SETTLEMENT_YEARS} years."
 )
 # The model's mean is measured this well before it is moved on to a selection.
 _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hierarchical:
-    """A chain ladder with a smooth pattern, lumpy payments, and change over origins and years.
+class Hierarchical(Options):
+    """A chain ladder with a smooth pattern, lumpy payments, and change from year to year.
 
-    It blends towards Bornhuetter-Ferguson as far as the data ask. Its options add judgement.
+    It uses case reserves and premium where the triangle has them, each as far as the data ask.
+    Its options add judgement.
 
     Parameters
     ----------
     tail
-        A ``Tail``; or for short its factor, or ``"curve"`` to extrapolate.
+        A ``Tail``; or for short its factor, or ``"curve"`` to extrapolate. It takes the place of
+        the case reserves that are open at the last column, and 1 stops at that column.
     loss_ratio
         A ``LossRatio``; or for short the expected ratio, or a mapping of them by origin.
     selected
@@ -86,265 +77,250 @@ class Hierarchical:
     pooled
         Share the curve of development with the other pooled lines of an analysis.
     elapsed
-        How many of the triangle's latest diagonals came after the valuation date. The model is
-        then the one of that date, updated with them, which is what re-reserving approximates.
+        How many of the triangle's latest diagonals came after the valuation date. The model then
+        counts its years from that date, and measures the origins' sizes as they stood at it.
+    paid_only
+        Ignore the incurred claims that the triangle has.
+    systemic
+        Scales the change from year to year that reaches all origins at once, in the past and the
+        future alike. The model is calibrated at 1.
     """
 
-    name: ClassVar[str] = "hierarchical"
-    _shock: ClassVar[float] = 0.25
-
-    tail: Tail | float | Literal["curve"] | None = None
-    loss_ratio: LossRatio | float | Mapping[Any, float] | None = None
-    selected: Selected | None = None
-    inflation: Inflation | float | None = None
-    exclude: Sequence[exclusions.CellLabel] = ()
-    exclude_diagonals: Sequence[exclusions.Label] = ()
-    latest_diagonals: int | None = None
-    pooled: bool = False
-    elapsed: int = 0
+    paid_only: bool = False
+    systemic: float = 1.0
 
     def __post_init__(self) -> None:
-        settled = {name: _judgement(name, getattr(self, name)) for name in _JUDGEMENT} | {
-            "exclude": exclusions.cell_labels(self.exclude),
-            "exclude_diagonals": tuple(
-                map(exclusions.label, as_tuple("exclude_diagonals", self.exclude_diagonals))
-            ),
-        }
-        for name, value in settled.items():
-            object.__setattr__(self, name, value)
-        if self.latest_diagonals is not None:
-            check_count("latest_diagonals", self.latest_diagonals, 1, 1200)
-        check_type("pooled", self.pooled, bool, "Write true or false.")
-        check_count("elapsed", self.elapsed, 0, 1200)
+        super().__post_init__()
+        check_type("paid_only", self.paid_only, bool, "Write true or false.")
+        check_not_negative("systemic", self.systemic)
+        check_between("systemic", self.systemic, -1, 10, "Write half as much as 0.5.")
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Run NUTS on the increments."""
-        return sample_under(CurvePrior(), self, triangle, sampling, rng)
+        """Run NUTS on the increments, and on any case reserves."""
+        return self._sample_under(CurvePrior(), triangle, sampling, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
         """Draw the parameters of a book of which nothing is known."""
-        book = _book(self, triangle)
-        return inference.prior_draws(book, _effects(self, book, CurvePrior()), count, rng)
+        return inference.prior_draws(self._book(triangle), self.systemic, count, rng)
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each future increment, with the judgement that is given."""
-        book = _book(self, triangle)
-        draws = _with_fresh_shock(self, draws, rng)
-        prospects = _prospects(self, book, draws, rng)
-        square = self._completed(book, draws, prospects, rng, process_risk=process_risk)
+        """Draw each future increment and any case reserve, with the judgement that is given."""
+        if is_format_1(draws):
+            frozen = Format1Model._like(self)
+            return frozen.simulate(triangle, draws, rng, process_risk=process_risk)
+        book = self._book(triangle)
+        amounts, case_reserves = self._completed(book, draws, rng, process_risk=process_risk)
+        amounts *= book.unit
         if isinstance(self.inflation, Inflation):
-            square = inflated(self.inflation, triangle, square, rng)
-        return [Cells(triangle.name, triangle.measure, square)]
+            amounts = inflated(self.inflation, triangle, amounts, rng)
+        found = [Cells(triangle.name, triangle.measure, _as_known(amounts, triangle.cumulative))]
+        if case_reserves is not None and triangle.incurred is not None:
+            incurred = amounts + book.unit * case_reserves
+            known = triangle.incurred + 0 * triangle.cumulative
+            found.append(Cells(triangle.name, "incurred", _as_known(incurred, known)))
+        return found
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each fitted increment afresh, from the amount before it."""
-        book = _book(self, triangle)
-        cells, _ = _fitted_cells(self, book)
-        moves = book.known_law(draws, cells).draw(rng)
+        """Draw each fitted increment afresh, from the amounts before it."""
+        if is_format_1(draws):
+            return Format1Model._like(self).replicate(triangle, draws, rng)
+        book = self._book(triangle)
+        cells, _ = self._fitted_cells(book)
+        moves = inference.known_law(book, draws, cells).draw(rng)
         return _on_cells(moves * _in_money(triangle, book)[cells, None], cells)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """The log density of each fitted increment, or the log of its chance if it is zero."""
-        book = _book(self, triangle)
-        cells, _ = _fitted_cells(self, book)
-        moves, can_be_zero = book.increments[cells, None], ~book.blank[cells, None]
-        density = book.known_law(draws, cells).log_density(np, moves, can_be_zero)
-        return _on_cells(
-            density - (moves != 0) * np.log(_in_money(triangle, book)[cells, None]), cells
+        if is_format_1(draws):
+            return Format1Model._like(self).log_likelihood(triangle, draws)
+        book = self._book(triangle)
+        cells, _ = self._fitted_cells(book)
+        moves, worth = np.diff(book.amounts)[cells, None], _in_money(triangle, book)[cells, None]
+        density = inference.known_law(book, draws, cells).log_density(np, moves, 1)
+        return _on_cells(density - (moves != 0) * np.log(worth), cells)
+
+    def _priors(self) -> Mapping[Form, Priors]:
+        return shipped_priors()
+
+    def _book(self, triangle: Triangle) -> Book:
+        if self.paid_only and triangle.measure != "paid":
+            raise InputError(
+                f"{triangle.name}: paid_only ignores incurred claims, and those are the measure "
+                "that is fitted. Fit the paid claims, or leave the option out."
+            )
+        if self.paid_only and triangle.incurred is not None:
+            triangle = replace(triangle, incurred=None)
+        if isinstance(self.inflation, Inflation):
+            triangle = in_todays_prices(self.inflation, triangle)
+        doubted = exclusions.doubted_amounts(triangle, self.exclude)
+        return Book.of(triangle, self._priors(), self.elapsed, doubted)
+
+    def _fitted_cells(self, book: Book) -> tuple[BoolArray, list[str]]:
+        triangle = book.triangle
+        left_out, notices = self._excluded(triangle)
+        cells = book.informative & ~left_out
+        if not (cells & book.has_claims).any():
+            cause = "the options exclude them all" if left_out.any() else "there is none"
+            raise InputError(
+                f"{triangle.name}: the model learns from the step between two known amounts of an "
+                f"origin that has claims, and {cause}."
+            )
+        if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
+            notices.append(
+                f"No increment is fitted at {listed(unseen)}, so the curve alone sets it."
+            )
+        unknown = np.isnan(book.amounts + book.case_reserves)
+        gaps = unknown & (np.cumsum(~np.isnan(book.amounts), axis=1) > 0)
+        if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
+            notices.append("The fit leaves out the steps into and out of each unknown amount.")
+        return cells, notices
+
+    def _sample_under(
+        self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
+    ) -> Posterior:
+        """The posterior under this prior for the curve, which pooling takes from other lines."""
+        book = self._book(triangle)
+        cells, notices = self._fitted_cells(book)
+        notices += self._notices(book)
+        priors = book.priors.with_curve(curve)
+        draws, statistics = inference.posterior_draws(
+            book, priors, self.systemic, cells, sampling, rng
         )
+        residuals = inference.residuals(book, draws, cells)
+        draws = Future.of(book, draws, None, None).factors() | draws
+        rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
+        if self.selected:
+            selection = shifts(self.selected, triangle, draws["factor"])[:, None]
+            draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
+            draws["factor"] = draws["factor"] + selection
+        if isinstance(self.tail, Tail):
+            pattern = np.log(np.maximum(rises, 1e-12))
+            draws |= sample_tail(self.tail, triangle, draws | {"pattern": pattern}, rng)
+            notices.append(tail_notice(self.tail, draws))
+        dataset = _labelled(book, draws, sampling, self.elapsed)
+        if self.selected:
+            tables = self._recentring(book, flattened(dataset), rng)
+            dataset = dataset.assign_coords(
+                {name: (("origin", "development"), x, CONSTANT) for name, x in tables.items()}
+            )
+        return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+
+    def _notices(self, book: Book) -> list[str]:
+        found = []
+        if isinstance(self.loss_ratio, LossRatio):
+            weighted = prior_ultimates(self.loss_ratio, book.triangle)[0].astype(bool).sum()
+            weight = self.loss_ratio.weight
+            found.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
+        if self.selected:
+            found += selection_notices(self.selected, book.triangle)
+        if isinstance(self.inflation, Inflation):
+            found.append(inflation_notice(self.inflation))
+        if book.has_case_reserves:
+            found.append(
+                "The case reserves are modelled beside the payments. Those still open at the last "
+                + ("column give way to the tail." if self.tail else _OPEN_CASE_RESERVES)
+            )
+        if self.systemic != 1:
+            found.append(
+                f"Systemic change is scaled by {self.systemic:g}, as asked. The back-tests on real "
+                "outcomes hold for a scale of 1."
+            )
+        return found
 
     def _completed(
-        self,
-        book: Book,
-        draws: Draws,
-        prospects: future.Prospects,
-        rng: np.random.Generator,
-        *,
-        process_risk: bool,
-    ) -> FloatArray:
-        cells = future.completed(book, draws, prospects, rng, process_risk=process_risk)
+        self, book: Book, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> Completed:
+        noise, years = rng if process_risk else None, beyond.SETTLEMENT_YEARS
+        future = Future.of(book, draws, rng, noise, years)
+        tail, prospects = self._tail(book, draws), self._prospects(book, draws, rng)
+        square = future.completed(prospects)
         if self.selected:
-            if SHIFT not in draws:  # a caller's own draws, without the posterior's constants
-                tables = _recentring(self, book, draws, rng)
-                draws = {**draws, **{name: own[..., None] for name, own in tables.items()}}
-            cells = recentred(book.triangle, cells, draws)
-        return future.with_tail(book, draws, prospects, cells, rng, process_risk=process_risk)
+            if recentring.SHIFT not in draws:  # a caller's own, without the posterior's constants
+                tables = self._recentring(book, draws, rng)
+                draws = {**draws, **{name: table[..., None] for name, table in tables.items()}}
+            moved = recentring.recentred(book.triangle, book.unit * square.amounts, draws)
+            square = square._replace(amounts=moved / book.unit)
+        if len(tail):
+            return beyond.with_tail(future, square, tail, prospects)
+        if book.has_case_reserves and self.tail is None:
+            calm = Future.of(book, draws, None, None, years)
+            return beyond.with_case_reserves_paid(future, calm, square, prospects)
+        return square
+
+    def _tail(self, book: Book, draws: Draws) -> FloatArray:
+        """The factors of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
+        if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
+            return np.empty((0, len(draws["kappa"])))
+        return tail_factors(self.tail, book.triangle, draws)
+
+    def _prospects(self, book: Book, draws: Draws, rng: np.random.Generator | None) -> Prospects:
+        """With no generator, at the means."""
+        if not isinstance(self.loss_ratio, LossRatio):
+            return Prospects(np.zeros(len(book.volume)), np.empty(0), np.empty(0))
+        weights, expected = prior_ultimates(self.loss_ratio, book.triangle)
+        last = draws["case_tail"] if self.tail is None and book.has_case_reserves else 1.0
+        factors = np.vstack([draws["factor"], self._tail(book, draws), last + 0 * draws["kappa"]])
+        factors = factors if rng else factors.mean(axis=1, keepdims=True)
+        errors = misjudgement(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
+        to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
+        return Prospects(weights, np.outer(expected, errors), to_ultimate)
+
+    def _recentring(
+        self, book: Book, draws: Draws, rng: np.random.Generator
+    ) -> dict[str, FloatArray]:
+        assert self.selected
+        triangle, size = book.triangle, book.amounts.size
+        count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
+        evenly = np.arange(count) * len(draws["kappa"]) // count
+
+        def simulated(chosen: IntArray) -> FloatArray:
+            some = picked(draws, chosen)
+            future = Future.of(book, some, rng, rng)
+            return book.unit * future.completed(self._prospects(book, some, rng)).amounts
+
+        blocks = map(simulated, np.array_split(evenly, count * size // 10**6 + 1))
+        mean, deviations = recentring.moments(blocks)
+        weights, central = step_weights(self.selected, triangle), self._prospects(book, draws, None)
+
+        def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+            usual = book.older(mean[:, step, None], origins, step).amounts
+            own = np.where(triangle.latest[origins, None] > 0, amounts, usual)
+            return book.written[origins, None] * central.blended(own, origins, step, 1.0)
+
+        wanted = recentring.selected_cells(triangle, mean, draws, weights, base)
+        return recentring.recentring(triangle, mean, deviations, wanted)
 
 
-def has_judgement(model: object) -> bool:
-    """Whether an actuary's view enters the forecast of this or of another model."""
-    if not isinstance(model, Hierarchical):
-        return getattr(model, "inflation", None) is not None
-    options = (*_JUDGEMENT, "exclude", "exclude_diagonals", "latest_diagonals")
-    return any(getattr(model, name) for name in options)
-
-
-def check_exclusions(model: Hierarchical, triangle: Triangle) -> None:
-    """Refuse those that name no cell of this triangle."""
-    _fitted_cells(model, _book(model, triangle))
-
-
-def sample_under(
-    curve: CurvePrior,
-    model: Hierarchical,
-    triangle: Triangle,
-    sampling: Sampling,
-    rng: np.random.Generator,
-) -> Posterior:
-    """The posterior under this prior for the curve, which pooling takes from other lines."""
-    book = _book(model, triangle)
-    cells, notices = _fitted_cells(model, book)
-    if isinstance(model.loss_ratio, LossRatio):
-        weighted = prior_ultimates(model.loss_ratio, book.triangle)[0].astype(bool).sum()
-        weight = model.loss_ratio.weight
-        notices.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
-    effects = _effects(model, book, curve)
-    draws, statistics = inference.posterior_draws(book, effects, cells, sampling, rng)
-    draws["curve"] = curve.mean[:, None] + np.linalg.cholesky(curve.covariance) @ draws["curve"]
-    residuals = inference.residuals(book, draws, cells)
-    draws = {"factor": future.factors(book, draws)} | draws
-    if model.selected:
-        selection = shifts(model.selected, triangle, draws["factor"])[:, None]
-        draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
-        draws["factor"] = draws["factor"] + selection
-        notices += selection_notices(model.selected, triangle)
-    if isinstance(model.tail, Tail):
-        draws |= sample_tail(model.tail, triangle, draws, rng)
-        notices.append(tail_notice(model.tail, draws))
-    if isinstance(model.inflation, Inflation):
-        notices.append(inflation_notice(model.inflation))
+def _labelled(book: Book, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
+    """A year of the calendar effects is named by its last period, where 0 is the latest."""
+    a_year = 12 // book.triangle.development_months
     coordinates = {
-        "development": step_labels(triangle),
-        "origin": triangle.origins,
-        "period": range(1 - len(draws["calendar"]), 1),
+        "development": step_labels(book.triangle),
+        "origin": book.triangle.origins,
+        "period": (a_year * np.arange(1 - book.past_years, 1) + -elapsed % a_year).tolist(),
         "term": CURVE_TERMS,
     }
     chains = {
         name: values.T.reshape(sampling.chains, sampling.draws, *values.shape[:-1])
         for name, values in draws.items()
     }
-    dataset = labelled(chains, _DIMENSIONS, coordinates)
-    if model.selected:
-        dataset = with_recentring(model, triangle, dataset, rng)
-    return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+    return labelled(chains, dict.fromkeys(draws, "development") | _AXES, coordinates)
 
 
-def with_recentring(
-    model: Hierarchical, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
-) -> xr.Dataset:
-    """The draws, with the constants that move their scenarios on to the selected factors."""
-    tables = _recentring(model, _book(model, triangle), flattened(draws), rng)
-    return draws.assign_coords(
-        {n: (("origin", "development"), x, CONSTANT) for n, x in tables.items()}
-    )
-
-
-def _recentring(
-    model: Hierarchical, book: Book, draws: Draws, rng: np.random.Generator
-) -> dict[str, FloatArray]:
-    assert model.selected
-    triangle, size = book.triangle, book.triangle.cumulative.size
-    count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
-    evenly = np.arange(count) * len(draws["shock"]) // count
-
-    def simulated(chosen: IntArray) -> FloatArray:
-        own = _with_fresh_shock(model, picked(draws, chosen), rng)
-        return future.completed(
-            book, own, _prospects(model, book, own, rng), rng, process_risk=True
-        )
-
-    mean, deviations = moments(map(simulated, np.array_split(evenly, count * size // 10**6 + 1)))
-    prospects = _prospects(model, book, draws, rng)
-    central = replace(prospects, tail=prospects.tail.mean(axis=1, keepdims=True))
-    if isinstance(model.loss_ratio, LossRatio):
-        central = replace(
-            central, ultimates=prior_ultimates(model.loss_ratio, triangle)[1][:, None]
-        )
-    wanted = future.selected_cells(
-        book, mean, draws, step_weights(model.selected, triangle), central
-    )
-    return recentring(triangle, mean, deviations, wanted)
-
-
-def _with_fresh_shock(model: Hierarchical, draws: Draws, rng: np.random.Generator) -> Draws:
-    """The data say nothing of it, and fresh draws fill its tail better."""
-    return draws if model.elapsed else {**draws, "shock": rng.standard_normal(len(draws["shock"]))}
-
-
-def _judgement(option: str, given: Any) -> Any:
-    """An option as its class, from that, from a table in TOML or from its short form."""
-    kind: Any = _JUDGEMENT[option]
-    if given is None or isinstance(given, kind):
-        return given
-    if kind is LossRatio and hasattr(given, "items") and "expected" not in given:
-        return LossRatio(given)
-    if isinstance(given, Mapping):
-        return built(kind, given, option)
-    if kind is Tail and isinstance(given, str) and given == "curve":
-        return Tail()
-    if isinstance(given, Real) and kind is not Selected:
-        if kind is Tail:  # so that 5 is not taken for 5%
-            check_between(
-                option, given, 0.5, 2, "Write 5% more as 1.05; a larger one as Tail(2.5)."
-            )
-        return kind(given)
-    short = {Tail: ', a factor or "curve"', Selected: ""}.get(kind, " or a number")
-    raise InputError(f"{option}: expected br.models.{kind.__name__}(...){short}, not {given!r}.")
-
-
-def _book(model: Hierarchical, triangle: Triangle) -> Book:
-    if isinstance(model.inflation, Inflation):
-        triangle = in_todays_prices(model.inflation, triangle)
-    doubted = exclusions.doubted_amounts(triangle, model.exclude)
-    return Book.of(triangle, model.elapsed, model._shock, doubted)
-
-
-def _effects(model: Hierarchical, book: Book, curve: CurvePrior) -> Effects:
-    return Effects.stack(effects_of(book.triangle, book.priors, curve, model.elapsed), SCALES)
-
-
-def _prospects(
-    model: Hierarchical, book: Book, draws: Draws, rng: np.random.Generator
-) -> future.Prospects:
-    triangle, scenarios = book.triangle, draws["factor"].shape[1]
-    found = future.Prospects(np.empty((0, scenarios)), np.zeros(len(triangle.origins)), np.empty(0))
-    if isinstance(model.tail, Tail):
-        found = replace(found, tail=tail_factors(model.tail, triangle, draws))
-    if isinstance(model.loss_ratio, LossRatio):
-        weights, expected = prior_ultimates(model.loss_ratio, triangle)
-        ultimates = np.outer(expected, misjudgement(model.loss_ratio, scenarios, rng))
-        found = replace(found, weights=weights, ultimates=ultimates)
-    return found
-
-
-def _fitted_cells(model: Hierarchical, book: Book) -> tuple[BoolArray, list[str]]:
-    triangle = book.triangle
-    left_out, notices = exclusions.excluded(
-        triangle, model.exclude, model.exclude_diagonals, model.latest_diagonals
-    )
-    cells = book.informative & ~left_out
-    if not (cells & (book.shock_size == 0)).any():
-        cause = "the options exclude them all" if left_out.any() else "there is none"
-        raise InputError(
-            f"{triangle.name}: the model learns from the step between two known amounts of an "
-            f"origin that has claims, and {cause}."
-        )
-    if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
-        notices.append(f"No increment is fitted at {listed(unseen)}, so the curve alone sets it.")
-    gaps = np.isnan(triangle.cumulative) & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
-    if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
-        notices.append("The fit leaves out the steps into and out of each unknown amount.")
-    return cells, notices
+def _as_known(cells: FloatArray, known: FloatArray) -> FloatArray:
+    """With the known amounts to their last digit."""
+    origins, columns = np.nonzero(~np.isnan(known))
+    cells[origins, columns] = known[origins, columns, None]
+    return cells
 
 
 def _in_money(triangle: Triangle, book: Book) -> FloatArray:
     """What one of the book's units was worth when each increment was paid."""
-    worth = np.full(book.increments.shape, book.unit)
-    return np.divide(
-        np.diff(triangle.cumulative), book.increments, worth, where=book.increments != 0
-    )
+    increments = np.diff(book.amounts)
+    worth = np.full(increments.shape, book.unit)
+    return np.divide(np.diff(triangle.cumulative), increments, worth, where=increments != 0)
 
 
 def _on_cells(values: FloatArray, cells: BoolArray) -> FloatArray:

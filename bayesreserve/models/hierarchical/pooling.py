@@ -7,13 +7,22 @@ the rest is in closed form.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesreserve.arrays import FloatArray
-from bayesreserve.models.hierarchical.priors import CurvePrior
 
+CURVE_TERMS = ("level", "slope", "bend")
 _LIKENESS = np.linspace(0.025, 0.925, 19)
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePrior:
+    """The normal law of the curve's terms, in units of their spread over books."""
+
+    mean: FloatArray = field(default_factory=lambda: np.zeros(len(CURVE_TERMS)))
+    covariance: FloatArray = field(default_factory=lambda: np.eye(len(CURVE_TERMS)))
 
 
 def borrowed_priors(curves: Sequence[FloatArray]) -> tuple[list[CurvePrior], float]:

@@ -4,12 +4,12 @@ Each increment becomes ``scale * increment + shift``. The model is simulated as 
 year's claims tell as much about the later years as they did.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.models.base import Draws
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.models.base import Draws, develop
 from bayesreserve.triangle import Triangle
 
 SCALE, SHIFT = "selection_scale", "selection_shift"
@@ -20,6 +20,30 @@ def moments(blocks: Iterable[FloatArray]) -> tuple[FloatArray, FloatArray]:
     sums, ultimates = zip(*((x.sum(axis=-1), x[:, -1].copy()) for x in blocks), strict=True)
     last = np.hstack(ultimates)
     return np.sum(sums, axis=0) / last.shape[1], last.std(axis=1)
+
+
+def selected_cells(
+    triangle: Triangle,
+    mean: FloatArray,
+    draws: Draws,
+    weights: FloatArray,
+    base: Callable[[FloatArray, IntArray, int], FloatArray],
+) -> FloatArray:
+    """The expected cells once each step has so much weight on its selected factor.
+
+    ``mean`` holds the model's own. ``base`` gives what some origins' amounts grow from at a step,
+    and the model's part of an increment stays in proportion to that.
+    """
+    factors = draws["factor"].mean(axis=-1)
+    selected_growth = factors - 1 - (1 - weights) * (factors - draws["selection"][:, 0] - 1)
+
+    def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+        now, before = (base(own, origins, step) for own in (amounts, mean[origins, step, None]))
+        relative = np.divide(now, before, out=np.ones_like(now), where=before > 0)
+        own = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
+        return np.asarray(amounts + selected_growth[step] * now + own)
+
+    return develop(triangle, 1, advance).cumulative[..., 0]
 
 
 def recentring(

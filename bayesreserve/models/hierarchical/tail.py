@@ -49,6 +49,11 @@ class Tail:
             check_between("tail, sd", self.sd, -1, self.factor / 5, "It allows a negative factor.")
 
 
+def adds_nothing(tail: Tail) -> bool:
+    """Whether it is exactly 1, which stops at the last column."""
+    return (tail.factor, tail.sd) == (1, 0)
+
+
 def sample_tail(
     tail: Tail, triangle: Triangle, draws: Draws, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
@@ -77,6 +82,8 @@ def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
 
 def tail_after(tail: Tail, triangle: Triangle, draws: Draws, steps: int) -> Tail | None:
     """What is left of the tail once the triangle has so many columns more."""
+    if adds_nothing(tail):
+        return tail
     years = tail.years - steps * triangle.development_months // 12
     if years < 1:
         return None
@@ -88,6 +95,8 @@ def tail_after(tail: Tail, triangle: Triangle, draws: Draws, steps: int) -> Tail
 
 def tail_notice(tail: Tail, draws: Draws) -> str:
     """The tail in a sentence."""
+    if adds_nothing(tail):
+        return "The tail is 1, so the figures stop at the last column."
     source = "extrapolated from the curve" if tail.factor is None else "given"
     mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
     return f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."

@@ -1,6 +1,8 @@
 """How much business each origin holds: its premium, its exposure, or what the claims suggest."""
 
 from dataclasses import replace
+from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from bayesreserve.errors import listed
 from bayesreserve.triangle import Triangle, valuation_month
 
 _MEASURES = ("premium", "exposure")
-_STIFFNESS = 3.0  # of the smooth line through yearly origins; it bends over about three years
+_STIFFNESSES = 10.0 ** np.arange(-2, 5)  # of the smooth line, against its slopes and its bends
 
 
 def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
@@ -58,22 +60,40 @@ def given_volume(triangle: Triangle, written: BoolArray) -> tuple[FloatArray | N
     return None, notices
 
 
-def smoothed_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
-    """For want of premium, a smooth line through the origins' levels, with a mean of 1.
+def early_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
+    """For want of premium, a smooth line through the first year's amounts, with a mean of 1.
 
-    Log amounts are fitted as an origin's level plus a column's, with a penalty on the bend in the
-    levels (Whittaker's graduation). Each origin counts alike, however many amounts it has.
+    No later diagonal changes those. Where most origins have nothing by then, it takes later ones.
     """
-    positive = known > 0
-    logs = np.log(np.where(positive, known / np.nanmax(known), 1))
-    weights = positive / np.maximum(positive.sum(axis=1, keepdims=True), 1)
-    shares = weights / np.maximum(weights.sum(axis=0), 1e-12)
-    information = np.diag(weights.sum(axis=1)) - weights @ shares.T
-    pull = (weights * (logs - (shares * logs).sum(axis=0))).sum(axis=1)
-    slopes = np.diff(np.eye(len(known)), axis=0) / np.diff(triangle.starts / 12)[:, None]
-    bends = np.diff(slopes, axis=0) * 12 / triangle.origin_months
-    penalty = _STIFFNESS * bends.T @ bends + 0.05 * slopes.T @ slopes
-    # Only differences between levels are known, so their mean is held at zero.
-    levels = np.linalg.solve(information + penalty + 1, pull)
-    volume = np.exp(np.clip(levels, -5, 5))
+    shown = (np.cumsum(known > 0, axis=1) > 0).mean(axis=0) > 0.5
+    enough = int(shown.argmax()) + 1 if shown.any() else len(shown)
+    early = np.where(known > 0, known, np.nan)[:, : max(enough, 12 // triangle.development_months)]
+    both = ~np.isnan(np.diff(early))
+    before, after = (np.where(both, x, 0).sum(axis=0) for x in (early[:, :-1], early[:, 1:]))
+    reached = np.cumprod([1, *np.divide(after, before, out=np.ones_like(after), where=before > 0)])
+    latest = np.where(np.isnan(early), 0, np.arange(len(reached))).max(axis=1)
+    levels = np.log(early[np.arange(len(early)), latest] / reached[latest])
+    weights = np.where(np.isnan(levels), 0, reached[latest] / reached.max())
+    given = np.nan_to_num(levels - np.nanmean(levels)), weights, triangle.starts / 12
+    volume = np.exp(np.clip(_graduated(*map(tuple, given)), -5, 5))
     return volume / volume.mean()
+
+
+@lru_cache(maxsize=16)  # each block of scenarios asks for it
+def _graduated(*columns: tuple[float, ...]) -> FloatArray:
+    """Whittaker's graduation, averaged over its stiffnesses by their restricted likelihood."""
+    levels, weights, years = np.array(columns)
+    count, lengths = np.count_nonzero(weights), np.diff(years)[:, None]
+    if count < 3:
+        return np.zeros(len(levels))
+    slopes = np.diff(np.eye(len(levels)), axis=0) / lengths
+    bends = np.diff(slopes, axis=0) / lengths[1:]
+    lines, fits = [], []
+    for on_slopes, on_bends in product(_STIFFNESSES, repeat=2):
+        penalty = on_slopes * slopes.T @ slopes + on_bends * bends.T @ bends
+        system = np.diag(weights) + penalty
+        lines.append(np.linalg.solve(system, weights * levels))
+        misfit = max(weights * levels @ (levels - lines[-1]), 1e-12)
+        widths = np.linalg.slogdet(penalty[1:, 1:])[1] - np.linalg.slogdet(system)[1]
+        fits.append((widths - (count - 1) * np.log(misfit)) / 2)
+    return np.average(lines, axis=0, weights=np.exp(fits - np.max(fits)))

@@ -34,7 +34,7 @@ class Format1Forecast(Forecast):
         futures, model = super()._futures, self.fit.model
         if not (type(model) is Hierarchical and model.selected):
             return futures
-        return replace(futures, fitted=replace(self.fit, model=WithSelection(**vars(model))))
+        return replace(futures, fitted=replace(self.fit, model=WithSelection._like(model)))
 
     @property
     def _standard_formula_basis(self) -> tuple[float, Triangle]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.models.base import Draws, develop
-from bayesreserve.models.hierarchical import future
-from bayesreserve.models.hierarchical.book import Book
-from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.hierarchical.format1 import future
+from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.format1.model import Format1Model
 from bayesreserve.models.hierarchical.selected import step_weights
 
 
 @dataclass(frozen=True, kw_only=True)
-class WithSelection(Hierarchical):
+class WithSelection(Format1Model):
     """Takes the place of a model that has the option ``selected``."""
 
     def _completed(

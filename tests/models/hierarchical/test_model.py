@@ -9,7 +9,7 @@ from scipy.special import softmax
 import bayesreserve as br
 from bayesreserve.models.base import flattened
 from bayesreserve.models.hierarchical.ages import prior_pattern
-from bayesreserve.models.hierarchical.equations import Increment
+from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.native import code
 from tests.books import FACTORS, square, upper
 from tests.conftest import BOX, MOTOR, QUICK, fitted, forecast, quick_forecast, total, triangle

@@ -1,0 +1,231 @@
+"""A triangle as the default model sees it: in relative amounts, with each cell's usual size."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.diagonals import calendar_periods
+from bayesreserve.errors import InputError, listed
+from bayesreserve.models.base import Draws
+from bayesreserve.models.hierarchical import volumes
+from bayesreserve.models.hierarchical.ages import prior_pattern
+from bayesreserve.models.hierarchical.format1 import equations, priors
+from bayesreserve.models.hierarchical.increments import Increment
+from bayesreserve.triangle import Triangle
+
+_FLOOR = 0.016  # of what the prior pattern expects an origin to have reached
+_USUAL_IN_AN_EMPTY_COLUMN = 0.3  # of the same
+_SHOCK_YEARS = 5
+_STIFFNESS = 3.0  # of the smooth line through yearly origins; it bends over about three years
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Everything but the parameters. Tables are of shape (origin, step).
+
+    Attributes
+    ----------
+    unit
+        The average origin's amount, which all others here are divided by.
+    written
+        False for an origin with neither premium nor claims.
+    usual
+        What an origin would have reached at the start of a step, at the loss ratio that its
+        neighbours had there.
+    blank
+        Where an origin had nothing or less, so that the usual amount is all there is to go by.
+    shock_size
+        The standard deviation of the shock on each cell: zero up to the valuation date.
+    """
+
+    triangle: Triangle
+    priors: priors.Priors
+    unit: float
+    written: BoolArray
+    usual: FloatArray
+    floor: FloatArray
+    blank: BoolArray
+    shock_size: FloatArray
+    notices: tuple[str, ...]
+
+    @classmethod
+    def of(cls, triangle: Triangle, elapsed: int, shock: float, doubted: BoolArray) -> Self:
+        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts."""
+        triangle, notices = volumes.for_whole_periods(triangle)
+        periods = calendar_periods(triangle) + elapsed
+        seen = np.where(periods <= 0, triangle.cumulative, np.nan)
+        known = np.where(doubted, np.nan, seen)
+        if not (known > 0).any():
+            raise InputError(
+                f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
+                "how large the claims are. Leave the line out, or reserve it by hand."
+            )
+        written = volumes.has_business(triangle, seen)
+        unit = _unit(known[written])
+        volume, volume_notices = volumes.given_volume(triangle, written)
+        own, prior_notices = _priors(triangle, known, has_volume=volume is not None)
+        volume = _smoothed_volume(triangle, known) if volume is None else volume
+
+        to_come = np.cumsum(np.log1p(np.exp(prior_pattern(triangle)))[::-1])[::-1]
+        expected = volume[:, None] * np.exp(-to_come)
+        apart = np.abs(np.subtract.outer(triangle.starts, triangle.starts)) / 12
+        # An origin's own amount counts only where it has no neighbour.
+        weights = np.where(apart > 0, own.likeness**apart, 1e-9) * written
+        starts = known[:, :-1] / unit
+        exposed = weights @ (volume[:, None] * ~np.isnan(starts))
+        reached = volume[:, None] * (weights @ np.fmax(starts, 0))
+        blank = _carried_forward(seen)[:, :-1] <= 0
+        usual = np.divide(
+            reached, exposed, out=_USUAL_IN_AN_EMPTY_COLUMN * expected, where=reached > 0
+        )
+        years = periods[:, 1:] * triangle.development_months / 12
+        return cls(
+            triangle=triangle,
+            priors=own,
+            unit=unit,
+            written=written,
+            usual=usual,
+            floor=_FLOOR * expected,
+            blank=blank,
+            shock_size=shock * np.clip(years / _SHOCK_YEARS, 0, 1),
+            notices=(*notices, *volume_notices, *prior_notices, *_empty_origins(triangle, written)),
+        )
+
+    @property
+    def increments(self) -> FloatArray:
+        """The known ones, and NaN elsewhere."""
+        return np.diff(self.triangle.cumulative) / self.unit
+
+    @property
+    def informative(self) -> BoolArray:
+        """The known increments, but for those of an origin that had nothing and still has."""
+        idle = self.blank & (self.increments == 0)
+        return ~np.isnan(self.increments) & ~idle & self.written[:, None]
+
+    @cached_property
+    def periods(self) -> IntArray:
+        """Each step's calendar period, counted from that of the first increment."""
+        periods = calendar_periods(self.triangle)[:, 1:]
+        return periods - periods[0, 0]
+
+    @property
+    def least_growth(self) -> float:
+        """The floor under the growth that noise is measured by, for one step."""
+        return equations.LEAST_GROWTH * self.triangle.development_months / 12
+
+    def base(
+        self, kappa: FloatArray, own: FloatArray, origins: IntArray, steps: IntArray | int
+    ) -> FloatArray:
+        """What these cells grow from, given their own amounts: (cell, draw), without the floor."""
+        usual, blank = self.usual[origins, steps, None], self.blank[origins, steps, None]
+        return equations.blended(np.maximum(own, 0), usual, kappa, blank)
+
+    def cell(
+        self,
+        draws: Draws,
+        base: FloatArray,
+        origins: IntArray,
+        steps: IntArray | int,
+        calendar: FloatArray,
+    ) -> equations.Cell:
+        """What these cells' increments depend on, given the calendar effect on each."""
+        parts = draws["pattern"][steps], draws["speed"][origins], calendar, draws["shock"]
+        (log_growth,) = equations.log_growth(*parts, self.shock_size[origins, steps, None])
+        return equations.Cell(
+            base=base + self.floor[origins, steps, None],
+            log_growth=log_growth,
+            noise=draws["noise"][steps],
+            zeros=draws["zeros"],
+            drift=draws["drift"][steps] if "drift" in draws else 0.0,
+            calendar=calendar,
+            blank=self.blank[origins, steps, None],
+        )
+
+    def expected(self, cell: equations.Cell) -> FloatArray:
+        """The increments' means."""
+        return equations.expected(self.least_growth, *cell, *self.priors.constants)[0]
+
+    def drawn(self, cell: equations.Cell, rng: np.random.Generator) -> FloatArray:
+        """One value of each increment."""
+        uniforms = rng.random((2, *cell.log_growth.shape))
+        return equations.drawn(*uniforms, self.least_growth, *cell, *self.priors.constants)[0]
+
+    def known_law(self, draws: Draws, cells: BoolArray) -> Increment:
+        """The law of some known increments, given the amounts before them."""
+        origins, steps = np.nonzero(cells)
+        own = self.triangle.cumulative[origins, steps, None] / self.unit
+        base = self.base(draws["kappa"], own, origins, steps)
+        cell = self.cell(draws, base, origins, steps, draws["calendar"][self.periods[cells]])
+        return equations.increment(np, cell, self.least_growth, self.priors.constants)
+
+
+def _unit(known: FloatArray) -> float:
+    return float(np.nan_to_num(np.abs(known)).max(axis=1).mean())
+
+
+def _priors(
+    triangle: Triangle, known: FloatArray, *, has_volume: bool
+) -> tuple[priors.Priors, list[str]]:
+    """Those for the measure, unless the amounts plainly behave like the other."""
+    moves = np.diff(known)
+    falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)
+    if triangle.measure == "paid":  # salvage can make whole columns fall
+        unlike = falls > max(rises / 2, 4) and (by_step < 0).sum() > 1
+        own = priors.FALLING if unlike else priors.RISING
+        notice = "The paid amounts often fall, so they take the priors made for incurred ones."
+    else:  # claims that are reported late more than double
+        starts = np.where(np.isnan(moves), 0, known[:, :-1]).sum(axis=0)
+        growth = np.prod(1 + by_step[starts > 0] / starts[starts > 0])
+        unlike = falls <= rises / 10 and growth > 2
+        own = priors.RISING if unlike else priors.FALLING
+        notice = "The incurred amounts rise as paid ones do, so they take the priors for those."
+    if not has_volume:
+        kappa = own.kappa._replace(mean=own.kappa.mean + priors.KAPPA_WITHOUT_PREMIUM)
+        own = replace(own, kappa=kappa, likeness=priors.LIKENESS_WITHOUT_PREMIUM)
+    return own, [notice] * bool(unlike)
+
+
+def _smoothed_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
+    """For want of premium, a smooth line through the origins' levels, with a mean of 1.
+
+    Log amounts are fitted as an origin's level plus a column's, with a penalty on the bend in the
+    levels (Whittaker's graduation). Each origin counts alike, however many amounts it has.
+    """
+    positive = known > 0
+    logs = np.log(np.where(positive, known / np.nanmax(known), 1))
+    weights = positive / np.maximum(positive.sum(axis=1, keepdims=True), 1)
+    shares = weights / np.maximum(weights.sum(axis=0), 1e-12)
+    information = np.diag(weights.sum(axis=1)) - weights @ shares.T
+    pull = (weights * (logs - (shares * logs).sum(axis=0))).sum(axis=1)
+    slopes = np.diff(np.eye(len(known)), axis=0) / np.diff(triangle.starts / 12)[:, None]
+    bends = np.diff(slopes, axis=0) * 12 / triangle.origin_months
+    penalty = _STIFFNESS * bends.T @ bends + 0.05 * slopes.T @ slopes
+    # Only differences between levels are known, so their mean is held at zero.
+    levels = np.linalg.solve(information + penalty + 1, pull)
+    volume = np.exp(np.clip(levels, -5, 5))
+    return volume / volume.mean()
+
+
+def _carried_forward(known: FloatArray) -> FloatArray:
+    columns = np.where(np.isnan(known), 0, np.arange(known.shape[1]))
+    return np.take_along_axis(known, np.maximum.accumulate(columns, axis=1), axis=1)
+
+
+def _empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
+    origins, found = np.array(triangle.origins), []
+    if not written.all():
+        found.append(
+            f"Origin {listed(origins[~written])} has neither business nor claims, and gets no "
+            "reserve."
+        )
+    empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
+    if empty.any():
+        found.append(
+            f"Origin {listed(origins[empty])} has a latest amount of zero or less. Its future "
+            "payments are those of an origin of usual size for its age, judged from premium or "
+            "else from its neighbours. Leave the origin out if no business was written."
+        )
+    return found

@@ -1,0 +1,127 @@
+"""The law of one increment. The same lines serve PyMC and NumPy, whichever ``math`` is.
+
+With i the origin, j the development step and t the calendar period,
+
+    base     = (1 - kappa) C(i, j) + kappa usual(i, j) + a small floor
+    growth   = exp(pattern[j] + speed[i] + calendar[t]), times a shock after the valuation date
+    C(i, j + 1) - C(i, j) is exactly zero with some chance, and otherwise a skewed Student-t
+    with mean growth * base + drift.
+
+Amounts are in units of the triangle's average origin.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve.models.hierarchical.format1.priors import SCALES, Constants
+from bayesreserve.models.hierarchical.increments import Increment, logistic
+from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
+from bayesreserve.native.kernels import Kernel
+
+LEAST_GROWTH = 1.2e-4  # a year; keeps some noise where next to nothing more is expected
+# Of the pattern's, the speed's and the calendar's walks. Unbounded, they explode on lumpy books.
+MOST_SCALES = (0.6, 0.25, 0.25)
+_NOISE_IF_BLANK = 1.0  # on the log scale; an origin's first payments say little of any factor
+_EVEN_SKEW = 0.105  # the relative noise at which the skew is half way
+
+
+class Cell(NamedTuple):
+    """What an increment depends on."""
+
+    base: Any
+    log_growth: Any
+    noise: Any
+    zeros: Any
+    drift: Any = 0.0
+    calendar: Any = 0.0
+    blank: Any = 0.0
+
+
+def increment(math: Any, cell: Cell, least_growth: Any, constants: Constants) -> Increment:
+    """Smaller expected amounts are relatively noisier, more skewed and more often zero."""
+    growth, log_base = math.exp(cell.log_growth), math.log(cell.base)
+    log_growth = math.log(growth + least_growth)
+    log_size = log_growth + log_base
+    noise = cell.noise + _NOISE_IF_BLANK * cell.blank
+    log_scale = noise + constants.growth_power * log_growth + constants.size_power * log_base
+    scale = math.exp(log_scale)
+    lumpy = logistic(math, 1.5 * (log_scale - log_size - log(_EVEN_SKEW)))
+    return Increment(
+        mean=growth * cell.base + scale * (cell.drift + constants.calendar_drift * cell.calendar),
+        scale=scale,
+        upside=constants.least_upside + (constants.most_upside - constants.least_upside) * lumpy,
+        zero_logit=cell.zeros - constants.zero_slope * log_size,
+    )
+
+
+@Kernel
+def drawn(first: Any, second: Any, least_growth: Any, *given: Any) -> tuple[Any]:
+    """A cell's increment, from two uniforms. The cell's fields come first, then the constants."""
+    return (_law(least_growth, given).at(first, second),)
+
+
+@Kernel
+def expected(least_growth: Any, *given: Any) -> tuple[Any]:
+    """Its mean."""
+    return (_law(least_growth, given).expected(),)
+
+
+def _law(least_growth: Any, given: Sequence[Any]) -> Increment:
+    fields = len(Cell._fields)
+    return increment(np, Cell(*given[:fields]), least_growth, Constants(*given[fields:]))
+
+
+def blended(own: Any, usual: Any, kappa: Any, blank: Any) -> Any:
+    """From the chain ladder's base at kappa = 0 to Bornhuetter-Ferguson's at 1, or if blank."""
+    return own + (kappa + blank * (1 - kappa)) * (usual - own)
+
+
+@Kernel
+def log_growth(pattern: Any, speed: Any, calendar: Any, shock: Any, size: Any) -> tuple[Any]:
+    """The shock is a standard normal, which multiplies the growth by 1 on average."""
+    return (pattern + speed + calendar + size * shock - size * size / 2,)
+
+
+def scales(math: Any, normals: Any) -> list[Any]:
+    """The parameters named in ``SCALES``, from the normals that their priors are stated for."""
+    walks = [most * logistic(math, normals[index]) for index, most in enumerate(MOST_SCALES)]
+    return [*walks, math.exp(normals[len(walks)])]
+
+
+def stretch(math: Any, scale: Any, precision: Any) -> Any:
+    """From the sampler's coordinates to standard normals, as ``geometry`` explains."""
+    return 1 / math.sqrt(1 + scale * scale * precision)
+
+
+def declare(pm: Any, data: Mapping[str, Any]) -> None:
+    """The PyMC model. Its priors are data, as ``effects`` explains."""
+    math, terms = pm.math, len(CURVE_TERMS)
+    coordinates = pm.Flat("coordinates", shape=data["precision"].shape)
+    normals = pm.Normal("scales", data["scale_mean"], data["scale_sd"], shape=len(SCALES))
+    spread = math.stack([1.0, *scales(math, normals)])[data["scale_index"]]
+    jacobian = stretch(math, spread, data["precision"])
+    unit = coordinates * jacobian
+    effects = data["means"] + data["loadings"] @ (unit * spread)
+    squares = (unit[terms:] ** 2).sum() + (effects[data["curve"]] ** 2).sum()
+    pm.Potential("prior", math.log(jacobian).sum() - squares / 2)
+
+    def effect(name: str) -> Any:
+        return effects[data[name]]
+
+    base = blended(data["own"], data["usual"], logistic(math, effect("kappa")), data["blank"])
+    effects_on_growth = map(effect, ["pattern", "speed", "calendar", "shock"])
+    cell = Cell(
+        base=base + data["floor"],
+        log_growth=log_growth.formula(*effects_on_growth, data["shock_size"])[0],
+        noise=effect("noise"),
+        zeros=effect("zeros"),
+        drift=effect("drift"),
+        calendar=effect("calendar"),
+        blank=data["blank"],
+    )
+    constants = Constants(*(data[name] for name in Constants._fields))
+    law = increment(math, cell, data["least_growth"], constants)
+    pm.Potential("increments", law.log_density(math, data["increment"], 1 - data["blank"]))

@@ -1,0 +1,148 @@
+"""The default model's future cells, and the development factors that they amount to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.diagonals import due_periods
+from bayesreserve.models.base import Draws, develop
+from bayesreserve.models.hierarchical.format1 import equations
+from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.increments import Increment
+
+
+def factors(book: Book, draws: Draws) -> FloatArray:
+    """Each step's expected factor, over the origins that have yet to take it: (step, draw).
+
+    The origins are taken to be of usual size, and the calendar to follow its trend.
+    """
+    ahead = (due_periods(book.triangle)[:, 1:] > 0) & book.written[:, None]
+    ahead[-1] |= ~ahead.any(axis=0)
+    calendar = calendar_effects(book, draws, np.zeros((book.periods.max() + 1, 1)))
+    calm = replace(book, shock_size=0 * book.shock_size)
+    rows = []
+    for step, column in enumerate(ahead.T):
+        origins = np.flatnonzero(column)
+        base = book.usual[origins, step, None]
+        cell = calm.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
+        rows.append(1 + calm.expected(cell).sum(axis=0) / base.sum())
+    return np.array(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Prospects:
+    """Judgement on the future, for one block of scenarios.
+
+    Attributes
+    ----------
+    tail
+        The factors beyond the last column: (step, scenario).
+    weights, ultimates
+        By origin, the weight of a prior loss ratio, and the ultimate that it implies.
+    """
+
+    tail: FloatArray
+    weights: FloatArray
+    ultimates: FloatArray
+
+    def blended(self, base: FloatArray, origins: IntArray, to_come: FloatArray) -> FloatArray:
+        """Towards what the prior ultimates imply, given the factor from here to ultimate."""
+        if not self.weights.any():
+            return base
+        return base + self.weights[origins, None] * (self.ultimates[origins] / to_come - base)
+
+    def to_ultimate(self, factors: FloatArray) -> FloatArray:
+        """From the start of each step, those of the tail included."""
+        all_factors = np.vstack([factors, self.tail])
+        return np.maximum(np.cumprod(all_factors[::-1], axis=0)[::-1], 0.01)
+
+
+def completed(
+    book: Book, draws: Draws, prospects: Prospects, rng: np.random.Generator, *, process_risk: bool
+) -> FloatArray:
+    """Let the calendar walk go on and draw each increment: (origin, development, scenario)."""
+    scenarios = draws["pattern"].shape[1]
+    normals = rng.standard_normal((book.periods.max() + 1, scenarios))
+    calendar, to_come = (
+        calendar_effects(book, draws, normals),
+        prospects.to_ultimate(draws["factor"]),
+    )
+
+    def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+        base = book.base(draws["kappa"], amounts / book.unit, origins, step)
+        base = prospects.blended(base, origins, book.unit * to_come[step])
+        cell = book.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
+        moves = book.drawn(cell, rng) if process_risk else book.expected(cell)
+        return amounts + book.unit * book.written[origins, None] * moves
+
+    return develop(book.triangle, scenarios, advance).cumulative
+
+
+def with_tail(
+    book: Book,
+    draws: Draws,
+    prospects: Prospects,
+    cells: FloatArray,
+    rng: np.random.Generator,
+    *,
+    process_risk: bool,
+) -> FloatArray:
+    """The completed triangles, with a column more for each step of any tail."""
+    if not (steps := len(prospects.tail)):
+        return cells
+    origins, amounts, columns = np.arange(len(cells)), cells[:, -1], [cells]
+    to_come = prospects.to_ultimate(draws["factor"])[-steps:]
+    for growth, to_ultimate in zip(prospects.tail - 1, to_come, strict=True):
+        base = prospects.blended(
+            np.maximum(amounts / book.unit, 0), origins, book.unit * to_ultimate
+        )
+        noise = tail_noise(book, draws, base + book.floor[:, -1:], growth)
+        moves = growth * base + (noise.draw(rng) if process_risk else 0.0)
+        amounts = amounts + book.unit * book.written[:, None] * moves
+        columns.append(amounts[:, None])
+    return np.concatenate(columns, axis=1)
+
+
+def selected_cells(
+    book: Book, mean: FloatArray, draws: Draws, weights: FloatArray, prospects: Prospects
+) -> FloatArray:
+    """The expected cells once each step has so much weight on its selected factor.
+
+    ``mean`` holds the model's own, and ``prospects`` has one scenario, at its means. The model's
+    part of an increment stays in proportion to the amount that it grows from.
+    """
+    factors = draws["factor"].mean(axis=-1)
+    fitted, to_come = factors - draws["selection"][:, 0], prospects.to_ultimate(factors[:, None])
+    selected_growth = factors - 1 - (1 - weights) * (fitted - 1)
+
+    def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+        usual, blank = book.unit * book.usual[origins, step, None], book.blank[origins, step, None]
+        base, own_base = (
+            prospects.blended(np.where(blank, usual, own), origins, to_come[step])
+            for own in (amounts, mean[origins, step, None])
+        )
+        relative = np.divide(base, own_base, out=np.ones_like(base), where=own_base > 0)
+        own = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
+        return amounts + book.written[origins, None] * (selected_growth[step] * base + own)
+
+    return develop(book.triangle, 1, advance).cumulative[..., 0]
+
+
+def calendar_effects(book: Book, draws: Draws, normals: FloatArray) -> FloatArray:
+    """The effect of every calendar period: as fitted in the past, and walking on from there."""
+    past, years = draws["calendar"], book.triangle.development_months / 12
+    moves = draws["calendar_scale"] * np.sqrt(years) * normals[len(past) :]
+    return np.vstack([past, past[-1] + np.cumsum(book.priors.trend * years + moves, axis=0)])
+
+
+def tail_noise(book: Book, draws: Draws, base: FloatArray, growth: FloatArray) -> Increment:
+    """Noise of mean zero, as the last step would have it at this growth.
+
+    Without it, the oldest origin's next payment would give the whole tail away.
+    """
+    log_growth = np.log(np.maximum(np.abs(growth), np.finfo(float).tiny))
+    cell = equations.Cell(base, log_growth, draws["noise"][-1], -np.inf)
+    return equations.increment(np, cell, 0.01 * book.least_growth, book.priors.constants)._replace(
+        mean=0.0
+    )

@@ -1,0 +1,61 @@
+"""Coordinates in which the sampler moves quickly. They leave the posterior as it is.
+
+The walks can mimic the curve, and a large book pins their sum: a narrow, bent ridge. So each walk
+is stripped of what the curve can do, and turned into directions that the data measure separately.
+A direction that they measure well is then sampled in its own units, and one that they do not in
+units of its prior. A rough idea of each cell's precision is enough for this.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.format1.effects import Effects
+from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
+
+_MOST_PRECISION = 1e4
+
+
+def straightened(
+    book: Book, effects: Effects, cells: BoolArray, rows: Mapping[str, IntArray]
+) -> tuple[Effects, FloatArray]:
+    """The same effects in the new coordinates, and the data's precision along each.
+
+    ``rows`` gives each cell's element of each effect. The first columns are the curve's terms,
+    whose prior is from here on that of the rows that show them, and no longer a standard normal.
+    """
+    loadings, terms = effects.loadings.copy(), len(CURVE_TERMS)
+    weights = np.sqrt(_precisions(book, cells, effects.means[rows["noise"]]))[:, None]
+
+    def design(columns: IntArray) -> FloatArray:
+        own = loadings[:, columns]
+        return weights * (own[rows["pattern"]] + own[rows["speed"]] + own[rows["calendar"]])
+
+    curve = design(np.arange(terms))
+    precision = np.zeros(loadings.shape[1])
+    for scale in np.unique(effects.scale_index[effects.scale_index > 0]):
+        columns = np.flatnonzero(effects.scale_index == scale)
+        mimicked = np.linalg.solve(curve.T @ curve + np.eye(terms), curve.T @ design(columns))
+        loadings[:, columns] -= loadings[:, :terms] @ mimicked
+        precision[columns], axes = np.linalg.eigh(design(columns).T @ design(columns))
+        loadings[:, columns] = loadings[:, columns] @ axes
+    return replace(effects, loadings=loadings), np.maximum(precision, 0)
+
+
+def _precisions(book: Book, cells: BoolArray, noise: FloatArray) -> FloatArray:
+    """About one over the squared relative noise of each cell, from a plain chain ladder."""
+    step, moves = np.nonzero(cells)[1], book.increments[cells]
+    own = np.maximum(book.triangle.cumulative[:, :-1] / book.unit, 0)
+    base = ((own + book.usual) / 2 + book.floor)[cells]
+    rate = np.bincount(step, moves)[step] / np.bincount(step, base)[step]
+    growth, constants = np.maximum(rate, 0) + book.least_growth, book.priors.constants
+    scale = np.exp(noise) * growth**constants.growth_power * base**constants.size_power
+    telling = (np.bincount(step)[step] > 2) & (moves != 0)
+    if telling.any():
+        scale *= max(1.5 * np.median((np.abs(moves - rate * base) / scale)[telling]), 0.01)
+    precisions = np.minimum((growth * base / scale) ** 2, _MOST_PRECISION) * (moves != 0)
+    # Rounded, or the last bits of another currency unit could turn the axes differently.
+    return precisions.astype(np.float32).astype(float)

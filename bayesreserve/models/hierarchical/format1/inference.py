@@ -1,0 +1,107 @@
+"""From a book to the default model's parameters, by NUTS or from the prior."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.models import nuts
+from bayesreserve.models.base import Draws, Sampling
+from bayesreserve.models.hierarchical.format1 import equations, geometry
+from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.format1.effects import Effects
+from bayesreserve.models.hierarchical.format1.priors import SCALES, Normal
+from bayesreserve.models.hierarchical.increments import logistic
+from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
+
+
+def posterior_draws(
+    book: Book, effects: Effects, cells: BoolArray, sampling: Sampling, rng: np.random.Generator
+) -> tuple[dict[str, FloatArray], xr.Dataset]:
+    """The parameters given these cells, with the chains end to end, and the sampler's record."""
+    rows = _rows(book, effects, cells)
+    effects, precision = geometry.straightened(book, effects, cells, rows)
+    data = _data(book, effects, cells, rows, precision)
+    start = {"coordinates": np.zeros(len(precision)), "scales": data["scale_mean"]}
+    raw, statistics = nuts.sample(equations.declare, data, start, sampling, rng)
+    raw = {name: values.reshape(-1, values.shape[-1]).T for name, values in raw.items()}
+    spread = effects.spread(equations.scales(np, raw["scales"]))
+    unit = raw["coordinates"] * equations.stretch(np, spread, precision[:, None])
+    return _parameters(book, effects, unit, raw["scales"]), statistics
+
+
+def prior_draws(
+    book: Book, effects: Effects, count: int, rng: np.random.Generator
+) -> dict[str, FloatArray]:
+    """The parameters given no cell."""
+    mean, sd = _scale_priors(book)[..., None]
+    unit = rng.standard_normal((len(effects.scale_index), count))
+    return _parameters(book, effects, unit, rng.normal(mean, sd, (len(SCALES), count)))
+
+
+def residuals(book: Book, draws: Draws, cells: BoolArray) -> FloatArray:
+    """Increments standardised at the posterior mean, with the calendar effects left in."""
+    mean = {name: values.mean(axis=-1, keepdims=True) for name, values in draws.items()}
+    law = book.known_law(mean | {"calendar": 0 * mean["calendar"]}, cells)
+    found = np.full(cells.shape, np.nan)
+    found[cells] = (book.increments[cells] - law.mean[:, 0]) / law.scale[:, 0]
+    return found
+
+
+def _scale_priors(book: Book) -> FloatArray:
+    return np.array([getattr(book.priors, name) or Normal(0, 1) for name in SCALES]).T
+
+
+def _rows(book: Book, effects: Effects, cells: BoolArray) -> dict[str, IntArray]:
+    """Where each cell finds each of its effects."""
+    origin, step = np.nonzero(cells)
+    elements = {"speed": origin, "calendar": book.periods[cells]}
+    elements |= dict.fromkeys(["pattern", "noise", "drift"], step)
+    elements |= dict.fromkeys(["kappa", "zeros", "shock"], 0 * step)
+    return {name: effects.rows[name][index] for name, index in elements.items()}
+
+
+def _data(
+    book: Book,
+    effects: Effects,
+    cells: BoolArray,
+    rows: Mapping[str, IntArray],
+    precision: FloatArray,
+) -> nuts.Data:
+    tables: Mapping[str, FloatArray] = {
+        "own": np.maximum(book.triangle.cumulative[:, :-1] / book.unit, 0),
+        "usual": book.usual,
+        "floor": book.floor,
+        "blank": 1.0 * book.blank,
+        "shock_size": book.shock_size,
+        "increment": book.increments,
+    }
+    scale_mean, scale_sd = _scale_priors(book)
+    return {
+        **rows,
+        **{name: table[cells] for name, table in tables.items()},
+        **book.priors.constants._asdict(),
+        "least_growth": book.least_growth,
+        "scale_mean": scale_mean,
+        "scale_sd": scale_sd,
+        "means": effects.means,
+        "loadings": effects.loadings,
+        "scale_index": effects.scale_index,
+        "precision": precision,
+        "curve": effects.rows["pattern"][-len(CURVE_TERMS) :],
+    }
+
+
+def _parameters(
+    book: Book, effects: Effects, unit: FloatArray, normals: FloatArray
+) -> dict[str, FloatArray]:
+    """The sampler's variables as the parameters that the equations name."""
+    scales = equations.scales(np, normals)
+    draws = effects.values(unit, scales) | dict(zip(SCALES, scales, strict=True))
+    draws["pattern"], draws["curve"] = np.split(draws["pattern"], [-len(CURVE_TERMS)])
+    draws |= {name: draws[name][0] for name in ("zeros", "shock")}
+    draws["kappa"] = logistic(np, draws["kappa"][0])
+    if not book.priors.drift_scale:
+        del draws["drift"], draws["drift_scale"]
+    return draws

@@ -1,0 +1,271 @@
+"""The order in which the parts act."""
+
+from collections.abc import Container
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.errors import (
+    InputError,
+    listed,
+)
+from bayesreserve.models.base import (
+    CONSTANT,
+    Cells,
+    Draws,
+    Posterior,
+    Sampling,
+    flattened,
+    labelled,
+    picked,
+)
+from bayesreserve.models.hierarchical import exclusions
+from bayesreserve.models.hierarchical.format1 import future, inference
+from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.format1.effects import Effects
+from bayesreserve.models.hierarchical.format1.priors import SCALES, effects_of
+from bayesreserve.models.hierarchical.inflation import (
+    Inflation,
+    in_todays_prices,
+    inflated,
+    inflation_notice,
+)
+from bayesreserve.models.hierarchical.loss_ratio import (
+    LossRatio,
+    misjudgement,
+    prior_ultimates,
+)
+from bayesreserve.models.hierarchical.options import Options
+from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
+from bayesreserve.models.hierarchical.recentring import SHIFT, moments, recentred, recentring
+from bayesreserve.models.hierarchical.selected import (
+    selection_notices,
+    shifts,
+    step_weights,
+)
+from bayesreserve.models.hierarchical.tail import Tail, sample_tail, tail_factors, tail_notice
+from bayesreserve.triangle import Triangle, step_labels
+
+_SHOCK = 0.25
+_DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.fromkeys(
+    ["factor", "pattern", "noise", "drift", "selection"], "development"
+)
+# The model's mean is measured this well before it is moved on to a selection.
+_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format1Model(Options):
+    """It had a drift, and a shock that began at the valuation date."""
+
+    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
+        """Run NUTS on the increments."""
+        return sample_under(CurvePrior(), self, triangle, sampling, rng)
+
+    def _sample_under(
+        self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
+    ) -> Posterior:
+        return sample_under(curve, self, triangle, sampling, rng)
+
+    def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
+        """Draw the parameters of a book of which nothing is known."""
+        book = _book(self, triangle)
+        return inference.prior_draws(book, _effects(self, book, CurvePrior()), count, rng)
+
+    def simulate(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> list[Cells]:
+        """Draw each future increment, with the judgement that is given."""
+        book = _book(self, triangle)
+        draws = _with_fresh_shock(self, draws, rng)
+        prospects = _prospects(self, book, draws, rng)
+        square = self._completed(book, draws, prospects, rng, process_risk=process_risk)
+        if isinstance(self.inflation, Inflation):
+            square = inflated(self.inflation, triangle, square, rng)
+        return [Cells(triangle.name, triangle.measure, square)]
+
+    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Draw each fitted increment afresh, from the amount before it."""
+        book = _book(self, triangle)
+        cells, _ = _fitted_cells(self, book)
+        moves = book.known_law(draws, cells).draw(rng)
+        return _on_cells(moves * _in_money(triangle, book)[cells, None], cells)
+
+    def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
+        """The log density of each fitted increment, or the log of its chance if it is zero."""
+        book = _book(self, triangle)
+        cells, _ = _fitted_cells(self, book)
+        moves, can_be_zero = book.increments[cells, None], ~book.blank[cells, None]
+        density = book.known_law(draws, cells).log_density(np, moves, can_be_zero)
+        return _on_cells(
+            density - (moves != 0) * np.log(_in_money(triangle, book)[cells, None]), cells
+        )
+
+    def _completed(
+        self,
+        book: Book,
+        draws: Draws,
+        prospects: future.Prospects,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
+    ) -> FloatArray:
+        cells = future.completed(book, draws, prospects, rng, process_risk=process_risk)
+        if self.selected:
+            if SHIFT not in draws:  # a caller's own draws, without the posterior's constants
+                tables = _recentring(self, book, draws, rng)
+                draws = {**draws, **{name: own[..., None] for name, own in tables.items()}}
+            cells = recentred(book.triangle, cells, draws)
+        return future.with_tail(book, draws, prospects, cells, rng, process_risk=process_risk)
+
+
+def is_format_1(draws: Container[Any]) -> bool:
+    """Whether these are this model's."""
+    return "shock" in draws
+
+
+def sample_under(
+    curve: CurvePrior,
+    model: Format1Model,
+    triangle: Triangle,
+    sampling: Sampling,
+    rng: np.random.Generator,
+) -> Posterior:
+    """The posterior under this prior for the curve, which pooling takes from other lines."""
+    book = _book(model, triangle)
+    cells, notices = _fitted_cells(model, book)
+    if isinstance(model.loss_ratio, LossRatio):
+        weighted = prior_ultimates(model.loss_ratio, book.triangle)[0].astype(bool).sum()
+        weight = model.loss_ratio.weight
+        notices.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
+    effects = _effects(model, book, curve)
+    draws, statistics = inference.posterior_draws(book, effects, cells, sampling, rng)
+    draws["curve"] = curve.mean[:, None] + np.linalg.cholesky(curve.covariance) @ draws["curve"]
+    residuals = inference.residuals(book, draws, cells)
+    draws = {"factor": future.factors(book, draws)} | draws
+    if model.selected:
+        selection = shifts(model.selected, triangle, draws["factor"])[:, None]
+        draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
+        draws["factor"] = draws["factor"] + selection
+        notices += selection_notices(model.selected, triangle)
+    if isinstance(model.tail, Tail):
+        draws |= sample_tail(model.tail, triangle, draws, rng)
+        notices.append(tail_notice(model.tail, draws))
+    if isinstance(model.inflation, Inflation):
+        notices.append(inflation_notice(model.inflation))
+    coordinates = {
+        "development": step_labels(triangle),
+        "origin": triangle.origins,
+        "period": range(1 - len(draws["calendar"]), 1),
+        "term": CURVE_TERMS,
+    }
+    chains = {
+        name: values.T.reshape(sampling.chains, sampling.draws, *values.shape[:-1])
+        for name, values in draws.items()
+    }
+    dataset = labelled(chains, _DIMENSIONS, coordinates)
+    if model.selected:
+        dataset = with_recentring(model, triangle, dataset, rng)
+    return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+
+
+def with_recentring(
+    model: Format1Model, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
+) -> xr.Dataset:
+    """The draws, with the constants that move their scenarios on to the selected factors."""
+    tables = _recentring(model, _book(model, triangle), flattened(draws), rng)
+    return draws.assign_coords(
+        {n: (("origin", "development"), x, CONSTANT) for n, x in tables.items()}
+    )
+
+
+def _recentring(
+    model: Format1Model, book: Book, draws: Draws, rng: np.random.Generator
+) -> dict[str, FloatArray]:
+    assert model.selected
+    triangle, size = book.triangle, book.triangle.cumulative.size
+    count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
+    evenly = np.arange(count) * len(draws["shock"]) // count
+
+    def simulated(chosen: IntArray) -> FloatArray:
+        own = _with_fresh_shock(model, picked(draws, chosen), rng)
+        return future.completed(
+            book, own, _prospects(model, book, own, rng), rng, process_risk=True
+        )
+
+    mean, deviations = moments(map(simulated, np.array_split(evenly, count * size // 10**6 + 1)))
+    prospects = _prospects(model, book, draws, rng)
+    central = replace(prospects, tail=prospects.tail.mean(axis=1, keepdims=True))
+    if isinstance(model.loss_ratio, LossRatio):
+        central = replace(
+            central, ultimates=prior_ultimates(model.loss_ratio, triangle)[1][:, None]
+        )
+    wanted = future.selected_cells(
+        book, mean, draws, step_weights(model.selected, triangle), central
+    )
+    return recentring(triangle, mean, deviations, wanted)
+
+
+def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generator) -> Draws:
+    """The data say nothing of it, and fresh draws fill its tail better."""
+    return draws if model.elapsed else {**draws, "shock": rng.standard_normal(len(draws["shock"]))}
+
+
+def _book(model: Format1Model, triangle: Triangle) -> Book:
+    if isinstance(model.inflation, Inflation):
+        triangle = in_todays_prices(model.inflation, triangle)
+    doubted = exclusions.doubted_amounts(triangle, model.exclude)
+    return Book.of(triangle, model.elapsed, _SHOCK, doubted)
+
+
+def _effects(model: Format1Model, book: Book, curve: CurvePrior) -> Effects:
+    return Effects.stack(effects_of(book.triangle, book.priors, curve, model.elapsed), SCALES)
+
+
+def _prospects(
+    model: Format1Model, book: Book, draws: Draws, rng: np.random.Generator
+) -> future.Prospects:
+    triangle, scenarios = book.triangle, draws["factor"].shape[1]
+    found = future.Prospects(np.empty((0, scenarios)), np.zeros(len(triangle.origins)), np.empty(0))
+    if isinstance(model.tail, Tail):
+        found = replace(found, tail=tail_factors(model.tail, triangle, draws))
+    if isinstance(model.loss_ratio, LossRatio):
+        weights, expected = prior_ultimates(model.loss_ratio, triangle)
+        ultimates = np.outer(expected, misjudgement(model.loss_ratio, scenarios, rng))
+        found = replace(found, weights=weights, ultimates=ultimates)
+    return found
+
+
+def _fitted_cells(model: Format1Model, book: Book) -> tuple[BoolArray, list[str]]:
+    triangle = book.triangle
+    left_out, notices = model._excluded(triangle)
+    cells = book.informative & ~left_out
+    if not (cells & (book.shock_size == 0)).any():
+        cause = "the options exclude them all" if left_out.any() else "there is none"
+        raise InputError(
+            f"{triangle.name}: the model learns from the step between two known amounts of an "
+            f"origin that has claims, and {cause}."
+        )
+    if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
+        notices.append(f"No increment is fitted at {listed(unseen)}, so the curve alone sets it.")
+    gaps = np.isnan(triangle.cumulative) & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
+    if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
+        notices.append("The fit leaves out the steps into and out of each unknown amount.")
+    return cells, notices
+
+
+def _in_money(triangle: Triangle, book: Book) -> FloatArray:
+    """What one of the book's units was worth when each increment was paid."""
+    worth = np.full(book.increments.shape, book.unit)
+    return np.divide(
+        np.diff(triangle.cumulative), book.increments, worth, where=book.increments != 0
+    )
+
+
+def _on_cells(values: FloatArray, cells: BoolArray) -> FloatArray:
+    table = np.full((*cells.shape, values.shape[-1]), np.nan)
+    table[cells] = values
+    return table

@@ -1,0 +1,174 @@
+"""The default model's priors and constants, by age in years.
+
+They maximise the marginal likelihood of 352 triangles of US insurers, as those stood at their
+valuation dates.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesreserve.diagonals import calendar_periods
+from bayesreserve.models.hierarchical.ages import maturity, pattern_times, prior_pattern, step_ages
+from bayesreserve.models.hierarchical.format1.effects import Effect, fading_walk, random_walk
+from bayesreserve.models.hierarchical.pooling import CurvePrior
+from bayesreserve.triangle import Triangle
+
+SCALES = ("roughness", "speed_scale", "calendar_scale", "drift_scale")
+_PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
+_MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
+
+
+class Normal(NamedTuple):
+    """A mean and a standard deviation."""
+
+    mean: float
+    sd: float
+
+
+class Constants(NamedTuple):
+    """What all books are taken to share. ``equations.increment`` shows where each one acts."""
+
+    growth_power: float
+    size_power: float
+    least_upside: float
+    most_upside: float
+    zero_slope: float
+    calendar_drift: float
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The spread of each parameter over books.
+
+    Attributes
+    ----------
+    drift_scale
+        Of the logarithm. With none, the expected increments are all positive.
+    roughness, speed_scale, calendar_scale, kappa, zeros
+        Of the logit.
+    trend
+        The calendar walk's mean step in a year.
+    likeness
+        The weight of an origin a year further away, in judging the usual amount.
+    """
+
+    level: Normal
+    slope: Normal
+    bend: Normal
+    roughness: Normal
+    speed_scale: Normal
+    calendar_scale: Normal
+    drift_scale: Normal | None
+    kappa: Normal
+    noise_level: Normal
+    noise_slope: Normal
+    noise_scatter: float
+    zeros: Normal
+    trend: float
+    likeness: float
+    constants: Constants
+
+
+RISING = Priors(
+    level=Normal(-0.06, 0.53),
+    slope=Normal(-0.03, 0.13),
+    bend=Normal(0.04, 0.67),
+    roughness=Normal(-1.05, 1.65),
+    speed_scale=Normal(-1.5, 1.4),
+    calendar_scale=Normal(-1.4, 2.0),
+    drift_scale=None,
+    kappa=Normal(-0.3, 2.2),
+    noise_level=Normal(-1.37, 0.75),
+    noise_slope=Normal(0.15, 0.07),
+    noise_scatter=0.16,
+    zeros=Normal(-11.1, 4.1),
+    trend=-0.012,
+    likeness=0.8,
+    constants=Constants(0.83, 0.81, 0.28, 0.77, 1.8, 0.0),
+)
+FALLING = Priors(
+    level=Normal(-2.0, 1.1),
+    slope=Normal(-0.23, 0.15),
+    bend=Normal(0.2, 0.95),
+    roughness=Normal(-0.5, 1.3),
+    speed_scale=Normal(0.0, 2.0),
+    calendar_scale=Normal(-0.8, 1.1),
+    drift_scale=Normal(-1.0, 0.8),
+    kappa=Normal(-1.1, 2.9),
+    noise_level=Normal(-2.15, 0.9),
+    noise_slope=Normal(-0.17, 0.12),
+    noise_scatter=0.3,
+    zeros=Normal(-11.7, 3.2),
+    trend=0.0,
+    likeness=0.5,
+    constants=Constants(0.25, 0.79, 0.4, 0.6, 1.3, 2.8),
+)
+# Without premium the other origins say less of an origin's size, and the near ones say most.
+KAPPA_WITHOUT_PREMIUM = -0.45
+LIKENESS_WITHOUT_PREMIUM = 0.45
+
+
+def effects_of(
+    triangle: Triangle, priors: Priors, curve: CurvePrior, elapsed: int
+) -> dict[str, Effect]:
+    """The priors on this triangle's steps, origins and calendar periods."""
+    years, origin_years = triangle.development_months / 12, triangle.origin_months / 12
+    age = maturity(step_ages(triangle))
+    line = np.column_stack([np.ones_like(age), age - _MIDDLE_AGE])
+    periods = calendar_periods(triangle)[:, 1]
+    calendar = np.arange(periods[0], 1)
+    past = calendar <= -elapsed
+    # Shorter periods hold fewer claims, and their noise adds up as independent sums do.
+    finer = (0.5 - priors.constants.growth_power) * np.log(years) - np.log(origin_years) / 2
+    noise = np.array([priors.noise_level, priors.noise_slope])
+    effects = {
+        "pattern": _pattern(triangle, priors, curve),
+        "speed": Effect(
+            scaled=random_walk(triangle.starts / 12, centre=1.0 * (periods <= -elapsed)),
+            scale="speed_scale",
+        ),
+        "calendar": Effect(
+            mean=priors.trend * years * (calendar - calendar[past].mean()),
+            scaled=random_walk(calendar * years, centre=1.0 * past),
+            scale="calendar_scale",
+        ),
+        "noise": Effect(
+            mean=line @ noise[:, 0] + finer,
+            known=np.hstack([line * noise[:, 1], priors.noise_scatter * np.eye(len(age))]),
+        ),
+        "drift": Effect(known=np.zeros((len(age), 0))),
+        "kappa": _scalar(*priors.kappa),
+        "zeros": _scalar(
+            priors.zeros.mean - priors.constants.zero_slope * np.log(origin_years), priors.zeros.sd
+        ),
+        "shock": _scalar(0, 1),
+    }
+    if priors.drift_scale:
+        walk = random_walk(age, centre=np.ones_like(age))
+        loadings = np.sqrt(years) * np.hstack([line[:, :1], 0.3 * walk])
+        effects["drift"] = Effect(scaled=loadings, scale="drift_scale")
+    return effects
+
+
+def _pattern(triangle: Triangle, priors: Priors, curve: CurvePrior) -> Effect:
+    """A row for each step, and then one for each of the standard normals behind the curve."""
+    ages = step_ages(triangle)
+    age = maturity(ages)
+    # The bend is the part of log(1 + age) that a straight line through ten years leaves over.
+    shapes = np.column_stack(
+        [np.ones_like(age), age - _MIDDLE_AGE, np.log1p(ages) - 0.3 * age - 0.4]
+    )
+    means, sds = np.array([priors.level, priors.slope, priors.bend]).T
+    below = (0, len(sds))
+    return Effect(
+        mean=np.pad(prior_pattern(triangle) + shapes @ (means + sds * curve.mean), below),
+        known=np.vstack([shapes * sds @ np.linalg.cholesky(curve.covariance), np.eye(len(sds))]),
+        scaled=np.pad(fading_walk(pattern_times(triangle), _PERSISTENCE), (below, (0, 0))),
+        scale="roughness",
+    )
+
+
+def _scalar(mean: float, sd: float) -> Effect:
+    return Effect(mean=mean, known=np.array([[sd]]))

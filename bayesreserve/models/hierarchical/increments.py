@@ -1,0 +1,71 @@
+"""The law of one amount, given its mean and scale. ``math`` is PyMC's or NumPy."""
+
+from math import gamma, log, pi, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+
+DEGREES = 7
+_PEAK = gamma((DEGREES + 1) / 2) / gamma(DEGREES / 2) / sqrt(DEGREES * pi)
+_MEAN_SIZE = 2 * _PEAK * DEGREES / (DEGREES - 1)  # of a Student-t's absolute value
+
+
+class Increment(NamedTuple):
+    """A chance of exactly nothing, and else two half Student-t laws that meet at their mode.
+
+    Attributes
+    ----------
+    mean
+        If it is not zero.
+    upside
+        The chance of lying above the mode, which is also that side's share of the width.
+    zero_logit
+        The log odds of exactly zero.
+    """
+
+    mean: Any
+    scale: Any
+    upside: Any
+    zero_logit: Any
+
+    @property
+    def mode(self) -> Any:
+        """Below the mean if the upper side is the wider."""
+        return self.mean - 2 * _MEAN_SIZE * self.scale * (2 * self.upside - 1)
+
+    def log_density(self, math: Any, amount: Any, can_be_zero: Any) -> Any:
+        """A probability at zero and a density elsewhere."""
+        gap = amount - self.mode
+        width = 2 * self.scale * math.where(gap > 0, self.upside, 1 - self.upside)
+        student = -(DEGREES + 1) / 2 * math.log(1 + (gap / width) ** 2 / DEGREES)
+        moved = student + log(_PEAK) - math.log(self.scale)
+        either = math.log(1 + math.exp(self.zero_logit))
+        return math.where(amount * amount > 0, moved, self.zero_logit) - can_be_zero * either
+
+    def expected(self) -> FloatArray:
+        """The mean, zeros included."""
+        return self.mean * logistic(np, -self.zero_logit)
+
+    def draw(self, rng: np.random.Generator) -> FloatArray:
+        """One value for each element."""
+        return self.at(*rng.random((2, *self.scale.shape)))
+
+    def at(self, first: Any, second: Any) -> Any:
+        """The value that two uniforms stand for.
+
+        The first says whether it is zero, and what is left of it says which side of the mode. What
+        is left then is the angle in Bailey's (1994) formula for a Student-t.
+        """
+        zero = logistic(np, self.zero_logit)
+        left = np.maximum(first - zero, 0) / np.maximum(1 - zero, 1e-300)
+        side = self.upside - (left >= self.upside)
+        radius = np.sqrt(DEGREES * np.maximum((1 - second) ** (-2 / DEGREES) - 1, 0))
+        size = radius * np.cos(pi / 2 * (self.upside - left) / side)
+        return np.where(first >= zero, self.mode + 2 * self.scale * side * size, 0.0)
+
+
+def logistic(math: Any, x: Any) -> Any:
+    """The inverse of the logit."""
+    return 0.5 + 0.5 * np.tanh(x / 2) if math is np else math.sigmoid(x)

@@ -1,0 +1,77 @@
+"""The law of the known steps, given the amounts before them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.arrays import BoolArray
+from bayesreserve.models.hierarchical import equations, parameters
+from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.equations import Moments, Rates
+from bayesreserve.models.hierarchical.increments import Increment
+
+
+def cell_data(book: Book, cells: BoolArray) -> dict[str, Any]:
+    """What is known of each of these steps, in a vector apiece."""
+    origins, steps = np.nonzero(cells)
+    tables = {
+        "own": book.known_starts.own[:, :-1],
+        "usual": book.known_starts.usual[:, :-1],
+        "prior_amount": book.prior_amounts[:, :-1],
+        "increment": np.diff(book.amounts),
+        "years": book.years,
+    }
+    if book.has_case_reserves:
+        closing = book.case_reserves[:, 1:]
+        tables |= {
+            "case": np.maximum(book.case_reserves[:, :-1], 0),
+            "next_case": np.nan_to_num(closing),
+            "has_next_case": 1.0 * ~np.isnan(closing),
+        }
+    return {"origins": origins, "steps": steps} | {n: table[cells] for n, table in tables.items()}
+
+
+def with_base(x: Mapping[str, Any]) -> dict[str, Any]:
+    """The cells' data and the parameters, with each cell's base."""
+    given = (x[name] for name in ("own", "usual", "prior_amount", "kappa"))
+    return {**x, "base": equations.base(*given)}
+
+
+def payment_rates(x: Mapping[str, Any]) -> Rates:
+    """``x`` has the cells' data, the parameters and the constants."""
+    return parameters.payment_rates(x, x["origins"], x["steps"], x["years"])
+
+
+def payment_moments(math: Any, x: Mapping[str, Any]) -> Moments:
+    """Of each increment."""
+    return equations.moments(math, x["base"], x.get("case", 0.0), 1.0, payment_rates(x))
+
+
+def payment_law(math: Any, x: Mapping[str, Any]) -> Increment:
+    """Of each increment."""
+    rates = payment_rates(x)
+    amount = payment_moments(math, x)
+    return equations.law(math, amount, rates.noise, rates.claim_size, parameters.shape(x))
+
+
+def case_moments(math: Any, x: Mapping[str, Any]) -> Moments:
+    """Of each closing case reserve, given the step's payment."""
+    rates, state = parameters.case_rates(x, x["steps"], x["years"]), (x["base"], x["case"])
+    excess = x["increment"] - equations.usual_amount(*state, payment_rates(x))
+    offset = equations.offset(math, excess, equations.usual_amount(*state, rates), x["offset"])
+    return equations.moments(math, *state, offset, rates)
+
+
+def case_law(math: Any, x: Mapping[str, Any]) -> Increment:
+    """Of each closing case reserve, given the step's payment."""
+    rates, shape = parameters.case_rates(x, x["steps"], x["years"]), parameters.shape(x, "case_")
+    return equations.law(math, case_moments(math, x), rates.noise, rates.claim_size, shape)
+
+
+def log_density(math: Any, x: Mapping[str, Any]) -> Any:
+    """Of each step's increment and closing case reserve."""
+    found = payment_law(math, x).log_density(math, x["increment"], 1)
+    if "case" in x:
+        found = found + x["has_next_case"] * case_law(math, x).log_density(math, x["next_case"], 1)
+    return found

@@ -1,0 +1,200 @@
+"""From a few parameters of the whole book to those of each step, origin and year.
+
+The lines serve PyMC and NumPy alike. In NumPy, draws run along the last axis.
+"""
+
+from collections.abc import Container, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve.arrays import FloatArray
+from bayesreserve.models.hierarchical import ages
+from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.equations import Rates, Shape
+from bayesreserve.models.hierarchical.increments import logistic
+from bayesreserve.models.hierarchical.priors import Form
+
+_SHOCK_DEGREES = 3
+# How much of a year's change comes again a year later: in the payments' level, and in the case
+# reserves' growth.
+PERSISTENCE, CASE_PERSISTENCE = 0.3, 0.7
+_DROP_DEGREES = 4
+_PATTERN_PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
+_MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
+
+
+class Law(NamedTuple):
+    """A standard normal, or on either side a Student-t of the same height and so many degrees."""
+
+    below: int | None = None
+    above: int | None = None
+
+    def log_density(self, math: Any, x: Any) -> Any:
+        """Less a constant."""
+        below, above = (
+            -x * x / 2 if n is None else -(n + 1) / 2 * math.log(1 + x * x / n) for n in self
+        )
+        return below if self.below == self.above else math.where(x > 0, above, below)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> FloatArray:
+        """Independent values."""
+        from scipy.special import beta
+
+        def values(n: int | None) -> FloatArray:
+            return rng.standard_normal(shape) if n is None else rng.standard_t(n, shape)
+
+        if self.below == self.above:
+            return values(self.below)
+        areas = [np.sqrt(2 * np.pi) if n is None else n**0.5 * beta(0.5, n / 2) for n in self]
+        below, above = (np.abs(values(n)) for n in self)
+        return np.where(rng.random(shape) < areas[0] / sum(areas), -below, above)
+
+
+class Effect(NamedTuple):
+    """``scale * loadings @ moves``, with independent moves. ``scale`` names a parameter."""
+
+    scale: str
+    moves: Law
+
+
+_SHOCKS = Law(_SHOCK_DEGREES, _SHOCK_DEGREES)
+EFFECTS = {
+    "pattern": Effect("roughness", Law(below=_DROP_DEGREES)),  # payments can stop dead
+    "speed": Effect("speed_scale", Law()),
+    "calendar": Effect("calendar_scale", _SHOCKS),
+    "case_pattern": Effect("case_roughness", Law()),
+    "case_calendar": Effect("case_scale", _SHOCKS),
+}
+# The least and the most of each scale. Unbounded, they would explode on lumpy books. The least of a
+# systemic one is the change that even a steady history cannot rule out.
+_ONE_MEASURE = {"pattern": (0.0, 0.4), "speed": (0.0, 0.25), "calendar": (0.012, 0.15)}
+_BOUNDS: Mapping[Form, Mapping[str, tuple[float, float]]] = {
+    "rising": _ONE_MEASURE,
+    "falling": _ONE_MEASURE | {"calendar": (0.025, 0.3)},
+    "with_case_reserves": {
+        "pattern": (0.0, 0.4),
+        "calendar": (0.025, 0.09),
+        "case_pattern": (0.0, 0.4),
+        "case_calendar": (0.015, 0.12),
+    },
+}
+
+
+def effects_of(names: Container[str]) -> list[str]:
+    """Those whose scale is among these parameters."""
+    return [name for name, effect in EFFECTS.items() if effect.scale in names]
+
+
+def bounds(form: Form, systemic: float) -> dict[str, FloatArray]:
+    """Of each effect's scale."""
+    return {
+        name: np.multiply(ends, 1.0 if name.endswith("pattern") else systemic)
+        for name, ends in _BOUNDS[form].items()
+    }
+
+
+def scale(math: Any, name: str, x: Mapping[str, Any], least: Any, most: Any) -> Any:
+    """An effect's scale, from the normal that its prior is stated for."""
+    return least + (most - least) * logistic(math, x[EFFECTS[name].scale])
+
+
+def loadings(book: Book) -> dict[str, FloatArray]:
+    """Of each effect, by step, origin or past year. Walks are centred on their past."""
+    triangle = book.triangle
+    times, years = ages.pattern_times(triangle), np.arange(book.past_years)
+    lengths = np.diff(times, prepend=times[0] - triangle.development_months / 12)
+    origins = np.tri(len(triangle.starts)) * np.sqrt(
+        np.diff(triangle.starts, prepend=triangle.starts[0] - triangle.origin_months) / 12
+    )
+    calendar = np.tri(len(years)) @ _fading(years, PERSISTENCE)
+    every = {
+        "pattern": _fading(times, _PATTERN_PERSISTENCE) * np.sqrt(lengths),
+        "speed": origins - origins.mean(axis=0),
+        "calendar": calendar - calendar.mean(axis=0),
+        "case_pattern": np.diag(np.sqrt(lengths)),
+        "case_calendar": _fading(years, CASE_PERSISTENCE),
+    }
+    return {name: every[name] for name in effects_of(book.priors.names)}
+
+
+def step_design(book: Book) -> dict[str, FloatArray]:
+    """What the curves are functions of, by step."""
+    triangle = book.triangle
+    age = ages.maturity(ages.step_ages(triangle))
+    return {
+        "age": age - _MIDDLE_AGE,
+        # The part of log(1 + age) that a straight line through ten years leaves over.
+        "curvature": np.log1p(ages.step_ages(triangle)) - 0.3 * age - 0.4,
+        "prior_pattern": ages.prior_pattern(triangle),
+        "exposure_growth": ages.exposure_growth(triangle),
+        "step_years": np.full(len(age), triangle.development_months / 12),
+        "log_origin_years": np.full(len(age), np.log(triangle.origin_months / 12)),
+    }
+
+
+def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters by step. ``x`` has the book's, the constants, the design and the scatter."""
+
+    def line(name: str) -> Any:
+        return x[f"{name}level"] + x[f"{name}slope"] * x["age"]
+
+    def noise(prefix: str, power: Any) -> dict[str, Any]:
+        # Shorter periods hold fewer claims, and their noise adds up as independent sums do.
+        finer = (0.5 - power) * math.log(x["step_years"]) - x["log_origin_years"] / 2
+        scatter = x[f"{prefix}noise_scatter"] * x[f"{prefix}scatter"]
+        size = x[f"{prefix}claim_size"] + x[f"{prefix}claim_size_slope"] * x["age"]
+        return {
+            f"{prefix}noise": line(f"{prefix}noise_") + finer + scatter,
+            f"{prefix}claim_size": size - x["log_origin_years"],
+        }
+
+    growth = math.exp(x["prior_pattern"] + line("") + x["bend"] * x["curvature"])
+    found = {"growth": growth, "kappa": logistic(math, x["kappa"]), **noise("", x["power"])}
+    if "fall_level" in x:
+        found["fall"] = growth * math.exp(line("fall_") + x["fall_bend"] * x["curvature"])
+    if "release_level" in x:
+        staying = math.exp(-x["step_years"] * math.exp(line("release_")))
+        cost = math.exp(line("payout_") + x["payout_bend"] * x["curvature"])
+        found |= noise("case_", 0.0) | {
+            "payout": cost * (1 - staying) * x["exposure_growth"],
+            "carry": staying * x["exposure_growth"],
+            "new_claims": growth * math.exp(line("new_")),
+            "offset": x["offset"],
+        }
+    return found
+
+
+def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) -> Rates:
+    """Of some cells. ``x`` has the parameters and the constants."""
+    change = x["calendar"][years]
+    if "speed" in x:
+        change = change + x["speed"][origins]
+    if "case_calendar" in x:
+        change = change + x["case_effect"] * x["case_calendar"][years]
+    on_case, fall = (x[name][steps] if name in x else 0.0 for name in ("payout", "fall"))
+    effect = x["step_effect"][steps] if "step_effect" in x else 1.0
+    noise, claim_size = x["noise"][steps], x["claim_size"][steps]
+    return Rates(x["growth"][steps], on_case, fall, effect, change, noise, claim_size)
+
+
+def case_rates(x: Mapping[str, Any], steps: Any, years: Any) -> Rates:
+    """The same for the case reserves at their end."""
+    return Rates(
+        on_base=x["new_claims"][steps],
+        on_case=x["carry"][steps],
+        fall=0.0,
+        step_effect=x["case_step_effect"][steps] if "case_step_effect" in x else 1.0,
+        change=x["step_years"][steps] * x["case_calendar"][years],
+        noise=x["case_noise"][steps],
+        claim_size=x["case_claim_size"][steps],
+    )
+
+
+def shape(x: Mapping[str, Any], prefix: str = "") -> Shape:
+    """Of payments, or with "case_" of case reserves."""
+    return Shape(*(x[prefix + name] for name in Shape._fields))
+
+
+def _fading(times: Any, persistence: float) -> FloatArray:
+    return np.tri(len(times)) * persistence ** np.maximum(np.subtract.outer(times, times), 0)
