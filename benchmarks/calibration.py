@@ -18,8 +18,8 @@ from scipy.stats import kstest
 
 import bayesreserve as br
 from bayesreserve.models.base import Draws, flattened
-from bayesreserve.models.hierarchical import book, future
-from bayesreserve.models.hierarchical.priors import FALLING, RISING
+from bayesreserve.models.hierarchical.format1 import book, future
+from bayesreserve.models.hierarchical.format1.priors import FALLING, RISING
 from bayesreserve.runoff.scores import percentile
 from benchmarks.squares import SHORTER, workers
 

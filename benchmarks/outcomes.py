@@ -1,4 +1,4 @@
-"""The default model on real outcomes, out of sample: to the end, and at one year by true refit.
+"""The revised model on real outcomes, out of sample: to the end, and at one year by true refit.
 
     python -m benchmarks.outcomes [default] [paid_only] [--resume]
 
@@ -22,6 +22,7 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.models.hierarchical.priors import Form, Priors
+from bayesreserve.models.hierarchical.revised import Revised
 from benchmarks import priors
 from benchmarks.real_books import FOLDS, WORLD, RealBook, real_books
 from benchmarks.squares import SETS, SHORTER, workers
@@ -32,8 +33,8 @@ PARTS = {"default": ("paid", "incurred", "premium"), "paid_only": ("paid", "prem
 
 
 @dataclass(frozen=True, kw_only=True)
-class WithoutFold(br.models.Hierarchical):
-    """The default model, on priors that have seen no book of this fold."""
+class WithoutFold(Revised):
+    """The model, on priors that have seen no book of this fold."""
 
     fold: int
 

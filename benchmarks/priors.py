@@ -1,4 +1,4 @@
-"""Learn the default model's priors from real books, and write the file that the package ships.
+"""Learn the revised model's priors from real books, and write the file that the package ships.
 
     python -m benchmarks.priors
 
@@ -92,7 +92,7 @@ _AMOUNTS = {
 
 
 def declare(pm: Any, data: Mapping[str, Any]) -> None:
-    """The default model, with its constants as one more variable."""
+    """The model, with its constants as one more variable."""
     names = [name.removesuffix(".constant") for name in data if name.endswith(".constant")]
     constants = pm.Flat("constants", shape=len(names))
     inference.declare(pm, {**data, **{name: constants[n] for n, name in enumerate(names)}})

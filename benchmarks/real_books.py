@@ -1,4 +1,4 @@
-"""The real books that the default model learns from and is scored on, dealt into folds.
+"""The real books that the revised model learns from and is scored on, dealt into folds.
 
 A company's squares of every line and decade share a fold, as do the triangles of one source.
 """

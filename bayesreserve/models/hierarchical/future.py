@@ -121,21 +121,22 @@ class Future:
     def factors(self) -> dict[str, FloatArray]:
         """Each step's factor for the origins that have yet to take it, if they are of usual size.
 
-        ``case_tail`` is the factor from the last column to what is then incurred.
+        A prior loss ratio needs the rest: such an origin's base and case reserve for each unit that
+        it has reached, and ``case_tail``, the factor from the last column to what is then incurred.
         """
         book, rows = self.book, []
         for step, column in enumerate(self._columns(None)):
             ahead = (book.triangle.ages <= step + 1) & book.written
             origins = np.flatnonzero(ahead) if ahead.any() else np.arange(len(ahead))[-1:]
             state = self._state(column, origins, step)
-            if step < book.years.shape[1]:
-                rates = self._payment_rates(origins, step)
-                moves = _moments(state.usual_base, state.usual_case, 1.0, *rates)[0]
-            else:
-                moves = state.usual_case + 0 * state.usual
-            rows.append(1 + moves.sum(axis=0) / state.usual.sum(axis=0))
-        found = {"factor": np.array(rows[:-1])}
-        return found | ({"case_tail": rows[-1]} if book.has_case_reserves else {})
+            held = state.usual_base, state.usual_case + 0 * state.usual
+            rates = self._payment_rates(origins, min(step, book.years.shape[1] - 1))
+            sums = np.sum([_moments(*held, 1.0, *rates)[0], *held], axis=1)
+            rows.append(sums / state.usual.sum(axis=0))
+        growth, base, case = np.stack(rows, axis=1)
+        found = {"factor": 1 + growth[:-1], "base_ratio": base[:-1]}
+        cases = {"case_ratio": case[:-1], "case_tail": 1 + case[-1]}
+        return found | (cases if book.has_case_reserves else {})
 
     def open_case_reserves(self, square: Completed, prospects: Prospects) -> FloatArray:
         """Those at the last column, or what a prior loss ratio implies for them."""
@@ -170,9 +171,12 @@ class Future:
             state, before = self._state(column, origins, step), column.amounts[origins]
             base, case = state.base, state.case
             if prospects and prospects.weights.any():
-                worth = state.usual * book.unit
-                base = prospects.blended(base, origins, step, state.usual_base / worth)
-                case = prospects.blended(case, origins, step, state.usual_case / worth)
+                base = prospects.blended(
+                    base, origins, step, self.x["base_ratio"][step] / book.unit
+                )
+                if book.has_case_reserves:
+                    per_unit = self.x["case_ratio"][step] / book.unit
+                    case = prospects.blended(case, origins, step, per_unit)
             rates, written = self._payment_rates(origins, step), book.written[origins, None]
             moves = written * self.drawn(Moments(*_moments(base, case, 1.0, *rates)), rates)
             column = known(step + 1)

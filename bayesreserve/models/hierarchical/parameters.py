@@ -19,7 +19,7 @@ _SHOCK_DEGREES = 3
 # How much of a year's change comes again a year later: in the payments' level, and in the case
 # reserves' growth.
 PERSISTENCE, CASE_PERSISTENCE = 0.3, 0.7
-_DROP_DEGREES = 4
+_DROP_DEGREES = 3
 _PATTERN_PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
 _MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
 
