@@ -9,7 +9,6 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
 from bayesreserve.models.fitting import Fitted, fit_model, fit_with
-from bayesreserve.models.hierarchical.format1.model import Format1Model
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
 from bayesreserve.models.ptf.model import PTF, sample_together
@@ -56,7 +55,7 @@ def pool(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
 
 
 def _borrows(model: Model) -> bool:
-    return isinstance(model, Hierarchical | Format1Model) and model.pooled
+    return isinstance(model, Hierarchical) and model.pooled
 
 
 def _is_composite(model: Model) -> bool:

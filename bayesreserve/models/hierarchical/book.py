@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods
-from bayesreserve.errors import InputError, listed
+from bayesreserve.errors import InputError
 from bayesreserve.models.hierarchical import equations, forms, volumes
 from bayesreserve.models.hierarchical.ages import prior_shares
 from bayesreserve.models.hierarchical.equations import Start
@@ -101,7 +101,12 @@ class Book:
             doubted=doubted,
             years=years - years[0, 0],
             past_years=max(int(latest - years[0, 0]) + 1, 1),
-            notices=(*notices, *volume_notices, *form_notices, *_empty_origins(triangle, written)),
+            notices=(
+                *notices,
+                *volume_notices,
+                *form_notices,
+                *volumes.empty_origins(triangle, written),
+            ),
         )
 
     @property
@@ -170,20 +175,3 @@ def _unit(triangle: Triangle, known: FloatArray, volume: FloatArray) -> float:
     """By Cape Cod on the prior pattern, which hardly moves from one year to the next."""
     exposed = np.where(np.isnan(known), 0, np.outer(volume, prior_shares(triangle)))
     return float(np.nan_to_num(np.abs(known)).max(axis=1).sum() / exposed.max(axis=1).sum())
-
-
-def _empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
-    origins, found = np.array(triangle.origins), []
-    if not written.all():
-        found.append(
-            f"Origin {listed(origins[~written])} has neither business nor claims, and gets no "
-            "reserve."
-        )
-    empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
-    if empty.any():
-        found.append(
-            f"Origin {listed(origins[empty])} has a latest amount of zero or less. Its future "
-            "payments are those of an origin of usual size for its age, judged from premium or "
-            "else from its neighbours. Leave the origin out if no business was written."
-        )
-    return found

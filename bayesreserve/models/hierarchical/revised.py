@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.errors import InputError, check_between, check_not_negative, check_type, listed
+from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
@@ -20,6 +20,7 @@ from bayesreserve.models.base import (
 )
 from bayesreserve.models.hierarchical import beyond, exclusions, inference, recentring
 from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
 from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
 from bayesreserve.models.hierarchical.inflation import (
     Inflation,
@@ -123,15 +124,20 @@ class Revised(Options):
         book = self._book(triangle)
         cells, _ = self._fitted_cells(book)
         moves = inference.known_law(book, draws, cells).draw(rng)
-        return _on_cells(moves * _in_money(triangle, book)[cells, None], cells)
+        return on_cells(
+            moves * in_money(triangle, np.diff(book.amounts), book.unit)[cells, None], cells
+        )
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """The log density of each fitted increment, or the log of its chance if it is zero."""
         book = self._book(triangle)
         cells, _ = self._fitted_cells(book)
-        moves, worth = np.diff(book.amounts)[cells, None], _in_money(triangle, book)[cells, None]
+        moves, worth = (
+            np.diff(book.amounts)[cells, None],
+            in_money(triangle, np.diff(book.amounts), book.unit)[cells, None],
+        )
         density = inference.known_law(book, draws, cells).log_density(np, moves, 1)
-        return _on_cells(density - (moves != 0) * np.log(worth), cells)
+        return on_cells(density - (moves != 0) * np.log(worth), cells)
 
     def _priors(self) -> Mapping[Form, Priors]:
         return shipped_priors()
@@ -150,24 +156,8 @@ class Revised(Options):
         return Book.of(triangle, self._priors(), self.elapsed, doubted)
 
     def _fitted_cells(self, book: Book) -> tuple[BoolArray, list[str]]:
-        triangle = book.triangle
-        left_out, notices = self._excluded(triangle)
-        cells = book.informative & ~left_out
-        if not (cells & book.has_claims).any():
-            cause = "the options exclude them all" if left_out.any() else "there is none"
-            raise InputError(
-                f"{triangle.name}: the model learns from the step between two known amounts of an "
-                f"origin that has claims, and {cause}."
-            )
-        if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
-            notices.append(
-                f"No increment is fitted at {listed(unseen)}, so the curve alone sets it."
-            )
         unknown = np.isnan(book.amounts + book.case_reserves)
-        gaps = unknown & (np.cumsum(~np.isnan(book.amounts), axis=1) > 0)
-        if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
-            notices.append("The fit leaves out the steps into and out of each unknown amount.")
-        return cells, notices
+        return fitted_steps(self, book.triangle, book.informative, book.has_claims, unknown)
 
     def _sample_under(
         self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
@@ -307,16 +297,3 @@ def _as_known(cells: FloatArray, known: FloatArray) -> FloatArray:
     origins, columns = np.nonzero(~np.isnan(known))
     cells[origins, columns] = known[origins, columns, None]
     return cells
-
-
-def _in_money(triangle: Triangle, book: Book) -> FloatArray:
-    """What one of the book's units was worth when each increment was paid."""
-    increments = np.diff(book.amounts)
-    worth = np.full(increments.shape, book.unit)
-    return np.divide(np.diff(triangle.cumulative), increments, worth, where=increments != 0)
-
-
-def _on_cells(values: FloatArray, cells: BoolArray) -> FloatArray:
-    table = np.full((*cells.shape, values.shape[-1]), np.nan)
-    table[cells] = values
-    return table

@@ -45,6 +45,24 @@ def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
     return (np.nan_to_num(known) != 0).any(axis=1) | (True if given is None else ~(given <= 0))
 
 
+def empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
+    """Notices of those with no business, and of those with nothing so far."""
+    origins, found = np.array(triangle.origins), []
+    if not written.all():
+        found.append(
+            f"Origin {listed(origins[~written])} has neither business nor claims, and gets no "
+            "reserve."
+        )
+    empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
+    if empty.any():
+        found.append(
+            f"Origin {listed(origins[empty])} has a latest amount of zero or less. Its future "
+            "payments are those of an origin of usual size for its age, judged from premium or "
+            "else from its neighbours. Leave the origin out if no business was written."
+        )
+    return found
+
+
 def given_volume(triangle: Triangle, written: BoolArray) -> tuple[FloatArray | None, list[str]]:
     """Premium, or else exposure, with a mean of 1; None if neither covers every origin."""
     notices = []

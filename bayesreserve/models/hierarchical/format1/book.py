@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods
-from bayesreserve.errors import InputError, listed
+from bayesreserve.errors import InputError
 from bayesreserve.models.base import Draws
 from bayesreserve.models.hierarchical import volumes
 from bayesreserve.models.hierarchical.ages import prior_pattern
@@ -91,7 +91,12 @@ class Book:
             floor=_FLOOR * expected,
             blank=blank,
             shock_size=shock * np.clip(years / _SHOCK_YEARS, 0, 1),
-            notices=(*notices, *volume_notices, *prior_notices, *_empty_origins(triangle, written)),
+            notices=(
+                *notices,
+                *volume_notices,
+                *prior_notices,
+                *volumes.empty_origins(triangle, written),
+            ),
         )
 
     @property
@@ -212,20 +217,3 @@ def _smoothed_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
 def _carried_forward(known: FloatArray) -> FloatArray:
     columns = np.where(np.isnan(known), 0, np.arange(known.shape[1]))
     return np.take_along_axis(known, np.maximum.accumulate(columns, axis=1), axis=1)
-
-
-def _empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
-    origins, found = np.array(triangle.origins), []
-    if not written.all():
-        found.append(
-            f"Origin {listed(origins[~written])} has neither business nor claims, and gets no "
-            "reserve."
-        )
-    empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
-    if empty.any():
-        found.append(
-            f"Origin {listed(origins[empty])} has a latest amount of zero or less. Its future "
-            "payments are those of an origin of usual size for its age, judged from premium or "
-            "else from its neighbours. Leave the origin out if no business was written."
-        )
-    return found

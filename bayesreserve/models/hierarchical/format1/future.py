@@ -7,6 +7,7 @@ import numpy as np
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.diagonals import due_periods
 from bayesreserve.models.base import Draws, develop
+from bayesreserve.models.hierarchical import recentring
 from bayesreserve.models.hierarchical.format1 import equations
 from bayesreserve.models.hierarchical.format1.book import Book
 from bayesreserve.models.hierarchical.increments import Increment
@@ -107,26 +108,15 @@ def with_tail(
 def selected_cells(
     book: Book, mean: FloatArray, draws: Draws, weights: FloatArray, prospects: Prospects
 ) -> FloatArray:
-    """The expected cells once each step has so much weight on its selected factor.
+    """As in ``recentring``. ``prospects`` has one scenario, at its means."""
+    to_come = prospects.to_ultimate(draws["factor"].mean(axis=-1)[:, None])
 
-    ``mean`` holds the model's own, and ``prospects`` has one scenario, at its means. The model's
-    part of an increment stays in proportion to the amount that it grows from.
-    """
-    factors = draws["factor"].mean(axis=-1)
-    fitted, to_come = factors - draws["selection"][:, 0], prospects.to_ultimate(factors[:, None])
-    selected_growth = factors - 1 - (1 - weights) * (fitted - 1)
-
-    def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+    def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
         usual, blank = book.unit * book.usual[origins, step, None], book.blank[origins, step, None]
-        base, own_base = (
-            prospects.blended(np.where(blank, usual, own), origins, to_come[step])
-            for own in (amounts, mean[origins, step, None])
-        )
-        relative = np.divide(base, own_base, out=np.ones_like(base), where=own_base > 0)
-        own = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
-        return amounts + book.written[origins, None] * (selected_growth[step] * base + own)
+        blended = prospects.blended(np.where(blank, usual, amounts), origins, to_come[step])
+        return book.written[origins, None] * blended
 
-    return develop(book.triangle, 1, advance).cumulative[..., 0]
+    return recentring.selected_cells(book.triangle, mean, draws, weights, base)
 
 
 def calendar_effects(book: Book, draws: Draws, normals: FloatArray) -> FloatArray:

@@ -7,10 +7,6 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.errors import (
-    InputError,
-    listed,
-)
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
@@ -22,6 +18,7 @@ from bayesreserve.models.base import (
     picked,
 )
 from bayesreserve.models.hierarchical import exclusions
+from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
 from bayesreserve.models.hierarchical.format1 import future, inference
 from bayesreserve.models.hierarchical.format1.book import Book
 from bayesreserve.models.hierarchical.format1.effects import Effects
@@ -92,7 +89,7 @@ class Format1Model(Options):
         book = _book(self, triangle)
         cells, _ = _fitted_cells(self, book)
         moves = book.known_law(draws, cells).draw(rng)
-        return _on_cells(moves * _in_money(triangle, book)[cells, None], cells)
+        return on_cells(moves * in_money(triangle, book.increments, book.unit)[cells, None], cells)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """The log density of each fitted increment, or the log of its chance if it is zero."""
@@ -100,8 +97,10 @@ class Format1Model(Options):
         cells, _ = _fitted_cells(self, book)
         moves, can_be_zero = book.increments[cells, None], ~book.blank[cells, None]
         density = book.known_law(draws, cells).log_density(np, moves, can_be_zero)
-        return _on_cells(
-            density - (moves != 0) * np.log(_in_money(triangle, book)[cells, None]), cells
+        return on_cells(
+            density
+            - (moves != 0) * np.log(in_money(triangle, book.increments, book.unit)[cells, None]),
+            cells,
         )
 
     def _completed(
@@ -235,32 +234,5 @@ def _prospects(
 
 
 def _fitted_cells(model: Format1Model, book: Book) -> tuple[BoolArray, list[str]]:
-    triangle = book.triangle
-    left_out, notices = model._excluded(triangle)
-    cells = book.informative & ~left_out
-    if not (cells & (book.shock_size == 0)).any():
-        cause = "the options exclude them all" if left_out.any() else "there is none"
-        raise InputError(
-            f"{triangle.name}: the model learns from the step between two known amounts of an "
-            f"origin that has claims, and {cause}."
-        )
-    if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
-        notices.append(f"No increment is fitted at {listed(unseen)}, so the curve alone sets it.")
-    gaps = np.isnan(triangle.cumulative) & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
-    if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
-        notices.append("The fit leaves out the steps into and out of each unknown amount.")
-    return cells, notices
-
-
-def _in_money(triangle: Triangle, book: Book) -> FloatArray:
-    """What one of the book's units was worth when each increment was paid."""
-    worth = np.full(book.increments.shape, book.unit)
-    return np.divide(
-        np.diff(triangle.cumulative), book.increments, worth, where=book.increments != 0
-    )
-
-
-def _on_cells(values: FloatArray, cells: BoolArray) -> FloatArray:
-    table = np.full((*cells.shape, values.shape[-1]), np.nan)
-    table[cells] = values
-    return table
+    unknown = np.isnan(book.triangle.cumulative)
+    return fitted_steps(model, book.triangle, book.informative, book.shock_size == 0, unknown)
