@@ -31,6 +31,7 @@ class Stage(StrEnum):
     GOODNESS_OF_FIT = "goodness of fit"
     FAMILY_AVERAGE = "average"
     COUPLING = "coupling"
+    SHARED_CHANGE = "shared change"
     DISTRESS = "distress"
 
 

@@ -5,11 +5,12 @@ posterior, the rank of each true value among its draws is uniform. "reserve" is 
 future drawn from the true parameters, among the futures of the fit.
 
 The model reads two things off the triangle, which does not exist before it is drawn: the unit of
-its amounts, and which set of priors suits it. Both are held here, for drawing and fitting alike.
+its amounts, and which of its forms suits it. Both are held here, for drawing and fitting alike.
 """
 
 import sys
-from dataclasses import replace
+from functools import partial
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -17,53 +18,69 @@ import pandas as pd
 from scipy.stats import kstest
 
 import bayesreserve as br
+from bayesreserve.arrays import BoolArray
 from bayesreserve.models.base import Draws, flattened
-from bayesreserve.models.hierarchical.format1 import book, future
-from bayesreserve.models.hierarchical.format1.priors import FALLING, RISING
+from bayesreserve.models.hierarchical import book, forms, likelihood
+from bayesreserve.models.hierarchical.future import Future
+from bayesreserve.models.hierarchical.parameters import step_design
+from bayesreserve.models.hierarchical.priors import Form, shipped_priors
 from bayesreserve.runoff.scores import percentile
 from benchmarks.squares import SHORTER, workers
 
-MODEL = br.models.Hierarchical()
+MODEL = br.models.Hierarchical(tail=1.0)
 SIZE = 8
+VECTORS = ("curve", "factor", "noise", "speed", "calendar", "carry", "case_noise", "case_calendar")
 LEVEL = 0.01  # for all the tests together
 
 
-def planted(measure: str, rng: np.random.Generator) -> tuple[br.Triangle, Draws]:
+def planted(form: Form, rng: np.random.Generator) -> tuple[br.Triangle, Draws]:
     """Parameters from the prior, and a triangle that grows from them column by column."""
     premium = rng.lognormal(0, 0.2, SIZE)
     known = np.add.outer(range(SIZE), range(SIZE)) < SIZE
-    first = premium * rng.lognormal(np.log(0.3 if measure == "paid" else 0.9), 0.15, SIZE)
-    triangle = br.Triangle(**{measure: np.where(known, first[:, None], np.nan)}, premium=premium)
-    truth = MODEL.sample_prior(triangle, 1, rng)
+    paid, case = (
+        np.where(known, premium[:, None] * rng.lognormal(np.log(0.3), 0.15, (SIZE, 1)), np.nan)
+        for _ in range(2)
+    )
+
+    def triangle() -> br.Triangle:
+        incurred = paid + case if form == "with_case_reserves" else None
+        return br.Triangle(paid, incurred=incurred, premium=premium)
+
+    def state(cells: BoolArray) -> dict[str, Any]:
+        so_far = MODEL._book(triangle())
+        at_truth = {name: values[..., 0] for name, values in truth.items()}
+        given = {**so_far.priors.constants, **step_design(so_far), **at_truth}
+        return likelihood.with_base(given | likelihood.cell_data(so_far, cells))
+
+    truth = MODEL.sample_prior(triangle(), 1, rng)
     for step in range(SIZE - 1):
-        cells = triangle.cumulative.copy()
-        moves = MODEL.replicate(triangle, truth, rng)[:, step, 0]
-        cells[:, step + 1] = cells[:, step] + np.where(
-            known[:, step + 1], np.nan_to_num(moves), np.nan
-        )
-        triangle = replace(triangle, **{measure: cells})
-    return triangle, {
-        **truth,
-        "factor": future.factors(book.Book.of(triangle, 0, 0.0, ~known), truth),
-    }
+        rows = known[:, step + 1]
+        cells = np.outer(rows, np.arange(SIZE - 1) == step)
+        paid[rows, step + 1] = paid[rows, step] + likelihood.payment_law(np, state(cells)).draw(rng)
+        if form == "with_case_reserves":
+            case[rows, step + 1] = likelihood.case_law(np, state(cells)).draw(rng)
+    factors = Future.of(MODEL._book(triangle()), truth, None, None).factors()["factor"]
+    return triangle(), {**truth, "factor": factors}
 
 
 def quantities(triangle: br.Triangle, draws: Draws, rng: np.random.Generator) -> Draws:
     """The scalars whose ranks are tested."""
-    (cells,) = MODEL.simulate(triangle, draws, rng, process_risk=True)
+    cells = MODEL.simulate(triangle, draws, rng, process_risk=True)[0]
     found = {name: values for name, values in draws.items() if values.ndim == 1}
-    for name in ("curve", "factor", "noise", "speed", "calendar"):
+    for name in (name for name in VECTORS if name in draws):
         found |= {f"{name}, first": draws[name][0], f"{name}, last": draws[name][-1]}
     return found | {"reserve": cells.cumulative[:, -1].sum(axis=0)}
 
 
-def ranks(case: tuple[str, int]) -> dict[str, float]:
+def ranks(form: Form, seed: int) -> dict[str, float]:
     """The percentile of each true value in one planted book's posterior."""
-    rng = np.random.default_rng([case[1], case[0] == "paid"])
-    priors = RISING if case[0] == "paid" else FALLING
-    with mock.patch.multiple(book, _unit=lambda _: 1.0, _priors=lambda *_, **__: (priors, [])):
-        triangle, truth = planted(case[0], rng)
-        fit = br.fit(triangle, MODEL, seed=case[1], sampling=SHORTER, progress=False)
+    rng = np.random.default_rng([seed, [*shipped_priors()].index(form)])
+    with (
+        mock.patch.object(book, "_unit", lambda *_: 1.0),
+        mock.patch.object(forms, "form_of", lambda *_: (form, [])),
+    ):
+        triangle, truth = planted(form, rng)
+        fit = br.fit(triangle, MODEL, seed=seed, sampling=SHORTER, progress=False)
         true = quantities(triangle, truth, rng)
         drawn = quantities(triangle, flattened(fit.posterior.draws), rng)
     return {name: float(percentile(drawn[name], values[0])) for name, values in true.items()}
@@ -73,9 +90,9 @@ def main() -> None:
     """Print each quantity's test of uniformity; exit 1 if any fails."""
     books, tables = int(sys.argv[1]) if sys.argv[1:] else 200, {}
     with workers() as pool:
-        for measure in ("paid", "incurred"):
-            found = pd.DataFrame(pool.map(ranks, [(measure, seed) for seed in range(books)]))
-            tables[measure] = pd.DataFrame(
+        for form in shipped_priors():
+            found = pd.DataFrame(pool.map(partial(ranks, form), range(books)))
+            tables[form] = pd.DataFrame(
                 {
                     "p-value": found.apply(lambda x: kstest(x / 100, "uniform").pvalue),
                     "inside 90%": 100 * ((found - 50).abs() <= 45).mean(),

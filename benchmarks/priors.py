@@ -1,4 +1,4 @@
-"""Learn the revised model's priors from real books, and write the file that the package ships.
+"""Learn the default model's priors from real books, and write the file that the package ships.
 
     python -m benchmarks.priors
 

@@ -1,9 +1,11 @@
-"""The real books that the revised model learns from and is scored on, dealt into folds.
+"""The real books that the default model learns from and is scored on, dealt into folds.
 
 A company's squares of every line and decade share a fold, as do the triangles of one source.
 """
 
 import zlib
+from collections import defaultdict
+from collections.abc import Container
 from functools import cache
 from typing import NamedTuple
 
@@ -51,6 +53,16 @@ def real_books() -> list[RealBook]:
     sources = sources.str.split(n=1).str[0].str.strip(",")  # the first author
     world = pd.read_csv(WORLD / "books.csv").query("grain == 'year'").groupby("book")
     return found + [RealBook("world", n, _fold(sources[n]), cells) for n, cells in world]
+
+
+def companies(files: Container[str]) -> list[list[RealBook]]:
+    """The books of these files that have paid claims: a company's of one decade, or one alone."""
+    found = defaultdict(list)
+    for book in real_books():
+        if book.file in files and book.cells["paid"].count():
+            owner = book.name.split()[-1] if book.file in SQUARES else book.name
+            found[book.file, owner].append(book)
+    return list(found.values())
 
 
 def _fold(owner: str) -> int:

@@ -46,8 +46,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
 
     futures = Scenarios(fit, forecast.seed, True)
     squares = ChainMap(*futures.each(of_the_picked, forecast.scenarios, Stage.REPORTED))
-    model = replace(fit.model, elapsed=1) if fit.model.name == "hierarchical" else fit.model
-    hidden = (due_years(fit.triangle) > 1) * 1.0
+    model, hidden = fit.model, due_years(fit.triangle) > 1
     rows = []
     for scenario, estimate in zip(picked, estimates, strict=True):
         later = [np.where(hidden, np.nan, square[:, :columns]) for square in squares[scenario]]

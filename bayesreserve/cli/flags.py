@@ -53,7 +53,10 @@ READING = {
 MODEL = {
     "model": Flag(
         "model", "name", str, option(f"One of {', '.join(MODEL_NAMES)}; the first by default.")
-    )
+    ),
+    "paid_only": Flag(
+        "model", "paid_only", bool, option("Have the default model ignore incurred claims.")
+    ),
 }
 SEED = {"seed": Flag("", "seed", int, option("Drawn and recorded if left out."))}
 CURVE = {

@@ -16,6 +16,7 @@ from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.families import independent
 from bayesreserve.copulas.sampling import mixture
+from bayesreserve.copulas.systemic import with_shared_change
 from bayesreserve.runoff.outcomes import Kept, Outcomes
 from bayesreserve.seeds import Stage, stream
 
@@ -38,7 +39,7 @@ class Coupling:
     def sample(
         cls, dependence: Dependence, lines: Sequence[str], scenarios: int, seed: int, *place: str
     ) -> Self:
-        """Draw the ranks. Under one seed, the first of two lines has the same in every copula."""
+        """Draw the ranks. Under one seed, the first of two lines has the same in every family."""
         group_of = {line: name for name, own in dependence.groups.items() for line in own.lines}
         names = list(dict.fromkeys(group_of.get(line, line) for line in lines))
         if dependence.family == COMPOSITE:
@@ -50,6 +51,8 @@ class Coupling:
             u = u if dependence.family == "independence" else u[:, [0] * len(names)]
         else:
             u = mixture(components(dependence, names), scenarios, len(names), rng)
+        if (loadings := np.array([dependence._loadings.get(name, 0.0) for name in names])).any():
+            u = with_shared_change(u, loadings, stream(seed, Stage.SHARED_CHANGE, *place))
         groups = {
             name: cls.sample(own, [n for n in lines if n in own.lines], scenarios, seed, name)
             for name, own in dependence.groups.items()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.families import FAMILIES
+from bayesreserve.copulas.systemic import mean_correlation
 from bayesreserve.display import Table
 from bayesreserve.errors import listed
 
@@ -73,13 +74,20 @@ def _sentences(dependence: "Dependence") -> str:
         return f"{name} with {tau} fixed at {dependence.tau:z.2f} by judgement."
     chosen = dependence.family in FAMILIES and len(dependence.log_likelihoods) > 1
     source = dependence.source
-    if prior := dependence._evidence.tau_prior:
-        source = f"{source}, with a prior on tau of {prior[0]:g} (deviation {prior[1]:g})"
+    if (prior := dependence._evidence.tau_prior) and prior.degrees:
+        source = f"{source}, with a prior on tau from real pairs of lines"
+    elif prior:
+        source = f"{source}, with a prior on tau of {prior.centre:g} (deviation {prior.scale:g})"
     used = (
         "Each scenario draws its own."
         if dependence.quantile is None
         else f"Scenarios use its {100 * dependence.quantile:g}% quantile, {dependence.tau:z.2f}."
     )
+    if shared := mean_correlation(dependence._loadings):
+        used += (
+            " On top of that the lines share systemic change, which alone gives their reserves a "
+            f"correlation of {shared:.2f}."
+        )
     low, high = dependence.tau_interval
     return (
         f"{name}{', the family that fits best,' * chosen} fitted to {dependence.points} points of "

@@ -12,8 +12,9 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.choices import OVER_FAMILIES
 from bayesreserve.copulas import goodness, inference, matrices
 from bayesreserve.copulas.families import ELLIPTICAL, family_of
-from bayesreserve.copulas.inference import Chains, Estimate, TauPrior
+from bayesreserve.copulas.inference import Chains, Estimate
 from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.priors import TauPrior, log_prior
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.sampling import Component
 from bayesreserve.copulas.width import calibrated_likelihood
@@ -30,26 +31,34 @@ class Evidence:
     ranks: Ranks
     estimates: Mapping[str, Estimate]
     likelihood: str
-    tau_prior: TauPrior
+    tau_prior: TauPrior | None
     seed: int
 
     @classmethod
-    def of(cls, ranks: Ranks, families: Sequence[str], copula: Copula, seed: int) -> Self:
+    def of(
+        cls,
+        ranks: Ranks,
+        families: Sequence[str],
+        copula: Copula,
+        prior: TauPrior | None,
+        seed: int,
+    ) -> Self:
         """Fit the families.
 
         A Gaussian or a Student that is named gets a matrix. Against other families it takes a
-        matrix or one τ, whichever has the lower AIC. A prior on τ rules a matrix out.
+        matrix or one τ, whichever has the lower AIC. A normal prior rules a matrix out.
         """
-        by_pair = ranks.lines > 2 and copula.tau_prior is None and matrices.is_measurable(ranks)
+        is_normal = isinstance(copula.tau_prior, tuple)
+        by_pair = ranks.lines > 2 and not is_normal and matrices.is_measurable(ranks)
         estimates = {}
         for name in families:
             forms = []
             if by_pair and name in ELLIPTICAL:
                 forms.append(matrices.maximise(name, ranks, copula.degrees))
             if not forms or copula.family in OVER_FAMILIES:
-                forms.append(inference.maximise(name, ranks, copula.tau_prior, copula.degrees))
+                forms.append(inference.maximise(name, ranks, prior, copula.degrees))
             estimates[name] = min(forms, key=lambda own: _aic(own, ranks))
-        return cls(ranks, estimates, copula.likelihood, copula.tau_prior, seed)
+        return cls(ranks, estimates, copula.likelihood, prior, seed)
 
     def scores(self) -> pd.DataFrame:
         """Each family's estimate, log-likelihood, AIC and posterior probability."""
@@ -88,7 +97,7 @@ class Evidence:
         """A family's posterior."""
         own, rng = self.estimates[name], stream(self.seed, Stage.COPULA, name)
         if own.matrix is not None:
-            return matrices.posterior(own, self.ranks, rng)
+            return matrices.posterior(own, self.ranks, self.tau_prior, rng)
         family = family_of(name, own.degrees)
         calibrated = self.likelihood == "calibrated" and calibrated_likelihood(
             family, self.ranks, own.tau, rng
@@ -96,7 +105,7 @@ class Evidence:
 
         def log_posterior(tau: FloatArray) -> FloatArray:
             likelihood = calibrated(tau) if calibrated else self.ranks.log_likelihood(family, tau)
-            return likelihood + inference.log_prior(self.tau_prior, tau)
+            return likelihood + log_prior(self.tau_prior, tau)
 
         return inference.metropolis_hastings(log_posterior, family.least_tau(self.ranks.lines), rng)
 

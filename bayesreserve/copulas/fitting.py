@@ -15,8 +15,10 @@ from bayesreserve.copulas.evidence import Evidence
 from bayesreserve.copulas.families import ELLIPTICAL, FAMILIES, MOST_TAU
 from bayesreserve.copulas.matrices import is_measurable
 from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.priors import UNIFORM, TauPrior
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.statistic import Statistic
+from bayesreserve.copulas.systemic import mean_correlation
 from bayesreserve.diagnostics import diagnose
 from bayesreserve.errors import listed
 
@@ -31,7 +33,7 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
     share = statistic.share if copula.likelihood == "calibrated" else 1.0
     ranks = Ranks.of(statistic.frame[lines], share)
     tried = copula.candidates or (FAMILIES if copula.family in OVER_FAMILIES else [copula.family])
-    evidence = Evidence.of(ranks, list(tried), copula, seed)
+    evidence = Evidence.of(ranks, list(tried), copula, _prior(statistic, copula), seed)
     scores = evidence.scores()
     family = evidence.best() if copula.family == "best" else copula.family
     chains = {name: evidence.sample(name) for name in (tried if family == "average" else [family])}
@@ -53,6 +55,7 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
         seed=seed,
         _evidence=evidence,
         _chains=chains,
+        _loadings={name: spread.loading for name, spread in sorted(statistic.spreads.items())},
     )
     dependence = replace(
         dependence,
@@ -60,6 +63,12 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
         warnings=(*statistic.warnings, *_warnings(dependence, evidence)),
     )
     return dependence if copula.quantile is None else dependence.at_quantile(copula.quantile)
+
+
+def _prior(statistic: Statistic, copula: Copula) -> TauPrior | None:
+    if isinstance(copula.tau_prior, tuple):
+        return TauPrior(*copula.tau_prior)
+    return None if copula.tau_prior == UNIFORM else statistic.prior
 
 
 def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
@@ -110,7 +119,7 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
         )
     if evidence.likelihood == "canonical":
         found.append("The canonical likelihood of ranks makes tau's interval too narrow.")
-    if dependence.tau < 0:
+    if np.sin(np.pi / 2 * dependence.tau) + mean_correlation(dependence._loadings) < 0:
         found.append(
             "The fitted dependence is negative, which asks less capital than independence does. "
             "Consider a tau from judgement."

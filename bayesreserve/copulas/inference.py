@@ -10,11 +10,9 @@ from scipy.special import logsumexp
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.copulas.families import MOST_TAU, Family, family_of
+from bayesreserve.copulas.priors import TauPrior, log_prior
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.width import LogDensity
-
-TauPrior = tuple[float, float] | None
-"""The mean and the deviation of a normal prior, cut to the family's range; or a uniform one."""
 
 FITTED_DEGREES = (3.0, 4.0, 6.0, 10.0, 20.0)
 _CHAINS, _DRAWS, _WARM_UP = 4, 2500, 100
@@ -58,17 +56,12 @@ class Chains:
     matrices: FloatArray | None = None
 
 
-def log_prior(prior: TauPrior, tau: FloatArray) -> FloatArray:
-    """The log of the prior's density, up to a constant."""
-    return np.zeros_like(tau) if prior is None else -(((tau - prior[0]) / prior[1]) ** 2) / 2
-
-
 def degrees_to_try(name: str, given: float | None) -> tuple[float | None, ...]:
     """A Student's degrees of freedom; other families have none."""
     return (None,) if name != "student" else (given,) if given else tuple(FITTED_DEGREES)
 
 
-def maximise(name: str, ranks: Ranks, prior: TauPrior, degrees: float | None) -> Estimate:
+def maximise(name: str, ranks: Ranks, prior: TauPrior | None, degrees: float | None) -> Estimate:
     """One τ for all pairs. A Student's degrees of freedom are fitted too, unless given."""
     tried = degrees_to_try(name, degrees)
     found = [_peak(family_of(name, each), ranks, prior) for each in tried]
@@ -83,7 +76,7 @@ def maximise(name: str, ranks: Ranks, prior: TauPrior, degrees: float | None) ->
     )
 
 
-def _peak(family: Family, ranks: Ranks, prior: TauPrior) -> tuple[float, float, float]:
+def _peak(family: Family, ranks: Ranks, prior: TauPrior | None) -> tuple[float, float, float]:
     """The best τ and its likelihood, on ever finer grids; and the evidence, by quadrature."""
     grid = np.linspace(family.least_tau(ranks.lines), MOST_TAU, 191)
     values = ranks.log_likelihood(family, grid)

@@ -12,6 +12,7 @@ from bayesreserve.arrays import FloatArray
 from bayesreserve.copulas import elliptical, exchange
 from bayesreserve.copulas.correlation import correlations, nearest, pairs
 from bayesreserve.copulas.inference import Chains, Estimate, degrees_to_try
+from bayesreserve.copulas.priors import TauPrior, shrunk
 from bayesreserve.copulas.ranks import Ranks
 
 _MOST_LINES_TO_SEARCH = 6  # beyond this a search takes seconds, and gains little on its start
@@ -27,7 +28,7 @@ def is_measurable(ranks: Ranks) -> bool:
 def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
-    by_tau = _by_tau(ranks)
+    by_tau = elliptical.correlation_of(_kendall(ranks))
     tried = degrees_to_try(name, degrees)
     found = [
         (each, nearest(start, _LEAST_EIGENVALUE)) for start in (by_scores, by_tau) for each in tried
@@ -53,24 +54,30 @@ def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     )
 
 
-def posterior(estimate: Estimate, ranks: Ranks, rng: np.random.Generator) -> Chains:
+def posterior(
+    estimate: Estimate, ranks: Ranks, prior: TauPrior | None, rng: np.random.Generator
+) -> Chains:
     """Independent draws, as if the scores were normal points of unknown scale.
 
     Not knowing the scales stands for not knowing the margins, which is what ranks cost. On short
-    series the canonical maximum lies too high, so the draws are centred on Kendall's τ.
+    series the canonical maximum lies too high, so the draws are centred on Kendall's τ. A
+    prior on τ moves each pair's centre, and leaves the width.
     """
     from scipy.stats import invwishart
 
     # Less what the prior adds, so that the variance of Fisher's z is about his 1 / (n - 3).
     points, lines = max(_worth(ranks, estimate.degrees) - 5, 1), ranks.lines
-    centre = nearest(_by_tau(ranks), _LEAST_EIGENVALUE)
+    taus = _kendall(ranks)
+    if prior:
+        taus = np.where(np.eye(lines), 1.0, shrunk(taus, points + 1, prior))
+    centre = nearest(elliptical.correlation_of(taus), _LEAST_EIGENVALUE)
     law = invwishart(lines + 1 + points, 0.1 * np.eye(lines) + points * centre)
     draws = correlations(law.rvs(_CHAINS * _DRAWS, rng)).reshape(_CHAINS, _DRAWS, lines, lines)
     return Chains(elliptical.tau_of(pairs(draws)).mean(axis=-1), matrices=draws)
 
 
-def _by_tau(ranks: Ranks) -> FloatArray:
-    return elliptical.correlation_of(pd.DataFrame(ranks.u).corr("kendall").fillna(0).to_numpy())
+def _kendall(ranks: Ranks) -> FloatArray:
+    return pd.DataFrame(ranks.u).corr("kendall").fillna(0).to_numpy()
 
 
 def _worth(ranks: Ranks, degrees: float | None) -> float:

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesreserve.choices import COPULAS, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation, exchange
 from bayesreserve.copulas.families import ELLIPTICAL, FAMILIES, MOST_TAU
+from bayesreserve.copulas.priors import UNIFORM
 from bayesreserve.display import against
 from bayesreserve.errors import (
     InputError,
@@ -50,7 +51,9 @@ class Copula:
     quantile
         Use this quantile of the posterior. Forte, Ialenti and Pirra take 0.975.
     tau_prior
-        The mean and the standard deviation of a normal prior on τ, in place of the uniform one.
+        The mean and the standard deviation of a normal prior on τ, or the core paper's
+        ``"uniform"``. By default the models' residuals take a prior from real pairs of lines, and
+        a ``statistic`` takes the uniform one.
     likelihood
         ``"calibrated"`` is as wide as ranks are uncertain. ``"canonical"`` is the core paper's.
     candidates
@@ -73,7 +76,7 @@ class Copula:
     segments: Mapping[str, int | str] | None = None
     degrees: float | None = None
     quantile: float | None = None
-    tau_prior: tuple[float, float] | None = None
+    tau_prior: tuple[float, float] | Literal["uniform"] | None = None
     likelihood: Literal["calibrated", "canonical"] = "calibrated"
     candidates: Sequence[str] | None = None
     statistic: pd.DataFrame | None = field(default=None, repr=False)
@@ -200,7 +203,10 @@ def _matrix(matrix: Any) -> str | pd.DataFrame:
     return correlation.checked_matrix(matrix)
 
 
-def _tau_prior(prior: Any) -> tuple[float, float]:
+def _tau_prior(prior: Any) -> tuple[float, float] | str:
+    if isinstance(prior, str):
+        check_choice("copula tau_prior", prior, [UNIFORM])
+        return prior
     values = as_tuple("copula tau_prior", prior)
     if len(values) != 2:
         raise InputError("copula tau_prior: give its mean and its deviation, as in [0.25, 0.1].")

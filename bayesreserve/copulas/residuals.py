@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.copulas.correlation import pairs
+from bayesreserve.copulas.priors import real_pairs_prior
 from bayesreserve.copulas.statistic import ASK_FOR_TAU, Statistic, check_overlap, overlapping
+from bayesreserve.copulas.systemic import spreads_of
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.periods import is_dated
@@ -42,7 +44,14 @@ def matching_residuals(fits: Mapping[str, Fitted]) -> Statistic:
     check_overlap(frame, _LEAST_CELLS, "usable cells")
     calendar = pd.concat(own["calendar"] for own in columns.values()).groupby(_CELL[:2]).first()
     share = np.mean(free) / _design_effect(frame, calendar[frame.index].to_numpy())
-    return Statistic(frame, "the models' residuals", float(share), tuple(notices))
+    return Statistic(
+        frame,
+        "the models' residuals",
+        float(share),
+        tuple(notices),
+        prior=real_pairs_prior(),
+        spreads=spreads_of(fits),
+    )
 
 
 def _cells(fit: Fitted) -> pd.DataFrame:

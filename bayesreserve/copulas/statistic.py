@@ -1,7 +1,7 @@
 """The series that dependence is measured on, and the checks of a user's own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.copulas.priors import TauPrior
+from bayesreserve.copulas.systemic import Spread, added
 from bayesreserve.errors import InputError, check_type, listed
 
 _LEAST_POINTS = 5
@@ -27,6 +29,10 @@ class Statistic:
     ----------
     share
         What a row is worth, in independent points.
+    prior
+        The default prior on τ for such series; None is the uniform one.
+    spreads
+        By line, where the lines share systemic change that the series cannot show.
     """
 
     frame: pd.DataFrame
@@ -34,6 +40,8 @@ class Statistic:
     share: float = 1.0
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    prior: TauPrior | None = None
+    spreads: Mapping[str, Spread] = field(default_factory=dict)
 
     def of_groups(self, groups: Mapping[str, Sequence[str]]) -> Self:
         """A column for each group: the sum of its lines' normal scores, at one scale."""
@@ -44,7 +52,12 @@ class Statistic:
         }
         frame = overlapping(pd.DataFrame(columns).round(10))
         check_overlap(frame, _LEAST_POINTS, "points")
-        return replace(self, frame=frame)
+        spreads = {
+            name: added([self.spreads[line] for line in lines])
+            for name, lines in groups.items()
+            if self.spreads
+        }
+        return replace(self, frame=frame, spreads=spreads)
 
 
 def overlapping(frame: pd.DataFrame) -> pd.DataFrame:

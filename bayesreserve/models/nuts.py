@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from bayesreserve import progress
+from bayesreserve import cores, progress
 from bayesreserve.arrays import FloatArray
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.models import sampler
 from bayesreserve.models.base import Posterior, Sampling
-from bayesreserve.models.density import Density, Equations, apart, load_pymc, pymc_model
+from bayesreserve.models.density import Arrays, Density, Equations, apart, load_pymc, pymc_model
 
 Data = Mapping[str, ArrayLike]
 
@@ -26,8 +26,7 @@ def sample(
     ``start`` has a number or a vector for each variable, on the sampler's unbounded scale. The
     chains begin within 1 of it.
     """
-    given = {name: _steadied(values) for name, values in data.items()}
-    first = {name: _steadied(np.asarray(own, float)) for name, own in start.items()}
+    given, first = _steadied_inputs(data, start)
     try:
         density = Density(equations, given, first)
     except NotImplementedError as error:
@@ -41,6 +40,34 @@ def sample(
 
     values, statistics = sampler.run_density(density, first_point, sampling, rng)
     return apart(values, first), statistics
+
+
+def rough_correlation(equations: Equations, data: Data, start: Data) -> FloatArray:
+    """Of the posterior's variables end to end, from its curvature near the mode.
+
+    NUTS adapts to each variable's scale only. A model can use this to choose better coordinates.
+    """
+    from scipy.optimize import minimize
+
+    given, first = _steadied_inputs(data, start)
+    point = np.hstack([*first.values()])
+    try:
+        density = Density(equations, given, first)
+    except NotImplementedError:
+        return np.eye(len(point))
+
+    def misfit(x: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = density(x)
+        return -value, -gradient
+
+    with cores.single_threaded_algebra():
+        mode = minimize(misfit, point, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x
+        slope, nudges = density(mode)[1], 1e-4 * np.eye(len(mode))
+        curvature = np.nan_to_num([(slope - density(mode + x)[1]) / 1e-4 for x in nudges])
+        values, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        root = axes / np.sqrt(np.clip(np.abs(values), 0.5, 1e8))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        return np.asarray(0.98 * root @ root.T + 0.02 * np.eye(len(mode)))
 
 
 def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Posterior:
@@ -57,6 +84,11 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
     draws, statistics = sampler.run_model(model, sampling, rng)
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     return Posterior(draws[names].drop_attrs(), statistics=statistics)
+
+
+def _steadied_inputs(data: Data, start: Data) -> tuple[Arrays, Arrays]:
+    given = {name: _steadied(values) for name, values in data.items()}
+    return given, {name: _steadied(np.asarray(own, float)) for name, own in start.items()}
 
 
 def _steadied(values: ArrayLike) -> NDArray[Any]:

@@ -1,11 +1,12 @@
 """The same judgement at another valuation date: earlier for a back-test, later for a bridge."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from bayesreserve.models.base import Model, flattened
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical import exclusions
+from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
 from bayesreserve.models.hierarchical.inflation import Inflation, a_year_later, months_earlier
 from bayesreserve.models.hierarchical.loss_ratio import LossRatio, for_origins
 from bayesreserve.models.hierarchical.model import Hierarchical
@@ -44,6 +45,12 @@ def for_next_year(fit: Fitted, later: Triangle) -> Model:
     if isinstance(model.inflation, Inflation):
         changes["inflation"] = a_year_later(model.inflation)
     return replace(model, **changes)
+
+
+def of_its_version(model: Model, fit: Fitted) -> Model:
+    """These options on the default model of version 0.1.0, if that made the fit."""
+    is_old = isinstance(model, Hierarchical) and is_format_1(fit.posterior.draws)
+    return Format1Model._like(cast(Hierarchical, model)) if is_old else model
 
 
 def _on_shared_cells(model: Hierarchical, triangle: Triangle, other: Triangle) -> dict[str, Any]:

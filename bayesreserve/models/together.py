@@ -10,6 +10,7 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
 from bayesreserve.models.fitting import Fitted, fit_model, fit_with
 from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.hierarchical.options import Options
 from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
 from bayesreserve.models.ptf.model import PTF, sample_together
 from bayesreserve.seeds import Stage, stream
@@ -55,7 +56,7 @@ def pool(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
 
 
 def _borrows(model: Model) -> bool:
-    return isinstance(model, Hierarchical) and model.pooled
+    return isinstance(model, Options) and model.pooled
 
 
 def _is_composite(model: Model) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesreserve.capital.figures import METHODS, Figures
 from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.systemic import mean_correlation
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.files import replacing
 from bayesreserve.runoff.forecast import Forecast
@@ -118,7 +119,8 @@ def of_dependence(dependence: Dependence | None) -> dict[str, Any]:
         "posterior": evidence and dependence.summary().to_dict("index"),
         "families": evidence and evidence.scores().to_dict("index"),
         "likelihood": evidence and evidence.likelihood,
-        "tau_prior": evidence and evidence.tau_prior,
+        "tau_prior": evidence and evidence.tau_prior and evidence.tau_prior[:2],
+        "systemic_correlation": mean_correlation(dependence._loadings),
         "diagnostics": _diagnostics(dependence.diagnostics),
         "groups": {name: of_dependence(own) for name, own in dependence.groups.items()},
     }

@@ -13,6 +13,7 @@ import xarray as xr
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.evidence import Evidence
 from bayesreserve.copulas.inference import Chains, Estimate
+from bayesreserve.copulas.priors import TauPrior
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.storage.netcdf import Groups
@@ -29,6 +30,7 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
     record = {key: getattr(dependence, key) for key in (*_PLAIN, *_LISTS)}
     record["matrix"] = None if dependence.matrix is None else dependence.matrix.to_numpy()
     record["diagnostics"] = dependence.diagnostics and asdict(dependence.diagnostics)
+    record["loadings"] = dict(dependence._loadings)
     record["evidence"], record["chains"], record["groups"] = None, {}, {}
     groups: dict[str, xr.Dataset] = {}
     if evidence := dependence._evidence:
@@ -67,6 +69,7 @@ def to_dependence(record: Record, groups: Groups, prefix: str = "copula") -> Dep
         },
         _evidence=record["evidence"] and _evidence(record["evidence"], groups[prefix]),
         _chains={name: Chains(**own, **arrays[name]) for name, own in record["chains"].items()},
+        _loadings=record.get("loadings", {}),  # format 1 has none
     )
 
 
@@ -84,6 +87,6 @@ def _evidence(record: Record, ranks: xr.Dataset) -> Evidence:
             for name, own in record["estimates"].items()
         },
         likelihood=record["likelihood"],
-        tau_prior=record["tau_prior"] and tuple(record["tau_prior"]),
+        tau_prior=record["tau_prior"] and TauPrior(*record["tau_prior"]),
         seed=record["seed"],
     )

@@ -1,7 +1,7 @@
 """Scoring a model on claims that it was not shown."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -34,7 +34,7 @@ from bayesreserve.workflows.working import working
 DIAGONALS = 3
 SCENARIOS = 20_000
 _SCORES = ["outcome", "mean", "sd", "percentile", "crps", "capital"]
-_OF_THE_FIT = ["valuation", "premium", "latest", "passed", "retried", "notices"]
+_OF_THE_FIT = ["valuation", "premium", "latest", "passed", "retried", "notices", "refit_error"]
 _MOST_ROWS_SHOWN = 40
 _MOST_FAILURES_SHOWN = 10
 _FEW_FORECASTS = 20
@@ -49,7 +49,9 @@ class Backtest(Displayed, Reported):
     scores
         A row for each line, number of ``hidden`` diagonals and ``target``. ``outcome``, ``mean``,
         ``sd``, ``crps`` and ``capital`` (the 99.5% quantile less the mean) are of the amounts
-        added after the valuation date, in money. ``notices`` are those of the fit.
+        added after the valuation date, in money; or for the target "one year", of that year's
+        loss as a true refit finds it. ``notices`` are those of the fit, and ``refit_error`` says
+        why a refit gave no score.
     cells
         The same for each single cell of the next diagonal.
     failures
@@ -119,6 +121,9 @@ def trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, .
         for row in failures.head(_MOST_FAILURES_SHOWN).to_dict("records"):
             cause = row["error"].removeprefix(f"{row['line']}: ")
             found.append(f"{row['line']}, with {row['hidden']} hidden: {cause}")
+    for row in fits.dropna(subset="refit_error").head(_MOST_FAILURES_SHOWN).to_dict("records"):
+        cause = row["refit_error"].removeprefix(f"{row['line']}: ")
+        found.append(f"{row['line']}, with {row['hidden']} hidden, has no one-year score: {cause}")
     if len(poor):
         found.append(
             f"{len(poor)} of {trials} fits did not pass their diagnostics, and are scored all "
@@ -137,9 +142,8 @@ def backtest_page(found: Backtest) -> Page:
             )
             shown = own[_SCORES].set_axis(pd.Index(dates + ", " + own["target"], name="seen from"))
             shown = shown.rename(columns={"crps": "CRPS", "sd": "std error"})
-            page.append(
-                Table(f"{line}: claims after the valuation date", shown, {"percentile": ".1f"})
-            )
+            title = f"{line}: claims after the valuation date, and the loss of one year"
+            page.append(Table(title, shown, {"percentile": ".1f"}))
     if len(found.scores):
         models = listed({own["name"]: 0 for own in found.settings["models"].values()})
         scale = "premium" if found._scale == "premium" else "claims to date"
@@ -166,6 +170,9 @@ def backtest(
     progress: bool = True,
 ) -> Backtest:
     """Hide the latest claims, fit the model to the rest, and score its forecast of them.
+
+    The loss of one year, of which the SCR is a quantile, is scored too. Its outcome is the year's
+    payments, plus the reserve of the same model fitted a year later, less the opening reserve.
 
     Parameters
     ----------
@@ -216,7 +223,7 @@ def backtest(
         cells,
         failures,
         warnings=(*trial_warnings(scores, failures), *doubts),
-        notices=tuple(_notices(lines, models, len(by_trial), len(trials) - len(waiting))),
+        notices=tuple(_notices(lines, models, [*by_trial], len(trials) - len(waiting))),
         settings=results.plain_json(settings),
     )
 
@@ -258,7 +265,10 @@ def _tables(
 
 
 def _notices(
-    lines: Mapping[str, Triangle], models: Mapping[str, Model], forecasts: int, resumed: int
+    lines: Mapping[str, Triangle],
+    models: Mapping[str, Model],
+    trials: Sequence[tuple[str, int]],
+    resumed: int,
 ) -> Iterator[str]:
     yield from by_line({name: triangle.notices for name, triangle in lines.items()})
     squares = [name for name, triangle in lines.items() if holdout.is_square(triangle)]
@@ -269,7 +279,10 @@ def _notices(
             "A hidden cell is scored if the earlier triangle has its origin and its column. "
             'The forecasts of "all hidden" overlap, so they are far from independent.'
         )
-    if forecasts < _FEW_FORECASTS:
+    scored = {name for name, hidden in trials if holdout.hides_a_year(lines[name], hidden)}
+    if short := [name for name in lines if name not in scored]:
+        yield f"{listed(short)}: to score the loss of one year, hide a year's diagonals or more."
+    if len(trials) < _FEW_FORECASTS:
         yield "So few forecasts can show a gross fault, but cannot confirm a calibration."
     if any(map(has_judgement, models.values())):
         yield "Judgement that was formed with the hidden cells in view flatters the scores."

@@ -13,8 +13,9 @@ from bayesreserve.curve import Curve
 from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.names import is_built_in, model_settings
-from bayesreserve.models.other_dates import for_next_year
+from bayesreserve.models.other_dates import for_next_year, of_its_version
 from bayesreserve.models.together import fit_lines, is_pooled
 from bayesreserve.plots import amounts, style
 from bayesreserve.plots.style import Axes
@@ -265,10 +266,12 @@ def _under_old_models(
             f"{listed(moved)}: last year's judgement is carried forward a year. A tail is less the "
             "part that the triangle now shows, and each year keeps its rate of inflation."
         )
+    carried = {name: of_its_version(model, old.fits[name]) for name, model in carried.items()}
+    current = {name: of_its_version(new.fits[name].model, new.fits[name]) for name in lines}
+    if renewed := [n for n in lines if type(carried[n]) is not type(current[n]) is Hierarchical]:
+        notices.append(f"{listed(renewed)}: the model has changed, which counts under assumptions.")
     if changed := [
-        n
-        for n in lines
-        if basis(carried[n], old.forecasts[n]) != basis(new.fits[n].model, found[n])
+        n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], found[n])
     ]:
         together = [n for n in lines if n in changed or is_pooled(carried[n])]
         models = {n: carried[n] for n in together}

@@ -163,6 +163,9 @@ def _tables(found: Comparison) -> list[Table]:
     formats = dict.fromkeys(scores.columns, ".2f") | {"cells": ".0f", "inside 90%": ".0f"}
     title = "Held-out cells, one diagonal ahead: CRPS in % of their amounts (lower is better)"
     page.append(Table(title, scores, formats))
+    if len(years := _one_year(found)):
+        title = "The loss of one year by true refit, over all lines and hidden years"
+        page.append(Table(title, years, dict.fromkeys(years.columns, ".0f")))
     if len(found.loo):
         loo = found.loo.rename(columns=errors | {"elpd_se": "std error"})
         formats = dict.fromkeys(loo.columns, ".1f") | {
@@ -172,6 +175,21 @@ def _tables(found: Comparison) -> list[Table]:
         }
         page.append(Table("Leave-one-out log density (higher is better)", loo, formats))
     return page
+
+
+def _one_year(found: Comparison) -> pd.DataFrame:
+    """Coverage alone, as each model's outcome is the change in its own reserve."""
+    rows = {}
+    for label, test in found.backtests.items():
+        years = test.scores[test.scores["target"] == holdout.ONE_YEAR]
+        if len(years):
+            rows[label] = {
+                "years": len(years),
+                "inside 90%": 100 * years["percentile"].between(5, 95).mean(),
+                "above 99.5%": (years["percentile"] > 99.5).sum(),
+                "mean percentile": years["percentile"].mean(),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
 
 
 class _Analysed(NamedTuple):

@@ -1,6 +1,6 @@
 """One trial of a back-test: hide some diagonals, fit what is left, and score the forecast."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +12,15 @@ from bayesreserve.diagonals import due_periods
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitting import Fitted, fit_model
-from bayesreserve.models.other_dates import for_earlier
+from bayesreserve.models.other_dates import for_earlier, for_next_year
 from bayesreserve.models.together import is_pooled, pool
 from bayesreserve.runoff import scores
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.seeds import Stage
 from bayesreserve.triangle import Triangle, without_diagonals
+from bayesreserve.workflows import year_later
 
-NEXT, ULTIMATE, HIDDEN = "next diagonal", "ultimate", "all hidden"
+NEXT, ULTIMATE, HIDDEN, ONE_YEAR = "next diagonal", "ultimate", "all hidden", "one year"
 Record = dict[str, Any]
 """What one line's trial gives: ``scores`` and ``cells``, or else an ``error``."""
 
@@ -62,18 +63,61 @@ def _since_the_last_origin(square: Triangle) -> int:
 def run_trial(trial: Trial) -> dict[str, Record]:
     """A record for each line. A line that fails does not stop the others."""
     records: dict[str, Record] = {}
-    fits: dict[str, Fitted] = {}
-    for name, triangle in trial.lines.items():
+    fits = _fitted(
+        trial,
+        trial.lines,
+        lambda n: rewound(trial.lines[n], trial.models[n], trial.hidden),
+        records,
+    )
+    for name, fit in fits.items():
         with _recording_failure(records, name):
-            model, earlier = rewound(triangle, trial.models[name], trial.hidden)
-            fits[name] = fit_model(model, earlier, trial.sampling, trial.seed)
-    if any(is_pooled(fit.model) for fit in fits.values()):
-        with _recording_failure(records, *fits):
-            fits |= pool(fits, trial.sampling)
-    for name in fits.keys() - records.keys():
-        with _recording_failure(records, name):
-            records[name] = scored(fits[name], trial.lines[name], trial.scenarios, trial.seed)
+            records[name] = scored(fit, trial.lines[name], trial.scenarios, trial.seed)
+    a_year_back = {
+        name: fit
+        for name, fit in fits.items()
+        if "scores" in records[name] and hides_a_year(fit.triangle, trial.hidden)
+    }
+    for name, found in _one_year(trial, a_year_back).items():
+        records[name]["scores"] += found.get("scores", [])
+        records[name]["passed"] &= found.get("passed", True)
+        records[name]["refit_error"] = found.get("error")
     return records
+
+
+def hides_a_year(triangle: Triangle, hidden: int) -> bool:
+    """Whether so many diagonals make up twelve months or more."""
+    return hidden * triangle.development_months >= 12
+
+
+def _one_year(trial: Trial, fits: Mapping[str, Fitted]) -> dict[str, Record]:
+    def a_year_later(name: str) -> tuple[Model, Triangle]:
+        later = year_later.a_year_on(fits[name].triangle, trial.lines[name])
+        return for_next_year(fits[name], later), later
+
+    records: dict[str, Record] = {}
+    for name, refit in _fitted(trial, fits, a_year_later, records).items():
+        with _recording_failure(records, name):
+            found = _scores(*year_later.losses(fits[name], refit, trial.scenarios, trial.seed))
+            rows = [{"target": ONE_YEAR} | found]
+            records[name] = {"scores": rows, "passed": refit.diagnostics.passed}
+    return records
+
+
+def _fitted(
+    trial: Trial,
+    lines: Iterable[str],
+    given: Callable[[str], tuple[Model, Triangle]],
+    failures: dict[str, Record],
+) -> dict[str, Fitted]:
+    """Each line alone and then pooled, where it asks to be. Those that fail get a record."""
+    fits: dict[str, Fitted] = {}
+    for name in lines:
+        with _recording_failure(failures, name):
+            fits[name] = fit_model(*given(name), trial.sampling, trial.seed)
+    if any(is_pooled(fit.model) for fit in fits.values()):
+        with _recording_failure(failures, *fits):
+            fits |= pool(fits, trial.sampling)
+    return {name: fit for name, fit in fits.items() if name not in failures}
 
 
 def scored(fit: Fitted, later: Triangle, scenarios: int, seed: int) -> Record:

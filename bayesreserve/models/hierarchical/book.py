@@ -19,6 +19,8 @@ from bayesreserve.triangle import Triangle
 # The weight of an origin a year older, with and without premium to make the two comparable.
 _LIKENESS, _LIKENESS_WITHOUT_PREMIUM = 0.8, 0.5
 
+_CEILING = 5  # times an origin's size, by its volume or else by its latest amounts
+
 
 class Older(NamedTuple):
     """What origins would hold at the loss ratio of those before them, and the weight of that."""
@@ -93,7 +95,7 @@ class Book:
             triangle=triangle,
             form=form,
             priors=priors[form],
-            unit=_unit(triangle, known, volume * written),
+            unit=_unit(triangle, known, sizes, volume * written),
             written=written,
             volume=volume,
             has_premium=given is not None,
@@ -141,6 +143,14 @@ class Book:
         """What each origin would have reached by its volume and the prior pattern alone."""
         return np.outer(self.volume, prior_shares(self.triangle))
 
+    @cached_property
+    def ceilings(self) -> FloatArray:
+        """By origin, the amount that its expected claims stay under. It bounds the far tail."""
+        latest = np.arange(len(self.volume)), self.triangle.ages - 1
+        paid, case = self.amounts[latest], self.case_reserves[latest]
+        sizes = self.volume, paid / prior_shares(self.triangle)[latest[1]], paid + case
+        return _CEILING * np.max(sizes, axis=0)
+
     def older(self, column: FloatArray, origins: IntArray, step: int) -> Older:
         """What the origins before these show of them. No later one counts, in past or future.
 
@@ -171,7 +181,11 @@ class Book:
         return np.asarray(empty[:, :-1] & empty[:, 1:] & (np.diff(self.amounts) == 0))
 
 
-def _unit(triangle: Triangle, known: FloatArray, volume: FloatArray) -> float:
-    """By Cape Cod on the prior pattern, which hardly moves from one year to the next."""
+def _unit(triangle: Triangle, known: FloatArray, incurred: FloatArray, volume: FloatArray) -> float:
+    """By Cape Cod on the prior pattern, which hardly moves from one year to the next.
+
+    It is no less than what is incurred already, of which a new book may have paid next to nothing.
+    """
     exposed = np.where(np.isnan(known), 0, np.outer(volume, prior_shares(triangle)))
-    return float(np.nan_to_num(np.abs(known)).max(axis=1).sum() / exposed.max(axis=1).sum())
+    paid, reported = (np.nan_to_num(np.abs(x)).max(axis=1).sum() for x in (known, incurred))
+    return float(max(paid / exposed.max(axis=1).sum(), reported / volume.sum()))

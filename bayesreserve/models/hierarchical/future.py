@@ -14,6 +14,7 @@ from bayesreserve.models.hierarchical.equations import Moments, Rates, Shape
 from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, EFFECTS, PERSISTENCE
 from bayesreserve.native.kernels import Kernel
 
+_LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
 
 
@@ -178,13 +179,15 @@ class Future:
                     per_unit = self.x["case_ratio"][step] / book.unit
                     case = prospects.blended(case, origins, step, per_unit)
             rates, written = self._payment_rates(origins, step), book.written[origins, None]
-            moves = written * self.drawn(Moments(*_moments(base, case, 1.0, *rates)), rates)
+            ceiling = book.ceilings[origins, None]
+            amount = Moments(*_under(ceiling, before, *_moments(base, case, 1.0, *rates)))
+            moves = written * self.drawn(amount, rates)
             column = known(step + 1)
             column.amounts[origins], column.missed[origins] = before + moves, state.missed
             if book.has_case_reserves:
                 later = parameters.case_rates(self.x, step, book.years[origins, step])
                 given = base, case, moves, self.x["offset"], rates.on_base, rates.on_case
-                amount = Moments(*_case_moments(*given, *later))
+                amount = Moments(*_under(ceiling, before + moves, *_case_moments(*given, *later)))
                 column.case_reserves[origins] = written * self.drawn(amount, later, "case_")
         yield column
 
@@ -225,6 +228,14 @@ def _case_moments(
     rates, excess = Rates(*given), paid - growth * base - payout * case
     offset = equations.offset(np, excess, equations.usual_amount(base, case, rates), strength)
     return equations.moments(np, base, case, offset, rates)
+
+
+@Kernel
+def _under(ceiling: Any, reached: Any, mean: Any, size: Any) -> Moments:
+    """An amount as it is if it is far from filling the room under the ceiling, and else no more."""
+    filled = size / np.maximum(ceiling - reached, _LEAST_ROOM * ceiling)
+    share = 1 / np.sqrt(np.sqrt(1 + (filled * filled) * (filled * filled)))
+    return Moments(mean * share, size * share)
 
 
 @Kernel

@@ -51,6 +51,7 @@ def sampler_data(book: Book, priors: Priors, systemic: float, cells: BoolArray) 
         **{f"{name}.{part}": x for name, own in axes.items() for part, x in own._asdict().items()},
         **{f"{name}.mean": mean for name, mean in zip(priors.names, priors.mean, strict=True)},
         "sd": priors.sd,
+        "turn": np.eye(len(priors.names)),
         "whitening": np.linalg.inv(priors.root / priors.sd[:, None]),
         **{
             f"{name}.{end}": bound
@@ -75,6 +76,11 @@ def posterior_draws(
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """The parameters given these cells, with the chains end to end, and the sampler's record."""
     data = sampler_data(book, priors, systemic, cells)
+    if book.has_case_reserves:  # the curves of payments and of case reserves trade off
+        count = len(priors.names)
+        correlation = nuts.rough_correlation(declare, data, first_values(data))[:count, :count]
+        turn = np.linalg.cholesky(correlation)
+        data |= {name: data[name] @ turn for name in ("turn", "whitening")}
     raw, statistics = nuts.sample(declare, data, first_values(data), sampling, rng)
     variables = {name: chains.reshape(-1, chains.shape[-1]).T for name, chains in raw.items()}
     return parameters_at(book, data, variables), statistics
@@ -135,7 +141,7 @@ def _placed(
     sum_by_step: Callable[..., Any],
 ) -> tuple[dict[str, Any], Any]:
     """The data with the parameters, and the effects' log prior in the sampler's coordinates."""
-    names, departures = _named(data, ".mean"), data["sd"] * variables["book"]
+    names, departures = _named(data, ".mean"), data["sd"] * (data["turn"] @ variables["book"])
     values = [data[f"{name}.mean"] + departures[index] for index, name in enumerate(names)]
     x = {**data, **dict(zip(names, values, strict=True)), "values": values}
     x |= {name: variables[name] for name in variables if name.endswith("scatter")}

@@ -1,20 +1,69 @@
-"""The default model."""
+"""The default model, and the order in which its parts act."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-from bayesreserve.models.hierarchical.format1.model import Format1Model
+import numpy as np
+import xarray as xr
+
+from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
+from bayesreserve.models.base import (
+    CONSTANT,
+    Cells,
+    Draws,
+    Posterior,
+    Sampling,
+    flattened,
+    labelled,
+    picked,
+)
+from bayesreserve.models.hierarchical import beyond, exclusions, inference, recentring
+from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
+from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
+from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
+from bayesreserve.models.hierarchical.inflation import (
+    Inflation,
+    in_todays_prices,
+    inflated,
+    inflation_notice,
+)
+from bayesreserve.models.hierarchical.loss_ratio import LossRatio, misjudgement, prior_ultimates
+from bayesreserve.models.hierarchical.options import Options
+from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
+from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
+from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
+from bayesreserve.models.hierarchical.selected import selection_notices, shifts, step_weights
+from bayesreserve.models.hierarchical.tail import (
+    Tail,
+    adds_nothing,
+    sample_tail,
+    tail_factors,
+    tail_notice,
+)
+from bayesreserve.triangle import Triangle, step_labels
+
+_AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
+_OPEN_CASE_RESERVES = (
+    f"column are the reserve's tail, and are paid within {beyond.SETTLEMENT_YEARS} years."
+)
+# The model's mean is measured this well before it is moved on to a selection.
+_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hierarchical(Format1Model):
-    """A chain ladder with a smooth pattern, lumpy payments, and change over origins and years.
+class Hierarchical(Options):
+    """A chain ladder with a smooth pattern, lumpy payments, and change from year to year.
 
-    It blends towards Bornhuetter-Ferguson as far as the data ask. Its options add judgement.
+    It uses case reserves and premium where the triangle has them, each as far as the data ask.
+    Its options add judgement.
 
     Parameters
     ----------
     tail
-        A ``Tail``; or for short its factor, or ``"curve"`` to extrapolate.
+        A ``Tail``; or for short its factor, or ``"curve"`` to extrapolate. It takes the place of
+        the case reserves that are open at the last column, and 1 stops at that column.
     loss_ratio
         A ``LossRatio``; or for short the expected ratio, or a mapping of them by origin.
     selected
@@ -30,6 +79,239 @@ class Hierarchical(Format1Model):
     pooled
         Share the curve of development with the other pooled lines of an analysis.
     elapsed
-        How many of the triangle's latest diagonals came after the valuation date. The model is
-        then the one of that date, updated with them, which is what re-reserving approximates.
+        How many of the triangle's latest diagonals came after the valuation date. The model then
+        counts its years from that date, and measures the origins' sizes as they stood at it.
+    paid_only
+        Ignore the incurred claims that the triangle has.
+    systemic
+        Scales the change from year to year that reaches all origins at once, in the past and the
+        future alike. The model is calibrated at 1.
     """
+
+    paid_only: bool = False
+    systemic: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_type("paid_only", self.paid_only, bool, "Write true or false.")
+        check_not_negative("systemic", self.systemic)
+        check_between("systemic", self.systemic, -1, 10, "Write half as much as 0.5.")
+
+    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
+        """Run NUTS on the increments, and on any case reserves."""
+        return self._sample_under(CurvePrior(), triangle, sampling, rng)
+
+    def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
+        """Draw the parameters of a book of which nothing is known."""
+        return inference.prior_draws(self._book(triangle), self.systemic, count, rng)
+
+    def simulate(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> list[Cells]:
+        """Draw each future increment and any case reserve, with the judgement that is given."""
+        if is_format_1(draws):
+            frozen = Format1Model._like(self)
+            return frozen.simulate(triangle, draws, rng, process_risk=process_risk)
+        book = self._book(triangle)
+        amounts, case_reserves = self._completed(book, draws, rng, process_risk=process_risk)
+        amounts *= book.unit
+        if isinstance(self.inflation, Inflation):
+            amounts = inflated(self.inflation, triangle, amounts, rng)
+        found = [Cells(triangle.name, triangle.measure, _as_known(amounts, triangle.cumulative))]
+        if case_reserves is not None and triangle.incurred is not None:
+            incurred = amounts + book.unit * case_reserves
+            known = triangle.incurred + 0 * triangle.cumulative
+            found.append(Cells(triangle.name, "incurred", _as_known(incurred, known)))
+        return found
+
+    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Draw each fitted increment afresh, from the amounts before it."""
+        if is_format_1(draws):
+            return Format1Model._like(self).replicate(triangle, draws, rng)
+        book = self._book(triangle)
+        cells, _ = self._fitted_cells(book)
+        moves = inference.known_law(book, draws, cells).draw(rng)
+        return on_cells(
+            moves * in_money(triangle, np.diff(book.amounts), book.unit)[cells, None], cells
+        )
+
+    def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
+        """The log density of each fitted increment, or the log of its chance if it is zero."""
+        if is_format_1(draws):
+            return Format1Model._like(self).log_likelihood(triangle, draws)
+        book = self._book(triangle)
+        cells, _ = self._fitted_cells(book)
+        increments = np.diff(book.amounts)
+        moves, worth = (
+            increments[cells, None],
+            in_money(triangle, increments, book.unit)[cells, None],
+        )
+        density = inference.known_law(book, draws, cells).log_density(np, moves, 1)
+        return on_cells(density - (moves != 0) * np.log(worth), cells)
+
+    def _priors(self) -> Mapping[Form, Priors]:
+        return shipped_priors()
+
+    def _book(self, triangle: Triangle) -> Book:
+        if self.paid_only and triangle.measure != "paid":
+            raise InputError(
+                f"{triangle.name}: paid_only ignores incurred claims, and those are the measure "
+                "that is fitted. Fit the paid claims, or leave the option out."
+            )
+        if self.paid_only and triangle.incurred is not None:
+            triangle = replace(triangle, incurred=None)
+        if isinstance(self.inflation, Inflation):
+            triangle = in_todays_prices(self.inflation, triangle)
+        doubted = exclusions.doubted_amounts(triangle, self.exclude)
+        return Book.of(triangle, self._priors(), self.elapsed, doubted)
+
+    def _fitted_cells(self, book: Book) -> tuple[BoolArray, list[str]]:
+        unknown = np.isnan(book.amounts + book.case_reserves)
+        return fitted_steps(self, book.triangle, book.informative, book.has_claims, unknown)
+
+    def _sample_under(
+        self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
+    ) -> Posterior:
+        """The posterior under this prior for the curve, which pooling takes from other lines."""
+        book = self._book(triangle)
+        cells, notices = self._fitted_cells(book)
+        notices += self._notices(book)
+        priors = book.priors.with_curve(curve)
+        draws, statistics = inference.posterior_draws(
+            book, priors, self.systemic, cells, sampling, rng
+        )
+        residuals = inference.residuals(book, draws, cells)
+        factors = Future.of(book, draws, None, None).factors()
+        draws = (factors if self.loss_ratio else {"factor": factors["factor"]}) | draws
+        rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
+        if self.selected:
+            selection = shifts(self.selected, triangle, draws["factor"])[:, None]
+            draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
+            draws["factor"] = draws["factor"] + selection
+        if isinstance(self.tail, Tail):
+            pattern = np.log(np.maximum(rises, 1e-12))
+            draws |= sample_tail(self.tail, triangle, draws | {"pattern": pattern}, rng)
+            notices.append(tail_notice(self.tail, draws))
+        dataset = _labelled(book, draws, sampling, self.elapsed)
+        if self.selected:
+            tables = self._recentring(book, flattened(dataset), rng)
+            dataset = dataset.assign_coords(
+                {name: (("origin", "development"), x, CONSTANT) for name, x in tables.items()}
+            )
+        return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+
+    def _under_least_change(self, triangle: Triangle, draws: xr.Dataset) -> xr.Dataset:
+        """Draws that are all the posterior's mean, with the yearly shocks at their least scales."""
+        values = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
+        for name, (least, _) in bounds(self._book(triangle).form, self.systemic).items():
+            if name.endswith("calendar"):
+                values[EFFECTS[name].scale] = least
+        return draws.copy(data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()})
+
+    def _notices(self, book: Book) -> list[str]:
+        found = []
+        if isinstance(self.loss_ratio, LossRatio):
+            weighted = prior_ultimates(self.loss_ratio, book.triangle)[0].astype(bool).sum()
+            weight = self.loss_ratio.weight
+            found.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
+        if self.selected:
+            found += selection_notices(self.selected, book.triangle)
+        if isinstance(self.inflation, Inflation):
+            found.append(inflation_notice(self.inflation))
+        if book.has_case_reserves:
+            found.append(
+                "The case reserves are modelled beside the payments. Those still open at the last "
+                + ("column give way to the tail." if self.tail else _OPEN_CASE_RESERVES)
+            )
+        if self.systemic != 1:
+            found.append(
+                f"Systemic change is scaled by {self.systemic:g}, as asked. The back-tests on real "
+                "outcomes hold for a scale of 1."
+            )
+        return found
+
+    def _completed(
+        self, book: Book, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> Completed:
+        noise, years = rng if process_risk else None, beyond.SETTLEMENT_YEARS
+        future = Future.of(book, draws, rng, noise, years)
+        tail, prospects = self._tail(book, draws), self._prospects(book, draws, rng)
+        square = future.completed(prospects)
+        if self.selected:
+            if recentring.SHIFT not in draws:  # a caller's own, without the posterior's constants
+                tables = self._recentring(book, draws, rng)
+                draws = {**draws, **{name: table[..., None] for name, table in tables.items()}}
+            moved = recentring.recentred(book.triangle, book.unit * square.amounts, draws)
+            square = square._replace(amounts=moved / book.unit)
+        if len(tail):
+            return beyond.with_tail(future, square, tail, prospects)
+        if book.has_case_reserves and self.tail is None:
+            calm = Future.of(book, draws, None, None, years)
+            return beyond.with_case_reserves_paid(future, calm, square, prospects)
+        return square
+
+    def _tail(self, book: Book, draws: Draws) -> FloatArray:
+        """The factors of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
+        if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
+            return np.empty((0, len(draws["kappa"])))
+        return tail_factors(self.tail, book.triangle, draws)
+
+    def _prospects(self, book: Book, draws: Draws, rng: np.random.Generator | None) -> Prospects:
+        """With no generator, at the means."""
+        if not isinstance(self.loss_ratio, LossRatio):
+            return Prospects(np.zeros(len(book.volume)), np.empty(0), np.empty(0))
+        weights, expected = prior_ultimates(self.loss_ratio, book.triangle)
+        last = draws["case_tail"] if self.tail is None and book.has_case_reserves else 1.0
+        factors = np.vstack([draws["factor"], self._tail(book, draws), last + 0 * draws["kappa"]])
+        factors = factors if rng else factors.mean(axis=1, keepdims=True)
+        errors = misjudgement(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
+        to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
+        return Prospects(weights, np.outer(expected, errors), to_ultimate)
+
+    def _recentring(
+        self, book: Book, draws: Draws, rng: np.random.Generator
+    ) -> dict[str, FloatArray]:
+        assert self.selected
+        triangle, size = book.triangle, book.amounts.size
+        count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
+        evenly = np.arange(count) * len(draws["kappa"]) // count
+
+        def simulated(chosen: IntArray) -> FloatArray:
+            some = picked(draws, chosen)
+            future = Future.of(book, some, rng, rng)
+            return book.unit * future.completed(self._prospects(book, some, rng)).amounts
+
+        blocks = map(simulated, np.array_split(evenly, count * size // 10**6 + 1))
+        mean, deviations = recentring.moments(blocks)
+        weights, central = step_weights(self.selected, triangle), self._prospects(book, draws, None)
+
+        def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+            usual = book.older(mean[:, step, None], origins, step).amounts
+            own = np.where(triangle.latest[origins, None] > 0, amounts, usual)
+            return book.written[origins, None] * central.blended(own, origins, step, 1.0)
+
+        wanted = recentring.selected_cells(triangle, mean, draws, weights, base)
+        return recentring.recentring(triangle, mean, deviations, wanted)
+
+
+def _labelled(book: Book, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
+    """A year of the calendar effects is named by its last period, where 0 is the latest."""
+    a_year = 12 // book.triangle.development_months
+    coordinates = {
+        "development": step_labels(book.triangle),
+        "origin": book.triangle.origins,
+        "period": (a_year * np.arange(1 - book.past_years, 1) + -elapsed % a_year).tolist(),
+        "term": CURVE_TERMS,
+    }
+    chains = {
+        name: values.T.reshape(sampling.chains, sampling.draws, *values.shape[:-1])
+        for name, values in draws.items()
+    }
+    return labelled(chains, dict.fromkeys(draws, "development") | _AXES, coordinates)
+
+
+def _as_known(cells: FloatArray, known: FloatArray) -> FloatArray:
+    """With the known amounts to their last digit."""
+    origins, columns = np.nonzero(~np.isnan(known))
+    cells[origins, columns] = known[origins, columns, None]
+    return cells

@@ -21,6 +21,9 @@ _SHOCK_DEGREES = 3
 PERSISTENCE, CASE_PERSISTENCE = 0.3, 0.7
 _DROP_DEGREES = 3
 _PATTERN_PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
+# In units of an average year's claims. Unbounded, these two would explain a triangle of zeros by
+# giant claims that have yet to come.
+_LARGEST_CLAIM, _MOST_NOISE = 0.4, 2.0
 _MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
 
 
@@ -68,7 +71,7 @@ EFFECTS = {
 }
 # The least and the most of each scale. Unbounded, they would explode on lumpy books. The least of a
 # systemic one is the change that even a steady history cannot rule out.
-_ONE_MEASURE = {"pattern": (0.0, 0.4), "speed": (0.0, 0.25), "calendar": (0.012, 0.15)}
+_ONE_MEASURE = {"pattern": (0.0, 0.4), "speed": (0.0, 0.25), "calendar": (0.016, 0.15)}
 _BOUNDS: Mapping[Form, Mapping[str, tuple[float, float]]] = {
     "rising": _ONE_MEASURE,
     "falling": _ONE_MEASURE | {"calendar": (0.025, 0.3)},
@@ -139,14 +142,17 @@ def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
     def line(name: str) -> Any:
         return x[f"{name}level"] + x[f"{name}slope"] * x["age"]
 
+    def at_most(most: float, logarithm: Any) -> Any:
+        return -math.log(math.exp(-2 * logarithm) + most**-2) / 2
+
     def noise(prefix: str, power: Any) -> dict[str, Any]:
         # Shorter periods hold fewer claims, and their noise adds up as independent sums do.
         finer = (0.5 - power) * math.log(x["step_years"]) - x["log_origin_years"] / 2
         scatter = x[f"{prefix}noise_scatter"] * x[f"{prefix}scatter"]
         size = x[f"{prefix}claim_size"] + x[f"{prefix}claim_size_slope"] * x["age"]
         return {
-            f"{prefix}noise": line(f"{prefix}noise_") + finer + scatter,
-            f"{prefix}claim_size": size - x["log_origin_years"],
+            f"{prefix}noise": at_most(_MOST_NOISE, line(f"{prefix}noise_")) + finer + scatter,
+            f"{prefix}claim_size": at_most(_LARGEST_CLAIM, size) - x["log_origin_years"],
         }
 
     growth = math.exp(x["prior_pattern"] + line("") + x["bend"] * x["curvature"])

@@ -1,7 +1,8 @@
 """The order in which the parts act."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -45,6 +46,7 @@ from bayesreserve.models.hierarchical.selected import (
 from bayesreserve.models.hierarchical.tail import Tail, sample_tail, tail_factors, tail_notice
 from bayesreserve.triangle import Triangle, step_labels
 
+_SHOCK = 0.25
 _DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.fromkeys(
     ["factor", "pattern", "noise", "drift", "selection"], "development"
 )
@@ -55,8 +57,6 @@ _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 @dataclass(frozen=True, kw_only=True)
 class Format1Model(Options):
     """It has a drift, and a shock that begins at the valuation date."""
-
-    _shock: ClassVar[float] = 0.25
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Run NUTS on the increments."""
@@ -119,6 +119,11 @@ class Format1Model(Options):
                 draws = {**draws, **{name: own[..., None] for name, own in tables.items()}}
             cells = recentred(book.triangle, cells, draws)
         return future.with_tail(book, draws, prospects, cells, rng, process_risk=process_risk)
+
+
+def is_format_1(draws: Container[Any]) -> bool:
+    """Whether these are this model's."""
+    return "shock" in draws
 
 
 def sample_under(
@@ -212,7 +217,7 @@ def _book(model: Format1Model, triangle: Triangle) -> Book:
     if isinstance(model.inflation, Inflation):
         triangle = in_todays_prices(model.inflation, triangle)
     doubted = exclusions.doubted_amounts(triangle, model.exclude)
-    return Book.of(triangle, model.elapsed, model._shock, doubted)
+    return Book.of(triangle, model.elapsed, _SHOCK, doubted)
 
 
 def _effects(model: Format1Model, book: Book, curve: CurvePrior) -> Effects:
