@@ -3,8 +3,9 @@
     python -m benchmarks.pairs
 
 Each pair is two lines of one company, cut at their diagonal and fitted with the default model.
-The prior is the Student-t that gives their residuals the highest marginal likelihood. No later cell
-is seen.
+The prior is a Student-t, centred where their residuals have the highest marginal likelihood. They
+cannot tell a small spread from none, so its scale is the widest that they do not reject at the 5%
+level. No later cell is seen.
 """
 
 import json
@@ -14,8 +15,8 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import log_softmax, logsumexp
+from scipy.stats import chi2
 
 import bayesreserve as br
 from bayesreserve.arrays import FloatArray
@@ -49,12 +50,14 @@ def likelihoods(books: list[RealBook]) -> list[FloatArray]:
 def learnt(log_likelihoods: FloatArray) -> priors.TauPrior:
     """From a row for each pair."""
 
-    def misfit(x: FloatArray) -> float:
-        prior = log_softmax(priors.log_prior(priors.TauPrior(x[0], np.exp(x[1]), DEGREES), TAUS))
-        return float(-logsumexp(log_likelihoods + prior, axis=1).sum())
+    def fit(prior: priors.TauPrior) -> float:
+        weights = log_softmax(priors.log_prior(prior, TAUS))
+        return float(logsumexp(log_likelihoods + weights, axis=1).sum())
 
-    centre, log_scale = minimize(misfit, [0.1, np.log(0.1)], method="Nelder-Mead").x
-    return priors.TauPrior(round(centre, 3), round(np.exp(log_scale), 3), DEGREES)
+    centres, scales = np.arange(-50, 200, 2) / 1000, np.arange(5, 200, 5) / 1000
+    best = [max((priors.TauPrior(c, s, DEGREES) for c in centres), key=fit) for s in scales]
+    least = max(map(fit, best)) - chi2.ppf(0.95, 1) / 2
+    return [prior for prior in best if fit(prior) >= least][-1]
 
 
 def main() -> None:

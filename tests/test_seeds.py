@@ -21,6 +21,7 @@ RELEASED_KEYS = {
     "GOODNESS_OF_FIT": "goodness of fit",
     "FAMILY_AVERAGE": "average",
     "COUPLING": "coupling",
+    "SHARED_CHANGE": "shared change",
     "DISTRESS": "distress",
 }
 

@@ -2,7 +2,8 @@
 
 The default model allows every line some change from year to year, however steady its history. That
 least change has causes outside the book, such as prices and the law, so it is one shock for all
-lines. Without this, cutting a book into segments would diversify it away.
+lines. A part of any further change comes with it. Without this, cutting a book into segments would
+diversify it away.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,11 +19,11 @@ from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.seeds import Stage
 
-_CELLS, _SCENARIOS = 4_000_000, (1000, 20_000)
+_CELLS, _SCENARIOS = 4_000_000, (2000, 20_000)
 
 
 class Spread(NamedTuple):
-    """A reserve's mean absolute deviation: under the shared change alone, and under all risks."""
+    """A reserve's 99% quantile less its mean: under the shared change alone, and under all risks."""
 
     shared: float
     whole: float
@@ -30,7 +31,7 @@ class Spread(NamedTuple):
     @property
     def loading(self) -> float:
         """The reserve's correlation with the shared change."""
-        return min(self.shared / self.whole, 1.0) if self.shared else 0.0
+        return min(self.shared / self.whole, 1.0) if self.whole else 0.0
 
 
 def spreads_of(fits: Mapping[str, Fitted]) -> dict[str, Spread]:
@@ -74,17 +75,17 @@ def _has_share(fit: Fitted) -> bool:
 
 
 def _spread(fit: Fitted) -> Spread:
-    model, posterior, whole = fit.model, fit.posterior, _deviation(fit, process_risk=True)
+    model, posterior, whole = fit.model, fit.posterior, _upside(fit, process_risk=True)
     if not _has_share(fit):
         return Spread(0.0, whole)
-    draws = cast(Hierarchical, model)._under_least_change(fit.triangle, posterior.draws)
+    draws = cast(Hierarchical, model)._under_shared_change(fit.triangle, posterior.draws)
     steady = replace(fit, posterior=replace(posterior, draws=draws))
-    return Spread(_deviation(steady, process_risk=False), whole)
+    return Spread(_upside(steady, process_risk=False), whole)
 
 
-def _deviation(fit: Fitted, *, process_risk: bool) -> float:
+def _upside(fit: Fitted, *, process_risk: bool) -> float:
     count = int(np.clip(_CELLS // fit.triangle.cumulative.size, *_SCENARIOS))
     ultimates = Scenarios(fit, fit.seed, process_risk).gathered(
         lambda block: block.cumulative[:, -1].sum(axis=0), count, Stage.PILOT
     )
-    return float(np.abs(ultimates - ultimates.mean()).mean())
+    return max(float(np.quantile(ultimates, 0.99) - ultimates.mean()), 0.0)

@@ -57,11 +57,51 @@ def test_a_square_is_cut_at_its_diagonal_and_scored_on_the_ultimate():
     classical = br.chain_ladder(replace(full, paid=np.where(KNOWN, full.paid, np.nan)))
     found = backtest(full, scenarios=100_000, sampling=br.Sampling()).scores.set_index("target")
     assert found["outcome"]["ultimate"] == pytest.approx(np.diff(full.paid)[~KNOWN[:, 1:]].sum())
-    assert found["mean"].values == pytest.approx(
+    assert found["mean"].values[:2] == pytest.approx(
         [classical.payments[0], classical.reserve], rel=0.01
     )
     assert found["sd"]["ultimate"] == pytest.approx(classical.mack_se, rel=0.03)
     assert found["capital"]["ultimate"] == pytest.approx(2.576 * classical.mack_se, rel=0.15)
+
+
+@pytest.mark.parametrize("measure", ["paid", "incurred"])
+def test_macks_loss_of_one_year_is_the_chain_ladders_development_result(measure):
+    cells, years = square(0, 0.2), np.add.outer(range(8), range(8))
+    opening, closing = (
+        br.chain_ladder(br.Triangle(np.where(years < n, cells, np.nan))) for n in (8, 9)
+    )
+    paid = cells * (np.linspace(0.3, 1, 8) if measure == "incurred" else 1)
+    book = br.Triangle(paid, incurred=cells).with_measure(measure)
+    options = {"scenarios": 100_000, "sampling": br.Sampling()}
+    found = backtest(book, **options).scores.set_index("target").loc["one year"]
+    payments = np.diff(cells)[years[:, 1:] == 8].sum()
+    error = opening.one_year_se[0]
+    assert found["outcome"] == pytest.approx(
+        payments + closing.reserve - opening.reserve, abs=0.05 * error
+    )
+    assert found["sd"] == pytest.approx(error, rel=0.03)
+
+
+def test_a_year_that_goes_as_expected_has_no_loss_under_a_tail():
+    exact = br.Triangle(square(0, 0.001))
+    found = backtest(exact, br.models.Hierarchical(tail=br.models.Tail(1.2, sd=0))).scores
+    year = found.set_index("target").loc["one year"]
+    assert abs(year["outcome"]) < 0.1 * year["capital"]
+
+
+def test_quarters_are_scored_on_one_year_once_four_are_hidden():
+    book = br.read_triangles(payments(20_000, 1), grain="quarter")["Claims"].as_at("2019Q4")
+    few, enough = (backtest(book, diagonals=count) for count in (3, 4))
+    assert "hide a year's diagonals" in " ".join(few.notices)
+    assert enough.scores.query("target == 'one year'")["hidden"].tolist() == [4]
+
+
+def test_a_refit_that_is_refused_costs_only_its_own_score():
+    cells = square(0, 0.2)
+    cells[7, 1:] = -5.0
+    found = backtest(br.Triangle(cells))
+    assert found.scores["target"].tolist() == ["next diagonal", "ultimate"]
+    assert "has no one-year score" in " ".join(found.warnings)
 
 
 def test_hidden_cells_do_not_reach_the_forecast():
@@ -69,7 +109,7 @@ def test_hidden_cells_do_not_reach_the_forecast():
     other = replace(full, paid=np.where(KNOWN, full.paid, 2 * full.paid))
     first, second = (backtest(book, "hierarchical").scores for book in (full, other))
     assert first[["mean", "sd", "capital"]].equals(second[["mean", "sd", "capital"]])
-    assert (second["percentile"] == 100).all()
+    assert (second["percentile"] > 99.9).all()
 
 
 def test_held_out_diagonals_are_scored_where_the_earlier_triangle_reaches():
@@ -86,7 +126,7 @@ def test_held_out_diagonals_are_scored_where_the_earlier_triangle_reaches():
 
 def test_a_block_with_too_few_origins_is_not_scored_as_an_ultimate():
     found = backtest(br.Triangle(square(1)[:4], warnings=["A slip."]), diagonals=2)
-    assert set(found.scores["target"]) == {"next diagonal", "all hidden"}
+    assert set(found.scores["target"]) == {"next diagonal", "all hidden", "one year"}
     assert found.warnings == ("Claims: A slip.",)
 
 

@@ -48,6 +48,8 @@ _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "cu
 _OPEN_CASE_RESERVES = (
     f"column are the reserve's tail, and are paid within {beyond.SETTLEMENT_YEARS} years."
 )
+# Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
+_SHARED = 0.25
 # The model's mean is measured this well before it is moved on to a selection.
 _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
@@ -200,12 +202,13 @@ class Hierarchical(Options):
             )
         return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
 
-    def _under_least_change(self, triangle: Triangle, draws: xr.Dataset) -> xr.Dataset:
-        """Draws that are all the posterior's mean, with the yearly shocks at their least scales."""
+    def _under_shared_change(self, triangle: Triangle, draws: xr.Dataset) -> xr.Dataset:
+        """Draws that are all the posterior's mean, with only the shocks that lines share."""
         values = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
         for name, (least, _) in bounds(self._book(triangle).form, self.systemic).items():
             if name.endswith("calendar"):
-                values[EFFECTS[name].scale] = least
+                further = float((draws[EFFECTS[name].scale] ** 2).mean()) - least**2
+                values[EFFECTS[name].scale] = np.sqrt(least**2 + _SHARED * further)
         return draws.copy(data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()})
 
     def _notices(self, book: Book) -> list[str]:

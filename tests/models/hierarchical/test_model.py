@@ -65,7 +65,7 @@ def test_the_sampler_agrees_with_weighted_draws_from_the_prior(measure):
     draws = flattened(br.fit(small, seed=1, progress=False).posterior.draws)
     error = np.sqrt((weights**2).sum() + 1 / 2000)
     assert error < 0.05
-    for name in ("pattern", "noise", "speed", "kappa", "zeros", "calendar_scale", "curve"):
+    for name in ("curve", "step_effect", "noise", "claim_size", "speed", "kappa", "calendar_scale"):
         gaps = (prior[name] @ weights - draws[name].mean(axis=-1)) / draws[name].std(axis=-1)
         assert np.abs(gaps).max() < 4 * error, name
 
@@ -129,11 +129,6 @@ def test_premium_earned_in_part_is_grossed_up():
     assert any("earned so far" in notice for notice in part.notices)
 
 
-@pytest.mark.xfail(
-    strict=True,
-    reason="The default model's pattern is smooth, and cannot stop dead: an origin that is owed "
-    "nothing keeps 1.4% of its claims. It needs a new form of the model.",
-)
 def test_late_factors_of_exactly_one_leave_next_to_nothing_to_pay():
     paid = upper(square(5, factors=np.array([2.2, 1.35, 1.1, 1, 1, 1, 1])))
     found = quick_forecast(br.Triangle(paid))
@@ -162,6 +157,14 @@ def test_a_new_book_with_one_lump_does_not_explode_in_the_steps_it_has_yet_to_se
     found = quick_forecast(book, runoff=br.RunOff())
     assert 0 < total(found)["reserve_mean"] < 10 * total(found)["latest"]
     assert any("No increment is fitted at 4-5" in notice for notice in found.notices)
+    assert not any("extreme scenarios" in warning for warning in found.warnings)
+
+
+def test_a_book_that_pays_everything_at_once_needs_little_capital():
+    paid = upper(np.repeat(np.random.default_rng(1).uniform(90, 300, (8, 1)), 8, axis=1))
+    reserves = quick_forecast(br.Triangle(paid)).reserves.sum("origin")
+    assert reserves.mean() < 0.05 * paid[:, 0].sum()
+    assert reserves.quantile(0.995) < paid[:, 0].sum()
 
 
 def test_a_gap_is_left_out_and_reported():

@@ -1,0 +1,83 @@
+"""The systemic change that lines share, and the default prior. The books are invented."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesreserve as br
+from bayesreserve.copulas.priors import TauPrior, real_pairs_prior, shrunk
+from bayesreserve.copulas.systemic import with_shared_change
+from bayesreserve.workflows.dependence import settle_dependence
+from tests.books import inflated_lines
+from tests.conftest import QUICK, quick_analysis
+
+YEARS = np.add.outer(range(10), range(10))
+CELLS = 1000 * 0.7 ** np.arange(10) * np.random.default_rng(1).normal(1, 0.02, (6, 10, 10))
+
+
+def book(cells):
+    return br.Triangle(np.where(YEARS < 10, cells.cumsum(axis=1), np.nan))
+
+
+def analysed(lines, model="hierarchical"):
+    return quick_analysis(lines, model, sampling=QUICK, runoff=br.RunOff(), executor=1)
+
+
+@cache
+def segments():
+    return analysed({f"Part {n}": book(cells) for n, cells in enumerate(CELLS)})
+
+
+def test_cutting_a_large_book_into_segments_does_not_diversify_it():
+    whole = analysed(book(CELLS.sum(axis=0))).total.scr
+    assert 0.8 < segments().total.scr / whole < 1.25
+    assert br.aggregate(segments().forecasts, "independence", seed=1).total.scr < 0.6 * whole
+    assert "share systemic change" in repr(segments().dependence).replace("\n", " ")
+
+
+def test_groups_share_it_too():
+    groups = {"A": ["Part 0", "Part 1", "Part 2"], "B": ["Part 3", "Part 4", "Part 5"]}
+    grouped = br.aggregate(segments().forecasts, br.Copula(groups=groups), seed=1)
+    assert grouped.total.scr == pytest.approx(segments().total.scr, rel=0.12)
+
+
+def test_a_saved_analysis_keeps_it(tmp_path):
+    segments().save(tmp_path / "analysis.nc")
+    again = br.load(tmp_path / "analysis.nc")
+    assert again.total.scr == segments().total.scr
+    assert again.to_dict()["dependence"] == segments().to_dict()["dependence"]
+
+
+def test_no_change_is_shared_by_other_models_or_under_a_given_tau():
+    given = br.aggregate(segments().forecasts, br.Copula(tau=0.1), seed=1)
+    assert given.to_dict()["dependence"]["systemic_correlation"] == 0
+    assert quick_analysis().to_dict()["dependence"]["systemic_correlation"] == 0
+
+
+def test_the_shock_gives_the_product_of_the_loadings_as_correlation():
+    rng = np.random.default_rng(1)
+    u = rng.random((400_000, 3))
+    scores = with_shared_change(u, np.array([0.8, 0.5, 0.0]), rng)
+    assert np.corrcoef(scores.T)[0, 1] == pytest.approx(0.4, abs=0.02)
+    assert scores[:100, 2] == pytest.approx(stats.t.ppf(u[:100, 2], 4), abs=1e-6)
+
+
+def test_the_prior_from_real_pairs_holds_chance_back_and_gives_way_to_plain_dependence():
+    def taus(copula, **shocks):
+        for seed in range(6):
+            lines = inflated_lines(seed, **shocks)
+            fits = {n: br.fit(t, "mack", seed=1, sampling=QUICK) for n, t in lines.items()}
+            yield settle_dependence(copula, fits, 1).tau
+
+    uniform = br.Copula("frank", tau_prior="uniform")
+    assert np.std([*taus(br.Copula("frank"))]) < np.std([*taus(uniform)]) / 2
+    assert np.median([*taus(br.Copula("frank"), common=0.5)]) > 0.3
+
+
+def test_a_matrix_is_shrunk_pair_by_pair():
+    # Near zero the likelihood is normal with a variance of 0.437 / n, so the prior is conjugate.
+    found = shrunk(np.array([-0.1, 0.1]), 43.7, TauPrior(0.02, 0.1))
+    assert found == pytest.approx([-0.04, 0.06], abs=0.002)
+    assert shrunk(np.array([0.8]), 30, real_pairs_prior()) == pytest.approx([0.8], abs=0.05)
