@@ -1,10 +1,10 @@
-"""The default model on real outcomes, beside Mack, the ODP bootstrap and Meyers' CSR.
+"""The other models on real outcomes, and the default one on fewer data, by ``br.backtest``.
 
-    python -m benchmarks.backtest [paid] [incurred] [no_premium] [rest] [csr] [others] [--resume]
+    python -m benchmarks.backtest [incurred] [no_premium] [csr] [others] [--resume]
 
-With no argument it runs every part. ``paid`` has the default settings throughout; the other parts
-have shorter chains. CRPS and capital are in per cent of premium. With ``--resume``, finished
-trials are kept in ``out/trials`` and taken from there, whatever the code has become since.
+With no argument it runs every part, with short chains. CRPS and capital are in per cent of premium.
+With ``--resume``, finished trials are kept in ``out/trials`` and taken from there, whatever the
+code has become since.
 """
 
 import sys
@@ -13,23 +13,24 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.reporting.calibration import calibration
-from bayesreserve.triangle import without_diagonals
 from benchmarks.squares import SETS, SHORTER, published, squares, workers
 
 RESUME = "out/trials" if "--resume" in sys.argv else None
-SIZES = ["smallest quarter", "second quarter", "third quarter", "largest quarter"]
 
 
 def scores(
     books: Mapping[str, br.Triangle], pool: Executor, premium: bool = True, **options: Any
 ) -> pd.DataFrame:
     """Back-test the squares, and say how many failed."""
-    given = books if premium else {name: replace(t, premium=None) for name, t in books.items()}
+    given = (
+        books
+        if premium
+        else {name: replace(t, premium=None, incurred=None) for name, t in books.items()}
+    )
     found = br.backtest(given, seed=1, executor=pool, resume=RESUME, progress=False, **options)
     fits = found.scores.drop_duplicates("line")
     print(
@@ -62,33 +63,6 @@ def show(title: str, groups: Iterable[tuple[Any, pd.DataFrame]]) -> None:
     print(f"\n{title}\n{table.round(2).to_string()}\n", flush=True)
 
 
-def paid(pool: Executor) -> None:
-    """Paid claims with premium: beside the peers, and by line and size."""
-    ours = both_sets(pool).assign(model="hierarchical")
-    ours["line"] = ours["square"].str.split(" / ").str[0]
-    ours["size"] = ours.groupby("squares")["latest"].transform(pd.qcut, 4, labels=SIZES)
-    ultimate = ours[ours["target"] == "ultimate"]
-    peers = published("peers").merge(ultimate[["squares", "square", "size"]])
-    both = pd.concat([ultimate, peers])
-    show("Paid, ultimate", both.groupby(["squares", "model"], sort=False))
-    show("Paid", ours.groupby(["target", "squares"], sort=False))
-    show("Paid, by line", ours.groupby(["target", "line"]))
-    show("Paid, by size", ours.groupby(["target", "size"], observed=True))
-    show("The peers by size, ultimate", peers.groupby(["model", "size"], observed=True))
-
-    books = {(name, line): t for name in SETS for line, t in squares(name).items()}
-    errors = []
-    for row in ultimate[ultimate["size"] == SIZES[-1]].itertuples():
-        classical = br.chain_ladder(without_diagonals(books[row.squares, row.square], 9))
-        errors.append(np.array([abs(row.outcome - classical.reserve), row.sd]) / classical.mack_se)
-    miss, ratio = np.transpose(errors)
-    needed = np.quantile(miss, 0.9) / 1.645
-    print(
-        f"In the largest quarter, Mack's 90% interval has to be {needed:.1f}"
-        f" times as wide to hold 90%. Our error is {np.median(ratio):.1f} times his at the median."
-    )
-
-
 def incurred(pool: Executor) -> None:
     """Incurred claims with premium."""
     ours = both_sets(pool, "incurred", sampling=SHORTER)
@@ -99,26 +73,6 @@ def no_premium(pool: Executor) -> None:
     """Paid claims alone."""
     ours = both_sets(pool, premium=False, sampling=SHORTER)
     show("Paid, without premium", ours.groupby(["target", "squares"], sort=False))
-
-
-def rest(pool: Executor) -> None:
-    """The awkward squares that Meyers left out."""
-    books = squares("early_rest")
-    found = br.backtest(
-        books, seed=1, executor=pool, resume=RESUME, sampling=SHORTER, progress=False
-    )
-    finite = np.isfinite(found.scores[["mean", "sd", "percentile", "crps", "capital"]]).all(axis=1)
-    refused = found.failures[found.failures["refused"].astype(bool)]
-    cells = [(without_diagonals(books[line], 9).paid > 0).sum() for line in refused["line"]]
-    sound = finite.groupby(found.scores["line"]).all().sum()
-    print(
-        f"{len(books)} other squares: {sound} give finite "
-        f"figures, {len(refused)} are refused and {len(found.failures) - len(refused)} fail. The "
-        f"refused have at most {max(cells, default=0)} of their 55 cells above zero."
-    )
-    table = found.scores[found.scores["premium"] > 0].copy()
-    table[["crps", "capital"]] = 100 * table[["crps", "capital"]].div(table["premium"], axis=0)
-    show("The other squares that have premium", table.groupby("target", sort=False))
 
 
 def csr(pool: Executor) -> None:
@@ -138,7 +92,7 @@ def others(pool: Executor) -> None:
         show(model, ours.groupby(["target", "squares"], sort=False))
 
 
-PARTS = {part.__name__: part for part in (paid, incurred, no_premium, rest, csr, others)}
+PARTS = {part.__name__: part for part in (incurred, no_premium, csr, others)}
 
 
 def main() -> None:

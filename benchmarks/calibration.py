@@ -76,8 +76,8 @@ def ranks(form: Form, seed: int) -> dict[str, float]:
     """The percentile of each true value in one planted book's posterior."""
     rng = np.random.default_rng([seed, [*shipped_priors()].index(form)])
     with (
-        mock.patch.object(book, "_unit", lambda *_: 1.0),
-        mock.patch.object(forms, "form_of", lambda *_: (form, [])),
+        mock.patch.object(book, "_unit", return_value=1.0),
+        mock.patch.object(forms, "form_of", return_value=(form, [])),
     ):
         triangle, truth = planted(form, rng)
         fit = br.fit(triangle, MODEL, seed=seed, sampling=SHORTER, progress=False)

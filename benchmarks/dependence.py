@@ -74,12 +74,12 @@ def matrix(family: str, tau: float, seed: int) -> Trial:
 
 
 def shocks(model: str, kind: str, seed: int) -> Trial:
-    """Where the default's interval lies, for two lines with 8% inflation."""
+    """Where the residuals alone put τ's interval, for two lines with 8% inflation."""
     lines = inflated_lines(seed, common=0.15 * (kind == "common"), own=0.15 * (kind == "own"))
     fits = {
         n: br.fit(t, model, seed=seed, sampling=SHORTER, progress=False) for n, t in lines.items()
     }
-    low, high = settle_dependence(br.Copula(), fits, seed).tau_interval
+    low, high = settle_dependence(br.Copula(tau_prior="uniform"), fits, seed).tau_interval
     return {"reaches zero": low <= 0 <= high, "above zero": low > 0}
 
 

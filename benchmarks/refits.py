@@ -19,7 +19,6 @@ LINES = [
     ("genins", "genins"),
 ]
 MODELS = {
-    "hierarchical": (br.models.Hierarchical(), LINES),
     "forte": (br.models.Forte(sampler="gibbs"), LINES),
     "ptf": (br.models.PTF(), LINES),
     "paid_incurred": (br.models.PaidIncurred(), [("usaa", "usaa"), ("auto", "PersonalAuto")]),

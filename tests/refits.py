@@ -9,6 +9,7 @@ import pandas as pd
 import bayesreserve as br
 from bayesreserve.batches import all_but_one_batch, jackknife_error
 from bayesreserve.diagonals import due_years
+from bayesreserve.models.other_dates import uses_case_reserves
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.seeds import Stage
 from bayesreserve.triangle import MEASURES
@@ -37,7 +38,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
     fit, loss = forecast.fit, forecast.losses.sel(year=1).to_numpy()
     picked = np.argsort(loss)[(np.asarray(levels) * len(loss)).astype(int)]
     estimates = forecast.best_estimates.sel(year=1).to_numpy()[picked]
-    columns = fit.triangle.cumulative.shape[1]
+    columns = fit.triangle.cumulative.shape[1] + uses_case_reserves(fit)  # the first that are paid
 
     def of_the_picked(block):
         start, stop = block.scenarios.start, block.scenarios.stop
@@ -46,7 +47,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
 
     futures = Scenarios(fit, forecast.seed, True)
     squares = ChainMap(*futures.each(of_the_picked, forecast.scenarios, Stage.REPORTED))
-    model, hidden = fit.model, due_years(fit.triangle) > 1
+    model, hidden = fit.model, due_years(fit.triangle, columns) > 1
     rows = []
     for scenario, estimate in zip(picked, estimates, strict=True):
         later = [np.where(hidden, np.nan, square[:, :columns]) for square in squares[scenario]]

@@ -23,6 +23,7 @@ from bayesreserve.diagnostics import diagnose
 from bayesreserve.errors import listed
 
 _FEW_POINTS = 20
+_HELD_BACK = 0.1  # of τ
 _MOST_RANKS_TO_TEST = 5000  # beyond so many the test takes seconds, and waits for choice()
 
 
@@ -86,6 +87,14 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
         found.append(
             f"The {FAMILIES[likeliest].title} copula fails its test of fit at the 1% level. "
             "Consider other families, or groups if some lines are closer than others."
+        )
+    alone, prior = evidence.estimates[likeliest], evidence.tau_prior
+    is_plain = 2 * ranks.share * alone.log_likelihood > ndtri(0.975) ** 2
+    if prior and prior.degrees and is_plain and alone.tau > dependence.tau + _HELD_BACK:
+        found.append(
+            f"The residuals alone give a tau of {alone.tau:.2f}, and the prior from real pairs of "
+            f"different lines holds it back to {dependence.tau:.2f}. If these lines have claims or "
+            'causes in common, use tau_prior = "uniform".'
         )
     opposed = _opposed_pairs(dependence.lines, ranks)
     able = [

@@ -23,7 +23,7 @@ _CELLS, _SCENARIOS = 4_000_000, (2000, 20_000)
 
 
 class Spread(NamedTuple):
-    """A reserve's 99% quantile less its mean: under the shared change alone, and under all risks."""
+    """A reserve's 99% quantile less its mean: under the shared change alone, and in all."""
 
     shared: float
     whole: float

@@ -1,7 +1,7 @@
 """The same judgement at another valuation date: earlier for a back-test, later for a bridge."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from bayesreserve.models.base import Model, flattened
 from bayesreserve.models.fitting import Fitted
@@ -47,10 +47,18 @@ def for_next_year(fit: Fitted, later: Triangle) -> Model:
     return replace(model, **changes)
 
 
-def of_its_version(model: Model, fit: Fitted) -> Model:
-    """These options on the default model of version 0.1.0, if that made the fit."""
-    is_old = isinstance(model, Hierarchical) and is_format_1(fit.posterior.draws)
-    return Format1Model._like(cast(Hierarchical, model)) if is_old else model
+def as_in(fit: Fitted, model: Model) -> Model:
+    """These options on the default model as that fit had it: its version, and its measures."""
+    if not isinstance(model, Hierarchical):
+        return model
+    if is_format_1(fit.posterior.draws):
+        return Format1Model._like(model)
+    return replace(model, paid_only=fit.triangle.measure == "paid" and not uses_case_reserves(fit))
+
+
+def uses_case_reserves(fit: Fitted) -> bool:
+    """Whether the default model took them beside the payments."""
+    return isinstance(fit.model, Hierarchical) and "carry" in fit.posterior.draws
 
 
 def _on_shared_cells(model: Hierarchical, triangle: Triangle, other: Triangle) -> dict[str, Any]:

@@ -159,6 +159,6 @@ def _finished(triangle: Triangle, options: ReadOptions) -> Triangle:
         f"{GRAINS[triangle.origin_months]}, over {triangle.cumulative.shape[1]} development "
         f"{GRAINS[triangle.development_months]}s"
         + (f", valued at {triangle.valuation}." if triangle.valuation else ".")
-        + (f" Models fit the {triangle.measure} amounts." if set(MEASURES) <= set(held) else "")
+        + (f" Models project the {triangle.measure} amounts." if set(MEASURES) <= set(held) else "")
     )
     return replace(triangle, notices=(understood, *triangle.notices))

@@ -41,7 +41,9 @@ class Findings:
         if has_tail:  # the expected cells are rough, and only share it out
             beyond = (unpaid.weights * np.diff(mean, prepend=0))[:, last + 1 :]
             owed = (beyond * (emerging(unpaid.periods, mean.shape[1])[:, last + 1 :] > 0)).sum(1)
-            gap, sizes = tail.mean() - owed.sum(), np.abs(owed)
+            is_all = (triangle.ages > last) & (not has_case_reserves(triangle))
+            owed[is_all] = kept.origin_mean[is_all]
+            gap, sizes = tail.mean() - owed.sum(), np.abs(owed) * ~is_all
             table["tail"] = _with_total(owed + gap * sizes / (sizes.sum() or 1))
         growth = mean[:, -1].sum() / reached - 1 if has_tail and reached else None
         warnings = (

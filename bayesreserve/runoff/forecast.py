@@ -16,6 +16,7 @@ from bayesreserve.diagonals import calendar_periods
 from bayesreserve.display import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_count, check_type
 from bayesreserve.models.fitting import Fitted
+from bayesreserve.models.other_dates import uses_case_reserves
 from bayesreserve.plots import development, distributions
 from bayesreserve.plots.style import Axes
 from bayesreserve.runoff import checks
@@ -352,7 +353,8 @@ def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: b
 def origin_table(forecast: Forecast) -> Table:
     """The summary by origin, under its title."""
     triangle = forecast.fit.triangle
-    title = f"{triangle.name}: {forecast.fit.model.name} model on {triangle.measure} claims"
+    measures = "paid and incurred" if uses_case_reserves(forecast.fit) else triangle.measure
+    title = f"{triangle.name}: {forecast.fit.model.name} model on {measures} claims"
     table = forecast.summary()
     headings = {
         "reserve_mean": Terms.of([triangle]).reserve,

@@ -13,9 +13,10 @@ from bayesreserve.curve import Curve
 from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.names import is_built_in, model_settings
-from bayesreserve.models.other_dates import for_next_year, of_its_version
+from bayesreserve.models.other_dates import as_in, for_next_year, uses_case_reserves
 from bayesreserve.models.together import fit_lines, is_pooled
 from bayesreserve.plots import amounts, style
 from bayesreserve.plots.style import Axes
@@ -266,10 +267,9 @@ def _under_old_models(
             f"{listed(moved)}: last year's judgement is carried forward a year. A tail is less the "
             "part that the triangle now shows, and each year keeps its rate of inflation."
         )
-    carried = {name: of_its_version(model, old.fits[name]) for name, model in carried.items()}
-    current = {name: of_its_version(new.fits[name].model, new.fits[name]) for name in lines}
-    if renewed := [n for n in lines if type(carried[n]) is not type(current[n]) is Hierarchical]:
-        notices.append(f"{listed(renewed)}: the model has changed, which counts under assumptions.")
+    carried = {name: as_in(old.fits[name], model) for name, model in carried.items()}
+    current = {name: as_in(new.fits[name], new.fits[name].model) for name in lines}
+    notices += by_line({n: _changes_of_model(old.fits[n], new.fits[n]) for n in lines})
     if changed := [
         n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], found[n])
     ]:
@@ -290,6 +290,19 @@ def _under_old_models(
                 fits[name], own.scenarios, own.curve, old.forecasts[name].runoff, own.seed
             )
     return found
+
+
+def _changes_of_model(old: Fitted, new: Fitted) -> list[str]:
+    """Those of the default model that its options do not show."""
+    if not (isinstance(old.model, Hierarchical) and isinstance(new.model, Hierarchical)):
+        return []
+    if type(as_in(old, old.model)) is not type(as_in(new, new.model)):
+        return ["The default model has changed since last year, which counts under assumptions."]
+    if uses_case_reserves(new) > uses_case_reserves(old):
+        return ["The model now uses the case reserves, which counts under assumptions."]
+    if uses_case_reserves(old) > uses_case_reserves(new) and not new.model.paid_only:
+        return ["This year's case reserves are missing or unusable, which counts as experience."]
+    return []
 
 
 def _on_common_ground(

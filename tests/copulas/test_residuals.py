@@ -11,7 +11,7 @@ BRIEF = br.Sampling(draws=200, tune=50, retry=False)
 
 def dependence_of(lines, copula=None, model="mack"):
     fits = {n: br.fit(t, model, seed=1, sampling=BRIEF, progress=False) for n, t in lines.items()}
-    return settle_dependence(copula or br.Copula("frank"), fits, 1)
+    return settle_dependence(copula or br.Copula("frank", tau_prior="uniform"), fits, 1)
 
 
 @pytest.mark.parametrize("model", ["mack", GIBBS])
@@ -20,6 +20,12 @@ def test_residuals_find_shared_shocks_and_not_shared_inflation(model):
     assert np.mean([own.tau for own in found]) == pytest.approx(0, abs=0.1)
     assert sum(own.tau_interval[0] < 0 < own.tau_interval[1] for own in found) >= 9
     assert dependence_of(inflated_lines(0, common=0.25), model=model).tau_interval[0] > 0.1
+
+
+def test_a_prior_that_holds_plain_dependence_back_is_pointed_out():
+    shaken, calm = (dependence_of(inflated_lines(0, common=x), br.Copula()) for x in (0.25, 0))
+    assert 'tau_prior = "uniform"' in " ".join(shaken.warnings)
+    assert "tau_prior" not in " ".join(calm.warnings)
 
 
 def test_cells_that_share_their_diagonals_shock_count_for_less():
@@ -70,7 +76,8 @@ def test_quarters_are_matched_with_years():
 def test_groups_are_fitted_apart():
     first, second = inflated_lines(2, common=0.3), inflated_lines(3, common=0.3)
     lines = first | {"C": second["A"], "D": second["B"]}
-    found = dependence_of(lines, br.Copula(groups={"AB": ["A", "B"], "CD": ["C", "D"]}))
+    groups = {name: br.Copula(lines=list(name), tau_prior="uniform") for name in ("AB", "CD")}
+    found = dependence_of(lines, br.Copula(groups=groups, tau_prior="uniform"))
     assert min(own.tau_interval[0] for own in found.groups.values()) > 0.1
     assert found.tau_interval[0] <= 0
     assert found.lines == ("AB", "CD")

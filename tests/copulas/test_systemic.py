@@ -52,7 +52,7 @@ def test_a_saved_analysis_keeps_it(tmp_path):
 
 def test_no_change_is_shared_by_other_models_or_under_a_given_tau():
     given = br.aggregate(segments().forecasts, br.Copula(tau=0.1), seed=1)
-    assert given.to_dict()["dependence"]["systemic_correlation"] == 0
+    assert "systemic" not in repr(given.dependence)
     assert quick_analysis().to_dict()["dependence"]["systemic_correlation"] == 0
 
 

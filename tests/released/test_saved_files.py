@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from bayesreserve.models.hierarchical.format1.model import Format1Model
 from tests.conftest import BOX
 from tests.released import cases, figures
 
@@ -167,8 +168,29 @@ def test_an_analysis_says_whether_it_is_known_to_be_wrong(opened, name):
     assert all(CORRECTED[archive][case] in warning for warning in wrong)
 
 
+def keep_the_old_default_model(monkeypatch):
+    def sample(model, *arguments):
+        return Format1Model._like(model).sample(*arguments)
+
+    monkeypatch.setattr(br.models.Hierarchical, "sample", sample)
+
+
+def test_a_bridge_shows_the_new_default_model_as_a_change_of_assumptions(opened, monkeypatch):
+    name = "format-1/analyses/box"
+    later = case_of(name).triangles(years_on=1)
+    changed = br.bridge(opened(name), later, progress=False)
+    keep_the_old_default_model(monkeypatch)
+    kept = br.bridge(opened(name), later, progress=False)
+    gaps = (changed.summary() - kept.summary()).loc["Total"]
+    assert gaps["assumptions"] == pytest.approx(gaps["closing"]) != 0
+    assert gaps.drop(["assumptions", "closing"]).values == pytest.approx(0, abs=1e-6)
+    assert "default model has changed" in " ".join(changed.notices)
+    assert "default model has changed" not in " ".join(kept.notices)
+
+
 @pytest.mark.parametrize("name", OF_CORRECTED_KINDS)
-def test_a_bridge_shows_a_correction_as_a_change_of_assumptions(opened, name):
+def test_a_bridge_shows_a_correction_as_a_change_of_assumptions(opened, name, monkeypatch):
+    keep_the_old_default_model(monkeypatch)
     old, options = opened(name), {"scenarios": cases.SCENARIOS, "progress": False}
     found = br.bridge(old, case_of(name).triangles(years_on=1), progress=False).summary()
     for line, fit in old.fits.items():

@@ -109,7 +109,7 @@ def test_hidden_cells_do_not_reach_the_forecast():
     other = replace(full, paid=np.where(KNOWN, full.paid, 2 * full.paid))
     first, second = (backtest(book, "hierarchical").scores for book in (full, other))
     assert first[["mean", "sd", "capital"]].equals(second[["mean", "sd", "capital"]])
-    assert (second["percentile"] > 99.9).all()
+    assert (second["percentile"] == 100).all()
 
 
 def test_held_out_diagonals_are_scored_where_the_earlier_triangle_reaches():
@@ -181,7 +181,7 @@ def test_a_failure_is_reported_and_counted_and_stops_nothing():
         ["book 2", False],
         ["empty", True],
     ]
-    assert found.summary()["forecasts"].tolist() == [5, 5]
+    assert found.summary()["forecasts"].tolist() == [5, 5, 5]
     assert "2 of 7 trials failed" in repr(found)
     assert "ZeroDivisionError: broken" in found.to_dict()["failures"][0]["error"]
 

@@ -9,7 +9,7 @@ import pytest
 import bayesreserve as br
 from bayesreserve.models import Hierarchical, LossRatio, Selected, Tail
 from tests.books import KNOWN, upper
-from tests.conftest import QUICK, ROOT, quick_forecast, total
+from tests.conftest import QUICK, ROOT, quick_analysis, quick_forecast, total
 
 
 def reported(seed=1, latest=1.0):
@@ -41,6 +41,7 @@ def test_case_reserves_that_are_open_at_the_last_column_are_reserved_and_shown_a
     assert table["ultimate"]["Total"] == pytest.approx(incurred[:, -1].sum(), rel=0.02)
     assert table["tail"]["Total"] == pytest.approx((incurred - paid)[:, -1].sum(), rel=0.1)
     assert table["reserve_mean"][1] == pytest.approx((incurred - paid)[0, -1], rel=0.01)
+    assert table["tail"][1] == table["reserve_mean"][1]
 
 
 def test_a_tail_takes_their_place_and_one_of_1_stops_at_the_last_column():
@@ -87,8 +88,21 @@ def test_the_chain_ladders_factors_give_its_reserve_before_the_open_case_reserve
 
 def test_the_command_line_can_leave_incurred_claims_out(command):
     arguments = "run", ROOT / "data/usaa.csv", "--scenarios", 2000, "--seed", 1
-    assert "modelled beside the payments" in " ".join(command(*arguments)[1].split())
-    assert "modelled beside" not in " ".join(command(*arguments, "--paid-only")[1].split())
+    assert "modelled beside the payments" in " ".join(command(*arguments)[2].split())
+    assert "modelled beside" not in " ".join(command(*arguments, "--paid-only")[2].split())
+
+
+def test_a_bridge_counts_the_first_use_of_case_reserves_under_assumptions():
+    last_year = quick_analysis(
+        replace(book().as_at(7), incurred=None), "hierarchical", sampling=QUICK
+    )
+    both, paid = (
+        br.bridge(last_year, x, progress=False) for x in (book(), replace(book(), incurred=None))
+    )
+    gaps = (both.summary() - paid.summary()).loc["Total"]
+    assert gaps["assumptions"] == pytest.approx(gaps["closing"]) != 0
+    assert gaps["experience"] == pytest.approx(0, abs=1e-6)
+    assert "now uses the case reserves" in " ".join(both.notices)
 
 
 def test_a_young_book_that_has_paid_next_to_nothing_has_no_wild_tail():

@@ -52,7 +52,7 @@ def test_a_back_test_pools_the_lines_as_they_stood():
     lines, _ = together()
     found = br.backtest(lines, POOLED, diagonals=1, seed=1, sampling=QUICK, progress=False)
     assert all("a, b pool their curves" in notices[-1] for notices in found.scores["notices"])
-    assert len(found.scores) == 4
+    assert len(found.scores) == 6
 
 
 @cache
