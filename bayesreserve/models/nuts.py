@@ -19,7 +19,13 @@ Data = Mapping[str, ArrayLike]
 
 
 def sample(
-    equations: Equations, data: Data, start: Data, sampling: Sampling, rng: np.random.Generator
+    equations: Equations,
+    data: Data,
+    start: Data,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    *,
+    low_rank: bool = False,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """Every variable's draws, of shape (chain, draw, ...), and the sampler's statistics.
 
@@ -38,7 +44,7 @@ def sample(
     def first_point(seed: int) -> FloatArray:
         return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
 
-    values, statistics = sampler.run_density(density, first_point, sampling, rng)
+    values, statistics = sampler.run_density(density, first_point, sampling, rng, low_rank=low_rank)
     return apart(values, first), statistics
 
 

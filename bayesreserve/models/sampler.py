@@ -1,5 +1,6 @@
 """The one module that talks to nutpie."""
 
+import inspect
 import sys
 import threading
 import warnings
@@ -35,14 +36,19 @@ def run_density(
     first_point: Callable[[int], FloatArray],
     sampling: Sampling,
     rng: np.random.Generator,
+    *,
+    low_rank: bool = False,
 ) -> tuple[FloatArray, xr.Dataset]:
-    """The variables end to end, of shape (chain, draw, value), and the sampler's statistics."""
+    """The variables end to end, of shape (chain, draw, value), and the sampler's statistics.
+
+    A ``low_rank`` mass matrix learns the strongest correlations too, and takes longer to tune.
+    """
     if not _version().startswith(_KNOWN_NUTPIE):
         load_arviz()
-        trace = _run(_through_python(density, first_point), sampling, rng)
+        trace = _run(_through_python(density, first_point), sampling, rng, low_rank)
         return trace.posterior["values"].to_numpy(), _statistics(trace.sample_stats, sampling)
     _import_without_arviz()
-    raw = _run(_direct(density, first_point), sampling, rng, return_raw_trace=True)
+    raw = _run(_direct(density, first_point), sampling, rng, low_rank, return_raw_trace=True)
     draws, statistics = raw.get_arrow_trace()
     columns = {name: _kept(statistics, name, sampling)[..., 0] for name in _STATISTICS}
     return _kept(draws, "values", sampling), _statistics(columns, sampling)
@@ -124,9 +130,19 @@ def _through_python(density: Density, first_point: Callable[[int], FloatArray]) 
     )
 
 
-def _run(compiled: Any, sampling: Sampling, rng: np.random.Generator, **options: Any) -> Any:
+def _run(
+    compiled: Any,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    low_rank: bool = False,
+    **options: Any,
+) -> Any:
     import nutpie
 
+    if low_rank and "adaptation" in inspect.signature(nutpie.sample).parameters:
+        options["adaptation"] = "low_rank"
+    elif low_rank:  # as nutpie 0.16.8 calls it
+        options["low_rank_modified_mass_matrix"] = True
     with cores.single_threaded_algebra():
         # Left to wait itself, nutpie takes Ctrl-C as a wish for the draws so far, and goes on.
         sampler = nutpie.sample(

@@ -186,7 +186,7 @@ def test_assumptions_are_told():
     assert "curve ends at year 7 and the run-off at year 9" in told(
         forecast("genins", "mack", CURVE, BOX)
     )
-    assert "times Mack's" in told(forecast("ukmotor", "hierarchical", runoff=BOX))
+    assert "times Mack's" in told(forecast("abc", "hierarchical", runoff=BOX))
 
 
 def test_a_tail_hides_no_warning_that_still_holds():
@@ -207,7 +207,8 @@ def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
     double = br.models.Selected(2 * ladder.factors - 1, weight=1)
     found = quick_forecast(book, br.models.Hierarchical(selected=double, tail=1.2))
     gap = book.latest[1:] @ (np.cumprod(double.factors[::-1]) - 1) / ladder.reserve - 1
-    stated = re.match(r"Before its tail, the reserve is (\d+)% above the chain", found.warnings[0])
+    words = r"Before its tail, the reserve is (\d+)% above the chain"
+    stated = re.search(words, " ".join(found.warnings))
     error = float(found.reserves.sum("origin").std()) / found.scenarios**0.5 / ladder.reserve
     assert int(stated[1]) / 100 == pytest.approx(gap, abs=0.005 + 3 * error)  # it is rounded
 

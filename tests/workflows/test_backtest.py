@@ -167,6 +167,7 @@ def test_the_summary_finds_a_true_model_calibrated_and_a_false_one_not():
         return found
 
     found = backtest(books(0))
+    assert found.summary()["ks"]["one year"] < found.summary()["ks_critical"]["one year"]
     true, false = (own.summary().loc["ultimate"] for own in (found, backtest(books(0.2))))
     assert true["ks"] < true["ks_critical"] < false["ks"]
     assert true["inside_90"] > 80 > false["inside_90"]

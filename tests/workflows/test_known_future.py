@@ -108,6 +108,9 @@ def test_a_back_test_forecasts_the_cells_as_they_are_seen(case):
     valuation, model = valued(case)
     options = {"scenarios": 2000, "sampling": SHORT, "executor": 1, "progress": False}
     scores = br.backtest(valuation.triangle, model, diagonals=2, seed=1, **options).scores
+    years, scores = (scores.query(f"target {x} 'one year'") for x in ("==", "!="))
+    assert len(years) == 2 * (valuation.development_months == 12)
+    assert (years["outcome"].abs() < 0.03 * valuation.value(0)).all()
     assert len(scores) == 4
     assert scores["mean"].values == pytest.approx(scores["outcome"].values, rel=0.03)
 

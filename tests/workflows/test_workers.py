@@ -76,7 +76,7 @@ def test_a_dask_cluster_gives_the_serial_figures(cluster, tmp_path):
 def test_a_dask_worker_that_is_killed_midway_changes_nothing(cluster, tmp_path):
     model = Watched(str(tmp_path), deaths=1)
     found = backtest(model=model, executor=cluster.get_executor())
-    killed, second = model.processes("book 3")
+    killed, second, _ = model.processes("book 3")  # the last is the refit a year later
     assert len({killed, second, os.getpid()}) == 3
     assert found.scores.equals(backtest(executor=1).scores)
 
@@ -111,7 +111,7 @@ def test_by_default_processes_take_over_long_work_only(tmp_path, monkeypatch):
     for worth in (1e9, 0):
         monkeypatch.setattr(workers, "_WORTH_STARTING", worth)
         found.append(backtest(model=model).to_dict())
-    here = [[own == os.getpid() for own in model.processes(line)] for line in SQUARES]
+    here = [[own == os.getpid() for own in model.processes(line)[::2]] for line in SQUARES]
     assert here == [[True, True]] * 2 + [[True, False]] * 4
     assert found[0] == found[1]
 

@@ -17,6 +17,8 @@ from bayesreserve.models.hierarchical.parameters import EFFECTS
 from bayesreserve.models.hierarchical.priors import Priors
 
 _CELLS_AT_ONCE = 100_000
+# Beyond so many, or at a retry's acceptance rate, a richer mass matrix repays its tuning.
+_MANY_CELLS, _CAREFUL = 80, 0.95
 _STEP_EFFECTS = {"pattern": "step_effect", "case_pattern": "case_step_effect"}
 
 
@@ -81,7 +83,11 @@ def posterior_draws(
         correlation = nuts.rough_correlation(declare, data, first_values(data))[:count, :count]
         turn = np.linalg.cholesky(correlation)
         data |= {name: data[name] @ turn for name in ("turn", "whitening")}
-    raw, statistics = nuts.sample(declare, data, first_values(data), sampling, rng)
+    is_hard = cells.sum() > _MANY_CELLS or sampling.target_accept > _CAREFUL
+    low_rank = bool(book.has_case_reserves and is_hard)
+    raw, statistics = nuts.sample(
+        declare, data, first_values(data), sampling, rng, low_rank=low_rank
+    )
     variables = {name: chains.reshape(-1, chains.shape[-1]).T for name, chains in raw.items()}
     return parameters_at(book, data, variables), statistics
 
