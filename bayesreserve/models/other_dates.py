@@ -56,6 +56,19 @@ def as_in(fit: Fitted, model: Model) -> Model:
     return replace(model, paid_only=fit.triangle.measure == "paid" and not uses_case_reserves(fit))
 
 
+def changes_of_model(old: Fitted, new: Fitted) -> tuple[str, ...]:
+    """Notices for a bridge, of changes in the default model that its options do not show."""
+    if not (isinstance(old.model, Hierarchical) and isinstance(new.model, Hierarchical)):
+        return ()
+    if is_format_1(old.posterior.draws) != is_format_1(new.posterior.draws):
+        return ("The default model has changed since last year, which counts under assumptions.",)
+    if uses_case_reserves(new) > uses_case_reserves(old):
+        return ("The model now uses the case reserves, which counts under assumptions.",)
+    if uses_case_reserves(old) > uses_case_reserves(new) and not new.model.paid_only:
+        return ("This year's case reserves are missing or unusable, which counts as experience.",)
+    return ()
+
+
 def uses_case_reserves(fit: Fitted) -> bool:
     """Whether the default model took them beside the payments."""
     return isinstance(fit.model, Hierarchical) and "carry" in fit.posterior.draws

@@ -13,10 +13,8 @@ from bayesreserve.curve import Curve
 from bayesreserve.display import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.models.base import Model, Sampling
-from bayesreserve.models.fitting import Fitted
-from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.names import is_built_in, model_settings
-from bayesreserve.models.other_dates import as_in, for_next_year, uses_case_reserves
+from bayesreserve.models.other_dates import as_in, changes_of_model, for_next_year
 from bayesreserve.models.together import fit_lines, is_pooled
 from bayesreserve.plots import amounts, style
 from bayesreserve.plots.style import Axes
@@ -269,7 +267,7 @@ def _under_old_models(
         )
     carried = {name: as_in(old.fits[name], model) for name, model in carried.items()}
     current = {name: as_in(new.fits[name], new.fits[name].model) for name in lines}
-    notices += by_line({n: _changes_of_model(old.fits[n], new.fits[n]) for n in lines})
+    notices += by_line({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
     if changed := [
         n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], found[n])
     ]:
@@ -290,19 +288,6 @@ def _under_old_models(
                 fits[name], own.scenarios, own.curve, old.forecasts[name].runoff, own.seed
             )
     return found
-
-
-def _changes_of_model(old: Fitted, new: Fitted) -> list[str]:
-    """Those of the default model that its options do not show."""
-    if not (isinstance(old.model, Hierarchical) and isinstance(new.model, Hierarchical)):
-        return []
-    if type(as_in(old, old.model)) is not type(as_in(new, new.model)):
-        return ["The default model has changed since last year, which counts under assumptions."]
-    if uses_case_reserves(new) > uses_case_reserves(old):
-        return ["The model now uses the case reserves, which counts under assumptions."]
-    if uses_case_reserves(old) > uses_case_reserves(new) and not new.model.paid_only:
-        return ["This year's case reserves are missing or unusable, which counts as experience."]
-    return []
 
 
 def _on_common_ground(

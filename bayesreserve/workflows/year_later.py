@@ -37,7 +37,7 @@ def losses(opening: Fitted, closing: Fitted, scenarios: int, seed: int) -> tuple
     sums = Scenarios(closing, seed, True).each(
         lambda block: block.cumulative.sum(axis=-1), scenarios, Stage.BACKTEST
     )
-    cells = pd.DataFrame(sum(sums) / scenarios).ffill(axis=1).fillna(0).to_numpy()
+    cells = pd.DataFrame(np.sum([*sums], axis=0) / scenarios).ffill(axis=1).fillna(0).to_numpy()
     if cells.shape[1] != kept.columns:
         raise InputError("a year later the model runs off over another number of columns.")
     revalued = unpaid.payments(cells)[unpaid.periods > 0].sum()
