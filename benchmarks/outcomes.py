@@ -23,7 +23,6 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.copulas.systemic import mean_correlation
 from bayesreserve.models.hierarchical.priors import Form, Priors
 from benchmarks import priors
 from benchmarks.real_books import FOLDS, WORLD, RealBook, companies
@@ -115,7 +114,7 @@ def totals(forecasts: Mapping[str, br.Forecast], lines: pd.DataFrame) -> Rows:
         total = br.aggregate(forecasts, copula, seed=1, progress=False)
         assert total.dependence
         labels = {"copula": label, "tau": total.dependence.tau}
-        labels["shared"] = mean_correlation(total.dependence._loadings)
+        labels["shared"] = total.dependence._systemic
         for target, draws in (("run-off", total.reserves), ("one year", total.losses.sel(year=1))):
             outcome, scale, reserve = sums.loc[target]
             scores = score()["score"](draws, outcome, scale)

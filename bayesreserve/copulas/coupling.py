@@ -51,8 +51,9 @@ class Coupling:
             u = u if dependence.family == "independence" else u[:, [0] * len(names)]
         else:
             u = mixture(components(dependence, names), scenarios, len(names), rng)
-        if (loadings := np.array([dependence._loadings.get(name, 0.0) for name in names])).any():
-            u = with_shared_change(u, loadings, stream(seed, Stage.SHARED_CHANGE, *place))
+        if dependence._systemic:
+            rng = stream(seed, Stage.SHARED_CHANGE, *place)
+            u = with_shared_change(u, dependence._systemic, rng)
         groups = {
             name: cls.sample(own, [n for n in lines if n in own.lines], scenarios, seed, name)
             for name, own in dependence.groups.items()

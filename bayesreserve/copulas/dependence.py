@@ -65,7 +65,7 @@ class Dependence(Displayed):
     warnings: tuple[str, ...] = ()
     _evidence: Evidence | None = None
     _chains: Mapping[str, Chains] = field(default_factory=dict)
-    _loadings: Mapping[str, float] = field(default_factory=dict)  # on the shared systemic change
+    _systemic: float = 0.0  # the correlation that shared systemic change adds
 
     @property
     def log_likelihoods(self) -> dict[str, float]:

@@ -6,7 +6,6 @@ import pandas as pd
 
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.families import FAMILIES
-from bayesreserve.copulas.systemic import mean_correlation
 from bayesreserve.display import Table
 from bayesreserve.errors import listed
 
@@ -83,7 +82,7 @@ def _sentences(dependence: "Dependence") -> str:
         if dependence.quantile is None
         else f"Scenarios use its {100 * dependence.quantile:g}% quantile, {dependence.tau:z.2f}."
     )
-    if shared := mean_correlation(dependence._loadings):
+    if shared := dependence._systemic:
         used += (
             " On top of that the lines share systemic change, which alone gives their reserves a "
             f"correlation of {shared:.2f}."

@@ -18,7 +18,7 @@ from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.priors import UNIFORM, TauPrior
 from bayesreserve.copulas.ranks import Ranks
 from bayesreserve.copulas.statistic import Statistic
-from bayesreserve.copulas.systemic import mean_correlation
+from bayesreserve.copulas.systemic import shared_correlation
 from bayesreserve.diagnostics import diagnose
 from bayesreserve.errors import listed
 
@@ -56,7 +56,7 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
         seed=seed,
         _evidence=evidence,
         _chains=chains,
-        _loadings={name: spread.loading for name, spread in sorted(statistic.spreads.items())},
+        _systemic=shared_correlation(statistic.spreads.values()),
     )
     dependence = replace(
         dependence,
@@ -128,7 +128,7 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
         )
     if evidence.likelihood == "canonical":
         found.append("The canonical likelihood of ranks makes tau's interval too narrow.")
-    if np.sin(np.pi / 2 * dependence.tau) + mean_correlation(dependence._loadings) < 0:
+    if np.sin(np.pi / 2 * dependence.tau) + dependence._systemic < 0:
         found.append(
             "The fitted dependence is negative, which asks less capital than independence does. "
             "Consider a tau from judgement."

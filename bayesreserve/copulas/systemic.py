@@ -6,11 +6,12 @@ lines. A part of any further change comes with it. Without this, cutting a book 
 diversify it away.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
+import xarray as xr
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.models.fitting import Fitted
@@ -28,43 +29,41 @@ class Spread(NamedTuple):
     shared: float
     whole: float
 
-    @property
-    def loading(self) -> float:
-        """The reserve's correlation with the shared change."""
-        return min(self.shared / self.whole, 1.0) if self.whole else 0.0
-
 
 def spreads_of(fits: Mapping[str, Fitted]) -> dict[str, Spread]:
     """By line; empty unless two lines or more have a share in the change."""
     if sum(map(_has_share, fits.values())) < 2:
         return {}
-    return {name: _spread(fit) for name, fit in fits.items()}
+    return {name: _spread(fits[name]) for name in sorted(fits)}
 
 
-def added(spreads: Sequence[Spread]) -> Spread:
+def added(spreads: Collection[Spread]) -> Spread:
     """Of a group's total, as if the rest of its lines' risks were independent."""
     shared = sum(line.shared for line in spreads)
-    rest = sum(line.whole**2 * (1 - line.loading**2) for line in spreads)
+    rest = sum(line.whole**2 - line.shared**2 for line in spreads)
     return Spread(shared, float(np.sqrt(shared**2 + rest)))
 
 
-def mean_correlation(loadings: Mapping[str, float]) -> float:
-    """What the shared change alone gives a pair of lines, on average."""
-    values, pairs = np.array([*loadings.values()]), len(loadings) * (len(loadings) - 1)
-    return float(values.sum() ** 2 - values @ values) / pairs if pairs else 0.0
+def shared_correlation(spreads: Collection[Spread]) -> float:
+    """The one correlation between all lines that adds as much to the total as the change does.
+
+    One for each pair could weaken a strong copula between a steady line and a lumpy one.
+    """
+    shared, whole = (np.triu(np.outer(x, x), 1).sum() for x in np.reshape([*spreads], (-1, 2)).T)
+    return float(shared / whole) if whole else 0.0
 
 
-def with_shared_change(u: FloatArray, loadings: FloatArray, rng: np.random.Generator) -> FloatArray:
+def with_shared_change(u: FloatArray, correlation: float, rng: np.random.Generator) -> FloatArray:
     """Scores whose ranks join the lines, from a copula's uniforms of shape (point, line).
 
     Both the shock and the rest have heavy tails, as reserves do.
     """
     shock = _student_quantile(rng.random((len(u), 1)))
-    return loadings * shock + np.sqrt(1 - loadings**2) * _student_quantile(u)
+    return np.asarray(correlation**0.5 * shock + (1 - correlation) ** 0.5 * _student_quantile(u))
 
 
 def _student_quantile(p: FloatArray) -> FloatArray:
-    """Of four degrees of freedom, which has a closed form (Shaw, 2006)."""
+    """Of four degrees of freedom, which has a closed form."""
     root = 2 * np.sqrt(np.maximum(p * (1 - p), 1e-300))
     size = np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
     return np.asarray(2 * np.sign(p - 0.5) * size)
@@ -75,17 +74,26 @@ def _has_share(fit: Fitted) -> bool:
 
 
 def _spread(fit: Fitted) -> Spread:
-    model, posterior, whole = fit.model, fit.posterior, _upside(fit, process_risk=True)
+    whole = _upside(_ultimates(fit, fit.posterior.draws, process_risk=True))
     if not _has_share(fit):
         return Spread(0.0, whole)
-    draws = cast(Hierarchical, model)._under_shared_change(fit.triangle, posterior.draws)
-    steady = replace(fit, posterior=replace(posterior, draws=draws))
-    return Spread(_upside(steady, process_risk=False), whole)
+    # The two have the same random numbers, so the risk of any judgement cancels.
+    shocked, calm = (
+        _ultimates(fit, draws, process_risk=False)
+        for draws in cast(Hierarchical, fit.model)._with_and_without_shared_change(
+            fit.triangle, fit.posterior.draws
+        )
+    )
+    return Spread(min(_upside(shocked - calm), whole), whole)
 
 
-def _upside(fit: Fitted, *, process_risk: bool) -> float:
+def _ultimates(fit: Fitted, draws: xr.Dataset, *, process_risk: bool) -> FloatArray:
     count = int(np.clip(_CELLS // fit.triangle.cumulative.size, *_SCENARIOS))
-    ultimates = Scenarios(fit, fit.seed, process_risk).gathered(
+    given = replace(fit, posterior=replace(fit.posterior, draws=draws))
+    return Scenarios(given, fit.seed, process_risk).gathered(
         lambda block: block.cumulative[:, -1].sum(axis=0), count, Stage.PILOT
     )
-    return max(float(np.quantile(ultimates, 0.99) - ultimates.mean()), 0.0)
+
+
+def _upside(values: FloatArray) -> float:
+    return max(float(np.quantile(values, 0.99) - values.mean()), 0.0)

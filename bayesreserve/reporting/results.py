@@ -12,7 +12,6 @@ import pandas as pd
 
 from bayesreserve.capital.figures import METHODS, Figures
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.systemic import mean_correlation
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.files import replacing
 from bayesreserve.runoff.forecast import Forecast
@@ -120,7 +119,8 @@ def of_dependence(dependence: Dependence | None) -> dict[str, Any]:
         "families": evidence and evidence.scores().to_dict("index"),
         "likelihood": evidence and evidence.likelihood,
         "tau_prior": evidence and evidence.tau_prior and evidence.tau_prior[:2],
-        "systemic_correlation": mean_correlation(dependence._loadings),
+        "tau_prior_degrees": evidence and evidence.tau_prior and evidence.tau_prior.degrees,
+        "systemic_correlation": dependence._systemic,
         "diagnostics": _diagnostics(dependence.diagnostics),
         "groups": {name: of_dependence(own) for name, own in dependence.groups.items()},
     }

@@ -30,7 +30,7 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
     record = {key: getattr(dependence, key) for key in (*_PLAIN, *_LISTS)}
     record["matrix"] = None if dependence.matrix is None else dependence.matrix.to_numpy()
     record["diagnostics"] = dependence.diagnostics and asdict(dependence.diagnostics)
-    record["loadings"] = dict(dependence._loadings)
+    record["systemic_correlation"] = dependence._systemic
     record["evidence"], record["chains"], record["groups"] = None, {}, {}
     groups: dict[str, xr.Dataset] = {}
     if evidence := dependence._evidence:
@@ -69,7 +69,7 @@ def to_dependence(record: Record, groups: Groups, prefix: str = "copula") -> Dep
         },
         _evidence=record["evidence"] and _evidence(record["evidence"], groups[prefix]),
         _chains={name: Chains(**own, **arrays[name]) for name, own in record["chains"].items()},
-        _loadings=record.get("loadings", {}),  # format 1 has none
+        _systemic=record.get("systemic_correlation", 0.0),  # format 1 has none
     )
 
 

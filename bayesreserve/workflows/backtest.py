@@ -51,7 +51,7 @@ class Backtest(Displayed, Reported):
         ``sd``, ``crps`` and ``capital`` (the 99.5% quantile less the mean) are of the amounts
         added after the valuation date, in money; or for the target "one year", of that year's
         loss as a true refit finds it. ``notices`` are those of the fit, and ``refit_error`` says
-        why a refit gave no score.
+        why a refit gave no score. ``passed`` is of the diagnostics of both fits.
     cells
         The same for each single cell of the next diagonal.
     failures

@@ -175,6 +175,11 @@ def bridge(
             lines = named_triangles(this_year)
             shared_lines(last_year, lines)
             this_year = _analysed_alike(last_year, lines, curve, progress)
+            if last_year.dependence and last_year.dependence.source:
+                notices.append(
+                    "Last year's fitted copula is used again. To fit this year's, analyse the "
+                    "triangles afresh."
+                )
             if curve is None and next(iter(last_year.forecasts.values())).curve:
                 notices.append(
                     "No curve was given for this year, so last year's rates are used again."

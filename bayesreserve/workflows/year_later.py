@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesreserve.arrays import FloatArray
 from bayesreserve.diagonals import due_years
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, listed
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.runoff.forecast import Forecast, RunOff, kept_by, unpaid_of
 from bayesreserve.runoff.scenarios import Scenarios
@@ -27,7 +27,11 @@ def a_year_on(opening: Triangle, whole: Triangle) -> Triangle:
         for name in MEASURES
         if getattr(opening, name) is not None
     }
-    return replace(opening, **tables)  # type: ignore[arg-type]
+    later = replace(opening, **tables)  # type: ignore[arg-type]
+    if (short := later.ages < (~unknown).sum(axis=1)).any():
+        origins = listed(np.array(opening.origins)[short])
+        raise InputError(f"origin {origins} has no amount a year later.")
+    return later
 
 
 def losses(opening: Fitted, closing: Fitted, scenarios: int, seed: int) -> tuple[FloatArray, float]:

@@ -1,5 +1,6 @@
 """The systemic change that lines share, and the default prior. The books are invented."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.copulas.priors import TauPrior, real_pairs_prior, shrunk
-from bayesreserve.copulas.systemic import with_shared_change
+from bayesreserve.copulas.systemic import Spread, shared_correlation, spreads_of, with_shared_change
+from bayesreserve.models import Inflation
 from bayesreserve.workflows.dependence import settle_dependence
 from tests.books import inflated_lines
 from tests.conftest import QUICK, quick_analysis
@@ -56,12 +58,20 @@ def test_no_change_is_shared_by_other_models_or_under_a_given_tau():
     assert quick_analysis().to_dict()["dependence"]["systemic_correlation"] == 0
 
 
-def test_the_shock_gives_the_product_of_the_loadings_as_correlation():
+def test_a_lines_own_judgement_is_not_shared():
+    model = br.models.Hierarchical(systemic=0, loss_ratio=0.7, inflation=Inflation(0.03, sd=0.02))
+    lines = {n: replace(book(CELLS[n]), premium=np.full(10, 4600)) for n in range(2)}
+    fits = {str(n): br.fit(t, model, seed=1, sampling=QUICK) for n, t in lines.items()}
+    assert shared_correlation(spreads_of(fits).values()) == 0
+
+
+def test_the_shock_adds_its_correlation_and_never_weakens_the_copula():
     rng = np.random.default_rng(1)
-    u = rng.random((400_000, 3))
-    scores = with_shared_change(u, np.array([0.8, 0.5, 0.0]), rng)
-    assert np.corrcoef(scores.T)[0, 1] == pytest.approx(0.4, abs=0.02)
-    assert scores[:100, 2] == pytest.approx(stats.t.ppf(u[:100, 2], 4), abs=1e-6)
+    u = rng.random((400_000, 2))[:, [0, 1, 1]]
+    found = np.corrcoef(with_shared_change(u, 0.4, rng).T)
+    assert [found[0, 1], found[1, 2]] == pytest.approx([0.4, 1], abs=0.02)
+    assert with_shared_change(u[:100], 0, rng) == pytest.approx(stats.t.ppf(u[:100], 4), abs=1e-6)
+    assert shared_correlation([Spread(8, 10), Spread(1, 5)]) == pytest.approx(0.8 * 0.2)
 
 
 def test_the_prior_from_real_pairs_holds_chance_back_and_gives_way_to_plain_dependence():

@@ -96,6 +96,13 @@ def test_quarters_are_scored_on_one_year_once_four_are_hidden():
     assert enough.scores.query("target == 'one year'")["hidden"].tolist() == [4]
 
 
+def test_a_year_that_is_missing_is_not_scored_as_no_loss():
+    paid = np.where(np.add.outer(range(10), range(10)) == 8, np.nan, triangle("genins").paid)
+    found = backtest(br.Triangle(paid), diagonals=2)
+    assert "one year" not in found.scores.query("hidden == 2")["target"].tolist()
+    assert "has no amount a year later" in " ".join(found.warnings)
+
+
 def test_a_refit_that_is_refused_costs_only_its_own_score():
     cells = square(0, 0.2)
     cells[7, 1:] = -5.0

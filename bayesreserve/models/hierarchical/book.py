@@ -19,7 +19,7 @@ from bayesreserve.triangle import Triangle
 # The weight of an origin a year older, with and without premium to make the two comparable.
 _LIKENESS, _LIKENESS_WITHOUT_PREMIUM = 0.8, 0.5
 
-_CEILING = 5  # times an origin's size, by its volume or else by its latest amounts
+CEILING = 5  # times an origin's size, by its volume or else by its latest amounts
 
 
 class Older(NamedTuple):
@@ -148,8 +148,10 @@ class Book:
         """By origin, the amount that its expected claims stay under. It bounds the far tail."""
         latest = np.arange(len(self.volume)), self.triangle.ages - 1
         paid, case = self.amounts[latest], self.case_reserves[latest]
-        sizes = self.volume, paid / prior_shares(self.triangle)[latest[1]], paid + case
-        return _CEILING * np.max(sizes, axis=0)
+        levels = ((paid + case) / self.volume)[self.written]
+        matured = np.median(levels[: len(levels) // 3 + 1])  # the unit is low on a slow book
+        own = paid / prior_shares(self.triangle)[latest[1]], paid + case
+        return CEILING * np.max([self.volume * max(matured, 1), *own], axis=0)
 
     def older(self, column: FloatArray, origins: IntArray, step: int) -> Older:
         """What the origins before these show of them. No later one counts, in past or future.

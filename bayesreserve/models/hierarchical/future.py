@@ -9,7 +9,7 @@ import numpy as np
 from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.models.base import Draws
 from bayesreserve.models.hierarchical import equations, parameters
-from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.book import CEILING, Book
 from bayesreserve.models.hierarchical.equations import Moments, Rates, Shape
 from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, EFFECTS, PERSISTENCE
 from bayesreserve.native.kernels import Kernel
@@ -171,7 +171,9 @@ class Future:
             origins = np.flatnonzero(book.triangle.ages <= step + 1)
             state, before = self._state(column, origins, step), column.amounts[origins]
             base, case = state.base, state.case
+            ceiling = book.ceilings[origins, None]
             if prospects and prospects.weights.any():
+                ceiling = np.maximum(ceiling, CEILING * prospects.ultimates[origins] / book.unit)
                 base = prospects.blended(
                     base, origins, step, self.x["base_ratio"][step] / book.unit
                 )
@@ -179,7 +181,6 @@ class Future:
                     per_unit = self.x["case_ratio"][step] / book.unit
                     case = prospects.blended(case, origins, step, per_unit)
             rates, written = self._payment_rates(origins, step), book.written[origins, None]
-            ceiling = book.ceilings[origins, None]
             amount = Moments(*_under(ceiling, before, *_moments(base, case, 1.0, *rates)))
             moves = written * self.drawn(amount, rates)
             column = known(step + 1)

@@ -1,6 +1,6 @@
 """The default model, and the order in which its parts act."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -202,14 +202,20 @@ class Hierarchical(Options):
             )
         return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
 
-    def _under_shared_change(self, triangle: Triangle, draws: xr.Dataset) -> xr.Dataset:
-        """Draws that are all the posterior's mean, with only the shocks that lines share."""
-        values = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
+    def _with_and_without_shared_change(
+        self, triangle: Triangle, draws: xr.Dataset
+    ) -> Iterator[xr.Dataset]:
+        """Draws that are all the posterior's mean: with the shocks that lines share, and none."""
+        means = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
+        shared = {}
         for name, (least, _) in bounds(self._book(triangle).form, self.systemic).items():
             if name.endswith("calendar"):
                 further = float((draws[EFFECTS[name].scale] ** 2).mean()) - least**2
-                values[EFFECTS[name].scale] = np.sqrt(least**2 + _SHARED * further)
-        return draws.copy(data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()})
+                shared[EFFECTS[name].scale] = np.sqrt(least**2 + _SHARED * further)
+        for values in (means | shared, means | dict.fromkeys(shared, 0.0)):
+            yield draws.copy(
+                data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()}
+            )
 
     def _notices(self, book: Book) -> list[str]:
         found = []

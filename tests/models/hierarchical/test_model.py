@@ -167,6 +167,23 @@ def test_a_new_book_with_one_lump_does_not_explode_in_the_steps_it_has_yet_to_se
     assert not any("extreme scenarios" in warning for warning in found.warnings)
 
 
+def test_the_bound_on_the_far_tail_spares_a_slow_book_that_grows_fast():
+    rng, shares = np.random.default_rng(1), np.diff(stats.gamma.cdf(range(17), 5, scale=1.6))
+    premium = 1000 * 1.5 ** np.arange(16)
+    full = (premium[:, None] * shares * rng.normal(1, 0.05, (16, 16))).cumsum(axis=1)
+    known = np.add.outer(range(16), range(16)) < 16
+    slow = br.Triangle(np.where(known, full, np.nan), premium=premium)
+    book = br.models.Hierarchical()._book(slow)
+    assert (book.unit * book.ceilings > 4 * full[:, -1]).all()
+
+
+def test_the_bound_on_the_far_tail_gives_way_to_a_prior_loss_ratio():
+    thin = br.Triangle(upper(square(1)), premium=np.full(8, 250_000))
+    model = br.models.Hierarchical(loss_ratio=br.models.LossRatio(0.7, uncertainty=0))
+    found = quick_forecast(thin, model).summary()["reserve_mean"][8]
+    assert found == pytest.approx(175_000 * (1 - 1 / FACTORS.prod()), rel=0.05)
+
+
 def test_a_book_that_pays_everything_at_once_needs_little_capital():
     paid = upper(np.repeat(np.random.default_rng(1).uniform(90, 300, (8, 1)), 8, axis=1))
     reserves = quick_forecast(br.Triangle(paid)).reserves.sum("origin")
