@@ -32,6 +32,9 @@ def test_the_demo_prints_both_lines_and_the_total_with_four_margins(command, tmp
         assert re.fullmatch(rf"{line}( +[\d,]+){{4}}", row)
     assert "fitting" in err
     assert "fitting" not in out
+    results = results_in(tmp_path)
+    for line in MOTOR:
+        assert 0 < results["allocation"][line]["scr"] <= results["lines"][line]["scr"]
     for line, expected in REFERENCE["chain_ladder"]["motor"]["present_value_mid_year"].items():
         assert results_in(tmp_path)["lines"][line]["best_estimate"] == pytest.approx(
             expected, rel=0.1

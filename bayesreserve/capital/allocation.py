@@ -1,7 +1,8 @@
 """Capital and margins shared out to the parts of a total: its lines, or a line's origins.
 
 A part's share of a quantile is its mean in the scenarios at or beyond that quantile, scaled so that
-the shares add up. For TVaR that is Euler's allocation.
+the shares add up. For TVaR that is Euler's allocation. For VaR it can give a line with a heavy tail
+more than that line needs alone, which ``at_most_alone`` mends.
 """
 
 from collections.abc import Mapping
@@ -42,6 +43,22 @@ def to_lines(
         _charges(basis, next(iter(lines.values())).curve, len(years)),
     )
     return table.set_axis(pd.Index(list(lines), name="line"))
+
+
+def at_most_alone(shares: pd.DataFrame, lines: Mapping[str, Figures]) -> pd.DataFrame:
+    """Any excess over a line's own figure goes to the others, in proportion to what they save.
+
+    A total that is more than the lines' sum stays as it was shared.
+    """
+    own = {
+        name: {"scr": line.scr} | {f"risk_margin_{k}": line.risk_margin[k] for k in METHODS}
+        for name, line in lines.items()
+    }
+    alone = pd.DataFrame.from_dict(own, orient="index", dtype=float)
+    excess, saving = (shares - alone).clip(lower=0), (alone - shares).clip(lower=0)
+    fits = (excess.sum(skipna=False) <= saving.sum()) & (excess.sum() > 0)
+    capped = shares.clip(upper=alone) + saving * (excess.sum() / saving.sum())
+    return shares.assign(**{column: capped[column] for column in shares.columns[fits]})
 
 
 def to_origins(forecast: Forecast, line: Figures, basis: CapitalBasis) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from operator import attrgetter
 
 from bayesreserve import progress as steps
-from bayesreserve.capital.allocation import to_lines
+from bayesreserve.capital.allocation import at_most_alone, to_lines
 from bayesreserve.capital.basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.figures import measure
 from bayesreserve.capital.options import MarginBasis
@@ -62,7 +62,7 @@ def aggregate(
         else:
             joint = coupling.total(outcomes)
             total = measure(joint, coupling.without_each_batch(kept), capital)
-        shares = to_lines(coupling, outcomes, total, capital).loc[list(lines)]
+        shares = at_most_alone(to_lines(coupling, outcomes, total, capital).loc[list(lines)], lines)
     return Portfolio(
         dict(forecasts), settled, capital, seed, lines, total, joint, shares, MarginBasis(), [], {}
     )

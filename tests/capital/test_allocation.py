@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import bayesreserve as br
-from bayesreserve.capital.allocation import to_lines
+from bayesreserve.capital.allocation import at_most_alone, to_lines
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.families import FAMILIES
@@ -37,6 +40,21 @@ def test_normal_lines_share_by_their_covariance_with_the_total():
     assert shares["risk_margin_I"].values / total.risk_margin["I"] == pytest.approx(
         [1.5 / 6, 4.5 / 6], abs=0.01
     )
+
+
+def test_no_line_gets_more_than_it_needs_alone():
+    def line(amount):
+        return SimpleNamespace(
+            scr=amount, risk_margin={"I": amount / 10, "II": 1, "III": 99, "IV": None}
+        )
+
+    columns = ["scr", *(f"risk_margin_{method}" for method in ("I", "II", "III", "IV"))]
+    shares = pd.DataFrame(dict.fromkeys(columns, (104.0, 2.0, 4.0)), index=list("abc"))
+    found = at_most_alone(shares, {"a": line(100), "b": line(8), "c": line(6)})
+    assert found["scr"].tolist() == pytest.approx([100, 5, 5])
+    assert found["risk_margin_III"].sum() == pytest.approx(110)
+    for untouched in ("risk_margin_I", "risk_margin_II", "risk_margin_IV"):
+        assert found[untouched].equals(shares[untouched])
 
 
 def test_origins_get_their_mean_loss_in_the_lines_tail():
