@@ -51,7 +51,7 @@ def main() -> None:
         books = [book for book in real_books() if book.file == "early_rest"]
         table = pd.DataFrame(pool.map(examined, books))
     refused, rows = table[table["refused"]], table[~table["refused"]]
-    counts = rows[["finite", "passed", "retried"]].sum().to_dict()
+    counts = rows[["finite", "passed", "retried"]].astype(int).sum().to_dict()
     wild = rows[rows["capital"] > np.maximum(2 * rows["premium"], 10 * rows["reserve"])]
     print(
         f"{len(refused)} are refused, with at most {refused['cells above zero'].max()} paid cells "
