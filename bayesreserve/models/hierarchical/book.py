@@ -149,7 +149,7 @@ class Book:
         latest = np.arange(len(self.volume)), self.triangle.ages - 1
         paid, case = self.amounts[latest], self.case_reserves[latest]
         levels = ((paid + case) / self.volume)[self.written]
-        matured = np.median(levels[: len(levels) // 3 + 1])  # the unit is low on a slow book
+        matured = levels[: len(levels) // 3 + 1].min()  # the unit is low on a slow book
         own = paid / prior_shares(self.triangle)[latest[1]], paid + case
         return CEILING * np.max([self.volume * max(matured, 1), *own], axis=0)
 
