@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.arrays import FloatArray
+from bayesreserve.copulas.correlation import pairs
 from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical.format1.model import is_format_1
 from bayesreserve.models.hierarchical.model import Hierarchical
@@ -49,7 +50,7 @@ def shared_correlation(spreads: Collection[Spread]) -> float:
 
     One for each pair could weaken a strong copula between a steady line and a lumpy one.
     """
-    shared, whole = (np.triu(np.outer(x, x), 1).sum() for x in np.reshape([*spreads], (-1, 2)).T)
+    shared, whole = (pairs(np.outer(x, x)).sum() for x in np.reshape([*spreads], (-1, 2)).T)
     return float(shared / whole) if whole else 0.0
 
 

@@ -21,6 +21,7 @@ from bayesreserve.models.names import Models, models_by_line
 from bayesreserve.plots import amounts, distributions, style
 from bayesreserve.plots.style import Axes
 from bayesreserve.reporting import results, tables
+from bayesreserve.reporting.calibration import calibration
 from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
 from bayesreserve.runoff.forecast import SCENARIOS, RunOff
 from bayesreserve.runoff.scores import limit_of_distance
@@ -183,10 +184,11 @@ def _one_year(found: Comparison) -> pd.DataFrame:
     for label, test in found.backtests.items():
         years = test.scores[test.scores["target"] == holdout.ONE_YEAR]
         if len(years):
+            coverage = calibration(years)
             rows[label] = {
-                "years": len(years),
-                "inside 90%": 100 * years["percentile"].between(5, 95).mean(),
-                "above 99.5%": (years["percentile"] > 99.5).sum(),
+                "years": coverage["forecasts"],
+                "inside 90%": coverage["inside_90"],
+                "above 99.5%": coverage["above"],
                 "mean percentile": years["percentile"].mean(),
             }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
