@@ -189,6 +189,15 @@ def test_assumptions_are_told():
     assert "times Mack's" in told(forecast("abc", "hierarchical", runoff=BOX))
 
 
+@pytest.mark.xfail(
+    strict=True,
+    reason="The model's error on ukmotor is 2.99 times Mack's, and the warning starts at 3.",
+)
+def test_the_width_on_ukmotor_is_told():
+    warnings = forecast("ukmotor", "hierarchical", runoff=BOX).warnings
+    assert "times Mack's" in " ".join(warnings)
+
+
 def test_a_tail_hides_no_warning_that_still_holds():
     def warned(name, model):
         found = quick_forecast(triangle(name), model).warnings
@@ -205,10 +214,10 @@ def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
     book = triangle("mw2008")
     ladder = br.chain_ladder(book)
     double = br.models.Selected(2 * ladder.factors - 1, weight=1)
-    found = quick_forecast(book, br.models.Hierarchical(selected=double, tail=1.2))
+    fit = br.fit(book, br.models.Hierarchical(selected=double, tail=1.2), seed=1, progress=False)
+    found = fit.simulate(20_000, runoff=BOX, progress=False)
     gap = book.latest[1:] @ (np.cumprod(double.factors[::-1]) - 1) / ladder.reserve - 1
-    words = r"Before its tail, the reserve is (\d+)% above the chain"
-    stated = re.search(words, " ".join(found.warnings))
+    stated = re.match(r"Before its tail, the reserve is (\d+)% above the chain", found.warnings[0])
     error = float(found.reserves.sum("origin").std()) / found.scenarios**0.5 / ladder.reserve
     assert int(stated[1]) / 100 == pytest.approx(gap, abs=0.005 + 3 * error)  # it is rounded
 

@@ -57,7 +57,7 @@ def test_a_square_is_cut_at_its_diagonal_and_scored_on_the_ultimate():
     classical = br.chain_ladder(replace(full, paid=np.where(KNOWN, full.paid, np.nan)))
     found = backtest(full, scenarios=100_000, sampling=br.Sampling()).scores.set_index("target")
     assert found["outcome"]["ultimate"] == pytest.approx(np.diff(full.paid)[~KNOWN[:, 1:]].sum())
-    assert found["mean"].values[:2] == pytest.approx(
+    assert found["mean"].drop("one year").values == pytest.approx(
         [classical.payments[0], classical.reserve], rel=0.01
     )
     assert found["sd"]["ultimate"] == pytest.approx(classical.mack_se, rel=0.03)

@@ -111,8 +111,9 @@ def test_by_default_processes_take_over_long_work_only(tmp_path, monkeypatch):
     for worth in (1e9, 0):
         monkeypatch.setattr(workers, "_WORTH_STARTING", worth)
         found.append(backtest(model=model).to_dict())
-    here = [[own == os.getpid() for own in model.processes(line)[::2]] for line in SQUARES]
-    assert here == [[True, True]] * 2 + [[True, False]] * 4
+    here = [[own == os.getpid() for own in model.processes(line)] for line in SQUARES]
+    # Each run fits a line twice: at its diagonal, and a year later.
+    assert here == [[True] * 4] * 2 + [[True, True, False, False]] * 4
     assert found[0] == found[1]
 
 

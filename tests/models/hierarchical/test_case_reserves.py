@@ -86,6 +86,11 @@ def test_the_chain_ladders_factors_give_its_reserve_before_the_open_case_reserve
     assert found["reserve_mean"] - found["tail"] == pytest.approx(classical.reserve, rel=0.01)
 
 
+def test_systemic_scales_the_risk_beside_case_reserves():
+    less, usual, more = judged(systemic=0.5), judged(), judged(systemic=2)
+    assert total(less)["reserve_sd"] < total(usual)["reserve_sd"] < total(more)["reserve_sd"]
+
+
 def test_the_command_line_can_leave_incurred_claims_out(command):
     arguments = "run", ROOT / "data/usaa.csv", "--scenarios", 2000, "--seed", 1
     assert "modelled beside the payments" in " ".join(command(*arguments)[2].split())
