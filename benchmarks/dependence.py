@@ -44,7 +44,7 @@ def width(family: str, tau: float, seed: int) -> Trial:
 def choice(family: str, tau: float, seed: int, lines: int = 2) -> Trial:
     """Whether 300 points of two lines choose the true family."""
     ranks = Ranks.of(series(family, tau, 300, lines, seed))
-    evidence = Evidence.of(ranks, list(FAMILIES), br.Copula(), seed)
+    evidence = Evidence.of(ranks, list(FAMILIES), br.Copula(), None, seed)
     aic = evidence.scores()["aic"]
     found = {"default": evidence.best() == family, "lowest AIC": aic.idxmin() == family}
     three = {"of three": aic[list(ARCHIMEDEAN)].idxmin() == family}
@@ -59,7 +59,7 @@ def three_lines(family: str, tau: float, seed: int) -> Trial:
 def fit(family: str, tau: float, seed: int) -> Trial:
     """Whether the test of fit rejects each family at 5%, on 100 points."""
     ranks = Ranks.of(series(family, tau, 100, 2, seed))
-    evidence = Evidence.of(ranks, ARCHIMEDEAN, br.Copula(), seed)
+    evidence = Evidence.of(ranks, ARCHIMEDEAN, br.Copula(), None, seed)
     return {name: evidence.p_value(name) <= 0.05 for name in ARCHIMEDEAN}
 
 

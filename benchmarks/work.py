@@ -44,7 +44,9 @@ def pymc_draws(model: str, seeds: int) -> list[float]:
 
     times = []
 
-    def plain(equations: Any, data: Any, start: Any, _: Any, rng: Any) -> tuple[Any, xr.Dataset]:
+    def plain(
+        equations: Any, data: Any, start: Any, _: Any, rng: Any, **_options: Any
+    ) -> tuple[Any, xr.Dataset]:
         with pymc_model(equations, {name: np.asarray(own) for name, own in data.items()}) as own:
             first = {
                 name: np.asarray(start[name])
