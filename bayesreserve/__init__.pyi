@@ -1,11 +1,19 @@
 from . import capital, models
+from .analysis.aggregate import aggregate
+from .analysis.analyse import Analysis, analyse
+from .analysis.every_margin import Margins
+from .analysis.fit import Fit, Fits, fit
+from .analysis.load import load
+from .analysis.portfolio import Portfolio
+from .analysis.predictive_checks import PredictiveCheck
 from .capital.basis import CapitalBasis
 from .capital.figures import Figures
-from .capital.options import MarginBasis
+from .capital.margin_basis import MarginBasis
 from .classical import ChainLadder, chain_ladder
 from .copulas.correlation import nearest_correlation
 from .copulas.dependence import Dependence
 from .copulas.options import Copula
+from .copulas.resolving import fit_copula
 from .curve import Curve
 from .diagnostics import Diagnostics
 from .errors import InputError
@@ -14,19 +22,11 @@ from .reading.curves import read_curve
 from .reading.triangles import read_triangles
 from .runoff.forecast import Forecast, RunOff
 from .samples import load_sample, load_sample_curve
+from .studies.backtest import Backtest, backtest
+from .studies.bridge import Bridge, bridge
+from .studies.comparison import Comparison, compare
+from .studies.sensitivity import Sensitivity, sensitivity
 from .triangle import Triangle
-from .workflows.aggregation import aggregate
-from .workflows.analysis import Analysis, analyse
-from .workflows.backtest import Backtest, backtest
-from .workflows.bridge import Bridge, bridge
-from .workflows.comparison import Comparison, compare
-from .workflows.dependence import fit_copula
-from .workflows.fit import Fit, Fits, fit
-from .workflows.loading import load
-from .workflows.margins import Margins
-from .workflows.portfolio import Portfolio
-from .workflows.predictive import PredictiveCheck
-from .workflows.sensitivity import Sensitivity, sensitivity
 
 __version__: str
 _IMPORTED_AT: float

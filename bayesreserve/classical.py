@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesreserve.arrays import BoolArray, FloatArray, read_only
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.diagonals import due_periods, due_years
-from bayesreserve.display import Displayed, Page, Table
+from bayesreserve.display.tables import Displayed, Page, Table
 from bayesreserve.errors import InputError, check_type
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, read_only
 from bayesreserve.triangle import Triangle, step_labels
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.errors import InputError, check_between, check_choice
+from bayesreserve.runtime.arrays import FloatArray
 
 Timing = Literal["middle", "end"]
 TIMINGS = ("middle", "end")

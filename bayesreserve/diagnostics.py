@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve import cores, homes
-from bayesreserve.arrays import FloatArray
-from bayesreserve.display import against
+from bayesreserve.display.tables import against
 from bayesreserve.mixing import mixing
+from bayesreserve.runtime import libraries, threads
+from bayesreserve.runtime.arrays import FloatArray
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend the first two.
 _MOST_R_HAT = 1.01
@@ -98,7 +98,7 @@ def _convergence(variables: Sequence[xr.DataArray]) -> pd.DataFrame:
         for element in np.moveaxis(own.to_numpy().reshape(*own.shape[:2], -1), -1, 0)
     ]
     some = (np.array(elements[at : at + 8], float) for at in range(0, len(elements), 8))
-    rows = [np.empty((0, 3)), *cores.in_threads(mixing, some)]
+    rows = [np.empty((0, 3)), *threads.in_threads(mixing, some)]
     return pd.DataFrame(np.vstack(rows), columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
@@ -163,7 +163,7 @@ def _empty_hinting_container() -> Any:
 
 @cache
 def _arviz() -> Any:
-    with homes.importing(), _stamp_set_aside(), warnings.catch_warnings():
+    with libraries.importing(), _stamp_set_aside(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
         import arviz
     return arviz

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreserve.arrays import IntArray
+from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import Triangle, valuation_month
 
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray
 
 
 def mixing(draws: FloatArray) -> FloatArray:

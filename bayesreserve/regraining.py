@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS, is_dated, period_label
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)

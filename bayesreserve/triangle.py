@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve import limits, regraining
-from bayesreserve.arrays import FloatArray, IntArray, read_only
+from bayesreserve import regraining
 from bayesreserve.choices import Grain, Measure
-from bayesreserve.display import Displayed, Page, Table, told
+from bayesreserve.display.plots import development
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.periods import GRAINS, grain_months, is_dated, month_end, months_until, readings
-from bayesreserve.plots import development
-from bayesreserve.plots.style import Axes
+from bayesreserve.runtime import limits
+from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
 
 MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")

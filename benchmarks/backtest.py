@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.reporting.calibration import calibration
+from bayesreserve.studies.calibration import calibration
 from benchmarks.squares import SETS, SHORTER, published, squares, workers
 
 RESUME = "out/trials" if "--resume" in sys.argv else None

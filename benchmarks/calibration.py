@@ -18,13 +18,13 @@ import pandas as pd
 from scipy.stats import kstest
 
 import bayesreserve as br
-from bayesreserve.arrays import BoolArray
 from bayesreserve.models.base import Draws, flattened
-from bayesreserve.models.hierarchical import book, forms, likelihood
+from bayesreserve.models.hierarchical import data, forms, likelihood
 from bayesreserve.models.hierarchical.future import Future
 from bayesreserve.models.hierarchical.parameters import step_design
 from bayesreserve.models.hierarchical.priors import Form, shipped_priors
 from bayesreserve.runoff.scores import percentile
+from bayesreserve.runtime.arrays import BoolArray
 from benchmarks.squares import SHORTER, workers
 
 MODEL = br.models.Hierarchical(tail=1.0)
@@ -76,7 +76,7 @@ def ranks(form: Form, seed: int) -> dict[str, float]:
     """The percentile of each true value in one planted book's posterior."""
     rng = np.random.default_rng([seed, [*shipped_priors()].index(form)])
     with (
-        mock.patch.object(book, "_unit", return_value=1.0),
+        mock.patch.object(data, "_unit", return_value=1.0),
         mock.patch.object(forms, "form_of", return_value=(form, [])),
     ):
         triangle, truth = planted(form, rng)

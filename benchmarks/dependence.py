@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.copulas.evidence import Evidence
-from bayesreserve.copulas.families import FAMILIES
-from bayesreserve.copulas.ranks import Ranks
-from bayesreserve.seeds import stream
-from bayesreserve.workflows.dependence import settle_dependence
+from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.copulas.inference.evidence import Evidence
+from bayesreserve.copulas.inference.ranks import Ranks
+from bayesreserve.copulas.resolving import settle_dependence
+from bayesreserve.runtime.seeds import stream
 from benchmarks.squares import SHORTER, workers
 from tests.books import inflated_lines
 

@@ -10,8 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.models.density import Density
+from bayesreserve.models.sampling.log_density import Density
+from bayesreserve.runtime.arrays import FloatArray
 
 _SIGNATURE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 _LEAPFROGS = 10

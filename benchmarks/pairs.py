@@ -19,12 +19,13 @@ from scipy.special import log_softmax, logsumexp
 from scipy.stats import chi2
 
 import bayesreserve as br
-from bayesreserve.arrays import FloatArray
-from bayesreserve.copulas import inference, priors
-from bayesreserve.copulas.families import FAMILIES, MOST_TAU
-from bayesreserve.copulas.ranks import Ranks
+from bayesreserve.copulas import tau_prior
+from bayesreserve.copulas.families.registry import FAMILIES, MOST_TAU
+from bayesreserve.copulas.inference import metropolis_hastings
+from bayesreserve.copulas.inference.calibrated_likelihood import calibrated_likelihood
+from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.residuals import matching_residuals
-from bayesreserve.copulas.width import calibrated_likelihood
+from bayesreserve.runtime.arrays import FloatArray
 from benchmarks.real_books import RealBook, companies
 from benchmarks.squares import SETS, SHORTER, workers
 
@@ -42,20 +43,23 @@ def likelihoods(books: list[RealBook]) -> list[FloatArray]:
         with suppress(br.InputError):  # they share too few cells
             statistic = matching_residuals({name: fits[name] for name in pair})
             ranks = Ranks.of(statistic.frame, statistic.share)
-            estimate, rng = inference.maximise("frank", ranks, None, None), np.random.default_rng(1)
+            estimate, rng = (
+                metropolis_hastings.maximise("frank", ranks, None, None),
+                np.random.default_rng(1),
+            )
             found.append(calibrated_likelihood(FAMILIES["frank"], ranks, estimate.tau, rng)(TAUS))
     return found
 
 
-def learnt(log_likelihoods: FloatArray) -> priors.TauPrior:
+def learnt(log_likelihoods: FloatArray) -> tau_prior.TauPrior:
     """From a row for each pair."""
 
-    def fit(prior: priors.TauPrior) -> float:
-        weights = log_softmax(priors.log_prior(prior, TAUS))
+    def fit(prior: tau_prior.TauPrior) -> float:
+        weights = log_softmax(tau_prior.log_prior(prior, TAUS))
         return float(logsumexp(log_likelihoods + weights, axis=1).sum())
 
     centres, scales = np.arange(-50, 200, 2) / 1000, np.arange(5, 200, 5) / 1000
-    best = [max((priors.TauPrior(c, s, DEGREES) for c in centres), key=fit) for s in scales]
+    best = [max((tau_prior.TauPrior(c, s, DEGREES) for c in centres), key=fit) for s in scales]
     least = max(map(fit, best)) - chi2.ppf(0.95, 1) / 2
     return [prior for prior in best if fit(prior) >= least][-1]
 
@@ -66,7 +70,7 @@ def main() -> None:
     with workers() as pool:
         rows = np.array([row for found in pool.map(likelihoods, several) for row in found])
     record = {"pairs": len(rows), **learnt(rows)._asdict()}
-    path = Path(priors.__file__).with_suffix(".json")
+    path = Path(tau_prior.__file__).with_suffix(".json")
     path.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
     print(f"Wrote {path}: {record}")
 

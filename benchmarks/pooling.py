@@ -9,10 +9,10 @@ from dataclasses import replace
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.models.fitting import fit_model
-from bayesreserve.models.together import pool
+from bayesreserve.analysis.fitting import fit_model
+from bayesreserve.analysis.joint_fits import pool
+from bayesreserve.studies.holdout import scored
 from bayesreserve.triangle import without_diagonals
-from bayesreserve.workflows.holdout import scored
 from benchmarks.squares import SETS, SHORTER, squares, workers
 
 THIN, THICK, YOUNG = 6, 3, 4

@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 import bayesreserve as br
-from bayesreserve.arrays import FloatArray
-from bayesreserve.models.density import Density
 from bayesreserve.models.hierarchical import inference
 from bayesreserve.models.hierarchical import priors as shipped
-from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.data import Book
 from bayesreserve.models.hierarchical.priors import Form, Priors
+from bayesreserve.models.sampling.log_density import Density
+from bayesreserve.runtime.arrays import FloatArray
 from benchmarks import hamiltonian
 from benchmarks.real_books import real_books
 from benchmarks.squares import workers

@@ -11,9 +11,9 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.diagonals import calendar_periods
-from bayesreserve.models.names import MODELS
+from bayesreserve.models.registry import MODELS
 from bayesreserve.runoff.scenarios import Scenarios
-from bayesreserve.seeds import Stage
+from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import without_diagonals
 from benchmarks.squares import SETS, SHORTER, squares, workers
 

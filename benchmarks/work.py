@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 import bayesreserve as br
-from bayesreserve import cores
-from bayesreserve.models import nuts
-from bayesreserve.models.density import pymc_model
+from bayesreserve.models.sampling import nuts
+from bayesreserve.models.sampling.log_density import pymc_model
+from bayesreserve.runtime import threads
 from tests.books import payments
 
 GENINS = br.load_sample("genins")["genins"]
@@ -55,7 +55,7 @@ def pymc_draws(model: str, seeds: int) -> list[float]:
             }
             found = pymc.sample(
                 chains=4,
-                cores=cores.available(),
+                cores=threads.available(),
                 initvals=first,
                 nuts_sampler="pymc",
                 random_seed=rng,

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.batches import all_but_one_batch, jackknife_error
 from bayesreserve.diagonals import due_years
-from bayesreserve.models.other_dates import uses_case_reserves
 from bayesreserve.runoff.scenarios import Scenarios
-from bayesreserve.seeds import Stage
+from bayesreserve.runtime.batches import all_but_one_batch, jackknife_error
+from bayesreserve.runtime.seeds import Stage
+from bayesreserve.studies.valuation_dates import uses_case_reserves
 from bayesreserve.triangle import MEASURES
 
 ORDINARY = np.linspace(0.02, 0.95, 24)

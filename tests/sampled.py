@@ -4,7 +4,7 @@ from contextlib import suppress
 from unittest import mock
 
 import bayesreserve as br
-from bayesreserve.models import nuts
+from bayesreserve.models.sampling import nuts
 
 
 def handed_to_the_sampler(triangle, model):

@@ -5,8 +5,8 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve import choices
-from bayesreserve.copulas.families import FAMILIES
-from bayesreserve.models.names import MODELS
+from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.models.registry import MODELS
 
 
 def test_public_names():

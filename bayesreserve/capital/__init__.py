@@ -1,28 +1,28 @@
 """Capital and risk margins, as plain functions of arrays."""
 
-from bayesreserve.capital.ifrs17 import confidence_level, tvar_margin
-from bayesreserve.capital.insureware import DistressedYear, distressed_year
-from bayesreserve.capital.margins import (
+from bayesreserve.capital.margin_basis import Market
+from bayesreserve.capital.margins.ifrs17 import confidence_level, tvar_margin
+from bayesreserve.capital.margins.insureware import DistressedYear, distressed_year
+from bayesreserve.capital.margins.methods_i_to_iv import (
     cost_of_capital_margin,
     forte_margin,
     no_discounting_margin,
     quantile_margin,
 )
-from bayesreserve.capital.meyers import MeyersMargins, meyers_capital, meyers_margins
-from bayesreserve.capital.options import Market
-from bayesreserve.capital.posthuma import risk_adjusted_value
-from bayesreserve.capital.scr import solvency_capital
-from bayesreserve.capital.standard_formula import (
-    standard_formula_scr,
-    standard_sigma,
-    undertaking_specific_sigma,
-)
-from bayesreserve.capital.wacek import (
+from bayesreserve.capital.margins.meyers import MeyersMargins, meyers_capital, meyers_margins
+from bayesreserve.capital.margins.posthuma import risk_adjusted_value
+from bayesreserve.capital.margins.wacek import (
     MarketConsistent,
     Solvency,
     wacek_coefficients,
     wacek_margins,
     wacek_solvency,
+)
+from bayesreserve.capital.scr import solvency_capital
+from bayesreserve.capital.standard_formula import (
+    standard_formula_scr,
+    standard_sigma,
+    undertaking_specific_sigma,
 )
 
 __all__ = [

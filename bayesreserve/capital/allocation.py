@@ -10,13 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.figures import METHODS, Figures
 from bayesreserve.copulas.coupling import Coupling, by_year
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.forecast import Forecast, kept_by, outcomes_by_origin
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.arrays import FloatArray
 
 
 def to_lines(

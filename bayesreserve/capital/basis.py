@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure
 from bayesreserve.choices import REGIMES
 from bayesreserve.errors import built, check_between, check_choice, check_type, check_weight
+from bayesreserve.runtime.arrays import FloatArray
 
 
 @dataclass(frozen=True, kw_only=True)

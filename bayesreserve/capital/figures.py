@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.capital import margins
 from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.margins import methods_i_to_iv
 from bayesreserve.capital.scr import capital_error, solvency_capital
 from bayesreserve.curve import NO_DISCOUNTING
 from bayesreserve.errors import InputError, listed
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.arrays import FloatArray
 
 METHODS = ("I", "II", "III", "IV")
 
@@ -79,20 +79,26 @@ def capital_and_margins(
     weights, notices = basis.weights(len(held)), []
 
     if basis.quantile_horizon == "ultimate":
-        quantile = margins.quantile_margin(present, basis.quantile_level)
+        quantile = methods_i_to_iv.quantile_margin(present, basis.quantile_level)
     else:
         quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
     found["I"] = quantile
     undiscounted = curve == NO_DISCOUNTING
-    found["III"] = 0.0 if undiscounted else margins.no_discounting_margin(outcomes.reserve, present)
+    found["III"] = (
+        0.0 if undiscounted else methods_i_to_iv.no_discounting_margin(outcomes.reserve, present)
+    )
     if basis.future_capital == "simulated":
-        found["II"] = margins.cost_of_capital_margin(weights * held, curve, rate)
+        found["II"] = methods_i_to_iv.cost_of_capital_margin(weights * held, curve, rate)
     try:
         deviations = outcomes.remaining.std(axis=1, ddof=1)
-        found["IV"] = margins.forte_margin(float(held[0]), expected, deviations, curve, rate)
+        found["IV"] = methods_i_to_iv.forte_margin(
+            float(held[0]), expected, deviations, curve, rate
+        )
         if basis.future_capital == "proportional":
-            shares = margins.runoff_shares(expected)
-            found["II"] = margins.cost_of_capital_margin(weights * held[0] * shares, curve, rate)
+            shares = methods_i_to_iv.runoff_shares(expected)
+            found["II"] = methods_i_to_iv.cost_of_capital_margin(
+                weights * held[0] * shares, curve, rate
+            )
     except InputError as reason:
         missing = " and ".join(method for method, margin in found.items() if margin is None)
         notices.append(f"Margin {missing} is not available: {reason}.")

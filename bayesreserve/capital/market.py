@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.capital.options import Market
+from bayesreserve.capital.margin_basis import Market
 from bayesreserve.copulas.coupling import Coupling, by_year
 from bayesreserve.errors import InputError
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.batches import jackknife_error
-from bayesreserve.capital.checks import numbers
+from bayesreserve.capital.arguments import numbers
 from bayesreserve.errors import check_between, check_choice
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.batches import jackknife_error
 
 RiskMeasure = Literal["var", "tvar"]
 RISK_MEASURES = ("var", "tvar")

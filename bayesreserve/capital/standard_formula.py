@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.checks import numbers
+from bayesreserve.capital.arguments import numbers
 from bayesreserve.classical import chain_ladder
 from bayesreserve.copulas.correlation import segment_number, solvency_matrix
 from bayesreserve.errors import InputError, as_tuple

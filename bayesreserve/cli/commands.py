@@ -61,8 +61,8 @@ def _about(
 @app.command()
 def demo(out: Out = None, seed: Annotated[int, option("The random seed.")] = 1) -> None:
     """Analyse the two motor lines of Forte, Ialenti and Pirra, in thousands of euros."""
+    from bayesreserve.analysis.pages import results_page
     from bayesreserve.cli.output import Output
-    from bayesreserve.workflows.pages import results_page
 
     target = Output.checked(out, "results")
     analysis = br.analyse(br.load_sample("motor"), curve=br.load_sample_curve(), seed=seed)
@@ -85,11 +85,11 @@ def run(
     **flags: Any,
 ) -> None:
     """Analyse a file's triangles: best estimate, SCR and risk margins."""
+    from bayesreserve.analysis.pages import detail_page, results_page
     from bayesreserve.cli.output import Output
-    from bayesreserve.files import check_target
-    from bayesreserve.reporting.scenarios import signature
+    from bayesreserve.reporting.exports import signature
+    from bayesreserve.runtime.files import check_target
     from bayesreserve.storage import netcdf
-    from bayesreserve.workflows.pages import detail_page, results_page
 
     plan, target = plan_of(file, flags), Output.checked(out, "results")
     if save:
@@ -114,9 +114,9 @@ def margins(
     **flags: Any,
 ) -> None:
     """Every paper's and regime's margin in one table, with the workings of each."""
+    from bayesreserve.analysis.every_margin import margins_page
+    from bayesreserve.analysis.pages import basis_line
     from bayesreserve.cli.output import Output
-    from bayesreserve.workflows.margins import margins_page
-    from bayesreserve.workflows.pages import basis_line
 
     plan = plan_of(file, flags).overridden("margins", segments=segments(segment))
     target = Output.checked(out, "results")
@@ -138,7 +138,7 @@ def backtest(
 ) -> None:
     """Hide the latest diagonals, or the lower half of full squares, and score the forecasts."""
     from bayesreserve.cli.output import Output
-    from bayesreserve.workflows.backtest import backtest_page
+    from bayesreserve.studies.backtest import backtest_page
 
     plan = plan_of(file, flags).overridden("backtest", diagonals=diagonals, scenarios=scenarios)
     target = Output.checked(out, "backtest")
@@ -168,7 +168,7 @@ def compare(
 ) -> None:
     """Set models side by side: reserve, SCR and margins, and their scores on hidden diagonals."""
     from bayesreserve.cli.output import Output
-    from bayesreserve.workflows.comparison import comparison_page
+    from bayesreserve.studies.comparison import comparison_page
 
     plan = plan_of(file, flags).overridden("compare", models=words(models))
     plan, target = (
@@ -194,7 +194,7 @@ def sensitivity(
 ) -> None:
     """How the total's SCR and margins move with the copula, level, cost of capital and curve."""
     from bayesreserve.cli.output import Output
-    from bayesreserve.workflows.sensitivity import sensitivity_page
+    from bayesreserve.studies.sensitivity import sensitivity_page
 
     plan = plan_of(file, flags).overridden(
         "sensitivity",
@@ -222,7 +222,7 @@ def bridge(
 ) -> None:
     """Set this year against last year's forecast, and bridge the best estimate."""
     from bayesreserve.cli.output import Output
-    from bayesreserve.workflows.bridge import bridge_page
+    from bayesreserve.studies.bridge import bridge_page
 
     plan, target, saved = plan_of(file, flags), Output.checked(out, "bridge"), br.load(last_year)
     if not isinstance(saved, br.Analysis):
@@ -241,7 +241,7 @@ def show(
 ) -> None:
     """Show the triangles in a file as they are understood."""
     from bayesreserve.cli.output import tell
-    from bayesreserve.display import as_text, by_line
+    from bayesreserve.display.tables import as_text, by_line
     from bayesreserve.reporting.cells import cells_csv
     from bayesreserve.triangle import triangle_tables
 
@@ -264,7 +264,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="bayesreserve")
     except InputError as error:
-        from bayesreserve.display import printable
+        from bayesreserve.display.tables import printable
 
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

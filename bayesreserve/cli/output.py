@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from bayesreserve import Analysis, Backtest, Bridge, Comparison, Sensitivity, progress
-from bayesreserve.display import Page, as_text, remarks
+from bayesreserve import Analysis, Backtest, Bridge, Comparison, Sensitivity
+from bayesreserve.display.tables import Page, as_text, remarks
 from bayesreserve.errors import InputError
-from bayesreserve.files import all_or_none, check_target, expanded
-from bayesreserve.reporting import results
+from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import PAGE_SIGNATURE
+from bayesreserve.runtime import progress
+from bayesreserve.runtime.files import all_or_none, check_target, expanded
 
 _KINDS = ("results", "backtest", "comparison", "sensitivity", "bridge")
 _PAGE, _WORKBOOK = "report.html", "results.xlsx"
@@ -31,7 +32,7 @@ class Output:
         if folder:
             from bayesreserve.reporting.workbook import check_replaceable
 
-            check_target(folder / f"{kind}.json", results.SIGNATURE)
+            check_target(folder / f"{kind}.json", results_json.SIGNATURE)
             check_target(folder / _PAGE, PAGE_SIGNATURE)
             check_replaceable(folder / _WORKBOOK)
             for other in _KINDS:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.errors import InputError, check_choice, check_count, listed
+from bayesreserve.runtime.arrays import FloatArray
 
 SOLVENCY_II = "solvency_ii"
 # Delegated Regulation (EU) 2015/35, Annexes II and IV. Segments count from 1.

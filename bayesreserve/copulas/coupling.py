@@ -10,15 +10,15 @@ from typing import Literal, Self
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.batches import BATCHES, all_but_one_batch
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.dependence import Dependence, components
-from bayesreserve.copulas.families import independent
-from bayesreserve.copulas.sampling import mixture
+from bayesreserve.copulas.families.registry import independent
+from bayesreserve.copulas.mixture import mixture
 from bayesreserve.copulas.systemic import with_shared_change
 from bayesreserve.runoff.outcomes import Kept, Outcomes
-from bayesreserve.seeds import Stage, stream
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
+from bayesreserve.runtime.seeds import Stage, stream
 
 ByLine = Mapping[str, FloatArray]
 

@@ -10,20 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from bayesreserve.choices import WITHOUT_PARAMETER
-from bayesreserve.copulas import exchange, inference
+from bayesreserve.copulas import copulae_objects
 from bayesreserve.copulas.correlation import for_lines, pairs
 from bayesreserve.copulas.description import describe, evidence_tables
-from bayesreserve.copulas.evidence import Evidence
-from bayesreserve.copulas.families import FAMILIES, MOST_TAU
-from bayesreserve.copulas.inference import Chains
-from bayesreserve.copulas.sampling import Component
+from bayesreserve.copulas.families.registry import FAMILIES, MOST_TAU
+from bayesreserve.copulas.inference import metropolis_hastings
+from bayesreserve.copulas.inference.evidence import Evidence
+from bayesreserve.copulas.inference.metropolis_hastings import Chains
+from bayesreserve.copulas.mixture import Component
 from bayesreserve.diagnostics import Diagnostics, inference_data
-from bayesreserve.display import Displayed, Page, told
+from bayesreserve.display.plots import copulas as copula_plots
+from bayesreserve.display.plots import distributions
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, told
 from bayesreserve.errors import InputError, check_between, check_choice, listed
-from bayesreserve.plots import copulas as copula_plots
-from bayesreserve.plots import distributions
-from bayesreserve.plots.style import Axes
-from bayesreserve.seeds import Stage, stream
+from bayesreserve.runtime.seeds import Stage, stream
 
 _DRAWS_AT_A_QUANTILE = 40
 
@@ -93,7 +94,7 @@ class Dependence(Displayed):
     @property
     def tau_interval(self) -> tuple[float, float]:
         """The posterior's 90% interval. It starts at zero if the data allow a family's least τ."""
-        return inference.interval(self._pooled)
+        return metropolis_hastings.interval(self._pooled)
 
     @cached_property
     def idata(self) -> Any:
@@ -171,7 +172,7 @@ class Dependence(Displayed):
             at_quantile = components(self, self.lines)[0].matrices if self.quantile else None
             parameter = self.matrix.to_numpy() if at_quantile is None else at_quantile[0]
             lines = len(parameter)
-        return exchange.to_copulae(
+        return copulae_objects.to_copulae(
             self.family, lines or len(self.lines) or 2, parameter, self.degrees
         )
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
-from bayesreserve.copulas.families import FAMILIES
-from bayesreserve.display import Table
+from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.choices import COPULAS, OVER_FAMILIES, WITHOUT_PARAMETER
-from bayesreserve.copulas import correlation, exchange
-from bayesreserve.copulas.families import ELLIPTICAL, FAMILIES, MOST_TAU
-from bayesreserve.copulas.priors import UNIFORM
-from bayesreserve.display import against
+from bayesreserve.copulas import copulae_objects, correlation
+from bayesreserve.copulas.families.registry import ELLIPTICAL, FAMILIES, MOST_TAU
+from bayesreserve.copulas.tau_prior import UNIFORM
+from bayesreserve.display.tables import against
 from bayesreserve.errors import (
     InputError,
     as_tuple,
@@ -106,7 +106,7 @@ class Copula:
 
         ``lines`` names the rows of its matrix; by default they are in the order of the lines.
         """
-        return cls(**exchange.from_copulae(copula), lines=lines)
+        return cls(**copulae_objects.from_copulae(copula), lines=lines)
 
     def _check_values(self) -> None:
         check_choice("copula likelihood", self.likelihood, ("calibrated", "canonical"))

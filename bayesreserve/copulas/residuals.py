@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.copulas.correlation import pairs
-from bayesreserve.copulas.priors import real_pairs_prior
 from bayesreserve.copulas.statistic import ASK_FOR_TAU, Statistic, check_overlap, overlapping
 from bayesreserve.copulas.systemic import spreads_of
+from bayesreserve.copulas.tau_prior import real_pairs_prior
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.fitting import Fitted
 from bayesreserve.periods import is_dated
 from bayesreserve.triangle import Triangle, valuation_month
 

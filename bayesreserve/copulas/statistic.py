@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.copulas.priors import TauPrior
 from bayesreserve.copulas.systemic import Spread, added
+from bayesreserve.copulas.tau_prior import TauPrior
 from bayesreserve.errors import InputError, check_type, listed
+from bayesreserve.runtime.arrays import FloatArray
 
 _LEAST_POINTS = 5
 ASK_FOR_TAU = (

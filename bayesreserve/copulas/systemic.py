@@ -13,13 +13,13 @@ from typing import NamedTuple, cast
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.copulas.correlation import pairs
-from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical.format1.model import is_format_1
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.runoff.scenarios import Scenarios
-from bayesreserve.seeds import Stage
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.seeds import Stage
 
 _CELLS, _SCENARIOS = 4_000_000, (2000, 20_000)
 

@@ -7,9 +7,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.choices import Measure
 from bayesreserve.errors import check_between, check_count, check_type
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 Draws = Mapping[str, FloatArray]

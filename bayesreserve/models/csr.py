@@ -14,10 +14,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.errors import InputError, check_between, listed
-from bayesreserve.models import nuts
 from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, develop, labelled
+from bayesreserve.models.sampling import nuts
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _VAGUE = math.sqrt(10)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.errors import InputError, listed
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 

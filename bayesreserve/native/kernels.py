@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.native import code
+from bayesreserve.native import compiler
 from bayesreserve.native.assembly import WIDTH, Routine
 from bayesreserve.native.lanes import Lanes
+from bayesreserve.runtime.arrays import FloatArray
 
 _REAL = 8  # bytes
 
@@ -23,7 +23,7 @@ class Kernel:
 
     def __init__(self, formula: Callable[..., Sequence[Any]]) -> None:
         self.formula, self.__doc__ = formula, formula.__doc__
-        self._compiled: dict[tuple[bool, ...], tuple[code.Function, int]] = {}
+        self._compiled: dict[tuple[bool, ...], tuple[compiler.Function, int]] = {}
 
     def __call__(
         self, *arguments: ArrayLike, out: Sequence[FloatArray] | None = None
@@ -35,7 +35,7 @@ class Kernel:
         if varying not in self._compiled:
             text, results = self._assembly(varying)
             name = self.formula.__name__.strip("_<>")
-            self._compiled[varying] = code.function(name, text, lambda: text), results
+            self._compiled[varying] = compiler.function(name, text, lambda: text), results
         function, results = self._compiled[varying]
         out = [np.empty(shape) for _ in range(results)] if out is None else out
         if len(out) != results or not all(_takes(own, shape) for own in out):

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
-from bayesreserve.reading.numbers import is_number, read_numbers
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.sources import Source, grids_of
+from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.values.numbers import is_number, read_numbers
+from bayesreserve.runtime.arrays import FloatArray
 
 _MATURITY = re.compile(
     r"matur|term|tenor|laufzeit|echeance|scadenza|plazo|vencimiento|looptijd|^t$"

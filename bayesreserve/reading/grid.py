@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayesreserve.arrays import BoolArray, IntArray
 from bayesreserve.errors import InputError
+from bayesreserve.runtime.arrays import BoolArray, IntArray
 
 Objects = NDArray[np.object_]
 _Index = int | np.integer[Any]

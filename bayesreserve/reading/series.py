@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.errors import InputError, listed
-from bayesreserve.reading.columns import Headings
 from bayesreserve.reading.grid import quoted
-from bayesreserve.reading.numbers import read_numbers
+from bayesreserve.reading.layout.columns import Headings
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.sources import Source, grids_of
+from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.values.numbers import read_numbers
 
 
 def read_series(source: Source, lines: Collection[str]) -> pd.DataFrame:

@@ -8,17 +8,21 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.accumulation import accumulated, balances, without_padding
-from bayesreserve.reading.assembly import assemble
-from bayesreserve.reading.blocks import tables_in
 from bayesreserve.reading.grid import Grid, quoted
-from bayesreserve.reading.naming import by_line
-from bayesreserve.reading.numbers import read_numbers, tolerant_numbers
+from bayesreserve.reading.layout.assembling import assemble
+from bayesreserve.reading.layout.cumulative_or_incremental import (
+    accumulated,
+    balances,
+    without_padding,
+)
+from bayesreserve.reading.layout.line_names import by_line
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.layout.pivoting import pieces_of
+from bayesreserve.reading.layout.records import Table
+from bayesreserve.reading.layout.table_search import tables_in
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.pieces import Piece
-from bayesreserve.reading.pivoting import pieces_of
-from bayesreserve.reading.sources import Source, grids_of
-from bayesreserve.reading.table import Table
+from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.values.numbers import read_numbers, tolerant_numbers
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
 

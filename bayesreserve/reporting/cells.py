@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bayesreserve.display import printable
+from bayesreserve.display.tables import printable
 from bayesreserve.triangle import MEASURES, Triangle
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve.display import Table
-from bayesreserve.plots.style import Axes
-from bayesreserve.reporting.results import write_json
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Table
+from bayesreserve.reporting.results_json import write_json
 
 PAGE_SIGNATURE = b'<!DOCTYPE html>\n<html lang="en-GB" data-by="bayesreserve">'
 WORKBOOK_SIGNATURE = b"PK\x03\x04"

@@ -13,11 +13,11 @@ import matplotlib as mpl
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from bayesreserve import progress
-from bayesreserve.display import Table, printable
-from bayesreserve.files import replacing
-from bayesreserve.plots.style import SIZE
+from bayesreserve.display.plots.style import SIZE
+from bayesreserve.display.tables import Table, printable
 from bayesreserve.reporting.document import PAGE_SIGNATURE, Document, Picture
+from bayesreserve.runtime import progress
+from bayesreserve.runtime.files import replacing
 
 _COLUMNS_IN_PRINT = 13
 

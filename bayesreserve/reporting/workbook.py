@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import xlsxwriter
 
-from bayesreserve import progress
-from bayesreserve.display import Table, printable
+from bayesreserve.display.tables import Table, printable
 from bayesreserve.errors import InputError
-from bayesreserve.files import check_target, expanded, replacing
 from bayesreserve.reporting.document import WORKBOOK_SIGNATURE, Document, Points
+from bayesreserve.runtime import progress
+from bayesreserve.runtime.files import check_target, expanded, replacing
 
 _OWN_SHEETS = ("Contents", "Notes")
 _LONGEST_NAME = 31

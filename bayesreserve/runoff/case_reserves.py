@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.diagonals import calendar_periods
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle
 
 _YEARS_FOR_A_RATE = 3

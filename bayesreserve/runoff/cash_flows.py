@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,29 +9,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve import limits
-from bayesreserve.arrays import FloatArray, read_only
+from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.curve import NO_DISCOUNTING, TIMINGS, Curve, Timing
 from bayesreserve.diagonals import calendar_periods
-from bayesreserve.display import Displayed, Page, Table, told
+from bayesreserve.display.plots import development, distributions
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_count, check_type
-from bayesreserve.models.fitting import Fitted
-from bayesreserve.models.other_dates import uses_case_reserves
-from bayesreserve.plots import development, distributions
-from bayesreserve.plots.style import Axes
-from bayesreserve.runoff import checks
+from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
 from bayesreserve.runoff.cash_flows import Sums
-from bayesreserve.runoff.findings import Bands, Findings
-from bayesreserve.runoff.in_the_box import ActuaryInTheBox
-from bayesreserve.runoff.least_squares import LeastSquares
+from bayesreserve.runoff.headings import Terms
 from bayesreserve.runoff.origins import ByOrigin
 from bayesreserve.runoff.outcomes import Kept, Rereserving, run_off
+from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
+from bayesreserve.runoff.rereserving.least_squares import LeastSquares
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
-from bayesreserve.runoff.terms import Terms
+from bayesreserve.runoff.summary import Bands, Findings
 from bayesreserve.runoff.unpaid import Unpaid
-from bayesreserve.seeds import Stage
+from bayesreserve.runtime import limits
+from bayesreserve.runtime.arrays import FloatArray, read_only
+from bayesreserve.runtime.seeds import Stage
+from bayesreserve.studies.valuation_dates import uses_case_reserves
 from bayesreserve.triangle import Triangle
 
 SCENARIOS = 100_000
@@ -141,7 +141,7 @@ class Forecast(Displayed):
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out."""
         horizon = len(self._kept.outcomes.losses)
-        found = [*self._findings.notices, *checks.short_curve(self.curve, horizon)]
+        found = [*self._findings.notices, *reasonableness.short_curve(self.curve, horizon)]
         if not self.runoff.process_risk:
             found.append("Process risk is switched off: the capital covers parameter risk only.")
         return (*self.fit.notices, *found)

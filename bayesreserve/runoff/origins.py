@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.outcomes import Rereserving
 from bayesreserve.runoff.scenarios import Block
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runtime.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray, read_only
-from bayesreserve.batches import BATCHES, all_but_one_batch
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
-from bayesreserve.seeds import Stage
-from bayesreserve.shelf import Shelf
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, read_only
+from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
+from bayesreserve.runtime.disk_arrays import Shelf
+from bayesreserve.runtime.seeds import Stage
 
 
 class Outcomes:

@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesreserve import cores, progress
-from bayesreserve.arrays import FloatArray
-from bayesreserve.batches import draw_of_each_scenario
+from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Cells, Draws, flattened, picked
-from bayesreserve.models.fitting import Fitted
-from bayesreserve.models.names import is_built_in
-from bayesreserve.seeds import Stage, stream
+from bayesreserve.models.registry import is_built_in
+from bayesreserve.runtime import progress, threads
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.batches import draw_of_each_scenario
+from bayesreserve.runtime.seeds import Stage, stream
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
@@ -71,7 +71,7 @@ class Scenarios:
             return work(Block(scenarios, cumulative, [each.cumulative for each in cells]))
 
         starts = range(0, count, size)
-        for start, result in zip(starts, cores.in_threads(simulated, starts), strict=True):
+        for start, result in zip(starts, threads.in_threads(simulated, starts), strict=True):
             if count > 5000:
                 self.report(stage, f"{start / count:.0%}")
             yield result

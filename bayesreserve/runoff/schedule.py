@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.runoff.cash_flows import CashFlows, sums_by_group
 from bayesreserve.runoff.unpaid import Unpaid, emerging
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)

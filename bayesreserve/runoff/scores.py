@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray
 
 
 def crps(scenarios: FloatArray, outcome: ArrayLike) -> FloatArray:

@@ -11,10 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods, due_periods
 from bayesreserve.runoff import case_reserves as cases
-from bayesreserve.runoff import exposure
+from bayesreserve.runoff import unfinished_origin
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 
@@ -50,12 +50,12 @@ class Unpaid:
         """``mean`` holds the model's expected cumulative amounts: (origin, column)."""
         from scipy.sparse import csr_array, eye_array
 
-        columns, unfinished = mean.shape[1], exposure.occurred_share(triangle) < 1
+        columns, unfinished = mean.shape[1], unfinished_origin.occurred_share(triangle) < 1
         moves = np.where(np.arange(columns) >= triangle.ages[:, None], np.diff(mean, prepend=0), 0)
         weights, whole, expected = np.ones(mean.shape), moves, moves.copy()
         if unfinished:
-            weights[-1] = exposure.share_at_the_end(triangle, columns)
-            expected[-1] = exposure.occurred_increments(triangle, mean[-1])
+            weights[-1] = unfinished_origin.share_at_the_end(triangle, columns)
+            expected[-1] = unfinished_origin.occurred_increments(triangle, mean[-1])
         lags = eye_array(columns, format="csr")
         if cases.has_case_reserves(triangle):
             pattern = cases.paid_pattern(triangle, mean[:, -1])
@@ -64,7 +64,7 @@ class Unpaid:
             lags, shares = csr_array(spread[:columns]), spread[triangle.ages]
             whole = (held + moves.sum(axis=1))[:, None] * shares
             if unfinished:
-                sooner = exposure.occurred_increments(triangle, pattern.cumsum())
+                sooner = unfinished_origin.occurred_increments(triangle, pattern.cumsum())
                 shares[-1] = cases.shares_from(np.maximum(sooner, 0))[triangle.ages[-1]]
             expected = (held + expected.sum(axis=1))[:, None] * shares
         periods = payment_periods(triangle, expected.shape[1])

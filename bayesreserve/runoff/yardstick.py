@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.classical import ChainLadder, chain_ladder, completed, mack_errors
 from bayesreserve.errors import InputError
 from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError
-from bayesreserve.files import expanded, replacing
 from bayesreserve.models.base import constants
-from bayesreserve.reporting.results import plain_json
+from bayesreserve.reporting.results_json import plain_json
+from bayesreserve.runtime.files import expanded, replacing
 
 FORMAT = 2
 SIGNATURE = b"\x89HDF"

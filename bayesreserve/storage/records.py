@@ -12,23 +12,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.arrays import read_only
+from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.book import TOTAL
+from bayesreserve.capital.coupled_lines import TOTAL
 from bayesreserve.capital.figures import Figures
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, Posterior, Sampling, constants
-from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical.format1.model import Format1Model, with_recentring
 from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.models.names import is_built_in, model_from, model_settings
-from bayesreserve.runoff.findings import Bands, Findings
+from bayesreserve.models.registry import is_built_in, model_from, model_settings
 from bayesreserve.runoff.forecast import Forecast, RunOff, Saved, saved_by
 from bayesreserve.runoff.outcomes import Kept, Outcomes
-from bayesreserve.seeds import Stage, stream
-from bayesreserve.storage.copulas import Record, of_dependence, to_diagnostics
+from bayesreserve.runoff.summary import Bands, Findings
+from bayesreserve.runtime.arrays import read_only
+from bayesreserve.runtime.seeds import Stage, stream
+from bayesreserve.storage.dependence_records import Record, of_dependence, to_diagnostics
 from bayesreserve.storage.format1 import forecast as format1
 from bayesreserve.storage.netcdf import FORMAT, Groups
 from bayesreserve.triangle import Triangle

@@ -9,7 +9,7 @@ import bayesreserve as br
 from bayesreserve.capital.allocation import at_most_alone, to_lines
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.copulas.families import FAMILIES
+from bayesreserve.copulas.families.registry import FAMILIES
 from tests.books import payments
 from tests.conftest import BOX, CURVE, MOTOR, forecast, quick_analysis
 from tests.copulas.test_coupling import line_of, portfolio

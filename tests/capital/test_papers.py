@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import bayesreserve as br
 from bayesreserve import capital
-from bayesreserve.capital.insureware import Paths
+from bayesreserve.capital.margins.insureware import Paths
 from tests.conftest import REFERENCE, triangle
 
 MEYERS, WACEK, STANDARD = (REFERENCE[key] for key in ("meyers", "wacek", "standard_formula"))

@@ -5,9 +5,9 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.copulas.families import FAMILIES
+from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.copulas.resolving import settle_dependence
 from bayesreserve.runoff.outcomes import Outcomes
-from bayesreserve.workflows.dependence import settle_dependence
 from tests.conftest import BOX, CURVE, MOTOR, forecast
 
 

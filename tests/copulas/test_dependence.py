@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.copulas.families import FAMILIES
+from bayesreserve.copulas.families.registry import FAMILIES
 from tests.conftest import quick_analysis
 from tests.copulas.test_families import ARCHIMEDEAN, EVERY_FAMILY, oracle, sample, theta_of
 

@@ -3,8 +3,8 @@ import pytest
 import pyvinecopulib as pv
 from scipy import integrate, stats
 
-from bayesreserve.copulas.exchange import to_copulae
-from bayesreserve.copulas.families import FAMILIES
+from bayesreserve.copulas.copulae_objects import to_copulae
+from bayesreserve.copulas.families.registry import FAMILIES
 
 EVERY_FAMILY = pytest.mark.parametrize("name", FAMILIES)
 BIVARIATE = [(name, tau) for name in FAMILIES for tau in (0.05, 0.4, 0.8)]

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.workflows.dependence import resolve_copula, settle_dependence
+from bayesreserve.copulas.resolving import resolve_copula, settle_dependence
 from tests.conftest import REFERENCE, quick_analysis
 from tests.copulas.test_dependence import fit
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.workflows.dependence import settle_dependence
+from bayesreserve.copulas.resolving import settle_dependence
 from tests.books import inflated_lines, payments
 from tests.conftest import GIBBS, quick_analysis, triangle
 

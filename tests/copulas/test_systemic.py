@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.copulas.priors import TauPrior, real_pairs_prior, shrunk
+from bayesreserve.copulas.resolving import settle_dependence
 from bayesreserve.copulas.systemic import Spread, shared_correlation, spreads_of, with_shared_change
+from bayesreserve.copulas.tau_prior import TauPrior, real_pairs_prior, shrunk
 from bayesreserve.models import Inflation
-from bayesreserve.workflows.dependence import settle_dependence
 from tests.books import inflated_lines
 from tests.conftest import QUICK, quick_analysis
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.batches import all_but_one_batch, jackknife_error
+from bayesreserve.runtime.batches import all_but_one_batch, jackknife_error
 from tests.conftest import BOX, GIBBS, MOTOR, REFERENCE, fitted, forecast, triangle
 
 Forte = br.models.Forte

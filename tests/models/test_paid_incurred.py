@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.models.base import flattened
-from bayesreserve.models.paid_incurred.arrays import Arrays
+from bayesreserve.models.paid_incurred.data import Arrays
 from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, Equations
 from tests.books import KNOWN
 from tests.conftest import (

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bayesreserve.native import cache, code
+from bayesreserve.native import cache, compiler
 from bayesreserve.native.assembly import Routine
 
 
@@ -22,7 +22,7 @@ def answer(number=42, **options):
         asked.append(number)
         return Routine("").text(number)
 
-    return code.function("answer", str(number), assembly, **options)(), bool(asked)
+    return compiler.function("answer", str(number), assembly, **options)(), bool(asked)
 
 
 def test_code_is_compiled_once_for_each_identity(folder):

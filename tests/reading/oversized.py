@@ -8,7 +8,7 @@ import openpyxl
 import pyarrow as pa
 from pyarrow import parquet
 
-from bayesreserve import limits
+from bayesreserve.runtime import limits
 
 
 def _file_size(path):

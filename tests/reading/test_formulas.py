@@ -7,7 +7,7 @@ import pytest
 import xlsxwriter
 
 import bayesreserve as br
-from bayesreserve.reading.formulas import is_zero
+from bayesreserve.reading.sources.formulas import is_zero
 
 NEVER = "the formula was never calculated.*recalculate"
 

@@ -12,9 +12,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesreserve as br
-from bayesreserve.display import printable
+from bayesreserve.analysis.drivers import drivers
+from bayesreserve.display.tables import printable
 from bayesreserve.reporting.workbook import sheet_names
-from bayesreserve.workflows.drivers import drivers
 from tests.conftest import ROOT, quick_analysis, triangle
 from tests.reporting.conftest import AWKWARD, Page
 

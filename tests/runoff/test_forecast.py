@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
-from bayesreserve.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
-from bayesreserve.runoff.checks import wildness
+from bayesreserve.runoff.reasonableness import wildness
+from bayesreserve.runtime.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
 from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, quick_forecast, triangle
 from tests.known_future import WithTail
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.runoff.regression import Regression
+from bayesreserve.runoff.rereserving.regression import Regression
 from tests.books import payments
 from tests.conftest import BOX, GIBBS, forecast, triangle
 from tests.refits import ADVERSE, ORDINARY, against_refits

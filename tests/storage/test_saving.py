@@ -8,8 +8,8 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.storage import netcdf
+from tests.analysis.test_fitting import Stuck
 from tests.conftest import BOX, QUICK, ROOT, fitted, quick_analysis, triangle
-from tests.models.test_fitting import Stuck
 
 FORMATS = Path(__file__).parent / "formats"
 GIVEN = br.models.Forte(sampler="gibbs", priors=br.models.FortePriors(a=2, b=0.01))

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 # How log(factor - 1) falls from each yearly step to the next; then 0.5 a year of

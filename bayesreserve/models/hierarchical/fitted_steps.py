@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.hierarchical.options import Options
+from bayesreserve.judgement.options import Options
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.errors import listed
 from bayesreserve.models.hierarchical.priors import Form
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 _LEAST_STEPS_WITH_CASE_RESERVES = 2 / 3

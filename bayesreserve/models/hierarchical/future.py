@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.models.base import Draws
 from bayesreserve.models.hierarchical import equations, parameters
-from bayesreserve.models.hierarchical.book import CEILING, Book
+from bayesreserve.models.hierarchical.data import CEILING, Book
 from bayesreserve.models.hierarchical.equations import Moments, Rates, Shape
 from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, EFFECTS, PERSISTENCE
 from bayesreserve.native.kernels import Kernel
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray
 
 DEGREES = 7
 _PEAK = gamma((DEGREES + 1) / 2) / gamma(DEGREES / 2) / sqrt(DEGREES * pi)

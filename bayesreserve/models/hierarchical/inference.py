@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import BoolArray, FloatArray
-from bayesreserve.models import nuts
 from bayesreserve.models.base import Draws, Sampling
-from bayesreserve.models.hierarchical import geometry, likelihood, parameters
-from bayesreserve.models.hierarchical.book import Book
-from bayesreserve.models.hierarchical.geometry import Axes
+from bayesreserve.models.hierarchical import likelihood, parameters, reparametrisation
+from bayesreserve.models.hierarchical.data import Book
 from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.models.hierarchical.parameters import EFFECTS
 from bayesreserve.models.hierarchical.priors import Priors
+from bayesreserve.models.hierarchical.reparametrisation import Axes
+from bayesreserve.models.sampling import nuts
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
 _CELLS_AT_ONCE = 100_000
 # Beyond so many, or at a retry's acceptance rate, a richer mass matrix repays its tuning.
@@ -42,7 +42,7 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 def sampler_data(book: Book, priors: Priors, systemic: float, cells: BoolArray) -> dict[str, Any]:
     """All that ``declare`` takes. A name that ends in ".size" is a variable's first value."""
     known = likelihood.cell_data(book, cells)
-    axes, design = geometry.axes_of(book, known), parameters.step_design(book)
+    axes, design = reparametrisation.axes_of(book, known), parameters.step_design(book)
     sizes = {"book": len(priors.names)} | {name: len(own.turn) for name, own in axes.items()}
     sizes |= dict.fromkeys(_scatters(book), len(design["age"]))
     return {
@@ -161,7 +161,7 @@ def _placed(
         axes, gap = Axes(*(data[f"{name}.{part}"] for part in Axes._fields)), None
         if name in fitted:
             observed, moments = fitted[name]
-            gap = geometry.gap(math, x[observed], moments(math, x), sum_by_step)
+            gap = reparametrisation.gap(math, x[observed], moments(math, x), sum_by_step)
         scale = parameters.scale(math, name, x, data[f"{name}.least"], data[f"{name}.most"])
         moves, stretch = axes.moves(math, variables[name], scale, gap)
         log_prior += EFFECTS[name].moves.log_density(math, axes.turn @ moves).sum()

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray
 from bayesreserve.models.hierarchical import equations, parameters
-from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.data import Book
 from bayesreserve.models.hierarchical.equations import Moments, Rates
 from bayesreserve.models.hierarchical.increments import Increment
+from bayesreserve.runtime.arrays import BoolArray
 
 
 def cell_data(book: Book, cells: BoolArray) -> dict[str, Any]:

@@ -6,8 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
+from bayesreserve.judgement import exclusions, recentring
+from bayesreserve.judgement.inflation import Inflation, in_todays_prices, inflated, inflation_notice
+from bayesreserve.judgement.loss_ratio import LossRatio, misjudgement, prior_ultimates
+from bayesreserve.judgement.options import Options
+from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
+from bayesreserve.judgement.tail import Tail, adds_nothing, sample_tail, tail_factors, tail_notice
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
@@ -18,36 +23,19 @@ from bayesreserve.models.base import (
     labelled,
     picked,
 )
-from bayesreserve.models.hierarchical import beyond, exclusions, inference, recentring
-from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical import beyond_last_column, inference
+from bayesreserve.models.hierarchical.data import Book
 from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
 from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
 from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
-from bayesreserve.models.hierarchical.inflation import (
-    Inflation,
-    in_todays_prices,
-    inflated,
-    inflation_notice,
-)
-from bayesreserve.models.hierarchical.loss_ratio import LossRatio, misjudgement, prior_ultimates
-from bayesreserve.models.hierarchical.options import Options
 from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
-from bayesreserve.models.hierarchical.selected import selection_notices, shifts, step_weights
-from bayesreserve.models.hierarchical.tail import (
-    Tail,
-    adds_nothing,
-    sample_tail,
-    tail_factors,
-    tail_notice,
-)
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
-_OPEN_CASE_RESERVES = (
-    f"column are the reserve's tail, and are paid within {beyond.SETTLEMENT_YEARS} years."
-)
+_OPEN_CASE_RESERVES = f"column are the reserve's tail, and are paid within {beyond_last_column.SETTLEMENT_YEARS} years."
 # Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
 _SHARED = 0.25
 # The model's mean is measured this well before it is moved on to a selection.
@@ -242,7 +230,7 @@ class Hierarchical(Options):
     def _completed(
         self, book: Book, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> Completed:
-        noise, years = rng if process_risk else None, beyond.SETTLEMENT_YEARS
+        noise, years = rng if process_risk else None, beyond_last_column.SETTLEMENT_YEARS
         future = Future.of(book, draws, rng, noise, years)
         tail, prospects = self._tail(book, draws), self._prospects(book, draws, rng)
         square = future.completed(prospects)
@@ -253,10 +241,10 @@ class Hierarchical(Options):
             moved = recentring.recentred(book.triangle, book.unit * square.amounts, draws)
             square = square._replace(amounts=moved / book.unit)
         if len(tail):
-            return beyond.with_tail(future, square, tail, prospects)
+            return beyond_last_column.with_tail(future, square, tail, prospects)
         if book.has_case_reserves and self.tail is None:
             calm = Future.of(book, draws, None, None, years)
-            return beyond.with_case_reserves_paid(future, calm, square, prospects)
+            return beyond_last_column.with_case_reserves_paid(future, calm, square, prospects)
         return square
 
     def _tail(self, book: Book, draws: Draws) -> FloatArray:

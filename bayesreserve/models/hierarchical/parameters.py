@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.models.hierarchical import ages
-from bayesreserve.models.hierarchical.book import Book
+from bayesreserve.models.hierarchical.data import Book
 from bayesreserve.models.hierarchical.equations import Rates, Shape
 from bayesreserve.models.hierarchical.increments import logistic
 from bayesreserve.models.hierarchical.priors import Form
+from bayesreserve.runtime.arrays import FloatArray
 
 _SHOCK_DEGREES = 3
 # How much of a year's change comes again a year later: in the payments' level, and in the case

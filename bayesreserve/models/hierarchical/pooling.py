@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray
 
 CURVE_TERMS = ("level", "slope", "bend")
 _LIKENESS = np.linspace(0.025, 0.925, 19)

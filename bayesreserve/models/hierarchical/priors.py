@@ -9,8 +9,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
+from bayesreserve.runtime.arrays import FloatArray
 
 Form = Literal["rising", "falling", "with_case_reserves"]
 """Amounts that rise as payments do, amounts that may fall, or payments with their case reserves."""

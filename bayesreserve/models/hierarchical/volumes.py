@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray
 from bayesreserve.errors import listed
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, valuation_month
 
 _MEASURES = ("premium", "exposure")

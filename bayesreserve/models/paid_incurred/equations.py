@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.models import nuts
-from bayesreserve.models.paid_incurred.arrays import Arrays
+from bayesreserve.models.paid_incurred.data import Arrays
+from bayesreserve.models.sampling import nuts
+from bayesreserve.runtime.arrays import FloatArray
 
 LEAST_VARIANCE = 2e-4**2  # where late cells are exactly zero, the likelihood has no other bound
 _MEAN_LAGS = 2.5, 0.8  # in years, of the prior's paid and incurred patterns

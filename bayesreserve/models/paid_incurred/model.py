@@ -11,11 +11,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray
-from bayesreserve.models import nuts
 from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, flattened, labelled
-from bayesreserve.models.paid_incurred.arrays import Arrays
+from bayesreserve.models.paid_incurred.data import Arrays
 from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, Equations, declare
+from bayesreserve.models.sampling import nuts
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import MEASURES, Triangle, step_labels
 
 _TOO_NARROW = (

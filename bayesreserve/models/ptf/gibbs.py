@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve import progress
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.models.base import Sampling
 from bayesreserve.models.ptf.trends import FIRST_TERMS, KINDS, SCALE_COUNTS, SCALES, Trends
+from bayesreserve.runtime import progress
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 # The log of the noise rises with age, and may stand out in the first column: means and deviations.
 _SHAPE_PRIORS = ((0.15, 0.1), (0.0, 0.5))

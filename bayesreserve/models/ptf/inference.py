@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, log_expit, softmax
 
-from bayesreserve.arrays import FloatArray
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Posterior, Sampling, labelled
 from bayesreserve.models.ptf import gibbs
@@ -20,6 +19,7 @@ from bayesreserve.models.ptf.trends import (
     unit,
     without_trend,
 )
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 MOST_SIGMA = 1.5  # a lognormal's mean is then three times its median

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods
 from bayesreserve.models.inputs import telling_premium
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 SCALES = np.array([1.0, 3.0, 9.0, 27.0])

@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreserve.arrays import read_only
+from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.diagonals import due_periods
-from bayesreserve.models.fitting import Fitted
 from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.runoff import checks
+from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.case_reserves import case_reserves, has_case_reserves
-from bayesreserve.runoff.exposure import occurred_share
-from bayesreserve.runoff.findings import Findings, origin_frame
 from bayesreserve.runoff.forecast import Forecast, RunOff, Saved
-from bayesreserve.runoff.in_the_box import ActuaryInTheBox
-from bayesreserve.runoff.least_squares import LeastSquares
 from bayesreserve.runoff.outcomes import Kept, Outcomes, Rereserving, run_off
+from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
+from bayesreserve.runoff.rereserving.least_squares import LeastSquares
 from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.summary import Findings, origin_frame
+from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid, payment_periods
 from bayesreserve.runoff.yardstick import yardstick
+from bayesreserve.runtime.arrays import read_only
 from bayesreserve.storage.format1.selected import WithSelection
 from bayesreserve.triangle import Triangle
 
@@ -85,14 +85,14 @@ def saved(fit: Fitted, kept: Kept, runoff: RunOff) -> Saved:
         f"Version 0.1.0 saved these figures, and they are wrong: {fault}. Run the analysis again."
         for fault in _misstated(fit, kept.columns, runoff)
     ]
-    warnings = [*wrong, *checks.wildness(reserve)]
+    warnings = [*wrong, *reasonableness.wildness(reserve)]
     if triangle.measure == "incurred" and not has_case_reserves(triangle):
-        warnings += checks.missing_paid(triangle)
+        warnings += reasonableness.missing_paid(triangle)
     if kept.columns == triangle.cumulative.shape[1]:
-        warnings += checks.differences(table.iloc[-1], reserve, has_tail=False)
-        warnings += checks.still_developing(triangle, None)
+        warnings += reasonableness.differences(table.iloc[-1], reserve, has_tail=False)
+        warnings += reasonableness.still_developing(triangle, None)
     return Saved(
-        kept, Findings(table, tuple(warnings), tuple(checks.stopping_short(triangle))), None
+        kept, Findings(table, tuple(warnings), tuple(reasonableness.stopping_short(triangle))), None
     )
 
 

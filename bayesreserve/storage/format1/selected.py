@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.judgement.selected import step_weights
 from bayesreserve.models.base import Draws, develop
 from bayesreserve.models.hierarchical.format1 import future
 from bayesreserve.models.hierarchical.format1.book import Book
 from bayesreserve.models.hierarchical.format1.model import Format1Model
-from bayesreserve.models.hierarchical.selected import step_weights
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ import bayesreserve as br
 from bayesreserve.models.base import flattened
 from bayesreserve.models.hierarchical.ages import prior_pattern
 from bayesreserve.models.hierarchical.increments import Increment
-from bayesreserve.native import code
+from bayesreserve.native import compiler
 from tests.books import FACTORS, square, upper
 from tests.conftest import BOX, MOTOR, QUICK, fitted, forecast, quick_forecast, total, triangle
 
@@ -87,7 +87,7 @@ def test_arviz_reads_the_labelled_fit():
 
 def test_one_compilation_serves_other_data_and_shapes(monkeypatch):
     fitted("Motor other", "hierarchical")
-    monkeypatch.setattr(code, "function", lambda *_: pytest.fail("compiled again"))
+    monkeypatch.setattr(compiler, "function", lambda *_: pytest.fail("compiled again"))
     table = br.fit(triangle("ukmotor"), seed=1, sampling=QUICK, progress=False).summary()
     assert table["mean"].values == pytest.approx(table["chain_ladder"].values, rel=0.03)
 

@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 import bayesreserve as br
 from bayesreserve.models.hierarchical.pooling import borrowed_priors
-from bayesreserve.workflows.holdout import scored
+from bayesreserve.studies.holdout import scored
 from tests.books import square, upper
 from tests.conftest import BOX, QUICK
 

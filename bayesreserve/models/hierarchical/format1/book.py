@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.diagonals import calendar_periods
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Draws
@@ -14,6 +13,7 @@ from bayesreserve.models.hierarchical import volumes
 from bayesreserve.models.hierarchical.ages import prior_pattern
 from bayesreserve.models.hierarchical.format1 import equations, priors
 from bayesreserve.models.hierarchical.increments import Increment
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 _FLOOR = 0.016  # of what the prior pattern expects an origin to have reached

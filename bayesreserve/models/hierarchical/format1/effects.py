@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)

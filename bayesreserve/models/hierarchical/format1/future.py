@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesreserve.arrays import FloatArray, IntArray
 from bayesreserve.diagonals import due_periods
+from bayesreserve.judgement import recentring
 from bayesreserve.models.base import Draws, develop
-from bayesreserve.models.hierarchical import recentring
 from bayesreserve.models.hierarchical.format1 import equations
 from bayesreserve.models.hierarchical.format1.book import Book
 from bayesreserve.models.hierarchical.increments import Increment
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 def factors(book: Book, draws: Draws) -> FloatArray:

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.models.hierarchical.format1.book import Book
 from bayesreserve.models.hierarchical.format1.effects import Effects
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _MOST_PRECISION = 1e4
 

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.models import nuts
 from bayesreserve.models.base import Draws, Sampling
 from bayesreserve.models.hierarchical.format1 import equations, geometry
 from bayesreserve.models.hierarchical.format1.book import Book
@@ -14,6 +12,8 @@ from bayesreserve.models.hierarchical.format1.effects import Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, Normal
 from bayesreserve.models.hierarchical.increments import logistic
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
+from bayesreserve.models.sampling import nuts
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 
 def posterior_draws(

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesreserve.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.judgement import exclusions
+from bayesreserve.judgement.inflation import Inflation, in_todays_prices, inflated, inflation_notice
+from bayesreserve.judgement.loss_ratio import LossRatio, misjudgement, prior_ultimates
+from bayesreserve.judgement.options import Options
+from bayesreserve.judgement.recentring import SHIFT, moments, recentred, recentring
+from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
+from bayesreserve.judgement.tail import Tail, sample_tail, tail_factors, tail_notice
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
@@ -18,32 +24,13 @@ from bayesreserve.models.base import (
     labelled,
     picked,
 )
-from bayesreserve.models.hierarchical import exclusions
 from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
 from bayesreserve.models.hierarchical.format1 import future, inference
 from bayesreserve.models.hierarchical.format1.book import Book
 from bayesreserve.models.hierarchical.format1.effects import Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, effects_of
-from bayesreserve.models.hierarchical.inflation import (
-    Inflation,
-    in_todays_prices,
-    inflated,
-    inflation_notice,
-)
-from bayesreserve.models.hierarchical.loss_ratio import (
-    LossRatio,
-    misjudgement,
-    prior_ultimates,
-)
-from bayesreserve.models.hierarchical.options import Options
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
-from bayesreserve.models.hierarchical.recentring import SHIFT, moments, recentred, recentring
-from bayesreserve.models.hierarchical.selected import (
-    selection_notices,
-    shifts,
-    step_weights,
-)
-from bayesreserve.models.hierarchical.tail import Tail, sample_tail, tail_factors, tail_notice
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _SHOCK = 0.25

@@ -1,0 +1,1 @@
+"""``fit``, ``aggregate`` and ``analyse``, and the objects that they return."""

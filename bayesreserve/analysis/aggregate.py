@@ -1,0 +1,82 @@
+"""Joining the lines' forecasts into a portfolio."""
+
+from collections.abc import Mapping
+from operator import attrgetter
+
+from bayesreserve.analysis.lines import check_not_total
+from bayesreserve.analysis.portfolio import Portfolio, coupling_of
+from bayesreserve.capital.allocation import at_most_alone, to_lines
+from bayesreserve.capital.basis import CapitalBasis, resolve_capital
+from bayesreserve.capital.figures import measure
+from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.copulas.resolving import Joining, check_paths, resolve_copula, settle_dependence
+from bayesreserve.errors import InputError, check_type
+from bayesreserve.runoff.forecast import Forecast, kept_by
+from bayesreserve.runtime import progress as steps
+from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.working import working
+
+_ALIKE = {
+    name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
+}
+
+
+def aggregate(
+    forecasts: Mapping[str, Forecast],
+    dependence: Joining = "best",
+    *,
+    capital: str | CapitalBasis = CapitalBasis(),
+    seed: int | None = None,
+    progress: bool = True,
+) -> Portfolio:
+    """Couple the lines' scenarios, and measure capital and margins for each line and the total.
+
+    Parameters
+    ----------
+    forecasts
+        By line, all with the same curve, timing and number of scenarios.
+    dependence
+        The result of ``fit_copula``; a ``Copula``; an object of copulae; or a family to fit to the
+        models' residuals.
+    capital
+        A regime's name, or a ``CapitalBasis``.
+    """
+    _check_alike(forecasts)
+    capital, seed = resolve_capital(capital), settle_seed(seed)
+    with working(progress):
+        fits = {name: forecast.fit for name, forecast in forecasts.items()}
+        settled = settle_dependence(resolve_copula(dependence), fits, seed)
+        check_paths(settled, forecasts)
+        steps.report("Measuring capital and margins")
+        kept = {name: kept_by(forecast) for name, forecast in forecasts.items()}
+        lines = {n: measure(k.outcomes, k.without_each_batch(), capital) for n, k in kept.items()}
+        outcomes = {name: kept[name].outcomes for name in sorted(kept)}
+        coupling = coupling_of(settled, kept, seed)
+        if settled is None:
+            (joint,), (total,) = outcomes.values(), lines.values()
+        else:
+            joint = coupling.total(outcomes)
+            total = measure(joint, coupling.without_each_batch(kept), capital)
+        shares = at_most_alone(to_lines(coupling, outcomes, total, capital).loc[list(lines)], lines)
+    return Portfolio(
+        dict(forecasts), settled, capital, seed, lines, total, joint, shares, MarginBasis(), [], {}
+    )
+
+
+def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
+    hint = "Give {line: fit.simulate(...)}."
+    check_type("forecasts", forecasts, Mapping, hint)
+    if not forecasts:
+        raise InputError(f"forecasts: there are none. {hint}")
+    check_not_total(forecasts)
+    for name, forecast in forecasts.items():
+        check_type("a line's name", name, str, hint)
+        check_type(f'forecasts["{name}"]', forecast, Forecast, hint)
+    (first, reference), *others = forecasts.items()
+    for name, forecast in others:
+        for setting, of in _ALIKE.items():
+            if of(forecast) != of(reference):
+                raise InputError(
+                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they '
+                    "cannot be added up. Simulate them alike."
+                )

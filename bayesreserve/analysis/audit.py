@@ -1,0 +1,124 @@
+"""The audit trail: every option in force, the versions, and a hash of the input."""
+
+import hashlib
+import json
+import platform
+import secrets
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+from bayesreserve import __version__
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.copulas.correlation import is_named
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.options import Copula
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.registry import is_built_in, model_settings
+from bayesreserve.reporting.results_json import of_dependence, plain_json
+from bayesreserve.triangle import Triangle, fingerprint
+
+_PACKAGES = (
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "llvmlite",
+    "numba",
+    "arviz",
+    "copulae",
+    "numpy",
+    "scipy",
+    "pandas",
+)
+
+
+def audit_trail(
+    portfolio: Portfolio, copula: Copula | Dependence, sampling: Sampling
+) -> dict[str, Any]:
+    """The settings of an analysis, as plain values."""
+    first = next(iter(portfolio.forecasts.values()))
+    fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
+    curve = first.curve and asdict(first.curve)
+    joining = copula_settings(copula)
+    triangles = {name: fit.triangle for name, fit in fits.items()}
+    settings = {
+        "seed": portfolio.seed,
+        "scenarios": first.scenarios,
+        **model_trail({name: fit.model for name, fit in fits.items()}),
+        "sampling": asdict(sampling),
+        "runoff": asdict(first.runoff),
+        "curve": curve,
+        "copula": joining,
+        "capital": asdict(portfolio.capital),
+        "margins": asdict(portfolio._margin_basis),
+        "input_sha256": input_digest(triangles, curve, joining.get("statistic")),
+        "versions": versions(),
+    }
+    return dict(plain_json(settings))
+
+
+def model_trail(models: Mapping[str, Model]) -> dict[str, Any]:
+    """Each line's model with its options, and the one that they all share if there is one."""
+    by_line = plain_json({name: model_settings(model) for name, model in models.items()})
+    first, *others = by_line.values()
+    return {"model": first if all(own == first for own in others) else None, "models": by_line}
+
+
+def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
+    """A hash of the triangles and of any other plain inputs."""
+    inputs = [{name: fingerprint(triangle) for name, triangle in triangles.items()}, *others]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
+    """A hash of all that some work on these lines depends on, by which it is found again."""
+    settings = {name: model_settings(models[name]) | _own_state(models[name]) for name in lines}
+    return input_digest(lines, *plain_json([settings, versions(), *others]))
+
+
+def _own_state(model: Model) -> dict[str, str]:
+    """The class and the attributes of a user's model. If they cannot be read, nothing matches."""
+    import cloudpickle
+
+    if is_built_in(model):
+        return {}
+    try:
+        state = cloudpickle.dumps(getattr(model, "__dict__", {}))
+    except Exception:
+        state = secrets.token_bytes()
+    kind = f"{type(model).__module__}.{type(model).__qualname__}"
+    return {"_class": kind, "_state": hashlib.sha256(state).hexdigest()}
+
+
+def versions() -> dict[str, str | None]:
+    """The versions of Python and of the packages that the figures depend on."""
+    # An editable install's metadata lags behind its code.
+    own = {"python": platform.python_version(), "bayesreserve": __version__}
+    return own | {name: _installed(name) for name in _PACKAGES}
+
+
+@cache
+def _installed(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
+    """What was asked for; or, of a copula that was fitted beforehand, all that is known."""
+    if isinstance(copula, Dependence):
+        return of_dependence(copula)
+    settings = {option.name: getattr(copula, option.name) for option in fields(copula)}
+    if copula.statistic is not None:
+        settings["statistic"] = {str(k): column.tolist() for k, column in copula.statistic.items()}
+    if isinstance(copula.matrix, pd.DataFrame):
+        named = is_named(copula.matrix)
+        settings["matrix"] = copula.matrix.to_dict() if named else copula.matrix.to_numpy()
+    if copula.groups:
+        settings["groups"] = {name: copula_settings(own) for name, own in copula.groups.items()}
+    return dict(plain_json(settings))

@@ -1,0 +1,116 @@
+"""Fitting several lines, of which some may be pooled or make up a composite."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from bayesreserve.analysis.fitting import Fitted, fit_model, fit_with
+from bayesreserve.errors import InputError, listed
+from bayesreserve.judgement.options import Options
+from bayesreserve.models.base import Model, Posterior, Sampling, flattened
+from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
+from bayesreserve.models.ptf.model import PTF, sample_together
+from bayesreserve.runtime.seeds import Stage, stream
+from bayesreserve.triangle import Triangle
+
+# Part of the key of a composite's stream, which a new field of Sampling must not change.
+_SAMPLING_KEY = (
+    "Sampling(chains={chains}, draws={draws}, tune={tune}, target_accept={target_accept}, "
+    "retry={retry})"
+)
+
+
+def is_pooled(model: Model) -> bool:
+    """Whether the model asks to be fitted with other lines."""
+    return _borrows(model) or _is_composite(model)
+
+
+def fitted_with(name: str, models: Mapping[str, Model]) -> tuple[str, ...]:
+    """The lines that make one piece of work with this one: itself, or all that are pooled."""
+    if not is_pooled(models[name]):
+        return (name,)
+    return tuple(other for other, model in models.items() if is_pooled(model))
+
+
+def fit_lines(
+    models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
+) -> dict[str, Fitted]:
+    """Fit each line alone, the pooled ones again with what the others show, and a composite."""
+    fits = _composite(models, lines, sampling, seed)
+    fits |= {n: fit_model(models[n], lines[n], sampling, seed) for n in lines if n not in fits}
+    fits |= _borrowing(fits, sampling)
+    return {name: fits[name] for name in lines}
+
+
+def pool(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
+    """The second fit of those lines that ask to be fitted with others."""
+    models = {name: fit.model for name, fit in alone.items()}
+    lines, seed = (
+        {name: fit.triangle for name, fit in alone.items()},
+        next(iter(alone.values())).seed,
+    )
+    return _composite(models, lines, sampling, seed) | _borrowing(alone, sampling)
+
+
+def _borrows(model: Model) -> bool:
+    return isinstance(model, Options) and model.pooled
+
+
+def _is_composite(model: Model) -> bool:
+    return isinstance(model, PTF) and model.composite
+
+
+def _composite(
+    models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
+) -> dict[str, Fitted]:
+    names = sorted(name for name in lines if _is_composite(models[name]))
+    own, triangles = [cast(PTF, models[name]) for name in names], [lines[name] for name in names]
+
+    def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
+        found = sample_together(own, triangles, settings, stream(seed, Stage.FIT, *names, attempt))
+        # Another fit of these lines must not pass for this one, and the unit must not matter.
+        trends = np.round([each.draws["calendar_trend"][0, -1, -1] for each in found], 5)
+        key = _SAMPLING_KEY.format(**vars(settings))
+        joint = f"composite {stream(seed, *names, str(trends), key).integers(2**63)}"
+        return [replace(each, joint=joint if len(found) > 1 else None) for each in found]
+
+    fits = fit_with(sampler, own, triangles, sampling, seed) if names else []
+    if len(fits) == 1:
+        fits = [_with_notice(fits[0], "No other line is in the composite, so this one is alone.")]
+    return dict(zip(names, fits, strict=True))
+
+
+def _borrowing(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
+    names = sorted(name for name, fit in alone.items() if _borrows(fit.model))
+    if len(names) < 2:
+        notice = "No other line is pooled, so this one is fitted alone."
+        return {name: _with_notice(alone[name], notice) for name in names}
+    if len({alone[name].triangle.measure for name in names}) > 1:
+        raise InputError(
+            f"{listed(names)}: paid and incurred claims develop along different curves, so they "
+            "cannot be pooled. Pool lines of one measure."
+        )
+    curves = [flattened(alone[name].posterior.draws[["curve"]])["curve"] for name in names]
+    priors, likeness = borrowed_priors(curves)
+    notice = f"{listed(names)} pool their curves, which have a correlation of {likeness:.2f}."
+    found = {}
+    for name, prior in zip(names, priors, strict=True):
+        found[name] = _with_notice(_under(prior, alone[name], sampling), notice)
+    return found
+
+
+def _under(curve: CurvePrior, first: Fitted, sampling: Sampling) -> Fitted:
+    model, triangle = cast(Hierarchical, first.model), first.triangle
+
+    def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
+        rng = stream(first.seed, Stage.FIT, triangle.name, attempt)
+        return [model._sample_under(curve, triangle, settings, rng)]
+
+    return fit_with(sampler, [model], [triangle], sampling, first.seed)[0]
+
+
+def _with_notice(fit: Fitted, notice: str) -> Fitted:
+    return replace(fit, posterior=replace(fit.posterior, notices=[*fit.posterior.notices, notice]))

@@ -1,0 +1,73 @@
+"""Opening a saved fit or analysis."""
+
+import os
+from collections.abc import Mapping
+
+from bayesreserve.analysis.analyse import Analysis
+from bayesreserve.analysis.every_margin import Margins
+from bayesreserve.analysis.fit import Fit, Fits
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.errors import InputError
+from bayesreserve.models.base import Model
+from bayesreserve.runoff.forecast import kept_by
+from bayesreserve.runoff.headings import Terms
+from bayesreserve.storage import netcdf, records
+from bayesreserve.storage.dependence_records import Record, to_dependence
+
+_Own = Model | Mapping[str, Model] | None
+
+
+def load(path: str | os.PathLike[str], model: _Own = None) -> Fit | Fits | Analysis:
+    """Open what the ``save`` of a fit or an analysis wrote.
+
+    Code is not stored, so a model of your own has to be given again as ``model``; by line, if the
+    lines had different ones.
+    """
+    record, groups = netcdf.read(path)
+    try:
+        if "kind" not in record:
+            raise InputError("this is part of an unfinished analysis. Give its folder as resume.")
+        if record["kind"] == "fit":
+            own = _own_models([record], model).get(record["triangle"]["name"])
+            return Fit(**vars(records.to_fit(record, groups, own)))
+        models = _own_models([line["fit"] for line in record["lines"]], model)
+        fitted = records.to_fits(record, groups, models)
+        fits = Fits({name: Fit(**vars(own)) for name, own in fitted.items()})
+        return fits if record["kind"] == "fits" else _analysis(record, groups, fits)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _own_models(fits: list[Record], model: _Own) -> dict[str, Model]:
+    """The given models by line. If no line needs one, all get it, and so it is refused."""
+    needy = [fit for fit in fits if not fit["is_built_in"]] or fits
+    names = [fit["triangle"]["name"] for fit in needy]
+    given = {name: model.get(name) if isinstance(model, Mapping) else model for name in names}
+    return {name: own for name, own in given.items() if own is not None}
+
+
+def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
+    forecasts, lines, allocations = {}, {}, {}
+    for index, ((name, fit), line) in enumerate(zip(fits.items(), record["lines"], strict=True)):
+        lines[name] = records.to_figures(line["figures"])
+        forecasts[name] = records.to_forecast(line, groups, fit, records.line_prefix(index))
+        if "allocation" in line:
+            allocations[name] = records.to_table(line["allocation"], fit.triangle.origins)
+    first = next(iter(forecasts.values()))
+    total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
+    margins = Margins._from_dict(record["margins"], Terms.of(fit.triangle for fit in fits.values()))
+    return Analysis(
+        forecasts=forecasts,
+        dependence=record["dependence"] and to_dependence(record["dependence"], groups),
+        capital=CapitalBasis(**record["capital"]),
+        seed=record["seed"],
+        lines=lines,
+        total=records.to_figures(record["total"]),
+        _total=total or kept_by(first).outcomes,
+        _allocation=records.to_allocation(record["allocation"]),
+        _margin_basis=margins.basis,
+        _margins=[margins],
+        _origin_allocations=allocations,
+        fits=dict(fits),
+        settings=record["settings"],
+    )

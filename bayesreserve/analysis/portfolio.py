@@ -1,0 +1,259 @@
+"""Lines joined by a copula, with capital and margins for each and for the total."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesreserve.analysis.every_margin import Margins, every_margin
+from bayesreserve.analysis.pages import results_page
+from bayesreserve.capital.allocation import to_origins
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.coupled_lines import TOTAL, Book
+from bayesreserve.capital.figures import Figures
+from bayesreserve.capital.margin_basis import MarginBasis, Market, check_lines
+from bayesreserve.capital.market import Needs
+from bayesreserve.choices import COMPOSITE
+from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.display.plots import amounts, distributions, style
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, by_line, told
+from bayesreserve.errors import built, check_choice, listed
+from bayesreserve.reporting import capital_tables
+from bayesreserve.reporting import exports as scenario_files
+from bayesreserve.reporting.margin_tables import METHODS
+from bayesreserve.runoff.case_reserves import is_ibnr
+from bayesreserve.runoff.forecast import Forecast, kept_by
+from bayesreserve.runoff.headings import Terms
+from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.runtime.working import working
+from bayesreserve.triangle import valuation_month
+
+_FEW_IN_THE_TAIL = 50
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Portfolio(Displayed):
+    """The figures of several lines and of their total.
+
+    Attributes
+    ----------
+    dependence
+        None if there is one line.
+    lines, total
+        Best estimate, SCR, margins and the rest, as attributes.
+    """
+
+    forecasts: Mapping[str, Forecast]
+    dependence: Dependence | None
+    capital: CapitalBasis
+    seed: int
+    lines: Mapping[str, Figures]
+    total: Figures
+    _total: Outcomes
+    _allocation: pd.DataFrame
+    _margin_basis: MarginBasis
+    _margins: list[Margins]  # empty until they are asked for
+    _origin_allocations: dict[str, pd.DataFrame]  # likewise
+
+    @property
+    def reserves(self) -> xr.DataArray:
+        """The total of all future payments, undiscounted: (scenario)."""
+        return xr.DataArray(self._total.reserve, dims="scenario", name="reserve")
+
+    @property
+    def present_values(self) -> xr.DataArray:
+        """The value today of that total: (scenario)."""
+        return xr.DataArray(self._total.remaining[0], dims="scenario", name="present_value")
+
+    @property
+    def losses(self) -> xr.DataArray:
+        """The total loss of each year: (scenario, year).
+
+        With several lines each year and each quantity is coupled by its own ranks. These are
+        separate distributions, and a scenario is no path through them.
+        """
+        years = {"year": range(1, len(self._total.losses) + 1)}
+        return xr.DataArray(self._total.losses.T, years, ("scenario", "year"), "loss")
+
+    @property
+    def unit(self) -> str | None:
+        """That of the triangles, if they all state the same."""
+        units = {forecast.fit.triangle.unit for forecast in self.forecasts.values()}
+        return units.pop() if len(units) == 1 else None
+
+    @property
+    def diversification(self) -> float:
+        """The sum of the lines' SCRs, less the total's."""
+        return sum(self.lines[name].scr for name in sorted(self.lines)) - self.total.scr
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the figures."""
+        found = by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
+        found += self.dependence.warnings if self.dependence else ()
+        triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
+        if len({valuation_month(triangle) for triangle in triangles}) > 1:
+            dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
+            found.append(
+                f"The lines end at different dates ({dates}), and are added up as if at one."
+            )
+        if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
+            found.append(f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves.")
+        if len(units := {t.unit for t in triangles if t.unit}) > 1:
+            found.append(
+                f"The lines are in different units ({listed(sorted(units))}), and are added up as "
+                "they are."
+            )
+        beyond = len(self._total.reserve) * (1 - self.capital.level)
+        if beyond < _FEW_IN_THE_TAIL - 0.5:
+            found.append(f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more.")
+        return tuple(found)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was assumed or left out."""
+        found = by_line(
+            {n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()}
+        )
+        if self.dependence:
+            found += [f"{TOTAL}: {notice}" for notice in self.total.notices]
+            found += self.dependence.notices
+        return tuple(found)
+
+    def summary(self, line: str | None = None) -> pd.DataFrame:
+        """A row of figures for each line and the total; or, for one line, a row for each origin."""
+        if line is not None:
+            check_choice("line", line, self.forecasts)
+            return self.forecasts[line].summary()
+        by_origin = {name: forecast.summary() for name, forecast in self.forecasts.items()}
+        return capital_tables.summary({**self.lines, TOTAL: self.total}, by_origin)
+
+    def allocation(self, line: str | None = None) -> pd.DataFrame:
+        """The total's SCR and margins shared out to the lines; or a line's own, to its origins.
+
+        Shares follow each part's mean loss in the tail of the whole, and add up to the last row.
+        """
+        shares = self._allocation
+        if line is not None:
+            check_choice("line", line, self.forecasts)
+            if line not in self._origin_allocations:
+                own = to_origins(self.forecasts[line], self.lines[line], self.capital)
+                self._origin_allocations[line] = own
+            shares = self._origin_allocations[line]
+        total = shares.sum(min_count=1).to_frame(TOTAL).T
+        return pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
+
+    def margins(self, *, progress: bool = True, **options: Any) -> Margins:
+        """Every paper's and regime's margin, for each line and the total.
+
+        The options are those of ``MarginBasis``, and take the place of the analysis's own.
+        """
+        if not options and self._margins:
+            return self._margins[0]
+        basis = built(MarginBasis, vars(self._margin_basis) | options, "margins")
+        check_lines(basis, list(self.lines))
+        with working(progress):
+            found = every_margin(self._book(basis), self._terms)
+        if not options:
+            self._margins.append(found)
+        return found
+
+    def as_market(self, correlation: float | Mapping[str, float]) -> Market:
+        """The portfolio as the market of another, whose lines have this correlation with it."""
+        book = self._book(self._margin_basis)
+        return Needs.of(book.coupling, book.lines, self.capital.level).as_market(correlation)
+
+    def scenarios(self, by: str = "one_year") -> pd.DataFrame:
+        """By joint scenario and line: ``reserve``, ``present_value``, ``loss_1`` and so on.
+
+        A row is a whole path. The lines are joined by their ``"one_year"`` loss or by their
+        ``"ultimate"`` present value, and only in that do they add up to the total's distribution.
+        """
+        check_choice("by", by, ("one_year", "ultimate"))
+        book = self._book(self._margin_basis)
+        keys = {
+            n: (x.losses if by == "one_year" else x.remaining)[0] for n, x in book.lines.items()
+        }
+        return scenario_files.frame(book.lines, book.coupling.sources(keys))
+
+    def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:
+        """Write ``scenarios`` to a file whose name ends in .parquet or .csv."""
+        scenario_files.write(self.scenarios(by), path)
+
+    def plot_reserve(self, ax: Axes | None = None) -> Axes:
+        """The distribution of the total undiscounted reserve, with its quantiles."""
+        classical = self.summary()["chain_ladder"][TOTAL]
+        title = self._terms(f"{TOTAL}: the reserve")
+        return distributions.reserve(self._total.reserve, classical, title, self.unit, ax)
+
+    def plot_one_year(self, ax: Axes | None = None) -> Axes:
+        """The distribution of next year's total loss, with the SCR."""
+        mark = {f"SCR, {capital_tables.risk_measure(self.capital)}": self.total.scr}
+        losses, on = self._total.losses[0], self._terms.best_estimate
+        return distributions.one_year(losses, mark, TOTAL, on, self.unit, ax)
+
+    def plot_capital(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
+        """The run-off of the best estimate and of the SCR."""
+        figures = {**self.lines, TOTAL: self.total}
+        check_choice("line", line, figures)
+        table = pd.DataFrame(
+            {"best estimate": figures[line].best_estimate_by_year, "SCR": figures[line].scr_by_year}
+        )
+        if (estimate := figures[line].best_estimate) > 0:
+            table["SCR if in proportion"] = table["best estimate"] * figures[line].scr / estimate
+        return amounts.run_off(
+            table.rename(columns=self._terms), f"{line}: run-off of capital", self.unit, ax
+        )
+
+    def plot_margins(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
+        """Every margin, side by side."""
+        check_choice("line", line, [*self.lines, TOTAL])
+        table = pd.DataFrame(self.margins(progress=False).summary().xs(line))[["amount"]].rename(
+            METHODS
+        )
+        return amounts.bars(
+            table, f"{line}: every risk margin", style.in_unit("Margin", self.unit), ax
+        )
+
+    def plot_allocation(self, ax: Axes | None = None) -> Axes:
+        """Each line's SCR alone, beside its share of the total's. The gap is diversification."""
+        alone = pd.Series({name: own.scr for name, own in self.lines.items()})
+        table = pd.DataFrame({"alone": alone, "share of the total": self._allocation["scr"]})
+        table = table.sort_values("alone", ascending=False)
+        return amounts.bars(
+            table, "Diversification and allocation", style.in_unit("SCR", self.unit), ax
+        )
+
+    @property
+    def _terms(self) -> Terms:
+        return Terms.of(forecast.fit.triangle for forecast in self.forecasts.values())
+
+    def _book(self, basis: MarginBasis) -> Book:
+        kept = {name: kept_by(forecast) for name, forecast in self.forecasts.items()}
+        couple = partial(_coupling, self.dependence, _widest_first(kept))
+        return Book(self.forecasts, self._total, couple, self.capital, basis, self.seed)
+
+    def _page(self) -> Page:
+        return [*results_page(self), *told(self)]
+
+
+def coupling_of(dependence: Dependence | None, lines: Mapping[str, Kept], seed: int) -> Coupling:
+    """The ranks that join these lines."""
+    scenarios = len(next(iter(lines.values())).outcomes.reserve)
+    return _coupling(dependence, _widest_first(lines), scenarios, seed)
+
+
+def _coupling(dependence: Dependence | None, lines: list[str], count: int, seed: int) -> Coupling:
+    return Coupling.sample(dependence or Dependence(COMPOSITE), lines, count, seed)
+
+
+def _widest_first(lines: Mapping[str, Kept]) -> list[str]:
+    """The first line keeps its ranks from one copula to the next, so it should matter most."""
+    widths = {name: float(f"{own.outcomes.reserve.std():.9g}") for name, own in lines.items()}
+    return sorted(lines, key=lambda name: (-widths[name], name))

@@ -1,0 +1,231 @@
+"""What an analysis's report says, section by section."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesreserve.analysis.drivers import drivers
+from bayesreserve.analysis.every_margin import margin_frames
+from bayesreserve.analysis.fit import factor_table
+from bayesreserve.capital.coupled_lines import TOTAL
+from bayesreserve.copulas.description import describe, evidence_tables
+from bayesreserve.diagnostics import CHECKS
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Table, amount_format
+from bayesreserve.errors import listed
+from bayesreserve.reporting import capital_tables, margin_tables
+from bayesreserve.reporting.document import (
+    Document,
+    Headline,
+    Part,
+    Picture,
+    Points,
+    Section,
+    audit_trail,
+    caution,
+)
+from bayesreserve.runoff.forecast import origin_table
+from bayesreserve.runoff.headings import Terms
+from bayesreserve.triangle import triangle_tables
+
+if TYPE_CHECKING:
+    from bayesreserve.analysis.analyse import Analysis
+
+_LIMITS = (
+    "The figures cover reserve risk alone, on the amounts in the triangles. They have no premium, "
+    "catastrophe, market, credit or operational risk, and no expenses unless the triangles do.",
+    "A model knows its triangles and the stated judgement. A change in law, claims handling or "
+    "inflation that these do not show can lie outside its range.",
+    "The reserve of each future year is estimated by regression, or by rerunning the chain ladder. "
+    "Neither is a full refit of the model.",
+    "Simulated figures have Monte Carlo error. That of the SCR is given beside it.",
+)
+_FIRST_PAGE = {
+    "reserve_mean": "reserve",
+    "chain_ladder": "chain ladder",
+    "best_estimate": "best estimate",
+    "risk_margin_II": "risk margin",
+    "fair_value_II": "with margin",
+    "scr": "SCR",
+}
+
+
+def document(analysis: "Analysis") -> Document:
+    """A page for a director, and then all that an actuary and an auditor ask for."""
+    triangles = [fit.triangle for fit in analysis.fits.values()]
+    dates = listed({t.valuation: 0 for t in triangles if t.valuation})
+    first = next(iter(analysis.forecasts.values()))
+    facts = [
+        f"Valued at {dates}" if dates else "Valued at the latest diagonal",
+        f"{len(triangles)} lines" if len(triangles) > 1 else triangles[0].name,
+        f"amounts in {analysis.unit or 'the unit of the triangles'}",
+        capital_tables.discounting(first.curve),
+    ]
+    assumed = [
+        Points("What was assumed or left out", [*analysis.notices, *analysis.margins().notices]),
+        Points("What the figures do not cover", _LIMITS),
+    ]
+    sections = [
+        _summary(analysis),
+        _data(analysis),
+        Section("Each line", []),
+        *(_line(analysis, name) for name in analysis.fits),
+        *_dependence(analysis),
+        _capital(analysis),
+        _diagnostics(analysis),
+        Section("Assumptions and limits", assumed),
+        audit_trail(analysis.settings),
+    ]
+    workings = margin_tables.workings(margin_frames(analysis.margins()))
+    return Document("Reserve risk report", " · ".join(facts), sections, workings)
+
+
+def _summary(analysis: "Analysis") -> Section:
+    total, table = analysis.total, analysis.summary()
+    spec = amount_format(table.loc[[TOTAL], list(_FIRST_PAGE)])
+
+    def amount(value: float | None) -> str:
+        return "n/a" if value is None else format(value, spec)
+
+    basis, margin = analysis.capital, total.risk_margin["II"]
+    once = f"1 year in {1 / (1 - basis.level):,.0f}"
+    scr = (
+        f"The loss that is exceeded in {once}"
+        if basis.risk_measure == "var"
+        else f"The mean loss of the worst {once}"
+    )
+    terms = analysis._terms
+    shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
+    return Section(
+        "Summary",
+        [
+            Headline(
+                terms("Best estimate"),
+                amount(total.best_estimate),
+                "The expected value of what is still to come"
+                if terms == Terms()
+                else "Without paid amounts, case reserves are left out",
+            ),
+            Headline(
+                "Risk margin",
+                amount(margin),
+                f"The cost of holding capital, at {100 * basis.cost_of_capital:g}% a year",
+            ),
+            Headline("With margin", amount(total.fair_value["II"]), "The two together"),
+            Headline("Capital (SCR)", amount(total.scr), scr),
+            Table(
+                terms("By line; the reserve and the chain ladder are not discounted"),
+                shown if analysis.dependence else shown.iloc[:1],
+                name="Summary",
+            ),
+            Points("What drives the figures", drivers(analysis)),
+            caution(analysis.warnings),
+            *(_distributions(analysis) if _has_room(analysis) else []),
+        ],
+    )
+
+
+def _has_room(analysis: "Analysis") -> bool:
+    """Whether two pictures still fit on the first printed page."""
+    return len(analysis.lines) + 2 * len(analysis.warnings) <= 10
+
+
+def _distributions(analysis: "Analysis") -> list[Picture]:
+    return [Picture(analysis.plot_reserve), Picture(analysis.plot_one_year)]
+
+
+def _data(analysis: "Analysis") -> Section:
+    parts: list[Part] = []
+    for name, fit in analysis.fits.items():
+        measures = [m for m in ("paid", "incurred") if getattr(fit.triangle, m) is not None]
+        for measure, table in zip(measures, triangle_tables(fit.triangle), strict=True):
+            parts.append(replace(table, name=f"{measure.capitalize()} {name}"))
+    return Section("The data as read", parts)
+
+
+def _line(analysis: "Analysis", name: str) -> Section:
+    fit, forecast = analysis.fits[name], analysis.forecasts[name]
+    shares = capital_tables.allocation(
+        f"{name}: its own SCR and risk margins, by origin", analysis.allocation(name)
+    )
+    pictures: list[Callable[[Axes], Axes]] = [
+        forecast.plot_development,
+        forecast.plot_cash_flows,
+        forecast.plot_reserve,
+        forecast.plot_one_year,
+        fit.plot_factors if fit._has_factors else fit.triangle.plot,
+        *(partial(fit.plot_residuals, by=by) for by in ("origin", "development", "calendar")),
+    ]
+    parts: list[Part] = [
+        replace(origin_table(forecast), name=f"Origins {name}"),
+        *map(Picture, pictures),
+        replace(factor_table(fit), name=f"Factors {name}"),
+        replace(shares, name=f"Capital {name}"),
+    ]
+    return Section(name, parts, within=True)
+
+
+def _dependence(analysis: "Analysis") -> Iterator[Section]:
+    if not (dependence := analysis.dependence):
+        return
+    benefit = capital_tables.diversification(analysis.diversification, analysis.total.scr)
+    fitted = [own for own in (dependence, *dependence.groups.values()) if own.source]
+    pictures = [Picture(plot) for own in fitted for plot in (own.plot_ranks, own.plot_tau)]
+    title = "The total's SCR and risk margins, allocated to the lines"
+    parts: list[Part] = [
+        f"{describe(dependence)} {benefit}",
+        *pictures,
+        *evidence_tables(dependence),
+        Picture(analysis.plot_allocation, rows=2 * len(analysis.lines)),
+        replace(capital_tables.allocation(title, analysis.allocation()), name="Allocation"),
+    ]
+    yield Section("Dependence", parts)
+
+
+def _capital(analysis: "Analysis") -> Section:
+    table, found = analysis.summary(), analysis.margins()
+    curve = next(iter(analysis.forecasts.values())).curve
+    parts: list[Part] = [
+        *capital_tables.capital(
+            table if analysis.dependence else table.iloc[:1], analysis.capital, curve
+        ),
+        *([] if _has_room(analysis) else _distributions(analysis)),
+        Picture(analysis.plot_capital),
+        Picture(analysis.plot_margins, rows=len(margin_tables.METHODS)),
+        *margin_tables.page(margin_frames(found), each_line=False),
+    ]
+    return Section("Capital and margins", analysis._terms.page(parts))
+
+
+def _diagnostics(analysis: "Analysis") -> Section:
+    chains = {name: (fit.model.name, fit.diagnostics) for name, fit in analysis.fits.items()}
+    if analysis.dependence and analysis.dependence.diagnostics:
+        chains[TOTAL] = f"{analysis.dependence.family} copula", analysis.dependence.diagnostics
+    rows = {
+        name: [
+            model,
+            own.r_hat,
+            own.ess,
+            own.divergences,
+            own.draws,
+            "passed" if own.passed else f"failed: {'; '.join(own.problems)}",
+        ]
+        for name, (model, own) in chains.items()
+    }
+    formats = {
+        "model": "s",
+        "R-hat": ".3f",
+        "effective draws": ",.0f",
+        "divergences": ",d",
+        "draws": ",d",
+        "checks": "s",
+    }
+    frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(formats)).rename_axis("line")
+    words = f"{CHECKS} They show that the sampler worked, not that the model is right."
+    return Section(
+        "Diagnostics",
+        [words, Table("The worst over all parameters", frame, formats, name="Diagnostics")],
+    )

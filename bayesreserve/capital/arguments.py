@@ -1,0 +1,37 @@
+"""The checks that the formulas share, since their arrays may come from anywhere."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesreserve.errors import InputError, check_between, check_not_negative
+from bayesreserve.runtime.arrays import FloatArray
+
+
+def numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) -> FloatArray:
+    """An array of finite numbers, with one of so many axes."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: give numbers, in rows of one length.") from None
+    if array.ndim not in dimensions or not array.size:
+        wanted = " or ".join({1: "a list", 2: "a table"}[count] for count in dimensions)
+        raise InputError(f"{name}: expected {wanted} of numbers, not the shape {array.shape}.")
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{name}{place.tolist()}: {array[tuple(place)]} is not a number.")
+    return array
+
+
+def by_year(**named: ArrayLike) -> list[FloatArray]:
+    """Lists with one number for each of the same years."""
+    arrays = [numbers(name, values) for name, values in named.items()]
+    if len({len(array) for array in arrays}) > 1:
+        lengths = " and ".join(f"{n} has {len(a)}" for n, a in zip(named, arrays, strict=True))
+        raise InputError(f"Give one number for each year: {lengths}.")
+    return arrays
+
+
+def check_spread(spread: float) -> None:
+    """Refuse anything but a rate from zero."""
+    check_not_negative("spread", spread)
+    check_between("spread", spread, -1, 1, "Write 6% as 0.06.")

@@ -1,0 +1,198 @@
+"""Capital from a distressed first year, as in the Insureware memo.
+
+The memo draws twelve million paths to keep ten thousand in distress. So paths are taken in blocks,
+and only their sums and their upper tails are kept.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesreserve.capital.arguments import check_spread, numbers
+from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure, solvency_capital
+from bayesreserve.curve import Curve, Timing, payment_times
+from bayesreserve.errors import InputError, check_between, check_choice
+from bayesreserve.runtime.arrays import FloatArray
+
+_IN_DISTRESS = 10, 10_000  # the least and the most paths
+_FOR_A_QUANTILE = 2000  # the quantile of fewer paths is too low, on average
+
+
+@dataclass(frozen=True, eq=False)
+class DistressedYear:
+    """The one-year figures. Arrays are by future year.
+
+    Attributes
+    ----------
+    risk_capital
+        VaR(k), with no regard to the first year.
+    upgrade
+        ΔTP(k): what year k's provision needs after a distressed first year.
+    margins
+        MVM(k), valued today.
+    correlations
+        Between the years' payments.
+    """
+
+    best_estimate: float
+    risk_capital: FloatArray
+    upgrade: FloatArray
+    margins: FloatArray
+    correlations: FloatArray
+
+    @property
+    def scr(self) -> float:
+        """VaR(1) plus the upgrades."""
+        return float(self.risk_capital[0] + self.upgrade.sum())
+
+    @property
+    def mvm(self) -> float:
+        """The market value margin."""
+        return float(self.margins.sum())
+
+    @property
+    def technical_provisions(self) -> float:
+        """The best estimate plus that margin."""
+        return self.best_estimate + self.mvm
+
+
+def distressed_year(
+    payments: ArrayLike,
+    curve: Curve,
+    spread: float = 0.06,
+    *,
+    level: float = 0.995,
+    risk_measure: RiskMeasure = "var",
+    invested: bool = True,
+    fungible_years: bool = False,
+) -> DistressedYear:
+    """The SCR, MVM and technical provisions of some paths of payments: (scenario, year).
+
+    Parameters
+    ----------
+    invested
+        Whether capital earns the risk-free rate. If not, the margin pays that too.
+    fungible_years
+        Whether a year's surplus is carried forward, to lessen the capital of the next.
+    """
+    check_between("level", level, 0.5, 1, "Write 99.5% as 0.995.")
+    check_choice("risk_measure", risk_measure, RISK_MEASURES)
+    by_year = numbers("payments", payments, (2,)).T
+    if by_year.shape[1] < 100:
+        raise InputError(
+            f"payments: give a row for each of 100 paths or more, not {by_year.shape[1]}."
+        )
+    paths = Paths(by_year.shape[1], by_year.mean(axis=1), level, risk_measure)
+    paths.add(by_year)
+    return paths.distress(curve, "middle", spread, invested=invested, fungible_years=fungible_years)
+
+
+class Paths:
+    """What the memo's figures need of so many paths, whose means are known roughly."""
+
+    def __init__(
+        self, count: int, expected: FloatArray, level: float, measure: RiskMeasure
+    ) -> None:
+        self._expected, self._level, self._measure = expected[:, None], level, measure
+        self._plain, self._carried, self._apart = (_Tails(count, level, measure) for _ in range(3))
+        self._band = int(np.clip(count * (1 - level), *_IN_DISTRESS))
+        self._worst = np.empty((len(expected), 0))
+        self._wide = max(self._band, min(_FOR_A_QUANTILE, count // 2))
+        self._keep = min(max(round(count * (1 - level) + self._band / 2), self._wide), count)
+        self._count, self._sums = count, np.zeros((len(expected) + 1,) * 2)
+
+    def add(self, paths: FloatArray, apart: FloatArray | None = None) -> None:
+        """Take a block (year, scenario). For a total, ``apart`` has each year coupled alone."""
+        excess = paths - self._expected
+        self._plain.add(excess)
+        self._carried.add(_after_surplus(excess))
+        if apart is not None:
+            self._apart.add(apart - self._expected)
+        with_one = np.vstack([np.ones(paths.shape[1]), excess])
+        self._sums += with_one @ with_one.T
+        worst = np.hstack([self._worst, excess])
+        first = max(worst.shape[1] - self._keep, 0)
+        self._worst = worst[:, worst[0].argpartition(first)[first:]]
+
+    def distress(
+        self, curve: Curve, timing: Timing, spread: float, *, invested: bool, fungible_years: bool
+    ) -> DistressedYear:
+        """Once all the paths are in."""
+        check_spread(spread)
+        mean = self._sums[0, 1:] / self._count
+        covariance = self._sums[1:, 1:] / self._count - np.outer(mean, mean)
+        years, band, wide = len(mean), self._in_distress(self._band), self._in_distress(self._wide)
+        within = (self._carried if fungible_years else self._plain).risk() - mean
+        # A total's paths understate its later years' dependence, so they give differences only.
+        lost = self._apart.risk() - self._plain.risk() if self._apart.is_filled else 0
+        capital = np.maximum(within + lost, 0)
+
+        later = wide[1:] - wide[1:].mean(axis=1, keepdims=True)
+        later = _after_surplus(later) if fungible_years else later
+        given = np.array([solvency_capital(year, self._level, self._measure) for year in later])
+        ends, paid = (
+            curve.discount(np.arange(years) + 1),
+            curve.discount(payment_times(years, 12, timing)),
+        )
+        cost = (spread + (0 if invested else curve.forward_rates(years))) * ends
+        upgrade = (band.mean(axis=1) - mean) * paid / ends[0]
+        upgrade[1:] += cost[1:] / ends[0] * (np.maximum(given, 0) - np.maximum(within[1:], 0))
+        upgrade[0] = 0
+        held = np.append(max(capital[0] + upgrade.sum(), 0), capital[1:])
+        scales = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.nan))
+        best_estimate = float((self._expected[:, 0] + mean) @ paid)
+        correlations = covariance / np.outer(scales, scales)
+        return DistressedYear(best_estimate, capital, upgrade, cost * held, correlations)
+
+    def _in_distress(self, size: int) -> FloatArray:
+        """So many paths around the first year's quantile, moved along their regression on to it.
+
+        A band's own mean lies above its middle, which would overstate the SCR.
+        """
+        kept, beyond = self._worst.shape[1], self._count * (1 - self._level)
+        start = int(np.clip(round(kept - beyond - size / 2), 0, kept - size))
+        band = self._worst[:, self._worst[0].argsort()[start : start + size]]
+        first = band[0] - band[0].mean()
+        slopes = band @ first / (first @ first) if np.ptp(band[0]) > 0 else np.zeros(len(band))
+        return np.asarray(band + slopes[:, None] * (self._plain.quantiles()[0] - band[0]))
+
+
+def _after_surplus(excess: FloatArray) -> FloatArray:
+    """Each year's payments beyond their mean, less the surplus that earlier years have left."""
+    needs, surplus = np.empty_like(excess), np.zeros(excess.shape[1])
+    for need, own in zip(needs, excess, strict=True):
+        need[:] = own - surplus
+        surplus = np.maximum(-need, 0)
+    return needs
+
+
+class _Tails:
+    """Each row's largest values, out of so many in all: enough for its quantile and its TVaR."""
+
+    def __init__(self, count: int, level: float, measure: RiskMeasure) -> None:
+        self._place, self._beyond = (count - 1) * level, count * (1 - level)
+        self._keep, self._measure = count - math.floor(self._place), measure
+        self._rows: list[FloatArray] = []
+
+    @property
+    def is_filled(self) -> bool:
+        return bool(self._rows)
+
+    def add(self, rows: FloatArray) -> None:
+        both = np.hstack([*self._rows, rows])
+        first = max(both.shape[1] - self._keep, 0)
+        self._rows = [np.partition(both, first)[:, first:].copy()]
+
+    def quantiles(self) -> FloatArray:
+        low, high = np.sort(self._rows[0])[:, :2].T
+        return np.asarray(low + self._place % 1 * (high - low))
+
+    def risk(self) -> FloatArray:
+        quantiles = self.quantiles()
+        if self._measure == "var":
+            return quantiles
+        return (
+            quantiles + np.maximum(self._rows[0] - quantiles[:, None], 0).sum(axis=1) / self._beyond
+        )

@@ -1,0 +1,251 @@
+"""An analysis as a TOML file or a command line states it."""
+
+import codecs
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import pandas as pd
+
+from bayesreserve.analysis.analyse import Analysis, analyse
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.choices import COMPARED, REGIMES, WITHOUT_PARAMETER
+from bayesreserve.cli.toml_tables import (
+    Series,
+    Table,
+    copula_of,
+    curve_of,
+    entries_of,
+    labelled,
+    line_tables,
+    model_table,
+    models_of,
+)
+from bayesreserve.copulas.options import FITTING, FIXING, SERIES
+from bayesreserve.copulas.resolving import check_joining
+from bayesreserve.curve import Curve
+from bayesreserve.errors import InputError, built, check_choice, check_keys, check_type
+from bayesreserve.models.base import Sampling
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.series import read_series
+from bayesreserve.reading.sources.formats import file_content
+from bayesreserve.reading.triangles import read_triangles
+from bayesreserve.runoff.forecast import SCENARIOS, RunOff, check_simulation
+from bayesreserve.runtime.files import expanded
+from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.workers import chosen
+from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
+from bayesreserve.studies.bridge import Bridge, bridge, shared_lines
+from bayesreserve.studies.comparison import Comparison, compare
+from bayesreserve.studies.sensitivity import Sensitivity, sensitivity
+from bayesreserve.studies.sensitivity_cases import Study
+from bayesreserve.triangle import Triangle
+
+_Result = TypeVar("_Result", Analysis, Backtest, Comparison)
+# A table may be written as its main key alone: model = "mack" for [model] name = "mack".
+_MAIN_KEYS = {
+    "triangles": "file",
+    "curve": "file",
+    "model": "name",
+    "copula": "family",
+    "capital": "regime",
+}
+_OPTIONS = {"capital": CapitalBasis, "margins": MarginBasis, "runoff": RunOff, "sampling": Sampling}
+_STUDIES = {
+    "backtest": ("diagonals", "scenarios"),
+    "compare": ("models",),
+    "sensitivity": tuple(Study.__annotations__),
+}
+_TABLES = tuple(_MAIN_KEYS | _OPTIONS | _STUDIES)
+_CURVE_KEYS = ("file", "rate", "currency", "volatility_adjustment", "rates")
+# Setting one of these keys on the command line takes the place of the file's others.
+_REPLACES = {
+    ("curve", "file"): _CURVE_KEYS,
+    ("curve", "rate"): _CURVE_KEYS,
+    ("capital", "regime"): tuple({key for own in REGIMES.values() for key in own}),
+    ("copula", "tau"): (*FIXING, *FITTING, *SERIES, "segments"),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Tables of options by section, with ``scenarios`` and ``seed`` in the section "".
+
+    The section "work" says where the work is done. Only flags set it, as it changes no figure.
+    """
+
+    sections: Mapping[str, Table]
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        """The plan in a TOML file, or the default plan for a file of triangles."""
+        sections: dict[str, Table] = {name: {} for name in ("", "work", *_TABLES)}
+        if path.suffix.lower() != ".toml":
+            return cls(sections | {"triangles": {"file": path}})
+        path = expanded(path)
+        document = _document(path)
+        with _in_file(path):
+            check_keys("top level", document, [*_TABLES, "scenarios", "seed"])
+            for name, value in document.items():
+                if name in _MAIN_KEYS and isinstance(value, str):
+                    sections[name] = {_MAIN_KEYS[name]: value}
+                elif name in _TABLES:
+                    check_type(name, value, dict, f"Write it as a table, under [{name}].")
+                    sections[name] = value
+                else:
+                    sections[""][name] = value
+            for name, table, key in _places_of_files(sections):
+                if key in table:
+                    check_type(f"[{name}] {key}", table[key], str, "Give a path in quotes.")
+                    # Forward slashes work everywhere, so a file from Windows runs anywhere.
+                    table[key] = expanded(table[key].replace("\\", "/"), path.parent)
+            plan = cls(sections)
+            plan._check()
+        return plan
+
+    def overridden(self, section: str, **given: Any) -> Self:
+        """The plan with those options set that are not None."""
+        given = {key: value for key, value in given.items() if value is not None}
+        kept = dict(self.sections[section])
+        another_model = given.get("name", kept.get("name")) != kept.get("name", "hierarchical")
+        if ("name" in given and another_model) or given.get("family") in WITHOUT_PARAMETER:
+            kept = {}
+        for key in given:
+            kept = {k: v for k, v in kept.items() if k not in _REPLACES.get((section, key), ())}
+        return replace(self, sections={**self.sections, section: kept | given})
+
+    def triangles(self) -> dict[str, Triangle]:
+        """Read the triangles."""
+        options = dict(self.sections["triangles"])
+        return read_triangles(options.pop("file"), **options)
+
+    def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
+        """Read the other files, and analyse."""
+        model = models_of(self.sections["model"], triangles)
+        return self._done(analyse, triangles, model, **self._analysis_options(triangles))
+
+    def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
+        """Back-test the model. The curve, the copula and the capital play no part in that."""
+        return self._done(
+            backtest,
+            triangles,
+            models_of(self.sections["model"], triangles),
+            **self.sections["backtest"],
+            seed=self.sections[""].get("seed"),
+            sampling=self._options()["sampling"],
+        )
+
+    def compare(self, triangles: Mapping[str, Triangle]) -> Comparison:
+        """Compare the listed models; by default the plan's own with the usual peers."""
+        own = self.sections["model"]
+        name = own.get("name", "hierarchical")
+        entries = self.sections["compare"].get("models", list(dict.fromkeys([name, *COMPARED])))
+        tables = [own if entry == name else model_table(entry) for entry in entries_of(entries)]
+        models = [models_of(table, triangles) for table in tables]
+        return self._done(
+            compare,
+            triangles,
+            dict(zip(entries, models, strict=True)) if isinstance(entries, dict) else models,
+            diagonals=self.sections["backtest"].get("diagonals", DIAGONALS),
+            **{k: v for k, v in self._analysis_options(triangles).items() if k != "margins"},
+        )
+
+    def bridge(self, last_year: Analysis, *, is_toml: bool) -> Bridge:
+        """A TOML file is this year's whole analysis. Bare triangles are analysed as last year's."""
+        triangles = self.triangles()
+        shared_lines(last_year, triangles)
+        if is_toml:
+            return bridge(last_year, self.run(triangles))
+        return bridge(last_year, triangles, curve=curve_of(self.sections["curve"]))
+
+    def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
+        """Analyse, and study the cases. Those are checked before the long part."""
+        options = self._study(lambda file: read_series(file, triangles), curve_of)
+        for copula in Study.checked(**options).copulas.values():
+            check_joining(copula, list(triangles))
+        return sensitivity(self.run(triangles), **options)
+
+    def _study(self, series: Series, curve: Callable[[Table], Curve | None]) -> Table:
+        options = dict(self.sections["sensitivity"])
+        for label, table in labelled(options, "copulas").items():
+            place = f'[sensitivity.copulas."{label}"]'
+            options["copulas"] = options["copulas"] | {label: copula_of(table, series, place)}
+        for label, table in labelled(options, "curves").items():
+            check_keys(f'[sensitivity.curves."{label}"]', table, _CURVE_KEYS)
+            options["curves"] = options["curves"] | {label: curve(table)}
+        return options
+
+    def _analysis_options(self, triangles: Mapping[str, Triangle]) -> Table:
+        copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
+        inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
+        return inputs | self.sections[""] | self._options()
+
+    def _done(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
+        """The work's result, with the files that were read in its audit trail."""
+        place = self.sections["work"]
+        with chosen(place.get("workers"), place.get("scheduler")) as executor:
+            result = work(*given, **options, executor=executor, resume=place.get("resume"))
+        files = {
+            name: {k: v.name if isinstance(v, Path) else v for k, v in self.sections[name].items()}
+            for name in ("triangles", "curve")
+        }
+        return replace(result, settings={**result.settings, "reading": files})
+
+    def _check(self) -> None:
+        """Find every mistake that needs no other file, before any is read."""
+        reading = dict(self.sections["triangles"])
+        check_keys("[triangles]", reading, ["file", *ReadOptions.__annotations__])
+        if reading.pop("file", None) is None:
+            raise InputError('name the claims, as in triangles = "claims.csv".')
+        ReadOptions.checked(reading)
+        check_keys("[curve]", self.sections["curve"], _CURVE_KEYS)
+        copula_of(self.sections["copula"], lambda _: pd.DataFrame())
+        for name, keys in _STUDIES.items():
+            check_keys(f"[{name}]", self.sections[name], keys)
+        Study.checked(**self._study(lambda _: pd.DataFrame(), lambda _: None))
+        compared = map(model_table, entries_of(self.sections["compare"].get("models", [])))
+        for table in (self.sections["model"], *compared):
+            models_of(table, line_tables(table))
+        check_simulation(
+            self.sections[""].get("scenarios", SCENARIOS), None, self._options()["runoff"]
+        )
+        settle_seed(self.sections[""].get("seed"))
+
+    def _options(self) -> Table:
+        tables = {name: dict(self.sections[name]) for name in _OPTIONS}
+        check_choice("regime", regime := tables["capital"].pop("regime", "solvency_ii"), REGIMES)
+        tables["capital"] = REGIMES[regime] | tables["capital"]
+        return {name: built(kind, tables[name], f"[{name}]") for name, kind in _OPTIONS.items()}
+
+
+def _places_of_files(sections: Mapping[str, Table]) -> Iterator[tuple[str, Table, str]]:
+    """Each table that may name a file, with its section and the key."""
+    for name, key in (("triangles", "file"), ("curve", "file"), ("copula", "statistic")):
+        yield name, sections[name], key
+    for name, key in (("curves", "file"), ("copulas", "statistic")):
+        for table in labelled(sections["sensitivity"], name).values():
+            yield f"sensitivity.{name}", table, key
+
+
+def _document(path: Path) -> Table:
+    content = file_content(path)
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except UnicodeError:
+        raise InputError(f"{path}: the text is not UTF-8. Save it as that.") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write paths with forward slashes." * (b"\\" in content)
+        raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
+
+
+@contextmanager
+def _in_file(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

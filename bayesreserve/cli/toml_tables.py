@@ -1,0 +1,71 @@
+"""A plan's tables of plain values, as the curves, copulas and models that they describe."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesreserve.copulas.options import Copula
+from bayesreserve.curve import Curve
+from bayesreserve.errors import InputError, as_tuple, built, check_choice, check_type
+from bayesreserve.models.base import Model
+from bayesreserve.models.registry import model_from
+from bayesreserve.reading.curves import read_curve
+
+Table = dict[str, Any]
+Series = Callable[[Path], pd.DataFrame]
+
+
+def curve_of(table: Table) -> Curve | None:
+    """A flat rate, a file's curve, or none."""
+    options = dict(table)
+    if options.keys() == {"rate"}:
+        return Curve.flat(options["rate"])
+    if "rate" in options or (options and "file" not in options):
+        raise InputError("curve: give either a flat rate, or a file with its options.")
+    return read_curve(options.pop("file"), **options) if options else None
+
+
+def copula_of(table: Table, series: Series, place: str = "[copula]") -> Copula:
+    """``series`` reads the file of any statistic."""
+    if any("statistic" in group for group in labelled(table, "groups").values()):
+        raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
+    read = {"statistic": series(table["statistic"])} if "statistic" in table else {}
+    return built(Copula, table | read, place)
+
+
+def labelled(table: Table, key: str) -> dict[str, Table]:
+    """Those of the labelled entries under a key that are tables themselves."""
+    entries = table[key] if isinstance(table.get(key), dict) else {}
+    return {label: own for label, own in entries.items() if isinstance(own, dict)}
+
+
+def models_of(table: Table, lines: Collection[str]) -> dict[str, Model]:
+    """Each line's model: the table's options, with those under ``lines`` on top."""
+    shared, by_line = {k: v for k, v in table.items() if k != "lines"}, line_tables(table)
+    models = dict.fromkeys(lines, model_from(shared))
+    for line, own in by_line.items():
+        check_choice("[model.lines]", line, lines)
+        same = own.get("name", models[line].name) == models[line].name
+        models[line] = model_from((shared if same else {}) | own)
+    return models
+
+
+def line_tables(table: Table) -> dict[str, Table]:
+    """Those under a model's ``lines``."""
+    lines = table.get("lines", {})
+    check_type("[model] lines", lines, dict, 'Give each its own table: [model.lines."Motor"].')
+    return {line: model_table(own) for line, own in lines.items()}
+
+
+def model_table(entry: Any) -> Table:
+    """A bare name stands for a table with that name."""
+    if not isinstance(entry, str):
+        check_type("model", entry, dict, "Give a model's name, or a table of its options.")
+    return {"name": entry} if isinstance(entry, str) else entry
+
+
+def entries_of(models: Any) -> tuple[Any, ...]:
+    """The models to compare, whether listed or labelled."""
+    return as_tuple("[compare] models", models.values() if isinstance(models, dict) else models)

@@ -1,0 +1,74 @@
+"""The one module that knows copulae: its elliptical fits, and its objects in and out."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.copulas.correlation import pairs
+from bayesreserve.errors import InputError
+from bayesreserve.runtime.arrays import FloatArray
+
+_CLASSES = {
+    "gumbel": "GumbelCopula",
+    "clayton": "ClaytonCopula",
+    "frank": "FrankCopula",
+    "gaussian": "GaussianCopula",
+    "student": "StudentCopula",
+    "independence": "IndepCopula",
+}
+
+
+def fitted_matrix(u: FloatArray, start: FloatArray, degrees: float | None) -> FloatArray | None:
+    """The matrix of maximum likelihood for complete points; None if the search breaks down."""
+    copula = to_copulae("student" if degrees else "gaussian", len(start), start, degrees)
+    options = {"x0": np.append(degrees, pairs(start)), "fix_df": True} if degrees else {}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the search strays outside the valid matrices
+            copula.fit(u, **{"x0": pairs(start)} | options, verbose=0, to_pobs=False)
+    except (AssertionError, RuntimeError, ValueError):
+        return None
+    matrix = np.asarray(copula.sigma)
+    return matrix if np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > 1e-4 else None
+
+
+def to_copulae(family: str, lines: int, parameter: Any, degrees: float | None) -> Any:
+    """A copulae object with this θ, or this matrix."""
+    import copulae
+
+    if family not in _CLASSES:
+        raise InputError(f'copulae has no "{family}" copula. It has {", ".join(_CLASSES)}.')
+    copula = getattr(copulae, _CLASSES[family])(dim=lines)
+    if family in ("gaussian", "student"):
+        entries = pairs(np.broadcast_to(parameter, (lines, lines)))
+        copula.params = np.append(degrees, entries) if degrees else entries
+    elif family != "independence":
+        copula.params = float(parameter)
+    return copula
+
+
+def is_copulae(candidate: object) -> bool:
+    """Whether this is one of copulae's objects, which takes no import to tell."""
+    return any(kind.__module__.startswith("copulae.") for kind in type(candidate).__mro__)
+
+
+def from_copulae(copula: Any) -> dict[str, Any]:
+    """The options of a ``Copula`` that says the same."""
+    kinds = {kind.__name__ for kind in type(copula).__mro__} if is_copulae(copula) else set()
+    family = next((name for name, kind in _CLASSES.items() if kind in kinds), None)
+    if family is None:
+        raise InputError(
+            f"copula: a {type(copula).__name__} cannot be used. Of copulae's objects, give one of "
+            f"{', '.join(_CLASSES.values())}."
+        )
+    if family == "independence":
+        return {"family": family}
+    if family in ("gaussian", "student"):
+        degrees = float(copula.params.df) if family == "student" else None
+        return {"family": family, "matrix": np.asarray(copula.sigma), "degrees": degrees}
+    if np.isnan(copula.params):
+        raise InputError(
+            f"copula: the {type(copula).__name__} has no theta yet. Fit it or set one."
+        )
+    return {"family": family, "theta": float(copula.params)}

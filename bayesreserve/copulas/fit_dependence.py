@@ -1,0 +1,158 @@
+"""From a statistic to a fitted dependence, with the reasons to doubt it."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from bayesreserve.choices import OVER_FAMILIES
+from bayesreserve.copulas.dependence import Dependence, components
+from bayesreserve.copulas.families.registry import ELLIPTICAL, FAMILIES, MOST_TAU
+from bayesreserve.copulas.inference.evidence import Evidence
+from bayesreserve.copulas.inference.matrices import is_measurable
+from bayesreserve.copulas.inference.ranks import Ranks
+from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.statistic import Statistic
+from bayesreserve.copulas.systemic import shared_correlation
+from bayesreserve.copulas.tau_prior import UNIFORM, TauPrior
+from bayesreserve.diagnostics import diagnose
+from bayesreserve.errors import listed
+from bayesreserve.runtime import progress
+
+_FEW_POINTS = 20
+_HELD_BACK = 0.1  # of τ
+_MOST_RANKS_TO_TEST = 5000  # beyond so many the test takes seconds, and waits for choice()
+
+
+def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependence:
+    """Fit a family, the likeliest one or their average."""
+    progress.report("Fitting the copula")
+    lines = sorted(statistic.frame.columns)
+    share = statistic.share if copula.likelihood == "calibrated" else 1.0
+    ranks = Ranks.of(statistic.frame[lines], share)
+    tried = copula.candidates or (FAMILIES if copula.family in OVER_FAMILIES else [copula.family])
+    evidence = Evidence.of(ranks, list(tried), copula, _prior(statistic, copula), seed)
+    scores = evidence.scores()
+    family = evidence.best() if copula.family == "best" else copula.family
+    chains = {name: evidence.sample(name) for name in (tried if family == "average" else [family])}
+    rates = [own.acceptance_rate for own in chains.values() if own.acceptance_rate]
+    walked = [own.taus for own in chains.values() if own.acceptance_rate]
+    walked = walked or [own.taus for own in chains.values()]
+    estimate = evidence.estimates.get(family)
+    matrix = estimate.matrix if estimate else None
+    dependence = Dependence(
+        family=family,
+        matrix=None if matrix is None else pd.DataFrame(matrix, lines, lines),
+        degrees=estimate.degrees if estimate else None,
+        estimate=scores["estimate"].to_dict().get(family),
+        lines=tuple(lines),
+        points=len(ranks.u),
+        source=statistic.source,
+        acceptance_rate=min(rates, default=None),
+        diagnostics=diagnose(xr.Dataset({"tau": (("chain", "draw", "family"), np.dstack(walked))})),
+        seed=seed,
+        _evidence=evidence,
+        _chains=chains,
+        _systemic=shared_correlation(statistic.spreads.values()),
+    )
+    dependence = replace(
+        dependence,
+        notices=(*statistic.notices, *_notices(dependence, evidence)),
+        warnings=(*statistic.warnings, *_warnings(dependence, evidence)),
+    )
+    return dependence if copula.quantile is None else dependence.at_quantile(copula.quantile)
+
+
+def _prior(statistic: Statistic, copula: Copula) -> TauPrior | None:
+    if isinstance(copula.tau_prior, tuple):
+        return TauPrior(*copula.tau_prior)
+    return None if copula.tau_prior == UNIFORM else statistic.prior
+
+
+def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
+    ranks = evidence.ranks
+    problems = dependence.diagnostics.problems if dependence.diagnostics else ()
+    found = [f"The copula's fit is poor: {problem}." for problem in problems]
+    if dependence.effective_points < _FEW_POINTS:
+        worth = f", worth {dependence.effective_points:.0f} independent ones" * (ranks.share < 0.95)
+        found.append(
+            f"The copula rests on {dependence.points} points{worth}: too few to tell the families "
+            "apart or to settle tau. See what the choice costs with a sensitivity study."
+        )
+    likeliest = evidence.best()
+    if ranks.u.size <= _MOST_RANKS_TO_TEST and evidence.p_value(likeliest) < 0.01:
+        found.append(
+            f"The {FAMILIES[likeliest].title} copula fails its test of fit at the 1% level. "
+            "Consider other families, or groups if some lines are closer than others."
+        )
+    alone, prior = evidence.estimates[likeliest], evidence.tau_prior
+    is_plain = 2 * ranks.share * alone.log_likelihood > ndtri(0.975) ** 2
+    if prior and prior.degrees and is_plain and alone.tau > dependence.tau + _HELD_BACK:
+        found.append(
+            f"The residuals alone give a tau of {alone.tau:.2f}, and the prior from real pairs of "
+            f"different lines holds it back to {dependence.tau:.2f}. If these lines have claims or "
+            'causes in common, use tau_prior = "uniform".'
+        )
+    opposed = _opposed_pairs(dependence.lines, ranks)
+    able = [
+        part.weight
+        for part in components(dependence, dependence.lines)
+        if part.matrices is not None or FAMILIES[part.family].least_tau(ranks.lines) < 0
+    ]
+    if opposed and sum(able) < 0.5:
+        found.append(
+            f"{listed(opposed, 3)} depend negatively on each other, which this copula cannot "
+            'express, so it asks more capital than the data do. Consider "gaussian", or groups.'
+        )
+    return found
+
+
+def _opposed_pairs(lines: tuple[str, ...], ranks: Ranks) -> list[str]:
+    """Pairs whose rank correlation is negative at the 5% level, over all pairs together."""
+    z = pd.DataFrame(ranks.u).corr().to_numpy() * np.sqrt(
+        ranks.share * np.maximum(ranks.overlaps - 1, 0)
+    )
+    every = list(combinations(range(len(lines)), 2))
+    return [f"{lines[i]} and {lines[j]}" for i, j in every if z[i, j] < ndtri(0.05 / len(every))]
+
+
+def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
+    found, estimate = [], evidence.estimates.get(dependence.family)
+    if dependence.points < 100:
+        found.append(
+            "A few dozen points say little about a copula's tail, and dependence in the statistic "
+            "is only a proxy for that between the reserves."
+        )
+    if evidence.likelihood == "canonical":
+        found.append("The canonical likelihood of ranks makes tau's interval too narrow.")
+    if np.sin(np.pi / 2 * dependence.tau) + dependence._systemic < 0:
+        found.append(
+            "The fitted dependence is negative, which asks less capital than independence does. "
+            "Consider a tau from judgement."
+        )
+    if estimate and (chance := evidence.scores()["probability"][dependence.family]) < 0.9:
+        found.append(
+            f"The data leave the copula's family open: that in use has a probability of "
+            f'{chance:.0%}. The copula "average" mixes them all.'
+        )
+    if estimate is None or estimate.matrix is not None:
+        return found
+    if (
+        dependence.family in ELLIPTICAL
+        and len(dependence.lines) > 2
+        and not is_measurable(evidence.ranks)
+    ):
+        found.append("Some lines share too few points for a matrix, so all pairs get one tau.")
+    if estimate.tau < 1e-4 and FAMILIES[dependence.family].least_tau(evidence.ranks.lines) == 0:
+        found.append(
+            f"The lines show no positive dependence, and the {FAMILIES[dependence.family].title} "
+            "family can express no other kind here. Its posterior lies above zero for that reason."
+        )
+    elif estimate.tau > MOST_TAU - 1e-4:
+        found.append(
+            f'The lines move together beyond tau = {MOST_TAU}. Consider the copula "full".'
+        )
+    return found

@@ -1,0 +1,1 @@
+"""From ranks to the estimate and the posterior of each family."""

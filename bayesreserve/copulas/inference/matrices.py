@@ -1,0 +1,103 @@
+"""A Gaussian or Student copula with a correlation of its own for each pair of lines.
+
+The prior is that of Barnard, McCulloch and Meng (2000), under which each correlation is uniform:
+the correlations of an inverse Wishart law with one more degree of freedom than there are lines.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln, multigammaln, ndtri
+
+from bayesreserve.copulas import copulae_objects
+from bayesreserve.copulas.correlation import correlations, nearest, pairs
+from bayesreserve.copulas.families import elliptical
+from bayesreserve.copulas.inference.metropolis_hastings import Chains, Estimate, degrees_to_try
+from bayesreserve.copulas.inference.ranks import Ranks
+from bayesreserve.copulas.tau_prior import TauPrior, shrunk
+from bayesreserve.runtime.arrays import FloatArray
+
+_MOST_LINES_TO_SEARCH = 6  # beyond this a search takes seconds, and gains little on its start
+_LEAST_EIGENVALUE = 0.005
+_CHAINS, _DRAWS = 4, 500
+
+
+def is_measurable(ranks: Ranks) -> bool:
+    """Whether every pair shares more points than there are lines."""
+    return bool(ranks.overlaps.min() > ranks.lines + 1)
+
+
+def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
+    """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
+    by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
+    by_tau = elliptical.correlation_of(_kendall(ranks))
+    tried = degrees_to_try(name, degrees)
+    found = [
+        (each, nearest(start, _LEAST_EIGENVALUE)) for start in (by_scores, by_tau) for each in tried
+    ]
+
+    def likelihood(candidate: tuple[float | None, FloatArray]) -> float:
+        return elliptical.matrix_log_likelihood(candidate[0], ranks.u, candidate[1])
+
+    degrees, matrix = max(found, key=likelihood)
+    if ranks.lines <= _MOST_LINES_TO_SEARCH and not np.isnan(ranks.u).any():
+        searched = copulae_objects.fitted_matrix(ranks.u, matrix, degrees)
+        found += [] if searched is None else [(each, searched) for each in tried]
+        degrees, matrix = max(found, key=likelihood)
+    by_degrees = ranks.share * np.array([likelihood((each, matrix)) for each in tried])
+    peak = np.logaddexp.reduce(by_degrees) - np.log(len(tried))
+    return Estimate(
+        tau=float(elliptical.tau_of(pairs(matrix)).mean()),
+        log_likelihood=likelihood((degrees, matrix)),
+        log_evidence=float(peak + _log_occam_factor(matrix, _worth(ranks, degrees))),
+        parameters=len(pairs(matrix)) + (len(tried) > 1),
+        degrees=degrees,
+        matrix=matrix,
+    )
+
+
+def posterior(
+    estimate: Estimate, ranks: Ranks, prior: TauPrior | None, rng: np.random.Generator
+) -> Chains:
+    """Independent draws, as if the scores were normal points of unknown scale.
+
+    Not knowing the scales stands for not knowing the margins, which is what ranks cost. On short
+    series the canonical maximum lies too high, so the draws are centred on Kendall's τ. A
+    prior on τ moves each pair's centre, and leaves the width.
+    """
+    from scipy.stats import invwishart
+
+    # Less what the prior adds, so that the variance of Fisher's z is about his 1 / (n - 3).
+    points, lines = max(_worth(ranks, estimate.degrees) - 5, 1), ranks.lines
+    taus = _kendall(ranks)
+    if prior:
+        taus = np.where(np.eye(lines), 1.0, shrunk(taus, points + 1, prior))
+    centre = nearest(elliptical.correlation_of(taus), _LEAST_EIGENVALUE)
+    law = invwishart(lines + 1 + points, 0.1 * np.eye(lines) + points * centre)
+    draws = correlations(law.rvs(_CHAINS * _DRAWS, rng)).reshape(_CHAINS, _DRAWS, lines, lines)
+    return Chains(elliptical.tau_of(pairs(draws)).mean(axis=-1), matrices=draws)
+
+
+def _kendall(ranks: Ranks) -> FloatArray:
+    return pd.DataFrame(ranks.u).corr("kendall").fillna(0).to_numpy()
+
+
+def _worth(ranks: Ranks, degrees: float | None) -> float:
+    """The normal points that tell as much as the least that any pair shares."""
+    efficiency = 1 - 2 / (degrees + ranks.lines + 2) if degrees else 1
+    return float(ranks.share * ranks.overlaps.min() * efficiency)
+
+
+def _log_occam_factor(matrix: FloatArray, points: float) -> float:
+    """The prior's density at the estimate times the likelihood's volume, by Laplace's method."""
+    lines, inverse = len(matrix), np.linalg.inv(matrix)
+    half = (lines + 1) / 2
+    prior = (
+        lines * gammaln(half)
+        - multigammaln(half, lines)
+        - 2 * half * np.linalg.slogdet(matrix)[1]
+        - half * np.log(np.diag(inverse)).sum()
+    )
+    i, j = np.triu_indices(lines, 1)
+    information = inverse[i][:, i] * inverse[j][:, j] + inverse[i][:, j] * inverse[j][:, i]
+    volume = -np.linalg.slogdet(points * information / (2 * np.pi))[1] / 2
+    return float(min(prior + volume, 0))  # no mean of the likelihood is above its maximum

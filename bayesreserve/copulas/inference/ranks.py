@@ -1,0 +1,77 @@
+"""The ranks of series with gaps, and simulated ranks of the same shape."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.copulas.families.registry import Family
+from bayesreserve.runtime.arrays import FloatArray, IntArray
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Ranks:
+    """Pseudo-observations.
+
+    Attributes
+    ----------
+    u
+        Of shape (point, line): each line's ranks over n + 1, ties averaged, and NaN in a gap.
+        Every point has two lines or more.
+    share
+        What a point is worth, in independent ones.
+    """
+
+    u: FloatArray
+    share: float = 1.0
+
+    @classmethod
+    def of(cls, series: pd.DataFrame, share: float = 1.0) -> Self:
+        """The ranks of each column."""
+        return cls((series.rank() / (series.count() + 1)).to_numpy(), share)
+
+    @property
+    def lines(self) -> int:
+        """The number of lines."""
+        return int(self.u.shape[1])
+
+    @cached_property
+    def overlaps(self) -> IntArray:
+        """How many points each pair of lines shares."""
+        seen = (~np.isnan(self.u)).astype(int)
+        return np.asarray(seen.T @ seen)
+
+    def log_likelihood(self, family: Family, tau: FloatArray) -> FloatArray:
+        """The canonical log-likelihood at each τ."""
+        return self.log_likelihoods(family, tau, self.u[None])[:, 0]
+
+    def log_likelihoods(self, family: Family, tau: FloatArray, sets: FloatArray) -> FloatArray:
+        """The same of several sets of points with these gaps; gives (tau, set).
+
+        Any of a family's lines follow that family, so a point counts on the lines that it has.
+        """
+        seen, total = ~np.isnan(self.u), np.zeros((len(tau), len(sets)))
+        for count in np.unique(seen.sum(axis=1)):
+            points = sets[:, seen & (seen.sum(axis=1) == count)[:, None]].reshape(-1, count)
+            parts = min(1 + len(tau) * points.size // _CELLS_AT_ONCE, len(tau))
+            total += np.concatenate(
+                [
+                    family.log_density(points, theta).reshape(len(theta), len(sets), -1).sum(axis=2)
+                    for theta in np.array_split(family.theta(tau), parts)
+                ]
+            )
+        return total
+
+    def like(self, uniforms: FloatArray) -> FloatArray:
+        """A copula's sample as sets of ranks with these gaps and ties: (set, point, line)."""
+        samples = uniforms.reshape(-1, *self.u.shape)
+        sets = np.full(samples.shape, np.nan)
+        for line, own in enumerate(self.u.T):
+            seen = ~np.isnan(own)
+            places = samples[:, seen, line].argsort(axis=1).argsort(axis=1)
+            sets[:, seen, line] = np.sort(own[seen])[places]
+        return sets

@@ -1,0 +1,210 @@
+"""From the copula that a user names to a dependence that is ready for coupling."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.analysis.fitting import Fitted
+from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
+from bayesreserve.copulas import correlation
+from bayesreserve.copulas.copulae_objects import is_copulae
+from bayesreserve.copulas.dependence import Dependence, components
+from bayesreserve.copulas.families.registry import DEGREES, FAMILIES
+from bayesreserve.copulas.fit_dependence import fit_dependence
+from bayesreserve.copulas.options import Copula, fixed_family, given_options, is_fixed
+from bayesreserve.copulas.residuals import matching_residuals
+from bayesreserve.copulas.statistic import Statistic, given_series
+from bayesreserve.errors import InputError, built, check_choice, check_type, listed
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.working import working
+
+Joining = str | Copula | Dependence
+"""A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
+_Residuals = Callable[[Sequence[str]], Statistic]
+
+
+def fit_copula(
+    frame: pd.DataFrame,
+    family: str = "best",
+    *,
+    seed: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Dependence:
+    """Fit a copula to the ranks of some series, and sample its posterior by Metropolis-Hastings.
+
+    Parameters
+    ----------
+    frame
+        A column for each line and a row for each period, oldest first. Series may have gaps.
+    family
+        One of the six; ``"best"``, that of lowest AIC; or their ``"average"``.
+    options
+        Those of ``Copula``: ``detrend``, ``tau_prior``, ``likelihood``, ``degrees``,
+        ``candidates``, ``quantile`` and ``groups``.
+    """
+    check_choice("family", family, (*OVER_FAMILIES, *FAMILIES))
+    check_type("statistic", frame, pd.DataFrame, "Give one column for each line.")
+    copula = built(Copula, options | {"family": family, "statistic": frame}, "fit_copula")
+    lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
+    with working(progress):
+        return _settled(copula, lines, partial(_series, copula), settle_seed(seed))
+
+
+def resolve_copula(copula: Joining) -> Copula | Dependence:
+    """A name, or an object of copulae, as the copula that it stands for."""
+    if isinstance(copula, Dependence):
+        return copula
+    if is_copulae(copula):
+        return Copula.from_copulae(copula)
+    chosen = Copula(copula) if isinstance(copula, str) else copula
+    check_type("copula", chosen, Copula, "Give a family's name, a br.Copula or a fitted copula.")
+    return chosen
+
+
+def check_joining(copula: Copula | Dependence, lines: Sequence[str]) -> None:
+    """Refuse, before any fit, a copula that does not suit these lines."""
+    if len(lines) == 1:
+        return
+    if isinstance(copula, Copula):
+        levels = [(copula, _members(copula, lines))]
+        levels += [(own, list(own.lines or ())) for own in (copula.groups or {}).values()]
+        for own, members in levels:
+            if is_fixed(own):
+                _fixed(own, members)
+    elif copula.groups:
+        members = [n for name in copula.lines for n in _lines_of(name, copula)]
+        if set(members) != set(lines):
+            raise InputError(f"copula: its groups are for {listed(members)}, not for these lines.")
+    elif copula.family not in WITHOUT_PARAMETER:
+        components(copula, lines)
+
+
+def settle_dependence(
+    copula: Copula | Dependence, fits: Mapping[str, Fitted], seed: int
+) -> Dependence | None:
+    """The dependence between these lines, fitted if need be; None if there is only one."""
+    check_joining(copula, list(fits))
+    if len(fits) == 1:
+        return None
+    if isinstance(copula, Copula):
+        return _settled(
+            copula if given_options(copula) else _default(fits),
+            list(fits),
+            lambda lines: matching_residuals({n: fits[n] for n in lines}),
+            seed,
+        )
+    notice = f"The copula was fitted to {listed(copula.lines)}, which are not these lines."
+    if copula.source and not copula.groups and set(copula.lines) != set(fits):
+        return replace(copula, notices=tuple(dict.fromkeys([*copula.notices, notice])))
+    return copula
+
+
+def _default(fits: Mapping[str, Fitted]) -> Copula:
+    """The likeliest family, between each composite and the other lines."""
+    composites: dict[str, list[str]] = {}
+    for name in sorted(fits):
+        if joint := fits[name].posterior.joint:
+            composites.setdefault(joint, []).append(name)
+    groups = {
+        " + ".join(own): Copula(COMPOSITE, lines=own) for own in composites.values() if len(own) > 1
+    }
+    return (
+        Copula(COMPOSITE)
+        if [len(fits)] == [*map(len, composites.values())]
+        else Copula(groups=groups)
+    )
+
+
+def check_paths(dependence: Dependence | None, forecasts: Mapping[str, Forecast]) -> None:
+    """Refuse to take as joint paths what was not simulated as such."""
+    for own in (dependence, *dependence.groups.values()) if dependence else ():
+        if own.family == COMPOSITE:
+            lines = [forecasts.get(name) for name in own.lines or forecasts]
+            kinds = {
+                f and f.fit.posterior.joint and (f.fit.posterior.joint, f.seed, f.runoff)
+                for f in lines
+            }
+            if len(kinds) > 1 or None in kinds:
+                raise InputError(
+                    f"{listed(own.lines)}: these are not the joint paths of one composite. Fit "
+                    "them with br.models.PTF(composite=True) and simulate them alike, with one "
+                    "seed; or name a copula."
+                )
+
+
+def _settled(copula: Copula, lines: Sequence[str], statistic: _Residuals, seed: int) -> Dependence:
+    """A group takes its parent's statistic unless it has its own."""
+    if copula.statistic is not None:
+        statistic = partial(_series, copula)
+    members, groups = _members(copula, lines), {}
+    for name, own in (copula.groups or {}).items():
+        groups[name] = _settled(own, list(own.lines or ()), statistic, seed)
+    if is_fixed(copula):
+        top = _fixed(copula, members)
+    elif groups:
+        columns = {name: groups[name].lines if name in groups else [name] for name in members}
+        top = fit_dependence(statistic(lines).of_groups(columns), copula, seed)
+    else:
+        top = fit_dependence(statistic(lines), copula, seed)
+    notices = [n for own in groups.values() for n in own.notices]
+    warnings = [f"{name}: {w}" for name, own in groups.items() for w in own.warnings]
+    return replace(
+        top,
+        groups=groups,
+        notices=tuple(dict.fromkeys([*notices, *top.notices])),
+        warnings=(*warnings, *top.warnings),
+    )
+
+
+def _series(copula: Copula, lines: Sequence[str]) -> Statistic:
+    assert copula.statistic is not None
+    series = copula.statistic.rename(columns=str)
+    if missing := [name for name in lines if name not in series]:
+        raise InputError(f"statistic: there is no column for {listed(missing)}.")
+    return given_series(series[list(lines)], detrend=copula.detrend)
+
+
+def _members(copula: Copula, lines: Sequence[str]) -> list[str]:
+    """What the copula itself joins: its groups, and then the lines that are in none."""
+    groups = copula.groups or {}
+    for name, own in groups.items():
+        if name in lines:
+            raise InputError(f'copula group "{name}": a line has that name. Give it another.')
+        for line in own.lines or ():
+            check_choice(f'copula group "{name}", line', line, lines)
+    grouped = {line for own in groups.values() for line in own.lines or ()}
+    members = [*groups, *(line for line in lines if line not in grouped)]
+    if len(members) == 1:
+        raise InputError("copula groups: one group holds all the lines. Leave out the groups.")
+    if copula.lines and set(copula.lines) != set(members):
+        raise InputError(f"copula lines: it joins {listed(members)}, not {listed(copula.lines)}.")
+    return list(copula.lines or members)
+
+
+def _lines_of(member: str, dependence: Dependence) -> Sequence[str]:
+    return dependence.groups[member].lines if member in dependence.groups else [member]
+
+
+def _fixed(copula: Copula, members: Sequence[str]) -> Dependence:
+    family, theta, matrix = fixed_family(copula), copula.theta, None
+    if isinstance(copula.matrix, str):
+        matrix = correlation.solvency_matrix(members, copula.segments or {})
+    elif copula.matrix is not None:
+        matrix = correlation.for_lines(copula.matrix, members)
+    elif copula.tau is not None:
+        theta = float(FAMILIES[family].theta(np.array(copula.tau)))
+    if theta is not None and theta < 0 and len(members) > 2:
+        raise InputError(
+            f"copula: one negative tau can join two lines only, not {len(members)}. Give a matrix."
+        )
+    degrees = float(copula.degrees or DEGREES) if family == "student" else None
+    unnamed = isinstance(copula.matrix, pd.DataFrame) and not correlation.is_named(copula.matrix)
+    notice = f"The copula's matrix names no lines, so its rows are taken as {listed(members, 50)}."
+    notices = (notice,) if unnamed and len(members) > 2 and not copula.lines else ()
+    return Dependence(family, theta, matrix, degrees, lines=tuple(members), notices=notices)

@@ -1,0 +1,46 @@
+"""The prior on Kendall's τ. ``benchmarks.pairs`` writes the file of the default one."""
+
+import json
+from functools import cache
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bayesreserve.copulas.families.registry import MOST_TAU
+from bayesreserve.runtime.arrays import FloatArray
+
+UNIFORM = "uniform"
+
+
+class TauPrior(NamedTuple):
+    """A normal law, or with ``degrees`` a Student-t, cut to the family's range."""
+
+    centre: float
+    scale: float
+    degrees: float | None = None
+
+
+def log_prior(prior: TauPrior | None, tau: FloatArray) -> FloatArray:
+    """The log of its density, up to a constant. None is the uniform prior."""
+    if prior is None:
+        return np.zeros_like(tau)
+    squares = ((tau - prior.centre) / prior.scale) ** 2
+    if prior.degrees is None:
+        return -squares / 2
+    return -(prior.degrees + 1) / 2 * np.log1p(squares / prior.degrees)
+
+
+def shrunk(taus: FloatArray, points: float, prior: TauPrior) -> FloatArray:
+    """Each one's posterior mean, with the error that Fieller and others (1957) give for τ."""
+    grid = np.linspace(-MOST_TAU, MOST_TAU, 381)
+    gaps = np.arctanh(np.clip(taus, -MOST_TAU, MOST_TAU))[..., None] - np.arctanh(grid)
+    return softmax(log_prior(prior, grid) - gaps**2 * points / (2 * 0.437), axis=-1) @ grid
+
+
+@cache
+def real_pairs_prior() -> TauPrior:
+    """The spread of τ between the residuals of two lines of one company."""
+    text = resources.files(__package__).joinpath("tau_prior.json").read_text("utf-8")
+    return TauPrior(*map(json.loads(text).get, TauPrior._fields))

@@ -1,0 +1,1 @@
+"""An actuary's own view, as options that belong to no one model."""

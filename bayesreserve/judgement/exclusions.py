@@ -1,0 +1,95 @@
+"""The increments that an actuary leaves out of a fit. Their amounts still count as paid."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.diagonals import calendar_periods
+from bayesreserve.errors import InputError, as_tuple, check_choice, listed
+from bayesreserve.periods import is_dated, months_until, readings
+from bayesreserve.runtime.arrays import BoolArray
+from bayesreserve.triangle import Triangle, step_labels, valuation_month
+
+Label = int | str
+CellLabel = tuple[Label, Label]
+
+
+def cell_labels(given: Any) -> tuple[CellLabel, ...]:
+    """Pairs of origin and development, checked."""
+    cells = as_tuple("exclude", given)
+    if not all(isinstance(cell, list | tuple) and len(cell) == 2 for cell in cells):
+        raise InputError('exclude: give pairs of origin and step, as in [(2019, "2-3")].')
+    return tuple((label(origin), label(development)) for origin, development in cells)
+
+
+def label(given: Any) -> Label:
+    """A number or a text, which is how a saved file gives it back."""
+    return int(given) if isinstance(given, Integral) else str(given)
+
+
+def doubted_amounts(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
+    """The cumulative amounts whose every known step is excluded: (origin, development)."""
+    out = np.zeros(triangle.link_ratios.shape, dtype=bool)
+    for cell in cells:
+        out |= in_cell(triangle, cell)
+    kept = np.pad(~out & ~np.isnan(np.diff(triangle.cumulative)), ((0, 0), (1, 1)))
+    out = np.pad(out, ((0, 0), (1, 1)))
+    return (out[:, :-1] | out[:, 1:]) & ~(kept[:, :-1] | kept[:, 1:])
+
+
+def in_cell(triangle: Triangle, cell: CellLabel) -> BoolArray:
+    """The increment of a step such as "2-3", or of the development period that ends it, 3."""
+    origin, development = map(str, cell)
+    step = f"{int(development) - 1}-{development}" if development.isdecimal() else development
+    origins, steps = np.array(triangle.origins, dtype=str), np.array(step_labels(triangle))
+    return np.outer(origins == origin, steps == step) & ~np.isnan(np.diff(triangle.cumulative))
+
+
+def on_diagonal(triangle: Triangle, period: Label) -> BoolArray:
+    """The increments of a calendar period, such as 2020 or "2020Q2"."""
+    months = triangle.development_months
+    if is_dated(int(triangle.starts[0])) or not str(period).isdecimal():
+        until = months_until("exclude_diagonals", period)
+        span = readings(period)[0].months or months
+    else:
+        first = triangle.origins[0] if isinstance(triangle.origins[0], int) else 1
+        span = triangle.origin_months
+        until = int(triangle.starts[0]) + (int(period) - first + 1) * span
+    ends = valuation_month(triangle) + months * calendar_periods(triangle)[:, 1:]
+    whole = span >= months
+    return whole & (until - span < ends) & (ends <= until) & ~np.isnan(np.diff(triangle.cumulative))
+
+
+def excluded(
+    triangle: Triangle, cells: Sequence[CellLabel], diagonals: Sequence[Label], latest: int | None
+) -> tuple[BoolArray, list[str]]:
+    """All that is left out, of shape (origin, step), with notices."""
+    found, notices = np.zeros(triangle.link_ratios.shape, dtype=bool), []
+    for cell in cells:
+        origins = [str(origin) for origin in triangle.origins]
+        check_choice(f"{triangle.name}, exclude, origin", str(cell[0]), origins)
+        if not (own := in_cell(triangle, cell)).any():
+            raise InputError(
+                f"{triangle.name}, exclude: origin {cell[0]} has no known increment at {cell[1]}. "
+                'Name a step such as "2-3", or the development period that ends it.'
+            )
+        found |= own
+    if cells:
+        steps = step_labels(triangle)
+        names = [f"{triangle.origins[i]} at {steps[j]}" for i, j in np.argwhere(found)]
+        notices.append(f"The fit leaves out {listed(names)}, as asked.")
+    for period in diagonals:
+        if not (own := on_diagonal(triangle, period)).any():
+            raise InputError(
+                f"{triangle.name}, exclude_diagonals: no diagonal of increments lies in {period}. "
+                "Name the calendar period in which they were paid."
+            )
+        found |= own
+    if diagonals:
+        notices.append(f"The fit leaves out the diagonals of {listed(diagonals)}, as asked.")
+    if latest is not None:
+        found |= calendar_periods(triangle)[:, 1:] <= -latest
+        notices.append(f"The fit uses the increments of the latest {latest} diagonals only.")
+    return found, notices

@@ -1,0 +1,130 @@
+"""Claims inflation: the past taken out of a triangle, and an assumed future put back in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from bayesreserve.diagonals import calendar_periods, due_periods
+from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+_HINT = "Write 3% as 0.03."
+
+
+@dataclass(frozen=True)
+class Inflation:
+    """Yearly rates of claims inflation, by the date of payment.
+
+    A chain ladder projects the inflation that its triangle holds. So ``future`` comes on top of
+    that, unless ``past`` takes it out.
+
+    Parameters
+    ----------
+    future
+        One rate, or one for each year from the next. The last goes on.
+    past
+        One rate, or one for each year up to the latest. The first goes back.
+    sd
+        The standard deviation of each future year's rate, independent from year to year.
+    """
+
+    future: float | Sequence[float]
+    past: float | Sequence[float] = 0.0
+    sd: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("future", "past"):
+            place, given = f"inflation, {name}", getattr(self, name)
+            if not isinstance(given, Real):
+                object.__setattr__(self, name, given := as_tuple(place, given))
+                if not given:
+                    raise InputError(f"{place}: there is no rate in it.")
+            for rate in given if isinstance(given, tuple) else [given]:
+                check_between(place, rate, -0.5, 1, _HINT)
+        check_not_negative("inflation, sd", self.sd)
+        check_between("inflation, sd", self.sd, -1, 0.5, _HINT)
+
+
+def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
+    """The triangle and its premium at the prices of the latest diagonal."""
+    if triangle.measure != "paid":
+        raise InputError(
+            f"{triangle.name}: inflation acts on payments, and incurred claims hold case reserves "
+            "whose dates of payment are not known. Fit the paid claims."
+        )
+    rates = np.atleast_1d(inflation.past)[::-1]
+    if not rates.any():
+        return triangle
+    back = np.maximum(-calendar_periods(triangle), 0)
+    uplift = np.exp(np.cumsum([0, *_log_steps(rates, back.max(), triangle)]))[back]
+    amounts = np.full(uplift.shape, np.nan)
+    for row, (restated, given) in enumerate(zip(amounts, triangle.cumulative, strict=True)):
+        known = ~np.isnan(given)  # what was paid during a gap counts as paid at its end
+        restated[known] = np.cumsum(np.diff(given[known], prepend=0) * uplift[row, known])
+    premium = None if triangle.premium is None else triangle.premium * uplift[:, 0]
+    case = np.nan if triangle.incurred is None else triangle.incurred - triangle.cumulative
+    incurred = None if triangle.incurred is None else amounts + case * uplift
+    return replace(triangle, paid=amounts, incurred=incurred, premium=premium)
+
+
+def inflated(
+    inflation: Inflation, triangle: Triangle, real: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Scenarios in today's prices as the amounts that would be paid, after the triangle's own."""
+    _, columns, scenarios = real.shape
+    due = due_periods(triangle, columns)
+    steps = _log_steps(np.atleast_1d(inflation.future), due.max(), triangle)[:, None]
+    sigma = inflation.sd * np.sqrt(triangle.development_months / 12)
+    steps = steps + rng.normal(-(sigma**2) / 2, sigma, (len(steps), scenarios))
+    index = np.exp(np.cumsum(np.vstack([np.zeros(scenarios), steps]), axis=0))
+    future = (due > 0)[..., None]
+    payments = np.where(future, np.diff(real, axis=1, prepend=0) * index[due], 0)
+    known = np.full(due.shape, np.nan)
+    known[:, : triangle.cumulative.shape[1]] = triangle.cumulative
+    paid = triangle.latest[:, None, None] + payments.cumsum(axis=1)
+    return np.where(future, paid, known[..., None])
+
+
+def inflation_notice(inflation: Inflation) -> str:
+    """The assumption in a sentence."""
+
+    def shown(rates: float | Sequence[float]) -> str:
+        return ", ".join(f"{100 * rate:g}%" for rate in np.atleast_1d(rates))
+
+    doubt = f" ± {shown(inflation.sd)}" if inflation.sd else ""
+    future = f"Future payments grow by {shown(inflation.future)}{doubt} a year"
+    if not np.any(inflation.past):
+        return f"{future}, on top of the inflation that the triangle holds."
+    return (
+        f"{future}, in place of a past {shown(inflation.past)}. Factors, tail and loss ratios are "
+        "in today's prices."
+    )
+
+
+def months_earlier(inflation: Inflation, months: int) -> Inflation:
+    """The assumption with its past rates for the years up to an earlier date."""
+    if not isinstance(inflation.past, Sequence):
+        return inflation
+    logs = np.log1p(inflation.past)[::-1]
+    years = (months + np.arange(12 * len(logs))) // 12
+    by_year = logs[np.minimum(years, len(logs) - 1)].reshape(-1, 12).mean(axis=1)
+    return replace(inflation, past=np.expm1(by_year[::-1]).tolist())
+
+
+def a_year_later(inflation: Inflation) -> Inflation:
+    """The same rates for the same calendar years, of which the next is now past."""
+    past, future = (np.atleast_1d(rates).tolist() for rates in (inflation.past, inflation.future))
+    return replace(
+        inflation,
+        past=inflation.past if set(past) == {future[0]} else [*past, future[0]],
+        future=future[1:] or inflation.future,
+    )
+
+
+def _log_steps(rates: FloatArray, periods: int, triangle: Triangle) -> FloatArray:
+    """The growth of the log index over each development period, from yearly rates."""
+    years = np.arange(periods) * triangle.development_months // 12
+    return np.log1p(rates[np.minimum(years, len(rates) - 1)]) * triangle.development_months / 12

@@ -1,0 +1,87 @@
+"""A prior loss ratio, which blends the forecast towards Bornhuetter-Ferguson."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.errors import (
+    InputError,
+    check_between,
+    check_choice,
+    check_not_negative,
+    check_weight,
+    listed,
+)
+from bayesreserve.models.hierarchical.volumes import has_business
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+_HINT = "Write 70% as 0.7."
+
+
+@dataclass(frozen=True)
+class LossRatio:
+    """What the ultimate claims were expected to be, as a share of premium.
+
+    Parameters
+    ----------
+    expected
+        One ratio for all origins, or a mapping from some origins to theirs.
+    weight
+        1 gives Bornhuetter-Ferguson on the model's pattern; less blends it with the model's own.
+    uncertainty
+        The ratios' coefficient of variation. They are all wrong together.
+    """
+
+    expected: float | Mapping[Any, float]
+    weight: float = 1.0
+    uncertainty: float = 0.1
+
+    def __post_init__(self) -> None:
+        if hasattr(self.expected, "items"):
+            by_origin = {str(origin): ratio for origin, ratio in self.expected.items()}
+            object.__setattr__(self, "expected", by_origin)
+            for origin, ratio in by_origin.items():
+                check_between(f"loss_ratio, origin {origin}", ratio, 0, 10, _HINT)
+        else:
+            hint = f"{_HINT} For several, give a mapping by origin."
+            check_between("loss_ratio", self.expected, 0, 10, hint)
+        check_weight("loss_ratio, weight", self.weight)
+        check_not_negative("loss_ratio, uncertainty", self.uncertainty)
+
+
+def prior_ultimates(loss_ratio: LossRatio, triangle: Triangle) -> tuple[FloatArray, FloatArray]:
+    """By origin, the weight and the expected ultimate; both zero where no ratio is given."""
+    origins = [str(origin) for origin in triangle.origins]
+    given = loss_ratio.expected
+    by_origin = given if isinstance(given, Mapping) else dict.fromkeys(origins, given)
+    for origin in by_origin:
+        check_choice(f"{triangle.name}, loss_ratio, origin", origin, origins)
+    ratios = np.array([by_origin.get(origin, 0.0) for origin in origins], dtype=float)
+    premium = np.full(len(origins), np.nan) if triangle.premium is None else triangle.premium
+    written = has_business(triangle, triangle.cumulative)
+    ratios *= written
+    lacking = np.array(origins)[(ratios > 0) & ~(premium > 0)]
+    if lacking.size:
+        raise InputError(
+            f"{triangle.name}, origin {listed(lacking)}: a loss ratio needs premium, and there is "
+            "none. Add it to the triangle, or give ratios for the other origins only."
+        )
+    return loss_ratio.weight * (ratios > 0), np.where(ratios > 0, ratios * premium, 0.0)
+
+
+def misjudgement(loss_ratio: LossRatio, scenarios: int, rng: np.random.Generator) -> FloatArray:
+    """For each scenario, the true loss ratios over the expected."""
+    sigma = math.sqrt(math.log1p(loss_ratio.uncertainty**2))
+    return rng.lognormal(-(sigma**2) / 2, sigma, scenarios)
+
+
+def for_origins(loss_ratio: LossRatio, origins: Mapping[str, bool]) -> LossRatio:
+    """Without the origins that are marked false."""
+    if not isinstance(loss_ratio.expected, Mapping):
+        return loss_ratio
+    kept = {name: x for name, x in loss_ratio.expected.items() if origins.get(name, True)}
+    return replace(loss_ratio, expected=kept)

@@ -1,0 +1,87 @@
+"""The options that the default model has had since version 0.1.0, and their short forms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, ClassVar, Literal, Self
+
+from bayesreserve.errors import InputError, as_tuple, built, check_between, check_count, check_type
+from bayesreserve.judgement import exclusions
+from bayesreserve.judgement.inflation import Inflation
+from bayesreserve.judgement.loss_ratio import LossRatio
+from bayesreserve.judgement.selected import Selected
+from bayesreserve.judgement.tail import Tail
+from bayesreserve.runtime.arrays import BoolArray
+from bayesreserve.triangle import Triangle
+
+_JUDGEMENT = {"tail": Tail, "loss_ratio": LossRatio, "selected": Selected, "inflation": Inflation}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """``Hierarchical`` describes them."""
+
+    name: ClassVar[str] = "hierarchical"
+
+    tail: Tail | float | Literal["curve"] | None = None
+    loss_ratio: LossRatio | float | Mapping[Any, float] | None = None
+    selected: Selected | None = None
+    inflation: Inflation | float | None = None
+    exclude: Sequence[exclusions.CellLabel] = ()
+    exclude_diagonals: Sequence[exclusions.Label] = ()
+    latest_diagonals: int | None = None
+    pooled: bool = False
+    elapsed: int = 0
+
+    def __post_init__(self) -> None:
+        settled = {name: _judgement(name, getattr(self, name)) for name in _JUDGEMENT} | {
+            "exclude": exclusions.cell_labels(self.exclude),
+            "exclude_diagonals": tuple(
+                map(exclusions.label, as_tuple("exclude_diagonals", self.exclude_diagonals))
+            ),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+        if self.latest_diagonals is not None:
+            check_count("latest_diagonals", self.latest_diagonals, 1, 1200)
+        check_type("pooled", self.pooled, bool, "Write true or false.")
+        check_count("elapsed", self.elapsed, 0, 1200)
+
+    def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
+        """The steps that are left out, with notices. One that names no cell is refused."""
+        return exclusions.excluded(
+            triangle, self.exclude, self.exclude_diagonals, self.latest_diagonals
+        )
+
+    @classmethod
+    def _like(cls, other: "Options") -> Self:
+        return cls(**{field.name: getattr(other, field.name) for field in fields(Options)})
+
+
+def has_judgement(model: object) -> bool:
+    """Whether an actuary's view enters the forecast of this or of another model."""
+    if not isinstance(model, Options):
+        return getattr(model, "inflation", None) is not None
+    options = (*_JUDGEMENT, "exclude", "exclude_diagonals", "latest_diagonals")
+    return any(getattr(model, name) for name in options)
+
+
+def _judgement(option: str, given: Any) -> Any:
+    """An option as its class, from that, from a table in TOML or from its short form."""
+    kind: Any = _JUDGEMENT[option]
+    if given is None or isinstance(given, kind):
+        return given
+    if kind is LossRatio and hasattr(given, "items") and "expected" not in given:
+        return LossRatio(given)
+    if isinstance(given, Mapping):
+        return built(kind, given, option)
+    if kind is Tail and isinstance(given, str) and given == "curve":
+        return Tail()
+    if isinstance(given, Real) and kind is not Selected:
+        if kind is Tail:  # so that 5 is not taken for 5%
+            check_between(
+                option, given, 0.5, 2, "Write 5% more as 1.05; a larger one as Tail(2.5)."
+            )
+        return kind(given)
+    short = {Tail: ', a factor or "curve"', Selected: ""}.get(kind, " or a number")
+    raise InputError(f"{option}: expected br.models.{kind.__name__}(...){short}, not {given!r}.")

@@ -1,0 +1,112 @@
+"""An actuary's own development factors, or a benchmark pattern, as a prior with a weight."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.errors import InputError, as_tuple, check_between, check_weight, listed
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle, step_labels
+
+
+@dataclass(frozen=True)
+class Selected:
+    """Each expected factor becomes ``weight * selected + (1 - weight) * fitted``.
+
+    At a weight of 1 the mean reserve is the chain ladder's with these factors, though an origin
+    with nothing paid develops from its usual amount. Each origin keeps the relative spread that
+    the model gives it, so a selection neither adds risk nor removes any.
+
+    Parameters
+    ----------
+    factors
+        From the first step on, or a mapping from some steps, such as ``"3-4"``, to theirs.
+    pattern
+        In place of factors: the share of the ultimate that is reached in each development period.
+    weight
+        The credibility of the selection, above 0 and up to 1. It must be given.
+    """
+
+    factors: Sequence[float] | Mapping[str, float] | None = None
+    _: KW_ONLY
+    pattern: Sequence[float] | None = None
+    weight: float = None  # type: ignore[assignment]  # so that leaving it out is explained
+
+    def __post_init__(self) -> None:
+        if (self.factors is None) == (self.pattern is None):
+            raise InputError("selected: give either factors or a pattern.")
+        if self.weight is None:
+            raise InputError(
+                'selected: the option "weight" is missing. Give weight=1 to use your factors '
+                "alone, or weight=0.5 to go halfway from the fitted ones."
+            )
+        check_weight("selected, weight", self.weight)
+        if self.pattern is not None:
+            object.__setattr__(self, "pattern", as_tuple("selected, pattern", self.pattern))
+            for share in self.pattern:
+                check_between("selected, pattern", share, 0, math.inf)
+        elif isinstance(self.factors, Mapping) or _is_labelled(self.factors):
+            object.__setattr__(self, "factors", dict(self.factors))  # type: ignore[arg-type]
+        else:
+            object.__setattr__(self, "factors", as_tuple("selected, factors", self.factors))
+        if not _by_step(self):
+            raise InputError("selected: there is no factor in it.")
+        for step, factor in _by_step(self).items():
+            first = str(step).partition("-")[0]
+            if not first.isdecimal() or step != f"{int(first)}-{int(first) + 1}" or not int(first):
+                raise InputError(f'selected: "{step}" is no step. Write "1-2", "2-3" and so on.')
+            hint = "Give factors such as 1.25, or a cumulative pattern."
+            check_between(f"selected, step {step}", factor, 0.5, math.inf, hint)
+
+
+def shifts(selected: Selected, triangle: Triangle, factors: FloatArray) -> FloatArray:
+    """What the selection adds to each step's factor, given the draws of the fitted ones."""
+    pattern = selected.pattern
+    if pattern and triangle.measure == "paid" and pattern[-1] < 0.8 * max(pattern):
+        raise InputError(
+            f"{triangle.name}, selected: the pattern falls, as one of increments would. Give the "
+            "cumulative shares, or factors if the paid amounts do fall."
+        )
+    chosen, fitted = _by_step(selected), factors.mean(axis=-1)
+    wanted = [
+        chosen.get(step, own) for step, own in zip(step_labels(triangle), fitted, strict=True)
+    ]
+    return selected.weight * (np.array(wanted) - fitted)
+
+
+def step_weights(selected: Selected, triangle: Triangle) -> FloatArray:
+    """The selection's weight on each of the triangle's steps."""
+    return selected.weight * np.isin(step_labels(triangle), list(_by_step(selected)))
+
+
+def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
+    """Which steps the selection reaches, and what it holds beyond the triangle."""
+    chosen, steps = _by_step(selected), step_labels(triangle)
+    used = [step for step in chosen if step in steps]
+    found = [f"Selected factors have a weight of {selected.weight:.0%} at {listed(used)}."]
+    beyond = math.prod(factor for step, factor in chosen.items() if step not in steps)
+    if selected.pattern and selected.pattern[-1] < 1:
+        beyond /= selected.pattern[-1]
+    if not math.isclose(beyond, 1):
+        found.append(
+            f"The selection goes on past the last column, by a factor of {beyond:.3f}. That part "
+            "is not used: give it as the option tail."
+        )
+    return found[not used :]
+
+
+def _is_labelled(factors: object) -> bool:
+    """Whether this is a series whose index says more than the order of its values."""
+    return isinstance(factors, pd.Series) and not factors.index.equals(pd.RangeIndex(len(factors)))
+
+
+def _by_step(selected: Selected) -> Mapping[Any, float]:
+    if isinstance(selected.factors, Mapping):
+        return selected.factors
+    factors = selected.factors or [b / a for a, b in pairwise(selected.pattern or ())]
+    return {f"{j}-{j + 1}": factor for j, factor in enumerate(factors, start=1)}

@@ -1,0 +1,121 @@
+"""Development beyond the triangle's last column."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve.errors import InputError, check_between, check_count, check_not_negative
+from bayesreserve.models.base import Draws
+from bayesreserve.models.hierarchical.ages import maturity, step_ages
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+_YEARS_FITTED = 5
+_USUAL_DECAY = -0.7
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A tail factor that is given, or else extrapolated from the model's last steps.
+
+    Parameters
+    ----------
+    factor
+        From the last column to ultimate, such as 1.05. With none, the curve goes on.
+    sd
+        The standard deviation of a given factor; by default half of its distance from 1.
+    years
+        How long the tail runs.
+    """
+
+    factor: float | None = None
+    sd: float | None = None
+    years: int = 10
+
+    def __post_init__(self) -> None:
+        check_count("tail, years", self.years, 1, 60)
+        if self.factor is None:
+            if self.sd is not None:
+                raise InputError(
+                    "tail: an sd needs a factor. The curve brings its own uncertainty."
+                )
+            return
+        check_between("tail, factor", self.factor, 0.5, math.inf, "Write 5% more as 1.05.")
+        if self.sd is None:
+            object.__setattr__(self, "sd", round(abs(self.factor - 1) / 2, 12))
+        check_not_negative("tail, sd", self.sd)
+        if self.factor <= 1:
+            check_between("tail, sd", self.sd, -1, self.factor / 5, "It allows a negative factor.")
+
+
+def adds_nothing(tail: Tail) -> bool:
+    """Whether it is exactly 1, which stops at the last column."""
+    return (tail.factor, tail.sd) == (1, 0)
+
+
+def sample_tail(
+    tail: Tail, triangle: Triangle, draws: Draws, rng: np.random.Generator
+) -> dict[str, FloatArray]:
+    """The factor, and the rate of decay that spreads it over the years."""
+    age = maturity(step_ages(triangle))
+    count = min(_YEARS_FITTED * 12 // triangle.development_months, -(-len(age) * 2 // 3))
+    if count < 2 and tail.factor is None:
+        raise InputError(f"{triangle.name}: one step shows no curve to extrapolate. Give a factor.")
+    age, pattern = age[-count:], draws["pattern"][-count:]
+    slope = np.polyfit(age, pattern, 1)[0] if count > 1 else np.full_like(pattern[0], _USUAL_DECAY)
+    decay = np.minimum(slope, 0)
+    if tail.factor is None:
+        # The line's slope is the pattern's, and its height that of the factors themselves.
+        height = (draws["factor"][-count:] - 1) / np.exp(pattern)
+        at_zero = height.mean(axis=0) * np.exp(pattern.mean(axis=0) - decay * age.mean())
+        factor = np.prod(1 + at_zero * np.exp(decay * _ages(tail, triangle)), axis=0)
+    else:
+        factor = _given(tail.factor, tail.sd or 0.0, rng.standard_normal(decay.shape))
+    return {"tail": factor, "tail_decay": decay}
+
+
+def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
+    """Of shape (step, scenario). Their product is the tail factor."""
+    return np.maximum(draws["tail"], 0.01) ** _shares(tail, triangle, draws)
+
+
+def tail_after(tail: Tail, triangle: Triangle, draws: Draws, steps: int) -> Tail | None:
+    """What is left of the tail once the triangle has so many columns more."""
+    if adds_nothing(tail):
+        return tail
+    years = tail.years - steps * triangle.development_months // 12
+    if years < 1:
+        return None
+    if tail.factor is None:
+        return Tail(years=years)
+    left = float(_shares(tail, triangle, draws)[steps:].sum(axis=0).mean())
+    return Tail(round(tail.factor**left, 9), round(left * (tail.sd or 0.0), 9), years)
+
+
+def tail_notice(tail: Tail, draws: Draws) -> str:
+    """The tail in a sentence."""
+    if adds_nothing(tail):
+        return "The tail is 1, so the figures stop at the last column."
+    source = "extrapolated from the curve" if tail.factor is None else "given"
+    mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
+    return f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
+
+
+def _shares(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
+    ages = _ages(tail, triangle)
+    decay = np.exp(draws["tail_decay"] * (ages - ages[0]))
+    return decay / decay.sum(axis=0)
+
+
+def _ages(tail: Tail, triangle: Triangle) -> FloatArray:
+    steps = np.arange(1, tail.years * 12 // triangle.development_months + 1)
+    return maturity(step_ages(triangle)[-1] + steps * triangle.development_months / 12)[:, None]
+
+
+def _given(mean: float, sd: float, normals: FloatArray) -> FloatArray:
+    """What is still to be paid is lognormal; a factor of 1 or less is normal."""
+    if mean <= 1:
+        return mean + sd * normals
+    sigma = math.sqrt(math.log1p((sd / (mean - 1)) ** 2))
+    return 1 + (mean - 1) * np.exp(sigma * normals - sigma**2 / 2)

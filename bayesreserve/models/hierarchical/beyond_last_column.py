@@ -1,0 +1,73 @@
+"""Payments beyond the last column: by a tail factor, or of the case reserves still open there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesreserve.models.hierarchical import equations, parameters
+from bayesreserve.models.hierarchical.equations import Moments
+from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
+from bayesreserve.runtime.arrays import FloatArray
+
+SETTLEMENT_YEARS = 5
+_NO_ZEROS = -100.0  # as a claim's size
+
+
+def with_tail(
+    future: Future, square: Completed, factors: FloatArray, prospects: Prospects
+) -> Completed:
+    """A column more for each factor, with noise as the last step would have it.
+
+    Without noise, the oldest origin's next payment would give the whole tail away.
+    """
+    book, (origins, columns, _) = future.book, square.amounts.shape
+    every, amounts, added = np.arange(origins), square.amounts[:, -1], []
+    rates = parameters.payment_rates(future.x, every, -1, 0 * every)._replace(claim_size=_NO_ZEROS)
+    for column, growth in enumerate(factors - 1, start=columns - 1):
+        base = prospects.blended(np.maximum(amounts, 0), every, column, 1 / book.unit)
+        size = np.abs(growth) * (base + equations.FLOOR * book.prior_amounts[:, -1:]) + 1e-30
+        amounts = amounts + book.written[:, None] * future.drawn(
+            Moments(growth * base, size), rates
+        )
+        added.append(amounts)
+    if square.case_reserves is None:
+        return _extended(square, added, None)
+    left = np.linspace(1, 0, len(added) + 1)[1:]  # the tail takes their place
+    return _extended(square, added, [share * square.case_reserves[:, -1] for share in left])
+
+
+def with_case_reserves_paid(
+    future: Future, calm: Future, square: Completed, prospects: Prospects
+) -> Completed:
+    """They cost what they stand at on average, and go at the last step's rate within five years.
+
+    ``calm`` is the future with no new shocks.
+    """
+    book, months = future.book, future.book.triangle.development_months
+    every, steps = np.arange(len(book.years)), np.arange(SETTLEMENT_YEARS * 12 // months)
+    staying = np.minimum(future.x["carry"][-1], 1) ** steps[:, None]
+    shares = staying / staying.sum(axis=0)
+    case, amounts = future.open_case_reserves(square, prospects), square.amounts[:, -1]
+    added, left = [], []
+    for step, share in enumerate(shares):
+        years = book.years[:, -1] + (step * months) // 12 + 1
+        rates, expected = (parameters.payment_rates(f.x, every, -1, years) for f in (future, calm))
+        mean = share * case * equations.multiplier(np, rates.change - expected.change)
+        moves = future.drawn(
+            Moments(mean, np.abs(mean) + 1e-30), rates._replace(claim_size=_NO_ZEROS)
+        )
+        amounts = amounts + (case != 0) * moves
+        added.append(amounts)
+        left.append(shares[step + 1 :].sum(axis=0) * case)
+    return _extended(square, added, left)
+
+
+def _extended(
+    square: Completed, amounts: Sequence[FloatArray], case_reserves: Sequence[FloatArray] | None
+) -> Completed:
+    def joined(cells: FloatArray, columns: Sequence[FloatArray]) -> FloatArray:
+        return np.concatenate([cells, *(column[:, None] for column in columns)], axis=1)
+
+    if square.case_reserves is None or case_reserves is None:
+        return Completed(joined(square.amounts, amounts), None)
+    return Completed(joined(square.amounts, amounts), joined(square.case_reserves, case_reserves))

@@ -1,0 +1,193 @@
+"""A triangle as the default model sees it: in relative amounts, with each origin's usual size."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesreserve.diagonals import calendar_periods
+from bayesreserve.errors import InputError
+from bayesreserve.models.hierarchical import equations, forms, volumes
+from bayesreserve.models.hierarchical.ages import prior_shares
+from bayesreserve.models.hierarchical.equations import Start
+from bayesreserve.models.hierarchical.priors import Form, Priors
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.triangle import Triangle
+
+# The weight of an origin a year older, with and without premium to make the two comparable.
+_LIKENESS, _LIKENESS_WITHOUT_PREMIUM = 0.8, 0.5
+
+CEILING = 5  # times an origin's size, by its volume or else by its latest amounts
+
+
+class Older(NamedTuple):
+    """What origins would hold at the loss ratio of those before them, and the weight of that."""
+
+    amounts: FloatArray
+    weight: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Everything but the parameters. Tables are of shape (origin, development).
+
+    Attributes
+    ----------
+    unit
+        The average origin's amount at the last column, which all others here are divided by.
+    written
+        False for an origin with neither premium nor claims.
+    volume
+        Each origin's size, with a mean of 1.
+    likeness
+        Of shape (origin, origin): the weight of each in the usual amount of a younger one.
+    doubted
+        The amounts that an exclusion keeps out of the other origins' usual amounts.
+    years
+        By origin and step, the year of twelve months in which it ends; 0 is that of the first.
+    past_years
+        How many of those years have begun.
+    """
+
+    triangle: Triangle
+    form: Form
+    priors: Priors
+    unit: float
+    written: BoolArray
+    volume: FloatArray
+    has_premium: bool
+    likeness: FloatArray
+    doubted: BoolArray
+    years: IntArray
+    past_years: int
+    notices: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, triangle: Triangle, priors: Mapping[Form, Priors], elapsed: int, doubted: BoolArray
+    ) -> Self:
+        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts."""
+        triangle, notices = volumes.for_whole_periods(triangle)
+        periods = calendar_periods(triangle) + elapsed
+        seen = np.where(periods <= 0, triangle.cumulative, np.nan)
+        known = np.where(doubted, np.nan, seen)
+        if not (known > 0).any():
+            raise InputError(
+                f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
+                "how large the claims are. Leave the line out, or reserve it by hand."
+            )
+        form, form_notices = forms.form_of(triangle, known)
+        written = volumes.has_business(triangle, seen)
+        if form == "with_case_reserves":
+            written |= volumes.has_business(triangle, np.asarray(triangle.incurred))
+        given, volume_notices = volumes.given_volume(triangle, written)
+        sizes = (
+            np.fmax(known, triangle.incurred + 0 * known) if form == "with_case_reserves" else known
+        )
+        volume = volumes.early_volume(triangle, sizes) if given is None else given
+        older = np.subtract.outer(triangle.starts, triangle.starts) / 12
+        likeness = _LIKENESS_WITHOUT_PREMIUM if given is None else _LIKENESS
+        years = -(-periods[:, 1:] * triangle.development_months // 12)
+        latest = -(-elapsed * triangle.development_months // 12)
+        return cls(
+            triangle=triangle,
+            form=form,
+            priors=priors[form],
+            unit=_unit(triangle, known, sizes, volume * written),
+            written=written,
+            volume=volume,
+            has_premium=given is not None,
+            likeness=(older > 0) * likeness ** np.abs(older) * written,
+            doubted=doubted,
+            years=years - years[0, 0],
+            past_years=max(int(latest - years[0, 0]) + 1, 1),
+            notices=(
+                *notices,
+                *volume_notices,
+                *form_notices,
+                *volumes.empty_origins(triangle, written),
+            ),
+        )
+
+    @property
+    def has_case_reserves(self) -> bool:
+        """Whether they are modelled beside the payments."""
+        return self.form == "with_case_reserves"
+
+    @cached_property
+    def amounts(self) -> FloatArray:
+        """The cumulative ones that are known, and NaN elsewhere."""
+        return self.triangle.cumulative / self.unit
+
+    @cached_property
+    def case_reserves(self) -> FloatArray:
+        """Beside each known amount; zero if they are not modelled."""
+        if not self.has_case_reserves:
+            return 0 * self.amounts
+        return (np.asarray(self.triangle.incurred) - self.triangle.cumulative) / self.unit
+
+    @property
+    def informative(self) -> BoolArray:
+        """The known steps. Without premium, one from nothing to nothing shows no business."""
+        return np.asarray(self._known_steps & (self.has_premium | ~self._idle))
+
+    @property
+    def has_claims(self) -> BoolArray:
+        """The known steps that start or end with claims."""
+        return np.asarray(self._known_steps & ~self._idle)
+
+    @cached_property
+    def prior_amounts(self) -> FloatArray:
+        """What each origin would have reached by its volume and the prior pattern alone."""
+        return np.outer(self.volume, prior_shares(self.triangle))
+
+    @cached_property
+    def ceilings(self) -> FloatArray:
+        """By origin, the amount that its expected claims stay under. It bounds the far tail."""
+        latest = np.arange(len(self.volume)), self.triangle.ages - 1
+        paid, case = self.amounts[latest], self.case_reserves[latest]
+        levels = ((paid + case) / self.volume)[self.written]
+        matured = levels[: len(levels) // 3 + 1].min()  # the unit is low on a slow book
+        own = paid / prior_shares(self.triangle)[latest[1]], paid + case
+        return CEILING * np.max([self.volume * max(matured, 1), *own], axis=0)
+
+    def older(self, column: FloatArray, origins: IntArray, step: int) -> Older:
+        """What the origins before these show of them. No later one counts, in past or future.
+
+        ``column`` has every origin's amounts at the start of a step: (origin, scenario).
+        """
+        weights = self.likeness[origins] * ~(np.isnan(column[:, 0]) | self.doubted[:, step])
+        exposed, volume = (weights @ self.volume)[:, None], self.volume[origins, None]
+        amounts = volume / np.maximum(exposed, 1e-300) * (weights @ np.fmax(column, 0))
+        return Older(amounts, exposed / (exposed + volume))
+
+    @cached_property
+    def known_starts(self) -> Start:
+        """At the start of every known step: (origin, column)."""
+        origins, found, missed = np.arange(len(self.volume)), [], 0.0
+        for step, column in enumerate(self.amounts.T[..., None]):
+            found.append(equations.start(column, missed, *self.older(column, origins, step)))
+            missed = found[-1].missed
+        return Start(*map(np.hstack, zip(*found, strict=True)))
+
+    @property
+    def _known_steps(self) -> BoolArray:
+        known = ~np.isnan(np.diff(self.amounts) + self.case_reserves[:, :-1])
+        return np.asarray(known & self.written[:, None])
+
+    @property
+    def _idle(self) -> BoolArray:
+        empty = (self.amounts <= 0) & ~(self.case_reserves > 0)
+        return np.asarray(empty[:, :-1] & empty[:, 1:] & (np.diff(self.amounts) == 0))
+
+
+def _unit(triangle: Triangle, known: FloatArray, incurred: FloatArray, volume: FloatArray) -> float:
+    """By Cape Cod on the prior pattern, which hardly moves from one year to the next.
+
+    It is no less than what is incurred already, of which a new book may have paid next to nothing.
+    """
+    exposed = np.where(np.isnan(known), 0, np.outer(volume, prior_shares(triangle)))
+    paid, reported = (np.nan_to_num(np.abs(x)).max(axis=1).sum() for x in (known, incurred))
+    return float(max(paid / exposed.max(axis=1).sum(), reported / volume.sum()))

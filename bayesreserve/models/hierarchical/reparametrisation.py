@@ -1,0 +1,119 @@
+"""Coordinates in which the sampler moves quickly. They leave the posterior as it is.
+
+A large book pins its effects whatever their scales, which makes a narrow, bent ridge. So each
+effect's moves are turned into directions that the data measure separately. A direction that they
+measure well is sampled in its own units, and one that they do not in units of its prior. A step's
+effect is also taken relative to what would make the step's sum fit. A rough idea of each cell's
+precision is enough for all this.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve.models.hierarchical import likelihood, parameters
+from bayesreserve.models.hierarchical.data import Book
+from bayesreserve.models.hierarchical.equations import Moments
+from bayesreserve.runtime.arrays import FloatArray, IntArray
+
+_MOST_PRECISION = 1e6
+_SWEEPS = 5
+
+
+class Axes(NamedTuple):
+    """An effect's directions, with the data's precision along each.
+
+    Attributes
+    ----------
+    turn, loadings
+        From the directions to the moves, and to the effect.
+    weights
+        The precision of each element of the effect.
+    """
+
+    turn: Any
+    loadings: Any
+    precision: Any
+    weights: Any
+
+    def moves(self, math: Any, coordinates: Any, scale: Any, gap: Any = None) -> tuple[Any, Any]:
+        """Along the directions, and the stretch that took the coordinates there.
+
+        ``gap`` is the effect that would fit the data.
+        """
+        variance = 1 / (1 + scale * scale * self.precision)
+        stretch = math.sqrt(variance)
+        if gap is None:
+            return coordinates * stretch, stretch
+        pull = self.loadings.T @ (self.weights * gap)
+        return coordinates * stretch + scale * variance * pull, stretch
+
+
+def gap(math: Any, observed: Any, amount: Moments, sum_by_step: Any) -> Any:
+    """The log of the multiple that gives each step's rises their observed sum, kept finite."""
+    rise, fall = (amount.size + amount.mean) / 2, (amount.size - amount.mean) / 2
+    ratio = sum_by_step(observed + fall) / (sum_by_step(rise) + 1e-30)
+    return math.log((ratio + math.sqrt(ratio * ratio + 1e-4)) / 2)
+
+
+def axes_of(book: Book, cells: Mapping[str, Any]) -> dict[str, Axes]:
+    """Of each effect. ``cells`` is their data."""
+    found, count = {}, book.amounts.shape[1] - 1
+    precisions = _precisions(book, cells)
+    index = {"pattern": "steps", "speed": "origins", "calendar": "years"}
+    for name, loadings in parameters.loadings(book).items():
+        on_case, kind = name.startswith("case_"), name.removeprefix("case_")
+        precision, steps = precisions[on_case], cells["steps"]
+        design = loadings[cells[index[kind]]]
+        if kind != "pattern":  # the steps' effects take up each step's mean
+            totals, sums = np.bincount(steps, precision, count), np.zeros((count, design.shape[1]))
+            np.add.at(sums, steps, precision[:, None] * design)
+            design = design - (sums / np.maximum(totals, 1e-30)[:, None])[steps]
+            design = design * (book.triangle.development_months / 12 if on_case else 1)
+        values, turn = np.linalg.eigh(_rounded(design.T @ (precision[:, None] * design)))
+        weights = np.bincount(cells[index[kind]], precision, len(loadings))
+        found[name] = Axes(turn, loadings @ turn, np.maximum(values, 0), weights)
+    return found
+
+
+def _precisions(book: Book, cells: Mapping[str, Any]) -> list[FloatArray]:
+    """Of the payments and of any case reserves, starting from a book at the priors' means."""
+    x = dict(zip(book.priors.names, book.priors.mean, strict=True)) | dict(book.priors.constants)
+    x |= {**parameters.step_design(book), "scatter": 0.0, "case_scatter": 0.0}
+    x |= parameters.curves(np, x) | dict(cells)
+    x |= dict.fromkeys(
+        {"calendar", "case_calendar"} & {*parameters.loadings(book)}, np.zeros(book.past_years)
+    )
+    x = likelihood.with_base(x)
+    laws = [(x["increment"], likelihood.payment_moments(np, x), "")]
+    if book.has_case_reserves:
+        laws.append((x["next_case"], likelihood.case_moments(np, x), "case_"))
+    return [_precision(x, *law) for law in laws]
+
+
+def _precision(
+    x: Mapping[str, Any], amounts: FloatArray, prior: Moments, prefix: str
+) -> FloatArray:
+    """About one over each cell's squared relative noise, from a fit by step and year."""
+    steps, fall = x["steps"], (prior.size - prior.mean) / 2
+    rises, fitted = amounts + fall, prior.size - fall
+    for _ in range(_SWEEPS):
+        for groups in (x["years"], steps):
+            fitted = fitted * np.clip(_sums(rises, groups) / _sums(fitted, groups), 0.05, 20)
+    scale = np.exp(x[f"{prefix}noise"][steps]) * (fitted + fall) ** x[f"{prefix}power"]
+    telling = (np.bincount(steps)[steps] > 2) & (amounts != 0)
+    freedom = telling.sum() - len({*steps[telling]}) - len({*x["years"][telling]})
+    if freedom > 3:
+        typical = np.median((np.abs(rises - fitted) / scale)[telling])
+        scale *= max(1.5 * typical * np.sqrt(telling.sum() / freedom), 1e-3)
+    return _rounded(np.minimum((fitted / scale) ** 2, _MOST_PRECISION) * (amounts != 0))
+
+
+def _sums(values: FloatArray, groups: IntArray) -> FloatArray:
+    return np.bincount(groups, values).astype(float)[groups]
+
+
+def _rounded(values: FloatArray) -> FloatArray:
+    """Or the last bits of another currency unit could turn the axes differently."""
+    return values.astype(np.float32).astype(float)

@@ -1,0 +1,106 @@
+"""One triangle from a line's pieces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesreserve.choices import Measure
+from bayesreserve.errors import InputError, listed
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.layout.suspect_cells import slips
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
+
+
+def assemble(
+    name: str, pieces: Sequence[Piece], measure: Measure | None, notices: list[str]
+) -> Triangle:
+    """Join paid, incurred, premium and the rest, on the origins of the measure to be modelled."""
+    kinds: dict[str, Piece] = {}
+    for piece in pieces:
+        first = kinds.setdefault(str(piece.amounts.kind), piece)
+        if not first.holds_same(piece):
+            if piece.amounts.kind in MEASURES:
+                raise InputError(
+                    f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts "
+                    f'for "{name}", after {first.table.place}. Title each with its line or '
+                    "measure, or choose one with --sheets or --cells."
+                )
+            notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")
+
+    leading = next(kinds[kind] for kind in (measure, *MEASURES) if kind in kinds)
+    claims = [kinds[kind] for kind in (*MEASURES, "outstanding") if kind in kinds]
+    rows = np.flatnonzero(~np.isnan(leading.values).all(axis=1)).tolist()
+    origins = [leading.origins[row] for row in rows]
+    width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1
+    amounts = {str(p.amounts.kind): _aligned(p, leading, origins, width, notices) for p in claims}
+    outstanding = amounts.pop("outstanding", None)
+    if outstanding is not None and "incurred" not in amounts:
+        amounts["incurred"] = amounts["paid"] + outstanding
+        notices.append("Incurred is paid plus the outstanding amounts.")
+    if measure and measure not in amounts:
+        raise InputError(f'{leading.table.place}: "{name}" has no {measure} amounts.')
+
+    by_origin = {
+        kind: _by_origin(kinds[kind], origins, notices) for kind in BY_ORIGIN if kind in kinds
+    }
+    return Triangle(
+        amounts.get("paid"),
+        incurred=amounts.get("incurred"),
+        premium=by_origin.get("premium"),
+        exposure=by_origin.get("exposure"),
+        counts=by_origin.get("counts"),
+        origins=origins,
+        name=name,
+        measure=measure,
+        origin_months=leading.origin_months,
+        development_months=leading.development_months,
+        first_age=leading.first_age,
+        starts=leading.starts[rows],
+        notices=[
+            *dict.fromkeys([*notices, *(n for p in pieces for n in (*p.table.notices, *p.notices))])
+        ],
+        warnings=[*dict.fromkeys(w for piece in claims for w in (*piece.warnings, *slips(piece)))],
+    )
+
+
+def _aligned(
+    piece: Piece, leading: Piece, origins: list[int | str], width: int, notices: list[str]
+) -> FloatArray:
+    grains = [(p.origin_months, p.development_months, p.first_age) for p in (piece, leading)]
+    if grains[0] != grains[1]:
+        raise InputError(
+            f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
+            f"{leading.amounts.kind} amounts. Read one of them, with --sheets or --cells."
+        )
+    values = np.full((len(origins), max(width, piece.values.shape[1])), np.nan)
+    for origin, row in zip(piece.origins, piece.values, strict=True):
+        if origin in origins:
+            values[origins.index(origin), : len(row)] = row
+    beyond = (~np.isnan(piece.values)).sum() - (~np.isnan(values[:, :width])).sum()
+    if beyond:
+        notices.append(
+            f"{beyond} {piece.amounts.kind} amounts lie outside the {leading.amounts.kind} "
+            "triangle, and are left out (option --measure)."
+        )
+    return values[:, :width]
+
+
+def _by_origin(piece: Piece, origins: list[int | str], notices: list[str]) -> FloatArray | None:
+    kind, latest, varies = piece.amounts.kind, {}, False
+    for origin, row in zip(piece.origins, piece.values, strict=True):
+        # A figure that is written once for its origin may have zeros in the other rows.
+        known = row[np.nan_to_num(row) != 0]
+        latest[origin] = known[-1] if len(known) else 0.0
+        varies = varies or len(set(known.tolist())) > 1
+        if len(known) and abs(known[-1]) < np.abs(known).max() / 2:
+            notices.append(f"Left out: the {kind}, as it is not one figure for each origin.")
+            return None
+    if varies:
+        notices.append(f"Of {kind} that changes with development, the latest figure is used.")
+    missing = [origin for origin in origins if origin not in latest]
+    if missing:
+        notices.append(f"Origin {listed(missing)} has no {kind}.")
+    return (
+        np.array([latest.get(o, np.nan) for o in origins]) if len(missing) < len(origins) else None
+    )

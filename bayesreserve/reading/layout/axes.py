@@ -1,0 +1,221 @@
+"""From one line's labels to positions in time: each origin's start and each record's age."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.layout.records import Table
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.dates import Labels
+from bayesreserve.runtime import limits
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """Where each record lies, in months.
+
+    Attributes
+    ----------
+    ages
+        From the origin's start to the end of the record's development period. An age of zero or
+        less lies before the origin.
+    """
+
+    starts: IntArray
+    ages: IntArray
+    origin_months: int
+    development_months: int
+
+
+def place_records(
+    table: Table,
+    origin: Labels,
+    development: Labels | None,
+    amounts: FloatArray,
+    options: ReadOptions,
+) -> Axes:
+    """The axes of some records, given the largest of each one's amounts, or NaN if it has none."""
+    nonzero = amounts > 0
+    origin_months = _origin_months(table, origin, options)
+    if development is None:
+        months = origin_months or 12
+        return Axes(_starts(origin, months), np.full(len(nonzero), months), months, months)
+    if development.dated:
+        if not origin.dated:
+            raise origin.cells.refusal(0, "is no date, yet development is. Give the origin's year.")
+        months = origin_months or 12
+        starts = _starts(origin, months)
+        axes = _by_calendar(table, starts, months, development, nonzero, options)
+        if origin.fiscal and development.days.any() and not table.by_claim and nonzero.any():
+            # The first valuation date tells when the fiscal year begins.
+            shift = axes.ages[nonzero].min() - axes.development_months
+            axes = Axes(starts + shift, axes.ages - shift, months, axes.development_months)
+    else:
+        axes = _by_count(table, origin, origin_months, development, amounts, options)
+    if axes.origin_months not in periods.GRAINS or axes.origin_months % axes.development_months:
+        raise InputError(
+            f"{table.place}: origins seem to last {axes.origin_months} months and development "
+            f"periods {axes.development_months}, which do not fit together. State them with "
+            "--origin-period and --development-period."
+        )
+    span = (np.ptp(axes.starts) + axes.ages.max()) // axes.development_months
+    limits.check_size(table.place, int(span), 2 * limits.PERIODS, "periods", "Check the labels.")
+    return axes
+
+
+def _months(grain: str | None) -> int | None:
+    return periods.grain_months("period", grain) if grain else None
+
+
+def _distinct(numbers: IntArray) -> IntArray:
+    """As ``np.unique``, without sorting millions of records."""
+    return np.flatnonzero(np.bincount(numbers - numbers.min())) + numbers.min()
+
+
+def _spacing(numbers: IntArray) -> int:
+    """The largest step that all the numbers are multiples of apart; 0 for a single number."""
+    return int(np.gcd.reduce(np.diff(_distinct(numbers))))
+
+
+def _origin_months(table: Table, origin: Labels, options: ReadOptions) -> int | None:
+    lengths = _distinct(origin.months)
+    if len(lengths) > 1:
+        odd = np.argmax(origin.months != origin.months[0])
+        raise origin.cells.refusal(odd, "is a period of another length than the first origin's.")
+    stated = _months(options.origin_period)
+    if lengths[0] and stated not in (None, lengths[0]):
+        raise origin.cells.refusal(
+            0, f"is not a {options.origin_period}. To add origins up use --grain."
+        )
+    if lengths[0] or stated:
+        return int(lengths[0]) or stated
+    if not origin.dated:
+        return vocabulary.unit_months(f"{table.origin_heading} {origin.words}")
+    if table.by_claim and origin.days.any():
+        return _months(options.grain) or 12
+    spacing = _spacing(origin.numbers)
+    return int(np.gcd(spacing, 12)) if spacing else vocabulary.unit_months(table.origin_heading)
+
+
+def _starts(origin: Labels, months: int) -> IntArray:
+    """A month or a day stands for the period that it starts or ends, or else falls in."""
+    numbers = origin.numbers
+    if not origin.dated:
+        return numbers * months
+    if origin.months.any():
+        return numbers
+    if _spacing(numbers) % months == 0 and _spacing(numbers) > 0:
+        if (origin.days >= 28).all() or (not origin.days.any() and numbers[0] % 3 == 2):
+            return numbers - months + 1
+        if (origin.days <= 1).all():
+            return numbers
+    return numbers - numbers % months
+
+
+def _by_calendar(
+    table: Table,
+    starts: IntArray,
+    origin_months: int,
+    development: Labels,
+    nonzero: BoolArray,
+    options: ReadOptions,
+) -> Axes:
+    since = development.numbers - starts
+    months = _months(options.development_period) or int(development.months.max())
+    if table.by_claim and not development.months.any():
+        months = months or _months(options.development_grain) or origin_months
+        until = periods.months_until("valuation", options.valuation) if options.valuation else 0
+        # Diagonals end at the valuation date where one is given, and else with the calendar's.
+        ends = development.numbers + 1 + (until - development.numbers - 1) % months
+        return Axes(starts, np.where(since < 0, 0, ends - starts), origin_months, months)
+
+    gaps = np.diff(_distinct(development.numbers))
+    months = months or int(np.gcd(_spacing(development.numbers), origin_months))
+    if len(gaps) > 2 and np.median(gaps) > months and gaps[-1] < np.median(gaps):
+        problem = "comes sooner than the other valuation dates do. Leave it out with --valuation."
+        raise development.cells.refusal(np.argmax(development.numbers), problem)
+    if development.months.all():
+        return Axes(starts, since + development.months, origin_months, months)
+    on_first = (development.days == 1).all()
+    first = since[nonzero].min() if nonzero.any() else 0
+    if (
+        (development.days <= 1).all()
+        and not (since % months).any()
+        and not (on_first and first == months > 1)
+    ):
+        return Axes(starts, since + months, origin_months, months)  # each names its period's start
+    return Axes(starts, since + (not on_first), origin_months, months)
+
+
+def _by_count(
+    table: Table,
+    origin: Labels,
+    origin_months: int | None,
+    development: Labels,
+    amounts: FloatArray,
+    options: ReadOptions,
+) -> Axes:
+    counts, stated = development.numbers, _months(options.development_period)
+    form = options.development_as or _form(origin, development)
+    if form == "calendar":
+        if origin.dated:
+            raise development.cells.refusal(
+                0, "is not a period of the calendar, as the origins are."
+            )
+        counts, form = counts - origin.numbers, "lag0"
+    if form == "months":
+        months = stated or int(np.gcd(_spacing(counts) or counts[0], 12))
+        # Ages from 0 name each period's start, unless nothing at all is paid at 0.
+        ages = counts + months * bool(development.is_later or (amounts[counts == 0] > 0).any())
+        per_origin = _steps_per_origin(origin, ages // months, amounts)
+    else:
+        steps = counts + (form == "lag0")
+        per_origin = _steps_per_origin(origin, steps, amounts)
+        whole = origin_months or 12
+        months = (
+            stated
+            or vocabulary.unit_months(development.words)
+            or vocabulary.unit_months(table.development_heading)
+            or (whole // per_origin if whole % per_origin == 0 else whole)
+        )
+        ages = steps * months
+    origin_months = origin_months or months * per_origin
+    return Axes(_starts(origin, origin_months), ages, origin_months, months)
+
+
+def _form(origin: Labels, development: Labels) -> str:
+    counts = development.numbers
+    spacing = _spacing(counts) or (int(counts[0]) if counts[0] in (3, 6, 12) else 1)
+    if spacing in (3, 6, 12):
+        return "months"
+    if spacing != 1:
+        problem = (
+            f"is one of labels that step by {spacing}. Say what they are with --development-as."
+        )
+        raise development.cells.refusal(0, problem)
+    if not origin.dated and _spacing(origin.numbers):
+        last = origin.numbers == origin.numbers.max()
+        if (counts >= origin.numbers).all() and counts[last].min() == origin.numbers.max():
+            return "calendar"
+    return "lag0" if counts.min() == 0 or development.is_later else "lag1"
+
+
+def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> int:
+    """How many development periods younger each origin is than the last, if that is plain."""
+    marked = ~np.isnan(amounts)
+    if (
+        marked & (steps == steps[marked].max()) & (origin.numbers == origin.numbers[marked].max())
+    ).any():
+        marked = amounts > 0  # the cells fill a rectangle, so only the amounts show a staircase
+    origins, index = np.unique(origin.numbers[marked], return_inverse=True)
+    latest = np.zeros(len(origins), dtype=np.int64)
+    np.maximum.at(latest, index, steps[marked])
+    falls = -np.diff(latest)[np.diff(origins) == _spacing(origins)]
+    # Origins that have reached the last column show no fall, and the first fall may be cut short.
+    falls = np.trim_zeros(falls, "f")
+    falls = falls[1:] if len(falls) > 2 else falls
+    return next((k for k in (2, 3, 4, 6, 12) if (falls == k).sum() > 0.8 * len(falls)), 1)

@@ -1,0 +1,173 @@
+"""A row of headings, and which of its columns hold which amounts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve.errors import InputError, listed, suggestion
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
+from bayesreserve.reading.layout.records import Amounts, filled_down, stated
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.labels import count_in
+from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.reading.vocabulary import Kind, Role
+from bayesreserve.runtime.arrays import IntArray
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
+
+
+@dataclass(frozen=True, eq=False)
+class Headings:
+    """The filled cells of one row, by column."""
+
+    grid: Grid
+    row: int
+    texts: dict[int, str]
+
+    @classmethod
+    def of(cls, grid: Grid, row: int) -> Self:
+        """The headings in a row."""
+        return cls(grid, row, {int(c): grid.text(row, c) for c in np.flatnonzero(grid.filled[row])})
+
+    def with_role(self, *roles: Role) -> list[int]:
+        """The columns whose headings have one of these roles."""
+        return [column for column, text in self.texts.items() if vocabulary.role_of(text) in roles]
+
+    def named(self, heading: str) -> list[int]:
+        """The columns under this heading, whatever its case and spacing."""
+        exact = [column for column, text in self.texts.items() if text == heading]
+        return exact or [
+            c for c, text in self.texts.items() if vocabulary.same_words(text, heading)
+        ]
+
+    def required(self, option: str, heading: str) -> list[int]:
+        """As ``named``, for a heading that the user has asked for."""
+        columns = self.named(heading)
+        if len(columns) != 1:
+            problem = "more than one column" if columns else "no column"
+            hint = "Rename one." if columns else suggestion(heading, list(self.texts.values()))
+            raise InputError(
+                f'{self.grid.name}: {problem} is headed "{heading}" (--{option}). {hint}'
+            )
+        return columns
+
+    def year_and_part(self, rows: IntArray, columns: Sequence[int]) -> Cells | None:
+        """One label from a column of years and a column of quarters or months counted from 1."""
+        units = {vocabulary.unit_months(self.texts[column]) or 0: column for column in columns}
+        if len(columns) != 2 or len(units) != 2 or max(units) != 12 or not min(units):
+            return None
+        months, years = min(units), filled_down(self.grid.at(rows, units[12]), "year")
+        parts = [
+            count.number if (count := count_in(v)) else 0
+            for v in self.grid.values[rows, units[months]]
+        ]
+        if not all(1 <= part * months <= 12 for part in parts):
+            return None
+        letter = {6: "H", 3: "Q", 1: "M"}[months]
+        return years.reading(
+            [f"{as_text(y)}{letter}{n}" for y, n in zip(years.values, parts, strict=True)]
+        )
+
+    def amounts(
+        self,
+        rows: IntArray,
+        taken: Sequence[int],
+        titles: Sequence[str],
+        options: ReadOptions,
+        *,
+        has_measures: bool,
+    ) -> list[Amounts]:
+        """The columns of amounts among those that are not taken."""
+        free = [
+            column
+            for column, text in self.texts.items()
+            if column not in taken
+            and vocabulary.role_of(text) is None
+            and self.grid.filled[rows, column].any()
+        ]
+        chosen = self._asked_for(options)
+        claims_asked = any(kind in MEASURES for kind in chosen.values())
+        free = [column for column in free if column not in chosen]
+        kinds: tuple[Kind, ...] = ("paid", "incurred", "outstanding", *BY_ORIGIN)
+        for kind in kinds:
+            needless = kind == "outstanding" and ("incurred" in chosen.values() or claims_asked)
+            if kind not in chosen.values() and not needless:
+                found = [c for c in free if vocabulary.kind_of(self.texts[c]) == kind]
+                optional = (
+                    kind not in MEASURES or claims_asked or options.measure not in (None, kind)
+                )
+                chosen |= dict.fromkeys(self._best(kind, found, optional=optional), kind)
+
+        titled, cumulative = stated([*titles, self.grid.sheet])
+        if not any(kind in MEASURES for kind in chosen.values()):
+            several = titled in BY_ORIGIN and titled not in chosen.values()
+            unnamed = self._unnamed(rows, free, several=several, needed=not chosen or has_measures)
+            chosen |= dict.fromkeys(unnamed, None if titled == "derived" else titled)
+        found_amounts = []
+        for column, what in chosen.items():
+            own = vocabulary.is_cumulative(self.texts[column])
+            own = cumulative if own is None and what != "outstanding" else own
+            line = self.texts[column] if list(chosen.values()).count(what) > 1 else ""
+            line = vocabulary.name_in(line) or line
+            cells = self.grid.at(rows, column)
+            found_amounts.append(Amounts(what, cells, own, line=line))
+        return found_amounts
+
+    def _asked_for(self, options: ReadOptions) -> dict[int, Kind | None]:
+        chosen: dict[int, Kind | None] = {}
+        for kind in (*MEASURES, *BY_ORIGIN):
+            names = getattr(options, kind) or []
+            for name in [names] if isinstance(names, str) else names:
+                # A list of premiums need not have the claims' columns, nor the reverse.
+                if self.named(name) or (
+                    kind in MEASURES and self.with_role("lag", "calendar", "payment")
+                ):
+                    chosen |= dict.fromkeys(self.required(kind, name), kind)
+        return chosen
+
+    def _best(self, kind: Kind, columns: list[int], *, optional: bool) -> list[int]:
+        """The one column of a kind, after those that give way to another."""
+
+        def rank(column: int) -> tuple[bool, ...]:
+            text = vocabulary.words(self.texts[column])
+            return (
+                vocabulary.is_side_amount(text),
+                vocabulary.is_cumulative(text) is False,
+                kind == "incurred" and "incur" not in text,
+                kind == "premium" and ("written" in text or "wp" in text),
+            )
+
+        best = [column for column in columns if rank(column) == min(map(rank, columns))]
+        if len(best) > 1 and not optional:
+            raise self._choice(kind, best)
+        return best if len(best) == 1 else []
+
+    def _unnamed(
+        self, rows: IntArray, free: list[int], *, several: bool, needed: bool
+    ) -> list[int]:
+        numeric = [
+            column
+            for column in free
+            if vocabulary.kind_of(self.texts[column]) is None
+            and any(map(is_number, self.grid.values[rows[:1000], column]))
+        ]
+        likely = [
+            column for column in numeric if vocabulary.is_amount(self.texts[column])
+        ] or numeric
+        if len(likely) > 1 and not several:
+            raise self._choice("paid", likely)
+        if not likely and needed:
+            raise InputError(
+                f"{self.grid.name}: none of {listed(quoted(self.texts.values()), 12)} is a "
+                "column of paid or incurred amounts. Name it with --paid or --incurred."
+            )
+        return likely
+
+    def _choice(self, kind: Kind, columns: list[int]) -> InputError:
+        return InputError(
+            f"{self.grid.name}: the {kind} amounts could be "
+            f"{listed(quoted(self.texts[column] for column in columns))}. Choose with --{kind}, "
+            "or repeat that option if each column is a line of its own."
+        )

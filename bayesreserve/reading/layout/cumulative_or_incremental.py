@@ -1,0 +1,151 @@
+"""From amounts as the file has them to cumulative amounts, with the future left empty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.numbers import Numbers
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
+
+
+def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
+    """One table's pieces without what only fills the future: zeros, or the latest amount again."""
+
+    def last_date(marks: Sequence[BoolArray]) -> int:
+        return max(int(p.dates[m].max(initial=0)) for p, m in zip(pieces, marks, strict=True))
+
+    if not pieces:
+        return []
+    filler, valuation = "zeros", last_date([np.nan_to_num(p.values) != 0 for p in pieces])
+    moved = last_date([np.nan_to_num(np.diff(p.values, prepend=0)) != 0 for p in pieces])
+    if moved < valuation and moved == max(piece.dates[-1, 0] for piece in pieces):
+        filler, valuation = "repeated amounts", moved
+    diagonal = np.concatenate([piece.values[piece.dates == valuation] for piece in pieces])
+    if (np.nan_to_num(diagonal) != 0).sum() <= len(diagonal) / 2:  # a quiet book: keep every origin
+        valuation = max(valuation, *(int(piece.dates[-1, 0]) for piece in pieces))
+    cleared = []
+    for piece in pieces:
+        future = (piece.dates > valuation) & ~np.isnan(piece.values)
+        if future[-1, -1] and piece.values.shape[1] > 1 and not piece.table.by_claim:
+            emptied = replace(piece, values=np.where(future, np.nan, piece.values))
+            cleared.append(emptied.told(f"The {filler} after the latest diagonal are the future."))
+        else:
+            cleared.append(piece)
+    return cleared
+
+
+def accumulated(
+    pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions
+) -> list[Piece]:
+    """One table's pieces of paid and incurred claims, all cumulative."""
+    columns: dict[tuple[int, int], list[Piece]] = {}
+    for piece in pieces:
+        columns.setdefault((id(piece.amounts.cells), id(piece.amounts.chosen)), []).append(piece)
+    shapes = {key: shape_is_cumulative([p.values for p in own]) for key, own in columns.items()}
+    said = {
+        key: shapes[key] if own[0].amounts.cumulative is None else own[0].amounts.cumulative
+        for key, own in columns.items()
+    }
+    of_paid = next(
+        (said[key] for key, own in columns.items() if own[0].amounts.kind == "paid"), None
+    )
+    agreed = set(said.values()) - {None}
+    done = []
+    for key, own in columns.items():
+        amounts, adds_up = own[0].amounts, all(_adds_up(piece, totals) for piece in own)
+        evidence = [
+            (options.cumulative, "as asked"),
+            (amounts.cumulative, "being single payments" if own[0].table.by_claim else "as headed"),
+            (False if adds_up else None, "as they add up to the totals"),
+            # Incurred amounts can fall as fast as increments do.
+            (True if of_paid and amounts.kind == "incurred" else None, "like the paid amounts"),
+            (shapes[key], "by their shape"),
+            (next(iter(agreed)) if len(agreed) == 1 else None, "like the amounts beside them"),
+        ]
+        cumulative, why = next(((c, why) for c, why in evidence if c is not None), (None, ""))
+        if cumulative is None:
+            raise InputError(
+                f"{own[0].table.place}: neither the headings nor the shape tell whether the "
+                "amounts are cumulative. Say which: --cumulative or --incremental."
+            )
+        form = "cumulative" if cumulative else "incremental"
+        for piece in own:
+            told = piece.told(f"The {piece.amounts.kind} amounts are {form}, {why}.")
+            if shape_is_cumulative([piece.values]) is (not cumulative) and not piece.table.by_claim:
+                doubt = f"The {piece.amounts.kind} amounts are read as {form}, and do not look it."
+                told = replace(told, warnings=(*told.warnings, doubt))
+            done.append(_as_given(told) if cumulative else _added_up(told, adds_up, options))
+    return done
+
+
+def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
+    """Cumulative amounts rise, or settle near their peak; increments fade. None if in doubt."""
+    falls = rises = kept = peaks = 0.0
+    late: list[float] = []
+    last: list[float] = []
+    for values in triangles:
+        steps = np.diff(values)
+        falls, rises = falls - steps[steps < 0].sum(), rises + steps[steps > 0].sum()
+        lengths = (~np.isnan(values)).sum(axis=1)
+        for row in values[lengths >= max(2, 0.7 * lengths.max())]:
+            known = row[~np.isnan(row)]
+            if (peak := np.abs(known).max()) > 0:
+                kept, peaks = kept + known[-1] * np.sign(known.sum()), peaks + peak
+                late += (np.abs(np.diff(known[len(known) // 2 - 1 :])) / peak).tolist()
+                last.append(abs(known[-1] - known[-2]) / max(abs(known[-1]), 1e-9 * peak))
+    if falls <= 0.1 * (falls + rises):
+        return True
+    if not peaks:
+        return None
+    levels_off = np.median(last) < 0.08
+    if kept < (0.25 if levels_off else 0.5) * peaks:
+        return False
+    settled = kept >= 0.6 * peaks and (np.median(late) < 0.04 or np.median(last) < 0.03)
+    return True if settled or (kept >= 0.85 * peaks and falls <= 0.25 * (falls + rises)) else None
+
+
+def _adds_up(piece: Piece, totals: Numbers | None) -> bool:
+    """Whether the file's own total of each origin is the sum of its cells, and not the last one."""
+    if totals is None or (np.nan_to_num(piece.values) != 0).sum(axis=1).max() < 2:
+        return False
+    stated = totals.values[piece.records.max(axis=1)]
+    return bool(np.allclose(stated, np.nansum(piece.values, axis=1), rtol=1e-3, atol=0))
+
+
+def balances(piece: Piece, options: ReadOptions) -> Piece:
+    """Outstanding amounts as balances, which they are unless they are headed as movements."""
+    return _added_up(piece, False, options) if piece.amounts.cumulative is False else piece
+
+
+def _as_given(piece: Piece) -> Piece:
+    """A cumulative does not go back to nothing, so a dash after an amount means unknown."""
+    unknown = (
+        piece.dashes & (np.nancumsum(np.abs(piece.values), axis=1) > 0) & ~np.isnan(piece.values)
+    )
+    if not unknown.any():
+        return piece
+    emptied = replace(piece, values=np.where(unknown, np.nan, piece.values))
+    return emptied.told("A dash that follows a cumulative amount is read as unknown.")
+
+
+def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
+    known = ~np.isnan(piece.values)
+    past = piece.dates <= piece.dates[known].max()
+    gaps = ~known & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
+    values = piece.values
+    if options.empty_is_zero or (adds_up and options.empty_is_zero is None):
+        if (past & ~known).any():
+            piece = piece.told("Empty increments up to the latest diagonal are read as zero.")
+        values = np.where(past & ~known, 0.0, values)
+    elif gaps.any() and (options.empty_is_zero is None or gaps[:, 0].any()):
+        raise InputError(
+            f"{piece.place(*np.argwhere(gaps)[0])}: the increment is missing, so the later "
+            "cumulative amounts are unknown. Enter it, or say that it is zero with --empty-is-zero."
+        )
+    elif gaps.any():
+        piece = piece.told("Amounts after a missing increment are left out.")
+    return replace(piece, values=np.cumsum(values, axis=1))

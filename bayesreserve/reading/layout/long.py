@@ -1,0 +1,265 @@
+"""Tables with a row for each cell or payment, under a row of headings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.errors import InputError, listed
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
+from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.layout.records import (
+    Table,
+    by_measure,
+    filled_down,
+    left_out,
+    names_measures,
+    stated,
+)
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.labels import count_in, is_origin
+from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
+from bayesreserve.runtime.arrays import BoolArray, IntArray
+
+
+@dataclass(frozen=True)
+class LongHeader:
+    """A row of headings, with the columns that could be the origin and the development."""
+
+    headings: Headings
+    origins: list[int]
+    developments: list[int]
+
+
+def long_header(
+    grid: Grid, row: int, options: ReadOptions, titles: Sequence[str]
+) -> LongHeader | None:
+    """The row as the header of a long table, or of a list of premiums, if it is one."""
+    headings = Headings.of(grid, row)
+    origins = headings.named(options.origin) if options.origin else headings.with_role("origin")
+    if options.development:
+        developments = headings.named(options.development)
+    else:
+        developments = headings.with_role("payment", "lag", "calendar")
+    developments = [column for column in developments if column not in origins]
+    vague = [c for c in headings.with_role("time") if c not in origins + developments]
+    if not origins and not options.origin:
+        origins, vague = vague[:1], vague[1:]
+    if not developments and not options.development:
+        developments = vague
+    kinds = {stated([*titles, grid.sheet])[0], *map(vocabulary.kind_of, headings.texts.values())}
+    by_origin = kinds & {"premium", "exposure", "counts"} and not kinds & {"paid", "incurred"}
+    enough = len(headings.texts) >= (3 if developments else 2)
+    if origins and enough and (developments or by_origin):
+        return LongHeader(headings, origins, developments)
+    return None
+
+
+def long_table(
+    header: LongHeader, titles: Sequence[str], options: ReadOptions, ends: Callable[[int], bool]
+) -> tuple[Table | None, int]:
+    """The table under a header, and the row after it. ``ends`` tells the next table's header."""
+    headings, grid = header.headings, header.headings.grid
+    notices: list[str] = []
+    below = headings.row + 1
+    origin = grid.at(below + np.flatnonzero(grid.filled[below:].any(axis=1)), header.origins[0])
+    unlabelled = origin.rows[~_each(origin, is_origin)]
+    end = next((int(row) for row in unlabelled[:2000] if ends(int(row))), len(grid.values))
+    origin = origin.where(origin.rows < end) if end < len(grid.values) else origin
+    origin = _records(header, origin, notices)
+    rows = origin.rows
+    if not len(rows):
+        return None, headings.row + 1
+
+    origin_column, origin = _origin(header, origin)
+    development_column, development = _development(header, rows, origin)
+    taken = [*header.origins, *header.developments]
+    keys, measures = _keys(headings, rows, taken, options)
+    taken += [int(cells.columns[0]) for cells in (*keys, *measures)]
+    amounts = headings.amounts(rows, taken, titles, options, has_measures=bool(measures))
+    taken += [int(each.cells.columns[0]) for each in amounts]
+    if measures:
+        amounts = [part for each in amounts for part in by_measure(each, measures[0])]
+
+    development_heading = headings.texts.get(development_column, "")
+    by_claim = development is not None and _is_by_claim(
+        headings, origin, development, keys + measures, options
+    )
+    if development is not None and not by_claim and not options.line:
+        keys += _further_keys(headings, [development, origin, *keys, *measures], taken, notices)
+    unused = [
+        text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
+    ]
+    notices += left_out("column", unused)
+    table = Table(
+        place=grid.place(headings.row, origin_column),
+        origin=origin,
+        development=development,
+        amounts=amounts,
+        keys=keys,
+        titles=titles,
+        origin_heading=headings.texts[origin_column],
+        development_heading=development_heading,
+        by_claim=by_claim,
+        notices=notices,
+    )
+    return table, int(rows[-1]) + 1
+
+
+def _each(cells: Cells, test: Callable[[object], bool]) -> BoolArray:
+    codes, values = cells.distinct
+    return np.array([test(value) for value in values], dtype=bool)[codes]
+
+
+def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
+    """The origin cells of the rows that are records, and not totals, notes or repeated headings."""
+    headings, grid = header.headings, header.headings.grid
+    labelled = _each(origin, is_origin)
+    doubtful = ~labelled
+    if header.developments:
+        developments = grid.at(origin.rows, header.developments[0])
+        doubtful |= ~_each(developments, lambda v: bool(periods.readings(v) or count_in(v)))
+    if len(doubtful) > 1:  # a closing total may have added up the labels too
+        last, before = (
+            any(map(vocabulary.is_total, map(as_text, grid.values[r]))) for r in origin.rows[:-3:-1]
+        )
+        doubtful[-1] |= last and not before
+    keep, summaries = np.ones(len(labelled), dtype=bool), []
+    labels = [header.origins[0], *header.developments[:1]]
+    for index in np.flatnonzero(doubtful):
+        row = int(origin.rows[index])
+        texts = [grid.text(row, column) for column in headings.texts]
+        marked = [text for text in texts if vocabulary.is_total(text) or vocabulary.is_prior(text)]
+        closing = index == len(keep) - 1 and not grid.filled[row, labels].any()
+        has_numbers = any(is_number(grid.values[row, c]) for c in headings.texts if c != labels[0])
+        has_numbers = has_numbers or any(map(is_error, texts))
+        if not has_numbers:  # a note, the headings again, or a claim with nothing paid yet
+            keep[index] = False
+        elif marked or closing:
+            keep[index] = False
+            summaries.append(marked[0] if marked else grid.cell(row, labels[0]))
+    notices += left_out("row", list(dict.fromkeys(summaries)))
+    return origin if keep.all() else origin.where(keep)
+
+
+def _origin(header: LongHeader, first: Cells) -> tuple[int, Cells]:
+    """The finest of the origin columns, provided that they are views of one date."""
+    headings = header.headings
+    parts = headings.year_and_part(first.rows, header.origins)
+    if parts is not None:
+        return header.origins[0], parts
+    candidates = [first, *(headings.grid.at(first.rows, column) for column in header.origins[1:])]
+    candidates = [filled_down(cells, "origin") for cells in candidates]
+    if any((_years(cells) != _years(candidates[0])).any() for cells in candidates[1:]):
+        names = listed(quoted(headings.texts[column] for column in header.origins))
+        raise InputError(
+            f"{headings.grid.name}: the origin could be {names}. Choose with --origin."
+        )
+    finest = max(candidates, key=lambda cells: len(cells.distinct[1]))
+    return int(finest.columns[0]), finest
+
+
+def _years(cells: Cells) -> IntArray:
+    codes, values = cells.distinct
+    return np.array([next((p.month // 12 for p in periods.readings(v)), 0) for v in values])[codes]
+
+
+def _development(header: LongHeader, rows: IntArray, origin: Cells) -> tuple[int, Cells | None]:
+    """The development column that tells the most records apart; payment dates first."""
+    headings = header.headings
+    if not header.developments:
+        return -1, None
+    parts = headings.year_and_part(rows, header.developments)
+    if parts is not None:
+        return header.developments[0], parts
+    payments = [c for c in header.developments if c in headings.with_role("payment")]
+    candidates = [headings.grid.at(rows, c) for c in payments or header.developments]
+    if len(payments) > 1 and (_years(candidates[0]) != _years(candidates[1])).any():
+        names = listed(quoted(headings.texts[column] for column in payments))
+        raise InputError(
+            f"{headings.grid.name}: the date could be {names}. Choose with --development."
+        )
+    best = (
+        candidates[0]
+        if len(candidates) == 1
+        else max(candidates, key=lambda c: _variety([origin, c]))
+    )
+    return int(best.columns[0]), best
+
+
+def _variety(columns: Sequence[Cells]) -> int:
+    """How many different combinations of values the records have."""
+    codes = np.zeros(len(columns[0].rows), dtype=np.int64)
+    for cells in columns:
+        codes = np.unique(codes * len(cells.distinct[1]) + cells.distinct[0], return_inverse=True)[
+            1
+        ]
+    return int(codes.max()) + 1
+
+
+def _keys(
+    headings: Headings, rows: IntArray, taken: list[int], options: ReadOptions
+) -> tuple[list[Cells], list[Cells]]:
+    """The columns that name the line, and the one, if any, that names the measure."""
+    lines = [column for name in options.line or () for column in headings.required("line", name)]
+    measures = [
+        cells
+        for column in headings.texts
+        if column not in taken + lines and names_measures(headings.grid.at(rows[:1000], column))
+        for cells in [filled_down(headings.grid.at(rows, column), "measure")]
+    ][:1]
+    if not options.line:
+        spoken_for = taken + [int(cells.columns[0]) for cells in measures]
+        lines = [column for column in headings.with_role("line") if column not in spoken_for]
+    used = [column for column in lines if headings.grid.filled[rows, column].any()]
+    return [filled_down(headings.grid.at(rows, column), "line") for column in used], measures
+
+
+def _is_by_claim(
+    headings: Headings, origin: Cells, development: Cells, keys: list[Cells], options: ReadOptions
+) -> bool:
+    if options.layout:
+        return options.layout == "transactions"
+
+    def dates(cells: Cells) -> list[tuple[periods.Period, ...]]:
+        return [found for value in cells.distinct[1] if (found := periods.readings(value))]
+
+    def mid_month(cells: Cells) -> bool:
+        return any(not any(period.on_boundary for period in found) for found in dates(cells))
+
+    column = development.columns[0]
+    if mid_month(origin) or (
+        mid_month(development) and column not in headings.with_role("calendar")
+    ):
+        return True
+    by_day = any(found[0].day for found in dates(development))
+    itemised = headings.with_role("claim") or (by_day and column in headings.with_role("payment"))
+    return bool(itemised) and _variety([origin, development, *keys]) < len(origin.rows)
+
+
+def _further_keys(
+    headings: Headings, known: list[Cells], taken: list[int], notices: list[str]
+) -> list[Cells]:
+    """A column of text under an unknown heading names the line if it alone parts repeated cells."""
+    rows = known[0].rows
+    if _variety(known) == len(rows):
+        return []
+    for column, heading in headings.texts.items():
+        cells = headings.grid.at(rows, column)
+        values = cells.distinct[1]
+        if column in taken or len(values) > len(rows) / 3 or any(map(is_number, values)):
+            continue
+        if all(map(is_unknown, values)):
+            continue
+        cells = filled_down(cells, "line")
+        if _variety([*known, cells]) == len(rows):
+            if vocabulary.role_of(heading) == "view":
+                raise InputError(
+                    f'{headings.grid.name}: each cell is given once for every "{heading}", and '
+                    f'those do not add up. Choose one: --line "{heading}" --lines "{values[0]}".'
+                )
+            notices.append(f'Column "{heading}" is taken to name the line (option --line).')
+            return [cells]
+    return []

@@ -1,0 +1,137 @@
+"""Rows of labels that count through time, which is what heads a wide table."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.values.labels import INTERVAL, count_beside, is_origin
+from bayesreserve.reading.values.numbers import is_number
+
+_LONGEST_STEP = 120  # months, or lags
+
+
+@dataclass(frozen=True)
+class Run:
+    """Neighbouring labels in one row, and the columns that their table may use.
+
+    Attributes
+    ----------
+    words
+        What stands beside each label's number, such as "paid" in "Paid 12".
+    shift
+        1 if the row lacks a corner cell, as R writes it, and so sits one too far left.
+    """
+
+    row: int
+    columns: list[int]
+    words: str
+    span: range
+    shift: int
+
+
+@dataclass(frozen=True)
+class _Label:
+    """A cell of a header, with the months or the count that it may mean; none for other text."""
+
+    column: int
+    places: frozenset[int]
+    dated: bool = False
+    words: str = ""
+
+    def is_like(self, other: "_Label") -> bool:
+        def kind(label: _Label) -> tuple[bool, str | None]:
+            return label.dated, vocabulary.kind_of(label.words)
+
+        return bool(self.places and other.places) and kind(self) == kind(other)
+
+
+def runs_in(grid: Grid, row: int) -> list[Run]:
+    """The runs that stand side by side in this row."""
+    groups: list[list[_Label]] = []
+    for column in np.flatnonzero(grid.filled[row]).tolist():
+        label = _label(grid, row, column)
+        if groups and _continues(groups[-1], label):
+            groups[-1].append(label)
+        else:
+            groups.append([label])
+    found: list[list[_Label]] = []
+    for group in groups:
+        if len(group) > 1 and _is_header(grid, row, group, found[-1][-1].column if found else None):
+            found.append(group)
+    edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(found))]
+    names_origin = bool(found) and bool(Headings.of(grid, row).with_role("origin"))
+    edges.append(grid.values.shape[1])
+    return [
+        Run(
+            row,
+            [label.column for label in group],
+            group[0].words,
+            range(*edges[index : index + 2]),
+            int(group[0].column == 0 and not names_origin),
+        )
+        for index, group in enumerate(found)
+    ]
+
+
+def check_unbroken(grid: Grid, run: Run) -> None:
+    """Refuse a header that goes on after a label that does not belong, rather than cut it short."""
+    last = _label(grid, run.row, run.columns[-1])
+    after = range(last.column + 1, min(run.span.stop, last.column + 3))
+    if any(last.is_like(_label(grid, run.row, column)) for column in after):
+        problem = "breaks the row of development labels. Each must follow the one before."
+        raise grid.at(run.row, after[0]).refusal(0, problem)
+
+
+def _label(grid: Grid, row: int, column: int) -> _Label:
+    value = grid.values[row, column]
+    found = periods.readings(value)
+    # An amount such as 45000 is also a spreadsheet's day number, but hardly that of a month's end.
+    if found and (found[0].on_boundary or not is_number(value)):
+        return _Label(column, frozenset(period.month for period in found), dated=True)
+    if count := count_beside(value, grid.values[row, max(column - 2, 0) : column + 3]):
+        return _Label(column, frozenset([count.number]), words=count.words)
+    return _Label(column, frozenset())
+
+
+def _continues(group: list[_Label], label: _Label) -> bool:
+    first, last = group[0], group[-1]
+    if not label.is_like(first) or label.column - last.column > 2:
+        return False
+    rising = last is first or max(last.places) > min(first.places)
+    falling = last is first or min(last.places) < max(first.places)
+    steps = [b - a for a in last.places for b in label.places if abs(b - a) <= _LONGEST_STEP]
+    return any((step > 0 and rising) or (step < 0 and falling) for step in steps)
+
+
+def _is_header(grid: Grid, row: int, group: list[_Label], last_run_ends: int | None) -> bool:
+    """Whether these are labels, and not amounts that happen to rise."""
+    first, last = group[0].column, group[-1].column
+    before = grid.values[row, first - 1] if first and first - 1 != last_run_ends else ""
+    if is_number(before) or is_origin(before):
+        return False
+    after = last + 1
+    if after < grid.values.shape[1] and is_number(grid.values[row, after]):
+        return group[0].is_like(_label(grid, row, after)) and _starts_well(group)
+    return _starts_well(group)
+
+
+def _starts_well(group: list[_Label]) -> bool:
+    first, second, *_ = sorted(min(label.places) for label in group)
+    if group[0].words == INTERVAL:  # link ratios are headed so too, but never from 0
+        return second == 2 * first
+    return group[0].dated or (first <= 24 and second - first in (1, 3, 6, 12))
+
+
+def _left_edge(grid: Grid, row: int, last_run_ends: int, start: int) -> int:
+    """Where a second table begins: at its own origin column, or after an empty one."""
+    for column in range(start - 1, last_run_ends, -1):
+        if not grid.filled[row : row + 4, column].any():
+            return column + 1
+        if vocabulary.role_of(grid.text(row, column)) in ("origin", "time"):
+            return column
+    return last_run_ends + 1

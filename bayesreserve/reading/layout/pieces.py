@@ -1,0 +1,63 @@
+"""One kind of amount of one line, as an array that remembers where each cell came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesreserve.reading.layout.records import Amounts, Table
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One kind of amount of one line, by origin and development, as the file has it.
+
+    Attributes
+    ----------
+    records
+        Which of the table's records gave each cell, or -1.
+    dashes
+        The zeros that were written as a dash.
+    """
+
+    table: Table
+    amounts: Amounts
+    line: str
+    origins: Sequence[int | str]
+    starts: IntArray
+    origin_months: int
+    development_months: int
+    first_age: int
+    values: FloatArray
+    records: IntArray
+    dashes: BoolArray
+    notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> IntArray:
+        """The month after each cell's development period."""
+        ages = self.first_age + self.development_months * np.arange(self.values.shape[1])
+        return self.starts[:, None] + ages
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell stands in the file, or would."""
+        record, cells = self.records[row, column], self.amounts.cells
+        name = f"origin {self.origins[row]}, development {column + 1}"
+        if record < 0 or self.table.by_claim:
+            return f"{cells.grid.name}, {self.line + ', ' if self.line else ''}{name}"
+        return f"{cells.grid.place(cells.rows[record], cells.columns[record])}, {name}"
+
+    def holds_same(self, other: "Piece") -> bool:
+        """Whether two tables give the same amounts, as when one was the other's increments."""
+        if self is other:
+            return True
+        alike = (
+            list(self.origins) == list(other.origins) and self.values.shape == other.values.shape
+        )
+        return alike and np.allclose(self.values, other.values, rtol=1e-3, atol=0, equal_nan=True)
+
+    def told(self, *notices: str) -> "Piece":
+        """The piece with more notices."""
+        return replace(self, notices=(*self.notices, *notices))

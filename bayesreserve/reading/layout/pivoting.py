@@ -1,0 +1,186 @@
+"""From a table's records to pieces: one array for each line and kind of amount."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve import periods
+from bayesreserve.errors import InputError
+from bayesreserve.reading.layout.axes import Axes, place_records
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.layout.records import Amounts, Table, left_out
+from bayesreserve.reading.layout.transactions import with_quiet_periods
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.dates import Labels, read_labels
+from bayesreserve.reading.values.labels import LATEST_ORIGIN
+from bayesreserve.reading.values.numbers import Numbers
+from bayesreserve.reading.vocabulary import role_of
+from bayesreserve.runtime import limits
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.triangle import BY_ORIGIN
+
+
+def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) -> list[Piece]:
+    """The pieces of a table, given the numbers in each of its sets of amounts."""
+    origin, development = read_labels(table.origin, table.development, options.day_first)
+    columns = list(zip(table.amounts, numbers, strict=True))
+    columns = _summable(table, columns, options) if table.by_claim else columns
+    largest: FloatArray = np.full(len(origin.numbers), np.nan)
+    for amounts, found in columns:
+        if amounts.kind not in BY_ORIGIN or development is None:
+            largest = np.fmax(largest, np.abs(found.values))
+    known, nonzero = ~np.isnan(largest), largest > 0
+    usable = _usable(development, nonzero, options) if development else known
+
+    lines = table.records_by_line()
+    limits.check_size(table.place, len(lines), limits.LINES, "lines", "Name them with --line.")
+    pieces, cells = list[Piece](), 0
+    for name, all_records in lines.items():
+        records = all_records[usable[all_records]]
+        if not known[records].any():
+            table.notices.extend(left_out("the empty line", [name or table.place]))
+            continue
+        labels = origin.where(records), development and development.where(records)
+        line = _Line(
+            table,
+            name,
+            records,
+            labels[0],
+            place_records(table, *labels, largest[records], options),
+        )
+        for amounts, found in columns:
+            if piece := line.piece(amounts, found, cells):
+                pieces.append(piece)
+                cells += piece.values.size
+    if table.by_claim and development and pieces:
+        return with_quiet_periods(
+            pieces, development.where(np.flatnonzero(usable & known)), options
+        )
+    return pieces
+
+
+def _summable(
+    table: Table, columns: list[tuple[Amounts, Numbers]], options: ReadOptions
+) -> list[tuple[Amounts, Numbers]]:
+    """On a payment's row, a premium or a claim's balance must not be added up."""
+    is_told = options.cumulative is not None or role_of(table.development_heading) == "calendar"
+
+    def adds_up(amounts: Amounts) -> bool:
+        moves = amounts.cumulative is False
+        return {"paid": True, "incurred": moves or is_told, "outstanding": moves}.get(
+            str(amounts.kind), False
+        )
+
+    kept = [column for column in columns if adds_up(column[0])]
+    unused = [str(amounts.kind) for amounts, _ in columns if not adds_up(amounts)]
+    if "incurred" in unused and (not kept or options.measure == "incurred"):
+        raise InputError(
+            f"{table.place}: the incurred amounts may be movements or each claim's running total, "
+            "and only movements can be added up. If they are movements, say --incremental."
+        )
+    table.notices.extend(left_out("the amounts of", unused))
+    return kept
+
+
+def _usable(development: Labels, nonzero: BoolArray, options: ReadOptions) -> BoolArray:
+    """Which records have a development label, and fall by the valuation date if one is given."""
+    blank = development.numbers < 0
+    for record in np.flatnonzero(blank & nonzero):
+        raise development.cells.refusal(record, "gives no date or lag for its amount.")
+    if not (options.valuation and development.dated):
+        return ~blank
+    return ~blank & (development.numbers < periods.months_until("valuation", options.valuation))
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """One line's records, placed in time."""
+
+    table: Table
+    name: str
+    records: IntArray
+    origin: Labels
+    axes: Axes
+
+    def piece(self, amounts: Amounts, numbers: Numbers, cells_so_far: int) -> Piece | None:
+        axes, months, values = self.axes, self.axes.development_months, numbers.values[self.records]
+        if amounts.kind not in BY_ORIGIN:
+            for record in self.records[(axes.ages <= 0) & (np.abs(values) > 0)]:
+                raise amounts.cells.refusal(
+                    record, "is dated before its origin. Check both labels."
+                )
+        used = np.flatnonzero((axes.ages > 0) & ~np.isnan(values))
+        if not len(used):
+            return None
+
+        # Ages of 15, 27, 39 months start at 15; those of 24, 36, 48 lack their first column.
+        youngest = int(axes.ages[used].min())
+        first_age = (
+            youngest
+            if youngest % months and not self.table.by_claim
+            else (youngest - 1) % months + 1
+        )
+        starts, origins = self._origins(used)
+        shape = len(starts), (int(axes.ages[used].max()) - first_age) // months + 1
+        place, size = self.table.place, cells_so_far + shape[0] * shape[1]
+        limits.check_size(place, max(shape), limits.PERIODS, "periods", "Check the labels.")
+        limits.check_size(place, size, limits.TRIANGLE_CELLS, "triangle cells", "Read fewer lines.")
+
+        rows, columns = np.searchsorted(starts, axes.starts), (axes.ages - first_age) // months
+        inside = np.isin(axes.starts, starts) & (columns >= 0) & (columns < shape[1])
+        inside &= True if amounts.chosen is None else amounts.chosen[self.records]
+        records = np.full(shape, -1)
+        for chosen in (inside & np.isnan(values), used):  # an empty cell has a place too
+            records[rows[chosen], columns[chosen]] = self.records[chosen]
+        array = self._cells(
+            amounts, values[used], used, rows[used] * shape[1] + columns[used], records
+        )
+        dashes = numbers.dashes[records] & (records >= 0) & (not self.table.by_claim)
+        line = " / ".join(filter(None, [self.name, amounts.line]))
+        grain = axes.origin_months, months, first_age
+        return Piece(self.table, amounts, line, origins, starts, *grain, array, records, dashes)
+
+    def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
+        """Each origin's start and name. Among payments, an origin with no row had none."""
+        starts = np.sort(pd.unique(self.axes.starts[used]))
+        months, cells = self.axes.origin_months, self.origin.cells
+        if self.origin.dated and not self.origin.fiscal:
+            starts = np.arange(starts[0], starts[-1] + 1, months) if self.table.by_claim else starts
+            return starts, [periods.period_label(start, months) for start in starts.tolist()]
+        first = np.unique(self.axes.starts[used], return_index=True)[1]
+        numbers = self.origin.numbers[used[first]]
+        if self.origin.fiscal or numbers.max() == LATEST_ORIGIN:
+            return starts, [cells.grid.text(cells.rows[k], cells.columns[k]) for k in used[first]]
+        return starts, numbers.tolist()
+
+    def _cells(
+        self,
+        amounts: Amounts,
+        values: FloatArray,
+        used: IntArray,
+        cell: IntArray,
+        records: IntArray,
+    ) -> FloatArray:
+        array = np.full(records.size, np.nan)
+        counts = np.bincount(cell, minlength=records.size)
+        array[cell] = (
+            np.bincount(cell, values, records.size)[cell] if self.table.by_claim else values
+        )
+        # A premium may stand beside both the paid and the incurred row of a cell.
+        repeated = array[cell] != values if amounts.kind in BY_ORIGIN else counts[cell] > 1
+        if repeated.any() and not self.table.by_claim:
+            clash = cell[repeated.argmax()]
+            raise self._repeat(amounts, used[cell == clash], clash % records.shape[1])
+        return array.reshape(records.shape)
+
+    def _repeat(self, amounts: Amounts, repeats: IntArray, column: int) -> InputError:
+        cells, (first, second) = amounts.cells, self.records[repeats[:2]]
+        earlier = cells.grid.cell(cells.rows[first], cells.columns[first])
+        return cells.refusal(
+            second,
+            f"is a second amount for origin {self._origins(repeats)[1][0]}, development "
+            f"{column + 1}; the first is in {earlier}. Remove one; or name the column that tells "
+            "lines apart with --line; or add them up with --layout transactions.",
+        )

@@ -1,0 +1,133 @@
+"""A table that has been found in a grid, as records, whatever its layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.errors import listed
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Cells, as_text, quoted
+from bayesreserve.reading.vocabulary import Kind
+from bayesreserve.runtime.arrays import BoolArray, IntArray
+from bayesreserve.triangle import BY_ORIGIN
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """One kind of amount: a cell for each record, or for the chosen records only.
+
+    Attributes
+    ----------
+    kind
+        None if nothing in the file says what the amounts are.
+    cumulative
+        What the headings say, if anything.
+    line
+        The line that the column's own heading names.
+    """
+
+    kind: Kind | None
+    cells: Cells
+    cumulative: bool | None = None
+    chosen: BoolArray | None = None
+    line: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Records of origin, development and amounts.
+
+    Attributes
+    ----------
+    place
+        Where the table starts, for messages.
+    development
+        None for a list of premiums or the like by origin.
+    keys
+        The columns that name each record's line.
+    titles
+        The text above the table, nearest first.
+    by_claim
+        Whether the records are of single claims or payments, to be added up.
+    totals
+        The sum that the file states for each record's origin.
+    """
+
+    place: str
+    origin: Cells
+    development: Cells | None
+    amounts: Sequence[Amounts]
+    keys: Sequence[Cells] = ()
+    titles: Sequence[str] = ()
+    origin_heading: str = ""
+    development_heading: str = ""
+    by_claim: bool = False
+    totals: Cells | None = None
+    notices: list[str] = field(default_factory=list)
+
+    def records_by_line(self) -> dict[str, IntArray]:
+        """The records of each line that the keys name, or all of them under no name."""
+        if not self.keys:
+            return {"": np.arange(len(self.origin.rows))}
+        codes, names = np.zeros(len(self.origin.rows), dtype=np.int64), [""]
+        for key in self.keys:
+            own, values = key.distinct
+            # "Motor" and "motor " are one line, spelt as it first appears.
+            spellings: dict[str, str] = {}
+            texts = [spellings.setdefault(as_text(v).casefold(), as_text(v)) for v in values]
+            same, labels = pd.factorize(np.array(texts, dtype=object))
+            codes, pairs = pd.factorize(codes * len(labels) + same[own])
+            joined = ((names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs)
+            names = [f"{first} / {last}" if first else last for first, last in joined]
+        order = np.argsort(codes, kind="stable")
+        return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+
+
+def stated(titles: Sequence[str]) -> tuple[Kind | None, bool | None]:
+    """The kind of amounts, and whether they are cumulative, by the nearest title that says."""
+    kinds = (vocabulary.kind_of(title) for title in titles)
+    forms = (vocabulary.is_cumulative(title) for title in titles)
+    return next(filter(None, kinds), None), next((f for f in forms if f is not None), None)
+
+
+def left_out(what: str, labels: Sequence[str]) -> list[str]:
+    """A notice of the rows or columns that are not read, if there are any."""
+    return [f"Left out: {what} {listed(quoted(labels), 12)}."] if labels else []
+
+
+def filled_down(cells: Cells, what: str) -> Cells:
+    """Labels that are written once above a group, as in merged cells, given to all of it."""
+    empty = ~cells.grid.filled[cells.rows, cells.columns]
+    if not empty.any():
+        return cells
+    written = cells.distinct[0][~empty]
+    adjacent = (np.diff(np.flatnonzero(~empty)) == 1) & (np.diff(written) == 0)
+    if empty[0] or adjacent.any():
+        raise cells.refusal(
+            np.argmax(empty), f"should name the {what}. Fill it in, or remove the row."
+        )
+    return cells.where(np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty)))))
+
+
+def by_measure(amounts: Amounts, measures: Cells) -> list[Amounts]:
+    """Split one column of amounts by a column that says what each is."""
+    if amounts.kind in BY_ORIGIN:
+        return [amounts]
+    codes, values = measures.distinct
+    texts = [as_text(value) for value in values]
+    split = []
+    for text in {vocabulary.words(text): text for text in texts}.values():
+        same = [vocabulary.words(other) == vocabulary.words(text) for other in texts]
+        kind, cumulative = stated([text])
+        cumulative = amounts.cumulative if cumulative is None else cumulative
+        split.append(Amounts(kind or "derived", amounts.cells, cumulative, np.array(same)[codes]))
+    return split
+
+
+def names_measures(cells: Cells) -> bool:
+    """Whether a column's values say what kind of amount each row holds, and name no line."""
+    texts = [as_text(value) for value in cells.distinct[1][:50] if value != ""]
+    claims = [text for text in texts if vocabulary.kind_of(text) in ("paid", "incurred", "premium")]
+    return bool(claims) and not any(map(vocabulary.name_in, claims))

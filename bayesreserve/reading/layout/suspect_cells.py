@@ -1,0 +1,55 @@
+"""Cells that look like a slip of the keyboard. They are flagged and never changed."""
+
+import numpy as np
+
+from bayesreserve.errors import listed
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.runtime.arrays import FloatArray
+
+_MOST_FLAGGED = 3
+
+
+def slips(piece: Piece) -> list[str]:
+    """Warnings about a piece of cumulative amounts."""
+    if piece.amounts.kind == "outstanding":
+        return []
+    values, found = piece.values, []
+    for row, column in np.argwhere(_out_of_line(values))[:_MOST_FLAGGED]:
+        found.append(
+            f"{piece.place(row, column)}: the cumulative amount of {values[row, column]:,.10g} "
+            "is far out of line with its neighbours. Check it for a slip or another unit."
+        )
+    known = ~np.isnan(values)
+    short = ~known & (piece.dates == piece.dates[known].max())
+    if short.sum() > max(2, known.any(axis=1).sum() / 3):
+        found.append(
+            f"Origin {listed(np.array(piece.origins)[short.any(axis=1)])} has no "
+            f"{piece.amounts.kind} amount on the latest diagonal. Check for a stray cell in the "
+            "future, and the length of the periods (option --development-period)."
+        )
+    return found
+
+
+def _out_of_line(values: FloatArray) -> np.ndarray:
+    padded = np.pad(values, 1, constant_values=np.nan)
+    before, after = padded[1:-1, :-2], padded[1:-1, 2:]
+    above, below = padded[:-2, 1:-1], padded[2:, 1:-1]
+    with np.errstate(invalid="ignore"):
+        # A cumulative that jumps and comes back, as with a digit too many or too few.
+        spike = (values > 5 * np.maximum(before, after)) & (np.minimum(before, after) > 0)
+        dip = (5 * values < np.minimum(before, after)) & (np.minimum(before, after) > 0)
+        first = (
+            np.isnan(before)
+            & (values > 5 * after)
+            & (after > 0)
+            & (values > 5 * np.fmax(above, below))
+        )
+        last = np.isnan(after) & (5 * values < before) & (before > 0)
+        # One that dwarfs the same age of the origins around it, or is dwarfed by them.
+        level = np.fmax(np.fmax(above, below), before)
+        usual = np.nanmedian(values[values > 0]) if (values > 0).any() else 0
+        high = (
+            (values > 100 * level) & (level > 0) & (values > 20 * usual) & ~(before > 100 * above)
+        )
+        low = np.isnan(before) & np.isnan(after) & (values > 0) & (300 * values < above)
+    return np.asarray(spike | dip | first | last | high | low)

@@ -1,0 +1,68 @@
+"""What a list of single payments leaves unsaid: the periods without one, and its own end."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.dates import Labels
+from bayesreserve.runtime import limits
+
+
+def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOptions) -> list[Piece]:
+    """A table's pieces, with zero in each period up to the valuation date that has no row."""
+    table = pieces[0].table
+    valuation = max(int(piece.dates[~np.isnan(piece.values)].max()) for piece in pieces)
+    if options.valuation and dates.dated:
+        valuation = periods.months_until("valuation", options.valuation)
+    # Claims that are listed at valuation dates may carry running totals; payments never do.
+    is_snapshot = vocabulary.role_of(table.development_heading) == "calendar"
+    warnings = _doubts(pieces, dates, valuation, given=bool(options.valuation))
+    filled = []
+    for piece in pieces:
+        if piece.amounts.cumulative and not is_snapshot and options.cumulative is None:
+            raise InputError(
+                f"{table.place}: the rows are single payments, yet the amounts are headed as "
+                "cumulative. Give each payment's own amount, and --incremental."
+            )
+        width = (valuation - piece.starts[0] - piece.first_age) // piece.development_months + 1
+        limits.check_size(table.place, int(width), limits.PERIODS, "periods", "Check the dates.")
+        more = ((0, 0), (0, max(width - piece.values.shape[1], 0)))
+        wider = replace(
+            piece,
+            amounts=piece.amounts if is_snapshot else replace(piece.amounts, cumulative=False),
+            values=np.pad(np.nan_to_num(piece.values), more),
+            records=np.pad(piece.records, more, constant_values=-1),
+            dashes=np.pad(piece.dashes, more),
+            warnings=warnings,
+        )
+        filled.append(
+            replace(wider, values=np.where(wider.dates <= valuation, wider.values, np.nan))
+        )
+    return filled
+
+
+def _doubts(
+    pieces: Sequence[Piece], dates: Labels, valuation: int, *, given: bool
+) -> tuple[str, ...]:
+    if not dates.dated:
+        return ()
+    doubts, last = [], int(dates.numbers.max())
+    silence = valuation - last - 1
+    if dates.days.any() and silence >= (3 if given else max(pieces[0].development_months / 4, 1)):
+        doubts.append(
+            f"The last payment is in {periods.period_label(last, 1)}, yet the time up to "
+            f"{periods.month_end(valuation - 1)} counts as complete. If the data end sooner, the "
+            "reserve is too low: give their last day with --valuation."
+        )
+    if dates.numbers.min() - min(piece.starts[0] for piece in pieces) >= 24:
+        doubts.append(
+            "The first payment comes two years or more after the first origin starts. Earlier "
+            "periods count as zero: if their payments are only missing, leave those origins out."
+        )
+    return tuple(doubts)

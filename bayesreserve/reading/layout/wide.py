@@ -1,0 +1,326 @@
+"""Tables that look like a triangle: origins down and development across, or the reverse."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Cells, Grid
+from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.layout.period_headings import Run, check_unbroken
+from bayesreserve.reading.layout.records import (
+    Amounts,
+    Table,
+    by_measure,
+    filled_down,
+    left_out,
+    names_measures,
+    stated,
+)
+from bayesreserve.reading.layout.staircase import is_next_step
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.labels import count_beside, count_in, is_origin, origin_number
+from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
+from bayesreserve.reading.vocabulary import Kind, same_words
+from bayesreserve.runtime.arrays import IntArray
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
+
+_CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
+_UNLABELLED = (
+    "heads a {} of the triangle's amounts, and is no label like the others. Label it as they are, "
+    "or leave it out with --cells."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """A run with the column that labels its rows, and the columns of its amounts."""
+
+    grid: Grid
+    run: Run
+    side: int
+    data: IntArray
+
+    def margin(self, row: int) -> list[str]:
+        """The text to the left of a row's amounts."""
+        columns = {self.side, *range(self.run.span.start, self.data[0])}
+        texts = (self.grid.text(row, column) for column in sorted(columns))
+        return [text for text in texts if text and not _CODE.fullmatch(text)]
+
+    def heading(self, column: int) -> str:
+        """A column's heading. One that is merged over two rows has its text in the upper one."""
+        if column < self.run.shift:
+            return ""
+        own = self.grid.text(self.run.row, column - self.run.shift)
+        return own or (self.grid.text(self.run.row - 1, column) if self.run.row else "")
+
+    def not_an_origin(self, row: int) -> InputError:
+        problem = "is not an origin. Write one such as 2024 or 2024Q3."
+        return self.grid.at(row, self.side).refusal(0, problem)
+
+    def extends(self, row: int, rows: Sequence[int]) -> bool:
+        """Whether a row's amounts go on with the staircase of those rows, nearest first."""
+        return len(rows) > 1 and is_next_step(*self.grid.values[[row, *rows[:2]]][:, self.data])
+
+
+@dataclass
+class _Section:
+    """Labelled rows under their own titles, and the rows of numbers that have no such label."""
+
+    titles: list[str]
+    rows: list[int] = field(default_factory=list)
+    skipped: list[int] = field(default_factory=list)
+
+
+def wide_tables(
+    grid: Grid, run: Run, titles: Sequence[str], options: ReadOptions, ends: Callable[[int], bool]
+) -> tuple[list[Table], int]:
+    """The tables under a run, and the row after them. ``ends`` tells the next table's header."""
+    data = np.array(run.columns) + run.shift
+    side = _label_column(grid, run, options)
+    if side is None or data[-1] >= grid.values.shape[1]:
+        return [], run.row + 1
+    check_unbroken(grid, run)
+    frame = _Frame(grid, run, side, data)
+    sections = _sections(frame, ends)
+    if not sections[0].rows:
+        return [], run.row + 1
+    _check_whole(frame, sections)
+    tables = [_table(frame, own, [*own.titles, *titles], options) for own in sections]
+    return tables, max(sections[-1].rows + sections[-1].skipped) + 1
+
+
+def _is_label(value: object) -> bool:
+    return is_origin(value) or count_in(value) is not None
+
+
+def _label_column(grid: Grid, run: Run, options: ReadOptions) -> int | None:
+    """The column that labels the rows: left of the run, or a neighbour's, or headed as such."""
+    below = grid.values[run.row + 1 : run.row + 12]
+
+    def merit(column: int) -> tuple[int, ...]:
+        heading = grid.text(run.row, column)
+        return (
+            same_words(heading, options.origin),
+            vocabulary.role_of(heading) in ("origin", "time", "lag"),
+            vocabulary.unit_months(heading) in (1, 3, 6),
+            sum(bool(periods.readings(value)) for value in below[:, column]) > 1,
+            -column,
+        )
+
+    left = range(run.span.start, run.columns[0] + run.shift)
+    for columns in (left, range(run.span.start), Headings.of(grid, run.row).with_role("origin")):
+        labelled = [
+            column
+            for column in columns
+            if vocabulary.kind_of(grid.text(run.row, column)) not in BY_ORIGIN
+            and any(map(_is_label, below[:, column]))
+        ]
+        if labelled:
+            return max(labelled, key=merit)
+    return None
+
+
+def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
+    """The rows under the header. A title followed by an earlier label starts a new section."""
+    grid, sections, titles = frame.grid, [_Section([])], list[str]()
+    filled = np.flatnonzero(grid.filled[:, [frame.side, *frame.run.span]].any(axis=1))
+    below = filled[filled > frame.run.row].tolist()
+    for index, row in enumerate(below):
+        label, cells, margin = (
+            grid.values[row, frame.side],
+            grid.values[row, frame.data],
+            frame.margin(row),
+        )
+        section = sections[-1]
+        # Paid and incurred rows may share an origin that is written once.
+        continues = (
+            label == ""
+            and section.rows
+            and stated(margin)[0] in MEASURES
+            and any(map(is_number, cells))
+        )
+        neighbours = grid.values[below[max(index - 1, 0) : index + 2], frame.side]
+        is_labelled = _is_label(label) or count_beside(label, neighbours)
+        if (is_labelled or continues) and not any(map(vocabulary.is_total, margin)):
+            if titles and label in grid.values[section.rows, frame.side].tolist():
+                sections.append(section := _Section(titles))
+            elif not section.rows:
+                section.titles = titles
+            for stray in section.skipped if section.rows else ():
+                if stray > section.rows[-1] and not _is_summary(frame.margin(stray)):
+                    raise frame.not_an_origin(stray)
+            section.rows.append(row)
+            titles = []
+        elif is_error(label):
+            raise frame.not_an_origin(row)
+        elif ends(row):
+            break
+        elif any(is_number(cell) or is_error(cell) for cell in cells):
+            if re.search(r"(?:19|2[0O])\d\d", str(label)) and not _is_summary(margin):
+                raise frame.not_an_origin(row)
+            section.skipped.append(row)
+        elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
+            after = below[index + 1 : index + 2]
+            if not (after and frame.extends(after[0], section.rows[::-1])):
+                break  # the headings of something else, and no note within the triangle
+        else:
+            titles = margin + titles
+    return sections
+
+
+def _check_whole(frame: _Frame, sections: list[_Section]) -> None:
+    """Refuse a triangle whose first or last row has a label that cannot be read."""
+    skipped = [row for section in sections for row in section.skipped]
+    for section in sections:
+        before = [row for row in skipped if row < section.rows[0]][-1:]
+        after = [row for row in section.skipped if row > section.rows[-1]][:1]
+        for outer, rows in ((before, section.rows), (after, section.rows[::-1])):
+            for row in outer:
+                if frame.extends(row, rows) and not any(map(_is_aside, frame.margin(row))):
+                    raise frame.grid.at(row, frame.side).refusal(0, _UNLABELLED.format("row"))
+
+
+def _is_aside(heading: str) -> bool:
+    """Whether amounts are by their heading no part of a triangle, whatever their shape."""
+    is_sum = vocabulary.is_total(heading) or vocabulary.is_prior(heading)
+    return is_sum or vocabulary.kind_of(heading) in BY_ORIGIN
+
+
+def _is_summary(margin: list[str]) -> bool:
+    tests = (vocabulary.is_total, vocabulary.is_prior, vocabulary.kind_of)
+    return any(test(text) for text in margin for test in tests)
+
+
+def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOptions) -> Table:
+    grid, run, rows = frame.grid, frame.run, np.array(section.rows)
+    each_record = np.repeat(np.arange(len(rows)), len(frame.data))
+    corner = "" if run.shift else grid.text(run.row, frame.side)
+    # A corner such as "Accident year \ Development" names both axes, and any other is a title.
+    down_heading, _, across_heading = re.sub(r"\s*[/\\]\s*", "/", corner).partition("/")
+    across_heading += "".join(
+        f" {t}" for t in titles[:1] if vocabulary.role_of(t) in ("lag", "calendar")
+    )
+    titles = [run.words, *([] if vocabulary.role_of(corner) else [corner]), *titles]
+    kind, cumulative = stated([corner, *titles, grid.sheet])
+    if kind == "outstanding":  # a balance, unless its own title says otherwise
+        cumulative = next((stated([t])[1] for t in [corner, *titles] if stated([t])[0]), None)
+    cells = grid.at(rows[:, None], frame.data)
+    headings = Headings.of(grid, run.row)
+    of_origin = [
+        c for c in headings.with_role("origin", "time") if run.span.start <= c < frame.data[0]
+    ]
+    labels = headings.year_and_part(rows, of_origin) or filled_down(
+        grid.at(rows, frame.side), "origin"
+    )
+    down = labels.where(each_record)
+    across = grid.at(run.row, np.tile(run.columns, len(rows)))
+    transposed = _is_transposed(down, across, cells, down_heading, options)
+
+    amounts, keys, totals, unused = [Amounts(kind, cells, cumulative)], [], None, []
+    for column in run.span:
+        heading, values = (
+            frame.heading(column),
+            grid.values[rows, column][grid.filled[rows, column]],
+        )
+        if (
+            column == frame.side
+            or column in frame.data
+            or not len(values)
+            or _CODE.fullmatch(str(values[0]))
+        ):
+            continue
+        beside = grid.at(rows[each_record], column)
+        is_text = not any(map(is_number, values))
+        is_line, is_left = vocabulary.role_of(heading) == "line", column < frame.data[0]
+        is_key = (is_text or is_line) if is_left else (is_text and is_line)
+        if (own := _by_origin(heading, options)) and not transposed:
+            amounts.append(Amounts(own, beside))
+        elif is_key or same_words(heading, *options.line or ()):
+            names = filled_down(grid.at(rows, column), "line").where(each_record)
+            if names_measures(names):
+                amounts[:1] = by_measure(amounts[0], names)
+            else:
+                keys.append(names)
+        elif not is_text and _lacks_its_label(frame, column, rows):
+            problem = "heads a column of amounts, and is no development label like those beside it."
+            raise grid.at(run.row, column - run.shift).refusal(0, problem)
+        elif _extends_columns(frame, column, rows) and not _is_aside(heading):
+            raise grid.at(run.row, column - run.shift).refusal(0, _UNLABELLED.format("column"))
+        elif heading or column > frame.data[0]:
+            unused.append(heading or grid.cell(section.rows[0], column))
+            totals = beside if vocabulary.is_total(heading) and not transposed else totals
+
+    skipped = []
+    for row in section.skipped:
+        heading = " ".join(frame.margin(row))
+        if transposed and (own := _by_origin(heading, options)):
+            amounts.append(Amounts(own, grid.at(row, np.tile(frame.data, len(rows)))))
+        else:
+            skipped.append(heading or grid.cell(row, frame.side))
+    return Table(
+        place=grid.place(run.row, frame.side),
+        origin=across if transposed else down,
+        development=down if transposed else across,
+        amounts=amounts,
+        keys=keys,
+        titles=titles,
+        origin_heading=across_heading if transposed else down_heading,
+        development_heading=down_heading if transposed else across_heading,
+        totals=totals,
+        notices=[*left_out("column", unused), *left_out("row", skipped)],
+    )
+
+
+def _lacks_its_label(frame: _Frame, column: int, rows: IntArray) -> bool:
+    """Whether a column of numbers next to the amounts is more of them, under a faulty heading."""
+    heading = frame.heading(column)
+    if vocabulary.kind_of(heading) or vocabulary.is_total(heading) or vocabulary.role_of(heading):
+        return False
+    if frame.side < column == frame.data[0] - 1:
+        return not re.search(r"[^\W\d]{4}", heading) or bool(re.search(r"\d", heading))
+    own, before = (
+        sum(map(is_number, frame.grid.values[rows, c])) for c in (column, frame.data[-1])
+    )
+    return bool(
+        column == frame.data[-1] + 1 and own < before and not re.search("(?i)tail|ult", heading)
+    )
+
+
+def _extends_columns(frame: _Frame, column: int, rows: IntArray) -> bool:
+    """Whether a column next to the amounts goes on with their staircase."""
+    if column not in (frame.data[0] - 1, frame.data[-1] + 1):
+        return False
+    outermost = frame.data[:2] if column < frame.data[0] else frame.data[:-3:-1]
+    return is_next_step(*frame.grid.values[rows][:, [column, *outermost]].T)
+
+
+def _by_origin(heading: str, options: ReadOptions) -> Kind | None:
+    """Whether a column beside the triangle is its premium, exposure or counts."""
+    for kind in BY_ORIGIN:
+        asked = getattr(options, kind)
+        if same_words(heading, asked) or (asked is None and vocabulary.kind_of(heading) == kind):
+            return kind
+    return None
+
+
+def _is_transposed(
+    down: Cells, across: Cells, amounts: Cells, down_heading: str, options: ReadOptions
+) -> bool:
+    if options.layout:
+        return options.layout == "transposed"
+    side, top = ([periods.readings(v) for v in cells.distinct[1]] for cells in (down, across))
+    if any(side) != any(top):
+        return any(top)
+    if not (all(side) and all(top)):
+        is_development = vocabulary.role_of(down_heading) == "lag"
+        return is_development or all(origin_number(value) is None for value in down.distinct[1])
+    # With dates on both sides, nothing is paid before its origin.
+    later = np.array([found[0].month for found in side])[down.distinct[0]]
+    later -= np.array([found[0].last_month for found in top])[across.distinct[0]]
+    paid = np.array([is_number(v) and bool(re.search("[1-9]", str(v))) for v in amounts.values])
+    return bool((later[paid] > 0).sum() > paid.sum() / 2)

@@ -1,0 +1,93 @@
+"""From a workbook to a grid for each sheet, through calamine."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+from bayesreserve.errors import InputError, listed, suggestion
+from bayesreserve.reading.grid import UNCALCULATED, Grid, quoted
+from bayesreserve.reading.sources import formulas
+from bayesreserve.reading.sources.workbook_inspection import Survey, survey
+from bayesreserve.runtime import limits
+
+_SMALLER = "Copy the triangles to a new workbook, or save them as CSV."
+
+
+def workbook_grids(
+    content: bytes, source: str, wanted: Sequence[str] | None, notices: list[str]
+) -> list[Grid]:
+    """The wanted sheets of an xlsx, xlsm, xlsb, xls or ods file, or else its visible ones."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        _check_unpacked_size(content, source)
+        surveys = survey(content, source)
+        # Calamine opens some formats whole, and allocates the rectangle that a sheet's cells span.
+        for name, sheet in surveys.items():
+            place = f'{source}, sheet "{name}"'
+            limits.check_size(
+                place, sheet.rows * sheet.columns, limits.SHEET_CELLS, "cells", _SMALLER
+            )
+        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            return [
+                _grid(book, name, source, surveys.get(name, Survey()))
+                for name in _chosen(book, source, wanted, notices)
+            ]
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in calamine is not an Exception
+        cause = (
+            "damaged or cut short" if isinstance(error, zipfile.BadZipFile | zlib.error) else None
+        )
+        raise InputError(
+            f"{source}: the workbook cannot be opened; it is "
+            f"{cause or 'damaged or has a password'} ({error}). Save it again, or as CSV."
+        ) from None
+
+
+def _check_unpacked_size(content: bytes, source: str) -> None:
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        limits.check_size(source, size, limits.UNPACKED_BYTES, "bytes unpacked", _SMALLER)
+
+
+def _chosen(book: Any, source: str, wanted: Sequence[str] | None, notices: list[str]) -> list[str]:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    for name in wanted or ():
+        if name not in names:
+            raise InputError(f'{source}: there is no sheet "{name}". {suggestion(name, names)}')
+    hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
+    if hidden and not wanted:
+        notices.append(f"Hidden sheet {listed(quoted(hidden))} is left out (option --sheets).")
+    return list(dict.fromkeys(wanted or [name for name in names if name not in hidden]))
+
+
+def _grid(book: Any, name: str, source: str, found: Survey) -> Grid:
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in found.errors)])
+    height = max([len(rows), *(row + 1 for row, _ in found.errors)])
+    rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
+    for (row, column), text in found.errors.items():
+        rows[row][column] = text
+    _mark_false_zeros(rows, found)
+    return Grid.from_rows(rows, source, name)
+
+
+def _mark_false_zeros(rows: list[list[Any]], found: Survey) -> None:
+    """Where a formula is too hard to work out, its stored 0 stands in a calculated workbook."""
+
+    def value(row: int, column: int) -> object:
+        return rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
+
+    if not found.is_calculated:
+        for row, column in found.zeros:  # first, so that no false zero confirms another
+            rows[row][column] = UNCALCULATED
+    for (row, column), formula in found.zeros.items():
+        if (is_zero := formulas.is_zero(formula, value)) is not None:
+            rows[row][column] = 0.0 if is_zero else UNCALCULATED

@@ -1,0 +1,220 @@
+"""Amounts as people write them. One decimal mark is settled for the whole source."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading.grid import UNCALCULATED, Cells, as_text
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
+
+_UNKNOWN = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    ".",
+    "x",
+    "xx",
+    "xxx",
+    "xxxx",
+    "\\n",
+}
+_CURRENCY = re.compile(
+    r"(?:us|ca?|au?|nz|hk|r)?[$€£¥₹¤]|s?fr\.?|kr\.?|"
+    r"eur|usd|gbp|chf|cad|aud|nzd|jpy|sek|nok|dkk|pln|czk|zar"
+)
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
+_DIGITS = {
+    # Thousands come in threes, or in India in twos before the last three.
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+|"
+        rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"(?:{re.escape(mark)}\d*)?(?:e[+-]?\d{{1,3}})?"
+    )
+    for mark, group in ((".", ","), (",", r"\."))
+}
+_ERROR = re.compile(r"#[A-Z¡¿/0.]+[!?]?|#{3,}|Err:\d+")
+_PROOF = r"[.,](\d{0,2}|\d{4,})$"  # no group of thousands
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True)
+class _Token:
+    """A written number: its sign, its digits, and whether it carried a currency."""
+
+    sign: int
+    digits: str
+    money: bool
+
+    def fits(self, mark: str) -> bool:
+        return bool(_DIGITS[mark].fullmatch(self.digits) and re.match(r"[.,]?\d", self.digits))
+
+    def value(self, mark: str) -> float:
+        return self.sign * float(re.sub(rf"[^\de+\-{mark}]", "", self.digits).replace(",", "."))
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """The amount in each record, NaN if unknown, and which zeros were written as a dash."""
+
+    values: FloatArray
+    dashes: BoolArray
+
+
+def is_unknown(value: object) -> bool:
+    """Whether a cell is empty, or holds one of the usual words for that."""
+    return isinstance(value, str) and as_text(value).lower() in _UNKNOWN
+
+
+def is_error(value: object) -> bool:
+    """Whether a cell holds a spreadsheet's error value, in any of its languages."""
+    return value == UNCALCULATED or bool(isinstance(value, str) and _ERROR.fullmatch(value))
+
+
+def is_number(value: object) -> bool:
+    """Whether a cell can be read as a number under some decimal mark."""
+    if not isinstance(value, str):
+        return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.bool_)
+    token = _token(value)
+    return token.fits(".") or token.fits(",")
+
+
+def read_numbers(columns: Sequence[Cells], decimal: str | None) -> list[Numbers]:
+    """The numbers in several sets of cells from one source."""
+    plain = [_plain_numbers(cells, decimal) for cells in columns]
+    marks = {found[1] for found in plain if found} - {""}
+    rest = [cells for cells, found in zip(columns, plain, strict=True) if not found]
+    if len(marks) > 1:  # the slower way names the cells that disagree
+        plain, rest, marks = [None] * len(columns), list(columns), set()
+    mark = decimal or (marks.pop() if marks else _decimal_mark(rest, columns))
+    return [
+        Numbers(found[0], np.zeros(len(found[0]), dtype=bool)) if found else _parse(cells, mark)
+        for cells, found in zip(columns, plain, strict=True)
+    ]
+
+
+def tolerant_numbers(cells: Cells | None, beside: Cells, decimal: str | None) -> Numbers | None:
+    """Numbers that only corroborate those beside them, or None if they cannot be read."""
+    try:
+        return read_numbers([cells, beside], decimal)[0] if cells else None
+    except InputError:
+        return None
+
+
+def _plain_numbers(cells: Cells, decimal: str | None) -> tuple[FloatArray, str] | None:
+    """A short cut for millions of unadorned numbers: their values, and the mark that they prove."""
+    values = cells.values
+    if not len(values) or not isinstance(values[0], str):
+        kinds = set(map(type, values))
+        return (
+            (values.astype(float), "")
+            if kinds <= {float, int} and _sane(values.astype(float))
+            else None
+        )
+    import pyarrow
+    from pyarrow import compute
+
+    try:
+        texts = pyarrow.array(values, pyarrow.string())
+        signs = texts.buffers()[2].to_pybytes().translate(None, b"0123456789-")
+        mark = "," if b"," in signs else "." if signs else ""
+        if signs.translate(None, mark.encode()) or (mark and decimal not in (None, mark)):
+            return None
+        if mark and not compute.any(compute.match_substring_regex(texts[:10_000], _PROOF)).as_py():
+            return None
+        texts = compute.replace_substring(texts, ",", ".") if mark == "," else texts
+        texts = compute.if_else(compute.equal(texts, ""), "nan", texts)
+        numbers = texts.cast(pyarrow.float64()).to_numpy()
+    except (pyarrow.ArrowException, AttributeError, ValueError):
+        return None
+    return (numbers, mark) if _sane(numbers) else None
+
+
+def _sane(numbers: FloatArray) -> bool:
+    return not (np.abs(numbers) > _LARGEST).any()
+
+
+@lru_cache(maxsize=100_000)
+def _token(cell: str) -> _Token:
+    text = as_text(cell).lower().translate(_DASHES).lstrip("'")
+    text, currencies = _CURRENCY.subn("", text)
+    text = re.sub(r"(?<=\d)[.,]-+$", "", text.strip())  # 1.234,- is a whole amount
+    found = re.fullmatch(r"\( *(.*?) *\)|- *(.+)|(.*\d) *-", text)
+    digits = found[found.lastindex or 0] if found else text.removeprefix("+").strip()
+    return _Token(-1 if found else 1, digits[:60], bool(currencies))
+
+
+def _decimal_mark(columns: Sequence[Cells], everything: Sequence[Cells]) -> str:
+    """The mark that some cell proves; failing that, the one that the file's habits imply."""
+    proofs: dict[str, int] = {}
+    doubtful: list[tuple[Cells, int, _Token]] = []
+    for cells in columns:
+        for code, value in enumerate(cells.distinct[1]):
+            if isinstance(value, str) and ("," in value or "." in value):
+                token = _token(value)
+                fitting = [mark for mark in ".," if token.fits(mark)]
+                if len(fitting) == 1:
+                    proofs[fitting[0]] = proofs.get(fitting[0], 0) + 1
+                elif fitting and token.value(".") != token.value(","):
+                    doubtful.append((cells, code, token))
+    if proofs:
+        return max(proofs, key=proofs.__getitem__)  # cells that fit only the other are refused
+    if not doubtful:
+        return "."
+
+    cells, code, token = doubtful[0]
+    written, other = (",", ".") if "," in token.digits else (".", ",")
+    if all(other not in token.digits for *_, token in doubtful):
+        bare = [
+            len(digits)
+            for column in everything
+            for value in column.distinct[1]
+            if isinstance(value, str) and (digits := _token(value).digits).isdigit() and int(digits)
+        ]
+        if cells.grid.separator == "," or (cells.grid.kind == "frame" and written == "."):
+            return "."
+        # Money has no third decimal; and a format that groups thousands leaves small amounts bare.
+        if token.money or (bare and max(bare) <= 3 and len(doubtful) >= 5):
+            return other
+    raise cells.refusal_of(
+        code,
+        f"may be {token.value(other):g} or {token.value(written):g}, and nothing else in the file "
+        'tells. Name the decimal mark: --decimal "." or --decimal ",".',
+    )
+
+
+def _parse(cells: Cells, mark: str) -> Numbers:
+    codes, distinct = cells.distinct
+    values, dashes = np.full(len(distinct), np.nan), np.zeros(len(distinct), dtype=bool)
+    for code, value in enumerate(distinct):
+        if not isinstance(value, str):
+            values[code] = float(value) if is_number(value) else np.inf
+        elif _token(value).fits(mark):
+            values[code] = _token(value).value(mark)
+        elif _token(value).digits == "-":
+            values[code], dashes[code] = 0.0, True
+        elif not is_unknown(value):
+            values[code] = np.inf
+        if abs(values[code]) > _LARGEST:
+            raise cells.refusal_of(code, _problem(value, mark))
+    return Numbers(values[codes] + 0.0, dashes[codes])
+
+
+def _problem(value: object, mark: str) -> str:
+    if is_error(value):
+        return "is an error value. Mend the formula, or leave the cell empty if it is unknown."
+    if isinstance(value, str) and is_number(value) and not _token(value).fits(mark):
+        return f'does not fit the decimal mark "{mark}". Write all amounts alike, or use --decimal.'
+    if is_number(value):
+        return "is too large to be an amount."
+    return "is not a number. Enter the amount, or leave the cell empty if it is unknown."

@@ -1,0 +1,59 @@
+"""Scenarios as a file for a capital model."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.errors import InputError
+from bayesreserve.reporting.cells import as_csv
+from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.arrays import IntArray
+from bayesreserve.runtime.files import expanded, replacing
+
+_SIGNATURES = {".parquet": b"PAR1", ".csv": b"scenario,line,"}
+
+
+def frame(lines: Mapping[str, Outcomes], sources: Mapping[str, IntArray]) -> pd.DataFrame:
+    """A row for each joint scenario and line. ``sources`` says which of its own each line gives."""
+    years, parts = max(len(own.losses) for own in lines.values()), []
+    for name, own in lines.items():
+        losses = np.pad(own.losses, ((0, years - len(own.losses)), (0, 0)))
+        columns = {"reserve": own.reserve, "present_value": own.remaining[0]}
+        columns |= {f"loss_{year + 1}": values for year, values in enumerate(losses)}
+        labels = {"scenario": np.arange(len(own.reserve)), "line": name}
+        parts.append(pd.DataFrame(labels | {key: x[sources[name]] for key, x in columns.items()}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def signature(path: str | os.PathLike[str]) -> bytes:
+    """What such a file starts with, by its name."""
+    if (suffix := Path(path).suffix.lower()) not in _SIGNATURES:
+        raise InputError(f"{path}: scenarios are written to a name that ends in .parquet or .csv.")
+    return _SIGNATURES[suffix]
+
+
+def write(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """As Parquet or as CSV."""
+    with replacing(path, start := signature(path)) as temporary:
+        if start == _SIGNATURES[".parquet"]:
+            _check_holds_scenarios(expanded(path), table)
+            table.to_parquet(temporary, index=False)
+        else:
+            temporary.write_bytes(as_csv(table, ["line"]).encode())
+
+
+def _check_holds_scenarios(path: Path, table: pd.DataFrame) -> None:
+    """Triangles are read from Parquet too."""
+    import pyarrow.parquet
+
+    if (
+        path.exists()
+        and path.stat().st_size
+        and pyarrow.parquet.read_schema(path).names[:4] != list(table)[:4]
+    ):
+        raise InputError(
+            f"{path}: this holds other data, and is left as it is. Write to another name."
+        )

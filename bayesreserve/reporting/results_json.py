@@ -1,0 +1,126 @@
+"""``results.json``. Its keys are a contract: add to them, and never rename or remove one."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.capital.figures import METHODS, Figures
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.diagnostics import Diagnostics
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runtime.files import replacing
+
+FORMAT = 1
+SIGNATURE = b'{\n  "format": '
+
+
+def as_dict(
+    *,
+    lines: Mapping[str, Figures],
+    total: Figures,
+    diversification: float,
+    allocation: pd.DataFrame,
+    margins: Mapping[str, Any],
+    forecasts: Mapping[str, Forecast],
+    dependence: Dependence | None,
+    warnings: Sequence[str],
+    notices: Sequence[str],
+    settings: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The results as plain values, with None for a figure that is not available."""
+    results = {
+        "format": FORMAT,
+        "lines": {name: _figures(figures) for name, figures in lines.items()},
+        "total": _figures(total),
+        "diversification": diversification,
+        "dependence": of_dependence(dependence),
+        "allocation": {
+            name: {"scr": row["scr"], "risk_margin": {m: row[f"risk_margin_{m}"] for m in METHODS}}
+            for name, row in allocation.iloc[:-1].iterrows()
+        },
+        "margins": margins,
+        "origins": {
+            name: forecast.summary().iloc[:-1].reset_index().to_dict("records")
+            for name, forecast in forecasts.items()
+        },
+        "fits": {name: _fit(forecast) for name, forecast in forecasts.items()},
+        "warnings": warnings,
+        "notices": notices,
+        "settings": settings,
+    }
+    return dict(plain_json(results))
+
+
+def of_study(result: Any, tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's own tables, between the keys that every such file has."""
+    shared = {key: getattr(result, key) for key in ("warnings", "notices", "settings")}
+    return dict(plain_json({"format": FORMAT, **tables, **shared}))
+
+
+def write_json(results: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write strict JSON in UTF-8."""
+    text = json.dumps(results, indent=2, ensure_ascii=False, allow_nan=False)
+    with replacing(path, SIGNATURE) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def plain_json(value: Any) -> Any:
+    """A value in JSON's own types. JSON has no NaN, so that becomes None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return plain_json(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _figures(figures: Figures) -> dict[str, Any]:
+    stored = {key: value for key, value in asdict(figures).items() if key != "notices"}
+    return stored | {"fair_value": figures.fair_value, "risk_capital": figures.risk_capital}
+
+
+def _diagnostics(diagnostics: Diagnostics | None) -> dict[str, Any] | None:
+    if diagnostics is None:
+        return None
+    return asdict(diagnostics) | {"passed": diagnostics.passed, "problems": diagnostics.problems}
+
+
+def _fit(forecast: Forecast) -> dict[str, Any]:
+    fit = forecast.fit
+    return {
+        "model": fit.model.name,
+        "measure": fit.triangle.measure,
+        "valuation": fit.triangle.valuation,
+        "diagnostics": _diagnostics(fit.diagnostics),
+        "retried": fit.retried,
+        "sampling": asdict(fit.sampling),
+    }
+
+
+def of_dependence(dependence: Dependence | None) -> dict[str, Any]:
+    """A copula, its evidence if it was fitted, and the same of each of its groups."""
+    if dependence is None:
+        return {"family": None}
+    keys = ["family", "tau", "theta", "degrees", "quantile", "lines", "estimate", "log_likelihood"]
+    keys += ["log_likelihoods", "source", "points", "effective_points", "acceptance_rate", "seed"]
+    evidence = dependence._evidence
+    return {key: getattr(dependence, key) for key in keys} | {
+        "matrix": None if dependence.matrix is None else dependence.matrix.to_dict(),
+        "posterior": evidence and dependence.summary().to_dict("index"),
+        "families": evidence and evidence.scores().to_dict("index"),
+        "likelihood": evidence and evidence.likelihood,
+        "tau_prior": evidence and evidence.tau_prior and evidence.tau_prior[:2],
+        "tau_prior_degrees": evidence and evidence.tau_prior and evidence.tau_prior.degrees,
+        "systemic_correlation": dependence._systemic,
+        "diagnostics": _diagnostics(dependence.diagnostics),
+        "groups": {name: of_dependence(own) for name, own in dependence.groups.items()},
+    }

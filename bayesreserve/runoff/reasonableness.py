@@ -1,0 +1,156 @@
+"""What a reader of a forecast has to be told: its assumptions, and reasons to doubt it."""
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.curve import Curve
+from bayesreserve.diagonals import calendar_periods, due_periods
+from bayesreserve.display.tables import amount_format
+from bayesreserve.errors import listed
+from bayesreserve.runoff import unfinished_origin
+from bayesreserve.runoff.case_reserves import (
+    as_paid,
+    case_reserves,
+    has_case_reserves,
+    is_ibnr,
+    lacks_paid,
+)
+from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.triangle import Triangle
+
+_NOTABLE_GAP = 0.15  # of the chain ladder's reserve
+_NOTABLE_WIDTH = 3.0  # times Mack's error
+_WILD = 1.5  # times the 90% interval; a normal law has 0.3
+_STILL_DEVELOPING = 0.01  # growth in the last year of development
+_LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
+
+
+def wildness(reserve: FloatArray) -> list[str]:
+    """A warning if a few scenarios make up the spread, as on very thin data."""
+    low, high = np.quantile(reserve, [0.05, 0.95])
+    if not reserve.std() > _WILD * (high - low) > 0:
+        return []
+    return [
+        "A few extreme scenarios make up the reserve's standard error, and perhaps its mean. The "
+        "data are too thin or too erratic to hold the model: add judgement, or pool the line."
+    ]
+
+
+def differences(classical: "pd.Series[float]", reserve: FloatArray, *, has_tail: bool) -> list[str]:
+    """Where the reserve, less any tail, parts from the chain ladder's, which has none."""
+    found, subject = [], "Before its tail, the reserve" if has_tail else "The reserve"
+    expected, error = classical["chain_ladder"], classical["mack_se"]
+    gap, width = reserve.mean() - expected, reserve.std()
+    if abs(gap) > max(_NOTABLE_GAP * abs(expected), np.nan_to_num(error), 1e-9 * width):
+        size = f"{abs(gap / expected):.0%} " if expected else ""
+        found.append(
+            f"{subject} is {size}{'above' if gap > 0 else 'below'} the chain ladder's, further "
+            "than Mack's error explains. Look at the link ratios before you rely on either."
+        )
+    if width > _NOTABLE_WIDTH * error > 0:
+        found.append(
+            f"{subject}'s standard error is {width / error:.1f} times Mack's, so the capital rests "
+            "more on the model's assumptions than on the scatter in this triangle."
+        )
+    return found
+
+
+def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
+    """A warning if the figures stop too early. ``tail`` is the growth beyond the last column."""
+    last = triangle.cumulative[:, -1 - 12 // triangle.development_months :]
+    before, after = last[~np.isnan(last[:, 0] + last[:, -1])][:, [0, -1]].sum(axis=0)
+    if not after > (1 + _STILL_DEVELOPING) * before > 0:
+        return []
+    growth = after / before - 1
+    if tail is not None and tail >= _LEAST_TAIL * growth:
+        return []
+    end = "figures stop there, with no tail" if tail is None else f"tail adds only {tail:z.2%}"
+    return [
+        f"Claims still grow by {growth:.1%} in the last year of development. The {end}, so the "
+        "reserve is likely too low."
+    ]
+
+
+def missing_paid(triangle: Triangle) -> list[str]:
+    """Warnings of case reserves that cannot be known."""
+    if is_ibnr(triangle):
+        return [
+            "There are no paid amounts, so the figures are of IBNR alone. They lack the case "
+            "reserves, and are discounted from when claims are reported, not paid. Add the paid "
+            "triangle to get the best estimate, and its capital and margins."
+        ]
+    found, lacking = [], lacks_paid(triangle)
+    if lacking.any():
+        found.append(
+            f"Origin {_origins(triangle, lacking)} has no paid amount, so its reserve is IBNR "
+            "alone, and lacks the case reserves."
+        )
+    if (stale := as_paid(triangle).ages < triangle.ages).any():
+        found.append(
+            f"Origin {_origins(triangle, stale)} has no paid amount beside its latest incurred "
+            "one. What it has paid since the last that is known counts as unpaid."
+        )
+    return found
+
+
+def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
+    """A warning if the unfinished origin's claims cannot have occurred evenly."""
+    if not unfinished_origin.is_uneven(triangle, mean[-1]):
+        return []
+    return [
+        f"Origin {triangle.origins[-1]} already holds more than its share of the whole period's "
+        "claims, so they do not occur evenly, and its reserve cannot be told from theirs. Read the "
+        "claims by shorter periods of origin."
+    ]
+
+
+def assumptions(triangle: Triangle, unpaid: Unpaid) -> list[str]:
+    """What is taken for granted on the way from this triangle's cells to payments."""
+    found, spec = [], amount_format(unpaid.expected.sum())
+    if has_case_reserves(triangle):
+        found.append(
+            f"The reserve is the IBNR plus case reserves of {case_reserves(triangle).sum():{spec}}"
+            ", paid by the pattern of the paid triangle. What is open at its last column is paid "
+            "at the rate of the last three years."
+        )
+    found += stopping_short(triangle)
+    if (unseen := unpaid.paid_unseen).any():
+        found.append(
+            f"Origin {_origins(triangle, unseen != 0)} passed the last column before the valuation "
+            f"date. An estimated {unseen.sum():{spec}} has fallen due since, which is in the "
+            "ultimate and not in the reserve."
+        )
+    if (share := unfinished_origin.occurred_share(triangle)) < 1:
+        found.append(
+            f"Origin {triangle.origins[-1]} is not over at the valuation date. Its figures are for "
+            f"the claims that have occurred, taken as {share:.0%} of the whole period's. Those "
+            f"still to occur, about {unpaid.not_occurred.sum():{spec}}, are left out."
+        )
+    return found
+
+
+def stopping_short(triangle: Triangle) -> list[str]:
+    """A notice of the origins that lack their latest amounts."""
+    overdue = (due_periods(triangle) > 0) & (calendar_periods(triangle) < 1)
+    late = np.asarray(overdue.any(axis=1))
+    if not late.any():
+        return []
+    return [
+        f"Origin {_origins(triangle, late)} stops short of the latest diagonal. The missing "
+        "development is forecast, and paid in the first period."
+    ]
+
+
+def short_curve(curve: Curve | None, horizon: int) -> list[str]:
+    """A notice if the run-off lasts longer."""
+    if curve is None or len(curve.rates) == 1 or curve.maturities[-1] >= horizon:
+        return []
+    return [
+        f"The curve ends at year {curve.maturities[-1]:g} and the run-off at year {horizon}. The "
+        "last forward rate is held in between."
+    ]
+
+
+def _origins(triangle: Triangle, chosen: BoolArray) -> str:
+    return listed(np.array(triangle.origins)[chosen])

@@ -1,0 +1,1 @@
+"""Setting the reserve afresh at the end of each simulated year."""

@@ -1,0 +1,83 @@
+"""Re-reserving by the actuary in the box, who reruns the chain ladder on each new diagonal."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve.classical import column_sums
+from bayesreserve.models.mack import Mack
+from bayesreserve.runoff.scenarios import Block, Scenarios
+from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.batches import BATCHES
+from bayesreserve.runtime.seeds import Stage
+
+_SCENARIOS_FOR_A_TAIL = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class ActuaryInTheBox:
+    """Volume-weighted factors that take in the simulated cells, and a tail that stays as it is.
+
+    Attributes
+    ----------
+    volumes, developed
+        The denominators and numerators of today's factors.
+    tail
+        The model's mean factors beyond the triangle's last column.
+    """
+
+    schedule: Schedule
+    volumes: FloatArray
+    developed: FloatArray
+    tail: FloatArray
+    is_models_mean: bool
+
+    @classmethod
+    def of(cls, scenarios: Scenarios, schedule: Schedule) -> Self:
+        """Open the box on today's triangle."""
+        is_mack = type(scenarios.fitted.model) is Mack  # whose update is the chain ladder
+        volumes, developed = column_sums(scenarios.fitted.triangle)
+        if schedule.years.shape[1] == len(volumes) + 1:
+            return cls(schedule, volumes, developed, np.empty(0), is_mack)
+
+        def by_column(block: Block) -> FloatArray:
+            return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
+
+        totals = np.sum([*scenarios.each(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
+        return cls(schedule, volumes, developed, totals[1:] / totals[:-1], is_mack)
+
+    @property
+    def tail_scales(self) -> FloatArray:
+        """Nothing is learnt from scenarios, so no batch of them matters."""
+        return np.ones(BATCHES)
+
+    def values(self, block: Block) -> FloatArray:
+        """The value today of the chain ladder's reserve at the end of each year but the last."""
+        return np.asarray(self.by_origin(block).sum(axis=1))
+
+    def by_origin(self, block: Block) -> FloatArray:
+        """The same, of shape (year, origin, scenario)."""
+        years = range(1, self.schedule.horizon)
+        rows = [self._value(block.cumulative, year) for year in years]
+        return np.reshape(rows, (len(years), *block.cumulative.shape[::2]))
+
+    def _value(self, cumulative: FloatArray, year: int) -> FloatArray:
+        due = self.schedule.years
+        amounts = self.schedule.amounts(year, cumulative)
+        value = np.zeros_like(amounts)
+        for step in range(due.shape[1] - 1):
+            unseen = due[:, step + 1] > year
+            if unseen.any():
+                payments = amounts[unseen] * (self._factor(cumulative, step, year) - 1)
+                amounts[unseen] += payments
+                value[unseen] += self.schedule.discount[unseen, step + 1, None] * payments
+        return value
+
+    def _factor(self, cumulative: FloatArray, step: int, year: int) -> FloatArray:
+        if step >= len(self.volumes):
+            return np.asarray(self.tail[step - len(self.volumes)])
+        due = self.schedule.years[:, step + 1]
+        before, after = cumulative[(due > 0) & (due <= year), step : step + 2].sum(axis=0)
+        return np.asarray((self.developed[step] + after) / (self.volumes[step] + before))

@@ -1,0 +1,151 @@
+"""One year's regression of what remains on what has been seen.
+
+Under heavy-tailed noise the update is far from linear: one large link ratio is put down to chance,
+while several together move every origin, and by a multiple. So it is fitted in three steps.
+
+1. Regress the targets, on a scale that tames their tail, on bounded functions of the news.
+2. Regress again, letting each piece of news count more or less as the first fit is adverse.
+3. Map each fitted index back to the mean of its target, by weighted least squares.
+
+Arrays have a row for each variable and a column for each scenario.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from bayesreserve.native.kernels import Kernel
+from bayesreserve.runoff.rereserving.features import Features, Layout, Standardiser, mapping
+from bayesreserve.runtime import threads
+from bayesreserve.runtime.arrays import FloatArray
+
+_CHUNK = 10_000
+_MOST_KEPT = 600_000  # pieces of news whose features are kept between the steps, at 100 bytes each
+_RIDGE = 1e-8
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The conditional means of some targets, given this year's news and last year's indices."""
+
+    layout: Layout
+    rough: FloatArray
+    rough_scale: Standardiser
+    fine: FloatArray
+    fine_scale: Standardiser
+    back: FloatArray
+
+    @classmethod
+    def fit(
+        cls,
+        news: FloatArray,
+        measures: int,
+        memory: FloatArray,
+        targets: FloatArray,
+        sizes: FloatArray,
+    ) -> tuple[Self, FloatArray]:
+        """The regression, and the indices that it hands on to next year.
+
+        A target times its size, in the same scenario, is an amount of money.
+        """
+        rows, count = targets.shape
+        unit = np.array([[np.abs(row).mean() / 2] for row in targets])
+        weights, scale = unit[:, 0] * sizes.mean(axis=1), np.where(unit > 0, unit, 1)
+        layout = Layout(Standardiser.of(news), Standardiser.of(memory), measures, rows)
+        built: dict[int, Features] = {}
+
+        def features(chunk: slice) -> Features:
+            own = built.get(chunk.start) or Features(news[:, chunk], memory[:, chunk], layout)
+            if chunk.stop * len(news) <= _MOST_KEPT:
+                built[chunk.start] = own
+            return own
+
+        def products(x: FloatArray, chunk: slice) -> FloatArray:
+            return _products(x, *_tamed(targets[:, chunk], scale))
+
+        rough = _solved(sum(_in_chunks(lambda s: products(features(s).additive, s), count)))
+        rough = np.vstack([weights / (weights.sum() or 1) @ rough, rough])
+        rough_scale = Standardiser.of(
+            _joined(lambda s: rough @ features(s).additive, rows + 1, count)
+        )
+
+        def interacting(chunk: slice) -> FloatArray:
+            return products(features(chunk).interacting(rough, rough_scale), chunk)
+
+        def handed_on(chunk: slice) -> FloatArray:
+            own = features(chunk)
+            return own.memory(fine @ own.interacting(rough, rough_scale))
+
+        fine = _solved(sum(_in_chunks(interacting, count)))
+        kept = _joined(handed_on, rows + len(news) + 1, count)
+        fine_scale = Standardiser.of(kept[:rows])
+
+        def mapped(s: slice) -> FloatArray:
+            each = mapping(kept[:rows, s], fine_scale, layout.news(news[:, s]), kept[-1, s])
+            return np.array(
+                [
+                    _products(x, np.array([target / level, size * level]))
+                    for (x, level), target, size in zip(
+                        each, targets[:, s], sizes[:, s], strict=True
+                    )
+                ]
+            )
+
+        money = np.einsum("ij,ij->i", sizes, targets)
+        back = np.array([*map(_mapped_back, np.asarray(sum(_in_chunks(mapped, count))), money)])
+        return cls(layout, rough, rough_scale, fine, fine_scale, back), kept
+
+    def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The targets' conditional means, and the indices to hand on."""
+        rows = len(self.back)
+
+        def both(chunk: slice) -> FloatArray:
+            own = Features(news[:, chunk], memory[:, chunk], self.layout)
+            kept = own.memory(self.fine @ own.interacting(self.rough, self.rough_scale))
+            each = mapping(kept[:rows], self.fine_scale, own.z, kept[-1])
+            means = [level * (back @ x) for back, (x, level) in zip(self.back, each, strict=True)]
+            return np.vstack([*means, kept])
+
+        found = _joined(both, 2 * rows + len(news) + 1, news.shape[1])
+        return found[:rows], found[rows:]
+
+
+@Kernel
+def _tamed(target: Any, unit: Any) -> tuple[Any]:
+    return (np.arcsinh(target / unit),)
+
+
+def _products(x: FloatArray, y: FloatArray) -> FloatArray:
+    """Of the features with themselves, and then with the targets. Chunks of scenarios add up."""
+    return np.vstack([x @ x.T, y @ x.T])
+
+
+def _solved(products: Any) -> FloatArray:
+    """The coefficients of least squares. The first feature is the constant 1."""
+    gram, moments = np.split(products, [products.shape[1]])
+    ridge = _RIDGE * np.diag(np.diag(gram) + gram[0, 0])
+    ridge[0, 0] = 0
+    return np.linalg.solve(gram + ridge, moments.T).T
+
+
+def _mapped_back(products: FloatArray, money: float) -> FloatArray:
+    """The weights were chosen for efficiency; the constant makes the money add up on average."""
+    coefficients, in_money = _solved(products[:-1])[0], products[-1]
+    coefficients[0] += (money - coefficients @ in_money) / in_money[0]
+    return coefficients
+
+
+def _in_chunks(work: Callable[[slice], _Result], count: int) -> Iterator[_Result]:
+    """Features are built a few scenarios at a time."""
+    return threads.in_threads(work, [slice(at, at + _CHUNK) for at in range(0, count, _CHUNK)])
+
+
+def _joined(work: Callable[[slice], FloatArray], rows: int, count: int) -> FloatArray:
+    if count <= _CHUNK:
+        return work(slice(0, _CHUNK))
+    found = np.empty((rows, count))
+    list(_in_chunks(lambda chunk: np.copyto(found[:, chunk], work(chunk)), count))
+    return found

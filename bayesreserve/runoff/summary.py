@@ -1,0 +1,98 @@
+"""What a forecast shows. A saved analysis holds all of it, and needs no replay to show it again."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.runoff import reasonableness
+from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
+from bayesreserve.runoff.outcomes import Kept
+from bayesreserve.runoff.unpaid import Unpaid, emerging
+from bayesreserve.runoff.yardstick import classical_columns
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The table by origin, and what the run-off adds to the fit's warnings and notices."""
+
+    summary: pd.DataFrame
+    warnings: tuple[str, ...]
+    notices: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, triangle: Triangle, kept: Kept, unpaid: Unpaid, mean: FloatArray, tail: FloatArray
+    ) -> Self:
+        """``mean`` holds the expected cells, and ``tail`` each scenario's reserve for a tail."""
+        table, reserve = origin_frame(triangle, kept), kept.outcomes.reserve
+        table["ultimate"] = _with_total(as_paid(triangle).latest + unpaid.paid_unseen)
+        table["ultimate"] += table["reserve_mean"]
+        table[["chain_ladder", "mack_se"]] = classical_columns(triangle).to_numpy()
+        if has_case_reserves(triangle):
+            table["paid"] = _with_total(as_paid(triangle).latest)
+            table["case_reserve"] = _with_total(case_reserves(triangle))
+            table["ibnr"] = table["ultimate"] - table["latest"]
+        last = triangle.cumulative.shape[1] - 1
+        has_tail, reached = mean.shape[1] - 1 > last, mean[:, last].sum()
+        if has_tail:  # the expected cells are rough, and only share it out
+            beyond = (unpaid.weights * np.diff(mean, prepend=0))[:, last + 1 :]
+            owed = (beyond * (emerging(unpaid.periods, mean.shape[1])[:, last + 1 :] > 0)).sum(1)
+            is_all = (triangle.ages > last) & (not has_case_reserves(triangle))
+            owed[is_all] = kept.origin_mean[is_all]
+            gap, sizes = tail.mean() - owed.sum(), np.abs(owed) * ~is_all
+            table["tail"] = _with_total(owed + gap * sizes / (sizes.sum() or 1))
+        growth = mean[:, -1].sum() / reached - 1 if has_tail and reached else None
+        warnings = (
+            *reasonableness.missing_paid(triangle),
+            *reasonableness.uneven_occurrence(triangle, mean),
+            *(reasonableness.wildness(reserve) or reasonableness.wildness(reserve - tail)),
+            *reasonableness.differences(table.iloc[-1], reserve - tail, has_tail=has_tail),
+            *reasonableness.still_developing(triangle, growth),
+        )
+        return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
+
+
+def origin_frame(triangle: Triangle, kept: Kept) -> pd.DataFrame:
+    """The columns that the scenarios alone give, by origin and in total."""
+    total = kept.outcomes.reserve
+    return pd.DataFrame(
+        {
+            "latest": _with_total(triangle.latest),
+            "ultimate": np.nan,
+            "reserve_mean": np.append(kept.origin_mean, total.mean()),
+            "reserve_sd": np.append(kept.origin_sd, total.std(ddof=1)),
+        },
+        index=pd.Index([*triangle.origins, "Total"], name="origin"),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """For the plots: along the first axis, the mean and the 5%, 25%, 75% and 95% quantiles.
+
+    Attributes
+    ----------
+    cells
+        Of the cumulative amounts, by origin and development.
+    payments
+        By year.
+    """
+
+    cells: FloatArray
+    payments: FloatArray
+
+    @classmethod
+    def of(cls, cells: FloatArray, payments: FloatArray) -> Self:
+        """From scenarios along the last axis."""
+        levels = [0.05, 0.25, 0.75, 0.95]
+        return cls(
+            *(np.array([x.mean(-1), *np.quantile(x, levels, axis=-1)]) for x in (cells, payments))
+        )
+
+
+def _with_total(by_origin: FloatArray) -> FloatArray:
+    return np.append(by_origin, by_origin.sum())

@@ -1,0 +1,63 @@
+"""An origin that is not over at the valuation date.
+
+Its cells are forecast for the whole period, as those of the older origins were seen. Only the
+claims that have occurred are owed. They are taken to occur evenly over the period.
+"""
+
+import numpy as np
+
+from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.triangle import Triangle, valuation_month
+
+# Until the period is over, those claims are not taken to fall below this part of the latest amount.
+_LEAST_GROWTH = {"paid": 1.0, "incurred": 0.9}
+
+
+def occurred_share(triangle: Triangle) -> float:
+    """How much of the last origin period is over."""
+    return min(_months_over(triangle) / triangle.origin_months, 1.0)
+
+
+def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
+    """The last origin's expected future increments on the claims that have occurred.
+
+    ``path`` holds its expected cumulative amounts. Those claims have their share of the ultimate
+    and all that is known, and they are older than the whole origin's.
+    """
+    ages, known = _ages(triangle, len(path)), triangle.ages[-1]
+    share, full = share_at_the_end(triangle, len(path)), _first_whole_column(triangle, len(path))
+    if full < known:
+        return np.zeros(len(path))
+    latest = path[known - 1]
+    first = max(share * path[full], _LEAST_GROWTH[triangle.measure] * latest) - latest
+    older = (triangle.origin_months - _months_over(triangle)) / 2
+    later = share * (np.interp(ages[full:] + older, ages[full:], path[full:]) - path[full])
+    reached = np.interp(ages, [ages[known - 1], *ages[full:]], [0, *first + later])
+    return np.diff(reached, prepend=0)
+
+
+def share_at_the_end(triangle: Triangle, columns: int) -> float:
+    """Of the last column's claims, which are the whole period's unless the triangle is shorter."""
+    exposed = min(_ages(triangle, columns)[-1], triangle.origin_months)
+    return float(min(_months_over(triangle) / exposed, 1.0))
+
+
+def is_uneven(triangle: Triangle, path: FloatArray) -> bool:
+    """Whether the last origin already holds more than its share of the period's claims."""
+    whole = path[_first_whole_column(triangle, len(path))]
+    least = _LEAST_GROWTH[triangle.measure] * triangle.latest[-1]
+    return bool(
+        occurred_share(triangle) < 1 and share_at_the_end(triangle, len(path)) * whole < least
+    )
+
+
+def _months_over(triangle: Triangle) -> int:
+    return valuation_month(triangle) - int(triangle.starts[-1])
+
+
+def _ages(triangle: Triangle, columns: int) -> IntArray:
+    return triangle.first_age + triangle.development_months * np.arange(columns)
+
+
+def _first_whole_column(triangle: Triangle, columns: int) -> int:
+    return int(np.minimum(_ages(triangle, columns), triangle.origin_months).argmax())

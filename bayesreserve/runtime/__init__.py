@@ -1,0 +1,1 @@
+"""What the figures do not depend on: threads, processes, progress and files; and their seeds."""

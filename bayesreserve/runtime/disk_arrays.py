@@ -1,0 +1,54 @@
+"""Large arrays wait in temporary files, so that memory holds only those in use."""
+
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from typing import IO, Any
+
+import numpy as np
+
+from bayesreserve.runtime.arrays import FloatArray
+
+_LARGE = 16_000_000  # bytes
+_MOST_FILES = 96  # a mapping takes a second handle, and macOS gives a process 256
+_open: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
+
+
+class Shelf(Mapping[str, FloatArray]):
+    """Arrays by name. A large one is mapped afresh each time, and let go with its last view.
+
+    If no file can be written, the array stays in memory.
+    """
+
+    def __init__(self, arrays: Iterable[tuple[str, FloatArray]]) -> None:
+        self._kept = {name: self._put_away(array) for name, array in arrays}
+
+    def __getitem__(self, name: str) -> FloatArray:
+        kept = self._kept[name]
+        if isinstance(kept, np.ndarray):
+            return kept
+        file, shape = kept
+        return np.asarray(np.memmap(file, float, "r", shape=shape))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._kept)
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shelf, (list(self.items()),)
+
+    def _put_away(self, array: FloatArray) -> FloatArray | tuple[IO[bytes], tuple[int, ...]]:
+        if array.nbytes < _LARGE or len(_open) >= _MOST_FILES:
+            return array
+        with suppress(OSError), ExitStack() as unless_written:
+            file = unless_written.enter_context(tempfile.TemporaryFile(buffering=0))
+            left = np.ascontiguousarray(array, float).data.cast("B")
+            while left:
+                left = left[file.write(left) :]
+            weakref.finalize(self, unless_written.pop_all().close)
+            _open.add(file)
+            return file, array.shape
+        return array

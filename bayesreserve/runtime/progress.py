@@ -1,0 +1,83 @@
+"""Progress of long steps, on standard error or in a notebook's cell."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+
+from bayesreserve.display.tables import printable
+
+_Writer = Callable[[str, str], None]
+_writer: ContextVar[_Writer | None] = ContextVar("progress", default=None)
+
+
+def report(step: str, detail: str = "") -> None:
+    """Name the step in hand, if a caller further up has asked to see progress."""
+    write = _writer.get()
+    if write:
+        write(printable(step), detail)
+
+
+@contextmanager
+def shown(wanted: bool) -> Iterator[None]:
+    """Show the steps that are reported inside this block."""
+    if not wanted or _writer.get():
+        yield
+        return
+    with _medium() as write:
+        token = _writer.set(write)
+        try:
+            yield
+        finally:
+            _writer.reset(token)
+
+
+@contextmanager
+def hidden() -> Iterator[None]:
+    """Keep quiet about the steps inside this block, which a caller sums up."""
+    token = _writer.set(lambda _step, _detail: None)
+    try:
+        yield
+    finally:
+        _writer.reset(token)
+
+
+def _medium() -> AbstractContextManager[_Writer]:
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if console.is_jupyter:
+        return _notebook_line()
+    return _spinner() if console.is_terminal else _log()
+
+
+@contextmanager
+def _spinner() -> Iterator[_Writer]:
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("") as status:
+        yield lambda step, detail: status.update(Text(f"{step} {detail}"))
+
+
+@contextmanager
+def _notebook_line() -> Iterator[_Writer]:
+    from IPython.display import display
+
+    line = display({"text/plain": ""}, raw=True, display_id=True)
+    try:
+        yield lambda step, detail: line.update({"text/plain": f"{step} {detail}"}, raw=True)
+    finally:
+        line.update({"text/plain": ""}, raw=True)
+
+
+@contextmanager
+def _log() -> Iterator[_Writer]:
+    told = set()
+
+    def write(step: str, _detail: str) -> None:
+        if step not in told:
+            print(step, file=sys.stderr, flush=True)
+        told.add(step)
+
+    yield write

@@ -1,0 +1,121 @@
+"""Where tasks run: here, in local processes, on a Dask cluster, or in any other ``Executor``."""
+
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from bayesreserve.errors import InputError, check_count, check_type
+from bayesreserve.runtime import threads
+
+Workers = Executor | int | None
+"""An executor; a number of local processes; or None, for local processes once they would pay."""
+
+_MOST_UNASKED = 16  # each takes some 500 MB, and beyond this they share the cores out as threads
+_MOST_PROCESSES = 60  # that Windows can wait for
+_WORTH_STARTING = 20.0  # seconds of work; a process takes a few over its imports
+# Beyond this a line's blocks keep the cores busy, and processes would only multiply the memory.
+_MANY_SCENARIOS = 250_000
+
+
+class LocalProcesses(Executor):
+    """Fresh processes, started when first needed, and again if one of them dies.
+
+    Loky spawns them on every system. Unlike the standard library it does not run the user's script
+    again, so that needs no ``if __name__ == "__main__"``.
+    """
+
+    def __init__(self, count: int | None) -> None:
+        self.asked = count is not None
+        self._most = self.count = count or min(threads.available(), _MOST_UNASKED)
+        self._pool: Executor | None = None
+
+    def takes_over(self, tasks: int, seconds_each: float) -> bool:
+        """Whether so many tasks are better done by the processes than here."""
+        pays = self.asked or self._pool is not None or tasks * seconds_each > _WORTH_STARTING
+        count = min(tasks, self._most)
+        if pays and count > 1 and (self._pool is None or count > self.count):
+            self.shutdown()
+            self.count = count
+        return pays and count > 1
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """As for any executor."""
+        from loky import ProcessPoolExecutor
+
+        if self._pool is not None:
+            try:
+                return self._pool.submit(fn, *args, **kwargs)
+            except BrokenExecutor:
+                self.shutdown()
+        # Ctrl-C reaches every process of a terminal. Only this one acts on it, and ends the rest.
+        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        lasting = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # a large line is no leak
+        self._pool = ProcessPoolExecutor(self.count, **deaf, env=lasting)
+        return self._pool.submit(fn, *args, **kwargs)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """End the processes at once, whatever they are doing."""
+        pool: Any = self._pool
+        self._pool = None
+        if pool is not None:
+            pool.shutdown(wait, kill_workers=True)
+
+
+def is_our_choice(executor: Executor) -> bool:
+    """Whether the caller left it open where tasks run."""
+    return isinstance(executor, LocalProcesses) and not executor.asked
+
+
+def for_scenarios(executor: Executor, scenarios: int) -> Executor:
+    """Where to simulate lines of so many scenarios."""
+    stays_here = is_our_choice(executor) and scenarios > _MANY_SCENARIOS
+    return LocalProcesses(1) if stays_here else executor
+
+
+def is_cut_off(executor: Executor) -> bool:
+    """Whether a Dask client has closed. A result that it was fetching then never arrives."""
+    return getattr(getattr(executor, "_client", None), "status", None) == "closed"
+
+
+@contextmanager
+def engaged(workers: Workers) -> Iterator[Executor]:
+    """The executor that was asked for. One of the caller's own stays open afterwards."""
+    threads.available()  # a wrong setting is refused here, and not taken for a task's failure
+    if isinstance(workers, int):
+        check_count("executor", workers, 1, _MOST_PROCESSES)
+    elif workers is not None:
+        hint = "Give one such as a Dask client's get_executor(), or a number of processes."
+        check_type("executor", workers, Executor, hint)
+        yield workers
+        return
+    with LocalProcesses(workers) as processes:
+        yield processes
+
+
+@contextmanager
+def chosen(processes: int | None, scheduler: str | None) -> Iterator[Workers]:
+    """What ``--workers`` and ``--scheduler`` ask for."""
+    if processes is not None:
+        check_count("--workers", processes, 1, _MOST_PROCESSES)
+    if scheduler is None:
+        yield processes
+        return
+    if processes is not None:
+        raise InputError("--workers: a cluster has its own. Give --workers or --scheduler.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler: Dask is not installed. Install the extra "dask": pip install ".[dask]".'
+        ) from None
+    try:
+        client = Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'--scheduler: no Dask scheduler answers at "{scheduler}" ({error}). Give the address '
+            "that `dask scheduler` prints."
+        ) from None
+    with client:
+        yield client.get_executor()

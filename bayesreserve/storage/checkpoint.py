@@ -1,0 +1,98 @@
+"""A folder of finished work, from which an interrupted run goes on.
+
+``trials.jsonl`` has the seed, and then a line for each trial of a back-test. Each fit and each
+forecast has a netCDF file. Work is found by a digest of all that it depends on, so that other
+settings, and other versions, find nothing.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from bayesreserve.errors import InputError
+from bayesreserve.reporting.results_json import plain_json
+from bayesreserve.runtime.files import check_target, expanded, explained, replacing
+from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.storage import netcdf
+
+FORMAT = 2
+_NAME = "bayesreserve_trials"
+_SIGNATURE = f'{{"{_NAME}"'.encode()
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """An open folder. ``path`` is its file of trials.
+
+    Attributes
+    ----------
+    seed
+        The one given, or else that of the run which began the folder.
+    finished
+        The trials, by their digests.
+    """
+
+    path: Path
+    seed: int
+    finished: Mapping[str, Any]
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str], seed: int | None) -> Self:
+        """Read the folder, or begin it."""
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError('resume: expected the name of a folder, such as "finished".')
+        path = Path(folder) / "trials.jsonl"
+        check_target(path, _SIGNATURE)
+        file = expanded(path)
+        if not (file.exists() and file.stat().st_size):
+            seed = settle_seed(seed)
+            with replacing(path, _SIGNATURE) as temporary:
+                temporary.write_text(json.dumps({_NAME: FORMAT, "seed": seed}), encoding="utf-8")
+        header, *entries = map(_parsed, file.read_bytes().splitlines())
+        if not isinstance(header.get(_NAME), int) or "seed" not in header:
+            raise InputError(f"{path}: the first line is damaged. Delete the file to start again.")
+        if header[_NAME] > FORMAT:
+            raise InputError(
+                f"{path}: the file has format {header[_NAME]}, and this bayesreserve reads up to "
+                f"{FORMAT}. Install a newer one."
+            )
+        finished = {e["key"]: e["lines"] for e in entries if e.keys() == {"key", "lines"}}
+        return cls(file, settle_seed(header["seed"] if seed is None else seed), finished)
+
+    def add(self, key: str, lines: Mapping[str, Any]) -> None:
+        """Append a trial. It starts its own line, whatever became of the one before."""
+        entry = json.dumps(plain_json({"key": key, "lines": lines}))
+        with explained(self.path), self.path.open("a", encoding="utf-8") as file:
+            file.write(f"\n{entry}")
+
+    def keep(self, key: str, record: Mapping[str, Any], groups: netcdf.Groups) -> None:
+        """Write a fit or a forecast."""
+        file = self.path.with_name(f"{key}.nc")
+        with explained(file):
+            file.unlink(missing_ok=True)  # whatever is there could not be read
+        netcdf.write(file, record, groups)
+
+    def fetch(self, key: str) -> tuple[dict[str, Any], netcdf.Groups] | None:
+        """What was kept, if it is there and whole."""
+        try:
+            return netcdf.read(self.path.with_name(f"{key}.nc"))
+        except InputError:
+            return None
+
+
+def resuming(folder: str | os.PathLike[str] | None, seed: int | None) -> tuple[Ledger | None, int]:
+    """The ledger, if a folder is named, and the seed to use."""
+    ledger = None if folder is None else Ledger.open(folder, seed)
+    return ledger, ledger.seed if ledger else settle_seed(seed)
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    """A line that was cut short holds no trial, and that trial is run again."""
+    try:
+        entry = json.loads(line)
+    except ValueError:
+        return {}
+    return entry if isinstance(entry, dict) else {}

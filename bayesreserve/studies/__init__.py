@@ -1,0 +1,1 @@
+"""Back-tests, comparisons of models, sensitivity studies and the bridge between years."""

@@ -1,0 +1,290 @@
+"""Scoring a model on claims that it was not shown."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayesreserve.analysis.audit import input_digest, model_trail, versions, work_digest
+from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
+from bayesreserve.analysis.lines import named_triangles
+from bayesreserve.display.plots import distributions
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
+from bayesreserve.errors import InputError, check_count, listed
+from bayesreserve.judgement.options import has_judgement
+from bayesreserve.models.base import Model, Sampling, check_sampling
+from bayesreserve.models.registry import Models, models_by_line
+from bayesreserve.reporting import results_json
+from bayesreserve.reporting.document import Document, Picture, Reported, study
+from bayesreserve.runoff.forecast import RunOff, check_simulation
+from bayesreserve.runoff.scores import limit_of_distance
+from bayesreserve.runtime.tasks import as_finished
+from bayesreserve.runtime.workers import Workers, engaged
+from bayesreserve.runtime.working import working
+from bayesreserve.storage.checkpoint import resuming
+from bayesreserve.studies import holdout
+from bayesreserve.studies.calibration import calibration, calibration_table
+from bayesreserve.studies.holdout import Record, Trial
+from bayesreserve.triangle import Triangle, valuation_month
+
+DIAGONALS = 3
+SCENARIOS = 20_000
+_SCORES = ["outcome", "mean", "sd", "percentile", "crps", "capital"]
+_OF_THE_FIT = ["valuation", "premium", "latest", "passed", "retried", "notices", "refit_error"]
+_MOST_ROWS_SHOWN = 40
+_MOST_FAILURES_SHOWN = 10
+_FEW_FORECASTS = 20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Displayed, Reported):
+    """Forecasts made without the latest claims, beside what happened.
+
+    Attributes
+    ----------
+    scores
+        A row for each line, number of ``hidden`` diagonals and ``target``. ``outcome``, ``mean``,
+        ``sd``, ``crps`` and ``capital`` (the 99.5% quantile less the mean) are of the amounts
+        added after the valuation date, in money; or for the target "one year", of that year's
+        loss as a true refit finds it. ``notices`` are those of the fit, and ``refit_error`` says
+        why a refit gave no score. ``passed`` is of the diagnostics of both fits.
+    cells
+        The same for each single cell of the next diagonal.
+    failures
+        A row for each trial without scores: its ``error``, and whether the data were ``refused``.
+    """
+
+    scores: pd.DataFrame
+    cells: pd.DataFrame
+    failures: pd.DataFrame
+    warnings: tuple[str, ...]
+    notices: tuple[str, ...]
+    settings: Mapping[str, Any]
+
+    def summary(self) -> pd.DataFrame:
+        """For each target, the calibration and the sharpness over all its forecasts.
+
+        ``ks`` is the percentiles' distance from uniform, times 100. ``above`` and ``below`` count
+        the outcomes beyond 99.5% and 0.5%. CRPS and capital are in per cent of premium, or of the
+        claims to date unless every line has premium.
+        """
+        scores = self.scores.copy()
+        scores[["crps", "capital"]] = 100 * scores[["crps", "capital"]].div(
+            scores[self._scale], axis=0
+        )
+        rows = {target: calibration(own) for target, own in scores.groupby("target", sort=False)}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("target")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The outcomes' percentiles against uniform ones. Calibrated is along the diagonal."""
+        if self.scores.empty:
+            raise InputError("plot: no trial gave a score.")
+        groups = self.scores.groupby("target", sort=False)["percentile"]
+        by_target = {str(target): own.to_numpy() for target, own in groups}
+        limit = limit_of_distance(min(map(len, by_target.values())))
+        return distributions.percentiles(by_target, limit, "Where the outcomes fell", ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of ``backtest.json``."""
+        tables = {
+            name: getattr(self, name).to_dict("records") for name in ("scores", "cells", "failures")
+        }
+        summary = {"summary": self.summary().to_dict("index"), "per_cent_of": self._scale}
+        return results_json.of_study(self, summary | tables)
+
+    @property
+    def _scale(self) -> str:
+        return "premium" if (self.scores["premium"] > 0).all() else "latest"
+
+    def _page(self) -> Page:
+        return [*backtest_page(self), *told(self)]
+
+    def _document(self) -> Document:
+        pictures = [Picture(self.plot, wide=True)] if len(self.scores) else []
+        scores = self.scores.set_index(["line", "hidden", "target"])[_SCORES]
+        subtitle = "Forecasts made without the latest claims, beside what happened"
+        workings = [Table("Every forecast", scores, {"percentile": ".1f"})]
+        return study("Back-test", subtitle, [*pictures, *backtest_page(self)], self, workings)
+
+
+def trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, ...]:
+    """The trials that failed, and the fits that did not pass their diagnostics."""
+    fits = scores.drop_duplicates(["line", "hidden"])
+    trials, poor = len(fits) + len(failures), fits[~fits["passed"].astype(bool)]
+    found = []
+    if len(failures):
+        found.append(f"{len(failures)} of {trials} trials failed, and have no scores.")
+        for row in failures.head(_MOST_FAILURES_SHOWN).to_dict("records"):
+            cause = row["error"].removeprefix(f"{row['line']}: ")
+            found.append(f"{row['line']}, with {row['hidden']} hidden: {cause}")
+    for row in fits.dropna(subset="refit_error").head(_MOST_FAILURES_SHOWN).to_dict("records"):
+        cause = row["refit_error"].removeprefix(f"{row['line']}: ")
+        found.append(f"{row['line']}, with {row['hidden']} hidden, has no one-year score: {cause}")
+    if len(poor):
+        found.append(
+            f"{len(poor)} of {trials} fits did not pass their diagnostics, and are scored all "
+            f"the same: {listed(poor['line'].unique())}."
+        )
+    return tuple(found)
+
+
+def backtest_page(found: Backtest) -> Page:
+    """Everything that a back-test prints, except its warnings and notices."""
+    page: list[Table | str] = []
+    if len(found.scores) <= _MOST_ROWS_SHOWN:
+        for line, own in found.scores.groupby("line", sort=False):
+            dates = own["valuation"].where(
+                own["valuation"] != "", own["hidden"].map("{} back".format)
+            )
+            shown = own[_SCORES].set_axis(pd.Index(dates + ", " + own["target"], name="seen from"))
+            shown = shown.rename(columns={"crps": "CRPS", "sd": "std error"})
+            title = f"{line}: claims after the valuation date, and the loss of one year"
+            page.append(Table(title, shown, {"percentile": ".1f"}))
+    if len(found.scores):
+        models = listed({own["name"]: 0 for own in found.settings["models"].values()})
+        scale = "premium" if found._scale == "premium" else "claims to date"
+        title = f"Back-test of {models}, with CRPS and capital in % of {scale}"
+        page.append(calibration_table(title, found.summary()))
+        page.append(
+            "A calibrated model has KS under its limit, about 90% inside, and 1 outcome in 200 "
+            "each above 99.5% and below 0.5%. A lower CRPS is sharper."
+        )
+    page.append(f"{found.settings['scenarios']:,} scenarios, seed {found.settings['seed']}.")
+    return page
+
+
+def backtest(
+    triangles: Triangle | Mapping[str, Triangle],
+    model: Models = "hierarchical",
+    *,
+    diagonals: int = DIAGONALS,
+    seed: int | None = None,
+    executor: Workers = None,
+    resume: str | os.PathLike[str] | None = None,
+    scenarios: int = SCENARIOS,
+    sampling: Sampling = Sampling(),
+    progress: bool = True,
+) -> Backtest:
+    """Hide the latest claims, fit the model to the rest, and score its forecast of them.
+
+    The loss of one year, of which the SCR is a quantile, is scored too. Its outcome is the year's
+    payments, plus the reserve of the same model fitted a year later, less the opening reserve.
+
+    Parameters
+    ----------
+    triangles
+        By line. A full square is cut at its diagonal, and scored on the ultimate.
+    diagonals
+        Any other triangle is fitted so many times: with one diagonal hidden, with two, and so on.
+    executor, resume
+        As in ``analyse``: where the trials run, and a folder that keeps the finished ones.
+    """
+    lines = named_triangles(triangles)
+    models = models_by_line(model, lines)
+    check_count("diagonals", diagonals, 1, 120)
+    check_simulation(scenarios, None, RunOff())
+    check_sampling(sampling)
+    ledger, seed = resuming(resume, seed)
+    shared = {"seed": seed, "scenarios": scenarios, "sampling": asdict(sampling)}
+    trials = {}
+    for hidden, names in _groups(lines, models, diagonals):
+        own = {name: lines[name] for name in names}, {name: models[name] for name in names}
+        trials[work_digest(*own, hidden, shared)] = Trial(*own, hidden, sampling, scenarios, seed)
+
+    finished = {
+        key: own for key, own in (ledger.finished if ledger else {}).items() if key in trials
+    }
+    waiting = {k: partial(holdout.run_trial, own) for k, own in trials.items() if k not in finished}
+    with working(progress), engaged(executor) as workers:
+        for key, records in as_finished(waiting, workers, "Back-testing"):
+            # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
+            if isinstance(records, Exception):
+                lost = holdout.failure(records) | {"refused": False}
+                records = dict.fromkeys(trials[key].lines, lost)
+            finished[key] = records
+            if ledger and all(record.get("refused", True) for record in records.values()):
+                ledger.add(key, records)
+
+    by_trial = {
+        (name, trial.hidden): finished[key][name]
+        for key, trial in trials.items()
+        for name in trial.lines
+    }
+    settings = shared | {"diagonals": diagonals} | model_trail(models)
+    settings |= {"input_sha256": input_digest(lines), "versions": versions()}
+    scores, cells, failures = _tables(by_trial)
+    doubts = by_line({name: triangle.warnings for name, triangle in lines.items()})
+    return Backtest(
+        scores,
+        cells,
+        failures,
+        warnings=(*trial_warnings(scores, failures), *doubts),
+        notices=tuple(_notices(lines, models, [*by_trial], len(trials) - len(waiting))),
+        settings=results_json.plain_json(settings),
+    )
+
+
+def _groups(
+    lines: Mapping[str, Triangle], models: Mapping[str, Model], diagonals: int
+) -> list[tuple[int, list[str]]]:
+    """The diagonals to hide and the lines to fit, for each trial."""
+    groups: dict[tuple[int, tuple[str, ...]], list[str]] = {}
+    for name, triangle in lines.items():
+        for hidden in holdout.diagonals_to_hide(triangle, diagonals):
+            groups.setdefault((hidden, fitted_with(name, models)), []).append(name)
+    pooled = [triangle for name, triangle in lines.items() if is_pooled(models[name])]
+    if len({(t.development_months, valuation_month(t), holdout.is_square(t)) for t in pooled}) > 1:
+        raise InputError(
+            f"{listed([t.name for t in pooled])}: the pooled lines differ in their development "
+            "periods or their valuation dates, so one would be fitted with the other's future. "
+            "Bring them to one grain and date."
+        )
+    return [(hidden, names) for (hidden, _), names in groups.items()]
+
+
+def _tables(
+    records: Mapping[tuple[str, int], Record],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    scores, cells, failures = [], [], []
+    for (line, hidden), record in records.items():
+        trial = {"line": line, "hidden": hidden}
+        scores += [trial | record | row for row in record.get("scores", ())]
+        cells += [trial | row for row in record.get("cells", ())]
+        failures += [trial | record] if "error" in record else []
+    return (
+        pd.DataFrame(scores, columns=["line", "hidden", "target", *_SCORES, *_OF_THE_FIT]).astype(
+            {"premium": float}
+        ),
+        pd.DataFrame(cells, columns=["line", "hidden", "origin", *_SCORES]),
+        pd.DataFrame(failures, columns=["line", "hidden", "error", "refused"]),
+    )
+
+
+def _notices(
+    lines: Mapping[str, Triangle],
+    models: Mapping[str, Model],
+    trials: Sequence[tuple[str, int]],
+    resumed: int,
+) -> Iterator[str]:
+    yield from by_line({name: triangle.notices for name, triangle in lines.items()})
+    squares = [name for name, triangle in lines.items() if holdout.is_square(triangle)]
+    if squares:
+        yield f"{listed(squares)}: a full square is cut once, at its diagonal."
+    if len(squares) < len(lines):
+        yield (
+            "A hidden cell is scored if the earlier triangle has its origin and its column. "
+            'The forecasts of "all hidden" overlap, so they are far from independent.'
+        )
+    scored = {name for name, hidden in trials if holdout.hides_a_year(lines[name], hidden)}
+    if short := [name for name in lines if name not in scored]:
+        yield f"{listed(short)}: to score the loss of one year, hide a year's diagonals or more."
+    if len(trials) < _FEW_FORECASTS:
+        yield "So few forecasts can show a gross fault, but cannot confirm a calibration."
+    if any(map(has_judgement, models.values())):
+        yield "Judgement that was formed with the hidden cells in view flatters the scores."
+    if resumed:
+        yield f"{resumed} finished trials were taken from the folder given to resume."

@@ -1,0 +1,379 @@
+"""From last year's analysis to this year's: actual against expected, and the bridge."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from bayesreserve.analysis.analyse import Analysis, analyse
+from bayesreserve.analysis.joint_fits import fit_lines, is_pooled
+from bayesreserve.analysis.lines import named_triangles
+from bayesreserve.analysis.portfolio import coupling_of
+from bayesreserve.capital.coupled_lines import TOTAL
+from bayesreserve.capital.margin_basis import for_lines
+from bayesreserve.choices import COMPOSITE
+from bayesreserve.copulas.resolving import Joining
+from bayesreserve.curve import Curve
+from bayesreserve.display.plots import amounts, style
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
+from bayesreserve.errors import InputError, check_choice, check_type, listed
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.registry import is_built_in, model_settings
+from bayesreserve.reporting import results_json
+from bayesreserve.reporting.document import Document, Picture, Reported, study
+from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
+from bayesreserve.runoff.forecast import Forecast, kept_by
+from bayesreserve.runoff.scores import percentile
+from bayesreserve.runtime.working import working
+from bayesreserve.studies.movement import Year, check_a_year_on, restatements, year_of
+from bayesreserve.studies.valuation_dates import as_in, changes_of_model, for_next_year
+from bayesreserve.triangle import Triangle
+
+_STEPS = (
+    "opening",
+    "payments",
+    "unwinding",
+    "experience",
+    "new_origin",
+    "curve",
+    "assumptions",
+    "lines",
+    "closing",
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bridge(Displayed, Reported):
+    """A year's movement.
+
+    Attributes
+    ----------
+    year
+        By line: the ``actual`` and ``expected`` payments, and the ``loss``, each with the
+        percentile at which it fell among last year's scenarios.
+    origins
+        The payments again, by line and origin.
+    restated
+        The cells of last year's triangles that have changed since.
+    analysis
+        This year's.
+    """
+
+    year: pd.DataFrame
+    origins: pd.DataFrame
+    restated: pd.DataFrame
+    analysis: Analysis
+    warnings: tuple[str, ...]
+    notices: tuple[str, ...]
+    settings: Mapping[str, Any]
+    _steps: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """By line: the ``opening`` best estimate, the steps, and the ``closing`` one.
+
+        The steps are ``payments``, ``unwinding``, ``experience``, ``new_origin``, ``curve``,
+        ``assumptions``, and ``lines`` that came or went.
+        """
+        return self._steps.copy()
+
+    def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
+        """The bridge of the total or of one line."""
+        check_choice("line", line, list(self._steps.index))
+        own = self._shown().T[line]
+        return amounts.waterfall(
+            own,
+            self.analysis._terms(f"{line}: a year of the best estimate"),
+            style.in_unit("Amount", self.analysis.unit),
+            ax,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of ``bridge.json``."""
+        found = {
+            "steps": self._steps.to_dict("index"),
+            "year": self.year.to_dict("index"),
+            "origins": self.origins.reset_index().to_dict("records"),
+            "restated": self.restated.to_dict("records"),
+        }
+        return results_json.of_study(self, found)
+
+    def _shown(self) -> pd.DataFrame:
+        table = self._steps if self._steps["lines"].any() else self._steps.drop(columns="lines")
+        return table.rename(columns={"new_origin": "new origin"})
+
+    def _page(self) -> Page:
+        return [*bridge_page(self), *told(self)]
+
+    def _document(self) -> Document:
+        by_origin = [
+            Table(
+                f"{line}: the year's claims by origin",
+                own.droplevel(0),
+                {"percentile": ".1f"},
+                name=f"Origins {line}",
+            )
+            for line, own in self.origins.groupby("line", sort=False)
+        ]
+        workings = [
+            Table(
+                "Restated cells",
+                self.restated.set_index(["line", "origin", "development", "measure"]),
+            )
+        ]
+        parts = [Picture(self.plot, wide=True), *bridge_page(self), *by_origin]
+        subtitle = f"Amounts in {self.analysis.unit or 'the unit of the triangles'}"
+        return study("Year on year", subtitle, parts, self, workings)
+
+
+def bridge_page(found: Bridge) -> Page:
+    """The tables of a bridge."""
+    rows = slice(None if len(found._steps) > 2 else 1)
+    headings = {"payments_percentile": "percentile", "loss_percentile": "its percentile"}
+    title = "The old origins' claims, and the loss on the reserve, against last year's forecast"
+    tables = [
+        Table(
+            "From last year's best estimate to this year's",
+            found._shown().iloc[rows],
+            name="Bridge",
+        ),
+        Table(
+            title,
+            found.year.iloc[rows].rename(columns=headings),
+            dict.fromkeys(headings.values(), ".1f"),
+            name="Actual against expected",
+        ),
+    ]
+    return found.analysis._terms.page(tables)
+
+
+def bridge(
+    last_year: Analysis,
+    this_year: Analysis | Triangle | Mapping[str, Triangle],
+    *,
+    curve: Curve | None = None,
+    progress: bool = True,
+) -> Bridge:
+    """Set a year against last year's forecast, and explain the change in the best estimate.
+
+    Parameters
+    ----------
+    last_year
+        An analysis, as ``load`` gives it.
+    this_year
+        An analysis twelve months later; or the triangles, to analyse as last year's were.
+    curve
+        This year's, for those triangles. By default it is last year's, at the same maturities.
+    """
+    check_type("last_year", last_year, Analysis, "Open a saved one with br.load(path).")
+    if isinstance(this_year, Analysis) and curve is not None:
+        raise InputError("bridge: this year's analysis has its own curve. Leave out curve.")
+    notices = []
+    with working(progress):
+        if not isinstance(this_year, Analysis):
+            lines = named_triangles(this_year)
+            shared_lines(last_year, lines)
+            this_year = _analysed_alike(last_year, lines, curve, progress)
+            if last_year.dependence and last_year.dependence.source:
+                notices.append(
+                    "Last year's fitted copula is used again. To fit this year's, analyse the "
+                    "triangles afresh."
+                )
+            if curve is None and next(iter(last_year.forecasts.values())).curve:
+                notices.append(
+                    "No curve was given for this year, so last year's rates are used again."
+                )
+        shared = shared_lines(last_year, {n: fit.triangle for n, fit in this_year.fits.items()})
+        alike = _under_old_models(last_year, this_year, shared, notices)
+        opened = {n: _on_common_ground(last_year.forecasts[n], alike[n], notices) for n in shared}
+        years = {n: year_of(*opened[n], this_year.forecasts[n]) for n in shared}
+    changes = {
+        n: restatements(last_year.fits[n].triangle, this_year.fits[n].triangle) for n in shared
+    }
+    restated = pd.DataFrame(
+        [(name, *row) for name, own in changes.items() for row in own.itertuples(index=False)],
+        columns=["line", *changes[shared[0]].columns],
+    )
+    warnings = [_restated(name, own) for name, own in changes.items() if len(own)]
+    notices += by_line({name: own.notices for name, own in years.items()})
+    return Bridge(
+        year=_against_expected(last_year, {n: own for n, (own, _) in opened.items()}, years),
+        origins=pd.concat({name: own.origins for name, own in years.items()}, names=["line"]),
+        restated=restated,
+        analysis=this_year,
+        warnings=(*warnings, *this_year.warnings),
+        notices=(*notices, *this_year.notices),
+        settings={"last_year": last_year.settings, "this_year": this_year.settings},
+        _steps=_steps(last_year, this_year, years),
+    )
+
+
+def shared_lines(last_year: Analysis, lines: Mapping[str, Triangle]) -> list[str]:
+    """The lines of both years, once they are found to be a year apart."""
+    shared = [name for name in lines if name in last_year.fits]
+    if not shared:
+        raise InputError(
+            f"bridge: last year's lines are {listed(last_year.fits)}, and this year's "
+            f"{listed(lines)}. Name them alike; a lone line is named after its sheet or its file."
+        )
+    for name in shared:
+        check_a_year_on(last_year.fits[name].triangle, lines[name])
+    return shared
+
+
+def _analysed_alike(
+    old: Analysis, lines: Mapping[str, Triangle], curve: Curve | None, progress: bool
+) -> Analysis:
+    first = next(iter(old.forecasts.values()))
+    if new := [name for name in lines if name not in old.fits]:
+        raise InputError(
+            f"bridge: {listed(new)} had no model last year. Analyse this year's triangles, and "
+            "give that analysis."
+        )
+    lines = {n: replace(t, unit=t.unit or old.fits[n].triangle.unit) for n, t in lines.items()}
+    given: Joining = "best"  # which keeps a composite's paths
+    if old.dependence and old.dependence.family != COMPOSITE:
+        given = old.dependence
+    if old.dependence and old.dependence.groups and lines.keys() != old.fits.keys():
+        raise InputError(
+            "bridge: last year's copula has groups, and some of their lines are gone. Analyse this "
+            "year's triangles, and give that analysis."
+        )
+    return analyse(
+        lines,
+        {name: for_next_year(old.fits[name], lines[name]) for name in lines},
+        curve=curve or first.curve,
+        copula=given,
+        scenarios=first.scenarios,
+        seed=old.seed,
+        capital=old.capital,
+        margins=for_lines(old._margin_basis, list(lines)),
+        runoff=first.runoff,
+        sampling=Sampling(**old.settings["sampling"]),
+        progress=progress,
+    )
+
+
+def _under_old_models(
+    old: Analysis, new: Analysis, lines: list[str], notices: list[str]
+) -> dict[str, Forecast]:
+    """The new triangles under the old models and timing, refitted only if those differ."""
+
+    def basis(model: Model, forecast: Forecast) -> Any:
+        return results_json.plain_json(model_settings(model)), forecast.runoff.timing
+
+    found = {name: new.forecasts[name] for name in lines}
+    carried = {name: for_next_year(old.fits[name], new.fits[name].triangle) for name in lines}
+    if moved := [n for n in lines if is_built_in(carried[n]) and carried[n] != old.fits[n].model]:
+        notices.append(
+            f"{listed(moved)}: last year's judgement is carried forward a year. A tail is less the "
+            "part that the triangle now shows, and each year keeps its rate of inflation."
+        )
+    carried = {name: as_in(old.fits[name], model) for name, model in carried.items()}
+    current = {name: as_in(new.fits[name], new.fits[name].model) for name in lines}
+    notices += by_line({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
+    if changed := [
+        n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], found[n])
+    ]:
+        together = [n for n in lines if n in changed or is_pooled(carried[n])]
+        models = {n: carried[n] for n in together}
+        triangles = {n: new.fits[n].triangle for n in together}
+        try:
+            fits = fit_lines(models, triangles, Sampling(**new.settings["sampling"]), new.seed)
+        except InputError as reason:
+            notices.append(
+                "Last year's model does not take this year's data, so the change of model counts "
+                f"as experience. {reason}"
+            )
+            return found
+        for name in changed:
+            own = found[name]
+            found[name] = Forecast(
+                fits[name], own.scenarios, own.curve, old.forecasts[name].runoff, own.seed
+            )
+    return found
+
+
+def _on_common_ground(
+    old: Forecast, new: Forecast, notices: list[str]
+) -> tuple[Forecast, Forecast]:
+    """Both years' forecasts of the same quantity, so that a change of basis is no experience."""
+    name, triangles = old.fit.triangle.name, [old.fit.triangle, new.fit.triangle]
+    if not (all(map(is_ibnr, triangles)) or all(map(has_every_case_reserve, triangles))):
+        lacking = f"{name}: some case reserves are not known in one of the years"
+        try:
+            of_ibnr = _again(old, paid=None), _again(new, paid=None)
+        except InputError:  # the model needs both measures
+            notices.append(f"{lacking}, and any change in them counts as experience.")
+        else:
+            notices.append(
+                f"{lacking}. The steps are of IBNR, and the change in the case reserves counts "
+                "under assumptions."
+            )
+            return of_ibnr
+    if old._is_misstated or new._is_misstated:
+        notices.append(
+            f"{name}: figures that an earlier version misstated are worked out again. The "
+            "correction counts as a change of assumptions."
+        )
+    return _again(old) if old._is_misstated else old, _again(new) if new._is_misstated else new
+
+
+def _again(forecast: Forecast, **changes: Any) -> Forecast:
+    fit = replace(forecast.fit, triangle=replace(forecast.fit.triangle, **changes))
+    return Forecast(fit, forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed)
+
+
+def _steps(old: Analysis, new: Analysis, years: Mapping[str, Year]) -> pd.DataFrame:
+    rows = {}
+    for name in dict.fromkeys([*new.lines, *old.lines]):
+        opening, closing = (
+            own.lines[name].best_estimate if name in own.lines else 0.0 for own in (old, new)
+        )
+        rows[name] = {"opening": opening, "lines": closing - opening, "closing": closing}
+        if name in years:
+            steps = years[name].steps
+            corrected = steps["assumptions"] + steps["opening"] - opening
+            rows[name] = steps | {"opening": opening, "assumptions": corrected}
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=list(_STEPS)).fillna(0.0)
+    table.loc[TOTAL] = table.sum()
+    return table.rename_axis("line")
+
+
+def _against_expected(
+    old: Analysis, opened: Mapping[str, Forecast], years: Mapping[str, Year]
+) -> pd.DataFrame:
+    """The total's scenarios are coupled as last year's were."""
+    kept = {name: kept_by(own) for name, own in {**old.forecasts, **opened}.items()}
+    coupling = coupling_of(old.dependence, kept, old.seed)
+    payments = {name: own.expected for name, own in years.items()}
+    losses = {name: kept[name].outcomes.losses[0] for name in years}
+    outcomes = pd.DataFrame(
+        {name: [own.origins["actual"].sum(), own.loss] for name, own in years.items()}
+    )
+    outcomes[TOTAL] = outcomes.sum(axis=1)
+    payments[TOTAL], losses[TOTAL] = coupling.added(payments), coupling.added(losses)
+    rows = {
+        name: {
+            "actual": actual,
+            "expected": payments[name].mean(),
+            "payments_percentile": float(percentile(payments[name], actual)),
+            "loss": loss,
+            "loss_percentile": float(percentile(losses[name], loss)),
+        }
+        for name in payments
+        for actual, loss in [outcomes[name]]
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
+
+
+def _restated(line: str, cells: pd.DataFrame) -> str:
+    places = [
+        f"{row.origin} at {row.development} ({row.then:,.12g} to {row.now:,.12g})"
+        for row in cells.itertuples()
+    ]
+    return (
+        f"{line}: history has been restated, at {listed(places, 3)}. What that does to the "
+        "forecast counts as experience."
+    )

@@ -1,0 +1,322 @@
+"""Models side by side: their figures, and how well they forecast claims held out from them."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesreserve.analysis.analyse import analyse, check_analysis
+from bayesreserve.analysis.lines import named_triangles
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.coupled_lines import TOTAL
+from bayesreserve.capital.figures import METHODS
+from bayesreserve.choices import COMPARED
+from bayesreserve.copulas.resolving import Joining
+from bayesreserve.curve import Curve
+from bayesreserve.display.plots import amounts, distributions, style
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
+from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.registry import Models, models_by_line
+from bayesreserve.reporting import capital_tables, results_json
+from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
+from bayesreserve.runoff.forecast import SCENARIOS, RunOff
+from bayesreserve.runoff.headings import Terms
+from bayesreserve.runoff.scores import limit_of_distance
+from bayesreserve.runtime.workers import Workers, engaged
+from bayesreserve.runtime.working import working
+from bayesreserve.storage.checkpoint import resuming
+from bayesreserve.studies import holdout, paired_scores
+from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest, trial_warnings
+from bayesreserve.studies.calibration import calibration
+from bayesreserve.triangle import Triangle
+
+_SHOWN = {
+    "reserve_mean": "reserve",
+    "reserve_sd": "std error",
+    "best_estimate": "best estimate",
+    "scr": "SCR",
+} | {f"risk_margin_{method}": f"margin {method}" for method in METHODS}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Displayed, Reported):
+    """Several models on the same triangles.
+
+    Attributes
+    ----------
+    figures
+        The columns of ``Analysis.summary``, by line and model.
+    held_out
+        By model, the CRPS of the hidden cells with its standard error, and the ``gap`` to the best
+        model with its own; in per cent of those cells' amounts.
+    loo
+        Leave-one-out log densities, for variants of one likelihood only.
+    """
+
+    figures: pd.DataFrame
+    held_out: pd.DataFrame
+    loo: pd.DataFrame
+    backtests: Mapping[str, Backtest]
+    warnings: tuple[str, ...]
+    notices: tuple[str, ...]
+    settings: Mapping[str, Any]
+    _unit: str | None
+    _terms: Terms
+
+    @property
+    def verdict(self) -> str:
+        """Whether the data can tell the models apart, in a sentence."""
+        return paired_scores.verdict(self.held_out)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each model: the total's reserve, error, SCR and margins, and its scores."""
+        total = self.figures.loc[TOTAL].reindex(self.held_out.index)
+        return pd.concat([total[list(_SHOWN)], self.held_out], axis=1)
+
+    def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
+        """Each model's reserve with its error, and its best estimate plus the SCR."""
+        check_choice("line", line, list(self.figures.index.unique("line")))
+        own = self.figures.xs(line)
+        columns = {
+            "reserve ± std error": own["reserve_mean"],
+            "error": own["reserve_sd"],
+            "best estimate + SCR": own["best_estimate"] + own["scr"],
+        }
+        return amounts.intervals(
+            pd.DataFrame(columns).rename(columns=self._terms),
+            f"{line}: the models side by side",
+            style.in_unit("Amount", self._unit),
+            ax,
+        )
+
+    def plot_calibration(self, ax: Axes | None = None) -> Axes:
+        """Where the held-out cells fell in each model's forecast of the next diagonal."""
+        cells = {
+            n: own.cells["percentile"].to_numpy()
+            for n, own in self.backtests.items()
+            if len(own.cells)
+        }
+        if not cells:
+            raise InputError("plot: no trial gave a score.")
+        limit = limit_of_distance(min(map(len, cells.values())))
+        return distributions.percentiles(cells, limit, "Where the held-out cells fell", ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of ``comparison.json``."""
+        found = {
+            "figures": self.figures.reset_index().to_dict("records"),
+            "held_out": self.held_out.to_dict("index"),
+            "loo": self.loo.to_dict("index"),
+            "verdict": self.verdict,
+            "backtests": {name: own.to_dict() for name, own in self.backtests.items()},
+        }
+        return results_json.of_study(self, found)
+
+    def _page(self) -> Page:
+        return [*comparison_page(self), *told(self)]
+
+    def _document(self) -> Document:
+        lines = self.figures.index.unique("line")
+        pictures = [
+            Picture(partial(self.plot, line=own))
+            for own in (lines if len(lines) > 2 else lines[:1])
+        ]
+        pictures += (
+            [Picture(self.plot_calibration)]
+            if any(len(b.cells) for b in self.backtests.values())
+            else []
+        )
+        subtitle = (
+            f"{listed(self.backtests)} · amounts in {self._unit or 'the unit of the triangles'}"
+        )
+        workings = [Table("Every figure by line and model", self.figures)]
+        parts: list[Part] = [self.verdict, *_tables(self), *pictures]
+        return study("Comparison of models", subtitle, parts, self, workings)
+
+
+def comparison_page(found: Comparison) -> Page:
+    """Everything that a comparison prints, except its warnings and notices."""
+    return [*_tables(found), found.verdict, f"Seed {found.settings['seed']}."]
+
+
+def _tables(found: Comparison) -> list[Table]:
+    lines = found.figures.index.unique("line")
+    curve = next(iter(found.settings["analyses"].values()))["curve"]
+    page = [
+        Table(
+            f"{line}, {capital_tables.discounting(curve and Curve(**curve))}",
+            pd.DataFrame(found.figures.loc[line])[list(_SHOWN)]
+            .rename(columns=_SHOWN)
+            .rename(columns=found._terms),
+        )
+        for line in (lines if len(lines) > 2 else lines[:1])
+    ]
+    errors = {"gap": "gap to best", "gap_se": "its error"}
+    scores = found.held_out.rename(
+        columns=errors | {"crps": "CRPS", "crps_se": "std error", "inside_90": "inside 90%"}
+    )
+    formats = dict.fromkeys(scores.columns, ".2f") | {"cells": ".0f", "inside 90%": ".0f"}
+    title = "Held-out cells, one diagonal ahead: CRPS in % of their amounts (lower is better)"
+    page.append(Table(title, scores, formats))
+    if len(years := _one_year(found)):
+        title = "The loss of one year by true refit, over all lines and hidden years"
+        page.append(Table(title, years, dict.fromkeys(years.columns, ".0f")))
+    if len(found.loo):
+        loo = found.loo.rename(columns=errors | {"elpd_se": "std error"})
+        formats = dict.fromkeys(loo.columns, ".1f") | {
+            "likelihood": "s",
+            "cells": "d",
+            "unreliable": "d",
+        }
+        page.append(Table("Leave-one-out log density (higher is better)", loo, formats))
+    return page
+
+
+def _one_year(found: Comparison) -> pd.DataFrame:
+    """Coverage alone, as each model's outcome is the change in its own reserve."""
+    rows = {}
+    for label, test in found.backtests.items():
+        years = test.scores[test.scores["target"] == holdout.ONE_YEAR]
+        if len(years):
+            coverage = calibration(years)
+            rows[label] = {
+                "years": coverage["forecasts"],
+                "inside 90%": coverage["inside_90"],
+                "above 99.5%": coverage["above"],
+                "mean percentile": years["percentile"].mean(),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+
+
+class _Analysed(NamedTuple):
+    """What a comparison keeps of an analysis; far less memory than the whole."""
+
+    figures: pd.DataFrame
+    left_out: paired_scores.LeftOut | None
+    warnings: tuple[str, ...]
+    notices: tuple[str, ...]
+    settings: Mapping[str, Any]
+
+
+def compare(
+    triangles: Triangle | Mapping[str, Triangle],
+    models: Sequence[Models] | Mapping[str, Models] = COMPARED,
+    *,
+    curve: Curve | None = None,
+    diagonals: int = DIAGONALS,
+    seed: int | None = None,
+    executor: Workers = None,
+    resume: str | os.PathLike[str] | None = None,
+    copula: Joining = "best",
+    scenarios: int = SCENARIOS,
+    capital: str | CapitalBasis = CapitalBasis(),
+    runoff: RunOff = RunOff(),
+    sampling: Sampling = Sampling(),
+    progress: bool = True,
+) -> Comparison:
+    """Analyse and back-test the same triangles with each of several models.
+
+    Parameters
+    ----------
+    models
+        Names or configured models; or a mapping from labels of your choice to them.
+    diagonals
+        As in ``backtest``. The other options are those of ``analyse``.
+    """
+    lines = named_triangles(triangles)
+    labelled = _labelled(models, lines)
+    check_analysis(lines, scenarios, curve, capital, runoff, sampling)
+    check_count("diagonals", diagonals, 1, 120)
+    _, seed = resuming(resume, seed)
+    options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
+    options |= {"capital": capital, "runoff": runoff}
+    done, failed = {}, {}
+    with working(progress), engaged(executor) as workers:
+        shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
+        shared |= {"executor": workers, "resume": resume}
+        for label, model in labelled.items():
+            try:
+                done[label] = _analysed(shared | options | _as_valued(lines, model))
+            except Exception as error:  # a model may be the user's own, and fail in any way
+                failed[label] = error
+        if not done:
+            raise next(iter(failed.values()))
+        backtests = {
+            label: backtest(lines, model, diagonals=diagonals, **shared)
+            for label, model in labelled.items()
+        }
+    figures = pd.concat({label: own.figures for label, own in done.items()}, names=["model"])
+    order = pd.MultiIndex.from_product([[*lines, TOTAL], done], names=["line", "model"])
+    warnings = [
+        f"{label} has no figures: {holdout.failure(e)['error']}" for label, e in failed.items()
+    ]
+    warnings += by_line({label: own.warnings for label, own in done.items()})
+    warnings += by_line(
+        {
+            f"{label}, back-test": trial_warnings(own.scores, own.failures)
+            for label, own in backtests.items()
+        }
+    )
+    notices = by_line({label: own.notices for label, own in done.items()})
+    shown = by_line({name: triangle.notices for name, triangle in lines.items()})
+    notices += dict.fromkeys(n for own in backtests.values() for n in own.notices if n not in shown)
+    loo = paired_scores.loo_table({label: own.left_out for label, own in done.items()})
+    notices.append(
+        "Leave-one-out compares variants of one likelihood only. It sees neither the tail nor any "
+        "other judgement on the future."
+    )
+    return Comparison(
+        figures=figures.swaplevel().reindex(order),
+        held_out=paired_scores.held_out({label: own.cells for label, own in backtests.items()}),
+        loo=loo,
+        _unit=next(iter(lines.values())).unit,
+        _terms=Terms.of(lines.values()),
+        backtests=backtests,
+        warnings=tuple(warnings),
+        notices=tuple(notices),
+        settings={
+            "seed": seed,
+            "diagonals": diagonals,
+            "analyses": {label: own.settings for label, own in done.items()},
+        },
+    )
+
+
+def _labelled(
+    models: Sequence[Models] | Mapping[str, Models], lines: Mapping[str, Triangle]
+) -> dict[str, dict[str, Model]]:
+    """Each model under its label: the given one, or its name, numbered if that is repeated."""
+    given = as_tuple("models", models.values() if isinstance(models, Mapping) else models)
+    resolved = [models_by_line(model, lines) for model in given]
+    if len(resolved) < 2:
+        raise InputError('models: give two or more, as in ["hierarchical", "mack"].')
+    if isinstance(models, Mapping):
+        return dict(zip(map(str, models), resolved, strict=True))
+    names = [" and ".join(dict.fromkeys(m.name for m in own.values())) for own in resolved]
+    counts = Counter(names)
+    labels = [
+        name if counts[name] == 1 else f"{name} {names[: place + 1].count(name)}"
+        for place, name in enumerate(names)
+    ]
+    return dict(zip(labels, resolved, strict=True))
+
+
+def _as_valued(lines: Mapping[str, Triangle], models: Mapping[str, Model]) -> dict[str, Any]:
+    """The lines and their models to analyse, with any full square cut at its diagonal."""
+    lines, models = dict(lines), dict(models)
+    for name in [name for name, triangle in lines.items() if holdout.is_square(triangle)]:
+        (hidden,) = holdout.diagonals_to_hide(lines[name], 1)
+        models[name], lines[name] = holdout.rewound(lines[name], models[name], hidden)
+    return {"triangles": lines, "model": models}
+
+
+def _analysed(options: Mapping[str, Any]) -> _Analysed:
+    found = analyse(**options)
+    left_out = paired_scores.left_out(found.fits)
+    return _Analysed(found.summary(), left_out, found.warnings, found.notices, found.settings)

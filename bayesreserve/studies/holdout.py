@@ -1,0 +1,190 @@
+"""One trial of a back-test: hide some diagonals, fit what is left, and score the forecast."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.analysis.fitting import Fitted, fit_model
+from bayesreserve.analysis.joint_fits import is_pooled, pool
+from bayesreserve.diagonals import due_periods
+from bayesreserve.errors import InputError
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.runoff import scores
+from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.seeds import Stage
+from bayesreserve.studies import year_later
+from bayesreserve.studies.valuation_dates import for_earlier, for_next_year
+from bayesreserve.triangle import Triangle, without_diagonals
+
+NEXT, ULTIMATE, HIDDEN, ONE_YEAR = "next diagonal", "ultimate", "all hidden", "one year"
+Record = dict[str, Any]
+"""What one line's trial gives: ``scores`` and ``cells``, or else an ``error``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One line, or the lines that are pooled, with the same number of diagonals hidden."""
+
+    lines: Mapping[str, Triangle]
+    models: Mapping[str, Model]
+    hidden: int
+    sampling: Sampling
+    scenarios: int
+    seed: int
+
+
+def is_square(triangle: Triangle) -> bool:
+    """Whether every origin has run to the last column, and the oldest had when the newest ended."""
+    span = triangle.starts[-1] - triangle.starts[0]
+    complete = (triangle.ages == triangle.cumulative.shape[1]).all()
+    return bool(complete and span >= _since_the_last_origin(triangle) * triangle.development_months)
+
+
+def diagonals_to_hide(triangle: Triangle, diagonals: int) -> list[int]:
+    """For a square, all that follow its last origin period; else one, two and so on."""
+    return [_since_the_last_origin(triangle)] if is_square(triangle) else [*range(1, diagonals + 1)]
+
+
+def rewound(triangle: Triangle, model: Model, hidden: int) -> tuple[Model, Triangle]:
+    """The model and the triangle as they would have been so many diagonals earlier."""
+    earlier = without_diagonals(triangle, hidden)
+    return for_earlier(model, triangle, earlier), earlier
+
+
+def _since_the_last_origin(square: Triangle) -> int:
+    first = -(-max(square.origin_months - square.first_age, 0) // square.development_months)
+    return max(square.cumulative.shape[1] - 1 - first, 1)
+
+
+def run_trial(trial: Trial) -> dict[str, Record]:
+    """A record for each line. A line that fails does not stop the others."""
+    records: dict[str, Record] = {}
+    fits = _fitted(
+        trial,
+        trial.lines,
+        lambda n: rewound(trial.lines[n], trial.models[n], trial.hidden),
+        records,
+    )
+    for name, fit in fits.items():
+        with _recording_failure(records, name):
+            records[name] = scored(fit, trial.lines[name], trial.scenarios, trial.seed)
+    a_year_back = {
+        name: fit
+        for name, fit in fits.items()
+        if "scores" in records[name] and hides_a_year(fit.triangle, trial.hidden)
+    }
+    for name, found in _one_year(trial, a_year_back).items():
+        records[name]["scores"] += found.get("scores", [])
+        records[name]["passed"] &= found.get("passed", True)
+        records[name]["refit_error"] = found.get("error")
+    return records
+
+
+def hides_a_year(triangle: Triangle, hidden: int) -> bool:
+    """Whether so many diagonals make up twelve months or more."""
+    return hidden * triangle.development_months >= 12
+
+
+def _one_year(trial: Trial, fits: Mapping[str, Fitted]) -> dict[str, Record]:
+    def a_year_later(name: str) -> tuple[Model, Triangle]:
+        later = year_later.a_year_on(fits[name].triangle, trial.lines[name])
+        return for_next_year(fits[name], later), later
+
+    records: dict[str, Record] = {}
+    for name, refit in _fitted(trial, fits, a_year_later, records).items():
+        with _recording_failure(records, name):
+            found = _scores(*year_later.losses(fits[name], refit, trial.scenarios, trial.seed))
+            rows = [{"target": ONE_YEAR} | found]
+            records[name] = {"scores": rows, "passed": refit.diagnostics.passed}
+    return records
+
+
+def _fitted(
+    trial: Trial,
+    lines: Iterable[str],
+    given: Callable[[str], tuple[Model, Triangle]],
+    failures: dict[str, Record],
+) -> dict[str, Fitted]:
+    """Each line alone and then pooled, where it asks to be. Those that fail get a record."""
+    fits: dict[str, Fitted] = {}
+    for name in lines:
+        with _recording_failure(failures, name):
+            fits[name] = fit_model(*given(name), trial.sampling, trial.seed)
+    if any(is_pooled(fit.model) for fit in fits.values()):
+        with _recording_failure(failures, *fits):
+            fits |= pool(fits, trial.sampling)
+    return {name: fit for name, fit in fits.items() if name not in failures}
+
+
+def scored(fit: Fitted, later: Triangle, scenarios: int, seed: int) -> Record:
+    """How a fit's scenarios foretold what the later triangle shows, for the cells in both."""
+    triangle = fit.triangle
+    rows = [later.origins.index(origin) for origin in triangle.origins]
+    actual = later.cumulative[rows, : triangle.cumulative.shape[1]]
+    due = np.where(np.isnan(actual), 0, due_periods(triangle))
+    if not due.any():
+        raise InputError(f"{triangle.name}: no hidden cell lies in the columns that are left.")
+    horizons = {NEXT: 1, ULTIMATE if is_square(later) else HIDDEN: due.max()}
+    ends = {}
+    for target, horizon in horizons.items():
+        within = (due > 0) & (due <= horizon)
+        if (origins := np.flatnonzero(within.any(axis=1))).size:
+            ends[target] = origins, within.shape[1] - 1 - within[origins, ::-1].argmax(axis=1)
+
+    places = tuple(np.hstack([*ends.values()]))
+    futures = Scenarios(fit, seed, True)
+    amounts = futures.gathered(lambda block: block.cumulative[places], scenarios, Stage.BACKTEST)
+    sizes = [len(origins) for origins, _ in ends.values()]
+    parts = np.split(amounts - triangle.latest[places[0], None], np.cumsum(sizes)[:-1])
+    record: Record = {
+        "valuation": str(triangle.valuation or ""),
+        "premium": None if triangle.premium is None else float(triangle.premium.sum()),
+        "latest": float(np.abs(triangle.latest).sum()),
+        "passed": fit.diagnostics.passed,
+        "retried": fit.retried,
+        "notices": list(fit.posterior.notices),
+        "scores": [],
+        "cells": [],
+    }
+    for (target, cells), simulated in zip(ends.items(), parts, strict=True):
+        outcomes = actual[cells] - triangle.latest[cells[0]]
+        record["scores"].append({"target": target} | _scores(simulated.sum(axis=0), outcomes.sum()))
+        if target == NEXT:
+            record["cells"] = [
+                {"origin": triangle.origins[origin]} | _scores(own, outcome)
+                for origin, own, outcome in zip(cells[0], simulated, outcomes, strict=True)
+            ]
+    return record
+
+
+def failure(error: BaseException) -> Record:
+    """The record of a trial that gave no scores."""
+    refused = isinstance(error, InputError)
+    return {
+        "error": str(error) if refused else f"{type(error).__name__}: {error}",
+        "refused": refused,
+    }
+
+
+def _scores(simulated: FloatArray, outcome: float) -> dict[str, float]:
+    mean = float(simulated.mean())
+    return {
+        "outcome": float(outcome),
+        "mean": mean,
+        "sd": float(simulated.std(ddof=1)),
+        "percentile": float(scores.percentile(simulated, outcome)),
+        "crps": float(scores.crps(simulated, outcome)),
+        "capital": float(np.quantile(simulated, 0.995)) - mean,
+    }
+
+
+@contextmanager
+def _recording_failure(records: dict[str, Record], *lines: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a model may be the user's own, and fail in any way
+        records |= dict.fromkeys(lines, failure(error))

@@ -1,0 +1,162 @@
+"""Whether the data can tell models apart: paired scores on the same cells, with their errors."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesreserve.analysis.fitting import Fitted
+from bayesreserve.diagnostics import leave_one_out
+from bayesreserve.errors import listed
+from bayesreserve.models.base import HasLikelihood, flattened
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import step_labels
+
+_CELL = ["line", "hidden", "origin"]
+_LOO_DRAWS = 4000
+_LEAST_CELLS = 15  # with fewer, a standard error is itself too uncertain
+_CLEAR = 2.0  # standard errors
+_MOST_DENSITIES = 10_000_000  # 80 MB, of which arviz.loo makes several copies
+_DRAWS_AT_ONCE = 250
+
+
+class LeftOut(NamedTuple):
+    """A model's log density of each cell when that is left out, by line, origin and column."""
+
+    family: str
+    densities: "pd.Series[float]"
+    unreliable: int
+
+
+def held_out(cells: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each model's CRPS over the hidden cells that all of them forecast, and its gap to the best.
+
+    Both are in per cent of the cells' absolute amounts.
+    """
+    keyed = {
+        name: own.astype({"origin": str}).set_index(_CELL)
+        for name, own in cells.items()
+        if len(own)
+    }
+    columns = ["cells", "crps", "crps_se", "gap", "gap_se", "inside_90"]
+    table = pd.DataFrame(index=pd.Index(list(cells), name="model"), columns=columns, dtype=float)
+    if not keyed:
+        return table
+    crps = pd.concat({name: own["crps"] for name, own in keyed.items()}, axis=1).dropna()
+    scale = next(iter(keyed.values()))["outcome"].loc[crps.index].abs().sum() / 100
+    if not scale > 0:
+        return table
+    gaps = crps.sub(crps[crps.sum().idxmin()], axis=0)
+    for name, own in keyed.items():
+        inside = 100 * ((own["percentile"].loc[crps.index] - 50).abs() <= 45).mean()
+        figures = [crps[name].sum(), _error(crps[name]), gaps[name].sum(), _error(gaps[name])]
+        table.loc[name] = [len(crps), *(figure / scale for figure in figures), inside]
+    return table
+
+
+def verdict(table: pd.DataFrame) -> str:
+    """The table of ``held_out`` in a sentence."""
+    scored = table.dropna(subset="crps")
+    if len(scored) < 2:
+        return "Fewer than two models have held-out scores, so the data cannot compare them."
+    best, cells = scored["crps"].idxmin(), f"On {scored['cells'].iloc[0]:.0f} held-out cells"
+    if scored["cells"].iloc[0] < _LEAST_CELLS:
+        return f"{cells} the data cannot tell the models apart: that takes {_LEAST_CELLS} or more."
+    others = scored.drop(index=best)
+    clear = others["gap"] > _CLEAR * others["gap_se"]
+    beaten, close = listed(others.index[clear], 20), listed(others.index[~clear], 20)
+    if not clear.any():
+        return (
+            f"{cells} the data cannot tell the models apart: {best} scores best, but by less than "
+            "two standard errors. Choose on other grounds."
+        )
+    found = f"{cells} {best} forecasts better than {beaten}, by more than two standard errors."
+    return found if clear.all() else f"{found} The data cannot tell it from {close}."
+
+
+def left_out(fits: Mapping[str, Fitted]) -> LeftOut | None:
+    """Leave-one-out densities, if the lines share one kind of model with a likelihood."""
+    families = {fit.model.name for fit in fits.values()}
+    parts, unreliable = {}, 0
+    for line, fit in fits.items():
+        if len(families) > 1 or not isinstance(fit.model, HasLikelihood):
+            return None
+        draws = flattened(fit.posterior.draws, _LOO_DRAWS)
+        table: FloatArray = fit.model.log_likelihood(fit.triangle, draws)
+        cells = ~np.isnan(table[..., 0])
+        densities, poor = leave_one_out(table[cells])
+        parts[line], unreliable = pd.Series(densities, np.flatnonzero(cells)), unreliable + poor
+    return LeftOut(families.pop(), pd.concat(parts), unreliable)
+
+
+def log_likelihood_group(fit: Fitted) -> xr.Dataset | str:
+    """Each fitted cell's log density at every draw, for ArviZ; or why not, and what to call."""
+    model, triangle, draws = fit.model, fit.triangle, fit.posterior.draws
+    if not isinstance(model, HasLikelihood):
+        return (
+            f"The {model.name} model gives no log-likelihood by cell, which ArviZ's loo needs. "
+            "Call br.compare(triangles, models), which scores any models on hidden diagonals."
+        )
+    flat, shape = flattened(draws), (draws.sizes["chain"], draws.sizes["draw"])
+    count = shape[0] * shape[1]
+
+    def table(start: int, size: int) -> FloatArray:
+        some = {name: values[..., start : start + size] for name, values in flat.items()}
+        return model.log_likelihood(triangle, some)
+
+    cells = ~np.isnan(table(0, 1)[..., 0])
+    if cells.sum() * count > _MOST_DENSITIES:
+        return (
+            f"The log-likelihood of {cells.sum():,} cells at {count:,} draws is too large for "
+            "idata. Call br.compare(triangles, models): its table loo has leave-one-out for "
+            "variants of one model."
+        )
+    densities = np.empty((count, cells.sum()))
+    for start in range(0, count, _DRAWS_AT_ONCE):
+        densities[start : start + _DRAWS_AT_ONCE] = table(start, _DRAWS_AT_ONCE)[cells].T
+    varies = np.ptp(densities, axis=0) > 0  # ArviZ 1 refuses a cell that no parameter bears on
+    origins, columns = np.argwhere(cells)[varies].T
+    steps = step_labels(triangle)
+    developments = np.array(steps)[columns] if cells.shape[1] == len(steps) else columns + 1
+    kept = densities if varies.all() else densities[:, varies]
+    return xr.Dataset(
+        {"amount": (("chain", "draw", "cell"), kept.reshape(*shape, len(origins)))},
+        {
+            "chain": draws["chain"].to_numpy(),
+            "draw": draws["draw"].to_numpy(),
+            "cell": np.arange(len(origins)),
+            "origin": ("cell", np.array(triangle.origins)[origins]),
+            "development": ("cell", developments),
+        },
+    )
+
+
+def loo_table(found: Mapping[str, LeftOut | None]) -> pd.DataFrame:
+    """The variants of each likelihood on the cells that they share. Other models have no row."""
+    rows = {}
+    for family in dict.fromkeys(own.family for own in found.values() if own):
+        variants = {name: own for name, own in found.items() if own and own.family == family}
+        densities = pd.concat(
+            {name: own.densities for name, own in variants.items()}, axis=1
+        ).dropna()
+        if len(variants) < 2 or len(densities) < 2:
+            continue
+        gaps, root = (
+            densities.rsub(densities[densities.sum().idxmax()], axis=0),
+            np.sqrt(len(densities)),
+        )
+        for name, own in variants.items():
+            sums = [
+                x for part in (densities[name], gaps[name]) for x in (part.sum(), root * part.std())
+            ]
+            rows[name] = [family, len(densities), *sums, own.unreliable]
+    columns = ["likelihood", "cells", "elpd", "elpd_se", "gap", "gap_se", "unreliable"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("model")
+
+
+def _error(values: "pd.Series[float]") -> float:
+    """Of a sum. Cells of one diagonal can err together, so the larger of two estimates is taken."""
+    diagonals = values.groupby(level=["line", "hidden"]).sum()
+    return float(np.fmax(*(np.sqrt(len(part)) * part.std() for part in (values, diagonals))))

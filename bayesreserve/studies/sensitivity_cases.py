@@ -1,0 +1,169 @@
+"""The cases of a sensitivity study, from what a user asks for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.copulas.dependence import Dependence, is_fitted, without_quantile
+from bayesreserve.copulas.families.registry import FAMILIES, MOST_TAU
+from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.resolving import check_paths, resolve_copula, settle_dependence
+from bayesreserve.curve import Curve
+from bayesreserve.errors import (
+    InputError,
+    as_tuple,
+    check_between,
+    check_choice,
+    check_type,
+    listed,
+)
+
+_TAUS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_PRUDENT = 0.975  # Forte, Ialenti and Pirra's quantile
+_Fitted = Dependence | None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One row of a study."""
+
+    varied: str
+    case: str
+    dependence: Dependence | None
+    capital: CapitalBasis
+    curve: Curve | None
+
+    def labels(self) -> dict[str, Any]:
+        """The columns that say what is in force."""
+        return {
+            "varied": self.varied,
+            "case": self.case,
+            "family": self.dependence and self.dependence.family,
+            "tau": round(self.dependence.tau, 8) if self.dependence else np.nan,
+            "level": self.capital.level,
+            "cost_of_capital": self.capital.cost_of_capital,
+            "curve": self.curve and str(self.curve),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The options of ``sensitivity``."""
+
+    families: tuple[str, ...]
+    taus: tuple[float, ...]
+    copulas: Mapping[str, Copula | Dependence]
+    levels: tuple[float, ...]
+    costs_of_capital: tuple[float, ...]
+    curves: Mapping[str, Curve | None]
+
+    @classmethod
+    def checked(
+        cls,
+        families: Any = None,
+        taus: Any = None,
+        copulas: Any = None,
+        levels: Any = (),
+        costs_of_capital: Any = (),
+        curves: Any = (),
+    ) -> Self:
+        """Refuse a wrong option, before any long step."""
+        check_type("copulas", copulas or {}, Mapping, 'Label each, as in {"ours": br.Copula(...)}.')
+        study = cls(
+            families=as_tuple("families", list(FAMILIES) if families is None else families),
+            taus=as_tuple("taus", _TAUS if taus is None else taus),
+            copulas={str(label): resolve_copula(own) for label, own in (copulas or {}).items()},
+            levels=as_tuple("levels", levels),
+            costs_of_capital=as_tuple("costs_of_capital", costs_of_capital),
+            curves=_curves(curves),
+        )
+        for family in study.families:
+            check_choice("families", family, FAMILIES)
+        for tau in study.taus:
+            hint = "Full dependence is always among the cases."
+            check_between("taus", tau, -MOST_TAU - 1e-9, MOST_TAU + 1e-9, hint)
+        for level in study.levels:
+            CapitalBasis(level=level)
+        for rate in study.costs_of_capital:
+            CapitalBasis(cost_of_capital=rate)
+        return study
+
+    def cases(self, analysis: Portfolio, seed: int) -> tuple[_Fitted, list[Case], list[str]]:
+        """The fitted copula, the cases with the analysis's own first, and notices."""
+        curve = next(iter(analysis.forecasts.values())).curve
+        own = Case("reference", "as analysed", analysis.dependence, analysis.capital, curve)
+
+        def on(varied: str, words: str, value: float) -> Case:
+            basis = replace(own.capital, **{varied: value})  # type: ignore[arg-type]
+            return replace(own, varied=varied, case=f"{words} {100 * value:g}%", capital=basis)
+
+        others = [
+            *(on("level", "level", level) for level in self.levels),
+            *(on("cost_of_capital", "cost of capital", rate) for rate in self.costs_of_capital),
+            *(replace(own, varied="curve", case=k, curve=v) for k, v in self.curves.items()),
+        ]
+        if analysis.dependence:
+            fitted, cases, notices = self._copula_cases(analysis, own, seed)
+            return fitted, cases + others, notices
+        if not others:
+            raise InputError(
+                "sensitivity: one line has no copula. Give levels, costs_of_capital or curves."
+            )
+        return None, [own, *others], ["One line has no copula, so no family or tau is varied."]
+
+    def _copula_cases(
+        self, analysis: Portfolio, own: Case, seed: int
+    ) -> tuple[_Fitted, list[Case], list[str]]:
+        fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
+
+        def under(varied: str, case: str, copula: Copula | Dependence) -> Case:
+            try:
+                dependence = settle_dependence(copula, fits, seed)
+                check_paths(dependence, analysis.forecasts)
+            except InputError as error:
+                raise InputError(f'the case "{case}": {error}') from None
+            return replace(own, varied=varied, case=case, dependence=dependence)
+
+        fitted, notices = _posterior(analysis, seed)
+        cases = [] if fitted is own.dependence else [own]
+        if fitted:
+            cases.append(under("reference", "fitted posterior", fitted))
+            cases.append(under("reference", "its 97.5% quantile", fitted.at_quantile(_PRUDENT)))
+        cases.append(under("reference", "independence", Copula("independence")))
+        cases.append(under("reference", "full dependence", Copula("full")))
+        cases += [under("copula", label, copula) for label, copula in self.copulas.items()]
+        for family in self.families:
+            least = FAMILIES[family].least_tau(len(fits))
+            if beyond := [tau for tau in self.taus if tau < least]:
+                notices.append(f"The {family} copula cannot join these lines at {listed(beyond)}.")
+            taus = [tau for tau in self.taus if tau >= least]
+            cases += [under("family", family, Copula(family, tau=tau)) for tau in taus]
+        return fitted, cases, notices
+
+
+def _posterior(analysis: Portfolio, seed: int) -> tuple[_Fitted, list[str]]:
+    """The analysis's own, or else the default one."""
+    if analysis.dependence and is_fitted(analysis.dependence):
+        return without_quantile(analysis.dependence), []
+    fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
+    try:
+        return settle_dependence(Copula(candidates=list(FAMILIES)), fits, seed), []
+    except InputError as error:
+        return None, [
+            f"There is no fitted copula to refer to. {str(error).partition('. Give')[0]}."
+        ]
+
+
+def _curves(curves: Any) -> dict[str, Curve | None]:
+    given = curves.values() if isinstance(curves, Mapping) else as_tuple("curves", curves)
+    found = [own if own is None or isinstance(own, Curve) else Curve.flat(own) for own in given]
+    if isinstance(curves, Mapping):
+        return dict(zip(map(str, curves), found, strict=True))
+    labels = [str(curve or "no discounting") for curve in found]
+    if len(set(labels)) < len(labels):
+        labels = [f"curve {number + 1}" for number in range(len(found))]
+    return dict(zip(labels, found, strict=True))

@@ -1,0 +1,95 @@
+"""The total's figures under one copula and basis, with what their Monte Carlo errors need.
+
+A study has dozens of cases, so the errors come from the spread between the batches of scenarios,
+each coupled alone. That costs one more pass where the jackknife would cost twenty. A change in the
+SCR is too rough a function of so few scenarios, so its error comes from halves of the batches.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.figures import METHODS, capital_and_margins
+from bayesreserve.capital.scr import solvency_capital
+from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.batches import BATCHES, halves
+
+FIGURES = ("best_estimate", "scr", "diversification", *(f"risk_margin_{m}" for m in METHODS))
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The lines' outcomes on one basis: whole, and then batch by batch.
+
+    Attributes
+    ----------
+    in_order
+        The same with each row sorted, which spares every copula that work.
+    alone
+        For each of those, the sum of the lines' SCRs.
+    halves, halves_in_order
+        Next year's losses in each half of the batches.
+    """
+
+    samples: list[dict[str, Outcomes]]
+    in_order: list[dict[str, Outcomes]]
+    basis: CapitalBasis
+    alone: FloatArray
+    halves: list[dict[str, FloatArray]]
+    halves_in_order: list[dict[str, FloatArray]]
+
+    @classmethod
+    def of(cls, lines: Mapping[str, Kept], basis: CapitalBasis) -> Self:
+        """Cut the lines into their batches."""
+        samples = [{name: own.outcomes for name, own in lines.items()}]
+        samples += [{name: own.batch(b) for name, own in lines.items()} for b in range(BATCHES)]
+        in_order = [{name: _in_order(x) for name, x in own.items()} for own in samples]
+        alone = [
+            sum(
+                solvency_capital(x.losses[0], basis.level, basis.risk_measure) for x in own.values()
+            )
+            for own in samples
+        ]
+        parts = [{name: own.first_year_of(h) for name, own in lines.items()} for h in halves()]
+        parts_in_order = [{name: np.sort(x) for name, x in own.items()} for own in parts]
+        return cls(samples, in_order, basis, np.array(alone), parts, parts_in_order)
+
+    def scr_by_half(self, coupling: Coupling) -> FloatArray:
+        """The total's SCR in each half."""
+        parts, count = (
+            self.halves if coupling.has_paths else self.halves_in_order,
+            coupling.order.shape[1],
+        )
+        totals = (
+            coupling.only(np.resize(h, count)).added(x)
+            for h, x in zip(halves(), parts, strict=True)
+        )
+        return np.array(
+            [solvency_capital(x, self.basis.level, self.basis.risk_measure) for x in totals]
+        )
+
+    def figures(self, coupling: Coupling) -> FloatArray:
+        """``FIGURES`` as columns: a row for the whole, and then one for each batch."""
+        rows = []
+        couplings = [coupling, *coupling.batches()]
+        samples = self.samples if coupling.has_paths else self.in_order
+        for own, lines, alone in zip(couplings, samples, self.alone, strict=True):
+            total = own.total(lines)
+            capital, margins, _ = capital_and_margins(total, self.basis)
+            estimate = total.remaining[0].mean()
+            rows.append([estimate, capital[0], alone - capital[0], *margins.values()])
+        return np.array(rows, dtype=float)
+
+
+def _in_order(line: Outcomes) -> Outcomes:
+    return Outcomes(line.curve, *map(np.sort, (line.reserve, line.remaining, line.losses)))
+
+
+def errors(figures: FloatArray) -> FloatArray:
+    """The standard errors of the first row, from the others."""
+    return np.asarray(figures[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES))
