@@ -2,7 +2,8 @@ from . import capital, models
 from .analysis.aggregate import aggregate
 from .analysis.analyse import Analysis, analyse
 from .analysis.every_margin import Margins
-from .analysis.fit import Fit, Fits, fit
+from .analysis.fit import fit
+from .analysis.fitted import Fit, Fits
 from .analysis.load import load
 from .analysis.portfolio import Portfolio
 from .analysis.predictive_checks import PredictiveCheck
@@ -20,7 +21,8 @@ from .errors import InputError
 from .models.base import Sampling
 from .reading.curves import read_curve
 from .reading.triangles import read_triangles
-from .runoff.forecast import Forecast, RunOff
+from .runoff.forecast import Forecast
+from .runoff.run_off_options import RunOff
 from .samples import load_sample, load_sample_curve
 from .studies.backtest import Backtest, backtest
 from .studies.bridge import Bridge, bridge

@@ -4,14 +4,31 @@ from typing import Any, Literal
 
 Grain = Literal["year", "half-year", "quarter", "month"]
 Measure = Literal["paid", "incurred"]
-MODEL_NAMES = ("hierarchical", "forte", "mack", "csr", "ptf", "paid_incurred")
-COMPARED = ("hierarchical", "mack", "csr")
+TOTAL = "Total"
 
+# A model or a family is registered by its line here, which says where its class is.
+MODEL_CLASSES = {
+    "hierarchical": "bayesreserve.models.hierarchical.model:Hierarchical",
+    "forte": "bayesreserve.models.forte:Forte",
+    "mack": "bayesreserve.models.mack:Mack",
+    "csr": "bayesreserve.models.csr:CSR",
+    "ptf": "bayesreserve.models.ptf.model:PTF",
+    "paid_incurred": "bayesreserve.models.paid_incurred.model:PaidIncurred",
+}
+FAMILY_CLASSES = {
+    "gumbel": "bayesreserve.copulas.families.gumbel:Gumbel",
+    "clayton": "bayesreserve.copulas.families.clayton:Clayton",
+    "frank": "bayesreserve.copulas.families.frank:Frank",
+    "survival_clayton": "bayesreserve.copulas.families.clayton:SurvivalClayton",
+    "gaussian": "bayesreserve.copulas.families.elliptical:Gaussian",
+    "student": "bayesreserve.copulas.families.elliptical:Student",
+}
+
+COMPARED = ("hierarchical", "mack", "csr")
 OVER_FAMILIES = ("best", "average")
-FAMILY_NAMES = ("gumbel", "clayton", "frank", "survival_clayton", "gaussian", "student")
 COMPOSITE = "composite"
 WITHOUT_PARAMETER = ("independence", "full", COMPOSITE)
-COPULAS = (*OVER_FAMILIES, *FAMILY_NAMES, *WITHOUT_PARAMETER)
+COPULAS = (*OVER_FAMILIES, *FAMILY_CLASSES, *WITHOUT_PARAMETER)
 
 # docs/margins.md gives the source and the date of each.
 REGIMES: dict[str, dict[str, Any]] = {

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.curve import Curve, Timing, payment_times
-from bayesreserve.diagonals import due_periods, due_years
 from bayesreserve.display.tables import Displayed, Page, Table
 from bayesreserve.errors import InputError, check_type
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, read_only
-from bayesreserve.triangle import Triangle, step_labels
+from bayesreserve.triangle import Triangle, due_periods, due_years, step_labels
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,28 +1,25 @@
-"""Whether Markov chains can be trusted. The one module that knows ArviZ and its two generations."""
+"""Whether Markov chains can be trusted: R-hat, the effective sample size and divergences.
 
-import tempfile
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+The formulas are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), sections 3 and 4.
+ArviZ gives the same figures, but takes longer over them than the sampler over the draws.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesreserve.display.tables import against
-from bayesreserve.mixing import mixing
-from bayesreserve.runtime import libraries, threads
+from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import FloatArray
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend the first two.
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT_SHARE = 0.001
-_MOST_PARETO_SHAPE = 0.7
-_HINT = "leave_one_out"
 CHECKS = (
     f"The checks ask for an R-hat of at most {_MOST_R_HAT}, at least {_LEAST_ESS} effective draws, "
     f"and at most one divergence in {1 / _MOST_DIVERGENT_SHARE:,.0f} draws."
@@ -98,98 +95,76 @@ def _convergence(variables: Sequence[xr.DataArray]) -> pd.DataFrame:
         for element in np.moveaxis(own.to_numpy().reshape(*own.shape[:2], -1), -1, 0)
     ]
     some = (np.array(elements[at : at + 8], float) for at in range(0, len(elements), 8))
-    rows = [np.empty((0, 3)), *threads.in_threads(mixing, some)]
+    rows = [np.empty((0, 3)), *threads.in_threads(r_hat_and_ess, some)]
     return pd.DataFrame(np.vstack(rows), columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
-def leave_one_out(log_likelihood: FloatArray) -> tuple[FloatArray, int]:
-    """Each cell's log density when it is left out, and how many of those are unreliable.
-
-    Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry, 2017), from an array of shape
-    (cell, draw) whose draws are thinned enough to count as independent.
-    """
-    densities, varies = log_likelihood[:, 0].copy(), np.ptp(log_likelihood, axis=1) > 0
-    if not varies.any():  # ArviZ 1 refuses a cell that no parameter bears on
-        return densities, 0
-    cells = xr.Dataset({"cell": (("chain", "draw", "index"), log_likelihood[varies].T[None])})
-    groups = inference_data({"posterior": cells, "log_likelihood": cells})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of large Pareto shapes, which are counted here
-        found = _arviz().loo(groups, pointwise=True, reff=1.0)
-    densities[varies] = found.loo_i if _arviz().__version__.startswith("0.") else found.elpd_i
-    return densities, int((found.pareto_k > _MOST_PARETO_SHAPE).sum())
-
-
-def inference_data(groups: Mapping[str, xr.Dataset], loo_hint: str = "") -> Any:
-    """What the installed ArviZ plots: ``InferenceData`` before version 1, a ``DataTree`` since.
-
-    ``loo_hint`` is a warning for whoever looks for a log-likelihood among these groups in vain.
-    """
-    kind = _hinting_container() if loo_hint else _container()
-    data = kind.from_dict(dict(groups)) if issubclass(kind, xr.DataTree) else kind(**groups)
-    if loo_hint:
-        data.attrs[_HINT] = loo_hint
-    return data
+def r_hat_and_ess(draws: FloatArray) -> FloatArray:
+    """R-hat, and the bulk and the tail sample size, of draws (parameter, chain, draw)."""
+    half = draws.shape[-1] // 2
+    split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    ordered = np.sort(draws.reshape(len(draws), -1))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        low, median, high = (_quantile(ordered, level) for level in (0.05, 0.5, 0.95))
+        bulk = _normal_scores(split)
+        r_hat = np.fmax(_r_hat(bulk), _r_hat(_normal_scores(np.abs(split - median))))
+        tail = np.minimum(*(_effective_size(1.0 * (split <= end)) for end in (low, high)))
+        found = np.column_stack([r_hat, _effective_size(bulk), tail])
+    # A constant, such as a factor whose link ratios are all exactly 1, has nothing to converge to.
+    found[ordered[:, 0] == ordered[:, -1]] = [1.0, draws[0].size, draws[0].size]
+    found[np.isnan(ordered[:, -1])] = np.nan
+    return found
 
 
-def _container() -> Any:
-    return _arviz().InferenceData if _arviz().__version__.startswith("0.") else xr.DataTree
+def _quantile(ordered: FloatArray, level: float) -> FloatArray:
+    below, share = divmod(level * (ordered.shape[1] - 1), 1)
+    left, right = ordered[:, int(below)], ordered[:, int(below) + 1]
+    return (left + share * (right - left))[:, None, None]
 
 
-@cache
-def _hinting_container() -> Any:
-    """ArviZ asks ``hasattr`` and then raises its own error, so only a warning can add to that."""
-    container = _container()
-
-    class Hinting(container):  # type: ignore[misc, valid-type]
-        __slots__ = ()
-
-        def __getattr__(self, name: str) -> Any:
-            if name == "log_likelihood" and name not in self and _HINT in self.attrs:
-                warnings.warn(self.attrs[_HINT], stacklevel=2)
-            return getattr(super(), "__getattr__", self.__getattribute__)(name)
-
-        def __reduce_ex__(self, protocol: Any) -> Any:
-            """Pickle cannot find a class that is made on first use by its name."""
-            return _empty_hinting_container, (), *super().__reduce_ex__(2)[2:]
-
-    Hinting.__name__ = Hinting.__qualname__ = container.__name__
-    return Hinting
+def _normal_scores(draws: FloatArray) -> FloatArray:
+    """Equation (14). Equal draws share their mean rank."""
+    rows = draws.reshape(len(draws), -1)
+    scores, of_rank = np.empty(rows.shape), _scores_of_half_ranks(rows.shape[1])
+    for row, own in zip(rows, scores, strict=True):
+        order = np.argsort(row)
+        ordered = row[order]
+        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+        own[order] = np.repeat(of_rank[starts[:-1] + starts[1:] - 1], np.diff(starts))
+    return scores.reshape(draws.shape)
 
 
-def _empty_hinting_container() -> Any:
-    return object.__new__(_hinting_container())
+@lru_cache(maxsize=4)
+def _scores_of_half_ranks(count: int) -> FloatArray:
+    from scipy.special import ndtri
+
+    return ndtri((1 + np.arange(2 * count - 1) / 2 - 3 / 8) / (count + 1 / 4))
 
 
-@cache
-def _arviz() -> Any:
-    with libraries.importing(), _stamp_set_aside(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
-        import arviz
-    return arviz
+def _r_hat(draws: FloatArray) -> FloatArray:
+    """Equations (1) to (4)."""
+    within, between = draws.var(axis=2, ddof=1).mean(axis=1), draws.mean(axis=2).var(axis=1, ddof=1)
+    return np.sqrt(1 - 1 / draws.shape[2] + between / within)
 
 
-@contextmanager
-def _stamp_set_aside() -> Iterator[None]:
-    """ArviZ 0.23 notes the day in the user's cache, and cannot be imported if that fails.
+def _effective_size(draws: FloatArray) -> FloatArray:
+    """Equations (10) to (13): autocorrelations are summed in pairs, for as long as those fall."""
+    from scipy import fft
 
-    It fails too when two processes do it at once. No variable moves the cache on every system.
-    """
-    import platformdirs
-
-    usual = platformdirs.user_cache_dir
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-
-        def cache_folder(appname: str | None = None, *more: Any, **options: Any) -> str:
-            return folder if appname == "arviz" else usual(appname, *more, **options)
-
-        platformdirs.user_cache_dir = cache_folder
-        try:
-            yield
-        finally:
-            platformdirs.user_cache_dir = usual
-
-
-def load_arviz() -> None:
-    """Import ArviZ quietly, before PyMC or nutpie does so aloud."""
-    _arviz()
+    length, size, means = draws.shape[2], draws[0].size, draws.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
+    waves = fft.rfft(draws - means, padded)
+    power = (waves.real**2 + waves.imag**2).mean(axis=1)
+    covariance = fft.irfft(power, padded)[:, :length] / length
+    variance = covariance[:, :1] + means.var(axis=1, ddof=1)
+    correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / variance
+    correlation[:, 0] = 1
+    count = max((length - 1) // 2, 1)
+    even = correlation[:, : 2 * count : 2]
+    pairs = even + correlation[:, 1 : 2 * count : 2]
+    kept = np.logical_and.accumulate(pairs > 0, axis=1)
+    kept[:, -1] = False
+    following = even[np.arange(len(even)), kept.sum(axis=1)]
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1
+    time = np.maximum(time + np.maximum(following, 0), 1 / np.log10(size))
+    return np.where(variance[:, 0] > 0, size / time, size)

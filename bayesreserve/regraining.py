@@ -15,7 +15,7 @@ from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
-class Fields:
+class TriangleFields:
     """A triangle's contents.
 
     Attributes
@@ -35,7 +35,7 @@ class Fields:
     months: tuple[int, int]
 
 
-def cut(fields: Fields, measure: str, until: int) -> dict[str, Any]:
+def cut(fields: TriangleFields, measure: str, until: int) -> dict[str, Any]:
     """What was known before the month ``until``."""
     past = fields.starts[:, None] + fields.ages <= until
     known = past & ~np.isnan(fields.amounts[measure])
@@ -49,7 +49,9 @@ def cut(fields: Fields, measure: str, until: int) -> dict[str, Any]:
     )
 
 
-def coarsen(fields: Fields, valuation: int, origin_months: int, months: int) -> dict[str, Any]:
+def coarsen(
+    fields: TriangleFields, valuation: int, origin_months: int, months: int
+) -> dict[str, Any]:
     """Origins added up by calendar period, seen every so many months back from the valuation."""
     if origin_months < fields.months[0] or not fields.months[1] <= months <= origin_months:
         raise InputError(

@@ -20,7 +20,7 @@ from bayesreserve.display.tables import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.periods import GRAINS, grain_months, is_dated, month_end, months_until, readings
 from bayesreserve.runtime import limits
-from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray, read_only
 
 MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
@@ -224,12 +224,12 @@ class Triangle(Displayed):
             locked = read_only(value) if isinstance(value, np.ndarray) else value
             object.__setattr__(self, field, locked)
 
-    def _fields(self) -> regraining.Fields:
+    def _fields(self) -> regraining.TriangleFields:
         def present(names: Sequence[str]) -> dict[str, FloatArray]:
             return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
         columns = np.arange(self.cumulative.shape[1])
-        return regraining.Fields(
+        return regraining.TriangleFields(
             name=self.name,
             amounts=present(MEASURES),
             by_origin=present(BY_ORIGIN),
@@ -374,3 +374,31 @@ def _check_not_shorter(labels: tuple[int | str, ...], months: int) -> None:
                 f"origins: {listed(labels, 2)} lie {step} months apart, and origin_months is "
                 f"{months}. Give origin_months={step}."
             )
+
+
+def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The calendar period of each cell: 0 is the latest diagonal and 1 the next."""
+    months = triangle.starts + triangle.first_age - valuation_month(triangle)
+    first = months // triangle.development_months
+    return first[:, None] + np.arange(columns or triangle.cumulative.shape[1])
+
+
+def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The future period in which each cell falls due, and 0 for the cells already behind it.
+
+    An origin that stops short of the latest diagonal catches up in the first period.
+    """
+    periods = calendar_periods(triangle, columns)
+    future = np.arange(periods.shape[1]) >= triangle.ages[:, None]
+    return np.where(future, np.maximum(periods, 1), 0)
+
+
+def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """As ``due_periods``, in years of twelve months from the valuation date."""
+    return -(-due_periods(triangle, columns) * triangle.development_months // 12)
+
+
+def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
+    """False for an origin with no claims, whose premium (or else exposure) is zero or less."""
+    given = triangle.exposure if triangle.premium is None else triangle.premium
+    return (np.nan_to_num(known) != 0).any(axis=1) | (True if given is None else ~(given <= 0))

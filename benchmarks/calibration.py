@@ -18,13 +18,13 @@ import pandas as pd
 from scipy.stats import kstest
 
 import bayesreserve as br
-from bayesreserve.models.base import Draws, flattened
-from bayesreserve.models.hierarchical import data, forms, likelihood
-from bayesreserve.models.hierarchical.future import Future
+from bayesreserve.models.base import flattened
+from bayesreserve.models.hierarchical import data, likelihood
+from bayesreserve.models.hierarchical.future import Projection
 from bayesreserve.models.hierarchical.parameters import step_design
 from bayesreserve.models.hierarchical.priors import Form, shipped_priors
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.runtime.arrays import BoolArray
+from bayesreserve.runtime.arrays import BoolArray, Draws
 from benchmarks.squares import SHORTER, workers
 
 MODEL = br.models.Hierarchical(tail=1.0)
@@ -59,7 +59,7 @@ def planted(form: Form, rng: np.random.Generator) -> tuple[br.Triangle, Draws]:
         paid[rows, step + 1] = paid[rows, step] + likelihood.payment_law(np, state(cells)).draw(rng)
         if form == "with_case_reserves":
             case[rows, step + 1] = likelihood.case_law(np, state(cells)).draw(rng)
-    factors = Future.of(MODEL._book(triangle()), truth, None, None).factors()["factor"]
+    factors = Projection.of(MODEL._book(triangle()), truth, None, None).factors()["factor"]
     return triangle(), {**truth, "factor": factors}
 
 
@@ -77,7 +77,7 @@ def ranks(form: Form, seed: int) -> dict[str, float]:
     rng = np.random.default_rng([seed, [*shipped_priors()].index(form)])
     with (
         mock.patch.object(data, "_unit", return_value=1.0),
-        mock.patch.object(forms, "form_of", return_value=(form, [])),
+        mock.patch.object(data, "form_of", return_value=(form, [])),
     ):
         triangle, truth = planted(form, rng)
         fit = br.fit(triangle, MODEL, seed=seed, sampling=SHORTER, progress=False)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.samples import SAMPLES
+from bayesreserve.triangle import calendar_periods
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from bayesreserve.models.sampling.log_density import Density
+from bayesreserve.native import CompiledDensity
 from bayesreserve.runtime.arrays import FloatArray
 
 _SIGNATURE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
@@ -26,7 +26,9 @@ Prior = tuple[FloatArray, FloatArray]
 class Chain:
     """One book's."""
 
-    def __init__(self, density: Density, point: FloatArray, moving: int, prior: Prior) -> None:
+    def __init__(
+        self, density: CompiledDensity, point: FloatArray, moving: int, prior: Prior
+    ) -> None:
         self.point, self._moving, self._density = point, moving, density
         self._target = _SIGNATURE(density.density.address), density.table.ctypes.data
         self._curvature, self._step = np.eye(moving), 0.05

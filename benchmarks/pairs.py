@@ -20,9 +20,10 @@ from scipy.stats import chi2
 
 import bayesreserve as br
 from bayesreserve.copulas import tau_prior
-from bayesreserve.copulas.families.registry import FAMILIES, MOST_TAU
-from bayesreserve.copulas.inference import metropolis_hastings
+from bayesreserve.copulas.families.base import MOST_TAU
+from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.inference.calibrated_likelihood import calibrated_likelihood
+from bayesreserve.copulas.inference.maximum_likelihood import maximise
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.residuals import matching_residuals
 from bayesreserve.runtime.arrays import FloatArray
@@ -44,7 +45,7 @@ def likelihoods(books: list[RealBook]) -> list[FloatArray]:
             statistic = matching_residuals({name: fits[name] for name in pair})
             ranks = Ranks.of(statistic.frame, statistic.share)
             estimate, rng = (
-                metropolis_hastings.maximise("frank", ranks, None, None),
+                maximise("frank", ranks, None, None),
                 np.random.default_rng(1),
             )
             found.append(calibrated_likelihood(FAMILIES["frank"], ranks, estimate.tau, rng)(TAUS))

@@ -19,9 +19,9 @@ import numpy as np
 import bayesreserve as br
 from bayesreserve.models.hierarchical import inference
 from bayesreserve.models.hierarchical import priors as shipped
-from bayesreserve.models.hierarchical.data import Book
+from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.priors import Form, Priors
-from bayesreserve.models.sampling.log_density import Density
+from bayesreserve.models.sampling.log_density import log_density
 from bayesreserve.runtime.arrays import FloatArray
 from benchmarks import hamiltonian
 from benchmarks.real_books import real_books
@@ -98,14 +98,14 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
     inference.declare(pm, {**data, **{name: constants[n] for n, name in enumerate(names)}})
 
 
-def books_of(form: Form, without_fold: int | None) -> list[tuple[Book, float]]:
+def books_of(form: Form, without_fold: int | None) -> list[tuple[ModelData, float]]:
     """Those that take this form, with their weights."""
     found = []
     for real in (real for real in real_books() if real.fold != without_fold):
         for amounts in _AMOUNTS[form]:
             with suppress(br.InputError):  # it lacks these amounts, or has no claims
                 triangle = real.triangle(*amounts)
-                book = Book.of(triangle, FIRST, 0, np.zeros(triangle.cumulative.shape, bool))
+                book = ModelData.of(triangle, FIRST, 0, np.zeros(triangle.cumulative.shape, bool))
                 if book.form == form and (triangle.latest > 0).sum() >= LEAST_ORIGINS:
                     found.append((book, WORLD_WEIGHT if real.file == "world" else 1.0))
     return found
@@ -148,13 +148,13 @@ def learnt(form: Form, without_fold: int | None = None) -> Record:
     return {"books": len(books), **_record(first, *averages)}
 
 
-def _chain(book: Book, prior: hamiltonian.Prior) -> hamiltonian.Chain:
+def _chain(book: ModelData, prior: hamiltonian.Prior) -> hamiltonian.Chain:
     data = inference.sampler_data(book, book.priors, 1.0, book.informative)
     data |= {f"{name}.constant": data.pop(name) for name in book.priors.constants}
     data["whitening"] = 0 * data["whitening"]  # the chain adds that prior itself
     variables = inference.first_values(data)
     start = variables | {"constants": np.array([*book.priors.constants.values()])}
-    density = Density(declare, {name: np.asarray(x) for name, x in data.items()}, start)
+    density = log_density(declare, {name: np.asarray(x) for name, x in data.items()}, start)
     moving = sum(map(len, variables.values()))
     return hamiltonian.Chain(density, np.hstack([*start.values()]), moving, prior)
 

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.models.registry import MODELS
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.triangle import without_diagonals
+from bayesreserve.triangle import calendar_periods, without_diagonals
 from benchmarks.squares import SETS, SHORTER, squares, workers
 
 

@@ -55,7 +55,7 @@ def pymc_draws(model: str, seeds: int) -> list[float]:
             }
             found = pymc.sample(
                 chains=4,
-                cores=threads.available(),
+                cores=threads.available_cores(),
                 initvals=first,
                 nuts_sampler="pymc",
                 random_seed=rng,

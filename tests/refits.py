@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.diagonals import due_years
+from bayesreserve.models.hierarchical.model import uses_case_reserves
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.batches import all_but_one_batch, jackknife_error
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.studies.valuation_dates import uses_case_reserves
-from bayesreserve.triangle import MEASURES
+from bayesreserve.triangle import MEASURES, due_years
 
 ORDINARY = np.linspace(0.02, 0.95, 24)
 ADVERSE = np.linspace(0.98, 0.997, 12)

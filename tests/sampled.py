@@ -10,7 +10,7 @@ from bayesreserve.models.sampling import nuts
 def handed_to_the_sampler(triangle, model):
     """The equations, the data and the start."""
     with (
-        mock.patch.object(nuts, "Density", side_effect=InterruptedError) as density,
+        mock.patch.object(nuts, "log_density", side_effect=InterruptedError) as density,
         suppress(InterruptedError),
     ):
         br.fit(triangle, model, seed=1, progress=False)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bayesreserve.diagnostics import leave_one_out
-from bayesreserve.mixing import mixing
+from bayesreserve.diagnostics import r_hat_and_ess
+from bayesreserve.runtime.arviz_shim import leave_one_out
 
 with warnings.catch_warnings(action="ignore"):
     import arviz
@@ -34,14 +34,14 @@ def test_the_figures_are_arvizs(name):
     chains = CHAINS[name]
     tail = arviz.ess(chains, method="tail", prob=(0.05, 0.95))
     expected = [arviz.rhat(chains), arviz.ess(chains, method="bulk"), tail]
-    r_hat, *sizes = mixing(chains[None])[0]
+    r_hat, *sizes = r_hat_and_ess(chains[None])[0]
     assert r_hat == pytest.approx(float(expected[0]), rel=1e-4)
     assert sizes == pytest.approx([float(own) for own in expected[1:]], rel=0.01)
 
 
 def test_a_constant_has_converged_and_a_gap_has_not():
     gap = np.where(np.arange(1001) == 5, np.nan, NOISE)
-    constant, unknown = mixing(np.array([np.ones_like(NOISE), gap]))
+    constant, unknown = r_hat_and_ess(np.array([np.ones_like(NOISE), gap]))
     assert constant.tolist() == [1, NOISE.size, NOISE.size]
     assert np.isnan(unknown).all()
 

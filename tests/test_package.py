@@ -5,7 +5,6 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve import choices
-from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.models.registry import MODELS
 
 
@@ -27,8 +26,8 @@ def test_public_names():
     assert issubclass(br.InputError, ValueError)
 
 
-def test_the_help_lists_every_model_and_family():
-    assert (tuple(MODELS), tuple(FAMILIES)) == (choices.MODEL_NAMES, choices.FAMILY_NAMES)
+def test_each_model_is_registered_under_its_own_name():
+    assert [model.name for model in MODELS.values()] == list(choices.MODEL_CLASSES)
 
 
 @pytest.mark.parametrize("first", ["models", "capital", "Triangle", "Copula", "chain_ladder"])

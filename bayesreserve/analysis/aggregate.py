@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from operator import attrgetter
+from typing import Any
 
 from bayesreserve.analysis.lines import check_not_total
-from bayesreserve.analysis.portfolio import Portfolio, coupling_of
+from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.capital.allocation import at_most_alone, to_lines
 from bayesreserve.capital.basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.figures import measure
-from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.copulas.coupling import coupling_of
+from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.resolving import Joining, check_paths, resolve_copula, settle_dependence
 from bayesreserve.errors import InputError, check_type
-from bayesreserve.runoff.forecast import Forecast, kept_by
+from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime import progress as steps
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import settle_seed
-from bayesreserve.runtime.working import working
 
 _ALIKE = {
     name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
@@ -46,21 +48,38 @@ def aggregate(
     with working(progress):
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
         settled = settle_dependence(resolve_copula(dependence), fits, seed)
-        check_paths(settled, forecasts)
-        steps.report("Measuring capital and margins")
-        kept = {name: kept_by(forecast) for name, forecast in forecasts.items()}
-        lines = {n: measure(k.outcomes, k.without_each_batch(), capital) for n, k in kept.items()}
-        outcomes = {name: kept[name].outcomes for name in sorted(kept)}
-        coupling = coupling_of(settled, kept, seed)
-        if settled is None:
-            (joint,), (total,) = outcomes.values(), lines.values()
-        else:
-            joint = coupling.total(outcomes)
-            total = measure(joint, coupling.without_each_batch(kept), capital)
-        shares = at_most_alone(to_lines(coupling, outcomes, total, capital).loc[list(lines)], lines)
-    return Portfolio(
-        dict(forecasts), settled, capital, seed, lines, total, joint, shares, MarginBasis(), [], {}
-    )
+        return Portfolio(**portfolio_fields(forecasts, settled, capital, seed))
+
+
+def portfolio_fields(
+    forecasts: Mapping[str, Forecast],
+    dependence: Dependence | None,
+    capital: CapitalBasis,
+    seed: int,
+) -> dict[str, Any]:
+    """Couple and measure the lines, for a ``Portfolio`` or an ``Analysis``."""
+    check_paths(dependence, forecasts)
+    steps.report("Measuring capital and margins")
+    lines = {name: forecast._line for name, forecast in forecasts.items()}
+    figures = {n: measure(x.outcomes, x.without_each_batch(), capital) for n, x in lines.items()}
+    outcomes = {name: lines[name].outcomes for name in sorted(lines)}
+    coupling = coupling_of(dependence, lines, seed)
+    if dependence is None:
+        (joint,), (total,) = outcomes.values(), figures.values()
+    else:
+        joint = coupling.total(outcomes)
+        total = measure(joint, coupling.without_each_batch(lines), capital)
+    shares = to_lines(coupling, outcomes, total, capital).loc[list(lines)]
+    return {
+        "forecasts": dict(forecasts),
+        "dependence": dependence,
+        "capital": capital,
+        "seed": seed,
+        "lines": figures,
+        "total": total,
+        "_total": joint,
+        "_allocation": at_most_alone(shares, figures),
+    }
 
 
 def _check_alike(forecasts: Mapping[str, Forecast]) -> None:

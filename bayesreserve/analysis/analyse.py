@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from bayesreserve.analysis.aggregate import aggregate
+from bayesreserve.analysis.aggregate import portfolio_fields
 from bayesreserve.analysis.audit import audit_trail
-from bayesreserve.analysis.fit import Fit
-from bayesreserve.analysis.line_tasks import Segments
+from bayesreserve.analysis.fitted import Fit
+from bayesreserve.analysis.line_tasks import LineTasks
 from bayesreserve.analysis.lines import check_not_total, named_triangles
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.report import document
@@ -21,10 +21,11 @@ from bayesreserve.curve import Curve
 from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.reporting import results_json
-from bayesreserve.reporting.document import Document, Reported
-from bayesreserve.runoff.forecast import SCENARIOS, RunOff, check_simulation
+from bayesreserve.reporting.document import Document
+from bayesreserve.reporting.reported import Reported
+from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.workers import Workers, engaged
-from bayesreserve.runtime.working import working
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.triangle import Triangle
@@ -57,7 +58,7 @@ class Analysis(Portfolio, Reported):
 
     @cached_property
     def _contents(self) -> Document:
-        return document(self)
+        return document(self, self.settings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads."""
@@ -116,22 +117,20 @@ def analyse(
     if isinstance(margins, MarginBasis) and isinstance(joining, Copula) and not joining.groups:
         margins = replace(margins, segments=margins.segments or joining.segments)
     check_lines(margins, list(lines))
-    ledger, seed = resuming(resume, seed)
+    checkpoint, seed = resuming(resume, seed)
     with working(progress):
         with engaged(executor) as workers:
-            segments = Segments(lines, models, sampling, seed, workers, ledger)
-            fits = segments.fit()
+            tasks = LineTasks(lines, models, sampling, seed, workers, checkpoint)
+            fits = tasks.fit()
             # This may ask for a tau, so it comes before the long part.
             dependence = settle_dependence(joining, fits, seed)
-            forecasts = segments.simulate(fits, scenarios, curve, runoff)
-        portfolio = aggregate(
-            forecasts, dependence or joining, capital=capital, seed=seed, progress=progress
-        )
-    portfolio = replace(portfolio, _margin_basis=margins)
-    settings = audit_trail(portfolio, joining, sampling)
-    if segments.resumed:
-        settings["resumed"] = sorted(segments.resumed)
-    return Analysis(**vars(portfolio), fits=fits, settings=settings)
+            forecasts = tasks.simulate(fits, scenarios, curve, runoff)
+        basis = resolve_capital(capital)
+        measured = portfolio_fields(forecasts, dependence, basis, seed)
+    settings = audit_trail(forecasts, joining, basis, margins, sampling, seed)
+    if tasks.resumed:
+        settings["resumed"] = sorted(tasks.resumed)
+    return Analysis(**measured, _margin_basis=margins, fits=fits, settings=settings)
 
 
 def check_analysis(

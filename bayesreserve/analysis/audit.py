@@ -2,61 +2,54 @@
 
 import hashlib
 import json
-import platform
 import secrets
 from collections.abc import Mapping
 from dataclasses import asdict, fields
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import pandas as pd
 
-from bayesreserve import __version__
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve import native
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in, model_settings
 from bayesreserve.reporting.results_json import of_dependence, plain_json
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runtime.versions import versions
 from bayesreserve.triangle import Triangle, fingerprint
-
-_PACKAGES = (
-    "pymc",
-    "pytensor",
-    "nutpie",
-    "llvmlite",
-    "numba",
-    "arviz",
-    "copulae",
-    "numpy",
-    "scipy",
-    "pandas",
-)
 
 
 def audit_trail(
-    portfolio: Portfolio, copula: Copula | Dependence, sampling: Sampling
+    forecasts: Mapping[str, Forecast],
+    copula: Copula | Dependence,
+    capital: CapitalBasis,
+    margins: MarginBasis,
+    sampling: Sampling,
+    seed: int,
 ) -> dict[str, Any]:
     """The settings of an analysis, as plain values."""
-    first = next(iter(portfolio.forecasts.values()))
-    fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
+    first = next(iter(forecasts.values()))
+    fits = {name: forecast.fit for name, forecast in forecasts.items()}
     curve = first.curve and asdict(first.curve)
     joining = copula_settings(copula)
     triangles = {name: fit.triangle for name, fit in fits.items()}
     settings = {
-        "seed": portfolio.seed,
+        "seed": seed,
         "scenarios": first.scenarios,
         **model_trail({name: fit.model for name, fit in fits.items()}),
         "sampling": asdict(sampling),
         "runoff": asdict(first.runoff),
         "curve": curve,
         "copula": joining,
-        "capital": asdict(portfolio.capital),
-        "margins": asdict(portfolio._margin_basis),
+        "capital": asdict(capital),
+        "margins": asdict(margins),
         "input_sha256": input_digest(triangles, curve, joining.get("statistic")),
         "versions": versions(),
+        "native": native.is_on(),
     }
     return dict(plain_json(settings))
 
@@ -92,21 +85,6 @@ def _own_state(model: Model) -> dict[str, str]:
         state = secrets.token_bytes()
     kind = f"{type(model).__module__}.{type(model).__qualname__}"
     return {"_class": kind, "_state": hashlib.sha256(state).hexdigest()}
-
-
-def versions() -> dict[str, str | None]:
-    """The versions of Python and of the packages that the figures depend on."""
-    # An editable install's metadata lags behind its code.
-    own = {"python": platform.python_version(), "bayesreserve": __version__}
-    return own | {name: _installed(name) for name in _PACKAGES}
-
-
-@cache
-def _installed(package: str) -> str | None:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return None
 
 
 def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:

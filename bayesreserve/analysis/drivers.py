@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.capital.coupled_lines import TOTAL
+from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import amount_format
 from bayesreserve.runoff.forecast import has_tail
 from bayesreserve.triangle import valuation_month

@@ -1,227 +1,19 @@
-"""Fitting one line."""
+"""Fitting one line, or several that are fitted together."""
 
-import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, overload
+from collections.abc import Mapping
+from typing import overload
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
-from bayesreserve.analysis import predictive_checks
-from bayesreserve.analysis.fitting import Fitted
+from bayesreserve.analysis.fitted import Fit, Fits
 from bayesreserve.analysis.joint_fits import fit_lines, is_pooled
 from bayesreserve.analysis.lines import named_triangles
-from bayesreserve.analysis.predictive_checks import PredictiveCheck
-from bayesreserve.curve import Curve
-from bayesreserve.diagnostics import convergence, inference_data
-from bayesreserve.diagonals import calendar_periods
-from bayesreserve.display.plots import development
-from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, told
-from bayesreserve.errors import InputError, check_choice
+from bayesreserve.errors import InputError
 from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
-from bayesreserve.periods import month_end
-from bayesreserve.runoff.forecast import SCENARIOS, Forecast, RunOff
-from bayesreserve.runoff.yardstick import yardstick
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import settle_seed
-from bayesreserve.runtime.working import working
-from bayesreserve.storage import netcdf, records
-from bayesreserve.studies import paired_scores
-from bayesreserve.triangle import Triangle, ratio_frame, step_labels, valuation_month
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fit(Fitted, Displayed):
-    """A model fitted to one triangle. ``diagnostics`` and ``warnings`` say how well."""
-
-    @cached_property
-    def idata(self) -> Any:
-        """The posterior, the sampler's statistics and the link ratios, labelled for ArviZ.
-
-        It has each cell's log-likelihood too, for ``arviz.loo``, if the model gives one and cells
-        times draws are at most ten million. Otherwise use ``bayesreserve.compare``.
-        """
-        labels = {"origin": list(self.triangle.origins), "development": step_labels(self.triangle)}
-        groups = {
-            "posterior": self.posterior.draws.copy(deep=True),
-            "sample_stats": self.posterior.statistics.copy(deep=True),
-            "observed_data": xr.Dataset(
-                {"link_ratio": (list(labels), self.triangle.link_ratios)}, labels
-            ),
-        }
-        groups = {name: group for name, group in groups.items() if group.data_vars}
-        likelihood = paired_scores.log_likelihood_group(self)
-        if isinstance(likelihood, str):
-            return inference_data(groups, loo_hint=likelihood)
-        return inference_data(groups | {"log_likelihood": likelihood})
-
-    def summary(self) -> pd.DataFrame:
-        """The posterior of each development factor, with the chain ladder's and the diagnostics.
-
-        For a model that has no ``factor`` by development step, that of every parameter.
-        """
-        draws, steps = self.posterior.draws, step_labels(self.triangle)
-        if not self._has_factors:
-            parts = {name: _described(values) for name, values in draws.items()}
-            table = pd.concat(parts.values())
-            names = [f"{n}[{i}]" if len(p) > 1 else n for n, p in parts.items() for i in p.index]
-            return table.set_axis(pd.Index(names, name="parameter"))
-        table = _described(draws["factor"]).set_axis(steps)
-        classical = yardstick(self.triangle)
-        table.insert(4, "chain_ladder", np.nan if classical is None else classical.factors)
-        if "tail" in draws and draws["tail"].ndim == 2:
-            table = pd.concat([table, _described(draws["tail"]).set_axis(["tail"])])
-        return table.rename_axis("development")
-
-    def plot_factors(self, ax: Axes | None = None) -> Axes:
-        """The posterior of each development factor, against the observed link ratios."""
-        if not self._has_factors:
-            raise InputError(
-                f"The {self.model.name} model has no factor for each step. Plot its idata with "
-                "ArviZ."
-            )
-        draws = np.concatenate(self.posterior.draws["factor"].to_numpy())
-        return development.factors(
-            ratio_frame(self.triangle), draws, f"{self.triangle.name}: development factors", ax
-        )
-
-    def plot_residuals(self, ax: Axes | None = None, *, by: str = "calendar") -> Axes:
-        """The residuals, by ``"origin"``, ``"development"`` or ``"calendar"`` period."""
-        triangle, values = self.triangle, np.asarray(self.posterior.residuals)
-        origins, steps = np.nonzero(np.isfinite(values))
-        periods = calendar_periods(triangle)[origins, steps + 1]
-        first = periods.min(initial=0)
-        axes = {
-            "origin": (origins, triangle.origins, "Origin"),
-            "development": (steps, step_labels(triangle), "Development step"),
-            "calendar": (periods - first, *_calendar_labels(triangle, range(first, 1))),
-        }
-        check_choice("by", by, axes)
-        places, labels, name = axes[by]
-        title = f"{triangle.name}: residuals by {by}{' period' * (by == 'calendar')}"
-        return development.residuals(
-            pd.Series(values[origins, steps], places), labels, name, title, ax
-        )
-
-    def prior_check(self) -> PredictiveCheck:
-        """Set the known increments beside those that the model's prior would give."""
-        return predictive_checks.prior_check(self)
-
-    def posterior_check(self) -> PredictiveCheck:
-        """Set the known increments beside those that the fitted model would give."""
-        return predictive_checks.posterior_check(self)
-
-    def simulate(
-        self,
-        scenarios: int = SCENARIOS,
-        *,
-        curve: Curve | None = None,
-        seed: int | None = None,
-        runoff: RunOff = RunOff(),
-        progress: bool = True,
-    ) -> Forecast:
-        """Simulate the run-off, with the reserve set afresh at the end of each future year.
-
-        With no ``curve`` nothing is discounted. With no ``seed`` the fit's own is used.
-        """
-        with working(progress):
-            return Forecast(
-                self, scenarios, curve, runoff, settle_seed(self.seed if seed is None else seed)
-            )
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a netCDF file, which ``bayesreserve.load`` reads."""
-        netcdf.write(path, *records.of_fit(self))
-
-    @property
-    def _has_factors(self) -> bool:
-        factor, steps = self.posterior.draws.get("factor"), self.triangle.link_ratios.shape[1]
-        return factor is not None and factor.shape[2:] == (steps,)
-
-    def _page(self) -> Page:
-        return [factor_table(self), f"Over all parameters: {self.diagnostics}.", *told(self)]
-
-
-def factor_table(fit: Fit) -> Table:
-    """The summary, under its title."""
-    headings = {
-        "chain_ladder": "chain ladder",
-        "r_hat": "R-hat",
-        "ess_bulk": "bulk ESS",
-        "ess_tail": "tail ESS",
-    }
-    table = fit.summary().rename(columns=headings)
-    formats = dict.fromkeys(table.columns, ".4f") | {
-        "R-hat": ".3f",
-        "bulk ESS": ",.0f",
-        "tail ESS": ",.0f",
-    }
-    subject = "development factors" if fit._has_factors else "parameters"
-    return Table(f"{fit.triangle.name}: {subject} of the {fit.model.name} model", table, formats)
-
-
-def _calendar_labels(triangle: Triangle, periods: range) -> tuple[list[str], str]:
-    if triangle.valuation is None:
-        return [str(period) for period in periods], "Periods from the latest diagonal"
-    ends = [
-        month_end(valuation_month(triangle) - 1 + own * triangle.development_months)
-        for own in periods
-    ]
-    form = "%Y" if triangle.development_months == 12 and ends[0].month == 12 else "%Y-%m"
-    return [end.strftime(form) for end in ends], "Calendar period"
-
-
-def _described(variable: xr.DataArray) -> pd.DataFrame:
-    draws = variable.to_numpy().reshape(variable.shape[0] * variable.shape[1], -1)
-    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
-    moments = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high}
-    return pd.DataFrame(moments).join(convergence(variable))
-
-
-class Fits(Displayed, Mapping[str, Fit]):
-    """The fits of lines that were fitted together, by line."""
-
-    def __init__(self, fits: Mapping[str, Fit]) -> None:
-        self._fits = dict(fits)
-
-    def __getitem__(self, line: str) -> Fit:
-        return self._fits[line]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    def summary(self) -> pd.DataFrame:
-        """Each line's development factors, one line below the other."""
-        return pd.concat({line: own.summary() for line, own in self.items()}, names=["line"])
-
-    def simulate(
-        self,
-        scenarios: int = SCENARIOS,
-        *,
-        curve: Curve | None = None,
-        seed: int | None = None,
-        runoff: RunOff = RunOff(),
-        progress: bool = True,
-    ) -> dict[str, Forecast]:
-        """Each line's forecast, as ``aggregate`` takes them."""
-        return {
-            line: own.simulate(scenarios, curve=curve, seed=seed, runoff=runoff, progress=progress)
-            for line, own in self.items()
-        }
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fits to one netCDF file, which ``bayesreserve.load`` reads."""
-        netcdf.write(path, *records.of_fits(self))
-
-    def _page(self) -> Page:
-        return [part for own in self.values() for part in own._page()]
+from bayesreserve.triangle import (
+    Triangle,
+)
 
 
 @overload
@@ -271,6 +63,5 @@ def fit(
             "give them all to br.analyse, or pool them with br.models.Hierarchical(pooled=True)."
         )
     with working(progress):
-        fitted = fit_lines(models, lines, sampling, settle_seed(seed))
-    fits = Fits({name: Fit(**vars(own)) for name, own in fitted.items()})
+        fits = Fits(fit_lines(models, lines, sampling, settle_seed(seed)))
     return fits if len(fits) > 1 else next(iter(fits.values()))

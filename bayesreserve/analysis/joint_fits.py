@@ -6,9 +6,10 @@ from typing import cast
 
 import numpy as np
 
-from bayesreserve.analysis.fitting import Fitted, fit_model, fit_with
+from bayesreserve.analysis.fitted import Fit
+from bayesreserve.analysis.retry import fit_model, fit_with
 from bayesreserve.errors import InputError, listed
-from bayesreserve.judgement.options import Options
+from bayesreserve.judgement.options import JudgementOptions
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
@@ -37,7 +38,7 @@ def fitted_with(name: str, models: Mapping[str, Model]) -> tuple[str, ...]:
 
 def fit_lines(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
-) -> dict[str, Fitted]:
+) -> dict[str, Fit]:
     """Fit each line alone, the pooled ones again with what the others show, and a composite."""
     fits = _composite(models, lines, sampling, seed)
     fits |= {n: fit_model(models[n], lines[n], sampling, seed) for n in lines if n not in fits}
@@ -45,7 +46,7 @@ def fit_lines(
     return {name: fits[name] for name in lines}
 
 
-def pool(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
+def pool(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     """The second fit of those lines that ask to be fitted with others."""
     models = {name: fit.model for name, fit in alone.items()}
     lines, seed = (
@@ -56,7 +57,7 @@ def pool(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
 
 
 def _borrows(model: Model) -> bool:
-    return isinstance(model, Options) and model.pooled
+    return isinstance(model, JudgementOptions) and model.pooled
 
 
 def _is_composite(model: Model) -> bool:
@@ -65,7 +66,7 @@ def _is_composite(model: Model) -> bool:
 
 def _composite(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
-) -> dict[str, Fitted]:
+) -> dict[str, Fit]:
     names = sorted(name for name in lines if _is_composite(models[name]))
     own, triangles = [cast(PTF, models[name]) for name in names], [lines[name] for name in names]
 
@@ -83,7 +84,7 @@ def _composite(
     return dict(zip(names, fits, strict=True))
 
 
-def _borrowing(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fitted]:
+def _borrowing(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     names = sorted(name for name, fit in alone.items() if _borrows(fit.model))
     if len(names) < 2:
         notice = "No other line is pooled, so this one is fitted alone."
@@ -102,7 +103,7 @@ def _borrowing(alone: Mapping[str, Fitted], sampling: Sampling) -> dict[str, Fit
     return found
 
 
-def _under(curve: CurvePrior, first: Fitted, sampling: Sampling) -> Fitted:
+def _under(curve: CurvePrior, first: Fit, sampling: Sampling) -> Fit:
     model, triangle = cast(Hierarchical, first.model), first.triangle
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
@@ -112,5 +113,5 @@ def _under(curve: CurvePrior, first: Fitted, sampling: Sampling) -> Fitted:
     return fit_with(sampler, [model], [triangle], sampling, first.seed)[0]
 
 
-def _with_notice(fit: Fitted, notice: str) -> Fitted:
+def _with_notice(fit: Fit, notice: str) -> Fit:
     return replace(fit, posterior=replace(fit.posterior, notices=[*fit.posterior.notices, notice]))

@@ -7,40 +7,40 @@ from functools import partial
 from typing import Any
 
 from bayesreserve.analysis.audit import work_digest
-from bayesreserve.analysis.fit import Fit
-from bayesreserve.analysis.fitting import Fitted
+from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.joint_fits import fit_lines, fitted_with
 from bayesreserve.curve import Curve
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in
-from bayesreserve.runoff.forecast import Forecast, RunOff
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runtime.tasks import results_of
 from bayesreserve.runtime.workers import for_scenarios
 from bayesreserve.storage import records
-from bayesreserve.storage.checkpoint import Ledger
+from bayesreserve.storage.checkpoint import Checkpoint
 from bayesreserve.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
-    """Lines to fit and then to simulate. ``resumed`` collects those that the ledger had."""
+class LineTasks:
+    """Lines to fit and then to simulate. ``resumed`` collects those that the checkpoint had."""
 
     lines: Mapping[str, Triangle]
     models: Mapping[str, Model]
     sampling: Sampling
     seed: int
     executor: Executor
-    ledger: Ledger | None
+    checkpoint: Checkpoint | None
     resumed: set[str] = field(default_factory=set)
 
     def fit(self) -> dict[str, Fit]:
         """Each line's fit. Pooled lines are one task."""
-        found: dict[str, Fitted] = {}
+        found: dict[str, Fit] = {}
         tasks = {}
         for group in dict.fromkeys(fitted_with(name, self.models) for name in self.lines):
-            if self.ledger and (kept := self.ledger.fetch(self._key(group))):
+            if self.checkpoint and (kept := self.checkpoint.fetch(self._key(group))):
                 own = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
-                found |= records.to_fits(*kept, own)
+                found |= records.to_fits(Fit, *kept, own)
                 self.resumed.update(group)
             else:
                 lines = {name: self.lines[name] for name in group}
@@ -48,10 +48,10 @@ class Segments:
                 tasks[group] = partial(fit_lines, models, lines, self.sampling, self.seed)
         for group, fits in results_of(tasks, self.executor, "Fitting"):
             found |= fits
-            if self.ledger:
-                self.ledger.keep(self._key(group), *records.of_fits(fits))
+            if self.checkpoint:
+                self.checkpoint.keep(self._key(group), *records.of_fits(fits))
         # A kept fit's triangle has the same amounts, but may have another unit or other warnings.
-        return {n: Fit(**vars(replace(found[n], triangle=own))) for n, own in self.lines.items()}
+        return {n: replace(found[n], triangle=own) for n, own in self.lines.items()}
 
     def simulate(
         self, fits: Mapping[str, Fit], scenarios: int, curve: Curve | None, runoff: RunOff
@@ -64,7 +64,7 @@ class Segments:
             return self._key(fitted_with(name, self.models), name, *options)
 
         for name, fit in fits.items():
-            if self.ledger and (kept := self.ledger.fetch(key(name))):
+            if self.checkpoint and (kept := self.checkpoint.fetch(key(name))):
                 found[name] = records.to_forecast(*kept, fit)
             else:
                 tasks[name] = partial(Forecast, fit, scenarios, curve, runoff, self.seed)
@@ -72,8 +72,8 @@ class Segments:
         for name, forecast in results_of(tasks, executor, "Simulating"):
             forecast.fit = fits[name]  # in place of a worker's copy
             found[name] = forecast
-            if self.ledger:
-                self.ledger.keep(key(name), *records.of_forecast(forecast))
+            if self.checkpoint:
+                self.checkpoint.keep(key(name), *records.of_forecast(forecast))
         return {name: found[name] for name in fits}
 
     def _key(self, group: tuple[str, ...], *others: Any) -> str:

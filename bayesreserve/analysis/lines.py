@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from bayesreserve.capital.coupled_lines import TOTAL
+from bayesreserve.choices import TOTAL
 from bayesreserve.errors import InputError, check_type
 from bayesreserve.triangle import Triangle
 

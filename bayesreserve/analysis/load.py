@@ -5,12 +5,11 @@ from collections.abc import Mapping
 
 from bayesreserve.analysis.analyse import Analysis
 from bayesreserve.analysis.every_margin import Margins
-from bayesreserve.analysis.fit import Fit, Fits
+from bayesreserve.analysis.fitted import Fit, Fits
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
-from bayesreserve.runoff.forecast import kept_by
-from bayesreserve.runoff.headings import Terms
+from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.dependence_records import Record, to_dependence
 
@@ -29,10 +28,9 @@ def load(path: str | os.PathLike[str], model: _Own = None) -> Fit | Fits | Analy
             raise InputError("this is part of an unfinished analysis. Give its folder as resume.")
         if record["kind"] == "fit":
             own = _own_models([record], model).get(record["triangle"]["name"])
-            return Fit(**vars(records.to_fit(record, groups, own)))
+            return records.to_fit(Fit, record, groups, own)
         models = _own_models([line["fit"] for line in record["lines"]], model)
-        fitted = records.to_fits(record, groups, models)
-        fits = Fits({name: Fit(**vars(own)) for name, own in fitted.items()})
+        fits = Fits(records.to_fits(Fit, record, groups, models))
         return fits if record["kind"] == "fits" else _analysis(record, groups, fits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -55,7 +53,9 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
             allocations[name] = records.to_table(line["allocation"], fit.triangle.origins)
     first = next(iter(forecasts.values()))
     total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
-    margins = Margins._from_dict(record["margins"], Terms.of(fit.triangle for fit in fits.values()))
+    margins = Margins._from_dict(
+        record["margins"], ReserveHeadings.of(fit.triangle for fit in fits.values())
+    )
     return Analysis(
         forecasts=forecasts,
         dependence=record["dependence"] and to_dependence(record["dependence"], groups),
@@ -63,11 +63,11 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         seed=record["seed"],
         lines=lines,
         total=records.to_figures(record["total"]),
-        _total=total or kept_by(first).outcomes,
+        _total=total or first._line.outcomes,
         _allocation=records.to_allocation(record["allocation"]),
         _margin_basis=margins.basis,
-        _margins=[margins],
-        _origin_allocations=allocations,
+        _saved_margins=margins,
+        _saved_allocations=allocations,
         fits=dict(fits),
         settings=record["settings"],
     )

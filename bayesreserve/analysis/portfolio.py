@@ -2,36 +2,35 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from bayesreserve.analysis.every_margin import Margins, every_margin
-from bayesreserve.analysis.pages import results_page
 from bayesreserve.capital.allocation import to_origins
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.coupled_lines import TOTAL, Book
+from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margin_basis import MarginBasis, Market, check_lines
-from bayesreserve.capital.market import Needs
-from bayesreserve.choices import COMPOSITE
-from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.capital.margins.wacek import MarketFunding
+from bayesreserve.capital.origin_replay import OriginReplay
+from bayesreserve.capital.registry import MARGIN_TITLES
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, by_line, told
+from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
 from bayesreserve.errors import built, check_choice, listed
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting import exports as scenario_files
-from bayesreserve.reporting.margin_tables import METHODS
 from bayesreserve.runoff.case_reserves import is_ibnr
-from bayesreserve.runoff.forecast import Forecast, kept_by
-from bayesreserve.runoff.headings import Terms
-from bayesreserve.runoff.outcomes import Kept, Outcomes
-from bayesreserve.runtime.working import working
+from bayesreserve.runoff.forecast import Forecast, origin_table
+from bayesreserve.runoff.headings import ReserveHeadings
+from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.progress import working
 from bayesreserve.triangle import valuation_month
 
 _FEW_IN_THE_TAIL = 50
@@ -57,9 +56,10 @@ class Portfolio(Displayed):
     total: Figures
     _total: Outcomes
     _allocation: pd.DataFrame
-    _margin_basis: MarginBasis
-    _margins: list[Margins]  # empty until they are asked for
-    _origin_allocations: dict[str, pd.DataFrame]  # likewise
+    _: KW_ONLY
+    _margin_basis: MarginBasis = field(default_factory=MarginBasis)
+    _saved_margins: Margins | None = None
+    _saved_allocations: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def reserves(self) -> xr.DataArray:
@@ -142,10 +142,11 @@ class Portfolio(Displayed):
         shares = self._allocation
         if line is not None:
             check_choice("line", line, self.forecasts)
-            if line not in self._origin_allocations:
-                own = to_origins(self.forecasts[line], self.lines[line], self.capital)
-                self._origin_allocations[line] = own
-            shares = self._origin_allocations[line]
+            if line in self._saved_allocations:
+                shares = self._saved_allocations[line]
+            else:
+                forecast, figures = self.forecasts[line], self.lines[line]
+                shares = to_origins(forecast, self._replay(line), figures, self.capital)
         total = shares.sum(min_count=1).to_frame(TOTAL).T
         return pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
 
@@ -154,20 +155,19 @@ class Portfolio(Displayed):
 
         The options are those of ``MarginBasis``, and take the place of the analysis's own.
         """
-        if not options and self._margins:
-            return self._margins[0]
-        basis = built(MarginBasis, vars(self._margin_basis) | options, "margins")
-        check_lines(basis, list(self.lines))
         with working(progress):
-            found = every_margin(self._book(basis), self._terms)
-        if not options:
-            self._margins.append(found)
-        return found
+            if not options:
+                return self._margins
+            return self._every_margin(
+                built(MarginBasis, vars(self._margin_basis) | options, "margins")
+            )
 
     def as_market(self, correlation: float | Mapping[str, float]) -> Market:
         """The portfolio as the market of another, whose lines have this correlation with it."""
-        book = self._book(self._margin_basis)
-        return Needs.of(book.coupling, book.lines, self.capital.level).as_market(correlation)
+        coupled = self._coupled(self._margin_basis)
+        return MarketFunding.of(coupled.coupling, coupled.lines, self.capital.level).as_market(
+            correlation
+        )
 
     def scenarios(self, by: str = "one_year") -> pd.DataFrame:
         """By joint scenario and line: ``reserve``, ``present_value``, ``loss_1`` and so on.
@@ -176,11 +176,11 @@ class Portfolio(Displayed):
         ``"ultimate"`` present value, and only in that do they add up to the total's distribution.
         """
         check_choice("by", by, ("one_year", "ultimate"))
-        book = self._book(self._margin_basis)
+        coupled = self._coupled(self._margin_basis)
         keys = {
-            n: (x.losses if by == "one_year" else x.remaining)[0] for n, x in book.lines.items()
+            n: (x.losses if by == "one_year" else x.remaining)[0] for n, x in coupled.lines.items()
         }
-        return scenario_files.frame(book.lines, book.coupling.sources(keys))
+        return scenario_files.frame(coupled.lines, coupled.coupling.sources(keys))
 
     def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:
         """Write ``scenarios`` to a file whose name ends in .parquet or .csv."""
@@ -215,7 +215,7 @@ class Portfolio(Displayed):
         """Every margin, side by side."""
         check_choice("line", line, [*self.lines, TOTAL])
         table = pd.DataFrame(self.margins(progress=False).summary().xs(line))[["amount"]].rename(
-            METHODS
+            MARGIN_TITLES
         )
         return amounts.bars(
             table, f"{line}: every risk margin", style.in_unit("Margin", self.unit), ax
@@ -231,29 +231,77 @@ class Portfolio(Displayed):
         )
 
     @property
-    def _terms(self) -> Terms:
-        return Terms.of(forecast.fit.triangle for forecast in self.forecasts.values())
+    def _terms(self) -> ReserveHeadings:
+        return ReserveHeadings.of(forecast.fit.triangle for forecast in self.forecasts.values())
 
-    def _book(self, basis: MarginBasis) -> Book:
-        kept = {name: kept_by(forecast) for name, forecast in self.forecasts.items()}
-        couple = partial(_coupling, self.dependence, _widest_first(kept))
-        return Book(self.forecasts, self._total, couple, self.capital, basis, self.seed)
+    @cached_property
+    def _margins(self) -> Margins:
+        return self._saved_margins or self._every_margin(self._margin_basis)
+
+    @cached_property
+    def _replays(self) -> dict[str, OriginReplay]:
+        return {}
+
+    def _replay(self, line: str) -> OriginReplay:
+        if line not in self._replays:
+            self._replays[line] = OriginReplay.of(self.forecasts[line], self.capital)
+        return self._replays[line]
+
+    def _every_margin(self, basis: MarginBasis) -> Margins:
+        check_lines(basis, list(self.lines))
+        return every_margin(self._coupled(basis), self._terms)
+
+    def _coupled(self, basis: MarginBasis) -> CoupledLines:
+        given = self.forecasts, self._total, self.dependence, self._replay
+        return CoupledLines(*given, self.capital, basis, self.seed)
 
     def _page(self) -> Page:
         return [*results_page(self), *told(self)]
 
 
-def coupling_of(dependence: Dependence | None, lines: Mapping[str, Kept], seed: int) -> Coupling:
-    """The ranks that join these lines."""
-    scenarios = len(next(iter(lines.values())).outcomes.reserve)
-    return _coupling(dependence, _widest_first(lines), scenarios, seed)
+def results_page(portfolio: Portfolio) -> Page:
+    """Everything that a portfolio prints, except its warnings and notices."""
+    first = next(iter(portfolio.forecasts.values()))
+    summary = portfolio.summary()
+    closing: list[Table | str] = []
+    if portfolio.dependence:
+        benefit = capital_tables.diversification(portfolio.diversification, portfolio.total.scr)
+        title = "The total's SCR and risk margins, allocated to the lines"
+        closing += [
+            capital_tables.allocation(title, portfolio.allocation()),
+            f"{describe(portfolio.dependence)} {benefit}",
+        ]
+    else:
+        summary = summary.iloc[:1]
+    fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
+    checks = "; ".join(f"{name}: {found}" for name, found in fits.items())
+    return [
+        *map(origin_table, portfolio.forecasts.values()),
+        *portfolio._terms.page(capital_tables.capital(summary, portfolio.capital, first.curve)),
+        *closing,
+        f"{first.scenarios:,} scenarios, seed {portfolio.seed}. {checks}.",
+    ]
 
 
-def _coupling(dependence: Dependence | None, lines: list[str], count: int, seed: int) -> Coupling:
-    return Coupling.sample(dependence or Dependence(COMPOSITE), lines, count, seed)
+def basis_line(portfolio: Portfolio) -> str:
+    """What figures rest on, for a page that does not say so otherwise."""
+    first = next(iter(portfolio.forecasts.values()))
+    joined = f"{describe(portfolio.dependence)} " if portfolio.dependence else ""
+    return (
+        f"The SCR is the {capital_tables.risk_measure(portfolio.capital)}, and figures are "
+        f"{capital_tables.discounting(first.curve)}. {joined}{first.scenarios:,} scenarios, "
+        f"seed {portfolio.seed}."
+    )
 
 
-def _widest_first(lines: Mapping[str, Kept]) -> list[str]:
-    """The first line keeps its ranks from one copula to the next, so it should matter most."""
-    widths = {name: float(f"{own.outcomes.reserve.std():.9g}") for name, own in lines.items()}
-    return sorted(lines, key=lambda name: (-widths[name], name))
+def detail_page(portfolio: Portfolio) -> Page:
+    """What takes longer to work out: the copula families side by side, and shares by origin."""
+    return [
+        *(evidence_tables(portfolio.dependence) if portfolio.dependence else []),
+        *(
+            capital_tables.allocation(
+                f"{name}: its own SCR and risk margins", portfolio.allocation(name)
+            )
+            for name in portfolio.lines
+        ),
+    ]

@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.analysis.fitting import Fitted
-from bayesreserve.diagnostics import inference_data
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.display.tables import Displayed, Page, Table
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import Draws, HasPrior, Replicates, flattened
+from bayesreserve.models.base import FittedModel, Replicates
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
+from bayesreserve.runtime.arviz_shim import inference_data
 from bayesreserve.runtime.seeds import Stage, stream
-from bayesreserve.triangle import Triangle, step_labels
+from bayesreserve.triangle import Triangle, calendar_periods, step_labels
 
-_DRAWS = 2000
+REPLICATES = 2000
 _UNUSUAL = 0.5  # per cent, on each side
 
 
@@ -101,23 +99,10 @@ class PredictiveCheck(Displayed):
         ]
 
 
-def prior_check(fit: Fitted) -> PredictiveCheck:
-    """Replicates from parameters that have learnt nothing."""
-    if not isinstance(fit.model, HasPrior):
-        raise InputError(
-            f"The {fit.model.name} model has no prior to draw from: it is flat or vague, or the "
-            "model has no method sample_prior. Use posterior_check."
-        )
-    rng = stream(fit.seed, Stage.PRIOR, fit.triangle.name)
-    return _check(fit, "prior", fit.model.sample_prior(fit.triangle, _DRAWS, rng))
-
-
-def posterior_check(fit: Fitted) -> PredictiveCheck:
-    """Replicates from the fitted parameters."""
-    return _check(fit, "posterior", flattened(fit.posterior.draws, _DRAWS))
-
-
-def _check(fit: Fitted, kind: Literal["prior", "posterior"], draws: Draws) -> PredictiveCheck:
+def predictive_check(
+    fit: FittedModel, kind: Literal["prior", "posterior"], draws: Draws
+) -> PredictiveCheck:
+    """Replicate the fitted increments once for each of these draws."""
     if not isinstance(fit.model, Replicates):
         raise InputError(f"The {fit.model.name} model needs a method replicate to be checked.")
     rng = stream(fit.seed, Stage.REPLICATES, kind, fit.triangle.name)

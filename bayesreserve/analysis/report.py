@@ -1,22 +1,24 @@
 """What an analysis's report says, section by section."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any, cast
 
 import pandas as pd
 
 from bayesreserve.analysis.drivers import drivers
-from bayesreserve.analysis.every_margin import margin_frames
-from bayesreserve.analysis.fit import factor_table
-from bayesreserve.capital.coupled_lines import TOTAL
-from bayesreserve.copulas.description import describe, evidence_tables
+from bayesreserve.analysis.every_margin import margin_sheets, margin_tables
+from bayesreserve.analysis.fitted import Fit, factor_table
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.capital.registry import MARGIN_TITLES
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.dependence import describe, evidence_tables
 from bayesreserve.diagnostics import CHECKS
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.errors import listed
-from bayesreserve.reporting import capital_tables, margin_tables
+from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import (
     Document,
     Headline,
@@ -28,11 +30,8 @@ from bayesreserve.reporting.document import (
     caution,
 )
 from bayesreserve.runoff.forecast import origin_table
-from bayesreserve.runoff.headings import Terms
+from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.triangle import triangle_tables
-
-if TYPE_CHECKING:
-    from bayesreserve.analysis.analyse import Analysis
 
 _LIMITS = (
     "The figures cover reserve risk alone, on the amounts in the triangles. They have no premium, "
@@ -53,9 +52,9 @@ _FIRST_PAGE = {
 }
 
 
-def document(analysis: "Analysis") -> Document:
+def document(analysis: Portfolio, settings: Mapping[str, Any]) -> Document:
     """A page for a director, and then all that an actuary and an auditor ask for."""
-    triangles = [fit.triangle for fit in analysis.fits.values()]
+    triangles = [fit.triangle for fit in _fits(analysis).values()]
     dates = listed({t.valuation: 0 for t in triangles if t.valuation})
     first = next(iter(analysis.forecasts.values()))
     facts = [
@@ -64,26 +63,20 @@ def document(analysis: "Analysis") -> Document:
         f"amounts in {analysis.unit or 'the unit of the triangles'}",
         capital_tables.discounting(first.curve),
     ]
-    assumed = [
-        Points("What was assumed or left out", [*analysis.notices, *analysis.margins().notices]),
-        Points("What the figures do not cover", _LIMITS),
-    ]
-    sections = [
-        _summary(analysis),
-        _data(analysis),
-        Section("Each line", []),
-        *(_line(analysis, name) for name in analysis.fits),
-        *_dependence(analysis),
-        _capital(analysis),
-        _diagnostics(analysis),
-        Section("Assumptions and limits", assumed),
-        audit_trail(analysis.settings),
-    ]
-    workings = margin_tables.workings(margin_frames(analysis.margins()))
-    return Document("Reserve risk report", " · ".join(facts), sections, workings)
+    sections = [section for write in SECTIONS for section in write(analysis)]
+    return Document(
+        "Reserve risk report",
+        " · ".join(facts),
+        [*sections, audit_trail(settings)],
+        margin_sheets(analysis.margins()),
+    )
 
 
-def _summary(analysis: "Analysis") -> Section:
+def _fits(analysis: Portfolio) -> dict[str, Fit]:
+    return {name: cast(Fit, forecast.fit) for name, forecast in analysis.forecasts.items()}
+
+
+def _summary(analysis: Portfolio) -> Iterator[Section]:
     total, table = analysis.total, analysis.summary()
     spec = amount_format(table.loc[[TOTAL], list(_FIRST_PAGE)])
 
@@ -99,14 +92,14 @@ def _summary(analysis: "Analysis") -> Section:
     )
     terms = analysis._terms
     shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
-    return Section(
+    yield Section(
         "Summary",
         [
             Headline(
                 terms("Best estimate"),
                 amount(total.best_estimate),
                 "The expected value of what is still to come"
-                if terms == Terms()
+                if terms == ReserveHeadings()
                 else "Without paid amounts, case reserves are left out",
             ),
             Headline(
@@ -128,26 +121,32 @@ def _summary(analysis: "Analysis") -> Section:
     )
 
 
-def _has_room(analysis: "Analysis") -> bool:
+def _has_room(analysis: Portfolio) -> bool:
     """Whether two pictures still fit on the first printed page."""
     return len(analysis.lines) + 2 * len(analysis.warnings) <= 10
 
 
-def _distributions(analysis: "Analysis") -> list[Picture]:
+def _distributions(analysis: Portfolio) -> list[Picture]:
     return [Picture(analysis.plot_reserve), Picture(analysis.plot_one_year)]
 
 
-def _data(analysis: "Analysis") -> Section:
+def _data(analysis: Portfolio) -> Iterator[Section]:
     parts: list[Part] = []
-    for name, fit in analysis.fits.items():
+    for name, fit in _fits(analysis).items():
         measures = [m for m in ("paid", "incurred") if getattr(fit.triangle, m) is not None]
         for measure, table in zip(measures, triangle_tables(fit.triangle), strict=True):
             parts.append(replace(table, name=f"{measure.capitalize()} {name}"))
-    return Section("The data as read", parts)
+    yield Section("The data as read", parts)
 
 
-def _line(analysis: "Analysis", name: str) -> Section:
-    fit, forecast = analysis.fits[name], analysis.forecasts[name]
+def _each_line(analysis: Portfolio) -> Iterator[Section]:
+    yield Section("Each line", [])
+    for name in analysis.lines:
+        yield _line(analysis, name)
+
+
+def _line(analysis: Portfolio, name: str) -> Section:
+    fit, forecast = _fits(analysis)[name], analysis.forecasts[name]
     shares = capital_tables.allocation(
         f"{name}: its own SCR and risk margins, by origin", analysis.allocation(name)
     )
@@ -168,7 +167,7 @@ def _line(analysis: "Analysis", name: str) -> Section:
     return Section(name, parts, within=True)
 
 
-def _dependence(analysis: "Analysis") -> Iterator[Section]:
+def _dependence(analysis: Portfolio) -> Iterator[Section]:
     if not (dependence := analysis.dependence):
         return
     benefit = capital_tables.diversification(analysis.diversification, analysis.total.scr)
@@ -185,7 +184,7 @@ def _dependence(analysis: "Analysis") -> Iterator[Section]:
     yield Section("Dependence", parts)
 
 
-def _capital(analysis: "Analysis") -> Section:
+def _capital(analysis: Portfolio) -> Iterator[Section]:
     table, found = analysis.summary(), analysis.margins()
     curve = next(iter(analysis.forecasts.values())).curve
     parts: list[Part] = [
@@ -194,14 +193,14 @@ def _capital(analysis: "Analysis") -> Section:
         ),
         *([] if _has_room(analysis) else _distributions(analysis)),
         Picture(analysis.plot_capital),
-        Picture(analysis.plot_margins, rows=len(margin_tables.METHODS)),
-        *margin_tables.page(margin_frames(found), each_line=False),
+        Picture(analysis.plot_margins, rows=len(MARGIN_TITLES)),
+        *margin_tables(found, [TOTAL] if analysis.dependence else list(analysis.lines)),
     ]
-    return Section("Capital and margins", analysis._terms.page(parts))
+    yield Section("Capital and margins", analysis._terms.page(parts))
 
 
-def _diagnostics(analysis: "Analysis") -> Section:
-    chains = {name: (fit.model.name, fit.diagnostics) for name, fit in analysis.fits.items()}
+def _diagnostics(analysis: Portfolio) -> Iterator[Section]:
+    chains = {name: (fit.model.name, fit.diagnostics) for name, fit in _fits(analysis).items()}
     if analysis.dependence and analysis.dependence.diagnostics:
         chains[TOTAL] = f"{analysis.dependence.family} copula", analysis.dependence.diagnostics
     rows = {
@@ -225,7 +224,30 @@ def _diagnostics(analysis: "Analysis") -> Section:
     }
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(formats)).rename_axis("line")
     words = f"{CHECKS} They show that the sampler worked, not that the model is right."
-    return Section(
+    yield Section(
         "Diagnostics",
         [words, Table("The worst over all parameters", frame, formats, name="Diagnostics")],
     )
+
+
+def _assumptions(analysis: Portfolio) -> Iterator[Section]:
+    notices = [*analysis.notices, *analysis.margins().notices]
+    yield Section(
+        "Assumptions and limits",
+        [
+            Points("What was assumed or left out", notices),
+            Points("What the figures do not cover", _LIMITS),
+        ],
+    )
+
+
+# The report's order. A section is registered by its line here, and the audit trail comes last.
+SECTIONS: Iterable[Callable[[Portfolio], Iterable[Section]]] = (
+    _summary,
+    _data,
+    _each_line,
+    _dependence,
+    _capital,
+    _diagnostics,
+    _assumptions,
+)

@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.figures import METHODS, Figures
+from bayesreserve.capital.figures import Figures
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.capital.origin_replay import OriginReplay
+from bayesreserve.capital.scr import tail_weights
 from bayesreserve.copulas.coupling import Coupling, by_year
 from bayesreserve.curve import Curve
-from bayesreserve.runoff.forecast import Forecast, kept_by, outcomes_by_origin
+from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -26,7 +29,7 @@ def to_lines(
 
     def in_tail(values: Mapping[str, FloatArray], level: float) -> FloatArray:
         placed = coupling.placed(values)
-        weights = _tail(sum(placed.values(), np.zeros(1)), level)
+        weights = tail_weights(sum(placed.values(), np.zeros(1)), level)
         return np.array([placed[name] @ weights if name in placed else 0.0 for name in lines])
 
     years = [in_tail(year, basis.level) for year in by_year(lines, "losses")]
@@ -61,26 +64,13 @@ def at_most_alone(shares: pd.DataFrame, lines: Mapping[str, Figures]) -> pd.Data
     return shares.assign(**{column: capped[column] for column in shares.columns[fits]})
 
 
-def to_origins(forecast: Forecast, line: Figures, basis: CapitalBasis) -> pd.DataFrame:
-    """A line's own SCR and margins, by origin. Its scenarios are replayed."""
-    outcomes = kept_by(forecast).outcomes
-    ultimate = basis.quantile_horizon == "ultimate"
-    # Less the mean of all scenarios, since each origin's losses are measured from that.
-    even = 1 / forecast.scenarios
-    weights = np.array([_tail(year, basis.level) for year in outcomes.losses]) - even
-    ranked = outcomes.remaining[0] if ultimate else outcomes.losses[0]
-    beyond = _tail(ranked, basis.quantile_level) - even
-    origins = forecast.fit.triangle.origins
-    losses = np.zeros((len(weights), len(origins)))
-    surprises, discounts = np.zeros((2, len(origins)))
-    for own in outcomes_by_origin(forecast):
-        losses += np.einsum("tos,ts->to", own.losses, weights[:, own.scenarios])
-        surprises += (own.present if ultimate else own.losses[0]) @ beyond[own.scenarios]
-        discounts += even * (own.reserve - own.present).sum(axis=1)
-    table = _allocated(
-        losses, surprises, discounts, line, _charges(basis, outcomes.curve, len(losses))
-    )
-    return table.set_axis(pd.Index(origins, name="origin"))
+def to_origins(
+    forecast: Forecast, replay: OriginReplay, line: Figures, basis: CapitalBasis
+) -> pd.DataFrame:
+    """A line's own SCR and margins, by origin."""
+    charges = _charges(basis, forecast._line.outcomes.curve, len(replay.tail_losses))
+    table = _allocated(replay.tail_losses, replay.tail_surprises, replay.discounts, line, charges)
+    return table.set_axis(pd.Index(forecast.fit.triangle.origins, name="origin"))
 
 
 def _allocated(
@@ -102,12 +92,6 @@ def _allocated(
 def _charges(basis: CapitalBasis, curve: Curve, years: int) -> FloatArray:
     """How much each year's capital counts: a row for method II, and one for method IV."""
     return np.array([basis.weights(years), np.ones(years)]) * curve.discount(np.arange(years) + 1)
-
-
-def _tail(values: FloatArray, level: float) -> FloatArray:
-    """Equal weights on the scenarios at or beyond a quantile."""
-    beyond = values >= np.quantile(values, level)
-    return np.asarray(beyond / beyond.sum())
 
 
 def _shared(amount: float | None, key: FloatArray) -> FloatArray:

@@ -8,28 +8,31 @@ import numpy as np
 
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
-from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.capital.origin_replay import OriginReplay
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.coupling import Coupling, coupling_of
+from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import Curve, Timing
-from bayesreserve.runoff.forecast import Forecast, kept_by, other_payments, outcomes_by_origin
+from bayesreserve.runoff.forecast import Forecast, other_payments
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.runtime.disk_arrays import Shelf
+from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage, stream
 
-TOTAL = "Total"
 _PATHS_AT_ONCE = 100_000
 Payments = Mapping[str, FloatArray]
 """Each line's undiscounted payments, of shape (year, scenario), over the years of the longest."""
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
-    """``couple`` gives the lines' coupling, for so many scenarios and a seed."""
+class CoupledLines:
+    """The lines, their total and the options in force. ``replay`` gives a named line's replay."""
 
     forecasts: Mapping[str, Forecast]
     total: Outcomes
-    couple: Callable[[int, int], Coupling]
+    dependence: Dependence | None
+    replay: Callable[[str], OriginReplay]
     capital: CapitalBasis
     basis: MarginBasis
     seed: int
@@ -37,7 +40,7 @@ class Book:
     @property
     def lines(self) -> dict[str, Outcomes]:
         """Each line's outcomes."""
-        return {name: kept_by(own).outcomes for name, own in self.forecasts.items()}
+        return {name: own._line.outcomes for name, own in self.forecasts.items()}
 
     @property
     def outcomes(self) -> dict[str, Outcomes]:
@@ -63,21 +66,23 @@ class Book:
     @cached_property
     def coupling(self) -> Coupling:
         """That of the portfolio."""
-        return self.couple(len(self.total.reserve), self.seed)
+        return self._coupling(self.seed)
 
-    @property
+    @cached_property
     def payments(self) -> Payments:
         """Those of the portfolio's own scenarios."""
-        return self._replayed[0]
+        return DiskArrays(
+            (name, self._padded(self.replay(name).payments)) for name in self.forecasts
+        )
 
     @property
     def origin_shares(self) -> dict[str, FloatArray]:
         """Each origin's share of the variance of its line's loss: (origin, year)."""
-        return self._replayed[1]
+        return {name: self._padded(self.replay(name).variance_shares).T for name in self.forecasts}
 
     def without_process_risk(self) -> Payments:
         """As many scenarios, of parameter risk alone."""
-        return Shelf(
+        return DiskArrays(
             (name, self._padded(other_payments(own, own.scenarios, own.seed, process_risk=False)))
             for name, own in self.forecasts.items()
         )
@@ -102,25 +107,17 @@ class Book:
                     )
                     for name, own in self.forecasts.items()
                 }
-            yield payments, self.couple(count, seed)
+            yield payments, self._coupling(seed, count)
 
-    @cached_property
-    def _replayed(self) -> tuple[Payments, dict[str, FloatArray]]:
-        shares = {}
+    def after_each_year(self, payments: Payments) -> Iterator[tuple[str, FloatArray]]:
+        """The sum of the payments from each year on: of each line, and last of the total."""
+        lines = DiskArrays((name, x[::-1].cumsum(axis=0)[::-1]) for name, x in payments.items())
+        yield from lines.items()
+        yield TOTAL, coupled_total(lines, self.coupling)
 
-        def replayed(name: str, forecast: Forecast) -> FloatArray:
-            losses = self.lines[name].losses
-            centred = losses - losses.mean(axis=1, keepdims=True)
-            payments = np.empty_like(losses)
-            covariances = np.zeros((len(losses), len(forecast.fit.triangle.origins)))
-            for own in outcomes_by_origin(forecast):
-                payments[:, own.scenarios] = own.payments
-                covariances += np.einsum("tos,ts->to", own.losses, centred[:, own.scenarios])
-            variances = covariances.sum(axis=1, keepdims=True)
-            shares[name] = self._padded(covariances / np.where(variances > 0, variances, np.inf)).T
-            return self._padded(payments)
-
-        return Shelf((name, replayed(name, own)) for name, own in self.forecasts.items()), shares
+    def _coupling(self, seed: int, scenarios: int | None = None) -> Coupling:
+        lines = {name: forecast._line for name, forecast in self.forecasts.items()}
+        return coupling_of(self.dependence, lines, seed, scenarios)
 
     def _padded(self, years: FloatArray) -> FloatArray:
         return np.pad(years, ((0, len(self.total.losses) - len(years)), (0, 0)))

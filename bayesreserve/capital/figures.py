@@ -3,17 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.margins import methods_i_to_iv
-from bayesreserve.capital.scr import capital_error, solvency_capital
-from bayesreserve.curve import NO_DISCOUNTING
-from bayesreserve.errors import InputError, listed
+from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
+from bayesreserve.capital.scr import capital_error
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
-
-METHODS = ("I", "II", "III", "IV")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,51 +58,3 @@ def measure(outcomes: Outcomes, replicates: Iterable[FloatArray], basis: Capital
         best_estimate_by_year=tuple(expected.tolist()),
         notices=tuple(notices),
     )
-
-
-def capital_and_margins(
-    outcomes: Outcomes, basis: CapitalBasis
-) -> tuple[FloatArray, dict[str, float | None], list[str]]:
-    """Each year's SCR, the margins, and notices about them."""
-    capital = np.array(
-        [solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses]
-    )
-    curve, rate, present = outcomes.curve, basis.cost_of_capital, outcomes.remaining[0]
-    expected, held = outcomes.expected_remaining, np.maximum(capital, 0)
-    found: dict[str, float | None] = dict.fromkeys(METHODS)
-    weights, notices = basis.weights(len(held)), []
-
-    if basis.quantile_horizon == "ultimate":
-        quantile = methods_i_to_iv.quantile_margin(present, basis.quantile_level)
-    else:
-        quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
-    found["I"] = quantile
-    undiscounted = curve == NO_DISCOUNTING
-    found["III"] = (
-        0.0 if undiscounted else methods_i_to_iv.no_discounting_margin(outcomes.reserve, present)
-    )
-    if basis.future_capital == "simulated":
-        found["II"] = methods_i_to_iv.cost_of_capital_margin(weights * held, curve, rate)
-    try:
-        deviations = outcomes.remaining.std(axis=1, ddof=1)
-        found["IV"] = methods_i_to_iv.forte_margin(
-            float(held[0]), expected, deviations, curve, rate
-        )
-        if basis.future_capital == "proportional":
-            shares = methods_i_to_iv.runoff_shares(expected)
-            found["II"] = methods_i_to_iv.cost_of_capital_margin(
-                weights * held[0] * shares, curve, rate
-            )
-    except InputError as reason:
-        missing = " and ".join(method for method, margin in found.items() if margin is None)
-        notices.append(f"Margin {missing} is not available: {reason}.")
-
-    rounding = 1e-9 * np.abs(present).mean()
-    if quantile < -rounding:
-        notices.append(
-            "Margin I is negative: the quantile lies below the mean, as in a skewed book."
-        )
-    if (capital < -rounding).any():
-        years = listed(np.flatnonzero(capital < -rounding) + 1)
-        notices.append(f"The SCR of year {years} is negative; margins II and IV count it as zero.")
-    return capital, found, notices

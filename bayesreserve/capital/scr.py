@@ -38,3 +38,15 @@ def capital_error(
     return jackknife_error(
         [solvency_capital(losses, level, risk_measure) - losses.mean() for losses in replicates]
     )
+
+
+def tail_weights(values: FloatArray, level: float) -> FloatArray:
+    """Equal weights on the scenarios at or beyond a quantile."""
+    beyond = values >= np.quantile(values, level)
+    return np.asarray(beyond / beyond.sum())
+
+
+def ultimate_capital(remaining: FloatArray, level: float, risk_measure: RiskMeasure) -> FloatArray:
+    """Each year's capital for all the payments from then on."""
+    risks = [solvency_capital(x - x.mean(), level, risk_measure) for x in remaining]
+    return np.maximum(risks, 0)

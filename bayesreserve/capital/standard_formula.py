@@ -4,14 +4,21 @@ Delegated Regulation (EU) 2015/35, as amended in 2019: Articles 115 and 117, Ann
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import numbers
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.scr import solvency_capital
+from bayesreserve.choices import TOTAL
 from bayesreserve.classical import chain_ladder
-from bayesreserve.copulas.correlation import segment_number, solvency_matrix
-from bayesreserve.errors import InputError, as_tuple
+from bayesreserve.copulas.correlation import SEGMENTS, segment_number, solvency_matrix
+from bayesreserve.display.tables import Page
+from bayesreserve.errors import InputError, as_tuple, listed
+from bayesreserve.runoff.case_reserves import lacks_paid
 from bayesreserve.runoff.yardstick import owed_by
 from bayesreserve.triangle import Triangle
 
@@ -69,3 +76,57 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     credibility = (*table, 1.0)[min(len(yearly.origins) - _LEAST_YEARS, len(table))]
     own = one_year / reserves.sum()
     return float(credibility * own + (1 - credibility) * standard_sigma(segment))
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    """Beside the model's SCR on Solvency II's basis, where every line's segment is known."""
+    given = portfolio.basis.segments or {}
+    if any(name not in given and name.lower() not in SEGMENTS for name in portfolio.lines):
+        return Workings(tables={"standard_formula": table_of({}, "line")})
+    triangles = {name: forecast.fit.triangle for name, forecast in portfolio.forecasts.items()}
+    if unknown := [name for name, own in triangles.items() if lacks_paid(own).any()]:
+        reason = f"{listed(unknown)}: the standard formula needs the latest paid claims too."
+        return Workings(tables={"standard_formula": table_of({}, "line")}, notices=(reason,))
+    rows, notices = {}, []
+    for name, forecast in portfolio.forecasts.items():
+        segment = segment_number(name, given.get(name, name))
+        volume, claims = forecast._standard_formula_basis
+        rows[name] = {"segment": segment, "volume": volume}
+        rows[name] |= {"sigma": standard_sigma(segment), "specific_sigma": np.nan}
+        try:
+            rows[name]["specific_sigma"] = undertaking_specific_sigma(claims, segment)
+        except InputError as reason:
+            notices.append(f"{reason} The standard sigma stands in.")
+    table, found = table_of(rows, "line"), {}
+    for name, outcomes in portfolio.outcomes.items():
+        own = table if name == TOTAL else table.loc[[name]]
+        segments, specific = (
+            own["segment"].astype(int).tolist(),
+            own["specific_sigma"].fillna(own["sigma"]),
+        )
+        found[name] = rows.get(name, {"volume": own["volume"].sum()}) | {
+            "scr": standard_formula_scr(own["volume"], segments),
+            "specific_scr": standard_formula_scr(own["volume"], segments, specific),
+            "model_scr": solvency_capital(outcomes.losses[0]),
+        }
+    return Workings(tables={"standard_formula": table_of(found, "line")}, notices=tuple(notices))
+
+
+def _page(tables: MarginTables) -> Page:
+    if tables.frames["standard_formula"].empty:
+        return [
+            "The standard formula is not shown. It needs each line's segment and whole reserve."
+        ]
+    table = shown(
+        "The standard formula for reserve risk",
+        "Standard formula for reserve risk",
+        tables.by_line("standard_formula"),
+        fractions=["sigma", "specific_sigma"],
+        specific_sigma="own sigma",
+        specific_scr="SCR with it",
+        model_scr="model's SCR",
+    )
+    return [replace(table, formats={**table.formats, "segment": ".0f"})]
+
+
+METHOD = MarginMethod(_workings, tables={"standard_formula": ["line"]}, page=_page)

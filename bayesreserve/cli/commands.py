@@ -61,7 +61,7 @@ def _about(
 @app.command()
 def demo(out: Out = None, seed: Annotated[int, option("The random seed.")] = 1) -> None:
     """Analyse the two motor lines of Forte, Ialenti and Pirra, in thousands of euros."""
-    from bayesreserve.analysis.pages import results_page
+    from bayesreserve.analysis.portfolio import results_page
     from bayesreserve.cli.output import Output
 
     target = Output.checked(out, "results")
@@ -85,7 +85,7 @@ def run(
     **flags: Any,
 ) -> None:
     """Analyse a file's triangles: best estimate, SCR and risk margins."""
-    from bayesreserve.analysis.pages import detail_page, results_page
+    from bayesreserve.analysis.portfolio import detail_page, results_page
     from bayesreserve.cli.output import Output
     from bayesreserve.reporting.exports import signature
     from bayesreserve.runtime.files import check_target
@@ -115,7 +115,7 @@ def margins(
 ) -> None:
     """Every paper's and regime's margin in one table, with the workings of each."""
     from bayesreserve.analysis.every_margin import margins_page
-    from bayesreserve.analysis.pages import basis_line
+    from bayesreserve.analysis.portfolio import basis_line
     from bayesreserve.cli.output import Output
 
     plan = plan_of(file, flags).overridden("margins", segments=segments(segment))
@@ -242,7 +242,7 @@ def show(
     """Show the triangles in a file as they are understood."""
     from bayesreserve.cli.output import tell
     from bayesreserve.display.tables import as_text, by_line
-    from bayesreserve.reporting.cells import cells_csv
+    from bayesreserve.reporting.exports import cells_csv
     from bayesreserve.triangle import triangle_tables
 
     triangles = plan_of(file, flags).triangles()
@@ -264,7 +264,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="bayesreserve")
     except InputError as error:
-        from bayesreserve.display.tables import printable
+        from bayesreserve.runtime.text import printable
 
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesreserve.choices import COPULAS, MODEL_NAMES, REGIMES
+from bayesreserve.choices import COPULAS, MODEL_CLASSES, REGIMES
 from bayesreserve.errors import InputError
 from bayesreserve.reading.options import ReadOptions
 
@@ -52,7 +52,7 @@ READING = {
 }
 MODEL = {
     "model": Flag(
-        "model", "name", str, option(f"One of {', '.join(MODEL_NAMES)}; the first by default.")
+        "model", "name", str, option(f"One of {', '.join(MODEL_CLASSES)}; the first by default.")
     ),
     "paid_only": Flag(
         "model", "paid_only", bool, option("Have the default model ignore incurred claims.")

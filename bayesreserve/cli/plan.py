@@ -15,8 +15,8 @@ from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.choices import COMPARED, REGIMES, WITHOUT_PARAMETER
 from bayesreserve.cli.toml_tables import (
-    Series,
-    Table,
+    SeriesReader,
+    TomlTable,
     copula_of,
     curve_of,
     entries_of,
@@ -34,7 +34,7 @@ from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
 from bayesreserve.reading.triangles import read_triangles
-from bayesreserve.runoff.forecast import SCENARIOS, RunOff, check_simulation
+from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.files import expanded
 from bayesreserve.runtime.seeds import settle_seed
 from bayesreserve.runtime.workers import chosen
@@ -42,7 +42,7 @@ from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
 from bayesreserve.studies.bridge import Bridge, bridge, shared_lines
 from bayesreserve.studies.comparison import Comparison, compare
 from bayesreserve.studies.sensitivity import Sensitivity, sensitivity
-from bayesreserve.studies.sensitivity_cases import Study
+from bayesreserve.studies.sensitivity_cases import SensitivityOptions
 from bayesreserve.triangle import Triangle
 
 _Result = TypeVar("_Result", Analysis, Backtest, Comparison)
@@ -58,7 +58,7 @@ _OPTIONS = {"capital": CapitalBasis, "margins": MarginBasis, "runoff": RunOff, "
 _STUDIES = {
     "backtest": ("diagonals", "scenarios"),
     "compare": ("models",),
-    "sensitivity": tuple(Study.__annotations__),
+    "sensitivity": tuple(SensitivityOptions.__annotations__),
 }
 _TABLES = tuple(_MAIN_KEYS | _OPTIONS | _STUDIES)
 _CURVE_KEYS = ("file", "rate", "currency", "volatility_adjustment", "rates")
@@ -78,12 +78,12 @@ class Plan:
     The section "work" says where the work is done. Only flags set it, as it changes no figure.
     """
 
-    sections: Mapping[str, Table]
+    sections: Mapping[str, TomlTable]
 
     @classmethod
     def of(cls, path: Path) -> Self:
         """The plan in a TOML file, or the default plan for a file of triangles."""
-        sections: dict[str, Table] = {name: {} for name in ("", "work", *_TABLES)}
+        sections: dict[str, TomlTable] = {name: {} for name in ("", "work", *_TABLES)}
         if path.suffix.lower() != ".toml":
             return cls(sections | {"triangles": {"file": path}})
         path = expanded(path)
@@ -165,11 +165,11 @@ class Plan:
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""
         options = self._study(lambda file: read_series(file, triangles), curve_of)
-        for copula in Study.checked(**options).copulas.values():
+        for copula in SensitivityOptions.checked(**options).copulas.values():
             check_joining(copula, list(triangles))
         return sensitivity(self.run(triangles), **options)
 
-    def _study(self, series: Series, curve: Callable[[Table], Curve | None]) -> Table:
+    def _study(self, series: SeriesReader, curve: Callable[[TomlTable], Curve | None]) -> TomlTable:
         options = dict(self.sections["sensitivity"])
         for label, table in labelled(options, "copulas").items():
             place = f'[sensitivity.copulas."{label}"]'
@@ -179,7 +179,7 @@ class Plan:
             options["curves"] = options["curves"] | {label: curve(table)}
         return options
 
-    def _analysis_options(self, triangles: Mapping[str, Triangle]) -> Table:
+    def _analysis_options(self, triangles: Mapping[str, Triangle]) -> TomlTable:
         copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
         inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
         return inputs | self.sections[""] | self._options()
@@ -206,7 +206,7 @@ class Plan:
         copula_of(self.sections["copula"], lambda _: pd.DataFrame())
         for name, keys in _STUDIES.items():
             check_keys(f"[{name}]", self.sections[name], keys)
-        Study.checked(**self._study(lambda _: pd.DataFrame(), lambda _: None))
+        SensitivityOptions.checked(**self._study(lambda _: pd.DataFrame(), lambda _: None))
         compared = map(model_table, entries_of(self.sections["compare"].get("models", [])))
         for table in (self.sections["model"], *compared):
             models_of(table, line_tables(table))
@@ -215,14 +215,14 @@ class Plan:
         )
         settle_seed(self.sections[""].get("seed"))
 
-    def _options(self) -> Table:
+    def _options(self) -> TomlTable:
         tables = {name: dict(self.sections[name]) for name in _OPTIONS}
         check_choice("regime", regime := tables["capital"].pop("regime", "solvency_ii"), REGIMES)
         tables["capital"] = REGIMES[regime] | tables["capital"]
         return {name: built(kind, tables[name], f"[{name}]") for name, kind in _OPTIONS.items()}
 
 
-def _places_of_files(sections: Mapping[str, Table]) -> Iterator[tuple[str, Table, str]]:
+def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, TomlTable, str]]:
     """Each table that may name a file, with its section and the key."""
     for name, key in (("triangles", "file"), ("curve", "file"), ("copula", "statistic")):
         yield name, sections[name], key
@@ -231,7 +231,7 @@ def _places_of_files(sections: Mapping[str, Table]) -> Iterator[tuple[str, Table
             yield f"sensitivity.{name}", table, key
 
 
-def _document(path: Path) -> Table:
+def _document(path: Path) -> TomlTable:
     content = file_content(path)
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:

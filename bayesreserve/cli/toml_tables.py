@@ -13,11 +13,11 @@ from bayesreserve.models.base import Model
 from bayesreserve.models.registry import model_from
 from bayesreserve.reading.curves import read_curve
 
-Table = dict[str, Any]
-Series = Callable[[Path], pd.DataFrame]
+TomlTable = dict[str, Any]
+SeriesReader = Callable[[Path], pd.DataFrame]
 
 
-def curve_of(table: Table) -> Curve | None:
+def curve_of(table: TomlTable) -> Curve | None:
     """A flat rate, a file's curve, or none."""
     options = dict(table)
     if options.keys() == {"rate"}:
@@ -27,7 +27,7 @@ def curve_of(table: Table) -> Curve | None:
     return read_curve(options.pop("file"), **options) if options else None
 
 
-def copula_of(table: Table, series: Series, place: str = "[copula]") -> Copula:
+def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -> Copula:
     """``series`` reads the file of any statistic."""
     if any("statistic" in group for group in labelled(table, "groups").values()):
         raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
@@ -35,13 +35,13 @@ def copula_of(table: Table, series: Series, place: str = "[copula]") -> Copula:
     return built(Copula, table | read, place)
 
 
-def labelled(table: Table, key: str) -> dict[str, Table]:
+def labelled(table: TomlTable, key: str) -> dict[str, TomlTable]:
     """Those of the labelled entries under a key that are tables themselves."""
     entries = table[key] if isinstance(table.get(key), dict) else {}
     return {label: own for label, own in entries.items() if isinstance(own, dict)}
 
 
-def models_of(table: Table, lines: Collection[str]) -> dict[str, Model]:
+def models_of(table: TomlTable, lines: Collection[str]) -> dict[str, Model]:
     """Each line's model: the table's options, with those under ``lines`` on top."""
     shared, by_line = {k: v for k, v in table.items() if k != "lines"}, line_tables(table)
     models = dict.fromkeys(lines, model_from(shared))
@@ -52,14 +52,14 @@ def models_of(table: Table, lines: Collection[str]) -> dict[str, Model]:
     return models
 
 
-def line_tables(table: Table) -> dict[str, Table]:
+def line_tables(table: TomlTable) -> dict[str, TomlTable]:
     """Those under a model's ``lines``."""
     lines = table.get("lines", {})
     check_type("[model] lines", lines, dict, 'Give each its own table: [model.lines."Motor"].')
     return {line: model_table(own) for line, own in lines.items()}
 
 
-def model_table(entry: Any) -> Table:
+def model_table(entry: Any) -> TomlTable:
     """A bare name stands for a table with that name."""
     if not isinstance(entry, str):
         check_type("model", entry, dict, "Give a model's name, or a table of its options.")

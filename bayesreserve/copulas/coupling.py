@@ -12,10 +12,10 @@ import numpy as np
 
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas.dependence import Dependence, components
-from bayesreserve.copulas.families.registry import independent
+from bayesreserve.copulas.families.base import independent
 from bayesreserve.copulas.mixture import mixture
 from bayesreserve.copulas.systemic import with_shared_change
-from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
 from bayesreserve.runtime.seeds import Stage, stream
@@ -129,11 +129,27 @@ class Coupling:
         parts = np.split(order, np.bincount(batch[0]).cumsum()[:-1], axis=1)
         return [Coupling(own, [m[b] for m in inner], self.joint) for b, own in enumerate(parts)]
 
-    def without_each_batch(self, lines: Mapping[str, Kept]) -> Iterator[FloatArray]:
+    def without_each_batch(self, lines: Mapping[str, LineOutcomes]) -> Iterator[FloatArray]:
         """Next year's total loss, coupled afresh with each batch of scenarios left out."""
         replicates = zip(*(line.without_each_batch() for line in lines.values()), strict=True)
         for kept, losses in zip(all_but_one_batch(self.order.shape[1]), replicates, strict=True):
             yield self.only(kept).added(dict(zip(lines, losses, strict=True)))
+
+
+def coupling_of(
+    dependence: Dependence | None,
+    lines: Mapping[str, LineOutcomes],
+    seed: int,
+    scenarios: int | None = None,
+) -> Coupling:
+    """The ranks that join these lines, by default for as many scenarios as they have.
+
+    The first line keeps its ranks from one copula to the next, so the widest comes first.
+    """
+    widths = {name: float(f"{line.outcomes.reserve.std():.9g}") for name, line in lines.items()}
+    names = sorted(lines, key=lambda name: (-widths[name], name))
+    scenarios = scenarios or len(lines[names[0]].outcomes.reserve)
+    return Coupling.sample(dependence or Dependence(COMPOSITE), names, scenarios, seed)
 
 
 def _ascending(values: FloatArray) -> FloatArray:

@@ -10,7 +10,9 @@ from scipy.special import ndtri
 
 from bayesreserve.choices import OVER_FAMILIES
 from bayesreserve.copulas.dependence import Dependence, components
-from bayesreserve.copulas.families.registry import ELLIPTICAL, FAMILIES, MOST_TAU
+from bayesreserve.copulas.families.base import MOST_TAU
+from bayesreserve.copulas.families.elliptical import ELLIPTICAL
+from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.inference.evidence import Evidence
 from bayesreserve.copulas.inference.matrices import is_measurable
 from bayesreserve.copulas.inference.ranks import Ranks

@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayesreserve.choices import COPULAS, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import copulae_objects, correlation
-from bayesreserve.copulas.families.registry import ELLIPTICAL, FAMILIES, MOST_TAU
+from bayesreserve.copulas.families.base import MOST_TAU
+from bayesreserve.copulas.families.elliptical import ELLIPTICAL
+from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.tau_prior import UNIFORM
 from bayesreserve.display.tables import against
 from bayesreserve.errors import (

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.copulas.correlation import pairs
 from bayesreserve.copulas.statistic import ASK_FOR_TAU, Statistic, check_overlap, overlapping
-from bayesreserve.copulas.systemic import spreads_of
 from bayesreserve.copulas.tau_prior import real_pairs_prior
 from bayesreserve.errors import InputError, listed
+from bayesreserve.models.base import FittedModel
 from bayesreserve.periods import is_dated
 from bayesreserve.triangle import Triangle, valuation_month
 
@@ -18,7 +17,7 @@ _LEAST_CELLS = 10
 _CELL = ["origin", "step", "calendar"]
 
 
-def matching_residuals(fits: Mapping[str, Fitted]) -> Statistic:
+def matching_residuals(fits: Mapping[str, FittedModel]) -> Statistic:
     """Residuals in the cells that two lines or more share, a column for each line.
 
     Each step is brought to one scale. Origin and development effects are then taken out, and with
@@ -50,11 +49,10 @@ def matching_residuals(fits: Mapping[str, Fitted]) -> Statistic:
         float(share),
         tuple(notices),
         prior=real_pairs_prior(),
-        spreads=spreads_of(fits),
     )
 
 
-def _cells(fit: Fitted) -> pd.DataFrame:
+def _cells(fit: FittedModel) -> pd.DataFrame:
     """A row for each residual. ``start`` and ``calendar`` are the months of origin and of cell."""
     triangle, residuals = fit.triangle, np.asarray(fit.posterior.residuals)
     rows, steps = np.nonzero(np.isfinite(residuals))

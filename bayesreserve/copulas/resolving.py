@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation
 from bayesreserve.copulas.copulae_objects import is_copulae
 from bayesreserve.copulas.dependence import Dependence, components
-from bayesreserve.copulas.families.registry import DEGREES, FAMILIES
+from bayesreserve.copulas.families.elliptical import DEGREES
+from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.fit_dependence import fit_dependence
 from bayesreserve.copulas.options import Copula, fixed_family, given_options, is_fixed
 from bayesreserve.copulas.residuals import matching_residuals
 from bayesreserve.copulas.statistic import Statistic, given_series
+from bayesreserve.copulas.systemic import spreads_of
 from bayesreserve.errors import InputError, built, check_choice, check_type, listed
+from bayesreserve.models.base import FittedModel
 from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import settle_seed
-from bayesreserve.runtime.working import working
 
 Joining = str | Copula | Dependence
 """A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
@@ -86,7 +88,7 @@ def check_joining(copula: Copula | Dependence, lines: Sequence[str]) -> None:
 
 
 def settle_dependence(
-    copula: Copula | Dependence, fits: Mapping[str, Fitted], seed: int
+    copula: Copula | Dependence, fits: Mapping[str, FittedModel], seed: int
 ) -> Dependence | None:
     """The dependence between these lines, fitted if need be; None if there is only one."""
     check_joining(copula, list(fits))
@@ -96,7 +98,7 @@ def settle_dependence(
         return _settled(
             copula if given_options(copula) else _default(fits),
             list(fits),
-            lambda lines: matching_residuals({n: fits[n] for n in lines}),
+            lambda lines: _residuals({name: fits[name] for name in lines}),
             seed,
         )
     notice = f"The copula was fitted to {listed(copula.lines)}, which are not these lines."
@@ -105,7 +107,11 @@ def settle_dependence(
     return copula
 
 
-def _default(fits: Mapping[str, Fitted]) -> Copula:
+def _residuals(fits: Mapping[str, FittedModel]) -> Statistic:
+    return replace(matching_residuals(fits), spreads=spreads_of(fits))
+
+
+def _default(fits: Mapping[str, FittedModel]) -> Copula:
     """The likeliest family, between each composite and the other lines."""
     composites: dict[str, list[str]] = {}
     for name in sorted(fits):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesreserve.copulas.systemic import Spread, added
+from bayesreserve.copulas.systemic import ReserveSpread, added
 from bayesreserve.copulas.tau_prior import TauPrior
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.runtime.arrays import FloatArray
@@ -41,7 +41,7 @@ class Statistic:
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     prior: TauPrior | None = None
-    spreads: Mapping[str, Spread] = field(default_factory=dict)
+    spreads: Mapping[str, ReserveSpread] = field(default_factory=dict)
 
     def of_groups(self, groups: Mapping[str, Sequence[str]]) -> Self:
         """A column for each group: the sum of its lines' normal scores, at one scale."""

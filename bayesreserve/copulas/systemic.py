@@ -9,12 +9,13 @@ diversify it away.
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
 
-from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.copulas.correlation import pairs
+from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.format1.model import is_format_1
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.runoff.scenarios import Scenarios
@@ -24,28 +25,33 @@ from bayesreserve.runtime.seeds import Stage
 _CELLS, _SCENARIOS = 4_000_000, (2000, 20_000)
 
 
-class Spread(NamedTuple):
+class ReserveSpread(NamedTuple):
     """A reserve's 99% quantile less its mean: under the shared change alone, and in all."""
 
     shared: float
     whole: float
 
 
-def spreads_of(fits: Mapping[str, Fitted]) -> dict[str, Spread]:
+# Each takes three simulations, and groups and studies ask for it again.
+_measured: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary()
+
+
+def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
     """By line; empty unless two lines or more have a share in the change."""
     if sum(map(_has_share, fits.values())) < 2:
         return {}
-    return {name: _spread(fits[name]) for name in sorted(fits)}
+    _measured.update({fit: _spread(fit) for fit in fits.values() if fit not in _measured})
+    return {name: _measured[fits[name]] for name in sorted(fits)}
 
 
-def added(spreads: Collection[Spread]) -> Spread:
+def added(spreads: Collection[ReserveSpread]) -> ReserveSpread:
     """Of a group's total, as if the rest of its lines' risks were independent."""
     shared = sum(line.shared for line in spreads)
     rest = sum(line.whole**2 - line.shared**2 for line in spreads)
-    return Spread(shared, float(np.sqrt(shared**2 + rest)))
+    return ReserveSpread(shared, float(np.sqrt(shared**2 + rest)))
 
 
-def shared_correlation(spreads: Collection[Spread]) -> float:
+def shared_correlation(spreads: Collection[ReserveSpread]) -> float:
     """The one correlation between all lines that adds as much to the total as the change does.
 
     One for each pair could weaken a strong copula between a steady line and a lumpy one.
@@ -70,14 +76,14 @@ def _student_quantile(p: FloatArray) -> FloatArray:
     return np.asarray(2 * np.sign(p - 0.5) * size)
 
 
-def _has_share(fit: Fitted) -> bool:
+def _has_share(fit: FittedModel) -> bool:
     return isinstance(fit.model, Hierarchical) and not is_format_1(fit.posterior.draws)
 
 
-def _spread(fit: Fitted) -> Spread:
+def _spread(fit: FittedModel) -> ReserveSpread:
     whole = _upside(_ultimates(fit, fit.posterior.draws, process_risk=True))
     if not _has_share(fit):
-        return Spread(0.0, whole)
+        return ReserveSpread(0.0, whole)
     # The two have the same random numbers, so the risk of any judgement cancels.
     shocked, calm = (
         _ultimates(fit, draws, process_risk=False)
@@ -85,10 +91,10 @@ def _spread(fit: Fitted) -> Spread:
             fit.triangle, fit.posterior.draws
         )
     )
-    return Spread(min(_upside(shocked - calm), whole), whole)
+    return ReserveSpread(min(_upside(shocked - calm), whole), whole)
 
 
-def _ultimates(fit: Fitted, draws: xr.Dataset, *, process_risk: bool) -> FloatArray:
+def _ultimates(fit: FittedModel, draws: xr.Dataset, *, process_risk: bool) -> FloatArray:
     count = int(np.clip(_CELLS // fit.triangle.cumulative.size, *_SCENARIOS))
     given = replace(fit, posterior=replace(fit.posterior, draws=draws))
     return Scenarios(given, fit.seed, process_risk).gathered(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from bayesreserve.copulas.families.registry import MOST_TAU
+from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.runtime.arrays import FloatArray
 
 UNIFORM = "uniform"

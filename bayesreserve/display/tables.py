@@ -1,7 +1,6 @@
 """How results show themselves: one layout, as text in a terminal and as HTML in Jupyter."""
 
 import html
-import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,10 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesreserve.errors import listed
+from bayesreserve.runtime.text import printable
 
 _WIDTH = 100
-# Control codes, which a terminal obeys, and the marks that reverse the direction of text.
-_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -67,11 +65,6 @@ def against(value: float, limit: float, precision: int, kind: str = "f") -> str:
     texts = (f"{value:.{digits}{kind}}" for digits in range(precision, 18))
     side = np.sign(value - limit)
     return next((text for text in texts if np.sign(float(text) - limit) == side), str(value))
-
-
-def printable(text: str) -> str:
-    """With a mark in the place of each character that would act, and not show."""
-    return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def as_text(page: Page) -> str:

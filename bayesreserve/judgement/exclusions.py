@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.errors import InputError, as_tuple, check_choice, listed
 from bayesreserve.periods import is_dated, months_until, readings
 from bayesreserve.runtime.arrays import BoolArray
-from bayesreserve.triangle import Triangle, step_labels, valuation_month
+from bayesreserve.triangle import Triangle, calendar_periods, step_labels, valuation_month
 
 Label = int | str
 CellLabel = tuple[Label, Label]

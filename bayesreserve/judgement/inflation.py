@@ -6,10 +6,9 @@ from numbers import Real
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods, due_periods
 from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods, due_periods
 
 _HINT = "Write 3% as 0.03."
 

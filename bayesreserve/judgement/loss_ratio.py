@@ -15,9 +15,8 @@ from bayesreserve.errors import (
     check_weight,
     listed,
 )
-from bayesreserve.models.hierarchical.volumes import has_business
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, has_business
 
 _HINT = "Write 70% as 0.7."
 

@@ -1,24 +1,34 @@
-"""The options that the default model has had since version 0.1.0, and their short forms."""
+"""The options by which a model takes judgement, and their short forms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar, Literal, Self
 
-from bayesreserve.errors import InputError, as_tuple, built, check_between, check_count, check_type
+import numpy as np
+
+from bayesreserve.errors import (
+    InputError,
+    as_tuple,
+    built,
+    check_between,
+    check_count,
+    check_type,
+    listed,
+)
 from bayesreserve.judgement import exclusions
 from bayesreserve.judgement.inflation import Inflation
 from bayesreserve.judgement.loss_ratio import LossRatio
 from bayesreserve.judgement.selected import Selected
 from bayesreserve.judgement.tail import Tail
 from bayesreserve.runtime.arrays import BoolArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, step_labels
 
 _JUDGEMENT = {"tail": Tail, "loss_ratio": LossRatio, "selected": Selected, "inflation": Inflation}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class JudgementOptions:
     """``Hierarchical`` describes them."""
 
     name: ClassVar[str] = "hierarchical"
@@ -54,13 +64,13 @@ class Options:
         )
 
     @classmethod
-    def _like(cls, other: "Options") -> Self:
-        return cls(**{field.name: getattr(other, field.name) for field in fields(Options)})
+    def _like(cls, other: "JudgementOptions") -> Self:
+        return cls(**{field.name: getattr(other, field.name) for field in fields(JudgementOptions)})
 
 
 def has_judgement(model: object) -> bool:
     """Whether an actuary's view enters the forecast of this or of another model."""
-    if not isinstance(model, Options):
+    if not isinstance(model, JudgementOptions):
         return getattr(model, "inflation", None) is not None
     options = (*_JUDGEMENT, "exclude", "exclude_diagonals", "latest_diagonals")
     return any(getattr(model, name) for name in options)
@@ -85,3 +95,30 @@ def _judgement(option: str, given: Any) -> Any:
         return kind(given)
     short = {Tail: ', a factor or "curve"', Selected: ""}.get(kind, " or a number")
     raise InputError(f"{option}: expected br.models.{kind.__name__}(...){short}, not {given!r}.")
+
+
+def fitted_steps(
+    options: JudgementOptions,
+    triangle: Triangle,
+    informative: BoolArray,
+    needed: BoolArray,
+    unknown: BoolArray,
+) -> tuple[BoolArray, list[str]]:
+    """The informative ones that are not excluded, with notices. Some must be among the ``needed``.
+
+    ``unknown`` marks the cells, by origin and development, that lack an amount which is modelled.
+    """
+    left_out, notices = options._excluded(triangle)
+    cells = informative & ~left_out
+    if not (cells & needed).any():
+        cause = "the options exclude them all" if left_out.any() else "there is none"
+        raise InputError(
+            f"{triangle.name}: the model learns from the step between two known amounts of an "
+            f"origin that has claims, and {cause}."
+        )
+    if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
+        notices.append(f"No increment is fitted at {listed(unseen)}, so the curve alone sets it.")
+    gaps = unknown & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
+    if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
+        notices.append("The fit leaves out the steps into and out of each unknown amount.")
+    return cells, notices

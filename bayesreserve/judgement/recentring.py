@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bayesreserve.models.base import Draws, develop
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 SCALE, SHIFT = "selection_scale", "selection_shift"
@@ -43,7 +42,11 @@ def selected_cells(
         own = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
         return np.asarray(amounts + selected_growth[step] * now + own)
 
-    return develop(triangle, 1, advance).cumulative[..., 0]
+    cells = triangle.cumulative[..., None].copy()
+    for step in range(triangle.ages.min() - 1, cells.shape[1] - 1):
+        origins = np.flatnonzero(triangle.ages <= step + 1)
+        cells[origins, step + 1] = advance(cells[origins, step], origins, step)
+    return cells[..., 0]
 
 
 def recentring(

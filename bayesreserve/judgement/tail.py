@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve.errors import InputError, check_between, check_count, check_not_negative
-from bayesreserve.models.base import Draws
-from bayesreserve.models.hierarchical.ages import maturity, step_ages
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.judgement.maturity import maturity, step_ages
+from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.triangle import Triangle
 
 _YEARS_FITTED = 5

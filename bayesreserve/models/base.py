@@ -8,12 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.choices import Measure
+from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.errors import check_between, check_count, check_type
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
-Draws = Mapping[str, FloatArray]
-"""Parameters by name, with one value for each scenario along the last axis."""
 CONSTANT = {"role": "constant of the simulation"}
 """The attributes of a coordinate that ``simulate`` is to be given beside the draws."""
 
@@ -200,3 +199,46 @@ def labelled(
     chains, length = draws["factor"].shape[:2]
     labels = {name: list(values) for name, values in coordinates.items()}
     return xr.Dataset(variables, {"chain": range(chains), "draw": range(length), **labels})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FittedModel:
+    """A model with its posterior for one triangle.
+
+    Attributes
+    ----------
+    sampling
+        The settings of the run that was kept.
+    retried
+        Whether a first run failed its diagnostics.
+    """
+
+    model: Model
+    triangle: Triangle
+    posterior: Posterior
+    diagnostics: Diagnostics
+    sampling: Sampling
+    retried: bool
+    seed: int
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the fit."""
+        if self.diagnostics.passed:
+            return self.triangle.warnings
+        even = ", even with more careful settings" if self.retried else ""
+        return (
+            f"The fit is poor{even}: {'; '.join(self.diagnostics.problems)}. Do not rely on its "
+            "figures. Check the triangle for slips, run longer chains or try another model.",
+            *self.triangle.warnings,
+        )
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What the reader and the model assumed or left out."""
+        mended = ["The first fit failed its diagnostics; a longer, more careful one passed."]
+        return (
+            *self.triangle.notices,
+            *self.posterior.notices,
+            *(mended if self.retried and self.diagnostics.passed else []),
+        )

@@ -15,9 +15,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve.errors import InputError, check_between, listed
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, develop, labelled
+from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.sampling import nuts
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _VAGUE = math.sqrt(10)

@@ -16,11 +16,11 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError, built, check_between, check_choice, listed
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, develop, labelled
+from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.inputs import require_positive_latest, step_starts, unused_ratios
 from bayesreserve.models.sampling import nuts
 from bayesreserve.models.sampling.normal_gibbs import NormalHierarchy, gibbs
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, Triangle, step_labels
 
 # With shape 3 a column's variance has a mean and a deviation even if its data say nothing of it.

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesreserve.classical import chain_ladder, column_sums
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, develop, labelled
+from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.inputs import require_positive_latest, step_starts
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 

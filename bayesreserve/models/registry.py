@@ -1,26 +1,16 @@
-"""The table of model names."""
+"""From the names in ``choices.MODEL_CLASSES`` to models, and from models to their settings."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, is_dataclass
+from pkgutil import resolve_name
 from typing import Any
 
+from bayesreserve.choices import MODEL_CLASSES
 from bayesreserve.errors import InputError, built, check_choice, listed
 from bayesreserve.models.base import Model
-from bayesreserve.models.csr import CSR
-from bayesreserve.models.forte import Forte
-from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.models.mack import Mack
-from bayesreserve.models.paid_incurred.model import PaidIncurred
-from bayesreserve.models.ptf.model import PTF
 
-MODELS: dict[str, type[Model]] = {
-    "hierarchical": Hierarchical,
-    "forte": Forte,
-    "mack": Mack,
-    "csr": CSR,
-    "ptf": PTF,
-    "paid_incurred": PaidIncurred,
-}
+MODELS: dict[str, type[Model]] = {name: resolve_name(x) for name, x in MODEL_CLASSES.items()}
+
 Models = str | Model | Mapping[str, str | Model]
 """A model by name or configured, or one for each line."""
 

@@ -14,7 +14,7 @@ _lock = threading.RLock()  # LLVM does one thing at a time
 
 
 @dataclass(frozen=True)
-class Function:
+class CFunction:
     """A C function of integers and addresses, valid for as long as its ``engine`` lives."""
 
     address: int
@@ -29,8 +29,8 @@ def function(
     name: str,
     identity: str | None,
     assembly: Callable[[], str],
-    check: Callable[[Function], None] = lambda _: None,
-) -> Function:
+    check: Callable[[CFunction], None] = lambda _: None,
+) -> CFunction:
     """What this assembly defines. It is asked for only if nothing of this identity is kept.
 
     New code is kept only if it has an identity and ``check`` raises nothing.
@@ -51,13 +51,13 @@ def function(
         return compiled
 
 
-def _loaded(content: bytes) -> Function:
+def _loaded(content: bytes) -> CFunction:
     from llvmlite import binding
 
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine()[0])
     engine.add_object_file(binding.ObjectFileRef.from_data(content))
     engine.finalize_object()
-    return Function(engine.get_function_address("entry"), engine)
+    return CFunction(engine.get_function_address("entry"), engine)
 
 
 def _machine() -> tuple[Any, str]:

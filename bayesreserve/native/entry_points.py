@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.native.assembly import WIDTH, Integer, Routine
-from bayesreserve.native.graphs import SHORTEST_ROOM, Translator, Value
+from bayesreserve.native.graphs import SHORTEST_ROOM, ArrayInMemory, Translator
 from bayesreserve.runtime.arrays import FloatArray
 
 _DIVERGENT = 3  # nutpie takes a positive status for a divergence
@@ -30,7 +30,7 @@ def with_gradient(graph: Any, variables: int) -> str:
     density, *gradients = frame.evaluate(graph, variables)
     frame.translator.copy(density, "%density")
     frame.put(gradients)
-    routine, slopes = frame.routine, frame.translator.total(Value("%out", "%size"))
+    routine, slopes = frame.routine, frame.translator.total(ArrayInMemory("%out", "%size"))
     both = routine.emit(f"fadd double {slopes}, {routine.load('double', '%density')}")
     finite = routine.emit(f"fcmp oeq double {routine.emit(f'fsub double {both}, {both}')}, 0.0")
     return frame.text(routine.emit(f"select i1 {finite}, i64 0, i64 {_DIVERGENT}"))
@@ -56,18 +56,18 @@ class _Frame:
         self._aligned = routine.emit(f"inttoptr i64 {aligned} to ptr")
         self.translator = Translator(routine, self._unused)
 
-    def evaluate(self, graph: Any, variables: int) -> list[Value]:
-        routine, inputs, point = self.routine, list[Value](), "%point"
+    def evaluate(self, graph: Any, variables: int) -> list[ArrayInMemory]:
+        routine, inputs, point = self.routine, list[ArrayInMemory](), "%point"
         for place in range(3, 3 + 3 * len(graph.inputs), 3):
             length, columns = (routine.load("i64", "%table", place + n) for n in (1, 2))
             if len(inputs) < variables:
-                inputs.append(Value(point, length))
+                inputs.append(ArrayInMemory(point, length))
                 point = routine.at(point, length)
             else:
-                inputs.append(Value(routine.load("ptr", "%table", place), length, columns))
+                inputs.append(ArrayInMemory(routine.load("ptr", "%table", place), length, columns))
         return self.translator.outputs(graph, inputs)
 
-    def put(self, values: Sequence[Value]) -> None:
+    def put(self, values: Sequence[ArrayInMemory]) -> None:
         out = "%out"
         for value in values:
             self.translator.copy(value, out)

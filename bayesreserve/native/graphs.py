@@ -22,7 +22,7 @@ _RENAMED = {"abs": "absolute", "true_divide": "divide", "sum": "add", "product":
 
 
 @dataclass(frozen=True)
-class Value:
+class ArrayInMemory:
     """Where a scalar or vector lies. A matrix of data has ``columns``, and lies in rows."""
 
     address: str
@@ -37,11 +37,11 @@ class Translator:
     def __init__(self, routine: Routine, room: Callable[[], str]) -> None:
         self.routine, self.room = routine, room
 
-    def outputs(self, graph: Any, inputs: Sequence[Value]) -> list[Value]:
+    def outputs(self, graph: Any, inputs: Sequence[ArrayInMemory]) -> list[ArrayInMemory]:
         """Work out each of a ``FunctionGraph``'s outputs."""
         values = dict(zip(graph.inputs, inputs, strict=True))
 
-        def value(variable: Any) -> Value:
+        def value(variable: Any) -> ArrayInMemory:
             return values[variable] if variable in values else self._constant(variable.data)
 
         for node in graph.toposort():
@@ -53,13 +53,13 @@ class Translator:
             values |= zip(node.outputs, found if isinstance(found, list) else [found], strict=True)
         return [value(output) for output in graph.outputs]
 
-    def copy(self, source: Value, address: str) -> Value:
+    def copy(self, source: ArrayInMemory, address: str) -> ArrayInMemory:
         """The same value at another place."""
         with self.routine.loop(source.length) as index:
             self.routine.store(self._element(source, index), address, index)
         return replace(source, address=address)
 
-    def total(self, value: Value, times: Value | None = None) -> str:
+    def total(self, value: ArrayInMemory, times: ArrayInMemory | None = None) -> str:
         """The sum of the elements, or of their products with another vector's."""
         routine = self.routine
         partial_sums = routine.variable(REALS, "zeroinitializer")
@@ -72,11 +72,11 @@ class Translator:
         call = routine.intrinsic("double", f"vector.reduce.fadd.v{WIDTH}f64", *lanes)
         return routine.emit(call.replace("call", "call reassoc", 1))
 
-    def _elementwise(self, node: Any, *inputs: Value) -> list[Value]:
+    def _elementwise(self, node: Any, *inputs: ArrayInMemory) -> list[ArrayInMemory]:
         routine = self.routine
         varying = [not all(own.type.broadcastable) for own in node.inputs]
         length = next((x.length for x, varies in zip(inputs, varying, strict=True) if varies), 1)
-        results = [Value(self.room(), length) for _ in node.outputs]
+        results = [ArrayInMemory(self.room(), length) for _ in node.outputs]
         with routine.loop(length, WIDTH) as index:
             operands = [
                 self._lanes(own, index) if varies else self._everywhere(self._element(own, 0))
@@ -91,7 +91,7 @@ class Translator:
                     routine.store_whole(own.reals, result.address, index)
         return results
 
-    def _reshaped(self, node: Any, value: Value, *_: Value) -> Value:
+    def _reshaped(self, node: Any, value: ArrayInMemory, *_: ArrayInMemory) -> ArrayInMemory:
         """Axes of length one come and go at no cost."""
         order = tuple(getattr(node.op, "new_order", ()))
         if not _is_matrix(node.inputs[0]):
@@ -100,35 +100,35 @@ class Translator:
             raise NotImplementedError(f"no machine code for {node.op} of a matrix")
         return replace(value, transposed=not value.transposed)
 
-    def _shape(self, node: Any, value: Value) -> Value:
+    def _shape(self, node: Any, value: ArrayInMemory) -> ArrayInMemory:
         if _is_matrix(node.inputs[0]):
             size = (value.length, value.columns)[node.op.i != value.transposed]
         else:
             size = 1 if node.inputs[0].type.broadcastable[node.op.i] else value.length
         return self._vector([self.routine.pure(f"sitofp i64 {size} to double")])
 
-    def _joined(self, _node: Any, *scalars: Value) -> Value:
+    def _joined(self, _node: Any, *scalars: ArrayInMemory) -> ArrayInMemory:
         return self._vector([self._element(own, 0) for own in scalars])
 
-    def _filled(self, node: Any, value: Value, *sizes: Value) -> Value:
+    def _filled(self, node: Any, value: ArrayInMemory, *sizes: ArrayInMemory) -> ArrayInMemory:
         if len(sizes) != 1 or not all(node.inputs[0].type.broadcastable):
             raise NotImplementedError("no machine code for spreading a vector")
         return self._repeated(self._element(value, 0), self._integer(sizes[0]))
 
-    def _sum(self, _node: Any, value: Value) -> Value:
+    def _sum(self, _node: Any, value: ArrayInMemory) -> ArrayInMemory:
         return self._vector([self.total(value)])
 
-    def _cumulative_sum(self, node: Any, value: Value) -> Value:
+    def _cumulative_sum(self, node: Any, value: ArrayInMemory) -> ArrayInMemory:
         if node.op.mode != "add":
             raise NotImplementedError("no machine code for a cumulative product")
-        routine, result = self.routine, Value(self.room(), value.length)
-        running = Value(routine.variable("double", "0.0"), 1)
+        routine, result = self.routine, ArrayInMemory(self.room(), value.length)
+        running = ArrayInMemory(routine.variable("double", "0.0"), 1)
         with routine.loop(value.length) as index:
             self._add(running, 0, self._element(value, index))
             routine.store(self._element(running, 0), result.address, index)
         return result
 
-    def _dot(self, node: Any, left: Value, right: Value) -> Value:
+    def _dot(self, node: Any, left: ArrayInMemory, right: ArrayInMemory) -> ArrayInMemory:
         """A matrix of data times a vector, on either side."""
         routine, sides = self.routine, tuple(map(_is_matrix, node.inputs))
         if sides not in ((True, False), (False, True)):
@@ -138,7 +138,7 @@ class Translator:
         result = self._repeated("0.0", matrix.length if by_rows else matrix.columns)
         with routine.loop(matrix.length) as place:
             offset = routine.pure(f"mul i64 {place}, {matrix.columns}")
-            row = Value(routine.at(matrix.address, offset), matrix.columns)
+            row = ArrayInMemory(routine.at(matrix.address, offset), matrix.columns)
             if by_rows:
                 routine.store(self.total(row, vector), result.address, place)
             else:
@@ -150,14 +150,16 @@ class Translator:
                     routine.store_whole(after.name, sums)
         return result
 
-    def _taken(self, node: Any, value: Value, *indices: Value) -> Value:
+    def _taken(self, node: Any, value: ArrayInMemory, *indices: ArrayInMemory) -> ArrayInMemory:
         count, place = self._places(node, value, indices)
-        result = Value(self.room(), count)
+        result = ArrayInMemory(self.room(), count)
         with self.routine.loop(count) as index:
             self.routine.store(self._element(value, place(index)), result.address, index)
         return result
 
-    def _incremented(self, node: Any, value: Value, terms: Value, *indices: Value) -> Value:
+    def _incremented(
+        self, node: Any, value: ArrayInMemory, terms: ArrayInMemory, *indices: ArrayInMemory
+    ) -> ArrayInMemory:
         count, place = self._places(node, value, indices)
         result, same = self.copy(value, self.room()), all(node.inputs[1].type.broadcastable)
         with self.routine.loop(count) as index:
@@ -169,7 +171,7 @@ class Translator:
         return result
 
     def _places(
-        self, node: Any, value: Value, indices: Sequence[Value]
+        self, node: Any, value: ArrayInMemory, indices: Sequence[ArrayInMemory]
     ) -> tuple[Integer, Callable[[str], Integer]]:
         """How many elements an index picks, and where each is. Arrays of indices count from 0."""
         emit, length = self.routine.pure, value.length
@@ -202,41 +204,41 @@ class Translator:
         index = lesser(index, 0, emit(f"add i64 {index}, {length}"), index)
         return lesser(index, 0, 0, lesser(index, length, index, length))
 
-    def _constant(self, data: Any) -> Value:
+    def _constant(self, data: Any) -> ArrayInMemory:
         return self._vector([real(number) for number in np.ravel(data).astype(float)])
 
-    def _vector(self, elements: Sequence[str]) -> Value:
+    def _vector(self, elements: Sequence[str]) -> ArrayInMemory:
         if len(elements) > SHORTEST_ROOM:
             raise NotImplementedError("no room for so long a constant")
-        result = Value(self.room(), len(elements))
+        result = ArrayInMemory(self.room(), len(elements))
         for index, element in enumerate(elements):
             self.routine.store(element, result.address, index)
         return result
 
-    def _repeated(self, element: str, length: Integer) -> Value:
-        result, lanes = Value(self.room(), length), self._everywhere(element)
+    def _repeated(self, element: str, length: Integer) -> ArrayInMemory:
+        result, lanes = ArrayInMemory(self.room(), length), self._everywhere(element)
         with self.routine.loop(length, WIDTH) as index:
             self.routine.store_whole(lanes.name, result.address, index)
         return result
 
-    def _add(self, value: Value, index: Integer, term: str) -> None:
+    def _add(self, value: ArrayInMemory, index: Integer, term: str) -> None:
         total = self.routine.emit(f"fadd double {self._element(value, index)}, {term}")
         self.routine.store(total, value.address, index)
 
-    def _element(self, value: Value, index: Integer) -> str:
+    def _element(self, value: ArrayInMemory, index: Integer) -> str:
         return self.routine.load("double", value.address, index)
 
-    def _integer(self, value: Value, index: Integer = 0) -> str:
+    def _integer(self, value: ArrayInMemory, index: Integer = 0) -> str:
         return self.routine.pure(f"fptosi double {self._element(value, index)} to i64")
 
-    def _lanes(self, value: Value, index: str) -> Lanes:
+    def _lanes(self, value: ArrayInMemory, index: str) -> Lanes:
         return Lanes(self.routine, self.routine.load_lanes(value.address, index, value.length))
 
     def _everywhere(self, element: str) -> Lanes:
         return Lanes(self.routine, self.routine.spread("double", element))
 
 
-_OPERATIONS: Mapping[str, Callable[..., Value | list[Value]]] = {
+_OPERATIONS: Mapping[str, Callable[..., ArrayInMemory | list[ArrayInMemory]]] = {
     "AdvancedIncSubtensor": Translator._incremented,
     "AdvancedIncSubtensor1": Translator._incremented,
     "AdvancedSubtensor": Translator._taken,

@@ -15,21 +15,18 @@ from bayesreserve.runtime.arrays import FloatArray
 _REAL = 8  # bytes
 
 
-class Kernel:
-    """Decorates a function that works element by element, and gives a tuple of results.
-
-    Its arguments broadcast to (row, scenario). ``formula`` is the function as it was written.
-    """
+class CompiledKernel:
+    """The machine code of a ``Kernel``, compiled on first use."""
 
     def __init__(self, formula: Callable[..., Sequence[Any]]) -> None:
         self.formula, self.__doc__ = formula, formula.__doc__
-        self._compiled: dict[tuple[bool, ...], tuple[compiler.Function, int]] = {}
+        self._compiled: dict[tuple[bool, ...], tuple[compiler.CFunction, int]] = {}
 
     def __call__(
         self, *arguments: ArrayLike, out: Sequence[FloatArray] | None = None
     ) -> Sequence[FloatArray]:
         """The results, in new arrays or in ``out``."""
-        arrays = [_in_rows(own) for own in arguments]
+        arrays = [in_rows(own) for own in arguments]
         shape = np.broadcast_shapes(*{own.shape for own in (*arrays, *(out or ()))})
         varying = tuple(own.shape[1] > 1 for own in arrays)
         if varying not in self._compiled:
@@ -73,7 +70,7 @@ class Kernel:
         return routine.text(), len(results)
 
 
-def _in_rows(values: ArrayLike) -> FloatArray:
+def in_rows(values: ArrayLike) -> FloatArray:
     """With two axes, and each row's elements side by side; a copy only if they are not."""
     array = np.asarray(values, dtype=float)
     if array.ndim > 2:

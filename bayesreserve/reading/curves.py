@@ -8,7 +8,7 @@ import numpy as np
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, listed, suggestion
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
+from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
 from bayesreserve.reading.values.numbers import is_number, read_numbers
@@ -81,7 +81,7 @@ def _bare(value: object) -> object:
     return _UNIT.sub("", value.strip()) if isinstance(value, str) else value
 
 
-def _columns(grid: Grid) -> list[Cells]:
+def _columns(grid: Grid) -> list[GridCells]:
     """The maturities, then each column of rates."""
     if grid.values.size > _MOST_CELLS:
         return []
@@ -118,16 +118,16 @@ def _columns(grid: Grid) -> list[Cells]:
     return [grid.at(rows, c) for c in (maturity, *others) if numeric[rows, c].any()]
 
 
-def _texts_above(cells: Cells) -> list[str]:
+def _texts_above(cells: GridCells) -> list[str]:
     above = cells.grid.values[: cells.rows[0], cells.columns[0]]
     return [as_text(value) for value in above if value != "" and not is_number(value)]
 
 
-def _heading(cells: Cells) -> str:
+def _heading(cells: GridCells) -> str:
     return "".join(_texts_above(cells)[-1:])
 
 
-def _chosen(grid: Grid, columns: list[Cells], currency: str | None) -> Cells:
+def _chosen(grid: Grid, columns: list[GridCells], currency: str | None) -> GridCells:
     spots = [cells for cells in columns if not _NOT_SPOT.search(vocabulary.words(_heading(cells)))]
     if not spots:
         raise InputError(
@@ -154,14 +154,14 @@ def _chosen(grid: Grid, columns: list[Cells], currency: str | None) -> Cells:
     raise InputError(f"{grid.name}: {problem}. Name one with --currency. {hint}")
 
 
-def _numbers(cells: Cells) -> FloatArray:
+def _numbers(cells: GridCells) -> FloatArray:
     """No maturity or rate reaches a thousand, so any mark is the decimal mark."""
     bare = [_bare(value) for value in cells.values]
     plain = cells.reading([v.replace(",", ".") if isinstance(v, str) else v for v in bare])
     return read_numbers([plain], ".")[0].values
 
 
-def _years(cells: Cells) -> FloatArray:
+def _years(cells: GridCells) -> FloatArray:
     unit = vocabulary.unit_months(_heading(cells)) or 12
     months = np.array([vocabulary.unit_months(as_text(value)) or unit for value in cells.values])
     numbers = _numbers(cells)
@@ -170,7 +170,7 @@ def _years(cells: Cells) -> FloatArray:
     return np.where(months == 12, numbers, numbers * months / 12)
 
 
-def _fractions(cells: Cells, rates: str | None) -> FloatArray:
+def _fractions(cells: GridCells, rates: str | None) -> FloatArray:
     values = _numbers(cells)
     for record in np.flatnonzero(np.isnan(values)):
         raise cells.refusal(record, "is not a rate. Enter it, or remove the row.")
@@ -180,7 +180,7 @@ def _fractions(cells: Cells, rates: str | None) -> FloatArray:
     return np.where(signed | (rates == "percent"), np.round(values / 100, 14), values)
 
 
-def _unit(cells: Cells, values: FloatArray, *, beside_signs: bool) -> str:
+def _unit(cells: GridCells, values: FloatArray, *, beside_signs: bool) -> str:
     """Whether rates without a sign are fractions or percentages, if their size leaves no doubt."""
     largest = np.abs(values).argmax()
     if beside_signs and values.any():

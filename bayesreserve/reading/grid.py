@@ -75,12 +75,12 @@ class Grid:
         """A cell as the user would type it."""
         return as_text(self.values[row, column])
 
-    def at(self, rows: ArrayLike, columns: ArrayLike) -> "Cells":
+    def at(self, rows: ArrayLike, columns: ArrayLike) -> "GridCells":
         """The cells at these rows and columns, which broadcast."""
         down, across = np.broadcast_arrays(
             np.asarray(rows, dtype=int), np.asarray(columns, dtype=int)
         )
-        return Cells(self, down.ravel(), across.ravel())
+        return GridCells(self, down.ravel(), across.ravel())
 
     def only(self, area: str) -> Self:
         """The grid with everything outside a range such as B3:L14 emptied."""
@@ -98,7 +98,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class GridCells:
     """One cell of a grid for each record of a table."""
 
     grid: Grid
@@ -118,9 +118,9 @@ class Cells:
         codes, values = pd.factorize(self.values)
         return codes.astype(np.int64), values.tolist()
 
-    def where(self, chosen: BoolArray | IntArray) -> "Cells":
+    def where(self, chosen: BoolArray | IntArray) -> "GridCells":
         """The cells of some of the records."""
-        subset = Cells(self.grid, self.rows[chosen], self.columns[chosen])
+        subset = GridCells(self.grid, self.rows[chosen], self.columns[chosen])
         if "values" in vars(self):
             vars(subset)["values"] = self.values[chosen]
         if "distinct" in vars(self):  # spare a second pass over millions of strings
@@ -129,13 +129,13 @@ class Cells:
             vars(subset)["distinct"] = kept.astype(np.int64), [values[code] for code in used]
         return subset
 
-    def reading(self, values: Sequence[object] | Objects) -> "Cells":
+    def reading(self, values: Sequence[object] | Objects) -> "GridCells":
         """The same cells, taken to hold other values."""
-        cells = Cells(self.grid, self.rows, self.columns)
+        cells = GridCells(self.grid, self.rows, self.columns)
         vars(cells)["values"] = np.array(values, dtype=object)
         return cells
 
-    def reading_only(self, chosen: BoolArray) -> "Cells":
+    def reading_only(self, chosen: BoolArray) -> "GridCells":
         """The same cells, with all but the chosen taken as empty."""
         return self.reading(np.where(chosen, self.values, np.array("", dtype=object)))
 

@@ -18,7 +18,7 @@ from bayesreserve.reading.layout.cumulative_or_incremental import (
 from bayesreserve.reading.layout.line_names import by_line
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.pivoting import pieces_of
-from bayesreserve.reading.layout.records import Table
+from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
@@ -66,7 +66,7 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
     )
 
 
-def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[Table]:
+def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[RecordTable]:
     found = [(grid, tables_in(grid, options, notices)) for grid in grids]
     unused = [grid.sheet for grid, tables in found if not tables and grid.filled.any()]
     tables = [table for _, own in found for table in own]
@@ -105,7 +105,7 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
     return kept
 
 
-def _check_measures_named(tables: list[Table], options: ReadOptions) -> None:
+def _check_measures_named(tables: list[RecordTable], options: ReadOptions) -> None:
     """Beside tables that name their measure, one that does not could hold anything."""
     kinds = {amounts.kind for table in tables for amounts in table.amounts}
     for table in tables if kinds & set(MEASURES) and not options.measure else ():
@@ -132,7 +132,7 @@ def _no_table(grids: list[Grid]) -> InputError:
     )
 
 
-def _pieces(tables: list[Table], options: ReadOptions) -> list[Piece]:
+def _pieces(tables: list[RecordTable], options: ReadOptions) -> list[Piece]:
     columns = [
         each.cells if each.chosen is None else each.cells.reading_only(each.chosen)
         for t in tables

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.figures import METHODS, Figures
+from bayesreserve.capital.figures import Figures
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import Table, amount_format
 

@@ -1,15 +1,13 @@
 """A report's contents, from which the page and the workbook are both made."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Table
-from bayesreserve.reporting.results_json import write_json
 
 PAGE_SIGNATURE = b'<!DOCTYPE html>\n<html lang="en-GB" data-by="bayesreserve">'
 WORKBOOK_SIGNATURE = b"PK\x03\x04"
@@ -62,34 +60,6 @@ class Document:
     subtitle: str
     sections: Sequence[Section]
     workings: Sequence[Table] = ()
-
-
-class Reported:
-    """A result that writes itself as a report, as a workbook and as JSON."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The contents of its JSON file."""
-        raise NotImplementedError
-
-    def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures, the warnings and the audit trail."""
-        write_json(self.to_dict(), path)
-
-    def _document(self) -> Document:
-        raise NotImplementedError
-
-    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
-        """Write one HTML file, which works offline and prints well."""
-        from bayesreserve.reporting import page
-
-        document = self._document()
-        page.write(replace(document, title=title or document.title), path)
-
-    def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook with a sheet for each of the report's tables."""
-        from bayesreserve.reporting import workbook
-
-        workbook.write(self._document(), path)
 
 
 def study(

@@ -1,17 +1,18 @@
-"""Scenarios as a file for a capital model."""
+"""Files for other programs: the scenarios for a capital model, and triangles as CSV."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.errors import InputError
-from bayesreserve.reporting.cells import as_csv
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.runtime.files import expanded, replacing
+from bayesreserve.runtime.text import printable
+from bayesreserve.triangle import MEASURES, Triangle
 
 _SIGNATURES = {".parquet": b"PAR1", ".csv": b"scenario,line,"}
 
@@ -57,3 +58,22 @@ def _check_holds_scenarios(path: Path, table: pd.DataFrame) -> None:
         raise InputError(
             f"{path}: this holds other data, and is left as it is. Write to another name."
         )
+
+
+def cells_csv(triangles: Iterable[Triangle]) -> str:
+    """Line, origin and development, and those present of paid, incurred and premium."""
+    frame = pd.concat([triangle.to_frame() for triangle in triangles])
+    columns = [c for c in ("line", "origin", "development", *MEASURES, "premium") if c in frame]
+    return as_csv(frame[columns], ["line", "origin"])
+
+
+def as_csv(frame: pd.DataFrame, text: Iterable[str]) -> str:
+    """With an apostrophe before any of the text that a spreadsheet would run as a formula."""
+
+    def plain(value: object) -> str:
+        return "'" * str(value).startswith(tuple("=+-@\t\r")) + printable(str(value))
+
+    safe = {
+        name: frame[name].map({own: plain(own) for own in frame[name].unique()}) for name in text
+    }
+    return frame.assign(**safe).to_csv(index=False, float_format="%.15g", lineterminator="\n")

@@ -14,10 +14,11 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from bayesreserve.display.plots.style import SIZE
-from bayesreserve.display.tables import Table, printable
+from bayesreserve.display.tables import Table
 from bayesreserve.reporting.document import PAGE_SIGNATURE, Document, Picture
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.files import replacing
+from bayesreserve.runtime.text import printable
 
 _COLUMNS_IN_PRINT = 13
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.capital.figures import METHODS, Figures
+from bayesreserve.capital.figures import Figures
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.runoff.forecast import Forecast

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import xlsxwriter
 
-from bayesreserve.display.tables import Table, printable
+from bayesreserve.display.tables import Table
 from bayesreserve.errors import InputError
 from bayesreserve.reporting.document import WORKBOOK_SIGNATURE, Document, Points
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.files import check_target, expanded, replacing
+from bayesreserve.runtime.text import printable
 
 _OWN_SHEETS = ("Contents", "Notes")
 _LONGEST_NAME = 31

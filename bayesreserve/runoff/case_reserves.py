@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods
 
 _YEARS_FOR_A_RATE = 3
 _MOST_YEARS_TO_SETTLE = 10

@@ -1,75 +1,51 @@
 """The simulated run-off of one line."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.analysis.fitting import Fitted
-from bayesreserve.curve import NO_DISCOUNTING, TIMINGS, Curve, Timing
-from bayesreserve.diagonals import calendar_periods
+from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.display.plots import development, distributions
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, told
-from bayesreserve.errors import InputError, check_choice, check_count, check_type
+from bayesreserve.errors import InputError, check_choice
+from bayesreserve.models.base import FittedModel
+from bayesreserve.models.hierarchical.model import uses_case_reserves
 from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
 from bayesreserve.runoff.cash_flows import Sums
-from bayesreserve.runoff.headings import Terms
-from bayesreserve.runoff.origins import ByOrigin
-from bayesreserve.runoff.outcomes import Kept, Rereserving, run_off
+from bayesreserve.runoff.headings import ReserveHeadings
+from bayesreserve.runoff.outcomes import LineOutcomes, OriginOutcomes, run_off
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
+from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
+from bayesreserve.runoff.run_off_options import (
+    RunOff,
+    check_simulation,
+)
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
-from bayesreserve.runoff.summary import Bands, Findings
+from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import FloatArray, read_only
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.studies.valuation_dates import uses_case_reserves
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods
 
-SCENARIOS = 100_000
-_LEAST_SCENARIOS = 100
 _Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunOff:
-    """How futures are simulated and revalued.
-
-    Parameters
-    ----------
-    rereserving
-        ``"least_squares"`` estimates the model's own updated mean. ``"actuary_in_the_box"`` reruns
-        the chain ladder each year, and moves it on to the model's mean by a fixed amount.
-    timing
-        Payments fall in the ``"middle"`` or at the ``"end"`` of their period.
-    process_risk
-        If false, each cell takes its expected value given the parameters.
-    """
-
-    rereserving: Literal["least_squares", "actuary_in_the_box"] = "least_squares"
-    timing: Timing = "middle"
-    process_risk: bool = True
-
-    def __post_init__(self) -> None:
-        check_choice("rereserving", self.rereserving, ("least_squares", "actuary_in_the_box"))
-        check_choice("timing", self.timing, TIMINGS)
-        check_type("process_risk", self.process_risk, bool, "Write True or False.")
-
-
-class Saved(NamedTuple):
+class ForecastContents(NamedTuple):
     """What a file holds of a forecast."""
 
-    kept: Kept
-    findings: Findings
-    bands: Bands | None
+    kept: LineOutcomes
+    findings: ForecastSummary
+    bands: QuantileBands | None
 
 
 class Forecast(Displayed):
@@ -88,18 +64,18 @@ class Forecast(Displayed):
 
     def __init__(
         self,
-        fit: Fitted,
+        fit: FittedModel,
         scenarios: int,
         curve: Curve | None,
         runoff: RunOff,
         seed: int,
-        saved: Saved | None = None,
+        saved: ForecastContents | None = None,
     ) -> None:
         check_simulation(scenarios, curve, runoff)
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
         self._curve = curve or NO_DISCOUNTING
-        self._kept, self._findings, self._saved_bands = saved or self._simulated()
+        self._line, self._findings, self._saved_bands = saved or self._simulated()
 
     @cached_property
     def reserves(self) -> xr.DataArray:
@@ -116,20 +92,20 @@ class Forecast(Displayed):
     @property
     def present_values(self) -> xr.DataArray:
         """The value today of all future payments: (scenario)."""
-        return _labelled("present_value", self._kept.outcomes.remaining[0])
+        return _labelled("present_value", self._line.outcomes.remaining[0])
 
     @property
     def losses(self) -> xr.DataArray:
         """The loss of each year from 1, valued at its start: (scenario, year)."""
-        rows = self._kept.outcomes.losses
+        rows = self._line.outcomes.losses
         return _labelled("loss", rows, year=range(1, len(rows) + 1))
 
     @cached_property
     def best_estimates(self) -> xr.DataArray:
         """The best estimate at the end of each year, with today as year 0: (scenario, year)."""
-        outcomes, ends = self._kept.outcomes, np.ones(self.scenarios)
+        outcomes, ends = self._line.outcomes, np.ones(self.scenarios)
         later = map(outcomes.best_estimate_after, range(1, len(outcomes.losses)))
-        rows = np.array([self._kept.opening * ends, *later, 0 * ends])
+        rows = np.array([self._line.opening * ends, *later, 0 * ends])
         return _labelled("best_estimate", rows, year=range(len(rows)))
 
     @property
@@ -140,7 +116,7 @@ class Forecast(Displayed):
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out."""
-        horizon = len(self._kept.outcomes.losses)
+        horizon = len(self._line.outcomes.losses)
         found = [*self._findings.notices, *reasonableness.short_curve(self.curve, horizon)]
         if not self.runoff.process_risk:
             found.append("Process risk is switched off: the capital covers parameter risk only.")
@@ -169,7 +145,7 @@ class Forecast(Displayed):
         spaced = range(len(labels) - 1, -1, -(12 // triangle.origin_months))[:6][::-1]
         rows = [labels.index(str(own)) for own in origins] if origins else list(spaced)
         known = pd.DataFrame(triangle.cumulative, labels).iloc[rows]
-        years = calendar_periods(triangle, self._kept.columns) * triangle.development_months / 12
+        years = calendar_periods(triangle, self._line.columns) * triangle.development_months / 12
         title = f"{triangle.name}: development of {triangle.measure} claims"
         bands = self._bands.cells[:, rows]
         return development.fans(known, bands, years[rows], title, triangle.unit, ax)
@@ -183,16 +159,16 @@ class Forecast(Displayed):
     def plot_reserve(self, ax: Axes | None = None) -> Axes:
         """The distribution of the undiscounted reserve, with its quantiles."""
         triangle, classical = self.fit.triangle, self.summary()["chain_ladder"].iloc[-1]
-        title = Terms.of([triangle])(f"{triangle.name}: the reserve")
+        title = ReserveHeadings.of([triangle])(f"{triangle.name}: the reserve")
         return distributions.reserve(
-            self._kept.outcomes.reserve, classical, title, triangle.unit, ax
+            self._line.outcomes.reserve, classical, title, triangle.unit, ax
         )
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
         """The distribution of next year's loss, with its quantiles."""
-        triangle, losses = self.fit.triangle, self._kept.outcomes.losses[0]
+        triangle, losses = self.fit.triangle, self._line.outcomes.losses[0]
         mark = {"99.5%": float(np.quantile(losses, 0.995))}
-        on = Terms.of([triangle]).best_estimate
+        on = ReserveHeadings.of([triangle]).best_estimate
         return distributions.one_year(losses, mark, triangle.name, on, triangle.unit, ax)
 
     @property
@@ -202,7 +178,7 @@ class Forecast(Displayed):
     @property
     def _standard_formula_basis(self) -> tuple[float, Triangle]:
         """Its volume, and the claims that an undertaking-specific sigma is taken from."""
-        return float(self._kept.outcomes.expected_remaining[0]), as_paid(self.fit.triangle)
+        return float(self._line.outcomes.expected_remaining[0]), as_paid(self.fit.triangle)
 
     @property
     def _is_misstated(self) -> bool:
@@ -233,24 +209,26 @@ class Forecast(Displayed):
         return ActuaryInTheBox.of(self._futures, self._schedule)
 
     @cached_property
-    def _bands(self) -> Bands:
+    def _bands(self) -> QuantileBands:
         if self._saved_bands:
             return self._saved_bands
         count = int(np.clip(400_000 // self.fit.triangle.cumulative.size, 400, 4000))
         cells = self._futures.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
-        return Bands.of(cells, self._schedule.cash.by_year(self._schedule.increments(cells)))
+        return QuantileBands.of(
+            cells, self._schedule.cash.by_year(self._schedule.increments(cells))
+        )
 
-    def _simulated(self) -> Saved:
+    def _simulated(self) -> ForecastContents:
         self._check_size()
         kept, tail = run_off(
             self._futures, self.scenarios, self._schedule, self._rereserving, self._curve
         )
-        findings = Findings.of(self.fit.triangle, kept, self._unpaid, self._mean, tail)
+        findings = ForecastSummary.of(self.fit.triangle, kept, self._unpaid, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
             moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
             findings = replace(findings, notices=(*findings.notices, notice))
-        return Saved(kept, findings, None)
+        return ForecastContents(kept, findings, None)
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.cash.horizon
@@ -279,7 +257,7 @@ class Forecast(Displayed):
 
         def checked(block: Block) -> _Result:
             reserve = schedule.cash.by_origin(schedule.increments(block.cumulative)).sum(axis=0)
-            saved = self._kept.outcomes.reserve[block.scenarios]
+            saved = self._line.outcomes.reserve[block.scenarios]
             if not np.allclose(reserve, saved, rtol=1e-9, atol=rounding):
                 raise InputError(
                     f"{triangle.name}: the installed versions draw other scenarios than those "
@@ -297,38 +275,15 @@ class Forecast(Displayed):
         return [origin_table(self), *told(self)]
 
 
-def check_simulation(scenarios: int, curve: Curve | None, runoff: RunOff) -> None:
-    """Refuse settings that no simulation could use."""
-    check_count("scenarios", scenarios, _LEAST_SCENARIOS, limits.SCENARIOS)
-    check_type("runoff", runoff, RunOff, "Make one with br.RunOff(...).")
-    if curve is not None:
-        check_type("curve", curve, Curve, "Use br.Curve.flat(0.03) or br.read_curve(path).")
-
-
-def kept_by(forecast: Forecast) -> Kept:
-    """What a forecast holds, for coupling, capital and saving."""
-    return forecast._kept
-
-
-def saved_by(forecast: Forecast) -> Saved:
-    """All that it takes to show a forecast again."""
-    return Saved(forecast._kept, forecast._findings, forecast._bands)
-
-
-def unpaid_of(forecast: Forecast) -> Unpaid:
-    """How its cells become payments."""
-    return forecast._unpaid
-
-
 def has_tail(forecast: Forecast) -> bool:
     """Whether it goes on beyond the triangle's last column."""
-    return forecast._kept.columns > forecast.fit.triangle.cumulative.shape[1]
+    return forecast._line.columns > forecast.fit.triangle.cumulative.shape[1]
 
 
-def outcomes_by_origin(forecast: Forecast) -> Iterator[ByOrigin]:
+def outcomes_by_origin(forecast: Forecast) -> Iterator[OriginOutcomes]:
     """The scenarios again, block by block, with each origin's own losses."""
     given = forecast._schedule, forecast._rereserving, forecast._curve
-    return forecast._replay(lambda block: ByOrigin.of(block, *given))
+    return forecast._replay(lambda block: OriginOutcomes.of(block, *given))
 
 
 def mean_cells(forecast: Forecast) -> FloatArray:
@@ -357,7 +312,7 @@ def origin_table(forecast: Forecast) -> Table:
     title = f"{triangle.name}: {forecast.fit.model.name} model on {measures} claims"
     table = forecast.summary()
     headings = {
-        "reserve_mean": Terms.of([triangle]).reserve,
+        "reserve_mean": ReserveHeadings.of([triangle]).reserve,
         "reserve_sd": "std error",
         "chain_ladder": "chain ladder",
         "mack_se": "Mack error",

@@ -13,7 +13,7 @@ _Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
-class Terms:
+class ReserveHeadings:
     """The words for the undiscounted amount and for its value today."""
 
     reserve: str = "reserve"
@@ -42,7 +42,7 @@ class Terms:
         return [self._table(x) if isinstance(x, Table) else x for x in parts]  # type: ignore[misc]
 
     def _table(self, table: Table) -> Table:
-        if self == Terms():
+        if self == ReserveHeadings():
             return table
         return replace(
             table,

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Self
 
 import numpy as np
 
 from bayesreserve.curve import Curve
+from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, read_only
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
-from bayesreserve.runtime.disk_arrays import Shelf
+from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage
 
 
@@ -26,7 +27,7 @@ class Outcomes:
         self, curve: Curve, reserve: FloatArray, remaining: FloatArray, losses: FloatArray
     ) -> None:
         self.curve, self.reserve = curve, reserve
-        self._by_year = Shelf([("remaining", remaining), ("losses", losses)])
+        self._by_year = DiskArrays([("remaining", remaining), ("losses", losses)])
 
     @property
     def remaining(self) -> FloatArray:
@@ -49,26 +50,8 @@ class Outcomes:
         return np.asarray(self.remaining[year] - discounts / discounts[0] @ self.losses[year:])
 
 
-class Rereserving(Protocol):
-    """A way to set the reserve afresh each year."""
-
-    @property
-    def is_models_mean(self) -> bool:
-        """Whether it estimates the model's own mean. If not, it is moved on to that on average."""
-
-    @property
-    def tail_scales(self) -> FloatArray:
-        """How next year's adverse losses would scale without each batch of the training."""
-
-    def values(self, block: Block) -> FloatArray:
-        """The value today of the cells that are left at the end of each year but the last."""
-
-    def by_origin(self, block: Block) -> FloatArray:
-        """The same, of shape (year, origin, scenario)."""
-
-
 @dataclass(frozen=True, eq=False)
-class Kept:
+class LineOutcomes:
     """What one pass through a line's scenarios leaves behind.
 
     Attributes
@@ -111,7 +94,7 @@ class Kept:
 
 def run_off(
     scenarios: Scenarios, count: int, schedule: Schedule, rereserving: Rereserving, curve: Curve
-) -> tuple[Kept, FloatArray]:
+) -> tuple[LineOutcomes, FloatArray]:
     """Simulate, discount and re-reserve, block by block. Also gives each scenario's tail.
 
     In values of today, a year's loss is its cells plus the change in those that are left.
@@ -147,4 +130,36 @@ def run_off(
     )
     outcomes = Outcomes(curve, read_only(reserve), read_only(remaining), read_only(losses))
     columns = schedule.years.shape[1]
-    return Kept(outcomes, opening, rereserving.tail_scales, mean, np.sqrt(variance), columns), tail
+    return LineOutcomes(
+        outcomes, opening, rereserving.tail_scales, mean, np.sqrt(variance), columns
+    ), tail
+
+
+@dataclass(frozen=True, eq=False)
+class OriginOutcomes:
+    """Arrays of shape (origin, scenario), with the year before them in ``losses``.
+
+    ``payments`` are the whole line's, undiscounted: (year, scenario).
+    The losses are not yet less their means, which no block knows.
+    """
+
+    scenarios: slice
+    reserve: FloatArray
+    present: FloatArray
+    losses: FloatArray
+    payments: FloatArray
+
+    @classmethod
+    def of(cls, block: Block, schedule: Schedule, rereserving: Rereserving, curve: Curve) -> Self:
+        """Discount and re-reserve a block."""
+        increments, cash = schedule.increments(block.cumulative), schedule.cash
+        seen = -np.diff(schedule.values_after(increments), axis=0, append=0)
+        losses = seen + np.diff(rereserving.by_origin(block), axis=0, prepend=0, append=0)
+        losses = np.pad(losses, ((0, cash.horizon - len(losses)), (0, 0), (0, 0)))
+        return cls(
+            block.scenarios,
+            cash.by_origin(increments),
+            cash.value_by_origin(increments),
+            losses / curve.discount(range(cash.horizon))[:, None, None],
+            cash.by_year(increments),
+        )

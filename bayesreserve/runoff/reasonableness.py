@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.curve import Curve
-from bayesreserve.diagonals import calendar_periods, due_periods
 from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import listed
 from bayesreserve.runoff import unfinished_origin
@@ -17,7 +16,7 @@ from bayesreserve.runoff.case_reserves import (
 )
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods, due_periods
 
 _NOTABLE_GAP = 0.15  # of the chain ladder's reserve
 _NOTABLE_WIDTH = 3.0  # times Mack's error

@@ -8,12 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Cells, Draws, flattened, picked
+from bayesreserve.models.base import Cells, FittedModel, flattened, picked
 from bayesreserve.models.registry import is_built_in
 from bayesreserve.runtime import progress, threads
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.runtime.batches import draw_of_each_scenario
 from bayesreserve.runtime.seeds import Stage, stream
 
@@ -44,7 +43,7 @@ class Block:
 class Scenarios:
     """The futures of one line. Different stages give independent futures."""
 
-    fitted: Fitted
+    fitted: FittedModel
     seed: int
     process_risk: bool
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
-from bayesreserve.runoff.outcomes import Kept
+from bayesreserve.runoff.outcomes import LineOutcomes
 from bayesreserve.runoff.unpaid import Unpaid, emerging
 from bayesreserve.runoff.yardstick import classical_columns
 from bayesreserve.runtime.arrays import FloatArray
@@ -16,7 +16,7 @@ from bayesreserve.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class ForecastSummary:
     """The table by origin, and what the run-off adds to the fit's warnings and notices."""
 
     summary: pd.DataFrame
@@ -25,7 +25,12 @@ class Findings:
 
     @classmethod
     def of(
-        cls, triangle: Triangle, kept: Kept, unpaid: Unpaid, mean: FloatArray, tail: FloatArray
+        cls,
+        triangle: Triangle,
+        kept: LineOutcomes,
+        unpaid: Unpaid,
+        mean: FloatArray,
+        tail: FloatArray,
     ) -> Self:
         """``mean`` holds the expected cells, and ``tail`` each scenario's reserve for a tail."""
         table, reserve = origin_frame(triangle, kept), kept.outcomes.reserve
@@ -56,7 +61,7 @@ class Findings:
         return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
 
 
-def origin_frame(triangle: Triangle, kept: Kept) -> pd.DataFrame:
+def origin_frame(triangle: Triangle, kept: LineOutcomes) -> pd.DataFrame:
     """The columns that the scenarios alone give, by origin and in total."""
     total = kept.outcomes.reserve
     return pd.DataFrame(
@@ -71,7 +76,7 @@ def origin_frame(triangle: Triangle, kept: Kept) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class Bands:
+class QuantileBands:
     """For the plots: along the first axis, the mean and the 5%, 25%, 75% and 95% quantiles.
 
     Attributes

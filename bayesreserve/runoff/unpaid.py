@@ -11,11 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods, due_periods
 from bayesreserve.runoff import case_reserves as cases
 from bayesreserve.runoff import unfinished_origin
 from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods, due_periods
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The array types of the package, and the way a value takes ownership of one."""
 
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,9 @@ IntArray = NDArray[np.signedinteger[Any]]
 BoolArray = NDArray[np.bool_]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+
+Draws = Mapping[str, FloatArray]
+"""Parameters by name, with one value for each scenario along the last axis."""
 
 
 def read_only(values: NDArray[_Scalar]) -> NDArray[_Scalar]:

@@ -15,7 +15,7 @@ _MOST_FILES = 96  # a mapping takes a second handle, and macOS gives a process 2
 _open: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
 
 
-class Shelf(Mapping[str, FloatArray]):
+class DiskArrays(Mapping[str, FloatArray]):
     """Arrays by name. A large one is mapped afresh each time, and let go with its last view.
 
     If no file can be written, the array stays in memory.
@@ -38,7 +38,7 @@ class Shelf(Mapping[str, FloatArray]):
         return len(self._kept)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shelf, (list(self.items()),)
+        return DiskArrays, (list(self.items()),)
 
     def _put_away(self, array: FloatArray) -> FloatArray | tuple[IO[bytes], tuple[int, ...]]:
         if array.nbytes < _LARGE or len(_open) >= _MOST_FILES:

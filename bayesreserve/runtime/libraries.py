@@ -1,13 +1,19 @@
-"""Importing libraries that insist on writing in the home folder, which a server may not allow."""
+"""Importing ArviZ and PyMC, which insist on a home folder that a server may not allow."""
 
 import atexit
+import logging
 import os
+import shlex
 import shutil
+import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
+from typing import Any
 
 _lock = threading.RLock()
 
@@ -39,3 +45,66 @@ def importing(**variables: str) -> Iterator[None]:
                     del os.environ[name]
                 else:
                     os.environ[name] = value
+
+
+def load_pymc() -> Any:
+    """PyMC, imported so that it needs neither a C++ compiler nor a home folder to write in."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return "g++ not" not in record.getMessage()  # our code and nutpie's go through LLVM
+
+    load_arviz()
+    logger = logging.getLogger("pytensor.configdefaults")
+    logger.addFilter(is_wanted)
+    try:
+        with importing():
+            _load_pytensor()
+            import pymc
+    finally:
+        logger.removeFilter(is_wanted)
+    return pymc
+
+
+def _load_pytensor() -> None:
+    """It makes its folder for compiled code on import, and only then can be given another."""
+    try:
+        import_module("pytensor")
+    except (OSError, ValueError) as error:
+        if "compiledir" not in str(error):
+            raise
+        for name in [name for name in sys.modules if name.startswith("pytensor.")]:
+            del sys.modules[name]
+        given, folder = os.environ.get("PYTENSOR_FLAGS", ""), shlex.quote(spare_folder())
+        flags = f"{given},base_compiledir={folder},compiledir={folder}/compiled"
+        with importing(PYTENSOR_FLAGS=flags):
+            import_module("pytensor")
+
+
+@cache
+def load_arviz() -> Any:
+    """ArviZ, imported quietly, before PyMC or nutpie does so aloud."""
+    with importing(), _stamp_set_aside(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
+        import arviz
+    return arviz
+
+
+@contextmanager
+def _stamp_set_aside() -> Iterator[None]:
+    """ArviZ 0.23 notes the day in the user's cache, and cannot be imported if that fails.
+
+    It fails too when two processes do it at once. No variable moves the cache on every system.
+    """
+    import platformdirs
+
+    usual = platformdirs.user_cache_dir
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+
+        def cache_folder(appname: str | None = None, *more: Any, **options: Any) -> str:
+            return folder if appname == "arviz" else usual(appname, *more, **options)
+
+        platformdirs.user_cache_dir = cache_folder
+        try:
+            yield
+        finally:
+            platformdirs.user_cache_dir = usual

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-from bayesreserve.display.tables import printable
+from bayesreserve.runtime import threads
+from bayesreserve.runtime.text import printable
 
 _Writer = Callable[[str, str], None]
 _writer: ContextVar[_Writer | None] = ContextVar("progress", default=None)
@@ -81,3 +82,10 @@ def _log() -> Iterator[_Writer]:
         told.add(step)
 
     yield write
+
+
+@contextmanager
+def working(show_progress: bool) -> Iterator[None]:
+    """Its steps are shown if that is wanted, and no figure depends on the threads of BLAS."""
+    with shown(show_progress), threads.single_threaded_algebra():
+        yield

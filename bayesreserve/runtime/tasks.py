@@ -10,9 +10,9 @@ from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
-from bayesreserve.analysis.audit import versions
 from bayesreserve.errors import InputError
 from bayesreserve.runtime import progress, threads
+from bayesreserve.runtime.versions import versions
 from bayesreserve.runtime.workers import LocalProcesses, is_cut_off, is_our_choice
 
 _Key = TypeVar("_Key")
@@ -65,7 +65,7 @@ def _elsewhere(
 ) -> Generator[tuple[_Key, _Result | Exception], None, None]:
     """A process that dies takes its pool's other tasks with it, so each gets a second try alone."""
     local = executor if isinstance(executor, LocalProcesses) else None
-    share = max(threads.available() // local.count, 1) if local else 1
+    share = max(threads.available_cores() // local.count, 1) if local else 1
     waiting, suspects = deque(tasks), deque[_Key]()
     running: dict[Future[bytes], tuple[_Key, bool]] = {}
     try:

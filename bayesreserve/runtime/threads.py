@@ -22,7 +22,7 @@ _Result = TypeVar("_Result")
 _share: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
-def available() -> int:
+def available_cores() -> int:
     """The cores that the work in hand may use."""
     if share := _share.get():
         return share
@@ -54,7 +54,7 @@ def limited_to(count: int) -> Iterator[None]:
 def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Each item's result, in order. Only a few are worked out ahead of the one that is taken."""
     threads = min(
-        available(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS
+        available_cores(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS
     )
     with single_threaded_algebra():
         if threads <= 1:

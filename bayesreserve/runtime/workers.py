@@ -28,7 +28,7 @@ class LocalProcesses(Executor):
 
     def __init__(self, count: int | None) -> None:
         self.asked = count is not None
-        self._most = self.count = count or min(threads.available(), _MOST_UNASKED)
+        self._most = self.count = count or min(threads.available_cores(), _MOST_UNASKED)
         self._pool: Executor | None = None
 
     def takes_over(self, tasks: int, seconds_each: float) -> bool:
@@ -82,7 +82,7 @@ def is_cut_off(executor: Executor) -> bool:
 @contextmanager
 def engaged(workers: Workers) -> Iterator[Executor]:
     """The executor that was asked for. One of the caller's own stays open afterwards."""
-    threads.available()  # a wrong setting is refused here, and not taken for a task's failure
+    threads.available_cores()  # a wrong setting is refused here, and not taken for a task's failure
     if isinstance(workers, int):
         check_count("executor", workers, 1, _MOST_PROCESSES)
     elif workers is not None:

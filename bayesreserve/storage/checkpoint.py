@@ -24,7 +24,7 @@ _SIGNATURE = f'{{"{_NAME}"'.encode()
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class Checkpoint:
     """An open folder. ``path`` is its file of trials.
 
     Attributes
@@ -83,10 +83,12 @@ class Ledger:
             return None
 
 
-def resuming(folder: str | os.PathLike[str] | None, seed: int | None) -> tuple[Ledger | None, int]:
-    """The ledger, if a folder is named, and the seed to use."""
-    ledger = None if folder is None else Ledger.open(folder, seed)
-    return ledger, ledger.seed if ledger else settle_seed(seed)
+def resuming(
+    folder: str | os.PathLike[str] | None, seed: int | None
+) -> tuple[Checkpoint | None, int]:
+    """The checkpoint, if a folder is named, and the seed to use."""
+    checkpoint = None if folder is None else Checkpoint.open(folder, seed)
+    return checkpoint, checkpoint.seed if checkpoint else settle_seed(seed)
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

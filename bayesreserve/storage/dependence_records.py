@@ -12,7 +12,8 @@ import xarray as xr
 
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.inference.evidence import Evidence
-from bayesreserve.copulas.inference.metropolis_hastings import Chains, Estimate
+from bayesreserve.copulas.inference.maximum_likelihood import Estimate
+from bayesreserve.copulas.inference.metropolis_hastings import Chains
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.tau_prior import TauPrior
 from bayesreserve.diagnostics import Diagnostics

@@ -6,26 +6,26 @@ The names used here are the file format. Renaming a field needs a new format and
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.coupled_lines import TOTAL
 from bayesreserve.capital.figures import Figures
+from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Model, Posterior, Sampling, constants
+from bayesreserve.models.base import FittedModel, Model, Posterior, Sampling, constants
 from bayesreserve.models.hierarchical.format1.model import Format1Model, with_recentring
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.registry import is_built_in, model_from, model_settings
-from bayesreserve.runoff.forecast import Forecast, RunOff, Saved, saved_by
-from bayesreserve.runoff.outcomes import Kept, Outcomes
-from bayesreserve.runoff.summary import Bands, Findings
+from bayesreserve.runoff.forecast import Forecast, ForecastContents
+from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
+from bayesreserve.runoff.run_off_options import RunOff
+from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
 from bayesreserve.runtime.arrays import read_only
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.storage.dependence_records import Record, of_dependence, to_diagnostics
@@ -34,6 +34,9 @@ from bayesreserve.storage.netcdf import FORMAT, Groups
 from bayesreserve.triangle import Triangle
 
 _BANDS = {"cells": ("statistic", "origin", "column"), "payments": ("statistic", "year")}
+
+
+_Fit = TypeVar("_Fit", bound=FittedModel)
 
 
 class _Portfolio(Protocol):
@@ -52,7 +55,7 @@ class _Portfolio(Protocol):
     def allocation(self, line: str | None = None) -> pd.DataFrame: ...
 
 
-def of_fit(fit: Fitted, prefix: str = "") -> tuple[Record, Groups]:
+def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
     """A fit. The prefix tells one line's groups from another's."""
     record = {
         "kind": "fit",
@@ -74,14 +77,16 @@ def of_fit(fit: Fitted, prefix: str = "") -> tuple[Record, Groups]:
     return record, {prefix + name: group for name, group in groups.items()}
 
 
-def of_fits(fits: Mapping[str, Fitted]) -> tuple[Record, Groups]:
+def of_fits(fits: Mapping[str, FittedModel]) -> tuple[Record, Groups]:
     """Several lines' fits."""
     parts = [of_fit(fit, line_prefix(index)) for index, fit in enumerate(fits.values())]
     groups = {name: group for _, own in parts for name, group in own.items()}
     return {"kind": "fits", "lines": [{"fit": record} for record, _ in parts]}, groups
 
 
-def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = "") -> Fitted:
+def to_fit(
+    kind: type[_Fit], record: Record, groups: Groups, model: Model | None, prefix: str = ""
+) -> _Fit:
     """The inverse of ``of_fit``. A model of the user's own has to be given again."""
     name = record["model"]["name"]
     if record["is_built_in"] == (model is not None):
@@ -105,7 +110,7 @@ def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = ""
         tuple(record["notices"]),
         record.get("joint"),
     )
-    return Fitted(
+    return kind(
         model=model,
         triangle=triangle,
         posterior=posterior,
@@ -116,23 +121,23 @@ def to_fit(record: Record, groups: Groups, model: Model | None, prefix: str = ""
     )
 
 
-def to_fits(record: Record, groups: Groups, own: Mapping[str, Model]) -> dict[str, Fitted]:
+def to_fits(
+    kind: type[_Fit], record: Record, groups: Groups, own: Mapping[str, Model]
+) -> dict[str, _Fit]:
     """The inverse of ``of_fits``, given the lines' models that are a user's own."""
     saved = {line["fit"]["triangle"]["name"]: line["fit"] for line in record["lines"]}
     return {
-        name: to_fit(fit, groups, own.get(name), line_prefix(index))
+        name: to_fit(kind, fit, groups, own.get(name), line_prefix(index))
         for index, (name, fit) in enumerate(saved.items())
     }
 
 
 def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
     """A forecast, less its fit, with all that it shows."""
-    saved = saved_by(forecast)
-    kept, findings = dict(vars(saved.kept)), saved.findings
+    kept, findings = dict(vars(forecast._line)), forecast._findings
     groups = {f"{prefix}outcomes": _of_outcomes(kept.pop("outcomes"))}
-    if saved.bands:
-        arrays = {name: (_BANDS[name], own) for name, own in vars(saved.bands).items()}
-        groups[f"{prefix}bands"] = xr.Dataset(arrays)
+    bands = {name: (_BANDS[name], values) for name, values in vars(forecast._bands).items()}
+    groups[f"{prefix}bands"] = xr.Dataset(bands)
     record = {
         "scenarios": forecast.scenarios,
         "curve": forecast.curve and asdict(forecast.curve),
@@ -178,20 +183,20 @@ def line_prefix(index: int) -> str:
     return f"line{index}_"
 
 
-def to_forecast(line: Record, groups: Groups, fit: Fitted, prefix: str = "") -> Forecast:
+def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str = "") -> Forecast:
     """The inverse of ``of_forecast``."""
     curve = line["curve"] and Curve(**line["curve"])
     stored: Record = {
         key: np.array(value) if isinstance(value, list) else value
         for key, value in line["kept"].items()
     }
-    kept = Kept(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
+    kept = LineOutcomes(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
     runoff = RunOff(**line["runoff"])
     if findings := line.get("findings"):
         summary = to_table(findings["summary"], [*fit.triangle.origins, TOTAL])
         arrays = {str(k): v.to_numpy() for k, v in groups.get(f"{prefix}bands", {}).items()}
-        shown = Findings(summary, tuple(findings["warnings"]), tuple(findings["notices"]))
-        saved = Saved(kept, shown, Bands(**arrays) if arrays else None)
+        shown = ForecastSummary(summary, tuple(findings["warnings"]), tuple(findings["notices"]))
+        saved = ForecastContents(kept, shown, QuantileBands(**arrays) if arrays else None)
     else:
         saved = format1.saved(fit, kept, runoff)
     kind = format1.Format1Forecast if line.get("rules", 1) == 1 else Forecast

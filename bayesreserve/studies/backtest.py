@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve.analysis.audit import input_digest, model_trail, versions, work_digest
+from bayesreserve import native
+from bayesreserve.analysis.audit import input_digest, model_trail, work_digest
 from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.display.plots import distributions
@@ -19,12 +20,14 @@ from bayesreserve.judgement.options import has_judgement
 from bayesreserve.models.base import Model, Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.reporting import results_json
-from bayesreserve.reporting.document import Document, Picture, Reported, study
-from bayesreserve.runoff.forecast import RunOff, check_simulation
+from bayesreserve.reporting.document import Document, Picture, study
+from bayesreserve.reporting.reported import Reported
+from bayesreserve.runoff.run_off_options import RunOff, check_simulation
 from bayesreserve.runoff.scores import limit_of_distance
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.tasks import as_finished
+from bayesreserve.runtime.versions import versions
 from bayesreserve.runtime.workers import Workers, engaged
-from bayesreserve.runtime.working import working
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.studies import holdout
 from bayesreserve.studies.calibration import calibration, calibration_table
@@ -188,7 +191,7 @@ def backtest(
     check_count("diagonals", diagonals, 1, 120)
     check_simulation(scenarios, None, RunOff())
     check_sampling(sampling)
-    ledger, seed = resuming(resume, seed)
+    checkpoint, seed = resuming(resume, seed)
     shared = {"seed": seed, "scenarios": scenarios, "sampling": asdict(sampling)}
     trials = {}
     for hidden, names in _groups(lines, models, diagonals):
@@ -196,9 +199,12 @@ def backtest(
         trials[work_digest(*own, hidden, shared)] = Trial(*own, hidden, sampling, scenarios, seed)
 
     finished = {
-        key: own for key, own in (ledger.finished if ledger else {}).items() if key in trials
+        key: own
+        for key, own in (checkpoint.finished if checkpoint else {}).items()
+        if key in trials
     }
     waiting = {k: partial(holdout.run_trial, own) for k, own in trials.items() if k not in finished}
+    native.is_on()  # so that it is this process, and no worker, that says if it is off
     with working(progress), engaged(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
             # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
@@ -206,8 +212,8 @@ def backtest(
                 lost = holdout.failure(records) | {"refused": False}
                 records = dict.fromkeys(trials[key].lines, lost)
             finished[key] = records
-            if ledger and all(record.get("refused", True) for record in records.values()):
-                ledger.add(key, records)
+            if checkpoint and all(record.get("refused", True) for record in records.values()):
+                checkpoint.add(key, records)
 
     by_trial = {
         (name, trial.hidden): finished[key][name]

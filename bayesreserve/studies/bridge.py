@@ -9,10 +9,9 @@ import pandas as pd
 from bayesreserve.analysis.analyse import Analysis, analyse
 from bayesreserve.analysis.joint_fits import fit_lines, is_pooled
 from bayesreserve.analysis.lines import named_triangles
-from bayesreserve.analysis.portfolio import coupling_of
-from bayesreserve.capital.coupled_lines import TOTAL
 from bayesreserve.capital.margin_basis import for_lines
-from bayesreserve.choices import COMPOSITE
+from bayesreserve.choices import COMPOSITE, TOTAL
+from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.resolving import Joining
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, style
@@ -22,12 +21,13 @@ from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in, model_settings
 from bayesreserve.reporting import results_json
-from bayesreserve.reporting.document import Document, Picture, Reported, study
+from bayesreserve.reporting.document import Document, Picture, study
+from bayesreserve.reporting.reported import Reported
 from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
-from bayesreserve.runoff.forecast import Forecast, kept_by
+from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.runtime.working import working
-from bayesreserve.studies.movement import Year, check_a_year_on, restatements, year_of
+from bayesreserve.runtime.progress import working
+from bayesreserve.studies.movement import Movement, check_a_year_on, movement_of, restatements
 from bayesreserve.studies.valuation_dates import as_in, changes_of_model, for_next_year
 from bayesreserve.triangle import Triangle
 
@@ -187,7 +187,7 @@ def bridge(
         shared = shared_lines(last_year, {n: fit.triangle for n, fit in this_year.fits.items()})
         alike = _under_old_models(last_year, this_year, shared, notices)
         opened = {n: _on_common_ground(last_year.forecasts[n], alike[n], notices) for n in shared}
-        years = {n: year_of(*opened[n], this_year.forecasts[n]) for n in shared}
+        years = {n: movement_of(*opened[n], this_year.forecasts[n]) for n in shared}
     changes = {
         n: restatements(last_year.fits[n].triangle, this_year.fits[n].triangle) for n in shared
     }
@@ -325,7 +325,7 @@ def _again(forecast: Forecast, **changes: Any) -> Forecast:
     return Forecast(fit, forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed)
 
 
-def _steps(old: Analysis, new: Analysis, years: Mapping[str, Year]) -> pd.DataFrame:
+def _steps(old: Analysis, new: Analysis, years: Mapping[str, Movement]) -> pd.DataFrame:
     rows = {}
     for name in dict.fromkeys([*new.lines, *old.lines]):
         opening, closing = (
@@ -342,10 +342,10 @@ def _steps(old: Analysis, new: Analysis, years: Mapping[str, Year]) -> pd.DataFr
 
 
 def _against_expected(
-    old: Analysis, opened: Mapping[str, Forecast], years: Mapping[str, Year]
+    old: Analysis, opened: Mapping[str, Forecast], years: Mapping[str, Movement]
 ) -> pd.DataFrame:
     """The total's scenarios are coupled as last year's were."""
-    kept = {name: kept_by(own) for name, own in {**old.forecasts, **opened}.items()}
+    kept = {name: own._line for name, own in {**old.forecasts, **opened}.items()}
     coupling = coupling_of(old.dependence, kept, old.seed)
     payments = {name: own.expected for name, own in years.items()}
     losses = {name: kept[name].outcomes.losses[0] for name in years}

@@ -12,9 +12,8 @@ import pandas as pd
 from bayesreserve.analysis.analyse import analyse, check_analysis
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.coupled_lines import TOTAL
-from bayesreserve.capital.figures import METHODS
-from bayesreserve.choices import COMPARED
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.choices import COMPARED, TOTAL
 from bayesreserve.copulas.resolving import Joining
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, distributions, style
@@ -24,12 +23,13 @@ from bayesreserve.errors import InputError, as_tuple, check_choice, check_count,
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.reporting import capital_tables, results_json
-from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
-from bayesreserve.runoff.forecast import SCENARIOS, RunOff
-from bayesreserve.runoff.headings import Terms
+from bayesreserve.reporting.document import Document, Part, Picture, study
+from bayesreserve.reporting.reported import Reported
+from bayesreserve.runoff.headings import ReserveHeadings
+from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
 from bayesreserve.runoff.scores import limit_of_distance
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.workers import Workers, engaged
-from bayesreserve.runtime.working import working
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.studies import holdout, paired_scores
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest, trial_warnings
@@ -67,7 +67,7 @@ class Comparison(Displayed, Reported):
     notices: tuple[str, ...]
     settings: Mapping[str, Any]
     _unit: str | None
-    _terms: Terms
+    _terms: ReserveHeadings
 
     @property
     def verdict(self) -> str:
@@ -276,7 +276,7 @@ def compare(
         held_out=paired_scores.held_out({label: own.cells for label, own in backtests.items()}),
         loo=loo,
         _unit=next(iter(lines.values())).unit,
-        _terms=Terms.of(lines.values()),
+        _terms=ReserveHeadings.of(lines.values()),
         backtests=backtests,
         warnings=tuple(warnings),
         notices=tuple(notices),

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayesreserve.analysis.fitting import Fitted, fit_model
+from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.joint_fits import is_pooled, pool
-from bayesreserve.diagonals import due_periods
-from bayesreserve.errors import InputError
-from bayesreserve.models.base import Model, Sampling
+from bayesreserve.analysis.retry import fit_model
+from bayesreserve.errors import InputError, listed
+from bayesreserve.models.base import FittedModel, Model, Sampling
 from bayesreserve.runoff import scores
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.studies import year_later
 from bayesreserve.studies.valuation_dates import for_earlier, for_next_year
-from bayesreserve.triangle import Triangle, without_diagonals
+from bayesreserve.triangle import MEASURES, Triangle, due_periods, due_years, without_diagonals
 
 NEXT, ULTIMATE, HIDDEN, ONE_YEAR = "next diagonal", "ultimate", "all hidden", "one year"
 Record = dict[str, Any]
@@ -89,15 +91,15 @@ def hides_a_year(triangle: Triangle, hidden: int) -> bool:
     return hidden * triangle.development_months >= 12
 
 
-def _one_year(trial: Trial, fits: Mapping[str, Fitted]) -> dict[str, Record]:
+def _one_year(trial: Trial, fits: Mapping[str, FittedModel]) -> dict[str, Record]:
     def a_year_later(name: str) -> tuple[Model, Triangle]:
-        later = year_later.a_year_on(fits[name].triangle, trial.lines[name])
+        later = a_year_on(fits[name].triangle, trial.lines[name])
         return for_next_year(fits[name], later), later
 
     records: dict[str, Record] = {}
     for name, refit in _fitted(trial, fits, a_year_later, records).items():
         with _recording_failure(records, name):
-            found = _scores(*year_later.losses(fits[name], refit, trial.scenarios, trial.seed))
+            found = _scores(*one_year_losses(fits[name], refit, trial.scenarios, trial.seed))
             rows = [{"target": ONE_YEAR} | found]
             records[name] = {"scores": rows, "passed": refit.diagnostics.passed}
     return records
@@ -108,9 +110,9 @@ def _fitted(
     lines: Iterable[str],
     given: Callable[[str], tuple[Model, Triangle]],
     failures: dict[str, Record],
-) -> dict[str, Fitted]:
+) -> dict[str, Fit]:
     """Each line alone and then pooled, where it asks to be. Those that fail get a record."""
-    fits: dict[str, Fitted] = {}
+    fits: dict[str, Fit] = {}
     for name in lines:
         with _recording_failure(failures, name):
             fits[name] = fit_model(*given(name), trial.sampling, trial.seed)
@@ -120,7 +122,7 @@ def _fitted(
     return {name: fit for name, fit in fits.items() if name not in failures}
 
 
-def scored(fit: Fitted, later: Triangle, scenarios: int, seed: int) -> Record:
+def scored(fit: FittedModel, later: Triangle, scenarios: int, seed: int) -> Record:
     """How a fit's scenarios foretold what the later triangle shows, for the cells in both."""
     triangle = fit.triangle
     rows = [later.origins.index(origin) for origin in triangle.origins]
@@ -188,3 +190,34 @@ def _recording_failure(records: dict[str, Record], *lines: str) -> Iterator[None
         yield
     except Exception as error:  # a model may be the user's own, and fail in any way
         records |= dict.fromkeys(lines, failure(error))
+
+
+def a_year_on(opening: Triangle, whole: Triangle) -> Triangle:
+    """The opening triangle, with the cells of the next twelve months from the whole one."""
+    rows, unknown = [*map(whole.origins.index, opening.origins)], due_years(opening) > 1
+    tables = {
+        name: np.where(unknown, np.nan, getattr(whole, name)[rows, : unknown.shape[1]])
+        for name in MEASURES
+        if getattr(opening, name) is not None
+    }
+    later = replace(opening, **tables)  # type: ignore[arg-type]
+    if (short := later.ages < (~unknown).sum(axis=1)).any():
+        origins = listed(np.array(opening.origins)[short])
+        raise InputError(f"origin {origins} has no amount a year later.")
+    return later
+
+
+def one_year_losses(
+    opening: FittedModel, closing: FittedModel, scenarios: int, seed: int
+) -> tuple[FloatArray, float]:
+    """The year's loss, undiscounted: in each of the opening fit's scenarios, and as it came."""
+    forecast = Forecast(opening, scenarios, None, RunOff(), seed)
+    kept, unpaid = forecast._line, forecast._unpaid
+    sums = Scenarios(closing, seed, True).each(
+        lambda block: block.cumulative.sum(axis=-1), scenarios, Stage.BACKTEST
+    )
+    cells = pd.DataFrame(np.sum([*sums], axis=0) / scenarios).ffill(axis=1).fillna(0).to_numpy()
+    if cells.shape[1] != kept.columns:
+        raise InputError("a year later the model runs off over another number of columns.")
+    revalued = unpaid.payments(cells)[unpaid.periods > 0].sum()
+    return kept.outcomes.losses[0], float(revalued - kept.opening)

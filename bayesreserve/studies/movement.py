@@ -9,23 +9,22 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.curve import NO_DISCOUNTING, payment_times
-from bayesreserve.diagonals import calendar_periods, due_years
 from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.registry import is_built_in
 from bayesreserve.runoff.case_reserves import as_paid
-from bayesreserve.runoff.forecast import Forecast, has_tail, kept_by, mean_cells, unpaid_of
+from bayesreserve.runoff.forecast import Forecast, has_tail, mean_cells
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.triangle import MEASURES, Triangle, valuation_month
+from bayesreserve.triangle import MEASURES, Triangle, calendar_periods, due_years, valuation_month
 
 
 @dataclass(frozen=True, eq=False)
-class Year:
+class Movement:
     """A line's year.
 
     Attributes
@@ -65,7 +64,7 @@ def check_a_year_on(old: Triangle, new: Triangle) -> None:
         )
 
 
-def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
+def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     """``same_model`` is the old model and timing on the new triangle, and may be ``new``."""
     before, after = old.fit.triangle, same_model.fit.triangle
     old_curve, new_curve = (own.curve or NO_DISCOUNTING for own in (old, new))
@@ -77,7 +76,7 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
 
     # Last year's curve a year on, as its forward rates foretold it.
     year_end, months = float(old_curve.discount(1)), after.development_months
-    mean, unpaid = mean_cells(same_model), unpaid_of(same_model)
+    mean, unpaid = mean_cells(same_model), same_model._unpaid
     if tail_moved := _has_a_tail_of_its_own(old, after):
         mean = _under_the_old_tail(mean[:, : after.cumulative.shape[1]], mean_cells(old))
         unpaid = Unpaid.of(after, mean)
@@ -105,7 +104,7 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
         "closing": closing,
     }
 
-    columns, further, spec = kept_by(old).columns, 0.0, amount_format(opening)
+    columns, further, spec = old._line.columns, 0.0, amount_format(opening)
     notices = _changes_of_shape(old, same_model)
     if tail_moved:
         notices.append(
@@ -130,7 +129,7 @@ def year_of(old: Forecast, same_model: Forecast, new: Forecast) -> Year:
             "show them, so they are taken to be as expected."
         )
     origins, expected = _actual_against_expected(old, after, _at_the_old_date(before, after))
-    return Year(steps, origins, expected, (experience - further) * year_end, tuple(notices))
+    return Movement(steps, origins, expected, (experience - further) * year_end, tuple(notices))
 
 
 def _has_a_tail_of_its_own(old: Forecast, new: Triangle) -> bool:
@@ -151,7 +150,7 @@ def _on_old_claims(old: Forecast, new: Triangle) -> tuple[FloatArray, FloatArray
     An origin that was not over has gained claims since. No triangle tells those from the others,
     so they are parted as last year's forecast parted them.
     """
-    before, unpaid = old.fit.triangle, unpaid_of(old)
+    before, unpaid = old.fit.triangle, old._unpaid
     shares = pd.Series(unpaid.weights[:, -1], before.starts).reindex(new.starts, fill_value=0.0)
     whole = unpaid.expected[-1] + unpaid.not_occurred[-1]
     rest = (unpaid.expected[-1] - unpaid.weights[-1, -1] * whole) * (
@@ -162,7 +161,7 @@ def _on_old_claims(old: Forecast, new: Triangle) -> tuple[FloatArray, FloatArray
 
 def _paid_unseen(old: Forecast, new: Triangle) -> float:
     """What was expected in the year beyond the last column of both triangles."""
-    before, unpaid = old.fit.triangle, unpaid_of(old)
+    before, unpaid = old.fit.triangle, old._unpaid
     in_the_year = (unpaid.periods > 0) & (unpaid.periods <= 12 // before.development_months)
     columns = max(before.cumulative.shape[1], new.cumulative.shape[1])
     return float(
@@ -172,7 +171,7 @@ def _paid_unseen(old: Forecast, new: Triangle) -> float:
 
 def _changes_of_shape(old: Forecast, new: Forecast) -> list[str]:
     before, after, notices = old.fit.triangle, new.fit.triangle, []
-    if kept_by(new).columns < kept_by(old).columns:
+    if new._line.columns < old._line.columns:
         notices.append(
             "The forecast now stops earlier, and the reserve beyond is released as experience."
         )

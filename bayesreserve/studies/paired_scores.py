@@ -5,21 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayesreserve.analysis.fitting import Fitted
-from bayesreserve.diagnostics import leave_one_out
 from bayesreserve.errors import listed
-from bayesreserve.models.base import HasLikelihood, flattened
+from bayesreserve.models.base import FittedModel, HasLikelihood, flattened
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import step_labels
+from bayesreserve.runtime.arviz_shim import leave_one_out
 
 _CELL = ["line", "hidden", "origin"]
 _LOO_DRAWS = 4000
 _LEAST_CELLS = 15  # with fewer, a standard error is itself too uncertain
 _CLEAR = 2.0  # standard errors
-_MOST_DENSITIES = 10_000_000  # 80 MB, of which arviz.loo makes several copies
-_DRAWS_AT_ONCE = 250
 
 
 class LeftOut(NamedTuple):
@@ -76,7 +71,7 @@ def verdict(table: pd.DataFrame) -> str:
     return found if clear.all() else f"{found} The data cannot tell it from {close}."
 
 
-def left_out(fits: Mapping[str, Fitted]) -> LeftOut | None:
+def left_out(fits: Mapping[str, FittedModel]) -> LeftOut | None:
     """Leave-one-out densities, if the lines share one kind of model with a likelihood."""
     families = {fit.model.name for fit in fits.values()}
     parts, unreliable = {}, 0
@@ -89,48 +84,6 @@ def left_out(fits: Mapping[str, Fitted]) -> LeftOut | None:
         densities, poor = leave_one_out(table[cells])
         parts[line], unreliable = pd.Series(densities, np.flatnonzero(cells)), unreliable + poor
     return LeftOut(families.pop(), pd.concat(parts), unreliable)
-
-
-def log_likelihood_group(fit: Fitted) -> xr.Dataset | str:
-    """Each fitted cell's log density at every draw, for ArviZ; or why not, and what to call."""
-    model, triangle, draws = fit.model, fit.triangle, fit.posterior.draws
-    if not isinstance(model, HasLikelihood):
-        return (
-            f"The {model.name} model gives no log-likelihood by cell, which ArviZ's loo needs. "
-            "Call br.compare(triangles, models), which scores any models on hidden diagonals."
-        )
-    flat, shape = flattened(draws), (draws.sizes["chain"], draws.sizes["draw"])
-    count = shape[0] * shape[1]
-
-    def table(start: int, size: int) -> FloatArray:
-        some = {name: values[..., start : start + size] for name, values in flat.items()}
-        return model.log_likelihood(triangle, some)
-
-    cells = ~np.isnan(table(0, 1)[..., 0])
-    if cells.sum() * count > _MOST_DENSITIES:
-        return (
-            f"The log-likelihood of {cells.sum():,} cells at {count:,} draws is too large for "
-            "idata. Call br.compare(triangles, models): its table loo has leave-one-out for "
-            "variants of one model."
-        )
-    densities = np.empty((count, cells.sum()))
-    for start in range(0, count, _DRAWS_AT_ONCE):
-        densities[start : start + _DRAWS_AT_ONCE] = table(start, _DRAWS_AT_ONCE)[cells].T
-    varies = np.ptp(densities, axis=0) > 0  # ArviZ 1 refuses a cell that no parameter bears on
-    origins, columns = np.argwhere(cells)[varies].T
-    steps = step_labels(triangle)
-    developments = np.array(steps)[columns] if cells.shape[1] == len(steps) else columns + 1
-    kept = densities if varies.all() else densities[:, varies]
-    return xr.Dataset(
-        {"amount": (("chain", "draw", "cell"), kept.reshape(*shape, len(origins)))},
-        {
-            "chain": draws["chain"].to_numpy(),
-            "draw": draws["draw"].to_numpy(),
-            "cell": np.arange(len(origins)),
-            "origin": ("cell", np.array(triangle.origins)[origins]),
-            "development": ("cell", developments),
-        },
-    )
 
 
 def loo_table(found: Mapping[str, LeftOut | None]) -> pd.DataFrame:

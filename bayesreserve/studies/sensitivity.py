@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve.analysis.audit import copula_settings, versions
-from bayesreserve.analysis.portfolio import Portfolio, coupling_of
-from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.description import describe, evidence_tables
+from bayesreserve.analysis.audit import copula_settings
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.copulas.coupling import coupling_of
+from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.resolving import Joining
 from bayesreserve.curve import Curve
@@ -18,16 +18,18 @@ from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, told
 from bayesreserve.errors import InputError, check_choice, check_type
-from bayesreserve.reporting import capital_tables, results_json
-from bayesreserve.reporting.document import Document, Part, Picture, Reported, study
-from bayesreserve.runoff.forecast import kept_by
+from bayesreserve.reporting import results_json
+from bayesreserve.reporting.capital_tables import discounting, risk_measure
+from bayesreserve.reporting.document import Document, Part, Picture, study
+from bayesreserve.reporting.reported import Reported
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.batches import half_sample_error
+from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import settle_seed
-from bayesreserve.runtime.working import working
+from bayesreserve.runtime.versions import versions
 from bayesreserve.studies import sensitivity_tables as reporting
-from bayesreserve.studies.sensitivity_cases import Case, Study
-from bayesreserve.studies.sensitivity_errors import FIGURES, Lines, errors
+from bayesreserve.studies.sensitivity_cases import Case, SensitivityOptions
+from bayesreserve.studies.sensitivity_errors import FIGURES, BatchedLines, errors
 
 _TITLES = {"scr": "Total SCR", "diversification": "Diversification benefit"} | {
     name: f"Risk margin {name.rpartition('_')[2]}" for name in FIGURES[3:]
@@ -152,7 +154,7 @@ def sensitivity(
     """
     check_type("analysis", analysis, Portfolio, "Give the result of br.analyse or br.aggregate.")
     seed = analysis.seed if seed is None else settle_seed(seed)
-    asked = Study.checked(families, taus, copulas, levels, costs_of_capital, curves)
+    asked = SensitivityOptions.checked(families, taus, copulas, levels, costs_of_capital, curves)
     with working(progress):
         fitted, cases, notices = asked.cases(analysis, seed)
         table = _table(analysis, cases, seed)
@@ -172,20 +174,20 @@ def sensitivity(
         settings=results_json.plain_json(settings),
         _table=table,
         _unit=analysis.unit,
-        _basis=f"{capital_tables.risk_measure(analysis.capital)}, {capital_tables.discounting(curve)}",
+        _basis=f"{risk_measure(analysis.capital)}, {discounting(curve)}",
     )
 
 
 def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
-    own = {name: kept_by(forecast) for name, forecast in analysis.forecasts.items()}
-    usual = Lines.of(own, analysis.capital)
+    own = {name: forecast._line for name, forecast in analysis.forecasts.items()}
+    usual = BatchedLines.of(own, analysis.capital)
     found, by_half, rows = [], [], []
     for number, case in enumerate(cases):
         steps.report("Measuring the cases", f"{number + 1} of {len(cases)}")
-        lines = usual if case.capital == analysis.capital else Lines.of(own, case.capital)
+        lines = usual if case.capital == analysis.capital else BatchedLines.of(own, case.capital)
         if case.varied == "curve":
-            again = {n: kept_by(f.with_curve(case.curve)) for n, f in analysis.forecasts.items()}
-            lines = Lines.of(again, case.capital)
+            again = {n: f.with_curve(case.curve)._line for n, f in analysis.forecasts.items()}
+            lines = BatchedLines.of(again, case.capital)
         coupling = coupling_of(case.dependence, own, seed)
         figures = lines.figures(coupling)
         by_half.append(lines.scr_by_half(coupling))

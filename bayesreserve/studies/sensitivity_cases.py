@@ -9,7 +9,8 @@ import numpy as np
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.copulas.dependence import Dependence, is_fitted, without_quantile
-from bayesreserve.copulas.families.registry import FAMILIES, MOST_TAU
+from bayesreserve.copulas.families.base import MOST_TAU
+from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.resolving import check_paths, resolve_copula, settle_dependence
 from bayesreserve.curve import Curve
@@ -51,7 +52,7 @@ class Case:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class SensitivityOptions:
     """The options of ``sensitivity``."""
 
     families: tuple[str, ...]

@@ -12,10 +12,10 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.capital.basis import CapitalBasis
-from bayesreserve.capital.figures import METHODS, capital_and_margins
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS, capital_and_margins
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.runoff.outcomes import Kept, Outcomes
+from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.batches import BATCHES, halves
 
@@ -23,7 +23,7 @@ FIGURES = ("best_estimate", "scr", "diversification", *(f"risk_margin_{m}" for m
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class BatchedLines:
     """The lines' outcomes on one basis: whole, and then batch by batch.
 
     Attributes
@@ -44,7 +44,7 @@ class Lines:
     halves_in_order: list[dict[str, FloatArray]]
 
     @classmethod
-    def of(cls, lines: Mapping[str, Kept], basis: CapitalBasis) -> Self:
+    def of(cls, lines: Mapping[str, LineOutcomes], basis: CapitalBasis) -> Self:
         """Cut the lines into their batches."""
         samples = [{name: own.outcomes for name, own in lines.items()}]
         samples += [{name: own.batch(b) for name, own in lines.items()} for b in range(BATCHES)]

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayesreserve.capital.figures import METHODS
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.display.tables import Page, Table, amount_format
 
 _HEADINGS = {

@@ -3,14 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from bayesreserve.analysis.fitting import Fitted
 from bayesreserve.judgement import exclusions
 from bayesreserve.judgement.inflation import Inflation, a_year_later, months_earlier
 from bayesreserve.judgement.loss_ratio import LossRatio, for_origins
 from bayesreserve.judgement.tail import Tail, tail_after
-from bayesreserve.models.base import Model, flattened
+from bayesreserve.models.base import FittedModel, Model, flattened
 from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
-from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
 from bayesreserve.models.ptf.model import PTF
 from bayesreserve.triangle import Triangle, valuation_month
 
@@ -27,7 +26,7 @@ def for_earlier(model: Model, triangle: Triangle, earlier: Triangle) -> Model:
     return replace(model, **changes)
 
 
-def for_next_year(fit: Fitted, later: Triangle) -> Model:
+def for_next_year(fit: FittedModel, later: Triangle) -> Model:
     """The model that says of each cell and calendar year what this fit's said.
 
     A tail starts at the last column and inflation at the valuation date, and both have moved.
@@ -47,7 +46,7 @@ def for_next_year(fit: Fitted, later: Triangle) -> Model:
     return replace(model, **changes)
 
 
-def as_in(fit: Fitted, model: Model) -> Model:
+def as_in(fit: FittedModel, model: Model) -> Model:
     """These options on the default model as that fit had it: its version, and its measures."""
     if not isinstance(model, Hierarchical):
         return model
@@ -56,7 +55,7 @@ def as_in(fit: Fitted, model: Model) -> Model:
     return replace(model, paid_only=fit.triangle.measure == "paid" and not uses_case_reserves(fit))
 
 
-def changes_of_model(old: Fitted, new: Fitted) -> tuple[str, ...]:
+def changes_of_model(old: FittedModel, new: FittedModel) -> tuple[str, ...]:
     """Notices for a bridge, of changes in the default model that its options do not show."""
     if not (isinstance(old.model, Hierarchical) and isinstance(new.model, Hierarchical)):
         return ()
@@ -67,11 +66,6 @@ def changes_of_model(old: Fitted, new: Fitted) -> tuple[str, ...]:
     if uses_case_reserves(old) > uses_case_reserves(new) and not new.model.paid_only:
         return ("This year's case reserves are missing or unusable, which counts as experience.",)
     return ()
-
-
-def uses_case_reserves(fit: Fitted) -> bool:
-    """Whether the default model took them beside the payments."""
-    return isinstance(fit.model, Hierarchical) and "carry" in fit.posterior.draws
 
 
 def _on_shared_cells(model: Hierarchical, triangle: Triangle, other: Triangle) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import capital
-from bayesreserve.reporting.margin_tables import METHODS
+from bayesreserve.capital.registry import MARGIN_TITLES as METHODS
 from tests.books import square, upper
 from tests.conftest import BOX, CURVE, MOTOR, ROOT, forecast, quick_analysis, total, triangle
 

@@ -41,7 +41,7 @@ def test_density_and_tau_agree_with_pyvinecopulib(name, tau):
 @pytest.mark.parametrize(("name", "tau"), BIVARIATE)
 def test_the_second_line_is_pyvinecopulibs_conditional_quantile(name, tau):
     theta, u = theta_of(name, tau), np.random.default_rng(1).uniform(0.001, 0.999, (200, 2))
-    assert FAMILIES[name].second(theta, *u.T) == pytest.approx(
+    assert FAMILIES[name].conditional_quantile(theta, *u.T) == pytest.approx(
         oracle(name, theta).hinv1(u), abs=1e-6
     )
 

@@ -9,7 +9,12 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.copulas.resolving import settle_dependence
-from bayesreserve.copulas.systemic import Spread, shared_correlation, spreads_of, with_shared_change
+from bayesreserve.copulas.systemic import (
+    ReserveSpread,
+    shared_correlation,
+    spreads_of,
+    with_shared_change,
+)
 from bayesreserve.copulas.tau_prior import TauPrior, real_pairs_prior, shrunk
 from bayesreserve.models import Inflation
 from tests.books import inflated_lines
@@ -71,7 +76,9 @@ def test_the_shock_adds_its_correlation_and_never_weakens_the_copula():
     found = np.corrcoef(with_shared_change(u, 0.4, rng).T)
     assert [found[0, 1], found[1, 2]] == pytest.approx([0.4, 1], abs=0.02)
     assert with_shared_change(u[:100], 0, rng) == pytest.approx(stats.t.ppf(u[:100], 4), abs=1e-6)
-    assert shared_correlation([Spread(8, 10), Spread(1, 5)]) == pytest.approx(0.8 * 0.2)
+    assert shared_correlation([ReserveSpread(8, 10), ReserveSpread(1, 5)]) == pytest.approx(
+        0.8 * 0.2
+    )
 
 
 def test_the_prior_from_real_pairs_holds_chance_back_and_gives_way_to_plain_dependence():

@@ -7,8 +7,8 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.models.base import flattened
-from bayesreserve.models.paid_incurred.data import Arrays
-from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, Equations
+from bayesreserve.models.paid_incurred.data import PaidAndIncurred
+from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, LinearEquations
 from tests.books import KNOWN
 from tests.conftest import (
     CURVE,
@@ -51,7 +51,7 @@ def by_brute_force(mean, variances, amounts):
 
 
 def test_the_future_is_the_conditional_normal():
-    arrays, rng = Arrays.of(SMALL), np.random.default_rng(1)
+    arrays, rng = PaidAndIncurred.of(SMALL), np.random.default_rng(1)
     mean, sigmas = rng.uniform(5, 40, (2, 4)), rng.uniform(1, 6, (2, 4))
     free = mean[:, None, :, None] + sigmas[:, None, :, None] * rng.normal(size=(2, 3, 4, 200_000))
     ours = arrays.completed(free, sigmas[..., None] ** 2)
@@ -67,8 +67,8 @@ def test_the_future_is_the_conditional_normal():
 
 
 def test_the_likelihood_is_the_papers_multivariate_normal():
-    arrays = Arrays.of(SMALL)
-    equations, gaps = Equations.of(arrays, np.arange(1.0, 4)), []
+    arrays = PaidAndIncurred.of(SMALL)
+    equations, gaps = LinearEquations.of(arrays, np.arange(1.0, 4)), []
     for x in np.random.default_rng(1).normal(0, 0.5, (3, equations.pattern.by.shape[1])):
         variances = (np.exp(2 * equations.log_sigma(x)) + LEAST_VARIANCE).reshape(2, 4)
         assert equations.pattern(x).reshape(2, 4).sum(axis=1) == pytest.approx(1)

@@ -11,9 +11,16 @@ from scipy.stats import norm
 
 import bayesreserve as br
 from bayesreserve.models.sampling import log_density, nuts
-from bayesreserve.native import cache, elementary, nutpie_shim
+from bayesreserve.native import CompiledDensity, cache, density, elementary
 from tests.conftest import QUICK, fitted, triangle
 from tests.sampled import handed_to_the_sampler
+
+
+def compiled(equations, data, start):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        found = log_density.log_density(equations, data, start)
+    assert isinstance(found, CompiledDensity)
+    return found
 
 
 def plainly(model, start):
@@ -39,7 +46,7 @@ def test_the_machine_code_gives_pymcs_density_and_gradient(model, names):
     rng = np.random.default_rng(1)
     for name in names:
         equations, data, start = handed_to_the_sampler(triangle(name), model)
-        ours = log_density.Density(equations, data, start)
+        ours = compiled(equations, data, start)
         theirs = plainly(log_density.pymc_model(equations, data), start)
         for _ in range(3):
             point = np.hstack([*start.values()]) + rng.uniform(-1, 1, ours.size)
@@ -57,14 +64,14 @@ def normal_mean(pm, data):
 def empty_cache(tmp_path_factory, monkeypatch):
     """Nothing is compiled yet, on disk or in this process."""
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path_factory.mktemp("cache")))
-    monkeypatch.setattr(log_density, "_compiled", {})
+    monkeypatch.setattr(density, "_compiled", {})
     return cache.folder()
 
 
 def test_code_that_disagrees_with_pymc_is_never_used(empty_cache, monkeypatch):
     monkeypatch.setitem(elementary.FUNCTIONS, "exp", lambda x: 1 + x)
-    with pytest.raises(NotImplementedError, match="does not give what PyMC gives"):
-        log_density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
+    with pytest.raises(UserWarning, match="does not give what PyMC gives"):
+        compiled(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
     assert not list(empty_cache.iterdir())
 
 
@@ -76,12 +83,12 @@ def test_code_from_before_an_upgrade_is_not_kept_as_the_new_versions(
     source.write_text(text.format(1.0))
 
     def density_at_one(upgraded_to=None):
-        monkeypatch.setattr(log_density, "_IMPORTED_AT", source.stat().st_ctime + 0.01)
+        monkeypatch.setattr(density, "_IMPORTED_AT", source.stat().st_ctime + 0.01)
         equations = runpy.run_path(str(source))["equations"]
         if upgraded_to:
             time.sleep(0.05)
             source.write_text(text.format(upgraded_to))
-        return log_density.Density(equations, {"mean": np.zeros(())}, {"x": np.zeros(())})([1])[0]
+        return compiled(equations, {"mean": np.zeros(())}, {"x": np.zeros(())})([1])[0]
 
     assert density_at_one(upgraded_to=2.0) == pytest.approx(norm.logpdf(1))
     assert density_at_one() == pytest.approx(norm.logpdf(1, scale=2))
@@ -103,12 +110,12 @@ def test_compiling_neither_heeds_nor_changes_a_users_own_pymc_work(empty_cache):
     import pytensor
 
     with pytensor.config.change_flags(floatX="float32"), pymc.Model() as theirs:
-        ours = log_density.Density(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
+        ours = compiled(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
     assert not theirs.named_vars
     assert ours([0])[0] == pytest.approx(4 * norm.logpdf(0))
 
 
-def test_an_unknown_operation_falls_back_on_nutpies_own_compiler():
+def test_an_unknown_operation_falls_back_on_pytensors_own_compiler():
     def equations(pm, data):
         pm.Normal("seen", pm.Normal("x"), 1 + pm.math.max(data["y"]), observed=data["y"])
 
@@ -118,16 +125,6 @@ def test_an_unknown_operation_falls_back_on_nutpies_own_compiler():
         )
     # Four observations of variance 4 weigh as much as the prior.
     assert [draws["x"].mean(), draws["x"].var()] == pytest.approx([0.5, 0.5], abs=0.08)
-
-
-def test_an_untested_nutpie_is_called_through_python_and_draws_the_same(monkeypatch):
-    def draws():
-        fit = br.fit(triangle("Motor other"), "forte", seed=1, sampling=QUICK, progress=False)
-        return fit.posterior.draws.merge(fit.posterior.statistics)
-
-    direct = draws()
-    monkeypatch.setattr(nutpie_shim, "_KNOWN_NUTPIE", "none")
-    assert draws().identical(direct)
 
 
 def test_a_second_run_imports_neither_pymc_nor_arviz_and_both_work_afterwards():

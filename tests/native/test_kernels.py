@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
-from bayesreserve.native.kernels import Kernel
+from bayesreserve.native.kernels import CompiledKernel
 from bayesreserve.native.lanes import apply
 
 RNG = np.random.default_rng(1)
@@ -29,7 +29,7 @@ SIGNED = np.concatenate([RNG.normal(0, 3, 5000), RNG.uniform(-700, 700, 2000), E
     ],
 )
 def test_each_function_is_numpys_or_scipys(name, peer, values, absolute):
-    (found,) = Kernel(lambda x: (apply(x.routine, name, x),))(values)
+    (found,) = CompiledKernel(lambda x: (apply(x.routine, name, x),))(values)
     with np.errstate(all="ignore"):
         assert_allclose(found[0], peer(values), rtol=1e-14, atol=absolute)
 
@@ -37,12 +37,12 @@ def test_each_function_is_numpys_or_scipys(name, peer, values, absolute):
 def test_powers_keep_their_signs_and_their_gaps():
     x, y = np.array([[-2.5], [-1], [0], [0.3], [7]]), np.array([-3, -0.5, 0, 0.5, 2, 3])
     with np.errstate(all="ignore"):
-        assert_allclose(Kernel(lambda x, y: (x**y,))(x, y)[0], x**y, rtol=1e-14)
+        assert_allclose(CompiledKernel(lambda x, y: (x**y,))(x, y)[0], x**y, rtol=1e-14)
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 100])
 def test_a_kernel_is_its_formula_on_any_layout_and_writes_nothing_beyond(count):
-    @Kernel
+    @CompiledKernel
     def kernel(x, y, z):
         return np.where((x > y) | (x < z), x * y, np.maximum(z, abs(x))), np.clip(x, z, 1)
 
@@ -55,9 +55,9 @@ def test_a_kernel_is_its_formula_on_any_layout_and_writes_nothing_beyond(count):
 
 
 def test_what_would_corrupt_memory_or_mislead_is_refused():
-    double = Kernel(lambda x: (2 * x,))
+    double = CompiledKernel(lambda x: (2 * x,))
     for out in (np.empty((2, 8), np.float32), np.empty((8, 2)).T, np.empty((1, 8))):
         with pytest.raises(ValueError, match="out: expected"):
             double(np.ones((2, 8)), out=[out])
     with pytest.raises(TypeError, match="cannot branch"):
-        Kernel(lambda x: (x if x > 0 else -x,))(np.ones(3))
+        CompiledKernel(lambda x: (x if x > 0 else -x,))(np.ones(3))

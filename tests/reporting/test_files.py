@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 
 import bayesreserve as br
 from bayesreserve.analysis.drivers import drivers
-from bayesreserve.display.tables import printable
 from bayesreserve.reporting.workbook import sheet_names
+from bayesreserve.runtime.text import printable
 from tests.conftest import ROOT, quick_analysis, triangle
 from tests.reporting.conftest import AWKWARD, Page
 

@@ -28,7 +28,7 @@ def test_without_room_for_files_the_arrays_stay_in_memory(tmp_path, monkeypatch)
 def test_many_arrays_do_not_use_up_the_handles(monkeypatch):
     monkeypatch.setattr(disk_arrays, "_LARGE", 1)
     before = len(disk_arrays._open)
-    many = disk_arrays.Shelf((str(n), np.full(3, float(n))) for n in range(300))
+    many = disk_arrays.DiskArrays((str(n), np.full(3, float(n))) for n in range(300))
     assert [own[0] for own in many.values()] == list(range(300))
     assert len(disk_arrays._open) == 96
     del many

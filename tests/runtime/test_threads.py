@@ -39,4 +39,4 @@ def test_threads_within_threads_and_blas_take_no_more_cores():
 def test_a_wrong_number_of_cores_is_refused(monkeypatch):
     monkeypatch.setenv(threads.VARIABLE, "all")
     with pytest.raises(br.InputError, match='BAYESRESERVE_CORES: "all"'):
-        threads.available()
+        threads.available_cores()

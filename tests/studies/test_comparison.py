@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.diagnostics import leave_one_out
+from bayesreserve.runtime.arviz_shim import leave_one_out
 from tests.conftest import BOX, CURVE, GIBBS, QUICK, quick_analysis, triangle
 
 OPTIONS = {"scenarios": 20_000, "seed": 1, "runoff": BOX, "curve": CURVE, "sampling": QUICK}

@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import numbers
-from bayesreserve.capital.scr import solvency_capital
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margins.base import MarginMethod, Workings
+from bayesreserve.capital.margins.methods_i_to_iv import (
+    cost_of_capital_margin,
+    quantile_margin,
+)
+from bayesreserve.capital.scr import solvency_capital, ultimate_capital
 from bayesreserve.errors import check_between
 
 
@@ -23,3 +29,35 @@ def confidence_level(present_values: ArrayLike, margin: float) -> float:
     check_between("margin", margin, -np.inf, np.inf)
     values = numbers("present_values", present_values)
     return float((values <= values.mean() + margin).mean())
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    """The risk adjustment covers the whole run-off, so its capital is on the ultimate horizon."""
+    rate = portfolio.basis.ifrs17_cost_of_capital or portfolio.capital.cost_of_capital
+    margins = {
+        name: {
+            "ifrs17_confidence_level": quantile_margin(
+                own.remaining[0], portfolio.basis.ifrs17_level
+            ),
+            "ifrs17_tvar": tvar_margin(own.remaining[0], portfolio.basis.ifrs17_tvar_level),
+            "ifrs17_cost_of_capital": cost_of_capital_margin(
+                ultimate_capital(
+                    own.remaining, portfolio.capital.level, portfolio.capital.risk_measure
+                ),
+                portfolio.curve,
+                rate,
+            ),
+        }
+        for name, own in portfolio.outcomes.items()
+    }
+    return Workings(margins)
+
+
+METHOD = MarginMethod(
+    _workings,
+    titles={
+        "ifrs17_confidence_level": "IFRS 17, confidence level",
+        "ifrs17_tvar": "IFRS 17, TVaR",
+        "ifrs17_cost_of_capital": "IFRS 17, cost of capital",
+    },
+)

@@ -5,14 +5,20 @@ and only their sums and their upper tails are kept.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import check_spread, numbers
-from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure, solvency_capital
+from bayesreserve.capital.coupled_lines import CoupledLines, coupled_total
+from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure, solvency_capital, ultimate_capital
+from bayesreserve.choices import TOTAL
 from bayesreserve.curve import Curve, Timing, payment_times
+from bayesreserve.display.tables import Page, Table
 from bayesreserve.errors import InputError, check_between, check_choice
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -196,3 +202,138 @@ class _Tails:
         return (
             quantiles + np.maximum(self._rows[0] - quantiles[:, None], 0).sum(axis=1) / self._beyond
         )
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    """Insureware's, on one year and on the ultimate horizon."""
+    basis, by_option = portfolio.basis, _distressed_years(portfolio)
+    rows, by_year, correlations = {}, {}, {}
+    for name, own in by_option[basis.fungible_lines, basis.fungible_years].items():
+        apart = name == TOTAL and not basis.fungible_lines
+        parts = portfolio.lines.values() if apart else [portfolio.outcomes[name]]
+        each = [
+            ultimate_capital(
+                part.remaining, portfolio.capital.level, portfolio.capital.risk_measure
+            )
+            for part in parts
+        ]
+        ultimate = np.sum([np.pad(x, (0, len(own.margins) - len(x))) for x in each], axis=0)
+        years = np.arange(len(ultimate)) + 1
+        cost = portfolio.spread + (
+            0 if basis.invested else portfolio.curve.forward_rates(len(years))
+        )
+        rows[name] = {
+            "first_year": own.risk_capital[0],
+            "upgrade": own.upgrade.sum(),
+            "scr": own.scr,
+            "mvm": own.mvm,
+            "technical_provisions": portfolio.outcomes[name].expected_remaining[0] + own.mvm,
+            "ultimate_scr": ultimate[0],
+            "ultimate_mvm": cost * ultimate @ portfolio.curve.discount(years),
+        }
+        by_year[name] = {
+            "insureware_capital": own.risk_capital,
+            "insureware_upgrade": own.upgrade,
+            "ultimate_capital": ultimate,
+        }
+        for i, j in np.ndindex((len(portfolio.outcomes[name].losses),) * 2):
+            correlations[name, i + 1, j + 1] = {"correlation": own.correlations[i, j]}
+    options = {
+        key: {"scr": own[TOTAL].scr, "mvm": own[TOTAL].mvm} for key, own in by_option.items()
+    }
+    tables = {
+        "insureware": table_of(rows, "line"),
+        "fungibility": table_of(options, "fungible_lines", "fungible_years"),
+        "correlations": table_of(correlations, "line", "year", "other_year"),
+    }
+    margins = {
+        n: {"insureware": r["mvm"], "insureware_ultimate": r["ultimate_mvm"]}
+        for n, r in rows.items()
+    }
+    return Workings(margins, by_year, tables)
+
+
+def _distressed_years(
+    portfolio: CoupledLines,
+) -> dict[tuple[bool, bool], dict[str, DistressedYear]]:
+    """By whether lines and years are fungible. The total's paths are ranked by their first year."""
+    expected = {name: own.mean(axis=1) for name, own in portfolio.payments.items()}
+    expected[TOTAL] = np.sum(list(expected.values()), axis=0)
+    count, capital = portfolio.basis.paths or len(portfolio.total.reserve), portfolio.capital
+    paths = {n: Paths(count, x, capital.level, capital.risk_measure) for n, x in expected.items()}
+    for payments, coupling in portfolio.paths():
+        for name, own in payments.items():
+            paths[name].add(own)
+        sources = coupling.sources({name: own[0] for name, own in payments.items()})
+        joint = sum((payments[name][:, own] for name, own in sources.items()), np.zeros(1))
+        paths[TOTAL].add(joint, coupled_total(payments, coupling))
+    found = {}
+    for lines, years in product((True, False), (False, True)):
+        options = {"invested": portfolio.basis.invested, "fungible_years": years}
+        each = {
+            n: x.distress(portfolio.curve, portfolio.timing, portfolio.spread, **options)
+            for n, x in paths.items()
+        }
+        if not lines:
+            parts = ("risk_capital", "upgrade", "margins")
+            sums: dict[str, Any] = {
+                k: sum(getattr(each[n], k) for n in portfolio.lines) for k in parts
+            }
+            each[TOTAL] = replace(each[TOTAL], **sums)
+        found[lines, years] = each
+    return found
+
+
+def _page(tables: MarginTables) -> Page:
+    whole, options = tables.lines[-1], tables.frames["fungibility"]
+    labels = [
+        f"lines {'fungible' if lines else 'apart'}, years {'fungible' if years else 'apart'}"
+        for lines, years in options.index
+    ]
+    columns = ["best_estimate", "scr", "scr_ratio", "insureware_capital", "ultimate_capital"]
+    correlations = tables.of_line("correlations", whole)["correlation"].unstack()
+    correlations = correlations.iloc[:12, :12].rename(columns=str)
+    return [
+        shown(
+            "Insureware: a distressed first year, and the ultimate horizon",
+            "Insureware",
+            tables.by_line("insureware"),
+            first_year="VaR(1)",
+            mvm="MVM",
+            ultimate_scr="ultimate SCR",
+            ultimate_mvm="its MVM",
+        ),
+        shown(
+            f"{whole}: Insureware's fungibility options",
+            "Insureware's fungibility options",
+            options.set_axis(labels),
+            mvm="MVM",
+        ),
+        shown(
+            f"{whole}: capital by year, at its start",
+            "Capital by year, at its start",
+            tables.of_line("by_year", whole)[columns],
+            fractions=["scr_ratio"],
+            scr_ratio="SCR / best estimate",
+            insureware_capital="VaR(k)",
+        ),
+        Table(
+            f"{whole}: correlations between the years' payments",
+            correlations,
+            dict.fromkeys(correlations.columns, "z.2f"),
+            name="Correlations between years",
+        ),
+    ]
+
+
+METHOD = MarginMethod(
+    _workings,
+    titles={"insureware": "Insureware, one year", "insureware_ultimate": "Insureware, ultimate"},
+    tables={
+        "insureware": ["line"],
+        "fungibility": ["fungible_lines", "fungible_years"],
+        "correlations": ["line", "year", "other_year"],
+    },
+    page=_page,
+    sheets={"correlations": "Correlations by line"},
+)

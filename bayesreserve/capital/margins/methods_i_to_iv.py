@@ -1,12 +1,19 @@
-"""The four risk margins that Forte, Ialenti and Pirra compare."""
+"""Risk margins I to IV, which Forte, Ialenti and Pirra compare."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import by_year, numbers
-from bayesreserve.curve import Curve
-from bayesreserve.errors import InputError, check_between
+from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margins.base import MarginMethod, Workings
+from bayesreserve.capital.scr import solvency_capital
+from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.errors import InputError, check_between, listed
+from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
+
+METHODS: tuple[str, ...] = ("I", "II", "III", "IV")
 
 
 def quantile_margin(present_values: ArrayLike, level: float = 0.75) -> float:
@@ -60,3 +67,66 @@ def runoff_shares(best_estimates: ArrayLike) -> FloatArray:
             "an amount of zero or less"
         )
     return np.asarray(np.maximum(means, 0) / means[0])
+
+
+def capital_and_margins(
+    outcomes: Outcomes, basis: CapitalBasis
+) -> tuple[FloatArray, dict[str, float | None], list[str]]:
+    """Each year's SCR, the margins, and notices about them."""
+    capital = np.array(
+        [solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses]
+    )
+    curve, rate, present = outcomes.curve, basis.cost_of_capital, outcomes.remaining[0]
+    expected, held = outcomes.expected_remaining, np.maximum(capital, 0)
+    found: dict[str, float | None] = dict.fromkeys(METHODS)
+    weights, notices = basis.weights(len(held)), []
+
+    if basis.quantile_horizon == "ultimate":
+        quantile = quantile_margin(present, basis.quantile_level)
+    else:
+        quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
+    found["I"] = quantile
+    undiscounted = curve == NO_DISCOUNTING
+    found["III"] = 0.0 if undiscounted else no_discounting_margin(outcomes.reserve, present)
+    if basis.future_capital == "simulated":
+        found["II"] = cost_of_capital_margin(weights * held, curve, rate)
+    try:
+        deviations = outcomes.remaining.std(axis=1, ddof=1)
+        found["IV"] = forte_margin(float(held[0]), expected, deviations, curve, rate)
+        if basis.future_capital == "proportional":
+            shares = runoff_shares(expected)
+            found["II"] = cost_of_capital_margin(weights * held[0] * shares, curve, rate)
+    except InputError as reason:
+        missing = " and ".join(method for method, margin in found.items() if margin is None)
+        notices.append(f"Margin {missing} is not available: {reason}.")
+
+    rounding = 1e-9 * np.abs(present).mean()
+    if quantile < -rounding:
+        notices.append(
+            "Margin I is negative: the quantile lies below the mean, as in a skewed book."
+        )
+    if (capital < -rounding).any():
+        years = listed(np.flatnonzero(capital < -rounding) + 1)
+        notices.append(f"The SCR of year {years} is negative; margins II and IV count it as zero.")
+    return capital, found, notices
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    margins, by_year = {}, {}
+    for name, outcomes in portfolio.outcomes.items():
+        capital, margins[name], _ = capital_and_margins(outcomes, portfolio.capital)
+        expected = outcomes.expected_remaining
+        ratio = capital / np.where(expected > 0, expected, np.nan)
+        by_year[name] = {"best_estimate": expected, "scr": capital, "scr_ratio": ratio}
+    return Workings(margins, by_year)
+
+
+METHOD = MarginMethod(
+    _workings,
+    titles={
+        "I": "I, quantile",
+        "II": "II, cost of capital",
+        "III": "III, no discounting",
+        "IV": "IV, Forte et al.",
+    },
+)

@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import by_year, check_spread
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margins.base import MarginMethod, Workings
+from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -49,3 +52,37 @@ def meyers_margins(capital: ArrayLike, curve: Curve, spread: float = 0.06) -> Me
     return MeyersMargins(
         float(spread * held @ (1 / risky)), float(costs[1:].sum()), float(costs.sum())
     )
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    """Held to maturity, and as an exit value."""
+    margins: dict[str, dict[str, float]] = {name: {} for name in portfolio.outcomes}
+    by_year: dict[str, dict[str, FloatArray]] = {name: {} for name in portfolio.outcomes}
+    for key, payments in (
+        ("meyers", portfolio.payments),
+        ("meyers_exit", portfolio.without_process_risk()),
+    ):
+        for name, after in portfolio.after_each_year(payments):
+            tvar = [solvency_capital(year, portfolio.basis.meyers_level, "tvar") for year in after]
+            expected = -np.diff(after.mean(axis=1), append=0)
+            capital = by_year[name][f"{key}_capital"] = meyers_capital(
+                expected, tvar, portfolio.curve, portfolio.timing
+            )
+            own = meyers_margins(capital, portfolio.curve, portfolio.spread)
+            margins[name] |= {
+                f"{key}_{version}": amount for version, amount in own._asdict().items()
+            }
+    return Workings(margins, by_year)
+
+
+METHOD = MarginMethod(
+    _workings,
+    titles={
+        "meyers_capital_cash_flow": "Meyers, capital cash flow",
+        "meyers_swiss": "Meyers, Swiss",
+        "meyers_solvency_ii": "Meyers, Solvency II",
+        "meyers_exit_capital_cash_flow": "Meyers at exit, capital cash flow",
+        "meyers_exit_swiss": "Meyers at exit, Swiss",
+        "meyers_exit_solvency_ii": "Meyers at exit, Solvency II",
+    },
+)

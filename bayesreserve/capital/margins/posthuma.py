@@ -5,7 +5,10 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from bayesreserve.capital.arguments import by_year, check_spread
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
 from bayesreserve.curve import Curve
+from bayesreserve.display.tables import Page
 
 
 def risk_adjusted_value(
@@ -22,3 +25,29 @@ def risk_adjusted_value(
     risky = np.log1p(forward + spread)
     outgo = held * (risky - np.log1p(forward)) + expected
     return float(outgo * exprel(-risky) @ np.exp(risky - risky.cumsum()))
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    """The margin is the value less that at no spread, as the payments flow evenly in both."""
+    margins, by_year, rows = {}, {}, {}
+    for name, after in portfolio.after_each_year(portfolio.payments):
+        expected = -np.diff(after.mean(axis=1), append=0)
+        quantiles = np.quantile(after, portfolio.capital.level, axis=1)
+        value, free = (
+            risk_adjusted_value(expected, quantiles, portfolio.curve, s)
+            for s in (portfolio.spread, 0)
+        )
+        margins[name], rows[name] = (
+            {"posthuma": value - free},
+            {"value": value, "risk_free_value": free},
+        )
+        by_year[name] = {"payments": expected, "posthuma_quantile": quantiles}
+    return Workings(margins, by_year, {"posthuma": table_of(rows, "line")})
+
+
+def _page(tables: MarginTables) -> Page:
+    title, values = "Posthuma: risk-adjusted value", tables.by_line("posthuma")
+    return [shown(title, "Posthuma", values, risk_free_value="at no spread")]
+
+
+METHOD = MarginMethod(_workings, {"posthuma": "Posthuma"}, {"posthuma": ["line"]}, _page)

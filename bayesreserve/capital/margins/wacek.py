@@ -5,14 +5,24 @@ beyond its mean. ``adverse[t]`` is f, the fraction by which the market's unpaid 
 its mean; the last year has none. The required return is the forward rate plus ``spread``.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import check_spread, numbers
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margin_basis import Market
+from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.coupling import Coupling, by_year
 from bayesreserve.curve import Curve
+from bayesreserve.display.tables import Page
 from bayesreserve.errors import InputError, check_between
+from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
 
 
@@ -79,3 +89,158 @@ def _fractions(adverse: ArrayLike, years: int) -> FloatArray:
     if len(given) < years - 1:
         raise InputError(f"adverse: give a fraction for each of the first {years - 1} years.")
     return np.append(given[: years - 1], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketFunding:
+    """What some lines need together at the end of each year, as if they were the market.
+
+    Attributes
+    ----------
+    funding
+        Each line's F: the total's quantile less its mean, shared out by covariance.
+    deviations, adverse
+        The total's NSD and f; zero in a year with no risk.
+    """
+
+    funding: dict[str, FloatArray]
+    deviations: FloatArray
+    adverse: FloatArray
+
+    @classmethod
+    def of(cls, coupling: Coupling, lines: Mapping[str, Outcomes], level: float) -> Self:
+        """Each year is coupled by its own losses, and the best estimates follow those."""
+        years = max(len(own.losses) for own in lines.values())
+        growth = 1 + next(iter(lines.values())).curve.forward_rates(years)
+        funding: dict[str, FloatArray] = {name: np.zeros(years) for name in lines}
+        deviations, adverse = np.zeros((2, years))
+        scale = max(own.reserve.std() for own in lines.values())
+        for year, losses in enumerate(by_year(lines, "losses")):
+            sources = coupling.sources(losses)
+            parts = {name: losses[name][own] - losses[name].mean() for name, own in sources.items()}
+            total = np.sum(list(parts.values()), axis=0)
+            if not total.std() > 1e-6 * scale:  # a regression leaves rounding behind
+                continue
+            deviations[year] = np.quantile(total, level) / total.std()
+            for name, part in parts.items():
+                funding[name][year] = (
+                    deviations[year] * growth[year] * (part * total).mean() / total.std()
+                )
+            still_open = [name for name in sources if len(lines[name].losses) > year + 1]
+            unpaid = [
+                lines[name].best_estimate_after(year + 1)[sources[name]] for name in still_open
+            ]
+            if unpaid:
+                adverse[year] = _excess(np.sum(unpaid, axis=0), total, level)
+        return cls(funding, deviations, adverse)
+
+    def as_market(self, correlation: float | Mapping[str, float]) -> Market:
+        """A year in which these lines have no risk takes the figures of the one before."""
+
+        def filled(values: FloatArray) -> list[float]:
+            own = pd.Series(np.where(np.abs(values) > 1e-6, values, np.nan))
+            return own.ffill().bfill().fillna(0).tolist()
+
+        if not self.deviations.any():
+            raise InputError("market: this portfolio has no risk, so it has no price for any.")
+        return Market(
+            deviations=filled(self.deviations),
+            adverse=filled(self.adverse),
+            correlation=correlation,
+        )
+
+    def in_market(self, market: Market, lines: Mapping[str, Outcomes]) -> "MarketFunding":
+        """The same lines as a small part of another market: equation (3.5)."""
+        years = np.arange(len(self.adverse))
+        deviations, adverse = (
+            np.array(own)[np.minimum(years, len(own) - 1)]
+            for own in (market.deviations, market.adverse)
+        )
+        funding = {}
+        for name, own in lines.items():
+            given = market.correlation
+            sigma = np.pad(own.losses.std(axis=1), (0, len(years) - len(own.losses)))
+            sigma *= 1 + own.curve.forward_rates(len(years))
+            funding[name] = (
+                deviations * (given[name] if isinstance(given, Mapping) else given) * sigma
+            )
+        return MarketFunding(funding, deviations, adverse)
+
+
+def _excess(unpaid: FloatArray, losses: FloatArray, level: float) -> float:
+    """How far the unpaid value lies above its mean, around the losses' quantile.
+
+    A fraction of a mean near zero has no bound, so there it is one of the standard deviation.
+    """
+    half = max((1 - level) / 2, 2 / len(losses))
+    low, high = np.quantile(losses, [level - half, min(level + half, 1)])
+    adverse = unpaid[(losses >= low) & (losses <= high)].mean()
+    return float((adverse - unpaid.mean()) / (max(unpaid.mean(), unpaid.std()) or 1))
+
+
+def _workings(portfolio: CoupledLines) -> Workings:
+    """Wacek's. An origin follows the market only through its line."""
+    level, market = portfolio.capital.level, portfolio.basis.market
+    together = MarketFunding.of(portfolio.coupling, portfolio.lines, level)
+    needs = together.in_market(market, portfolio.lines) if isinstance(market, Market) else together
+    funding = needs.funding | {TOTAL: np.sum(list(needs.funding.values()), axis=0)}
+    rows, origins = {}, {}
+    for name, own in funding.items():
+        found = wacek_margins(own, needs.adverse, portfolio.curve, portfolio.spread)
+        alone = together if name == TOTAL else _alone(name, portfolio.lines[name], level)
+        own_funding = sum(each[0] for each in alone.funding.values())
+        solvency = wacek_solvency(
+            found, own_funding, alone.adverse[0], portfolio.curve, portfolio.spread
+        )
+        rows[name] = {
+            "margin": found.margin[0],
+            "market_clearing_capital": found.capital[0],
+            "solvency_capital": solvency.capital,
+            "return_on_solvency_capital": solvency.expected_return,
+        }
+    for name, shares in portfolio.origin_shares.items():
+        found = wacek_margins(
+            shares * funding[name], needs.adverse, portfolio.curve, portfolio.spread
+        )
+        for row, origin in enumerate(portfolio.forecasts[name].fit.triangle.origins):
+            origins[name, origin] = {
+                "margin": found.margin[row, 0],
+                "market_clearing_capital": found.capital[row, 0],
+            }
+    notice = "For Wacek's margins the portfolio stands for the market, as none was given."
+    return Workings(
+        margins={name: {"wacek": row["margin"]} for name, row in rows.items()},
+        by_year={name: {"wacek_funding": own} for name, own in funding.items()},
+        tables={
+            "wacek": table_of(rows, "line"),
+            "wacek_origins": table_of(origins, "line", "origin"),
+        },
+        notices=() if market else (notice,),
+    )
+
+
+def _alone(name: str, line: Outcomes, level: float) -> MarketFunding:
+    return MarketFunding.of(
+        Coupling(np.arange(len(line.reserve))[None], [name], joint=True), {name: line}, level
+    )
+
+
+def _page(tables: MarginTables) -> Page:
+    table = shown(
+        "Wacek: market-consistent margins",
+        "Wacek",
+        tables.by_line("wacek"),
+        fractions=["return_on_solvency_capital"],
+        market_clearing_capital="market-clearing capital",
+        return_on_solvency_capital="return on it",
+    )
+    return [table]
+
+
+METHOD = MarginMethod(
+    _workings,
+    titles={"wacek": "Wacek"},
+    tables={"wacek": ["line"], "wacek_origins": ["line", "origin"]},
+    page=_page,
+    sheets={"wacek_origins": "Wacek by origin"},
+)

@@ -1,41 +1,77 @@
-"""The kernels of the Gaussian and Student copulas. The Gaussian has no degrees of freedom: None.
+"""The Gaussian and Student copulas. The Gaussian has no degrees of freedom: None.
 
-Each comes in two forms: with one correlation for all pairs, of which a whole array is taken at
-once as for the Archimedean families, and with a matrix.
+The classes have one correlation for all pairs of lines, and the functions take a matrix.
 """
 
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 
+from bayesreserve.copulas.families.base import Family
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
-
-def tau_of(correlation: FloatArray) -> FloatArray:
-    """Kendall's τ, which does not depend on the degrees of freedom."""
-    return np.asarray(2 / np.pi * np.arcsin(np.clip(correlation, -1, 1)))
+DEGREES = 4.0  # of a Student copula whose degrees of freedom are neither given nor fitted
+ELLIPTICAL = ("gaussian", "student")
 
 
-def correlation_of(tau: FloatArray) -> FloatArray:
-    """The inverse of ``tau_of``."""
-    return np.asarray(np.sin(np.pi / 2 * tau))
+class Gaussian(Family):
+    """θ is the correlation. Its formulas serve the Student too, which has ``degrees``."""
+
+    title = "Gaussian"
+    signed = True
+    degrees: float | None = None
+
+    def tau(self, theta: FloatArray) -> FloatArray:
+        """Kendall's τ, which does not depend on the degrees of freedom."""
+        return np.asarray(2 / np.pi * np.arcsin(np.clip(theta, -1, 1)))
+
+    def theta(self, tau: FloatArray) -> FloatArray:
+        """The inverse of ``tau``."""
+        return np.asarray(np.sin(np.pi / 2 * tau))
+
+    def upper_tail(self, theta: FloatArray) -> FloatArray:
+        """The same in both tails (Embrechts, McNeil and Straumann, 2002)."""
+        if self.degrees is None:
+            return np.asarray(1.0 * (theta >= 1))
+        with np.errstate(divide="ignore"):
+            distance = np.sqrt((self.degrees + 1) * np.maximum(1 - theta, 0) / (1 + theta))
+        return np.asarray(2 * stdtr(self.degrees + 1, -distance))
+
+    def lower_tail(self, theta: FloatArray) -> FloatArray:
+        """The copula is symmetric."""
+        return self.upper_tail(theta)
+
+    def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
+        """Of points (point, line) under each correlation; gives (correlation, point)."""
+        x, lines, rho = _scores(self.degrees, u), u.shape[1], theta[:, None]
+        along = x.sum(axis=1) ** 2 / lines
+        distance = along / (1 + (lines - 1) * rho) + ((x**2).sum(axis=1) - along) / (1 - rho)
+        log_determinant = np.log1p((lines - 1) * rho) + (lines - 1) * np.log1p(-rho)
+        return _against_margins(self.degrees, x, distance) - log_determinant / 2
+
+    def sample_several(self, theta: FloatArray, lines: int, rng: np.random.Generator) -> FloatArray:
+        """A point for each correlation."""
+        shocks, rho = rng.standard_normal((len(theta), lines)), theta[:, None]
+        common = shocks.mean(axis=1, keepdims=True)
+        normal = np.sqrt(1 - rho) * (shocks - common) + np.sqrt(1 + (lines - 1) * rho) * common
+        return _uniforms(self.degrees, normal, rng)
+
+    def conditional_quantile(self, theta: FloatArray, u: FloatArray, w: FloatArray) -> FloatArray:
+        """The ``w`` quantile of a second line, given that the first is at ``u``."""
+        spread = np.sqrt(1 - theta**2)
+        if self.degrees is None:
+            return np.asarray(ndtr(theta * ndtri(u) + spread * ndtri(w)))
+        x = stdtrit(self.degrees, u)
+        spread = spread * np.sqrt((self.degrees + x**2) / (self.degrees + 1))
+        return np.asarray(stdtr(self.degrees, theta * x + spread * stdtrit(self.degrees + 1, w)))
 
 
-def tail_dependence(degrees: float | None, correlation: FloatArray) -> FloatArray:
-    """The same in both tails (Embrechts, McNeil and Straumann, 2002)."""
-    if degrees is None:
-        return np.asarray(1.0 * (correlation >= 1))
-    with np.errstate(divide="ignore"):
-        distance = np.sqrt((degrees + 1) * np.maximum(1 - correlation, 0) / (1 + correlation))
-    return np.asarray(2 * stdtr(degrees + 1, -distance))
+class Student(Gaussian):
+    """The Gaussian with a common scale, by which lines have their extremes together."""
 
+    title = "Student"
 
-def log_density(degrees: float | None, u: FloatArray, correlation: FloatArray) -> FloatArray:
-    """Of points (point, line) under each correlation; gives (correlation, point)."""
-    x, lines, rho = _scores(degrees, u), u.shape[1], correlation[:, None]
-    along = x.sum(axis=1) ** 2 / lines
-    distance = along / (1 + (lines - 1) * rho) + ((x**2).sum(axis=1) - along) / (1 - rho)
-    log_determinant = np.log1p((lines - 1) * rho) + (lines - 1) * np.log1p(-rho)
-    return _against_margins(degrees, x, distance) - log_determinant / 2
+    def __init__(self, degrees: float = DEGREES) -> None:
+        self.degrees = degrees
 
 
 def matrix_log_likelihood(degrees: float | None, u: FloatArray, matrix: FloatArray) -> float:
@@ -50,22 +86,12 @@ def matrix_log_likelihood(degrees: float | None, u: FloatArray, matrix: FloatArr
     return float(total)
 
 
-def sample(
-    degrees: float | None, correlation: FloatArray, lines: int, rng: np.random.Generator
-) -> FloatArray:
-    """A point for each correlation."""
-    shocks, rho = rng.standard_normal((len(correlation), lines)), correlation[:, None]
-    common = shocks.mean(axis=1, keepdims=True)
-    normal = np.sqrt(1 - rho) * (shocks - common) + np.sqrt(1 + (lines - 1) * rho) * common
-    return _uniforms(degrees, normal, rng)
-
-
 def matrix_sample(
     degrees: float | None, matrices: FloatArray, chosen: IntArray, rng: np.random.Generator
 ) -> FloatArray:
     """A point for each of ``chosen``, which counts into the matrices.
 
-    The symmetric root takes a singular matrix, and for equal correlations it is that of ``sample``.
+    The symmetric root takes a singular matrix, and for equal correlations it is that of one θ.
     """
     normal = rng.standard_normal((len(chosen), matrices.shape[-1]))
     values, vectors = np.linalg.eigh(matrices)
@@ -74,18 +100,6 @@ def matrix_sample(
     for root, rows in zip(roots, np.split(np.argsort(chosen), ends[:-1]), strict=True):
         normal[rows] = normal[rows] @ root
     return _uniforms(degrees, normal, rng)
-
-
-def second(
-    degrees: float | None, correlation: FloatArray, u: FloatArray, w: FloatArray
-) -> FloatArray:
-    """The ``w`` quantile of a second line, given that the first is at ``u``."""
-    spread = np.sqrt(1 - correlation**2)
-    if degrees is None:
-        return np.asarray(ndtr(correlation * ndtri(u) + spread * ndtri(w)))
-    x = stdtrit(degrees, u)
-    spread = spread * np.sqrt((degrees + x**2) / (degrees + 1))
-    return np.asarray(stdtr(degrees, correlation * x + spread * stdtrit(degrees + 1, w)))
 
 
 def _uniforms(degrees: float | None, normal: FloatArray, rng: np.random.Generator) -> FloatArray:

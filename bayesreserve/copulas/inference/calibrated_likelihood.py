@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayesreserve.copulas.families.registry import MOST_TAU, Family
+from bayesreserve.copulas.families.base import MOST_TAU, Family
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 

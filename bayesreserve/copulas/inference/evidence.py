@@ -9,10 +9,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayesreserve.choices import OVER_FAMILIES
-from bayesreserve.copulas.families.registry import ELLIPTICAL, family_of
+from bayesreserve.copulas.families.elliptical import ELLIPTICAL
+from bayesreserve.copulas.families.registry import family_of
 from bayesreserve.copulas.inference import goodness_of_fit, matrices, metropolis_hastings
 from bayesreserve.copulas.inference.calibrated_likelihood import calibrated_likelihood
-from bayesreserve.copulas.inference.metropolis_hastings import Chains, Estimate
+from bayesreserve.copulas.inference.maximum_likelihood import Estimate, maximise
+from bayesreserve.copulas.inference.metropolis_hastings import Chains
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.mixture import Component
 from bayesreserve.copulas.options import Copula
@@ -56,7 +58,7 @@ class Evidence:
             if by_pair and name in ELLIPTICAL:
                 forms.append(matrices.maximise(name, ranks, copula.degrees))
             if not forms or copula.family in OVER_FAMILIES:
-                forms.append(metropolis_hastings.maximise(name, ranks, prior, copula.degrees))
+                forms.append(maximise(name, ranks, prior, copula.degrees))
             estimates[name] = min(forms, key=lambda own: _aic(own, ranks))
         return cls(ranks, estimates, copula.likelihood, prior, seed)
 

@@ -11,7 +11,9 @@ from scipy.special import gammaln, multigammaln, ndtri
 from bayesreserve.copulas import copulae_objects
 from bayesreserve.copulas.correlation import correlations, nearest, pairs
 from bayesreserve.copulas.families import elliptical
-from bayesreserve.copulas.inference.metropolis_hastings import Chains, Estimate, degrees_to_try
+from bayesreserve.copulas.families.elliptical import Gaussian
+from bayesreserve.copulas.inference.maximum_likelihood import Estimate, degrees_to_try
+from bayesreserve.copulas.inference.metropolis_hastings import Chains
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.tau_prior import TauPrior, shrunk
 from bayesreserve.runtime.arrays import FloatArray
@@ -29,7 +31,7 @@ def is_measurable(ranks: Ranks) -> bool:
 def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
-    by_tau = elliptical.correlation_of(_kendall(ranks))
+    by_tau = Gaussian().theta(_kendall(ranks))
     tried = degrees_to_try(name, degrees)
     found = [
         (each, nearest(start, _LEAST_EIGENVALUE)) for start in (by_scores, by_tau) for each in tried
@@ -46,7 +48,7 @@ def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     by_degrees = ranks.share * np.array([likelihood((each, matrix)) for each in tried])
     peak = np.logaddexp.reduce(by_degrees) - np.log(len(tried))
     return Estimate(
-        tau=float(elliptical.tau_of(pairs(matrix)).mean()),
+        tau=float(Gaussian().tau(pairs(matrix)).mean()),
         log_likelihood=likelihood((degrees, matrix)),
         log_evidence=float(peak + _log_occam_factor(matrix, _worth(ranks, degrees))),
         parameters=len(pairs(matrix)) + (len(tried) > 1),
@@ -71,10 +73,10 @@ def posterior(
     taus = _kendall(ranks)
     if prior:
         taus = np.where(np.eye(lines), 1.0, shrunk(taus, points + 1, prior))
-    centre = nearest(elliptical.correlation_of(taus), _LEAST_EIGENVALUE)
+    centre = nearest(Gaussian().theta(taus), _LEAST_EIGENVALUE)
     law = invwishart(lines + 1 + points, 0.1 * np.eye(lines) + points * centre)
     draws = correlations(law.rvs(_CHAINS * _DRAWS, rng)).reshape(_CHAINS, _DRAWS, lines, lines)
-    return Chains(elliptical.tau_of(pairs(draws)).mean(axis=-1), matrices=draws)
+    return Chains(Gaussian().tau(pairs(draws)).mean(axis=-1), matrices=draws)
 
 
 def _kendall(ranks: Ranks) -> FloatArray:

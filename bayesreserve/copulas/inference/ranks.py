@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesreserve.copulas.families.registry import Family
+from bayesreserve.copulas.families.base import Family
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 _CELLS_AT_ONCE = 2_000_000

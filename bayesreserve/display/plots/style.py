@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreserve.display.tables import printable
+from bayesreserve.runtime.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

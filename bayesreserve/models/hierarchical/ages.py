@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from bayesreserve.judgement.maturity import column_lags, maturity, step_ages
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
@@ -11,21 +12,6 @@ from bayesreserve.triangle import Triangle
 # maturity.
 _YEARLY_FALLS = (-1.15, -0.75, -0.72, -0.7, -0.65, -0.55, -0.5, -0.5)
 _MATURE = len(_YEARLY_FALLS)
-
-
-def step_ages(triangle: Triangle) -> FloatArray:
-    """Each step's age in years, on the scale on which yearly steps are 0, 1, 2 and so on."""
-    lags, _ = _columns(triangle)
-    return (lags[1:] + lags[:-1]) / 2 - 1
-
-
-def maturity(ages: FloatArray) -> FloatArray:
-    """Age in years, but growing as its logarithm after the tenth development year.
-
-    A straight line in it is an exponential decay at first, and then an inverse power of age.
-    """
-    later = _MATURE + (_MATURE + 1) * np.log((1 + np.maximum(ages, _MATURE)) / (_MATURE + 1))
-    return np.minimum(ages, later)
 
 
 def pattern_times(triangle: Triangle) -> FloatArray:
@@ -36,7 +22,7 @@ def pattern_times(triangle: Triangle) -> FloatArray:
 
 def prior_pattern(triangle: Triangle) -> FloatArray:
     """The prior mean of log(factor - 1) at each step, read off one smooth curve of development."""
-    return _prior_pattern(tuple(map(tuple, _columns(triangle)))).copy()
+    return _prior_pattern(tuple(map(tuple, column_lags(triangle)))).copy()
 
 
 def prior_shares(triangle: Triangle) -> FloatArray:
@@ -47,7 +33,7 @@ def prior_shares(triangle: Triangle) -> FloatArray:
 
 def exposure_growth(triangle: Triangle) -> FloatArray:
     """By step, the factor by which the claims that have happened grow. It is 1 once all have."""
-    _, exposed = _columns(triangle)
+    _, exposed = column_lags(triangle)
     return exposed[1:] / exposed[:-1]
 
 
@@ -66,15 +52,6 @@ def _prior_pattern(columns: tuple[tuple[float, ...], ...]) -> FloatArray:
     early = np.log(np.minimum(2 * lags, 1) * exposed)
     growth = -np.diff(np.exp(curve(np.maximum(lags, 0.5)))) + np.diff(early)
     return np.log(np.expm1(np.maximum(growth, 1e-100)))
-
-
-def _columns(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
-    """For each column, the mean years since a claim happened, and the share that has happened."""
-    ages = triangle.first_age + triangle.development_months * np.arange(
-        triangle.cumulative.shape[1]
-    )
-    exposed = np.minimum(ages, triangle.origin_months)
-    return (ages - exposed / 2) / 12, exposed / triangle.origin_months
 
 
 def _log_log1p(log_growth: FloatArray) -> FloatArray:

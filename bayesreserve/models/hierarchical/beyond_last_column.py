@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.equations import Moments
-from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
+from bayesreserve.models.hierarchical.future import CompletedTriangle, PriorUltimates, Projection
 from bayesreserve.runtime.arrays import FloatArray
 
 SETTLEMENT_YEARS = 5
@@ -14,8 +14,8 @@ _NO_ZEROS = -100.0  # as a claim's size
 
 
 def with_tail(
-    future: Future, square: Completed, factors: FloatArray, prospects: Prospects
-) -> Completed:
+    future: Projection, square: CompletedTriangle, factors: FloatArray, prospects: PriorUltimates
+) -> CompletedTriangle:
     """A column more for each factor, with noise as the last step would have it.
 
     Without noise, the oldest origin's next payment would give the whole tail away.
@@ -37,8 +37,8 @@ def with_tail(
 
 
 def with_case_reserves_paid(
-    future: Future, calm: Future, square: Completed, prospects: Prospects
-) -> Completed:
+    future: Projection, calm: Projection, square: CompletedTriangle, prospects: PriorUltimates
+) -> CompletedTriangle:
     """They cost what they stand at on average, and go at the last step's rate within five years.
 
     ``calm`` is the future with no new shocks.
@@ -63,11 +63,15 @@ def with_case_reserves_paid(
 
 
 def _extended(
-    square: Completed, amounts: Sequence[FloatArray], case_reserves: Sequence[FloatArray] | None
-) -> Completed:
+    square: CompletedTriangle,
+    amounts: Sequence[FloatArray],
+    case_reserves: Sequence[FloatArray] | None,
+) -> CompletedTriangle:
     def joined(cells: FloatArray, columns: Sequence[FloatArray]) -> FloatArray:
         return np.concatenate([cells, *(column[:, None] for column in columns)], axis=1)
 
     if square.case_reserves is None or case_reserves is None:
-        return Completed(joined(square.amounts, amounts), None)
-    return Completed(joined(square.amounts, amounts), joined(square.case_reserves, case_reserves))
+        return CompletedTriangle(joined(square.amounts, amounts), None)
+    return CompletedTriangle(
+        joined(square.amounts, amounts), joined(square.case_reserves, case_reserves)
+    )

@@ -7,22 +7,23 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods
-from bayesreserve.errors import InputError
-from bayesreserve.models.hierarchical import equations, forms, volumes
+from bayesreserve.errors import InputError, listed
+from bayesreserve.models.hierarchical import equations, volumes
 from bayesreserve.models.hierarchical.ages import prior_shares
-from bayesreserve.models.hierarchical.equations import Start
+from bayesreserve.models.hierarchical.equations import StepStart
 from bayesreserve.models.hierarchical.priors import Form, Priors
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods, has_business
 
 # The weight of an origin a year older, with and without premium to make the two comparable.
 _LIKENESS, _LIKENESS_WITHOUT_PREMIUM = 0.8, 0.5
 
 CEILING = 5  # times an origin's size, by its volume or else by its latest amounts
 
+_LEAST_STEPS_WITH_CASE_RESERVES = 2 / 3
 
-class Older(NamedTuple):
+
+class OlderOrigins(NamedTuple):
     """What origins would hold at the loss ratio of those before them, and the weight of that."""
 
     amounts: FloatArray
@@ -30,7 +31,7 @@ class Older(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class ModelData:
     """Everything but the parameters. Tables are of shape (origin, development).
 
     Attributes
@@ -78,10 +79,10 @@ class Book:
                 f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
                 "how large the claims are. Leave the line out, or reserve it by hand."
             )
-        form, form_notices = forms.form_of(triangle, known)
-        written = volumes.has_business(triangle, seen)
+        form, form_notices = form_of(triangle, known)
+        written = has_business(triangle, seen)
         if form == "with_case_reserves":
-            written |= volumes.has_business(triangle, np.asarray(triangle.incurred))
+            written |= has_business(triangle, np.asarray(triangle.incurred))
         given, volume_notices = volumes.given_volume(triangle, written)
         sizes = (
             np.fmax(known, triangle.incurred + 0 * known) if form == "with_case_reserves" else known
@@ -153,7 +154,7 @@ class Book:
         own = paid / prior_shares(self.triangle)[latest[1]], paid + case
         return CEILING * np.max([self.volume * max(matured, 1), *own], axis=0)
 
-    def older(self, column: FloatArray, origins: IntArray, step: int) -> Older:
+    def older(self, column: FloatArray, origins: IntArray, step: int) -> OlderOrigins:
         """What the origins before these show of them. No later one counts, in past or future.
 
         ``column`` has every origin's amounts at the start of a step: (origin, scenario).
@@ -161,16 +162,16 @@ class Book:
         weights = self.likeness[origins] * ~(np.isnan(column[:, 0]) | self.doubted[:, step])
         exposed, volume = (weights @ self.volume)[:, None], self.volume[origins, None]
         amounts = volume / np.maximum(exposed, 1e-300) * (weights @ np.fmax(column, 0))
-        return Older(amounts, exposed / (exposed + volume))
+        return OlderOrigins(amounts, exposed / (exposed + volume))
 
     @cached_property
-    def known_starts(self) -> Start:
+    def known_starts(self) -> StepStart:
         """At the start of every known step: (origin, column)."""
         origins, found, missed = np.arange(len(self.volume)), [], 0.0
         for step, column in enumerate(self.amounts.T[..., None]):
             found.append(equations.start(column, missed, *self.older(column, origins, step)))
             missed = found[-1].missed
-        return Start(*map(np.hstack, zip(*found, strict=True)))
+        return StepStart(*map(np.hstack, zip(*found, strict=True)))
 
     @property
     def _known_steps(self) -> BoolArray:
@@ -191,3 +192,39 @@ def _unit(triangle: Triangle, known: FloatArray, incurred: FloatArray, volume: F
     exposed = np.where(np.isnan(known), 0, np.outer(volume, prior_shares(triangle)))
     paid, reported = (np.nan_to_num(np.abs(x)).max(axis=1).sum() for x in (known, incurred))
     return float(max(paid / exposed.max(axis=1).sum(), reported / volume.sum()))
+
+
+def form_of(triangle: Triangle, known: FloatArray) -> tuple[Form, list[str]]:
+    """That of its measures, unless the amounts plainly behave otherwise; and a notice if so."""
+    moves = np.diff(known)
+    falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)
+    if triangle.measure == "incurred":  # claims that are reported late more than double
+        starts = np.where(np.isnan(moves), 0, known[:, :-1]).sum(axis=0)
+        growth = np.prod(1 + by_step[starts > 0] / starts[starts > 0])
+        if falls > rises / 10 or growth <= 2:
+            return "falling", []
+        return "rising", [
+            "The incurred amounts rise as paid ones do, and take the priors of those."
+        ]
+    if falls > max(rises / 2, 4) and (by_step < 0).sum() > 1:  # salvage can make columns fall
+        unused = ", and the incurred ones are not used" * (triangle.incurred is not None)
+        notice = f"The paid amounts often fall, so they take the priors of incurred claims{unused}."
+        return "falling", [notice]
+    if triangle.incurred is None:
+        return "rising", []
+    if reason := _against_case_reserves(triangle, triangle.incurred - triangle.cumulative):
+        return "rising", [f"The incurred amounts are not used, as {reason}."]
+    return "with_case_reserves", []
+
+
+def _against_case_reserves(triangle: Triangle, case: FloatArray) -> str | None:
+    latest = case[np.arange(len(case)), triangle.ages - 1]
+    if np.isnan(latest).any():
+        origins = listed(np.array(triangle.origins)[np.isnan(latest)])
+        return f"origin {origins} has none beside its latest paid amount"
+    steps = ~np.isnan(np.diff(triangle.cumulative))
+    if (~np.isnan(np.diff(case))).sum() < _LEAST_STEPS_WITH_CASE_RESERVES * steps.sum():
+        return "more than a third of the steps lack them"
+    if not np.nansum(case) > 0:
+        return "they are no higher than the paid ones"
+    return None

@@ -46,7 +46,7 @@ class Rates(NamedTuple):
     claim_size: Any
 
 
-class Shape(NamedTuple):
+class NoiseShape(NamedTuple):
     """What the laws of all books' amounts share. ``law`` shows where each one acts."""
 
     power: Any
@@ -61,7 +61,7 @@ class Moments(NamedTuple):
     size: Any
 
 
-class Start(NamedTuple):
+class StepStart(NamedTuple):
     """An origin at the start of a step.
 
     Attributes
@@ -79,11 +79,11 @@ class Start(NamedTuple):
     missed: Any
 
 
-def start(amount: Any, missed: Any, older: Any, weight: Any) -> Start:
+def start(amount: Any, missed: Any, older: Any, weight: Any) -> StepStart:
     """From what it had missed a step earlier, and what the origins before it show."""
     missed = np.where(amount <= 0, older, missed)
     own = np.maximum(amount, 0) + missed
-    return Start(own, own + weight * (older - own), missed)
+    return StepStart(own, own + weight * (older - own), missed)
 
 
 def base(own: Any, usual: Any, prior: Any, kappa: Any) -> Any:
@@ -115,7 +115,7 @@ def offset(math: Any, excess: Any, usual_case: Any, strength: Any) -> Any:
     return math.exp(-strength * excess / math.sqrt(usual_case * usual_case + excess * excess))
 
 
-def law(math: Any, amount: Moments, noise: Any, claim_size: Any, shape: Shape) -> Increment:
+def law(math: Any, amount: Moments, noise: Any, claim_size: Any, shape: NoiseShape) -> Increment:
     """Smaller amounts are relatively noisier, more skewed and more often zero.
 
     The odds of zero are a claim's size to the amount's. Otherwise the amount is one claim larger,

@@ -6,20 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.models.base import Draws
 from bayesreserve.models.hierarchical import equations, parameters
-from bayesreserve.models.hierarchical.data import CEILING, Book
-from bayesreserve.models.hierarchical.equations import Moments, Rates, Shape
+from bayesreserve.models.hierarchical.data import CEILING, ModelData
+from bayesreserve.models.hierarchical.equations import Moments, NoiseShape, Rates
 from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, EFFECTS, PERSISTENCE
-from bayesreserve.native.kernels import Kernel
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.native import Kernel
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
 
 
 @dataclass(frozen=True, eq=False)
-class Prospects:
+class PriorUltimates:
     """A prior loss ratio, for one block of scenarios.
 
     Attributes
@@ -42,7 +41,7 @@ class Prospects:
         return np.asarray(own + self.weights[origins, None] * (implied - own))
 
 
-class Completed(NamedTuple):
+class CompletedTriangle(NamedTuple):
     """Cumulative amounts and case reserves in the book's unit: (origin, column, scenario)."""
 
     amounts: FloatArray
@@ -69,22 +68,22 @@ class _State(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Future:
+class Projection:
     """Parameters whose calendar effects go on, with new shocks and process risk or without."""
 
-    book: Book
+    book: ModelData
     x: Mapping[str, Any]
     noise: np.random.Generator | None
 
     @classmethod
     def of(
         cls,
-        book: Book,
+        book: ModelData,
         draws: Draws,
         shocks: np.random.Generator | None,
         noise: np.random.Generator | None,
         years_beyond: int = 0,
-    ) -> "Future":
+    ) -> "Projection":
         """Each year's shocks have the same law as those of the past."""
         steps = book.years.shape[1]
         x: dict[str, Any] = {**book.priors.constants, **draws}
@@ -108,7 +107,7 @@ class Future:
             x["case_calendar"] = np.vstack([past, later])
         return cls(book, x, noise)
 
-    def completed(self, prospects: Prospects) -> Completed:
+    def completed(self, prospects: PriorUltimates) -> CompletedTriangle:
         """Up to the triangle's last column."""
         book = self.book
         shape = *book.amounts.shape, len(self.x["kappa"])
@@ -117,7 +116,7 @@ class Future:
             amounts[:, place] = column.amounts
             if cases is not None:
                 cases[:, place] = column.case_reserves
-        return Completed(amounts, cases)
+        return CompletedTriangle(amounts, cases)
 
     def factors(self) -> dict[str, FloatArray]:
         """Each step's factor for the origins that have yet to take it, if they are of usual size.
@@ -139,7 +138,9 @@ class Future:
         cases = {"case_ratio": case[:-1], "case_tail": 1 + case[-1]}
         return found | (cases if book.has_case_reserves else {})
 
-    def open_case_reserves(self, square: Completed, prospects: Prospects) -> FloatArray:
+    def open_case_reserves(
+        self, square: CompletedTriangle, prospects: PriorUltimates
+    ) -> FloatArray:
         """Those at the last column, or what a prior loss ratio implies for them."""
         assert square.case_reserves is not None
         origins, last = np.arange(len(square.amounts)), square.amounts.shape[1] - 1
@@ -155,7 +156,7 @@ class Future:
         shape = parameters.shape(self.x, prefix)
         return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
 
-    def _columns(self, prospects: Prospects | None) -> Iterator[_Column]:
+    def _columns(self, prospects: PriorUltimates | None) -> Iterator[_Column]:
         book, scenarios = self.book, len(self.x["kappa"])
 
         def known(step: int) -> _Column:
@@ -243,5 +244,5 @@ def _under(ceiling: Any, reached: Any, mean: Any, size: Any) -> Moments:
 def _drawn(
     first: Any, second: Any, mean: Any, size: Any, noise: Any, claim_size: Any, *shape: Any
 ) -> tuple[Any]:
-    law = equations.law(np, Moments(mean, size), noise, claim_size, Shape(*shape))
+    law = equations.law(np, Moments(mean, size), noise, claim_size, NoiseShape(*shape))
     return (law.at(first, second),)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.triangle import Triangle
 
 DEGREES = 7
 _PEAK = gamma((DEGREES + 1) / 2) / gamma(DEGREES / 2) / sqrt(DEGREES * pi)
@@ -69,3 +70,16 @@ class Increment(NamedTuple):
 def logistic(math: Any, x: Any) -> Any:
     """The inverse of the logit."""
     return 0.5 + 0.5 * np.tanh(x / 2) if math is np else math.sigmoid(x)
+
+
+def in_money(triangle: Triangle, increments: FloatArray, unit: float) -> FloatArray:
+    """What one of a book's units was worth when each of its increments was paid."""
+    worth = np.full(increments.shape, unit)
+    return np.divide(np.diff(triangle.cumulative), increments, worth, where=increments != 0)
+
+
+def on_cells(values: FloatArray, cells: BoolArray) -> FloatArray:
+    """Values of shape (cell, draw) by origin and step, and NaN in the other cells."""
+    table = np.full((*cells.shape, values.shape[-1]), np.nan)
+    table[cells] = values
+    return table

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesreserve.models.base import Draws, Sampling
+from bayesreserve.models.base import Sampling
 from bayesreserve.models.hierarchical import likelihood, parameters, reparametrisation
-from bayesreserve.models.hierarchical.data import Book
+from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.models.hierarchical.parameters import EFFECTS
 from bayesreserve.models.hierarchical.priors import Priors
-from bayesreserve.models.hierarchical.reparametrisation import Axes
+from bayesreserve.models.hierarchical.reparametrisation import EffectDirections
 from bayesreserve.models.sampling import nuts
-from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 
 _CELLS_AT_ONCE = 100_000
 # Beyond so many, or at a retry's acceptance rate, a richer mass matrix repays its tuning.
@@ -39,10 +39,12 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
     pm.Potential("steps_known", likelihood.log_density(pm.math, x))
 
 
-def sampler_data(book: Book, priors: Priors, systemic: float, cells: BoolArray) -> dict[str, Any]:
+def sampler_data(
+    book: ModelData, priors: Priors, systemic: float, cells: BoolArray
+) -> dict[str, Any]:
     """All that ``declare`` takes. A name that ends in ".size" is a variable's first value."""
     known = likelihood.cell_data(book, cells)
-    axes, design = reparametrisation.axes_of(book, known), parameters.step_design(book)
+    axes, design = reparametrisation.directions_of(book, known), parameters.step_design(book)
     sizes = {"book": len(priors.names)} | {name: len(own.turn) for name, own in axes.items()}
     sizes |= dict.fromkeys(_scatters(book), len(design["age"]))
     return {
@@ -69,7 +71,7 @@ def first_values(data: Mapping[str, Any]) -> dict[str, FloatArray]:
 
 
 def posterior_draws(
-    book: Book,
+    book: ModelData,
     priors: Priors,
     systemic: float,
     cells: BoolArray,
@@ -92,7 +94,9 @@ def posterior_draws(
     return parameters_at(book, data, variables), statistics
 
 
-def parameters_at(book: Book, data: Mapping[str, Any], variables: Draws) -> dict[str, FloatArray]:
+def parameters_at(
+    book: ModelData, data: Mapping[str, Any], variables: Draws
+) -> dict[str, FloatArray]:
     """The parameters that the sampler's variables stand for. Draws come last."""
     by_step = 1.0 * np.equal.outer(np.arange(len(data["age"])), data["steps"])
     count, found = variables["book"].shape[1], []
@@ -105,7 +109,7 @@ def parameters_at(book: Book, data: Mapping[str, Any], variables: Draws) -> dict
 
 
 def prior_draws(
-    book: Book, systemic: float, count: int, rng: np.random.Generator
+    book: ModelData, systemic: float, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """The parameters given no cell."""
     priors, design = book.priors, _in_columns(parameters.step_design(book))
@@ -125,13 +129,13 @@ def prior_draws(
     return _kept(book, x)
 
 
-def known_law(book: Book, draws: Draws, cells: BoolArray) -> Increment:
+def known_law(book: ModelData, draws: Draws, cells: BoolArray) -> Increment:
     """The law of some known increments, given the amounts before them."""
     x = {**book.priors.constants, **draws, **_in_columns(likelihood.cell_data(book, cells))}
     return likelihood.payment_law(np, likelihood.with_base(x))
 
 
-def residuals(book: Book, draws: Draws, cells: BoolArray) -> FloatArray:
+def residuals(book: ModelData, draws: Draws, cells: BoolArray) -> FloatArray:
     """Increments standardised at the posterior's medians, with the calendar effects left in."""
     middle = {name: np.median(x[..., ::10], axis=-1, keepdims=True) for name, x in draws.items()}
     calm = {name: 0 * x for name, x in middle.items() if name.endswith("calendar")}
@@ -158,7 +162,10 @@ def _placed(
         "case_pattern": ("next_case", likelihood.case_moments),
     }
     for name in sorted(parameters.effects_of(names), key=fitted.__contains__):
-        axes, gap = Axes(*(data[f"{name}.{part}"] for part in Axes._fields)), None
+        axes, gap = (
+            EffectDirections(*(data[f"{name}.{part}"] for part in EffectDirections._fields)),
+            None,
+        )
         if name in fitted:
             observed, moments = fitted[name]
             gap = reparametrisation.gap(math, x[observed], moments(math, x), sum_by_step)
@@ -175,7 +182,7 @@ def _effect(math: Any, name: str, scale: Any, loaded: Any) -> dict[str, Any]:
     return found | ({_STEP_EFFECTS[name]: math.exp(found[name])} if name in _STEP_EFFECTS else {})
 
 
-def _kept(book: Book, x: Mapping[str, Any]) -> dict[str, FloatArray]:
+def _kept(book: ModelData, x: Mapping[str, Any]) -> dict[str, FloatArray]:
     """What a posterior holds."""
     effects = parameters.effects_of(book.priors.names)
     names = ["growth", "fall", "kappa", "noise", "claim_size"]
@@ -188,7 +195,7 @@ def _kept(book: Book, x: Mapping[str, Any]) -> dict[str, FloatArray]:
     }
 
 
-def _scatters(book: Book) -> list[str]:
+def _scatters(book: ModelData) -> list[str]:
     return ["scatter", "case_scatter"][: 1 + book.has_case_reserves]
 
 

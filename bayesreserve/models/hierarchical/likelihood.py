@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.models.hierarchical import equations, parameters
-from bayesreserve.models.hierarchical.data import Book
+from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.equations import Moments, Rates
 from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.runtime.arrays import BoolArray
 
 
-def cell_data(book: Book, cells: BoolArray) -> dict[str, Any]:
+def cell_data(book: ModelData, cells: BoolArray) -> dict[str, Any]:
     """What is known of each of these steps, in a vector apiece."""
     origins, steps = np.nonzero(cells)
     tables = {

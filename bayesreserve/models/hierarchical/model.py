@@ -8,34 +8,52 @@ import xarray as xr
 
 from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
 from bayesreserve.judgement import exclusions, recentring
-from bayesreserve.judgement.inflation import Inflation, in_todays_prices, inflated, inflation_notice
+from bayesreserve.judgement.inflation import (
+    Inflation,
+    in_todays_prices,
+    inflated,
+    inflation_notice,
+)
 from bayesreserve.judgement.loss_ratio import LossRatio, misjudgement, prior_ultimates
-from bayesreserve.judgement.options import Options
+from bayesreserve.judgement.options import JudgementOptions, fitted_steps
 from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
-from bayesreserve.judgement.tail import Tail, adds_nothing, sample_tail, tail_factors, tail_notice
+from bayesreserve.judgement.tail import (
+    Tail,
+    adds_nothing,
+    sample_tail,
+    tail_factors,
+    tail_notice,
+)
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
-    Draws,
+    FittedModel,
     Posterior,
     Sampling,
     flattened,
     labelled,
     picked,
 )
-from bayesreserve.models.hierarchical import beyond_last_column, inference
-from bayesreserve.models.hierarchical.data import Book
-from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
+from bayesreserve.models.hierarchical import inference
+from bayesreserve.models.hierarchical.beyond_last_column import (
+    SETTLEMENT_YEARS,
+    with_case_reserves_paid,
+    with_tail,
+)
+from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
-from bayesreserve.models.hierarchical.future import Completed, Future, Prospects
+from bayesreserve.models.hierarchical.future import CompletedTriangle, PriorUltimates, Projection
+from bayesreserve.models.hierarchical.increments import in_money, on_cells
 from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
-from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
-_OPEN_CASE_RESERVES = f"column are the reserve's tail, and are paid within {beyond_last_column.SETTLEMENT_YEARS} years."
+_OPEN_CASE_RESERVES = (
+    f"column are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years."
+)
 # Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
 _SHARED = 0.25
 # The model's mean is measured this well before it is moved on to a selection.
@@ -43,7 +61,7 @@ _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hierarchical(Options):
+class Hierarchical(JudgementOptions):
     """A chain ladder with a smooth pattern, lumpy payments, and change from year to year.
 
     It uses case reserves and premium where the triangle has them, each as far as the data ask.
@@ -142,7 +160,7 @@ class Hierarchical(Options):
     def _priors(self) -> Mapping[Form, Priors]:
         return shipped_priors()
 
-    def _book(self, triangle: Triangle) -> Book:
+    def _book(self, triangle: Triangle) -> ModelData:
         if self.paid_only and triangle.measure != "paid":
             raise InputError(
                 f"{triangle.name}: paid_only ignores incurred claims, and those are the measure "
@@ -153,9 +171,9 @@ class Hierarchical(Options):
         if isinstance(self.inflation, Inflation):
             triangle = in_todays_prices(self.inflation, triangle)
         doubted = exclusions.doubted_amounts(triangle, self.exclude)
-        return Book.of(triangle, self._priors(), self.elapsed, doubted)
+        return ModelData.of(triangle, self._priors(), self.elapsed, doubted)
 
-    def _fitted_cells(self, book: Book) -> tuple[BoolArray, list[str]]:
+    def _fitted_cells(self, book: ModelData) -> tuple[BoolArray, list[str]]:
         unknown = np.isnan(book.amounts + book.case_reserves)
         return fitted_steps(self, book.triangle, book.informative, book.has_claims, unknown)
 
@@ -171,7 +189,7 @@ class Hierarchical(Options):
             book, priors, self.systemic, cells, sampling, rng
         )
         residuals = inference.residuals(book, draws, cells)
-        factors = Future.of(book, draws, None, None).factors()
+        factors = Projection.of(book, draws, None, None).factors()
         draws = (factors if self.loss_ratio else {"factor": factors["factor"]}) | draws
         rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
         if self.selected:
@@ -205,7 +223,7 @@ class Hierarchical(Options):
                 data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()}
             )
 
-    def _notices(self, book: Book) -> list[str]:
+    def _notices(self, book: ModelData) -> list[str]:
         found = []
         if isinstance(self.loss_ratio, LossRatio):
             weighted = prior_ultimates(self.loss_ratio, book.triangle)[0].astype(bool).sum()
@@ -228,10 +246,10 @@ class Hierarchical(Options):
         return found
 
     def _completed(
-        self, book: Book, draws: Draws, rng: np.random.Generator, *, process_risk: bool
-    ) -> Completed:
-        noise, years = rng if process_risk else None, beyond_last_column.SETTLEMENT_YEARS
-        future = Future.of(book, draws, rng, noise, years)
+        self, book: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> CompletedTriangle:
+        noise, years = rng if process_risk else None, SETTLEMENT_YEARS
+        future = Projection.of(book, draws, rng, noise, years)
         tail, prospects = self._tail(book, draws), self._prospects(book, draws, rng)
         square = future.completed(prospects)
         if self.selected:
@@ -241,32 +259,34 @@ class Hierarchical(Options):
             moved = recentring.recentred(book.triangle, book.unit * square.amounts, draws)
             square = square._replace(amounts=moved / book.unit)
         if len(tail):
-            return beyond_last_column.with_tail(future, square, tail, prospects)
+            return with_tail(future, square, tail, prospects)
         if book.has_case_reserves and self.tail is None:
-            calm = Future.of(book, draws, None, None, years)
-            return beyond_last_column.with_case_reserves_paid(future, calm, square, prospects)
+            calm = Projection.of(book, draws, None, None, years)
+            return with_case_reserves_paid(future, calm, square, prospects)
         return square
 
-    def _tail(self, book: Book, draws: Draws) -> FloatArray:
+    def _tail(self, book: ModelData, draws: Draws) -> FloatArray:
         """The factors of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
         if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
             return np.empty((0, len(draws["kappa"])))
         return tail_factors(self.tail, book.triangle, draws)
 
-    def _prospects(self, book: Book, draws: Draws, rng: np.random.Generator | None) -> Prospects:
+    def _prospects(
+        self, book: ModelData, draws: Draws, rng: np.random.Generator | None
+    ) -> PriorUltimates:
         """With no generator, at the means."""
         if not isinstance(self.loss_ratio, LossRatio):
-            return Prospects(np.zeros(len(book.volume)), np.empty(0), np.empty(0))
+            return PriorUltimates(np.zeros(len(book.volume)), np.empty(0), np.empty(0))
         weights, expected = prior_ultimates(self.loss_ratio, book.triangle)
         last = draws["case_tail"] if self.tail is None and book.has_case_reserves else 1.0
         factors = np.vstack([draws["factor"], self._tail(book, draws), last + 0 * draws["kappa"]])
         factors = factors if rng else factors.mean(axis=1, keepdims=True)
         errors = misjudgement(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
         to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
-        return Prospects(weights, np.outer(expected, errors), to_ultimate)
+        return PriorUltimates(weights, np.outer(expected, errors), to_ultimate)
 
     def _recentring(
-        self, book: Book, draws: Draws, rng: np.random.Generator
+        self, book: ModelData, draws: Draws, rng: np.random.Generator
     ) -> dict[str, FloatArray]:
         assert self.selected
         triangle, size = book.triangle, book.amounts.size
@@ -275,7 +295,7 @@ class Hierarchical(Options):
 
         def simulated(chosen: IntArray) -> FloatArray:
             some = picked(draws, chosen)
-            future = Future.of(book, some, rng, rng)
+            future = Projection.of(book, some, rng, rng)
             return book.unit * future.completed(self._prospects(book, some, rng)).amounts
 
         blocks = map(simulated, np.array_split(evenly, count * size // 10**6 + 1))
@@ -291,7 +311,7 @@ class Hierarchical(Options):
         return recentring.recentring(triangle, mean, deviations, wanted)
 
 
-def _labelled(book: Book, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
+def _labelled(book: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
     """A year of the calendar effects is named by its last period, where 0 is the latest."""
     a_year = 12 // book.triangle.development_months
     coordinates = {
@@ -312,3 +332,8 @@ def _as_known(cells: FloatArray, known: FloatArray) -> FloatArray:
     origins, columns = np.nonzero(~np.isnan(known))
     cells[origins, columns] = known[origins, columns, None]
     return cells
+
+
+def uses_case_reserves(fit: FittedModel) -> bool:
+    """Whether the default model took them beside the payments."""
+    return isinstance(fit.model, Hierarchical) and "carry" in fit.posterior.draws

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesreserve.judgement.maturity import maturity, step_ages
 from bayesreserve.models.hierarchical import ages
-from bayesreserve.models.hierarchical.data import Book
-from bayesreserve.models.hierarchical.equations import Rates, Shape
+from bayesreserve.models.hierarchical.data import ModelData
+from bayesreserve.models.hierarchical.equations import NoiseShape, Rates
 from bayesreserve.models.hierarchical.increments import logistic
 from bayesreserve.models.hierarchical.priors import Form
 from bayesreserve.runtime.arrays import FloatArray
@@ -27,7 +28,7 @@ _LARGEST_CLAIM, _MOST_NOISE = 0.4, 2.0
 _MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
 
 
-class Law(NamedTuple):
+class ShockDistribution(NamedTuple):
     """A standard normal, or on either side a Student-t of the same height and so many degrees."""
 
     below: int | None = None
@@ -58,15 +59,17 @@ class Effect(NamedTuple):
     """``scale * loadings @ moves``, with independent moves. ``scale`` names a parameter."""
 
     scale: str
-    moves: Law
+    moves: ShockDistribution
 
 
-_SHOCKS = Law(_SHOCK_DEGREES, _SHOCK_DEGREES)
+_SHOCKS = ShockDistribution(_SHOCK_DEGREES, _SHOCK_DEGREES)
 EFFECTS = {
-    "pattern": Effect("roughness", Law(below=_DROP_DEGREES)),  # payments can stop dead
-    "speed": Effect("speed_scale", Law()),
+    "pattern": Effect(
+        "roughness", ShockDistribution(below=_DROP_DEGREES)
+    ),  # payments can stop dead
+    "speed": Effect("speed_scale", ShockDistribution()),
     "calendar": Effect("calendar_scale", _SHOCKS),
-    "case_pattern": Effect("case_roughness", Law()),
+    "case_pattern": Effect("case_roughness", ShockDistribution()),
     "case_calendar": Effect("case_scale", _SHOCKS),
 }
 # The least and the most of each scale. Unbounded, they would explode on lumpy books. The least of a
@@ -102,7 +105,7 @@ def scale(math: Any, name: str, x: Mapping[str, Any], least: Any, most: Any) -> 
     return least + (most - least) * logistic(math, x[EFFECTS[name].scale])
 
 
-def loadings(book: Book) -> dict[str, FloatArray]:
+def loadings(book: ModelData) -> dict[str, FloatArray]:
     """Of each effect, by step, origin or past year. Walks are centred on their past."""
     triangle = book.triangle
     times, years = ages.pattern_times(triangle), np.arange(book.past_years)
@@ -121,14 +124,14 @@ def loadings(book: Book) -> dict[str, FloatArray]:
     return {name: every[name] for name in effects_of(book.priors.names)}
 
 
-def step_design(book: Book) -> dict[str, FloatArray]:
+def step_design(book: ModelData) -> dict[str, FloatArray]:
     """What the curves are functions of, by step."""
     triangle = book.triangle
-    age = ages.maturity(ages.step_ages(triangle))
+    age = maturity(step_ages(triangle))
     return {
         "age": age - _MIDDLE_AGE,
         # The part of log(1 + age) that a straight line through ten years leaves over.
-        "curvature": np.log1p(ages.step_ages(triangle)) - 0.3 * age - 0.4,
+        "curvature": np.log1p(step_ages(triangle)) - 0.3 * age - 0.4,
         "prior_pattern": ages.prior_pattern(triangle),
         "exposure_growth": ages.exposure_growth(triangle),
         "step_years": np.full(len(age), triangle.development_months / 12),
@@ -197,9 +200,9 @@ def case_rates(x: Mapping[str, Any], steps: Any, years: Any) -> Rates:
     )
 
 
-def shape(x: Mapping[str, Any], prefix: str = "") -> Shape:
+def shape(x: Mapping[str, Any], prefix: str = "") -> NoiseShape:
     """Of payments, or with "case_" of case reserves."""
-    return Shape(*(x[prefix + name] for name in Shape._fields))
+    return NoiseShape(*(x[prefix + name] for name in NoiseShape._fields))
 
 
 def _fading(times: Any, persistence: float) -> FloatArray:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve.models.hierarchical import likelihood, parameters
-from bayesreserve.models.hierarchical.data import Book
+from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.equations import Moments
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
@@ -21,7 +21,7 @@ _MOST_PRECISION = 1e6
 _SWEEPS = 5
 
 
-class Axes(NamedTuple):
+class EffectDirections(NamedTuple):
     """An effect's directions, with the data's precision along each.
 
     Attributes
@@ -57,7 +57,7 @@ def gap(math: Any, observed: Any, amount: Moments, sum_by_step: Any) -> Any:
     return math.log((ratio + math.sqrt(ratio * ratio + 1e-4)) / 2)
 
 
-def axes_of(book: Book, cells: Mapping[str, Any]) -> dict[str, Axes]:
+def directions_of(book: ModelData, cells: Mapping[str, Any]) -> dict[str, EffectDirections]:
     """Of each effect. ``cells`` is their data."""
     found, count = {}, book.amounts.shape[1] - 1
     precisions = _precisions(book, cells)
@@ -73,11 +73,11 @@ def axes_of(book: Book, cells: Mapping[str, Any]) -> dict[str, Axes]:
             design = design * (book.triangle.development_months / 12 if on_case else 1)
         values, turn = np.linalg.eigh(_rounded(design.T @ (precision[:, None] * design)))
         weights = np.bincount(cells[index[kind]], precision, len(loadings))
-        found[name] = Axes(turn, loadings @ turn, np.maximum(values, 0), weights)
+        found[name] = EffectDirections(turn, loadings @ turn, np.maximum(values, 0), weights)
     return found
 
 
-def _precisions(book: Book, cells: Mapping[str, Any]) -> list[FloatArray]:
+def _precisions(book: ModelData, cells: Mapping[str, Any]) -> list[FloatArray]:
     """Of the payments and of any case reserves, starting from a book at the priors' means."""
     x = dict(zip(book.priors.names, book.priors.mean, strict=True)) | dict(book.priors.constants)
     x |= {**parameters.step_design(book), "scatter": 0.0, "case_scatter": 0.0}

@@ -39,12 +39,6 @@ def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
     return replace(triangle, **changes) if changes else triangle, notices
 
 
-def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
-    """False for an origin with no claims, whose premium (or else exposure) is zero or less."""
-    given = triangle.exposure if triangle.premium is None else triangle.premium
-    return (np.nan_to_num(known) != 0).any(axis=1) | (True if given is None else ~(given <= 0))
-
-
 def empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
     """Notices of those with no business, and of those with nothing so far."""
     origins, found = np.array(triangle.origins), []

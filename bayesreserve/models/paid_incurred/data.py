@@ -17,7 +17,7 @@ from bayesreserve.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False)
-class Arrays:
+class PaidAndIncurred:
     """Paid and incurred claims.
 
     Attributes

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayesreserve.models.paid_incurred.data import Arrays
+from bayesreserve.models.paid_incurred.data import PaidAndIncurred
 from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -21,7 +21,7 @@ LEAST_VARIANCE = 2e-4**2  # where late cells are exactly zero, the likelihood ha
 _MEAN_LAGS = 2.5, 0.8  # in years, of the prior's paid and incurred patterns
 
 
-class Map(NamedTuple):
+class AffineMap(NamedTuple):
     """``at + by @ x``."""
 
     at: FloatArray
@@ -33,7 +33,7 @@ class Map(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
+class LinearEquations:
     """The priors as maps, and a row for each known sum.
 
     Attributes
@@ -42,35 +42,40 @@ class Equations:
         1 for each sum. The last row divides by the chance of equal ultimates, once for each origin.
     """
 
-    log_ultimate: Map
-    pattern: Map
-    log_sigma: Map
-    rows: tuple[Map, Map]
+    log_ultimate: AffineMap
+    pattern: AffineMap
+    log_sigma: AffineMap
+    rows: tuple[AffineMap, AffineMap]
     cells: FloatArray
     amounts: FloatArray
     weights: FloatArray
 
     @classmethod
-    def of(cls, arrays: Arrays, ends: FloatArray) -> Self:
+    def of(cls, arrays: PaidAndIncurred, ends: FloatArray) -> Self:
         """``ends`` are the ages in years at which the columns end."""
         origins = len(arrays.volumes)
         left = arrays.left_to_settle + 0.002  # the scale of the settlement column
         spread = 0.3 if arrays.has_premium else 0.5
         priors = [
-            Map(np.zeros(origins), np.column_stack([np.ones(origins), spread * np.eye(origins)])),
-            _pattern(ends, _MEAN_LAGS[0], Map(np.array(left), np.array(left))),
-            _pattern(ends, _MEAN_LAGS[1], Map(np.array(0.0), np.array(left / 4))),
+            AffineMap(
+                np.zeros(origins), np.column_stack([np.ones(origins), spread * np.eye(origins)])
+            ),
+            _pattern(ends, _MEAN_LAGS[0], AffineMap(np.array(left), np.array(left))),
+            _pattern(ends, _MEAN_LAGS[1], AffineMap(np.array(0.0), np.array(left / 4))),
             *[_log_sigma(ends, left)] * 2,
         ]
         by = block_diag(*(own.by for own in priors))
         cuts = [origins, origins + 2 * (len(ends) + 1)]
         at = np.concatenate([own.at for own in priors])
-        ultimate, pattern, log_sigma = map(Map, np.split(at, cuts), np.split(by, cuts))
+        ultimate, pattern, log_sigma = map(AffineMap, np.split(at, cuts), np.split(by, cuts))
 
         owners, cells, amounts = arrays.sums()
         amounts = np.append(amounts / arrays.volumes[owners], 0)
         owners, signed = np.append(owners, 0), np.vstack([cells, 0 * cells[0]])
-        rows = Map(*(own[owners] for own in ultimate)), Map(*(signed @ own for own in pattern))
+        rows = (
+            AffineMap(*(own[owners] for own in ultimate)),
+            AffineMap(*(signed @ own for own in pattern)),
+        )
         cells = np.vstack([np.abs(cells), np.ones(cells.shape[1])])
         weights = np.append(np.ones(len(cells) - 1), -origins)
         return cls(ultimate, pattern, log_sigma, rows, cells, amounts, weights)
@@ -82,7 +87,7 @@ class Equations:
         misfit = np.log(variance) + (self.amounts - mean) ** 2 / variance
         return float(-(self.weights @ misfit + x @ x) / 2)
 
-    def normal_approximation(self) -> Map:
+    def normal_approximation(self) -> AffineMap:
         """The posterior's mode and a root of its covariance, by Fisher scoring.
 
         NUTS runs in the coordinates that this makes standard, where it needs few steps.
@@ -93,9 +98,9 @@ class Equations:
             step = np.linalg.solve(information, slope)
             step /= max(np.abs(step).max(), 1)
             x = max((x + share * step for share in (1, 0.3, 0.1, 0.01)), key=self.log_posterior)
-        return Map(x, np.linalg.cholesky(np.linalg.inv(information)))
+        return AffineMap(x, np.linalg.cholesky(np.linalg.inv(information)))
 
-    def data(self, start: Map) -> nuts.Data:
+    def data(self, start: AffineMap) -> nuts.Data:
         """What ``declare`` reads."""
         maps = {"ultimate": self.rows[0], "pattern": self.rows[1], "log_sigma": self.log_sigma}
         data = {"amount": self.amounts, "weight": self.weights, "cells": self.cells}
@@ -130,7 +135,7 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
     pm.Potential("prior", -(x**2).sum() / 2)
 
 
-def _pattern(ends: FloatArray, lag: float, settlement: Map) -> Map:
+def _pattern(ends: FloatArray, lag: float, settlement: AffineMap) -> AffineMap:
     """Independent normal shares, vague when young, given that they add up to 1."""
     starts = np.append(0, ends[:-1])
     mean = np.append(np.exp(-starts / lag) - np.exp(-ends / lag), settlement.at)
@@ -138,14 +143,16 @@ def _pattern(ends: FloatArray, lag: float, settlement: Map) -> Map:
         np.sqrt(ends - starts) * (0.25 * np.exp(-starts / 4) + 0.003), settlement.by
     )
     share = deviation**2 / (deviation**2).sum()
-    return Map(mean + share * (1 - mean.sum()), np.diag(deviation) - np.outer(share, deviation))
+    return AffineMap(
+        mean + share * (1 - mean.sum()), np.diag(deviation) - np.outer(share, deviation)
+    )
 
 
-def _log_sigma(ends: FloatArray, left: float) -> Map:
+def _log_sigma(ends: FloatArray, left: float) -> AffineMap:
     """A line in age, with a deviation for each column; settlement has its own."""
     age = 12 * np.tanh((ends - ends[0]) / 12)
     at = np.append(np.log(0.03) - 0.3 * age, np.log(left / 3))
     columns = np.column_stack(
         [1.2 + 0 * age, 0.2 * (age - 2), 0.5 * (age == 0), 0.35 * np.eye(len(age))]
     )
-    return Map(at, block_diag(columns, 0.7))
+    return AffineMap(at, block_diag(columns, 0.7))

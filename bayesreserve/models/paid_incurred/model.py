@@ -11,11 +11,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, flattened, labelled
-from bayesreserve.models.paid_incurred.data import Arrays
-from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, Equations, declare
+from bayesreserve.models.base import Cells, Posterior, Sampling, flattened, labelled
+from bayesreserve.models.paid_incurred.data import PaidAndIncurred
+from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, LinearEquations, declare
 from bayesreserve.models.sampling import nuts
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.triangle import MEASURES, Triangle, step_labels
 
 _TOO_NARROW = (
@@ -41,7 +41,7 @@ class PaidIncurred:
         """Draw by NUTS. ``ultimate`` and the sigmas are in units of each origin's volume."""
         arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
         ends = (triangle.first_age + np.arange(columns) * triangle.development_months) / 12
-        equations = Equations.of(arrays, ends)
+        equations = LinearEquations.of(arrays, ends)
         start = equations.normal_approximation()
         raw, statistics = nuts.sample(
             declare, equations.data(start), {"coordinates": 0 * start.at}, sampling, rng
@@ -95,9 +95,9 @@ class PaidIncurred:
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
 
-    def _arrays(self, triangle: Triangle) -> Arrays:
+    def _arrays(self, triangle: Triangle) -> PaidAndIncurred:
         """A check against refits overrides this, with a settlement that no triangle holds."""
-        return Arrays.of(triangle)
+        return PaidAndIncurred.of(triangle)
 
 
 def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:
@@ -112,7 +112,10 @@ def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:
 def _known(triangle: Triangle, draws: Draws) -> tuple[FloatArray, FloatArray]:
     """The mean and the deviation of the line's own increments: (origin, step, draw)."""
     patterns, sigmas = _by_measure(draws)
-    own, volumes = MEASURES.index(triangle.measure), Arrays.of(triangle).volumes[:, None, None]
+    own, volumes = (
+        MEASURES.index(triangle.measure),
+        PaidAndIncurred.of(triangle).volumes[:, None, None],
+    )
     variances = sigmas[own] ** 2 * (1 - sigmas[own] ** 2 / (sigmas**2).sum(axis=(0, 1)))
     return volumes * draws["ultimate"][:, None] * patterns[own, 1:-1], volumes * variances[
         1:-1

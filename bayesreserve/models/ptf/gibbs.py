@@ -21,7 +21,7 @@ _LEAST_NOISE = 0.02  # the inverse Wishart prior's scale, which is worth one cel
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TrendData:
     """``logs`` (line, cell) has NaN where a line has no positive amount; ``ages`` is by column."""
 
     trends: Trends
@@ -31,7 +31,9 @@ class Problem:
     ages: FloatArray
 
 
-def sample(problem: Problem, sampling: Sampling, rng: np.random.Generator) -> dict[str, FloatArray]:
+def sample(
+    problem: TrendData, sampling: Sampling, rng: np.random.Generator
+) -> dict[str, FloatArray]:
     """Draws of shape (chain, draw, line, ...): coefficients, sigma, correlation and odds."""
     chains, kept = _Chains(problem, sampling.chains, rng), []
     for sweep in range(sampling.tune + sampling.draws):
@@ -64,7 +66,7 @@ def pick(log_weights: FloatArray, rng: np.random.Generator) -> IntArray:
 
 
 class _Chains:
-    def __init__(self, problem: Problem, chains: int, rng: np.random.Generator) -> None:
+    def __init__(self, problem: TrendData, chains: int, rng: np.random.Generator) -> None:
         self.problem, self.rng, lines = problem, rng, len(problem.logs)
         self.design = problem.trends.design(problem.origins, problem.columns)
         self.in_column = 1.0 * (problem.columns[:, None] == np.arange(len(problem.ages)))

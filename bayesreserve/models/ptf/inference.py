@@ -45,7 +45,7 @@ def posteriors(
     logs = np.array([_logs(own) - log_volumes(own)[0][:, None] for own in triangles])
     origins, columns = np.nonzero(~np.isnan(logs).all(axis=0))
     ages = np.arange(logs.shape[-1]) * first.development_months / 12
-    problem = gibbs.Problem(trends, origins, columns, logs[:, origins, columns], ages)
+    problem = gibbs.TrendData(trends, origins, columns, logs[:, origins, columns], ages)
     joint = gibbs.sample(problem, sampling, rng)
     loadings = np.linalg.cholesky(joint["correlation"])
     found = []

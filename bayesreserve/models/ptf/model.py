@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, check_type
-from bayesreserve.models.base import Cells, Draws, Posterior, Sampling, develop
+from bayesreserve.models.base import Cells, Posterior, Sampling, develop
 from bayesreserve.models.ptf import trends
 from bayesreserve.models.ptf.gibbs import pick
 from bayesreserve.models.ptf.inference import posteriors
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 

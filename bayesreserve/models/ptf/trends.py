@@ -11,10 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.models.inputs import telling_premium
 from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods
 
 SCALES = np.array([1.0, 3.0, 9.0, 27.0])
 SCALE_COUNTS = np.array([4.0, 2.0, 1.0, 0.5])  # of the Dirichlet prior on how often each is taken

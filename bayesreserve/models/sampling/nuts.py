@@ -1,28 +1,39 @@
 """Sampling PyMC models by NUTS: ours, which are compiled once, and a user's own."""
 
+import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from bayesreserve import native
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.models.base import Posterior, Sampling
 from bayesreserve.models.sampling.log_density import (
     Arrays,
-    Density,
     Equations,
+    PyTensorDensity,
     apart,
-    load_pymc,
-    pymc_model,
+    log_density,
 )
-from bayesreserve.native import nutpie_shim
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.libraries import load_arviz, load_pymc
 
 Data = Mapping[str, ArrayLike]
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+}
 
 
 def sample(
@@ -40,21 +51,21 @@ def sample(
     chains begin within 1 of it.
     """
     given, first = _steadied_inputs(data, start)
-    try:
-        density = Density(equations, given, first)
-    except NotImplementedError as error:
-        warnings.warn(f"Each fit compiles afresh under this PyTensor: {error}.", stacklevel=1)
-        found = sample_pymc(pymc_model(equations, given), sampling, rng)
-        return {name: found.draws[name].to_numpy() for name in start}, found.statistics
+    density = log_density(equations, given, first)
     centre = np.concatenate([own.ravel() for own in first.values()])
 
     def first_point(seed: int) -> FloatArray:
         return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
 
-    values, statistics = nutpie_shim.run_density(
-        density, first_point, sampling, rng, low_rank=low_rank
-    )
-    return apart(values, first), statistics
+    run = partial(_run, sampling=sampling, rng=rng, low_rank=low_rank)
+    if isinstance(density, native.CompiledDensity):
+        values, record = native.run_chains(density, first_point, run, sampling.draws, _STATISTICS)
+    else:
+        load_arviz()
+        with threads.limited_to(1):  # more would only wait for the interpreter
+            trace = run(_through_python(density, first_point))
+        values, record = trace.posterior["values"].to_numpy(), trace.sample_stats
+    return apart(values, first), _statistics(record, sampling)
 
 
 def rough_correlation(equations: Equations, data: Data, start: Data) -> FloatArray:
@@ -66,10 +77,7 @@ def rough_correlation(equations: Equations, data: Data, start: Data) -> FloatArr
 
     given, first = _steadied_inputs(data, start)
     point = np.hstack([*first.values()])
-    try:
-        density = Density(equations, given, first)
-    except NotImplementedError:
-        return np.eye(len(point))
+    density = log_density(equations, given, first)
 
     def misfit(x: FloatArray) -> tuple[float, FloatArray]:
         value, gradient = density(x)
@@ -95,10 +103,21 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
     if model.discrete_value_vars:
         discrete = listed([variable.name for variable in model.discrete_value_vars])
         raise InputError(f"model: NUTS cannot sample the discrete {discrete}. Sum it out.")
+    if not native.allows_generated_code():
+        raise InputError(
+            "model: this computer does not let nutpie run the code that it compiles. Call "
+            'pymc.sample(nuts_sampler="pymc") in your model\'s sample method instead.'
+        )
+    import nutpie
+
     progress.report("Compiling the model")
-    draws, statistics = nutpie_shim.run_model(model, sampling, rng)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*BLAS.*")  # numba brings its own
+        compiled = nutpie.compile_pymc_model(model)
+    trace = _run(compiled, sampling, rng)
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    return Posterior(draws[names].drop_attrs(), statistics=statistics)
+    draws = xr.Dataset(trace.posterior.data_vars)[names].drop_attrs()
+    return Posterior(draws, statistics=_statistics(trace.sample_stats, sampling))
 
 
 def _steadied_inputs(data: Data, start: Data) -> tuple[Arrays, Arrays]:
@@ -116,3 +135,60 @@ def _steadied(values: ArrayLike) -> NDArray[Any]:
         return array
     mantissa, exponent = np.frexp(np.where(np.abs(array) < 1e-13, 0.0, array))
     return np.asarray(np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent))
+
+
+def _through_python(density: PyTensorDensity, first_point: Callable[[int], FloatArray]) -> Any:
+    """By nutpie's documented interface for any function."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    return from_pyfunc(
+        density.size,
+        lambda: density,
+        lambda *_: lambda point: {"values": density.variables(point)},
+        [np.dtype(float)],
+        [(density.size,)],
+        ["values"],
+        make_initial_point_fn=first_point,
+    )
+
+
+def _run(
+    compiled: Any,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    low_rank: bool = False,
+    **options: Any,
+) -> Any:
+    import nutpie
+
+    if low_rank and "adaptation" in inspect.signature(nutpie.sample).parameters:
+        options["adaptation"] = "low_rank"
+    elif low_rank:  # as nutpie 0.16.8 calls it
+        options["low_rank_modified_mass_matrix"] = True
+    with threads.single_threaded_algebra():
+        # Left to wait itself, nutpie takes Ctrl-C as a wish for the draws so far, and goes on.
+        sampler = nutpie.sample(
+            compiled,
+            chains=sampling.chains,
+            draws=sampling.draws,
+            tune=sampling.tune,
+            target_accept=sampling.target_accept,
+            cores=min(sampling.chains, threads.available_cores()),
+            seed=int(rng.integers(1, 2**63)),
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+            **options,
+        )
+        try:
+            return sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+
+
+def _statistics(columns: Mapping[str, Any], sampling: Sampling) -> xr.Dataset:
+    return xr.Dataset(
+        {ours: (("chain", "draw"), np.asarray(columns[n])) for n, ours in _STATISTICS.items()},
+        {"chain": range(sampling.chains), "draw": range(sampling.draws)},
+    )

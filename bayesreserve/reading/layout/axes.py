@@ -7,7 +7,7 @@ import numpy as np
 from bayesreserve import periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.layout.records import Table
+from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.dates import Labels
 from bayesreserve.runtime import limits
@@ -15,7 +15,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
-class Axes:
+class TimeAxes:
     """Where each record lies, in months.
 
     Attributes
@@ -32,18 +32,18 @@ class Axes:
 
 
 def place_records(
-    table: Table,
+    table: RecordTable,
     origin: Labels,
     development: Labels | None,
     amounts: FloatArray,
     options: ReadOptions,
-) -> Axes:
+) -> TimeAxes:
     """The axes of some records, given the largest of each one's amounts, or NaN if it has none."""
     nonzero = amounts > 0
     origin_months = _origin_months(table, origin, options)
     if development is None:
         months = origin_months or 12
-        return Axes(_starts(origin, months), np.full(len(nonzero), months), months, months)
+        return TimeAxes(_starts(origin, months), np.full(len(nonzero), months), months, months)
     if development.dated:
         if not origin.dated:
             raise origin.cells.refusal(0, "is no date, yet development is. Give the origin's year.")
@@ -53,7 +53,7 @@ def place_records(
         if origin.fiscal and development.days.any() and not table.by_claim and nonzero.any():
             # The first valuation date tells when the fiscal year begins.
             shift = axes.ages[nonzero].min() - axes.development_months
-            axes = Axes(starts + shift, axes.ages - shift, months, axes.development_months)
+            axes = TimeAxes(starts + shift, axes.ages - shift, months, axes.development_months)
     else:
         axes = _by_count(table, origin, origin_months, development, amounts, options)
     if axes.origin_months not in periods.GRAINS or axes.origin_months % axes.development_months:
@@ -81,7 +81,7 @@ def _spacing(numbers: IntArray) -> int:
     return int(np.gcd.reduce(np.diff(_distinct(numbers))))
 
 
-def _origin_months(table: Table, origin: Labels, options: ReadOptions) -> int | None:
+def _origin_months(table: RecordTable, origin: Labels, options: ReadOptions) -> int | None:
     lengths = _distinct(origin.months)
     if len(lengths) > 1:
         odd = np.argmax(origin.months != origin.months[0])
@@ -117,13 +117,13 @@ def _starts(origin: Labels, months: int) -> IntArray:
 
 
 def _by_calendar(
-    table: Table,
+    table: RecordTable,
     starts: IntArray,
     origin_months: int,
     development: Labels,
     nonzero: BoolArray,
     options: ReadOptions,
-) -> Axes:
+) -> TimeAxes:
     since = development.numbers - starts
     months = _months(options.development_period) or int(development.months.max())
     if table.by_claim and not development.months.any():
@@ -131,7 +131,7 @@ def _by_calendar(
         until = periods.months_until("valuation", options.valuation) if options.valuation else 0
         # Diagonals end at the valuation date where one is given, and else with the calendar's.
         ends = development.numbers + 1 + (until - development.numbers - 1) % months
-        return Axes(starts, np.where(since < 0, 0, ends - starts), origin_months, months)
+        return TimeAxes(starts, np.where(since < 0, 0, ends - starts), origin_months, months)
 
     gaps = np.diff(_distinct(development.numbers))
     months = months or int(np.gcd(_spacing(development.numbers), origin_months))
@@ -139,7 +139,7 @@ def _by_calendar(
         problem = "comes sooner than the other valuation dates do. Leave it out with --valuation."
         raise development.cells.refusal(np.argmax(development.numbers), problem)
     if development.months.all():
-        return Axes(starts, since + development.months, origin_months, months)
+        return TimeAxes(starts, since + development.months, origin_months, months)
     on_first = (development.days == 1).all()
     first = since[nonzero].min() if nonzero.any() else 0
     if (
@@ -147,18 +147,20 @@ def _by_calendar(
         and not (since % months).any()
         and not (on_first and first == months > 1)
     ):
-        return Axes(starts, since + months, origin_months, months)  # each names its period's start
-    return Axes(starts, since + (not on_first), origin_months, months)
+        return TimeAxes(
+            starts, since + months, origin_months, months
+        )  # each names its period's start
+    return TimeAxes(starts, since + (not on_first), origin_months, months)
 
 
 def _by_count(
-    table: Table,
+    table: RecordTable,
     origin: Labels,
     origin_months: int | None,
     development: Labels,
     amounts: FloatArray,
     options: ReadOptions,
-) -> Axes:
+) -> TimeAxes:
     counts, stated = development.numbers, _months(options.development_period)
     form = options.development_as or _form(origin, development)
     if form == "calendar":
@@ -184,7 +186,7 @@ def _by_count(
         )
         ages = steps * months
     origin_months = origin_months or months * per_origin
-    return Axes(_starts(origin, origin_months), ages, origin_months, months)
+    return TimeAxes(_starts(origin, origin_months), ages, origin_months, months)
 
 
 def _form(origin: Labels, development: Labels) -> str:

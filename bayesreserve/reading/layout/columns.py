@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
+from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.layout.records import Amounts, filled_down, stated
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import count_in
@@ -53,7 +53,7 @@ class Headings:
             )
         return columns
 
-    def year_and_part(self, rows: IntArray, columns: Sequence[int]) -> Cells | None:
+    def year_and_part(self, rows: IntArray, columns: Sequence[int]) -> GridCells | None:
         """One label from a column of years and a column of quarters or months counted from 1."""
         units = {vocabulary.unit_months(self.texts[column]) or 0: column for column in columns}
         if len(columns) != 2 or len(units) != 2 or max(units) != 12 or not min(units):

@@ -8,10 +8,10 @@ import numpy as np
 from bayesreserve import periods
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Cells, Grid, as_text, quoted
+from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.layout.columns import Headings
 from bayesreserve.reading.layout.records import (
-    Table,
+    RecordTable,
     by_measure,
     filled_down,
     left_out,
@@ -59,7 +59,7 @@ def long_header(
 
 def long_table(
     header: LongHeader, titles: Sequence[str], options: ReadOptions, ends: Callable[[int], bool]
-) -> tuple[Table | None, int]:
+) -> tuple[RecordTable | None, int]:
     """The table under a header, and the row after it. ``ends`` tells the next table's header."""
     headings, grid = header.headings, header.headings.grid
     notices: list[str] = []
@@ -93,7 +93,7 @@ def long_table(
         text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
     ]
     notices += left_out("column", unused)
-    table = Table(
+    table = RecordTable(
         place=grid.place(headings.row, origin_column),
         origin=origin,
         development=development,
@@ -108,12 +108,12 @@ def long_table(
     return table, int(rows[-1]) + 1
 
 
-def _each(cells: Cells, test: Callable[[object], bool]) -> BoolArray:
+def _each(cells: GridCells, test: Callable[[object], bool]) -> BoolArray:
     codes, values = cells.distinct
     return np.array([test(value) for value in values], dtype=bool)[codes]
 
 
-def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
+def _records(header: LongHeader, origin: GridCells, notices: list[str]) -> GridCells:
     """The origin cells of the rows that are records, and not totals, notes or repeated headings."""
     headings, grid = header.headings, header.headings.grid
     labelled = _each(origin, is_origin)
@@ -144,7 +144,7 @@ def _records(header: LongHeader, origin: Cells, notices: list[str]) -> Cells:
     return origin if keep.all() else origin.where(keep)
 
 
-def _origin(header: LongHeader, first: Cells) -> tuple[int, Cells]:
+def _origin(header: LongHeader, first: GridCells) -> tuple[int, GridCells]:
     """The finest of the origin columns, provided that they are views of one date."""
     headings = header.headings
     parts = headings.year_and_part(first.rows, header.origins)
@@ -161,12 +161,14 @@ def _origin(header: LongHeader, first: Cells) -> tuple[int, Cells]:
     return int(finest.columns[0]), finest
 
 
-def _years(cells: Cells) -> IntArray:
+def _years(cells: GridCells) -> IntArray:
     codes, values = cells.distinct
     return np.array([next((p.month // 12 for p in periods.readings(v)), 0) for v in values])[codes]
 
 
-def _development(header: LongHeader, rows: IntArray, origin: Cells) -> tuple[int, Cells | None]:
+def _development(
+    header: LongHeader, rows: IntArray, origin: GridCells
+) -> tuple[int, GridCells | None]:
     """The development column that tells the most records apart; payment dates first."""
     headings = header.headings
     if not header.developments:
@@ -189,7 +191,7 @@ def _development(header: LongHeader, rows: IntArray, origin: Cells) -> tuple[int
     return int(best.columns[0]), best
 
 
-def _variety(columns: Sequence[Cells]) -> int:
+def _variety(columns: Sequence[GridCells]) -> int:
     """How many different combinations of values the records have."""
     codes = np.zeros(len(columns[0].rows), dtype=np.int64)
     for cells in columns:
@@ -201,7 +203,7 @@ def _variety(columns: Sequence[Cells]) -> int:
 
 def _keys(
     headings: Headings, rows: IntArray, taken: list[int], options: ReadOptions
-) -> tuple[list[Cells], list[Cells]]:
+) -> tuple[list[GridCells], list[GridCells]]:
     """The columns that name the line, and the one, if any, that names the measure."""
     lines = [column for name in options.line or () for column in headings.required("line", name)]
     measures = [
@@ -218,15 +220,19 @@ def _keys(
 
 
 def _is_by_claim(
-    headings: Headings, origin: Cells, development: Cells, keys: list[Cells], options: ReadOptions
+    headings: Headings,
+    origin: GridCells,
+    development: GridCells,
+    keys: list[GridCells],
+    options: ReadOptions,
 ) -> bool:
     if options.layout:
         return options.layout == "transactions"
 
-    def dates(cells: Cells) -> list[tuple[periods.Period, ...]]:
+    def dates(cells: GridCells) -> list[tuple[periods.Period, ...]]:
         return [found for value in cells.distinct[1] if (found := periods.readings(value))]
 
-    def mid_month(cells: Cells) -> bool:
+    def mid_month(cells: GridCells) -> bool:
         return any(not any(period.on_boundary for period in found) for found in dates(cells))
 
     column = development.columns[0]
@@ -240,8 +246,8 @@ def _is_by_claim(
 
 
 def _further_keys(
-    headings: Headings, known: list[Cells], taken: list[int], notices: list[str]
-) -> list[Cells]:
+    headings: Headings, known: list[GridCells], taken: list[int], notices: list[str]
+) -> list[GridCells]:
     """A column of text under an unknown heading names the line if it alone parts repeated cells."""
     rows = known[0].rows
     if _variety(known) == len(rows):

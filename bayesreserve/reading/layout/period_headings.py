@@ -16,7 +16,7 @@ _LONGEST_STEP = 120  # months, or lags
 
 
 @dataclass(frozen=True)
-class Run:
+class PeriodHeadings:
     """Neighbouring labels in one row, and the columns that their table may use.
 
     Attributes
@@ -50,7 +50,7 @@ class _Label:
         return bool(self.places and other.places) and kind(self) == kind(other)
 
 
-def runs_in(grid: Grid, row: int) -> list[Run]:
+def runs_in(grid: Grid, row: int) -> list[PeriodHeadings]:
     """The runs that stand side by side in this row."""
     groups: list[list[_Label]] = []
     for column in np.flatnonzero(grid.filled[row]).tolist():
@@ -67,7 +67,7 @@ def runs_in(grid: Grid, row: int) -> list[Run]:
     names_origin = bool(found) and bool(Headings.of(grid, row).with_role("origin"))
     edges.append(grid.values.shape[1])
     return [
-        Run(
+        PeriodHeadings(
             row,
             [label.column for label in group],
             group[0].words,
@@ -78,7 +78,7 @@ def runs_in(grid: Grid, row: int) -> list[Run]:
     ]
 
 
-def check_unbroken(grid: Grid, run: Run) -> None:
+def check_unbroken(grid: Grid, run: PeriodHeadings) -> None:
     """Refuse a header that goes on after a label that does not belong, rather than cut it short."""
     last = _label(grid, run.row, run.columns[-1])
     after = range(last.column + 1, min(run.span.stop, last.column + 3))

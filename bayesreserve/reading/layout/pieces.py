@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesreserve.reading.layout.records import Amounts, Table
+from bayesreserve.reading.layout.records import Amounts, RecordTable
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -21,7 +21,7 @@ class Piece:
         The zeros that were written as a dash.
     """
 
-    table: Table
+    table: RecordTable
     amounts: Amounts
     line: str
     origins: Sequence[int | str]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError
-from bayesreserve.reading.layout.axes import Axes, place_records
+from bayesreserve.reading.layout.axes import TimeAxes, place_records
 from bayesreserve.reading.layout.pieces import Piece
-from bayesreserve.reading.layout.records import Amounts, Table, left_out
+from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out
 from bayesreserve.reading.layout.transactions import with_quiet_periods
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.dates import Labels, read_labels
@@ -22,7 +22,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN
 
 
-def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) -> list[Piece]:
+def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptions) -> list[Piece]:
     """The pieces of a table, given the numbers in each of its sets of amounts."""
     origin, development = read_labels(table.origin, table.development, options.day_first)
     columns = list(zip(table.amounts, numbers, strict=True))
@@ -62,7 +62,7 @@ def pieces_of(table: Table, numbers: Sequence[Numbers], options: ReadOptions) ->
 
 
 def _summable(
-    table: Table, columns: list[tuple[Amounts, Numbers]], options: ReadOptions
+    table: RecordTable, columns: list[tuple[Amounts, Numbers]], options: ReadOptions
 ) -> list[tuple[Amounts, Numbers]]:
     """On a payment's row, a premium or a claim's balance must not be added up."""
     is_told = options.cumulative is not None or role_of(table.development_heading) == "calendar"
@@ -98,11 +98,11 @@ def _usable(development: Labels, nonzero: BoolArray, options: ReadOptions) -> Bo
 class _Line:
     """One line's records, placed in time."""
 
-    table: Table
+    table: RecordTable
     name: str
     records: IntArray
     origin: Labels
-    axes: Axes
+    axes: TimeAxes
 
     def piece(self, amounts: Amounts, numbers: Numbers, cells_so_far: int) -> Piece | None:
         axes, months, values = self.axes, self.axes.development_months, numbers.values[self.records]

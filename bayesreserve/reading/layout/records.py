@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve.errors import listed
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Cells, as_text, quoted
+from bayesreserve.reading.grid import GridCells, as_text, quoted
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import BoolArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN
@@ -29,14 +29,14 @@ class Amounts:
     """
 
     kind: Kind | None
-    cells: Cells
+    cells: GridCells
     cumulative: bool | None = None
     chosen: BoolArray | None = None
     line: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RecordTable:
     """Records of origin, development and amounts.
 
     Attributes
@@ -56,15 +56,15 @@ class Table:
     """
 
     place: str
-    origin: Cells
-    development: Cells | None
+    origin: GridCells
+    development: GridCells | None
     amounts: Sequence[Amounts]
-    keys: Sequence[Cells] = ()
+    keys: Sequence[GridCells] = ()
     titles: Sequence[str] = ()
     origin_heading: str = ""
     development_heading: str = ""
     by_claim: bool = False
-    totals: Cells | None = None
+    totals: GridCells | None = None
     notices: list[str] = field(default_factory=list)
 
     def records_by_line(self) -> dict[str, IntArray]:
@@ -97,7 +97,7 @@ def left_out(what: str, labels: Sequence[str]) -> list[str]:
     return [f"Left out: {what} {listed(quoted(labels), 12)}."] if labels else []
 
 
-def filled_down(cells: Cells, what: str) -> Cells:
+def filled_down(cells: GridCells, what: str) -> GridCells:
     """Labels that are written once above a group, as in merged cells, given to all of it."""
     empty = ~cells.grid.filled[cells.rows, cells.columns]
     if not empty.any():
@@ -111,7 +111,7 @@ def filled_down(cells: Cells, what: str) -> Cells:
     return cells.where(np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty)))))
 
 
-def by_measure(amounts: Amounts, measures: Cells) -> list[Amounts]:
+def by_measure(amounts: Amounts, measures: GridCells) -> list[Amounts]:
     """Split one column of amounts by a column that says what each is."""
     if amounts.kind in BY_ORIGIN:
         return [amounts]
@@ -126,7 +126,7 @@ def by_measure(amounts: Amounts, measures: Cells) -> list[Amounts]:
     return split
 
 
-def names_measures(cells: Cells) -> bool:
+def names_measures(cells: GridCells) -> bool:
     """Whether a column's values say what kind of amount each row holds, and name no line."""
     texts = [as_text(value) for value in cells.distinct[1][:50] if value != ""]
     claims = [text for text in texts if vocabulary.kind_of(text) in ("paid", "incurred", "premium")]

@@ -8,8 +8,8 @@ import numpy as np
 from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import Grid, as_text
 from bayesreserve.reading.layout.long import long_header, long_table
-from bayesreserve.reading.layout.period_headings import Run, runs_in
-from bayesreserve.reading.layout.records import Table, stated
+from bayesreserve.reading.layout.period_headings import PeriodHeadings, runs_in
+from bayesreserve.reading.layout.records import RecordTable, stated
 from bayesreserve.reading.layout.wide import wide_tables
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import is_origin
@@ -21,23 +21,23 @@ _MOST_STRAY_ROWS = 500
 _MOST_TITLE_ROWS = 8
 
 
-def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Table]:
+def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[RecordTable]:
     """Every table of claims or premiums. Other numbers are named in a notice."""
 
-    def runs(row: int) -> list[Run]:
+    def runs(row: int) -> list[PeriodHeadings]:
         return [] if options.layout in ("long", "transactions") else runs_in(grid, row)
 
     def is_header(row: int) -> bool:
         titles = _titles(grid, max(row - 2, 0), row, range(grid.values.shape[1]))
         return bool(runs(row) or long_header(grid, row, options, titles))
 
-    tables: list[Table] = []
+    tables: list[RecordTable] = []
     stray: list[int] = []
     top = row = 0  # top is the row after the last table
     rows = np.flatnonzero(grid.filled.any(axis=1))
     while len(stray) < _MOST_STRAY_ROWS and (index := np.searchsorted(rows, row)) < len(rows):
         row = int(rows[index])
-        found, end = list[Table](), row + 1
+        found, end = list[RecordTable](), row + 1
         for run in runs(row):
             titles = _titles(grid, top, row, run.span)
             more, last = wide_tables(grid, run, titles, options, is_header)

@@ -9,12 +9,12 @@ import numpy as np
 from bayesreserve import periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Cells, Grid
+from bayesreserve.reading.grid import Grid, GridCells
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.layout.period_headings import Run, check_unbroken
+from bayesreserve.reading.layout.period_headings import PeriodHeadings, check_unbroken
 from bayesreserve.reading.layout.records import (
     Amounts,
-    Table,
+    RecordTable,
     by_measure,
     filled_down,
     left_out,
@@ -41,7 +41,7 @@ class _Frame:
     """A run with the column that labels its rows, and the columns of its amounts."""
 
     grid: Grid
-    run: Run
+    run: PeriodHeadings
     side: int
     data: IntArray
 
@@ -77,8 +77,12 @@ class _Section:
 
 
 def wide_tables(
-    grid: Grid, run: Run, titles: Sequence[str], options: ReadOptions, ends: Callable[[int], bool]
-) -> tuple[list[Table], int]:
+    grid: Grid,
+    run: PeriodHeadings,
+    titles: Sequence[str],
+    options: ReadOptions,
+    ends: Callable[[int], bool],
+) -> tuple[list[RecordTable], int]:
     """The tables under a run, and the row after them. ``ends`` tells the next table's header."""
     data = np.array(run.columns) + run.shift
     side = _label_column(grid, run, options)
@@ -98,7 +102,7 @@ def _is_label(value: object) -> bool:
     return is_origin(value) or count_in(value) is not None
 
 
-def _label_column(grid: Grid, run: Run, options: ReadOptions) -> int | None:
+def _label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int | None:
     """The column that labels the rows: left of the run, or a neighbour's, or headed as such."""
     below = grid.values[run.row + 1 : run.row + 12]
 
@@ -196,7 +200,9 @@ def _is_summary(margin: list[str]) -> bool:
     return any(test(text) for text in margin for test in tests)
 
 
-def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOptions) -> Table:
+def _table(
+    frame: _Frame, section: _Section, titles: list[str], options: ReadOptions
+) -> RecordTable:
     grid, run, rows = frame.grid, frame.run, np.array(section.rows)
     each_record = np.repeat(np.arange(len(rows)), len(frame.data))
     corner = "" if run.shift else grid.text(run.row, frame.side)
@@ -262,7 +268,7 @@ def _table(frame: _Frame, section: _Section, titles: list[str], options: ReadOpt
             amounts.append(Amounts(own, grid.at(row, np.tile(frame.data, len(rows)))))
         else:
             skipped.append(heading or grid.cell(row, frame.side))
-    return Table(
+    return RecordTable(
         place=grid.place(run.row, frame.side),
         origin=across if transposed else down,
         development=down if transposed else across,
@@ -309,7 +315,7 @@ def _by_origin(heading: str, options: ReadOptions) -> Kind | None:
 
 
 def _is_transposed(
-    down: Cells, across: Cells, amounts: Cells, down_heading: str, options: ReadOptions
+    down: GridCells, across: GridCells, amounts: GridCells, down_heading: str, options: ReadOptions
 ) -> bool:
     if options.layout:
         return options.layout == "transposed"

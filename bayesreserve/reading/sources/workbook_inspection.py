@@ -31,7 +31,7 @@ _ERRORS = {
 
 
 @dataclass
-class Survey:
+class WorkbookInspection:
     """How far a sheet's filled cells reach, and its errors by row and column.
 
     Attributes
@@ -58,7 +58,7 @@ class Survey:
             self.errors[row, column] = error
 
 
-def survey(content: bytes, source: str) -> dict[str, Survey]:
+def survey(content: bytes, source: str) -> dict[str, WorkbookInspection]:
     """Each sheet by its name."""
     if not content.startswith(b"PK"):
         return _xls(content)
@@ -117,8 +117,8 @@ def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
     yield opened[0][0], opened[0][1], "".join(opened[0][2]).strip()
 
 
-def _xlsx(stream: IO[bytes]) -> Survey:
-    found, row, column, kind = Survey(), -1, -1, ""
+def _xlsx(stream: IO[bytes]) -> WorkbookInspection:
+    found, row, column, kind = WorkbookInspection(), -1, -1, ""
     formula: str | None = None
     for tag, keys, text in _elements(stream):
         if tag == "row":
@@ -144,12 +144,16 @@ def _xlsx(stream: IO[bytes]) -> Survey:
     return found
 
 
-def _ods(stream: IO[bytes]) -> dict[str, Survey]:
-    sheets: dict[str, Survey] = {}
-    found, row, column, rows, error = Survey(), 0, 0, 0, False
+def _ods(stream: IO[bytes]) -> dict[str, WorkbookInspection]:
+    sheets: dict[str, WorkbookInspection] = {}
+    found, row, column, rows, error = WorkbookInspection(), 0, 0, 0, False
     for tag, keys, text in _elements(stream):
         if tag == "table":
-            found, row, rows = sheets.setdefault(keys.get("table:name", ""), Survey()), 0, 0
+            found, row, rows = (
+                sheets.setdefault(keys.get("table:name", ""), WorkbookInspection()),
+                0,
+                0,
+            )
         elif tag == "table-row":
             row, column, rows = row + rows, 0, int(keys.get("table:number-rows-repeated", 1))
         elif tag in ("table-cell", "covered-table-cell"):
@@ -188,8 +192,8 @@ def _xlsb_sheets(data: bytes) -> Iterator[tuple[str, str]]:
             yield body[end + 4 :].decode("utf-16-le"), body[12:end].decode("utf-16-le")
 
 
-def _xlsb(data: bytes) -> Survey:
-    found, row = Survey(), 0
+def _xlsb(data: bytes) -> WorkbookInspection:
+    found, row = WorkbookInspection(), 0
     for kind, body in _records(data):
         if kind == 0:  # BrtRowHdr
             row = struct.unpack_from("<I", body)[0]
@@ -199,12 +203,12 @@ def _xlsb(data: bytes) -> Survey:
     return found
 
 
-def _xls(content: bytes) -> dict[str, Survey]:
+def _xls(content: bytes) -> dict[str, WorkbookInspection]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
     return {
-        sheet.name: Survey(
+        sheet.name: WorkbookInspection(
             sheet.nrows,
             sheet.ncols,
             {

@@ -9,7 +9,7 @@ from typing import Any
 from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading.grid import UNCALCULATED, Grid, quoted
 from bayesreserve.reading.sources import formulas
-from bayesreserve.reading.sources.workbook_inspection import Survey, survey
+from bayesreserve.reading.sources.workbook_inspection import WorkbookInspection, survey
 from bayesreserve.runtime import limits
 
 _SMALLER = "Copy the triangles to a new workbook, or save them as CSV."
@@ -32,7 +32,7 @@ def workbook_grids(
             )
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
             return [
-                _grid(book, name, source, surveys.get(name, Survey()))
+                _grid(book, name, source, surveys.get(name, WorkbookInspection()))
                 for name in _chosen(book, source, wanted, notices)
             ]
     except (InputError, ImportError, KeyboardInterrupt, SystemExit):
@@ -68,7 +68,7 @@ def _chosen(book: Any, source: str, wanted: Sequence[str] | None, notices: list[
     return list(dict.fromkeys(wanted or [name for name in names if name not in hidden]))
 
 
-def _grid(book: Any, name: str, source: str, found: Survey) -> Grid:
+def _grid(book: Any, name: str, source: str, found: WorkbookInspection) -> Grid:
     rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in found.errors)])
     height = max([len(rows), *(row + 1 for row, _ in found.errors)])
@@ -79,7 +79,7 @@ def _grid(book: Any, name: str, source: str, found: Survey) -> Grid:
     return Grid.from_rows(rows, source, name)
 
 
-def _mark_false_zeros(rows: list[list[Any]], found: Survey) -> None:
+def _mark_false_zeros(rows: list[list[Any]], found: WorkbookInspection) -> None:
     """Where a formula is too hard to work out, its stored 0 stands in a calculated workbook."""
 
     def value(row: int, column: int) -> object:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from bayesreserve import periods
-from bayesreserve.reading.grid import Cells
+from bayesreserve.reading.grid import GridCells
 from bayesreserve.reading.values.labels import count_beside, origin_number
 from bayesreserve.reading.values.numbers import is_unknown
 from bayesreserve.runtime.arrays import IntArray
@@ -32,7 +32,7 @@ class Labels:
         Whether the counts start from the end of the origin, as in "One year later".
     """
 
-    cells: Cells
+    cells: GridCells
     dated: bool
     numbers: IntArray
     months: IntArray
@@ -46,12 +46,12 @@ class Labels:
         if len(records) == len(self.numbers):
             return self
         numbers, months, days = self.numbers[records], self.months[records], self.days[records]
-        cells = Cells(self.cells.grid, self.cells.rows[records], self.cells.columns[records])
+        cells = GridCells(self.cells.grid, self.cells.rows[records], self.cells.columns[records])
         return replace(self, cells=cells, numbers=numbers, months=months, days=days)
 
 
 def read_labels(
-    origin: Cells, development: Cells | None, day_first: bool | None
+    origin: GridCells, development: GridCells | None, day_first: bool | None
 ) -> tuple[Labels, Labels | None]:
     """The labels of origin and of development. A date that only one order fits settles the rest."""
     columns = [origin] if development is None else [origin, development]
@@ -85,7 +85,7 @@ def _on_boundaries(readings: _Readings, order: str) -> bool:
     return all(period.on_boundary for found in readings for period in found if period.form == order)
 
 
-def _dated(cells: Cells, readings: _Readings, orders: list[str], *, is_origin: bool) -> Labels:
+def _dated(cells: GridCells, readings: _Readings, orders: list[str], *, is_origin: bool) -> Labels:
     # 2010-11 and 2011-12 are fiscal years unless another label can only be a month.
     forms = [
         "",
@@ -117,7 +117,7 @@ def _problem(found: tuple[periods.Period, ...], *, is_origin: bool) -> str:
     return f"is not {what} like the others. Write one such as 2024, 2024Q3 or 2024-07-31."
 
 
-def _counted(cells: Cells, *, is_origin: bool) -> Labels:
+def _counted(cells: GridCells, *, is_origin: bool) -> Labels:
     codes, values = cells.distinct
     counts = [count_beside(value, values) for value in values]
     numbers = [origin_number(v) for v in values] if is_origin else [c and c.number for c in counts]

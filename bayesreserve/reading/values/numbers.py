@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 
 from bayesreserve.errors import InputError
-from bayesreserve.reading.grid import UNCALCULATED, Cells, as_text
+from bayesreserve.reading.grid import UNCALCULATED, GridCells, as_text
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
 _UNKNOWN = {
@@ -89,7 +89,7 @@ def is_number(value: object) -> bool:
     return token.fits(".") or token.fits(",")
 
 
-def read_numbers(columns: Sequence[Cells], decimal: str | None) -> list[Numbers]:
+def read_numbers(columns: Sequence[GridCells], decimal: str | None) -> list[Numbers]:
     """The numbers in several sets of cells from one source."""
     plain = [_plain_numbers(cells, decimal) for cells in columns]
     marks = {found[1] for found in plain if found} - {""}
@@ -103,7 +103,9 @@ def read_numbers(columns: Sequence[Cells], decimal: str | None) -> list[Numbers]
     ]
 
 
-def tolerant_numbers(cells: Cells | None, beside: Cells, decimal: str | None) -> Numbers | None:
+def tolerant_numbers(
+    cells: GridCells | None, beside: GridCells, decimal: str | None
+) -> Numbers | None:
     """Numbers that only corroborate those beside them, or None if they cannot be read."""
     try:
         return read_numbers([cells, beside], decimal)[0] if cells else None
@@ -111,7 +113,7 @@ def tolerant_numbers(cells: Cells | None, beside: Cells, decimal: str | None) ->
         return None
 
 
-def _plain_numbers(cells: Cells, decimal: str | None) -> tuple[FloatArray, str] | None:
+def _plain_numbers(cells: GridCells, decimal: str | None) -> tuple[FloatArray, str] | None:
     """A short cut for millions of unadorned numbers: their values, and the mark that they prove."""
     values = cells.values
     if not len(values) or not isinstance(values[0], str):
@@ -154,10 +156,10 @@ def _token(cell: str) -> _Token:
     return _Token(-1 if found else 1, digits[:60], bool(currencies))
 
 
-def _decimal_mark(columns: Sequence[Cells], everything: Sequence[Cells]) -> str:
+def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells]) -> str:
     """The mark that some cell proves; failing that, the one that the file's habits imply."""
     proofs: dict[str, int] = {}
-    doubtful: list[tuple[Cells, int, _Token]] = []
+    doubtful: list[tuple[GridCells, int, _Token]] = []
     for cells in columns:
         for code, value in enumerate(cells.distinct[1]):
             if isinstance(value, str) and ("," in value or "." in value):
@@ -193,7 +195,7 @@ def _decimal_mark(columns: Sequence[Cells], everything: Sequence[Cells]) -> str:
     )
 
 
-def _parse(cells: Cells, mark: str) -> Numbers:
+def _parse(cells: GridCells, mark: str) -> Numbers:
     codes, distinct = cells.distinct
     values, dashes = np.full(len(distinct), np.nan), np.zeros(len(distinct), dtype=bool)
     for code, value in enumerate(distinct):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve.native.kernels import Kernel
+from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import FloatArray
 
 _SAMPLE = 5000  # scenarios that are enough to find a row's centre and spread
@@ -37,7 +37,7 @@ class Standardiser(NamedTuple):
         return _standardised(rows, *self)[0]
 
 
-class Layout(NamedTuple):
+class FeatureLayout(NamedTuple):
     """How a year's news is scaled and what it is for.
 
     The news has the same rows for each of its measures, and the line's own measure comes last.
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
 class Features:
     """Those of a few scenarios. ``z`` is the standardised news."""
 
-    def __init__(self, news: FloatArray, memory: FloatArray, layout: Layout) -> None:
+    def __init__(self, news: FloatArray, memory: FloatArray, layout: FeatureLayout) -> None:
         (rows, count), self._groups = news.shape, len(news) // layout.measures
         across = 2 * layout.targets + 2 * rows + self._groups if layout.measures > 1 else 0
         ends = np.cumsum([1 + 3 * rows + len(memory), 2, 4 * rows, 2 * layout.targets, across])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve.native.kernels import Kernel
+from bayesreserve.native import Kernel
 from bayesreserve.runoff.rereserving.regression import Regression
 from bayesreserve.runoff.rereserving.step_growth import StepSums
 from bayesreserve.runoff.scenarios import Block, Scenarios

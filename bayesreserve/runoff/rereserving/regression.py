@@ -16,8 +16,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from bayesreserve.native.kernels import Kernel
-from bayesreserve.runoff.rereserving.features import Features, Layout, Standardiser, mapping
+from bayesreserve.native import Kernel
+from bayesreserve.runoff.rereserving.features import FeatureLayout, Features, Standardiser, mapping
 from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -31,7 +31,7 @@ _Result = TypeVar("_Result")
 class Regression:
     """The conditional means of some targets, given this year's news and last year's indices."""
 
-    layout: Layout
+    layout: FeatureLayout
     rough: FloatArray
     rough_scale: Standardiser
     fine: FloatArray
@@ -54,7 +54,7 @@ class Regression:
         rows, count = targets.shape
         unit = np.array([[np.abs(row).mean() / 2] for row in targets])
         weights, scale = unit[:, 0] * sizes.mean(axis=1), np.where(unit > 0, unit, 1)
-        layout = Layout(Standardiser.of(news), Standardiser.of(memory), measures, rows)
+        layout = FeatureLayout(Standardiser.of(news), Standardiser.of(memory), measures, rows)
         built: dict[int, Features] = {}
 
         def features(chunk: slice) -> Features:

@@ -5,23 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreserve.analysis.fitting import Fitted
-from bayesreserve.diagonals import due_periods
+from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.case_reserves import case_reserves, has_case_reserves
-from bayesreserve.runoff.forecast import Forecast, RunOff, Saved
-from bayesreserve.runoff.outcomes import Kept, Outcomes, Rereserving, run_off
+from bayesreserve.runoff.forecast import Forecast, ForecastContents
+from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes, run_off
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
+from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
+from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.scenarios import Scenarios
-from bayesreserve.runoff.summary import Findings, origin_frame
+from bayesreserve.runoff.summary import ForecastSummary, origin_frame
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid, payment_periods
 from bayesreserve.runoff.yardstick import yardstick
 from bayesreserve.runtime.arrays import read_only
 from bayesreserve.storage.format1.selected import WithSelection
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, due_periods
 
 
 class Format1Forecast(Forecast):
@@ -38,12 +39,12 @@ class Format1Forecast(Forecast):
 
     @property
     def _standard_formula_basis(self) -> tuple[float, Triangle]:
-        volume, triangle = self._kept.outcomes.expected_remaining[0], self.fit.triangle
+        volume, triangle = self._line.outcomes.expected_remaining[0], self.fit.triangle
         return float(volume + case_reserves(triangle).sum()), triangle
 
     @property
     def _is_misstated(self) -> bool:
-        return bool(_misstated(self.fit, self._kept.columns, self.runoff))
+        return bool(_misstated(self.fit, self._line.columns, self.runoff))
 
     @cached_property
     def _unpaid(self) -> Unpaid:
@@ -60,7 +61,7 @@ class Format1Forecast(Forecast):
             return LeastSquares.train(self._futures, self._schedule, self.scenarios, by_step=False)
         return replace(ActuaryInTheBox.of(self._futures, self._schedule), is_models_mean=True)
 
-    def _simulated(self) -> Saved:
+    def _simulated(self) -> ForecastContents:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""
         rereserving = self._rereserving
         kept, _ = run_off(self._futures, self.scenarios, self._schedule, rereserving, self._curve)
@@ -73,7 +74,7 @@ class Format1Forecast(Forecast):
         return saved(self.fit, kept, self.runoff)
 
 
-def saved(fit: Fitted, kept: Kept, runoff: RunOff) -> Saved:
+def saved(fit: FittedModel, kept: LineOutcomes, runoff: RunOff) -> ForecastContents:
     """With the table by origin, which format 1 does not hold."""
     triangle, reserve = fit.triangle, kept.outcomes.reserve
     table, classical = origin_frame(triangle, kept), yardstick(triangle)
@@ -91,12 +92,14 @@ def saved(fit: Fitted, kept: Kept, runoff: RunOff) -> Saved:
     if kept.columns == triangle.cumulative.shape[1]:
         warnings += reasonableness.differences(table.iloc[-1], reserve, has_tail=False)
         warnings += reasonableness.still_developing(triangle, None)
-    return Saved(
-        kept, Findings(table, tuple(warnings), tuple(reasonableness.stopping_short(triangle))), None
+    return ForecastContents(
+        kept,
+        ForecastSummary(table, tuple(warnings), tuple(reasonableness.stopping_short(triangle))),
+        None,
     )
 
 
-def _misstated(fit: Fitted, columns: int, runoff: RunOff) -> list[str]:
+def _misstated(fit: FittedModel, columns: int, runoff: RunOff) -> list[str]:
     triangle = fit.triangle
     faults = {
         "the reserve and the best estimate are IBNR alone, without the case reserves": (

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve.judgement.selected import step_weights
-from bayesreserve.models.base import Draws, develop
+from bayesreserve.models.base import develop
 from bayesreserve.models.hierarchical.format1 import future
-from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.format1.book import Format1Data
 from bayesreserve.models.hierarchical.format1.model import Format1Model
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,9 +21,9 @@ class WithSelection(Format1Model):
 
     def _completed(
         self,
-        book: Book,
+        book: Format1Data,
         draws: Draws,
-        prospects: future.Prospects,
+        prospects: future.Format1Judgement,
         rng: np.random.Generator,
         *,
         process_risk: bool,

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.diagonals import due_years
 from bayesreserve.models import Hierarchical
 from bayesreserve.models.base import flattened
+from bayesreserve.triangle import due_years
 from tests.books import square, upper
 from tests.conftest import quick_forecast, total, triangle
 

@@ -6,15 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Draws
 from bayesreserve.models.hierarchical import volumes
 from bayesreserve.models.hierarchical.ages import prior_pattern
 from bayesreserve.models.hierarchical.format1 import equations, priors
 from bayesreserve.models.hierarchical.increments import Increment
-from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
+from bayesreserve.triangle import Triangle, calendar_periods, has_business
 
 _FLOOR = 0.016  # of what the prior pattern expects an origin to have reached
 _USUAL_IN_AN_EMPTY_COLUMN = 0.3  # of the same
@@ -23,7 +21,7 @@ _STIFFNESS = 3.0  # of the smooth line through yearly origins; it bends over abo
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Format1Data:
     """Everything but the parameters. Tables are of shape (origin, step).
 
     Attributes
@@ -42,7 +40,7 @@ class Book:
     """
 
     triangle: Triangle
-    priors: priors.Priors
+    priors: priors.Format1Priors
     unit: float
     written: BoolArray
     usual: FloatArray
@@ -63,7 +61,7 @@ class Book:
                 f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
                 "how large the claims are. Leave the line out, or reserve it by hand."
             )
-        written = volumes.has_business(triangle, seen)
+        written = has_business(triangle, seen)
         unit = _unit(known[written])
         volume, volume_notices = volumes.given_volume(triangle, written)
         own, prior_notices = _priors(triangle, known, has_volume=volume is not None)
@@ -135,11 +133,11 @@ class Book:
         origins: IntArray,
         steps: IntArray | int,
         calendar: FloatArray,
-    ) -> equations.Cell:
+    ) -> equations.Format1Cell:
         """What these cells' increments depend on, given the calendar effect on each."""
         parts = draws["pattern"][steps], draws["speed"][origins], calendar, draws["shock"]
         (log_growth,) = equations.log_growth(*parts, self.shock_size[origins, steps, None])
-        return equations.Cell(
+        return equations.Format1Cell(
             base=base + self.floor[origins, steps, None],
             log_growth=log_growth,
             noise=draws["noise"][steps],
@@ -149,11 +147,11 @@ class Book:
             blank=self.blank[origins, steps, None],
         )
 
-    def expected(self, cell: equations.Cell) -> FloatArray:
+    def expected(self, cell: equations.Format1Cell) -> FloatArray:
         """The increments' means."""
         return equations.expected(self.least_growth, *cell, *self.priors.constants)[0]
 
-    def drawn(self, cell: equations.Cell, rng: np.random.Generator) -> FloatArray:
+    def drawn(self, cell: equations.Format1Cell, rng: np.random.Generator) -> FloatArray:
         """One value of each increment."""
         uniforms = rng.random((2, *cell.log_growth.shape))
         return equations.drawn(*uniforms, self.least_growth, *cell, *self.priors.constants)[0]
@@ -173,7 +171,7 @@ def _unit(known: FloatArray) -> float:
 
 def _priors(
     triangle: Triangle, known: FloatArray, *, has_volume: bool
-) -> tuple[priors.Priors, list[str]]:
+) -> tuple[priors.Format1Priors, list[str]]:
     """Those for the measure, unless the amounts plainly behave like the other."""
     moves = np.diff(known)
     falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)

@@ -15,7 +15,7 @@ from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class Format1Effect:
     """A vector ``mean + known @ u + scale * scaled @ v``, with u and v standard normal.
 
     ``scale`` names a parameter of the model. Each matrix has a row for each element.
@@ -28,7 +28,7 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class Format1Effects:
     """Several effects end to end: ``means + loadings @ (unit * [1, *scales][scale_index])``."""
 
     rows: Mapping[str, IntArray]
@@ -37,7 +37,7 @@ class Effects:
     scale_index: IntArray
 
     @classmethod
-    def stack(cls, effects: Mapping[str, Effect], scales: Sequence[str]) -> Self:
+    def stack(cls, effects: Mapping[str, Format1Effect], scales: Sequence[str]) -> Self:
         """Join the effects."""
         from scipy.linalg import block_diag
 

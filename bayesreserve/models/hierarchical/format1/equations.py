@@ -19,7 +19,7 @@ import numpy as np
 from bayesreserve.models.hierarchical.format1.priors import SCALES, Constants
 from bayesreserve.models.hierarchical.increments import Increment, logistic
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
-from bayesreserve.native.kernels import Kernel
+from bayesreserve.native import Kernel
 
 LEAST_GROWTH = 1.2e-4  # a year; keeps some noise where next to nothing more is expected
 # Of the pattern's, the speed's and the calendar's walks. Unbounded, they explode on lumpy books.
@@ -28,7 +28,7 @@ _NOISE_IF_BLANK = 1.0  # on the log scale; an origin's first payments say little
 _EVEN_SKEW = 0.105  # the relative noise at which the skew is half way
 
 
-class Cell(NamedTuple):
+class Format1Cell(NamedTuple):
     """What an increment depends on."""
 
     base: Any
@@ -40,7 +40,7 @@ class Cell(NamedTuple):
     blank: Any = 0.0
 
 
-def increment(math: Any, cell: Cell, least_growth: Any, constants: Constants) -> Increment:
+def increment(math: Any, cell: Format1Cell, least_growth: Any, constants: Constants) -> Increment:
     """Smaller expected amounts are relatively noisier, more skewed and more often zero."""
     growth, log_base = math.exp(cell.log_growth), math.log(cell.base)
     log_growth = math.log(growth + least_growth)
@@ -70,8 +70,8 @@ def expected(least_growth: Any, *given: Any) -> tuple[Any]:
 
 
 def _law(least_growth: Any, given: Sequence[Any]) -> Increment:
-    fields = len(Cell._fields)
-    return increment(np, Cell(*given[:fields]), least_growth, Constants(*given[fields:]))
+    fields = len(Format1Cell._fields)
+    return increment(np, Format1Cell(*given[:fields]), least_growth, Constants(*given[fields:]))
 
 
 def blended(own: Any, usual: Any, kappa: Any, blank: Any) -> Any:
@@ -113,7 +113,7 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 
     base = blended(data["own"], data["usual"], logistic(math, effect("kappa")), data["blank"])
     effects_on_growth = map(effect, ["pattern", "speed", "calendar", "shock"])
-    cell = Cell(
+    cell = Format1Cell(
         base=base + data["floor"],
         log_growth=log_growth.formula(*effects_on_growth, data["shock_size"])[0],
         noise=effect("noise"),

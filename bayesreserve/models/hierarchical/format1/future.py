@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesreserve.diagonals import due_periods
 from bayesreserve.judgement import recentring
-from bayesreserve.models.base import Draws, develop
+from bayesreserve.models.base import develop
 from bayesreserve.models.hierarchical.format1 import equations
-from bayesreserve.models.hierarchical.format1.book import Book
+from bayesreserve.models.hierarchical.format1.book import Format1Data
 from bayesreserve.models.hierarchical.increments import Increment
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.triangle import due_periods
 
 
-def factors(book: Book, draws: Draws) -> FloatArray:
+def factors(book: Format1Data, draws: Draws) -> FloatArray:
     """Each step's expected factor, over the origins that have yet to take it: (step, draw).
 
     The origins are taken to be of usual size, and the calendar to follow its trend.
@@ -32,7 +32,7 @@ def factors(book: Book, draws: Draws) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Prospects:
+class Format1Judgement:
     """Judgement on the future, for one block of scenarios.
 
     Attributes
@@ -60,7 +60,12 @@ class Prospects:
 
 
 def completed(
-    book: Book, draws: Draws, prospects: Prospects, rng: np.random.Generator, *, process_risk: bool
+    book: Format1Data,
+    draws: Draws,
+    prospects: Format1Judgement,
+    rng: np.random.Generator,
+    *,
+    process_risk: bool,
 ) -> FloatArray:
     """Let the calendar walk go on and draw each increment: (origin, development, scenario)."""
     scenarios = draws["pattern"].shape[1]
@@ -81,9 +86,9 @@ def completed(
 
 
 def with_tail(
-    book: Book,
+    book: Format1Data,
     draws: Draws,
-    prospects: Prospects,
+    prospects: Format1Judgement,
     cells: FloatArray,
     rng: np.random.Generator,
     *,
@@ -106,7 +111,11 @@ def with_tail(
 
 
 def selected_cells(
-    book: Book, mean: FloatArray, draws: Draws, weights: FloatArray, prospects: Prospects
+    book: Format1Data,
+    mean: FloatArray,
+    draws: Draws,
+    weights: FloatArray,
+    prospects: Format1Judgement,
 ) -> FloatArray:
     """As in ``recentring``. ``prospects`` has one scenario, at its means."""
     to_come = prospects.to_ultimate(draws["factor"].mean(axis=-1)[:, None])
@@ -119,20 +128,20 @@ def selected_cells(
     return recentring.selected_cells(book.triangle, mean, draws, weights, base)
 
 
-def calendar_effects(book: Book, draws: Draws, normals: FloatArray) -> FloatArray:
+def calendar_effects(book: Format1Data, draws: Draws, normals: FloatArray) -> FloatArray:
     """The effect of every calendar period: as fitted in the past, and walking on from there."""
     past, years = draws["calendar"], book.triangle.development_months / 12
     moves = draws["calendar_scale"] * np.sqrt(years) * normals[len(past) :]
     return np.vstack([past, past[-1] + np.cumsum(book.priors.trend * years + moves, axis=0)])
 
 
-def tail_noise(book: Book, draws: Draws, base: FloatArray, growth: FloatArray) -> Increment:
+def tail_noise(book: Format1Data, draws: Draws, base: FloatArray, growth: FloatArray) -> Increment:
     """Noise of mean zero, as the last step would have it at this growth.
 
     Without it, the oldest origin's next payment would give the whole tail away.
     """
     log_growth = np.log(np.maximum(np.abs(growth), np.finfo(float).tiny))
-    cell = equations.Cell(base, log_growth, draws["noise"][-1], -np.inf)
+    cell = equations.Format1Cell(base, log_growth, draws["noise"][-1], -np.inf)
     return equations.increment(np, cell, 0.01 * book.least_growth, book.priors.constants)._replace(
         mean=0.0
     )

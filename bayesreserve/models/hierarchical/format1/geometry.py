@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.models.hierarchical.format1.book import Book
-from bayesreserve.models.hierarchical.format1.effects import Effects
+from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
@@ -20,8 +20,8 @@ _MOST_PRECISION = 1e4
 
 
 def straightened(
-    book: Book, effects: Effects, cells: BoolArray, rows: Mapping[str, IntArray]
-) -> tuple[Effects, FloatArray]:
+    book: Format1Data, effects: Format1Effects, cells: BoolArray, rows: Mapping[str, IntArray]
+) -> tuple[Format1Effects, FloatArray]:
     """The same effects in the new coordinates, and the data's precision along each.
 
     ``rows`` gives each cell's element of each effect. The first columns are the curve's terms,
@@ -45,7 +45,7 @@ def straightened(
     return replace(effects, loadings=loadings), np.maximum(precision, 0)
 
 
-def _precisions(book: Book, cells: BoolArray, noise: FloatArray) -> FloatArray:
+def _precisions(book: Format1Data, cells: BoolArray, noise: FloatArray) -> FloatArray:
     """About one over the squared relative noise of each cell, from a plain chain ladder."""
     step, moves = np.nonzero(cells)[1], book.increments[cells]
     own = np.maximum(book.triangle.cumulative[:, :-1] / book.unit, 0)

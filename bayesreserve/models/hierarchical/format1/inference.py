@@ -5,19 +5,23 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayesreserve.models.base import Draws, Sampling
+from bayesreserve.models.base import Sampling
 from bayesreserve.models.hierarchical.format1 import equations, geometry
-from bayesreserve.models.hierarchical.format1.book import Book
-from bayesreserve.models.hierarchical.format1.effects import Effects
+from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, Normal
 from bayesreserve.models.hierarchical.increments import logistic
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.models.sampling import nuts
-from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 
 
 def posterior_draws(
-    book: Book, effects: Effects, cells: BoolArray, sampling: Sampling, rng: np.random.Generator
+    book: Format1Data,
+    effects: Format1Effects,
+    cells: BoolArray,
+    sampling: Sampling,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """The parameters given these cells, with the chains end to end, and the sampler's record."""
     rows = _rows(book, effects, cells)
@@ -32,7 +36,7 @@ def posterior_draws(
 
 
 def prior_draws(
-    book: Book, effects: Effects, count: int, rng: np.random.Generator
+    book: Format1Data, effects: Format1Effects, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """The parameters given no cell."""
     mean, sd = _scale_priors(book)[..., None]
@@ -40,7 +44,7 @@ def prior_draws(
     return _parameters(book, effects, unit, rng.normal(mean, sd, (len(SCALES), count)))
 
 
-def residuals(book: Book, draws: Draws, cells: BoolArray) -> FloatArray:
+def residuals(book: Format1Data, draws: Draws, cells: BoolArray) -> FloatArray:
     """Increments standardised at the posterior mean, with the calendar effects left in."""
     mean = {name: values.mean(axis=-1, keepdims=True) for name, values in draws.items()}
     law = book.known_law(mean | {"calendar": 0 * mean["calendar"]}, cells)
@@ -49,11 +53,11 @@ def residuals(book: Book, draws: Draws, cells: BoolArray) -> FloatArray:
     return found
 
 
-def _scale_priors(book: Book) -> FloatArray:
+def _scale_priors(book: Format1Data) -> FloatArray:
     return np.array([getattr(book.priors, name) or Normal(0, 1) for name in SCALES]).T
 
 
-def _rows(book: Book, effects: Effects, cells: BoolArray) -> dict[str, IntArray]:
+def _rows(book: Format1Data, effects: Format1Effects, cells: BoolArray) -> dict[str, IntArray]:
     """Where each cell finds each of its effects."""
     origin, step = np.nonzero(cells)
     elements = {"speed": origin, "calendar": book.periods[cells]}
@@ -63,8 +67,8 @@ def _rows(book: Book, effects: Effects, cells: BoolArray) -> dict[str, IntArray]
 
 
 def _data(
-    book: Book,
-    effects: Effects,
+    book: Format1Data,
+    effects: Format1Effects,
     cells: BoolArray,
     rows: Mapping[str, IntArray],
     precision: FloatArray,
@@ -94,7 +98,7 @@ def _data(
 
 
 def _parameters(
-    book: Book, effects: Effects, unit: FloatArray, normals: FloatArray
+    book: Format1Data, effects: Format1Effects, unit: FloatArray, normals: FloatArray
 ) -> dict[str, FloatArray]:
     """The sampler's variables as the parameters that the equations name."""
     scales = equations.scales(np, normals)

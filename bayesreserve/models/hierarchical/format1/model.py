@@ -10,27 +10,26 @@ import xarray as xr
 from bayesreserve.judgement import exclusions
 from bayesreserve.judgement.inflation import Inflation, in_todays_prices, inflated, inflation_notice
 from bayesreserve.judgement.loss_ratio import LossRatio, misjudgement, prior_ultimates
-from bayesreserve.judgement.options import Options
+from bayesreserve.judgement.options import JudgementOptions, fitted_steps
 from bayesreserve.judgement.recentring import SHIFT, moments, recentred, recentring
 from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
 from bayesreserve.judgement.tail import Tail, sample_tail, tail_factors, tail_notice
 from bayesreserve.models.base import (
     CONSTANT,
     Cells,
-    Draws,
     Posterior,
     Sampling,
     flattened,
     labelled,
     picked,
 )
-from bayesreserve.models.hierarchical.fitted_steps import fitted_steps, in_money, on_cells
 from bayesreserve.models.hierarchical.format1 import future, inference
-from bayesreserve.models.hierarchical.format1.book import Book
-from bayesreserve.models.hierarchical.format1.effects import Effects
+from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, effects_of
+from bayesreserve.models.hierarchical.increments import in_money, on_cells
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
-from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _SHOCK = 0.25
@@ -42,7 +41,7 @@ _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Format1Model(Options):
+class Format1Model(JudgementOptions):
     """It has a drift, and a shock that begins at the valuation date."""
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
@@ -92,9 +91,9 @@ class Format1Model(Options):
 
     def _completed(
         self,
-        book: Book,
+        book: Format1Data,
         draws: Draws,
-        prospects: future.Prospects,
+        prospects: future.Format1Judgement,
         rng: np.random.Generator,
         *,
         process_risk: bool,
@@ -169,7 +168,7 @@ def with_recentring(
 
 
 def _recentring(
-    model: Format1Model, book: Book, draws: Draws, rng: np.random.Generator
+    model: Format1Model, book: Format1Data, draws: Draws, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     assert model.selected
     triangle, size = book.triangle, book.triangle.cumulative.size
@@ -200,22 +199,26 @@ def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generato
     return draws if model.elapsed else {**draws, "shock": rng.standard_normal(len(draws["shock"]))}
 
 
-def _book(model: Format1Model, triangle: Triangle) -> Book:
+def _book(model: Format1Model, triangle: Triangle) -> Format1Data:
     if isinstance(model.inflation, Inflation):
         triangle = in_todays_prices(model.inflation, triangle)
     doubted = exclusions.doubted_amounts(triangle, model.exclude)
-    return Book.of(triangle, model.elapsed, _SHOCK, doubted)
+    return Format1Data.of(triangle, model.elapsed, _SHOCK, doubted)
 
 
-def _effects(model: Format1Model, book: Book, curve: CurvePrior) -> Effects:
-    return Effects.stack(effects_of(book.triangle, book.priors, curve, model.elapsed), SCALES)
+def _effects(model: Format1Model, book: Format1Data, curve: CurvePrior) -> Format1Effects:
+    return Format1Effects.stack(
+        effects_of(book.triangle, book.priors, curve, model.elapsed), SCALES
+    )
 
 
 def _prospects(
-    model: Format1Model, book: Book, draws: Draws, rng: np.random.Generator
-) -> future.Prospects:
+    model: Format1Model, book: Format1Data, draws: Draws, rng: np.random.Generator
+) -> future.Format1Judgement:
     triangle, scenarios = book.triangle, draws["factor"].shape[1]
-    found = future.Prospects(np.empty((0, scenarios)), np.zeros(len(triangle.origins)), np.empty(0))
+    found = future.Format1Judgement(
+        np.empty((0, scenarios)), np.zeros(len(triangle.origins)), np.empty(0)
+    )
     if isinstance(model.tail, Tail):
         found = replace(found, tail=tail_factors(model.tail, triangle, draws))
     if isinstance(model.loss_ratio, LossRatio):
@@ -225,6 +228,6 @@ def _prospects(
     return found
 
 
-def _fitted_cells(model: Format1Model, book: Book) -> tuple[BoolArray, list[str]]:
+def _fitted_cells(model: Format1Model, book: Format1Data) -> tuple[BoolArray, list[str]]:
     unknown = np.isnan(book.triangle.cumulative)
     return fitted_steps(model, book.triangle, book.informative, book.shock_size == 0, unknown)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve.diagonals import calendar_periods
-from bayesreserve.models.hierarchical.ages import maturity, pattern_times, prior_pattern, step_ages
-from bayesreserve.models.hierarchical.format1.effects import Effect, fading_walk, random_walk
+from bayesreserve.judgement.maturity import maturity, step_ages
+from bayesreserve.models.hierarchical.ages import pattern_times, prior_pattern
+from bayesreserve.models.hierarchical.format1.effects import Format1Effect, fading_walk, random_walk
 from bayesreserve.models.hierarchical.pooling import CurvePrior
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, calendar_periods
 
 SCALES = ("roughness", "speed_scale", "calendar_scale", "drift_scale")
 _PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
@@ -39,7 +39,7 @@ class Constants(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Priors:
+class Format1Priors:
     """The spread of each parameter over books.
 
     Attributes
@@ -71,7 +71,7 @@ class Priors:
     constants: Constants
 
 
-RISING = Priors(
+RISING = Format1Priors(
     level=Normal(-0.06, 0.53),
     slope=Normal(-0.03, 0.13),
     bend=Normal(0.04, 0.67),
@@ -88,7 +88,7 @@ RISING = Priors(
     likeness=0.8,
     constants=Constants(0.83, 0.81, 0.28, 0.77, 1.8, 0.0),
 )
-FALLING = Priors(
+FALLING = Format1Priors(
     level=Normal(-2.0, 1.1),
     slope=Normal(-0.23, 0.15),
     bend=Normal(0.2, 0.95),
@@ -111,8 +111,8 @@ LIKENESS_WITHOUT_PREMIUM = 0.45
 
 
 def effects_of(
-    triangle: Triangle, priors: Priors, curve: CurvePrior, elapsed: int
-) -> dict[str, Effect]:
+    triangle: Triangle, priors: Format1Priors, curve: CurvePrior, elapsed: int
+) -> dict[str, Format1Effect]:
     """The priors on this triangle's steps, origins and calendar periods."""
     years, origin_years = triangle.development_months / 12, triangle.origin_months / 12
     age = maturity(step_ages(triangle))
@@ -125,20 +125,20 @@ def effects_of(
     noise = np.array([priors.noise_level, priors.noise_slope])
     effects = {
         "pattern": _pattern(triangle, priors, curve),
-        "speed": Effect(
+        "speed": Format1Effect(
             scaled=random_walk(triangle.starts / 12, centre=1.0 * (periods <= -elapsed)),
             scale="speed_scale",
         ),
-        "calendar": Effect(
+        "calendar": Format1Effect(
             mean=priors.trend * years * (calendar - calendar[past].mean()),
             scaled=random_walk(calendar * years, centre=1.0 * past),
             scale="calendar_scale",
         ),
-        "noise": Effect(
+        "noise": Format1Effect(
             mean=line @ noise[:, 0] + finer,
             known=np.hstack([line * noise[:, 1], priors.noise_scatter * np.eye(len(age))]),
         ),
-        "drift": Effect(known=np.zeros((len(age), 0))),
+        "drift": Format1Effect(known=np.zeros((len(age), 0))),
         "kappa": _scalar(*priors.kappa),
         "zeros": _scalar(
             priors.zeros.mean - priors.constants.zero_slope * np.log(origin_years), priors.zeros.sd
@@ -148,11 +148,11 @@ def effects_of(
     if priors.drift_scale:
         walk = random_walk(age, centre=np.ones_like(age))
         loadings = np.sqrt(years) * np.hstack([line[:, :1], 0.3 * walk])
-        effects["drift"] = Effect(scaled=loadings, scale="drift_scale")
+        effects["drift"] = Format1Effect(scaled=loadings, scale="drift_scale")
     return effects
 
 
-def _pattern(triangle: Triangle, priors: Priors, curve: CurvePrior) -> Effect:
+def _pattern(triangle: Triangle, priors: Format1Priors, curve: CurvePrior) -> Format1Effect:
     """A row for each step, and then one for each of the standard normals behind the curve."""
     ages = step_ages(triangle)
     age = maturity(ages)
@@ -162,7 +162,7 @@ def _pattern(triangle: Triangle, priors: Priors, curve: CurvePrior) -> Effect:
     )
     means, sds = np.array([priors.level, priors.slope, priors.bend]).T
     below = (0, len(sds))
-    return Effect(
+    return Format1Effect(
         mean=np.pad(prior_pattern(triangle) + shapes @ (means + sds * curve.mean), below),
         known=np.vstack([shapes * sds @ np.linalg.cholesky(curve.covariance), np.eye(len(sds))]),
         scaled=np.pad(fading_walk(pattern_times(triangle), _PERSISTENCE), (below, (0, 0))),
@@ -170,5 +170,5 @@ def _pattern(triangle: Triangle, priors: Priors, curve: CurvePrior) -> Effect:
     )
 
 
-def _scalar(mean: float, sd: float) -> Effect:
-    return Effect(mean=mean, known=np.array([[sd]]))
+def _scalar(mean: float, sd: float) -> Format1Effect:
+    return Format1Effect(mean=mean, known=np.array([[sd]]))

@@ -1,12 +1,13 @@
 """Sampling a model until its diagnostics pass, or until it is clear that they will not."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from bayesreserve.diagnostics import Diagnostics, diagnose
+from bayesreserve.analysis.fitted import Fit
+from bayesreserve.diagnostics import diagnose
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Posterior, Sampling
 from bayesreserve.runtime import progress
@@ -14,55 +15,11 @@ from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fitted:
-    """A model with its posterior for one triangle.
-
-    Attributes
-    ----------
-    sampling
-        The settings of the run that was kept.
-    retried
-        Whether a first run failed its diagnostics.
-    """
-
-    model: Model
-    triangle: Triangle
-    posterior: Posterior
-    diagnostics: Diagnostics
-    sampling: Sampling
-    retried: bool
-    seed: int
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the fit."""
-        if self.diagnostics.passed:
-            return self.triangle.warnings
-        even = ", even with more careful settings" if self.retried else ""
-        return (
-            f"The fit is poor{even}: {'; '.join(self.diagnostics.problems)}. Do not rely on its "
-            "figures. Check the triangle for slips, run longer chains or try another model.",
-            *self.triangle.warnings,
-        )
-
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """What the reader and the model assumed or left out."""
-        mended = ["The first fit failed its diagnostics; a longer, more careful one passed."]
-        return (
-            *self.triangle.notices,
-            *self.posterior.notices,
-            *(mended if self.retried and self.diagnostics.passed else []),
-        )
-
-
 Sampler = Callable[[Sampling, int], Sequence[Posterior]]
 """Each line's posterior, given the settings and the number of the attempt."""
 
 
-def fit_model(model: Model, triangle: Triangle, sampling: Sampling, seed: int) -> Fitted:
+def fit_model(model: Model, triangle: Triangle, sampling: Sampling, seed: int) -> Fit:
     """Fit one line."""
 
     def sampler(own: Sampling, attempt: int) -> list[Posterior]:
@@ -77,7 +34,7 @@ def fit_with(
     triangles: Sequence[Triangle],
     sampling: Sampling,
     seed: int,
-) -> list[Fitted]:
+) -> list[Fit]:
     """Sample, check, and sample once more with greater care if any line's checks fail."""
     for triangle in triangles:
         if triangle.cumulative.shape[1] < 2:
@@ -86,7 +43,7 @@ def fit_with(
                 "claims develop. Give two or more."
             )
 
-    def attempt(own: Sampling, *, retried: bool) -> list[Fitted]:
+    def attempt(own: Sampling, *, retried: bool) -> list[Fit]:
         names, again = listed([t.name for t in triangles]), " again, with more care" * retried
         progress.report(f"{names}: fitting {models[0].name}{again}")
         found = []
@@ -96,7 +53,7 @@ def fit_with(
             posterior = _completed(sampled, model, triangle)
             divergences = int(np.sum(posterior.statistics.get("diverging", 0)))
             diagnostics = diagnose(posterior.draws, divergences)
-            found.append(Fitted(model, triangle, posterior, diagnostics, own, retried, seed))
+            found.append(Fit(model, triangle, posterior, diagnostics, own, retried, seed))
         return found
 
     first = attempt(sampling, retried=False)

@@ -1,0 +1,84 @@
+"""What a paper's file offers, so that its margins reach every table, report and saved file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.display.tables import Page, Table
+from bayesreserve.runtime.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What one method works out. ``margins`` and ``by_year`` are by line, and then by key."""
+
+    margins: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    by_year: Mapping[str, Mapping[str, FloatArray]] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class MarginTables:
+    """Every method's tables by key, and the lines to show: of one alone, not its total too."""
+
+    frames: Mapping[str, pd.DataFrame]
+
+    @property
+    def lines(self) -> list[str]:
+        """The last of them is the whole portfolio."""
+        lines = list(self.frames["summary"].index.unique("line"))
+        return lines if len(lines) > 2 else lines[:1]
+
+    def by_line(self, key: str) -> pd.DataFrame:
+        """A table that has one row for each line."""
+        return self.frames[key].loc[self.lines]
+
+    def of_line(self, key: str, line: str) -> pd.DataFrame:
+        """One line's rows of a table that has several for each."""
+        return pd.DataFrame(self.frames[key].xs(line, level="line"))
+
+
+@dataclass(frozen=True, eq=False)
+class MarginMethod:
+    """The margins of one paper or regime.
+
+    Attributes
+    ----------
+    titles
+        What tables call each margin, by its key in ``Workings.margins``.
+    tables
+        The names of each table's index, by its key in ``Workings.tables``.
+    page
+        Those tables as they are printed.
+    sheets
+        The titles of the tables that the workbook has in full, by key.
+    """
+
+    calculate: Callable[[CoupledLines], Workings]
+    titles: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, list[str]] = field(default_factory=dict)
+    page: Callable[[MarginTables], Page] = lambda _: []
+    sheets: Mapping[str, str] = field(default_factory=dict)
+
+
+def shown(
+    title: str, sheet: str, frame: pd.DataFrame, fractions: Sequence[str] = (), **headings: str
+) -> Table:
+    """A table to print. A column without a heading is called by its key."""
+    headings = {key: key.replace("_", " ") for key in frame.columns} | {"scr": "SCR"} | headings
+    formats = {headings[key]: "z.1%" for key in fractions}
+    return Table(title, frame.rename(columns=headings), formats, name=sheet)
+
+
+def table_of(rows: Mapping[Any, Mapping[str, Any]], *index: str) -> pd.DataFrame:
+    """Rows of figures, by keys that have these names."""
+    keys = (
+        pd.MultiIndex.from_tuples(list(rows), names=index)
+        if len(index) > 1
+        else pd.Index(list(rows), name=index[0])
+    )
+    return pd.DataFrame(list(rows.values()), keys, dtype=float)

@@ -1,0 +1,32 @@
+"""The age of each development step, and the scale on which a tail decays."""
+
+import numpy as np
+
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+_MATURE = 8  # the age of the last step of a triangle of ten years
+
+
+def step_ages(triangle: Triangle) -> FloatArray:
+    """Each step's age in years, on the scale on which yearly steps are 0, 1, 2 and so on."""
+    lags, _ = column_lags(triangle)
+    return (lags[1:] + lags[:-1]) / 2 - 1
+
+
+def maturity(ages: FloatArray) -> FloatArray:
+    """Age in years, but growing as its logarithm after the tenth development year.
+
+    A straight line in it is an exponential decay at first, and then an inverse power of age.
+    """
+    later = _MATURE + (_MATURE + 1) * np.log((1 + np.maximum(ages, _MATURE)) / (_MATURE + 1))
+    return np.minimum(ages, later)
+
+
+def column_lags(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
+    """For each column, the mean years since a claim happened, and the share that has happened."""
+    ages = triangle.first_age + triangle.development_months * np.arange(
+        triangle.cumulative.shape[1]
+    )
+    exposed = np.minimum(ages, triangle.origin_months)
+    return (ages - exposed / 2) / 12, exposed / triangle.origin_months

@@ -1,0 +1,24 @@
+"""What every way of re-reserving offers."""
+
+from typing import Protocol
+
+from bayesreserve.runoff.scenarios import Block
+from bayesreserve.runtime.arrays import FloatArray
+
+
+class Rereserving(Protocol):
+    """A way to set the reserve afresh each year."""
+
+    @property
+    def is_models_mean(self) -> bool:
+        """Whether it estimates the model's own mean. If not, it is moved on to that on average."""
+
+    @property
+    def tail_scales(self) -> FloatArray:
+        """How next year's adverse losses would scale without each batch of the training."""
+
+    def values(self, block: Block) -> FloatArray:
+        """The value today of the cells that are left at the end of each year but the last."""
+
+    def by_origin(self, block: Block) -> FloatArray:
+        """The same, of shape (year, origin, scenario)."""

@@ -1,0 +1,11 @@
+"""Users' text, made safe to print."""
+
+import re
+
+# Control codes, which a terminal obeys, and the marks that reverse the direction of text.
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """With a mark in the place of each character that would act, and not show."""
+    return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)
