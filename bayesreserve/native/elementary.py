@@ -54,9 +54,9 @@ def _log(x: Any) -> Any:
     m = np.where(high, m * 0.5, m)
     k = biased - (2.0**_MANTISSA + _BIAS) + np.where(subnormal, -100, 0) + np.where(high, 1, 0)
     s = (m - 1) / (m + 1)
-    found = k.fma(math.log(2), s * _polynomial(s * s, [2 / n for n in range(1, 22, 2)]))
+    logarithm = k.fma(math.log(2), s * _polynomial(s * s, [2 / n for n in range(1, 22, 2)]))
     beyond = np.where(x == 0, -np.inf, np.where(x > 0, x, np.nan))
-    return np.where((x > 0) & (x < np.inf), found, beyond)
+    return np.where((x > 0) & (x < np.inf), logarithm, beyond)
 
 
 def _log1p(x: Any) -> Any:
@@ -98,7 +98,9 @@ def _gammaln(x: Any) -> Any:
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "arcsinh": _arcsinh,
-    "clip": lambda x, low, high: np.where(x < low, low, np.where(x > high, high, x)),
+    "clip": lambda x, low, high: np.where(
+        (x > high) | (low > high), high, np.where(x < low, low, x)
+    ),
     "cos": _cos,
     "cosh": lambda x: (np.exp(x) + 1 / np.exp(x)) * 0.5,
     "exp": _exp,

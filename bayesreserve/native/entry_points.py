@@ -18,9 +18,9 @@ _ALIGNMENT = 8 * WIDTH
 def table_of(arrays: Sequence[FloatArray]) -> np.ndarray[Any, Any]:
     """How to get and free memory, the room for one value, and each array's address and shape."""
     memory = ctypes.pythonapi.PyMem_RawMalloc, ctypes.pythonapi.PyMem_RawFree  # need no GIL
-    longest = max([SHORTEST_ROOM, *(size for own in arrays for size in own.shape)])
-    places = [n for own in arrays for n in (own.ctypes.data, *(*own.shape, 1, 1)[:2])]
-    addresses = [ctypes.cast(own, ctypes.c_void_p).value for own in memory]
+    longest = max([SHORTEST_ROOM, *(size for array in arrays for size in array.shape)])
+    places = [n for array in arrays for n in (array.ctypes.data, *(*array.shape, 1, 1)[:2])]
+    addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in memory]
     return np.array([*addresses, -(-longest // WIDTH) * WIDTH, *places], np.int64)
 
 

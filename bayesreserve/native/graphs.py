@@ -49,8 +49,10 @@ class Translator:
             takes_matrices = operation in (Translator._dot, Translator._reshaped, Translator._shape)
             if not operation or (not takes_matrices and any(map(_is_matrix, node.inputs))):
                 raise NotImplementedError(f"no machine code for {node.op}")
-            found = operation(self, node, *map(value, node.inputs))
-            values |= zip(node.outputs, found if isinstance(found, list) else [found], strict=True)
+            results = operation(self, node, *map(value, node.inputs))
+            values |= zip(
+                node.outputs, results if isinstance(results, list) else [results], strict=True
+            )
         return [value(output) for output in graph.outputs]
 
     def copy(self, source: ArrayInMemory, address: str) -> ArrayInMemory:
@@ -74,21 +76,21 @@ class Translator:
 
     def _elementwise(self, node: Any, *inputs: ArrayInMemory) -> list[ArrayInMemory]:
         routine = self.routine
-        varying = [not all(own.type.broadcastable) for own in node.inputs]
+        varying = [not all(variable.type.broadcastable) for variable in node.inputs]
         length = next((x.length for x, varies in zip(inputs, varying, strict=True) if varies), 1)
         results = [ArrayInMemory(self.room(), length) for _ in node.outputs]
         with routine.loop(length, WIDTH) as index:
             operands = [
-                self._lanes(own, index) if varies else self._everywhere(self._element(own, 0))
-                for own, varies in zip(inputs, varying, strict=True)
+                self._lanes(value, index) if varies else self._everywhere(self._element(value, 0))
+                for value, varies in zip(inputs, varying, strict=True)
             ]
-            found = _scalar_operation(routine, node.op.scalar_op, operands)
-            for own, result in zip(found, results, strict=True):
+            outputs = _scalar_operation(routine, node.op.scalar_op, operands)
+            for lanes, result in zip(outputs, results, strict=True):
                 if length == 1:
-                    first = routine.pure(f"extractelement {REALS} {own.reals}, i32 0")
+                    first = routine.pure(f"extractelement {REALS} {lanes.reals}, i32 0")
                     routine.store(first, result.address)
                 else:
-                    routine.store_whole(own.reals, result.address, index)
+                    routine.store_whole(lanes.reals, result.address, index)
         return results
 
     def _reshaped(self, node: Any, value: ArrayInMemory, *_: ArrayInMemory) -> ArrayInMemory:
@@ -108,7 +110,7 @@ class Translator:
         return self._vector([self.routine.pure(f"sitofp i64 {size} to double")])
 
     def _joined(self, _node: Any, *scalars: ArrayInMemory) -> ArrayInMemory:
-        return self._vector([self._element(own, 0) for own in scalars])
+        return self._vector([self._element(value, 0) for value in scalars])
 
     def _filled(self, node: Any, value: ArrayInMemory, *sizes: ArrayInMemory) -> ArrayInMemory:
         if len(sizes) != 1 or not all(node.inputs[0].type.broadcastable):
@@ -188,7 +190,7 @@ class Translator:
                 raise NotImplementedError("no machine code for a slice with a step")
             last = emit(f"sub i64 {length}, 1")
             return length, lambda at: emit(f"sub i64 {last}, {at}")
-        given = (self._from_the_start(self._integer(own), length) for own in indices)
+        given = (self._from_the_start(self._integer(value), length) for value in indices)
         start = 0 if index.start is None else next(given)
         count = emit(f"sub i64 {length if index.stop is None else next(given)}, {start}")
         return count, lambda at: emit(f"add i64 {start}, {at}")
@@ -269,9 +271,11 @@ def _scalar_operation(routine: Routine, operation: Any, operands: Sequence[Any])
     if kind == "Composite":
         values = dict(zip(operation.fgraph.inputs, operands, strict=True))
         for node in operation.fgraph.toposort():
-            given = [values.get(own, getattr(own, "data", None)) for own in node.inputs]
+            given = [
+                values.get(variable, getattr(variable, "data", None)) for variable in node.inputs
+            ]
             values |= zip(node.outputs, _scalar_operation(routine, node.op, given), strict=True)
-        return [values[own] for own in operation.fgraph.outputs]
+        return [values[variable] for variable in operation.fgraph.outputs]
     if kind in ("Identity", "Second") or (kind == "Cast" and operation.o_type.dtype == "float64"):
         return [Lanes.of(routine, operands[-1])]
     name = (getattr(operation, "nfunc_spec", None) or [kind.lower()])[0].rpartition(".")[2]

@@ -26,20 +26,20 @@ class CompiledKernel:
         self, *arguments: ArrayLike, out: Sequence[FloatArray] | None = None
     ) -> Sequence[FloatArray]:
         """The results, in new arrays or in ``out``."""
-        arrays = [in_rows(own) for own in arguments]
-        shape = np.broadcast_shapes(*{own.shape for own in (*arrays, *(out or ()))})
-        varying = tuple(own.shape[1] > 1 for own in arrays)
+        arrays = [in_rows(values) for values in arguments]
+        shape = np.broadcast_shapes(*{array.shape for array in (*arrays, *(out or ()))})
+        varying = tuple(array.shape[1] > 1 for array in arrays)
         if varying not in self._compiled:
             text, results = self._assembly(varying)
             name = self.formula.__name__.strip("_<>")
             self._compiled[varying] = compiler.function(name, text, lambda: text), results
         function, results = self._compiled[varying]
         out = [np.empty(shape) for _ in range(results)] if out is None else out
-        if len(out) != results or not all(_takes(own, shape) for own in out):
+        if len(out) != results or not all(_takes(array, shape) for array in out):
             raise ValueError(f"out: expected {results} writable arrays of shape {shape}, in rows")
         table = [*shape]
-        for own in (*arrays, *out):
-            table += own.ctypes.data, own.strides[0] // _REAL * (len(own) > 1)
+        for array in (*arrays, *out):
+            table += array.ctypes.data, array.strides[0] // _REAL * (len(array) > 1)
         packed = (ctypes.c_int64 * len(table))(*table)
         function(ctypes.addressof(packed))
         return out
@@ -58,12 +58,12 @@ class CompiledKernel:
             starts = [start(array, row) for array in range(len(varying))]
             with routine.loop(count, WIDTH) as index:
                 loaded = [
-                    routine.load_lanes(own, index, count)
+                    routine.load_lanes(address, index, count)
                     if varies
-                    else routine.spread("double", routine.load("double", own))
-                    for own, varies in zip(starts, varying, strict=True)
+                    else routine.spread("double", routine.load("double", address))
+                    for address, varies in zip(starts, varying, strict=True)
                 ]
-                results = self.formula(*(Lanes(routine, own) for own in loaded))
+                results = self.formula(*(Lanes(routine, name) for name in loaded))
                 for array, result in enumerate(results, start=len(varying)):
                     values = Lanes.of(routine, result).reals
                     routine.store_lanes(values, start(array, row), index, count)

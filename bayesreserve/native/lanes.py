@@ -81,9 +81,9 @@ def apply(routine: Routine, function: str, *operands: Any) -> Lanes:
         return result(f"{_LOGIC[function]} {FLAGS} {x.flags}, {others[0].flags}", FLAGS)
     if function in _INTRINSICS:
         name = f"{_INTRINSICS[function]}.v{WIDTH}f64"
-        return result(routine.intrinsic(REALS, name, *((REALS, own.reals) for own in given)))
+        return result(routine.intrinsic(REALS, name, *((REALS, lanes.reals) for lanes in given)))
     if function == "where":
-        choices = ", ".join(f"{REALS} {own.reals}" for own in others)
+        choices = ", ".join(f"{REALS} {lanes.reals}" for lanes in others)
         return result(f"select {FLAGS} {x.flags}, {choices}")
     if function not in elementary.FUNCTIONS:
         raise NotImplementedError(f"no machine code for {function}")

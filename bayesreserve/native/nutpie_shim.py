@@ -61,7 +61,9 @@ def _direct(density: CompiledDensity, first_point: Callable[[int], FloatArray]) 
     from nutpie.compile_pymc import CompiledPyMCModel
 
     size = density.size
-    parts = dict.fromkeys(own.name for own in fields(CompiledPyMCModel) if own.default is MISSING)
+    parts = dict.fromkeys(
+        field.name for field in fields(CompiledPyMCModel) if field.default is MISSING
+    )
     parts |= {
         "compiled_logp_func": density.density,
         "compiled_expand_func": density.values,
@@ -79,6 +81,9 @@ def _kept(chains: Any, name: str, draws: int) -> Any:
     """A column of each chain's Arrow table, less the draws of tuning: (chain, draw, value)."""
     import pyarrow
 
-    columns = [pyarrow.array(own.column(name))[-draws:] for own in chains]
-    flat = [(own.flatten() if hasattr(own, "flatten") else own).to_numpy(False) for own in columns]
+    columns = [pyarrow.array(chain.column(name))[-draws:] for chain in chains]
+    flat = [
+        (column.flatten() if hasattr(column, "flatten") else column).to_numpy(False)
+        for column in columns
+    ]
     return np.reshape(flat, (len(flat), draws, -1))

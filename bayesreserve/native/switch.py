@@ -70,6 +70,11 @@ def allows_generated_code() -> bool:
     return True
 
 
+# There numba cannot be imported, and fails in a way that ArviZ and Dask do not expect of it.
+if not allows_generated_code():
+    sys.modules.setdefault("numba", None)  # type: ignore[arg-type]
+
+
 @cache
 def _decided() -> bool:
     reason = _obstacle()

@@ -1,8 +1,14 @@
+import contextlib
+import importlib
+import pkgutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
+import bayesreserve as br
+from bayesreserve.native import Kernel, switch
 from bayesreserve.native.kernels import CompiledKernel
 from bayesreserve.native.lanes import apply
 
@@ -42,7 +48,7 @@ def test_powers_keep_their_signs_and_their_gaps():
 
 @pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 100])
 def test_a_kernel_is_its_formula_on_any_layout_and_writes_nothing_beyond(count):
-    @CompiledKernel
+    @Kernel
     def kernel(x, y, z):
         return np.where((x > y) | (x < z), x * y, np.maximum(z, abs(x))), np.clip(x, z, 1)
 
@@ -61,3 +67,29 @@ def test_what_would_corrupt_memory_or_mislead_is_refused():
             double(np.ones((2, 8)), out=[out])
     with pytest.raises(TypeError, match="cannot branch"):
         CompiledKernel(lambda x: (x if x > 0 else -x,))(np.ones(3))
+
+
+def test_every_kernel_of_the_package_gives_the_same_on_numpy(monkeypatch):
+    names = [found.name for found in pkgutil.walk_packages(br.__path__, "bayesreserve.")]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    kernels = {x for module in modules for x in vars(module).values() if isinstance(x, Kernel)}
+    assert len(kernels) > 10
+    for kernel in kernels:
+        arguments = arguments_of(kernel.formula)
+        results = []
+        for is_on in (True, False):
+            monkeypatch.setattr(switch, "is_on", lambda is_on=is_on: is_on)
+            results.append(kernel(*arguments))
+        assert np.isfinite(results[0]).all()
+        assert_allclose(*results, rtol=1e-10, atol=1e-13, err_msg=kernel.formula.__name__)
+
+
+def arguments_of(formula):
+    """As many as it takes, between 0 and 1, and some of them the same in every scenario."""
+    rng = np.random.default_rng(1)
+    arguments = [rng.uniform(0.1, 0.9, (3, 1 if n % 3 == 2 else 21)) for n in range(30)]
+    for count in range(len(arguments)):
+        with contextlib.suppress(TypeError, ValueError):
+            formula(*arguments[:count])
+            return arguments[:count]
+    raise AssertionError(f"{formula.__name__} takes no such arguments")

@@ -83,10 +83,10 @@ def pymc_model(equations: Equations, data: Arrays) -> Any:
 
 def apart(vectors: FloatArray, start: Arrays) -> dict[str, FloatArray]:
     """Each variable in its own shape, from vectors that hold them end to end on the last axis."""
-    parts = np.split(vectors, np.cumsum([own.size for own in start.values()])[:-1], axis=-1)
+    parts = np.split(vectors, np.cumsum([array.size for array in start.values()])[:-1], axis=-1)
     return {
-        name: part.reshape(part.shape[:-1] + own.shape)
-        for (name, own), part in zip(start.items(), parts, strict=True)
+        name: part.reshape(part.shape[:-1] + array.shape)
+        for (name, array), part in zip(start.items(), parts, strict=True)
     }
 
 

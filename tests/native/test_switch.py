@@ -1,0 +1,79 @@
+"""The product without its machine code. Each reason for that needs a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import bayesreserve as br
+from bayesreserve.native import switch
+
+MACK = """
+import bayesreserve as br
+fit = br.fit(br.load_sample("mw2008"), "mack", seed=1, progress=False)
+for seed in (1, 2):
+    forecast = fit.simulate(20_000, seed=seed, progress=False)
+print(float(forecast.losses.sel(year=1).std()))
+"""
+# Linux's "memory-deny-write-execute", which a hardened service runs under.
+FORBID = """
+import ctypes, sys
+if ctypes.CDLL(None).prctl(65, 1, 0, 0, 0):
+    sys.exit(77)
+"""
+OBSTACLES = {
+    "BAYESRESERVE_NATIVE is 0": "import os; os.environ['BAYESRESERVE_NATIVE'] = '0'",
+    'the processor "s390x"': "import platform; platform.machine = lambda: 's390x'",
+    "knows nutpie 0.1.x": "from bayesreserve.native import switch; switch._KNOWN_NUTPIE = '0.1.'",
+    "failed its self-check": (
+        "from bayesreserve.native import elementary; elementary.FUNCTIONS['exp'] = lambda x: 1 + x"
+    ),
+    "run code that it writes": FORBID,
+}
+
+
+def python(program, tmp_path):
+    if FORBID in program and sys.platform != "linux":
+        pytest.skip("only Linux lets a process forbid itself executable memory")
+    environment = os.environ | {switch.VARIABLE: "", "BAYESRESERVE_CACHE": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
+    if done.returncode == 77:
+        pytest.skip("this kernel cannot forbid executable memory")
+    assert done.returncode == 0, done.stderr
+    return done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("reason", OBSTACLES)
+def test_without_machine_code_the_answer_is_right_and_the_reason_is_given_once(reason, tmp_path):
+    out, err = python(OBSTACLES[reason] + MACK, tmp_path)
+    assert err.count("without its own machine code") == 1
+    assert reason in err
+    assert float(out) == pytest.approx(81_080.5, rel=0.02)  # Merz and Wüthrich (2008)
+
+
+def test_nuts_needs_neither_executable_memory_nor_a_compiler(tmp_path):
+    program = """
+import os
+os.environ["PYTENSOR_FLAGS"] = "cxx="
+import numpy as np, bayesreserve as br
+from bayesreserve.models.sampling import nuts
+
+def equations(pm, data):
+    pm.Normal("seen", pm.Normal("x"), 2, observed=data["y"])
+
+sampling, rng = br.Sampling(draws=500, tune=200), np.random.default_rng(1)
+draws, _ = nuts.sample(equations, {"y": np.ones(4)}, {"x": 0}, sampling, rng)
+print(draws["x"].mean(), draws["x"].var())
+"""
+    out, _ = python(FORBID + program, tmp_path)
+    # Four observations of variance 4 weigh as much as the prior.
+    assert [*map(float, out.split())] == pytest.approx([0.5, 0.5], abs=0.08)
+
+
+def test_a_setting_that_is_neither_on_nor_off_is_refused(monkeypatch):
+    monkeypatch.setenv(switch.VARIABLE, "no")
+    with pytest.raises(br.InputError, match='BAYESRESERVE_NATIVE: "no" is not known'):
+        switch._obstacle()
