@@ -14,21 +14,32 @@ from bayesreserve.triangle import Triangle, due_periods, due_years, step_labels
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ChainLadder(Displayed):
-    """The classical figures of one triangle, undiscounted.
+    """The chain ladder's figures for one triangle, as ``chain_ladder`` returns them.
+
+    Amounts are undiscounted and in the triangle's unit. Printing it shows its ``summary``.
 
     Attributes
     ----------
-    factors, sigmas
-        For each development step. Sigmas are NaN if no step has two link ratios.
-    reserves, mack_se_by_origin
-        For each origin.
+    triangle
+        The triangle that was projected.
+    factors
+        The volume-weighted development factor of each step: 1 to 2, 2 to 3 and so on.
+    sigmas
+        Mack's sigma for each step. They are NaN if no step has two link ratios.
+    reserves
+        Each origin's ultimate less its latest amount. On incurred claims this leaves out the
+        case reserves.
+    mack_se_by_origin
+        Mack's standard error of each origin's reserve, to ultimate.
     mack_se
-        The standard error of the total reserve, to ultimate.
+        Mack's standard error of the total reserve, to ultimate.
     one_year_se
-        The standard error of each future year's claims development result, next year first.
-        Their squares add up to the square of ``mack_se``. NaN if an open origin is negative.
+        Merz and Wüthrich's standard error of each future year's claims development result, next
+        year first. Their squares add up to the square of ``mack_se``. They are NaN if an open
+        origin is negative.
     payments
-        The expected payments of each future period.
+        The expected payments of each future development period, the next one first. On incurred
+        claims they are the expected changes in the incurred amount.
     """
 
     triangle: Triangle
@@ -42,16 +53,36 @@ class ChainLadder(Displayed):
 
     @property
     def reserve(self) -> float:
-        """The total reserve."""
+        """The reserve of all origins together, undiscounted."""
         return float(self.reserves.sum())
 
     def present_value(self, curve: Curve, timing: Timing = "middle") -> float:
-        """The reserve, discounted from the middle or the end of each period."""
+        """Discount the expected payments to the valuation date.
+
+        Parameters
+        ----------
+        curve
+            The yield curve to discount with.
+        timing
+            Whether payments fall in the "middle" (the default) or at the "end" of each period.
+
+        Returns
+        -------
+        float
+            The discounted total reserve, in the triangle's unit.
+        """
         times = payment_times(len(self.payments), self.triangle.development_months, timing)
         return float(self.payments @ curve.discount(times))
 
     def summary(self) -> pd.DataFrame:
-        """Latest, ultimate, reserve and Mack's standard error, by origin and in total."""
+        """Give the reserve and its standard error, by origin and in total.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, and a last row "Total". The columns are the ``latest`` amount,
+            the ``ultimate``, the ``reserve`` and Mack's standard error ``mack_se``.
+        """
         latest = np.append(self.triangle.latest, self.triangle.latest.sum())
         reserve = np.append(self.reserves, self.reserve)
         return pd.DataFrame(
@@ -70,13 +101,36 @@ class ChainLadder(Displayed):
 
 
 def chain_ladder(triangle: Triangle) -> ChainLadder:
-    """The chain ladder's reserve and its standard errors, with no tail.
+    """Compute the volume-weighted chain ladder's reserve and its standard errors, with no tail.
+
+    All figures are in closed form, so nothing is simulated. A step is refused if the amounts that
+    its factor would divide by are unknown, or add up to zero or less.
+
+    Parameters
+    ----------
+    triangle
+        One line's triangle. Its ``measure`` says whether paid or incurred amounts are projected.
+
+    Returns
+    -------
+    ChainLadder
+        The factors, reserves and expected payments, with Mack's standard error to ultimate and
+        Merz and Wüthrich's for each future year.
 
     References
     ----------
     Mack (1993), Distribution-free calculation of the standard error of chain ladder reserve
     estimates. Merz and Wüthrich (2008), Modelling the claims development result for solvency
     purposes; and (2014), Claims run-off uncertainty: the full picture.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> ladder = br.chain_ladder(br.load_sample("mw2008")["mw2008"])
+    >>> round(ladder.reserve), round(ladder.mack_se), round(ladder.one_year_se[0])
+    (2237826, 108401, 81081)
+    >>> ladder.factors[:3].round(4).tolist()
+    [1.4759, 1.0719, 1.0232]
     """
     check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
     volumes, developed = column_sums(triangle)
@@ -93,10 +147,12 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
 
     # Each year's new cells enlarge the volume behind a factor. The variance released in that year
     # is the fall in 1 / volume, so the years add up to Mack's total.
-    seen = np.array(
+    volumes_by_year = np.array(
         [volumes + (exposed * (years <= t)).sum(axis=0) for t in range(years.max(initial=0) + 1)]
     )
-    by_year = (seen[-1] ** 2 * (1 / seen[:-1] - 1 / seen[1:])) @ weights
+    by_year = (
+        volumes_by_year[-1] ** 2 * (1 / volumes_by_year[:-1] - 1 / volumes_by_year[1:])
+    ) @ weights
 
     if (signed < 0).any():  # a negative amount is no volume, so only the total has a closed form
         by_year = np.full_like(by_year, np.nan)
@@ -135,10 +191,12 @@ def mack_errors(
         return float(np.sqrt((process.sum(axis=0) + estimation) @ variances))
 
     # Next year's cells also move the factors of the origins that come after them.
-    seen = starts * (due_years(triangle)[:, 1:] == 1)
-    through_factors = (effects * (starts - seen)).sum(axis=0) / (volumes + np.abs(seen).sum(axis=0))
+    next_year = starts * (due_years(triangle)[:, 1:] == 1)
+    through_factors = (effects * (starts - next_year)).sum(axis=0) / (
+        volumes + np.abs(next_year).sum(axis=0)
+    )
     by_origin = [error(starts[[row]], effects[[row]]) for row in range(len(starts))]
-    return np.array(by_origin), error(starts, effects), error(seen, effects + through_factors)
+    return np.array(by_origin), error(starts, effects), error(next_year, effects + through_factors)
 
 
 def column_sums(triangle: Triangle) -> tuple[FloatArray, FloatArray]:

@@ -16,17 +16,27 @@ TIMINGS = ("middle", "end")
 
 @dataclass(frozen=True, init=False, repr=False)
 class Curve:
-    """Spot rates with yearly compounding.
+    """A yield curve of spot rates with yearly compounding, for discounting.
 
-    The logarithm of the discount factor is linear between the quoted maturities. Beyond the
-    last one, the last forward rate is held.
+    The logarithm of the discount factor is linear between the quoted maturities. Before the first
+    one its rate applies, and beyond the last one the last forward rate is held. ``read_curve``
+    reads a curve from a file, and ``Curve.flat`` makes one from a single rate.
 
     Parameters
     ----------
     maturities
-        In years, rising.
+        The terms of the rates, in years. They must be above zero and rise.
     rates
-        As fractions: 0.03 is 3%.
+        The spot rate at each maturity, as a fraction between -0.2 and 1: 0.03 is 3%.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> curve = br.Curve(maturities=[1, 2], rates=[0.02, 0.03])
+    >>> curve.discount([1, 2]).round(4).tolist()
+    [0.9804, 0.9426]
+    >>> curve.forward_rates(3).round(4).tolist()
+    [0.02, 0.0401, 0.0401]
     """
 
     maturities: tuple[float, ...]
@@ -48,17 +58,50 @@ class Curve:
 
     @classmethod
     def flat(cls, rate: float) -> Self:
-        """The same rate at every maturity."""
+        """Make a curve with the same rate at every maturity.
+
+        Parameters
+        ----------
+        rate
+            The yearly rate, as a fraction between -0.2 and 1: 0.03 is 3%.
+
+        Returns
+        -------
+        Curve
+            The flat curve.
+        """
         check_between("rate", rate, -0.2, 1, "Write 3% as 0.03.")
         return cls([1.0], [rate])
 
     def forward_rates(self, years: int) -> FloatArray:
-        """The one-year rate of each of the next so many years."""
+        """Give the one-year forward rate of each coming year.
+
+        Parameters
+        ----------
+        years
+            The number of years to give.
+
+        Returns
+        -------
+        numpy.ndarray
+            One rate for each year, as a fraction. The first runs from today to a year from now.
+        """
         factors = self.discount(np.arange(years + 1))
         return np.asarray(factors[:-1] / factors[1:] - 1)
 
     def discount(self, years: ArrayLike) -> FloatArray:
-        """The value today of 1 paid after so many years."""
+        """Give the value today of 1 paid at a later time.
+
+        Parameters
+        ----------
+        years
+            The time until the payment, in years, or an array of such times.
+
+        Returns
+        -------
+        numpy.ndarray
+            The discount factors, in the shape of ``years``.
+        """
         times = np.asarray(years, dtype=float)
         knots = np.array([0.0, *self.maturities])
         logs = -knots * np.log1p([0.0, *self.rates])
@@ -67,7 +110,13 @@ class Curve:
         return np.asarray(np.exp(np.interp(times, knots, logs) + last_slope * beyond))
 
     def to_frame(self) -> pd.DataFrame:
-        """The rate and the discount factor at each quoted maturity."""
+        """Give the curve as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quoted maturity, with its spot ``rate`` and its ``discount`` factor.
+        """
         return pd.DataFrame(
             {"rate": self.rates, "discount": self.discount(self.maturities)},
             index=pd.Index(self.maturities, name="maturity"),

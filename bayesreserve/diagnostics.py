@@ -28,18 +28,37 @@ CHECKS = (
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst values over all parameters.
+    """Checks of whether a fit's posterior draws can be trusted.
+
+    A fit holds these as its ``diagnostics``. They pass with an R-hat of at most 1.01, at least 400
+    effective draws, and at most one divergence in 1,000 draws. R-hat and the effective sample size
+    are the worst values over all parameters.
 
     Attributes
     ----------
     r_hat
-        The largest rank-normalised split R-hat.
+        The largest rank-normalised split R-hat. It is near 1 when the chains agree.
     ess
-        The smallest effective sample size, of the bulk or the tails.
+        The smallest effective sample size, of the bulk or the tails. It is the number of
+        independent draws that would be as informative as these.
     divergences
-        Divergent transitions after tuning.
+        The number of divergent transitions after tuning, which are steps where the sampler
+        failed to follow the posterior.
     draws
-        Posterior draws, over all chains.
+        The number of posterior draws, over all chains.
+
+    References
+    ----------
+    Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), sections 3 and 4.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> diagnostics = br.Diagnostics(r_hat=1.05, ess=900.0, divergences=0, draws=4000)
+    >>> diagnostics.passed
+    False
+    >>> diagnostics.problems
+    ('the chains disagree (R-hat 1.050, above 1.01)',)
     """
 
     r_hat: float
@@ -49,17 +68,17 @@ class Diagnostics:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        """Each failed check, in plain words."""
-        found = []
+        """Each failed check, in plain words. It is empty if all are met."""
+        problems = []
         if not self.r_hat <= _MOST_R_HAT:
             r_hat = against(self.r_hat, _MOST_R_HAT, 3)
-            found.append(f"the chains disagree (R-hat {r_hat}, above {_MOST_R_HAT})")
+            problems.append(f"the chains disagree (R-hat {r_hat}, above {_MOST_R_HAT})")
         if not self.ess >= _LEAST_ESS:
             ess = against(self.ess, _LEAST_ESS, 0)
-            found.append(f"the draws are worth {ess} independent ones, under {_LEAST_ESS}")
+            problems.append(f"the draws are worth {ess} independent ones, under {_LEAST_ESS}")
         if self.divergences > _MOST_DIVERGENT_SHARE * self.draws:
-            found.append(f"{self.divergences:,} of {self.draws:,} draws diverged")
-        return tuple(found)
+            problems.append(f"{self.divergences:,} of {self.draws:,} draws diverged")
+        return tuple(problems)
 
     @property
     def passed(self) -> bool:
@@ -91,11 +110,11 @@ def convergence(variable: xr.DataArray) -> pd.DataFrame:
 def _convergence(variables: Sequence[xr.DataArray]) -> pd.DataFrame:
     elements = [
         element
-        for own in variables
-        for element in np.moveaxis(own.to_numpy().reshape(*own.shape[:2], -1), -1, 0)
+        for variable in variables
+        for element in np.moveaxis(variable.to_numpy().reshape(*variable.shape[:2], -1), -1, 0)
     ]
-    some = (np.array(elements[at : at + 8], float) for at in range(0, len(elements), 8))
-    rows = [np.empty((0, 3)), *threads.in_threads(r_hat_and_ess, some)]
+    batches = (np.array(elements[start : start + 8], float) for start in range(0, len(elements), 8))
+    rows = [np.empty((0, 3)), *threads.in_threads(r_hat_and_ess, batches)]
     return pd.DataFrame(np.vstack(rows), columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
@@ -109,11 +128,11 @@ def r_hat_and_ess(draws: FloatArray) -> FloatArray:
         bulk = _normal_scores(split)
         r_hat = np.fmax(_r_hat(bulk), _r_hat(_normal_scores(np.abs(split - median))))
         tail = np.minimum(*(_effective_size(1.0 * (split <= end)) for end in (low, high)))
-        found = np.column_stack([r_hat, _effective_size(bulk), tail])
+        statistics = np.column_stack([r_hat, _effective_size(bulk), tail])
     # A constant, such as a factor whose link ratios are all exactly 1, has nothing to converge to.
-    found[ordered[:, 0] == ordered[:, -1]] = [1.0, draws[0].size, draws[0].size]
-    found[np.isnan(ordered[:, -1])] = np.nan
-    return found
+    statistics[ordered[:, 0] == ordered[:, -1]] = [1.0, draws[0].size, draws[0].size]
+    statistics[np.isnan(ordered[:, -1])] = np.nan
+    return statistics
 
 
 def _quantile(ordered: FloatArray, level: float) -> FloatArray:
@@ -126,11 +145,11 @@ def _normal_scores(draws: FloatArray) -> FloatArray:
     """Equation (14). Equal draws share their mean rank."""
     rows = draws.reshape(len(draws), -1)
     scores, of_rank = np.empty(rows.shape), _scores_of_half_ranks(rows.shape[1])
-    for row, own in zip(rows, scores, strict=True):
+    for row, row_scores in zip(rows, scores, strict=True):
         order = np.argsort(row)
         ordered = row[order]
         starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-        own[order] = np.repeat(of_rank[starts[:-1] + starts[1:] - 1], np.diff(starts))
+        row_scores[order] = np.repeat(of_rank[starts[:-1] + starts[1:] - 1], np.diff(starts))
     return scores.reshape(draws.shape)
 
 
@@ -153,8 +172,8 @@ def _effective_size(draws: FloatArray) -> FloatArray:
 
     length, size, means = draws.shape[2], draws[0].size, draws.mean(axis=2, keepdims=True)
     padded = fft.next_fast_len(2 * length, real=True)
-    waves = fft.rfft(draws - means, padded)
-    power = (waves.real**2 + waves.imag**2).mean(axis=1)
+    spectrum = fft.rfft(draws - means, padded)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     covariance = fft.irfft(power, padded)[:, :length] / length
     variance = covariance[:, :1] + means.var(axis=1, ddof=1)
     correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / variance
@@ -162,9 +181,9 @@ def _effective_size(draws: FloatArray) -> FloatArray:
     count = max((length - 1) // 2, 1)
     even = correlation[:, : 2 * count : 2]
     pairs = even + correlation[:, 1 : 2 * count : 2]
-    kept = np.logical_and.accumulate(pairs > 0, axis=1)
-    kept[:, -1] = False
-    following = even[np.arange(len(even)), kept.sum(axis=1)]
-    time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1
+    summed = np.logical_and.accumulate(pairs > 0, axis=1)
+    summed[:, -1] = False
+    following = even[np.arange(len(even)), summed.sum(axis=1)]
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * summed).sum(axis=1) - 1
     time = np.maximum(time + np.maximum(following, 0), 1 / np.log10(size))
     return np.where(variance[:, 0] > 0, size / time, size)

@@ -11,7 +11,19 @@ _Options = TypeVar("_Options")
 
 
 class InputError(ValueError):
-    """Data or an option cannot be used. The message gives the place, the cause and the way out."""
+    """The error raised when data or an option cannot be used.
+
+    The message gives the place, the cause and the way out. It is a kind of ``ValueError``.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> try:
+    ...     br.load_sample("motr")
+    ... except br.InputError as error:
+    ...     print(error)
+    sample: "motr" is not known. Did you mean "motor"?
+    """
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:

@@ -102,18 +102,20 @@ def period_label(month: int, months: int) -> int | str:
 
 def months_until(option: str, label: object) -> int:
     """The number of the first month that is not over at a date, or at the end of a period."""
-    found = readings(label)[:1] if re.fullmatch(r"\d{4}-\d\d", str(label)) else readings(label)
-    if len({(period.month, period.day) for period in found}) != 1:
+    periods = readings(label)[:1] if re.fullmatch(r"\d{4}-\d\d", str(label)) else readings(label)
+    if len({(period.month, period.day) for period in periods}) != 1:
         raise InputError(f'{option}: "{label}" is no clear date. Write 2024, 2024Q2 or 2024-06-30.')
-    period = found[0]
+    period = periods[0]
     return period.last_month + (period.day in (None, month_end(period.month).day))
 
 
 def plain(text: str) -> str:
     """Lower-case text without accents or stray space."""
     letters = unicodedata.normalize("NFKD", text.casefold())
-    kept = (c for c in letters if not unicodedata.combining(c) and unicodedata.category(c) != "Cf")
-    return " ".join("".join(kept).split())
+    unaccented = (
+        c for c in letters if not unicodedata.combining(c) and unicodedata.category(c) != "Cf"
+    )
+    return " ".join("".join(unaccented).split())
 
 
 def in_plain_digits(text: str) -> str:

@@ -86,18 +86,18 @@ def coarsen(
     # Past its last column an origin counts as settled, as it does in every model.
     column = np.clip((ages - fields.ages[0]) // fields.months[1], 0, len(fields.ages) - 1)
 
-    def added(values: FloatArray) -> FloatArray:
+    def summed(values: FloatArray) -> FloatArray:
         return np.asarray(np.add.reduceat(values, np.flatnonzero(np.diff(group, prepend=-1))))
 
-    def seen(amounts: FloatArray) -> FloatArray:
+    def regrained(amounts: FloatArray) -> FloatArray:
         values = np.where(
             ages < fields.ages[0], np.nan, np.take_along_axis(amounts, column, axis=1)
         )
-        return added(np.where(dates > valuation, np.nan, np.where(ages > 0, values, 0.0)))
+        return summed(np.where(dates > valuation, np.nan, np.where(ages > 0, values, 0.0)))
 
     return (
-        {name: seen(amounts) for name, amounts in fields.amounts.items()}
-        | {name: added(values) for name, values in fields.by_origin.items()}
+        {name: regrained(amounts) for name, amounts in fields.amounts.items()}
+        | {name: summed(values) for name, values in fields.by_origin.items()}
         | {"origins": origins, "starts": starts, "first_age": first_age}
         | {"warnings": [warning] if partial.size else []}
         | {"origin_months": origin_months, "development_months": months}

@@ -29,32 +29,57 @@ UNNAMED = "Claims"
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Triangle(Displayed):
-    """Cumulative claims by origin and development. It cannot be changed once made.
+    """The cumulative claims of one line of business, by origin and development.
+
+    ``read_triangles`` makes triangles from a file or a DataFrame; call this class to make one from
+    arrays. A triangle cannot be changed once made, so methods such as ``as_at`` return a new one.
+    Each parameter is also an attribute.
 
     Parameters
     ----------
     paid, incurred
-        Cumulative amounts, a row for each origin, oldest first. NaN marks an unknown cell;
-        zero is an amount. Give either or both.
+        Cumulative amounts, with a row for each origin, oldest first, and a column for each
+        development period. NaN marks an unknown cell; zero is an amount. Give either or both.
     premium, exposure, counts
-        One number for each origin.
+        The premium, the exposure and the number of claims, each with one number for each origin.
+        By default there are none.
     origins
-        Labels of the rows; 1, 2, 3 and so on by default.
+        The labels of the rows, such as 2024 or "2024Q3". They are 1, 2, 3 and so on by default.
     name
-        The line of business.
+        The name of the line of business. The default is "Claims".
     unit
-        Of the amounts, such as "EUR thousands", for plots and reports.
+        The unit of the amounts, such as "EUR thousands", for plots and reports. By default none
+        is shown.
     measure
-        The amounts that models fit; paid by default, where there are any.
-    origin_months, development_months
-        The length of an origin period and of a development period.
+        The amounts that models fit, "paid" or "incurred". The default is paid, where there are any.
+    origin_months
+        The length of an origin period in months: 12 (the default), 6, 3 or 1.
+    development_months
+        The length of a development period in months: 12, 6, 3 or 1. It is that of an origin
+        period by default, and cannot be longer.
     first_age
-        Months from an origin's start to its first column, if that is not one development period.
+        The months from an origin's start to its first column. The default is one development
+        period.
     starts
         The first month of each origin, as ``12 * year + month - 1``. By default labels such
         as 2024 or "2024Q3" give it, and other labels follow each other without a gap.
-    notices, warnings
-        What a reader assumed or left out on the way here, and what looked like a slip.
+    notices
+        Sentences that say what was assumed or left out in reading. By default there are none.
+    warnings
+        Sentences that say what looked like a mistake in the data. By default there are none.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> from math import nan
+    >>> paid = [[100, 150, 165], [110, 170, nan], [120, nan, nan]]
+    >>> triangle = br.Triangle(paid, origins=[2022, 2023, 2024], name="Fire")
+    >>> triangle.latest.tolist()
+    [165.0, 170.0, 120.0]
+    >>> triangle.valuation
+    datetime.date(2024, 12, 31)
+    >>> triangle.as_at(2023).latest.tolist()
+    [150.0, 110.0]
     """
 
     paid: FloatArray | None
@@ -124,13 +149,19 @@ class Triangle(Displayed):
 
     @property
     def cumulative(self) -> FloatArray:
-        """The amounts that models fit."""
+        """The amounts that models fit: ``paid`` or ``incurred``, as ``measure`` says.
+
+        There is a row for each origin and a column for each development period.
+        """
         amounts: FloatArray = getattr(self, self.measure)
         return amounts
 
     @property
     def link_ratios(self) -> FloatArray:
-        """Each cumulative over the one before; NaN if that is unknown, zero or less."""
+        """Each cumulative amount divided by the one before, by origin and development step.
+
+        A ratio is NaN if either amount is unknown, or if the earlier one is zero or less.
+        """
         before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
         return after / np.where(before > 0, before, np.nan)
 
@@ -142,7 +173,7 @@ class Triangle(Displayed):
 
     @property
     def latest(self) -> FloatArray:
-        """Each origin's latest known amount."""
+        """Each origin's latest known cumulative amount, of the measure that models fit."""
         return self.cumulative[np.arange(len(self.origins)), self.ages - 1]
 
     @property
@@ -154,26 +185,63 @@ class Triangle(Displayed):
         return month_end(valuation_month(self) - 1)
 
     def as_at(self, valuation: int | str | dt.date) -> Self:
-        """The triangle as it stood at an earlier date, such as 2023, "2023Q2" or "2023-06-30"."""
+        """Cut the triangle back to how it stood at an earlier date.
+
+        Parameters
+        ----------
+        valuation
+            A date such as "2023-06-30", or a period such as 2023 or "2023Q2", which stands for
+            its last day. If the origins are merely numbered, give the number of the last one.
+
+        Returns
+        -------
+        Triangle
+            The cells whose development period had ended by then, for the origins that have any.
+            Their premium, exposure and counts stay as they are.
+        """
         until = (
             months_until("valuation", valuation)
             if is_dated(int(self.starts[0])) or not str(valuation).isdecimal()
             else (int(str(valuation)) + 1) * self.origin_months
         )
-        return replace(self, **regraining.cut(self._fields(), self.measure, until))
+        return replace(self, **regraining.cut(self._contents(), self.measure, until))
 
     def with_grain(self, grain: Grain, development: Grain | None = None) -> Self:
-        """The triangle in longer periods, of origin and (by default the same) of development.
+        """Add the triangle up into longer periods, such as quarters into years.
 
         The latest diagonal stays, so a valuation in mid-year gives a short first column.
+
+        Parameters
+        ----------
+        grain
+            The new length of an origin period: "year", "half-year", "quarter" or "month". It
+            cannot be shorter than the present one.
+        development
+            The new length of a development period, from the present one up to ``grain``. The
+            default is ``grain``.
+
+        Returns
+        -------
+        Triangle
+            The coarser triangle, with premium, exposure and counts added up too. It carries a
+            warning if a new origin lacks some of its shorter periods.
         """
         origin_months = grain_months("grain", grain)
         months = origin_months, grain_months("development", development or grain)
-        coarser = regraining.coarsen(self._fields(), valuation_month(self), *months)
+        coarser = regraining.coarsen(self._contents(), valuation_month(self), *months)
         return replace(self, warnings=(*self.warnings, *coarser.pop("warnings")), **coarser)
 
     def to_chainladder(self) -> Any:
-        """The paid and incurred amounts as a ``chainladder.Triangle``, if that is installed."""
+        """Convert the triangle for the ``chainladder`` package, which must be installed.
+
+        The origins must be periods of the calendar, and not merely numbered.
+
+        Returns
+        -------
+        chainladder.Triangle
+            A cumulative triangle, indexed by line, with whichever of the columns ``paid``,
+            ``incurred`` and ``premium`` this one has.
+        """
         import chainladder
 
         if not is_dated(int(self.starts[0])):
@@ -194,11 +262,30 @@ class Triangle(Displayed):
         )
 
     def with_measure(self, measure: Measure) -> Self:
-        """The same line, with models fitted to its paid or to its incurred amounts."""
+        """Choose whether models are fitted to the paid or to the incurred amounts.
+
+        Parameters
+        ----------
+        measure
+            "paid" or "incurred". The triangle must hold those amounts.
+
+        Returns
+        -------
+        Triangle
+            The same line and data, with that ``measure``.
+        """
         return replace(self, measure=measure)
 
     def to_frame(self) -> pd.DataFrame:
-        """The known cells in long form, with development counted in periods from 1."""
+        """Give the known cells as a table in long form.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each known cell. The columns are ``line``, ``origin`` and ``development``
+            (counted in periods from 1), then whichever of cumulative ``paid``, cumulative
+            ``incurred`` and ``premium`` the triangle has.
+        """
         rows, columns = np.indices(self.cumulative.shape).reshape(2, -1)
         amounts = {m: getattr(self, m).ravel() for m in MEASURES if getattr(self, m) is not None}
         frame = pd.DataFrame(
@@ -209,7 +296,18 @@ class Triangle(Displayed):
         return frame.dropna(subset=list(amounts), how="all").reset_index(drop=True)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The link ratios, by development step and origin."""
+        """Plot the link ratios by development step, with the oldest origin on the left of each.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return development.link_ratios(ratio_frame(self), f"{self.name}: link ratios", ax)
 
     def __eq__(self, other: object) -> bool:
@@ -224,7 +322,7 @@ class Triangle(Displayed):
             locked = read_only(value) if isinstance(value, np.ndarray) else value
             object.__setattr__(self, field, locked)
 
-    def _fields(self) -> regraining.TriangleFields:
+    def _contents(self) -> regraining.TriangleFields:
         def present(names: Sequence[str]) -> dict[str, FloatArray]:
             return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
@@ -282,7 +380,7 @@ class Triangle(Displayed):
 
 def triangle_tables(triangle: Triangle) -> list[Table]:
     """The triangle as it is printed: a table for each measure."""
-    fields = triangle._fields()
+    fields = triangle._contents()
     origins, columns = pd.Index(triangle.origins, name="origin"), range(1, len(fields.ages) + 1)
     grain = GRAINS[triangle.development_months]
     date = f", at {triangle.valuation}" if triangle.valuation else ""
@@ -310,7 +408,7 @@ def valuation_month(triangle: Triangle) -> int:
 def without_diagonals(triangle: Triangle, count: int) -> Triangle:
     """The triangle as it stood so many development periods earlier."""
     until = valuation_month(triangle) - count * triangle.development_months
-    return replace(triangle, **regraining.cut(triangle._fields(), triangle.measure, until))
+    return replace(triangle, **regraining.cut(triangle._contents(), triangle.measure, until))
 
 
 def step_labels(triangle: Triangle) -> list[str]:
@@ -357,7 +455,7 @@ def _starts(labels: tuple[int | str, ...], months: int, given: ArrayLike | None)
         if isinstance(labels[0], int):
             given = np.array(labels) * months
         elif all(named):
-            given = [found[0] for found in named]
+            given = [first_months[0] for first_months in named]
         else:
             _check_not_shorter(labels, months)
             given = np.arange(len(labels)) * months
@@ -368,7 +466,7 @@ def _check_not_shorter(labels: tuple[int | str, ...], months: int) -> None:
     """Months that were taken for years would be discounted, and held as capital, for decades."""
     periods = [readings(label) for label in labels]
     if len(labels) > 1 and all(periods):
-        step = int(np.abs(np.diff([own[0].month for own in periods])).min())
+        step = int(np.abs(np.diff([label_readings[0].month for label_readings in periods])).min())
         if step in GRAINS and step < months:
             raise InputError(
                 f"origins: {listed(labels, 2)} lie {step} months apart, and origin_months is "

@@ -35,19 +35,38 @@ def read_curve(
     volatility_adjustment: bool = False,
     rates: Literal["fraction", "percent"] | None = None,
 ) -> Curve:
-    """Read spot rates with yearly compounding, by maturity in years.
+    """Read a yield curve of spot rates with yearly compounding.
+
+    Maturities are in years, unless they or their heading name another unit, as in "6M". Rates may
+    be written 0.03, 3 or 3%.
 
     Parameters
     ----------
     source
-        A file or DataFrame with a column of maturities and one of rates, or EIOPA's workbook of
-        risk-free term structures.
+        A path or a DataFrame with a column of maturities and one of rates, or the path of EIOPA's
+        workbook of risk-free term structures.
     currency
-        The column to read where there are several. For EIOPA: a country, "Euro" or a currency code.
+        The heading of the column to read, where there are several curves. For EIOPA's workbook,
+        give a country, "Euro" or a currency code. By default there must be only one curve.
     volatility_adjustment
-        For EIOPA: whether to take the curve with the adjustment.
+        Whether to take EIOPA's curve with the volatility adjustment. The default is False.
     rates
-        Whether 3% is written 0.03 or 3, if the file leaves that in doubt.
+        "fraction" if 3% is written 0.03, or "percent" if it is written 3. By default the size of
+        the rates and their heading decide, and a file that leaves it in doubt is refused.
+
+    Returns
+    -------
+    Curve
+        The rates as fractions, in order of maturity. A rate at maturity 0 is left out.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"Maturity": ["6M", "1Y", "5Y"], "Rate": ["2%", "2.5%", "3%"]})
+    >>> curve = br.read_curve(table)
+    >>> curve.maturities, curve.rates
+    ((0.5, 1.0, 5.0), (0.02, 0.025, 0.03))
     """
     if rates is not None:
         check_choice("rates", rates, ("fraction", "percent"))
@@ -55,17 +74,19 @@ def read_curve(
     eiopa = [grid for grid in grids if grid.sheet == _EIOPA_SHEETS[bool(volatility_adjustment)]]
     if volatility_adjustment and not eiopa:
         raise InputError("volatility_adjustment: only EIOPA's workbook has one to choose.")
-    found = [(grid, columns) for grid in eiopa or grids if (columns := _columns(grid))]
-    if len(found) != 1:
-        names = listed(quoted(grid.sheet for grid, _ in found))
-        problem = f"sheets {names} all hold a curve. Keep one" if found else "no curve was found"
+    curve_tables = [(grid, columns) for grid in eiopa or grids if (columns := _columns(grid))]
+    if len(curve_tables) != 1:
+        names = listed(quoted(grid.sheet for grid, _ in curve_tables))
+        problem = (
+            f"sheets {names} all hold a curve. Keep one" if curve_tables else "no curve was found"
+        )
         where = grids[0].source if grids else source
         raise InputError(f"{where}: {problem}. Give a column of maturities and a column of rates.")
 
-    grid, (maturities, *candidates) = found[0]
-    chosen = _chosen(grid, candidates, currency)
+    grid, (maturities, *candidates) = curve_tables[0]
+    rate_cells = _rate_column(grid, candidates, currency)
     years = _years(maturities)
-    spots = _fractions(chosen, "fraction" if eiopa else rates)
+    spots = _fractions(rate_cells, "fraction" if eiopa else rates)
     order = np.argsort(years)
     for record in order[1:][np.diff(years[order]) == 0]:
         raise maturities.refusal(record, "is a maturity that is given twice.")
@@ -76,7 +97,7 @@ def read_curve(
         raise InputError(f"{grid.name}: {error}") from None
 
 
-def _bare(value: object) -> object:
+def _without_unit(value: object) -> object:
     """A maturity without its unit, or a rate without its per cent sign."""
     return _UNIT.sub("", value.strip()) if isinstance(value, str) else value
 
@@ -85,7 +106,9 @@ def _columns(grid: Grid) -> list[GridCells]:
     """The maturities, then each column of rates."""
     if grid.values.size > _MOST_CELLS:
         return []
-    numeric = np.frompyfunc(lambda value: is_number(_bare(value)), 1, 1)(grid.values).astype(bool)
+    numeric = np.frompyfunc(lambda value: is_number(_without_unit(value)), 1, 1)(
+        grid.values
+    ).astype(bool)
     numeric[: grid.frame_rows] = False
     tops = {
         c: grid.at(numeric[:, c].argmax(), c) for c in np.flatnonzero(numeric.any(axis=0)).tolist()
@@ -127,7 +150,7 @@ def _heading(cells: GridCells) -> str:
     return "".join(_texts_above(cells)[-1:])
 
 
-def _chosen(grid: Grid, columns: list[GridCells], currency: str | None) -> GridCells:
+def _rate_column(grid: Grid, columns: list[GridCells], currency: str | None) -> GridCells:
     spots = [cells for cells in columns if not _NOT_SPOT.search(vocabulary.words(_heading(cells)))]
     if not spots:
         raise InputError(
@@ -156,7 +179,7 @@ def _chosen(grid: Grid, columns: list[GridCells], currency: str | None) -> GridC
 
 def _numbers(cells: GridCells) -> FloatArray:
     """No maturity or rate reaches a thousand, so any mark is the decimal mark."""
-    bare = [_bare(value) for value in cells.values]
+    bare = [_without_unit(value) for value in cells.values]
     plain = cells.reading([v.replace(",", ".") if isinstance(v, str) else v for v in bare])
     return read_numbers([plain], ".")[0].values
 

@@ -84,13 +84,13 @@ class Grid:
 
     def only(self, area: str) -> Self:
         """The grid with everything outside a range such as B3:L14 emptied."""
-        found = re.fullmatch(
+        match = re.fullmatch(
             r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)", area.upper().replace("$", "")
         )
-        if not found:
+        if not match:
             raise InputError(f'cells: "{area}" is not a range. Write it as B3:L14.')
         inside = np.s_[
-            int(found[2]) - 1 : int(found[4]), column_number(found[1]) : column_number(found[3]) + 1
+            int(match[2]) - 1 : int(match[4]), column_number(match[1]) : column_number(match[3]) + 1
         ]
         values = np.full(self.values.shape, "", dtype=object)
         values[inside] = self.values[inside]
@@ -125,8 +125,11 @@ class GridCells:
             vars(subset)["values"] = self.values[chosen]
         if "distinct" in vars(self):  # spare a second pass over millions of strings
             codes, values = self.distinct
-            kept, used = pd.factorize(codes[chosen])
-            vars(subset)["distinct"] = kept.astype(np.int64), [values[code] for code in used]
+            subset_codes, used = pd.factorize(codes[chosen])
+            vars(subset)["distinct"] = (
+                subset_codes.astype(np.int64),
+                [values[code] for code in used],
+            )
         return subset
 
     def reading(self, values: Sequence[object] | Objects) -> "GridCells":

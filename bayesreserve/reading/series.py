@@ -23,6 +23,6 @@ def read_series(source: Source, lines: Collection[str]) -> pd.DataFrame:
                 columns = [headings.required("statistic", line)[0] for line in lines]
                 rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, columns].any(axis=1))
                 numbers = read_numbers([grid.at(rows, column) for column in columns], None)
-                series = {line: found.values for line, found in zip(lines, numbers, strict=True)}
+                series = {line: parsed.values for line, parsed in zip(lines, numbers, strict=True)}
                 return pd.DataFrame(series, index=rows + 1)
     raise InputError(f"{source}: the statistic needs a column headed {listed(quoted(lines))} each.")

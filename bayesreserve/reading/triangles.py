@@ -36,40 +36,107 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
     Parameters
     ----------
     source
-        CSV or other text, xlsx, xlsm, xlsb, xls, ods or Parquet; long, wide or transactions.
+        The path of a CSV or other text file, a workbook (xlsx, xlsm, xlsb, xls or ods) or a
+        Parquet file; or a DataFrame, a Series or a ``chainladder.Triangle``.
     **options
-        Overrides such as ``cumulative=False``, ``measure="incurred"``, ``sheets=["Motor"]``,
-        ``paid="Net paid"``, ``grain="quarter"`` or ``valuation="2023-12-31"``. They are the
-        command line's flags with underscores; docs/reading.md lists them all.
+        Keywords that overrule what would be detected. None is required. They are the command
+        line's flags with underscores, and docs/reading.md describes the detection.
+
+        What to read:
+
+        - ``sheets``: the names of the sheets to read; by default every visible one.
+        - ``cells``: the range to read on each sheet, such as "B3:L14"; by default all of it.
+        - ``lines``: the names of the lines to keep; by default all but a total.
+        - ``valuation``: leave out what came after this date, such as "2023-12-31".
+
+        How the table is laid out:
+
+        - ``layout``: "long" (a row for each cell), "wide" (origins down, development across),
+          "transposed" (the reverse) or "transactions" (a row for each payment).
+        - ``origin``, ``development``: the headings of the origin column and of the development
+          or date column.
+        - ``line``: the heading, or a list of the headings, of columns that name the line.
+        - ``paid``, ``incurred``: the heading of those amounts. A list makes a line of each.
+        - ``premium``, ``exposure``, ``counts``: the headings of those columns.
+
+        What the amounts and labels mean:
+
+        - ``cumulative``: True if the amounts are cumulative, False if they are incremental.
+        - ``measure``: "paid" or "incurred". It says which amounts models fit, and what amounts
+          without a heading are. By default models fit the paid amounts, where there are any.
+        - ``empty_is_zero``: True if an empty increment in the past is zero, False if it is
+          unknown. By default it is zero if the row adds up to its total, and else refused.
+        - ``origin_period``, ``development_period``: the length of the source's periods, which is
+          "year", "half-year", "quarter" or "month".
+        - ``development_as``: "lag0" or "lag1" for periods counted from 0 or from 1, "months" for
+          ages in months, or "calendar" for calendar periods.
+
+        How text is written:
+
+        - ``day_first``: True if 03/04/2024 is in April, False if it is in March.
+        - ``decimal``: the decimal mark, "." or ",".
+        - ``separator``: the character between the fields of a text file, or "tab" or "space".
+        - ``encoding``: the encoding of a text file, such as "cp1250".
+
+        What to return:
+
+        - ``grain``: add origins and development up into periods of a "year", "half-year",
+          "quarter" or "month". By default periods stay as they are, and transactions are added
+          up by year.
+        - ``development_grain``: the same, for development alone.
+        - ``unit``: words such as "EUR thousands", for plots and reports. Nothing is converted.
+
+    Returns
+    -------
+    dict of str to Triangle
+        The cumulative triangle of each line, by the line's name.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     {
+    ...         "Line": "Fire",
+    ...         "Accident year": [2022, 2022, 2022, 2023, 2023, 2024],
+    ...         "Development": [1, 2, 3, 1, 2, 1],
+    ...         "Paid": [100, 50, 15, 110, 60, 120],
+    ...     }
+    ... )
+    >>> triangles = br.read_triangles(table, cumulative=False)
+    >>> triangles["Fire"].cumulative
+    array([[100., 150., 165.],
+           [110., 170.,  nan],
+           [120.,  nan,  nan]])
     """
-    chosen, notices = ReadOptions.checked(options), list[str]()
-    grids = grids_of(source, chosen, notices)
-    tables = _tables(grids, chosen, notices)
-    pieces = _pieces(tables, chosen)
+    overrides, notices = ReadOptions.checked(options), list[str]()
+    grids = grids_of(source, overrides, notices)
+    tables = _tables(grids, overrides, notices)
+    pieces = _pieces(tables, overrides)
     if not any(piece.amounts.kind in MEASURES for piece in pieces):
-        until = f" up to {chosen.valuation}" if chosen.valuation else ""
+        until = f" up to {overrides.valuation}" if overrides.valuation else ""
         raise InputError(f"{tables[0].place}: the table holds no paid or incurred amounts{until}.")
-    lines = by_line(pieces, chosen.lines, notices)
+    lines = by_line(pieces, overrides.lines, notices)
     triangles = {
-        name: _finished(assemble(name, own, chosen.measure, list(notices)), chosen)
-        for name, own in lines.items()
+        name: _finalised(assemble(name, line_pieces, overrides.measure, list(notices)), overrides)
+        for name, line_pieces in lines.items()
     }
     for kind in BY_ORIGIN:
-        if getattr(chosen, kind) and all(getattr(t, kind) is None for t in triangles.values()):
+        if getattr(overrides, kind) and all(getattr(t, kind) is None for t in triangles.values()):
             raise InputError(
-                f'{grids[0].source}: no column is headed "{getattr(chosen, kind)}" (--{kind}).'
+                f'{grids[0].source}: no column is headed "{getattr(overrides, kind)}" (--{kind}).'
             )
     return (
-        {name: replace(own, unit=chosen.unit) for name, own in triangles.items()}
-        if chosen.unit
+        {name: replace(triangle, unit=overrides.unit) for name, triangle in triangles.items()}
+        if overrides.unit
         else triangles
     )
 
 
 def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[RecordTable]:
-    found = [(grid, tables_in(grid, options, notices)) for grid in grids]
-    unused = [grid.sheet for grid, tables in found if not tables and grid.filled.any()]
-    tables = [table for _, own in found for table in own]
+    tables_by_grid = [(grid, tables_in(grid, options, notices)) for grid in grids]
+    unused = [grid.sheet for grid, tables in tables_by_grid if not tables and grid.filled.any()]
+    tables = [table for _, grid_tables in tables_by_grid for table in grid_tables]
     if not tables:
         raise _no_table(grids)
     if unused:
@@ -80,29 +147,29 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
     # With nothing else to read, the option measure overrules a title.
     overruled = options.measure and len(tables) == len(tables[0].amounts) == 1
     _check_measures_named(tables, options)
-    kept = []
+    usable_tables = []
     for table in tables:
-        if any(each.kind is None for each in table.amounts) and not options.measure:
+        if any(column.kind is None for column in table.amounts) and not options.measure:
             table.notices.append(
                 f"No heading names the measure, so it is taken as {unnamed} (option --measure)."
             )
         amounts = [
-            replace(each, kind=unnamed)
-            if each.kind is None or (overruled and each.kind not in MEASURES)
-            else each
-            for each in table.amounts
+            replace(column, kind=unnamed)
+            if column.kind is None or (overruled and column.kind not in MEASURES)
+            else column
+            for column in table.amounts
         ]
-        wanted = [each for each in amounts if each.kind != "derived"]
+        wanted = [column for column in amounts if column.kind != "derived"]
         if len(wanted) < len(amounts):
             notices.append(f"{table.place}: ratios and other derived figures are left out.")
         if wanted:
-            kept.append(replace(table, amounts=wanted))
-    if not kept:
+            usable_tables.append(replace(table, amounts=wanted))
+    if not usable_tables:
         raise InputError(
             f"{tables[0].place}: by its title the table holds ratios or other derived figures. If "
             "they are claims, say which with --measure."
         )
-    return kept
+    return usable_tables
 
 
 def _check_measures_named(tables: list[RecordTable], options: ReadOptions) -> None:
@@ -134,35 +201,39 @@ def _no_table(grids: list[Grid]) -> InputError:
 
 def _pieces(tables: list[RecordTable], options: ReadOptions) -> list[Piece]:
     columns = [
-        each.cells if each.chosen is None else each.cells.reading_only(each.chosen)
-        for t in tables
-        for each in t.amounts
+        amounts.cells if amounts.chosen is None else amounts.cells.reading_only(amounts.chosen)
+        for table in tables
+        for amounts in table.amounts
     ]
     numbers = iter(read_numbers(columns, options.decimal))
     pieces = []
     for table in tables:
-        found = pieces_of(table, [next(numbers) for _ in table.amounts], options)
-        developing = without_padding([p for p in found if p.amounts.kind not in BY_ORIGIN])
+        table_pieces = pieces_of(table, [next(numbers) for _ in table.amounts], options)
+        developing = without_padding([p for p in table_pieces if p.amounts.kind not in BY_ORIGIN])
         claims = [piece for piece in developing if piece.amounts.kind in MEASURES]
         totals = tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
         pieces += accumulated(claims, totals, options)
         pieces += [balances(p, options) for p in developing if p.amounts.kind not in MEASURES]
-        pieces += [piece for piece in found if piece.amounts.kind in BY_ORIGIN]
+        pieces += [piece for piece in table_pieces if piece.amounts.kind in BY_ORIGIN]
     return [piece for piece in pieces if not np.isnan(piece.values).all()]
 
 
-def _finished(triangle: Triangle, options: ReadOptions) -> Triangle:
+def _finalised(triangle: Triangle, options: ReadOptions) -> Triangle:
     if options.valuation:
         triangle = triangle.as_at(options.valuation)
     if options.grain or options.development_grain:
         grain = options.grain or GRAINS[triangle.origin_months]
         triangle = triangle.with_grain(grain, options.development_grain)
-    held = [name for name in (*MEASURES, *BY_ORIGIN) if getattr(triangle, name) is not None]
-    understood = (
-        f"Read {', '.join(held)} for origins {triangle.origins[0]} to {triangle.origins[-1]} by "
+    present = [name for name in (*MEASURES, *BY_ORIGIN) if getattr(triangle, name) is not None]
+    description = (
+        f"Read {', '.join(present)} for origins {triangle.origins[0]} to {triangle.origins[-1]} by "
         f"{GRAINS[triangle.origin_months]}, over {triangle.cumulative.shape[1]} development "
         f"{GRAINS[triangle.development_months]}s"
         + (f", valued at {triangle.valuation}." if triangle.valuation else ".")
-        + (f" Models project the {triangle.measure} amounts." if set(MEASURES) <= set(held) else "")
+        + (
+            f" Models project the {triangle.measure} amounts."
+            if set(MEASURES) <= set(present)
+            else ""
+        )
     )
-    return replace(triangle, notices=(understood, *triangle.notices))
+    return replace(triangle, notices=(description, *triangle.notices))

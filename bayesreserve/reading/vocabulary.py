@@ -141,7 +141,7 @@ _NUMBERS = (
     "un dos tres cuatro cinco seis siete ocho nueve diez",
     "een twee drie vier vijf zes zeven acht negen tien",
 )
-_NUMBER_OF = {word: n for own in _NUMBERS for n, word in enumerate(own.split(), 1)}
+_NUMBER_OF = {word: n for language in _NUMBERS for n, word in enumerate(language.split(), 1)}
 _SO_MUCH_LATER = re.compile(rf"(\w+) ({'|'.join(_UNITS.values())}) (?:{_LATER})")
 _END = _words(r"end|\w*ende|fin|fine|final|cierre|cloture|eind|einde")
 _BOILERPLATE = re.compile(
@@ -188,12 +188,12 @@ def kind_of(heading: str) -> Kind | None:
     text = _ROLES["origin"].sub(
         "", _ASIDE.sub("", text.replace("reported but not settled", "rbns"))
     )
-    found = [kind for kind, pattern in _KINDS.items() if pattern.search(text)]
-    if found[-2:] == ["paid", "outstanding"] and found[0] in ("paid", "incurred"):
+    kinds = [kind for kind, pattern in _KINDS.items() if pattern.search(text)]
+    if kinds[-2:] == ["paid", "outstanding"] and kinds[0] in ("paid", "incurred"):
         return "incurred"
-    if found[:2] == ["incurred", "paid"]:
+    if kinds[:2] == ["incurred", "paid"]:
         return "paid" if re.match(r"charges? (paye|regle)|costo pagat", text) else None
-    return found[0] if found else None
+    return kinds[0] if kinds else None
 
 
 def is_cumulative(heading: str) -> bool | None:
@@ -243,10 +243,10 @@ def is_about_time(text: str) -> bool:
 
 def time_later(label: str) -> tuple[int, str] | None:
     """The number and the unit in a label such as "Two years later"."""
-    found = _SO_MUCH_LATER.fullmatch(words(label))
-    if not found or not (re.fullmatch("[0-9]{1,3}", found[1]) or found[1] in _NUMBER_OF):
+    match = _SO_MUCH_LATER.fullmatch(words(label))
+    if not match or not (re.fullmatch("[0-9]{1,3}", match[1]) or match[1] in _NUMBER_OF):
         return None
-    return _NUMBER_OF.get(found[1]) or int(found[1]), found[2]
+    return _NUMBER_OF.get(match[1]) or int(match[1]), match[2]
 
 
 def is_period_end(label: str) -> bool:
@@ -268,10 +268,10 @@ def name_in(title: str) -> str:
         return bool(text.strip())
 
     parts = re.split(r"[\s_]+", title)
-    kept = [index for index, word in enumerate(parts) if is_name(word)]
-    if not kept:
+    name_positions = [index for index, word in enumerate(parts) if is_name(word)]
+    if not name_positions:
         return ""
-    last = kept[-1]  # "Line A" and "LoB 2" keep their mark
+    last = name_positions[-1]  # "Line A" and "LoB 2" keep their mark
     while last + 1 < len(parts) and re.fullmatch(r"[A-Z]|\d{1,2}", parts[last + 1]):
         last += 1
-    return " ".join(parts[kept[0] : last + 1]).strip(" ,:;-\u2013")
+    return " ".join(parts[name_positions[0] : last + 1]).strip(" ,:;-\u2013")

@@ -26,10 +26,38 @@ _UNITS = {"motor": "EUR thousands"}
 
 
 def load_sample(name: str) -> dict[str, Triangle]:
-    """A published set of triangles, by line.
+    """Load a published set of triangles that ships with the package.
 
-    The names are motor, abc, auto, genins, liab, mortgage, mw2008, mw2014, raa, ukmotor and usaa.
-    Each triangle's ``notices`` give its source.
+    Parameters
+    ----------
+    name
+        One of the following. Each holds one line of paid claims, unless it says otherwise.
+
+        - "motor": two lines, in EUR thousands, from Forte, Ialenti and Pirra.
+        - "abc": from Barnett and Zehnwirth.
+        - "auto": two lines, one with incurred claims too, from Zhang (2010).
+        - "genins": from Taylor and Ashe (1983).
+        - "liab": two lines of incurred claims, from Braun (2004).
+        - "mortgage": from Mack (1993).
+        - "mw2008" and "mw2014": from Merz and Wüthrich (2008) and (2014).
+        - "raa": incurred claims of the Reinsurance Association of America, in Mack (1994).
+        - "ukmotor": from Christofides (1997).
+        - "usaa": paid and incurred claims, from NAIC Schedule P.
+
+    Returns
+    -------
+    dict of str to Triangle
+        The triangle of each line, by the line's name. A lone line has the name of its sample.
+        Each triangle's ``notices`` give its source.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> triangles = br.load_sample("motor")
+    >>> list(triangles)
+    ['Motor other', 'Motor liability']
+    >>> triangles["Motor liability"].origins
+    (1999, 2000, 2001, 2002, 2003, 2004, 2005, 2006)
     """
     check_choice("sample", name, SAMPLES)
     with resources.as_file(resources.files(__name__) / f"{name}.csv") as path:
@@ -39,7 +67,24 @@ def load_sample(name: str) -> dict[str, Triangle]:
 
 
 def load_sample_curve(name: str = "motor") -> Curve:
-    """The QIS3 risk-free curve that Forte, Ialenti and Pirra use for the motor lines."""
+    """Load the QIS3 risk-free curve that Forte, Ialenti and Pirra use for the motor lines.
+
+    Parameters
+    ----------
+    name
+        The sample that the curve belongs to. Only "motor", the default, has one.
+
+    Returns
+    -------
+    Curve
+        Spot rates for maturities of one to seven years.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.load_sample_curve()
+    <Curve: 4.07% (year 1) to 4.13% (year 7)>
+    """
     check_choice("sample curve", name, ("motor",))
     with resources.as_file(resources.files(__name__) / f"{name}_curve.csv") as path:
         return read_curve(path)

@@ -94,26 +94,28 @@ class Headings:
         for kind in kinds:
             needless = kind == "outstanding" and ("incurred" in chosen.values() or claims_asked)
             if kind not in chosen.values() and not needless:
-                found = [c for c in free if vocabulary.kind_of(self.texts[c]) == kind]
+                candidates = [c for c in free if vocabulary.kind_of(self.texts[c]) == kind]
                 optional = (
                     kind not in MEASURES or claims_asked or options.measure not in (None, kind)
                 )
-                chosen |= dict.fromkeys(self._best(kind, found, optional=optional), kind)
+                chosen |= dict.fromkeys(self._best(kind, candidates, optional=optional), kind)
 
         titled, cumulative = stated([*titles, self.grid.sheet])
         if not any(kind in MEASURES for kind in chosen.values()):
             several = titled in BY_ORIGIN and titled not in chosen.values()
             unnamed = self._unnamed(rows, free, several=several, needed=not chosen or has_measures)
             chosen |= dict.fromkeys(unnamed, None if titled == "derived" else titled)
-        found_amounts = []
+        amounts = []
         for column, what in chosen.items():
-            own = vocabulary.is_cumulative(self.texts[column])
-            own = cumulative if own is None and what != "outstanding" else own
+            is_cumulative = vocabulary.is_cumulative(self.texts[column])
+            is_cumulative = (
+                cumulative if is_cumulative is None and what != "outstanding" else is_cumulative
+            )
             line = self.texts[column] if list(chosen.values()).count(what) > 1 else ""
             line = vocabulary.name_in(line) or line
             cells = self.grid.at(rows, column)
-            found_amounts.append(Amounts(what, cells, own, line=line))
-        return found_amounts
+            amounts.append(Amounts(what, cells, is_cumulative, line=line))
+        return amounts
 
     def _asked_for(self, options: ReadOptions) -> dict[int, Kind | None]:
         chosen: dict[int, Kind | None] = {}

@@ -45,21 +45,25 @@ def accumulated(
     columns: dict[tuple[int, int], list[Piece]] = {}
     for piece in pieces:
         columns.setdefault((id(piece.amounts.cells), id(piece.amounts.chosen)), []).append(piece)
-    shapes = {key: shape_is_cumulative([p.values for p in own]) for key, own in columns.items()}
-    said = {
-        key: shapes[key] if own[0].amounts.cumulative is None else own[0].amounts.cumulative
-        for key, own in columns.items()
+    shapes = {key: shape_is_cumulative([p.values for p in group]) for key, group in columns.items()}
+    is_cumulative = {
+        key: shapes[key] if group[0].amounts.cumulative is None else group[0].amounts.cumulative
+        for key, group in columns.items()
     }
     of_paid = next(
-        (said[key] for key, own in columns.items() if own[0].amounts.kind == "paid"), None
+        (is_cumulative[key] for key, group in columns.items() if group[0].amounts.kind == "paid"),
+        None,
     )
-    agreed = set(said.values()) - {None}
-    done = []
-    for key, own in columns.items():
-        amounts, adds_up = own[0].amounts, all(_adds_up(piece, totals) for piece in own)
+    agreed = set(is_cumulative.values()) - {None}
+    cumulative_pieces = []
+    for key, group in columns.items():
+        amounts, adds_up = (group[0].amounts, all(_adds_up(piece, totals) for piece in group))
         evidence = [
             (options.cumulative, "as asked"),
-            (amounts.cumulative, "being single payments" if own[0].table.by_claim else "as headed"),
+            (
+                amounts.cumulative,
+                "being single payments" if group[0].table.by_claim else "as headed",
+            ),
             (False if adds_up else None, "as they add up to the totals"),
             # Incurred amounts can fall as fast as increments do.
             (True if of_paid and amounts.kind == "incurred" else None, "like the paid amounts"),
@@ -69,22 +73,24 @@ def accumulated(
         cumulative, why = next(((c, why) for c, why in evidence if c is not None), (None, ""))
         if cumulative is None:
             raise InputError(
-                f"{own[0].table.place}: neither the headings nor the shape tell whether the "
+                f"{group[0].table.place}: neither the headings nor the shape tell whether the "
                 "amounts are cumulative. Say which: --cumulative or --incremental."
             )
         form = "cumulative" if cumulative else "incremental"
-        for piece in own:
-            told = piece.told(f"The {piece.amounts.kind} amounts are {form}, {why}.")
+        for piece in group:
+            annotated = piece.told(f"The {piece.amounts.kind} amounts are {form}, {why}.")
             if shape_is_cumulative([piece.values]) is (not cumulative) and not piece.table.by_claim:
                 doubt = f"The {piece.amounts.kind} amounts are read as {form}, and do not look it."
-                told = replace(told, warnings=(*told.warnings, doubt))
-            done.append(_as_given(told) if cumulative else _added_up(told, adds_up, options))
-    return done
+                annotated = replace(annotated, warnings=(*annotated.warnings, doubt))
+            cumulative_pieces.append(
+                _as_given(annotated) if cumulative else _added_up(annotated, adds_up, options)
+            )
+    return cumulative_pieces
 
 
 def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
     """Cumulative amounts rise, or settle near their peak; increments fade. None if in doubt."""
-    falls = rises = kept = peaks = 0.0
+    falls = rises = latest = peaks = 0.0
     late: list[float] = []
     last: list[float] = []
     for values in triangles:
@@ -94,7 +100,7 @@ def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
         for row in values[lengths >= max(2, 0.7 * lengths.max())]:
             known = row[~np.isnan(row)]
             if (peak := np.abs(known).max()) > 0:
-                kept, peaks = kept + known[-1] * np.sign(known.sum()), peaks + peak
+                latest, peaks = latest + known[-1] * np.sign(known.sum()), peaks + peak
                 late += (np.abs(np.diff(known[len(known) // 2 - 1 :])) / peak).tolist()
                 last.append(abs(known[-1] - known[-2]) / max(abs(known[-1]), 1e-9 * peak))
     if falls <= 0.1 * (falls + rises):
@@ -102,10 +108,10 @@ def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
     if not peaks:
         return None
     levels_off = np.median(last) < 0.08
-    if kept < (0.25 if levels_off else 0.5) * peaks:
+    if latest < (0.25 if levels_off else 0.5) * peaks:
         return False
-    settled = kept >= 0.6 * peaks and (np.median(late) < 0.04 or np.median(last) < 0.03)
-    return True if settled or (kept >= 0.85 * peaks and falls <= 0.25 * (falls + rises)) else None
+    settled = latest >= 0.6 * peaks and (np.median(late) < 0.04 or np.median(last) < 0.03)
+    return True if settled or (latest >= 0.85 * peaks and falls <= 0.25 * (falls + rises)) else None
 
 
 def _adds_up(piece: Piece, totals: Numbers | None) -> bool:

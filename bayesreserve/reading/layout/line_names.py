@@ -23,7 +23,7 @@ def by_line(
     for piece, name in zip(pieces, _names(pieces), strict=True):
         lines.setdefault(spellings.setdefault(name.casefold(), name), []).append(piece)
 
-    claims = [name for name, own in lines.items() if any(map(_is_claims, own))]
+    claims = [name for name, line_pieces in lines.items() if any(map(_is_claims, line_pieces))]
     for name in lines.keys() - claims:
         if len(claims) == 1 and not any(piece.line for piece in lines[name]):
             lines[claims[0]] += lines[name]
@@ -41,7 +41,11 @@ def _is_claims(piece: Piece) -> bool:
 def _names(pieces: Sequence[Piece]) -> list[str]:
     """The shortest names that tell the tables apart: by column, then by sheet or title."""
     grids = [piece.table.origin.grid for piece in pieces]
-    own, sheets, titles = [p.line for p in pieces], [*map(_sheet_name, grids)], _titles(pieces)
+    column_names, sheets, titles = (
+        [p.line for p in pieces],
+        [*map(_sheet_name, grids)],
+        _titles(pieces),
+    )
     numbered = [
         name or ("" if _describes(g.sheet) else g.sheet)
         for name, g in zip(sheets, grids, strict=True)
@@ -59,13 +63,13 @@ def _names(pieces: Sequence[Piece]) -> list[str]:
             for n, p in zip(names, pieces, strict=True)
             if _is_claims(p)
         }
-        return not any(own) and len(heads) > 1 and "" not in heads
+        return not any(column_names) and len(heads) > 1 and "" not in heads
 
-    candidates = [joined(own), joined(sheets, own), joined(titles, own)]
+    candidates = [joined(column_names), joined(sheets, column_names), joined(titles, column_names)]
     if differ(sheets) or differ(titles):
         candidates = candidates[1 if differ(sheets) else 2 :]
-    candidates += [joined(sheets, titles, own), joined(numbered, own)]
-    names = next((names for names in candidates if _suffice(pieces, names)), own)
+    candidates += [joined(sheets, titles, column_names), joined(numbered, column_names)]
+    names = next((names for names in candidates if _suffice(pieces, names)), column_names)
     of_claims = next(name for name, piece in zip(sheets, pieces, strict=True) if _is_claims(piece))
     file = PurePath(grids[0].source).stem if grids[0].source[0] != "<" else UNNAMED
     return [name or of_claims or file for name in names]

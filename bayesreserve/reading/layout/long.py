@@ -65,7 +65,7 @@ def long_table(
     notices: list[str] = []
     below = headings.row + 1
     origin = grid.at(below + np.flatnonzero(grid.filled[below:].any(axis=1)), header.origins[0])
-    unlabelled = origin.rows[~_each(origin, is_origin)]
+    unlabelled = origin.rows[~_cells_passing(origin, is_origin)]
     end = next((int(row) for row in unlabelled[:2000] if ends(int(row))), len(grid.values))
     origin = origin.where(origin.rows < end) if end < len(grid.values) else origin
     origin = _records(header, origin, notices)
@@ -79,9 +79,11 @@ def long_table(
     keys, measures = _keys(headings, rows, taken, options)
     taken += [int(cells.columns[0]) for cells in (*keys, *measures)]
     amounts = headings.amounts(rows, taken, titles, options, has_measures=bool(measures))
-    taken += [int(each.cells.columns[0]) for each in amounts]
+    taken += [int(amount_column.cells.columns[0]) for amount_column in amounts]
     if measures:
-        amounts = [part for each in amounts for part in by_measure(each, measures[0])]
+        amounts = [
+            part for amount_column in amounts for part in by_measure(amount_column, measures[0])
+        ]
 
     development_heading = headings.texts.get(development_column, "")
     by_claim = development is not None and _is_by_claim(
@@ -108,7 +110,7 @@ def long_table(
     return table, int(rows[-1]) + 1
 
 
-def _each(cells: GridCells, test: Callable[[object], bool]) -> BoolArray:
+def _cells_passing(cells: GridCells, test: Callable[[object], bool]) -> BoolArray:
     codes, values = cells.distinct
     return np.array([test(value) for value in values], dtype=bool)[codes]
 
@@ -116,11 +118,13 @@ def _each(cells: GridCells, test: Callable[[object], bool]) -> BoolArray:
 def _records(header: LongHeader, origin: GridCells, notices: list[str]) -> GridCells:
     """The origin cells of the rows that are records, and not totals, notes or repeated headings."""
     headings, grid = header.headings, header.headings.grid
-    labelled = _each(origin, is_origin)
+    labelled = _cells_passing(origin, is_origin)
     doubtful = ~labelled
     if header.developments:
         developments = grid.at(origin.rows, header.developments[0])
-        doubtful |= ~_each(developments, lambda v: bool(periods.readings(v) or count_in(v)))
+        doubtful |= ~_cells_passing(
+            developments, lambda v: bool(periods.readings(v) or count_in(v))
+        )
     if len(doubtful) > 1:  # a closing total may have added up the labels too
         last, before = (
             any(map(vocabulary.is_total, map(as_text, grid.values[r]))) for r in origin.rows[:-3:-1]
@@ -230,17 +234,17 @@ def _is_by_claim(
         return options.layout == "transactions"
 
     def dates(cells: GridCells) -> list[tuple[periods.Period, ...]]:
-        return [found for value in cells.distinct[1] if (found := periods.readings(value))]
+        return [readings for value in cells.distinct[1] if (readings := periods.readings(value))]
 
     def mid_month(cells: GridCells) -> bool:
-        return any(not any(period.on_boundary for period in found) for found in dates(cells))
+        return any(not any(period.on_boundary for period in readings) for readings in dates(cells))
 
     column = development.columns[0]
     if mid_month(origin) or (
         mid_month(development) and column not in headings.with_role("calendar")
     ):
         return True
-    by_day = any(found[0].day for found in dates(development))
+    by_day = any(readings[0].day for readings in dates(development))
     itemised = headings.with_role("claim") or (by_day and column in headings.with_role("payment"))
     return bool(itemised) and _variety([origin, development, *keys]) < len(origin.rows)
 

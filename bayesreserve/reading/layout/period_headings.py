@@ -59,12 +59,12 @@ def runs_in(grid: Grid, row: int) -> list[PeriodHeadings]:
             groups[-1].append(label)
         else:
             groups.append([label])
-    found: list[list[_Label]] = []
+    runs: list[list[_Label]] = []
     for group in groups:
-        if len(group) > 1 and _is_header(grid, row, group, found[-1][-1].column if found else None):
-            found.append(group)
-    edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(found))]
-    names_origin = bool(found) and bool(Headings.of(grid, row).with_role("origin"))
+        if len(group) > 1 and _is_header(grid, row, group, runs[-1][-1].column if runs else None):
+            runs.append(group)
+    edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(runs))]
+    names_origin = bool(runs) and bool(Headings.of(grid, row).with_role("origin"))
     edges.append(grid.values.shape[1])
     return [
         PeriodHeadings(
@@ -74,7 +74,7 @@ def runs_in(grid: Grid, row: int) -> list[PeriodHeadings]:
             range(*edges[index : index + 2]),
             int(group[0].column == 0 and not names_origin),
         )
-        for index, group in enumerate(found)
+        for index, group in enumerate(runs)
     ]
 
 
@@ -89,10 +89,10 @@ def check_unbroken(grid: Grid, run: PeriodHeadings) -> None:
 
 def _label(grid: Grid, row: int, column: int) -> _Label:
     value = grid.values[row, column]
-    found = periods.readings(value)
+    readings = periods.readings(value)
     # An amount such as 45000 is also a spreadsheet's day number, but hardly that of a month's end.
-    if found and (found[0].on_boundary or not is_number(value)):
-        return _Label(column, frozenset(period.month for period in found), dated=True)
+    if readings and (readings[0].on_boundary or not is_number(value)):
+        return _Label(column, frozenset(period.month for period in readings), dated=True)
     if count := count_beside(value, grid.values[row, max(column - 2, 0) : column + 3]):
         return _Label(column, frozenset([count.number]), words=count.words)
     return _Label(column, frozenset())

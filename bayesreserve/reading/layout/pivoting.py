@@ -28,9 +28,9 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
     columns = list(zip(table.amounts, numbers, strict=True))
     columns = _summable(table, columns, options) if table.by_claim else columns
     largest: FloatArray = np.full(len(origin.numbers), np.nan)
-    for amounts, found in columns:
+    for amounts, parsed in columns:
         if amounts.kind not in BY_ORIGIN or development is None:
-            largest = np.fmax(largest, np.abs(found.values))
+            largest = np.fmax(largest, np.abs(parsed.values))
     known, nonzero = ~np.isnan(largest), largest > 0
     usable = _usable(development, nonzero, options) if development else known
 
@@ -50,8 +50,8 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
             labels[0],
             place_records(table, *labels, largest[records], options),
         )
-        for amounts, found in columns:
-            if piece := line.piece(amounts, found, cells):
+        for amounts, parsed in columns:
+            if piece := line.piece(amounts, parsed, cells):
                 pieces.append(piece)
                 cells += piece.values.size
     if table.by_claim and development and pieces:
@@ -65,23 +65,25 @@ def _summable(
     table: RecordTable, columns: list[tuple[Amounts, Numbers]], options: ReadOptions
 ) -> list[tuple[Amounts, Numbers]]:
     """On a payment's row, a premium or a claim's balance must not be added up."""
-    is_told = options.cumulative is not None or role_of(table.development_heading) == "calendar"
+    is_form_known = (
+        options.cumulative is not None or role_of(table.development_heading) == "calendar"
+    )
 
     def adds_up(amounts: Amounts) -> bool:
         moves = amounts.cumulative is False
-        return {"paid": True, "incurred": moves or is_told, "outstanding": moves}.get(
+        return {"paid": True, "incurred": moves or is_form_known, "outstanding": moves}.get(
             str(amounts.kind), False
         )
 
-    kept = [column for column in columns if adds_up(column[0])]
+    summable = [column for column in columns if adds_up(column[0])]
     unused = [str(amounts.kind) for amounts, _ in columns if not adds_up(amounts)]
-    if "incurred" in unused and (not kept or options.measure == "incurred"):
+    if "incurred" in unused and (not summable or options.measure == "incurred"):
         raise InputError(
             f"{table.place}: the incurred amounts may be movements or each claim's running total, "
             "and only movements can be added up. If they are movements, say --incremental."
         )
     table.notices.extend(left_out("the amounts of", unused))
-    return kept
+    return summable
 
 
 def _usable(development: Labels, nonzero: BoolArray, options: ReadOptions) -> BoolArray:

@@ -73,12 +73,12 @@ class RecordTable:
             return {"": np.arange(len(self.origin.rows))}
         codes, names = np.zeros(len(self.origin.rows), dtype=np.int64), [""]
         for key in self.keys:
-            own, values = key.distinct
+            key_codes, values = key.distinct
             # "Motor" and "motor " are one line, spelt as it first appears.
             spellings: dict[str, str] = {}
             texts = [spellings.setdefault(as_text(v).casefold(), as_text(v)) for v in values]
             same, labels = pd.factorize(np.array(texts, dtype=object))
-            codes, pairs = pd.factorize(codes * len(labels) + same[own])
+            codes, pairs = pd.factorize(codes * len(labels) + same[key_codes])
             joined = ((names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs)
             names = [f"{first} / {last}" if first else last for first, last in joined]
         order = np.argsort(codes, kind="stable")

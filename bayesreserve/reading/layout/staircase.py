@@ -11,7 +11,7 @@ from bayesreserve.runtime.arrays import IntArray
 
 def is_next_step(cells: Objects, nearest: Objects, second: Objects) -> bool:
     """Whether amounts start and end where a triangle's two outermost rows, or columns, lead."""
-    ends = [_ends(own) for own in (cells, nearest, second)]
+    ends = [_ends(strip) for strip in (cells, nearest, second)]
     if not all(map(len, ends)):
         return False
     step = ends[1] - ends[2]

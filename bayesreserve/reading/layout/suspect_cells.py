@@ -13,21 +13,21 @@ def slips(piece: Piece) -> list[str]:
     """Warnings about a piece of cumulative amounts."""
     if piece.amounts.kind == "outstanding":
         return []
-    values, found = piece.values, []
+    values, warnings = piece.values, []
     for row, column in np.argwhere(_out_of_line(values))[:_MOST_FLAGGED]:
-        found.append(
+        warnings.append(
             f"{piece.place(row, column)}: the cumulative amount of {values[row, column]:,.10g} "
             "is far out of line with its neighbours. Check it for a slip or another unit."
         )
     known = ~np.isnan(values)
     short = ~known & (piece.dates == piece.dates[known].max())
     if short.sum() > max(2, known.any(axis=1).sum() / 3):
-        found.append(
+        warnings.append(
             f"Origin {listed(np.array(piece.origins)[short.any(axis=1)])} has no "
             f"{piece.amounts.kind} amount on the latest diagonal. Check for a stray cell in the "
             "future, and the length of the periods (option --development-period)."
         )
-    return found
+    return warnings
 
 
 def _out_of_line(values: FloatArray) -> np.ndarray:

@@ -37,17 +37,17 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Reco
     rows = np.flatnonzero(grid.filled.any(axis=1))
     while len(stray) < _MOST_STRAY_ROWS and (index := np.searchsorted(rows, row)) < len(rows):
         row = int(rows[index])
-        found, end = list[RecordTable](), row + 1
+        row_tables, end = list[RecordTable](), row + 1
         for run in runs(row):
             titles = _titles(grid, top, row, run.span)
             more, last = wide_tables(grid, run, titles, options, is_header)
-            found, end = found + more, max(end, last)
+            row_tables, end = row_tables + more, max(end, last)
         titles = _titles(grid, top, row, range(grid.values.shape[1]))
-        if not found and (header := long_header(grid, row, options, titles)):
+        if not row_tables and (header := long_header(grid, row, options, titles)):
             table, end = long_table(header, titles, options, is_header)
-            found = [table] if table else []
-        if found:
-            tables, top = tables + found, end
+            row_tables = [table] if table else []
+        if row_tables:
+            tables, top = tables + row_tables, end
         else:
             stray.append(row)
         row = end
@@ -67,8 +67,8 @@ def _strays(grid: Grid, rows: list[int]) -> list[str]:
         row: [as_text(v) for v in grid.values[row][grid.filled[row]] if is_number(v)]
         for row in rows
     }
-    lost = [row for row, found in numbers.items() if len(found) > 2 or _is_record(grid, row)]
-    numbers = {row: found for row, found in numbers.items() if len(found) > 2}
+    lost = [row for row, texts in numbers.items() if len(texts) > 2 or _is_record(grid, row)]
+    numbers = {row: texts for row, texts in numbers.items() if len(texts) > 2}
     for row in numbers:
         lengths = [len(numbers.get(below, ())) for below in range(row, row + 3)]
         is_staircase = lengths[0] - lengths[1] == lengths[1] - lengths[2] > 0 and lengths[2]

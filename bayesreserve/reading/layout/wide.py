@@ -55,8 +55,8 @@ class _Frame:
         """A column's heading. One that is merged over two rows has its text in the upper one."""
         if column < self.run.shift:
             return ""
-        own = self.grid.text(self.run.row, column - self.run.shift)
-        return own or (self.grid.text(self.run.row - 1, column) if self.run.row else "")
+        text = self.grid.text(self.run.row, column - self.run.shift)
+        return text or (self.grid.text(self.run.row - 1, column) if self.run.row else "")
 
     def not_an_origin(self, row: int) -> InputError:
         problem = "is not an origin. Write one such as 2024 or 2024Q3."
@@ -94,7 +94,7 @@ def wide_tables(
     if not sections[0].rows:
         return [], run.row + 1
     _check_whole(frame, sections)
-    tables = [_table(frame, own, [*own.titles, *titles], options) for own in sections]
+    tables = [_table(frame, section, [*section.titles, *titles], options) for section in sections]
     return tables, max(sections[-1].rows + sections[-1].skipped) + 1
 
 
@@ -244,8 +244,8 @@ def _table(
         is_text = not any(map(is_number, values))
         is_line, is_left = vocabulary.role_of(heading) == "line", column < frame.data[0]
         is_key = (is_text or is_line) if is_left else (is_text and is_line)
-        if (own := _by_origin(heading, options)) and not transposed:
-            amounts.append(Amounts(own, beside))
+        if (by_origin_kind := _by_origin(heading, options)) and not transposed:
+            amounts.append(Amounts(by_origin_kind, beside))
         elif is_key or same_words(heading, *options.line or ()):
             names = filled_down(grid.at(rows, column), "line").where(each_record)
             if names_measures(names):
@@ -264,8 +264,8 @@ def _table(
     skipped = []
     for row in section.skipped:
         heading = " ".join(frame.margin(row))
-        if transposed and (own := _by_origin(heading, options)):
-            amounts.append(Amounts(own, grid.at(row, np.tile(frame.data, len(rows)))))
+        if transposed and (by_origin_kind := _by_origin(heading, options)):
+            amounts.append(Amounts(by_origin_kind, grid.at(row, np.tile(frame.data, len(rows)))))
         else:
             skipped.append(heading or grid.cell(row, frame.side))
     return RecordTable(
@@ -289,11 +289,13 @@ def _lacks_its_label(frame: _Frame, column: int, rows: IntArray) -> bool:
         return False
     if frame.side < column == frame.data[0] - 1:
         return not re.search(r"[^\W\d]{4}", heading) or bool(re.search(r"\d", heading))
-    own, before = (
+    count, count_before = (
         sum(map(is_number, frame.grid.values[rows, c])) for c in (column, frame.data[-1])
     )
     return bool(
-        column == frame.data[-1] + 1 and own < before and not re.search("(?i)tail|ult", heading)
+        column == frame.data[-1] + 1
+        and count < count_before
+        and not re.search("(?i)tail|ult", heading)
     )
 
 
@@ -326,7 +328,7 @@ def _is_transposed(
         is_development = vocabulary.role_of(down_heading) == "lag"
         return is_development or all(origin_number(value) is None for value in down.distinct[1])
     # With dates on both sides, nothing is paid before its origin.
-    later = np.array([found[0].month for found in side])[down.distinct[0]]
-    later -= np.array([found[0].last_month for found in top])[across.distinct[0]]
+    later = np.array([readings[0].month for readings in side])[down.distinct[0]]
+    later -= np.array([readings[0].last_month for readings in top])[across.distinct[0]]
     paid = np.array([is_number(v) and bool(re.search("[1-9]", str(v))) for v in amounts.values])
     return bool((later[paid] > 0).sum() > paid.sum() / 2)

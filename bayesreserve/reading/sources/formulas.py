@@ -48,8 +48,10 @@ def _result(node: ast.expr, value: Value) -> float:
             return 0.0 if cancels else result
         case ast.Call(ast.Name("SUM"), arguments):
             parts = (
-                _cells(each.id, value) if isinstance(each, ast.Name) else [_result(each, value)]
-                for each in arguments
+                _cells(argument.id, value)
+                if isinstance(argument, ast.Name)
+                else [_result(argument, value)]
+                for argument in arguments
             )
             return _total([number for part in parts for number in part])
     raise ValueError
@@ -65,11 +67,11 @@ def _cells(area: str, value: Value) -> list[float]:
     corners = [_REFERENCE.fullmatch(corner) for corner in area.split("_")]
     rows = [int(corner[2]) - 1 for corner in corners if corner]
     columns = [column_number(corner[1]) for corner in corners if corner]
-    down, across = (range(min(own), max(own) + 1) for own in (rows, columns))
+    down, across = (range(min(indices), max(indices) + 1) for indices in (rows, columns))
     if not all(corners) or len(down) * len(across) > _MOST_CELLS_IN_A_SUM:
         raise ValueError
-    held = [cell for row in down for column in across if (cell := value(row, column)) != ""]
-    numbers = [float(cell) for cell in held if isinstance(cell, int | float)]
-    if len(numbers) < len(held) or any(isinstance(cell, bool) for cell in held):
+    filled = [cell for row in down for column in across if (cell := value(row, column)) != ""]
+    numbers = [float(cell) for cell in filled if isinstance(cell, int | float)]
+    if len(numbers) < len(filled) or any(isinstance(cell, bool) for cell in filled):
         raise ValueError
     return numbers

@@ -73,20 +73,20 @@ def survey(content: bytes, source: str) -> dict[str, WorkbookInspection]:
         if "xl/workbook.xml" not in names:
             raise InputError(f"{source}: this is an archive and not a workbook. Unpack it first.")
         parts = _parts(archive, "xl/_rels/workbook.xml.rels")
-        book = ElementTree.parse(archive.open("xl/workbook.xml")).getroot()
-        surveys = {
+        workbook = ElementTree.parse(archive.open("xl/workbook.xml")).getroot()
+        inspections = {
             sheet.attrib["name"]: _xlsx(archive.open(parts[key]))
-            for sheet in book.iterfind(".//{*}sheet")
+            for sheet in workbook.iterfind(".//{*}sheet")
             for attribute, key in sheet.attrib.items()
             if attribute.endswith("}id") and key in parts
         }
-    settings = next((own.attrib for own in book.iterfind("{*}calcPr")), {})
-    has_results = any(own.has_results for own in surveys.values())
-    for own in surveys.values():
-        own.is_calculated = has_results or not _awaits_calculation(settings)
-        if own.is_calculated and settings.get("fullPrecision") in _FALSE:
-            own.zeros.clear()  # results are stored as they are shown, so 0.3 may rightly be 0
-    return surveys
+    settings = next((element.attrib for element in workbook.iterfind("{*}calcPr")), {})
+    has_results = any(inspection.has_results for inspection in inspections.values())
+    for inspection in inspections.values():
+        inspection.is_calculated = has_results or not _awaits_calculation(settings)
+        if inspection.is_calculated and settings.get("fullPrecision") in _FALSE:
+            inspection.zeros.clear()  # results are stored as shown, so 0.3 may rightly be 0
+    return inspections
 
 
 def _awaits_calculation(settings: dict[str, str]) -> bool:
@@ -118,7 +118,7 @@ def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
 
 
 def _xlsx(stream: IO[bytes]) -> WorkbookInspection:
-    found, row, column, kind = WorkbookInspection(), -1, -1, ""
+    inspection, row, column, kind = WorkbookInspection(), -1, -1, ""
     formula: str | None = None
     for tag, keys, text in _elements(stream):
         if tag == "row":
@@ -131,25 +131,25 @@ def _xlsx(stream: IO[bytes]) -> WorkbookInspection:
             kind, formula = keys.get("t", "n"), None
         elif tag == "f":
             formula = text
-            found.note(row, column, UNCALCULATED)
+            inspection.note(row, column, UNCALCULATED)
         elif tag == "is" or (tag == "v" and (text or kind == "str")):
-            found.errors.pop((row, column), None)
-            found.note(row, column, text if kind == "e" else "")
+            inspection.errors.pop((row, column), None)
+            inspection.note(row, column, text if kind == "e" else "")
             if formula is not None and kind == "n" and text in ("0", "0.0"):
-                found.zeros[row, column] = formula
+                inspection.zeros[row, column] = formula
             elif formula is not None:
-                found.has_results = True
+                inspection.has_results = True
         elif tag in ("extLst", "conditionalFormatting"):  # formulas from here on belong to no cell
             break
-    return found
+    return inspection
 
 
 def _ods(stream: IO[bytes]) -> dict[str, WorkbookInspection]:
     sheets: dict[str, WorkbookInspection] = {}
-    found, row, column, rows, error = WorkbookInspection(), 0, 0, 0, False
+    inspection, row, column, rows, error = WorkbookInspection(), 0, 0, 0, False
     for tag, keys, text in _elements(stream):
         if tag == "table":
-            found, row, rows = (
+            inspection, row, rows = (
                 sheets.setdefault(keys.get("table:name", ""), WorkbookInspection()),
                 0,
                 0,
@@ -160,13 +160,13 @@ def _ods(stream: IO[bytes]) -> dict[str, WorkbookInspection]:
             column += int(keys.get("table:number-columns-repeated", 1))
             error = keys.get("calcext:value-type") == "error"
             if "office:value-type" in keys:
-                found.note(row + rows - 1, column - 1)
+                inspection.note(row + rows - 1, column - 1)
             elif "table:formula" in keys:
-                found.note(row, column - 1, UNCALCULATED)
+                inspection.note(row, column - 1, UNCALCULATED)
         elif tag == "p" and error:
-            found.note(row, column - 1, text or "#error")
+            inspection.note(row, column - 1, text or "#error")
         elif tag == "p":
-            found.errors.pop((row, column - 1), None)
+            inspection.errors.pop((row, column - 1), None)
     return sheets
 
 
@@ -193,20 +193,20 @@ def _xlsb_sheets(data: bytes) -> Iterator[tuple[str, str]]:
 
 
 def _xlsb(data: bytes) -> WorkbookInspection:
-    found, row = WorkbookInspection(), 0
+    inspection, row = WorkbookInspection(), 0
     for kind, body in _records(data):
         if kind == 0:  # BrtRowHdr
             row = struct.unpack_from("<I", body)[0]
         elif 2 <= kind <= 11:  # the filled cells, of which BrtCellError is 3 and BrtFmlaError 11
             error = _ERRORS.get(body[8], "#error") if kind in (3, 11) else ""
-            found.note(row, struct.unpack_from("<I", body)[0], error)
-    return found
+            inspection.note(row, struct.unpack_from("<I", body)[0], error)
+    return inspection
 
 
 def _xls(content: bytes) -> dict[str, WorkbookInspection]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+    workbook = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
     return {
         sheet.name: WorkbookInspection(
             sheet.nrows,
@@ -218,5 +218,5 @@ def _xls(content: bytes) -> dict[str, WorkbookInspection]:
                 if kind == xlrd.XL_CELL_ERROR
             },
         )
-        for sheet in book.sheets()
+        for sheet in workbook.sheets()
     }

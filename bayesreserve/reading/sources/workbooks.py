@@ -23,17 +23,17 @@ def workbook_grids(
 
     try:
         _check_unpacked_size(content, source)
-        surveys = survey(content, source)
+        inspections = survey(content, source)
         # Calamine opens some formats whole, and allocates the rectangle that a sheet's cells span.
-        for name, sheet in surveys.items():
+        for name, sheet in inspections.items():
             place = f'{source}, sheet "{name}"'
             limits.check_size(
                 place, sheet.rows * sheet.columns, limits.SHEET_CELLS, "cells", _SMALLER
             )
-        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
             return [
-                _grid(book, name, source, surveys.get(name, WorkbookInspection()))
-                for name in _chosen(book, source, wanted, notices)
+                _grid(workbook, name, source, inspections.get(name, WorkbookInspection()))
+                for name in _sheets_to_read(workbook, source, wanted, notices)
             ]
     except (InputError, ImportError, KeyboardInterrupt, SystemExit):
         raise
@@ -54,10 +54,12 @@ def _check_unpacked_size(content: bytes, source: str) -> None:
         limits.check_size(source, size, limits.UNPACKED_BYTES, "bytes unpacked", _SMALLER)
 
 
-def _chosen(book: Any, source: str, wanted: Sequence[str] | None, notices: list[str]) -> list[str]:
+def _sheets_to_read(
+    workbook: Any, source: str, wanted: Sequence[str] | None, notices: list[str]
+) -> list[str]:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
     for name in wanted or ():
         if name not in names:
@@ -68,26 +70,26 @@ def _chosen(book: Any, source: str, wanted: Sequence[str] | None, notices: list[
     return list(dict.fromkeys(wanted or [name for name in names if name not in hidden]))
 
 
-def _grid(book: Any, name: str, source: str, found: WorkbookInspection) -> Grid:
-    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in found.errors)])
-    height = max([len(rows), *(row + 1 for row, _ in found.errors)])
+def _grid(workbook: Any, name: str, source: str, inspection: WorkbookInspection) -> Grid:
+    rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in inspection.errors)])
+    height = max([len(rows), *(row + 1 for row, _ in inspection.errors)])
     rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
-    for (row, column), text in found.errors.items():
+    for (row, column), text in inspection.errors.items():
         rows[row][column] = text
-    _mark_false_zeros(rows, found)
+    _mark_false_zeros(rows, inspection)
     return Grid.from_rows(rows, source, name)
 
 
-def _mark_false_zeros(rows: list[list[Any]], found: WorkbookInspection) -> None:
+def _mark_false_zeros(rows: list[list[Any]], inspection: WorkbookInspection) -> None:
     """Where a formula is too hard to work out, its stored 0 stands in a calculated workbook."""
 
     def value(row: int, column: int) -> object:
         return rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
 
-    if not found.is_calculated:
-        for row, column in found.zeros:  # first, so that no false zero confirms another
+    if not inspection.is_calculated:
+        for row, column in inspection.zeros:  # first, so that no false zero confirms another
             rows[row][column] = UNCALCULATED
-    for (row, column), formula in found.zeros.items():
+    for (row, column), formula in inspection.zeros.items():
         if (is_zero := formulas.is_zero(formula, value)) is not None:
             rows[row][column] = 0.0 if is_zero else UNCALCULATED

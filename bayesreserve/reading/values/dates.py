@@ -56,20 +56,20 @@ def read_labels(
     """The labels of origin and of development. A date that only one order fits settles the rest."""
     columns = [origin] if development is None else [origin, development]
     readings = [[periods.readings(value) for value in cells.distinct[1]] for cells in columns]
-    orders = [_possible(found, _ORDERS) for found in readings]
+    orders = [_possible(column, _ORDERS) for column in readings]
     if day_first is not None:
         orders = [[_ORDERS[not day_first]]] * len(columns)
     shared = [order for order in _ORDERS if all(order in possible for possible in orders)]
     if len(shared) > 1:  # periods begin and end with a month
         shared = [
-            o for o in shared if all(_on_boundaries(found, o) for found in readings)
+            o for o in shared if all(_on_boundaries(column, o) for column in readings)
         ] or shared
 
     labels = []
-    for cells, found, possible in zip(columns, readings, orders, strict=True):
-        is_dated = np.array([bool(each) for each in found])[cells.distinct[0]].mean() >= 0.5
-        if is_dated or (cells is origin and any(found)):
-            labels.append(_dated(cells, found, shared or possible, is_origin=cells is origin))
+    for cells, column, possible in zip(columns, readings, orders, strict=True):
+        is_dated = np.array([bool(label) for label in column])[cells.distinct[0]].mean() >= 0.5
+        if is_dated or (cells is origin and any(column)):
+            labels.append(_dated(cells, column, shared or possible, is_origin=cells is origin))
         else:
             labels.append(_counted(cells, is_origin=cells is origin))
     return labels[0], labels[1] if development is not None else None
@@ -77,12 +77,20 @@ def read_labels(
 
 def _possible(readings: _Readings, forms: Sequence[str]) -> list[str]:
     """The forms that suit every label that has a reading in one of them."""
-    offered = {frozenset(period.form for period in found) & set(forms) for found in readings}
-    return [form for form in forms if all(form in each for each in offered if each)]
+    offered = {
+        frozenset(period.form for period in label_readings) & set(forms)
+        for label_readings in readings
+    }
+    return [form for form in forms if all(form in offer for offer in offered if offer)]
 
 
 def _on_boundaries(readings: _Readings, order: str) -> bool:
-    return all(period.on_boundary for found in readings for period in found if period.form == order)
+    return all(
+        period.on_boundary
+        for label_readings in readings
+        for period in label_readings
+        if period.form == order
+    )
 
 
 def _dated(cells: GridCells, readings: _Readings, orders: list[str], *, is_origin: bool) -> Labels:
@@ -93,12 +101,12 @@ def _dated(cells: GridCells, readings: _Readings, orders: list[str], *, is_origi
         *(orders or _ORDERS[:1]),
     ]
     chosen = []
-    for code, found in enumerate(readings):
-        fitting = [period for period in found if period.form in forms]
-        if not found and not is_origin and is_unknown(cells.distinct[1][code]):
+    for code, label_readings in enumerate(readings):
+        fitting = [period for period in label_readings if period.form in forms]
+        if not label_readings and not is_origin and is_unknown(cells.distinct[1][code]):
             fitting = [periods.Period(-1)]  # refused later, if an amount stands beside it
         if not fitting:
-            raise cells.refusal_of(code, _problem(found, is_origin=is_origin))
+            raise cells.refusal_of(code, _problem(label_readings, is_origin=is_origin))
         if len({(period.month, period.day) for period in fitting}) > 1:
             problem = (
                 "may have the day or the month first. Say which: --day-first or --month-first."
@@ -110,8 +118,8 @@ def _dated(cells: GridCells, readings: _Readings, orders: list[str], *, is_origi
     return Labels(cells, True, numbers, months, days, any(p.form == "fiscal" for p in chosen))
 
 
-def _problem(found: tuple[periods.Period, ...], *, is_origin: bool) -> str:
-    if found:
+def _problem(label_readings: tuple[periods.Period, ...], *, is_origin: bool) -> str:
+    if label_readings:
         return "is written differently from the other dates. Write them all alike."
     what = "an origin" if is_origin else "a date"
     return f"is not {what} like the others. Write one such as 2024, 2024Q3 or 2024-07-31."
@@ -125,12 +133,16 @@ def _counted(cells: GridCells, *, is_origin: bool) -> Labels:
         if number is None and (is_origin or not is_unknown(values[code])):
             what = "an origin such as 2024" if is_origin else "a lag, an age in months or a date"
             raise cells.refusal_of(code, f"is not {what}.")
-    found = np.array([-1 if number is None else number for number in numbers])[codes]
-    zeros = np.zeros_like(found)
+    record_numbers = np.array([-1 if number is None else number for number in numbers])[codes]
+    zeros = np.zeros_like(record_numbers)
     if is_origin and {0, 99} <= set(numbers) and 50 not in numbers:  # years of two digits
         return Labels(
-            cells, True, 12 * (found + np.where(found > 50, 1900, 2000)), zeros + 12, zeros
+            cells,
+            True,
+            12 * (record_numbers + np.where(record_numbers > 50, 1900, 2000)),
+            zeros + 12,
+            zeros,
         )
     words = " ".join(dict.fromkeys(count.words for count in counts if count))
     is_later = any(count.is_later for count in counts if count)
-    return Labels(cells, False, found, zeros, zeros, words=words, is_later=is_later)
+    return Labels(cells, False, record_numbers, zeros, zeros, words=words, is_later=is_later)

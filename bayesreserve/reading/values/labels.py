@@ -39,15 +39,15 @@ def _count_in(text: str) -> Count | None:
         return Count(0, "n")
     if later := vocabulary.time_later(text):
         return Count(*later, is_later=True)
-    found = re.fullmatch(
+    match = re.fullmatch(
         r"(\D{0,30}?)([0-9]{1,4})(?:[.,]0+|\.|st|nd|rd|th)?(\D{0,30})", text.lstrip("'")
     )
-    if not found or int(found[2]) >= 1900 or found[1].strip() in ("-", "N-", "n-", "("):
+    if not match or int(match[2]) >= 1900 or match[1].strip() in ("-", "N-", "n-", "("):
         return None
-    around = f"{found[1]} {found[3]}"
+    around = f"{match[1]} {match[3]}"
     if re.search(r"[%$€£#]", around) or not vocabulary.is_about_time(around):
         return None
-    return Count(int(found[2]), vocabulary.words(around))
+    return Count(int(match[2]), vocabulary.words(around))
 
 
 def count_beside(label: object, neighbours: Iterable[object]) -> Count | None:
@@ -59,8 +59,12 @@ def count_beside(label: object, neighbours: Iterable[object]) -> Count | None:
         return count
     if not (isinstance(label, str) and vocabulary.is_period_end(label)):
         return None
-    first = (own for own in map(count_in, neighbours) if own and _is_one_period_later(own))
-    return next((replace(own, number=0) for own in first), None)
+    first = (
+        neighbour
+        for neighbour in map(count_in, neighbours)
+        if neighbour and _is_one_period_later(neighbour)
+    )
+    return next((replace(neighbour, number=0) for neighbour in first), None)
 
 
 def _is_one_period_later(count: Count) -> bool:

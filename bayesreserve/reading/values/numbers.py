@@ -92,14 +92,14 @@ def is_number(value: object) -> bool:
 def read_numbers(columns: Sequence[GridCells], decimal: str | None) -> list[Numbers]:
     """The numbers in several sets of cells from one source."""
     plain = [_plain_numbers(cells, decimal) for cells in columns]
-    marks = {found[1] for found in plain if found} - {""}
-    rest = [cells for cells, found in zip(columns, plain, strict=True) if not found]
+    marks = {parsed[1] for parsed in plain if parsed} - {""}
+    rest = [cells for cells, parsed in zip(columns, plain, strict=True) if not parsed]
     if len(marks) > 1:  # the slower way names the cells that disagree
         plain, rest, marks = [None] * len(columns), list(columns), set()
     mark = decimal or (marks.pop() if marks else _decimal_mark(rest, columns))
     return [
-        Numbers(found[0], np.zeros(len(found[0]), dtype=bool)) if found else _parse(cells, mark)
-        for cells, found in zip(columns, plain, strict=True)
+        Numbers(parsed[0], np.zeros(len(parsed[0]), dtype=bool)) if parsed else _parse(cells, mark)
+        for cells, parsed in zip(columns, plain, strict=True)
     ]
 
 
@@ -151,9 +151,9 @@ def _token(cell: str) -> _Token:
     text = as_text(cell).lower().translate(_DASHES).lstrip("'")
     text, currencies = _CURRENCY.subn("", text)
     text = re.sub(r"(?<=\d)[.,]-+$", "", text.strip())  # 1.234,- is a whole amount
-    found = re.fullmatch(r"\( *(.*?) *\)|- *(.+)|(.*\d) *-", text)
-    digits = found[found.lastindex or 0] if found else text.removeprefix("+").strip()
-    return _Token(-1 if found else 1, digits[:60], bool(currencies))
+    negative = re.fullmatch(r"\( *(.*?) *\)|- *(.+)|(.*\d) *-", text)
+    digits = negative[negative.lastindex or 0] if negative else text.removeprefix("+").strip()
+    return _Token(-1 if negative else 1, digits[:60], bool(currencies))
 
 
 def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells]) -> str:
