@@ -33,9 +33,9 @@ def doubted_amounts(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray
     out = np.zeros(triangle.link_ratios.shape, dtype=bool)
     for cell in cells:
         out |= in_cell(triangle, cell)
-    kept = np.pad(~out & ~np.isnan(np.diff(triangle.cumulative)), ((0, 0), (1, 1)))
+    included = np.pad(~out & ~np.isnan(np.diff(triangle.cumulative)), ((0, 0), (1, 1)))
     out = np.pad(out, ((0, 0), (1, 1)))
-    return (out[:, :-1] | out[:, 1:]) & ~(kept[:, :-1] | kept[:, 1:])
+    return (out[:, :-1] | out[:, 1:]) & ~(included[:, :-1] | included[:, 1:])
 
 
 def in_cell(triangle: Triangle, cell: CellLabel) -> BoolArray:
@@ -65,30 +65,30 @@ def excluded(
     triangle: Triangle, cells: Sequence[CellLabel], diagonals: Sequence[Label], latest: int | None
 ) -> tuple[BoolArray, list[str]]:
     """All that is left out, of shape (origin, step), with notices."""
-    found, notices = np.zeros(triangle.link_ratios.shape, dtype=bool), []
+    left_out, notices = np.zeros(triangle.link_ratios.shape, dtype=bool), []
     for cell in cells:
         origins = [str(origin) for origin in triangle.origins]
         check_choice(f"{triangle.name}, exclude, origin", str(cell[0]), origins)
-        if not (own := in_cell(triangle, cell)).any():
+        if not (named_steps := in_cell(triangle, cell)).any():
             raise InputError(
                 f"{triangle.name}, exclude: origin {cell[0]} has no known increment at {cell[1]}. "
                 'Name a step such as "2-3", or the development period that ends it.'
             )
-        found |= own
+        left_out |= named_steps
     if cells:
         steps = step_labels(triangle)
-        names = [f"{triangle.origins[i]} at {steps[j]}" for i, j in np.argwhere(found)]
+        names = [f"{triangle.origins[i]} at {steps[j]}" for i, j in np.argwhere(left_out)]
         notices.append(f"The fit leaves out {listed(names)}, as asked.")
     for period in diagonals:
-        if not (own := on_diagonal(triangle, period)).any():
+        if not (named_steps := on_diagonal(triangle, period)).any():
             raise InputError(
                 f"{triangle.name}, exclude_diagonals: no diagonal of increments lies in {period}. "
                 "Name the calendar period in which they were paid."
             )
-        found |= own
+        left_out |= named_steps
     if diagonals:
         notices.append(f"The fit leaves out the diagonals of {listed(diagonals)}, as asked.")
     if latest is not None:
-        found |= calendar_periods(triangle)[:, 1:] <= -latest
+        left_out |= calendar_periods(triangle)[:, 1:] <= -latest
         notices.append(f"The fit uses the increments of the latest {latest} diagonals only.")
-    return found, notices
+    return left_out, notices

@@ -82,5 +82,5 @@ def for_origins(loss_ratio: LossRatio, origins: Mapping[str, bool]) -> LossRatio
     """Without the origins that are marked false."""
     if not isinstance(loss_ratio.expected, Mapping):
         return loss_ratio
-    kept = {name: x for name, x in loss_ratio.expected.items() if origins.get(name, True)}
-    return replace(loss_ratio, expected=kept)
+    ratios = {name: ratio for name, ratio in loss_ratio.expected.items() if origins.get(name, True)}
+    return replace(loss_ratio, expected=ratios)

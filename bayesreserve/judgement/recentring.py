@@ -37,10 +37,12 @@ def selected_cells(
     selected_growth = factors - 1 - (1 - weights) * (factors - draws["selection"][:, 0] - 1)
 
     def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-        now, before = (base(own, origins, step) for own in (amounts, mean[origins, step, None]))
+        now, before = (
+            base(reached, origins, step) for reached in (amounts, mean[origins, step, None])
+        )
         relative = np.divide(now, before, out=np.ones_like(now), where=before > 0)
-        own = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
-        return np.asarray(amounts + selected_growth[step] * now + own)
+        fitted_part = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
+        return np.asarray(amounts + selected_growth[step] * now + fitted_part)
 
     cells = triangle.cumulative[..., None].copy()
     for step in range(triangle.ages.min() - 1, cells.shape[1] - 1):
@@ -69,9 +71,9 @@ def recentring(
 
 def recentred(triangle: Triangle, cells: FloatArray, draws: Draws) -> FloatArray:
     """Completed triangles of shape (origin, development, scenario), moved in place."""
-    for own, scale, shift, age in zip(
+    for origin_cells, scale, shift, age in zip(
         cells, draws[SCALE], draws[SHIFT], triangle.ages, strict=True
     ):
-        moves = scale[age - 1 :] * np.diff(own[age - 1 :], axis=0) + shift[age - 1 :]
-        own[age:] = own[age - 1] + moves.cumsum(axis=0)
+        moves = scale[age - 1 :] * np.diff(origin_cells[age - 1 :], axis=0) + shift[age - 1 :]
+        origin_cells[age:] = origin_cells[age - 1] + moves.cumsum(axis=0)
     return cells

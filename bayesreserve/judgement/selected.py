@@ -74,7 +74,7 @@ def shifts(selected: Selected, triangle: Triangle, factors: FloatArray) -> Float
         )
     chosen, fitted = _by_step(selected), factors.mean(axis=-1)
     wanted = [
-        chosen.get(step, own) for step, own in zip(step_labels(triangle), fitted, strict=True)
+        chosen.get(step, factor) for step, factor in zip(step_labels(triangle), fitted, strict=True)
     ]
     return selected.weight * (np.array(wanted) - fitted)
 
@@ -88,16 +88,16 @@ def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
     """Which steps the selection reaches, and what it holds beyond the triangle."""
     chosen, steps = _by_step(selected), step_labels(triangle)
     used = [step for step in chosen if step in steps]
-    found = [f"Selected factors have a weight of {selected.weight:.0%} at {listed(used)}."]
+    notices = [f"Selected factors have a weight of {selected.weight:.0%} at {listed(used)}."]
     beyond = math.prod(factor for step, factor in chosen.items() if step not in steps)
     if selected.pattern and selected.pattern[-1] < 1:
         beyond /= selected.pattern[-1]
     if not math.isclose(beyond, 1):
-        found.append(
+        notices.append(
             f"The selection goes on past the last column, by a factor of {beyond:.3f}. That part "
             "is not used: give it as the option tail."
         )
-    return found[not used :]
+    return notices[not used :]
 
 
 def _is_labelled(factors: object) -> bool:

@@ -159,9 +159,9 @@ def flattened(draws: xr.Dataset, most: int | None = None) -> dict[str, FloatArra
     A constant has one value along that axis.
     """
     count = draws.sizes["chain"] * draws.sizes["draw"]
-    kept = slice(None, None, -(-count // (most or count)))
+    thinning = slice(None, None, -(-count // (most or count)))
     return {
-        str(name): np.moveaxis(values.to_numpy().reshape(count, *values.shape[2:])[kept], 0, -1)
+        str(name): np.moveaxis(values.to_numpy().reshape(count, *values.shape[2:])[thinning], 0, -1)
         for name, values in draws.items()
     } | {name: values[..., None] for name, values in constants(draws).items()}
 

@@ -121,8 +121,8 @@ class CSR:
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """The log density of each cumulative amount; NaN for one that was floored."""
-        kept = self._floored(triangle) == triangle.cumulative
-        logs = np.log(np.where(kept, triangle.cumulative, np.nan))[..., None]
+        unfloored = self._floored(triangle) == triangle.cumulative
+        logs = np.log(np.where(unfloored, triangle.cumulative, np.nan))[..., None]
         z = (logs - _log_means(triangle, draws)) / draws["sigma"]
         return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * draws["sigma"]) - logs
 
@@ -141,7 +141,7 @@ class CSR:
         return np.maximum(triangle.cumulative, self._floor(triangle))
 
     def _notices(self, triangle: Triangle) -> list[str]:
-        found = [
+        notices = [
             "The csr model draws each cumulative amount afresh, so its yearly payments, and the "
             "SCR and margins that rest on them, are noisier than real ones."
         ]
@@ -149,10 +149,10 @@ class CSR:
         if low := [
             f"{triangle.origins[i]} at {j + 1}" for i, j in np.argwhere(triangle.cumulative < floor)
         ]:
-            found.append(f"Amounts below {floor:.4g} are raised to that floor: {listed(low)}.")
+            notices.append(f"Amounts below {floor:.4g} are raised to that floor: {listed(low)}.")
         if not _has_premium(triangle):
-            found.append("Not every origin has premium, so the average amount stands in for it.")
-        return found
+            notices.append("Not every origin has premium, so the average amount stands in for it.")
+        return notices
 
 
 def _equations(pm: Any, data: Mapping[str, Any]) -> None:

@@ -99,7 +99,7 @@ class Forte:
             ),
             residuals=(ratios - factor) * np.sqrt(precision * self._known_weights(triangle)),
             statistics=statistics,
-            notices=[*unused_ratios(triangle, ratios), *self._loud_prior(problem, factor)],
+            notices=[*unused_ratios(triangle, ratios), *self._vague_prior_notices(problem, factor)],
         )
 
     def simulate(
@@ -133,7 +133,7 @@ class Forte:
         weights = np.where(np.isnan(triangle.link_ratios), np.nan, self._known_weights(triangle))
         return (draws["precision"] * weights[..., None]) ** -0.5
 
-    def _loud_prior(self, problem: NormalHierarchy, factor: FloatArray) -> list[str]:
+    def _vague_prior_notices(self, problem: NormalHierarchy, factor: FloatArray) -> list[str]:
         squares = problem.weights @ (problem.values - factor[problem.step]) ** 2
         if (
             self.priors != "vague"

@@ -49,7 +49,7 @@ class Mack:
         return Posterior(
             labelled(draws, dict.fromkeys(draws, "development"), {"development": steps}),
             residuals=(triangle.link_ratios - factors) * weights / np.where(sigmas, sigmas, np.nan),
-            notices=_without_ratio(triangle),
+            notices=_missing_ratio_notices(triangle),
         )
 
     def simulate(
@@ -76,7 +76,7 @@ def _gamma(rng: np.random.Generator, mean: FloatArray, variance: FloatArray) -> 
     return np.where(random, rng.standard_gamma(mean / scale) * scale, mean)
 
 
-def _without_ratio(triangle: Triangle) -> list[str]:
+def _missing_ratio_notices(triangle: Triangle) -> list[str]:
     cells = np.argwhere(~np.isnan(np.diff(triangle.cumulative)) & np.isnan(triangle.link_ratios))
     origins = dict.fromkeys(triangle.origins[i] for i, _ in cells)
     if not origins:

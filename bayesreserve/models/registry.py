@@ -9,7 +9,9 @@ from bayesreserve.choices import MODEL_CLASSES
 from bayesreserve.errors import InputError, built, check_choice, listed
 from bayesreserve.models.base import Model
 
-MODELS: dict[str, type[Model]] = {name: resolve_name(x) for name, x in MODEL_CLASSES.items()}
+MODELS: dict[str, type[Model]] = {
+    name: resolve_name(class_path) for name, class_path in MODEL_CLASSES.items()
+}
 
 Models = str | Model | Mapping[str, str | Model]
 """A model by name or configured, or one for each line."""
@@ -37,7 +39,7 @@ def models_by_line(model: Models, lines: Collection[str]) -> dict[str, Model]:
     """One model for all the lines, or each line's own."""
     if not isinstance(model, Mapping):
         return dict.fromkeys(lines, resolve_model(model))
-    given = {str(line): own for line, own in model.items()}
+    given = {str(line): line_model for line, line_model in model.items()}
     for line in given:
         check_choice("model, line", line, lines)
     if missing := [line for line in lines if line not in given]:

@@ -14,19 +14,22 @@ _NO_ZEROS = -100.0  # as a claim's size
 
 
 def with_tail(
-    future: Projection, square: CompletedTriangle, factors: FloatArray, prospects: PriorUltimates
+    future: Projection,
+    square: CompletedTriangle,
+    factors: FloatArray,
+    prior_ultimates: PriorUltimates,
 ) -> CompletedTriangle:
     """A column more for each factor, with noise as the last step would have it.
 
     Without noise, the oldest origin's next payment would give the whole tail away.
     """
-    book, (origins, columns, _) = future.book, square.amounts.shape
+    data, (origins, columns, _) = future.book, square.amounts.shape
     every, amounts, added = np.arange(origins), square.amounts[:, -1], []
     rates = parameters.payment_rates(future.x, every, -1, 0 * every)._replace(claim_size=_NO_ZEROS)
     for column, growth in enumerate(factors - 1, start=columns - 1):
-        base = prospects.blended(np.maximum(amounts, 0), every, column, 1 / book.unit)
-        size = np.abs(growth) * (base + equations.FLOOR * book.prior_amounts[:, -1:]) + 1e-30
-        amounts = amounts + book.written[:, None] * future.drawn(
+        base = prior_ultimates.blended(np.maximum(amounts, 0), every, column, 1 / data.unit)
+        size = np.abs(growth) * (base + equations.FLOOR * data.prior_amounts[:, -1:]) + 1e-30
+        amounts = amounts + data.written[:, None] * future.drawn(
             Moments(growth * base, size), rates
         )
         added.append(amounts)
@@ -37,20 +40,20 @@ def with_tail(
 
 
 def with_case_reserves_paid(
-    future: Projection, calm: Projection, square: CompletedTriangle, prospects: PriorUltimates
+    future: Projection, calm: Projection, square: CompletedTriangle, prior_ultimates: PriorUltimates
 ) -> CompletedTriangle:
     """They cost what they stand at on average, and go at the last step's rate within five years.
 
     ``calm`` is the future with no new shocks.
     """
-    book, months = future.book, future.book.triangle.development_months
-    every, steps = np.arange(len(book.years)), np.arange(SETTLEMENT_YEARS * 12 // months)
+    data, months = future.book, future.book.triangle.development_months
+    every, steps = np.arange(len(data.years)), np.arange(SETTLEMENT_YEARS * 12 // months)
     staying = np.minimum(future.x["carry"][-1], 1) ** steps[:, None]
     shares = staying / staying.sum(axis=0)
-    case, amounts = future.open_case_reserves(square, prospects), square.amounts[:, -1]
+    case, amounts = future.open_case_reserves(square, prior_ultimates), square.amounts[:, -1]
     added, left = [], []
     for step, share in enumerate(shares):
-        years = book.years[:, -1] + (step * months) // 12 + 1
+        years = data.years[:, -1] + (step * months) // 12 + 1
         rates, expected = (parameters.payment_rates(f.x, every, -1, years) for f in (future, calm))
         mean = share * case * equations.multiplier(np, rates.change - expected.change)
         moves = future.drawn(

@@ -151,8 +151,8 @@ class ModelData:
         paid, case = self.amounts[latest], self.case_reserves[latest]
         levels = ((paid + case) / self.volume)[self.written]
         matured = levels[: len(levels) // 3 + 1].min()  # the unit is low on a slow book
-        own = paid / prior_shares(self.triangle)[latest[1]], paid + case
-        return CEILING * np.max([self.volume * max(matured, 1), *own], axis=0)
+        by_latest = paid / prior_shares(self.triangle)[latest[1]], paid + case
+        return CEILING * np.max([self.volume * max(matured, 1), *by_latest], axis=0)
 
     def older(self, column: FloatArray, origins: IntArray, step: int) -> OlderOrigins:
         """What the origins before these show of them. No later one counts, in past or future.
@@ -167,11 +167,11 @@ class ModelData:
     @cached_property
     def known_starts(self) -> StepStart:
         """At the start of every known step: (origin, column)."""
-        origins, found, missed = np.arange(len(self.volume)), [], 0.0
+        origins, starts, missed = np.arange(len(self.volume)), [], 0.0
         for step, column in enumerate(self.amounts.T[..., None]):
-            found.append(equations.start(column, missed, *self.older(column, origins, step)))
-            missed = found[-1].missed
-        return StepStart(*map(np.hstack, zip(*found, strict=True)))
+            starts.append(equations.start(column, missed, *self.older(column, origins, step)))
+            missed = starts[-1].missed
+        return StepStart(*map(np.hstack, zip(*starts, strict=True)))
 
     @property
     def _known_steps(self) -> BoolArray:

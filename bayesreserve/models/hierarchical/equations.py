@@ -82,14 +82,14 @@ class StepStart(NamedTuple):
 def start(amount: Any, missed: Any, older: Any, weight: Any) -> StepStart:
     """From what it had missed a step earlier, and what the origins before it show."""
     missed = np.where(amount <= 0, older, missed)
-    own = np.maximum(amount, 0) + missed
-    return StepStart(own, own + weight * (older - own), missed)
+    own_amount = np.maximum(amount, 0) + missed
+    return StepStart(own_amount, own_amount + weight * (older - own_amount), missed)
 
 
-def base(own: Any, usual: Any, prior: Any, kappa: Any) -> Any:
+def base(own_amount: Any, usual: Any, prior: Any, kappa: Any) -> Any:
     """What payments grow from: the chain ladder's at kappa = 0, and Bornhuetter-Ferguson's at 1."""
     expected = usual + _PRIOR_WEIGHT * (prior - usual)
-    return own + kappa * (expected - own) + FLOOR * prior
+    return own_amount + kappa * (expected - own_amount) + FLOOR * prior
 
 
 def multiplier(math: Any, change: Any) -> Any:

@@ -33,12 +33,14 @@ class PriorUltimates:
     ultimates: FloatArray
     to_ultimate: FloatArray
 
-    def blended(self, own: FloatArray, origins: IntArray, column: int, per_unit: Any) -> FloatArray:
+    def blended(
+        self, amounts: FloatArray, origins: IntArray, column: int, per_unit: Any
+    ) -> FloatArray:
         """Towards what the prior ultimates imply, at so much for each unit reached by then."""
         if not self.weights.any():
-            return own
+            return amounts
         implied = per_unit * self.ultimates[origins] / self.to_ultimate[column]
-        return np.asarray(own + self.weights[origins, None] * (implied - own))
+        return np.asarray(amounts + self.weights[origins, None] * (implied - amounts))
 
 
 class CompletedTriangle(NamedTuple):
@@ -78,17 +80,17 @@ class Projection:
     @classmethod
     def of(
         cls,
-        book: ModelData,
+        data: ModelData,
         draws: Draws,
         shocks: np.random.Generator | None,
         noise: np.random.Generator | None,
         years_beyond: int = 0,
     ) -> "Projection":
         """Each year's shocks have the same law as those of the past."""
-        steps = book.years.shape[1]
-        x: dict[str, Any] = {**book.priors.constants, **draws}
-        x["step_years"] = np.full((steps, 1), book.triangle.development_months / 12)
-        shape = max(book.years.max() + 1 + years_beyond - book.past_years, 0), len(draws["kappa"])
+        steps = data.years.shape[1]
+        x: dict[str, Any] = {**data.priors.constants, **draws}
+        x["step_years"] = np.full((steps, 1), data.triangle.development_months / 12)
+        shape = max(data.years.max() + 1 + years_beyond - data.past_years, 0), len(draws["kappa"])
 
         def continued(name: str, latest: FloatArray, persistence: float) -> FloatArray:
             moves = EFFECTS[name].moves.draw(shocks, shape) if shocks else np.zeros(shape)
@@ -101,18 +103,18 @@ class Projection:
         past = draws["calendar"]
         changes = continued("calendar", past[-1] - past[-2:][0], PERSISTENCE)
         x["calendar"] = np.vstack([past, past[-1] + changes.cumsum(axis=0)])
-        if book.has_case_reserves:
+        if data.has_case_reserves:
             past = draws["case_calendar"]
             later = continued("case_calendar", past[-1], CASE_PERSISTENCE)
             x["case_calendar"] = np.vstack([past, later])
-        return cls(book, x, noise)
+        return cls(data, x, noise)
 
-    def completed(self, prospects: PriorUltimates) -> CompletedTriangle:
+    def completed(self, prior_ultimates: PriorUltimates) -> CompletedTriangle:
         """Up to the triangle's last column."""
-        book = self.book
-        shape = *book.amounts.shape, len(self.x["kappa"])
-        amounts, cases = np.empty(shape), np.empty(shape) if book.has_case_reserves else None
-        for place, column in enumerate(self._columns(prospects)):
+        data = self.book
+        shape = *data.amounts.shape, len(self.x["kappa"])
+        amounts, cases = np.empty(shape), np.empty(shape) if data.has_case_reserves else None
+        for place, column in enumerate(self._columns(prior_ultimates)):
             amounts[:, place] = column.amounts
             if cases is not None:
                 cases[:, place] = column.case_reserves
@@ -124,29 +126,31 @@ class Projection:
         A prior loss ratio needs the rest: such an origin's base and case reserve for each unit that
         it has reached, and ``case_tail``, the factor from the last column to what is then incurred.
         """
-        book, rows = self.book, []
+        data, rows = self.book, []
         for step, column in enumerate(self._columns(None)):
-            ahead = (book.triangle.ages <= step + 1) & book.written
+            ahead = (data.triangle.ages <= step + 1) & data.written
             origins = np.flatnonzero(ahead) if ahead.any() else np.arange(len(ahead))[-1:]
             state = self._state(column, origins, step)
             held = state.usual_base, state.usual_case + 0 * state.usual
-            rates = self._payment_rates(origins, min(step, book.years.shape[1] - 1))
+            rates = self._payment_rates(origins, min(step, data.years.shape[1] - 1))
             sums = np.sum([_moments(*held, 1.0, *rates)[0], *held], axis=1)
             rows.append(sums / state.usual.sum(axis=0))
         growth, base, case = np.stack(rows, axis=1)
-        found = {"factor": 1 + growth[:-1], "base_ratio": base[:-1]}
+        ratios = {"factor": 1 + growth[:-1], "base_ratio": base[:-1]}
         cases = {"case_ratio": case[:-1], "case_tail": 1 + case[-1]}
-        return found | (cases if book.has_case_reserves else {})
+        return ratios | (cases if data.has_case_reserves else {})
 
     def open_case_reserves(
-        self, square: CompletedTriangle, prospects: PriorUltimates
+        self, square: CompletedTriangle, prior_ultimates: PriorUltimates
     ) -> FloatArray:
         """Those at the last column, or what a prior loss ratio implies for them."""
         assert square.case_reserves is not None
         origins, last = np.arange(len(square.amounts)), square.amounts.shape[1] - 1
         case = square.case_reserves[:, last]
-        per_unit = (self.x["case_tail"] - 1) / self.book.unit if prospects.weights.any() else 0.0
-        return prospects.blended(case, origins, last, per_unit)
+        per_unit = (
+            (self.x["case_tail"] - 1) / self.book.unit if prior_ultimates.weights.any() else 0.0
+        )
+        return prior_ultimates.blended(case, origins, last, per_unit)
 
     def drawn(self, amount: Moments, rates: Rates, prefix: str = "") -> FloatArray:
         """One value of each amount, or its mean if there is no process risk."""
@@ -156,52 +160,54 @@ class Projection:
         shape = parameters.shape(self.x, prefix)
         return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
 
-    def _columns(self, prospects: PriorUltimates | None) -> Iterator[_Column]:
-        book, scenarios = self.book, len(self.x["kappa"])
+    def _columns(self, prior_ultimates: PriorUltimates | None) -> Iterator[_Column]:
+        data, scenarios = self.book, len(self.x["kappa"])
 
         def known(step: int) -> _Column:
             def repeated(table: FloatArray) -> FloatArray:
                 return np.repeat(table[:, step, None], scenarios, axis=1)
 
-            case = repeated(book.case_reserves) if book.has_case_reserves else np.empty(0)
-            return _Column(repeated(book.amounts), case, repeated(book.known_starts.missed))
+            case = repeated(data.case_reserves) if data.has_case_reserves else np.empty(0)
+            return _Column(repeated(data.amounts), case, repeated(data.known_starts.missed))
 
         column = known(0)
-        for step in range(book.years.shape[1]):
+        for step in range(data.years.shape[1]):
             yield column
-            origins = np.flatnonzero(book.triangle.ages <= step + 1)
+            origins = np.flatnonzero(data.triangle.ages <= step + 1)
             state, before = self._state(column, origins, step), column.amounts[origins]
             base, case = state.base, state.case
-            ceiling = book.ceilings[origins, None]
-            if prospects and prospects.weights.any():
-                ceiling = np.maximum(ceiling, CEILING * prospects.ultimates[origins] / book.unit)
-                base = prospects.blended(
-                    base, origins, step, self.x["base_ratio"][step] / book.unit
+            ceiling = data.ceilings[origins, None]
+            if prior_ultimates and prior_ultimates.weights.any():
+                ceiling = np.maximum(
+                    ceiling, CEILING * prior_ultimates.ultimates[origins] / data.unit
                 )
-                if book.has_case_reserves:
-                    per_unit = self.x["case_ratio"][step] / book.unit
-                    case = prospects.blended(case, origins, step, per_unit)
-            rates, written = self._payment_rates(origins, step), book.written[origins, None]
+                base = prior_ultimates.blended(
+                    base, origins, step, self.x["base_ratio"][step] / data.unit
+                )
+                if data.has_case_reserves:
+                    per_unit = self.x["case_ratio"][step] / data.unit
+                    case = prior_ultimates.blended(case, origins, step, per_unit)
+            rates, written = self._payment_rates(origins, step), data.written[origins, None]
             amount = Moments(*_under(ceiling, before, *_moments(base, case, 1.0, *rates)))
             moves = written * self.drawn(amount, rates)
             column = known(step + 1)
             column.amounts[origins], column.missed[origins] = before + moves, state.missed
-            if book.has_case_reserves:
-                later = parameters.case_rates(self.x, step, book.years[origins, step])
+            if data.has_case_reserves:
+                later = parameters.case_rates(self.x, step, data.years[origins, step])
                 given = base, case, moves, self.x["offset"], rates.on_base, rates.on_case
                 amount = Moments(*_under(ceiling, before + moves, *_case_moments(*given, *later)))
                 column.case_reserves[origins] = written * self.drawn(amount, later, "case_")
         yield column
 
     def _state(self, column: _Column, origins: IntArray, step: int) -> _State:
-        book = self.book
-        older, prior = book.older(column.amounts, origins, step), book.prior_amounts[origins, step]
+        data = self.book
+        older, prior = data.older(column.amounts, origins, step), data.prior_amounts[origins, step]
         given = column.amounts[origins], column.missed[origins], *older
         base, usual_base, usual, missed = _bases(*given, prior[:, None], self.x["kappa"])
-        if not book.has_case_reserves:
+        if not data.has_case_reserves:
             return _State(base, 0.0, usual_base, 0.0, usual, missed)
         case = np.maximum(column.case_reserves[origins], 0)
-        others, weight = book.older(column.case_reserves, origins, step)
+        others, weight = data.older(column.case_reserves, origins, step)
         return _State(base, case, usual_base, case + weight * (others - case), usual, missed)
 
     def _payment_rates(self, origins: IntArray, step: int) -> Rates:
@@ -212,9 +218,9 @@ class Projection:
 def _bases(
     amount: Any, missed: Any, older: Any, weight: Any, prior: Any, kappa: Any
 ) -> tuple[Any, ...]:
-    own, usual, missed = equations.start(amount, missed, older, weight)
+    own_amount, usual, missed = equations.start(amount, missed, older, weight)
     positive = np.where(usual > 0, usual, _LEAST_USUAL * prior)
-    bases = (equations.base(x, usual, prior, kappa) for x in (own, positive))
+    bases = (equations.base(x, usual, prior, kappa) for x in (own_amount, positive))
     return *bases, positive, missed
 
 

@@ -40,26 +40,35 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 
 
 def sampler_data(
-    book: ModelData, priors: Priors, systemic: float, cells: BoolArray
+    model_data: ModelData, priors: Priors, systemic: float, cells: BoolArray
 ) -> dict[str, Any]:
     """All that ``declare`` takes. A name that ends in ".size" is a variable's first value."""
-    known = likelihood.cell_data(book, cells)
-    axes, design = reparametrisation.directions_of(book, known), parameters.step_design(book)
-    sizes = {"book": len(priors.names)} | {name: len(own.turn) for name, own in axes.items()}
-    sizes |= dict.fromkeys(_scatters(book), len(design["age"]))
+    known = likelihood.cell_data(model_data, cells)
+    axes, design = (
+        reparametrisation.directions_of(model_data, known),
+        parameters.step_design(model_data),
+    )
+    sizes = {"book": len(priors.names)} | {
+        name: len(directions.turn) for name, directions in axes.items()
+    }
+    sizes |= dict.fromkeys(_scatters(model_data), len(design["age"]))
     return {
         **known,
         **design,
         **priors.constants,
         **{f"{name}.size": np.zeros(size) for name, size in sizes.items()},
-        **{f"{name}.{part}": x for name, own in axes.items() for part, x in own._asdict().items()},
+        **{
+            f"{name}.{part}": x
+            for name, directions in axes.items()
+            for part, x in directions._asdict().items()
+        },
         **{f"{name}.mean": mean for name, mean in zip(priors.names, priors.mean, strict=True)},
         "sd": priors.sd,
         "turn": np.eye(len(priors.names)),
         "whitening": np.linalg.inv(priors.root / priors.sd[:, None]),
         **{
             f"{name}.{end}": bound
-            for name, bounds in parameters.bounds(book.form, systemic).items()
+            for name, bounds in parameters.bounds(model_data.form, systemic).items()
             for end, bound in zip(("least", "most"), bounds, strict=True)
         },
     }
@@ -71,7 +80,7 @@ def first_values(data: Mapping[str, Any]) -> dict[str, FloatArray]:
 
 
 def posterior_draws(
-    book: ModelData,
+    model_data: ModelData,
     priors: Priors,
     systemic: float,
     cells: BoolArray,
@@ -79,69 +88,75 @@ def posterior_draws(
     rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """The parameters given these cells, with the chains end to end, and the sampler's record."""
-    data = sampler_data(book, priors, systemic, cells)
-    if book.has_case_reserves:  # the curves of payments and of case reserves trade off
+    data = sampler_data(model_data, priors, systemic, cells)
+    if model_data.has_case_reserves:  # the curves of payments and of case reserves trade off
         count = len(priors.names)
         correlation = nuts.rough_correlation(declare, data, first_values(data))[:count, :count]
         turn = np.linalg.cholesky(correlation)
         data |= {name: data[name] @ turn for name in ("turn", "whitening")}
     is_hard = cells.sum() > _MANY_CELLS or sampling.target_accept > _CAREFUL
-    low_rank = bool(book.has_case_reserves and is_hard)
+    low_rank = bool(model_data.has_case_reserves and is_hard)
     raw, statistics = nuts.sample(
         declare, data, first_values(data), sampling, rng, low_rank=low_rank
     )
     variables = {name: chains.reshape(-1, chains.shape[-1]).T for name, chains in raw.items()}
-    return parameters_at(book, data, variables), statistics
+    return parameters_at(model_data, data, variables), statistics
 
 
 def parameters_at(
-    book: ModelData, data: Mapping[str, Any], variables: Draws
+    model_data: ModelData, data: Mapping[str, Any], variables: Draws
 ) -> dict[str, FloatArray]:
     """The parameters that the sampler's variables stand for. Draws come last."""
     by_step = 1.0 * np.equal.outer(np.arange(len(data["age"])), data["steps"])
-    count, found = variables["book"].shape[1], []
+    count, blocks = variables["book"].shape[1], []
     size = max(_CELLS_AT_ONCE // len(data["steps"]), 50)
     for start in range(0, count, size):
         some = {name: values[:, start : start + size] for name, values in variables.items()}
         x, _ = _placed(np, _in_columns(data), some, lambda values: by_step @ values)
-        found.append(_kept(book, x))
-    return {name: np.concatenate([some[name] for some in found], axis=-1) for name in found[0]}
+        blocks.append(_posterior_parameters(model_data, x))
+    return {name: np.concatenate([block[name] for block in blocks], axis=-1) for name in blocks[0]}
 
 
 def prior_draws(
-    book: ModelData, systemic: float, count: int, rng: np.random.Generator
+    model_data: ModelData, systemic: float, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """The parameters given no cell."""
-    priors, design = book.priors, _in_columns(parameters.step_design(book))
+    priors, design = model_data.priors, _in_columns(parameters.step_design(model_data))
     values = priors.mean[:, None] + priors.root @ rng.standard_normal((len(priors.names), count))
     x: dict[str, Any] = {
         **priors.constants,
         **design,
         **dict(zip(priors.names, values, strict=True)),
     }
-    x |= {name: rng.standard_normal((len(design["age"]), count)) for name in _scatters(book)}
+    x |= {name: rng.standard_normal((len(design["age"]), count)) for name in _scatters(model_data)}
     x |= {"values": values, **parameters.curves(np, x)}
-    bounds = parameters.bounds(book.form, systemic)
-    for name, loadings in parameters.loadings(book).items():
+    bounds = parameters.bounds(model_data.form, systemic)
+    for name, loadings in parameters.loadings(model_data).items():
         scale = parameters.scale(np, name, x, *bounds[name])
         moves = EFFECTS[name].moves.draw(rng, (len(loadings), count))
         x |= _effect(np, name, scale, loadings @ moves)
-    return _kept(book, x)
+    return _posterior_parameters(model_data, x)
 
 
-def known_law(book: ModelData, draws: Draws, cells: BoolArray) -> Increment:
+def known_law(model_data: ModelData, draws: Draws, cells: BoolArray) -> Increment:
     """The law of some known increments, given the amounts before them."""
-    x = {**book.priors.constants, **draws, **_in_columns(likelihood.cell_data(book, cells))}
+    x = {
+        **model_data.priors.constants,
+        **draws,
+        **_in_columns(likelihood.cell_data(model_data, cells)),
+    }
     return likelihood.payment_law(np, likelihood.with_base(x))
 
 
-def residuals(book: ModelData, draws: Draws, cells: BoolArray) -> FloatArray:
+def residuals(model_data: ModelData, draws: Draws, cells: BoolArray) -> FloatArray:
     """Increments standardised at the posterior's medians, with the calendar effects left in."""
     middle = {name: np.median(x[..., ::10], axis=-1, keepdims=True) for name, x in draws.items()}
     calm = {name: 0 * x for name, x in middle.items() if name.endswith("calendar")}
-    law, found = known_law(book, middle | calm, cells), np.full(cells.shape, np.nan)
-    found[cells] = (np.diff(book.amounts)[cells] - law.expected()[:, 0]) / law.scale[:, 0]
-    return found
+    law, standardised = known_law(model_data, middle | calm, cells), np.full(cells.shape, np.nan)
+    standardised[cells] = (np.diff(model_data.amounts)[cells] - law.expected()[:, 0]) / law.scale[
+        :, 0
+    ]
+    return standardised
 
 
 def _placed(
@@ -178,25 +193,25 @@ def _placed(
 
 
 def _effect(math: Any, name: str, scale: Any, loaded: Any) -> dict[str, Any]:
-    found = {EFFECTS[name].scale: scale, name: scale * loaded}
-    return found | ({_STEP_EFFECTS[name]: math.exp(found[name])} if name in _STEP_EFFECTS else {})
+    effect = {EFFECTS[name].scale: scale, name: scale * loaded}
+    return effect | ({_STEP_EFFECTS[name]: math.exp(effect[name])} if name in _STEP_EFFECTS else {})
 
 
-def _kept(book: ModelData, x: Mapping[str, Any]) -> dict[str, FloatArray]:
+def _posterior_parameters(model_data: ModelData, x: Mapping[str, Any]) -> dict[str, FloatArray]:
     """What a posterior holds."""
-    effects = parameters.effects_of(book.priors.names)
+    effects = parameters.effects_of(model_data.priors.names)
     names = ["growth", "fall", "kappa", "noise", "claim_size"]
     names += ["payout", "carry", "new_claims", "offset", "case_noise", "case_claim_size"]
     names += [*(_STEP_EFFECTS.get(name, name) for name in effects)]
     names += [EFFECTS[name].scale for name in effects]
     return {
-        "curve": book.priors.curve(np.array(x["values"])),
+        "curve": model_data.priors.curve(np.array(x["values"])),
         **{name: x[name] for name in names if name in x},
     }
 
 
-def _scatters(book: ModelData) -> list[str]:
-    return ["scatter", "case_scatter"][: 1 + book.has_case_reserves]
+def _scatters(model_data: ModelData) -> list[str]:
+    return ["scatter", "case_scatter"][: 1 + model_data.has_case_reserves]
 
 
 def _named(data: Mapping[str, Any], ending: str) -> list[str]:

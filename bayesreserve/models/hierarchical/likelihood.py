@@ -12,20 +12,20 @@ from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.runtime.arrays import BoolArray
 
 
-def cell_data(book: ModelData, cells: BoolArray) -> dict[str, Any]:
+def cell_data(data: ModelData, cells: BoolArray) -> dict[str, Any]:
     """What is known of each of these steps, in a vector apiece."""
     origins, steps = np.nonzero(cells)
     tables = {
-        "own": book.known_starts.own[:, :-1],
-        "usual": book.known_starts.usual[:, :-1],
-        "prior_amount": book.prior_amounts[:, :-1],
-        "increment": np.diff(book.amounts),
-        "years": book.years,
+        "own": data.known_starts.own[:, :-1],
+        "usual": data.known_starts.usual[:, :-1],
+        "prior_amount": data.prior_amounts[:, :-1],
+        "increment": np.diff(data.amounts),
+        "years": data.years,
     }
-    if book.has_case_reserves:
-        closing = book.case_reserves[:, 1:]
+    if data.has_case_reserves:
+        closing = data.case_reserves[:, 1:]
         tables |= {
-            "case": np.maximum(book.case_reserves[:, :-1], 0),
+            "case": np.maximum(data.case_reserves[:, :-1], 0),
             "next_case": np.nan_to_num(closing),
             "has_next_case": 1.0 * ~np.isnan(closing),
         }
@@ -71,7 +71,9 @@ def case_law(math: Any, x: Mapping[str, Any]) -> Increment:
 
 def log_density(math: Any, x: Mapping[str, Any]) -> Any:
     """Of each step's increment and closing case reserve."""
-    found = payment_law(math, x).log_density(math, x["increment"], 1)
+    density = payment_law(math, x).log_density(math, x["increment"], 1)
     if "case" in x:
-        found = found + x["has_next_case"] * case_law(math, x).log_density(math, x["next_case"], 1)
-    return found
+        density = density + x["has_next_case"] * case_law(math, x).log_density(
+            math, x["next_case"], 1
+        )
+    return density

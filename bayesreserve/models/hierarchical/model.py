@@ -120,41 +120,41 @@ class Hierarchical(JudgementOptions):
         if is_format_1(draws):
             frozen = Format1Model._like(self)
             return frozen.simulate(triangle, draws, rng, process_risk=process_risk)
-        book = self._book(triangle)
-        amounts, case_reserves = self._completed(book, draws, rng, process_risk=process_risk)
-        amounts *= book.unit
+        data = self._book(triangle)
+        amounts, case_reserves = self._completed(data, draws, rng, process_risk=process_risk)
+        amounts *= data.unit
         if isinstance(self.inflation, Inflation):
             amounts = inflated(self.inflation, triangle, amounts, rng)
-        found = [Cells(triangle.name, triangle.measure, _as_known(amounts, triangle.cumulative))]
+        measures = [Cells(triangle.name, triangle.measure, _as_known(amounts, triangle.cumulative))]
         if case_reserves is not None and triangle.incurred is not None:
-            incurred = amounts + book.unit * case_reserves
+            incurred = amounts + data.unit * case_reserves
             known = triangle.incurred + 0 * triangle.cumulative
-            found.append(Cells(triangle.name, "incurred", _as_known(incurred, known)))
-        return found
+            measures.append(Cells(triangle.name, "incurred", _as_known(incurred, known)))
+        return measures
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Draw each fitted increment afresh, from the amounts before it."""
         if is_format_1(draws):
             return Format1Model._like(self).replicate(triangle, draws, rng)
-        book = self._book(triangle)
-        cells, _ = self._fitted_cells(book)
-        moves = inference.known_law(book, draws, cells).draw(rng)
+        data = self._book(triangle)
+        cells, _ = self._fitted_cells(data)
+        moves = inference.known_law(data, draws, cells).draw(rng)
         return on_cells(
-            moves * in_money(triangle, np.diff(book.amounts), book.unit)[cells, None], cells
+            moves * in_money(triangle, np.diff(data.amounts), data.unit)[cells, None], cells
         )
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """The log density of each fitted increment, or the log of its chance if it is zero."""
         if is_format_1(draws):
             return Format1Model._like(self).log_likelihood(triangle, draws)
-        book = self._book(triangle)
-        cells, _ = self._fitted_cells(book)
-        increments = np.diff(book.amounts)
+        data = self._book(triangle)
+        cells, _ = self._fitted_cells(data)
+        increments = np.diff(data.amounts)
         moves, worth = (
             increments[cells, None],
-            in_money(triangle, increments, book.unit)[cells, None],
+            in_money(triangle, increments, data.unit)[cells, None],
         )
-        density = inference.known_law(book, draws, cells).log_density(np, moves, 1)
+        density = inference.known_law(data, draws, cells).log_density(np, moves, 1)
         return on_cells(density - (moves != 0) * np.log(worth), cells)
 
     def _priors(self) -> Mapping[Form, Priors]:
@@ -173,23 +173,23 @@ class Hierarchical(JudgementOptions):
         doubted = exclusions.doubted_amounts(triangle, self.exclude)
         return ModelData.of(triangle, self._priors(), self.elapsed, doubted)
 
-    def _fitted_cells(self, book: ModelData) -> tuple[BoolArray, list[str]]:
-        unknown = np.isnan(book.amounts + book.case_reserves)
-        return fitted_steps(self, book.triangle, book.informative, book.has_claims, unknown)
+    def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:
+        unknown = np.isnan(data.amounts + data.case_reserves)
+        return fitted_steps(self, data.triangle, data.informative, data.has_claims, unknown)
 
     def _sample_under(
         self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
     ) -> Posterior:
         """The posterior under this prior for the curve, which pooling takes from other lines."""
-        book = self._book(triangle)
-        cells, notices = self._fitted_cells(book)
-        notices += self._notices(book)
-        priors = book.priors.with_curve(curve)
+        data = self._book(triangle)
+        cells, notices = self._fitted_cells(data)
+        notices += self._notices(data)
+        priors = data.priors.with_curve(curve)
         draws, statistics = inference.posterior_draws(
-            book, priors, self.systemic, cells, sampling, rng
+            data, priors, self.systemic, cells, sampling, rng
         )
-        residuals = inference.residuals(book, draws, cells)
-        factors = Projection.of(book, draws, None, None).factors()
+        residuals = inference.residuals(data, draws, cells)
+        factors = Projection.of(data, draws, None, None).factors()
         draws = (factors if self.loss_ratio else {"factor": factors["factor"]}) | draws
         rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
         if self.selected:
@@ -200,13 +200,13 @@ class Hierarchical(JudgementOptions):
             pattern = np.log(np.maximum(rises, 1e-12))
             draws |= sample_tail(self.tail, triangle, draws | {"pattern": pattern}, rng)
             notices.append(tail_notice(self.tail, draws))
-        dataset = _labelled(book, draws, sampling, self.elapsed)
+        dataset = _labelled(data, draws, sampling, self.elapsed)
         if self.selected:
-            tables = self._recentring(book, flattened(dataset), rng)
+            tables = self._recentring(data, flattened(dataset), rng)
             dataset = dataset.assign_coords(
                 {name: (("origin", "development"), x, CONSTANT) for name, x in tables.items()}
             )
-        return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+        return Posterior(dataset, residuals, statistics, [*data.notices, *notices])
 
     def _with_and_without_shared_change(
         self, triangle: Triangle, draws: xr.Dataset
@@ -223,101 +223,106 @@ class Hierarchical(JudgementOptions):
                 data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()}
             )
 
-    def _notices(self, book: ModelData) -> list[str]:
-        found = []
+    def _notices(self, data: ModelData) -> list[str]:
+        notices = []
         if isinstance(self.loss_ratio, LossRatio):
-            weighted = prior_ultimates(self.loss_ratio, book.triangle)[0].astype(bool).sum()
+            weighted = prior_ultimates(self.loss_ratio, data.triangle)[0].astype(bool).sum()
             weight = self.loss_ratio.weight
-            found.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
+            notices.append(
+                f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins."
+            )
         if self.selected:
-            found += selection_notices(self.selected, book.triangle)
+            notices += selection_notices(self.selected, data.triangle)
         if isinstance(self.inflation, Inflation):
-            found.append(inflation_notice(self.inflation))
-        if book.has_case_reserves:
-            found.append(
+            notices.append(inflation_notice(self.inflation))
+        if data.has_case_reserves:
+            notices.append(
                 "The case reserves are modelled beside the payments. Those still open at the last "
                 + ("column give way to the tail." if self.tail else _OPEN_CASE_RESERVES)
             )
         if self.systemic != 1:
-            found.append(
+            notices.append(
                 f"Systemic change is scaled by {self.systemic:g}, as asked. The back-tests on real "
                 "outcomes hold for a scale of 1."
             )
-        return found
+        return notices
 
     def _completed(
-        self, book: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+        self, data: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> CompletedTriangle:
         noise, years = rng if process_risk else None, SETTLEMENT_YEARS
-        future = Projection.of(book, draws, rng, noise, years)
-        tail, prospects = self._tail(book, draws), self._prospects(book, draws, rng)
-        square = future.completed(prospects)
+        future = Projection.of(data, draws, rng, noise, years)
+        tail, prior = self._tail(data, draws), self._prior_ultimates(data, draws, rng)
+        square = future.completed(prior)
         if self.selected:
             if recentring.SHIFT not in draws:  # a caller's own, without the posterior's constants
-                tables = self._recentring(book, draws, rng)
+                tables = self._recentring(data, draws, rng)
                 draws = {**draws, **{name: table[..., None] for name, table in tables.items()}}
-            moved = recentring.recentred(book.triangle, book.unit * square.amounts, draws)
-            square = square._replace(amounts=moved / book.unit)
+            moved = recentring.recentred(data.triangle, data.unit * square.amounts, draws)
+            square = square._replace(amounts=moved / data.unit)
         if len(tail):
-            return with_tail(future, square, tail, prospects)
-        if book.has_case_reserves and self.tail is None:
-            calm = Projection.of(book, draws, None, None, years)
-            return with_case_reserves_paid(future, calm, square, prospects)
+            return with_tail(future, square, tail, prior)
+        if data.has_case_reserves and self.tail is None:
+            calm = Projection.of(data, draws, None, None, years)
+            return with_case_reserves_paid(future, calm, square, prior)
         return square
 
-    def _tail(self, book: ModelData, draws: Draws) -> FloatArray:
+    def _tail(self, data: ModelData, draws: Draws) -> FloatArray:
         """The factors of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
         if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
             return np.empty((0, len(draws["kappa"])))
-        return tail_factors(self.tail, book.triangle, draws)
+        return tail_factors(self.tail, data.triangle, draws)
 
-    def _prospects(
-        self, book: ModelData, draws: Draws, rng: np.random.Generator | None
+    def _prior_ultimates(
+        self, data: ModelData, draws: Draws, rng: np.random.Generator | None
     ) -> PriorUltimates:
         """With no generator, at the means."""
         if not isinstance(self.loss_ratio, LossRatio):
-            return PriorUltimates(np.zeros(len(book.volume)), np.empty(0), np.empty(0))
-        weights, expected = prior_ultimates(self.loss_ratio, book.triangle)
-        last = draws["case_tail"] if self.tail is None and book.has_case_reserves else 1.0
-        factors = np.vstack([draws["factor"], self._tail(book, draws), last + 0 * draws["kappa"]])
+            return PriorUltimates(np.zeros(len(data.volume)), np.empty(0), np.empty(0))
+        weights, expected = prior_ultimates(self.loss_ratio, data.triangle)
+        last = draws["case_tail"] if self.tail is None and data.has_case_reserves else 1.0
+        factors = np.vstack([draws["factor"], self._tail(data, draws), last + 0 * draws["kappa"]])
         factors = factors if rng else factors.mean(axis=1, keepdims=True)
         errors = misjudgement(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
         to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
         return PriorUltimates(weights, np.outer(expected, errors), to_ultimate)
 
     def _recentring(
-        self, book: ModelData, draws: Draws, rng: np.random.Generator
+        self, data: ModelData, draws: Draws, rng: np.random.Generator
     ) -> dict[str, FloatArray]:
         assert self.selected
-        triangle, size = book.triangle, book.amounts.size
+        triangle, size = data.triangle, data.amounts.size
         count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
         evenly = np.arange(count) * len(draws["kappa"]) // count
 
         def simulated(chosen: IntArray) -> FloatArray:
             some = picked(draws, chosen)
-            future = Projection.of(book, some, rng, rng)
-            return book.unit * future.completed(self._prospects(book, some, rng)).amounts
+            future = Projection.of(data, some, rng, rng)
+            return data.unit * future.completed(self._prior_ultimates(data, some, rng)).amounts
 
         blocks = map(simulated, np.array_split(evenly, count * size // 10**6 + 1))
         mean, deviations = recentring.moments(blocks)
-        weights, central = step_weights(self.selected, triangle), self._prospects(book, draws, None)
+        weights, central = (
+            step_weights(self.selected, triangle),
+            self._prior_ultimates(data, draws, None),
+        )
 
         def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-            usual = book.older(mean[:, step, None], origins, step).amounts
-            own = np.where(triangle.latest[origins, None] > 0, amounts, usual)
-            return book.written[origins, None] * central.blended(own, origins, step, 1.0)
+            usual = data.older(mean[:, step, None], origins, step).amounts
+            own_amount = np.where(triangle.latest[origins, None] > 0, amounts, usual)
+            return data.written[origins, None] * central.blended(own_amount, origins, step, 1.0)
 
         wanted = recentring.selected_cells(triangle, mean, draws, weights, base)
         return recentring.recentring(triangle, mean, deviations, wanted)
 
 
-def _labelled(book: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
+def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
     """A year of the calendar effects is named by its last period, where 0 is the latest."""
-    a_year = 12 // book.triangle.development_months
+    a_year = 12 // data.triangle.development_months
     coordinates = {
-        "development": step_labels(book.triangle),
-        "origin": book.triangle.origins,
-        "period": (a_year * np.arange(1 - book.past_years, 1) + -elapsed % a_year).tolist(),
+        "development": step_labels(data.triangle),
+        "origin": data.triangle.origins,
+        "period": (a_year * np.arange(1 - data.past_years, 1) + -elapsed % a_year).tolist(),
         "term": CURVE_TERMS,
     }
     chains = {

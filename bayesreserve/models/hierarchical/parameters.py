@@ -105,10 +105,10 @@ def scale(math: Any, name: str, x: Mapping[str, Any], least: Any, most: Any) -> 
     return least + (most - least) * logistic(math, x[EFFECTS[name].scale])
 
 
-def loadings(book: ModelData) -> dict[str, FloatArray]:
+def loadings(data: ModelData) -> dict[str, FloatArray]:
     """Of each effect, by step, origin or past year. Walks are centred on their past."""
-    triangle = book.triangle
-    times, years = ages.pattern_times(triangle), np.arange(book.past_years)
+    triangle = data.triangle
+    times, years = ages.pattern_times(triangle), np.arange(data.past_years)
     lengths = np.diff(times, prepend=times[0] - triangle.development_months / 12)
     origins = np.tri(len(triangle.starts)) * np.sqrt(
         np.diff(triangle.starts, prepend=triangle.starts[0] - triangle.origin_months) / 12
@@ -121,12 +121,12 @@ def loadings(book: ModelData) -> dict[str, FloatArray]:
         "case_pattern": np.diag(np.sqrt(lengths)),
         "case_calendar": _fading(years, CASE_PERSISTENCE),
     }
-    return {name: every[name] for name in effects_of(book.priors.names)}
+    return {name: every[name] for name in effects_of(data.priors.names)}
 
 
-def step_design(book: ModelData) -> dict[str, FloatArray]:
+def step_design(data: ModelData) -> dict[str, FloatArray]:
     """What the curves are functions of, by step."""
-    triangle = book.triangle
+    triangle = data.triangle
     age = maturity(step_ages(triangle))
     return {
         "age": age - _MIDDLE_AGE,
@@ -159,19 +159,19 @@ def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
         }
 
     growth = math.exp(x["prior_pattern"] + line("") + x["bend"] * x["curvature"])
-    found = {"growth": growth, "kappa": logistic(math, x["kappa"]), **noise("", x["power"])}
+    by_step = {"growth": growth, "kappa": logistic(math, x["kappa"]), **noise("", x["power"])}
     if "fall_level" in x:
-        found["fall"] = growth * math.exp(line("fall_") + x["fall_bend"] * x["curvature"])
+        by_step["fall"] = growth * math.exp(line("fall_") + x["fall_bend"] * x["curvature"])
     if "release_level" in x:
         staying = math.exp(-x["step_years"] * math.exp(line("release_")))
         cost = math.exp(line("payout_") + x["payout_bend"] * x["curvature"])
-        found |= noise("case_", 0.0) | {
+        by_step |= noise("case_", 0.0) | {
             "payout": cost * (1 - staying) * x["exposure_growth"],
             "carry": staying * x["exposure_growth"],
             "new_claims": growth * math.exp(line("new_")),
             "offset": x["offset"],
         }
-    return found
+    return by_step
 
 
 def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) -> Rates:

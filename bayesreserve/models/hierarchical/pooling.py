@@ -38,18 +38,18 @@ def borrowed_priors(curves: Sequence[FloatArray]) -> tuple[list[CurvePrior], flo
     blur = np.linalg.inv(eye + (1 - r) * precisions)
     precision, pull = r * blur @ precisions, np.sqrt(r) * blur @ pulls[..., None]
     joint, total = eye + precision.sum(axis=1, keepdims=True), pull.sum(axis=1, keepdims=True)
-    own = (
+    by_line = (
         np.linalg.slogdet(blur)[1] + ((1 - r) * pulls[:, None] @ blur @ pulls[..., None])[..., 0, 0]
     )
     shared = (total * np.linalg.solve(joint, total)).sum(axis=(2, 3)) - np.linalg.slogdet(joint)[1]
-    weights = softmax((own.sum(axis=1) + shared[:, 0]) / 2)
+    weights = softmax((by_line.sum(axis=1) + shared[:, 0]) / 2)
 
     others = np.linalg.inv(joint - precision)
     means = np.sqrt(r) * others @ (total - pull)
     squares = r * others + (1 - r) * eye + means * means.swapaxes(-1, -2)
     mean, square = (np.tensordot(weights, moment, 1) for moment in (means, squares))
-    found = [CurvePrior(m[:, 0], s - m @ m.T) for m, s in zip(mean, square, strict=True)]
-    return found, float(weights @ _LIKENESS)
+    priors = [CurvePrior(m[:, 0], s - m @ m.T) for m, s in zip(mean, square, strict=True)]
+    return priors, float(weights @ _LIKENESS)
 
 
 def _likelihood(curve: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -57,12 +57,12 @@ def gap(math: Any, observed: Any, amount: Moments, sum_by_step: Any) -> Any:
     return math.log((ratio + math.sqrt(ratio * ratio + 1e-4)) / 2)
 
 
-def directions_of(book: ModelData, cells: Mapping[str, Any]) -> dict[str, EffectDirections]:
+def directions_of(data: ModelData, cells: Mapping[str, Any]) -> dict[str, EffectDirections]:
     """Of each effect. ``cells`` is their data."""
-    found, count = {}, book.amounts.shape[1] - 1
-    precisions = _precisions(book, cells)
+    directions, count = {}, data.amounts.shape[1] - 1
+    precisions = _precisions(data, cells)
     index = {"pattern": "steps", "speed": "origins", "calendar": "years"}
-    for name, loadings in parameters.loadings(book).items():
+    for name, loadings in parameters.loadings(data).items():
         on_case, kind = name.startswith("case_"), name.removeprefix("case_")
         precision, steps = precisions[on_case], cells["steps"]
         design = loadings[cells[index[kind]]]
@@ -70,24 +70,24 @@ def directions_of(book: ModelData, cells: Mapping[str, Any]) -> dict[str, Effect
             totals, sums = np.bincount(steps, precision, count), np.zeros((count, design.shape[1]))
             np.add.at(sums, steps, precision[:, None] * design)
             design = design - (sums / np.maximum(totals, 1e-30)[:, None])[steps]
-            design = design * (book.triangle.development_months / 12 if on_case else 1)
+            design = design * (data.triangle.development_months / 12 if on_case else 1)
         values, turn = np.linalg.eigh(_rounded(design.T @ (precision[:, None] * design)))
         weights = np.bincount(cells[index[kind]], precision, len(loadings))
-        found[name] = EffectDirections(turn, loadings @ turn, np.maximum(values, 0), weights)
-    return found
+        directions[name] = EffectDirections(turn, loadings @ turn, np.maximum(values, 0), weights)
+    return directions
 
 
-def _precisions(book: ModelData, cells: Mapping[str, Any]) -> list[FloatArray]:
+def _precisions(data: ModelData, cells: Mapping[str, Any]) -> list[FloatArray]:
     """Of the payments and of any case reserves, starting from a book at the priors' means."""
-    x = dict(zip(book.priors.names, book.priors.mean, strict=True)) | dict(book.priors.constants)
-    x |= {**parameters.step_design(book), "scatter": 0.0, "case_scatter": 0.0}
+    x = dict(zip(data.priors.names, data.priors.mean, strict=True)) | dict(data.priors.constants)
+    x |= {**parameters.step_design(data), "scatter": 0.0, "case_scatter": 0.0}
     x |= parameters.curves(np, x) | dict(cells)
     x |= dict.fromkeys(
-        {"calendar", "case_calendar"} & {*parameters.loadings(book)}, np.zeros(book.past_years)
+        {"calendar", "case_calendar"} & {*parameters.loadings(data)}, np.zeros(data.past_years)
     )
     x = likelihood.with_base(x)
     laws = [(x["increment"], likelihood.payment_moments(np, x), "")]
-    if book.has_case_reserves:
+    if data.has_case_reserves:
         laws.append((x["next_case"], likelihood.case_moments(np, x), "case_"))
     return [_precision(x, *law) for law in laws]
 

@@ -41,20 +41,20 @@ def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
 
 def empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
     """Notices of those with no business, and of those with nothing so far."""
-    origins, found = np.array(triangle.origins), []
+    origins, notices = np.array(triangle.origins), []
     if not written.all():
-        found.append(
+        notices.append(
             f"Origin {listed(origins[~written])} has neither business nor claims, and gets no "
             "reserve."
         )
     empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
     if empty.any():
-        found.append(
+        notices.append(
             f"Origin {listed(origins[empty])} has a latest amount of zero or less. Its future "
             "payments are those of an origin of usual size for its age, judged from premium or "
             "else from its neighbours. Leave the origin out if no business was written."
         )
-    return found
+    return notices
 
 
 def given_volume(triangle: Triangle, written: BoolArray) -> tuple[FloatArray | None, list[str]]:

@@ -64,17 +64,17 @@ class LinearEquations:
             _pattern(ends, _MEAN_LAGS[1], AffineMap(np.array(0.0), np.array(left / 4))),
             *[_log_sigma(ends, left)] * 2,
         ]
-        by = block_diag(*(own.by for own in priors))
+        by = block_diag(*(prior.by for prior in priors))
         cuts = [origins, origins + 2 * (len(ends) + 1)]
-        at = np.concatenate([own.at for own in priors])
+        at = np.concatenate([prior.at for prior in priors])
         ultimate, pattern, log_sigma = map(AffineMap, np.split(at, cuts), np.split(by, cuts))
 
         owners, cells, amounts = arrays.sums()
         amounts = np.append(amounts / arrays.volumes[owners], 0)
         owners, signed = np.append(owners, 0), np.vstack([cells, 0 * cells[0]])
         rows = (
-            AffineMap(*(own[owners] for own in ultimate)),
-            AffineMap(*(signed @ own for own in pattern)),
+            AffineMap(*(coefficients[owners] for coefficients in ultimate)),
+            AffineMap(*(signed @ coefficients for coefficients in pattern)),
         )
         cells = np.vstack([np.abs(cells), np.ones(cells.shape[1])])
         weights = np.append(np.ones(len(cells) - 1), -origins)
@@ -104,8 +104,8 @@ class LinearEquations:
         """What ``declare`` reads."""
         maps = {"ultimate": self.rows[0], "pattern": self.rows[1], "log_sigma": self.log_sigma}
         data = {"amount": self.amounts, "weight": self.weights, "cells": self.cells}
-        for name, own in maps.items():
-            data |= {name: own(start.at), f"{name}_by": own.by @ start.by}
+        for name, affine_map in maps.items():
+            data |= {name: affine_map(start.at), f"{name}_by": affine_map.by @ start.by}
         return data | {"x": start.at, "x_by": start.by}
 
     def _score(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -63,7 +63,9 @@ class PaidIncurred:
             "column": range(1, columns + 2),
         }
         dataset = labelled(draws, _DIMENSIONS, coordinates)
-        mean, deviation = (own.mean(axis=-1) for own in _known(triangle, flattened(dataset, 500)))
+        mean, deviation = (
+            moment.mean(axis=-1) for moment in _increment_moments(triangle, flattened(dataset, 500))
+        )
         residuals = (np.diff(triangle.cumulative) - mean) / deviation
         notice = (
             "The reserve runs to settlement: what is open at the last column is paid one period "
@@ -85,13 +87,15 @@ class PaidIncurred:
             free[future] += sigmas[measures, columns] * rng.standard_normal(free[future].shape)
         both = arrays.completed(free * arrays.volumes[:, None, None], sigmas**2)
         return [
-            Cells(triangle.name, measure, own if measure == triangle.measure else _filled(own))
-            for measure, own in zip(MEASURES, both, strict=True)
+            Cells(
+                triangle.name, measure, amounts if measure == triangle.measure else _filled(amounts)
+            )
+            for measure, amounts in zip(MEASURES, both, strict=True)
         ]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Draw each known increment afresh, from its own margin."""
-        mean, deviation = _known(triangle, draws)
+        mean, deviation = _increment_moments(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
 
@@ -109,17 +113,19 @@ def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:
     return patterns, sigmas
 
 
-def _known(triangle: Triangle, draws: Draws) -> tuple[FloatArray, FloatArray]:
+def _increment_moments(triangle: Triangle, draws: Draws) -> tuple[FloatArray, FloatArray]:
     """The mean and the deviation of the line's own increments: (origin, step, draw)."""
     patterns, sigmas = _by_measure(draws)
-    own, volumes = (
+    measure_index, volumes = (
         MEASURES.index(triangle.measure),
         PaidAndIncurred.of(triangle).volumes[:, None, None],
     )
-    variances = sigmas[own] ** 2 * (1 - sigmas[own] ** 2 / (sigmas**2).sum(axis=(0, 1)))
-    return volumes * draws["ultimate"][:, None] * patterns[own, 1:-1], volumes * variances[
-        1:-1
-    ] ** 0.5
+    variances = sigmas[measure_index] ** 2 * (
+        1 - sigmas[measure_index] ** 2 / (sigmas**2).sum(axis=(0, 1))
+    )
+    return volumes * draws["ultimate"][:, None] * patterns[
+        measure_index, 1:-1
+    ], volumes * variances[1:-1] ** 0.5
 
 
 def _filled(cumulative: FloatArray) -> FloatArray:

@@ -35,7 +35,7 @@ def sample(
     problem: TrendData, sampling: Sampling, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """Draws of shape (chain, draw, line, ...): coefficients, sigma, correlation and odds."""
-    chains, kept = _Chains(problem, sampling.chains, rng), []
+    chains, states = _Chains(problem, sampling.chains, rng), []
     for sweep in range(sampling.tune + sampling.draws):
         if sweep % 100 == 0:
             progress.report(
@@ -45,9 +45,9 @@ def sample(
         chains.draw_scales()
         chains.draw_noise()
         if sweep >= sampling.tune:
-            kept.append((chains.coefficients, chains.factors, chains.precision, chains.odds))
+            states.append((chains.coefficients, chains.factors, chains.precision, chains.odds))
     coefficients, factors, precision, odds = (
-        np.stack(own, axis=1) for own in zip(*kept, strict=True)
+        np.stack(draws, axis=1) for draws in zip(*states, strict=True)
     )
     covariance = np.linalg.inv(precision)
     scales = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
@@ -71,7 +71,7 @@ class _Chains:
         self.design = problem.trends.design(problem.origins, problem.columns)
         self.in_column = 1.0 * (problem.columns[:, None] == np.arange(len(problem.ages)))
         self.grams = np.array(
-            [(self.design.T * own @ self.design).ravel() for own in self.in_column.T]
+            [(self.design.T * in_column @ self.design).ravel() for in_column in self.in_column.T]
         )
         self.of_kind = 1.0 * (problem.trends.kinds == np.array(KINDS)[:, None])
         self.missing = np.isnan(problem.logs)
@@ -117,16 +117,20 @@ class _Chains:
         columns, means = self.problem.columns, self.coefficients @ self.design.T
         noise = (self.logs - means) / self.factors[..., columns]
         for line in range(noise.shape[1]):
-            own = self.precision[:, line, line, None]
-            others = (self.precision[:, line, None] @ noise)[:, 0] - own * noise[:, line]
+            line_precision = self.precision[:, line, line, None]
+            others = (self.precision[:, line, None] @ noise)[:, 0] - line_precision * noise[:, line]
             if (gaps := self.missing[line]).any():
                 shocks = self.rng.standard_normal(others[:, gaps].shape)
-                noise[:, line, gaps] = shocks / np.sqrt(own) - others[:, gaps] / own
+                noise[:, line, gaps] = (
+                    shocks / np.sqrt(line_precision) - others[:, gaps] / line_precision
+                )
                 self.logs[:, line, gaps] = (means + noise * self.factors[..., columns])[
                     :, line, gaps
                 ]
             for term in range(len(self.terms)):
-                self._draw_shape(line, term, own * noise[:, line] ** 2, others * noise[:, line])
+                self._draw_shape(
+                    line, term, line_precision * noise[:, line] ** 2, others * noise[:, line]
+                )
                 factors = np.exp(self.shape @ self.terms)
                 noise[:, line] *= (self.factors / factors)[:, line, columns]
                 self.factors = factors

@@ -42,13 +42,13 @@ def posteriors(
 ) -> list[Posterior]:
     """Of lines that have the same cells, fitted together."""
     first, trends = triangles[0], Trends.of(triangles[0])
-    logs = np.array([_logs(own) - log_volumes(own)[0][:, None] for own in triangles])
+    logs = np.array([_logs(triangle) - log_volumes(triangle)[0][:, None] for triangle in triangles])
     origins, columns = np.nonzero(~np.isnan(logs).all(axis=0))
     ages = np.arange(logs.shape[-1]) * first.development_months / 12
     problem = gibbs.TrendData(trends, origins, columns, logs[:, origins, columns], ages)
     joint = gibbs.sample(problem, sampling, rng)
     loadings = np.linalg.cholesky(joint["correlation"])
-    found = []
+    line_posteriors = []
     for line, triangle in enumerate(triangles):
         coefficients = joint["coefficients"][:, :, line]
         draws = {
@@ -60,13 +60,15 @@ def posteriors(
             "change_odds": joint["odds"][:, :, line, CALENDAR],
         }
         if len(triangles) > 1:
-            own = np.arange(len(triangles)) == line
-            draws["correlation"] = np.where(own, 1.0, joint["correlation"][:, :, line])
-            draws["loading"] = loadings[:, :, line] if line else own + 0 * loadings[:, :, 0]
+            is_this_line = np.arange(len(triangles)) == line
+            draws["correlation"] = np.where(is_this_line, 1.0, joint["correlation"][:, :, line])
+            draws["loading"] = (
+                loadings[:, :, line] if line else is_this_line + 0 * loadings[:, :, 0]
+            )
         dataset = _labelled({"factor": _factors(draws)} | draws, triangle, triangles)
         residuals = _residuals(triangle, trends, dataset.mean(["chain", "draw"]))
-        found.append(Posterior(dataset, residuals, notices=_notices(triangle, draws)))
-    return found
+        line_posteriors.append(Posterior(dataset, residuals, notices=_notices(triangle, draws)))
+    return line_posteriors
 
 
 def _logs(triangle: Triangle) -> FloatArray:
@@ -115,7 +117,7 @@ def _labelled(
         "column": range(1, draws["sigma"].shape[-1] + 1),
         "scale": range(1, len(SCALES) + 1),
     }
-    lines = {"line": [own.name for own in triangles]} if len(triangles) > 1 else {}
+    lines = {"line": [line.name for line in triangles]} if len(triangles) > 1 else {}
     return labelled(draws, _DIMENSIONS, coordinates | lines)
 
 
@@ -130,7 +132,7 @@ def _residuals(triangle: Triangle, trends: Trends, mean: xr.Dataset) -> FloatArr
 
 def _notices(triangle: Triangle, draws: dict[str, FloatArray]) -> list[str]:
     yearly = np.expm1(draws["calendar_trend"][..., -1] * 12 / triangle.development_months)
-    found = [
+    notices = [
         f"The latest calendar trend is {yearly.mean():z.1%} a year (standard deviation "
         f"{yearly.std():.1%}). {log_volumes(triangle)[1]}"
     ]
@@ -141,12 +143,12 @@ def _notices(triangle: Triangle, draws: dict[str, FloatArray]) -> list[str]:
 
     if count := int((amounts <= 0).sum()):
         falls = -amounts[amounts < 0].sum() / amounts[amounts > 0].sum()
-        found.append(
+        notices.append(
             f"{count} increments are not above zero, and have no logarithm: {cells(amounts <= 0)}. "
             "Future ones are zero as often."
             + f" The falls, {falls:.1%} of the rises, are not forecast."
             * bool(falls)
         )
     if (after_gap := np.isnan(amounts) & ~np.isnan(triangle.cumulative)).any():
-        found.append(f"An amount after a gap gives no increment to fit: {cells(after_gap)}.")
-    return found
+        notices.append(f"An amount after a gap gives no increment to fit: {cells(after_gap)}.")
+    return notices

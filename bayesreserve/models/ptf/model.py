@@ -52,13 +52,13 @@ class PTF:
         loading = draws.get("loading", np.ones((1, scenarios)))
         # Cholesky's factor ends on the diagonal, which tells this line's place.
         shared, scenario, *by_line = rng.spawn(2 + len(loading))
-        own = by_line[np.flatnonzero(loading.any(axis=1))[-1]]
+        line_rng = by_line[np.flatnonzero(loading.any(axis=1))[-1]]
         periods = trends.periods_of(triangle)
         ahead = max(periods.max() - len(draws["calendar_trend"]), 0)
         future = (
-            _wandering(triangle, draws, ahead, own)
+            _random_walk_trend(triangle, draws, ahead, line_rng)
             if self.inflation is None
-            else _assumed(triangle, np.array(self.inflation), (ahead, scenarios), scenario)
+            else _assumed_trend(triangle, np.array(self.inflation), (ahead, scenarios), scenario)
         )
         calendar = trends.running(np.vstack([draws["calendar_trend"], future]))
         development, unit = trends.running(draws["development_trend"]), trends.unit(triangle)
@@ -73,7 +73,7 @@ class PTF:
             if not process_risk:
                 return amounts + unit * positive * np.exp(mean + sigma**2 / 2)
             noise = sum(weight * shared.standard_normal(amounts.shape) for weight in loading)
-            paid = 1 if (positive == 1).all() else own.random(amounts.shape) < positive
+            paid = 1 if (positive == 1).all() else line_rng.random(amounts.shape) < positive
             return amounts + unit * paid * np.exp(mean + sigma * noise)
 
         return [develop(triangle, scenarios, advance)]
@@ -108,10 +108,12 @@ def sample_together(
             )
     notice = "The inflation that was given takes the place of that trend."
     return [
-        own
+        posterior
         if model.inflation is None
-        else replace(own, notices=[f"{own.notices[0]} {notice}", *own.notices[1:]])
-        for model, own in zip(models, posteriors(triangles, sampling, rng), strict=True)
+        else replace(
+            posterior, notices=[f"{posterior.notices[0]} {notice}", *posterior.notices[1:]]
+        )
+        for model, posterior in zip(models, posteriors(triangles, sampling, rng), strict=True)
     ]
 
 
@@ -120,7 +122,7 @@ def _cells(triangle: Triangle) -> tuple[Any, ...]:
     return *grain, triangle.starts.tolist(), triangle.ages.tolist()
 
 
-def _wandering(
+def _random_walk_trend(
     triangle: Triangle, draws: Draws, ahead: int, rng: np.random.Generator
 ) -> FloatArray:
     """The latest trend, with the changes that a later fit would allow."""
@@ -130,7 +132,7 @@ def _wandering(
     return np.asarray(draws["calendar_trend"][-1] + changes.cumsum(axis=0))
 
 
-def _assumed(
+def _assumed_trend(
     triangle: Triangle, scenario: FloatArray, shape: tuple[int, int], rng: np.random.Generator
 ) -> FloatArray:
     """Each stated rate is drawn once, so the last one's error builds up over the years."""
@@ -143,8 +145,10 @@ def _assumed(
 def _scenario(given: Any) -> tuple[tuple[float, float], ...]:
     hint = "Write 10% ± 2% and then 5% as [[0.10, 0.02], 0.05]."
     years = [given] if isinstance(given, Real) else as_tuple("inflation", given)
-    pairs = [(own, 0.0) if isinstance(own, Real) else as_tuple("inflation", own) for own in years]
-    if not pairs or any(len(own) != 2 for own in pairs):
+    pairs = [
+        (year, 0.0) if isinstance(year, Real) else as_tuple("inflation", year) for year in years
+    ]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
         raise InputError(f"inflation: give a rate, or a rate and its deviation, by year. {hint}")
     for rate, deviation in pairs:
         check_between("inflation, rate", rate, -0.5, 1, hint)

@@ -53,15 +53,15 @@ class Trends:
             0.04 * (np.sqrt(years) / steps + 1 / steps**2),  # patterns bend most when young
             np.full(max(latest_period(triangle) - 1, 0), least_calendar_change(triangle)),
         ]
-        kinds = np.repeat(KINDS, [len(own) for own in changes])
+        kinds = np.repeat(KINDS, [len(deviations_of_kind) for deviations_of_kind in changes])
 
         def effect(kind: int) -> FloatArray:
-            own: FloatArray = np.zeros((len(changes[kind]) + 1, FIRST_TERMS + len(kinds)))
-            own[1:, FIRST_TERMS + np.flatnonzero(kinds == kind)] = np.tri(len(own) - 1)
+            loadings: FloatArray = np.zeros((len(changes[kind]) + 1, FIRST_TERMS + len(kinds)))
+            loadings[1:, FIRST_TERMS + np.flatnonzero(kinds == kind)] = np.tri(len(loadings) - 1)
             if kind == LEVEL:
-                own = without_trend(own, triangle.starts)
-            own[:, kind] = 1
-            return own
+                loadings = without_trend(loadings, triangle.starts)
+            loadings[:, kind] = 1
+            return loadings
 
         deviations = np.concatenate([[5.0, 2.0, 0.2 * years], *changes])
         return cls(effect(LEVEL), effect(DEVELOPMENT), effect(CALENDAR), periods, deviations, kinds)

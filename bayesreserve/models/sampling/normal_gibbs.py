@@ -67,5 +67,5 @@ def gibbs(
 
         chain.append((factor, precision, mean_factor, factor_precision))
     names = ("factor", "precision", "mean_factor", "factor_precision")
-    kept = zip(*chain[sampling.tune :], strict=True)
-    return {name: np.stack(draws, axis=1) for name, draws in zip(names, kept, strict=True)}
+    after_tuning = zip(*chain[sampling.tune :], strict=True)
+    return {name: np.stack(draws, axis=1) for name, draws in zip(names, after_tuning, strict=True)}

@@ -52,7 +52,7 @@ def sample(
     """
     given, first = _steadied_inputs(data, start)
     density = log_density(equations, given, first)
-    centre = np.concatenate([own.ravel() for own in first.values()])
+    centre = np.concatenate([first_value.ravel() for first_value in first.values()])
 
     def first_point(seed: int) -> FloatArray:
         return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
@@ -122,7 +122,9 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
 
 def _steadied_inputs(data: Data, start: Data) -> tuple[Arrays, Arrays]:
     given = {name: _steadied(values) for name, values in data.items()}
-    return given, {name: _steadied(np.asarray(own, float)) for name, own in start.items()}
+    return given, {
+        name: _steadied(np.asarray(first_value, float)) for name, first_value in start.items()
+    }
 
 
 def _steadied(values: ArrayLike) -> NDArray[Any]:

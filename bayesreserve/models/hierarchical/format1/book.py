@@ -1,4 +1,4 @@
-"""A triangle as the default model sees it: in relative amounts, with each cell's usual size."""
+"""A triangle as the model of format 1 sees it: in relative amounts, with each cell's usual size."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,14 +64,14 @@ class Format1Data:
         written = has_business(triangle, seen)
         unit = _unit(known[written])
         volume, volume_notices = volumes.given_volume(triangle, written)
-        own, prior_notices = _priors(triangle, known, has_volume=volume is not None)
+        chosen_priors, prior_notices = _priors(triangle, known, has_volume=volume is not None)
         volume = _smoothed_volume(triangle, known) if volume is None else volume
 
         to_come = np.cumsum(np.log1p(np.exp(prior_pattern(triangle)))[::-1])[::-1]
         expected = volume[:, None] * np.exp(-to_come)
         apart = np.abs(np.subtract.outer(triangle.starts, triangle.starts)) / 12
         # An origin's own amount counts only where it has no neighbour.
-        weights = np.where(apart > 0, own.likeness**apart, 1e-9) * written
+        weights = np.where(apart > 0, chosen_priors.likeness**apart, 1e-9) * written
         starts = known[:, :-1] / unit
         exposed = weights @ (volume[:, None] * ~np.isnan(starts))
         reached = volume[:, None] * (weights @ np.fmax(starts, 0))
@@ -82,7 +82,7 @@ class Format1Data:
         years = periods[:, 1:] * triangle.development_months / 12
         return cls(
             triangle=triangle,
-            priors=own,
+            priors=chosen_priors,
             unit=unit,
             written=written,
             usual=usual,
@@ -120,11 +120,11 @@ class Format1Data:
         return equations.LEAST_GROWTH * self.triangle.development_months / 12
 
     def base(
-        self, kappa: FloatArray, own: FloatArray, origins: IntArray, steps: IntArray | int
+        self, kappa: FloatArray, own_amounts: FloatArray, origins: IntArray, steps: IntArray | int
     ) -> FloatArray:
         """What these cells grow from, given their own amounts: (cell, draw), without the floor."""
         usual, blank = self.usual[origins, steps, None], self.blank[origins, steps, None]
-        return equations.blended(np.maximum(own, 0), usual, kappa, blank)
+        return equations.blended(np.maximum(own_amounts, 0), usual, kappa, blank)
 
     def cell(
         self,
@@ -159,8 +159,8 @@ class Format1Data:
     def known_law(self, draws: Draws, cells: BoolArray) -> Increment:
         """The law of some known increments, given the amounts before them."""
         origins, steps = np.nonzero(cells)
-        own = self.triangle.cumulative[origins, steps, None] / self.unit
-        base = self.base(draws["kappa"], own, origins, steps)
+        own_amounts = self.triangle.cumulative[origins, steps, None] / self.unit
+        base = self.base(draws["kappa"], own_amounts, origins, steps)
         cell = self.cell(draws, base, origins, steps, draws["calendar"][self.periods[cells]])
         return equations.increment(np, cell, self.least_growth, self.priors.constants)
 
@@ -177,18 +177,22 @@ def _priors(
     falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)
     if triangle.measure == "paid":  # salvage can make whole columns fall
         unlike = falls > max(rises / 2, 4) and (by_step < 0).sum() > 1
-        own = priors.FALLING if unlike else priors.RISING
+        chosen_priors = priors.FALLING if unlike else priors.RISING
         notice = "The paid amounts often fall, so they take the priors made for incurred ones."
     else:  # claims that are reported late more than double
         starts = np.where(np.isnan(moves), 0, known[:, :-1]).sum(axis=0)
         growth = np.prod(1 + by_step[starts > 0] / starts[starts > 0])
         unlike = falls <= rises / 10 and growth > 2
-        own = priors.RISING if unlike else priors.FALLING
+        chosen_priors = priors.RISING if unlike else priors.FALLING
         notice = "The incurred amounts rise as paid ones do, so they take the priors for those."
     if not has_volume:
-        kappa = own.kappa._replace(mean=own.kappa.mean + priors.KAPPA_WITHOUT_PREMIUM)
-        own = replace(own, kappa=kappa, likeness=priors.LIKENESS_WITHOUT_PREMIUM)
-    return own, [notice] * bool(unlike)
+        kappa = chosen_priors.kappa._replace(
+            mean=chosen_priors.kappa.mean + priors.KAPPA_WITHOUT_PREMIUM
+        )
+        chosen_priors = replace(
+            chosen_priors, kappa=kappa, likeness=priors.LIKENESS_WITHOUT_PREMIUM
+        )
+    return chosen_priors, [notice] * bool(unlike)
 
 
 def _smoothed_volume(triangle: Triangle, known: FloatArray) -> FloatArray:

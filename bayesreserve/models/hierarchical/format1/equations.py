@@ -74,9 +74,9 @@ def _law(least_growth: Any, given: Sequence[Any]) -> Increment:
     return increment(np, Format1Cell(*given[:fields]), least_growth, Constants(*given[fields:]))
 
 
-def blended(own: Any, usual: Any, kappa: Any, blank: Any) -> Any:
+def blended(own_amount: Any, usual: Any, kappa: Any, blank: Any) -> Any:
     """From the chain ladder's base at kappa = 0 to Bornhuetter-Ferguson's at 1, or if blank."""
-    return own + (kappa + blank * (1 - kappa)) * (usual - own)
+    return own_amount + (kappa + blank * (1 - kappa)) * (usual - own_amount)
 
 
 @Kernel

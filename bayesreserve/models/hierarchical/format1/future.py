@@ -1,4 +1,4 @@
-"""The default model's future cells, and the development factors that they amount to."""
+"""The future cells of the model of format 1, and the development factors that they amount to."""
 
 from dataclasses import dataclass, replace
 
@@ -13,20 +13,20 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import due_periods
 
 
-def factors(book: Format1Data, draws: Draws) -> FloatArray:
+def factors(data: Format1Data, draws: Draws) -> FloatArray:
     """Each step's expected factor, over the origins that have yet to take it: (step, draw).
 
     The origins are taken to be of usual size, and the calendar to follow its trend.
     """
-    ahead = (due_periods(book.triangle)[:, 1:] > 0) & book.written[:, None]
+    ahead = (due_periods(data.triangle)[:, 1:] > 0) & data.written[:, None]
     ahead[-1] |= ~ahead.any(axis=0)
-    calendar = calendar_effects(book, draws, np.zeros((book.periods.max() + 1, 1)))
-    calm = replace(book, shock_size=0 * book.shock_size)
+    calendar = calendar_effects(data, draws, np.zeros((data.periods.max() + 1, 1)))
+    calm = replace(data, shock_size=0 * data.shock_size)
     rows = []
     for step, column in enumerate(ahead.T):
         origins = np.flatnonzero(column)
-        base = book.usual[origins, step, None]
-        cell = calm.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
+        base = data.usual[origins, step, None]
+        cell = calm.cell(draws, base, origins, step, calendar[data.periods[origins, step]])
         rows.append(1 + calm.expected(cell).sum(axis=0) / base.sum())
     return np.array(rows)
 
@@ -60,88 +60,88 @@ class Format1Judgement:
 
 
 def completed(
-    book: Format1Data,
+    data: Format1Data,
     draws: Draws,
-    prospects: Format1Judgement,
+    judgement: Format1Judgement,
     rng: np.random.Generator,
     *,
     process_risk: bool,
 ) -> FloatArray:
     """Let the calendar walk go on and draw each increment: (origin, development, scenario)."""
     scenarios = draws["pattern"].shape[1]
-    normals = rng.standard_normal((book.periods.max() + 1, scenarios))
+    normals = rng.standard_normal((data.periods.max() + 1, scenarios))
     calendar, to_come = (
-        calendar_effects(book, draws, normals),
-        prospects.to_ultimate(draws["factor"]),
+        calendar_effects(data, draws, normals),
+        judgement.to_ultimate(draws["factor"]),
     )
 
     def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-        base = book.base(draws["kappa"], amounts / book.unit, origins, step)
-        base = prospects.blended(base, origins, book.unit * to_come[step])
-        cell = book.cell(draws, base, origins, step, calendar[book.periods[origins, step]])
-        moves = book.drawn(cell, rng) if process_risk else book.expected(cell)
-        return amounts + book.unit * book.written[origins, None] * moves
+        base = data.base(draws["kappa"], amounts / data.unit, origins, step)
+        base = judgement.blended(base, origins, data.unit * to_come[step])
+        cell = data.cell(draws, base, origins, step, calendar[data.periods[origins, step]])
+        moves = data.drawn(cell, rng) if process_risk else data.expected(cell)
+        return amounts + data.unit * data.written[origins, None] * moves
 
-    return develop(book.triangle, scenarios, advance).cumulative
+    return develop(data.triangle, scenarios, advance).cumulative
 
 
 def with_tail(
-    book: Format1Data,
+    data: Format1Data,
     draws: Draws,
-    prospects: Format1Judgement,
+    judgement: Format1Judgement,
     cells: FloatArray,
     rng: np.random.Generator,
     *,
     process_risk: bool,
 ) -> FloatArray:
     """The completed triangles, with a column more for each step of any tail."""
-    if not (steps := len(prospects.tail)):
+    if not (steps := len(judgement.tail)):
         return cells
     origins, amounts, columns = np.arange(len(cells)), cells[:, -1], [cells]
-    to_come = prospects.to_ultimate(draws["factor"])[-steps:]
-    for growth, to_ultimate in zip(prospects.tail - 1, to_come, strict=True):
-        base = prospects.blended(
-            np.maximum(amounts / book.unit, 0), origins, book.unit * to_ultimate
+    to_come = judgement.to_ultimate(draws["factor"])[-steps:]
+    for growth, to_ultimate in zip(judgement.tail - 1, to_come, strict=True):
+        base = judgement.blended(
+            np.maximum(amounts / data.unit, 0), origins, data.unit * to_ultimate
         )
-        noise = tail_noise(book, draws, base + book.floor[:, -1:], growth)
+        noise = tail_noise(data, draws, base + data.floor[:, -1:], growth)
         moves = growth * base + (noise.draw(rng) if process_risk else 0.0)
-        amounts = amounts + book.unit * book.written[:, None] * moves
+        amounts = amounts + data.unit * data.written[:, None] * moves
         columns.append(amounts[:, None])
     return np.concatenate(columns, axis=1)
 
 
 def selected_cells(
-    book: Format1Data,
+    data: Format1Data,
     mean: FloatArray,
     draws: Draws,
     weights: FloatArray,
-    prospects: Format1Judgement,
+    judgement: Format1Judgement,
 ) -> FloatArray:
-    """As in ``recentring``. ``prospects`` has one scenario, at its means."""
-    to_come = prospects.to_ultimate(draws["factor"].mean(axis=-1)[:, None])
+    """As in ``recentring``. ``judgement`` has one scenario, at its means."""
+    to_come = judgement.to_ultimate(draws["factor"].mean(axis=-1)[:, None])
 
     def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-        usual, blank = book.unit * book.usual[origins, step, None], book.blank[origins, step, None]
-        blended = prospects.blended(np.where(blank, usual, amounts), origins, to_come[step])
-        return book.written[origins, None] * blended
+        usual, blank = data.unit * data.usual[origins, step, None], data.blank[origins, step, None]
+        blended = judgement.blended(np.where(blank, usual, amounts), origins, to_come[step])
+        return data.written[origins, None] * blended
 
-    return recentring.selected_cells(book.triangle, mean, draws, weights, base)
+    return recentring.selected_cells(data.triangle, mean, draws, weights, base)
 
 
-def calendar_effects(book: Format1Data, draws: Draws, normals: FloatArray) -> FloatArray:
+def calendar_effects(data: Format1Data, draws: Draws, normals: FloatArray) -> FloatArray:
     """The effect of every calendar period: as fitted in the past, and walking on from there."""
-    past, years = draws["calendar"], book.triangle.development_months / 12
+    past, years = draws["calendar"], data.triangle.development_months / 12
     moves = draws["calendar_scale"] * np.sqrt(years) * normals[len(past) :]
-    return np.vstack([past, past[-1] + np.cumsum(book.priors.trend * years + moves, axis=0)])
+    return np.vstack([past, past[-1] + np.cumsum(data.priors.trend * years + moves, axis=0)])
 
 
-def tail_noise(book: Format1Data, draws: Draws, base: FloatArray, growth: FloatArray) -> Increment:
+def tail_noise(data: Format1Data, draws: Draws, base: FloatArray, growth: FloatArray) -> Increment:
     """Noise of mean zero, as the last step would have it at this growth.
 
     Without it, the oldest origin's next payment would give the whole tail away.
     """
     log_growth = np.log(np.maximum(np.abs(growth), np.finfo(float).tiny))
     cell = equations.Format1Cell(base, log_growth, draws["noise"][-1], -np.inf)
-    return equations.increment(np, cell, 0.01 * book.least_growth, book.priors.constants)._replace(
+    return equations.increment(np, cell, 0.01 * data.least_growth, data.priors.constants)._replace(
         mean=0.0
     )

@@ -20,7 +20,7 @@ _MOST_PRECISION = 1e4
 
 
 def straightened(
-    book: Format1Data, effects: Format1Effects, cells: BoolArray, rows: Mapping[str, IntArray]
+    data: Format1Data, effects: Format1Effects, cells: BoolArray, rows: Mapping[str, IntArray]
 ) -> tuple[Format1Effects, FloatArray]:
     """The same effects in the new coordinates, and the data's precision along each.
 
@@ -28,11 +28,15 @@ def straightened(
     whose prior is from here on that of the rows that show them, and no longer a standard normal.
     """
     loadings, terms = effects.loadings.copy(), len(CURVE_TERMS)
-    weights = np.sqrt(_precisions(book, cells, effects.means[rows["noise"]]))[:, None]
+    weights = np.sqrt(_precisions(data, cells, effects.means[rows["noise"]]))[:, None]
 
     def design(columns: IntArray) -> FloatArray:
-        own = loadings[:, columns]
-        return weights * (own[rows["pattern"]] + own[rows["speed"]] + own[rows["calendar"]])
+        chosen_loadings = loadings[:, columns]
+        return weights * (
+            chosen_loadings[rows["pattern"]]
+            + chosen_loadings[rows["speed"]]
+            + chosen_loadings[rows["calendar"]]
+        )
 
     curve = design(np.arange(terms))
     precision = np.zeros(loadings.shape[1])
@@ -45,13 +49,13 @@ def straightened(
     return replace(effects, loadings=loadings), np.maximum(precision, 0)
 
 
-def _precisions(book: Format1Data, cells: BoolArray, noise: FloatArray) -> FloatArray:
+def _precisions(data: Format1Data, cells: BoolArray, noise: FloatArray) -> FloatArray:
     """About one over the squared relative noise of each cell, from a plain chain ladder."""
-    step, moves = np.nonzero(cells)[1], book.increments[cells]
-    own = np.maximum(book.triangle.cumulative[:, :-1] / book.unit, 0)
-    base = ((own + book.usual) / 2 + book.floor)[cells]
+    step, moves = np.nonzero(cells)[1], data.increments[cells]
+    own_amounts = np.maximum(data.triangle.cumulative[:, :-1] / data.unit, 0)
+    base = ((own_amounts + data.usual) / 2 + data.floor)[cells]
     rate = np.bincount(step, moves)[step] / np.bincount(step, base)[step]
-    growth, constants = np.maximum(rate, 0) + book.least_growth, book.priors.constants
+    growth, constants = np.maximum(rate, 0) + data.least_growth, data.priors.constants
     scale = np.exp(noise) * growth**constants.growth_power * base**constants.size_power
     telling = (np.bincount(step)[step] > 2) & (moves != 0)
     if telling.any():

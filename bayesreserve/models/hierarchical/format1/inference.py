@@ -1,4 +1,4 @@
-"""From a book to the default model's parameters, by NUTS or from the prior."""
+"""From a book to the parameters of the model of format 1, by NUTS or from the prior."""
 
 from collections.abc import Mapping
 
@@ -17,76 +17,78 @@ from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 
 
 def posterior_draws(
-    book: Format1Data,
+    model_data: Format1Data,
     effects: Format1Effects,
     cells: BoolArray,
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """The parameters given these cells, with the chains end to end, and the sampler's record."""
-    rows = _rows(book, effects, cells)
-    effects, precision = geometry.straightened(book, effects, cells, rows)
-    data = _data(book, effects, cells, rows, precision)
+    rows = _rows(model_data, effects, cells)
+    effects, precision = geometry.straightened(model_data, effects, cells, rows)
+    data = _data(model_data, effects, cells, rows, precision)
     start = {"coordinates": np.zeros(len(precision)), "scales": data["scale_mean"]}
     raw, statistics = nuts.sample(equations.declare, data, start, sampling, rng)
     raw = {name: values.reshape(-1, values.shape[-1]).T for name, values in raw.items()}
     spread = effects.spread(equations.scales(np, raw["scales"]))
     unit = raw["coordinates"] * equations.stretch(np, spread, precision[:, None])
-    return _parameters(book, effects, unit, raw["scales"]), statistics
+    return _parameters(model_data, effects, unit, raw["scales"]), statistics
 
 
 def prior_draws(
-    book: Format1Data, effects: Format1Effects, count: int, rng: np.random.Generator
+    model_data: Format1Data, effects: Format1Effects, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """The parameters given no cell."""
-    mean, sd = _scale_priors(book)[..., None]
+    mean, sd = _scale_priors(model_data)[..., None]
     unit = rng.standard_normal((len(effects.scale_index), count))
-    return _parameters(book, effects, unit, rng.normal(mean, sd, (len(SCALES), count)))
+    return _parameters(model_data, effects, unit, rng.normal(mean, sd, (len(SCALES), count)))
 
 
-def residuals(book: Format1Data, draws: Draws, cells: BoolArray) -> FloatArray:
+def residuals(model_data: Format1Data, draws: Draws, cells: BoolArray) -> FloatArray:
     """Increments standardised at the posterior mean, with the calendar effects left in."""
     mean = {name: values.mean(axis=-1, keepdims=True) for name, values in draws.items()}
-    law = book.known_law(mean | {"calendar": 0 * mean["calendar"]}, cells)
-    found = np.full(cells.shape, np.nan)
-    found[cells] = (book.increments[cells] - law.mean[:, 0]) / law.scale[:, 0]
-    return found
+    law = model_data.known_law(mean | {"calendar": 0 * mean["calendar"]}, cells)
+    standardised = np.full(cells.shape, np.nan)
+    standardised[cells] = (model_data.increments[cells] - law.mean[:, 0]) / law.scale[:, 0]
+    return standardised
 
 
-def _scale_priors(book: Format1Data) -> FloatArray:
-    return np.array([getattr(book.priors, name) or Normal(0, 1) for name in SCALES]).T
+def _scale_priors(model_data: Format1Data) -> FloatArray:
+    return np.array([getattr(model_data.priors, name) or Normal(0, 1) for name in SCALES]).T
 
 
-def _rows(book: Format1Data, effects: Format1Effects, cells: BoolArray) -> dict[str, IntArray]:
+def _rows(
+    model_data: Format1Data, effects: Format1Effects, cells: BoolArray
+) -> dict[str, IntArray]:
     """Where each cell finds each of its effects."""
     origin, step = np.nonzero(cells)
-    elements = {"speed": origin, "calendar": book.periods[cells]}
+    elements = {"speed": origin, "calendar": model_data.periods[cells]}
     elements |= dict.fromkeys(["pattern", "noise", "drift"], step)
     elements |= dict.fromkeys(["kappa", "zeros", "shock"], 0 * step)
     return {name: effects.rows[name][index] for name, index in elements.items()}
 
 
 def _data(
-    book: Format1Data,
+    model_data: Format1Data,
     effects: Format1Effects,
     cells: BoolArray,
     rows: Mapping[str, IntArray],
     precision: FloatArray,
 ) -> nuts.Data:
     tables: Mapping[str, FloatArray] = {
-        "own": np.maximum(book.triangle.cumulative[:, :-1] / book.unit, 0),
-        "usual": book.usual,
-        "floor": book.floor,
-        "blank": 1.0 * book.blank,
-        "shock_size": book.shock_size,
-        "increment": book.increments,
+        "own": np.maximum(model_data.triangle.cumulative[:, :-1] / model_data.unit, 0),
+        "usual": model_data.usual,
+        "floor": model_data.floor,
+        "blank": 1.0 * model_data.blank,
+        "shock_size": model_data.shock_size,
+        "increment": model_data.increments,
     }
-    scale_mean, scale_sd = _scale_priors(book)
+    scale_mean, scale_sd = _scale_priors(model_data)
     return {
         **rows,
         **{name: table[cells] for name, table in tables.items()},
-        **book.priors.constants._asdict(),
-        "least_growth": book.least_growth,
+        **model_data.priors.constants._asdict(),
+        "least_growth": model_data.least_growth,
         "scale_mean": scale_mean,
         "scale_sd": scale_sd,
         "means": effects.means,
@@ -98,7 +100,7 @@ def _data(
 
 
 def _parameters(
-    book: Format1Data, effects: Format1Effects, unit: FloatArray, normals: FloatArray
+    model_data: Format1Data, effects: Format1Effects, unit: FloatArray, normals: FloatArray
 ) -> dict[str, FloatArray]:
     """The sampler's variables as the parameters that the equations name."""
     scales = equations.scales(np, normals)
@@ -106,6 +108,6 @@ def _parameters(
     draws["pattern"], draws["curve"] = np.split(draws["pattern"], [-len(CURVE_TERMS)])
     draws |= {name: draws[name][0] for name in ("zeros", "shock")}
     draws["kappa"] = logistic(np, draws["kappa"][0])
-    if not book.priors.drift_scale:
+    if not model_data.priors.drift_scale:
         del draws["drift"], draws["drift_scale"]
     return draws

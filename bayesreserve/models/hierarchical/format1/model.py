@@ -1,4 +1,4 @@
-"""The order in which the parts act."""
+"""The model of format 1, and the order in which its parts act."""
 
 from collections.abc import Container
 from dataclasses import dataclass, replace
@@ -55,56 +55,56 @@ class Format1Model(JudgementOptions):
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
         """Draw the parameters of a book of which nothing is known."""
-        book = _book(self, triangle)
-        return inference.prior_draws(book, _effects(self, book, CurvePrior()), count, rng)
+        data = _model_data(self, triangle)
+        return inference.prior_draws(data, _effects(self, data, CurvePrior()), count, rng)
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
         """Draw each future increment, with the judgement that is given."""
-        book = _book(self, triangle)
+        data = _model_data(self, triangle)
         draws = _with_fresh_shock(self, draws, rng)
-        prospects = _prospects(self, book, draws, rng)
-        square = self._completed(book, draws, prospects, rng, process_risk=process_risk)
+        judgement = _judgement(self, data, draws, rng)
+        square = self._completed(data, draws, judgement, rng, process_risk=process_risk)
         if isinstance(self.inflation, Inflation):
             square = inflated(self.inflation, triangle, square, rng)
         return [Cells(triangle.name, triangle.measure, square)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Draw each fitted increment afresh, from the amount before it."""
-        book = _book(self, triangle)
-        cells, _ = _fitted_cells(self, book)
-        moves = book.known_law(draws, cells).draw(rng)
-        return on_cells(moves * in_money(triangle, book.increments, book.unit)[cells, None], cells)
+        data = _model_data(self, triangle)
+        cells, _ = _fitted_cells(self, data)
+        moves = data.known_law(draws, cells).draw(rng)
+        return on_cells(moves * in_money(triangle, data.increments, data.unit)[cells, None], cells)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """The log density of each fitted increment, or the log of its chance if it is zero."""
-        book = _book(self, triangle)
-        cells, _ = _fitted_cells(self, book)
-        moves, can_be_zero = book.increments[cells, None], ~book.blank[cells, None]
-        density = book.known_law(draws, cells).log_density(np, moves, can_be_zero)
+        data = _model_data(self, triangle)
+        cells, _ = _fitted_cells(self, data)
+        moves, can_be_zero = data.increments[cells, None], ~data.blank[cells, None]
+        density = data.known_law(draws, cells).log_density(np, moves, can_be_zero)
         return on_cells(
             density
-            - (moves != 0) * np.log(in_money(triangle, book.increments, book.unit)[cells, None]),
+            - (moves != 0) * np.log(in_money(triangle, data.increments, data.unit)[cells, None]),
             cells,
         )
 
     def _completed(
         self,
-        book: Format1Data,
+        data: Format1Data,
         draws: Draws,
-        prospects: future.Format1Judgement,
+        judgement: future.Format1Judgement,
         rng: np.random.Generator,
         *,
         process_risk: bool,
     ) -> FloatArray:
-        cells = future.completed(book, draws, prospects, rng, process_risk=process_risk)
+        cells = future.completed(data, draws, judgement, rng, process_risk=process_risk)
         if self.selected:
             if SHIFT not in draws:  # a caller's own draws, without the posterior's constants
-                tables = _recentring(self, book, draws, rng)
-                draws = {**draws, **{name: own[..., None] for name, own in tables.items()}}
-            cells = recentred(book.triangle, cells, draws)
-        return future.with_tail(book, draws, prospects, cells, rng, process_risk=process_risk)
+                tables = _recentring(self, data, draws, rng)
+                draws = {**draws, **{name: table[..., None] for name, table in tables.items()}}
+            cells = recentred(data.triangle, cells, draws)
+        return future.with_tail(data, draws, judgement, cells, rng, process_risk=process_risk)
 
 
 def is_format_1(draws: Container[Any]) -> bool:
@@ -120,17 +120,17 @@ def sample_under(
     rng: np.random.Generator,
 ) -> Posterior:
     """The posterior under this prior for the curve, which pooling takes from other lines."""
-    book = _book(model, triangle)
-    cells, notices = _fitted_cells(model, book)
+    data = _model_data(model, triangle)
+    cells, notices = _fitted_cells(model, data)
     if isinstance(model.loss_ratio, LossRatio):
-        weighted = prior_ultimates(model.loss_ratio, book.triangle)[0].astype(bool).sum()
+        weighted = prior_ultimates(model.loss_ratio, data.triangle)[0].astype(bool).sum()
         weight = model.loss_ratio.weight
         notices.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
-    effects = _effects(model, book, curve)
-    draws, statistics = inference.posterior_draws(book, effects, cells, sampling, rng)
+    effects = _effects(model, data, curve)
+    draws, statistics = inference.posterior_draws(data, effects, cells, sampling, rng)
     draws["curve"] = curve.mean[:, None] + np.linalg.cholesky(curve.covariance) @ draws["curve"]
-    residuals = inference.residuals(book, draws, cells)
-    draws = {"factor": future.factors(book, draws)} | draws
+    residuals = inference.residuals(data, draws, cells)
+    draws = {"factor": future.factors(data, draws)} | draws
     if model.selected:
         selection = shifts(model.selected, triangle, draws["factor"])[:, None]
         draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
@@ -154,42 +154,42 @@ def sample_under(
     dataset = labelled(chains, _DIMENSIONS, coordinates)
     if model.selected:
         dataset = with_recentring(model, triangle, dataset, rng)
-    return Posterior(dataset, residuals, statistics, [*book.notices, *notices])
+    return Posterior(dataset, residuals, statistics, [*data.notices, *notices])
 
 
 def with_recentring(
     model: Format1Model, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
 ) -> xr.Dataset:
     """The draws, with the constants that move their scenarios on to the selected factors."""
-    tables = _recentring(model, _book(model, triangle), flattened(draws), rng)
+    tables = _recentring(model, _model_data(model, triangle), flattened(draws), rng)
     return draws.assign_coords(
         {n: (("origin", "development"), x, CONSTANT) for n, x in tables.items()}
     )
 
 
 def _recentring(
-    model: Format1Model, book: Format1Data, draws: Draws, rng: np.random.Generator
+    model: Format1Model, data: Format1Data, draws: Draws, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     assert model.selected
-    triangle, size = book.triangle, book.triangle.cumulative.size
+    triangle, size = data.triangle, data.triangle.cumulative.size
     count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
     evenly = np.arange(count) * len(draws["shock"]) // count
 
     def simulated(chosen: IntArray) -> FloatArray:
-        own = _with_fresh_shock(model, picked(draws, chosen), rng)
+        chosen_draws = _with_fresh_shock(model, picked(draws, chosen), rng)
         return future.completed(
-            book, own, _prospects(model, book, own, rng), rng, process_risk=True
+            data, chosen_draws, _judgement(model, data, chosen_draws, rng), rng, process_risk=True
         )
 
     mean, deviations = moments(map(simulated, np.array_split(evenly, count * size // 10**6 + 1)))
-    prospects = _prospects(model, book, draws, rng)
-    central = replace(prospects, tail=prospects.tail.mean(axis=1, keepdims=True))
+    judgement = _judgement(model, data, draws, rng)
+    central = replace(judgement, tail=judgement.tail.mean(axis=1, keepdims=True))
     if isinstance(model.loss_ratio, LossRatio):
         central = replace(
             central, ultimates=prior_ultimates(model.loss_ratio, triangle)[1][:, None]
         )
     wanted = future.selected_cells(
-        book, mean, draws, step_weights(model.selected, triangle), central
+        data, mean, draws, step_weights(model.selected, triangle), central
     )
     return recentring(triangle, mean, deviations, wanted)
 
@@ -199,35 +199,35 @@ def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generato
     return draws if model.elapsed else {**draws, "shock": rng.standard_normal(len(draws["shock"]))}
 
 
-def _book(model: Format1Model, triangle: Triangle) -> Format1Data:
+def _model_data(model: Format1Model, triangle: Triangle) -> Format1Data:
     if isinstance(model.inflation, Inflation):
         triangle = in_todays_prices(model.inflation, triangle)
     doubted = exclusions.doubted_amounts(triangle, model.exclude)
     return Format1Data.of(triangle, model.elapsed, _SHOCK, doubted)
 
 
-def _effects(model: Format1Model, book: Format1Data, curve: CurvePrior) -> Format1Effects:
+def _effects(model: Format1Model, data: Format1Data, curve: CurvePrior) -> Format1Effects:
     return Format1Effects.stack(
-        effects_of(book.triangle, book.priors, curve, model.elapsed), SCALES
+        effects_of(data.triangle, data.priors, curve, model.elapsed), SCALES
     )
 
 
-def _prospects(
-    model: Format1Model, book: Format1Data, draws: Draws, rng: np.random.Generator
+def _judgement(
+    model: Format1Model, data: Format1Data, draws: Draws, rng: np.random.Generator
 ) -> future.Format1Judgement:
-    triangle, scenarios = book.triangle, draws["factor"].shape[1]
-    found = future.Format1Judgement(
+    triangle, scenarios = data.triangle, draws["factor"].shape[1]
+    judgement = future.Format1Judgement(
         np.empty((0, scenarios)), np.zeros(len(triangle.origins)), np.empty(0)
     )
     if isinstance(model.tail, Tail):
-        found = replace(found, tail=tail_factors(model.tail, triangle, draws))
+        judgement = replace(judgement, tail=tail_factors(model.tail, triangle, draws))
     if isinstance(model.loss_ratio, LossRatio):
         weights, expected = prior_ultimates(model.loss_ratio, triangle)
         ultimates = np.outer(expected, misjudgement(model.loss_ratio, scenarios, rng))
-        found = replace(found, weights=weights, ultimates=ultimates)
-    return found
+        judgement = replace(judgement, weights=weights, ultimates=ultimates)
+    return judgement
 
 
-def _fitted_cells(model: Format1Model, book: Format1Data) -> tuple[BoolArray, list[str]]:
-    unknown = np.isnan(book.triangle.cumulative)
-    return fitted_steps(model, book.triangle, book.informative, book.shock_size == 0, unknown)
+def _fitted_cells(model: Format1Model, data: Format1Data) -> tuple[BoolArray, list[str]]:
+    unknown = np.isnan(data.triangle.cumulative)
+    return fitted_steps(model, data.triangle, data.informative, data.shock_size == 0, unknown)

@@ -1,4 +1,4 @@
-"""The default model's priors and constants, by age in years.
+"""The priors and constants of the model of format 1, by age in years.
 
 They maximise the marginal likelihood of 352 triangles of US insurers, as those stood at their
 valuation dates.
