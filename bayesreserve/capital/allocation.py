@@ -34,14 +34,19 @@ def to_lines(
 
     years = [in_tail(year, basis.level) for year in by_year(lines, "losses")]
     surprises = (
-        {name: own.remaining[0] - own.remaining[0].mean() for name, own in lines.items()}
+        {
+            name: outcomes.remaining[0] - outcomes.remaining[0].mean()
+            for name, outcomes in lines.items()
+        }
         if basis.quantile_horizon == "ultimate"
         else next(by_year(lines, "losses"))
     )
     table = _allocated(
         np.array(years),
         in_tail(surprises, basis.quantile_level),
-        np.array([own.reserve.mean() - own.remaining[0].mean() for own in lines.values()]),
+        np.array(
+            [outcomes.reserve.mean() - outcomes.remaining[0].mean() for outcomes in lines.values()]
+        ),
         total,
         _charges(basis, next(iter(lines.values())).curve, len(years)),
     )
@@ -53,11 +58,11 @@ def at_most_alone(shares: pd.DataFrame, lines: Mapping[str, Figures]) -> pd.Data
 
     A total that is more than the lines' sum stays as it was shared.
     """
-    own = {
+    figures_by_line = {
         name: {"scr": line.scr} | {f"risk_margin_{k}": line.risk_margin[k] for k in METHODS}
         for name, line in lines.items()
     }
-    alone = pd.DataFrame.from_dict(own, orient="index", dtype=float)
+    alone = pd.DataFrame.from_dict(figures_by_line, orient="index", dtype=float)
     excess, saving = (shares - alone).clip(lower=0), (alone - shares).clip(lower=0)
     fits = (excess.sum(skipna=False) <= saving.sum()) & (excess.sum() > 0)
     capped = shares.clip(upper=alone) + saving * (excess.sum() / saving.sum())

@@ -40,7 +40,7 @@ class CoupledLines:
     @property
     def lines(self) -> dict[str, Outcomes]:
         """Each line's outcomes."""
-        return {name: own._line.outcomes for name, own in self.forecasts.items()}
+        return {name: forecast._line.outcomes for name, forecast in self.forecasts.items()}
 
     @property
     def outcomes(self) -> dict[str, Outcomes]:
@@ -55,7 +55,9 @@ class CoupledLines:
     @property
     def timing(self) -> Timing:
         """When in a year its payments fall. The ends of shorter periods lie around its middle."""
-        yearly = all(own.fit.triangle.development_months == 12 for own in self.forecasts.values())
+        yearly = all(
+            forecast.fit.triangle.development_months == 12 for forecast in self.forecasts.values()
+        )
         return next(iter(self.forecasts.values())).runoff.timing if yearly else "middle"
 
     @property
@@ -83,8 +85,13 @@ class CoupledLines:
     def without_process_risk(self) -> Payments:
         """As many scenarios, of parameter risk alone."""
         return DiskArrays(
-            (name, self._padded(other_payments(own, own.scenarios, own.seed, process_risk=False)))
-            for name, own in self.forecasts.items()
+            (
+                name,
+                self._padded(
+                    other_payments(forecast, forecast.scenarios, forecast.seed, process_risk=False)
+                ),
+            )
+            for name, forecast in self.forecasts.items()
         )
 
     def paths(self) -> Iterator[tuple[Payments, Coupling]]:
@@ -103,9 +110,11 @@ class CoupledLines:
             with progress.hidden():
                 payments = {
                     name: self._padded(
-                        other_payments(own, count, seed, process_risk=own.runoff.process_risk)
+                        other_payments(
+                            forecast, count, seed, process_risk=forecast.runoff.process_risk
+                        )
                     )
-                    for name, own in self.forecasts.items()
+                    for name, forecast in self.forecasts.items()
                 }
             yield payments, self._coupling(seed, count)
 

@@ -110,7 +110,7 @@ class MarginBasis:
 def for_lines(basis: MarginBasis, lines: Sequence[str]) -> MarginBasis:
     """The options without what they say of other lines."""
 
-    def own(by_line: Any) -> Any:
+    def of_these_lines(by_line: Any) -> Any:
         return (
             {k: v for k, v in by_line.items() if k in lines}
             if isinstance(by_line, Mapping)
@@ -119,8 +119,8 @@ def for_lines(basis: MarginBasis, lines: Sequence[str]) -> MarginBasis:
 
     market = basis.market
     if isinstance(market, Market):
-        market = replace(market, correlation=own(market.correlation))
-    return replace(basis, market=market, segments=own(basis.segments))
+        market = replace(market, correlation=of_these_lines(market.correlation))
+    return replace(basis, market=market, segments=of_these_lines(basis.segments))
 
 
 def check_lines(basis: MarginBasis, lines: Sequence[str]) -> None:

@@ -42,13 +42,17 @@ def standard_formula_scr(
 
     A segment's volume is its lines' best estimate, and not less than zero.
     """
-    volumes, named = numbers("best_estimates", best_estimates), as_tuple("segments", segments)
-    own = numbers("sigmas", [standard_sigma(each) for each in named] if sigmas is None else sigmas)
-    if not len(volumes) == len(named) == len(own):
+    volumes, named = (numbers("best_estimates", best_estimates), as_tuple("segments", segments))
+    line_sigmas = numbers(
+        "sigmas", [standard_sigma(segment) for segment in named] if sigmas is None else sigmas
+    )
+    if not len(volumes) == len(named) == len(line_sigmas):
         raise InputError("standard formula: give one segment, and any one sigma, for each line.")
-    counted = np.array([segment_number("segment", each) for each in named])
-    present = {str(number): int(number) for number in np.unique(counted)}
-    deviations = np.maximum([(own * volumes)[counted == n].sum() for n in present.values()], 0)
+    segment_numbers = np.array([segment_number("segment", segment) for segment in named])
+    present = {str(number): int(number) for number in np.unique(segment_numbers)}
+    deviations = np.maximum(
+        [(line_sigmas * volumes)[segment_numbers == n].sum() for n in present.values()], 0
+    )
     matrix = solvency_matrix(list(present), present).to_numpy()
     return float(3 * np.sqrt(deviations @ matrix @ deviations))
 
@@ -74,8 +78,8 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
         _LONG_CREDIBILITY if segment_number("segment", segment) in _LONG_SEGMENTS else _CREDIBILITY
     )
     credibility = (*table, 1.0)[min(len(yearly.origins) - _LEAST_YEARS, len(table))]
-    own = one_year / reserves.sum()
-    return float(credibility * own + (1 - credibility) * standard_sigma(segment))
+    own_sigma = one_year / reserves.sum()
+    return float(credibility * own_sigma + (1 - credibility) * standard_sigma(segment))
 
 
 def _workings(portfolio: CoupledLines) -> Workings:
@@ -84,7 +88,7 @@ def _workings(portfolio: CoupledLines) -> Workings:
     if any(name not in given and name.lower() not in SEGMENTS for name in portfolio.lines):
         return Workings(tables={"standard_formula": table_of({}, "line")})
     triangles = {name: forecast.fit.triangle for name, forecast in portfolio.forecasts.items()}
-    if unknown := [name for name, own in triangles.items() if lacks_paid(own).any()]:
+    if unknown := [name for name, triangle in triangles.items() if lacks_paid(triangle).any()]:
         reason = f"{listed(unknown)}: the standard formula needs the latest paid claims too."
         return Workings(tables={"standard_formula": table_of({}, "line")}, notices=(reason,))
     rows, notices = {}, []
@@ -97,19 +101,19 @@ def _workings(portfolio: CoupledLines) -> Workings:
             rows[name]["specific_sigma"] = undertaking_specific_sigma(claims, segment)
         except InputError as reason:
             notices.append(f"{reason} The standard sigma stands in.")
-    table, found = table_of(rows, "line"), {}
+    table, scr_rows = table_of(rows, "line"), {}
     for name, outcomes in portfolio.outcomes.items():
-        own = table if name == TOTAL else table.loc[[name]]
+        lines = table if name == TOTAL else table.loc[[name]]
         segments, specific = (
-            own["segment"].astype(int).tolist(),
-            own["specific_sigma"].fillna(own["sigma"]),
+            lines["segment"].astype(int).tolist(),
+            lines["specific_sigma"].fillna(lines["sigma"]),
         )
-        found[name] = rows.get(name, {"volume": own["volume"].sum()}) | {
-            "scr": standard_formula_scr(own["volume"], segments),
-            "specific_scr": standard_formula_scr(own["volume"], segments, specific),
+        scr_rows[name] = rows.get(name, {"volume": lines["volume"].sum()}) | {
+            "scr": standard_formula_scr(lines["volume"], segments),
+            "specific_scr": standard_formula_scr(lines["volume"], segments, specific),
             "model_scr": solvency_capital(outcomes.losses[0]),
         }
-    return Workings(tables={"standard_formula": table_of(found, "line")}, notices=tuple(notices))
+    return Workings(tables={"standard_formula": table_of(scr_rows, "line")}, notices=tuple(notices))
 
 
 def _page(tables: MarginTables) -> Page:

@@ -121,9 +121,9 @@ def margins(
     plan = plan_of(file, flags).overridden("margins", segments=segments(segment))
     target = Output.checked(out, "results")
     analysis = plan.run(plan.triangles())
-    found = analysis.margins()
-    page = [*margins_page(found), basis_line(analysis)]
-    target.deliver(analysis, page, found.notices)
+    all_margins = analysis.margins()
+    page = [*margins_page(all_margins), basis_line(analysis)]
+    target.deliver(analysis, page, all_margins.notices)
 
 
 @app.command()
@@ -142,9 +142,9 @@ def backtest(
 
     plan = plan_of(file, flags).overridden("backtest", diagonals=diagonals, scenarios=scenarios)
     target = Output.checked(out, "backtest")
-    found = plan.backtest(plan.triangles())
-    target.deliver(found, backtest_page(found))
-    if found.scores.empty:
+    back_test = plan.backtest(plan.triangles())
+    target.deliver(back_test, backtest_page(back_test))
+    if back_test.scores.empty:
         raise InputError(f"{file}: no trial gave a score. The warnings say why.")
 
 
@@ -175,8 +175,8 @@ def compare(
         plan.overridden("backtest", diagonals=diagonals),
         Output.checked(out, "comparison"),
     )
-    found = plan.compare(plan.triangles())
-    target.deliver(found, comparison_page(found))
+    comparison = plan.compare(plan.triangles())
+    target.deliver(comparison, comparison_page(comparison))
 
 
 @app.command()
@@ -205,8 +205,8 @@ def sensitivity(
         curves=numbers("--flat-rates", flat_rates),
     )
     target = Output.checked(out, "sensitivity")
-    found = plan.sensitivity(plan.triangles())
-    target.deliver(found, sensitivity_page(found))
+    study = plan.sensitivity(plan.triangles())
+    target.deliver(study, sensitivity_page(study))
 
 
 @app.command()
@@ -227,8 +227,8 @@ def bridge(
     plan, target, saved = plan_of(file, flags), Output.checked(out, "bridge"), br.load(last_year)
     if not isinstance(saved, br.Analysis):
         raise InputError(f"{last_year}: this is a fit. Save a whole analysis, with run --save.")
-    found = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
-    target.deliver(found, bridge_page(found))
+    year_on_year = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
+    target.deliver(year_on_year, bridge_page(year_on_year))
 
 
 @app.command()
@@ -249,9 +249,13 @@ def show(
     if csv:
         sys.stdout.buffer.write(cells_csv(triangles.values()).encode())
     else:
-        print(as_text([table for own in triangles.values() for table in triangle_tables(own)]))
-    tell("Warnings", by_line({name: own.warnings for name, own in triangles.items()}))
-    tell("Notices", by_line({name: own.notices for name, own in triangles.items()}))
+        print(
+            as_text(
+                [table for triangle in triangles.values() for table in triangle_tables(triangle)]
+            )
+        )
+    tell("Warnings", by_line({name: triangle.warnings for name, triangle in triangles.items()}))
+    tell("Notices", by_line({name: triangle.notices for name, triangle in triangles.items()}))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -38,17 +38,17 @@ _SWITCHES = {
     "empty_is_zero": ["--empty-is-zero/--empty-is-unknown"],
 }
 READING = {
-    own.name: Flag(
+    field.name: Flag(
         "triangles",
-        own.name,
-        own.type,
+        field.name,
+        field.type,
         option(
-            own.metadata["help"],
+            field.metadata["help"],
             "Reading (detected if left out)",
-            *_SWITCHES.get(own.name, []),
+            *_SWITCHES.get(field.name, []),
         ),
     )
-    for own in fields(ReadOptions)
+    for field in fields(ReadOptions)
 }
 MODEL = {
     "model": Flag(
@@ -116,8 +116,8 @@ def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
     """Give a command's ``**flags`` a parameter for each of these."""
 
     def decorated(command: Command) -> Command:
-        *own, _ = inspect.signature(command).parameters.values()
-        own += [
+        *parameters, _ = inspect.signature(command).parameters.values()
+        parameters += [
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
@@ -127,8 +127,8 @@ def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
             for group in groups
             for name, flag in group.items()
         ]
-        command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return command
 
     return decorated
@@ -142,12 +142,12 @@ def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
     if flags.get("rate") is not None:
         flags = flags | {"rate": _rate("--rate", flags["rate"])}
     for section in dict.fromkeys(_FLAGS[name].section for name in flags):
-        own = {
+        options = {
             _FLAGS[name].key: value
             for name, value in flags.items()
             if _FLAGS[name].section == section
         }
-        plan = plan.overridden(section, **own)
+        plan = plan.overridden(section, **options)
     return plan
 
 
@@ -173,7 +173,9 @@ def _rate(flag: str, word: str) -> float:
 
 def segments(given: list[str] | None) -> dict[str, int | str] | None:
     """Of ``--segment "Motor=1"``, repeated."""
-    pairs = [own.rpartition("=") for own in given or ()]
+    pairs = [pair.rpartition("=") for pair in given or ()]
     if not all(line for line, _, _ in pairs):
         raise InputError('--segment: give a line and its segment, as in --segment "Motor=1".')
-    return {line: int(own) if own.strip().isdecimal() else own for line, _, own in pairs} or None
+    return {
+        line: int(segment) if segment.strip().isdecimal() else segment for line, _, segment in pairs
+    } or None

@@ -66,7 +66,7 @@ _CURVE_KEYS = ("file", "rate", "currency", "volatility_adjustment", "rates")
 _REPLACES = {
     ("curve", "file"): _CURVE_KEYS,
     ("curve", "rate"): _CURVE_KEYS,
-    ("capital", "regime"): tuple({key for own in REGIMES.values() for key in own}),
+    ("capital", "regime"): tuple({key for options in REGIMES.values() for key in options}),
     ("copula", "tau"): (*FIXING, *FITTING, *SERIES, "segments"),
 }
 
@@ -110,13 +110,17 @@ class Plan:
     def overridden(self, section: str, **given: Any) -> Self:
         """The plan with those options set that are not None."""
         given = {key: value for key, value in given.items() if value is not None}
-        kept = dict(self.sections[section])
-        another_model = given.get("name", kept.get("name")) != kept.get("name", "hierarchical")
+        options = dict(self.sections[section])
+        another_model = given.get("name", options.get("name")) != options.get(
+            "name", "hierarchical"
+        )
         if ("name" in given and another_model) or given.get("family") in WITHOUT_PARAMETER:
-            kept = {}
+            options = {}
         for key in given:
-            kept = {k: v for k, v in kept.items() if k not in _REPLACES.get((section, key), ())}
-        return replace(self, sections={**self.sections, section: kept | given})
+            options = {
+                k: v for k, v in options.items() if k not in _REPLACES.get((section, key), ())
+            }
+        return replace(self, sections={**self.sections, section: options | given})
 
     def triangles(self) -> dict[str, Triangle]:
         """Read the triangles."""
@@ -126,11 +130,11 @@ class Plan:
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
         """Read the other files, and analyse."""
         model = models_of(self.sections["model"], triangles)
-        return self._done(analyse, triangles, model, **self._analysis_options(triangles))
+        return self._executed(analyse, triangles, model, **self._analysis_options(triangles))
 
     def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
         """Back-test the model. The curve, the copula and the capital play no part in that."""
-        return self._done(
+        return self._executed(
             backtest,
             triangles,
             models_of(self.sections["model"], triangles),
@@ -141,12 +145,14 @@ class Plan:
 
     def compare(self, triangles: Mapping[str, Triangle]) -> Comparison:
         """Compare the listed models; by default the plan's own with the usual peers."""
-        own = self.sections["model"]
-        name = own.get("name", "hierarchical")
+        plan_model = self.sections["model"]
+        name = plan_model.get("name", "hierarchical")
         entries = self.sections["compare"].get("models", list(dict.fromkeys([name, *COMPARED])))
-        tables = [own if entry == name else model_table(entry) for entry in entries_of(entries)]
+        tables = [
+            plan_model if entry == name else model_table(entry) for entry in entries_of(entries)
+        ]
         models = [models_of(table, triangles) for table in tables]
-        return self._done(
+        return self._executed(
             compare,
             triangles,
             dict(zip(entries, models, strict=True)) if isinstance(entries, dict) else models,
@@ -164,12 +170,14 @@ class Plan:
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""
-        options = self._study(lambda file: read_series(file, triangles), curve_of)
+        options = self._sensitivity_options(lambda file: read_series(file, triangles), curve_of)
         for copula in SensitivityOptions.checked(**options).copulas.values():
             check_joining(copula, list(triangles))
         return sensitivity(self.run(triangles), **options)
 
-    def _study(self, series: SeriesReader, curve: Callable[[TomlTable], Curve | None]) -> TomlTable:
+    def _sensitivity_options(
+        self, series: SeriesReader, curve: Callable[[TomlTable], Curve | None]
+    ) -> TomlTable:
         options = dict(self.sections["sensitivity"])
         for label, table in labelled(options, "copulas").items():
             place = f'[sensitivity.copulas."{label}"]'
@@ -184,7 +192,7 @@ class Plan:
         inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
         return inputs | self.sections[""] | self._options()
 
-    def _done(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
+    def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
         """The work's result, with the files that were read in its audit trail."""
         place = self.sections["work"]
         with chosen(place.get("workers"), place.get("scheduler")) as executor:
@@ -206,7 +214,9 @@ class Plan:
         copula_of(self.sections["copula"], lambda _: pd.DataFrame())
         for name, keys in _STUDIES.items():
             check_keys(f"[{name}]", self.sections[name], keys)
-        SensitivityOptions.checked(**self._study(lambda _: pd.DataFrame(), lambda _: None))
+        SensitivityOptions.checked(
+            **self._sensitivity_options(lambda _: pd.DataFrame(), lambda _: None)
+        )
         compared = map(model_table, entries_of(self.sections["compare"].get("models", [])))
         for table in (self.sections["model"], *compared):
             models_of(table, line_tables(table))

@@ -38,17 +38,17 @@ def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -
 def labelled(table: TomlTable, key: str) -> dict[str, TomlTable]:
     """Those of the labelled entries under a key that are tables themselves."""
     entries = table[key] if isinstance(table.get(key), dict) else {}
-    return {label: own for label, own in entries.items() if isinstance(own, dict)}
+    return {label: entry for label, entry in entries.items() if isinstance(entry, dict)}
 
 
 def models_of(table: TomlTable, lines: Collection[str]) -> dict[str, Model]:
     """Each line's model: the table's options, with those under ``lines`` on top."""
     shared, by_line = {k: v for k, v in table.items() if k != "lines"}, line_tables(table)
     models = dict.fromkeys(lines, model_from(shared))
-    for line, own in by_line.items():
+    for line, line_table in by_line.items():
         check_choice("[model.lines]", line, lines)
-        same = own.get("name", models[line].name) == models[line].name
-        models[line] = model_from((shared if same else {}) | own)
+        same = line_table.get("name", models[line].name) == models[line].name
+        models[line] = model_from((shared if same else {}) | line_table)
     return models
 
 
@@ -56,7 +56,7 @@ def line_tables(table: TomlTable) -> dict[str, TomlTable]:
     """Those under a model's ``lines``."""
     lines = table.get("lines", {})
     check_type("[model] lines", lines, dict, 'Give each its own table: [model.lines."Motor"].')
-    return {line: model_table(own) for line, own in lines.items()}
+    return {line: model_table(entry) for line, entry in lines.items()}
 
 
 def model_table(entry: Any) -> TomlTable:

@@ -39,7 +39,7 @@ class Table:
         """The frame with each number as the text to show."""
         specs = self.specs()
         shown = pd.DataFrame(
-            {key: own.map(self._writer(specs[key])) for key, own in self.frame.items()}
+            {key: column.map(self._writer(specs[key])) for key, column in self.frame.items()}
         )
         shown.columns.name = self.frame.index.name
         return shown.rename_axis(index=None)
@@ -126,7 +126,7 @@ class Displayed:
 def by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
     """Each remark once, under the lines that it concerns."""
     lines: dict[str, list[str]] = {}
-    for name, own in remarks_by_line.items():
-        for remark in own:
+    for name, line_remarks in remarks_by_line.items():
+        for remark in line_remarks:
             lines.setdefault(remark, []).append(name)
     return [f"{listed(names)}: {remark}" for remark, names in lines.items()]

@@ -26,9 +26,13 @@ _HEADINGS = {
 def summary(figures: Mapping[str, Figures], by_origin: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A row for each line and, last, the total. ``by_origin`` holds the lines' own summaries."""
     rows = [
-        {key: getattr(own, key) for key in _PLAIN}
-        | {f"{key}_{method}": getattr(own, key)[method] for key in _BY_METHOD for method in METHODS}
-        for own in figures.values()
+        {key: getattr(line, key) for key in _PLAIN}
+        | {
+            f"{key}_{method}": getattr(line, key)[method]
+            for key in _BY_METHOD
+            for method in METHODS
+        }
+        for line in figures.values()
     ]
     table = pd.DataFrame(rows, index=pd.Index(list(figures), name="line"), dtype=float)
     totals = pd.DataFrame([frame.iloc[-1] for frame in by_origin.values()])

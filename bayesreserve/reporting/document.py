@@ -92,8 +92,8 @@ def audit_trail(settings: Mapping[str, Any]) -> Section:
 def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(value, Mapping):
         shared = value.get("model") and "models" in value  # each line's would only repeat it
-        for name, own in value.items():
+        for name, setting in value.items():
             if not (shared and name == "models"):
-                yield from _flattened(own, f"{key}.{name}" if key else str(name))
+                yield from _flattened(setting, f"{key}.{name}" if key else str(name))
     elif value is not None:
         yield key, str(value).lower() if isinstance(value, bool) else str(value)

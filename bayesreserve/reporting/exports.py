@@ -19,12 +19,12 @@ _SIGNATURES = {".parquet": b"PAR1", ".csv": b"scenario,line,"}
 
 def frame(lines: Mapping[str, Outcomes], sources: Mapping[str, IntArray]) -> pd.DataFrame:
     """A row for each joint scenario and line. ``sources`` says which of its own each line gives."""
-    years, parts = max(len(own.losses) for own in lines.values()), []
-    for name, own in lines.items():
-        losses = np.pad(own.losses, ((0, years - len(own.losses)), (0, 0)))
-        columns = {"reserve": own.reserve, "present_value": own.remaining[0]}
+    years, parts = max(len(outcomes.losses) for outcomes in lines.values()), []
+    for name, outcomes in lines.items():
+        losses = np.pad(outcomes.losses, ((0, years - len(outcomes.losses)), (0, 0)))
+        columns = {"reserve": outcomes.reserve, "present_value": outcomes.remaining[0]}
         columns |= {f"loss_{year + 1}": values for year, values in enumerate(losses)}
-        labels = {"scenario": np.arange(len(own.reserve)), "line": name}
+        labels = {"scenario": np.arange(len(outcomes.reserve)), "line": name}
         parts.append(pd.DataFrame(labels | {key: x[sources[name]] for key, x in columns.items()}))
     return pd.concat(parts, ignore_index=True)
 
@@ -74,6 +74,7 @@ def as_csv(frame: pd.DataFrame, text: Iterable[str]) -> str:
         return "'" * str(value).startswith(tuple("=+-@\t\r")) + printable(str(value))
 
     safe = {
-        name: frame[name].map({own: plain(own) for own in frame[name].unique()}) for name in text
+        name: frame[name].map({label: plain(label) for label in frame[name].unique()})
+        for name in text
     }
     return frame.assign(**safe).to_csv(index=False, float_format="%.15g", lineterminator="\n")

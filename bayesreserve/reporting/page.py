@@ -38,7 +38,10 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
 
 def _runs(parts: list[Any]) -> list[tuple[str, list[Any]]]:
     """Neighbours of one kind together, so that pictures and headlines can stand side by side."""
-    return [(kind, list(own)) for kind, own in groupby(parts, lambda part: type(part).__name__)]
+    return [
+        (kind, list(neighbours))
+        for kind, neighbours in groupby(parts, lambda part: type(part).__name__)
+    ]
 
 
 def _pieces(table: Table) -> list[dict[str, Any]]:
@@ -50,12 +53,12 @@ def _pieces(table: Table) -> list[dict[str, Any]]:
     return [
         {
             "corner": shown.columns.name or "",
-            "columns": [str(name) for name in own.columns],
-            "words": [table.formats.get(str(name)) == "s" for name in own.columns],
-            "rows": list(zip(map(str, own.index), own.to_numpy().tolist(), strict=True)),
+            "columns": [str(name) for name in piece.columns],
+            "words": [table.formats.get(str(name)) == "s" for name in piece.columns],
+            "rows": list(zip(map(str, piece.index), piece.to_numpy().tolist(), strict=True)),
         }
         for start in range(0, shown.shape[1], width)
-        for own in [shown.iloc[:, start : start + width]]
+        for piece in [shown.iloc[:, start : start + width]]
     ]
 
 

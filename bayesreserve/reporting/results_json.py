@@ -123,5 +123,5 @@ def of_dependence(dependence: Dependence | None) -> dict[str, Any]:
         "tau_prior_degrees": evidence and evidence.tau_prior and evidence.tau_prior.degrees,
         "systemic_correlation": dependence._systemic,
         "diagnostics": _diagnostics(dependence.diagnostics),
-        "groups": {name: of_dependence(own) for name, own in dependence.groups.items()},
+        "groups": {name: of_dependence(group) for name, group in dependence.groups.items()},
     }

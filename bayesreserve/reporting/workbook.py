@@ -21,7 +21,7 @@ from bayesreserve.runtime import progress
 from bayesreserve.runtime.files import check_target, expanded, replacing
 from bayesreserve.runtime.text import printable
 
-_OWN_SHEETS = ("Contents", "Notes")
+_FIXED_SHEETS = ("Contents", "Notes")
 _LONGEST_NAME = 31
 _FIRST_ROW = 2
 _MADE_BY = "Written by bayesreserve"
@@ -37,7 +37,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": printable(document.title), "comments": _MADE_BY})
         style = cache(lambda **options: workbook.add_format(options))
-        contents = _sheet(workbook, style, _OWN_SHEETS[0], document.title, [32, 110])
+        contents = _sheet(workbook, style, _FIXED_SHEETS[0], document.title, [32, 110])
         _put(contents, 1, 0, document.subtitle, style())
         for row, (name, table) in enumerate(zip(names, tables, strict=True), _FIRST_ROW + 1):
             target = "internal:'{}'!A1".format(name.replace("'", "''"))
@@ -45,7 +45,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
             _put(contents, row, 1, table.title, style())
             _table(workbook, style, name, table)
         notes = _sheet(
-            workbook, style, _OWN_SHEETS[1], "Findings, warnings and assumptions", [32, 120]
+            workbook, style, _FIXED_SHEETS[1], "Findings, warnings and assumptions", [32, 120]
         )
         items = [(p.heading, item) for p in parts if isinstance(p, Points) for item in p.items]
         for row, item in enumerate(items, _FIRST_ROW):
@@ -71,16 +71,16 @@ def check_replaceable(path: str | os.PathLike[str]) -> None:
 
 def sheet_names(wanted: Iterable[str]) -> list[str]:
     """Names that Excel takes: short, free of its seven marks, and distinct in any case."""
-    taken, found = {name.casefold() for name in (*_OWN_SHEETS, "History")}, []
-    for each in wanted:
-        plain = " ".join(re.sub(r"[\[\]:*?/\\]", " ", printable(each)).split())
+    taken, names = {name.casefold() for name in (*_FIXED_SHEETS, "History")}, []
+    for title in wanted:
+        plain = " ".join(re.sub(r"[\[\]:*?/\\]", " ", printable(title)).split())
         name, count = _cut(plain, _LONGEST_NAME), 1
         while name.casefold() in taken:
             count += 1
             name = f"{_cut(plain, _LONGEST_NAME - 1 - len(str(count)))} {count}"
         taken.add(name.casefold())
-        found.append(name)
-    return found
+        names.append(name)
+    return names
 
 
 def _cut(name: str, most: int) -> str:
@@ -103,7 +103,7 @@ def _table(workbook: Any, style: Any, name: str, table: Table) -> None:
     frame, specs = table.frame, table.specs()
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     labels = [(level.name or "", level, "s") for level in levels]
-    columns = [*labels, *((key, own, specs[key]) for key, own in frame.items())]
+    columns = [*labels, *((key, values, specs[key]) for key, values in frame.items())]
     sheet = _sheet(workbook, style, name, table.title, [])
     sheet.freeze_panes(_FIRST_ROW + 1, len(labels))
     for column, (heading, values, spec) in enumerate(columns):
@@ -136,8 +136,8 @@ def _put(sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
 
 def _number_format(spec: str) -> str:
     """Excel's form of one of Python's."""
-    if not (found := re.search(r"(,?)(?:\.(\d+))?([fd%])$", spec)):
+    if not (match := re.search(r"(,?)(?:\.(\d+))?([fd%])$", spec)):
         return "General"
-    thousands, decimals, kind = found.groups()
+    thousands, decimals, kind = match.groups()
     fraction = f".{'0' * int(decimals)}" if int(decimals or 0) else ""
     return "#,##" * bool(thousands) + f"0{fraction}" + "%" * (kind == "%")

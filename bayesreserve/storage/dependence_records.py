@@ -38,7 +38,7 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
         groups[prefix] = xr.Dataset({"u": (("point", "line"), evidence.ranks.u)})
         record["evidence"] = {
             "share": evidence.ranks.share,
-            "estimates": {name: asdict(own) for name, own in evidence.estimates.items()},
+            "estimates": {name: asdict(estimate) for name, estimate in evidence.estimates.items()},
         } | {key: getattr(evidence, key) for key in ("likelihood", "tau_prior", "seed")}
     for name, chains in dependence._chains.items():
         arrays = {k: v for k, v in vars(chains).items() if isinstance(v, np.ndarray)}
@@ -46,8 +46,8 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
         groups[f"{prefix}_{name}"] = xr.Dataset(
             {k: (_AXES[: v.ndim], v) for k, v in arrays.items()}
         )
-    for index, (name, own) in enumerate(dependence.groups.items()):
-        record["groups"][name], within = of_dependence(own, f"group{index}_copula")
+    for index, (name, group) in enumerate(dependence.groups.items()):
+        record["groups"][name], within = of_dependence(group, f"group{index}_copula")
         groups |= within
     return record, groups
 
@@ -65,11 +65,13 @@ def to_dependence(record: Record, groups: Groups, prefix: str = "copula") -> Dep
         matrix=matrix and pd.DataFrame(matrix, lines, lines),
         diagnostics=record["diagnostics"] and to_diagnostics(record["diagnostics"]),
         groups={
-            name: to_dependence(own, groups, f"group{index}_copula")
-            for index, (name, own) in enumerate(record["groups"].items())
+            name: to_dependence(group, groups, f"group{index}_copula")
+            for index, (name, group) in enumerate(record["groups"].items())
         },
         _evidence=record["evidence"] and _evidence(record["evidence"], groups[prefix]),
-        _chains={name: Chains(**own, **arrays[name]) for name, own in record["chains"].items()},
+        _chains={
+            name: Chains(**chains, **arrays[name]) for name, chains in record["chains"].items()
+        },
         _systemic=record.get("systemic_correlation", 0.0),  # format 1 has none
     )
 
@@ -84,8 +86,10 @@ def _evidence(record: Record, ranks: xr.Dataset) -> Evidence:
     return Evidence(
         ranks=Ranks(ranks["u"].to_numpy(), record["share"]),
         estimates={
-            name: Estimate(**own | {"matrix": own["matrix"] and np.array(own["matrix"])})
-            for name, own in record["estimates"].items()
+            name: Estimate(
+                **estimate | {"matrix": estimate["matrix"] and np.array(estimate["matrix"])}
+            )
+            for name, estimate in record["estimates"].items()
         },
         likelihood=record["likelihood"],
         tau_prior=record["tau_prior"] and TauPrior(*record["tau_prior"]),

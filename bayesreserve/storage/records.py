@@ -80,7 +80,7 @@ def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
 def of_fits(fits: Mapping[str, FittedModel]) -> tuple[Record, Groups]:
     """Several lines' fits."""
     parts = [of_fit(fit, line_prefix(index)) for index, fit in enumerate(fits.values())]
-    groups = {name: group for _, own in parts for name, group in own.items()}
+    groups = {name: group for _, fit_groups in parts for name, group in fit_groups.items()}
     return {"kind": "fits", "lines": [{"fit": record} for record, _ in parts]}, groups
 
 
@@ -122,20 +122,20 @@ def to_fit(
 
 
 def to_fits(
-    kind: type[_Fit], record: Record, groups: Groups, own: Mapping[str, Model]
+    kind: type[_Fit], record: Record, groups: Groups, user_models: Mapping[str, Model]
 ) -> dict[str, _Fit]:
     """The inverse of ``of_fits``, given the lines' models that are a user's own."""
     saved = {line["fit"]["triangle"]["name"]: line["fit"] for line in record["lines"]}
     return {
-        name: to_fit(kind, fit, groups, own.get(name), line_prefix(index))
+        name: to_fit(kind, fit, groups, user_models.get(name), line_prefix(index))
         for index, (name, fit) in enumerate(saved.items())
     }
 
 
 def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
     """A forecast, less its fit, with all that it shows."""
-    kept, findings = dict(vars(forecast._line)), forecast._findings
-    groups = {f"{prefix}outcomes": _of_outcomes(kept.pop("outcomes"))}
+    line_outcomes, forecast_summary = dict(vars(forecast._line)), forecast._findings
+    groups = {f"{prefix}outcomes": _of_outcomes(line_outcomes.pop("outcomes"))}
     bands = {name: (_BANDS[name], values) for name, values in vars(forecast._bands).items()}
     groups[f"{prefix}bands"] = xr.Dataset(bands)
     record = {
@@ -143,9 +143,9 @@ def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
         "curve": forecast.curve and asdict(forecast.curve),
         "runoff": asdict(forecast.runoff),
         "seed": forecast.seed,
-        "kept": kept,
+        "kept": line_outcomes,
         "rules": forecast._format or FORMAT,
-        "findings": vars(findings) | {"summary": findings.summary.to_dict("list")},
+        "findings": vars(forecast_summary) | {"summary": forecast_summary.summary.to_dict("list")},
     }
     return record, groups
 
@@ -157,9 +157,9 @@ def of_analysis(
     groups = {"total": _of_outcomes(total)} if portfolio.dependence else {}
     lines = []
     for index, (name, forecast) in enumerate(portfolio.forecasts.items()):
-        fit, own = of_fit(forecast.fit, line_prefix(index))
-        simulated, outcomes = of_forecast(forecast, line_prefix(index))
-        groups |= {**own, **outcomes}
+        fit, fit_groups = of_fit(forecast.fit, line_prefix(index))
+        simulated, forecast_groups = of_forecast(forecast, line_prefix(index))
+        groups |= {**fit_groups, **forecast_groups}
         lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
         with suppress(InputError):  # one that was loaded, and cannot be replayed, is still saved
             lines[-1]["allocation"] = portfolio.allocation(name).iloc[:-1].to_dict("list")
@@ -190,15 +190,17 @@ def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str = ""
         key: np.array(value) if isinstance(value, list) else value
         for key, value in line["kept"].items()
     }
-    kept = LineOutcomes(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
+    line_outcomes = LineOutcomes(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
     runoff = RunOff(**line["runoff"])
-    if findings := line.get("findings"):
-        summary = to_table(findings["summary"], [*fit.triangle.origins, TOTAL])
+    if summary_record := line.get("findings"):
+        summary = to_table(summary_record["summary"], [*fit.triangle.origins, TOTAL])
         arrays = {str(k): v.to_numpy() for k, v in groups.get(f"{prefix}bands", {}).items()}
-        shown = ForecastSummary(summary, tuple(findings["warnings"]), tuple(findings["notices"]))
-        saved = ForecastContents(kept, shown, QuantileBands(**arrays) if arrays else None)
+        shown = ForecastSummary(
+            summary, tuple(summary_record["warnings"]), tuple(summary_record["notices"])
+        )
+        saved = ForecastContents(line_outcomes, shown, QuantileBands(**arrays) if arrays else None)
     else:
-        saved = format1.saved(fit, kept, runoff)
+        saved = format1.saved(fit, line_outcomes, runoff)
     kind = format1.Format1Forecast if line.get("rules", 1) == 1 else Forecast
     return kind(fit, line["scenarios"], curve, runoff, line["seed"], saved)
 

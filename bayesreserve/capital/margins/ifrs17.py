@@ -37,18 +37,18 @@ def _workings(portfolio: CoupledLines) -> Workings:
     margins = {
         name: {
             "ifrs17_confidence_level": quantile_margin(
-                own.remaining[0], portfolio.basis.ifrs17_level
+                outcomes.remaining[0], portfolio.basis.ifrs17_level
             ),
-            "ifrs17_tvar": tvar_margin(own.remaining[0], portfolio.basis.ifrs17_tvar_level),
+            "ifrs17_tvar": tvar_margin(outcomes.remaining[0], portfolio.basis.ifrs17_tvar_level),
             "ifrs17_cost_of_capital": cost_of_capital_margin(
                 ultimate_capital(
-                    own.remaining, portfolio.capital.level, portfolio.capital.risk_measure
+                    outcomes.remaining, portfolio.capital.level, portfolio.capital.risk_measure
                 ),
                 portfolio.curve,
                 rate,
             ),
         }
-        for name, own in portfolio.outcomes.items()
+        for name, outcomes in portfolio.outcomes.items()
     }
     return Workings(margins)
 

@@ -157,8 +157,8 @@ class Paths:
 
         A band's own mean lies above its middle, which would overstate the SCR.
         """
-        kept, beyond = self._worst.shape[1], self._count * (1 - self._level)
-        start = int(np.clip(round(kept - beyond - size / 2), 0, kept - size))
+        stored, beyond = self._worst.shape[1], self._count * (1 - self._level)
+        start = int(np.clip(round(stored - beyond - size / 2), 0, stored - size))
         band = self._worst[:, self._worst[0].argsort()[start : start + size]]
         first = band[0] - band[0].mean()
         slopes = band @ first / (first @ first) if np.ptp(band[0]) > 0 else np.zeros(len(band))
@@ -167,11 +167,11 @@ class Paths:
 
 def _after_surplus(excess: FloatArray) -> FloatArray:
     """Each year's payments beyond their mean, less the surplus that earlier years have left."""
-    needs, surplus = np.empty_like(excess), np.zeros(excess.shape[1])
-    for need, own in zip(needs, excess, strict=True):
-        need[:] = own - surplus
-        surplus = np.maximum(-need, 0)
-    return needs
+    shortfalls, surplus = np.empty_like(excess), np.zeros(excess.shape[1])
+    for shortfall, year_excess in zip(shortfalls, excess, strict=True):
+        shortfall[:] = year_excess - surplus
+        surplus = np.maximum(-shortfall, 0)
+    return shortfalls
 
 
 class _Tails:
@@ -208,38 +208,41 @@ def _workings(portfolio: CoupledLines) -> Workings:
     """Insureware's, on one year and on the ultimate horizon."""
     basis, by_option = portfolio.basis, _distressed_years(portfolio)
     rows, by_year, correlations = {}, {}, {}
-    for name, own in by_option[basis.fungible_lines, basis.fungible_years].items():
+    for name, distressed in by_option[basis.fungible_lines, basis.fungible_years].items():
         apart = name == TOTAL and not basis.fungible_lines
         parts = portfolio.lines.values() if apart else [portfolio.outcomes[name]]
-        each = [
+        capital_by_part = [
             ultimate_capital(
                 part.remaining, portfolio.capital.level, portfolio.capital.risk_measure
             )
             for part in parts
         ]
-        ultimate = np.sum([np.pad(x, (0, len(own.margins) - len(x))) for x in each], axis=0)
+        ultimate = np.sum(
+            [np.pad(x, (0, len(distressed.margins) - len(x))) for x in capital_by_part], axis=0
+        )
         years = np.arange(len(ultimate)) + 1
         cost = portfolio.spread + (
             0 if basis.invested else portfolio.curve.forward_rates(len(years))
         )
         rows[name] = {
-            "first_year": own.risk_capital[0],
-            "upgrade": own.upgrade.sum(),
-            "scr": own.scr,
-            "mvm": own.mvm,
-            "technical_provisions": portfolio.outcomes[name].expected_remaining[0] + own.mvm,
+            "first_year": distressed.risk_capital[0],
+            "upgrade": distressed.upgrade.sum(),
+            "scr": distressed.scr,
+            "mvm": distressed.mvm,
+            "technical_provisions": portfolio.outcomes[name].expected_remaining[0] + distressed.mvm,
             "ultimate_scr": ultimate[0],
             "ultimate_mvm": cost * ultimate @ portfolio.curve.discount(years),
         }
         by_year[name] = {
-            "insureware_capital": own.risk_capital,
-            "insureware_upgrade": own.upgrade,
+            "insureware_capital": distressed.risk_capital,
+            "insureware_upgrade": distressed.upgrade,
             "ultimate_capital": ultimate,
         }
         for i, j in np.ndindex((len(portfolio.outcomes[name].losses),) * 2):
-            correlations[name, i + 1, j + 1] = {"correlation": own.correlations[i, j]}
+            correlations[name, i + 1, j + 1] = {"correlation": distressed.correlations[i, j]}
     options = {
-        key: {"scr": own[TOTAL].scr, "mvm": own[TOTAL].mvm} for key, own in by_option.items()
+        key: {"scr": by_line[TOTAL].scr, "mvm": by_line[TOTAL].mvm}
+        for key, by_line in by_option.items()
     }
     tables = {
         "insureware": table_of(rows, "line"),
@@ -257,31 +260,33 @@ def _distressed_years(
     portfolio: CoupledLines,
 ) -> dict[tuple[bool, bool], dict[str, DistressedYear]]:
     """By whether lines and years are fungible. The total's paths are ranked by their first year."""
-    expected = {name: own.mean(axis=1) for name, own in portfolio.payments.items()}
+    expected = {name: amounts.mean(axis=1) for name, amounts in portfolio.payments.items()}
     expected[TOTAL] = np.sum(list(expected.values()), axis=0)
     count, capital = portfolio.basis.paths or len(portfolio.total.reserve), portfolio.capital
     paths = {n: Paths(count, x, capital.level, capital.risk_measure) for n, x in expected.items()}
     for payments, coupling in portfolio.paths():
-        for name, own in payments.items():
-            paths[name].add(own)
-        sources = coupling.sources({name: own[0] for name, own in payments.items()})
-        joint = sum((payments[name][:, own] for name, own in sources.items()), np.zeros(1))
+        for name, amounts in payments.items():
+            paths[name].add(amounts)
+        sources = coupling.sources({name: amounts[0] for name, amounts in payments.items()})
+        joint = sum(
+            (payments[name][:, scenarios] for name, scenarios in sources.items()), np.zeros(1)
+        )
         paths[TOTAL].add(joint, coupled_total(payments, coupling))
-    found = {}
+    by_option = {}
     for lines, years in product((True, False), (False, True)):
         options = {"invested": portfolio.basis.invested, "fungible_years": years}
-        each = {
+        by_line = {
             n: x.distress(portfolio.curve, portfolio.timing, portfolio.spread, **options)
             for n, x in paths.items()
         }
         if not lines:
             parts = ("risk_capital", "upgrade", "margins")
             sums: dict[str, Any] = {
-                k: sum(getattr(each[n], k) for n in portfolio.lines) for k in parts
+                k: sum(getattr(by_line[n], k) for n in portfolio.lines) for k in parts
             }
-            each[TOTAL] = replace(each[TOTAL], **sums)
-        found[lines, years] = each
-    return found
+            by_line[TOTAL] = replace(by_line[TOTAL], **sums)
+        by_option[lines, years] = by_line
+    return by_option
 
 
 def _page(tables: MarginTables) -> Page:

@@ -78,26 +78,26 @@ def capital_and_margins(
     )
     curve, rate, present = outcomes.curve, basis.cost_of_capital, outcomes.remaining[0]
     expected, held = outcomes.expected_remaining, np.maximum(capital, 0)
-    found: dict[str, float | None] = dict.fromkeys(METHODS)
+    margins: dict[str, float | None] = dict.fromkeys(METHODS)
     weights, notices = basis.weights(len(held)), []
 
     if basis.quantile_horizon == "ultimate":
         quantile = quantile_margin(present, basis.quantile_level)
     else:
         quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
-    found["I"] = quantile
+    margins["I"] = quantile
     undiscounted = curve == NO_DISCOUNTING
-    found["III"] = 0.0 if undiscounted else no_discounting_margin(outcomes.reserve, present)
+    margins["III"] = 0.0 if undiscounted else no_discounting_margin(outcomes.reserve, present)
     if basis.future_capital == "simulated":
-        found["II"] = cost_of_capital_margin(weights * held, curve, rate)
+        margins["II"] = cost_of_capital_margin(weights * held, curve, rate)
     try:
         deviations = outcomes.remaining.std(axis=1, ddof=1)
-        found["IV"] = forte_margin(float(held[0]), expected, deviations, curve, rate)
+        margins["IV"] = forte_margin(float(held[0]), expected, deviations, curve, rate)
         if basis.future_capital == "proportional":
             shares = runoff_shares(expected)
-            found["II"] = cost_of_capital_margin(weights * held[0] * shares, curve, rate)
+            margins["II"] = cost_of_capital_margin(weights * held[0] * shares, curve, rate)
     except InputError as reason:
-        missing = " and ".join(method for method, margin in found.items() if margin is None)
+        missing = " and ".join(method for method, margin in margins.items() if margin is None)
         notices.append(f"Margin {missing} is not available: {reason}.")
 
     rounding = 1e-9 * np.abs(present).mean()
@@ -108,7 +108,7 @@ def capital_and_margins(
     if (capital < -rounding).any():
         years = listed(np.flatnonzero(capital < -rounding) + 1)
         notices.append(f"The SCR of year {years} is negative; margins II and IV count it as zero.")
-    return capital, found, notices
+    return capital, margins, notices
 
 
 def _workings(portfolio: CoupledLines) -> Workings:

@@ -68,9 +68,9 @@ def _workings(portfolio: CoupledLines) -> Workings:
             capital = by_year[name][f"{key}_capital"] = meyers_capital(
                 expected, tvar, portfolio.curve, portfolio.timing
             )
-            own = meyers_margins(capital, portfolio.curve, portfolio.spread)
+            versions = meyers_margins(capital, portfolio.curve, portfolio.spread)
             margins[name] |= {
-                f"{key}_{version}": amount for version, amount in own._asdict().items()
+                f"{key}_{version}": amount for version, amount in versions._asdict().items()
             }
     return Workings(margins, by_year)
 

@@ -45,12 +45,16 @@ def wacek_margins(
 ) -> MarketConsistent:
     """Equations (3.9) and (3.10), for one source or for a row each."""
     check_spread(spread)
-    needs = numbers("funding", funding, (1, 2))
-    years = needs.shape[-1]
+    amounts = numbers("funding", funding, (1, 2))
+    years = amounts.shape[-1]
     forward, fractions = curve.forward_rates(years), _fractions(adverse, years)
-    margin, capital, later = np.empty_like(needs), np.empty_like(needs), np.zeros(needs.shape[:-1])
+    margin, capital, later = (
+        np.empty_like(amounts),
+        np.empty_like(amounts),
+        np.zeros(amounts.shape[:-1]),
+    )
     for t in reversed(range(years)):
-        capital[..., t] = (needs[..., t] + fractions[t] * later) / (1 + forward[t] + spread)
+        capital[..., t] = (amounts[..., t] + fractions[t] * later) / (1 + forward[t] + spread)
         margin[..., t] = later = (spread * capital[..., t] + later) / (1 + forward[t])
     return MarketConsistent(margin, capital)
 
@@ -110,14 +114,17 @@ class MarketFunding:
     @classmethod
     def of(cls, coupling: Coupling, lines: Mapping[str, Outcomes], level: float) -> Self:
         """Each year is coupled by its own losses, and the best estimates follow those."""
-        years = max(len(own.losses) for own in lines.values())
+        years = max(len(outcomes.losses) for outcomes in lines.values())
         growth = 1 + next(iter(lines.values())).curve.forward_rates(years)
         funding: dict[str, FloatArray] = {name: np.zeros(years) for name in lines}
         deviations, adverse = np.zeros((2, years))
-        scale = max(own.reserve.std() for own in lines.values())
+        scale = max(outcomes.reserve.std() for outcomes in lines.values())
         for year, losses in enumerate(by_year(lines, "losses")):
             sources = coupling.sources(losses)
-            parts = {name: losses[name][own] - losses[name].mean() for name, own in sources.items()}
+            parts = {
+                name: losses[name][scenarios] - losses[name].mean()
+                for name, scenarios in sources.items()
+            }
             total = np.sum(list(parts.values()), axis=0)
             if not total.std() > 1e-6 * scale:  # a regression leaves rounding behind
                 continue
@@ -138,8 +145,8 @@ class MarketFunding:
         """A year in which these lines have no risk takes the figures of the one before."""
 
         def filled(values: FloatArray) -> list[float]:
-            own = pd.Series(np.where(np.abs(values) > 1e-6, values, np.nan))
-            return own.ffill().bfill().fillna(0).tolist()
+            yearly = pd.Series(np.where(np.abs(values) > 1e-6, values, np.nan))
+            return yearly.ffill().bfill().fillna(0).tolist()
 
         if not self.deviations.any():
             raise InputError("market: this portfolio has no risk, so it has no price for any.")
@@ -153,14 +160,14 @@ class MarketFunding:
         """The same lines as a small part of another market: equation (3.5)."""
         years = np.arange(len(self.adverse))
         deviations, adverse = (
-            np.array(own)[np.minimum(years, len(own) - 1)]
-            for own in (market.deviations, market.adverse)
+            np.array(yearly)[np.minimum(years, len(yearly) - 1)]
+            for yearly in (market.deviations, market.adverse)
         )
         funding = {}
-        for name, own in lines.items():
+        for name, outcomes in lines.items():
             given = market.correlation
-            sigma = np.pad(own.losses.std(axis=1), (0, len(years) - len(own.losses)))
-            sigma *= 1 + own.curve.forward_rates(len(years))
+            sigma = np.pad(outcomes.losses.std(axis=1), (0, len(years) - len(outcomes.losses)))
+            sigma *= 1 + outcomes.curve.forward_rates(len(years))
             funding[name] = (
                 deviations * (given[name] if isinstance(given, Mapping) else given) * sigma
             )
@@ -181,36 +188,38 @@ def _excess(unpaid: FloatArray, losses: FloatArray, level: float) -> float:
 def _workings(portfolio: CoupledLines) -> Workings:
     """Wacek's. An origin follows the market only through its line."""
     level, market = portfolio.capital.level, portfolio.basis.market
-    together = MarketFunding.of(portfolio.coupling, portfolio.lines, level)
-    needs = together.in_market(market, portfolio.lines) if isinstance(market, Market) else together
-    funding = needs.funding | {TOTAL: np.sum(list(needs.funding.values()), axis=0)}
+    as_market = MarketFunding.of(portfolio.coupling, portfolio.lines, level)
+    priced = (
+        as_market.in_market(market, portfolio.lines) if isinstance(market, Market) else as_market
+    )
+    funding = priced.funding | {TOTAL: np.sum(list(priced.funding.values()), axis=0)}
     rows, origins = {}, {}
-    for name, own in funding.items():
-        found = wacek_margins(own, needs.adverse, portfolio.curve, portfolio.spread)
-        alone = together if name == TOTAL else _alone(name, portfolio.lines[name], level)
-        own_funding = sum(each[0] for each in alone.funding.values())
+    for name, amounts in funding.items():
+        consistent = wacek_margins(amounts, priced.adverse, portfolio.curve, portfolio.spread)
+        alone = as_market if name == TOTAL else _alone(name, portfolio.lines[name], level)
+        own_funding = sum(yearly[0] for yearly in alone.funding.values())
         solvency = wacek_solvency(
-            found, own_funding, alone.adverse[0], portfolio.curve, portfolio.spread
+            consistent, own_funding, alone.adverse[0], portfolio.curve, portfolio.spread
         )
         rows[name] = {
-            "margin": found.margin[0],
-            "market_clearing_capital": found.capital[0],
+            "margin": consistent.margin[0],
+            "market_clearing_capital": consistent.capital[0],
             "solvency_capital": solvency.capital,
             "return_on_solvency_capital": solvency.expected_return,
         }
     for name, shares in portfolio.origin_shares.items():
-        found = wacek_margins(
-            shares * funding[name], needs.adverse, portfolio.curve, portfolio.spread
+        consistent = wacek_margins(
+            shares * funding[name], priced.adverse, portfolio.curve, portfolio.spread
         )
         for row, origin in enumerate(portfolio.forecasts[name].fit.triangle.origins):
             origins[name, origin] = {
-                "margin": found.margin[row, 0],
-                "market_clearing_capital": found.capital[row, 0],
+                "margin": consistent.margin[row, 0],
+                "market_clearing_capital": consistent.capital[row, 0],
             }
     notice = "For Wacek's margins the portfolio stands for the market, as none was given."
     return Workings(
         margins={name: {"wacek": row["margin"]} for name, row in rows.items()},
-        by_year={name: {"wacek_funding": own} for name, own in funding.items()},
+        by_year={name: {"wacek_funding": amounts} for name, amounts in funding.items()},
         tables={
             "wacek": table_of(rows, "line"),
             "wacek_origins": table_of(origins, "line", "origin"),

@@ -11,13 +11,13 @@ from bayesreserve.display.tables import amount_format
 def bars(table: pd.DataFrame, title: str, x: str, ax: Axes | None) -> Axes:
     """A bar for each cell, row below row. A single column has its amounts written out."""
     ax, width = style.start(ax, grid="x"), 0.8 / table.shape[1]
-    for place, ((name, own), colour) in enumerate(zip(table.items(), (SKY, BLUE), strict=False)):
+    for place, ((name, column), colour) in enumerate(zip(table.items(), (SKY, BLUE), strict=False)):
         rows = np.arange(len(table)) - 0.4 + (place + 0.5) * width
         label = style.text(name) if table.shape[1] > 1 else None
-        drawn = ax.barh(rows, own.fillna(0), width, color=colour, label=label)
+        drawn = ax.barh(rows, column.fillna(0), width, color=colour, label=label)
         if table.size <= 8 or table.shape[1] == 1:
             spec = amount_format(table)
-            amounts = ["n/a" if np.isnan(value) else format(value, spec) for value in own]
+            amounts = ["n/a" if np.isnan(value) else format(value, spec) for value in column]
             ax.bar_label(drawn, amounts, padding=3, fontsize=8, color=INK)
     ax.margins(x=0.15, y=0.02)
     return _by_row(ax, table, title, x)
@@ -39,11 +39,13 @@ def intervals(table: pd.DataFrame, title: str, x: str, ax: Axes | None) -> Axes:
 def run_off(table: pd.DataFrame, title: str, unit: str | None, ax: Axes | None) -> Axes:
     """A line for each column, against the year."""
     ax = style.start(ax)
-    for (name, own), colour, marker in zip(table.items(), (BLUE, RED, GREY), "oso", strict=False):
+    for (name, column), colour, marker in zip(
+        table.items(), (BLUE, RED, GREY), "oso", strict=False
+    ):
         plain = colour == GREY
         ax.plot(
-            range(len(own)),
-            own,
+            range(len(column)),
+            column,
             color=colour,
             marker="" if plain else marker,
             ms=4,

@@ -46,11 +46,11 @@ def against_tau(
     ax = style.start(ax)
     if plausible:
         ax.axvspan(*plausible, color="black", alpha=0.06, lw=0, label="90% interval of τ")
-    for (name, own), colour, marker in zip(
+    for (name, by_tau), colour, marker in zip(
         families.items(), style.COLOURS, style.MARKERS, strict=False
     ):
-        if len(own):
-            ax.plot(own.sort_index(), color=colour, marker=marker, ms=3.5, lw=1.3, label=name)
+        if len(by_tau):
+            ax.plot(by_tau.sort_index(), color=colour, marker=marker, ms=3.5, lw=1.3, label=name)
     for (case, (tau, value)), marker in zip(others.iterrows(), cycle(_OTHER_MARKERS)):
         if np.isnan(tau):
             ax.axhline(value, color=INK, ls="--", lw=1, label=style.text(case))

@@ -14,10 +14,10 @@ def link_ratios(ratios: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     """By origin and step. Within a step the origins run from left to right, so a drift shows."""
     ax = style.start(ax)
     across = np.linspace(-0.3, 0.3, len(ratios))
-    for step, (_, own) in enumerate(ratios.items()):
-        ax.plot(step + across, own, color=GREY, lw=0.7, marker="o", ms=3, mfc=BLUE, mew=0)
-        if (latest := np.flatnonzero(own.notna())[-1:]).size:
-            ax.plot(step + across[latest], own.iloc[latest], "D", color=RED, ms=4.5)
+    for step, (_, step_ratios) in enumerate(ratios.items()):
+        ax.plot(step + across, step_ratios, color=GREY, lw=0.7, marker="o", ms=3, mfc=BLUE, mew=0)
+        if (latest := np.flatnonzero(step_ratios.notna())[-1:]).size:
+            ax.plot(step + across[latest], step_ratios.iloc[latest], "D", color=RED, ms=4.5)
     ax.plot([], [], "o", color=BLUE, ms=3, label="origins, oldest on the left")
     ax.plot([], [], "D", color=RED, ms=4.5, label="latest")
     _as_factors(ax, ratios)

@@ -105,14 +105,14 @@ def percentiles(
         ends, ends - limit, ends + limit, color=BLUE, alpha=0.07, lw=0, label="5% limit of KS"
     )
     ax.plot(ends, ends, color=GREY, lw=0.9)
-    for (name, own), colour, marker in zip(
+    for (name, observed), colour, marker in zip(
         by_target.items(), cycle(style.COLOURS), cycle("os^DvpX")
     ):
-        expected = 100 * (np.arange(len(own)) + 0.5) / len(own)
-        size = 5 if len(own) < 40 else 2.5
+        expected = 100 * (np.arange(len(observed)) + 0.5) / len(observed)
+        size = 5 if len(observed) < 40 else 2.5
         ax.plot(
             expected,
-            np.sort(own),
+            np.sort(observed),
             marker,
             color=colour,
             ms=size,

@@ -63,9 +63,9 @@ def finish(ax: Axes, title: str, x: str = "", y: str = "", *, beside: bool = Fal
     if ax.get_legend_handles_labels()[0]:
         place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if beside else {}
         ax.legend(frameon=False, fontsize=9, **place)
-    for own in ax.findobj(Text):
-        if not own.get_text().isascii():
-            own.set_fontfamily([*own.get_fontfamily(), *_other_fonts()])
+    for label in ax.findobj(Text):
+        if not label.get_text().isascii():
+            label.set_fontfamily([*label.get_fontfamily(), *_other_fonts()])
     return ax
 
 

@@ -64,36 +64,38 @@ class Format1Forecast(Forecast):
     def _simulated(self) -> ForecastContents:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""
         rereserving = self._rereserving
-        kept, _ = run_off(self._futures, self.scenarios, self._schedule, rereserving, self._curve)
+        line_outcomes, _ = run_off(
+            self._futures, self.scenarios, self._schedule, rereserving, self._curve
+        )
         if isinstance(rereserving, ActuaryInTheBox):
             opening = float(rereserving._value(self.fit.triangle.cumulative[:, :, None], 0).sum())
-            whole, losses = kept.outcomes, kept.outcomes.losses.copy()
-            losses[0] += kept.opening - opening
+            whole, losses = line_outcomes.outcomes, line_outcomes.outcomes.losses.copy()
+            losses[0] += line_outcomes.opening - opening
             outcomes = Outcomes(whole.curve, whole.reserve, whole.remaining, read_only(losses))
-            kept = replace(kept, outcomes=outcomes, opening=opening)
-        return saved(self.fit, kept, self.runoff)
+            line_outcomes = replace(line_outcomes, outcomes=outcomes, opening=opening)
+        return saved(self.fit, line_outcomes, self.runoff)
 
 
-def saved(fit: FittedModel, kept: LineOutcomes, runoff: RunOff) -> ForecastContents:
+def saved(fit: FittedModel, line_outcomes: LineOutcomes, runoff: RunOff) -> ForecastContents:
     """With the table by origin, which format 1 does not hold."""
-    triangle, reserve = fit.triangle, kept.outcomes.reserve
-    table, classical = origin_frame(triangle, kept), yardstick(triangle)
+    triangle, reserve = fit.triangle, line_outcomes.outcomes.reserve
+    table, classical = origin_frame(triangle, line_outcomes), yardstick(triangle)
     table["ultimate"] = table["latest"] + table["reserve_mean"]
     table[["chain_ladder", "mack_se"]] = (
         classical.summary()[["reserve", "mack_se"]].to_numpy() if classical else np.nan
     )
     wrong = [
         f"Version 0.1.0 saved these figures, and they are wrong: {fault}. Run the analysis again."
-        for fault in _misstated(fit, kept.columns, runoff)
+        for fault in _misstated(fit, line_outcomes.columns, runoff)
     ]
     warnings = [*wrong, *reasonableness.wildness(reserve)]
     if triangle.measure == "incurred" and not has_case_reserves(triangle):
         warnings += reasonableness.missing_paid(triangle)
-    if kept.columns == triangle.cumulative.shape[1]:
+    if line_outcomes.columns == triangle.cumulative.shape[1]:
         warnings += reasonableness.differences(table.iloc[-1], reserve, has_tail=False)
         warnings += reasonableness.still_developing(triangle, None)
     return ForecastContents(
-        kept,
+        line_outcomes,
         ForecastSummary(table, tuple(warnings), tuple(reasonableness.stopping_short(triangle))),
         None,
     )

@@ -21,37 +21,37 @@ class WithSelection(Format1Model):
 
     def _completed(
         self,
-        book: Format1Data,
+        data: Format1Data,
         draws: Draws,
-        prospects: future.Format1Judgement,
+        judgement: future.Format1Judgement,
         rng: np.random.Generator,
         *,
         process_risk: bool,
     ) -> FloatArray:
         assert self.selected
         steps, scenarios = draws["pattern"].shape
-        selected = step_weights(self.selected, book.triangle)
-        normals = rng.standard_normal((book.periods.max() + 1, scenarios))
-        calendar = future.calendar_effects(book, draws, normals)
-        all_factors = np.vstack([draws["factor"], prospects.tail])
+        selected = step_weights(self.selected, data.triangle)
+        normals = rng.standard_normal((data.periods.max() + 1, scenarios))
+        calendar = future.calendar_effects(data, draws, normals)
+        all_factors = np.vstack([draws["factor"], judgement.tail])
         to_come = np.cumprod(all_factors[::-1], axis=0)[::-1]
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-            base = np.maximum(amounts / book.unit, 0)
+            base = np.maximum(amounts / data.unit, 0)
             if step < steps:
-                base = book.base(draws["kappa"] * (1 - selected[step]), base, origins, step)
-            base = prospects.blended(base, origins, book.unit * np.maximum(to_come[step], 0.01))
+                base = data.base(draws["kappa"] * (1 - selected[step]), base, origins, step)
+            base = judgement.blended(base, origins, data.unit * np.maximum(to_come[step], 0.01))
             if step < steps:
-                relative = np.maximum(base / book.usual[origins, step, None], 0.01)
-                lifted = base + selected[step] * book.floor[origins, step, None] * (relative - 1)
-                effects = calendar[book.periods[origins, step]]
-                cell = book.cell(draws, lifted, origins, step, effects)
-                moves = book.drawn(cell, rng) if process_risk else book.expected(cell)
+                relative = np.maximum(base / data.usual[origins, step, None], 0.01)
+                lifted = base + selected[step] * data.floor[origins, step, None] * (relative - 1)
+                effects = calendar[data.periods[origins, step]]
+                cell = data.cell(draws, lifted, origins, step, effects)
+                moves = data.drawn(cell, rng) if process_risk else data.expected(cell)
                 moves += draws["selection"][step] * base
             else:
                 growth = all_factors[step] - 1
-                noise = future.tail_noise(book, draws, base + book.floor[origins, -1:], growth)
+                noise = future.tail_noise(data, draws, base + data.floor[origins, -1:], growth)
                 moves = growth * base + (noise.draw(rng) if process_risk else 0.0)
-            return amounts + book.unit * book.written[origins, None] * moves
+            return amounts + data.unit * data.written[origins, None] * moves
 
-        return develop(book.triangle, scenarios, advance, tail=len(prospects.tail)).cumulative
+        return develop(data.triangle, scenarios, advance, tail=len(judgement.tail)).cumulative
