@@ -42,16 +42,41 @@ _ROUNDING = 1e-8
 
 
 def nearest_correlation(matrix: pd.DataFrame | ArrayLike) -> pd.DataFrame:
-    """The correlation matrix with the least sum of squared differences from a square matrix.
+    """Find the valid correlation matrix that is nearest to a given matrix.
 
-    Alternating projections, after Higham (2002).
+    Correlations that are chosen pair by pair can contradict each other, and ``Copula`` refuses
+    such a matrix. This function finds the correlation matrix with the least sum of squared
+    differences from it, by the alternating projections of Higham (2002).
+
+    Parameters
+    ----------
+    matrix
+        A square table or rows of numbers, with a row and a column for each of two lines or more.
+        If both the rows and the columns have names, they must name the same lines.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A symmetric, positive semi-definite matrix with ones on its diagonal. Its rows and columns
+        are the given names, in the order of the rows, or else numbers from 0.
+
+    Examples
+    --------
+    The first and the third line cannot be uncorrelated if each moves exactly with the second.
+
+    >>> import bayesreserve as br
+    >>> br.nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]]).round(2)
+          0     1     2
+    0  1.00  0.76  0.16
+    1  0.76  1.00  0.76
+    2  0.16  0.76  1.00
     """
     frame = _square(matrix)
     return pd.DataFrame(nearest(frame.to_numpy()), frame.index, frame.columns)
 
 
 def nearest(matrix: FloatArray, least: float = 0.0) -> FloatArray:
-    """The same of an array, with no eigenvalue much under ``least``."""
+    """The nearest correlation matrix, with no eigenvalue much under ``least``."""
     current, correction = (matrix + matrix.T) / 2, np.zeros_like(matrix)
     for _ in range(10_000):
         values, vectors = np.linalg.eigh(current - correction)

@@ -40,7 +40,7 @@ class Coupling:
         cls, dependence: Dependence, lines: Sequence[str], scenarios: int, seed: int, *place: str
     ) -> Self:
         """Draw the ranks. Under one seed, the first of two lines has the same in every family."""
-        group_of = {line: name for name, own in dependence.groups.items() for line in own.lines}
+        group_of = {line: name for name, group in dependence.groups.items() for line in group.lines}
         names = list(dict.fromkeys(group_of.get(line, line) for line in lines))
         if dependence.family == COMPOSITE:
             return cls(np.tile(np.arange(scenarios), (len(names), 1)), names, joint=True)
@@ -55,44 +55,48 @@ class Coupling:
             rng = stream(seed, Stage.SHARED_CHANGE, *place)
             u = with_shared_change(u, dependence._systemic, rng)
         groups = {
-            name: cls.sample(own, [n for n in lines if n in own.lines], scenarios, seed, name)
-            for name, own in dependence.groups.items()
+            name: cls.sample(group, [n for n in lines if n in group.lines], scenarios, seed, name)
+            for name, group in dependence.groups.items()
         }
         return cls(np.argsort(u.T, axis=1), [groups.get(name, name) for name in names])
 
     def placed(self, values: ByLine) -> dict[str, FloatArray]:
         """Each line's values by joint scenario. A line that has run off may be left out."""
         if self.joint:
-            return {name: own for name, own in values.items() if name in self.members}
-        found = {}
+            return {
+                name: line_values for name, line_values in values.items() if name in self.members
+            }
+        placed = {}
         for order, member in zip(self.order, self.members, strict=True):
             if isinstance(member, str):
                 ranked = {member: _ascending(values[member])} if member in values else {}
             else:
                 within = member.placed(values)
                 ranks = np.argsort(sum(within.values(), np.zeros(len(order))))
-                ranked = {name: own[ranks] for name, own in within.items()}
-            for name, own in ranked.items():
-                found[name] = np.empty_like(own)
-                found[name][order] = own
-        return found
+                ranked = {name: line_values[ranks] for name, line_values in within.items()}
+            for name, line_values in ranked.items():
+                placed[name] = np.empty_like(line_values)
+                placed[name][order] = line_values
+        return placed
 
     def sources(self, values: ByLine) -> dict[str, IntArray]:
         """Which of each line's own scenarios ``placed`` takes, so that whole paths can follow."""
-        found = {}
+        sources = {}
         for order, member in zip(self.order, self.members, strict=True):
             within = (
                 {member: np.arange(len(order))}
                 if isinstance(member, str)
                 else member.sources(values)
             )
-            within = {name: own for name, own in within.items() if name in values}
-            total = sum((values[name][own] for name, own in within.items()), np.zeros(len(order)))
+            within = {name: indices for name, indices in within.items() if name in values}
+            total = sum(
+                (values[name][indices] for name, indices in within.items()), np.zeros(len(order))
+            )
             ranks = order if self.joint else np.argsort(total)
-            for name, own in within.items():
-                found[name] = np.empty_like(own)
-                found[name][order] = own[ranks]
-        return found
+            for name, indices in within.items():
+                sources[name] = np.empty_like(indices)
+                sources[name][order] = indices[ranks]
+        return sources
 
     @property
     def has_paths(self) -> bool:
@@ -110,15 +114,17 @@ class Coupling:
         """
         return Outcomes(
             curve=next(iter(lines.values())).curve,
-            reserve=self.added({name: own.reserve for name, own in lines.items()}),
+            reserve=self.added({name: line.reserve for name, line in lines.items()}),
             remaining=np.array([self.added(year) for year in by_year(lines, "remaining")]),
             losses=np.array([self.added(year) for year in by_year(lines, "losses")]),
         )
 
-    def only(self, kept: BoolArray) -> "Coupling":
+    def only(self, included: BoolArray) -> "Coupling":
         """The coupling of some of the joint scenarios."""
-        order = (np.cumsum(kept) - 1)[self.order[kept[self.order]].reshape(len(self.order), -1)]
-        members = [m if isinstance(m, str) else m.only(kept) for m in self.members]
+        order = (np.cumsum(included) - 1)[
+            self.order[included[self.order]].reshape(len(self.order), -1)
+        ]
+        members = [m if isinstance(m, str) else m.only(included) for m in self.members]
         return Coupling(order, members, self.joint)
 
     def batches(self) -> list["Coupling"]:
@@ -127,13 +133,18 @@ class Coupling:
         batch = (self.order % BATCHES).astype(np.uint8)
         order = np.take_along_axis(self.order, batch.argsort(kind="stable"), axis=1) // BATCHES
         parts = np.split(order, np.bincount(batch[0]).cumsum()[:-1], axis=1)
-        return [Coupling(own, [m[b] for m in inner], self.joint) for b, own in enumerate(parts)]
+        return [
+            Coupling(batch_order, [m[b] for m in inner], self.joint)
+            for b, batch_order in enumerate(parts)
+        ]
 
     def without_each_batch(self, lines: Mapping[str, LineOutcomes]) -> Iterator[FloatArray]:
         """Next year's total loss, coupled afresh with each batch of scenarios left out."""
         replicates = zip(*(line.without_each_batch() for line in lines.values()), strict=True)
-        for kept, losses in zip(all_but_one_batch(self.order.shape[1]), replicates, strict=True):
-            yield self.only(kept).added(dict(zip(lines, losses, strict=True)))
+        for included, losses in zip(
+            all_but_one_batch(self.order.shape[1]), replicates, strict=True
+        ):
+            yield self.only(included).added(dict(zip(lines, losses, strict=True)))
 
 
 def coupling_of(
@@ -161,6 +172,6 @@ def by_year(
     lines: Mapping[str, Outcomes], quantity: Literal["remaining", "losses"]
 ) -> Iterator[dict[str, FloatArray]]:
     """Each year's rows of the lines that have not run off. Only that year is in memory."""
-    years = {name: len(own.losses) for name, own in lines.items()}
+    years = {name: len(line.losses) for name, line in lines.items()}
     for year in range(max(years.values())):
-        yield {n: getattr(own, quantity)[year] for n, own in lines.items() if year < years[n]}
+        yield {n: getattr(line, quantity)[year] for n, line in lines.items() if year < years[n]}

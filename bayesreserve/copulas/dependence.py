@@ -45,22 +45,51 @@ _CHOICE = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dependence(Displayed):
-    """A copula that is ready to join lines. Where pairs of lines differ, θ and τ are their mean.
+    """A copula that is ready to join lines, with the evidence for it if it was fitted.
+
+    ``fit_copula`` returns one, and a portfolio of several lines holds one as ``dependence``. θ is
+    the family's own parameter, and τ is Kendall's rank correlation. Where pairs of lines differ, θ
+    and τ are their mean over the pairs.
+
+    A copula that was given, not fitted, has no posterior. Asking for its ``tau_interval``,
+    ``idata``, ``summary``, ``choice`` or plots raises an ``InputError``.
 
     Attributes
     ----------
+    family
+        The name of the family in use, as in ``Copula``. It is never ``"best"``, but the family
+        that was chosen.
     theta
-        The one value that all scenarios use, if there is one.
+        The one value of θ that all scenarios use, or None if there is no such value.
     matrix
-        The correlations that were given, or their estimate.
-    estimate, log_likelihood
-        The θ of canonical maximum likelihood, and the maximum.
+        The correlations that were given, or their estimate, with a row and a column for each line.
+        It is None if the copula has no matrix.
+    degrees
+        The degrees of freedom of a Student copula, and None for any other family.
+    quantile
+        The quantile of τ's posterior that all scenarios use, or None if none was chosen.
+    estimate
+        The θ of canonical maximum likelihood. It is None if the copula was given, or is an average
+        of families.
     lines
-        The lines, or the groups, that it was fitted to or settled for.
-    points, source
-        What it was fitted to.
+        The names of the lines, or of the groups, that it was fitted to or given for.
+    points
+        The number of points that it was fitted to, or 0 if it was given.
+    source
+        What those points are, in words such as "the models' residuals", or None if it was given.
     groups
-        The dependence within each group.
+        The dependence within each group of lines, by the name of the group.
+    acceptance_rate
+        The share of Metropolis-Hastings proposals that were accepted; for an average, the lowest
+        of any family. It is None if that sampler was not used.
+    diagnostics
+        The convergence checks of the draws of τ, or None if the copula was given.
+    seed
+        The seed of the fit, or None if the copula was given.
+    notices
+        What was assumed or left out, as sentences.
+    warnings
+        The reasons not to trust the fit, as sentences.
     """
 
     family: str
@@ -84,43 +113,74 @@ class Dependence(Displayed):
 
     @property
     def log_likelihoods(self) -> dict[str, float]:
-        """The maximum of each family that was tried."""
+        """The maximum log-likelihood of each family that was tried, by its name.
+
+        It is empty if the copula was given.
+        """
         estimates = self._evidence.estimates if self._evidence else {}
-        return {name: own.log_likelihood for name, own in estimates.items()}
+        return {name: estimate.log_likelihood for name, estimate in estimates.items()}
 
     @property
     def log_likelihood(self) -> float | None:
-        """The log-likelihood at the estimate."""
+        """The log-likelihood at ``estimate``, or None if there is no estimate."""
         return self.log_likelihoods.get(self.family)
 
     @property
     def effective_points(self) -> float:
-        """What the points are worth, in independent ones."""
+        """The number of independent points that would tell as much as the ``points`` do.
+
+        It is 0 if the copula was given.
+        """
         return self.points * self._evidence.ranks.share if self._evidence else 0.0
 
     @property
     def tau(self) -> float:
-        """Kendall's τ in use: the posterior mean, if θ is drawn."""
+        """The Kendall's τ in use, which is the posterior mean if each scenario draws its own θ.
+
+        It is 0 for independence, 1 for full dependence, and NaN for a composite model.
+        """
         if self.family in WITHOUT_PARAMETER:
             return {"independence": 0.0, "full": 1.0}.get(self.family, np.nan)
         return sum(part.weight * part.tau for part in components(self, self.lines))
 
     @property
     def tau_interval(self) -> tuple[float, float]:
-        """The posterior's 90% interval. It starts at zero if the data allow a family's least τ."""
+        """The lower and the upper end of the 90% posterior interval of τ.
+
+        They are the 5% and 95% quantiles. But if the family stops at independence, and the data do
+        not rule that out, the interval runs from zero to the 90% quantile.
+        """
         return metropolis_hastings.interval(self._pooled)
 
     @cached_property
     def idata(self) -> Any:
-        """For ArviZ: ``tau``, and ``theta`` unless families are mixed, and any ``correlation``."""
+        """The posterior draws, in the form that the installed ArviZ takes.
+
+        They hold ``tau``; ``theta``, unless families are mixed; and the ``correlation`` of each
+        pair of lines, if a matrix was fitted.
+        """
         return inference_data({"posterior": posterior(self)})
 
     def at_quantile(self, quantile: float) -> Self:
-        """The same, with all scenarios at this quantile of τ, in each part that was fitted."""
+        """Fix the dependence at a quantile of the posterior of τ, for a prudent figure.
+
+        All scenarios then use that value instead of drawing their own. The same is done in each
+        group that was fitted. At least one part of the copula must have been fitted.
+
+        Parameters
+        ----------
+        quantile
+            A probability between 0 and 1. Forte, Ialenti and Pirra take 0.975.
+
+        Returns
+        -------
+        Dependence
+            A new dependence. This one stays as it is.
+        """
         check_between("copula quantile", quantile, 0, 1, "Write 97.5% as 0.975.")
         groups = {
-            name: own.at_quantile(quantile) if is_fitted(own) else own
-            for name, own in self.groups.items()
+            name: group.at_quantile(quantile) if is_fitted(group) else group
+            for name, group in self.groups.items()
         }
         if is_fitted(self) and not self._evidence:
             return replace(self, groups=groups)
@@ -130,7 +190,15 @@ class Dependence(Displayed):
         return replace(self, theta=theta, quantile=quantile, groups=groups)
 
     def summary(self) -> pd.DataFrame:
-        """The estimate and the posterior of θ and τ, with their 90% intervals."""
+        """Tabulate the estimate and the posterior of θ and of τ.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows are ``theta`` and ``tau``. The columns are the maximum likelihood
+            ``estimate``, the posterior ``mean`` and ``sd``, and the ``lower`` and ``upper`` ends
+            of the 90% interval. An average of families has only the row ``tau``, with no estimate.
+        """
         draws, ends = posterior(self), np.array(self.tau_interval)
         rows = {"tau": [np.nan, draws["tau"].mean(), draws["tau"].std(), *ends]}
         if self.family in FAMILIES:
@@ -141,17 +209,42 @@ class Dependence(Displayed):
         return pd.DataFrame([[*map(float, row)] for row in rows.values()], list(rows), columns)
 
     def choice(self) -> pd.DataFrame:
-        """A row for each family that was tried.
+        """Compare the families that were tried.
 
-        The columns are the ``estimate`` of θ and any ``degrees``; the posterior mean and 90%
-        interval of θ and τ; the posterior mean of the ``lower_tail`` and ``upper_tail`` dependence;
-        the ``p_value`` of a bootstrap test of fit; the number of ``parameters``,
-        ``log_likelihood``, ``aic`` and ``probability``.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each family, with these columns.
+
+            - ``estimate`` is the θ of maximum likelihood, and ``degrees`` a Student copula's
+              degrees of freedom.
+            - ``theta_mean``, ``theta_lower`` and ``theta_upper`` are the posterior mean and the
+              90% interval of θ. ``tau_mean``, ``tau_lower`` and ``tau_upper`` are those of τ.
+            - ``lower_tail`` and ``upper_tail`` are the posterior means of the tail dependence: the
+              chance that one line is extremely low, or high, given that another is.
+            - ``p_value`` is that of a bootstrap test of fit. A small one speaks against the family.
+            - ``parameters`` is the number of parameters, ``log_likelihood`` the maximum, and
+              ``aic`` Akaike's criterion, of which lower is better.
+            - ``probability`` is the posterior probability of the family among those tried.
         """
         return self._choice.copy()
 
     def plot_ranks(self, ax: Axes | None = None, *, lines: Sequence[str] | None = None) -> Axes:
-        """The ranks of two lines, by default the closest pair, against the fitted copula."""
+        """Plot the ranks of two lines against each other, over the fitted copula's density.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        lines
+            The names of two lines. By default they are the pair whose ranks are most strongly
+            correlated, positively or negatively.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         ranks = pd.DataFrame(self._fitted().ranks.u, columns=list(self.lines))
         closeness = ranks.corr().abs().fillna(0).to_numpy() - 2 * np.eye(len(self.lines))
         pair = list(
@@ -164,20 +257,45 @@ class Dependence(Displayed):
         grid = np.linspace(0.005, 0.995, 60)
         points = np.dstack(np.meshgrid(grid, grid)).reshape(-1, 2)
         density = np.sum(
-            [own.weight * own.density(points) for own in components(self, pair)], axis=0
+            [component.weight * component.density(points) for component in components(self, pair)],
+            axis=0,
         )
         title = f"Ranks against the fitted {self.family.replace('_', ' ').title()} copula"
         return copula_plots.ranks(ranks[pair].dropna(), grid, density.reshape(60, 60), title, ax)
 
     def plot_tau(self, ax: Axes | None = None) -> Axes:
-        """The posterior of Kendall's τ."""
+        """Plot the posterior of Kendall's τ, with its mean and its 90% interval.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         title = f"Dependence between {listed(self.lines, 3)}"
         return distributions.tau(self._pooled.taus.ravel(), self.tau_interval, title, ax)
 
     def to_copulae(self, lines: int | None = None) -> Any:
-        """The copula as an object of copulae, at its fixed parameter or else at its estimate.
+        """Convert the copula to an object of the copulae package.
 
-        Its dimensions are in the order of ``self.lines``; or so many, if there is no matrix.
+        copulae has no groups, and no survival Clayton, average, full or composite copula. Those
+        raise an ``InputError``.
+
+        Parameters
+        ----------
+        lines
+            The number of dimensions, which is ignored if the copula has a matrix. By default there
+            is one for each of ``self.lines``, in that order.
+
+        Returns
+        -------
+        object
+            The copulae object of the same family, at the fixed parameter or the chosen quantile,
+            or else at the estimate.
         """
         if self.groups:
             raise InputError("copulae has no groups. Convert each of dependence.groups instead.")
@@ -211,12 +329,17 @@ class Dependence(Displayed):
         """The family's chains, or for the average each draw from a family drawn by weight."""
         if self._fitted() and self.family != "average":
             return self._chains[self.family]
-        own, weights = [self._chains[name] for name in self._weights], [*self._weights.values()]
-        draws = min(chains.taus.shape[1] for chains in own)
-        taus = np.array([chains.taus[:, :draws] for chains in own])
+        family_chains, weights = (
+            [self._chains[name] for name in self._weights],
+            [*self._weights.values()],
+        )
+        draws = min(chains.taus.shape[1] for chains in family_chains)
+        taus = np.array([chains.taus[:, :draws] for chains in family_chains])
         rng = stream(self._fitted().seed, Stage.FAMILY_AVERAGE)
-        drawn = rng.choice(len(own), taus.shape[1:], p=weights)
-        at_zero = sum(w for w, chains in zip(weights, own, strict=True) if chains.from_zero)
+        drawn = rng.choice(len(family_chains), taus.shape[1:], p=weights)
+        at_zero = sum(
+            w for w, chains in zip(weights, family_chains, strict=True) if chains.from_zero
+        )
         mixed = np.choose(drawn, taus)
         return Chains(mixed, from_zero=bool(at_zero > 0.5 and np.quantile(mixed, 0.05) > 0))
 
@@ -226,14 +349,14 @@ class Dependence(Displayed):
 
 def is_fitted(dependence: Dependence) -> bool:
     """Whether it, or any of its groups, has a posterior."""
-    return any(own._evidence for own in (dependence, *dependence.groups.values()))
+    return any(level._evidence for level in (dependence, *dependence.groups.values()))
 
 
 def without_quantile(dependence: Dependence) -> Dependence:
     """With every scenario drawing from the posterior; the same object if they do already."""
-    if all(own.quantile is None for own in (dependence, *dependence.groups.values())):
+    if all(level.quantile is None for level in (dependence, *dependence.groups.values())):
         return dependence
-    groups = {name: without_quantile(own) for name, own in dependence.groups.items()}
+    groups = {name: without_quantile(group) for name, group in dependence.groups.items()}
     theta = None if dependence._evidence else dependence.theta
     return replace(dependence, theta=theta, quantile=None, groups=groups)
 
@@ -262,7 +385,7 @@ def components(dependence: Dependence, lines: Sequence[str]) -> list[Component]:
     if evidence is None and dependence.matrix is not None:
         matrix = for_lines(dependence.matrix, lines or dependence.matrix.index.tolist())
         return [Component(family, degrees, matrices=matrix.to_numpy()[None])]
-    found = []
+    parts = []
     for name, weight in dependence._weights.items():
         chains = dependence._chains[name]
         part = replace(dependence._fitted().in_posterior(name, chains), weight=weight)
@@ -277,8 +400,8 @@ def components(dependence: Dependence, lines: Sequence[str]) -> list[Component]:
                 )
             rows = [dependence.lines.index(line) for line in lines]
             part = replace(part, matrices=part.matrices[:, rows][:, :, rows])
-        found.append(part)
-    return found
+        parts.append(part)
+    return parts
 
 
 def _at_tau(part: Component, chains: Chains, tau: float) -> Component:
@@ -292,30 +415,30 @@ def _at_tau(part: Component, chains: Chains, tau: float) -> Component:
 
 def evidence_tables(dependence: Dependence) -> list[Table]:
     """The families side by side and any matrix, for the copula and each of its groups."""
-    found = []
-    levels = {"": dependence} | {f" in {name}": own for name, own in dependence.groups.items()}
-    for place, own in levels.items():
-        if own._evidence:
+    tables = []
+    levels = {"": dependence} | {f" in {name}": group for name, group in dependence.groups.items()}
+    for place, level in levels.items():
+        if level._evidence:
             title = (
                 f"Copula families{place}: estimate of theta, posterior of tau with its 90% "
                 "interval, tail dependence, and fit"
             )
-            table = own.choice()[list(_CHOICE)].rename(columns=_CHOICE)
+            table = level.choice()[list(_CHOICE)].rename(columns=_CHOICE)
             formats = dict.fromkeys(table.columns, "z.2f")
-            found.append(Table(title, table, formats, name=f"Copula families{place}"))
-        if own.matrix is not None:
-            numbers = [str(number + 1) for number in range(len(own.matrix))]
-            rows = [f"{n:>2} {name}" for n, name in zip(numbers, own.matrix.index, strict=True)]
-            table = pd.DataFrame(own.matrix.to_numpy(), rows, numbers)
-            found.append(Table(f"Correlations{place}", table, dict.fromkeys(numbers, "z.2f")))
-    return found
+            tables.append(Table(title, table, formats, name=f"Copula families{place}"))
+        if level.matrix is not None:
+            numbers = [str(number + 1) for number in range(len(level.matrix))]
+            rows = [f"{n:>2} {name}" for n, name in zip(numbers, level.matrix.index, strict=True)]
+            table = pd.DataFrame(level.matrix.to_numpy(), rows, numbers)
+            tables.append(Table(f"Correlations{place}", table, dict.fromkeys(numbers, "z.2f")))
+    return tables
 
 
 def describe(dependence: Dependence) -> str:
     """The dependence in a few sentences."""
     within = [
-        f"Within {name} ({listed(own.lines)}): {_sentences(own)}"
-        for name, own in dependence.groups.items()
+        f"Within {name} ({listed(group.lines)}): {_sentences(group)}"
+        for name, group in dependence.groups.items()
     ]
     between = f"Between {listed(dependence.lines)}: " if within else ""
     return "\n".join([*within, between + _sentences(dependence)])

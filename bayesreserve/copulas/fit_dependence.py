@@ -40,9 +40,11 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
     scores = evidence.scores()
     family = evidence.best() if copula.family == "best" else copula.family
     chains = {name: evidence.sample(name) for name in (tried if family == "average" else [family])}
-    rates = [own.acceptance_rate for own in chains.values() if own.acceptance_rate]
-    walked = [own.taus for own in chains.values() if own.acceptance_rate]
-    walked = walked or [own.taus for own in chains.values()]
+    rates = [
+        posterior.acceptance_rate for posterior in chains.values() if posterior.acceptance_rate
+    ]
+    sampled_taus = [posterior.taus for posterior in chains.values() if posterior.acceptance_rate]
+    sampled_taus = sampled_taus or [posterior.taus for posterior in chains.values()]
     estimate = evidence.estimates.get(family)
     matrix = estimate.matrix if estimate else None
     dependence = Dependence(
@@ -54,7 +56,9 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
         points=len(ranks.u),
         source=statistic.source,
         acceptance_rate=min(rates, default=None),
-        diagnostics=diagnose(xr.Dataset({"tau": (("chain", "draw", "family"), np.dstack(walked))})),
+        diagnostics=diagnose(
+            xr.Dataset({"tau": (("chain", "draw", "family"), np.dstack(sampled_taus))})
+        ),
         seed=seed,
         _evidence=evidence,
         _chains=chains,
@@ -77,39 +81,39 @@ def _prior(statistic: Statistic, copula: Copula) -> TauPrior | None:
 def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
     ranks = evidence.ranks
     problems = dependence.diagnostics.problems if dependence.diagnostics else ()
-    found = [f"The copula's fit is poor: {problem}." for problem in problems]
+    warnings = [f"The copula's fit is poor: {problem}." for problem in problems]
     if dependence.effective_points < _FEW_POINTS:
         worth = f", worth {dependence.effective_points:.0f} independent ones" * (ranks.share < 0.95)
-        found.append(
+        warnings.append(
             f"The copula rests on {dependence.points} points{worth}: too few to tell the families "
             "apart or to settle tau. See what the choice costs with a sensitivity study."
         )
     likeliest = evidence.best()
     if ranks.u.size <= _MOST_RANKS_TO_TEST and evidence.p_value(likeliest) < 0.01:
-        found.append(
+        warnings.append(
             f"The {FAMILIES[likeliest].title} copula fails its test of fit at the 1% level. "
             "Consider other families, or groups if some lines are closer than others."
         )
     alone, prior = evidence.estimates[likeliest], evidence.tau_prior
     is_plain = 2 * ranks.share * alone.log_likelihood > ndtri(0.975) ** 2
     if prior and prior.degrees and is_plain and alone.tau > dependence.tau + _HELD_BACK:
-        found.append(
+        warnings.append(
             f"The residuals alone give a tau of {alone.tau:.2f}, and the prior from real pairs of "
             f"different lines holds it back to {dependence.tau:.2f}. If these lines have claims or "
             'causes in common, use tau_prior = "uniform".'
         )
     opposed = _opposed_pairs(dependence.lines, ranks)
-    able = [
+    signed_weights = [
         part.weight
         for part in components(dependence, dependence.lines)
         if part.matrices is not None or FAMILIES[part.family].least_tau(ranks.lines) < 0
     ]
-    if opposed and sum(able) < 0.5:
-        found.append(
+    if opposed and sum(signed_weights) < 0.5:
+        warnings.append(
             f"{listed(opposed, 3)} depend negatively on each other, which this copula cannot "
             'express, so it asks more capital than the data do. Consider "gaussian", or groups.'
         )
-    return found
+    return warnings
 
 
 def _opposed_pairs(lines: tuple[str, ...], ranks: Ranks) -> list[str]:
@@ -117,44 +121,48 @@ def _opposed_pairs(lines: tuple[str, ...], ranks: Ranks) -> list[str]:
     z = pd.DataFrame(ranks.u).corr().to_numpy() * np.sqrt(
         ranks.share * np.maximum(ranks.overlaps - 1, 0)
     )
-    every = list(combinations(range(len(lines)), 2))
-    return [f"{lines[i]} and {lines[j]}" for i, j in every if z[i, j] < ndtri(0.05 / len(every))]
+    line_pairs = list(combinations(range(len(lines)), 2))
+    return [
+        f"{lines[i]} and {lines[j]}"
+        for i, j in line_pairs
+        if z[i, j] < ndtri(0.05 / len(line_pairs))
+    ]
 
 
 def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
-    found, estimate = [], evidence.estimates.get(dependence.family)
+    notices, estimate = [], evidence.estimates.get(dependence.family)
     if dependence.points < 100:
-        found.append(
+        notices.append(
             "A few dozen points say little about a copula's tail, and dependence in the statistic "
             "is only a proxy for that between the reserves."
         )
     if evidence.likelihood == "canonical":
-        found.append("The canonical likelihood of ranks makes tau's interval too narrow.")
+        notices.append("The canonical likelihood of ranks makes tau's interval too narrow.")
     if np.sin(np.pi / 2 * dependence.tau) + dependence._systemic < 0:
-        found.append(
+        notices.append(
             "The fitted dependence is negative, which asks less capital than independence does. "
             "Consider a tau from judgement."
         )
     if estimate and (chance := evidence.scores()["probability"][dependence.family]) < 0.9:
-        found.append(
+        notices.append(
             f"The data leave the copula's family open: that in use has a probability of "
             f'{chance:.0%}. The copula "average" mixes them all.'
         )
     if estimate is None or estimate.matrix is not None:
-        return found
+        return notices
     if (
         dependence.family in ELLIPTICAL
         and len(dependence.lines) > 2
         and not is_measurable(evidence.ranks)
     ):
-        found.append("Some lines share too few points for a matrix, so all pairs get one tau.")
+        notices.append("Some lines share too few points for a matrix, so all pairs get one tau.")
     if estimate.tau < 1e-4 and FAMILIES[dependence.family].least_tau(evidence.ranks.lines) == 0:
-        found.append(
+        notices.append(
             f"The lines show no positive dependence, and the {FAMILIES[dependence.family].title} "
             "family can express no other kind here. Its posterior lies above zero for that reason."
         )
     elif estimate.tau > MOST_TAU - 1e-4:
-        found.append(
+        notices.append(
             f'The lines move together beyond tau = {MOST_TAU}. Consider the copula "full".'
         )
-    return found
+    return notices

@@ -31,43 +31,82 @@ SERIES = ("statistic", "detrend")
 
 @dataclass(frozen=True, eq=False)
 class Copula:
-    """How to join lines. By default it is fitted, and each scenario draws its own parameter.
+    """How to join lines of business into a total.
+
+    By default the copula is fitted to the models' residuals, and each scenario draws its own
+    parameter from the posterior. To state the dependence by judgement instead, give one of ``tau``,
+    ``theta`` and ``matrix``. The options of a fit cannot be combined with those.
 
     Parameters
     ----------
     family
-        ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"``,
-        ``"student"``, ``"independence"`` or ``"full"``. ``"best"`` is the family of lowest AIC,
-        Gumbel with a fixed ``tau``, and Gaussian with a ``matrix``. ``"average"`` mixes the
-        families by their posterior probability. ``"composite"`` keeps the joint paths of a
-        composite model, and is the default for its lines.
-    tau, theta
-        Fix Kendall's τ, or the family's own parameter, for all pairs of lines.
+        ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` or
+        ``"student"``; or ``"independence"`` or ``"full"`` dependence, which have no parameter.
+
+        The default, ``"best"``, is the family of lowest AIC. For two lines, Gumbel, Clayton and
+        Frank give way to another family only if it leads by 4. With a fixed ``tau``, ``"best"``
+        means Gumbel, and with a ``matrix`` it means Gaussian.
+
+        ``"average"`` mixes the families by their posterior probability. ``"composite"`` keeps the
+        joint paths of a composite model, and is the default for its lines.
+    tau
+        Fixes Kendall's τ for all pairs of lines, at no more than 0.95. It can be negative, down to
+        -0.95, only for two lines under ``"frank"``, ``"gaussian"`` or ``"student"``. By default it
+        is fitted.
+    theta
+        Fixes the family's own parameter θ for all pairs of lines, in place of ``tau``. You must
+        name the family. By default it is fitted.
     matrix
-        Fix the correlations of a Gaussian or Student copula: a frame that names the lines, rows of
-        numbers in the order of ``lines``, or ``"solvency_ii"``.
+        Fixes the correlations of a Gaussian or Student copula. Give a table that names the lines,
+        rows of numbers in the order of ``lines``, or ``"solvency_ii"`` for the standard formula's
+        correlations. By default they are fitted.
     segments
-        For ``"solvency_ii"``, each line's segment by number or name, unless it is called by that.
+        With ``matrix="solvency_ii"``, each line's segment, by its number from 1 to 12 or by its
+        name, as in ``{"Motor": 1}``. By default a line must bear the name of its segment.
     degrees
-        A Student's degrees of freedom. They are fitted with the rest, or else 4.
+        The degrees of freedom of a Student copula, 1 or more. By default they are fitted with the
+        rest, or are 4 if the copula is fixed.
     quantile
-        Use this quantile of the posterior. Forte, Ialenti and Pirra take 0.975.
+        Makes all scenarios use this quantile of τ's posterior, between 0 and 1. Forte, Ialenti and
+        Pirra take 0.975. By default each scenario draws its own value.
     tau_prior
-        The mean and the standard deviation of a normal prior on τ, or the core paper's
-        ``"uniform"``. By default the models' residuals take a prior from real pairs of lines, and
-        a ``statistic`` takes the uniform one.
+        The mean and the standard deviation of a normal prior on τ, or ``"uniform"`` as in Forte,
+        Ialenti and Pirra. By default the models' residuals take a prior from real pairs of lines,
+        and a ``statistic`` takes the uniform one.
     likelihood
-        ``"calibrated"`` is as wide as ranks are uncertain. ``"canonical"`` is the core paper's.
+        The default, ``"calibrated"``, allows for the uncertainty of the ranks. ``"canonical"``,
+        which Forte, Ialenti and Pirra use, takes them as exact and gives too narrow an interval
+        for τ.
     candidates
-        The families that ``"best"`` and ``"average"`` consider.
-    statistic, detrend
-        A series for each line, oldest row first, to fit to in place of the models' residuals; and
-        whether to take steady growth out of it.
+        The families that ``"best"`` and ``"average"`` consider. By default they consider all six.
+    statistic
+        Series to fit the copula to, as a table with a column for each line and the oldest row
+        first. By default it is fitted to the models' residuals.
+    detrend
+        Whether to take steady growth out of each series of ``statistic``, or a straight line if
+        its values are not all positive. The default is False.
     groups
-        By name, lines to join first: a ``Copula`` with ``lines``, or a list of them. This copula
-        then joins the groups' totals and the other lines.
+        Lines to join first, by the name of their group. A group is a ``Copula`` with ``lines``, or
+        a list of lines. This copula then joins the groups' totals and the other lines. By default
+        there are no groups.
     lines
-        The lines of a group, or of a matrix that does not name them.
+        The lines of a group, or the order of the rows of a matrix that does not name them. By
+        default such a matrix is in the order of the lines that are joined.
+
+    Examples
+    --------
+    A Gumbel copula by judgement, and the standard formula's correlations:
+
+    >>> import bayesreserve as br
+    >>> by_judgement = br.Copula("gumbel", tau=0.25)
+    >>> standard = br.Copula(matrix="solvency_ii", segments={"Motor": 1, "Property": 4})
+
+    Two motor lines that are joined closely, and whose total is independent of the other lines:
+
+    >>> motor = br.Copula("gumbel", tau=0.5, lines=["Motor liability", "Motor damage"])
+    >>> copula = br.Copula("independence", groups={"Motor": motor})
+    >>> copula.groups["Motor"].lines
+    ('Motor liability', 'Motor damage')
     """
 
     family: str = "best"
@@ -104,9 +143,21 @@ class Copula:
 
     @classmethod
     def from_copulae(cls, copula: Any, lines: Sequence[str] | None = None) -> Self:
-        """A Gumbel, Clayton, Frank, Gaussian, Student or independence copula of copulae, fixed.
+        """Make a fixed copula from an object of the copulae package.
 
-        ``lines`` names the rows of its matrix; by default they are in the order of the lines.
+        Parameters
+        ----------
+        copula
+            A Gumbel, Clayton, Frank, Gaussian, Student or independence copula of copulae, whose
+            parameters have been set or fitted.
+        lines
+            The names of the rows of its matrix. By default the rows are in the order of the lines
+            that are joined.
+
+        Returns
+        -------
+        Copula
+            The same family, with its parameters fixed at those values.
         """
         return cls(**copulae_objects.from_copulae(copula), lines=lines)
 
@@ -233,18 +284,20 @@ def _lines(lines: Any) -> tuple[str, ...]:
 
 def _groups(groups: Any) -> dict[str, Copula] | None:
     check_type("copula groups", groups, Mapping, 'Write {"Motor": ["Liability", "Damage"]}.')
-    found: dict[str, Copula] = {}
-    for name, own in groups.items():
+    copulas: dict[str, Copula] = {}
+    for name, group in groups.items():
         place = f'copula group "{name}"'
         try:
-            if not isinstance(own, Copula):
-                own = built(Copula, own if isinstance(own, Mapping) else {"lines": own}, "copula")
+            if not isinstance(group, Copula):
+                group = built(
+                    Copula, group if isinstance(group, Mapping) else {"lines": group}, "copula"
+                )
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        if own.lines is None or own.groups:
+        if group.lines is None or group.groups:
             raise InputError(f"{place}: give its lines, and no groups within it.")
-        for other, earlier in found.items():
-            if twice := [line for line in own.lines if line in (earlier.lines or ())]:
+        for other, earlier in copulas.items():
+            if twice := [line for line in group.lines if line in (earlier.lines or ())]:
                 raise InputError(f'{place}: {listed(twice)} is in the group "{other}" too.')
-        found[str(name)] = own
-    return found or None
+        copulas[str(name)] = group
+    return copulas or None

@@ -26,22 +26,28 @@ def matching_residuals(fits: Mapping[str, FittedModel]) -> Statistic:
     names = sorted(fits)
     cells = {name: _cells(fits[name]) for name in names}
     triangles, notices = [fits[name].triangle for name in names], []
-    if len({(own.origin_months, own.development_months) for own in triangles}) > 1:
-        if not all(is_dated(int(own.starts[0])) for own in triangles):
+    if len({(triangle.origin_months, triangle.development_months) for triangle in triangles}) > 1:
+        if not all(is_dated(int(triangle.starts[0])) for triangle in triangles):
             raise InputError(
                 f"{listed(names)}: the lines have periods of different lengths and no dates, so no "
                 f"cells match and their dependence cannot be measured. {ASK_FOR_TAU}"
             )
-        cells = {name: _coarsened(own, triangles) for name, own in cells.items()}
+        cells = {name: _coarsened(line_cells, triangles) for name, line_cells in cells.items()}
         notices.append("For the copula, residuals are added up to the longest periods of any line.")
-    columns = {name: own.set_index(_CELL[:2]) for name, own in cells.items()}
-    shared = overlapping(pd.DataFrame({name: own["residual"] for name, own in columns.items()}))
+    columns = {name: line_cells.set_index(_CELL[:2]) for name, line_cells in cells.items()}
+    shared = overlapping(
+        pd.DataFrame({name: line_cells["residual"] for name, line_cells in columns.items()})
+    )
     check_overlap(shared, _LEAST_CELLS, "usable cells")
 
     net, free = zip(*(_net_of_effects(shared[name].dropna()) for name in names), strict=True)
     frame = overlapping(pd.concat(net, axis=1, keys=names).sort_index())
     check_overlap(frame, _LEAST_CELLS, "usable cells")
-    calendar = pd.concat(own["calendar"] for own in columns.values()).groupby(_CELL[:2]).first()
+    calendar = (
+        pd.concat(line_cells["calendar"] for line_cells in columns.values())
+        .groupby(_CELL[:2])
+        .first()
+    )
     share = np.mean(free) / _design_effect(frame, calendar[frame.index].to_numpy())
     return Statistic(
         frame,
@@ -70,8 +76,8 @@ def _cells(fit: FittedModel) -> pd.DataFrame:
 
 def _coarsened(cells: pd.DataFrame, triangles: list[Triangle]) -> pd.DataFrame:
     """Sums of residuals over the longest origin and development periods, at one scale."""
-    by_origin = max(triangles, key=lambda own: own.origin_months)
-    by_step = max(triangles, key=lambda own: own.development_months)
+    by_origin = max(triangles, key=lambda triangle: triangle.origin_months)
+    by_step = max(triangles, key=lambda triangle: triangle.development_months)
     start = cells["start"] - (cells["start"] - by_origin.starts[0]) % by_origin.origin_months
     end = (
         cells["calendar"]
@@ -103,8 +109,8 @@ def _net_of_effects(residuals: "pd.Series[float]") -> "tuple[pd.Series[float], f
     free = 1 - (basis**2).sum(axis=1)
     net = residuals - basis @ (basis.T @ residuals.to_numpy())
     # Without the division, cells of high leverage would be small in every line at once.
-    kept = free > 1e-8
-    return (net[kept] / np.sqrt(free[kept])).round(10), float(free.sum() / max(kept.sum(), 1))
+    usable = free > 1e-8
+    return (net[usable] / np.sqrt(free[usable])).round(10), float(free.sum() / max(usable.sum(), 1))
 
 
 def _design_effect(frame: pd.DataFrame, calendar: np.ndarray) -> float:

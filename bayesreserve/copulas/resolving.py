@@ -38,17 +38,50 @@ def fit_copula(
     progress: bool = True,
     **options: Any,
 ) -> Dependence:
-    """Fit a copula to the ranks of some series, and sample its posterior by Metropolis-Hastings.
+    """Fit a copula to series of your own, such as each line's yearly loss ratios.
+
+    Only the ranks of the series matter. The copula's parameter is estimated by maximum likelihood,
+    and its posterior is sampled by Metropolis-Hastings, or drawn directly if it is a correlation
+    matrix. To fit a copula to the models' residuals instead, give ``aggregate`` a family's name.
 
     Parameters
     ----------
     frame
-        A column for each line and a row for each period, oldest first. Series may have gaps.
+        A column for each of two lines or more, and a row for each period, oldest first. Series may
+        have gaps, but each must share at least five rows with another.
     family
-        One of the six; ``"best"``, that of lowest AIC; or their ``"average"``.
-    options
-        Those of ``Copula``: ``detrend``, ``tau_prior``, ``likelihood``, ``degrees``,
-        ``candidates``, ``quantile`` and ``groups``.
+        ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` or
+        ``"student"``. The default, ``"best"``, chooses among them by AIC, and ``"average"`` mixes
+        them by their posterior probability. ``Copula`` gives the details.
+    seed
+        A whole number that makes the result repeatable. By default a fresh one is drawn, and
+        recorded in the result.
+    progress
+        Whether to show progress. The default is True.
+    **options
+        Options of ``Copula``, with the same defaults: ``detrend``, ``tau_prior``, ``likelihood``,
+        ``degrees``, ``candidates``, ``quantile`` and ``groups``.
+
+    Returns
+    -------
+    Dependence
+        The fitted copula, which ``aggregate`` takes as its ``dependence``.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> import pandas as pd
+    >>> loss_ratios = pd.DataFrame(
+    ...     {
+    ...         "Motor": [62, 71, 66, 80, 75, 69, 84, 73, 64, 77],
+    ...         "Liability": [55, 60, 63, 74, 66, 58, 70, 72, 59, 65],
+    ...     }
+    ... )
+    >>> dependence = br.fit_copula(loss_ratios, "gumbel", seed=1, progress=False)
+    >>> dependence.lines, dependence.points
+    (('Liability', 'Motor'), 10)
+    >>> dependence.summary()["estimate"].round(1).to_dict()
+    {'theta': 2.6, 'tau': 0.6}
     """
     check_choice("family", family, (*OVER_FAMILIES, *FAMILIES))
     check_type("statistic", frame, pd.DataFrame, "Give one column for each line.")
@@ -75,10 +108,10 @@ def check_joining(copula: Copula | Dependence, lines: Sequence[str]) -> None:
         return
     if isinstance(copula, Copula):
         levels = [(copula, _members(copula, lines))]
-        levels += [(own, list(own.lines or ())) for own in (copula.groups or {}).values()]
-        for own, members in levels:
-            if is_fixed(own):
-                _fixed(own, members)
+        levels += [(group, list(group.lines or ())) for group in (copula.groups or {}).values()]
+        for level, members in levels:
+            if is_fixed(level):
+                _fixed(level, members)
     elif copula.groups:
         members = [n for name in copula.lines for n in _lines_of(name, copula)]
         if set(members) != set(lines):
@@ -118,7 +151,9 @@ def _default(fits: Mapping[str, FittedModel]) -> Copula:
         if joint := fits[name].posterior.joint:
             composites.setdefault(joint, []).append(name)
     groups = {
-        " + ".join(own): Copula(COMPOSITE, lines=own) for own in composites.values() if len(own) > 1
+        " + ".join(lines): Copula(COMPOSITE, lines=lines)
+        for lines in composites.values()
+        if len(lines) > 1
     }
     return (
         Copula(COMPOSITE)
@@ -129,16 +164,18 @@ def _default(fits: Mapping[str, FittedModel]) -> Copula:
 
 def check_paths(dependence: Dependence | None, forecasts: Mapping[str, Forecast]) -> None:
     """Refuse to take as joint paths what was not simulated as such."""
-    for own in (dependence, *dependence.groups.values()) if dependence else ():
-        if own.family == COMPOSITE:
-            lines = [forecasts.get(name) for name in own.lines or forecasts]
+    for level in (dependence, *dependence.groups.values()) if dependence else ():
+        if level.family == COMPOSITE:
+            lines = [forecasts.get(name) for name in level.lines or forecasts]
             kinds = {
-                f and f.fit.posterior.joint and (f.fit.posterior.joint, f.seed, f.runoff)
-                for f in lines
+                forecast
+                and forecast.fit.posterior.joint
+                and (forecast.fit.posterior.joint, forecast.seed, forecast.runoff)
+                for forecast in lines
             }
             if len(kinds) > 1 or None in kinds:
                 raise InputError(
-                    f"{listed(own.lines)}: these are not the joint paths of one composite. Fit "
+                    f"{listed(level.lines)}: these are not the joint paths of one composite. Fit "
                     "them with br.models.PTF(composite=True) and simulate them alike, with one "
                     "seed; or name a copula."
                 )
@@ -149,8 +186,8 @@ def _settled(copula: Copula, lines: Sequence[str], statistic: _Residuals, seed: 
     if copula.statistic is not None:
         statistic = partial(_series, copula)
     members, groups = _members(copula, lines), {}
-    for name, own in (copula.groups or {}).items():
-        groups[name] = _settled(own, list(own.lines or ()), statistic, seed)
+    for name, group in (copula.groups or {}).items():
+        groups[name] = _settled(group, list(group.lines or ()), statistic, seed)
     if is_fixed(copula):
         top = _fixed(copula, members)
     elif groups:
@@ -158,8 +195,10 @@ def _settled(copula: Copula, lines: Sequence[str], statistic: _Residuals, seed: 
         top = fit_dependence(statistic(lines).of_groups(columns), copula, seed)
     else:
         top = fit_dependence(statistic(lines), copula, seed)
-    notices = [n for own in groups.values() for n in own.notices]
-    warnings = [f"{name}: {w}" for name, own in groups.items() for w in own.warnings]
+    notices = [notice for group in groups.values() for notice in group.notices]
+    warnings = [
+        f"{name}: {warning}" for name, group in groups.items() for warning in group.warnings
+    ]
     return replace(
         top,
         groups=groups,
@@ -179,12 +218,12 @@ def _series(copula: Copula, lines: Sequence[str]) -> Statistic:
 def _members(copula: Copula, lines: Sequence[str]) -> list[str]:
     """What the copula itself joins: its groups, and then the lines that are in none."""
     groups = copula.groups or {}
-    for name, own in groups.items():
+    for name, group in groups.items():
         if name in lines:
             raise InputError(f'copula group "{name}": a line has that name. Give it another.')
-        for line in own.lines or ():
+        for line in group.lines or ():
             check_choice(f'copula group "{name}", line', line, lines)
-    grouped = {line for own in groups.values() for line in own.lines or ()}
+    grouped = {line for group in groups.values() for line in group.lines or ()}
     members = [*groups, *(line for line in lines if line not in grouped)]
     if len(members) == 1:
         raise InputError("copula groups: one group holds all the lines. Leave out the groups.")

@@ -33,15 +33,15 @@ class ReserveSpread(NamedTuple):
 
 
 # Each takes three simulations, and groups and studies ask for it again.
-_measured: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary()
+_spread_cache: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary()
 
 
 def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
     """By line; empty unless two lines or more have a share in the change."""
     if sum(map(_has_share, fits.values())) < 2:
         return {}
-    _measured.update({fit: _spread(fit) for fit in fits.values() if fit not in _measured})
-    return {name: _measured[fits[name]] for name in sorted(fits)}
+    _spread_cache.update({fit: _spread(fit) for fit in fits.values() if fit not in _spread_cache})
+    return {name: _spread_cache[fits[name]] for name in sorted(fits)}
 
 
 def added(spreads: Collection[ReserveSpread]) -> ReserveSpread:

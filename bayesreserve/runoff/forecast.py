@@ -51,13 +51,35 @@ class ForecastContents(NamedTuple):
 class Forecast(Displayed):
     """Scenarios of one line's future payments and of its reserve, year by year.
 
-    Made by ``Fit.simulate``. It keeps what capital needs, and replays the same scenarios from its
-    seed when asked for more.
+    ``Fit.simulate`` makes a forecast, and ``aggregate`` measures capital and margins on it. Amounts
+    are in the unit of the triangle, and years count from the valuation date. If the triangle has
+    incurred claims and no paid ones, the figures are of IBNR alone.
+
+    A forecast stores only what capital needs. When you ask for more detail, such as ``reserves`` or
+    ``payments``, it replays the same scenarios from its seed.
 
     Attributes
     ----------
+    fit
+        The fitted model that the scenarios were drawn from.
+    scenarios
+        The number of scenarios.
     curve
-        None if nothing is discounted.
+        The discount curve, or None if nothing is discounted.
+    runoff
+        The ``RunOff`` settings of the simulation.
+    seed
+        The seed of the scenarios.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> fit = br.fit(br.load_sample("raa")["raa"], model="mack", seed=1, progress=False)
+    >>> forecast = fit.simulate(1000, seed=1, progress=False)
+    >>> dict(forecast.reserves.sizes)
+    {'scenario': 1000, 'origin': 10}
+    >>> round(float(forecast.summary().loc["Total", "chain_ladder"]))
+    52135
     """
 
     _format: ClassVar[int | None] = None  # an earlier format of files, whose rules it follows
@@ -79,30 +101,48 @@ class Forecast(Displayed):
 
     @cached_property
     def reserves(self) -> xr.DataArray:
-        """Each origin's future payments, undiscounted: (scenario, origin)."""
+        """The sum of each origin's future payments in each scenario, undiscounted.
+
+        The dimensions are ``scenario`` and ``origin``.
+        """
         rows = self._replayed_sums(self._schedule.cash.by_origin)
         return _labelled("reserve", rows, origin=list(self.fit.triangle.origins))
 
     @cached_property
     def payments(self) -> xr.DataArray:
-        """The payments of each future development period, from 1: (scenario, period)."""
+        """The payments of each future development period in each scenario, undiscounted.
+
+        The dimensions are ``scenario`` and ``period``. Period 1 follows the valuation date.
+        """
         rows = self._replayed_sums(self._schedule.cash.by_period)
         return _labelled("payment", rows, period=range(1, len(rows) + 1))
 
     @property
     def present_values(self) -> xr.DataArray:
-        """The value today of all future payments: (scenario)."""
+        """The value today of all future payments in each scenario.
+
+        The one dimension is ``scenario``. The mean is today's best estimate.
+        """
         return _labelled("present_value", self._line.outcomes.remaining[0])
 
     @property
     def losses(self) -> xr.DataArray:
-        """The loss of each year from 1, valued at its start: (scenario, year)."""
+        """The loss of each future year in each scenario, valued at the start of that year.
+
+        A year's loss is its payments plus the best estimate at its end, less the best estimate at
+        its start, so a positive amount is adverse. The dimensions are ``scenario`` and ``year``.
+        Year 1 follows the valuation date.
+        """
         rows = self._line.outcomes.losses
         return _labelled("loss", rows, year=range(1, len(rows) + 1))
 
     @cached_property
     def best_estimates(self) -> xr.DataArray:
-        """The best estimate at the end of each year, with today as year 0: (scenario, year)."""
+        """The best estimate at the end of each year in each scenario, valued at that date.
+
+        The dimensions are ``scenario`` and ``year``. Year 0 is today, and is the same in every
+        scenario. At the end of the last year nothing is left to pay.
+        """
         outcomes, ends = self._line.outcomes, np.ones(self.scenarios)
         later = map(outcomes.best_estimate_after, range(1, len(outcomes.losses)))
         rows = np.array([self._line.opening * ends, *later, 0 * ends])
@@ -110,40 +150,80 @@ class Forecast(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the figures."""
+        """The reasons not to trust the figures, as sentences. The fit's come first."""
         return (*self.fit.warnings, *self._findings.warnings)
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """What was assumed or left out."""
+        """What was assumed or left out, as sentences. The fit's notices come first."""
         horizon = len(self._line.outcomes.losses)
-        found = [*self._findings.notices, *reasonableness.short_curve(self.curve, horizon)]
+        notices = [*self._findings.notices, *reasonableness.short_curve(self.curve, horizon)]
         if not self.runoff.process_risk:
-            found.append("Process risk is switched off: the capital covers parameter risk only.")
-        return (*self.fit.notices, *found)
+            notices.append("Process risk is switched off: the capital covers parameter risk only.")
+        return (*self.fit.notices, *notices)
 
     def with_curve(self, curve: Curve | None) -> "Forecast":
-        """The same scenarios under another curve."""
+        """Value the same scenarios under another discount curve.
+
+        The scenarios are simulated again from the same seed, so the payments do not change.
+
+        Parameters
+        ----------
+        curve
+            The new curve, or None for no discounting.
+
+        Returns
+        -------
+        Forecast
+            A new forecast. This one stays as it is.
+        """
         return type(self)(self.fit, self.scenarios, curve, self.runoff, self.seed)
 
     def summary(self) -> pd.DataFrame:
-        """Latest, ultimate, reserve and error by origin and in total, beside the chain ladder's.
+        """Tabulate the reserve and its error by origin, beside the chain ladder's.
 
-        ``latest`` is of the amounts that were fitted. If those are incurred, and the paid ones are
-        known, ``paid``, ``case_reserve`` and ``ibnr`` follow. ``tail`` is the part of the reserve
-        that lies beyond the last column, if any does.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin and a last row, ``"Total"``. All amounts are undiscounted.
+
+            - ``latest`` is the latest of the amounts that were fitted, paid or incurred.
+            - ``ultimate`` is the mean ultimate cost.
+            - ``reserve_mean`` and ``reserve_sd`` are the mean and the standard deviation of the
+              future payments.
+            - ``chain_ladder`` and ``mack_se`` are the chain ladder's reserve and Mack's standard
+              error. They are NaN if the triangle has no chain ladder.
+            - ``paid``, ``case_reserve`` and ``ibnr`` follow if incurred amounts were fitted and
+              the paid ones are known. They add up to the ultimate.
+            - ``tail`` is the part of the reserve that lies beyond the triangle's last column. It
+              is there only if the forecast goes on beyond that column.
         """
         return self._findings.summary.copy()
 
     def plot_development(
         self, ax: Axes | None = None, *, origins: Sequence[int | str] | None = None
     ) -> Axes:
-        """A fan of each origin's development; by default of the latest six, a year apart."""
-        triangle, labels = self.fit.triangle, [str(own) for own in self.fit.triangle.origins]
+        """Plot the cumulative claims of some origins, with a fan of their simulated future.
+
+        Each fan shows the mean and the 50% and 90% intervals.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        origins
+            The labels of the origins to show. By default they are the latest six, a year apart.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        triangle, labels = self.fit.triangle, [str(origin) for origin in self.fit.triangle.origins]
         for origin in origins or ():
             check_choice("origins", str(origin), labels)
         spaced = range(len(labels) - 1, -1, -(12 // triangle.origin_months))[:6][::-1]
-        rows = [labels.index(str(own)) for own in origins] if origins else list(spaced)
+        rows = [labels.index(str(origin)) for origin in origins] if origins else list(spaced)
         known = pd.DataFrame(triangle.cumulative, labels).iloc[rows]
         years = calendar_periods(triangle, self._line.columns) * triangle.development_months / 12
         title = f"{triangle.name}: development of {triangle.measure} claims"
@@ -151,13 +231,37 @@ class Forecast(Displayed):
         return development.fans(known, bands, years[rows], title, triangle.unit, ax)
 
     def plot_cash_flows(self, ax: Axes | None = None) -> Axes:
-        """The payments of each future year."""
+        """Plot the mean undiscounted payments of each future year, with their 90% interval.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         triangle = self.fit.triangle
         title = f"{triangle.name}: {'emergence of IBNR' if is_ibnr(triangle) else 'cash flows'}"
         return distributions.cash_flows(self._bands.payments, title, triangle.unit, ax)
 
     def plot_reserve(self, ax: Axes | None = None) -> Axes:
-        """The distribution of the undiscounted reserve, with its quantiles."""
+        """Plot a histogram of the total undiscounted reserve.
+
+        Lines mark the mean, the 75% and 99.5% quantiles, and the chain ladder's reserve.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         triangle, classical = self.fit.triangle, self.summary()["chain_ladder"].iloc[-1]
         title = ReserveHeadings.of([triangle])(f"{triangle.name}: the reserve")
         return distributions.reserve(
@@ -165,11 +269,24 @@ class Forecast(Displayed):
         )
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
-        """The distribution of next year's loss, with its quantiles."""
+        """Plot a histogram of next year's loss.
+
+        Lines mark the median and the 75% and 99.5% quantiles.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         triangle, losses = self.fit.triangle, self._line.outcomes.losses[0]
         mark = {"99.5%": float(np.quantile(losses, 0.995))}
-        on = ReserveHeadings.of([triangle]).best_estimate
-        return distributions.one_year(losses, mark, triangle.name, on, triangle.unit, ax)
+        heading = ReserveHeadings.of([triangle]).best_estimate
+        return distributions.one_year(losses, mark, triangle.name, heading, triangle.unit, ax)
 
     @property
     def _futures(self) -> Scenarios:
@@ -220,15 +337,15 @@ class Forecast(Displayed):
 
     def _simulated(self) -> ForecastContents:
         self._check_size()
-        kept, tail = run_off(
+        line, tail = run_off(
             self._futures, self.scenarios, self._schedule, self._rereserving, self._curve
         )
-        findings = ForecastSummary.of(self.fit.triangle, kept, self._unpaid, self._mean, tail)
+        summary = ForecastSummary.of(self.fit.triangle, line, self._unpaid, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
             moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
-            findings = replace(findings, notices=(*findings.notices, notice))
-        return ForecastContents(kept, findings, None)
+            summary = replace(summary, notices=(*summary.notices, notice))
+        return ForecastContents(line, summary, None)
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.cash.horizon
@@ -282,8 +399,8 @@ def has_tail(forecast: Forecast) -> bool:
 
 def outcomes_by_origin(forecast: Forecast) -> Iterator[OriginOutcomes]:
     """The scenarios again, block by block, with each origin's own losses."""
-    given = forecast._schedule, forecast._rereserving, forecast._curve
-    return forecast._replay(lambda block: OriginOutcomes.of(block, *given))
+    arguments = forecast._schedule, forecast._rereserving, forecast._curve
+    return forecast._replay(lambda block: OriginOutcomes.of(block, *arguments))
 
 
 def mean_cells(forecast: Forecast) -> FloatArray:
@@ -294,11 +411,11 @@ def mean_cells(forecast: Forecast) -> FloatArray:
 
 def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: bool) -> FloatArray:
     """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
-    futures, schedule = (
+    scenarios, schedule = (
         replace(forecast._futures, seed=seed, process_risk=process_risk),
         forecast._schedule,
     )
-    return futures.gathered(
+    return scenarios.gathered(
         lambda block: schedule.cash.by_year(schedule.increments(block.cumulative)),
         count,
         Stage.MORE_PATHS,

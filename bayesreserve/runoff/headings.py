@@ -31,15 +31,15 @@ class ReserveHeadings:
         """A heading in these words. What stands before a colon is a line's name, and stays."""
         line, colon, words = heading.rpartition(": ")
 
-        def term(found: re.Match[str]) -> str:
-            own = self.reserve if found[0].lower() == "reserve" else self.best_estimate
-            return own[0].upper() + own[1:] if found[0][0].isupper() else own
+        def term(match: re.Match[str]) -> str:
+            wording = self.reserve if match[0].lower() == "reserve" else self.best_estimate
+            return wording[0].upper() + wording[1:] if match[0][0].isupper() else wording
 
         return line + colon + re.sub(r"(?i)best estimate|(?<!case )reserve\b(?! risk)", term, words)
 
     def page(self, parts: Iterable[_Part]) -> list[_Part]:
         """With each table's title and columns in these words."""
-        return [self._table(x) if isinstance(x, Table) else x for x in parts]  # type: ignore[misc]
+        return [self._table(part) if isinstance(part, Table) else part for part in parts]  # type: ignore[misc]
 
     def _table(self, table: Table) -> Table:
         if self == ReserveHeadings():

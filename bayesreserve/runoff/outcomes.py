@@ -74,22 +74,22 @@ class LineOutcomes:
     def without_each_batch(self) -> Iterator[FloatArray]:
         """Next year's losses, as if each batch had been neither simulated nor learnt from."""
         losses = self.outcomes.losses[0]
-        for kept, scale in zip(all_but_one_batch(len(losses)), self.tail_scales, strict=True):
-            yield scale * losses[kept]
+        for included, scale in zip(all_but_one_batch(len(losses)), self.tail_scales, strict=True):
+            yield scale * losses[included]
 
     def first_year_of(self, batches: BoolArray) -> FloatArray:
         """Next year's losses, as if these batches alone had been simulated and learnt from."""
         losses = self.outcomes.losses[0]
-        own = losses[np.resize(batches, len(losses))]
+        batch_losses = losses[np.resize(batches, len(losses))]
         scale = 1 + (1 - BATCHES) * (self.tail_scales[batches].mean() - 1)
-        return np.asarray(scale * (own - own.mean()) + losses.mean())
+        return np.asarray(scale * (batch_losses - batch_losses.mean()) + losses.mean())
 
     def batch(self, number: int) -> Outcomes:
         """The outcomes as if one batch alone had been simulated and learnt from."""
-        whole, own = self.outcomes, slice(number, None, BATCHES)
-        losses = whole.losses[:, own].copy()
+        whole, in_batch = self.outcomes, slice(number, None, BATCHES)
+        losses = whole.losses[:, in_batch].copy()
         losses[0] = self.first_year_of(np.arange(BATCHES) == number)
-        return Outcomes(whole.curve, whole.reserve[own], whole.remaining[:, own], losses)
+        return Outcomes(whole.curve, whole.reserve[in_batch], whole.remaining[:, in_batch], losses)
 
 
 def run_off(
@@ -105,17 +105,17 @@ def run_off(
     beyond = np.nonzero(schedule.years)[1] >= last
     in_tail = cash.part_owed[beyond]
 
-    def keep(block: Block) -> tuple[int, FloatArray, FloatArray]:
-        increments, own = schedule.increments(block.cumulative), block.scenarios
-        remaining[:, own] = np.cumsum(cash.value_by_year(increments)[::-1], axis=0)[::-1]
+    def record(block: Block) -> tuple[int, FloatArray, FloatArray]:
+        increments, in_block = schedule.increments(block.cumulative), block.scenarios
+        remaining[:, in_block] = np.cumsum(cash.value_by_year(increments)[::-1], axis=0)[::-1]
         changes = np.diff(rereserving.values(block), axis=0, prepend=0, append=0)
-        losses[: schedule.horizon, own] = schedule.value_by_year(increments) + changes
+        losses[: schedule.horizon, in_block] = schedule.value_by_year(increments) + changes
         by_origin = cash.by_origin(increments)
-        reserve[own], tail[own] = by_origin.sum(axis=0), in_tail @ increments[beyond]
+        reserve[in_block], tail[in_block] = by_origin.sum(axis=0), in_tail @ increments[beyond]
         return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
 
     sizes, means, variances = map(
-        np.array, zip(*scenarios.each(keep, count, Stage.REPORTED), strict=True)
+        np.array, zip(*scenarios.each(record, count, Stage.REPORTED), strict=True)
     )
     opening = float(remaining[0].mean())
     losses[0] += cash.fixed_value - opening

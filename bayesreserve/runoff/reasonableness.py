@@ -38,21 +38,21 @@ def wildness(reserve: FloatArray) -> list[str]:
 
 def differences(classical: "pd.Series[float]", reserve: FloatArray, *, has_tail: bool) -> list[str]:
     """Where the reserve, less any tail, parts from the chain ladder's, which has none."""
-    found, subject = [], "Before its tail, the reserve" if has_tail else "The reserve"
+    warnings, subject = [], "Before its tail, the reserve" if has_tail else "The reserve"
     expected, error = classical["chain_ladder"], classical["mack_se"]
     gap, width = reserve.mean() - expected, reserve.std()
     if abs(gap) > max(_NOTABLE_GAP * abs(expected), np.nan_to_num(error), 1e-9 * width):
         size = f"{abs(gap / expected):.0%} " if expected else ""
-        found.append(
+        warnings.append(
             f"{subject} is {size}{'above' if gap > 0 else 'below'} the chain ladder's, further "
             "than Mack's error explains. Look at the link ratios before you rely on either."
         )
     if width > _NOTABLE_WIDTH * error > 0:
-        found.append(
+        warnings.append(
             f"{subject}'s standard error is {width / error:.1f} times Mack's, so the capital rests "
             "more on the model's assumptions than on the scatter in this triangle."
         )
-    return found
+    return warnings
 
 
 def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
@@ -79,18 +79,18 @@ def missing_paid(triangle: Triangle) -> list[str]:
             "reserves, and are discounted from when claims are reported, not paid. Add the paid "
             "triangle to get the best estimate, and its capital and margins."
         ]
-    found, lacking = [], lacks_paid(triangle)
+    warnings, lacking = [], lacks_paid(triangle)
     if lacking.any():
-        found.append(
+        warnings.append(
             f"Origin {_origins(triangle, lacking)} has no paid amount, so its reserve is IBNR "
             "alone, and lacks the case reserves."
         )
     if (stale := as_paid(triangle).ages < triangle.ages).any():
-        found.append(
+        warnings.append(
             f"Origin {_origins(triangle, stale)} has no paid amount beside its latest incurred "
             "one. What it has paid since the last that is known counts as unpaid."
         )
-    return found
+    return warnings
 
 
 def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
@@ -106,27 +106,27 @@ def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
 
 def assumptions(triangle: Triangle, unpaid: Unpaid) -> list[str]:
     """What is taken for granted on the way from this triangle's cells to payments."""
-    found, spec = [], amount_format(unpaid.expected.sum())
+    notices, spec = [], amount_format(unpaid.expected.sum())
     if has_case_reserves(triangle):
-        found.append(
+        notices.append(
             f"The reserve is the IBNR plus case reserves of {case_reserves(triangle).sum():{spec}}"
             ", paid by the pattern of the paid triangle. What is open at its last column is paid "
             "at the rate of the last three years."
         )
-    found += stopping_short(triangle)
+    notices += stopping_short(triangle)
     if (unseen := unpaid.paid_unseen).any():
-        found.append(
+        notices.append(
             f"Origin {_origins(triangle, unseen != 0)} passed the last column before the valuation "
             f"date. An estimated {unseen.sum():{spec}} has fallen due since, which is in the "
             "ultimate and not in the reserve."
         )
     if (share := unfinished_origin.occurred_share(triangle)) < 1:
-        found.append(
+        notices.append(
             f"Origin {triangle.origins[-1]} is not over at the valuation date. Its figures are for "
             f"the claims that have occurred, taken as {share:.0%} of the whole period's. Those "
             f"still to occur, about {unpaid.not_occurred.sum():{spec}}, are left out."
         )
-    return found
+    return notices
 
 
 def stopping_short(triangle: Triangle) -> list[str]:

@@ -13,17 +13,33 @@ _LEAST_SCENARIOS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class RunOff:
-    """How futures are simulated and revalued.
+    """How the future is simulated, and how the reserve is set afresh in each simulated year.
+
+    Pass it as ``runoff`` to ``Fit.simulate``.
 
     Parameters
     ----------
     rereserving
-        ``"least_squares"`` estimates the model's own updated mean. ``"actuary_in_the_box"`` reruns
-        the chain ladder each year, and moves it on to the model's mean by a fixed amount.
+        How the best estimate is set at the end of each future year. The default,
+        ``"least_squares"``, estimates by regression the mean that the model would give if it were
+        fitted again. ``"actuary_in_the_box"`` reruns the chain ladder each year, and moves it on
+        to the model's mean by a fixed amount.
     timing
-        Payments fall in the ``"middle"`` or at the ``"end"`` of their period.
+        Whether payments fall in the ``"middle"`` of their development period, which is the
+        default, or at its ``"end"``. It matters for discounting.
     process_risk
-        If false, each cell takes its expected value given the parameters.
+        Whether future claims scatter around their expected values. The default is True. If it is
+        False, each cell takes its expected value given the parameters, so that only parameter
+        risk is left.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> runoff = br.RunOff(rereserving="actuary_in_the_box", timing="end")
+    >>> fit = br.fit(br.load_sample("raa")["raa"], model="mack", seed=1, progress=False)
+    >>> forecast = fit.simulate(1000, runoff=runoff, seed=1, progress=False)
+    >>> forecast.notices[-1]
+    "Each year's loss is that of a rerun chain ladder."
     """
 
     rereserving: Literal["least_squares", "actuary_in_the_box"] = "least_squares"

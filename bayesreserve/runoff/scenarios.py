@@ -62,12 +62,12 @@ class Scenarios:
 
         def simulated(start: int) -> _Result:
             scenarios = slice(start, min(start + size, count))
-            own = picked(draws, chosen[scenarios])
+            block_draws = picked(draws, chosen[scenarios])
             rng = stream(self.seed, stage, name, start)
             with turn:
-                cells = model.simulate(triangle, own, rng, process_risk=self.process_risk)
-            cumulative = self._own(cells, scenarios.stop - start)
-            return work(Block(scenarios, cumulative, [each.cumulative for each in cells]))
+                cells = model.simulate(triangle, block_draws, rng, process_risk=self.process_risk)
+            cumulative = self._line_cells(cells, scenarios.stop - start)
+            return work(Block(scenarios, cumulative, [measure.cumulative for measure in cells]))
 
         starts = range(0, count, size)
         for start, result in zip(starts, threads.in_threads(simulated, starts), strict=True):
@@ -98,13 +98,15 @@ class Scenarios:
     def _block_size(self) -> int:
         return max(_CELLS_IN_A_BLOCK // self.fitted.triangle.cumulative.size, _LEAST_IN_A_BLOCK)
 
-    def _own(self, cells: Sequence[Cells], scenarios: int) -> FloatArray:
+    def _line_cells(self, cells: Sequence[Cells], scenarios: int) -> FloatArray:
         """The line's own cells. They are checked, as the model may be a user's own."""
         triangle = self.fitted.triangle
         place = f'{triangle.name}: model "{self.fitted.model.name}", simulate'
-        if not (isinstance(cells, Sequence) and all(isinstance(each, Cells) for each in cells)):
+        if not (
+            isinstance(cells, Sequence) and all(isinstance(measure, Cells) for measure in cells)
+        ):
             raise InputError(f"{place}: return a list of Cells, as in [br.models.develop(...)].")
-        by_key = {(each.line, each.measure): each.cumulative for each in cells}
+        by_key = {(measure.line, measure.measure): measure.cumulative for measure in cells}
         cumulative = by_key.get((triangle.name, triangle.measure), np.empty(0))
         origins, columns = triangle.cumulative.shape
         shape = cumulative.shape

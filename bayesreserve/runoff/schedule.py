@@ -50,9 +50,13 @@ class Schedule:
         """Of shape (future cell, scenario), as the sums here and in ``cash`` take them."""
         counts = (self.years > 0).sum(axis=1)
         moves = np.empty((counts.sum(), cumulative.shape[-1]))
-        for own, count, end in zip(cumulative, counts, counts.cumsum(), strict=True):
+        for origin_amounts, count, end in zip(cumulative, counts, counts.cumsum(), strict=True):
             if count:
-                np.subtract(own[-count:], own[-count - 1 : -1], out=moves[end - count : end])
+                np.subtract(
+                    origin_amounts[-count:],
+                    origin_amounts[-count - 1 : -1],
+                    out=moves[end - count : end],
+                )
         return moves
 
     def value_by_year(self, increments: FloatArray) -> FloatArray:

@@ -27,13 +27,13 @@ class ForecastSummary:
     def of(
         cls,
         triangle: Triangle,
-        kept: LineOutcomes,
+        line: LineOutcomes,
         unpaid: Unpaid,
         mean: FloatArray,
         tail: FloatArray,
     ) -> Self:
         """``mean`` holds the expected cells, and ``tail`` each scenario's reserve for a tail."""
-        table, reserve = origin_frame(triangle, kept), kept.outcomes.reserve
+        table, reserve = origin_frame(triangle, line), line.outcomes.reserve
         table["ultimate"] = _with_total(as_paid(triangle).latest + unpaid.paid_unseen)
         table["ultimate"] += table["reserve_mean"]
         table[["chain_ladder", "mack_se"]] = classical_columns(triangle).to_numpy()
@@ -47,7 +47,7 @@ class ForecastSummary:
             beyond = (unpaid.weights * np.diff(mean, prepend=0))[:, last + 1 :]
             owed = (beyond * (emerging(unpaid.periods, mean.shape[1])[:, last + 1 :] > 0)).sum(1)
             is_all = (triangle.ages > last) & (not has_case_reserves(triangle))
-            owed[is_all] = kept.origin_mean[is_all]
+            owed[is_all] = line.origin_mean[is_all]
             gap, sizes = tail.mean() - owed.sum(), np.abs(owed) * ~is_all
             table["tail"] = _with_total(owed + gap * sizes / (sizes.sum() or 1))
         growth = mean[:, -1].sum() / reached - 1 if has_tail and reached else None
@@ -61,15 +61,15 @@ class ForecastSummary:
         return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
 
 
-def origin_frame(triangle: Triangle, kept: LineOutcomes) -> pd.DataFrame:
+def origin_frame(triangle: Triangle, line: LineOutcomes) -> pd.DataFrame:
     """The columns that the scenarios alone give, by origin and in total."""
-    total = kept.outcomes.reserve
+    total = line.outcomes.reserve
     return pd.DataFrame(
         {
             "latest": _with_total(triangle.latest),
             "ultimate": np.nan,
-            "reserve_mean": np.append(kept.origin_mean, total.mean()),
-            "reserve_sd": np.append(kept.origin_sd, total.std(ddof=1)),
+            "reserve_mean": np.append(line.origin_mean, total.mean()),
+            "reserve_sd": np.append(line.origin_sd, total.std(ddof=1)),
         },
         index=pd.Index([*triangle.origins, "Total"], name="origin"),
     )
@@ -95,7 +95,10 @@ class QuantileBands:
         """From scenarios along the last axis."""
         levels = [0.05, 0.25, 0.75, 0.95]
         return cls(
-            *(np.array([x.mean(-1), *np.quantile(x, levels, axis=-1)]) for x in (cells, payments))
+            *(
+                np.array([amounts.mean(-1), *np.quantile(amounts, levels, axis=-1)])
+                for amounts in (cells, payments)
+            )
         )
 
 

@@ -79,9 +79,9 @@ def matrix_log_likelihood(degrees: float | None, u: FloatArray, matrix: FloatArr
     x, total = _scores(degrees, u), 0.0
     patterns, pattern_of = np.unique(~np.isnan(u), axis=0, return_inverse=True)
     for index, seen in enumerate(patterns):
-        rows, own = x[pattern_of.ravel() == index][:, seen], matrix[np.ix_(seen, seen)]
-        distance = (rows * np.linalg.solve(own, rows.T).T).sum(axis=1)
-        log_determinant = np.linalg.slogdet(own)[1]
+        rows, submatrix = x[pattern_of.ravel() == index][:, seen], matrix[np.ix_(seen, seen)]
+        distance = (rows * np.linalg.solve(submatrix, rows.T).T).sum(axis=1)
+        log_determinant = np.linalg.slogdet(submatrix)[1]
         total += (_against_margins(degrees, rows, distance) - log_determinant / 2).sum()
     return float(total)
 

@@ -40,8 +40,8 @@ class Gumbel(Family):
         log_a = np.where(powers == 0, 0.0, -np.inf) + np.zeros_like(theta)
         with np.errstate(divide="ignore"):
             for order in range(lines):
-                kept = log_a + np.log(np.maximum(order - powers / theta, 0))
-                log_a = np.logaddexp(kept, np.roll(log_a, 1, axis=1) - np.log(theta))
+                same_power = log_a + np.log(np.maximum(order - powers / theta, 0))
+                log_a = np.logaddexp(same_power, np.roll(log_a, 1, axis=1) - np.log(theta))
         polynomial = logsumexp(log_a[:, None] + powers * log_root[..., None], axis=-1)
         inverse_slopes = lines * np.log(theta) + (theta - 1) * log_x.sum(axis=1) + x.sum(axis=1)
         return np.asarray(polynomial - np.exp(log_root) - lines * log_t + inverse_slopes)

@@ -6,7 +6,7 @@ from bayesreserve.choices import FAMILY_CLASSES
 from bayesreserve.copulas.families.base import Family
 from bayesreserve.copulas.families.elliptical import Student
 
-FAMILIES: dict[str, Family] = {name: resolve_name(x)() for name, x in FAMILY_CLASSES.items()}
+FAMILIES: dict[str, Family] = {name: resolve_name(path)() for name, path in FAMILY_CLASSES.items()}
 
 
 def family_of(name: str, degrees: float | None = None) -> Family:

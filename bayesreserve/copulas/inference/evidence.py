@@ -22,7 +22,7 @@ from bayesreserve.copulas.tau_prior import TauPrior, log_prior
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage, stream
 
-_PAPERS = ("gumbel", "clayton", "frank")
+_CORE_PAPER_FAMILIES = ("gumbel", "clayton", "frank")
 _CLEAR_LEAD = 4
 
 
@@ -59,7 +59,7 @@ class Evidence:
                 forms.append(matrices.maximise(name, ranks, copula.degrees))
             if not forms or copula.family in OVER_FAMILIES:
                 forms.append(maximise(name, ranks, prior, copula.degrees))
-            estimates[name] = min(forms, key=lambda own: _aic(own, ranks))
+            estimates[name] = min(forms, key=lambda estimate: _aic(estimate, ranks))
         return cls(ranks, estimates, copula.likelihood, prior, seed)
 
     def scores(self) -> pd.DataFrame:
@@ -67,12 +67,12 @@ class Evidence:
         rows = {
             name: {
                 "estimate": self.at_estimate(name).correlations_or_thetas.mean(),
-                "degrees": own.degrees,
-                "parameters": own.parameters,
-                "log_likelihood": own.log_likelihood,
-                "aic": _aic(own, self.ranks),
+                "degrees": estimate.degrees,
+                "parameters": estimate.parameters,
+                "log_likelihood": estimate.log_likelihood,
+                "aic": _aic(estimate, self.ranks),
             }
-            for name, own in self.estimates.items()
+            for name, estimate in self.estimates.items()
         }
         table = pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("family")
         return table.assign(probability=softmax([e.log_evidence for e in self.estimates.values()]))
@@ -84,25 +84,25 @@ class Evidence:
         core paper's three give way only to a clear lead.
         """
         aic = self.scores()["aic"]
-        aic += _CLEAR_LEAD * (self.ranks.lines == 2) * ~aic.index.isin(_PAPERS)
+        aic += _CLEAR_LEAD * (self.ranks.lines == 2) * ~aic.index.isin(_CORE_PAPER_FAMILIES)
         # Rounding settles a tie at independence in favour of the first family.
         return str(aic.round(3).idxmin())
 
     def at_estimate(self, name: str) -> Component:
         """A family at its maximum."""
-        own = self.estimates[name]
-        if own.matrix is not None:
-            return Component(name, own.degrees, matrices=own.matrix[None])
-        return Component(name, own.degrees, family_of(name).theta(np.array([own.tau])))
+        estimate = self.estimates[name]
+        if estimate.matrix is not None:
+            return Component(name, estimate.degrees, matrices=estimate.matrix[None])
+        return Component(name, estimate.degrees, family_of(name).theta(np.array([estimate.tau])))
 
     def sample(self, name: str) -> Chains:
         """A family's posterior."""
-        own, rng = self.estimates[name], stream(self.seed, Stage.COPULA, name)
-        if own.matrix is not None:
-            return matrices.posterior(own, self.ranks, self.tau_prior, rng)
-        family = family_of(name, own.degrees)
+        estimate, rng = self.estimates[name], stream(self.seed, Stage.COPULA, name)
+        if estimate.matrix is not None:
+            return matrices.posterior(estimate, self.ranks, self.tau_prior, rng)
+        family = family_of(name, estimate.degrees)
         calibrated = self.likelihood == "calibrated" and calibrated_likelihood(
-            family, self.ranks, own.tau, rng
+            family, self.ranks, estimate.tau, rng
         )
 
         def log_posterior(tau: FloatArray) -> FloatArray:
@@ -121,8 +121,11 @@ class Evidence:
     def choice(self, sampled: Mapping[str, Chains]) -> pd.DataFrame:
         """The scores, with each family's posterior, tail dependence and test of fit."""
         rows = {}
-        for name, own in self.estimates.items():
-            family, chains = family_of(name, own.degrees), sampled.get(name) or self.sample(name)
+        for name, estimate in self.estimates.items():
+            family, chains = (
+                family_of(name, estimate.degrees),
+                sampled.get(name) or self.sample(name),
+            )
             thetas = self.in_posterior(name, chains).correlations_or_thetas
             row = {"theta_mean": thetas.mean()}
             ends = np.array(metropolis_hastings.interval(chains))

@@ -21,11 +21,11 @@ _RANKS_AT_ONCE = 200_000
 def p_value(fitted: Component, ranks: Ranks, rng: np.random.Generator) -> float:
     """The chance of a fit as bad as the data's, if the family is right."""
     step = max(_RANKS_AT_ONCE // ranks.u.size, 1)
-    found = [_measured(ranks.u[None], ranks)]
+    measurements = [_measured(ranks.u[None], ranks)]
     for start in range(0, _SETS, step):
         uniforms = fitted.sample(min(step, _SETS - start) * len(ranks.u), ranks.lines, rng)
-        found.append(_measured(ranks.like(uniforms), ranks))
-    copulas, controls = (np.concatenate(part) for part in zip(*found, strict=True))
+        measurements.append(_measured(ranks.like(uniforms), ranks))
+    copulas, controls = (np.concatenate(part) for part in zip(*measurements, strict=True))
     distances = _distances(copulas, controls)
     if fitted.matrices is None:  # one parameter has to serve all pairs
         common = np.broadcast_to(controls.mean(axis=1, keepdims=True), controls.shape)

@@ -33,19 +33,25 @@ def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
     by_tau = Gaussian().theta(_kendall(ranks))
     tried = degrees_to_try(name, degrees)
-    found = [
-        (each, nearest(start, _LEAST_EIGENVALUE)) for start in (by_scores, by_tau) for each in tried
+    candidates = [
+        (trial_degrees, nearest(start, _LEAST_EIGENVALUE))
+        for start in (by_scores, by_tau)
+        for trial_degrees in tried
     ]
 
     def likelihood(candidate: tuple[float | None, FloatArray]) -> float:
         return elliptical.matrix_log_likelihood(candidate[0], ranks.u, candidate[1])
 
-    degrees, matrix = max(found, key=likelihood)
+    degrees, matrix = max(candidates, key=likelihood)
     if ranks.lines <= _MOST_LINES_TO_SEARCH and not np.isnan(ranks.u).any():
         searched = copulae_objects.fitted_matrix(ranks.u, matrix, degrees)
-        found += [] if searched is None else [(each, searched) for each in tried]
-        degrees, matrix = max(found, key=likelihood)
-    by_degrees = ranks.share * np.array([likelihood((each, matrix)) for each in tried])
+        candidates += (
+            [] if searched is None else [(trial_degrees, searched) for trial_degrees in tried]
+        )
+        degrees, matrix = max(candidates, key=likelihood)
+    by_degrees = ranks.share * np.array(
+        [likelihood((trial_degrees, matrix)) for trial_degrees in tried]
+    )
     peak = np.logaddexp.reduce(by_degrees) - np.log(len(tried))
     return Estimate(
         tau=float(Gaussian().tau(pairs(matrix)).mean()),

@@ -42,8 +42,8 @@ def degrees_to_try(name: str, given: float | None) -> tuple[float | None, ...]:
 def maximise(name: str, ranks: Ranks, prior: TauPrior | None, degrees: float | None) -> Estimate:
     """One τ for all pairs. A Student's degrees of freedom are fitted too, unless given."""
     tried = degrees_to_try(name, degrees)
-    found = [_peak(family_of(name, each), ranks, prior) for each in tried]
-    taus, log_likelihoods, log_evidences = np.transpose(found)
+    peaks = [_peak(family_of(name, trial_degrees), ranks, prior) for trial_degrees in tried]
+    taus, log_likelihoods, log_evidences = np.transpose(peaks)
     best = log_likelihoods.argmax()
     return Estimate(
         tau=float(taus[best]),

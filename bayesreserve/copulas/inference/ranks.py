@@ -70,8 +70,8 @@ class Ranks:
         """A copula's sample as sets of ranks with these gaps and ties: (set, point, line)."""
         samples = uniforms.reshape(-1, *self.u.shape)
         sets = np.full(samples.shape, np.nan)
-        for line, own in enumerate(self.u.T):
-            seen = ~np.isnan(own)
+        for line, line_ranks in enumerate(self.u.T):
+            seen = ~np.isnan(line_ranks)
             places = samples[:, seen, line].argsort(axis=1).argsort(axis=1)
-            sets[:, seen, line] = np.sort(own[seen])[places]
+            sets[:, seen, line] = np.sort(line_ranks[seen])[places]
         return sets

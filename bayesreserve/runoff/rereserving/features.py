@@ -76,23 +76,25 @@ class Features:
         return self._all
 
     def _multiply(self, first_fit: FloatArray) -> None:
-        total, own, rows, count = first_fit[0], first_fit[1:], len(self.z), first_fit.shape[1]
-        powers, with_total, with_own, across = self._products
+        total, by_target, rows, count = first_fit[0], first_fit[1:], len(self.z), first_fit.shape[1]
+        powers, with_total, with_target, across = self._products
         powers[0], powers[1] = total * total, total * total * total
         by_function = with_total.reshape(4, rows, count)
         _times_total(total, self.z, self._odd, self._even, out=[*by_function, *self._wide])
         # News comes from the open origins, oldest first, and the oldest may have closed since.
-        np.multiply(own, self._wide[:, rows - len(own) :], out=with_own.reshape(2, -1, count))
+        np.multiply(
+            by_target, self._wide[:, rows - len(by_target) :], out=with_target.reshape(2, -1, count)
+        )
         if len(across):
-            np.concatenate(self._across_measures(own), out=across)
+            np.concatenate(self._across_measures(by_target), out=across)
 
-    def _across_measures(self, own: FloatArray) -> list[FloatArray]:
+    def _across_measures(self, by_target: FloatArray) -> list[FloatArray]:
         """A measure whose news scatters widely has lost weight to the other."""
-        wide = self._wide.reshape(2, -1, self._groups, own.shape[1])
+        wide = self._wide.reshape(2, -1, self._groups, by_target.shape[1])
         last, others = wide[:, -1], wide[:, :-1].mean(axis=1)
         return [
-            *(own * others[:, self._groups - len(own) :]),
-            *(self._tamed * each[1].mean(axis=0) for each in (last, others)),
+            *(by_target * others[:, self._groups - len(by_target) :]),
+            *(self._tamed * measure[1].mean(axis=0) for measure in (last, others)),
             last[0] * others[0],
         ]
 
@@ -139,7 +141,7 @@ def _of_news(news: Any, *scale: Any) -> tuple[Any, ...]:
 @Kernel
 def _times_total(total: Any, z: Any, odd: Any, even: Any) -> tuple[Any, ...]:
     wide = _odd(z / 2), _even(z / 2)
-    return *(total * own for own in (odd, even, *wide)), *wide
+    return *(total * feature for feature in (odd, even, *wide)), *wide
 
 
 @Kernel

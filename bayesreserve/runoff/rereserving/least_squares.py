@@ -150,9 +150,9 @@ class _Examples(NamedTuple):
     def room(self, count: int) -> "_Examples":
         return _Examples(*(np.empty((len(rows), count)) for rows in self))
 
-    def put(self, scenarios: slice, some: "_Examples") -> None:
-        for rows, own in zip(self.only(scenarios), some, strict=True):
-            rows[:] = own[:, : rows.shape[1]]
+    def put(self, scenarios: slice, examples: "_Examples") -> None:
+        for rows, new_rows in zip(self.only(scenarios), examples, strict=True):
+            rows[:] = new_rows[:, : rows.shape[1]]
 
     def fit(self, measures: int, memory: FloatArray | None = None) -> tuple[Regression, FloatArray]:
         past = self.news[:0] if memory is None else memory[:, : self.news.shape[1]]
@@ -192,20 +192,20 @@ class LeastSquares:
         affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)
         count = max(min(reported, affordable, _TRAINING_SCENARIOS[1]), _TRAINING_SCENARIOS[0])
         counts = [max(count, 2 * min(reported, _TRAINING_SCENARIOS[1])), *[count] * len(years[1:])]
-        shapes = [year.examples(pilot, remaining) for year in years]
-        learnt = [own.room(n) for own, n in zip(shapes, counts, strict=True)]
+        templates = [year.examples(pilot, remaining) for year in years]
+        training_sets = [template.room(n) for template, n in zip(templates, counts, strict=True)]
 
         def learn(block: Block) -> None:
             remaining = schedule.values_after(schedule.increments(block.cumulative))
-            for year, own, n in zip(years, learnt, counts, strict=True):
+            for year, training_set, n in zip(years, training_sets, counts, strict=True):
                 if block.scenarios.start < n:
-                    own.put(block.scenarios, year.examples(block, remaining))
+                    training_set.put(block.scenarios, year.examples(block, remaining))
 
         list(scenarios.each(learn, counts[0], Stage.TRAINING))
         steps, memory = [], None
         for year in years:
             scenarios.report(Stage.TRAINING, f"year {year.year}")
-            examples = learnt.pop(0)
+            examples = training_sets.pop(0)
             regression, memory = examples.fit(len(pilot.news), memory)
             steps.append((year, regression))
             if year.year == 1:
@@ -244,8 +244,10 @@ def _tail_scales(examples: _Examples, regression: Regression) -> FloatArray:
         return float(adverse.first_year_cost(fitted).mean() - usual.first_year_cost(fitted).mean())
 
     def height_from(batch: int) -> float:
-        own = examples.only(slice(batch, None, BATCHES))
-        return height(_Examples(*map(np.ascontiguousarray, own)).fit(regression.layout.measures)[0])
+        batch_examples = examples.only(slice(batch, None, BATCHES))
+        return height(
+            _Examples(*map(np.ascontiguousarray, batch_examples)).fit(regression.layout.measures)[0]
+        )
 
     if not (whole := height(regression)) > 0:
         return np.ones(BATCHES)

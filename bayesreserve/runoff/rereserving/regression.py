@@ -22,7 +22,7 @@ from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import FloatArray
 
 _CHUNK = 10_000
-_MOST_KEPT = 600_000  # pieces of news whose features are kept between the steps, at 100 bytes each
+_MOST_CACHED = 600_000  # pieces of news whose features stay between the steps, at 100 bytes each
 _RIDGE = 1e-8
 _Result = TypeVar("_Result")
 
@@ -58,10 +58,12 @@ class Regression:
         built: dict[int, Features] = {}
 
         def features(chunk: slice) -> Features:
-            own = built.get(chunk.start) or Features(news[:, chunk], memory[:, chunk], layout)
-            if chunk.stop * len(news) <= _MOST_KEPT:
-                built[chunk.start] = own
-            return own
+            chunk_features = built.get(chunk.start) or Features(
+                news[:, chunk], memory[:, chunk], layout
+            )
+            if chunk.stop * len(news) <= _MOST_CACHED:
+                built[chunk.start] = chunk_features
+            return chunk_features
 
         def products(x: FloatArray, chunk: slice) -> FloatArray:
             return _products(x, *_tamed(targets[:, chunk], scale))
@@ -76,41 +78,47 @@ class Regression:
             return products(features(chunk).interacting(rough, rough_scale), chunk)
 
         def handed_on(chunk: slice) -> FloatArray:
-            own = features(chunk)
-            return own.memory(fine @ own.interacting(rough, rough_scale))
+            chunk_features = features(chunk)
+            return chunk_features.memory(fine @ chunk_features.interacting(rough, rough_scale))
 
         fine = _solved(sum(_in_chunks(interacting, count)))
-        kept = _joined(handed_on, rows + len(news) + 1, count)
-        fine_scale = Standardiser.of(kept[:rows])
+        next_memory = _joined(handed_on, rows + len(news) + 1, count)
+        fine_scale = Standardiser.of(next_memory[:rows])
 
         def mapped(s: slice) -> FloatArray:
-            each = mapping(kept[:rows, s], fine_scale, layout.news(news[:, s]), kept[-1, s])
+            by_target = mapping(
+                next_memory[:rows, s], fine_scale, layout.news(news[:, s]), next_memory[-1, s]
+            )
             return np.array(
                 [
                     _products(x, np.array([target / level, size * level]))
                     for (x, level), target, size in zip(
-                        each, targets[:, s], sizes[:, s], strict=True
+                        by_target, targets[:, s], sizes[:, s], strict=True
                     )
                 ]
             )
 
         money = np.einsum("ij,ij->i", sizes, targets)
         back = np.array([*map(_mapped_back, np.asarray(sum(_in_chunks(mapped, count))), money)])
-        return cls(layout, rough, rough_scale, fine, fine_scale, back), kept
+        return cls(layout, rough, rough_scale, fine, fine_scale, back), next_memory
 
     def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The targets' conditional means, and the indices to hand on."""
         rows = len(self.back)
 
         def both(chunk: slice) -> FloatArray:
-            own = Features(news[:, chunk], memory[:, chunk], self.layout)
-            kept = own.memory(self.fine @ own.interacting(self.rough, self.rough_scale))
-            each = mapping(kept[:rows], self.fine_scale, own.z, kept[-1])
-            means = [level * (back @ x) for back, (x, level) in zip(self.back, each, strict=True)]
-            return np.vstack([*means, kept])
+            features = Features(news[:, chunk], memory[:, chunk], self.layout)
+            next_memory = features.memory(
+                self.fine @ features.interacting(self.rough, self.rough_scale)
+            )
+            by_target = mapping(next_memory[:rows], self.fine_scale, features.z, next_memory[-1])
+            means = [
+                level * (back @ x) for back, (x, level) in zip(self.back, by_target, strict=True)
+            ]
+            return np.vstack([*means, next_memory])
 
-        found = _joined(both, 2 * rows + len(news) + 1, news.shape[1])
-        return found[:rows], found[rows:]
+        stacked = _joined(both, 2 * rows + len(news) + 1, news.shape[1])
+        return stacked[:rows], stacked[rows:]
 
 
 @Kernel
@@ -146,6 +154,6 @@ def _in_chunks(work: Callable[[slice], _Result], count: int) -> Iterator[_Result
 def _joined(work: Callable[[slice], FloatArray], rows: int, count: int) -> FloatArray:
     if count <= _CHUNK:
         return work(slice(0, _CHUNK))
-    found = np.empty((rows, count))
-    list(_in_chunks(lambda chunk: np.copyto(found[:, chunk], work(chunk)), count))
-    return found
+    joined = np.empty((rows, count))
+    list(_in_chunks(lambda chunk: np.copyto(joined[:, chunk], work(chunk)), count))
+    return joined

@@ -34,8 +34,8 @@ class StepSums:
         count = min(len(steps), _MOST_GROUPS)
         groups, cells = places * count // len(steps), origins * years.shape[1] + columns
         before, after = (
-            csr_array((np.ones(len(cells)), (groups, own)), shape=(count, years.size))
-            for own in (cells - 1, cells)
+            csr_array((np.ones(len(cells)), (groups, positions)), shape=(count, years.size))
+            for positions in (cells - 1, cells)
         )
         usual = np.abs(before @ _by_cell(pilot)).mean(axis=1, keepdims=True)
         return cls(before, after, np.where(usual > 0, usual / 4, 1.0))
