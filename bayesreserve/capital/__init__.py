@@ -1,4 +1,9 @@
-"""Capital and risk margins, as plain functions of arrays."""
+"""Capital and risk margins, as plain functions of arrays.
+
+The arrays may come from any model. Amounts are in the unit that you give, rates and levels are
+fractions (0.06 is 6%), and arrays by year start with the first future year. For the same figures
+from an analysis, use ``analysis.margins()``.
+"""
 
 from bayesreserve.capital.margin_basis import Market
 from bayesreserve.capital.margins.ifrs17 import confidence_level, tvar_margin

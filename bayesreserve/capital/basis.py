@@ -13,22 +13,44 @@ from bayesreserve.runtime.arrays import FloatArray
 
 @dataclass(frozen=True, kw_only=True)
 class CapitalBasis:
-    """How capital and margins are measured. The defaults are Solvency II's and the core paper's.
+    """How the SCR and risk margins I to IV are measured.
+
+    Give it as ``br.analyse(..., capital=...)``. The defaults are those of Solvency II and of Forte,
+    Ialenti and Pirra, and ``of_regime`` gives those of another regime. Rates and levels are
+    fractions.
 
     Parameters
     ----------
-    level, risk_measure
-        The SCR is the ``"var"`` or the ``"tvar"`` of a year's loss at this level.
+    level
+        The confidence level of the SCR, above 0.5. By default 0.995.
+    risk_measure
+        With ``"var"``, the default, the SCR is the quantile of a year's loss at that level. With
+        ``"tvar"`` it is the mean loss beyond that quantile.
     cost_of_capital
-        The yearly rate of methods II and IV.
-    taper, least_taper, charge_first_year
-        Method II weighs the SCR at time t by ``max(taper ** t, least_taper)``, and may leave out
-        the first year's.
+        The yearly charge on capital in methods II and IV. By default 0.06.
+    taper
+        Method II weighs the SCR of ``t`` years from now by ``max(taper ** t, least_taper)``. The
+        default of 1 counts every year in full.
+    least_taper
+        The least weight that the taper can give. By default 0.5.
+    charge_first_year
+        Whether method II charges for the first year's SCR, as it does by default.
     future_capital
-        Method II takes each later SCR as ``"simulated"``, or ``"proportional"`` to the expected
-        best estimate.
-    quantile_level, quantile_horizon
-        Method I is this quantile of the ``"ultimate"`` present value or of the ``"one_year"`` loss.
+        How method II finds each later year's SCR. With ``"simulated"``, the default, it comes from
+        that year's simulated losses. With ``"proportional"``, today's SCR runs off in proportion to
+        the expected best estimate.
+    quantile_level
+        The level of the quantile in method I. By default 0.75.
+    quantile_horizon
+        With ``"ultimate"``, the default, method I is the quantile of the present value of all
+        payments, less its mean. With ``"one_year"`` it is the quantile of next year's loss.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> basis = br.CapitalBasis(cost_of_capital=0.05)
+    >>> basis.level, basis.risk_measure, basis.cost_of_capital
+    (0.995, 'var', 0.05)
     """
 
     level: float = 0.995
@@ -54,15 +76,53 @@ class CapitalBasis:
 
     @classmethod
     def of_regime(cls, regime: str, **options: Any) -> Self:
-        """That of ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` or ``"swiss"``.
+        """The basis that a solvency regime sets, with any changes of your own.
 
-        Any option takes the place of the regime's own.
+        Parameters
+        ----------
+        regime
+            ``"solvency_ii"`` charges 6% on the 99.5% VaR. ``"solvency_ii_2027"`` charges 4.75%,
+            with a taper of 0.96, and ``"solvency_uk"`` charges 4%. ``"swiss"`` charges 6% on the
+            99% TVaR, from the second year.
+        **options
+            Any arguments of ``CapitalBasis``, which take the place of the regime's own.
+
+        Returns
+        -------
+        CapitalBasis
+            The regime's basis.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> basis = br.CapitalBasis.of_regime("swiss", cost_of_capital=0.05)
+        >>> basis.level, basis.risk_measure, basis.cost_of_capital
+        (0.99, 'tvar', 0.05)
         """
         check_choice("regime", regime, REGIMES)
         return built(cls, REGIMES[regime] | options, "capital")
 
     def weights(self, years: int) -> FloatArray:
-        """Of each year's SCR in method II."""
+        """The weight of each year's SCR in method II.
+
+        Parameters
+        ----------
+        years
+            How many years the run-off lasts.
+
+        Returns
+        -------
+        numpy.ndarray
+            A weight from 0 to 1 for each year, today's SCR first.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> br.CapitalBasis.of_regime("solvency_ii_2027").weights(3).round(4).tolist()
+        [1.0, 0.96, 0.9216]
+        >>> br.CapitalBasis.of_regime("swiss").weights(3).tolist()
+        [0.0, 1.0, 1.0]
+        """
         weights = np.maximum(self.taper ** np.arange(years, dtype=float), self.least_taper)
         weights[:1] *= self.charge_first_year
         return weights

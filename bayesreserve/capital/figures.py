@@ -12,12 +12,34 @@ from bayesreserve.runtime.arrays import FloatArray
 
 @dataclass(frozen=True, kw_only=True)
 class Figures:
-    """The answer for one line or for the total. A margin that is not available is None.
+    """The best estimate, SCR and risk margins of one line or of the total.
+
+    An analysis has them as ``analysis.lines[name]`` and ``analysis.total``. All are amounts in the
+    unit of the triangles, measured on the analysis's ``CapitalBasis``.
 
     Attributes
     ----------
-    scr_by_year, best_estimate_by_year
-        At the start of each year of the run-off, today first.
+    reserve_mean
+        The mean of the sum of all future payments, undiscounted.
+    reserve_sd
+        The standard deviation of that sum.
+    best_estimate
+        The mean present value of the future payments. Without a curve it is the mean reserve.
+    one_year_sd
+        The standard deviation of next year's loss, valued today.
+    scr
+        The solvency capital requirement for reserve risk: by default the 99.5% VaR of that loss.
+    scr_mc_error
+        The Monte Carlo standard error of the SCR.
+    risk_margin
+        The margin by method: ``"I"`` (quantile), ``"II"`` (cost of capital), ``"III"`` (no
+        discounting) and ``"IV"`` (Forte, Ialenti and Pirra). One that is not available is None.
+    scr_by_year
+        The SCR at the start of each year of the run-off, today first.
+    best_estimate_by_year
+        The expected best estimate at the start of each year of the run-off, today first.
+    notices
+        Sentences that say why a margin is not available, or that a margin or an SCR is negative.
     """
 
     reserve_mean: float
@@ -33,12 +55,18 @@ class Figures:
 
     @property
     def fair_value(self) -> dict[str, float | None]:
-        """The best estimate plus each margin."""
+        """The best estimate plus the risk margin, by method from ``"I"`` to ``"IV"``.
+
+        It is None where the margin is not available.
+        """
         return {k: m if m is None else self.best_estimate + m for k, m in self.risk_margin.items()}
 
     @property
     def risk_capital(self) -> dict[str, float | None]:
-        """The SCR less each margin, as in the core paper."""
+        """The SCR less the risk margin, by method from ``"I"`` to ``"IV"``.
+
+        This follows Forte, Ialenti and Pirra. It is None where the margin is not available.
+        """
         return {k: m if m is None else self.scr - m for k, m in self.risk_margin.items()}
 
 

@@ -14,16 +14,30 @@ _MOST_PATHS = 100_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """The market whose price of risk Wacek's margins follow. The last year's figures go on.
+    """The market whose price of risk Wacek's margins follow.
+
+    Give it as the option ``market`` of ``br.MarginBasis``, or make one from an analysis with
+    ``as_market``. If your run-off is longer than these lists, their last figures are repeated. No
+    argument has a default.
 
     Parameters
     ----------
     deviations
-        By year, its loss's quantile in standard deviations above the mean: his NSD.
+        For each future year, how many standard deviations the quantile of the market's loss lies
+        above its mean. This is Wacek's NSD.
     adverse
-        By year, the fraction by which its unpaid value in that case exceeds the mean: his f.
+        For each future year, the fraction by which the market's unpaid value exceeds its mean when
+        the loss is at that quantile. This is Wacek's f.
     correlation
-        Of a line's yearly losses with the market's: one for all lines, or each line's own.
+        The correlation of a line's yearly losses with the market's, from -1 to 1. Give one number
+        for all lines, or a dictionary with a number for each line's name.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> market = br.capital.Market(deviations=[2.71, 2.79], adverse=[0.22, 0.3], correlation=0.87)
+    >>> br.MarginBasis(market=market).market.deviations
+    (2.71, 2.79)
     """
 
     deviations: Sequence[float]
@@ -47,29 +61,52 @@ class Market:
 
 @dataclass(frozen=True, kw_only=True)
 class MarginBasis:
-    """The options of the other papers' margins, of IFRS 17 and of the standard formula.
+    """The options of the margins beyond methods I to IV, of IFRS 17 and of the standard formula.
 
-    Wacek and Posthuma take their level from the ``CapitalBasis``; Insureware and the IFRS 17 cost
-    of capital take its risk measure too.
+    Give it as ``br.analyse(..., margins=...)``, or give the same options to ``analysis.margins``.
+    Wacek's and Posthuma's margins take their level from the ``CapitalBasis``. Insureware's and the
+    IFRS 17 cost of capital take its risk measure too. Rates and levels are fractions.
 
     Parameters
     ----------
     spread
-        The required return over the risk-free rate; by default the cost of capital.
+        The yearly return required over the risk-free rate, for Meyers, Wacek, Posthuma and
+        Insureware. By default it is the ``cost_of_capital`` of the ``CapitalBasis``.
     meyers_level
-        Of his TVaR.
+        The level of the TVaR in Meyers' margins. By default 0.99.
     market
-        For Wacek. By default the portfolio stands for the market.
+        The market for Wacek's margins: a ``br.capital.Market``, or a dictionary of its arguments.
+        By default the portfolio stands for the market.
     paths
-        Fresh paths for the distressed year, in place of the analysis's own. The memo takes
-        12,000,000.
-    invested, fungible_lines, fungible_years
-        Insureware's options: whether capital earns the risk-free rate, and whether one line's or
-        one year's surplus can serve another.
-    ifrs17_level, ifrs17_tvar_level, ifrs17_cost_of_capital
-        Of the three ways to the risk adjustment. The last is by default the cost of capital.
+        How many fresh paths to draw for Insureware's distressed year, from 1,000 to 100,000,000.
+        The memo takes 12,000,000. By default the analysis's own scenarios are used.
+    invested
+        For Insureware, whether capital earns the risk-free rate, as it does by default. If not, the
+        margin pays that too.
+    fungible_lines
+        For Insureware, whether one line's surplus can serve another, as it can by default. If not,
+        the total is the sum of the lines' figures.
+    fungible_years
+        For Insureware, whether a year's surplus is carried forward, to lessen the capital of the
+        next. By default it is not.
+    ifrs17_level
+        The level of the IFRS 17 risk adjustment by confidence level. By default 0.75.
+    ifrs17_tvar_level
+        The level of the IFRS 17 risk adjustment by TVaR. By default 0.4.
+    ifrs17_cost_of_capital
+        The yearly rate of the IFRS 17 risk adjustment by cost of capital. By default it is the
+        ``cost_of_capital`` of the ``CapitalBasis``.
     segments
-        For the standard formula: each line's segment by number or name, unless that is its name.
+        For the standard formula, a dictionary from each line's name to its Solvency II segment, by
+        number or by name. A line that is named after its segment needs no entry. By default there
+        are none, and the standard formula is left out unless every line's segment is known.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> basis = br.MarginBasis(ifrs17_level=0.8, segments={"Motor": 1})
+    >>> basis.ifrs17_level, basis.meyers_level
+    (0.8, 0.99)
     """
 
     spread: float | None = None

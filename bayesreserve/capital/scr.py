@@ -18,7 +18,33 @@ RISK_MEASURES = ("var", "tvar")
 def solvency_capital(
     losses: ArrayLike, level: float = 0.995, risk_measure: RiskMeasure = "var"
 ) -> float:
-    """The quantile of a year's simulated losses (VaR), or their mean beyond it (TVaR)."""
+    """The solvency capital requirement (SCR), from a year's simulated losses.
+
+    Parameters
+    ----------
+    losses
+        The year's loss, one amount for each scenario. A gain is negative. The amounts are taken as
+        they are, so subtract the best estimate first if they include it.
+    level
+        The confidence level, as a fraction. By default 0.995.
+    risk_measure
+        ``"var"``, the default, takes the quantile of the losses at that level. ``"tvar"`` takes
+        their mean beyond it.
+
+    Returns
+    -------
+    float
+        The capital, in the unit of the losses.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> losses = [-20, -10, 0, 10, 20]
+    >>> br.capital.solvency_capital(losses, level=0.75)
+    10.0
+    >>> round(br.capital.solvency_capital(losses, level=0.6, risk_measure="tvar"), 2)
+    15.0
+    """
     check_between("level", level, 0, 1, "Write 99.5% as 0.995.")
     check_choice("risk_measure", risk_measure, RISK_MEASURES)
     losses = numbers("losses", losses)

@@ -31,18 +31,65 @@ _CREDIBILITY = (0.34, 0.51, 0.67, 0.81, 0.92)
 
 
 def standard_sigma(segment: int | str) -> float:
-    """The standard deviation for reserve risk of a segment, given by number or name."""
+    """The standard formula's standard deviation for the reserve risk of a segment.
+
+    The values are those of Annex II of Delegated Regulation (EU) 2015/35, as amended in 2019.
+
+    Parameters
+    ----------
+    segment
+        The Solvency II segment: its number from 1 to 12 in Annex II, or its name, such as
+        ``"general liability"``.
+
+    Returns
+    -------
+    float
+        The segment's σ, as a fraction of the best estimate.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.capital.standard_sigma(1)
+    0.09
+    >>> br.capital.standard_sigma("general liability")
+    0.11
+    """
     return _SIGMAS[segment_number("segment", segment) - 1]
 
 
 def standard_formula_scr(
     best_estimates: ArrayLike, segments: Sequence[int | str], sigmas: ArrayLike | None = None
 ) -> float:
-    """3 σ V over some lines, with their segments' σ unless others are given.
+    """The standard formula's SCR for reserve risk, 3 σ V, over one line or several.
 
-    A segment's volume is its lines' best estimate, and not less than zero.
+    A segment's volume V is its lines' best estimate, and not less than zero. Segments are joined by
+    the regulation's correlations, with no premium risk and no geographical diversification. See
+    Articles 115 and 117 of Delegated Regulation (EU) 2015/35.
+
+    Parameters
+    ----------
+    best_estimates
+        One amount for each line.
+    segments
+        Each line's Solvency II segment, by number from 1 to 12 or by name. Lines may share one.
+    sigmas
+        Each line's σ, as a fraction of its best estimate. By default it is the ``standard_sigma``
+        of the line's segment.
+
+    Returns
+    -------
+    float
+        The SCR, in the unit of the best estimates.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> round(br.capital.standard_formula_scr([1000], [1]), 2)
+    270.0
+    >>> round(br.capital.standard_formula_scr([1000, 500], [1, "other motor"]), 2)
+    345.98
     """
-    volumes, named = (numbers("best_estimates", best_estimates), as_tuple("segments", segments))
+    volumes, named = numbers("best_estimates", best_estimates), as_tuple("segments", segments)
     line_sigmas = numbers(
         "sigmas", [standard_sigma(segment) for segment in named] if sigmas is None else sigmas
     )
@@ -58,7 +105,33 @@ def standard_formula_scr(
 
 
 def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
-    """Method 2: Merz and Wüthrich's one-year error over the reserve, blended by credibility."""
+    """The undertaking-specific σ for reserve risk, by method 2 of Solvency II.
+
+    It is Merz and Wüthrich's one-year error over the chain ladder's reserve, blended with the
+    segment's standard σ by a credibility that grows with the number of origin years. See Annex XVII
+    of Delegated Regulation (EU) 2015/35.
+
+    Parameters
+    ----------
+    triangle
+        A ``br.Triangle`` of paid claims, with at least five years of origin and of development. One
+        that develops by shorter periods is first converted to years.
+    segment
+        The Solvency II segment: its number from 1 to 12 in Annex II, or its name, such as
+        ``"general liability"``.
+
+    Returns
+    -------
+    float
+        The σ, as a fraction of the best estimate, for the ``sigmas`` of ``standard_formula_scr``.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> (triangle,) = br.load_sample("genins").values()
+    >>> round(br.capital.undertaking_specific_sigma(triangle, "general liability"), 3)
+    0.099
+    """
     if triangle.measure != "paid":
         raise InputError(f"{triangle.name}: the undertaking-specific sigma needs paid claims.")
     yearly = triangle if triangle.development_months == 12 else triangle.with_grain("year")

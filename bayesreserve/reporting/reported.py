@@ -12,25 +12,62 @@ class Reported:
     """A result that writes itself as a report, as a workbook and as JSON."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of its JSON file."""
+        """The figures, the warnings and the audit trail, as plain Python values.
+
+        Returns
+        -------
+        dict
+            What ``to_json`` writes. A figure that is not available is None.
+        """
         raise NotImplementedError
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures, the warnings and the audit trail."""
+        """Write the figures, the warnings and the audit trail as a JSON file.
+
+        The file holds what ``to_dict`` returns, in UTF-8, with ``null`` for a figure that is not
+        available.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"results.json"``. Missing folders are made. An earlier file
+            of results is replaced, and any other kind of file is refused with an ``InputError``.
+        """
         write_json(self.to_dict(), path)
 
     def _document(self) -> Document:
         raise NotImplementedError
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
-        """Write one HTML file, which works offline and prints well."""
+        """Write a report as one HTML file, which works offline and prints well.
+
+        It holds the tables and plots, the warnings, the assumptions and the audit trail.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"report.html"``. Missing folders are made. An earlier
+            report is replaced, and any other kind of file is refused with an ``InputError``.
+        title
+            The report's heading. By default the result supplies its own.
+        """
         from bayesreserve.reporting import page
 
         document = self._document()
         page.write(replace(document, title=title or document.title), path)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook with a sheet for each of the report's tables."""
+        """Write an Excel workbook with a sheet for each of the report's tables.
+
+        The first sheet lists the contents, and the last has the warnings and assumptions. Tables
+        that are too long for the report are there too.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"results.xlsx"``. Missing folders are made. A workbook that
+            bayesreserve wrote is replaced, and any other file is refused with an ``InputError``.
+        """
         from bayesreserve.reporting import workbook
 
         workbook.write(self._document(), path)

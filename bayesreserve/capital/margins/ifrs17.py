@@ -19,13 +19,59 @@ from bayesreserve.errors import check_between
 
 
 def tvar_margin(present_values: ArrayLike, level: float = 0.4) -> float:
-    """The mean of the present values beyond a quantile, less the mean of them all."""
+    """The IFRS 17 risk adjustment by TVaR.
+
+    It is the mean of the present values beyond a quantile, less the mean of them all.
+
+    Parameters
+    ----------
+    present_values
+        The present value of all future payments, one amount for each scenario.
+    level
+        The level of the quantile, as a fraction. By default 0.4, which takes the mean of the
+        highest 60%.
+
+    Returns
+    -------
+    float
+        The risk adjustment, in the unit of the present values.
+
+    Examples
+    --------
+    The highest three of these five have a mean of 110.
+
+    >>> import bayesreserve as br
+    >>> round(br.capital.tvar_margin([80, 90, 100, 110, 120]), 2)
+    10.0
+    """
     values = numbers("present_values", present_values)
     return solvency_capital(values - values.mean(), level, "tvar")
 
 
 def confidence_level(present_values: ArrayLike, margin: float) -> float:
-    """The chance that the mean plus the margin is enough, which paragraph 119 asks for."""
+    """The chance that the best estimate plus a margin is enough.
+
+    Paragraph 119 of IFRS 17 asks for this level, whichever method gave the risk adjustment.
+
+    Parameters
+    ----------
+    present_values
+        The present value of all future payments, one amount for each scenario. Their mean is the
+        best estimate.
+    margin
+        The margin, in the unit of the present values.
+
+    Returns
+    -------
+    float
+        The fraction of scenarios whose present value is at most the mean plus the margin.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.capital.confidence_level([80, 90, 100, 110, 120], margin=15)
+    0.8
+    """
     check_between("margin", margin, -np.inf, np.inf)
     values = numbers("present_values", present_values)
     return float((values <= values.mean() + margin).mean())

@@ -28,18 +28,26 @@ _FOR_A_QUANTILE = 2000  # the quantile of fewer paths is too low, on average
 
 @dataclass(frozen=True, eq=False)
 class DistressedYear:
-    """The one-year figures. Arrays are by future year.
+    """The one-year figures of the Insureware memo, which ``distressed_year`` returns.
+
+    Each array has one entry for each future year k, from the first.
 
     Attributes
     ----------
+    best_estimate
+        The value today of the expected payments.
     risk_capital
-        VaR(k), with no regard to the first year.
+        The memo's VaR(k): the amount by which the VaR or TVaR of year k's payments exceeds their
+        mean, with no regard to the first year. It is undiscounted, and at least zero.
     upgrade
-        ΔTP(k): what year k's provision needs after a distressed first year.
+        The memo's ΔTP(k): the amount that year k's provision needs in addition after a distressed
+        first year, valued at the end of that first year. The first entry is zero.
     margins
-        MVM(k), valued today.
+        The memo's MVM(k): the cost of year k's capital, valued today. The first year's capital is
+        the SCR.
     correlations
-        Between the years' payments.
+        The matrix of correlations between the years' payments. It has NaN for a year whose payments
+        do not vary.
     """
 
     best_estimate: float
@@ -50,17 +58,17 @@ class DistressedYear:
 
     @property
     def scr(self) -> float:
-        """VaR(1) plus the upgrades."""
+        """The solvency capital requirement: the first year's risk capital plus all the upgrades."""
         return float(self.risk_capital[0] + self.upgrade.sum())
 
     @property
     def mvm(self) -> float:
-        """The market value margin."""
+        """The market value margin, which is the sum of the yearly ``margins``."""
         return float(self.margins.sum())
 
     @property
     def technical_provisions(self) -> float:
-        """The best estimate plus that margin."""
+        """The best estimate plus the market value margin."""
         return self.best_estimate + self.mvm
 
 
@@ -74,14 +82,49 @@ def distressed_year(
     invested: bool = True,
     fungible_years: bool = False,
 ) -> DistressedYear:
-    """The SCR, MVM and technical provisions of some paths of payments: (scenario, year).
+    """The SCR, market value margin and technical provisions of the Insureware memo.
+
+    The first year is in distress when its payments are at their quantile. The SCR covers that
+    year's payments beyond their mean, and the rise in the later years' provisions that follows.
+    Payments fall in the middle of each year.
 
     Parameters
     ----------
+    payments
+        Simulated amounts, undiscounted, with a row for each of at least 100 paths and a column for
+        each future year.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    spread
+        The yearly return required over the risk-free rate, as a fraction. By default 0.06.
+    level
+        The confidence level, as a fraction above 0.5. By default 0.995.
+    risk_measure
+        ``"var"``, the default, or ``"tvar"``.
     invested
-        Whether capital earns the risk-free rate. If not, the margin pays that too.
+        Whether capital earns the risk-free rate, as it does by default. If not, the margin pays
+        that too.
     fungible_years
-        Whether a year's surplus is carried forward, to lessen the capital of the next.
+        Whether a year's surplus is carried forward, to lessen the capital of the next. By default
+        it is not.
+
+    Returns
+    -------
+    DistressedYear
+        The ``scr``, ``mvm`` and ``technical_provisions``, with their parts by year.
+
+    Examples
+    --------
+    The first year pays between 0 and 200, and the second always pays half as much. Distress costs
+    99 in the first year, and adds half of that to the second year's provision.
+
+    >>> import bayesreserve as br
+    >>> payments = [[amount, amount / 2] for amount in range(201)]
+    >>> distressed = br.capital.distressed_year(payments, br.Curve.flat(0.0), spread=0)
+    >>> round(float(distressed.risk_capital[0]), 1), round(float(distressed.upgrade[1]), 1)
+    (99.0, 49.5)
+    >>> round(distressed.scr, 1)
+    148.5
     """
     check_between("level", level, 0.5, 1, "Write 99.5% as 0.995.")
     check_choice("risk_measure", risk_measure, RISK_MEASURES)

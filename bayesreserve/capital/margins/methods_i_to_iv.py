@@ -17,7 +17,29 @@ METHODS: tuple[str, ...] = ("I", "II", "III", "IV")
 
 
 def quantile_margin(present_values: ArrayLike, level: float = 0.75) -> float:
-    """Method I: a quantile of the simulated present values, less their mean."""
+    """Method I: a quantile of the simulated present values, less their mean.
+
+    This is also the IFRS 17 risk adjustment by confidence level.
+
+    Parameters
+    ----------
+    present_values
+        The present value of all future payments, one amount for each scenario.
+    level
+        The level of the quantile, as a fraction. By default 0.75.
+
+    Returns
+    -------
+    float
+        The margin, in the unit of the present values. It is negative if the quantile lies below the
+        mean.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.capital.quantile_margin([80, 90, 100, 110, 120])
+    10.0
+    """
     check_between("level", level, 0, 1, "Write 75% as 0.75.")
     values = numbers("present_values", present_values)
     return float(np.quantile(values, level) - values.mean())
@@ -26,8 +48,30 @@ def quantile_margin(present_values: ArrayLike, level: float = 0.75) -> float:
 def cost_of_capital_margin(capital: ArrayLike, curve: Curve, rate: float = 0.06) -> float:
     """Method II: the value today of the yearly charge on the capital held during the run-off.
 
-    ``capital[t]`` is held from the start of year ``t + 1`` and paid for at its end.
-    Forte, Ialenti and Pirra, equation (11).
+    This is equation (11) of Forte, Ialenti and Pirra.
+
+    Parameters
+    ----------
+    capital
+        One amount for each future year. ``capital[t]`` is held from the start of year ``t + 1`` and
+        paid for at its end.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    rate
+        The yearly cost of capital, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    float
+        The margin, in the unit of the capital.
+
+    Examples
+    --------
+    The charges are 6 after one year and 3 after two.
+
+    >>> import bayesreserve as br
+    >>> round(br.capital.cost_of_capital_margin([100, 50], br.Curve.flat(0.03)), 2)
+    8.65
     """
     check_between("rate", rate, 0, 1, "Write 6% as 0.06.")
     held = numbers("capital", capital)
@@ -35,7 +79,26 @@ def cost_of_capital_margin(capital: ArrayLike, curve: Curve, rate: float = 0.06)
 
 
 def no_discounting_margin(reserves: ArrayLike, present_values: ArrayLike) -> float:
-    """Method III: the mean of the undiscounted reserves, less the mean of their present values."""
+    """Method III: the mean of the undiscounted reserves, less the mean of their present values.
+
+    Parameters
+    ----------
+    reserves
+        The sum of all future payments, undiscounted, one amount for each scenario.
+    present_values
+        The present value of all future payments, one amount for each scenario.
+
+    Returns
+    -------
+    float
+        The margin, in the unit of the reserves.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.capital.no_discounting_margin([90, 100, 110], [86, 95, 104])
+    5.0
+    """
     return float(
         numbers("reserves", reserves).mean() - numbers("present_values", present_values).mean()
     )
@@ -46,9 +109,36 @@ def forte_margin(
 ) -> float:
     """Method IV: the cost of capital net of the margin itself, loaded where variation grows.
 
-    ``best_estimates[t]`` and ``deviations[t]`` are the mean and the standard deviation, seen from
-    today, of the value at ``t`` of the payments after ``t``. A year with nothing or less left adds
-    nothing. Forte, Ialenti and Pirra, equations (14) and (15).
+    Today's SCR runs off in proportion to the expected best estimate. Each year's capital is
+    multiplied by ``max(1, ln(1 + gamma))``, where gamma is its coefficient of variation over
+    today's. These are equations (14) and (15) of Forte, Ialenti and Pirra.
+
+    Parameters
+    ----------
+    scr
+        Today's solvency capital requirement, as an amount.
+    best_estimates
+        ``best_estimates[t]`` is the mean, seen from today, of the value at time ``t`` of the
+        payments after ``t``. The first must be above zero. A later year with zero or less adds
+        nothing.
+    deviations
+        The standard deviations of the same values, as amounts, one for each year.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    rate
+        The yearly cost of capital, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    float
+        The margin, in the unit of the SCR.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> curve = br.Curve.flat(0.03)
+    >>> round(br.capital.forte_margin(250, [1000, 400, 100], [100, 60, 30], curve), 2)
+    20.32
     """
     means, spreads = by_year(best_estimates=best_estimates, deviations=deviations)
     shares = runoff_shares(means)

@@ -14,14 +14,18 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 class MeyersMargins(NamedTuple):
-    """Each is the spread times a sum of discounted capital.
+    """The three margins of Meyers (2008), which ``meyers_margins`` returns.
+
+    Each is an amount: the spread times a sum of discounted capital.
 
     Attributes
     ----------
     capital_cash_flow
-        From the first year, discounted at the risky rate.
-    swiss, solvency_ii
-        From the second year and from the first, discounted at the risk-free rate.
+        Counts every year's capital, discounted at the risk-free rate plus the spread.
+    swiss
+        Counts the capital from the second year on, discounted at the risk-free rate.
+    solvency_ii
+        Counts every year's capital, discounted at the risk-free rate.
     """
 
     capital_cash_flow: float
@@ -32,10 +36,34 @@ class MeyersMargins(NamedTuple):
 def meyers_capital(
     payments: ArrayLike, nominal_tvar: ArrayLike, curve: Curve, timing: Timing = "middle"
 ) -> FloatArray:
-    """The capital at the start of each year: the TVaR's yearly amounts less the mean's, discounted.
+    """The capital at the start of each year of the run-off, as in Meyers (2008).
 
-    ``payments[t]`` is expected in year ``t + 1``, and ``nominal_tvar[t]`` is the TVaR of all
-    payments after ``t``.
+    The amount by which the TVaR falls in a year is taken as that year's payment in the adverse
+    case. The capital is the discounted value of those payments still to come, less that of the
+    expected ones.
+
+    Parameters
+    ----------
+    payments
+        ``payments[t]`` is the amount expected to be paid in year ``t + 1``, undiscounted.
+    nominal_tvar
+        ``nominal_tvar[t]`` is the TVaR of the undiscounted sum of all payments after time ``t``.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    timing
+        When in its year a payment falls: ``"middle"``, the default, or ``"end"``.
+
+    Returns
+    -------
+    numpy.ndarray
+        One amount for each year, today first, each valued at the start of its year.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> capital = br.capital.meyers_capital([60, 30, 10], [130, 55, 15], br.Curve.flat(0.03))
+    >>> capital.round(2).tolist()
+    [28.99, 14.64, 4.93]
     """
     expected, tvar = by_year(payments=payments, nominal_tvar=nominal_tvar)
     excess = -np.diff(tvar, append=0) - expected
@@ -44,7 +72,30 @@ def meyers_capital(
 
 
 def meyers_margins(capital: ArrayLike, curve: Curve, spread: float = 0.06) -> MeyersMargins:
-    """``capital[t]`` is held in year ``t + 1``. The risky rate is the curve's plus ``spread``."""
+    """The three cost-of-capital margins of Meyers (2008).
+
+    Parameters
+    ----------
+    capital
+        ``capital[t]`` is the amount held in year ``t + 1``, such as ``meyers_capital`` gives.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    spread
+        The yearly return required over the risk-free rate, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    MeyersMargins
+        The margins ``capital_cash_flow``, ``swiss`` and ``solvency_ii``, in the unit of the
+        capital.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> margins = br.capital.meyers_margins([100, 50], br.Curve.flat(0.03))
+    >>> [round(margin, 2) for margin in margins]
+    [8.03, 2.83, 8.65]
+    """
     check_spread(spread)
     (held,) = by_year(capital=capital)
     costs = spread * held * curve.discount(np.arange(len(held)) + 1)

@@ -14,10 +14,37 @@ from bayesreserve.display.tables import Page
 def risk_adjusted_value(
     payments: ArrayLike, quantiles: ArrayLike, curve: Curve, spread: float = 0.06
 ) -> float:
-    """The price of the payments, and of holding their quantile at the risk-free rate meanwhile.
+    """The risk-adjusted value of Posthuma and others.
 
-    ``payments[t]`` is expected evenly over year ``t + 1``, and ``quantiles[t]`` is that of all
-    payments after ``t``. This is equation (2.2) at time 0, with the steps of section 4.
+    It is the price of the payments, and of holding their quantile at the risk-free rate meanwhile.
+    This is their equation (2.2) at time 0, with the steps of section 4.
+
+    Parameters
+    ----------
+    payments
+        ``payments[t]`` is the amount expected to be paid, evenly, over year ``t + 1``.
+    quantiles
+        ``quantiles[t]`` is the quantile of the undiscounted sum of all payments after time ``t``.
+        It is held throughout year ``t + 1``.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    spread
+        The yearly return required over the risk-free rate, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    float
+        The value today, in the unit of the payments. The margin is this value less the one at a
+        spread of zero.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> payments, quantiles, curve = [60, 30, 10], [130, 55, 15], br.Curve.flat(0.03)
+    >>> round(br.capital.risk_adjusted_value(payments, quantiles, curve), 2)
+    102.4
+    >>> round(br.capital.risk_adjusted_value(payments, quantiles, curve, spread=0), 2)
+    97.11
     """
     check_spread(spread)
     expected, held = by_year(payments=payments, quantiles=quantiles)

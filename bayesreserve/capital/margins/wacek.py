@@ -27,14 +27,34 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 class MarketConsistent(NamedTuple):
-    """The margin and the market-clearing capital at the start of each year, today first."""
+    """Wacek's margin and capital through the run-off, which ``wacek_margins`` returns.
+
+    Both arrays hold amounts, and have the shape of the ``funding`` that was given.
+
+    Attributes
+    ----------
+    margin
+        The risk margin at the start of each year, today first.
+    capital
+        The market-clearing capital at the start of each year: that on which the margin pays exactly
+        the required return.
+    """
 
     margin: FloatArray
     capital: FloatArray
 
 
 class Solvency(NamedTuple):
-    """An insurer's own capital, and the return on it that the market's margin pays."""
+    """An insurer's own capital and the return on it, which ``wacek_solvency`` returns.
+
+    Attributes
+    ----------
+    capital
+        The amount that the insurer needs today for its own risk.
+    expected_return
+        The first year's return that the market's margin pays on that capital, as a fraction,
+        including the risk-free rate. It is NaN if the capital is zero or less.
+    """
 
     capital: float
     expected_return: float
@@ -43,7 +63,41 @@ class Solvency(NamedTuple):
 def wacek_margins(
     funding: ArrayLike, adverse: ArrayLike, curve: Curve, spread: float = 0.06
 ) -> MarketConsistent:
-    """Equations (3.9) and (3.10), for one source or for a row each."""
+    """The market-consistent margin of Wacek (2010), and the capital that it pays for.
+
+    A source is any part of the market, such as a line or an origin, and the margins of several
+    sources add up. These are equations (3.9) and (3.10).
+
+    Parameters
+    ----------
+    funding
+        The paper's F: ``funding[t]`` is the source's part of the amount that the market needs at
+        the end of year ``t + 1``, beyond its mean. For several sources, give a table with a row for
+        each.
+    adverse
+        The paper's f: ``adverse[t]`` is the fraction by which the market's unpaid value exceeds its
+        mean at the end of year ``t + 1``, if that year's loss is at its quantile. The last year
+        needs none.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    spread
+        The yearly return required over the risk-free rate, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    MarketConsistent
+        The ``margin`` and the ``capital`` at the start of each year, today first, each in the shape
+        of ``funding``.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> market = br.capital.wacek_margins([100, 50, 20], [0.2, 0.3], br.Curve.flat(0.03))
+    >>> market.margin.round(2).tolist()
+    [9.0, 3.73, 1.07]
+    >>> market.capital.round(2).tolist()
+    [92.43, 46.17, 18.35]
+    """
     check_spread(spread)
     amounts = numbers("funding", funding, (1, 2))
     years = amounts.shape[-1]
@@ -60,9 +114,35 @@ def wacek_margins(
 
 
 def wacek_coefficients(adverse: ArrayLike, curve: Curve, spread: float = 0.06) -> FloatArray:
-    """What each year's funding adds to today's margin: equations (3.8) and (4.1).
+    """What one unit of each year's funding adds to today's margin in Wacek (2010).
 
-    There is one more of them than of ``adverse``.
+    These are equations (3.8) and (4.1).
+
+    Parameters
+    ----------
+    adverse
+        The paper's f: ``adverse[t]`` is the fraction by which the market's unpaid value exceeds its
+        mean at the end of year ``t + 1``, if that year's loss is at its quantile.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    spread
+        The yearly return required over the risk-free rate, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    numpy.ndarray
+        A coefficient for each year. There is one more of them than of ``adverse``.
+
+    Examples
+    --------
+    The coefficients times the funding give today's margin, as ``wacek_margins`` does.
+
+    >>> import bayesreserve as br
+    >>> coefficients = br.capital.wacek_coefficients([0.2, 0.3], br.Curve.flat(0.03))
+    >>> coefficients.round(4).tolist()
+    [0.0534, 0.0525, 0.0518]
+    >>> round(float(coefficients @ [100, 50, 20]), 2)
+    9.0
     """
     check_spread(spread)
     fractions = _fractions(adverse, np.size(adverse) + 1)
@@ -78,7 +158,40 @@ def wacek_solvency(
     curve: Curve,
     spread: float = 0.06,
 ) -> Solvency:
-    """Equation (3.11), from one source's margins and its own F and f of the first year."""
+    """An insurer's own capital, and the return on it that the market's margin pays.
+
+    An insurer that is less diversified than the market needs more capital for the same margin, and
+    so earns less than the required return. This is equation (3.11) of Wacek (2010).
+
+    Parameters
+    ----------
+    market
+        The insurer's margins as one source in the market, from ``wacek_margins``.
+    own_funding
+        The insurer's own F: the amount that it needs at the end of the first year, beyond its mean.
+    own_adverse
+        The insurer's own f: the fraction by which its unpaid value then exceeds its mean.
+    curve
+        The risk-free rates, as a ``br.Curve``.
+    spread
+        The yearly return required over the risk-free rate, as a fraction. By default 0.06.
+
+    Returns
+    -------
+    Solvency
+        The ``capital`` as an amount, and the ``expected_return`` on it as a fraction.
+
+    Examples
+    --------
+    This insurer needs 150 where the market needs 100 for it, and earns 7% in place of 9%.
+
+    >>> import bayesreserve as br
+    >>> curve = br.Curve.flat(0.03)
+    >>> market = br.capital.wacek_margins([100, 50, 20], [0.2, 0.3], curve)
+    >>> solvency = br.capital.wacek_solvency(market, 150, 0.25, curve)
+    >>> round(solvency.capital, 2), round(solvency.expected_return, 3)
+    (138.47, 0.07)
+    """
     check_spread(spread)
     check_between("own_funding", own_funding, -np.inf, np.inf)
     check_between("own_adverse", own_adverse, -np.inf, np.inf)
