@@ -15,19 +15,32 @@ _HINT = "Write 3% as 0.03."
 
 @dataclass(frozen=True)
 class Inflation:
-    """Yearly rates of claims inflation, by the date of payment.
+    """Yearly rates of claims inflation by the date of payment, for ``Hierarchical(inflation=...)``.
 
     A chain ladder projects the inflation that its triangle holds. So ``future`` comes on top of
-    that, unless ``past`` takes it out.
+    that, unless ``past`` takes it out. Write 3% as 0.03. The measure that is fitted must be paid
+    claims.
 
     Parameters
     ----------
     future
-        One rate, or one for each year from the next. The last goes on.
+        One rate for all future years, or a list with one for each year from the next. The last rate
+        goes on for all later years.
     past
-        One rate, or one for each year up to the latest. The first goes back.
+        One rate for all past years, or a list with one for each year up to the latest. The first
+        rate holds for all earlier years. The default of 0 takes nothing out of the triangle.
     sd
-        The standard deviation of each future year's rate, independent from year to year.
+        The standard deviation of each future year's rate, independent from year to year. The
+        default is 0.
+
+    Examples
+    --------
+    Take out a past 2% a year, and assume 6% next year and 3% from then on:
+
+    >>> import bayesreserve as br
+    >>> inflation = br.models.Inflation([0.06, 0.03], past=0.02, sd=0.01)
+    >>> br.models.Hierarchical(inflation=inflation).inflation
+    Inflation(future=(0.06, 0.03), past=0.02, sd=0.01)
     """
 
     future: float | Sequence[float]

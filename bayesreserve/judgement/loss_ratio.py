@@ -23,16 +23,28 @@ _HINT = "Write 70% as 0.7."
 
 @dataclass(frozen=True)
 class LossRatio:
-    """What the ultimate claims were expected to be, as a share of premium.
+    """A prior loss ratio, for ``Hierarchical(loss_ratio=...)``.
+
+    It says what the ultimate claims were expected to be, as a share of premium, and moves the
+    forecast towards Bornhuetter-Ferguson. The triangle needs premium for the origins concerned.
 
     Parameters
     ----------
     expected
-        One ratio for all origins, or a mapping from some origins to theirs.
+        One ratio for all origins, such as 0.7 for 70%, or a mapping from some origins to theirs.
     weight
-        1 gives Bornhuetter-Ferguson on the model's pattern; less blends it with the model's own.
+        How far to trust the ratios, above 0 and up to 1. The default of 1 gives
+        Bornhuetter-Ferguson on the model's pattern; less blends that with the model's own forecast.
     uncertainty
-        The ratios' coefficient of variation. They are all wrong together.
+        The ratios' coefficient of variation, which is 0.1 by default. In each scenario the ratios
+        of all origins are wrong by the same multiple.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> prior = br.models.LossRatio({2023: 0.72, 2024: 0.75}, weight=0.5)
+    >>> br.models.Hierarchical(loss_ratio=prior).loss_ratio
+    LossRatio(expected={'2023': 0.72, '2024': 0.75}, weight=0.5, uncertainty=0.1)
     """
 
     expected: float | Mapping[Any, float]

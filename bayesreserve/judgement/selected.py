@@ -16,20 +16,32 @@ from bayesreserve.triangle import Triangle, step_labels
 
 @dataclass(frozen=True)
 class Selected:
-    """Each expected factor becomes ``weight * selected + (1 - weight) * fitted``.
+    """Your own development factors or a benchmark pattern, for ``Hierarchical(selected=...)``.
 
-    At a weight of 1 the mean reserve is the chain ladder's with these factors, though an origin
-    with nothing paid develops from its usual amount. Each origin keeps the relative spread that
-    the model gives it, so a selection neither adds risk nor removes any.
+    Each expected factor becomes ``weight * selected + (1 - weight) * fitted``. At a weight of 1 the
+    mean reserve is the chain ladder's with these factors, though an origin with nothing paid
+    develops from its usual amount. Each origin keeps the relative spread that the model gives it,
+    so a selection neither adds risk nor removes any.
 
     Parameters
     ----------
     factors
-        From the first step on, or a mapping from some steps, such as ``"3-4"``, to theirs.
+        The development factors from the first step on, or a mapping from some steps, such as
+        ``"3-4"``, to theirs. Other steps keep their fitted factors. Give either this or
+        ``pattern``.
     pattern
-        In place of factors: the share of the ultimate that is reached in each development period.
+        In place of factors, the cumulative share of the ultimate that is reached in each
+        development period, such as ``[0.5, 0.8, 1.0]``.
     weight
-        The credibility of the selection, above 0 and up to 1. It must be given.
+        How far to trust the selection, above 0 and up to 1. At 0.5 each factor lies halfway between
+        yours and the fitted one. You must give it.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> selected = br.models.Selected({"1-2": 1.8, "2-3": 1.2}, weight=0.5)
+    >>> br.models.Hierarchical(selected=selected).selected
+    Selected(factors={'1-2': 1.8, '2-3': 1.2}, pattern=None, weight=0.5)
     """
 
     factors: Sequence[float] | Mapping[str, float] | None = None

@@ -16,16 +16,27 @@ _USUAL_DECAY = -0.7
 
 @dataclass(frozen=True)
 class Tail:
-    """A tail factor that is given, or else extrapolated from the model's last steps.
+    """The development beyond the triangle's last column, for ``Hierarchical(tail=...)``.
+
+    The tail factor is either given, or extrapolated from the model's last steps.
 
     Parameters
     ----------
     factor
-        From the last column to ultimate, such as 1.05. With none, the curve goes on.
+        The factor from the last column to ultimate, such as 1.05. By default there is none, and
+        the fitted curve of development goes on.
     sd
-        The standard deviation of a given factor; by default half of its distance from 1.
+        The standard deviation of a given factor. By default it is half of the factor's distance
+        from 1. It cannot be given without a factor, as the curve brings its own uncertainty.
     years
-        How long the tail runs.
+        The number of years over which the tail runs, from 1 to 60. The default is 10.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.models.Tail(1.05)
+    Tail(factor=1.05, sd=0.025, years=10)
+    >>> model = br.models.Hierarchical(tail=br.models.Tail(years=15))  # extrapolated
     """
 
     factor: float | None = None

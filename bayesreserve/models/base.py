@@ -19,16 +19,31 @@ CONSTANT = {"role": "constant of the simulation"}
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """How long the chains run.
+    """How many draws a fit takes from the posterior, and how carefully.
 
     Parameters
     ----------
-    chains, draws, tune
-        The number of chains, and the draws that each keeps and first discards.
+    chains
+        The number of independent Markov chains, from 2 to 64. The default is 4.
+    draws
+        The number of draws that each chain keeps, from 10 to 100,000. The default is 2,500.
+    tune
+        The number of draws that each chain first makes and discards, from 10 to 100,000. The
+        default is 600. The mack model draws independently, and ignores this.
     target_accept
-        The acceptance rate that NUTS tunes its step to. Higher is slower and safer.
+        The acceptance rate, between 0 and 1, to which the No-U-Turn sampler (NUTS) tunes its step.
+        A higher one is slower and safer. The default is 0.9. Other samplers ignore it.
     retry
-        Whether a fit that fails its diagnostics is run again with more careful settings.
+        Whether a fit that fails its diagnostics is run once more, with twice the draws, three times
+        the tuning and a ``target_accept`` of at least 0.99. The default is True.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> sampling = br.Sampling(chains=2, draws=1000)
+    >>> fit = br.fit(br.load_sample("raa"), "mack", sampling=sampling, seed=1, progress=False)
+    >>> fit.posterior.draws["factor"].shape  # chains, draws and development steps
+    (2, 1000, 9)
     """
 
     chains: int = 4
@@ -52,23 +67,25 @@ def check_sampling(sampling: Sampling) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What a model has learnt from a triangle.
+    """What a model has learnt from a triangle. A model's ``sample`` method returns one.
 
-    Attributes
+    Parameters
     ----------
     draws
-        Variables of shape (chain, draw, ...). ``Fit.summary`` shows ``factor``, by development
-        step, if there is one.
+        An ``xarray.Dataset`` of the parameters, each of shape (chain, draw, ...). If there is a
+        variable ``factor``, by development step, then ``Fit.summary`` shows it.
     residuals
-        Standardised, of shape (origin, step), with calendar effects left in; NaN where none.
-        The copula is fitted to them. If there are none, the chain ladder's are taken.
+        The standardised residuals, of shape (origin, step), with calendar effects left in and NaN
+        where there is none. The copula between lines is fitted to them. By default there are none,
+        and the chain ladder's are taken.
     statistics
-        The sampler's record of each draw, if it keeps one.
+        The sampler's record of each draw, such as ``diverging``. By default it is empty.
     notices
-        What the model left out or assumed.
+        Sentences that tell the user what the model left out or assumed. By default there are none.
     joint
-        The name of a fit of several lines. Lines that have the same one are simulated with the same
-        draws and random numbers, so their scenarios are joint paths.
+        The name of a fit of several lines; by default None, for a line that was fitted alone. Lines
+        that have the same name here are simulated with the same draws and random numbers, so their
+        scenarios are joint paths.
     """
 
     draws: xr.Dataset
@@ -80,9 +97,17 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Simulated cumulative amounts of shape (origin, development, scenario).
+    """A triangle that is completed once in each scenario, as a model's ``simulate`` returns it.
 
-    Known cells hold their known amounts. Columns beyond the triangle's last are a tail.
+    Parameters
+    ----------
+    line
+        The name of the line of business, which is that of its triangle.
+    measure
+        Whether the amounts are ``"paid"`` or ``"incurred"``.
+    cumulative
+        The cumulative amounts in the triangle's unit, of shape (origin, development, scenario).
+        Known cells hold their known amounts. Any columns beyond the triangle's last are a tail.
     """
 
     line: str
@@ -92,19 +117,77 @@ class Cells:
 
 @runtime_checkable
 class Model(Protocol):
-    """A frozen dataclass whose fields are its options."""
+    """What a reserving model must offer: a ``name``, and the methods ``sample`` and ``simulate``.
+
+    Write a model of your own as a frozen dataclass whose fields are its options. It need not
+    inherit from this class. ``sample_pymc`` and ``develop`` do most of the two methods' work.
+
+    Notes
+    -----
+    A model may offer three more methods. In each, ``triangle`` is the triangle that is fitted,
+    ``rng`` is the ``numpy.random.Generator`` to take all random numbers from, and ``draws`` maps
+    each parameter's name to an array with the draws along its last axis.
+
+    ``replicate(triangle, draws, rng)``
+        Draws each fitted increment afresh, for predictive checks. It returns amounts in the
+        triangle's unit, of shape (origin, step, draw), with NaN in the other cells.
+    ``sample_prior(triangle, count, rng)``
+        Draws the parameters ``count`` times from the prior, so that they have learnt nothing from
+        the triangle's development. It returns them in the form of ``draws``.
+    ``log_likelihood(triangle, draws)``
+        Gives the log density of each fitted cell in the triangle's unit, for leave-one-out
+        cross-validation. It returns an array of shape (origin, step or column, draw), with NaN in
+        the cells that are not fitted.
+    """
 
     @property
     def name(self) -> str:
-        """What tables and results call the model."""
+        """The name by which tables and results call the model. A class attribute will do."""
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Draw from the posterior."""
+        """Draw the model's parameters from their posterior. ``br.fit`` calls this.
+
+        Parameters
+        ----------
+        triangle
+            The ``Triangle`` of the line to fit.
+        sampling
+            A ``Sampling``, which gives the number of chains and their length.
+        rng
+            The ``numpy.random.Generator`` to take all random numbers from, so that a seed gives the
+            same fit again.
+
+        Returns
+        -------
+        Posterior
+            The draws, each of shape (chain, draw, ...), with any residuals and notices.
+        """
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> Sequence[Cells]:
-        """Complete the triangle once for each draw, for every line and measure that is modelled."""
+        """Complete the triangle once for each draw of the parameters.
+
+        ``Fit.simulate`` calls this for one block of scenarios at a time.
+
+        Parameters
+        ----------
+        triangle
+            The ``Triangle`` that was fitted.
+        draws
+            A mapping from each parameter's name to an array with one value for each scenario along
+            its last axis. A variable of shape (chain, draw, step) arrives as (step, scenario).
+        rng
+            The ``numpy.random.Generator`` to take all random numbers from.
+        process_risk
+            If true, each future cell is drawn at random. If false, it takes its expected value
+            given the parameters. It must be given, by keyword.
+
+        Returns
+        -------
+        sequence of Cells
+            One entry for each line and measure that is modelled, among them the triangle's own.
+        """
 
 
 @runtime_checkable
@@ -137,11 +220,38 @@ def develop(
     advance: Callable[[FloatArray, IntArray, int], FloatArray],
     tail: int = 0,
 ) -> Cells:
-    """Complete a triangle one column at a time.
+    """Complete a triangle one column at a time, for a model's ``simulate`` method.
 
-    ``advance(amounts, origins, step)`` takes the cumulative amounts of those origins at the start
-    of a step, of shape (origin, scenario), and gives them at its end. ``tail`` is the number of
-    steps beyond the triangle's last column.
+    Parameters
+    ----------
+    triangle
+        The ``Triangle`` to complete.
+    scenarios
+        The number of scenarios, which is the length of the last axis of the model's draws.
+    advance
+        A function ``advance(amounts, origins, step)`` that takes one development step. ``step``
+        counts from 0, for the step from the first column to the second. ``origins`` holds the row
+        numbers of the origins that have yet to take it, and ``amounts`` their cumulative amounts at
+        its start, of shape (origin, scenario). The function returns their amounts at its end.
+    tail
+        The number of steps to take beyond the triangle's last column. The default is 0.
+
+    Returns
+    -------
+    Cells
+        The known and the simulated cumulative amounts, of shape (origin, development, scenario).
+
+    Examples
+    --------
+    In both of two scenarios, each amount grows by 10% a step:
+
+    >>> import bayesreserve as br
+    >>> (triangle,) = br.load_sample("raa").values()
+    >>> cells = br.models.develop(triangle, 2, lambda amounts, origins, step: 1.1 * amounts)
+    >>> cells.cumulative.shape
+    (10, 10, 2)
+    >>> cells.cumulative[-1, :3, 0].round().tolist()  # the newest origin, in the first scenario
+    [2063.0, 2269.0, 2496.0]
     """
     known = np.pad(triangle.cumulative, ((0, 0), (0, tail)), constant_values=np.nan)
     square, ages = np.empty((*known.shape, scenarios)), triangle.ages

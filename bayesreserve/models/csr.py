@@ -29,15 +29,24 @@ _DIMENSIONS = {"factor": "development", "alpha": "origin", "beta": "column", "si
 
 @dataclass(frozen=True, kw_only=True)
 class CSR:
-    """Lognormal cumulative amounts, whose settlement speeds up or slows down from year to year.
+    """Meyers' changing settlement rate model, which ``model="csr"`` names.
 
-    It models levels and not steps, so its cash flows and its one-year figures are noisy.
+    Cumulative amounts are lognormal, and their settlement speeds up or slows down from one origin
+    year to the next. It models levels and not steps, so its cash flows and its one-year figures are
+    noisy.
 
     Parameters
     ----------
     floor
-        Smaller amounts are raised to this one, since their logarithm is taken. By default it is a
-        thousandth of an origin's average amount. Meyers takes 1, in thousands of dollars.
+        An amount in the triangle's unit. Smaller amounts are raised to it, since their logarithm is
+        taken. By default it is a thousandth of the average of the origins' largest amounts. Meyers
+        takes 1, in thousands of dollars.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.models.CSR(floor=1)
+    CSR(floor=1)
     """
 
     name: ClassVar[str] = "csr"
@@ -48,7 +57,19 @@ class CSR:
             check_between("floor", self.floor, 0, math.inf)
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Run NUTS on the logarithms of the cumulative amounts."""
+        """Draw from the posterior by NUTS, given the logarithms of the cumulative amounts.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            The draws of Meyers' ``logelr``, ``alpha``, ``beta``, ``gamma`` and ``sigma``, and of
+            ``factor``, the newest origin's development factors.
+        """
         logs = np.log(self._floored(triangle))
         origins, columns = logs.shape
         origin, column = np.nonzero(~np.isnan(logs))
@@ -88,7 +109,18 @@ class CSR:
         )
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Draw from Meyers' vague priors."""
+        """Draw the parameters from Meyers' vague priors.
+
+        Parameters
+        ----------
+        triangle, count, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The parameters by name, each with ``count`` draws along its last axis.
+        """
         origins, columns = triangle.cumulative.shape
         raw = {
             "logelr": rng.normal(_LOGELR, _VAGUE, count),
@@ -102,7 +134,18 @@ class CSR:
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each future level, whatever the one before it was."""
+        """Draw each future cumulative amount, whatever the one before it was.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            One entry, for the triangle's measure.
+        """
         means = _log_means(triangle, draws)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -113,14 +156,38 @@ class CSR:
         return [develop(triangle, len(draws["gamma"]), advance)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known level afresh, less the amount that was observed before it."""
+        """Draw each known cumulative amount afresh, less the one that was observed before it.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
+            known are NaN.
+        """
         means = _log_means(triangle, draws)
         levels = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         known = triangle.cumulative[..., None]
         return np.where(np.isnan(known[:, 1:]), np.nan, levels[:, 1:] - known[:, :-1])
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """The log density of each cumulative amount; NaN for one that was floored."""
+        """Give the log density of each known cumulative amount.
+
+        Parameters
+        ----------
+        triangle, draws
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Log densities of shape (origin, development, draw). They are NaN for an amount that is
+            not known or was raised to the floor.
+        """
         unfloored = self._floored(triangle) == triangle.cumulative
         logs = np.log(np.where(unfloored, triangle.cumulative, np.nan))[..., None]
         z = (logs - _log_means(triangle, draws)) / draws["sigma"]

@@ -29,10 +29,27 @@ _MATCHED_SHAPE = 3.0
 
 @dataclass(frozen=True, kw_only=True)
 class FortePriors:
-    """The paper's constants a to f. The defaults are vague.
+    """The constants a to f of the priors of Forte, Ialenti and Pirra, for ``Forte(priors=...)``.
 
-    ``precision ~ Gamma(a, rate b)``, ``mean_factor ~ Normal(c, variance d)`` and
-    ``factor_precision ~ Gamma(e, rate f)``.
+    The defaults are vague. A precision is one over a variance. All but ``c`` must be above zero.
+
+    Parameters
+    ----------
+    a, b
+        The shape and the rate of the gamma prior on ``precision``, that of the link ratios around
+        their factors. Both are 0.001 by default.
+    c, d
+        The mean and the variance of the normal prior on ``mean_factor``, the mean of the factors.
+        The defaults are 0 and 1,000,000.
+    e, f
+        The shape and the rate of the gamma prior on ``factor_precision``, that of the factors
+        around their mean. Both are 0.001 by default.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.models.Forte(priors=br.models.FortePriors(c=1.0, d=4.0)).priors
+    FortePriors(a=0.001, b=0.001, c=1.0, d=4.0, e=0.001, f=0.001)
     """
 
     a: float = 0.001
@@ -49,19 +66,32 @@ class FortePriors:
 
 @dataclass(frozen=True, kw_only=True)
 class Forte:
-    """Normal link ratios around factors that share a normal prior.
+    """The model of Forte, Ialenti and Pirra, which ``model="forte"`` names.
+
+    Link ratios are normal around their step's factor, and the factors share a normal prior.
 
     Parameters
     ----------
     precision
-        ``"common"`` to all link ratios; in proportion to each origin's ``"premium"``,
-        ``"exposure"`` or ``"counts"``, or to the cumulative ``"amount"``; or one for each
-        ``"column"``.
+        How the precision of a link ratio, which is one over its variance, varies. The default,
+        ``"common"``, gives all link ratios the same. With ``"premium"``, ``"exposure"`` or
+        ``"counts"`` it is in proportion to that figure of the origin, and with ``"amount"`` to the
+        cumulative amount that the ratio starts from. ``"column"`` gives each step its own.
     priors
-        ``"vague"``, matched to the triangle's ``"moments"``, or given as ``FortePriors``. Unless
-        they are given, precisions by column are pooled around a log-linear trend.
+        The default is ``"vague"``. ``"moments"`` matches the priors to the triangle's moments, and
+        a ``FortePriors`` gives their constants. Unless the constants are given, precisions by
+        column are pooled around a log-linear trend.
     sampler
-        ``"nuts"`` for PyMC, or the paper's conjugate ``"gibbs"`` sampler, which compiles nothing.
+        The default, ``"nuts"``, samples the PyMC model. ``"gibbs"`` is the paper's conjugate
+        sampler, which compiles nothing.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> model = br.models.Forte(precision="amount", sampler="gibbs")
+    >>> fit = br.fit(br.load_sample("genins"), model, seed=1, progress=False)
+    >>> list(fit.posterior.draws)
+    ['factor', 'precision', 'mean_factor', 'factor_precision']
     """
 
     name: ClassVar[str] = "forte"
@@ -78,7 +108,18 @@ class Forte:
             check_choice("priors", self.priors, ("vague", "moments"))
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Run the chosen sampler on the link ratios."""
+        """Draw from the posterior by the chosen sampler, given the link ratios.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            The draws of ``factor``, ``precision``, ``mean_factor`` and ``factor_precision``.
+        """
         require_positive_latest(triangle, self.name)
         problem = self._problem(triangle)
         if self.sampler == "gibbs":
@@ -105,7 +146,18 @@ class Forte:
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each link ratio from its normal law."""
+        """Draw each future link ratio from its normal distribution.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            One entry, for the triangle's measure.
+        """
         precisions = np.broadcast_to(draws["precision"], draws["factor"].shape)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -118,13 +170,36 @@ class Forte:
         return [develop(triangle, precisions.shape[-1], advance)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh, from the amount before it."""
+        """Draw each known increment afresh, from the amount before it.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those with no link
+            ratio are NaN.
+        """
         sigma = self._sigmas(triangle, draws)
         ratios = draws["factor"] + sigma * rng.standard_normal(sigma.shape)
         return step_starts(triangle) * (ratios - 1)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """The log density of each increment that has a link ratio."""
+        """Give the log density of each increment that has a link ratio.
+
+        Parameters
+        ----------
+        triangle, draws
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Log densities of shape (origin, step, draw), with NaN where there is no link ratio.
+        """
         sigma = self._sigmas(triangle, draws)
         z = (triangle.link_ratios[..., None] - draws["factor"]) / sigma
         return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * sigma * step_starts(triangle))

@@ -15,16 +15,37 @@ from bayesreserve.triangle import Triangle, step_labels
 
 @dataclass(frozen=True)
 class Mack:
-    """Link ratios with mean f and variance sigma² / C, a flat prior on f, and Mack's sigmas.
+    """The Bayesian chain ladder, which reproduces Mack's and Merz and Wüthrich's errors.
 
-    Factors and cells are drawn from gamma laws with those moments, so none is negative and no
-    Markov chain is needed.
+    A link ratio from the cumulative amount C has mean f and variance sigma² / C. Each factor f has
+    a flat prior, and the sigmas are fixed at Mack's estimates. Factors and cells are drawn from
+    gamma distributions with those moments, so none is negative and no Markov chain is needed.
+
+    The model has no options, and ``model="mack"`` names it.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> fit = br.fit(br.load_sample("genins"), br.models.Mack(), seed=1, progress=False)
+    >>> round(float(fit.posterior.draws["factor"].sel(development="1-2").mean()), 1)
+    3.5
     """
 
     name: ClassVar[str] = "mack"
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Draw independent factors."""
+        """Draw the factors, independently of each other and from draw to draw.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            The draws of ``factor`` by development step, and ``sigma``, which is the same in all.
+        """
         require_positive_latest(triangle, self.name)
         classical = chain_ladder(triangle)
         factors, sigmas = classical.factors, classical.sigmas
@@ -55,7 +76,18 @@ class Mack:
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each next cumulative with mean f C and variance sigma² C."""
+        """Draw each next cumulative amount, with mean f C and variance sigma² C.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            One entry, for the triangle's measure.
+        """
 
         def advance(amounts: FloatArray, _origins: IntArray, step: int) -> FloatArray:
             mean = amounts * draws["factor"][step]
@@ -64,7 +96,19 @@ class Mack:
         return [develop(triangle, draws["factor"].shape[-1], advance)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh, from the amount before it."""
+        """Draw each known increment afresh, from the amount before it.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those with no link
+            ratio are NaN.
+        """
         start = step_starts(triangle)
         return _gamma(rng, start * draws["factor"], start * draws["sigma"] ** 2) - start
 

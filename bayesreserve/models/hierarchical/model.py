@@ -62,38 +62,58 @@ _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 @dataclass(frozen=True, kw_only=True)
 class Hierarchical(JudgementOptions):
-    """A chain ladder with a smooth pattern, lumpy payments, and change from year to year.
+    """The default model, which ``model="hierarchical"`` names.
 
-    It uses case reserves and premium where the triangle has them, each as far as the data ask.
-    Its options add judgement.
+    It is a chain ladder with a smooth pattern, lumpy payments, and change from year to year. It
+    uses case reserves and premium where the triangle has them, each as far as the data ask. Its
+    options add your judgement, and by default there is none.
 
     Parameters
     ----------
     tail
-        A ``Tail``; or for short its factor, or ``"curve"`` to extrapolate. It takes the place of
-        the case reserves that are open at the last column, and 1 stops at that column.
+        The development beyond the last column, as a ``Tail``. For short, give its factor, such as
+        1.05, or ``"curve"`` to extrapolate. A tail takes the place of the case reserves that are
+        open at the last column, and 1 stops at that column. By default those case reserves, if
+        they are modelled, are paid within five years, and there is no other tail.
     loss_ratio
-        A ``LossRatio``; or for short the expected ratio, or a mapping of them by origin.
+        A prior loss ratio, as a ``LossRatio``. For short, give the expected ratio, such as 0.7, or
+        a mapping from origins to theirs. By default there is none.
     selected
-        Your own factors or a benchmark pattern, as ``Selected``.
+        Your own factors or a benchmark pattern, as a ``Selected``. By default there are none.
     inflation
-        An ``Inflation``; or for short a future rate on top of the past's.
+        Claims inflation, as an ``Inflation``. For short, give a future yearly rate, such as 0.02,
+        which comes on top of the past's. By default only the triangle's own is projected.
     exclude
-        Increments to leave out of the fit, as pairs of origin and step: ``[(2019, "2-3")]``.
+        Increments to leave out of the fit, as pairs of origin and step: ``[(2019, "2-3")]``. Their
+        amounts still count as paid. By default none is left out.
     exclude_diagonals
-        Calendar periods to leave out, such as ``[2020]``.
+        Calendar periods whose increments are left out of the fit, such as ``[2020]`` or
+        ``["2020Q2"]``. By default none is left out.
     latest_diagonals
-        Fit the increments of so many diagonals only.
+        The number of the latest diagonals whose increments are fitted. By default all are.
     pooled
-        Share the curve of development with the other pooled lines of an analysis.
+        If true, the line shares its curve of development with the other pooled lines of an
+        analysis. The default is False.
     elapsed
         How many of the triangle's latest diagonals came after the valuation date. The model then
-        counts its years from that date, and measures the origins' sizes as they stood at it.
+        counts its years from that date, and measures the origins' sizes as they stood at it. The
+        default of 0 suits an ordinary valuation.
     paid_only
-        Ignore the incurred claims that the triangle has.
+        If true, any incurred claims that the triangle has are ignored. The default is False.
     systemic
-        Scales the change from year to year that reaches all origins at once, in the past and the
-        future alike. The model is calibrated at 1.
+        A multiple, from 0 to under 10, on the change from year to year that reaches all origins at
+        once, in the past and the future alike. The model is calibrated at the default of 1.
+
+    Examples
+    --------
+    A short form stands for the class that it names. Give the model to ``br.fit`` or ``br.analyse``.
+
+    >>> import bayesreserve as br
+    >>> model = br.models.Hierarchical(tail=1.05, loss_ratio=0.7, exclude=[(2019, "2-3")])
+    >>> model.tail
+    Tail(factor=1.05, sd=0.025, years=10)
+    >>> model.loss_ratio
+    LossRatio(expected=0.7, weight=1.0, uncertainty=0.1)
     """
 
     paid_only: bool = False
@@ -106,17 +126,52 @@ class Hierarchical(JudgementOptions):
         check_between("systemic", self.systemic, -1, 10, "Write half as much as 0.5.")
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Run NUTS on the increments, and on any case reserves."""
+        """Draw from the posterior by NUTS, given the increments and any case reserves.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            The draws of the model's parameters, and of ``factor``: each step's expected factor for
+            the origins that have yet to take it, after any selection.
+        """
         return self._sample_under(CurvePrior(), triangle, sampling, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Draw the parameters of a book of which nothing is known."""
+        """Draw the parameters from the prior, as for a book of whose development nothing is known.
+
+        Parameters
+        ----------
+        triangle, count, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The parameters by name, each with ``count`` draws along its last axis.
+        """
         return inference.prior_draws(self._book(triangle), self.systemic, count, rng)
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each future increment and any case reserve, with the judgement that is given."""
+        """Draw each future increment and any case reserve, with the judgement that is given.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            An entry for the triangle's measure, and a second for the incurred claims if case
+            reserves are modelled. Columns beyond the triangle's last hold any tail.
+        """
         if is_format_1(draws):
             frozen = Format1Model._like(self)
             return frozen.simulate(triangle, draws, rng, process_risk=process_risk)
@@ -133,7 +188,19 @@ class Hierarchical(JudgementOptions):
         return measures
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each fitted increment afresh, from the amounts before it."""
+        """Draw each fitted increment afresh, from the amounts before it.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
+            fitted are NaN.
+        """
         if is_format_1(draws):
             return Format1Model._like(self).replicate(triangle, draws, rng)
         data = self._book(triangle)
@@ -144,7 +211,18 @@ class Hierarchical(JudgementOptions):
         )
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """The log density of each fitted increment, or the log of its chance if it is zero."""
+        """Give the log density of each fitted increment, or the log of its chance if it is zero.
+
+        Parameters
+        ----------
+        triangle, draws
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Values of shape (origin, step, draw), with NaN for an increment that is not fitted.
+        """
         if is_format_1(draws):
             return Format1Model._like(self).log_likelihood(triangle, draws)
         data = self._book(triangle)

@@ -29,16 +29,33 @@ _DIMENSIONS = {"factor": "development", "ultimate": "origin"} | {
 
 @dataclass(frozen=True)
 class PaidIncurred:
-    """One ultimate for each origin, reached by a paid and by an incurred pattern.
+    """The joint model of paid and incurred claims, after Posthuma and others.
 
-    Cells may be negative, and after a gap only their sum counts. What is still open at the last
-    column is settled in one more period.
+    Each origin has one ultimate, which a paid and an incurred pattern both reach. Increments are
+    normal, so they may be negative, and after a gap only their sum counts. What is still open at
+    the last column is settled in one more period.
+
+    The triangle must have both paid and incurred claims. The model has no options, and
+    ``model="paid_incurred"`` names it.
     """
 
     name: ClassVar[str] = "paid_incurred"
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Draw by NUTS. ``ultimate`` and the sigmas are in units of each origin's volume."""
+        """Draw from the posterior by NUTS, given the paid and the incurred claims.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            The draws of ``factor``, ``tail`` and ``ultimate``, and of a pattern and a sigma for
+            each measure, such as ``paid_pattern`` and ``paid_sigma``. ``ultimate`` and the sigmas
+            are in units of each origin's volume, which is a rough estimate of its ultimate.
+        """
         arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
         ends = (triangle.first_age + np.arange(columns) * triangle.development_months) / 12
         equations = LinearEquations.of(arrays, ends)
@@ -78,7 +95,19 @@ class PaidIncurred:
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw both arrays, so that next year's incurred claims are news too."""
+        """Draw future paid and incurred claims, so that next year's incurred claims are news too.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            Two entries, paid and then incurred. Each has one more column than the triangle, in
+            which the claims are settled.
+        """
         arrays = self._arrays(triangle)
         patterns, sigmas = _by_measure(draws)
         free = draws["ultimate"][:, None] * patterns[:, None]
@@ -94,7 +123,19 @@ class PaidIncurred:
         ]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh, from its own margin."""
+        """Draw each known increment of the triangle's measure afresh, from its marginal law.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
+            known are NaN.
+        """
         mean, deviation = _increment_moments(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)

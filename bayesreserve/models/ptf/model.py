@@ -18,17 +18,28 @@ from bayesreserve.triangle import Triangle
 
 @dataclass(frozen=True, kw_only=True)
 class PTF:
-    """Lognormal increments, with a level by origin and trends by development and calendar period.
+    """The probabilistic trend family of Barnett and Zehnwirth, which ``model="ptf"`` names.
+
+    Increments are lognormal, with a level for each origin and with trends by development period and
+    by calendar period.
 
     Parameters
     ----------
     inflation
-        The future calendar trend, as a rate or a rate and its standard deviation for each year from
-        the next; the last goes on. ``[(0.10, 0.02), (0.05, 0.01)]`` is 10% ± 2%, then 5% ± 1%. By
-        default the latest trend goes on, and changes as often as it has.
+        The future calendar trend, as a yearly rate such as 0.05. A list gives a rate, or a pair of
+        a rate and its standard deviation, for each year from the next; the last goes on. So
+        ``[(0.10, 0.02), (0.05, 0.01)]`` is 10% ± 2%, then 5% ± 1%. By default the latest fitted
+        trend goes on, and changes as often as it has in the past.
     composite
-        Fit the lines that have this option at once, with correlated noise in matching cells. Their
-        scenarios are then joint paths, and need no copula.
+        If true, the lines that have this option are fitted at once, with correlated noise in
+        matching cells. Their scenarios are then joint paths, and need no copula. The default is
+        False.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.models.PTF(inflation=[(0.10, 0.02), 0.05]).inflation
+    ((0.1, 0.02), (0.05, 0.0))
     """
 
     inflation: float | Sequence[float | Sequence[float]] | None = None
@@ -41,13 +52,39 @@ class PTF:
             object.__setattr__(self, "inflation", _scenario(self.inflation))
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Draw by Gibbs sampling."""
+        """Draw from the posterior of one line by Gibbs sampling.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            The draws of ``level``, ``development_trend``, ``calendar_trend`` and ``sigma``, all on
+            the log scale, among others. ``factor`` holds a new origin's development factors if the
+            latest calendar trend goes on.
+        """
         return sample_together([self], [triangle], sampling, rng)[0]
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each future increment. The lines of a composite are given the same generator."""
+        """Draw each future increment.
+
+        The lines of a composite are given generators with the same seed, which joins their noise.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            One entry, for the triangle's measure.
+        """
         scenarios = draws["level"].shape[-1]
         loading = draws.get("loading", np.ones((1, scenarios)))
         # Cholesky's factor ends on the diagonal, which tells this line's place.
@@ -79,7 +116,19 @@ class PTF:
         return [develop(triangle, scenarios, advance)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh."""
+        """Draw each known increment afresh.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
+            known are NaN.
+        """
         means = log_means(triangle, draws)
         amounts = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         amounts *= trends.unit(triangle) * (rng.random(means.shape) < draws["positive"])

@@ -94,9 +94,39 @@ def rough_correlation(equations: Equations, data: Data, start: Data) -> FloatArr
 
 
 def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-    """Sample a ``pymc.Model`` of your own by NUTS, for a model's ``sample`` method to return.
+    """Sample a PyMC model of your own, for a model's ``sample`` method to return.
 
-    Its free variables and deterministics are kept, under their own names and dimensions.
+    The model is compiled, which takes some seconds, and then run by the No-U-Turn sampler (NUTS).
+
+    Parameters
+    ----------
+    model
+        A ``pymc.Model``. Its free variables must all be continuous.
+    sampling
+        A ``Sampling``, which gives the number of chains, their length and the acceptance rate.
+    rng
+        The ``numpy.random.Generator`` that seeds the chains.
+
+    Returns
+    -------
+    Posterior
+        Its ``draws`` hold the free variables and the deterministics, under their own names and
+        dimensions, and its ``statistics`` the sampler's record. It has no residuals.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     mean = pm.Normal("mean", 1, 1)
+    ...     ratios = pm.Normal("ratios", mean, 0.05, observed=[1.4, 1.5, 1.6])
+    >>> sampling = br.Sampling(chains=2, draws=200, tune=200)
+    >>> posterior = br.models.sample_pymc(model, sampling, np.random.default_rng(1))
+    >>> posterior.draws["mean"].shape
+    (2, 200)
+    >>> round(float(posterior.draws["mean"].mean()), 1)
+    1.5
     """
     pymc = load_pymc()
     check_type("model", model, pymc.Model, "Give the object of `with pm.Model() as model`.")
