@@ -18,7 +18,7 @@ from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import settle_seed
 
-_ALIKE = {
+_SHARED_SETTINGS = {
     name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
 }
 
@@ -61,7 +61,10 @@ def portfolio_fields(
     check_paths(dependence, forecasts)
     steps.report("Measuring capital and margins")
     lines = {name: forecast._line for name, forecast in forecasts.items()}
-    figures = {n: measure(x.outcomes, x.without_each_batch(), capital) for n, x in lines.items()}
+    figures = {
+        name: measure(line.outcomes, line.without_each_batch(), capital)
+        for name, line in lines.items()
+    }
     outcomes = {name: lines[name].outcomes for name in sorted(lines)}
     coupling = coupling_of(dependence, lines, seed)
     if dependence is None:
@@ -93,8 +96,8 @@ def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
         check_type(f'forecasts["{name}"]', forecast, Forecast, hint)
     (first, reference), *others = forecasts.items()
     for name, forecast in others:
-        for setting, of in _ALIKE.items():
-            if of(forecast) != of(reference):
+        for setting, value_of in _SHARED_SETTINGS.items():
+            if value_of(forecast) != value_of(reference):
                 raise InputError(
                     f'forecasts: "{first}" and "{name}" differ in their {setting}, so they '
                     "cannot be added up. Simulate them alike."

@@ -35,7 +35,7 @@ def audit_trail(
     first = next(iter(forecasts.values()))
     fits = {name: forecast.fit for name, forecast in forecasts.items()}
     curve = first.curve and asdict(first.curve)
-    joining = copula_settings(copula)
+    copula_options = copula_settings(copula)
     triangles = {name: fit.triangle for name, fit in fits.items()}
     settings = {
         "seed": seed,
@@ -44,10 +44,10 @@ def audit_trail(
         "sampling": asdict(sampling),
         "runoff": asdict(first.runoff),
         "curve": curve,
-        "copula": joining,
+        "copula": copula_options,
         "capital": asdict(capital),
         "margins": asdict(margins),
-        "input_sha256": input_digest(triangles, curve, joining.get("statistic")),
+        "input_sha256": input_digest(triangles, curve, copula_options.get("statistic")),
         "versions": versions(),
         "native": native.is_on(),
     }
@@ -58,7 +58,10 @@ def model_trail(models: Mapping[str, Model]) -> dict[str, Any]:
     """Each line's model with its options, and the one that they all share if there is one."""
     by_line = plain_json({name: model_settings(model) for name, model in models.items()})
     first, *others = by_line.values()
-    return {"model": first if all(own == first for own in others) else None, "models": by_line}
+    return {
+        "model": first if all(settings == first for settings in others) else None,
+        "models": by_line,
+    }
 
 
 def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
@@ -69,11 +72,13 @@ def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
 
 def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
     """A hash of all that some work on these lines depends on, by which it is found again."""
-    settings = {name: model_settings(models[name]) | _own_state(models[name]) for name in lines}
+    settings = {
+        name: model_settings(models[name]) | _user_model_state(models[name]) for name in lines
+    }
     return input_digest(lines, *plain_json([settings, versions(), *others]))
 
 
-def _own_state(model: Model) -> dict[str, str]:
+def _user_model_state(model: Model) -> dict[str, str]:
     """The class and the attributes of a user's model. If they cannot be read, nothing matches."""
     import cloudpickle
 
@@ -98,5 +103,5 @@ def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
         named = is_named(copula.matrix)
         settings["matrix"] = copula.matrix.to_dict() if named else copula.matrix.to_numpy()
     if copula.groups:
-        settings["groups"] = {name: copula_settings(own) for name, own in copula.groups.items()}
+        settings["groups"] = {name: copula_settings(group) for name, group in copula.groups.items()}
     return dict(plain_json(settings))

@@ -68,15 +68,15 @@ class Fit(FittedModel, Displayed):
         """
         draws, steps = self.posterior.draws, step_labels(self.triangle)
         if not self._has_factors:
-            parts = {name: _described(values) for name, values in draws.items()}
+            parts = {name: _posterior_summary(values) for name, values in draws.items()}
             table = pd.concat(parts.values())
             names = [f"{n}[{i}]" if len(p) > 1 else n for n, p in parts.items() for i in p.index]
             return table.set_axis(pd.Index(names, name="parameter"))
-        table = _described(draws["factor"]).set_axis(steps)
+        table = _posterior_summary(draws["factor"]).set_axis(steps)
         classical = yardstick(self.triangle)
         table.insert(4, "chain_ladder", np.nan if classical is None else classical.factors)
         if "tail" in draws and draws["tail"].ndim == 2:
-            table = pd.concat([table, _described(draws["tail"]).set_axis(["tail"])])
+            table = pd.concat([table, _posterior_summary(draws["tail"]).set_axis(["tail"])])
         return table.rename_axis("development")
 
     def plot_factors(self, ax: Axes | None = None) -> Axes:
@@ -177,14 +177,14 @@ def _calendar_labels(triangle: Triangle, periods: range) -> tuple[list[str], str
     if triangle.valuation is None:
         return [str(period) for period in periods], "Periods from the latest diagonal"
     ends = [
-        month_end(valuation_month(triangle) - 1 + own * triangle.development_months)
-        for own in periods
+        month_end(valuation_month(triangle) - 1 + period * triangle.development_months)
+        for period in periods
     ]
     form = "%Y" if triangle.development_months == 12 and ends[0].month == 12 else "%Y-%m"
     return [end.strftime(form) for end in ends], "Calendar period"
 
 
-def _described(variable: xr.DataArray) -> pd.DataFrame:
+def _posterior_summary(variable: xr.DataArray) -> pd.DataFrame:
     draws = variable.to_numpy().reshape(variable.shape[0] * variable.shape[1], -1)
     low, high = np.quantile(draws, [0.05, 0.95], axis=0)
     moments = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": low, "95%": high}
@@ -208,7 +208,7 @@ class Fits(Displayed, Mapping[str, Fit]):
 
     def summary(self) -> pd.DataFrame:
         """Each line's development factors, one line below the other."""
-        return pd.concat({line: own.summary() for line, own in self.items()}, names=["line"])
+        return pd.concat({line: fit.summary() for line, fit in self.items()}, names=["line"])
 
     def simulate(
         self,
@@ -221,8 +221,8 @@ class Fits(Displayed, Mapping[str, Fit]):
     ) -> dict[str, Forecast]:
         """Each line's forecast, as ``aggregate`` takes them."""
         return {
-            line: own.simulate(scenarios, curve=curve, seed=seed, runoff=runoff, progress=progress)
-            for line, own in self.items()
+            line: fit.simulate(scenarios, curve=curve, seed=seed, runoff=runoff, progress=progress)
+            for line, fit in self.items()
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -230,4 +230,4 @@ class Fits(Displayed, Mapping[str, Fit]):
         netcdf.write(path, *records.of_fits(self))
 
     def _page(self) -> Page:
-        return [part for own in self.values() for part in own._page()]
+        return [part for fit in self.values() for part in fit._page()]

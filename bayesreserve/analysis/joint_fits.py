@@ -68,17 +68,27 @@ def _composite(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
 ) -> dict[str, Fit]:
     names = sorted(name for name in lines if _is_composite(models[name]))
-    own, triangles = [cast(PTF, models[name]) for name in names], [lines[name] for name in names]
+    ptf_models, triangles = (
+        [cast(PTF, models[name]) for name in names],
+        [lines[name] for name in names],
+    )
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
-        found = sample_together(own, triangles, settings, stream(seed, Stage.FIT, *names, attempt))
+        posteriors = sample_together(
+            ptf_models, triangles, settings, stream(seed, Stage.FIT, *names, attempt)
+        )
         # Another fit of these lines must not pass for this one, and the unit must not matter.
-        trends = np.round([each.draws["calendar_trend"][0, -1, -1] for each in found], 5)
+        trends = np.round(
+            [posterior.draws["calendar_trend"][0, -1, -1] for posterior in posteriors], 5
+        )
         key = _SAMPLING_KEY.format(**vars(settings))
         joint = f"composite {stream(seed, *names, str(trends), key).integers(2**63)}"
-        return [replace(each, joint=joint if len(found) > 1 else None) for each in found]
+        return [
+            replace(posterior, joint=joint if len(posteriors) > 1 else None)
+            for posterior in posteriors
+        ]
 
-    fits = fit_with(sampler, own, triangles, sampling, seed) if names else []
+    fits = fit_with(sampler, ptf_models, triangles, sampling, seed) if names else []
     if len(fits) == 1:
         fits = [_with_notice(fits[0], "No other line is in the composite, so this one is alone.")]
     return dict(zip(names, fits, strict=True))
@@ -95,15 +105,15 @@ def _borrowing(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
             "cannot be pooled. Pool lines of one measure."
         )
     curves = [flattened(alone[name].posterior.draws[["curve"]])["curve"] for name in names]
-    priors, likeness = borrowed_priors(curves)
-    notice = f"{listed(names)} pool their curves, which have a correlation of {likeness:.2f}."
-    found = {}
+    priors, correlation = borrowed_priors(curves)
+    notice = f"{listed(names)} pool their curves, which have a correlation of {correlation:.2f}."
+    fits = {}
     for name, prior in zip(names, priors, strict=True):
-        found[name] = _with_notice(_under(prior, alone[name], sampling), notice)
-    return found
+        fits[name] = _with_notice(_refit_with_prior(prior, alone[name], sampling), notice)
+    return fits
 
 
-def _under(curve: CurvePrior, first: Fit, sampling: Sampling) -> Fit:
+def _refit_with_prior(curve: CurvePrior, first: Fit, sampling: Sampling) -> Fit:
     model, triangle = cast(Hierarchical, first.model), first.triangle
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:

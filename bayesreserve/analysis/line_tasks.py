@@ -35,46 +35,48 @@ class LineTasks:
 
     def fit(self) -> dict[str, Fit]:
         """Each line's fit. Pooled lines are one task."""
-        found: dict[str, Fit] = {}
+        fitted: dict[str, Fit] = {}
         tasks = {}
         for group in dict.fromkeys(fitted_with(name, self.models) for name in self.lines):
-            if self.checkpoint and (kept := self.checkpoint.fetch(self._key(group))):
-                own = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
-                found |= records.to_fits(Fit, *kept, own)
+            if self.checkpoint and (saved := self.checkpoint.fetch(self._key(group))):
+                user_models = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
+                fitted |= records.to_fits(Fit, *saved, user_models)
                 self.resumed.update(group)
             else:
                 lines = {name: self.lines[name] for name in group}
                 models = {name: self.models[name] for name in group}
                 tasks[group] = partial(fit_lines, models, lines, self.sampling, self.seed)
         for group, fits in results_of(tasks, self.executor, "Fitting"):
-            found |= fits
+            fitted |= fits
             if self.checkpoint:
                 self.checkpoint.keep(self._key(group), *records.of_fits(fits))
         # A kept fit's triangle has the same amounts, but may have another unit or other warnings.
-        return {n: replace(found[n], triangle=own) for n, own in self.lines.items()}
+        return {
+            name: replace(fitted[name], triangle=triangle) for name, triangle in self.lines.items()
+        }
 
     def simulate(
         self, fits: Mapping[str, Fit], scenarios: int, curve: Curve | None, runoff: RunOff
     ) -> dict[str, Forecast]:
         """Each line's forecast."""
         options = scenarios, curve and asdict(curve), asdict(runoff)
-        found, tasks = {}, {}
+        forecasts, tasks = {}, {}
 
         def key(name: str) -> str:
             return self._key(fitted_with(name, self.models), name, *options)
 
         for name, fit in fits.items():
-            if self.checkpoint and (kept := self.checkpoint.fetch(key(name))):
-                found[name] = records.to_forecast(*kept, fit)
+            if self.checkpoint and (saved := self.checkpoint.fetch(key(name))):
+                forecasts[name] = records.to_forecast(*saved, fit)
             else:
                 tasks[name] = partial(Forecast, fit, scenarios, curve, runoff, self.seed)
         executor = for_scenarios(self.executor, scenarios)
         for name, forecast in results_of(tasks, executor, "Simulating"):
             forecast.fit = fits[name]  # in place of a worker's copy
-            found[name] = forecast
+            forecasts[name] = forecast
             if self.checkpoint:
                 self.checkpoint.keep(key(name), *records.of_forecast(forecast))
-        return {name: found[name] for name in fits}
+        return {name: forecasts[name] for name in fits}
 
     def _key(self, group: tuple[str, ...], *others: Any) -> str:
         lines = {name: self.lines[name] for name in group}

@@ -13,10 +13,10 @@ from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.dependence_records import Record, to_dependence
 
-_Own = Model | Mapping[str, Model] | None
+_UserModels = Model | Mapping[str, Model] | None
 
 
-def load(path: str | os.PathLike[str], model: _Own = None) -> Fit | Fits | Analysis:
+def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits | Analysis:
     """Open what the ``save`` of a fit or an analysis wrote.
 
     Code is not stored, so a model of your own has to be given again as ``model``; by line, if the
@@ -27,21 +27,21 @@ def load(path: str | os.PathLike[str], model: _Own = None) -> Fit | Fits | Analy
         if "kind" not in record:
             raise InputError("this is part of an unfinished analysis. Give its folder as resume.")
         if record["kind"] == "fit":
-            own = _own_models([record], model).get(record["triangle"]["name"])
-            return records.to_fit(Fit, record, groups, own)
-        models = _own_models([line["fit"] for line in record["lines"]], model)
+            user_model = _user_models([record], model).get(record["triangle"]["name"])
+            return records.to_fit(Fit, record, groups, user_model)
+        models = _user_models([line["fit"] for line in record["lines"]], model)
         fits = Fits(records.to_fits(Fit, record, groups, models))
         return fits if record["kind"] == "fits" else _analysis(record, groups, fits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _own_models(fits: list[Record], model: _Own) -> dict[str, Model]:
+def _user_models(fits: list[Record], model: _UserModels) -> dict[str, Model]:
     """The given models by line. If no line needs one, all get it, and so it is refused."""
-    needy = [fit for fit in fits if not fit["is_built_in"]] or fits
-    names = [fit["triangle"]["name"] for fit in needy]
+    user_fits = [fit for fit in fits if not fit["is_built_in"]] or fits
+    names = [fit["triangle"]["name"] for fit in user_fits]
     given = {name: model.get(name) if isinstance(model, Mapping) else model for name in names}
-    return {name: own for name, own in given.items() if own is not None}
+    return {name: user_model for name, user_model in given.items() if user_model is not None}
 
 
 def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:

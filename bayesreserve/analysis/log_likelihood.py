@@ -40,9 +40,9 @@ def log_likelihood_group(fit: FittedModel) -> xr.Dataset | str:
     origins, columns = np.argwhere(cells)[varies].T
     steps = step_labels(triangle)
     developments = np.array(steps)[columns] if cells.shape[1] == len(steps) else columns + 1
-    kept = densities if varies.all() else densities[:, varies]
+    varying = densities if varies.all() else densities[:, varies]
     return xr.Dataset(
-        {"amount": (("chain", "draw", "cell"), kept.reshape(*shape, len(origins)))},
+        {"amount": (("chain", "draw", "cell"), varying.reshape(*shape, len(origins)))},
         {
             "chain": draws["chain"].to_numpy(),
             "draw": draws["draw"].to_numpy(),

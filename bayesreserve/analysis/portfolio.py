@@ -95,36 +95,40 @@ class Portfolio(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures."""
-        found = by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
-        found += self.dependence.warnings if self.dependence else ()
+        warnings = by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
+        warnings += self.dependence.warnings if self.dependence else ()
         triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
         if len({valuation_month(triangle) for triangle in triangles}) > 1:
             dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
-            found.append(
+            warnings.append(
                 f"The lines end at different dates ({dates}), and are added up as if at one."
             )
         if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
-            found.append(f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves.")
+            warnings.append(
+                f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves."
+            )
         if len(units := {t.unit for t in triangles if t.unit}) > 1:
-            found.append(
+            warnings.append(
                 f"The lines are in different units ({listed(sorted(units))}), and are added up as "
                 "they are."
             )
         beyond = len(self._total.reserve) * (1 - self.capital.level)
         if beyond < _FEW_IN_THE_TAIL - 0.5:
-            found.append(f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more.")
-        return tuple(found)
+            warnings.append(
+                f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more."
+            )
+        return tuple(warnings)
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out."""
-        found = by_line(
+        notices = by_line(
             {n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()}
         )
         if self.dependence:
-            found += [f"{TOTAL}: {notice}" for notice in self.total.notices]
-            found += self.dependence.notices
-        return tuple(found)
+            notices += [f"{TOTAL}: {notice}" for notice in self.total.notices]
+            notices += self.dependence.notices
+        return tuple(notices)
 
     def summary(self, line: str | None = None) -> pd.DataFrame:
         """A row of figures for each line and the total; or, for one line, a row for each origin."""
@@ -223,7 +227,7 @@ class Portfolio(Displayed):
 
     def plot_allocation(self, ax: Axes | None = None) -> Axes:
         """Each line's SCR alone, beside its share of the total's. The gap is diversification."""
-        alone = pd.Series({name: own.scr for name, own in self.lines.items()})
+        alone = pd.Series({name: figures.scr for name, figures in self.lines.items()})
         table = pd.DataFrame({"alone": alone, "share of the total": self._allocation["scr"]})
         table = table.sort_values("alone", ascending=False)
         return amounts.bars(
@@ -274,7 +278,7 @@ def results_page(portfolio: Portfolio) -> Page:
     else:
         summary = summary.iloc[:1]
     fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
-    checks = "; ".join(f"{name}: {found}" for name, found in fits.items())
+    checks = "; ".join(f"{name}: {diagnostics}" for name, diagnostics in fits.items())
     return [
         *map(origin_table, portfolio.forecasts.values()),
         *portfolio._terms.page(capital_tables.capital(summary, portfolio.capital, first.curve)),

@@ -37,9 +37,9 @@ class PredictiveCheck(Displayed):
     @property
     def percentiles(self) -> pd.DataFrame:
         """Where each increment falls among its replicates, by origin and development step."""
-        found = percentile(self.replicates, np.diff(self.triangle.cumulative))
+        percentiles = percentile(self.replicates, np.diff(self.triangle.cumulative))
         origins = pd.Index(self.triangle.origins, name="origin")
-        return pd.DataFrame(found, origins, step_labels(self.triangle))
+        return pd.DataFrame(percentiles, origins, step_labels(self.triangle))
 
     @property
     def idata(self) -> Any:

@@ -171,8 +171,8 @@ def _dependence(analysis: Portfolio) -> Iterator[Section]:
     if not (dependence := analysis.dependence):
         return
     benefit = capital_tables.diversification(analysis.diversification, analysis.total.scr)
-    fitted = [own for own in (dependence, *dependence.groups.values()) if own.source]
-    pictures = [Picture(plot) for own in fitted for plot in (own.plot_ranks, own.plot_tau)]
+    fitted = [copula for copula in (dependence, *dependence.groups.values()) if copula.source]
+    pictures = [Picture(plot) for copula in fitted for plot in (copula.plot_ranks, copula.plot_tau)]
     title = "The total's SCR and risk margins, allocated to the lines"
     parts: list[Part] = [
         f"{describe(dependence)} {benefit}",
@@ -185,7 +185,7 @@ def _dependence(analysis: Portfolio) -> Iterator[Section]:
 
 
 def _capital(analysis: Portfolio) -> Iterator[Section]:
-    table, found = analysis.summary(), analysis.margins()
+    table, margins = analysis.summary(), analysis.margins()
     curve = next(iter(analysis.forecasts.values())).curve
     parts: list[Part] = [
         *capital_tables.capital(
@@ -194,7 +194,7 @@ def _capital(analysis: Portfolio) -> Iterator[Section]:
         *([] if _has_room(analysis) else _distributions(analysis)),
         Picture(analysis.plot_capital),
         Picture(analysis.plot_margins, rows=len(MARGIN_TITLES)),
-        *margin_tables(found, [TOTAL] if analysis.dependence else list(analysis.lines)),
+        *margin_tables(margins, [TOTAL] if analysis.dependence else list(analysis.lines)),
     ]
     yield Section("Capital and margins", analysis._terms.page(parts))
 
@@ -206,13 +206,13 @@ def _diagnostics(analysis: Portfolio) -> Iterator[Section]:
     rows = {
         name: [
             model,
-            own.r_hat,
-            own.ess,
-            own.divergences,
-            own.draws,
-            "passed" if own.passed else f"failed: {'; '.join(own.problems)}",
+            diagnostics.r_hat,
+            diagnostics.ess,
+            diagnostics.divergences,
+            diagnostics.draws,
+            "passed" if diagnostics.passed else f"failed: {'; '.join(diagnostics.problems)}",
         ]
-        for name, (model, own) in chains.items()
+        for name, (model, diagnostics) in chains.items()
     }
     formats = {
         "model": "s",

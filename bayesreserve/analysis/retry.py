@@ -22,8 +22,8 @@ Sampler = Callable[[Sampling, int], Sequence[Posterior]]
 def fit_model(model: Model, triangle: Triangle, sampling: Sampling, seed: int) -> Fit:
     """Fit one line."""
 
-    def sampler(own: Sampling, attempt: int) -> list[Posterior]:
-        return [model.sample(triangle, own, stream(seed, Stage.FIT, triangle.name, attempt))]
+    def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
+        return [model.sample(triangle, settings, stream(seed, Stage.FIT, triangle.name, attempt))]
 
     return fit_with(sampler, [model], [triangle], sampling, seed)[0]
 
@@ -43,18 +43,18 @@ def fit_with(
                 "claims develop. Give two or more."
             )
 
-    def attempt(own: Sampling, *, retried: bool) -> list[Fit]:
+    def attempt(settings: Sampling, *, retried: bool) -> list[Fit]:
         names, again = listed([t.name for t in triangles]), " again, with more care" * retried
         progress.report(f"{names}: fitting {models[0].name}{again}")
-        found = []
+        fits = []
         for model, triangle, sampled in zip(
-            models, triangles, sampler(own, int(retried)), strict=True
+            models, triangles, sampler(settings, int(retried)), strict=True
         ):
             posterior = _completed(sampled, model, triangle)
             divergences = int(np.sum(posterior.statistics.get("diverging", 0)))
             diagnostics = diagnose(posterior.draws, divergences)
-            found.append(Fit(model, triangle, posterior, diagnostics, own, retried, seed))
-        return found
+            fits.append(Fit(model, triangle, posterior, diagnostics, settings, retried, seed))
+        return fits
 
     first = attempt(sampling, retried=False)
     if all(fit.diagnostics.passed for fit in first) or not sampling.retry:

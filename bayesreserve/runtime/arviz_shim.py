@@ -28,9 +28,9 @@ def leave_one_out(log_likelihood: FloatArray) -> tuple[FloatArray, int]:
     groups = inference_data({"posterior": cells, "log_likelihood": cells})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of large Pareto shapes, which are counted here
-        found = load_arviz().loo(groups, pointwise=True, reff=1.0)
-    densities[varies] = found.loo_i if load_arviz().__version__.startswith("0.") else found.elpd_i
-    return densities, int((found.pareto_k > _MOST_PARETO_SHAPE).sum())
+        loo = load_arviz().loo(groups, pointwise=True, reff=1.0)
+    densities[varies] = loo.loo_i if load_arviz().__version__.startswith("0.") else loo.elpd_i
+    return densities, int((loo.pareto_k > _MOST_PARETO_SHAPE).sum())
 
 
 def inference_data(groups: Mapping[str, xr.Dataset], loo_hint: str = "") -> Any:

@@ -22,25 +22,25 @@ class DiskArrays(Mapping[str, FloatArray]):
     """
 
     def __init__(self, arrays: Iterable[tuple[str, FloatArray]]) -> None:
-        self._kept = {name: self._put_away(array) for name, array in arrays}
+        self._stored = {name: self._store(array) for name, array in arrays}
 
     def __getitem__(self, name: str) -> FloatArray:
-        kept = self._kept[name]
-        if isinstance(kept, np.ndarray):
-            return kept
-        file, shape = kept
+        stored = self._stored[name]
+        if isinstance(stored, np.ndarray):
+            return stored
+        file, shape = stored
         return np.asarray(np.memmap(file, float, "r", shape=shape))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._kept)
+        return iter(self._stored)
 
     def __len__(self) -> int:
-        return len(self._kept)
+        return len(self._stored)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DiskArrays, (list(self.items()),)
 
-    def _put_away(self, array: FloatArray) -> FloatArray | tuple[IO[bytes], tuple[int, ...]]:
+    def _store(self, array: FloatArray) -> FloatArray | tuple[IO[bytes], tuple[int, ...]]:
         if array.nbytes < _LARGE or len(_open) >= _MOST_FILES:
             return array
         with suppress(OSError), ExitStack() as unless_written:

@@ -91,7 +91,7 @@ def all_or_none() -> Iterator[list[_Replacement]]:
         _put_in_place(waiting)
     finally:
         _waiting.reset(token)
-        _remove([each.temporary for each in waiting])
+        _remove([replacement.temporary for replacement in waiting])
 
 
 @contextmanager
@@ -110,16 +110,16 @@ def _put_in_place(replacements: Sequence[_Replacement]) -> None:
     copies: dict[Path, Path] = {}
     replaced: list[Path] = []
     try:
-        for each in replacements:
-            with explained(each.path):
-                if each is not replacements[-1] and each.target.exists():
-                    copies[each.target] = _temporary_beside(each.target)
-                    shutil.copy2(each.target, copies[each.target])
+        for replacement in replacements:
+            with explained(replacement.path):
+                if replacement is not replacements[-1] and replacement.target.exists():
+                    copies[replacement.target] = _temporary_beside(replacement.target)
+                    shutil.copy2(replacement.target, copies[replacement.target])
                 try:
-                    each.temporary.replace(each.target)
+                    replacement.temporary.replace(replacement.target)
                 except PermissionError:
-                    raise _locked(each.path) from None
-            replaced.append(each.target)
+                    raise _locked(replacement.path) from None
+            replaced.append(replacement.target)
     except BaseException:
         for target in replaced:
             with explained(target):

@@ -74,12 +74,12 @@ def _notebook_line() -> Iterator[_Writer]:
 
 @contextmanager
 def _log() -> Iterator[_Writer]:
-    told = set()
+    printed = set()
 
     def write(step: str, _detail: str) -> None:
-        if step not in told:
+        if step not in printed:
             print(step, file=sys.stderr, flush=True)
-        told.add(step)
+        printed.add(step)
 
     yield write
 

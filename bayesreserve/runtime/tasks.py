@@ -17,8 +17,8 @@ from bayesreserve.runtime.workers import LocalProcesses, is_cut_off, is_our_choi
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
-_FEW = 4  # so many tasks name their own steps; more are only counted
-_AHEAD = 256  # tasks that an executor of unknown size holds at once
+_FEW_TASKS = 4  # so many tasks name their own steps; more are only counted
+_MOST_SUBMITTED = 256  # tasks that an executor of unknown size holds at once
 
 
 def as_finished(
@@ -35,17 +35,17 @@ def as_finished(
         if executor.takes_over(len(waiting), sum(times[1:]) / max(len(times) - 1, 1)):
             break
         key, start = waiting.popleft(), time.perf_counter()
-        if len(tasks) > _FEW:
+        if len(tasks) > _FEW_TASKS:
             count(len(times))
-        with progress.hidden() if len(tasks) > _FEW else nullcontext():
+        with progress.hidden() if len(tasks) > _FEW_TASKS else nullcontext():
             result = _caught(tasks[key])
         times.append(time.perf_counter() - start)
         yield key, result
     if waiting:
         count(len(times))
-        with closing(_elsewhere({key: tasks[key] for key in waiting}, executor)) as results:
-            for done, found in enumerate(results, start=len(times) + 1):
-                yield found
+        with closing(_on_executor({key: tasks[key] for key in waiting}, executor)) as results:
+            for done, finished in enumerate(results, start=len(times) + 1):
+                yield finished
                 count(done)
 
 
@@ -60,7 +60,7 @@ def results_of(
             yield key, result
 
 
-def _elsewhere(
+def _on_executor(
     tasks: Mapping[_Key, Callable[[], _Result]], executor: Executor
 ) -> Generator[tuple[_Key, _Result | Exception], None, None]:
     """A process that dies takes its pool's other tasks with it, so each gets a second try alone."""
@@ -72,7 +72,9 @@ def _elsewhere(
         while waiting or suspects or running:
             alone = bool(suspects) or any(again for _, again in running.values())
             queue = suspects if alone else waiting
-            while queue and len(running) < (1 if alone else 2 * local.count if local else _AHEAD):
+            while queue and len(running) < (
+                1 if alone else 2 * local.count if local else _MOST_SUBMITTED
+            ):
                 key = queue.popleft()
                 try:
                     running[_submitted(tasks[key], executor, share)] = key, alone
@@ -124,10 +126,10 @@ def _in_a_worker(packed: bytes, share: int, expected: Mapping[str, str | None]) 
     """The audit trail names the caller's versions, so a worker must have the same."""
     import cloudpickle
 
-    for package, own in versions().items():
-        if package != "python" and own != expected.get(package):
+    for package, version in versions().items():
+        if package != "python" and version != expected.get(package):
             raise InputError(
-                f"executor: a worker has {package} {own}, and this process has "
+                f"executor: a worker has {package} {version}, and this process has "
                 f"{expected.get(package)}. Install the same versions on both."
             )
     with threads.limited_to(share), progress.hidden():

@@ -30,11 +30,11 @@ def available_cores() -> int:
         if not (given.isdecimal() and int(given)):
             raise InputError(f'{VARIABLE}: "{given}" is no number of cores. Give 1 or more.')
         return int(given)
-    return _of_the_computer()
+    return _cpu_count()
 
 
 @cache
-def _of_the_computer() -> int:
+def _cpu_count() -> int:
     from loky import cpu_count  # it also knows a container's quota
 
     return int(cpu_count())
@@ -74,7 +74,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iter
             pool.shutdown(cancel_futures=True)
 
 
-class _Algebra:
+class _BlasThreadLimit:
     """The setting belongs to the process, so the first thread in sets it and the last resets it."""
 
     def __init__(self) -> None:
@@ -96,7 +96,7 @@ class _Algebra:
                     self.limit.restore_original_limits()
 
 
-single_threaded_algebra = _Algebra()
+single_threaded_algebra = _BlasThreadLimit()
 """Keeps BLAS to one thread. Its own threads would fight ours, and change a sum's last bits."""
 
 

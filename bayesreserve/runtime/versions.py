@@ -23,8 +23,8 @@ _PACKAGES = (
 def versions() -> dict[str, str | None]:
     """The versions of Python and of the packages that the figures depend on."""
     # An editable install's metadata lags behind its code.
-    own = {"python": platform.python_version(), "bayesreserve": __version__}
-    return own | {name: _installed(name) for name in _PACKAGES}
+    running = {"python": platform.python_version(), "bayesreserve": __version__}
+    return running | {name: _installed(name) for name in _PACKAGES}
 
 
 @cache

@@ -79,7 +79,9 @@ class Backtest(Displayed, Reported):
         scores[["crps", "capital"]] = 100 * scores[["crps", "capital"]].div(
             scores[self._scale], axis=0
         )
-        rows = {target: calibration(own) for target, own in scores.groupby("target", sort=False)}
+        rows = {
+            target: calibration(group) for target, group in scores.groupby("target", sort=False)
+        }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("target")
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -87,7 +89,7 @@ class Backtest(Displayed, Reported):
         if self.scores.empty:
             raise InputError("plot: no trial gave a score.")
         groups = self.scores.groupby("target", sort=False)["percentile"]
-        by_target = {str(target): own.to_numpy() for target, own in groups}
+        by_target = {str(target): percentiles.to_numpy() for target, percentiles in groups}
         limit = limit_of_distance(min(map(len, by_target.values())))
         return distributions.percentiles(by_target, limit, "Where the outcomes fell", ax)
 
@@ -118,45 +120,49 @@ def trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, .
     """The trials that failed, and the fits that did not pass their diagnostics."""
     fits = scores.drop_duplicates(["line", "hidden"])
     trials, poor = len(fits) + len(failures), fits[~fits["passed"].astype(bool)]
-    found = []
+    warnings = []
     if len(failures):
-        found.append(f"{len(failures)} of {trials} trials failed, and have no scores.")
+        warnings.append(f"{len(failures)} of {trials} trials failed, and have no scores.")
         for row in failures.head(_MOST_FAILURES_SHOWN).to_dict("records"):
             cause = row["error"].removeprefix(f"{row['line']}: ")
-            found.append(f"{row['line']}, with {row['hidden']} hidden: {cause}")
+            warnings.append(f"{row['line']}, with {row['hidden']} hidden: {cause}")
     for row in fits.dropna(subset="refit_error").head(_MOST_FAILURES_SHOWN).to_dict("records"):
         cause = row["refit_error"].removeprefix(f"{row['line']}: ")
-        found.append(f"{row['line']}, with {row['hidden']} hidden, has no one-year score: {cause}")
+        warnings.append(
+            f"{row['line']}, with {row['hidden']} hidden, has no one-year score: {cause}"
+        )
     if len(poor):
-        found.append(
+        warnings.append(
             f"{len(poor)} of {trials} fits did not pass their diagnostics, and are scored all "
             f"the same: {listed(poor['line'].unique())}."
         )
-    return tuple(found)
+    return tuple(warnings)
 
 
-def backtest_page(found: Backtest) -> Page:
+def backtest_page(test: Backtest) -> Page:
     """Everything that a back-test prints, except its warnings and notices."""
     page: list[Table | str] = []
-    if len(found.scores) <= _MOST_ROWS_SHOWN:
-        for line, own in found.scores.groupby("line", sort=False):
-            dates = own["valuation"].where(
-                own["valuation"] != "", own["hidden"].map("{} back".format)
+    if len(test.scores) <= _MOST_ROWS_SHOWN:
+        for line, scores in test.scores.groupby("line", sort=False):
+            dates = scores["valuation"].where(
+                scores["valuation"] != "", scores["hidden"].map("{} back".format)
             )
-            shown = own[_SCORES].set_axis(pd.Index(dates + ", " + own["target"], name="seen from"))
+            shown = scores[_SCORES].set_axis(
+                pd.Index(dates + ", " + scores["target"], name="seen from")
+            )
             shown = shown.rename(columns={"crps": "CRPS", "sd": "std error"})
             title = f"{line}: claims after the valuation date, and the loss of one year"
             page.append(Table(title, shown, {"percentile": ".1f"}))
-    if len(found.scores):
-        models = listed({own["name"]: 0 for own in found.settings["models"].values()})
-        scale = "premium" if found._scale == "premium" else "claims to date"
+    if len(test.scores):
+        models = listed({model["name"]: 0 for model in test.settings["models"].values()})
+        scale = "premium" if test._scale == "premium" else "claims to date"
         title = f"Back-test of {models}, with CRPS and capital in % of {scale}"
-        page.append(calibration_table(title, found.summary()))
+        page.append(calibration_table(title, test.summary()))
         page.append(
             "A calibrated model has KS under its limit, about 90% inside, and 1 outcome in 200 "
             "each above 99.5% and below 0.5%. A lower CRPS is sharper."
         )
-    page.append(f"{found.settings['scenarios']:,} scenarios, seed {found.settings['seed']}.")
+    page.append(f"{test.settings['scenarios']:,} scenarios, seed {test.settings['seed']}.")
     return page
 
 
@@ -195,22 +201,26 @@ def backtest(
     shared = {"seed": seed, "scenarios": scenarios, "sampling": asdict(sampling)}
     trials = {}
     for hidden, names in _groups(lines, models, diagonals):
-        own = {name: lines[name] for name in names}, {name: models[name] for name in names}
-        trials[work_digest(*own, hidden, shared)] = Trial(*own, hidden, sampling, scenarios, seed)
+        inputs = {name: lines[name] for name in names}, {name: models[name] for name in names}
+        trials[work_digest(*inputs, hidden, shared)] = Trial(
+            *inputs, hidden, sampling, scenarios, seed
+        )
 
     finished = {
-        key: own
-        for key, own in (checkpoint.finished if checkpoint else {}).items()
+        key: saved
+        for key, saved in (checkpoint.finished if checkpoint else {}).items()
         if key in trials
     }
-    waiting = {k: partial(holdout.run_trial, own) for k, own in trials.items() if k not in finished}
+    waiting = {
+        k: partial(holdout.run_trial, trial) for k, trial in trials.items() if k not in finished
+    }
     native.is_on()  # so that it is this process, and no worker, that says if it is off
     with working(progress), engaged(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
             # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
             if isinstance(records, Exception):
-                lost = holdout.failure(records) | {"refused": False}
-                records = dict.fromkeys(trials[key].lines, lost)
+                failure = holdout.failure(records) | {"refused": False}
+                records = dict.fromkeys(trials[key].lines, failure)
             finished[key] = records
             if checkpoint and all(record.get("refused", True) for record in records.values()):
                 checkpoint.add(key, records)
@@ -223,12 +233,12 @@ def backtest(
     settings = shared | {"diagonals": diagonals} | model_trail(models)
     settings |= {"input_sha256": input_digest(lines), "versions": versions()}
     scores, cells, failures = _tables(by_trial)
-    doubts = by_line({name: triangle.warnings for name, triangle in lines.items()})
+    data_warnings = by_line({name: triangle.warnings for name, triangle in lines.items()})
     return Backtest(
         scores,
         cells,
         failures,
-        warnings=(*trial_warnings(scores, failures), *doubts),
+        warnings=(*trial_warnings(scores, failures), *data_warnings),
         notices=tuple(_notices(lines, models, [*by_trial], len(trials) - len(waiting))),
         settings=results_json.plain_json(settings),
     )

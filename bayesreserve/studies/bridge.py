@@ -81,9 +81,9 @@ class Bridge(Displayed, Reported):
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
         """The bridge of the total or of one line."""
         check_choice("line", line, list(self._steps.index))
-        own = self._shown().T[line]
+        steps = self._shown().T[line]
         return amounts.waterfall(
-            own,
+            steps,
             self.analysis._terms(f"{line}: a year of the best estimate"),
             style.in_unit("Amount", self.analysis.unit),
             ax,
@@ -91,13 +91,13 @@ class Bridge(Displayed, Reported):
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of ``bridge.json``."""
-        found = {
+        tables = {
             "steps": self._steps.to_dict("index"),
             "year": self.year.to_dict("index"),
             "origins": self.origins.reset_index().to_dict("records"),
             "restated": self.restated.to_dict("records"),
         }
-        return results_json.of_study(self, found)
+        return results_json.of_study(self, tables)
 
     def _shown(self) -> pd.DataFrame:
         table = self._steps if self._steps["lines"].any() else self._steps.drop(columns="lines")
@@ -110,11 +110,11 @@ class Bridge(Displayed, Reported):
         by_origin = [
             Table(
                 f"{line}: the year's claims by origin",
-                own.droplevel(0),
+                origins.droplevel(0),
                 {"percentile": ".1f"},
                 name=f"Origins {line}",
             )
-            for line, own in self.origins.groupby("line", sort=False)
+            for line, origins in self.origins.groupby("line", sort=False)
         ]
         workings = [
             Table(
@@ -127,25 +127,25 @@ class Bridge(Displayed, Reported):
         return study("Year on year", subtitle, parts, self, workings)
 
 
-def bridge_page(found: Bridge) -> Page:
+def bridge_page(year_on_year: Bridge) -> Page:
     """The tables of a bridge."""
-    rows = slice(None if len(found._steps) > 2 else 1)
+    rows = slice(None if len(year_on_year._steps) > 2 else 1)
     headings = {"payments_percentile": "percentile", "loss_percentile": "its percentile"}
     title = "The old origins' claims, and the loss on the reserve, against last year's forecast"
     tables = [
         Table(
             "From last year's best estimate to this year's",
-            found._shown().iloc[rows],
+            year_on_year._shown().iloc[rows],
             name="Bridge",
         ),
         Table(
             title,
-            found.year.iloc[rows].rename(columns=headings),
+            year_on_year.year.iloc[rows].rename(columns=headings),
             dict.fromkeys(headings.values(), ".1f"),
             name="Actual against expected",
         ),
     ]
-    return found.analysis._terms.page(tables)
+    return year_on_year.analysis._terms.page(tables)
 
 
 def bridge(
@@ -186,26 +186,30 @@ def bridge(
                 )
         shared = shared_lines(last_year, {n: fit.triangle for n, fit in this_year.fits.items()})
         alike = _under_old_models(last_year, this_year, shared, notices)
-        opened = {n: _on_common_ground(last_year.forecasts[n], alike[n], notices) for n in shared}
-        years = {n: movement_of(*opened[n], this_year.forecasts[n]) for n in shared}
+        opened = {n: _on_same_basis(last_year.forecasts[n], alike[n], notices) for n in shared}
+        movements = {n: movement_of(*opened[n], this_year.forecasts[n]) for n in shared}
     changes = {
         n: restatements(last_year.fits[n].triangle, this_year.fits[n].triangle) for n in shared
     }
     restated = pd.DataFrame(
-        [(name, *row) for name, own in changes.items() for row in own.itertuples(index=False)],
+        [(name, *row) for name, cells in changes.items() for row in cells.itertuples(index=False)],
         columns=["line", *changes[shared[0]].columns],
     )
-    warnings = [_restated(name, own) for name, own in changes.items() if len(own)]
-    notices += by_line({name: own.notices for name, own in years.items()})
+    warnings = [_restated(name, cells) for name, cells in changes.items() if len(cells)]
+    notices += by_line({name: movement.notices for name, movement in movements.items()})
     return Bridge(
-        year=_against_expected(last_year, {n: own for n, (own, _) in opened.items()}, years),
-        origins=pd.concat({name: own.origins for name, own in years.items()}, names=["line"]),
+        year=_against_expected(
+            last_year, {n: forecast for n, (forecast, _) in opened.items()}, movements
+        ),
+        origins=pd.concat(
+            {name: movement.origins for name, movement in movements.items()}, names=["line"]
+        ),
         restated=restated,
         analysis=this_year,
         warnings=(*warnings, *this_year.warnings),
         notices=(*notices, *this_year.notices),
         settings={"last_year": last_year.settings, "this_year": this_year.settings},
-        _steps=_steps(last_year, this_year, years),
+        _steps=_steps(last_year, this_year, movements),
     )
 
 
@@ -263,7 +267,7 @@ def _under_old_models(
     def basis(model: Model, forecast: Forecast) -> Any:
         return results_json.plain_json(model_settings(model)), forecast.runoff.timing
 
-    found = {name: new.forecasts[name] for name in lines}
+    forecasts = {name: new.forecasts[name] for name in lines}
     carried = {name: for_next_year(old.fits[name], new.fits[name].triangle) for name in lines}
     if moved := [n for n in lines if is_built_in(carried[n]) and carried[n] != old.fits[n].model]:
         notices.append(
@@ -274,11 +278,11 @@ def _under_old_models(
     current = {name: as_in(new.fits[name], new.fits[name].model) for name in lines}
     notices += by_line({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
     if changed := [
-        n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], found[n])
+        n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], forecasts[n])
     ]:
-        together = [n for n in lines if n in changed or is_pooled(carried[n])]
-        models = {n: carried[n] for n in together}
-        triangles = {n: new.fits[n].triangle for n in together}
+        to_refit = [n for n in lines if n in changed or is_pooled(carried[n])]
+        models = {n: carried[n] for n in to_refit}
+        triangles = {n: new.fits[n].triangle for n in to_refit}
         try:
             fits = fit_lines(models, triangles, Sampling(**new.settings["sampling"]), new.seed)
         except InputError as reason:
@@ -286,24 +290,26 @@ def _under_old_models(
                 "Last year's model does not take this year's data, so the change of model counts "
                 f"as experience. {reason}"
             )
-            return found
+            return forecasts
         for name in changed:
-            own = found[name]
-            found[name] = Forecast(
-                fits[name], own.scenarios, own.curve, old.forecasts[name].runoff, own.seed
+            forecast = forecasts[name]
+            forecasts[name] = Forecast(
+                fits[name],
+                forecast.scenarios,
+                forecast.curve,
+                old.forecasts[name].runoff,
+                forecast.seed,
             )
-    return found
+    return forecasts
 
 
-def _on_common_ground(
-    old: Forecast, new: Forecast, notices: list[str]
-) -> tuple[Forecast, Forecast]:
+def _on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[Forecast, Forecast]:
     """Both years' forecasts of the same quantity, so that a change of basis is no experience."""
     name, triangles = old.fit.triangle.name, [old.fit.triangle, new.fit.triangle]
     if not (all(map(is_ibnr, triangles)) or all(map(has_every_case_reserve, triangles))):
         lacking = f"{name}: some case reserves are not known in one of the years"
         try:
-            of_ibnr = _again(old, paid=None), _again(new, paid=None)
+            of_ibnr = _resimulated(old, paid=None), _resimulated(new, paid=None)
         except InputError:  # the model needs both measures
             notices.append(f"{lacking}, and any change in them counts as experience.")
         else:
@@ -317,23 +323,26 @@ def _on_common_ground(
             f"{name}: figures that an earlier version misstated are worked out again. The "
             "correction counts as a change of assumptions."
         )
-    return _again(old) if old._is_misstated else old, _again(new) if new._is_misstated else new
+    return _resimulated(old) if old._is_misstated else old, _resimulated(
+        new
+    ) if new._is_misstated else new
 
 
-def _again(forecast: Forecast, **changes: Any) -> Forecast:
+def _resimulated(forecast: Forecast, **changes: Any) -> Forecast:
     fit = replace(forecast.fit, triangle=replace(forecast.fit.triangle, **changes))
     return Forecast(fit, forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed)
 
 
-def _steps(old: Analysis, new: Analysis, years: Mapping[str, Movement]) -> pd.DataFrame:
+def _steps(old: Analysis, new: Analysis, movements: Mapping[str, Movement]) -> pd.DataFrame:
     rows = {}
     for name in dict.fromkeys([*new.lines, *old.lines]):
         opening, closing = (
-            own.lines[name].best_estimate if name in own.lines else 0.0 for own in (old, new)
+            analysis.lines[name].best_estimate if name in analysis.lines else 0.0
+            for analysis in (old, new)
         )
         rows[name] = {"opening": opening, "lines": closing - opening, "closing": closing}
-        if name in years:
-            steps = years[name].steps
+        if name in movements:
+            steps = movements[name].steps
             corrected = steps["assumptions"] + steps["opening"] - opening
             rows[name] = steps | {"opening": opening, "assumptions": corrected}
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=list(_STEPS)).fillna(0.0)
@@ -342,15 +351,18 @@ def _steps(old: Analysis, new: Analysis, years: Mapping[str, Movement]) -> pd.Da
 
 
 def _against_expected(
-    old: Analysis, opened: Mapping[str, Forecast], years: Mapping[str, Movement]
+    old: Analysis, opened: Mapping[str, Forecast], movements: Mapping[str, Movement]
 ) -> pd.DataFrame:
     """The total's scenarios are coupled as last year's were."""
-    kept = {name: own._line for name, own in {**old.forecasts, **opened}.items()}
-    coupling = coupling_of(old.dependence, kept, old.seed)
-    payments = {name: own.expected for name, own in years.items()}
-    losses = {name: kept[name].outcomes.losses[0] for name in years}
+    line_outcomes = {name: forecast._line for name, forecast in {**old.forecasts, **opened}.items()}
+    coupling = coupling_of(old.dependence, line_outcomes, old.seed)
+    payments = {name: movement.expected for name, movement in movements.items()}
+    losses = {name: line_outcomes[name].outcomes.losses[0] for name in movements}
     outcomes = pd.DataFrame(
-        {name: [own.origins["actual"].sum(), own.loss] for name, own in years.items()}
+        {
+            name: [movement.origins["actual"].sum(), movement.loss]
+            for name, movement in movements.items()
+        }
     )
     outcomes[TOTAL] = outcomes.sum(axis=1)
     payments[TOTAL], losses[TOTAL] = coupling.added(payments), coupling.added(losses)

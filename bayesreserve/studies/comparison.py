@@ -82,11 +82,11 @@ class Comparison(Displayed, Reported):
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
         """Each model's reserve with its error, and its best estimate plus the SCR."""
         check_choice("line", line, list(self.figures.index.unique("line")))
-        own = self.figures.xs(line)
+        figures = self.figures.xs(line)
         columns = {
-            "reserve ± std error": own["reserve_mean"],
-            "error": own["reserve_sd"],
-            "best estimate + SCR": own["best_estimate"] + own["scr"],
+            "reserve ± std error": figures["reserve_mean"],
+            "error": figures["reserve_sd"],
+            "best estimate + SCR": figures["best_estimate"] + figures["scr"],
         }
         return amounts.intervals(
             pd.DataFrame(columns).rename(columns=self._terms),
@@ -98,9 +98,9 @@ class Comparison(Displayed, Reported):
     def plot_calibration(self, ax: Axes | None = None) -> Axes:
         """Where the held-out cells fell in each model's forecast of the next diagonal."""
         cells = {
-            n: own.cells["percentile"].to_numpy()
-            for n, own in self.backtests.items()
-            if len(own.cells)
+            n: test.cells["percentile"].to_numpy()
+            for n, test in self.backtests.items()
+            if len(test.cells)
         }
         if not cells:
             raise InputError("plot: no trial gave a score.")
@@ -109,14 +109,14 @@ class Comparison(Displayed, Reported):
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of ``comparison.json``."""
-        found = {
+        tables = {
             "figures": self.figures.reset_index().to_dict("records"),
             "held_out": self.held_out.to_dict("index"),
             "loo": self.loo.to_dict("index"),
             "verdict": self.verdict,
-            "backtests": {name: own.to_dict() for name, own in self.backtests.items()},
+            "backtests": {name: test.to_dict() for name, test in self.backtests.items()},
         }
-        return results_json.of_study(self, found)
+        return results_json.of_study(self, tables)
 
     def _page(self) -> Page:
         return [*comparison_page(self), *told(self)]
@@ -124,8 +124,8 @@ class Comparison(Displayed, Reported):
     def _document(self) -> Document:
         lines = self.figures.index.unique("line")
         pictures = [
-            Picture(partial(self.plot, line=own))
-            for own in (lines if len(lines) > 2 else lines[:1])
+            Picture(partial(self.plot, line=line))
+            for line in (lines if len(lines) > 2 else lines[:1])
         ]
         pictures += (
             [Picture(self.plot_calibration)]
@@ -140,35 +140,35 @@ class Comparison(Displayed, Reported):
         return study("Comparison of models", subtitle, parts, self, workings)
 
 
-def comparison_page(found: Comparison) -> Page:
+def comparison_page(comparison: Comparison) -> Page:
     """Everything that a comparison prints, except its warnings and notices."""
-    return [*_tables(found), found.verdict, f"Seed {found.settings['seed']}."]
+    return [*_tables(comparison), comparison.verdict, f"Seed {comparison.settings['seed']}."]
 
 
-def _tables(found: Comparison) -> list[Table]:
-    lines = found.figures.index.unique("line")
-    curve = next(iter(found.settings["analyses"].values()))["curve"]
+def _tables(comparison: Comparison) -> list[Table]:
+    lines = comparison.figures.index.unique("line")
+    curve = next(iter(comparison.settings["analyses"].values()))["curve"]
     page = [
         Table(
             f"{line}, {capital_tables.discounting(curve and Curve(**curve))}",
-            pd.DataFrame(found.figures.loc[line])[list(_SHOWN)]
+            pd.DataFrame(comparison.figures.loc[line])[list(_SHOWN)]
             .rename(columns=_SHOWN)
-            .rename(columns=found._terms),
+            .rename(columns=comparison._terms),
         )
         for line in (lines if len(lines) > 2 else lines[:1])
     ]
     errors = {"gap": "gap to best", "gap_se": "its error"}
-    scores = found.held_out.rename(
+    scores = comparison.held_out.rename(
         columns=errors | {"crps": "CRPS", "crps_se": "std error", "inside_90": "inside 90%"}
     )
     formats = dict.fromkeys(scores.columns, ".2f") | {"cells": ".0f", "inside 90%": ".0f"}
     title = "Held-out cells, one diagonal ahead: CRPS in % of their amounts (lower is better)"
     page.append(Table(title, scores, formats))
-    if len(years := _one_year(found)):
+    if len(years := _one_year(comparison)):
         title = "The loss of one year by true refit, over all lines and hidden years"
         page.append(Table(title, years, dict.fromkeys(years.columns, ".0f")))
-    if len(found.loo):
-        loo = found.loo.rename(columns=errors | {"elpd_se": "std error"})
+    if len(comparison.loo):
+        loo = comparison.loo.rename(columns=errors | {"elpd_se": "std error"})
         formats = dict.fromkeys(loo.columns, ".1f") | {
             "likelihood": "s",
             "cells": "d",
@@ -178,10 +178,10 @@ def _tables(found: Comparison) -> list[Table]:
     return page
 
 
-def _one_year(found: Comparison) -> pd.DataFrame:
+def _one_year(comparison: Comparison) -> pd.DataFrame:
     """Coverage alone, as each model's outcome is the change in its own reserve."""
     rows = {}
-    for label, test in found.backtests.items():
+    for label, test in comparison.backtests.items():
         years = test.scores[test.scores["target"] == holdout.ONE_YEAR]
         if len(years):
             coverage = calibration(years)
@@ -236,44 +236,50 @@ def compare(
     _, seed = resuming(resume, seed)
     options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
     options |= {"capital": capital, "runoff": runoff}
-    done, failed = {}, {}
+    analyses, failed = {}, {}
     with working(progress), engaged(executor) as workers:
         shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
         shared |= {"executor": workers, "resume": resume}
         for label, model in labelled.items():
             try:
-                done[label] = _analysed(shared | options | _as_valued(lines, model))
+                analyses[label] = _analysed(shared | options | _as_valued(lines, model))
             except Exception as error:  # a model may be the user's own, and fail in any way
                 failed[label] = error
-        if not done:
+        if not analyses:
             raise next(iter(failed.values()))
         backtests = {
             label: backtest(lines, model, diagonals=diagonals, **shared)
             for label, model in labelled.items()
         }
-    figures = pd.concat({label: own.figures for label, own in done.items()}, names=["model"])
-    order = pd.MultiIndex.from_product([[*lines, TOTAL], done], names=["line", "model"])
+    figures = pd.concat(
+        {label: analysis.figures for label, analysis in analyses.items()}, names=["model"]
+    )
+    order = pd.MultiIndex.from_product([[*lines, TOTAL], analyses], names=["line", "model"])
     warnings = [
         f"{label} has no figures: {holdout.failure(e)['error']}" for label, e in failed.items()
     ]
-    warnings += by_line({label: own.warnings for label, own in done.items()})
+    warnings += by_line({label: analysis.warnings for label, analysis in analyses.items()})
     warnings += by_line(
         {
-            f"{label}, back-test": trial_warnings(own.scores, own.failures)
-            for label, own in backtests.items()
+            f"{label}, back-test": trial_warnings(test.scores, test.failures)
+            for label, test in backtests.items()
         }
     )
-    notices = by_line({label: own.notices for label, own in done.items()})
+    notices = by_line({label: analysis.notices for label, analysis in analyses.items()})
     shown = by_line({name: triangle.notices for name, triangle in lines.items()})
-    notices += dict.fromkeys(n for own in backtests.values() for n in own.notices if n not in shown)
-    loo = paired_scores.loo_table({label: own.left_out for label, own in done.items()})
+    notices += dict.fromkeys(
+        n for test in backtests.values() for n in test.notices if n not in shown
+    )
+    loo = paired_scores.loo_table(
+        {label: analysis.left_out for label, analysis in analyses.items()}
+    )
     notices.append(
         "Leave-one-out compares variants of one likelihood only. It sees neither the tail nor any "
         "other judgement on the future."
     )
     return Comparison(
         figures=figures.swaplevel().reindex(order),
-        held_out=paired_scores.held_out({label: own.cells for label, own in backtests.items()}),
+        held_out=paired_scores.held_out({label: test.cells for label, test in backtests.items()}),
         loo=loo,
         _unit=next(iter(lines.values())).unit,
         _terms=ReserveHeadings.of(lines.values()),
@@ -283,7 +289,7 @@ def compare(
         settings={
             "seed": seed,
             "diagonals": diagonals,
-            "analyses": {label: own.settings for label, own in done.items()},
+            "analyses": {label: analysis.settings for label, analysis in analyses.items()},
         },
     )
 
@@ -298,7 +304,10 @@ def _labelled(
         raise InputError('models: give two or more, as in ["hierarchical", "mack"].')
     if isinstance(models, Mapping):
         return dict(zip(map(str, models), resolved, strict=True))
-    names = [" and ".join(dict.fromkeys(m.name for m in own.values())) for own in resolved]
+    names = [
+        " and ".join(dict.fromkeys(m.name for m in line_models.values()))
+        for line_models in resolved
+    ]
     counts = Counter(names)
     labels = [
         name if counts[name] == 1 else f"{name} {names[: place + 1].count(name)}"
@@ -317,6 +326,8 @@ def _as_valued(lines: Mapping[str, Triangle], models: Mapping[str, Model]) -> di
 
 
 def _analysed(options: Mapping[str, Any]) -> _Analysed:
-    found = analyse(**options)
-    left_out = paired_scores.left_out(found.fits)
-    return _Analysed(found.summary(), left_out, found.warnings, found.notices, found.settings)
+    analysis = analyse(**options)
+    left_out = paired_scores.left_out(analysis.fits)
+    return _Analysed(
+        analysis.summary(), left_out, analysis.warnings, analysis.notices, analysis.settings
+    )

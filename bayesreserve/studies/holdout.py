@@ -79,10 +79,10 @@ def run_trial(trial: Trial) -> dict[str, Record]:
         for name, fit in fits.items()
         if "scores" in records[name] and hides_a_year(fit.triangle, trial.hidden)
     }
-    for name, found in _one_year(trial, a_year_back).items():
-        records[name]["scores"] += found.get("scores", [])
-        records[name]["passed"] &= found.get("passed", True)
-        records[name]["refit_error"] = found.get("error")
+    for name, year_record in _one_year(trial, a_year_back).items():
+        records[name]["scores"] += year_record.get("scores", [])
+        records[name]["passed"] &= year_record.get("passed", True)
+        records[name]["refit_error"] = year_record.get("error")
     return records
 
 
@@ -99,8 +99,8 @@ def _one_year(trial: Trial, fits: Mapping[str, FittedModel]) -> dict[str, Record
     records: dict[str, Record] = {}
     for name, refit in _fitted(trial, fits, a_year_later, records).items():
         with _recording_failure(records, name):
-            found = _scores(*one_year_losses(fits[name], refit, trial.scenarios, trial.seed))
-            rows = [{"target": ONE_YEAR} | found]
+            year_scores = _scores(*one_year_losses(fits[name], refit, trial.scenarios, trial.seed))
+            rows = [{"target": ONE_YEAR} | year_scores]
             records[name] = {"scores": rows, "passed": refit.diagnostics.passed}
     return records
 
@@ -157,8 +157,8 @@ def scored(fit: FittedModel, later: Triangle, scenarios: int, seed: int) -> Reco
         record["scores"].append({"target": target} | _scores(simulated.sum(axis=0), outcomes.sum()))
         if target == NEXT:
             record["cells"] = [
-                {"origin": triangle.origins[origin]} | _scores(own, outcome)
-                for origin, own, outcome in zip(cells[0], simulated, outcomes, strict=True)
+                {"origin": triangle.origins[origin]} | _scores(cell_amounts, outcome)
+                for origin, cell_amounts, outcome in zip(cells[0], simulated, outcomes, strict=True)
             ]
     return record
 
@@ -212,12 +212,12 @@ def one_year_losses(
 ) -> tuple[FloatArray, float]:
     """The year's loss, undiscounted: in each of the opening fit's scenarios, and as it came."""
     forecast = Forecast(opening, scenarios, None, RunOff(), seed)
-    kept, unpaid = forecast._line, forecast._unpaid
+    line, unpaid = forecast._line, forecast._unpaid
     sums = Scenarios(closing, seed, True).each(
         lambda block: block.cumulative.sum(axis=-1), scenarios, Stage.BACKTEST
     )
     cells = pd.DataFrame(np.sum([*sums], axis=0) / scenarios).ffill(axis=1).fillna(0).to_numpy()
-    if cells.shape[1] != kept.columns:
+    if cells.shape[1] != line.columns:
         raise InputError("a year later the model runs off over another number of columns.")
     revalued = unpaid.payments(cells)[unpaid.periods > 0].sum()
-    return kept.outcomes.losses[0], float(revalued - kept.opening)
+    return line.outcomes.losses[0], float(revalued - line.opening)

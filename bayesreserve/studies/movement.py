@@ -67,7 +67,7 @@ def check_a_year_on(old: Triangle, new: Triangle) -> None:
 def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     """``same_model`` is the old model and timing on the new triangle, and may be ``new``."""
     before, after = old.fit.triangle, same_model.fit.triangle
-    old_curve, new_curve = (own.curve or NO_DISCOUNTING for own in (old, new))
+    old_curve, new_curve = (forecast.curve or NO_DISCOUNTING for forecast in (old, new))
     shares, rest = _on_old_claims(old, after)
     a_year = 12 // after.development_months
     unseen = _paid_unseen(old, after)
@@ -77,7 +77,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     # Last year's curve a year on, as its forward rates foretold it.
     year_end, months = float(old_curve.discount(1)), after.development_months
     mean, unpaid = mean_cells(same_model), same_model._unpaid
-    if tail_moved := _has_a_tail_of_its_own(old, after):
+    if tail_moved := _has_grown_into_user_tail(old, after):
         mean = _under_the_old_tail(mean[:, : after.cumulative.shape[1]], mean_cells(old))
         unpaid = Unpaid.of(after, mean)
     amounts = unpaid.payments(mean)
@@ -88,7 +88,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     within = payment_times(a_year, months, old.runoff.timing)
     interest = float(old_curve.discount(within).mean()) / year_end - 1
 
-    opening, closing = (float(own.present_values.mean()) for own in (old, new))
+    opening, closing = (float(forecast.present_values.mean()) for forecast in (old, new))
     unwinding = opening * (1 / year_end - 1) - payments * interest
     later = old_curve.discount(payment_times(len(rest), months, old.runoff.timing)) / year_end
     on_old_claims = float(shares @ rolled.sum(axis=1) + (rest * later)[a_year:].sum())
@@ -132,7 +132,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     return Movement(steps, origins, expected, (experience - further) * year_end, tuple(notices))
 
 
-def _has_a_tail_of_its_own(old: Forecast, new: Triangle) -> bool:
+def _has_grown_into_user_tail(old: Forecast, new: Triangle) -> bool:
     """Whether the triangle has grown into a tail that no option of ours can shorten."""
     longer = new.cumulative.shape[1] > old.fit.triangle.cumulative.shape[1]
     return longer and has_tail(old) and not is_built_in(old.fit.model)
@@ -194,8 +194,10 @@ def restatements(old: Triangle, new: Triangle) -> pd.DataFrame:
     for measure in MEASURES:
         then, now = getattr(old, measure), getattr(new, measure)
         if then is not None and now is not None:
-            now, kept = _in_old_shape(now, old, new)
-            changed = ~np.isnan(then) & ~np.isclose(now, then, rtol=1e-9, atol=0) & kept[:, None]
+            now, still_present = _in_old_shape(now, old, new)
+            changed = (
+                ~np.isnan(then) & ~np.isclose(now, then, rtol=1e-9, atol=0) & still_present[:, None]
+            )
             rows += [
                 (old.origins[i], j + 1, measure, then[i, j], now[i, j])
                 for i, j in np.argwhere(changed).tolist()

@@ -31,21 +31,21 @@ def held_out(cells: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     Both are in per cent of the cells' absolute amounts.
     """
     keyed = {
-        name: own.astype({"origin": str}).set_index(_CELL)
-        for name, own in cells.items()
-        if len(own)
+        name: scores.astype({"origin": str}).set_index(_CELL)
+        for name, scores in cells.items()
+        if len(scores)
     }
     columns = ["cells", "crps", "crps_se", "gap", "gap_se", "inside_90"]
     table = pd.DataFrame(index=pd.Index(list(cells), name="model"), columns=columns, dtype=float)
     if not keyed:
         return table
-    crps = pd.concat({name: own["crps"] for name, own in keyed.items()}, axis=1).dropna()
+    crps = pd.concat({name: scores["crps"] for name, scores in keyed.items()}, axis=1).dropna()
     scale = next(iter(keyed.values()))["outcome"].loc[crps.index].abs().sum() / 100
     if not scale > 0:
         return table
     gaps = crps.sub(crps[crps.sum().idxmin()], axis=0)
-    for name, own in keyed.items():
-        inside = 100 * ((own["percentile"].loc[crps.index] - 50).abs() <= 45).mean()
+    for name, scores in keyed.items():
+        inside = 100 * ((scores["percentile"].loc[crps.index] - 50).abs() <= 45).mean()
         figures = [crps[name].sum(), _error(crps[name]), gaps[name].sum(), _error(gaps[name])]
         table.loc[name] = [len(crps), *(figure / scale for figure in figures), inside]
     return table
@@ -67,8 +67,8 @@ def verdict(table: pd.DataFrame) -> str:
             f"{cells} the data cannot tell the models apart: {best} scores best, but by less than "
             "two standard errors. Choose on other grounds."
         )
-    found = f"{cells} {best} forecasts better than {beaten}, by more than two standard errors."
-    return found if clear.all() else f"{found} The data cannot tell it from {close}."
+    sentence = f"{cells} {best} forecasts better than {beaten}, by more than two standard errors."
+    return sentence if clear.all() else f"{sentence} The data cannot tell it from {close}."
 
 
 def left_out(fits: Mapping[str, FittedModel]) -> LeftOut | None:
@@ -86,13 +86,13 @@ def left_out(fits: Mapping[str, FittedModel]) -> LeftOut | None:
     return LeftOut(families.pop(), pd.concat(parts), unreliable)
 
 
-def loo_table(found: Mapping[str, LeftOut | None]) -> pd.DataFrame:
+def loo_table(by_model: Mapping[str, LeftOut | None]) -> pd.DataFrame:
     """The variants of each likelihood on the cells that they share. Other models have no row."""
     rows = {}
-    for family in dict.fromkeys(own.family for own in found.values() if own):
-        variants = {name: own for name, own in found.items() if own and own.family == family}
+    for family in dict.fromkeys(loo.family for loo in by_model.values() if loo):
+        variants = {name: loo for name, loo in by_model.items() if loo and loo.family == family}
         densities = pd.concat(
-            {name: own.densities for name, own in variants.items()}, axis=1
+            {name: loo.densities for name, loo in variants.items()}, axis=1
         ).dropna()
         if len(variants) < 2 or len(densities) < 2:
             continue
@@ -100,11 +100,11 @@ def loo_table(found: Mapping[str, LeftOut | None]) -> pd.DataFrame:
             densities.rsub(densities[densities.sum().idxmax()], axis=0),
             np.sqrt(len(densities)),
         )
-        for name, own in variants.items():
+        for name, loo in variants.items():
             sums = [
                 x for part in (densities[name], gaps[name]) for x in (part.sum(), root * part.std())
             ]
-            rows[name] = [family, len(densities), *sums, own.unreliable]
+            rows[name] = [family, len(densities), *sums, loo.unreliable]
     columns = ["likelihood", "cells", "elpd", "elpd_se", "gap", "gap_se", "unreliable"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("model")
 

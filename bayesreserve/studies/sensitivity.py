@@ -72,7 +72,10 @@ class Sensitivity(Displayed, Reported):
             raise InputError("plot: one line has no copula, so there is no tau to plot against.")
         grid = table[table["varied"] == "family"].set_index("tau")
         return copula_plots.against_tau(
-            {own.title: grid[grid["family"] == name][figure] for name, own in FAMILIES.items()},
+            {
+                family.title: grid[grid["family"] == name][figure]
+                for name, family in FAMILIES.items()
+            },
             others[["tau", figure]],
             fitted.tau_interval if fitted and not fitted.groups else None,
             (f"{_TITLES[figure]} by copula", style.in_unit(_TITLES[figure], self._unit)),
@@ -81,11 +84,11 @@ class Sensitivity(Displayed, Reported):
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of ``sensitivity.json``."""
-        found = {
+        tables = {
             "cases": self._table.to_dict("records"),
             "dependence": results_json.of_dependence(self.dependence),
         }
-        return results_json.of_study(self, found)
+        return results_json.of_study(self, tables)
 
     def _page(self) -> Page:
         return [*sensitivity_page(self), *told(self)]
@@ -109,14 +112,14 @@ class Sensitivity(Displayed, Reported):
         )
 
 
-def sensitivity_page(found: Sensitivity) -> Page:
+def sensitivity_page(sensitivities: Sensitivity) -> Page:
     """Everything that a study prints, except its warnings and notices."""
-    fitted = found.dependence
+    fitted = sensitivities.dependence
     evidence: Page = [describe(fitted), *evidence_tables(fitted)] if fitted else []
     return [
         *evidence,
-        *reporting.page(found._table, found._basis),
-        f"Seed {found.settings['seed']}.",
+        *reporting.page(sensitivities._table, sensitivities._basis),
+        f"Seed {sensitivities.settings['seed']}.",
     ]
 
 
@@ -154,22 +157,22 @@ def sensitivity(
     """
     check_type("analysis", analysis, Portfolio, "Give the result of br.analyse or br.aggregate.")
     seed = analysis.seed if seed is None else settle_seed(seed)
-    asked = SensitivityOptions.checked(families, taus, copulas, levels, costs_of_capital, curves)
+    options = SensitivityOptions.checked(families, taus, copulas, levels, costs_of_capital, curves)
     with working(progress):
-        fitted, cases, notices = asked.cases(analysis, seed)
+        fitted, cases, notices = options.cases(analysis, seed)
         table = _table(analysis, cases, seed)
-    settings = vars(asked) | {
-        "copulas": {label: copula_settings(own) for label, own in asked.copulas.items()},
-        "curves": {label: curve and asdict(curve) for label, curve in asked.curves.items()},
+    settings = vars(options) | {
+        "copulas": {label: copula_settings(copula) for label, copula in options.copulas.items()},
+        "curves": {label: curve and asdict(curve) for label, curve in options.curves.items()},
         "seed": seed,
         "analysis": getattr(analysis, "settings", None),
         "versions": versions(),
     }
     curve = next(iter(analysis.forecasts.values())).curve
-    doubts = [w for case in cases if case.dependence for w in case.dependence.warnings]
+    copula_warnings = [w for case in cases if case.dependence for w in case.dependence.warnings]
     return Sensitivity(
         dependence=fitted,
-        warnings=tuple(dict.fromkeys([*analysis.warnings, *doubts])),
+        warnings=tuple(dict.fromkeys([*analysis.warnings, *copula_warnings])),
         notices=(*analysis.notices, *notices),
         settings=results_json.plain_json(settings),
         _table=table,
@@ -179,22 +182,28 @@ def sensitivity(
 
 
 def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
-    own = {name: forecast._line for name, forecast in analysis.forecasts.items()}
-    usual = BatchedLines.of(own, analysis.capital)
-    found, by_half, rows = [], [], []
+    line_outcomes = {name: forecast._line for name, forecast in analysis.forecasts.items()}
+    base_lines = BatchedLines.of(line_outcomes, analysis.capital)
+    case_figures, by_half, rows = [], [], []
     for number, case in enumerate(cases):
         steps.report("Measuring the cases", f"{number + 1} of {len(cases)}")
-        lines = usual if case.capital == analysis.capital else BatchedLines.of(own, case.capital)
+        lines = (
+            base_lines
+            if case.capital == analysis.capital
+            else BatchedLines.of(line_outcomes, case.capital)
+        )
         if case.varied == "curve":
-            again = {n: f.with_curve(case.curve)._line for n, f in analysis.forecasts.items()}
-            lines = BatchedLines.of(again, case.capital)
-        coupling = coupling_of(case.dependence, own, seed)
+            rediscounted = {
+                n: f.with_curve(case.curve)._line for n, f in analysis.forecasts.items()
+            }
+            lines = BatchedLines.of(rediscounted, case.capital)
+        coupling = coupling_of(case.dependence, line_outcomes, seed)
         figures = lines.figures(coupling)
         by_half.append(lines.scr_by_half(coupling))
-        found.append(pd.DataFrame(figures, columns=list(FIGURES)))
-        found[-1].insert(2, "scr_change", found[-1]["scr"] - found[0]["scr"])
+        case_figures.append(pd.DataFrame(figures, columns=list(FIGURES)))
+        case_figures[-1].insert(2, "scr_change", case_figures[-1]["scr"] - case_figures[0]["scr"])
         row = case.labels()
-        for name, values in found[-1].items():
+        for name, values in case_figures[-1].items():
             row[str(name)], row[f"{name}_mc_error"] = values[0], float(errors(values.to_numpy()))
         row["scr_change_mc_error"] = half_sample_error(by_half[-1] - by_half[0])
         rows.append(row)

@@ -77,7 +77,9 @@ class SensitivityOptions:
         study = cls(
             families=as_tuple("families", list(FAMILIES) if families is None else families),
             taus=as_tuple("taus", _TAUS if taus is None else taus),
-            copulas={str(label): resolve_copula(own) for label, own in (copulas or {}).items()},
+            copulas={
+                str(label): resolve_copula(copula) for label, copula in (copulas or {}).items()
+            },
             levels=as_tuple("levels", levels),
             costs_of_capital=as_tuple("costs_of_capital", costs_of_capital),
             curves=_curves(curves),
@@ -96,28 +98,34 @@ class SensitivityOptions:
     def cases(self, analysis: Portfolio, seed: int) -> tuple[_Fitted, list[Case], list[str]]:
         """The fitted copula, the cases with the analysis's own first, and notices."""
         curve = next(iter(analysis.forecasts.values())).curve
-        own = Case("reference", "as analysed", analysis.dependence, analysis.capital, curve)
+        base_case = Case("reference", "as analysed", analysis.dependence, analysis.capital, curve)
 
         def on(varied: str, words: str, value: float) -> Case:
-            basis = replace(own.capital, **{varied: value})  # type: ignore[arg-type]
-            return replace(own, varied=varied, case=f"{words} {100 * value:g}%", capital=basis)
+            basis = replace(base_case.capital, **{varied: value})  # type: ignore[arg-type]
+            return replace(
+                base_case, varied=varied, case=f"{words} {100 * value:g}%", capital=basis
+            )
 
         others = [
             *(on("level", "level", level) for level in self.levels),
             *(on("cost_of_capital", "cost of capital", rate) for rate in self.costs_of_capital),
-            *(replace(own, varied="curve", case=k, curve=v) for k, v in self.curves.items()),
+            *(replace(base_case, varied="curve", case=k, curve=v) for k, v in self.curves.items()),
         ]
         if analysis.dependence:
-            fitted, cases, notices = self._copula_cases(analysis, own, seed)
+            fitted, cases, notices = self._copula_cases(analysis, base_case, seed)
             return fitted, cases + others, notices
         if not others:
             raise InputError(
                 "sensitivity: one line has no copula. Give levels, costs_of_capital or curves."
             )
-        return None, [own, *others], ["One line has no copula, so no family or tau is varied."]
+        return (
+            None,
+            [base_case, *others],
+            ["One line has no copula, so no family or tau is varied."],
+        )
 
     def _copula_cases(
-        self, analysis: Portfolio, own: Case, seed: int
+        self, analysis: Portfolio, base_case: Case, seed: int
     ) -> tuple[_Fitted, list[Case], list[str]]:
         fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
 
@@ -127,10 +135,10 @@ class SensitivityOptions:
                 check_paths(dependence, analysis.forecasts)
             except InputError as error:
                 raise InputError(f'the case "{case}": {error}') from None
-            return replace(own, varied=varied, case=case, dependence=dependence)
+            return replace(base_case, varied=varied, case=case, dependence=dependence)
 
         fitted, notices = _posterior(analysis, seed)
-        cases = [] if fitted is own.dependence else [own]
+        cases = [] if fitted is base_case.dependence else [base_case]
         if fitted:
             cases.append(under("reference", "fitted posterior", fitted))
             cases.append(under("reference", "its 97.5% quantile", fitted.at_quantile(_PRUDENT)))
@@ -161,10 +169,12 @@ def _posterior(analysis: Portfolio, seed: int) -> tuple[_Fitted, list[str]]:
 
 def _curves(curves: Any) -> dict[str, Curve | None]:
     given = curves.values() if isinstance(curves, Mapping) else as_tuple("curves", curves)
-    found = [own if own is None or isinstance(own, Curve) else Curve.flat(own) for own in given]
+    resolved = [
+        curve if curve is None or isinstance(curve, Curve) else Curve.flat(curve) for curve in given
+    ]
     if isinstance(curves, Mapping):
-        return dict(zip(map(str, curves), found, strict=True))
-    labels = [str(curve or "no discounting") for curve in found]
+        return dict(zip(map(str, curves), resolved, strict=True))
+    labels = [str(curve or "no discounting") for curve in resolved]
     if len(set(labels)) < len(labels):
-        labels = [f"curve {number + 1}" for number in range(len(found))]
-    return dict(zip(labels, found, strict=True))
+        labels = [f"curve {number + 1}" for number in range(len(resolved))]
+    return dict(zip(labels, resolved, strict=True))

@@ -46,17 +46,22 @@ class BatchedLines:
     @classmethod
     def of(cls, lines: Mapping[str, LineOutcomes], basis: CapitalBasis) -> Self:
         """Cut the lines into their batches."""
-        samples = [{name: own.outcomes for name, own in lines.items()}]
-        samples += [{name: own.batch(b) for name, own in lines.items()} for b in range(BATCHES)]
-        in_order = [{name: _in_order(x) for name, x in own.items()} for own in samples]
+        samples = [{name: line.outcomes for name, line in lines.items()}]
+        samples += [{name: line.batch(b) for name, line in lines.items()} for b in range(BATCHES)]
+        in_order = [
+            {name: _in_order(outcomes) for name, outcomes in sample.items()} for sample in samples
+        ]
         alone = [
             sum(
-                solvency_capital(x.losses[0], basis.level, basis.risk_measure) for x in own.values()
+                solvency_capital(outcomes.losses[0], basis.level, basis.risk_measure)
+                for outcomes in sample.values()
             )
-            for own in samples
+            for sample in samples
         ]
-        parts = [{name: own.first_year_of(h) for name, own in lines.items()} for h in halves()]
-        parts_in_order = [{name: np.sort(x) for name, x in own.items()} for own in parts]
+        parts = [{name: line.first_year_of(h) for name, line in lines.items()} for h in halves()]
+        parts_in_order = [
+            {name: np.sort(losses) for name, losses in part.items()} for part in parts
+        ]
         return cls(samples, in_order, basis, np.array(alone), parts, parts_in_order)
 
     def scr_by_half(self, coupling: Coupling) -> FloatArray:
@@ -78,8 +83,8 @@ class BatchedLines:
         rows = []
         couplings = [coupling, *coupling.batches()]
         samples = self.samples if coupling.has_paths else self.in_order
-        for own, lines, alone in zip(couplings, samples, self.alone, strict=True):
-            total = own.total(lines)
+        for sample_coupling, lines, alone in zip(couplings, samples, self.alone, strict=True):
+            total = sample_coupling.total(lines)
             capital, margins, _ = capital_and_margins(total, self.basis)
             estimate = total.remaining[0].mean()
             rows.append([estimate, capital[0], alone - capital[0], *margins.values()])

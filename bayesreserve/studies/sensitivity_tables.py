@@ -44,14 +44,14 @@ def verdict(table: pd.DataFrame) -> list[str]:
     if "independence" not in scr or not scr.iloc[0] > 0:
         return []
     low, high = scr["independence"], scr["full dependence"]
-    found = (
+    sentences = (
         f"From independence to full dependence the SCR runs from {low:{spec}} to {high:{spec}}, "
         f"a span of {(high - low) / scr.iloc[0]:z.0%} of the analysis's own."
     )
     if grid["family"].nunique() > 1:
         spans = grid.groupby("tau")["scr"].max() - grid.groupby("tau")["scr"].min()
-        found += (
+        sentences += (
             f" At one and the same tau, the family moves it by up to {spans.max():{spec}} "
             f"({spans.max() / scr.iloc[0]:.0%}, at {spans.idxmax():g})."
         )
-    return [found]
+    return [sentences]
