@@ -31,17 +31,48 @@ def aggregate(
     seed: int | None = None,
     progress: bool = True,
 ) -> Portfolio:
-    """Couple the lines' scenarios, and measure capital and margins for each line and the total.
+    """Join the forecasts of several lines, and measure capital and margins for each and the total.
+
+    Use this when you have fitted and simulated the lines yourself. ``analyse`` does all three steps
+    in one call.
 
     Parameters
     ----------
     forecasts
-        By line, all with the same curve, timing and number of scenarios.
+        The result of ``Fit.simulate`` for each line, by the line's name. All must have the same
+        curve, payment timing and number of scenarios.
     dependence
-        The result of ``fit_copula``; a ``Copula``; an object of copulae; or a family to fit to the
-        models' residuals.
+        How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
+        copula to the models' residuals, and the default ``"best"`` takes the family of lowest AIC.
+        You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
+        copulae. One line needs no copula.
     capital
-        A regime's name, or a ``CapitalBasis``.
+        How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
+        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
+        Solvency II's 99.5% value at risk and 6% cost of capital.
+    seed
+        A whole number that fixes the random numbers of the copula. By default one is drawn, and
+        recorded as ``Portfolio.seed``.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Portfolio
+        The best estimate, SCR and risk margins of each line and of the total.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> forecasts = {}
+    >>> for line, triangle in br.load_sample("motor").items():
+    ...     fit = br.fit(triangle, model="mack", seed=1, progress=False)
+    ...     forecasts[line] = fit.simulate(2000, progress=False)
+    >>> portfolio = br.aggregate(forecasts, br.Copula("gumbel", tau=0.3), seed=1, progress=False)
+    >>> list(portfolio.summary().index)
+    ['Motor other', 'Motor liability', 'Total']
+    >>> portfolio.diversification > 0
+    True
     """
     _check_alike(forecasts)
     capital, seed = resolve_capital(capital), settle_seed(seed)

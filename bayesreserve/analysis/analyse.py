@@ -33,13 +33,47 @@ from bayesreserve.triangle import Triangle
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Portfolio, Reported):
-    """A portfolio, with the fits behind it and the settings that reproduce it."""
+    """The result of ``analyse``: a ``Portfolio``, with its fits and the settings behind it.
+
+    Print it to see the main tables, and read ``warnings`` before you rely on them. ``report``,
+    ``to_excel`` and ``to_json`` write it out for others, and ``save`` keeps it for ``load``.
+    Amounts are in the unit of the triangles.
+
+    Attributes
+    ----------
+    forecasts
+        The ``Forecast`` of each line, by the line's name.
+    dependence
+        The ``Dependence`` that joins the lines, or None if there is only one line.
+    capital
+        The ``CapitalBasis`` on which capital and margins were measured.
+    seed
+        The seed of the random numbers.
+    lines
+        The stand-alone ``Figures`` of each line, by the line's name. They hold the best estimate,
+        SCR and margins as attributes, as in ``lines["Motor"].scr``.
+    total
+        The ``Figures`` of all the lines together, after diversification.
+    fits
+        The ``Fit`` of each line, by the line's name.
+    settings
+        The audit trail, as plain values: the seed, every option in force, a SHA-256 hash of the
+        input and the versions of the packages.
+    """
 
     fits: Mapping[str, Fit]
     settings: Mapping[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of ``results.json``."""
+        """Give the results as plain Python values, which are the contents of ``results.json``.
+
+        Returns
+        -------
+        dict
+            The keys are ``format``, ``lines``, ``total``, ``diversification``, ``dependence``,
+            ``allocation``, ``margins``, ``origins``, ``fits``, ``warnings``, ``notices`` and
+            ``settings``. A figure that is not available is None.
+        """
         return results_json.as_dict(
             lines=self.lines,
             total=self.total,
@@ -61,7 +95,13 @@ class Analysis(Portfolio, Reported):
         return document(self, self.settings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads."""
+        """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"analysis.nc"``.
+        """
         with working(False):
             margins = self.margins(progress=False).to_dict()
             contents = records.of_analysis(self, self._total, margins, self.settings)
@@ -84,31 +124,80 @@ def analyse(
     resume: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Analysis:
-    """From triangles to best estimate, SCR and risk margins, for each line and the total.
+    """Go from triangles to the best estimate, SCR and risk margins of each line and the total.
+
+    This fits a model to each line, simulates its run-off, joins the lines with a copula and
+    measures the capital. The SCR, or solvency capital requirement, is by default the 99.5% quantile
+    of next year's loss on the reserve.
 
     Parameters
     ----------
     triangles
-        By line, as ``read_triangles`` gives them.
+        One triangle, or triangles by line as ``read_triangles`` gives them.
     model
-        A name, one of ``bayesreserve.models`` configured, or your own; or one such for each line.
+        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"csr"``,
+        ``"ptf"`` or ``"paid_incurred"``. To set its options, give an object from
+        ``bayesreserve.models``. A model of your own will also do, as will a mapping from each line
+        to its model.
     curve
-        With none, nothing is discounted.
+        The risk-free ``Curve`` to discount with. By default nothing is discounted.
     copula
-        A family to fit to the models' residuals, a ``Copula``, the result of ``fit_copula``, or an
-        object of copulae.
-    capital
-        A regime's name, or a ``CapitalBasis``.
-    margins
-        The options of ``Analysis.margins``.
+        How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
+        copula to the models' residuals, and the default ``"best"`` takes the family of lowest AIC.
+        You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
+        copulae. One line needs no copula.
+    scenarios
+        The number of futures to simulate for a line, from 100 up. The default is 100,000.
     seed
-        Drawn, and recorded in ``settings``, if none is given.
+        A whole number that fixes the random numbers. By default one is drawn, or taken from the
+        ``resume`` folder, and recorded in the result's ``settings``.
+    capital
+        How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
+        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
+        Solvency II's 99.5% value at risk and 6% cost of capital.
+    margins
+        A ``MarginBasis``, which holds the options of the further margins that ``Analysis.margins``
+        gives. The default is ``MarginBasis()``.
+    runoff
+        A ``RunOff``, which says how the futures are simulated and revalued. By default they
+        have process risk, payments fall in the middle of their period, and each year's reserve
+        is estimated by least squares.
+    sampling
+        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
     executor
-        Where the lines are fitted and simulated: any ``concurrent.futures.Executor``, or a number
-        of local processes. By default those take over once the work is long enough to pay for
-        them. It does not change the figures.
+        Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
+        With 1 it stays in this process. By default local processes take over once the work is long
+        enough to pay for starting them. The choice does not change the figures.
     resume
-        A folder that keeps each piece of work as it finishes. Given again, it spares that work.
+        A folder in which each piece of work is kept as it finishes. A later call with the same
+        folder, data and settings skips that work. By default nothing is kept.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Analysis
+        The figures of each line and of the total, with the fits and settings behind them.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> analysis = br.analyse(
+    ...     br.load_sample("mw2008"),
+    ...     model="mack",
+    ...     curve=br.Curve.flat(0.03),
+    ...     scenarios=10_000,
+    ...     seed=1,
+    ...     progress=False,
+    ... )
+    >>> round(analysis.summary().loc["Total", "chain_ladder"])
+    2237826
+    >>> round(analysis.total.reserve_mean / 1e6, 1)  # not discounted
+    2.2
+    >>> analysis.total.best_estimate < analysis.total.reserve_mean
+    True
+    >>> list(analysis.total.risk_margin)
+    ['I', 'II', 'III', 'IV']
     """
     lines, joining = named_triangles(triangles), resolve_copula(copula)
     models = models_by_line(model, lines)

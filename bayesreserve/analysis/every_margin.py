@@ -20,7 +20,19 @@ from bayesreserve.runtime import progress
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Margins(Displayed):
-    """The margins of every paper and regime, for each line and the total."""
+    """The risk margins of every method and regime, for each line and the total.
+
+    ``Portfolio.margins`` returns one. ``summary`` sets the margins side by side, and the properties
+    hold the workings of each method. The tables by line end with the line ``"Total"``. Amounts
+    are in the unit of the triangles, and rates and shares are fractions.
+
+    Attributes
+    ----------
+    basis
+        The ``MarginBasis`` that holds the options in force.
+    notices
+        What the methods assumed or left out, as sentences.
+    """
 
     basis: MarginBasis
     notices: tuple[str, ...]
@@ -29,55 +41,121 @@ class Margins(Displayed):
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """At the start of each year: best estimate, SCR, their ratio, and each method's capital."""
+        """The run-off of the best estimate and of each method's capital.
+
+        There is a row for each line and future ``year``, and year 1 starts today. The columns are:
+
+        - ``best_estimate``, ``scr`` and ``scr_ratio``: the expected best estimate and the SCR at
+          the start of the year, and the second divided by the first.
+        - ``meyers_capital`` and ``meyers_exit_capital``: Meyers's capital, with process risk and
+          without it.
+        - ``wacek_funding``: the line's part of what the market needs at the end of the year beyond
+          its mean, which is Wacek's F.
+        - ``payments`` and ``posthuma_quantile``: the year's expected payments, and the quantile of
+          all the payments still to come at its start.
+        - ``insureware_capital`` and ``insureware_upgrade``: the year's risk capital, and what its
+          provision needs after a distressed first year.
+        - ``ultimate_capital``: the capital that covers the whole of the remaining run-off.
+        """
         return self._tables["by_year"]
 
     @property
     def regimes(self) -> pd.DataFrame:
-        """The SCR and the margin under each regime."""
+        """The SCR and the cost-of-capital margin under each solvency regime.
+
+        There is a row for each line and ``regime``: ``"solvency_ii"``, ``"solvency_ii_2027"``,
+        ``"solvency_uk"`` and ``"swiss"``. The columns are ``scr`` and ``margin``.
+        """
         return self._tables["regimes"]
 
     @property
     def wacek(self) -> pd.DataFrame:
-        """By line: the margin, the market-clearing capital, solvency capital and its return."""
+        """Wacek's market-consistent margin, with a row for each line.
+
+        The columns are the ``margin``; the ``market_clearing_capital`` on which it pays the spread;
+        the ``solvency_capital`` that the line would need alone; and the
+        ``return_on_solvency_capital`` that the margin then gives.
+        """
         return self._tables["wacek"]
 
     @property
     def wacek_origins(self) -> pd.DataFrame:
-        """The margin and the market-clearing capital of each origin."""
+        """Wacek's margin, with a row for each line and origin and none for the total.
+
+        The columns are ``margin`` and ``market_clearing_capital``.
+        """
         return self._tables["wacek_origins"]
 
     @property
     def posthuma(self) -> pd.DataFrame:
-        """The risk-adjusted value, and that at no spread."""
+        """Posthuma's risk-adjusted value of the payments, with a row for each line.
+
+        The columns are that ``value``, and the ``risk_free_value`` that it has at no spread. The
+        margin is the difference between them.
+        """
         return self._tables["posthuma"]
 
     @property
     def insureware(self) -> pd.DataFrame:
-        """The distressed year beside the ultimate horizon."""
+        """Insureware's capital and margin after a distressed year, with a row for each line.
+
+        ``first_year`` is the risk capital for next year's payments, ``upgrade`` is what the later
+        years' provisions need after a distressed first year, and ``scr`` is their sum. ``mvm`` is
+        the market value margin, and ``technical_provisions`` adds the best estimate to it.
+        ``ultimate_scr`` and ``ultimate_mvm`` are the capital and margin on the ultimate horizon.
+        """
         return self._tables["insureware"]
 
     @property
     def fungibility(self) -> pd.DataFrame:
-        """The total's distressed year under each of the four options."""
+        """The total's ``scr`` and ``mvm`` by Insureware's method, under each of its four options.
+
+        There is a row for each pair of ``fungible_lines`` and ``fungible_years``. These say whether
+        the surplus of one line, or of one year, can serve another.
+        """
         return self._tables["fungibility"]
 
     @property
     def correlations(self) -> pd.DataFrame:
-        """The correlations between the payments of calendar years."""
+        """The correlations between the payments of future calendar years.
+
+        There is a row for each line, ``year`` and ``other_year``, and one column, ``correlation``.
+        """
         return self._tables["correlations"]
 
     @property
     def standard_formula(self) -> pd.DataFrame:
-        """With the standard and the undertaking-specific σ; empty unless all segments are known."""
+        """Solvency II's standard formula for reserve risk, with a row for each line.
+
+        The columns are the line's ``segment`` and ``volume``; the standard ``sigma`` and the
+        undertaking-specific ``specific_sigma``; the ``scr`` and ``specific_scr`` that these give;
+        and the ``model_scr``, which is the 99.5% quantile of next year's simulated loss. The table
+        is empty unless every line's segment (see ``MarginBasis``) and latest paid claims are known.
+        """
         return self._tables["standard_formula"]
 
     def summary(self) -> pd.DataFrame:
-        """By line and method: ``amount``, ``share`` of the best estimate, ``confidence_level``."""
+        """Tabulate the margins of all the methods side by side.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``line`` and ``method``. The columns are the margin's ``amount``; its
+            ``share`` of the best estimate; and its ``confidence_level``, which is the chance that
+            the best estimate plus the margin covers the present value of the payments. A figure
+            that is not available is NaN.
+        """
         return self._tables["summary"].copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """The key ``margins`` of ``results.json``: each table as a list of rows."""
+        """Give the margins as plain Python values, as under ``margins`` in ``results.json``.
+
+        Returns
+        -------
+        dict
+            The ``summary`` and each other table under its name, as a list of rows; the
+            ``notices``; and the options, under ``basis``.
+        """
         rows = {key: self._tables[key].reset_index().to_dict("records") for key in TABLE_INDEXES}
         return dict(plain_json(rows | {"notices": self.notices, "basis": asdict(self.basis)}))
 

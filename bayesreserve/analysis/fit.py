@@ -42,17 +42,45 @@ def fit(
     sampling: Sampling = Sampling(),
     progress: bool = True,
 ) -> Fit | Fits:
-    """Sample a model's posterior, and check that the chains can be trusted.
+    """Fit a reserving model to a triangle, and check that the sampler worked.
+
+    This samples the model's posterior. If the chains fail their diagnostics, the model is by
+    default sampled once more with greater care, and a fit that still fails says so in its
+    ``warnings``. Call ``simulate`` on the fit to get reserves, or use ``analyse`` to go from
+    triangles to capital in one call.
 
     Parameters
     ----------
     triangle
-        One line gives a ``Fit``. A mapping of several needs a model that pools them, such as
-        ``Hierarchical(pooled=True)`` or ``PTF(composite=True)``, and gives ``Fits``.
+        One triangle, or triangles by line as ``read_triangles`` gives them. Several lines need a
+        model that fits them together, such as ``Hierarchical(pooled=True)`` or
+        ``PTF(composite=True)``.
     model
-        A name, one of ``bayesreserve.models`` configured, or your own; or one such for each line.
+        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"csr"``,
+        ``"ptf"`` or ``"paid_incurred"``. To set its options, give an object from
+        ``bayesreserve.models``. A model of your own will also do, as will a mapping from each line
+        to its model.
     seed
-        Drawn, and recorded as ``Fit.seed``, if none is given.
+        A whole number that fixes the random numbers. By default one is drawn, and recorded as
+        ``Fit.seed``.
+    sampling
+        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Fit or Fits
+        A ``Fit`` for one line, even if that came in a mapping, and ``Fits`` for several.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> fit = br.fit(br.load_sample("genins"), model="mack", seed=1, progress=False)
+    >>> fit.diagnostics.passed
+    True
+    >>> fit.summary()["chain_ladder"].head(3).round(3).to_dict()
+    {'1-2': 3.491, '2-3': 1.747, '3-4': 1.457}
     """
     lines = named_triangles(triangle)
     models = models_by_line(model, lines)

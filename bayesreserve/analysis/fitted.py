@@ -38,14 +38,38 @@ from bayesreserve.triangle import (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(FittedModel, Displayed):
-    """A model fitted to one triangle. ``diagnostics`` and ``warnings`` say how well."""
+    """A model fitted to one triangle, as ``bayesreserve.fit`` returns it.
+
+    Print it to see the development factors, read ``warnings`` before you rely on it, and call
+    ``simulate`` to get reserves.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted, with its options.
+    triangle
+        The triangle that it was fitted to.
+    posterior
+        What the model has learnt: the ``draws`` of its parameters, and its ``residuals``.
+    diagnostics
+        The worst R-hat and effective sample size over all parameters, the number of divergences,
+        and whether these ``passed``.
+    sampling
+        The settings of the run that was kept. After a retry they are the more careful ones.
+    retried
+        Whether a first run failed its diagnostics, so that the model was sampled again.
+    seed
+        The seed that reproduces the fit.
+    """
 
     @cached_property
     def idata(self) -> Any:
         """The posterior, the sampler's statistics and the link ratios, labelled for ArviZ.
 
-        It has each cell's log-likelihood too, for ``arviz.loo``, if the model gives one and cells
-        times draws are at most ten million. Otherwise use ``bayesreserve.compare``.
+        This is an ``InferenceData`` before ArviZ 1, and an xarray ``DataTree`` since. It also has
+        each cell's log-likelihood, for ``arviz.loo``, if the model gives one and the number of
+        cells times the number of draws is at most ten million. Otherwise use
+        ``bayesreserve.compare``.
         """
         labels = {"origin": list(self.triangle.origins), "development": step_labels(self.triangle)}
         groups = {
@@ -62,9 +86,16 @@ class Fit(FittedModel, Displayed):
         return inference_data(groups | {"log_likelihood": likelihood})
 
     def summary(self) -> pd.DataFrame:
-        """The posterior of each development factor, with the chain ladder's and the diagnostics.
+        """Tabulate the posterior of the development factors, beside the chain ladder's.
 
-        For a model that has no ``factor`` by development step, that of every parameter.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each development step, such as ``"1-2"``, and a row ``"tail"`` if the model
+            has a tail factor. The columns are the posterior's ``mean``, ``sd``, ``5%`` and
+            ``95%``; the ``chain_ladder`` factor; and the diagnostics ``r_hat``, ``ess_bulk`` and
+            ``ess_tail`` (effective sample sizes). A model that has no ``factor`` for each step
+            gives a row for each parameter instead, and no column ``chain_ladder``.
         """
         draws, steps = self.posterior.draws, step_labels(self.triangle)
         if not self._has_factors:
@@ -80,7 +111,20 @@ class Fit(FittedModel, Displayed):
         return table.rename_axis("development")
 
     def plot_factors(self, ax: Axes | None = None) -> Axes:
-        """The posterior of each development factor, against the observed link ratios."""
+        """Plot the posterior of each development factor against the observed link ratios.
+
+        A model that has no factor for each step raises ``InputError``.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         if not self._has_factors:
             raise InputError(
                 f"The {self.model.name} model has no factor for each step. Plot its idata with "
@@ -92,7 +136,21 @@ class Fit(FittedModel, Displayed):
         )
 
     def plot_residuals(self, ax: Axes | None = None, *, by: str = "calendar") -> Axes:
-        """The residuals, by ``"origin"``, ``"development"`` or ``"calendar"`` period."""
+        """Plot the standardised residuals, in which a trend shows what the model has missed.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        by
+            The period along the horizontal axis: ``"origin"``, ``"development"`` or
+            ``"calendar"`` (the default).
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         triangle, values = self.triangle, np.asarray(self.posterior.residuals)
         origins, steps = np.nonzero(np.isfinite(values))
         periods = calendar_periods(triangle)[origins, steps + 1]
@@ -110,7 +168,16 @@ class Fit(FittedModel, Displayed):
         )
 
     def prior_check(self) -> PredictiveCheck:
-        """Set the known increments beside those that the model's prior would give."""
+        """Compare the observed increments with those that the model's prior would give.
+
+        Of the built-in models, ``"hierarchical"`` and ``"csr"`` have a prior to draw from. The
+        others raise ``InputError``.
+
+        Returns
+        -------
+        PredictiveCheck
+            The observed increments beside 2,000 replicates of each.
+        """
         if not isinstance(self.model, HasPrior):
             raise InputError(
                 f"The {self.model.name} model has no prior to draw from: it is flat or vague, or "
@@ -121,7 +188,13 @@ class Fit(FittedModel, Displayed):
         return predictive_check(self, "prior", draws)
 
     def posterior_check(self) -> PredictiveCheck:
-        """Set the known increments beside those that the fitted model would give."""
+        """Compare the observed increments with those that the fitted model would give.
+
+        Returns
+        -------
+        PredictiveCheck
+            The observed increments beside at most 2,000 replicates of each.
+        """
         return predictive_check(self, "posterior", flattened(self.posterior.draws, REPLICATES))
 
     def simulate(
@@ -135,7 +208,25 @@ class Fit(FittedModel, Displayed):
     ) -> Forecast:
         """Simulate the run-off, with the reserve set afresh at the end of each future year.
 
-        With no ``curve`` nothing is discounted. With no ``seed`` the fit's own is used.
+        Parameters
+        ----------
+        scenarios
+            The number of futures to simulate for a line, from 100 up. The default is 100,000.
+        curve
+            The risk-free ``Curve`` to discount with. By default nothing is discounted.
+        seed
+            A whole number that fixes the random numbers. By default the fit's seed is used.
+        runoff
+            A ``RunOff``, which says how the futures are simulated and revalued. By default they
+            have process risk, payments fall in the middle of their period, and each year's reserve
+            is estimated by least squares.
+        progress
+            Whether to show progress while it runs. The default is True.
+
+        Returns
+        -------
+        Forecast
+            The simulated reserves, payments and yearly losses of the line.
         """
         with working(progress):
             return Forecast(
@@ -143,7 +234,13 @@ class Fit(FittedModel, Displayed):
             )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a netCDF file, which ``bayesreserve.load`` reads."""
+        """Write the fit to a netCDF file, which ``bayesreserve.load`` reads.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"motor.nc"``.
+        """
         netcdf.write(path, *records.of_fit(self))
 
     @property
@@ -192,7 +289,15 @@ def _posterior_summary(variable: xr.DataArray) -> pd.DataFrame:
 
 
 class Fits(Displayed, Mapping[str, Fit]):
-    """The fits of lines that were fitted together, by line."""
+    """The fits of several lines that were fitted together, as ``bayesreserve.fit`` returns them.
+
+    It works as a read-only dictionary: ``fits["Motor"]`` is the ``Fit`` of that line.
+
+    Parameters
+    ----------
+    fits
+        The ``Fit`` of each line, by the line's name.
+    """
 
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         self._fits = dict(fits)
@@ -207,7 +312,13 @@ class Fits(Displayed, Mapping[str, Fit]):
         return len(self._fits)
 
     def summary(self) -> pd.DataFrame:
-        """Each line's development factors, one line below the other."""
+        """Tabulate each line's development factors, one line below the other.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line and development step, with the columns of ``Fit.summary``.
+        """
         return pd.concat({line: fit.summary() for line, fit in self.items()}, names=["line"])
 
     def simulate(
@@ -219,14 +330,41 @@ class Fits(Displayed, Mapping[str, Fit]):
         runoff: RunOff = RunOff(),
         progress: bool = True,
     ) -> dict[str, Forecast]:
-        """Each line's forecast, as ``aggregate`` takes them."""
+        """Simulate the run-off of every line with the same settings.
+
+        Parameters
+        ----------
+        scenarios
+            The number of futures to simulate for a line, from 100 up. The default is 100,000.
+        curve
+            The risk-free ``Curve`` to discount with. By default nothing is discounted.
+        seed
+            A whole number that fixes the random numbers. By default the fits' seed is used.
+        runoff
+            A ``RunOff``, which says how the futures are simulated and revalued. By default they
+            have process risk, payments fall in the middle of their period, and each year's reserve
+            is estimated by least squares.
+        progress
+            Whether to show progress while it runs. The default is True.
+
+        Returns
+        -------
+        dict of str to Forecast
+            The forecast of each line, as ``aggregate`` takes them.
+        """
         return {
             line: fit.simulate(scenarios, curve=curve, seed=seed, runoff=runoff, progress=progress)
             for line, fit in self.items()
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fits to one netCDF file, which ``bayesreserve.load`` reads."""
+        """Write the fits to one netCDF file, which ``bayesreserve.load`` reads.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"fits.nc"``.
+        """
         netcdf.write(path, *records.of_fits(self))
 
     def _page(self) -> Page:

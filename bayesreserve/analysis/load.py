@@ -17,10 +17,32 @@ _UserModels = Model | Mapping[str, Model] | None
 
 
 def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits | Analysis:
-    """Open what the ``save`` of a fit or an analysis wrote.
+    """Open a fit or an analysis that its ``save`` method wrote.
 
-    Code is not stored, so a model of your own has to be given again as ``model``; by line, if the
-    lines had different ones.
+    Parameters
+    ----------
+    path
+        The netCDF file to read.
+    model
+        A file stores no code, so a model that you wrote yourself must be given again here. If the
+        lines had different ones, give a mapping from line to model. For the built-in models leave
+        it at None, the default.
+
+    Returns
+    -------
+    Fit, Fits or Analysis
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> import tempfile
+    >>> fit = br.fit(br.load_sample("raa"), model="mack", seed=1, progress=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/raa.nc")
+    ...     loaded = br.load(f"{folder}/raa.nc")
+    >>> loaded.model.name, loaded.seed
+    ('mack', 1)
     """
     record, groups = netcdf.read(path)
     try:

@@ -38,14 +38,26 @@ _FEW_IN_THE_TAIL = 50
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Portfolio(Displayed):
-    """The figures of several lines and of their total.
+    """The reserves, capital and margins of several lines and of their total.
+
+    ``aggregate`` returns one. Print it to see the main tables, and read ``warnings`` before you
+    rely on them. Amounts are in the unit of the triangles.
 
     Attributes
     ----------
+    forecasts
+        The ``Forecast`` of each line, by the line's name.
     dependence
-        None if there is one line.
-    lines, total
-        Best estimate, SCR, margins and the rest, as attributes.
+        The ``Dependence`` that joins the lines, or None if there is only one line.
+    capital
+        The ``CapitalBasis`` on which capital and margins were measured.
+    seed
+        The seed of the random numbers.
+    lines
+        The stand-alone ``Figures`` of each line, by the line's name. They hold the best estimate,
+        SCR and margins as attributes, as in ``lines["Motor"].scr``.
+    total
+        The ``Figures`` of all the lines together, after diversification.
     """
 
     forecasts: Mapping[str, Forecast]
@@ -63,38 +75,46 @@ class Portfolio(Displayed):
 
     @property
     def reserves(self) -> xr.DataArray:
-        """The total of all future payments, undiscounted: (scenario)."""
+        """The total of all future payments in each scenario, not discounted.
+
+        The array has the one dimension ``scenario``.
+        """
         return xr.DataArray(self._total.reserve, dims="scenario", name="reserve")
 
     @property
     def present_values(self) -> xr.DataArray:
-        """The value today of that total: (scenario)."""
+        """The value today of all future payments in each scenario.
+
+        The array has the one dimension ``scenario``, and its mean is the total's best estimate.
+        """
         return xr.DataArray(self._total.remaining[0], dims="scenario", name="present_value")
 
     @property
     def losses(self) -> xr.DataArray:
-        """The total loss of each year: (scenario, year).
+        """The total's loss in each future year, valued at the start of that year.
 
-        With several lines each year and each quantity is coupled by its own ranks. These are
-        separate distributions, and a scenario is no path through them.
+        The array has the dimensions ``scenario`` and ``year``, and the SCR is measured on year 1.
+        With several lines, each year and each quantity is coupled by its own ranks. They are
+        therefore separate distributions, and a scenario is not a path through them. For whole
+        paths, use ``scenarios``.
         """
         years = {"year": range(1, len(self._total.losses) + 1)}
         return xr.DataArray(self._total.losses.T, years, ("scenario", "year"), "loss")
 
     @property
     def unit(self) -> str | None:
-        """That of the triangles, if they all state the same."""
+        """The unit of the amounts, or None unless all the triangles state the same one."""
         units = {forecast.fit.triangle.unit for forecast in self.forecasts.values()}
         return units.pop() if len(units) == 1 else None
 
     @property
     def diversification(self) -> float:
-        """The sum of the lines' SCRs, less the total's."""
+        """The capital that diversification saves: the sum of the lines' SCRs, less the total's."""
         return sum(self.lines[name].scr for name in sorted(self.lines)) - self.total.scr
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the figures."""
+        """Reasons not to trust the figures, as sentences. Read them before you use the results."""
         warnings = by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
         warnings += self.dependence.warnings if self.dependence else ()
         triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
@@ -121,7 +141,7 @@ class Portfolio(Displayed):
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """What was assumed or left out."""
+        """What was assumed or left out in reaching the figures, as sentences."""
         notices = by_line(
             {n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()}
         )
@@ -131,7 +151,31 @@ class Portfolio(Displayed):
         return tuple(notices)
 
     def summary(self, line: str | None = None) -> pd.DataFrame:
-        """A row of figures for each line and the total; or, for one line, a row for each origin."""
+        """Tabulate the figures of every line and the total, or those of one line by origin.
+
+        Parameters
+        ----------
+        line
+            The name of a line to show by origin. By default all the lines are shown.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By default, a row for each line and a last row ``"Total"``, with these columns:
+
+            - ``latest`` and ``ultimate``: the claims to date, and their expected final amount.
+            - ``reserve_mean`` and ``reserve_sd``: the undiscounted reserve and its standard error.
+            - ``chain_ladder``: the chain ladder's reserve, for comparison.
+            - ``best_estimate``: the mean present value of the future payments.
+            - ``one_year_sd``: the standard deviation of next year's loss.
+            - ``scr`` and ``scr_mc_error``: the SCR and its Monte Carlo standard error.
+            - ``risk_margin_I`` to ``risk_margin_IV``: the margin by a quantile (I), by the cost of
+              capital (II), by not discounting (III) and by Forte, Ialenti and Pirra's formula (IV).
+            - ``fair_value_I`` to ``fair_value_IV``: the best estimate plus each margin.
+            - ``risk_capital_I`` to ``risk_capital_IV``: the SCR less each margin.
+
+            With ``line``, the table of ``Forecast.summary``: a row for each origin and the total.
+        """
         if line is not None:
             check_choice("line", line, self.forecasts)
             return self.forecasts[line].summary()
@@ -139,9 +183,21 @@ class Portfolio(Displayed):
         return capital_tables.summary({**self.lines, TOTAL: self.total}, by_origin)
 
     def allocation(self, line: str | None = None) -> pd.DataFrame:
-        """The total's SCR and margins shared out to the lines; or a line's own, to its origins.
+        """Share the total's SCR and margins out to the lines, or those of a line to its origins.
 
-        Shares follow each part's mean loss in the tail of the whole, and add up to the last row.
+        The shares of the SCR follow each part's mean loss in the worst scenarios of the whole.
+
+        Parameters
+        ----------
+        line
+            The name of a line whose stand-alone figures are to be shared out to its origins. By
+            default the total's figures are shared out to the lines.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line or origin, and a last row ``"Total"`` to which they add up. The
+            columns are the amounts ``scr`` and ``risk_margin_I`` to ``risk_margin_IV``.
         """
         shares = self._allocation
         if line is not None:
@@ -155,9 +211,21 @@ class Portfolio(Displayed):
         return pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
 
     def margins(self, *, progress: bool = True, **options: Any) -> Margins:
-        """Every paper's and regime's margin, for each line and the total.
+        """Work out the risk margin by every method and regime, for each line and the total.
 
-        The options are those of ``MarginBasis``, and take the place of the analysis's own.
+        Parameters
+        ----------
+        progress
+            Whether to show progress while it runs. The default is True.
+        **options
+            Any fields of ``MarginBasis``, such as ``ifrs17_level=0.8``. For this call they replace
+            the options that the analysis was made with, which are used by default.
+
+        Returns
+        -------
+        Margins
+            Methods I to IV, the solvency regimes, the IFRS 17 risk adjustments, and the margins of
+            Meyers, Wacek, Posthuma and Insureware, with their workings.
         """
         with working(progress):
             if not options:
@@ -167,17 +235,42 @@ class Portfolio(Displayed):
             )
 
     def as_market(self, correlation: float | Mapping[str, float]) -> Market:
-        """The portfolio as the market of another, whose lines have this correlation with it."""
+        """Treat this portfolio as the market that sets Wacek's margins for another portfolio.
+
+        Parameters
+        ----------
+        correlation
+            The correlation, from -1 to 1, of the other portfolio's yearly losses with this one's.
+            Give one number for all its lines, or a mapping from line to number.
+
+        Returns
+        -------
+        Market
+            The value to pass as ``market`` to the other portfolio's ``margins``.
+        """
         coupled = self._coupled(self._margin_basis)
         return MarketFunding.of(coupled.coupling, coupled.lines, self.capital.level).as_market(
             correlation
         )
 
     def scenarios(self, by: str = "one_year") -> pd.DataFrame:
-        """By joint scenario and line: ``reserve``, ``present_value``, ``loss_1`` and so on.
+        """Tabulate the joint scenarios of the lines, for use in a capital model.
 
-        A row is a whole path. The lines are joined by their ``"one_year"`` loss or by their
-        ``"ultimate"`` present value, and only in that do they add up to the total's distribution.
+        Each row is a whole path of one line. Paths can be joined by one quantity only, and only in
+        that quantity do the lines add up to the total's distribution.
+
+        Parameters
+        ----------
+        by
+            The quantity that the copula joins: ``"one_year"`` (the default) for next year's loss,
+            or ``"ultimate"`` for the present value of all future payments.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line and joint scenario. The columns are ``scenario`` (numbered from 0),
+            ``line``, the undiscounted ``reserve``, its ``present_value``, and the loss of each
+            future year as ``loss_1``, ``loss_2`` and so on.
         """
         check_choice("by", by, ("one_year", "ultimate"))
         coupled = self._coupled(self._margin_basis)
@@ -187,23 +280,70 @@ class Portfolio(Displayed):
         return scenario_files.frame(coupled.lines, coupled.coupling.sources(keys))
 
     def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:
-        """Write ``scenarios`` to a file whose name ends in .parquet or .csv."""
+        """Write the table of ``scenarios`` to a Parquet or CSV file.
+
+        Parameters
+        ----------
+        path
+            The file to write. Its name must end in .parquet or .csv.
+        by
+            The quantity that the copula joins: ``"one_year"`` (the default) or ``"ultimate"``, as
+            in ``scenarios``.
+        """
         scenario_files.write(self.scenarios(by), path)
 
     def plot_reserve(self, ax: Axes | None = None) -> Axes:
-        """The distribution of the total undiscounted reserve, with its quantiles."""
+        """Plot the distribution of the total undiscounted reserve, with its quantiles.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         classical = self.summary()["chain_ladder"][TOTAL]
         title = self._terms(f"{TOTAL}: the reserve")
         return distributions.reserve(self._total.reserve, classical, title, self.unit, ax)
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
-        """The distribution of next year's total loss, with the SCR."""
+        """Plot the distribution of next year's total loss, with the SCR marked.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         mark = {f"SCR, {capital_tables.risk_measure(self.capital)}": self.total.scr}
         losses, on = self._total.losses[0], self._terms.best_estimate
         return distributions.one_year(losses, mark, TOTAL, on, self.unit, ax)
 
     def plot_capital(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
-        """The run-off of the best estimate and of the SCR."""
+        """Plot how the best estimate and the SCR run off, year by year.
+
+        If the best estimate is positive, the plot also shows the SCR as it would be if it ran off
+        in proportion to the best estimate.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        line
+            The name of the line to plot. The default is ``"Total"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         figures = {**self.lines, TOTAL: self.total}
         check_choice("line", line, figures)
         table = pd.DataFrame(
@@ -216,7 +356,20 @@ class Portfolio(Displayed):
         )
 
     def plot_margins(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
-        """Every margin, side by side."""
+        """Plot the risk margin of every method and regime, side by side.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        line
+            The name of the line to plot. The default is ``"Total"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         check_choice("line", line, [*self.lines, TOTAL])
         table = pd.DataFrame(self.margins(progress=False).summary().xs(line))[["amount"]].rename(
             MARGIN_TITLES
@@ -226,7 +379,20 @@ class Portfolio(Displayed):
         )
 
     def plot_allocation(self, ax: Axes | None = None) -> Axes:
-        """Each line's SCR alone, beside its share of the total's. The gap is diversification."""
+        """Plot each line's stand-alone SCR beside its share of the total's.
+
+        The gap between the two is what diversification saves.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         alone = pd.Series({name: figures.scr for name, figures in self.lines.items()})
         table = pd.DataFrame({"alone": alone, "share of the total": self._allocation["scr"]})
         table = table.sort_values("alone", ascending=False)

@@ -22,12 +22,21 @@ _UNUSUAL = 0.5  # per cent, on each side
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PredictiveCheck(Displayed):
-    """The fitted increments beside replicates, each drawn from the observed amount before it.
+    """A check of whether a model could have produced the triangle that it was fitted to.
+
+    ``Fit.prior_check`` and ``Fit.posterior_check`` return one. A replicate is an increment that the
+    model draws afresh, starting from the observed amount before it. An observed increment that
+    lies far out among its replicates is one that the model does not explain.
 
     Attributes
     ----------
+    triangle
+        The observed triangle.
+    kind
+        Whether the parameters were drawn from the ``"prior"`` or from the ``"posterior"``.
     replicates
-        Of shape (origin, step, draw); NaN where a cell is not fitted.
+        The replicated increments in the triangle's unit, as an array of shape (origin, development
+        step, draw). A cell that is not fitted holds NaN.
     """
 
     triangle: Triangle
@@ -36,7 +45,11 @@ class PredictiveCheck(Displayed):
 
     @property
     def percentiles(self) -> pd.DataFrame:
-        """Where each increment falls among its replicates, by origin and development step."""
+        """Where each observed increment falls among its replicates, from 0 to 100.
+
+        The table has a row for each origin and a column for each development step. A cell that is
+        not fitted holds NaN.
+        """
         percentiles = percentile(self.replicates, np.diff(self.triangle.cumulative))
         origins = pd.Index(self.triangle.origins, name="origin")
         return pd.DataFrame(percentiles, origins, step_labels(self.triangle))
@@ -63,7 +76,16 @@ class PredictiveCheck(Displayed):
         )
 
     def summary(self) -> pd.DataFrame:
-        """Sums by step, origin and diagonal, and counts of zeros and falls, with their range."""
+        """Tabulate sums of the observed increments beside the range of their replicates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the sum of each development step, each origin and each diagonal, and then
+            rows that count the increments that are zero and those that are negative. The columns
+            are the ``observed`` figure; the ``5%``, ``median`` and ``95%`` of the replicates; and
+            the ``percentile``, from 0 to 100, at which the observed figure falls among them.
+        """
         observed = np.diff(self.triangle.cumulative)[self._fitted]
         values = np.column_stack([observed, self.replicates[self._fitted]])
         origin, step = np.nonzero(self._fitted)

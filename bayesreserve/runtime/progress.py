@@ -86,6 +86,6 @@ def _log() -> Iterator[_Writer]:
 
 @contextmanager
 def working(show_progress: bool) -> Iterator[None]:
-    """Its steps are shown if that is wanted, and no figure depends on the threads of BLAS."""
+    """Show the block's steps if asked, and keep BLAS to one thread so that figures repeat."""
     with shown(show_progress), threads.single_threaded_algebra():
         yield

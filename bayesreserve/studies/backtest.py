@@ -45,20 +45,41 @@ _FEW_FORECASTS = 20
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Displayed, Reported):
-    """Forecasts made without the latest claims, beside what happened.
+    """Forecasts that were made without the latest claims, beside what then happened.
+
+    ``backtest`` returns one. A trial is one line fitted with some diagonals hidden, and it is
+    scored on up to three targets. ``"next diagonal"`` and ``"all hidden"`` (``"ultimate"`` for a
+    full square) are the claims added after the trial's valuation date. ``"one year"`` is the loss
+    on the reserve over the next twelve months, as a refit of the model finds it.
 
     Attributes
     ----------
     scores
-        A row for each line, number of ``hidden`` diagonals and ``target``. ``outcome``, ``mean``,
-        ``sd``, ``crps`` and ``capital`` (the 99.5% quantile less the mean) are of the amounts
-        added after the valuation date, in money; or for the target "one year", of that year's
-        loss as a true refit finds it. ``notices`` are those of the fit, and ``refit_error`` says
-        why a refit gave no score. ``passed`` is of the diagnostics of both fits.
+        A table with a row for each ``line``, number of ``hidden`` diagonals and ``target``. Amounts
+        are in the unit of the triangle. The other columns are:
+
+        - ``outcome``: what happened.
+        - ``mean`` and ``sd``: the forecast's mean and standard deviation.
+        - ``percentile``: where the outcome fell in the forecast, from 0 to 100.
+        - ``crps``: the continuous ranked probability score, an amount. Lower is better.
+        - ``capital``: the forecast's 99.5% quantile less its mean.
+        - ``valuation``, ``premium`` and ``latest``: the date, total premium and claims to date of
+          the triangle that was fitted.
+        - ``passed``: whether the fit, and any refit a year later, passed the diagnostics.
+        - ``retried`` and ``notices``: those of the fit.
+        - ``refit_error``: why a refit gave no one-year score.
     cells
-        The same for each single cell of the next diagonal.
+        A table with a row for each cell of the next diagonal, by ``line``, ``hidden`` and
+        ``origin``. It has the columns of ``scores`` from ``outcome`` to ``capital``.
     failures
-        A row for each trial without scores: its ``error``, and whether the data were ``refused``.
+        A table with a row for each trial that has no scores: its ``line`` and ``hidden``, the
+        ``error``, and whether the data were ``refused`` (if not, the trial crashed).
+    warnings
+        Reasons not to trust the results, as sentences.
+    notices
+        What was assumed or left out, as sentences.
+    settings
+        The audit trail: the seed, the options, a hash of the input and the packages' versions.
     """
 
     scores: pd.DataFrame
@@ -69,11 +90,20 @@ class Backtest(Displayed, Reported):
     settings: Mapping[str, Any]
 
     def summary(self) -> pd.DataFrame:
-        """For each target, the calibration and the sharpness over all its forecasts.
+        """Tabulate how well calibrated and how sharp the forecasts of each target were.
 
-        ``ks`` is the percentiles' distance from uniform, times 100. ``above`` and ``below`` count
-        the outcomes beyond 99.5% and 0.5%. CRPS and capital are in per cent of premium, or of the
-        claims to date unless every line has premium.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each target, with these columns:
+
+            - ``forecasts``: how many were scored.
+            - ``ks`` and ``ks_critical``: the Kolmogorov-Smirnov distance of the percentiles from
+              uniform, times 100, and its critical value at 5%.
+            - ``inside_90``: the percentage of outcomes within the central 90% of their forecast.
+            - ``above`` and ``below``: how many outcomes lay above 99.5% and below 0.5%.
+            - ``crps_mean``, ``crps_median``, ``capital_mean`` and ``capital_median``: in per cent
+              of premium if every line has premium, and otherwise of the claims to date.
         """
         scores = self.scores.copy()
         scores[["crps", "capital"]] = 100 * scores[["crps", "capital"]].div(
@@ -85,7 +115,20 @@ class Backtest(Displayed, Reported):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("target")
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The outcomes' percentiles against uniform ones. Calibrated is along the diagonal."""
+        """Plot the outcomes' percentiles against uniform ones.
+
+        The points of a well calibrated model lie along the diagonal.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         if self.scores.empty:
             raise InputError("plot: no trial gave a score.")
         groups = self.scores.groupby("target", sort=False)["percentile"]
@@ -94,7 +137,15 @@ class Backtest(Displayed, Reported):
         return distributions.percentiles(by_target, limit, "Where the outcomes fell", ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of ``backtest.json``."""
+        """Give the back-test as plain Python values, which are the contents of ``backtest.json``.
+
+        Returns
+        -------
+        dict
+            The ``summary`` by target; ``per_cent_of``, which names the base of its percentages;
+            ``scores``, ``cells`` and ``failures`` as lists of rows; and ``format``, ``warnings``,
+            ``notices`` and ``settings``.
+        """
         tables = {
             name: getattr(self, name).to_dict("records") for name in ("scores", "cells", "failures")
         }
@@ -182,15 +233,59 @@ def backtest(
 
     The loss of one year, of which the SCR is a quantile, is scored too. Its outcome is the year's
     payments, plus the reserve of the same model fitted a year later, less the opening reserve.
+    Nothing is discounted. A trial that fails is recorded, and does not stop the others.
 
     Parameters
     ----------
     triangles
-        By line. A full square is cut at its diagonal, and scored on the ultimate.
+        One triangle, or triangles by line as ``read_triangles`` gives them. A full square is cut
+        once, at its diagonal, and scored on the ultimate.
+    model
+        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"csr"``,
+        ``"ptf"`` or ``"paid_incurred"``. To set its options, give an object from
+        ``bayesreserve.models``. A model of your own will also do, as will a mapping from each line
+        to its model.
     diagonals
-        Any other triangle is fitted so many times: with one diagonal hidden, with two, and so on.
-    executor, resume
-        As in ``analyse``: where the trials run, and a folder that keeps the finished ones.
+        The most diagonals to hide, 3 by default. A triangle that is not a full square is tried so
+        many times: with one diagonal hidden, with two, and so on.
+    seed
+        A whole number that fixes the random numbers. By default one is drawn, or taken from the
+        ``resume`` folder, and recorded in the result's ``settings``.
+    executor
+        Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
+        With 1 it stays in this process. By default local processes take over once the work is long
+        enough to pay for starting them. The choice does not change the figures.
+    resume
+        A folder in which each piece of work is kept as it finishes. A later call with the same
+        folder, data and settings skips that work. By default nothing is kept.
+    scenarios
+        The number of futures to simulate in each trial, 20,000 by default.
+    sampling
+        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Backtest
+        Each forecast beside its outcome, with a summary of their calibration.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> test = br.backtest(
+    ...     br.load_sample("genins"),
+    ...     model="mack",
+    ...     diagonals=1,
+    ...     scenarios=2000,
+    ...     seed=1,
+    ...     executor=1,
+    ...     progress=False,
+    ... )
+    >>> list(test.scores["target"])
+    ['next diagonal', 'all hidden', 'one year']
+    >>> round(test.scores["outcome"][0])  # paid on the hidden diagonal, in the cells forecast
+    5581583
     """
     lines = named_triangles(triangles)
     models = models_by_line(model, lines)

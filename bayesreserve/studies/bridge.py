@@ -46,19 +46,33 @@ _STEPS = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bridge(Displayed, Reported):
-    """A year's movement.
+    """A year's movement in the best estimate, and the year's claims against their forecast.
+
+    ``bridge`` returns one, and ``summary`` gives the steps of the movement. Amounts are in the unit
+    of the triangles, and percentiles run from 0 to 100.
 
     Attributes
     ----------
     year
-        By line: the ``actual`` and ``expected`` payments, and the ``loss``, each with the
-        percentile at which it fell among last year's scenarios.
+        A table with a row for each line that both years have, and for their total. ``actual`` and
+        ``expected`` are the year's claims on last year's origins, paid or incurred as the model was
+        fitted. ``loss`` is the year's loss on the reserve, valued a year ago.
+        ``payments_percentile`` and ``loss_percentile`` say where the claims and the loss fell among
+        last year's scenarios.
     origins
-        The payments again, by line and origin.
+        A table of the same claims with a row for each line and origin, and the columns ``actual``,
+        ``expected`` and ``percentile``.
     restated
-        The cells of last year's triangles that have changed since.
+        A table with a row for each cell of last year's triangles that has changed since: its
+        ``line``, ``origin``, ``development`` and ``measure``, and its amount ``then`` and ``now``.
     analysis
-        This year's.
+        This year's ``Analysis``.
+    warnings
+        Reasons not to trust the results, as sentences.
+    notices
+        What was assumed or left out, as sentences.
+    settings
+        The audit trails of the two analyses, under ``last_year`` and ``this_year``.
     """
 
     year: pd.DataFrame
@@ -71,15 +85,41 @@ class Bridge(Displayed, Reported):
     _steps: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By line: the ``opening`` best estimate, the steps, and the ``closing`` one.
+        """Tabulate the steps from last year's best estimate to this year's.
 
-        The steps are ``payments``, ``unwinding``, ``experience``, ``new_origin``, ``curve``,
-        ``assumptions``, and ``lines`` that came or went.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line and a last row ``"Total"``. The columns before ``closing`` add up
+            to it:
+
+            - ``opening``: last year's best estimate.
+            - ``payments``: the year's payments on the claims that it covered, as a deduction.
+            - ``unwinding``: a year's interest, as the discount unwinds.
+            - ``experience``: the change in the estimate of those claims, under last year's model.
+            - ``new_origin``: the best estimate of the claims that have occurred since.
+            - ``curve``: the effect of this year's curve, against last year's forward rates.
+            - ``assumptions``: the effect of any change of model, judgement or payment timing.
+            - ``lines``: the best estimate of lines that came or went.
+            - ``closing``: this year's best estimate.
         """
         return self._steps.copy()
 
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
-        """The bridge of the total or of one line."""
+        """Plot the steps from last year's best estimate to this year's as a waterfall.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        line
+            The name of the line to plot. The default is ``"Total"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         check_choice("line", line, list(self._steps.index))
         steps = self._shown().T[line]
         return amounts.waterfall(
@@ -90,7 +130,14 @@ class Bridge(Displayed, Reported):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of ``bridge.json``."""
+        """Give the bridge as plain Python values, which are the contents of ``bridge.json``.
+
+        Returns
+        -------
+        dict
+            ``steps`` (the table of ``summary``) and ``year`` by line; ``origins`` and ``restated``
+            as lists of rows; and ``format``, ``warnings``, ``notices`` and ``settings``.
+        """
         tables = {
             "steps": self._steps.to_dict("index"),
             "year": self.year.to_dict("index"),
@@ -155,16 +202,38 @@ def bridge(
     curve: Curve | None = None,
     progress: bool = True,
 ) -> Bridge:
-    """Set a year against last year's forecast, and explain the change in the best estimate.
+    """Compare a year's claims with last year's forecast, and explain the move in best estimate.
 
     Parameters
     ----------
     last_year
-        An analysis, as ``load`` gives it.
+        Last year's ``Analysis``, as ``analyse`` or ``load`` gives it.
     this_year
-        An analysis twelve months later; or the triangles, to analyse as last year's were.
+        An ``Analysis`` twelve months later, with the lines named alike. Or give this year's
+        triangles, and they are analysed with last year's models, copula and settings.
     curve
-        This year's, for those triangles. By default it is last year's, at the same maturities.
+        This year's discount curve, which may be given only with triangles. By default last year's
+        rates are used again, at the same maturities.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Bridge
+        The steps from one best estimate to the next, actual against expected claims, and any cells
+        that were restated.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> triangle = br.load_sample("mw2008")["mw2008"]
+    >>> earlier = triangle.as_at(2008)  # without the latest diagonal
+    >>> last_year = br.analyse(earlier, model="mack", scenarios=2000, seed=1, progress=False)
+    >>> steps = br.bridge(last_year, triangle, progress=False).summary().loc["Total"]
+    >>> round(steps["payments"])
+    -1460226
+    >>> round(float(steps.drop("closing").sum() / steps["closing"]), 6)  # the steps add up
+    1.0
     """
     check_type("last_year", last_year, Analysis, "Open a saved one with br.load(path).")
     if isinstance(this_year, Analysis) and curve is not None:

@@ -46,17 +46,37 @@ _SHOWN = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Displayed, Reported):
-    """Several models on the same triangles.
+    """Several models on the same triangles: their figures, and how well they forecast.
+
+    ``compare`` returns one. Forecasts are scored by the continuous ranked probability score (CRPS),
+    which is lower for a better forecast. ``verdict`` says whether the differences mean anything.
 
     Attributes
     ----------
     figures
-        The columns of ``Analysis.summary``, by line and model.
+        A table with a row for each ``line`` and ``model``, including the total, and the columns of
+        ``Analysis.summary``.
     held_out
-        By model, the CRPS of the hidden cells with its standard error, and the ``gap`` to the best
-        model with its own; in per cent of those cells' amounts.
+        A table with a row for each model, scored one diagonal ahead on the hidden ``cells`` that
+        all the models forecast. ``crps`` is its score and ``gap`` is how far that lies above the
+        best model's. These and their standard errors, ``crps_se`` and ``gap_se``, are in per cent
+        of those cells' amounts. ``inside_90`` is the percentage of cells that fell within the
+        central 90% of their forecast.
     loo
-        Leave-one-out log densities, for variants of one likelihood only.
+        A table of leave-one-out cross-validation, with a row for each model that shares its
+        ``likelihood`` with another, and otherwise empty. ``elpd`` is the log predictive density of
+        the ``cells`` (higher is better), and ``gap`` is how far that lies below the best variant's.
+        Their standard errors are ``elpd_se`` and ``gap_se``. ``unreliable`` counts the cells for
+        which the approximation is poor.
+    backtests
+        The ``Backtest`` of each model, by its label.
+    warnings
+        Reasons not to trust the results, as sentences.
+    notices
+        What was assumed or left out, as sentences.
+    settings
+        The audit trail: the ``seed``, the ``diagonals``, and the settings of each model's analysis
+        under ``analyses``.
     """
 
     figures: pd.DataFrame
@@ -75,12 +95,33 @@ class Comparison(Displayed, Reported):
         return paired_scores.verdict(self.held_out)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each model: the total's reserve, error, SCR and margins, and its scores."""
+        """Tabulate each model's figures for the total, beside its scores on the hidden cells.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each model. The columns are the total's ``reserve_mean``, ``reserve_sd``,
+            ``best_estimate``, ``scr`` and ``risk_margin_I`` to ``risk_margin_IV``, and then those
+            of ``held_out``.
+        """
         total = self.figures.loc[TOTAL].reindex(self.held_out.index)
         return pd.concat([total[list(_SHOWN)], self.held_out], axis=1)
 
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
-        """Each model's reserve with its error, and its best estimate plus the SCR."""
+        """Plot each model's reserve with its standard error, and its best estimate plus the SCR.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        line
+            The name of the line to plot. The default is ``"Total"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         check_choice("line", line, list(self.figures.index.unique("line")))
         figures = self.figures.xs(line)
         columns = {
@@ -96,7 +137,20 @@ class Comparison(Displayed, Reported):
         )
 
     def plot_calibration(self, ax: Axes | None = None) -> Axes:
-        """Where the held-out cells fell in each model's forecast of the next diagonal."""
+        """Plot where the hidden cells fell in each model's forecast of the next diagonal.
+
+        The points of a well calibrated model lie along the plot's diagonal.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         cells = {
             n: test.cells["percentile"].to_numpy()
             for n, test in self.backtests.items()
@@ -108,7 +162,14 @@ class Comparison(Displayed, Reported):
         return distributions.percentiles(cells, limit, "Where the held-out cells fell", ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of ``comparison.json``."""
+        """Give the comparison as plain Python values, the contents of ``comparison.json``.
+
+        Returns
+        -------
+        dict
+            ``figures`` as a list of rows; ``held_out``, ``loo`` and ``backtests`` by model; the
+            ``verdict``; and ``format``, ``warnings``, ``notices`` and ``settings``.
+        """
         tables = {
             "figures": self.figures.reset_index().to_dict("records"),
             "held_out": self.held_out.to_dict("index"),
@@ -222,12 +283,76 @@ def compare(
 ) -> Comparison:
     """Analyse and back-test the same triangles with each of several models.
 
+    This shows how far the figures depend on the model, and whether the data favour one. A model
+    that fails is named in the ``warnings``, and does not stop the others.
+
     Parameters
     ----------
+    triangles
+        One triangle, or triangles by line as ``read_triangles`` gives them. A full square is cut at
+        its diagonal.
     models
-        Names or configured models; or a mapping from labels of your choice to them.
+        Two or more models, each as ``analyse`` takes it. Give a list, or a mapping from labels of
+        your choice to models. The default is ``("hierarchical", "mack", "csr")``.
+    curve
+        The risk-free ``Curve`` to discount with. By default nothing is discounted.
     diagonals
-        As in ``backtest``. The other options are those of ``analyse``.
+        The most diagonals that each back-test hides, 3 by default. See ``backtest``.
+    seed
+        A whole number that fixes the random numbers. By default one is drawn, or taken from the
+        ``resume`` folder, and recorded in the result's ``settings``.
+    executor
+        Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
+        With 1 it stays in this process. By default local processes take over once the work is long
+        enough to pay for starting them. The choice does not change the figures.
+    resume
+        A folder in which each piece of work is kept as it finishes. A later call with the same
+        folder, data and settings skips that work. By default nothing is kept.
+    copula
+        How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
+        copula to the models' residuals, and the default ``"best"`` takes the family of lowest AIC.
+        You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
+        copulae. One line needs no copula.
+    scenarios
+        The number of futures to simulate for each line's figures, 100,000 by default. The
+        back-tests always use 20,000.
+    capital
+        How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
+        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
+        Solvency II's 99.5% value at risk and 6% cost of capital.
+    runoff
+        A ``RunOff``, which says how the futures are simulated and revalued. By default they
+        have process risk, payments fall in the middle of their period, and each year's reserve
+        is estimated by least squares.
+    sampling
+        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Comparison
+        Each model's figures and scores, and a verdict on whether the data can tell them apart.
+
+    Examples
+    --------
+    The chains here are kept short for speed. Leave out ``sampling`` in real work.
+
+    >>> import bayesreserve as br
+    >>> comparison = br.compare(
+    ...     br.load_sample("ukmotor"),
+    ...     ["mack", br.models.Forte(sampler="gibbs")],
+    ...     diagonals=1,
+    ...     scenarios=2000,
+    ...     sampling=br.Sampling(chains=2, draws=200, tune=100, retry=False),
+    ...     seed=1,
+    ...     executor=1,
+    ...     progress=False,
+    ... )
+    >>> list(comparison.summary().index)
+    ['mack', 'forte']
+    >>> comparison.verdict
+    'On 5 held-out cells the data cannot tell the models apart: that takes 15 or more.'
     """
     lines = named_triangles(triangles)
     labelled = _labelled(models, lines)

@@ -38,12 +38,21 @@ _TITLES = {"scr": "Total SCR", "diversification": "Diversification benefit"} | {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Displayed, Reported):
-    """The total's figures in many cases.
+    """The total's SCR, margins and diversification under other assumptions.
+
+    ``sensitivity`` returns one. Print it to see the cases, or call ``summary`` for one table.
 
     Attributes
     ----------
     dependence
-        The fitted copula behind the reference rows, if there is one.
+        The fitted copula behind the reference cases, or None if there is none.
+    warnings
+        Reasons not to trust the results, as sentences.
+    notices
+        What was assumed or left out, as sentences.
+    settings
+        The audit trail: the cases that were asked for, the seed, the settings of the analysis and
+        the versions of the packages.
     """
 
     dependence: Dependence | None
@@ -55,16 +64,43 @@ class Sensitivity(Displayed, Reported):
     _unit: str | None
 
     def summary(self) -> pd.DataFrame:
-        """A row for each case, the analysis's own first.
+        """Tabulate the total's figures in every case.
 
-        ``varied`` says what differs from that and ``case`` names it. Then come the ``family``,
-        ``tau``, ``level``, ``cost_of_capital`` and ``curve`` in force, and the figures, each with
-        its ``_mc_error``. ``scr_change`` is from the first row.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, of which the first is the analysis as it was made. The columns are:
+
+            - ``varied``: the kind of case, which is ``"reference"``, ``"copula"``, ``"family"``,
+              ``"level"``, ``"cost_of_capital"`` or ``"curve"``.
+            - ``case``: its name.
+            - ``family``, ``tau``, ``level``, ``cost_of_capital`` and ``curve``: what is in force.
+            - ``best_estimate``, ``scr``, ``diversification`` and ``risk_margin_I`` to
+              ``risk_margin_IV``: the total's figures, in the unit of the triangles.
+            - ``scr_change``: the SCR less that of the first row.
+
+            Each figure has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
         """
         return self._table.copy()
 
     def plot(self, ax: Axes | None = None, *, figure: str = "scr") -> Axes:
-        """The SCR, ``"diversification"`` or a margin such as ``"risk_margin_II"`` against τ."""
+        """Plot one of the total's figures against Kendall's tau, for each copula family.
+
+        A study of one line has no copula, and raises ``InputError``.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+        figure
+            What to plot: ``"scr"`` (the default), ``"diversification"``, or a margin from
+            ``"risk_margin_I"`` to ``"risk_margin_IV"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         check_choice("figure", figure, _TITLES)
         table, fitted = self._table, self.dependence
         others = table[table["varied"].isin(["reference", "copula"])].set_index("case")
@@ -83,7 +119,14 @@ class Sensitivity(Displayed, Reported):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of ``sensitivity.json``."""
+        """Give the study as plain Python values, which are the contents of ``sensitivity.json``.
+
+        Returns
+        -------
+        dict
+            The rows of ``summary`` as a list under ``cases``; the fitted copula under
+            ``dependence``; and ``format``, ``warnings``, ``notices`` and ``settings``.
+        """
         tables = {
             "cases": self._table.to_dict("records"),
             "dependence": results_json.of_dependence(self.dependence),
@@ -135,25 +178,59 @@ def sensitivity(
     seed: int | None = None,
     progress: bool = True,
 ) -> Sensitivity:
-    """The total's SCR, margins and diversification in other cases, with no model refitted.
+    """Work out the total's SCR, margins and diversification under other assumptions.
 
-    Each case differs from the analysis in one respect. The fitted posterior, its 97.5% quantile,
-    independence and full dependence are always among them.
+    Each case differs from the analysis in one respect, and no reserving model is refitted. With
+    several lines the cases always include independence and full dependence, and also the fitted
+    copula's posterior and its 97.5% quantile if a copula can be fitted. One line has no copula, so
+    it needs ``levels``, ``costs_of_capital`` or ``curves``.
 
     Parameters
     ----------
     analysis
         The result of ``analyse`` or ``aggregate``.
-    families, taus
-        Each family at each τ: by default all six, at 0.1 to 0.9.
+    families
+        The copula families to try, each at every one of ``taus``. The default is all six:
+        ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` and
+        ``"student"``.
+    taus
+        The values of Kendall's tau, the rank correlation between the lines. The default is 0.1 to
+        0.9 in steps of 0.1.
     copulas
-        Any others, under your own labels.
-    levels, costs_of_capital
-        Other confidence levels of the SCR, and other rates.
+        Any further copulas, as a mapping from labels of your choice to copulas. By default there
+        are none.
+    levels
+        Other confidence levels of the SCR, as fractions such as 0.99. By default there are none.
+    costs_of_capital
+        Other yearly rates for the cost of capital, as fractions such as 0.04. By default there are
+        none.
     curves
-        Other curves or flat rates, as a list or by label. None is no discounting.
+        Other discount curves, as a list or by label. Each is a ``Curve``, a flat rate such as 0.03,
+        or None for no discounting. By default there are none.
     seed
-        Of the coupling. With the analysis's own, which is the default, the first row is its total.
+        A whole number that fixes the random numbers of the copulas. The default is the analysis's
+        seed, with which the first case reproduces the analysis's total.
+    progress
+        Whether to show progress while it runs. The default is True.
+
+    Returns
+    -------
+    Sensitivity
+        The total's figures in each case, with their Monte Carlo errors.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> analysis = br.analyse(
+    ...     br.load_sample("mw2008"), model="mack", scenarios=2000, seed=1, progress=False
+    ... )
+    >>> study = br.sensitivity(analysis, levels=[0.95], costs_of_capital=[0.03], progress=False)
+    >>> cases = study.summary().set_index("case")
+    >>> list(cases.index)
+    ['as analysed', 'level 95%', 'cost of capital 3%']
+    >>> margin = cases["risk_margin_II"]
+    >>> round(float(margin["cost of capital 3%"] / margin["as analysed"]), 2)
+    0.5
     """
     check_type("analysis", analysis, Portfolio, "Give the result of br.analyse or br.aggregate.")
     seed = analysis.seed if seed is None else settle_seed(seed)
