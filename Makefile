@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PINS := $(wildcard constraints/$(shell $(PYTHON) -c "import sys; print('%d.%d' % sys.version_info[:2])").txt)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS))
 
-.PHONY: demo test docs-test lint manual notebooks wheel-test
+.PHONY: demo test docs-test native-off-test lint manual notebooks wheel-test
 
 demo: $(VENV)/installed
 	$(BIN)/bayesreserve demo --out out/demo
@@ -19,8 +19,12 @@ manual: $(VENV)/installed-dev
 	$(BIN)/mkdocs build
 
 docs-test: manual
-	$(BIN)/python -m pytest tests/manual.py
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest --nbmake --nbmake-timeout=900 notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile \
+		--no-loadscope-reorder --nbmake --nbmake-timeout=900 --doctest-modules \
+		--ignore bayesreserve/__main__.py tests/manual.py notebooks bayesreserve
+
+native-off-test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest tests/without_native.py
 
 notebooks: $(VENV)/installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb

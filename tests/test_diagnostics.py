@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import bayesreserve as br
-from bayesreserve.studies import paired_scores
+from bayesreserve.analysis import log_likelihood
 from tests.conftest import GIBBS, fitted
 
 with warnings.catch_warnings(action="ignore"):
@@ -58,7 +58,7 @@ def test_each_log_density_stands_at_its_own_cell_chain_and_draw():
     [("mack", "mack model gives no log-likelihood"), (GIBBS, "28 cells at 10,000 draws")],
 )
 def test_where_arviz_cannot_leave_one_out_the_user_is_told_what_to_call(monkeypatch, model, words):
-    monkeypatch.setattr(paired_scores, "_MOST_DENSITIES", 100_000)
+    monkeypatch.setattr(log_likelihood, "_MOST_DENSITIES", 100_000)
     idata = replace(fitted(LINE, model)).idata
     for own in (idata, idata.copy(), pickle.loads(pickle.dumps(idata))):
         with pytest.warns(UserWarning, match=rf"{words}.*br\.compare"), pytest.raises(TypeError):

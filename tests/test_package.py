@@ -1,11 +1,14 @@
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
 import bayesreserve as br
 from bayesreserve import choices
 from bayesreserve.models.registry import MODELS
+from tests.conftest import ROOT
 
 
 def test_public_names():
@@ -54,3 +57,17 @@ print("loaded:", sorted({"numpy", "pandas", "pymc", "matplotlib"} & set(sys.modu
     )
     assert "Analyse a file" in done.stdout
     assert done.stdout.endswith("loaded: []\n")
+
+
+def test_no_folder_is_crowded():
+    package = ROOT / "bayesreserve"
+    assert len([*package.glob("[a-z]*.py")]) <= 8
+    for folder in {file.parent for file in package.rglob("*.py")}:
+        assert len([*folder.glob("*.py")]) <= 16, folder
+
+
+def test_no_two_classes_share_a_name():
+    sources = (file.read_text(encoding="utf-8") for file in (ROOT / "bayesreserve").rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"(?m)^class ([A-Z]\w*)", text))
+    assert len(names) > 100
+    assert not [name for name, count in names.items() if count > 1]
