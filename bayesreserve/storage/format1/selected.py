@@ -10,7 +10,7 @@ import numpy as np
 from bayesreserve.judgement.selected import step_weights
 from bayesreserve.models.base import develop
 from bayesreserve.models.hierarchical.format1 import future
-from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.format1.model import Format1Model
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayesreserve.judgement import recentring
 from bayesreserve.models.base import develop
 from bayesreserve.models.hierarchical.format1 import equations
-from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import due_periods

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray

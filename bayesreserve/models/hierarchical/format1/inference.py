@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesreserve.models.base import Sampling
 from bayesreserve.models.hierarchical.format1 import equations, geometry
-from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, Normal
 from bayesreserve.models.hierarchical.increments import logistic

@@ -24,7 +24,7 @@ from bayesreserve.models.base import (
     picked,
 )
 from bayesreserve.models.hierarchical.format1 import future, inference
-from bayesreserve.models.hierarchical.format1.book import Format1Data
+from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, effects_of
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
