@@ -136,7 +136,7 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
     volumes, developed = column_sums(triangle)
     factors = developed / volumes
     variances = _mack_variances(triangle, factors)
-    square = completed(triangle, factors)
+    square = completed_triangle(triangle, factors)
     periods, years = due_periods(triangle)[:, 1:], due_years(triangle)[:, 1:]
 
     # What a unit of noise in a step adds to the variance of the ultimate.
@@ -179,7 +179,9 @@ def mack_errors(
     and of Merz and Wüthrich (2008).
     """
     volumes, _ = column_sums(triangle)
-    starts = np.where(due_periods(triangle)[:, 1:] > 0, completed(triangle, factors)[:, :-1], 0.0)
+    starts = np.where(
+        due_periods(triangle)[:, 1:] > 0, completed_triangle(triangle, factors)[:, :-1], 0.0
+    )
     # What one unit more at the end of a step adds to the reserve, then and later.
     effects, later = np.empty(starts.shape), np.zeros(len(starts))
     for step in reversed(range(len(factors))):
@@ -233,7 +235,7 @@ def _mack_variances(triangle: Triangle, factors: FloatArray) -> FloatArray:
     return variances
 
 
-def completed(triangle: Triangle, factors: FloatArray) -> FloatArray:
+def completed_triangle(triangle: Triangle, factors: FloatArray) -> FloatArray:
     """The triangle, with each origin's latest amount developed by these factors."""
     square = triangle.cumulative.copy()
     ages = triangle.ages

@@ -4,7 +4,6 @@ The formulas are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021
 ArviZ gives the same figures, but takes longer over them than the sampler over the draws.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.display.tables import against
+from bayesreserve.display.tables import format_beside_limit
 from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -71,10 +70,10 @@ class Diagnostics:
         """Each failed check, in plain words. It is empty if all are met."""
         problems = []
         if not self.r_hat <= _MOST_R_HAT:
-            r_hat = against(self.r_hat, _MOST_R_HAT, 3)
+            r_hat = format_beside_limit(self.r_hat, _MOST_R_HAT, 3)
             problems.append(f"the chains disagree (R-hat {r_hat}, above {_MOST_R_HAT})")
         if not self.ess >= _LEAST_ESS:
-            ess = against(self.ess, _LEAST_ESS, 0)
+            ess = format_beside_limit(self.ess, _LEAST_ESS, 0)
             problems.append(f"the draws are worth {ess} independent ones, under {_LEAST_ESS}")
         if self.divergences > _MOST_DIVERGENT_SHARE * self.draws:
             problems.append(f"{self.divergences:,} of {self.draws:,} draws diverged")
@@ -86,14 +85,18 @@ class Diagnostics:
         return not self.problems
 
     def __str__(self) -> str:
-        r_hat = against(self.r_hat, _MOST_R_HAT, 3)
-        ess = against(self.ess, _LEAST_ESS, 0) if self.ess < _LEAST_ESS else f"{self.ess:,.0f}"
+        r_hat = format_beside_limit(self.r_hat, _MOST_R_HAT, 3)
+        ess = (
+            format_beside_limit(self.ess, _LEAST_ESS, 0)
+            if self.ess < _LEAST_ESS
+            else f"{self.ess:,.0f}"
+        )
         return f"R-hat {r_hat}, ESS {ess}, {self.divergences} divergences"
 
 
 def diagnose(draws: xr.Dataset, divergences: int = 0) -> Diagnostics:
     """Check draws of shape (chain, draw, ...)."""
-    table = _convergence([draws[name] for name in draws.data_vars])
+    table = convergence(*draws.data_vars.values())
     return Diagnostics(
         r_hat=float(np.max(table["r_hat"].to_numpy(), initial=1.0)),
         ess=float(np.min(table[["ess_bulk", "ess_tail"]].to_numpy())),
@@ -102,12 +105,8 @@ def diagnose(draws: xr.Dataset, divergences: int = 0) -> Diagnostics:
     )
 
 
-def convergence(variable: xr.DataArray) -> pd.DataFrame:
-    """R-hat and the effective sample sizes of each element of one variable."""
-    return _convergence([variable])
-
-
-def _convergence(variables: Sequence[xr.DataArray]) -> pd.DataFrame:
+def convergence(*variables: xr.DataArray) -> pd.DataFrame:
+    """R-hat and the effective sample sizes of each element of these variables."""
     elements = [
         element
         for variable in variables

@@ -93,7 +93,7 @@ def check_keys(place: str, given: Collection[str], known: Collection[str]) -> No
             raise InputError(f'{place}: there is no option "{key}". {suggestion(key, known)}')
 
 
-def built(kind: type[_Options], given: Mapping[str, Any], place: str) -> _Options:
+def options_from_table(kind: type[_Options], given: Mapping[str, Any], place: str) -> _Options:
     """A dataclass of options from a table of them. It checks the values itself."""
     options = fields(kind)  # type: ignore[arg-type]
     check_keys(place, given, [option.name for option in options])

@@ -109,7 +109,7 @@ def months_until(option: str, label: object) -> int:
     return period.last_month + (period.day in (None, month_end(period.month).day))
 
 
-def plain(text: str) -> str:
+def normalised_text(text: str) -> str:
     """Lower-case text without accents or stray space."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     unaccented = (
@@ -142,7 +142,11 @@ def readings(label: object) -> tuple[Period, ...]:
 def _text_readings(label: str) -> tuple[Period, ...]:
     if len(label) > 60:
         return ()
-    text = label.lower() if label.isascii() else re.sub("[\u2010-\u2015\u2212]", "-", plain(label))
+    text = (
+        label.lower()
+        if label.isascii()
+        else re.sub("[\u2010-\u2015\u2212]", "-", normalised_text(label))
+    )
     text = _TIME_OF_DAY.sub("", in_plain_digits(text).strip(" '*\t"))
     text = re.sub(
         r"^\d{1,2}\. +(?=\d{4}[. ]*$)|(?<=\d)[. ]+$| ?\(\w\)$", "", text

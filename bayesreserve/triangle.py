@@ -16,7 +16,7 @@ from bayesreserve import regraining
 from bayesreserve.choices import Grain, Measure
 from bayesreserve.display.plots import development
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, told
+from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.periods import GRAINS, grain_months, is_dated, month_end, months_until, readings
 from bayesreserve.runtime import limits
@@ -375,7 +375,7 @@ class Triangle(Displayed):
             )
 
     def _page(self) -> Page:
-        return [*triangle_tables(self), *told(self)]
+        return [*triangle_tables(self), *warnings_and_notices(self)]
 
 
 def triangle_tables(triangle: Triangle) -> list[Table]:

@@ -47,7 +47,7 @@ def planted(form: Form, rng: np.random.Generator) -> tuple[br.Triangle, Draws]:
         return br.Triangle(paid, incurred=incurred, premium=premium)
 
     def state(cells: BoolArray) -> dict[str, Any]:
-        so_far = MODEL._book(triangle())
+        so_far = MODEL._model_data(triangle())
         at_truth = {name: values[..., 0] for name, values in truth.items()}
         given = {**so_far.priors.constants, **step_design(so_far), **at_truth}
         return likelihood.with_base(given | likelihood.cell_data(so_far, cells))
@@ -59,7 +59,7 @@ def planted(form: Form, rng: np.random.Generator) -> tuple[br.Triangle, Draws]:
         paid[rows, step + 1] = paid[rows, step] + likelihood.payment_law(np, state(cells)).draw(rng)
         if form == "with_case_reserves":
             case[rows, step + 1] = likelihood.case_law(np, state(cells)).draw(rng)
-    factors = Projection.of(MODEL._book(triangle()), truth, None, None).factors()["factor"]
+    factors = Projection.of(MODEL._model_data(triangle()), truth, None, None).factors()["factor"]
     return triangle(), {**truth, "factor": factors}
 
 

@@ -16,7 +16,7 @@ import bayesreserve as br
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.inference.evidence import Evidence
 from bayesreserve.copulas.inference.ranks import Ranks
-from bayesreserve.copulas.resolving import settle_dependence
+from bayesreserve.copulas.resolving import resolve_dependence
 from bayesreserve.runtime.seeds import stream
 from benchmarks.squares import SHORTER, workers
 from tests.books import inflated_lines
@@ -79,7 +79,7 @@ def shocks(model: str, kind: str, seed: int) -> Trial:
     fits = {
         n: br.fit(t, model, seed=seed, sampling=SHORTER, progress=False) for n, t in lines.items()
     }
-    low, high = settle_dependence(br.Copula(tau_prior="uniform"), fits, seed).tau_interval
+    low, high = resolve_dependence(br.Copula(tau_prior="uniform"), fits, seed).tau_interval
     return {"reaches zero": low <= 0 <= high, "above zero": low > 0}
 
 

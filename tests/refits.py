@@ -45,7 +45,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
         return {n: [own[..., n - start].copy() for own in block.news] for n in here}
 
     futures = Scenarios(fit, forecast.seed, True)
-    squares = ChainMap(*futures.each(of_the_picked, forecast.scenarios, Stage.REPORTED))
+    squares = ChainMap(*futures.map_blocks(of_the_picked, forecast.scenarios, Stage.REPORTED))
     model, hidden = fit.model, due_years(fit.triangle, columns) > 1
     rows = []
     for scenario, estimate in zip(picked, estimates, strict=True):

@@ -11,12 +11,17 @@ from bayesreserve.capital.basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.resolving import Joining, check_paths, resolve_copula, settle_dependence
+from bayesreserve.copulas.resolving import (
+    CopulaLike,
+    check_paths,
+    resolve_copula,
+    resolve_dependence,
+)
 from bayesreserve.errors import InputError, check_type
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.seeds import resolve_seed
 
 _SHARED_SETTINGS = {
     name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
@@ -25,7 +30,7 @@ _SHARED_SETTINGS = {
 
 def aggregate(
     forecasts: Mapping[str, Forecast],
-    dependence: Joining = "best",
+    dependence: CopulaLike = "best",
     *,
     capital: str | CapitalBasis = CapitalBasis(),
     seed: int | None = None,
@@ -75,10 +80,10 @@ def aggregate(
     True
     """
     _check_alike(forecasts)
-    capital, seed = resolve_capital(capital), settle_seed(seed)
+    capital, seed = resolve_capital(capital), resolve_seed(seed)
     with working(progress):
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
-        settled = settle_dependence(resolve_copula(dependence), fits, seed)
+        settled = resolve_dependence(resolve_copula(dependence), fits, seed)
         return Portfolio(**portfolio_fields(forecasts, settled, capital, seed))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from bayesreserve.analysis.aggregate import portfolio_fields
-from bayesreserve.analysis.audit import audit_trail
+from bayesreserve.analysis.audit import audit_settings
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.line_tasks import LineTasks
 from bayesreserve.analysis.lines import check_not_total, named_triangles
@@ -16,7 +16,12 @@ from bayesreserve.analysis.report import document
 from bayesreserve.capital.basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.margin_basis import MarginBasis, check_lines
 from bayesreserve.copulas.options import Copula
-from bayesreserve.copulas.resolving import Joining, check_joining, resolve_copula, settle_dependence
+from bayesreserve.copulas.resolving import (
+    CopulaLike,
+    check_copula_suits,
+    resolve_copula,
+    resolve_dependence,
+)
 from bayesreserve.curve import Curve
 from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
@@ -25,7 +30,7 @@ from bayesreserve.reporting.document import Document
 from bayesreserve.reporting.reported import Reported
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.workers import Workers, engaged
+from bayesreserve.runtime.workers import Workers, open_executor
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.triangle import Triangle
@@ -113,7 +118,7 @@ def analyse(
     model: Models = "hierarchical",
     *,
     curve: Curve | None = None,
-    copula: Joining = "best",
+    copula: CopulaLike = "best",
     scenarios: int = SCENARIOS,
     seed: int | None = None,
     capital: str | CapitalBasis = CapitalBasis(),
@@ -202,21 +207,21 @@ def analyse(
     lines, joining = named_triangles(triangles), resolve_copula(copula)
     models = models_by_line(model, lines)
     check_analysis(lines, scenarios, curve, capital, runoff, sampling)
-    check_joining(joining, list(lines))
+    check_copula_suits(joining, list(lines))
     if isinstance(margins, MarginBasis) and isinstance(joining, Copula) and not joining.groups:
         margins = replace(margins, segments=margins.segments or joining.segments)
     check_lines(margins, list(lines))
     checkpoint, seed = resuming(resume, seed)
     with working(progress):
-        with engaged(executor) as workers:
+        with open_executor(executor) as workers:
             tasks = LineTasks(lines, models, sampling, seed, workers, checkpoint)
             fits = tasks.fit()
             # This may ask for a tau, so it comes before the long part.
-            dependence = settle_dependence(joining, fits, seed)
+            dependence = resolve_dependence(joining, fits, seed)
             forecasts = tasks.simulate(fits, scenarios, curve, runoff)
         basis = resolve_capital(capital)
         measured = portfolio_fields(forecasts, dependence, basis, seed)
-    settings = audit_trail(forecasts, joining, basis, margins, sampling, seed)
+    settings = audit_settings(forecasts, joining, basis, margins, sampling, seed)
     if tasks.resumed:
         settings["resumed"] = sorted(tasks.resumed)
     return Analysis(**measured, _margin_basis=margins, fits=fits, settings=settings)

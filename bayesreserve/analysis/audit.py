@@ -17,13 +17,13 @@ from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in, model_settings
-from bayesreserve.reporting.results_json import of_dependence, plain_json
+from bayesreserve.reporting.results_json import dependence_json, plain_json
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime.versions import versions
 from bayesreserve.triangle import Triangle, fingerprint
 
 
-def audit_trail(
+def audit_settings(
     forecasts: Mapping[str, Forecast],
     copula: Copula | Dependence,
     capital: CapitalBasis,
@@ -95,7 +95,7 @@ def _user_model_state(model: Model) -> dict[str, str]:
 def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
     """What was asked for; or, of a copula that was fitted beforehand, all that is known."""
     if isinstance(copula, Dependence):
-        return of_dependence(copula)
+        return dependence_json(copula)
     settings = {option.name: getattr(copula, option.name) for option in fields(copula)}
     if copula.statistic is not None:
         settings["statistic"] = {str(k): column.tolist() for k, column in copula.statistic.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margin_basis import MarginBasis
-from bayesreserve.capital.margins.base import MarginTables, shown
+from bayesreserve.capital.margins.base import MarginTables, printed_table
 from bayesreserve.capital.margins.ifrs17 import confidence_level
 from bayesreserve.capital.registry import MARGIN_METHODS, MARGIN_TITLES, TABLE_INDEXES
 from bayesreserve.display.tables import Displayed, Page, Table, remarks
@@ -183,7 +183,7 @@ def margin_tables(margins: Margins, lines: list[str]) -> Page:
     """Every margin of these lines, and then each method's workings."""
     tables = MarginTables(margins._tables)
     summaries = [
-        shown(
+        printed_table(
             f"{line}: every margin",
             "Every margin",
             tables.of_line("summary", line).rename(MARGIN_TITLES),
@@ -225,4 +225,4 @@ def every_margin(portfolio: CoupledLines, terms: ReserveHeadings) -> Margins:
         **{key: table for w in workings for key, table in w.tables.items()},
     }
     notices = tuple(notice for w in workings for notice in w.notices)
-    return Margins(portfolio.basis, notices, tables, terms)
+    return Margins(portfolio.margin_basis, notices, tables, terms)

@@ -10,7 +10,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.seeds import resolve_seed
 from bayesreserve.triangle import (
     Triangle,
 )
@@ -91,5 +91,5 @@ def fit(
             "give them all to br.analyse, or pool them with br.models.Hierarchical(pooled=True)."
         )
     with working(progress):
-        fits = Fits(fit_lines(models, lines, sampling, settle_seed(seed)))
+        fits = Fits(fit_lines(models, lines, sampling, resolve_seed(seed)))
     return fits if len(fits) > 1 else next(iter(fits.values()))

@@ -16,16 +16,16 @@ from bayesreserve.curve import Curve
 from bayesreserve.diagnostics import convergence
 from bayesreserve.display.plots import development
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, told
+from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.models.base import FittedModel, HasPrior, flattened
 from bayesreserve.periods import month_end
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
-from bayesreserve.runoff.yardstick import yardstick
+from bayesreserve.runoff.yardstick import chain_ladder_or_none
 from bayesreserve.runtime.arviz_shim import inference_data
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.seeds import Stage, settle_seed, stream
+from bayesreserve.runtime.seeds import Stage, resolve_seed, stream
 from bayesreserve.storage import netcdf, records
 from bayesreserve.triangle import (
     Triangle,
@@ -104,7 +104,7 @@ class Fit(FittedModel, Displayed):
             names = [f"{n}[{i}]" if len(p) > 1 else n for n, p in parts.items() for i in p.index]
             return table.set_axis(pd.Index(names, name="parameter"))
         table = _posterior_summary(draws["factor"]).set_axis(steps)
-        classical = yardstick(self.triangle)
+        classical = chain_ladder_or_none(self.triangle)
         table.insert(4, "chain_ladder", np.nan if classical is None else classical.factors)
         if "tail" in draws and draws["tail"].ndim == 2:
             table = pd.concat([table, _posterior_summary(draws["tail"]).set_axis(["tail"])])
@@ -230,7 +230,7 @@ class Fit(FittedModel, Displayed):
         """
         with working(progress):
             return Forecast(
-                self, scenarios, curve, runoff, settle_seed(self.seed if seed is None else seed)
+                self, scenarios, curve, runoff, resolve_seed(self.seed if seed is None else seed)
             )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -249,7 +249,11 @@ class Fit(FittedModel, Displayed):
         return factor is not None and factor.shape[2:] == (steps,)
 
     def _page(self) -> Page:
-        return [factor_table(self), f"Over all parameters: {self.diagnostics}.", *told(self)]
+        return [
+            factor_table(self),
+            f"Over all parameters: {self.diagnostics}.",
+            *warnings_and_notices(self),
+        ]
 
 
 def factor_table(fit: Fit) -> Table:

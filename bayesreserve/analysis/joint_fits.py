@@ -13,7 +13,7 @@ from bayesreserve.judgement.options import JudgementOptions
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
-from bayesreserve.models.ptf.model import PTF, sample_together
+from bayesreserve.models.ptf.model import PTF, sample_composite
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
@@ -74,7 +74,7 @@ def _composite(
     )
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
-        posteriors = sample_together(
+        posteriors = sample_composite(
             ptf_models, triangles, settings, stream(seed, Stage.FIT, *names, attempt)
         )
         # Another fit of these lines must not pass for this one, and the unit must not matter.

@@ -38,7 +38,7 @@ class LineTasks:
         fitted: dict[str, Fit] = {}
         tasks = {}
         for group in dict.fromkeys(fitted_with(name, self.models) for name in self.lines):
-            if self.checkpoint and (saved := self.checkpoint.fetch(self._key(group))):
+            if self.checkpoint and (saved := self.checkpoint.load(self._key(group))):
                 user_models = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
                 fitted |= records.to_fits(Fit, *saved, user_models)
                 self.resumed.update(group)
@@ -49,7 +49,7 @@ class LineTasks:
         for group, fits in results_of(tasks, self.executor, "Fitting"):
             fitted |= fits
             if self.checkpoint:
-                self.checkpoint.keep(self._key(group), *records.of_fits(fits))
+                self.checkpoint.save(self._key(group), *records.of_fits(fits))
         # A kept fit's triangle has the same amounts, but may have another unit or other warnings.
         return {
             name: replace(fitted[name], triangle=triangle) for name, triangle in self.lines.items()
@@ -66,7 +66,7 @@ class LineTasks:
             return self._key(fitted_with(name, self.models), name, *options)
 
         for name, fit in fits.items():
-            if self.checkpoint and (saved := self.checkpoint.fetch(key(name))):
+            if self.checkpoint and (saved := self.checkpoint.load(key(name))):
                 forecasts[name] = records.to_forecast(*saved, fit)
             else:
                 tasks[name] = partial(Forecast, fit, scenarios, curve, runoff, self.seed)
@@ -75,7 +75,7 @@ class LineTasks:
             forecast.fit = fits[name]  # in place of a worker's copy
             forecasts[name] = forecast
             if self.checkpoint:
-                self.checkpoint.keep(key(name), *records.of_forecast(forecast))
+                self.checkpoint.save(key(name), *records.of_forecast(forecast))
         return {name: forecasts[name] for name in fits}
 
     def _key(self, group: tuple[str, ...], *others: Any) -> str:

@@ -20,10 +20,11 @@ from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
+from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
-from bayesreserve.errors import built, check_choice, listed
+from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
+from bayesreserve.errors import check_choice, listed, options_from_table
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting import exports as scenario_files
 from bayesreserve.runoff.case_reserves import is_ibnr
@@ -115,7 +116,9 @@ class Portfolio(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures, as sentences. Read them before you use the results."""
-        warnings = by_line({name: forecast.warnings for name, forecast in self.forecasts.items()})
+        warnings = merged_remarks(
+            {name: forecast.warnings for name, forecast in self.forecasts.items()}
+        )
         warnings += self.dependence.warnings if self.dependence else ()
         triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
         if len({valuation_month(triangle) for triangle in triangles}) > 1:
@@ -142,7 +145,7 @@ class Portfolio(Displayed):
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out in reaching the figures, as sentences."""
-        notices = by_line(
+        notices = merged_remarks(
             {n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()}
         )
         if self.dependence:
@@ -231,7 +234,7 @@ class Portfolio(Displayed):
             if not options:
                 return self._margins
             return self._every_margin(
-                built(MarginBasis, vars(self._margin_basis) | options, "margins")
+                options_from_table(MarginBasis, vars(self._margin_basis) | options, "margins")
             )
 
     def as_market(self, correlation: float | Mapping[str, float]) -> Market:
@@ -401,6 +404,10 @@ class Portfolio(Displayed):
         )
 
     @property
+    def _curve(self) -> Curve | None:
+        return next(iter(self.forecasts.values())).curve
+
+    @property
     def _terms(self) -> ReserveHeadings:
         return ReserveHeadings.of(forecast.fit.triangle for forecast in self.forecasts.values())
 
@@ -426,7 +433,7 @@ class Portfolio(Displayed):
         return CoupledLines(*given, self.capital, basis, self.seed)
 
     def _page(self) -> Page:
-        return [*results_page(self), *told(self)]
+        return [*results_page(self), *warnings_and_notices(self)]
 
 
 def results_page(portfolio: Portfolio) -> Page:

@@ -22,7 +22,7 @@ def numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) ->
     return array
 
 
-def by_year(**named: ArrayLike) -> list[FloatArray]:
+def yearly_arrays(**named: ArrayLike) -> list[FloatArray]:
     """Lists with one number for each of the same years."""
     arrays = [numbers(name, values) for name, values in named.items()]
     if len({len(array) for array in arrays}) > 1:

@@ -7,7 +7,13 @@ import numpy as np
 
 from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure
 from bayesreserve.choices import REGIMES
-from bayesreserve.errors import built, check_between, check_choice, check_type, check_weight
+from bayesreserve.errors import (
+    check_between,
+    check_choice,
+    check_type,
+    check_weight,
+    options_from_table,
+)
 from bayesreserve.runtime.arrays import FloatArray
 
 
@@ -100,7 +106,7 @@ class CapitalBasis:
         (0.99, 'tvar', 0.05)
         """
         check_choice("regime", regime, REGIMES)
-        return built(cls, REGIMES[regime] | options, "capital")
+        return options_from_table(cls, REGIMES[regime] | options, "capital")
 
     def weights(self, years: int) -> FloatArray:
         """The weight of each year's SCR in method II.

@@ -34,7 +34,7 @@ class CoupledLines:
     dependence: Dependence | None
     replay: Callable[[str], OriginReplay]
     capital: CapitalBasis
-    basis: MarginBasis
+    margin_basis: MarginBasis
     seed: int
 
     @property
@@ -63,7 +63,11 @@ class CoupledLines:
     @property
     def spread(self) -> float:
         """The required return over the risk-free rate."""
-        return self.capital.cost_of_capital if self.basis.spread is None else self.basis.spread
+        return (
+            self.capital.cost_of_capital
+            if self.margin_basis.spread is None
+            else self.margin_basis.spread
+        )
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -96,12 +100,12 @@ class CoupledLines:
 
     def paths(self) -> Iterator[tuple[Payments, Coupling]]:
         """The paths for the distressed year in blocks, each with its coupling."""
-        if self.basis.paths is None:
+        if self.margin_basis.paths is None:
             yield self.payments, self.coupling
             return
-        edges = np.linspace(0, self.basis.paths, -(-self.basis.paths // _PATHS_AT_ONCE) + 1).astype(
-            int
-        )
+        edges = np.linspace(
+            0, self.margin_basis.paths, -(-self.margin_basis.paths // _PATHS_AT_ONCE) + 1
+        ).astype(int)
         for block, count in enumerate(np.diff(edges).tolist()):
             progress.report(
                 "Drawing paths for the distressed year", f"{edges[block] / edges[-1]:.0%}"

@@ -7,7 +7,14 @@ from typing import Any
 
 from bayesreserve.capital.arguments import check_spread, numbers
 from bayesreserve.copulas.correlation import segment_number, solvency_matrix
-from bayesreserve.errors import InputError, built, check_between, check_count, check_type, listed
+from bayesreserve.errors import (
+    InputError,
+    check_between,
+    check_count,
+    check_type,
+    listed,
+    options_from_table,
+)
 
 _MOST_PATHS = 100_000_000
 
@@ -135,7 +142,7 @@ class MarginBasis:
         if self.paths is not None:
             check_count("paths", self.paths, 1000, _MOST_PATHS)
         if isinstance(self.market, Mapping):
-            object.__setattr__(self, "market", built(Market, self.market, "market"))
+            object.__setattr__(self, "market", options_from_table(Market, self.market, "market"))
         elif self.market is not None:
             check_type("market", self.market, Market, "Use portfolio.as_market(correlation=...).")
         if self.segments is not None:

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import numbers
 from bayesreserve.capital.coupled_lines import CoupledLines
-from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.margins.base import (
+    MarginMethod,
+    MarginTables,
+    Workings,
+    printed_table,
+    table_of,
+)
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.choices import TOTAL
 from bayesreserve.classical import chain_ladder
@@ -19,7 +25,7 @@ from bayesreserve.copulas.correlation import SEGMENTS, segment_number, solvency_
 from bayesreserve.display.tables import Page
 from bayesreserve.errors import InputError, as_tuple, listed
 from bayesreserve.runoff.case_reserves import lacks_paid
-from bayesreserve.runoff.yardstick import owed_by
+from bayesreserve.runoff.yardstick import unpaid_and_errors
 from bayesreserve.triangle import Triangle
 
 _SIGMAS = (0.09, 0.08, 0.11, 0.10, 0.11, 0.172, 0.055, 0.22, 0.20, 0.20, 0.20, 0.20)
@@ -141,7 +147,7 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
             "and of development."
         )
     classical = chain_ladder(yearly)
-    reserves, (_, _, one_year) = owed_by(classical)
+    reserves, (_, _, one_year) = unpaid_and_errors(classical)
     if not (reserves.sum() > 0 and np.isfinite(classical.one_year_se[0])):
         raise InputError(
             f"{triangle.name}: the undertaking-specific sigma needs a chain-ladder reserve above "
@@ -157,7 +163,7 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
 
 def _workings(portfolio: CoupledLines) -> Workings:
     """Beside the model's SCR on Solvency II's basis, where every line's segment is known."""
-    given = portfolio.basis.segments or {}
+    given = portfolio.margin_basis.segments or {}
     if any(name not in given and name.lower() not in SEGMENTS for name in portfolio.lines):
         return Workings(tables={"standard_formula": table_of({}, "line")})
     triangles = {name: forecast.fit.triangle for name, forecast in portfolio.forecasts.items()}
@@ -194,7 +200,7 @@ def _page(tables: MarginTables) -> Page:
         return [
             "The standard formula is not shown. It needs each line's segment and whole reserve."
         ]
-    table = shown(
+    table = printed_table(
         "The standard formula for reserve risk",
         "Standard formula for reserve risk",
         tables.by_line("standard_formula"),

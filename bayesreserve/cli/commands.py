@@ -240,8 +240,8 @@ def show(
     **flags: Any,
 ) -> None:
     """Show the triangles in a file as they are understood."""
-    from bayesreserve.cli.output import tell
-    from bayesreserve.display.tables import as_text, by_line
+    from bayesreserve.cli.output import print_remarks
+    from bayesreserve.display.tables import as_text, merged_remarks
     from bayesreserve.reporting.exports import cells_csv
     from bayesreserve.triangle import triangle_tables
 
@@ -254,8 +254,13 @@ def show(
                 [table for triangle in triangles.values() for table in triangle_tables(triangle)]
             )
         )
-    tell("Warnings", by_line({name: triangle.warnings for name, triangle in triangles.items()}))
-    tell("Notices", by_line({name: triangle.notices for name, triangle in triangles.items()}))
+    print_remarks(
+        "Warnings",
+        merged_remarks({name: triangle.warnings for name, triangle in triangles.items()}),
+    )
+    print_remarks(
+        "Notices", merged_remarks({name: triangle.notices for name, triangle in triangles.items()})
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -56,7 +56,7 @@ class Output:
         written does not cost the rest.
         """
         print(as_text([*page, *remarks("Warnings", result.warnings)]))
-        tell("Notices", [*result.notices, *notices])
+        print_remarks("Notices", [*result.notices, *notices])
         failures = []
         if self.folder:
             try:
@@ -87,7 +87,7 @@ class Output:
             print(f"Wrote {folder / name}", file=sys.stderr)
 
 
-def tell(heading: str, items: Sequence[str]) -> None:
+def print_remarks(heading: str, items: Sequence[str]) -> None:
     """A list, on standard error."""
     sys.stdout.flush()
     if items:

@@ -26,9 +26,9 @@ from bayesreserve.cli.toml_tables import (
     models_of,
 )
 from bayesreserve.copulas.options import FITTING, FIXING, SERIES
-from bayesreserve.copulas.resolving import check_joining
+from bayesreserve.copulas.resolving import check_copula_suits
 from bayesreserve.curve import Curve
-from bayesreserve.errors import InputError, built, check_choice, check_keys, check_type
+from bayesreserve.errors import InputError, check_choice, check_keys, check_type, options_from_table
 from bayesreserve.models.base import Sampling
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.series import read_series
@@ -36,8 +36,8 @@ from bayesreserve.reading.sources.formats import file_content
 from bayesreserve.reading.triangles import read_triangles
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.files import expanded
-from bayesreserve.runtime.seeds import settle_seed
-from bayesreserve.runtime.workers import chosen
+from bayesreserve.runtime.seeds import resolve_seed
+from bayesreserve.runtime.workers import executor_from_flags
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
 from bayesreserve.studies.bridge import Bridge, bridge, shared_lines
 from bayesreserve.studies.comparison import Comparison, compare
@@ -172,7 +172,7 @@ class Plan:
         """Analyse, and study the cases. Those are checked before the long part."""
         options = self._sensitivity_options(lambda file: read_series(file, triangles), curve_of)
         for copula in SensitivityOptions.checked(**options).copulas.values():
-            check_joining(copula, list(triangles))
+            check_copula_suits(copula, list(triangles))
         return sensitivity(self.run(triangles), **options)
 
     def _sensitivity_options(
@@ -195,7 +195,7 @@ class Plan:
     def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
         """The work's result, with the files that were read in its audit trail."""
         place = self.sections["work"]
-        with chosen(place.get("workers"), place.get("scheduler")) as executor:
+        with executor_from_flags(place.get("workers"), place.get("scheduler")) as executor:
             result = work(*given, **options, executor=executor, resume=place.get("resume"))
         files = {
             name: {k: v.name if isinstance(v, Path) else v for k, v in self.sections[name].items()}
@@ -223,13 +223,16 @@ class Plan:
         check_simulation(
             self.sections[""].get("scenarios", SCENARIOS), None, self._options()["runoff"]
         )
-        settle_seed(self.sections[""].get("seed"))
+        resolve_seed(self.sections[""].get("seed"))
 
     def _options(self) -> TomlTable:
         tables = {name: dict(self.sections[name]) for name in _OPTIONS}
         check_choice("regime", regime := tables["capital"].pop("regime", "solvency_ii"), REGIMES)
         tables["capital"] = REGIMES[regime] | tables["capital"]
-        return {name: built(kind, tables[name], f"[{name}]") for name, kind in _OPTIONS.items()}
+        return {
+            name: options_from_table(kind, tables[name], f"[{name}]")
+            for name, kind in _OPTIONS.items()
+        }
 
 
 def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, TomlTable, str]]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import Curve
-from bayesreserve.errors import InputError, as_tuple, built, check_choice, check_type
+from bayesreserve.errors import InputError, as_tuple, check_choice, check_type, options_from_table
 from bayesreserve.models.base import Model
 from bayesreserve.models.registry import model_from
 from bayesreserve.reading.curves import read_curve
@@ -32,7 +32,7 @@ def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -
     if any("statistic" in group for group in labelled(table, "groups").values()):
         raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
     read = {"statistic": series(table["statistic"])} if "statistic" in table else {}
-    return built(Copula, table | read, place)
+    return options_from_table(Copula, table | read, place)
 
 
 def labelled(table: TomlTable, key: str) -> dict[str, TomlTable]:

@@ -22,8 +22,8 @@ from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, told
-from bayesreserve.errors import InputError, check_between, check_choice, listed
+from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.errors import InputError, as_tuple, check_between, check_choice, listed
 from bayesreserve.runtime.arviz_shim import inference_data
 from bayesreserve.runtime.seeds import Stage, stream
 
@@ -248,7 +248,8 @@ class Dependence(Displayed):
         ranks = pd.DataFrame(self._fitted().ranks.u, columns=list(self.lines))
         closeness = ranks.corr().abs().fillna(0).to_numpy() - 2 * np.eye(len(self.lines))
         pair = list(
-            lines or (self.lines[i] for i in divmod(int(closeness.argmax()), len(self.lines)))
+            as_tuple("lines", () if lines is None else lines)
+            or (self.lines[i] for i in divmod(int(closeness.argmax()), len(self.lines)))
         )
         for line in pair:
             check_choice("lines", line, self.lines)
@@ -344,7 +345,7 @@ class Dependence(Displayed):
         return Chains(mixed, from_zero=bool(at_zero > 0.5 and np.quantile(mixed, 0.05) > 0))
 
     def _page(self) -> Page:
-        return [describe(self), *evidence_tables(self), *told(self)]
+        return [describe(self), *evidence_tables(self), *warnings_and_notices(self)]
 
 
 def is_fitted(dependence: Dependence) -> bool:

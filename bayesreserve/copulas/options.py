@@ -13,15 +13,15 @@ from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.elliptical import ELLIPTICAL
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.tau_prior import UNIFORM
-from bayesreserve.display.tables import against
+from bayesreserve.display.tables import format_beside_limit
 from bayesreserve.errors import (
     InputError,
     as_tuple,
-    built,
     check_between,
     check_choice,
     check_type,
     listed,
+    options_from_table,
 )
 
 FIXING = ("tau", "theta", "matrix")
@@ -219,7 +219,7 @@ class Copula:
         bounds = np.array([family.least_tau(lines=2), MOST_TAU])
         low, high = bounds if option == "tau" else family.theta(bounds)
         if not low - 1e-9 <= value <= high + 1e-9:
-            span = " to ".join(against(bound, value, 6, "g") for bound in (low, high))
+            span = " to ".join(format_beside_limit(bound, value, 6, "g") for bound in (low, high))
             raise InputError(
                 f"copula {option}: {value} is outside {span}, the range of the "
                 f'{family.title} family. Only "frank", "gaussian" and "student" can be negative, '
@@ -289,7 +289,7 @@ def _groups(groups: Any) -> dict[str, Copula] | None:
         place = f'copula group "{name}"'
         try:
             if not isinstance(group, Copula):
-                group = built(
+                group = options_from_table(
                     Copula, group if isinstance(group, Mapping) else {"lines": group}, "copula"
                 )
         except InputError as error:

@@ -19,13 +19,13 @@ from bayesreserve.copulas.options import Copula, fixed_family, given_options, is
 from bayesreserve.copulas.residuals import matching_residuals
 from bayesreserve.copulas.statistic import Statistic, given_series
 from bayesreserve.copulas.systemic import spreads_of
-from bayesreserve.errors import InputError, built, check_choice, check_type, listed
+from bayesreserve.errors import InputError, check_choice, check_type, listed, options_from_table
 from bayesreserve.models.base import FittedModel
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.seeds import resolve_seed
 
-Joining = str | Copula | Dependence
+CopulaLike = str | Copula | Dependence
 """A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
 _Residuals = Callable[[Sequence[str]], Statistic]
 
@@ -84,14 +84,15 @@ def fit_copula(
     {'theta': 2.6, 'tau': 0.6}
     """
     check_choice("family", family, (*OVER_FAMILIES, *FAMILIES))
-    check_type("statistic", frame, pd.DataFrame, "Give one column for each line.")
-    copula = built(Copula, options | {"family": family, "statistic": frame}, "fit_copula")
+    copula = options_from_table(
+        Copula, options | {"family": family, "statistic": frame}, "fit_copula"
+    )
     lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
     with working(progress):
-        return _settled(copula, lines, partial(_series, copula), settle_seed(seed))
+        return _settled(copula, lines, partial(_series, copula), resolve_seed(seed))
 
 
-def resolve_copula(copula: Joining) -> Copula | Dependence:
+def resolve_copula(copula: CopulaLike) -> Copula | Dependence:
     """A name, or an object of copulae, as the copula that it stands for."""
     if isinstance(copula, Dependence):
         return copula
@@ -102,7 +103,7 @@ def resolve_copula(copula: Joining) -> Copula | Dependence:
     return chosen
 
 
-def check_joining(copula: Copula | Dependence, lines: Sequence[str]) -> None:
+def check_copula_suits(copula: Copula | Dependence, lines: Sequence[str]) -> None:
     """Refuse, before any fit, a copula that does not suit these lines."""
     if len(lines) == 1:
         return
@@ -120,11 +121,11 @@ def check_joining(copula: Copula | Dependence, lines: Sequence[str]) -> None:
         components(copula, lines)
 
 
-def settle_dependence(
+def resolve_dependence(
     copula: Copula | Dependence, fits: Mapping[str, FittedModel], seed: int
 ) -> Dependence | None:
     """The dependence between these lines, fitted if need be; None if there is only one."""
-    check_joining(copula, list(fits))
+    check_copula_suits(copula, list(fits))
     if len(fits) == 1:
         return None
     if isinstance(copula, Copula):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesreserve.copulas.systemic import ReserveSpread, added
+from bayesreserve.copulas.systemic import ReserveSpread, group_spread
 from bayesreserve.copulas.tau_prior import TauPrior
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.runtime.arrays import FloatArray
@@ -53,7 +53,7 @@ class Statistic:
         frame = overlapping(pd.DataFrame(columns).round(10))
         check_overlap(frame, _LEAST_POINTS, "points")
         spreads = {
-            name: added([self.spreads[line] for line in lines])
+            name: group_spread([self.spreads[line] for line in lines])
             for name, lines in groups.items()
             if self.spreads
         }

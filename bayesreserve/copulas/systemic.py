@@ -44,7 +44,7 @@ def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
     return {name: _spread_cache[fits[name]] for name in sorted(fits)}
 
 
-def added(spreads: Collection[ReserveSpread]) -> ReserveSpread:
+def group_spread(spreads: Collection[ReserveSpread]) -> ReserveSpread:
     """Of a group's total, as if the rest of its lines' risks were independent."""
     shared = sum(line.shared for line in spreads)
     rest = sum(line.whole**2 - line.shared**2 for line in spreads)

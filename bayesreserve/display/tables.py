@@ -60,7 +60,7 @@ def amount_format(amounts: ArrayLike) -> str:
     return f"z,.{decimals}f"
 
 
-def against(value: float, limit: float, precision: int, kind: str = "f") -> str:
+def format_beside_limit(value: float, limit: float, precision: int, kind: str = "f") -> str:
     """A number with as many more digits as it takes to show on which side of a limit it lies."""
     texts = (f"{value:.{digits}{kind}}" for digits in range(precision, 18))
     side = np.sign(value - limit)
@@ -105,7 +105,7 @@ def remarks(heading: str, items: Sequence[str]) -> list[str]:
     return ["\n".join([heading, *(f"- {item}" for item in items)])] if items else []
 
 
-def told(result: Any) -> list[str]:
+def warnings_and_notices(result: Any) -> list[str]:
     """A result's warnings and its notices, as parts of a page."""
     return [*remarks("Warnings", result.warnings), *remarks("Notices", result.notices)]
 
@@ -123,7 +123,7 @@ class Displayed:
         return as_html(self._page())
 
 
-def by_line(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
+def merged_remarks(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
     """Each remark once, under the lines that it concerns."""
     lines: dict[str, list[str]] = {}
     for name, line_remarks in remarks_by_line.items():

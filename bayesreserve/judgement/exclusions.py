@@ -28,7 +28,7 @@ def label(given: Any) -> Label:
     return int(given) if isinstance(given, Integral) else str(given)
 
 
-def doubted_amounts(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
+def excluded_amounts(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
     """The cumulative amounts whose every known step is excluded: (origin, development)."""
     out = np.zeros(triangle.link_ratios.shape, dtype=bool)
     for cell in cells:

@@ -84,7 +84,9 @@ def prior_ultimates(loss_ratio: LossRatio, triangle: Triangle) -> tuple[FloatArr
     return loss_ratio.weight * (ratios > 0), np.where(ratios > 0, ratios * premium, 0.0)
 
 
-def misjudgement(loss_ratio: LossRatio, scenarios: int, rng: np.random.Generator) -> FloatArray:
+def loss_ratio_errors(
+    loss_ratio: LossRatio, scenarios: int, rng: np.random.Generator
+) -> FloatArray:
     """For each scenario, the true loss ratios over the expected."""
     sigma = math.sqrt(math.log1p(loss_ratio.uncertainty**2))
     return rng.lognormal(-(sigma**2) / 2, sigma, scenarios)

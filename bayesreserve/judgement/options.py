@@ -10,11 +10,11 @@ import numpy as np
 from bayesreserve.errors import (
     InputError,
     as_tuple,
-    built,
     check_between,
     check_count,
     check_type,
     listed,
+    options_from_table,
 )
 from bayesreserve.judgement import exclusions
 from bayesreserve.judgement.inflation import Inflation
@@ -84,7 +84,7 @@ def _judgement(option: str, given: Any) -> Any:
     if kind is LossRatio and hasattr(given, "items") and "expected" not in given:
         return LossRatio(given)
     if isinstance(given, Mapping):
-        return built(kind, given, option)
+        return options_from_table(kind, given, option)
     if kind is Tail and isinstance(given, str) and given == "curve":
         return Tail()
     if isinstance(given, Real) and kind is not Selected:

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import xarray as xr
 
-from bayesreserve.errors import InputError, built, check_between, check_choice, listed
+from bayesreserve.errors import InputError, check_between, check_choice, listed, options_from_table
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.inputs import require_positive_latest, step_starts, unused_ratios
 from bayesreserve.models.sampling import nuts
@@ -103,7 +103,9 @@ class Forte:
         check_choice("precision", self.precision, ("common", *BY_ORIGIN, "amount", "column"))
         check_choice("sampler", self.sampler, ("nuts", "gibbs"))
         if isinstance(self.priors, Mapping):
-            object.__setattr__(self, "priors", built(FortePriors, self.priors, "priors"))
+            object.__setattr__(
+                self, "priors", options_from_table(FortePriors, self.priors, "priors")
+            )
         if not isinstance(self.priors, FortePriors):
             check_choice("priors", self.priors, ("vague", "moments"))
 

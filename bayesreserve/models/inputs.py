@@ -12,7 +12,7 @@ def step_starts(triangle: Triangle) -> FloatArray:
     return np.where(np.isnan(triangle.link_ratios), np.nan, triangle.cumulative[:, :-1])[..., None]
 
 
-def telling_premium(triangle: Triangle, first: FloatArray) -> FloatArray | None:
+def informative_premium(triangle: Triangle, first: FloatArray) -> FloatArray | None:
     """The premium, unless it leaves the first amounts twice as scattered about their trend.
 
     Net premium can jump with the reinsurance. No later diagonal changes this choice.

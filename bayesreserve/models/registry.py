@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from bayesreserve.choices import MODEL_CLASSES
-from bayesreserve.errors import InputError, built, check_choice, listed
+from bayesreserve.errors import InputError, check_choice, listed, options_from_table
 from bayesreserve.models.base import Model
 
 MODELS: dict[str, type[Model]] = {
@@ -68,4 +68,4 @@ def model_from(settings: Mapping[str, Any]) -> Model:
     options = dict(settings)
     name = options.pop("name", "hierarchical")
     check_choice("model", name, MODELS)
-    return built(MODELS[name], options, f'model "{name}"')
+    return options_from_table(MODELS[name], options, f'model "{name}"')

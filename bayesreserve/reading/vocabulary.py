@@ -7,7 +7,7 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from bayesreserve.periods import plain
+from bayesreserve.periods import normalised_text
 
 Kind = Literal["paid", "incurred", "outstanding", "premium", "exposure", "counts", "derived"]
 Role = Literal["origin", "lag", "calendar", "payment", "time", "line", "claim", "view"]
@@ -158,7 +158,7 @@ _BOILERPLATE = re.compile(
 def words(heading: str) -> str:
     """A heading as plain words; CumPaidLoss has three."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", heading[:300])
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", plain(spaced)))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", normalised_text(spaced)))
 
 
 def same_words(heading: str, *names: str | None) -> bool:

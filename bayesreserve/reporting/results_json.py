@@ -40,7 +40,7 @@ def as_dict(
         "lines": {name: _figures(figures) for name, figures in lines.items()},
         "total": _figures(total),
         "diversification": diversification,
-        "dependence": of_dependence(dependence),
+        "dependence": dependence_json(dependence),
         "allocation": {
             name: {"scr": row["scr"], "risk_margin": {m: row[f"risk_margin_{m}"] for m in METHODS}}
             for name, row in allocation.iloc[:-1].iterrows()
@@ -58,7 +58,7 @@ def as_dict(
     return dict(plain_json(results))
 
 
-def of_study(result: Any, tables: Mapping[str, Any]) -> dict[str, Any]:
+def study_json(result: Any, tables: Mapping[str, Any]) -> dict[str, Any]:
     """A study's own tables, between the keys that every such file has."""
     shared = {key: getattr(result, key) for key in ("warnings", "notices", "settings")}
     return dict(plain_json({"format": FORMAT, **tables, **shared}))
@@ -107,7 +107,7 @@ def _fit(forecast: Forecast) -> dict[str, Any]:
     }
 
 
-def of_dependence(dependence: Dependence | None) -> dict[str, Any]:
+def dependence_json(dependence: Dependence | None) -> dict[str, Any]:
     """A copula, its evidence if it was fitted, and the same of each of its groups."""
     if dependence is None:
         return {"family": None}
@@ -123,5 +123,5 @@ def of_dependence(dependence: Dependence | None) -> dict[str, Any]:
         "tau_prior_degrees": evidence and evidence.tau_prior and evidence.tau_prior.degrees,
         "systemic_correlation": dependence._systemic,
         "diagnostics": _diagnostics(dependence.diagnostics),
-        "groups": {name: of_dependence(group) for name, group in dependence.groups.items()},
+        "groups": {name: dependence_json(group) for name, group in dependence.groups.items()},
     }

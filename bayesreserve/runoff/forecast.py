@@ -12,8 +12,8 @@ import xarray as xr
 from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.display.plots import development, distributions
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, told
-from bayesreserve.errors import InputError, check_choice
+from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.errors import InputError, as_tuple, check_choice
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import uses_case_reserves
 from bayesreserve.runoff import reasonableness
@@ -97,7 +97,7 @@ class Forecast(Displayed):
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
         self._curve = curve or NO_DISCOUNTING
-        self._line, self._findings, self._saved_bands = saved or self._simulated()
+        self._line, self._summary, self._saved_bands = saved or self._simulated()
 
     @cached_property
     def reserves(self) -> xr.DataArray:
@@ -151,13 +151,13 @@ class Forecast(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The reasons not to trust the figures, as sentences. The fit's come first."""
-        return (*self.fit.warnings, *self._findings.warnings)
+        return (*self.fit.warnings, *self._summary.warnings)
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out, as sentences. The fit's notices come first."""
         horizon = len(self._line.outcomes.losses)
-        notices = [*self._findings.notices, *reasonableness.short_curve(self.curve, horizon)]
+        notices = [*self._summary.notices, *reasonableness.short_curve(self.curve, horizon)]
         if not self.runoff.process_risk:
             notices.append("Process risk is switched off: the capital covers parameter risk only.")
         return (*self.fit.notices, *notices)
@@ -198,7 +198,7 @@ class Forecast(Displayed):
             - ``tail`` is the part of the reserve that lies beyond the triangle's last column. It
               is there only if the forecast goes on beyond that column.
         """
-        return self._findings.summary.copy()
+        return self._summary.summary.copy()
 
     def plot_development(
         self, ax: Axes | None = None, *, origins: Sequence[int | str] | None = None
@@ -220,7 +220,8 @@ class Forecast(Displayed):
             The axes that were drawn on.
         """
         triangle, labels = self.fit.triangle, [str(origin) for origin in self.fit.triangle.origins]
-        for origin in origins or ():
+        origins = () if origins is None else as_tuple("origins", origins)
+        for origin in origins:
             check_choice("origins", str(origin), labels)
         spaced = range(len(labels) - 1, -1, -(12 // triangle.origin_months))[:6][::-1]
         rows = [labels.index(str(origin)) for origin in origins] if origins else list(spaced)
@@ -289,7 +290,7 @@ class Forecast(Displayed):
         return distributions.one_year(losses, mark, triangle.name, heading, triangle.unit, ax)
 
     @property
-    def _futures(self) -> Scenarios:
+    def _simulator(self) -> Scenarios:
         return Scenarios(self.fit, self.seed, self.runoff.process_risk)
 
     @property
@@ -305,7 +306,7 @@ class Forecast(Displayed):
     @cached_property
     def _mean(self) -> FloatArray:
         """Roughly, the expected cells. That is enough to time the payments by."""
-        return np.asarray(self._futures.pilot().cumulative.mean(axis=-1))
+        return np.asarray(self._simulator.pilot().cumulative.mean(axis=-1))
 
     @cached_property
     def _unpaid(self) -> Unpaid:
@@ -321,16 +322,16 @@ class Forecast(Displayed):
         if self.runoff.rereserving == "least_squares":
             by_step = self.fit.triangle.development_months < 12
             return LeastSquares.train(
-                self._futures, self._schedule, self.scenarios, by_step=by_step
+                self._simulator, self._schedule, self.scenarios, by_step=by_step
             )
-        return ActuaryInTheBox.of(self._futures, self._schedule)
+        return ActuaryInTheBox.of(self._simulator, self._schedule)
 
     @cached_property
     def _bands(self) -> QuantileBands:
         if self._saved_bands:
             return self._saved_bands
         count = int(np.clip(400_000 // self.fit.triangle.cumulative.size, 400, 4000))
-        cells = self._futures.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
+        cells = self._simulator.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
         return QuantileBands.of(
             cells, self._schedule.cash.by_year(self._schedule.increments(cells))
         )
@@ -338,7 +339,7 @@ class Forecast(Displayed):
     def _simulated(self) -> ForecastContents:
         self._check_size()
         line, tail = run_off(
-            self._futures, self.scenarios, self._schedule, self._rereserving, self._curve
+            self._simulator, self.scenarios, self._schedule, self._rereserving, self._curve
         )
         summary = ForecastSummary.of(self.fit.triangle, line, self._unpaid, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
@@ -382,14 +383,14 @@ class Forecast(Displayed):
                 )
             return work(block)
 
-        return self._futures.each(checked, self.scenarios, Stage.REPORTED)
+        return self._simulator.map_blocks(checked, self.scenarios, Stage.REPORTED)
 
     def _replayed_sums(self, sums: Sums) -> FloatArray:
         increments = self._schedule.increments
         return np.hstack([*self._replay(lambda block: sums(increments(block.cumulative)))])
 
     def _page(self) -> Page:
-        return [origin_table(self), *told(self)]
+        return [origin_table(self), *warnings_and_notices(self)]
 
 
 def has_tail(forecast: Forecast) -> bool:
@@ -412,7 +413,7 @@ def mean_cells(forecast: Forecast) -> FloatArray:
 def other_payments(forecast: Forecast, count: int, seed: int, *, process_risk: bool) -> FloatArray:
     """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
     scenarios, schedule = (
-        replace(forecast._futures, seed=seed, process_risk=process_risk),
+        replace(forecast._simulator, seed=seed, process_risk=process_risk),
         forecast._schedule,
     )
     return scenarios.gathered(

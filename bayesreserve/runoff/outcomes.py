@@ -115,7 +115,7 @@ def run_off(
         return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
 
     sizes, means, variances = map(
-        np.array, zip(*scenarios.each(record, count, Stage.REPORTED), strict=True)
+        np.array, zip(*scenarios.map_blocks(record, count, Stage.REPORTED), strict=True)
     )
     opening = float(remaining[0].mean())
     losses[0] += cash.fixed_value - opening

@@ -25,7 +25,7 @@ _STILL_DEVELOPING = 0.01  # growth in the last year of development
 _LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
 
 
-def wildness(reserve: FloatArray) -> list[str]:
+def extreme_scenarios(reserve: FloatArray) -> list[str]:
     """A warning if a few scenarios make up the spread, as on very thin data."""
     low, high = np.quantile(reserve, [0.05, 0.95])
     if not reserve.std() > _WILD * (high - low) > 0:

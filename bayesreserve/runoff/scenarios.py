@@ -47,7 +47,9 @@ class Scenarios:
     seed: int
     process_risk: bool
 
-    def each(self, work: Callable[[Block], _Result], count: int, stage: Stage) -> Iterator[_Result]:
+    def map_blocks(
+        self, work: Callable[[Block], _Result], count: int, stage: Stage
+    ) -> Iterator[_Result]:
         """What ``work`` makes of each block of so many scenarios, in order.
 
         The same call gives the same scenarios again. Blocks are worked on side by side.
@@ -77,11 +79,13 @@ class Scenarios:
 
     def gathered(self, work: Callable[[Block], FloatArray], count: int, stage: Stage) -> FloatArray:
         """The same, where each result has its scenarios last, joined into one array."""
-        return np.concatenate([*self.each(lambda b: np.array(work(b)), count, stage)], axis=-1)
+        return np.concatenate(
+            [*self.map_blocks(lambda b: np.array(work(b)), count, stage)], axis=-1
+        )
 
     def pilot(self) -> Block:
         """A few futures, which show how many columns there are and how large the amounts."""
-        (block,) = self.each(lambda block: block, min(self._block_size, 2000), Stage.PILOT)
+        (block,) = self.map_blocks(lambda block: block, min(self._block_size, 2000), Stage.PILOT)
         return block
 
     def report(self, stage: Stage, detail: str) -> None:

@@ -54,7 +54,10 @@ class ForecastSummary:
         warnings = (
             *reasonableness.missing_paid(triangle),
             *reasonableness.uneven_occurrence(triangle, mean),
-            *(reasonableness.wildness(reserve) or reasonableness.wildness(reserve - tail)),
+            *(
+                reasonableness.extreme_scenarios(reserve)
+                or reasonableness.extreme_scenarios(reserve - tail)
+            ),
             *reasonableness.differences(table.iloc[-1], reserve - tail, has_tail=has_tail),
             *reasonableness.still_developing(triangle, growth),
         )

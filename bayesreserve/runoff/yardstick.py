@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical import ChainLadder, chain_ladder, completed, mack_errors
+from bayesreserve.classical import ChainLadder, chain_ladder, completed_triangle, mack_errors
 from bayesreserve.errors import InputError
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 
-def yardstick(triangle: Triangle) -> ChainLadder | None:
+def chain_ladder_or_none(triangle: Triangle) -> ChainLadder | None:
     """The chain ladder, where the triangle has one."""
     try:
         return chain_ladder(triangle)
@@ -18,10 +18,10 @@ def yardstick(triangle: Triangle) -> ChainLadder | None:
         return None
 
 
-def owed_by(classical: ChainLadder) -> tuple[FloatArray, tuple[FloatArray, float, float]]:
+def unpaid_and_errors(classical: ChainLadder) -> tuple[FloatArray, tuple[FloatArray, float, float]]:
     """What it finds unpaid by origin, and the ``mack_errors`` of that."""
     triangle, factors = classical.triangle, classical.factors
-    unpaid = Unpaid.of(triangle, completed(triangle, factors))
+    unpaid = Unpaid.of(triangle, completed_triangle(triangle, factors))
     errors = mack_errors(triangle, factors, classical.sigmas**2, unpaid.weights[:, 1:])
     return unpaid.reserves, errors
 
@@ -32,8 +32,8 @@ def classical_columns(triangle: Triangle) -> pd.DataFrame:
     Like a model's, they have the case reserves, and no claims that have yet to occur.
     """
     table = pd.DataFrame(np.nan, [*triangle.origins, "Total"], ["chain_ladder", "mack_se"])
-    if classical := yardstick(triangle):
-        reserves, (by_origin, total, _) = owed_by(classical)
+    if classical := chain_ladder_or_none(triangle):
+        reserves, (by_origin, total, _) = unpaid_and_errors(classical)
         table["chain_ladder"] = np.append(reserves, reserves.sum())
         table["mack_se"] = np.append(by_origin, total)
     return table

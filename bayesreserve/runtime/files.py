@@ -48,7 +48,7 @@ def check_target(path: str | os.PathLike[str], signature: bytes) -> None:
     ``signature`` is what every file of the output's kind starts with.
     """
     target = expanded(path).resolve()
-    with explained(path):
+    with explaining_write_errors(path):
         folder = next(parent for parent in target.parents if parent.exists())
         if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
             cause = "it is a folder" if target.is_dir() else f"{folder} is no folder to write in"
@@ -71,7 +71,7 @@ def replacing(path: str | os.PathLike[str], signature: bytes) -> Iterator[Path]:
     check_target(path, signature)
     target = expanded(path).resolve()
     temporary = _temporary_beside(target)
-    with explained(path), all_or_none() as waiting:
+    with explaining_write_errors(path), all_or_none() as waiting:
         target.parent.mkdir(parents=True, exist_ok=True)
         waiting.append(_Replacement(path, temporary, target))
         yield temporary
@@ -95,7 +95,7 @@ def all_or_none() -> Iterator[list[_Replacement]]:
 
 
 @contextmanager
-def explained(path: str | os.PathLike[str]) -> Iterator[None]:
+def explaining_write_errors(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn a failure to write into an error that names the file."""
     try:
         yield
@@ -111,7 +111,7 @@ def _put_in_place(replacements: Sequence[_Replacement]) -> None:
     replaced: list[Path] = []
     try:
         for replacement in replacements:
-            with explained(replacement.path):
+            with explaining_write_errors(replacement.path):
                 if replacement is not replacements[-1] and replacement.target.exists():
                     copies[replacement.target] = _temporary_beside(replacement.target)
                     shutil.copy2(replacement.target, copies[replacement.target])
@@ -122,7 +122,7 @@ def _put_in_place(replacements: Sequence[_Replacement]) -> None:
             replaced.append(replacement.target)
     except BaseException:
         for target in replaced:
-            with explained(target):
+            with explaining_write_errors(target):
                 if target in copies:
                     copies[target].replace(target)
                 else:

@@ -35,7 +35,7 @@ class Stage(StrEnum):
     DISTRESS = "distress"
 
 
-def settle_seed(seed: int | None) -> int:
+def resolve_seed(seed: int | None) -> int:
     """The seed as given, or a fresh one to record when there is none."""
     if seed is None:
         return secrets.randbelow(2**31)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from bayesreserve.errors import InputError
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.versions import versions
-from bayesreserve.runtime.workers import LocalProcesses, is_cut_off, is_our_choice
+from bayesreserve.runtime.workers import LocalProcesses, is_cut_off, is_default_executor
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -79,7 +79,7 @@ def _on_executor(
                 try:
                     running[_submitted(tasks[key], executor, share)] = key, alone
                 except _Unsendable as error:
-                    yield key, _caught(tasks[key]) if is_our_choice(executor) else error
+                    yield key, _caught(tasks[key]) if is_default_executor(executor) else error
                 except Exception as error:
                     yield key, error
             # Windows hears Ctrl-C only between waits.

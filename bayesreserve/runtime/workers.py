@@ -63,14 +63,14 @@ class LocalProcesses(Executor):
             pool.shutdown(wait, kill_workers=True)
 
 
-def is_our_choice(executor: Executor) -> bool:
+def is_default_executor(executor: Executor) -> bool:
     """Whether the caller left it open where tasks run."""
     return isinstance(executor, LocalProcesses) and not executor.asked
 
 
 def for_scenarios(executor: Executor, scenarios: int) -> Executor:
     """Where to simulate lines of so many scenarios."""
-    stays_here = is_our_choice(executor) and scenarios > _MANY_SCENARIOS
+    stays_here = is_default_executor(executor) and scenarios > _MANY_SCENARIOS
     return LocalProcesses(1) if stays_here else executor
 
 
@@ -80,7 +80,7 @@ def is_cut_off(executor: Executor) -> bool:
 
 
 @contextmanager
-def engaged(workers: Workers) -> Iterator[Executor]:
+def open_executor(workers: Workers) -> Iterator[Executor]:
     """The executor that was asked for. One of the caller's own stays open afterwards."""
     threads.available_cores()  # a wrong setting is refused here, and not taken for a task's failure
     if isinstance(workers, int):
@@ -95,7 +95,7 @@ def engaged(workers: Workers) -> Iterator[Executor]:
 
 
 @contextmanager
-def chosen(processes: int | None, scheduler: str | None) -> Iterator[Workers]:
+def executor_from_flags(processes: int | None, scheduler: str | None) -> Iterator[Workers]:
     """What ``--workers`` and ``--scheduler`` ask for."""
     if processes is not None:
         check_count("--workers", processes, 1, _MOST_PROCESSES)

@@ -14,8 +14,8 @@ from typing import Any, Self
 
 from bayesreserve.errors import InputError
 from bayesreserve.reporting.results_json import plain_json
-from bayesreserve.runtime.files import check_target, expanded, explained, replacing
-from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.files import check_target, expanded, explaining_write_errors, replacing
+from bayesreserve.runtime.seeds import resolve_seed
 from bayesreserve.storage import netcdf
 
 FORMAT = 2
@@ -48,7 +48,7 @@ class Checkpoint:
         check_target(path, _SIGNATURE)
         file = expanded(path)
         if not (file.exists() and file.stat().st_size):
-            seed = settle_seed(seed)
+            seed = resolve_seed(seed)
             with replacing(path, _SIGNATURE) as temporary:
                 temporary.write_text(json.dumps({_NAME: FORMAT, "seed": seed}), encoding="utf-8")
         header, *entries = map(_parsed, file.read_bytes().splitlines())
@@ -60,22 +60,22 @@ class Checkpoint:
                 f"{FORMAT}. Install a newer one."
             )
         finished = {e["key"]: e["lines"] for e in entries if e.keys() == {"key", "lines"}}
-        return cls(file, settle_seed(header["seed"] if seed is None else seed), finished)
+        return cls(file, resolve_seed(header["seed"] if seed is None else seed), finished)
 
     def add(self, key: str, lines: Mapping[str, Any]) -> None:
         """Append a trial. It starts its own line, whatever became of the one before."""
         entry = json.dumps(plain_json({"key": key, "lines": lines}))
-        with explained(self.path), self.path.open("a", encoding="utf-8") as file:
+        with explaining_write_errors(self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(f"\n{entry}")
 
-    def keep(self, key: str, record: Mapping[str, Any], groups: netcdf.Groups) -> None:
+    def save(self, key: str, record: Mapping[str, Any], groups: netcdf.Groups) -> None:
         """Write a fit or a forecast."""
         file = self.path.with_name(f"{key}.nc")
-        with explained(file):
+        with explaining_write_errors(file):
             file.unlink(missing_ok=True)  # whatever is there could not be read
         netcdf.write(file, record, groups)
 
-    def fetch(self, key: str) -> tuple[dict[str, Any], netcdf.Groups] | None:
+    def load(self, key: str) -> tuple[dict[str, Any], netcdf.Groups] | None:
         """What was kept, if it is there and whole."""
         try:
             return netcdf.read(self.path.with_name(f"{key}.nc"))
@@ -88,7 +88,7 @@ def resuming(
 ) -> tuple[Checkpoint | None, int]:
     """The checkpoint, if a folder is named, and the seed to use."""
     checkpoint = None if folder is None else Checkpoint.open(folder, seed)
-    return checkpoint, checkpoint.seed if checkpoint else settle_seed(seed)
+    return checkpoint, checkpoint.seed if checkpoint else resolve_seed(seed)
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

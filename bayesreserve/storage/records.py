@@ -134,7 +134,7 @@ def to_fits(
 
 def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
     """A forecast, less its fit, with all that it shows."""
-    line_outcomes, forecast_summary = dict(vars(forecast._line)), forecast._findings
+    line_outcomes, forecast_summary = dict(vars(forecast._line)), forecast._summary
     groups = {f"{prefix}outcomes": _of_outcomes(line_outcomes.pop("outcomes"))}
     bands = {name: (_BANDS[name], values) for name, values in vars(forecast._bands).items()}
     groups[f"{prefix}bands"] = xr.Dataset(bands)
@@ -200,7 +200,7 @@ def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str = ""
         )
         saved = ForecastContents(line_outcomes, shown, QuantileBands(**arrays) if arrays else None)
     else:
-        saved = format1.saved(fit, line_outcomes, runoff)
+        saved = format1.forecast_contents(fit, line_outcomes, runoff)
     kind = format1.Format1Forecast if line.get("rules", 1) == 1 else Forecast
     return kind(fit, line["scenarios"], curve, runoff, line["seed"], saved)
 

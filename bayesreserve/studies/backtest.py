@@ -14,7 +14,7 @@ from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
+from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.judgement.options import has_judgement
 from bayesreserve.models.base import Model, Sampling, check_sampling
@@ -27,7 +27,7 @@ from bayesreserve.runoff.scores import limit_of_distance
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.tasks import as_finished
 from bayesreserve.runtime.versions import versions
-from bayesreserve.runtime.workers import Workers, engaged
+from bayesreserve.runtime.workers import Workers, open_executor
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.studies import holdout
 from bayesreserve.studies.calibration import calibration, calibration_table
@@ -150,14 +150,14 @@ class Backtest(Displayed, Reported):
             name: getattr(self, name).to_dict("records") for name in ("scores", "cells", "failures")
         }
         summary = {"summary": self.summary().to_dict("index"), "per_cent_of": self._scale}
-        return results_json.of_study(self, summary | tables)
+        return results_json.study_json(self, summary | tables)
 
     @property
     def _scale(self) -> str:
         return "premium" if (self.scores["premium"] > 0).all() else "latest"
 
     def _page(self) -> Page:
-        return [*backtest_page(self), *told(self)]
+        return [*backtest_page(self), *warnings_and_notices(self)]
 
     def _document(self) -> Document:
         pictures = [Picture(self.plot, wide=True)] if len(self.scores) else []
@@ -310,7 +310,7 @@ def backtest(
         k: partial(holdout.run_trial, trial) for k, trial in trials.items() if k not in finished
     }
     native.is_on()  # so that it is this process, and no worker, that says if it is off
-    with working(progress), engaged(executor) as workers:
+    with working(progress), open_executor(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
             # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
             if isinstance(records, Exception):
@@ -328,7 +328,7 @@ def backtest(
     settings = shared | {"diagonals": diagonals} | model_trail(models)
     settings |= {"input_sha256": input_digest(lines), "versions": versions()}
     scores, cells, failures = _tables(by_trial)
-    data_warnings = by_line({name: triangle.warnings for name, triangle in lines.items()})
+    data_warnings = merged_remarks({name: triangle.warnings for name, triangle in lines.items()})
     return Backtest(
         scores,
         cells,
@@ -381,7 +381,7 @@ def _notices(
     trials: Sequence[tuple[str, int]],
     resumed: int,
 ) -> Iterator[str]:
-    yield from by_line({name: triangle.notices for name, triangle in lines.items()})
+    yield from merged_remarks({name: triangle.notices for name, triangle in lines.items()})
     squares = [name for name, triangle in lines.items() if holdout.is_square(triangle)]
     if squares:
         yield f"{listed(squares)}: a full square is cut once, at its diagonal."

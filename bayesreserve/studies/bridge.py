@@ -12,11 +12,11 @@ from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.capital.margin_basis import for_lines
 from bayesreserve.choices import COMPOSITE, TOTAL
 from bayesreserve.copulas.coupling import coupling_of
-from bayesreserve.copulas.resolving import Joining
+from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
+from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in, model_settings
@@ -28,7 +28,7 @@ from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runtime.progress import working
 from bayesreserve.studies.movement import Movement, check_a_year_on, movement_of, restatements
-from bayesreserve.studies.valuation_dates import as_in, changes_of_model, for_next_year
+from bayesreserve.studies.valuation_dates import as_fitted_in, changes_of_model, for_next_year
 from bayesreserve.triangle import Triangle
 
 _STEPS = (
@@ -144,14 +144,14 @@ class Bridge(Displayed, Reported):
             "origins": self.origins.reset_index().to_dict("records"),
             "restated": self.restated.to_dict("records"),
         }
-        return results_json.of_study(self, tables)
+        return results_json.study_json(self, tables)
 
     def _shown(self) -> pd.DataFrame:
         table = self._steps if self._steps["lines"].any() else self._steps.drop(columns="lines")
         return table.rename(columns={"new_origin": "new origin"})
 
     def _page(self) -> Page:
-        return [*bridge_page(self), *told(self)]
+        return [*bridge_page(self), *warnings_and_notices(self)]
 
     def _document(self) -> Document:
         by_origin = [
@@ -249,7 +249,7 @@ def bridge(
                     "Last year's fitted copula is used again. To fit this year's, analyse the "
                     "triangles afresh."
                 )
-            if curve is None and next(iter(last_year.forecasts.values())).curve:
+            if curve is None and last_year._curve:
                 notices.append(
                     "No curve was given for this year, so last year's rates are used again."
                 )
@@ -265,7 +265,7 @@ def bridge(
         columns=["line", *changes[shared[0]].columns],
     )
     warnings = [_restated(name, cells) for name, cells in changes.items() if len(cells)]
-    notices += by_line({name: movement.notices for name, movement in movements.items()})
+    notices += merged_remarks({name: movement.notices for name, movement in movements.items()})
     return Bridge(
         year=_against_expected(
             last_year, {n: forecast for n, (forecast, _) in opened.items()}, movements
@@ -305,7 +305,7 @@ def _analysed_alike(
             "give that analysis."
         )
     lines = {n: replace(t, unit=t.unit or old.fits[n].triangle.unit) for n, t in lines.items()}
-    given: Joining = "best"  # which keeps a composite's paths
+    given: CopulaLike = "best"  # which keeps a composite's paths
     if old.dependence and old.dependence.family != COMPOSITE:
         given = old.dependence
     if old.dependence and old.dependence.groups and lines.keys() != old.fits.keys():
@@ -343,9 +343,9 @@ def _under_old_models(
             f"{listed(moved)}: last year's judgement is carried forward a year. A tail is less the "
             "part that the triangle now shows, and each year keeps its rate of inflation."
         )
-    carried = {name: as_in(old.fits[name], model) for name, model in carried.items()}
-    current = {name: as_in(new.fits[name], new.fits[name].model) for name in lines}
-    notices += by_line({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
+    carried = {name: as_fitted_in(old.fits[name], model) for name, model in carried.items()}
+    current = {name: as_fitted_in(new.fits[name], new.fits[name].model) for name in lines}
+    notices += merged_remarks({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
     if changed := [
         n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], forecasts[n])
     ]:

@@ -14,11 +14,11 @@ from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.choices import COMPARED, TOTAL
-from bayesreserve.copulas.resolving import Joining
+from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, by_line, told
+from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import Models, models_by_line
@@ -29,7 +29,7 @@ from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
 from bayesreserve.runoff.scores import limit_of_distance
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.workers import Workers, engaged
+from bayesreserve.runtime.workers import Workers, open_executor
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.studies import holdout, paired_scores
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest, trial_warnings
@@ -177,10 +177,10 @@ class Comparison(Displayed, Reported):
             "verdict": self.verdict,
             "backtests": {name: test.to_dict() for name, test in self.backtests.items()},
         }
-        return results_json.of_study(self, tables)
+        return results_json.study_json(self, tables)
 
     def _page(self) -> Page:
-        return [*comparison_page(self), *told(self)]
+        return [*comparison_page(self), *warnings_and_notices(self)]
 
     def _document(self) -> Document:
         lines = self.figures.index.unique("line")
@@ -274,7 +274,7 @@ def compare(
     seed: int | None = None,
     executor: Workers = None,
     resume: str | os.PathLike[str] | None = None,
-    copula: Joining = "best",
+    copula: CopulaLike = "best",
     scenarios: int = SCENARIOS,
     capital: str | CapitalBasis = CapitalBasis(),
     runoff: RunOff = RunOff(),
@@ -362,7 +362,7 @@ def compare(
     options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
     options |= {"capital": capital, "runoff": runoff}
     analyses, failed = {}, {}
-    with working(progress), engaged(executor) as workers:
+    with working(progress), open_executor(executor) as workers:
         shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
         shared |= {"executor": workers, "resume": resume}
         for label, model in labelled.items():
@@ -383,15 +383,15 @@ def compare(
     warnings = [
         f"{label} has no figures: {holdout.failure(e)['error']}" for label, e in failed.items()
     ]
-    warnings += by_line({label: analysis.warnings for label, analysis in analyses.items()})
-    warnings += by_line(
+    warnings += merged_remarks({label: analysis.warnings for label, analysis in analyses.items()})
+    warnings += merged_remarks(
         {
             f"{label}, back-test": trial_warnings(test.scores, test.failures)
             for label, test in backtests.items()
         }
     )
-    notices = by_line({label: analysis.notices for label, analysis in analyses.items()})
-    shown = by_line({name: triangle.notices for name, triangle in lines.items()})
+    notices = merged_remarks({label: analysis.notices for label, analysis in analyses.items()})
+    shown = merged_remarks({name: triangle.notices for name, triangle in lines.items()})
     notices += dict.fromkeys(
         n for test in backtests.values() for n in test.notices if n not in shown
     )

@@ -213,7 +213,7 @@ def one_year_losses(
     """The year's loss, undiscounted: in each of the opening fit's scenarios, and as it came."""
     forecast = Forecast(opening, scenarios, None, RunOff(), seed)
     line, unpaid = forecast._line, forecast._unpaid
-    sums = Scenarios(closing, seed, True).each(
+    sums = Scenarios(closing, seed, True).map_blocks(
         lambda block: block.cumulative.sum(axis=-1), scenarios, Stage.BACKTEST
     )
     cells = pd.DataFrame(np.sum([*sums], axis=0) / scenarios).ffill(axis=1).fillna(0).to_numpy()

@@ -11,12 +11,12 @@ from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.copulas.families.registry import FAMILIES
-from bayesreserve.copulas.resolving import Joining
+from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, told
+from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice, check_type
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.capital_tables import discounting, risk_measure
@@ -25,11 +25,11 @@ from bayesreserve.reporting.reported import Reported
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.batches import half_sample_error
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.seeds import settle_seed
+from bayesreserve.runtime.seeds import resolve_seed
 from bayesreserve.runtime.versions import versions
-from bayesreserve.studies import sensitivity_tables as reporting
+from bayesreserve.studies import sensitivity_tables
 from bayesreserve.studies.sensitivity_cases import Case, SensitivityOptions
-from bayesreserve.studies.sensitivity_errors import FIGURES, BatchedLines, errors
+from bayesreserve.studies.sensitivity_errors import FIGURES, BatchedLines, standard_errors
 
 _TITLES = {"scr": "Total SCR", "diversification": "Diversification benefit"} | {
     name: f"Risk margin {name.rpartition('_')[2]}" for name in FIGURES[3:]
@@ -129,12 +129,12 @@ class Sensitivity(Displayed, Reported):
         """
         tables = {
             "cases": self._table.to_dict("records"),
-            "dependence": results_json.of_dependence(self.dependence),
+            "dependence": results_json.dependence_json(self.dependence),
         }
-        return results_json.of_study(self, tables)
+        return results_json.study_json(self, tables)
 
     def _page(self) -> Page:
-        return [*sensitivity_page(self), *told(self)]
+        return [*sensitivity_page(self), *warnings_and_notices(self)]
 
     def _document(self) -> Document:
         pictures = [Picture(self.plot, wide=True)] if self._table["tau"].notna().any() else []
@@ -146,7 +146,7 @@ class Sensitivity(Displayed, Reported):
             "level": ".2%",
             "cost_of_capital": ".2%",
         }
-        verdict = reporting.verdict(self._table)
+        verdict = sensitivity_tables.verdict(self._table)
         rest = [x for x in sensitivity_page(self) if not (isinstance(x, str) and x in verdict)]
         parts: list[Part] = [*verdict, *pictures, *rest]
         subtitle = f"Amounts in {self._unit or 'the unit of the triangles'}"
@@ -161,7 +161,7 @@ def sensitivity_page(sensitivities: Sensitivity) -> Page:
     evidence: Page = [describe(fitted), *evidence_tables(fitted)] if fitted else []
     return [
         *evidence,
-        *reporting.page(sensitivities._table, sensitivities._basis),
+        *sensitivity_tables.page(sensitivities._table, sensitivities._basis),
         f"Seed {sensitivities.settings['seed']}.",
     ]
 
@@ -171,7 +171,7 @@ def sensitivity(
     families: Iterable[str] | None = None,
     taus: Iterable[float] | None = None,
     *,
-    copulas: Mapping[str, Joining] | None = None,
+    copulas: Mapping[str, CopulaLike] | None = None,
     levels: Iterable[float] = (),
     costs_of_capital: Iterable[float] = (),
     curves: Mapping[str, Curve | float | None] | Iterable[Curve | float | None] = (),
@@ -233,7 +233,7 @@ def sensitivity(
     0.5
     """
     check_type("analysis", analysis, Portfolio, "Give the result of br.analyse or br.aggregate.")
-    seed = analysis.seed if seed is None else settle_seed(seed)
+    seed = analysis.seed if seed is None else resolve_seed(seed)
     options = SensitivityOptions.checked(families, taus, copulas, levels, costs_of_capital, curves)
     with working(progress):
         fitted, cases, notices = options.cases(analysis, seed)
@@ -245,7 +245,7 @@ def sensitivity(
         "analysis": getattr(analysis, "settings", None),
         "versions": versions(),
     }
-    curve = next(iter(analysis.forecasts.values())).curve
+    curve = analysis._curve
     copula_warnings = [w for case in cases if case.dependence for w in case.dependence.warnings]
     return Sensitivity(
         dependence=fitted,
@@ -281,7 +281,10 @@ def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
         case_figures[-1].insert(2, "scr_change", case_figures[-1]["scr"] - case_figures[0]["scr"])
         row = case.labels()
         for name, values in case_figures[-1].items():
-            row[str(name)], row[f"{name}_mc_error"] = values[0], float(errors(values.to_numpy()))
+            row[str(name)], row[f"{name}_mc_error"] = (
+                values[0],
+                float(standard_errors(values.to_numpy())),
+            )
         row["scr_change_mc_error"] = half_sample_error(by_half[-1] - by_half[0])
         rows.append(row)
     return pd.DataFrame(rows)

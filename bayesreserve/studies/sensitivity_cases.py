@@ -12,7 +12,7 @@ from bayesreserve.copulas.dependence import Dependence, is_fitted, without_quant
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.options import Copula
-from bayesreserve.copulas.resolving import check_paths, resolve_copula, settle_dependence
+from bayesreserve.copulas.resolving import check_paths, resolve_copula, resolve_dependence
 from bayesreserve.curve import Curve
 from bayesreserve.errors import (
     InputError,
@@ -97,7 +97,7 @@ class SensitivityOptions:
 
     def cases(self, analysis: Portfolio, seed: int) -> tuple[_Fitted, list[Case], list[str]]:
         """The fitted copula, the cases with the analysis's own first, and notices."""
-        curve = next(iter(analysis.forecasts.values())).curve
+        curve = analysis._curve
         base_case = Case("reference", "as analysed", analysis.dependence, analysis.capital, curve)
 
         def on(varied: str, words: str, value: float) -> Case:
@@ -131,7 +131,7 @@ class SensitivityOptions:
 
         def under(varied: str, case: str, copula: Copula | Dependence) -> Case:
             try:
-                dependence = settle_dependence(copula, fits, seed)
+                dependence = resolve_dependence(copula, fits, seed)
                 check_paths(dependence, analysis.forecasts)
             except InputError as error:
                 raise InputError(f'the case "{case}": {error}') from None
@@ -160,7 +160,7 @@ def _posterior(analysis: Portfolio, seed: int) -> tuple[_Fitted, list[str]]:
         return without_quantile(analysis.dependence), []
     fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
     try:
-        return settle_dependence(Copula(candidates=list(FAMILIES)), fits, seed), []
+        return resolve_dependence(Copula(candidates=list(FAMILIES)), fits, seed), []
     except InputError as error:
         return None, [
             f"There is no fitted copula to refer to. {str(error).partition('. Give')[0]}."

@@ -95,6 +95,6 @@ def _in_order(line: Outcomes) -> Outcomes:
     return Outcomes(line.curve, *map(np.sort, (line.reserve, line.remaining, line.losses)))
 
 
-def errors(figures: FloatArray) -> FloatArray:
+def standard_errors(figures: FloatArray) -> FloatArray:
     """The standard errors of the first row, from the others."""
     return np.asarray(figures[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES))

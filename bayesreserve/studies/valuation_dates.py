@@ -46,7 +46,7 @@ def for_next_year(fit: FittedModel, later: Triangle) -> Model:
     return replace(model, **changes)
 
 
-def as_in(fit: FittedModel, model: Model) -> Model:
+def as_fitted_in(fit: FittedModel, model: Model) -> Model:
     """These options on the default model as that fit had it: its version, and its measures."""
     if not isinstance(model, Hierarchical):
         return model

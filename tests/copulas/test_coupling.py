@@ -6,7 +6,7 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.families.registry import FAMILIES
-from bayesreserve.copulas.resolving import settle_dependence
+from bayesreserve.copulas.resolving import resolve_dependence
 from bayesreserve.runoff.outcomes import Outcomes
 from tests.conftest import BOX, CURVE, MOTOR, forecast
 
@@ -37,7 +37,7 @@ def test_full_dependence_gives_the_sum_of_capital(measure):
 def normal_lines(scales, copula):
     rng = np.random.default_rng(1)
     lines = {name: rng.normal(0, scale, 400_000) for name, scale in scales.items()}
-    dependence = settle_dependence(copula, dict.fromkeys(lines), 1)
+    dependence = resolve_dependence(copula, dict.fromkeys(lines), 1)
     return Coupling.sample(dependence, sorted(lines, reverse=True), 400_000, 1).placed(lines)
 
 
@@ -66,7 +66,7 @@ def test_every_year_is_coupled_by_its_own_ranks_and_keeps_its_margins(name):
     # Whole numbers and fractions can be told apart again in their sum.
     first = rng.permuted(np.tile(np.arange(20_000.0), (3, 1)), axis=1)
     lines = {"A": line_of(first), "B": line_of(second := rng.random((2, 20_000)))}
-    dependence = settle_dependence(br.Copula(name, tau=0.5), lines, 1)
+    dependence = resolve_dependence(br.Copula(name, tau=0.5), lines, 1)
     whole, fraction = np.divmod(Coupling.sample(dependence, "AB", 20_000, 1).total(lines).losses, 1)
     for year in (0, 1):
         assert stats.kendalltau(whole[year], fraction[year]).statistic == pytest.approx(
@@ -78,7 +78,7 @@ def test_every_year_is_coupled_by_its_own_ranks_and_keeps_its_margins(name):
 
 def test_the_batches_couplings_are_the_whole_ones_within_each_batch():
     copula = br.Copula(tau=0.3, groups={"G": br.Copula(tau=0.6, lines=["A", "B"])})
-    coupling = Coupling.sample(settle_dependence(copula, dict.fromkeys("ABC"), 1), "ABC", 1007, 1)
+    coupling = Coupling.sample(resolve_dependence(copula, dict.fromkeys("ABC"), 1), "ABC", 1007, 1)
     ranks = coupling.placed(dict.fromkeys("ABC", np.arange(1007.0)))["C"]
     for batch, own in enumerate(coupling.batches()):
         inside = ranks[batch::20]

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
-from bayesreserve.copulas.resolving import resolve_copula, settle_dependence
+from bayesreserve.copulas.resolving import resolve_copula, resolve_dependence
 from tests.conftest import REFERENCE, quick_analysis
 from tests.copulas.test_dependence import fit
 
@@ -14,7 +14,7 @@ MATRIX = np.array([[1, 0.7, -0.4], [0.7, 1, 0.0], [-0.4, 0.0, 1]])
 
 
 def settled(copula, lines):
-    return settle_dependence(resolve_copula(copula), dict.fromkeys(lines), 1)
+    return resolve_dependence(resolve_copula(copula), dict.fromkeys(lines), 1)
 
 
 def normal(matrix, points, seed=1):

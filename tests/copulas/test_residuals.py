@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.copulas.resolving import settle_dependence
+from bayesreserve.copulas.resolving import resolve_dependence
 from tests.books import inflated_lines, payments
 from tests.conftest import GIBBS, quick_analysis, triangle
 
@@ -11,7 +11,7 @@ BRIEF = br.Sampling(draws=200, tune=50, retry=False)
 
 def dependence_of(lines, copula=None, model="mack"):
     fits = {n: br.fit(t, model, seed=1, sampling=BRIEF, progress=False) for n, t in lines.items()}
-    return settle_dependence(copula or br.Copula("frank", tau_prior="uniform"), fits, 1)
+    return resolve_dependence(copula or br.Copula("frank", tau_prior="uniform"), fits, 1)
 
 
 @pytest.mark.parametrize("model", ["mack", GIBBS])

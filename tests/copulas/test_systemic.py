@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.copulas.resolving import settle_dependence
+from bayesreserve.copulas.resolving import resolve_dependence
 from bayesreserve.copulas.systemic import (
     ReserveSpread,
     shared_correlation,
@@ -86,7 +86,7 @@ def test_the_prior_from_real_pairs_holds_chance_back_and_gives_way_to_plain_depe
         for seed in range(6):
             lines = inflated_lines(seed, **shocks)
             fits = {n: br.fit(t, "mack", seed=1, sampling=QUICK) for n, t in lines.items()}
-            yield settle_dependence(copula, fits, 1).tau
+            yield resolve_dependence(copula, fits, 1).tau
 
     uniform = br.Copula("frank", tau_prior="uniform")
     assert np.std([*taus(br.Copula("frank"))]) < np.std([*taus(uniform)]) / 2

@@ -121,7 +121,7 @@ def test_an_unknown_operation_falls_back_on_pytensors_own_compiler():
 
     with pytest.warns(UserWarning, match="compiles afresh"):
         draws, _ = nuts.sample(
-            equations, {"y": np.ones(4)}, {"x": 0}, QUICK, np.random.default_rng(1)
+            equations, {"y": np.ones(4)}, {"x": 0}, br.Sampling(), np.random.default_rng(1)
         )
     # Four observations of variance 4 weigh as much as the prior.
     assert [draws["x"].mean(), draws["x"].var()] == pytest.approx([0.5, 0.5], abs=0.08)

@@ -64,7 +64,7 @@ from bayesreserve.models.sampling import nuts
 def equations(pm, data):
     pm.Normal("seen", pm.Normal("x"), 2, observed=data["y"])
 
-sampling, rng = br.Sampling(draws=500, tune=200), np.random.default_rng(1)
+sampling, rng = br.Sampling(), np.random.default_rng(1)
 draws, _ = nuts.sample(equations, {"y": np.ones(4)}, {"x": 0}, sampling, rng)
 print(draws["x"].mean(), draws["x"].var())
 """

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
-from bayesreserve.runoff.reasonableness import wildness
+from bayesreserve.runoff.reasonableness import extreme_scenarios
 from bayesreserve.runtime.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
 from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, quick_forecast, triangle
 from tests.known_future import WithTail
@@ -238,5 +238,5 @@ def test_bad_settings_are_refused(options, words):
 
 def test_a_spread_that_rests_on_a_few_scenarios_is_pointed_out():
     normals = np.random.default_rng(1).standard_normal(100_000)
-    assert not wildness(np.exp(normals))
-    assert "extreme scenarios" in wildness(np.exp(3 * normals))[0]
+    assert not extreme_scenarios(np.exp(normals))
+    assert "extreme scenarios" in extreme_scenarios(np.exp(3 * normals))[0]

@@ -65,7 +65,7 @@ class MarginMethod:
     sheets: Mapping[str, str] = field(default_factory=dict)
 
 
-def shown(
+def printed_table(
     title: str, sheet: str, frame: pd.DataFrame, fractions: Sequence[str] = (), **headings: str
 ) -> Table:
     """A table to print. A column without a heading is called by its key."""

@@ -79,13 +79,15 @@ def confidence_level(present_values: ArrayLike, margin: float) -> float:
 
 def _workings(portfolio: CoupledLines) -> Workings:
     """The risk adjustment covers the whole run-off, so its capital is on the ultimate horizon."""
-    rate = portfolio.basis.ifrs17_cost_of_capital or portfolio.capital.cost_of_capital
+    rate = portfolio.margin_basis.ifrs17_cost_of_capital or portfolio.capital.cost_of_capital
     margins = {
         name: {
             "ifrs17_confidence_level": quantile_margin(
-                outcomes.remaining[0], portfolio.basis.ifrs17_level
+                outcomes.remaining[0], portfolio.margin_basis.ifrs17_level
             ),
-            "ifrs17_tvar": tvar_margin(outcomes.remaining[0], portfolio.basis.ifrs17_tvar_level),
+            "ifrs17_tvar": tvar_margin(
+                outcomes.remaining[0], portfolio.margin_basis.ifrs17_tvar_level
+            ),
             "ifrs17_cost_of_capital": cost_of_capital_margin(
                 ultimate_capital(
                     outcomes.remaining, portfolio.capital.level, portfolio.capital.risk_measure

@@ -14,7 +14,13 @@ from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import check_spread, numbers
 from bayesreserve.capital.coupled_lines import CoupledLines, coupled_total
-from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.margins.base import (
+    MarginMethod,
+    MarginTables,
+    Workings,
+    printed_table,
+    table_of,
+)
 from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure, solvency_capital, ultimate_capital
 from bayesreserve.choices import TOTAL
 from bayesreserve.curve import Curve, Timing, payment_times
@@ -249,7 +255,7 @@ class _Tails:
 
 def _workings(portfolio: CoupledLines) -> Workings:
     """Insureware's, on one year and on the ultimate horizon."""
-    basis, by_option = portfolio.basis, _distressed_years(portfolio)
+    basis, by_option = portfolio.margin_basis, _distressed_years(portfolio)
     rows, by_year, correlations = {}, {}, {}
     for name, distressed in by_option[basis.fungible_lines, basis.fungible_years].items():
         apart = name == TOTAL and not basis.fungible_lines
@@ -305,7 +311,7 @@ def _distressed_years(
     """By whether lines and years are fungible. The total's paths are ranked by their first year."""
     expected = {name: amounts.mean(axis=1) for name, amounts in portfolio.payments.items()}
     expected[TOTAL] = np.sum(list(expected.values()), axis=0)
-    count, capital = portfolio.basis.paths or len(portfolio.total.reserve), portfolio.capital
+    count, capital = portfolio.margin_basis.paths or len(portfolio.total.reserve), portfolio.capital
     paths = {n: Paths(count, x, capital.level, capital.risk_measure) for n, x in expected.items()}
     for payments, coupling in portfolio.paths():
         for name, amounts in payments.items():
@@ -317,7 +323,7 @@ def _distressed_years(
         paths[TOTAL].add(joint, coupled_total(payments, coupling))
     by_option = {}
     for lines, years in product((True, False), (False, True)):
-        options = {"invested": portfolio.basis.invested, "fungible_years": years}
+        options = {"invested": portfolio.margin_basis.invested, "fungible_years": years}
         by_line = {
             n: x.distress(portfolio.curve, portfolio.timing, portfolio.spread, **options)
             for n, x in paths.items()
@@ -342,7 +348,7 @@ def _page(tables: MarginTables) -> Page:
     correlations = tables.of_line("correlations", whole)["correlation"].unstack()
     correlations = correlations.iloc[:12, :12].rename(columns=str)
     return [
-        shown(
+        printed_table(
             "Insureware: a distressed first year, and the ultimate horizon",
             "Insureware",
             tables.by_line("insureware"),
@@ -351,13 +357,13 @@ def _page(tables: MarginTables) -> Page:
             ultimate_scr="ultimate SCR",
             ultimate_mvm="its MVM",
         ),
-        shown(
+        printed_table(
             f"{whole}: Insureware's fungibility options",
             "Insureware's fungibility options",
             options.set_axis(labels),
             mvm="MVM",
         ),
-        shown(
+        printed_table(
             f"{whole}: capital by year, at its start",
             "Capital by year, at its start",
             tables.of_line("by_year", whole)[columns],

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import by_year, numbers
+from bayesreserve.capital.arguments import numbers, yearly_arrays
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
@@ -140,7 +140,7 @@ def forte_margin(
     >>> round(br.capital.forte_margin(250, [1000, 400, 100], [100, 60, 30], curve), 2)
     20.32
     """
-    means, spreads = by_year(best_estimates=best_estimates, deviations=deviations)
+    means, spreads = yearly_arrays(best_estimates=best_estimates, deviations=deviations)
     shares = runoff_shares(means)
     variation = np.divide(spreads, means, out=np.zeros_like(means), where=means > 0)
     gamma = variation / variation[0] if variation[0] > 0 else np.ones_like(means)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import by_year, check_spread
+from bayesreserve.capital.arguments import check_spread, yearly_arrays
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital
@@ -65,7 +65,7 @@ def meyers_capital(
     >>> capital.round(2).tolist()
     [28.99, 14.64, 4.93]
     """
-    expected, tvar = by_year(payments=payments, nominal_tvar=nominal_tvar)
+    expected, tvar = yearly_arrays(payments=payments, nominal_tvar=nominal_tvar)
     excess = -np.diff(tvar, append=0) - expected
     today = excess * curve.discount(payment_times(len(excess), 12, timing))
     return np.asarray(today[::-1].cumsum()[::-1] / curve.discount(np.arange(len(excess))))
@@ -97,7 +97,7 @@ def meyers_margins(capital: ArrayLike, curve: Curve, spread: float = 0.06) -> Me
     [8.03, 2.83, 8.65]
     """
     check_spread(spread)
-    (held,) = by_year(capital=capital)
+    (held,) = yearly_arrays(capital=capital)
     costs = spread * held * curve.discount(np.arange(len(held)) + 1)
     risky = np.cumprod(1 + curve.forward_rates(len(held)) + spread)
     return MeyersMargins(
@@ -114,7 +114,10 @@ def _workings(portfolio: CoupledLines) -> Workings:
         ("meyers_exit", portfolio.without_process_risk()),
     ):
         for name, after in portfolio.after_each_year(payments):
-            tvar = [solvency_capital(year, portfolio.basis.meyers_level, "tvar") for year in after]
+            tvar = [
+                solvency_capital(year, portfolio.margin_basis.meyers_level, "tvar")
+                for year in after
+            ]
             expected = -np.diff(after.mean(axis=1), append=0)
             capital = by_year[name][f"{key}_capital"] = meyers_capital(
                 expected, tvar, portfolio.curve, portfolio.timing

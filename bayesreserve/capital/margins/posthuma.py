@@ -4,9 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from bayesreserve.capital.arguments import by_year, check_spread
+from bayesreserve.capital.arguments import check_spread, yearly_arrays
 from bayesreserve.capital.coupled_lines import CoupledLines
-from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.margins.base import (
+    MarginMethod,
+    MarginTables,
+    Workings,
+    printed_table,
+    table_of,
+)
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import Page
 
@@ -47,7 +53,7 @@ def risk_adjusted_value(
     97.11
     """
     check_spread(spread)
-    expected, held = by_year(payments=payments, quantiles=quantiles)
+    expected, held = yearly_arrays(payments=payments, quantiles=quantiles)
     forward = curve.forward_rates(len(expected))
     risky = np.log1p(forward + spread)
     outgo = held * (risky - np.log1p(forward)) + expected
@@ -74,7 +80,7 @@ def _workings(portfolio: CoupledLines) -> Workings:
 
 def _page(tables: MarginTables) -> Page:
     title, values = "Posthuma: risk-adjusted value", tables.by_line("posthuma")
-    return [shown(title, "Posthuma", values, risk_free_value="at no spread")]
+    return [printed_table(title, "Posthuma", values, risk_free_value="at no spread")]
 
 
 METHOD = MarginMethod(_workings, {"posthuma": "Posthuma"}, {"posthuma": ["line"]}, _page)

@@ -2,7 +2,13 @@
 
 from bayesreserve.capital.basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
-from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.margins.base import (
+    MarginMethod,
+    MarginTables,
+    Workings,
+    printed_table,
+    table_of,
+)
 from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
 from bayesreserve.choices import REGIMES
 from bayesreserve.display.tables import Page
@@ -30,7 +36,7 @@ def _workings(portfolio: CoupledLines) -> Workings:
 def _page(tables: MarginTables) -> Page:
     whole = tables.lines[-1]
     regimes = tables.of_line("regimes", whole).rename(_TITLES)
-    return [shown(f"{whole}: the regimes", "Regimes", regimes)]
+    return [printed_table(f"{whole}: the regimes", "Regimes", regimes)]
 
 
 METHOD = MarginMethod(

@@ -16,7 +16,13 @@ from numpy.typing import ArrayLike
 from bayesreserve.capital.arguments import check_spread, numbers
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margin_basis import Market
-from bayesreserve.capital.margins.base import MarginMethod, MarginTables, Workings, shown, table_of
+from bayesreserve.capital.margins.base import (
+    MarginMethod,
+    MarginTables,
+    Workings,
+    printed_table,
+    table_of,
+)
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling, by_year
 from bayesreserve.curve import Curve
@@ -300,7 +306,7 @@ def _excess(unpaid: FloatArray, losses: FloatArray, level: float) -> float:
 
 def _workings(portfolio: CoupledLines) -> Workings:
     """Wacek's. An origin follows the market only through its line."""
-    level, market = portfolio.capital.level, portfolio.basis.market
+    level, market = portfolio.capital.level, portfolio.margin_basis.market
     as_market = MarketFunding.of(portfolio.coupling, portfolio.lines, level)
     priced = (
         as_market.in_market(market, portfolio.lines) if isinstance(market, Market) else as_market
@@ -348,7 +354,7 @@ def _alone(name: str, line: Outcomes, level: float) -> MarketFunding:
 
 
 def _page(tables: MarginTables) -> Page:
-    table = shown(
+    table = printed_table(
         "Wacek: market-consistent margins",
         "Wacek",
         tables.by_line("wacek"),

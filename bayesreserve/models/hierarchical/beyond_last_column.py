@@ -23,7 +23,7 @@ def with_tail(
 
     Without noise, the oldest origin's next payment would give the whole tail away.
     """
-    data, (origins, columns, _) = future.book, square.amounts.shape
+    data, (origins, columns, _) = future.data, square.amounts.shape
     every, amounts, added = np.arange(origins), square.amounts[:, -1], []
     rates = parameters.payment_rates(future.x, every, -1, 0 * every)._replace(claim_size=_NO_ZEROS)
     for column, growth in enumerate(factors - 1, start=columns - 1):
@@ -46,7 +46,7 @@ def with_case_reserves_paid(
 
     ``calm`` is the future with no new shocks.
     """
-    data, months = future.book, future.book.triangle.development_months
+    data, months = future.data, future.data.triangle.development_months
     every, steps = np.arange(len(data.years)), np.arange(SETTLEMENT_YEARS * 12 // months)
     staying = np.minimum(future.x["carry"][-1], 1) ** steps[:, None]
     shares = staying / staying.sum(axis=0)

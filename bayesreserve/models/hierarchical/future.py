@@ -73,7 +73,7 @@ class _State(NamedTuple):
 class Projection:
     """Parameters whose calendar effects go on, with new shocks and process risk or without."""
 
-    book: ModelData
+    data: ModelData
     x: Mapping[str, Any]
     noise: np.random.Generator | None
 
@@ -111,7 +111,7 @@ class Projection:
 
     def completed(self, prior_ultimates: PriorUltimates) -> CompletedTriangle:
         """Up to the triangle's last column."""
-        data = self.book
+        data = self.data
         shape = *data.amounts.shape, len(self.x["kappa"])
         amounts, cases = np.empty(shape), np.empty(shape) if data.has_case_reserves else None
         for place, column in enumerate(self._columns(prior_ultimates)):
@@ -126,7 +126,7 @@ class Projection:
         A prior loss ratio needs the rest: such an origin's base and case reserve for each unit that
         it has reached, and ``case_tail``, the factor from the last column to what is then incurred.
         """
-        data, rows = self.book, []
+        data, rows = self.data, []
         for step, column in enumerate(self._columns(None)):
             ahead = (data.triangle.ages <= step + 1) & data.written
             origins = np.flatnonzero(ahead) if ahead.any() else np.arange(len(ahead))[-1:]
@@ -148,7 +148,7 @@ class Projection:
         origins, last = np.arange(len(square.amounts)), square.amounts.shape[1] - 1
         case = square.case_reserves[:, last]
         per_unit = (
-            (self.x["case_tail"] - 1) / self.book.unit if prior_ultimates.weights.any() else 0.0
+            (self.x["case_tail"] - 1) / self.data.unit if prior_ultimates.weights.any() else 0.0
         )
         return prior_ultimates.blended(case, origins, last, per_unit)
 
@@ -161,7 +161,7 @@ class Projection:
         return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
 
     def _columns(self, prior_ultimates: PriorUltimates | None) -> Iterator[_Column]:
-        data, scenarios = self.book, len(self.x["kappa"])
+        data, scenarios = self.data, len(self.x["kappa"])
 
         def known(step: int) -> _Column:
             def repeated(table: FloatArray) -> FloatArray:
@@ -200,7 +200,7 @@ class Projection:
         yield column
 
     def _state(self, column: _Column, origins: IntArray, step: int) -> _State:
-        data = self.book
+        data = self.data
         older, prior = data.older(column.amounts, origins, step), data.prior_amounts[origins, step]
         given = column.amounts[origins], column.missed[origins], *older
         base, usual_base, usual, missed = _bases(*given, prior[:, None], self.x["kappa"])
@@ -211,7 +211,7 @@ class Projection:
         return _State(base, case, usual_base, case + weight * (others - case), usual, missed)
 
     def _payment_rates(self, origins: IntArray, step: int) -> Rates:
-        return parameters.payment_rates(self.x, origins, step, self.book.years[origins, step])
+        return parameters.payment_rates(self.x, origins, step, self.data.years[origins, step])
 
 
 @Kernel

@@ -14,7 +14,7 @@ from bayesreserve.judgement.inflation import (
     inflated,
     inflation_notice,
 )
-from bayesreserve.judgement.loss_ratio import LossRatio, misjudgement, prior_ultimates
+from bayesreserve.judgement.loss_ratio import LossRatio, loss_ratio_errors, prior_ultimates
 from bayesreserve.judgement.options import JudgementOptions, fitted_steps
 from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
 from bayesreserve.judgement.tail import (
@@ -154,7 +154,7 @@ class Hierarchical(JudgementOptions):
         dict of numpy.ndarray
             The parameters by name, each with ``count`` draws along its last axis.
         """
-        return inference.prior_draws(self._book(triangle), self.systemic, count, rng)
+        return inference.prior_draws(self._model_data(triangle), self.systemic, count, rng)
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
@@ -175,7 +175,7 @@ class Hierarchical(JudgementOptions):
         if is_format_1(draws):
             frozen = Format1Model._like(self)
             return frozen.simulate(triangle, draws, rng, process_risk=process_risk)
-        data = self._book(triangle)
+        data = self._model_data(triangle)
         amounts, case_reserves = self._completed(data, draws, rng, process_risk=process_risk)
         amounts *= data.unit
         if isinstance(self.inflation, Inflation):
@@ -203,7 +203,7 @@ class Hierarchical(JudgementOptions):
         """
         if is_format_1(draws):
             return Format1Model._like(self).replicate(triangle, draws, rng)
-        data = self._book(triangle)
+        data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         moves = inference.known_law(data, draws, cells).draw(rng)
         return on_cells(
@@ -225,7 +225,7 @@ class Hierarchical(JudgementOptions):
         """
         if is_format_1(draws):
             return Format1Model._like(self).log_likelihood(triangle, draws)
-        data = self._book(triangle)
+        data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         increments = np.diff(data.amounts)
         moves, worth = (
@@ -238,7 +238,7 @@ class Hierarchical(JudgementOptions):
     def _priors(self) -> Mapping[Form, Priors]:
         return shipped_priors()
 
-    def _book(self, triangle: Triangle) -> ModelData:
+    def _model_data(self, triangle: Triangle) -> ModelData:
         if self.paid_only and triangle.measure != "paid":
             raise InputError(
                 f"{triangle.name}: paid_only ignores incurred claims, and those are the measure "
@@ -248,7 +248,7 @@ class Hierarchical(JudgementOptions):
             triangle = replace(triangle, incurred=None)
         if isinstance(self.inflation, Inflation):
             triangle = in_todays_prices(self.inflation, triangle)
-        doubted = exclusions.doubted_amounts(triangle, self.exclude)
+        doubted = exclusions.excluded_amounts(triangle, self.exclude)
         return ModelData.of(triangle, self._priors(), self.elapsed, doubted)
 
     def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:
@@ -259,7 +259,7 @@ class Hierarchical(JudgementOptions):
         self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
     ) -> Posterior:
         """The posterior under this prior for the curve, which pooling takes from other lines."""
-        data = self._book(triangle)
+        data = self._model_data(triangle)
         cells, notices = self._fitted_cells(data)
         notices += self._notices(data)
         priors = data.priors.with_curve(curve)
@@ -292,7 +292,7 @@ class Hierarchical(JudgementOptions):
         """Draws that are all the posterior's mean: with the shocks that lines share, and none."""
         means = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
         shared = {}
-        for name, (least, _) in bounds(self._book(triangle).form, self.systemic).items():
+        for name, (least, _) in bounds(self._model_data(triangle).form, self.systemic).items():
             if name.endswith("calendar"):
                 further = float((draws[EFFECTS[name].scale] ** 2).mean()) - least**2
                 shared[EFFECTS[name].scale] = np.sqrt(least**2 + _SHARED * further)
@@ -361,7 +361,7 @@ class Hierarchical(JudgementOptions):
         last = draws["case_tail"] if self.tail is None and data.has_case_reserves else 1.0
         factors = np.vstack([draws["factor"], self._tail(data, draws), last + 0 * draws["kappa"]])
         factors = factors if rng else factors.mean(axis=1, keepdims=True)
-        errors = misjudgement(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
+        errors = loss_ratio_errors(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
         to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
         return PriorUltimates(weights, np.outer(expected, errors), to_ultimate)
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.errors import InputError
-from bayesreserve.models.inputs import telling_premium
+from bayesreserve.models.inputs import informative_premium
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
@@ -44,7 +44,7 @@ class PaidAndIncurred:
         size = np.nan_to_num(np.abs(both)).max(axis=(0, 2))
         if not size.any():
             raise InputError(f"{triangle.name}: every amount is zero, so there is nothing to fit.")
-        premium = telling_premium(triangle, np.fmax(*both[:, :, 0]))
+        premium = informative_premium(triangle, np.fmax(*both[:, :, 0]))
         given = [v for v in (premium, triangle.exposure) if v is not None and (v > 0).all()]
         volumes = given[0] if given else _trend_of_first_amounts(both, triangle.starts)
         cumulative = np.pad(both, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)

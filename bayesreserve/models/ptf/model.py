@@ -66,7 +66,7 @@ class PTF:
             the log scale, among others. ``factor`` holds a new origin's development factors if the
             latest calendar trend goes on.
         """
-        return sample_together([self], [triangle], sampling, rng)[0]
+        return sample_composite([self], [triangle], sampling, rng)[0]
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
@@ -142,7 +142,7 @@ def log_means(triangle: Triangle, draws: Draws) -> FloatArray:
     return draws["level"][:, None] + trends.running(draws["development_trend"]) + calendar[periods]
 
 
-def sample_together(
+def sample_composite(
     models: Sequence[PTF],
     triangles: Sequence[Triangle],
     sampling: Sampling,

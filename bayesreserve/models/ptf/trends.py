@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.models.inputs import telling_premium
+from bayesreserve.models.inputs import informative_premium
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle, calendar_periods
 
@@ -125,7 +125,7 @@ def log_volumes(triangle: Triangle) -> tuple[FloatArray, str]:
         "There is no exposure for every origin, so steady growth of the book cannot be told from "
         "inflation, and counts as calendar trend."
     )
-    if (premium := telling_premium(triangle, triangle.cumulative[:, 0])) is not None:
+    if (premium := informative_premium(triangle, triangle.cumulative[:, 0])) is not None:
         return without_trend(np.log(premium), triangle.starts), assumed
     if triangle.premium is not None:
         assumed += " The premium does not follow the claims, and is not used."

@@ -7,7 +7,7 @@ import numpy as np
 from bayesreserve.choices import Measure
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.layout.pieces import Piece
-from bayesreserve.reading.layout.suspect_cells import slips
+from bayesreserve.reading.layout.suspect_cells import suspect_cell_warnings
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
@@ -60,7 +60,11 @@ def assemble(
         notices=[
             *dict.fromkeys([*notices, *(n for p in pieces for n in (*p.table.notices, *p.notices))])
         ],
-        warnings=[*dict.fromkeys(w for piece in claims for w in (*piece.warnings, *slips(piece)))],
+        warnings=[
+            *dict.fromkeys(
+                w for piece in claims for w in (*piece.warnings, *suspect_cell_warnings(piece))
+            )
+        ],
     )
 
 

@@ -32,7 +32,9 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
         future = (piece.dates > valuation) & ~np.isnan(piece.values)
         if future[-1, -1] and piece.values.shape[1] > 1 and not piece.table.by_claim:
             emptied = replace(piece, values=np.where(future, np.nan, piece.values))
-            cleared.append(emptied.told(f"The {filler} after the latest diagonal are the future."))
+            cleared.append(
+                emptied.with_notices(f"The {filler} after the latest diagonal are the future.")
+            )
         else:
             cleared.append(piece)
     return cleared
@@ -78,7 +80,7 @@ def accumulated(
             )
         form = "cumulative" if cumulative else "incremental"
         for piece in group:
-            annotated = piece.told(f"The {piece.amounts.kind} amounts are {form}, {why}.")
+            annotated = piece.with_notices(f"The {piece.amounts.kind} amounts are {form}, {why}.")
             if shape_is_cumulative([piece.values]) is (not cumulative) and not piece.table.by_claim:
                 doubt = f"The {piece.amounts.kind} amounts are read as {form}, and do not look it."
                 annotated = replace(annotated, warnings=(*annotated.warnings, doubt))
@@ -135,7 +137,7 @@ def _as_given(piece: Piece) -> Piece:
     if not unknown.any():
         return piece
     emptied = replace(piece, values=np.where(unknown, np.nan, piece.values))
-    return emptied.told("A dash that follows a cumulative amount is read as unknown.")
+    return emptied.with_notices("A dash that follows a cumulative amount is read as unknown.")
 
 
 def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
@@ -145,7 +147,9 @@ def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
     values = piece.values
     if options.empty_is_zero or (adds_up and options.empty_is_zero is None):
         if (past & ~known).any():
-            piece = piece.told("Empty increments up to the latest diagonal are read as zero.")
+            piece = piece.with_notices(
+                "Empty increments up to the latest diagonal are read as zero."
+            )
         values = np.where(past & ~known, 0.0, values)
     elif gaps.any() and (options.empty_is_zero is None or gaps[:, 0].any()):
         raise InputError(
@@ -153,5 +157,5 @@ def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
             "cumulative amounts are unknown. Enter it, or say that it is zero with --empty-is-zero."
         )
     elif gaps.any():
-        piece = piece.told("Amounts after a missing increment are left out.")
+        piece = piece.with_notices("Amounts after a missing increment are left out.")
     return replace(piece, values=np.cumsum(values, axis=1))

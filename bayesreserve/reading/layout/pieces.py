@@ -58,6 +58,6 @@ class Piece:
         )
         return alike and np.allclose(self.values, other.values, rtol=1e-3, atol=0, equal_nan=True)
 
-    def told(self, *notices: str) -> "Piece":
+    def with_notices(self, *notices: str) -> "Piece":
         """The piece with more notices."""
         return replace(self, notices=(*self.notices, *notices))

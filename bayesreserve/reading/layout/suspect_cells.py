@@ -9,7 +9,7 @@ from bayesreserve.runtime.arrays import FloatArray
 _MOST_FLAGGED = 3
 
 
-def slips(piece: Piece) -> list[str]:
+def suspect_cell_warnings(piece: Piece) -> list[str]:
     """Warnings about a piece of cumulative amounts."""
     if piece.amounts.kind == "outstanding":
         return []

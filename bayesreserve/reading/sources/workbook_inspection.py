@@ -58,7 +58,7 @@ class WorkbookInspection:
             self.errors[row, column] = error
 
 
-def survey(content: bytes, source: str) -> dict[str, WorkbookInspection]:
+def inspect_workbook(content: bytes, source: str) -> dict[str, WorkbookInspection]:
     """Each sheet by its name."""
     if not content.startswith(b"PK"):
         return _xls(content)

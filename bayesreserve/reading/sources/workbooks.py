@@ -9,7 +9,7 @@ from typing import Any
 from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading.grid import UNCALCULATED, Grid, quoted
 from bayesreserve.reading.sources import formulas
-from bayesreserve.reading.sources.workbook_inspection import WorkbookInspection, survey
+from bayesreserve.reading.sources.workbook_inspection import WorkbookInspection, inspect_workbook
 from bayesreserve.runtime import limits
 
 _SMALLER = "Copy the triangles to a new workbook, or save them as CSV."
@@ -23,7 +23,7 @@ def workbook_grids(
 
     try:
         _check_unpacked_size(content, source)
-        inspections = survey(content, source)
+        inspections = inspect_workbook(content, source)
         # Calamine opens some formats whole, and allocates the rectangle that a sheet's cells span.
         for name, sheet in inspections.items():
             place = f'{source}, sheet "{name}"'

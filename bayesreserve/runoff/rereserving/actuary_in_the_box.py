@@ -45,7 +45,7 @@ class ActuaryInTheBox:
         def by_column(block: Block) -> FloatArray:
             return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
 
-        totals = np.sum([*scenarios.each(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
+        totals = np.sum([*scenarios.map_blocks(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
         return cls(schedule, volumes, developed, totals[1:] / totals[:-1], is_mack)
 
     @property

@@ -201,7 +201,7 @@ class LeastSquares:
                 if block.scenarios.start < n:
                     training_set.put(block.scenarios, year.examples(block, remaining))
 
-        list(scenarios.each(learn, counts[0], Stage.TRAINING))
+        list(scenarios.map_blocks(learn, counts[0], Stage.TRAINING))
         steps, memory = [], None
         for year in years:
             scenarios.report(Stage.TRAINING, f"year {year.year}")

@@ -19,7 +19,7 @@ from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.summary import ForecastSummary, origin_frame
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid, payment_periods
-from bayesreserve.runoff.yardstick import yardstick
+from bayesreserve.runoff.yardstick import chain_ladder_or_none
 from bayesreserve.runtime.arrays import read_only
 from bayesreserve.storage.format1.selected import WithSelection
 from bayesreserve.triangle import Triangle, due_periods
@@ -31,8 +31,8 @@ class Format1Forecast(Forecast):
     _format = 1
 
     @property
-    def _futures(self) -> Scenarios:
-        futures, model = super()._futures, self.fit.model
+    def _simulator(self) -> Scenarios:
+        futures, model = super()._simulator, self.fit.model
         if not (type(model) is Hierarchical and model.selected):
             return futures
         return replace(futures, fitted=replace(self.fit, model=WithSelection._like(model)))
@@ -58,14 +58,16 @@ class Format1Forecast(Forecast):
     @cached_property
     def _rereserving(self) -> Rereserving:
         if self.runoff.rereserving == "least_squares":
-            return LeastSquares.train(self._futures, self._schedule, self.scenarios, by_step=False)
-        return replace(ActuaryInTheBox.of(self._futures, self._schedule), is_models_mean=True)
+            return LeastSquares.train(
+                self._simulator, self._schedule, self.scenarios, by_step=False
+            )
+        return replace(ActuaryInTheBox.of(self._simulator, self._schedule), is_models_mean=True)
 
     def _simulated(self) -> ForecastContents:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""
         rereserving = self._rereserving
         line_outcomes, _ = run_off(
-            self._futures, self.scenarios, self._schedule, rereserving, self._curve
+            self._simulator, self.scenarios, self._schedule, rereserving, self._curve
         )
         if isinstance(rereserving, ActuaryInTheBox):
             opening = float(rereserving._value(self.fit.triangle.cumulative[:, :, None], 0).sum())
@@ -73,13 +75,15 @@ class Format1Forecast(Forecast):
             losses[0] += line_outcomes.opening - opening
             outcomes = Outcomes(whole.curve, whole.reserve, whole.remaining, read_only(losses))
             line_outcomes = replace(line_outcomes, outcomes=outcomes, opening=opening)
-        return saved(self.fit, line_outcomes, self.runoff)
+        return forecast_contents(self.fit, line_outcomes, self.runoff)
 
 
-def saved(fit: FittedModel, line_outcomes: LineOutcomes, runoff: RunOff) -> ForecastContents:
+def forecast_contents(
+    fit: FittedModel, line_outcomes: LineOutcomes, runoff: RunOff
+) -> ForecastContents:
     """With the table by origin, which format 1 does not hold."""
     triangle, reserve = fit.triangle, line_outcomes.outcomes.reserve
-    table, classical = origin_frame(triangle, line_outcomes), yardstick(triangle)
+    table, classical = origin_frame(triangle, line_outcomes), chain_ladder_or_none(triangle)
     table["ultimate"] = table["latest"] + table["reserve_mean"]
     table[["chain_ladder", "mack_se"]] = (
         classical.summary()[["reserve", "mack_se"]].to_numpy() if classical else np.nan
@@ -88,7 +92,7 @@ def saved(fit: FittedModel, line_outcomes: LineOutcomes, runoff: RunOff) -> Fore
         f"Version 0.1.0 saved these figures, and they are wrong: {fault}. Run the analysis again."
         for fault in _misstated(fit, line_outcomes.columns, runoff)
     ]
-    warnings = [*wrong, *reasonableness.wildness(reserve)]
+    warnings = [*wrong, *reasonableness.extreme_scenarios(reserve)]
     if triangle.measure == "incurred" and not has_case_reserves(triangle):
         warnings += reasonableness.missing_paid(triangle)
     if line_outcomes.columns == triangle.cumulative.shape[1]:

@@ -173,7 +173,7 @@ def test_the_bound_on_the_far_tail_spares_a_slow_book_that_grows_fast():
     full = (premium[:, None] * shares * rng.normal(1, 0.05, (16, 16))).cumsum(axis=1)
     known = np.add.outer(range(16), range(16)) < 16
     slow = br.Triangle(np.where(known, full, np.nan), premium=premium)
-    book = br.models.Hierarchical()._book(slow)
+    book = br.models.Hierarchical()._model_data(slow)
     assert (book.unit * book.ceilings > 4 * full[:, -1]).all()
 
 

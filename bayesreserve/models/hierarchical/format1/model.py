@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesreserve.judgement import exclusions
 from bayesreserve.judgement.inflation import Inflation, in_todays_prices, inflated, inflation_notice
-from bayesreserve.judgement.loss_ratio import LossRatio, misjudgement, prior_ultimates
+from bayesreserve.judgement.loss_ratio import LossRatio, loss_ratio_errors, prior_ultimates
 from bayesreserve.judgement.options import JudgementOptions, fitted_steps
 from bayesreserve.judgement.recentring import SHIFT, moments, recentred, recentring
 from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
@@ -202,7 +202,7 @@ def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generato
 def _model_data(model: Format1Model, triangle: Triangle) -> Format1Data:
     if isinstance(model.inflation, Inflation):
         triangle = in_todays_prices(model.inflation, triangle)
-    doubted = exclusions.doubted_amounts(triangle, model.exclude)
+    doubted = exclusions.excluded_amounts(triangle, model.exclude)
     return Format1Data.of(triangle, model.elapsed, _SHOCK, doubted)
 
 
@@ -223,7 +223,7 @@ def _judgement(
         judgement = replace(judgement, tail=tail_factors(model.tail, triangle, draws))
     if isinstance(model.loss_ratio, LossRatio):
         weights, expected = prior_ultimates(model.loss_ratio, triangle)
-        ultimates = np.outer(expected, misjudgement(model.loss_ratio, scenarios, rng))
+        ultimates = np.outer(expected, loss_ratio_errors(model.loss_ratio, scenarios, rng))
         judgement = replace(judgement, weights=weights, ultimates=ultimates)
     return judgement
 
