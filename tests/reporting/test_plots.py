@@ -2,11 +2,13 @@ from functools import partial
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import bayesreserve as br
+from bayesreserve.display.plots.copulas import against_tau
 from tests.conftest import fitted
 
 LINE = "Motor liability"
@@ -87,3 +89,23 @@ def test_arviz_plots_the_posteriors(written):
     ):
         for plot in (arviz.plot_trace, arviz.plot_forest):
             assert plot(idata, var_names=[name]) is not None
+
+
+def test_more_families_than_colours_are_all_drawn():
+    families = {f"family {n}": pd.Series([n, n + 1.0], [0.1, 0.2]) for n in range(8)}
+    others = pd.DataFrame(columns=["tau", "scr"])
+    ax = against_tau(families, others, None, ("title", "SCR"), Figure().subplots())
+    assert len({(line.get_color(), line.get_marker()) for line in ax.lines}) == 8
+
+
+def test_origins_and_lines_may_be_given_as_arrays(written):
+    analysis = written[0]
+    origins = np.array([2005, 2006])
+    fans = [
+        drawn(analysis.forecasts[LINE].plot_development, origins=x) for x in (origins, [*origins])
+    ]
+    assert len(fans[0].lines) == len(fans[1].lines) > 2
+    lines = pd.Index(analysis.dependence.lines[::-1])
+    assert drawn(analysis.dependence.plot_ranks, lines=lines).get_xlabel() != (
+        drawn(analysis.dependence.plot_ranks).get_xlabel()
+    )

@@ -47,7 +47,7 @@ def against_tau(
     if plausible:
         ax.axvspan(*plausible, color="black", alpha=0.06, lw=0, label="90% interval of τ")
     for (name, by_tau), colour, marker in zip(
-        families.items(), style.COLOURS, style.MARKERS, strict=False
+        families.items(), cycle(style.COLOURS), cycle(style.MARKERS)
     ):
         if len(by_tau):
             ax.plot(by_tau.sort_index(), color=colour, marker=marker, ms=3.5, lw=1.3, label=name)

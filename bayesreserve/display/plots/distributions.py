@@ -106,7 +106,7 @@ def percentiles(
     )
     ax.plot(ends, ends, color=GREY, lw=0.9)
     for (name, observed), colour, marker in zip(
-        by_target.items(), cycle(style.COLOURS), cycle("os^DvpX")
+        by_target.items(), cycle(style.COLOURS), cycle(style.MARKERS)
     ):
         expected = 100 * (np.arange(len(observed)) + 0.5) / len(observed)
         size = 5 if len(observed) < 40 else 2.5

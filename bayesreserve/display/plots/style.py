@@ -24,7 +24,7 @@ BLUE, RED, GREEN, ORANGE, SKY, PURPLE = COLOURS = (
     "#CC79A7",
 )
 INK, GREY, PALE = "#222222", "#777777", "#E6E6E6"
-MARKERS = "os^Dvp"
+MARKERS = "os^DvpX"  # one more than the colours, so that many series stay apart
 SIZE = 6.4, 3.7
 _MOST_LABELS = 12
 _OTHER_SCRIPTS = (
