@@ -7,7 +7,7 @@ from .analysis.fitted import Fit, Fits
 from .analysis.load import load
 from .analysis.portfolio import Portfolio
 from .analysis.predictive_checks import PredictiveCheck
-from .capital.basis import CapitalBasis
+from .capital.capital_basis import CapitalBasis
 from .capital.figures import Figures
 from .capital.margin_basis import MarginBasis
 from .classical import ChainLadder, chain_ladder

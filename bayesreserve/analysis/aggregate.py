@@ -7,7 +7,7 @@ from typing import Any
 from bayesreserve.analysis.lines import check_not_total
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.capital.allocation import at_most_alone, to_lines
-from bayesreserve.capital.basis import CapitalBasis, resolve_capital
+from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from bayesreserve.analysis.aggregate import portfolio_fields
-from bayesreserve.analysis.audit import audit_settings
+from bayesreserve.analysis.audit_trail import audit_settings
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.line_tasks import LineTasks
 from bayesreserve.analysis.lines import check_not_total, named_triangles
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.report import document
-from bayesreserve.capital.basis import CapitalBasis, resolve_capital
+from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.margin_basis import MarginBasis, check_lines
 from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.resolving import (

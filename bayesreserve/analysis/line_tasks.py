@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from bayesreserve.analysis.audit import work_digest
+from bayesreserve.analysis.audit_trail import work_digest
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.joint_fits import fit_lines, fitted_with
 from bayesreserve.curve import Curve

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from bayesreserve.analysis.analyse import Analysis
 from bayesreserve.analysis.every_margin import Margins
 from bayesreserve.analysis.fitted import Fit, Fits
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
 from bayesreserve.runoff.headings import ReserveHeadings

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesreserve.analysis.every_margin import Margins, every_margin
 from bayesreserve.capital.allocation import to_origins
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margin_basis import MarginBasis, Market, check_lines

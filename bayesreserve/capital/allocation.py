@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.capital.origin_replay import OriginReplay

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.choices import TOTAL

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
 from bayesreserve.capital.scr import capital_error
 from bayesreserve.runoff.outcomes import Outcomes

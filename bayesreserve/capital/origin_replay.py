@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.scr import tail_weights
 from bayesreserve.runoff.forecast import Forecast, outcomes_by_origin
 from bayesreserve.runtime.arrays import FloatArray

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 
 from bayesreserve.analysis.analyse import Analysis, analyse
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.choices import COMPARED, REGIMES, WITHOUT_PARAMETER
 from bayesreserve.cli.toml_tables import (

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesreserve.analysis.analyse import analyse, check_analysis
 from bayesreserve.analysis.lines import named_triangles
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.choices import COMPARED, TOTAL
 from bayesreserve.copulas.resolving import CopulaLike

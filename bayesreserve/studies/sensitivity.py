@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve.analysis.audit import copula_settings
+from bayesreserve.analysis.audit_trail import copula_settings
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.copulas.dependence import Dependence, is_fitted, without_quantile
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.registry import FAMILIES

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS, capital_and_margins
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.copulas.coupling import Coupling

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import numbers, yearly_arrays
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital

@@ -1,6 +1,6 @@
 """The SCR and the cost-of-capital margin under each regime of ``choices.REGIMES``."""
 
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import (
     MarginMethod,

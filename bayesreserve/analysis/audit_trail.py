@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve import native
-from bayesreserve.capital.basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
