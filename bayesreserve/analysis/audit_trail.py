@@ -75,7 +75,8 @@ def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *oth
     settings = {
         name: model_settings(models[name]) | _user_model_state(models[name]) for name in lines
     }
-    return input_digest(lines, *plain_json([settings, versions(), *others]))
+    without = [] if native.is_on() else ["without machine code"]
+    return input_digest(lines, *plain_json([settings, versions(), *others, *without]))
 
 
 def _user_model_state(model: Model) -> dict[str, str]:

@@ -230,12 +230,12 @@ class Portfolio(Displayed):
             Methods I to IV, the solvency regimes, the IFRS 17 risk adjustments, and the margins of
             Meyers, Wacek, Posthuma and Insureware, with their workings.
         """
-        with working(progress):
-            if not options:
-                return self._margins
-            return self._every_margin(
-                options_from_table(MarginBasis, vars(self._margin_basis) | options, "margins")
-            )
+        if options:
+            basis = options_from_table(MarginBasis, vars(self._margin_basis) | options, "margins")
+            with working(progress):
+                return self._every_margin(basis)
+        with working(progress and not (self._saved_margins or "_margins" in vars(self))):
+            return self._margins
 
     def as_market(self, correlation: float | Mapping[str, float]) -> Market:
         """Treat this portfolio as the market that sets Wacek's margins for another portfolio.

@@ -1,7 +1,6 @@
 """Whether machine code is used, and the kernels that run either way."""
 
 import logging
-import multiprocessing
 import os
 import platform
 import sys
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike
 from bayesreserve.errors import InputError
 from bayesreserve.native.kernels import CompiledKernel, in_rows
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.workers import IN_A_WORKER
 
 VARIABLE = "BAYESRESERVE_NATIVE"
 _KNOWN_PROCESSORS = ("x86_64", "amd64", "arm64", "aarch64")
@@ -78,8 +78,7 @@ if not allows_generated_code():
 @cache
 def _decided() -> bool:
     reason = _obstacle()
-    # The caller of a worker process has said it already.
-    if reason and multiprocessing.current_process().name == "MainProcess":
+    if reason and IN_A_WORKER not in os.environ:  # the worker's caller says it
         logging.getLogger("bayesreserve").warning(
             "bayesreserve runs without its own machine code, as %s. It is slower, and its figures "
             "differ by Monte Carlo error only.",

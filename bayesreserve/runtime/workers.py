@@ -12,6 +12,7 @@ from bayesreserve.runtime import threads
 Workers = Executor | int | None
 """An executor; a number of local processes; or None, for local processes once they would pay."""
 
+IN_A_WORKER = "_BAYESRESERVE_WORKER"  # set in the environment of our local processes
 _MOST_UNASKED = 16  # each takes some 500 MB, and beyond this they share the cores out as threads
 _MOST_PROCESSES = 60  # that Windows can wait for
 _WORTH_STARTING = 20.0  # seconds of work; a process takes a few over its imports
@@ -52,7 +53,7 @@ class LocalProcesses(Executor):
         # Ctrl-C reaches every process of a terminal. Only this one acts on it, and ends the rest.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
         lasting = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # a large line is no leak
-        self._pool = ProcessPoolExecutor(self.count, **deaf, env=lasting)
+        self._pool = ProcessPoolExecutor(self.count, **deaf, env=lasting | {IN_A_WORKER: "1"})
         return self._pool.submit(fn, *args, **kwargs)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve import native
 from bayesreserve.analysis.audit_trail import input_digest, model_trail, work_digest
 from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
 from bayesreserve.analysis.lines import named_triangles
@@ -309,7 +308,6 @@ def backtest(
     waiting = {
         k: partial(holdout.run_trial, trial) for k, trial in trials.items() if k not in finished
     }
-    native.is_on()  # so that it is this process, and no worker, that says if it is off
     with working(progress), open_executor(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
             # A crash may have been bad luck, or the worker's fault, so it is tried again next time.

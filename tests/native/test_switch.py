@@ -8,6 +8,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.native import switch
+from tests.conftest import quick_analysis
 
 MACK = """
 import bayesreserve as br
@@ -77,3 +78,24 @@ def test_a_setting_that_is_neither_on_nor_off_is_refused(monkeypatch):
     monkeypatch.setenv(switch.VARIABLE, "no")
     with pytest.raises(br.InputError, match='BAYESRESERVE_NATIVE: "no" is not known'):
         switch._obstacle()
+
+
+def test_work_is_resumed_only_in_the_mode_that_did_it(tmp_path, monkeypatch):
+    def settings():
+        return quick_analysis(scenarios=2000, resume=tmp_path, executor=1).settings
+
+    assert "resumed" not in settings()
+    assert settings()["resumed"]
+    monkeypatch.setattr(switch, "_decided", lambda: False)
+    without = settings()
+    assert "resumed" not in without
+    assert not without["native"]
+
+
+def test_local_workers_leave_it_to_their_caller_to_say(tmp_path):
+    program = """
+import bayesreserve as br
+br.analyse(br.load_sample("motor"), "mack", scenarios=2000, seed=1, executor=2, progress=False)
+"""
+    _, err = python(OBSTACLES["BAYESRESERVE_NATIVE is 0"] + program, tmp_path)
+    assert err.count("without its own machine code") == 1
