@@ -10,7 +10,7 @@ from .analysis.predictive_checks import PredictiveCheck
 from .capital.capital_basis import CapitalBasis
 from .capital.figures import Figures
 from .capital.margin_basis import MarginBasis
-from .classical import ChainLadder, chain_ladder
+from .classical.chain_ladder import ChainLadder, chain_ladder
 from .copulas.correlation import nearest_correlation
 from .copulas.dependence import Dependence
 from .copulas.options import Copula

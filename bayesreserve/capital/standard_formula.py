@@ -20,7 +20,7 @@ from bayesreserve.capital.margins.base import (
 )
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.choices import TOTAL
-from bayesreserve.classical import chain_ladder
+from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.copulas.correlation import SEGMENTS, segment_number, solvency_matrix
 from bayesreserve.display.tables import Page
 from bayesreserve.errors import InputError, as_tuple, listed

@@ -3,7 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical import ChainLadder, chain_ladder, completed_triangle, mack_errors
+from bayesreserve.classical.chain_ladder import (
+    ChainLadder,
+    chain_ladder,
+    completed_triangle,
+    mack_errors,
+)
 from bayesreserve.errors import InputError
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import FloatArray

@@ -1,0 +1,1 @@
+"""The closed forms: the chain ladder with its errors, Bornhuetter-Ferguson and Cape Cod."""
