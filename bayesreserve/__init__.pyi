@@ -10,6 +10,7 @@ from .analysis.predictive_checks import PredictiveCheck
 from .capital.capital_basis import CapitalBasis
 from .capital.figures import Figures
 from .capital.margin_basis import MarginBasis
+from .classical.bornhuetter_ferguson import BornhuetterFerguson, bornhuetter_ferguson, cape_cod
 from .classical.chain_ladder import ChainLadder, chain_ladder
 from .copulas.correlation import nearest_correlation
 from .copulas.dependence import Dependence
@@ -35,6 +36,7 @@ _IMPORTED_AT: float
 __all__ = [
     "Analysis",
     "Backtest",
+    "BornhuetterFerguson",
     "Bridge",
     "CapitalBasis",
     "ChainLadder",
@@ -59,7 +61,9 @@ __all__ = [
     "aggregate",
     "analyse",
     "backtest",
+    "bornhuetter_ferguson",
     "bridge",
+    "cape_cod",
     "capital",
     "chain_ladder",
     "compare",

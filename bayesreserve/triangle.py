@@ -426,6 +426,34 @@ def fingerprint(triangle: Triangle) -> str:
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 
+def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The calendar period of each cell: 0 is the latest diagonal and 1 the next."""
+    months = triangle.starts + triangle.first_age - valuation_month(triangle)
+    first = months // triangle.development_months
+    return first[:, None] + np.arange(columns or triangle.cumulative.shape[1])
+
+
+def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The future period in which each cell falls due, and 0 for the cells already behind it.
+
+    An origin that stops short of the latest diagonal catches up in the first period.
+    """
+    periods = calendar_periods(triangle, columns)
+    future = np.arange(periods.shape[1]) >= triangle.ages[:, None]
+    return np.where(future, np.maximum(periods, 1), 0)
+
+
+def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """As ``due_periods``, in years of twelve months from the valuation date."""
+    return -(-due_periods(triangle, columns) * triangle.development_months // 12)
+
+
+def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
+    """False for an origin with no claims, whose premium (or else exposure) is zero or less."""
+    given = triangle.exposure if triangle.premium is None else triangle.premium
+    return (np.nan_to_num(known) != 0).any(axis=1) | (True if given is None else ~(given <= 0))
+
+
 def _numbers(line: str, what: str, values: ArrayLike | None, dimensions: int) -> FloatArray | None:
     if values is None:
         return None
@@ -472,31 +500,3 @@ def _check_not_shorter(labels: tuple[int | str, ...], months: int) -> None:
                 f"origins: {listed(labels, 2)} lie {step} months apart, and origin_months is "
                 f"{months}. Give origin_months={step}."
             )
-
-
-def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """The calendar period of each cell: 0 is the latest diagonal and 1 the next."""
-    months = triangle.starts + triangle.first_age - valuation_month(triangle)
-    first = months // triangle.development_months
-    return first[:, None] + np.arange(columns or triangle.cumulative.shape[1])
-
-
-def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """The future period in which each cell falls due, and 0 for the cells already behind it.
-
-    An origin that stops short of the latest diagonal catches up in the first period.
-    """
-    periods = calendar_periods(triangle, columns)
-    future = np.arange(periods.shape[1]) >= triangle.ages[:, None]
-    return np.where(future, np.maximum(periods, 1), 0)
-
-
-def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """As ``due_periods``, in years of twelve months from the valuation date."""
-    return -(-due_periods(triangle, columns) * triangle.development_months // 12)
-
-
-def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
-    """False for an origin with no claims, whose premium (or else exposure) is zero or less."""
-    given = triangle.exposure if triangle.premium is None else triangle.premium
-    return (np.nan_to_num(known) != 0).any(axis=1) | (True if given is None else ~(given <= 0))

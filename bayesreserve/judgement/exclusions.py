@@ -92,3 +92,26 @@ def excluded(
         left_out |= calendar_periods(triangle)[:, 1:] <= -latest
         notices.append(f"The fit uses the increments of the latest {latest} diagonals only.")
     return left_out, notices
+
+
+def extremes(
+    triangle: Triangle, left_out: BoolArray, highest: int, lowest: int
+) -> tuple[BoolArray, list[str]]:
+    """So many of each step's highest and lowest remaining link ratios, with notices.
+
+    A step that would be left with none keeps them all. Equal ratios rank by their volume.
+    """
+    if not highest + lowest:
+        return np.zeros_like(left_out), []
+    ratios = np.where(left_out, np.nan, triangle.link_ratios)
+    ranks = np.lexsort((triangle.cumulative[:, :-1], ratios), axis=0).argsort(axis=0)
+    counts = (~np.isnan(ratios)).sum(axis=0)
+    has_enough = counts > highest + lowest
+    dropped = has_enough & (ranks < counts) & ((ranks < lowest) | (ranks >= counts - highest))
+    notice = (
+        f"The fit leaves out the {highest} highest and the {lowest} lowest link ratios of each "
+        "step, as asked. The rest scatter less than future ones will, which understates the risk."
+    )
+    if too_few := np.array(step_labels(triangle))[~has_enough].tolist():
+        notice += f" None is dropped at {listed(too_few)}, where none would be left."
+    return dropped, [notice]

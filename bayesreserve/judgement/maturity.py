@@ -5,7 +5,7 @@ import numpy as np
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
-_MATURE = 8  # the age of the last step of a triangle of ten years
+MATURE = 8  # the age of the last step of a triangle of ten years
 
 
 def step_ages(triangle: Triangle) -> FloatArray:
@@ -19,7 +19,7 @@ def maturity(ages: FloatArray) -> FloatArray:
 
     A straight line in it is an exponential decay at first, and then an inverse power of age.
     """
-    later = _MATURE + (_MATURE + 1) * np.log((1 + np.maximum(ages, _MATURE)) / (_MATURE + 1))
+    later = MATURE + (MATURE + 1) * np.log((1 + np.maximum(ages, MATURE)) / (MATURE + 1))
     return np.minimum(ages, later)
 
 

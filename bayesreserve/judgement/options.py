@@ -1,7 +1,7 @@
 """The options by which a model takes judgement, and their short forms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, ClassVar, Literal, Self
 
@@ -25,26 +25,24 @@ from bayesreserve.runtime.arrays import BoolArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _JUDGEMENT = {"tail": Tail, "loss_ratio": LossRatio, "selected": Selected, "inflation": Inflation}
+_EXCLUSIONS = ("exclude", "exclude_diagonals", "latest_diagonals", "drop_high", "drop_low")
 
 
 @dataclass(frozen=True, kw_only=True)
-class JudgementOptions:
-    """``Hierarchical`` describes them."""
-
-    name: ClassVar[str] = "hierarchical"
+class PatternJudgement:
+    """The options that bear on the development factors. ``chain_ladder`` describes them."""
 
     tail: Tail | float | Literal["curve"] | None = None
-    loss_ratio: LossRatio | float | Mapping[Any, float] | None = None
     selected: Selected | None = None
-    inflation: Inflation | float | None = None
     exclude: Sequence[exclusions.CellLabel] = ()
     exclude_diagonals: Sequence[exclusions.Label] = ()
     latest_diagonals: int | None = None
-    pooled: bool = False
-    elapsed: int = 0
+    drop_high: int = 0
+    drop_low: int = 0
 
     def __post_init__(self) -> None:
-        settled = {name: _judgement(name, getattr(self, name)) for name in _JUDGEMENT} | {
+        given = [name for name in _JUDGEMENT if hasattr(self, name)]
+        settled = {name: judgement_of(name, getattr(self, name)) for name in given} | {
             "exclude": exclusions.cell_labels(self.exclude),
             "exclude_diagonals": tuple(
                 map(exclusions.label, as_tuple("exclude_diagonals", self.exclude_diagonals))
@@ -54,14 +52,42 @@ class JudgementOptions:
             object.__setattr__(self, name, value)
         if self.latest_diagonals is not None:
             check_count("latest_diagonals", self.latest_diagonals, 1, 1200)
-        check_type("pooled", self.pooled, bool, "Write true or false.")
-        check_count("elapsed", self.elapsed, 0, 1200)
+        check_count("drop_high", self.drop_high, 0, 600)
+        check_count("drop_low", self.drop_low, 0, 600)
 
     def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
         """The steps that are left out, with notices. One that names no cell is refused."""
-        return exclusions.excluded(
+        named, notices = exclusions.excluded(
             triangle, self.exclude, self.exclude_diagonals, self.latest_diagonals
         )
+        extreme, more = exclusions.extremes(triangle, named, self.drop_high, self.drop_low)
+        return named | extreme, notices + more
+
+    def _excluded_amounts(self, triangle: Triangle) -> BoolArray:
+        """A link ratio that is dropped as an extreme counts as if ``exclude`` had named it."""
+        cells = list(self.exclude)
+        if self.drop_high + self.drop_low:
+            named, _ = replace(self, drop_high=0, drop_low=0)._excluded(triangle)
+            dropped = np.argwhere(self._excluded(triangle)[0] & ~named)
+            cells += [(triangle.origins[row], step + 2) for row, step in dropped.tolist()]
+        return exclusions.excluded_amounts(triangle, cells)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JudgementOptions(PatternJudgement):
+    """``Hierarchical`` describes them."""
+
+    name: ClassVar[str] = "hierarchical"
+
+    loss_ratio: LossRatio | float | Mapping[Any, float] | None = None
+    inflation: Inflation | float | None = None
+    pooled: bool = False
+    elapsed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_type("pooled", self.pooled, bool, "Write true or false.")
+        check_count("elapsed", self.elapsed, 0, 1200)
 
     @classmethod
     def _like(cls, other: "JudgementOptions") -> Self:
@@ -72,11 +98,10 @@ def has_judgement(model: object) -> bool:
     """Whether an actuary's view enters the forecast of this or of another model."""
     if not isinstance(model, JudgementOptions):
         return getattr(model, "inflation", None) is not None
-    options = (*_JUDGEMENT, "exclude", "exclude_diagonals", "latest_diagonals")
-    return any(getattr(model, name) for name in options)
+    return any(getattr(model, name) for name in (*_JUDGEMENT, *_EXCLUSIONS))
 
 
-def _judgement(option: str, given: Any) -> Any:
+def judgement_of(option: str, given: Any) -> Any:
     """An option as its class, from that, from a table in TOML or from its short form."""
     kind: Any = _JUDGEMENT[option]
     if given is None or isinstance(given, kind):

@@ -1,7 +1,7 @@
 """Development beyond the triangle's last column."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,8 +68,7 @@ def sample_tail(
     tail: Tail, triangle: Triangle, draws: Draws, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """The factor, and the rate of decay that spreads it over the years."""
-    age = maturity(step_ages(triangle))
-    count = min(_YEARS_FITTED * 12 // triangle.development_months, -(-len(age) * 2 // 3))
+    age, count = maturity(step_ages(triangle)), _steps_fitted(triangle)
     if count < 2 and tail.factor is None:
         raise InputError(f"{triangle.name}: one step shows no curve to extrapolate. Give a factor.")
     age, pattern = age[-count:], draws["pattern"][-count:]
@@ -83,6 +82,22 @@ def sample_tail(
     else:
         factor = _given(tail.factor, tail.sd or 0.0, rng.standard_normal(decay.shape))
     return {"tail": factor, "tail_decay": decay}
+
+
+def expected_tail_factors(tail: Tail, triangle: Triangle, factors: FloatArray) -> FloatArray:
+    """The tail's factor for each of its steps, after these factors of the triangle's own."""
+    growth = factors[:, None] - 1
+    if not (growth[-_steps_fitted(triangle) :] > 0).all():
+        if tail.factor is None:
+            raise InputError(
+                f"{triangle.name}, tail: one of the last factors is 1 or less, so they show no "
+                "curve to extrapolate. Give a factor."
+            )
+        growth = np.exp(_USUAL_DECAY * maturity(step_ages(triangle)))[:, None]
+    draws = {"factor": 1 + growth, "pattern": np.log(np.maximum(growth, 1e-300))}
+    certain = replace(tail, sd=0.0) if tail.factor else tail
+    drawn = sample_tail(certain, triangle, draws, np.random.default_rng(0))
+    return tail_factors(tail, triangle, drawn)[:, 0]
 
 
 def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
@@ -110,6 +125,11 @@ def tail_notice(tail: Tail, draws: Draws) -> str:
     source = "extrapolated from the curve" if tail.factor is None else "given"
     mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
     return f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
+
+
+def _steps_fitted(triangle: Triangle) -> int:
+    steps = triangle.cumulative.shape[1] - 1
+    return min(_YEARS_FITTED * 12 // triangle.development_months, -(-steps * 2 // 3))
 
 
 def _shares(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:

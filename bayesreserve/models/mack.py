@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesreserve.classical.chain_ladder import chain_ladder, column_sums
+from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.mack_errors import column_sums
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.inputs import require_positive_latest, step_starts

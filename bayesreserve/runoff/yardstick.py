@@ -1,14 +1,12 @@
 """The chain ladder to show beside a model, on the same footing as the model's reserve."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical.chain_ladder import (
-    ChainLadder,
-    chain_ladder,
-    completed_triangle,
-    mack_errors,
-)
+from bayesreserve.classical.chain_ladder import ChainLadder, chain_ladder
+from bayesreserve.classical.mack_errors import MackSteps, completed_triangle
 from bayesreserve.errors import InputError
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import FloatArray
@@ -24,11 +22,12 @@ def chain_ladder_or_none(triangle: Triangle) -> ChainLadder | None:
 
 
 def unpaid_and_errors(classical: ChainLadder) -> tuple[FloatArray, tuple[FloatArray, float, float]]:
-    """What it finds unpaid by origin, and the ``mack_errors`` of that."""
+    """What it finds unpaid by origin, and its errors: by origin, in total and over one year."""
     triangle, factors = classical.triangle, classical.factors
     unpaid = Unpaid.of(triangle, completed_triangle(triangle, factors))
-    errors = mack_errors(triangle, factors, classical.sigmas**2, unpaid.weights[:, 1:])
-    return unpaid.reserves, errors
+    steps = MackSteps.of(triangle)._replace(variances=classical.sigmas**2)
+    by_origin, total, by_year = steps.reserve_variances(unpaid.weights[:, 1:])
+    return unpaid.reserves, (np.sqrt(by_origin), math.sqrt(total), math.sqrt(by_year[:1].sum()))
 
 
 def classical_columns(triangle: Triangle) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""What the figures do not depend on: threads, processes, progress and files; and their seeds."""
+"""How the work is run: seeds, threads, processes, limits, progress and files."""

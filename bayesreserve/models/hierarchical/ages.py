@@ -4,14 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesreserve.judgement.maturity import column_lags, maturity, step_ages
+from bayesreserve.judgement.maturity import MATURE, column_lags, maturity, step_ages
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 # How log(factor - 1) falls from each yearly step to the next; then 0.5 a year of
 # maturity.
 _YEARLY_FALLS = (-1.15, -0.75, -0.72, -0.7, -0.65, -0.55, -0.5, -0.5)
-_MATURE = len(_YEARLY_FALLS)
 
 
 def pattern_times(triangle: Triangle) -> FloatArray:
@@ -43,7 +42,7 @@ def _prior_pattern(columns: tuple[tuple[float, ...], ...]) -> FloatArray:
 
     lags, exposed = np.array(columns)
     years = int(lags[-1]) + 3
-    later = _YEARLY_FALLS[-1] * np.diff(maturity(np.arange(_MATURE, years + 80.0)))
+    later = _YEARLY_FALLS[-1] * np.diff(maturity(np.arange(MATURE, years + 80.0)))
     falls = [0.0, *_YEARLY_FALLS, *later]
     # The log of the growth still to come after each year. It keeps its digits at any age.
     to_come = np.logaddexp.accumulate(_log_log1p(np.cumsum(falls))[::-1])[::-1][:years]

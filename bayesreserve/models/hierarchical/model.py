@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
-from bayesreserve.judgement import exclusions, recentring
+from bayesreserve.judgement import recentring
 from bayesreserve.judgement.inflation import (
     Inflation,
     in_todays_prices,
@@ -91,6 +91,9 @@ class Hierarchical(JudgementOptions):
         ``["2020Q2"]``. By default none is left out.
     latest_diagonals
         The number of the latest diagonals whose increments are fitted. By default all are.
+    drop_high, drop_low
+        How many of each step's highest and lowest link ratios to leave out of the fit. By default
+        none is. This lowers the risk too, as the rest scatter less.
     pooled
         If true, the line shares its curve of development with the other pooled lines of an
         analysis. The default is False.
@@ -248,7 +251,7 @@ class Hierarchical(JudgementOptions):
             triangle = replace(triangle, incurred=None)
         if isinstance(self.inflation, Inflation):
             triangle = in_todays_prices(self.inflation, triangle)
-        doubted = exclusions.excluded_amounts(triangle, self.exclude)
+        doubted = self._excluded_amounts(triangle)
         return ModelData.of(triangle, self._priors(), self.elapsed, doubted)
 
     def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:

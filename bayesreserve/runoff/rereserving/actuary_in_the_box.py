@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesreserve.classical.chain_ladder import column_sums
+from bayesreserve.classical.mack_errors import column_sums
 from bayesreserve.models.mack import Mack
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule

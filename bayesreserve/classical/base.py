@@ -1,0 +1,115 @@
+"""What the closed forms share: a pattern under judgement, and a reserve with its payments."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.choices import TOTAL
+from bayesreserve.classical.mack_errors import MackSteps
+from bayesreserve.curve import Curve, Timing, payment_times
+from bayesreserve.display.tables import Displayed
+from bayesreserve.errors import check_type
+from bayesreserve.judgement.options import PatternJudgement
+from bayesreserve.judgement.selected import selection_notices, shifts
+from bayesreserve.judgement.tail import Tail, adds_nothing, expected_tail_factors
+from bayesreserve.runtime.arrays import FloatArray, read_only
+from bayesreserve.triangle import Triangle, due_periods
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A triangle's development factors under judgement.
+
+    Attributes
+    ----------
+    fitted
+        From the link ratios that are not left out.
+    factors, tail_factors
+        With any selection, for each of the triangle's steps and for each step of any tail.
+    """
+
+    triangle: Triangle
+    fitted: MackSteps
+    factors: FloatArray
+    tail_factors: FloatArray
+    notices: tuple[str, ...]
+
+    @classmethod
+    def of(cls, triangle: Triangle, judgement: PatternJudgement) -> Self:
+        """Exclusions act first, then the selection, and then the tail."""
+        check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
+        left_out, notices = judgement._excluded(triangle)
+        fitted = MackSteps.of(triangle, left_out)
+        factors, tail = fitted.factors, fitted.factors[:0]
+        if judgement.selected:
+            factors = factors + shifts(judgement.selected, triangle, factors[:, None])
+            notices += selection_notices(judgement.selected, triangle)
+        if isinstance(judgement.tail, Tail) and not adds_nothing(judgement.tail):
+            tail = expected_tail_factors(judgement.tail, triangle, factors)
+            source = "given" if judgement.tail.factor else "extrapolated from the curve"
+            years = judgement.tail.years
+            notices.append(f"A tail of {tail.prod():.3f}, {source}, runs for {years} years.")
+        return cls(triangle, fitted, factors, tail, tuple(notices))
+
+    @property
+    def tail(self) -> float:
+        """The factor from the last column to ultimate."""
+        return round(float(self.tail_factors.prod()), 12)
+
+    @property
+    def shares(self) -> FloatArray:
+        """By column, a tail's included, the share of the ultimate that is reached."""
+        factors = np.append(self.factors, self.tail_factors)
+        return 1 / np.append(np.cumprod(factors[::-1])[::-1], 1.0)
+
+    def payments(self, increments: FloatArray) -> FloatArray:
+        """By future period, from the increments of each origin and step."""
+        periods = due_periods(self.triangle, increments.shape[1] + 1)[:, 1:]
+        future = periods > 0
+        return read_only(np.bincount(periods[future] - 1, increments[future]) * 1.0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ClosedForm(Displayed):
+    """A reserve that needs no simulation. ``ChainLadder`` describes the fields."""
+
+    triangle: Triangle
+    factors: FloatArray
+    tail: float
+    reserves: FloatArray
+    payments: FloatArray
+    notices: tuple[str, ...]
+
+    @property
+    def reserve(self) -> float:
+        """The reserve of all origins together, undiscounted."""
+        return float(self.reserves.sum())
+
+    def present_value(self, curve: Curve, timing: Timing = "middle") -> float:
+        """Discount the expected payments to the valuation date.
+
+        Parameters
+        ----------
+        curve
+            The yield curve to discount with.
+        timing
+            Whether payments fall in the "middle" (the default) or at the "end" of each period.
+
+        Returns
+        -------
+        float
+            The discounted total reserve, in the triangle's unit.
+        """
+        times = payment_times(len(self.payments), self.triangle.development_months, timing)
+        return float(self.payments @ curve.discount(times))
+
+    def _by_origin(self, **columns: FloatArray) -> pd.DataFrame:
+        """The further columns have their own last row."""
+        latest = np.append(self.triangle.latest, self.triangle.latest.sum())
+        reserve = np.append(self.reserves, self.reserve)
+        return pd.DataFrame(
+            {"latest": latest, "ultimate": latest + reserve, "reserve": reserve} | columns,
+            index=pd.Index([*self.triangle.origins, TOTAL], name="origin"),
+        )

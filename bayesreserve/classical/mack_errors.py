@@ -1,0 +1,145 @@
+"""The volume-weighted factors, and the errors of Mack and of Merz and Wüthrich.
+
+References
+----------
+Mack (1993), Distribution-free calculation of the standard error of chain ladder reserve
+estimates. Merz and Wüthrich (2008), Modelling the claims development result for solvency
+purposes; and (2014), Claims run-off uncertainty: the full picture.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesreserve.errors import InputError
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.triangle import Triangle, due_years, step_labels
+
+
+class Variances(NamedTuple):
+    """Of a reserve: by origin, in total, and of each future year's result, next year first."""
+
+    by_origin: FloatArray
+    total: float
+    by_year: FloatArray
+
+
+class MackSteps(NamedTuple):
+    """Mack's model of some development steps.
+
+    Attributes
+    ----------
+    factors, variances, volumes
+        By step: f, sigma squared, and the amounts that f was estimated from.
+    starts, years
+        By origin and step: the amount expected at its start, and the future year in which it is
+        taken. Both are 0 for a step in the past.
+    """
+
+    factors: FloatArray
+    variances: FloatArray
+    volumes: FloatArray
+    starts: FloatArray
+    years: IntArray
+
+    @classmethod
+    def of(cls, triangle: Triangle, left_out: BoolArray | bool = False) -> Self:
+        """Those of a triangle, estimated without the link ratios that are left out."""
+        volumes, developed = column_sums(triangle, left_out)
+        factors, years = developed / volumes, due_years(triangle)[:, 1:]
+        starts = np.where(years > 0, completed_triangle(triangle, factors)[:, :-1], 0.0)
+        return cls(factors, _mack_variances(triangle, factors, left_out), volumes, starts, years)
+
+    def reserve_variances(self, counted: FloatArray) -> Variances:
+        """Of a reserve that holds this multiple of each increment: (origin, step).
+
+        Where it is all 1, these are the formulas of Mack and of Merz and Wüthrich.
+        """
+        factors, starts = self.factors, self.starts
+        # What one unit more at the end of a step adds to the reserve, then and later.
+        effects, later = np.empty(starts.shape), np.zeros(len(starts))
+        for step in reversed(range(len(factors))):
+            effects[:, step] = counted[:, step] + later
+            later = counted[:, step] * (factors[step] - 1) + factors[step] * later
+
+        def variance(cells: FloatArray, effect: FloatArray, volumes: FloatArray) -> float:
+            estimation = (effect * cells).sum(axis=0) ** 2 / volumes
+            return float(((effect**2 * np.abs(cells)).sum(axis=0) + estimation) @ self.variances)
+
+        # Each year's cells enlarge the volumes, and move the factors of the origins after them.
+        by_year, volumes, unseen = [], self.volumes, starts
+        for year in range(1, self.years.max(initial=0) + 1):
+            seen = starts * (self.years == year)
+            unseen, enlarged = unseen - seen, volumes + np.abs(seen).sum(axis=0)
+            by_year.append(
+                variance(seen, effects + (effects * unseen).sum(axis=0) / enlarged, volumes)
+            )
+            volumes = enlarged
+        by_origin = [variance(starts[[i]], effects[[i]], self.volumes) for i in range(len(starts))]
+        return Variances(
+            np.array(by_origin), variance(starts, effects, self.volumes), np.array(by_year)
+        )
+
+    def sigma_of_tail(self, tail: float) -> float:
+        """That of a step as large as the tail, interpolated as the chainladder package does.
+
+        The logarithms of f - 1 and of sigma are straight lines in the step. Where they cannot be
+        drawn, it is the last step's.
+        """
+        steps, rises, scatters = np.arange(len(self.factors)), self.factors > 1, self.variances > 0
+        if tail > 1 and min(rises.sum(), scatters.sum()) > 1:
+            slope, level = np.polyfit(steps[rises], np.log(self.factors[rises] - 1), 1)
+            line = np.polyfit(steps[scatters], np.log(self.variances[scatters]), 1)
+            if slope < 0:
+                logarithm = np.polyval(line, (np.log(tail - 1) - level) / slope)
+                return float(np.exp(min(logarithm, np.log(self.variances.max())) / 2))
+        return float(np.sqrt(self.variances[-1]))
+
+
+def column_sums(
+    triangle: Triangle, left_out: BoolArray | bool = False
+) -> tuple[FloatArray, FloatArray]:
+    """Each step's denominator and numerator, over the origins that are known at both its ends."""
+    before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
+    paired = ~(np.isnan(before + after) | left_out)
+    volumes = np.where(paired, before, 0.0).sum(axis=0)
+    for step, volume in zip(step_labels(triangle), volumes, strict=True):
+        if volume <= 0:
+            raise InputError(
+                f"{triangle.name}, development {step}: the chain ladder has no factor, as the "
+                f"amounts it would divide by are {'left out, ' * bool(np.any(left_out))}unknown or "
+                "add up to zero or less. "
+                "The hierarchical model needs none."
+            )
+    return volumes, np.where(paired, after, 0.0).sum(axis=0)
+
+
+def _mack_variances(
+    triangle: Triangle, factors: FloatArray, left_out: BoolArray | bool
+) -> FloatArray:
+    """Mack's sigma squared, by his rule of extrapolation where a step has one link ratio."""
+    ratios = np.where(left_out, np.nan, triangle.link_ratios)
+    counts = (~np.isnan(ratios)).sum(axis=0)
+    # Equal link ratios differ in their last bits, which is no scatter.
+    deviations = np.where(np.isclose(ratios, factors, rtol=1e-12, atol=0), 0.0, ratios - factors)
+    squares = np.nansum(triangle.cumulative[:, :-1] * deviations**2, axis=0)
+    estimable: BoolArray = counts > 1
+    if not estimable.any():
+        return np.full(len(factors), np.nan)
+    variances: FloatArray = squares / np.maximum(counts - 1, 1)
+    first = int(estimable.argmax())
+    variances[:first] = variances[first]
+    for step in (np.flatnonzero(~estimable[first:]) + first).tolist():
+        earlier, last = variances[max(step - 2, 0)], variances[step - 1]
+        variances[step] = min(last**2 / earlier, earlier, last) if earlier > 0 else 0.0
+    return variances
+
+
+def completed_triangle(triangle: Triangle, factors: FloatArray) -> FloatArray:
+    """The triangle, with each origin's latest amount developed by these factors."""
+    square = triangle.cumulative.copy()
+    ages = triangle.ages
+    for step, factor in enumerate(factors):
+        unknown = ages <= step + 1
+        square[unknown, step + 1] = square[unknown, step] * factor
+    return square
