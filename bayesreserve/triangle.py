@@ -448,6 +448,13 @@ def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
     return -(-due_periods(triangle, columns) * triangle.development_months // 12)
 
 
+def payment_periods(triangle: Triangle, columns: int) -> IntArray:
+    """As ``due_periods``; but what fell due beyond the last column is past, though not known."""
+    beyond = np.arange(columns) >= triangle.cumulative.shape[1]
+    past = calendar_periods(triangle, columns) < 1
+    return np.where(beyond & past, 0, due_periods(triangle, columns))
+
+
 def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
     """False for an origin with no claims, whose premium (or else exposure) is zero or less."""
     given = triangle.exposure if triangle.premium is None else triangle.premium

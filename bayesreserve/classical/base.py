@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.classical.mack_errors import MackSteps
+from bayesreserve.classical.mack_errors import MackSteps, with_one_ratio_left
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.display.tables import Displayed
-from bayesreserve.errors import check_type
+from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.judgement.options import PatternJudgement
 from bayesreserve.judgement.selected import selection_notices, shifts
 from bayesreserve.judgement.tail import Tail, adds_nothing, expected_tail_factors
-from bayesreserve.runtime.arrays import FloatArray, read_only
-from bayesreserve.triangle import Triangle, due_periods
+from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
+from bayesreserve.triangle import (
+    Triangle,
+    calendar_periods,
+    payment_periods,
+    step_labels,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,12 @@ class Pattern:
         left_out, notices = judgement._excluded(triangle)
         fitted = MackSteps.of(triangle, left_out)
         factors, tail = fitted.factors, fitted.factors[:0]
+        if thin := np.array(step_labels(triangle))[
+            with_one_ratio_left(triangle, left_out)
+        ].tolist():
+            notices.append(
+                f"One link ratio is left at {listed(thin)}, so Mack's sigma there is of them all."
+            )
         if judgement.selected:
             factors = factors + shifts(judgement.selected, triangle, factors[:, None])
             notices += selection_notices(judgement.selected, triangle)
@@ -51,6 +62,12 @@ class Pattern:
             source = "given" if judgement.tail.factor else "extrapolated from the curve"
             years = judgement.tail.years
             notices.append(f"A tail of {tail.prod():.3f}, {source}, runs for {years} years.")
+            if (late := calendar_periods(triangle)[:, -1] < 0).any():
+                notices.append(
+                    f"Origin {listed(np.array(triangle.origins)[late])} passed the last column "
+                    "before the valuation date. The tail that has fallen due since is in the "
+                    "ultimate and not in the reserve."
+                )
         return cls(triangle, fitted, factors, tail, tuple(notices))
 
     @property
@@ -61,14 +78,27 @@ class Pattern:
     @property
     def shares(self) -> FloatArray:
         """By column, a tail's included, the share of the ultimate that is reached."""
+        if falls := np.array(step_labels(self.triangle))[self.factors <= 0].tolist():
+            raise InputError(
+                f"{self.triangle.name}, development {listed(falls)}: the factor is zero or less, "
+                "so it gives no share of the ultimate. Exclude the link ratio, or select a factor."
+            )
         factors = np.append(self.factors, self.tail_factors)
         return 1 / np.append(np.cumprod(factors[::-1])[::-1], 1.0)
 
     def payments(self, increments: FloatArray) -> FloatArray:
         """By future period, from the increments of each origin and step."""
-        periods = due_periods(self.triangle, increments.shape[1] + 1)[:, 1:]
-        future = periods > 0
-        return read_only(np.bincount(periods[future] - 1, increments[future]) * 1.0)
+        future = self._periods > 0
+        return read_only(np.bincount(self._periods[future] - 1, increments[future]) * 1.0)
+
+    def past_tail(self, increments: FloatArray) -> FloatArray:
+        """By origin, what fell due beyond the last column before the valuation date."""
+        return np.asarray((increments * (self._periods == 0))[:, len(self.factors) :].sum(axis=1))
+
+    @property
+    def _periods(self) -> IntArray:
+        columns = 1 + len(self.factors) + len(self.tail_factors)
+        return payment_periods(self.triangle, columns)[:, 1:]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,6 +111,7 @@ class ClosedForm(Displayed):
     reserves: FloatArray
     payments: FloatArray
     notices: tuple[str, ...]
+    _past_tail: FloatArray
 
     @property
     def reserve(self) -> float:
@@ -109,7 +140,8 @@ class ClosedForm(Displayed):
         """The further columns have their own last row."""
         latest = np.append(self.triangle.latest, self.triangle.latest.sum())
         reserve = np.append(self.reserves, self.reserve)
+        unseen = np.append(self._past_tail, self._past_tail.sum())
         return pd.DataFrame(
-            {"latest": latest, "ultimate": latest + reserve, "reserve": reserve} | columns,
+            {"latest": latest, "ultimate": latest + unseen + reserve, "reserve": reserve} | columns,
             index=pd.Index([*self.triangle.origins, TOTAL], name="origin"),
         )

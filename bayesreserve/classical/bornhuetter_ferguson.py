@@ -148,13 +148,16 @@ def _reserved(
     premium = np.where(
         weights > 0, np.nan if triangle.premium is None else triangle.premium, np.nan
     )
+    increments = np.outer(ultimates, np.diff(shares))
+    past_tail = pattern.past_tail(increments)
     return BornhuetterFerguson(
         triangle=triangle,
         factors=read_only(pattern.factors),
         tail=pattern.tail,
-        reserves=read_only(ultimates * (1 - reached)),
-        payments=pattern.payments(np.outer(ultimates, np.diff(shares))),
+        reserves=read_only(ultimates * (1 - reached) - past_tail),
+        payments=pattern.payments(increments),
         notices=pattern.notices,
+        _past_tail=past_tail,
         loss_ratios=read_only(expected / premium),
         _method=method,
     )

@@ -39,7 +39,8 @@ class ChainLadder(ClosedForm):
     sigmas
         Mack's sigma for each step. They are NaN if no step has two link ratios.
     reserves
-        Each origin's ultimate less its latest amount. On incurred claims this leaves out the
+        Each origin's ultimate less its latest amount, and less any tail that fell due before the
+        valuation date. On incurred claims this leaves out the
         case reserves.
     mack_se_by_origin
         Mack's standard error of each origin's reserve, to ultimate.
@@ -132,21 +133,25 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
         deviations = np.sqrt(fitted.reserve_variances(scale).by_origin)
         scale = recentring(triangle, unselected, np.nan_to_num(deviations), square)[SCALE]
     by_origin, total, by_year = fitted.reserve_variances(tail * scale)
+    is_negative = (fitted.starts < 0).any()
     if isinstance(options.tail, Tail) and len(pattern.tail_factors):
         beyond = _tail_variances(pattern, square[:, -1:], options.tail.sd)
-        by_origin, total = by_origin + beyond.by_origin, total + beyond.total
         by_year = np.pad(by_year, (0, len(beyond.by_year) - len(by_year))) + beyond.by_year
+        by_origin, total = by_origin + beyond.by_origin, total + beyond.total
+        is_negative |= (square[:, -1] < 0).any()
         square = np.hstack([square, square[:, -1:] * pattern.tail_factors.cumprod()])
-    if (fitted.starts < 0).any():  # that is no volume, so only the total has a closed form
+    if is_negative:  # that is no volume, so only the total has a closed form
         by_year = np.full_like(by_year, np.nan)
 
+    past_tail = pattern.past_tail(np.diff(square))
     return ChainLadder(
         triangle=triangle,
         factors=read_only(pattern.factors),
         tail=tail,
-        reserves=read_only(square[:, -1] - triangle.latest),
+        reserves=read_only(square[:, -1] - triangle.latest - past_tail),
         payments=pattern.payments(np.diff(square)),
         notices=pattern.notices,
+        _past_tail=past_tail,
         sigmas=read_only(np.sqrt(fitted.variances)),
         mack_se_by_origin=read_only(np.sqrt(by_origin)),
         mack_se=float(np.sqrt(total)),
@@ -162,4 +167,6 @@ def _tail_variances(pattern: Pattern, amounts: FloatArray, sd: float | None) -> 
     volume = variance / sd**2 if sd else np.inf
     years = due_years(triangle, triangle.cumulative.shape[1] + 1)[:, -1:]
     step = MackSteps(tail, np.array([variance]), np.array([volume]), amounts, years)
-    return step.reserve_variances(np.ones(amounts.shape))
+    growth = np.append(0 * pattern.factors, np.diff(pattern.tail_factors.cumprod(), prepend=1))
+    owed = 1 - pattern.past_tail(growth) / (growth.sum() or 1)
+    return step.reserve_variances(owed[:, None])

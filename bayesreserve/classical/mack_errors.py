@@ -48,7 +48,8 @@ class MackSteps(NamedTuple):
         volumes, developed = column_sums(triangle, left_out)
         factors, years = developed / volumes, due_years(triangle)[:, 1:]
         starts = np.where(years > 0, completed_triangle(triangle, factors)[:, :-1], 0.0)
-        return cls(factors, _mack_variances(triangle, factors, left_out), volumes, starts, years)
+        ignored = left_out & ~with_one_ratio_left(triangle, left_out)
+        return cls(factors, _mack_variances(triangle, factors, ignored), volumes, starts, years)
 
     def reserve_variances(self, counted: FloatArray) -> Variances:
         """Of a reserve that holds this multiple of each increment: (origin, step).
@@ -112,6 +113,12 @@ def column_sums(
                 "The hierarchical model needs none."
             )
     return volumes, np.where(paired, after, 0.0).sum(axis=0)
+
+
+def with_one_ratio_left(triangle: Triangle, left_out: BoolArray | bool) -> BoolArray:
+    """The steps in which exclusions leave no scatter to see. Their sigma takes every link ratio."""
+    known = ~np.isnan(triangle.link_ratios)
+    return np.asarray((known.sum(axis=0) > 1) & ((known & ~np.asarray(left_out)).sum(axis=0) < 2))
 
 
 def _mack_variances(

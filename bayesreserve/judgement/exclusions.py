@@ -89,7 +89,7 @@ def excluded(
     if diagonals:
         notices.append(f"The fit leaves out the diagonals of {listed(diagonals)}, as asked.")
     if latest is not None:
-        left_out |= calendar_periods(triangle)[:, 1:] <= -latest
+        left_out |= calendar_periods(triangle)[:, 1:] <= -int(latest)
         notices.append(f"The fit uses the increments of the latest {latest} diagonals only.")
     return left_out, notices
 
@@ -99,14 +99,17 @@ def extremes(
 ) -> tuple[BoolArray, list[str]]:
     """So many of each step's highest and lowest remaining link ratios, with notices.
 
-    A step that would be left with none keeps them all. Equal ratios rank by their volume.
+    A step that would be left with none keeps them all. Equal ratios rank by their volume, and a
+    move from zero or less is the most extreme.
     """
-    if not highest + lowest:
+    if not (highest or lowest):
         return np.zeros_like(left_out), []
-    ratios = np.where(left_out, np.nan, triangle.link_ratios)
+    moves, ratios = np.diff(triangle.cumulative), triangle.link_ratios
+    from_nothing = np.where(moves > 0, np.inf, np.where(moves < 0, -np.inf, np.nan))
+    ratios = np.where(left_out, np.nan, np.where(np.isnan(ratios), from_nothing, ratios))
     ranks = np.lexsort((triangle.cumulative[:, :-1], ratios), axis=0).argsort(axis=0)
     counts = (~np.isnan(ratios)).sum(axis=0)
-    has_enough = counts > highest + lowest
+    has_enough = counts > int(highest) + int(lowest)
     dropped = has_enough & (ranks < counts) & ((ranks < lowest) | (ranks >= counts - highest))
     notice = (
         f"The fit leaves out the {highest} highest and the {lowest} lowest link ratios of each "

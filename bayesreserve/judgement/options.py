@@ -66,7 +66,7 @@ class PatternJudgement:
     def _excluded_amounts(self, triangle: Triangle) -> BoolArray:
         """A link ratio that is dropped as an extreme counts as if ``exclude`` had named it."""
         cells = list(self.exclude)
-        if self.drop_high + self.drop_low:
+        if self.drop_high or self.drop_low:
             named, _ = replace(self, drop_high=0, drop_low=0)._excluded(triangle)
             dropped = np.argwhere(self._excluded(triangle)[0] & ~named)
             cells += [(triangle.origins[row], step + 2) for row, step in dropped.tolist()]

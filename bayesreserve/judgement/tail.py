@@ -86,6 +86,8 @@ def sample_tail(
 
 def expected_tail_factors(tail: Tail, triangle: Triangle, factors: FloatArray) -> FloatArray:
     """The tail's factor for each of its steps, after these factors of the triangle's own."""
+    if not len(factors):
+        raise InputError(f"{triangle.name}, tail: one development period shows no pace for a tail.")
     growth = factors[:, None] - 1
     if not (growth[-_steps_fitted(triangle) :] > 0).all():
         if tail.factor is None:
@@ -97,6 +99,11 @@ def expected_tail_factors(tail: Tail, triangle: Triangle, factors: FloatArray) -
     draws = {"factor": 1 + growth, "pattern": np.log(np.maximum(growth, 1e-300))}
     certain = replace(tail, sd=0.0) if tail.factor else tail
     drawn = sample_tail(certain, triangle, draws, np.random.default_rng(0))
+    if tail.factor is None and drawn["tail"][0] > 2:
+        raise InputError(
+            f"{triangle.name}, tail: the last factors hardly fall, so their curve would multiply "
+            f"the claims by {drawn['tail'][0]:.3g}. Give a factor."
+        )
     return tail_factors(tail, triangle, drawn)[:, 0]
 
 

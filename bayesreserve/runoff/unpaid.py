@@ -14,7 +14,7 @@ import numpy as np
 from bayesreserve.runoff import case_reserves as cases
 from bayesreserve.runoff import unfinished_origin
 from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import Triangle, calendar_periods, due_periods
+from bayesreserve.triangle import Triangle, payment_periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +90,3 @@ class Unpaid:
 def emerging(periods: IntArray, columns: int) -> IntArray:
     """The future period in which each of a model's cells becomes known; none before the last."""
     return np.maximum.accumulate(periods[:, :columns], axis=1)
-
-
-def payment_periods(triangle: Triangle, columns: int) -> IntArray:
-    """As ``due_periods``; but what fell due beyond the last column is past, though not known."""
-    beyond = np.arange(columns) >= triangle.cumulative.shape[1]
-    past = calendar_periods(triangle, columns) < 1
-    return np.where(beyond & past, 0, due_periods(triangle, columns))

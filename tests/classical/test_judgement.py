@@ -21,6 +21,8 @@ BOOKS = [*SAMPLES, *(pytest.param(n, marks=WITHOUT_SQUARES) for n in range(0, 20
 SMALL = br.Triangle(
     [[100, 200, 220], [100, 300, 360], [100, 250, nan], [200, nan, nan]], premium=[400] * 4
 )
+SLOW = br.Triangle(np.where(np.tri(4)[::-1], [100, 150, 180, 220], nan))
+VANISHING = br.Triangle([[100, 150, 0], [110, 170, nan], [120, nan, nan]], premium=[300] * 3)
 
 
 @cache
@@ -145,6 +147,34 @@ def test_extremes_are_dropped_from_what_the_other_options_leave():
     assert "None is dropped at 2-3" in ladder.notices[0]
 
 
+def test_a_step_left_with_one_link_ratio_keeps_the_scatter_of_them_all():
+    ladder = br.chain_ladder(SMALL, drop_high=1, drop_low=1, latest_diagonals=np.uint8(3))
+    assert ladder.sigmas[0] ** 2 == pytest.approx(100 * (0.5**2 + 0.5**2) / 2)
+    assert "One link ratio is left at 1-2" in ladder.notices[-1]
+
+
+def test_growth_from_nothing_is_the_highest_link_ratio():
+    cells = [[100, 150], [0, 500], [110, 170], [100, 140], [120, nan]]
+    assert br.chain_ladder(br.Triangle(cells), drop_high=1).factors == pytest.approx([460 / 310])
+
+
+def test_old_origins_owe_only_the_tail_that_is_still_to_come():
+    cells = [*[[100, 150, 160]] * 4, [100, 150, nan], [100, nan, nan]]
+    trapezoid, tail = br.Triangle(cells, premium=[200] * 6), Tail(1.1, years=2)
+    ladder = br.chain_ladder(trapezoid, tail=tail)
+    for closed_form in (ladder, br.cape_cod(trapezoid, tail=tail)):
+        assert closed_form.reserves[[0, 1, 3, 4, 5]] == pytest.approx([0, 0, 16, 26, 76])
+        assert 0 < closed_form.reserves[2] < 8
+        assert closed_form.summary()["ultimate"].iloc[:-1].tolist() == pytest.approx([176] * 6)
+        assert closed_form.payments.sum() == pytest.approx(closed_form.reserve)
+    assert ladder.mack_se_by_origin[:4] == pytest.approx(ladder.reserves[:4] / 2, abs=1e-9)
+
+
+def test_a_negative_amount_under_a_tail_has_no_error_by_year():
+    cells = [[100, 150, -5], [110, 170, 180], [100, 160, nan], [120, nan, nan]]
+    assert np.isnan(br.chain_ladder(br.Triangle(cells), tail=1.05).one_year_se).all()
+
+
 def test_the_default_model_drops_the_same_link_ratios():
     def draws(**options):
         model = Hierarchical(**options)
@@ -184,6 +214,10 @@ def test_an_origin_with_no_business_gets_no_reserve():
             lambda: br.chain_ladder(SMALL, selected=Selected([2, 1], weight=1), tail="curve"),
             "show no curve",
         ),
+        (lambda: br.chain_ladder(SLOW, tail="curve"), "hardly fall"),
+        (lambda: br.chain_ladder(br.Triangle([[100], [110]]), tail=1.05), "no pace for a tail"),
+        (lambda: br.bornhuetter_ferguson(VANISHING, 0.7), "2-3: the factor is zero or less"),
+        (lambda: br.cape_cod(VANISHING), "2-3: the factor is zero or less"),
         (lambda: br.bornhuetter_ferguson(SMALL, 70), "Write 70% as 0.7"),
         (lambda: br.bornhuetter_ferguson(triangle("genins"), 0.7), "needs premium"),
         (lambda: br.cape_cod(triangle("genins")), "Cape Cod needs premium"),

@@ -18,11 +18,11 @@ from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.summary import ForecastSummary, origin_frame
 from bayesreserve.runoff.unfinished_origin import occurred_share
-from bayesreserve.runoff.unpaid import Unpaid, payment_periods
+from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runoff.yardstick import chain_ladder_or_none
 from bayesreserve.runtime.arrays import read_only
 from bayesreserve.storage.format1.selected import WithSelection
-from bayesreserve.triangle import Triangle, due_periods
+from bayesreserve.triangle import Triangle, due_periods, payment_periods
 
 
 class Format1Forecast(Forecast):
