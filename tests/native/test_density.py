@@ -127,6 +127,26 @@ def test_an_unknown_operation_falls_back_on_pytensors_own_compiler():
     assert [draws["x"].mean(), draws["x"].var()] == pytest.approx([0.5, 0.5], abs=0.08)
 
 
+def test_the_shim_draws_what_nutpies_documented_interface_draws(monkeypatch):
+    def draws():
+        fit = br.fit(triangle("Motor other"), "forte", seed=1, sampling=QUICK, progress=False)
+        return fit.posterior.draws.merge(fit.posterior.statistics)
+
+    class Plain:
+        """The same density, in a class that the shim is not given."""
+
+        def __init__(self, *arguments):
+            self.compiled = compiled(*arguments)
+            self.size, self.variables = self.compiled.size, self.compiled.variables
+
+        def __call__(self, point):
+            return self.compiled(point)
+
+    direct = draws()
+    monkeypatch.setattr(nuts, "log_density", Plain)
+    assert draws().identical(direct)
+
+
 def test_a_second_run_imports_neither_pymc_nor_arviz_and_both_work_afterwards():
     program = """
 import sys, bayesreserve as br

@@ -246,7 +246,7 @@ def write(seed):
             "title", [], [["EUR 000"], []], [[], ["Triangles as at 31 December"], ["in thousands"]]
         )
         bottom, left = (
-            pick("note", [], [[], ["Source: checkpoint, unaudited"]]),
+            pick("note", [], [[], ["Source: ledger, unaudited"]]),
             [""] * pick("indent", 0, 0, 2),
         )
         sheets = {"Sheet1": rows}
