@@ -162,7 +162,7 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
 def _tail_variances(pattern: Pattern, amounts: FloatArray, sd: float | None) -> Variances:
     """The tail is one more step, whose volume is that which gives its factor this deviation."""
     tail, triangle = pattern.tail_factors.prod(keepdims=True), pattern.triangle
-    sd = abs(tail[0] - 1) / 2 if sd is None else sd
+    sd = Tail(pattern.tail).sd if sd is None else sd
     variance = max(pattern.fitted.sigma_of_tail(tail[0]) ** 2, 1e-30 * np.abs(amounts).max())
     volume = variance / sd**2 if sd else np.inf
     years = due_years(triangle, triangle.cumulative.shape[1] + 1)[:, -1:]

@@ -44,22 +44,23 @@ class CompiledDensity:
     """A compiled model with its data, as a function of one unbounded vector.
 
     ``start`` gives the variables' order and sizes. ``graphs`` is called only if nothing is kept of
-    the ``sources``, the functions that they come from. ``NotImplementedError`` means that PyTensor
-    has used an operation that ``native.graphs`` does not know, or gets wrong.
+    this ``variant`` of the ``sources``, the functions that they come from. ``NotImplementedError``
+    means that PyTensor has used an operation that ``native.graphs`` does not know, or gets wrong.
     """
 
     def __init__(
         self,
         sources: _Sources,
+        variant: str,
         graphs: Callable[[FloatArray], DensityGraphs],
         data: _Arrays,
         start: _Arrays,
     ) -> None:
-        given = (*start.items(), *data.items())
         self.size = sum(array.size for array in start.values())
-        self._arrays = [np.array(array, float, order="C") for _, array in given]
+        self._arrays = [
+            np.array(array, float, order="C") for array in (*start.values(), *data.values())
+        ]
         self.table = table_of(self._arrays)
-        variant = repr([(name, array.ndim, array.dtype.kind) for name, array in given])
         with _lock:
             if (key := (tuple(sources), variant)) not in _compiled:
                 _compiled[key] = self._functions(_identity(sources, variant), graphs, start)

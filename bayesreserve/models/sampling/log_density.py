@@ -29,7 +29,7 @@ _functions: dict[tuple[Equations, str], list[Any]] = {}
 class PyTensorDensity:
     """The model under PyTensor's own compilers, for where ``native`` cannot serve."""
 
-    def __init__(self, equations: Equations, data: Arrays, start: Arrays) -> None:
+    def __init__(self, equations: Equations, variant: str, data: Arrays, start: Arrays) -> None:
         self.size = sum(array.size for array in start.values())
         self._data: list[Any] = [np.asarray(array, _dtype(array)) for array in data.values()]
         ends = np.cumsum([array.size for array in start.values()]).tolist()
@@ -37,8 +37,7 @@ class PyTensorDensity:
             (slice(end - array.size, end), array.shape)
             for array, end in zip(start.values(), ends, strict=True)
         ]
-        given = (*start.items(), *data.items())
-        key = equations, repr([(name, array.ndim, array.dtype.kind) for name, array in given])
+        key = equations, variant
         with _lock:
             if key not in _functions:
                 _functions[key] = _pytensor_functions(equations, data, start)
@@ -64,13 +63,15 @@ def log_density(
     equations: Equations, data: Arrays, start: Arrays
 ) -> native.CompiledDensity | PyTensorDensity:
     """The model with its data. ``start`` gives the variables' order and sizes."""
+    given = (*start.items(), *data.items())
+    variant = repr([(name, array.ndim, array.dtype.kind) for name, array in given])
     if native.is_on():
         graphs = partial(_fused_graphs, equations, data, start)
         try:
-            return native.CompiledDensity([equations, _fused_graphs], graphs, data, start)
+            return native.CompiledDensity([equations, _fused_graphs], variant, graphs, data, start)
         except NotImplementedError as error:
             warnings.warn(f"Each run compiles afresh under this PyTensor: {error}.", stacklevel=1)
-    return PyTensorDensity(equations, data, start)
+    return PyTensorDensity(equations, variant, data, start)
 
 
 def pymc_model(equations: Equations, data: Arrays) -> Any:
