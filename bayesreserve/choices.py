@@ -5,15 +5,18 @@ from typing import Any, Literal
 Grain = Literal["year", "half-year", "quarter", "month"]
 Measure = Literal["paid", "incurred"]
 TOTAL = "Total"
+BLEND = "blend"
 
 # A model or a family is registered by its line here, which says where its class is.
 MODEL_CLASSES = {
     "hierarchical": "bayesreserve.models.hierarchical.model:Hierarchical",
     "forte": "bayesreserve.models.forte:Forte",
     "mack": "bayesreserve.models.mack:Mack",
+    "odp": "bayesreserve.models.odp:ODP",
     "csr": "bayesreserve.models.csr:CSR",
     "ptf": "bayesreserve.models.ptf.model:PTF",
     "paid_incurred": "bayesreserve.models.paid_incurred.model:PaidIncurred",
+    BLEND: "bayesreserve.models.blend:Blend",
 }
 FAMILY_CLASSES = {
     "gumbel": "bayesreserve.copulas.families.gumbel:Gumbel",

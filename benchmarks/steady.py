@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.models.registry import MODELS
+from bayesreserve.choices import BLEND, MODEL_CLASSES
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import calendar_periods, without_diagonals
@@ -30,7 +30,7 @@ def is_steady(book: br.Triangle) -> bool:
 def ratios(book: br.Triangle) -> dict[str, float]:
     """To the last column, as the chain ladder has no settlement."""
     found = {}
-    for name in MODELS:
+    for name in (name for name in MODEL_CLASSES if name != BLEND):
         model = br.models.Forte(sampler="gibbs") if name == "forte" else name
         fit = br.fit(book, model, seed=1, sampling=SHORTER, progress=False)
         last = Scenarios(fit, 1, True).gathered(

@@ -1,3 +1,4 @@
+import pkgutil
 import re
 import subprocess
 import sys
@@ -7,7 +8,6 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve import choices
-from bayesreserve.models.registry import MODELS
 from tests.conftest import ROOT
 
 
@@ -24,6 +24,7 @@ def test_public_names():
     }
     assert set(br.models.__all__) == {
         *("Hierarchical", "Forte", "FortePriors", "Mack", "CSR", "PTF", "PaidIncurred"),
+        *("ODP", "Blend"),
         *("Tail", "LossRatio", "Selected", "Inflation"),
         *("Model", "Posterior", "Cells", "develop", "sample_pymc"),
     }
@@ -31,7 +32,8 @@ def test_public_names():
 
 
 def test_each_model_is_registered_under_its_own_name():
-    assert [model.name for model in MODELS.values()] == list(choices.MODEL_CLASSES)
+    classes = map(pkgutil.resolve_name, choices.MODEL_CLASSES.values())
+    assert [model.name for model in classes] == list(choices.MODEL_CLASSES)
 
 
 @pytest.mark.parametrize("first", ["models", "capital", "Triangle", "Copula", "chain_ladder"])

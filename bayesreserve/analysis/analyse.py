@@ -140,10 +140,10 @@ def analyse(
     triangles
         One triangle, or triangles by line as ``read_triangles`` gives them.
     model
-        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"csr"``,
-        ``"ptf"`` or ``"paid_incurred"``. To set its options, give an object from
-        ``bayesreserve.models``. A model of your own will also do, as will a mapping from each line
-        to its model.
+        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"odp"``,
+        ``"csr"``, ``"ptf"`` or ``"paid_incurred"``. To set its options, or for a ``Blend``, give an
+        object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
+        from each line to its model.
     curve
         The risk-free ``Curve`` to discount with. By default nothing is discounted.
     copula

@@ -56,10 +56,10 @@ def fit(
         model that fits them together, such as ``Hierarchical(pooled=True)`` or
         ``PTF(composite=True)``.
     model
-        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"csr"``,
-        ``"ptf"`` or ``"paid_incurred"``. To set its options, give an object from
-        ``bayesreserve.models``. A model of your own will also do, as will a mapping from each line
-        to its model.
+        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"odp"``,
+        ``"csr"``, ``"ptf"`` or ``"paid_incurred"``. To set its options, or for a ``Blend``, give an
+        object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
+        from each line to its model.
     seed
         A whole number that fixes the random numbers. By default one is drawn, and recorded as
         ``Fit.seed``.

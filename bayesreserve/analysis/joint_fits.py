@@ -9,9 +9,9 @@ import numpy as np
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.retry import fit_model, fit_with
 from bayesreserve.errors import InputError, listed
-from bayesreserve.judgement.options import JudgementOptions
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
 from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.hierarchical.options import HierarchicalOptions
 from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
 from bayesreserve.models.ptf.model import PTF, sample_composite
 from bayesreserve.runtime.seeds import Stage, stream
@@ -57,7 +57,7 @@ def pool(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
 
 
 def _borrows(model: Model) -> bool:
-    return isinstance(model, JudgementOptions) and model.pooled
+    return isinstance(model, HierarchicalOptions) and model.pooled
 
 
 def _is_composite(model: Model) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.classical.mack_errors import MackSteps, with_one_ratio_left
+from bayesreserve.classical.mack_errors import MackSteps, one_ratio_notices
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.display.tables import Displayed
 from bayesreserve.errors import InputError, check_type, listed
@@ -48,12 +48,7 @@ class Pattern:
         left_out, notices = judgement._excluded(triangle)
         fitted = MackSteps.of(triangle, left_out)
         factors, tail = fitted.factors, fitted.factors[:0]
-        if thin := np.array(step_labels(triangle))[
-            with_one_ratio_left(triangle, left_out)
-        ].tolist():
-            notices.append(
-                f"One link ratio is left at {listed(thin)}, so Mack's sigma there is of them all."
-            )
+        notices += one_ratio_notices(triangle, left_out)
         if judgement.selected:
             factors = factors + shifts(judgement.selected, triangle, factors[:, None])
             notices += selection_notices(judgement.selected, triangle)

@@ -17,8 +17,8 @@ from bayesreserve.errors import options_from_table
 from bayesreserve.judgement.options import PatternJudgement
 from bayesreserve.judgement.recentring import SCALE, recentring
 from bayesreserve.judgement.tail import Tail
-from bayesreserve.runtime.arrays import FloatArray, read_only
-from bayesreserve.triangle import Triangle, due_years
+from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
+from bayesreserve.triangle import Triangle, payment_periods
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,7 +89,7 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
     triangle
         One line's triangle. Its ``measure`` says whether paid or incurred amounts are projected.
     **judgement
-        Any of the options below, which are those of the default model. By default there is none.
+        Any of the options below, which the models take too. By default there is none.
 
         - ``exclude``: link ratios to leave out, as pairs of origin and step: ``[(2019, "2-3")]``.
         - ``exclude_diagonals``: calendar periods to leave out, such as ``[2020]``.
@@ -160,13 +160,22 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
 
 
 def _tail_variances(pattern: Pattern, amounts: FloatArray, sd: float | None) -> Variances:
-    """The tail is one more step, whose volume is that which gives its factor this deviation."""
+    """The tail is one more step, whose volume is that which gives its factor this deviation.
+
+    An origin takes that step in parts, each in the year in which it is paid.
+    """
     tail, triangle = pattern.tail_factors.prod(keepdims=True), pattern.triangle
     sd = Tail(pattern.tail).sd if sd is None else sd
     variance = max(pattern.fitted.sigma_of_tail(tail[0]) ** 2, 1e-30 * np.abs(amounts).max())
     volume = variance / sd**2 if sd else np.inf
-    years = due_years(triangle, triangle.cumulative.shape[1] + 1)[:, -1:]
-    step = MackSteps(tail, np.array([variance]), np.array([volume]), amounts, years)
-    growth = np.append(0 * pattern.factors, np.diff(pattern.tail_factors.cumprod(), prepend=1))
-    owed = 1 - pattern.past_tail(growth) / (growth.sum() or 1)
-    return step.reserve_variances(owed[:, None])
+    growth = np.diff(pattern.tail_factors.cumprod(), prepend=1)
+    periods = payment_periods(triangle, triangle.cumulative.shape[1] + len(growth))
+    years = -(-periods[:, -len(growth) :] * triangle.development_months // 12)
+    parts = amounts * (years > 0) * (growth / growth.sum() if growth.any() else 1 / len(growth))
+
+    def variances(starts: FloatArray, due: IntArray) -> Variances:
+        step = MackSteps(tail, np.array([variance]), np.array([volume]), starts, due)
+        return step.reserve_variances(np.ones_like(starts))
+
+    by_year = variances(parts.reshape(-1, 1), years.reshape(-1, 1)).by_year
+    return variances(parts.sum(axis=1, keepdims=True), years[:, -1:])._replace(by_year=by_year)

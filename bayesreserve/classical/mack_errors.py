@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, listed
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, due_years, step_labels
 
@@ -48,7 +48,7 @@ class MackSteps(NamedTuple):
         volumes, developed = column_sums(triangle, left_out)
         factors, years = developed / volumes, due_years(triangle)[:, 1:]
         starts = np.where(years > 0, completed_triangle(triangle, factors)[:, :-1], 0.0)
-        ignored = left_out & ~with_one_ratio_left(triangle, left_out)
+        ignored = left_out & ~_with_one_ratio_left(triangle, left_out)
         return cls(factors, _mack_variances(triangle, factors, ignored), volumes, starts, years)
 
     def reserve_variances(self, counted: FloatArray) -> Variances:
@@ -115,7 +115,14 @@ def column_sums(
     return volumes, np.where(paired, after, 0.0).sum(axis=0)
 
 
-def with_one_ratio_left(triangle: Triangle, left_out: BoolArray | bool) -> BoolArray:
+def one_ratio_notices(triangle: Triangle, left_out: BoolArray) -> list[str]:
+    """A notice of the steps whose sigma takes the link ratios that are left out."""
+    thin = np.array(step_labels(triangle))[_with_one_ratio_left(triangle, left_out)].tolist()
+    notice = f"One link ratio is left at {listed(thin)}, so Mack's sigma there is of them all."
+    return [notice] if thin else []
+
+
+def _with_one_ratio_left(triangle: Triangle, left_out: BoolArray | bool) -> BoolArray:
     """The steps in which exclusions leave no scatter to see. Their sigma takes every link ratio."""
     known = ~np.isnan(triangle.link_ratios)
     return np.asarray((known.sum(axis=0) > 1) & ((known & ~np.asarray(left_out)).sum(axis=0) < 2))

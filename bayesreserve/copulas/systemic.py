@@ -8,7 +8,7 @@ diversify it away.
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,8 +16,7 @@ import xarray as xr
 
 from bayesreserve.copulas.correlation import pairs
 from bayesreserve.models.base import FittedModel
-from bayesreserve.models.hierarchical.format1.model import is_format_1
-from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.judged import shared_change
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
@@ -38,7 +37,7 @@ _spread_cache: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary
 
 def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
     """By line; empty unless two lines or more have a share in the change."""
-    if sum(map(_has_share, fits.values())) < 2:
+    if sum(bool(_with_and_without(fit)) for fit in fits.values()) < 2:
         return {}
     _spread_cache.update({fit: _spread(fit) for fit in fits.values() if fit not in _spread_cache})
     return {name: _spread_cache[fits[name]] for name in sorted(fits)}
@@ -76,21 +75,16 @@ def _student_quantile(p: FloatArray) -> FloatArray:
     return np.asarray(2 * np.sign(p - 0.5) * size)
 
 
-def _has_share(fit: FittedModel) -> bool:
-    return isinstance(fit.model, Hierarchical) and not is_format_1(fit.posterior.draws)
+def _with_and_without(fit: FittedModel) -> list[xr.Dataset]:
+    return shared_change(fit.model, fit.triangle, fit.posterior.draws)
 
 
 def _spread(fit: FittedModel) -> ReserveSpread:
     whole = _upside(_ultimates(fit, fit.posterior.draws, process_risk=True))
-    if not _has_share(fit):
+    if not (pair := _with_and_without(fit)):
         return ReserveSpread(0.0, whole)
     # The two have the same random numbers, so the risk of any judgement cancels.
-    shocked, calm = (
-        _ultimates(fit, draws, process_risk=False)
-        for draws in cast(Hierarchical, fit.model)._with_and_without_shared_change(
-            fit.triangle, fit.posterior.draws
-        )
-    )
+    shocked, calm = (_ultimates(fit, draws, process_risk=False) for draws in pair)
     return ReserveSpread(min(_upside(shocked - calm), whole), whole)
 
 

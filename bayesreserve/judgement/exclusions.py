@@ -47,7 +47,17 @@ def in_cell(triangle: Triangle, cell: CellLabel) -> BoolArray:
 
 
 def on_diagonal(triangle: Triangle, period: Label) -> BoolArray:
-    """The increments of a calendar period, such as 2020 or "2020Q2"."""
+    """The known increments of a calendar period, such as 2020 or "2020Q2", by origin and step."""
+    return _in_period(triangle, period)[:, 1:] & ~np.isnan(np.diff(triangle.cumulative))
+
+
+def off_diagonals(triangle: Triangle, diagonals: Sequence[Label], latest: int | None) -> BoolArray:
+    """By origin and column, the cells on these diagonals, or before so many of the latest."""
+    older = calendar_periods(triangle) <= (-np.inf if latest is None else -int(latest))
+    return np.any([older, *(_in_period(triangle, period) for period in diagonals)], axis=0)
+
+
+def _in_period(triangle: Triangle, period: Label) -> BoolArray:
     months = triangle.development_months
     if is_dated(int(triangle.starts[0])) or not str(period).isdecimal():
         until = months_until("exclude_diagonals", period)
@@ -56,9 +66,8 @@ def on_diagonal(triangle: Triangle, period: Label) -> BoolArray:
         first = triangle.origins[0] if isinstance(triangle.origins[0], int) else 1
         span = triangle.origin_months
         until = int(triangle.starts[0]) + (int(period) - first + 1) * span
-    ends = valuation_month(triangle) + months * calendar_periods(triangle)[:, 1:]
-    whole = span >= months
-    return whole & (until - span < ends) & (ends <= until) & ~np.isnan(np.diff(triangle.cumulative))
+    ends = valuation_month(triangle) + months * calendar_periods(triangle)
+    return np.asarray((span >= months) & (until - span < ends) & (ends <= until))
 
 
 def excluded(
@@ -89,7 +98,7 @@ def excluded(
     if diagonals:
         notices.append(f"The fit leaves out the diagonals of {listed(diagonals)}, as asked.")
     if latest is not None:
-        left_out |= calendar_periods(triangle)[:, 1:] <= -int(latest)
+        left_out |= off_diagonals(triangle, (), latest)[:, 1:]
         notices.append(f"The fit uses the increments of the latest {latest} diagonals only.")
     return left_out, notices
 

@@ -15,7 +15,7 @@ _HINT = "Write 3% as 0.03."
 
 @dataclass(frozen=True)
 class Inflation:
-    """Yearly rates of claims inflation by the date of payment, for ``Hierarchical(inflation=...)``.
+    """Yearly rates of claims inflation by the date of payment, for a model's ``inflation``.
 
     A chain ladder projects the inflation that its triangle holds. So ``future`` comes on top of
     that, unless ``past`` takes it out. Write 3% as 0.03. The measure that is fitted must be paid
@@ -67,11 +67,9 @@ def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
             f"{triangle.name}: inflation acts on payments, and incurred claims hold case reserves "
             "whose dates of payment are not known. Fit the paid claims."
         )
-    rates = np.atleast_1d(inflation.past)[::-1]
-    if not rates.any():
+    if not np.any(inflation.past):
         return triangle
-    back = np.maximum(-calendar_periods(triangle), 0)
-    uplift = np.exp(np.cumsum([0, *_log_steps(rates, back.max(), triangle)]))[back]
+    uplift = price_uplift(inflation, triangle)
     amounts = np.full(uplift.shape, np.nan)
     for row, (restated, given) in enumerate(zip(amounts, triangle.cumulative, strict=True)):
         known = ~np.isnan(given)  # what was paid during a gap counts as paid at its end
@@ -80,6 +78,12 @@ def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
     case = np.nan if triangle.incurred is None else triangle.incurred - triangle.cumulative
     incurred = None if triangle.incurred is None else amounts + case * uplift
     return replace(triangle, paid=amounts, incurred=incurred, premium=premium)
+
+
+def price_uplift(inflation: Inflation, triangle: Triangle) -> FloatArray:
+    """Today's prices over those of each cell's period."""
+    rates, back = np.atleast_1d(inflation.past)[::-1], np.maximum(-calendar_periods(triangle), 0)
+    return np.asarray(np.exp(np.cumsum([0, *_log_steps(rates, back.max(), triangle)]))[back])
 
 
 def inflated(

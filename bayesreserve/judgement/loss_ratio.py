@@ -1,9 +1,9 @@
 """A prior loss ratio, which blends the forecast towards Bornhuetter-Ferguson."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,15 +15,17 @@ from bayesreserve.errors import (
     check_weight,
     listed,
 )
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import Triangle, has_business
 
 _HINT = "Write 70% as 0.7."
+Advance = Callable[[FloatArray, IntArray, int], FloatArray]
+"""From some origins' amounts at the start of a step to those at its end."""
 
 
 @dataclass(frozen=True)
 class LossRatio:
-    """A prior loss ratio, for ``Hierarchical(loss_ratio=...)``.
+    """A prior loss ratio, for a model's option ``loss_ratio``.
 
     It says what the ultimate claims were expected to be, as a share of premium, and moves the
     forecast towards Bornhuetter-Ferguson. The triangle needs premium for the origins concerned.
@@ -92,9 +94,69 @@ def loss_ratio_errors(
     return rng.lognormal(-(sigma**2) / 2, sigma, scenarios)
 
 
+def loss_ratio_notice(loss_ratio: LossRatio, triangle: Triangle) -> str:
+    """The assumption in a sentence."""
+    weighted = int(np.count_nonzero(prior_ultimates(loss_ratio, triangle)[0]))
+    origins = f"{weighted} origin{'s' * (weighted != 1)}"
+    return f"A prior loss ratio has a weight of {loss_ratio.weight:.0%} on {origins}."
+
+
 def for_origins(loss_ratio: LossRatio, origins: Mapping[str, bool]) -> LossRatio:
     """Without the origins that are marked false."""
     if not isinstance(loss_ratio.expected, Mapping):
         return loss_ratio
     ratios = {name: ratio for name, ratio in loss_ratio.expected.items() if origins.get(name, True)}
     return replace(loss_ratio, expected=ratios)
+
+
+@dataclass(frozen=True, eq=False)
+class PriorUltimates:
+    """A prior loss ratio, for one block of scenarios.
+
+    Attributes
+    ----------
+    weights, ultimates
+        By origin, its weight, and the ultimate that it implies.
+    to_ultimate
+        The factor from each column, and from each step of any tail: (column, scenario).
+    """
+
+    weights: FloatArray
+    ultimates: FloatArray
+    to_ultimate: FloatArray
+
+    @classmethod
+    def of(
+        cls,
+        loss_ratio: LossRatio,
+        triangle: Triangle,
+        factors: FloatArray,
+        rng: np.random.Generator | None,
+    ) -> Self:
+        """Under factors of shape (step, scenario), the last of which leads to the ultimate.
+
+        With no generator, at the means.
+        """
+        weights, expected = prior_ultimates(loss_ratio, triangle)
+        factors = factors if rng else factors.mean(axis=1, keepdims=True)
+        errors = loss_ratio_errors(loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
+        to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
+        return cls(weights, np.outer(expected, errors), to_ultimate)
+
+    def growing(self, advance: Advance) -> Advance:
+        """A step of a model of link ratios, which then grows from the blended amounts."""
+
+        def from_blended(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+            base = self.blended(amounts, origins, step)
+            return amounts + advance(base, origins, step) - base
+
+        return from_blended if self.weights.any() else advance
+
+    def blended(
+        self, amounts: FloatArray, origins: IntArray, column: int, per_unit: Any = 1.0
+    ) -> FloatArray:
+        """Towards what the prior ultimates imply, at so much for each unit reached by then."""
+        if not self.weights.any():
+            return amounts
+        implied = per_unit * self.ultimates[origins] / self.to_ultimate[column]
+        return np.asarray(amounts + self.weights[origins, None] * (implied - amounts))

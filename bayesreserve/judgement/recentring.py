@@ -1,4 +1,4 @@
-"""Moving the simulated increments on to selected factors, with their relative spread kept.
+"""Moving the simulated increments on to the mean that judgement sets, with their relative spread.
 
 Each increment becomes ``scale * increment + shift``. The model is simulated as it was fitted, so a
 year's claims tell as much about the later years as they did.
@@ -30,19 +30,24 @@ def selected_cells(
 ) -> FloatArray:
     """The expected cells once each step has so much weight on its selected factor.
 
-    ``mean`` holds the model's own. ``base`` gives what some origins' amounts grow from at a step,
-    and the model's part of an increment stays in proportion to that.
+    ``weights`` are by step, or by origin and step. ``mean`` holds the model's own cells. ``base``
+    gives what some origins' amounts grow from at a step, and the model's part of an increment stays
+    in proportion to that.
     """
     factors = draws["factor"].mean(axis=-1)
-    selected_growth = factors - 1 - (1 - weights) * (factors - draws["selection"][:, 0] - 1)
+    fitted = factors - draws["selection"][:, 0] if "selection" in draws else factors
+    weights = np.broadcast_to(weights, triangle.link_ratios.shape)[..., None]
+    selected_growth = factors[:, None] - 1 - (1 - weights) * (fitted[:, None] - 1)
 
     def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
         now, before = (
             base(reached, origins, step) for reached in (amounts, mean[origins, step, None])
         )
         relative = np.divide(now, before, out=np.ones_like(now), where=before > 0)
-        fitted_part = (1 - weights[step]) * np.diff(mean[origins, step : step + 2]) * relative
-        return np.asarray(amounts + selected_growth[step] * now + fitted_part)
+        fitted_part = (
+            (1 - weights[origins, step]) * np.diff(mean[origins, step : step + 2]) * relative
+        )
+        return np.asarray(amounts + selected_growth[origins, step] * now + fitted_part)
 
     cells = triangle.cumulative[..., None].copy()
     for step in range(triangle.ages.min() - 1, cells.shape[1] - 1):

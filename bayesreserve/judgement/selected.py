@@ -16,11 +16,11 @@ from bayesreserve.triangle import Triangle, step_labels
 
 @dataclass(frozen=True)
 class Selected:
-    """Your own development factors or a benchmark pattern, for ``Hierarchical(selected=...)``.
+    """Your own development factors or a benchmark pattern, for the option ``selected``.
 
     Each expected factor becomes ``weight * selected + (1 - weight) * fitted``. At a weight of 1 the
     mean reserve is the chain ladder's with these factors, though an origin with nothing paid
-    develops from its usual amount. Each origin keeps the relative spread that the model gives it,
+    does not develop from zero. Each origin keeps the relative spread that the model gives it,
     so a selection neither adds risk nor removes any.
 
     Parameters

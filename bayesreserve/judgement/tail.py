@@ -16,7 +16,7 @@ _USUAL_DECAY = -0.7
 
 @dataclass(frozen=True)
 class Tail:
-    """The development beyond the triangle's last column, for ``Hierarchical(tail=...)``.
+    """The development beyond the triangle's last column, for the option ``tail``.
 
     The tail factor is either given, or extrapolated from the model's last steps.
 
@@ -86,6 +86,21 @@ def sample_tail(
 
 def expected_tail_factors(tail: Tail, triangle: Triangle, factors: FloatArray) -> FloatArray:
     """The tail's factor for each of its steps, after these factors of the triangle's own."""
+    return tail_factors(tail, triangle, _expected_tail(tail, triangle, factors))[:, 0]
+
+
+def sample_tail_after(
+    tail: Tail, triangle: Triangle, factors: FloatArray, count: int, rng: np.random.Generator
+) -> dict[str, FloatArray]:
+    """As ``sample_tail``, but around the closed forms' tail after these factors."""
+    expected = _expected_tail(tail, triangle, factors)
+    factor = float(expected["tail"][0])
+    sd = Tail(factor).sd if tail.sd is None else tail.sd
+    drawn = _given(factor, sd or 0.0, rng.standard_normal(count))
+    return {"tail": drawn, "tail_decay": np.repeat(expected["tail_decay"], count)}
+
+
+def _expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
     if not len(factors):
         raise InputError(f"{triangle.name}, tail: one development period shows no pace for a tail.")
     growth = factors[:, None] - 1
@@ -104,12 +119,12 @@ def expected_tail_factors(tail: Tail, triangle: Triangle, factors: FloatArray) -
             f"{triangle.name}, tail: the last factors hardly fall, so their curve would multiply "
             f"the claims by {drawn['tail'][0]:.3g}. Give a factor."
         )
-    return tail_factors(tail, triangle, drawn)[:, 0]
+    return drawn
 
 
 def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
     """Of shape (step, scenario). Their product is the tail factor."""
-    return np.maximum(draws["tail"], 0.01) ** _shares(tail, triangle, draws)
+    return np.maximum(draws["tail"], 0.01) ** tail_shares(tail, triangle, draws)
 
 
 def tail_after(tail: Tail, triangle: Triangle, draws: Draws, steps: int) -> Tail | None:
@@ -121,7 +136,7 @@ def tail_after(tail: Tail, triangle: Triangle, draws: Draws, steps: int) -> Tail
         return None
     if tail.factor is None:
         return Tail(years=years)
-    left = float(_shares(tail, triangle, draws)[steps:].sum(axis=0).mean())
+    left = float(tail_shares(tail, triangle, draws)[steps:].sum(axis=0).mean())
     return Tail(round(tail.factor**left, 9), round(left * (tail.sd or 0.0), 9), years)
 
 
@@ -139,7 +154,8 @@ def _steps_fitted(triangle: Triangle) -> int:
     return min(_YEARS_FITTED * 12 // triangle.development_months, -(-steps * 2 // 3))
 
 
-def _shares(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
+def tail_shares(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
+    """Each step's share of the tail's logarithm: (step, scenario)."""
     ages = _ages(tail, triangle)
     decay = np.exp(draws["tail_decay"] * (ages - ages[0]))
     return decay / decay.sum(axis=0)

@@ -1,7 +1,7 @@
 """What a model is: it samples its posterior and simulates future cells, and nothing more."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesreserve.choices import Measure
 from bayesreserve.diagnostics import Diagnostics
-from bayesreserve.errors import check_between, check_count, check_type
+from bayesreserve.errors import InputError, check_between, check_count, check_type
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
@@ -352,3 +352,29 @@ class FittedModel:
             *self.posterior.notices,
             *(mended if self.retried and self.diagnostics.passed else []),
         )
+
+
+def checked_posterior(posterior: Posterior, model: Model, triangle: Triangle) -> Posterior:
+    """Check what a model hands back, as it may be a user's own, and fill in the residuals."""
+    place = f'model "{model.name}", sample'
+    if not (isinstance(posterior, Posterior) and isinstance(posterior.draws, xr.Dataset)):
+        raise InputError(f"{place}: return a br.models.Posterior whose draws are a Dataset.")
+    shapes = {values.dims[:2] for values in posterior.draws.values()}
+    if shapes != {("chain", "draw")}:
+        raise InputError(f"{place}: each variable's first two dimensions must be chain and draw.")
+    if posterior.residuals is None:
+        notice = "The model gives no residuals, so a copula is fitted to the chain ladder's."
+        notices = [*posterior.notices, notice]
+        return replace(posterior, residuals=_classical_residuals(triangle), notices=notices)
+    if np.shape(posterior.residuals) != triangle.link_ratios.shape:
+        raise InputError(f"{place}: residuals must have the shape of triangle.link_ratios.")
+    return posterior
+
+
+def _classical_residuals(triangle: Triangle) -> FloatArray:
+    """Each step on a scale of its own, which the copula stage evens out."""
+    ratios = triangle.link_ratios
+    weights = np.where(np.isnan(ratios), 0.0, triangle.cumulative[:, :-1])
+    volumes = weights.sum(axis=0)
+    factors = np.nansum(weights * ratios, axis=0) / np.where(volumes > 0, volumes, np.nan)
+    return (ratios - factors) * np.sqrt(weights / weights.max(initial=np.finfo(float).tiny))

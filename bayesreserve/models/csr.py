@@ -15,7 +15,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve.errors import InputError, check_between, listed
+from bayesreserve.judgement.loss_ratio import PriorUltimates
+from bayesreserve.judgement.options import EXCLUSIONS
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
+from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
@@ -27,8 +30,8 @@ _RELATIVE_FLOOR = 0.001
 _DIMENSIONS = {"factor": "development", "alpha": "origin", "beta": "column", "sigma": "column"}
 
 
-@dataclass(frozen=True, kw_only=True)
-class CSR:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CSR(JudgedModel):
     """Meyers' changing settlement rate model, which ``model="csr"`` names.
 
     Cumulative amounts are lognormal, and their settlement speeds up or slows down from one origin
@@ -41,6 +44,10 @@ class CSR:
         An amount in the triangle's unit. Smaller amounts are raised to it, since their logarithm is
         taken. By default it is a thousandth of the average of the origins' largest amounts. Meyers
         takes 1, in thousands of dollars.
+    tail, selected, inflation
+        Your judgement on the future, as for ``Hierarchical``. By default there is none.
+    loss_ratio, exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
+        These have no meaning for a model of cumulative amounts, and are refused.
 
     Examples
     --------
@@ -50,9 +57,17 @@ class CSR:
     """
 
     name: ClassVar[str] = "csr"
+    _refuses: ClassVar[Mapping[str, str]] = {
+        "loss_ratio": "draws each ultimate afresh, so no share of it is still to come",
+        **dict.fromkeys(
+            EXCLUSIONS,
+            "fits cumulative amounts, and every later one holds an increment that is left out",
+        ),
+    }
     floor: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.floor is not None:
             check_between("floor", self.floor, 0, math.inf)
 
@@ -70,6 +85,7 @@ class CSR:
             The draws of Meyers' ``logelr``, ``alpha``, ``beta``, ``gamma`` and ``sigma``, and of
             ``factor``, the newest origin's development factors.
         """
+        triangle = self._in_todays_prices(triangle)
         logs = np.log(self._floored(triangle))
         origins, columns = logs.shape
         origin, column = np.nonzero(~np.isnan(logs))
@@ -101,12 +117,13 @@ class CSR:
             "column": range(1, columns + 1),
         }
         draws = {name: np.moveaxis(x, (-2, -1), (0, 1)) for name, x in draws.items()}
-        return Posterior(
+        posterior = Posterior(
             labelled(draws, _DIMENSIONS, coordinates),
             levels[:, 1:],
             statistics,
             self._notices(triangle),
         )
+        return self._with_judgement(triangle, posterior, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
         """Draw the parameters from Meyers' vague priors.
@@ -131,21 +148,16 @@ class CSR:
         }
         return _parameters(triangle, raw)
 
-    def simulate(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    def _project(
+        self,
+        triangle: Triangle,
+        draws: Draws,
+        prior: PriorUltimates,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
     ) -> list[Cells]:
-        """Draw each future cumulative amount, whatever the one before it was.
-
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            One entry, for the triangle's measure.
-        """
+        """Each future cumulative amount is drawn, whatever the one before it was."""
         means = _log_means(triangle, draws)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -155,20 +167,8 @@ class CSR:
 
         return [develop(triangle, len(draws["gamma"]), advance)]
 
-    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known cumulative amount afresh, less the one that was observed before it.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
-            known are NaN.
-        """
+    def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """A cumulative amount is drawn afresh, less the one that was observed before it."""
         means = _log_means(triangle, draws)
         levels = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         known = triangle.cumulative[..., None]
@@ -188,10 +188,12 @@ class CSR:
             Log densities of shape (origin, development, draw). They are NaN for an amount that is
             not known or was raised to the floor.
         """
-        unfloored = self._floored(triangle) == triangle.cumulative
-        logs = np.log(np.where(unfloored, triangle.cumulative, np.nan))[..., None]
-        z = (logs - _log_means(triangle, draws)) / draws["sigma"]
-        return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * draws["sigma"]) - logs
+        real = self._in_todays_prices(triangle)
+        unfloored = self._floored(real) == real.cumulative
+        logs = np.log(np.where(unfloored, real.cumulative, np.nan))[..., None]
+        z = (logs - _log_means(real, draws)) / draws["sigma"]
+        stretch = np.log(self._uplift(triangle))[..., None] - logs
+        return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * draws["sigma"]) + stretch
 
     def _floor(self, triangle: Triangle) -> float:
         return self.floor or _RELATIVE_FLOOR * _average_amount(triangle)

@@ -16,8 +16,10 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError, check_between, check_choice, listed, options_from_table
+from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.inputs import require_positive_latest, step_starts, unused_ratios
+from bayesreserve.models.judged import JudgedModel, as_fitted
 from bayesreserve.models.sampling import nuts
 from bayesreserve.models.sampling.normal_gibbs import NormalHierarchy, gibbs
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
@@ -64,8 +66,8 @@ class FortePriors:
             check_between(f"prior {name}", value, -math.inf if name == "c" else 0, math.inf)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Forte:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Forte(JudgedModel):
     """The model of Forte, Ialenti and Pirra, which ``model="forte"`` names.
 
     Link ratios are normal around their step's factor, and the factors share a normal prior.
@@ -84,6 +86,10 @@ class Forte:
     sampler
         The default, ``"nuts"``, samples the PyMC model. ``"gibbs"`` is the paper's conjugate
         sampler, which compiles nothing.
+    tail, selected, loss_ratio, inflation
+        Your judgement on the future, as for ``Hierarchical``. By default there is none.
+    exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
+        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
 
     Examples
     --------
@@ -100,6 +106,7 @@ class Forte:
     sampler: Literal["nuts", "gibbs"] = "nuts"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_choice("precision", self.precision, ("common", *BY_ORIGIN, "amount", "column"))
         check_choice("sampler", self.sampler, ("nuts", "gibbs"))
         if isinstance(self.priors, Mapping):
@@ -122,7 +129,8 @@ class Forte:
         Posterior
             The draws of ``factor``, ``precision``, ``mean_factor`` and ``factor_precision``.
         """
-        require_positive_latest(triangle, self.name)
+        triangle = self._in_todays_prices(triangle)
+        require_positive_latest(triangle, self.name, self._loss_ratio_weights(triangle))
         problem = self._problem(triangle)
         if self.sampler == "gibbs":
             draws, statistics = gibbs(problem, sampling, rng), xr.Dataset()
@@ -134,7 +142,7 @@ class Forte:
         factor, precision = (draws[name].mean(axis=(0, 1)) for name in ("factor", "precision"))
         ratios = triangle.link_ratios
         dimensions = dict.fromkeys(["factor", "precision"], "development")
-        return Posterior(
+        posterior = Posterior(
             labelled(
                 {"factor": draws["factor"]} | draws,
                 dimensions,
@@ -144,22 +152,18 @@ class Forte:
             statistics=statistics,
             notices=[*unused_ratios(triangle, ratios), *self._vague_prior_notices(problem, factor)],
         )
+        return self._with_judgement(triangle, posterior, rng)
 
-    def simulate(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    def _project(
+        self,
+        triangle: Triangle,
+        draws: Draws,
+        prior: PriorUltimates,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
     ) -> list[Cells]:
-        """Draw each future link ratio from its normal distribution.
-
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            One entry, for the triangle's measure.
-        """
+        """Each future link ratio is normal."""
         precisions = np.broadcast_to(draws["precision"], draws["factor"].shape)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -169,22 +173,10 @@ class Forte:
                 ratios = ratios + rng.standard_normal(amounts.shape) / np.sqrt(precision)
             return np.asarray(amounts * ratios)
 
-        return [develop(triangle, precisions.shape[-1], advance)]
+        return [develop(triangle, precisions.shape[-1], prior.growing(advance))]
 
-    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh, from the amount before it.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). Those with no link
-            ratio are NaN.
-        """
+    def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Each increment starts from the amount before it."""
         sigma = self._sigmas(triangle, draws)
         ratios = draws["factor"] + sigma * rng.standard_normal(sigma.shape)
         return step_starts(triangle) * (ratios - 1)
@@ -202,9 +194,14 @@ class Forte:
         numpy.ndarray
             Log densities of shape (origin, step, draw), with NaN where there is no link ratio.
         """
-        sigma = self._sigmas(triangle, draws)
-        z = (triangle.link_ratios[..., None] - draws["factor"]) / sigma
-        return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * sigma * step_starts(triangle))
+        real = self._in_todays_prices(triangle)
+        sigma = self._sigmas(real, draws)
+        z = (self._fitted_ratios(real)[..., None] - as_fitted(draws)["factor"]) / sigma
+        starts = step_starts(real) / self._uplift(triangle)[:, 1:, None]
+        return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * sigma * starts)
+
+    def _fitted_ratios(self, triangle: Triangle) -> FloatArray:
+        return np.where(self._excluded(triangle)[0], np.nan, triangle.link_ratios)
 
     def _sigmas(self, triangle: Triangle, draws: Draws) -> FloatArray:
         weights = np.where(np.isnan(triangle.link_ratios), np.nan, self._known_weights(triangle))
@@ -244,14 +241,14 @@ class Forte:
         )
 
     def _problem(self, triangle: Triangle) -> NormalHierarchy:
-        ratios = triangle.link_ratios
+        ratios = self._fitted_ratios(triangle)
         known = ~np.isnan(ratios)
         counts = known.sum(axis=0)
         if not counts.all():
             steps = listed(np.array(step_labels(triangle))[counts == 0])
             raise InputError(
-                f"{triangle.name}, development {steps}: there is no link ratio, and the forte "
-                "model would borrow the other steps' mean. Use the hierarchical model."
+                f"{triangle.name}, development {steps}: there is no link ratio to fit, and the "
+                "forte model would borrow the other steps' mean. Use the hierarchical model."
             )
         weights = np.where(known, self._known_weights(triangle), 0.0)
         means = np.nansum(weights * ratios, axis=0) / weights.sum(axis=0)

@@ -39,13 +39,16 @@ def unused_ratios(triangle: Triangle, used: FloatArray) -> list[str]:
     ]
 
 
-def require_positive_latest(triangle: Triangle, model: str) -> None:
+def require_positive_latest(triangle: Triangle, model: str, loss_ratio_weights: FloatArray) -> None:
     """Refuse an open origin that a purely multiplicative model would value at nothing or less."""
     unfinished = triangle.ages < triangle.cumulative.shape[1]
-    origins = np.array(triangle.origins)[unfinished & (triangle.latest <= 0)]
+    origins = np.array(triangle.origins)[
+        unfinished & (triangle.latest <= 0) & (loss_ratio_weights == 0)
+    ]
     if origins.size:
         raise InputError(
             f"{triangle.name}, origin {listed(origins)}: the latest amount is zero or less, so the "
             f"{model} model would find no reserve for it. Use the hierarchical model, which takes "
-            "such an origin's level from premium or from the other origins."
+            "such an origin's level from premium or from the other origins, or give it a loss "
+            "ratio."
         )

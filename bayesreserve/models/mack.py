@@ -5,24 +5,34 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.mack_errors import column_sums
+from bayesreserve.classical.mack_errors import MackSteps, one_ratio_notices
 from bayesreserve.errors import InputError, listed
+from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
 from bayesreserve.models.inputs import require_positive_latest, step_starts
+from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.sampling.gamma import gamma_draws
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
 
-@dataclass(frozen=True)
-class Mack:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Mack(JudgedModel):
     """The Bayesian chain ladder, which reproduces Mack's and Merz and Wüthrich's errors.
 
     A link ratio from the cumulative amount C has mean f and variance sigma² / C. Each factor f has
     a flat prior, and the sigmas are fixed at Mack's estimates. Factors and cells are drawn from
     gamma distributions with those moments, so none is negative and no Markov chain is needed.
 
-    The model has no options, and ``model="mack"`` names it.
+    ``model="mack"`` names it. With a tail, a selection or exclusions it has the reserve and the
+    errors of ``chain_ladder`` under the same options.
+
+    Parameters
+    ----------
+    tail, selected, loss_ratio, inflation
+        Your judgement on the future, as for ``Hierarchical``. By default there is none.
+    exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
+        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
 
     Examples
     --------
@@ -47,9 +57,11 @@ class Mack:
         Posterior
             The draws of ``factor`` by development step, and ``sigma``, which is the same in all.
         """
-        require_positive_latest(triangle, self.name)
-        classical = chain_ladder(triangle)
-        factors, sigmas = classical.factors, classical.sigmas
+        triangle = self._in_todays_prices(triangle)
+        require_positive_latest(triangle, self.name, self._loss_ratio_weights(triangle))
+        left_out, _ = self._excluded(triangle)
+        factors, variances, volumes, *_ = MackSteps.of(triangle, left_out)
+        sigmas = np.sqrt(variances)
         steps = step_labels(triangle)
         if np.isnan(sigmas).any():
             raise InputError(
@@ -61,64 +73,44 @@ class Mack:
                 f"{triangle.name}, development {listed(np.array(steps)[factors <= 0])}: the factor "
                 "is zero or less, which the mack model cannot draw. Try the hierarchical model."
             )
-        volumes, _ = column_sums(triangle)
         shape = (sampling.chains, sampling.draws, len(factors))
         draws = {
-            "factor": _gamma(rng, np.broadcast_to(factors, shape), sigmas**2 / volumes),
+            "factor": gamma_draws(rng, np.broadcast_to(factors, shape), sigmas**2 / volumes),
             "sigma": np.broadcast_to(sigmas, shape),
         }
         weights = np.sqrt(np.abs(triangle.cumulative[:, :-1]))
-        return Posterior(
+        posterior = Posterior(
             labelled(draws, dict.fromkeys(draws, "development"), {"development": steps}),
             residuals=(triangle.link_ratios - factors) * weights / np.where(sigmas, sigmas, np.nan),
-            notices=_missing_ratio_notices(triangle),
+            notices=[*one_ratio_notices(triangle, left_out), *_missing_ratio_notices(triangle)],
         )
+        return self._with_judgement(triangle, posterior, rng)
 
-    def simulate(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    def _project(
+        self,
+        triangle: Triangle,
+        draws: Draws,
+        prior: PriorUltimates,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
     ) -> list[Cells]:
-        """Draw each next cumulative amount, with mean f C and variance sigma² C.
-
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            One entry, for the triangle's measure.
-        """
+        """Each next cumulative amount has mean f C and variance sigma² C."""
 
         def advance(amounts: FloatArray, _origins: IntArray, step: int) -> FloatArray:
             mean = amounts * draws["factor"][step]
-            return _gamma(rng, mean, amounts * draws["sigma"][step] ** 2) if process_risk else mean
+            return (
+                gamma_draws(rng, mean, amounts * draws["sigma"][step] ** 2)
+                if process_risk
+                else mean
+            )
 
-        return [develop(triangle, draws["factor"].shape[-1], advance)]
+        return [develop(triangle, draws["factor"].shape[-1], prior.growing(advance))]
 
-    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh, from the amount before it.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). Those with no link
-            ratio are NaN.
-        """
+    def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Each increment starts from the amount before it."""
         start = step_starts(triangle)
-        return _gamma(rng, start * draws["factor"], start * draws["sigma"] ** 2) - start
-
-
-def _gamma(rng: np.random.Generator, mean: FloatArray, variance: FloatArray) -> FloatArray:
-    """Gamma draws with these moments; the mean itself where there is no variance to speak of."""
-    random = (variance > 1e-24 * mean**2) & (mean > 0) & (variance > 1e-280)
-    scale = np.divide(variance, mean, out=np.ones_like(mean), where=random)
-    return np.where(random, rng.standard_gamma(mean / scale) * scale, mean)
+        return gamma_draws(rng, start * draws["factor"], start * draws["sigma"] ** 2) - start
 
 
 def _missing_ratio_notices(triangle: Triangle) -> list[str]:

@@ -1,17 +1,13 @@
 """From the names in ``choices.MODEL_CLASSES`` to models, and from models to their settings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, is_dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-from bayesreserve.choices import MODEL_CLASSES
+from bayesreserve.choices import BLEND, MODEL_CLASSES
 from bayesreserve.errors import InputError, check_choice, listed, options_from_table
 from bayesreserve.models.base import Model
-
-MODELS: dict[str, type[Model]] = {
-    name: resolve_name(class_path) for name, class_path in MODEL_CLASSES.items()
-}
 
 Models = str | Model | Mapping[str, str | Model]
 """A model by name or configured, or one for each line."""
@@ -31,8 +27,13 @@ def resolve_model(model: str | Model) -> Model:
             f"model: a model of your own needs {listed(_PROTOCOL)}, and this one has no "
             f"{listed(missing)}. See br.models.Model."
         )
-    check_choice("model", model, MODELS)
-    return MODELS[model]()
+    return _class_of(model)()
+
+
+def _class_of(name: str) -> type[Model]:
+    check_choice("model", name, MODEL_CLASSES)
+    kind: type[Model] = resolve_name(MODEL_CLASSES[name])
+    return kind
 
 
 def models_by_line(model: Models, lines: Collection[str]) -> dict[str, Model]:
@@ -48,13 +49,24 @@ def models_by_line(model: Models, lines: Collection[str]) -> dict[str, Model]:
 
 
 def is_built_in(model: Model) -> bool:
-    """Whether it is one of the table's, and not a user's own."""
-    return type(model) in MODELS.values()
+    """Whether it is one of the table's, and neither a user's own nor a blend with one."""
+    return _is_registered(model) and all(is_built_in(member) for member, _ in blended(model))
+
+
+def blended(model: Model) -> Sequence[tuple[Model, float]]:
+    """A blend's models with their weights. Any other model has none."""
+    return vars(model)["models"] if _is_registered(model) and model.name == BLEND else ()
+
+
+def _is_registered(model: Model) -> bool:
+    return f"{type(model).__module__}:{type(model).__qualname__}" in MODEL_CLASSES.values()
 
 
 def model_settings(model: Model) -> dict[str, Any]:
     """A model's name and options."""
     options: dict[str, Any] = asdict(model) if is_dataclass(model) else _attributes(model)
+    if members := blended(model):
+        options["models"] = [model_settings(m) | {"weight": weight} for m, weight in members]
     return {"name": model.name, **options}
 
 
@@ -67,5 +79,12 @@ def model_from(settings: Mapping[str, Any]) -> Model:
     """The inverse of ``model_settings``, for the models in the table."""
     options = dict(settings)
     name = options.pop("name", "hierarchical")
-    check_choice("model", name, MODELS)
-    return options_from_table(MODELS[name], options, f'model "{name}"')
+    return options_from_table(_class_of(name), options, f'model "{name}"')
+
+
+def distinct_labels(names: Sequence[str]) -> list[str]:
+    """Models' names, numbered where they are repeated."""
+    return [
+        name if names.count(name) == 1 else f"{name} {names[: place + 1].count(name)}"
+        for place, name in enumerate(names)
+    ]

@@ -15,7 +15,7 @@ from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
 from bayesreserve.errors import InputError, check_count, listed
-from bayesreserve.judgement.options import has_judgement
+from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import Model, Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.reporting import results_json
@@ -393,7 +393,7 @@ def _notices(
         yield f"{listed(short)}: to score the loss of one year, hide a year's diagonals or more."
     if len(trials) < _FEW_FORECASTS:
         yield "So few forecasts can show a gross fault, but cannot confirm a calibration."
-    if any(map(has_judgement, models.values())):
+    if any(map(given_judgement, models.values())):
         yield "Judgement that was formed with the hidden cells in view flatters the scores."
     if resumed:
         yield f"{resumed} finished trials were taken from the folder given to resume."

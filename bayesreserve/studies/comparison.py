@@ -1,7 +1,6 @@
 """Models side by side: their figures, and how well they forecast claims held out from them."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,7 +20,7 @@ from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
 from bayesreserve.models.base import Model, Sampling
-from bayesreserve.models.registry import Models, models_by_line
+from bayesreserve.models.registry import Models, distinct_labels, models_by_line
 from bayesreserve.reporting import capital_tables, results_json
 from bayesreserve.reporting.document import Document, Part, Picture, study
 from bayesreserve.reporting.reported import Reported
@@ -433,12 +432,7 @@ def _labelled(
         " and ".join(dict.fromkeys(m.name for m in line_models.values()))
         for line_models in resolved
     ]
-    counts = Counter(names)
-    labels = [
-        name if counts[name] == 1 else f"{name} {names[: place + 1].count(name)}"
-        for place, name in enumerate(names)
-    ]
-    return dict(zip(labels, resolved, strict=True))
+    return dict(zip(distinct_labels(names), resolved, strict=True))
 
 
 def _as_valued(lines: Mapping[str, Triangle], models: Mapping[str, Model]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.models.registry import MODELS
+from bayesreserve.choices import MODEL_CLASSES
 from tests.conftest import MOTOR, REFERENCE, ROOT
 
 DATA = ROOT / "data/motor.csv"
@@ -65,7 +65,7 @@ def test_run_gives_the_figures_of_python(command, tmp_path):
     assert br.load(tmp_path / "a.nc").total == expected.total
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", MODEL_CLASSES)
 def test_each_models_analysis_runs(command, tmp_path, name):
     flags = ["--scenarios", 2000, "--paths", 3000, "--out", tmp_path]
     assert command("margins", ROOT / f"models/{name}.toml", *flags)[0] == 0

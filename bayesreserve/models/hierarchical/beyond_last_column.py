@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.equations import Moments
-from bayesreserve.models.hierarchical.future import CompletedTriangle, PriorUltimates, Projection
+from bayesreserve.models.hierarchical.future import CompletedTriangle, Projection
 from bayesreserve.runtime.arrays import FloatArray
 
 SETTLEMENT_YEARS = 5

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.data import CEILING, ModelData
 from bayesreserve.models.hierarchical.equations import Moments, NoiseShape, Rates
@@ -15,32 +16,6 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
-
-
-@dataclass(frozen=True, eq=False)
-class PriorUltimates:
-    """A prior loss ratio, for one block of scenarios.
-
-    Attributes
-    ----------
-    weights, ultimates
-        By origin, its weight, and the ultimate that it implies.
-    to_ultimate
-        The factor from each column, and from each step of any tail: (column, scenario).
-    """
-
-    weights: FloatArray
-    ultimates: FloatArray
-    to_ultimate: FloatArray
-
-    def blended(
-        self, amounts: FloatArray, origins: IntArray, column: int, per_unit: Any
-    ) -> FloatArray:
-        """Towards what the prior ultimates imply, at so much for each unit reached by then."""
-        if not self.weights.any():
-            return amounts
-        implied = per_unit * self.ultimates[origins] / self.to_ultimate[column]
-        return np.asarray(amounts + self.weights[origins, None] * (implied - amounts))
 
 
 class CompletedTriangle(NamedTuple):

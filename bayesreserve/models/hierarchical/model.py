@@ -10,29 +10,19 @@ from bayesreserve.errors import InputError, check_between, check_not_negative, c
 from bayesreserve.judgement import recentring
 from bayesreserve.judgement.inflation import (
     Inflation,
-    in_todays_prices,
     inflated,
-    inflation_notice,
 )
-from bayesreserve.judgement.loss_ratio import LossRatio, loss_ratio_errors, prior_ultimates
-from bayesreserve.judgement.options import JudgementOptions, fitted_steps
-from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
 from bayesreserve.judgement.tail import (
     Tail,
-    adds_nothing,
     sample_tail,
-    tail_factors,
     tail_notice,
 )
 from bayesreserve.models.base import (
-    CONSTANT,
     Cells,
     FittedModel,
     Posterior,
     Sampling,
-    flattened,
     labelled,
-    picked,
 )
 from bayesreserve.models.hierarchical import inference
 from bayesreserve.models.hierarchical.beyond_last_column import (
@@ -42,11 +32,13 @@ from bayesreserve.models.hierarchical.beyond_last_column import (
 )
 from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
-from bayesreserve.models.hierarchical.future import CompletedTriangle, PriorUltimates, Projection
+from bayesreserve.models.hierarchical.future import CompletedTriangle, Projection
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
+from bayesreserve.models.hierarchical.options import HierarchicalOptions, fitted_steps
 from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
+from bayesreserve.models.judged import measured, with_known_amounts
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
@@ -56,12 +48,10 @@ _OPEN_CASE_RESERVES = (
 )
 # Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
 _SHARED = 0.25
-# The model's mean is measured this well before it is moved on to a selection.
-_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Hierarchical(JudgementOptions):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Hierarchical(HierarchicalOptions):
     """The default model, which ``model="hierarchical"`` names.
 
     It is a chain ladder with a smooth pattern, lumpy payments, and change from year to year. It
@@ -183,11 +173,13 @@ class Hierarchical(JudgementOptions):
         amounts *= data.unit
         if isinstance(self.inflation, Inflation):
             amounts = inflated(self.inflation, triangle, amounts, rng)
-        measures = [Cells(triangle.name, triangle.measure, _as_known(amounts, triangle.cumulative))]
+        measures = [
+            Cells(triangle.name, triangle.measure, with_known_amounts(amounts, triangle.cumulative))
+        ]
         if case_reserves is not None and triangle.incurred is not None:
             incurred = amounts + data.unit * case_reserves
             known = triangle.incurred + 0 * triangle.cumulative
-            measures.append(Cells(triangle.name, "incurred", _as_known(incurred, known)))
+            measures.append(Cells(triangle.name, "incurred", with_known_amounts(incurred, known)))
         return measures
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
@@ -249,10 +241,10 @@ class Hierarchical(JudgementOptions):
             )
         if self.paid_only and triangle.incurred is not None:
             triangle = replace(triangle, incurred=None)
-        if isinstance(self.inflation, Inflation):
-            triangle = in_todays_prices(self.inflation, triangle)
-        doubted = self._excluded_amounts(triangle)
-        return ModelData.of(triangle, self._priors(), self.elapsed, doubted)
+        return self._data_of(self._in_todays_prices(triangle))
+
+    def _data_of(self, real: Triangle) -> ModelData:
+        return ModelData.of(real, self._priors(), self.elapsed, self._excluded_amounts(real))
 
     def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:
         unknown = np.isnan(data.amounts + data.case_reserves)
@@ -273,26 +265,21 @@ class Hierarchical(JudgementOptions):
         factors = Projection.of(data, draws, None, None).factors()
         draws = (factors if self.loss_ratio else {"factor": factors["factor"]}) | draws
         rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
-        if self.selected:
-            selection = shifts(self.selected, triangle, draws["factor"])[:, None]
-            draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
-            draws["factor"] = draws["factor"] + selection
+        draws |= self._selection(triangle, draws["factor"])
         if isinstance(self.tail, Tail):
             pattern = np.log(np.maximum(rises, 1e-12))
             draws |= sample_tail(self.tail, triangle, draws | {"pattern": pattern}, rng)
             notices.append(tail_notice(self.tail, draws))
         dataset = _labelled(data, draws, sampling, self.elapsed)
-        if self.selected:
-            tables = self._recentring(data, flattened(dataset), rng)
-            dataset = dataset.assign_coords(
-                {name: (("origin", "development"), x, CONSTANT) for name, x in tables.items()}
-            )
+        dataset = self._with_recentring(data.triangle, dataset, rng)
         return Posterior(dataset, residuals, statistics, [*data.notices, *notices])
 
     def _with_and_without_shared_change(
         self, triangle: Triangle, draws: xr.Dataset
     ) -> Iterator[xr.Dataset]:
         """Draws that are all the posterior's mean: with the shocks that lines share, and none."""
+        if is_format_1(draws):
+            return
         means = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
         shared = {}
         for name, (least, _) in bounds(self._model_data(triangle).form, self.systemic).items():
@@ -305,17 +292,7 @@ class Hierarchical(JudgementOptions):
             )
 
     def _notices(self, data: ModelData) -> list[str]:
-        notices = []
-        if isinstance(self.loss_ratio, LossRatio):
-            weighted = prior_ultimates(self.loss_ratio, data.triangle)[0].astype(bool).sum()
-            weight = self.loss_ratio.weight
-            notices.append(
-                f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins."
-            )
-        if self.selected:
-            notices += selection_notices(self.selected, data.triangle)
-        if isinstance(self.inflation, Inflation):
-            notices.append(inflation_notice(self.inflation))
+        notices = self._judgement_notices(data.triangle)
         if data.has_case_reserves:
             notices.append(
                 "The case reserves are modelled beside the payments. Those still open at the last "
@@ -333,13 +310,11 @@ class Hierarchical(JudgementOptions):
     ) -> CompletedTriangle:
         noise, years = rng if process_risk else None, SETTLEMENT_YEARS
         future = Projection.of(data, draws, rng, noise, years)
-        tail, prior = self._tail(data, draws), self._prior_ultimates(data, draws, rng)
+        tail = self._tail_factors(data.triangle, draws)
+        prior = self._prior_ultimates(data.triangle, draws, rng)
         square = future.completed(prior)
-        if self.selected:
-            if recentring.SHIFT not in draws:  # a caller's own, without the posterior's constants
-                tables = self._recentring(data, draws, rng)
-                draws = {**draws, **{name: table[..., None] for name, table in tables.items()}}
-            moved = recentring.recentred(data.triangle, data.unit * square.amounts, draws)
+        if self.selected or self.loss_ratio:
+            moved = self._recentred(data.triangle, data.unit * square.amounts, draws, rng)
             square = square._replace(amounts=moved / data.unit)
         if len(tail):
             return with_tail(future, square, tail, prior)
@@ -348,51 +323,28 @@ class Hierarchical(JudgementOptions):
             return with_case_reserves_paid(future, calm, square, prior)
         return square
 
-    def _tail(self, data: ModelData, draws: Draws) -> FloatArray:
-        """The factors of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
-        if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
-            return np.empty((0, len(draws["kappa"])))
-        return tail_factors(self.tail, data.triangle, draws)
-
-    def _prior_ultimates(
-        self, data: ModelData, draws: Draws, rng: np.random.Generator | None
-    ) -> PriorUltimates:
-        """With no generator, at the means."""
-        if not isinstance(self.loss_ratio, LossRatio):
-            return PriorUltimates(np.zeros(len(data.volume)), np.empty(0), np.empty(0))
-        weights, expected = prior_ultimates(self.loss_ratio, data.triangle)
-        last = draws["case_tail"] if self.tail is None and data.has_case_reserves else 1.0
-        factors = np.vstack([draws["factor"], self._tail(data, draws), last + 0 * draws["kappa"]])
-        factors = factors if rng else factors.mean(axis=1, keepdims=True)
-        errors = loss_ratio_errors(self.loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
-        to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
-        return PriorUltimates(weights, np.outer(expected, errors), to_ultimate)
+    def _settlement(self, draws: Draws) -> FloatArray:
+        has_case_tail = self.tail is None and "case_tail" in draws
+        return draws["case_tail"] if has_case_tail else super()._settlement(draws)
 
     def _recentring(
-        self, data: ModelData, draws: Draws, rng: np.random.Generator
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator
     ) -> dict[str, FloatArray]:
-        assert self.selected
-        triangle, size = data.triangle, data.amounts.size
-        count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
-        evenly = np.arange(count) * len(draws["kappa"]) // count
+        data = self._data_of(triangle)
 
-        def simulated(chosen: IntArray) -> FloatArray:
-            some = picked(draws, chosen)
+        def simulated(some: Draws) -> FloatArray:
             future = Projection.of(data, some, rng, rng)
-            return data.unit * future.completed(self._prior_ultimates(data, some, rng)).amounts
+            return data.unit * future.completed(self._prior_ultimates(triangle, some, rng)).amounts
 
-        blocks = map(simulated, np.array_split(evenly, count * size // 10**6 + 1))
-        mean, deviations = recentring.moments(blocks)
-        weights, central = (
-            step_weights(self.selected, triangle),
-            self._prior_ultimates(data, draws, None),
-        )
+        mean, deviations = measured(triangle, draws, simulated)
+        central = self._prior_ultimates(triangle, draws, None)
 
         def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
             usual = data.older(mean[:, step, None], origins, step).amounts
             own_amount = np.where(triangle.latest[origins, None] > 0, amounts, usual)
-            return data.written[origins, None] * central.blended(own_amount, origins, step, 1.0)
+            return data.written[origins, None] * central.blended(own_amount, origins, step)
 
+        weights = self._weights_of_judgement(triangle)
         wanted = recentring.selected_cells(triangle, mean, draws, weights, base)
         return recentring.recentring(triangle, mean, deviations, wanted)
 
@@ -411,13 +363,6 @@ def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -
         for name, values in draws.items()
     }
     return labelled(chains, dict.fromkeys(draws, "development") | _AXES, coordinates)
-
-
-def _as_known(cells: FloatArray, known: FloatArray) -> FloatArray:
-    """With the known amounts to their last digit."""
-    origins, columns = np.nonzero(~np.isnan(known))
-    cells[origins, columns] = known[origins, columns, None]
-    return cells
 
 
 def uses_case_reserves(fit: FittedModel) -> bool:

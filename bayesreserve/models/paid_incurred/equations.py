@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 
 from bayesreserve.models.paid_incurred.data import PaidAndIncurred
 from bayesreserve.models.sampling import nuts
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
 LEAST_VARIANCE = 2e-4**2  # where late cells are exactly zero, the likelihood has no other bound
 _MEAN_LAGS = 2.5, 0.8  # in years, of the prior's paid and incurred patterns
@@ -51,8 +51,13 @@ class LinearEquations:
     weights: FloatArray
 
     @classmethod
-    def of(cls, arrays: PaidAndIncurred, ends: FloatArray) -> Self:
-        """``ends`` are the ages in years at which the columns end."""
+    def of(
+        cls, arrays: PaidAndIncurred, ends: FloatArray, left_out: BoolArray | None = None
+    ) -> Self:
+        """``ends`` are the ages in years at which the columns end.
+
+        A sum is not fitted if it holds an increment that is left out, by origin and column.
+        """
         origins = len(arrays.volumes)
         left = arrays.left_to_settle + 0.002  # the scale of the settlement column
         spread = 0.3 if arrays.has_premium else 0.5
@@ -70,6 +75,11 @@ class LinearEquations:
         ultimate, pattern, log_sigma = map(AffineMap, np.split(at, cuts), np.split(by, cuts))
 
         owners, cells, amounts = arrays.sums()
+        if left_out is not None:
+            unfitted = np.tile(np.pad(left_out, ((0, 0), (0, 1))), 2)[owners]
+            is_known = ~(cells * np.hstack([*arrays.future])[owners]).any(axis=1)
+            fitted = ~(is_known & (cells * unfitted).any(axis=1))
+            owners, cells, amounts = owners[fitted], cells[fitted], amounts[fitted]
         amounts = np.append(amounts / arrays.volumes[owners], 0)
         owners, signed = np.append(owners, 0), np.vstack([cells, 0 * cells[0]])
         rows = (

@@ -6,12 +6,15 @@ Posthuma and others, on risk-adjusted loss reserves, section 3. A posterior take
 penalised likelihood, and each origin's variances are in proportion to its volume squared.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, flattened, labelled
+from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.paid_incurred.data import PaidAndIncurred
 from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, LinearEquations, declare
 from bayesreserve.models.sampling import nuts
@@ -27,19 +30,32 @@ _DIMENSIONS = {"factor": "development", "ultimate": "origin"} | {
 }
 
 
-@dataclass(frozen=True)
-class PaidIncurred:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PaidIncurred(JudgedModel):
     """The joint model of paid and incurred claims, after Posthuma and others.
 
     Each origin has one ultimate, which a paid and an incurred pattern both reach. Increments are
     normal, so they may be negative, and after a gap only their sum counts. What is still open at
     the last column is settled in one more period.
 
-    The triangle must have both paid and incurred claims. The model has no options, and
-    ``model="paid_incurred"`` names it.
+    The triangle must have both paid and incurred claims. ``model="paid_incurred"`` names the model.
+
+    Parameters
+    ----------
+    tail, selected, inflation
+        Your judgement on the future of the triangle's measure, as for ``Hierarchical``. A tail
+        takes the place of the settlement. By default there is none.
+    exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
+        What to leave out of the fit in both measures, as for ``Hierarchical``. By default nothing
+        is.
+    loss_ratio
+        This has no meaning where both measures reach one ultimate, and is refused.
     """
 
     name: ClassVar[str] = "paid_incurred"
+    _refuses: ClassVar[Mapping[str, str]] = {
+        "loss_ratio": "needs one ultimate for both measures, and a ratio would give each its own"
+    }
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by NUTS, given the paid and the incurred claims.
@@ -56,9 +72,10 @@ class PaidIncurred:
             each measure, such as ``paid_pattern`` and ``paid_sigma``. ``ultimate`` and the sigmas
             are in units of each origin's volume, which is a rough estimate of its ultimate.
         """
+        triangle = self._in_todays_prices(triangle)
         arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
         ends = (triangle.first_age + np.arange(columns) * triangle.development_months) / 12
-        equations = LinearEquations.of(arrays, ends)
+        equations = LinearEquations.of(arrays, ends, self._excluded_increments(triangle))
         start = equations.normal_approximation()
         raw, statistics = nuts.sample(
             declare, equations.data(start), {"coordinates": 0 * start.at}, sampling, rng
@@ -89,25 +106,21 @@ class PaidIncurred:
             f"later, and adds {draws['tail'].mean() - 1:z.1%} to the {triangle.measure} claims."
         )
         unused = triangle.premium is not None and not arrays.has_premium
-        notices = [notice, *["The premium does not follow the claims, and is not used."] * unused]
-        return Posterior(dataset, residuals, statistics, [*notices, _TOO_NARROW])
+        notices = [] if self.tail else [notice]
+        notices += ["The premium does not follow the claims, and is not used."] * unused
+        posterior = Posterior(dataset, residuals, statistics, [*notices, _TOO_NARROW])
+        return self._with_judgement(triangle, posterior, rng)
 
-    def simulate(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    def _project(
+        self,
+        triangle: Triangle,
+        draws: Draws,
+        prior: PriorUltimates,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
     ) -> list[Cells]:
-        """Draw future paid and incurred claims, so that next year's incurred claims are news too.
-
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            Two entries, paid and then incurred. Each has one more column than the triangle, in
-            which the claims are settled.
-        """
+        """Paid and then incurred claims, each with one more column in which they are settled."""
         arrays = self._arrays(triangle)
         patterns, sigmas = _by_measure(draws)
         free = draws["ultimate"][:, None] * patterns[:, None]
@@ -122,20 +135,8 @@ class PaidIncurred:
             for measure, amounts in zip(MEASURES, both, strict=True)
         ]
 
-    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment of the triangle's measure afresh, from its marginal law.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
-            known are NaN.
-        """
+    def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Each known increment of the triangle's measure is drawn from its marginal law."""
         mean, deviation = _increment_moments(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)

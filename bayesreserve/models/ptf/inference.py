@@ -19,7 +19,7 @@ from bayesreserve.models.ptf.trends import (
     unit,
     without_trend,
 )
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 MOST_SIGMA = 1.5  # a lognormal's mean is then three times its median
@@ -38,11 +38,17 @@ _DIMENSIONS = {
 
 
 def posteriors(
-    triangles: Sequence[Triangle], sampling: Sampling, rng: np.random.Generator
+    triangles: Sequence[Triangle],
+    left_out: Sequence[BoolArray],
+    sampling: Sampling,
+    rng: np.random.Generator,
 ) -> list[Posterior]:
-    """Of lines that have the same cells, fitted together."""
+    """Of lines that have the same cells, fitted together without some increments."""
     first, trends = triangles[0], Trends.of(triangles[0])
-    logs = np.array([_logs(triangle) - log_volumes(triangle)[0][:, None] for triangle in triangles])
+    fitted = np.where(left_out, np.nan, [*map(increments, triangles)])
+    logs = np.array(
+        [_logs(t, x) - log_volumes(t)[0][:, None] for t, x in zip(triangles, fitted, strict=True)]
+    )
     origins, columns = np.nonzero(~np.isnan(logs).all(axis=0))
     ages = np.arange(logs.shape[-1]) * first.development_months / 12
     problem = gibbs.TrendData(trends, origins, columns, logs[:, origins, columns], ages)
@@ -56,7 +62,7 @@ def posteriors(
             "development_trend": coefficients @ trends.development.T,
             "calendar_trend": coefficients @ trends.calendar.T,
             "sigma": np.minimum(joint["sigma"][:, :, line], MOST_SIGMA),
-            "positive": _chance_of_a_payment(triangle, ages, coefficients.shape[:2], rng),
+            "positive": _chance_of_a_payment(fitted[line], ages, coefficients.shape[:2], rng),
             "change_odds": joint["odds"][:, :, line, CALENDAR],
         }
         if len(triangles) > 1:
@@ -67,12 +73,12 @@ def posteriors(
             )
         dataset = _labelled({"factor": _factors(draws)} | draws, triangle, triangles)
         residuals = _residuals(triangle, trends, dataset.mean(["chain", "draw"]))
-        line_posteriors.append(Posterior(dataset, residuals, notices=_notices(triangle, draws)))
+        notices = _notices(triangle, fitted[line], draws)
+        line_posteriors.append(Posterior(dataset, residuals, notices=notices))
     return line_posteriors
 
 
-def _logs(triangle: Triangle) -> FloatArray:
-    amounts = increments(triangle)
+def _logs(triangle: Triangle, amounts: FloatArray) -> FloatArray:
     if (count := int((amounts > 0).sum())) < _LEAST_CELLS:
         raise InputError(
             f"{triangle.name}: {count} increments are above zero, and the ptf model takes the "
@@ -82,13 +88,12 @@ def _logs(triangle: Triangle) -> FloatArray:
 
 
 def _chance_of_a_payment(
-    triangle: Triangle, ages: FloatArray, shape: tuple[int, ...], rng: np.random.Generator
+    amounts: FloatArray, ages: FloatArray, shape: tuple[int, ...], rng: np.random.Generator
 ) -> FloatArray:
     """By column: 1 if every increment is above zero, and otherwise logistic in age.
 
     Without it, leaving out the other increments would raise the reserve.
     """
-    amounts = increments(triangle)
     above, others = (amounts > 0).sum(axis=0), (amounts <= 0).sum(axis=0)
     if not others.any():
         return np.ones((*shape, len(ages)))
@@ -127,16 +132,17 @@ def _residuals(triangle: Triangle, trends: Trends, mean: xr.Dataset) -> FloatArr
     straight = calendar - without_trend(calendar, np.arange(len(calendar)))
     fitted = mean["level"].to_numpy()[:, None] + running(mean["development_trend"].to_numpy())
     fitted = fitted + straight[np.minimum(trends.periods, len(straight) - 1)]
-    return np.asarray(((_logs(triangle) - fitted) / mean["sigma"].to_numpy())[:, 1:])
+    return np.asarray(
+        ((_logs(triangle, increments(triangle)) - fitted) / mean["sigma"].to_numpy())[:, 1:]
+    )
 
 
-def _notices(triangle: Triangle, draws: dict[str, FloatArray]) -> list[str]:
+def _notices(triangle: Triangle, amounts: FloatArray, draws: dict[str, FloatArray]) -> list[str]:
     yearly = np.expm1(draws["calendar_trend"][..., -1] * 12 / triangle.development_months)
     notices = [
         f"The latest calendar trend is {yearly.mean():z.1%} a year (standard deviation "
         f"{yearly.std():.1%}). {log_volumes(triangle)[1]}"
     ]
-    amounts = increments(triangle)
 
     def cells(where: np.ndarray) -> str:
         return listed([f"{triangle.origins[i]} at {j + 1}" for i, j in np.argwhere(where)])
@@ -149,6 +155,6 @@ def _notices(triangle: Triangle, draws: dict[str, FloatArray]) -> list[str]:
             + f" The falls, {falls:.1%} of the rises, are not forecast."
             * bool(falls)
         )
-    if (after_gap := np.isnan(amounts) & ~np.isnan(triangle.cumulative)).any():
+    if (after_gap := np.isnan(increments(triangle)) & ~np.isnan(triangle.cumulative)).any():
         notices.append(f"An amount after a gap gives no increment to fit: {cells(after_gap)}.")
     return notices

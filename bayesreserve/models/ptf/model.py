@@ -1,6 +1,6 @@
 """The trend model behind the Insureware memo, after Barnett and Zehnwirth (2000)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
@@ -8,7 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, check_type
+from bayesreserve.judgement.inflation import Inflation
+from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop
+from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.ptf import trends
 from bayesreserve.models.ptf.gibbs import pick
 from bayesreserve.models.ptf.inference import posteriors
@@ -16,8 +19,8 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 
-@dataclass(frozen=True, kw_only=True)
-class PTF:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PTF(JudgedModel):
     """The probabilistic trend family of Barnett and Zehnwirth, which ``model="ptf"`` names.
 
     Increments are lognormal, with a level for each origin and with trends by development period and
@@ -29,11 +32,16 @@ class PTF:
         The future calendar trend, as a yearly rate such as 0.05. A list gives a rate, or a pair of
         a rate and its standard deviation, for each year from the next; the last goes on. So
         ``[(0.10, 0.02), (0.05, 0.01)]`` is 10% ± 2%, then 5% ± 1%. By default the latest fitted
-        trend goes on, and changes as often as it has in the past.
+        trend goes on, and changes as often as it has in the past. An ``Inflation`` has the meaning
+        that it has for ``Hierarchical``, and comes on top of that trend.
     composite
         If true, the lines that have this option are fitted at once, with correlated noise in
         matching cells. Their scenarios are then joint paths, and need no copula. The default is
         False.
+    tail, selected, loss_ratio
+        Your judgement on the future, as for ``Hierarchical``. By default there is none.
+    exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
+        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
 
     Examples
     --------
@@ -42,14 +50,18 @@ class PTF:
     ((0.1, 0.02), (0.05, 0.0))
     """
 
-    inflation: float | Sequence[float | Sequence[float]] | None = None
+    inflation: float | Sequence[float | Sequence[float]] | Inflation | None = None  # type: ignore[assignment]
     composite: bool = False
     name: ClassVar[str] = "ptf"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_type("composite", self.composite, bool, "Write true or false.")
-        if self.inflation is not None:
-            object.__setattr__(self, "inflation", _scenario(self.inflation))
+
+    def _in_full(self, option: str) -> Any:
+        if option == "inflation" and not isinstance(self.inflation, Inflation | Mapping | None):
+            return _scenario(self.inflation)
+        return super()._in_full(option)
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior of one line by Gibbs sampling.
@@ -68,23 +80,16 @@ class PTF:
         """
         return sample_composite([self], [triangle], sampling, rng)[0]
 
-    def simulate(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    def _project(
+        self,
+        triangle: Triangle,
+        draws: Draws,
+        prior: PriorUltimates,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
     ) -> list[Cells]:
-        """Draw each future increment.
-
-        The lines of a composite are given generators with the same seed, which joins their noise.
-
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            One entry, for the triangle's measure.
-        """
+        """A composite's lines get generators with the same seed, which joins their noise."""
         scenarios = draws["level"].shape[-1]
         loading = draws.get("loading", np.ones((1, scenarios)))
         # Cholesky's factor ends on the diagonal, which tells this line's place.
@@ -93,19 +98,16 @@ class PTF:
         periods = trends.periods_of(triangle)
         ahead = max(periods.max() - len(draws["calendar_trend"]), 0)
         future = (
-            _random_walk_trend(triangle, draws, ahead, line_rng)
-            if self.inflation is None
-            else _assumed_trend(triangle, np.array(self.inflation), (ahead, scenarios), scenario)
+            _assumed_trend(triangle, np.array(self.inflation), (ahead, scenarios), scenario)
+            if isinstance(self.inflation, tuple)
+            else _random_walk_trend(triangle, draws, ahead, line_rng)
         )
         calendar = trends.running(np.vstack([draws["calendar_trend"], future]))
         development, unit = trends.running(draws["development_trend"]), trends.unit(triangle)
+        levels = _levels(triangle, draws, prior)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-            mean = (
-                draws["level"][origins]
-                + development[step + 1]
-                + calendar[periods[origins, step + 1]]
-            )
+            mean = levels[origins] + development[step + 1] + calendar[periods[origins, step + 1]]
             sigma, positive = draws["sigma"][step + 1], draws["positive"][step + 1]
             if not process_risk:
                 return amounts + unit * positive * np.exp(mean + sigma**2 / 2)
@@ -115,24 +117,22 @@ class PTF:
 
         return [develop(triangle, scenarios, advance)]
 
-    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each known increment afresh.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
-            known are NaN.
-        """
+    def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Each known increment is drawn afresh."""
         means = log_means(triangle, draws)
         amounts = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         amounts *= trends.unit(triangle) * (rng.random(means.shape) < draws["positive"])
         return np.where(np.isnan(trends.increments(triangle))[..., None], np.nan, amounts)[:, 1:]
+
+
+def _levels(triangle: Triangle, draws: Draws, prior: PriorUltimates) -> FloatArray:
+    """Each origin's, blended towards the level that a prior loss ratio implies."""
+    if not prior.weights.any():
+        return draws["level"]
+    means = draws["positive"] * np.exp(log_means(triangle, draws) + draws["sigma"] ** 2 / 2)
+    reached = trends.unit(triangle) * means.sum(axis=1)
+    blended = prior.blended(reached, np.arange(len(reached)), means.shape[1] - 1)
+    return np.asarray(draws["level"] + np.log(blended / reached))
 
 
 def log_means(triangle: Triangle, draws: Draws) -> FloatArray:
@@ -155,15 +155,19 @@ def sample_composite(
                 f"{triangles[0].name}, {triangle.name}: the lines of a composite need the same "
                 "origins, development periods and latest diagonal. Fit them apart, under a copula."
             )
-    notice = "The inflation that was given takes the place of that trend."
-    return [
-        posterior
-        if model.inflation is None
-        else replace(
-            posterior, notices=[f"{posterior.notices[0]} {notice}", *posterior.notices[1:]]
+    real = [model._in_todays_prices(t) for model, t in zip(models, triangles, strict=True)]
+    left_out = [model._excluded_increments(t) for model, t in zip(models, real, strict=True)]
+    judged = []
+    for model, triangle, posterior in zip(
+        models, real, posteriors(real, left_out, sampling, rng), strict=True
+    ):
+        trend, *others = posterior.notices
+        if isinstance(model.inflation, tuple):
+            trend += " The inflation that was given takes the place of that trend."
+        judged.append(
+            model._with_judgement(triangle, replace(posterior, notices=[trend, *others]), rng)
         )
-        for model, posterior in zip(models, posteriors(triangles, sampling, rng), strict=True)
-    ]
+    return judged
 
 
 def _cells(triangle: Triangle) -> tuple[Any, ...]:

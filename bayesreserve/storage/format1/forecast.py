@@ -61,7 +61,8 @@ class Format1Forecast(Forecast):
             return LeastSquares.train(
                 self._simulator, self._schedule, self.scenarios, by_step=False
             )
-        return replace(ActuaryInTheBox.of(self._simulator, self._schedule), is_models_mean=True)
+        box = ActuaryInTheBox.of(self._simulator, self._schedule, judged=False)
+        return replace(box, is_models_mean=True)
 
     def _simulated(self) -> ForecastContents:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""

@@ -8,10 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.judgement import exclusions
-from bayesreserve.judgement.inflation import Inflation, in_todays_prices, inflated, inflation_notice
+from bayesreserve.judgement.inflation import Inflation, inflated, inflation_notice
 from bayesreserve.judgement.loss_ratio import LossRatio, loss_ratio_errors, prior_ultimates
-from bayesreserve.judgement.options import JudgementOptions, fitted_steps
-from bayesreserve.judgement.recentring import SHIFT, moments, recentred, recentring
+from bayesreserve.judgement.recentring import SHIFT, recentred, recentring
 from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
 from bayesreserve.judgement.tail import Tail, sample_tail, tail_factors, tail_notice
 from bayesreserve.models.base import (
@@ -21,27 +20,26 @@ from bayesreserve.models.base import (
     Sampling,
     flattened,
     labelled,
-    picked,
 )
 from bayesreserve.models.hierarchical.format1 import future, inference
 from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.format1.priors import SCALES, effects_of
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
+from bayesreserve.models.hierarchical.options import HierarchicalOptions, fitted_steps
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
-from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
+from bayesreserve.models.judged import measured
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _SHOCK = 0.25
 _DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.fromkeys(
     ["factor", "pattern", "noise", "drift", "selection"], "development"
 )
-# The model's mean is measured this well before it is moved on to a selection.
-_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Format1Model(JudgementOptions):
+class Format1Model(HierarchicalOptions):
     """It has a drift, and a shock that begins at the valuation date."""
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
@@ -171,17 +169,15 @@ def _recentring(
     model: Format1Model, data: Format1Data, draws: Draws, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     assert model.selected
-    triangle, size = data.triangle, data.triangle.cumulative.size
-    count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
-    evenly = np.arange(count) * len(draws["shock"]) // count
+    triangle = data.triangle
 
-    def simulated(chosen: IntArray) -> FloatArray:
-        chosen_draws = _with_fresh_shock(model, picked(draws, chosen), rng)
+    def simulated(some: Draws) -> FloatArray:
+        chosen_draws = _with_fresh_shock(model, some, rng)
         return future.completed(
             data, chosen_draws, _judgement(model, data, chosen_draws, rng), rng, process_risk=True
         )
 
-    mean, deviations = moments(map(simulated, np.array_split(evenly, count * size // 10**6 + 1)))
+    mean, deviations = measured(triangle, draws, simulated)
     judgement = _judgement(model, data, draws, rng)
     central = replace(judgement, tail=judgement.tail.mean(axis=1, keepdims=True))
     if isinstance(model.loss_ratio, LossRatio):
@@ -200,8 +196,7 @@ def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generato
 
 
 def _model_data(model: Format1Model, triangle: Triangle) -> Format1Data:
-    if isinstance(model.inflation, Inflation):
-        triangle = in_todays_prices(model.inflation, triangle)
+    triangle = model._in_todays_prices(triangle)
     doubted = exclusions.excluded_amounts(triangle, model.exclude)
     return Format1Data.of(triangle, model.elapsed, _SHOCK, doubted)
 

@@ -1,0 +1,275 @@
+"""A mixture of models, in which each scenario comes from one of them."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.choices import BLEND
+from bayesreserve.errors import InputError, as_tuple, check_not_negative, listed
+from bayesreserve.judgement.options import given_judgement
+from bayesreserve.models.base import (
+    Cells,
+    Model,
+    Posterior,
+    Replicates,
+    Sampling,
+    checked_posterior,
+)
+from bayesreserve.models.judged import JudgedModel, shared_change
+from bayesreserve.models.registry import distinct_labels, model_from, resolve_model
+from bayesreserve.runtime.arrays import Draws, FloatArray
+from bayesreserve.triangle import MEASURES, Triangle, step_labels
+
+_EXAMPLE = (
+    'Give each model its weight, as in Blend({"hierarchical": 0.6, "odp": 0.4}), or in TOML as '
+    "models = { hierarchical = 0.6, odp = 0.4 } under [model]."
+)
+
+
+class _Member(NamedTuple):
+    """Its variables stand among the blend's under its label, as ``odp.factor`` does."""
+
+    label: str
+    model: Model
+    weight: float
+
+    @property
+    def prefix(self) -> str:
+        return re.sub(r"\W", "_", self.label) + "."
+
+    def prefixed(self, draws: xr.Dataset) -> xr.Dataset:
+        names = {*draws.variables, *draws.dims} - {"chain", "draw"}
+        return draws.rename({name: f"{self.prefix}{name}" for name in names})
+
+    def posterior(self, draws: xr.Dataset) -> xr.Dataset:
+        ours = draws.drop_vars(
+            [n for n in draws.variables if n not in ("chain", "draw") and not self._has(n)]
+        )
+        names = filter(self._has, {*ours.variables, *ours.dims})
+        return ours.rename({name: str(name).removeprefix(self.prefix) for name in names})
+
+    def draws(self, draws: Draws) -> Draws:
+        return {n.removeprefix(self.prefix): x for n, x in draws.items() if self._has(n)}
+
+    def _has(self, name: object) -> bool:
+        return str(name).startswith(self.prefix)
+
+
+@dataclass(frozen=True, repr=False)
+class Blend(JudgedModel):
+    """A mixture of models: each scenario comes from one of them, with the given probabilities.
+
+    The mean reserve is the weighted mean of the models' reserves, and the spread includes the gap
+    between them. In re-reserving, each year's claims move the weights. ``compare`` proposes weights
+    from held-out claims.
+
+    Parameters
+    ----------
+    models
+        A mapping from each model to its weight, or a list of such pairs. A model is given as
+        ``fit`` takes it. The weights must add up to 1.
+    tail, selected, loss_ratio, inflation
+        Your judgement on the future, as for ``Hierarchical``. An option goes to each of the models
+        that does not have it set. By default there is none.
+    exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
+        What to leave out of each model's fit, in the same way. By default nothing is.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.models.Blend({"mack": 0.6, br.models.ODP(latest_diagonals=5): 0.4})
+    Blend(models=((Mack(), 0.6), (ODP(latest_diagonals=5), 0.4)))
+    """
+
+    name: ClassVar[str] = BLEND
+    models: Mapping[Any, float] | Sequence[Any] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = self.models
+        entries = given.items() if hasattr(given, "items") else as_tuple("blend", given)
+        pairs = tuple(map(_weighted, entries))
+        if not pairs:
+            raise InputError(f"blend: there is no model in it. {_EXAMPLE}")
+        if not math.isclose(total := sum(weight for _, weight in pairs), 1, abs_tol=0.0015):
+            raise InputError(f"blend: the weights add up to {total:g}, not 1. Write 60% as 0.6.")
+        object.__setattr__(self, "models", pairs)
+        for member in self._members:
+            if not can_be_blended(member.model):
+                raise InputError(
+                    f"blend: the {member.label} model is fitted with other lines, and a blend fits "
+                    "each line alone. Leave out pooled or composite."
+                )
+
+    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
+        """Fit each of the models, and give each draw to one of them.
+
+        Parameters
+        ----------
+        triangle, sampling, rng
+            As in ``Model.sample``.
+
+        Returns
+        -------
+        Posterior
+            Each model's draws under its name, such as ``odp.factor``. ``member`` numbers the model
+            of each draw from 0, and ``factor`` holds that model's factors.
+        """
+        members, shape = self._members, (sampling.chains, sampling.draws)
+        posteriors = [
+            checked_posterior(
+                member.model.sample(triangle, sampling, stream), member.model, triangle
+            )
+            for member, stream in zip(members, rng.spawn(len(members)), strict=True)
+        ]
+        weights, count = np.array([member.weight for member in members]), math.prod(shape)
+        evenly = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(count) + 0.5) / count)
+        chosen = rng.permutation(evenly).reshape(shape)
+        draws = xr.Dataset({"member": (("chain", "draw"), 1.0 * chosen)})
+        factors, steps = [p.draws.get("factor") for p in posteriors], step_labels(triangle)
+        if all(factor is not None and factor.shape == (*shape, len(steps)) for factor in factors):
+            factor = np.take_along_axis(np.array(factors), chosen[None, ..., None], axis=0)[0]
+            draws["factor"] = ("chain", "draw", "development"), factor
+            draws = draws.assign_coords(development=steps)
+        notices = [f"The blend is {listed([f'{m.weight:.0%} {m.label}' for m in members], 20)}."]
+        models_by_notice: dict[str, list[str]] = {}
+        for member, posterior in zip(members, posteriors, strict=True):
+            if (posterior.draws.sizes["chain"], posterior.draws.sizes["draw"]) != shape:
+                raise InputError(f"blend: {member.label} must take the draws that Sampling asks.")
+            draws = draws.merge(
+                member.prefixed(posterior.draws), compat="override", join="override"
+            )
+            for notice in posterior.notices:
+                models_by_notice.setdefault(notice, []).append(member.label)
+        notices += [
+            notice if len(labels) == len(members) else f"In {listed(labels)}: {notice}"
+            for notice, labels in models_by_notice.items()
+        ]
+        diverged = [p.statistics["diverging"] for p in posteriors if "diverging" in p.statistics]
+        statistics = (
+            {"diverging": (("chain", "draw"), np.any(diverged, axis=0))} if diverged else {}
+        )
+        return Posterior(
+            draws, posteriors[weights.argmax()].residuals, xr.Dataset(statistics), notices
+        )
+
+    def simulate(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> list[Cells]:
+        """Take each scenario from the model that its draw belongs to.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            An entry for each measure that any of the models simulates. A model that lacks the other
+            measure gets an unrelated scenario of it, which so tells nothing of its future.
+        """
+        by_member = [
+            {
+                cells.measure: cells.cumulative
+                for cells in m.model.simulate(
+                    triangle, m.draws(draws), stream, process_risk=process_risk
+                )
+                if cells.line == triangle.name
+            }
+            for m, stream in zip(self._members, rng.spawn(len(self._members)), strict=True)
+        ]
+        if not all(triangle.measure in simulated for simulated in by_member):
+            raise InputError(f"blend: each model must give this line's {triangle.measure} Cells.")
+        columns = max(simulated[triangle.measure].shape[1] for simulated in by_member)
+        measures = []
+        for measure in MEASURES:
+            if present := [simulated[measure] for simulated in by_member if measure in simulated]:
+                tables = (simulated.get(measure, present[0]) for simulated in by_member)
+                padded = [
+                    np.pad(x, ((0, 0), (0, columns - x.shape[1]), (0, 0)), "edge") for x in tables
+                ]
+                measures.append(Cells(triangle.name, measure, _mixed(padded, draws)))
+        return measures
+
+    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Draw each increment that all the models fit afresh, from the model of each draw.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). The others are NaN.
+        """
+        tables = []
+        for member in self._members:
+            if not isinstance(member.model, Replicates):
+                raise InputError(
+                    f"The {member.label} model needs a method replicate to be checked."
+                )
+            tables.append(member.model.replicate(triangle, member.draws(draws), rng))
+        return np.where(np.isnan(tables).any(axis=0), np.nan, _mixed(tables, draws))
+
+    @property
+    def _members(self) -> list[_Member]:
+        """Those that have any weight, with the blend's judgement."""
+        labels = distinct_labels([model.name for model, _ in self.models])
+        return [
+            _Member(label, self._judging(model), weight)
+            for label, (model, weight) in zip(labels, self.models, strict=True)
+            if weight
+        ]
+
+    def _judging(self, model: Model) -> Model:
+        options = given_judgement(self)
+        if options and not isinstance(model, JudgedModel):
+            raise InputError(
+                f"blend, {listed(options)}: the {model.name} model is your own, and takes no "
+                "judgement. Give it to each of the other models."
+            )
+        return replace(model, **options | given_judgement(model)) if options else model  # type: ignore[type-var]
+
+    def _with_and_without_shared_change(
+        self, triangle: Triangle, draws: xr.Dataset
+    ) -> Iterator[xr.Dataset]:
+        sharing = [
+            [*map(member.prefixed, pair)]
+            for member in self._members
+            if (pair := shared_change(member.model, triangle, member.posterior(draws)))
+        ]
+        for parts in zip(*sharing, strict=True):
+            yield draws.assign({name: x for part in parts for name, x in part.items()})
+
+
+def can_be_blended(model: Model) -> bool:
+    """Whether it fits each line alone."""
+    together = getattr(model, "pooled", False) or getattr(model, "composite", False)
+    return not (isinstance(model, JudgedModel) and together)
+
+
+def _weighted(entry: Any) -> tuple[Model, float]:
+    """From a pair, or from a table of a model's options and its weight."""
+    if isinstance(entry, Mapping) and "weight" in entry:
+        entry = {key: value for key, value in entry.items() if key != "weight"}, entry["weight"]
+    if not (isinstance(entry, list | tuple) and len(entry) == 2):
+        raise InputError(f"blend: {entry!r} has no weight. {_EXAMPLE}")
+    given, weight = entry
+    model = model_from(given) if isinstance(given, Mapping) else resolve_model(given)
+    check_not_negative(f"blend, weight of {model.name}", weight)
+    return model, float(weight)
+
+
+def _mixed(tables: Sequence[FloatArray], draws: Draws) -> FloatArray:
+    mixed = tables[0].copy()
+    for number, table in enumerate(tables[1:], start=1):
+        np.copyto(mixed, table, where=draws["member"] == number)
+    return mixed

@@ -1,0 +1,366 @@
+"""How an actuary's judgement acts on a model, and in which order.
+
+Past inflation is taken out of the triangle, and the model is fitted without the excluded cells. It
+is simulated as it was fitted, with any prior loss ratio. Its scenarios are then moved on to the
+selected factors, a tail is added, and future inflation is put in.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.classical.mack_errors import MackSteps
+from bayesreserve.errors import InputError
+from bayesreserve.judgement import recentring
+from bayesreserve.judgement.inflation import (
+    Inflation,
+    in_todays_prices,
+    inflated,
+    inflation_notice,
+    price_uplift,
+)
+from bayesreserve.judgement.loss_ratio import (
+    LossRatio,
+    PriorUltimates,
+    loss_ratio_notice,
+    prior_ultimates,
+)
+from bayesreserve.judgement.options import EXCLUSIONS, JudgementOptions, given_judgement
+from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
+from bayesreserve.judgement.tail import (
+    Tail,
+    adds_nothing,
+    sample_tail_after,
+    tail_factors,
+    tail_notice,
+    tail_shares,
+)
+from bayesreserve.models.base import CONSTANT, Cells, Model, Posterior, flattened, picked
+from bayesreserve.models.sampling.gamma import gamma_draws
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.seeds import stream
+from bayesreserve.triangle import Triangle, has_business
+
+# The model's mean is measured this well before it is moved.
+_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class JudgedModel(JudgementOptions):
+    """A model that takes judgement.
+
+    Its ``sample`` fits ``_in_todays_prices`` without the ``_excluded`` cells, and hands the
+    posterior to ``_with_judgement``. In place of ``simulate`` and ``replicate`` it writes
+    ``_project`` and ``_replicate``, which see the triangle and the factors as they were fitted.
+    """
+
+    name: ClassVar[str]
+    _refuses: ClassVar[Mapping[str, str]] = {}  # options with no meaning here, and why
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for option in given_judgement(self).keys() & self._refuses.keys():
+            raise InputError(
+                f"{option}: this has no meaning for the {self.name} model, which "
+                f"{self._refuses[option]}. The hierarchical, mack and odp models take it."
+            )
+
+    def __repr__(self) -> str:
+        unset = {option.name for option in fields(JudgementOptions)} - given_judgement(self).keys()
+        shown = (f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.name not in unset)
+        return f"{type(self).__qualname__}({', '.join(shown)})"
+
+    def simulate(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
+    ) -> list[Cells]:
+        """Complete the triangle once for each draw, with the judgement that is given.
+
+        Parameters
+        ----------
+        triangle, draws, rng, process_risk
+            As in ``Model.simulate``.
+
+        Returns
+        -------
+        list of Cells
+            An entry for the triangle's measure, and one for the other measure if that is modelled
+            too. Columns beyond the triangle's last hold any tail.
+        """
+        real = self._in_todays_prices(triangle)
+        if not self._moves_the_future:
+            unjudged = self._prior_ultimates(real, draws, None)
+            return self._project(real, draws, unjudged, rng, process_risk=process_risk)
+        # The lines of a composite share a generator, but not the errors of their judgement.
+        line_rng = stream(int(rng.integers(2**63)), triangle.name)
+        prior = self._prior_ultimates(real, draws, line_rng)
+        measures = self._project(real, as_fitted(draws), prior, rng, process_risk=process_risk)
+        projected = _of_measure(measures, triangle)
+        amounts = self._recentred(real, projected, draws, line_rng)
+        if self.tail:
+            amounts = self._with_tail(
+                real, amounts, draws, prior, line_rng if process_risk else None
+            )
+        if isinstance(self.inflation, Inflation):
+            amounts = inflated(self.inflation, triangle, amounts, line_rng)
+        return [
+            replace(cells, cumulative=amounts)
+            if cells.measure == triangle.measure
+            else _beside(amounts, cells, projected, triangle)
+            for cells in measures
+        ]
+
+    def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        """Draw each fitted increment afresh, for predictive checks.
+
+        Parameters
+        ----------
+        triangle, draws, rng
+            As in the notes of ``Model``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
+            fitted are NaN.
+        """
+        real = self._in_todays_prices(triangle)
+        moves = self._replicate(real, as_fitted(draws), rng) / self._uplift(triangle)[:, 1:, None]
+        return np.where(self._excluded(real)[0][..., None], np.nan, moves)
+
+    def _project(
+        self,
+        triangle: Triangle,
+        draws: Draws,
+        prior: PriorUltimates,
+        rng: np.random.Generator,
+        *,
+        process_risk: bool,
+    ) -> list[Cells]:
+        raise NotImplementedError
+
+    def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
+        raise NotImplementedError
+
+    def _with_and_without_shared_change(
+        self, triangle: Triangle, draws: xr.Dataset
+    ) -> Iterator[xr.Dataset]:
+        """Draws with the systemic change that lines share and without it, if the model has any."""
+        return iter(())
+
+    @property
+    def _moves_the_future(self) -> bool:
+        return bool(given_judgement(self).keys() - EXCLUSIONS)
+
+    def _in_todays_prices(self, triangle: Triangle) -> Triangle:
+        if isinstance(self.inflation, Inflation):
+            return in_todays_prices(self.inflation, triangle)
+        return triangle
+
+    def _uplift(self, triangle: Triangle) -> FloatArray:
+        if isinstance(self.inflation, Inflation):
+            return price_uplift(self.inflation, triangle)
+        return np.ones(triangle.cumulative.shape)
+
+    def _loss_ratio_weights(self, triangle: Triangle) -> FloatArray:
+        if isinstance(self.loss_ratio, LossRatio):
+            return prior_ultimates(self.loss_ratio, triangle)[0]
+        return np.zeros(len(triangle.origins))
+
+    def _with_judgement(
+        self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
+    ) -> Posterior:
+        """The posterior with what the judgement adds to it. The triangle is in today's prices."""
+        left_out, notices = self._excluded(triangle)
+        notices += [*posterior.notices, *self._judgement_notices(triangle)]
+        draws, fitted = posterior.draws, flattened(posterior.draws)
+        added = self._selection(triangle, fitted["factor"])
+        if isinstance(self.tail, Tail):
+            factors = added.get("factor", fitted["factor"])
+            added |= sample_tail_after(
+                self.tail, triangle, factors.mean(axis=1), factors.shape[1], rng
+            )
+            sigma = 0.0 if adds_nothing(self.tail) else self._tail_sigma(triangle, fitted | added)
+            added["tail_sigma"] = np.full_like(added["tail"], sigma)
+            notices.append(tail_notice(self.tail, added))
+        for name, values in added.items():
+            like = draws["factor"] if values.ndim > 1 else draws["factor"][..., 0]
+            draws = draws.assign({name: (like.dims, values.T.reshape(like.shape))})
+        residuals = np.where(left_out, np.nan, np.asarray(posterior.residuals))
+        draws = self._with_recentring(triangle, draws, rng)
+        return replace(posterior, draws=draws, residuals=residuals, notices=notices)
+
+    def _judgement_notices(self, triangle: Triangle) -> list[str]:
+        notices = []
+        if isinstance(self.loss_ratio, LossRatio):
+            notices.append(loss_ratio_notice(self.loss_ratio, triangle))
+        if self.selected:
+            notices += selection_notices(self.selected, triangle)
+        if isinstance(self.inflation, Inflation):
+            notices.append(inflation_notice(self.inflation))
+        return notices
+
+    def _selection(self, triangle: Triangle, factors: FloatArray) -> dict[str, FloatArray]:
+        """The factors after any selection, and what that adds to them: (step, draw)."""
+        if not self.selected:
+            return {}
+        selection = shifts(self.selected, triangle, factors)[:, None]
+        return {"factor": factors + selection, "selection": selection + 0 * factors}
+
+    def _tail_factors(self, triangle: Triangle, draws: Draws) -> FloatArray:
+        """Those of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
+        if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
+            return draws["factor"][:0]
+        return tail_factors(self.tail, triangle, draws)
+
+    def _tail_sigma(self, triangle: Triangle, draws: Draws) -> float:
+        """Mack's sigma for the whole tail, as in the closed form."""
+        try:
+            steps = MackSteps.of(triangle, self._excluded(triangle)[0])
+            sigma = steps.sigma_of_tail(float(draws["tail"].mean()))
+        except InputError:
+            sigma = np.nan
+        if np.isnan(sigma):
+            raise InputError(
+                f"{triangle.name}, tail: the {self.name} model takes a tail's noise from Mack's "
+                "sigmas, and this triangle gives none. The hierarchical model needs none."
+            )
+        return sigma
+
+    def _with_tail(
+        self,
+        triangle: Triangle,
+        amounts: FloatArray,
+        draws: Draws,
+        prior: PriorUltimates,
+        noise: np.random.Generator | None,
+    ) -> FloatArray:
+        """In the place of any columns that the model has beyond the triangle's last.
+
+        Without noise, the oldest origin's next payment would give the whole tail away.
+        """
+        assert isinstance(self.tail, Tail)
+        last, factors = triangle.cumulative.shape[1] - 1, self._tail_factors(triangle, draws)
+        variances = draws["tail_sigma"] ** 2 * tail_shares(self.tail, triangle, draws)
+
+        @prior.growing
+        def advance(base: FloatArray, _origins: IntArray, step: int) -> FloatArray:
+            mean = base * factors[step - last]
+            return gamma_draws(noise, mean, base * variances[step - last]) if noise else mean
+
+        amounts = np.pad(amounts[:, : last + 1], ((0, 0), (0, len(factors)), (0, 0)))
+        for step in range(last, last + len(factors)):
+            amounts[:, step + 1] = advance(amounts[:, step], np.arange(len(amounts)), step)
+        return amounts
+
+    def _prior_ultimates(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator | None
+    ) -> PriorUltimates:
+        """With no generator, at the means."""
+        if not isinstance(self.loss_ratio, LossRatio):
+            return PriorUltimates(np.zeros(len(triangle.origins)), np.empty(0), np.empty(0))
+        factors = [draws["factor"], self._tail_factors(triangle, draws), self._settlement(draws)]
+        return PriorUltimates.of(self.loss_ratio, triangle, np.vstack(factors), rng)
+
+    def _settlement(self, draws: Draws) -> FloatArray:
+        """The factor to ultimate from the last column, or from the end of a tail."""
+        return np.ones(draws["factor"].shape[-1])
+
+    def _with_recentring(
+        self, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """The draws, with the constants that move their scenarios on to the judgement's mean."""
+        if not (self.selected or self.loss_ratio):
+            return draws
+        tables = self._recentring(triangle, flattened(draws), rng)
+        return draws.assign_coords(origin=list(triangle.origins)).assign_coords(
+            {name: (("origin", "development"), x, CONSTANT) for name, x in tables.items()}
+        )
+
+    def _recentred(
+        self, triangle: Triangle, cells: FloatArray, draws: Draws, rng: np.random.Generator
+    ) -> FloatArray:
+        """Any columns beyond the triangle's last keep their increments."""
+        if not (self.selected or self.loss_ratio):
+            return cells
+        if recentring.SHIFT not in draws:  # a caller's own, without the posterior's constants
+            tables = self._recentring(triangle, draws, rng)
+            draws = {name: table[..., None] for name, table in tables.items()}
+        columns, moved = triangle.cumulative.shape[1], cells.copy()
+        recentring.recentred(triangle, moved[:, :columns], draws)
+        moved[:, columns:] += (moved[:, columns - 1] - cells[:, columns - 1])[:, None]
+        return moved
+
+    def _recentring(
+        self, triangle: Triangle, draws: Draws, rng: np.random.Generator
+    ) -> dict[str, FloatArray]:
+        def simulated(some: Draws) -> FloatArray:
+            prior = self._prior_ultimates(triangle, some, rng)
+            measures = self._project(triangle, as_fitted(some), prior, rng, process_risk=True)
+            return _of_measure(measures, triangle)[:, : triangle.cumulative.shape[1]]
+
+        mean, deviations = measured(triangle, draws, simulated)
+        # An origin with nothing paid has no amount for a selected factor to act on.
+        grows = (triangle.latest > 0) | (self._loss_ratio_weights(triangle) > 0)
+        weights = grows[:, None] * self._weights_of_judgement(triangle)
+        written = has_business(triangle, triangle.cumulative)
+        prior = self._prior_ultimates(triangle, draws, None)
+
+        def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
+            return written[origins, None] * prior.blended(amounts, origins, step)
+
+        wanted = recentring.selected_cells(triangle, mean, draws, weights, base)
+        return recentring.recentring(triangle, mean, deviations, wanted)
+
+    def _weights_of_judgement(self, triangle: Triangle) -> FloatArray:
+        """By origin and step, how far the mean follows the factors and not the model's cells."""
+        steps = triangle.link_ratios.shape[1]
+        by_step = step_weights(self.selected, triangle) if self.selected else np.zeros(steps)
+        return 1 - np.outer(1 - self._loss_ratio_weights(triangle), 1 - by_step)
+
+
+def shared_change(model: Model, triangle: Triangle, draws: xr.Dataset) -> list[xr.Dataset]:
+    """A model's draws with the change that lines share, and without. Most models give none."""
+    if not isinstance(model, JudgedModel):
+        return []
+    return [*model._with_and_without_shared_change(triangle, draws)]
+
+
+def as_fitted(draws: Draws) -> Draws:
+    """With the factors as they were before any selection."""
+    if "selection" not in draws:
+        return draws
+    return {**draws, "factor": draws["factor"] - draws["selection"]}
+
+
+def measured(
+    triangle: Triangle, draws: Draws, simulated: Callable[[Draws], FloatArray]
+) -> tuple[FloatArray, FloatArray]:
+    """The mean of the cells that these draws give, and the deviation of each origin's last."""
+    size = triangle.cumulative.size
+    count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
+    evenly = np.arange(count) * draws["factor"].shape[-1] // count
+    blocks = np.array_split(evenly, count * size // 10**6 + 1)
+    return recentring.moments(simulated(picked(draws, chosen)) for chosen in blocks)
+
+
+def with_known_amounts(cells: FloatArray, known: FloatArray) -> FloatArray:
+    """Scenarios with the known amounts put in, to their last digit."""
+    origins, columns = np.nonzero(~np.isnan(known))
+    cells[origins, columns] = known[origins, columns, None]
+    return cells
+
+
+def _of_measure(measures: list[Cells], triangle: Triangle) -> FloatArray:
+    return next(cells.cumulative for cells in measures if cells.measure == triangle.measure)
+
+
+def _beside(amounts: FloatArray, other: Cells, projected: FloatArray, triangle: Triangle) -> Cells:
+    """The other measure keeps its gap to the fitted one, which closes evenly over a tail."""
+    columns = triangle.cumulative.shape[1]
+    gaps = (other.cumulative - projected)[:, :columns]
+    left = np.linspace(1, 0, amounts.shape[1] - columns + 1)[1:, None]
+    moved = amounts + np.concatenate([gaps, gaps[:, -1:] * left], axis=1)
+    return replace(other, cumulative=with_known_amounts(moved, getattr(triangle, other.measure)))
