@@ -12,6 +12,7 @@ from .capital.figures import Figures
 from .capital.margin_basis import MarginBasis
 from .classical.bornhuetter_ferguson import BornhuetterFerguson, bornhuetter_ferguson, cape_cod
 from .classical.chain_ladder import ChainLadder, chain_ladder
+from .classical.link_ratios import link_ratios
 from .copulas.correlation import nearest_correlation
 from .copulas.dependence import Dependence
 from .copulas.options import Copula
@@ -69,6 +70,7 @@ __all__ = [
     "compare",
     "fit",
     "fit_copula",
+    "link_ratios",
     "load",
     "load_sample",
     "load_sample_curve",

@@ -31,7 +31,9 @@ COMPARED = ("hierarchical", "mack", "csr")
 OVER_FAMILIES = ("best", "average")
 COMPOSITE = "composite"
 WITHOUT_PARAMETER = ("independence", "full", COMPOSITE)
-COPULAS = (*OVER_FAMILIES, *FAMILY_CLASSES, *WITHOUT_PARAMETER)
+SOLVENCY_II = "solvency_ii"
+COPULAS = (*OVER_FAMILIES, *FAMILY_CLASSES, *WITHOUT_PARAMETER, SOLVENCY_II)
+AVERAGE_COST = "average_cost"
 
 # docs/margins.md gives the source and the date of each.
 REGIMES: dict[str, dict[str, Any]] = {

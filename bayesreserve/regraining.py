@@ -1,6 +1,6 @@
-"""Cutting a triangle's arrays at an earlier date, and adding them up into longer periods.
+"""Cutting a triangle's arrays at an earlier date, and adding them up: by period, or to another's.
 
-Both give the fields of the new triangle.
+Each gives the fields of the new triangle.
 """
 
 from collections.abc import Mapping, Sequence
@@ -102,3 +102,22 @@ def coarsen(
         | {"warnings": [warning] if partial.size else []}
         | {"origin_months": origin_months, "development_months": months}
     )
+
+
+def combined(first: TriangleFields, second: TriangleFields, sign: str) -> dict[str, Any]:
+    """The sum or the difference of what both have. A cell is unknown if it is so in either."""
+    place = f"{first.name} {sign} {second.name}"
+    if not np.array_equal(first.starts, second.starts):
+        spans = [f"{x.origins[0]} to {x.origins[-1]} ({len(x.origins)})" for x in (first, second)]
+        raise InputError(
+            f"{place}: the origins are {spans[0]} and {spans[1]}. Give both the same origins, with "
+            "zeros where there are no claims."
+        )
+    if first.months != second.months or not np.array_equal(first.ages, second.ages):
+        raise InputError(f"{place}: the development periods differ. Give both the same ones.")
+    left, right = ({**x.amounts, **x.by_origin} for x in (first, second))
+    lone = sorted(left.keys() ^ right.keys())
+    notices = [f"Only one of the triangles has {listed(lone)}, which is left out."] * bool(lone)
+    operation = np.add if sign == "+" else np.subtract
+    both = {name: operation(left[name], right[name]) for name in left if name in right}
+    return dict.fromkeys(lone) | both | {"notices": notices}

@@ -16,7 +16,7 @@ from bayesreserve import regraining
 from bayesreserve.choices import Grain, Measure
 from bayesreserve.display.plots import development
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.periods import GRAINS, grain_months, is_dated, month_end, months_until, readings
 from bayesreserve.runtime import limits
@@ -24,6 +24,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray, read_on
 
 MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
+BY_CELL = (*MEASURES, "cumulative_counts")
 UNNAMED = "Claims"
 
 
@@ -35,6 +36,9 @@ class Triangle(Displayed):
     arrays. A triangle cannot be changed once made, so methods such as ``as_at`` return a new one.
     Each parameter is also an attribute.
 
+    Triangles with the same origins and periods can be added and subtracted, as in ``gross - ceded``
+    or ``sum(triangles.values())``. The result has the amounts, premium and so on that both have.
+
     Parameters
     ----------
     paid, incurred
@@ -43,6 +47,8 @@ class Triangle(Displayed):
     premium, exposure, counts
         The premium, the exposure and the number of claims, each with one number for each origin.
         By default there are none.
+    cumulative_counts
+        The number of claims to date, in the shape of the amounts. By default it is not known.
     origins
         The labels of the rows, such as 2024 or "2024Q3". They are 1, 2, 3 and so on by default.
     name
@@ -87,6 +93,7 @@ class Triangle(Displayed):
     premium: FloatArray | None
     exposure: FloatArray | None
     counts: FloatArray | None
+    cumulative_counts: FloatArray | None
     origins: tuple[int | str, ...]
     name: str
     unit: str | None
@@ -106,6 +113,7 @@ class Triangle(Displayed):
         premium: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         counts: ArrayLike | None = None,
+        cumulative_counts: ArrayLike | None = None,
         origins: Sequence[int | str] | None = None,
         name: str = UNNAMED,
         unit: str | None = None,
@@ -131,6 +139,7 @@ class Triangle(Displayed):
             "premium": _numbers(name, "premium", premium, dimensions=1),
             "exposure": _numbers(name, "exposure", exposure, dimensions=1),
             "counts": _numbers(name, "counts", counts, dimensions=1),
+            "cumulative_counts": _numbers(name, "cumulative_counts", cumulative_counts, 2),
             "origins": labels,
             "name": str(name),
             "unit": None if unit is None else str(unit),
@@ -161,6 +170,7 @@ class Triangle(Displayed):
         """Each cumulative amount divided by the one before, by origin and development step.
 
         A ratio is NaN if either amount is unknown, or if the earlier one is zero or less.
+        ``bayesreserve.link_ratios`` gives them as a labelled table, with their usual averages.
         """
         before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
         return after / np.where(before > 0, before, np.nan)
@@ -293,7 +303,7 @@ class Triangle(Displayed):
             | amounts
             | ({} if self.premium is None else {"premium": self.premium[rows]})
         )
-        return frame.dropna(subset=list(amounts), how="all").reset_index(drop=True)
+        return plain_numbers(frame.dropna(subset=list(amounts), how="all").reset_index(drop=True))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the link ratios by development step, with the oldest origin on the left of each.
@@ -310,6 +320,15 @@ class Triangle(Displayed):
         """
         return development.link_ratios(ratio_frame(self), f"{self.name}: link ratios", ax)
 
+    def __add__(self, other: "Triangle") -> Self:
+        return self._combined(other, "+") if isinstance(other, Triangle) else NotImplemented
+
+    def __radd__(self, other: object) -> Self:
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum starts
+
+    def __sub__(self, other: "Triangle") -> Self:
+        return self._combined(other, "-") if isinstance(other, Triangle) else NotImplemented
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Triangle) and fingerprint(self) == fingerprint(other)
 
@@ -322,18 +341,34 @@ class Triangle(Displayed):
             locked = read_only(value) if isinstance(value, np.ndarray) else value
             object.__setattr__(self, field, locked)
 
+    def _combined(self, other: "Triangle", sign: Literal["+", "-"]) -> Self:
+        name = f"{self.name} {sign} {other.name}"
+        differences = {
+            "measure": self.measure != other.measure,
+            "unit": len({self.unit, other.unit} - {None}) > 1,
+            "valuation date": valuation_month(self) != valuation_month(other),
+        }
+        for what in (what for what, differs in differences.items() if differs):
+            raise InputError(f"{name}: the triangles differ in their {what}. Read both alike.")
+        return replace(
+            self,
+            **regraining.combined(self._contents(), other._contents(), sign),
+            name=name,
+            unit=self.unit or other.unit,
+            warnings=tuple(dict.fromkeys([*self.warnings, *other.warnings])),
+        )
+
     def _contents(self) -> regraining.TriangleFields:
         def present(names: Sequence[str]) -> dict[str, FloatArray]:
             return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-        columns = np.arange(self.cumulative.shape[1])
         return regraining.TriangleFields(
             name=self.name,
-            amounts=present(MEASURES),
+            amounts=present(BY_CELL),
             by_origin=present(BY_ORIGIN),
             origins=self.origins,
             starts=self.starts,
-            ages=self.first_age + columns * self.development_months,
+            ages=column_ages(self),
             months=(self.origin_months, self.development_months),
         )
 
@@ -342,6 +377,8 @@ class Triangle(Displayed):
         limits.check_size(self.name, max(shape), limits.PERIODS, "periods", "Use a coarser grain.")
         if any(m is not None and m.shape != shape for m in (self.paid, self.incurred)):
             raise InputError(f"{self.name}: paid and incurred differ in shape. Pad with NaN.")
+        if self.cumulative_counts is not None and self.cumulative_counts.shape != shape:
+            raise InputError(f"{self.name}: cumulative_counts must have the shape of the amounts.")
         for field in ("origins", "starts", *BY_ORIGIN):
             values = getattr(self, field)
             if values is not None and len(values) != shape[0]:
@@ -389,14 +426,22 @@ def triangle_tables(triangle: Triangle) -> list[Table]:
             f"{triangle.name}: cumulative {measure} by development {grain}{date}",
             pd.DataFrame(amounts, origins, columns).assign(**fields.by_origin),
             missing="",
+            name=measure.capitalize(),
         )
-        for measure, amounts in fields.amounts.items()
+        for key, amounts in fields.amounts.items()
+        for measure in [key.removeprefix("cumulative_")]
     ]
 
 
 def ratio_frame(triangle: Triangle) -> pd.DataFrame:
     """The link ratios, labelled."""
     return pd.DataFrame(triangle.link_ratios, list(triangle.origins), step_labels(triangle))
+
+
+def column_ages(triangle: Triangle, columns: int | None = None) -> IntArray:
+    """The months from an origin's start to the end of each column."""
+    steps = np.arange(columns or triangle.cumulative.shape[1])
+    return triangle.first_age + triangle.development_months * steps
 
 
 def valuation_month(triangle: Triangle) -> int:
@@ -422,6 +467,7 @@ def fingerprint(triangle: Triangle) -> str:
         value.tolist() if isinstance(value, np.ndarray) else value
         for field, value in sorted(vars(triangle).items())
         if field not in ("unit", "notices", "warnings")
+        and (field != "cumulative_counts" or value is not None)  # as in the first release
     ]
     return hashlib.sha256(repr(content).encode()).hexdigest()
 

@@ -20,7 +20,7 @@ def test_public_names():
         *("backtest", "compare", "Backtest", "Comparison", "Fits"),
         *("sensitivity", "Sensitivity", "nearest_correlation", "MarginBasis", "Margins"),
         *("bridge", "Bridge", "PredictiveCheck", "Diagnostics"),
-        *("bornhuetter_ferguson", "cape_cod", "BornhuetterFerguson"),
+        *("bornhuetter_ferguson", "cape_cod", "BornhuetterFerguson", "link_ratios"),
     }
     assert set(br.models.__all__) == {
         *("Hierarchical", "Forte", "FortePriors", "Mack", "CSR", "PTF", "PaidIncurred"),

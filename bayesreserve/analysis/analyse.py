@@ -10,12 +10,13 @@ from bayesreserve.analysis.aggregate import portfolio_fields
 from bayesreserve.analysis.audit_trail import audit_settings
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.line_tasks import LineTasks
-from bayesreserve.analysis.lines import check_not_total, named_triangles
+from bayesreserve.analysis.lines import booked_by_line, check_not_total, named_triangles
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.report import document
 from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
-from bayesreserve.capital.margin_basis import MarginBasis, check_lines
-from bayesreserve.copulas.options import Copula
+from bayesreserve.capital.margin_basis import MarginBasis, check_lines, for_lines
+from bayesreserve.copulas.changed_lines import without_lines
+from bayesreserve.copulas.options import Copula, with_segments
 from bayesreserve.copulas.resolving import (
     CopulaLike,
     check_copula_suits,
@@ -23,6 +24,7 @@ from bayesreserve.copulas.resolving import (
     resolve_dependence,
 )
 from bayesreserve.curve import Curve
+from bayesreserve.errors import check_type
 from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.reporting import results_json
@@ -69,6 +71,13 @@ class Analysis(Portfolio, Reported):
     fits: Mapping[str, Fit]
     settings: Mapping[str, Any]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the figures, as sentences. A line that is left out comes first."""
+        skipped = self.settings.get("skipped", {}).items()
+        left_out = (f"{line} is left out, and the total lacks it: {why}" for line, why in skipped)
+        return (*left_out, *super().warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """Give the results as plain Python values, which are the contents of ``results.json``.
 
@@ -76,8 +85,8 @@ class Analysis(Portfolio, Reported):
         -------
         dict
             The keys are ``format``, ``lines``, ``total``, ``diversification``, ``dependence``,
-            ``allocation``, ``margins``, ``origins``, ``fits``, ``warnings``, ``notices`` and
-            ``settings``. A figure that is not available is None.
+            ``allocation``, ``margins``, ``origins``, ``fits``, ``booked``, ``warnings``,
+            ``notices`` and ``settings``. A figure that is not available is None.
         """
         return results_json.as_dict(
             lines=self.lines,
@@ -86,6 +95,7 @@ class Analysis(Portfolio, Reported):
             allocation=self.allocation(),
             margins=self.margins(progress=False).to_dict(),
             forecasts=self.forecasts,
+            booked=self.booked,
             dependence=self.dependence,
             warnings=self.warnings,
             notices=self.notices,
@@ -125,6 +135,8 @@ def analyse(
     margins: MarginBasis = MarginBasis(),
     runoff: RunOff = RunOff(),
     sampling: Sampling = Sampling(),
+    booked: Any = None,
+    skip_failed: bool = False,
     executor: Workers = None,
     resume: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -169,6 +181,13 @@ def analyse(
         is estimated by least squares.
     sampling
         A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+    booked
+        The reserves that you book, as undiscounted unpaid amounts: by line, either one amount or a
+        mapping from some origins to theirs. Or give the path of a file that lists them. The model's
+        payments are scaled to that mean, and all figures follow. By default nothing is booked.
+    skip_failed
+        If true, a line that cannot be fitted or simulated is left out, with a warning. By default
+        it is an error.
     executor
         Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
         With 1 it stays in this process. By default local processes take over once the work is long
@@ -207,21 +226,30 @@ def analyse(
     lines, joining = named_triangles(triangles), resolve_copula(copula)
     models = models_by_line(model, lines)
     check_analysis(lines, scenarios, curve, capital, runoff, sampling)
-    check_copula_suits(joining, list(lines))
+    check_type("skip_failed", skip_failed, bool, "Write true or false.")
+    amounts = booked_by_line(booked, lines)
     if isinstance(margins, MarginBasis) and isinstance(joining, Copula) and not joining.groups:
         margins = replace(margins, segments=margins.segments or joining.segments)
+        joining = with_segments(joining, margins.segments)
+    check_copula_suits(joining, list(lines))
     check_lines(margins, list(lines))
     checkpoint, seed = resuming(resume, seed)
     with working(progress):
         with open_executor(executor) as workers:
-            tasks = LineTasks(lines, models, sampling, seed, workers, checkpoint)
+            tasks = LineTasks(lines, models, sampling, seed, workers, checkpoint, skip_failed)
             fits = tasks.fit()
             # This may ask for a tau, so it comes before the long part.
-            dependence = resolve_dependence(joining, fits, seed)
-            forecasts = tasks.simulate(fits, scenarios, curve, runoff)
+            dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
+            forecasts = tasks.simulate(fits, scenarios, curve, runoff, amounts)
+        if len(forecasts) < len(fits):
+            fits = {name: fits[name] for name in forecasts}
+            dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
+        margins = for_lines(margins, list(fits)) if tasks.failed else margins
         basis = resolve_capital(capital)
         measured = portfolio_fields(forecasts, dependence, basis, seed)
     settings = audit_settings(forecasts, joining, basis, margins, sampling, seed)
+    if tasks.failed:
+        settings["skipped"] = {name: tasks.failed[name] for name in lines if name in tasks.failed}
     if tasks.resumed:
         settings["resumed"] = sorted(tasks.resumed)
     return Analysis(**measured, _margin_basis=margins, fits=fits, settings=settings)

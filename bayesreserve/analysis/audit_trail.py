@@ -43,6 +43,7 @@ def audit_settings(
         **model_trail({name: fit.model for name, fit in fits.items()}),
         "sampling": asdict(sampling),
         "runoff": asdict(first.runoff),
+        "booked": {n: f._booking.amounts for n, f in forecasts.items() if f._booking} or None,
         "curve": curve,
         "copula": copula_options,
         "capital": asdict(capital),
@@ -98,7 +99,7 @@ def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
     if isinstance(copula, Dependence):
         return dependence_json(copula)
     settings = {option.name: getattr(copula, option.name) for option in fields(copula)}
-    if copula.statistic is not None:
+    if isinstance(copula.statistic, pd.DataFrame):
         settings["statistic"] = {str(k): column.tolist() for k, column in copula.statistic.items()}
     if isinstance(copula.matrix, pd.DataFrame):
         named = is_named(copula.matrix)

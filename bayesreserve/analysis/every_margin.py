@@ -12,7 +12,7 @@ from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.capital.margins.base import MarginTables, printed_table
 from bayesreserve.capital.margins.ifrs17 import confidence_level
 from bayesreserve.capital.registry import MARGIN_METHODS, MARGIN_TITLES, TABLE_INDEXES
-from bayesreserve.display.tables import Displayed, Page, Table, remarks
+from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, remarks
 from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runtime import progress
@@ -57,7 +57,7 @@ class Margins(Displayed):
           provision needs after a distressed first year.
         - ``ultimate_capital``: the capital that covers the whole of the remaining run-off.
         """
-        return self._tables["by_year"]
+        return plain_numbers(self._tables["by_year"])
 
     @property
     def regimes(self) -> pd.DataFrame:
@@ -66,7 +66,7 @@ class Margins(Displayed):
         There is a row for each line and ``regime``: ``"solvency_ii"``, ``"solvency_ii_2027"``,
         ``"solvency_uk"`` and ``"swiss"``. The columns are ``scr`` and ``margin``.
         """
-        return self._tables["regimes"]
+        return plain_numbers(self._tables["regimes"])
 
     @property
     def wacek(self) -> pd.DataFrame:
@@ -76,7 +76,7 @@ class Margins(Displayed):
         the ``solvency_capital`` that the line would need alone; and the
         ``return_on_solvency_capital`` that the margin then gives.
         """
-        return self._tables["wacek"]
+        return plain_numbers(self._tables["wacek"])
 
     @property
     def wacek_origins(self) -> pd.DataFrame:
@@ -84,7 +84,7 @@ class Margins(Displayed):
 
         The columns are ``margin`` and ``market_clearing_capital``.
         """
-        return self._tables["wacek_origins"]
+        return plain_numbers(self._tables["wacek_origins"])
 
     @property
     def posthuma(self) -> pd.DataFrame:
@@ -93,7 +93,7 @@ class Margins(Displayed):
         The columns are that ``value``, and the ``risk_free_value`` that it has at no spread. The
         margin is the difference between them.
         """
-        return self._tables["posthuma"]
+        return plain_numbers(self._tables["posthuma"])
 
     @property
     def insureware(self) -> pd.DataFrame:
@@ -104,7 +104,7 @@ class Margins(Displayed):
         the market value margin, and ``technical_provisions`` adds the best estimate to it.
         ``ultimate_scr`` and ``ultimate_mvm`` are the capital and margin on the ultimate horizon.
         """
-        return self._tables["insureware"]
+        return plain_numbers(self._tables["insureware"])
 
     @property
     def fungibility(self) -> pd.DataFrame:
@@ -113,7 +113,7 @@ class Margins(Displayed):
         There is a row for each pair of ``fungible_lines`` and ``fungible_years``. These say whether
         the surplus of one line, or of one year, can serve another.
         """
-        return self._tables["fungibility"]
+        return plain_numbers(self._tables["fungibility"])
 
     @property
     def correlations(self) -> pd.DataFrame:
@@ -121,7 +121,7 @@ class Margins(Displayed):
 
         There is a row for each line, ``year`` and ``other_year``, and one column, ``correlation``.
         """
-        return self._tables["correlations"]
+        return plain_numbers(self._tables["correlations"])
 
     @property
     def standard_formula(self) -> pd.DataFrame:
@@ -132,7 +132,7 @@ class Margins(Displayed):
         and the ``model_scr``, which is the 99.5% quantile of next year's simulated loss. The table
         is empty unless every line's segment (see ``MarginBasis``) and latest paid claims are known.
         """
-        return self._tables["standard_formula"]
+        return plain_numbers(self._tables["standard_formula"])
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the margins of all the methods side by side.
@@ -145,7 +145,7 @@ class Margins(Displayed):
             the best estimate plus the margin covers the present value of the payments. A figure
             that is not available is NaN.
         """
-        return self._tables["summary"].copy()
+        return plain_numbers(self._tables["summary"])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the margins as plain Python values, as under ``margins`` in ``results.json``.

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesreserve.analysis.lines import booked_by_line
 from bayesreserve.analysis.log_likelihood import log_likelihood_group
 from bayesreserve.analysis.predictive_checks import REPLICATES, PredictiveCheck, predictive_check
 from bayesreserve.curve import Curve
 from bayesreserve.diagnostics import convergence
 from bayesreserve.display.plots import development
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.models.base import FittedModel, HasPrior, flattened
 from bayesreserve.periods import month_end
@@ -102,13 +103,13 @@ class Fit(FittedModel, Displayed):
             parts = {name: _posterior_summary(values) for name, values in draws.items()}
             table = pd.concat(parts.values())
             names = [f"{n}[{i}]" if len(p) > 1 else n for n, p in parts.items() for i in p.index]
-            return table.set_axis(pd.Index(names, name="parameter"))
+            return plain_numbers(table.set_axis(pd.Index(names, name="parameter")))
         table = _posterior_summary(draws["factor"]).set_axis(steps)
         classical = chain_ladder_or_none(self.triangle)
         table.insert(4, "chain_ladder", np.nan if classical is None else classical.factors)
         if "tail" in draws and draws["tail"].ndim == 2:
             table = pd.concat([table, _posterior_summary(draws["tail"]).set_axis(["tail"])])
-        return table.rename_axis("development")
+        return plain_numbers(table.rename_axis("development"))
 
     def plot_factors(self, ax: Axes | None = None) -> Axes:
         """Plot the posterior of each development factor against the observed link ratios.
@@ -204,6 +205,7 @@ class Fit(FittedModel, Displayed):
         curve: Curve | None = None,
         seed: int | None = None,
         runoff: RunOff = RunOff(),
+        booked: Any = None,
         progress: bool = True,
     ) -> Forecast:
         """Simulate the run-off, with the reserve set afresh at the end of each future year.
@@ -220,6 +222,9 @@ class Fit(FittedModel, Displayed):
             A ``RunOff``, which says how the futures are simulated and revalued. By default they
             have process risk, payments fall in the middle of their period, and each year's reserve
             is estimated by least squares.
+        booked
+            The reserve that you book, as an undiscounted unpaid amount, or as a mapping from some
+            origins to theirs. The payments are scaled to that mean. By default nothing is booked.
         progress
             Whether to show progress while it runs. The default is True.
 
@@ -228,10 +233,10 @@ class Fit(FittedModel, Displayed):
         Forecast
             The simulated reserves, payments and yearly losses of the line.
         """
+        name, seed = self.triangle.name, resolve_seed(self.seed if seed is None else seed)
+        amounts = booked_by_line(booked, {name: self.triangle}).get(name)
         with working(progress):
-            return Forecast(
-                self, scenarios, curve, runoff, resolve_seed(self.seed if seed is None else seed)
-            )
+            return Forecast(self, scenarios, curve, runoff, seed, booked=amounts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which ``bayesreserve.load`` reads.
@@ -332,6 +337,7 @@ class Fits(Displayed, Mapping[str, Fit]):
         curve: Curve | None = None,
         seed: int | None = None,
         runoff: RunOff = RunOff(),
+        booked: Any = None,
         progress: bool = True,
     ) -> dict[str, Forecast]:
         """Simulate the run-off of every line with the same settings.
@@ -348,6 +354,8 @@ class Fits(Displayed, Mapping[str, Fit]):
             A ``RunOff``, which says how the futures are simulated and revalued. By default they
             have process risk, payments fall in the middle of their period, and each year's reserve
             is estimated by least squares.
+        booked
+            The reserves that you book, by line, as in ``analyse``. By default nothing is booked.
         progress
             Whether to show progress while it runs. The default is True.
 
@@ -356,8 +364,10 @@ class Fits(Displayed, Mapping[str, Fit]):
         dict of str to Forecast
             The forecast of each line, as ``aggregate`` takes them.
         """
+        amounts = booked_by_line(booked, {line: fit.triangle for line, fit in self.items()})
+        options: dict[str, Any] = {"curve": curve, "seed": seed, "runoff": runoff}
         return {
-            line: fit.simulate(scenarios, curve=curve, seed=seed, runoff=runoff, progress=progress)
+            line: fit.simulate(scenarios, **options, booked=amounts.get(line), progress=progress)
             for line, fit in self.items()
         }
 

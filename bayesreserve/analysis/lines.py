@@ -1,10 +1,16 @@
 """The lines that a user hands in, checked and named."""
 
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
+
+import pandas as pd
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.errors import InputError, check_type
+from bayesreserve.errors import InputError, check_choice, check_type
+from bayesreserve.reading.booked import read_booked
+from bayesreserve.runoff.booking import checked_booked
 from bayesreserve.triangle import Triangle
 
 
@@ -32,3 +38,21 @@ def check_not_total(names: Collection[str]) -> None:
     """Refuse the name that the tables keep for the sum of the lines."""
     if TOTAL in names:
         raise InputError(f'A line is called "{TOTAL}", as the sum of the lines is. Rename it.')
+
+
+def booked_by_line(booked: Any, lines: Mapping[str, Triangle]) -> dict[str, Any]:
+    """From a mapping by line, a file or a DataFrame. A lone line's amounts need no name."""
+    if booked is None:
+        return {}
+    if isinstance(booked, str | os.PathLike | pd.DataFrame):
+        booked = read_booked(booked, lines)
+    (first, *others), is_mapping = lines, hasattr(booked, "items")
+    origins = {str(origin) for origin in lines[first].origins} - {first}
+    if not others and (not is_mapping or {str(key) for key, _ in booked.items()} & origins):
+        booked = {first: booked}
+    elif not is_mapping:
+        raise InputError(f'booked: name the line of each amount, as in {{"{first}": {booked!r}}}.')
+    by_line = {str(line): amounts for line, amounts in booked.items()}
+    for line in by_line:
+        check_choice("booked, line", line, lines)
+    return {line: checked_booked(amounts, lines[line]) for line, amounts in by_line.items()}

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesreserve.analysis.every_margin import Margins, every_margin
 from bayesreserve.capital.allocation import to_origins
+from bayesreserve.capital.booked import booked_beside_model, lower_scr_warnings
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.figures import Figures
@@ -23,7 +24,14 @@ from bayesreserve.copulas.dependence import Dependence, describe, evidence_table
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
+from bayesreserve.display.tables import (
+    Displayed,
+    Page,
+    Table,
+    merged_remarks,
+    plain_numbers,
+    warnings_and_notices,
+)
 from bayesreserve.errors import check_choice, listed, options_from_table
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting import exports as scenario_files
@@ -113,12 +121,28 @@ class Portfolio(Displayed):
         """The capital that diversification saves: the sum of the lines' SCRs, less the total's."""
         return sum(self.lines[name].scr for name in sorted(self.lines)) - self.total.scr
 
+    @cached_property
+    def booked(self) -> pd.DataFrame | None:
+        """The booked reserves beside the model's own, or None if nothing is booked.
+
+        The table has a row for each line and a last row ``"Total"``. ``booked`` and
+        ``model_reserve`` are the mean reserves with the booking and without it, undiscounted.
+        ``percentile`` says where the first stands in the model's scenarios, from 0 to 100. ``scr``
+        and ``model_scr`` are the SCR with the booking and without it.
+        """
+        if not any(forecast._booking for forecast in self.forecasts.values()):
+            return None
+        scrs = {name: figures.scr for name, figures in {**self.lines, TOTAL: self.total}.items()}
+        coupling = self._coupled(self._margin_basis).coupling
+        return plain_numbers(booked_beside_model(self.forecasts, scrs, coupling, self.capital))
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures, as sentences. Read them before you use the results."""
         warnings = merged_remarks(
             {name: forecast.warnings for name, forecast in self.forecasts.items()}
         )
+        warnings += [] if self.booked is None else lower_scr_warnings(self.booked)
         warnings += self.dependence.warnings if self.dependence else ()
         triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
         if len({valuation_month(triangle) for triangle in triangles}) > 1:
@@ -183,7 +207,7 @@ class Portfolio(Displayed):
             check_choice("line", line, self.forecasts)
             return self.forecasts[line].summary()
         by_origin = {name: forecast.summary() for name, forecast in self.forecasts.items()}
-        return capital_tables.summary({**self.lines, TOTAL: self.total}, by_origin)
+        return plain_numbers(capital_tables.summary({**self.lines, TOTAL: self.total}, by_origin))
 
     def allocation(self, line: str | None = None) -> pd.DataFrame:
         """Share the total's SCR and margins out to the lines, or those of a line to its origins.
@@ -211,7 +235,8 @@ class Portfolio(Displayed):
                 forecast, figures = self.forecasts[line], self.lines[line]
                 shares = to_origins(forecast, self._replay(line), figures, self.capital)
         total = shares.sum(min_count=1).to_frame(TOTAL).T
-        return pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
+        table = pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
+        return plain_numbers(table)
 
     def margins(self, *, progress: bool = True, **options: Any) -> Margins:
         """Work out the risk margin by every method and regime, for each line and the total.
@@ -280,7 +305,7 @@ class Portfolio(Displayed):
         keys = {
             n: (x.losses if by == "one_year" else x.remaining)[0] for n, x in coupled.lines.items()
         }
-        return scenario_files.frame(coupled.lines, coupled.coupling.sources(keys))
+        return plain_numbers(scenario_files.frame(coupled.lines, coupled.coupling.sources(keys)))
 
     def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:
         """Write the table of ``scenarios`` to a Parquet or CSV file.
@@ -455,9 +480,20 @@ def results_page(portfolio: Portfolio) -> Page:
     return [
         *map(origin_table, portfolio.forecasts.values()),
         *portfolio._terms.page(capital_tables.capital(summary, portfolio.capital, first.curve)),
+        *booked_tables(portfolio),
         *closing,
         f"{first.scenarios:,} scenarios, seed {portfolio.seed}. {checks}.",
     ]
+
+
+def booked_tables(portfolio: Portfolio) -> list[Table]:
+    """The booked reserves beside the model's, if there are any."""
+    if (table := portfolio.booked) is None:
+        return []
+    headings = {"model_reserve": "model", "scr": "SCR as booked", "model_scr": "model's SCR"}
+    title = "Booked reserves, undiscounted, and the percentile at which they stand in the model"
+    shown = (table if portfolio.dependence else table.iloc[:1]).rename(columns=headings)
+    return [Table(title, shown, {"percentile": ".1f"}, name="Booked")]
 
 
 def basis_line(portfolio: Portfolio) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.display.tables import Displayed, Page, Table
+from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import FittedModel, Replicates
 from bayesreserve.runoff.scores import percentile
@@ -99,11 +99,12 @@ class PredictiveCheck(Displayed):
         rows["count of zeros"], rows["count of falls"] = (values == 0).sum(0), (values < 0).sum(0)
         table = np.array(list(rows.values()))
         low, middle, high = np.quantile(table[:, 1:], [0.05, 0.5, 0.95], axis=1)
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {"observed": table[:, 0], "5%": low, "median": middle, "95%": high}
             | {"percentile": percentile(table[:, 1:], table[:, 0])},
             pd.Index(list(rows), name="increments"),
         )
+        return plain_numbers(frame)
 
     @property
     def _fitted(self) -> BoolArray:

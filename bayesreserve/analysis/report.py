@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.every_margin import margin_sheets, margin_tables
 from bayesreserve.analysis.fitted import Fit, factor_table
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, booked_tables
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import describe, evidence_tables
@@ -90,7 +90,7 @@ def _summary(analysis: Portfolio) -> Iterator[Section]:
         if basis.risk_measure == "var"
         else f"The mean loss of the worst {once}"
     )
-    terms = analysis._terms
+    terms, is_booked = analysis._terms, analysis.booked is not None
     shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
     yield Section(
         "Summary",
@@ -98,7 +98,7 @@ def _summary(analysis: Portfolio) -> Iterator[Section]:
             Headline(
                 terms("Best estimate"),
                 amount(total.best_estimate),
-                "The expected value of what is still to come"
+                "The expected value of what is still to come" + ", as booked" * is_booked
                 if terms == ReserveHeadings()
                 else "Without paid amounts, case reserves are left out",
             ),
@@ -114,6 +114,7 @@ def _summary(analysis: Portfolio) -> Iterator[Section]:
                 shown if analysis.dependence else shown.iloc[:1],
                 name="Summary",
             ),
+            *booked_tables(analysis),
             Points("What drives the figures", drivers(analysis)),
             caution(analysis.warnings),
             *(_distributions(analysis) if _has_room(analysis) else []),
@@ -123,7 +124,8 @@ def _summary(analysis: Portfolio) -> Iterator[Section]:
 
 def _has_room(analysis: Portfolio) -> bool:
     """Whether two pictures still fit on the first printed page."""
-    return len(analysis.lines) + 2 * len(analysis.warnings) <= 10
+    rows = len(analysis.lines) if analysis.booked is None else 2 * len(analysis.lines) + 4
+    return rows + 2 * len(analysis.warnings) <= 10
 
 
 def _distributions(analysis: Portfolio) -> list[Picture]:
@@ -133,9 +135,7 @@ def _distributions(analysis: Portfolio) -> list[Picture]:
 def _data(analysis: Portfolio) -> Iterator[Section]:
     parts: list[Part] = []
     for name, fit in _fits(analysis).items():
-        measures = [m for m in ("paid", "incurred") if getattr(fit.triangle, m) is not None]
-        for measure, table in zip(measures, triangle_tables(fit.triangle), strict=True):
-            parts.append(replace(table, name=f"{measure.capitalize()} {name}"))
+        parts += [replace(t, name=f"{t.name} {name}") for t in triangle_tables(fit.triangle)]
     yield Section("The data as read", parts)
 
 

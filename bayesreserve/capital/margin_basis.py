@@ -151,15 +151,16 @@ class MarginBasis:
                 segment_number(line, segment)
 
 
-def for_lines(basis: MarginBasis, lines: Sequence[str]) -> MarginBasis:
-    """The options without what they say of other lines."""
+def for_lines(
+    basis: MarginBasis, lines: Sequence[str], names: Mapping[str, str] | None = None
+) -> MarginBasis:
+    """The options without what they say of other lines, once some have these new names."""
 
     def of_these_lines(by_line: Any) -> Any:
-        return (
-            {k: v for k, v in by_line.items() if k in lines}
-            if isinstance(by_line, Mapping)
-            else by_line
-        )
+        if not isinstance(by_line, Mapping):
+            return by_line
+        under_new_names = {(names or {}).get(line, line): v for line, v in by_line.items()}
+        return {line: value for line, value in under_new_names.items() if line in lines}
 
     market = basis.market
     if isinstance(market, Market):

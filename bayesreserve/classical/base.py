@@ -9,7 +9,7 @@ import pandas as pd
 from bayesreserve.choices import TOTAL
 from bayesreserve.classical.mack_errors import MackSteps, one_ratio_notices
 from bayesreserve.curve import Curve, Timing, payment_times
-from bayesreserve.display.tables import Displayed
+from bayesreserve.display.tables import Displayed, plain_numbers
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.judgement.options import PatternJudgement
 from bayesreserve.judgement.selected import selection_notices, shifts
@@ -107,6 +107,7 @@ class ClosedForm(Displayed):
     payments: FloatArray
     notices: tuple[str, ...]
     _past_tail: FloatArray
+    _increments: FloatArray
 
     @property
     def reserve(self) -> float:
@@ -131,12 +132,23 @@ class ClosedForm(Displayed):
         times = payment_times(len(self.payments), self.triangle.development_months, timing)
         return float(self.payments @ curve.discount(times))
 
+    @property
+    def _cells(self) -> FloatArray:
+        """The completed triangle, with a column for each step of any tail."""
+        increments, known = np.pad(self._increments, ((0, 0), (1, 0))), self.triangle.cumulative
+        future = np.arange(increments.shape[1]) >= self.triangle.ages[:, None]
+        cells = self.triangle.latest[:, None] + np.where(future, increments, 0).cumsum(axis=1)
+        return np.where(
+            future, cells, np.pad(known, ((0, 0), (0, future.shape[1] - known.shape[1])))
+        )
+
     def _by_origin(self, **columns: FloatArray) -> pd.DataFrame:
         """The further columns have their own last row."""
         latest = np.append(self.triangle.latest, self.triangle.latest.sum())
         reserve = np.append(self.reserves, self.reserve)
         unseen = np.append(self._past_tail, self._past_tail.sum())
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {"latest": latest, "ultimate": latest + unseen + reserve, "reserve": reserve} | columns,
             index=pd.Index([*self.triangle.origins, TOTAL], name="origin"),
         )
+        return plain_numbers(table)

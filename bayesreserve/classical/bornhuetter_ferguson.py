@@ -158,6 +158,7 @@ def _reserved(
         payments=pattern.payments(increments),
         notices=pattern.notices,
         _past_tail=past_tail,
+        _increments=increments,
         loss_ratios=read_only(expected / premium),
         _method=method,
     )

@@ -152,6 +152,7 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
         payments=pattern.payments(np.diff(square)),
         notices=pattern.notices,
         _past_tail=past_tail,
+        _increments=np.diff(square),
         sigmas=read_only(np.sqrt(fitted.variances)),
         mack_se_by_origin=read_only(np.sqrt(by_origin)),
         mack_se=float(np.sqrt(total)),

@@ -14,7 +14,9 @@ import bayesreserve as br
 from bayesreserve.choices import COMPARED
 from bayesreserve.cli.flags import (
     ANALYSIS,
+    BOOKED,
     CURVE,
+    FIGURES,
     MARGINS,
     MODEL,
     READING,
@@ -23,7 +25,6 @@ from bayesreserve.cli.flags import (
     numbers,
     option,
     plan_of,
-    segments,
     with_flags,
     words,
 )
@@ -70,7 +71,7 @@ def demo(out: Out = None, seed: Annotated[int, option("The random seed.")] = 1) 
 
 
 @app.command()
-@with_flags(MODEL, ANALYSIS, WORK, READING)
+@with_flags(MODEL, ANALYSIS, FIGURES, WORK, READING)
 def run(
     file: File,
     *,
@@ -103,26 +104,22 @@ def run(
 
 
 @app.command()
-@with_flags(MODEL, ANALYSIS, MARGINS, WORK, READING)
+@with_flags(MODEL, ANALYSIS, FIGURES, MARGINS, WORK, READING)
 def margins(
     file: File,
     *,
-    segment: Annotated[
-        list[str] | None, option('For the standard formula: "LINE=1", for each line.', "Margins")
-    ] = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
     """Every paper's and regime's margin in one table, with the workings of each."""
     from bayesreserve.analysis.every_margin import margins_page
-    from bayesreserve.analysis.portfolio import basis_line
+    from bayesreserve.analysis.portfolio import basis_line, booked_tables
     from bayesreserve.cli.output import Output
 
-    plan = plan_of(file, flags).overridden("margins", segments=segments(segment))
-    target = Output.checked(out, "results")
+    plan, target = plan_of(file, flags), Output.checked(out, "results")
     analysis = plan.run(plan.triangles())
     all_margins = analysis.margins()
-    page = [*margins_page(all_margins), basis_line(analysis)]
+    page = [*margins_page(all_margins), *booked_tables(analysis), basis_line(analysis)]
     target.deliver(analysis, page, all_margins.notices)
 
 
@@ -162,6 +159,7 @@ def compare(
             "--model",
         ),
     ] = None,
+    loss_ratio: Annotated[float | None, option("For Bornhuetter-Ferguson, such as 0.7.")] = None,
     diagonals: Diagonals = None,
     out: Out = None,
     **flags: Any,
@@ -170,7 +168,7 @@ def compare(
     from bayesreserve.cli.output import Output
     from bayesreserve.studies.comparison import comparison_page
 
-    plan = plan_of(file, flags).overridden("compare", models=words(models))
+    plan = plan_of(file, flags).overridden("compare", models=words(models), loss_ratio=loss_ratio)
     plan, target = (
         plan.overridden("backtest", diagonals=diagonals),
         Output.checked(out, "comparison"),
@@ -180,7 +178,7 @@ def compare(
 
 
 @app.command()
-@with_flags(MODEL, ANALYSIS, WORK, READING)
+@with_flags(MODEL, ANALYSIS, FIGURES, WORK, READING)
 def sensitivity(
     file: File,
     *,
@@ -210,25 +208,30 @@ def sensitivity(
 
 
 @app.command()
-@with_flags(CURVE, READING)
+@with_flags(CURVE, BOOKED, READING)
 def bridge(
     last_year: Annotated[
-        Path, typer.Argument(metavar="SAVED", help="Last year's analysis, from --save.")
+        Path, typer.Argument(metavar="SAVED", help="The earlier analysis, from --save.")
     ],
     file: File,
     *,
     out: Out = None,
+    save: Annotated[Path | None, option("Save the later analysis, for the next bridge.")] = None,
     **flags: Any,
 ) -> None:
-    """Set this year against last year's forecast, and bridge the best estimate."""
+    """Set the claims since an analysis against its forecast, and bridge the best estimate."""
     from bayesreserve.cli.output import Output
+    from bayesreserve.runtime.files import check_target
+    from bayesreserve.storage import netcdf
     from bayesreserve.studies.bridge import bridge_page
 
     plan, target, saved = plan_of(file, flags), Output.checked(out, "bridge"), br.load(last_year)
     if not isinstance(saved, br.Analysis):
         raise InputError(f"{last_year}: this is a fit. Save a whole analysis, with run --save.")
-    year_on_year = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
-    target.deliver(year_on_year, bridge_page(year_on_year))
+    if save:
+        check_target(save, netcdf.SIGNATURE)
+    bridged = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
+    target.deliver(bridged, bridge_page(bridged), others=[(save, bridged.analysis.save)])
 
 
 @app.command()

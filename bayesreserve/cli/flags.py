@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesreserve.choices import COPULAS, MODEL_CLASSES, REGIMES
+from bayesreserve.choices import AVERAGE_COST, COPULAS, MODEL_CLASSES, REGIMES
 from bayesreserve.errors import InputError
 from bayesreserve.reading.options import ReadOptions
 
@@ -77,11 +77,25 @@ ANALYSIS = CURVE | {
         "copula", "family", str, option(f"One of {', '.join(COPULAS)}; the first by default.")
     ),
     "tau": Flag("copula", "tau", float, option("Fix Kendall's tau between the lines.")),
+    "segment": Flag(
+        "margins", "segments", list[str], option('Of Solvency II: "LINE=1", for each line.')
+    ),
+    "statistic": Flag(
+        "copula", "statistic", str, option(f"Fit the copula to {AVERAGE_COST}, or a file's series.")
+    ),
+    "detrend": Flag("copula", "detrend", bool, option("Take steady growth out of the statistic.")),
     "regime": Flag(
         "capital", "regime", str, option(f"One of {', '.join(REGIMES)}; the first by default.")
     ),
     "scenarios": Flag("", "scenarios", int, option("100,000 by default.")),
     **SEED,
+}
+BOOKED = {
+    "booked": Flag("", "booked", Path, option("A file of the reserves that you book.", "Booking")),
+}
+FIGURES = BOOKED | {
+    "booking": Flag("runoff", "booking", str, option("scale, the default, or shift.", "Booking")),
+    "skip_failed": Flag("", "skip_failed", bool, option("Leave out a line that fails, and warn.")),
 }
 MARGINS = {
     name: Flag("margins", name, kind, option(description, "Margins"))
@@ -109,7 +123,7 @@ WORK = {
         ("resume", Path, "Keep finished work in this folder, and go on from it."),
     )
 }
-_FLAGS = READING | MODEL | ANALYSIS | MARGINS | WORK
+_FLAGS = READING | MODEL | ANALYSIS | FIGURES | MARGINS | WORK
 
 
 def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
@@ -141,6 +155,8 @@ def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
     plan = Plan.of(file)
     if flags.get("rate") is not None:
         flags = flags | {"rate": _rate("--rate", flags["rate"])}
+    if flags.get("segment"):
+        flags = flags | {"segment": _segments(flags["segment"])}
     for section in dict.fromkeys(_FLAGS[name].section for name in flags):
         options = {
             _FLAGS[name].key: value
@@ -171,11 +187,11 @@ def _rate(flag: str, word: str) -> float:
         raise InputError(f'{flag}: "{word}" is not a number. Write 0.03 or 3%.') from None
 
 
-def segments(given: list[str] | None) -> dict[str, int | str] | None:
+def _segments(given: list[str]) -> dict[str, int | str]:
     """Of ``--segment "Motor=1"``, repeated."""
-    pairs = [pair.rpartition("=") for pair in given or ()]
+    pairs = [pair.rpartition("=") for pair in given]
     if not all(line for line, _, _ in pairs):
         raise InputError('--segment: give a line and its segment, as in --segment "Motor=1".')
     return {
         line: int(segment) if segment.strip().isdecimal() else segment for line, _, segment in pairs
-    } or None
+    }

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesreserve.analysis.analyse import Analysis, analyse
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
-from bayesreserve.choices import COMPARED, REGIMES, WITHOUT_PARAMETER
+from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, WITHOUT_PARAMETER
 from bayesreserve.cli.toml_tables import (
     SeriesReader,
     TomlTable,
@@ -25,12 +25,12 @@ from bayesreserve.cli.toml_tables import (
     model_table,
     models_of,
 )
-from bayesreserve.copulas.options import FITTING, FIXING, SERIES
+from bayesreserve.copulas.options import FITTING, FIXING, SERIES, with_segments
 from bayesreserve.copulas.resolving import check_copula_suits
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, check_keys, check_type, options_from_table
 from bayesreserve.models.base import Sampling
-from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
 from bayesreserve.reading.triangles import read_triangles
@@ -39,7 +39,8 @@ from bayesreserve.runtime.files import expanded
 from bayesreserve.runtime.seeds import resolve_seed
 from bayesreserve.runtime.workers import executor_from_flags
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
-from bayesreserve.studies.bridge import Bridge, bridge, shared_lines
+from bayesreserve.studies.bridge import Bridge, bridge
+from bayesreserve.studies.carrying_forward import matched, shared_lines
 from bayesreserve.studies.comparison import Comparison, compare
 from bayesreserve.studies.sensitivity import Sensitivity, sensitivity
 from bayesreserve.studies.sensitivity_cases import SensitivityOptions
@@ -57,10 +58,13 @@ _MAIN_KEYS = {
 _OPTIONS = {"capital": CapitalBasis, "margins": MarginBasis, "runoff": RunOff, "sampling": Sampling}
 _STUDIES = {
     "backtest": ("diagonals", "scenarios"),
-    "compare": ("models",),
+    "compare": ("models", "loss_ratio"),
     "sensitivity": tuple(SensitivityOptions.__annotations__),
 }
 _TABLES = tuple(_MAIN_KEYS | _OPTIONS | _STUDIES)
+_PLAIN_KEYS = ("scenarios", "seed", "booked", "skip_failed")
+_NOT_COMPARED = ("margins", "booked", "skip_failed")
+_AVERAGE_COST = "statistic", AVERAGE_COST
 _CURVE_KEYS = ("file", "rate", "currency", "volatility_adjustment", "rates")
 # Setting one of these keys on the command line takes the place of the file's others.
 _REPLACES = {
@@ -68,12 +72,13 @@ _REPLACES = {
     ("curve", "rate"): _CURVE_KEYS,
     ("capital", "regime"): tuple({key for options in REGIMES.values() for key in options}),
     ("copula", "tau"): (*FIXING, *FITTING, *SERIES, "segments"),
+    ("copula", "statistic"): (*FIXING, "segments"),
 }
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Tables of options by section, with ``scenarios`` and ``seed`` in the section "".
+    """Tables of options by section, with ``seed`` and the other plain keys in the section "".
 
     The section "work" says where the work is done. Only flags set it, as it changes no figure.
     """
@@ -89,7 +94,7 @@ class Plan:
         path = expanded(path)
         document = _document(path)
         with _in_file(path):
-            check_keys("top level", document, [*_TABLES, "scenarios", "seed"])
+            check_keys("top level", document, [*_TABLES, *_PLAIN_KEYS])
             for name, value in document.items():
                 if name in _MAIN_KEYS and isinstance(value, str):
                     sections[name] = {_MAIN_KEYS[name]: value}
@@ -99,7 +104,7 @@ class Plan:
                 else:
                     sections[""][name] = value
             for name, table, key in _places_of_files(sections):
-                if key in table:
+                if key in table and not _names_no_file(key, table[key]):
                     check_type(f"[{name}] {key}", table[key], str, "Give a path in quotes.")
                     # Forward slashes work everywhere, so a file from Windows runs anywhere.
                     table[key] = expanded(table[key].replace("\\", "/"), path.parent)
@@ -116,11 +121,16 @@ class Plan:
         )
         if ("name" in given and another_model) or given.get("family") in WITHOUT_PARAMETER:
             options = {}
+        if given.get("family") == SOLVENCY_II:
+            options = {key: value for key, value in options.items() if key == "segments"}
         for key in given:
             options = {
                 k: v for k, v in options.items() if k not in _REPLACES.get((section, key), ())
             }
-        return replace(self, sections={**self.sections, section: options | given})
+        sections = {**self.sections, section: options | given}
+        if section == "margins" and "segments" in given:  # the copula then takes these too
+            sections["copula"] = {k: v for k, v in sections["copula"].items() if k != "segments"}
+        return replace(self, sections=sections)
 
     def triangles(self) -> dict[str, Triangle]:
         """Read the triangles."""
@@ -157,16 +167,28 @@ class Plan:
             triangles,
             dict(zip(entries, models, strict=True)) if isinstance(entries, dict) else models,
             diagonals=self.sections["backtest"].get("diagonals", DIAGONALS),
-            **{k: v for k, v in self._analysis_options(triangles).items() if k != "margins"},
+            loss_ratio=self.sections["compare"].get("loss_ratio"),
+            **{
+                k: v for k, v in self._analysis_options(triangles).items() if k not in _NOT_COMPARED
+            },
         )
 
-    def bridge(self, last_year: Analysis, *, is_toml: bool) -> Bridge:
-        """A TOML file is this year's whole analysis. Bare triangles are analysed as last year's."""
-        triangles = self.triangles()
-        shared_lines(last_year, triangles)
+    def bridge(self, earlier: Analysis, *, is_toml: bool) -> Bridge:
+        """A TOML file is the whole later analysis. Bare triangles are analysed as the earlier ones.
+
+        A new name for one of the earlier lines is the bridge's to match, and not the reader's.
+        """
+        given = name_pairs(self.sections["triangles"].get("rename"))
+        as_read = self.overridden("triangles", rename={}).triangles() if given else {}
+        rename = {k: v for k, v in given.items() if k in earlier.fits and k not in as_read}
+        reading = {old: new for old, new in given.items() if old not in rename}
+        triangles = self.overridden("triangles", rename=reading).triangles()
+        rename |= {k: v for k, v in reading.items() if k in earlier.fits and v not in earlier.fits}
+        shared_lines(matched(earlier, triangles, rename, []), triangles)
         if is_toml:
-            return bridge(last_year, self.run(triangles))
-        return bridge(last_year, triangles, curve=curve_of(self.sections["curve"]))
+            return bridge(earlier, self.run(triangles), rename=rename)
+        curve, booked = curve_of(self.sections["curve"]), self.sections[""].get("booked")
+        return bridge(earlier, triangles, curve=curve, booked=booked, rename=rename)
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""
@@ -189,6 +211,7 @@ class Plan:
 
     def _analysis_options(self, triangles: Mapping[str, Triangle]) -> TomlTable:
         copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
+        copula = with_segments(copula, self.sections["margins"].get("segments"))
         inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
         return inputs | self.sections[""] | self._options()
 
@@ -201,6 +224,8 @@ class Plan:
             name: {k: v.name if isinstance(v, Path) else v for k, v in self.sections[name].items()}
             for name in ("triangles", "curve")
         }
+        if isinstance(booked := options.get("booked"), Path):
+            files["booked"] = {"file": booked.name}
         return replace(result, settings={**result.settings, "reading": files})
 
     def _check(self) -> None:
@@ -239,9 +264,14 @@ def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, T
     """Each table that may name a file, with its section and the key."""
     for name, key in (("triangles", "file"), ("curve", "file"), ("copula", "statistic")):
         yield name, sections[name], key
+    yield "booked", sections[""], "booked"
     for name, key in (("curves", "file"), ("copulas", "statistic")):
         for table in labelled(sections["sensitivity"], name).values():
             yield f"sensitivity.{name}", table, key
+
+
+def _names_no_file(key: str, value: Any) -> bool:
+    return not isinstance(value, str) if key == "booked" else (key, value) == _AVERAGE_COST
 
 
 def _document(path: Path) -> TomlTable:

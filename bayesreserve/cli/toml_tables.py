@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesreserve.choices import AVERAGE_COST
 from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_type, options_from_table
@@ -31,7 +32,8 @@ def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -
     """``series`` reads the file of any statistic."""
     if any("statistic" in group for group in labelled(table, "groups").values()):
         raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
-    read = {"statistic": series(table["statistic"])} if "statistic" in table else {}
+    names_file = table.get("statistic", AVERAGE_COST) != AVERAGE_COST
+    read = {"statistic": series(table["statistic"])} if names_file else {}
     return options_from_table(Copula, table | read, place)
 
 

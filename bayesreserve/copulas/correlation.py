@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.runtime.arrays import FloatArray
 
-SOLVENCY_II = "solvency_ii"
 # Delegated Regulation (EU) 2015/35, Annexes II and IV. Segments count from 1.
 SEGMENTS = (
     "motor vehicle liability",
@@ -140,7 +139,8 @@ def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> 
     if unknown := [line for line in lines if line not in segments and line.lower() not in SEGMENTS]:
         raise InputError(
             f"segments: give the Solvency II segment of {listed(unknown)}, by its number "
-            f'from 1 to 12 or its name, as in segments = {{"{unknown[0]}": 1}}.'
+            f'from 1 to 12 or its name, as in segments = {{"{unknown[0]}": 1}} or '
+            f'--segment "{unknown[0]}=1".'
         )
     table = np.full((len(SEGMENTS), len(SEGMENTS)), 0.25)
     for first, others in _AT_HALF.items():

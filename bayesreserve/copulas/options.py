@@ -1,13 +1,19 @@
 """The copula that a user asks for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.choices import COPULAS, OVER_FAMILIES, WITHOUT_PARAMETER
+from bayesreserve.choices import (
+    AVERAGE_COST,
+    COPULAS,
+    OVER_FAMILIES,
+    SOLVENCY_II,
+    WITHOUT_PARAMETER,
+)
 from bayesreserve.copulas import copulae_objects, correlation
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.elliptical import ELLIPTICAL
@@ -48,7 +54,8 @@ class Copula:
         means Gumbel, and with a ``matrix`` it means Gaussian.
 
         ``"average"`` mixes the families by their posterior probability. ``"composite"`` keeps the
-        joint paths of a composite model, and is the default for its lines.
+        joint paths of a composite model, and is the default for its lines. ``"solvency_ii"`` is
+        short for a Gaussian copula with that ``matrix``.
     tau
         Fixes Kendall's τ for all pairs of lines, at no more than 0.95. It can be negative, down to
         -0.95, only for two lines under ``"frank"``, ``"gaussian"`` or ``"student"``. By default it
@@ -81,7 +88,9 @@ class Copula:
         The families that ``"best"`` and ``"average"`` consider. By default they consider all six.
     statistic
         Series to fit the copula to, as a table with a column for each line and the oldest row
-        first. By default it is fitted to the models' residuals.
+        first. ``"average_cost"`` takes each origin's ultimate amount over its number of claims, as
+        Forte, Ialenti and Pirra do, and needs triangles with counts. By default the copula is
+        fitted to the models' residuals.
     detrend
         Whether to take steady growth out of each series of ``statistic``, or a straight line if
         its values are not all positive. The default is False.
@@ -120,13 +129,18 @@ class Copula:
     tau_prior: tuple[float, float] | Literal["uniform"] | None = None
     likelihood: Literal["calibrated", "canonical"] = "calibrated"
     candidates: Sequence[str] | None = None
-    statistic: pd.DataFrame | None = field(default=None, repr=False)
+    statistic: pd.DataFrame | Literal["average_cost"] | None = field(default=None, repr=False)
     detrend: bool = False
     groups: Mapping[str, Any] | None = None
     lines: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         check_choice("copula", self.family, COPULAS)
+        if self.family == SOLVENCY_II:
+            if self.matrix is not None:
+                raise InputError('copula: "solvency_ii" has its own matrix. Leave out matrix.')
+            object.__setattr__(self, "family", "gaussian")
+            object.__setattr__(self, "matrix", SOLVENCY_II)
         tidy = {
             "matrix": _matrix,
             "tau_prior": _tau_prior,
@@ -164,7 +178,9 @@ class Copula:
     def _check_values(self) -> None:
         check_choice("copula likelihood", self.likelihood, ("calibrated", "canonical"))
         check_type("detrend", self.detrend, bool, "Write true or false.")
-        if self.statistic is not None:
+        if isinstance(self.statistic, str):
+            check_choice("copula statistic", self.statistic, [AVERAGE_COST])
+        elif self.statistic is not None:
             check_type("statistic", self.statistic, pd.DataFrame, "Give one column for each line.")
         if self.quantile is not None:
             check_between("copula quantile", self.quantile, 0, 1, "Write 97.5% as 0.975.")
@@ -237,6 +253,12 @@ def given_options(copula: Copula) -> list[str]:
     ]
 
 
+def with_segments(copula: Copula, segments: Mapping[str, int | str] | None) -> Copula:
+    """Solvency II's matrix takes these, unless it has its own."""
+    is_lacking = isinstance(copula.matrix, str) and not (copula.segments or copula.groups)
+    return replace(copula, segments=segments) if is_lacking else copula
+
+
 def is_fixed(copula: Copula) -> bool:
     """Whether it is stated outright, apart from its groups."""
     return copula.family in WITHOUT_PARAMETER or bool(set(FIXING) & set(given_options(copula)))
@@ -251,7 +273,7 @@ def fixed_family(copula: Copula) -> str:
 
 def _matrix(matrix: Any) -> str | pd.DataFrame:
     if isinstance(matrix, str):
-        check_choice("copula matrix", matrix, [correlation.SOLVENCY_II])
+        check_choice("copula matrix", matrix, [SOLVENCY_II])
         return matrix
     return correlation.checked_matrix(matrix)
 

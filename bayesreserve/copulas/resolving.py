@@ -1,6 +1,6 @@
 """From the copula that a user names to a dependence that is ready for coupling."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation
+from bayesreserve.copulas.average_cost import average_costs
 from bayesreserve.copulas.copulae_objects import is_copulae
 from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.families.elliptical import DEGREES
@@ -27,7 +28,6 @@ from bayesreserve.runtime.seeds import resolve_seed
 
 CopulaLike = str | Copula | Dependence
 """A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
-_Residuals = Callable[[Sequence[str]], Statistic]
 
 
 def fit_copula(
@@ -89,7 +89,7 @@ def fit_copula(
     )
     lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
     with working(progress):
-        return _settled(copula, lines, partial(_series, copula), resolve_seed(seed))
+        return _settled(copula, lines, {}, resolve_seed(seed))
 
 
 def resolve_copula(copula: CopulaLike) -> Copula | Dependence:
@@ -129,20 +129,11 @@ def resolve_dependence(
     if len(fits) == 1:
         return None
     if isinstance(copula, Copula):
-        return _settled(
-            copula if given_options(copula) else _default(fits),
-            list(fits),
-            lambda lines: _residuals({name: fits[name] for name in lines}),
-            seed,
-        )
+        return _settled(copula if given_options(copula) else _default(fits), list(fits), fits, seed)
     notice = f"The copula was fitted to {listed(copula.lines)}, which are not these lines."
     if copula.source and not copula.groups and set(copula.lines) != set(fits):
         return replace(copula, notices=tuple(dict.fromkeys([*copula.notices, notice])))
     return copula
-
-
-def _residuals(fits: Mapping[str, FittedModel]) -> Statistic:
-    return replace(matching_residuals(fits), spreads=spreads_of(fits))
 
 
 def _default(fits: Mapping[str, FittedModel]) -> Copula:
@@ -182,13 +173,18 @@ def check_paths(dependence: Dependence | None, forecasts: Mapping[str, Forecast]
                 )
 
 
-def _settled(copula: Copula, lines: Sequence[str], statistic: _Residuals, seed: int) -> Dependence:
+def _settled(
+    copula: Copula,
+    lines: Sequence[str],
+    fits: Mapping[str, FittedModel],
+    seed: int,
+    parent: Copula | None = None,
+) -> Dependence:
     """A group takes its parent's statistic unless it has its own."""
-    if copula.statistic is not None:
-        statistic = partial(_series, copula)
+    statistic = partial(_statistic, parent if parent and copula.statistic is None else copula, fits)
     members, groups = _members(copula, lines), {}
     for name, group in (copula.groups or {}).items():
-        groups[name] = _settled(group, list(group.lines or ()), statistic, seed)
+        groups[name] = _settled(group, list(group.lines or ()), fits, seed, copula)
     if is_fixed(copula):
         top = _fixed(copula, members)
     elif groups:
@@ -208,8 +204,14 @@ def _settled(copula: Copula, lines: Sequence[str], statistic: _Residuals, seed: 
     )
 
 
-def _series(copula: Copula, lines: Sequence[str]) -> Statistic:
-    assert copula.statistic is not None
+def _statistic(copula: Copula, fits: Mapping[str, FittedModel], lines: Sequence[str]) -> Statistic:
+    if copula.statistic is None:
+        chosen = {name: fits[name] for name in lines}
+        return replace(matching_residuals(chosen), spreads=spreads_of(chosen))
+    if isinstance(copula.statistic, str):
+        if not fits:
+            raise InputError("fit_copula: average cost needs triangles. Give it to br.analyse.")
+        return average_costs({name: fits[name].triangle for name in lines}, detrend=copula.detrend)
     series = copula.statistic.rename(columns=str)
     if missing := [name for name in lines if name not in series]:
         raise InputError(f"statistic: there is no column for {listed(missing)}.")

@@ -52,6 +52,38 @@ Page = Sequence[Table | str]
 """Tables and paragraphs, in reading order."""
 
 
+class PlainFrame(pd.DataFrame):
+    """A DataFrame that shows its numbers with thousands separators, and never with an exponent."""
+
+    @property
+    def _constructor(self) -> type["PlainFrame"]:
+        return PlainFrame
+
+    def __repr__(self) -> str:
+        with _plain_format():
+            return super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        with _plain_format():
+            return super()._repr_html_()  # type: ignore[misc]
+
+
+def plain_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy of a table, to hand to a user."""
+    return PlainFrame(frame.copy())
+
+
+def _plain_format() -> Any:
+    """A format that the user has chosen stands."""
+
+    def shown(value: float) -> str:
+        decimals = 0 if abs(value) >= 10_000 or not value % 1 else 2 if abs(value) >= 100 else 4
+        return f"{value:z,.{decimals}f}"
+
+    option = "display.float_format"
+    return pd.option_context(option, pd.get_option(option) or shown)
+
+
 def amount_format(amounts: ArrayLike) -> str:
     """A format that shows the largest amount to five figures or more."""
     sizes = np.abs(np.atleast_1d(amounts))

@@ -130,14 +130,24 @@ def months_earlier(inflation: Inflation, months: int) -> Inflation:
     return replace(inflation, past=np.expm1(by_year[::-1]).tolist())
 
 
-def a_year_later(inflation: Inflation) -> Inflation:
-    """The same rates for the same calendar years, of which the next is now past."""
+def months_later(inflation: Inflation, months: int) -> Inflation:
+    """The same rates for the same months, of which so many more are now past."""
     past, future = (np.atleast_1d(rates).tolist() for rates in (inflation.past, inflation.future))
+    years = -(-months // 12)
+    elapsed = rates_from([*past, *future, *future[-1:] * years], months - 12 * years)
+    elapsed = elapsed[: len(past) + years]
     return replace(
         inflation,
-        past=inflation.past if set(past) == {future[0]} else [*past, future[0]],
-        future=future[1:] or inflation.future,
+        past=inflation.past if set(elapsed) == set(past[:1]) else elapsed,
+        future=rates_from(future, months) if len(future) > 1 else inflation.future,
     )
+
+
+def rates_from(rates: Sequence[float], months: int) -> list[float]:
+    """Yearly rates for years that start so many months later. The first and the last go on."""
+    years = np.arange(max(len(rates) - months // 12, 1)) + months / 12
+    shifted: list[float] = np.interp(years, np.arange(len(rates)), rates).round(15).tolist()
+    return shifted
 
 
 def _log_steps(rates: FloatArray, periods: int, triangle: Triangle) -> FloatArray:

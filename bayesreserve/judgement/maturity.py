@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import Triangle
+from bayesreserve.triangle import Triangle, column_ages
 
 MATURE = 8  # the age of the last step of a triangle of ten years
 
@@ -25,8 +25,6 @@ def maturity(ages: FloatArray) -> FloatArray:
 
 def column_lags(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
     """For each column, the mean years since a claim happened, and the share that has happened."""
-    ages = triangle.first_age + triangle.development_months * np.arange(
-        triangle.cumulative.shape[1]
-    )
+    ages = column_ages(triangle)
     exposed = np.minimum(ages, triangle.origin_months)
     return (ages - exposed / 2) / 12, exposed / triangle.origin_months

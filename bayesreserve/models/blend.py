@@ -14,6 +14,7 @@ from bayesreserve.errors import InputError, as_tuple, check_not_negative, listed
 from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import (
     Cells,
+    FittedModel,
     Model,
     Posterior,
     Replicates,
@@ -228,6 +229,20 @@ class Blend(JudgedModel):
             for label, (model, weight) in zip(labels, self.models, strict=True)
             if weight
         ]
+
+    def _fits(self, fit: FittedModel) -> list[FittedModel]:
+        """Each member's part of the blend's fit."""
+        return [
+            replace(fit, model=m.model, posterior=Posterior(m.posterior(fit.posterior.draws)))
+            for m in self._members
+        ]
+
+    def _of(self, models: Sequence[Model]) -> "Blend":
+        """With these in the place of its members."""
+        members = self._members
+        if list(models) == [member.model for member in members]:
+            return self
+        return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
 
     def _judging(self, model: Model) -> Model:
         options = given_judgement(self)

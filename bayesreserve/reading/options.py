@@ -1,6 +1,7 @@
 """Every override of what the reader would detect. Python, the command line and TOML share them."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -47,8 +48,14 @@ class ReadOptions:
     encoding: str | None = _option("The encoding of a text file, such as cp1250.")
     grain: Grain | None = _option("Add origins and development up into periods of this length.")
     development_grain: Grain | None = _option("As grain, for development alone.")
+    rename: list[str] | None = _option('Give a line another name: "OLD=NEW"; repeat for more.')
     unit: str | None = _option('Of the amounts, such as "EUR thousands", for plots and reports.')
     valuation: str | None = _option("Leave out what came after this date, such as 2023-12-31.")
+
+    @property
+    def new_names(self) -> dict[str, str]:
+        """Those of ``rename``, by the name that is read."""
+        return name_pairs(self.rename)
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> Self:
@@ -58,7 +65,25 @@ class ReadOptions:
         return cls(**{k: _checked(k, v, kinds[k]) for k, v in given.items() if v is not None})
 
 
+def name_pairs(given: Any) -> dict[str, str]:
+    """From a mapping, or from texts such as "OLD=NEW"."""
+    items = [given] if isinstance(given, str) else given or ()
+    pairs = items.items() if isinstance(items, Mapping) else (_pair(item) for item in items)
+    names = {str(old): str(new).strip() for old, new in pairs}
+    if not all(names.values()) or len(names) < len(items):
+        raise InputError("rename: give each line one new name, which is not empty.")
+    return names
+
+
+def _pair(item: object) -> list[str]:
+    if not isinstance(item, str) or "=" not in item:
+        raise InputError(f'rename: write "OLD=NEW", or {{"OLD": "NEW"}} in Python; not {item!r}.')
+    return [name.strip() for name in item.rsplit("=", 1)]
+
+
 def _checked(name: str, value: Any, kind: Any) -> Any:
+    if name == "rename":
+        return name_pairs(value if isinstance(value, Mapping | list | tuple) else [value])
     if get_origin(kind) is Literal:
         check_choice(name, value, get_args(kind))
         return value

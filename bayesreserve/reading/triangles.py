@@ -13,9 +13,10 @@ from bayesreserve.reading.layout.assembling import assemble
 from bayesreserve.reading.layout.cumulative_or_incremental import (
     accumulated,
     balances,
+    counts_to_date,
     without_padding,
 )
-from bayesreserve.reading.layout.line_names import by_line
+from bayesreserve.reading.layout.line_names import by_line, renamed
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.pivoting import pieces_of
 from bayesreserve.reading.layout.records import RecordTable
@@ -84,6 +85,7 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
           "quarter" or "month". By default periods stay as they are, and transactions are added
           up by year.
         - ``development_grain``: the same, for development alone.
+        - ``rename``: a mapping from some lines' names, as they are read, to new ones.
         - ``unit``: words such as "EUR thousands", for plots and reports. Nothing is converted.
 
     Returns
@@ -117,6 +119,7 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         until = f" up to {overrides.valuation}" if overrides.valuation else ""
         raise InputError(f"{tables[0].place}: the table holds no paid or incurred amounts{until}.")
     lines = by_line(pieces, overrides.lines, notices)
+    lines = renamed(lines, overrides.new_names, f"{grids[0].source}, rename")
     triangles = {
         name: _finalised(assemble(name, line_pieces, overrides.measure, list(notices)), overrides)
         for name, line_pieces in lines.items()
@@ -214,7 +217,9 @@ def _pieces(tables: list[RecordTable], options: ReadOptions) -> list[Piece]:
         totals = tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
         pieces += accumulated(claims, totals, options)
         pieces += [balances(p, options) for p in developing if p.amounts.kind not in MEASURES]
-        pieces += [piece for piece in table_pieces if piece.amounts.kind in BY_ORIGIN]
+        pieces += [
+            counts_to_date(p, claims, options) for p in table_pieces if p.amounts.kind in BY_ORIGIN
+        ]
     return [piece for piece in pieces if not np.isnan(piece.values).all()]
 
 

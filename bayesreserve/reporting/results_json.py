@@ -29,6 +29,7 @@ def as_dict(
     allocation: pd.DataFrame,
     margins: Mapping[str, Any],
     forecasts: Mapping[str, Forecast],
+    booked: pd.DataFrame | None,
     dependence: Dependence | None,
     warnings: Sequence[str],
     notices: Sequence[str],
@@ -51,6 +52,7 @@ def as_dict(
             for name, forecast in forecasts.items()
         },
         "fits": {name: _fit(forecast) for name, forecast in forecasts.items()},
+        "booked": None if booked is None else booked.to_dict("index"),
         "warnings": warnings,
         "notices": notices,
         "settings": settings,

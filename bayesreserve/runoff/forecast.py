@@ -12,11 +12,12 @@ import xarray as xr
 from bayesreserve.curve import NO_DISCOUNTING, Curve
 from bayesreserve.display.plots import development, distributions
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, as_tuple, check_choice
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import uses_case_reserves
 from bayesreserve.runoff import reasonableness
+from bayesreserve.runoff.booking import Booked, Booking, checked_booked
 from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
 from bayesreserve.runoff.cash_flows import Sums
 from bayesreserve.runoff.headings import ReserveHeadings
@@ -30,6 +31,7 @@ from bayesreserve.runoff.run_off_options import (
 )
 from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime import limits
@@ -46,6 +48,7 @@ class ForecastContents(NamedTuple):
     kept: LineOutcomes
     findings: ForecastSummary
     bands: QuantileBands | None
+    booking: Booking | None = None
 
 
 class Forecast(Displayed):
@@ -92,12 +95,16 @@ class Forecast(Displayed):
         runoff: RunOff,
         seed: int,
         saved: ForecastContents | None = None,
+        booked: Booked | None = None,
     ) -> None:
         check_simulation(scenarios, curve, runoff)
         self.fit, self.scenarios, self.curve = fit, int(scenarios), curve
         self.runoff, self.seed = runoff, seed
         self._curve = curve or NO_DISCOUNTING
-        self._line, self._summary, self._saved_bands = saved or self._simulated()
+        self._booking: Booking | None = None
+        if saved is None:
+            saved = self._simulated() if booked is None else self._simulated_as(booked)
+        self._line, self._summary, self._saved_bands, self._booking = saved
 
     @cached_property
     def reserves(self) -> xr.DataArray:
@@ -177,7 +184,8 @@ class Forecast(Displayed):
         Forecast
             A new forecast. This one stays as it is.
         """
-        return type(self)(self.fit, self.scenarios, curve, self.runoff, self.seed)
+        booked = self._booking.amounts if self._booking else None
+        return type(self)(self.fit, self.scenarios, curve, self.runoff, self.seed, booked=booked)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the reserve and its error by origin, beside the chain ladder's.
@@ -197,15 +205,18 @@ class Forecast(Displayed):
               the paid ones are known. They add up to the ultimate.
             - ``tail`` is the part of the reserve that lies beyond the triangle's last column. It
               is there only if the forecast goes on beyond that column.
+            - ``model_reserve`` and ``booked_percentile`` are there if reserves are booked. The
+              other columns then follow the booked amounts. These two give the model's own mean,
+              and the percentile from 0 to 100 at which ``reserve_mean`` stands in its scenarios.
         """
-        return self._summary.summary.copy()
+        return plain_numbers(self._summary.summary)
 
     def plot_development(
         self, ax: Axes | None = None, *, origins: Sequence[int | str] | None = None
     ) -> Axes:
         """Plot the cumulative claims of some origins, with a fan of their simulated future.
 
-        Each fan shows the mean and the 50% and 90% intervals.
+        Each fan shows the model's mean and its 50% and 90% intervals, whatever is booked.
 
         Parameters
         ----------
@@ -312,10 +323,14 @@ class Forecast(Displayed):
     def _unpaid(self) -> Unpaid:
         return Unpaid.of(self.fit.triangle, self._mean)
 
+    @property
+    def _as_booked(self) -> Unpaid:
+        return self._booking.applied(self._unpaid) if self._booking else self._unpaid
+
     @cached_property
     def _schedule(self) -> Schedule:
         months = self.fit.triangle.development_months
-        return Schedule.of(self._unpaid, months, self._curve, self.runoff.timing)
+        return Schedule.of(self._as_booked, months, self._curve, self.runoff.timing)
 
     @cached_property
     def _rereserving(self) -> Rereserving:
@@ -341,12 +356,28 @@ class Forecast(Displayed):
         line, tail = run_off(
             self._simulator, self.scenarios, self._schedule, self._rereserving, self._curve
         )
-        summary = ForecastSummary.of(self.fit.triangle, line, self._unpaid, self._mean, tail)
+        summary = ForecastSummary.of(self.fit.triangle, line, self._as_booked, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
             moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
             summary = replace(summary, notices=(*summary.notices, notice))
         return ForecastContents(line, summary, None)
+
+    def _simulated_as(self, booked: Booked) -> ForecastContents:
+        """The model's own scenarios come first, so that the mean of these is exactly as booked."""
+        triangle, is_shifted = self.fit.triangle, self.runoff.booking == "shift"
+        checked_booked(booked, triangle)
+        model = Forecast(self.fit, self.scenarios, self.curve, self.runoff, self.seed)
+        self._booking = booking = Booking.of(booked, triangle, model._line, shift=is_shifted)
+        schedule = model._schedule
+
+        def counted(block: Block) -> FloatArray:
+            reserves = schedule.cash.by_origin(schedule.increments(block.cumulative))
+            return percentile(reserves, booking.means) * reserves.shape[1]
+
+        percentiles = np.sum([*model._replay(counted)], axis=0) / self.scenarios
+        line, summary, *_ = self._simulated()
+        return ForecastContents(line, summary.beside(booking, percentiles, triangle), None, booking)
 
     def _check_size(self) -> None:
         name, years = self.fit.triangle.name, self._schedule.cash.horizon
@@ -435,10 +466,13 @@ def origin_table(forecast: Forecast) -> Table:
         "chain_ladder": "chain ladder",
         "mack_se": "Mack error",
     }
+    further = {"tail": "of which tail", "model_reserve": "model", "booked_percentile": "percentile"}
+    further = {column: heading for column, heading in further.items() if column in table}
     if "ibnr" in table:  # paid, case reserve and IBNR add up to the ultimate
-        table = table[["paid", "case_reserve", "ibnr", "ultimate", *headings, *{"tail"} & {*table}]]
-    headings |= {"case_reserve": "case reserve", "ibnr": "IBNR", "tail": "of which tail"}
-    return Table(f"{title}, undiscounted", table.rename(columns=headings))
+        table = table[["paid", "case_reserve", "ibnr", "ultimate", *headings, *further]]
+    headings |= further | {"case_reserve": "case reserve", "ibnr": "IBNR"}
+    title += ", as booked" * bool(forecast._booking)
+    return Table(f"{title}, undiscounted", table.rename(columns=headings), {"percentile": ".1f"})
 
 
 def _labelled(name: str, rows: FloatArray, **axis: range | list[int | str]) -> xr.DataArray:

@@ -31,6 +31,10 @@ class RunOff:
         Whether future claims scatter around their expected values. The default is True. If it is
         False, each cell takes its expected value given the parameters, so that only parameter
         risk is left.
+    booking
+        How the model's payments are moved on to any booked reserves. The default, ``"scale"``,
+        keeps their coefficient of variation, and ``"shift"`` keeps their standard deviation. A
+        reserve whose mean is not above zero is always shifted.
 
     Examples
     --------
@@ -45,10 +49,12 @@ class RunOff:
     rereserving: Literal["least_squares", "actuary_in_the_box"] = "least_squares"
     timing: Timing = "middle"
     process_risk: bool = True
+    booking: Literal["scale", "shift"] = "scale"
 
     def __post_init__(self) -> None:
         check_choice("rereserving", self.rereserving, ("least_squares", "actuary_in_the_box"))
         check_choice("timing", self.timing, TIMINGS)
+        check_choice("booking", self.booking, ("scale", "shift"))
         check_type("process_risk", self.process_risk, bool, "Write True or False.")
 
 

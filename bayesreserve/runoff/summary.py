@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.runoff import reasonableness
+from bayesreserve.runoff.booking import Booking
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
 from bayesreserve.runoff.outcomes import LineOutcomes
+from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.unpaid import Unpaid, emerging
 from bayesreserve.runoff.yardstick import classical_columns
 from bayesreserve.runtime.arrays import FloatArray
@@ -62,6 +64,18 @@ class ForecastSummary:
             *reasonableness.still_developing(triangle, growth),
         )
         return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
+
+    def beside(self, booking: Booking, percentiles: FloatArray, triangle: Triangle) -> Self:
+        """With the model's own reserves, and where each origin's booked one stands among them."""
+        in_total = percentile(booking.model_reserve, booking.means.sum())
+        return type(self)(
+            self.summary.assign(
+                model_reserve=_with_total(booking.model_means),
+                booked_percentile=np.append(percentiles, in_total),
+            ),
+            (*self.warnings, *booking.warnings(triangle)),
+            (*self.notices, *booking.notices(triangle)),
+        )
 
 
 def origin_frame(triangle: Triangle, line: LineOutcomes) -> pd.DataFrame:

@@ -6,8 +6,8 @@ claims that have occurred are owed. They are taken to occur evenly over the peri
 
 import numpy as np
 
-from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import Triangle, valuation_month
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle, column_ages, valuation_month
 
 # Until the period is over, those claims are not taken to fall below this part of the latest amount.
 _LEAST_GROWTH = {"paid": 1.0, "incurred": 0.9}
@@ -24,7 +24,7 @@ def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
     ``path`` holds its expected cumulative amounts. Those claims have their share of the ultimate
     and all that is known, and they are older than the whole origin's.
     """
-    ages, known = _ages(triangle, len(path)), triangle.ages[-1]
+    ages, known = column_ages(triangle, len(path)), triangle.ages[-1]
     share, full = share_at_the_end(triangle, len(path)), _first_whole_column(triangle, len(path))
     if full < known:
         return np.zeros(len(path))
@@ -38,7 +38,7 @@ def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
 
 def share_at_the_end(triangle: Triangle, columns: int) -> float:
     """Of the last column's claims, which are the whole period's unless the triangle is shorter."""
-    exposed = min(_ages(triangle, columns)[-1], triangle.origin_months)
+    exposed = min(column_ages(triangle, columns)[-1], triangle.origin_months)
     return float(min(_months_over(triangle) / exposed, 1.0))
 
 
@@ -55,9 +55,5 @@ def _months_over(triangle: Triangle) -> int:
     return valuation_month(triangle) - int(triangle.starts[-1])
 
 
-def _ages(triangle: Triangle, columns: int) -> IntArray:
-    return triangle.first_age + triangle.development_months * np.arange(columns)
-
-
 def _first_whole_column(triangle: Triangle, columns: int) -> int:
-    return int(np.minimum(_ages(triangle, columns), triangle.origin_months).argmax())
+    return int(np.minimum(column_ages(triangle, columns), triangle.origin_months).argmax())

@@ -4,7 +4,7 @@ import pickle
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing, nullcontext
 from functools import partial
@@ -47,17 +47,6 @@ def as_finished(
             for done, finished in enumerate(results, start=len(times) + 1):
                 yield finished
                 count(done)
-
-
-def results_of(
-    tasks: Mapping[_Key, Callable[[], _Result]], executor: Executor, step: str
-) -> Iterator[tuple[_Key, _Result]]:
-    """The same, where the first error is raised."""
-    with closing(as_finished(tasks, executor, step)) as results:
-        for key, result in results:
-            if isinstance(result, Exception):
-                raise result
-            yield key, result
 
 
 def _on_executor(

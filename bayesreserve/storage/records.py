@@ -22,6 +22,7 @@ from bayesreserve.models.base import FittedModel, Model, Posterior, Sampling, co
 from bayesreserve.models.hierarchical.format1.model import Format1Model, with_recentring
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.registry import is_built_in, model_from, model_settings
+from bayesreserve.runoff.booking import Booking
 from bayesreserve.runoff.forecast import Forecast, ForecastContents
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runoff.run_off_options import RunOff
@@ -34,6 +35,7 @@ from bayesreserve.storage.netcdf import FORMAT, Groups
 from bayesreserve.triangle import Triangle
 
 _BANDS = {"cells": ("statistic", "origin", "column"), "payments": ("statistic", "year")}
+_BOOKING = {"model_reserve": "scenario", "model_losses": "scenario"}
 
 
 _Fit = TypeVar("_Fit", bound=FittedModel)
@@ -147,6 +149,12 @@ def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
         "rules": forecast._format or FORMAT,
         "findings": vars(forecast_summary) | {"summary": forecast_summary.summary.to_dict("list")},
     }
+    if forecast._booking:
+        stored = dict(vars(forecast._booking))
+        record["booked"] = stored.pop("amounts")
+        groups[f"{prefix}booking"] = xr.Dataset(
+            {name: (_BOOKING.get(name, "origin"), values) for name, values in stored.items()}
+        )
     return record, groups
 
 
@@ -198,7 +206,10 @@ def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str = ""
         shown = ForecastSummary(
             summary, tuple(summary_record["warnings"]), tuple(summary_record["notices"])
         )
-        saved = ForecastContents(line_outcomes, shown, QuantileBands(**arrays) if arrays else None)
+        stored = {str(k): v.to_numpy() for k, v in groups.get(f"{prefix}booking", {}).items()}
+        booking = Booking(line["booked"], **stored) if stored else None
+        bands = QuantileBands(**arrays) if arrays else None
+        saved = ForecastContents(line_outcomes, shown, bands, booking)
     else:
         saved = format1.forecast_contents(fit, line_outcomes, runoff)
     kind = format1.Format1Forecast if line.get("rules", 1) == 1 else Forecast

@@ -13,11 +13,18 @@ from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
+from bayesreserve.display.tables import (
+    Displayed,
+    Page,
+    Table,
+    merged_remarks,
+    plain_numbers,
+    warnings_and_notices,
+)
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import Model, Sampling, check_sampling
-from bayesreserve.models.registry import Models, models_by_line
+from bayesreserve.models.registry import Models, blended, models_by_line
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Picture, study
 from bayesreserve.reporting.reported import Reported
@@ -328,8 +335,8 @@ def backtest(
     scores, cells, failures = _tables(by_trial)
     data_warnings = merged_remarks({name: triangle.warnings for name, triangle in lines.items()})
     return Backtest(
-        scores,
-        cells,
+        plain_numbers(scores),
+        plain_numbers(cells),
         failures,
         warnings=(*trial_warnings(scores, failures), *data_warnings),
         notices=tuple(_notices(lines, models, [*by_trial], len(trials) - len(waiting))),
@@ -393,7 +400,8 @@ def _notices(
         yield f"{listed(short)}: to score the loss of one year, hide a year's diagonals or more."
     if len(trials) < _FEW_FORECASTS:
         yield "So few forecasts can show a gross fault, but cannot confirm a calibration."
-    if any(map(given_judgement, models.values())):
+    members = [member for model in models.values() for member, _ in blended(model)]
+    if any(map(given_judgement, [*models.values(), *members])):
         yield "Judgement that was formed with the hidden cells in view flatters the scores."
     if resumed:
         yield f"{resumed} finished trials were taken from the folder given to resume."

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,9 +17,18 @@ from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, merged_remarks, warnings_and_notices
+from bayesreserve.display.tables import (
+    Displayed,
+    Page,
+    Table,
+    merged_remarks,
+    plain_numbers,
+    warnings_and_notices,
+)
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
+from bayesreserve.judgement.options import judgement_of
 from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.blend import Blend, can_be_blended
 from bayesreserve.models.registry import Models, distinct_labels, models_by_line
 from bayesreserve.reporting import capital_tables, results_json
 from bayesreserve.reporting.document import Document, Part, Picture, study
@@ -33,8 +42,10 @@ from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.studies import holdout, paired_scores
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest, trial_warnings
 from bayesreserve.studies.calibration import calibration
-from bayesreserve.triangle import Triangle
+from bayesreserve.studies.market_methods import HEADINGS, KEY, market_methods
+from bayesreserve.triangle import MEASURES, Triangle
 
+_BLEND = "proposed blend"
 _SHOWN = {
     "reserve_mean": "reserve",
     "reserve_sd": "std error",
@@ -67,6 +78,17 @@ class Comparison(Displayed, Reported):
         the ``cells`` (higher is better), and ``gap`` is how far that lies below the best variant's.
         Their standard errors are ``elpd_se`` and ``gap_se``. ``unreliable`` counts the cells for
         which the approximation is poor.
+    methods
+        A table of what each method finds unpaid, undiscounted, with a row for each ``line`` and
+        ``origin`` and for each line's total. After ``paid`` and any ``case_reserve`` come
+        ``chain_ladder_paid``, ``bornhuetter_ferguson_paid``, ``cape_cod_paid`` and ``odp_paid``,
+        the same on incurred claims, and each model's mean under its label. A method that the data
+        do not allow has no column.
+    weights
+        The weights that are proposed for a ``Blend``, by the models' labels. They follow the
+        held-out scores, and are shrunk towards equal. There are none unless two models have scores.
+    blend
+        The figures of that blend, in the form of ``Analysis.summary``; or None if there is none.
     backtests
         The ``Backtest`` of each model, by its label.
     warnings
@@ -74,13 +96,16 @@ class Comparison(Displayed, Reported):
     notices
         What was assumed or left out, as sentences.
     settings
-        The audit trail: the ``seed``, the ``diagonals``, and the settings of each model's analysis
-        under ``analyses``.
+        The audit trail: the ``seed``, the ``diagonals``, the settings of each model's analysis
+        under ``analyses``, and those of the ``blend``.
     """
 
     figures: pd.DataFrame
     held_out: pd.DataFrame
     loo: pd.DataFrame
+    methods: pd.DataFrame
+    weights: Mapping[str, float]
+    blend: pd.DataFrame | None
     backtests: Mapping[str, Backtest]
     warnings: tuple[str, ...]
     notices: tuple[str, ...]
@@ -104,7 +129,7 @@ class Comparison(Displayed, Reported):
             of ``held_out``.
         """
         total = self.figures.loc[TOTAL].reindex(self.held_out.index)
-        return pd.concat([total[list(_SHOWN)], self.held_out], axis=1)
+        return plain_numbers(pd.concat([total[list(_SHOWN)], self.held_out], axis=1))
 
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
         """Plot each model's reserve with its standard error, and its best estimate plus the SCR.
@@ -122,7 +147,7 @@ class Comparison(Displayed, Reported):
             The axes that were drawn on.
         """
         check_choice("line", line, list(self.figures.index.unique("line")))
-        figures = self.figures.xs(line)
+        figures = self._with_blend(line)
         columns = {
             "reserve ± std error": figures["reserve_mean"],
             "error": figures["reserve_sd"],
@@ -166,17 +191,37 @@ class Comparison(Displayed, Reported):
         Returns
         -------
         dict
-            ``figures`` as a list of rows; ``held_out``, ``loo`` and ``backtests`` by model; the
-            ``verdict``; and ``format``, ``warnings``, ``notices`` and ``settings``.
+            ``figures`` and ``methods`` as lists of rows; ``held_out``, ``loo``, ``weights`` and
+            ``backtests`` by model; ``blend`` by line; the ``verdict``; and ``format``,
+            ``warnings``, ``notices`` and ``settings``.
         """
         tables = {
             "figures": self.figures.reset_index().to_dict("records"),
             "held_out": self.held_out.to_dict("index"),
             "loo": self.loo.to_dict("index"),
+            "methods": self.methods.reset_index().to_dict("records"),
+            "weights": self.weights,
+            "blend": None if self.blend is None else self.blend.to_dict("index"),
             "verdict": self.verdict,
             "backtests": {name: test.to_dict() for name, test in self.backtests.items()},
         }
         return results_json.study_json(self, tables)
+
+    def _with_blend(self, line: str) -> pd.DataFrame:
+        figures = pd.DataFrame(self.figures.xs(line))
+        if self.blend is None:
+            return figures
+        blend = self.blend.loc[[line]].set_axis([_BLEND])
+        return pd.concat([figures, blend]).rename_axis("model")
+
+    @property
+    def _conclusion(self) -> str:
+        shares = listed([f"{weight:.0%} {label}" for label, weight in self.weights.items()], 20)
+        proposal = (
+            f" The proposed blend is {shares}: the scores' weights, shrunk towards equal. It has "
+            "no score itself, as these cells chose it."
+        )
+        return self.verdict + proposal * bool(self.weights)
 
     def _page(self) -> Page:
         return [*comparison_page(self), *warnings_and_notices(self)]
@@ -196,13 +241,31 @@ class Comparison(Displayed, Reported):
             f"{listed(self.backtests)} · amounts in {self._unit or 'the unit of the triangles'}"
         )
         workings = [Table("Every figure by line and model", self.figures)]
-        parts: list[Part] = [self.verdict, *_tables(self), *pictures]
+        parts: list[Part] = [self._conclusion, *_tables(self), *pictures, *_methods(self)]
         return study("Comparison of models", subtitle, parts, self, workings)
 
 
 def comparison_page(comparison: Comparison) -> Page:
     """Everything that a comparison prints, except its warnings and notices."""
-    return [*_tables(comparison), comparison.verdict, f"Seed {comparison.settings['seed']}."]
+    seed = f"Seed {comparison.settings['seed']}."
+    return [*_methods(comparison), *_tables(comparison), comparison._conclusion, seed]
+
+
+def _methods(comparison: Comparison) -> list[Table | str]:
+    headings = {"case_reserve": "case reserve"} | {
+        f"{method}_{measure}": f"{heading} {measure}"
+        for method, heading in HEADINGS.items()
+        for measure in MEASURES
+    }
+    tables = [
+        Table(
+            f"{line}: the reserve by origin and method, undiscounted",
+            table.droplevel(0).dropna(axis=1, how="all").rename(columns=headings),
+            name=f"Methods {line}",
+        )
+        for line, table in comparison.methods.groupby("line", sort=False)
+    ]
+    return [*(replace(table, title=comparison._terms(table.title)) for table in tables), KEY]
 
 
 def _tables(comparison: Comparison) -> list[Table]:
@@ -211,7 +274,7 @@ def _tables(comparison: Comparison) -> list[Table]:
     page = [
         Table(
             f"{line}, {capital_tables.discounting(curve and Curve(**curve))}",
-            pd.DataFrame(comparison.figures.loc[line])[list(_SHOWN)]
+            comparison._with_blend(line)[list(_SHOWN)]
             .rename(columns=_SHOWN)
             .rename(columns=comparison._terms),
         )
@@ -258,6 +321,7 @@ class _Analysed(NamedTuple):
     """What a comparison keeps of an analysis; far less memory than the whole."""
 
     figures: pd.DataFrame
+    origins: Mapping[str, "pd.Series[float]"]
     left_out: paired_scores.LeftOut | None
     warnings: tuple[str, ...]
     notices: tuple[str, ...]
@@ -278,12 +342,14 @@ def compare(
     capital: str | CapitalBasis = CapitalBasis(),
     runoff: RunOff = RunOff(),
     sampling: Sampling = Sampling(),
+    loss_ratio: Any = None,
     progress: bool = True,
 ) -> Comparison:
     """Analyse and back-test the same triangles with each of several models.
 
-    This shows how far the figures depend on the model, and whether the data favour one. A model
-    that fails is named in the ``warnings``, and does not stop the others.
+    This shows how far the figures depend on the model, and whether the data favour one. It sets
+    the market's methods beside them by origin, and proposes a blend. A model that fails is named in
+    the ``warnings``, and does not stop the others.
 
     Parameters
     ----------
@@ -325,6 +391,9 @@ def compare(
         is estimated by least squares.
     sampling
         A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+    loss_ratio
+        The expected loss ratio for Bornhuetter-Ferguson in the table of ``methods``, as in
+        ``bornhuetter_ferguson``. By default each line takes that of the first model, if it has one.
     progress
         Whether to show progress while it runs. The default is True.
 
@@ -357,6 +426,7 @@ def compare(
     labelled = _labelled(models, lines)
     check_analysis(lines, scenarios, curve, capital, runoff, sampling)
     check_count("diagonals", diagonals, 1, 120)
+    loss_ratio = judgement_of("loss_ratio", loss_ratio)
     _, seed = resuming(resume, seed)
     options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
     options |= {"capital": capital, "runoff": runoff}
@@ -375,6 +445,19 @@ def compare(
             label: backtest(lines, model, diagonals=diagonals, **shared)
             for label, model in labelled.items()
         }
+        scores = paired_scores.held_out({label: test.cells for label, test in backtests.items()})
+        alone = [label for label in analyses if all(map(can_be_blended, labelled[label].values()))]
+        weights, blend = paired_scores.proposed_weights(scores.loc[alone]), None
+        if weights:
+            try:
+                blends = {
+                    n: Blend([(labelled[k][n], w) for k, w in weights.items()]) for n in lines
+                }
+                blend = _analysed(shared | options | _as_valued(lines, blends))
+            except Exception as error:
+                failed[_BLEND] = error
+        first = _as_valued(lines, labelled[next(iter(analyses))])
+        methods, remarks = _methods_by_origin(first, analyses, loss_ratio, seed)
     figures = pd.concat(
         {label: analysis.figures for label, analysis in analyses.items()}, names=["model"]
     )
@@ -382,7 +465,8 @@ def compare(
     warnings = [
         f"{label} has no figures: {holdout.failure(e)['error']}" for label, e in failed.items()
     ]
-    warnings += merged_remarks({label: analysis.warnings for label, analysis in analyses.items()})
+    every = analyses | ({_BLEND: blend} if blend else {})
+    warnings += merged_remarks({label: analysis.warnings for label, analysis in every.items()})
     warnings += merged_remarks(
         {
             f"{label}, back-test": trial_warnings(test.scores, test.failures)
@@ -402,20 +486,39 @@ def compare(
         "other judgement on the future."
     )
     return Comparison(
-        figures=figures.swaplevel().reindex(order),
-        held_out=paired_scores.held_out({label: test.cells for label, test in backtests.items()}),
+        figures=plain_numbers(figures.swaplevel().reindex(order)),
+        held_out=scores,
         loo=loo,
+        methods=plain_numbers(methods),
+        weights=weights,
+        blend=blend.figures if blend else None,
         _unit=next(iter(lines.values())).unit,
         _terms=ReserveHeadings.of(lines.values()),
         backtests=backtests,
         warnings=tuple(warnings),
-        notices=tuple(notices),
+        notices=(*notices, *remarks),
         settings={
             "seed": seed,
             "diagonals": diagonals,
             "analyses": {label: analysis.settings for label, analysis in analyses.items()},
+            "blend": blend.settings if blend else None,
+            "loss_ratio": results_json.plain_json(loss_ratio and asdict(loss_ratio)),
         },
     )
+
+
+def _methods_by_origin(
+    first: Mapping[str, Any], analyses: Mapping[str, _Analysed], loss_ratio: Any, seed: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """``first`` holds the lines as they are valued, and the first model."""
+    tables, notices = {}, {}
+    for name, triangle in first["triangles"].items():
+        table, remarks = market_methods(triangle, first["model"][name], loss_ratio, seed)
+        means = pd.DataFrame(
+            {label: analysis.origins[name] for label, analysis in analyses.items()}
+        )
+        tables[name], notices[name] = table.join(means, rsuffix=" model"), tuple(remarks)
+    return pd.concat(tables, names=["line"]), merged_remarks(notices)
 
 
 def _labelled(
@@ -447,6 +550,12 @@ def _as_valued(lines: Mapping[str, Triangle], models: Mapping[str, Model]) -> di
 def _analysed(options: Mapping[str, Any]) -> _Analysed:
     analysis = analyse(**options)
     left_out = paired_scores.left_out(analysis.fits)
+    origins = {name: analysis.summary(name)["reserve_mean"] for name in analysis.lines}
     return _Analysed(
-        analysis.summary(), left_out, analysis.warnings, analysis.notices, analysis.settings
+        analysis.summary(),
+        origins,
+        left_out,
+        analysis.warnings,
+        analysis.notices,
+        analysis.settings,
     )

@@ -19,7 +19,7 @@ from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.studies.valuation_dates import for_earlier, for_next_year
+from bayesreserve.studies.valuation_dates import for_earlier, for_later
 from bayesreserve.triangle import MEASURES, Triangle, due_periods, due_years, without_diagonals
 
 NEXT, ULTIMATE, HIDDEN, ONE_YEAR = "next diagonal", "ultimate", "all hidden", "one year"
@@ -94,7 +94,7 @@ def hides_a_year(triangle: Triangle, hidden: int) -> bool:
 def _one_year(trial: Trial, fits: Mapping[str, FittedModel]) -> dict[str, Record]:
     def a_year_later(name: str) -> tuple[Model, Triangle]:
         later = a_year_on(fits[name].triangle, trial.lines[name])
-        return for_next_year(fits[name], later), later
+        return for_later(fits[name], later), later
 
     records: dict[str, Record] = {}
     for name, refit in _fitted(trial, fits, a_year_later, records).items():

@@ -65,10 +65,29 @@ def verdict(table: pd.DataFrame) -> str:
     if not clear.any():
         return (
             f"{cells} the data cannot tell the models apart: {best} scores best, but by less than "
-            "two standard errors. Choose on other grounds."
+            "two standard errors."
         )
     sentence = f"{cells} {best} forecasts better than {beaten}, by more than two standard errors."
     return sentence if clear.all() else f"{sentence} The data cannot tell it from {close}."
+
+
+def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
+    """Weights for a blend, in whole per cent, from some rows of ``held_out``.
+
+    A model's evidence is the chance that it would beat the best, given its gap and its error.
+    The evidence counts as cells / (cells + 15), and equal weights for the rest.
+    """
+    from scipy.special import ndtr
+
+    scored = table.dropna(subset="crps")
+    if len(scored) < 2:
+        return {}
+    gaps = (scored["gap"] - scored["gap"].min()) / scored["gap_se"]
+    evidence = ndtr(-gaps.fillna(0).to_numpy())
+    credibility = scored["cells"].iloc[0] / (scored["cells"].iloc[0] + _LEAST_CELLS)
+    weights = credibility * evidence / evidence.sum() + (1 - credibility) / len(scored)
+    points = np.diff(np.round(100 * weights.cumsum()), prepend=0)
+    return dict(zip(scored.index, (points / 100).tolist(), strict=True))
 
 
 def left_out(fits: Mapping[str, FittedModel]) -> LeftOut | None:

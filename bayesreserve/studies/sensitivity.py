@@ -16,7 +16,7 @@ from bayesreserve.curve import Curve
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice, check_type
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.capital_tables import discounting, risk_measure
@@ -81,7 +81,7 @@ class Sensitivity(Displayed, Reported):
 
             Each figure has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
         """
-        return self._table.copy()
+        return plain_numbers(self._table)
 
     def plot(self, ax: Axes | None = None, *, figure: str = "scr") -> Axes:
         """Plot one of the total's figures against Kendall's tau, for each copula family.

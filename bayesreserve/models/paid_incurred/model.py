@@ -19,7 +19,7 @@ from bayesreserve.models.paid_incurred.data import PaidAndIncurred
 from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, LinearEquations, declare
 from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import Draws, FloatArray
-from bayesreserve.triangle import MEASURES, Triangle, step_labels
+from bayesreserve.triangle import MEASURES, Triangle, column_ages, step_labels
 
 _TOO_NARROW = (
     "On real outcomes this model's 90% intervals hold only about two in three, so its capital is "
@@ -74,7 +74,7 @@ class PaidIncurred(JudgedModel):
         """
         triangle = self._in_todays_prices(triangle)
         arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
-        ends = (triangle.first_age + np.arange(columns) * triangle.development_months) / 12
+        ends = column_ages(triangle) / 12
         equations = LinearEquations.of(arrays, ends, self._excluded_increments(triangle))
         start = equations.normal_approximation()
         raw, statistics = nuts.sample(

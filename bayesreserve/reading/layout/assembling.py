@@ -1,15 +1,17 @@
 """One triangle from a line's pieces."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bayesreserve.choices import Measure
+from bayesreserve.classical.interpolation import with_part_period
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.suspect_cells import suspect_cell_warnings
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
+from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_periods
 
 
 def assemble(
@@ -44,7 +46,7 @@ def assemble(
     by_origin = {
         kind: _by_origin(kinds[kind], origins, notices) for kind in BY_ORIGIN if kind in kinds
     }
-    return Triangle(
+    triangle = Triangle(
         amounts.get("paid"),
         incurred=amounts.get("incurred"),
         premium=by_origin.get("premium"),
@@ -66,13 +68,29 @@ def assemble(
             )
         ],
     )
+    if by_origin.get("counts") is not None:
+        triangle = _with_developing_counts(triangle, kinds["counts"], leading)
+    return with_part_period(triangle, leading.short_by) if leading.short_by else triangle
+
+
+def _with_developing_counts(triangle: Triangle, counts: Piece, leading: Piece) -> Triangle:
+    """Counts that change with development, and have the amounts' periods, are kept by cell."""
+    changes = np.diff(np.where(counts.values == 0, np.nan, counts.values))
+    if _periods(counts) != _periods(leading) or not np.nan_to_num(changes).any():
+        return triangle
+    cells = _aligned(counts, leading, list(triangle.origins), triangle.cumulative.shape[1], [])
+    cells = np.where(calendar_periods(triangle) <= 0, cells, np.nan)
+    return replace(triangle, cumulative_counts=cells)
+
+
+def _periods(piece: Piece) -> tuple[int, ...]:
+    return piece.origin_months, piece.development_months, piece.first_age, piece.short_by
 
 
 def _aligned(
     piece: Piece, leading: Piece, origins: list[int | str], width: int, notices: list[str]
 ) -> FloatArray:
-    grains = [(p.origin_months, p.development_months, p.first_age) for p in (piece, leading)]
-    if grains[0] != grains[1]:
+    if _periods(piece) != _periods(leading):
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
             f"{leading.amounts.kind} amounts. Read one of them, with --sheets or --cells."

@@ -23,12 +23,15 @@ class TimeAxes:
     ages
         From the origin's start to the end of the record's development period. An age of zero or
         less lies before the origin.
+    short_by
+        How much sooner the last diagonal came than its ages say.
     """
 
     starts: IntArray
     ages: IntArray
     origin_months: int
     development_months: int
+    short_by: int = 0
 
 
 def place_records(
@@ -56,6 +59,8 @@ def place_records(
             axes = TimeAxes(starts + shift, axes.ages - shift, months, axes.development_months)
     else:
         axes = _by_count(table, origin, origin_months, development, amounts, options)
+    if not table.by_claim:
+        axes = _with_part_period(axes, ~np.isnan(amounts), _months(options.development_period))
     if axes.origin_months not in periods.GRAINS or axes.origin_months % axes.development_months:
         raise InputError(
             f"{table.place}: origins seem to last {axes.origin_months} months and development "
@@ -65,6 +70,21 @@ def place_records(
     span = (np.ptp(axes.starts) + axes.ages.max()) // axes.development_months
     limits.check_size(table.place, int(span), 2 * limits.PERIODS, "periods", "Check the labels.")
     return axes
+
+
+def _with_part_period(axes: TimeAxes, known: BoolArray, stated: int | None) -> TimeAxes:
+    """A last diagonal that follows sooner than the others do is placed as if it were full."""
+    ends = axes.starts + axes.ages
+    dates = _distinct(ends[known]) if known.any() else ends[:0]
+    if len(dates) < 3:
+        return axes
+    spacing = _spacing(dates[:-1])
+    months = stated or int(np.gcd(spacing, axes.origin_months))
+    short_by, youngest = months - int(dates[-1] - dates[-2]), axes.ages[known].min()
+    if short_by <= 0 or spacing % months or youngest <= 0 or (len(dates) < 4 and months < 12):
+        return axes
+    ages = axes.ages + short_by * (ends == dates[-1])
+    return TimeAxes(axes.starts, ages, axes.origin_months, months, short_by)
 
 
 def _months(grain: str | None) -> int | None:
@@ -135,21 +155,20 @@ def _by_calendar(
 
     gaps = np.diff(_distinct(development.numbers))
     months = months or int(np.gcd(_spacing(development.numbers), origin_months))
-    if len(gaps) > 2 and np.median(gaps) > months and gaps[-1] < np.median(gaps):
+    names_starts = (development.days <= 1).all() and not (since % months).any()
+    if (
+        len(gaps) > 2
+        and np.median(gaps) > max(months, gaps[-1])
+        and (names_starts or np.gcd.reduce([*gaps[:-1], origin_months]) <= gaps[-1])
+    ):
         problem = "comes sooner than the other valuation dates do. Leave it out with --valuation."
         raise development.cells.refusal(np.argmax(development.numbers), problem)
     if development.months.all():
         return TimeAxes(starts, since + development.months, origin_months, months)
     on_first = (development.days == 1).all()
     first = since[nonzero].min() if nonzero.any() else 0
-    if (
-        (development.days <= 1).all()
-        and not (since % months).any()
-        and not (on_first and first == months > 1)
-    ):
-        return TimeAxes(
-            starts, since + months, origin_months, months
-        )  # each names its period's start
+    if names_starts and not (on_first and first == months > 1):
+        return TimeAxes(starts, since + months, origin_months, months)
     return TimeAxes(starts, since + (not on_first), origin_months, months)
 
 

@@ -129,6 +129,19 @@ def balances(piece: Piece, options: ReadOptions) -> Piece:
     return _added_up(piece, False, options) if piece.amounts.cumulative is False else piece
 
 
+def counts_to_date(piece: Piece, claims: Sequence[Piece], options: ReadOptions) -> Piece:
+    """Counts are added up if they fade as increments do, and their heading or table agrees."""
+    if piece.amounts.kind != "counts" or shape_is_cumulative([piece.values]) is not False:
+        return piece
+    beside = shape_is_cumulative([p.values for p in claims]) if claims else None
+    said = piece.amounts.cumulative, options.cumulative, beside
+    written_once = (np.nan_to_num(piece.values) != 0).sum(axis=1).max() < 2
+    if written_once or next((form for form in said if form is not None), True):
+        return piece
+    added = np.where(np.isnan(piece.values), np.nan, np.nancumsum(piece.values, axis=1))
+    return replace(piece, values=added).with_notices("The counts are incremental.")
+
+
 def _as_given(piece: Piece) -> Piece:
     """A cumulative does not go back to nothing, so a dash after an amount means unknown."""
     unknown = (

@@ -1,15 +1,17 @@
 """Which line each piece belongs to, where no column says: by sheet, by title or by file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
+from typing import TypeVar
 
-from bayesreserve.errors import InputError, listed, suggestion
+from bayesreserve.errors import InputError, check_choice, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
 
+_Line = TypeVar("_Line")
 _GROSS = re.compile(r"\b(?:gross|brutto|bruto?|lordo)\b")
 _NOT_GROSS = re.compile(r"\b(?:net|netto|nette|neto|ceded|zediert|reinsurance|recoveries)\b")
 
@@ -32,6 +34,16 @@ def by_line(
             notices.append(f'The {kind} of "{name}" matches no line, and is left out.')
     source = pieces[0].table.origin.grid.source
     return {name: lines[name] for name in _chosen(claims, wanted, source, notices)}
+
+
+def renamed(lines: Mapping[str, _Line], names: Mapping[str, str], place: str) -> dict[str, _Line]:
+    """In the same order, with some under new names."""
+    for name in names:
+        check_choice(place, name, lines)
+    new_names = [names.get(name, name) for name in lines]
+    for name in (name for name in new_names if new_names.count(name) > 1):
+        raise InputError(f'{place}: two lines would be called "{name}". Give each its own name.')
+    return dict(zip(new_names, lines.values(), strict=True))
 
 
 def _is_claims(piece: Piece) -> bool:

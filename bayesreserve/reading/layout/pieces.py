@@ -19,6 +19,8 @@ class Piece:
         Which of the table's records gave each cell, or -1.
     dashes
         The zeros that were written as a dash.
+    short_by
+        The months by which the last diagonal falls short of a whole period.
     """
 
     table: RecordTable
@@ -32,6 +34,7 @@ class Piece:
     values: FloatArray
     records: IntArray
     dashes: BoolArray
+    short_by: int = 0
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -142,7 +142,8 @@ class _Line:
         dashes = numbers.dashes[records] & (records >= 0) & (not self.table.by_claim)
         line = " / ".join(filter(None, [self.name, amounts.line]))
         grain = axes.origin_months, months, first_age
-        return Piece(self.table, amounts, line, origins, starts, *grain, array, records, dashes)
+        cells = array, records, dashes
+        return Piece(self.table, amounts, line, origins, starts, *grain, *cells, axes.short_by)
 
     def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
         """Each origin's start and name. Among payments, an origin with no row had none."""

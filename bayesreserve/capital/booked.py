@@ -1,0 +1,54 @@
+"""The booked reserves and their SCR, beside the model's own."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.scr import solvency_capital
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.display.tables import amount_format
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.scores import percentile
+
+_NOTABLE_FALL = 0.005  # of the SCR; the re-reserving's own error is smaller
+
+
+def booked_beside_model(
+    forecasts: Mapping[str, Forecast],
+    scrs: Mapping[str, float],
+    coupling: Coupling,
+    basis: CapitalBasis,
+) -> pd.DataFrame:
+    """A row for each line and the total. ``scrs`` holds theirs as they are booked."""
+    booked, reserves, losses = {}, {}, {}
+    for name, forecast in forecasts.items():
+        outcomes, booking = forecast._line.outcomes, forecast._booking
+        booked[name] = outcomes.reserve.mean()
+        reserves[name] = booking.model_reserve if booking else outcomes.reserve
+        losses[name] = booking.model_losses if booking else outcomes.losses[0]
+    booked[TOTAL] = sum(booked.values())
+    reserves[TOTAL], losses[TOTAL] = coupling.added(reserves), coupling.added(losses)
+    rows = {
+        name: {
+            "booked": amount,
+            "model_reserve": reserves[name].mean(),
+            "percentile": float(percentile(reserves[name], amount)),
+            "scr": scrs[name],
+            "model_scr": solvency_capital(losses[name], basis.level, basis.risk_measure),
+        }
+        for name, amount in booked.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
+
+
+def lower_scr_warnings(table: pd.DataFrame) -> list[str]:
+    """One for each line whose booking takes capital away."""
+    lines, spec = table.drop(TOTAL), amount_format(table["model_scr"])
+    lower = lines[lines["scr"] < (1 - _NOTABLE_FALL) * lines["model_scr"]]
+    return [
+        f"{name}: booking less than the model lowers the SCR from {row['model_scr']:{spec}} to "
+        f'{row["scr"]:{spec}}, though the claims are no more certain. booking="shift" keeps it.'
+        for name, row in lower.iterrows()
+    ]

@@ -1,0 +1,54 @@
+"""The link ratios and their usual averages, from which an actuary selects factors."""
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.display.tables import plain_numbers
+from bayesreserve.errors import check_type
+from bayesreserve.judgement.options import PatternJudgement
+from bayesreserve.triangle import Triangle, ratio_frame
+
+_WEIGHTED = {
+    "volume-weighted": PatternJudgement(),
+    "latest 3": PatternJudgement(latest_diagonals=3),
+    "latest 5": PatternJudgement(latest_diagonals=5),
+    "without high and low": PatternJudgement(drop_high=1, drop_low=1),
+}
+
+
+def link_ratios(triangle: Triangle) -> pd.DataFrame:
+    """Tabulate a triangle's link ratios, with their usual averages below them.
+
+    A row of averages can be given to ``br.models.Selected`` as its factors.
+
+    Parameters
+    ----------
+    triangle
+        One line's triangle. Its ``measure`` says whether paid or incurred amounts are taken.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each development step, a row for each origin but one with no ratio yet, and
+        then five averages. ``"simple"`` is the mean of the ratios. The others are the factors of
+        ``chain_ladder``: ``"volume-weighted"`` takes all ratios, ``"latest 3"`` and ``"latest 5"``
+        those of so many diagonals, and ``"without high and low"`` all but each step's highest and
+        lowest, where it has three or more.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.link_ratios(br.load_sample("raa")["raa"])["1-2"].tail(5).round(3).to_dict()
+    {'simple': 8.206, 'volume-weighted': 2.999, 'latest 3': 3.246, 'latest 5': 4.234, \
+'without high and low': 3.167}
+    """
+    check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
+    ratios, averages = ratio_frame(triangle), {}
+    before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
+    for name, judgement in _WEIGHTED.items():
+        paired = ~(np.isnan(before + after) | judgement._excluded(triangle)[0])
+        volumes, developed = (np.where(paired, x, 0).sum(axis=0) for x in (before, after))
+        averages[name] = developed / np.where(volumes > 0, volumes, np.nan)
+    below = pd.DataFrame({"simple": ratios.mean()} | averages).T
+    table = pd.concat([ratios[triangle.ages > 1], below])
+    return plain_numbers(table.rename_axis(index="origin", columns="development"))

@@ -1,0 +1,41 @@
+"""The same copula once some of its lines have gone, or have changed their names."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesreserve.copulas import correlation
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.options import Copula
+from bayesreserve.errors import InputError, listed
+
+
+def without_lines(
+    copula: Copula | Dependence, lines: Collection[str], gone: Collection[str]
+) -> Copula | Dependence:
+    """It was given for all these lines. A fitted copula serves any of its own as it is."""
+    if gone and copula.groups:
+        raise InputError(
+            f"copula: {listed(gone)} failed, and the copula has groups. Leave the line out of the "
+            "triangles and of the groups."
+        )
+    if not gone or isinstance(copula, Dependence) or len(lines) - len(gone) < 2:
+        return copula
+    left = [line for line in copula.lines or lines if line not in gone]
+    matrix, segments = copula.matrix, copula.segments
+    if isinstance(matrix, pd.DataFrame):
+        matrix = correlation.for_lines(matrix, list(copula.lines or lines)).loc[left, left]
+    segments = segments and {line: segments[line] for line in left if line in segments}
+    return replace(copula, matrix=matrix, segments=segments, lines=copula.lines and left)
+
+
+def with_names(dependence: Dependence, names: Mapping[str, str]) -> Dependence:
+    """With each of these lines under its new name."""
+    matrix = dependence.matrix
+    return replace(
+        dependence,
+        lines=tuple(names.get(line, line) for line in dependence.lines),
+        matrix=None if matrix is None else matrix.rename(index=names, columns=names),
+        groups={name: with_names(group, names) for name, group in dependence.groups.items()},
+    )

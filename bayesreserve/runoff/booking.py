@@ -1,0 +1,135 @@
+"""Booked reserves: the model's payments, scaled or shifted so that their mean is what is booked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayesreserve.errors import InputError, check_between, check_choice, listed
+from bayesreserve.periods import readings
+from bayesreserve.runoff.outcomes import LineOutcomes
+from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.triangle import Triangle
+
+Booked = float | Mapping[Any, float]
+"""What is unpaid, undiscounted: for a whole line, or for some of its origins."""
+
+_LARGE_SCALE = 3.0
+
+
+def checked_booked(booked: Booked, triangle: Triangle) -> float | dict[str, float]:
+    """An amount, or amounts under the triangle's own labels for its origins."""
+    place, hint = f"booked, {triangle.name}", "Give the amount that is unpaid."
+    if not hasattr(booked, "items"):
+        check_between(place, booked, -math.inf, math.inf, hint)
+        return float(booked)
+    origins, amounts = [str(origin) for origin in triangle.origins], {}
+    by_start = dict(zip(triangle.starts.tolist(), origins, strict=True))
+    for label, amount in booked.items():
+        periods = [p for p in readings(label) if (p.months or 1) == triangle.origin_months]
+        same = [by_start[period.month] for period in periods if period.month in by_start]
+        origin = str(label) if str(label) in origins or not same else same[0]
+        check_choice(f"{place}, origin", origin, origins)
+        check_between(f"{place}, origin {origin}", amount, -math.inf, math.inf, hint)
+        if origin in amounts:
+            raise InputError(f"{place}: origin {origin} is given twice.")
+        amounts[origin] = float(amount)
+    if not amounts:
+        raise InputError(f"{place}: there is no amount in it.")
+    return amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Booking:
+    """How a line's booked amounts move its payments, and the model's own figures.
+
+    Attributes
+    ----------
+    scales, shifts
+        By origin: its reserve becomes ``scale * reserve + shift`` in each scenario.
+    model_means, model_reserve, model_losses
+        Without the booking: each origin's mean reserve, and by scenario the line's reserve and
+        next year's loss.
+    """
+
+    amounts: float | Mapping[str, float]
+    scales: FloatArray
+    shifts: FloatArray
+    model_means: FloatArray
+    model_reserve: FloatArray
+    model_losses: FloatArray
+
+    @classmethod
+    def of(cls, booked: Booked, triangle: Triangle, model: LineOutcomes, *, shift: bool) -> Self:
+        """A mean that is not above zero is shifted in any case, as is one that is booked below."""
+        amounts, means = checked_booked(booked, triangle), model.origin_mean
+        if isinstance(amounts, dict):
+            wanted = np.array(
+                [amounts.get(str(o), mean) for o, mean in zip(triangle.origins, means, strict=True)]
+            )
+            scaled = (means > 0) & (wanted >= 0) & (not shift)
+            scales = np.divide(wanted, means, out=np.ones(len(means)), where=scaled)
+            shifts = np.where(scaled, 0.0, wanted - means)
+        elif means.sum() > 0 and amounts >= 0 and not shift:
+            scales, shifts = np.full(len(means), amounts / means.sum()), np.zeros(len(means))
+        else:
+            sizes = np.abs(means) if means.any() else 1.0 * (triangle.ages == triangle.ages.min())
+            scales, shifts = np.ones(len(means)), (amounts - means.sum()) * sizes / sizes.sum()
+        outcomes = model.outcomes
+        return cls(amounts, scales, shifts, means, outcomes.reserve, outcomes.losses[0].copy())
+
+    @property
+    def means(self) -> FloatArray:
+        """By origin, the reserve as it is booked."""
+        return self.scales * self.model_means + self.shifts
+
+    def applied(self, unpaid: Unpaid) -> Unpaid:
+        """A shift is paid as the origin's other payments are, or else in the next period."""
+        from scipy.sparse import csr_array, hstack
+
+        def widened(table: FloatArray) -> FloatArray:
+            return np.pad(table, ((0, 0), (0, 1)))
+
+        sizes, scales = np.abs(unpaid.expected) * (unpaid.periods > 0), self.scales[:, None]
+        at_once = ~sizes.any(axis=1)
+        sizes, periods = (np.column_stack([x, at_once]) for x in (sizes, unpaid.periods))
+        shifts = self.shifts[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
+        return replace(
+            unpaid,
+            periods=periods,
+            weights=scales * unpaid.weights,
+            lags=hstack([unpaid.lags, csr_array((unpaid.lags.shape[0], 1))], format="csr"),
+            fixed=scales * widened(unpaid.fixed) + shifts,
+            expected=np.where(periods > 0, scales, 1) * widened(unpaid.expected) + shifts,
+            not_occurred=widened(unpaid.not_occurred),
+        )
+
+    def notices(self, triangle: Triangle) -> list[str]:
+        """What was done to which origins."""
+        ways = {
+            "scaled to the booked amount, which keeps the coefficient of variation": self.scales
+            != 1,
+            "shifted to the booked amount, which keeps the standard deviation": self.shifts != 0,
+        }
+        return [
+            f"The model's payments{self._of(triangle, moved)} are {way}."
+            for way, moved in ways.items()
+            if moved.any()
+        ]
+
+    def warnings(self, triangle: Triangle) -> list[str]:
+        """A large multiple of a small mean can make up the whole risk."""
+        if not (large := self.scales > _LARGE_SCALE).any():
+            return []
+        return [
+            f"The booked reserve{self._of(triangle, large)} is up to {self.scales.max():,.1f} "
+            "times the model's, and so is its risk. Check the amount and its unit, or set "
+            'booking="shift".'
+        ]
+
+    def _of(self, triangle: Triangle, chosen: BoolArray) -> str:
+        by_origin = isinstance(self.amounts, Mapping)
+        return f" for origin {listed(np.array(triangle.origins)[chosen])}" * by_origin

@@ -1,0 +1,197 @@
+"""Setting an earlier analysis beside later data: the same lines, models and basis at both dates."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from bayesreserve.analysis.analyse import Analysis, analyse
+from bayesreserve.analysis.joint_fits import fit_lines, is_pooled
+from bayesreserve.capital.margin_basis import for_lines
+from bayesreserve.choices import COMPOSITE
+from bayesreserve.copulas.changed_lines import with_names
+from bayesreserve.copulas.resolving import CopulaLike
+from bayesreserve.curve import Curve
+from bayesreserve.display.tables import merged_remarks
+from bayesreserve.errors import InputError, check_choice, listed
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.registry import is_built_in, model_settings
+from bayesreserve.reading.layout.line_names import renamed
+from bayesreserve.reading.options import name_pairs
+from bayesreserve.reporting import results_json
+from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.studies.two_dates import TwoDates
+from bayesreserve.studies.valuation_dates import as_fitted_in, changes_of_model, for_later
+from bayesreserve.triangle import Triangle
+
+
+def matched(
+    old: Analysis, lines: Collection[str], rename: Mapping[str, str] | None, notices: list[str]
+) -> Analysis:
+    """The earlier analysis, with its lines under their later names."""
+    names = name_pairs(rename)
+    for name in names.values():
+        check_choice("bridge, rename, later line", name, lines)
+    if len(old.fits) == len(lines) == 1 and set(old.fits) != set(lines):
+        names = names or dict(zip(old.fits, lines, strict=True))
+    if not names:
+        return old
+    notices += [
+        f'"{later}" is taken as the line that was "{name}".' for name, later in names.items()
+    ]
+    by_line: dict[str, Any] = {
+        field: renamed(getattr(old, field), names, "bridge, rename")
+        for field in ("forecasts", "fits", "lines")
+    }
+    return replace(
+        old,
+        **by_line,
+        dependence=old.dependence and with_names(old.dependence, names),
+        _margin_basis=for_lines(old._margin_basis, list(by_line["fits"]), names),
+    )
+
+
+def shared_lines(old: Analysis, lines: Mapping[str, Triangle]) -> dict[str, TwoDates]:
+    """The lines of both dates, once they are found to be the same books, and equally far apart."""
+    shared = {
+        n: TwoDates.checked(old.fits[n].triangle, t) for n, t in lines.items() if n in old.fits
+    }
+    if not shared:
+        raise InputError(
+            f"bridge: the earlier lines are {listed(old.fits)}, and the later ones "
+            f'{listed(lines)}. Match them with rename, as in --rename "{next(iter(old.fits))}='
+            f'{next(iter(lines))}".'
+        )
+    if len({dates.months for dates in shared.values()}) > 1:
+        apart = listed([f"{name} {dates.months}" for name, dates in shared.items()])
+        raise InputError(f"bridge: the lines have moved on by different months ({apart}).")
+    return shared
+
+
+def without_booking(analysis: Analysis) -> Analysis:
+    """With the models' own forecasts."""
+    forecasts = {n: _resimulated(f) if f._booking else f for n, f in analysis.forecasts.items()}
+    return replace(analysis, forecasts=forecasts)
+
+
+def carried_over(old: Analysis, curve: Curve | None) -> list[str]:
+    """Notices of what bare triangles take over from the earlier analysis."""
+    notices = []
+    if old.dependence and old.dependence.source:
+        notices.append(
+            "The earlier fitted copula is used again. To fit a new one, analyse the triangles "
+            "afresh."
+        )
+    if curve is None and old._curve:
+        notices.append("No new curve was given, so the earlier rates are used again.")
+    return notices
+
+
+def analysed_alike(
+    old: Analysis, lines: Mapping[str, Triangle], curve: Curve | None, booked: Any, progress: bool
+) -> Analysis:
+    """The later triangles under the earlier models, copula and settings."""
+    first = next(iter(old.forecasts.values()))
+    if new := [name for name in lines if name not in old.fits]:
+        raise InputError(
+            f"bridge: {listed(new)} had no model before. Match it with rename, or analyse the "
+            "later triangles and give that analysis."
+        )
+    lines = {n: replace(t, unit=t.unit or old.fits[n].triangle.unit) for n, t in lines.items()}
+    given: CopulaLike = "best"  # which keeps a composite's paths
+    if old.dependence and old.dependence.family != COMPOSITE:
+        given = old.dependence
+    if old.dependence and old.dependence.groups and lines.keys() != old.fits.keys():
+        raise InputError(
+            "bridge: the earlier copula has groups, and some of their lines are gone. Analyse the "
+            "later triangles, and give that analysis."
+        )
+    return analyse(
+        lines,
+        {name: for_later(old.fits[name], lines[name]) for name in lines},
+        curve=curve or first.curve,
+        copula=given,
+        scenarios=first.scenarios,
+        seed=old.seed,
+        capital=old.capital,
+        margins=for_lines(old._margin_basis, list(lines)),
+        runoff=first.runoff,
+        sampling=Sampling(**old.settings["sampling"]),
+        booked=booked,
+        progress=progress,
+    )
+
+
+def under_old_models(
+    old: Analysis, new: Analysis, lines: list[str], notices: list[str]
+) -> dict[str, Forecast]:
+    """The new triangles under the old models and timing, refitted only if those differ."""
+
+    def basis(model: Model, forecast: Forecast) -> Any:
+        return results_json.plain_json(model_settings(model)), forecast.runoff.timing
+
+    forecasts = {name: new.forecasts[name] for name in lines}
+    carried = {name: for_later(old.fits[name], new.fits[name].triangle) for name in lines}
+    if moved := [n for n in lines if is_built_in(carried[n]) and carried[n] != old.fits[n].model]:
+        notices.append(
+            f"{listed(moved)}: the judgement is carried forward. A tail is less the part that the "
+            "triangle now shows, and each year keeps its rate of inflation. Where the columns end "
+            "at other ages, selected factors are interpolated."
+        )
+    carried = {name: as_fitted_in(old.fits[name], model) for name, model in carried.items()}
+    current = {name: as_fitted_in(new.fits[name], new.fits[name].model) for name in lines}
+    notices += merged_remarks({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
+    if changed := [
+        n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], forecasts[n])
+    ]:
+        to_refit = [n for n in lines if n in changed or is_pooled(carried[n])]
+        models = {n: carried[n] for n in to_refit}
+        triangles = {n: new.fits[n].triangle for n in to_refit}
+        try:
+            fits = fit_lines(models, triangles, Sampling(**new.settings["sampling"]), new.seed)
+        except InputError as reason:
+            notices.append(
+                "The earlier model does not take the later data, so the change of model counts "
+                f"as experience. {reason}"
+            )
+            return forecasts
+        for name in changed:
+            forecast = forecasts[name]
+            forecasts[name] = Forecast(
+                fits[name],
+                forecast.scenarios,
+                forecast.curve,
+                old.forecasts[name].runoff,
+                forecast.seed,
+            )
+    return forecasts
+
+
+def on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[Forecast, Forecast]:
+    """Both dates' forecasts of the same quantity, so that a change of basis is no experience."""
+    name, triangles = old.fit.triangle.name, [old.fit.triangle, new.fit.triangle]
+    if not (all(map(is_ibnr, triangles)) or all(map(has_every_case_reserve, triangles))):
+        lacking = f"{name}: some case reserves are not known at one of the dates"
+        try:
+            of_ibnr = _resimulated(old, paid=None), _resimulated(new, paid=None)
+        except InputError:  # the model needs both measures
+            notices.append(f"{lacking}, and any change in them counts as experience.")
+        else:
+            notices.append(
+                f"{lacking}. The steps are of IBNR, and the change in the case reserves counts "
+                "under assumptions."
+            )
+            return of_ibnr
+    if old._is_misstated or new._is_misstated:
+        notices.append(
+            f"{name}: figures that an earlier version misstated are worked out again. The "
+            "correction counts as a change of assumptions."
+        )
+    return _resimulated(old) if old._is_misstated else old, _resimulated(
+        new
+    ) if new._is_misstated else new
+
+
+def _resimulated(forecast: Forecast, **changes: Any) -> Forecast:
+    fit = replace(forecast.fit, triangle=replace(forecast.fit.triangle, **changes))
+    return Forecast(fit, forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed)

@@ -1,0 +1,84 @@
+"""The market's methods by origin, on paid and on incurred claims, for a reserving committee."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.analysis.retry import fit_model
+from bayesreserve.choices import TOTAL
+from bayesreserve.classical.bornhuetter_ferguson import bornhuetter_ferguson, cape_cod
+from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.errors import InputError, listed
+from bayesreserve.judgement.options import PatternJudgement, given_judgement
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.odp import ODP
+from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves, is_ibnr
+from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.seeds import Stage
+from bayesreserve.triangle import MEASURES, Triangle
+
+HEADINGS = {"chain_ladder": "CL", "bornhuetter_ferguson": "BF", "cape_cod": "CC", "odp": "ODP"}
+KEY = (
+    "CL is the chain ladder, BF Bornhuetter-Ferguson, CC Cape Cod and ODP the bootstrap's mean. On "
+    "incurred claims each holds the case reserves, where the paid amounts are known."
+)
+
+
+def market_methods(
+    triangle: Triangle, model: Model, loss_ratio: Any, seed: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """What each method finds unpaid, by origin and in total; and notices.
+
+    On the measure that the model fits, they take its tail, its selection and its exclusions.
+    """
+    given = given_judgement(model)
+    judgement = {f.name: given[f.name] for f in fields(PatternJudgement) if f.name in given}
+    loss_ratio = given.get("loss_ratio") if loss_ratio is None else loss_ratio
+    methods: dict[str, Callable[..., FloatArray]] = {
+        "chain_ladder": lambda t, **options: chain_ladder(t, **options)._cells,
+        "bornhuetter_ferguson": lambda t, **o: bornhuetter_ferguson(t, loss_ratio, **o)._cells,
+        "cape_cod": lambda t, **options: cape_cod(t, **options)._cells,
+        "odp": lambda t, **options: _bootstrap_mean(t, ODP(**options), seed),
+    }
+    columns, notices = dict[str, FloatArray](), []
+    if triangle.premium is None:
+        del methods["bornhuetter_ferguson"], methods["cape_cod"]
+        notices.append("Bornhuetter-Ferguson and Cape Cod need premium, and are not shown.")
+    elif loss_ratio is None:
+        del methods["bornhuetter_ferguson"]
+        notices.append("To see Bornhuetter-Ferguson, give a loss ratio (option loss_ratio).")
+    if judgement:
+        notices.append(
+            f"The methods on {triangle.measure} claims take the first model's {listed(judgement)}."
+        )
+    if not is_ibnr(triangle):
+        columns["paid"] = as_paid(triangle).latest
+    for measure in (measure for measure in MEASURES if getattr(triangle, measure) is not None):
+        options = judgement if measure == triangle.measure else {}
+        for name, method in methods.items():
+            try:
+                view = triangle.with_measure(measure)
+                if has_case_reserves(view):
+                    columns["case_reserve"] = case_reserves(view)
+                columns[f"{name}_{measure}"] = Unpaid.of(view, method(view, **options)).reserves
+            except InputError as reason:
+                notices.append(f"There is no {HEADINGS[name]} on {measure} claims. {reason}")
+    table = pd.DataFrame(
+        {name: np.append(amounts, amounts.sum()) for name, amounts in columns.items()},
+        pd.Index([*triangle.origins, TOTAL], name="origin"),
+    )
+    return table[sorted(table, key=lambda name: name not in ("paid", "case_reserve"))], notices
+
+
+def _bootstrap_mean(triangle: Triangle, model: ODP, seed: int) -> FloatArray:
+    fit = fit_model(model, triangle, Sampling(retry=False), seed)
+    count = fit.diagnostics.draws
+    sums = Scenarios(fit, seed, False).map_blocks(
+        lambda block: block.cumulative.sum(axis=-1), count, Stage.REPORTED
+    )
+    return np.asarray(np.sum([*sums], axis=0) / count)
