@@ -17,7 +17,7 @@ nav:
       - Back-test and compare: backtest.md
       - Study the copula: sensitivity.md
       - Report and plot: reports.md
-      - Roll forward a year: bridge.md
+      - Roll forward: bridge.md
       - Run many triangles: scale.md
       - Use the command line and files: files.md
   - Methods:

@@ -1,6 +1,6 @@
 """The other models on real outcomes, and the default one on fewer data, by ``br.backtest``.
 
-    python -m benchmarks.backtest [incurred] [no_premium] [csr] [others] [--resume]
+    python -m benchmarks.backtest [incurred] [no_premium] [csr] [odp] [others] [--resume]
 
 With no argument it runs every part, with short chains. CRPS and capital are in per cent of premium.
 With ``--resume``, finished trials are kept in ``out/trials`` and taken from there, whatever the
@@ -85,6 +85,11 @@ def csr(pool: Executor) -> None:
     print(f"Over {len(both)} squares its percentiles correlate {correlation:.3f} with Meyers' own.")
 
 
+def odp(pool: Executor) -> None:
+    """The bootstrap, on paid claims."""
+    show("odp", both_sets(pool, model="odp").groupby(["target", "squares"], sort=False))
+
+
 def others(pool: Executor) -> None:
     """The trend model and the joint model of paid and incurred claims, scored on paid."""
     for model in ("ptf", "paid_incurred"):
@@ -92,7 +97,7 @@ def others(pool: Executor) -> None:
         show(model, ours.groupby(["target", "squares"], sort=False))
 
 
-PARTS = {part.__name__: part for part in (incurred, no_premium, csr, others)}
+PARTS = {part.__name__: part for part in (incurred, no_premium, csr, odp, others)}
 
 
 def main() -> None:

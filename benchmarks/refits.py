@@ -20,6 +20,7 @@ LINES = [
 ]
 MODELS = {
     "forte": (br.models.Forte(sampler="gibbs"), LINES),
+    "odp": (br.models.ODP(), LINES),
     "ptf": (br.models.PTF(), LINES),
     "paid_incurred": (br.models.PaidIncurred(), [("usaa", "usaa"), ("auto", "PersonalAuto")]),
 }

@@ -1,4 +1,4 @@
-"""All six models' reserves on steady real books, over the chain ladder's.
+"""Each model's reserves on steady real books, over the chain ladder's.
 
 A book is steady if Mack's error is under a tenth of its reserve, and the chain ladder of its latest
 two diagonals is within a tenth of the full one. Both are known before any model is fitted.
@@ -48,7 +48,9 @@ def main() -> None:
         found = pd.DataFrame(pool.map(ratios, filter(is_steady, books)))
     within = (found - 1).abs() <= 0.25
     table = found.agg(["min", "median", "max"]).T.assign(within_a_quarter=within.sum())
-    print(f"{len(found)} steady books; all six are within a quarter on {within.all(axis=1).sum()}")
+    print(
+        f"{len(found)} steady books; all the models are within a quarter on {within.all(axis=1).sum()}"
+    )
     print(table.round(2).to_string())
 
 

@@ -49,3 +49,13 @@ def inflated_lines(seed, common=0.0, own=0.0):
         paid = shared * rng.lognormal(0, own, 19)[calendar] * rng.lognormal(0, 0.1, (10, 10))
         lines[name] = br.Triangle(np.where(calendar < 10, paid.cumsum(axis=1), np.nan), name=name)
     return lines
+
+
+def with_dates(quarterly, date):
+    """A long table of yearly origins, at each year-end and then at this date."""
+    table = quarterly.as_at(date).to_frame()
+    months = 12 * table["origin"] + 3 * table["development"] - 1
+    ends = pd.to_datetime({"year": months // 12, "month": months % 12 + 1, "day": 1})
+    dates = (ends + pd.offsets.MonthEnd(0)).dt.strftime("%Y-%m-%d")
+    columns = {"Accident year": table["origin"], "Valuation date": dates, "Paid": table["paid"]}
+    return pd.DataFrame(columns)[dates.str.endswith("12-31") | (dates == date)]

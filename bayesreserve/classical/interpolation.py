@@ -24,7 +24,8 @@ def interpolated(triangle: Triangle, reached: FloatArray, ages: ArrayLike) -> Fl
     from scipy.interpolate import PchipInterpolator
     from scipy.optimize import least_squares
 
-    known, wanted = column_ages(triangle, len(reached)), np.maximum(ages, 0.0)
+    known = column_ages(triangle, len(reached))
+    wanted = np.clip(np.asarray(ages, dtype=float), 0, known[-1])
     occurred = (np.arange(120) + 0.5) / 120 * triangle.origin_months
 
     def curve(logs: FloatArray, at: FloatArray | IntArray) -> FloatArray:
@@ -38,10 +39,8 @@ def interpolated(triangle: Triangle, reached: FloatArray, ages: ArrayLike) -> Fl
 
     bounds = [np.log(0.1), -1.0], [np.log(1000), 1.0]
     logs = least_squares(misfit, [np.log(known[0]), 0.0], bounds=bounds).x
-    missed = np.append(reached, reached[-1]) / curve(logs, np.append(known, known[-1]))
-    within = np.minimum(wanted, known[-1])
-    corrected = PchipInterpolator(np.append(known, known[-1] + 1), missed)
-    return np.asarray(curve(logs, within) * corrected(np.maximum(within, known[0])))
+    missed = PchipInterpolator(known, reached / curve(logs, known))
+    return np.asarray(curve(logs, wanted) * missed(np.maximum(wanted, known[0])))
 
 
 def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
@@ -56,6 +55,8 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
     is_earlier[:, -1] = False  # an origin that has passed the last column keeps its latest amount
 
     def shares(cells: FloatArray) -> FloatArray:
+        if width < 2:
+            raise InputError("They have one column only.")
         full = np.where(calendar_periods(triangle) < 0, cells, np.nan)[:, :width]
         known = full[~np.isnan(full).all(axis=1)]
         volumes, developed = column_sums(Triangle(known, name=triangle.name))
@@ -76,9 +77,12 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
     for name in (name for name in BY_CELL if getattr(triangle, name) is not None):
         cells = getattr(triangle, name)
         try:
-            tables[name] = np.where(is_earlier, cells * shares(cells), cells)
+            moved = cells * shares(cells)
         except InputError:  # too little is known of it for a pattern of its own
-            tables[name] = np.where(is_earlier, cells * fitted, cells)
+            moved = cells * fitted
+        for step, has_risen in enumerate((np.diff(cells) >= 0).T):  # moving makes no new fall
+            moved[has_risen, step + 1] = moved[has_risen, step : step + 2].max(axis=1)
+        tables[name] = np.where(is_earlier, moved, cells)
     first_age = triangle.first_age - short_by
     notice = (
         f"{_PART_PERIOD} {months - short_by} months, and stays as it is. The earlier amounts are "

@@ -5,7 +5,7 @@ is simulated as it was fitted, with any prior loss ratio. Its scenarios are then
 selected factors, a tail is added, and future inflation is put in.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
@@ -59,6 +59,7 @@ class JudgedModel(JudgementOptions):
 
     name: ClassVar[str]
     _refuses: ClassVar[Mapping[str, str]] = {}  # options with no meaning here, and why
+    _always_recorded: ClassVar[Collection[str]] = ()  # in the settings, though they are not given
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -69,7 +70,7 @@ class JudgedModel(JudgementOptions):
             )
 
     def __repr__(self) -> str:
-        unset = {option.name for option in fields(JudgementOptions)} - given_judgement(self).keys()
+        unset = self._unset
         shown = (f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.name not in unset)
         return f"{type(self).__qualname__}({', '.join(shown)})"
 
@@ -149,6 +150,10 @@ class JudgedModel(JudgementOptions):
     ) -> Iterator[xr.Dataset]:
         """Draws with the systemic change that lines share and without it, if the model has any."""
         return iter(())
+
+    @property
+    def _unset(self) -> set[str]:
+        return {option.name for option in fields(JudgementOptions)} - given_judgement(self).keys()
 
     @property
     def _moves_the_future(self) -> bool:

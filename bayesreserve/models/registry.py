@@ -8,6 +8,7 @@ from typing import Any
 from bayesreserve.choices import BLEND, MODEL_CLASSES
 from bayesreserve.errors import InputError, check_choice, listed, options_from_table
 from bayesreserve.models.base import Model
+from bayesreserve.models.judged import JudgedModel
 
 Models = str | Model | Mapping[str, str | Model]
 """A model by name or configured, or one for each line."""
@@ -65,6 +66,9 @@ def _is_registered(model: Model) -> bool:
 def model_settings(model: Model) -> dict[str, Any]:
     """A model's name and options."""
     options: dict[str, Any] = asdict(model) if is_dataclass(model) else _attributes(model)
+    if isinstance(model, JudgedModel):
+        unset = model._unset.difference(model._always_recorded)
+        options = {name: value for name, value in options.items() if name not in unset}
     if members := blended(model):
         options["models"] = [model_settings(m) | {"weight": weight} for m, weight in members]
     return {"name": model.name, **options}

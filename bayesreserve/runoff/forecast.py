@@ -16,6 +16,7 @@ from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, w
 from bayesreserve.errors import InputError, as_tuple, check_choice
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import uses_case_reserves
+from bayesreserve.models.odp import ODP
 from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.booking import Booked, Booking, checked_booked
 from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
@@ -360,6 +361,13 @@ class Forecast(Displayed):
         if self.runoff.rereserving == "actuary_in_the_box":
             moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
+            summary = replace(summary, notices=(*summary.notices, notice))
+        elif type(self.fit.model) is ODP:
+            notice = (
+                "Next year's bootstrap will follow the chain ladder, which reacts more to a bad "
+                "year than this re-reserving does. For that SCR, set rereserving to "
+                '"actuary_in_the_box".'
+            )
             summary = replace(summary, notices=(*summary.notices, notice))
         return ForecastContents(line, summary, None)
 

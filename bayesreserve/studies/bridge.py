@@ -295,7 +295,7 @@ def bridge(
     with working(progress):
         if not isinstance(this_year, Analysis):
             this_year = analysed_alike(last_year, lines, curve, booked, progress)
-            notices += carried_over(last_year, curve)
+            notices += carried_over(last_year, curve, months)
         old, new = without_booking(last_year), without_booking(this_year)
         alike = under_old_models(old, new, list(dates), notices)
         opened = {n: on_same_basis(old.forecasts[n], alike[n], notices) for n in dates}

@@ -59,8 +59,8 @@ def shared_lines(old: Analysis, lines: Mapping[str, Triangle]) -> dict[str, TwoD
     if not shared:
         raise InputError(
             f"bridge: the earlier lines are {listed(old.fits)}, and the later ones "
-            f'{listed(lines)}. Match them with rename, as in --rename "{next(iter(old.fits))}='
-            f'{next(iter(lines))}".'
+            f"{listed(lines)}. Name them alike, or match them with rename, as in "
+            f'--rename "{next(iter(old.fits))}={next(iter(lines))}".'
         )
     if len({dates.months for dates in shared.values()}) > 1:
         apart = listed([f"{name} {dates.months}" for name, dates in shared.items()])
@@ -74,7 +74,7 @@ def without_booking(analysis: Analysis) -> Analysis:
     return replace(analysis, forecasts=forecasts)
 
 
-def carried_over(old: Analysis, curve: Curve | None) -> list[str]:
+def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
     """Notices of what bare triangles take over from the earlier analysis."""
     notices = []
     if old.dependence and old.dependence.source:
@@ -83,7 +83,8 @@ def carried_over(old: Analysis, curve: Curve | None) -> list[str]:
             "afresh."
         )
     if curve is None and old._curve:
-        notices.append("No new curve was given, so the earlier rates are used again.")
+        earlier = "last year's" if months == 12 else "the earlier"
+        notices.append(f"No new curve was given, so {earlier} rates are used again.")
     return notices
 
 

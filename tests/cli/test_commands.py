@@ -74,6 +74,20 @@ def test_each_models_analysis_runs(command, tmp_path, name):
     assert (settings["scenarios"], settings["margins"]["paths"]) == (2000, 3000)
 
 
+def test_an_own_basis_is_booked_and_rolled_forward_a_quarter(command, tmp_path):
+    saved, out = tmp_path / "year-end.nc", tmp_path / "out"
+    assert (
+        command("run", ROOT / "models/own_basis.toml", "--scenarios", 2000, "--save", saved)[0] == 0
+    )
+    analysis = br.load(saved)
+    assert analysis.lines["Motor"].reserve_mean == pytest.approx(128_000)
+    assert command("bridge", saved, ROOT / "data/invented_book.xlsx", "--out", out)[0] == 0
+    bridge = json.loads((out / "bridge.json").read_text(encoding="utf-8"))
+    march = br.read_triangles(ROOT / "data/invented_book.xlsx")["Motor"]
+    paid = march.latest[:-1].sum() - analysis.fits["Motor"].triangle.latest.sum()
+    assert (bridge["months"], bridge["steps"]["Motor"]["payments"]) == (3, pytest.approx(-paid))
+
+
 def test_judgement_is_given_for_all_lines_or_for_one(command, tmp_path):
     flags = ("--scenarios", 2000, "--out", tmp_path)
     assert command("run", ROOT / "models/judgement.toml", *flags)[0] == 0
@@ -217,3 +231,14 @@ def test_a_rate_may_be_written_in_per_cent(command):
     ]
     assert outputs[0][:2] == outputs[1][:2]
     assert "Write 0.03 or 3%" in outputs[2][2]
+
+
+@pytest.mark.parametrize("name", ["run", "margins"])
+def test_solvency_iis_matrix_and_segments_are_flags(name, command, tmp_path):
+    flags = ["--model", "mack", "--scenarios", 500, "--copula", "solvency_ii", "--out", tmp_path]
+    assert '--segment "Motor other=1"' in command(name, DATA, *flags)[2]
+    flags += ["--segment", "Motor other=2", "--segment", "Motor liability=4"]
+    assert command(name, DATA, *flags)[0] == 0
+    results = results_in(tmp_path)
+    assert results["dependence"]["matrix"]["Motor other"]["Motor liability"] == 0.25
+    assert results["margins"]["standard_formula"][0]["sigma"] == 0.08

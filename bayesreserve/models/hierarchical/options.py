@@ -1,5 +1,6 @@
 """What the default model shares with that of format 1: its options, and the steps that it fits."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import ClassVar, Self
 
@@ -48,6 +49,7 @@ class HierarchicalOptions(JudgedModel):
     """``Hierarchical`` describes them."""
 
     name: ClassVar[str] = "hierarchical"
+    _always_recorded: ClassVar[Collection[str]] = [f.name for f in fields(JudgedModel)]
 
     pooled: bool = False
     elapsed: int = 0

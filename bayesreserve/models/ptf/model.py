@@ -1,6 +1,6 @@
 """The trend model behind the Insureware memo, after Barnett and Zehnwirth (2000)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
@@ -53,6 +53,7 @@ class PTF(JudgedModel):
     inflation: float | Sequence[float | Sequence[float]] | Inflation | None = None  # type: ignore[assignment]
     composite: bool = False
     name: ClassVar[str] = "ptf"
+    _always_recorded: ClassVar[Collection[str]] = ("inflation",)
 
     def __post_init__(self) -> None:
         super().__post_init__()

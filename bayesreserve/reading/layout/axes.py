@@ -79,12 +79,19 @@ def _with_part_period(axes: TimeAxes, known: BoolArray, stated: int | None) -> T
     if len(dates) < 3:
         return axes
     spacing = _spacing(dates[:-1])
+    if not (stated or _is_regular(np.diff(dates[:-1]), axes.origin_months)):
+        return axes
     months = stated or int(np.gcd(spacing, axes.origin_months))
     short_by, youngest = months - int(dates[-1] - dates[-2]), axes.ages[known].min()
     if short_by <= 0 or spacing % months or youngest <= 0 or (len(dates) < 4 and months < 12):
         return axes
     ages = axes.ages + short_by * (ends == dates[-1])
     return TimeAxes(axes.starts, ages, axes.origin_months, months, short_by)
+
+
+def _is_regular(gaps: IntArray, origin_months: int) -> bool:
+    """Whether most of these dates follow each other by one period, and none sooner."""
+    return bool(np.gcd.reduce(gaps) >= min(np.median(gaps), origin_months))
 
 
 def _months(grain: str | None) -> int | None:
@@ -159,9 +166,12 @@ def _by_calendar(
     if (
         len(gaps) > 2
         and np.median(gaps) > max(months, gaps[-1])
-        and (names_starts or np.gcd.reduce([*gaps[:-1], origin_months]) <= gaps[-1])
+        and (names_starts or not _is_regular(gaps[:-1], origin_months))
     ):
-        problem = "comes sooner than the other valuation dates do. Leave it out with --valuation."
+        problem = (
+            "comes sooner than the other valuation dates do. Leave it out with --valuation, or "
+            "keep only the last date that ends no whole period."
+        )
         raise development.cells.refusal(np.argmax(development.numbers), problem)
     if development.months.all():
         return TimeAxes(starts, since + development.months, origin_months, months)
