@@ -350,9 +350,12 @@ class Triangle(Displayed):
         }
         for what in (what for what, differs in differences.items() if differs):
             raise InputError(f"{name}: the triangles differ in their {what}. Read both alike.")
+        fields = regraining.combined(self._contents(), other._contents(), sign)
+        notices = dict.fromkeys([*fields.pop("notices"), *self.notices, *other.notices])
         return replace(
             self,
-            **regraining.combined(self._contents(), other._contents(), sign),
+            **fields,
+            notices=tuple(notices),
             name=name,
             unit=self.unit or other.unit,
             warnings=tuple(dict.fromkeys([*self.warnings, *other.warnings])),

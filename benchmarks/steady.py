@@ -48,9 +48,7 @@ def main() -> None:
         found = pd.DataFrame(pool.map(ratios, filter(is_steady, books)))
     within = (found - 1).abs() <= 0.25
     table = found.agg(["min", "median", "max"]).T.assign(within_a_quarter=within.sum())
-    print(
-        f"{len(found)} steady books; all the models are within a quarter on {within.all(axis=1).sum()}"
-    )
+    print(f"{len(found)} steady books; all are within a quarter on {within.all(axis=1).sum()}")
     print(table.round(2).to_string())
 
 

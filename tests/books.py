@@ -59,3 +59,24 @@ def with_dates(quarterly, date):
     dates = (ends + pd.offsets.MonthEnd(0)).dt.strftime("%Y-%m-%d")
     columns = {"Accident year": table["origin"], "Valuation date": dates, "Paid": table["paid"]}
     return pd.DataFrame(columns)[dates.str.endswith("12-31") | (dates == date)]
+
+
+def part_year_book(seed, scale, shape, noise, months):
+    """The true triangle so many months into 2026, and the one that is read from its year-ends.
+
+    Claims occur evenly and are paid after a Weibull delay in months, with noise by quarter.
+    """
+    rng, occurred = np.random.default_rng(seed), (np.arange(120) + 0.5) / 10
+    delays = np.maximum(3 * np.arange(45)[:, None] - occurred, 0)
+    means = 40_000 * np.diff(-np.expm1(-((delays / scale) ** shape)).mean(axis=1))
+    draws = {
+        "gamma": rng.gamma(means / 25, 25, (11, 44)),
+        "lognormal": means * rng.lognormal(-0.02, 0.2, (11, 44)),
+    }
+    paid = (rng.lognormal(0, 0.05, (11, 1)) * draws[noise]).cumsum(axis=1)
+    diagonals = np.add.outer(range(11), range(11))
+    true = np.where(diagonals < 11, paid[:, months // 3 - 1 :: 4], np.nan)
+    kept = pd.DataFrame(np.where(diagonals < 10, paid[:, 3::4], true), range(2016, 2027))
+    kept = kept.set_axis(range(12, 133, 12), axis=1).rename_axis("Accident year")
+    (read,) = br.read_triangles(kept, last_diagonal=f"2026-{months:02d}").values()
+    return br.Triangle(true, origins=range(2016, 2027), first_age=months), read

@@ -12,7 +12,7 @@ from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.display.tables import Displayed, plain_numbers
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.judgement.options import PatternJudgement
-from bayesreserve.judgement.selected import selection_notices, shifts
+from bayesreserve.judgement.selected import selection_notices, selection_warnings, shifts
 from bayesreserve.judgement.tail import Tail, adds_nothing, expected_tail_factors
 from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
 from bayesreserve.triangle import (
@@ -20,6 +20,7 @@ from bayesreserve.triangle import (
     calendar_periods,
     payment_periods,
     step_labels,
+    valuation_month,
 )
 
 
@@ -49,7 +50,13 @@ class Pattern:
         fitted = MackSteps.of(triangle, left_out)
         factors, tail = fitted.factors, fitted.factors[:0]
         notices += one_ratio_notices(triangle, left_out)
+        if valuation_month(triangle) < triangle.starts[-1] + triangle.origin_months:
+            notices.append(
+                f"Origin {triangle.origins[-1]} is not over. Its figures are for the whole period, "
+                "with the claims that have yet to occur."
+            )
         if judgement.selected:
+            notices += selection_warnings(judgement.selected, triangle)
             factors = factors + shifts(judgement.selected, triangle, factors[:, None])
             notices += selection_notices(judgement.selected, triangle)
         if isinstance(judgement.tail, Tail) and not adds_nothing(judgement.tail):

@@ -54,7 +54,7 @@ class ChainLadder(ClosedForm):
         The expected payments of each future development period, the next one first. On incurred
         claims they are the expected changes in the incurred amount.
     notices
-        The judgement that was applied, in sentences.
+        The judgement that was applied and what was assumed, in sentences.
     """
 
     sigmas: FloatArray

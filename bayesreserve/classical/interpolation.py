@@ -13,10 +13,14 @@ from bayesreserve.triangle import BY_CELL, Triangle, calendar_periods, column_ag
 
 _PART_PERIOD = "The last diagonal covers"
 _COLUMNS_FOR_A_CURVE = 4
+_MOST_WIDENING = 8.0  # of the first step's scatter
+_LEAST_SHARE = 0.1  # of the amount that the pattern gives
 
 
-def interpolated(triangle: Triangle, reached: FloatArray, ages: ArrayLike) -> FloatArray:
-    """A cumulative pattern at other ages in months, given its values at the triangle's columns.
+def interpolated(
+    known: IntArray, reached: FloatArray, ages: ArrayLike, origin_months: int
+) -> FloatArray:
+    """A cumulative pattern at other ages in months, given what it has reached at the known ones.
 
     Claims are taken to occur evenly, and to be paid after a Weibull delay that fits the first
     columns. What that curve misses is interpolated, so the pattern keeps its value at each column.
@@ -24,9 +28,8 @@ def interpolated(triangle: Triangle, reached: FloatArray, ages: ArrayLike) -> Fl
     from scipy.interpolate import PchipInterpolator
     from scipy.optimize import least_squares
 
-    known = column_ages(triangle, len(reached))
     wanted = np.clip(np.asarray(ages, dtype=float), 0, known[-1])
-    occurred = (np.arange(120) + 0.5) / 120 * triangle.origin_months
+    occurred = (np.arange(120) + 0.5) / 120 * origin_months
 
     def curve(logs: FloatArray, at: FloatArray | IntArray) -> FloatArray:
         delays = np.maximum(at[..., None] - occurred, 0) / np.exp(logs[0])
@@ -46,53 +49,40 @@ def interpolated(triangle: Triangle, reached: FloatArray, ages: ArrayLike) -> Fl
 def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
     """The triangle at its true date, if its last diagonal came so many months early.
 
-    Each earlier amount is moved back as far, in proportion to the pattern of the full diagonals.
-    So every step lasts a whole period, and the link ratios keep their scatter.
+    The earlier amounts are moved back as far, so that every step lasts a whole period.
     """
-    months, ages = triangle.development_months, column_ages(triangle)
-    is_earlier = calendar_periods(triangle) < 0
-    width = int(is_earlier.any(axis=0).sum())
-    is_earlier[:, -1] = False  # an origin that has passed the last column keeps its latest amount
-
-    def shares(cells: FloatArray) -> FloatArray:
-        if width < 2:
-            raise InputError("They have one column only.")
-        full = np.where(calendar_periods(triangle) < 0, cells, np.nan)[:, :width]
-        known = full[~np.isnan(full).all(axis=1)]
-        volumes, developed = column_sums(Triangle(known, name=triangle.name))
-        if not (developed > 0).all():
-            raise InputError(f"{triangle.name}: a factor is zero or less.")
-        reached = np.cumprod([1, *developed / volumes])
-        moved = interpolated(triangle, reached, ages[:width] - short_by) / reached
-        return np.pad(moved, (0, len(ages) - width), constant_values=1)
-
+    months, first_age = triangle.development_months, triangle.first_age - short_by
+    tables = {name: x for name in BY_CELL if (x := getattr(triangle, name)) is not None}
     try:
-        fitted = shares(triangle.cumulative)
+        fitted = _pattern(triangle, triangle.cumulative)
     except InputError as reason:
         raise InputError(
             f"{triangle.name}: the last diagonal covers {months - short_by} months only, and the "
             f"others give no pattern to set it against. Leave it out with --valuation. {reason}"
         ) from None
-    tables = {}
-    for name in (name for name in BY_CELL if getattr(triangle, name) is not None):
-        cells = getattr(triangle, name)
+    for name, cells in tables.items():
         try:
-            moved = cells * shares(cells)
+            reached = _pattern(triangle, cells)
         except InputError:  # too little is known of it for a pattern of its own
-            moved = cells * fitted
-        for step, has_risen in enumerate((np.diff(cells) >= 0).T):  # moving makes no new fall
-            moved[has_risen, step + 1] = moved[has_risen, step : step + 2].max(axis=1)
-        tables[name] = np.where(is_earlier, moved, cells)
-    first_age = triangle.first_age - short_by
+            reached = fitted
+        tables[name] = _moved_back(triangle, cells, reached, short_by)
+    warning = (
+        "The amounts before the last diagonal are interpolated, so the SCR is a rough one. Read "
+        f"periods shorter than a {GRAINS[months]} if you have them."
+    )
+    if first_age < 1:  # that column would end before its origin began
+        tables, first_age = {name: x[:, 1:] for name, x in tables.items()}, first_age + months
+    elif first_age < triangle.origin_months:
+        ages = column_ages(triangle, len(fitted))
+        share = interpolated(ages, fitted, [first_age], triangle.origin_months)[0]
+        warning += (
+            f" The newest origin's reserve takes the claims at {first_age} months as {share:.0%} "
+            f"of those at {triangle.first_age}, unless it has a loss ratio."
+        )
     notice = (
         f"{_PART_PERIOD} {months - short_by} months, and stays as it is. The earlier amounts are "
         f"moved back by {short_by} months along their own pattern, so that each step lasts a "
         f"{GRAINS[months]}: 1-2 runs from {first_age} to {first_age + months} months."
-    )
-    warning = (
-        f"The claims at {first_age} months are taken as {fitted[0]:.0%} of those at "
-        f"{triangle.first_age}, which the triangle cannot show. The newest origin's reserve rests "
-        "on that: give it a loss ratio, or read shorter periods if you have them."
     )
     return replace(
         triangle,
@@ -101,6 +91,52 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
         notices=(*triangle.notices, notice),
         warnings=(*triangle.warnings, warning),
     )
+
+
+def _pattern(triangle: Triangle, cells: FloatArray) -> FloatArray:
+    """The chain ladder's, from 1 in the first column, over the diagonals before the last."""
+    is_earlier = calendar_periods(triangle) < 0
+    full = np.where(is_earlier, cells, np.nan)[:, is_earlier.any(axis=0)]
+    if full.shape[1] < 2:
+        raise InputError("They have one column only.")
+    known = full[~np.isnan(full).all(axis=1)]
+    volumes, developed = column_sums(Triangle(known, name=triangle.name))
+    if not (developed > 0).all():
+        raise InputError("One of their factors is zero or less.")
+    return np.cumprod([1, *developed / volumes])
+
+
+def _moved_back(
+    triangle: Triangle, cells: FloatArray, reached: FloatArray, short_by: int
+) -> FloatArray:
+    """Each origin's last full amount moves with the pattern, and the others follow by link ratios.
+
+    A younger step scatters more. So a ratio's departure from its factor grows with the step's
+    growth, but not beyond the scatter of the step before, between which two it now lies. The first
+    step has none before it, and scatters as an over-dispersed Poisson's from so small a start.
+    """
+    is_earlier, width = calendar_periods(triangle) < 0, len(reached)
+    ages, full = column_ages(triangle, width), np.where(is_earlier, cells, np.nan)[:, :width]
+    earlier = interpolated(ages, reached, np.maximum(ages - short_by, 1), triangle.origin_months)
+    factors, new_factors = reached[1:] / reached[:-1], earlier[1:] / earlier[:-1]
+    ratios = full[:, 1:] / np.where(full[:, :-1] > 0, full[:, :-1], np.nan)
+    scatter = np.ma.masked_invalid(ratios / factors).std(axis=0).filled(0) + 1e-12
+    widening = np.abs(new_factors - 1) / np.maximum(np.abs(factors - 1), 1e-12)
+    first = np.abs(np.diff(1 / earlier[:2])) / np.maximum(np.abs(np.diff(1 / reached[:2])), 1e-12)
+    widening[:1] = np.sqrt(first)
+    widening = widening.clip(1, np.append(_MOST_WIDENING, scatter[:-1] / scatter[1:]).clip(1))
+    departures = factors / np.where(ratios > 0, ratios, np.nan) - 1
+    new_ratios = new_factors / np.maximum(1 + widening * departures, _LEAST_SHARE)
+    new_ratios = np.maximum(new_ratios, np.minimum(ratios, 1))  # moving makes no new fall
+    changes = ratios / factors * new_factors / new_ratios
+    changes = np.pad(np.nan_to_num(changes, nan=1), ((0, 0), (0, 1)), constant_values=1)
+    moved = cells.copy()
+    amounts = full * earlier / reached * changes[:, ::-1].cumprod(axis=1)[:, ::-1]
+    np.copyto(moved[:, :width], amounts, where=is_earlier[:, :width])
+    if width < cells.shape[1]:
+        return moved
+    # The origins that have passed the last column reach its amount one column later.
+    return np.column_stack([moved, full[:, -1]])
 
 
 def has_part_period(triangle: Triangle) -> bool:

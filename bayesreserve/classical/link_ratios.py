@@ -1,22 +1,26 @@
 """The link ratios and their usual averages, from which an actuary selects factors."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayesreserve.display.tables import plain_numbers
 from bayesreserve.errors import check_type
+from bayesreserve.judgement.exclusions import CellLabel
 from bayesreserve.judgement.options import PatternJudgement
 from bayesreserve.triangle import Triangle, ratio_frame
 
-_WEIGHTED = {
-    "volume-weighted": PatternJudgement(),
-    "latest 3": PatternJudgement(latest_diagonals=3),
-    "latest 5": PatternJudgement(latest_diagonals=5),
-    "without high and low": PatternJudgement(drop_high=1, drop_low=1),
+_WEIGHTED: dict[str, dict[str, Any]] = {
+    "volume-weighted": {},
+    "latest 3": {"latest_diagonals": 3},
+    "latest 5": {"latest_diagonals": 5},
+    "without high and low": {"drop_high": 1, "drop_low": 1},
 }
 
 
-def link_ratios(triangle: Triangle) -> pd.DataFrame:
+def link_ratios(triangle: Triangle, *, exclude: Sequence[CellLabel] = ()) -> pd.DataFrame:
     """Tabulate a triangle's link ratios, with their usual averages below them.
 
     A row of averages can be given to ``br.models.Selected`` as its factors.
@@ -25,6 +29,9 @@ def link_ratios(triangle: Triangle) -> pd.DataFrame:
     ----------
     triangle
         One line's triangle. Its ``measure`` says whether paid or incurred amounts are taken.
+    exclude
+        Link ratios to leave out of the averages, as pairs of origin and step: ``[(2019, "2-3")]``.
+        By default none is.
 
     Returns
     -------
@@ -45,10 +52,12 @@ def link_ratios(triangle: Triangle) -> pd.DataFrame:
     check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
     ratios, averages = ratio_frame(triangle), {}
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
-    for name, judgement in _WEIGHTED.items():
+    for name, options in _WEIGHTED.items():
+        judgement = PatternJudgement(exclude=exclude, **options)
         paired = ~(np.isnan(before + after) | judgement._excluded(triangle)[0])
         volumes, developed = (np.where(paired, x, 0).sum(axis=0) for x in (before, after))
         averages[name] = developed / np.where(volumes > 0, volumes, np.nan)
-    below = pd.DataFrame({"simple": ratios.mean()} | averages).T
+    simple = ratios.mask(PatternJudgement(exclude=exclude)._excluded(triangle)[0]).mean()
+    below = pd.DataFrame({"simple": simple} | averages).T
     table = pd.concat([ratios[triangle.ages > 1], below])
     return plain_numbers(table.rename_axis(index="origin", columns="development"))

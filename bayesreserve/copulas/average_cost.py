@@ -20,7 +20,8 @@ def average_costs(triangles: Mapping[str, Triangle], *, detrend: bool) -> Statis
 
     The amounts to date would fall with the origin in every line, and so rank alike.
     """
-    if lacking := [n for n, t in triangles.items() if t.counts is t.cumulative_counts is None]:
+    lacking = [n for n, t in triangles.items() if t.counts is None and t.cumulative_counts is None]
+    if lacking:
         raise InputError(
             f"statistic: average cost needs claim counts, and {listed(lacking)} has none. Add them "
             "beside the amounts, or name their column with --counts."

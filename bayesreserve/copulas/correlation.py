@@ -157,7 +157,9 @@ def segment_number(line: str, segment: Any) -> int:
     if isinstance(segment, Integral):
         check_count(place, segment, 1, len(SEGMENTS))
         return int(segment)
-    check_choice(place, str(segment).lower(), SEGMENTS)
+    if str(segment).lower() not in SEGMENTS:
+        known = "; ".join(f"{number} {name}" for number, name in enumerate(SEGMENTS, start=1))
+        raise InputError(f'{place}: "{segment}" is not known. Give its number or name: {known}.')
     return SEGMENTS.index(segment.lower()) + 1
 
 

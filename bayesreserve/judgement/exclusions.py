@@ -38,10 +38,15 @@ def excluded_amounts(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArra
     return (out[:, :-1] | out[:, 1:]) & ~(included[:, :-1] | included[:, 1:])
 
 
+def step_label(development: Label) -> str:
+    """A step's own label, or that of the step which a development period ends."""
+    text = str(development)
+    return f"{int(text) - 1}-{text}" if text.isdecimal() else text
+
+
 def in_cell(triangle: Triangle, cell: CellLabel) -> BoolArray:
     """The increment of a step such as "2-3", or of the development period that ends it, 3."""
-    origin, development = map(str, cell)
-    step = f"{int(development) - 1}-{development}" if development.isdecimal() else development
+    origin, step = str(cell[0]), step_label(cell[1])
     origins, steps = np.array(triangle.origins, dtype=str), np.array(step_labels(triangle))
     return np.outer(origins == origin, steps == step) & ~np.isnan(np.diff(triangle.cumulative))
 

@@ -16,7 +16,7 @@ from bayesreserve.errors import (
     listed,
 )
 from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import Triangle, has_business
+from bayesreserve.triangle import Triangle, has_business, valuation_month
 
 _HINT = "Write 70% as 0.7."
 Advance = Callable[[FloatArray, IntArray, int], FloatArray]
@@ -101,11 +101,25 @@ def loss_ratio_notice(loss_ratio: LossRatio, triangle: Triangle) -> str:
     return f"A prior loss ratio has a weight of {loss_ratio.weight:.0%} on {origins}."
 
 
-def for_origins(loss_ratio: LossRatio, origins: Mapping[str, bool]) -> LossRatio:
-    """Without the origins that are marked false."""
+def premium_warnings(loss_ratio: LossRatio, triangle: Triangle) -> list[str]:
+    """A warning if an origin that is not over seems to have only the premium earned so far."""
+    share = (valuation_month(triangle) - triangle.starts[-1]) / triangle.origin_months
+    if share >= 1 or triangle.premium is None or len(triangle.premium) < 2:
+        return []
+    before, last = triangle.premium[-2:]
+    if not (prior_ultimates(loss_ratio, triangle)[0][-1] and last < before * (1 + share) / 2):
+        return []
+    return [
+        f"Origin {triangle.origins[-1]} has {last / before:.0%} of the premium of the one before. "
+        "A loss ratio needs the premium of its whole period, or the reserve is far too low."
+    ]
+
+
+def for_origins(loss_ratio: LossRatio, is_kept: Callable[[str], bool]) -> LossRatio:
+    """With the ratios of some of its origins only."""
     if not isinstance(loss_ratio.expected, Mapping):
         return loss_ratio
-    ratios = {name: ratio for name, ratio in loss_ratio.expected.items() if origins.get(name, True)}
+    ratios = {name: ratio for name, ratio in loss_ratio.expected.items() if is_kept(name)}
     return replace(loss_ratio, expected=ratios)
 
 

@@ -93,7 +93,8 @@ class JudgementOptions(PatternJudgement):
 def given_judgement(model: object) -> dict[str, Any]:
     """The options by which an actuary's view enters a model's forecast."""
     names = (*_JUDGEMENT, *EXCLUSIONS) if isinstance(model, JudgementOptions) else ["inflation"]
-    return {name: value for name in names if (value := getattr(model, name, None))}
+    options = getattr(model, "_judgement", model) if isinstance(model, JudgementOptions) else model
+    return {name: value for name in names if (value := getattr(options, name, None))}
 
 
 def judgement_of(option: str, given: Any) -> Any:
@@ -103,6 +104,15 @@ def judgement_of(option: str, given: Any) -> Any:
         return given
     if kind is LossRatio and hasattr(given, "items") and "expected" not in given:
         return LossRatio(given)
+    if (
+        kind is Selected
+        and hasattr(given, "items")
+        and any("-" in str(k) for k, _ in given.items())
+    ):
+        raise InputError(
+            'selected: give the factors with a weight, as in Selected({"1-2": 2.1}, weight=1), or '
+            "in TOML as selected = { factors = { 1-2 = 2.1 }, weight = 1 }."
+        )
     if isinstance(given, Mapping):
         return options_from_table(kind, given, option)
     if kind is Tail and isinstance(given, str) and given == "curve":

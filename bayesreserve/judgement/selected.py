@@ -11,7 +11,9 @@ import pandas as pd
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_weight, listed
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import Triangle, step_labels
+from bayesreserve.triangle import Triangle, column_ages, ratio_frame, step_labels
+
+_FAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,9 @@ class Selected:
             object.__setattr__(self, "factors", dict(self.factors))  # type: ignore[arg-type]
         else:
             object.__setattr__(self, "factors", as_tuple("selected, factors", self.factors))
-        if not _by_step(self):
+        if not factors_by_step(self):
             raise InputError("selected: there is no factor in it.")
-        for step, factor in _by_step(self).items():
+        for step, factor in factors_by_step(self).items():
             first = str(step).partition("-")[0]
             if not first.isdecimal() or step != f"{int(first)}-{int(first) + 1}" or not int(first):
                 raise InputError(f'selected: "{step}" is no step. Write "1-2", "2-3" and so on.')
@@ -84,7 +86,7 @@ def shifts(selected: Selected, triangle: Triangle, factors: FloatArray) -> Float
             f"{triangle.name}, selected: the pattern falls, as one of increments would. Give the "
             "cumulative shares, or factors if the paid amounts do fall."
         )
-    chosen, fitted = _by_step(selected), factors.mean(axis=-1)
+    chosen, fitted = factors_by_step(selected), factors.mean(axis=-1)
     wanted = [
         chosen.get(step, factor) for step, factor in zip(step_labels(triangle), fitted, strict=True)
     ]
@@ -93,12 +95,12 @@ def shifts(selected: Selected, triangle: Triangle, factors: FloatArray) -> Float
 
 def step_weights(selected: Selected, triangle: Triangle) -> FloatArray:
     """The selection's weight on each of the triangle's steps."""
-    return selected.weight * np.isin(step_labels(triangle), list(_by_step(selected)))
+    return selected.weight * np.isin(step_labels(triangle), list(factors_by_step(selected)))
 
 
 def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
     """Which steps the selection reaches, and what it holds beyond the triangle."""
-    chosen, steps = _by_step(selected), step_labels(triangle)
+    chosen, steps = factors_by_step(selected), step_labels(triangle)
     used = [step for step in chosen if step in steps]
     notices = [f"Selected factors have a weight of {selected.weight:.0%} at {listed(used)}."]
     beyond = math.prod(factor for step, factor in chosen.items() if step not in steps)
@@ -112,12 +114,27 @@ def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
     return notices[not used :]
 
 
+def selection_warnings(selected: Selected, triangle: Triangle) -> list[str]:
+    """One for each factor that lies far outside its step's link ratios, as if for other ages."""
+    chosen, ages, warnings = factors_by_step(selected), column_ages(triangle), []
+    for place, (step, ratios) in enumerate(ratio_frame(triangle).items()):
+        low, high = ratios.min(), ratios.max()
+        if step in chosen and not (low / _FAR <= chosen[step] <= high * _FAR or ratios.count() < 2):
+            warnings.append(
+                f"The selected factor at {step} is {chosen[step]:.3f}, and the link ratios run "
+                f"from {low:.3f} to {high:.3f}. Check that it is for {ages[place]} to "
+                f"{ages[place + 1]} months."
+            )
+    return warnings
+
+
 def _is_labelled(factors: object) -> bool:
     """Whether this is a series whose index says more than the order of its values."""
     return isinstance(factors, pd.Series) and not factors.index.equals(pd.RangeIndex(len(factors)))
 
 
-def _by_step(selected: Selected) -> Mapping[Any, float]:
+def factors_by_step(selected: Selected) -> Mapping[Any, float]:
+    """Whichever way they were given."""
     if isinstance(selected.factors, Mapping):
         return selected.factors
     factors = selected.factors or [b / a for a, b in pairwise(selected.pattern or ())]

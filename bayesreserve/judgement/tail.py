@@ -127,24 +127,19 @@ def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
     return np.maximum(draws["tail"], 0.01) ** tail_shares(tail, triangle, draws)
 
 
-def tail_after(tail: Tail, triangle: Triangle, draws: Draws, months: int) -> Tail | None:
+def tail_after(tail: Tail, shares: FloatArray, months: int, period: int) -> Tail | None:
     """What is left of the tail once the triangle's last column is so many months older.
 
-    If it is younger, the tail takes in that part of the last step.
+    ``shares`` are those of its steps, each of which lasts ``period`` months.
     """
-    years, steps = tail.years - max(months, 0) // 12, months / triangle.development_months
+    years = tail.years - months // 12
     if adds_nothing(tail):
         return tail
     if years < 1:
         return None
     if tail.factor is None:
         return Tail(years=years)
-    if months < 0:
-        last_steps = draws["factor"][::-1].mean(axis=1).clip(0.5)
-        more = float(np.prod(last_steps ** np.clip(-steps - np.arange(len(last_steps)), 0, 1)))
-        return replace(tail, factor=round(tail.factor * more, 9))
-    shares = tail_shares(tail, triangle, draws).mean(axis=1)
-    left = float(shares @ np.clip(np.arange(1, len(shares) + 1) - steps, 0, 1))
+    left = float(shares @ np.clip(np.arange(1, len(shares) + 1) - months / period, 0, 1))
     return Tail(round(tail.factor**left, 9), round(left * (tail.sd or 0.0), 9), years)
 
 

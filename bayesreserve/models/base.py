@@ -334,13 +334,15 @@ class FittedModel:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the fit."""
+        doubts = getattr(self.model, "_doubts", lambda _: ())(self.triangle)
         if self.diagnostics.passed:
-            return self.triangle.warnings
+            return (*self.triangle.warnings, *doubts)
         even = ", even with more careful settings" if self.retried else ""
         return (
             f"The fit is poor{even}: {'; '.join(self.diagnostics.problems)}. Do not rely on its "
             "figures. Check the triangle for slips, run longer chains or try another model.",
             *self.triangle.warnings,
+            *doubts,
         )
 
     @property

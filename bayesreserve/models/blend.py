@@ -23,7 +23,7 @@ from bayesreserve.models.base import (
 )
 from bayesreserve.models.judged import JudgedModel, shared_change
 from bayesreserve.models.registry import distinct_labels, model_from, resolve_model
-from bayesreserve.runtime.arrays import Draws, FloatArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 from bayesreserve.triangle import MEASURES, Triangle, step_labels
 
 _EXAMPLE = (
@@ -243,6 +243,19 @@ class Blend(JudgedModel):
         if list(models) == [member.model for member in members]:
             return self
         return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
+
+    def _doubts(self, triangle: Triangle) -> list[str]:
+        judged = [m.model for m in self._members if isinstance(m.model, JudgedModel)]
+        return [*dict.fromkeys(doubt for model in judged for doubt in model._doubts(triangle))]
+
+    def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
+        """Those of the model with most weight, whose residuals it has too."""
+        model = max(self._members, key=lambda member: member.weight).model
+        return (
+            model._excluded(triangle)
+            if isinstance(model, JudgedModel)
+            else super()._excluded(triangle)
+        )
 
     def _judging(self, model: Model) -> Model:
         options = given_judgement(self)

@@ -7,6 +7,7 @@ selected factors, a tail is added, and future inflation is put in.
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from inspect import get_annotations
 from typing import ClassVar
 
 import numpy as np
@@ -26,10 +27,16 @@ from bayesreserve.judgement.loss_ratio import (
     LossRatio,
     PriorUltimates,
     loss_ratio_notice,
+    premium_warnings,
     prior_ultimates,
 )
 from bayesreserve.judgement.options import EXCLUSIONS, JudgementOptions, given_judgement
-from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
+from bayesreserve.judgement.selected import (
+    selection_notices,
+    selection_warnings,
+    shifts,
+    step_weights,
+)
 from bayesreserve.judgement.tail import (
     Tail,
     adds_nothing,
@@ -40,10 +47,12 @@ from bayesreserve.judgement.tail import (
 )
 from bayesreserve.models.base import CONSTANT, Cells, Model, Posterior, flattened, picked
 from bayesreserve.models.sampling.gamma import gamma_draws
-from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream
 from bayesreserve.triangle import Triangle, has_business
 
+_PACKAGE = "bayesreserve."
+_OPTIONS = [option.name for option in fields(JudgementOptions)]
 # The model's mean is measured this well before it is moved.
 _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
@@ -62,7 +71,11 @@ class JudgedModel(JudgementOptions):
     _always_recorded: ClassVar[Collection[str]] = ()  # in the settings, though they are not given
 
     def __post_init__(self) -> None:
+        unset = {name: getattr(JudgementOptions, name) for name in self._redefined}
+        theirs = {name: x for name in unset if (x := getattr(self, name)) is not unset[name]}
+        vars(self).update(unset)
         super().__post_init__()
+        vars(self).update({n: theirs.get(n, getattr(type(self), n, None)) for n in unset})
         for option in given_judgement(self).keys() & self._refuses.keys():
             raise InputError(
                 f"{option}: this has no meaning for the {self.name} model, which "
@@ -100,12 +113,12 @@ class JudgedModel(JudgementOptions):
         measures = self._project(real, as_fitted(draws), prior, rng, process_risk=process_risk)
         projected = _of_measure(measures, triangle)
         amounts = self._recentred(real, projected, draws, line_rng)
-        if self.tail:
+        if isinstance(self._judgement.tail, Tail):
             amounts = self._with_tail(
                 real, amounts, draws, prior, line_rng if process_risk else None
             )
-        if isinstance(self.inflation, Inflation):
-            amounts = inflated(self.inflation, triangle, amounts, line_rng)
+        if isinstance(self._judgement.inflation, Inflation):
+            amounts = inflated(self._judgement.inflation, triangle, amounts, line_rng)
         return [
             replace(cells, cumulative=amounts)
             if cells.measure == triangle.measure
@@ -152,26 +165,53 @@ class JudgedModel(JudgementOptions):
         return iter(())
 
     @property
+    def _redefined(self) -> set[str]:
+        """The options that a user's subclass has a meaning of its own for, as it may from 0.1.0."""
+        theirs = [kind for kind in type(self).__mro__ if not kind.__module__.startswith(_PACKAGE)]
+        declared = {name for kind in theirs for name in (*vars(kind), *get_annotations(kind))}
+        return declared.intersection(_OPTIONS).difference(self._always_recorded)
+
+    @property
+    def _judgement(self) -> JudgementOptions:
+        if not (redefined := self._redefined):
+            return self
+        return JudgementOptions(**{n: getattr(self, n) for n in _OPTIONS if n not in redefined})
+
+    @property
     def _unset(self) -> set[str]:
-        return {option.name for option in fields(JudgementOptions)} - given_judgement(self).keys()
+        return set(_OPTIONS) - given_judgement(self).keys() - self._redefined
+
+    def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
+        return JudgementOptions._excluded(self._judgement, triangle)
+
+    def _excluded_increments(self, triangle: Triangle) -> BoolArray:
+        return JudgementOptions._excluded_increments(self._judgement, triangle)
+
+    def _doubts(self, triangle: Triangle) -> list[str]:
+        """Warnings of judgement that does not seem to be meant for this triangle."""
+        selected, loss_ratio = self._judgement.selected, self._judgement.loss_ratio
+        return [
+            *(selection_warnings(selected, triangle) if selected else ()),
+            *(premium_warnings(loss_ratio, triangle) if isinstance(loss_ratio, LossRatio) else ()),
+        ]
 
     @property
     def _moves_the_future(self) -> bool:
         return bool(given_judgement(self).keys() - EXCLUSIONS)
 
     def _in_todays_prices(self, triangle: Triangle) -> Triangle:
-        if isinstance(self.inflation, Inflation):
-            return in_todays_prices(self.inflation, triangle)
+        if isinstance(self._judgement.inflation, Inflation):
+            return in_todays_prices(self._judgement.inflation, triangle)
         return triangle
 
     def _uplift(self, triangle: Triangle) -> FloatArray:
-        if isinstance(self.inflation, Inflation):
-            return price_uplift(self.inflation, triangle)
+        if isinstance(self._judgement.inflation, Inflation):
+            return price_uplift(self._judgement.inflation, triangle)
         return np.ones(triangle.cumulative.shape)
 
     def _loss_ratio_weights(self, triangle: Triangle) -> FloatArray:
-        if isinstance(self.loss_ratio, LossRatio):
-            return prior_ultimates(self.loss_ratio, triangle)[0]
+        if isinstance(self._judgement.loss_ratio, LossRatio):
+            return prior_ultimates(self._judgement.loss_ratio, triangle)[0]
         return np.zeros(len(triangle.origins))
 
     def _with_judgement(
@@ -182,14 +222,18 @@ class JudgedModel(JudgementOptions):
         notices += [*posterior.notices, *self._judgement_notices(triangle)]
         draws, fitted = posterior.draws, flattened(posterior.draws)
         added = self._selection(triangle, fitted["factor"])
-        if isinstance(self.tail, Tail):
+        if isinstance(self._judgement.tail, Tail):
             factors = added.get("factor", fitted["factor"])
             added |= sample_tail_after(
-                self.tail, triangle, factors.mean(axis=1), factors.shape[1], rng
+                self._judgement.tail, triangle, factors.mean(axis=1), factors.shape[1], rng
             )
-            sigma = 0.0 if adds_nothing(self.tail) else self._tail_sigma(triangle, fitted | added)
+            sigma = (
+                0.0
+                if adds_nothing(self._judgement.tail)
+                else self._tail_sigma(triangle, fitted | added)
+            )
             added["tail_sigma"] = np.full_like(added["tail"], sigma)
-            notices.append(tail_notice(self.tail, added))
+            notices.append(tail_notice(self._judgement.tail, added))
         for name, values in added.items():
             like = draws["factor"] if values.ndim > 1 else draws["factor"][..., 0]
             draws = draws.assign({name: (like.dims, values.T.reshape(like.shape))})
@@ -199,26 +243,26 @@ class JudgedModel(JudgementOptions):
 
     def _judgement_notices(self, triangle: Triangle) -> list[str]:
         notices = []
-        if isinstance(self.loss_ratio, LossRatio):
-            notices.append(loss_ratio_notice(self.loss_ratio, triangle))
-        if self.selected:
-            notices += selection_notices(self.selected, triangle)
-        if isinstance(self.inflation, Inflation):
-            notices.append(inflation_notice(self.inflation))
+        if isinstance(self._judgement.loss_ratio, LossRatio):
+            notices.append(loss_ratio_notice(self._judgement.loss_ratio, triangle))
+        if self._judgement.selected:
+            notices += selection_notices(self._judgement.selected, triangle)
+        if isinstance(self._judgement.inflation, Inflation):
+            notices.append(inflation_notice(self._judgement.inflation))
         return notices
 
     def _selection(self, triangle: Triangle, factors: FloatArray) -> dict[str, FloatArray]:
         """The factors after any selection, and what that adds to them: (step, draw)."""
-        if not self.selected:
+        if not self._judgement.selected:
             return {}
-        selection = shifts(self.selected, triangle, factors)[:, None]
+        selection = shifts(self._judgement.selected, triangle, factors)[:, None]
         return {"factor": factors + selection, "selection": selection + 0 * factors}
 
     def _tail_factors(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """Those of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
-        if not isinstance(self.tail, Tail) or adds_nothing(self.tail):
+        if not isinstance(self._judgement.tail, Tail) or adds_nothing(self._judgement.tail):
             return draws["factor"][:0]
-        return tail_factors(self.tail, triangle, draws)
+        return tail_factors(self._judgement.tail, triangle, draws)
 
     def _tail_sigma(self, triangle: Triangle, draws: Draws) -> float:
         """Mack's sigma for the whole tail, as in the closed form."""
@@ -246,9 +290,9 @@ class JudgedModel(JudgementOptions):
 
         Without noise, the oldest origin's next payment would give the whole tail away.
         """
-        assert isinstance(self.tail, Tail)
+        assert isinstance(self._judgement.tail, Tail)
         last, factors = triangle.cumulative.shape[1] - 1, self._tail_factors(triangle, draws)
-        variances = draws["tail_sigma"] ** 2 * tail_shares(self.tail, triangle, draws)
+        variances = draws["tail_sigma"] ** 2 * tail_shares(self._judgement.tail, triangle, draws)
 
         @prior.growing
         def advance(base: FloatArray, _origins: IntArray, step: int) -> FloatArray:
@@ -264,10 +308,10 @@ class JudgedModel(JudgementOptions):
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator | None
     ) -> PriorUltimates:
         """With no generator, at the means."""
-        if not isinstance(self.loss_ratio, LossRatio):
+        if not isinstance(self._judgement.loss_ratio, LossRatio):
             return PriorUltimates(np.zeros(len(triangle.origins)), np.empty(0), np.empty(0))
         factors = [draws["factor"], self._tail_factors(triangle, draws), self._settlement(draws)]
-        return PriorUltimates.of(self.loss_ratio, triangle, np.vstack(factors), rng)
+        return PriorUltimates.of(self._judgement.loss_ratio, triangle, np.vstack(factors), rng)
 
     def _settlement(self, draws: Draws) -> FloatArray:
         """The factor to ultimate from the last column, or from the end of a tail."""
@@ -277,7 +321,7 @@ class JudgedModel(JudgementOptions):
         self, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
     ) -> xr.Dataset:
         """The draws, with the constants that move their scenarios on to the judgement's mean."""
-        if not (self.selected or self.loss_ratio):
+        if not (self._judgement.selected or self._judgement.loss_ratio):
             return draws
         tables = self._recentring(triangle, flattened(draws), rng)
         return draws.assign_coords(origin=list(triangle.origins)).assign_coords(
@@ -288,7 +332,7 @@ class JudgedModel(JudgementOptions):
         self, triangle: Triangle, cells: FloatArray, draws: Draws, rng: np.random.Generator
     ) -> FloatArray:
         """Any columns beyond the triangle's last keep their increments."""
-        if not (self.selected or self.loss_ratio):
+        if not (self._judgement.selected or self._judgement.loss_ratio):
             return cells
         if recentring.SHIFT not in draws:  # a caller's own, without the posterior's constants
             tables = self._recentring(triangle, draws, rng)
@@ -322,7 +366,11 @@ class JudgedModel(JudgementOptions):
     def _weights_of_judgement(self, triangle: Triangle) -> FloatArray:
         """By origin and step, how far the mean follows the factors and not the model's cells."""
         steps = triangle.link_ratios.shape[1]
-        by_step = step_weights(self.selected, triangle) if self.selected else np.zeros(steps)
+        by_step = (
+            step_weights(self._judgement.selected, triangle)
+            if self._judgement.selected
+            else np.zeros(steps)
+        )
         return 1 - np.outer(1 - self._loss_ratio_weights(triangle), 1 - by_step)
 
 

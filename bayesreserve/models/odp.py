@@ -120,10 +120,10 @@ class ODP(JudgedModel):
     def _no_residual(self, triangle: Triangle) -> BoolArray:
         """The link ratios of so many diagonals rest on the amounts of one more, which counts."""
         left_out = self._excluded_increments(triangle)
-        if not self.latest_diagonals:
+        if not (latest := self._judgement.latest_diagonals):
             return left_out
-        named = replace(self, latest_diagonals=None, drop_high=0, drop_low=0)
-        one_more = calendar_periods(triangle) == -self.latest_diagonals
+        named = replace(self._judgement, latest_diagonals=None, drop_high=0, drop_low=0)
+        one_more = calendar_periods(triangle) == -latest
         return np.where(one_more, named._excluded_increments(triangle), left_out)
 
     def _notices(self, triangle: Triangle, fitted: "_PoissonFit", rejected: float) -> list[str]:

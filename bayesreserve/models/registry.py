@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesreserve.choices import BLEND, MODEL_CLASSES
 from bayesreserve.errors import InputError, check_choice, listed, options_from_table
+from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import Model
 from bayesreserve.models.judged import JudgedModel
 
@@ -57,6 +58,11 @@ def is_built_in(model: Model) -> bool:
 def blended(model: Model) -> Sequence[tuple[Model, float]]:
     """A blend's models with their weights. Any other model has none."""
     return vars(model)["models"] if _is_registered(model) and model.name == BLEND else ()
+
+
+def has_judgement(model: Model) -> bool:
+    """Whether an actuary's view enters its forecast, or that of a model which it blends."""
+    return bool(given_judgement(model)) or any(has_judgement(m) for m, _ in blended(model))
 
 
 def _is_registered(model: Model) -> bool:

@@ -41,6 +41,7 @@ class ReadOptions:
     development_as: Development | None = _option(
         "Lags from 0 or from 1, ages, or calendar periods."
     )
+    last_diagonal: str | None = _option("Its date, if it covers only part of a period.")
     empty_is_zero: bool | None = _option("Whether an empty increment in the past means zero.")
     day_first: bool | None = _option("Whether 03/04/2024 is in April or in March.")
     decimal: Literal[".", ","] | None = _option("The decimal mark.")

@@ -71,6 +71,8 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
           "year", "half-year", "quarter" or "month".
         - ``development_as``: "lag0" or "lag1" for periods counted from 0 or from 1, "months" for
           ages in months, or "calendar" for calendar periods.
+        - ``last_diagonal``: its date, such as "2026-03-31", if it covers only part of a period
+          and the labels do not say so.
 
         How text is written:
 
@@ -121,7 +123,7 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
     lines = by_line(pieces, overrides.lines, notices)
     lines = renamed(lines, overrides.new_names, f"{grids[0].source}, rename")
     triangles = {
-        name: _finalised(assemble(name, line_pieces, overrides.measure, list(notices)), overrides)
+        name: _finalised(assemble(name, line_pieces, overrides, list(notices)), overrides)
         for name, line_pieces in lines.items()
     }
     for kind in BY_ORIGIN:

@@ -14,6 +14,7 @@ from bayesreserve.display.plots import development, distributions
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, as_tuple, check_choice
+from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import uses_case_reserves
 from bayesreserve.models.odp import ODP
@@ -361,6 +362,8 @@ class Forecast(Displayed):
         if self.runoff.rereserving == "actuary_in_the_box":
             moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
+            if given_judgement(self.fit.model).keys() & {"loss_ratio", "inflation"}:
+                notice += " It takes neither a loss ratio nor inflation."
             summary = replace(summary, notices=(*summary.notices, notice))
         elif type(self.fit.model) is ODP:
             notice = (
@@ -385,6 +388,7 @@ class Forecast(Displayed):
 
         percentiles = np.sum([*model._replay(counted)], axis=0) / self.scenarios
         line, summary, *_ = self._simulated()
+        summary = replace(summary, warnings=model._summary.warnings)  # they are of the model
         return ForecastContents(line, summary.beside(booking, percentiles, triangle), None, booking)
 
     def _check_size(self) -> None:

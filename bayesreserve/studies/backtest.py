@@ -22,9 +22,8 @@ from bayesreserve.display.tables import (
     warnings_and_notices,
 )
 from bayesreserve.errors import InputError, check_count, listed
-from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import Model, Sampling, check_sampling
-from bayesreserve.models.registry import Models, blended, models_by_line
+from bayesreserve.models.registry import Models, has_judgement, models_by_line
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Picture, study
 from bayesreserve.reporting.reported import Reported
@@ -400,8 +399,7 @@ def _notices(
         yield f"{listed(short)}: to score the loss of one year, hide a year's diagonals or more."
     if len(trials) < _FEW_FORECASTS:
         yield "So few forecasts can show a gross fault, but cannot confirm a calibration."
-    members = [member for model in models.values() for member, _ in blended(model)]
-    if any(map(given_judgement, [*models.values(), *members])):
+    if any(map(has_judgement, models.values())):
         yield "Judgement that was formed with the hidden cells in view flatters the scores."
     if resumed:
         yield f"{resumed} finished trials were taken from the folder given to resume."

@@ -23,6 +23,7 @@ from bayesreserve.display.tables import (
     warnings_and_notices,
 )
 from bayesreserve.errors import InputError, check_choice, check_type, listed
+from bayesreserve.judgement.options import given_judgement
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Picture, study
 from bayesreserve.reporting.reported import Reported
@@ -41,6 +42,7 @@ from bayesreserve.studies.carrying_forward import (
 from bayesreserve.studies.movement import Movement, movement_of
 from bayesreserve.triangle import Triangle
 
+_IMPLAUSIBLE = 0.01  # per cent, on each side
 _STEPS = (
     "opening",
     "payments",
@@ -306,7 +308,6 @@ def bridge(
         columns=["line", *next(iter(changes.values())).columns],
     )
     warnings = [_restated(name, cells) for name, cells in changes.items() if len(cells)]
-    warnings += _no_longer_booked(last_year, this_year)
     notices += merged_remarks({name: movement.notices for name, movement in movements.items()})
     if months % 12:
         notices.append(
@@ -314,8 +315,10 @@ def bridge(
         )
     forecasts = {name: forecast for name, (forecast, _) in opened.items()}
     origins = pd.concat({n: movement.origins for n, movement in movements.items()}, names=["line"])
+    against_expected = _against_expected(old, forecasts, movements, months)
+    warnings += _doubts(last_year, this_year, against_expected)
     return Bridge(
-        year=plain_numbers(_against_expected(old, forecasts, movements, months)),
+        year=plain_numbers(against_expected),
         origins=plain_numbers(origins),
         restated=plain_numbers(restated),
         analysis=this_year,
@@ -327,17 +330,35 @@ def bridge(
     )
 
 
-def _no_longer_booked(old: Analysis, new: Analysis) -> list[str]:
-    lines = [
-        name
-        for name, forecast in new.forecasts.items()
-        if name in old.forecasts and old.forecasts[name]._booking and not forecast._booking
-    ]
-    warning = (
-        f"{listed(lines)}: the opening reserve is as booked, and the closing one is the model's. "
-        "Give what you book now with the option booked."
+def _doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list[str]:
+    """Signs that the later analysis is not the one that was meant."""
+    by_line = {}
+    for name in (name for name in new.forecasts if name in old.forecasts):
+        first, last = old.forecasts[name], new.forecasts[name]
+        booked = [forecast._booking and forecast._booking.amounts for forecast in (first, last)]
+        selected = [
+            given_judgement(forecast.fit.model).get("selected") for forecast in (first, last)
+        ]
+        ages = [forecast.fit.triangle.first_age for forecast in (first, last)]
+        signs = {
+            "the opening reserve is as booked, and the closing one is the model's. Give what you "
+            "book now with the option booked.": first._booking and not last._booking,
+            "the same amounts are booked at both dates.": first._booking and booked[0] == booked[1],
+            f"the same factors are selected, though 1-2 now starts at {ages[1]} months and not at "
+            f"{ages[0]}. Select new ones, or give the bridge the triangles alone.": (
+                selected[0] and selected[0] == selected[1] and ages[0] != ages[1]
+            ),
+            "the claims since lie outside nearly all of the earlier scenarios. Check the unit, and "
+            "the date of the last diagonal.": (
+                abs(against_expected["payments_percentile"][name] - 50) > 50 - _IMPLAUSIBLE
+            ),
+        }
+        by_line[name] = tuple(warning for warning, holds in signs.items() if holds)
+    gone, come = (
+        [name for name in a.lines if name not in b.lines] for a, b in [(old, new), (new, old)]
     )
-    return [warning] if lines else []
+    renamed = f"{listed(gone)} went and {listed(come)} came. If a name has changed, give rename."
+    return merged_remarks(by_line) + [renamed] * bool(gone and come)
 
 
 def _steps(

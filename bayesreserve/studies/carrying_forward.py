@@ -1,7 +1,7 @@
 """Setting an earlier analysis beside later data: the same lines, models and basis at both dates."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from bayesreserve.analysis.analyse import Analysis, analyse
@@ -21,8 +21,15 @@ from bayesreserve.reporting import results_json
 from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.studies.two_dates import TwoDates
-from bayesreserve.studies.valuation_dates import as_fitted_in, changes_of_model, for_later
+from bayesreserve.studies.valuation_dates import (
+    DatedJudgement,
+    as_fitted_in,
+    changes_of_model,
+    for_later,
+)
 from bayesreserve.triangle import Triangle
+
+_AS_SET = "judgement_as_set"
 
 
 def matched(
@@ -107,9 +114,10 @@ def analysed_alike(
             "bridge: the earlier copula has groups, and some of their lines are gone. Analyse the "
             "later triangles, and give that analysis."
         )
-    return analyse(
+    as_set = {name: _as_set(old, name) for name in lines}
+    analysis = analyse(
         lines,
-        {name: for_later(old.fits[name], lines[name]) for name in lines},
+        {name: for_later(old.fits[name], lines[name], as_set[name]) for name in lines},
         curve=curve or first.curve,
         copula=given,
         scenarios=first.scenarios,
@@ -121,6 +129,16 @@ def analysed_alike(
         booked=booked,
         progress=progress,
     )
+    record = {name: [*map(asdict, dated)] for name, dated in as_set.items() if dated}
+    return (
+        replace(analysis, settings={**analysis.settings, _AS_SET: record}) if record else analysis
+    )
+
+
+def _as_set(old: Analysis, line: str) -> list[DatedJudgement]:
+    fit = old.fits[line]
+    recorded = old.settings.get(_AS_SET, {}).get(fit.triangle.name, ())
+    return [DatedJudgement(**dated) for dated in recorded] or DatedJudgement.of(fit)
 
 
 def under_old_models(
@@ -132,12 +150,12 @@ def under_old_models(
         return results_json.plain_json(model_settings(model)), forecast.runoff.timing
 
     forecasts = {name: new.forecasts[name] for name in lines}
-    carried = {name: for_later(old.fits[name], new.fits[name].triangle) for name in lines}
+    carried = {n: for_later(old.fits[n], new.fits[n].triangle, _as_set(old, n)) for n in lines}
     if moved := [n for n in lines if is_built_in(carried[n]) and carried[n] != old.fits[n].model]:
         notices.append(
-            f"{listed(moved)}: the judgement is carried forward. A tail is less the part that the "
-            "triangle now shows, and each year keeps its rate of inflation. Where the columns end "
-            "at other ages, selected factors are interpolated."
+            f"{listed(moved)}: the experience is measured under the earlier judgement, carried "
+            "forward. A tail is less the part that the triangle now shows, each month keeps its "
+            "inflation, and selected factors are interpolated to any other ages."
         )
     carried = {name: as_fitted_in(old.fits[name], model) for name, model in carried.items()}
     current = {name: as_fitted_in(new.fits[name], new.fits[name].model) for name in lines}
@@ -188,9 +206,8 @@ def on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[For
             f"{name}: figures that an earlier version misstated are worked out again. The "
             "correction counts as a change of assumptions."
         )
-    return _resimulated(old) if old._is_misstated else old, _resimulated(
-        new
-    ) if new._is_misstated else new
+    old, new = (_resimulated(f) if f._is_misstated else f for f in (old, new))
+    return old, new
 
 
 def _resimulated(forecast: Forecast, **changes: Any) -> Forecast:

@@ -29,7 +29,7 @@ from bayesreserve.errors import InputError, as_tuple, check_choice, check_count,
 from bayesreserve.judgement.options import judgement_of
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.blend import Blend, can_be_blended
-from bayesreserve.models.registry import Models, distinct_labels, models_by_line
+from bayesreserve.models.registry import Models, distinct_labels, has_judgement, models_by_line
 from bayesreserve.reporting import capital_tables, results_json
 from bayesreserve.reporting.document import Document, Part, Picture, study
 from bayesreserve.reporting.reported import Reported
@@ -112,6 +112,7 @@ class Comparison(Displayed, Reported):
     settings: Mapping[str, Any]
     _unit: str | None
     _terms: ReserveHeadings
+    _judged: tuple[str, ...]
 
     @property
     def verdict(self) -> str:
@@ -221,7 +222,9 @@ class Comparison(Displayed, Reported):
             f" The proposed blend is {shares}: the scores' weights, shrunk towards equal. It has "
             "no score itself, as these cells chose it."
         )
-        return self.verdict + proposal * bool(self.weights)
+        is_uneven = 0 < len(self._judged) < len(self.backtests)
+        uneven = f" Only {listed(self._judged)} has your judgement." * is_uneven
+        return self.verdict + uneven + proposal * bool(self.weights)
 
     def _page(self) -> Page:
         return [*comparison_page(self), *warnings_and_notices(self)]
@@ -494,6 +497,9 @@ def compare(
         blend=blend.figures if blend else None,
         _unit=next(iter(lines.values())).unit,
         _terms=ReserveHeadings.of(lines.values()),
+        _judged=tuple(
+            k for k, by_line in labelled.items() if any(map(has_judgement, by_line.values()))
+        ),
         backtests=backtests,
         warnings=tuple(warnings),
         notices=(*notices, *remarks),

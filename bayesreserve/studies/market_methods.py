@@ -1,7 +1,7 @@
 """The market's methods by origin, on paid and on incurred claims, for a reserving committee."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,8 @@ def market_methods(
     """
     given = given_judgement(model)
     judgement = {f.name: given[f.name] for f in fields(PatternJudgement) if f.name in given}
-    loss_ratio = given.get("loss_ratio") if loss_ratio is None else loss_ratio
+    if loss_ratio is None and "loss_ratio" in given:
+        loss_ratio = replace(given["loss_ratio"], weight=1.0)
     methods: dict[str, Callable[..., FloatArray]] = {
         "chain_ladder": lambda t, **options: chain_ladder(t, **options)._cells,
         "bornhuetter_ferguson": lambda t, **o: bornhuetter_ferguson(t, loss_ratio, **o)._cells,
@@ -56,6 +57,8 @@ def market_methods(
         notices.append(
             f"The methods on {triangle.measure} claims take the first model's {listed(judgement)}."
         )
+    if "inflation" in given:
+        notices.append("The market's methods do not take the first model's inflation.")
     if not is_ibnr(triangle):
         columns["paid"] = as_paid(triangle).latest
     for measure in (measure for measure in MEASURES if getattr(triangle, measure) is not None):

@@ -146,5 +146,6 @@ def _shares_of_steps(forecast: Forecast, columns: IntArray, ages: IntArray) -> F
     reached = forecast._mean[~np.isnan(forecast._mean).any(axis=1)].sum(axis=0)
     if not (reached > 0).all():
         return np.asarray(evenly)
-    steps, done = np.diff(reached)[columns - 1], interpolated(triangle, reached, ages)
+    done = interpolated(column_ages(triangle, len(reached)), reached, ages, triangle.origin_months)
+    steps = np.diff(reached)[columns - 1]
     return np.divide(done - reached[columns - 1], steps, out=evenly, where=steps != 0).clip(0, 1)

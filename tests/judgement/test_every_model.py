@@ -1,6 +1,6 @@
 """Each option on each model that takes it, on an invented book whose factors are known."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -192,6 +192,40 @@ def test_past_inflation_is_taken_out_of_any_model(name):
     assert reserve == pytest.approx(total(plain(name))["reserve_mean"], rel=0.005)
     replicates = fit.posterior_check().replicates.mean(axis=-1)
     assert np.nansum(replicates) == pytest.approx(np.nansum(np.diff(paid)), rel=0.02)
+
+
+def test_the_box_counts_a_selection_once_in_a_model_and_in_a_blend():
+    options = {"selected": Selected([5, 2.5, 2], weight=1), "latest_diagonals": 5}
+    expected = br.chain_ladder(triangle("genins"), **options).one_year_se[0]
+    for model in (Mack(**options), Blend([(Mack(**options), 1)])):
+        analysis = quick_analysis(triangle("genins"), model, curve=None)
+        assert analysis.total.one_year_sd == pytest.approx(expected, rel=0.1)
+
+
+def test_the_premium_of_part_of_a_year_is_warned_of():
+    march = replace(book(), first_age=3, premium=[PREMIUM] * 10 + [PREMIUM / 4])
+    assert "25% of the premium" in br.fit(march, Mack(loss_ratio=0.7), progress=False).warnings[0]
+
+
+@dataclass(frozen=True)
+class OwnTail(Mack):
+    """As a user could write it before the model took a tail."""
+
+    tail: float = 1.05
+    inflation = "mine"
+
+    def simulate(self, *given, process_risk):
+        (cells,) = super().simulate(*given, process_risk=process_risk)
+        longer = np.hstack([cells.cumulative, self.tail * cells.cumulative[:, -1:]])
+        return [replace(cells, cumulative=longer)]
+
+
+def test_a_subclass_keeps_its_own_meaning_of_an_options_name():
+    own, mack = (quick_analysis(triangle("raa"), model) for model in (OwnTail(1.1), "mack"))
+    assert own.summary()["ultimate"]["raa"] == pytest.approx(
+        1.1 * mack.summary()["ultimate"]["raa"]
+    )
+    assert own.settings["model"] == {"name": "mack", "tail": 1.1, "inflation": "mine"}
 
 
 def test_a_trend_scenario_keeps_its_meaning_beside_other_judgement():

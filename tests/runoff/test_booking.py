@@ -136,6 +136,8 @@ FILES = {
     "Motor liability,AY 2006,140000\n",
     "titled": "Booked at year-end;;\n\nLoB;Accident year;Reserve\nMotor other;;18.000,00\n"
     "Motor liability;2005;70.000,00\nMotor liability;2006;140.000,00\n",
+    "totals": "line,year,booked\nMotor other,,18000\nMotor liability,2005,70000\n"
+    "Motor liability,2006,140000\nMotor liability,Total,210000\nTotal,,228000\n",
 }
 
 
@@ -177,6 +179,8 @@ def test_a_lone_line_needs_no_name(booked):
         (pd.DataFrame({"line": ["Fire"], "booked": [1]}), 'row 1.*no line "Fire"'),
         (pd.DataFrame({"line": [OTHER] * 2, "booked": [1, 2]}), "row 2.*an amount already"),
         (pd.DataFrame({"line": [OTHER], "booked": ["tbc"]}), '"tbc" is not a number'),
+        (pd.DataFrame({"line": [OTHER], "cohorte": [2006], "booked": [1]}), "if these are origins"),
+        (pd.DataFrame({"line": [OTHER, "Total"], "booked": [1, 9]}), "not the sum"),
         (pd.DataFrame({"origin": [2006], "booked": [1]}), "names no line"),
     ],
 )

@@ -99,6 +99,32 @@ def test_judgement_says_the_same_of_columns_at_other_ages(form):
     assert (2018, "3-4") in judged.analysis.fits["Claims"].model.exclude
 
 
+def test_a_chain_of_quarters_carries_the_judgement_as_the_year_does(tmp_path):
+    judgement = {"tail": 1.05, "inflation": Inflation([0.1, 0.02], past=0.03)}
+    model = Mack(**judgement, selected=Selected([3.5, 1.6], weight=1), exclude=[(2018, "3-4")])
+    old = analysis = quick_analysis(as_at(FORMS[2], DATES[0]), model, scenarios=500)
+    for date in DATES[1:]:
+        bridge(analysis, as_at(FORMS[2], date)).analysis.save(tmp_path / "analysis.nc")
+        analysis = br.load(tmp_path / "analysis.nc")
+    year = bridge(old, as_at(FORMS[2], DATES[-1])).analysis
+    assert analysis.fits["Claims"].model == year.fits["Claims"].model
+    assert analysis.total == year.total
+
+
+def test_last_quarters_settings_on_new_data_are_warned_of():
+    options = {"model": Mack(selected=Selected([3.0], weight=1)), "booked": 5e7, "scenarios": 500}
+    old, new = (quick_analysis(as_at(FORMS[3], date), **options) for date in DATES[:2])
+    warnings = " ".join(bridge(old, new).warnings)
+    for words in ("same amounts are booked", "now starts at 3 months", "is for 3 to 15 months"):
+        assert words in warnings
+
+
+def test_a_sum_of_triangles_is_still_known_to_be_interpolated():
+    old, new = (as_at(FORMS[3], date) for date in ("2024-09-30", "2025-09-30"))
+    found = bridge(quick_analysis(old + old, scenarios=500), new + new)
+    assert found.restated.empty
+
+
 def test_each_month_keeps_its_rate_of_inflation():
     assumption = Inflation([0.08, 0.04], past=[0.0, 0.02])
     quarter, later = months_later(assumption, 3), months_later(assumption, 36)

@@ -100,7 +100,7 @@ class PTF(JudgedModel):
         ahead = max(periods.max() - len(draws["calendar_trend"]), 0)
         future = (
             _assumed_trend(triangle, np.array(self.inflation), (ahead, scenarios), scenario)
-            if isinstance(self.inflation, tuple)
+            if not isinstance(self.inflation, Inflation | None)
             else _random_walk_trend(triangle, draws, ahead, line_rng)
         )
         calendar = trends.running(np.vstack([draws["calendar_trend"], future]))
@@ -163,7 +163,7 @@ def sample_composite(
         models, real, posteriors(real, left_out, sampling, rng), strict=True
     ):
         trend, *others = posterior.notices
-        if isinstance(model.inflation, tuple):
+        if not isinstance(model.inflation, Inflation | None):
             trend += " The inflation that was given takes the place of that trend."
         judged.append(
             model._with_judgement(triangle, replace(posterior, notices=[trend, *others]), rng)

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.choices import Measure
-from bayesreserve.classical.interpolation import with_part_period
 from bayesreserve.errors import InputError, listed
+from bayesreserve.reading.last_diagonal import at_its_date
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.suspect_cells import suspect_cell_warnings
+from bayesreserve.reading.options import ReadOptions
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_periods
 
 
 def assemble(
-    name: str, pieces: Sequence[Piece], measure: Measure | None, notices: list[str]
+    name: str, pieces: Sequence[Piece], options: ReadOptions, notices: list[str]
 ) -> Triangle:
     """Join paid, incurred, premium and the rest, on the origins of the measure to be modelled."""
-    kinds: dict[str, Piece] = {}
+    measure, kinds = options.measure, dict[str, Piece]()
     for piece in pieces:
         first = kinds.setdefault(str(piece.amounts.kind), piece)
         if not first.holds_same(piece):
@@ -70,7 +70,7 @@ def assemble(
     )
     if by_origin.get("counts") is not None:
         triangle = _with_developing_counts(triangle, kinds["counts"], leading)
-    return with_part_period(triangle, leading.short_by) if leading.short_by else triangle
+    return at_its_date(triangle, leading, options)
 
 
 def _with_developing_counts(triangle: Triangle, counts: Piece, leading: Piece) -> Triangle:

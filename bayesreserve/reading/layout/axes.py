@@ -1,6 +1,6 @@
 """From one line's labels to positions in time: each origin's start and each record's age."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,14 +53,14 @@ def place_records(
         months = origin_months or 12
         starts = _starts(origin, months)
         axes = _by_calendar(table, starts, months, development, nonzero, options)
-        if origin.fiscal and development.days.any() and not table.by_claim and nonzero.any():
-            # The first valuation date tells when the fiscal year begins.
-            shift = axes.ages[nonzero].min() - axes.development_months
-            axes = TimeAxes(starts + shift, axes.ages - shift, months, axes.development_months)
     else:
         axes = _by_count(table, origin, origin_months, development, amounts, options)
     if not table.by_claim:
         axes = _with_part_period(axes, ~np.isnan(amounts), _months(options.development_period))
+        if origin.fiscal and development.dated and development.days.any() and nonzero.any():
+            # The first valuation date tells when the fiscal year begins.
+            shift = axes.ages[nonzero].min() - axes.development_months
+            axes = replace(axes, starts=axes.starts + shift, ages=axes.ages - shift)
     if axes.origin_months not in periods.GRAINS or axes.origin_months % axes.development_months:
         raise InputError(
             f"{table.place}: origins seem to last {axes.origin_months} months and development "
@@ -82,8 +82,8 @@ def _with_part_period(axes: TimeAxes, known: BoolArray, stated: int | None) -> T
     if not (stated or _is_regular(np.diff(dates[:-1]), axes.origin_months)):
         return axes
     months = stated or int(np.gcd(spacing, axes.origin_months))
-    short_by, youngest = months - int(dates[-1] - dates[-2]), axes.ages[known].min()
-    if short_by <= 0 or spacing % months or youngest <= 0 or (len(dates) < 4 and months < 12):
+    short_by = months - int(dates[-1] - dates[-2])
+    if short_by <= 0 or spacing % months or (len(dates) < 4 and months < 12):
         return axes
     ages = axes.ages + short_by * (ends == dates[-1])
     return TimeAxes(axes.starts, ages, axes.origin_months, months, short_by)

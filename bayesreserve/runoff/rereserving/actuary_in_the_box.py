@@ -25,8 +25,6 @@ class ActuaryInTheBox:
     ----------
     volumes, developed
         The denominators and numerators of today's factors.
-    selection
-        What the model's selection adds to each factor.
     tail
         The model's mean factors beyond the triangle's last column.
     """
@@ -34,34 +32,33 @@ class ActuaryInTheBox:
     schedule: Schedule
     volumes: FloatArray
     developed: FloatArray
-    selection: FloatArray
     tail: FloatArray
     is_models_mean: bool
 
     @classmethod
     def of(cls, scenarios: Scenarios, schedule: Schedule, *, judged: bool = True) -> Self:
-        """Open the box on today's triangle, by default with any exclusions and selection."""
+        """Open the box on today's triangle, by default without the excluded link ratios.
+
+        A selection has scaled the simulated diagonals already, so it is not applied again.
+        """
         model, triangle = scenarios.fitted.model, scenarios.fitted.triangle
         # Mack's update is the chain ladder.
         is_mack = type(model) is Mack and not model._moves_the_future
         left_out: BoolArray = np.zeros(triangle.link_ratios.shape, dtype=bool)
-        selection = np.zeros(left_out.shape[1])
         if judged and isinstance(model, JudgedModel):
             left_out, _ = model._excluded(model._in_todays_prices(triangle))
             # A step that would have no volume left keeps its link ratios.
             starts = np.where(left_out, np.nan, triangle.cumulative[:, :-1])
             left_out &= np.nansum(starts + 0 * triangle.cumulative[:, 1:], axis=0) > 0
-            if "selection" in (draws := scenarios.fitted.posterior.draws):
-                selection = draws["selection"].to_numpy()[0, 0]
         volumes, developed = column_sums(triangle, left_out)
         if schedule.years.shape[1] == len(volumes) + 1:
-            return cls(schedule, volumes, developed, selection, np.empty(0), is_mack)
+            return cls(schedule, volumes, developed, np.empty(0), is_mack)
 
         def by_column(block: Block) -> FloatArray:
             return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
 
         totals = np.sum([*scenarios.map_blocks(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
-        return cls(schedule, volumes, developed, selection, totals[1:] / totals[:-1], is_mack)
+        return cls(schedule, volumes, developed, totals[1:] / totals[:-1], is_mack)
 
     @property
     def tail_scales(self) -> FloatArray:
@@ -95,5 +92,4 @@ class ActuaryInTheBox:
             return np.asarray(self.tail[step - len(self.volumes)])
         due = self.schedule.years[:, step + 1]
         before, after = cumulative[(due > 0) & (due <= year), step : step + 2].sum(axis=0)
-        fitted = (self.developed[step] + after) / (self.volumes[step] + before)
-        return np.asarray(fitted + self.selection[step])
+        return np.asarray((self.developed[step] + after) / (self.volumes[step] + before))
