@@ -10,8 +10,8 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.analysis.joint_fits import pool
+from bayesreserve.analysis.refits.holdout import scored
 from bayesreserve.analysis.retry import fit_model
-from bayesreserve.studies.holdout import scored
 from bayesreserve.triangle import without_diagonals
 from benchmarks.squares import SETS, SHORTER, squares, workers
 

@@ -11,6 +11,8 @@ import pandas as pd
 from bayesreserve.analysis.audit_trail import input_digest, model_trail, work_digest
 from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
 from bayesreserve.analysis.lines import named_triangles
+from bayesreserve.analysis.refits import holdout
+from bayesreserve.analysis.refits.holdout import Record, Trial
 from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import (
@@ -34,9 +36,7 @@ from bayesreserve.runtime.tasks import as_finished
 from bayesreserve.runtime.versions import versions
 from bayesreserve.runtime.workers import Workers, open_executor
 from bayesreserve.storage.checkpoint import resuming
-from bayesreserve.studies import holdout
 from bayesreserve.studies.calibration import calibration, calibration_table
-from bayesreserve.studies.holdout import Record, Trial
 from bayesreserve.triangle import Triangle, valuation_month
 
 DIAGONALS = 3

@@ -6,6 +6,12 @@ from typing import Any
 
 from bayesreserve.analysis.analyse import Analysis, analyse
 from bayesreserve.analysis.joint_fits import fit_lines, is_pooled
+from bayesreserve.analysis.refits.valuation_dates import (
+    DatedJudgement,
+    as_fitted_in,
+    changes_of_model,
+    for_later,
+)
 from bayesreserve.capital.margin_basis import for_lines
 from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.changed_lines import with_names
@@ -21,12 +27,6 @@ from bayesreserve.reporting import results_json
 from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.studies.two_dates import TwoDates
-from bayesreserve.studies.valuation_dates import (
-    DatedJudgement,
-    as_fitted_in,
-    changes_of_model,
-    for_later,
-)
 from bayesreserve.triangle import Triangle
 
 _AS_SET = "judgement_as_set"

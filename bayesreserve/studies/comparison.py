@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.analyse import analyse, check_analysis
 from bayesreserve.analysis.lines import named_triangles
+from bayesreserve.analysis.refits import holdout
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.choices import COMPARED, TOTAL
@@ -39,7 +40,7 @@ from bayesreserve.runoff.scores import limit_of_distance
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.workers import Workers, open_executor
 from bayesreserve.storage.checkpoint import resuming
-from bayesreserve.studies import holdout, paired_scores
+from bayesreserve.studies import paired_scores
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest, trial_warnings
 from bayesreserve.studies.calibration import calibration
 from bayesreserve.studies.market_methods import HEADINGS, KEY, market_methods

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
+from bayesreserve.analysis.refits import holdout
 from bayesreserve.runoff import scores
-from bayesreserve.studies import holdout
 from tests.books import KNOWN, payments, square
 from tests.conftest import QUICK, ROOT, triangle
 

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import softmax
 
 import bayesreserve as br
+from bayesreserve.analysis.refits.holdout import scored
 from bayesreserve.models.hierarchical.pooling import borrowed_priors
-from bayesreserve.studies.holdout import scored
 from tests.books import square, upper
 from tests.conftest import BOX, QUICK
 

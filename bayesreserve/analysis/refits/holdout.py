@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.joint_fits import is_pooled, pool
+from bayesreserve.analysis.refits.valuation_dates import for_earlier, for_later
 from bayesreserve.analysis.retry import fit_model
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import FittedModel, Model, Sampling
@@ -19,7 +20,6 @@ from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.studies.valuation_dates import for_earlier, for_later
 from bayesreserve.triangle import MEASURES, Triangle, due_periods, due_years, without_diagonals
 
 NEXT, ULTIMATE, HIDDEN, ONE_YEAR = "next diagonal", "ultimate", "all hidden", "one year"

@@ -1,0 +1,1 @@
+"""What takes further fits: trials on hidden diagonals, and other assumptions."""
