@@ -1,6 +1,6 @@
 """Speed and peak memory, each beside its peer in the same run.
 
-    python -m benchmarks.speed [draws] [scenarios] [answer] [commands] [size]
+    python -m benchmarks.speed [draws] [scenarios] [answer] [commands] [report] [size]
 
 With no argument it runs every part. Each piece of work has a fresh process. Where its time is taken
 inside that process, the work has run once before, so imports and compiling do not count. Memory is
@@ -68,12 +68,19 @@ def answer() -> Iterator[Row]:
 def commands() -> Iterator[Row]:
     """The first demo fills the cache."""
     with tempfile.TemporaryDirectory() as folder:
-        demo = "-m", "bayesreserve", "demo", "--out", folder
+        demo = "-m", "bayesreserve", "demo", "--out", folder, "--skip-refits"
         command(*demo)
         peer = command("-c", "import pymc", repeats=REPEATS)
         yield Row("demo", "import pymc", command(*demo, repeats=REPEATS), peer, "0.33 or more")
     helped = command("-m", "bayesreserve", "--help", repeats=REPEATS)
     yield Row("--help", "import pymc", helped, peer, "5 times as fast")
+
+
+def report() -> Iterator[Row]:
+    """What the report's explanations add to ``run --out`` on the motor lines, imports aside."""
+    times = [work(f"report({part!r}, {REPEATS})") for part in ("run", "explanations", "refits")]
+    yield Row("the report's explanations", "the run without them", times[1], times[0], "5 or more")
+    yield Row("back-test and tornado", "the run without them", times[2], times[0], "0.5 or more")
 
 
 def size() -> Iterator[Row]:
@@ -84,7 +91,7 @@ def size() -> Iterator[Row]:
     yield Row("120 by 120 months", "38 by 38", work("monthly(120)"), work("monthly(38)"), goal)
 
 
-PARTS = {part.__name__: part for part in (draws, scenarios, answer, commands, size)}
+PARTS = {part.__name__: part for part in (draws, scenarios, answer, commands, report, size)}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The work that ``speed`` times. Each function gives seconds, once for each seed from 1."""
 
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -93,6 +94,29 @@ def bootstrap(scenarios: int, seeds: int) -> list[float]:
         return cl.Chainladder().fit(sample.fit_transform(triangle)).ibnr_.sum("origin")
 
     return _warm(reserves, seeds)
+
+
+def report(part: str, seeds: int) -> list[float]:
+    """One part of ``run --out``: the ``explanations``, the ``refits``, or the ``run`` without."""
+
+    def timed(seed: int) -> float:
+        start = time.perf_counter()
+        lines, curve = br.load_sample("motor"), br.load_sample_curve()
+        analysis = br.analyse(lines, curve=curve, seed=seed, progress=False)
+        analysis.margins(progress=False)
+        seconds = {"run": time.perf_counter() - start}
+        # The tables, and the errors and sentences that the page makes of them.
+        seconds["explanations"] = _seconds(
+            lambda: (analysis.to_dict(), analysis._document(refits=False))
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            seconds["run"] += _seconds(lambda: analysis.to_excel(f"{folder}/a.xlsx", refits=False))
+            seconds["run"] += _seconds(lambda: analysis.report(f"{folder}/a.html", refits=False))
+        if part == "refits":
+            seconds[part] = _seconds(analysis._every_refit)
+        return seconds[part]
+
+    return [timed(seed) for seed in range(seeds + 1)][1:]
 
 
 def lines(count: int, scenarios: int) -> list[float]:

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import pandas as pd
 
 from bayesreserve.analysis.aggregate import portfolio_fields
 from bayesreserve.analysis.audit_trail import audit_settings
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.line_tasks import LineTasks
 from bayesreserve.analysis.lines import booked_by_line, check_not_total, named_triangles
-from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.analysis.report import document
+from bayesreserve.analysis.portfolio import BY_ORIGIN, Portfolio
+from bayesreserve.analysis.refits.findings import Findings
+from bayesreserve.analysis.refits.past_years import past_years
+from bayesreserve.analysis.refits.tornado import tornado
+from bayesreserve.analysis.report.assumptions import assumptions
+from bayesreserve.analysis.report.contents import document
 from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.margin_basis import MarginBasis, check_lines, for_lines
 from bayesreserve.copulas.changed_lines import without_lines
@@ -29,13 +35,16 @@ from bayesreserve.models.base import Sampling, check_sampling
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document
-from bayesreserve.reporting.reported import Reported
+from bayesreserve.reporting.reported import Reported, write_page
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
+from bayesreserve.runtime.files import check_target
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.workers import Workers, open_executor
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.triangle import Triangle
+
+_REFITS = {"backtest": past_years, "tornado": tornado}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,6 +79,7 @@ class Analysis(Portfolio, Reported):
 
     fits: Mapping[str, Fit]
     settings: Mapping[str, Any]
+    _saved_refits: Mapping[str, Findings] = field(default_factory=dict, kw_only=True)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -77,6 +87,61 @@ class Analysis(Portfolio, Reported):
         skipped = self.settings.get("skipped", {}).items()
         left_out = (f"{line} is left out, and the total lacks it: {why}" for line, why in skipped)
         return (*left_out, *super().warnings)
+
+    def assumptions(self) -> pd.DataFrame:
+        """List what the figures rest on, in plain words.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``assumption``. The columns are the ``lines`` that it concerns, its
+            ``value``, and its ``source``, which says whether it was fitted, judged or a default.
+        """
+        return assumptions(self)
+
+    def tornado(self, *, progress: bool = True) -> pd.DataFrame:
+        """Work out how the total's best estimate and SCR move under other assumptions.
+
+        The cases are systemic change halved and doubled, no tail and a tail factor 0.01 higher, no
+        dependence and full dependence, and interest rates a point lower and higher. A case that
+        changes no line is left out. All but the dependence are refitted with short chains and at
+        most 20,000 scenarios, and without any booked reserves.
+
+        Parameters
+        ----------
+        progress
+            Whether to show progress while it runs. The default is True.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``assumption`` and ``case``. The columns ``best_estimate`` and ``scr``
+            are the changes as fractions, and NaN if the figure itself is not above zero. The
+            reasons for any case that failed are in ``attrs["notices"]``.
+        """
+        return self._refit("tornado", progress=progress).shown()
+
+    def backtest(self, *, progress: bool = True) -> pd.DataFrame:
+        """Refit each line as it stood one, two and three years ago, and compare with what came.
+
+        This is a short form of ``bayesreserve.backtest``, with short chains. Nothing is discounted
+        or booked.
+
+        Parameters
+        ----------
+        progress
+            Whether to show progress while it runs. The default is True.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``line`` and ``years_ago``. ``expected`` and ``actual`` are the claims of
+            the next diagonal, and ``percentile`` is where they fell, from 0 to 100. ``loss`` is the
+            next year's loss after re-reserving, ``scr`` its 99.5% quantile as it was then, and
+            ``loss_percentile`` where it fell. The reasons for any trial that failed are in
+            ``attrs["notices"]``.
+        """
+        return self._refit("backtest", progress=progress).shown()
 
     def to_dict(self) -> dict[str, Any]:
         """Give the results as plain Python values, which are the contents of ``results.json``.
@@ -91,6 +156,12 @@ class Analysis(Portfolio, Reported):
         return results_json.as_dict(
             lines=self.lines,
             total=self.total,
+            explained=results_json.explanations(
+                self.reserving_table(),
+                self.one_year_variance(),
+                self.percentiles(),
+                self.yardsticks(),
+            ),
             diversification=self.diversification,
             allocation=self.allocation(),
             margins=self.margins(progress=False).to_dict(),
@@ -102,25 +173,93 @@ class Analysis(Portfolio, Reported):
             settings=self.settings,
         )
 
-    def _document(self) -> Document:
-        return self._contents
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        detail: bool = False,
+        refits: bool = True,
+    ) -> None:
+        """Write a report as one HTML file, which works offline and prints well.
 
-    @cached_property
-    def _contents(self) -> Document:
-        return document(self, self.settings)
+        It leads from the best estimate, SCR and margin to their causes, assumptions and evidence.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"report.html"``. Missing folders are made. An earlier
+            report is replaced, and any other kind of file is refused with an ``InputError``.
+        title
+            The report's heading. The default is "Reserve risk report".
+        detail
+            Whether to add the workings, and the margins of other papers and regimes. The default is
+            False.
+        refits
+            Whether to include ``backtest`` and ``tornado``, as it does by default. They can take
+            twice as long as the analysis did, and are worked out only once.
+        """
+        write_page(self._document(refits=refits), path, title, detail=detail)
+
+    def to_excel(self, path: str | os.PathLike[str], *, refits: bool = True) -> None:
+        """Write an Excel workbook with the contents, the report's tables, and then all workings.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"results.xlsx"``. Missing folders are made. A workbook that
+            bayesreserve wrote is replaced, and any other file is refused with an ``InputError``.
+        refits
+            Whether to include ``backtest`` and ``tornado``, as it does by default.
+        """
+        from bayesreserve.reporting import workbook
+
+        workbook.check_replaceable(path)
+        workbook.write(self._document(refits=refits), path)
+
+    def save(self, path: str | os.PathLike[str], *, refits: bool = True) -> None:
         """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads.
 
         Parameters
         ----------
         path
             The file to write, such as ``"analysis.nc"``.
+        refits
+            Whether to work out ``backtest`` and ``tornado`` first, as it does by default, so that
+            the file holds all that the report shows.
         """
+        check_target(path, netcdf.SIGNATURE)
+        findings = self._every_refit() if refits else self._refits
         with working(False):
             margins = self.margins(progress=False).to_dict()
-            contents = records.of_analysis(self, self._total, margins, self.settings)
-        netcdf.write(path, *contents)
+            record, groups = records.of_analysis(
+                self, self._total, margins, self.settings, BY_ORIGIN
+            )
+        record["refits"] = {kind: found.record() for kind, found in findings.items()}
+        netcdf.write(path, record, groups)
+
+    def _document(self, *, refits: bool = True) -> Document:
+        if refits not in self._documents:
+            findings = self._every_refit() if refits else {}
+            self._documents[refits] = document(self, self.settings, findings)
+        return self._documents[refits]
+
+    @cached_property
+    def _documents(self) -> dict[bool, Document]:
+        return {}
+
+    @cached_property
+    def _refits(self) -> dict[str, Findings]:
+        return dict(self._saved_refits)
+
+    def _refit(self, kind: str, *, progress: bool) -> Findings:
+        if kind not in self._refits:
+            with working(progress):
+                self._refits[kind] = _REFITS[kind](self)
+        return self._refits[kind]
+
+    def _every_refit(self) -> dict[str, Findings]:
+        return {kind: self._refit(kind, progress=False) for kind in _REFITS}
 
 
 def analyse(

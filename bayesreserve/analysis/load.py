@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from bayesreserve.analysis.analyse import Analysis
 from bayesreserve.analysis.every_margin import Margins
 from bayesreserve.analysis.fitted import Fit, Fits
+from bayesreserve.analysis.portfolio import BY_ORIGIN
+from bayesreserve.analysis.refits.findings import Findings
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
@@ -67,12 +69,12 @@ def _user_models(fits: list[Record], model: _UserModels) -> dict[str, Model]:
 
 
 def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
-    forecasts, lines, allocations = {}, {}, {}
+    forecasts, lines, tables = {}, {}, {}
     for index, ((name, fit), line) in enumerate(zip(fits.items(), record["lines"], strict=True)):
         lines[name] = records.to_figures(line["figures"])
         forecasts[name] = records.to_forecast(line, groups, fit, records.line_prefix(index))
-        if "allocation" in line:
-            allocations[name] = records.to_table(line["allocation"], fit.triangle.origins)
+        for kind in BY_ORIGIN.keys() & line.keys():
+            tables[kind, name] = records.to_table(line[kind], fit.triangle.origins)
     first = next(iter(forecasts.values()))
     total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
     margins = Margins._from_dict(
@@ -89,7 +91,8 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         _allocation=records.to_allocation(record["allocation"]),
         _margin_basis=margins.basis,
         _saved_margins=margins,
-        _saved_allocations=allocations,
+        _saved_tables=tables,
+        _saved_refits={k: Findings.from_record(x) for k, x in record.get("refits", {}).items()},
         fits=dict(fits),
         settings=record["settings"],
     )

@@ -1,7 +1,7 @@
 """Lines joined by a copula, with capital and margins for each and for the total."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesreserve.analysis.every_margin import Margins, every_margin
+from bayesreserve.analysis.explaining import Explained
 from bayesreserve.capital.allocation import to_origins
 from bayesreserve.capital.booked import booked_beside_model, lower_scr_warnings
 from bayesreserve.capital.capital_basis import CapitalBasis
@@ -38,6 +39,7 @@ from bayesreserve.reporting import exports as scenario_files
 from bayesreserve.runoff.case_reserves import is_ibnr
 from bayesreserve.runoff.forecast import Forecast, origin_table
 from bayesreserve.runoff.headings import ReserveHeadings
+from bayesreserve.runoff.one_year.variance import variance_shares
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.progress import working
 from bayesreserve.triangle import valuation_month
@@ -46,7 +48,7 @@ _FEW_IN_THE_TAIL = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Portfolio(Displayed):
+class Portfolio(Explained, Displayed):
     """The reserves, capital and margins of several lines and of their total.
 
     ``aggregate`` returns one. Print it to see the main tables, and read ``warnings`` before you
@@ -80,7 +82,7 @@ class Portfolio(Displayed):
     _: KW_ONLY
     _margin_basis: MarginBasis = field(default_factory=MarginBasis)
     _saved_margins: Margins | None = None
-    _saved_allocations: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    _saved_tables: Mapping[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
 
     @property
     def reserves(self) -> xr.DataArray:
@@ -226,14 +228,7 @@ class Portfolio(Displayed):
             A row for each line or origin, and a last row ``"Total"`` to which they add up. The
             columns are the amounts ``scr`` and ``risk_margin_I`` to ``risk_margin_IV``.
         """
-        shares = self._allocation
-        if line is not None:
-            check_choice("line", line, self.forecasts)
-            if line in self._saved_allocations:
-                shares = self._saved_allocations[line]
-            else:
-                forecast, figures = self.forecasts[line], self.lines[line]
-                shares = to_origins(forecast, self._replay(line), figures, self.capital)
+        shares = self._allocation if line is None else self._by_origin("allocation", line)
         total = shares.sum(min_count=1).to_frame(TOTAL).T
         table = pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
         return plain_numbers(table)
@@ -449,6 +444,18 @@ class Portfolio(Displayed):
             self._replays[line] = OriginReplay.of(self.forecasts[line], self.capital)
         return self._replays[line]
 
+    @cached_property
+    def _tables(self) -> dict[tuple[str, str], pd.DataFrame]:
+        return dict(self._saved_tables)
+
+    def _by_origin(self, kind: str, line: str) -> pd.DataFrame:
+        """One of ``BY_ORIGIN``, as it was saved or worked out before."""
+        check_choice("line", line, self.forecasts)
+        if (kind, line) not in self._tables:
+            with working(False):
+                self._tables[kind, line] = BY_ORIGIN[kind](self, line)
+        return self._tables[kind, line]
+
     def _every_margin(self, basis: MarginBasis) -> Margins:
         check_lines(basis, list(self.lines))
         return every_margin(self._coupled(basis), self._terms)
@@ -459,6 +466,17 @@ class Portfolio(Displayed):
 
     def _page(self) -> Page:
         return [*results_page(self), *warnings_and_notices(self)]
+
+
+# A line's tables that take its scenarios again, and that a saved analysis therefore holds.
+BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
+    "allocation": lambda whole, line: to_origins(
+        whole.forecasts[line], whole._replay(line), whole.lines[line], whole.capital
+    ),
+    "discounts": lambda whole, line: pd.DataFrame({"discount": whole._replay(line).discounts}),
+    "adverse_year": lambda whole, line: whole._replay(line).adverse_year,
+    "variance": lambda whole, line: variance_shares(whole.forecasts[line]),
+}
 
 
 def results_page(portfolio: Portfolio) -> Page:

@@ -139,3 +139,11 @@ def resolve_capital(capital: str | CapitalBasis) -> CapitalBasis:
     basis = CapitalBasis.of_regime(capital) if isinstance(capital, str) else capital
     check_type("capital", basis, CapitalBasis, "Name a regime, or use br.CapitalBasis(...).")
     return basis
+
+
+def regime_of(basis: CapitalBasis) -> str | None:
+    """The regime whose SCR and cost of capital these are, if there is one."""
+    free = {
+        key: getattr(basis, key) for key in ("future_capital", "quantile_level", "quantile_horizon")
+    }
+    return next((name for name in REGIMES if CapitalBasis.of_regime(name, **free) == basis), None)

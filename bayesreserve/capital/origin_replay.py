@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.scr import tail_weights
 from bayesreserve.runoff.forecast import Forecast, outcomes_by_origin
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.disk_arrays import DiskArrays
+from bayesreserve.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +28,15 @@ class OriginReplay:
         By origin, the reserve less its present value.
     variance_shares
         By year and origin, the share of the variance of the line's loss.
+    adverse_year
+        By origin, next year on average and in the scenarios whose loss is nearest to the SCR.
     """
 
     tail_losses: FloatArray
     tail_surprises: FloatArray
     discounts: FloatArray
     variance_shares: FloatArray
+    adverse_year: pd.DataFrame
     _arrays: DiskArrays
 
     @property
@@ -53,7 +58,11 @@ class OriginReplay:
         origins, payments = len(forecast.fit.triangle.origins), np.empty_like(centred)
         losses, covariances = np.zeros((2, len(weights), origins))
         surprises, discounts = np.zeros((2, origins))
+        near = _around_the_scr(outcomes.losses[0], basis)
+        both, first_year = np.column_stack([even + 0 * near, near]), np.zeros((3, origins, 2))
         for block in outcomes_by_origin(forecast):
+            figures = np.array([block.first_payments, block.first_amounts, block.losses[0]])
+            first_year += figures @ both[block.scenarios]
             payments[:, block.scenarios] = block.payments
             losses += np.einsum("tos,ts->to", block.losses, weights[:, block.scenarios])
             covariances += np.einsum("tos,ts->to", block.losses, centred[:, block.scenarios])
@@ -61,4 +70,34 @@ class OriginReplay:
             discounts += even * (block.reserve - block.present).sum(axis=1)
         variances = covariances.sum(axis=1, keepdims=True)
         shares = covariances / np.where(variances > 0, variances, np.inf)
-        return cls(losses, surprises, discounts, shares, DiskArrays([("payments", payments)]))
+        adverse = _adverse_year(forecast.fit.triangle, *first_year.transpose(0, 2, 1))
+        return cls(
+            losses, surprises, discounts, shares, adverse, DiskArrays([("payments", payments)])
+        )
+
+
+def _around_the_scr(losses: FloatArray, basis: CapitalBasis) -> FloatArray:
+    """Equal weights on scenarios whose mean loss is as near as can be to the SCR."""
+    if basis.risk_measure == "tvar":
+        return tail_weights(losses, basis.level)
+    worst = np.argsort(losses)[::-1]
+    skipped = int(len(losses) * (1 - basis.level) / 2)
+    means = losses[worst[skipped:]].cumsum() / np.arange(1, len(losses) - skipped + 1)
+    count = np.abs(means - np.quantile(losses, basis.level)).argmin() + 1
+    return np.bincount(worst[skipped : skipped + count], minlength=len(losses)) / count
+
+
+def _adverse_year(
+    triangle: Triangle, paid: FloatArray, amounts: FloatArray, losses: FloatArray
+) -> pd.DataFrame:
+    """Each array has the mean of all scenarios in its first row, and the adverse in its second."""
+    ratios = amounts / np.where(triangle.latest > 0, triangle.latest, np.nan)
+    columns = {
+        "expected_link_ratio": ratios[0],
+        "link_ratio": ratios[1],
+        "expected_paid": paid[0],
+        "paid": paid[1],
+        "rereserving": losses[1] - losses[0] - (paid[1] - paid[0]),
+        "loss": losses[1] - losses[0],
+    }
+    return pd.DataFrame(columns, pd.Index(triangle.origins, name="origin"))

@@ -29,6 +29,7 @@ from bayesreserve.runoff.yardstick import unpaid_and_errors
 from bayesreserve.triangle import Triangle
 
 _SIGMAS = (0.09, 0.08, 0.11, 0.10, 0.11, 0.172, 0.055, 0.22, 0.20, 0.20, 0.20, 0.20)
+LOWEST_SEGMENT, HIGHEST_SEGMENT = (_SIGMAS.index(end(_SIGMAS)) + 1 for end in (min, max))
 _LEAST_YEARS = 5
 _LONG_SEGMENTS = (1, 5, 6)
 # By years of data from the least on, and 1 after that.
@@ -161,10 +162,20 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     return float(credibility * own_sigma + (1 - credibility) * standard_sigma(segment))
 
 
+def known_segments(portfolio: CoupledLines) -> dict[str, int]:
+    """Those that are given, and those that lines are named after."""
+    given = portfolio.margin_basis.segments or {}
+    return {
+        name: segment_number(name, given.get(name, name))
+        for name in portfolio.forecasts
+        if name in given or name.lower() in SEGMENTS
+    }
+
+
 def _workings(portfolio: CoupledLines) -> Workings:
     """Beside the model's SCR on Solvency II's basis, where every line's segment is known."""
-    given = portfolio.margin_basis.segments or {}
-    if any(name not in given and name.lower() not in SEGMENTS for name in portfolio.lines):
+    known = known_segments(portfolio)
+    if len(known) < len(portfolio.forecasts):
         return Workings(tables={"standard_formula": table_of({}, "line")})
     triangles = {name: forecast.fit.triangle for name, forecast in portfolio.forecasts.items()}
     if unknown := [name for name, triangle in triangles.items() if lacks_paid(triangle).any()]:
@@ -172,7 +183,7 @@ def _workings(portfolio: CoupledLines) -> Workings:
         return Workings(tables={"standard_formula": table_of({}, "line")}, notices=(reason,))
     rows, notices = {}, []
     for name, forecast in portfolio.forecasts.items():
-        segment = segment_number(name, given.get(name, name))
+        segment = known[name]
         volume, claims = forecast._standard_formula_basis
         rows[name] = {"segment": segment, "volume": volume}
         rows[name] |= {"sigma": standard_sigma(segment), "specific_sigma": np.nan}

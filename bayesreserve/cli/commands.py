@@ -5,6 +5,7 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,6 +37,9 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="Triangles, or an ana
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write a report, a workbook and JSON here.")
 ]
+SkipRefits = Annotated[
+    bool, option("Leave the back-test and the tornado out of the files.", None, "--skip-refits")
+]
 Diagonals = Annotated[int | None, option("How many to hide, one more each time; 3 by default.")]
 
 
@@ -60,14 +64,24 @@ def _about(
 
 
 @app.command()
-def demo(out: Out = None, seed: Annotated[int, option("The random seed.")] = 1) -> None:
+def demo(
+    out: Out = None,
+    seed: Annotated[int, option("The random seed.")] = 1,
+    *,
+    skip_refits: SkipRefits = False,
+) -> None:
     """Analyse the two motor lines of Forte, Ialenti and Pirra, in thousands of euros."""
     from bayesreserve.analysis.portfolio import results_page
     from bayesreserve.cli.output import Output
 
     target = Output.checked(out, "results")
-    analysis = br.analyse(br.load_sample("motor"), curve=br.load_sample_curve(), seed=seed)
-    target.deliver(analysis, results_page(analysis))
+    analysis = br.analyse(
+        br.load_sample("motor"),
+        curve=br.load_sample_curve(),
+        margins=br.MarginBasis(segments={"Motor liability": 1, "Motor other": 2}),
+        seed=seed,
+    )
+    target.deliver(analysis, results_page(analysis), refits=not skip_refits)
 
 
 @app.command()
@@ -81,8 +95,9 @@ def run(
         Path | None, option("Write the scenarios to this .parquet or .csv file.")
     ] = None,
     detail: Annotated[
-        bool, option("Add the copula families, and capital by origin.", None, "--detail")
+        bool, option("Add the workings, and in the report every other margin.", None, "--detail")
     ] = False,
+    skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
     """Analyse a file's triangles: best estimate, SCR and risk margins."""
@@ -99,8 +114,11 @@ def run(
         check_target(export, signature(export))
     analysis = plan.run(plan.triangles())
     page = [*results_page(analysis), *(detail_page(analysis) if detail else [])]
-    others = [(save, analysis.save), (export, analysis.export_scenarios)]
-    target.deliver(analysis, page, others=others)
+    others: list[Any] = [
+        (save, partial(analysis.save, refits=not skip_refits)),
+        (export, analysis.export_scenarios),
+    ]
+    target.deliver(analysis, page, others=others, detail=detail, refits=not skip_refits)
 
 
 @app.command()
@@ -109,6 +127,7 @@ def margins(
     file: File,
     *,
     out: Out = None,
+    skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
     """Every paper's and regime's margin in one table, with the workings of each."""
@@ -120,7 +139,7 @@ def margins(
     analysis = plan.run(plan.triangles())
     all_margins = analysis.margins()
     page = [*margins_page(all_margins), *booked_tables(analysis), basis_line(analysis)]
-    target.deliver(analysis, page, all_margins.notices)
+    target.deliver(analysis, page, all_margins.notices, detail=True, refits=not skip_refits)
 
 
 @app.command()
@@ -217,6 +236,7 @@ def bridge(
     *,
     out: Out = None,
     save: Annotated[Path | None, option("Save the later analysis, for the next bridge.")] = None,
+    skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
     """Set the claims since an analysis against its forecast, and bridge the best estimate."""
@@ -231,7 +251,11 @@ def bridge(
     if save:
         check_target(save, netcdf.SIGNATURE)
     bridged = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
-    target.deliver(bridged, bridge_page(bridged), others=[(save, bridged.analysis.save)])
+    target.deliver(
+        bridged,
+        bridge_page(bridged),
+        others=[(save, partial(bridged.analysis.save, refits=not skip_refits))],
+    )
 
 
 @app.command()

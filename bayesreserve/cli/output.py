@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -49,18 +50,21 @@ class Output:
         page: Page,
         notices: Sequence[str] = (),
         others: Sequence[tuple[Path | None, Callable[[Path], None]]] = (),
+        *,
+        detail: bool = False,
+        refits: bool = True,
     ) -> None:
         """Print the page, the warnings and the notices, and write the files.
 
         ``others`` are further paths, if they were given, each with its writer. One that cannot be
-        written does not cost the rest.
+        written does not cost the rest. ``detail`` and ``refits`` are for the report of an analysis.
         """
         print(as_text([*page, *remarks("Warnings", result.warnings)]))
         print_remarks("Notices", [*result.notices, *notices])
         failures = []
         if self.folder:
             try:
-                self._write(result, self.folder)
+                self._write(result, self.folder, detail=detail, refits=refits)
             except InputError as error:
                 failures.append(f"{error} The files in {self.folder} are left as they were.")
         for path, write in others:
@@ -73,13 +77,16 @@ class Output:
         if failures:
             raise InputError("\n".join(failures))
 
-    def _write(self, result: _Result, folder: Path) -> None:
+    def _write(self, result: _Result, folder: Path, *, detail: bool, refits: bool) -> None:
         print(file=sys.stderr)
-        writers = {
+        writers: dict[str, Callable[[Path], None]] = {
             f"{self.kind}.json": result.to_json,
             _WORKBOOK: result.to_excel,
             _PAGE: result.report,
         }
+        if isinstance(result, Analysis):
+            writers[_WORKBOOK] = partial(result.to_excel, refits=refits)
+            writers[_PAGE] = partial(result.report, detail=detail, refits=refits)
         with progress.shown(True), all_or_none():
             for name, write in writers.items():
                 write(folder / name)

@@ -478,8 +478,20 @@ def _sentences(dependence: Dependence) -> str:
         )
     low, high = dependence.tau_interval
     return (
-        f"{name}{', the family that fits best,' * chosen} fitted to {dependence.points} points of "
-        f"{source}. "
+        f"{name} fitted to {dependence.points} points of {source}. "
+        f"{_against_other_families(dependence.family, dependence._evidence) if chosen else ''}"
         f"{tau} is {dependence._pooled.taus.mean():z.2f} (90% interval {low:z.2f} to {high:z.2f}). "
         f"{used}"
     )
+
+
+def _against_other_families(family: str, evidence: Evidence) -> str:
+    """Odds under 3 to 1 are hardly worth a mention (Kass and Raftery, 1995)."""
+    chances = evidence.scores()["probability"]
+    rival = str(chances.drop(family).idxmax())
+    title, figures = FAMILIES[rival].title, f"{chances[family]:.0%} against {chances[rival]:.0%}"
+    if chances[family] >= 3 * chances[rival]:
+        return f"It is the most probable family, at {figures} for the {title} copula. "
+    if chances[rival] >= 3 * chances[family]:
+        return f"It is less probable than the {title} copula, at {figures}. "
+    return f"The data cannot tell it from the {title} copula, with probabilities of {figures}. "

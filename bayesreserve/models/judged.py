@@ -48,7 +48,7 @@ from bayesreserve.judgement.tail import (
 from bayesreserve.models.base import CONSTANT, Cells, Model, Posterior, flattened, picked
 from bayesreserve.models.sampling.gamma import gamma_draws
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
-from bayesreserve.runtime.seeds import stream
+from bayesreserve.runtime.seeds import stream, stream_for
 from bayesreserve.triangle import Triangle, has_business
 
 _PACKAGE = "bayesreserve."
@@ -109,7 +109,7 @@ class JudgedModel(JudgementOptions):
             return self._project(real, draws, unjudged, rng, process_risk=process_risk)
         # The lines of a composite share a generator, but not the errors of their judgement.
         line_rng = stream(int(rng.integers(2**63)), triangle.name)
-        prior = self._prior_ultimates(real, draws, line_rng)
+        prior = self._prior_ultimates(real, draws, stream_for("parameter", rng, line_rng))
         measures = self._project(real, as_fitted(draws), prior, rng, process_risk=process_risk)
         projected = _of_measure(measures, triangle)
         amounts = self._recentred(real, projected, draws, line_rng)
@@ -118,7 +118,8 @@ class JudgedModel(JudgementOptions):
                 real, amounts, draws, prior, line_rng if process_risk else None
             )
         if isinstance(self._judgement.inflation, Inflation):
-            amounts = inflated(self._judgement.inflation, triangle, amounts, line_rng)
+            shocks = stream_for("systemic", rng, line_rng)
+            amounts = inflated(self._judgement.inflation, triangle, amounts, shocks)
         return [
             replace(cells, cumulative=amounts)
             if cells.measure == triangle.measure

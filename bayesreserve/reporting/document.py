@@ -45,11 +45,15 @@ Part = Table | Picture | Headline | Points | str
 
 @dataclass(frozen=True)
 class Section:
-    """Parts under a title. One that is ``within`` belongs to the section before."""
+    """Parts under a title. One that is ``within`` belongs to the section before.
+
+    One of ``detail`` is always in the workbook, and in the page only if that is asked for.
+    """
 
     title: str
     parts: Sequence[Part]
     within: bool = False
+    detail: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class Document:
     subtitle: str
     sections: Sequence[Section]
     workings: Sequence[Table] = ()
+    unit: str | None = None
 
 
 def study(

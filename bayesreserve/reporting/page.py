@@ -47,7 +47,8 @@ def _runs(parts: list[Any]) -> list[tuple[str, list[Any]]]:
 def _pieces(table: Table) -> list[dict[str, Any]]:
     """A table's text, cut into pieces that fit the width of a sheet of paper."""
     shown = table.formatted()
-    size = max(map(len, shown.to_numpy().ravel()), default=1)
+    numbers = [name for name in shown if table.formats.get(str(name)) != "s"]  # words can wrap
+    size = max(map(len, shown[numbers].to_numpy().ravel()), default=1)
     room = _COLUMNS_IN_PRINT if size <= 8 else max(_COLUMNS_IN_PRINT * 9 // (size + 1), 1)
     width = -(-shown.shape[1] // -(-shown.shape[1] // room)) if shown.shape[1] else 1
     return [

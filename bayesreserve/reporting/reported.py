@@ -51,10 +51,7 @@ class Reported:
         title
             The report's heading. By default the result supplies its own.
         """
-        from bayesreserve.reporting import page
-
-        document = self._document()
-        page.write(replace(document, title=title or document.title), path)
+        write_page(self._document(), path, title)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write an Excel workbook with a sheet for each of the report's tables.
@@ -71,3 +68,13 @@ class Reported:
         from bayesreserve.reporting import workbook
 
         workbook.write(self._document(), path)
+
+
+def write_page(
+    document: Document, path: str | os.PathLike[str], title: str | None, *, detail: bool = False
+) -> None:
+    """Under any title of the user's, and by default without the sections of detail."""
+    from bayesreserve.reporting import page
+
+    sections = [section for section in document.sections if detail or not section.detail]
+    page.write(replace(document, title=title or document.title, sections=sections), path)

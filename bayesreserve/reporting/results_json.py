@@ -12,12 +12,14 @@ import pandas as pd
 
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime.files import replacing
 
 FORMAT = 1
+_YARDSTICKS = ("chain_ladder", "merz_wuthrich_scr", "standard_formula_scr")
 SIGNATURE = b'{\n  "format": '
 
 
@@ -25,6 +27,7 @@ def as_dict(
     *,
     lines: Mapping[str, Figures],
     total: Figures,
+    explained: Mapping[str, Mapping[str, Any]],
     diversification: float,
     allocation: pd.DataFrame,
     margins: Mapping[str, Any],
@@ -38,8 +41,8 @@ def as_dict(
     """The results as plain values, with None for a figure that is not available."""
     results = {
         "format": FORMAT,
-        "lines": {name: _figures(figures) for name, figures in lines.items()},
-        "total": _figures(total),
+        "lines": {name: {**_figures(x), **explained[name]} for name, x in lines.items()},
+        "total": {**_figures(total), **explained[TOTAL]},
         "diversification": diversification,
         "dependence": dependence_json(dependence),
         "allocation": {
@@ -58,6 +61,24 @@ def as_dict(
         "settings": settings,
     }
     return dict(plain_json(results))
+
+
+def explanations(
+    reserves: pd.DataFrame,
+    variance: pd.DataFrame,
+    percentiles: pd.DataFrame,
+    yardsticks: pd.DataFrame,
+) -> dict[str, dict[str, Any]]:
+    """What these tables of a portfolio add to each line, and to the total."""
+    return {
+        name: {
+            **{key: reserves[key][name] for key in ("paid", "case_reserve", "ibnr", "ultimate")},
+            "one_year_variance": {risk: shares[name] for risk, shares in variance.items()},
+            "percentiles": pd.DataFrame(percentiles.xs(name)).to_dict("index"),
+            "yardsticks": {key: yardsticks[key][name] for key in _YARDSTICKS},
+        }
+        for name in reserves.index
+    }
 
 
 def study_json(result: Any, tables: Mapping[str, Any]) -> dict[str, Any]:

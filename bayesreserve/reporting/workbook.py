@@ -43,7 +43,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
             target = "internal:'{}'!A1".format(name.replace("'", "''"))
             contents.write_url(row, 0, target, string=name)
             _put(contents, row, 1, table.title, style())
-            _table(workbook, style, name, table)
+            _table(workbook, style, name, table, document.unit)
         notes = _sheet(
             workbook, style, _FIXED_SHEETS[1], "Findings, warnings and assumptions", [32, 120]
         )
@@ -99,12 +99,14 @@ def _sheet(workbook: Any, style: Any, name: str, title: str, widths: Sequence[fl
     return sheet
 
 
-def _table(workbook: Any, style: Any, name: str, table: Table) -> None:
+def _table(workbook: Any, style: Any, name: str, table: Table, unit: str | None) -> None:
     frame, specs = table.frame, table.specs()
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     labels = [(level.name or "", level, "s") for level in levels]
     columns = [*labels, *((key, values, specs[key]) for key, values in frame.items())]
     sheet = _sheet(workbook, style, name, table.title, [])
+    if unit and any(str(key) not in table.formats for key in frame):
+        _put(sheet, 1, 0, f"Amounts in {unit}", style(italic=True))
     sheet.freeze_panes(_FIRST_ROW + 1, len(labels))
     for column, (heading, values, spec) in enumerate(columns):
         shown = _number_format(spec)
@@ -116,7 +118,7 @@ def _table(workbook: Any, style: Any, name: str, table: Table) -> None:
                 row,
                 column,
                 value,
-                style(num_format=shown, align=align, bold=label == "Total"),
+                style(num_format=shown, align=align, bold=label == "Total", text_wrap=spec == "s"),
             )
         longest = max([len(str(heading)), *(map(len, map(str, values)) if spec == "s" else [14])])
         sheet.set_column(column, column, min(longest + 2, 70))

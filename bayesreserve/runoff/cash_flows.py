@@ -98,6 +98,11 @@ class CashFlows:
         """Valued today."""
         return self._sums(self.origins, self.origin_count, self.discount)
 
+    @cached_property
+    def first_year_by_origin(self) -> Sums:
+        """Those of the first year, valued today."""
+        return self._sums(self.origins, self.origin_count, self.discount * (self.years == 1))
+
     def _sums(self, groups: IntArray, count: int, weights: ArrayLike = 1.0) -> Sums:
         adding = sums_by_group(groups, count, weights)
         return _Linear(adding @ self._payments.matrix, adding @ self._payments.fixed)

@@ -24,9 +24,8 @@ from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
 from bayesreserve.runoff.cash_flows import Sums
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.outcomes import LineOutcomes, OriginOutcomes, run_off
-from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
-from bayesreserve.runoff.rereserving.least_squares import LeastSquares
+from bayesreserve.runoff.rereserving.choice import rereserving_for
 from bayesreserve.runoff.run_off_options import (
     RunOff,
     check_simulation,
@@ -336,12 +335,7 @@ class Forecast(Displayed):
 
     @cached_property
     def _rereserving(self) -> Rereserving:
-        if self.runoff.rereserving == "least_squares":
-            by_step = self.fit.triangle.development_months < 12
-            return LeastSquares.train(
-                self._simulator, self._schedule, self.scenarios, by_step=by_step
-            )
-        return ActuaryInTheBox.of(self._simulator, self._schedule)
+        return rereserving_for(self._simulator, self._schedule, self.runoff, self.scenarios)
 
     @cached_property
     def _bands(self) -> QuantileBands:
@@ -439,6 +433,13 @@ class Forecast(Displayed):
 def has_tail(forecast: Forecast) -> bool:
     """Whether it goes on beyond the triangle's last column."""
     return forecast._line.columns > forecast.fit.triangle.cumulative.shape[1]
+
+
+def tail_factor(forecast: Forecast) -> float:
+    """The mean development beyond the last column, of all origins together."""
+    cells, last = forecast._bands.cells[0], forecast.fit.triangle.cumulative.shape[1] - 1
+    reached = cells[:, last].sum()
+    return float(cells[:, -1].sum() / reached) if has_tail(forecast) and reached > 0 else 1.0
 
 
 def outcomes_by_origin(forecast: Forecast) -> Iterator[OriginOutcomes]:

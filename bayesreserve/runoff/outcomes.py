@@ -140,7 +140,8 @@ class OriginOutcomes:
     """Arrays of shape (origin, scenario), with the year before them in ``losses``.
 
     ``payments`` are the whole line's, undiscounted: (year, scenario).
-    The losses are not yet less their means, which no block knows.
+    The losses are not yet less their means, which no block knows. ``first_payments`` are the first
+    year's, valued today, and ``first_amounts`` are the cumulative amounts at its end.
     """
 
     scenarios: slice
@@ -148,6 +149,8 @@ class OriginOutcomes:
     present: FloatArray
     losses: FloatArray
     payments: FloatArray
+    first_payments: FloatArray
+    first_amounts: FloatArray
 
     @classmethod
     def of(cls, block: Block, schedule: Schedule, rereserving: Rereserving, curve: Curve) -> Self:
@@ -162,4 +165,6 @@ class OriginOutcomes:
             cash.value_by_origin(increments),
             losses / curve.discount(range(cash.horizon))[:, None, None],
             cash.by_year(increments),
+            cash.first_year_by_origin(increments),
+            schedule.amounts(1, block.cumulative),
         )

@@ -14,12 +14,16 @@ from bayesreserve.models.registry import is_built_in
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.runtime.batches import draw_of_each_scenario
-from bayesreserve.runtime.seeds import Stage, stream
+from bayesreserve.runtime.seeds import SplitGenerator, Stage, stream
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
 _Result = TypeVar("_Result")
-_MESSAGES = {Stage.TRAINING: "learning to re-reserve", Stage.BACKTEST: "back-testing"}
+_MESSAGES = {
+    Stage.TRAINING: "learning to re-reserve",
+    Stage.BACKTEST: "back-testing",
+    Stage.VARIANCE: "splitting the variance",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +45,19 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The futures of one line. Different stages give independent futures."""
+    """The futures of one line. Different stages give independent futures.
+
+    Attributes
+    ----------
+    split
+        If given, a number for the process noise and one for the systemic change. Futures with the
+        same number have that risk in common, and all have the same parameters.
+    """
 
     fitted: FittedModel
     seed: int
     process_risk: bool
+    split: tuple[int, int] | None = None
 
     def map_blocks(
         self, work: Callable[[Block], _Result], count: int, stage: Stage
@@ -65,7 +77,7 @@ class Scenarios:
         def simulated(start: int) -> _Result:
             scenarios = slice(start, min(start + size, count))
             block_draws = picked(draws, chosen[scenarios])
-            rng = stream(self.seed, stage, name, start)
+            rng = self._generator(stage, name, start)
             with turn:
                 cells = model.simulate(triangle, block_draws, rng, process_risk=self.process_risk)
             cumulative = self._line_cells(cells, scenarios.stop - start)
@@ -92,6 +104,12 @@ class Scenarios:
         """Show how far a stage has got."""
         message = _MESSAGES.get(stage, "simulating")
         progress.report(f"{self.fitted.triangle.name}: {message}", detail)
+
+    def _generator(self, *place: str | int) -> np.random.Generator:
+        if self.split is None:
+            return stream(self.seed, *place)
+        numbers = (*self.split, 0)
+        return SplitGenerator(*(stream(self.seed, *place, *each) for each in enumerate(numbers)))
 
     @property
     def _draws(self) -> Draws:

@@ -7,6 +7,7 @@ on the order in which lines are given or worked on.
 import hashlib
 import secrets
 from enum import StrEnum
+from typing import Literal
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class Stage(StrEnum):
     COUPLING = "coupling"
     SHARED_CHANGE = "shared change"
     DISTRESS = "distress"
+    VARIANCE = "splitting the variance"
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -47,3 +49,30 @@ def stream(seed: int, *names: str | int) -> np.random.Generator:
     """The generator that belongs to these names under this seed."""
     digest = hashlib.sha256(repr([str(name) for name in names]).encode()).digest()
     return np.random.default_rng([seed, int.from_bytes(digest, "big")])
+
+
+class SplitGenerator(np.random.Generator):
+    """Process noise, with further streams for the other risks, so that each can be held fixed."""
+
+    def __init__(
+        self,
+        noise: np.random.Generator,
+        systemic: np.random.Generator,
+        parameter: np.random.Generator,
+    ) -> None:
+        super().__init__(noise.bit_generator)
+        self.streams = {"process": noise, "systemic": systemic, "parameter": parameter}
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """Children that are split in the same way."""
+        children = (each.spawn(n_children) for each in self.streams.values())
+        return [SplitGenerator(*streams) for streams in zip(*children, strict=True)]
+
+
+def stream_for(
+    risk: Literal["systemic", "parameter"],
+    rng: np.random.Generator,
+    otherwise: np.random.Generator | None = None,
+) -> np.random.Generator:
+    """Where a model draws a risk that is no process noise: by default from ``rng`` all the same."""
+    return rng.streams[risk] if isinstance(rng, SplitGenerator) else otherwise or rng

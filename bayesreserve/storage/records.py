@@ -3,7 +3,7 @@
 The names used here are the file format. Renaming a field needs a new format and a migration.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Protocol, TypeVar
@@ -55,6 +55,7 @@ class _Portfolio(Protocol):
     @property
     def total(self) -> Figures: ...
     def allocation(self, line: str | None = None) -> pd.DataFrame: ...
+    def _by_origin(self, kind: str, line: str) -> pd.DataFrame: ...
 
 
 def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
@@ -159,9 +160,16 @@ def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
 
 
 def of_analysis(
-    portfolio: _Portfolio, total: Outcomes, margins: Record, settings: Mapping[str, Any]
+    portfolio: _Portfolio,
+    total: Outcomes,
+    margins: Record,
+    settings: Mapping[str, Any],
+    tables: Iterable[str],
 ) -> tuple[Record, Groups]:
-    """An analysis with its scenarios, so that its figures never depend on replaying them."""
+    """An analysis with its scenarios, so that its figures never depend on replaying them.
+
+    ``tables`` names those that each line has by origin.
+    """
     groups = {"total": _of_outcomes(total)} if portfolio.dependence else {}
     lines = []
     for index, (name, forecast) in enumerate(portfolio.forecasts.items()):
@@ -169,8 +177,9 @@ def of_analysis(
         simulated, forecast_groups = of_forecast(forecast, line_prefix(index))
         groups |= {**fit_groups, **forecast_groups}
         lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
-        with suppress(InputError):  # one that was loaded, and cannot be replayed, is still saved
-            lines[-1]["allocation"] = portfolio.allocation(name).iloc[:-1].to_dict("list")
+        for kind in tables:
+            with suppress(InputError):  # one that was loaded and cannot be replayed is still saved
+                lines[-1][kind] = portfolio._by_origin(kind, name).to_dict("list")
     dependence, chains = of_dependence(portfolio.dependence) if portfolio.dependence else (None, {})
     record = {
         "kind": "analysis",

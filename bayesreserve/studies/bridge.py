@@ -30,6 +30,7 @@ from bayesreserve.reporting.reported import Reported
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runtime.progress import working
+from bayesreserve.studies.capital_movement import capital_steps
 from bayesreserve.studies.carrying_forward import (
     analysed_alike,
     carried_over,
@@ -42,6 +43,7 @@ from bayesreserve.studies.carrying_forward import (
 from bayesreserve.studies.movement import Movement, movement_of
 from bayesreserve.triangle import Triangle
 
+_CAPITAL_STEPS = {"run_off": "expected run-off", "experience": "new origin, experience, curve"}
 _IMPLAUSIBLE = 0.01  # per cent, on each side
 _STEPS = (
     "opening",
@@ -100,6 +102,7 @@ class Bridge(Displayed, Reported):
     notices: tuple[str, ...]
     settings: Mapping[str, Any]
     _steps: pd.DataFrame
+    _capital: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the steps from the earlier best estimate to the later one.
@@ -127,6 +130,25 @@ class Bridge(Displayed, Reported):
             - ``closing``: the later best estimate.
         """
         return plain_numbers(self._steps)
+
+    def capital(self) -> pd.DataFrame:
+        """Tabulate the steps from the earlier SCR and cost-of-capital margin to the later ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``figure``, which is ``"scr"`` or ``"risk_margin_II"``, and each ``line``
+            and the total. The columns before ``closing`` add up to it:
+
+            - ``opening``: the earlier figure.
+            - ``run_off``: the change that the earlier analysis expected as its claims ran off.
+            - ``experience``: the new origins, what the new claims have shown and the later curve,
+              under the earlier models and copula.
+            - ``assumptions``: any change of model, judgement, booked reserves, copula, capital
+              basis or lines.
+            - ``closing``: the later figure.
+        """
+        return plain_numbers(self._capital)
 
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
         """Plot the steps from the earlier best estimate to the later one as a waterfall.
@@ -158,13 +180,14 @@ class Bridge(Displayed, Reported):
         Returns
         -------
         dict
-            ``steps`` (the table of ``summary``) and ``year`` by line; ``origins`` and ``restated``
-            as lists of rows; and ``months``, ``format``, ``warnings``, ``notices`` and
+            ``steps`` (the table of ``summary``) and ``year`` by line; ``capital``, ``origins`` and
+            ``restated`` as lists of rows; and ``months``, ``format``, ``warnings``, ``notices`` and
             ``settings``.
         """
         tables = {
             "months": self.months,
             "steps": self._steps.to_dict("index"),
+            "capital": self._capital.reset_index().to_dict("records"),
             "year": self.year.to_dict("index"),
             "origins": self.origins.reset_index().to_dict("records"),
             "restated": self.restated.to_dict("records"),
@@ -224,6 +247,14 @@ def bridge_page(bridged: Bridge) -> Page:
             bridged.year.iloc[rows].rename(columns=headings),
             dict.fromkeys(headings.values(), ".1f"),
             name="Actual against expected",
+        ),
+        *(
+            Table(
+                f"The {heading}, from the earlier figure to the later",
+                pd.DataFrame(bridged._capital.xs(figure)).iloc[rows].rename(columns=_CAPITAL_STEPS),
+                name=f"Bridge of the {heading}",
+            )
+            for figure, heading in {"scr": "SCR", "risk_margin_II": "risk margin"}.items()
         ),
     ]
     return bridged.analysis._terms.page(tables)
@@ -327,6 +358,7 @@ def bridge(
         notices=(*notices, *this_year.notices),
         settings={"last_year": last_year.settings, "this_year": this_year.settings},
         _steps=_steps((last_year, this_year), (old, new), movements),
+        _capital=capital_steps((last_year, this_year), old, alike, months),
     )
 
 

@@ -32,7 +32,7 @@ def awkward(tmp_path_factory):
 
 
 def _write(analysis, folder):
-    analysis.report(folder / "report.html")
+    analysis.report(folder / "report.html", detail=True)
     analysis.to_excel(folder / "results.xlsx")
     analysis.to_json(folder / "results.json")
     return analysis, folder

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesreserve as br
-from bayesreserve.analysis.report import drivers
+from bayesreserve.analysis.report.front_page import drivers
 from bayesreserve.reporting.workbook import sheet_names
 from bayesreserve.runtime.text import printable
 from tests.conftest import ROOT, quick_analysis, triangle

@@ -205,3 +205,26 @@ def test_nor_are_those_of_an_origin_whose_paid_amount_was_missing(unknown):
     old = quick_analysis(replace(then.triangle, paid=paid), curve=None)
     steps = bridge(old, then.a_year_on().triangle).summary().loc["Total"]
     assert abs(steps["experience"]) < 0.01 * steps["opening"]
+
+
+def test_the_scr_and_the_margin_are_bridged_too():
+    old = last_year()
+    found = bridge(old, br.load_sample("motor"))
+    table, new = found.capital(), found.analysis
+    assert_allclose(table.iloc[:, :-1].sum(axis=1), table["closing"])
+    assert_allclose(table["assumptions"], 0, atol=1e-6)
+    for name, then, now in [
+        (LINE, old.lines[LINE], new.lines[LINE]),
+        ("Total", old.total, new.total),
+    ]:
+        scr, margin = table.loc["scr", name], table.loc["risk_margin_II", name]
+        assert (scr["opening"], scr["closing"]) == (then.scr, now.scr)
+        assert scr["opening"] + scr["run_off"] == pytest.approx(then.scr_by_year[1])
+        later = np.array(then.scr_by_year[1:])
+        expected = 0.06 * later @ CURVE.discount(np.arange(len(later)) + 1)
+        assert margin["opening"] + margin["run_off"] == pytest.approx(expected)
+
+    other = quick_analysis(scenarios=100_000, copula="full")
+    changed = bridge(old, other).capital().loc["scr"]
+    assert_allclose(changed["experience"], table.loc["scr", "experience"])
+    assert changed["assumptions"]["Total"] == pytest.approx(other.total.scr - new.total.scr)

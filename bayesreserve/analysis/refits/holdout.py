@@ -15,14 +15,17 @@ from bayesreserve.analysis.retry import fit_model
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import FittedModel, Model, Sampling
 from bayesreserve.runoff import scores
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.one_year.loss import FirstYear
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import MEASURES, Triangle, due_periods, due_years, without_diagonals
 
-NEXT, ULTIMATE, HIDDEN, ONE_YEAR = "next diagonal", "ultimate", "all hidden", "one year"
+NEXT = "next diagonal"
+ULTIMATE = "ultimate"
+HIDDEN = "all hidden"
+ONE_YEAR = "one year"
 Record = dict[str, Any]
 """What one line's trial gives: ``scores`` and ``cells``, or else an ``error``."""
 
@@ -211,13 +214,12 @@ def one_year_losses(
     opening: FittedModel, closing: FittedModel, scenarios: int, seed: int
 ) -> tuple[FloatArray, float]:
     """The year's loss, undiscounted: in each of the opening fit's scenarios, and as it came."""
-    forecast = Forecast(opening, scenarios, None, RunOff(), seed)
-    line, unpaid = forecast._line, forecast._unpaid
+    year = FirstYear.of(opening, scenarios, None, RunOff(), seed)
     sums = Scenarios(closing, seed, True).map_blocks(
         lambda block: block.cumulative.sum(axis=-1), scenarios, Stage.BACKTEST
     )
     cells = pd.DataFrame(np.sum([*sums], axis=0) / scenarios).ffill(axis=1).fillna(0).to_numpy()
-    if cells.shape[1] != line.columns:
+    if cells.shape[1] != year.unpaid.weights.shape[1]:
         raise InputError("a year later the model runs off over another number of columns.")
-    revalued = unpaid.payments(cells)[unpaid.periods > 0].sum()
-    return line.outcomes.losses[0], float(revalued - line.opening)
+    revalued = year.unpaid.payments(cells)[year.unpaid.periods > 0].sum()
+    return year.losses, float(revalued - year.best_estimate)

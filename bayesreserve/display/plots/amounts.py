@@ -58,11 +58,14 @@ def run_off(table: pd.DataFrame, title: str, unit: str | None, ax: Axes | None) 
     return style.finish(ax, title, "Years from the valuation date", style.in_unit("Amount", unit))
 
 
-def waterfall(steps: "pd.Series[float]", title: str, x: str, ax: Axes | None) -> Axes:
-    """The first and the last are levels, and those between are changes."""
+def waterfall(
+    steps: "pd.Series[float]", title: str, x: str, ax: Axes | None, *, first_is_level: bool = True
+) -> Axes:
+    """The last is a level, as is the first by default, and those between are changes."""
     ax, ends = style.start(ax, grid="x"), steps.iloc[:-1].cumsum().to_numpy()
     starts = np.concatenate([[0], ends[:-1], [0]])
-    colours = [GREY, *(RED if change > 0 else BLUE for change in steps.iloc[1:-1]), GREY]
+    colours = [*(RED if change > 0 else BLUE for change in steps.iloc[:-1]), GREY]
+    colours[0] = GREY if first_is_level else colours[0]
     ax.barh(range(len(steps)), steps, 0.7, starts, color=colours)
     ax.vlines(ends, np.arange(len(ends)) - 0.35, np.arange(len(ends)) + 1.35, color=INK, lw=0.6)
     spec = amount_format(steps)
@@ -80,6 +83,26 @@ def waterfall(steps: "pd.Series[float]", title: str, x: str, ax: Axes | None) ->
     ax.use_sticky_edges = False
     ax.set_xlim(min(ends.min(), 0), max(ends.max(), 0) + 0.15 * (np.ptp([0, *ends]) or 1))
     return _by_row(ax, steps.to_frame(), title, x)
+
+
+def tornado(changes: "pd.Series[float]", title: str, ax: Axes | None) -> Axes:
+    """Relative changes by assumption and case, with the assumption that matters most on top."""
+    from matplotlib.ticker import PercentFormatter
+
+    ax = style.start(ax, grid="x")
+    order = (
+        changes.abs().groupby(level=0, sort=False).max().sort_values(ascending=False, kind="stable")
+    )
+    shown = changes.loc[order.index]
+    colours = [RED if change > 0 else BLUE for change in shown]
+    drawn = ax.barh(range(len(shown)), shown, 0.7, color=colours)
+    ax.bar_label(drawn, [f"{x:+z.1%}" for x in shown], padding=3, fontsize=8, color=INK)
+    ax.axvline(0, color=INK, lw=0.8)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.3, y=0.02)
+    _by_row(ax, pd.DataFrame(index=[", ".join(case) for case in shown.index]), title, "Change")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return ax
 
 
 def _by_row(ax: Axes, table: pd.DataFrame, title: str, x: str) -> Axes:

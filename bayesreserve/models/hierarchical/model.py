@@ -40,6 +40,7 @@ from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
 from bayesreserve.models.judged import measured, with_known_amounts
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
+from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle, step_labels
 
 _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
@@ -172,7 +173,7 @@ class Hierarchical(HierarchicalOptions):
         amounts, case_reserves = self._completed(data, draws, rng, process_risk=process_risk)
         amounts *= data.unit
         if isinstance(self.inflation, Inflation):
-            amounts = inflated(self.inflation, triangle, amounts, rng)
+            amounts = inflated(self.inflation, triangle, amounts, stream_for("systemic", rng))
         measures = [
             Cells(triangle.name, triangle.measure, with_known_amounts(amounts, triangle.cumulative))
         ]
@@ -309,9 +310,9 @@ class Hierarchical(HierarchicalOptions):
         self, data: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> CompletedTriangle:
         noise, years = rng if process_risk else None, SETTLEMENT_YEARS
-        future = Projection.of(data, draws, rng, noise, years)
+        future = Projection.of(data, draws, stream_for("systemic", rng), noise, years)
         tail = self._tail_factors(data.triangle, draws)
-        prior = self._prior_ultimates(data.triangle, draws, rng)
+        prior = self._prior_ultimates(data.triangle, draws, stream_for("parameter", rng))
         square = future.completed(prior)
         if self.selected or self.loss_ratio:
             moved = self._recentred(data.triangle, data.unit * square.amounts, draws, rng)

@@ -16,6 +16,7 @@ from bayesreserve.models.ptf import trends
 from bayesreserve.models.ptf.gibbs import pick
 from bayesreserve.models.ptf.inference import posteriors
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle
 
 
@@ -99,9 +100,14 @@ class PTF(JudgedModel):
         periods = trends.periods_of(triangle)
         ahead = max(periods.max() - len(draws["calendar_trend"]), 0)
         future = (
-            _assumed_trend(triangle, np.array(self.inflation), (ahead, scenarios), scenario)
+            _assumed_trend(
+                triangle,
+                np.array(self.inflation),
+                (ahead, scenarios),
+                stream_for("systemic", scenario),
+            )
             if not isinstance(self.inflation, Inflation | None)
-            else _random_walk_trend(triangle, draws, ahead, line_rng)
+            else _random_walk_trend(triangle, draws, ahead, stream_for("systemic", line_rng))
         )
         calendar = trends.running(np.vstack([draws["calendar_trend"], future]))
         development, unit = trends.running(draws["development_trend"]), trends.unit(triangle)

@@ -75,6 +75,10 @@ class ActuaryInTheBox:
         rows = [self._value(block.cumulative, year) for year in years]
         return np.reshape(rows, (len(years), *block.cumulative.shape[::2]))
 
+    def after_a_year(self, block: Block) -> FloatArray:
+        """The same for the first year alone, of shape (origin, scenario)."""
+        return self._value(block.cumulative, 1)
+
     def _value(self, cumulative: FloatArray, year: int) -> FloatArray:
         due = self.schedule.years
         amounts = self.schedule.amounts(year, cumulative)

@@ -22,3 +22,6 @@ class Rereserving(Protocol):
 
     def by_origin(self, block: Block) -> FloatArray:
         """The same, of shape (year, origin, scenario)."""
+
+    def after_a_year(self, block: Block) -> FloatArray:
+        """The same for the first year alone, of shape (origin, scenario)."""

@@ -173,11 +173,18 @@ class LeastSquares:
 
     @classmethod
     def train(
-        cls, scenarios: Scenarios, schedule: Schedule, reported: int, *, by_step: bool
+        cls,
+        scenarios: Scenarios,
+        schedule: Schedule,
+        reported: int,
+        *,
+        by_step: bool,
+        first_year_only: bool = False,
     ) -> Self:
         """Learn from other scenarios than those reported: as many, and twice that for year 1.
 
         ``by_step`` adds the growth of each development step to that of each origin.
+        ``first_year_only`` leaves out the later years, and the Monte Carlo error of the training.
         """
         if schedule.horizon == 1:
             return cls((), np.ones(BATCHES))
@@ -192,6 +199,8 @@ class LeastSquares:
         affordable = _MOST_TRAINING_VALUES // sum(3 * len(year.active) for year in years)
         count = max(min(reported, affordable, _TRAINING_SCENARIOS[1]), _TRAINING_SCENARIOS[0])
         counts = [max(count, 2 * min(reported, _TRAINING_SCENARIOS[1])), *[count] * len(years[1:])]
+        if first_year_only:
+            years, counts = years[:1], counts[:1]
         templates = [year.examples(pilot, remaining) for year in years]
         training_sets = [template.room(n) for template, n in zip(templates, counts, strict=True)]
 
@@ -203,12 +212,13 @@ class LeastSquares:
 
         list(scenarios.map_blocks(learn, counts[0], Stage.TRAINING))
         steps, memory = [], None
+        tail_scales: FloatArray = np.ones(BATCHES)
         for year in years:
             scenarios.report(Stage.TRAINING, f"year {year.year}")
             examples = training_sets.pop(0)
             regression, memory = examples.fit(len(pilot.news), memory)
             steps.append((year, regression))
-            if year.year == 1:
+            if year.year == 1 and not first_year_only:
                 tail_scales = _tail_scales(examples, regression)
         return cls(steps, tail_scales)
 
@@ -221,6 +231,12 @@ class LeastSquares:
         """The same, of shape (year, origin, scenario)."""
         rows = [year.shares @ groups for year, groups in self._by_group(block)]
         return np.reshape(rows, (len(rows), *block.cumulative.shape[::2]))
+
+    def after_a_year(self, block: Block) -> FloatArray:
+        """The same for the first year alone, of shape (origin, scenario)."""
+        for year, groups in self._by_group(block):
+            return year.shares @ groups
+        return np.zeros(block.cumulative.shape[::2])
 
     def _by_group(self, block: Block) -> Iterator[tuple[_Year, FloatArray]]:
         memory: FloatArray = np.empty((0, block.cumulative.shape[-1]))

@@ -1,0 +1,158 @@
+"""The tables that explain a portfolio's reserves and its SCR."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.capital.yardsticks import yardsticks
+from bayesreserve.choices import TOTAL
+from bayesreserve.display.tables import plain_numbers
+from bayesreserve.errors import InputError, check_choice
+from bayesreserve.reporting import reserving_table
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.one_year.variance import RISKS
+
+PERCENTILES = ("50", "75", "90", "99.5")
+
+
+class Explained:
+    """The part of a ``Portfolio`` that leads from its figures to their causes."""
+
+    if TYPE_CHECKING:
+        forecasts: Mapping[str, Forecast]
+        _allocation: pd.DataFrame
+        _margin_basis: MarginBasis
+
+        def _coupled(self, basis: MarginBasis) -> CoupledLines: ...
+        def _by_origin(self, kind: str, line: str) -> pd.DataFrame: ...
+
+    def reserving_table(self, line: str | None = None) -> pd.DataFrame:
+        """Tabulate premium, paid claims, reserves and ultimates, by line or by origin.
+
+        Parameters
+        ----------
+        line
+            The name of a line to show by origin. By default all the lines are shown.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line or origin, and a last row ``"Total"``. A figure that the triangles
+            do not give is NaN, and so is any total of it. The columns are:
+
+            - ``premium``, ``paid``, ``case_reserve`` and ``incurred``, from the triangle.
+            - ``paid_beyond``: what old origins are taken to have paid beyond the last column.
+            - ``ibnr`` and ``reserve``, undiscounted. The reserve is case reserve plus IBNR.
+            - ``ultimate``, which is all that is paid plus the reserve, and its ``loss_ratio``. An
+              origin period that is not over has no loss ratio.
+            - ``best_estimate``: the reserve's value today, or without paid claims that of the IBNR.
+            - ``chain_ladder``: the chain ladder's undiscounted figure for the same amount.
+        """
+        if line is None:
+            return plain_numbers(reserving_table.of_lines(self.forecasts))
+        discounts = self._if_known("discounts", line).get("discount", np.nan)
+        return plain_numbers(reserving_table.of_line(self.forecasts[line], np.asarray(discounts)))
+
+    def one_year_variance(self, line: str | None = None) -> pd.DataFrame:
+        """Split the variance of next year's loss into process, parameter and systemic risk.
+
+        Parameter risk is the doubt about the model's parameters, and systemic risk is future change
+        that reaches all origins at once. Process risk is the rest. These are shares of variance,
+        not of the SCR, and have a Monte Carlo error of a few points.
+
+        Parameters
+        ----------
+        line
+            The name of a line to show by origin. By default all the lines are shown.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``process``, ``parameter`` and ``systemic``. By default there is a row for
+            each line, which adds up to 1, and a last row ``"Total"``, in which the lines count by
+            their allocated SCR. With ``line``, the origins' rows add up to that line's.
+        """
+        if line is not None:
+            shares = self._if_known("variance", line).reindex(columns=RISKS)
+            total = shares.sum(skipna=False).to_frame(TOTAL).T
+            return plain_numbers(pd.concat([shares, total]).rename_axis("origin"))
+        names = sorted(self.forecasts)
+        table = pd.DataFrame([self.one_year_variance(name).iloc[-1] for name in names], names)
+        weights = self._allocation["scr"][names].clip(lower=0)
+        counted = weights > 1e-9 * weights.sum()
+        table.loc[TOTAL] = (
+            (weights[counted] / weights[counted].sum()) @ table[counted]
+            if counted.any()
+            else np.nan
+        )
+        return plain_numbers(table.loc[[*self.forecasts, TOTAL]].rename_axis("line"))
+
+    def adverse_year(self, line: str) -> pd.DataFrame:
+        """Show what happens to each origin of a line in a year whose loss is the line's SCR.
+
+        The year is the mean of the scenarios around the SCR, and its amounts are valued today.
+
+        Parameters
+        ----------
+        line
+            The name of the line.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin and a last row ``"Total"``. ``link_ratio`` is the growth of the
+            fitted claims over the year, and ``paid`` is what is paid in it. ``expected_link_ratio``
+            and ``expected_paid`` are their means in all scenarios. The ``loss`` is the payments'
+            excess plus ``rereserving``, the excess of the reserve at the end of the year.
+        """
+        table = self._by_origin("adverse_year", line)
+        total = table.drop(columns=["expected_link_ratio", "link_ratio"]).sum().to_frame(TOTAL).T
+        return plain_numbers(pd.concat([table, total]).rename_axis("origin"))
+
+    def percentiles(self) -> pd.DataFrame:
+        """Tabulate percentiles of the undiscounted reserve and of next year's loss.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``line`` and ``quantity``, which is ``"reserve"`` or ``"one_year"``. The
+            last line is ``"Total"``. The columns are ``"50"``, ``"75"``, ``"90"`` and ``"99.5"``.
+        """
+        rows = {
+            (name, quantity): np.percentile(values, [*map(float, PERCENTILES)])
+            for name, line in self._coupled(self._margin_basis).outcomes.items()
+            for quantity, values in {"reserve": line.reserve, "one_year": line.losses[0]}.items()
+        }
+        index = pd.MultiIndex.from_tuples(rows, names=["line", "quantity"])
+        return plain_numbers(pd.DataFrame([*rows.values()], index, PERCENTILES))
+
+    def yardsticks(self) -> pd.DataFrame:
+        """Tabulate Merz and Wüthrich's SCR and the standard formula's, to hold the SCR against.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line and a last row ``"Total"``. A figure that is not available is NaN.
+
+            - ``chain_ladder`` and ``merz_wuthrich_se`` are the chain ladder's reserve and its
+              one-year standard error, undiscounted and without judgement.
+            - ``merz_wuthrich_scr`` is the 99.5% quantile less the mean of a lognormal with those
+              two. The total joins the lines by the correlations of the copula.
+            - ``standard_formula_scr`` is 3 σ V, which needs the line's segment (see
+              ``MarginBasis``) and its paid claims.
+            - ``standard_formula_lowest`` and ``standard_formula_highest`` are the same if every
+              line without a segment is in that of the lowest σ, or of the highest.
+        """
+        return plain_numbers(yardsticks(self._coupled(self._margin_basis)))
+
+    def _if_known(self, kind: str, line: str) -> pd.DataFrame:
+        """With no columns, if it is not in a saved file whose scenarios cannot be replayed."""
+        check_choice("line", line, self.forecasts)
+        with suppress(InputError):
+            return self._by_origin(kind, line)
+        return pd.DataFrame(index=list(self.forecasts[line].fit.triangle.origins))

@@ -1,0 +1,61 @@
+"""The back-test of an analysis on its own latest years."""
+
+import math
+
+import pandas as pd
+
+from bayesreserve.analysis.joint_fits import fitted_with
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.refits.findings import (
+    Findings,
+    few_scenarios,
+    short_chains,
+    why_not_refitted,
+)
+from bayesreserve.analysis.refits.holdout import NEXT, ONE_YEAR, Record, Trial, run_trial
+from bayesreserve.runtime import progress
+from bayesreserve.triangle import valuation_month
+
+_YEARS = 3
+_COLUMNS = {
+    "expected": (NEXT, "mean"),
+    "actual": (NEXT, "outcome"),
+    "percentile": (NEXT, "percentile"),
+    "loss": (ONE_YEAR, "outcome"),
+    "scr": (ONE_YEAR, "capital"),
+    "loss_percentile": (ONE_YEAR, "percentile"),
+}
+
+
+def past_years(portfolio: Portfolio) -> Findings:
+    """Each line as it stood one, two and three years ago, against the year that followed."""
+    fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
+    models, notices = (
+        {name: fit.model for name, fit in fits.items()},
+        [*why_not_refitted(portfolio)],
+    )
+    settings = short_chains(portfolio), few_scenarios(portfolio) // 2, portfolio.seed
+    records: dict[tuple[str, int], Record] = {}
+    for group in [] if notices else dict.fromkeys(fitted_with(name, models) for name in fits):
+        lines = {name: fits[name].triangle for name in group}
+        (months, _), *others = {(t.development_months, valuation_month(t)) for t in lines.values()}
+        if others:
+            notices.append("Pooled lines of different periods or dates cannot be back-tested.")
+            continue
+        for years in range(1, _YEARS + 1):
+            progress.report(f"{group[0]}: back-testing", f"{years} of {_YEARS}")
+            with progress.hidden():
+                by_line = run_trial(Trial(lines, models, years * 12 // months, *settings))
+            records |= {(name, years): by_line[name] for name in group}
+    rows = []
+    for (name, years), record in sorted(records.items(), key=lambda x: list(fits).index(x[0][0])):
+        if reason := record.get("error") or record.get("refit_error"):
+            when = f"{years} year{'s' * (years > 1)} ago"
+            notices.append(f"{name}, {when}: {reason.removeprefix(f'{name}: ')}")
+        if scores := {row["target"]: row for row in record.get("scores", ())}:
+            figures = (
+                scores.get(target, {}).get(key, math.nan) for target, key in _COLUMNS.values()
+            )
+            rows.append([name, years, *figures])
+    table = pd.DataFrame(rows, columns=["line", "years_ago", *_COLUMNS])
+    return Findings(table.set_index(["line", "years_ago"]).astype(float), tuple(notices))

@@ -1,0 +1,1 @@
+"""What an analysis's report says, section by section."""

@@ -1,0 +1,237 @@
+"""What the figures rest on: each assumption with its value and source, and how much it matters."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report.common import skipped
+from bayesreserve.capital.capital_basis import regime_of
+from bayesreserve.capital.registry import MARGIN_TITLES
+from bayesreserve.choices import COMPOSITE
+from bayesreserve.copulas.dependence import describe
+from bayesreserve.display.plots import amounts
+from bayesreserve.display.tables import Table
+from bayesreserve.errors import listed
+from bayesreserve.judgement.options import given_judgement
+from bayesreserve.models.base import FittedModel
+from bayesreserve.models.blend import Blend
+from bayesreserve.models.hierarchical.format1.model import is_format_1
+from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
+from bayesreserve.models.hierarchical.parameters import PERSISTENCE, bounds
+from bayesreserve.models.registry import is_built_in
+from bayesreserve.reporting import capital_tables
+from bayesreserve.reporting.document import Part, Picture, Points, Section
+from bayesreserve.runoff.forecast import Forecast, has_tail, tail_factor
+
+_Row = tuple[str, str, str]  # the assumption, its value and its source
+_MODELS = {
+    "hierarchical": "A chain ladder with a smooth pattern, whose level can change each year",
+    "forte": "Forte, Ialenti and Pirra's Bayesian chain ladder",
+    "mack": "Mack's chain ladder",
+    "odp": "The over-dispersed Poisson bootstrap",
+    "csr": "Meyers' model of a changing settlement rate",
+    "ptf": "Trends by origin, development and calendar period",
+    "paid_incurred": "A model of paid and incurred claims together",
+}
+_JUDGEMENT = {
+    "selected": "selected factors",
+    "loss_ratio": "a prior loss ratio",
+    "inflation": "stated inflation",
+    "exclude": "excluded link ratios",
+    "exclude_diagonals": "excluded diagonals",
+    "latest_diagonals": "the latest diagonals only",
+    "drop_high": "the highest link ratios left out",
+    "drop_low": "the lowest link ratios left out",
+}
+_LEARNT_PRIORS = (
+    "The pattern, the noise and the scale of change start from what other books show, and the "
+    "triangle moves them. They count most in a short or thin triangle, and in its last steps"
+)
+
+
+def assumptions(analysis: Portfolio) -> pd.DataFrame:
+    """Lines that share an assumption share its row."""
+    lines: dict[_Row, list[str]] = {}
+    for name, forecast in analysis.forecasts.items():
+        for row in _of_line(forecast):
+            lines.setdefault(row, []).append(name)
+    order = list(dict.fromkeys(row[0] for row in lines))
+    rows = [
+        (
+            what,
+            "all" if len(names) == len(analysis.lines) else listed(names, len(names)),
+            value,
+            source,
+        )
+        for (what, value, source), names in sorted(
+            lines.items(), key=lambda x: order.index(x[0][0])
+        )
+    ]
+    rows += [(what, "all", value, source) for what, value, source in _of_the_whole(analysis)]
+    columns = ["assumption", "lines", "value", "source"]
+    return pd.DataFrame(rows, columns=columns).set_index("assumption")
+
+
+def basis(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
+    """The assumptions, the tornado, and every notice."""
+    table = assumptions(analysis)
+    table = table if analysis.dependence else table.drop(columns="lines")
+    yield Section(
+        "What it rests on",
+        [
+            Table("Each assumption", table, dict.fromkeys(table.columns, "s"), name="Assumptions"),
+            Points("What else was assumed or left out", analysis.notices or ["Nothing."]),
+        ],
+    )
+    yield Section("How much each matters", _tornado(analysis, refits), within=True)
+
+
+def _tornado(analysis: Portfolio, refits: Refits) -> list[Part]:
+    if "tornado" not in refits:
+        return [skipped("tornado")]
+    table, notices = refits["tornado"].table, refits["tornado"].notices
+    parts: list[Part] = [Points("Cases that are missing", notices)] if notices else []
+    if table.empty:
+        return parts
+    headings = {"scr": "SCR", "best_estimate": analysis._terms.best_estimate}
+    sentences, pictures = [], []
+    for key, heading in headings.items():
+        if len(changes := table[key].dropna()):
+            largest = int(changes.abs().argmax())
+            (assumption, case), change = changes.index[largest], changes.iloc[largest]
+            sentences.append(
+                f"The {heading} moves most with the {assumption} ({case}), by {change:+.0%}."
+            )
+            pictures.append(
+                Picture(partial(amounts.tornado, changes, f"The {heading} under other assumptions"))
+            )
+    unbooked = ", and without the booked reserves" * (analysis.booked is not None)
+    sentences.append(
+        "Each case changes one assumption. Other models and rates are refitted with short chains "
+        f"and fewer scenarios{unbooked}, so a change of a few per cent in the SCR may be chance."
+    )
+    shown = (
+        table[list(headings)]
+        .rename(columns=headings)
+        .set_axis(pd.Index(map(", ".join, table.index), name="case"))
+    )
+    formats = dict.fromkeys(headings.values(), "z.1%")
+    return [
+        " ".join(sentences),
+        *pictures,
+        Table("The change in the total", shown, formats, name="Tornado"),
+        *parts,
+    ]
+
+
+def _of_line(forecast: Forecast) -> Iterator[_Row]:
+    fit = forecast.fit
+    members = fit.model._fits(fit) if isinstance(fit.model, Blend) else [fit]
+    if isinstance(fit.model, Blend):
+        yield (
+            "Blend",
+            listed([f"{m.weight:.0%} {m.label}" for m in fit.model._members], 20),
+            "Judged",
+        )
+    for member in members:
+        yield from _of_model(member)
+    judged = {key for member in members for key in given_judgement(member.model)}
+    factor = f"A factor of {tail_factor(forecast):.3f} beyond the last column"
+    if "tail" in judged:
+        yield "Tail", factor if has_tail(forecast) else "None", "Judged"
+    elif has_tail(forecast):
+        is_open = any(map(uses_case_reserves, members))
+        yield (
+            "Tail",
+            factor,
+            "Fitted, as the case reserves that stay open" if is_open else "The model's own",
+        )
+    else:
+        yield "Tail", "None: claims stop developing at the last column", "Default"
+    if words := [text for key, text in _JUDGEMENT.items() if key in judged]:
+        yield "Judgement", f"With {listed(words, 20)}; the notices give the values", "Judged"
+    else:
+        yield "Judgement", "No selected factor, loss ratio, inflation or exclusion", "Default"
+    if forecast._booking:
+        yield "Booked reserve", "The model's payments are moved on to the booked amounts", "Judged"
+
+
+def _of_model(fit: FittedModel) -> Iterator[_Row]:
+    model, is_ours = fit.model, is_built_in(fit.model)
+    data = (
+        "paid claims and case reserves"
+        if uses_case_reserves(fit)
+        else f"{fit.triangle.measure} claims"
+    )
+    about = _MODELS.get(model.name, "A built-in model") if is_ours else "Your own model"
+    if isinstance(model, Hierarchical) and is_format_1(fit.posterior.draws):
+        yield "Model", "The default model of version 0.1.0", f"Fitted to the {data}"
+        return
+    yield "Model", f"{about} ({model.name})", f"Fitted to the {data}"
+    if not isinstance(model, Hierarchical):
+        has_none = is_ours and model.name in ("mack", "odp")
+        priors = (
+            "None: the triangle alone counts"
+            if has_none
+            else "As the model states them; none is learnt from other books"
+        )
+        yield "Priors", priors if is_ours else "Your own", "The model"
+        if is_ours and model.name != "ptf" and "inflation" not in given_judgement(model):
+            yield "Systemic change", "None: the future develops as the past did", "The model"
+        return
+    yield (
+        "Priors",
+        _LEARNT_PRIORS,
+        "Learnt from about 700 real triangles, most of them US books of 1988 to 2007",
+    )
+    least, most = bounds(model._model_data(fit.triangle).form, model.systemic)["calendar"]
+    scale = float(fit.posterior.draws["calendar_scale"].mean())
+    shock = (
+        f"Each year a heavy-tailed shock of scale {scale:.1%} moves the level of all claims for "
+        f"good, and {PERSISTENCE:.0%} of it comes again a year later"
+    )
+    limits = (
+        "set by back-test"
+        if model.systemic == 1
+        else f"judged at {model.systemic:g} times the default"
+    )
+    source = f"Fitted, within limits of {least:.1%} and {most:.1%} that are {limits}"
+    yield (
+        ("Systemic change", shock, source)
+        if model.systemic
+        else ("Systemic change", "None", "Judged")
+    )
+
+
+def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
+    first, capital = next(iter(analysis.forecasts.values())), analysis.capital
+    if dependence := analysis.dependence:
+        is_fitted = dependence.source or dependence.family == COMPOSITE
+        yield (
+            "Dependence",
+            describe(dependence).replace("\n", " "),
+            "Fitted" if is_fitted else "Judged",
+        )
+    when = f"Payments fall at the {first.runoff.timing} of their period, and are "
+    yield (
+        "Discounting",
+        when + capital_tables.discounting(first.curve),
+        "Given" if first.curve else "Default",
+    )
+    if first.runoff.rereserving == "least_squares":
+        yield (
+            "Re-reserving",
+            "Each year's reserve is what a refit of the model would give, estimated by regression",
+            "Default",
+        )
+    else:
+        yield "Re-reserving", "Each year the chain ladder is run again", "Judged"
+    cost = f"{100 * capital.cost_of_capital:g}%"
+    value = (
+        f"The {capital_tables.risk_measure(capital)} of one year's loss, which costs {cost} a "
+        "year to hold"
+    )
+    yield "Capital", value, MARGIN_TITLES.get(regime_of(capital) or "", "Judged")

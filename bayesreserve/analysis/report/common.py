@@ -1,0 +1,28 @@
+"""What several sections ask of an analysis."""
+
+from typing import cast
+
+import pandas as pd
+
+from bayesreserve.analysis.fitted import Fit
+from bayesreserve.analysis.portfolio import Portfolio
+
+
+def fits_of(analysis: Portfolio) -> dict[str, Fit]:
+    """By line."""
+    return {name: cast(Fit, forecast.fit) for name, forecast in analysis.forecasts.items()}
+
+
+def rows_shown(analysis: Portfolio, by_line: pd.DataFrame) -> pd.DataFrame:
+    """Without the total, if it would only repeat a lone line."""
+    return by_line if analysis.dependence else by_line.iloc[:1]
+
+
+def most_capital(analysis: Portfolio) -> str:
+    """The line with the largest share of the total's SCR."""
+    return str(analysis._allocation["scr"].idxmax())
+
+
+def skipped(what: str) -> str:
+    """What stands in the place of a refit that was not asked for."""
+    return f"The {what} was skipped. To have it, leave out --skip-refits or refits=False."

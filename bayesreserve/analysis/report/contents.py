@@ -1,0 +1,48 @@
+"""The report's sections, in order."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from bayesreserve.analysis.every_margin import margin_sheets
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report import assumptions, evidence, front_page, reserves, risk, workings
+from bayesreserve.errors import listed
+from bayesreserve.reporting import capital_tables
+from bayesreserve.reporting.document import Document, Section, audit_trail
+
+# A section is registered by its line here, and the audit trail comes last.
+SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
+    front_page.summary,
+    reserves.reserves,
+    risk.make_up,
+    reserves.margins,
+    assumptions.basis,
+    evidence.evidence,
+    evidence.limits,
+    workings.data,
+    workings.each_line,
+    workings.dependence,
+    workings.capital,
+)
+
+
+def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -> Document:
+    """A page for a director, and then all that an actuary and an auditor ask for."""
+    triangles = [forecast.fit.triangle for forecast in analysis.forecasts.values()]
+    dates = listed({t.valuation: 0 for t in triangles if t.valuation})
+    unit = analysis.unit or "the unit of the triangles"
+    facts = [
+        f"Valued at {dates}" if dates else "Valued at the latest diagonal",
+        f"{len(triangles)} lines" if len(triangles) > 1 else triangles[0].name,
+        f"amounts in {unit}",
+        capital_tables.discounting(analysis._curve),
+    ]
+    sections = [section for write in SECTIONS for section in write(analysis, refits)]
+    return Document(
+        "Reserve risk report",
+        " · ".join(facts),
+        [*sections, audit_trail(settings)],
+        margin_sheets(analysis.margins()),
+        unit,
+    )

@@ -1,0 +1,154 @@
+"""The first page: the figures, why the SCR differs from its yardsticks, and what drives it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesreserve.analysis.portfolio import Portfolio, booked_tables
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report.common import most_capital, rows_shown
+from bayesreserve.analysis.report.differences import why_the_scr_differs
+from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
+from bayesreserve.choices import TOTAL
+from bayesreserve.display.tables import Table, amount_format
+from bayesreserve.reporting.document import Headline, Points, Section, caution
+from bayesreserve.runoff.forecast import has_tail
+from bayesreserve.runoff.headings import ReserveHeadings
+from bayesreserve.triangle import valuation_month
+
+_FIRST_PAGE = {
+    "reserve_mean": "reserve",
+    "chain_ladder": "chain ladder",
+    "best_estimate": "best estimate",
+    "risk_margin_II": "risk margin",
+    "fair_value_II": "with margin",
+    "scr": "SCR",
+}
+
+
+def summary(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """What a director reads."""
+    terms, table = analysis._terms, analysis.summary()
+    shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
+    title = terms("By line; the reserve and the chain ladder are not discounted")
+    yield Section(
+        "Summary",
+        [
+            *_headlines(analysis),
+            Table(title, rows_shown(analysis, shown), name="Summary"),
+            *booked_tables(analysis),
+            _yardsticks(analysis),
+            Points("Why the SCR differs from these", why_the_scr_differs(analysis)),
+            Points("What drives the figures", drivers(analysis)),
+            caution(analysis.warnings),
+        ],
+    )
+
+
+def _headlines(analysis: Portfolio) -> list[Headline]:
+    total, basis, terms = analysis.total, analysis.capital, analysis._terms
+    spec = amount_format(analysis.summary().loc[[TOTAL], list(_FIRST_PAGE)])
+    errors = best_estimate_and_margin_errors(analysis._coupled(analysis._margin_basis))
+
+    def headline(label: str, value: float | None, note: str, error: float = np.nan) -> Headline:
+        simulated = f" Monte Carlo error {error:{spec}}." if np.isfinite(error) else ""
+        return Headline(
+            label, "n/a" if value is None else format(value, spec), f"{note}.{simulated}"
+        )
+
+    once = f"1 year in {1 / (1 - basis.level):,.0f}"
+    scr = (
+        "The loss that is exceeded in"
+        if basis.risk_measure == "var"
+        else "The mean loss of the worst"
+    )
+    estimate = (
+        "The expected value of what is still to come"
+        + ", as booked" * (analysis.booked is not None)
+        if terms == ReserveHeadings()
+        else "Without paid amounts, case reserves are left out"
+    )
+    cost = f"The cost of holding capital, at {100 * basis.cost_of_capital:g}% a year"
+    return [
+        headline(terms("Best estimate"), total.best_estimate, estimate, errors[0]),
+        headline("Risk margin", total.risk_margin["II"], cost, errors[1]),
+        headline("With margin", total.fair_value["II"], "The two together"),
+        headline("Capital (SCR)", total.scr, f"{scr} {once}", total.scr_mc_error),
+    ]
+
+
+def _yardsticks(analysis: Portfolio) -> Table:
+    table = analysis.yardsticks().join(analysis.summary()[["scr", "one_year_sd"]])
+    headings = {
+        "scr": "SCR",
+        "merz_wuthrich_scr": "Merz–Wüthrich SCR",
+        "standard_formula_scr": "standard formula",
+    }
+    if (
+        table["standard_formula_scr"].isna().any()
+        and table["standard_formula_lowest"].notna().any()
+    ):
+        headings["standard_formula_lowest"] = "in the lowest segment"
+        headings["standard_formula_highest"] = "in the highest"
+    headings |= {"one_year_sd": "one-year sd", "merz_wuthrich_se": "Merz–Wüthrich sd"}
+    shown = rows_shown(analysis, table[list(headings)].rename(columns=headings))
+    title = (
+        "The SCR beside Merz and Wüthrich's, which is not discounted, and the standard formula's"
+    )
+    return Table(title, shown, name="Yardsticks")
+
+
+def drivers(portfolio: Portfolio) -> list[str]:
+    """Shares are stated only of a total that is above zero."""
+    total, spec = portfolio.total, amount_format(portfolio.summary()["reserve_mean"])
+    sentences, terms = [], portfolio._terms
+    if portfolio.dependence and total.best_estimate > 0 and total.scr > 0:
+        shares = portfolio.allocation()["scr"].drop(TOTAL)
+        name = str(shares.idxmax())
+        sentences.append(
+            f"{name} takes the most capital: it has "
+            f"{portfolio.lines[name].best_estimate / total.best_estimate:z.0%} of the "
+            f"{terms.best_estimate} and {shares[name] / total.scr:.0%} of the capital."
+        )
+    if 0 < (recent_reserve := _reserve_of_latest_two_years(portfolio)) < total.reserve_mean:
+        sentences.append(
+            f"Claims of the latest two years, which are the least developed, make up "
+            f"{recent_reserve / total.reserve_mean:.0%} of the {terms.reserve}."
+        )
+    if total.scr > 0 and portfolio.lines[name := most_capital(portfolio)].scr > 0:
+        shares = portfolio.allocation(name)["scr"]
+        largest = int(shares.iloc[:-1].argmax())
+        sentences.append(
+            f"Origin {shares.index[largest]} has the largest part of the SCR of {name}, at "
+            f"{shares.iloc[largest] / shares.iloc[-1]:.0%}."
+        )
+    low, high = np.quantile(portfolio.reserves, [0.05, 0.95])
+    sentences.append(
+        f"With a chance of nine in ten, between {low:{spec}} and {high:{spec}} is still to come."
+    )
+    if (chain_ladder := portfolio.summary()["chain_ladder"][TOTAL]) > 0:
+        gap = total.reserve_mean / chain_ladder - 1
+        side = (
+            f"{abs(gap):.0%} {'above' if gap > 0 else 'below'}"
+            if abs(gap) >= 0.005
+            else "in line with"
+        )
+        tail = any(map(has_tail, portfolio.forecasts.values()))
+        kind = "which leaves out the tail" if tail else "the usual yardstick"
+        sentences.append(f"The {terms.reserve} is {side} that of the chain ladder, {kind}.")
+    if portfolio.dependence:
+        sentences.append(
+            f"If all lines had their bad year together, the capital would be "
+            f"{total.scr + portfolio.diversification:{spec}}. The difference rests on the assumed "
+            "dependence between them, which claims data can show only roughly."
+        )
+    return sentences
+
+
+def _reserve_of_latest_two_years(portfolio: Portfolio) -> float:
+    reserve = 0.0
+    for forecast in portfolio.forecasts.values():
+        triangle = forecast.fit.triangle
+        recent = triangle.starts >= valuation_month(triangle) - 24
+        reserve += forecast.summary()["reserve_mean"].iloc[:-1][recent].sum()
+    return reserve

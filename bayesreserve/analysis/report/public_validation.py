@@ -1,0 +1,69 @@
+"""How each model did on real outcomes. A test holds these figures to docs/validation.md."""
+
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.models.base import FittedModel
+from bayesreserve.models.blend import Blend
+from bayesreserve.models.hierarchical.format1.model import is_format_1
+from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
+from bayesreserve.models.registry import is_built_in
+
+# By the table's row: the books, the share inside the 90% interval, and how many lay above 99.5%.
+ONE_YEAR = {
+    "both": (352, 89, 5),
+    "world": (196, 85, 1),
+    "both, paid only": (352, 91, 3),
+    "world, paid only": (196, 87, 2),
+}
+# The share of ultimates inside the 90% interval, in the books of 1988-97 and of 1998-2007.
+RUN_OFF = {
+    "mack": (65.0, 75.0),
+    "csr": (89.5, 92.1),
+    "odp": (65.8, 73.7),
+    "ptf": (75.0, 82.2),
+    "paid_incurred": (66.0, 61.8),
+}
+ON_INCURRED = 86
+
+
+def public_validation(analysis: Portfolio) -> list[str]:
+    """A sentence or two for each model in use."""
+    fits = [
+        member
+        for fit in (forecast.fit for forecast in analysis.forecasts.values())
+        for member in (fit.model._fits(fit) if isinstance(fit.model, Blend) else [fit])
+    ]
+    return list(dict.fromkeys(sentence for fit in fits for sentence in _of_model(fit)))
+
+
+def _of_model(fit: FittedModel) -> list[str]:
+    name = fit.model.name
+    if is_built_in(fit.model) and name in RUN_OFF:
+        first, second = RUN_OFF[name]
+        return [
+            f"In two decades of US insurers' books, {first:.0f}% and {second:.0f}% of the "
+            f"ultimates fell inside the 90% interval of the {name} model."
+            + " So its range is too narrow."
+            * (max(first, second) < 85)
+        ]
+    if not isinstance(fit.model, Hierarchical) or is_format_1(fit.posterior.draws):
+        return [f"This {name} model has no published test on real outcomes."]
+    if fit.triangle.measure == "incurred":
+        return [
+            f"On the incurred claims of US insurers, {ON_INCURRED}% of one-year losses fell "
+            "inside the 90% interval. The priors had seen the earlier cells of those books."
+        ]
+    rows, data = (
+        ("", "with case reserves")
+        if uses_case_reserves(fit)
+        else (", paid only", "on paid claims alone")
+    )
+    (books, inside, above), (cuts, elsewhere, beyond) = (
+        ONE_YEAR[x + rows] for x in ("both", "world")
+    )
+    return [
+        f"In {books} US insurers' books, fitted {data} under priors from other books, {inside}% "
+        f"of the one-year losses fell inside the 90% interval. {above} exceeded the SCR, where "
+        f"{books / 200:.1f} should.",
+        f"In {cuts} trials from other markets, {elsewhere}% did and {beyond} exceeded it, where "
+        f"{cuts / 200:.1f} should. The range is a little narrow there.",
+    ]

@@ -1,0 +1,88 @@
+"""The sections on the reserves and on the margins above them."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report.common import rows_shown
+from bayesreserve.capital.capital_basis import regime_of
+from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.capital.registry import MARGIN_TITLES
+from bayesreserve.choices import TOTAL
+from bayesreserve.display.tables import Table
+from bayesreserve.reporting.document import Part, Picture, Section
+from bayesreserve.runoff.headings import ReserveHeadings
+
+_HEADINGS = {"paid_beyond": "paid beyond last column", "ibnr": "IBNR"}
+
+
+def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """By line and by origin, and their spread."""
+    parts: list[Part] = []
+    if analysis.dependence:
+        parts.append(_reserving_table(analysis, None))
+    parts += [_reserving_table(analysis, name) for name in analysis.lines]
+    wide = analysis.percentiles().unstack().loc[[*analysis.lines, TOTAL]]
+    columns = {
+        f"{heading} {level}%": wide[level, quantity]
+        for quantity, heading in {"reserve": analysis._terms.reserve, "one_year": "loss"}.items()
+        for level in wide.columns.unique(0)
+    }
+    title = analysis._terms("Percentiles of the undiscounted reserve, and of next year's loss")
+    parts += [
+        Table(title, rows_shown(analysis, pd.DataFrame(columns)), name="Percentiles"),
+        Picture(analysis.plot_reserve),
+        Picture(analysis.plot_one_year),
+    ]
+    yield Section("Reserves", parts)
+
+
+def _reserving_table(analysis: Portfolio, line: str | None) -> Table:
+    """Without the columns that would be empty, or would only repeat others."""
+    table = analysis.reserving_table(line).dropna(axis=1, how="all")
+    terms = ReserveHeadings.of([analysis.forecasts[line].fit.triangle]) if line else analysis._terms
+    needless = ["incurred"] * ("paid" in table and bool(table["paid"].notna().all()))
+    needless += ["paid_beyond"] * (not table["paid_beyond"].any())
+    table = table.drop(columns=needless, errors="ignore")
+    headings = _HEADINGS | {"best_estimate": terms.best_estimate}
+    table.columns = pd.Index([headings.get(key, key.replace("_", " ")) for key in table.columns])
+    title = (
+        f"{line or 'All lines'}: from claims to ultimate; only the {terms.best_estimate} is "
+        "discounted"
+    )
+    return Table(title, table, {"loss ratio": ".1%"}, name=f"Reserves {line or 'by line'}")
+
+
+def margins(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """Methods I to IV, under the regime in force."""
+    basis, every, terms = analysis.capital, analysis.margins().summary(), analysis._terms
+    names = {method: MARGIN_TITLES[method] for method in METHODS}
+
+    def by_line(column: str) -> pd.DataFrame:
+        table = every[column].unstack().loc[[*analysis.lines, TOTAL], list(names)]
+        return rows_shown(analysis, table.rename(columns=names).rename_axis(columns=None))
+
+    regime = MARGIN_TITLES.get(regime_of(basis) or "")
+    horizon = "the payments' value" if basis.quantile_horizon == "ultimate" else "next year's loss"
+    yield Section(
+        "Risk margins",
+        [
+            f"Method II is the risk margin of {regime or 'the basis that was given'}: "
+            f"{100 * basis.cost_of_capital:g}% a year on the SCR until the claims are settled. "
+            f"Method I is the {100 * basis.quantile_level:g}% quantile of {horizon} less its "
+            "mean, and method III is the discount that is forgone. Method IV is Forte, Ialenti "
+            "and Pirra's short form of the cost of capital.",
+            Table("The margin by each method", by_line("amount"), name="Risk margins"),
+            Table(
+                terms(
+                    "IFRS 17 confidence level, the chance that best estimate plus margin is enough"
+                ),
+                by_line("confidence_level"),
+                dict.fromkeys(names.values(), ".1%"),
+                name="Confidence levels",
+            ),
+            Picture(analysis.plot_capital),
+        ],
+    )

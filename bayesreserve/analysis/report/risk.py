@@ -1,0 +1,98 @@
+"""The section on what the SCR is made of."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report.common import most_capital
+from bayesreserve.choices import TOTAL
+from bayesreserve.display.plots import amounts, style
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.display.tables import Table, amount_format
+from bayesreserve.reporting.document import Part, Picture, Section
+from bayesreserve.runoff.case_reserves import is_ibnr
+from bayesreserve.runoff.headings import ReserveHeadings
+from bayesreserve.runoff.one_year.variance import RISKS
+
+_THREE_RISKS = (
+    "Process risk is chance in the claims themselves. Parameter risk is doubt about the pattern "
+    "and the level that the triangles show. Systemic risk is future change that reaches all "
+    "origins at once, as inflation, the law and claims handling do. The shares are of the "
+    "variance of next year's loss, not of the SCR, and are good to a few points."
+)
+_SHARES = dict.fromkeys(RISKS, "z.0%")
+_ADVERSE = {
+    "expected_link_ratio": "link ratio expected",
+    "link_ratio": "link ratio",
+    "expected_paid": "payments expected",
+    "paid": "payments",
+    "rereserving": "re-reserving",
+}
+
+
+def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """By risk, line and origin. Only the line of most capital has its adverse year by default."""
+    scrs = {"SCR alone": analysis.summary()["scr"], "SCR allocated": analysis.allocation()["scr"]}
+    by_line = pd.DataFrame(scrs).join(analysis.one_year_variance())
+    if not analysis.dependence:
+        by_line = by_line.iloc[:1, 1:].rename(columns={"SCR allocated": "SCR"})
+    parts: list[Part] = [
+        _THREE_RISKS,
+        Table("The SCR, and the shares of the variance", by_line, _SHARES, name="Risk by line"),
+    ]
+    if analysis.dependence:
+        parts.append(
+            Picture(partial(_waterfall, analysis), rows=len(analysis.lines) + 2, wide=True)
+        )
+    for name in analysis.lines:
+        table = analysis.allocation(name)[["scr"]].join(analysis.one_year_variance(name))
+        title = f"{name}: its own SCR, and the shares of its variance, by origin"
+        parts.append(
+            Table(title, table.rename(columns={"scr": "SCR"}), _SHARES, name=f"Risk {name}")
+        )
+    yield Section("What the SCR is made of", parts)
+    largest = most_capital(analysis)
+    for name in sorted(analysis.lines, key=lambda name: name != largest):
+        if analysis.lines[name].scr > 0 and len(analysis._if_known("adverse_year", name).columns):
+            title = f"An adverse year for {name}"
+            yield Section(title, _adverse_year(analysis, name), within=True, detail=name != largest)
+
+
+def _waterfall(analysis: Portfolio, ax: Axes) -> Axes:
+    alone = pd.Series({name: line.scr for name, line in analysis.lines.items()})
+    ends = pd.Series({"diversification": -analysis.diversification, TOTAL: analysis.total.scr})
+    steps = pd.concat([alone.sort_values(ascending=False), ends])
+    title = "From the lines' own SCRs to the total's"
+    return amounts.waterfall(
+        steps, title, style.in_unit("SCR", analysis.unit), ax, first_is_level=False
+    )
+
+
+def _adverse_year(analysis: Portfolio, name: str) -> list[Part]:
+    table, triangle = analysis.adverse_year(name), analysis.forecasts[name].fit.triangle
+    total, origins, spec = table.iloc[-1], table.iloc[:-1], amount_format(table[["paid", "loss"]])
+    worst = origins.iloc[int(origins["loss"].argmax())]
+    paid = "reported" if is_ibnr(triangle) else "paid"
+    ratios = (
+        f" Its {triangle.measure} claims grow by a factor of {worst['link_ratio']:.3f}, where "
+        f"{worst['expected_link_ratio']:.3f} was expected."
+    )
+    story = (
+        f"In a year as bad as the SCR, {total['paid']:{spec}} is {paid}, where "
+        f"{total['expected_paid']:{spec}} was expected. The "
+        f"{ReserveHeadings.of([triangle]).reserve} is then set afresh, and ends the year "
+        f"{abs(total['rereserving']):{spec}} {'above' if total['rereserving'] >= 0 else 'below'} "
+        f"what was expected. So re-reserving is {total['rereserving'] / total['loss']:z.0%} of "
+        f"the loss of {total['loss']:{spec}}. Origin {worst.name} loses "
+        f"most.{ratios if np.isfinite(worst['link_ratio']) else ''}"
+    )
+    title = f"{name}: the mean of the scenarios around its SCR, valued today"
+    formats = dict.fromkeys(["link ratio expected", "link ratio"], ".3f")
+    return [
+        story,
+        Table(title, table.rename(columns=_ADVERSE), formats, "", f"Adverse year {name}"),
+    ]

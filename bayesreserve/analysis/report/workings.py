@@ -1,0 +1,88 @@
+"""The data as read, and the workings that the page has only with ``detail``."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from bayesreserve.analysis.every_margin import margin_tables
+from bayesreserve.analysis.fitted import factor_table
+from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report.common import fits_of, rows_shown
+from bayesreserve.capital.registry import MARGIN_TITLES
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.dependence import describe, evidence_tables
+from bayesreserve.display.plots.style import Axes
+from bayesreserve.reporting import capital_tables
+from bayesreserve.reporting.document import Part, Picture, Points, Section
+from bayesreserve.runoff.forecast import origin_table
+from bayesreserve.triangle import triangle_tables
+
+
+def data(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """Every triangle."""
+    parts: list[Part] = []
+    for name, fit in fits_of(analysis).items():
+        parts += [replace(t, name=f"{t.name} {name}") for t in triangle_tables(fit.triangle)]
+    yield Section("The data as read", parts)
+
+
+def each_line(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """Its origins, factors and residuals."""
+    yield Section("Each line", [], detail=True)
+    for name in analysis.lines:
+        yield _line(analysis, name)
+
+
+def _line(analysis: Portfolio, name: str) -> Section:
+    fit, forecast = fits_of(analysis)[name], analysis.forecasts[name]
+    shares = capital_tables.allocation(
+        f"{name}: its own SCR and risk margins, by origin", analysis.allocation(name)
+    )
+    pictures: list[Callable[[Axes], Axes]] = [
+        forecast.plot_development,
+        forecast.plot_cash_flows,
+        forecast.plot_reserve,
+        forecast.plot_one_year,
+        fit.plot_factors if fit._has_factors else fit.triangle.plot,
+        *(partial(fit.plot_residuals, by=by) for by in ("origin", "development")),
+    ]
+    parts: list[Part] = [
+        replace(origin_table(forecast), name=f"Origins {name}"),
+        *map(Picture, pictures),
+        replace(factor_table(fit), name=f"Factors {name}"),
+        replace(shares, name=f"Capital {name}"),
+    ]
+    return Section(name, parts, within=True, detail=True)
+
+
+def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """The evidence for the copula, and the allocation."""
+    if not (joined := analysis.dependence):
+        return
+    benefit = capital_tables.diversification(analysis.diversification, analysis.total.scr)
+    fitted = [copula for copula in (joined, *joined.groups.values()) if copula.source]
+    pictures = [Picture(plot) for copula in fitted for plot in (copula.plot_ranks, copula.plot_tau)]
+    title = "The total's SCR and risk margins, allocated to the lines"
+    parts: list[Part] = [
+        f"{describe(joined)} {benefit}",
+        *pictures,
+        *evidence_tables(joined),
+        Picture(analysis.plot_allocation, rows=2 * len(analysis.lines)),
+        replace(capital_tables.allocation(title, analysis.allocation()), name="Allocation"),
+    ]
+    yield Section("Dependence", parts, detail=True)
+
+
+def capital(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """Every paper's and regime's margin."""
+    table, margins = analysis.summary(), analysis.margins()
+    curve = analysis._curve
+    parts: list[Part] = [
+        *capital_tables.capital(rows_shown(analysis, table), analysis.capital, curve),
+        Picture(analysis.plot_margins, rows=len(MARGIN_TITLES)),
+        *margin_tables(margins, [TOTAL] if analysis.dependence else list(analysis.lines)),
+    ]
+    if margins.notices:
+        parts.append(Points("What the other margins assume", margins.notices))
+    yield Section("Capital and margins", analysis._terms.page(parts), detail=True)

@@ -1,0 +1,67 @@
+"""The two usual figures to hold an SCR against: Merz and Wüthrich's, and the standard formula's."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.standard_formula import (
+    HIGHEST_SEGMENT,
+    LOWEST_SEGMENT,
+    known_segments,
+    standard_formula_scr,
+)
+from bayesreserve.choices import TOTAL
+from bayesreserve.runoff.case_reserves import lacks_paid
+from bayesreserve.runoff.yardstick import chain_ladder_or_none, unpaid_and_errors
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+_NORMAL_QUANTILE = 2.5758293035489004  # at 99.5%
+
+
+def yardsticks(portfolio: CoupledLines) -> pd.DataFrame:
+    """A row for each line and the total, as ``Portfolio.yardsticks`` describes them."""
+    rows = {name: _merz_wuthrich(f.fit.triangle) for name, f in portfolio.forecasts.items()}
+    columns = ["chain_ladder", "merz_wuthrich_se", "merz_wuthrich_scr"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    reserves, *risks = table.to_numpy().T
+    correlations = _correlations(portfolio)
+    table.loc[TOTAL] = [np.sort(reserves).sum(), *(np.sqrt(x @ correlations @ x) for x in risks)]
+    ends = {"scr": None, "lowest": LOWEST_SEGMENT, "highest": HIGHEST_SEGMENT}
+    for key, segment in ends.items():
+        table[f"standard_formula_{key}"] = [
+            _standard_formula(portfolio, list(rows) if name == TOTAL else [name], segment)
+            for name in table.index
+        ]
+    return table.rename_axis("line")
+
+
+def _merz_wuthrich(triangle: Triangle) -> tuple[float, float, float]:
+    """The reserve, its one-year error, and the 99.5% quantile less the mean of that lognormal."""
+    if not (classical := chain_ladder_or_none(triangle)):
+        return math.nan, math.nan, math.nan
+    reserves, (_, _, error) = unpaid_and_errors(classical)
+    if not (reserve := float(reserves.sum())) > 0:
+        return reserve, error, math.nan
+    variance = math.log1p((error / reserve) ** 2)
+    return reserve, error, reserve * math.expm1(_NORMAL_QUANTILE * variance**0.5 - variance / 2)
+
+
+def _correlations(portfolio: CoupledLines) -> FloatArray:
+    """Of the normal scores of next year's coupled losses. A Gaussian copula's are its own."""
+    from scipy.special import ndtri
+
+    placed = portfolio.coupling.placed({n: line.losses[0] for n, line in portfolio.lines.items()})
+    ranks = np.array([placed[name].argsort().argsort() for name in portfolio.forecasts])
+    return np.atleast_2d(np.corrcoef(ndtri((ranks + 0.5) / ranks.shape[1])))
+
+
+def _standard_formula(portfolio: CoupledLines, lines: list[str], otherwise: int | None) -> float:
+    """``otherwise`` is the segment of any line that has none."""
+    known, forecasts = known_segments(portfolio), [portfolio.forecasts[name] for name in lines]
+    segments = [segment for name in lines if (segment := known.get(name, otherwise))]
+    if len(segments) < len(lines) or any(lacks_paid(f.fit.triangle).any() for f in forecasts):
+        return math.nan
+    return standard_formula_scr([f._standard_formula_basis[0] for f in forecasts], segments)

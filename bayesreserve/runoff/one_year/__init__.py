@@ -1,0 +1,1 @@
+"""Next year's loss alone, and what it is made of."""

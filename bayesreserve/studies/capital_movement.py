@@ -1,0 +1,76 @@
+"""The bridge of the SCR and of the cost-of-capital margin."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.analysis.analyse import Analysis
+from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
+from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.coupling import coupling_of
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.arrays import FloatArray
+
+_FIGURES = ("scr", "risk_margin_II")
+_STEPS = ("opening", "run_off", "experience", "assumptions", "closing")
+
+
+def capital_steps(
+    analyses: tuple[Analysis, Analysis],
+    unbooked: Analysis,
+    alike: Mapping[str, Forecast],
+    months: int,
+) -> pd.DataFrame:
+    """``unbooked`` is the earlier one without booking, and ``alike`` its models on later data."""
+    old = {name: unbooked.forecasts[name] for name in alike}
+    then, now = (_with_total(unbooked, forecasts) for forecasts in (old, alike))
+    rows: dict[tuple[str, str], list[float]] = {}
+    for name in [*dict.fromkeys([*analyses[1].lines, *analyses[0].lines]), TOTAL]:
+        opening, closing = (_reported(analysis, name) for analysis in analyses)
+        start = expected = found = 0 * opening
+        if name in then:
+            start, expected = (_after(then[name], t, unbooked.capital) for t in (0, months / 12))
+            found = _after(now[name], 0, unbooked.capital)
+        steps = (
+            opening,
+            expected - start,
+            found - expected,
+            (closing - found) - (opening - start),
+            closing,
+        )
+        rows |= {(figure, name): [step[i] for step in steps] for i, figure in enumerate(_FIGURES)}
+    index = pd.MultiIndex.from_tuples(rows, names=["figure", "line"])
+    return pd.DataFrame([*rows.values()], index, _STEPS).loc[list(_FIGURES)]
+
+
+def _with_total(old: Analysis, forecasts: Mapping[str, Forecast]) -> dict[str, Outcomes]:
+    """Joined by the earlier copula."""
+    lines = {name: forecast._line for name, forecast in {**old.forecasts, **forecasts}.items()}
+    count = next(iter(forecasts.values())).scenarios
+    outcomes = {name: lines[name].outcomes for name in sorted(forecasts)}
+    return outcomes | {TOTAL: coupling_of(old.dependence, lines, old.seed, count).total(outcomes)}
+
+
+def _reported(analysis: Analysis, name: str) -> FloatArray:
+    figures = {**analysis.lines, TOTAL: analysis.total}.get(name)
+    return np.array([figures.scr, figures.risk_margin["II"]] if figures else [0, 0], dtype=float)
+
+
+def _after(outcomes: Outcomes, years: float, basis: CapitalBasis) -> FloatArray:
+    """As they are expected so much later, at the same rates. Part of a year is interpolated."""
+
+    def at(year: int) -> FloatArray:
+        if year >= len(outcomes.losses):
+            return np.zeros(len(_FIGURES))
+        rest = Outcomes(
+            outcomes.curve, outcomes.reserve, outcomes.remaining[year:], outcomes.losses[year:]
+        )
+        capital, margins, _ = capital_and_margins(rest, basis)
+        return np.array([capital[0], margins["II"]], dtype=float)
+
+    whole, part = math.floor(years), years % 1
+    return (1 - part) * at(whole) + part * at(whole + 1) if part else at(whole)

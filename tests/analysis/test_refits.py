@@ -1,0 +1,86 @@
+"""The tornado and the back-test of an analysis."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bayesreserve as br
+from bayesreserve.models import Hierarchical, Mack
+from tests.conftest import QUICK, quick_analysis, triangle
+
+
+@cache
+def motor():
+    return quick_analysis(curve=br.Curve.flat(0.03), copula=br.Copula("gumbel", tau=0.3))
+
+
+def test_the_tornado_gives_what_an_analysis_under_each_assumption_gives():
+    table, base = motor().tornado(progress=False), motor().total
+    given = {"curve": br.Curve.flat(0.03), "copula": br.Copula("gumbel", tau=0.3)}
+    cases = {
+        ("tail", "factor 0.01 higher"): {"model": Mack(tail=1.01)},
+        ("dependence", "none"): {"copula": "independence"},
+        ("dependence", "full"): {"copula": "full"},
+        ("interest rates", "1 point lower"): {"curve": br.Curve.flat(0.02)},
+        ("interest rates", "1 point higher"): {"curve": br.Curve.flat(0.04)},
+    }
+    assert list(table.index) == list(cases)  # Mack has no systemic change, and here no tail
+    for case, change in cases.items():
+        other = quick_analysis(**given | change).total
+        estimate, scr = table.loc[case]
+        assert estimate == pytest.approx(other.best_estimate / base.best_estimate - 1, abs=0.001)
+        assert scr == pytest.approx(other.scr / base.scr - 1, abs=0.02)
+
+
+def test_the_tornado_scales_systemic_change_and_takes_a_tail_away():
+    book, model = triangle("mw2008"), Hierarchical(tail=1.02)
+    found = quick_analysis(book, model, curve=None, sampling=QUICK, scenarios=10_000)
+    table, ultimate = found.tornado(progress=False), found.summary()["ultimate"]["Total"]
+    halved, doubled = table["scr"]["systemic change"]
+    assert halved < -0.1 < 0.1 < doubled
+    without, more = table["best_estimate"]["tail"] * found.total.best_estimate / (ultimate / 1.02)
+    assert_allclose([without, more], [-0.02, 0.01], rtol=0.05)
+
+
+def test_a_case_that_fails_is_named_and_the_others_stand():
+    model = Hierarchical(systemic=6)
+    found = quick_analysis(triangle("mw2008"), model, sampling=QUICK, scenarios=1000)
+    table = found.tornado(progress=False)
+    assert list(table.loc["systemic change"].index) == ["halved"]
+    (notice,) = table.attrs["notices"]
+    assert "systemic change, doubled" in notice
+
+
+def test_the_back_test_holds_the_chain_ladder_of_each_year_against_the_next_diagonal():
+    table, book = motor().backtest(progress=False), triangle("Motor liability")
+    assert len(table) == 6
+    for years, row in table.loc["Motor liability"].iterrows():
+        then, later = book.as_at(2006 - years), book.as_at(2007 - years)
+        factors = br.chain_ladder(then).factors[::-1]
+        assert row["expected"] == pytest.approx(then.latest[1:] @ (factors - 1), rel=0.01)
+        assert row["actual"] == pytest.approx((later.latest[1:-1] - then.latest[1:]).sum())
+        cut = br.Triangle(later.cumulative[:-1, :-1])
+        before, after = (br.chain_ladder(t).summary()["ultimate"].iloc[-1] for t in (then, cut))
+        assert row["loss"] == pytest.approx(after - before, abs=0.05 * row["scr"])
+
+
+def test_a_book_too_short_to_back_test_says_so_and_keeps_that_in_its_file(tmp_path):
+    book = triangle("genins")
+    book = replace(book.as_at(book.origins[3]), name="Thin")
+    quick_analysis(book, scenarios=500).save(tmp_path / "thin.nc")
+    table = br.load(tmp_path / "thin.nc").backtest(progress=False)
+    assert any(notice.startswith("Thin, 3 years ago") for notice in table.attrs["notices"])
+    assert not np.isin(3, table.index.get_level_values("years_ago"))
+
+
+def test_the_option_skips_every_refit(tmp_path, monkeypatch):
+    found = quick_analysis(scenarios=500)
+    monkeypatch.setattr(Mack, "sample", lambda *_: pytest.fail("refitted"))
+    found.to_json(tmp_path / "results.json")
+    found.report(tmp_path / "report.html", refits=False)
+    found.to_excel(tmp_path / "results.xlsx", refits=False)
+    found.save(tmp_path / "analysis.nc", refits=False)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("was skipped") == 2

@@ -1,0 +1,96 @@
+"""What an analysis's report says."""
+
+import openpyxl
+import pytest
+
+import bayesreserve as br
+from bayesreserve.analysis.report import public_validation
+from bayesreserve.analysis.report.differences import why_the_scr_differs
+from bayesreserve.models import Hierarchical, Selected
+from tests.conftest import QUICK, ROOT, quick_analysis, triangle
+from tests.reporting.conftest import Page
+
+
+def test_the_default_page_has_four_margins_and_detail_adds_the_others(written, tmp_path):
+    analysis, folder = written
+    analysis.report(tmp_path / "report.html")
+    short, long = Page(tmp_path / "report.html"), Page(folder / "report.html")
+    (margins,) = short.tables["The margin by each method"]
+    assert margins[0][1:3] == ["I, quantile", "II, cost of capital"]
+    assert "Method II is the risk margin of Solvency II:" in short.text
+    for paper in ("Wacek", "Posthuma", "Insureware", "Swiss"):
+        assert (paper in short.text, paper in long.text) == (False, True)
+    assert all(words in short.text for words in (*analysis.warnings, *analysis.notices))
+
+
+def test_the_workbook_has_the_main_tables_first_with_their_unit(written):
+    book = openpyxl.load_workbook(written[1] / "results.xlsx")
+    assert book.sheetnames[:4] == ["Contents", "Summary", "Yardsticks", "Reserves by line"]
+    assert book.sheetnames.index("Back-test") < book.sheetnames.index("Fair value")
+    assert (book["Summary"]["A2"].value, book["Summary"].freeze_panes) == (
+        "Amounts in EUR thousands",
+        "B4",
+    )
+    assert book["Tornado"]["A2"].value is None
+
+
+def test_the_front_page_compares_the_scr_with_both_yardsticks(written):
+    analysis = written[0]
+    first, second = why_the_scr_differs(analysis)
+    assert "about their standard deviation" in first  # it is Mack's model
+    assert "systemic" not in first
+    ratio = analysis.total.scr / analysis.margins().standard_formula["scr"]["Total"]
+    assert f"{ratio:.1f} times the standard formula's" in second
+    swiss = quick_analysis(scenarios=1000, capital="swiss")
+    assert "99% TVaR" in why_the_scr_differs(swiss)[0]
+    assert "--segment" in why_the_scr_differs(swiss)[2]
+
+
+def test_the_assumptions_tell_what_was_judged_from_what_was_fitted():
+    models = {
+        "Motor other": "mack",
+        "Motor liability": Hierarchical(tail=1.05, selected=Selected({"1-2": 2.2})),
+    }
+    found = quick_analysis(model=models, sampling=QUICK, scenarios=1000, copula=br.Copula(tau=0.3))
+    table = found.assumptions().set_index("lines", append=True).sort_index()
+    sources = table["source"].str.split().str[0].str.strip(",")
+    assert sources.xs("Motor liability", level="lines").to_dict() == {
+        "Model": "Fitted",
+        "Priors": "Learnt",
+        "Systemic change": "Fitted",
+        "Tail": "Judged",
+        "Judgement": "Judged",
+    }
+    assert (sources["Tail", "Motor other"], sources["Dependence", "all"]) == ("Default", "Judged")
+    factor = float(table["value"]["Tail", "Motor liability"].split()[3])
+    assert factor == pytest.approx(1.05, abs=0.002)
+
+
+def test_the_public_validation_is_that_of_the_manual():
+    text = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
+
+    def rows(heading):
+        lines = text[text.index(heading) :].split("\n\n")[0].splitlines()[2:]
+        return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+
+    one_year = {
+        row[0]: (int(row[1]), int(row[4]), int(row[5][0])) for row in rows("| one year, by")
+    }
+    assert public_validation.ONE_YEAR.items() <= one_year.items()
+    peers, others = rows("| run-off | model"), rows("| model | target")
+    inside = {"mack": (peers[0][3], peers[3][3]), "csr": (peers[2][3], peers[5][3])}
+    inside |= {row[0]: (row[4], others[n + 1][4]) for n, row in enumerate(others) if row[0]}
+    assert {name: tuple(map(float, x)) for name, x in inside.items()} == public_validation.RUN_OFF
+    incurred = rows("| run-off, Meyers / later")[0][-1]
+    assert incurred == " / ".join([str(public_validation.ON_INCURRED)] * 2)
+
+
+def test_a_copula_is_not_called_the_best_if_the_data_cannot_tell(written):
+    chances = written[0].to_dict()["dependence"]["families"]
+    assert max(family["probability"] for family in chances.values()) < 0.5
+    assert "The data cannot tell it from" in repr(written[0])
+
+
+def test_an_ibnr_report_compares_with_no_standard_formula():
+    found = quick_analysis(triangle("raa"), scenarios=1000)
+    assert "needs every line's paid claims" in why_the_scr_differs(found)[1]
