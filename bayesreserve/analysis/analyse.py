@@ -102,7 +102,7 @@ class Analysis(Portfolio, Reported):
     def tornado(self, *, progress: bool = True) -> pd.DataFrame:
         """Work out how the total's best estimate and SCR move under other assumptions.
 
-        The cases are systemic change halved and doubled, no tail and a tail factor 0.01 higher, no
+        The cases are systemic risk halved and doubled, no tail and a tail factor 0.01 higher, no
         dependence and full dependence, and interest rates a point lower and higher. A case that
         changes no line is left out. All but the dependence are refitted with short chains and at
         most 20,000 scenarios, and without any booked reserves.

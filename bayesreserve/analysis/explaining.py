@@ -108,7 +108,8 @@ class Explained:
             A row for each origin and a last row ``"Total"``. ``link_ratio`` is the growth of the
             fitted claims over the year, and ``paid`` is what is paid in it. ``expected_link_ratio``
             and ``expected_paid`` are their means in all scenarios. The ``loss`` is the payments'
-            excess plus ``rereserving``, the excess of the reserve at the end of the year.
+            excess plus ``rereserving``, the excess of the reserve at the end of the year. The link
+            ratios are the model's, whatever is booked.
         """
         table = self._by_origin("adverse_year", line)
         total = table.drop(columns=["expected_link_ratio", "link_ratio"]).sum().to_frame(TOTAL).T

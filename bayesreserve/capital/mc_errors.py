@@ -4,15 +4,17 @@ import numpy as np
 
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
-from bayesreserve.runtime.batches import BATCHES
+from bayesreserve.runtime.batches import half_sample_error, halves
 
 
 def best_estimate_and_margin_errors(portfolio: CoupledLines) -> tuple[float, float]:
-    """From the scatter of both figures over the batches of scenarios."""
+    """From both figures on halves of the scenarios. A single batch is too small for a quantile."""
     figures = []
-    for number, coupling in enumerate(portfolio.coupling.batches()):
-        total = coupling.total({n: f._line.batch(number) for n, f in portfolio.forecasts.items()})
+    for half in halves():
+        included = np.resize(half, portfolio.coupling.order.shape[1])
+        lines = {name: forecast._line.only(half) for name, forecast in portfolio.forecasts.items()}
+        total = portfolio.coupling.only(included).total(lines)
         _, margins, _ = capital_and_margins(total, portfolio.capital)
         figures.append([total.expected_remaining[0], margins["II"]])
-    estimate, margin = np.array(figures, dtype=float).std(axis=0, ddof=1) / np.sqrt(BATCHES)
-    return float(estimate), float(margin)
+    estimates, margin = np.array(figures, dtype=float).T
+    return half_sample_error(estimates), half_sample_error(margin)

@@ -44,7 +44,8 @@ def _merz_wuthrich(triangle: Triangle) -> tuple[float, float, float]:
         return math.nan, math.nan, math.nan
     reserves, (_, _, error) = unpaid_and_errors(classical)
     if not (reserve := float(reserves.sum())) > 0:
-        return reserve, error, math.nan
+        is_settled = error <= 1e-9 * np.abs(triangle.latest).sum()
+        return reserve, error, 0.0 if is_settled else math.nan
     variance = math.log1p((error / reserve) ** 2)
     return reserve, error, reserve * math.expm1(_NORMAL_QUANTILE * variance**0.5 - variance / 2)
 

@@ -67,7 +67,7 @@ class Pattern:
             if (late := calendar_periods(triangle)[:, -1] < 0).any():
                 notices.append(
                     f"Origin {listed(np.array(triangle.origins)[late])} passed the last column "
-                    "before the valuation date. The tail that has fallen due since is in the "
+                    "before the valuation date. The tail that is assumed paid since is in the "
                     "ultimate and not in the reserve."
                 )
         return cls(triangle, fitted, factors, tail, tuple(notices))

@@ -454,7 +454,7 @@ def _sentences(dependence: Dependence) -> str:
     if dependence.family in FAMILIES:
         title = FAMILIES[dependence.family].title
         name = f"{title[0].upper()}{title[1:]} copula"
-        name += f" of {dependence.degrees:g} degrees" if dependence.degrees else ""
+        name += f" of {dependence.degrees:g} degrees of freedom" if dependence.degrees else ""
     tau = "Kendall's tau" + " between pairs, on average," * (dependence.matrix is not None)
     if dependence._evidence is None:
         if dependence.matrix is not None:
@@ -467,7 +467,7 @@ def _sentences(dependence: Dependence) -> str:
     elif prior:
         source = f"{source}, with a prior on tau of {prior.centre:g} (deviation {prior.scale:g})"
     used = (
-        "Each scenario draws its own."
+        "Each scenario draws its own tau."
         if dependence.quantile is None
         else f"Scenarios use its {100 * dependence.quantile:g}% quantile, {dependence.tau:z.2f}."
     )

@@ -86,7 +86,7 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
         worth = f", worth {dependence.effective_points:.0f} independent ones" * (ranks.share < 0.95)
         warnings.append(
             f"The copula rests on {dependence.points} points{worth}: too few to tell the families "
-            "apart or to settle tau. See what the choice costs with a sensitivity study."
+            "apart or to estimate tau. See what the choice costs with a sensitivity study."
         )
     likeliest = evidence.best()
     if ranks.u.size <= _MOST_RANKS_TO_TEST and evidence.p_value(likeliest) < 0.01:
@@ -99,7 +99,7 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
     if prior and prior.degrees and is_plain and alone.tau > dependence.tau + _HELD_BACK:
         warnings.append(
             f"The residuals alone give a tau of {alone.tau:.2f}, and the prior from real pairs of "
-            f"different lines holds it back to {dependence.tau:.2f}. If these lines have claims or "
+            f"different lines shrinks it to {dependence.tau:.2f}. If these lines have claims or "
             'causes in common, use tau_prior = "uniform".'
         )
     opposed = _opposed_pairs(dependence.lines, ranks)
@@ -133,8 +133,8 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
     notices, estimate = [], evidence.estimates.get(dependence.family)
     if dependence.points < 100:
         notices.append(
-            "A few dozen points say little about a copula's tail, and dependence in the statistic "
-            "is only a proxy for that between the reserves."
+            "A few dozen points say little about a copula's tail, and dependence in the data "
+            "that it is fitted to is only a proxy for that between the reserves."
         )
     if evidence.likelihood == "canonical":
         notices.append("The canonical likelihood of ranks makes tau's interval too narrow.")

@@ -1,12 +1,12 @@
 """The date of a triangle's last diagonal, which may come before the end of its period."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from bayesreserve.classical.interpolation import with_part_period
 from bayesreserve.errors import InputError
 from bayesreserve.periods import GRAINS, is_dated, month_end, months_until, readings
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.triangle import Triangle, valuation_month
 
@@ -16,22 +16,27 @@ _DATES = re.compile(
 )
 
 
-def at_its_date(triangle: Triangle, piece: Piece, options: ReadOptions) -> Triangle:
-    """The triangle comes as if its last diagonal were full. The piece or an option may deny it."""
+def at_its_date(
+    triangle: Triangle, short_by: int, place: str, titles: Iterable[str], options: ReadOptions
+) -> Triangle:
+    """The triangle comes as if its last diagonal were full. Its labels or an option may deny it.
+
+    By its labels, that diagonal is ``short_by`` so many months.
+    """
     end, months = valuation_month(triangle), triangle.development_months
-    date = end - piece.short_by
+    date = end - short_by
     if options.last_diagonal:
         date = months_until("last_diagonal", options.last_diagonal)
-        if not end - months < date <= end or piece.short_by not in (0, end - date):
+        if not end - months < date <= end or short_by not in (0, end - date):
             raise InputError(
-                f"{piece.table.place}: by its labels the last diagonal is not that of "
+                f"{place}: by its labels the last diagonal is not that of "
                 f"{options.last_diagonal}. Check the option last_diagonal, and the labels."
             )
     if options.valuation and is_dated(end) and months_until("valuation", options.valuation) < date:
         return triangle  # the last diagonal is about to be left out
     if date < end:
         return with_part_period(triangle, end - date)
-    if titled := [month for month in _title_dates(piece) if end - months < month < end]:
+    if titled := [month for month in _title_dates(titles) if end - months < month < end]:
         day = month_end(titled[0] - 1)
         warning = (
             f"A title speaks of {day}, and the last diagonal is taken as a whole {GRAINS[months]}, "
@@ -45,8 +50,8 @@ def at_its_date(triangle: Triangle, piece: Piece, options: ReadOptions) -> Trian
     return triangle
 
 
-def _title_dates(piece: Piece) -> list[int]:
+def _title_dates(titles: Iterable[str]) -> list[int]:
     """The month after each date in the table's titles, unless that is a whole year."""
-    labels = [label for title in piece.table.titles for label in _DATES.findall(title)]
+    labels = [label for title in titles for label in _DATES.findall(title)]
     periods = [period for label in labels for period in readings(label) if period.months != 12]
     return [period.last_month + (period.day != 1) for period in periods if period.on_boundary]

@@ -84,12 +84,17 @@ class LineOutcomes:
         scale = 1 + (1 - BATCHES) * (self.tail_scales[batches].mean() - 1)
         return np.asarray(scale * (batch_losses - batch_losses.mean()) + losses.mean())
 
+    def only(self, batches: BoolArray) -> Outcomes:
+        """The outcomes as if these batches alone had been simulated and learnt from."""
+        whole, included = self.outcomes, np.resize(batches, len(self.outcomes.reserve))
+        losses = whole.losses.compress(included, axis=1)
+        losses[0] = self.first_year_of(batches)
+        remaining = whole.remaining.compress(included, axis=1)
+        return Outcomes(whole.curve, whole.reserve[included], remaining, losses)
+
     def batch(self, number: int) -> Outcomes:
-        """The outcomes as if one batch alone had been simulated and learnt from."""
-        whole, in_batch = self.outcomes, slice(number, None, BATCHES)
-        losses = whole.losses[:, in_batch].copy()
-        losses[0] = self.first_year_of(np.arange(BATCHES) == number)
-        return Outcomes(whole.curve, whole.reserve[in_batch], whole.remaining[:, in_batch], losses)
+        """The same for one batch."""
+        return self.only(np.arange(BATCHES) == number)
 
 
 def run_off(

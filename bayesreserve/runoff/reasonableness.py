@@ -32,7 +32,7 @@ def extreme_scenarios(reserve: FloatArray) -> list[str]:
         return []
     return [
         "A few extreme scenarios make up the reserve's standard error, and perhaps its mean. The "
-        "data are too thin or too erratic to hold the model: add judgement, or pool the line."
+        "data are too thin or too volatile for a stable fit: add judgement, or pool the line."
     ]
 
 
@@ -88,7 +88,7 @@ def missing_paid(triangle: Triangle) -> list[str]:
     if (stale := as_paid(triangle).ages < triangle.ages).any():
         warnings.append(
             f"Origin {_origins(triangle, stale)} has no paid amount beside its latest incurred "
-            "one. What it has paid since the last that is known counts as unpaid."
+            "one. Any payments after its last known paid amount stay in the reserve."
         )
     return warnings
 
@@ -99,8 +99,8 @@ def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
         return []
     return [
         f"Origin {triangle.origins[-1]} already holds more than its share of the whole period's "
-        "claims, so they do not occur evenly, and its reserve cannot be told from theirs. Read the "
-        "claims by shorter periods of origin."
+        "claims, so they do not occur evenly, and its reserve cannot be split between expired "
+        "and unexpired exposure. Read the claims by shorter periods of origin."
     ]
 
 
@@ -117,7 +117,7 @@ def assumptions(triangle: Triangle, unpaid: Unpaid) -> list[str]:
     if (unseen := unpaid.paid_unseen).any():
         notices.append(
             f"Origin {_origins(triangle, unseen != 0)} passed the last column before the valuation "
-            f"date. An estimated {unseen.sum():{spec}} has fallen due since, which is in the "
+            f"date. An estimated {unseen.sum():{spec}} is assumed paid since, which is in the "
             "ultimate and not in the reserve."
         )
     if (share := unfinished_origin.occurred_share(triangle)) < 1:

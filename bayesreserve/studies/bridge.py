@@ -144,8 +144,8 @@ class Bridge(Displayed, Reported):
             - ``run_off``: the change that the earlier analysis expected as its claims ran off.
             - ``experience``: the new origins, what the new claims have shown and the later curve,
               under the earlier models and copula.
-            - ``assumptions``: any change of model, judgement, booked reserves, copula, capital
-              basis or lines.
+            - ``assumptions``: any change of model, judgement, re-reserving, booked reserves,
+              copula, capital basis or lines.
             - ``closing``: the later figure.
         """
         return plain_numbers(self._capital)

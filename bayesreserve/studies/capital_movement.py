@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ def capital_steps(
 ) -> pd.DataFrame:
     """``unbooked`` is the earlier one without booking, and ``alike`` its models on later data."""
     old = {name: unbooked.forecasts[name] for name in alike}
+    alike = {name: _run_off_as(old[name], forecast) for name, forecast in alike.items()}
     then, now = (_with_total(unbooked, forecasts) for forecasts in (old, alike))
     rows: dict[tuple[str, str], list[float]] = {}
     for name in [*dict.fromkeys([*analyses[1].lines, *analyses[0].lines]), TOTAL]:
@@ -45,6 +47,13 @@ def capital_steps(
         rows |= {(figure, name): [step[i] for step in steps] for i, figure in enumerate(_FIGURES)}
     index = pd.MultiIndex.from_tuples(rows, names=["figure", "line"])
     return pd.DataFrame([*rows.values()], index, _STEPS).loc[list(_FIGURES)]
+
+
+def _run_off_as(old: Forecast, new: Forecast) -> Forecast:
+    """The way of re-reserving moves the SCR, though not the best estimate."""
+    if replace(new.runoff, booking=old.runoff.booking) == old.runoff:
+        return new
+    return Forecast(new.fit, new.scenarios, new.curve, old.runoff, new.seed)
 
 
 def _with_total(old: Analysis, forecasts: Mapping[str, Forecast]) -> dict[str, Outcomes]:
@@ -70,7 +79,8 @@ def _after(outcomes: Outcomes, years: float, basis: CapitalBasis) -> FloatArray:
             outcomes.curve, outcomes.reserve, outcomes.remaining[year:], outcomes.losses[year:]
         )
         capital, margins, _ = capital_and_margins(rest, basis)
-        return np.array([capital[0], margins["II"]], dtype=float)
+        # A margin in proportion to a best estimate that is no longer above zero has run off.
+        return np.array([capital[0], (margins["II"] or 0) if year else margins["II"]], dtype=float)
 
     whole, part = math.floor(years), years % 1
     return (1 - part) * at(whole) + part * at(whole + 1) if part else at(whole)

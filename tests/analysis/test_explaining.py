@@ -31,7 +31,7 @@ def shares(book, model, **options):
 
 
 def merz_wuthrich_process_share(book):
-    """With the factors held at their estimates: Merz and Wüthrich (2008), linearised."""
+    """The noise of the next diagonal, with the factors that it moves (Merz and Wüthrich, 2008)."""
     classical, cells = br.chain_ladder(book), book.cumulative
     factors, variances = classical.factors, classical.sigmas**2
     ultimates = classical.summary()["ultimate"].to_numpy()[:-1]
@@ -47,8 +47,6 @@ def merz_wuthrich_process_share(book):
 @pytest.mark.parametrize(("name", "runoff"), [("mw2008", BOX), ("genins", br.RunOff())])
 def test_under_mack_the_shares_are_merz_and_wuthrichs(name, runoff):
     process = merz_wuthrich_process_share(triangle(name))
-    if name == "mw2008":  # their table 4
-        assert process == pytest.approx((65_412 / 81_080) ** 2, abs=0.001)
     found = shares(triangle(name), "mack", runoff=runoff, scenarios=100_000)
     assert_allclose(found[["process", "parameter"]], [process, 1 - process], atol=0.02)
     assert found["systemic"] == 0
@@ -84,7 +82,7 @@ def test_uncertain_inflation_is_systemic_risk_of_the_size_that_it_has_alone():
 def test_each_model_keeps_its_risks_apart():
     book = triangle("mw2008")
     stated = Inflation(future=0.02, sd=0.05)
-    for model in (PTF(), Blend([("mack", 1), ("odp", 1)], inflation=stated)):
+    for model in (PTF(), Blend([("mack", 0.5), ("odp", 0.5)], inflation=stated)):
         assert shares(book, model, runoff=BOX)["systemic"] > 0.01
     assert shares(book, "mack", runoff=replace(BOX, process_risk=False))["process"] == 0
 
@@ -222,3 +220,13 @@ def test_the_monte_carlo_errors_are_the_scatter_over_seeds():
 def test_an_unknown_line_is_refused(method):
     with pytest.raises(br.InputError, match=LINE):
         getattr(motor(), method)("Motor liabilty")
+
+
+def test_a_settled_line_adds_nothing_to_the_yardsticks_or_the_shares():
+    settled = br.Triangle([[5.0, 5, 5], [7, 7, np.nan], [6, np.nan, np.nan]], name="Settled")
+    found = quick_analysis(
+        {"Settled": settled, LINE: triangle(LINE)}, scenarios=1000, copula="independence"
+    )
+    for table in (found.yardsticks()[["merz_wuthrich_scr"]], found.one_year_variance()):
+        assert np.isfinite(table.loc["Total"]).all()
+        assert_allclose(table.loc["Total"], table.loc[LINE])

@@ -37,10 +37,13 @@ def test_the_tornado_gives_what_an_analysis_under_each_assumption_gives():
 
 def test_the_tornado_scales_systemic_change_and_takes_a_tail_away():
     book, model = triangle("mw2008"), Hierarchical(tail=1.02)
-    found = quick_analysis(book, model, curve=None, sampling=QUICK, scenarios=10_000)
+    options = {"curve": None, "sampling": QUICK}
+    found = quick_analysis(book, model, **options)
     table, ultimate = found.tornado(progress=False), found.summary()["ultimate"]["Total"]
-    halved, doubled = table["scr"]["systemic change"]
-    assert halved < -0.1 < 0.1 < doubled
+    for case, scale in {"halved": 0.5, "doubled": 2}.items():
+        other = quick_analysis(book, replace(model, systemic=scale), **options).total
+        change = other.scr / found.total.scr - 1
+        assert table["scr"]["systemic risk", case] == pytest.approx(change, rel=0.5)
     without, more = table["best_estimate"]["tail"] * found.total.best_estimate / (ultimate / 1.02)
     assert_allclose([without, more], [-0.02, 0.01], rtol=0.05)
 
@@ -49,9 +52,9 @@ def test_a_case_that_fails_is_named_and_the_others_stand():
     model = Hierarchical(systemic=6)
     found = quick_analysis(triangle("mw2008"), model, sampling=QUICK, scenarios=1000)
     table = found.tornado(progress=False)
-    assert list(table.loc["systemic change"].index) == ["halved"]
+    assert list(table.loc["systemic risk"].index) == ["halved"]
     (notice,) = table.attrs["notices"]
-    assert "systemic change, doubled" in notice
+    assert "systemic risk, doubled" in notice
 
 
 def test_the_back_test_holds_the_chain_ladder_of_each_year_against_the_next_diagonal():
@@ -84,3 +87,15 @@ def test_the_option_skips_every_refit(tmp_path, monkeypatch):
     found.to_excel(tmp_path / "results.xlsx", refits=False)
     found.save(tmp_path / "analysis.nc", refits=False)
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("was skipped") == 2
+
+
+def test_a_longer_tail_on_open_case_reserves_adds_only_its_own_risk():
+    book = triangle("usaa")
+    found = quick_analysis(
+        book.as_at(book.origins[3]), "hierarchical", sampling=QUICK, scenarios=5000
+    )
+    estimate, scr = found.tornado(progress=False).loc["tail", "factor 0.01 higher"]
+    total = found.summary("usaa").loc["Total"]
+    reached = total["ultimate"] - total["tail"]
+    assert estimate == pytest.approx(0.01 * reached / total["reserve_mean"], rel=0.15)
+    assert abs(scr) < 2 * estimate

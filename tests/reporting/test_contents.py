@@ -6,6 +6,7 @@ import pytest
 import bayesreserve as br
 from bayesreserve.analysis.report import public_validation
 from bayesreserve.analysis.report.differences import why_the_scr_differs
+from bayesreserve.analysis.report.front_page import drivers
 from bayesreserve.models import Hierarchical, Selected
 from tests.conftest import QUICK, ROOT, quick_analysis, triangle
 from tests.reporting.conftest import Page
@@ -36,11 +37,12 @@ def test_the_workbook_has_the_main_tables_first_with_their_unit(written):
 
 def test_the_front_page_compares_the_scr_with_both_yardsticks(written):
     analysis = written[0]
-    first, second = why_the_scr_differs(analysis)
+    first, _ = why_the_scr_differs(quick_analysis(curve=None))
+    _, second = why_the_scr_differs(analysis)
     assert "about their standard deviation" in first  # it is Mack's model
     assert "systemic" not in first
     ratio = analysis.total.scr / analysis.margins().standard_formula["scr"]["Total"]
-    assert f"{ratio:.1f} times the standard formula's" in second
+    assert f"{ratio:.0%} of the standard formula's" in second
     swiss = quick_analysis(scenarios=1000, capital="swiss")
     assert "99% TVaR" in why_the_scr_differs(swiss)[0]
     assert "--segment" in why_the_scr_differs(swiss)[2]
@@ -49,7 +51,7 @@ def test_the_front_page_compares_the_scr_with_both_yardsticks(written):
 def test_the_assumptions_tell_what_was_judged_from_what_was_fitted():
     models = {
         "Motor other": "mack",
-        "Motor liability": Hierarchical(tail=1.05, selected=Selected({"1-2": 2.2})),
+        "Motor liability": Hierarchical(tail=1.05, selected=Selected({"1-2": 2.2}, weight=1)),
     }
     found = quick_analysis(model=models, sampling=QUICK, scenarios=1000, copula=br.Copula(tau=0.3))
     table = found.assumptions().set_index("lines", append=True).sort_index()
@@ -57,9 +59,9 @@ def test_the_assumptions_tell_what_was_judged_from_what_was_fitted():
     assert sources.xs("Motor liability", level="lines").to_dict() == {
         "Model": "Fitted",
         "Priors": "Learnt",
-        "Systemic change": "Fitted",
+        "Systemic risk": "Fitted",
         "Tail": "Judged",
-        "Judgement": "Judged",
+        "Selections": "Judged",
     }
     assert (sources["Tail", "Motor other"], sources["Dependence", "all"]) == ("Default", "Judged")
     factor = float(table["value"]["Tail", "Motor liability"].split()[3])
@@ -94,3 +96,8 @@ def test_a_copula_is_not_called_the_best_if_the_data_cannot_tell(written):
 def test_an_ibnr_report_compares_with_no_standard_formula():
     found = quick_analysis(triangle("raa"), scenarios=1000)
     assert "needs every line's paid claims" in why_the_scr_differs(found)[1]
+
+
+def test_a_booking_far_below_the_model_leads_the_front_page():
+    found = quick_analysis(triangle("mw2008"), booked={"mw2008": 1_800_000}, scenarios=1000)
+    assert "below the model's mean, and by the model it has a chance of 0.0%" in drivers(found)[0]

@@ -160,7 +160,7 @@ def test_a_tail_pays_only_what_falls_after_the_valuation_date(model):
     assert (table["reserve_mean"].iloc[:4] == 0).all()
     assert (np.diff(table["reserve_mean"].iloc[3:7]) > 0).all()
     assert_allclose((table["ultimate"] / table["latest"]).iloc[:7], 1.096, rtol=0.006)
-    assert any("2010, 2011" in notice and "fallen due" in notice for notice in found.notices)
+    assert any("2010, 2011" in notice and "assumed paid" in notice for notice in found.notices)
 
 
 def test_an_origin_that_stops_short_catches_up_within_the_columns_only():

@@ -228,3 +228,11 @@ def test_the_scr_and_the_margin_are_bridged_too():
     changed = bridge(old, other).capital().loc["scr"]
     assert_allclose(changed["experience"], table.loc["scr", "experience"])
     assert changed["assumptions"]["Total"] == pytest.approx(other.total.scr - new.total.scr)
+
+
+def test_a_change_of_rereserving_is_an_assumption_of_the_scr():
+    book = triangle(LINE)
+    old = quick_analysis(book.as_at(2005), scenarios=2000)
+    same, other = (quick_analysis(book, scenarios=2000, **x) for x in ({}, {"runoff": br.RunOff()}))
+    moved = bridge(old, other).capital()["assumptions"]["scr", "Total"]
+    assert moved == pytest.approx(other.total.scr - same.total.scr)

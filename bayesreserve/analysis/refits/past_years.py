@@ -22,8 +22,8 @@ _COLUMNS = {
     "actual": (NEXT, "outcome"),
     "percentile": (NEXT, "percentile"),
     "loss": (ONE_YEAR, "outcome"),
-    "scr": (ONE_YEAR, "capital"),
     "loss_percentile": (ONE_YEAR, "percentile"),
+    "scr": (ONE_YEAR, "capital"),
 }
 
 

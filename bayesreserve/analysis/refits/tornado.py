@@ -1,7 +1,6 @@
 """How the total's best estimate and SCR move under other assumptions, one at a time.
 
-Each case is set against a base with the same short chains and random numbers, so that little of the
-difference is chance.
+Each case is set against a base with the same short chains and the same seed.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -64,20 +63,20 @@ def _cases(
     portfolio: Portfolio,
 ) -> Iterator[tuple[str, str, Callable[[], tuple[_Figures, _Figures]]]]:
     trials = _Trials(portfolio)
-    changes: dict[tuple[str, str], _Change] = {
-        ("systemic change", "halved"): partial(_with_systemic, 0.5),
-        ("systemic change", "doubled"): partial(_with_systemic, 2.0),
-        ("tail", "none"): _without_tail,
-        ("tail", "factor 0.01 higher"): _with_more_tail,
+    changes: dict[tuple[str, str], tuple[_Change, _Change]] = {
+        ("systemic risk", "halved"): (_as_it_is, partial(_with_systemic, 0.5)),
+        ("systemic risk", "doubled"): (_as_it_is, partial(_with_systemic, 2.0)),
+        ("tail", "none"): (_as_it_is, _without_tail),
+        ("tail", "factor 0.01 higher"): (_with_tail_as_a_factor, _with_more_tail),
     }
-    for (assumption, case), change in changes.items():
+    for (assumption, case), (base, change) in changes.items():
         if any(_is_changed(change, forecast) for forecast in portfolio.forecasts.values()):
-            yield assumption, case, partial(trials.against_base, change, 0.0)
+            yield assumption, case, partial(trials.compared, base, change, 0.0)
     if portfolio.dependence:
         for case, family in {"none": "independence", "full": "full"}.items():
             yield "dependence", case, partial(_coupled_by, family, portfolio)
     for case, shift in {"1 point lower": -_POINT, "1 point higher": _POINT}.items():
-        yield "interest rates", case, partial(trials.against_base, _as_it_is, shift)
+        yield "interest rates", case, partial(trials.compared, _as_it_is, _as_it_is, shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +87,8 @@ class _Trials:
     fits: dict[Any, Mapping[str, FittedModel]] = field(default_factory=dict)
     years: dict[Any, FirstYear] = field(default_factory=dict)
 
-    def against_base(self, change: _Change, shift: float) -> tuple[_Figures, _Figures]:
-        return self._total(_as_it_is, 0.0), self._total(change, shift)
+    def compared(self, base: _Change, change: _Change, shift: float) -> tuple[_Figures, _Figures]:
+        return self._total(base, 0.0), self._total(change, shift)
 
     def _total(self, change: _Change, shift: float) -> _Figures:
         whole, count = self.portfolio, few_scenarios(self.portfolio)
@@ -152,12 +151,23 @@ def _without_tail(model: Model, forecast: Forecast) -> Model:
     return model if tail_factor(forecast) == 1 else _with_tail(model, Tail(1.0))
 
 
+def _with_tail_as_a_factor(model: Model, forecast: Forecast) -> Model:
+    """A factor has other risks than open case reserves or a curve, so both cases take one."""
+    if _given_tail(model) or tail_factor(forecast) == 1:
+        return model
+    return _with_tail(model, Tail(tail_factor(forecast), 0.0))
+
+
 def _with_more_tail(model: Model, forecast: Forecast) -> Model:
-    """A given tail keeps its length, and its deviation grows as the default one does."""
-    given = model._judgement.tail if isinstance(model, JudgedModel) else None
-    if isinstance(given, Tail) and given.factor and given.sd is not None:
-        return _with_tail(model, Tail(given.factor + _POINT, given.sd + _POINT / 2, given.years))
-    return _with_tail(model, Tail(tail_factor(forecast) + _POINT))
+    """The deviation grows by half as much as the factor, as the default one does."""
+    tail = _given_tail(model) or Tail(tail_factor(forecast), 0.0)
+    factor, deviation = (tail.factor or 1) + _POINT, (tail.sd or 0) + _POINT / 2
+    return _with_tail(model, Tail(factor, deviation, tail.years))
+
+
+def _given_tail(model: Model) -> Tail | None:
+    tail = model._judgement.tail if isinstance(model, JudgedModel) else None
+    return tail if isinstance(tail, Tail) and tail.factor else None
 
 
 def _with_tail(model: Any, tail: Tail) -> Any:

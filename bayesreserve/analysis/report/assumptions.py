@@ -1,18 +1,15 @@
-"""What the figures rest on: each assumption with its value and source, and how much it matters."""
+"""What the figures rest on: each assumption with its value and source."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report.common import skipped
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.dependence import describe
-from bayesreserve.display.plots import amounts
 from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.judgement.options import given_judgement
@@ -23,7 +20,7 @@ from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reser
 from bayesreserve.models.hierarchical.parameters import PERSISTENCE, bounds
 from bayesreserve.models.registry import is_built_in
 from bayesreserve.reporting import capital_tables
-from bayesreserve.reporting.document import Part, Picture, Points, Section
+from bayesreserve.reporting.document import Points, Section
 from bayesreserve.runoff.forecast import Forecast, has_tail, tail_factor
 
 _Row = tuple[str, str, str]  # the assumption, its value and its source
@@ -75,56 +72,17 @@ def assumptions(analysis: Portfolio) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index("assumption")
 
 
-def basis(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
-    """The assumptions, the tornado, and every notice."""
+def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """The assumptions, and every notice."""
     table = assumptions(analysis)
     table = table if analysis.dependence else table.drop(columns="lines")
     yield Section(
-        "What it rests on",
+        "Assumptions",
         [
             Table("Each assumption", table, dict.fromkeys(table.columns, "s"), name="Assumptions"),
             Points("What else was assumed or left out", analysis.notices or ["Nothing."]),
         ],
     )
-    yield Section("How much each matters", _tornado(analysis, refits), within=True)
-
-
-def _tornado(analysis: Portfolio, refits: Refits) -> list[Part]:
-    if "tornado" not in refits:
-        return [skipped("tornado")]
-    table, notices = refits["tornado"].table, refits["tornado"].notices
-    parts: list[Part] = [Points("Cases that are missing", notices)] if notices else []
-    if table.empty:
-        return parts
-    headings = {"scr": "SCR", "best_estimate": analysis._terms.best_estimate}
-    sentences, pictures = [], []
-    for key, heading in headings.items():
-        if len(changes := table[key].dropna()):
-            largest = int(changes.abs().argmax())
-            (assumption, case), change = changes.index[largest], changes.iloc[largest]
-            sentences.append(
-                f"The {heading} moves most with the {assumption} ({case}), by {change:+.0%}."
-            )
-            pictures.append(
-                Picture(partial(amounts.tornado, changes, f"The {heading} under other assumptions"))
-            )
-    unbooked = ", and without the booked reserves" * (analysis.booked is not None)
-    sentences.append(
-        "Each case changes one assumption. Other models and rates are refitted with short chains "
-        f"and fewer scenarios{unbooked}, so a change of a few per cent in the SCR may be chance."
-    )
-    shown = (
-        table[list(headings)]
-        .rename(columns=headings)
-        .set_axis(pd.Index(map(", ".join, table.index), name="case"))
-    )
-    formats = dict.fromkeys(headings.values(), "z.1%")
-    return [
-        " ".join(sentences),
-        *pictures,
-        Table("The change in the total", shown, formats, name="Tornado"),
-        *parts,
-    ]
 
 
 def _of_line(forecast: Forecast) -> Iterator[_Row]:
@@ -139,7 +97,7 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
     for member in members:
         yield from _of_model(member)
     judged = {key for member in members for key in given_judgement(member.model)}
-    factor = f"A factor of {tail_factor(forecast):.3f} beyond the last column"
+    factor = f"A factor of {tail_factor(forecast):.3f} beyond the last development period"
     if "tail" in judged:
         yield "Tail", factor if has_tail(forecast) else "None", "Judged"
     elif has_tail(forecast):
@@ -150,13 +108,17 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
             "Fitted, as the case reserves that stay open" if is_open else "The model's own",
         )
     else:
-        yield "Tail", "None: claims stop developing at the last column", "Default"
+        yield "Tail", "None: claims stop developing at the last development period", "Default"
     if words := [text for key, text in _JUDGEMENT.items() if key in judged]:
-        yield "Judgement", f"With {listed(words, 20)}; the notices give the values", "Judged"
+        yield "Selections", f"With {listed(words, 20)}; the notices give the values", "Judged"
     else:
-        yield "Judgement", "No selected factor, loss ratio, inflation or exclusion", "Default"
+        yield "Selections", "No selected factor, loss ratio, inflation or exclusion", "Default"
     if forecast._booking:
-        yield "Booked reserve", "The model's payments are moved on to the booked amounts", "Judged"
+        yield (
+            "Booked reserve",
+            "The model's payments are scaled or shifted to the booked amounts",
+            "Judged",
+        )
 
 
 def _of_model(fit: FittedModel) -> Iterator[_Row]:
@@ -180,7 +142,7 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
         )
         yield "Priors", priors if is_ours else "Your own", "The model"
         if is_ours and model.name != "ptf" and "inflation" not in given_judgement(model):
-            yield "Systemic change", "None: the future develops as the past did", "The model"
+            yield "Systemic risk", "None: the future develops as the past did", "The model"
         return
     yield (
         "Priors",
@@ -190,19 +152,17 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
     least, most = bounds(model._model_data(fit.triangle).form, model.systemic)["calendar"]
     scale = float(fit.posterior.draws["calendar_scale"].mean())
     shock = (
-        f"Each year a heavy-tailed shock of scale {scale:.1%} moves the level of all claims for "
-        f"good, and {PERSISTENCE:.0%} of it comes again a year later"
+        f"Each year a heavy-tailed shock of scale {scale:.1%} permanently shifts all future "
+        f"payments, and a fixed {PERSISTENCE:.0%} of it comes again a year later"
     )
     limits = (
-        "set by back-test"
+        "set by the public back-tests"
         if model.systemic == 1
         else f"judged at {model.systemic:g} times the default"
     )
     source = f"Fitted, within limits of {least:.1%} and {most:.1%} that are {limits}"
     yield (
-        ("Systemic change", shock, source)
-        if model.systemic
-        else ("Systemic change", "None", "Judged")
+        ("Systemic risk", shock, source) if model.systemic else ("Systemic risk", "None", "Judged")
     )
 
 

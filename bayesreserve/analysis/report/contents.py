@@ -6,7 +6,15 @@ from typing import Any
 from bayesreserve.analysis.every_margin import margin_sheets
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report import assumptions, evidence, front_page, reserves, risk, workings
+from bayesreserve.analysis.report import (
+    assumptions,
+    evidence,
+    front_page,
+    reserves,
+    risk,
+    sensitivities,
+    workings,
+)
 from bayesreserve.errors import listed
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import Document, Section, audit_trail
@@ -18,6 +26,7 @@ SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     risk.make_up,
     reserves.margins,
     assumptions.basis,
+    sensitivities.sensitivities,
     evidence.evidence,
     evidence.limits,
     workings.data,

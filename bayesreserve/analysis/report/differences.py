@@ -10,6 +10,9 @@ from bayesreserve.display.tables import amount_format
 from bayesreserve.reporting import capital_tables
 
 _ALIKE = 0.05  # two figures within so much of each other are not told apart
+_NAMING = (
+    'Name each line\'s segment, as in --segment "LINE=1" or MarginBasis(segments={"LINE": 1}).'
+)
 
 
 def why_the_scr_differs(analysis: Portfolio) -> list[str]:
@@ -31,17 +34,21 @@ def _merz_wuthrich(analysis: Portfolio, others: "pd.Series[float]") -> str:
             "Merz and Wüthrich's figure needs a chain-ladder reserve above zero, with its error, "
             "in every line."
         )
-    systemic = analysis.one_year_variance()["systemic"].iloc[-1]
-    change = (
-        f" Their formula has no systemic change, such as a shift in inflation or in the speed of "
-        f"settlement, and here that makes up {systemic:.0%} of the variance."
-    )
-    return (
+    systemic, wider = analysis.one_year_variance()["systemic"].iloc[-1], total.one_year_sd / error
+    words = (
         f"The SCR is {_times(total.scr / scr)} Merz and Wüthrich's. Next year's loss has "
-        f"{_times(total.one_year_sd / error)} their standard deviation, and the SCR lies "
-        f"{total.scr / total.one_year_sd:.1f} deviations out, where their lognormal puts it at "
-        f"{scr / error:.1f}.{change if systemic >= _ALIKE else ''}"
+        f"{_times(wider)} their standard deviation, and the SCR is "
+        f"{total.scr / total.one_year_sd:.1f} standard deviations, where their lognormal gives "
+        f"{scr / error:.1f}."
     )
+    if systemic >= _ALIKE:
+        words += (
+            " They allow for no systemic risk, such as a change in inflation or in the speed of "
+            f"settlement, which is {systemic:.0%} of the variance here."
+        )
+    if wider * (1 - systemic) ** 0.5 > 1 + _ALIKE:
+        words += " The model also finds more process and parameter risk than Mack's estimates give."
+    return words
 
 
 def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
@@ -52,23 +59,25 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
             "The standard formula needs every line's paid claims, and a best estimate above zero."
         )
     own = (
-        f"These claims give a deviation of {total.one_year_sd / total.best_estimate:.1%}, and the "
-        f"SCR is {total.scr / total.one_year_sd:.1f} of those."
+        f"The model's standard deviation is {total.one_year_sd / total.best_estimate:.1%}, and "
+        f"its SCR is {total.scr / total.one_year_sd:.1f} times that."
     )
+    if total.scr < (1 - _ALIKE) * low and analysis.one_year_variance()["systemic"].iloc[-1] == 0:
+        own += " It shows no systemic risk, so the SCR may well be understated."
+    joined = ", after diversification" * (analysis.dependence is not None)
     if scr > 0:
         return (
-            f"The SCR is {_times(total.scr / scr)} the standard formula's. That is three "
-            f"deviations of {scr / 3 / total.best_estimate:.1%} of the best estimate, a rate that "
-            f"the regulation fixes whatever the book's size or history. {own}"
+            f"The SCR is {_times(total.scr / scr)} the standard formula's. That is three times a "
+            f"prescribed standard deviation, here {scr / 3 / total.best_estimate:.1%} of the best "
+            f"estimate{joined}, whatever the book's size or history. {own}"
         )
     spec = amount_format([low, high])
     return (
         f"The standard formula gives between {low:{spec}} and {high:{spec}}, by Solvency II "
-        f"segment. That is three deviations of {low / 3 / total.best_estimate:.1%} to "
-        f"{high / 3 / total.best_estimate:.1%} of the best estimate, whatever the book's size or "
-        f'history. {own} Name each line\'s segment, as in --segment "LINE=1" or '
-        'MarginBasis(segments={"LINE": 1}).'
-    )
+        "segment. That is three times a prescribed standard deviation, here "
+        f"{low / 3 / total.best_estimate:.1%} to {high / 3 / total.best_estimate:.1%} of the best "
+        f"estimate{joined}. {own} "
+    ) + _NAMING
 
 
 def _times(ratio: float) -> str:

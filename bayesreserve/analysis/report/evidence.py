@@ -17,7 +17,7 @@ from bayesreserve.reporting.document import Part, Picture, Points, Section
 _LIMITS = (
     "A change in law, claims handling or inflation beyond what the triangles and the judgement "
     "show. The SCR is a level that so few years of data cannot confirm.",
-    "Claims that go on developing after the last column by more than the tail allows.",
+    "Claims that go on developing after the last development period by more than the tail allows.",
     "Latest diagonals that are not typical, as after a large claim or a clearing of backlogs. Look "
     "for runs above or below zero in the residuals, and exclude what will not recur.",
     "A fault in the data, or a change in the mix of business, in reinsurance or in how case "
@@ -38,14 +38,14 @@ def evidence(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     """From these triangles' past, from public data, and from the sampler."""
     residuals = [Picture(fit.plot_residuals) for fit in fits_of(analysis).values()]
     yield Section(
-        "Evidence",
+        "Back-tests and validation",
         [
             *_past_years(analysis, refits),
             Points("On other insurers' outcomes", public_validation(analysis)),
             *residuals,
-            *_diagnostics(analysis),
         ],
     )
+    yield Section("Diagnostics", _diagnostics(analysis), within=True)
 
 
 def limits(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
@@ -53,7 +53,7 @@ def limits(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     together = ["Lines that have their bad years together more than the copula says."]
     causes = [*_LIMITS, *(together if analysis.dependence else [])]
     yield Section(
-        "Limits",
+        "Limitations",
         [
             Points("What would make the figures wrong", causes),
             Points("What they do not cover", _SCOPE),
@@ -65,7 +65,7 @@ def _past_years(analysis: Portfolio, refits: Refits) -> list[Part]:
     if "backtest" not in refits:
         return [skipped("back-test")]
     table, notices = refits["backtest"].table, refits["backtest"].notices
-    missing: list[Part] = [Points("Trials that are missing", notices)] if notices else []
+    missing: list[Part] = [Points("Back-tests not run", notices)] if notices else []
     if table.empty:
         return missing
     words = (
@@ -76,14 +76,18 @@ def _past_years(analysis: Portfolio, refits: Refits) -> list[Part]:
         inside = losses["loss_percentile"].between(5, 95).sum()
         words += (
             f" Of {len(losses)} one-year losses, {inside} fell inside the 90% interval, and "
-            f"{(losses['loss'] > losses['scr']).sum() or 'none'} exceeded the SCR of the time."
+            f"{(losses['loss'] > losses['scr']).sum() or 'none'} exceeded the SCR of the time. "
+            "That is the model's 99.5% VaR with the default re-reserving, on the shorter "
+            "triangle."
         )
+    if any(fit.triangle.development_months < 12 for fit in fits_of(analysis).values()):
+        words += " The claims are those of one development period, and the loss is a year's."
     words += " So few points can show a gross fault, but cannot confirm a level of one year in 200."
     if any(has_judgement(fit.model) for fit in fits_of(analysis).values()):
         words += " Judgement that was formed with these years in view flatters the result."
     labels = [f"{line}, {years} year{'s' * (years > 1)} ago" for line, years in table.index]
-    shown = table.rename(columns=_HEADINGS).set_axis(pd.Index(labels, name="fitted"))
-    title = "The next diagonal's claims, and the loss after re-reserving, against their forecasts"
+    shown = table.rename(columns=_HEADINGS).set_axis(pd.Index(labels, name="valued"))
+    title = "The next diagonal's claims, and the loss after re-reserving, undiscounted and unbooked"
     formats = dict.fromkeys(["percentile", "its percentile"], ".1f")
     return [words, Table(title, shown, formats, name="Back-test"), *missing]
 
@@ -113,4 +117,7 @@ def _diagnostics(analysis: Portfolio) -> list[Part]:
     }
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(formats)).rename_axis("line")
     words = f"{CHECKS} They show that the sampler worked, not that the model is right."
-    return [words, Table("The worst over all parameters", frame, formats, name="Diagnostics")]
+    return [
+        words,
+        Table("Convergence, at its worst over all parameters", frame, formats, name="Diagnostics"),
+    ]

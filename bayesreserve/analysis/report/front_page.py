@@ -8,6 +8,7 @@ from bayesreserve.analysis.portfolio import Portfolio, booked_tables
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import most_capital, rows_shown
 from bayesreserve.analysis.report.differences import why_the_scr_differs
+from bayesreserve.analysis.report.sensitivities import largest_changes
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table, amount_format
@@ -26,7 +27,7 @@ _FIRST_PAGE = {
 }
 
 
-def summary(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+def summary(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     """What a director reads."""
     terms, table = analysis._terms, analysis.summary()
     shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
@@ -36,11 +37,19 @@ def summary(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         [
             *_headlines(analysis),
             Table(title, rows_shown(analysis, shown), name="Summary"),
+            *(
+                ["The total's SCR and margin are after diversification."]
+                if analysis.dependence
+                else []
+            ),
             *booked_tables(analysis),
+            caution(analysis.warnings),
             _yardsticks(analysis),
             Points("Why the SCR differs from these", why_the_scr_differs(analysis)),
-            Points("What drives the figures", drivers(analysis)),
-            caution(analysis.warnings),
+            Points(
+                "What drives the figures",
+                [*drivers(analysis), *largest_changes(analysis, refits)[:1]],
+            ),
         ],
     )
 
@@ -63,7 +72,7 @@ def _headlines(analysis: Portfolio) -> list[Headline]:
         else "The mean loss of the worst"
     )
     estimate = (
-        "The expected value of what is still to come"
+        "The expected present value of future claim payments"
         + ", as booked" * (analysis.booked is not None)
         if terms == ReserveHeadings()
         else "Without paid amounts, case reserves are left out"
@@ -88,8 +97,8 @@ def _yardsticks(analysis: Portfolio) -> Table:
         table["standard_formula_scr"].isna().any()
         and table["standard_formula_lowest"].notna().any()
     ):
-        headings["standard_formula_lowest"] = "in the lowest segment"
-        headings["standard_formula_highest"] = "in the highest"
+        headings["standard_formula_lowest"] = "its minimum"
+        headings["standard_formula_highest"] = "its maximum"
     headings |= {"one_year_sd": "one-year sd", "merz_wuthrich_se": "Merz–Wüthrich sd"}
     shown = rows_shown(analysis, table[list(headings)].rename(columns=headings))
     title = (
@@ -102,13 +111,24 @@ def drivers(portfolio: Portfolio) -> list[str]:
     """Shares are stated only of a total that is above zero."""
     total, spec = portfolio.total, amount_format(portfolio.summary()["reserve_mean"])
     sentences, terms = [], portfolio._terms
+    if portfolio.booked is not None:
+        booked, model, percentile = portfolio.booked.iloc[-1][
+            ["booked", "model_reserve", "percentile"]
+        ]
+        sentences.append(
+            f"The booked {terms.reserve} is {abs(booked - model):{spec}} "
+            f"{'above' if booked >= model else 'below'} the model's mean, and by the model it has "
+            f"a chance of {percentile:.1f}% of being enough. The other figures take it as the "
+            "mean."
+        )
     if portfolio.dependence and total.best_estimate > 0 and total.scr > 0:
         shares = portfolio.allocation()["scr"].drop(TOTAL)
         name = str(shares.idxmax())
         sentences.append(
             f"{name} takes the most capital: it has "
             f"{portfolio.lines[name].best_estimate / total.best_estimate:z.0%} of the "
-            f"{terms.best_estimate} and {shares[name] / total.scr:.0%} of the capital."
+            f"{terms.best_estimate} and {shares[name] / total.scr:.0%} of the SCR after "
+            "diversification."
         )
     if 0 < (recent_reserve := _reserve_of_latest_two_years(portfolio)) < total.reserve_mean:
         sentences.append(
@@ -124,7 +144,8 @@ def drivers(portfolio: Portfolio) -> list[str]:
         )
     low, high = np.quantile(portfolio.reserves, [0.05, 0.95])
     sentences.append(
-        f"With a chance of nine in ten, between {low:{spec}} and {high:{spec}} is still to come."
+        f"With a chance of nine in ten, the undiscounted {terms.reserve} turns out between "
+        f"{low:{spec}} and {high:{spec}}."
     )
     if (chain_ladder := portfolio.summary()["chain_ladder"][TOTAL]) > 0:
         gap = total.reserve_mean / chain_ladder - 1

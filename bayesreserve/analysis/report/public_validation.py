@@ -62,8 +62,8 @@ def _of_model(fit: FittedModel) -> list[str]:
     )
     return [
         f"In {books} US insurers' books, fitted {data} under priors from other books, {inside}% "
-        f"of the one-year losses fell inside the 90% interval. {above} exceeded the SCR, where "
-        f"{books / 200:.1f} should.",
-        f"In {cuts} trials from other markets, {elsewhere}% did and {beyond} exceeded it, where "
-        f"{cuts / 200:.1f} should. The range is a little narrow there.",
+        f"of the one-year losses fell inside the 90% interval. {above} ({above / books:.1%}) "
+        "exceeded the SCR, where 0.5% should, so it may be somewhat low.",
+        f"In {cuts} back-tests from other markets, {elsewhere}% fell inside and {beyond} exceeded "
+        "the SCR. The range is a little narrow there.",
     ]

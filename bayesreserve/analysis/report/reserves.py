@@ -30,7 +30,9 @@ def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         for quantity, heading in {"reserve": analysis._terms.reserve, "one_year": "loss"}.items()
         for level in wide.columns.unique(0)
     }
-    title = analysis._terms("Percentiles of the undiscounted reserve, and of next year's loss")
+    title = analysis._terms(
+        "Percentiles of the undiscounted reserve, and of next year's loss (the negative CDR)"
+    )
     parts += [
         Table(title, rows_shown(analysis, pd.DataFrame(columns)), name="Percentiles"),
         Picture(analysis.plot_reserve),

@@ -24,6 +24,10 @@ _THREE_RISKS = (
     "origins at once, as inflation, the law and claims handling do. The shares are of the "
     "variance of next year's loss, not of the SCR, and are good to a few points."
 )
+_ALLOCATION = (
+    "A line's allocated SCR follows its mean loss in the total's worst scenarios, and is capped "
+    "at its stand-alone SCR. The total's shares weigh the lines by it."
+)
 _SHARES = dict.fromkeys(RISKS, "z.0%")
 _ADVERSE = {
     "expected_link_ratio": "link ratio expected",
@@ -36,15 +40,20 @@ _ADVERSE = {
 
 def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """By risk, line and origin. Only the line of most capital has its adverse year by default."""
-    scrs = {"SCR alone": analysis.summary()["scr"], "SCR allocated": analysis.allocation()["scr"]}
+    scrs = {
+        "stand-alone SCR": analysis.summary()["scr"],
+        "allocated SCR": analysis.allocation()["scr"],
+    }
     by_line = pd.DataFrame(scrs).join(analysis.one_year_variance())
+    by_line.loc[TOTAL, "stand-alone SCR"] = analysis.total.scr + analysis.diversification
     if not analysis.dependence:
-        by_line = by_line.iloc[:1, 1:].rename(columns={"SCR allocated": "SCR"})
+        by_line = by_line.iloc[:1, 1:].rename(columns={"allocated SCR": "SCR"})
     parts: list[Part] = [
         _THREE_RISKS,
         Table("The SCR, and the shares of the variance", by_line, _SHARES, name="Risk by line"),
     ]
     if analysis.dependence:
+        parts.append(_ALLOCATION)
         parts.append(
             Picture(partial(_waterfall, analysis), rows=len(analysis.lines) + 2, wide=True)
         )
@@ -91,6 +100,7 @@ def _adverse_year(analysis: Portfolio, name: str) -> list[Part]:
         f"most.{ratios if np.isfinite(worst['link_ratio']) else ''}"
     )
     title = f"{name}: the mean of the scenarios around its SCR, valued today"
+    title += "; link ratios are before booking" * bool(analysis.forecasts[name]._booking)
     formats = dict.fromkeys(["link ratio expected", "link ratio"], ".3f")
     return [
         story,

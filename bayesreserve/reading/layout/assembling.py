@@ -70,7 +70,9 @@ def assemble(
     )
     if by_origin.get("counts") is not None:
         triangle = _with_developing_counts(triangle, kinds["counts"], leading)
-    return at_its_date(triangle, leading, options)
+    return at_its_date(
+        triangle, leading.short_by, leading.table.place, leading.table.titles, options
+    )
 
 
 def _with_developing_counts(triangle: Triangle, counts: Piece, leading: Piece) -> Triangle:
