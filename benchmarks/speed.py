@@ -78,7 +78,8 @@ def commands() -> Iterator[Row]:
 
 def report() -> Iterator[Row]:
     """What the report's explanations add to ``run --out`` on the motor lines, imports aside."""
-    times = [work(f"report({part!r}, {REPEATS})") for part in ("run", "explanations", "refits")]
+    run = command("-c", f"from benchmarks import work; print(*work.report({REPEATS}))")
+    times = [replace(run, seconds=float(seconds)) for seconds in run.last_line.split()]
     yield Row("the report's explanations", "the run without them", times[1], times[0], "5 or more")
     yield Row("back-test and tornado", "the run without them", times[2], times[0], "0.5 or more")
 

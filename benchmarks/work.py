@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 import bayesreserve as br
+from bayesreserve.copulas.dependence import evidence_tables
 from bayesreserve.models.sampling import nuts
 from bayesreserve.models.sampling.log_density import pymc_model
 from bayesreserve.runtime import threads
@@ -96,27 +97,24 @@ def bootstrap(scenarios: int, seeds: int) -> list[float]:
     return _warm(reserves, seeds)
 
 
-def report(part: str, seeds: int) -> list[float]:
-    """One part of ``run --out``: the ``explanations``, the ``refits``, or the ``run`` without."""
+def report(seeds: int) -> list[float]:
+    """The median times of ``run --out`` without explanations or refits, and of each of those."""
 
-    def timed(seed: int) -> float:
+    def timed(seed: int) -> list[float]:
         start = time.perf_counter()
         lines, curve = br.load_sample("motor"), br.load_sample_curve()
         analysis = br.analyse(lines, curve=curve, seed=seed, progress=False)
         analysis.margins(progress=False)
-        seconds = {"run": time.perf_counter() - start}
+        evidence_tables(analysis.dependence)
+        run = time.perf_counter() - start
         # The tables, and the errors and sentences that the page makes of them.
-        seconds["explanations"] = _seconds(
-            lambda: (analysis.to_dict(), analysis._document(refits=False))
-        )
+        explanations = _seconds(lambda: (analysis.to_dict(), analysis._document(refits=False)))
         with tempfile.TemporaryDirectory() as folder:
-            seconds["run"] += _seconds(lambda: analysis.to_excel(f"{folder}/a.xlsx", refits=False))
-            seconds["run"] += _seconds(lambda: analysis.report(f"{folder}/a.html", refits=False))
-        if part == "refits":
-            seconds[part] = _seconds(analysis._every_refit)
-        return seconds[part]
+            run += _seconds(lambda: analysis.to_excel(f"{folder}/a.xlsx", refits=False))
+            run += _seconds(lambda: analysis.report(f"{folder}/a.html", refits=False))
+        return [run, explanations, _seconds(analysis._every_refit)]
 
-    return [timed(seed) for seed in range(seeds + 1)][1:]
+    return np.median([timed(seed) for seed in range(seeds + 1)][1:], axis=0).tolist()
 
 
 def lines(count: int, scenarios: int) -> list[float]:

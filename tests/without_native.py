@@ -13,7 +13,7 @@ from bayesreserve.native import switch
 
 def demo(folder, native):
     done = subprocess.run(
-        [sys.executable, "-m", "bayesreserve", "demo", "--out", folder / native],
+        [sys.executable, "-m", "bayesreserve", "demo", "--out", folder / native, "--skip-refits"],
         env=os.environ | {switch.VARIABLE: native},
         capture_output=True,
         text=True,

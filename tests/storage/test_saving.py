@@ -72,8 +72,12 @@ def test_a_loaded_analysis_is_whole(tmp_path, options):
 def test_files_of_format_1_open():
     expected = json.loads((FORMATS / "results-1.json").read_text(encoding="utf-8"))
     analysis = br.load(FORMATS / "analysis-1.nc")
-    for key in ("lines", "total", "settings", "fits", "allocation", "margins"):
-        assert analysis.to_dict()[key] == expected[key]
+    found = analysis.to_dict()
+    for key in ("settings", "fits", "allocation", "margins"):
+        assert found[key] == expected[key]
+    now, then = (results["lines"] | {"Total": results["total"]} for results in (found, expected))
+    assert {name: {key: now[name][key] for key in then[name]} for name in now} == then
+    assert found["total"]["one_year_variance"]["systemic"] is None  # its model keeps no risk apart
     assert analysis.dependence.tau == pytest.approx(expected["dependence"]["tau"])
     assert float(analysis.losses.sel(year=1).quantile(0.995)) == pytest.approx(
         expected["total"]["scr"]
