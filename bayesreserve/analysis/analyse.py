@@ -196,8 +196,8 @@ class Analysis(Portfolio, Reported):
             Whether to add the workings, and the margins of other papers and regimes. The default is
             False.
         refits
-            Whether to include ``backtest`` and ``tornado``, as it does by default. They can take
-            twice as long as the analysis did, and are worked out only once.
+            Whether to include ``backtest`` and ``tornado``, as it does by default. They take about
+            as long as the analysis did, and are worked out only once.
         """
         write_page(self._document(refits=refits), path, title, detail=detail)
 

@@ -1,12 +1,16 @@
 """What an analysis's report says."""
 
+from types import SimpleNamespace
+
 import openpyxl
+import pandas as pd
 import pytest
 
 import bayesreserve as br
 from bayesreserve.analysis.report import public_validation
 from bayesreserve.analysis.report.differences import why_the_scr_differs
 from bayesreserve.analysis.report.front_page import drivers
+from bayesreserve.copulas.dependence import _against_other_families
 from bayesreserve.models import Hierarchical, Selected
 from tests.conftest import QUICK, ROOT, quick_analysis, triangle
 from tests.reporting.conftest import Page
@@ -101,3 +105,11 @@ def test_an_ibnr_report_compares_with_no_standard_formula():
 def test_a_booking_far_below_the_model_leads_the_front_page():
     found = quick_analysis(triangle("mw2008"), booked={"mw2008": 1_800_000}, scenarios=1000)
     assert "below the model's mean, and by the model it has a chance of 0.0%" in drivers(found)[0]
+
+
+@pytest.mark.parametrize(
+    ("gumbel", "words"), [(0.8, "is the most probable"), (0.2, "is less probable")]
+)
+def test_clear_odds_for_or_against_the_copula_are_told(gumbel, words):
+    scores = pd.DataFrame({"probability": {"gumbel": gumbel, "frank": 1 - gumbel}})
+    assert words in _against_other_families("gumbel", SimpleNamespace(scores=lambda: scores))

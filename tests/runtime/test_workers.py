@@ -174,11 +174,11 @@ def test_an_analysis_goes_on_from_its_finished_lines(tmp_path, monkeypatch):
     fitted, simulated = [], []
     fit_lines, forecast = line_tasks.fit_lines, line_tasks.Forecast
 
-    def simulate(fit, *options):
+    def simulate(fit, *options, **named):
         simulated.append(fit.triangle.name)
         if simulated == list(LINES)[:3]:
             raise KeyboardInterrupt
-        return forecast(fit, *options)
+        return forecast(fit, *options, **named)
 
     monkeypatch.setattr(
         line_tasks, "fit_lines", lambda m, *rest: fitted.extend(m) or fit_lines(m, *rest)

@@ -67,14 +67,15 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
     joined = ", after diversification" * (analysis.dependence is not None)
     if scr > 0:
         return (
-            f"The SCR is {_times(total.scr / scr)} the standard formula's. That is three times a "
-            f"prescribed standard deviation, here {scr / 3 / total.best_estimate:.1%} of the best "
-            f"estimate{joined}, whatever the book's size or history. {own}"
+            f"The SCR is {_times(total.scr / scr)} the standard formula's. The formula takes "
+            "three times a prescribed standard deviation, here "
+            f"{scr / 3 / total.best_estimate:.1%} of the best estimate{joined}, whatever the "
+            f"book's size or history. {own}"
         )
     spec = amount_format([low, high])
     return (
         f"The standard formula gives between {low:{spec}} and {high:{spec}}, by Solvency II "
-        "segment. That is three times a prescribed standard deviation, here "
+        "segment. The formula takes three times a prescribed standard deviation, here "
         f"{low / 3 / total.best_estimate:.1%} to {high / 3 / total.best_estimate:.1%} of the best "
         f"estimate{joined}. {own} "
     ) + _NAMING

@@ -37,7 +37,7 @@ def fitted_steps(
             f"origin that has claims, and {cause}."
         )
     if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
-        notices.append(f"No increment is fitted at {listed(unseen)}, so the curve alone sets it.")
+        notices.append(f"No increment is fitted at {listed(unseen)}, so the pattern alone sets it.")
     gaps = unknown & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
     if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
         notices.append("The fit leaves out the steps into and out of each unknown amount.")
