@@ -482,7 +482,7 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
 def results_page(portfolio: Portfolio) -> Page:
     """Everything that a portfolio prints, except its warnings and notices."""
     first = next(iter(portfolio.forecasts.values()))
-    summary = portfolio.summary()
+    summary = rows_shown(portfolio, portfolio.summary())
     closing: list[Table | str] = []
     if portfolio.dependence:
         benefit = capital_tables.diversification(portfolio.diversification, portfolio.total.scr)
@@ -491,8 +491,6 @@ def results_page(portfolio: Portfolio) -> Page:
             capital_tables.allocation(title, portfolio.allocation()),
             f"{describe(portfolio.dependence)} {benefit}",
         ]
-    else:
-        summary = summary.iloc[:1]
     fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
     checks = "; ".join(f"{name}: {diagnostics}" for name, diagnostics in fits.items())
     return [
@@ -510,7 +508,7 @@ def booked_tables(portfolio: Portfolio) -> list[Table]:
         return []
     headings = {"model_reserve": "model", "scr": "SCR as booked", "model_scr": "model's SCR"}
     title = "Booked reserves, undiscounted, and the percentile at which they stand in the model"
-    shown = (table if portfolio.dependence else table.iloc[:1]).rename(columns=headings)
+    shown = rows_shown(portfolio, table).rename(columns=headings)
     return [Table(title, shown, {"percentile": ".1f"}, name="Booked")]
 
 
@@ -536,3 +534,8 @@ def detail_page(portfolio: Portfolio) -> Page:
             for name in portfolio.lines
         ),
     ]
+
+
+def rows_shown(analysis: Portfolio, by_line: pd.DataFrame) -> pd.DataFrame:
+    """Without the total, if it would only repeat a lone line."""
+    return by_line if analysis.dependence else by_line.iloc[:1]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.analysis.report.common import member_fits
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import COMPOSITE
@@ -87,7 +88,7 @@ def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 def _of_line(forecast: Forecast) -> Iterator[_Row]:
     fit = forecast.fit
-    members = fit.model._fits(fit) if isinstance(fit.model, Blend) else [fit]
+    members = member_fits(fit)
     if isinstance(fit.model, Blend):
         yield (
             "Blend",

@@ -2,20 +2,15 @@
 
 from typing import cast
 
-import pandas as pd
-
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.models.base import FittedModel
+from bayesreserve.models.blend import Blend
 
 
 def fits_of(analysis: Portfolio) -> dict[str, Fit]:
     """By line."""
     return {name: cast(Fit, forecast.fit) for name, forecast in analysis.forecasts.items()}
-
-
-def rows_shown(analysis: Portfolio, by_line: pd.DataFrame) -> pd.DataFrame:
-    """Without the total, if it would only repeat a lone line."""
-    return by_line if analysis.dependence else by_line.iloc[:1]
 
 
 def most_capital(analysis: Portfolio) -> str:
@@ -26,3 +21,8 @@ def most_capital(analysis: Portfolio) -> str:
 def skipped(what: str) -> str:
     """What stands in the place of a refit that was not asked for."""
     return f"The {what} was skipped. To have it, leave out --skip-refits or refits=False."
+
+
+def member_fits(fit: FittedModel) -> list[FittedModel]:
+    """The fit of each model in a blend, or else the fit itself."""
+    return fit.model._fits(fit) if isinstance(fit.model, Blend) else [fit]

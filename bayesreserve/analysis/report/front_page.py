@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesreserve.analysis.portfolio import Portfolio, booked_tables
+from bayesreserve.analysis.portfolio import Portfolio, booked_tables, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report.common import most_capital, rows_shown
+from bayesreserve.analysis.report.common import most_capital
 from bayesreserve.analysis.report.differences import why_the_scr_differs
 from bayesreserve.analysis.report.sensitivities import largest_changes
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
@@ -110,7 +110,7 @@ def _yardsticks(analysis: Portfolio) -> Table:
 def drivers(portfolio: Portfolio) -> list[str]:
     """Shares are stated only of a total that is above zero."""
     total, spec = portfolio.total, amount_format(portfolio.summary()["reserve_mean"])
-    sentences, terms = [], portfolio._terms
+    sentences, terms, name = [], portfolio._terms, most_capital(portfolio)
     if portfolio.booked is not None:
         booked, model, percentile = portfolio.booked.iloc[-1][
             ["booked", "model_reserve", "percentile"]
@@ -122,8 +122,7 @@ def drivers(portfolio: Portfolio) -> list[str]:
             "mean."
         )
     if portfolio.dependence and total.best_estimate > 0 and total.scr > 0:
-        shares = portfolio.allocation()["scr"].drop(TOTAL)
-        name = str(shares.idxmax())
+        shares = portfolio.allocation()["scr"]
         sentences.append(
             f"{name} takes the most capital: it has "
             f"{portfolio.lines[name].best_estimate / total.best_estimate:z.0%} of the "
@@ -135,7 +134,7 @@ def drivers(portfolio: Portfolio) -> list[str]:
             f"Claims of the latest two years, which are the least developed, make up "
             f"{recent_reserve / total.reserve_mean:.0%} of the {terms.reserve}."
         )
-    if total.scr > 0 and portfolio.lines[name := most_capital(portfolio)].scr > 0:
+    if total.scr > 0 and portfolio.lines[name].scr > 0:
         shares = portfolio.allocation(name)["scr"]
         largest = int(shares.iloc[:-1].argmax())
         sentences.append(

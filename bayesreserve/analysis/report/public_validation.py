@@ -1,8 +1,8 @@
 """How each model did on real outcomes. A test holds these figures to docs/validation.md."""
 
 from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.report.common import fits_of, member_fits
 from bayesreserve.models.base import FittedModel
-from bayesreserve.models.blend import Blend
 from bayesreserve.models.hierarchical.format1.model import is_format_1
 from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
 from bayesreserve.models.registry import is_built_in
@@ -27,11 +27,7 @@ ON_INCURRED = 86
 
 def public_validation(analysis: Portfolio) -> list[str]:
     """A sentence or two for each model in use."""
-    fits = [
-        member
-        for fit in (forecast.fit for forecast in analysis.forecasts.values())
-        for member in (fit.model._fits(fit) if isinstance(fit.model, Blend) else [fit])
-    ]
+    fits = [member for fit in fits_of(analysis).values() for member in member_fits(fit)]
     return list(dict.fromkeys(sentence for fit in fits for sentence in _of_model(fit)))
 
 

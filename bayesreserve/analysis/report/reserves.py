@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report.common import rows_shown
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.capital.registry import MARGIN_TITLES

@@ -6,9 +6,9 @@ from functools import partial
 
 from bayesreserve.analysis.every_margin import margin_tables
 from bayesreserve.analysis.fitted import factor_table
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report.common import fits_of, rows_shown
+from bayesreserve.analysis.report.common import fits_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import describe, evidence_tables
