@@ -29,7 +29,7 @@ _MONTH_NAMES = (
     "jul|juil|lug",
     "aug|aou|ago",
     "sep|set",
-    "oct|okt|ott",
+    "oct|okt|ott|out",
     "nov",
     "dec|dez|dic",
 )
@@ -39,6 +39,7 @@ _PREFIX = re.compile(
 _TIME_OF_DAY = re.compile(
     r"[t ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$"
 )
+_RANGE = re.compile(r"(?:from )?(.*\d) ?(?: -|- |to|bis|au|al?|ate|tot|t/m|\.\.) ?(\w.*)")
 _PARTS = {"q": 3, "t": 3, "k": 3, "kw": 3, "qtr": 3, "quarter": 3, "quartal": 3, "trim": 3}
 _PARTS |= {"h": 6, "s": 6, "hj": 6, "hy": 6, "sem": 6, "m": 1}
 
@@ -142,6 +143,25 @@ def readings(label: object) -> tuple[Period, ...]:
 def _text_readings(label: str) -> tuple[Period, ...]:
     if len(label) > 60:
         return ()
+    return _single_readings(label) or _range_readings(label)
+
+
+def _range_readings(label: str) -> tuple[Period, ...]:
+    """A period that is given by its first and last day, or month."""
+    text = re.sub("[\u2010-\u2015\u2212]", " - ", normalised_text(label)) if len(label) > 12 else ""
+    parts = _RANGE.fullmatch(text) or re.fullmatch(r"([^-]+)-([^-]+)", text)
+    if not parts:
+        return ()
+    spans = {
+        (first.month, last.last_month + (last.day != 1) - first.month)
+        for first in _single_readings(parts[1])
+        for last in _single_readings(parts[2])
+        if first.day in (None, 1) and last.on_boundary and not first.months
+    }
+    return tuple(Period(*span) for span in sorted(spans) if span[1] in GRAINS)[-1:]
+
+
+def _single_readings(label: str) -> tuple[Period, ...]:
     text = (
         label.lower()
         if label.isascii()

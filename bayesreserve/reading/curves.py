@@ -26,6 +26,8 @@ _CURRENCIES = re.compile(
     "AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|GBP|HKD|HRK|HUF|INR|ISK|JPY|KRW|MXN|MYR|NOK|NZD|PLN|"
     "RON|RUB|SEK|SGD|THB|TRY|TWD|USD|ZAR"
 )
+# EIOPA has changed these from one workbook to another.
+_SAME_COUNTRY = (("GB", "UK"), ("CZECH REPUBLIC", "CZECHIA"))
 
 
 def read_curve(
@@ -159,17 +161,12 @@ def _rate_column(grid: Grid, columns: list[GridCells], currency: str | None) -> 
     if currency is None and len(spots) == 1:
         return spots[0]
     # EIOPA's codes start with the country's, and so does the code of a national currency.
-    code = str(currency).upper().replace("UK", "GB") if currency else ""
-    for name in (
-        (str(currency).upper(), code, code[:2] if _CURRENCIES.fullmatch(code) else code)
-        if code
-        else ()
-    ):
+    code = str(currency).strip().upper() if currency else ""
+    country = code[:2] if _CURRENCIES.fullmatch(code) else code
+    other_names = next((names for names in _SAME_COUNTRY if country in names), ())
+    for name in (code, country, *other_names) if code else ():
         for cells in spots:
-            if any(
-                name == text.upper().partition("_")[0] or name == text.upper()
-                for text in _texts_above(cells)
-            ):
+            if any(name in (t.upper(), t.upper().partition("_")[0]) for t in _texts_above(cells)):
                 return cells
     names = [texts[0] for cells in spots if (texts := _texts_above(cells))]
     problem = f'there is no curve for "{currency}"' if currency else "there are several curves"

@@ -31,6 +31,8 @@ class Grid:
         What parted the fields, if the cells come from text.
     frame_rows
         For a DataFrame, the number of rows that its headings take.
+    hidden_rows
+        The rows that a filter or the user has hidden.
     """
 
     values: Objects
@@ -39,13 +41,14 @@ class Grid:
     kind: Literal["text", "sheet", "frame"] = "sheet"
     separator: str = ""
     frame_rows: int = 0
+    hidden_rows: tuple[int, ...] = ()
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[object]], source: str, sheet: str) -> Self:
         """A sheet from rows of one length."""
         values = np.empty((len(rows), len(rows[0]) if rows else 0), dtype=object)
         for index, row in enumerate(rows):
-            values[index] = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+            values[index] = [cell.strip() if type(cell) is str else cell for cell in row]
         return cls(values, source, sheet)
 
     @cached_property
@@ -70,6 +73,10 @@ class Grid:
             return f"line {row + 1}, column {column + 1} (cell {column_letters(column)}{row + 1})"
         heading = f'column "{self.text(self.frame_rows - 1, column)}"'
         return heading if row < self.frame_rows else f"row {row - self.frame_rows + 1}, {heading}"
+
+    def reference(self, row: _Index, column: _Index) -> str:
+        """A cell's address as a formula would give it, such as Data!B3."""
+        return f"{self.sheet}{'!' if self.sheet else ''}{column_letters(int(column))}{row + 1}"
 
     def text(self, row: _Index, column: _Index) -> str:
         """A cell as the user would type it."""

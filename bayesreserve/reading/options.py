@@ -8,8 +8,13 @@ from typing import Any, Literal, Self, get_args, get_origin
 from bayesreserve.choices import Grain, Measure
 from bayesreserve.errors import InputError, check_choice, check_keys
 
+Basis = Literal["gross", "net", "ceded"]
 Layout = Literal["long", "wide", "transposed", "transactions"]
 Development = Literal["lag0", "lag1", "months", "calendar"]
+_PAIRS = {
+    "rename": ("line one new name", "OLD", "NEW"),
+    "tables": ("table one title", "PLACE", "TITLE"),
+}
 
 
 def _option(description: str) -> Any:
@@ -25,6 +30,10 @@ class ReadOptions:
     lines: list[str] | None = _option("Keep only this line; repeat for more.")
     sheets: list[str] | None = _option("Read only this sheet; repeat for more.")
     cells: str | None = _option("Read only this range of each sheet, such as B3:L14.")
+    tables: list[str] | None = _option(
+        'What a table that `show` lists is, as "Data!B3=paid" or "Data!B3=unused"; repeat for more.'
+    )
+    basis: Basis | None = _option("Which amounts to read, where there are gross and net ones.")
     layout: Layout | None = _option("How the table is laid out.")
     origin: str | None = _option("The heading of the origin column.")
     development: str | None = _option("The heading of the development or date column.")
@@ -41,6 +50,7 @@ class ReadOptions:
     development_as: Development | None = _option(
         "Lags from 0 or from 1, ages, or calendar periods."
     )
+    year_end: str | None = _option("The month in which fiscal years end, such as June or 6.")
     last_diagonal: str | None = _option("Its date, if it covers only part of a period.")
     empty_is_zero: bool | None = _option("Whether an empty increment in the past means zero.")
     day_first: bool | None = _option("Whether 03/04/2024 is in April or in March.")
@@ -58,6 +68,11 @@ class ReadOptions:
         """Those of ``rename``, by the name that is read."""
         return name_pairs(self.rename)
 
+    @property
+    def titles(self) -> dict[str, str]:
+        """Those that ``tables`` gives, by the table's place."""
+        return name_pairs(self.tables, "tables")
+
     @classmethod
     def checked(cls, given: dict[str, Any]) -> Self:
         """The options from a user's keywords, each of a known name and the right kind."""
@@ -66,25 +81,28 @@ class ReadOptions:
         return cls(**{k: _checked(k, v, kinds[k]) for k, v in given.items() if v is not None})
 
 
-def name_pairs(given: Any) -> dict[str, str]:
+def name_pairs(given: Any, option: str = "rename") -> dict[str, str]:
     """From a mapping, or from texts such as "OLD=NEW"."""
     items = [given] if isinstance(given, str) else given or ()
-    pairs = items.items() if isinstance(items, Mapping) else (_pair(item) for item in items)
+    pairs = items.items() if isinstance(items, Mapping) else (_pair(i, option) for i in items)
     names = {str(old): str(new).strip() for old, new in pairs}
     if not all(names.values()) or len(names) < len(items):
-        raise InputError("rename: give each line one new name, which is not empty.")
+        raise InputError(f"{option}: give each {_PAIRS[option][0]}, which is not empty.")
     return names
 
 
-def _pair(item: object) -> list[str]:
+def _pair(item: object, option: str) -> list[str]:
     if not isinstance(item, str) or "=" not in item:
-        raise InputError(f'rename: write "OLD=NEW", or {{"OLD": "NEW"}} in Python; not {item!r}.')
+        _, key, value = _PAIRS[option]
+        raise InputError(
+            f'{option}: write "{key}={value}", or {{"{key}": "{value}"}} in Python; not {item!r}.'
+        )
     return [name.strip() for name in item.rsplit("=", 1)]
 
 
 def _checked(name: str, value: Any, kind: Any) -> Any:
-    if name == "rename":
-        return name_pairs(value if isinstance(value, Mapping | list | tuple) else [value])
+    if name in _PAIRS:
+        return name_pairs(value if isinstance(value, Mapping | list | tuple) else [value], name)
     if get_origin(kind) is Literal:
         check_choice(name, value, get_args(kind))
         return value

@@ -9,18 +9,18 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, quoted
-from bayesreserve.reading.layout.assembling import assemble
 from bayesreserve.reading.layout.cumulative_or_incremental import (
     accumulated,
     balances,
     counts_to_date,
     without_padding,
 )
-from bayesreserve.reading.layout.line_names import by_line, renamed
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.pivoting import pieces_of
 from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
+from bayesreserve.reading.lines.assembling import assemble
+from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
 from bayesreserve.reading.values.numbers import read_numbers, tolerant_numbers

@@ -1,160 +1,103 @@
-"""What headings and titles mean, in English, German, French, Italian, Spanish and Dutch.
+"""What headings and titles mean. The words of each language are in ``words.toml``.
 
 Patterns match lower-case words without accents, parted by single spaces.
 """
 
 import re
-from functools import lru_cache
-from typing import Literal
+import tomllib
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Literal, TypeVar, get_args
 
 from bayesreserve.periods import normalised_text
+from bayesreserve.reading.options import Basis
 
 Kind = Literal["paid", "incurred", "outstanding", "premium", "exposure", "counts", "derived"]
+Working = Literal[
+    "loss ratios", "link ratios", "shares", "weights", "projection", "bulk reserves", "results"
+]
+"""What figures are that were worked out from the claims, and so have the kind "derived"."""
 Role = Literal["origin", "lag", "calendar", "payment", "time", "line", "claim", "view"]
+_Meaning = TypeVar("_Meaning")
 
-_UNITS = {
-    6: r"half ?years?|halves|halbjahre?|semestres?|semestri|halfjaar",
-    3: r"quarters?|qtrs?|\w*quartale?|trimestres?|trimestri|\w*kwarta(?:al|len)|q|[adu]q",
-    1: r"months?|mths?|mos?|m|\w*monate?n?|mois|mes[ei]?|meses|\w*maand(?:en)?",
-    12: r"years?|yrs?|y|\w*jahre?|"
-    r"annees?|ans?|exercices?|ann[oi]|esercizio|anos?|ejercicio|\w*jaar",
-}
-_DATE = r"dates?|dt|day|\w*datum|data|fecha"
-_TIME = rf"(?:{'|'.join(_UNITS.values())}|{_DATE}|periods?|\w*periode|periodo)"
-_OF = r"(?: (?:of|de|du|d|del|di|la|van))*"
+LANGUAGES: dict[str, dict[str, list[str]]] = tomllib.loads(
+    files(__package__).joinpath("words.toml").read_text(encoding="utf-8")
+)
 
 
-def _words(pattern: str) -> re.Pattern[str]:
+def _any_of(*keys: str) -> str:
+    """A pattern for the words under these keys, in every language."""
+
+    def pattern(word: str) -> str:
+        text = normalised_text(word).replace("*", r"\w*").replace(" ", " ?")
+        text = text.replace("(", "(?:").replace(")", ")?")
+        return f"^{text[1:]}$" if text.startswith("=") else text
+
+    listed = (word for table in LANGUAGES.values() for key in keys for word in table.get(key, ()))
+    longest_first = sorted(dict.fromkeys(listed), key=len, reverse=True)
+    return f"(?:{'|'.join(map(pattern, longest_first)) or '(?!)'})"
+
+
+@cache
+def _whole(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{pattern})\b")
 
 
+@cache
+def _words(*keys: str) -> re.Pattern[str]:
+    return _whole(_any_of(*keys))
+
+
+def _first(patterns: Mapping[_Meaning, str], text: str) -> _Meaning | None:
+    return next((key for key, pattern in patterns.items() if _whole(pattern).search(text)), None)
+
+
 def _time_of(events: str) -> str:
-    return rf"(?:{events}) ?{_TIME}|{_TIME}{_OF} (?:{events})"
+    return rf"{_any_of(events)} ?{_TIME}|{_TIME}(?: {_any_of('of')})* {_any_of(events)}"
 
 
-_ROLES: dict[Role, re.Pattern[str]] = {
-    "payment": _words(
-        _time_of(
-            "payments?|paid|pay|check|cheque|pmt|transaction|trans|txn|booking|booked|posting|settlement|zahlungs?|"
-            "zahl|buchungs?|paiement|reglement|pagamento|liquidazione|pago|betaal|betalings?|transactie"
-        )
-        + "|boekdatum|paid on"
-    ),
-    "lag": _words(
-        r"dev|aj|devel\w*|dev(?:yr|year|lag|period|month)|dy|dq|lag|age|delay|maturity|"
-        r"duration|abwicklung\w*|entwicklung\w*|"
-        r"deroulement|sviluppo|antidurata|differimento|desarrollo|ontwikkel\w*|afwikkel\w*|uitloop\w*"
-    ),
-    "calendar": _words(
-        r"calendar\w*|cal|cy|e?valuation|eval|val date|as (?:at|of)|asof|accounting|financial year|"
-        r"kalender\w*|bilanz\w*|geschaftsjahr|\w*stichtag|bewertung\w*|inventaire|calendaire|arrete|"
-        r"comptable|bilancio|valutazione|valoracion|contable|boekjaar|peildatum|waardering\w*"
-    ),
-    "origin": _words(
-        r"origin|origine|origen|ay|aq|uw|uwy|uy|py|yoa|dol|cohort|years in which|year of account|"
-        r"^accident$|anfall\w*|schadenanfall\w*|survenance|souscription|accadimento|avvenimento|"
-        r"generazione|sottoscrizione|ocurrencia|suscripcion|schadentag|"
-        + _time_of(
-            "origin|accident|acc|underwriting|policy|loss|claim|occurrence|incident|injury|event|incurred|"
-            "incurral|service|treaty|schadens?|unfall|ereignis|zeichnungs|ursprungs|sinistre|sinistro|"
-            "siniestro|accidente|schade|ongevals?|teken"
-        )
-    ),
-    "claim": _words(
-        r"^(?:claim|id|sinistre|sinistro|siniestro)$|"
-        r"(?:claim|transaction) ?(?:no|nr|num|number|id|ref\w*)|"
-        r"schaden? ?(?:nr|nummer)|(?:n|no|num|numero)(?: d[eiu]l?)? (?:sinistre|sinistro|siniestro)"
-    ),
-    "line": _words(
-        r"lines?|lobs?|segment[oe]?|class|product|portfolio|book|business|cover|coverage|peril|"
-        r"company|entity|grname|grcode|branch|\w*sparte|\w*zweig|gesellschaft|branche|ligne|"
-        r"garantie|ramo|linea|productgroep|portefeuille"
-    ),
-    "view": _words(r"scenario|currency|ccy|basis|version|wahrung|devise|valuta|moneda|gross net"),
-    "time": _words(rf"^(?:(?:report\w*|fiscal|melde) ?)?{_TIME}$|^fy$"),
+_UNITS = {6: _any_of("half_year"), 3: _any_of("quarter"), 1: _any_of("month"), 12: _any_of("year")}
+_TIME = _any_of("half_year", "quarter", "month", "year", "date")
+_ROLES: dict[Role, str] = {
+    "payment": f"{_time_of('payment_event')}|{_any_of('payment')}",
+    "lag": _any_of("lag"),
+    "calendar": _any_of("calendar"),
+    "origin": f"{_any_of('origin')}|{_time_of('origin_event')}",
+    "claim": _any_of("claim"),
+    "line": _any_of("line"),
+    "view": _any_of("view"),
+    "time": rf"^(?:{_any_of('time_event')} ?)?{_TIME}$|{_any_of('time')}",
 }
-_KINDS: dict[Kind, re.Pattern[str]] = {
-    "derived": _words(
-        r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|sev|severit\w*|averages?|avg|rate|"
-        r"ultimates?|ibnr|bulk|best estimate|projected|completed|forecast|percent\w*|limit|"
-        r"deductible|\w*faktor\w*|\w*quoten?|facteurs?|coefficient\w*|cadences?|fattor[ei]|"
-        r"frequenc\w*|schatzwert|meilleure|miglior\w*|mejor|beste|"
-        r"factores|\w*factoren"
-    ),
-    "counts": _words(
-        r"counts?|numbers|number of|no of|closed|\w*anzahl|stuck\w*|nombre d\w*|nb|numero|aantal\w*"
-    ),
-    "premium": _words(
-        r"prem|premiums?|ep|[gn][ew]p|\w*pramien?|\w*praemien?|\w*beitrage?|\w*beitraege|primes?|"
-        r"cotisations?|premi[oe]?|premies|primas?"
-    ),
-    "exposure": _words(
-        r"exposures?|payroll|policies|vehicles|jahreseinheiten|exposition|esposizione|exposicion"
-    ),
-    "incurred": _words(
-        r"incur\w*|^inc$|geleden|inc loss|reported|\w*aufwand|\w*aufwendungen|"
-        r"charges?|encourus?|onere|costo|"
-        r"incurrid[oa]s?|siniestralidad|schadelast"
-    ),
-    "paid": _words(
-        r"paid|^pd$|payments?|\w*zahlung(?:en)?|[bg]ezahlte?|paye[es]*|paiements?|reglements?|regles?|"
-        r"pagat[oi]|pagament[oi]|pagad[oa]s?|pagos?|betaalde?|\w*betaling(?:en)?|uitkeringen"
-    ),
-    "outstanding": _words(
-        r"outstanding|os|o s|case|rbns|reserves?|\w*reserven?|\w*ruckstellung\w*|provisions?|psap|"
-        r"riserv\w+|reservas?|pendientes?|\w*voorziening\w*"
-    ),
+_WORKING_KEYS: dict[Working, str] = {name: name.replace(" ", "_") for name in get_args(Working)}
+_WORKINGS = {name: _any_of(key) for name, key in _WORKING_KEYS.items()}
+_HINTS = {name: _any_of(f"hints_{key}") for name, key in _WORKING_KEYS.items()}
+_BY_PRECEDENCE: tuple[Kind, ...] = (
+    "counts", "premium", "exposure", "incurred", "paid", "outstanding"
+)  # fmt: skip
+_KINDS: dict[Kind, str] = {"derived": "|".join(_WORKINGS.values())}
+_KINDS |= {kind: _any_of(kind) for kind in _BY_PRECEDENCE}
+_ABBREVIATIONS = {kind: _any_of(f"abbreviations_{kind}") for kind in _BY_PRECEDENCE}
+_CUMULATIVE = _any_of("cumulative")
+_INCREMENTAL = f"{_any_of('not')} ?{_CUMULATIVE}|{_any_of('incremental')}"
+_ASIDE = rf"{_any_of('aside')}\b.*|reported (?:at|as|in)\b.*"
+_NUMBER_OF = {
+    normalised_text(word): number
+    for table in LANGUAGES.values()
+    for number, word in enumerate(table.get("numbers", ()), 1)
 }
-_INCREMENTAL = _words(
-    r"(?:non|not|nicht|no|niet) ?[ck]umul\w*|no acumul\w*|de[ck]umul\w*|in[ck]rement\w*|incr|"
-    r"movements?|change in|in (?:the )?(?:year|period|quarter|month)|zuwachs\w*"
-)
-_CUMULATIVE = _words(r"[ck]um|(?:ge|ac|a)?[ck]umul\w*|to date|itd")
-_ASIDE = re.compile(
-    r"\b(?:excl\w*|incl\w*|ex|net of|without|less|before|ohne|inkl\w*|hors|for|used)\b.*|"
-    r"reported (?:at|as|in)\b.*|\b(?:source|quelle|note)\b.*"
-)
-_SIDE_AMOUNT = _words(r"a?u?lae|salvage|subrogation|expenses?|ceded|recover\w*|fees?")
-_AMOUNT = _words(
-    r"amounts?|amt|values?|loss|losses|claims?|\w*betrag|wert|schaden|montants?|valeur|sinistres|"
-    r"import[oie]|valore?|sinistri|siniestros|monto|\w*bedrag|waarde|schade"
-)
-_TOTAL = _words(
-    r"(?:sub ?|grand )?tota(?:ls?|le|li|les|ux|al)|sums?|summe|\w*gesamt\w*|somme|somma|suma|"
-    r"^all(?: lines| years)?$"
-)
-_PRIOR = _words(
-    r"prior|before|earlier|pre|vorjahre?|vor|anterieur\w*|precedent\w*|anterior\w*|eerder\w*"
-)
-_FILLER = _words(
-    r"\d+|s|k|x|and|of|in|the|by|at|as|to|end|non|und|et|e|y|en|de|des|du|di|per|nach|triangles?|\w*dreieck\w*|"
-    r"triangol[oi]|triangulos?|\w*driehoek|data|daten|input|table|earned|thousands?|millions?|omitted|"
-    r"[kt]?eur|euros?|usd|gbp|chf|tsd|sheet|tabelle|feuil|foglio|hoja|blad|plus|run off|absolute"
-)
-_LATER = r"later|thereafter|spater|spaeter|danach|plus tard|apres|dopo|despues|mas tarde"
-_NUMBERS = (
-    "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
-    "sixteen seventeen eighteen nineteen twenty",
-    "ein zwei drei vier funf sechs sieben acht neun zehn",
-    "un deux trois quatre cinq six sept huit neuf dix",
-    "un due tre quattro cinque sei sette otto nove dieci",
-    "un dos tres cuatro cinco seis siete ocho nueve diez",
-    "een twee drie vier vijf zes zeven acht negen tien",
-)
-_NUMBER_OF = {word: n for language in _NUMBERS for n, word in enumerate(language.split(), 1)}
-_SO_MUCH_LATER = re.compile(rf"(\w+) ({'|'.join(_UNITS.values())}) (?:{_LATER})")
-_END = _words(r"end|\w*ende|fin|fine|final|cierre|cloture|eind|einde")
 _BOILERPLATE = re.compile(
     r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|^part \d\w?$|"
     r"s\.19\.01[.\d]*|"
     r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|"
-    r"but not settled|"
+    r"but not settled|recoveries received|\b[RCZ]\d{4}\b|"
     r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
     re.IGNORECASE,
 )
+_remembered = lru_cache(maxsize=10_000)
 
 
-@lru_cache(maxsize=10_000)
+@_remembered
 def words(heading: str) -> str:
     """A heading as plain words; CumPaidLoss has three."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", heading[:300])
@@ -168,110 +111,180 @@ def same_words(heading: str, *names: str | None) -> bool:
     )
 
 
-@lru_cache(maxsize=10_000)
+@_remembered
 def role_of(heading: str) -> Role | None:
     """What a column that holds no amounts is for."""
     text = words(heading)
-    role = next((role for role, pattern in _ROLES.items() if pattern.search(text)), None)
-    # "Paid to date" and "Paid in calendar year" are amounts; "Paid date" is not.
-    beside = _ROLES[role].sub("", text) if role else ""
-    if role == "payment" and _INCREMENTAL.search(text):
+    role = _first(_ROLES, text)
+    if role is None or (role == "payment" and is_cumulative(heading) is False):
         return None
-    amounts = role and kind_of(beside) in ("paid", "incurred", "premium") and "years in" not in text
-    return None if amounts else role
+    # "Paid to date" and "Paid in calendar year" are amounts; "Paid date" is not.
+    beside = kind_of(_whole(_ROLES[role]).sub("", text))
+    return None if beside in ("paid", "incurred", "premium") and "years in" not in text else role
 
 
-@lru_cache(maxsize=10_000)
+@_remembered
+def _subject(heading: str) -> str:
+    """The words that say what amounts are, without those on their origins and without asides."""
+    text = words(re.sub(r"(?<!\d)(?<!\d )%", " percent ", heading))  # but not "50% share"
+    text = re.sub(r"years in which .*?incurred", "", text)
+    text = _whole(_ASIDE).sub("", text.replace("reported but not settled", "rbns"))
+    return _whole(_ROLES["origin"]).sub("", text)
+
+
+@_remembered
 def kind_of(heading: str) -> Kind | None:
     """What the amounts under a heading or title are; None if it names both measures or neither."""
-    text = re.sub(r"years in which .*?incurred", "", words(heading))
-    text = _ROLES["origin"].sub(
-        "", _ASIDE.sub("", text.replace("reported but not settled", "rbns"))
-    )
-    kinds = [kind for kind, pattern in _KINDS.items() if pattern.search(text)]
+    text = _subject(heading)
+    kinds = [kind for kind, pattern in _KINDS.items() if _whole(pattern).search(text)]
     if kinds[-2:] == ["paid", "outstanding"] and kinds[0] in ("paid", "incurred"):
         return "incurred"
-    if kinds[:2] == ["incurred", "paid"]:
-        return "paid" if re.match(r"charges? (paye|regle)|costo pagat", text) else None
-    return kinds[0] if kinds else None
+    if kinds[:2] == ["incurred", "paid"]:  # unless one phrase holds both, as "charge payée" does
+        return None if _words("incurred").search(_words("paid").sub("", text)) else "paid"
+    return kinds[0] if kinds else _first(_ABBREVIATIONS, text)
 
 
+def is_abbreviated(heading: str) -> bool:
+    """Whether the kind of the amounts rests on an abbreviation alone."""
+    return bool(kind_of(heading)) and _first(_KINDS, _subject(heading)) is None
+
+
+@_remembered
+def working_of(heading: str) -> Working:
+    """What derived figures are, by their heading."""
+    text = _subject(heading)
+    return "results" if "ultimate loss" in text else _first(_WORKINGS, text) or "results"
+
+
+@_remembered
+def hint_in(heading: str) -> Working | None:
+    """What a table may be instead of claims, though a title of claims could say the same."""
+    return _first(_HINTS, _subject(heading))
+
+
+def measure_in(heading: str) -> Kind | None:
+    """Whether ratios are of paid or of incurred claims."""
+    return _first({kind: _KINDS[kind] for kind in _BY_PRECEDENCE[3:5]}, _subject(heading))
+
+
+@_remembered
+def basis_of(heading: str) -> Basis | None:
+    """Whether amounts are gross of reinsurance, net of it or ceded, by the first word that says."""
+    text = re.sub(r"\b(?:net|gross) of (?!re ?insurance).*", "", words(heading))
+    matches = [(_words(basis).search(text), basis) for basis in get_args(Basis)]
+    return min(((match.start(), basis) for match, basis in matches if match), default=(0, None))[1]
+
+
+@_remembered
 def is_cumulative(heading: str) -> bool | None:
     """Whether a heading says cumulative, says incremental, or says nothing."""
-    text = words(heading)
-    return False if _INCREMENTAL.search(text) else True if _CUMULATIVE.search(text) else None
+    return _first({False: _INCREMENTAL, True: _CUMULATIVE}, words(heading))
 
 
+@_remembered
 def unit_months(heading: str) -> int | None:
     """The length of the period that a heading names."""
-    text = words(heading)
-    return next(
-        (months for months, unit in _UNITS.items() if re.search(rf"\b(?:{unit})\b", text)), None
-    )
+    return _first(_UNITS, words(heading))
 
 
 def is_amount(heading: str) -> bool:
     """Whether a heading speaks of amounts without saying which."""
-    return bool(_AMOUNT.search(words(heading))) or is_cumulative(heading) is not None
+    return bool(_words("amount").search(words(heading))) or is_cumulative(heading) is not None
 
 
 def is_side_amount(heading: str) -> bool:
     """Whether a heading is of expenses, recoveries or the like, which give way to the claims."""
-    text = _ASIDE.sub("", words(heading))
-    return bool(_SIDE_AMOUNT.search(text)) and not re.search(
+    text = _whole(_ASIDE).sub("", words(heading))
+    return bool(_words("side_amount").search(text)) and not re.search(
         r"(?:loss|losses|claims?) (?:and )?alae", text
     )
 
 
+def is_written(heading: str) -> bool:
+    """Whether a premium is the written one, which gives way to the earned."""
+    return bool(_words("written").search(words(heading)))
+
+
+@_remembered
 def is_total(label: str) -> bool:
     """Whether a label marks a sum of other rows or columns. A "total loss" cover is none."""
-    return bool(_TOTAL.search(re.sub("total loss|dano total|perte totale", "", words(label))))
+    return bool(_words("total").search(_words("no_total").sub("", words(label))))
 
 
+def is_total_alone(label: str) -> bool:
+    """Whether a label says "total" and nothing else."""
+    return is_total(label) and not name_in(_words("total").sub("", words(label)))
+
+
+@_remembered
 def is_prior(label: str) -> bool:
     """Whether a label stands for all earlier origins together."""
-    return bool(_PRIOR.search(words(label))) or label.startswith(("<", "\u2264"))
+    return bool(_words("prior").search(words(label))) or label.startswith(("<", "\u2264"))
 
 
 def is_about_time(text: str) -> bool:
     """Whether words could stand beside the number in a development heading, as in "Dev year 2"."""
-    rest = re.sub(rf"\b(?:{_TIME}|[a-z]|at|in|and|more|later|[ck]um\w*|incr\w*)\b", "", words(text))
-    for pattern in (_ROLES["lag"], _KINDS["paid"], _KINDS["incurred"], _AMOUNT):
-        rest = pattern.sub("", rest)
-    return not rest.strip()
+    beside = rf"{_TIME}|[a-z]|at|in|and|more|later|[ck]um\w*|incr\w*"
+    rest = _whole(beside).sub("", words(text))
+    return not _words("lag", "paid", "incurred", "amount").sub("", rest).strip()
 
 
 def time_later(label: str) -> tuple[int, str] | None:
     """The number and the unit in a label such as "Two years later"."""
-    match = _SO_MUCH_LATER.fullmatch(words(label))
+    match = _so_much_later().fullmatch(words(label))
     if not match or not (re.fullmatch("[0-9]{1,3}", match[1]) or match[1] in _NUMBER_OF):
         return None
     return _NUMBER_OF.get(match[1]) or int(match[1]), match[2]
 
 
+@cache
+def _so_much_later() -> re.Pattern[str]:
+    return re.compile(rf"(\w+) ({'|'.join(_UNITS.values())}) {_any_of('later')}")
+
+
+@_remembered
 def is_period_end(label: str) -> bool:
     """Whether a label could be "At the end of the accident year", in some wording."""
     text = words(label)
-    return bool(_END.search(text)) and not re.search(r"\d", text) and not is_total(label)
+    return bool(_words("end").search(text)) and not re.search(r"\d", text) and not is_total(label)
 
 
+@_remembered
+def bound_in(heading: str) -> Literal["start", "end"] | None:
+    """Whether a heading is of the day on which an origin starts, or on which it ends."""
+    text = words(heading)
+    for bound, pattern in (("start", _words("start")), ("end", _words("end", "until"))):
+        rest = _words("origin", "origin_event", "exposure", "of").sub("", pattern.sub("", text))
+        if pattern.search(text) and not _whole(_TIME).sub("", rest).strip():
+            return "start" if bound == "start" else "end"
+    return None
+
+
+@_remembered
 def name_in(title: str) -> str:
     """What is left of a title without the words that describe any triangle: the line's name."""
-    patterns = (_INCREMENTAL, _CUMULATIVE, *_KINDS.values(), _AMOUNT, _FILLER, _words(_TIME))
-    patterns += (_ROLES["lag"], _ROLES["calendar"], _ROLES["origin"])
-    title = _BOILERPLATE.sub("", title)
-
-    def is_name(word: str) -> bool:
-        text = words(word)
-        for pattern in patterns:
-            text = pattern.sub("", text)
-        return bool(text.strip())
-
-    parts = re.split(r"[\s_]+", title)
-    name_positions = [index for index, word in enumerate(parts) if is_name(word)]
+    parts = re.split(r"[\s_]+", _BOILERPLATE.sub("", title))
+    name_positions = [index for index, word in enumerate(parts) if _is_name(word)]
     if not name_positions:
         return ""
     last = name_positions[-1]  # "Line A" and "LoB 2" keep their mark
     while last + 1 < len(parts) and re.fullmatch(r"[A-Z]|\d{1,2}", parts[last + 1]):
         last += 1
     return " ".join(parts[name_positions[0] : last + 1]).strip(" ,:;-\u2013")
+
+
+@_remembered
+def _is_name(word: str) -> bool:
+    text = re.sub(r"\d+", "", words(word))
+    for pattern in (_INCREMENTAL, _CUMULATIVE, *_KINDS.values(), *_ABBREVIATIONS.values()):
+        text = _whole(pattern).sub("", text)
+    text = _whole(_TIME).sub("", _words("amount", "filler").sub("", text))
+    for pattern in (_ROLES["lag"], _ROLES["calendar"], _ROLES["origin"]):
+        text = _whole(pattern).sub("", text)
+    return bool(text.strip())
+
+
+@_remembered
+def is_about_workings(title: str) -> bool:
+    """Whether a title or a sheet's name speaks of a calculation, and so names no line."""
+    return bool(_words("workings").search(words(title)) or hint_in(title))

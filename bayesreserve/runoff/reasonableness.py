@@ -61,6 +61,8 @@ def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
     before, after = last[~np.isnan(last[:, 0] + last[:, -1])][:, [0, -1]].sum(axis=0)
     if not after > (1 + _STILL_DEVELOPING) * before > 0:
         return []
+    if 12 // triangle.development_months > 1 and _has_settled(triangle.cumulative):
+        return []
     growth = after / before - 1
     if tail is not None and tail >= _LEAST_TAIL * growth:
         return []
@@ -69,6 +71,12 @@ def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
         f"Claims still grow by {growth:.1%} in the last year of development. The {end}, so the "
         "reserve is likely too low."
     ]
+
+
+def _has_settled(cumulative: FloatArray) -> bool:
+    """Whether nothing moves in the last quarter of the steps, and in two at the least."""
+    steps = np.diff(cumulative)[:, -max(2, cumulative.shape[1] // 4) :]
+    return steps.shape[1] > 1 and not np.nan_to_num(steps).any()
 
 
 def missing_paid(triangle: Triangle) -> list[str]:

@@ -21,7 +21,7 @@ from bayesreserve.display.tables import merged_remarks
 from bayesreserve.errors import InputError, check_choice, listed
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in, model_settings
-from bayesreserve.reading.layout.line_names import renamed
+from bayesreserve.reading.lines.line_names import renamed
 from bayesreserve.reading.options import name_pairs
 from bayesreserve.reporting import results_json
 from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr

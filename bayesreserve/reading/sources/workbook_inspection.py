@@ -1,4 +1,4 @@
-"""What calamine does not tell of a workbook: its error cells, and its size before it is loaded.
+"""What calamine does not tell of a workbook: its errors and hidden rows, and its size beforehand.
 
 Calamine gives a cell such as #REF! as an empty one, which would pass for an unknown amount. It
 gives the 0 that a script has stored for a formula as an amount.
@@ -19,6 +19,12 @@ from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import UNCALCULATED, column_number
 
 _FALSE = ("0", "false")
+_MOST_ROWS = 2**20
+# A value that is no error, and not the 0 of a formula. The groups are its column, row and formula.
+_SOUND_CELL = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d{1,7})"(?: s="\d+")?(?: t="(?:n|s|str)")?>'
+    rb"(?:(<f)(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?!<v>0(?:\.0)?<))?<v>[^<\s][^<]*</v></c>"
+)
 _ERRORS = {
     0: "#NULL!",
     7: "#DIV/0!",
@@ -50,6 +56,7 @@ class WorkbookInspection:
     zeros: dict[tuple[int, int], str] = field(default_factory=dict)
     has_results: bool = False
     is_calculated: bool = True
+    hidden_rows: list[int] = field(default_factory=list)
 
     def note(self, row: int, column: int, error: str = "") -> None:
         """Count a filled cell."""
@@ -75,7 +82,7 @@ def inspect_workbook(content: bytes, source: str) -> dict[str, WorkbookInspectio
         parts = _parts(archive, "xl/_rels/workbook.xml.rels")
         workbook = ElementTree.parse(archive.open("xl/workbook.xml")).getroot()
         inspections = {
-            sheet.attrib["name"]: _xlsx(archive.open(parts[key]))
+            sheet.attrib["name"]: _xlsx(archive.read(parts[key]))
             for sheet in workbook.iterfind(".//{*}sheet")
             for attribute, key in sheet.attrib.items()
             if attribute.endswith("}id") and key in parts
@@ -117,12 +124,26 @@ def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
     yield opened[0][0], opened[0][1], "".join(opened[0][2]).strip()
 
 
-def _xlsx(stream: IO[bytes]) -> WorkbookInspection:
+def _without_sound_cells(part: bytes, inspection: WorkbookInspection) -> bytes:
+    """A short cut for a sheet whose cells all give their address, as Excel writes them."""
+    if part.count(b"<c ") != part.count(b'<c r="') or b"<c>" in part:
+        return part
+    pieces = _SOUND_CELL.split(part)
+    if len(pieces) > 1:
+        last_column = max(set(pieces[1::4]), key=lambda letters: (len(letters), letters))
+        inspection.note(max(map(int, set(pieces[2::4]))) - 1, column_number(last_column.decode()))
+        inspection.has_results = any(pieces[3::4])
+    return b"".join(pieces[::4])
+
+
+def _xlsx(part: bytes) -> WorkbookInspection:
     inspection, row, column, kind = WorkbookInspection(), -1, -1, ""
     formula: str | None = None
-    for tag, keys, text in _elements(stream):
+    for tag, keys, text in _elements(io.BytesIO(_without_sound_cells(part, inspection))):
         if tag == "row":
             row, column = int(keys.get("r", row + 2)) - 1, -1
+            if keys.get("hidden", "0") not in _FALSE:
+                inspection.hidden_rows.append(row)
         elif tag == "c":
             place = re.fullmatch(r"([A-Z]+)(\d+)", keys.get("r", ""))
             row, column = (
@@ -156,6 +177,8 @@ def _ods(stream: IO[bytes]) -> dict[str, WorkbookInspection]:
             )
         elif tag == "table-row":
             row, column, rows = row + rows, 0, int(keys.get("table:number-rows-repeated", 1))
+            if keys.get("table:visibility", "visible") != "visible":
+                inspection.hidden_rows += range(row, min(row + rows, _MOST_ROWS))
         elif tag in ("table-cell", "covered-table-cell"):
             column += int(keys.get("table:number-columns-repeated", 1))
             error = keys.get("calcext:value-type") == "error"
@@ -197,6 +220,8 @@ def _xlsb(data: bytes) -> WorkbookInspection:
     for kind, body in _records(data):
         if kind == 0:  # BrtRowHdr
             row = struct.unpack_from("<I", body)[0]
+            if body[11] & 0x10:  # fDyZero
+                inspection.hidden_rows.append(row)
         elif 2 <= kind <= 11:  # the filled cells, of which BrtCellError is 3 and BrtFmlaError 11
             error = _ERRORS.get(body[8], "#error") if kind in (3, 11) else ""
             inspection.note(row, struct.unpack_from("<I", body)[0], error)
@@ -206,7 +231,9 @@ def _xlsb(data: bytes) -> WorkbookInspection:
 def _xls(content: bytes) -> dict[str, WorkbookInspection]:
     import xlrd
 
-    workbook = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+    workbook = xlrd.open_workbook(
+        file_contents=content, ragged_rows=True, formatting_info=True, logfile=io.StringIO()
+    )
     return {
         sheet.name: WorkbookInspection(
             sheet.nrows,
@@ -217,6 +244,7 @@ def _xls(content: bytes) -> dict[str, WorkbookInspection]:
                 for column, kind in enumerate(sheet.row_types(row))
                 if kind == xlrd.XL_CELL_ERROR
             },
+            hidden_rows=[row for row, about in sheet.rowinfo_map.items() if about.hidden],
         )
         for sheet in workbook.sheets()
     }

@@ -4,11 +4,13 @@ import io
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading.grid import UNCALCULATED, Grid, quoted
 from bayesreserve.reading.sources import formulas
+from bayesreserve.reading.sources.packages import with_usual_names
 from bayesreserve.reading.sources.workbook_inspection import WorkbookInspection, inspect_workbook
 from bayesreserve.runtime import limits
 
@@ -23,6 +25,7 @@ def workbook_grids(
 
     try:
         _check_unpacked_size(content, source)
+        content = with_usual_names(content) if content.startswith(b"PK") else content
         inspections = inspect_workbook(content, source)
         # Calamine opens some formats whole, and allocates the rectangle that a sheet's cells span.
         for name, sheet in inspections.items():
@@ -78,7 +81,7 @@ def _grid(workbook: Any, name: str, source: str, inspection: WorkbookInspection)
     for (row, column), text in inspection.errors.items():
         rows[row][column] = text
     _mark_false_zeros(rows, inspection)
-    return Grid.from_rows(rows, source, name)
+    return replace(Grid.from_rows(rows, source, name), hidden_rows=tuple(inspection.hidden_rows))
 
 
 def _mark_false_zeros(rows: list[list[Any]], inspection: WorkbookInspection) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
@@ -44,6 +44,7 @@ _DIGITS = {
     for mark, group in ((".", ","), (",", r"\."))
 }
 _ERROR = re.compile(r"#[A-Z¡¿/0.]+[!?]?|#{3,}|Err:\d+")
+_NOT_AVAILABLE = {"#N/A", "#NV", "#N/B", "#N/D", "#N/V"}
 _PROOF = r"[.,](\d{0,2}|\d{4,})$"  # no group of thousands
 _LARGEST = 1e30
 
@@ -65,10 +66,25 @@ class _Token:
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """The amount in each record, NaN if unknown, and which zeros were written as a dash."""
+    """The amount in each record, or NaN if it is unknown or cannot be read.
+
+    Attributes
+    ----------
+    dashes
+        The zeros that were written as a dash.
+    fault
+        The error for the first cell that cannot be read.
+    not_available
+        The records that hold #N/A, which is a fault unless they lie in the future.
+    notices
+        What was assumed about the way in which they are written.
+    """
 
     values: FloatArray
     dashes: BoolArray
+    fault: InputError | None = None
+    not_available: BoolArray | None = None
+    notices: tuple[str, ...] = ()
 
 
 def is_unknown(value: object) -> bool:
@@ -84,13 +100,30 @@ def is_error(value: object) -> bool:
 def is_number(value: object) -> bool:
     """Whether a cell can be read as a number under some decimal mark."""
     if not isinstance(value, str):
-        return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.bool_)
+        is_real = type(value) is float or isinstance(value, Real | Decimal)
+        return is_real and not isinstance(value, bool | np.bool_)
     token = _token(value)
     return token.fits(".") or token.fits(",")
 
 
 def read_numbers(columns: Sequence[GridCells], decimal: str | None) -> list[Numbers]:
-    """The numbers in several sets of cells from one source."""
+    """The numbers in several sets of cells from one source, which must all be sound."""
+    numbers = numbers_and_faults(columns, decimal)
+    for cells, parsed in zip(columns, numbers, strict=True):
+        if parsed.fault:
+            raise parsed.fault
+        if parsed.not_available is not None:
+            raise error_value(cells, int(parsed.not_available.argmax()))
+    return numbers
+
+
+def error_value(cells: GridCells, record: int) -> InputError:
+    """The refusal of a cell such as #N/A."""
+    return cells.refusal(record, _problem(cells.values[record], "."))
+
+
+def numbers_and_faults(columns: Sequence[GridCells], decimal: str | None) -> list[Numbers]:
+    """As ``read_numbers``, but each set keeps its own fault, as it may turn out not to matter."""
     plain = [_plain_numbers(cells, decimal) for cells in columns]
     marks = {parsed[1] for parsed in plain if parsed} - {""}
     rest = [cells for cells, parsed in zip(columns, plain, strict=True) if not parsed]
@@ -98,9 +131,21 @@ def read_numbers(columns: Sequence[GridCells], decimal: str | None) -> list[Numb
         plain, rest, marks = [None] * len(columns), list(columns), set()
     mark = decimal or (marks.pop() if marks else _decimal_mark(rest, columns))
     return [
-        Numbers(parsed[0], np.zeros(len(parsed[0]), dtype=bool)) if parsed else _parse(cells, mark)
+        Numbers(parsed[0], np.zeros(len(parsed[0]), dtype=bool))
+        if parsed
+        else _parse(cells, mark)
+        if mark in (".", ",")
+        else _in_doubt(cells, mark)
         for cells, parsed in zip(columns, plain, strict=True)
     ]
+
+
+def without_per_cent(cells: GridCells) -> GridCells | None:
+    """The cells without their % signs, if most of the numbers have one."""
+    texts = [value for value in cells.values[:100] if type(value) is str and value[-1:] == "%"]
+    if not texts or len(texts) < sum(map(is_number, cells.values[:100])):
+        return None
+    return cells.reading([v.removesuffix("%") if type(v) is str else v for v in cells.values])
 
 
 def tolerant_numbers(
@@ -117,12 +162,10 @@ def _plain_numbers(cells: GridCells, decimal: str | None) -> tuple[FloatArray, s
     """A short cut for millions of unadorned numbers: their values, and the mark that they prove."""
     values = cells.values
     if not len(values) or not isinstance(values[0], str):
-        kinds = set(map(type, values))
-        return (
-            (values.astype(float), "")
-            if kinds <= {float, int} and _sane(values.astype(float))
-            else None
-        )
+        listed = [np.nan if value == "" else value for value in values.tolist()]
+        if not set(map(type, listed)) <= {float, int}:
+            return None
+        return (amounts, "") if _sane(amounts := np.array(listed, dtype=float) + 0.0) else None
     import pyarrow
     from pyarrow import compute
 
@@ -157,26 +200,29 @@ def _token(cell: str) -> _Token:
 
 
 def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells]) -> str:
-    """The mark that some cell proves; failing that, the one that the file's habits imply."""
+    """The mark that some cell proves; failing that, the one that the file's habits imply.
+
+    It is "" if nothing tells, and ";" for a comma on the evidence of the separator alone.
+    """
     proofs: dict[str, int] = {}
-    doubtful: list[tuple[GridCells, int, _Token]] = []
+    doubtful: list[tuple[GridCells, _Token]] = []
     for cells in columns:
-        for code, value in enumerate(cells.distinct[1]):
+        for value in cells.distinct[1]:
             if isinstance(value, str) and ("," in value or "." in value):
                 token = _token(value)
                 fitting = [mark for mark in ".," if token.fits(mark)]
                 if len(fitting) == 1:
                     proofs[fitting[0]] = proofs.get(fitting[0], 0) + 1
                 elif fitting and token.value(".") != token.value(","):
-                    doubtful.append((cells, code, token))
+                    doubtful.append((cells, token))
     if proofs:
         return max(proofs, key=proofs.__getitem__)  # cells that fit only the other are refused
     if not doubtful:
         return "."
 
-    cells, code, token = doubtful[0]
+    cells, token = doubtful[0]
     written, other = (",", ".") if "," in token.digits else (".", ",")
-    if all(other not in token.digits for *_, token in doubtful):
+    if all(other not in token.digits for _, token in doubtful):
         bare = [
             len(digits)
             for column in everything
@@ -188,11 +234,28 @@ def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells])
         # Money has no third decimal; and a format that groups thousands leaves small amounts bare.
         if token.money or (bare and max(bare) <= 3 and len(doubtful) >= 5):
             return other
-    raise cells.refusal_of(
-        code,
-        f"may be {token.value(other):g} or {token.value(written):g}, and nothing else in the file "
-        'tells. Name the decimal mark: --decimal "." or --decimal ",".',
-    )
+        # Semicolons part the fields where the comma is the decimal mark.
+        if cells.grid.separator == ";" and written == "." and len(doubtful) >= 5:
+            return ";"
+    return ""
+
+
+def _in_doubt(cells: GridCells, evidence: str) -> Numbers:
+    """Numbers that prove no decimal mark. Those with a mark have three digits after it."""
+    for code, value in enumerate(cells.distinct[1]):
+        token = _token(value) if isinstance(value, str) else None
+        if token and token.fits(".") and token.fits(",") and token.value(".") != token.value(","):
+            grouped, decimal = (".", ",") if "," in token.digits else (",", ".")
+            numbers = _parse(cells, grouped)
+            if evidence:
+                notice = f'"{value}" is read as {token.value(grouped):,.0f} (option --decimal).'
+                return replace(numbers, notices=(notice,))
+            problem = (
+                f"may be {token.value(grouped):.15g} or {token.value(decimal):g}, and nothing else "
+                'in the file tells. Name the decimal mark: --decimal "." or --decimal ",".'
+            )
+            return replace(numbers, fault=cells.refusal_of(code, problem))
+    return _parse(cells, ".")
 
 
 def _parse(cells: GridCells, mark: str) -> Numbers:
@@ -207,9 +270,15 @@ def _parse(cells: GridCells, mark: str) -> Numbers:
             values[code], dashes[code] = 0.0, True
         elif not is_unknown(value):
             values[code] = np.inf
-        if abs(values[code]) > _LARGEST:
-            raise cells.refusal_of(code, _problem(value, mark))
-    return Numbers(values[codes] + 0.0, dashes[codes])
+    unread = np.abs(values) > _LARGEST
+    absent = np.array([value in _NOT_AVAILABLE for value in distinct], dtype=bool)
+    faults = (
+        cells.refusal_of(int(code), _problem(distinct[code], mark))
+        for code in np.flatnonzero(unread & ~absent)
+    )
+    values = np.where(unread, np.nan, values + 0.0)
+    not_available = absent[codes] if absent.any() else None
+    return Numbers(values[codes], dashes[codes], next(faults, None), not_available)
 
 
 def _problem(value: object, mark: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.last_diagonal import at_its_date
 from bayesreserve.reading.layout.pieces import Piece
-from bayesreserve.reading.layout.suspect_cells import suspect_cell_warnings
+from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_periods

@@ -1,0 +1,1 @@
+"""From the tables that are used to one triangle for each line."""
