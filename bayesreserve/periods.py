@@ -135,7 +135,7 @@ def readings(label: object) -> tuple[Period, ...]:
     if isinstance(label, dt.date):
         return _date(label.year, label.month, label.day)
     if isinstance(label, Real) and float(label).is_integer():
-        return _text_readings(str(int(float(label))))
+        return _from_digits(str(int(float(label)))) if float(label) > 0 else ()
     return ()
 
 
@@ -221,6 +221,7 @@ def _from_numbers(numbers: list[str], text: str) -> tuple[Period, ...]:
     )
 
 
+@lru_cache(maxsize=10_000)
 def _from_digits(digits: str) -> tuple[Period, ...]:
     if len(digits) == 4:
         return _whole_year(int(digits))

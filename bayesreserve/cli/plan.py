@@ -30,10 +30,11 @@ from bayesreserve.copulas.resolving import check_copula_suits
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, check_keys, check_type, options_from_table
 from bayesreserve.models.base import Sampling
+from bayesreserve.reading.inventory.entries import Entry
 from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
-from bayesreserve.reading.triangles import read_triangles
+from bayesreserve.reading.triangles import read_with_inventory
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.files import expanded
 from bayesreserve.runtime.seeds import resolve_seed
@@ -132,10 +133,12 @@ class Plan:
             sections["copula"] = {k: v for k, v in sections["copula"].items() if k != "segments"}
         return replace(self, sections=sections)
 
-    def triangles(self) -> dict[str, Triangle]:
-        """Read the triangles."""
+    def triangles(self, inventory: list[Entry] | None = None) -> dict[str, Triangle]:
+        """Read the triangles, and put the tables of their file in ``inventory``."""
         options = dict(self.sections["triangles"])
-        return read_triangles(options.pop("file"), **options)
+        return read_with_inventory(
+            options.pop("file"), options, [] if inventory is None else inventory
+        )
 
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
         """Read the other files, and analyse."""

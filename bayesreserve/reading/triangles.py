@@ -3,36 +3,32 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
-from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, quoted
-from bayesreserve.reading.layout.cumulative_or_incremental import (
-    accumulated,
-    balances,
-    counts_to_date,
-    without_padding,
-)
-from bayesreserve.reading.layout.pieces import Piece
-from bayesreserve.reading.layout.pivoting import pieces_of
+from bayesreserve.reading.inventory.amounts import read_amounts
+from bayesreserve.reading.inventory.by_numbers import class_by_numbers
+from bayesreserve.reading.inventory.by_words import class_by_words
+from bayesreserve.reading.inventory.data import pieces_in_use
+from bayesreserve.reading.inventory.entries import UNUSED, Entry, entries_of
+from bayesreserve.reading.inventory.listing import inventory_notices, mark_lines
+from bayesreserve.reading.inventory.untitled import settle_untitled
 from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
 from bayesreserve.reading.lines.assembling import assemble
+from bayesreserve.reading.lines.choosing import chosen
 from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
-from bayesreserve.reading.values.numbers import read_numbers, tolerant_numbers
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
 
 def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
     """Read each line's triangle from a file, a DataFrame or a ``chainladder.Triangle``.
 
-    The layout, labels and number format are detected. Each triangle's ``notices`` say what was
-    understood and what was left out. Where the source could be read in two ways it is refused,
-    with the option that settles it.
+    The layout, labels and number format are detected, and workings are told from the data. Each
+    triangle's ``notices`` say what was understood and what was left out. Where the source could be
+    read in two ways it is refused, with the option that settles it.
 
     Parameters
     ----------
@@ -48,6 +44,9 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         - ``sheets``: the names of the sheets to read; by default every visible one.
         - ``cells``: the range to read on each sheet, such as "B3:L14"; by default all of it.
         - ``lines``: the names of the lines to keep; by default all but a total.
+        - ``tables``: titles that overrule what tables are taken for, by the place that
+          ``bayesreserve show`` gives each: ``{"Data!B3": "Motor paid", "Data!B12": "unused"}``.
+        - ``basis``: "gross", "net" or "ceded", where the source has more than one of them.
         - ``valuation``: leave out what came after this date, such as "2023-12-31".
 
         How the table is laid out:
@@ -71,6 +70,8 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
           "year", "half-year", "quarter" or "month".
         - ``development_as``: "lag0" or "lag1" for periods counted from 0 or from 1, "months" for
           ages in months, or "calendar" for calendar periods.
+        - ``year_end``: the month in which a fiscal year such as "FY25" ends. The default is
+          December.
         - ``last_diagonal``: its date, such as "2026-03-31", if it covers only part of a period
           and the labels do not say so.
 
@@ -113,29 +114,39 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
            [110., 170.,  nan],
            [120.,  nan,  nan]])
     """
-    overrides, notices = ReadOptions.checked(options), list[str]()
-    grids = grids_of(source, overrides, notices)
-    tables = _tables(grids, overrides, notices)
-    pieces = _pieces(tables, overrides)
+    return read_with_inventory(source, options, [])
+
+
+def read_with_inventory(
+    source: Source, given: dict[str, Any], entries: list[Entry]
+) -> dict[str, Triangle]:
+    """As ``read_triangles``. The inventory is put in ``entries``, even if the file is refused."""
+    options, notices = ReadOptions.checked(given), list[str]()
+    grids = grids_of(source, options, notices)
+    entries += entries_of(_tables(grids, options, notices))
+    basis = class_by_words(entries, options)
+    read_amounts(entries, options)
+    class_by_numbers(entries, options)
+    settle_untitled(entries, options)
+    pieces = pieces_in_use(entries, options)
     if not any(piece.amounts.kind in MEASURES for piece in pieces):
-        until = f" up to {overrides.valuation}" if overrides.valuation else ""
-        raise InputError(f"{tables[0].place}: the table holds no paid or incurred amounts{until}.")
-    lines = by_line(pieces, overrides.lines, notices)
-    lines = renamed(lines, overrides.new_names, f"{grids[0].source}, rename")
+        raise _no_claims(entries, grids, options)
+
+    warnings = [entry.warning for entry in entries if entry.warning]
+    lines = chosen(by_line(pieces, basis, notices), options, basis, notices, warnings)
+    lines = renamed(lines, options.new_names, f"{grids[0].source}, rename")
+    notices += inventory_notices(entries)
+    mark_lines(entries, lines)
     triangles = {
-        name: _finalised(assemble(name, line_pieces, overrides, list(notices)), overrides)
+        name: _finalised(assemble(name, line_pieces, options, list(notices), warnings), options)
         for name, line_pieces in lines.items()
     }
     for kind in BY_ORIGIN:
-        if getattr(overrides, kind) and all(getattr(t, kind) is None for t in triangles.values()):
+        if getattr(options, kind) and all(getattr(t, kind) is None for t in triangles.values()):
             raise InputError(
-                f'{grids[0].source}: no column is headed "{getattr(overrides, kind)}" (--{kind}).'
+                f'{grids[0].source}: no column is headed "{getattr(options, kind)}" (--{kind}).'
             )
-    return (
-        {name: replace(triangle, unit=overrides.unit) for name, triangle in triangles.items()}
-        if overrides.unit
-        else triangles
-    )
+    return triangles
 
 
 def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[RecordTable]:
@@ -146,46 +157,25 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
         raise _no_table(grids)
     if unused:
         notices.append(f"Sheet {listed(quoted(unused))} holds no triangle, and is left out.")
+    return tables
 
-    named = vocabulary.kind_of(grids[0].source)
-    unnamed = options.measure or (named if named in MEASURES else "paid")
-    # With nothing else to read, the option measure overrules a title.
-    overruled = options.measure and len(tables) == len(tables[0].amounts) == 1
-    _check_measures_named(tables, options)
-    usable_tables = []
-    for table in tables:
-        if any(column.kind is None for column in table.amounts) and not options.measure:
-            table.notices.append(
-                f"No heading names the measure, so it is taken as {unnamed} (option --measure)."
-            )
-        amounts = [
-            replace(column, kind=unnamed)
-            if column.kind is None or (overruled and column.kind not in MEASURES)
-            else column
-            for column in table.amounts
-        ]
-        wanted = [column for column in amounts if column.kind != "derived"]
-        if len(wanted) < len(amounts):
-            notices.append(f"{table.place}: ratios and other derived figures are left out.")
-        if wanted:
-            usable_tables.append(replace(table, amounts=wanted))
-    if not usable_tables:
-        raise InputError(
-            f"{tables[0].place}: by its title the table holds ratios or other derived figures. If "
-            "they are claims, say which with --measure."
+
+def _no_claims(entries: list[Entry], grids: list[Grid], options: ReadOptions) -> InputError:
+    triangles = [e for e in entries if e.table.labels != "none" and e.table.development]
+    if not triangles:
+        return _no_table(grids)
+    entry = next((entry for entry in triangles if entry.kind not in BY_ORIGIN), triangles[0])
+    if entry.kind in (None, *MEASURES) and not entry.pieces and entry.left_as == UNUSED:
+        until = f" up to {options.valuation}" if options.valuation else ""
+        return InputError(
+            f"{entry.table.place}: the table holds no paid or incurred amounts{until}."
         )
-    return usable_tables
-
-
-def _check_measures_named(tables: list[RecordTable], options: ReadOptions) -> None:
-    """Beside tables that name their measure, one that does not could hold anything."""
-    kinds = {amounts.kind for table in tables for amounts in table.amounts}
-    for table in tables if kinds & set(MEASURES) and not options.measure else ():
-        if any(amounts.kind is None for amounts in table.amounts):
-            raise InputError(
-                f"{table.place}: other tables are titled paid or incurred, and this one is not. "
-                "Title it, or name it with --measure, or leave it out with --sheets or --cells."
-            )
+    return InputError(
+        f"{entry.table.place}: no table holds paid or incurred claims. This one is taken for "
+        f"{entry.taken_for}, as {entry.why}. If it holds claims, give {entry.option('paid')} or "
+        f"{entry.option('incurred')}"
+        + (", or name them with --measure." if len(entries) == 1 else ".")
+    )
 
 
 def _no_table(grids: list[Grid]) -> InputError:
@@ -202,27 +192,6 @@ def _no_table(grids: list[Grid]) -> InputError:
         "--development and --paid). A wide one needs a row of development labels such as 1, 2, 3, "
         "with the origins down its left side."
     )
-
-
-def _pieces(tables: list[RecordTable], options: ReadOptions) -> list[Piece]:
-    columns = [
-        amounts.cells if amounts.chosen is None else amounts.cells.reading_only(amounts.chosen)
-        for table in tables
-        for amounts in table.amounts
-    ]
-    numbers = iter(read_numbers(columns, options.decimal))
-    pieces = []
-    for table in tables:
-        table_pieces = pieces_of(table, [next(numbers) for _ in table.amounts], options)
-        developing = without_padding([p for p in table_pieces if p.amounts.kind not in BY_ORIGIN])
-        claims = [piece for piece in developing if piece.amounts.kind in MEASURES]
-        totals = tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
-        pieces += accumulated(claims, totals, options)
-        pieces += [balances(p, options) for p in developing if p.amounts.kind not in MEASURES]
-        pieces += [
-            counts_to_date(p, claims, options) for p in table_pieces if p.amounts.kind in BY_ORIGIN
-        ]
-    return [piece for piece in pieces if not np.isnan(piece.values).all()]
 
 
 def _finalised(triangle: Triangle, options: ReadOptions) -> Triangle:
@@ -243,4 +212,4 @@ def _finalised(triangle: Triangle, options: ReadOptions) -> Triangle:
             else ""
         )
     )
-    return replace(triangle, notices=(description, *triangle.notices))
+    return replace(triangle, notices=(description, *triangle.notices), unit=options.unit or None)

@@ -13,7 +13,9 @@ from typing import Literal, TypeVar, get_args
 from bayesreserve.periods import normalised_text
 from bayesreserve.reading.options import Basis
 
-Kind = Literal["paid", "incurred", "outstanding", "premium", "exposure", "counts", "derived"]
+Kind = Literal[
+    "paid", "incurred", "outstanding", "bulk", "premium", "exposure", "counts", "derived"
+]
 Working = Literal[
     "loss ratios", "link ratios", "shares", "weights", "projection", "bulk reserves", "results"
 ]
@@ -88,7 +90,7 @@ _NUMBER_OF = {
 }
 _BOILERPLATE = re.compile(
     r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|^part \d\w?$|"
-    r"s\.19\.01[.\d]*|"
+    r"s\.19\.01[.\d]*|line of business\W*Z0010|"
     r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|"
     r"but not settled|recoveries received|\b[RCZ]\d{4}\b|"
     r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
@@ -288,3 +290,17 @@ def _is_name(word: str) -> bool:
 def is_about_workings(title: str) -> bool:
     """Whether a title or a sheet's name speaks of a calculation, and so names no line."""
     return bool(_words("workings").search(words(title)) or hint_in(title))
+
+
+@_remembered
+def line_in(title: str) -> str:
+    """The words that may name a line, in a title or a sheet's name such as "Motor workings"."""
+    text = _whole("|".join(_HINTS.values())).sub(
+        "", _words("workings").sub("", words(name_in(title)))
+    )
+    return name_in(text.upper()).lower()
+
+
+def is_basis_alone(name: str) -> bool:
+    """Whether a name says gross, net or ceded, and nothing else."""
+    return not name_in(_words(*get_args(Basis)).sub("", words(name)))

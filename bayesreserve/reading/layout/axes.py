@@ -55,7 +55,7 @@ def place_records(
         axes = _by_calendar(table, starts, months, development, nonzero, options)
     else:
         axes = _by_count(table, origin, origin_months, development, amounts, options)
-    if not table.by_claim:
+    if not table.is_transactions:
         axes = _with_part_period(axes, ~np.isnan(amounts), _months(options.development_period))
         if origin.fiscal and development.dated and development.days.any() and nonzero.any():
             # The first valuation date tells when the fiscal year begins.
@@ -153,7 +153,7 @@ def _by_calendar(
 ) -> TimeAxes:
     since = development.numbers - starts
     months = _months(options.development_period) or int(development.months.max())
-    if table.by_claim and not development.months.any():
+    if table.is_transactions and not development.months.any():
         months = months or _months(options.development_grain) or origin_months
         until = periods.months_until("valuation", options.valuation) if options.valuation else 0
         # Diagonals end at the valuation date where one is given, and else with the calendar's.
@@ -242,6 +242,8 @@ def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> i
         marked & (steps == steps[marked].max()) & (origin.numbers == origin.numbers[marked].max())
     ).any():
         marked = amounts > 0  # the cells fill a rectangle, so only the amounts show a staircase
+    if not marked.any():
+        return 1
     origins, index = np.unique(origin.numbers[marked], return_inverse=True)
     latest = np.zeros(len(origins), dtype=np.int64)
     np.maximum.at(latest, index, steps[marked])

@@ -1,7 +1,8 @@
 """A row of headings, and which of its columns hold which amounts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,12 +11,15 @@ from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.layout.records import Amounts, filled_down, stated
-from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.values.labels import count_in
-from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.reading.values.numbers import is_number, is_unknown
 from bayesreserve.reading.vocabulary import Kind, Role
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
+
+# The claims of the CAS Loss Reserving Database are net of reinsurance, and do not say so.
+_CAS_CLAIMS = re.compile("CumPaidLoss|IncurLoss|IncurredLosses")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +31,14 @@ class Headings:
     texts: dict[int, str]
 
     @classmethod
-    def of(cls, grid: Grid, row: int) -> Self:
-        """The headings in a row."""
-        return cls(grid, row, {int(c): grid.text(row, c) for c in np.flatnonzero(grid.filled[row])})
+    def of(cls, grid: Grid, row: int, columns: Iterable[int] | None = None) -> Self:
+        """The headings in a row, or in some of its columns."""
+        columns = np.flatnonzero(grid.filled[row]).tolist() if columns is None else columns
+        return cls(grid, row, {c: text for c in columns if (text := grid.text(row, c))})
+
+    def after(self, column: int) -> Self:
+        """Those from a column on."""
+        return replace(self, texts={c: text for c, text in self.texts.items() if c >= column})
 
     def with_role(self, *roles: Role) -> list[int]:
         """The columns whose headings have one of these roles."""
@@ -78,8 +87,12 @@ class Headings:
         options: ReadOptions,
         *,
         has_measures: bool,
+        develops: bool,
     ) -> list[Amounts]:
-        """The columns of amounts among those that are not taken."""
+        """The columns of amounts among those that are not taken.
+
+        A table in which nothing ``develops`` is a summary by origin, and has no claims to give.
+        """
         free = [
             column
             for column, text in self.texts.items()
@@ -91,18 +104,23 @@ class Headings:
         claims_asked = any(kind in MEASURES for kind in chosen.values())
         free = [column for column in free if column not in chosen]
         kinds: tuple[Kind, ...] = ("paid", "incurred", "outstanding", *BY_ORIGIN)
-        for kind in kinds:
+        for kind in kinds if develops else BY_ORIGIN:
             needless = kind == "outstanding" and ("incurred" in chosen.values() or claims_asked)
             if kind not in chosen.values() and not needless:
                 candidates = [c for c in free if vocabulary.kind_of(self.texts[c]) == kind]
                 optional = (
                     kind not in MEASURES or claims_asked or options.measure not in (None, kind)
                 )
-                chosen |= dict.fromkeys(self._best(kind, candidates, optional=optional), kind)
+                basis = options.basis or self._basis(chosen)
+                chosen |= dict.fromkeys(
+                    self._best(kind, candidates, basis, optional=optional), kind
+                )
+        if "incurred" in chosen.values():
+            chosen |= {c: "derived" for c in free if "bulk" in vocabulary.words(self.texts[c])}
 
         titled, cumulative = stated([*titles, self.grid.sheet])
-        if not any(kind in MEASURES for kind in chosen.values()):
-            several = titled in BY_ORIGIN and titled not in chosen.values()
+        several = titled in BY_ORIGIN and titled not in chosen.values()
+        if (develops or several) and not any(kind in MEASURES for kind in chosen.values()):
             unnamed = self._unnamed(rows, free, several=several, needed=not chosen or has_measures)
             chosen |= dict.fromkeys(unnamed, None if titled == "derived" else titled)
         amounts = []
@@ -114,7 +132,7 @@ class Headings:
             line = self.texts[column] if list(chosen.values()).count(what) > 1 else ""
             line = vocabulary.name_in(line) or line
             cells = self.grid.at(rows, column)
-            amounts.append(Amounts(what, cells, is_cumulative, line=line))
+            amounts.append(Amounts(what, cells, is_cumulative, None, line, self.texts[column]))
         return amounts
 
     def _asked_for(self, options: ReadOptions) -> dict[int, Kind | None]:
@@ -129,16 +147,27 @@ class Headings:
                     chosen |= dict.fromkeys(self.required(kind, name), kind)
         return chosen
 
-    def _best(self, kind: Kind, columns: list[int], *, optional: bool) -> list[int]:
+    def _basis(self, chosen: dict[int, Kind | None]) -> Basis | None:
+        """Whether the claims are gross or net, so that what stands beside them can match."""
+        headings = [self.texts[column] for column, kind in chosen.items() if kind in MEASURES]
+        if any(map(_CAS_CLAIMS.match, headings)):
+            return "net"
+        return next(filter(None, map(vocabulary.basis_of, headings)), None)
+
+    def _best(
+        self, kind: Kind, columns: list[int], basis: Basis | None, *, optional: bool
+    ) -> list[int]:
         """The one column of a kind, after those that give way to another."""
 
         def rank(column: int) -> tuple[bool, ...]:
             text = vocabulary.words(self.texts[column])
             return (
+                basis is not None and vocabulary.basis_of(text) not in (basis, None),
+                basis is not None and vocabulary.basis_of(text) != basis,
                 vocabulary.is_side_amount(text),
                 vocabulary.is_cumulative(text) is False,
                 kind == "incurred" and "incur" not in text,
-                kind == "premium" and ("written" in text or "wp" in text),
+                kind == "premium" and vocabulary.is_written(text),
             )
 
         best = [column for column in columns if rank(column) == min(map(rank, columns))]
@@ -158,6 +187,17 @@ class Headings:
         likely = [
             column for column in numeric if vocabulary.is_amount(self.texts[column])
         ] or numeric
+        if len(likely) == 2 and not any(vocabulary.name_in(self.texts[c]) for c in likely):
+            forms = {vocabulary.is_cumulative(self.texts[column]): column for column in likely}
+            likely = [forms[True]] if forms.keys() == {True, False} else likely
+        if needed and not likely:  # "Claim" heads the claims' numbers, unless nothing else is left
+            likely = [
+                column
+                for column in self.with_role("claim")
+                if " " not in vocabulary.words(self.texts[column])
+                and vocabulary.is_amount(self.texts[column])
+                and all(is_number(v) or is_unknown(v) for v in self.grid.values[rows[:3], column])
+            ]
         if len(likely) > 1 and not several:
             raise self._choice("paid", likely)
         if not likely and needed:

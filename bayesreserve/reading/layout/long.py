@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
+from bayesreserve.reading.grid import GridCells, as_text, quoted
 from bayesreserve.reading.layout.columns import Headings
 from bayesreserve.reading.layout.records import (
     RecordTable,
@@ -18,10 +19,15 @@ from bayesreserve.reading.layout.records import (
     names_measures,
     stated,
 )
+from bayesreserve.reading.layout.unread import Unread
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.values.labels import count_in, is_origin
+from bayesreserve.reading.values.labels import count_in, is_label, is_origin
 from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
 from bayesreserve.runtime.arrays import BoolArray, IntArray
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
+
+_MOST_ROWS_IN_DOUBT = 2000
+_MOST_NOTE_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,10 @@ class LongHeader:
 
 
 def long_header(
-    grid: Grid, row: int, options: ReadOptions, titles: Sequence[str]
+    headings: Headings, options: ReadOptions, titles: Sequence[str]
 ) -> LongHeader | None:
-    """The row as the header of a long table, or of a list of premiums, if it is one."""
-    headings = Headings.of(grid, row)
-    origins = headings.named(options.origin) if options.origin else headings.with_role("origin")
+    """The headings as those of a long table, or of premiums or the like by origin, if they are."""
+    origins = headings.named(options.origin) if options.origin else _origin_columns(headings)
     if options.development:
         developments = headings.named(options.development)
     else:
@@ -49,36 +54,87 @@ def long_header(
         origins, vague = vague[:1], vague[1:]
     if not developments and not options.development:
         developments = vague
-    kinds = {stated([*titles, grid.sheet])[0], *map(vocabulary.kind_of, headings.texts.values())}
-    by_origin = kinds & {"premium", "exposure", "counts"} and not kinds & {"paid", "incurred"}
+    kinds = set(map(vocabulary.kind_of, headings.texts.values()))
+    if not kinds & set(MEASURES):
+        kinds.add(stated([*titles, headings.grid.sheet])[0])
     enough = len(headings.texts) >= (3 if developments else 2)
-    if origins and enough and (developments or by_origin):
+    if origins and enough and (developments or kinds & set(BY_ORIGIN)):
         return LongHeader(headings, origins, developments)
     return None
 
 
+def _origin_columns(headings: Headings) -> list[int]:
+    """Of an origin that is given by its first day and its last, the first will do."""
+    bounds = {column: vocabulary.bound_in(text) for column, text in headings.texts.items()}
+    origins = headings.with_role("origin")
+    starts = [column for column, bound in bounds.items() if bound == "start"]
+    if not starts or not all(bounds[column] for column in origins):
+        return origins
+    return [column for column in origins if column in starts] or starts[:1]
+
+
+def long_rows(
+    unread: Unread, header: LongHeader, columns: range, ends: Callable[[int], bool]
+) -> GridCells:
+    """The origin cells of the rows under a header. ``ends`` tells the next table's header."""
+    grid, column = unread.grid, header.origins[0]
+    batches, before, asked = list[IntArray](), header.headings.row, 0
+    for rows in unread.row_batches(before + 1, columns):
+        follows_gap = np.diff(rows, prepend=before) > 1
+        unlabelled = ~_cells_passing(grid.at(rows, column), is_origin)
+        for index in np.flatnonzero(unlabelled | follows_gap)[: _MOST_ROWS_IN_DOUBT - asked]:
+            row, asked = int(rows[index]), asked + 1
+            is_apart = follows_gap[index] and (batches or index)
+            if (unlabelled[index] and ends(row)) or (
+                is_apart and _is_other(unread, header, row, columns)
+            ):
+                return grid.at(np.concatenate([*batches, rows[:index]]), column)
+        if len(rows):
+            batches, before = [*batches, rows], rows[-1]
+    return grid.at(np.concatenate(batches) if batches else [], column)
+
+
+def _is_other(unread: Unread, header: LongHeader, row: int, columns: range) -> bool:
+    """Whether what follows an empty row is something else, and no more of the table's records."""
+    grid = unread.grid
+    for below in islice(unread.rows(row, columns), _MOST_NOTE_ROWS):
+        cells = grid.values[below, unread.cells(below, columns)]
+        if any(map(is_error, cells)) or any(vocabulary.is_total(as_text(v)) for v in cells):
+            return False
+        if any(map(is_number, cells)):
+            labels = [header.origins[0], *header.developments[:1]]
+            if not header.developments:
+                return not is_label(grid.values[below, labels[0]])
+            return not any(map(is_label, grid.values[below, labels]))
+        if len(cells) > 1 and not set(map(as_text, cells)) <= set(header.headings.texts.values()):
+            after = next(unread.rows(below + 1, columns), below)
+            record = grid.values[after, [header.origins[0], *header.developments[:1]]]
+            if not all(map(is_label, record)) or not header.developments:
+                return True
+    return False
+
+
 def long_table(
-    header: LongHeader, titles: Sequence[str], options: ReadOptions, ends: Callable[[int], bool]
-) -> tuple[RecordTable | None, int]:
-    """The table under a header, and the row after it. ``ends`` tells the next table's header."""
+    header: LongHeader, origin: GridCells, titles: Sequence[str], options: ReadOptions
+) -> RecordTable | None:
+    """The table under a header, if it has any records."""
     headings, grid = header.headings, header.headings.grid
     notices: list[str] = []
-    below = headings.row + 1
-    origin = grid.at(below + np.flatnonzero(grid.filled[below:].any(axis=1)), header.origins[0])
-    unlabelled = origin.rows[~_cells_passing(origin, is_origin)]
-    end = next((int(row) for row in unlabelled[:2000] if ends(int(row))), len(grid.values))
-    origin = origin.where(origin.rows < end) if end < len(grid.values) else origin
     origin = _records(header, origin, notices)
     rows = origin.rows
     if not len(rows):
-        return None, headings.row + 1
+        return None
 
     origin_column, origin = _origin(header, origin)
     development_column, development = _development(header, rows, origin)
     taken = [*header.origins, *header.developments]
     keys, measures = _keys(headings, rows, taken, options)
     taken += [int(cells.columns[0]) for cells in (*keys, *measures)]
-    amounts = headings.amounts(rows, taken, titles, options, has_measures=bool(measures))
+    amounts = headings.amounts(
+        rows, taken, titles, options, has_measures=bool(measures), develops=development is not None
+    )
+    if not amounts:
+        return None
     taken += [int(amount_column.cells.columns[0]) for amount_column in amounts]
     if measures:
         amounts = [
@@ -95,7 +151,8 @@ def long_table(
         text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
     ]
     notices += left_out("column", unused)
-    table = RecordTable(
+    claims = [column for column in headings.with_role("claim") if column not in taken]
+    return RecordTable(
         place=grid.place(headings.row, origin_column),
         origin=origin,
         development=development,
@@ -105,9 +162,9 @@ def long_table(
         origin_heading=headings.texts[origin_column],
         development_heading=development_heading,
         by_claim=by_claim,
+        claims=grid.at(rows, claims[0]) if claims and by_claim else None,
         notices=notices,
     )
-    return table, int(rows[-1]) + 1
 
 
 def _cells_passing(cells: GridCells, test: Callable[[object], bool]) -> BoolArray:

@@ -1,9 +1,8 @@
 """Rows of labels that count through time, which is what heads a wide table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-
-import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.reading import vocabulary
@@ -11,6 +10,7 @@ from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.columns import Headings
 from bayesreserve.reading.values.labels import INTERVAL, count_beside, is_origin
 from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.runtime import limits
 
 _LONGEST_STEP = 120  # months, or lags
 
@@ -50,10 +50,10 @@ class _Label:
         return bool(self.places and other.places) and kind(self) == kind(other)
 
 
-def runs_in(grid: Grid, row: int) -> list[PeriodHeadings]:
-    """The runs that stand side by side in this row."""
+def runs_in(grid: Grid, row: int, columns: Sequence[int]) -> list[PeriodHeadings]:
+    """The runs that stand side by side among these cells of a row."""
     groups: list[list[_Label]] = []
-    for column in np.flatnonzero(grid.filled[row]).tolist():
+    for column in columns:
         label = _label(grid, row, column)
         if groups and _continues(groups[-1], label):
             groups[-1].append(label)
@@ -64,7 +64,6 @@ def runs_in(grid: Grid, row: int) -> list[PeriodHeadings]:
         if len(group) > 1 and _is_header(grid, row, group, runs[-1][-1].column if runs else None):
             runs.append(group)
     edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(runs))]
-    names_origin = bool(runs) and bool(Headings.of(grid, row).with_role("origin"))
     edges.append(grid.values.shape[1])
     return [
         PeriodHeadings(
@@ -72,10 +71,16 @@ def runs_in(grid: Grid, row: int) -> list[PeriodHeadings]:
             [label.column for label in group],
             group[0].words,
             range(*edges[index : index + 2]),
-            int(group[0].column == 0 and not names_origin),
+            int(group[0].column == 0 and _lacks_corner(grid, row, group[-1].column)),
         )
         for index, group in enumerate(runs)
     ]
+
+
+def _lacks_corner(grid: Grid, row: int, last: int) -> bool:
+    """Whether the rows under a header that starts at the left edge are a cell longer than it is."""
+    is_longer = grid.filled[row + 1 : row + 1 + limits.PERIODS, last + 1 : last + 2].any()
+    return bool(is_longer) and not Headings.of(grid, row).with_role("origin")
 
 
 def check_unbroken(grid: Grid, run: PeriodHeadings) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Piece:
         The zeros that were written as a dash.
     short_by
         The months by which the last diagonal falls short of a whole period.
+    given_line
+        The name that the user has given to its line.
+    shares_line
+        The place of the amounts whose line it belongs to, whatever its own sheet and titles say.
     """
 
     table: RecordTable
@@ -37,8 +42,15 @@ class Piece:
     short_by: int = 0
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    given_line: str = ""
+    shares_line: str = ""
 
     @property
+    def periods(self) -> tuple[int, int, int, int]:
+        """What must agree for two pieces' cells to mean the same."""
+        return self.origin_months, self.development_months, self.first_age, self.short_by
+
+    @cached_property
     def dates(self) -> IntArray:
         """The month after each cell's development period."""
         ages = self.first_age + self.development_months * np.arange(self.values.shape[1])
@@ -51,15 +63,6 @@ class Piece:
         if record < 0 or self.table.by_claim:
             return f"{cells.grid.name}, {self.line + ', ' if self.line else ''}{name}"
         return f"{cells.grid.place(cells.rows[record], cells.columns[record])}, {name}"
-
-    def holds_same(self, other: "Piece") -> bool:
-        """Whether two tables give the same amounts, as when one was the other's increments."""
-        if self is other:
-            return True
-        alike = (
-            list(self.origins) == list(other.origins) and self.values.shape == other.values.shape
-        )
-        return alike and np.allclose(self.values, other.values, rtol=1e-3, atol=0, equal_nan=True)
 
     def with_notices(self, *notices: str) -> "Piece":
         """The piece with more notices."""

@@ -1,7 +1,7 @@
 """From a table's records to pieces: one array for each line and kind of amount."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,13 @@ import pandas as pd
 from bayesreserve import periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading.layout.axes import TimeAxes, place_records
+from bayesreserve.reading.layout.listings import as_listing, carried_forward
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out
 from bayesreserve.reading.layout.transactions import with_quiet_periods
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.dates import Labels, read_labels
+from bayesreserve.reading.values.fiscal import on_the_calendar
 from bayesreserve.reading.values.labels import LATEST_ORIGIN
 from bayesreserve.reading.values.numbers import Numbers
 from bayesreserve.reading.vocabulary import role_of
@@ -24,12 +26,25 @@ from bayesreserve.triangle import BY_ORIGIN
 
 def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptions) -> list[Piece]:
     """The pieces of a table, given the numbers in each of its sets of amounts."""
-    origin, development = read_labels(table.origin, table.development, options.day_first)
-    columns = list(zip(table.amounts, numbers, strict=True))
-    columns = _summable(table, columns, options) if table.by_claim else columns
+    columns, warning = list(zip(table.amounts, numbers, strict=True)), ""
+    if len(parts := _by_kind_of_origin(table)) > 1:
+        return [
+            piece
+            for records in parts
+            for piece in pieces_of(
+                table.where(records), [n.where(records) for n in numbers], options
+            )
+        ]
+    origin, development = _labels(table, options)
+    if table.by_claim and development:
+        table, columns = as_listing(table, columns, development, options)
+        table, columns, warning = carried_forward(table, columns, development)
+        origin, development = _labels(table, options) if warning else (origin, development)
+        columns = _summable(table, columns, options)
+    has_claims = any(amounts.kind not in BY_ORIGIN for amounts, _ in columns)
     largest: FloatArray = np.full(len(origin.numbers), np.nan)
     for amounts, parsed in columns:
-        if amounts.kind not in BY_ORIGIN or development is None:
+        if amounts.kind not in BY_ORIGIN or not has_claims:
             largest = np.fmax(largest, np.abs(parsed.values))
     known, nonzero = ~np.isnan(largest), largest > 0
     usable = _usable(development, nonzero, options) if development else known
@@ -52,13 +67,32 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
         )
         for amounts, parsed in columns:
             if piece := line.piece(amounts, parsed, cells):
-                pieces.append(piece)
+                pieces.append(replace(piece, warnings=(warning,)) if warning else piece)
                 cells += piece.values.size
     if table.by_claim and development and pieces:
         return with_quiet_periods(
             pieces, development.where(np.flatnonzero(usable & known)), options
         )
     return pieces
+
+
+def _labels(table: RecordTable, options: ReadOptions) -> tuple[Labels, Labels | None]:
+    labels = read_labels(table.origin, table.development, options.day_first)
+    return on_the_calendar(*labels, options.year_end, table.notices)
+
+
+def _by_kind_of_origin(table: RecordTable) -> list[IntArray]:
+    """The records of the lines whose origins are dates, and those of the lines that number them."""
+    if not table.keys:
+        return []
+    codes, values = table.origin.distinct
+    dated = np.array([bool(periods.readings(value)) for value in values])
+    if dated.all() or not dated.any():
+        return []
+    dated = dated[codes]
+    if any(np.ptp(dated[records].astype(int)) for records in table.records_by_line().values()):
+        return []
+    return [np.flatnonzero(dated == first) for first in (dated[0], not dated[0])]
 
 
 def _summable(
@@ -71,9 +105,8 @@ def _summable(
 
     def adds_up(amounts: Amounts) -> bool:
         moves = amounts.cumulative is False
-        return {"paid": True, "incurred": moves or is_form_known, "outstanding": moves}.get(
-            str(amounts.kind), False
-        )
+        sums = {"incurred": moves or is_form_known, "outstanding": moves or table.is_listing}
+        return amounts.kind in ("paid", None) or sums.get(str(amounts.kind), False)
 
     summable = [column for column in columns if adds_up(column[0])]
     unused = [str(amounts.kind) for amounts, _ in columns if not adds_up(amounts)]
@@ -121,7 +154,7 @@ class _Line:
         youngest = int(axes.ages[used].min())
         first_age = (
             youngest
-            if youngest % months and not self.table.by_claim
+            if youngest % months and not self.table.is_transactions
             else (youngest - 1) % months + 1
         )
         starts, origins = self._origins(used)

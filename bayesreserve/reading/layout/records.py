@@ -1,12 +1,13 @@
 """A table that has been found in a grid, as records, whatever its layout."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.errors import listed
+from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import GridCells, as_text, quoted
 from bayesreserve.reading.vocabulary import Kind
@@ -26,6 +27,10 @@ class Amounts:
         What the headings say, if anything.
     line
         The line that the column's own heading names.
+    heading
+        That of their column, or the text that marks their rows.
+    place
+        The address of their first cell, by which the inventory of the file knows them.
     """
 
     kind: Kind | None
@@ -33,6 +38,13 @@ class Amounts:
     cumulative: bool | None = None
     chosen: BoolArray | None = None
     line: str = ""
+    heading: str = ""
+    place: str = ""
+
+    def where(self, records: IntArray) -> Self:
+        """The amounts of some records, which may be repeated."""
+        chosen = None if self.chosen is None else self.chosen[records]
+        return replace(self, cells=self.cells.where(records), chosen=chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +65,16 @@ class RecordTable:
         Whether the records are of single claims or payments, to be added up.
     totals
         The sum that the file states for each record's origin.
+    claims
+        The number of each record's claim.
+    is_listing
+        Whether the records give each claim as it stood at a few valuation dates.
+    is_template
+        Whether the rows bear the codes of a Solvency II template.
+    labels
+        "given", or else "assumed" for a matrix in the shape of a triangle and "none" for any other.
+    fault
+        Why the table cannot be read as it is laid out.
     """
 
     place: str
@@ -65,7 +87,29 @@ class RecordTable:
     development_heading: str = ""
     by_claim: bool = False
     totals: GridCells | None = None
+    claims: GridCells | None = None
+    is_listing: bool = False
+    is_template: bool = False
+    labels: Literal["given", "assumed", "none"] = "given"
+    fault: InputError | None = None
     notices: list[str] = field(default_factory=list)
+
+    @property
+    def is_transactions(self) -> bool:
+        """Whether the records bear any dates, and are added up into periods of our choosing."""
+        return self.by_claim and not self.is_listing
+
+    def where(self, records: IntArray) -> Self:
+        """The table of some records, which may be repeated."""
+        return replace(
+            self,
+            origin=self.origin.where(records),
+            development=self.development and self.development.where(records),
+            amounts=[amounts.where(records) for amounts in self.amounts],
+            keys=[key.where(records) for key in self.keys],
+            totals=self.totals and self.totals.where(records),
+            claims=self.claims and self.claims.where(records),
+        )
 
     def records_by_line(self) -> dict[str, IntArray]:
         """The records of each line that the keys name, or all of them under no name."""
@@ -122,7 +166,8 @@ def by_measure(amounts: Amounts, measures: GridCells) -> list[Amounts]:
         same = [vocabulary.words(other) == vocabulary.words(text) for other in texts]
         kind, cumulative = stated([text])
         cumulative = amounts.cumulative if cumulative is None else cumulative
-        split.append(Amounts(kind or "derived", amounts.cells, cumulative, np.array(same)[codes]))
+        chosen = np.array(same)[codes]
+        split.append(Amounts(kind or "derived", amounts.cells, cumulative, chosen, heading=text))
     return split
 
 

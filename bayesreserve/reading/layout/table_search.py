@@ -1,108 +1,153 @@
-"""Finding the tables in a grid, from the top down, with the titles above each."""
+"""Finding every table in a grid, from the top down, with the titles above each.
 
-import re
+Nothing is refused here: a table keeps its fault, which matters only if the table is used.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import Grid, as_text
-from bayesreserve.reading.layout.long import long_header, long_table
-from bayesreserve.reading.layout.period_headings import PeriodHeadings, runs_in
-from bayesreserve.reading.layout.records import RecordTable, stated
-from bayesreserve.reading.layout.wide import wide_tables
+from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.layout.long import LongHeader, long_header, long_rows, long_table
+from bayesreserve.reading.layout.matrices import blocks_of, matrix
+from bayesreserve.reading.layout.period_headings import PeriodHeadings
+from bayesreserve.reading.layout.records import RecordTable
+from bayesreserve.reading.layout.unread import Unread
+from bayesreserve.reading.layout.wide import label_column, wide_tables
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import is_origin
 from bayesreserve.reading.values.numbers import is_number
-from bayesreserve.reading.vocabulary import is_total
+from bayesreserve.reading.vocabulary import is_amount, is_total, kind_of, role_of
+from bayesreserve.runtime import limits
 from bayesreserve.triangle import MEASURES
 
 _MOST_STRAY_ROWS = 500
-_MOST_TITLE_ROWS = 8
 
 
 def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[RecordTable]:
-    """Every table of claims or premiums. Other numbers are named in a notice."""
-
-    def runs(row: int) -> list[PeriodHeadings]:
-        return [] if options.layout in ("long", "transactions") else runs_in(grid, row)
-
-    def is_header(row: int) -> bool:
-        titles = _titles(grid, max(row - 2, 0), row, range(grid.values.shape[1]))
-        return bool(runs(row) or long_header(grid, row, options, titles))
-
-    tables: list[RecordTable] = []
-    stray: list[int] = []
-    top = row = 0  # top is the row after the last table
-    rows = np.flatnonzero(grid.filled.any(axis=1))
-    while len(stray) < _MOST_STRAY_ROWS and (index := np.searchsorted(rows, row)) < len(rows):
-        row = int(rows[index])
-        row_tables, end = list[RecordTable](), row + 1
-        for run in runs(row):
-            titles = _titles(grid, top, row, run.span)
-            more, last = wide_tables(grid, run, titles, options, is_header)
-            row_tables, end = row_tables + more, max(end, last)
-        titles = _titles(grid, top, row, range(grid.values.shape[1]))
-        if not row_tables and (header := long_header(grid, row, options, titles)):
-            table, end = long_table(header, titles, options, is_header)
-            row_tables = [table] if table else []
-        if row_tables:
-            tables, top = tables + row_tables, end
-        else:
-            stray.append(row)
-        row = end
-
-    notices += _strays(grid, stray)
-    if len(stray) >= _MOST_STRAY_ROWS and row <= rows[-1]:
-        notices.append(
-            f"Left out: {grid.name}, from row {row + 1}, after {len(stray)} rows that are part of "
-            "no triangle (option --cells)."
-        )
-    return tables
-
-
-def _strays(grid: Grid, rows: list[int]) -> list[str]:
-    """A notice of the numbers outside any table. A staircase of amounts is refused instead."""
-    numbers = {
-        row: [as_text(v) for v in grid.values[row][grid.filled[row]] if is_number(v)]
-        for row in rows
-    }
-    lost = [row for row, texts in numbers.items() if len(texts) > 2 or _is_record(grid, row)]
-    numbers = {row: texts for row, texts in numbers.items() if len(texts) > 2}
-    for row in numbers:
-        lengths = [len(numbers.get(below, ())) for below in range(row, row + 3)]
-        is_staircase = lengths[0] - lengths[1] == lengths[1] - lengths[2] > 0 and lengths[2]
-        are_ratios = all(re.fullmatch(r"\d(?:[.,]\d+)?", text) for text in numbers[row][-2:])
-        kind, _ = stated(_titles(grid, 0, row, range(grid.values.shape[1])))
-        if is_staircase and not are_ratios and kind in (None, *MEASURES):
-            raise InputError(
-                f"{grid.name}, row {row + 1}: this looks like a triangle, but lacks origins down "
-                "its side or development labels such as 1, 2, 3 above it. Add them, or leave it "
-                "out with --sheets or --cells."
+    """Every table of a grid. Numbers that stand in none are named in a notice."""
+    unread, tables = Unread.of(grid), list[RecordTable]()
+    strays = start = 0
+    while (row := next(unread.rows(start, unread.all_columns), None)) is not None:
+        if strays == _MOST_STRAY_ROWS:
+            notices.append(
+                f"Left out: {grid.name}, from row {row + 1}, after {strays} rows that are part of "
+                "no triangle (option --cells)."
             )
+            unread.take(range(row, len(grid.values)), unread.all_columns)
+            break
+        found = [*_wide(unread, row, options), *_long(unread, row, options)]
+        tables += found
+        strays, start = strays + (not found), row + 1
+    for rows, columns in blocks_of(unread):
+        titles = unread.titles(rows.start, columns, unread.extent(rows.start, columns, None)[1])
+        if table := matrix(grid, rows, columns, titles, options):
+            tables.append(table)
+            unread.take(rows, columns)
+    notices += _strays(unread)
+    return sorted(tables, key=lambda table: (table.origin.rows.min(), table.origin.columns.min()))
+
+
+def _runs(unread: Unread, row: int, columns: range, options: ReadOptions) -> list[PeriodHeadings]:
+    return [] if options.layout in ("long", "transactions") else unread.runs(row, columns)
+
+
+def _is_header(unread: Unread, row: int, columns: range, options: ReadOptions) -> bool:
+    """Whether a row starts another table within these columns."""
+    runs = _runs(unread, row, unread.all_columns, options)
+    if any(run.columns[0] <= columns.stop and run.columns[-1] >= columns.start for run in runs):
+        return True
+    headings = Headings.of(unread.grid, row, unread.cells(row, columns))
+    return bool(long_header(headings, options, unread.titles(row, columns, columns)[:2]))
+
+
+def _wide(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTable]:
+    grid, placed = unread.grid, []
+    for run in _runs(unread, row, unread.all_columns, options):
+        side = label_column(grid, run, options)
+        if side is not None:
+            first = min(side, run.columns[0]) if side in run.span else run.columns[0]
+            extents = unread.extent(row, range(first, run.columns[-1] + run.shift + 1), side)
+            columns, span = (
+                range(max(extent.start, run.span.start), min(extent.stop, run.span.stop))
+                for extent in extents
+            )
+            placed.append((replace(run, span=columns), side, unread.titles(row, columns, span)))
+    for run, side, titles in placed:
+
+        def ends(below: int, columns: range = run.span) -> bool:
+            return _is_header(unread, below, columns, options)
+
+        try:
+            tables, end = wide_tables(unread, run, side, titles, options, ends)
+        except InputError as fault:
+            end = unread.end_of_block(row, run.span, limits.PERIODS)
+            faulty = matrix(grid, range(row, end), run.span, titles, options, fault)
+            tables = [faulty] if faulty else []
+        if tables:
+            unread.take(range(row, end), run.span)
+        yield from tables
+
+
+def _long(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTable]:
+    start = 0
+    while cells := unread.cells(row, range(start, unread.all_columns.stop)):
+        texts = [c for c in cells if not is_number(unread.grid.values[row, c])]
+        if len(texts) < 2:
+            return
+        columns, span = unread.extent(row, range(texts[0], texts[0] + 1), None)
+        headings = Headings.of(unread.grid, row, unread.cells(row, columns))
+        titles, start = unread.titles(row, columns, span), columns.stop
+        header = long_header(headings, options, titles)
+        if header is None and start <= texts[-1]:  # the origins may stand apart from the rest
+            wider = range(
+                columns.start, unread.extent(row, range(texts[0], 1 + texts[-1]), None)[0].stop
+            )
+            headings = Headings.of(unread.grid, row, unread.cells(row, wider))
+            if len(headings.with_role("origin")) < 2 and not long_header(
+                headings.after(start), options, titles
+            ):
+                header, columns = long_header(headings, options, titles), wider
+        if header:
+            yield from _under(unread, header, columns, titles, options)
+
+
+def _under(
+    unread: Unread, header: LongHeader, columns: range, titles: list[str], options: ReadOptions
+) -> Iterator[RecordTable]:
+    row = header.headings.row
+    origin = long_rows(unread, header, columns, lambda r: _is_header(unread, r, columns, options))
+    if not len(origin.rows):
+        return
+    try:
+        table = long_table(header, origin, titles, options)
+    except InputError as fault:
+        headings = list(header.headings.texts.values())
+        telling = [
+            *(text for text in headings if kind_of(text) in MEASURES),
+            *(text for text in headings if is_amount(text) and not role_of(text)),
+            *filter(kind_of, headings),
+        ]
+        rows = range(row, min(int(origin.rows[-1]) + 1, row + limits.PERIODS))
+        table = matrix(unread.grid, rows, columns, [*telling[:1], *titles], options, fault)
+    if table:
+        unread.take(range(row, int(origin.rows[-1]) + 1), columns)
+        yield table
+
+
+def _strays(unread: Unread) -> list[str]:
+    """A notice of the rows that have several numbers, or a label and a number, in no table."""
+    lost = []
+    for row in np.flatnonzero(unread.free.any(axis=1)):
+        cells = unread.grid.values[row][unread.free[row]]
+        is_record = any(is_origin(label) and is_number(x) for label, x in pairwise(cells))
+        if sum(map(is_number, cells)) > 2 or (is_record and not is_total(as_text(cells[0]))):
+            lost.append(row)
     if not lost:
         return []
     span = f"rows {lost[0] + 1} to {lost[-1] + 1}" if len(lost) > 1 else f"row {lost[0] + 1}"
-    return [f"Left out: the numbers in {grid.name}, {span}, that are part of no triangle."]
-
-
-def _is_record(grid: Grid, row: int) -> bool:
-    """Whether a row has an origin or a lag with a number after it, however short it is."""
-    cells = grid.values[row][grid.filled[row]]
-    is_labelled = any(is_origin(label) and is_number(amount) for label, amount in pairwise(cells))
-    return is_labelled and not is_total(as_text(cells[0]))
-
-
-def _titles(grid: Grid, top: int, row: int, columns: range) -> list[str]:
-    """The text above a header within its columns, nearest first. Rows of numbers hold none."""
-    titles: list[str] = []
-    for above in range(row - 1, max(top, row - _MOST_TITLE_ROWS) - 1, -1):
-        filled = [c for c in np.flatnonzero(grid.filled[above]) if c in columns]
-        if sum(is_number(grid.values[above, column]) for column in filled) > 1:
-            if runs_in(grid, above):  # a form's column numbers
-                continue
-            break
-        texts = [grid.text(above, c) for c in filled if isinstance(grid.values[above, c], str)]
-        if texts:
-            titles.append(" ".join(dict.fromkeys(texts)))
-    return titles
+    return [f"Left out: the numbers in {unread.grid.name}, {span}, that are part of no triangle."]

@@ -18,11 +18,15 @@ def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOpti
     """A table's pieces, with zero in each period up to the valuation date that has no row."""
     table = pieces[0].table
     valuation = max(int(piece.dates[~np.isnan(piece.values)].max()) for piece in pieces)
-    if options.valuation and dates.dated:
+    if options.valuation and dates.dated and not table.is_listing:
         valuation = periods.months_until("valuation", options.valuation)
     # Claims that are listed at valuation dates may carry running totals; payments never do.
     is_snapshot = vocabulary.role_of(table.development_heading) == "calendar"
-    warnings = _doubts(pieces, dates, valuation, given=bool(options.valuation))
+    warnings = (
+        () if table.is_listing else _doubts(pieces, dates, valuation, given=bool(options.valuation))
+    )
+    # A listing says nothing of the time before the first one.
+    first = min(int(p.dates[~np.isnan(p.values)].min()) for p in pieces) * table.is_listing
     filled = []
     for piece in pieces:
         if piece.amounts.cumulative and not is_snapshot and options.cumulative is None:
@@ -39,11 +43,10 @@ def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOpti
             values=np.pad(np.nan_to_num(piece.values), more),
             records=np.pad(piece.records, more, constant_values=-1),
             dashes=np.pad(piece.dashes, more),
-            warnings=warnings,
+            warnings=(*piece.warnings, *warnings),
         )
-        filled.append(
-            replace(wider, values=np.where(wider.dates <= valuation, wider.values, np.nan))
-        )
+        known = (wider.dates >= first) & (wider.dates <= valuation)
+        filled.append(replace(wider, values=np.where(known, wider.values, np.nan)))
     return filled
 
 

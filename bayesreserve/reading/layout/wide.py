@@ -1,15 +1,16 @@
 """Tables that look like a triangle: origins down and development across, or the reverse."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, pairwise
 
 import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Grid, GridCells
+from bayesreserve.reading.grid import Grid, GridCells, as_text
 from bayesreserve.reading.layout.columns import Headings
 from bayesreserve.reading.layout.period_headings import PeriodHeadings, check_unbroken
 from bayesreserve.reading.layout.records import (
@@ -22,14 +23,21 @@ from bayesreserve.reading.layout.records import (
     stated,
 )
 from bayesreserve.reading.layout.staircase import is_next_step
+from bayesreserve.reading.layout.unread import Unread, strips
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.values.labels import count_beside, count_in, is_origin, origin_number
+from bayesreserve.reading.values.labels import (
+    are_labels,
+    count_beside,
+    is_label,
+    origin_number,
+)
 from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
 from bayesreserve.reading.vocabulary import Kind, same_words
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 _CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
+_YEAR = re.compile(r"(?:19|2[0O])\d\d")
 _UNLABELLED = (
     "heads a {} of the triangle's amounts, and is no label like the others. Label it as they are, "
     "or leave it out with --cells."
@@ -74,73 +82,72 @@ class _Section:
     titles: list[str]
     rows: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
+    is_untitled: bool = False
 
 
 def wide_tables(
-    grid: Grid,
+    unread: Unread,
     run: PeriodHeadings,
+    side: int,
     titles: Sequence[str],
     options: ReadOptions,
     ends: Callable[[int], bool],
 ) -> tuple[list[RecordTable], int]:
     """The tables under a run, and the row after them. ``ends`` tells the next table's header."""
-    data = np.array(run.columns) + run.shift
-    side = _label_column(grid, run, options)
-    if side is None or data[-1] >= grid.values.shape[1]:
-        return [], run.row + 1
-    check_unbroken(grid, run)
-    frame = _Frame(grid, run, side, data)
-    sections = _sections(frame, ends)
+    check_unbroken(unread.grid, run)
+    frame = _Frame(unread.grid, run, side, np.array(run.columns) + run.shift)
+    sections = _sections(unread, frame, ends)
     if not sections[0].rows:
         return [], run.row + 1
     _check_whole(frame, sections)
-    tables = [_table(frame, section, [*section.titles, *titles], options) for section in sections]
+    _leave_what_follows(frame, sections[-1])
+    tables = [
+        _table(frame, section, [] if section.is_untitled else [*section.titles, *titles], options)
+        for section in sections
+    ]
     return tables, max(sections[-1].rows + sections[-1].skipped) + 1
 
 
-def _is_label(value: object) -> bool:
-    return is_origin(value) or count_in(value) is not None
-
-
-def _label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int | None:
+def label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int | None:
     """The column that labels the rows: left of the run, or a neighbour's, or headed as such."""
-    below = grid.values[run.row + 1 : run.row + 12]
+    below, first = grid.values[run.row + 1 : run.row + 12], run.columns[0] + run.shift
+
+    def heading(column: int) -> str:
+        return grid.text(run.row, column) or grid.text(max(run.row - 1, 0), column)
 
     def merit(column: int) -> tuple[int, ...]:
-        heading = grid.text(run.row, column)
+        text = grid.text(run.row, column)
         return (
-            same_words(heading, options.origin),
-            vocabulary.role_of(heading) in ("origin", "time", "lag"),
-            vocabulary.unit_months(heading) in (1, 3, 6),
+            same_words(text, options.origin),
+            vocabulary.role_of(text) in ("origin", "time", "lag"),
+            vocabulary.kind_of(heading(column)) not in BY_ORIGIN,
+            vocabulary.unit_months(text) in (1, 3, 6),
             sum(bool(periods.readings(value)) for value in below[:, column]) > 1,
             -column,
         )
 
-    left = range(run.span.start, run.columns[0] + run.shift)
-    for columns in (left, range(run.span.start), Headings.of(grid, run.row).with_role("origin")):
-        labelled = [
-            column
-            for column in columns
-            if vocabulary.kind_of(grid.text(run.row, column)) not in BY_ORIGIN
-            and any(map(_is_label, below[:, column]))
-        ]
-        if labelled:
-            return max(labelled, key=merit)
+    def candidates() -> Iterator[Sequence[int]]:
+        left = grid.filled[run.row + 1 : run.row + 5, run.span.start : first]
+        yield from reversed(strips(left, run.span.start))
+        yield range(run.span.start)
+        yield Headings.of(grid, run.row).with_role("origin")
+
+    for columns in candidates():
+        if labelled := [column for column in columns if are_labels(below[:, column])]:
+            return max(labelled, key=merit) if len(labelled) > 1 else labelled[0]
     return None
 
 
-def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
-    """The rows under the header. A title followed by an earlier label starts a new section."""
+def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
+    """The rows under the header. After a title or a gap, an earlier label starts a new section."""
     grid, sections, titles = frame.grid, [_Section([])], list[str]()
-    filled = np.flatnonzero(grid.filled[:, [frame.side, *frame.run.span]].any(axis=1))
-    below = filled[filled > frame.run.row].tolist()
-    for index, row in enumerate(below):
-        label, cells, margin = (
-            grid.values[row, frame.side],
-            grid.values[row, frame.data],
-            frame.margin(row),
-        )
-        section = sections[-1]
+    before = frame.run.row
+    for row, after in pairwise(chain(unread.rows(before + 1, frame.run.span), [-1])):
+        section, label = sections[-1], grid.values[row, frame.side]
+        follows_gap, neighbours, before = row > before + 1, [before, row, after], row
+        if follows_gap and section.rows and ends(row):
+            break
+        cells, margin = grid.values[row, frame.data], frame.margin(row)
         # Paid and incurred rows may share an origin that is written once.
         continues = (
             label == ""
@@ -148,11 +155,18 @@ def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
             and stated(margin)[0] in MEASURES
             and any(map(is_number, cells))
         )
-        neighbours = grid.values[below[max(index - 1, 0) : index + 2], frame.side]
-        is_labelled = _is_label(label) or count_beside(label, neighbours)
+        is_labelled = is_label(label) or bool(
+            count_beside(label, grid.values[neighbours, frame.side])
+        )
+        if is_labelled and section.rows and len(margin) == 1:
+            is_labelled = _are_alike(label, grid.values[section.rows[0], frame.side])
         if (is_labelled or continues) and not any(map(vocabulary.is_total, margin)):
-            if titles and label in grid.values[section.rows, frame.side].tolist():
+            is_apart = bool(section.rows) and (follows_gap or row > section.rows[-1] + 1)
+            labels = grid.values[section.rows, frame.side].tolist() if is_apart else []
+            if titles and label in labels:
                 sections.append(section := _Section(titles))
+            elif label in labels[:2] and len(margin) == 1 and len(set(labels)) == len(labels) > 2:
+                sections.append(section := _Section([], is_untitled=True))
             elif not section.rows:
                 section.titles = titles
             for stray in section.skipped if section.rows else ():
@@ -165,16 +179,35 @@ def _sections(frame: _Frame, ends: Callable[[int], bool]) -> list[_Section]:
         elif ends(row):
             break
         elif any(is_number(cell) or is_error(cell) for cell in cells):
-            if re.search(r"(?:19|2[0O])\d\d", str(label)) and not _is_summary(margin):
+            is_apart = (
+                follows_gap and bool(section.rows) and not frame.extends(row, section.rows[::-1])
+            )
+            if _YEAR.search(as_text(label)) and not (
+                _is_summary(margin) or is_apart or is_number(label)
+            ):
                 raise frame.not_an_origin(row)
             section.skipped.append(row)
         elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
-            after = below[index + 1 : index + 2]
-            if not (after and frame.extends(after[0], section.rows[::-1])):
+            if after < 0 or not frame.extends(after, section.rows[::-1]):
                 break  # the headings of something else, and no note within the triangle
         else:
             titles = margin + titles
     return sections
+
+
+def _are_alike(label: object, first: object) -> bool:
+    """Under years, "3 years" heads an average, and 45000 is an amount and no day's number."""
+    kinds = [{period.day is None for period in periods.readings(v)} for v in (label, first)]
+    return not kinds[1] or bool(kinds[0] & kinds[1]) or (bool(kinds[0]) and not is_number(label))
+
+
+def _leave_what_follows(frame: _Frame, section: _Section) -> None:
+    """Unlabelled rows that stand apart, below the triangle, may be a table of their own."""
+    following = [row for row in section.skipped if row > section.rows[-1]]
+    for above, row in pairwise([section.rows[-1], *following]):
+        if row > above + 1 and not _is_summary(frame.margin(row)):
+            del section.skipped[section.skipped.index(row) :]
+            return
 
 
 def _check_whole(frame: _Frame, sections: list[_Section]) -> None:
@@ -211,15 +244,14 @@ def _table(
     across_heading += "".join(
         f" {t}" for t in titles[:1] if vocabulary.role_of(t) in ("lag", "calendar")
     )
+    corner = "" if section.is_untitled else corner
     titles = [run.words, *([] if vocabulary.role_of(corner) else [corner]), *titles]
     kind, cumulative = stated([corner, *titles, grid.sheet])
     if kind == "outstanding":  # a balance, unless its own title says otherwise
         cumulative = next((stated([t])[1] for t in [corner, *titles] if stated([t])[0]), None)
     cells = grid.at(rows[:, None], frame.data)
-    headings = Headings.of(grid, run.row)
-    of_origin = [
-        c for c in headings.with_role("origin", "time") if run.span.start <= c < frame.data[0]
-    ]
+    headings = Headings.of(grid, run.row, range(run.span.start, frame.data[0]))
+    of_origin = headings.with_role("origin", "time")
     labels = headings.year_and_part(rows, of_origin) or filled_down(
         grid.at(rows, frame.side), "origin"
     )
@@ -227,25 +259,26 @@ def _table(
     across = grid.at(run.row, np.tile(run.columns, len(rows)))
     transposed = _is_transposed(down, across, cells, down_heading, options)
 
-    amounts, keys, totals, unused = [Amounts(kind, cells, cumulative)], [], None, []
-    for column in run.span:
+    heading = corner if vocabulary.kind_of(corner) else ""
+    amounts, keys, totals, unused = (
+        [Amounts(kind, cells, cumulative, heading=heading)],
+        [],
+        None,
+        [],
+    )
+    for column in sorted(set(run.span) - {frame.side, *frame.data.tolist()}):
         heading, values = (
             frame.heading(column),
             grid.values[rows, column][grid.filled[rows, column]],
         )
-        if (
-            column == frame.side
-            or column in frame.data
-            or not len(values)
-            or _CODE.fullmatch(str(values[0]))
-        ):
+        if not len(values) or _CODE.fullmatch(str(values[0])):
             continue
         beside = grid.at(rows[each_record], column)
         is_text = not any(map(is_number, values))
         is_line, is_left = vocabulary.role_of(heading) == "line", column < frame.data[0]
         is_key = (is_text or is_line) if is_left else (is_text and is_line)
         if (by_origin_kind := _by_origin(heading, options)) and not transposed:
-            amounts.append(Amounts(by_origin_kind, beside))
+            amounts.append(Amounts(by_origin_kind, beside, heading=heading))
         elif is_key or same_words(heading, *options.line or ()):
             names = filled_down(grid.at(rows, column), "line").where(each_record)
             if names_measures(names):
@@ -265,7 +298,8 @@ def _table(
     for row in section.skipped:
         heading = " ".join(frame.margin(row))
         if transposed and (by_origin_kind := _by_origin(heading, options)):
-            amounts.append(Amounts(by_origin_kind, grid.at(row, np.tile(frame.data, len(rows)))))
+            across_row = grid.at(row, np.tile(frame.data, len(rows)))
+            amounts.append(Amounts(by_origin_kind, across_row, heading=heading))
         else:
             skipped.append(heading or grid.cell(row, frame.side))
     return RecordTable(
@@ -278,6 +312,7 @@ def _table(
         origin_heading=across_heading if transposed else down_heading,
         development_heading=down_heading if transposed else across_heading,
         totals=totals,
+        is_template=any(_CODE.fullmatch(str(v)) for v in grid.values[rows[0], : frame.data[0]]),
         notices=[*left_out("column", unused), *left_out("row", skipped)],
     )
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.errors import InputError, listed
+from bayesreserve.periods import is_dated, period_label
 from bayesreserve.reading.last_diagonal import at_its_date
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
@@ -15,31 +16,22 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_period
 
 
 def assemble(
-    name: str, pieces: Sequence[Piece], options: ReadOptions, notices: list[str]
+    name: str,
+    pieces: Sequence[Piece],
+    options: ReadOptions,
+    notices: list[str],
+    warnings: Sequence[str],
 ) -> Triangle:
     """Join paid, incurred, premium and the rest, on the origins of the measure to be modelled."""
-    measure, kinds = options.measure, dict[str, Piece]()
-    for piece in pieces:
-        first = kinds.setdefault(str(piece.amounts.kind), piece)
-        if not first.holds_same(piece):
-            if piece.amounts.kind in MEASURES:
-                raise InputError(
-                    f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts "
-                    f'for "{name}", after {first.table.place}. Title each with its line or '
-                    "measure, or choose one with --sheets or --cells."
-                )
-            notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")
-
+    measure, kinds = options.measure, {str(piece.amounts.kind): piece for piece in pieces}
     leading = next(kinds[kind] for kind in (measure, *MEASURES) if kind in kinds)
-    claims = [kinds[kind] for kind in (*MEASURES, "outstanding") if kind in kinds]
+    claims = [kinds[kind] for kind in (*MEASURES, "outstanding", "bulk") if kind in kinds]
     rows = np.flatnonzero(~np.isnan(leading.values).all(axis=1)).tolist()
     origins = [leading.origins[row] for row in rows]
     width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1
     amounts = {str(p.amounts.kind): _aligned(p, leading, origins, width, notices) for p in claims}
-    outstanding = amounts.pop("outstanding", None)
-    if outstanding is not None and "incurred" not in amounts:
-        amounts["incurred"] = amounts["paid"] + outstanding
-        notices.append("Incurred is paid plus the outstanding amounts.")
+    _complete(amounts, notices)
+    notices += _absent_origins(leading, rows)
     if measure and measure not in amounts:
         raise InputError(f'{leading.table.place}: "{name}" has no {measure} amounts.')
 
@@ -54,7 +46,7 @@ def assemble(
         counts=by_origin.get("counts"),
         origins=origins,
         name=name,
-        measure=measure,
+        measure=measure or ("paid" if "paid" in kinds else "incurred"),
         origin_months=leading.origin_months,
         development_months=leading.development_months,
         first_age=leading.first_age,
@@ -63,9 +55,10 @@ def assemble(
             *dict.fromkeys([*notices, *(n for p in pieces for n in (*p.table.notices, *p.notices))])
         ],
         warnings=[
+            *warnings,
             *dict.fromkeys(
                 w for piece in claims for w in (*piece.warnings, *suspect_cell_warnings(piece))
-            )
+            ),
         ],
     )
     if by_origin.get("counts") is not None:
@@ -75,27 +68,46 @@ def assemble(
     )
 
 
+def _complete(amounts: dict[str, FloatArray], notices: list[str]) -> None:
+    """Incurred claims are the paid ones and the case reserves, and hold no other reserves."""
+    if "bulk" in amounts and "incurred" in amounts:
+        amounts["incurred"] = amounts["incurred"] - np.nan_to_num(amounts["bulk"])
+        notices.append("The bulk and IBNR reserves are taken off the incurred amounts.")
+    if "outstanding" in amounts and "incurred" not in amounts:
+        amounts["incurred"] = amounts["paid"] + amounts["outstanding"]
+        notices.append("Incurred is paid plus the outstanding amounts.")
+    elif "outstanding" in amounts and "paid" not in amounts:
+        amounts["paid"] = amounts["incurred"] - amounts["outstanding"]
+        notices.append("Paid is incurred less the outstanding amounts.")
+
+
+def _absent_origins(piece: Piece, rows: Sequence[int]) -> list[str]:
+    starts, months = piece.starts[rows].tolist(), piece.origin_months
+    absent = sorted(set(range(starts[0], starts[-1], months)) - set(starts))
+    names = [
+        period_label(start, months) if is_dated(start) else start // months for start in absent
+    ]
+    remedy = "If it had no claims, give it zeros; if it had, their reserve is missing."
+    return [f"Origin {listed(names)} has no amounts, and is left out. {remedy}"] if names else []
+
+
 def _with_developing_counts(triangle: Triangle, counts: Piece, leading: Piece) -> Triangle:
     """Counts that change with development, and have the amounts' periods, are kept by cell."""
     changes = np.diff(np.where(counts.values == 0, np.nan, counts.values))
-    if _periods(counts) != _periods(leading) or not np.nan_to_num(changes).any():
+    if counts.periods != leading.periods or not np.nan_to_num(changes).any():
         return triangle
     cells = _aligned(counts, leading, list(triangle.origins), triangle.cumulative.shape[1], [])
     cells = np.where(calendar_periods(triangle) <= 0, cells, np.nan)
     return replace(triangle, cumulative_counts=cells)
 
 
-def _periods(piece: Piece) -> tuple[int, ...]:
-    return piece.origin_months, piece.development_months, piece.first_age, piece.short_by
-
-
 def _aligned(
     piece: Piece, leading: Piece, origins: list[int | str], width: int, notices: list[str]
 ) -> FloatArray:
-    if _periods(piece) != _periods(leading):
+    if piece.periods != leading.periods:
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
-            f"{leading.amounts.kind} amounts. Read one of them, with --sheets or --cells."
+            f'{leading.amounts.kind} amounts. Leave them out with --tables "{piece.amounts.place}=unused".'
         )
     values = np.full((len(origins), max(width, piece.values.shape[1])), np.nan)
     for origin, row in zip(piece.origins, piece.values, strict=True):

@@ -1,39 +1,73 @@
 """Which line each piece belongs to, where no column says: by sheet, by title or by file."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import TypeVar
 
-from bayesreserve.errors import InputError, check_choice, listed, suggestion
+import numpy as np
+
+from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Grid, quoted
+from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.options import Basis
 from bayesreserve.triangle import MEASURES, UNNAMED
 
 _Line = TypeVar("_Line")
-_GROSS = re.compile(r"\b(?:gross|brutto|bruto?|lordo)\b")
-_NOT_GROSS = re.compile(r"\b(?:net|netto|nette|neto|ceded|zediert|reinsurance|recoveries)\b")
 
 
 def by_line(
-    pieces: Sequence[Piece], wanted: Sequence[str] | None, notices: list[str]
+    pieces: Sequence[Piece], basis: Basis | None, notices: list[str]
 ) -> dict[str, list[Piece]]:
-    """The pieces of each line that is wanted, or of every line that is not a total."""
+    """The pieces of each line, one of each kind. ``basis`` is theirs, if it was chosen."""
+    named = [piece for piece in pieces if not (piece.given_line or piece.shares_line)]
+    names = dict(zip(map(id, named), _names(named, basis), strict=True))
+    at_place = {piece.amounts.place: piece.given_line or names.get(id(piece)) for piece in pieces}
     lines: dict[str, list[Piece]] = {}
     spellings: dict[str, str] = {}
-    for piece, name in zip(pieces, _names(pieces), strict=True):
+    for piece in pieces:
+        name = (
+            piece.given_line or names.get(id(piece)) or at_place.get(piece.shares_line) or UNNAMED
+        )
         lines.setdefault(spellings.setdefault(name.casefold(), name), []).append(piece)
 
-    claims = [name for name, line_pieces in lines.items() if any(map(_is_claims, line_pieces))]
-    for name in lines.keys() - claims:
-        if len(claims) == 1 and not any(piece.line for piece in lines[name]):
-            lines[claims[0]] += lines[name]
-        else:
-            kind = lines[name][0].amounts.kind
-            notices.append(f'The {kind} of "{name}" matches no line, and is left out.')
-    source = pieces[0].table.origin.grid.source
-    return {name: lines[name] for name in _chosen(claims, wanted, source, notices)}
+    claims = {name: group for name, group in lines.items() if any(map(_is_claims, group))}
+    on_sheet: dict[str, set[str]] = {}
+    for name, group in claims.items():
+        for piece in group:
+            on_sheet.setdefault(piece.table.origin.grid.sheet, set()).add(name)
+    for name in [name for name in lines if name not in claims]:
+        for piece in lines[name]:
+            near = on_sheet.get(piece.table.origin.grid.sheet) or claims.keys()
+            if len(near) == 1 and not (piece.line or piece.given_line):
+                claims[next(iter(near))].append(piece)
+            else:
+                notices.append(
+                    f'The {piece.amounts.kind} of "{name}" matches no line, and is left out.'
+                )
+    return {name: _one_of_each_kind(name, group, notices) for name, group in claims.items()}
+
+
+def _one_of_each_kind(name: str, pieces: Sequence[Piece], notices: list[str]) -> list[Piece]:
+    """Figures in the claims' own table come before those in a summary."""
+    tables = {piece.table.place for piece in pieces if _is_claims(piece)}
+    kinds: dict[str | None, Piece] = {}
+    for piece in sorted(pieces, key=lambda piece: piece.table.place not in tables):
+        first = kinds.setdefault(piece.amounts.kind, piece)
+        if first is piece:
+            continue
+        if _is_claims(piece):
+            first_place, place = first.amounts.place, piece.amounts.place
+            raise InputError(
+                f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts for "
+                f'"{name}", after that at {first_place}. Title each with its line, or give --tables '
+                f'"{place}=unused" to read the first; or --tables "{first_place}=unused" to read '
+                f'this one; or --tables "{place}=Second {piece.amounts.kind}" if it is a line of its '
+                "own, here called Second."
+            )
+        if not np.array_equal(first.values, piece.values, equal_nan=True):
+            notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")
+    return list(kinds.values())
 
 
 def renamed(lines: Mapping[str, _Line], names: Mapping[str, str], place: str) -> dict[str, _Line]:
@@ -50,13 +84,15 @@ def _is_claims(piece: Piece) -> bool:
     return piece.amounts.kind in MEASURES
 
 
-def _names(pieces: Sequence[Piece]) -> list[str]:
+def _names(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
     """The shortest names that tell the tables apart: by column, then by sheet or title."""
+    if not pieces:
+        return []
     grids = [piece.table.origin.grid for piece in pieces]
     column_names, sheets, titles = (
         [p.line for p in pieces],
         [*map(_sheet_name, grids)],
-        _titles(pieces),
+        _titles(pieces, basis),
     )
     numbered = [
         name or ("" if _describes(g.sheet) else g.sheet)
@@ -72,6 +108,8 @@ def _names(pieces: Sequence[Piece]) -> list[str]:
         """Whether unnamed tables plainly bear different names, whatever their measures."""
         heads = {
             n.casefold().partition(" ")[0]
+            if vocabulary.line_in(n) and not vocabulary.is_total_alone(n)
+            else ""
             for n, p in zip(names, pieces, strict=True)
             if _is_claims(p)
         }
@@ -81,8 +119,8 @@ def _names(pieces: Sequence[Piece]) -> list[str]:
     if differ(sheets) or differ(titles):
         candidates = candidates[1 if differ(sheets) else 2 :]
     candidates += [joined(sheets, titles, column_names), joined(numbered, column_names)]
-    names = next((names for names in candidates if _suffice(pieces, names)), column_names)
-    of_claims = next(name for name, piece in zip(sheets, pieces, strict=True) if _is_claims(piece))
+    names = next((names for names in candidates if _suffice(pieces, names)), candidates[-2])
+    of_claims = next((name for name, p in zip(sheets, pieces, strict=True) if _is_claims(p)), "")
     file = PurePath(grids[0].source).stem if grids[0].source[0] != "<" else UNNAMED
     return [name or of_claims or file for name in names]
 
@@ -97,43 +135,26 @@ def _sheet_name(grid: Grid) -> str:
     return grid.sheet if name and not _describes(grid.sheet) else name
 
 
-def _titles(pieces: Sequence[Piece]) -> list[str]:
+def _titles(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
     """The name in each table's titles. It holds for the tables below, until another comes."""
     last: dict[int, str] = {}
-    by_table: dict[int, str] = {}
-    for table in {id(piece.table): piece.table for piece in pieces}.values():
-        named = filter(None, map(vocabulary.name_in, table.titles))
+    by_table: dict[str, str] = {}
+    with_claims = {piece.table.place for piece in pieces if _is_claims(piece)}
+    for table in {piece.table.place: piece.table for piece in pieces}.values():
+        named = (
+            name
+            for name in map(vocabulary.name_in, table.titles)
+            if name
+            and not (basis and vocabulary.is_basis_alone(name))
+            and (table.place in with_claims or not vocabulary.is_about_workings(name))
+        )
         sheet = id(table.origin.grid)
-        by_table[id(table)] = last[sheet] = next(named, last.get(sheet, ""))
-    return [by_table[id(piece.table)] for piece in pieces]
+        by_table[table.place] = last[sheet] = next(named, last.get(sheet, ""))
+    return [by_table[piece.table.place] for piece in pieces]
 
 
 def _suffice(pieces: Sequence[Piece], names: list[str]) -> bool:
-    """Whether all claims or none get a name, and no line two different triangles of one measure."""
+    """Whether all claims or none get a name, and no line two triangles of one measure."""
     claims = [(piece, name) for piece, name in zip(pieces, names, strict=True) if _is_claims(piece)]
-    first: dict[tuple[str, str | None], Piece] = {}
-    return len({bool(name) for _, name in claims}) == 1 and all(
-        first.setdefault((name.casefold(), piece.amounts.kind), piece).holds_same(piece)
-        for piece, name in claims
-    )
-
-
-def _chosen(
-    names: list[str], wanted: Sequence[str] | None, source: str, notices: list[str]
-) -> list[str]:
-    for name in wanted or ():
-        if name not in names:
-            raise InputError(f'{source}: there is no line "{name}". {suggestion(name, names)}')
-    if wanted:
-        return list(dict.fromkeys(wanted))
-    totals = [name for name in names if vocabulary.is_total(name)]
-    if 0 < len(totals) < len(names):
-        notices.append(f"{listed(quoted(totals))} looks like a sum, and is left out (--lines).")
-        names = [name for name in names if name not in totals]
-    gross = {name for name in names if _GROSS.search(vocabulary.words(name))}
-    if gross and any(_NOT_GROSS.search(vocabulary.words(name)) for name in set(names) - gross):
-        raise InputError(
-            f"{source}: {listed(quoted(names))} are gross and net views of the same claims, and "
-            "must not be added up. Choose with --lines."
-        )
-    return names
+    triangles = {(name.casefold(), piece.amounts.kind) for piece, name in claims}
+    return len({bool(name) for _, name in claims}) <= 1 and len(triangles) == len(claims)

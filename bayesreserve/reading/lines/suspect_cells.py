@@ -5,13 +5,14 @@ import numpy as np
 from bayesreserve.errors import listed
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import MEASURES
 
 _MOST_FLAGGED = 3
 
 
 def suspect_cell_warnings(piece: Piece) -> list[str]:
     """Warnings about a piece of cumulative amounts."""
-    if piece.amounts.kind == "outstanding":
+    if piece.amounts.kind not in MEASURES:
         return []
     values, warnings = piece.values, []
     for row, column in np.argwhere(_out_of_line(values))[:_MOST_FLAGGED]:

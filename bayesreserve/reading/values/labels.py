@@ -7,10 +7,13 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
+from statistics import median_low
 
 from bayesreserve import periods
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import as_text
+from bayesreserve.reading.values.numbers import is_number
 
 LATEST_ORIGIN = 1000  # the number given to origin "N", from which "N-1" counts back
 INTERVAL = "to months"  # the words of a label such as 12-24
@@ -27,6 +30,8 @@ class Count:
 
 def count_in(label: object) -> Count | None:
     """The lag or age that a label states."""
+    if type(label) is float:  # a short cut for the cells of a sheet
+        return Count(int(label)) if label.is_integer() and 0 <= label < 1900 else None
     return None if isinstance(label, bool) else _count_in(periods.in_plain_digits(as_text(label)))
 
 
@@ -85,3 +90,25 @@ def origin_number(label: object) -> int | None:
 def is_origin(label: object) -> bool:
     """Whether a label names an origin, by date or by number."""
     return bool(periods.readings(label)) or origin_number(label) is not None
+
+
+def is_label(value: object) -> bool:
+    """Whether a cell could label a row, by its origin or by its development."""
+    return is_origin(value) or count_in(value) is not None
+
+
+def are_labels(cells: Iterable[object]) -> bool:
+    """Whether a column starts with labels. Amounts can look like some, but lie further apart."""
+    values = list(cells)
+    first = next((index for index, value in enumerate(values) if is_label(value)), None)
+    if first is None or not is_number(values[first]):
+        return first is not None
+    run = values[: values.index("", first)] if "" in values[first:] else values
+    numbers = [value for value in run if is_number(value)]
+    months = {p.month for value in numbers for p in periods.readings(value)[:1] if p.on_boundary}
+    counts = {count.number for value in numbers if (count := count_in(value))}
+    places = sorted(months if len(months) >= len(counts) else counts)
+    gap = median_low([b - a for a, b in pairwise(places)] or [1])
+    if 2 * len(places) < len(set(numbers)):
+        return False
+    return gap <= 120 if len(months) >= len(counts) else gap == 1 or (gap <= 12 and places[0] <= 36)

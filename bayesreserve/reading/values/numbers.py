@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import UNCALCULATED, GridCells, as_text
-from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _UNKNOWN = {
     "",
@@ -85,6 +85,11 @@ class Numbers:
     fault: InputError | None = None
     not_available: BoolArray | None = None
     notices: tuple[str, ...] = ()
+
+    def where(self, records: IntArray) -> "Numbers":
+        """Those of some records, which may be repeated."""
+        absent = None if self.not_available is None else self.not_available[records]
+        return Numbers(self.values[records], self.dashes[records], self.fault, absent, self.notices)
 
 
 def is_unknown(value: object) -> bool:

@@ -1,0 +1,140 @@
+"""Putting each entry's numbers in their cells. What cannot be read stays with it, as its fault."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.errors import InputError, listed
+from bayesreserve.reading.grid import GridCells, as_text
+from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence, by_table
+from bayesreserve.reading.layout.cumulative_or_incremental import without_padding
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.layout.pivoting import pieces_of
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.numbers import (
+    Numbers,
+    error_value,
+    numbers_and_faults,
+    without_per_cent,
+)
+from bayesreserve.triangle import BY_ORIGIN
+
+_LARGEST_FRACTION = 5  # a typical loss ratio above this is written in per cent
+
+
+def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> None:
+    """Give the entries that are still in use their values and their pieces."""
+    cells = {entry.place: _cells(entry) for entry in entries if not entry.left_as}
+    in_per_cent = set()
+    for entry in entries:
+        if not entry.left_as and (bare := without_per_cent(cells[entry.place])):
+            if entry.is_per_premium:
+                cells[entry.place] = bare
+                in_per_cent.add(entry.place)
+            elif len(cells) > 1 and entry.evidence < Evidence.USER:
+                entry.leave("shares", "its numbers are percentages")
+                del cells[entry.place]
+    numbers = dict(zip(cells, numbers_and_faults([*cells.values()], options.decimal), strict=True))
+    used = [entry for entry in entries if not entry.left_as]
+    for group in by_table(used):
+        _pivot(group, [numbers[entry.place] for entry in group], options)
+    premiums = [entry for entry in used if entry.kind == "premium" and entry.pieces]
+    for entry in used:
+        if entry.is_per_premium:
+            _times_premium(entry, premiums, is_in_per_cent=entry.place in in_per_cent)
+
+
+def _cells(entry: Entry) -> GridCells:
+    cells, chosen = entry.amounts.cells, entry.amounts.chosen
+    return cells if chosen is None else cells.reading_only(chosen)
+
+
+def _pivot(entries: Sequence[Entry], numbers: Sequence[Numbers], options: ReadOptions) -> None:
+    """The entries of one table share their labels, and their latest diagonal."""
+    table, fault = entries[0].table, None
+    try:
+        pieces = pieces_of(replace(table, amounts=[e.amounts for e in entries]), numbers, options)
+    except InputError as error:
+        pieces, fault = [], error
+    developing = without_padding([p for p in pieces if p.amounts.kind not in BY_ORIGIN])
+    pieces = [*developing, *(piece for piece in pieces if piece.amounts.kind in BY_ORIGIN)]
+    for entry, parsed in zip(entries, numbers, strict=True):
+        own = [piece for piece in pieces if piece.amounts.place == entry.place]
+        entry.values = parsed.values
+        entry.pieces = [
+            p.with_notices(*parsed.notices) for p in own if not np.isnan(p.values).all()
+        ]
+        entry.fault = table.fault or parsed.fault or fault or _not_available(entry, parsed)
+        if not (entry.pieces or entry.fault):
+            entry.leave(UNUSED, "it has no amounts that can be used")
+
+
+def _not_available(entry: Entry, numbers: Numbers) -> InputError | None:
+    """#N/A may fill the future, as look-ups and charts leave it. Elsewhere it hides an amount."""
+    if numbers.not_available is None:
+        return None
+    in_error = numbers.not_available.copy()
+    if entry.pieces and not entry.table.by_claim:
+        valuation = max(int(p.dates[~np.isnan(p.values)].max()) for p in entry.pieces)
+        past = np.concatenate([p.records[p.dates <= valuation] for p in entry.pieces])
+        in_error &= np.isin(np.arange(len(in_error)), past)
+    if in_error.any():
+        return error_value(entry.amounts.cells, int(in_error.argmax()))
+    origins, labels = entry.table.origin.distinct
+    lost = set(origins[numbers.not_available]) - set(origins[~np.isnan(numbers.values)])
+    if lost:
+        entry.warning = (
+            f"{entry.table.place}: origin {listed([as_text(labels[code]) for code in sorted(lost)])} "
+            "holds only #N/A, and is left out. Check that no look-up has failed."
+        )
+    entry.pieces = [
+        piece.with_notices("The cells with #N/A are the future.") for piece in entry.pieces
+    ]
+    return None
+
+
+def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: bool) -> None:
+    """The premium is that in the same table, or else on the same sheet, or else the only one."""
+    nearest = (
+        [other for other in premiums if other.table is entry.table][:1]
+        or [other for other in premiums if other.grid is entry.grid]
+        or premiums
+    )
+    if len({other.values.tobytes() for other in nearest}) != 1:
+        entry.fault = entry.fault or InputError(
+            f"{entry.table.place}: these are loss ratios, and no one premium belongs to them. Put "
+            "it in a column beside them."
+        )
+        return
+    is_in_per_cent |= bool(entry.pieces and np.nanmedian(np.abs(entry.values)) > _LARGEST_FRACTION)
+    notice = (
+        f"The amounts are the loss ratios{', in per cent,' * is_in_per_cent} times the premium."
+    )
+    entry.pieces = [
+        _scaled(entry, piece, nearest[0], 100 if is_in_per_cent else 1).with_notices(notice)
+        for piece in entry.pieces
+    ]
+
+
+def _scaled(entry: Entry, piece: Piece, premium: Entry, unit: int) -> Piece:
+    by_origin = {
+        origin: known[-1]
+        for other in premium.pieces
+        if other.line in (piece.line, "")
+        for origin, row in zip(other.origins, other.values, strict=True)
+        if len(known := row[np.nan_to_num(row) != 0])
+    }
+    for origin in (origin for origin in piece.origins if origin not in by_origin):
+        entry.fault = (
+            entry.fault
+            or premium.fault
+            or InputError(
+                f"{entry.table.place}: origin {origin} has loss ratios and no premium. Enter it."
+            )
+        )
+    factors = np.array([by_origin.get(origin, np.nan) for origin in piece.origins]) / unit
+    # Twelve figures drop what binary fractions add to the product of two decimal ones.
+    products = (piece.values * factors[:, None]).ravel().tolist()
+    values = np.reshape([float(f"{product:.12g}") for product in products], piece.values.shape)
+    return replace(piece, values=values)

@@ -1,0 +1,169 @@
+"""What the user, the headings, the titles and the sheets' names say that each table is."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bayesreserve.errors import InputError, listed
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import column_number
+from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence
+from bayesreserve.reading.options import Basis, ReadOptions
+
+_SCHEDULE_P_PART_4 = re.compile(r"schedule p part 4|bulk (?:and )?ibnr reserves on net losses")
+_TEMPLATE = re.compile(r"s\.?19\.?01", re.IGNORECASE)
+
+
+def class_by_words(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
+    """Leave out the tables that words show to be no data. Returns the basis that was chosen."""
+    for entry in entries:
+        _read_titles(entry)
+    for place, title in options.titles.items():
+        _overrule(_entry_at(place, entries), title)
+    _take_hints(entries)
+    _use_loss_ratios(entries)
+    if not any(entry.may_be_claims for entry in entries):
+        _doubt_the_words(entries, options)
+    return _keep_one_basis(entries, options)
+
+
+def _read_titles(entry: Entry) -> None:
+    sources = [(text, Evidence.TITLE) for text in entry.texts] + [
+        (entry.grid.sheet, Evidence.SHEET)
+    ]
+    text, evidence = next(
+        ((text, evidence) for text, evidence in sources if vocabulary.kind_of(text)),
+        (entry.amounts.heading, Evidence.TITLE if entry.kind else Evidence.NONE),
+    )
+    if entry.kind not in (None, vocabulary.kind_of(text)):  # an option has named its column
+        text, evidence = entry.amounts.heading, Evidence.TITLE
+    if evidence:
+        entry.why = f'{"its sheet is" if evidence is Evidence.SHEET else "it is headed"} "{text}"'
+        entry.evidence = evidence if entry.kind else Evidence.NONE
+    if entry.table.labels == "none" and not entry.table.fault:
+        entry.leave("other figures", "it is no triangle")
+    elif entry.kind == "derived" or vocabulary.kind_of(text) == "derived":
+        entry.leave(vocabulary.working_of(text), entry.why)
+        if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
+            entry.take_for("bulk", "it is Part 4 of Schedule P", Evidence.TITLE)
+
+
+def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
+    """The entry with this address, or else the only one that has this cell."""
+    sheet, _, cell = place.rpartition("!")
+    on_sheet = [
+        e for e in entries if not sheet or e.grid.sheet.casefold() == sheet.strip("'").casefold()
+    ]
+    address = re.match(r"([A-Z]{1,3})(\d{1,8})\b", cell.upper().replace("$", ""))
+    if address:
+        row, column = int(address[2]) - 1, column_number(address[1])
+        found = [e for e in on_sheet if e.place.rpartition("!")[2] == address[0]] or [
+            entry
+            for entry in on_sheet
+            if ((entry.amounts.cells.rows == row) & (entry.amounts.cells.columns == column)).any()
+        ]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f'{entries[0].grid.source}, tables: "{place}" is not the place of one table. The places are '
+        f"{listed([entry.place for entry in on_sheet or entries], 30)}."
+    )
+
+
+def _overrule(entry: Entry, title: str) -> None:
+    """The user's title is read as one in the file would be."""
+    kind, why = vocabulary.kind_of(title), "you say so"
+    working = vocabulary.working_of(title) if kind == "derived" else None
+    entry.given_line, entry.evidence = vocabulary.name_in(title), Evidence.USER
+    if title.casefold() == UNUSED:
+        entry.leave(entry.left_as or UNUSED, why)
+        return
+    if working == "loss ratios":
+        kind, entry.is_per_premium = vocabulary.measure_in(title), True
+    elif working == "bulk reserves":
+        kind = "bulk"
+    elif kind in (None, "derived"):
+        raise InputError(
+            f'tables: "{title}" does not say what {entry.place} holds. Write paid, incurred, case '
+            f"reserves, bulk reserves, paid loss ratios, premium, exposure, counts or {UNUSED}."
+        )
+    entry.take_for(kind, why, Evidence.USER)
+    if (cumulative := vocabulary.is_cumulative(title)) is not None or kind == "outstanding":
+        entry.amounts = replace(entry.amounts, cumulative=cumulative)
+
+
+def _hint(entry: Entry) -> str:
+    """The nearest text that hints at workings, unless a nearer one says what the table holds."""
+    for text in [*entry.texts, entry.grid.sheet]:
+        if vocabulary.hint_in(text):
+            return text
+        if vocabulary.kind_of(text):
+            break
+    return ""
+
+
+def _take_hints(entries: Sequence[Entry]) -> None:
+    """Titles such as "Fitted paid" and "Weights" mark workings, if there are other claims."""
+    claims = [entry for entry in entries if entry.may_be_claims]
+    hinted = [(entry, _hint(entry)) for entry in claims if entry.evidence < Evidence.USER]
+    hinted = [(entry, text) for entry, text in hinted if text]
+    doubtful = {id(entry) for entry, _ in hinted}
+    sheets = {entry.sheet_name for entry in claims if id(entry) not in doubtful}
+    for entry, text in hinted if sheets else ():
+        if entry.sheet_name in sheets or not entry.sheet_name:
+            where = "its sheet is" if text == entry.grid.sheet else "it is headed"
+            entry.leave(str(vocabulary.hint_in(text)), f'{where} "{text}"')
+
+
+def _use_loss_ratios(entries: Sequence[Entry]) -> None:
+    """They stand for the claims of a line that has a premium and no amounts."""
+    if not any(entry.kind == "premium" and not entry.left_as for entry in entries):
+        return
+    sheets = {entry.sheet_name for entry in entries if entry.may_be_claims}
+    for entry in entries:
+        is_alone = not sheets or (
+            entry.sheet_name and all(sheets) and entry.sheet_name not in sheets
+        )
+        if entry.left_as == "loss ratios" and is_alone and entry.evidence < Evidence.USER:
+            measures = map(vocabulary.measure_in, [*entry.texts, entry.grid.sheet])
+            measure = next(filter(None, measures), None)
+            entry.take_for(measure, entry.why, entry.evidence if measure else Evidence.NONE)
+            entry.is_per_premium = True
+
+
+def _doubt_the_words(entries: Sequence[Entry], options: ReadOptions) -> None:
+    """With no other claims, a sheet called "IBNR" or "SAP" may hold the triangle after all."""
+    is_overruled = options.measure and len(entries) == 1
+    for entry in entries:
+        if entry.evidence is Evidence.USER or entry.table.labels == "none":
+            continue
+        is_abbreviated = any(map(vocabulary.is_abbreviated, [*entry.texts, entry.grid.sheet]))
+        is_vague = entry.kind is None or (
+            entry.kind == "derived" and entry.evidence is Evidence.SHEET
+        )
+        if entry.table.development and (is_overruled or is_vague or is_abbreviated):
+            entry.take_for(None, "no other table holds claims", Evidence.NONE)
+
+
+def _keep_one_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
+    """Gross, net and ceded amounts are views of the same claims. S.19.01 has all three."""
+
+    def basis(entry: Entry) -> Basis | None:
+        return next(filter(None, map(vocabulary.basis_of, [*entry.texts, entry.grid.sheet])), None)
+
+    def is_template(entry: Entry) -> bool:
+        return entry.table.is_template or any(
+            map(_TEMPLATE.search, [*entry.texts, entry.grid.sheet])
+        )
+
+    wanted = options.basis
+    is_chosen_by_name = any(map(vocabulary.basis_of, options.lines or ()))
+    if not (wanted or is_chosen_by_name) and any(map(is_template, entries)):
+        wanted = "gross"
+    if not wanted or not any(basis(entry) == wanted for entry in entries if entry.may_be_claims):
+        return None
+    for entry in entries:
+        is_other = basis(entry) not in (wanted, None) and entry.evidence < Evidence.USER
+        if is_other and not entry.left_as:
+            entry.leave(f"{basis(entry)} amounts", f"the {wanted} ones are read (option --basis)")
+    return wanted

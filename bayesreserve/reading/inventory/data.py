@@ -1,0 +1,87 @@
+"""From the entries that are used to their cumulative amounts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence, by_table
+from bayesreserve.reading.layout.cumulative_or_incremental import (
+    accumulated,
+    balances,
+    counts_to_date,
+)
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.numbers import tolerant_numbers
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
+
+
+def pieces_in_use(entries: Sequence[Entry], options: ReadOptions) -> list[Piece]:
+    """It is only now that a fault is a reason to refuse the file."""
+    _check_sound(entries)
+    _join_lines(entries)
+    pieces = []
+    for group in by_table(entry for entry in entries if not entry.left_as):
+        table = group[0].table
+        own = [_as_classed(entry, piece) for entry in group for piece in entry.pieces]
+        claims = [piece for piece in own if piece.amounts.kind in MEASURES]
+        totals = tolerant_numbers(table.totals, table.amounts[0].cells, options.decimal)
+        table.notices.extend(_hidden_rows(group[0]))
+        pieces += accumulated(claims, totals, options)
+        pieces += [balances(p, options) for p in own if p.amounts.kind in ("outstanding", "bulk")]
+        pieces += [counts_to_date(p, claims, options) for p in own if p.amounts.kind in BY_ORIGIN]
+    return pieces
+
+
+def _check_sound(entries: Sequence[Entry]) -> None:
+    claims = [entry for entry in entries if entry.may_be_claims]
+    tables = {id(entry.table) for entry in claims}
+    for entry in entries:
+        if entry.left_as or not entry.fault:
+            continue
+        is_needed = entry.kind not in BY_ORIGIN or id(entry.table) in tables or not claims
+        if not (is_needed or entry.evidence is Evidence.USER):
+            entry.leave(entry.taken_for, "it cannot be read")
+            entry.warning = f"The {entry.kind} at {entry.place} is left out. {entry.fault}"
+        elif any(other.table is not entry.table for other in claims):
+            raise InputError(f"{entry.fault} To read the rest, give {entry.option(UNUSED)}.")
+        else:
+            raise entry.fault
+
+
+def _join_lines(entries: Sequence[Entry]) -> None:
+    """A table that the user gives a kind and no line belongs to the one line that lacks it."""
+    claims = [entry for entry in entries if entry.may_be_claims]
+    for entry in entries:
+        if entry.evidence is Evidence.USER and not (entry.left_as or entry.given_line):
+            others = [e for e in claims if e is not entry and e.shares_line != entry.place]
+            near = (
+                [other for other in others if other.grid is entry.grid]
+                or [other for other in others if other.sheet_name == entry.sheet_name]
+                or others
+            )
+            if len(near) == 1 and len(near[0].pieces) == 1 and near[0].kind != entry.kind:
+                entry.shares_line = near[0].place
+
+
+def _as_classed(entry: Entry, piece: Piece) -> Piece:
+    """Pivoting may have learnt whether the amounts are cumulative, and so may the inventory."""
+    said = piece.amounts.cumulative
+    cumulative = entry.amounts.cumulative if said is None else said
+    amounts = replace(piece.amounts, kind=entry.kind, cumulative=cumulative)
+    return replace(
+        piece, amounts=amounts, given_line=entry.given_line, shares_line=entry.shares_line
+    )
+
+
+def _hidden_rows(entry: Entry) -> list[str]:
+    if not entry.grid.hidden_rows:
+        return []
+    count = np.isin(entry.grid.hidden_rows, entry.amounts.cells.rows).sum()
+    notice = (
+        f"{entry.grid.name}: {count} hidden {'row is' if count == 1 else 'rows are'} read like the "
+        "others. To read only what a filter shows, copy that to a new sheet."
+    )
+    return [notice] if count else []

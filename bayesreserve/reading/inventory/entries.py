@@ -1,0 +1,154 @@
+"""The rows of a file's inventory: one for each set of amounts in each table."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.layout.records import Amounts, RecordTable
+from bayesreserve.reading.vocabulary import Kind
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import MEASURES
+
+UNUSED = "unused"
+"""The title that leaves a table out."""
+_NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims"}
+
+
+class Evidence(IntEnum):
+    """What says which amounts a table holds. The stronger overrules the weaker."""
+
+    NONE = 0
+    SHEET = 1
+    TITLE = 2
+    USER = 3
+
+
+@dataclass(eq=False)
+class Entry:
+    """A set of amounts, what it is taken for, and why.
+
+    Attributes
+    ----------
+    left_as
+        What it was taken for when it was left out; empty as long as it is used.
+    is_per_premium
+        Whether the amounts are loss ratios, which the premium turns into claims.
+    values, pieces
+        Its numbers as a list and in their cells, as the file has them.
+    lines
+        The lines that it is used for.
+    """
+
+    table: RecordTable
+    amounts: Amounts
+    why: str = "nothing says what it holds"
+    evidence: Evidence = Evidence.NONE
+    left_as: str = ""
+    is_per_premium: bool = False
+    given_line: str = ""
+    shares_line: str = ""
+    values: FloatArray = field(default_factory=lambda: np.empty(0))
+    pieces: list[Piece] = field(default_factory=list)
+    fault: InputError | None = None
+    warning: str = ""
+    lines: list[str] = field(default_factory=list)
+
+    @property
+    def kind(self) -> Kind | None:
+        """None until something says which amounts these are."""
+        return self.amounts.kind
+
+    @property
+    def place(self) -> str:
+        """The address of its first amount."""
+        return self.amounts.place
+
+    @property
+    def grid(self) -> Grid:
+        """Its sheet."""
+        return self.table.origin.grid
+
+    @property
+    def taken_for(self) -> str:
+        """Its kind, in the user's words."""
+        name = _NAMES.get(self.kind, str(self.kind))
+        return self.left_as or (f"{name} loss ratios" if self.is_per_premium else name)
+
+    @property
+    def may_be_claims(self) -> bool:
+        """Whether it is still in use, as paid or incurred claims or as amounts of no known kind."""
+        return not self.left_as and self.kind in (None, *MEASURES)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Its heading and its titles, nearest first."""
+        return list(filter(None, [self.amounts.heading, *self.table.titles]))
+
+    @cached_property
+    def own_name(self) -> str:
+        """The line that its own column or title names."""
+        if self.given_line or self.table.keys or self.amounts.line:
+            return self.given_line or self.place
+        titles = (title for title in self.table.titles if not vocabulary.is_about_workings(title))
+        return next(filter(None, map(vocabulary.line_in, titles)), "")
+
+    @property
+    def sheet_name(self) -> str:
+        """The line that its sheet names."""
+        return vocabulary.line_in(self.grid.sheet)
+
+    def is_named_beside(self, other: "Entry") -> bool:
+        """Whether both have names, which say that they are different lines."""
+        if self.own_name and self.own_name != other.own_name:
+            return bool(other.own_name or other.sheet_name)
+        is_apart = self.sheet_name and self.sheet_name != other.sheet_name
+        return bool(is_apart and (other.sheet_name or other.own_name))
+
+    def take_for(self, kind: Kind | None, why: str, evidence: Evidence) -> None:
+        """Use it as these amounts."""
+        self.amounts = replace(self.amounts, kind=kind)
+        self.why, self.evidence, self.left_as = why, evidence, ""
+
+    def leave(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
+        """Leave it out. If it might have been a line after all, the user is warned."""
+        self.left_as, self.why = taken_for, why
+        if is_in_doubt:
+            self.warning = (
+                f"The table at {self.place} is left out as {taken_for}: {why}. If it is a line of "
+                f"its own, say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this "
+                "warning."
+            )
+
+    def option(self, title: str) -> str:
+        """The flag that gives it a title."""
+        return table_option(self.place, title)
+
+
+def table_option(place: str, title: str) -> str:
+    """The flag that gives a table a title."""
+    return f'--tables "{place}={title}"'
+
+
+def entries_of(tables: Iterable[RecordTable]) -> list[Entry]:
+    """An entry for each set of amounts."""
+
+    def placed(amounts: Amounts) -> Amounts:
+        cells, first = amounts.cells, 0 if amounts.chosen is None else amounts.chosen.argmax()
+        return replace(amounts, place=cells.grid.reference(cells.rows[first], cells.columns[first]))
+
+    return [Entry(table, placed(amounts)) for table in tables for amounts in table.amounts]
+
+
+def by_table(entries: Iterable[Entry]) -> list[Sequence[Entry]]:
+    """The entries in groups that share their origins and development."""
+    groups: dict[int, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(id(entry.table), []).append(entry)
+    return list(groups.values())

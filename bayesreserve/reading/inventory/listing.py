@@ -1,0 +1,83 @@
+"""Telling the user what each table was taken for."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayesreserve.errors import listed
+from bayesreserve.reading.inventory.entries import Entry, Evidence
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.runtime.text import printable
+from bayesreserve.triangle import MEASURES
+
+_WIDTH, _NARROWEST_REASON, _WIDEST_LINES = 100, 36, 24
+
+
+def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -> None:
+    """Note the lines that each entry is used for. Some turn out to serve none."""
+    at_place = {entry.place: entry for entry in entries}
+    for name, pieces in lines.items():
+        kinds = {piece.amounts.kind for piece in pieces}
+        for piece in pieces:
+            is_spare = piece.amounts.kind == "outstanding" and kinds >= set(MEASURES)
+            if not (is_spare or (piece.amounts.kind == "bulk" and "incurred" not in kinds)):
+                at_place[piece.amounts.place].lines.append(name)
+    for entry in entries:
+        if not (entry.left_as or entry.lines):
+            entry.leave(entry.taken_for, f"{entry.why}, but no line that is counted needs it")
+
+
+def inventory_text(entries: Sequence[Entry]) -> str:
+    """A row for each table: its place, its size, what it was taken for and why, and its use."""
+    rows = [("place", "size", "taken for", "used", "why")]
+    rows += [(e.place, _size(e), e.taken_for, _use(e), _reason(e)) for e in entries]
+    widths = [max(len(row[column]) for row in rows) + 2 for column in range(4)]
+    lines = [
+        "Tables in the file. To overrule a row, give the table a title: "
+        f"{entries[-1].option('paid')}."
+    ]
+    for *cells, why in rows:
+        start = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
+        first, *rest = textwrap.wrap(why, max(_WIDTH - len(start), _NARROWEST_REASON))
+        lines += [start + first, *(" " * len(start) + line for line in rest)]
+    return printable("\n".join(lines))
+
+
+def _size(entry: Entry) -> str:
+    """Rows by columns, in the file."""
+    cells = entry.amounts.cells
+    cells = cells if entry.amounts.chosen is None else cells.where(entry.amounts.chosen)
+    rows, columns = (1 + (np.diff(np.sort(i)) > 0).sum() for i in (cells.rows, cells.columns))
+    return f"{rows:,} x {columns:,}"
+
+
+def _use(entry: Entry) -> str:
+    if entry.left_as:
+        return "no"
+    lines = entry.lines[0] if len(entry.lines) == 1 else f"{len(entry.lines)} lines"
+    return (
+        f"for {textwrap.shorten(lines, _WIDEST_LINES, placeholder='...')}" if entry.lines else "-"
+    )
+
+
+def _reason(entry: Entry) -> str:
+    fault = "; it has a fault" if entry.fault else ""
+    return f"{entry.why}{fault}"
+
+
+def inventory_notices(entries: Sequence[Entry]) -> list[str]:
+    """The tables that are left out, by what they were taken for, and the faults in them."""
+    places: dict[str, list[str]] = {}
+    for entry in entries:
+        if entry.left_as and entry.evidence < Evidence.USER:
+            places.setdefault(entry.left_as, []).append(entry.place)
+    notices = [
+        f"Left out as {taken_for}: the table at {listed(at)} (option --tables)."
+        for taken_for, at in places.items()
+    ]
+    faults = (
+        e.fault or e.table.fault for e in entries if e.left_as and e.table.labels != "assumed"
+    )
+    unique = list(dict.fromkeys(str(fault) for fault in faults if fault))
+    return notices + [f"A table that is left out has a fault. {fault}" for fault in unique[:3]]

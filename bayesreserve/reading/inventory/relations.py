@@ -1,0 +1,252 @@
+"""How the numbers of one triangle follow from those of another, up to their rounding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from bayesreserve.periods import is_dated
+from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+
+_FEWEST_CELLS = 3  # that must agree, beyond those which fix the factors
+_LOOSEST = 0.05  # however coarse the rounding, numbers that differ by more do not agree
+_LARGEST_RATIO = 50
+_DECIMALS = 10.0 ** np.arange(7)
+
+Relation = Literal[
+    "same", "running sums", "increments", "unit", "version", "multiple", "by origin", "by period",
+    "link ratios", "total",
+]  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """A piece's numbers, of which it is not yet known whether they are cumulative."""
+
+    piece: Piece
+
+    @property
+    def values(self) -> FloatArray:
+        """As the file has them."""
+        return self.piece.values
+
+    @cached_property
+    def known(self) -> BoolArray:
+        """The cells that hold a number."""
+        return ~np.isnan(self.values)
+
+    @cached_property
+    def numbers(self) -> FloatArray:
+        """Those numbers, as a list."""
+        return self.values[self.known]
+
+    @cached_property
+    def size(self) -> float:
+        """The largest of them."""
+        return float(np.abs(self.numbers).max())
+
+    @cached_property
+    def unit(self) -> float:
+        """What they are rounded to, or 0."""
+        scaled = self.numbers[:50, None] * _DECIMALS
+        is_whole = (np.abs(scaled - scaled.round()) < 1e-4).all(axis=0) & (
+            self.size * _DECIMALS < 1e11
+        )
+        return float(1 / _DECIMALS[is_whole.argmax()]) if is_whole.any() else 0.0
+
+    @cached_property
+    def sums(self) -> FloatArray:
+        """The running sums along each origin."""
+        return np.where(self.known, np.where(self.known, self.values, 0).cumsum(axis=1), np.nan)
+
+    @cached_property
+    def totals(self) -> tuple[float, float]:
+        """The claims to date, if the numbers are cumulative and if they are increments."""
+        last = self.known.shape[1] - 1 - self.known[:, ::-1].argmax(axis=1)
+        latest = self.values[np.arange(len(last)), last]
+        return float(latest[~np.isnan(latest)].sum()), float(self.numbers.sum())
+
+    @cached_property
+    def valuation(self) -> int:
+        """The month after the latest diagonal."""
+        return int(self.piece.dates[self.known].max())
+
+    @property
+    def are_small(self) -> bool:
+        """Whether they have the size and the fractions of ratios."""
+        return self.size <= _LARGEST_RATIO and self.unit < 1
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the newest origin goes to the last column, so that no future is left."""
+        return bool(self.known[-1, -1]) and min(self.values.shape) > 2
+
+    @property
+    def is_future_only(self) -> bool:
+        """Whether they fill the lower right of a square, and not its upper left."""
+        filled = self.known & (self.values != 0)
+        if not (self.is_square and filled[-1, -1]):
+            return False
+        firsts = filled[filled.any(axis=1)].argmax(axis=1)
+        return bool((np.diff(firsts) <= 0).all() and (np.diff(firsts) < 0).sum() > len(firsts) / 2)
+
+    @cached_property
+    def is_fitted(self) -> bool:
+        """Whether every origin follows the very same pattern, as fitted values do."""
+        pattern = np.broadcast_to(self.values[0], self.values.shape)
+        return _is_proportional(pattern, self.values, _rows(self.values), 2 * self.unit)
+
+    @cached_property
+    def keys(self) -> set[str]:
+        """Texts that another view of the same claims is likely to share, to find it among many."""
+        digits = [f"{abs(x):.2e}"[:4] for x in self.values[:12, 0].tolist() if abs(x) > 0]
+        pairs = {first + second for first, second in pairwise(digits)}
+        return pairs | {f"{total:.4e}" for total in self.totals if total}
+
+
+def common_rows(first: Piece, second: Piece) -> tuple[IntArray, IntArray]:
+    """The rows of the origins that both have. Origins that are only numbered count from the top."""
+    is_dated_alike = is_dated(int(first.starts[0])) and is_dated(int(second.starts[0]))
+    if is_dated_alike and not np.array_equal(first.starts, second.starts):
+        _, mine, theirs = np.intersect1d(first.starts, second.starts, return_indices=True)
+        return mine, theirs
+    rows = np.arange(min(len(first.starts), len(second.starts)))
+    return rows, rows
+
+
+def agree(expected: FloatArray, actual: FloatArray, slack: float | FloatArray) -> FloatArray:
+    """For each cell that both have and that is not zero in both: 1 if they agree, or else 0."""
+    size = np.maximum(np.abs(expected), np.abs(actual))
+    tolerance = np.maximum(1e-6 * size, np.minimum(slack, _LOOSEST * size))
+    return np.asarray((np.abs(expected - actual) <= tolerance)[size > 0], dtype=float)
+
+
+def all_agree(expected: FloatArray, actual: FloatArray, slack: float | FloatArray) -> bool:
+    """Whether all such cells do, and there are enough of them to mean something."""
+    cells = agree(expected, actual, slack)
+    return len(cells) >= _FEWEST_CELLS and bool(cells.all())
+
+
+def relation(known: Figures, other: Figures) -> Relation | None:
+    """What the other triangle is to the known one, if anything."""
+    found = None
+    if known.piece.periods[:2] == other.piece.periods[:2] or other.piece.table.labels != "given":
+        mine, theirs = common_rows(known.piece, other.piece)
+        width = min(known.values.shape[1], other.values.shape[1])
+        if len(mine):
+            found = _relation(known, other, (mine, slice(width)), (theirs, slice(width)))
+    if found in (None, "version") and _have_one_total(known, other):
+        return found or "total"
+    return found
+
+
+def _have_one_total(known: Figures, other: Figures) -> bool:
+    slack = max(known.unit, other.unit) * len(other.values) ** 0.5
+    return any(
+        a and abs(a - b) <= max(1e-9 * abs(a), min(slack, 1e-5 * abs(a)))
+        for a in known.totals
+        for b in other.totals
+    )
+
+
+def _relation(
+    known: Figures, other: Figures, mine: tuple[IntArray, slice], theirs: tuple[IntArray, slice]
+) -> Relation | None:
+    a, b = known.values[mine], other.values[theirs]
+    if other.size <= _LARGEST_RATIO and _are_link_ratios(known, mine[0], b, other.unit):
+        return "link ratios"
+    forms: dict[Relation, tuple[FloatArray, FloatArray]] = {
+        "same": (a, b),
+        "running sums": (known.sums[mine], b),
+        "increments": (a, other.sums[theirs]),
+    }
+    terms = 1 + np.arange(a.shape[1]) / 2  # rounding adds up along a row
+    for name, (first, second) in forms.items():
+        both = ~np.isnan(first + second)
+        if not (total := np.abs(first[both]).sum()):
+            continue
+        scale = np.abs(second[both]).sum() / total
+        slack = (known.unit * scale + other.unit) * terms
+        if not _is_proportional(first, second, _rows(a), slack):
+            continue
+        power = 1000.0 ** round(np.log10(scale) / 3)
+        if all_agree(first * power, second, slack):
+            return name if power == 1 else "unit"
+        return "multiple" if all_agree(first * scale, second, slack) else "by origin"
+    if other.size < known.size / 10 or other.size > known.size * 10:
+        return None
+    for first, second in forms.values():
+        cells = agree(first, second, 0.0)
+        if (
+            len(cells) > _FEWEST_CELLS
+            and cells.mean() > 0.6
+            and (first[:, 0] == second[:, 0]).mean() > 0.5
+        ):
+            return "version"
+    return "by period" if any(_by_period(known, other, a, b)) else None
+
+
+def _rows(values: FloatArray) -> IntArray:
+    return np.broadcast_to(np.arange(len(values))[:, None], values.shape)
+
+
+def _is_proportional(
+    first: FloatArray, second: FloatArray, groups: IntArray, slack: float | FloatArray
+) -> bool:
+    """Whether the second is the first times one factor for each group of cells."""
+    both = ~np.isnan(first + second)
+    group, a, b = groups[both], first[both], second[both]
+    weights = np.bincount(group, a * a)
+    if np.count_nonzero(a) - np.count_nonzero(weights) < _FEWEST_CELLS:
+        return False
+    factors = np.bincount(group, a * b) / np.where(weights > 0, weights, 1)
+    return all_agree(a * factors[group], b, np.broadcast_to(slack, both.shape)[both])
+
+
+def _by_period(known: Figures, other: Figures, a: FloatArray, b: FloatArray) -> Iterator[bool]:
+    """Whether increments differ by a factor for each diagonal, as with inflation or discounting."""
+    step = known.piece.origin_months // known.piece.development_months
+    diagonals = step * _rows(a) + np.arange(a.shape[1])
+    for first in (a, np.diff(a, prepend=0)):
+        for second in (b, np.diff(b, prepend=0)):
+            yield _is_proportional(first, second, diagonals, 2 * (known.unit + other.unit))
+
+
+def _are_link_ratios(known: Figures, rows: IntArray, ratios: FloatArray, unit: float) -> bool:
+    """They may stand under either end of their step."""
+    for cumulative in (known.values[rows], known.sums[rows]):
+        expected = cumulative[:, 1:] / np.where(cumulative[:, :-1] == 0, np.nan, cumulative[:, :-1])
+        for actual in (ratios, ratios[:, 1:]):
+            width = min(expected.shape[1], actual.shape[1])
+            if all_agree(expected[:, :width], actual[:, :width], unit + 1e-3):
+                return True
+    return False
+
+
+def chain_ladder_future(figures: Figures) -> BoolArray | None:
+    """The cells of a square that a chain ladder has filled in, where the others are observed.
+
+    Beyond the newest origin's first cell, each column then has one link ratio for all origins.
+    """
+    if not figures.is_square:
+        return None
+    future = figures.piece.dates > figures.piece.dates[-1, 0]
+    for cumulative in (figures.values, figures.sums):
+        before = np.where(cumulative[:, :-1] > 0, cumulative[:, :-1], np.nan)
+        factors = cumulative[-1, 1:] / before[-1]
+        slack = 2 * figures.unit * factors * (1 + before / before[-1])
+        expected, ahead = before * factors, future[:, 1:]
+        projected = np.where(ahead & (np.abs(factors - 1) * before > 5 * slack), expected, np.nan)
+        observed = agree(np.where(ahead, np.nan, expected), cumulative[:, 1:], slack)
+        follows = all_agree(np.where(ahead, expected, np.nan), cumulative[:, 1:], slack)
+        if (
+            follows
+            and len(agree(projected[:-1], cumulative[:-1, 1:], 0.0)) > 1
+            and observed.mean() < 0.5
+        ):
+            return future
+    return None

@@ -1,0 +1,139 @@
+"""The tables that neither words nor numbers explain. Each is a line, is left out, or is refused."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence
+from bayesreserve.reading.inventory.relations import Figures, relation
+from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
+from bayesreserve.reading.lines.totals import added_up, may_be_paid_of
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.triangle import MEASURES
+
+_MUCH_SMALLER = 0.1
+_LARGEST_RATIO = 50
+
+
+def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
+    """Afterwards every entry that is used has a kind."""
+    claims = [entry for entry in entries if entry.may_be_claims]
+    untitled = [entry for entry in claims if entry.kind is None]
+    if not untitled:
+        return
+    # What the user has said of one table is no title, beside which others would need one too.
+    titled = [entry for entry in claims if entry.kind and entry.evidence < Evidence.USER]
+    titled = titled or [e for e in claims if e.kind == "paid" and not e.given_line]
+    sizes = {id(entry): _size(entry) for entry in claims}
+    best = sorted(
+        titled or untitled, key=lambda e: (e.fault is None, e.table.labels == "given", sizes[id(e)])
+    )
+    on_sheet = {entry.sheet_name: entry for entry in best}
+    for entry in untitled:
+        main = on_sheet.get(entry.sheet_name, best[-1])
+        main = best[-1] if main is entry else main
+        if main.table is entry.table or entry.evidence is Evidence.USER:
+            continue
+        if _is_left_out(entry, main, titled) or options.measure:
+            continue
+        if titled or not _is_another_line(entry, main):
+            raise entry.fault or _undecided(entry, main)
+
+    named = vocabulary.kind_of(entries[0].grid.source)
+    measure = options.measure or (named if named in MEASURES else "paid")
+    for entry in untitled:
+        if not entry.left_as:
+            if not options.measure:
+                entry.table.notices.append(
+                    f"No heading names the measure, so it is taken as {measure} (option --measure)."
+                )
+            why = "you say so" if options.measure else "nothing names the measure"
+            entry.take_for(measure, why, Evidence.NONE)
+
+
+def _size(entry: Entry) -> float:
+    """The largest number, or sum of single claims."""
+    arrays = [piece.values for piece in entry.pieces] or [entry.values]
+    return max(float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) for values in arrays)
+
+
+def _are_whole(entry: Entry) -> bool:
+    return not (entry.values % 1 > 0).any()
+
+
+def _is_left_out(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
+    """Whether a table that is not named as a line is unlike the main one's claims."""
+    size, is_square = _size(entry), _is_square(entry) and not _is_square(main)
+    is_small = size < _MUCH_SMALLER * _size(main)
+    if entry.is_named_beside(main) and entry.table.labels == "given":
+        return _is_total(entry, titled)
+    if is_small and size <= _LARGEST_RATIO and not _are_whole(entry):
+        entry.leave("ratios", f"its numbers are small fractions beside those of {main.place}")
+    elif is_square:
+        entry.leave("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
+    elif is_small and titled:
+        why = f"it has no title, and its numbers are far smaller than those of {main.place}"
+        entry.leave("counts" if _are_whole(entry) else "other figures", why, is_in_doubt=True)
+    return bool(entry.left_as) or _is_total(entry, titled)
+
+
+def _is_square(entry: Entry) -> bool:
+    return bool(entry.pieces) and Figures(entry.pieces[0]).is_square
+
+
+def _is_total(entry: Entry, titled: Sequence[Entry]) -> bool:
+    for measure in MEASURES if len(titled) > 1 and len(entry.pieces) == 1 else ():
+        total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
+        if total and relation(Figures(total), Figures(entry.pieces[0])) in (
+            "same",
+            "running sums",
+            "increments",
+        ):
+            entry.leave("total", f"it is the sum of the {measure} amounts")
+    return bool(entry.left_as)
+
+
+def _is_another_line(entry: Entry, main: Entry) -> bool:
+    """With no title anywhere, whether a second table is most likely the claims of a second line."""
+    if entry.table.labels != main.table.labels:
+        return False
+    if entry.is_named_beside(main):
+        return True
+    if entry.grid is main.grid and entry.own_name == main.own_name:
+        return False
+    sheets = entry.grid.sheet, main.grid.sheet
+    if any(map(vocabulary.is_about_workings, sheets)) and not (
+        entry.sheet_name and main.sheet_name
+    ):
+        return False
+    if not (entry.pieces and main.pieces) or _size(entry) < _MUCH_SMALLER * _size(main):
+        return False
+    shapes = [shape_is_cumulative([piece.values for piece in e.pieces]) for e in (entry, main)]
+    if shapes[0] != shapes[1] or may_be_paid_of(entry.pieces[0], main.pieces[0]):
+        return False
+    entry.warning = (
+        f"Nothing says what the tables at {main.place} and {entry.place} hold, and they are counted "
+        f"as two lines. If one is not, leave it out, as with {entry.option(UNUSED)}."
+    )
+    return True
+
+
+def _undecided(entry: Entry, main: Entry) -> InputError:
+    """The option for each reading."""
+    measure = main.kind or "paid"
+    other = next(kind for kind in MEASURES if kind != measure)
+    readings = [
+        f"{entry.option(UNUSED)} if it is a working",
+        f"{entry.option(f'Second {measure}')} if it is a line of its own, here called Second",
+        f"{entry.option(other)} if it is the same line's {other} claims",
+        f"{entry.option('case reserves')} if it is its case reserves",
+    ]
+    if not main.kind:
+        readings.append(f"{main.option(UNUSED)} if the other is a working")
+        readings.append(f"{main.option('incurred')} if the other is the incurred claims")
+    return InputError(
+        f"{entry.table.place}: nothing says what this second table holds, beside that at "
+        f"{main.place}. Title it, or read one of them with --cells or --sheets, or give {'; or '.join(readings)}."
+    )

@@ -1,0 +1,204 @@
+"""Leaving out the tables that are other views of claims that have been found already."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence
+from bayesreserve.reading.inventory.relations import Figures, Relation, relation
+from bayesreserve.reading.lines.totals import added_up
+from bayesreserve.reading.options import ReadOptions
+
+_MOST_COMPARED = 8
+_LARGEST_PERCENTAGE = 300
+_SAME: dict[Relation, str] = {
+    "same": "it holds the numbers of",
+    "running sums": "it holds the running sums of",
+    "increments": "it holds the increments of",
+    "unit": "it holds, in another unit, the numbers of",
+}
+_SCALED: dict[Relation, str] = {
+    "multiple": "it is a multiple of",
+    "by origin": "each origin is a multiple of that in",
+    "by period": "each diagonal is a multiple of that in",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """One line's numbers in an entry, or the sum of its lines."""
+
+    entry: Entry
+    figures: Figures
+    is_sum: bool = False
+
+
+@dataclass
+class _Known:
+    """The claims so far. Comparing each table with all of them would take too long."""
+
+    found: list[_Found] = field(default_factory=list)
+    by_key: dict[str, list[_Found]] = field(default_factory=dict)
+    by_sheet: dict[str, list[_Found]] = field(default_factory=dict)
+
+    def add(self, found: _Found) -> None:
+        self.found.append(found)
+        self.by_sheet.setdefault(found.entry.sheet_name, []).append(found)
+        for key in found.figures.keys:
+            self.by_key.setdefault(key, []).append(found)
+
+    def like(self, other: _Found) -> Iterator[_Found]:
+        """Those with some of its numbers; and the nearest, unless its title leaves no doubt."""
+        entry = other.entry
+        likely = [
+            f
+            for key in sorted(other.figures.keys)
+            for f in self.by_key.get(key, ())[-_MOST_COMPARED:]
+        ]
+        if (
+            entry.evidence < Evidence.TITLE
+            or not entry.own_name
+            or other.figures.size < _LARGEST_PERCENTAGE
+        ):
+            near = self.by_sheet.get(entry.sheet_name, [])
+            is_few = len(self.found) <= _MOST_COMPARED
+            likely += near[-_MOST_COMPARED:] + (
+                self.found[-_MOST_COMPARED:] if is_few or not (near or entry.sheet_name) else []
+            )
+        return (
+            f
+            for f in dict.fromkeys(likely)
+            if f.entry.table is not entry.table and not f.entry.left_as
+        )
+
+
+def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
+    """Of the tables that hold the same claims, keep the one that is the plainest record of them."""
+    known = _Known()
+    found = [[_Found(entry, Figures(piece)) for piece in entry.pieces] for entry in entries]
+    for lines in sorted(filter(None, found), key=_rank):
+        entry = lines[0].entry
+        kept = [line for line in lines if not _is_view(line, known, options)]
+        if kept:
+            entry.pieces = [line.figures.piece for line in kept]
+        for line in kept:
+            known.add(line)
+        if len(kept) > 1 and (total := added_up(entry.pieces)):
+            known.add(_Found(entry, Figures(total), is_sum=True))
+        if kept and entry.left_as:  # only some of its lines stand elsewhere too
+            entry.table.notices.append(f"Some lines at {entry.place} are left out: {entry.why}.")
+            entry.left_as = ""
+
+
+def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
+    """Sound, observed and titled amounts come first."""
+    entry, figures = lines[0].entry, lines[0].figures
+    return (
+        entry.evidence is not Evidence.USER,
+        figures.size < _LARGEST_PERCENTAGE and figures.unit < 1,
+        figures.is_square,
+        entry.fault is not None,
+        -entry.evidence,
+        -len(lines),
+        entry.table.labels != "given",
+        vocabulary.is_about_workings(entry.grid.sheet),
+        figures.piece.development_months,
+        figures.piece.origin_months,
+        entry.evidence is Evidence.NONE and figures.is_fitted,
+    )
+
+
+def _is_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
+    if other.entry.evidence is Evidence.USER:
+        return False
+    for first in known.like(other):
+        found = relation(first.figures, other.figures)
+        if found and _is_left_out(first, other, found, options):
+            return True
+    return False
+
+
+def _is_left_out(first: _Found, other: _Found, found: Relation, options: ReadOptions) -> bool:
+    entry, kept = other.entry, first.entry
+    place = f"the sum of the lines at {kept.place}" if first.is_sum else kept.place
+    is_small = other.figures.size < min(_LARGEST_PERCENTAGE, first.figures.size / 10)
+    is_named = entry.is_named_beside(kept)
+    if found == "link ratios" or (found == "by origin" and is_small):
+        ratios = "link ratios" if found == "link ratios" else "shares"
+        entry.leave(ratios, f"its numbers are ratios of those in {place}")
+        return True
+    if (entry.kind and kept.kind and entry.kind != kept.kind) or _is_asked_for(
+        entry, kept, options
+    ):
+        return False
+    if found in _SAME:
+        return _is_repeated(first, other, found, place)
+    is_weaker = entry.evidence < kept.evidence or entry.fault is not None
+    if found in _SCALED:
+        if is_named or not (is_weaker or is_small) or (options.measure and not entry.kind):
+            return False
+        entry.leave("another view", f"{_SCALED[found]} {place}", is_in_doubt=found == "multiple")
+        return True
+
+    is_regrouped = first.figures.piece.periods != other.figures.piece.periods
+    if found == "total" and (is_weaker or is_regrouped or first.is_sum or other.figures.is_fitted):
+        entry.leave("another view", f"it has the same claims to date as {place}")
+    elif is_named:
+        entry.warning = (
+            f"The tables at {kept.place} and {entry.place} share much of their claims, and both are "
+            f"counted. If they are one line, leave one out, as with {entry.option(UNUSED)}."
+        )
+        return False
+    elif is_weaker:
+        entry.leave("another version", f"it differs from {place} in some cells", is_in_doubt=True)
+    else:
+        raise _two_versions(kept, entry)
+    return True
+
+
+def _is_repeated(first: _Found, other: _Found, found: Relation, place: str) -> bool:
+    """The two agree wherever both have a cell."""
+    entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
+    if kept.kind is None and entry.kind and not first.is_sum:
+        kept.take_for(
+            entry.kind, f"it agrees with {entry.place}, where {entry.why}", entry.evidence
+        )
+    if kept.amounts.cumulative is None and not first.is_sum:
+        form = {"running sums": False, "increments": True, "same": entry.amounts.cumulative}
+        kept.amounts = replace(kept.amounts, cumulative=form.get(found))
+    if mine.is_square and not theirs.is_square:
+        entry.leave("projection", f"it completes {place}")
+        return True
+    is_dated_alike = abs(mine.valuation - theirs.valuation) < 1200
+    is_later = is_dated_alike and mine.valuation > theirs.valuation
+    if is_later and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
+        raise _two_versions(kept, entry)
+    is_fuller = mine.valuation >= theirs.valuation and len(mine.numbers) > len(theirs.numbers)
+    if (is_later or is_fuller) and len(kept.pieces) == 1 and kept.evidence < Evidence.USER:
+        if entry.kind is None:
+            entry.take_for(kept.kind, f"it agrees with {place}, where {kept.why}", kept.evidence)
+        kept.leave("another view", f"it is a part of {entry.place}")
+        return False
+    is_in_doubt = found == "same" and not first.is_sum and entry.is_named_beside(kept)
+    entry.leave("another view", f"{_SAME[found]} {place}", is_in_doubt=is_in_doubt)
+    return True
+
+
+def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:
+    """Whether the option lines names this table, and not the one that is kept."""
+
+    def names(of: Entry) -> set[str]:
+        texts = [of.grid.sheet, *of.table.titles]
+        return {*texts, *map(vocabulary.name_in, texts)}
+
+    wanted = {part for line in options.lines or () for part in line.split(" / ")}
+    return bool(wanted and wanted & (names(entry) ^ names(kept)) and entry.is_named_beside(kept))
+
+
+def _two_versions(first: Entry, second: Entry) -> InputError:
+    return InputError(
+        f"{second.table.place}: this table and that at {first.place} are two versions of the same "
+        f"claims. Read the first with {second.option(UNUSED)}, or this one with "
+        f"{first.option(UNUSED)}."
+    )

@@ -1,0 +1,172 @@
+"""The cells of a grid that no table has taken yet, and where one table ends and another begins."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Grid, Objects
+from bayesreserve.reading.layout.period_headings import PeriodHeadings, runs_in
+from bayesreserve.reading.values.labels import are_labels
+from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.runtime.arrays import BoolArray, IntArray
+from bayesreserve.triangle import BY_ORIGIN
+
+_MOST_TITLE_ROWS = 8
+_FEWEST_ROWS_BESIDE, _MOST_ROWS_BESIDE = 6, 60
+
+
+def strips(filled: BoolArray, start: int = 0) -> list[range]:
+    """The stretches of columns that have something in them, the first column being ``start``."""
+    occupied = np.zeros(filled.shape[1] + 2, dtype=bool)
+    occupied[1:-1] = filled.any(axis=0)
+    edges = (occupied[1:] != occupied[:-1]).nonzero()[0] + start
+    return [range(a, b) for a, b in edges.reshape(-1, 2).tolist()]
+
+
+def _slice(indices: range) -> slice:
+    return slice(indices.start, indices.stop)
+
+
+@dataclass(frozen=True, eq=False)
+class Unread:
+    """A grid, and which of its filled cells are still ``free``."""
+
+    grid: Grid
+    free: BoolArray
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        """A grid in which no table has been found yet."""
+        return cls(grid, grid.filled.copy())
+
+    @property
+    def all_columns(self) -> range:
+        """The whole width."""
+        return range(self.free.shape[1])
+
+    def take(self, rows: range, columns: range) -> None:
+        """Give these cells to a table."""
+        self.free[_slice(rows), _slice(columns)] = False
+
+    def cells(self, row: int, columns: range) -> list[int]:
+        """The columns in which a row has a free cell."""
+        return list((self.free[row, _slice(columns)].nonzero()[0] + columns.start).tolist())
+
+    def runs(self, row: int, columns: range) -> list[PeriodHeadings]:
+        """The runs of period labels among them."""
+        return runs_in(self.grid, row, self.cells(row, columns))
+
+    def row_batches(self, start: int, columns: range) -> Iterator[IntArray]:
+        """The rows from here on with a free cell, in growing batches, as most tables end soon."""
+        across, size = _slice(columns), 32
+        while start < len(self.free):
+            yield start + np.flatnonzero(self.free[start : start + size, across].any(axis=1))
+            start, size = start + size, size * 8
+
+    def rows(self, start: int, columns: range) -> Iterator[int]:
+        """The same rows, one at a time."""
+        return (int(row) for batch in self.row_batches(start, columns) for row in batch)
+
+    def end_of_block(self, row: int, columns: range, most: int) -> int:
+        """The first empty row after a header and the rows under it."""
+        below = strips(self.grid.filled[row + 1 : row + 1 + most, _slice(columns)].T, row + 1)
+        return below[0].stop if below else row + 1
+
+    def extent(self, row: int, columns: range, side: int | None) -> tuple[range, range]:
+        """The columns of the table whose header has these, and those between its neighbours.
+
+        Columns beyond an empty one belong to the table, unless they are a table of their own.
+        ``side`` is the column that labels the rows, if each has its own label.
+        """
+        end = self.end_of_block(row, columns, _MOST_ROWS_BESIDE)
+        rows = range(row, min(max(end, row + _FEWEST_ROWS_BESIDE), len(self.free)))
+        others = strips(self.grid.filled[_slice(rows)])
+        touched = [s for s in others if s.start < columns.stop and columns.start < s.stop]
+        start, stop = touched[0].start, touched[-1].stop
+        left, right = 0, self.free.shape[1]
+        for strip in reversed([s for s in others if s.stop <= start]):
+            if self._is_apart(rows, strip, side):
+                left = strip.stop
+                break
+            start = strip.start
+        for strip in [s for s in others if s.start >= stop]:
+            if self._is_apart(rows, strip, side):
+                right = strip.start
+                break
+            stop = strip.stop
+        return range(start, stop), range(left, right)
+
+    def _is_apart(self, rows: range, strip: range, side: int | None) -> bool:
+        """Whether a strip of columns is a table of its own, and not more figures for these rows."""
+        area = _slice(rows), _slice(strip)
+        values, filled = self.grid.values[area], self.grid.filled[area]
+        at_header = self.grid.values[max(rows.start - 1, 0) : rows.start + 1, _slice(strip)]
+        if (filled & ~self.free[area]).any() or any(map(is_number, at_header.ravel())):
+            return True
+        if not (filled[1:4].any() and (filled[1].any() or (at_header != "").any())):
+            return True
+        if any(len(run.columns) > 2 for row in rows for run in self.runs(row, strip)):
+            return True
+        counts = [count for row in values[1:] if (count := sum(map(is_number, row)))]
+        if (np.diff(counts) == -1).sum() > 1:  # a staircase
+            return True
+        own = None if side is None else self.grid.values[_slice(rows), side]
+        return _has_origins(values) and (own is None or not _repeats(values[1:, 0], own[1:]))
+
+    def titles(self, row: int, columns: range, span: range) -> list[str]:
+        """The text above a header, nearest first, up to the table before.
+
+        A title may start to the side of the table's own columns, anywhere in the span.
+        """
+        titles: list[str] = []
+        for above in range(row - 1, max(0, row - _MOST_TITLE_ROWS) - 1, -1):
+            filled = (self.grid.filled[above, _slice(span)].nonzero()[0] + span.start).tolist()
+            within = [column for column in filled if column in columns]
+            if self._is_figures(above, within):
+                if self.free[above, within].all() and runs_in(self.grid, above, within):
+                    continue  # a form's column numbers
+                break
+            if len(within) < len(filled) and self._is_figures(above, filled):
+                span, filled = columns, within
+            texts = [
+                self.grid.text(above, column)
+                for column in filled
+                if isinstance(self.grid.values[above, column], str)
+                and not (above == row - 1 and self._is_column_heading(above, column))
+            ]
+            if texts:
+                titles.append(" ".join(dict.fromkeys(texts)))
+        return titles
+
+    def _is_figures(self, row: int, columns: list[int]) -> bool:
+        is_taken = not self.free[row, columns].all()
+        return is_taken or sum(is_number(self.grid.values[row, c]) for c in columns) > 1
+
+    def _is_column_heading(self, row: int, column: int) -> bool:
+        """Whether it is merged over two rows, as "Premium" may be beside development labels."""
+        below = self.grid.values[row + 1 : row + 3, column].tolist()
+        is_merged = len(below) == 2 and below[0] == "" and is_number(below[1])
+        is_alone = self.grid.filled[row].sum() == 1
+        return (
+            is_merged
+            and not is_alone
+            and vocabulary.kind_of(self.grid.text(row, column)) in BY_ORIGIN
+        )
+
+
+def _has_origins(values: Objects) -> bool:
+    """Whether a strip has a heading of origins near its top, or starts with a column of years."""
+    texts = (value for value in values[:4].ravel() if isinstance(value, str))
+    if any(vocabulary.role_of(text) == "origin" for text in texts):
+        return True
+    years = [p for value in values[1:, 0] for p in periods.readings(value) if p.months]
+    return len(years) > 1 and are_labels(values[1:, 0])
+
+
+def _repeats(labels: Objects, others: Objects) -> bool:
+    both = (labels != "") & (others != "")
+    return bool(both.any() and (labels[both] == others[both]).all())
