@@ -1,17 +1,24 @@
-"""Reading transactions beside ``pandas.read_csv``, and each limit under a cap."""
+"""Reading beside ``pandas.read_csv`` and beside calamine, and each limit under a cap."""
 
 import tempfile
 import timeit
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from python_calamine import CalamineWorkbook
 
 import bayesreserve as br
 from benchmarks.process import measure
 from tests.books import payments
+from tests.reading import workings, writers
 from tests.reading.oversized import OVERSIZED
 
 ROWS = (100_000, 1_000_000, 5_000_000)
+WORKINGS = (
+    "Link ratios", "Share of ultimate", "Weights", "Projected claims", "Future claims",
+    "Incremental paid", "Paid by calendar year", "Paid loss ratios", "Results",
+)  # fmt: skip
 
 
 def speed(folder: Path) -> pd.DataFrame:
@@ -23,6 +30,46 @@ def speed(folder: Path) -> pd.DataFrame:
         peer = min(timeit.repeat(lambda: pd.read_csv(path), number=1, repeat=2))
         table[rows] = {"seconds": ours, "pandas": peer, "ratio": ours / peer}
     return pd.DataFrame(table).T.round(2)
+
+
+def _sheet(rng: np.random.Generator, size: int, contents: str) -> list[list[object]]:
+    """Ten tables: ten titled lines, or one line and nine of its workings."""
+    line, years = workings.invented_line(rng, size), list(range(2026 - size, 2026))
+    if contents == "lines":
+        lines = (workings.invented_line(rng, size) for _ in range(10))
+        tables = [[[f"Cover {k} paid"], *workings.wide(x.paid, years)] for k, x in enumerate(lines)]
+    else:
+        tables = [[["Cumulative paid"], *workings.wide(line.paid, years)]] + [
+            [[title]] * (contents == "titled workings") + workings.WORKINGS[title](line, years, rng)
+            for title in WORKINGS
+        ]
+    return [row for table in tables for row in (*table, [])]
+
+
+def workbooks(folder: Path) -> pd.DataFrame:
+    """The best of three readings. The goal is three times calamine's time, plus a second."""
+
+    def by_calamine() -> None:
+        workbook = CalamineWorkbook.from_path(path)
+        for name in workbook.sheet_names:
+            workbook.get_sheet_by_name(name).to_python()
+
+    table, path, rng = {}, folder / "book.xlsx", np.random.default_rng(1)
+    for contents in ("titled workings", "untitled workings", "lines"):
+        for size, sheets in ((10, 5), (10, 50), (10, 500), (20, 50)):
+            book = {f"Class {k}": _sheet(rng, size, contents) for k in range(sheets)}
+            path.write_bytes(writers.xlsx(book))
+            lines = len(br.read_triangles(path))
+            ours = min(timeit.repeat(lambda: br.read_triangles(path), number=1, repeat=3))
+            peer = min(timeit.repeat(by_calamine, number=1, repeat=3))
+            row = {
+                "lines": lines,
+                "seconds": ours,
+                "calamine": peer,
+                "of goal": ours / (3 * peer + 1),
+            }
+            table[contents, size, 10 * sheets] = row
+    return pd.DataFrame(table).T.rename_axis(["contents", "origins", "tables"]).round(2)
 
 
 def refusals(folder: Path) -> pd.DataFrame:
@@ -47,4 +94,5 @@ def refusals(folder: Path) -> pd.DataFrame:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        print(refusals(Path(name)).to_string(), speed(Path(name)).to_string(), sep="\n\n")
+        for part in (refusals, speed, workbooks):
+            print(part(Path(name)).to_string(), end="\n\n")

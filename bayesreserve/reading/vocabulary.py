@@ -88,9 +88,10 @@ _NUMBER_OF = {
     for table in LANGUAGES.values()
     for number, word in enumerate(table.get("numbers", ()), 1)
 }
+_LINE_IS = r"^(?:line of business|line|lob|segment|class|sparte) *:|line of business\W*Z0010"
 _BOILERPLATE = re.compile(
-    r"^(?:line of business|line|lob|segment|class|sparte) *:|schedule p\W+part \w+|^part \d\w?$|"
-    r"s\.19\.01[.\d]*|line of business\W*Z0010|"
+    rf"{_LINE_IS}|schedule p\W+part \w+|^part \d\w?$|"
+    r"s\.19\.01[.\d]*|"
     r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|"
     r"but not settled|recoveries received|\b[RCZ]\d{4}\b|"
     r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
@@ -299,6 +300,11 @@ def line_in(title: str) -> str:
         "", _words("workings").sub("", words(name_in(title)))
     )
     return name_in(text.upper()).lower()
+
+
+def names_its_line(title: str) -> bool:
+    """Whether a title says in so many words that it names a line, as "Segment: Motor" does."""
+    return bool(re.search(_LINE_IS, title, re.IGNORECASE))
 
 
 def is_basis_alone(name: str) -> bool:

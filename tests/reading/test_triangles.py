@@ -283,11 +283,11 @@ def test_movements_in_reserves_are_added_up_and_running_totals_are_not(read):
         read(PAYMENTS.replace("Amount", "Total incurred"), day_first=True)
 
 
-def test_a_total_line_is_left_out_and_said_to_be(read):
+def test_a_total_that_holds_further_lines_is_left_out_with_a_warning(read):
     text = long("Class,AY,Dev,Paid", "Fire,{o},{d},{x}\nFIRE 2,{o},{d},{x}\nAll lines,{o},{d},{x}0")
     lines = read(text)
     assert list(lines) == ["Fire", "FIRE 2"]
-    assert any('"All lines" looks like a sum' in notice for notice in lines["Fire"].notices)
+    assert '"All lines" is called a total, and has 53,000 to date' in lines["Fire"].warnings[0]
     assert list(read(text, lines="All lines")) == ["All lines"]
 
 
@@ -346,7 +346,11 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
             "--encoding",
             {"encoding": "cp1251"},
         ),
-        ("Paid\n" + WIDE + "Other\n" + WIDE, "this one is not.*--cells", {"cells": "A1:D5"}),
+        (
+            "Paid\n" + WIDE + "Other\n" + WIDE.replace("00", "70"),
+            "nothing says what this second table holds.*--cells",
+            {"cells": "A1:D5"},
+        ),
         (WIDE.replace("2024", "2O24"), '"2O24" is not an origin', None),
         (WIDE.replace("2025", "2025 (est)"), "is not an origin", None),
         (

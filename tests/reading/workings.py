@@ -7,7 +7,17 @@ import numpy as np
 from tests.reading import writers
 
 LINES = ["Motor", "Property", "Marine"]
-SPARE_SHEETS = ["Sheet2", "Sheet3", "Calc", "Workings", "Step 2", "Analysis", "Mack", "Output", "Q4"]
+SPARE_SHEETS = [
+    "Sheet2",
+    "Sheet3",
+    "Calc",
+    "Workings",
+    "Step 2",
+    "Analysis",
+    "Mack",
+    "Output",
+    "Q4",
+]
 PLAIN_SHEETS = ["Sheet1", "Data", "Input", "Triangle"]
 
 

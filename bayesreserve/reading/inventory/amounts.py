@@ -1,6 +1,7 @@
 """Putting each entry's numbers in their cells. What cannot be read stays with it, as its fault."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -65,20 +66,25 @@ def _pivot(entries: Sequence[Entry], numbers: Sequence[Numbers], options: ReadOp
         entry.pieces = [
             p.with_notices(*parsed.notices) for p in own if not np.isnan(p.values).all()
         ]
-        entry.fault = table.fault or parsed.fault or fault or _not_available(entry, parsed)
+        entry.fault = table.fault or parsed.fault or fault or _not_available(entry, parsed, options)
         if not (entry.pieces or entry.fault):
             entry.leave(UNUSED, "it has no amounts that can be used")
 
 
-def _not_available(entry: Entry, numbers: Numbers) -> InputError | None:
+def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> InputError | None:
     """#N/A may fill the future, as look-ups and charts leave it. Elsewhere it hides an amount."""
     if numbers.not_available is None:
         return None
     in_error = numbers.not_available.copy()
     if entry.pieces and not entry.table.by_claim:
         valuation = max(int(p.dates[~np.isnan(p.values)].max()) for p in entry.pieces)
-        past = np.concatenate([p.records[p.dates <= valuation] for p in entry.pieces])
-        in_error &= np.isin(np.arange(len(in_error)), past)
+        zeros = replace(numbers, values=np.where(in_error, 0.0, numbers.values))
+        with suppress(InputError):
+            whole = pieces_of(
+                replace(entry.table, amounts=[entry.amounts], notices=[]), [zeros], options
+            )
+            past = np.concatenate([piece.records[piece.dates <= valuation] for piece in whole])
+            in_error &= np.isin(np.arange(len(in_error)), past)
     if in_error.any():
         return error_value(entry.amounts.cells, int(in_error.argmax()))
     origins, labels = entry.table.origin.distinct

@@ -158,13 +158,9 @@ def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
 
 def _is_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
     a, b, c = (Figures(entry.pieces[0]) for entry in (counts, costs, claims))
-    if (
-        costs.kind
-        or counts.kind not in (None, "counts")
-        or a.unit < 1
-        or b.unit == 1
-        and b.size < a.size
-    ):
+    are_counts = counts.kind in (None, "counts") and a.unit == 1
+    # Incurred claims times the share that is paid make the paid claims too.
+    if costs.kind or not are_counts or b.size < 2 or (b.unit == 1 and b.size < a.size):
         return False
     for number, amount in product((a.values, a.sums), (c.values, c.sums)):
         if all_agree(number * b.values, amount, b.unit * number + c.unit):

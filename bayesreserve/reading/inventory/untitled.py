@@ -1,5 +1,6 @@
 """The tables that neither words nor numbers explain. Each is a line, is left out, or is refused."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -103,9 +104,12 @@ def _is_another_line(entry: Entry, main: Entry) -> bool:
         return True
     if entry.grid is main.grid and entry.own_name == main.own_name:
         return False
-    sheets = entry.grid.sheet, main.grid.sheet
-    if any(map(vocabulary.is_about_workings, sheets)) and not (
-        entry.sheet_name and main.sheet_name
+    # Tables on "Sheet1" and "Sheet2" may well be two lines, and those on "Data" and "Sheet2" not.
+    series = {re.sub(r"\d+", "", vocabulary.words(e.grid.sheet)) for e in (entry, main)}
+    if (
+        len(series) > 1
+        or vocabulary.is_about_workings(entry.grid.sheet)
+        or _are_whole(entry) != _are_whole(main)
     ):
         return False
     if not (entry.pieces and main.pieces) or _size(entry) < _MUCH_SMALLER * _size(main):

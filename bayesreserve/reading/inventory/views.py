@@ -170,19 +170,34 @@ def _is_repeated(first: _Found, other: _Found, found: Relation, place: str) -> b
     if mine.is_square and not theirs.is_square:
         entry.leave("projection", f"it completes {place}")
         return True
+    is_in_doubt = found == "same" and not first.is_sum and entry.is_named_beside(kept)
     is_dated_alike = abs(mine.valuation - theirs.valuation) < 1200
     is_later = is_dated_alike and mine.valuation > theirs.valuation
     if is_later and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
         raise _two_versions(kept, entry)
-    is_fuller = mine.valuation >= theirs.valuation and len(mine.numbers) > len(theirs.numbers)
-    if (is_later or is_fuller) and len(kept.pieces) == 1 and kept.evidence < Evidence.USER:
+    is_earlier = is_dated_alike and mine.valuation < theirs.valuation
+    is_plainer = not is_earlier and _merit(other, found) > _merit(first, found)
+    can_give_way = len(kept.pieces) == 1 and kept.evidence < Evidence.USER and not entry.fault
+    if (is_later or is_plainer) and can_give_way:
         if entry.kind is None:
             entry.take_for(kept.kind, f"it agrees with {place}, where {kept.why}", kept.evidence)
-        kept.leave("another view", f"it is a part of {entry.place}")
+        if entry.amounts.cumulative is None:
+            form = {"running sums": True, "increments": False, "same": kept.amounts.cumulative}
+            entry.amounts = replace(entry.amounts, cumulative=form.get(found))
+        kept.leave("another view", f"its claims are all in {entry.place}", is_in_doubt=is_in_doubt)
         return False
-    is_in_doubt = found == "same" and not first.is_sum and entry.is_named_beside(kept)
     entry.leave("another view", f"{_SAME[found]} {place}", is_in_doubt=is_in_doubt)
     return True
+
+
+def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
+    """Of two tables with the same claims, read the fuller, with labels, in the smaller unit."""
+    return (
+        len(line.figures.numbers),
+        line.entry.table.labels == "given",
+        line.figures.size if found == "unit" else 0,
+        not vocabulary.is_about_workings(line.entry.grid.sheet),
+    )
 
 
 def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:

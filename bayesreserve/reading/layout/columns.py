@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -35,10 +35,6 @@ class Headings:
         """The headings in a row, or in some of its columns."""
         columns = np.flatnonzero(grid.filled[row]).tolist() if columns is None else columns
         return cls(grid, row, {c: text for c in columns if (text := grid.text(row, c))})
-
-    def after(self, column: int) -> Self:
-        """Those from a column on."""
-        return replace(self, texts={c: text for c, text in self.texts.items() if c >= column})
 
     def with_role(self, *roles: Role) -> list[int]:
         """The columns whose headings have one of these roles."""

@@ -21,7 +21,7 @@ from bayesreserve.reading.layout.records import (
 )
 from bayesreserve.reading.layout.unread import Unread
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.values.labels import count_in, is_label, is_origin
+from bayesreserve.reading.values.labels import are_alike, count_in, is_label, is_origin
 from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
 from bayesreserve.runtime.arrays import BoolArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
@@ -78,39 +78,61 @@ def long_rows(
 ) -> GridCells:
     """The origin cells of the rows under a header. ``ends`` tells the next table's header."""
     grid, column = unread.grid, header.origins[0]
-    batches, before, asked = list[IntArray](), header.headings.row, 0
+    rows = _rows_until_another(unread, header, columns, ends)
+    last = len(rows)  # notes at the end may be the titles of the next table
+    while last and not any(
+        is_number(v) or is_error(v) for v in grid.values[rows[last - 1], columns]
+    ):
+        last -= 1
+    return grid.at(rows[:last], column)
+
+
+def _rows_until_another(
+    unread: Unread, header: LongHeader, columns: range, ends: Callable[[int], bool]
+) -> IntArray:
+    batches, before, asked = [np.empty(0, dtype=np.int64)], header.headings.row, 0
     for rows in unread.row_batches(before + 1, columns):
         follows_gap = np.diff(rows, prepend=before) > 1
-        unlabelled = ~_cells_passing(grid.at(rows, column), is_origin)
+        follows_gap[:1] &= before > header.headings.row
+        unlabelled = ~_cells_passing(unread.grid.at(rows, header.origins[0]), is_origin)
         for index in np.flatnonzero(unlabelled | follows_gap)[: _MOST_ROWS_IN_DOUBT - asked]:
             row, asked = int(rows[index]), asked + 1
-            is_apart = follows_gap[index] and (batches or index)
             if (unlabelled[index] and ends(row)) or (
-                is_apart and _is_other(unread, header, row, columns)
+                follows_gap[index] and _is_other(unread, header, row, columns, ends)
             ):
-                return grid.at(np.concatenate([*batches, rows[:index]]), column)
-        if len(rows):
-            batches, before = [*batches, rows], rows[-1]
-    return grid.at(np.concatenate(batches) if batches else [], column)
+                return np.concatenate([*batches, rows[:index]])
+        batches.append(rows)
+        before = rows[-1] if len(rows) else before
+    return np.concatenate(batches)
 
 
-def _is_other(unread: Unread, header: LongHeader, row: int, columns: range) -> bool:
+def _is_other(
+    unread: Unread, header: LongHeader, row: int, columns: range, ends: Callable[[int], bool]
+) -> bool:
     """Whether what follows an empty row is something else, and no more of the table's records."""
-    grid = unread.grid
+    grid, label_columns = unread.grid, [header.origins[0], *header.developments[:1]]
+    first, is_headed = (
+        grid.values[next(unread.rows(header.headings.row + 1, columns)), label_columns[0]],
+        False,
+    )
     for below in islice(unread.rows(row, columns), _MOST_NOTE_ROWS):
         cells = grid.values[below, unread.cells(below, columns)]
         if any(map(is_error, cells)) or any(vocabulary.is_total(as_text(v)) for v in cells):
-            return False
+            return is_headed
         if any(map(is_number, cells)):
-            labels = [header.origins[0], *header.developments[:1]]
-            if not header.developments:
-                return not is_label(grid.values[below, labels[0]])
-            return not any(map(is_label, grid.values[below, labels]))
-        if len(cells) > 1 and not set(map(as_text, cells)) <= set(header.headings.texts.values()):
-            after = next(unread.rows(below + 1, columns), below)
-            record = grid.values[after, [header.origins[0], *header.developments[:1]]]
-            if not all(map(is_label, record)) or not header.developments:
+            origin, *development = grid.values[below, label_columns]
+            labelled = [is_label(origin) and are_alike(origin, first), *map(is_label, development)]
+            outside = set(unread.cells(below, unread.touching(below, columns))) - set(columns)
+            if any(is_number(grid.values[below, column]) for column in outside) or not any(
+                labelled
+            ):
                 return True
+            return (is_headed and not (development and all(labelled))) or (
+                not all(labelled) and ends(below)
+            )
+        if ends(below):
+            return True
+        is_headed |= len(cells) > 1
     return False
 
 
@@ -183,10 +205,12 @@ def _records(header: LongHeader, origin: GridCells, notices: list[str]) -> GridC
             developments, lambda v: bool(periods.readings(v) or count_in(v))
         )
     if len(doubtful) > 1:  # a closing total may have added up the labels too
-        last, before = (
-            any(map(vocabulary.is_total, map(as_text, grid.values[r]))) for r in origin.rows[:-3:-1]
+        doubtful[-1] |= any(
+            vocabulary.is_total(as_text(value))
+            and value not in grid.values[origin.rows[:-1], column]
+            for column in headings.texts
+            for value in [grid.values[origin.rows[-1], column]]
         )
-        doubtful[-1] |= last and not before
     keep, summaries = np.ones(len(labelled), dtype=bool), []
     labels = [header.origins[0], *header.developments[:1]]
     for index in np.flatnonzero(doubtful):

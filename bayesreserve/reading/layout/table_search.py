@@ -21,7 +21,7 @@ from bayesreserve.reading.layout.wide import label_column, wide_tables
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import is_origin
 from bayesreserve.reading.values.numbers import is_number
-from bayesreserve.reading.vocabulary import is_amount, is_total, kind_of, role_of
+from bayesreserve.reading.vocabulary import is_amount, is_total, kind_of, names_its_line, role_of
 from bayesreserve.runtime import limits
 from bayesreserve.triangle import MEASURES
 
@@ -49,7 +49,17 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Reco
             tables.append(table)
             unread.take(rows, columns)
     notices += _strays(unread)
-    return sorted(tables, key=lambda table: (table.origin.rows.min(), table.origin.columns.min()))
+    tables.sort(key=lambda table: (table.origin.rows.min(), table.origin.columns.min()))
+    return list(_under_their_lines(tables))
+
+
+def _under_their_lines(tables: list[RecordTable]) -> Iterator[RecordTable]:
+    """A title such as "Line of business: Motor" holds for all tables, until the next one."""
+    line: list[str] = []
+    for table in tables:
+        own = [title for title in table.titles if names_its_line(title)]
+        line = own[:1] or line
+        yield table if own or not line else replace(table, titles=[*table.titles, *line])
 
 
 def _runs(unread: Unread, row: int, columns: range, options: ReadOptions) -> list[PeriodHeadings]:
@@ -58,8 +68,8 @@ def _runs(unread: Unread, row: int, columns: range, options: ReadOptions) -> lis
 
 def _is_header(unread: Unread, row: int, columns: range, options: ReadOptions) -> bool:
     """Whether a row starts another table within these columns."""
-    runs = _runs(unread, row, unread.all_columns, options)
-    if any(run.columns[0] <= columns.stop and run.columns[-1] >= columns.start for run in runs):
+    columns = unread.touching(row, range(columns.start, columns.stop + 1))
+    if _runs(unread, row, columns, options):
         return True
     headings = Headings.of(unread.grid, row, unread.cells(row, columns))
     return bool(long_header(headings, options, unread.titles(row, columns, columns)[:2]))
@@ -102,17 +112,7 @@ def _long(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
         columns, span = unread.extent(row, range(texts[0], texts[0] + 1), None)
         headings = Headings.of(unread.grid, row, unread.cells(row, columns))
         titles, start = unread.titles(row, columns, span), columns.stop
-        header = long_header(headings, options, titles)
-        if header is None and start <= texts[-1]:  # the origins may stand apart from the rest
-            wider = range(
-                columns.start, unread.extent(row, range(texts[0], 1 + texts[-1]), None)[0].stop
-            )
-            headings = Headings.of(unread.grid, row, unread.cells(row, wider))
-            if len(headings.with_role("origin")) < 2 and not long_header(
-                headings.after(start), options, titles
-            ):
-                header, columns = long_header(headings, options, titles), wider
-        if header:
+        if header := long_header(headings, options, titles):
             yield from _under(unread, header, columns, titles, options)
 
 

@@ -13,7 +13,7 @@ from bayesreserve.reading.layout.period_headings import PeriodHeadings, runs_in
 from bayesreserve.reading.values.labels import are_labels
 from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime.arrays import BoolArray, IntArray
-from bayesreserve.triangle import BY_ORIGIN
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 _MOST_TITLE_ROWS = 8
 _FEWEST_ROWS_BESIDE, _MOST_ROWS_BESIDE = 6, 60
@@ -82,14 +82,13 @@ class Unread:
         Columns beyond an empty one belong to the table, unless they are a table of their own.
         ``side`` is the column that labels the rows, if each has its own label.
         """
-        end = self.end_of_block(row, columns, _MOST_ROWS_BESIDE)
-        rows = range(row, min(max(end, row + _FEWEST_ROWS_BESIDE), len(self.free)))
+        rows = range(row, self.end_of_block(row, columns, _MOST_ROWS_BESIDE))
         others = strips(self.grid.filled[_slice(rows)])
         touched = [s for s in others if s.start < columns.stop and columns.start < s.stop]
         start, stop = touched[0].start, touched[-1].stop
         left, right = 0, self.free.shape[1]
         for strip in reversed([s for s in others if s.stop <= start]):
-            if self._is_apart(rows, strip, side):
+            if self._is_apart(rows, strip, side) or not self._may_label(rows, strip):
                 left = strip.stop
                 break
             start = strip.start
@@ -102,20 +101,43 @@ class Unread:
 
     def _is_apart(self, rows: range, strip: range, side: int | None) -> bool:
         """Whether a strip of columns is a table of its own, and not more figures for these rows."""
-        area = _slice(rows), _slice(strip)
+        area = slice(rows.start, max(rows.stop, rows.start + _FEWEST_ROWS_BESIDE)), _slice(strip)
         values, filled = self.grid.values[area], self.grid.filled[area]
         at_header = self.grid.values[max(rows.start - 1, 0) : rows.start + 1, _slice(strip)]
         if (filled & ~self.free[area]).any() or any(map(is_number, at_header.ravel())):
             return True
         if not (filled[1:4].any() and (filled[1].any() or (at_header != "").any())):
             return True
-        if any(len(run.columns) > 2 for row in rows for run in self.runs(row, strip)):
+        below = range(rows.start, rows.start + min(len(values), _FEWEST_ROWS_BESIDE))
+        if any(len(run.columns) > 2 for row in below for run in self.runs(row, strip)):
             return True
         counts = [count for row in values[1:] if (count := sum(map(is_number, row)))]
         if (np.diff(counts) == -1).sum() > 1:  # a staircase
             return True
-        own = None if side is None else self.grid.values[_slice(rows), side]
-        return _has_origins(values) and (own is None or not _repeats(values[1:, 0], own[1:]))
+        texts = (value for value in values[:4].ravel() if isinstance(value, str))
+        if any(vocabulary.role_of(text) == "origin" for text in texts):
+            return True
+        years = [p for value in values[1:, 0] for p in periods.readings(value) if p.months]
+        own = None if side is None else self.grid.values[area[0], side][1:]
+        has_origins = len(years) > 1 and are_labels(values[1:, 0])
+        return has_origins and (own is None or not _repeats(values[1:, 0], own))
+
+    def _may_label(self, rows: range, strip: range) -> bool:
+        """Whether a strip on the left has a heading that we know, or a name for every row."""
+        headings = [self.grid.text(rows.start, column) for column in strip]
+        if any(vocabulary.role_of(text) or vocabulary.kind_of(text) for text in headings):
+            return True
+        cells = self.grid.values[rows.start + 1 : rows.stop, _slice(strip)]
+        names = [value for value in cells.ravel() if value != ""]
+        return len(names) in (1, cells.size) and not any(map(is_number, names))
+
+    def touching(self, row: int, columns: range) -> range:
+        """These columns, and those whose cells in a row go on from them without a gap."""
+        stretches = strips(self.free[row : row + 1])
+        touched = [s for s in stretches if s.start < columns.stop and columns.start < s.stop]
+        return range(
+            min(s.start for s in [columns, *touched]), max(s.stop for s in [columns, *touched])
+        )
 
     def titles(self, row: int, columns: range, span: range) -> list[str]:
         """The text above a header, nearest first, up to the table before.
@@ -138,8 +160,13 @@ class Unread:
                 if isinstance(self.grid.values[above, column], str)
                 and not (above == row - 1 and self._is_column_heading(above, column))
             ]
-            if texts:
-                titles.append(" ".join(dict.fromkeys(texts)))
+            title = " ".join(dict.fromkeys(texts))
+            # "Discount rate, 2%" is an assumption, and says nothing of the table under it.
+            is_assumption = len(texts) < len(filled) and any(
+                map(is_number, self.grid.values[above, filled])
+            )
+            if title and not (is_assumption and vocabulary.kind_of(title) not in (None, *MEASURES)):
+                titles.append(title)
         return titles
 
     def _is_figures(self, row: int, columns: list[int]) -> bool:
@@ -156,15 +183,6 @@ class Unread:
             and not is_alone
             and vocabulary.kind_of(self.grid.text(row, column)) in BY_ORIGIN
         )
-
-
-def _has_origins(values: Objects) -> bool:
-    """Whether a strip has a heading of origins near its top, or starts with a column of years."""
-    texts = (value for value in values[:4].ravel() if isinstance(value, str))
-    if any(vocabulary.role_of(text) == "origin" for text in texts):
-        return True
-    years = [p for value in values[1:, 0] for p in periods.readings(value) if p.months]
-    return len(years) > 1 and are_labels(values[1:, 0])
 
 
 def _repeats(labels: Objects, others: Objects) -> bool:

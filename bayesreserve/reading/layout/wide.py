@@ -26,8 +26,10 @@ from bayesreserve.reading.layout.staircase import is_next_step
 from bayesreserve.reading.layout.unread import Unread, strips
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import (
+    are_alike,
     are_labels,
     count_beside,
+    count_in,
     is_label,
     origin_number,
 )
@@ -38,6 +40,7 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 _CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
 _YEAR = re.compile(r"(?:19|2[0O])\d\d")
+_STEP = re.compile(r"\d+ ?(?:[-:/\u2013\u2192]|to) ?\d+")  # as over a column of link ratios
 _UNLABELLED = (
     "heads a {} of the triangle's amounts, and is no label like the others. Label it as they are, "
     "or leave it out with --cells."
@@ -82,6 +85,7 @@ class _Section:
     titles: list[str]
     rows: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
+    totals: list[int] = field(default_factory=list)  # of the columns beside the amounts
     is_untitled: bool = False
 
 
@@ -100,12 +104,12 @@ def wide_tables(
     if not sections[0].rows:
         return [], run.row + 1
     _check_whole(frame, sections)
-    _leave_what_follows(frame, sections[-1])
+    _leave_what_follows(frame, last := sections[-1])
     tables = [
         _table(frame, section, [] if section.is_untitled else [*section.titles, *titles], options)
         for section in sections
     ]
-    return tables, max(sections[-1].rows + sections[-1].skipped) + 1
+    return tables, max(last.rows + last.skipped + last.totals) + 1
 
 
 def label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int | None:
@@ -128,9 +132,13 @@ def label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int |
 
     def candidates() -> Iterator[Sequence[int]]:
         left = grid.filled[run.row + 1 : run.row + 5, run.span.start : first]
-        yield from reversed(strips(left, run.span.start))
-        yield range(run.span.start)
-        yield Headings.of(grid, run.row).with_role("origin")
+        nearest = strips(left, run.span.start)[::-1]
+        yield from (strip for strip in nearest[:1] if strip.stop == first)
+        beside = grid.values[run.row + 1, first - 1] if len(below) and first else ""
+        if beside == "" or is_number(beside) or _CODE.fullmatch(str(beside)):
+            for columns in (*nearest, range(run.span.start)):
+                yield [c for c in columns if not is_label(grid.values[run.row, c])]
+            yield Headings.of(grid, run.row).with_role("origin")
 
     for columns in candidates():
         if labelled := [column for column in columns if are_labels(below[:, column])]:
@@ -144,24 +152,12 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
     before = frame.run.row
     for row, after in pairwise(chain(unread.rows(before + 1, frame.run.span), [-1])):
         section, label = sections[-1], grid.values[row, frame.side]
-        follows_gap, neighbours, before = row > before + 1, [before, row, after], row
-        if follows_gap and section.rows and ends(row):
-            break
         cells, margin = grid.values[row, frame.data], frame.margin(row)
-        # Paid and incurred rows may share an origin that is written once.
-        continues = (
-            label == ""
-            and section.rows
-            and stated(margin)[0] in MEASURES
-            and any(map(is_number, cells))
-        )
-        is_labelled = is_label(label) or bool(
-            count_beside(label, grid.values[neighbours, frame.side])
-        )
-        if is_labelled and section.rows and len(margin) == 1:
-            is_labelled = _are_alike(label, grid.values[section.rows[0], frame.side])
-        if (is_labelled or continues) and not any(map(vocabulary.is_total, margin)):
-            is_apart = bool(section.rows) and (follows_gap or row > section.rows[-1] + 1)
+        is_apart = row > (section.rows[-1] if section.rows else before) + 1
+        if is_apart and _starts_another(unread, frame, section, row, follows_gap=row > before + 1):
+            break
+        is_labelled, before = _is_labelled(frame, section, row, margin, [before, after]), row
+        if is_labelled:
             labels = grid.values[section.rows, frame.side].tolist() if is_apart else []
             if titles and label in labels:
                 sections.append(section := _Section(titles))
@@ -179,14 +175,12 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
         elif ends(row):
             break
         elif any(is_number(cell) or is_error(cell) for cell in cells):
-            is_apart = (
-                follows_gap and bool(section.rows) and not frame.extends(row, section.rows[::-1])
-            )
-            if _YEAR.search(as_text(label)) and not (
-                _is_summary(margin) or is_apart or is_number(label)
-            ):
+            is_below = is_apart and section.rows and not frame.extends(row, section.rows[::-1])
+            if _YEAR.search(as_text(label)) and not (_is_summary(margin) or is_below):
                 raise frame.not_an_origin(row)
             section.skipped.append(row)
+        elif section.rows and not is_apart and _is_total_beside(frame, row):
+            section.totals.append(row)
         elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
             if after < 0 or not frame.extends(after, section.rows[::-1]):
                 break  # the headings of something else, and no note within the triangle
@@ -195,10 +189,53 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
     return sections
 
 
-def _are_alike(label: object, first: object) -> bool:
-    """Under years, "3 years" heads an average, and 45000 is an amount and no day's number."""
-    kinds = [{period.day is None for period in periods.readings(v)} for v in (label, first)]
-    return not kinds[1] or bool(kinds[0] & kinds[1]) or (bool(kinds[0]) and not is_number(label))
+def _is_total_beside(frame: _Frame, row: int) -> bool:
+    cells = frame.grid.values[row, frame.run.span]
+    return any(map(is_number, cells)) and any(vocabulary.is_total(as_text(v)) for v in cells)
+
+
+def _is_labelled(
+    frame: _Frame, section: _Section, row: int, margin: list[str], neighbours: list[int]
+) -> bool:
+    """Whether a row is one of the triangle's."""
+    values = frame.grid.values
+    label = values[row, frame.side]
+    if any(map(vocabulary.is_total, margin)):
+        return False
+    if label == "":  # paid and incurred rows may share an origin that is written once
+        is_measure = section.rows and stated(margin)[0] in MEASURES
+        return bool(is_measure) and any(map(is_number, values[row, frame.data]))
+    if not (is_label(label) or count_beside(label, values[neighbours, frame.side])):
+        return False
+    return (
+        not section.rows or len(margin) > 1 or are_alike(label, values[section.rows[0], frame.side])
+    )
+
+
+def _starts_another(
+    unread: Unread, frame: _Frame, section: _Section, row: int, *, follows_gap: bool
+) -> bool:
+    """Whether what stands under the labels is a heading or an amount of a table further down."""
+    columns = unread.touching(row, frame.run.span)
+    if any(frame.side in run.columns and len(run.columns) > 2 for run in unread.runs(row, columns)):
+        return True
+    label, *cells = frame.grid.values[row, [frame.side, *frame.data]]
+    if count_in(label) and sum(bool(_STEP.fullmatch(str(cell))) for cell in cells) > 1:
+        return True
+    if not (follows_gap and section.rows) or _is_summary(frame.margin(row)):
+        return False
+    first = frame.grid.values[section.rows[0], frame.side]
+    below = frame.grid.values[row : row + 3]
+    is_matrix = len(below) == 3 and all(any(map(is_number, cells[columns])) for cells in below)
+    is_foreign = [
+        v == "" or (is_number(v) and not (is_label(v) and are_alike(v, first)))
+        for v in below[:, frame.side]
+    ]
+    return (
+        is_matrix
+        and sum(is_foreign) > 1
+        and not any(map(vocabulary.kind_of, frame.margin(row + 1)))
+    )
 
 
 def _leave_what_follows(frame: _Frame, section: _Section) -> None:
@@ -274,7 +311,7 @@ def _table(
         if not len(values) or _CODE.fullmatch(str(values[0])):
             continue
         beside = grid.at(rows[each_record], column)
-        is_text = not any(map(is_number, values))
+        is_text = not any(map(is_number, values)) and not all(map(periods.readings, values))
         is_line, is_left = vocabulary.role_of(heading) == "line", column < frame.data[0]
         is_key = (is_text or is_line) if is_left else (is_text and is_line)
         if (by_origin_kind := _by_origin(heading, options)) and not transposed:
@@ -285,7 +322,7 @@ def _table(
                 amounts[:1] = by_measure(amounts[0], names)
             else:
                 keys.append(names)
-        elif not is_text and _lacks_its_label(frame, column, rows):
+        elif any(map(is_number, values)) and _lacks_its_label(frame, column, rows):
             problem = "heads a column of amounts, and is no development label like those beside it."
             raise grid.at(run.row, column - run.shift).refusal(0, problem)
         elif _extends_columns(frame, column, rows) and not _is_aside(heading):

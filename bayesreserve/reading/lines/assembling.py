@@ -23,7 +23,7 @@ def assemble(
     warnings: Sequence[str],
 ) -> Triangle:
     """Join paid, incurred, premium and the rest, on the origins of the measure to be modelled."""
-    measure, kinds = options.measure, {str(piece.amounts.kind): piece for piece in pieces}
+    measure, kinds = options.measure, {str(p.amounts.kind): _labelled(p, pieces) for p in pieces}
     leading = next(kinds[kind] for kind in (measure, *MEASURES) if kind in kinds)
     claims = [kinds[kind] for kind in (*MEASURES, "outstanding", "bulk") if kind in kinds]
     rows = np.flatnonzero(~np.isnan(leading.values).all(axis=1)).tolist()
@@ -68,6 +68,23 @@ def assemble(
     )
 
 
+def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:
+    """A matrix without labels takes those of another of the line's triangles, of the same shape."""
+    for other in (
+        pieces if piece.table.labels == "assumed" and not is_dated(int(piece.starts[0])) else ()
+    ):
+        if other.table.labels == "given" and other.values.shape == piece.values.shape:
+            return replace(
+                other,
+                table=piece.table,
+                amounts=piece.amounts,
+                values=piece.values,
+                records=piece.records,
+                dashes=piece.dashes,
+            )
+    return piece
+
+
 def _complete(amounts: dict[str, FloatArray], notices: list[str]) -> None:
     """Incurred claims are the paid ones and the case reserves, and hold no other reserves."""
     if "bulk" in amounts and "incurred" in amounts:
@@ -108,6 +125,12 @@ def _aligned(
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
             f'{leading.amounts.kind} amounts. Leave them out with --tables "{piece.amounts.place}=unused".'
+        )
+    if set(piece.origins).isdisjoint(origins) and piece.amounts.kind != "counts":
+        raise InputError(
+            f"{piece.table.place}: the {piece.amounts.kind} amounts have none of the origins of the "
+            f"{leading.amounts.kind} amounts. Label both alike, or leave these out with --tables "
+            f'"{piece.amounts.place}=unused".'
         )
     values = np.full((len(origins), max(width, piece.values.shape[1])), np.nan)
     for origin, row in zip(piece.origins, piece.values, strict=True):

@@ -11,6 +11,10 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 _WORKBOOK = "xl/workbook.xml"
+_ROOT_LINK = (
+    f'<Relationships><Relationship Id="workbook" Target="{_WORKBOOK}" Type="http://schemas.'
+    'openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>'
+)
 _USUAL_NAMES = {"sharedStrings": "sharedStrings.xml", "styles": "styles.xml"}
 
 
@@ -46,6 +50,7 @@ def with_usual_names(content: bytes) -> bytes:
             copies[f"xl/{target}"] = member
             ElementTree.SubElement(relations, "Relationship", link.attrib | {"Target": target})
         with zipfile.ZipFile(output := io.BytesIO(), "w") as package:
+            package.writestr("_rels/.rels", _ROOT_LINK)
             package.writestr("xl/_rels/workbook.xml.rels", ElementTree.tostring(relations))
             for name, member in copies.items():
                 with archive.open(member) as old, package.open(name, "w") as new:

@@ -97,6 +97,12 @@ def is_label(value: object) -> bool:
     return is_origin(value) or count_in(value) is not None
 
 
+def are_alike(label: object, first: object) -> bool:
+    """Under years, "3 years" heads an average, and 45000 is an amount and no day's number."""
+    own, usual = ({(p.months, p.day is None) for p in periods.readings(v)} for v in (label, first))
+    return not usual or bool(own & usual) or (bool(own) and not is_number(label))
+
+
 def are_labels(cells: Iterable[object]) -> bool:
     """Whether a column starts with labels. Amounts can look like some, but lie further apart."""
     values = list(cells)
