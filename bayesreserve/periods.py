@@ -129,14 +129,19 @@ def readings(label: object) -> tuple[Period, ...]:
     """Every way to read a label as a period of the calendar; none if it is not one."""
     if isinstance(label, str):
         return _text_readings(label)
+    if type(label) is float:  # as the cells of a sheet are
+        return _number_readings(label)
     if isinstance(label, pd.Period):
         first, last = (12 * t.year + t.month - 1 for t in (label.start_time, label.end_time))
         return (Period(first, last - first + 1),) if last > first else _text_readings(str(label))
     if isinstance(label, dt.date):
         return _date(label.year, label.month, label.day)
-    if isinstance(label, Real) and float(label).is_integer():
-        return _from_digits(str(int(float(label)))) if float(label) > 0 else ()
-    return ()
+    return _number_readings(float(label)) if isinstance(label, Real) else ()
+
+
+@lru_cache(maxsize=10_000)
+def _number_readings(label: float) -> tuple[Period, ...]:
+    return _from_digits(str(int(label))) if label.is_integer() and label > 0 else ()
 
 
 @lru_cache(maxsize=100_000)
@@ -221,7 +226,6 @@ def _from_numbers(numbers: list[str], text: str) -> tuple[Period, ...]:
     )
 
 
-@lru_cache(maxsize=10_000)
 def _from_digits(digits: str) -> tuple[Period, ...]:
     if len(digits) == 4:
         return _whole_year(int(digits))

@@ -16,6 +16,7 @@ from bayesreserve.runtime.arrays import BoolArray, IntArray
 
 Objects = NDArray[np.object_]
 _Index = int | np.integer[Any]
+_FEW_CELLS = 200  # for which pandas is slower than a loop
 UNCALCULATED = "#formula without a saved value"
 
 
@@ -84,10 +85,9 @@ class Grid:
 
     def at(self, rows: ArrayLike, columns: ArrayLike) -> "GridCells":
         """The cells at these rows and columns, which broadcast."""
-        down, across = np.broadcast_arrays(
-            np.asarray(rows, dtype=int), np.asarray(columns, dtype=int)
-        )
-        return GridCells(self, down.ravel(), across.ravel())
+        down, across = np.asarray(rows, dtype=int), np.asarray(columns, dtype=int)
+        zeros = np.zeros(np.broadcast(down, across).shape, dtype=int)
+        return GridCells(self, (down + zeros).ravel(), (across + zeros).ravel())
 
     def only(self, area: str) -> Self:
         """The grid with everything outside a range such as B3:L14 emptied."""
@@ -122,6 +122,10 @@ class GridCells:
     @cached_property
     def distinct(self) -> tuple[IntArray, list[Any]]:
         """Each record's index into a list of the different values, so each is parsed once."""
+        if len(self.rows) < _FEW_CELLS:
+            code_of: dict[Any, int] = {}
+            few = [code_of.setdefault(value, len(code_of)) for value in self.values.tolist()]
+            return np.array(few, dtype=np.int64), list(code_of)
         codes, values = pd.factorize(self.values)
         return codes.astype(np.int64), values.tolist()
 
@@ -138,6 +142,13 @@ class GridCells:
                 [values[code] for code in used],
             )
         return subset
+
+    def repeated(self, records: IntArray) -> "GridCells":
+        """The cells of all records, each several times, and at first in their own order."""
+        cells = GridCells(self.grid, self.rows[records], self.columns[records])
+        codes, values = self.distinct
+        vars(cells).update(values=self.values[records], distinct=(codes[records], values))
+        return cells
 
     def reading(self, values: Sequence[object] | Objects) -> "GridCells":
         """The same cells, taken to hold other values."""

@@ -91,8 +91,9 @@ def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> Inpu
     lost = set(origins[numbers.not_available]) - set(origins[~np.isnan(numbers.values)])
     if lost:
         entry.warning = (
-            f"{entry.table.place}: origin {listed([as_text(labels[code]) for code in sorted(lost)])} "
-            "holds only #N/A, and is left out. Check that no look-up has failed."
+            f"{entry.table.place}: origin "
+            f"{listed([as_text(labels[code]) for code in sorted(lost)])} holds only #N/A, and is "
+            "left out. Check that no look-up has failed."
         )
     entry.pieces = [
         piece.with_notices("The cells with #N/A are the future.") for piece in entry.pieces

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -104,8 +103,8 @@ class Figures:
     def keys(self) -> set[str]:
         """Texts that another view of the same claims is likely to share, to find it among many."""
         digits = [f"{abs(x):.2e}"[:4] for x in self.values[:12, 0].tolist() if abs(x) > 0]
-        pairs = {first + second for first, second in pairwise(digits)}
-        return pairs | {f"{total:.4e}" for total in self.totals if total}
+        threes = {"".join(digits[k : k + 3]) for k in range(max(len(digits) - 2, bool(digits)))}
+        return threes | {f"{total:.5e}" for total in self.totals if total}
 
 
 def common_rows(first: Piece, second: Piece) -> tuple[IntArray, IntArray]:

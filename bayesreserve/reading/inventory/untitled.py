@@ -118,8 +118,8 @@ def _is_another_line(entry: Entry, main: Entry) -> bool:
     if shapes[0] != shapes[1] or may_be_paid_of(entry.pieces[0], main.pieces[0]):
         return False
     entry.warning = (
-        f"Nothing says what the tables at {main.place} and {entry.place} hold, and they are counted "
-        f"as two lines. If one is not, leave it out, as with {entry.option(UNUSED)}."
+        f"Nothing says what the tables at {main.place} and {entry.place} hold, and they are "
+        f"counted as two lines. If one is not, leave it out, as with {entry.option(UNUSED)}."
     )
     return True
 
@@ -139,5 +139,6 @@ def _undecided(entry: Entry, main: Entry) -> InputError:
         readings.append(f"{main.option('incurred')} if the other is the incurred claims")
     return InputError(
         f"{entry.table.place}: nothing says what this second table holds, beside that at "
-        f"{main.place}. Title it, or read one of them with --cells or --sheets, or give {'; or '.join(readings)}."
+        f"{main.place}. Title it, or read one of them with --cells or --sheets, or give "
+        f"{'; or '.join(readings)}."
     )

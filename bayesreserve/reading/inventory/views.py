@@ -54,7 +54,7 @@ class _Known:
         likely = [
             f
             for key in sorted(other.figures.keys)
-            for f in self.by_key.get(key, ())[-_MOST_COMPARED:]
+            for f in self.by_key.get(key, [])[-_MOST_COMPARED:]
         ]
         if (
             entry.evidence < Evidence.TITLE
@@ -146,8 +146,8 @@ def _is_left_out(first: _Found, other: _Found, found: Relation, options: ReadOpt
         entry.leave("another view", f"it has the same claims to date as {place}")
     elif is_named:
         entry.warning = (
-            f"The tables at {kept.place} and {entry.place} share much of their claims, and both are "
-            f"counted. If they are one line, leave one out, as with {entry.option(UNUSED)}."
+            f"The tables at {kept.place} and {entry.place} share much of their claims, and both "
+            f"are counted. If they are one line, leave one out, as with {entry.option(UNUSED)}."
         )
         return False
     elif is_weaker:

@@ -1,6 +1,8 @@
 """From one line's labels to positions in time: each origin's start and each record's age."""
 
+import math
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 
 import numpy as np
 
@@ -75,8 +77,8 @@ def place_records(
 def _with_part_period(axes: TimeAxes, known: BoolArray, stated: int | None) -> TimeAxes:
     """A last diagonal that follows sooner than the others do is placed as if it were full."""
     ends = axes.starts + axes.ages
-    dates = _distinct(ends[known]) if known.any() else ends[:0]
-    if len(dates) < 3:
+    dates = distinct_of(ends[known]) if known.any() else ends[:0]
+    if len(dates) < 3 or (not stated and dates[-1] - dates[-2] >= axes.origin_months):
         return axes
     spacing = _spacing(dates[:-1])
     if not (stated or _is_regular(np.diff(dates[:-1]), axes.origin_months)):
@@ -98,18 +100,20 @@ def _months(grain: str | None) -> int | None:
     return periods.grain_months("period", grain) if grain else None
 
 
-def _distinct(numbers: IntArray) -> IntArray:
+def distinct_of(numbers: IntArray) -> IntArray:
     """As ``np.unique``, without sorting millions of records."""
-    return np.flatnonzero(np.bincount(numbers - numbers.min())) + numbers.min()
+    least = numbers.min()
+    return np.asarray(np.bincount(numbers - least).nonzero()[0] + least)
 
 
 def _spacing(numbers: IntArray) -> int:
     """The largest step that all the numbers are multiples of apart; 0 for a single number."""
-    return int(np.gcd.reduce(np.diff(_distinct(numbers))))
+    distinct = distinct_of(numbers).tolist()
+    return math.gcd(*(number - distinct[0] for number in distinct))
 
 
 def _origin_months(table: RecordTable, origin: Labels, options: ReadOptions) -> int | None:
-    lengths = _distinct(origin.months)
+    lengths = distinct_of(origin.months)
     if len(lengths) > 1:
         odd = np.argmax(origin.months != origin.months[0])
         raise origin.cells.refusal(odd, "is a period of another length than the first origin's.")
@@ -160,7 +164,7 @@ def _by_calendar(
         ends = development.numbers + 1 + (until - development.numbers - 1) % months
         return TimeAxes(starts, np.where(since < 0, 0, ends - starts), origin_months, months)
 
-    gaps = np.diff(_distinct(development.numbers))
+    gaps = np.diff(distinct_of(development.numbers))
     months = months or int(np.gcd(_spacing(development.numbers), origin_months))
     names_starts = (development.days <= 1).all() and not (since % months).any()
     if (
@@ -247,8 +251,8 @@ def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> i
     origins, index = np.unique(origin.numbers[marked], return_inverse=True)
     latest = np.zeros(len(origins), dtype=np.int64)
     np.maximum.at(latest, index, steps[marked])
-    falls = -np.diff(latest)[np.diff(origins) == _spacing(origins)]
+    neighbours = origins[1:] - origins[:-1] == _spacing(origins)
     # Origins that have reached the last column show no fall, and the first fall may be cut short.
-    falls = np.trim_zeros(falls, "f")
+    falls = list(dropwhile(lambda fall: not fall, (latest[:-1] - latest[1:])[neighbours].tolist()))
     falls = falls[1:] if len(falls) > 2 else falls
-    return next((k for k in (2, 3, 4, 6, 12) if (falls == k).sum() > 0.8 * len(falls)), 1)
+    return next((k for k in (2, 3, 4, 6, 12) if falls.count(k) > 0.8 * len(falls)), 1)

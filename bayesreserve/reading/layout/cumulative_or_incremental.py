@@ -18,8 +18,8 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
     def last_date(marks: Sequence[BoolArray]) -> int:
         return max(int(p.dates[m].max(initial=0)) for p, m in zip(pieces, marks, strict=True))
 
-    if not pieces:
-        return []
+    if all(np.isnan(piece.values[-1, -1]) for piece in pieces):  # the future is empty already
+        return list(pieces)
     filler, valuation = "zeros", last_date([np.nan_to_num(p.values) != 0 for p in pieces])
     moved = last_date([np.nan_to_num(np.diff(p.values, prepend=0)) != 0 for p in pieces])
     if moved < valuation and moved == max(piece.dates[-1, 0] for piece in pieces):
@@ -93,11 +93,14 @@ def accumulated(
 def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
     """Cumulative amounts rise, or settle near their peak; increments fade. None if in doubt."""
     falls = rises = latest = peaks = 0.0
+    for values in triangles:
+        steps = values[:, 1:] - values[:, :-1]
+        falls, rises = falls - steps[steps < 0].sum(), rises + steps[steps > 0].sum()
+    if falls <= 0.1 * (falls + rises):
+        return True
     late: list[float] = []
     last: list[float] = []
     for values in triangles:
-        steps = np.diff(values)
-        falls, rises = falls - steps[steps < 0].sum(), rises + steps[steps > 0].sum()
         lengths = (~np.isnan(values)).sum(axis=1)
         for row in values[lengths >= max(2, 0.7 * lengths.max())]:
             known = row[~np.isnan(row)]
@@ -105,8 +108,6 @@ def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
                 latest, peaks = latest + known[-1] * np.sign(known.sum()), peaks + peak
                 late += (np.abs(np.diff(known[len(known) // 2 - 1 :])) / peak).tolist()
                 last.append(abs(known[-1] - known[-2]) / max(abs(known[-1]), 1e-9 * peak))
-    if falls <= 0.1 * (falls + rises):
-        return True
     if not peaks:
         return None
     levels_off = np.median(last) < 0.08

@@ -113,9 +113,9 @@ def matrix(
         origin, development = development, origin
     if lacks:
         notices.append(
-            f"The {' and '.join(sorted(lacks, reverse=True))} have no labels, and are counted from "
-            f"1, with the origins {'across' if is_transposed else 'down'} (options --origin-period, "
-            "--development-period and --layout)."
+            f"The {' and '.join(sorted(lacks, reverse=True))} have no labels, and are counted "
+            f"from 1, with the origins {'across' if is_transposed else 'down'} (options "
+            "--origin-period, --development-period and --layout)."
         )
     corner = [] if header is None else [as_text(value) for value in values[header, : data[0]]]
     titles = [*filter(None, corner), *titles]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from bayesreserve import periods
@@ -13,6 +14,7 @@ from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime import limits
 
 _LONGEST_STEP = 120  # months, or lags
+_Row = tuple[object, ...]
 
 
 @dataclass(frozen=True)
@@ -52,17 +54,9 @@ class _Label:
 
 def runs_in(grid: Grid, row: int, columns: Sequence[int]) -> list[PeriodHeadings]:
     """The runs that stand side by side among these cells of a row."""
-    groups: list[list[_Label]] = []
-    for column in columns:
-        label = _label(grid, row, column)
-        if groups and _continues(groups[-1], label):
-            groups[-1].append(label)
-        else:
-            groups.append([label])
-    runs: list[list[_Label]] = []
-    for group in groups:
-        if len(group) > 1 and _is_header(grid, row, group, runs[-1][-1].column if runs else None):
-            runs.append(group)
+    if len(columns) < 2:
+        return []
+    runs = _runs(tuple(grid.values[row, : columns[-1] + 3].tolist()), tuple(columns))
     edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(runs))]
     edges.append(grid.values.shape[1])
     return [
@@ -77,6 +71,22 @@ def runs_in(grid: Grid, row: int, columns: Sequence[int]) -> list[PeriodHeadings
     ]
 
 
+@lru_cache(maxsize=100)  # the tables of one workbook mostly have the same header
+def _runs(cells: _Row, columns: tuple[int, ...]) -> list[list[_Label]]:
+    groups: list[list[_Label]] = []
+    for column in columns:
+        label = _label(cells, column)
+        if groups and _continues(groups[-1], label):
+            groups[-1].append(label)
+        else:
+            groups.append([label])
+    runs: list[list[_Label]] = []
+    for group in groups:
+        if len(group) > 1 and _is_header(cells, group, runs[-1][-1].column if runs else None):
+            runs.append(group)
+    return runs
+
+
 def _lacks_corner(grid: Grid, row: int, last: int) -> bool:
     """Whether the rows under a header that starts at the left edge are a cell longer than it is."""
     is_longer = grid.filled[row + 1 : row + 1 + limits.PERIODS, last + 1 : last + 2].any()
@@ -85,27 +95,28 @@ def _lacks_corner(grid: Grid, row: int, last: int) -> bool:
 
 def check_unbroken(grid: Grid, run: PeriodHeadings) -> None:
     """Refuse a header that goes on after a label that does not belong, rather than cut it short."""
-    last = _label(grid, run.row, run.columns[-1])
+    cells = tuple(grid.values[run.row, : run.columns[-1] + 5])
+    last = _label(cells, run.columns[-1])
     after = range(last.column + 1, min(run.span.stop, last.column + 3))
-    if any(last.is_like(_label(grid, run.row, column)) for column in after):
+    if any(last.is_like(_label(cells, column)) for column in after):
         problem = "breaks the row of development labels. Each must follow the one before."
         raise grid.at(run.row, after[0]).refusal(0, problem)
 
 
-def _label(grid: Grid, row: int, column: int) -> _Label:
-    value = grid.values[row, column]
+def _label(cells: _Row, column: int) -> _Label:
+    value = cells[column]
     readings = periods.readings(value)
     # An amount such as 45000 is also a spreadsheet's day number, but hardly that of a month's end.
     if readings and (readings[0].on_boundary or not is_number(value)):
         return _Label(column, frozenset(period.month for period in readings), dated=True)
-    if count := count_beside(value, grid.values[row, max(column - 2, 0) : column + 3]):
+    if count := count_beside(value, cells[max(column - 2, 0) : column + 3]):
         return _Label(column, frozenset([count.number]), words=count.words)
     return _Label(column, frozenset())
 
 
 def _continues(group: list[_Label], label: _Label) -> bool:
     first, last = group[0], group[-1]
-    if not label.is_like(first) or label.column - last.column > 2:
+    if not (label.places and label.is_like(first)) or label.column - last.column > 2:
         return False
     rising = last is first or max(last.places) > min(first.places)
     falling = last is first or min(last.places) < max(first.places)
@@ -113,15 +124,15 @@ def _continues(group: list[_Label], label: _Label) -> bool:
     return any((step > 0 and rising) or (step < 0 and falling) for step in steps)
 
 
-def _is_header(grid: Grid, row: int, group: list[_Label], last_run_ends: int | None) -> bool:
+def _is_header(cells: _Row, group: list[_Label], last_run_ends: int | None) -> bool:
     """Whether these are labels, and not amounts that happen to rise."""
     first, last = group[0].column, group[-1].column
-    before = grid.values[row, first - 1] if first and first - 1 != last_run_ends else ""
+    before = cells[first - 1] if first and first - 1 != last_run_ends else ""
     if is_number(before) or is_origin(before):
         return False
     after = last + 1
-    if after < grid.values.shape[1] and is_number(grid.values[row, after]):
-        return group[0].is_like(_label(grid, row, after)) and _starts_well(group)
+    if after < len(cells) and is_number(cells[after]):
+        return group[0].is_like(_label(cells, after)) and _starts_well(group)
     return _starts_well(group)
 
 

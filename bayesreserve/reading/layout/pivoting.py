@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError
-from bayesreserve.reading.layout.axes import TimeAxes, place_records
+from bayesreserve.reading.layout.axes import TimeAxes, distinct_of, place_records
 from bayesreserve.reading.layout.listings import as_listing, carried_forward
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out
@@ -164,7 +163,9 @@ class _Line:
         limits.check_size(place, size, limits.TRIANGLE_CELLS, "triangle cells", "Read fewer lines.")
 
         rows, columns = np.searchsorted(starts, axes.starts), (axes.ages - first_age) // months
-        inside = np.isin(axes.starts, starts) & (columns >= 0) & (columns < shape[1])
+        inside = (
+            (starts.take(rows, mode="clip") == axes.starts) & (columns >= 0) & (columns < shape[1])
+        )
         inside &= True if amounts.chosen is None else amounts.chosen[self.records]
         records = np.full(shape, -1)
         for chosen in (inside & np.isnan(values), used):  # an empty cell has a place too
@@ -180,7 +181,7 @@ class _Line:
 
     def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
         """Each origin's start and name. Among payments, an origin with no row had none."""
-        starts = np.sort(pd.unique(self.axes.starts[used]))
+        starts = distinct_of(self.axes.starts[used])
         months, cells = self.axes.origin_months, self.origin.cells
         if self.origin.dated and not self.origin.fiscal:
             starts = np.arange(starts[0], starts[-1] + 1, months) if self.table.by_claim else starts

@@ -40,7 +40,8 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Reco
             )
             unread.take(range(row, len(grid.values)), unread.all_columns)
             break
-        found = [*_wide(unread, row, options), *_long(unread, row, options)]
+        is_alone = len(unread.cells(row, unread.all_columns)) < 2
+        found = [] if is_alone else [*_wide(unread, row, options), *_long(unread, row, options)]
         tables += found
         strays, start = strays + (not found), row + 1
     for rows, columns in blocks_of(unread):
@@ -68,6 +69,8 @@ def _runs(unread: Unread, row: int, columns: range, options: ReadOptions) -> lis
 
 def _is_header(unread: Unread, row: int, columns: range, options: ReadOptions) -> bool:
     """Whether a row starts another table within these columns."""
+    if len(unread.cells(row, unread.all_columns)) < 2:
+        return False
     columns = unread.touching(row, range(columns.start, columns.stop + 1))
     if _runs(unread, row, columns, options):
         return True

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
@@ -56,10 +57,13 @@ class _Frame:
     side: int
     data: IntArray
 
+    @cached_property
+    def _left(self) -> list[int]:
+        return sorted({self.side, *range(self.run.span.start, self.data[0])})
+
     def margin(self, row: int) -> list[str]:
         """The text to the left of a row's amounts."""
-        columns = {self.side, *range(self.run.span.start, self.data[0])}
-        texts = (self.grid.text(row, column) for column in sorted(columns))
+        texts = [self.grid.text(row, column) for column in self._left]
         return [text for text in texts if text and not _CODE.fullmatch(text)]
 
     def heading(self, column: int) -> str:
@@ -152,7 +156,7 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
     before = frame.run.row
     for row, after in pairwise(chain(unread.rows(before + 1, frame.run.span), [-1])):
         section, label = sections[-1], grid.values[row, frame.side]
-        cells, margin = grid.values[row, frame.data], frame.margin(row)
+        margin = frame.margin(row)
         is_apart = row > (section.rows[-1] if section.rows else before) + 1
         if is_apart and _starts_another(unread, frame, section, row, follows_gap=row > before + 1):
             break
@@ -170,11 +174,13 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
                     raise frame.not_an_origin(stray)
             section.rows.append(row)
             titles = []
-        elif is_error(label):
+            continue
+        if is_error(label):
             raise frame.not_an_origin(row)
-        elif ends(row):
+        if ends(row):
             break
-        elif any(is_number(cell) or is_error(cell) for cell in cells):
+        cells = grid.values[row, frame.data][grid.filled[row, frame.data]]
+        if any(is_number(cell) or is_error(cell) for cell in cells):
             is_below = is_apart and section.rows and not frame.extends(row, section.rows[::-1])
             if _YEAR.search(as_text(label)) and not (_is_summary(margin) or is_below):
                 raise frame.not_an_origin(row)
@@ -216,8 +222,13 @@ def _starts_another(
     unread: Unread, frame: _Frame, section: _Section, row: int, *, follows_gap: bool
 ) -> bool:
     """Whether what stands under the labels is a heading or an amount of a table further down."""
+    if len(unread.cells(row, unread.all_columns)) < 2:
+        return False
     columns = unread.touching(row, frame.run.span)
-    if any(frame.side in run.columns and len(run.columns) > 2 for run in unread.runs(row, columns)):
+    runs = [run for run in unread.runs(row, columns) if len(run.columns) > 2]
+    if runs and not (
+        is_label(frame.grid.values[row, frame.side]) and frame.side < runs[0].columns[0]
+    ):
         return True
     label, *cells = frame.grid.values[row, [frame.side, *frame.data]]
     if count_in(label) and sum(bool(_STEP.fullmatch(str(cell))) for cell in cells) > 1:
@@ -292,8 +303,8 @@ def _table(
     labels = headings.year_and_part(rows, of_origin) or filled_down(
         grid.at(rows, frame.side), "origin"
     )
-    down = labels.where(each_record)
-    across = grid.at(run.row, np.tile(run.columns, len(rows)))
+    down = labels.repeated(each_record)
+    across = grid.at(run.row, run.columns).repeated(np.arange(len(each_record)) % len(frame.data))
     transposed = _is_transposed(down, across, cells, down_heading, options)
 
     heading = corner if vocabulary.kind_of(corner) else ""

@@ -128,8 +128,9 @@ def _aligned(
         )
     if set(piece.origins).isdisjoint(origins) and piece.amounts.kind != "counts":
         raise InputError(
-            f"{piece.table.place}: the {piece.amounts.kind} amounts have none of the origins of the "
-            f"{leading.amounts.kind} amounts. Label both alike, or leave these out with --tables "
+            f"{piece.table.place}: the {piece.amounts.kind} amounts have none of the origins of "
+            f"the {leading.amounts.kind} amounts. Label both alike, or leave these out with "
+            "--tables "
             f'"{piece.amounts.place}=unused".'
         )
     values = np.full((len(origins), max(width, piece.values.shape[1])), np.nan)

@@ -57,7 +57,8 @@ def _on_one_basis(
         others := sorted(set(map(str, filter(None, bases.values()))) - {"gross"})
     ):
         raise InputError(
-            f"{source}: {listed(quoted(names))} are gross and net views of the same claims, and must "
-            f"not be added up. Choose with --basis gross or --basis {others[-1]}, or with --lines."
+            f"{source}: {listed(quoted(names))} are gross and net views of the same claims, and "
+            f"must not be added up. Choose with --basis gross or --basis {others[-1]}, or with "
+            "--lines."
         )
     return names

@@ -1,5 +1,7 @@
 """Cells that look like a slip of the keyboard. They are flagged and never changed."""
 
+from statistics import median
+
 import numpy as np
 
 from bayesreserve.errors import listed
@@ -32,7 +34,8 @@ def suspect_cell_warnings(piece: Piece) -> list[str]:
 
 
 def _out_of_line(values: FloatArray) -> np.ndarray:
-    padded = np.pad(values, 1, constant_values=np.nan)
+    padded = np.full(np.add(values.shape, 2), np.nan)
+    padded[1:-1, 1:-1] = values
     before, after = padded[1:-1, :-2], padded[1:-1, 2:]
     above, below = padded[:-2, 1:-1], padded[2:, 1:-1]
     with np.errstate(invalid="ignore"):
@@ -48,7 +51,7 @@ def _out_of_line(values: FloatArray) -> np.ndarray:
         last = np.isnan(after) & (5 * values < before) & (before > 0)
         # One that dwarfs the same age of the origins around it, or is dwarfed by them.
         level = np.fmax(np.fmax(above, below), before)
-        usual = np.nanmedian(values[values > 0]) if (values > 0).any() else 0
+        usual = median(values[values > 0].tolist() or [0])
         high = (
             (values > 100 * level) & (level > 0) & (values > 20 * usual) & ~(before > 100 * above)
         )

@@ -125,7 +125,8 @@ def _by_name(
         is_near = abs(size - rest) <= _NEARLY * abs(rest) and (is_alone or len(parts) > 1)
         if is_near or (is_alone and size > rest):
             doubtful[name] = (
-                f"is called a total, and has {size:,.0f} to date where the other lines have {rest:,.0f}",
+                f"is called a total, and has {size:,.0f} to date where the other lines have "
+                f"{rest:,.0f}",
                 False,
             )
         elif is_alone:

@@ -25,6 +25,7 @@ _SOUND_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,7})"(?: s="\d+")?(?: t="(?:n|s|str)")?>'
     rb"(?:(<f)(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?!<v>0(?:\.0)?<))?<v>[^<\s][^<]*</v></c>"
 )
+_EMPTY_ROW = re.compile(rb"<row (?![^<>]*hidden)[^<>]*(?:/>|></row>)")
 _ERRORS = {
     0: "#NULL!",
     7: "#DIV/0!",
@@ -133,7 +134,7 @@ def _without_sound_cells(part: bytes, inspection: WorkbookInspection) -> bytes:
         last_column = max(set(pieces[1::4]), key=lambda letters: (len(letters), letters))
         inspection.note(max(map(int, set(pieces[2::4]))) - 1, column_number(last_column.decode()))
         inspection.has_results = any(pieces[3::4])
-    return b"".join(pieces[::4])
+    return _EMPTY_ROW.sub(b"", b"".join(pieces[::4]))
 
 
 def _xlsx(part: bytes) -> WorkbookInspection:

@@ -67,7 +67,9 @@ def read_labels(
 
     labels = []
     for cells, column, possible in zip(columns, readings, orders, strict=True):
-        is_dated = np.array([bool(label) for label in column])[cells.distinct[0]].mean() >= 0.5
+        is_dated = all(column) or (
+            any(column) and np.array([*map(bool, column)])[cells.distinct[0]].mean() >= 0.5
+        )
         if is_dated or (cells is origin and any(column)):
             labels.append(_dated(cells, column, shared or possible, is_origin=cells is origin))
         else:
@@ -77,10 +79,9 @@ def read_labels(
 
 def _possible(readings: _Readings, forms: Sequence[str]) -> list[str]:
     """The forms that suit every label that has a reading in one of them."""
-    offered = {
-        frozenset(period.form for period in label_readings) & set(forms)
-        for label_readings in readings
-    }
+    offered = [
+        {p.form for p in label}.intersection(forms) for label in readings if label and label[0].form
+    ]
     return [form for form in forms if all(form in offer for offer in offered if offer)]
 
 

@@ -92,11 +92,13 @@ def is_origin(label: object) -> bool:
     return bool(periods.readings(label)) or origin_number(label) is not None
 
 
+@lru_cache(maxsize=10_000, typed=True)
 def is_label(value: object) -> bool:
     """Whether a cell could label a row, by its origin or by its development."""
     return is_origin(value) or count_in(value) is not None
 
 
+@lru_cache(maxsize=10_000, typed=True)
 def are_alike(label: object, first: object) -> bool:
     """Under years, "3 years" heads an average, and 45000 is an amount and no day's number."""
     own, usual = ({(p.months, p.day is None) for p in periods.readings(v)} for v in (label, first))
@@ -105,7 +107,11 @@ def are_alike(label: object, first: object) -> bool:
 
 def are_labels(cells: Iterable[object]) -> bool:
     """Whether a column starts with labels. Amounts can look like some, but lie further apart."""
-    values = list(cells)
+    return _are_labels(*cells)
+
+
+@lru_cache(maxsize=1000, typed=True)
+def _are_labels(*values: object) -> bool:
     first = next((index for index, value in enumerate(values) if is_label(value)), None)
     if first is None or not is_number(values[first]):
         return first is not None

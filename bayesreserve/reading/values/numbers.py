@@ -94,7 +94,7 @@ class Numbers:
 
 def is_unknown(value: object) -> bool:
     """Whether a cell is empty, or holds one of the usual words for that."""
-    return isinstance(value, str) and as_text(value).lower() in _UNKNOWN
+    return isinstance(value, str) and (not value or as_text(value).lower() in _UNKNOWN)
 
 
 def is_error(value: object) -> bool:
@@ -107,7 +107,12 @@ def is_number(value: object) -> bool:
     if not isinstance(value, str):
         is_real = type(value) is float or isinstance(value, Real | Decimal)
         return is_real and not isinstance(value, bool | np.bool_)
-    token = _token(value)
+    return _is_written_number(value)
+
+
+@lru_cache(maxsize=10_000)
+def _is_written_number(text: str) -> bool:
+    token = _token(text)
     return token.fits(".") or token.fits(",")
 
 
