@@ -15,7 +15,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.runtime.arrays import BoolArray, IntArray
 
 Objects = NDArray[np.object_]
-_Index = int | np.integer[Any]
+Index = int | np.integer[Any]
 _FEW_CELLS = 200  # for which pandas is slower than a loop
 UNCALCULATED = "#formula without a saved value"
 
@@ -75,11 +75,11 @@ class Grid:
         heading = f'column "{self.text(self.frame_rows - 1, column)}"'
         return heading if row < self.frame_rows else f"row {row - self.frame_rows + 1}, {heading}"
 
-    def reference(self, row: _Index, column: _Index) -> str:
+    def reference(self, row: Index, column: Index) -> str:
         """A cell's address as a formula would give it, such as Data!B3."""
         return f"{self.sheet}{'!' if self.sheet else ''}{column_letters(int(column))}{row + 1}"
 
-    def text(self, row: _Index, column: _Index) -> str:
+    def text(self, row: Index, column: Index) -> str:
         """A cell as the user would type it."""
         return as_text(self.values[row, column])
 
@@ -160,7 +160,7 @@ class GridCells:
         """The same cells, with all but the chosen taken as empty."""
         return self.reading(np.where(chosen, self.values, np.array("", dtype=object)))
 
-    def refusal(self, record: _Index, problem: str) -> InputError:
+    def refusal(self, record: Index, problem: str) -> InputError:
         """An error that quotes a record's cell and goes on with the problem."""
         row, column = int(self.rows[record]), int(self.columns[record])
         text = self.grid.text(row, column)

@@ -36,7 +36,7 @@ def at_its_date(
         return triangle  # the last diagonal is about to be left out
     if date < end:
         return with_part_period(triangle, end - date)
-    if titled := [month for month in _title_dates(titles) if end - months < month < end]:
+    if titled := [month for month in title_dates(titles) if end - months < month < end]:
         day = month_end(titled[0] - 1)
         warning = (
             f"A title speaks of {day}, and the last diagonal is taken as a whole {GRAINS[months]}, "
@@ -50,7 +50,7 @@ def at_its_date(
     return triangle
 
 
-def _title_dates(titles: Iterable[str]) -> list[int]:
+def title_dates(titles: Iterable[str]) -> list[int]:
     """The month after each date in the table's titles, unless that is a whole year."""
     labels = [label for title in titles for label in _DATES.findall(title)]
     periods = [period for label in labels for period in readings(label) if period.months != 12]

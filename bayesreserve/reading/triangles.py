@@ -20,6 +20,7 @@ from bayesreserve.reading.lines.choosing import chosen
 from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.valuation_sheets import joined_by_valuation
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
 
@@ -150,7 +151,13 @@ def read_with_inventory(
 
 
 def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[RecordTable]:
-    tables_by_grid = [(grid, tables_in(grid, options, notices)) for grid in grids]
+    strays: list[str] = []
+    tables_by_grid = [(grid, tables_in(grid, options, strays)) for grid in grids]
+    if not any(_develops(table) for _, found in tables_by_grid for table in found):
+        joined = joined_by_valuation(grids, notices)
+        if len(joined) < len(grids):
+            return _tables(joined, options, notices)
+    notices += strays
     unused = [grid.sheet for grid, tables in tables_by_grid if not tables and grid.filled.any()]
     tables = [table for _, grid_tables in tables_by_grid for table in grid_tables]
     if not tables:
@@ -160,10 +167,14 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
     return tables
 
 
+def _develops(table: RecordTable) -> bool:
+    return table.labels != "none" and table.development is not None
+
+
 def _no_claims(entries: list[Entry], grids: list[Grid], options: ReadOptions) -> InputError:
-    triangles = [e for e in entries if e.table.labels != "none" and e.table.development]
+    triangles = [entry for entry in entries if _develops(entry.table)]
     if not triangles:
-        return _no_table(grids)
+        return next(filter(None, (entry.table.fault for entry in entries)), _no_table(grids))
     entry = next((entry for entry in triangles if entry.kind not in BY_ORIGIN), triangles[0])
     if entry.kind in (None, *MEASURES) and not entry.pieces and entry.left_as == UNUSED:
         until = f" up to {options.valuation}" if options.valuation else ""

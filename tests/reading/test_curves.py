@@ -1,3 +1,6 @@
+import re
+
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -119,3 +122,45 @@ def test_a_countrys_code_is_not_taken_for_anothers_currency():
     for country in ("AUT", "CHN"):
         with pytest.raises(br.InputError, match="there is no curve for"):
             br.read_curve(table, currency=country)
+
+
+# ISO 4217, by the country whose curve EIOPA gives for each currency.
+CURRENCIES = dict(
+    re.findall(
+        r"(\w[\w ]*)=(\w+)",
+        """Euro=EUR, Bulgaria=BGN, Croatia=HRK, Czech Republic=CZK, Czechia=CZK, Denmark=DKK,
+        Hungary=HUF, Iceland=ISK, Norway=NOK, Poland=PLN, Romania=RON, Russia=RUB, Sweden=SEK,
+        Switzerland=CHF, United Kingdom=GBP, Australia=AUD, Brazil=BRL, Canada=CAD, Chile=CLP,
+        China=CNY, Colombia=COP, Hong Kong=HKD, India=INR, Japan=JPY, Malaysia=MYR, Mexico=MXN,
+        New Zealand=NZD, Singapore=SGD, South Africa=ZAR, South Korea=KRW, Taiwan=TWD, Thailand=THB,
+        Turkey=TRY, United States=USD""",
+    )
+)
+
+
+@pytest.mark.skipif(not EIOPA.exists(), reason="EIOPA's workbooks are not part of the project")
+@pytest.mark.parametrize("year", [2017, 2025])
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_every_curve_in_eiopas_workbooks(year, adjusted, tmp_path):
+    path = EIOPA.with_name(f"EIOPA_RFR_{year}1231_Term_Structures.xlsx")
+    sheet = f"RFR_spot_{'with' if adjusted else 'no'}_VA"
+    book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+    rows = list(book[sheet].iter_rows(max_row=160, values_only=True))
+    columns = {column[1]: column[10:] for column in list(zip(*rows, strict=True))[2:] if column[1]}
+    assert len(columns) > 40
+    whole = br.read_curve(path, currency="GBP", volatility_adjustment=adjusted)
+    assert whole.rates == pytest.approx(columns["United Kingdom"])
+    (tmp_path / "top.xlsx").write_bytes(writers.xlsx({sheet: rows[:13]}))
+    for country, rates in columns.items():
+        for name in {country, CURRENCIES.get(country, country)}:
+            curve = br.read_curve(
+                tmp_path / "top.xlsx", currency=name, volatility_adjustment=adjusted
+            )
+            assert curve.rates == pytest.approx(rates[:3]), name
+
+
+@pytest.mark.parametrize("code", ["GB_2017", "UK_2025"])
+def test_sterling_under_either_of_its_codes(code):
+    table = pd.DataFrame({"maturity": [1, 2], "US_1": [0.04, 0.04], code: [0.01, 0.01]})
+    for currency in ("GBP", "GB", "UK"):
+        assert br.read_curve(table, currency=currency).rates == (0.01, 0.01)

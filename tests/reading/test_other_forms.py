@@ -193,6 +193,21 @@ def test_a_closed_claim_that_leaves_the_listing_keeps_what_it_paid(read):
     assert "is missing from a later listing" in shorter.warnings[0]
 
 
+@pytest.mark.parametrize("dated_by", ["name", "title"])
+def test_a_sheet_of_claims_for_each_year_end(read, dated_by):
+    claims, sheets = loss_run(pd.date_range("2021", "2025", freq="YE")), {}
+    for date, listing in claims.groupby("Valuation date"):
+        rows = listing.drop(columns="Valuation date").to_dict("split")
+        title = [[f"Claims as at {date:%d.%m.%Y}"], []] * (dated_by == "title")
+        name = f"YE {date.year}" if dated_by == "name" else f"Sheet{len(sheets) + 1}"
+        total = ["Total", "", *listing[["Paid", "Case reserve"]].sum().tolist()]
+        sheets = {name: [*title, rows["columns"], *rows["data"], total]} | sheets
+    assert read(writers.xlsx(sheets)) == read(claims.to_csv(index=False).encode())
+    sheets[name][5][2] = "tbc"
+    with pytest.raises(br.InputError, match=f'sheet "{name}", cell C6: "tbc"'):
+        read(writers.xlsx(sheets))
+
+
 def test_the_time_before_the_first_listing_is_unknown(read):
     triangle = read(loss_run(pd.date_range("2023", "2025", freq="YE")).to_csv(index=False).encode())
     assert_array_equal(np.isnan(triangle.paid[0]), [True, True, False, False])

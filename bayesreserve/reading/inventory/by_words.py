@@ -42,17 +42,24 @@ def _read_titles(entry: Entry) -> None:
         entry.evidence = evidence if entry.kind else Evidence.NONE
     if entry.table.labels == "none" and not entry.table.fault:
         entry.leave("other figures", "it is no triangle")
-    elif entry.kind == "derived" or vocabulary.kind_of(text) == "derived":
+    elif (entry.kind or vocabulary.kind_of(text)) == "derived":
         entry.leave(vocabulary.working_of(text), entry.why)
         if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
             entry.take_for("bulk", "it is Part 4 of Schedule P", Evidence.TITLE)
+        elif entry.left_as == "bulk reserves" and len(entry.table.amounts) > 1:
+            entry.table.notices.append(
+                f'If the incurred amounts include "{text}", take that off with '
+                f"{entry.option('bulk reserves')}."
+            )
 
 
 def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
     """The entry with this address, or else the only one that has this cell."""
     sheet, _, cell = place.rpartition("!")
     on_sheet = [
-        e for e in entries if not sheet or e.grid.sheet.casefold() == sheet.strip("'").casefold()
+        e
+        for e in entries
+        if not sheet or e.place.casefold().rpartition("!")[0] == sheet.strip("'").casefold()
     ]
     address = re.match(r"([A-Z]{1,3})(\d{1,8})\b", cell.upper().replace("$", ""))
     if address:
@@ -65,8 +72,8 @@ def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
         if len(found) == 1:
             return found[0]
     raise InputError(
-        f'{entries[0].grid.source}, tables: "{place}" is not the place of one table. The places are '
-        f"{listed([entry.place for entry in on_sheet or entries], 30)}."
+        f'{entries[0].grid.source}, tables: "{place}" is not the place of one table. '
+        f"The places are {listed([entry.place for entry in on_sheet or entries], 30)}."
     )
 
 
@@ -78,6 +85,7 @@ def _overrule(entry: Entry, title: str) -> None:
     if title.casefold() == UNUSED:
         entry.leave(entry.left_as or UNUSED, why)
         return
+    entry.table.notices[:] = [n for n in entry.table.notices if entry.option(title) not in n]
     if working == "loss ratios":
         kind, entry.is_per_premium = vocabulary.measure_in(title), True
     elif working == "bulk reserves":

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.errors import InputError
-from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence, by_table
+from bayesreserve.reading.inventory.entries import Entry, Evidence, by_table
 from bayesreserve.reading.layout.cumulative_or_incremental import (
     accumulated,
     balances,
@@ -46,7 +45,7 @@ def _check_sound(entries: Sequence[Entry]) -> None:
             entry.leave(entry.taken_for, "it cannot be read")
             entry.warning = f"The {entry.kind} at {entry.place} is left out. {entry.fault}"
         elif any(other.table is not entry.table for other in claims):
-            raise InputError(f"{entry.fault} To read the rest, give {entry.option(UNUSED)}.")
+            raise entry.refusal()
         else:
             raise entry.fault
 

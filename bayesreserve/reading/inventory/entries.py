@@ -126,14 +126,13 @@ class Entry:
                 "warning."
             )
 
+    def refusal(self) -> InputError:
+        """Its fault, with the way round it in a file that has other claims."""
+        return InputError(f"{self.fault} To read the rest, give {self.option(UNUSED)}.")
+
     def option(self, title: str) -> str:
         """The flag that gives it a title."""
-        return table_option(self.place, title)
-
-
-def table_option(place: str, title: str) -> str:
-    """The flag that gives a table a title."""
-    return f'--tables "{place}={title}"'
+        return f'--tables "{self.place}={title}"'
 
 
 def entries_of(tables: Iterable[RecordTable]) -> list[Entry]:

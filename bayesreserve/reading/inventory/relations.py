@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayesreserve.periods import is_dated
+from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
@@ -234,18 +235,16 @@ def chain_ladder_future(figures: Figures) -> BoolArray | None:
     if not figures.is_square:
         return None
     future = figures.piece.dates > figures.piece.dates[-1, 0]
-    for cumulative in (figures.values, figures.sums):
-        before = np.where(cumulative[:, :-1] > 0, cumulative[:, :-1], np.nan)
-        factors = cumulative[-1, 1:] / before[-1]
-        slack = 2 * figures.unit * factors * (1 + before / before[-1])
-        expected, ahead = before * factors, future[:, 1:]
-        projected = np.where(ahead & (np.abs(factors - 1) * before > 5 * slack), expected, np.nan)
-        observed = agree(np.where(ahead, np.nan, expected), cumulative[:, 1:], slack)
-        follows = all_agree(np.where(ahead, expected, np.nan), cumulative[:, 1:], slack)
-        if (
-            follows
-            and len(agree(projected[:-1], cumulative[:-1, 1:], 0.0)) > 1
-            and observed.mean() < 0.5
-        ):
-            return future
-    return None
+    are_increments = shape_is_cumulative([figures.values]) is False
+    cumulative = figures.sums if are_increments else figures.values
+    before = np.where(cumulative[:, :-1] > 0, cumulative[:, :-1], np.nan)
+    factors = cumulative[-1, 1:] / before[-1]
+    slack = 2 * figures.unit * factors * (1 + before / before[-1])
+    expected, actual, ahead = before * factors, cumulative[:, 1:], future[:, 1:]
+    # Steps that hardly move would agree in any square.
+    telling = (ahead & (np.abs(expected - before) > 10 * slack))[:-1].sum()
+    if telling < max(2, len(cumulative) / 2):
+        return None
+    observed = agree(np.where(ahead, np.nan, expected), actual, slack)
+    follows = all_agree(np.where(ahead, expected, np.nan), actual, slack)
+    return future if follows and 2 * observed.sum() < len(observed) else None

@@ -40,7 +40,7 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
         if _is_left_out(entry, main, titled) or options.measure:
             continue
         if titled or not _is_another_line(entry, main):
-            raise entry.fault or _undecided(entry, main)
+            raise entry.refusal() if entry.fault else _undecided(entry, main)
 
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
@@ -74,6 +74,11 @@ def _is_left_out(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
         entry.leave("ratios", f"its numbers are small fractions beside those of {main.place}")
     elif is_square:
         entry.leave("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
+    elif titled and _are_whole(main) and not _are_whole(entry):
+        why = (
+            f"it has no title, and its numbers have fractions where those of {main.place} have none"
+        )
+        entry.leave("other figures", why, is_in_doubt=True)
     elif is_small and titled:
         why = f"it has no title, and its numbers are far smaller than those of {main.place}"
         entry.leave("counts" if _are_whole(entry) else "other figures", why, is_in_doubt=True)

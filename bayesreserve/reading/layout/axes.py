@@ -242,9 +242,9 @@ def _form(origin: Labels, development: Labels) -> str:
 def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> int:
     """How many development periods younger each origin is than the last, if that is plain."""
     marked = ~np.isnan(amounts)
-    if (
-        marked & (steps == steps[marked].max()) & (origin.numbers == origin.numbers[marked].max())
-    ).any():
+    newest = origin.numbers == origin.numbers[marked].max()
+    is_rectangle = (marked & newest & (steps == steps[marked].max())).any()
+    if is_rectangle:
         marked = amounts > 0  # the cells fill a rectangle, so only the amounts show a staircase
     if not marked.any():
         return 1
@@ -254,5 +254,7 @@ def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> i
     neighbours = origins[1:] - origins[:-1] == _spacing(origins)
     # Origins that have reached the last column show no fall, and the first fall may be cut short.
     falls = list(dropwhile(lambda fall: not fall, (latest[:-1] - latest[1:])[neighbours].tolist()))
+    if is_rectangle and len(falls) < min(2, len(distinct_of(origin.numbers)) - 1):
+        return 1  # one origin whose claims went back to nothing makes no staircase
     falls = falls[1:] if len(falls) > 2 else falls
     return next((k for k in (2, 3, 4, 6, 12) if falls.count(k) > 0.8 * len(falls)), 1)

@@ -19,7 +19,7 @@ from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 # The claims of the CAS Loss Reserving Database are net of reinsurance, and do not say so.
-_CAS_CLAIMS = re.compile("CumPaidLoss|IncurLoss|IncurredLosses")
+_CAS_CLAIMS = re.compile(r"(?:cum ?paid|incur) ?loss\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +146,8 @@ class Headings:
     def _basis(self, chosen: dict[int, Kind | None]) -> Basis | None:
         """Whether the claims are gross or net, so that what stands beside them can match."""
         headings = [self.texts[column] for column, kind in chosen.items() if kind in MEASURES]
-        if any(map(_CAS_CLAIMS.match, headings)):
-            return "net"
-        return next(filter(None, map(vocabulary.basis_of, headings)), None)
+        is_cas = any(_CAS_CLAIMS.match(vocabulary.words(text)) for text in headings)
+        return next(filter(None, map(vocabulary.basis_of, headings)), "net" if is_cas else None)
 
     def _best(
         self, kind: Kind, columns: list[int], basis: Basis | None, *, optional: bool
@@ -186,7 +185,9 @@ class Headings:
         if len(likely) == 2 and not any(vocabulary.name_in(self.texts[c]) for c in likely):
             forms = {vocabulary.is_cumulative(self.texts[column]): column for column in likely}
             likely = [forms[True]] if forms.keys() == {True, False} else likely
-        if needed and not likely:  # "Claim" heads the claims' numbers, unless nothing else is left
+        if not (
+            likely or several
+        ):  # "Claim" heads the claims' numbers, unless nothing else is left
             likely = [
                 column
                 for column in self.with_role("claim")

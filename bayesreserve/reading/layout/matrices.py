@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, GridCells, Objects, as_text
 from bayesreserve.reading.layout.period_headings import runs_in
 from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out, stated
@@ -144,6 +145,8 @@ def _is_figure(value: object) -> bool:
 def _is_header(grid: Grid, row: int, columns: range, numeric: BoolArray) -> bool:
     """Whether the first row of numbers counts development, over a row of amounts as long as it."""
     filled = [column for column in columns if grid.filled[row, column]]
+    if vocabulary.role_of(grid.text(row, filled[0])) in ("origin", "time"):
+        return not is_label(grid.values[row, filled[0]])
     runs = runs_in(grid, row, filled)
     return bool(runs) and len(numeric) > 1 and numeric[1].sum() >= len(runs[0].columns)
 

@@ -1,5 +1,6 @@
 """A table that has been found in a grid, as records, whatever its layout."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
@@ -118,15 +119,19 @@ class RecordTable:
         codes, names = np.zeros(len(self.origin.rows), dtype=np.int64), [""]
         for key in self.keys:
             key_codes, values = key.distinct
-            # "Motor" and "motor " are one line, spelt as it first appears.
+            # "Motor", "motor " and "Motor." are one line, spelt as it first appears.
             spellings: dict[str, str] = {}
-            texts = [spellings.setdefault(as_text(v).casefold(), as_text(v)) for v in values]
+            texts = [spellings.setdefault(_spelling(v), as_text(v)) for v in values]
             same, labels = pd.factorize(np.array(texts, dtype=object))
             codes, pairs = pd.factorize(codes * len(labels) + same[key_codes])
             joined = ((names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs)
             names = [f"{first} / {last}" if first else last for first, last in joined]
         order = np.argsort(codes, kind="stable")
         return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+
+
+def _spelling(name: object) -> str:
+    return unicodedata.normalize("NFKC", as_text(name)).casefold().rstrip(".")
 
 
 def stated(titles: Sequence[str]) -> tuple[Kind | None, bool | None]:

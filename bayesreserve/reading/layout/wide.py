@@ -42,6 +42,7 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES
 _CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvency II templates
 _YEAR = re.compile(r"(?:19|2[0O])\d\d")
 _STEP = re.compile(r"\d+ ?(?:[-:/\u2013\u2192]|to) ?\d+")  # as over a column of link ratios
+_AXES = ("origin", "lag", "calendar", "time")
 _UNLABELLED = (
     "heads a {} of the triangle's amounts, and is no label like the others. Label it as they are, "
     "or leave it out with --cells."
@@ -324,7 +325,9 @@ def _table(
         beside = grid.at(rows[each_record], column)
         is_text = not any(map(is_number, values)) and not all(map(periods.readings, values))
         is_line, is_left = vocabulary.role_of(heading) == "line", column < frame.data[0]
-        is_key = (is_text or is_line) if is_left else (is_text and is_line)
+        # "Financial year", written once beside the labels, says what they are.
+        is_axis = len(values) == 1 and vocabulary.role_of(as_text(values[0])) in _AXES
+        is_key = ((is_text and not is_axis) or is_line) if is_left else (is_text and is_line)
         if (by_origin_kind := _by_origin(heading, options)) and not transposed:
             amounts.append(Amounts(by_origin_kind, beside, heading=heading))
         elif is_key or same_words(heading, *options.line or ()):

@@ -124,7 +124,8 @@ def _aligned(
     if piece.periods != leading.periods:
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
-            f'{leading.amounts.kind} amounts. Leave them out with --tables "{piece.amounts.place}=unused".'
+            f"{leading.amounts.kind} amounts. Leave them out with "
+            f'--tables "{piece.amounts.place}=unused".'
         )
     if set(piece.origins).isdisjoint(origins) and piece.amounts.kind != "counts":
         raise InputError(

@@ -60,10 +60,10 @@ def _one_of_each_kind(name: str, pieces: Sequence[Piece], notices: list[str]) ->
             first_place, place = first.amounts.place, piece.amounts.place
             raise InputError(
                 f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts for "
-                f'"{name}", after that at {first_place}. Title each with its line, or give --tables '
-                f'"{place}=unused" to read the first; or --tables "{first_place}=unused" to read '
-                f'this one; or --tables "{place}=Second {piece.amounts.kind}" if it is a line of its '
-                "own, here called Second."
+                f'"{name}", after that at {first_place}. Title each with its line, or give '
+                f'--tables "{place}=unused" to read the first; or --tables "{first_place}=unused" '
+                f'to read this one; or --tables "{place}=Second {piece.amounts.kind}" if it is a '
+                "line of its own, here called Second."
             )
         if not np.array_equal(first.values, piece.values, equal_nan=True):
             notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")

@@ -131,8 +131,8 @@ def _by_name(
             )
         elif is_alone:
             raise InputError(
-                f'{source}: "{name}" is called a total, and is smaller than the other lines together. '
-                "Name the lines to count, each with --lines."
+                f'{source}: "{name}" is called a total, and is smaller than the other lines '
+                "together. Name the lines to count, each with --lines."
             )
     return doubtful
 
@@ -164,8 +164,9 @@ def halves_among(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
         if len(claims) == 1:
             alone.setdefault(claims[0].amounts.kind, []).append((name, claims[0]))
     return [
-        f'"{first}" and "{second}" are counted as two lines, and look like the paid and the incurred '
-        f'claims of one. If they are, give --tables "{incurred.amounts.place}={first} incurred".'
+        f'"{first}" and "{second}" are counted as two lines, and look like the paid and the '
+        "incurred claims of one. If they are, give "
+        f'--tables "{incurred.amounts.place}={first} incurred".'
         for (first, paid), (second, incurred) in product(
             alone.get("paid", [])[:20], alone.get("incurred", [])[:20]
         )
