@@ -1,7 +1,7 @@
 """Files and frames into triangles and curves.
 
 A source becomes grids of cells (``sources``), whose text becomes numbers, dates and labels
-(``values``). In ``layout``, tables are found in each grid (``table_search``, ``long``, ``wide``);
-their labels become positions in time (``axes``) and their amounts arrays (``pivoting``); and those
-are joined into one triangle for each line (``assembling``).
+(``values``). ``layout`` finds every table in each grid, and puts its amounts in their cells.
+``inventory`` decides what each table is: first by its words, then by its numbers. ``lines`` joins
+those that hold the data into one triangle for each line.
 """

@@ -185,7 +185,11 @@ def _no_claims(entries: list[Entry], grids: list[Grid], options: ReadOptions) ->
         f"{entry.table.place}: no table holds paid or incurred claims. This one is taken for "
         f"{entry.taken_for}, as {entry.why}. If it holds claims, give {entry.option('paid')} or "
         f"{entry.option('incurred')}"
-        + (", or name them with --measure." if len(entries) == 1 else ".")
+        + (
+            ", or name them with --measure."
+            if len(entries) == 1 and entry.kind == "derived"
+            else "."
+        )
     )
 
 

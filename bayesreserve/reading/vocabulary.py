@@ -93,6 +93,7 @@ _BOILERPLATE = re.compile(
     rf"{_LINE_IS}|schedule p\W+part \w+|^part \d\w?$|"
     r"s\.19\.01[.\d]*|"
     r"non-life insurance claims.*|(?:on )?net losses and .*|years in which .*?incurred|"
+    r"\bfor the (?:years?|periods?) end.*|and allocated \w+ adjustment expenses?|"
     r"but not settled|recoveries received|\b[RCZ]\d{4}\b|"
     r"\b(?:incl|including|excl|excluding|net of|as at|as of)\b.*",
     re.IGNORECASE,
@@ -130,7 +131,7 @@ def role_of(heading: str) -> Role | None:
 def _subject(heading: str) -> str:
     """The words that say what amounts are, without those on their origins and without asides."""
     text = words(re.sub(r"(?<!\d)(?<!\d )%", " percent ", heading))  # but not "50% share"
-    text = re.sub(r"years in which .*?incurred", "", text)
+    text = re.sub(r"years in which .*?incurred|ultimate (?=(?:\w+ )?premium)", "", text)
     text = _whole(_ASIDE).sub("", text.replace("reported but not settled", "rbns"))
     return _whole(_ROLES["origin"]).sub("", text)
 
@@ -165,6 +166,14 @@ def hint_in(heading: str) -> Working | None:
     return _first(_HINTS, _subject(heading))
 
 
+@_remembered
+def measure_before_the_rest(title: str) -> Kind | None:
+    """The measure in a title that goes on to name more, as "Paid claims and link ratios" does."""
+    start = _words("and").split(words(re.split(r"&|\((?=[^)]*project)", title)[0]), maxsplit=1)[0]
+    return kind if (kind := kind_of(start)) in ("paid", "incurred") else None
+
+
+@_remembered
 def measure_in(heading: str) -> Kind | None:
     """Whether ratios are of paid or of incurred claims."""
     return _first({kind: _KINDS[kind] for kind in _BY_PRECEDENCE[3:5]}, _subject(heading))

@@ -213,6 +213,63 @@ def test_the_time_before_the_first_listing_is_unknown(read):
     assert_array_equal(np.isnan(triangle.paid[0]), [True, True, False, False])
 
 
+MEASURES = {"Paid": PAID, "O/S": LINE.incurred - PAID, "Incurred": LINE.incurred}
+
+
+def a_column_for_each_measure():
+    labels = [cell for age in range(12, 73, 12) for cell in (age, "", "")]
+    body = cells(np.stack(list(MEASURES.values()), axis=2).reshape(6, -1))
+    return [
+        ["", *labels],
+        ["Origin", *list(MEASURES) * 6],
+        *([y, *row] for y, row in zip(YEARS, body, strict=True)),
+    ]
+
+
+def a_row_for_each_measure():
+    rows = (
+        [year if name == "Paid" else "", name, *cells(values)[i]]
+        for i, year in enumerate(YEARS)
+        for name, values in MEASURES.items()
+    )
+    return [["Origin", "", *range(1, 7)], *rows]
+
+
+def a_column_of_items():
+    items = {
+        "Gross claim payments": PAID,
+        "Gross case estimates": MEASURES["O/S"],
+        "Number of claims": LINE.counts,
+    }
+    rows = ([item, *row] for item, x in items.items() for row in workings.long(x, YEARS, "")[1:])
+    return [["Data item", "Origin", "Development", "Value"], *rows]
+
+
+@pytest.mark.parametrize(
+    "rows", [a_column_for_each_measure, a_row_for_each_measure, a_column_of_items]
+)
+def test_several_measures_in_one_table(read, rows):
+    triangle = read(rows())
+    assert_array_equal([triangle.paid, triangle.incurred], [PAID, LINE.incurred])
+
+
+def test_link_ratios_under_each_origins_amounts(read):
+    header, *rows = wide(PAID, YEARS)
+    ratios = cells(PAID[:, 1:] / PAID[:, :-1], 3)
+    mixed = [
+        each for row, below in zip(rows, ratios, strict=True) for each in (row, ["", "", *below])
+    ]
+    assert_array_equal(read([header, *mixed]).paid, PAID)
+
+
+def test_premium_in_another_unit_and_negative_claims_get_a_warning(read):
+    rows = wide(
+        np.column_stack([PAID, LINE.premium / 1000]), YEARS, header=[*range(1, 7), "Premium"]
+    )
+    assert "Check that both are in one unit" in read(rows).warnings[0]
+    assert "All paid amounts are negative" in read(wide(-PAID, YEARS), cumulative=True).warnings[0]
+
+
 def test_bulk_reserves_in_a_column_are_taken_off_only_when_asked(read):
     header, *rows = workings.long(PAID, YEARS, "CumPaidLoss")
     rows = [[*header, "IncurLoss", "BulkLoss"], *([*row, 2 * row[2] + 50, 50] for row in rows)]

@@ -348,7 +348,7 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
         ),
         (
             "Paid\n" + WIDE + "Other\n" + WIDE.replace("00", "70"),
-            "nothing says what this second table holds.*--cells",
+            '"Other" does not say what this second table holds.*--cells',
             {"cells": "A1:D5"},
         ),
         (WIDE.replace("2024", "2O24"), '"2O24" is not an origin', None),

@@ -1,10 +1,13 @@
 """A book among workings is read, or refused. A seed's workings are in its ``description``."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
+from tests.conftest import SHARED
 from tests.reading import workings, writers
 from tests.reading.workings import cells, increments, wide
 
@@ -36,7 +39,9 @@ def test_a_book_among_random_workings_is_never_read_as_another(tmp_path):
             triangles = br.read_triangles(tmp_path / "book.xlsx")
         except br.InputError as error:
             triangles, cause = None, str(error)
-        assert is_the_book(triangles, book) if triangles else ", cell " in cause, seed
+        assert (
+            is_the_book(triangles, book) if triangles else "--tables" in cause or ", cell " in cause
+        ), seed
         read += [bool(triangles)] * book.is_titled
     assert np.mean(read) >= 0.95
 
@@ -73,7 +78,7 @@ def test_show_lists_each_table_with_what_it_was_taken_for(command, tmp_path):
 
 
 def test_show_lists_the_tables_of_a_file_that_it_refuses(command, tmp_path):
-    sheets = {"Data": titled("Paid", MOTOR.paid) + wide(1.1 * MOTOR.incurred, YEARS)}
+    sheets = {"Data": titled("Paid", MOTOR.paid) + wide(MOTOR.incurred, YEARS)}
     (tmp_path / "book.xlsx").write_bytes(writers.xlsx(sheets))
     status, out, err = command("show", tmp_path / "book.xlsx")
     assert (status, "Data!B11" in out, err.count("Error")) == (2, True, 1)
@@ -110,17 +115,95 @@ def test_incurred_less_case_reserves_is_paid(read):
     assert_array_equal([line.paid, line.cumulative], [MOTOR.paid, MOTOR.incurred])
 
 
-def test_a_triangle_completed_in_its_own_place_is_cut_back(read):
-    sheets = {"Data": titled("Cumulative paid", MOTOR.square, 0)}
+def by_premium(line):
+    """The square that Bornhuetter-Ferguson gives, with an invented pattern."""
+    expected = np.outer(line.premium, 0.3 * 0.6 ** np.arange(6))
+    return np.where(np.isnan(line.paid), expected, increments(line.paid)).cumsum(axis=1)
+
+
+@pytest.mark.parametrize("square", [MOTOR.square, by_premium(MOTOR)], ids=["ladder", "premium"])
+@pytest.mark.parametrize("title", ["Paid", "Paid (projected cells shaded)", "Incremental paid"])
+def test_a_triangle_completed_in_its_own_place_is_cut_back(read, square, title):
+    sheets = {"Data": titled(title, increments(square) if "Incr" in title else square, 0)}
     (line,) = read(sheets).values()
     assert_array_equal(line.paid, MOTOR.paid)
-    assert '--tables "Data!B3=paid"' in line.warnings[0]
-    assert_array_equal(read(sheets, tables="Data!B3=paid")["book"].paid, MOTOR.square.round())
+    assert '--tables "Data!B3=paid square"' in line.warnings[0]
+    assert_allclose(read(sheets, tables="Data!B3=paid square")["book"].paid, square, atol=3)
 
 
-def test_an_observed_square_stays_whole(read):
+def test_an_observed_square_stays_whole_with_a_warning(read):
     square = np.random.default_rng(1).integers(100, 999, (6, 6)).cumsum(axis=1)
-    assert_array_equal(read({"Data": titled("Paid", 1.0 * square)})["book"].paid, square)
+    sheets = {"Data": titled("Paid", 1.0 * square)}
+    assert_array_equal(read(sheets)["book"].paid, square)
+    assert "nothing is left to project" in read(sheets)["book"].warnings[0]
+    assert read(sheets, valuation=2025)["book"].warnings == ()
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="the CAS squares are not part of the project")
+@pytest.mark.parametrize(
+    ("name", "count"), [("meyers_200", 200), ("later", 152), ("early_rest", 579)]
+)
+def test_no_real_square_is_taken_for_a_projection_or_a_total(name, count):
+    triangles = br.read_triangles(SHARED / f"data/cas/{name}.csv").values()
+    assert [np.isfinite(triangle.paid).sum() for triangle in triangles] == [100] * count
+
+
+def test_the_future_alone_is_no_triangle(read):
+    with pytest.raises(br.InputError, match="it fills the future alone"):
+        read({"Data": wide(np.where(np.isnan(MOTOR.paid), MOTOR.square, np.nan), YEARS)})
+
+
+def test_a_title_that_also_names_the_factors_does_not_hide_the_claims(read):
+    title = "Cumulative paid claims and development factors"
+    ratios = titled(title, MOTOR.paid[:, 1:] / MOTOR.paid[:, :-1])
+    lines = read({"Motor": titled(title, MOTOR.paid) + ratios, "Fire": titled("Paid", FIRE.paid)})
+    assert_array_equal([lines["Motor"].paid, lines["Fire"].paid], [MOTOR.paid, FIRE.paid])
+
+
+def test_a_title_with_a_hint_of_workings_stands_if_there_are_no_other_claims(read):
+    ratios = wide(MOTOR.incurred[:, 1:] / MOTOR.incurred[:, :-1], YEARS)
+    (line,) = read({"Data": titled("Adjusted incurred", MOTOR.incurred) + ratios}).values()
+    assert line == br.Triangle(incurred=MOTOR.incurred, origins=YEARS, name="book")
+
+
+RESTATED = (MOTOR.paid * np.random.default_rng(1).uniform(0.999, 1.001, (6, 6))).round()
+
+
+@pytest.mark.parametrize(
+    ("sheets", "lines"),
+    [
+        ({"Motor": titled("Paid", MOTOR.paid), "USD": titled("Paid", 1.1 * MOTOR.paid)}, 2),
+        ({"Motor": titled("Paid", MOTOR.paid), "Broker": titled("Paid", RESTATED)}, 2),
+        ({"Data": titled("Paid", MOTOR.paid) + titled("Paid, large", FIRE.paid)}, 2),
+        ({"AY": titled("Paid", MOTOR.paid), "UWY": titled("Paid", FIRE.paid)}, 2),
+        ({"Data": titled("Paid", MOTOR.paid), "Prior review": titled("Paid", RESTATED)}, 1),
+        ({"Data": titled("Paid", MOTOR.paid) + titled("Salvage", FIRE.paid)}, 1),
+        ({"Paid": wide(MOTOR.paid, YEARS), "Reported": wide(MOTOR.counts, YEARS)}, 1),
+    ],
+)
+def test_a_table_that_may_or_may_not_be_a_line_gets_a_warning(read, sheets, lines):
+    first, *rest = read(sheets).values()
+    assert_array_equal(first.paid, MOTOR.paid)
+    assert (1 + len(rest), first.incurred) == (lines, None)
+    option = re.search(r'--tables "([^"]+=unused)"', first.warnings[0])[1]
+    assert [line.warnings for line in read(sheets, tables=option).values()] == [()]
+
+
+def test_a_total_with_a_little_more_in_it_is_left_out_with_a_warning(read):
+    group = MOTOR.paid + FIRE.paid + (0.02 * MOTOR.incurred).round()
+    lines = read({"Data": listing({"Motor": MOTOR.paid, "Fire": FIRE.paid, "Group": group})})
+    assert list(lines) == ["Motor", "Fire"]
+    assert '"Group" is nearly the sum' in lines["Fire"].warnings[0]
+
+
+def test_premium_beside_a_copy_belongs_to_the_line(read):
+    copy = wide(
+        np.column_stack([MOTOR.paid, MOTOR.premium]), YEARS, header=[*range(1, 7), "Premium"]
+    )
+    lines = read(
+        {"Motor": titled("Paid", MOTOR.paid), "Fire": titled("Paid", FIRE.paid), "BF": copy}
+    )
+    assert_array_equal(lines["Motor"].premium, MOTOR.premium)
 
 
 def test_years_beside_the_same_claims_in_quarters_are_one_line(read):

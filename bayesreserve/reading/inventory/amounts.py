@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.grid import GridCells, as_text
-from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence, by_table
+from bayesreserve.reading.inventory.entries import UNUSED, Authority, Entry, by_table
 from bayesreserve.reading.layout.cumulative_or_incremental import without_padding
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.pivoting import pieces_of
@@ -33,7 +33,7 @@ def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> None:
             if entry.is_per_premium:
                 cells[entry.place] = bare
                 in_per_cent.add(entry.place)
-            elif len(cells) > 1 and entry.evidence < Evidence.USER:
+            elif len(cells) > 1 and entry.authority < Authority.USER:
                 entry.leave("shares", "its numbers are percentages")
                 del cells[entry.place]
     numbers = dict(zip(cells, numbers_and_faults([*cells.values()], options.decimal), strict=True))
@@ -110,8 +110,8 @@ def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: b
     )
     if len({other.values.tobytes() for other in nearest}) != 1:
         entry.fault = entry.fault or InputError(
-            f"{entry.table.place}: these are loss ratios, and no one premium belongs to them. Put "
-            "it in a column beside them."
+            f"{entry.table.place}: these are loss ratios, and it is not clear which premium "
+            "belongs to them. Put it in a column beside them, headed Premium."
         )
         return
     is_in_per_cent |= bool(entry.pieces and np.nanmedian(np.abs(entry.values)) > _LARGEST_FRACTION)

@@ -8,10 +8,11 @@ import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import Entry, Evidence, by_table
-from bayesreserve.reading.inventory.relations import Figures, all_agree, chain_ladder_future
+from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
+from bayesreserve.reading.inventory.relations import TableNumbers, all_agree, projected_cells
 from bayesreserve.reading.inventory.views import leave_views
 from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
+from bayesreserve.reading.lines.totals import totals_among
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.triangle import MEASURES
@@ -23,15 +24,22 @@ _THREE: tuple[Kind, ...] = ("paid", "outstanding", "incurred")
 def class_by_numbers(entries: Sequence[Entry], options: ReadOptions) -> None:
     """Leave out workings and other views, and name what paid plus case reserves gives away."""
     _doubt_abbreviations(entries)
+    for entry in entries:
+        is_in_doubt = entry.may_be_claims and entry.pieces and entry.authority < Authority.USER
+        if is_in_doubt and all(TableNumbers(piece).is_future_only for piece in entry.pieces[:10]):
+            entry.leave("projection", "it fills the future alone")
+    _find_counts([entry for entry in entries if entry.may_be_claims])
     if len(by_table(entry for entry in entries if entry.may_be_claims)) > 1:
         _leave_by_shape([entry for entry in entries if entry.may_be_claims])
         _doubt_the_sheets_name(entries)
         leave_views([entry for entry in entries if entry.may_be_claims], options)
+        _doubt_qualified([entry for entry in entries if entry.may_be_claims and entry.kind])
         _leave_faulty_copies([entry for entry in entries if entry.may_be_claims])
     _relate_threes([entry for entry in entries if not entry.left_as and len(entry.pieces) == 1])
     for entry in entries:
-        if entry.may_be_claims and entry.evidence < Evidence.USER:
-            _cut_projection(entry)
+        if entry.may_be_claims:
+            _cut_projection(entry, options)
+        if entry.may_be_claims and entry.authority < Authority.USER:
             _check_not_loss_ratios(entry, entries)
 
 
@@ -40,10 +48,10 @@ def _doubt_abbreviations(entries: Sequence[Entry]) -> None:
     for entry in entries:
         is_abbreviated = any(map(vocabulary.is_abbreviated, [*entry.texts, entry.grid.sheet]))
         is_in_doubt = (
-            entry.kind == "outstanding" and is_abbreviated and entry.evidence < Evidence.USER
+            entry.kind == "outstanding" and is_abbreviated and entry.authority < Authority.USER
         )
         if is_in_doubt and entry.pieces and shape_is_cumulative([p.values for p in entry.pieces]):
-            entry.take_for(None, "nothing says what it holds", Evidence.NONE)
+            entry.take_for(None, "nothing says what it holds", Authority.NONE)
 
 
 def _leave_by_shape(entries: Sequence[Entry]) -> None:
@@ -56,18 +64,16 @@ def _leave_by_shape(entries: Sequence[Entry]) -> None:
 
 def _shape(entry: Entry) -> tuple[str, str] | None:
     """What the numbers are, and why, if no triangle of claims could look like them."""
-    if entry.evidence is Evidence.USER or not entry.pieces:
+    if entry.authority is Authority.USER or not entry.pieces:
         return None
-    figures = [Figures(piece) for piece in entry.pieces[:10]]
+    figures = [TableNumbers(piece) for piece in entry.pieces[:10]]
     numbers = figures[0].numbers
-    if all(each.is_future_only for each in figures):
-        return "projection", "it fills the future alone"
     if (
         all(len(each.numbers) == len(each.values) > 2 for each in figures)
         and not entry.table.by_claim
     ):
         return "results", "it has one figure for each origin"
-    if entry.evidence is Evidence.TITLE and entry.own_name:
+    if entry.authority is Authority.TITLE and entry.own_name:
         return None
     if len(figures) == 1 and figures[0].size == 1 and ((numbers == 0) | (numbers == 1)).all():
         return "weights", "its numbers are all 0 or 1"
@@ -80,19 +86,46 @@ def _shape(entry: Entry) -> tuple[str, str] | None:
 def _doubt_the_sheets_name(entries: Sequence[Entry]) -> None:
     """If a title on a sheet says "paid", the sheet's name says nothing more of the other tables."""
     titled = {
-        (e.grid.sheet, e.kind) for e in entries if e.evidence is Evidence.TITLE and e.may_be_claims
+        (e.grid.sheet, e.kind)
+        for e in entries
+        if e.authority is Authority.TITLE and e.may_be_claims
     }
     for entry in entries:
         is_by_sheet = (
-            entry.may_be_claims and entry.evidence is Evidence.SHEET and not entry.own_name
+            entry.may_be_claims and entry.authority is Authority.SHEET and not entry.own_name
         )
         if is_by_sheet and (entry.grid.sheet, entry.kind) in titled:
-            entry.take_for(None, "nothing says what it holds", Evidence.NONE)
+            entry.take_for(None, "nothing says what it holds", Authority.NONE)
+
+
+def _doubt_qualified(entries: Sequence[Entry]) -> None:
+    """Beside a plain "Paid", "Paid, large losses" may be a line, or a part of that one."""
+    groups: dict[tuple[int, str | None], list[Entry]] = {}
+    nameless: dict[str | None, Entry] = {}
+    for entry in entries:
+        if len(entry.pieces) == 1 and not entry.table.keys:
+            groups.setdefault((id(entry.grid), entry.kind), []).append(entry)
+            if not (entry.own_name or entry.sheet_name):
+                first = nameless.setdefault(entry.kind, entry)
+                if first.grid is not entry.grid and entry.authority < Authority.USER:
+                    entry.doubt_that_it_is_a_line(f"neither it nor {first.place} names one")
+    for group in groups.values():
+        plain = [e for e in group if not e.own_name and e.authority < Authority.USER]
+        if len(group) < 2 or len(plain) != 1:
+            continue
+        pieces = {entry.place: entry.pieces[0] for entry in group}
+        for place, (reason, is_sure) in totals_among(pieces, "").items():
+            next(e for e in group if e.place == place).leave(
+                "total", f"it {reason}", is_in_doubt=not is_sure
+            )
+        for entry in [] if any(e.left_as for e in group) else group:
+            if entry.own_name and entry.authority < Authority.USER:
+                entry.doubt_that_it_is_a_line(f"{plain[0].place} beside it names none")
 
 
 def _leave_faulty_copies(entries: Sequence[Entry]) -> None:
     """A table whose labels cannot be read is a copy if it has the numbers of a sound one."""
-    faulty = [e for e in entries if e.fault and e.evidence < Evidence.USER]
+    faulty = [e for e in entries if e.fault and e.authority < Authority.USER]
     sound = [entry for entry in entries if not entry.fault]
     for entry in faulty[:100]:
         own = set(entry.values[:5000][np.abs(entry.values[:5000]) > 0].tolist())
@@ -129,7 +162,7 @@ def _threes(entry: Entry, near: Sequence[Entry]) -> Iterator[tuple[Entry, Entry,
 
 
 def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
-    a, b, c = (Figures(entry.pieces[0]) for entry in (paid, reserves, incurred))
+    a, b, c = (TableNumbers(entry.pieces[0]) for entry in (paid, reserves, incurred))
     slack = (a.unit + b.unit + c.unit) * (1 + np.arange(a.values.shape[1]) / 2)
     is_cumulative = all_agree(a.values + b.values, c.values, slack)
     if not (is_cumulative or all_agree(a.sums + b.values, c.values, slack)):
@@ -144,7 +177,7 @@ def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
     if fits and (runs_off or kinds.count(None) == 1):
         for entry, kind in zip((paid, reserves, incurred), _THREE, strict=True):
             if entry.kind is None:
-                entry.take_for(kind, why, Evidence.TITLE)
+                entry.take_for(kind, why, Authority.TITLE)
                 entry.shares_line = "" if entry is paid else paid.place
         paid.amounts = replace(paid.amounts, cumulative=is_cumulative)
         reserves.amounts = replace(reserves.amounts, cumulative=None)
@@ -157,7 +190,7 @@ def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
 
 
 def _is_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
-    a, b, c = (Figures(entry.pieces[0]) for entry in (counts, costs, claims))
+    a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
     are_counts = counts.kind in (None, "counts") and a.unit == 1
     # Incurred claims times the share that is paid make the paid claims too.
     if costs.kind or not are_counts or b.size < 2 or (b.unit == 1 and b.size < a.size):
@@ -172,23 +205,62 @@ def _is_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
     return False
 
 
-def _cut_projection(entry: Entry) -> None:
+def _cut_projection(entry: Entry, options: ReadOptions) -> None:
     """A triangle that was completed in its own place is read without what was filled in."""
-    for index, piece in enumerate(entry.pieces):
-        future = None if piece.table.by_claim else chain_ladder_future(Figures(piece))
+    for index, piece in enumerate([] if entry.table.by_claim else entry.pieces):
+        figures = TableNumbers(piece)
+        future = None if entry.is_whole else projected_cells(figures)
         if future is not None:
             entry.pieces[index] = replace(piece, values=np.where(future, np.nan, piece.values))
             entry.warning = (
-                f"{entry.table.place}: below the diagonal each column has one link ratio, so those "
+                f"{entry.table.place}: below the diagonal all origins follow one pattern, so those "
                 "cells are taken for a projection and left out. To read them too, give "
-                f"{entry.option(entry.kind or 'paid')}."
+                f"{entry.option(f'{entry.kind or _THREE[0]} square')}."
+            )
+        elif (
+            figures.is_square
+            and len(entry.pieces) == 1
+            and not (options.valuation or entry.is_whole)
+        ):
+            entry.warning = (
+                f"{entry.table.place}: every origin goes to the last column, so nothing is left to "
+                "project. If the cells below the diagonal are not observed, give its date with "
+                "--valuation."
+            )
+
+
+def _find_counts(entries: Sequence[Entry]) -> None:
+    """In the United States "reported claims" may be their number, or their amount."""
+    largest: dict[tuple[str, str], float] = {}
+    sizes = [
+        (e, max(TableNumbers(p).size for p in e.pieces[:10]))
+        for e in entries
+        if e.kind in MEASURES and e.pieces
+    ]
+    for entry, size in sizes:
+        line = entry.sheet_name, "" if entry.table.keys else entry.own_name
+        largest[line] = max(largest.get(line, 0), size)
+    for entry, size in sizes:
+        is_small = size < largest[entry.sheet_name, "" if entry.table.keys else entry.own_name] / 5
+        is_vague = any(
+            "reported" in vocabulary.words(text) for text in [*entry.texts, entry.grid.sheet]
+        )
+        if (
+            entry.kind == "incurred"
+            and is_small
+            and is_vague
+            and entry.authority < Authority.USER
+            and not (entry.values % 1 > 0).any()
+        ):
+            entry.leave(
+                "counts", "its whole numbers are far below the line's amounts", is_in_doubt=True
             )
 
 
 def _check_not_loss_ratios(entry: Entry, entries: Sequence[Entry]) -> None:
     if entry.is_per_premium or len(entry.table.amounts) < 2 or not entry.pieces:
         return
-    size = max(Figures(piece).size for piece in entry.pieces[:10])
+    size = max(TableNumbers(piece).size for piece in entry.pieces[:10])
     premiums = (e for e in entries if e.table is entry.table and e.kind == "premium" and e.pieces)
     if size < 5 and any(np.nanmin(np.abs(other.values)) > 200 * size for other in premiums):
         kind = entry.kind or "paid"

@@ -4,13 +4,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import column_number
-from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence
+from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, UNUSED, Authority, Entry
 from bayesreserve.reading.options import Basis, ReadOptions
+from bayesreserve.reading.values.numbers import numbers_and_faults
 
 _SCHEDULE_P_PART_4 = re.compile(r"schedule p part 4|bulk (?:and )?ibnr reserves on net losses")
+_SIDE_AMOUNTS = "expenses or recoveries"
+_SQUARE = re.compile(r" square$", re.IGNORECASE)
 _TEMPLATE = re.compile(r"s\.?19\.?01", re.IGNORECASE)
 
 
@@ -28,29 +33,39 @@ def class_by_words(entries: Sequence[Entry], options: ReadOptions) -> Basis | No
 
 
 def _read_titles(entry: Entry) -> None:
-    sources = [(text, Evidence.TITLE) for text in entry.texts] + [
-        (entry.grid.sheet, Evidence.SHEET)
+    sources = [(text, Authority.TITLE) for text in entry.texts] + [
+        (entry.grid.sheet, Authority.SHEET)
     ]
-    text, evidence = next(
-        ((text, evidence) for text, evidence in sources if vocabulary.kind_of(text)),
-        (entry.amounts.heading, Evidence.TITLE if entry.kind else Evidence.NONE),
+    text, authority = next(
+        ((text, authority) for text, authority in sources if vocabulary.kind_of(text)),
+        (entry.amounts.heading, Authority.TITLE if entry.kind else Authority.NONE),
     )
     if entry.kind not in (None, vocabulary.kind_of(text)):  # an option has named its column
-        text, evidence = entry.amounts.heading, Evidence.TITLE
-    if evidence:
-        entry.why = f'{"its sheet is" if evidence is Evidence.SHEET else "it is headed"} "{text}"'
-        entry.evidence = evidence if entry.kind else Evidence.NONE
+        text, authority = entry.amounts.heading, Authority.TITLE
+    if authority:
+        entry.why = f'{"its sheet is" if authority is Authority.SHEET else "it is headed"} "{text}"'
+        entry.authority = authority if entry.kind else Authority.NONE
     if entry.table.labels == "none" and not entry.table.fault:
         entry.leave("other figures", "it is no triangle")
     elif (entry.kind or vocabulary.kind_of(text)) == "derived":
         entry.leave(vocabulary.working_of(text), entry.why)
+        if (measure := vocabulary.measure_before_the_rest(text)) and _are_amounts(entry):
+            entry.take_for(measure, entry.why, Authority.SHEET)
         if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
-            entry.take_for("bulk", "it is Part 4 of Schedule P", Evidence.TITLE)
+            entry.take_for("bulk", "it is Part 4 of Schedule P", Authority.TITLE)
         elif entry.left_as == "bulk reserves" and len(entry.table.amounts) > 1:
             entry.table.notices.append(
                 f'If the incurred amounts include "{text}", take that off with '
                 f"{entry.option('bulk reserves')}."
             )
+
+
+def _are_amounts(entry: Entry) -> bool:
+    """Whether its first numbers are too large to be ratios, even in per cent."""
+    numbers = numbers_and_faults(
+        [entry.amounts.cells.where(np.arange(3) % len(entry.amounts.cells.rows))], None
+    )
+    return bool((np.abs(numbers[0].values) > LARGEST_PERCENTAGE).any())
 
 
 def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
@@ -79,9 +94,10 @@ def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
 
 def _overrule(entry: Entry, title: str) -> None:
     """The user's title is read as one in the file would be."""
+    title, entry.is_whole = _SQUARE.sub("", title), bool(_SQUARE.search(title))
     kind, why = vocabulary.kind_of(title), "you say so"
     working = vocabulary.working_of(title) if kind == "derived" else None
-    entry.given_line, entry.evidence = vocabulary.name_in(title), Evidence.USER
+    entry.given_line, entry.authority = vocabulary.name_in(title), Authority.USER
     if title.casefold() == UNUSED:
         entry.leave(entry.left_as or UNUSED, why)
         return
@@ -95,32 +111,45 @@ def _overrule(entry: Entry, title: str) -> None:
             f'tables: "{title}" does not say what {entry.place} holds. Write paid, incurred, case '
             f"reserves, bulk reserves, paid loss ratios, premium, exposure, counts or {UNUSED}."
         )
-    entry.take_for(kind, why, Evidence.USER)
+    entry.take_for(kind, why, Authority.USER)
     if (cumulative := vocabulary.is_cumulative(title)) is not None or kind == "outstanding":
         entry.amounts = replace(entry.amounts, cumulative=cumulative)
 
 
-def _hint(entry: Entry) -> str:
+def _hint(entry: Entry) -> tuple[str, str] | None:
     """The nearest text that hints at workings, unless a nearer one says what the table holds."""
     for text in [*entry.texts, entry.grid.sheet]:
-        if vocabulary.hint_in(text):
-            return text
+        if hint := vocabulary.hint_in(text):
+            return hint, text
         if vocabulary.kind_of(text):
             break
-    return ""
+        if vocabulary.is_side_amount(text) and not vocabulary.basis_of(text):
+            return _SIDE_AMOUNTS, text
+    return None
 
 
 def _take_hints(entries: Sequence[Entry]) -> None:
-    """Titles such as "Fitted paid" and "Weights" mark workings, if there are other claims."""
-    claims = [entry for entry in entries if entry.may_be_claims]
-    hinted = [(entry, _hint(entry)) for entry in claims if entry.evidence < Evidence.USER]
-    hinted = [(entry, text) for entry, text in hinted if text]
-    doubtful = {id(entry) for entry, _ in hinted}
-    sheets = {entry.sheet_name for entry in claims if id(entry) not in doubtful}
-    for entry, text in hinted if sheets else ():
-        if entry.sheet_name in sheets or not entry.sheet_name:
+    """Titles such as "Fitted paid" and "Weights" mark workings, if there are other such claims."""
+    hints = [
+        (entry, _hint(entry) if entry.authority < Authority.USER else None)
+        for entry in entries
+        if entry.may_be_claims
+    ]
+    plain = {
+        (name, kind)
+        for e, hint in hints
+        if not hint
+        for name in (e.sheet_name, "")
+        for kind in (e.kind, None)
+    }
+    untitled = {entry.sheet_name for entry, hint in hints if not (hint or entry.kind)}
+    for entry, hint in hints:
+        if hint and (entry.sheet_name, entry.kind) in plain:
+            taken_for, text = hint
             where = "its sheet is" if text == entry.grid.sheet else "it is headed"
-            entry.leave(str(vocabulary.hint_in(text)), f'{where} "{text}"')
+            entry.leave(taken_for, f'{where} "{text}"', is_in_doubt=taken_for == _SIDE_AMOUNTS)
+        elif hint and entry.sheet_name in untitled | {""} and untitled:  # the numbers must decide
+            entry.take_for(None, entry.why, Authority.NONE)
 
 
 def _use_loss_ratios(entries: Sequence[Entry]) -> None:
@@ -132,10 +161,10 @@ def _use_loss_ratios(entries: Sequence[Entry]) -> None:
         is_alone = not sheets or (
             entry.sheet_name and all(sheets) and entry.sheet_name not in sheets
         )
-        if entry.left_as == "loss ratios" and is_alone and entry.evidence < Evidence.USER:
+        if entry.left_as == "loss ratios" and is_alone and entry.authority < Authority.USER:
             measures = map(vocabulary.measure_in, [*entry.texts, entry.grid.sheet])
             measure = next(filter(None, measures), None)
-            entry.take_for(measure, entry.why, entry.evidence if measure else Evidence.NONE)
+            entry.take_for(measure, entry.why, entry.authority if measure else Authority.NONE)
             entry.is_per_premium = True
 
 
@@ -143,14 +172,14 @@ def _doubt_the_words(entries: Sequence[Entry], options: ReadOptions) -> None:
     """With no other claims, a sheet called "IBNR" or "SAP" may hold the triangle after all."""
     is_overruled = options.measure and len(entries) == 1
     for entry in entries:
-        if entry.evidence is Evidence.USER or entry.table.labels == "none":
+        if entry.authority is Authority.USER or entry.table.labels == "none":
             continue
         is_abbreviated = any(map(vocabulary.is_abbreviated, [*entry.texts, entry.grid.sheet]))
         is_vague = entry.kind is None or (
-            entry.kind == "derived" and entry.evidence is Evidence.SHEET
+            entry.kind == "derived" and entry.authority is Authority.SHEET
         )
         if entry.table.development and (is_overruled or is_vague or is_abbreviated):
-            entry.take_for(None, "no other table holds claims", Evidence.NONE)
+            entry.take_for(None, "no other table holds claims", Authority.NONE)
 
 
 def _keep_one_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
@@ -171,7 +200,7 @@ def _keep_one_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | N
     if not wanted or not any(basis(entry) == wanted for entry in entries if entry.may_be_claims):
         return None
     for entry in entries:
-        is_other = basis(entry) not in (wanted, None) and entry.evidence < Evidence.USER
+        is_other = basis(entry) not in (wanted, None) and entry.authority < Authority.USER
         if is_other and not entry.left_as:
             entry.leave(f"{basis(entry)} amounts", f"the {wanted} ones are read (option --basis)")
     return wanted

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.reading.inventory.entries import Entry, Evidence, by_table
+from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
 from bayesreserve.reading.layout.cumulative_or_incremental import (
     accumulated,
     balances,
@@ -41,7 +41,7 @@ def _check_sound(entries: Sequence[Entry]) -> None:
         if entry.left_as or not entry.fault:
             continue
         is_needed = entry.kind not in BY_ORIGIN or id(entry.table) in tables or not claims
-        if not (is_needed or entry.evidence is Evidence.USER):
+        if not (is_needed or entry.authority is Authority.USER):
             entry.leave(entry.taken_for, "it cannot be read")
             entry.warning = f"The {entry.kind} at {entry.place} is left out. {entry.fault}"
         elif any(other.table is not entry.table for other in claims):
@@ -51,10 +51,16 @@ def _check_sound(entries: Sequence[Entry]) -> None:
 
 
 def _join_lines(entries: Sequence[Entry]) -> None:
-    """A table that the user gives a kind and no line belongs to the one line that lacks it."""
+    """Premium beside a copy of a line's triangle belongs to that line.
+
+    A table that the user gives a kind and no line belongs to the one line that lacks it.
+    """
     claims = [entry for entry in entries if entry.may_be_claims]
+    views = {id(entry.table): entry.shares_line for entry in entries if entry.left_as}
     for entry in entries:
-        if entry.evidence is Evidence.USER and not (entry.left_as or entry.given_line):
+        if entry.kind in BY_ORIGIN and views.get(id(entry.table)):
+            entry.shares_line = views[id(entry.table)]
+        if entry.authority is Authority.USER and not (entry.left_as or entry.given_line):
             others = [e for e in claims if e is not entry and e.shares_line != entry.place]
             near = (
                 [other for other in others if other.grid is entry.grid]

@@ -18,10 +18,11 @@ from bayesreserve.triangle import MEASURES
 
 UNUSED = "unused"
 """The title that leaves a table out."""
+LARGEST_PERCENTAGE = 300
 _NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims"}
 
 
-class Evidence(IntEnum):
+class Authority(IntEnum):
     """What says which amounts a table holds. The stronger overrules the weaker."""
 
     NONE = 0
@@ -40,6 +41,10 @@ class Entry:
         What it was taken for when it was left out; empty as long as it is used.
     is_per_premium
         Whether the amounts are loss ratios, which the premium turns into claims.
+    is_whole
+        Whether the user has said that all of a square is observed.
+    given_line, shares_line
+        As for a piece.
     values, pieces
         Its numbers as a list and in their cells, as the file has them.
     lines
@@ -49,9 +54,10 @@ class Entry:
     table: RecordTable
     amounts: Amounts
     why: str = "nothing says what it holds"
-    evidence: Evidence = Evidence.NONE
+    authority: Authority = Authority.NONE
     left_as: str = ""
     is_per_premium: bool = False
+    is_whole: bool = False
     given_line: str = ""
     shares_line: str = ""
     values: FloatArray = field(default_factory=lambda: np.empty(0))
@@ -104,27 +110,39 @@ class Entry:
         """The line that its sheet names."""
         return vocabulary.line_in(self.grid.sheet)
 
+    @property
+    def is_about_workings(self) -> bool:
+        """Whether its nearest title or its sheet's name speaks of a calculation."""
+        return any(map(vocabulary.is_about_workings, [*self.texts[:1], self.grid.sheet]))
+
     def is_named_beside(self, other: "Entry") -> bool:
         """Whether both have names, which say that they are different lines."""
         if self.own_name and self.own_name != other.own_name:
-            return bool(other.own_name or other.sheet_name)
+            return bool(other.own_name or (other.sheet_name and other.grid is not self.grid))
         is_apart = self.sheet_name and self.sheet_name != other.sheet_name
         return bool(is_apart and (other.sheet_name or other.own_name))
 
-    def take_for(self, kind: Kind | None, why: str, evidence: Evidence) -> None:
+    def take_for(self, kind: Kind | None, why: str, authority: Authority) -> None:
         """Use it as these amounts."""
         self.amounts = replace(self.amounts, kind=kind)
-        self.why, self.evidence, self.left_as = why, evidence, ""
+        self.why, self.authority, self.left_as = why, authority, ""
 
     def leave(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
         """Leave it out. If it might have been a line after all, the user is warned."""
-        self.left_as, self.why = taken_for, why
+        self.left_as, self.why, self.warning = taken_for, why, ""
         if is_in_doubt:
             self.warning = (
                 f"The table at {self.place} is left out as {taken_for}: {why}. If it is a line of "
                 f"its own, say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this "
                 "warning."
             )
+
+    def doubt_that_it_is_a_line(self, why: str) -> None:
+        """Count it, and warn that it may hold claims that another table has too."""
+        self.warning = (
+            f"The table at {self.place} counts as a line of its own, though {why}. If it is none, "
+            f"give {self.option(UNUSED)}."
+        )
 
     def refusal(self) -> InputError:
         """Its fault, with the way round it in a file that has other claims."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesreserve.errors import listed
-from bayesreserve.reading.inventory.entries import Entry, Evidence
+from bayesreserve.reading.inventory.entries import Authority, Entry
 from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.runtime.text import printable
 from bayesreserve.triangle import MEASURES
@@ -25,7 +25,7 @@ def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -
                 at_place[piece.amounts.place].lines.append(name)
     for entry in entries:
         if not (entry.left_as or entry.lines):
-            entry.leave(entry.taken_for, f"{entry.why}, but no line that is counted needs it")
+            entry.leave(entry.taken_for, f"{entry.why}; the lines that are read do not need it")
 
 
 def inventory_text(entries: Sequence[Entry]) -> str:
@@ -34,8 +34,7 @@ def inventory_text(entries: Sequence[Entry]) -> str:
     rows += [(e.place, _size(e), e.taken_for, _use(e), _reason(e)) for e in entries]
     widths = [max(len(row[column]) for row in rows) + 2 for column in range(4)]
     lines = [
-        "Tables in the file. To overrule a row, give the table a title: "
-        f"{entries[-1].option('paid')}."
+        'Tables in the file. To overrule a row, give the table a title: --tables "PLACE=TITLE".'
     ]
     for *cells, why in rows:
         start = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
@@ -70,7 +69,7 @@ def inventory_notices(entries: Sequence[Entry]) -> list[str]:
     """The tables that are left out, by what they were taken for, and the faults in them."""
     places: dict[str, list[str]] = {}
     for entry in entries:
-        if entry.left_as and entry.evidence < Evidence.USER:
+        if entry.left_as and entry.authority < Authority.USER:
             places.setdefault(entry.left_as, []).append(entry.place)
     notices = [
         f"Left out as {taken_for}: the table at {listed(at)} (option --tables)."

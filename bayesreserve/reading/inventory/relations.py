@@ -10,11 +10,13 @@ import numpy as np
 from bayesreserve.periods import is_dated
 from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.lines.totals import move_together
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _FEWEST_CELLS = 3  # that must agree, beyond those which fix the factors
 _LOOSEST = 0.05  # however coarse the rounding, numbers that differ by more do not agree
 _LARGEST_RATIO = 50
+_ROUNDINGS = 50
 _DECIMALS = 10.0 ** np.arange(7)
 
 Relation = Literal[
@@ -24,7 +26,7 @@ Relation = Literal[
 
 
 @dataclass(frozen=True, eq=False)
-class Figures:
+class TableNumbers:
     """A piece's numbers, of which it is not yet known whether they are cumulative."""
 
     piece: Piece
@@ -131,7 +133,7 @@ def all_agree(expected: FloatArray, actual: FloatArray, slack: float | FloatArra
     return len(cells) >= _FEWEST_CELLS and bool(cells.all())
 
 
-def relation(known: Figures, other: Figures) -> Relation | None:
+def relation(known: TableNumbers, other: TableNumbers) -> Relation | None:
     """What the other triangle is to the known one, if anything."""
     found = None
     if known.piece.periods[:2] == other.piece.periods[:2] or other.piece.table.labels != "given":
@@ -144,7 +146,7 @@ def relation(known: Figures, other: Figures) -> Relation | None:
     return found
 
 
-def _have_one_total(known: Figures, other: Figures) -> bool:
+def _have_one_total(known: TableNumbers, other: TableNumbers) -> bool:
     slack = max(known.unit, other.unit) * len(other.values) ** 0.5
     return any(
         a and abs(a - b) <= max(1e-9 * abs(a), min(slack, 1e-5 * abs(a)))
@@ -154,7 +156,10 @@ def _have_one_total(known: Figures, other: Figures) -> bool:
 
 
 def _relation(
-    known: Figures, other: Figures, mine: tuple[IntArray, slice], theirs: tuple[IntArray, slice]
+    known: TableNumbers,
+    other: TableNumbers,
+    mine: tuple[IntArray, slice],
+    theirs: tuple[IntArray, slice],
 ) -> Relation | None:
     a, b = known.values[mine], other.values[theirs]
     if other.size <= _LARGEST_RATIO and _are_link_ratios(known, mine[0], b, other.unit):
@@ -187,7 +192,9 @@ def _relation(
             and (first[:, 0] == second[:, 0]).mean() > 0.5
         ):
             return "version"
-    return "by period" if any(_by_period(known, other, a, b)) else None
+    if any(_by_period(known, other, a, b)):
+        return "by period"
+    return "version" if any(move_together(*form) for form in forms.values()) else None
 
 
 def _rows(values: FloatArray) -> IntArray:
@@ -207,7 +214,9 @@ def _is_proportional(
     return all_agree(a * factors[group], b, np.broadcast_to(slack, both.shape)[both])
 
 
-def _by_period(known: Figures, other: Figures, a: FloatArray, b: FloatArray) -> Iterator[bool]:
+def _by_period(
+    known: TableNumbers, other: TableNumbers, a: FloatArray, b: FloatArray
+) -> Iterator[bool]:
     """Whether increments differ by a factor for each diagonal, as with inflation or discounting."""
     step = known.piece.origin_months // known.piece.development_months
     diagonals = step * _rows(a) + np.arange(a.shape[1])
@@ -216,7 +225,7 @@ def _by_period(known: Figures, other: Figures, a: FloatArray, b: FloatArray) -> 
             yield _is_proportional(first, second, diagonals, 2 * (known.unit + other.unit))
 
 
-def _are_link_ratios(known: Figures, rows: IntArray, ratios: FloatArray, unit: float) -> bool:
+def _are_link_ratios(known: TableNumbers, rows: IntArray, ratios: FloatArray, unit: float) -> bool:
     """They may stand under either end of their step."""
     for cumulative in (known.values[rows], known.sums[rows]):
         expected = cumulative[:, 1:] / np.where(cumulative[:, :-1] == 0, np.nan, cumulative[:, :-1])
@@ -227,24 +236,24 @@ def _are_link_ratios(known: Figures, rows: IntArray, ratios: FloatArray, unit: f
     return False
 
 
-def chain_ladder_future(figures: Figures) -> BoolArray | None:
-    """The cells of a square that a chain ladder has filled in, where the others are observed.
+def projected_cells(figures: TableNumbers) -> BoolArray | None:
+    """The cells of a square that were filled in by one pattern, where the others are observed.
 
-    Beyond the newest origin's first cell, each column then has one link ratio for all origins.
+    The chain ladder, Bornhuetter-Ferguson and the additive method all give each origin a multiple
+    of the same future increments. Increments that are near their rounding say nothing either way.
     """
     if not figures.is_square:
         return None
     future = figures.piece.dates > figures.piece.dates[-1, 0]
     are_increments = shape_is_cumulative([figures.values]) is False
-    cumulative = figures.sums if are_increments else figures.values
-    before = np.where(cumulative[:, :-1] > 0, cumulative[:, :-1], np.nan)
-    factors = cumulative[-1, 1:] / before[-1]
-    slack = 2 * figures.unit * factors * (1 + before / before[-1])
-    expected, actual, ahead = before * factors, cumulative[:, 1:], future[:, 1:]
-    # Steps that hardly move would agree in any square.
-    telling = (ahead & (np.abs(expected - before) > 10 * slack))[:-1].sum()
-    if telling < max(2, len(cumulative) / 2):
-        return None
-    observed = agree(np.where(ahead, np.nan, expected), actual, slack)
-    follows = all_agree(np.where(ahead, expected, np.nan), actual, slack)
-    return future if follows and 2 * observed.sum() < len(observed) else None
+    increments = figures.values if are_increments else np.diff(figures.values, prepend=0)
+    telling = np.abs(increments) > max(_ROUNDINGS * figures.unit, 1e-9 * figures.size)
+    pattern = np.broadcast_to(np.where(telling[-1], increments[-1], np.nan), increments.shape)
+    slack = 2 * figures.unit * (1 + np.abs(increments / pattern))
+
+    def follow(cells: BoolArray) -> bool:
+        amounts = np.where(cells & telling, increments, np.nan)[:-1]
+        return _is_proportional(pattern[:-1], amounts, _rows(amounts), slack[:-1])
+
+    is_telling = 3 * (future & telling & telling[-1]).sum() > future.sum()
+    return future if is_telling and follow(future) and not follow(~future) else None

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence
-from bayesreserve.reading.inventory.relations import Figures, relation
+from bayesreserve.reading.inventory.entries import UNUSED, Authority, Entry
+from bayesreserve.reading.inventory.relations import TableNumbers, relation
 from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.lines.totals import added_up, may_be_paid_of
 from bayesreserve.reading.options import ReadOptions
@@ -25,7 +25,7 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
     if not untitled:
         return
     # What the user has said of one table is no title, beside which others would need one too.
-    titled = [entry for entry in claims if entry.kind and entry.evidence < Evidence.USER]
+    titled = [entry for entry in claims if entry.kind and entry.authority < Authority.USER]
     titled = titled or [e for e in claims if e.kind == "paid" and not e.given_line]
     sizes = {id(entry): _size(entry) for entry in claims}
     best = sorted(
@@ -35,7 +35,7 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
     for entry in untitled:
         main = on_sheet.get(entry.sheet_name, best[-1])
         main = best[-1] if main is entry else main
-        if main.table is entry.table or entry.evidence is Evidence.USER:
+        if main.table is entry.table or entry.authority is Authority.USER:
             continue
         if _is_left_out(entry, main, titled) or options.measure:
             continue
@@ -44,14 +44,17 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
 
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
-    for entry in untitled:
-        if not entry.left_as:
-            if not options.measure:
-                entry.table.notices.append(
-                    f"No heading names the measure, so it is taken as {measure} (option --measure)."
-                )
-            why = "you say so" if options.measure else "nothing names the measure"
-            entry.take_for(measure, why, Evidence.NONE)
+    for entry in (entry for entry in untitled if not entry.left_as):
+        own = [kind for kind in map(vocabulary.kind_of, entry.texts) if kind in MEASURES]
+        if own:  # its title was in doubt, and has turned out to be the only one
+            entry.take_for(own[0], entry.why, Authority.TITLE)
+        elif options.measure:
+            entry.take_for(measure, "you say so", Authority.NONE)
+        else:
+            entry.take_for(measure, "nothing names the measure", Authority.NONE)
+            entry.table.notices.append(
+                f"No heading names the measure, so it is taken as {measure} (option --measure)."
+            )
 
 
 def _size(entry: Entry) -> float:
@@ -86,13 +89,13 @@ def _is_left_out(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
 
 
 def _is_square(entry: Entry) -> bool:
-    return bool(entry.pieces) and Figures(entry.pieces[0]).is_square
+    return bool(entry.pieces) and TableNumbers(entry.pieces[0]).is_square
 
 
 def _is_total(entry: Entry, titled: Sequence[Entry]) -> bool:
     for measure in MEASURES if len(titled) > 1 and len(entry.pieces) == 1 else ():
         total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
-        if total and relation(Figures(total), Figures(entry.pieces[0])) in (
+        if total and relation(TableNumbers(total), TableNumbers(entry.pieces[0])) in (
             "same",
             "running sums",
             "increments",
@@ -122,10 +125,7 @@ def _is_another_line(entry: Entry, main: Entry) -> bool:
     shapes = [shape_is_cumulative([piece.values for piece in e.pieces]) for e in (entry, main)]
     if shapes[0] != shapes[1] or may_be_paid_of(entry.pieces[0], main.pieces[0]):
         return False
-    entry.warning = (
-        f"Nothing says what the tables at {main.place} and {entry.place} hold, and they are "
-        f"counted as two lines. If one is not, leave it out, as with {entry.option(UNUSED)}."
-    )
+    entry.doubt_that_it_is_a_line(f"nothing says what it and {main.place} hold")
     return True
 
 
@@ -142,8 +142,10 @@ def _undecided(entry: Entry, main: Entry) -> InputError:
     if not main.kind:
         readings.append(f"{main.option(UNUSED)} if the other is a working")
         readings.append(f"{main.option('incurred')} if the other is the incurred claims")
+    title = next((text for text in entry.texts if len(vocabulary.name_in(text)) > 2), "")
+    unknown = f'"{title}" does not say' if title else "nothing says"
     return InputError(
-        f"{entry.table.place}: nothing says what this second table holds, beside that at "
-        f"{main.place}. Title it, or read one of them with --cells or --sheets, or give "
+        f"{entry.grid.name}, the table at {entry.place}: {unknown} what this second table holds, "
+        f"beside that at {main.place}. Read one of them with --cells or --sheets, or give "
         f"{'; or '.join(readings)}."
     )

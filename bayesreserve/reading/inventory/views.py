@@ -5,23 +5,24 @@ from dataclasses import dataclass, field, replace
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import UNUSED, Entry, Evidence
-from bayesreserve.reading.inventory.relations import Figures, Relation, relation
+from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, UNUSED, Authority, Entry
+from bayesreserve.reading.inventory.relations import Relation, TableNumbers, relation
 from bayesreserve.reading.lines.totals import added_up
 from bayesreserve.reading.options import ReadOptions
 
 _MOST_COMPARED = 8
-_LARGEST_PERCENTAGE = 300
 _SAME: dict[Relation, str] = {
     "same": "it holds the numbers of",
     "running sums": "it holds the running sums of",
     "increments": "it holds the increments of",
     "unit": "it holds, in another unit, the numbers of",
 }
-_SCALED: dict[Relation, str] = {
+_ALIKE: dict[Relation, str] = {
     "multiple": "it is a multiple of",
     "by origin": "each origin is a multiple of that in",
     "by period": "each diagonal is a multiple of that in",
+    "version": "its numbers closely follow those of",
+    "total": "it has the same claims to date as",
 }
 
 
@@ -30,7 +31,7 @@ class _Found:
     """One line's numbers in an entry, or the sum of its lines."""
 
     entry: Entry
-    figures: Figures
+    figures: TableNumbers
     is_sum: bool = False
 
 
@@ -56,13 +57,14 @@ class _Known:
             for key in sorted(other.figures.keys)
             for f in self.by_key.get(key, [])[-_MOST_COMPARED:]
         ]
+        is_few = len(self.found) <= _MOST_COMPARED
         if (
-            entry.evidence < Evidence.TITLE
+            is_few
+            or entry.authority < Authority.TITLE
             or not entry.own_name
-            or other.figures.size < _LARGEST_PERCENTAGE
+            or other.figures.size < LARGEST_PERCENTAGE
         ):
             near = self.by_sheet.get(entry.sheet_name, [])
-            is_few = len(self.found) <= _MOST_COMPARED
             likely += near[-_MOST_COMPARED:] + (
                 self.found[-_MOST_COMPARED:] if is_few or not (near or entry.sheet_name) else []
             )
@@ -76,7 +78,7 @@ class _Known:
 def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
     """Of the tables that hold the same claims, keep the one that is the plainest record of them."""
     known = _Known()
-    found = [[_Found(entry, Figures(piece)) for piece in entry.pieces] for entry in entries]
+    found = [[_Found(entry, TableNumbers(piece)) for piece in entry.pieces] for entry in entries]
     for lines in sorted(filter(None, found), key=_rank):
         entry = lines[0].entry
         kept = [line for line in lines if not _is_view(line, known, options)]
@@ -85,36 +87,38 @@ def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
         for line in kept:
             known.add(line)
         if len(kept) > 1 and (total := added_up(entry.pieces)):
-            known.add(_Found(entry, Figures(total), is_sum=True))
+            known.add(_Found(entry, TableNumbers(total), is_sum=True))
         if kept and entry.left_as:  # only some of its lines stand elsewhere too
             entry.table.notices.append(f"Some lines at {entry.place} are left out: {entry.why}.")
-            entry.left_as = ""
+            entry.left_as = entry.shares_line = ""
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
     """Sound, observed and titled amounts come first."""
     entry, figures = lines[0].entry, lines[0].figures
     return (
-        entry.evidence is not Evidence.USER,
-        figures.size < _LARGEST_PERCENTAGE and figures.unit < 1,
+        entry.authority is not Authority.USER,
+        figures.size < LARGEST_PERCENTAGE and figures.unit < 1,
         figures.is_square,
         entry.fault is not None,
-        -entry.evidence,
+        -entry.authority,
         -len(lines),
         entry.table.labels != "given",
-        vocabulary.is_about_workings(entry.grid.sheet),
+        entry.is_about_workings,
+        bool(entry.own_name),
         figures.piece.development_months,
         figures.piece.origin_months,
-        entry.evidence is Evidence.NONE and figures.is_fitted,
+        entry.authority is Authority.NONE and figures.is_fitted,
     )
 
 
 def _is_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
-    if other.entry.evidence is Evidence.USER:
+    if other.entry.authority is Authority.USER:
         return False
     for first in known.like(other):
         found = relation(first.figures, other.figures)
         if found and _is_left_out(first, other, found, options):
+            other.entry.shares_line = first.entry.place if len(first.entry.pieces) == 1 else ""
             return True
     return False
 
@@ -122,7 +126,7 @@ def _is_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
 def _is_left_out(first: _Found, other: _Found, found: Relation, options: ReadOptions) -> bool:
     entry, kept = other.entry, first.entry
     place = f"the sum of the lines at {kept.place}" if first.is_sum else kept.place
-    is_small = other.figures.size < min(_LARGEST_PERCENTAGE, first.figures.size / 10)
+    is_small = other.figures.size < min(LARGEST_PERCENTAGE, first.figures.size / 10)
     is_named = entry.is_named_beside(kept)
     if found == "link ratios" or (found == "by origin" and is_small):
         ratios = "link ratios" if found == "link ratios" else "shares"
@@ -134,24 +138,23 @@ def _is_left_out(first: _Found, other: _Found, found: Relation, options: ReadOpt
         return False
     if found in _SAME:
         return _is_repeated(first, other, found, place)
-    is_weaker = entry.evidence < kept.evidence or entry.fault is not None
-    if found in _SCALED:
-        if is_named or not (is_weaker or is_small) or (options.measure and not entry.kind):
-            return False
-        entry.leave("another view", f"{_SCALED[found]} {place}", is_in_doubt=found == "multiple")
-        return True
-
+    is_weaker = (
+        entry.authority < kept.authority
+        or entry.fault is not None
+        or (entry.is_about_workings and not kept.is_about_workings)
+        or (entry.grid is kept.grid and bool(entry.own_name) and not kept.own_name)
+    )
     is_regrouped = first.figures.piece.periods != other.figures.piece.periods
     if found == "total" and (is_weaker or is_regrouped or first.is_sum or other.figures.is_fitted):
-        entry.leave("another view", f"it has the same claims to date as {place}")
-    elif is_named:
-        entry.warning = (
-            f"The tables at {kept.place} and {entry.place} share much of their claims, and both "
-            f"are counted. If they are one line, leave one out, as with {entry.option(UNUSED)}."
-        )
+        entry.leave("another view", f"{_ALIKE[found]} {place}")
+    elif options.measure and not entry.kind:
         return False
-    elif is_weaker:
-        entry.leave("another version", f"it differs from {place} in some cells", is_in_doubt=True)
+    elif (is_weaker or is_small) and not is_named:
+        is_in_doubt = found in ("multiple", "version")
+        entry.leave("another view", f"{_ALIKE[found]} {place}", is_in_doubt=is_in_doubt)
+    elif is_named or found not in ("total", "version"):
+        entry.doubt_that_it_is_a_line(f"{_ALIKE[found]} {place}")
+        return False
     else:
         raise _two_versions(kept, entry)
     return True
@@ -162,7 +165,7 @@ def _is_repeated(first: _Found, other: _Found, found: Relation, place: str) -> b
     entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
     if kept.kind is None and entry.kind and not first.is_sum:
         kept.take_for(
-            entry.kind, f"it agrees with {entry.place}, where {entry.why}", entry.evidence
+            entry.kind, f"it agrees with {entry.place}, where {entry.why}", entry.authority
         )
     if kept.amounts.cumulative is None and not first.is_sum:
         form = {"running sums": False, "increments": True, "same": entry.amounts.cumulative}
@@ -177,10 +180,10 @@ def _is_repeated(first: _Found, other: _Found, found: Relation, place: str) -> b
         raise _two_versions(kept, entry)
     is_earlier = is_dated_alike and mine.valuation < theirs.valuation
     is_plainer = not is_earlier and _merit(other, found) > _merit(first, found)
-    can_give_way = len(kept.pieces) == 1 and kept.evidence < Evidence.USER and not entry.fault
+    can_give_way = len(kept.pieces) == 1 and kept.authority < Authority.USER and not entry.fault
     if (is_later or is_plainer) and can_give_way:
         if entry.kind is None:
-            entry.take_for(kept.kind, f"it agrees with {place}, where {kept.why}", kept.evidence)
+            entry.take_for(kept.kind, f"it agrees with {place}, where {kept.why}", kept.authority)
         if entry.amounts.cumulative is None:
             form = {"running sums": True, "increments": False, "same": kept.amounts.cumulative}
             entry.amounts = replace(entry.amounts, cumulative=form.get(found))
@@ -197,6 +200,7 @@ def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
         line.entry.table.labels == "given",
         line.figures.size if found == "unit" else 0,
         not vocabulary.is_about_workings(line.entry.grid.sheet),
+        bool(line.entry.own_name),
     )
 
 

@@ -55,6 +55,8 @@ def long_header(
     if not developments and not options.development:
         developments = vague
     kinds = set(map(vocabulary.kind_of, headings.texts.values()))
+    if not (origins or options.origin or kinds & set(MEASURES)) and "premium" in kinds:
+        origins, developments = headings.with_role("calendar")[:1], []  # the year that earned it
     if not kinds & set(MEASURES):
         kinds.add(stated([*titles, headings.grid.sheet])[0])
     enough = len(headings.texts) >= (3 if developments else 2)

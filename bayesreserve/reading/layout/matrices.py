@@ -87,8 +87,10 @@ def matrix(
     lengths = _lengths(values[body][:, data])
     if side is None and lengths[0] < lengths[-1] and (np.diff(lengths) >= 0).all():
         body, lengths = body[::-1], lengths[::-1]  # the newest origin is on top
-    shortest = len(lengths) - int(lengths[::-1].argmin())
-    is_triangle = _is_staircase(lengths[:shortest])
+    # An origin without claims is a row of zeros, and says nothing of the shape.
+    shortest = len(lengths) - int(np.where(lengths > 0, lengths, len(data))[::-1].argmin())
+    shortest += int((lengths[shortest:] == 0).cumprod().sum())
+    is_triangle = _is_staircase(lengths[:shortest][lengths[:shortest] > 0])
     notices = []
     if is_triangle:
         notices += left_out("row", [str(rows[row] + 1) for row in body[shortest:]])

@@ -14,6 +14,7 @@ from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime import limits
 
 _LONGEST_STEP = 120  # months, or lags
+_MOST_COLUMNS = 3  # under one label, as for paid, case reserves and incurred
 _Row = tuple[object, ...]
 
 
@@ -116,7 +117,7 @@ def _label(cells: _Row, column: int) -> _Label:
 
 def _continues(group: list[_Label], label: _Label) -> bool:
     first, last = group[0], group[-1]
-    if not (label.places and label.is_like(first)) or label.column - last.column > 2:
+    if not (label.places and label.is_like(first)) or label.column - last.column > _MOST_COLUMNS:
         return False
     rising = last is first or max(last.places) > min(first.places)
     falling = last is first or min(last.places) < max(first.places)

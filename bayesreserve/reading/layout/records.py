@@ -13,7 +13,7 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import GridCells, as_text, quoted
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import BoolArray, IntArray
-from bayesreserve.triangle import BY_ORIGIN
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,18 +166,27 @@ def by_measure(amounts: Amounts, measures: GridCells) -> list[Amounts]:
         return [amounts]
     codes, values = measures.distinct
     texts = [as_text(value) for value in values]
+    is_by_line = len({_line_in(t) for t in texts if vocabulary.kind_of(t) in MEASURES}) > 1
     split = []
     for text in {vocabulary.words(text): text for text in texts}.values():
         same = [vocabulary.words(other) == vocabulary.words(text) for other in texts]
         kind, cumulative = stated([text])
         cumulative = amounts.cumulative if cumulative is None else cumulative
         chosen = np.array(same)[codes]
-        split.append(Amounts(kind or "derived", amounts.cells, cumulative, chosen, heading=text))
+        line = _line_in(text) if is_by_line else ""
+        split.append(Amounts(kind or "derived", amounts.cells, cumulative, chosen, line, text))
     return split
 
 
 def names_measures(cells: GridCells) -> bool:
-    """Whether a column's values say what kind of amount each row holds, and name no line."""
+    """Whether a column's values say what kind of amount each row holds."""
     texts = [as_text(value) for value in cells.distinct[1][:50] if value != ""]
     claims = [text for text in texts if vocabulary.kind_of(text) in ("paid", "incurred", "premium")]
-    return bool(claims) and not any(map(vocabulary.name_in, claims))
+    kinds = set(map(vocabulary.kind_of, texts))
+    are_kinds = len(kinds) > 1 and None not in kinds
+    return bool(claims) and (are_kinds or not any(map(vocabulary.name_in, claims)))
+
+
+def _line_in(text: str) -> str:
+    name = vocabulary.name_in(text)
+    return "" if vocabulary.is_basis_alone(name) else name

@@ -136,7 +136,9 @@ def _under(
             *filter(kind_of, headings),
         ]
         rows = range(row, min(int(origin.rows[-1]) + 1, row + limits.PERIODS))
-        table = matrix(unread.grid, rows, columns, [*telling[:1], *titles], options, fault)
+        is_summary = 2 < len(origin.rows) == len(origin.distinct[1])  # and so it holds no triangle
+        titles = [*telling[:1], *titles]
+        table = matrix(unread.grid, rows, columns, titles, options, None if is_summary else fault)
     if table:
         unread.take(range(row, int(origin.rows[-1]) + 1), columns)
         yield table

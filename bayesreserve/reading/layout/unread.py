@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Grid, Objects
+from bayesreserve.reading.grid import Grid, Objects, as_text
 from bayesreserve.reading.layout.period_headings import PeriodHeadings, runs_in
 from bayesreserve.reading.values.labels import are_labels
 from bayesreserve.reading.values.numbers import is_number
@@ -161,11 +161,10 @@ class Unread:
                 and not (above == row - 1 and self._is_column_heading(above, column))
             ]
             title = " ".join(dict.fromkeys(texts))
-            # "Discount rate, 2%" is an assumption, and says nothing of the table under it.
-            is_assumption = len(texts) < len(filled) and any(
-                map(is_number, self.grid.values[above, filled])
-            )
-            if title and not (is_assumption and vocabulary.kind_of(title) not in (None, *MEASURES)):
+            numbers = [as_text(v) for v in self.grid.values[above, filled] if is_number(v)]
+            # "Discount rate, 0.02" is an assumption, and says nothing of the table under it.
+            is_assumption = numbers and (not numbers[0].isdigit() or vocabulary.kind_of(title))
+            if title and not (is_assumption and vocabulary.kind_of(title) not in MEASURES):
                 titles.append(title)
         return titles
 

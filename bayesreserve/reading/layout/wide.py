@@ -34,7 +34,7 @@ from bayesreserve.reading.values.labels import (
     is_label,
     origin_number,
 )
-from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
+from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown, numbers_and_faults
 from bayesreserve.reading.vocabulary import Kind, same_words
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
@@ -171,7 +171,7 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
             elif not section.rows:
                 section.titles = titles
             for stray in section.skipped if section.rows else ():
-                if stray > section.rows[-1] and not _is_summary(frame.margin(stray)):
+                if stray > section.rows[-1] and not _may_stand_between(frame, stray, row):
                     raise frame.not_an_origin(stray)
             section.rows.append(row)
             titles = []
@@ -196,6 +196,17 @@ def _sections(unread: Unread, frame: _Frame, ends: Callable[[int], bool]) -> lis
     return sections
 
 
+def _may_stand_between(frame: _Frame, row: int, below: int) -> bool:
+    """A subtotal may, and so may a row of link ratios under each origin's amounts."""
+    if margin := frame.margin(row):
+        return _is_summary(margin)
+    own, amounts = (
+        np.abs(numbers_and_faults([frame.grid.at(each, frame.data)], None)[0].values)
+        for each in (row, below)
+    )
+    return bool((own % 1 > 0).any() and not (own > 20).any() and (amounts > 100).any())
+
+
 def _is_total_beside(frame: _Frame, row: int) -> bool:
     cells = frame.grid.values[row, frame.run.span]
     return any(map(is_number, cells)) and any(vocabulary.is_total(as_text(v)) for v in cells)
@@ -210,7 +221,7 @@ def _is_labelled(
     if any(map(vocabulary.is_total, margin)):
         return False
     if label == "":  # paid and incurred rows may share an origin that is written once
-        is_measure = section.rows and stated(margin)[0] in MEASURES
+        is_measure = section.rows and stated(margin)[0] in (*MEASURES, "outstanding")
         return bool(is_measure) and any(map(is_number, values[row, frame.data]))
     if not (is_label(label) or count_beside(label, values[neighbours, frame.side])):
         return False
@@ -309,13 +320,15 @@ def _table(
     transposed = _is_transposed(down, across, cells, down_heading, options)
 
     heading = corner if vocabulary.kind_of(corner) else ""
-    amounts, keys, totals, unused = (
-        [Amounts(kind, cells, cumulative, heading=heading)],
-        [],
-        None,
-        [],
-    )
-    for column in sorted(set(run.span) - {frame.side, *frame.data.tolist()}):
+    amounts = _under_each_label(frame, rows, cumulative) or [
+        Amounts(kind, cells, cumulative, heading=heading)
+    ]
+    taken = {
+        frame.side,
+        *(column for each in amounts for column in each.cells.columns[: len(frame.data)].tolist()),
+    }
+    keys, totals, unused = [], None, []
+    for column in sorted(set(run.span) - taken):
         heading, values = (
             frame.heading(column),
             grid.values[rows, column][grid.filled[rows, column]],
@@ -366,6 +379,21 @@ def _table(
         is_template=any(_CODE.fullmatch(str(v)) for v in grid.values[rows[0], : frame.data[0]]),
         notices=[*left_out("column", unused), *left_out("row", skipped)],
     )
+
+
+def _under_each_label(frame: _Frame, rows: IntArray, cumulative: bool | None) -> list[Amounts]:
+    """The measures, where each development label has a column for each, as in a pivot table."""
+    grid, below, amounts = frame.grid, frame.run.row + 1, []
+    for offset in range(int(np.diff(frame.data).min()) * (below < rows[0])):
+        columns = frame.data + offset
+        headings = {grid.text(below, column) for column in columns if column in frame.run.span}
+        kind, own_form = stated([*headings])
+        if len(headings) == 1 and kind and columns[-1] in frame.run.span:
+            form = cumulative if own_form is None and kind != "outstanding" else own_form
+            amounts.append(
+                Amounts(kind, grid.at(rows[:, None], columns), form, heading=headings.pop())
+            )
+    return amounts if len(amounts) > 1 else []
 
 
 def _lacks_its_label(frame: _Frame, column: int, rows: IntArray) -> bool:

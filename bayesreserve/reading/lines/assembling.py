@@ -61,11 +61,23 @@ def assemble(
             ),
         ],
     )
+    if doubt := _other_unit(triangle):
+        triangle = replace(triangle, warnings=(*triangle.warnings, doubt))
     if by_origin.get("counts") is not None:
         triangle = _with_developing_counts(triangle, kinds["counts"], leading)
     return at_its_date(
         triangle, leading.short_by, leading.table.place, leading.table.titles, options
     )
+
+
+def _other_unit(triangle: Triangle) -> str:
+    """A warning if claims and premium seem to lie a factor of a thousand apart."""
+    if triangle.premium is None or not (given := triangle.premium > 0).any():
+        return ""
+    ratio = triangle.latest[given].sum() / triangle.premium[given].sum()
+    if not (ratio > 100 or 0 < ratio < 0.002):
+        return ""
+    return f"The claims to date are {ratio:.3g} times the premium. Check that both are in one unit."
 
 
 def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:

@@ -49,10 +49,13 @@ def by_line(
 
 
 def _one_of_each_kind(name: str, pieces: Sequence[Piece], notices: list[str]) -> list[Piece]:
-    """Figures in the claims' own table come before those in a summary."""
+    """Figures in the claims' own table come first, and earned premium before written."""
     tables = {piece.table.place for piece in pieces if _is_claims(piece)}
     kinds: dict[str | None, Piece] = {}
-    for piece in sorted(pieces, key=lambda piece: piece.table.place not in tables):
+    for piece in sorted(
+        pieces,
+        key=lambda p: (p.table.place not in tables, vocabulary.is_written(p.amounts.heading)),
+    ):
         first = kinds.setdefault(piece.amounts.kind, piece)
         if first is piece:
             continue

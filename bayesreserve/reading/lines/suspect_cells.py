@@ -23,6 +23,10 @@ def suspect_cell_warnings(piece: Piece) -> list[str]:
             "is far out of line with its neighbours. Check it for a slip or another unit."
         )
     known = ~np.isnan(values)
+    if (values < 0).sum() > 2 and not (values > 0).any():
+        warnings.append(
+            f"All {piece.amounts.kind} amounts are negative. Claims should be positive."
+        )
     short = ~known & (piece.dates == piece.dates[known].max())
     if short.sum() > max(2, known.any(axis=1).sum() / 3):
         warnings.append(

@@ -17,6 +17,7 @@ from bayesreserve.triangle import MEASURES
 _MOST_IN_ANY_ORDER = 12  # among more lines, the parts of a subtotal must stand together
 _ROUNDING = 1e-3
 _NEARLY = 0.05
+_CLOSE, _FEWEST_LINK_RATIOS = 0.05, 15
 
 
 def _stacked(pieces: Sequence[Piece]) -> tuple[IntArray, FloatArray]:
@@ -54,6 +55,18 @@ def may_be_paid_of(paid: Piece, incurred: Piece) -> bool:
     return bool(is_below and shares[0, -1] > 0.8)
 
 
+def move_together(first: FloatArray, second: FloatArray) -> bool:
+    """Whether link ratios lie far closer to the other triangle's than to their own average."""
+    both = (first > 0) & (second > 0)
+    steps = np.diff(np.log(np.where(both, [first, second], np.nan)))
+    known = ~np.isnan(steps[0])
+    if known.sum() < _FEWEST_LINK_RATIOS:
+        return False
+    means = np.nansum(steps, axis=1, keepdims=True) / np.maximum(known.sum(axis=0), 1)
+    scatter = np.nansum((steps - means) ** 2)
+    return bool(scatter > 1e-4 and np.nansum((steps[0] - steps[1]) ** 2) < _CLOSE * scatter)
+
+
 def totals_among(lines: Mapping[str, Piece], source: str) -> dict[str, tuple[str, bool]]:
     """The lines that are totals, each with the reason, and whether its numbers leave no doubt."""
     totals: dict[str, tuple[str, bool]] = {}
@@ -68,6 +81,9 @@ def totals_among(lines: Mapping[str, Piece], source: str) -> dict[str, tuple[str
                     break
             else:
                 is_part[index] = True
+        largest, *rest = np.flatnonzero(is_part)[np.argsort(-sizes[is_part])]
+        if len(rest) > 1 and _nearly_adds_up(values[largest], values[rest]):
+            totals[names[largest]] = "is nearly the sum of the other lines", False
     return totals | _by_name(lines, totals, source)
 
 
@@ -110,6 +126,13 @@ def _adds_up(total: FloatArray, parts: FloatArray, name: str) -> bool:
     # Lines that are all multiples of one triangle, as invented ones may be, add up by chance.
     shares = summands.sum(axis=1, keepdims=True) / cells.sum()
     return vocabulary.is_total(name) or bool((np.abs(shares * cells - summands) > slack).any())
+
+
+def _nearly_adds_up(total: FloatArray, parts: FloatArray) -> bool:
+    """As when a total also holds some small lines that the file does not give."""
+    summed = np.nansum(parts, axis=0) + 0 * total
+    is_near = abs(np.nansum(summed) - np.nansum(total)) < 2 * _NEARLY * abs(np.nansum(total))
+    return bool(is_near) and move_together(total, summed) and not move_together(*parts[:2])
 
 
 def _by_name(
