@@ -15,12 +15,12 @@ from bayesreserve.reading.inventory.listing import inventory_notices, mark_lines
 from bayesreserve.reading.inventory.untitled import settle_untitled
 from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
+from bayesreserve.reading.layout.valuation_sheets import joined_by_valuation
 from bayesreserve.reading.lines.assembling import assemble
 from bayesreserve.reading.lines.choosing import chosen
 from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
-from bayesreserve.reading.valuation_sheets import joined_by_valuation
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
 

@@ -239,12 +239,14 @@ def test_lines_of_one_list_that_hold_the_same_numbers_get_a_warning(read):
 
 
 @pytest.mark.parametrize("name", ["Total", "Group", "Sum insured above 1m"])
-@pytest.mark.parametrize("layout", ["list", "sheets"])
+@pytest.mark.parametrize("layout", ["list", "sheets", "wide"])
 def test_a_line_is_a_total_because_it_adds_up(read, name, layout):
     def lines_of(third):
         lines = {"Motor": MOTOR.paid, name: third, "Fire": FIRE.paid}
         by_sheet = {line: titled("Paid", values) for line, values in lines.items()}
-        return read({"Data": listing(lines)} if layout == "list" else by_sheet)
+        rows = [[line, *row] for line, x in lines.items() for row in wide(x, YEARS)[1:]]
+        one_table = {"list": listing(lines), "wide": [["Line", "Origin", *range(1, 7)], *rows]}
+        return read(by_sheet if layout == "sheets" else {"Data": one_table[layout]})
 
     lines = lines_of(MOTOR.paid + FIRE.paid)
     assert list(lines) == ["Motor", "Fire"]

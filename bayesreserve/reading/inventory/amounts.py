@@ -9,10 +9,10 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.grid import GridCells, as_text
 from bayesreserve.reading.inventory.entries import UNUSED, Authority, Entry, by_table
-from bayesreserve.reading.layout.cumulative_or_incremental import without_padding
-from bayesreserve.reading.layout.pieces import Piece
-from bayesreserve.reading.layout.pivoting import pieces_of
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.cells import pieces_of
+from bayesreserve.reading.pivoting.cumulative_or_incremental import without_padding
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.values.numbers import (
     Numbers,
     error_value,

@@ -1,45 +1,40 @@
 """What the numbers say that each table is, where words do not, or cannot be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import permutations, product
 
 import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
-from bayesreserve.reading.inventory.relations import TableNumbers, all_agree, projected_cells
+from bayesreserve.reading.inventory.relations import TableNumbers, projected_cells
+from bayesreserve.reading.inventory.three_tables import relate_threes
 from bayesreserve.reading.inventory.views import leave_views
-from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.lines.totals import totals_among
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.vocabulary import Kind
-from bayesreserve.triangle import MEASURES
-
-_MOST_NEIGHBOURS = 4  # on each side
-_THREE: tuple[Kind, ...] = ("paid", "outstanding", "incurred")
+from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
 
 
 def class_by_numbers(entries: Sequence[Entry], options: ReadOptions) -> None:
     """Leave out workings and other views, and name what paid plus case reserves gives away."""
+
+    def claims() -> list[Entry]:
+        return [entry for entry in entries if entry.may_be_claims]
+
     _doubt_abbreviations(entries)
-    for entry in entries:
-        is_in_doubt = entry.may_be_claims and entry.pieces and entry.authority < Authority.USER
-        if is_in_doubt and all(TableNumbers(piece).is_future_only for piece in entry.pieces[:10]):
-            entry.leave("projection", "it fills the future alone")
-    _find_counts([entry for entry in entries if entry.may_be_claims])
-    if len(by_table(entry for entry in entries if entry.may_be_claims)) > 1:
-        _leave_by_shape([entry for entry in entries if entry.may_be_claims])
-        _doubt_the_sheets_name(entries)
-        leave_views([entry for entry in entries if entry.may_be_claims], options)
-        _doubt_qualified([entry for entry in entries if entry.may_be_claims and entry.kind])
-        _leave_faulty_copies([entry for entry in entries if entry.may_be_claims])
-    _relate_threes([entry for entry in entries if not entry.left_as and len(entry.pieces) == 1])
-    for entry in entries:
-        if entry.may_be_claims:
-            _cut_projection(entry, options)
-        if entry.may_be_claims and entry.authority < Authority.USER:
+    _leave_futures(claims())
+    _leave_counts(claims())
+    if len(by_table(claims())) > 1:
+        _leave_by_shape(claims())
+        _doubt_the_sheets_name(claims())
+        leave_views(claims(), options)
+        _doubt_qualified([entry for entry in claims() if entry.kind])
+        _leave_faulty_copies(claims())
+    relate_threes([entry for entry in entries if not entry.left_as and len(entry.pieces) == 1])
+    for entry in claims():
+        _cut_projection(entry, options)
+        if entry.authority < Authority.USER:
             _check_not_loss_ratios(entry, entries)
 
 
@@ -52,6 +47,13 @@ def _doubt_abbreviations(entries: Sequence[Entry]) -> None:
         )
         if is_in_doubt and entry.pieces and shape_is_cumulative([p.values for p in entry.pieces]):
             entry.take_for(None, "nothing says what it holds", Authority.NONE)
+
+
+def _leave_futures(entries: Sequence[Entry]) -> None:
+    for entry in entries:
+        is_future = all(TableNumbers(piece).is_future_only for piece in entry.pieces[:10])
+        if entry.pieces and is_future and entry.authority < Authority.USER:
+            entry.leave("projection", "it fills the future alone")
 
 
 def _leave_by_shape(entries: Sequence[Entry]) -> None:
@@ -85,15 +87,9 @@ def _shape(entry: Entry) -> tuple[str, str] | None:
 
 def _doubt_the_sheets_name(entries: Sequence[Entry]) -> None:
     """If a title on a sheet says "paid", the sheet's name says nothing more of the other tables."""
-    titled = {
-        (e.grid.sheet, e.kind)
-        for e in entries
-        if e.authority is Authority.TITLE and e.may_be_claims
-    }
+    titled = {(e.grid.sheet, e.kind) for e in entries if e.authority is Authority.TITLE}
     for entry in entries:
-        is_by_sheet = (
-            entry.may_be_claims and entry.authority is Authority.SHEET and not entry.own_name
-        )
+        is_by_sheet = entry.authority is Authority.SHEET and not entry.own_name
         if is_by_sheet and (entry.grid.sheet, entry.kind) in titled:
             entry.take_for(None, "nothing says what it holds", Authority.NONE)
 
@@ -137,85 +133,17 @@ def _leave_faulty_copies(entries: Sequence[Entry]) -> None:
                     break
 
 
-def _relate_threes(entries: Sequence[Entry]) -> None:
-    """Paid plus case reserves is incurred, and counts times the average cost is the claims."""
-    tables = [e for e in entries if e.kind in (None, *MEASURES, "outstanding", "counts")]
-    for index, entry in enumerate(tables):
-        if entry.kind is None and not entry.left_as:
-            near = tables[max(index - _MOST_NEIGHBOURS, 0) : index + _MOST_NEIGHBOURS + 1]
-            for three in _threes(entry, near):
-                if _is_sum(*three) or _is_product(*three):
-                    break
-
-
-def _threes(entry: Entry, near: Sequence[Entry]) -> Iterator[tuple[Entry, Entry, Entry]]:
-    """Each order of the entry and two others in which the first cells add up, or multiply."""
-    shape = entry.pieces[0].values.shape
-    firsts = [
-        (other, float(other.pieces[0].values[-1, 0]))
-        for other in near
-        if not other.left_as and other.pieces[0].values.shape == shape
-    ]
-    for (a, x), (b, y), (c, z) in permutations(firsts, 3):
-        if entry in (a, b, c) and min(abs(x + y - z), abs(x * y - z)) <= 0.02 * abs(z):
-            yield a, b, c
-
-
-def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
-    a, b, c = (TableNumbers(entry.pieces[0]) for entry in (paid, reserves, incurred))
-    slack = (a.unit + b.unit + c.unit) * (1 + np.arange(a.values.shape[1]) / 2)
-    is_cumulative = all_agree(a.values + b.values, c.values, slack)
-    if not (is_cumulative or all_agree(a.sums + b.values, c.values, slack)):
-        return False
-    kinds = paid.kind, reserves.kind, incurred.kind
-    why = f"{paid.place} plus {reserves.place} is {incurred.place}"
-    # Two lines add up to their total too, but then all three rise, or all three fade.
-    runs_off = not shape_is_cumulative([b.values]) and (
-        not is_cumulative or shape_is_cumulative([a.values])
-    )
-    fits = all(kind in (None, usual) for kind, usual in zip(kinds, _THREE, strict=True))
-    if fits and (runs_off or kinds.count(None) == 1):
-        for entry, kind in zip((paid, reserves, incurred), _THREE, strict=True):
-            if entry.kind is None:
-                entry.take_for(kind, why, Authority.TITLE)
-                entry.shares_line = "" if entry is paid else paid.place
-        paid.amounts = replace(paid.amounts, cumulative=is_cumulative)
-        reserves.amounts = replace(reserves.amounts, cumulative=None)
-        incurred.amounts = replace(incurred.amounts, cumulative=True)
-        return True
-    if kinds.count(None) == 1 and kinds[1] != "paid":
-        next(e for e in (paid, reserves, incurred) if e.kind is None).leave("results", why)
-        return True
-    return False
-
-
-def _is_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
-    a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
-    are_counts = counts.kind in (None, "counts") and a.unit == 1
-    # Incurred claims times the share that is paid make the paid claims too.
-    if costs.kind or not are_counts or b.size < 2 or (b.unit == 1 and b.size < a.size):
-        return False
-    for number, amount in product((a.values, a.sums), (c.values, c.sums)):
-        if all_agree(number * b.values, amount, b.unit * number + c.unit):
-            why = f"{counts.place} times {costs.place} is {claims.place}"
-            costs.leave("average costs", why)
-            if counts.kind is None:
-                counts.leave("counts", why)
-            return True
-    return False
-
-
 def _cut_projection(entry: Entry, options: ReadOptions) -> None:
     """A triangle that was completed in its own place is read without what was filled in."""
     for index, piece in enumerate([] if entry.table.by_claim else entry.pieces):
-        figures = TableNumbers(piece)
+        figures, kind = TableNumbers(piece), entry.kind or "paid"
         future = None if entry.is_whole else projected_cells(figures)
         if future is not None:
             entry.pieces[index] = replace(piece, values=np.where(future, np.nan, piece.values))
             entry.warning = (
                 f"{entry.table.place}: below the diagonal all origins follow one pattern, so those "
                 "cells are taken for a projection and left out. To read them too, give "
-                f"{entry.option(f'{entry.kind or _THREE[0]} square')}."
+                f"{entry.option(kind + ' square')}."
             )
         elif (
             figures.is_square
@@ -229,38 +157,32 @@ def _cut_projection(entry: Entry, options: ReadOptions) -> None:
             )
 
 
-def _find_counts(entries: Sequence[Entry]) -> None:
+def _leave_counts(entries: Sequence[Entry]) -> None:
     """In the United States "reported claims" may be their number, or their amount."""
+
+    def line_of(entry: Entry) -> tuple[str, str]:
+        return entry.sheet_name, "" if entry.table.keys else entry.own_name
+
     largest: dict[tuple[str, str], float] = {}
-    sizes = [
-        (e, max(TableNumbers(p).size for p in e.pieces[:10]))
-        for e in entries
-        if e.kind in MEASURES and e.pieces
-    ]
-    for entry, size in sizes:
-        line = entry.sheet_name, "" if entry.table.keys else entry.own_name
-        largest[line] = max(largest.get(line, 0), size)
-    for entry, size in sizes:
-        is_small = size < largest[entry.sheet_name, "" if entry.table.keys else entry.own_name] / 5
-        is_vague = any(
-            "reported" in vocabulary.words(text) for text in [*entry.texts, entry.grid.sheet]
-        )
-        if (
-            entry.kind == "incurred"
-            and is_small
-            and is_vague
-            and entry.authority < Authority.USER
-            and not (entry.values % 1 > 0).any()
-        ):
-            entry.leave(
-                "counts", "its whole numbers are far below the line's amounts", is_in_doubt=True
-            )
+    for entry in entries if any(map(_says_reported, entries)) else ():
+        if entry.kind:
+            largest[line_of(entry)] = max(largest.get(line_of(entry), 0), entry.size)
+    for entry in filter(_says_reported, entries):
+        if entry.are_whole and entry.size < largest[line_of(entry)] / 5:
+            why = "its whole numbers are far below the line's amounts"
+            entry.leave("counts", why, is_in_doubt=True)
+
+
+def _says_reported(entry: Entry) -> bool:
+    texts = map(vocabulary.words, [*entry.texts, entry.grid.sheet])
+    is_incurred = entry.kind == "incurred" and entry.authority < Authority.USER
+    return is_incurred and any("reported" in text for text in texts)
 
 
 def _check_not_loss_ratios(entry: Entry, entries: Sequence[Entry]) -> None:
     if entry.is_per_premium or len(entry.table.amounts) < 2 or not entry.pieces:
         return
-    size = max(TableNumbers(piece).size for piece in entry.pieces[:10])
+    size = entry.size
     premiums = (e for e in entries if e.table is entry.table and e.kind == "premium" and e.pieces)
     if size < 5 and any(np.nanmin(np.abs(other.values)) > 200 * size for other in premiums):
         kind = entry.kind or "paid"

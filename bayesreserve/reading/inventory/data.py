@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
-from bayesreserve.reading.layout.cumulative_or_incremental import (
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.cumulative_or_incremental import (
     accumulated,
     balances,
     counts_to_date,
 )
-from bayesreserve.reading.layout.pieces import Piece
-from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.values.numbers import tolerant_numbers
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 

@@ -10,8 +10,8 @@ import numpy as np
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.records import Amounts, RecordTable
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import MEASURES
@@ -91,6 +91,17 @@ class Entry:
     def may_be_claims(self) -> bool:
         """Whether it is still in use, as paid or incurred claims or as amounts of no known kind."""
         return not self.left_as and self.kind in (None, *MEASURES)
+
+    @cached_property
+    def size(self) -> float:
+        """The largest of its numbers, or of their sums if they are of single claims."""
+        arrays = [piece.values for piece in self.pieces] or [self.values]
+        return max(float(np.fmax.reduce(np.abs(each), axis=None, initial=0)) for each in arrays)
+
+    @property
+    def are_whole(self) -> bool:
+        """Whether none of its numbers has a fraction."""
+        return not (self.values % 1 > 0).any()
 
     @cached_property
     def texts(self) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesreserve.errors import listed
 from bayesreserve.reading.inventory.entries import Authority, Entry
-from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.text import printable
 from bayesreserve.triangle import MEASURES
 

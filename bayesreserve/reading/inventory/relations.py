@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from bayesreserve.periods import is_dated
-from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.lines.totals import move_together
+from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _FEWEST_CELLS = 3  # that must agree, beyond those which fix the factors
@@ -76,11 +76,6 @@ class TableNumbers:
     def valuation(self) -> int:
         """The month after the latest diagonal."""
         return int(self.piece.dates[self.known].max())
-
-    @property
-    def are_small(self) -> bool:
-        """Whether they have the size and the fractions of ratios."""
-        return self.size <= _LARGEST_RATIO and self.unit < 1
 
     @property
     def is_square(self) -> bool:

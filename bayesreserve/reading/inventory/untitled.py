@@ -3,15 +3,13 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.inventory.entries import UNUSED, Authority, Entry
 from bayesreserve.reading.inventory.relations import TableNumbers, relation
-from bayesreserve.reading.layout.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.lines.totals import added_up, may_be_paid_of
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.triangle import MEASURES
 
 _MUCH_SMALLER = 0.1
@@ -27,9 +25,8 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
     # What the user has said of one table is no title, beside which others would need one too.
     titled = [entry for entry in claims if entry.kind and entry.authority < Authority.USER]
     titled = titled or [e for e in claims if e.kind == "paid" and not e.given_line]
-    sizes = {id(entry): _size(entry) for entry in claims}
     best = sorted(
-        titled or untitled, key=lambda e: (e.fault is None, e.table.labels == "given", sizes[id(e)])
+        titled or untitled, key=lambda e: (e.fault is None, e.table.labels == "given", e.size)
     )
     on_sheet = {entry.sheet_name: entry for entry in best}
     for entry in untitled:
@@ -57,34 +54,24 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
             )
 
 
-def _size(entry: Entry) -> float:
-    """The largest number, or sum of single claims."""
-    arrays = [piece.values for piece in entry.pieces] or [entry.values]
-    return max(float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) for values in arrays)
-
-
-def _are_whole(entry: Entry) -> bool:
-    return not (entry.values % 1 > 0).any()
-
-
 def _is_left_out(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
     """Whether a table that is not named as a line is unlike the main one's claims."""
-    size, is_square = _size(entry), _is_square(entry) and not _is_square(main)
-    is_small = size < _MUCH_SMALLER * _size(main)
+    size, is_square = entry.size, _is_square(entry) and not _is_square(main)
+    is_small = size < _MUCH_SMALLER * main.size
     if entry.is_named_beside(main) and entry.table.labels == "given":
         return _is_total(entry, titled)
-    if is_small and size <= _LARGEST_RATIO and not _are_whole(entry):
+    if is_small and size <= _LARGEST_RATIO and not entry.are_whole:
         entry.leave("ratios", f"its numbers are small fractions beside those of {main.place}")
     elif is_square:
         entry.leave("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
-    elif titled and _are_whole(main) and not _are_whole(entry):
+    elif titled and main.are_whole and not entry.are_whole:
         why = (
             f"it has no title, and its numbers have fractions where those of {main.place} have none"
         )
         entry.leave("other figures", why, is_in_doubt=True)
     elif is_small and titled:
         why = f"it has no title, and its numbers are far smaller than those of {main.place}"
-        entry.leave("counts" if _are_whole(entry) else "other figures", why, is_in_doubt=True)
+        entry.leave("counts" if entry.are_whole else "other figures", why, is_in_doubt=True)
     return bool(entry.left_as) or _is_total(entry, titled)
 
 
@@ -117,10 +104,10 @@ def _is_another_line(entry: Entry, main: Entry) -> bool:
     if (
         len(series) > 1
         or vocabulary.is_about_workings(entry.grid.sheet)
-        or _are_whole(entry) != _are_whole(main)
+        or entry.are_whole != main.are_whole
     ):
         return False
-    if not (entry.pieces and main.pieces) or _size(entry) < _MUCH_SMALLER * _size(main):
+    if not (entry.pieces and main.pieces) or entry.size < _MUCH_SMALLER * main.size:
         return False
     shapes = [shape_is_cumulative([piece.values for piece in e.pieces]) for e in (entry, main)]
     if shapes[0] != shapes[1] or may_be_paid_of(entry.pieces[0], main.pieces[0]):

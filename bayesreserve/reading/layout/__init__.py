@@ -1,1 +1,1 @@
-"""From a grid of cells to its tables, and from a table to arrays by origin and development."""
+"""From a grid of cells to its tables, each as records of origin, development and amounts."""

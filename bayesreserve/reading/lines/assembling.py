@@ -8,9 +8,9 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import is_dated, period_label
 from bayesreserve.reading.last_diagonal import at_its_date
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_periods
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import quoted
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.records import left_out
 from bayesreserve.reading.lines.totals import halves_among, repeats_among, totals_among
 from bayesreserve.reading.options import Basis, ReadOptions
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import MEASURES
 
 

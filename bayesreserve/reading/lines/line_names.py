@@ -9,8 +9,8 @@ import numpy as np
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.options import Basis
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
 
 _Line = TypeVar("_Line")

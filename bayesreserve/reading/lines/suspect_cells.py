@@ -5,7 +5,7 @@ from statistics import median
 import numpy as np
 
 from bayesreserve.errors import listed
-from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import MEASURES
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import quoted
-from bayesreserve.reading.layout.pieces import Piece
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import MEASURES

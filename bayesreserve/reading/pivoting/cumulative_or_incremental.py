@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.errors import InputError
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.values.numbers import Numbers
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 

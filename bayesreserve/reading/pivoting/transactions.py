@@ -8,8 +8,8 @@ import numpy as np
 from bayesreserve import periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.values.dates import Labels
 from bayesreserve.runtime import limits
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError
-from bayesreserve.reading.layout.axes import TimeAxes, distinct_of, place_records
-from bayesreserve.reading.layout.listings import as_listing, carried_forward
-from bayesreserve.reading.layout.pieces import Piece
 from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out
-from bayesreserve.reading.layout.transactions import with_quiet_periods
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.axes import TimeAxes, distinct_of, place_records
+from bayesreserve.reading.pivoting.listings import as_listing, carried_forward
+from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.pivoting.transactions import with_quiet_periods
 from bayesreserve.reading.values.dates import Labels, read_labels
 from bayesreserve.reading.values.fiscal import on_the_calendar
 from bayesreserve.reading.values.labels import LATEST_ORIGIN

@@ -1,0 +1,1 @@
+"""From a table of records to arrays by origin and development."""
