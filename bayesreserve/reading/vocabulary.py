@@ -64,7 +64,7 @@ _TIME = _any_of("half_year", "quarter", "month", "year", "date")
 _ROLES: dict[Role, str] = {
     "payment": f"{_time_of('payment_event')}|{_any_of('payment')}",
     "lag": _any_of("lag"),
-    "calendar": _any_of("calendar"),
+    "calendar": _any_of("calendar", "booking_period"),
     "origin": f"{_any_of('origin')}|{_time_of('origin_event')}",
     "claim": _any_of("claim"),
     "line": _any_of("line"),
@@ -163,7 +163,8 @@ def working_of(heading: str) -> Working:
 @_remembered
 def hint_in(heading: str) -> Working | None:
     """What a table may be instead of claims, though a title of claims could say the same."""
-    return _first(_HINTS, _subject(heading))
+    is_formula = re.search(r"\^|\) ?\*|\u00b2", heading)
+    return "results" if is_formula else _first(_HINTS, _subject(heading))
 
 
 @_remembered
@@ -210,6 +211,11 @@ def is_side_amount(heading: str) -> bool:
     return bool(_words("side_amount").search(text)) and not re.search(
         r"(?:loss|losses|claims?) (?:and )?alae", text
     )
+
+
+def is_booking_period(heading: str) -> bool:
+    """Whether a calendar period is that in which amounts were booked, and no valuation date."""
+    return bool(_words("booking_period").search(words(heading)))
 
 
 def is_written(heading: str) -> bool:
@@ -299,7 +305,8 @@ def _is_name(word: str) -> bool:
 @_remembered
 def is_about_workings(title: str) -> bool:
     """Whether a title or a sheet's name speaks of a calculation, and so names no line."""
-    return bool(_words("workings").search(words(title)) or hint_in(title))
+    is_hint_alone = hint_in(title) and not line_in(title)
+    return bool(_words("workings").search(words(title)) or is_hint_alone)
 
 
 @_remembered
@@ -308,7 +315,9 @@ def line_in(title: str) -> str:
     text = _whole("|".join(_HINTS.values())).sub(
         "", _words("workings").sub("", words(name_in(title)))
     )
-    return name_in(text.upper()).lower()
+    name = name_in(text.upper()).lower()
+    codes = re.findall(r"\b(?!(?:19|20)\d\d\b)[1-9]\d{2,}\b", words(title))  # as in "Class 101"
+    return " ".join([name, *codes]) if name else ""
 
 
 def names_its_line(title: str) -> bool:

@@ -217,5 +217,5 @@ def test_no_refusal_names_an_option_that_is_not_tried_here():
         if path.name != "curves.py"
         for flag in re.findall(r"--[a-z][\w-]+", path.read_text(encoding="utf-8"))
     }
-    # These three are advised by notices and warnings, or of another option's misuse.
-    assert named - tried == {"--year-end", "--last-diagonal", "--grain"}
+    # These are advised by notices and warnings, or of another option's misuse.
+    assert named - tried == {"--year-end", "--last-diagonal", "--grain", "--empty-is-unknown"}

@@ -8,6 +8,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import pytest
+from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
@@ -206,6 +207,42 @@ def test_a_sheet_of_claims_for_each_year_end(read, dated_by):
     sheets[name][5][2] = "tbc"
     with pytest.raises(br.InputError, match=f'sheet "{name}", cell C6: "tbc"'):
         read(writers.xlsx(sheets))
+
+
+@pytest.mark.parametrize("heading", ["Accounting date", "Valuation date"])
+def test_level_payments_and_movements_in_reserves_are_no_listing(read, heading):
+    rows = [
+        [f"K{origin}", f"{origin}-03-15", f"{year}-12-31", 450, 900 if year == origin else -450]
+        for origin in YEARS
+        for year in range(origin, min(origin + 3, 2026))
+    ]
+    triangle = read(
+        [["Claim no", "Loss date", heading, "Paid", "Reserve movement"], *rows], cumulative=False
+    )
+    assert triangle.latest.tolist() == [1350] * 4 + [900, 450]
+    assert_array_equal(triangle.incurred, 1350 + 0 * PAID)
+
+
+def test_a_total_of_payments_comes_before_its_parts(read):
+    rows = ([o, d, x // 3, x - x // 3, x] for o, d, x in workings.long(PAID, YEARS, "")[1:])
+    triangle = read([["AY", "Lag", "Paid medical", "Paid indemnity", "Total paid"], *rows])
+    assert_array_equal(triangle.paid, PAID)
+
+
+@pytest.mark.parametrize(
+    "premium", [[nan, nan, nan, 9e4, 9e4, 9e4], [2000, 2010, 2020, 2030, 2040, 2050]]
+)
+def test_premium_beyond_an_empty_column(read, premium):
+    rows = wide(
+        np.column_stack([PAID, [nan] * 6, premium]), YEARS, header=[*range(1, 7), "", "Premium"]
+    )
+    assert_array_equal(read(rows).premium, premium)
+
+
+def test_loss_ratios_without_a_premium_of_their_origins_are_refused(read):
+    premium = wide(LINE.premium[:, None], range(2000, 2006), header=["Premium"])
+    with pytest.raises(br.InputError, match="origin 2020 has loss ratios and no premium"):
+        read([["Paid loss ratios"], *wide(PAID / 1e5, YEARS), [], *premium])
 
 
 def test_the_time_before_the_first_listing_is_unknown(read):

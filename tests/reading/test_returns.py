@@ -34,7 +34,7 @@ def template_block(title, values, labels):
         if is_paid
         else ["Year end (discounted data)"]
     )
-    latest = np.fliplr(values).diagonal()
+    latest = np.nan_to_num(np.fliplr(values).diagonal())
     beside = np.column_stack([latest, np.nansum(values, axis=1)][: len(sides)])
     rows = [
         [title],
@@ -92,6 +92,23 @@ def test_the_whole_template_is_gross_unless_asked(tmp_path, basis, labels, layou
         paid, reserves = amounts(LINES[name], basis or "gross")
         assert_array_equal([triangle.paid, triangle.incurred], [paid, paid + reserves])
         assert triangle.warnings == ()
+
+
+def test_the_template_leaves_out_the_zeros_of_a_settled_line(tmp_path):
+    past = 0 * LINES["Motor"].paid
+    paid, reserves = past + [900, 500, 90, 0, 0, 0], past + [700, 120, 30, 10, 0, 0]
+    reserves[0, 0] = np.nan  # the early diagonals of reserves need not be filed
+    titles = TITLES["gross"].split("|")[::2]
+    rows = [
+        row
+        for title, values in zip(titles, (paid, reserves), strict=True)
+        for row in template_block(title, np.where(values == 0, np.nan, values), YEARS)
+    ]
+    (tmp_path / "Motor.xlsx").write_bytes(writers.xlsx({"S.19.01.01": rows}))
+    (triangle,) = br.read_triangles(tmp_path / "Motor.xlsx").values()
+    assert_array_equal(
+        [triangle.paid, triangle.incurred], [paid.cumsum(axis=1), paid.cumsum(axis=1) + reserves]
+    )
 
 
 def part(number, letter, name):

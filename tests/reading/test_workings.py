@@ -189,6 +189,41 @@ def test_a_table_that_may_or_may_not_be_a_line_gets_a_warning(read, sheets, line
     assert [line.warnings for line in read(sheets, tables=option).values()] == [()]
 
 
+@pytest.mark.parametrize(
+    ("name", "amounts"),
+    [
+        ("Future care", FIRE.paid),
+        ("Legal expenses", FIRE.paid),
+        ("Class 102", FIRE.paid),
+        ("Travel", np.arange(11.0, 17)[:, None] + 0 * MOTOR.paid),
+        ("Cyber", (MOTOR.paid > np.nanmedian(MOTOR.paid)) + 0 * MOTOR.paid),
+    ],
+)
+@pytest.mark.parametrize("named_by", ["sheet", "title"])
+def test_a_line_is_no_working_for_its_name_or_its_size(read, name, amounts, named_by):
+    flat = (1e4 * np.arange(7, 1, -1)[:, None] + 0 * MOTOR.paid) if name == "Travel" else MOTOR.paid
+    lines = {"Class 101": flat, name: amounts}
+    sheets = {line: titled("Cumulative paid", values) for line, values in lines.items()}
+    if named_by == "title":
+        name, lines = name.replace("102", "B"), {"Motor": flat, name.replace("102", "B"): amounts}
+        sheets = {
+            "Data": [r for line, x in lines.items() for r in titled(f"{line} cumulative paid", x)]
+        }
+    triangles = read(sheets)
+    assert list(triangles) == list(lines)
+    assert_array_equal(triangles[name].paid, amounts)
+
+
+def test_columns_and_sheets_that_the_user_names_are_lines(read):
+    rows = [[*row, row[2] // 2 + row[1]] for row in workings.long(MOTOR.paid, YEARS, "")[1:]]
+    sheets = {"Data": [["AY", "Lag", "Paid", "Capped"], *rows]}
+    assert list(read(sheets, paid=["Paid", "Capped"])) == ["Paid", "Capped"]
+    earlier = MOTOR.paid[:-1, :-1] + 0 * MOTOR.paid[:-1, 1:]
+    sheets = {"2024": titled("Paid", earlier), "2025": titled("Paid", MOTOR.paid)}
+    assert_array_equal(read(sheets, lines="2024")["2024"].paid, earlier)
+    assert_array_equal(read(sheets, lines="2025")["2025"].paid, MOTOR.paid)
+
+
 def test_a_total_with_a_little_more_in_it_is_left_out_with_a_warning(read):
     group = MOTOR.paid + FIRE.paid + (0.02 * MOTOR.incurred).round()
     lines = read({"Data": listing({"Motor": MOTOR.paid, "Fire": FIRE.paid, "Group": group})})

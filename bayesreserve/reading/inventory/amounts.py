@@ -122,6 +122,7 @@ def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: b
         _scaled(entry, piece, nearest[0], 100 if is_in_per_cent else 1).with_notices(notice)
         for piece in entry.pieces
     ]
+    entry.pieces = [piece for piece in entry.pieces if not np.isnan(piece.values).all()]
 
 
 def _scaled(entry: Entry, piece: Piece, premium: Entry, unit: int) -> Piece:

@@ -1,5 +1,6 @@
 """What the numbers say that each table is, where words do not, or cannot be trusted."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,17 +8,25 @@ import numpy as np
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
+from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry, by_table
 from bayesreserve.reading.inventory.relations import TableNumbers, projected_cells
 from bayesreserve.reading.inventory.three_tables import relate_threes
 from bayesreserve.reading.inventory.views import leave_views
 from bayesreserve.reading.lines.totals import totals_among
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
+from bayesreserve.reading.values.labels import is_label
+
+_MOST_NUMBERS = 5000
+_RESULTS = "results", "it has one figure for each origin"
 
 
 def class_by_numbers(entries: Sequence[Entry], options: ReadOptions) -> None:
-    """Leave out workings and other views, and name what paid plus case reserves gives away."""
+    """Leave out workings and other views, and name what paid plus case reserves gives away.
+
+    Each step sees only what the steps before have kept. A table's own shape comes first, as it
+    is quickest to judge; then pairs of tables, and threes; and last what is still in doubt.
+    """
 
     def claims() -> list[Entry]:
         return [entry for entry in entries if entry.may_be_claims]
@@ -29,9 +38,10 @@ def class_by_numbers(entries: Sequence[Entry], options: ReadOptions) -> None:
         _leave_by_shape(claims())
         _doubt_the_sheets_name(claims())
         leave_views(claims(), options)
-        _doubt_qualified([entry for entry in claims() if entry.kind])
+        _doubt_qualified([entry for entry in claims() if entry.kind and not entry.hint])
         _leave_faulty_copies(claims())
     relate_threes([entry for entry in entries if not entry.left_as and len(entry.pieces) == 1])
+    _leave_hinted(claims())
     for entry in claims():
         _cut_projection(entry, options)
         if entry.authority < Authority.USER:
@@ -57,11 +67,13 @@ def _leave_futures(entries: Sequence[Entry]) -> None:
 
 
 def _leave_by_shape(entries: Sequence[Entry]) -> None:
+    sheets = Counter(entry.sheet_name for entry in entries)
     shapes = [(entry, _shape(entry)) for entry in entries]
-    if not all(shape for _, shape in shapes):
-        for entry, shape in shapes:
-            if shape:
-                entry.leave(*shape)
+    for entry, shape in [] if all(shape for _, shape in shapes) else shapes:
+        # A line of its own may be sparse enough to look like weights.
+        is_named = bool(entry.own_name or (entry.sheet_name and sheets[entry.sheet_name] == 1))
+        if shape and (shape is _RESULTS or not (is_named and entry.authority is Authority.TITLE)):
+            entry.leave(*shape, is_in_doubt=is_named and shape is not _RESULTS)
 
 
 def _shape(entry: Entry) -> tuple[str, str] | None:
@@ -74,9 +86,7 @@ def _shape(entry: Entry) -> tuple[str, str] | None:
         all(len(each.numbers) == len(each.values) > 2 for each in figures)
         and not entry.table.by_claim
     ):
-        return "results", "it has one figure for each origin"
-    if entry.authority is Authority.TITLE and entry.own_name:
-        return None
+        return _RESULTS
     if len(figures) == 1 and figures[0].size == 1 and ((numbers == 0) | (numbers == 1)).all():
         return "weights", "its numbers are all 0 or 1"
     is_balanced = abs(numbers.sum()) < np.abs(numbers).sum() / 3 and len(numbers) > 5
@@ -120,17 +130,43 @@ def _doubt_qualified(entries: Sequence[Entry]) -> None:
 
 
 def _leave_faulty_copies(entries: Sequence[Entry]) -> None:
-    """A table whose labels cannot be read is a copy if it has the numbers of a sound one."""
-    faulty = [e for e in entries if e.fault and e.authority < Authority.USER]
-    sound = [entry for entry in entries if not entry.fault]
-    for entry in faulty[:100]:
-        own = set(entry.values[:5000][np.abs(entry.values[:5000]) > 0].tolist())
-        for other in sound if own else ():
-            if entry.kind in (None, other.kind) and other.table is not entry.table:
-                numbers = set(other.values[:5000][np.abs(other.values[:5000]) > 0].tolist())
-                if len(own & numbers) > max(0.8 * min(len(own), len(numbers)), 5):
-                    entry.leave("another view", f"it holds the numbers of {other.place}")
-                    break
+    """A table whose labels cannot be read is a copy if a sound one has all of its amounts."""
+
+    def amounts(entry: Entry) -> set[float]:
+        numbers = entry.values[:_MOST_NUMBERS].tolist()
+        return {x for x in numbers if abs(x) > 0 and not is_label(x)}
+
+    faulty = [entry for entry in entries if entry.fault and entry.authority < Authority.USER]
+    sound = [(entry, amounts(entry)) for entry in entries if faulty and not entry.fault]
+    for entry in faulty:
+        own = amounts(entry)
+        for other, numbers in sound if len(own) > 5 else ():
+            if (
+                entry.kind in (None, other.kind)
+                and other.table is not entry.table
+                and own <= numbers
+            ):
+                entry.leave("another view", f"it holds the numbers of {other.place}")
+                break
+
+
+def _leave_hinted(entries: Sequence[Entry]) -> None:
+    """No numbers have explained these, so the hint in the title stands, unless it names a line."""
+    plain = [e for e in entries if not e.hint and e.size > LARGEST_PERCENTAGE] or [
+        entry for entry in entries if not entry.hint and entry.kind
+    ]
+    sheets = {entry.sheet_name for entry in plain}
+    has_titles = any(entry.kind for entry in plain)
+    for entry in entries if plain else ():
+        has_own_sheet = entry.sheet_name and entry.sheet_name not in sheets
+        is_line = entry.is_named_beside(plain[0]) and (has_own_sheet or entry.own_name)
+        # Beside untitled amounts alone, the title "Adjusted paid" may be that of the data.
+        if entry.hint and not is_line and (entry.kind is None or has_titles):
+            entry.leave(
+                entry.hint,
+                entry.why,
+                is_in_doubt=entry.size > LARGEST_PERCENTAGE or bool(entry.own_name),
+            )
 
 
 def _cut_projection(entry: Entry, options: ReadOptions) -> None:

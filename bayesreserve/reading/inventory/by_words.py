@@ -23,9 +23,14 @@ def class_by_words(entries: Sequence[Entry], options: ReadOptions) -> Basis | No
     """Leave out the tables that words show to be no data. Returns the basis that was chosen."""
     for entry in entries:
         _read_titles(entry)
+        named = getattr(options, str(entry.kind), None) or ()
+        if vocabulary.same_words(
+            entry.amounts.heading, *[named] if isinstance(named, str) else named
+        ):
+            entry.take_for(entry.kind, "you say so", Authority.USER)
     for place, title in options.titles.items():
         _overrule(_entry_at(place, entries), title)
-    _take_hints(entries)
+    _take_hints(entries, options)
     _use_loss_ratios(entries)
     if not any(entry.may_be_claims for entry in entries):
         _doubt_the_words(entries, options)
@@ -128,28 +133,29 @@ def _hint(entry: Entry) -> tuple[str, str] | None:
     return None
 
 
-def _take_hints(entries: Sequence[Entry]) -> None:
-    """Titles such as "Fitted paid" and "Weights" mark workings, if there are other such claims."""
+def _take_hints(entries: Sequence[Entry], options: ReadOptions) -> None:
+    """Titles such as "Fitted paid" and "Weights" hint at workings, if there are other such claims.
+
+    "Future care" may name a line all the same, so over amounts the numbers have the last word.
+    """
+    asked_for = {*(options.lines or ()), *(options.sheets or ())}
     hints = [
         (entry, _hint(entry) if entry.authority < Authority.USER else None)
         for entry in entries
         if entry.may_be_claims
     ]
-    plain = {
-        (name, kind)
-        for e, hint in hints
-        if not hint
-        for name in (e.sheet_name, "")
-        for kind in (e.kind, None)
-    }
-    untitled = {entry.sheet_name for entry, hint in hints if not (hint or entry.kind)}
+    plain = {entry.kind for entry, hint in hints if not hint}
     for entry, hint in hints:
-        if hint and (entry.sheet_name, entry.kind) in plain:
-            taken_for, text = hint
-            where = "its sheet is" if text == entry.grid.sheet else "it is headed"
-            entry.leave(taken_for, f'{where} "{text}"', is_in_doubt=taken_for == _SIDE_AMOUNTS)
-        elif hint and entry.sheet_name in untitled | {""} and untitled:  # the numbers must decide
-            entry.take_for(None, entry.why, Authority.NONE)
+        if (
+            not (hint and plain)
+            or hint[1] in asked_for
+            or not (entry.kind is None or {entry.kind, None} & plain)
+        ):
+            continue
+        entry.hint, text = hint
+        entry.why = f'{"its sheet is" if text == entry.grid.sheet else "it is headed"} "{text}"'
+        if not (vocabulary.line_in(text) or _are_amounts(entry)) and entry.hint != _SIDE_AMOUNTS:
+            entry.leave(entry.hint, entry.why)
 
 
 def _use_loss_ratios(entries: Sequence[Entry]) -> None:

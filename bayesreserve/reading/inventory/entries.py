@@ -23,7 +23,10 @@ _NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims
 
 
 class Authority(IntEnum):
-    """What says which amounts a table holds. The stronger overrules the weaker."""
+    """How sure it is which amounts a table holds. The surer of two tables prevails.
+
+    Each degree is named after its usual source. What numbers prove counts as a title does.
+    """
 
     NONE = 0
     SHEET = 1
@@ -41,6 +44,8 @@ class Entry:
         What it was taken for when it was left out; empty as long as it is used.
     is_per_premium
         Whether the amounts are loss ratios, which the premium turns into claims.
+    hint
+        The working that its title suggests, without being sure of it.
     is_whole
         Whether the user has said that all of a square is observed.
     given_line, shares_line
@@ -57,6 +62,7 @@ class Entry:
     authority: Authority = Authority.NONE
     left_as: str = ""
     is_per_premium: bool = False
+    hint: str = ""
     is_whole: bool = False
     given_line: str = ""
     shares_line: str = ""
@@ -124,7 +130,8 @@ class Entry:
     @property
     def is_about_workings(self) -> bool:
         """Whether its nearest title or its sheet's name speaks of a calculation."""
-        return any(map(vocabulary.is_about_workings, [*self.texts[:1], self.grid.sheet]))
+        texts = [*self.texts[:1], self.grid.sheet]
+        return bool(self.hint) or any(map(vocabulary.is_about_workings, texts))
 
     def is_named_beside(self, other: "Entry") -> bool:
         """Whether both have names, which say that they are different lines."""

@@ -66,11 +66,11 @@ class TableNumbers:
         return np.where(self.known, np.where(self.known, self.values, 0).cumsum(axis=1), np.nan)
 
     @cached_property
-    def totals(self) -> tuple[float, float]:
-        """The claims to date, if the numbers are cumulative and if they are increments."""
+    def to_date(self) -> tuple[FloatArray, FloatArray]:
+        """Each origin's claims, if the numbers are cumulative and if they are increments."""
         last = self.known.shape[1] - 1 - self.known[:, ::-1].argmax(axis=1)
-        latest = self.values[np.arange(len(last)), last]
-        return float(latest[~np.isnan(latest)].sum()), float(self.numbers.sum())
+        filled = np.where(self.known, self.values, 0)
+        return filled[np.arange(len(last)), last], filled.sum(axis=1)
 
     @cached_property
     def valuation(self) -> int:
@@ -102,7 +102,7 @@ class TableNumbers:
         """Texts that another view of the same claims is likely to share, to find it among many."""
         digits = [f"{abs(x):.2e}"[:4] for x in self.values[:12, 0].tolist() if abs(x) > 0]
         threes = {"".join(digits[k : k + 3]) for k in range(max(len(digits) - 2, bool(digits)))}
-        return threes | {f"{total:.5e}" for total in self.totals if total}
+        return threes | {f"{total:.5e}" for claims in self.to_date if (total := claims.sum())}
 
 
 def common_rows(first: Piece, second: Piece) -> tuple[IntArray, IntArray]:
@@ -142,11 +142,14 @@ def relation(known: TableNumbers, other: TableNumbers) -> Relation | None:
 
 
 def _have_one_total(known: TableNumbers, other: TableNumbers) -> bool:
+    """Among many lines two totals agree by chance, so the origins must too, if they are alike."""
     slack = max(known.unit, other.unit) * len(other.values) ** 0.5
+    is_by_origin = known.piece.periods == other.piece.periods
     return any(
-        a and abs(a - b) <= max(1e-9 * abs(a), min(slack, 1e-5 * abs(a)))
-        for a in known.totals
-        for b in other.totals
+        abs(a.sum() - b.sum()) <= max(1e-9 * abs(a.sum()), min(slack, 1e-5 * abs(a.sum())))
+        and (len(a) == len(b) and all_agree(a, b, slack) if is_by_origin else a.any())
+        for a in known.to_date
+        for b in other.to_date
     )
 
 
@@ -176,7 +179,11 @@ def _relation(
         power = 1000.0 ** round(np.log10(scale) / 3)
         if all_agree(first * power, second, slack):
             return name if power == 1 else "unit"
-        return "multiple" if all_agree(first * scale, second, slack) else "by origin"
+        if all_agree(first * scale, second, slack):
+            return "multiple"
+        # Any two triangles that hardly develop are multiples of each other, origin by origin.
+        if not _is_proportional(np.broadcast_to(first[0], a.shape), second, _rows(a), slack):
+            return "by origin"
     if other.size < known.size / 10 or other.size > known.size * 10:
         return None
     for first, second in forms.values():

@@ -23,7 +23,7 @@ def relate_threes(entries: Sequence[Entry]) -> None:
         if entry.kind is None and not entry.left_as:
             near = tables[max(index - _MOST_NEIGHBOURS, 0) : index + _MOST_NEIGHBOURS + 1]
             for three in _threes(entry, near):
-                if _is_sum(*three) or _is_product(*three):
+                if _class_if_sum(*three) or _class_if_product(*three):
                     break
 
 
@@ -40,7 +40,7 @@ def _threes(entry: Entry, near: Sequence[Entry]) -> Iterator[tuple[Entry, Entry,
             yield a, b, c
 
 
-def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
+def _class_if_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (paid, reserves, incurred))
     slack = (a.unit + b.unit + c.unit) * (1 + np.arange(a.values.shape[1]) / 2)
     is_cumulative = all_agree(a.values + b.values, c.values, slack)
@@ -68,7 +68,7 @@ def _is_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
     return False
 
 
-def _is_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
+def _class_if_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
     are_counts = counts.kind in (None, "counts") and a.unit == 1
     # Incurred claims times the share that is paid make the paid claims too.

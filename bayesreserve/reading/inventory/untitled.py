@@ -34,18 +34,19 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
         main = best[-1] if main is entry else main
         if main.table is entry.table or entry.authority is Authority.USER:
             continue
-        if _is_left_out(entry, main, titled) or options.measure:
+        if _leave_if_unlike(entry, main, titled) or options.measure:
             continue
-        if titled or not _is_another_line(entry, main):
+        asked_for = {*(options.lines or ()), *(options.sheets or ())}
+        is_asked_for = (
+            entry.grid is not main.grid and {entry.grid.sheet, main.grid.sheet} & asked_for
+        )
+        if titled or not (is_asked_for or _count_if_line(entry, main)):
             raise entry.refusal() if entry.fault else _undecided(entry, main)
 
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
     for entry in (entry for entry in untitled if not entry.left_as):
-        own = [kind for kind in map(vocabulary.kind_of, entry.texts) if kind in MEASURES]
-        if own:  # its title was in doubt, and has turned out to be the only one
-            entry.take_for(own[0], entry.why, Authority.TITLE)
-        elif options.measure:
+        if options.measure:
             entry.take_for(measure, "you say so", Authority.NONE)
         else:
             entry.take_for(measure, "nothing names the measure", Authority.NONE)
@@ -54,17 +55,17 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
             )
 
 
-def _is_left_out(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
+def _leave_if_unlike(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
     """Whether a table that is not named as a line is unlike the main one's claims."""
     size, is_square = entry.size, _is_square(entry) and not _is_square(main)
     is_small = size < _MUCH_SMALLER * main.size
     if entry.is_named_beside(main) and entry.table.labels == "given":
-        return _is_total(entry, titled)
+        return _leave_if_total(entry, titled)
     if is_small and size <= _LARGEST_RATIO and not entry.are_whole:
         entry.leave("ratios", f"its numbers are small fractions beside those of {main.place}")
     elif is_square:
         entry.leave("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
-    elif titled and main.are_whole and not entry.are_whole:
+    elif titled and not main.hint and main.are_whole and not entry.are_whole:
         why = (
             f"it has no title, and its numbers have fractions where those of {main.place} have none"
         )
@@ -72,14 +73,14 @@ def _is_left_out(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
     elif is_small and titled:
         why = f"it has no title, and its numbers are far smaller than those of {main.place}"
         entry.leave("counts" if entry.are_whole else "other figures", why, is_in_doubt=True)
-    return bool(entry.left_as) or _is_total(entry, titled)
+    return bool(entry.left_as) or _leave_if_total(entry, titled)
 
 
 def _is_square(entry: Entry) -> bool:
     return bool(entry.pieces) and TableNumbers(entry.pieces[0]).is_square
 
 
-def _is_total(entry: Entry, titled: Sequence[Entry]) -> bool:
+def _leave_if_total(entry: Entry, titled: Sequence[Entry]) -> bool:
     for measure in MEASURES if len(titled) > 1 and len(entry.pieces) == 1 else ():
         total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
         if total and relation(TableNumbers(total), TableNumbers(entry.pieces[0])) in (
@@ -91,7 +92,7 @@ def _is_total(entry: Entry, titled: Sequence[Entry]) -> bool:
     return bool(entry.left_as)
 
 
-def _is_another_line(entry: Entry, main: Entry) -> bool:
+def _count_if_line(entry: Entry, main: Entry) -> bool:
     """With no title anywhere, whether a second table is most likely the claims of a second line."""
     if entry.table.labels != main.table.labels:
         return False

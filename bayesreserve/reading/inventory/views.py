@@ -81,7 +81,7 @@ def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
     found = [[_Found(entry, TableNumbers(piece)) for piece in entry.pieces] for entry in entries]
     for lines in sorted(filter(None, found), key=_rank):
         entry = lines[0].entry
-        kept = [line for line in lines if not _is_view(line, known, options)]
+        kept = [line for line in lines if not _leave_if_view(line, known, options)]
         if kept:
             entry.pieces = [line.figures.piece for line in kept]
         for line in kept:
@@ -89,8 +89,9 @@ def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
         if len(kept) > 1 and (total := added_up(entry.pieces)):
             known.add(_Found(entry, TableNumbers(total), is_sum=True))
         if kept and entry.left_as:  # only some of its lines stand elsewhere too
-            entry.table.notices.append(f"Some lines at {entry.place} are left out: {entry.why}.")
-            entry.left_as = entry.shares_line = ""
+            remark = f"A line of the table at {entry.place} is left out: {entry.why}."
+            entry.table.notices.append(remark)
+            entry.left_as, entry.shares_line, entry.warning = "", "", entry.warning and remark
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
@@ -100,6 +101,7 @@ def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
         entry.authority is not Authority.USER,
         figures.size < LARGEST_PERCENTAGE and figures.unit < 1,
         figures.is_square,
+        bool(entry.hint),
         entry.fault is not None,
         -entry.authority,
         -len(lines),
@@ -112,34 +114,35 @@ def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
     )
 
 
-def _is_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
+def _leave_if_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
     if other.entry.authority is Authority.USER:
         return False
     for first in known.like(other):
         found = relation(first.figures, other.figures)
-        if found and _is_left_out(first, other, found, options):
+        if found and _leave_if_weaker(first, other, found, options):
             other.entry.shares_line = first.entry.place if len(first.entry.pieces) == 1 else ""
             return True
     return False
 
 
-def _is_left_out(first: _Found, other: _Found, found: Relation, options: ReadOptions) -> bool:
+def _leave_if_weaker(first: _Found, other: _Found, found: Relation, options: ReadOptions) -> bool:
     entry, kept = other.entry, first.entry
     place = f"the sum of the lines at {kept.place}" if first.is_sum else kept.place
     is_small = other.figures.size < min(LARGEST_PERCENTAGE, first.figures.size / 10)
-    is_named = entry.is_named_beside(kept)
-    if found == "link ratios" or (found == "by origin" and is_small):
+    is_named = entry.is_named_beside(kept) and not (entry.hint and found != "multiple")
+    is_titled_line = is_named and entry.authority >= Authority.TITLE
+    if found == "link ratios" or (found == "by origin" and is_small and not is_titled_line):
         ratios = "link ratios" if found == "link ratios" else "shares"
-        entry.leave(ratios, f"its numbers are ratios of those in {place}")
+        entry.leave(ratios, f"its numbers are ratios of those in {place}", is_in_doubt=is_named)
         return True
     if (entry.kind and kept.kind and entry.kind != kept.kind) or _is_asked_for(
         entry, kept, options
     ):
         return False
     if found in _SAME:
-        return _is_repeated(first, other, found, place)
+        return _leave_the_lesser(first, other, found, place)
     is_weaker = (
-        entry.authority < kept.authority
+        (entry.authority < kept.authority and not kept.hint)
         or entry.fault is not None
         or (entry.is_about_workings and not kept.is_about_workings)
         or (entry.grid is kept.grid and bool(entry.own_name) and not kept.own_name)
@@ -160,8 +163,8 @@ def _is_left_out(first: _Found, other: _Found, found: Relation, options: ReadOpt
     return True
 
 
-def _is_repeated(first: _Found, other: _Found, found: Relation, place: str) -> bool:
-    """The two agree wherever both have a cell."""
+def _leave_the_lesser(first: _Found, other: _Found, found: Relation, place: str) -> bool:
+    """The two agree wherever both have a cell. Returns whether the other is left out."""
     entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
     if kept.kind is None and entry.kind and not first.is_sum:
         kept.take_for(
@@ -173,11 +176,13 @@ def _is_repeated(first: _Found, other: _Found, found: Relation, place: str) -> b
     if mine.is_square and not theirs.is_square:
         entry.leave("projection", f"it completes {place}")
         return True
-    is_in_doubt = found == "same" and not first.is_sum and entry.is_named_beside(kept)
+    is_in_doubt = found in ("same", "unit") and not first.is_sum and entry.is_named_beside(kept)
     is_dated_alike = abs(mine.valuation - theirs.valuation) < 1200
     is_later = is_dated_alike and mine.valuation > theirs.valuation
     if is_later and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
         raise _two_versions(kept, entry)
+    if is_later and entry.fault:  # it has a diagonal that no other table can give
+        return False
     is_earlier = is_dated_alike and mine.valuation < theirs.valuation
     is_plainer = not is_earlier and _merit(other, found) > _merit(first, found)
     can_give_way = len(kept.pieces) == 1 and kept.authority < Authority.USER and not entry.fault
@@ -200,19 +205,21 @@ def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
         line.entry.table.labels == "given",
         line.figures.size if found == "unit" else 0,
         not vocabulary.is_about_workings(line.entry.grid.sheet),
-        bool(line.entry.own_name),
+        bool(line.entry.sheet_name or line.entry.own_name),
     )
 
 
 def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:
-    """Whether the option lines names this table, and not the one that is kept."""
+    """Whether the option lines tells the two apart, so that both must stay to choose from."""
 
     def names(of: Entry) -> set[str]:
         texts = [of.grid.sheet, *of.table.titles]
         return {*texts, *map(vocabulary.name_in, texts)}
 
     wanted = {part for line in options.lines or () for part in line.split(" / ")}
-    return bool(wanted and wanted & (names(entry) ^ names(kept)) and entry.is_named_beside(kept))
+    may_be_line = not entry.is_about_workings and (entry.kind or not kept.kind)
+    only_its, only_others = names(entry) - names(kept), names(kept) - names(entry)
+    return bool(wanted & only_its or (wanted & only_others and may_be_line))
 
 
 def _two_versions(first: Entry, second: Entry) -> InputError:

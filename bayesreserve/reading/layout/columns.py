@@ -13,7 +13,7 @@ from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.layout.records import Amounts, filled_down, stated
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.values.labels import count_in
-from bayesreserve.reading.values.numbers import is_number, is_unknown
+from bayesreserve.reading.values.numbers import is_number, is_unknown, numbers_and_faults
 from bayesreserve.reading.vocabulary import Kind, Role
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
@@ -109,7 +109,10 @@ class Headings:
                 )
                 basis = options.basis or self._basis(chosen)
                 chosen |= dict.fromkeys(
-                    self._best(kind, candidates, basis, optional=optional), kind
+                    self._best(
+                        kind, self._or_their_total(rows, candidates), basis, optional=optional
+                    ),
+                    kind,
                 )
         if "incurred" in chosen.values():
             chosen |= {c: "derived" for c in free if "bulk" in vocabulary.words(self.texts[c])}
@@ -148,6 +151,17 @@ class Headings:
         headings = [self.texts[column] for column, kind in chosen.items() if kind in MEASURES]
         is_cas = any(_CAS_CLAIMS.match(vocabulary.words(text)) for text in headings)
         return next(filter(None, map(vocabulary.basis_of, headings)), "net" if is_cas else None)
+
+    def _or_their_total(self, rows: IntArray, columns: list[int]) -> list[int]:
+        """Of "Paid medical", "Paid indemnity" and "Total paid", the last, if it is their sum."""
+        totals = [column for column in columns if vocabulary.is_total(self.texts[column])]
+        if len(totals) != 1 or len(columns) < 3:
+            return columns
+        parsed = numbers_and_faults([self.grid.at(rows[:1000], column) for column in columns], None)
+        amounts = np.nan_to_num([numbers.values for numbers in parsed])
+        total = amounts[columns.index(totals[0])]
+        adds_up = np.allclose(amounts.sum(axis=0), 2 * total, rtol=1e-4, atol=0.01 * len(columns))
+        return totals if adds_up and total.any() else columns
 
     def _best(
         self, kind: Kind, columns: list[int], basis: Basis | None, *, optional: bool

@@ -145,13 +145,16 @@ def _under(
 
 
 def _strays(unread: Unread) -> list[str]:
-    """A notice of the rows that have several numbers, or a label and a number, in no table."""
-    lost = []
+    """A notice of the numbers in no table: several in a row or a column, or one with a label."""
+    lost, alone = [], list[np.intp]()
     for row in np.flatnonzero(unread.free.any(axis=1)):
         cells = unread.grid.values[row][unread.free[row]]
         is_record = any(is_origin(label) and is_number(x) for label, x in pairwise(cells))
         if sum(map(is_number, cells)) > 2 or (is_record and not is_total(as_text(cells[0]))):
             lost.append(row)
+        elif len(cells) == 1 and is_number(cells[0]):
+            alone.append(row)
+    lost = sorted(lost + alone * (len(alone) > 2))
     if not lost:
         return []
     span = f"rows {lost[0] + 1} to {lost[-1] + 1}" if len(lost) > 1 else f"row {lost[0] + 1}"

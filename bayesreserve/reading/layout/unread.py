@@ -106,6 +106,11 @@ class Unread:
         at_header = self.grid.values[max(rows.start - 1, 0) : rows.start + 1, _slice(strip)]
         if (filled & ~self.free[area]).any() or any(map(is_number, at_header.ravel())):
             return True
+        headings = [as_text(value) for value in values[0]]
+        roles = set(map(vocabulary.role_of, headings))
+        is_known = all(vocabulary.role_of(text) or vocabulary.kind_of(text) for text in headings)
+        if is_known and (len(strip) == 1 or "origin" not in roles):
+            return False
         if not (filled[1:4].any() and (filled[1].any() or (at_header != "").any())):
             return True
         below = range(rows.start, rows.start + min(len(values), _FEWEST_ROWS_BESIDE))
@@ -148,6 +153,9 @@ class Unread:
         for above in range(row - 1, max(0, row - _MOST_TITLE_ROWS) - 1, -1):
             filled = (self.grid.filled[above, _slice(span)].nonzero()[0] + span.start).tolist()
             within = [column for column in filled if column in columns]
+            if within and len(within) < len(filled):  # a wider table may end here
+                stretch = self.touching(above, columns)
+                within = [column for column in filled if column in stretch]
             if self._is_figures(above, within):
                 if self.free[above, within].all() and runs_in(self.grid, above, within):
                     continue  # a form's column numbers

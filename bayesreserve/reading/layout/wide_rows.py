@@ -104,7 +104,8 @@ def _sections(unread: Unread, header: WideHeader, ends: Callable[[int], bool]) -
         section, label = sections[-1], grid.values[row, header.side]
         margin = header.margin(row)
         is_apart = row > (section.rows[-1] if section.rows else before) + 1
-        if is_apart and _starts_another(unread, header, section, row, follows_gap=row > before + 1):
+        follows_gap = row > before + 1 or bool(titles)
+        if is_apart and _starts_another(unread, header, section, row, follows_gap=follows_gap):
             break
         is_labelled, before = _is_labelled(header, section, row, margin, [before, after]), row
         if is_labelled:

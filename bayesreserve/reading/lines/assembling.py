@@ -11,7 +11,7 @@ from bayesreserve.reading.last_diagonal import at_its_date
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_periods
 
 
@@ -30,6 +30,12 @@ def assemble(
     origins = [leading.origins[row] for row in rows]
     width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1
     amounts = {str(p.amounts.kind): _aligned(p, leading, origins, width, notices) for p in claims}
+    if "outstanding" in kinds and options.empty_is_zero is not False:
+        ages = leading.first_age + leading.development_months * np.arange(width)
+        dates = leading.starts[rows, None] + ages
+        amounts["outstanding"] = _settled(
+            kinds["outstanding"], amounts["outstanding"], dates, notices
+        )
     _complete(amounts, notices)
     notices += _absent_origins(leading, rows)
     if measure and measure not in amounts:
@@ -95,6 +101,22 @@ def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:
                 dashes=piece.dashes,
             )
     return piece
+
+
+def _settled(piece: Piece, reserves: FloatArray, dates: IntArray, notices: list[str]) -> FloatArray:
+    """Case reserves that end before the latest diagonal have run off. S.19.01 omits every zero."""
+    known = ~np.isnan(reserves)
+    if not known.any():
+        return reserves
+    zero = ~known & (dates >= dates[known].min()) & (dates <= dates[known].max())
+    if not piece.table.is_template:
+        has_more = np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
+        zero &= known.any(axis=1, keepdims=True) & ~has_more
+    if zero.any():
+        notices.append(
+            "Empty case reserves up to the latest diagonal are read as zero (--empty-is-unknown)."
+        )
+    return np.where(zero, 0.0, reserves)
 
 
 def _complete(amounts: dict[str, FloatArray], notices: list[str]) -> None:

@@ -94,7 +94,7 @@ def _names(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
     grids = [piece.table.origin.grid for piece in pieces]
     column_names, sheets, titles = (
         [p.line for p in pieces],
-        [*map(_sheet_name, grids)],
+        _sheet_names(grids),
         _titles(pieces, basis),
     )
     numbered = [
@@ -130,6 +130,22 @@ def _names(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
 
 def _describes(sheet: str) -> bool:
     return vocabulary.kind_of(sheet) is not None or vocabulary.is_cumulative(sheet) is not None
+
+
+def _sheet_names(grids: Sequence[Grid]) -> list[str]:
+    """A sheet called "Motor workings" goes with one called "Motor"."""
+    plain = {
+        vocabulary.line_in(grid.sheet): _sheet_name(grid)
+        for grid in grids
+        if vocabulary.line_in(grid.sheet) and not vocabulary.is_about_workings(grid.sheet)
+    }
+    return [
+        plain[line]
+        if vocabulary.is_about_workings(grid.sheet)
+        and (line := vocabulary.line_in(grid.sheet)) in plain
+        else _sheet_name(grid)
+        for grid in grids
+    ]
 
 
 def _sheet_name(grid: Grid) -> str:

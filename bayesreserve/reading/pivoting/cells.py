@@ -177,7 +177,10 @@ class _Line:
         line = " / ".join(filter(None, [self.name, amounts.line]))
         grain = axes.origin_months, months, first_age
         cells = array, records, dashes
-        return Piece(self.table, amounts, line, origins, starts, *grain, *cells, axes.short_by)
+        labelled = (int(axes.ages.max()) - first_age) // months + 1
+        return Piece(
+            self.table, amounts, line, origins, starts, *grain, *cells, axes.short_by, labelled
+        )
 
     def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
         """Each origin's start and name. Among payments, an origin with no row had none."""

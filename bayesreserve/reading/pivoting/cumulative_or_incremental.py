@@ -64,7 +64,7 @@ def accumulated(
             (options.cumulative, "as asked"),
             (
                 amounts.cumulative,
-                "being single payments" if group[0].table.by_claim else "as headed",
+                "being single payments" if group[0].table.is_transactions else "as headed",
             ),
             (False if adds_up else None, "as they add up to the totals"),
             # Incurred amounts can fall as fast as increments do.
@@ -126,8 +126,12 @@ def _adds_up(piece: Piece, totals: Numbers | None) -> bool:
 
 
 def balances(piece: Piece, options: ReadOptions) -> Piece:
-    """Outstanding amounts as balances, which they are unless they are headed as movements."""
-    return _added_up(piece, False, options) if piece.amounts.cumulative is False else piece
+    """Outstanding amounts as balances, which they are unless they are headed as movements.
+
+    S.19.01 calls its balances non-cumulative (EIOPA's answer to question 1148).
+    """
+    is_moving = piece.amounts.cumulative is False and not piece.table.is_template
+    return _added_up(piece, False, options) if is_moving else piece
 
 
 def counts_to_date(piece: Piece, claims: Sequence[Piece], options: ReadOptions) -> Piece:
@@ -155,11 +159,15 @@ def _as_given(piece: Piece) -> Piece:
 
 
 def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
+    are_zero = options.empty_is_zero or (adds_up and options.empty_is_zero is None)
+    piece = (
+        piece.widened(piece.labelled_columns) if are_zero and not piece.table.by_claim else piece
+    )
     known = ~np.isnan(piece.values)
     past = piece.dates <= piece.dates[known].max()
     gaps = ~known & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
     values = piece.values
-    if options.empty_is_zero or (adds_up and options.empty_is_zero is None):
+    if are_zero:
         if (past & ~known).any():
             piece = piece.with_notices(
                 "Empty increments up to the latest diagonal are read as zero."

@@ -12,7 +12,7 @@ from bayesreserve.reading.layout.records import Amounts, RecordTable
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.dates import Labels
 from bayesreserve.reading.values.numbers import Numbers
-from bayesreserve.reading.vocabulary import role_of
+from bayesreserve.reading.vocabulary import is_booking_period, role_of
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import MEASURES
 
@@ -23,7 +23,8 @@ def as_listing(
     table: RecordTable, columns: _Columns, dates: Labels, options: ReadOptions
 ) -> tuple[RecordTable, list[tuple[Amounts, Numbers]]]:
     """A table of single claims, marked as a listing if its amounts are balances at a few dates."""
-    if role_of(table.development_heading) != "calendar" or not dates.dated:
+    is_valued = role_of(table.development_heading) == "calendar" and dates.dated
+    if not is_valued or options.layout == "transactions":
         return table, list(columns)
     months = pd.unique(dates.numbers)
     if len(pd.unique(dates.numbers * 32 + dates.days)) > len(months):
@@ -31,12 +32,14 @@ def as_listing(
 
     def is_balance(amounts: Amounts, numbers: Numbers) -> bool:
         said = amounts.cumulative if options.cumulative is None else options.cumulative
-        return _runs_on(table, dates, numbers.values) if said is None else said
+        if said is None and not is_booking_period(table.development_heading):
+            return _runs_on(table, dates, numbers.values)
+        return bool(said)
 
     balances = [is_balance(*column) for column in columns if column[0].kind == "paid"] or [
         is_balance(*column) for column in columns if column[0].kind == "incurred"
     ]
-    has_reserves = any(amounts.kind == "outstanding" for amounts, _ in columns)
+    has_reserves = any(_is_reserve(amounts) for amounts, _ in columns)
     if not (any(balances) or (has_reserves and np.ptp(months % 12) == 0)):
         return table, list(columns)
     return replace(table, is_listing=True), [
@@ -45,6 +48,11 @@ def as_listing(
         else (amounts, numbers)
         for amounts, numbers in columns
     ]
+
+
+def _is_reserve(amounts: Amounts) -> bool:
+    """Whether the amounts are case reserves, and not their movements."""
+    return amounts.kind == "outstanding" and amounts.cumulative is not False
 
 
 def _claims(table: RecordTable, dates: Labels) -> IntArray | None:
@@ -59,14 +67,14 @@ def _claims(table: RecordTable, dates: Labels) -> IntArray | None:
 
 
 def _runs_on(table: RecordTable, dates: Labels, amounts: FloatArray) -> bool:
-    """Whether each claim's amounts hardly ever fall, as running totals do and payments do not."""
+    """Whether each claim's amounts rise and hardly ever fall, as running totals do."""
     claims = _claims(table, dates)
     if claims is None:
         return False
     order = np.lexsort((dates.numbers, claims))
     later = (np.diff(claims[order]) == 0) & (np.diff(dates.numbers[order]) > 0)
     steps = np.diff(amounts[order])[later]
-    return bool(len(steps) >= 5 and (steps < 0).mean() < 0.1)
+    return bool(len(steps) >= 5 and (steps < 0).mean() < 0.1 < (steps > 0).mean())
 
 
 def _missing_claims(table: RecordTable, dates: Labels) -> tuple[IntArray, IntArray]:
@@ -97,7 +105,7 @@ def carried_forward(
     whole, longer = replace(table.where(records), development=dated), []
     for amounts, numbers in columns:
         repeated = numbers.where(records)
-        if amounts.kind != "outstanding" and not amounts.cumulative:
+        if not (amounts.cumulative or _is_reserve(amounts)):
             repeated.values[len(given) :] = 0.0
         longer.append((amounts.where(records), repeated))
     names = pd.unique(table.claims.values[missing])

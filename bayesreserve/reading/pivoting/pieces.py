@@ -22,6 +22,8 @@ class Piece:
         The zeros that were written as a dash.
     short_by
         The months by which the last diagonal falls short of a whole period.
+    labelled_columns
+        How many development periods have a label, though the last ones may be empty.
     given_line
         The name that the user has given to its line.
     shares_line
@@ -40,6 +42,7 @@ class Piece:
     records: IntArray
     dashes: BoolArray
     short_by: int = 0
+    labelled_columns: int = 0
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     given_line: str = ""
@@ -63,6 +66,16 @@ class Piece:
         if record < 0 or self.table.by_claim:
             return f"{cells.grid.name}, {self.line + ', ' if self.line else ''}{name}"
         return f"{cells.grid.place(cells.rows[record], cells.columns[record])}, {name}"
+
+    def widened(self, columns: int) -> "Piece":
+        """The piece with empty columns added, up to this many."""
+        more = ((0, 0), (0, max(columns - self.values.shape[1], 0)))
+        return replace(
+            self,
+            values=np.pad(self.values, more, constant_values=np.nan),
+            records=np.pad(self.records, more, constant_values=-1),
+            dashes=np.pad(self.dashes, more),
+        )
 
     def with_notices(self, *notices: str) -> "Piece":
         """The piece with more notices."""

@@ -36,17 +36,13 @@ def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOpti
             )
         width = (valuation - piece.starts[0] - piece.first_age) // piece.development_months + 1
         limits.check_size(table.place, int(width), limits.PERIODS, "periods", "Check the dates.")
-        more = ((0, 0), (0, max(width - piece.values.shape[1], 0)))
         wider = replace(
-            piece,
+            piece.widened(width),
             amounts=piece.amounts if is_snapshot else replace(piece.amounts, cumulative=False),
-            values=np.pad(np.nan_to_num(piece.values), more),
-            records=np.pad(piece.records, more, constant_values=-1),
-            dashes=np.pad(piece.dashes, more),
             warnings=(*piece.warnings, *warnings),
         )
         known = (wider.dates >= first) & (wider.dates <= valuation)
-        filled.append(replace(wider, values=np.where(known, wider.values, np.nan)))
+        filled.append(replace(wider, values=np.where(known, np.nan_to_num(wider.values), np.nan)))
     return filled
 
 
