@@ -517,7 +517,7 @@ def _numbers(line: str, what: str, values: ArrayLike | None, dimensions: int) ->
     problem = InputError(f"{line}: {what} must be {layout}, of finite numbers or NaN if unknown.")
     try:
         # Adding zero copies the array, and turns -0.0 into 0.0 for the fingerprint.
-        numbers = np.ma.asarray(values, dtype=float).filled(np.nan) + 0.0
+        numbers = _plain(values) + 0.0
     except (TypeError, ValueError):
         raise problem from None
     if numbers.ndim != dimensions or not numbers.size or np.isinf(numbers).any():
@@ -525,8 +525,14 @@ def _numbers(line: str, what: str, values: ArrayLike | None, dimensions: int) ->
     return read_only(np.ascontiguousarray(numbers))
 
 
+def _plain(values: ArrayLike) -> FloatArray:
+    if type(values) is np.ndarray:  # masked arrays are slow to make
+        return values.astype(float, copy=False)
+    return np.asarray(np.ma.asarray(values, dtype=float).filled(np.nan))
+
+
 def _labels(origins: Sequence[int | str]) -> tuple[int | str, ...]:
-    if all(isinstance(origin, Integral) or str(origin).isdecimal() for origin in origins):
+    if all(isinstance(origin, int | Integral) or str(origin).isdecimal() for origin in origins):
         return tuple(int(origin) for origin in origins)
     return tuple(str(origin) for origin in origins)
 

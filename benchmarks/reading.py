@@ -66,7 +66,7 @@ def workbooks(folder: Path) -> pd.DataFrame:
                 "lines": lines,
                 "seconds": ours,
                 "calamine": peer,
-                "of goal": ours / (3 * peer + 1),
+                "of goal": ours / (3 * peer + 1) if sheets == 50 else np.nan,
             }
             table[contents, size, 10 * sheets] = row
     return pd.DataFrame(table).T.rename_axis(["contents", "origins", "tables"]).round(2)

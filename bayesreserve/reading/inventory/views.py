@@ -181,7 +181,7 @@ def _leave_the_lesser(first: _Found, other: _Found, found: Relation, place: str)
     is_later = is_dated_alike and mine.valuation > theirs.valuation
     if is_later and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
         raise _two_versions(kept, entry)
-    if is_later and entry.fault:  # it has a diagonal that no other table can give
+    if entry.fault and len(mine.numbers) > len(theirs.numbers):  # no other table has its cells
         return False
     is_earlier = is_dated_alike and mine.valuation < theirs.valuation
     is_plainer = not is_earlier and _merit(other, found) > _merit(first, found)

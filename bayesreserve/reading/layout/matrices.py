@@ -24,6 +24,8 @@ _Block = tuple[range, range]
 def blocks_of(unread: Unread) -> list[_Block]:
     """The rows and columns of each group of free cells that empty ones surround."""
     free, blocks = unread.free, list[_Block]()
+    if not any(map(_is_figure, unread.grid.values[free])):
+        return []
     latest_at: dict[int, int] = {}  # by first column
     for rows, columns in _parted(free, range(len(free)), unread.all_columns):
         index = latest_at.get(columns.start)

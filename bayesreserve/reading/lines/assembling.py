@@ -168,6 +168,8 @@ def _aligned(
             "--tables "
             f'"{piece.amounts.place}=unused".'
         )
+    if piece is leading and piece.values.shape == (len(origins), width):
+        return piece.values
     values = np.full((len(origins), max(width, piece.values.shape[1])), np.nan)
     for origin, row in zip(piece.origins, piece.values, strict=True):
         if origin in origins:

@@ -69,7 +69,7 @@ def place_records(
             f"periods {axes.development_months}, which do not fit together. State them with "
             "--origin-period and --development-period."
         )
-    span = (np.ptp(axes.starts) + axes.ages.max()) // axes.development_months
+    span = (axes.starts.max() - axes.starts.min() + axes.ages.max()) // axes.development_months
     limits.check_size(table.place, int(span), 2 * limits.PERIODS, "periods", "Check the labels.")
     return axes
 
@@ -248,7 +248,8 @@ def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> i
         marked = amounts > 0  # the cells fill a rectangle, so only the amounts show a staircase
     if not marked.any():
         return 1
-    origins, index = np.unique(origin.numbers[marked], return_inverse=True)
+    origins = distinct_of(origin.numbers[marked])
+    index = origins.searchsorted(origin.numbers[marked])
     latest = np.zeros(len(origins), dtype=np.int64)
     np.maximum.at(latest, index, steps[marked])
     neighbours = origins[1:] - origins[:-1] == _spacing(origins)

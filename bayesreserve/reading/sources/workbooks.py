@@ -77,7 +77,8 @@ def _grid(workbook: Any, name: str, source: str, inspection: WorkbookInspection)
     rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
     width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in inspection.errors)])
     height = max([len(rows), *(row + 1 for row, _ in inspection.errors)])
-    rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
+    if inspection.errors:
+        rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
     for (row, column), text in inspection.errors.items():
         rows[row][column] = text
     _mark_false_zeros(rows, inspection)

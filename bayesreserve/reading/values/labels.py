@@ -102,7 +102,9 @@ def is_label(value: object) -> bool:
 def are_alike(label: object, first: object) -> bool:
     """Under years, "3 years" heads an average, and 45000 is an amount and no day's number."""
     own, usual = ({(p.months, p.day is None) for p in periods.readings(v)} for v in (label, first))
-    return not usual or bool(own & usual) or (bool(own) and not is_number(label))
+    if own & usual or not (own or usual):
+        return True
+    return bool(own) and not is_number(label)
 
 
 def are_labels(cells: Iterable[object]) -> bool:
