@@ -84,6 +84,15 @@ def test_show_lists_the_tables_of_a_file_that_it_refuses(command, tmp_path):
     assert (status, "Data!B11" in out, err.count("Error")) == (2, True, 1)
 
 
+def test_a_toml_file_can_give_tables_their_titles(command, tmp_path):
+    sheets = {"Data": titled("Paid", MOTOR.paid) + wide(MOTOR.incurred, YEARS)}
+    (tmp_path / "book.xlsx").write_bytes(writers.xlsx(sheets))
+    plan = '[triangles]\nfile = "book.xlsx"\ntables = {"Data!B11" = "incurred"}\n'
+    (tmp_path / "book.toml").write_text(plan)
+    status, out, _ = command("show", tmp_path / "book.toml", "--csv")
+    assert (status, out.splitlines()[0]) == (0, "line,origin,development,paid,incurred")
+
+
 def test_any_row_can_be_overruled(read):
     sheets = {
         "Data": titled("Paid", MOTOR.paid)

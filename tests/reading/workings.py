@@ -54,7 +54,7 @@ def invented_line(rng, size):
     level = rng.choice([3e3, 2e4, 5e5]) * rng.lognormal(0, 0.15, (size, 1))
     paid = np.ceil(level * decay * rng.lognormal(0, 0.15, (size, size))).cumsum(axis=1)
     reserves = ((1.03 * paid[:, -1:] - paid) * rng.uniform(0.6, 0.9, (size, size))).round()
-    counts = rng.poisson(level / rng.choice([60, 300]) * decay**2 + 1).cumsum(axis=1)
+    counts = rng.poisson(level / rng.choice([60, 300]) * decay**2 + 1).cumsum(axis=1).clip(1)
     premium = (paid[:, -1] / rng.uniform(0.6, 0.8, size)).round(-2)
     return Line(*(np.where(future, np.nan, x) for x in (paid, paid + reserves, counts)), premium)
 

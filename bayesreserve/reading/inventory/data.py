@@ -76,6 +76,7 @@ def _as_classed(entry: Entry, piece: Piece) -> Piece:
     said = piece.amounts.cumulative
     cumulative = entry.amounts.cumulative if said is None else said
     amounts = replace(piece.amounts, kind=entry.kind, cumulative=cumulative)
+    amounts = replace(amounts, is_form_inferred=True) if cumulative is not said else amounts
     return replace(
         piece, amounts=amounts, given_line=entry.given_line, shares_line=entry.shares_line
     )

@@ -32,6 +32,8 @@ class Amounts:
         That of their column, or the text that marks their rows.
     place
         The address of their first cell, by which the inventory of the file knows them.
+    is_form_inferred
+        Whether it is their numbers, and not their headings, that have settled ``cumulative``.
     """
 
     kind: Kind | None
@@ -41,6 +43,7 @@ class Amounts:
     line: str = ""
     heading: str = ""
     place: str = ""
+    is_form_inferred: bool = False
 
     def where(self, records: IntArray) -> Self:
         """The amounts of some records, which may be repeated."""

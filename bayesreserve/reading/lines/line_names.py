@@ -1,5 +1,6 @@
 """Which line each piece belongs to, where no column says: by sheet, by title or by file."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import TypeVar
@@ -78,7 +79,7 @@ def renamed(lines: Mapping[str, _Line], names: Mapping[str, str], place: str) ->
     for name in names:
         check_choice(place, name, lines)
     new_names = [names.get(name, name) for name in lines]
-    for name in (name for name in new_names if new_names.count(name) > 1):
+    for name in (name for name, count in Counter(new_names).items() if count > 1):
         raise InputError(f'{place}: two lines would be called "{name}". Give each its own name.')
     return dict(zip(new_names, lines.values(), strict=True))
 

@@ -62,6 +62,7 @@ def accumulated(
         amounts, adds_up = (group[0].amounts, all(_adds_up(piece, totals) for piece in group))
         evidence = [
             (options.cumulative, "as asked"),
+            (amounts.cumulative if amounts.is_form_inferred else None, "as the numbers show"),
             (
                 amounts.cumulative,
                 "being single payments" if group[0].table.is_transactions else "as headed",

@@ -43,7 +43,7 @@ def as_listing(
     if not (any(balances) or (has_reserves and np.ptp(months % 12) == 0)):
         return table, list(columns)
     return replace(table, is_listing=True), [
-        (replace(amounts, cumulative=True), numbers)
+        (replace(amounts, cumulative=True, is_form_inferred=True), numbers)
         if any(balances) and amounts.kind in MEASURES and amounts.cumulative is None
         else (amounts, numbers)
         for amounts, numbers in columns
