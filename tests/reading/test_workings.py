@@ -345,6 +345,11 @@ def test_a_sheet_may_bear_the_name_of_a_working_or_of_a_system(read):
     for sheet in ("IBNR", "SAP", "Projection"):
         (line,) = read({sheet: wide(MOTOR.paid, YEARS)}).values()
         assert_array_equal(line.paid, MOTOR.paid)
+    assert (
+        'though its sheet is "IBNR"' in read({"IBNR": wide(MOTOR.paid, YEARS)})["book"].warnings[0]
+    )
+    with pytest.raises(br.InputError, match="This one is taken for loss ratios"):
+        read({"Loss ratios": wide(MOTOR.paid / MOTOR.premium[:, None], YEARS)})
 
 
 @pytest.mark.parametrize("unit", [1, 100])

@@ -184,7 +184,13 @@ def _doubt_the_words(entries: Sequence[Entry], options: ReadOptions) -> None:
         is_vague = entry.kind is None or (
             entry.kind == "derived" and entry.authority is Authority.SHEET
         )
+        is_vague = is_vague and (entry.kind is None or _are_amounts(entry))
         if entry.table.development and (is_overruled or is_vague or is_abbreviated):
+            if entry.kind and not options.measure:
+                entry.warning = (
+                    f"The table at {entry.place} is read as claims, though {entry.why}, as the "
+                    "file has no others. If it holds claims, say which with --measure."
+                )
             entry.take_for(None, "no other table holds claims", Authority.NONE)
 
 
