@@ -115,9 +115,8 @@ class GridCells:
     @cached_property
     def values(self) -> Objects:
         """What the cells hold."""
-        if len(self.columns) > _FEW_CELLS and not np.ptp(
-            self.columns
-        ):  # quicker for one long column
+        # This is quicker for one long column.
+        if len(self.columns) > _FEW_CELLS and not np.ptp(self.columns):
             return self.grid.values[:, self.columns[0]].take(self.rows)
         return self.grid.values[self.rows, self.columns]
 

@@ -10,10 +10,10 @@ from bayesreserve.reading.inventory.amounts import read_amounts
 from bayesreserve.reading.inventory.by_numbers import class_by_numbers
 from bayesreserve.reading.inventory.by_words import class_by_words
 from bayesreserve.reading.inventory.data import pieces_in_use
-from bayesreserve.reading.inventory.entries import UNUSED, Entry, entries_of
+from bayesreserve.reading.inventory.entries import Entry, entries_of
 from bayesreserve.reading.inventory.listing import inventory_notices, mark_lines
 from bayesreserve.reading.inventory.untitled import settle_untitled
-from bayesreserve.reading.layout.records import RecordTable
+from bayesreserve.reading.layout.records import UNUSED, RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
 from bayesreserve.reading.layout.valuation_sheets import joined_by_valuation
 from bayesreserve.reading.lines.assembling import assemble

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.grid import GridCells, as_text
-from bayesreserve.reading.inventory.entries import UNUSED, Authority, Entry, by_table
+from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
+from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cells import pieces_of
 from bayesreserve.reading.pivoting.cumulative_or_incremental import without_padding
@@ -77,7 +78,7 @@ def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> Inpu
         return None
     in_error = numbers.not_available.copy()
     if entry.pieces and not entry.table.by_claim:
-        valuation = max(int(p.dates[~np.isnan(p.values)].max()) for p in entry.pieces)
+        valuation = max(piece.valuation for piece in entry.pieces)
         zeros = replace(numbers, values=np.where(in_error, 0.0, numbers.values))
         with suppress(InputError):
             whole = pieces_of(

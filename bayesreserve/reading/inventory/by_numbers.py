@@ -51,12 +51,13 @@ def class_by_numbers(entries: Sequence[Entry], options: ReadOptions) -> None:
 def _doubt_abbreviations(entries: Sequence[Entry]) -> None:
     """In France "SAP" stands for case reserves, but not over amounts that only rise."""
     for entry in entries:
-        is_abbreviated = any(map(vocabulary.is_abbreviated, [*entry.texts, entry.grid.sheet]))
         is_in_doubt = (
-            entry.kind == "outstanding" and is_abbreviated and entry.authority < Authority.USER
+            entry.kind == "outstanding"
+            and entry.authority < Authority.USER
+            and entry.is_abbreviated
         )
         if is_in_doubt and entry.pieces and shape_is_cumulative([p.values for p in entry.pieces]):
-            entry.take_for(None, "nothing says what it holds", Authority.NONE)
+            entry.forget_its_kind()
 
 
 def _leave_futures(entries: Sequence[Entry]) -> None:
@@ -101,7 +102,7 @@ def _doubt_the_sheets_name(entries: Sequence[Entry]) -> None:
     for entry in entries:
         is_by_sheet = entry.authority is Authority.SHEET and not entry.own_name
         if is_by_sheet and (entry.grid.sheet, entry.kind) in titled:
-            entry.take_for(None, "nothing says what it holds", Authority.NONE)
+            entry.forget_its_kind()
 
 
 def _doubt_qualified(entries: Sequence[Entry]) -> None:
@@ -210,7 +211,7 @@ def _leave_counts(entries: Sequence[Entry]) -> None:
 
 
 def _says_reported(entry: Entry) -> bool:
-    texts = map(vocabulary.words, [*entry.texts, entry.grid.sheet])
+    texts = map(vocabulary.words, entry.texts_and_sheet)
     is_incurred = entry.kind == "incurred" and entry.authority < Authority.USER
     return is_incurred and any("reported" in text for text in texts)
 

@@ -9,7 +9,8 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import column_number
-from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, UNUSED, Authority, Entry
+from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry
+from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.values.numbers import numbers_and_faults
 
@@ -123,7 +124,7 @@ def _overrule(entry: Entry, title: str) -> None:
 
 def _hint(entry: Entry) -> tuple[str, str] | None:
     """The nearest text that hints at workings, unless a nearer one says what the table holds."""
-    for text in [*entry.texts, entry.grid.sheet]:
+    for text in entry.texts_and_sheet:
         if hint := vocabulary.hint_in(text):
             return hint, text
         if vocabulary.kind_of(text):
@@ -168,7 +169,7 @@ def _use_loss_ratios(entries: Sequence[Entry]) -> None:
             entry.sheet_name and all(sheets) and entry.sheet_name not in sheets
         )
         if entry.left_as == "loss ratios" and is_alone and entry.authority < Authority.USER:
-            measures = map(vocabulary.measure_in, [*entry.texts, entry.grid.sheet])
+            measures = map(vocabulary.measure_in, entry.texts_and_sheet)
             measure = next(filter(None, measures), None)
             entry.take_for(measure, entry.why, entry.authority if measure else Authority.NONE)
             entry.is_per_premium = True
@@ -180,12 +181,9 @@ def _doubt_the_words(entries: Sequence[Entry], options: ReadOptions) -> None:
     for entry in entries:
         if entry.authority is Authority.USER or entry.table.labels == "none":
             continue
-        is_abbreviated = any(map(vocabulary.is_abbreviated, [*entry.texts, entry.grid.sheet]))
-        is_vague = entry.kind is None or (
-            entry.kind == "derived" and entry.authority is Authority.SHEET
-        )
-        is_vague = is_vague and (entry.kind is None or _are_amounts(entry))
-        if entry.table.development and (is_overruled or is_vague or is_abbreviated):
+        is_by_sheet = entry.kind == "derived" and entry.authority is Authority.SHEET
+        is_vague = entry.kind is None or (is_by_sheet and _are_amounts(entry))
+        if entry.table.development and (is_overruled or is_vague or entry.is_abbreviated):
             if entry.kind and not options.measure:
                 entry.warning = (
                     f"The table at {entry.place} is read as claims, though {entry.why}, as the "
@@ -198,12 +196,10 @@ def _keep_one_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | N
     """Gross, net and ceded amounts are views of the same claims. S.19.01 has all three."""
 
     def basis(entry: Entry) -> Basis | None:
-        return next(filter(None, map(vocabulary.basis_of, [*entry.texts, entry.grid.sheet])), None)
+        return next(filter(None, map(vocabulary.basis_of, entry.texts_and_sheet)), None)
 
     def is_template(entry: Entry) -> bool:
-        return entry.table.is_template or any(
-            map(_TEMPLATE.search, [*entry.texts, entry.grid.sheet])
-        )
+        return entry.table.is_template or any(map(_TEMPLATE.search, entry.texts_and_sheet))
 
     wanted = options.basis
     is_chosen_by_name = any(map(vocabulary.basis_of, options.lines or ()))

@@ -10,15 +10,14 @@ import numpy as np
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.layout.records import Amounts, RecordTable
+from bayesreserve.reading.layout.records import UNUSED, Amounts, RecordTable
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import MEASURES
 
-UNUSED = "unused"
-"""The title that leaves a table out."""
 LARGEST_PERCENTAGE = 300
+_UNEXPLAINED = "nothing says what it holds"
 _NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims"}
 
 
@@ -58,7 +57,7 @@ class Entry:
 
     table: RecordTable
     amounts: Amounts
-    why: str = "nothing says what it holds"
+    why: str = _UNEXPLAINED
     authority: Authority = Authority.NONE
     left_as: str = ""
     is_per_premium: bool = False
@@ -114,6 +113,16 @@ class Entry:
         """Its heading and its titles, nearest first."""
         return list(filter(None, [self.amounts.heading, *self.table.titles]))
 
+    @property
+    def texts_and_sheet(self) -> list[str]:
+        """The same, and last of all its sheet's name."""
+        return [*self.texts, self.grid.sheet]
+
+    @property
+    def is_abbreviated(self) -> bool:
+        """Whether one of those gives a kind by an abbreviation alone."""
+        return any(map(vocabulary.is_abbreviated, self.texts_and_sheet))
+
     @cached_property
     def own_name(self) -> str:
         """The line that its own column or title names."""
@@ -145,6 +154,10 @@ class Entry:
         self.amounts = replace(self.amounts, kind=kind)
         self.why, self.authority, self.left_as = why, authority, ""
 
+    def forget_its_kind(self) -> None:
+        """Treat it as untitled, as the words that gave its kind cannot be trusted."""
+        self.take_for(None, _UNEXPLAINED, Authority.NONE)
+
     def leave(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
         """Leave it out. If it might have been a line after all, the user is warned."""
         self.left_as, self.why, self.warning = taken_for, why, ""
@@ -168,7 +181,7 @@ class Entry:
 
     def option(self, title: str) -> str:
         """The flag that gives it a title."""
-        return f'--tables "{self.place}={title}"'
+        return self.amounts.option(title)
 
 
 def entries_of(tables: Iterable[RecordTable]) -> list[Entry]:

@@ -15,7 +15,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _FEWEST_CELLS = 3  # that must agree, beyond those which fix the factors
 _LOOSEST = 0.05  # however coarse the rounding, numbers that differ by more do not agree
-_LARGEST_RATIO = 50
+LARGEST_RATIO = 50
 _ROUNDINGS = 50
 _DECIMALS = 10.0 ** np.arange(7)
 
@@ -71,11 +71,6 @@ class TableNumbers:
         last = self.known.shape[1] - 1 - self.known[:, ::-1].argmax(axis=1)
         filled = np.where(self.known, self.values, 0)
         return filled[np.arange(len(last)), last], filled.sum(axis=1)
-
-    @cached_property
-    def valuation(self) -> int:
-        """The month after the latest diagonal."""
-        return int(self.piece.dates[self.known].max())
 
     @property
     def is_square(self) -> bool:
@@ -160,7 +155,7 @@ def _relation(
     theirs: tuple[IntArray, slice],
 ) -> Relation | None:
     a, b = known.values[mine], other.values[theirs]
-    if other.size <= _LARGEST_RATIO and _are_link_ratios(known, mine[0], b, other.unit):
+    if other.size <= LARGEST_RATIO and _are_link_ratios(known, mine[0], b, other.unit):
         return "link ratios"
     forms: dict[Relation, tuple[FloatArray, FloatArray]] = {
         "same": (a, b),

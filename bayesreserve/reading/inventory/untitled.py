@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import UNUSED, Authority, Entry
-from bayesreserve.reading.inventory.relations import TableNumbers, relation
+from bayesreserve.reading.inventory.entries import Authority, Entry
+from bayesreserve.reading.inventory.relations import LARGEST_RATIO, TableNumbers, relation
+from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.totals import added_up, may_be_paid_of
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.triangle import MEASURES
 
 _MUCH_SMALLER = 0.1
-_LARGEST_RATIO = 50
 
 
 def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
@@ -61,7 +61,7 @@ def _leave_if_unlike(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool
     is_small = size < _MUCH_SMALLER * main.size
     if entry.is_named_beside(main) and entry.table.labels == "given":
         return _leave_if_total(entry, titled)
-    if is_small and size <= _LARGEST_RATIO and not entry.are_whole:
+    if is_small and size <= LARGEST_RATIO and not entry.are_whole:
         entry.leave("ratios", f"its numbers are small fractions beside those of {main.place}")
     elif is_square:
         entry.leave("projection", f"it is a full square beside {main.place}", is_in_doubt=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, UNUSED, Authority, Entry
+from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry
 from bayesreserve.reading.inventory.relations import Relation, TableNumbers, relation
+from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.totals import added_up
 from bayesreserve.reading.options import ReadOptions
 
@@ -177,13 +178,13 @@ def _leave_the_lesser(first: _Found, other: _Found, found: Relation, place: str)
         entry.leave("projection", f"it completes {place}")
         return True
     is_in_doubt = found in ("same", "unit") and not first.is_sum and entry.is_named_beside(kept)
-    is_dated_alike = abs(mine.valuation - theirs.valuation) < 1200
-    is_later = is_dated_alike and mine.valuation > theirs.valuation
+    is_dated_alike = abs(mine.piece.valuation - theirs.piece.valuation) < 1200
+    is_later = is_dated_alike and mine.piece.valuation > theirs.piece.valuation
     if is_later and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
         raise _two_versions(kept, entry)
     if entry.fault and len(mine.numbers) > len(theirs.numbers):  # no other table has its cells
         return False
-    is_earlier = is_dated_alike and mine.valuation < theirs.valuation
+    is_earlier = is_dated_alike and mine.piece.valuation < theirs.piece.valuation
     is_plainer = not is_earlier and _merit(other, found) > _merit(first, found)
     can_give_way = len(kept.pieces) == 1 and kept.authority < Authority.USER and not entry.fault
     if (is_later or is_plainer) and can_give_way:

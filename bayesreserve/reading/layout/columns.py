@@ -199,9 +199,8 @@ class Headings:
         if len(likely) == 2 and not any(vocabulary.name_in(self.texts[c]) for c in likely):
             forms = {vocabulary.is_cumulative(self.texts[column]): column for column in likely}
             likely = [forms[True]] if forms.keys() == {True, False} else likely
-        if not (
-            likely or several
-        ):  # "Claim" heads the claims' numbers, unless nothing else is left
+        # "Claim" heads the claims' numbers, unless nothing else is left.
+        if not (likely or several):
             likely = [
                 column
                 for column in self.with_role("claim")

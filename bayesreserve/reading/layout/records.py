@@ -15,6 +15,9 @@ from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import BoolArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
+UNUSED = "unused"
+"""The title that leaves a table out."""
+
 
 @dataclass(frozen=True, eq=False)
 class Amounts:
@@ -49,6 +52,10 @@ class Amounts:
         """The amounts of some records, which may be repeated."""
         chosen = None if self.chosen is None else self.chosen[records]
         return replace(self, cells=self.cells.where(records), chosen=chosen)
+
+    def option(self, title: str) -> str:
+        """The flag that gives them a title."""
+        return f'--tables "{self.place}={title}"'
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import is_dated, period_label
 from bayesreserve.reading.last_diagonal import at_its_date
+from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
@@ -31,8 +32,7 @@ def assemble(
     width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1
     amounts = {str(p.amounts.kind): _aligned(p, leading, origins, width, notices) for p in claims}
     if "outstanding" in kinds and options.empty_is_zero is not False:
-        ages = leading.first_age + leading.development_months * np.arange(width)
-        dates = leading.starts[rows, None] + ages
+        dates = leading.dates[rows, :width]
         amounts["outstanding"] = _settled(
             kinds["outstanding"], amounts["outstanding"], dates, notices
         )
@@ -158,15 +158,13 @@ def _aligned(
     if piece.periods != leading.periods:
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
-            f"{leading.amounts.kind} amounts. Leave them out with "
-            f'--tables "{piece.amounts.place}=unused".'
+            f"{leading.amounts.kind} amounts. Leave them out with {piece.amounts.option(UNUSED)}."
         )
     if set(piece.origins).isdisjoint(origins) and piece.amounts.kind != "counts":
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.kind} amounts have none of the origins of "
             f"the {leading.amounts.kind} amounts. Label both alike, or leave these out with "
-            "--tables "
-            f'"{piece.amounts.place}=unused".'
+            f"{piece.amounts.option(UNUSED)}."
         )
     if piece is leading and piece.values.shape == (len(origins), width):
         return piece.values

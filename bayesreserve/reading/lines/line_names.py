@@ -10,6 +10,7 @@ import numpy as np
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import Basis
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
@@ -61,13 +62,14 @@ def _one_of_each_kind(name: str, pieces: Sequence[Piece], notices: list[str]) ->
         if first is piece:
             continue
         if _is_claims(piece):
-            first_place, place = first.amounts.place, piece.amounts.place
+            kind = piece.amounts.kind
             raise InputError(
-                f"{piece.table.place}: this is a second table of {piece.amounts.kind} amounts for "
-                f'"{name}", after that at {first_place}. Title each with its line, or give '
-                f'--tables "{place}=unused" to read the first; or --tables "{first_place}=unused" '
-                f'to read this one; or --tables "{place}=Second {piece.amounts.kind}" if it is a '
-                "line of its own, here called Second."
+                f'{piece.table.place}: this is a second table of {kind} amounts for "{name}", '
+                f"after that at {first.amounts.place}. Title each with its line, or give "
+                f"{piece.amounts.option(UNUSED)} to read the first; or "
+                f"{first.amounts.option(UNUSED)} to read this one; or "
+                f"{piece.amounts.option(f'Second {kind}')} if it is a line of its own, here called "
+                "Second."
             )
         if not np.array_equal(first.values, piece.values, equal_nan=True):
             notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")

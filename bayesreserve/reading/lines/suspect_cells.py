@@ -27,7 +27,7 @@ def suspect_cell_warnings(piece: Piece) -> list[str]:
         warnings.append(
             f"All {piece.amounts.kind} amounts are negative. Claims should be positive."
         )
-    short = ~known & (piece.dates == piece.dates[known].max())
+    short = ~known & (piece.dates == piece.valuation)
     if short.sum() > max(2, known.any(axis=1).sum() / 3):
         warnings.append(
             f"Origin {listed(np.array(piece.origins)[short.any(axis=1)])} has no "

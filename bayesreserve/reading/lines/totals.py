@@ -189,7 +189,7 @@ def halves_among(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
     return [
         f'"{first}" and "{second}" are counted as two lines, and look like the paid and the '
         "incurred claims of one. If they are, give "
-        f'--tables "{incurred.amounts.place}={first} incurred".'
+        f"{incurred.amounts.option(f'{first} incurred')}."
         for (first, paid), (second, incurred) in product(
             alone.get("paid", [])[:20], alone.get("incurred", [])[:20]
         )

@@ -165,7 +165,7 @@ def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
         piece.widened(piece.labelled_columns) if are_zero and not piece.table.by_claim else piece
     )
     known = ~np.isnan(piece.values)
-    past = piece.dates <= piece.dates[known].max()
+    past = piece.dates <= piece.valuation
     gaps = ~known & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
     values = piece.values
     if are_zero:

@@ -59,6 +59,11 @@ class Piece:
         ages = self.first_age + self.development_months * np.arange(self.values.shape[1])
         return self.starts[:, None] + ages
 
+    @cached_property
+    def valuation(self) -> int:
+        """The month after the latest diagonal."""
+        return int(self.dates[~np.isnan(self.values)].max())
+
     def place(self, row: int, column: int) -> str:
         """Where a cell stands in the file, or would."""
         record, cells = self.records[row, column], self.amounts.cells

@@ -17,7 +17,7 @@ from bayesreserve.runtime import limits
 def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOptions) -> list[Piece]:
     """A table's pieces, with zero in each period up to the valuation date that has no row."""
     table = pieces[0].table
-    valuation = max(int(piece.dates[~np.isnan(piece.values)].max()) for piece in pieces)
+    valuation = max(piece.valuation for piece in pieces)
     if options.valuation and dates.dated and not table.is_listing:
         valuation = periods.months_until("valuation", options.valuation)
     # Claims that are listed at valuation dates may carry running totals; payments never do.
