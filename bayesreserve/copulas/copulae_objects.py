@@ -1,13 +1,11 @@
-"""The one module that knows copulae: its elliptical fits, and its objects in and out."""
+"""The one module that knows copulae: its objects in and out. It need not be installed."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from bayesreserve.copulas.correlation import pairs
 from bayesreserve.errors import InputError
-from bayesreserve.runtime.arrays import FloatArray
 
 _CLASSES = {
     "gumbel": "GumbelCopula",
@@ -19,26 +17,17 @@ _CLASSES = {
 }
 
 
-def fitted_matrix(u: FloatArray, start: FloatArray, degrees: float | None) -> FloatArray | None:
-    """The matrix of maximum likelihood for complete points; None if the search breaks down."""
-    copula = to_copulae("student" if degrees else "gaussian", len(start), start, degrees)
-    options = {"x0": np.append(degrees, pairs(start)), "fix_df": True} if degrees else {}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the search strays outside the valid matrices
-            copula.fit(u, **{"x0": pairs(start)} | options, verbose=0, to_pobs=False)
-    except (AssertionError, RuntimeError, ValueError):
-        return None
-    matrix = np.asarray(copula.sigma)
-    return matrix if np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > 1e-4 else None
-
-
 def to_copulae(family: str, lines: int, parameter: Any, degrees: float | None) -> Any:
     """A copulae object with this θ, or this matrix."""
-    import copulae
-
     if family not in _CLASSES:
         raise InputError(f'copulae has no "{family}" copula. It has {", ".join(_CLASSES)}.')
+    try:
+        import copulae
+    except ImportError:
+        raise InputError(
+            'to_copulae: the package copulae is not installed. Run "pip install copulae", which '
+            "needs a C compiler where copulae has no wheel. Nothing else in bayesreserve needs it."
+        ) from None
     copula = getattr(copulae, _CLASSES[family])(dim=lines)
     if family in ("gaussian", "student"):
         entries = pairs(np.broadcast_to(parameter, (lines, lines)))

@@ -72,8 +72,7 @@ def test_a_quantile_fixes_theta():
 @pytest.mark.parametrize("name", ["gaussian", "student"])
 @pytest.mark.parametrize("lines", [2, 4])
 def test_elliptical_estimates_are_copulaes(name, lines):
-    import copulae
-
+    copulae = pytest.importorskip("copulae")
     frame = series(name, 0.4, 200, lines)
     theirs = (
         copulae.GaussianCopula(lines) if name == "gaussian" else copulae.StudentCopula(lines, 4)
@@ -179,6 +178,7 @@ def test_series_of_unequal_length_count_on_the_lines_that_they_have(name):
     dependence = fit(frame, name)
     assert dependence.points == 200
     assert dependence.tau == pytest.approx(0.5, abs=0.06)
+    pytest.importorskip("copulae")
     u, theirs = (frame.rank() / (frame.count() + 1)).to_numpy(), dependence.to_copulae()
     theta = dependence.estimate if name == "gumbel" else dependence.matrix.iloc[0, 1]
     short = oracle(name, [theta]).loglik(np.asfortranarray(u[:120, :2]))

@@ -73,6 +73,7 @@ def test_samples_follow_pyvinecopulibs_law(name, tau, lines):
 @pytest.mark.parametrize("name", ["gumbel", "clayton", "frank", "gaussian", "student"])
 @pytest.mark.parametrize("lines", [3, 5])
 def test_higher_densities_agree_with_copulae(name, lines):
+    pytest.importorskip("copulae")
     theta, u = theta_of(name, 0.4), np.random.default_rng(1).uniform(0.05, 0.95, (50, lines))
     theirs = to_copulae(name, lines, theta[0], 4 if name == "student" else None).pdf(u, log=True)
     assert FAMILIES[name].log_density(u, theta)[0] == pytest.approx(np.asarray(theirs), abs=1e-6)

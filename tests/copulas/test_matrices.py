@@ -1,3 +1,6 @@
+import itertools
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,9 +133,29 @@ def test_too_few_points_for_a_matrix_give_one_tau():
     assert any("too few points for a matrix" in notice for notice in found.notices)
 
 
-def test_copulae_objects_go_in_and_come_out():
-    import copulae
+def test_without_copulae_a_matrix_is_fitted_and_only_the_exchange_is_refused(monkeypatch):
+    from scipy.stats import multivariate_normal, norm
 
+    monkeypatch.setitem(sys.modules, "copulae", None)
+    frame = pd.DataFrame(multivariate_normal(cov=MATRIX).rvs(60, random_state=1), columns=[*"ABC"])
+    fitted = br.fit_copula(frame, "gaussian", seed=1, progress=False)
+    scores = norm.ppf(frame.rank() / 61)
+
+    def likelihood(matrix):
+        return multivariate_normal(cov=matrix).logpdf(scores).sum() - norm.logpdf(scores).sum()
+
+    estimate = fitted.matrix.to_numpy()
+    assert fitted.log_likelihood == pytest.approx(likelihood(estimate))
+    for pair, step in itertools.product([(0, 1), (0, 2), (1, 2)], [-0.002, 0.002]):
+        moved = estimate.copy()
+        moved[pair] = moved[pair[::-1]] = estimate[pair] + step
+        assert likelihood(moved) < likelihood(estimate)
+    with pytest.raises(br.InputError, match='Run "pip install copulae"'):
+        fitted.to_copulae()
+
+
+def test_copulae_objects_go_in_and_come_out():
+    copulae = pytest.importorskip("copulae")
     student = copulae.StudentCopula(3)
     student.params = [5, 0.7, -0.4, 0.0]
     back = settled(student, "ABC").to_copulae()

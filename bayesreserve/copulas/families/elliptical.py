@@ -9,6 +9,7 @@ from scipy.special import gammaincinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 from bayesreserve.copulas.families.base import Family
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
+_SINGULAR, _LARGEST_ENTRY = 1e-4, 1000  # an eigenvalue, and an entry of a root that is beyond it
 DEGREES = 4.0  # of a Student copula whose degrees of freedom are neither given nor fitted
 ELLIPTICAL = ("gaussian", "student")
 
@@ -84,6 +85,36 @@ def matrix_log_likelihood(degrees: float | None, u: FloatArray, matrix: FloatArr
         log_determinant = np.linalg.slogdet(submatrix)[1]
         total += (_against_margins(degrees, rows, distance) - log_determinant / 2).sum()
     return float(total)
+
+
+def likeliest_matrix(degrees: float | None, u: FloatArray, start: FloatArray) -> FloatArray | None:
+    """For points without gaps; None if the likelihood grows towards a singular matrix.
+
+    Any triangular root gives a correlation matrix once its rows have length 1, so the search is
+    over those and needs no constraint.
+    """
+    from scipy.optimize import minimize
+
+    x, lines = _scores(degrees, u), len(start)
+    below = np.tril_indices(lines, -1)
+
+    def root_of(entries: FloatArray) -> FloatArray:
+        root = np.eye(lines)
+        root[below] = entries
+        return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+    def misfit(entries: FloatArray) -> float:
+        root = root_of(entries)
+        distance = (np.linalg.solve(root, x.T) ** 2).sum(axis=0)
+        return float(np.log(np.diag(root)).sum() - _against_margins(degrees, x, distance).mean())
+
+    first = np.linalg.cholesky(start)
+    entries = (first / np.diag(first)[:, None])[below]
+    bounds = [(-_LARGEST_ENTRY, _LARGEST_ENTRY)] * len(entries)
+    root = root_of(minimize(misfit, entries, method="L-BFGS-B", bounds=bounds).x)
+    matrix = root @ root.T
+    np.fill_diagonal(matrix, 1)
+    return matrix if np.linalg.eigvalsh(matrix)[0] > _SINGULAR else None
 
 
 def matrix_sample(

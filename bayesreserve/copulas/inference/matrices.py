@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, multigammaln, ndtri
 
-from bayesreserve.copulas import copulae_objects
 from bayesreserve.copulas.correlation import correlations, nearest, pairs
 from bayesreserve.copulas.families import elliptical
 from bayesreserve.copulas.families.elliptical import Gaussian
@@ -44,7 +43,7 @@ def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
 
     degrees, matrix = max(candidates, key=likelihood)
     if ranks.lines <= _MOST_LINES_TO_SEARCH and not np.isnan(ranks.u).any():
-        searched = copulae_objects.fitted_matrix(ranks.u, matrix, degrees)
+        searched = elliptical.likeliest_matrix(degrees, ranks.u, matrix)
         candidates += (
             [] if searched is None else [(trial_degrees, searched) for trial_degrees in tried]
         )
