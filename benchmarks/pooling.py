@@ -9,9 +9,9 @@ from dataclasses import replace
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.analysis.joint_fits import pool
+from bayesreserve.analysis.fitting.joint_fits import pool
+from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.analysis.refits.holdout import scored
-from bayesreserve.analysis.retry import fit_model
 from bayesreserve.triangle import without_diagonals
 from benchmarks.squares import SETS, SHORTER, squares, workers
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.choices import BLEND, MODEL_CLASSES
-from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import calendar_periods, without_diagonals
 from benchmarks.squares import SETS, SHORTER, squares, workers

@@ -8,7 +8,7 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.models.hierarchical.model import uses_case_reserves
-from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.batches import all_but_one_batch, jackknife_error
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import MEASURES, due_years

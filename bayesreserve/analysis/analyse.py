@@ -375,11 +375,13 @@ def analyse(
     checkpoint, seed = resuming(resume, seed)
     with working(progress):
         with open_executor(executor) as workers:
-            tasks = LineTasks(lines, models, sampling, seed, workers, checkpoint, skip_failed)
+            tasks = LineTasks(
+                lines, models, sampling, scenarios, seed, workers, checkpoint, skip_failed
+            )
             fits = tasks.fit()
             # This may ask for a tau, so it comes before the long part.
             dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
-            forecasts = tasks.simulate(fits, scenarios, curve, runoff, amounts)
+            forecasts = tasks.simulate(fits, curve, runoff, amounts)
         if len(forecasts) < len(fits):
             fits = {name: fits[name] for name in forecasts}
             dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import overload
 
 from bayesreserve.analysis.fitted import Fit, Fits
-from bayesreserve.analysis.joint_fits import fit_lines, is_pooled
+from bayesreserve.analysis.fitting.joint_fits import fit_lines, is_pooled
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Sampling, check_sampling

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 from bayesreserve.analysis.audit_trail import work_digest
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.joint_fits import fit_lines, fitted_with
-from bayesreserve.analysis.retry import fit_model
+from bayesreserve.analysis.fitting.joint_fits import fitted_with
+from bayesreserve.analysis.fitting.long_chains import fitter_for
+from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Sampling
@@ -37,6 +38,7 @@ class LineTasks:
     lines: Mapping[str, Triangle]
     models: Mapping[str, Model]
     sampling: Sampling
+    scenarios: int
     seed: int
     executor: Executor
     checkpoint: Checkpoint | None
@@ -47,7 +49,7 @@ class LineTasks:
     def fit(self, names: Sequence[str] = ()) -> dict[str, Fit]:
         """The fit of these lines, and by default of all. Pooled lines are one task."""
         fitted: dict[str, Fit] = {}
-        tasks = {}
+        tasks, fitter = {}, fitter_for(self.sampling, self.scenarios)
         for group in dict.fromkeys(map(self._group, names or self.lines)):
             if self.checkpoint and (saved := self.checkpoint.load(self._key(group))):
                 user_models = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
@@ -56,7 +58,7 @@ class LineTasks:
             else:
                 lines = {name: self.lines[name] for name in group}
                 models = {name: self.models[name] for name in group}
-                tasks[group] = partial(fit_lines, models, lines, self.sampling, self.seed)
+                tasks[group] = partial(fitter, models, lines, self.sampling, self.seed)
         for group, fits in self._results(tasks, self.executor, "Fitting"):
             if isinstance(fits, Exception):
                 fitted |= self._without_failures(group, fits)
@@ -70,12 +72,12 @@ class LineTasks:
     def simulate(
         self,
         fits: Mapping[str, Fit],
-        scenarios: int,
         curve: Curve | None,
         runoff: RunOff,
         booked: Mapping[str, Booked],
     ) -> dict[str, Forecast]:
         """Each line's forecast."""
+        scenarios = self.scenarios
         options = scenarios, curve and asdict(curve), asdict(runoff)
         forecasts, tasks = {}, {}
         keys = {
@@ -147,4 +149,5 @@ class LineTasks:
 
     def _key(self, group: tuple[str, ...], *others: Any) -> str:
         lines = {name: self.lines[name] for name in group}
-        return work_digest(lines, self.models, self.seed, asdict(self.sampling), *others)
+        fitting = asdict(self.sampling), fitter_for(self.sampling, self.scenarios).__name__
+        return work_digest(lines, self.models, self.seed, *fitting, *others)

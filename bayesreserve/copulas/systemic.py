@@ -17,7 +17,7 @@ import xarray as xr
 from bayesreserve.copulas.correlation import pairs
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.judged import shared_change
-from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 

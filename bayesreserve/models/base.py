@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,8 @@ from bayesreserve.triangle import Triangle
 
 CONSTANT = {"role": "constant of the simulation"}
 """The attributes of a coordinate that ``simulate`` is to be given beside the draws."""
+UNIFORMS = "next_diagonal_uniforms"
+"""The name under which a model with a ``NextDiagonal`` may be given that one's random numbers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,6 +214,24 @@ class HasLikelihood(Protocol):
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """Of each cell in the triangle's own unit: (origin, column, draw), NaN if not fitted."""
+
+
+class NextDiagonal(NamedTuple):
+    """A model's way to draw next year's cells alone, for far less work than a whole future.
+
+    Attributes
+    ----------
+    shape
+        That of one scenario's ``UNIFORMS``.
+    news
+        For some draws, the function from their ``UNIFORMS`` to the cells: (cell, scenario).
+    is_exact
+        Whether the cells that ``simulate`` makes of the same draws tell all that these do.
+    """
+
+    shape: tuple[int, ...]
+    news: Callable[[Draws], Callable[[FloatArray], FloatArray]]
+    is_exact: bool
 
 
 def develop(

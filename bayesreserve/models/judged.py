@@ -45,7 +45,15 @@ from bayesreserve.judgement.tail import (
     tail_notice,
     tail_shares,
 )
-from bayesreserve.models.base import CONSTANT, Cells, Model, Posterior, flattened, picked
+from bayesreserve.models.base import (
+    CONSTANT,
+    Cells,
+    Model,
+    NextDiagonal,
+    Posterior,
+    flattened,
+    picked,
+)
 from bayesreserve.models.sampling.gamma import gamma_draws
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream, stream_for
@@ -164,6 +172,10 @@ class JudgedModel(JudgementOptions):
     ) -> Iterator[xr.Dataset]:
         """Draws with the systemic change that lines share and without it, if the model has any."""
         return iter(())
+
+    def _next_diagonal(self, triangle: Triangle, draws: xr.Dataset) -> NextDiagonal | None:
+        """The way to draw it alone, if the model has one."""
+        return None
 
     @property
     def _redefined(self) -> set[str]:
@@ -380,6 +392,11 @@ def shared_change(model: Model, triangle: Triangle, draws: xr.Dataset) -> list[x
     if not isinstance(model, JudgedModel):
         return []
     return [*model._with_and_without_shared_change(triangle, draws)]
+
+
+def next_diagonal(model: Model, triangle: Triangle, draws: xr.Dataset) -> NextDiagonal | None:
+    """A model's way to draw next year's cells alone. Most models have none."""
+    return model._next_diagonal(triangle, draws) if isinstance(model, JudgedModel) else None
 
 
 def as_fitted(draws: Draws) -> Draws:

@@ -30,9 +30,9 @@ from bayesreserve.runoff.run_off_options import (
     RunOff,
     check_simulation,
 )
-from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runoff.scores import percentile
+from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime import limits
@@ -301,7 +301,7 @@ class Forecast(Displayed):
         heading = ReserveHeadings.of([triangle]).best_estimate
         return distributions.one_year(losses, mark, triangle.name, heading, triangle.unit, ax)
 
-    @property
+    @cached_property
     def _simulator(self) -> Scenarios:
         return Scenarios(self.fit, self.seed, self.runoff.process_risk)
 
@@ -318,7 +318,7 @@ class Forecast(Displayed):
     @cached_property
     def _mean(self) -> FloatArray:
         """Roughly, the expected cells. That is enough to time the payments by."""
-        return np.asarray(self._simulator.pilot().cumulative.mean(axis=-1))
+        return np.asarray(self._simulator.pilot.cumulative.mean(axis=-1))
 
     @cached_property
     def _unpaid(self) -> Unpaid:
@@ -354,7 +354,7 @@ class Forecast(Displayed):
         )
         summary = ForecastSummary.of(self.fit.triangle, line, self._as_booked, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
-            moved = ", moved on to the model's mean" * (not self._rereserving.is_models_mean)
+            moved = ", moved on to the model's mean" * (not self._rereserving.is_centred)
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
             if given_judgement(self.fit.model).keys() & {"loss_ratio", "inflation"}:
                 notice += " It takes neither a loss ratio nor inflation."

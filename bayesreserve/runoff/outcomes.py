@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesreserve.curve import Curve
 from bayesreserve.runoff.rereserving.base import Rereserving
-from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, read_only
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
 from bayesreserve.runtime.disk_arrays import DiskArrays
@@ -124,7 +124,7 @@ def run_off(
     )
     opening = float(remaining[0].mean())
     losses[0] += cash.fixed_value - opening
-    if not rereserving.is_models_mean:
+    if not rereserving.is_centred:
         losses -= losses.mean(axis=1, keepdims=True)
     year_starts = curve.discount(np.arange(cash.horizon))[:, None]
     remaining /= year_starts

@@ -35,6 +35,9 @@ class Stage(StrEnum):
     SHARED_CHANGE = "shared change"
     DISTRESS = "distress"
     VARIANCE = "splitting the variance"
+    STRATA = "strata"
+    CANDIDATES = "candidates"
+    ADVERSE = "adverse years"
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve.analysis.audit_trail import input_digest, model_trail, work_digest
-from bayesreserve.analysis.joint_fits import fitted_with, is_pooled
+from bayesreserve.analysis.fitting.joint_fits import fitted_with, is_pooled
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.analysis.refits import holdout
 from bayesreserve.analysis.refits.holdout import Record, Trial

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.retry import fit_model
+from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.choices import TOTAL
 from bayesreserve.classical.bornhuetter_ferguson import bornhuetter_ferguson, cape_cod
 from bayesreserve.classical.chain_ladder import chain_ladder
@@ -16,7 +16,7 @@ from bayesreserve.judgement.options import PatternJudgement, given_judgement
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.odp import ODP
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves, is_ibnr
-from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage

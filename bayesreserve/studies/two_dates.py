@@ -14,8 +14,8 @@ from bayesreserve.errors import InputError
 from bayesreserve.periods import is_dated
 from bayesreserve.runoff.case_reserves import as_paid
 from bayesreserve.runoff.forecast import Forecast
-from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.scores import percentile
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import MEASURES, Triangle, calendar_periods, column_ages, valuation_month

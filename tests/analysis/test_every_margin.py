@@ -218,7 +218,9 @@ def test_odd_books_give_margins_or_none():
 
 def test_the_margins_are_saved_with_the_analysis(tmp_path, monkeypatch):
     analysis().save(tmp_path / "analysis.nc")
-    monkeypatch.setattr("bayesreserve.runoff.scenarios.stream", lambda *_: np.random.default_rng(0))
+    monkeypatch.setattr(
+        "bayesreserve.runoff.simulation.scenarios.stream", lambda *_: np.random.default_rng(0)
+    )
     loaded = br.load(tmp_path / "analysis.nc").margins()
     assert loaded.summary().equals(analysis().margins().summary())
     assert repr(loaded) == repr(analysis().margins())

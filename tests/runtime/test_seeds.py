@@ -1,7 +1,7 @@
 import pytest
 
 import bayesreserve as br
-from bayesreserve.runoff import scenarios
+from bayesreserve.runoff.simulation import scenarios
 from bayesreserve.runtime.seeds import Stage, stream
 from tests.conftest import fitted
 

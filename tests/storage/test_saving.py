@@ -100,7 +100,9 @@ def test_files_of_format_1_open():
 def test_scenarios_that_cannot_be_replayed_are_not_made_up(tmp_path, monkeypatch):
     analysis = quick_analysis(scenarios=1000)
     analysis.save(tmp_path / "analysis.nc")
-    monkeypatch.setattr("bayesreserve.runoff.scenarios.stream", lambda *_: np.random.default_rng(0))
+    monkeypatch.setattr(
+        "bayesreserve.runoff.simulation.scenarios.stream", lambda *_: np.random.default_rng(0)
+    )
     loaded = br.load(tmp_path / "analysis.nc")
     assert loaded.summary().equals(analysis.summary())
     with pytest.raises(br.InputError, match="saved figures stand"):

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.joint_fits import is_pooled, pool
+from bayesreserve.analysis.fitting.joint_fits import is_pooled, pool
+from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.analysis.refits.valuation_dates import for_earlier, for_later
-from bayesreserve.analysis.retry import fit_model
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import FittedModel, Model, Sampling
 from bayesreserve.runoff import scores
 from bayesreserve.runoff.one_year.loss import FirstYear
 from bayesreserve.runoff.run_off_options import RunOff
-from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import MEASURES, Triangle, due_periods, due_years, without_diagonals

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from bayesreserve.analysis.joint_fits import fitted_with
+from bayesreserve.analysis.fitting.joint_fits import fitted_with
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import (
     Findings,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.joint_fits import fit_lines, fitted_with
+from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import (
     Findings,

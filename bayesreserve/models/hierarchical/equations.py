@@ -9,7 +9,6 @@ With B the amount that payments grow from, and K the case reserve at the start o
 Amounts are in units of the triangle's average origin.
 """
 
-from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,13 +120,14 @@ def law(math: Any, amount: Moments, noise: Any, claim_size: Any, shape: NoiseSha
     The odds of zero are a claim's size to the amount's. Otherwise the amount is one claim larger,
     so that zeros leave its mean as it is.
     """
-    size = amount.size + math.exp(claim_size)
-    log_size = math.log(size)
-    log_scale = noise + shape.power * log_size
-    lumpy = logistic(math, 1.5 * (log_scale - log_size - log(_EVEN_SKEW)))
+    claim = math.exp(claim_size)
+    size, zero_odds = amount.size + claim, claim / amount.size
+    scale = math.exp(noise + shape.power * math.log(size))
+    relative = scale / (_EVEN_SKEW * size)
+    lumpy = 1 - 1 / (1 + relative * math.sqrt(relative))
     return Increment(
-        mean=amount.mean * size / amount.size,
-        scale=math.exp(log_scale),
+        mean=amount.mean * (1 + zero_odds),
+        scale=scale,
         upside=shape.least_upside + (shape.most_upside - shape.least_upside) * lumpy,
-        zero_logit=claim_size - math.log(amount.size),
+        zero_odds=zero_odds,
     )

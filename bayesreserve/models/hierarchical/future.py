@@ -1,21 +1,24 @@
 """The default model's future cells, and the development factors that they amount to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesreserve.judgement.loss_ratio import PriorUltimates
+from bayesreserve.models.base import UNIFORMS
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.data import CEILING, ModelData
 from bayesreserve.models.hierarchical.equations import Moments, NoiseShape, Rates
-from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, EFFECTS, PERSISTENCE
+from bayesreserve.models.hierarchical.increments import student
+from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, PERSISTENCE, SHOCK_DEGREES
 from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
+_YOUNGEST = 10  # the origins whose next cells are drawn alone; older ones add little risk
 
 
 class CompletedTriangle(NamedTuple):
@@ -31,6 +34,15 @@ class _Column(NamedTuple):
     amounts: FloatArray
     case_reserves: FloatArray
     missed: FloatArray
+
+
+class _Start(NamedTuple):
+    """Some origins before a step: their amounts, what they grow from, and what they stay under."""
+
+    amounts: FloatArray
+    base: FloatArray
+    case: Any
+    ceiling: FloatArray
 
 
 class _State(NamedTuple):
@@ -62,38 +74,45 @@ class Projection:
         years_beyond: int = 0,
     ) -> "Projection":
         """Each year's shocks have the same law as those of the past."""
-        steps = data.years.shape[1]
-        x: dict[str, Any] = {**data.priors.constants, **draws}
-        x["step_years"] = np.full((steps, 1), data.triangle.development_months / 12)
-        shape = max(data.years.max() + 1 + years_beyond - data.past_years, 0), len(draws["kappa"])
+        years = max(data.years.max() + 1 + years_beyond - data.past_years, 0)
+        shape = 2, 1 + data.has_case_reserves, years, len(draws["kappa"])
+        if shocks is None:
+            return cls._with_shocks(data, draws, np.zeros(shape[1:]), noise)
+        uniforms = shocks.random(shape)
+        if UNIFORMS in draws:
+            uniforms[:, :, :1] = draws[UNIFORMS][:, :, :1]
+        return cls._with_shocks(data, draws, _shocks(uniforms), noise)
 
-        def continued(name: str, latest: FloatArray, persistence: float) -> FloatArray:
-            moves = EFFECTS[name].moves.draw(shocks, shape) if shocks else np.zeros(shape)
-            moves *= draws[EFFECTS[name].scale]
+    @classmethod
+    def _with_shocks(
+        cls, data: ModelData, draws: Draws, shocks: FloatArray, noise: np.random.Generator | None
+    ) -> "Projection":
+        """``shocks`` are in units of their scale: (measure, future year, scenario)."""
+        x: dict[str, Any] = {**data.priors.constants, **draws}
+        x["step_years"] = np.full((data.years.shape[1], 1), data.triangle.development_months / 12)
+
+        def continued(moves: FloatArray, latest: FloatArray, persistence: float) -> FloatArray:
             for move in moves:
                 move += persistence * latest
                 latest = move
             return moves
 
         past = draws["calendar"]
-        changes = continued("calendar", past[-1] - past[-2:][0], PERSISTENCE)
+        moves = shocks[0] * draws["calendar_scale"]
+        changes = continued(moves, past[-1] - past[-2:][0], PERSISTENCE)
         x["calendar"] = np.vstack([past, past[-1] + changes.cumsum(axis=0)])
         if data.has_case_reserves:
             past = draws["case_calendar"]
-            later = continued("case_calendar", past[-1], CASE_PERSISTENCE)
+            later = continued(shocks[1] * draws["case_scale"], past[-1], CASE_PERSISTENCE)
             x["case_calendar"] = np.vstack([past, later])
         return cls(data, x, noise)
 
-    def completed(self, prior_ultimates: PriorUltimates) -> CompletedTriangle:
+    def completed(self, prior_ultimates: PriorUltimates | None) -> CompletedTriangle:
         """Up to the triangle's last column."""
-        data = self.data
-        shape = *data.amounts.shape, len(self.x["kappa"])
-        amounts, cases = np.empty(shape), np.empty(shape) if data.has_case_reserves else None
-        for place, column in enumerate(self._columns(prior_ultimates)):
-            amounts[:, place] = column.amounts
-            if cases is not None:
-                cases[:, place] = column.case_reserves
-        return CompletedTriangle(amounts, cases)
+        square = self._known_cells()
+        for _ in self._columns(square, prior_ultimates):
+            pass
+        return square
 
     def factors(self) -> dict[str, FloatArray]:
         """Each step's factor for the origins that have yet to take it, if they are of usual size.
@@ -102,7 +121,7 @@ class Projection:
         it has reached, and ``case_tail``, the factor from the last column to what is then incurred.
         """
         data, rows = self.data, []
-        for step, column in enumerate(self._columns(None)):
+        for step, column in enumerate(self._columns(self._known_cells(), None)):
             ahead = (data.triangle.ages <= step + 1) & data.written
             origins = np.flatnonzero(ahead) if ahead.any() else np.arange(len(ahead))[-1:]
             state = self._state(column, origins, step)
@@ -127,27 +146,47 @@ class Projection:
         )
         return prior_ultimates.blended(case, origins, last, per_unit)
 
-    def drawn(self, amount: Moments, rates: Rates, prefix: str = "") -> FloatArray:
-        """One value of each amount, or its mean if there is no process risk."""
-        if self.noise is None:
+    def drawn(self, amount: Moments, rates: Rates) -> FloatArray:
+        """One value of each payment, or its mean if there is no process risk."""
+        uniforms = self.noise.random((2, *amount.mean.shape)) if self.noise else None
+        return self._at(uniforms, amount, rates)
+
+    def _at(
+        self, uniforms: FloatArray | None, amount: Moments, rates: Rates, prefix: str = ""
+    ) -> FloatArray:
+        if uniforms is None:
             return np.asarray(amount.mean)
-        uniforms = self.noise.random((2, *amount.mean.shape))
         shape = parameters.shape(self.x, prefix)
         return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
 
-    def _columns(self, prior_ultimates: PriorUltimates | None) -> Iterator[_Column]:
+    def _known_cells(self) -> CompletedTriangle:
+        """With room for the future ones."""
         data, scenarios = self.data, len(self.x["kappa"])
+        past = np.arange(data.amounts.shape[1]) < data.triangle.ages[:, None]
 
-        def known(step: int) -> _Column:
-            def repeated(table: FloatArray) -> FloatArray:
-                return np.repeat(table[:, step, None], scenarios, axis=1)
+        def repeated(table: FloatArray) -> FloatArray:
+            cells = np.empty((*table.shape, scenarios))
+            cells[past] = table[past, None]
+            return cells
 
-            case = repeated(data.case_reserves) if data.has_case_reserves else np.empty(0)
-            return _Column(repeated(data.amounts), case, repeated(data.known_starts.missed))
+        cases = repeated(data.case_reserves) if data.has_case_reserves else None
+        return CompletedTriangle(repeated(data.amounts), cases)
 
-        column = known(0)
-        for step in range(data.years.shape[1]):
+    def _columns(
+        self, square: CompletedTriangle, prior_ultimates: PriorUltimates | None
+    ) -> Iterator[_Column]:
+        """Fill the square in, and give each column as it is finished."""
+        data, (amounts, cases) = self.data, square
+        missed = np.empty(amounts[:, 0].shape)
+        for step in range(amounts.shape[1]):
+            latest = data.triangle.ages > step
+            missed[latest] = data.known_starts.missed[latest, step, None]
+            column = _Column(
+                amounts[:, step], amounts[:0] if cases is None else cases[:, step], missed
+            )
             yield column
+            if step == data.years.shape[1]:
+                return
             origins = np.flatnonzero(data.triangle.ages <= step + 1)
             state, before = self._state(column, origins, step), column.amounts[origins]
             base, case = state.base, state.case
@@ -162,17 +201,41 @@ class Projection:
                 if data.has_case_reserves:
                     per_unit = self.x["case_ratio"][step] / data.unit
                     case = prior_ultimates.blended(case, origins, step, per_unit)
-            rates, written = self._payment_rates(origins, step), data.written[origins, None]
-            amount = Moments(*_under(ceiling, before, *_moments(base, case, 1.0, *rates)))
-            moves = written * self.drawn(amount, rates)
-            column = known(step + 1)
-            column.amounts[origins], column.missed[origins] = before + moves, state.missed
-            if data.has_case_reserves:
-                later = parameters.case_rates(self.x, step, data.years[origins, step])
-                given = base, case, moves, self.x["offset"], rates.on_base, rates.on_case
-                amount = Moments(*_under(ceiling, before + moves, *_case_moments(*given, *later)))
-                column.case_reserves[origins] = written * self.drawn(amount, later, "case_")
-        yield column
+            start = _Start(before, base, case, ceiling)
+            after = self._stepped(start, origins, step, self._uniforms(origins, step))
+            amounts[origins, step + 1], missed[origins] = after.amounts, state.missed
+            if cases is not None:
+                cases[origins, step + 1] = after.case_reserves
+
+    def _stepped(
+        self, start: _Start, origins: IntArray, steps: Any, uniforms: FloatArray | None
+    ) -> CompletedTriangle:
+        """These origins one step on. ``uniforms`` are of shape (2, measure, origin, scenario)."""
+        data, (before, base, case, ceiling) = self.data, start
+        noise = [None, None] if uniforms is None else uniforms.swapaxes(0, 1)
+        rates, written = self._payment_rates(origins, steps), data.written[origins, None]
+        amount = Moments(*_payment(ceiling, before, base, case, *rates))
+        moves = written * self._at(noise[0], amount, rates)
+        if not data.has_case_reserves:
+            return CompletedTriangle(before + moves, None)
+        later = parameters.case_rates(self.x, steps, data.years[origins, steps])
+        given = base, case, moves, self.x["offset"], rates.on_base, rates.on_case
+        amount = Moments(*_case_reserve(ceiling, before + moves, *given, *later))
+        return CompletedTriangle(
+            before + moves, written * self._at(noise[1], amount, later, "case_")
+        )
+
+    def _uniforms(self, origins: IntArray, step: int) -> FloatArray | None:
+        """For a step's noise. Those of the next diagonal may be given."""
+        if self.noise is None:
+            return None
+        measures, scenarios = 1 + self.data.has_case_reserves, len(self.x["kappa"])
+        uniforms = self.noise.random((2, measures, len(origins), scenarios))
+        if UNIFORMS in self.x:
+            young = youngest(self.data)
+            rows = np.flatnonzero(self.data.triangle.ages[young] == step + 1)
+            uniforms[:, :, np.searchsorted(origins, young[rows])] = self.x[UNIFORMS][:, :, 1 + rows]
+        return uniforms
 
     def _state(self, column: _Column, origins: IntArray, step: int) -> _State:
         data = self.data
@@ -185,8 +248,43 @@ class Projection:
         others, weight = data.older(column.case_reserves, origins, step)
         return _State(base, case, usual_base, case + weight * (others - case), usual, missed)
 
-    def _payment_rates(self, origins: IntArray, step: int) -> Rates:
-        return parameters.payment_rates(self.x, origins, step, self.data.years[origins, step])
+    def _payment_rates(self, origins: IntArray, steps: Any) -> Rates:
+        return parameters.payment_rates(self.x, origins, steps, self.data.years[origins, steps])
+
+
+def youngest(data: ModelData) -> IntArray:
+    """The latest origins that have a step left to take."""
+    is_open = (data.triangle.ages < data.amounts.shape[1]) & data.written
+    return np.flatnonzero(is_open)[-_YOUNGEST:]
+
+
+def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArray]:
+    """From uniforms to the youngest origins' next amounts and any case reserves: (cell, scenario).
+
+    The uniforms are of shape (2, measure, 1 + origin, scenario), with the year's shock first.
+    """
+    origins = youngest(data)
+    latest = origins, data.triangle.ages[origins] - 1
+    known = data.known_starts.own, data.known_starts.usual, data.prior_amounts
+    base = equations.base(*(table[latest][:, None] for table in known), draws["kappa"])
+    case = np.maximum(data.case_reserves[latest][:, None], 0)
+    start = _Start(data.amounts[latest][:, None], base, case, data.ceilings[origins, None])
+
+    def cells(uniforms: FloatArray) -> FloatArray:
+        future = Projection._with_shocks(data, draws, _shocks(uniforms[:, :, :1]), None)
+        amounts, cases = future._stepped(start, *latest, uniforms[:, :, 1:])
+        return amounts if cases is None else np.vstack([amounts, cases])
+
+    return cells
+
+
+def _shocks(uniforms: FloatArray) -> FloatArray:
+    return _shock(*uniforms.reshape(2, -1, uniforms.shape[-1]))[0].reshape(uniforms.shape[1:])
+
+
+@Kernel
+def _shock(first: Any, second: Any) -> tuple[Any]:
+    return (student(SHOCK_DEGREES, np.pi * first, second),)
 
 
 @Kernel
@@ -205,15 +303,18 @@ def _moments(base: Any, case: Any, offset: Any, *rates: Any) -> Moments:
 
 
 @Kernel
-def _case_moments(
-    base: Any, case: Any, paid: Any, strength: Any, growth: Any, payout: Any, *given: Any
-) -> Moments:
-    rates, excess = Rates(*given), paid - growth * base - payout * case
-    offset = equations.offset(np, excess, equations.usual_amount(base, case, rates), strength)
-    return equations.moments(np, base, case, offset, rates)
+def _payment(ceiling: Any, reached: Any, base: Any, case: Any, *rates: Any) -> Moments:
+    return _under(ceiling, reached, *_moments.formula(base, case, 1.0, *rates))
 
 
 @Kernel
+def _case_reserve(ceiling: Any, reached: Any, base: Any, case: Any, *given: Any) -> Moments:
+    paid, strength, growth, payout, *later = given
+    rates, excess = Rates(*later), paid - growth * base - payout * case
+    offset = equations.offset(np, excess, equations.usual_amount(base, case, rates), strength)
+    return _under(ceiling, reached, *equations.moments(np, base, case, offset, rates))
+
+
 def _under(ceiling: Any, reached: Any, mean: Any, size: Any) -> Moments:
     """An amount as it is if it is far from filling the room under the ceiling, and else no more."""
     filled = size / np.maximum(ceiling - reached, _LEAST_ROOM * ceiling)

@@ -22,14 +22,14 @@ class Increment(NamedTuple):
         If it is not zero.
     upside
         The chance of lying above the mode, which is also that side's share of the width.
-    zero_logit
-        The log odds of exactly zero.
+    zero_odds
+        The odds of exactly zero.
     """
 
     mean: Any
     scale: Any
     upside: Any
-    zero_logit: Any
+    zero_odds: Any
 
     @property
     def mode(self) -> Any:
@@ -42,12 +42,12 @@ class Increment(NamedTuple):
         width = 2 * self.scale * math.where(gap > 0, self.upside, 1 - self.upside)
         student = -(DEGREES + 1) / 2 * math.log(1 + (gap / width) ** 2 / DEGREES)
         moved = student + log(_PEAK) - math.log(self.scale)
-        either = math.log(1 + math.exp(self.zero_logit))
-        return math.where(amount * amount > 0, moved, self.zero_logit) - can_be_zero * either
+        zero, either = math.log(self.zero_odds), math.log(1 + self.zero_odds)
+        return math.where(amount * amount > 0, moved, zero) - can_be_zero * either
 
     def expected(self) -> FloatArray:
         """The mean, zeros included."""
-        return self.mean * logistic(np, -self.zero_logit)
+        return self.mean / (1 + self.zero_odds)
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """One value for each element."""
@@ -57,14 +57,17 @@ class Increment(NamedTuple):
         """The value that two uniforms stand for.
 
         The first says whether it is zero, and what is left of it says which side of the mode. What
-        is left then is the angle in Bailey's (1994) formula for a Student-t.
+        is left then is the angle of ``student``.
         """
-        zero = logistic(np, self.zero_logit)
-        left = np.maximum(first - zero, 0) / np.maximum(1 - zero, 1e-300)
+        left = first - (1 - first) * self.zero_odds
         side = self.upside - (left >= self.upside)
-        radius = np.sqrt(DEGREES * np.maximum((1 - second) ** (-2 / DEGREES) - 1, 0))
-        size = radius * np.cos(pi / 2 * (self.upside - left) / side)
-        return np.where(first >= zero, self.mode + 2 * self.scale * side * size, 0.0)
+        size = student(DEGREES, pi / 2 * (self.upside - np.maximum(left, 0)) / side, second)
+        return np.where(left >= 0, self.mode + 2 * self.scale * side * size, 0.0)
+
+
+def student(degrees: int, angle: Any, uniform: Any) -> Any:
+    """A Student-t, from a uniform and an angle that is uniform too (Bailey, 1994)."""
+    return np.sqrt(degrees * np.maximum((1 - uniform) ** (-2 / degrees) - 1, 0)) * np.cos(angle)
 
 
 def logistic(math: Any, x: Any) -> Any:

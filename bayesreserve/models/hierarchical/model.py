@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,7 @@ from bayesreserve.judgement.tail import (
 from bayesreserve.models.base import (
     Cells,
     FittedModel,
+    NextDiagonal,
     Posterior,
     Sampling,
     labelled,
@@ -32,7 +34,12 @@ from bayesreserve.models.hierarchical.beyond_last_column import (
 )
 from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
-from bayesreserve.models.hierarchical.future import CompletedTriangle, Projection
+from bayesreserve.models.hierarchical.future import (
+    CompletedTriangle,
+    Projection,
+    next_cells,
+    youngest,
+)
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
 from bayesreserve.models.hierarchical.options import HierarchicalOptions, fitted_steps
 from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
@@ -292,6 +299,18 @@ class Hierarchical(HierarchicalOptions):
                 data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()}
             )
 
+    def _next_diagonal(self, triangle: Triangle, draws: xr.Dataset) -> NextDiagonal | None:
+        """Where one diagonal is the whole of next year, and the simulation is this class's own."""
+        is_ours = type(self).simulate is Hierarchical.simulate and not is_format_1(draws)
+        if not is_ours or triangle.development_months != 12:
+            return None
+        data = self._model_data(triangle)
+        if not len(origins := youngest(data)):
+            return None
+        shape = 2, 1 + data.has_case_reserves, 1 + len(origins)
+        is_exact = not (self.loss_ratio or self.inflation)
+        return NextDiagonal(shape, partial(next_cells, data), is_exact)
+
     def _notices(self, data: ModelData) -> list[str]:
         notices = self._judgement_notices(data.triangle)
         if data.has_case_reserves:
@@ -309,7 +328,7 @@ class Hierarchical(HierarchicalOptions):
     def _completed(
         self, data: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> CompletedTriangle:
-        noise, years = rng if process_risk else None, SETTLEMENT_YEARS
+        noise, years = rng if process_risk else None, SETTLEMENT_YEARS * data.has_case_reserves
         future = Projection.of(data, draws, stream_for("systemic", rng), noise, years)
         tail = self._tail_factors(data.triangle, draws)
         prior = self._prior_ultimates(data.triangle, draws, stream_for("parameter", rng))

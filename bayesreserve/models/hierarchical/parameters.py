@@ -16,7 +16,7 @@ from bayesreserve.models.hierarchical.increments import logistic
 from bayesreserve.models.hierarchical.priors import Form
 from bayesreserve.runtime.arrays import FloatArray
 
-_SHOCK_DEGREES = 3
+SHOCK_DEGREES = 3
 # How much of a year's change comes again a year later: in the payments' level, and in the case
 # reserves' growth.
 PERSISTENCE, CASE_PERSISTENCE = 0.3, 0.7
@@ -62,7 +62,7 @@ class Effect(NamedTuple):
     moves: ShockDistribution
 
 
-_SHOCKS = ShockDistribution(_SHOCK_DEGREES, _SHOCK_DEGREES)
+_SHOCKS = ShockDistribution(SHOCK_DEGREES, SHOCK_DEGREES)
 EFFECTS = {
     "pattern": Effect(
         "roughness", ShockDistribution(below=_DROP_DEGREES)

@@ -11,8 +11,8 @@ from bayesreserve.models.base import FittedModel
 from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.rereserving.choice import rereserving_for
 from bayesreserve.runoff.run_off_options import RunOff
-from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
@@ -38,7 +38,7 @@ class FirstYear:
     ) -> Self:
         """Simulate so many scenarios."""
         scenarios, triangle = Scenarios(fit, seed, runoff.process_risk), fit.triangle
-        unpaid = Unpaid.of(triangle, scenarios.pilot().cumulative.mean(axis=-1))
+        unpaid = Unpaid.of(triangle, scenarios.pilot.cumulative.mean(axis=-1))
         schedule = Schedule.of(
             unpaid, triangle.development_months, curve or NO_DISCOUNTING, runoff.timing
         )
@@ -52,8 +52,6 @@ class FirstYear:
 
         values, costs = scenarios.gathered(value_and_cost, count, Stage.REPORTED)
         opening = (
-            values.mean() - schedule.cash.fixed_value
-            if rereserving.is_models_mean
-            else costs.mean()
+            values.mean() - schedule.cash.fixed_value if rereserving.is_centred else costs.mean()
         )
         return cls(float(values.mean()), costs - opening, unpaid)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.one_year.loss import cost_by_origin
-from bayesreserve.runoff.scenarios import Block
+from bayesreserve.runoff.simulation.scenarios import Block
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 

@@ -8,8 +8,8 @@ import numpy as np
 from bayesreserve.classical.mack_errors import column_sums
 from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.mack import Mack
-from bayesreserve.runoff.scenarios import Block, Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.runtime.batches import BATCHES
 from bayesreserve.runtime.seeds import Stage
@@ -33,7 +33,7 @@ class ActuaryInTheBox:
     volumes: FloatArray
     developed: FloatArray
     tail: FloatArray
-    is_models_mean: bool
+    is_centred: bool
 
     @classmethod
     def of(cls, scenarios: Scenarios, schedule: Schedule, *, judged: bool = True) -> Self:

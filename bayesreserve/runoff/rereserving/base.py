@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from bayesreserve.runoff.scenarios import Block
+from bayesreserve.runoff.simulation.scenarios import Block
 from bayesreserve.runtime.arrays import FloatArray
 
 
@@ -10,8 +10,8 @@ class Rereserving(Protocol):
     """A way to set the reserve afresh each year."""
 
     @property
-    def is_models_mean(self) -> bool:
-        """Whether it estimates the model's own mean. If not, it is moved on to that on average."""
+    def is_centred(self) -> bool:
+        """Whether its losses have a mean of zero as they stand. If not, they are moved on to it."""
 
     @property
     def tail_scales(self) -> FloatArray:

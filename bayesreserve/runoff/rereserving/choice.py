@@ -4,8 +4,8 @@ from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
 from bayesreserve.runoff.run_off_options import RunOff
-from bayesreserve.runoff.scenarios import Scenarios
 from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 
 
 def rereserving_for(

@@ -117,6 +117,13 @@ def mapping(
         yield x, curves[0, target]
 
 
+def mapped(
+    index: FloatArray, scale: Standardiser, z: FloatArray, scatter: FloatArray, weights: FloatArray
+) -> FloatArray:
+    """Every target's mean, from its weights on the features of ``mapping``."""
+    return _mean(weights[:, 7:] @ z, scatter, index, *scale, *weights[:, :7].T[..., None])[0]
+
+
 def _odd(z: Any) -> Any:
     """How far a residual pulls a Student-t's location: more at first, then less."""
     return 4 * z * (1 / (4 + z * z))
@@ -151,3 +158,10 @@ def _of_index(scatter: Any, index: Any, lowest: Any, highest: Any, *scale: Any) 
         np.clip(index, lowest, highest),
     )
     return np.cosh(held), np.tanh(held), u, u * u, scatter * u, 1 / np.cosh(held)
+
+
+@Kernel
+def _mean(linear: Any, scatter: Any, index: Any, *given: Any) -> tuple[Any]:
+    (level, *curves), weights = _of_index.formula(scatter, index, *given[:4]), given[4:]
+    terms = (x * weight for x, weight in zip([1, scatter, *curves], weights, strict=True))
+    return (level * sum(terms) + linear,)

@@ -17,7 +17,13 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from bayesreserve.native import Kernel
-from bayesreserve.runoff.rereserving.features import FeatureLayout, Features, Standardiser, mapping
+from bayesreserve.runoff.rereserving.features import (
+    FeatureLayout,
+    Features,
+    Standardiser,
+    mapped,
+    mapping,
+)
 from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -85,7 +91,7 @@ class Regression:
         next_memory = _joined(handed_on, rows + len(news) + 1, count)
         fine_scale = Standardiser.of(next_memory[:rows])
 
-        def mapped(s: slice) -> FloatArray:
+        def of_the_mapping(s: slice) -> FloatArray:
             by_target = mapping(
                 next_memory[:rows, s], fine_scale, layout.news(news[:, s]), next_memory[-1, s]
             )
@@ -99,7 +105,9 @@ class Regression:
             )
 
         money = np.einsum("ij,ij->i", sizes, targets)
-        back = np.array([*map(_mapped_back, np.asarray(sum(_in_chunks(mapped, count))), money)])
+        back = np.array(
+            [*map(_mapped_back, np.asarray(sum(_in_chunks(of_the_mapping, count))), money)]
+        )
         return cls(layout, rough, rough_scale, fine, fine_scale, back), next_memory
 
     def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -111,11 +119,9 @@ class Regression:
             next_memory = features.memory(
                 self.fine @ features.interacting(self.rough, self.rough_scale)
             )
-            by_target = mapping(next_memory[:rows], self.fine_scale, features.z, next_memory[-1])
-            means = [
-                level * (back @ x) for back, (x, level) in zip(self.back, by_target, strict=True)
-            ]
-            return np.vstack([*means, next_memory])
+            index, scatter = next_memory[:rows], next_memory[-1]
+            means = mapped(index, self.fine_scale, features.z, scatter, self.back)
+            return np.vstack([means, next_memory])
 
         stacked = _joined(both, 2 * rows + len(news) + 1, news.shape[1])
         return stacked[:rows], stacked[rows:]

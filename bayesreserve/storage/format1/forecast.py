@@ -1,5 +1,6 @@
 """A forecast as version 0.1.0 made it: each of the model's cells was a payment that is owed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,9 +14,11 @@ from bayesreserve.runoff.forecast import Forecast, ForecastContents
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes, run_off
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
+from bayesreserve.runoff.rereserving.future_year import FutureYear
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
+from bayesreserve.runoff.rereserving.training import TrainingSizes
 from bayesreserve.runoff.run_off_options import RunOff
-from bayesreserve.runoff.scenarios import Scenarios
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runoff.summary import ForecastSummary, origin_frame
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid
@@ -25,14 +28,20 @@ from bayesreserve.storage.format1.selected import WithSelection
 from bayesreserve.triangle import Triangle, due_periods, payment_periods
 
 
+class _Format1LeastSquares(LeastSquares):
+    @staticmethod
+    def _sizes(years: Sequence[FutureYear], reported: int, news: int) -> TrainingSizes:
+        return TrainingSizes.ordinary_only(years, reported)
+
+
 class Format1Forecast(Forecast):
     """The saved figures and their replays, with a warning where they are known to be wrong."""
 
     _format = 1
 
-    @property
+    @cached_property
     def _simulator(self) -> Scenarios:
-        futures, model = super()._simulator, self.fit.model
+        futures, model = Scenarios(self.fit, self.seed, self.runoff.process_risk), self.fit.model
         if not (type(model) is Hierarchical and model.selected):
             return futures
         return replace(futures, fitted=replace(self.fit, model=WithSelection._like(model)))
@@ -58,11 +67,10 @@ class Format1Forecast(Forecast):
     @cached_property
     def _rereserving(self) -> Rereserving:
         if self.runoff.rereserving == "least_squares":
-            return LeastSquares.train(
-                self._simulator, self._schedule, self.scenarios, by_step=False
-            )
+            given = self._simulator, self._schedule, self.scenarios
+            return replace(_Format1LeastSquares.train(*given, by_step=False), is_centred=True)
         box = ActuaryInTheBox.of(self._simulator, self._schedule, judged=False)
-        return replace(box, is_models_mean=True)
+        return replace(box, is_centred=True)
 
     def _simulated(self) -> ForecastContents:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""

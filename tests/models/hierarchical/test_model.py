@@ -42,7 +42,7 @@ def test_classic_triangles_stay_near_the_chain_ladder(name):
 
 
 def test_an_increment_has_the_mean_and_the_density_that_it_states():
-    law = Increment(mean=2.0, scale=0.5, upside=0.7, zero_logit=-1.0)
+    law = Increment(mean=2.0, scale=0.5, upside=0.7, zero_odds=np.exp(-1.0))
     zero = 1 / (1 + np.e)
 
     def integral(weight, end=np.inf):

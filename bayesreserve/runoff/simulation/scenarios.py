@@ -3,14 +3,17 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Cells, FittedModel, flattened, picked
+from bayesreserve.models.base import Cells, FittedModel, NextDiagonal, flattened
+from bayesreserve.models.judged import next_diagonal
 from bayesreserve.models.registry import is_built_in
+from bayesreserve.runoff.simulation.stratification import Starts, Strata
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.runtime.batches import draw_of_each_scenario
@@ -21,6 +24,7 @@ _LEAST_IN_A_BLOCK = 250
 _Result = TypeVar("_Result")
 _MESSAGES = {
     Stage.TRAINING: "learning to re-reserve",
+    Stage.ADVERSE: "learning to re-reserve",
     Stage.BACKTEST: "back-testing",
     Stage.VARIANCE: "splitting the variance",
 }
@@ -58,36 +62,42 @@ class Scenarios:
     seed: int
     process_risk: bool
     split: tuple[int, int] | None = None
+    _strata: dict[int, Strata] = field(default_factory=dict, init=False)
 
     def map_blocks(
         self, work: Callable[[Block], _Result], count: int, stage: Stage
     ) -> Iterator[_Result]:
         """What ``work`` makes of each block of so many scenarios, in order.
 
-        The same call gives the same scenarios again. Blocks are worked on side by side.
+        The same call gives the same scenarios again. Blocks are worked on side by side. Those that
+        are reported are stratified, if the model allows it.
         """
-        model, triangle, posterior = self.fitted.model, self.fitted.triangle, self.fitted.posterior
-        name = posterior.joint or triangle.name
-        rng = stream(self.seed, stage, name)
-        chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, rng)
-        size, draws = self._block_size, self._draws
-        # A user's own model may call something that is not safe in two threads at once.
-        turn: Any = nullcontext() if is_built_in(model) else threading.Lock()
+        strata = self.strata(count) if stage is Stage.REPORTED else None
+        if strata and (starts := strata.reported):
+            return self._map(work, starts, stage)
+        chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, self._stream(stage))
+        return self._map(work, Starts(chosen), stage)
 
-        def simulated(start: int) -> _Result:
-            scenarios = slice(start, min(start + size, count))
-            block_draws = picked(draws, chosen[scenarios])
-            rng = self._generator(stage, name, start)
-            with turn:
-                cells = model.simulate(triangle, block_draws, rng, process_risk=self.process_risk)
-            cumulative = self._line_cells(cells, scenarios.stop - start)
-            return work(Block(scenarios, cumulative, [measure.cumulative for measure in cells]))
+    def map_adverse_blocks(
+        self, work: Callable[[Block], _Result], reported: int
+    ) -> Iterator[_Result] | None:
+        """The same for other scenarios with a bad first year; None if the model cannot aim so."""
+        diagonal, strata = self._next_diagonal, self.strata(reported)
+        if not (diagonal and strata and diagonal.is_exact):
+            return None
+        return self._map(work, strata.adverse, Stage.ADVERSE)
 
-        starts = range(0, count, size)
-        for start, result in zip(starts, threads.in_threads(simulated, starts), strict=True):
-            if count > 5000:
-                self.report(stage, f"{start / count:.0%}")
-            yield result
+    def strata(self, count: int) -> Strata | None:
+        """For so many reported scenarios; None unless the model can draw next year alone."""
+        if count not in self._strata and (diagonal := self._next_diagonal):
+
+            def ultimates(starts: Starts) -> FloatArray:
+                sums = self._map(lambda x: x.cumulative[:, -1].sum(axis=0), starts, Stage.STRATA)
+                return np.concatenate([*sums])
+
+            self.report(Stage.STRATA, "")
+            self._strata[count] = Strata.of(diagonal, self._draws, count, self._stream, ultimates)
+        return self._strata.get(count)
 
     def gathered(self, work: Callable[[Block], FloatArray], count: int, stage: Stage) -> FloatArray:
         """The same, where each result has its scenarios last, joined into one array."""
@@ -95,6 +105,7 @@ class Scenarios:
             [*self.map_blocks(lambda b: np.array(work(b)), count, stage)], axis=-1
         )
 
+    @cached_property
     def pilot(self) -> Block:
         """A few futures, which show how many columns there are and how large the amounts."""
         (block,) = self.map_blocks(lambda block: block, min(self._block_size, 2000), Stage.PILOT)
@@ -105,11 +116,43 @@ class Scenarios:
         message = _MESSAGES.get(stage, "simulating")
         progress.report(f"{self.fitted.triangle.name}: {message}", detail)
 
-    def _generator(self, *place: str | int) -> np.random.Generator:
+    def _map(
+        self, work: Callable[[Block], _Result], starts: Starts, stage: Stage
+    ) -> Iterator[_Result]:
+        model, triangle, count = self.fitted.model, self.fitted.triangle, len(starts.draws)
+        size, draws = self._block_size, self._draws
+        # A user's own model may call something that is not safe in two threads at once.
+        turn: Any = nullcontext() if is_built_in(model) else threading.Lock()
+
+        def simulated(first: int) -> _Result:
+            scenarios = slice(first, min(first + size, count))
+            given, rng = starts.given(draws, scenarios), self._generator(stage, first)
+            with turn:
+                cells = model.simulate(triangle, given, rng, process_risk=self.process_risk)
+            cumulative = self._line_cells(cells, scenarios.stop - first)
+            return work(Block(scenarios, cumulative, [measure.cumulative for measure in cells]))
+
+        firsts = range(0, count, size)
+        for first, result in zip(firsts, threads.in_threads(simulated, firsts), strict=True):
+            if count > 5000:
+                self.report(stage, f"{first / count:.0%}")
+            yield result
+
+    def _stream(self, stage: Stage, *place: int) -> np.random.Generator:
+        name = self.fitted.posterior.joint or self.fitted.triangle.name
+        return stream(self.seed, stage, name, *place)
+
+    def _generator(self, stage: Stage, first: int) -> np.random.Generator:
         if self.split is None:
-            return stream(self.seed, *place)
-        numbers = (*self.split, 0)
-        return SplitGenerator(*(stream(self.seed, *place, *each) for each in enumerate(numbers)))
+            return self._stream(stage, first)
+        numbers = enumerate((*self.split, 0))
+        return SplitGenerator(*(self._stream(stage, first, *each) for each in numbers))
+
+    @property
+    def _next_diagonal(self) -> NextDiagonal | None:
+        if not self.process_risk or self.split:
+            return None
+        return next_diagonal(self.fitted.model, self.fitted.triangle, self.fitted.posterior.draws)
 
     @property
     def _draws(self) -> Draws:

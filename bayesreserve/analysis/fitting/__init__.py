@@ -1,0 +1,1 @@
+"""From a model and a triangle to chains that can be trusted."""

@@ -1,0 +1,131 @@
+"""What a regression sees of one future year: its news, and what remains after it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from bayesreserve.native import Kernel
+from bayesreserve.runoff.rereserving.step_growth import StepSums
+from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.simulation.scenarios import Block
+from bayesreserve.runtime.arrays import FloatArray
+
+_MOST_GROUPS = 20  # beyond so many open origins, neighbours are added up
+
+
+class Examples(NamedTuple):
+    """Scenarios to learn from. A target times its size is what remains, less an offset."""
+
+    news: FloatArray
+    targets: FloatArray
+    sizes: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class FutureYear:
+    """How to measure one year's news and what remains after it, by group of origins.
+
+    Attributes
+    ----------
+    active, open
+        Zero-one matrices (group, origin): the origins that develop in the year, and after it.
+    floors
+        For the amounts that ratios are taken of, before and after the year. They make a ratio to
+        an amount near or below zero an increment over a fixed scale.
+    usual
+        The usual ratio of what remains to the cumulative amount.
+    shares
+        Of shape (origin, group): each origin's usual share of what remains in its open group.
+    by_ultimate
+        Whether to regress the ultimate, as it hardly moves with the amount so far. That is so in a
+        model of levels, and where a second measure foretells it.
+    steps
+        For more news than the origins' growth, where that is not enough.
+    """
+
+    schedule: Schedule
+    year: int
+    active: FloatArray
+    open: FloatArray
+    floors: tuple[FloatArray, FloatArray]
+    usual: FloatArray
+    shares: FloatArray
+    by_ultimate: bool
+    steps: StepSums | None
+
+    @classmethod
+    def of(
+        cls,
+        schedule: Schedule,
+        year: int,
+        pilot: FloatArray,
+        remaining: FloatArray,
+        *,
+        by_ultimate: bool,
+        by_step: bool,
+    ) -> Self:
+        """``pilot`` holds a few completed triangles, and ``remaining`` what they leave to pay."""
+        origins = np.flatnonzero(schedule.years[:, -1])
+        groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))
+        groups[np.arange(len(origins)) * len(groups) // len(origins), origins] = 1
+        active, still_open = (groups * (schedule.years[:, -1] > t) for t in (year - 1, year))
+        active, still_open = active[active.any(axis=1)], still_open[still_open.any(axis=1)]
+
+        after = schedule.amounts(year, pilot)
+        typical = [
+            np.abs(members @ after).mean(axis=1, keepdims=True) for members in (active, still_open)
+        ]
+        start = np.abs(active @ schedule.amounts(year - 1, pilot)).mean(axis=1, keepdims=True)
+        sizes = [np.maximum(start, typical[0] / 10), typical[1]]
+        first, second = (np.where(size > 0, size / 4, 1.0) for size in sizes)
+        usual = still_open @ remaining.mean(axis=1, keepdims=True) / (4 * second)
+        shares = still_open.T * (np.abs(remaining).mean(axis=1, keepdims=True) + 1e-300)
+        shares /= shares.sum(axis=0)
+        steps = StepSums.of(schedule.years, year, pilot) if by_step else None
+        floors = first, second
+        return cls(schedule, year, active, still_open, floors, usual, shares, by_ultimate, steps)
+
+    def news(self, block: Block) -> FloatArray:
+        """The year's growth in everything that the model simulates, its own measure last."""
+        rows = [*_growth(*self.steps(block.cumulative))] if self.steps else []
+        for cells in sorted(block.news, key=lambda cells: cells is block.cumulative):
+            before, after = (
+                self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year)
+            )
+            if self.by_ultimate:
+                before = np.asarray(4 * self.floors[0])  # the usual amount, as the last was noise
+            rows += _growth(before, after, self.floors[0])
+        return np.vstack(rows)
+
+    def basis(self, block: Block) -> tuple[FloatArray, FloatArray]:
+        """What remains is ``offset + size * target``; with ordinary amounts the offset is zero."""
+        by_origin = self.schedule.amounts(self.year, block.cumulative)
+        amounts = self.open @ by_origin
+        if self.by_ultimate:
+            following = (self.schedule.years > self.year).argmax(axis=1)
+            discount = self.schedule.discount[np.arange(len(following)), following]
+            return -(self.open * discount) @ by_origin, 4 * self.floors[1] + 0 * amounts
+        sizes = np.maximum(np.abs(amounts), self.floors[1])
+        return self.usual * (amounts - sizes), sizes
+
+    def examples(self, block: Block, remaining: FloatArray) -> Examples:
+        """``remaining`` is the value of the payments after each year, by origin."""
+        offsets, sizes = self.basis(block)
+        targets = (self.open @ remaining[self.year] - offsets) / sizes
+        return Examples(self.news(block), targets, sizes)
+
+
+@Kernel
+def _growth(before: Any, after: Any, floor: Any) -> tuple[Any]:
+    """On a logarithmic scale, up or down."""
+    growth = (after - before) / np.maximum(abs(before), floor)
+    return (np.sign(growth) * np.log1p(abs(growth)),)
+
+
+def reverts(schedule: Schedule, pilot: FloatArray) -> bool:
+    """Whether a future payment is mostly low after a high one."""
+    payments = np.diff(pilot, axis=1)
+    signs = np.sign(payments - np.median(payments, axis=-1, keepdims=True))
+    agreement = (signs[:, 1:] * signs[:, :-1])[schedule.years[:, 1:-1] > 0]
+    return bool(agreement.size and agreement.mean() < -0.15)

@@ -1,0 +1,1 @@
+"""Simulated futures, and the choice of which to simulate."""

@@ -1,0 +1,156 @@
+"""Choosing the scenarios from a larger number of candidates, for a steadier tail.
+
+The SCR rests on one scenario in 200, and how many bad years a run happens to draw is most of its
+error. Next year's diagonal takes far less work than a whole future. So several times as many
+diagonals are drawn and ranked by how adverse they are, and those at even steps through the ranks
+are completed. Every candidate is as likely to be taken as any other, so the scenarios need no
+weights. This is double sampling for stratification (Cochran, 1977, chapter 12).
+
+Each batch is ranked on its own, so the batches stay independent.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesreserve.models.base import UNIFORMS, NextDiagonal, picked
+from bayesreserve.runoff.simulation.adversity import ADVERSE_SHARE, Adversity
+from bayesreserve.runtime import threads
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.batches import BATCHES, draw_of_each_scenario
+from bayesreserve.runtime.disk_arrays import DiskArrays
+from bayesreserve.runtime.seeds import Stage
+
+# A posterior draw is picked for each scenario, within these bounds, and gives so many candidates.
+_POSTERIOR_DRAWS, _EACH = (10_000, 100_000), 5
+_AT_ONCE = 5000
+_PILOT = 4000
+_BEYOND_THE_SCR = 0.005
+# The share of an unstratified sample's variance at the SCR that stratifying leaves.
+_VARIANCE_LEFT = 0.3
+
+
+class Starts(NamedTuple):
+    """Each scenario's posterior draw, and the random numbers of its next diagonal if it has any."""
+
+    draws: IntArray
+    uniforms: FloatArray | None = None
+
+    def given(self, draws: Draws, scenarios: slice) -> Draws:
+        """What the model is given to simulate these scenarios."""
+        chosen = picked(draws, self.draws[scenarios])
+        if self.uniforms is None:
+            return chosen
+        return {**chosen, UNIFORMS: self.uniforms[..., scenarios]}
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """The candidates that are taken: first the ``reported`` scenarios, and then the ``adverse``.
+
+    Attributes
+    ----------
+    draws_variance
+        The relative variance that the finite posterior sample gives the chance of the SCR's tail.
+    """
+
+    draws_variance: float
+    _reported: int
+    _draws: IntArray
+    _arrays: DiskArrays
+
+    @classmethod
+    def of(
+        cls,
+        diagonal: NextDiagonal,
+        draws: Draws,
+        count: int,
+        streams: Callable[..., np.random.Generator],
+        ultimates: Callable[[Starts], FloatArray],
+    ) -> Self:
+        """For so many scenarios. ``ultimates`` completes some, and gives what each has cost."""
+        rng, draw_count = streams(Stage.STRATA), draws["factor"].shape[-1]
+        uniforms = rng.random((*diagonal.shape, _PILOT))
+        pilot = Starts(draw_of_each_scenario(_PILOT, draw_count, rng), uniforms)
+        news = diagonal.news(picked(draws, pilot.draws))(uniforms)
+        adversity = Adversity.of(news, ultimates(pilot))
+        size = int(np.clip(count, *_POSTERIOR_DRAWS)) // _AT_ONCE * _AT_ONCE
+        chosen, firsts = draw_of_each_scenario(size, draw_count, rng), range(0, size, _AT_ONCE)
+
+        def random_numbers(first: int) -> FloatArray:
+            """Too many to keep, so they are drawn again for the candidates that are taken."""
+            return streams(Stage.CANDIDATES, first).random((_EACH, *diagonal.shape, _AT_ONCE))
+
+        def judged(first: int) -> FloatArray:
+            news_of = diagonal.news(picked(draws, chosen[first : first + _AT_ONCE]))
+            return np.column_stack([adversity(news_of(x)) for x in random_numbers(first)])
+
+        # Candidate c is the (c % _EACH)-th of those with the posterior draw chosen[c // _EACH].
+        scores = np.vstack([*threads.in_threads(judged, firsts)])
+        ranked = [*threads.in_threads(partial(_ranked, scores), range(BATCHES))]
+        reported = _evenly(ranked, count if 2 * count <= scores.size else 0, rng)
+        places, turns = np.divmod(np.append(reported, _worst(ranked, reported)), _EACH)
+        uniforms = np.empty((*diagonal.shape, len(places)))
+
+        def fill(first: int) -> None:
+            here = np.flatnonzero((first <= places) & (places < first + _AT_ONCE))
+            taken = random_numbers(first)[turns[here], ..., places[here] - first]
+            uniforms[..., here] = np.moveaxis(taken, 0, -1)
+
+        list(threads.in_threads(fill, firsts))
+        tail = np.concatenate([x[-int(len(x) * _BEYOND_THE_SCR) :] for x in ranked])
+        variance = _clustering(chosen[tail // _EACH], draw_count) / draw_count
+        return cls(variance, len(reported), chosen[places], DiskArrays([(UNIFORMS, uniforms)]))
+
+    @property
+    def reported(self) -> Starts | None:
+        """None if the candidates were too few to choose so many from."""
+        return self._starts(slice(self._reported)) if self._reported else None
+
+    @property
+    def adverse(self) -> Starts:
+        """The worst of the others, to learn from. As in any run, the batches take turns."""
+        return self._starts(slice(self._reported, None))
+
+    def variance_ratio(self, scenarios: int) -> float:
+        """The SCR's variance from the finite posterior sample, over that from so many scenarios."""
+        return self.draws_variance / (_VARIANCE_LEFT / (_BEYOND_THE_SCR * scenarios))
+
+    def _starts(self, some: slice) -> Starts:
+        return Starts(self._draws[some], self._arrays[UNIFORMS][..., some])
+
+
+def _ranked(scores: FloatArray, batch: int) -> IntArray:
+    """A batch's candidates, worst last. Ties keep their order, as processors may break them."""
+    in_batch = scores[batch::BATCHES].ravel()
+    order = np.argsort(in_batch)
+    if not np.diff(in_batch[order]).all():
+        order = np.argsort(in_batch, kind="stable")
+    places, turns = np.divmod(order, _EACH)
+    return (batch + BATCHES * places) * _EACH + turns
+
+
+def _evenly(ranked: list[IntArray], count: int, rng: np.random.Generator) -> IntArray:
+    """In the order in which they were drawn, so that any run of scenarios is a fair sample."""
+    taken = np.empty(count, dtype=np.int64)
+    for batch, candidates in enumerate(ranked if count else []):
+        members = taken[batch::BATCHES]
+        steps = (rng.random() + np.arange(len(members))) * (len(candidates) / len(members))
+        members[:] = np.sort(candidates[steps.astype(int)])
+    return taken
+
+
+def _worst(ranked: list[IntArray], reported: IntArray) -> IntArray:
+    is_free = np.ones(BATCHES * len(ranked[0]), dtype=bool)
+    is_free[reported] = False
+    each = int(ADVERSE_SHARE * is_free.sum() / BATCHES)
+    return np.column_stack([x[is_free[x]][-each:] for x in ranked]).ravel()
+
+
+def _clustering(draws: IntArray, draw_count: int) -> float:
+    """The squared coefficient of variation of a draw's chance to be among these."""
+    hits = np.bincount(draws)
+    return float(draw_count * (hits @ (hits - 1)) / (len(draws) * (len(draws) - 1)) - 1)
