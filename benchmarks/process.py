@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Measured:
-    """How a process ended."""
+    """How a process ended. ``busy`` is the processor's seconds, with those of any workers."""
 
     seconds: float
+    busy: float
     megabytes: float
     status: int
     last_line: str
@@ -41,4 +42,5 @@ def measure(
         timer.cancel()
         output.seek(0)
         last_line = "".join(output.read().splitlines()[-1:])
-    return Measured(seconds, usage.ru_maxrss / 1024, os.waitstatus_to_exitcode(status), last_line)
+    busy, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return Measured(seconds, busy, megabytes, os.waitstatus_to_exitcode(status), last_line)

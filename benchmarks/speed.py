@@ -1,6 +1,6 @@
 """Speed and peak memory, each beside its peer in the same run.
 
-    python -m benchmarks.speed [draws] [scenarios] [answer] [commands] [report] [size]
+    python -m benchmarks.speed [draws] [scenarios] [answer] [commands] [comparison] [report] [size]
 
 With no argument it runs every part. Each piece of work has a fresh process. Where its time is taken
 inside that process, the work has run once before, so imports and compiling do not count. Memory is
@@ -76,6 +76,17 @@ def commands() -> Iterator[Row]:
     yield Row("--help", "import pymc", helped, peer, "5 times as fast")
 
 
+def comparison() -> Iterator[Row]:
+    """Processor time of whole commands on the motor lines, with their files but no refits."""
+    with tempfile.TemporaryDirectory() as folder:
+        given = "data/motor.csv", "--curve", "data/curve.csv", "--seed", "1", "--out", folder
+        run = "-m", "bayesreserve", "run", *given, "--skip-refits"
+        compare = "-m", "bayesreserve", "compare", *given
+        command(*compare)
+        ours, theirs = (replace(x, seconds=x.busy) for x in (command(*compare), command(*run)))
+    yield Row("compare, processor time", "run", ours, theirs, "0.25 or more")
+
+
 def report() -> Iterator[Row]:
     """What the report's explanations add to ``run --out`` on the motor lines, imports aside."""
     run = command("-c", f"from benchmarks import work; print(*work.report({REPEATS}))")
@@ -92,7 +103,9 @@ def size() -> Iterator[Row]:
     yield Row("120 by 120 months", "38 by 38", work("monthly(120)"), work("monthly(38)"), goal)
 
 
-PARTS = {part.__name__: part for part in (draws, scenarios, answer, commands, report, size)}
+PARTS = {
+    part.__name__: part for part in (draws, scenarios, answer, commands, comparison, report, size)
+}
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesreserve.analysis.aggregate import portfolio_fields
 from bayesreserve.analysis.audit_trail import audit_settings
 from bayesreserve.analysis.fitted import Fit
+from bayesreserve.analysis.fitting.long_chains import sampling_by_line
 from bayesreserve.analysis.line_tasks import LineTasks
 from bayesreserve.analysis.lines import booked_by_line, check_not_total, named_triangles
 from bayesreserve.analysis.portfolio import BY_ORIGIN, Portfolio
@@ -320,6 +321,9 @@ def analyse(
         is estimated by least squares.
     sampling
         A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+        With that default and 100,000 scenarios or more, the default model's chains run up to six
+        times as long for the lines that carry most of the risk, which steadies the total's SCR.
+        Each fit's ``sampling`` has the length that was used.
     booked
         The reserves that you book, as undiscounted unpaid amounts: by line, either one amount or a
         mapping from some origins to theirs. Or give the path of a file that lists them. The model's
@@ -373,15 +377,14 @@ def analyse(
     check_copula_suits(joining, list(lines))
     check_lines(margins, list(lines))
     checkpoint, seed = resuming(resume, seed)
+    samplings = sampling_by_line(sampling, scenarios, lines, models)
     with working(progress):
         with open_executor(executor) as workers:
-            tasks = LineTasks(
-                lines, models, sampling, scenarios, seed, workers, checkpoint, skip_failed
-            )
+            tasks = LineTasks(lines, models, samplings, seed, workers, checkpoint, skip_failed)
             fits = tasks.fit()
             # This may ask for a tau, so it comes before the long part.
             dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
-            forecasts = tasks.simulate(fits, curve, runoff, amounts)
+            forecasts = tasks.simulate(fits, scenarios, curve, runoff, amounts)
         if len(forecasts) < len(fits):
             fits = {name: fits[name] for name in forecasts}
             dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from bayesreserve.analysis.audit_trail import work_digest
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.fitting.joint_fits import fitted_with
-from bayesreserve.analysis.fitting.long_chains import fitter_for
+from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with
+from bayesreserve.analysis.fitting.long_chains import longest
 from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, listed
@@ -37,8 +37,7 @@ class LineTasks:
 
     lines: Mapping[str, Triangle]
     models: Mapping[str, Model]
-    sampling: Sampling
-    scenarios: int
+    samplings: Mapping[str, Sampling]
     seed: int
     executor: Executor
     checkpoint: Checkpoint | None
@@ -49,7 +48,7 @@ class LineTasks:
     def fit(self, names: Sequence[str] = ()) -> dict[str, Fit]:
         """The fit of these lines, and by default of all. Pooled lines are one task."""
         fitted: dict[str, Fit] = {}
-        tasks, fitter = {}, fitter_for(self.sampling, self.scenarios)
+        tasks = {}
         for group in dict.fromkeys(map(self._group, names or self.lines)):
             if self.checkpoint and (saved := self.checkpoint.load(self._key(group))):
                 user_models = {n: self.models[n] for n in group if not is_built_in(self.models[n])}
@@ -58,7 +57,9 @@ class LineTasks:
             else:
                 lines = {name: self.lines[name] for name in group}
                 models = {name: self.models[name] for name in group}
-                tasks[group] = partial(fitter, models, lines, self.sampling, self.seed)
+                tasks[group] = partial(
+                    fit_lines, models, lines, longest(self.samplings, group), self.seed
+                )
         for group, fits in self._results(tasks, self.executor, "Fitting"):
             if isinstance(fits, Exception):
                 fitted |= self._without_failures(group, fits)
@@ -72,12 +73,12 @@ class LineTasks:
     def simulate(
         self,
         fits: Mapping[str, Fit],
+        scenarios: int,
         curve: Curve | None,
         runoff: RunOff,
         booked: Mapping[str, Booked],
     ) -> dict[str, Forecast]:
         """Each line's forecast."""
-        scenarios = self.scenarios
         options = scenarios, curve and asdict(curve), asdict(runoff)
         forecasts, tasks = {}, {}
         keys = {
@@ -126,7 +127,7 @@ class LineTasks:
         """The other pooled lines are fitted again without those that fail alone."""
         for name in group if len(group) > 1 else ():
             try:
-                fit_model(self.models[name], self.lines[name], self.sampling, self.seed)
+                fit_model(self.models[name], self.lines[name], self.samplings[name], self.seed)
             except Exception as reason:  # a model may be the user's own, and fail in any way
                 self._leave_out(name, reason)
         others = [name for name in group if name not in self.failed]
@@ -149,5 +150,5 @@ class LineTasks:
 
     def _key(self, group: tuple[str, ...], *others: Any) -> str:
         lines = {name: self.lines[name] for name in group}
-        fitting = asdict(self.sampling), fitter_for(self.sampling, self.scenarios).__name__
-        return work_digest(lines, self.models, self.seed, *fitting, *others)
+        sampling = asdict(longest(self.samplings, group))
+        return work_digest(lines, self.models, self.seed, sampling, *others)

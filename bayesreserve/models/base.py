@@ -36,8 +36,9 @@ class Sampling:
         The acceptance rate, between 0 and 1, to which the No-U-Turn sampler (NUTS) tunes its step.
         A higher one is slower and safer. The default is 0.9. Other samplers ignore it.
     retry
-        Whether a fit that fails its diagnostics is run once more, with twice the draws, three times
-        the tuning and a ``target_accept`` of at least 0.99. The default is True.
+        Whether a fit that fails its diagnostics is run once more, with twice the draws (up to
+        10,000), three times the tuning and a ``target_accept`` of at least 0.99. The default is
+        True.
 
     Examples
     --------

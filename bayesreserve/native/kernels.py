@@ -1,7 +1,8 @@
 """A formula's NumPy lines as one pass through memory, with no arrays in between."""
 
-import ctypes
+from array import array as array_of
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayesreserve.native.lanes import Lanes
 from bayesreserve.runtime.arrays import FloatArray
 
 _REAL = 8  # bytes
+_broadcast = lru_cache(1024)(np.broadcast_shapes)
 
 
 class CompiledKernel:
@@ -27,21 +29,23 @@ class CompiledKernel:
     ) -> Sequence[FloatArray]:
         """The results, in new arrays or in ``out``."""
         arrays = [in_rows(values) for values in arguments]
-        shape = np.broadcast_shapes(*{array.shape for array in (*arrays, *(out or ()))})
-        varying = tuple(array.shape[1] > 1 for array in arrays)
+        shapes = [array.shape for array in (*arrays, *(out or ()))]
+        shape = _broadcast(*shapes)
+        varying = tuple([columns > 1 for _, columns in shapes[: len(arrays)]])
         if varying not in self._compiled:
             text, results = self._assembly(varying)
             name = self.formula.__name__.strip("_<>")
             self._compiled[varying] = compiler.function(name, text, lambda: text), results
         function, results = self._compiled[varying]
-        out = [np.empty(shape) for _ in range(results)] if out is None else out
-        if len(out) != results or not all(_takes(array, shape) for array in out):
+        if out is None:
+            out = [np.empty(shape) for _ in range(results)]
+        elif len(out) != results or not all(_takes(array, shape) for array in out):
             raise ValueError(f"out: expected {results} writable arrays of shape {shape}, in rows")
         table = [*shape]
         for array in (*arrays, *out):
             table += array.ctypes.data, array.strides[0] // _REAL * (len(array) > 1)
-        packed = (ctypes.c_int64 * len(table))(*table)
-        function(ctypes.addressof(packed))
+        packed = array_of("q", table)
+        function(packed.buffer_info()[0])
         return out
 
     def _assembly(self, varying: Sequence[bool]) -> tuple[str, int]:

@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from bayesreserve.analysis.analyse import Analysis, analyse
-from bayesreserve.analysis.fitting.joint_fits import is_pooled
-from bayesreserve.analysis.fitting.long_chains import fitter_for
+from bayesreserve.analysis.fitting.joint_fits import fit_lines, is_pooled
+from bayesreserve.analysis.fitting.long_chains import longest, sampling_by_line
 from bayesreserve.analysis.refits.valuation_dates import (
     DatedJudgement,
     as_fitted_in,
@@ -167,10 +167,14 @@ def under_old_models(
         to_refit = [n for n in lines if n in changed or is_pooled(carried[n])]
         models = {n: carried[n] for n in to_refit}
         triangles = {n: new.fits[n].triangle for n in to_refit}
-        sampling = Sampling(**new.settings["sampling"])
-        fitter = fitter_for(sampling, new.settings["scenarios"])
+        samplings = sampling_by_line(
+            Sampling(**new.settings["sampling"]),
+            new.settings["scenarios"],
+            {name: fit.triangle for name, fit in new.fits.items()},
+            {name: fit.model for name, fit in new.fits.items()} | models,
+        )
         try:
-            fits = fitter(models, triangles, sampling, new.seed)
+            fits = fit_lines(models, triangles, longest(samplings, tuple(to_refit)), new.seed)
         except InputError as reason:
             notices.append(
                 "The earlier model does not take the later data, so the change of model counts "

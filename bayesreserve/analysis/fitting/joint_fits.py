@@ -90,7 +90,7 @@ def _composite(
 
     fits = fit_with(sampler, ptf_models, triangles, sampling, seed) if names else []
     if len(fits) == 1:
-        fits = [with_notice(fits[0], "No other line is in the composite, so this one is alone.")]
+        fits = [_with_notice(fits[0], "No other line is in the composite, so this one is alone.")]
     return dict(zip(names, fits, strict=True))
 
 
@@ -98,7 +98,7 @@ def _borrowing(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     names = sorted(name for name, fit in alone.items() if _borrows(fit.model))
     if len(names) < 2:
         notice = "No other line is pooled, so this one is fitted alone."
-        return {name: with_notice(alone[name], notice) for name in names}
+        return {name: _with_notice(alone[name], notice) for name in names}
     if len({alone[name].triangle.measure for name in names}) > 1:
         raise InputError(
             f"{listed(names)}: paid and incurred claims develop along different curves, so they "
@@ -109,7 +109,7 @@ def _borrowing(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     notice = f"{listed(names)} pool their curves, which have a correlation of {correlation:.2f}."
     fits = {}
     for name, prior in zip(names, priors, strict=True):
-        fits[name] = with_notice(_refit_with_prior(prior, alone[name], sampling), notice)
+        fits[name] = _with_notice(_refit_with_prior(prior, alone[name], sampling), notice)
     return fits
 
 
@@ -123,6 +123,5 @@ def _refit_with_prior(curve: CurvePrior, first: Fit, sampling: Sampling) -> Fit:
     return fit_with(sampler, [model], [triangle], sampling, first.seed)[0]
 
 
-def with_notice(fit: Fit, notice: str) -> Fit:
-    """The fit, with one more notice."""
+def _with_notice(fit: Fit, notice: str) -> Fit:
     return replace(fit, posterior=replace(fit.posterior, notices=[*fit.posterior.notices, notice]))

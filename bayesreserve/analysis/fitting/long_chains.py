@@ -1,42 +1,56 @@
-"""Longer chains for a line whose SCR rests on a few posterior draws."""
+"""Longer chains for the lines that carry an analysis's risk.
 
-from collections.abc import Callable, Mapping
+A few posterior draws can hold much of the chance of passing the SCR. With the usual chains, they
+then give it more Monte Carlo error than the scenarios do. A line adds to the total's error by its
+share of the variance, so the draws are dealt out by those shares (Neyman's allocation).
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 
-from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.fitting.joint_fits import fit_lines, with_notice
+import numpy as np
+
 from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.runoff.run_off_options import SCENARIOS
-from bayesreserve.runoff.simulation.scenarios import Scenarios
-from bayesreserve.triangle import Triangle
+from bayesreserve.runoff.yardstick import chain_ladder_or_none
+from bayesreserve.triangle import MEASURES, Triangle
 
-_TIMES_AS_LONG = 4
-_ENOUGH_TO_TELL = 20_000  # scenarios
-Fitter = Callable[[Mapping[str, Model], Mapping[str, Triangle], Sampling, int], dict[str, Fit]]
-
-
-def fitter_for(sampling: Sampling, scenarios: int) -> Fitter:
-    """A user's own settings are kept as they are, and a small run needs no more draws."""
-    return fit_with_enough_draws if sampling == Sampling() and scenarios >= SCENARIOS else fit_lines
+_MOST_TIMES = 6
+_MOST_AMOUNTS = 350  # times as long, by known amounts: a larger triangle's draws are far more work
 
 
-def fit_with_enough_draws(
-    models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
-) -> dict[str, Fit]:
-    """As ``fit_lines``, and again if the SCR would get more error from draws than scenarios."""
-    fits = fit_lines(models, lines, sampling, seed)
-    if not any(map(_has_too_few_draws, fits.values())):
-        return fits
-    notice = (
-        f"The chains ran {_TIMES_AS_LONG} times as long as usual, since a few posterior draws "
-        "carry much of the SCR."
-    )
-    longer = replace(sampling, draws=_TIMES_AS_LONG * sampling.draws)
-    return {n: with_notice(x, notice) for n, x in fit_lines(models, lines, longer, seed).items()}
+def sampling_by_line(
+    sampling: Sampling, scenarios: int, lines: Mapping[str, Triangle], models: Mapping[str, Model]
+) -> dict[str, Sampling]:
+    """Settings of the user's own are kept, and a run of few scenarios needs no more draws."""
+    by_line = dict.fromkeys(lines, sampling)
+    ours = [name for name in lines if isinstance(models[name], Hierarchical)]
+    if sampling == Sampling() and scenarios >= SCENARIOS and ours:
+        shares = _shares_of_variance(lines)
+        for name in ours:
+            times = min(round(_MOST_TIMES * shares[name]), _MOST_AMOUNTS // _amounts(lines[name]))
+            by_line[name] = replace(sampling, draws=max(times, 1) * sampling.draws)
+    return by_line
 
 
-def _has_too_few_draws(fit: Fit) -> bool:
-    if fit.retried:  # its chains are longer already, and each draw is far more work
-        return False
-    strata = Scenarios(fit, fit.seed, True).strata(_ENOUGH_TO_TELL)
-    return strata is not None and strata.variance_ratio(SCENARIOS) > 1
+def longest(samplings: Mapping[str, Sampling], names: tuple[str, ...]) -> Sampling:
+    """For lines that are fitted together."""
+    return max((samplings[name] for name in names), key=lambda sampling: sampling.draws)
+
+
+def _shares_of_variance(lines: Mapping[str, Triangle]) -> dict[str, float]:
+    """Of next year's loss by Merz and Wüthrich, or equal shares if any line has no such figure."""
+    variances = {}
+    for name in sorted(lines):
+        ladder = chain_ladder_or_none(lines[name])
+        variances[name] = (
+            ladder.one_year_se[0] ** 2 if ladder and len(ladder.one_year_se) else np.nan
+        )
+    total = sum(variances.values())
+    return {name: x / total if total > 0 else 1 / len(lines) for name, x in variances.items()}
+
+
+def _amounts(triangle: Triangle) -> int:
+    tables = (getattr(triangle, measure) for measure in MEASURES)
+    return sum(int(np.isfinite(table).sum()) for table in tables if table is not None)

@@ -18,6 +18,7 @@ from bayesreserve.runtime import progress
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
+_ENOUGH_DRAWS = 10_000  # chains that fail at this length need more care, and not more draws
 Sampler = Callable[[Sampling, int], Sequence[Posterior]]
 """Each line's posterior, given the settings and the number of the attempt."""
 
@@ -64,7 +65,7 @@ def fit_with(
         return first
     careful = replace(
         sampling,
-        draws=min(2 * sampling.draws, 100_000),
+        draws=max(min(2 * sampling.draws, _ENOUGH_DRAWS), sampling.draws),
         tune=min(3 * sampling.tune, 100_000),
         target_accept=max(sampling.target_accept, 0.99),
     )

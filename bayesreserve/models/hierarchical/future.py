@@ -177,9 +177,9 @@ class Projection:
     ) -> Iterator[_Column]:
         """Fill the square in, and give each column as it is finished."""
         data, (amounts, cases) = self.data, square
-        missed = np.empty(amounts[:, 0].shape)
+        missed, ages = np.empty(amounts[:, 0].shape), data.triangle.ages
         for step in range(amounts.shape[1]):
-            latest = data.triangle.ages > step
+            latest = ages > step
             missed[latest] = data.known_starts.missed[latest, step, None]
             column = _Column(
                 amounts[:, step], amounts[:0] if cases is None else cases[:, step], missed
@@ -187,7 +187,7 @@ class Projection:
             yield column
             if step == data.years.shape[1]:
                 return
-            origins = np.flatnonzero(data.triangle.ages <= step + 1)
+            origins = np.flatnonzero(ages <= step + 1)
             state, before = self._state(column, origins, step), column.amounts[origins]
             base, case = state.base, state.case
             ceiling = data.ceilings[origins, None]
@@ -266,7 +266,8 @@ def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArr
     origins = youngest(data)
     latest = origins, data.triangle.ages[origins] - 1
     known = data.known_starts.own, data.known_starts.usual, data.prior_amounts
-    base = equations.base(*(table[latest][:, None] for table in known), draws["kappa"])
+    own_amount, usual, prior = (table[latest][:, None] for table in known)
+    base = equations.base(own_amount, usual, prior, draws["kappa"])
     case = np.maximum(data.case_reserves[latest][:, None], 0)
     start = _Start(data.amounts[latest][:, None], base, case, data.ceilings[origins, None])
 

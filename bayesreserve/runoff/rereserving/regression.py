@@ -134,7 +134,7 @@ def _tamed(target: Any, unit: Any) -> tuple[Any]:
 
 def _products(x: FloatArray, y: FloatArray) -> FloatArray:
     """Of the features with themselves, and then with the targets. Chunks of scenarios add up."""
-    return np.vstack([x @ x.T, y @ x.T])
+    return np.vstack([np.dot(x, x.T), np.dot(y, x.T)])  # @ holds up other threads on a small result
 
 
 def _solved(products: Any) -> FloatArray:

@@ -21,6 +21,8 @@ from bayesreserve.runtime.seeds import SplitGenerator, Stage, stream
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
+# Threads wait less for each other over larger blocks, but older saved analyses replay by that size.
+_STRATIFIED_BLOCKS = 2
 _Result = TypeVar("_Result")
 _MESSAGES = {
     Stage.TRAINING: "learning to re-reserve",
@@ -120,7 +122,8 @@ class Scenarios:
         self, work: Callable[[Block], _Result], starts: Starts, stage: Stage
     ) -> Iterator[_Result]:
         model, triangle, count = self.fitted.model, self.fitted.triangle, len(starts.draws)
-        size, draws = self._block_size, self._draws
+        size = self._block_size * (1 if starts.uniforms is None else _STRATIFIED_BLOCKS)
+        draws = self._draws
         # A user's own model may call something that is not safe in two threads at once.
         turn: Any = nullcontext() if is_built_in(model) else threading.Lock()
 

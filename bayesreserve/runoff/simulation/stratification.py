@@ -24,13 +24,12 @@ from bayesreserve.runtime.batches import BATCHES, draw_of_each_scenario
 from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage
 
-# A posterior draw is picked for each scenario, within these bounds, and gives so many candidates.
-_POSTERIOR_DRAWS, _EACH = (10_000, 100_000), 5
+_PICKED = 10_000, 100_000  # a posterior draw is picked for each scenario, within these bounds
+# Each that is picked gives one candidate for so many posterior draws, within these bounds. More
+# would gain little beside the error that the posterior sample leaves.
+_DRAWS_FOR_ONE, _EACH = 5000, (4, 12)
 _AT_ONCE = 5000
 _PILOT = 4000
-_BEYOND_THE_SCR = 0.005
-# The share of an unstratified sample's variance at the SCR that stratifying leaves.
-_VARIANCE_LEFT = 0.3
 
 
 class Starts(NamedTuple):
@@ -49,15 +48,8 @@ class Starts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """The candidates that are taken: first the ``reported`` scenarios, and then the ``adverse``.
+    """The candidates that are taken: first the ``reported`` scenarios, and then the ``adverse``."""
 
-    Attributes
-    ----------
-    draws_variance
-        The relative variance that the finite posterior sample gives the chance of the SCR's tail.
-    """
-
-    draws_variance: float
     _reported: int
     _draws: IntArray
     _arrays: DiskArrays
@@ -77,22 +69,23 @@ class Strata:
         pilot = Starts(draw_of_each_scenario(_PILOT, draw_count, rng), uniforms)
         news = diagonal.news(picked(draws, pilot.draws))(uniforms)
         adversity = Adversity.of(news, ultimates(pilot))
-        size = int(np.clip(count, *_POSTERIOR_DRAWS)) // _AT_ONCE * _AT_ONCE
+        size = int(np.clip(count, *_PICKED)) // _AT_ONCE * _AT_ONCE
+        each = int(np.clip(draw_count // _DRAWS_FOR_ONE, *_EACH))
         chosen, firsts = draw_of_each_scenario(size, draw_count, rng), range(0, size, _AT_ONCE)
 
         def random_numbers(first: int) -> FloatArray:
             """Too many to keep, so they are drawn again for the candidates that are taken."""
-            return streams(Stage.CANDIDATES, first).random((_EACH, *diagonal.shape, _AT_ONCE))
+            return streams(Stage.CANDIDATES, first).random((each, *diagonal.shape, _AT_ONCE))
 
         def judged(first: int) -> FloatArray:
             news_of = diagonal.news(picked(draws, chosen[first : first + _AT_ONCE]))
             return np.column_stack([adversity(news_of(x)) for x in random_numbers(first)])
 
-        # Candidate c is the (c % _EACH)-th of those with the posterior draw chosen[c // _EACH].
+        # Candidate c is the (c % each)-th of those with the posterior draw chosen[c // each].
         scores = np.vstack([*threads.in_threads(judged, firsts)])
         ranked = [*threads.in_threads(partial(_ranked, scores), range(BATCHES))]
         reported = _evenly(ranked, count if 2 * count <= scores.size else 0, rng)
-        places, turns = np.divmod(np.append(reported, _worst(ranked, reported)), _EACH)
+        places, turns = np.divmod(np.append(reported, _worst(ranked, reported)), each)
         uniforms = np.empty((*diagonal.shape, len(places)))
 
         def fill(first: int) -> None:
@@ -101,9 +94,7 @@ class Strata:
             uniforms[..., here] = np.moveaxis(taken, 0, -1)
 
         list(threads.in_threads(fill, firsts))
-        tail = np.concatenate([x[-int(len(x) * _BEYOND_THE_SCR) :] for x in ranked])
-        variance = _clustering(chosen[tail // _EACH], draw_count) / draw_count
-        return cls(variance, len(reported), chosen[places], DiskArrays([(UNIFORMS, uniforms)]))
+        return cls(len(reported), chosen[places], DiskArrays([(UNIFORMS, uniforms)]))
 
     @property
     def reported(self) -> Starts | None:
@@ -115,10 +106,6 @@ class Strata:
         """The worst of the others, to learn from. As in any run, the batches take turns."""
         return self._starts(slice(self._reported, None))
 
-    def variance_ratio(self, scenarios: int) -> float:
-        """The SCR's variance from the finite posterior sample, over that from so many scenarios."""
-        return self.draws_variance / (_VARIANCE_LEFT / (_BEYOND_THE_SCR * scenarios))
-
     def _starts(self, some: slice) -> Starts:
         return Starts(self._draws[some], self._arrays[UNIFORMS][..., some])
 
@@ -129,8 +116,8 @@ def _ranked(scores: FloatArray, batch: int) -> IntArray:
     order = np.argsort(in_batch)
     if not np.diff(in_batch[order]).all():
         order = np.argsort(in_batch, kind="stable")
-    places, turns = np.divmod(order, _EACH)
-    return (batch + BATCHES * places) * _EACH + turns
+    places, turns = np.divmod(order, each := scores.shape[1])
+    return (batch + BATCHES * places) * each + turns
 
 
 def _evenly(ranked: list[IntArray], count: int, rng: np.random.Generator) -> IntArray:
@@ -148,9 +135,3 @@ def _worst(ranked: list[IntArray], reported: IntArray) -> IntArray:
     is_free[reported] = False
     each = int(ADVERSE_SHARE * is_free.sum() / BATCHES)
     return np.column_stack([x[is_free[x]][-each:] for x in ranked]).ravel()
-
-
-def _clustering(draws: IntArray, draw_count: int) -> float:
-    """The squared coefficient of variation of a draw's chance to be among these."""
-    hits = np.bincount(draws)
-    return float(draw_count * (hits @ (hits - 1)) / (len(draws) * (len(draws) - 1)) - 1)

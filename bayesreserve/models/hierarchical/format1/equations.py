@@ -53,7 +53,7 @@ def increment(math: Any, cell: Format1Cell, least_growth: Any, constants: Consta
         mean=growth * cell.base + scale * (cell.drift + constants.calendar_drift * cell.calendar),
         scale=scale,
         upside=constants.least_upside + (constants.most_upside - constants.least_upside) * lumpy,
-        zero_logit=cell.zeros - constants.zero_slope * log_size,
+        zero_odds=math.exp(cell.zeros - constants.zero_slope * log_size),
     )
 
 
