@@ -87,27 +87,13 @@ class CSR(JudgedModel):
         """
         triangle = self._in_todays_prices(triangle)
         logs = np.log(self._floored(triangle))
-        origins, columns = logs.shape
-        origin, column = np.nonzero(~np.isnan(logs))
-        corner = logs[0, -1] - np.log(_premium(triangle)[0])
-        data: nuts.Data = {
-            "corner": np.nan_to_num(corner, nan=_LOGELR),
-            "has_corner": float(np.isfinite(corner)),
-            "origin": origin,
-            "column": column,
-            "years": _years(triangle)[origin],
-            "log_loss_ratio": logs[origin, column] - np.log(_premium(triangle))[origin],
-            "has_alpha": 1.0 * (np.arange(origins) > 0),
-            "has_beta": 1.0 * (np.arange(columns) < columns - 1),
-        }
-        start: dict[str, Any] = {"residual": 0.0, "gamma": 0.0, "alpha": np.zeros(origins)}
-        start |= dict.fromkeys(["levels", "a"], np.zeros(columns))
+        data, (origins, columns) = _sampler_data(triangle, logs), logs.shape
+        start: dict[str, Any] = {"gamma": 0.0, "by_origin": np.zeros(origins)}
+        start |= dict.fromkeys(["by_column", "a"], np.zeros(columns))
         raw, statistics = nuts.sample(_equations, data, start, sampling, rng)
-        logelr, beta, _ = _levels(
-            data, raw["residual"][..., None], raw["levels"], raw["a"][..., -1:]
-        )
-        raw |= {"logelr": logelr[..., 0], "beta": beta}
         raw = {name: np.moveaxis(x, (0, 1), (-2, -1)) for name, x in raw.items()}
+        by_draw = {n: x[:, None, None] if x.dtype.kind == "f" else x for n, x in data.items()}
+        raw |= _effects(np, by_draw | raw)
         draws = _parameters(triangle, raw)
         mean = {name: values.mean(axis=(-2, -1))[..., None] for name, values in draws.items()}
         levels = (logs - _log_means(triangle, mean)[..., 0]) / mean["sigma"][:, 0]
@@ -224,31 +210,68 @@ class CSR(JudgedModel):
         return notices
 
 
+def _sampler_data(triangle: Triangle, logs: FloatArray) -> dict[str, Any]:
+    """The known cells, and apart from them those of the oldest origin and the latest diagonal."""
+    ratios, origins = logs - np.log(_premium(triangle))[:, None], len(logs)
+    origin, column = np.nonzero(~np.isnan(logs))
+    latest = ratios[np.arange(origins), triangle.ages - 1]
+    has_alpha = np.arange(origins) > 0
+    return {
+        "origin": origin,
+        "column": column,
+        "log_loss_ratio": ratios[origin, column],
+        "years": _years(triangle),
+        "has_alpha": 1.0 * has_alpha,
+        "oldest": np.where(np.isnan(ratios[0]), _LOGELR, ratios[0]),
+        "has_oldest": 1.0 * np.isfinite(ratios[0]),
+        "latest": np.nan_to_num(latest),
+        "has_latest": 1.0 * (np.isfinite(latest) & has_alpha),
+        "latest_column": triangle.ages - 1,
+    }
+
+
 def _equations(pm: Any, data: Mapping[str, Any]) -> None:
-    """Meyers' model, in coordinates that leave its posterior as it is and spare NUTS a funnel.
-
-    The oldest origin's last cell pins ``logelr`` to within that column's sigma, which can be tiny.
-    So the sampler moves that cell's residual, and each column's level in place of ``beta``.
-    """
-    origins, columns = data["has_alpha"].shape, data["has_beta"].shape
-    a = pm.Uniform("a", 0, 1, shape=columns)
-    variance = pm.math.cumsum(a[::-1])[::-1]
-    logelr, beta, stretch = _levels(
-        data, pm.Flat("residual"), pm.Flat("levels", shape=columns), a[-1]
+    """Meyers' model, in coordinates that leave its posterior as it is and spare NUTS a funnel."""
+    origins, columns = data["years"].shape, data["oldest"].shape
+    x = {
+        **data,
+        "a": pm.Uniform("a", 0, 1, shape=columns),
+        "gamma": pm.Normal("gamma", 0, _GAMMA_SD),
+        "by_column": pm.Flat("by_column", shape=columns),
+        "by_origin": pm.Flat("by_origin", shape=origins),
+    }
+    x |= _effects(pm.math, x)
+    squares = (x["logelr"] - _LOGELR) ** 2 + (x["beta"] ** 2).sum() + (x["alpha"] ** 2).sum()
+    stretch = pm.math.log(x["column_stretch"]).sum() + pm.math.log(x["origin_stretch"]).sum()
+    pm.Potential("priors", stretch - squares / (2 * _VAGUE**2))
+    origin, column = data["origin"], data["column"]
+    mean = (
+        x["logelr"] + (x["alpha"] * x["has_alpha"])[origin] + x["beta"][column] * x["speed"][origin]
     )
-    squares = (logelr - _LOGELR) ** 2 + (beta**2).sum()
-    pm.Potential("priors", pm.math.log(stretch) - squares / (2 * _VAGUE**2))
-    alpha = pm.Normal("alpha", 0, _VAGUE, shape=origins) * data["has_alpha"]
-    speed = (1 - pm.Normal("gamma", 0, _GAMMA_SD)) ** data["years"]
-    mean = logelr + alpha[data["origin"]] + (beta * data["has_beta"])[data["column"]] * speed
-    pm.Normal("level", mean, variance[data["column"]] ** 0.5, observed=data["log_loss_ratio"])
+    pm.Normal("level", mean, x["variance"][column] ** 0.5, observed=data["log_loss_ratio"])
 
 
-def _levels(data: Mapping[str, Any], residual: Any, levels: Any, last_a: Any) -> tuple[Any, ...]:
-    """``logelr`` and ``beta`` from the sampler's coordinates, and the Jacobian."""
-    stretch = (last_a + 1 - data["has_corner"]) ** 0.5
-    logelr = data["corner"] + stretch * residual
-    return logelr, levels - logelr * data["has_beta"], stretch
+def _effects(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
+    """``logelr``, ``alpha`` and ``beta`` from the sampler's coordinates, and their Jacobian.
+
+    A late cell pins an effect to within its column's sigma, which can be tiny. So the sampler moves
+    standardised residuals: the oldest origin's for each column, and the latest for each origin.
+    """
+    variance, latest = math.cumsum(x["a"][::-1], axis=0)[::-1], x["latest_column"]
+    column_stretch = (x["has_oldest"] * variance + (1 - x["has_oldest"])) ** 0.5
+    origin_stretch = (x["has_latest"] * variance[latest] + (1 - x["has_latest"])) ** 0.5
+    levels, speed = x["oldest"] + column_stretch * x["by_column"], (1 - x["gamma"]) ** x["years"]
+    logelr, beta = levels[-1], levels - levels[-1]
+    fitting = x["has_latest"] * (x["latest"] - logelr - beta[latest] * speed)
+    return {
+        "logelr": logelr,
+        "alpha": fitting + origin_stretch * x["by_origin"],
+        "beta": beta,
+        "speed": speed,
+        "variance": variance,
+        "column_stretch": column_stretch,
+        "origin_stretch": origin_stretch,
+    }
 
 
 def _parameters(triangle: Triangle, raw: Draws) -> dict[str, FloatArray]:
