@@ -1,26 +1,38 @@
-"""The demo's SCR over many seeds, beside the Monte Carlo error that each run reports."""
+"""The demo's figures over many seeds, beside the Monte Carlo error that each run reports.
+
+python -m benchmarks.seeds [SEEDS [FIRST]]
+"""
 
 import sys
 
 import pandas as pd
 
 import bayesreserve as br
+from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 
 
-def main(seeds: int = 10) -> None:
-    """Print the spread and the mean reported error, in per cent of the mean SCR."""
+def figures(seed: int) -> pd.DataFrame:
+    """Each figure and its reported error."""
     triangles, curve = br.load_sample("motor"), br.load_sample_curve()
-    runs = [br.analyse(triangles, curve=curve, seed=s, progress=False) for s in range(1, seeds + 1)]
-    scr, error = (
-        pd.DataFrame([run.summary()[key] for run in runs]) for key in ("scr", "scr_mc_error")
-    )
+    analysis = br.analyse(triangles, curve=curve, seed=seed, progress=False)
+    summary = analysis.summary()
+    rows = {f"SCR, {line}": row[["scr", "scr_mc_error"]] for line, row in summary.iterrows()}
+    errors = best_estimate_and_margin_errors(analysis._coupled(analysis._margin_basis))
+    for key, error in zip(("best_estimate", "risk_margin_II"), errors, strict=True):
+        rows[f"{key}, Total"] = summary.loc["Total", key], error
+    return pd.DataFrame([[*row] for row in rows.values()], list(rows), ["figure", "error"])
+
+
+def main(seeds: int = 20, first: int = 1) -> None:
+    """Print the spread and the mean reported error, in per cent of the mean figure."""
+    runs = pd.concat(map(figures, range(first, first + seeds))).groupby(level=0, sort=False)
+    mean = runs["figure"].mean()
     table = {
-        "mean SCR": scr.mean(),
-        "sd over seeds, %": 100 * scr.std() / scr.mean(),
-        "reported error, %": 100 * error.mean() / scr.mean(),
+        "mean": mean,
+        "sd over seeds, %": 100 * runs["figure"].std() / mean,
+        "reported error, %": 100 * runs["error"].mean() / mean,
     }
     print(pd.DataFrame(table).round(2).to_string())
-    print("Families:", [(run.dependence.family, round(run.dependence.tau, 2)) for run in runs])
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from bayesreserve.analysis.audit_trail import work_digest
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with
-from bayesreserve.analysis.fitting.long_chains import longest
 from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, listed
@@ -58,7 +57,7 @@ class LineTasks:
                 lines = {name: self.lines[name] for name in group}
                 models = {name: self.models[name] for name in group}
                 tasks[group] = partial(
-                    fit_lines, models, lines, longest(self.samplings, group), self.seed
+                    fit_lines, models, lines, self.samplings[group[0]], self.seed
                 )
         for group, fits in self._results(tasks, self.executor, "Fitting"):
             if isinstance(fits, Exception):
@@ -150,5 +149,5 @@ class LineTasks:
 
     def _key(self, group: tuple[str, ...], *others: Any) -> str:
         lines = {name: self.lines[name] for name in group}
-        sampling = asdict(longest(self.samplings, group))
+        sampling = asdict(self.samplings[group[0]])
         return work_digest(lines, self.models, self.seed, sampling, *others)

@@ -226,12 +226,17 @@ class NextDiagonal(NamedTuple):
         That of one scenario's ``UNIFORMS``.
     news
         For some draws, the function from their ``UNIFORMS`` to the cells: (cell, scenario).
+    ultimates
+        From draws with their ``UNIFORMS``, and a generator, to what all origins cost in the end.
+        Like ``news`` it leaves judgement out, so that two judgements share their scenarios.
     is_exact
-        Whether the cells that ``simulate`` makes of the same draws tell all that these do.
+        Whether the cells that ``simulate`` makes tell all that these do. Only then can scenarios
+        be picked by these without biasing a regression on those.
     """
 
     shape: tuple[int, ...]
     news: Callable[[Draws], Callable[[FloatArray], FloatArray]]
+    ultimates: Callable[[Draws, np.random.Generator], FloatArray]
     is_exact: bool
 
 

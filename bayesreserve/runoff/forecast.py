@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -106,6 +106,10 @@ class Forecast(Displayed):
         if saved is None:
             saved = self._simulated() if booked is None else self._simulated_as(booked)
         self._line, self._summary, self._saved_bands, self._booking = saved
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the simulator, which holds the fit again and which the seed can rebuild."""
+        return {name: value for name, value in vars(self).items() if name != "_simulator"}
 
     @cached_property
     def reserves(self) -> xr.DataArray:
@@ -354,7 +358,7 @@ class Forecast(Displayed):
         )
         summary = ForecastSummary.of(self.fit.triangle, line, self._as_booked, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
-            moved = ", moved on to the model's mean" * (not self._rereserving.is_centred)
+            moved = ", moved on to the model's mean" * self._rereserving.needs_centring
             notice = f"Each year's loss is that of a rerun chain ladder{moved}."
             if given_judgement(self.fit.model).keys() & {"loss_ratio", "inflation"}:
                 notice += " It takes neither a loss ratio nor inflation."

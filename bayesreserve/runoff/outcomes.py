@@ -124,7 +124,7 @@ def run_off(
     )
     opening = float(remaining[0].mean())
     losses[0] += cash.fixed_value - opening
-    if not rereserving.is_centred:
+    if rereserving.needs_centring:
         losses -= losses.mean(axis=1, keepdims=True)
     year_starts = curve.discount(np.arange(cash.horizon))[:, None]
     remaining /= year_starts

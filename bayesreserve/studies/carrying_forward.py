@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from bayesreserve.analysis.analyse import Analysis, analyse
-from bayesreserve.analysis.fitting.joint_fits import fit_lines, is_pooled
-from bayesreserve.analysis.fitting.long_chains import longest, sampling_by_line
+from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with, is_pooled
+from bayesreserve.analysis.fitting.long_chains import sampling_by_line
 from bayesreserve.analysis.refits.valuation_dates import (
     DatedJudgement,
     as_fitted_in,
@@ -166,7 +166,6 @@ def under_old_models(
     ]:
         to_refit = [n for n in lines if n in changed or is_pooled(carried[n])]
         models = {n: carried[n] for n in to_refit}
-        triangles = {n: new.fits[n].triangle for n in to_refit}
         samplings = sampling_by_line(
             Sampling(**new.settings["sampling"]),
             new.settings["scenarios"],
@@ -174,7 +173,10 @@ def under_old_models(
             {name: fit.model for name, fit in new.fits.items()} | models,
         )
         try:
-            fits = fit_lines(models, triangles, longest(samplings, tuple(to_refit)), new.seed)
+            fits = {}
+            for group in dict.fromkeys(fitted_with(name, models) for name in to_refit):
+                triangles = {name: new.fits[name].triangle for name in group}
+                fits |= fit_lines(models, triangles, samplings[group[0]], new.seed)
         except InputError as reason:
             notices.append(
                 "The earlier model does not take the later data, so the change of model counts "

@@ -394,7 +394,8 @@ def compare(
         have process risk, payments fall in the middle of their period, and each year's reserve
         is estimated by least squares.
     sampling
-        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws,
+        which are lengthened for the figures as in ``analyse``.
     loss_ratio
         The expected loss ratio for Bornhuetter-Ferguson in the table of ``methods``, as in
         ``bornhuetter_ferguson``. By default each line takes that of the first model, if it has one.

@@ -441,6 +441,16 @@ def test_an_error_value_in_a_workbook_names_its_cell(read, kind, row, column, ce
         read(writers.WORKBOOKS[kind]({"Motor": rows}))
 
 
+@pytest.mark.parametrize("chunk", [7, 100, 1000])
+def test_a_sheet_is_inspected_in_chunks_that_may_end_anywhere(read, monkeypatch, chunk):
+    monkeypatch.setattr("bayesreserve.reading.sources.workbook_inspection._CHUNK", chunk)
+    rows = rows_of(WIDE)
+    assert list(read(writers.xlsx({"Motor": rows}))) == ["Motor"]
+    rows[2][2] = "#REF!"
+    with pytest.raises(br.InputError, match='cell C3: "#REF!" is an error value'):
+        read(writers.xlsx({"Motor": rows}))
+
+
 def test_a_triangle_that_cannot_be_read_is_not_passed_over(read):
     staircase = [[2021 + i, *[500.0] * (5 - i)] for i in range(5)]
     book = writers.xlsx({"Motor": rows_of(WIDE), "Fire": [["AY", *"abcde"], *staircase]})

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayesreserve as br
 from bayesreserve.runoff.reasonableness import extreme_scenarios
 from bayesreserve.runtime.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
+from bayesreserve.runtime.seeds import Stage
 from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, quick_forecast, triangle
 from tests.known_future import WithTail
 
@@ -32,9 +33,17 @@ def discounted_losses(simulated):
 def test_each_years_loss_has_mean_zero(line, model):
     simulated = forecast(line, model, CURVE)
     losses = discounted_losses(simulated)
-    # A year's mean is off by the sampling error of all that follows it, in two sets of scenarios.
-    error = np.sqrt(2 * np.cumsum(losses.var(axis=0)[::-1])[::-1] / len(losses))
-    assert (np.abs(losses.mean(axis=0)) < 4 * error).all()
+    assert_allclose(losses.mean(axis=0), 0, atol=1e-9 * losses.std())
+    # That is so by centring, which must have had no more to take up than sampling error.
+    schedule, regressions, count = simulated._schedule, simulated._rereserving, 20_000
+
+    def surprises(block):
+        remaining = schedule.values_after(schedule.increments(block.cumulative)).sum(axis=1)
+        return remaining[1:] - regressions.values(block)
+
+    fresh = simulated._simulator.gathered(surprises, count, Stage.BACKTEST)
+    error = fresh.std(axis=1) * np.sqrt(1 / count + 1 / 25_000)  # and those that it learnt from
+    assert (np.abs(fresh.mean(axis=1)) < 4 * error).all()
 
 
 @EVERY_CASE

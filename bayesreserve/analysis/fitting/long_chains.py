@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesreserve.analysis.fitting.joint_fits import is_pooled
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.runoff.run_off_options import SCENARIOS
@@ -23,20 +24,22 @@ _MOST_AMOUNTS = 350  # times as long, by known amounts: a larger triangle's draw
 def sampling_by_line(
     sampling: Sampling, scenarios: int, lines: Mapping[str, Triangle], models: Mapping[str, Model]
 ) -> dict[str, Sampling]:
-    """Settings of the user's own are kept, and a run of few scenarios needs no more draws."""
+    """Other settings than the default are kept, and a run of few scenarios needs no more draws.
+
+    Pooled lines keep theirs too, as they are fitted together and twice.
+    """
     by_line = dict.fromkeys(lines, sampling)
-    ours = [name for name in lines if isinstance(models[name], Hierarchical)]
+    ours = [
+        name
+        for name in lines
+        if isinstance(models[name], Hierarchical) and not is_pooled(models[name])
+    ]
     if sampling == Sampling() and scenarios >= SCENARIOS and ours:
         shares = _shares_of_variance(lines)
         for name in ours:
             times = min(round(_MOST_TIMES * shares[name]), _MOST_AMOUNTS // _amounts(lines[name]))
             by_line[name] = replace(sampling, draws=max(times, 1) * sampling.draws)
     return by_line
-
-
-def longest(samplings: Mapping[str, Sampling], names: tuple[str, ...]) -> Sampling:
-    """For lines that are fitted together."""
-    return max((samplings[name] for name in names), key=lambda sampling: sampling.draws)
 
 
 def _shares_of_variance(lines: Mapping[str, Triangle]) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve.judgement.loss_ratio import PriorUltimates
-from bayesreserve.models.base import UNIFORMS
+from bayesreserve.models.base import UNIFORMS, picked
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.data import CEILING, ModelData
 from bayesreserve.models.hierarchical.equations import Moments, NoiseShape, Rates
@@ -18,6 +18,7 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
+_CELLS_AT_ONCE = 4_000_000
 _YOUNGEST = 10  # the origins whose next cells are drawn alone; older ones add little risk
 
 
@@ -250,6 +251,24 @@ class Projection:
 
     def _payment_rates(self, origins: IntArray, steps: Any) -> Rates:
         return parameters.payment_rates(self.x, origins, steps, self.data.years[origins, steps])
+
+
+def development_factors(data: ModelData, draws: Draws) -> dict[str, FloatArray]:
+    """``Projection.factors`` with no new shocks, for a few draws at a time."""
+    every = np.arange(len(draws["kappa"]))
+    blocks = [
+        Projection.of(data, picked(draws, some), None, None).factors()
+        for some in np.array_split(
+            every, min(every.size * data.amounts.size // _CELLS_AT_ONCE + 1, every.size)
+        )
+    ]
+    return {name: np.concatenate([block[name] for block in blocks], axis=-1) for name in blocks[0]}
+
+
+def ultimates(data: ModelData, draws: Draws, rng: np.random.Generator) -> FloatArray:
+    """What all origins have paid or hold open at the last column, with no judgement."""
+    square = Projection.of(data, draws, rng, rng).completed(None)
+    return np.sum([cells[:, -1] for cells in square if cells is not None], axis=(0, 1))
 
 
 def youngest(data: ModelData) -> IntArray:

@@ -37,7 +37,9 @@ from bayesreserve.models.hierarchical.format1.model import Format1Model, is_form
 from bayesreserve.models.hierarchical.future import (
     CompletedTriangle,
     Projection,
+    development_factors,
     next_cells,
+    ultimates,
     youngest,
 )
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
@@ -270,7 +272,7 @@ class Hierarchical(HierarchicalOptions):
             data, priors, self.systemic, cells, sampling, rng
         )
         residuals = inference.residuals(data, draws, cells)
-        factors = Projection.of(data, draws, None, None).factors()
+        factors = development_factors(data, draws)
         draws = (factors if self.loss_ratio else {"factor": factors["factor"]}) | draws
         rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
         draws |= self._selection(triangle, draws["factor"])
@@ -309,7 +311,7 @@ class Hierarchical(HierarchicalOptions):
             return None
         shape = 2, 1 + data.has_case_reserves, 1 + len(origins)
         is_exact = not (self.loss_ratio or self.inflation)
-        return NextDiagonal(shape, partial(next_cells, data), is_exact)
+        return NextDiagonal(shape, partial(next_cells, data), partial(ultimates, data), is_exact)
 
     def _notices(self, data: ModelData) -> list[str]:
         notices = self._judgement_notices(data.triangle)

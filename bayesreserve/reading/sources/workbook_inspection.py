@@ -9,7 +9,7 @@ import posixpath
 import re
 import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import IO
 from xml.etree import ElementTree
@@ -20,6 +20,7 @@ from bayesreserve.reading.grid import UNCALCULATED, column_number
 
 _FALSE = ("0", "false")
 _MOST_ROWS = 2**20
+_CHUNK = 1 << 18  # bytes
 # A value that is no error, and not the 0 of a formula. The groups are its column, row and formula.
 _SOUND_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,7})"(?: s="\d+")?(?: t="(?:n|s|str)")?>'
@@ -83,7 +84,7 @@ def inspect_workbook(content: bytes, source: str) -> dict[str, WorkbookInspectio
         parts = _parts(archive, "xl/_rels/workbook.xml.rels")
         workbook = ElementTree.parse(archive.open("xl/workbook.xml")).getroot()
         inspections = {
-            sheet.attrib["name"]: _xlsx(archive.read(parts[key]))
+            sheet.attrib["name"]: _xlsx(archive.open(parts[key]))
             for sheet in workbook.iterfind(".//{*}sheet")
             for attribute, key in sheet.attrib.items()
             if attribute.endswith("}id") and key in parts
@@ -112,35 +113,46 @@ def _parts(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
     }
 
 
-def _elements(stream: IO[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
+def _elements(chunks: Iterable[bytes]) -> Iterator[tuple[str, dict[str, str], str]]:
     """Each XML element as it opens: its local name, its attributes and its first text."""
     opened: list[tuple[str, dict[str, str], list[str]]] = [("", {}, [])]
     parser = expat.ParserCreate()
     parser.StartElementHandler = lambda tag, keys: opened.append((tag.rpartition(":")[2], keys, []))
     parser.CharacterDataHandler = lambda text: opened[-1][2].append(text)
-    while chunk := stream.read(1 << 16):
+    for chunk in chunks:
         parser.Parse(chunk)
         yield from ((tag, keys, "".join(text).strip()) for tag, keys, text in opened[:-1])
         del opened[:-1]
     yield opened[0][0], opened[0][1], "".join(opened[0][2]).strip()
 
 
+def _whole_rows(stream: IO[bytes]) -> Iterator[bytes]:
+    """A sheet's XML in chunks, each of which ends with a row if it has any."""
+    rest = b""
+    while chunk := stream.read(_CHUNK):
+        rows, end, after = (rest + chunk).rpartition(b"</row>")
+        yield rows + end if end else after
+        rest = after if end else b""
+    yield rest
+
+
 def _without_sound_cells(part: bytes, inspection: WorkbookInspection) -> bytes:
-    """A short cut for a sheet whose cells all give their address, as Excel writes them."""
+    """A short cut for rows whose cells all give their address, as Excel writes them."""
     if part.count(b"<c ") != part.count(b'<c r="') or b"<c>" in part:
         return part
     pieces = _SOUND_CELL.split(part)
     if len(pieces) > 1:
         last_column = max(set(pieces[1::4]), key=lambda letters: (len(letters), letters))
         inspection.note(max(map(int, set(pieces[2::4]))) - 1, column_number(last_column.decode()))
-        inspection.has_results = any(pieces[3::4])
+        inspection.has_results |= any(pieces[3::4])
     return _EMPTY_ROW.sub(b"", b"".join(pieces[::4]))
 
 
-def _xlsx(part: bytes) -> WorkbookInspection:
+def _xlsx(stream: IO[bytes]) -> WorkbookInspection:
     inspection, row, column, kind = WorkbookInspection(), -1, -1, ""
     formula: str | None = None
-    for tag, keys, text in _elements(io.BytesIO(_without_sound_cells(part, inspection))):
+    chunks = (_without_sound_cells(rows, inspection) for rows in _whole_rows(stream))
+    for tag, keys, text in _elements(chunks):
         if tag == "row":
             row, column = int(keys.get("r", row + 2)) - 1, -1
             if keys.get("hidden", "0") not in _FALSE:
@@ -169,7 +181,7 @@ def _xlsx(part: bytes) -> WorkbookInspection:
 def _ods(stream: IO[bytes]) -> dict[str, WorkbookInspection]:
     sheets: dict[str, WorkbookInspection] = {}
     inspection, row, column, rows, error = WorkbookInspection(), 0, 0, 0, False
-    for tag, keys, text in _elements(stream):
+    for tag, keys, text in _elements(iter(lambda: stream.read(_CHUNK), b"")):
         if tag == "table":
             inspection, row, rows = (
                 sheets.setdefault(keys.get("table:name", ""), WorkbookInspection()),

@@ -52,6 +52,8 @@ class FirstYear:
 
         values, costs = scenarios.gathered(value_and_cost, count, Stage.REPORTED)
         opening = (
-            values.mean() - schedule.cash.fixed_value if rereserving.is_centred else costs.mean()
+            costs.mean()
+            if rereserving.needs_centring
+            else values.mean() - schedule.cash.fixed_value
         )
         return cls(float(values.mean()), costs - opening, unpaid)

@@ -33,7 +33,7 @@ class ActuaryInTheBox:
     volumes: FloatArray
     developed: FloatArray
     tail: FloatArray
-    is_centred: bool
+    needs_centring: bool
 
     @classmethod
     def of(cls, scenarios: Scenarios, schedule: Schedule, *, judged: bool = True) -> Self:
@@ -52,13 +52,13 @@ class ActuaryInTheBox:
             left_out &= np.nansum(starts + 0 * triangle.cumulative[:, 1:], axis=0) > 0
         volumes, developed = column_sums(triangle, left_out)
         if schedule.years.shape[1] == len(volumes) + 1:
-            return cls(schedule, volumes, developed, np.empty(0), is_mack)
+            return cls(schedule, volumes, developed, np.empty(0), not is_mack)
 
         def by_column(block: Block) -> FloatArray:
             return block.cumulative[:, len(volumes) :].sum(axis=(0, 2))
 
         totals = np.sum([*scenarios.map_blocks(by_column, _SCENARIOS_FOR_A_TAIL, Stage.TAIL)], 0)
-        return cls(schedule, volumes, developed, totals[1:] / totals[:-1], is_mack)
+        return cls(schedule, volumes, developed, totals[1:] / totals[:-1], not is_mack)
 
     @property
     def tail_scales(self) -> FloatArray:

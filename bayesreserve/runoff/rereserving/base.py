@@ -10,8 +10,8 @@ class Rereserving(Protocol):
     """A way to set the reserve afresh each year."""
 
     @property
-    def is_centred(self) -> bool:
-        """Whether its losses have a mean of zero as they stand. If not, they are moved on to it."""
+    def needs_centring(self) -> bool:
+        """Whether each year's losses are to be moved on to a mean of zero."""
 
     @property
     def tail_scales(self) -> FloatArray:

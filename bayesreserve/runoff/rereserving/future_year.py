@@ -86,6 +86,11 @@ class FutureYear:
         floors = first, second
         return cls(schedule, year, active, still_open, floors, usual, shares, by_ultimate, steps)
 
+    @property
+    def sees_each_cell(self) -> bool:
+        """Whether the news adds up neither origins nor steps."""
+        return bool((self.active @ (self.schedule.years == self.year).sum(axis=1)).max() <= 1)
+
     def news(self, block: Block) -> FloatArray:
         """The year's growth in everything that the model simulates, its own measure last."""
         rows = [*_growth(*self.steps(block.cumulative))] if self.steps else []

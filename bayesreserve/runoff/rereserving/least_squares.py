@@ -28,7 +28,7 @@ class LeastSquares:
 
     steps: Sequence[tuple[FutureYear, Regression]]
     tail_scales: FloatArray
-    is_centred: bool = False
+    needs_centring: bool = True
 
     @classmethod
     def train(

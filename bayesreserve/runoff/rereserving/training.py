@@ -33,7 +33,8 @@ class TrainingSizes(NamedTuple):
     first_year, later_years
         The ordinary ones that those years learn from.
     searched
-        Those among which adverse ones are looked for, if the model cannot aim at them.
+        Those among which adverse ones are looked for, if the model cannot aim at them. With 0 there
+        are no adverse ones.
     """
 
     first_year: int
@@ -74,8 +75,8 @@ def training_sets(
 
     def ordinary(block: Block) -> list[Sequence[FloatArray]]:
         remaining = schedule.values_after(schedule.increments(block.cumulative))
-        wanted = max(sizes.later_years - block.scenarios.start, 0)
-        later = (year.examples(block, remaining) for year in years[1:])
+        wanted = sizes.later_years - block.scenarios.start
+        later = (year.examples(block, remaining) for year in years[1:] if wanted > 0)
         return [of_first_year(block, remaining), *([x[:, :wanted] for x in y] for y in later)]
 
     def aimed(block: Block) -> list[FloatArray]:
@@ -85,10 +86,12 @@ def training_sets(
         rows = aimed(block)
         return [x[..., adversity(rows[0]) > threshold] for x in rows]
 
-    blocks = scenarios.map_blocks(ordinary, sizes.first_year, Stage.TRAINING)
-    parts = [list(by_block) for by_block in zip(*blocks, strict=True)]
+    parts: list[list[Sequence[FloatArray]]] = [[] for _ in years]
+    for by_year in scenarios.map_blocks(ordinary, sizes.first_year, Stage.TRAINING):
+        for blocks, rows in zip(parts, by_year, strict=False):
+            blocks.append(rows)
     if sizes.searched:
-        adverse = scenarios.map_adverse_blocks(aimed, reported)
+        adverse = scenarios.map_adverse_blocks(aimed, reported) if first.sees_each_cell else None
         if adverse is None:
             news, *_, costs, _ = _joined(parts[0])
             adversity = Adversity.of(news, costs)

@@ -13,7 +13,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.models.base import Cells, FittedModel, NextDiagonal, flattened
 from bayesreserve.models.judged import next_diagonal
 from bayesreserve.models.registry import is_built_in
-from bayesreserve.runoff.simulation.stratification import Starts, Strata
+from bayesreserve.runoff.simulation.stratification import ChosenCandidates, Starts
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.runtime.batches import draw_of_each_scenario
@@ -22,7 +22,7 @@ from bayesreserve.runtime.seeds import SplitGenerator, Stage, stream
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
 # Threads wait less for each other over larger blocks, but older saved analyses replay by that size.
-_STRATIFIED_BLOCKS = 2
+_LARGER_IF_STRATIFIED = 2
 _Result = TypeVar("_Result")
 _MESSAGES = {
     Stage.TRAINING: "learning to re-reserve",
@@ -64,7 +64,7 @@ class Scenarios:
     seed: int
     process_risk: bool
     split: tuple[int, int] | None = None
-    _strata: dict[int, Strata] = field(default_factory=dict, init=False)
+    _chosen: dict[int, ChosenCandidates] = field(default_factory=dict, init=False)
 
     def map_blocks(
         self, work: Callable[[Block], _Result], count: int, stage: Stage
@@ -74,8 +74,8 @@ class Scenarios:
         The same call gives the same scenarios again. Blocks are worked on side by side. Those that
         are reported are stratified, if the model allows it.
         """
-        strata = self.strata(count) if stage is Stage.REPORTED else None
-        if strata and (starts := strata.reported):
+        candidates = self._candidates(count) if stage is Stage.REPORTED else None
+        if candidates and (starts := candidates.reported):
             return self._map(work, starts, stage)
         chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, self._stream(stage))
         return self._map(work, Starts(chosen), stage)
@@ -84,22 +84,17 @@ class Scenarios:
         self, work: Callable[[Block], _Result], reported: int
     ) -> Iterator[_Result] | None:
         """The same for other scenarios with a bad first year; None if the model cannot aim so."""
-        diagonal, strata = self._next_diagonal, self.strata(reported)
-        if not (diagonal and strata and diagonal.is_exact):
+        diagonal, candidates = self._next_diagonal, self._candidates(reported)
+        if not (diagonal and candidates and diagonal.is_exact):
             return None
-        return self._map(work, strata.adverse, Stage.ADVERSE)
+        return self._map(work, candidates.adverse, Stage.ADVERSE)
 
-    def strata(self, count: int) -> Strata | None:
+    def _candidates(self, count: int) -> ChosenCandidates | None:
         """For so many reported scenarios; None unless the model can draw next year alone."""
-        if count not in self._strata and (diagonal := self._next_diagonal):
-
-            def ultimates(starts: Starts) -> FloatArray:
-                sums = self._map(lambda x: x.cumulative[:, -1].sum(axis=0), starts, Stage.STRATA)
-                return np.concatenate([*sums])
-
+        if count not in self._chosen and (diagonal := self._next_diagonal):
             self.report(Stage.STRATA, "")
-            self._strata[count] = Strata.of(diagonal, self._draws, count, self._stream, ultimates)
-        return self._strata.get(count)
+            self._chosen[count] = ChosenCandidates.of(diagonal, self._draws, count, self._stream)
+        return self._chosen.get(count)
 
     def gathered(self, work: Callable[[Block], FloatArray], count: int, stage: Stage) -> FloatArray:
         """The same, where each result has its scenarios last, joined into one array."""
@@ -122,7 +117,7 @@ class Scenarios:
         self, work: Callable[[Block], _Result], starts: Starts, stage: Stage
     ) -> Iterator[_Result]:
         model, triangle, count = self.fitted.model, self.fitted.triangle, len(starts.draws)
-        size = self._block_size * (1 if starts.uniforms is None else _STRATIFIED_BLOCKS)
+        size = self._block_size * (1 if starts.uniforms is None else _LARGER_IF_STRATIFIED)
         draws = self._draws
         # A user's own model may call something that is not safe in two threads at once.
         turn: Any = nullcontext() if is_built_in(model) else threading.Lock()

@@ -24,12 +24,13 @@ from bayesreserve.runtime.batches import BATCHES, draw_of_each_scenario
 from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage
 
-_PICKED = 10_000, 100_000  # a posterior draw is picked for each scenario, within these bounds
+_PICKED = 10_000, 250_000  # a posterior draw is picked for each scenario, within these bounds
 # Each that is picked gives one candidate for so many posterior draws, within these bounds. More
 # would gain little beside the error that the posterior sample leaves.
 _DRAWS_FOR_ONE, _EACH = 5000, (4, 12)
 _AT_ONCE = 5000
 _PILOT = 4000
+_MOST_TAKEN = 0.8  # of the candidates; for more scenarios than that, choosing gains nothing
 
 
 class Starts(NamedTuple):
@@ -47,7 +48,7 @@ class Starts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Strata:
+class ChosenCandidates:
     """The candidates that are taken: first the ``reported`` scenarios, and then the ``adverse``."""
 
     _reported: int
@@ -61,14 +62,15 @@ class Strata:
         draws: Draws,
         count: int,
         streams: Callable[..., np.random.Generator],
-        ultimates: Callable[[Starts], FloatArray],
     ) -> Self:
-        """For so many scenarios. ``ultimates`` completes some, and gives what each has cost."""
+        """For so many scenarios. ``streams`` gives the generator of a stage and a place in it."""
         rng, draw_count = streams(Stage.STRATA), draws["factor"].shape[-1]
         uniforms = rng.random((*diagonal.shape, _PILOT))
-        pilot = Starts(draw_of_each_scenario(_PILOT, draw_count, rng), uniforms)
-        news = diagonal.news(picked(draws, pilot.draws))(uniforms)
-        adversity = Adversity.of(news, ultimates(pilot))
+        pilot = {
+            **picked(draws, draw_of_each_scenario(_PILOT, draw_count, rng)),
+            UNIFORMS: uniforms,
+        }
+        adversity = Adversity.of(diagonal.news(pilot)(uniforms), diagonal.ultimates(pilot, rng))
         size = int(np.clip(count, *_PICKED)) // _AT_ONCE * _AT_ONCE
         each = int(np.clip(draw_count // _DRAWS_FOR_ONE, *_EACH))
         chosen, firsts = draw_of_each_scenario(size, draw_count, rng), range(0, size, _AT_ONCE)
@@ -84,7 +86,7 @@ class Strata:
         # Candidate c is the (c % each)-th of those with the posterior draw chosen[c // each].
         scores = np.vstack([*threads.in_threads(judged, firsts)])
         ranked = [*threads.in_threads(partial(_ranked, scores), range(BATCHES))]
-        reported = _evenly(ranked, count if 2 * count <= scores.size else 0, rng)
+        reported = _evenly(ranked, count if count <= _MOST_TAKEN * scores.size else 0, rng)
         places, turns = np.divmod(np.append(reported, _worst(ranked, reported)), each)
         uniforms = np.empty((*diagonal.shape, len(places)))
 
@@ -133,5 +135,5 @@ def _evenly(ranked: list[IntArray], count: int, rng: np.random.Generator) -> Int
 def _worst(ranked: list[IntArray], reported: IntArray) -> IntArray:
     is_free = np.ones(BATCHES * len(ranked[0]), dtype=bool)
     is_free[reported] = False
-    each = int(ADVERSE_SHARE * is_free.sum() / BATCHES)
-    return np.column_stack([x[is_free[x]][-each:] for x in ranked]).ravel()
+    in_a_batch = int(ADVERSE_SHARE * is_free.sum() / BATCHES)
+    return np.column_stack([x[is_free[x]][-in_a_batch:] for x in ranked]).ravel()

@@ -68,9 +68,9 @@ class Format1Forecast(Forecast):
     def _rereserving(self) -> Rereserving:
         if self.runoff.rereserving == "least_squares":
             given = self._simulator, self._schedule, self.scenarios
-            return replace(_Format1LeastSquares.train(*given, by_step=False), is_centred=True)
+            return replace(_Format1LeastSquares.train(*given, by_step=False), needs_centring=False)
         box = ActuaryInTheBox.of(self._simulator, self._schedule, judged=False)
-        return replace(box, is_centred=True)
+        return replace(box, needs_centring=False)
 
     def _simulated(self) -> ForecastContents:
         """Under another curve. The actuary in the box opened on the chain ladder's reserve."""
