@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from bayesreserve.analysis.analyse import Analysis, analyse
+from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with, is_pooled
 from bayesreserve.analysis.fitting.long_chains import sampling_by_line
 from bayesreserve.analysis.refits.valuation_dates import (
@@ -173,7 +174,7 @@ def under_old_models(
             {name: fit.model for name, fit in new.fits.items()} | models,
         )
         try:
-            fits = {}
+            fits: dict[str, Fit] = {}
             for group in dict.fromkeys(fitted_with(name, models) for name in to_refit):
                 triangles = {name: new.fits[name].triangle for name in group}
                 fits |= fit_lines(models, triangles, samplings[group[0]], new.seed)

@@ -33,8 +33,14 @@ def discounted_losses(simulated):
 def test_each_years_loss_has_mean_zero(line, model):
     simulated = forecast(line, model, CURVE)
     losses = discounted_losses(simulated)
-    assert_allclose(losses.mean(axis=0), 0, atol=1e-9 * losses.std())
-    # That is so by centring, which must have had no more to take up than sampling error.
+    # A year's mean is off by the sampling error of all that follows it, in two sets of scenarios.
+    error = np.sqrt(2 * np.cumsum(losses.var(axis=0)[::-1])[::-1] / len(losses))
+    assert (np.abs(losses.mean(axis=0)) < 4 * error).all()
+
+
+@pytest.mark.parametrize("line", MOTOR)
+def test_centring_the_default_models_losses_takes_up_no_more_than_sampling_error(line):
+    simulated = forecast(line, "hierarchical", CURVE)
     schedule, regressions, count = simulated._schedule, simulated._rereserving, 20_000
 
     def surprises(block):

@@ -14,7 +14,12 @@ import numpy as np
 
 from bayesreserve.runoff.rereserving.future_year import FutureYear, reverts
 from bayesreserve.runoff.rereserving.regression import Regression
-from bayesreserve.runoff.rereserving.training import TrainingSizes, tail_scales, training_sets
+from bayesreserve.runoff.rereserving.training import (
+    FirstYearTraining,
+    TrainingSizes,
+    tail_scales,
+    training_sets,
+)
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runtime.arrays import FloatArray
@@ -28,7 +33,7 @@ class LeastSquares:
 
     steps: Sequence[tuple[FutureYear, Regression]]
     tail_scales: FloatArray
-    needs_centring: bool = True
+    needs_centring: bool = False
 
     @classmethod
     def train(
@@ -43,6 +48,7 @@ class LeastSquares:
         """Learn from other scenarios than those reported.
 
         ``by_step`` adds the growth of each development step to that of each origin.
+        ``first_year_only`` leaves out the later years, and the Monte Carlo error of the training.
         """
         if schedule.horizon == 1:
             return cls((), np.ones(BATCHES))
@@ -54,23 +60,24 @@ class LeastSquares:
             FutureYear.of(schedule, year, pilot.cumulative, remaining[year], **options)
             for year in range(1, schedule.horizon)
         ]
-        sizes = cls._sizes(years, reported, len(years[0].news(pilot)))
+        sizes = TrainingSizes.of(scenarios, years, reported)
         years = years[:1] if first_year_only else years
-        sets, outcomes = training_sets(scenarios, years, sizes, reported)
-        steps, memory = [], sets[0].news[:0]
+        first, later = training_sets(scenarios, years, sizes, reported)
+        steps: list[tuple[FutureYear, Regression]] = []
+        memory = first.examples.news[:0]
         for year in years:
             scenarios.report(Stage.TRAINING, f"year {year.year}")
-            news, *targets = examples = sets.pop(0)
+            news, *targets = later.pop(0) if steps else first.examples
             past = memory[:, : news.shape[1]]
             regression, memory = Regression.fit(news, len(pilot.news), past, *targets)
             steps.append((year, regression))
-            if year.year == 1:
-                scales = tail_scales(examples, outcomes, sizes.first_year, regression)
-        return cls(steps, scales)
+        scales = np.ones(BATCHES) if first_year_only else cls._tail_scales(first, steps[0][1])
+        # A small ordinary sample tells the mean less well than the reported scenarios do.
+        return cls(steps, scales, needs_centring=sizes.has_adverse)
 
     @staticmethod
-    def _sizes(years: Sequence[FutureYear], reported: int, news: int) -> TrainingSizes:
-        return TrainingSizes.with_adverse(years, reported, news)
+    def _tail_scales(training: FirstYearTraining, regression: Regression) -> FloatArray:
+        return tail_scales(training, regression)
 
     def values(self, block: Block) -> FloatArray:
         """The value today of the best estimate at the end of each year but the last."""

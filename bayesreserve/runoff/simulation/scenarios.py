@@ -80,13 +80,17 @@ class Scenarios:
         chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, self._stream(stage))
         return self._map(work, Starts(chosen), stage)
 
+    @property
+    def can_aim(self) -> bool:
+        """Whether the model can give scenarios that are picked for next year's news alone."""
+        return bool((diagonal := self._next_diagonal) and diagonal.is_exact)
+
     def map_adverse_blocks(
         self, work: Callable[[Block], _Result], reported: int
-    ) -> Iterator[_Result] | None:
-        """The same for other scenarios with a bad first year; None if the model cannot aim so."""
-        diagonal, candidates = self._next_diagonal, self._candidates(reported)
-        if not (diagonal and candidates and diagonal.is_exact):
-            return None
+    ) -> Iterator[_Result]:
+        """As ``map_blocks``, for other scenarios than those reported, with a bad first year."""
+        candidates = self._candidates(reported)
+        assert candidates is not None
         return self._map(work, candidates.adverse, Stage.ADVERSE)
 
     def _candidates(self, count: int) -> ChosenCandidates | None:

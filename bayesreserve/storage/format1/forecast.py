@@ -1,6 +1,5 @@
 """A forecast as version 0.1.0 made it: each of the model's cells was a payment that is owed."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,9 +13,6 @@ from bayesreserve.runoff.forecast import Forecast, ForecastContents
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes, run_off
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
-from bayesreserve.runoff.rereserving.future_year import FutureYear
-from bayesreserve.runoff.rereserving.least_squares import LeastSquares
-from bayesreserve.runoff.rereserving.training import TrainingSizes
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runoff.summary import ForecastSummary, origin_frame
@@ -24,14 +20,9 @@ from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runoff.yardstick import chain_ladder_or_none
 from bayesreserve.runtime.arrays import read_only
+from bayesreserve.storage.format1.least_squares import Format1LeastSquares
 from bayesreserve.storage.format1.selected import WithSelection
 from bayesreserve.triangle import Triangle, due_periods, payment_periods
-
-
-class _Format1LeastSquares(LeastSquares):
-    @staticmethod
-    def _sizes(years: Sequence[FutureYear], reported: int, news: int) -> TrainingSizes:
-        return TrainingSizes.ordinary_only(years, reported)
 
 
 class Format1Forecast(Forecast):
@@ -68,7 +59,7 @@ class Format1Forecast(Forecast):
     def _rereserving(self) -> Rereserving:
         if self.runoff.rereserving == "least_squares":
             given = self._simulator, self._schedule, self.scenarios
-            return replace(_Format1LeastSquares.train(*given, by_step=False), needs_centring=False)
+            return Format1LeastSquares.train(*given, by_step=False)
         box = ActuaryInTheBox.of(self._simulator, self._schedule, judged=False)
         return replace(box, needs_centring=False)
 

@@ -57,7 +57,7 @@ def test_an_increment_has_the_mean_and_the_density_that_it_states():
     drawn = law._replace(scale=np.full(400_000, 0.5)).draw(np.random.default_rng(1))
     assert np.mean(drawn == 0) == pytest.approx(zero, abs=0.003)
     assert np.mean(drawn < 2.5) == pytest.approx(zero + integral(lambda _: 1, 2.5), abs=0.003)
-    even = Increment(2.0, 0.5, 0.5, -50.0)
+    even = Increment(2.0, 0.5, 0.5, np.exp(-50.0))
     assert even.log_density(np, 3.0, 1) == pytest.approx(stats.t.logpdf(3, 7, 2, 0.5))
 
 

@@ -1,0 +1,40 @@
+"""The regressions of version 0.1.0, which found the error of their training by fitting again."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.runoff.rereserving.least_squares import LeastSquares
+from bayesreserve.runoff.rereserving.regression import Regression
+from bayesreserve.runoff.rereserving.training import FirstYearTraining
+from bayesreserve.runtime import threads
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.batches import BATCHES
+
+
+class Format1LeastSquares(LeastSquares):
+    """They are the same regressions, as its models cannot aim at adverse scenarios."""
+
+    @staticmethod
+    def _tail_scales(training: FirstYearTraining, regression: Regression) -> FloatArray:
+        """A fit to one batch alone strays 1 - BATCHES times as far as a fit without it."""
+        news, targets, sizes = training.examples
+        settled = training.costs - (sizes * targets).sum(axis=0)
+
+        def costs(fitted: Regression, some: Any) -> FloatArray:
+            means, _ = fitted.predict(news[:, some], news[:0, some])
+            return settled[some] + (sizes[:, some] * means).sum(axis=0)
+
+        adverse = np.argsort(costs(regression, slice(40_000)))[-300:-100]  # around 99.5%
+
+        def height(fitted: Regression) -> float:
+            return float(costs(fitted, adverse).mean() - costs(fitted, slice(4000)).mean())
+
+        def height_from(batch: int) -> float:
+            x, *y = (np.ascontiguousarray(rows[:, batch::BATCHES]) for rows in training.examples)
+            return height(Regression.fit(x, regression.layout.measures, x[:0], *y)[0])
+
+        if not (whole := height(regression)) > 0:
+            return np.ones(BATCHES)
+        alone = np.array([*threads.in_threads(height_from, range(BATCHES))])
+        return 1 + (alone - alone.mean()) / whole / (1 - BATCHES)
