@@ -217,7 +217,7 @@ def test_odd_books_give_margins_or_none():
 
 
 def test_the_margins_are_saved_with_the_analysis(tmp_path, monkeypatch):
-    analysis().save(tmp_path / "analysis.nc")
+    analysis().save(tmp_path / "analysis.nc", refits=False)
     monkeypatch.setattr(
         "bayesreserve.runoff.simulation.scenarios.stream", lambda *_: np.random.default_rng(0)
     )
@@ -245,7 +245,7 @@ def test_toml_flags_and_json_reach_every_option(command, tmp_path):
         "Motor liability=motor vehicle liability",
     ]
     flags = ["--scenarios", 2000, "--seed", 1, "--fungible-years", "--spread", 0.08, *segments]
-    status, out, _ = command("margins", file, *flags, "--out", tmp_path)
+    status, out, _ = command("margins", file, *flags, "--skip-refits", "--out", tmp_path)
     assert status == 0
     options = br.MarginBasis(
         spread=0.08,

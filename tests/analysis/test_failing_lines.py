@@ -71,7 +71,16 @@ def test_a_users_error_keeps_its_kind_and_gains_the_line():
 def test_every_output_of_the_command_has_the_warning(command, tmp_path):
     table = pd.concat(replace(own, name=name).to_frame() for name, own in lines().items())
     table.to_csv(tmp_path / "claims.csv", index=False)
-    flags = "--model", "mack", "--scenarios", 500, "--skip-failed", "--out", tmp_path / "out"
+    flags = (
+        "--model",
+        "mack",
+        "--scenarios",
+        500,
+        "--skip-failed",
+        "--skip-refits",
+        "--out",
+        tmp_path / "out",
+    )
     status, out, _ = command("run", tmp_path / "claims.csv", *flags)
     sheets = openpyxl.load_workbook(tmp_path / "out/results.xlsx")
     results = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))

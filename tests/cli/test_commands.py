@@ -67,7 +67,7 @@ def test_run_gives_the_figures_of_python(command, tmp_path):
 
 @pytest.mark.parametrize("name", MODEL_CLASSES)
 def test_each_models_analysis_runs(command, tmp_path, name):
-    flags = ["--scenarios", 2000, "--paths", 3000, "--out", tmp_path]
+    flags = ["--scenarios", 2000, "--paths", 3000, "--skip-refits", "--out", tmp_path]
     assert command("margins", ROOT / f"models/{name}.toml", *flags)[0] == 0
     settings = results_in(tmp_path)["settings"]
     assert {own["name"] for own in settings["models"].values()} == {name}
@@ -77,7 +77,16 @@ def test_each_models_analysis_runs(command, tmp_path, name):
 def test_an_own_basis_is_booked_and_rolled_forward_a_quarter(command, tmp_path):
     saved, out = tmp_path / "year-end.nc", tmp_path / "out"
     assert (
-        command("run", ROOT / "models/own_basis.toml", "--scenarios", 2000, "--save", saved)[0] == 0
+        command(
+            "run",
+            ROOT / "models/own_basis.toml",
+            "--scenarios",
+            2000,
+            "--skip-refits",
+            "--save",
+            saved,
+        )[0]
+        == 0
     )
     analysis = br.load(saved)
     assert analysis.lines["Motor"].reserve_mean == pytest.approx(128_000)
@@ -89,7 +98,7 @@ def test_an_own_basis_is_booked_and_rolled_forward_a_quarter(command, tmp_path):
 
 
 def test_judgement_is_given_for_all_lines_or_for_one(command, tmp_path):
-    flags = ("--scenarios", 2000, "--out", tmp_path)
+    flags = ("--scenarios", 2000, "--skip-refits", "--out", tmp_path)
     assert command("run", ROOT / "models/judgement.toml", *flags)[0] == 0
     other, liability = results_in(tmp_path)["settings"]["models"].values()
     assert other["inflation"] == liability["inflation"]
@@ -157,7 +166,7 @@ def test_a_statistic_is_read_from_beside_the_analysis(command, tmp_path):
     rows = [f"{2000 + k};{k * 7 % 11},5;{k * 7 % 11 + k % 3}" for k in range(11)]
     (tmp_path / "costs.csv").write_text("\n".join(["Year;Motor other;Motor liability", *rows]))
     path = toml(tmp_path, '[copula]\nfamily = "gumbel"\nstatistic = "costs.csv"')
-    assert command("run", path, *QUICK, "--out", tmp_path)[0] == 0
+    assert command("run", path, *QUICK, "--skip-refits", "--out", tmp_path)[0] == 0
     dependence = results_in(tmp_path)["dependence"]
     assert dependence["points"] == 11
     assert dependence["tau"] > 0.6
@@ -235,7 +244,17 @@ def test_a_rate_may_be_written_in_per_cent(command):
 
 @pytest.mark.parametrize("name", ["run", "margins"])
 def test_solvency_iis_matrix_and_segments_are_flags(name, command, tmp_path):
-    flags = ["--model", "mack", "--scenarios", 500, "--copula", "solvency_ii", "--out", tmp_path]
+    flags = [
+        "--model",
+        "mack",
+        "--scenarios",
+        500,
+        "--copula",
+        "solvency_ii",
+        "--skip-refits",
+        "--out",
+        tmp_path,
+    ]
     assert '--segment "Motor other=1"' in command(name, DATA, *flags)[2]
     flags += ["--segment", "Motor other=2", "--segment", "Motor liability=4"]
     assert command(name, DATA, *flags)[0] == 0

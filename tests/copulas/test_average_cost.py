@@ -39,7 +39,7 @@ def test_the_copula_is_that_of_the_planted_costs(form, tmp_path):
     assert analysis.dependence.estimate == pytest.approx(planted.estimate)
     assert analysis.dependence.source == "the average costs by origin"
     assert ("taken as final" in " ".join(analysis.notices)) == (form == "final")
-    analysis.save(tmp_path / "analysis.nc")
+    analysis.save(tmp_path / "analysis.nc", refits=False)
     assert br.load(tmp_path / "analysis.nc").fits["A"].triangle == analysis.fits["A"].triangle
 
 
@@ -55,7 +55,16 @@ def test_the_statistic_is_named_in_toml_or_by_a_flag(command, tmp_path):
     plan = 'triangles = "claims.csv"\ncopula = { statistic = "average_cost", detrend = true }'
     (tmp_path / "plan.toml").write_text(plan, encoding="utf-8")
     for given in (["plan.toml"], ["claims.csv", "--statistic", "average_cost", "--detrend"]):
-        flags = *given[1:], "--model", "mack", "--scenarios", 200, "--out", tmp_path / "out"
+        flags = (
+            *given[1:],
+            "--model",
+            "mack",
+            "--scenarios",
+            200,
+            "--skip-refits",
+            "--out",
+            tmp_path / "out",
+        )
         assert command("run", tmp_path / given[0], *flags)[0] == 0
         results = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
         assert results["dependence"]["source"] == "the average costs by origin, detrended"

@@ -51,7 +51,7 @@ def test_groups_share_it_too():
 
 
 def test_a_saved_analysis_keeps_it(tmp_path):
-    segments().save(tmp_path / "analysis.nc")
+    segments().save(tmp_path / "analysis.nc", refits=False)
     again = br.load(tmp_path / "analysis.nc")
     assert again.total.scr == segments().total.scr
     assert again.to_dict()["dependence"] == segments().to_dict()["dependence"]

@@ -238,7 +238,7 @@ def test_judgement_is_saved_and_replayed(name, tmp_path):
     model = MODELS[name](tail=1.05, selected=OPTIONS["selected"][0], drop_high=1, inflation=0.02)
     analysis = quick_analysis(book(), model, scenarios=1000, sampling=QUICK)
     assert analysis.settings["model"]["tail"]["factor"] == 1.05
-    analysis.save(tmp_path / "analysis.nc")
+    analysis.save(tmp_path / "analysis.nc", refits=False)
     loaded = br.load(tmp_path / "analysis.nc")
     assert loaded.fits["Claims"].model == model
     assert (loaded.forecasts["Claims"].reserves == analysis.forecasts["Claims"].reserves).all()

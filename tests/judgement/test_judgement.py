@@ -249,7 +249,7 @@ def test_judgement_reaches_the_capital_the_audit_trail_and_the_saved_file(option
     (name,) = options
     assert found.settings["model"][name]
     assert len(found.notices) > len(_plain_analysis().notices)
-    found.save(tmp_path / "analysis.nc")
+    found.save(tmp_path / "analysis.nc", refits=False)
     assert br.load(tmp_path / "analysis.nc").fits["Claims"].model == model
 
 

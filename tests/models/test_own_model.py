@@ -31,7 +31,7 @@ def test_a_pymc_model_gets_everything_downstream(tmp_path):
     assert "parameters of the lognormal model" in repr(own)
     assert own.idata.posterior["sigma"].shape == (4, 500, 7)
 
-    analysis.save(tmp_path / "analysis.nc")
+    analysis.save(tmp_path / "analysis.nc", refits=False)
     loaded = br.load(tmp_path / "analysis.nc", model=Lognormal(spread=2))
     assert loaded.forecasts["Motor other"].payments.equals(
         analysis.forecasts["Motor other"].payments

@@ -145,7 +145,7 @@ def test_a_composite_recovers_the_correlation_and_keeps_joint_paths():
 
 
 def test_a_composite_is_saved_studied_and_joined_to_other_lines(tmp_path):
-    composite().save(tmp_path / "composite.nc")
+    composite().save(tmp_path / "composite.nc", refits=False)
     loaded = br.load(tmp_path / "composite.nc")
     assert br.aggregate(loaded.forecasts, seed=1, progress=False).total == composite().total
     study = br.sensitivity(loaded, families=[], progress=False).summary()

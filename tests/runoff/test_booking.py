@@ -145,7 +145,9 @@ FILES = {
 def test_a_file_of_booked_reserves_reaches_the_results(form, command, tmp_path):
     (tmp_path / "booked.csv").write_text(FILES[form], encoding="utf-8")
     flags = "--model", "mack", "--scenarios", 500, "--booked", tmp_path / "booked.csv"
-    status, out, _ = command("run", ROOT / "data/motor.csv", *flags, "--out", tmp_path / "out")
+    status, out, _ = command(
+        "run", ROOT / "data/motor.csv", *flags, "--skip-refits", "--out", tmp_path / "out"
+    )
     assert status == 0
     assert "the percentile at which they stand" in out
     results = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))

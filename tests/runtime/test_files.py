@@ -86,7 +86,7 @@ def test_a_locked_workbook_is_named_before_the_work_and_costs_no_other_output_af
     command, tmp_path, lock, monkeypatch
 ):
     out, run = tmp_path / "out", Plan.run
-    assert command("run", DATA, *QUICK, "--out", out)[0] == 0
+    assert command("run", DATA, *QUICK, "--skip-refits", "--out", out)[0] == 0
     before = contents(out)
     message = f"{out / 'results.xlsx'}: the file is locked"
 
@@ -104,7 +104,7 @@ def test_a_locked_workbook_is_named_before_the_work_and_costs_no_other_output_af
     assert len(pd.read_csv(tmp_path / "scenarios.csv")) == 2000
 
     monkeypatch.setattr(Plan, "run", lambda *_: pytest.fail("the work was begun"))
-    status, printed, err = command("run", DATA, *QUICK, "--out", out)
+    status, printed, err = command("run", DATA, *QUICK, "--skip-refits", "--out", out)
     assert (status, printed, contents(out)) == (2, "", before)
     assert message in err
 

@@ -64,7 +64,7 @@ def cluster():
 
 def test_a_dask_cluster_gives_the_serial_figures(cluster, tmp_path):
     found = analysis(executor=cluster.get_executor(), resume=tmp_path)
-    found.save(tmp_path / "saved beside a client.nc")
+    found.save(tmp_path / "saved beside a client.nc", refits=False)
     assert found.to_dict() == br.load(tmp_path / "saved beside a client.nc").to_dict() == serial()
     options = {"seed": 1, "scenarios": 2000, "sampling": QUICK, "diagonals": 1, "progress": False}
     there, here = (

@@ -56,7 +56,7 @@ def test_a_loaded_fit_gives_the_same_figures(tmp_path, model):
 )
 def test_a_loaded_analysis_is_whole(tmp_path, options):
     analysis = quick_analysis(scenarios=2000, **options)
-    analysis.save(tmp_path / "analysis.nc")
+    analysis.save(tmp_path / "analysis.nc", refits=False)
     loaded = br.load(tmp_path / "analysis.nc")
     assert loaded.to_dict() == analysis.to_dict()
     assert repr(loaded) == repr(analysis)
@@ -122,7 +122,7 @@ def test_all_that_an_analysis_shows_is_in_its_file(tmp_path, monkeypatch):
 
 
 def test_a_table_of_margins_that_a_file_lacks_is_empty(tmp_path):
-    quick_analysis(triangle("genins"), scenarios=1000).save(tmp_path / "analysis.nc")
+    quick_analysis(triangle("genins"), scenarios=1000).save(tmp_path / "analysis.nc", refits=False)
     record, groups = netcdf.read(tmp_path / "analysis.nc")
     del record["margins"]["wacek_origins"]
     netcdf.write(tmp_path / "analysis.nc", record, groups)
@@ -199,7 +199,7 @@ def test_every_kind_of_copula_comes_back_whole(tmp_path):
     }
     copula = br.Copula("average", tau_prior=(0.2, 0.1), groups=groups)
     analysis = quick_analysis({n: lines[n] for n in names}, copula=copula, scenarios=2000)
-    analysis.save(tmp_path / "analysis.nc")
+    analysis.save(tmp_path / "analysis.nc", refits=False)
     loaded = br.load(tmp_path / "analysis.nc")
     assert loaded.to_dict() == analysis.to_dict()
     assert repr(loaded.dependence) == repr(analysis.dependence)

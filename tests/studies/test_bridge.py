@@ -105,7 +105,19 @@ def test_triangles_that_are_no_year_apart_are_refused():
 
 def test_the_command_bridges_from_a_saved_analysis(command, tmp_path):
     file, flags = ROOT / "data/motor.csv", ["--model", "mack", "--scenarios", 1000, "--tau", 0.2]
-    assert command("run", file, "--valuation", 2005, *flags, "--save", tmp_path / "2005.nc")[0] == 0
+    assert (
+        command(
+            "run",
+            file,
+            "--valuation",
+            2005,
+            *flags,
+            "--skip-refits",
+            "--save",
+            tmp_path / "2005.nc",
+        )[0]
+        == 0
+    )
     status, out, _ = command(
         "bridge", tmp_path / "2005.nc", file, "--rate", 0.02, "--out", tmp_path
     )

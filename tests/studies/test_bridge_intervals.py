@@ -104,7 +104,9 @@ def test_a_chain_of_quarters_carries_the_judgement_as_the_year_does(tmp_path):
     model = Mack(**judgement, selected=Selected([3.5, 1.6], weight=1), exclude=[(2018, "3-4")])
     old = analysis = quick_analysis(as_at(FORMS[2], DATES[0]), model, scenarios=500)
     for date in DATES[1:]:
-        bridge(analysis, as_at(FORMS[2], date)).analysis.save(tmp_path / "analysis.nc")
+        bridge(analysis, as_at(FORMS[2], date)).analysis.save(
+            tmp_path / "analysis.nc", refits=False
+        )
         analysis = br.load(tmp_path / "analysis.nc")
     year = bridge(old, as_at(FORMS[2], DATES[-1])).analysis
     assert analysis.fits["Claims"].model == year.fits["Claims"].model
@@ -162,7 +164,7 @@ def test_the_command_matches_names_either_way_round(pair, command, tmp_path):
     text = (ROOT / "data/motor.csv").read_text(encoding="utf-8").replace(LINE, "MTPL")
     (tmp_path / "later.csv").write_text(text, encoding="utf-8")
     lines = {name: own.as_at(2005) for name, own in br.load_sample("motor").items()}
-    quick_analysis(lines, scenarios=500).save(tmp_path / "old.nc")
+    quick_analysis(lines, scenarios=500).save(tmp_path / "old.nc", refits=False)
     files = tmp_path / "old.nc", tmp_path / "later.csv"
     assert "Match it with rename" in command("bridge", *files)[2]
     assert command("bridge", *files, "--rename", pair, "--save", tmp_path / "new.nc")[0] == 0
