@@ -17,8 +17,9 @@ from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 
 _CELLS_AT_ONCE = 100_000
-# Beyond so many, or at a retry's acceptance rate, a richer mass matrix repays its tuning.
-_MANY_CELLS, _CAREFUL = 80, 0.95
+# A richer mass matrix repays its tuning beyond so many cells, at a retry's acceptance rate, or on a
+# book with next to no noise, whose precision is beyond that of any real one.
+_MANY_CELLS, _CAREFUL, _NOISELESS = 80, 0.95, 1e5
 _STEP_EFFECTS = {"pattern": "step_effect", "case_pattern": "case_step_effect"}
 
 
@@ -94,7 +95,10 @@ def posterior_draws(
         correlation = nuts.rough_correlation(declare, data, first_values(data))[:count, :count]
         turn = np.linalg.cholesky(correlation)
         data |= {name: data[name] @ turn for name in ("turn", "whitening")}
-    is_hard = cells.sum() > _MANY_CELLS or sampling.target_accept > _CAREFUL
+    precision = max(data[f"{name}.weights"].max(initial=0) for name in _named(data, ".weights"))
+    is_hard = (
+        cells.sum() > _MANY_CELLS or sampling.target_accept > _CAREFUL or precision > _NOISELESS
+    )
     low_rank = bool(model_data.has_case_reserves and is_hard)
     raw, statistics = nuts.sample(
         declare, data, first_values(data), sampling, rng, low_rank=low_rank
