@@ -5,21 +5,33 @@ BIN := $(VENV)/bin
 # The tested versions, where there is a list for this Python; otherwise the newest.
 PINS := $(wildcard constraints/$(shell $(PYTHON) -c "import sys; print('%d.%d' % sys.version_info[:2])").txt)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS))
+# A file's tests share their fits, so each file stays in one process.
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+# A file or more for each layer, from the reader to the margins.
+QUICK := tests/test_triangle.py tests/test_curve.py tests/reading/test_triangles.py \
+	tests/reading/test_cases.py tests/classical/test_chain_ladder.py tests/models/test_mack.py \
+	tests/runoff/test_stratification.py tests/copulas/test_families.py tests/copulas/test_coupling.py \
+	tests/capital/test_papers.py
 
-.PHONY: demo test docs-test native-off-test lint manual notebooks wheel-test
+.PHONY: demo quick-test test slow-test docs-test native-off-test lint manual notebooks wheel-test
 
 demo: $(VENV)/installed
 	$(BIN)/bayesreserve demo --out out/demo
 
-# A file's tests share their fits, so each file stays in one process.
+quick-test: $(VENV)/installed-dev
+	$(PYTEST) -m "not slow" $(QUICK)
+
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+slow-test: $(VENV)/installed-dev
+	$(PYTEST) -m slow
 
 manual: $(VENV)/installed-dev
 	$(BIN)/mkdocs build
 
 docs-test: manual
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile \
+	PATH="$(abspath $(BIN)):$$PATH" $(PYTEST) \
 		--no-loadscope-reorder --nbmake --nbmake-timeout=900 --doctest-modules \
 		--ignore bayesreserve/__main__.py tests/manual.py notebooks bayesreserve
 
@@ -35,11 +47,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-wheel-test: $(VENV)/installed-dev
+wheel-test:
 	set -e; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
-	$(BIN)/python -m build --wheel --outdir "$$work" . > "$$work/build.log"; \
 	$(PYTHON) -m venv "$$work/env"; \
-	"$$work/env/bin/python" -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(PINS)) "$$work"/*.whl; \
+	"$$work/env/bin/python" -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$$work" .; \
+	"$$work/env/bin/python" -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+		$(addprefix -c ,$(PINS)) "$$work"/*.whl; \
 	cd "$$work"; env/bin/bayesreserve demo --out out; test -s out/results.json; test -s out/report.html
 
 $(BIN)/python:

@@ -36,6 +36,7 @@ def test_each_model_is_registered_under_its_own_name():
     assert [model.name for model in classes] == list(choices.MODEL_CLASSES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["models", "capital", "Triangle", "Copula", "chain_ladder"])
 def test_any_name_can_be_the_first_and_none_loads_a_sampler(first):
     program = f"""

@@ -27,6 +27,7 @@ def three_lines(model, order=1, unit=1):
     return quick_analysis(scaled, model, runoff=br.RunOff(), sampling=QUICK, scenarios=5000)
 
 
+@pytest.mark.slow
 @MODELS
 def test_order_of_lines_and_currency_unit_do_not_matter(model):
     plain, backwards, scaled = (
@@ -146,6 +147,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @MODELS
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_runs_to_the_margins(shape, model):

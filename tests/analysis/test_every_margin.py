@@ -34,6 +34,7 @@ def amounts(found, line=LINE):
     return found.summary().loc[line, "amount"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "model"),
     [(LINE, model) for model in ("hierarchical", "forte", "mack", "csr", "ptf")]
@@ -58,6 +59,7 @@ def test_every_margin_works_with_every_model(line, model):
     assert total(own)["reserve_mean"] == pytest.approx(total(own)["chain_ladder"], rel=0.25)
 
 
+@pytest.mark.slow
 @BOTH_PATHS
 def test_a_lines_margins_are_the_formulas_of_its_payments(model):
     found, payments = (
@@ -81,6 +83,7 @@ def test_a_lines_margins_are_the_formulas_of_its_payments(model):
     assert_allclose(found.correlations.loc[LINE]["correlation"].unstack(), np.corrcoef(payments.T))
 
 
+@pytest.mark.slow
 def test_the_exit_value_has_macks_parameter_risk_alone():
     calm = br.RunOff(rereserving="actuary_in_the_box", process_risk=False)
     without = quick_analysis(copula="gumbel", scenarios=100_000, runoff=calm).margins(
@@ -139,6 +142,7 @@ def test_fully_dependent_lines_add_up_in_every_system(model):
     )
 
 
+@pytest.mark.slow
 @BOTH_PATHS
 def test_waceks_sources_add_up_and_diversified_lines_earn_less(model):
     found = analysis("independence", model).margins(progress=False)
@@ -226,6 +230,7 @@ def test_the_margins_are_saved_with_the_analysis(tmp_path, monkeypatch):
     assert repr(loaded) == repr(analysis().margins())
 
 
+@pytest.mark.slow
 def test_toml_flags_and_json_reach_every_option(command, tmp_path):
     file = tmp_path / "analysis.toml"
     file.write_text(

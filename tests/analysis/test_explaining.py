@@ -206,6 +206,7 @@ def test_the_adverse_year_costs_the_scr_and_pays_what_its_link_ratios_say():
     assert origins["rereserving"].iloc[1] == pytest.approx(0, abs=1e-6)  # nothing is left of it
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_errors_are_the_scatter_over_seeds():
     figures, errors = [], []
     for seed in range(40):

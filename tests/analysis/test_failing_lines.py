@@ -22,6 +22,7 @@ def lines(kind="cannot be fitted"):
     return {"Fire": BAD[kind](), **br.load_sample("motor")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", BAD)
 def test_the_others_have_the_figures_that_they_have_alone(kind, tmp_path):
     segments = dict(zip(lines(), [4, 2, 1], strict=True))

@@ -13,6 +13,8 @@ import bayesreserve as br
 from tests.conftest import BOX, quick_analysis
 from tests.known_future import FEATURES, RATE, Valuation
 
+pytestmark = pytest.mark.slow
+
 SHORT = br.Sampling(chains=2, draws=300, tune=300, retry=False)
 # A triangle has one grain; and a closed book that has left its columns shows no valuation date.
 EXCLUSIVE = [{"quarters", "years by quarters"}, {"closed", "more origins than columns"}]

@@ -35,6 +35,7 @@ def test_the_tornado_gives_what_an_analysis_under_each_assumption_gives():
         assert scr == pytest.approx(other.scr / base.scr - 1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_tornado_scales_systemic_change_and_takes_a_tail_away():
     book, model = triangle("mw2008"), Hierarchical(tail=1.02)
     options = {"curve": None, "sampling": QUICK}
@@ -89,6 +90,7 @@ def test_the_option_skips_every_refit(tmp_path, monkeypatch):
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("was skipped") == 2
 
 
+@pytest.mark.slow
 def test_a_longer_tail_on_open_case_reserves_adds_only_its_own_risk():
     book = triangle("usaa")
     found = quick_analysis(

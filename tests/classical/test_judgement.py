@@ -72,6 +72,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", OPTIONS)
 @pytest.mark.parametrize("name", BOOKS)
 def test_the_chain_ladder_is_the_packages(name, option):
@@ -81,6 +82,7 @@ def test_the_chain_ladder_is_the_packages(name, option):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOKS)
 def test_bornhuetter_ferguson_and_cape_cod_are_the_packages(name):
     ours, theirs = {"tail": 1.02, "latest_diagonals": 5}, {"tail": 1.02, "n_periods": 5}

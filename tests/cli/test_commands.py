@@ -41,6 +41,7 @@ def test_the_demo_prints_both_lines_and_the_total_with_four_margins(command, tmp
         )
 
 
+@pytest.mark.slow
 def test_run_gives_the_figures_of_python(command, tmp_path):
     flags = (
         "--rate",
@@ -65,6 +66,7 @@ def test_run_gives_the_figures_of_python(command, tmp_path):
     assert br.load(tmp_path / "a.nc").total == expected.total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODEL_CLASSES)
 def test_each_models_analysis_runs(command, tmp_path, name):
     flags = ["--scenarios", 2000, "--paths", 3000, "--skip-refits", "--out", tmp_path]
@@ -74,6 +76,7 @@ def test_each_models_analysis_runs(command, tmp_path, name):
     assert (settings["scenarios"], settings["margins"]["paths"]) == (2000, 3000)
 
 
+@pytest.mark.slow
 def test_an_own_basis_is_booked_and_rolled_forward_a_quarter(command, tmp_path):
     saved, out = tmp_path / "year-end.nc", tmp_path / "out"
     assert (
@@ -97,6 +100,7 @@ def test_an_own_basis_is_booked_and_rolled_forward_a_quarter(command, tmp_path):
     assert (bridge["months"], bridge["steps"]["Motor"]["payments"]) == (3, pytest.approx(-paid))
 
 
+@pytest.mark.slow
 def test_judgement_is_given_for_all_lines_or_for_one(command, tmp_path):
     flags = ("--scenarios", 2000, "--skip-refits", "--out", tmp_path)
     assert command("run", ROOT / "models/judgement.toml", *flags)[0] == 0
@@ -132,6 +136,7 @@ def test_a_backtest_without_any_score_exits_2(command, tmp_path):
     assert "no trial gave a score" in err
 
 
+@pytest.mark.slow
 def test_compare_takes_its_models_from_flags_or_from_the_file(command, tmp_path):
     path = toml(
         tmp_path,
@@ -242,6 +247,7 @@ def test_a_rate_may_be_written_in_per_cent(command):
     assert "Write 0.03 or 3%" in outputs[2][2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run", "margins"])
 def test_solvency_iis_matrix_and_segments_are_flags(name, command, tmp_path):
     flags = [

@@ -31,6 +31,7 @@ def table(form):
     return pd.concat(parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["cumulative", "incremental", "final"])
 def test_the_copula_is_that_of_the_planted_costs(form, tmp_path):
     copula = br.Copula("gumbel", statistic="average_cost")
@@ -50,6 +51,7 @@ def test_counts_follow_their_triangle_back_in_time():
     assert "cumulative counts" in repr(earlier)
 
 
+@pytest.mark.slow
 def test_the_statistic_is_named_in_toml_or_by_a_flag(command, tmp_path):
     table("cumulative").to_csv(tmp_path / "claims.csv", index=False)
     plan = 'triangles = "claims.csv"\ncopula = { statistic = "average_cost", detrend = true }'

@@ -32,6 +32,7 @@ def test_the_estimate_is_pyvinecopulibs_maximum(name):
     assert ours.log_likelihood == pytest.approx(theirs.loglik(ranks(frame)), abs=1e-4)
 
 
+@pytest.mark.slow
 @ARCHIMEDEAN
 @pytest.mark.parametrize(("tau", "points"), [(0.0, 30), (0.3, 8), (0.5, 30), (0.6, 400)])
 def test_metropolis_hastings_matches_quadrature(name, tau, points):
@@ -118,6 +119,7 @@ def test_the_calibrated_width_is_that_of_the_normal_scores_correlation():
     assert canonical["sd"] == pytest.approx(expected / np.sqrt(1 + rho**2), rel=0.12)
 
 
+@pytest.mark.slow
 def test_the_calibrated_interval_holds_the_truth_nine_times_in_ten():
     family, rng = FAMILIES["clayton"], np.random.default_rng(1)
     frames = [pd.DataFrame(family.sample(np.full(30, 2.0), 2, rng)) for _ in range(60)]

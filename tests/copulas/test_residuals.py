@@ -14,6 +14,7 @@ def dependence_of(lines, copula=None, model="mack"):
     return resolve_dependence(copula or br.Copula("frank", tau_prior="uniform"), fits, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["mack", GIBBS])
 def test_residuals_find_shared_shocks_and_not_shared_inflation(model):
     found = [dependence_of(inflated_lines(seed), model=model) for seed in range(12)]

@@ -37,6 +37,7 @@ def segments():
     return analysed({f"Part {n}": book(cells) for n, cells in enumerate(CELLS)})
 
 
+@pytest.mark.slow
 def test_cutting_a_large_book_into_segments_does_not_diversify_it():
     whole = analysed(book(CELLS.sum(axis=0))).total.scr
     assert 0.8 < segments().total.scr / whole < 1.25
@@ -50,6 +51,7 @@ def test_groups_share_it_too():
     assert grouped.total.scr == pytest.approx(segments().total.scr, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_saved_analysis_keeps_it(tmp_path):
     segments().save(tmp_path / "analysis.nc", refits=False)
     again = br.load(tmp_path / "analysis.nc")

@@ -26,6 +26,8 @@ from tests.books import FACTORS
 from tests.conftest import BOX, CURVE, QUICK, quick_analysis, total, triangle
 from tests.identities import assert_identities
 
+pytestmark = pytest.mark.slow
+
 MODELS = {
     "hierarchical": partial(Hierarchical, paid_only=True),
     "forte": partial(Forte, sampler="gibbs", precision="column"),

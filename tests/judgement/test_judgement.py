@@ -228,6 +228,7 @@ def test_past_inflation_is_taken_out():
     assert found.summary()["latest"].iloc[:-1].values == pytest.approx(nominal.latest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -13,6 +13,7 @@ from tests.identities import assert_identities
 HIGHER = Mack(selected=Selected([4.0, 2.0, 1.6, 1.3, 1.2], weight=1))
 
 
+@pytest.mark.slow
 def test_mean_and_variance_are_those_of_the_mixture():
     weights, parts = np.array([0.7, 0.3]), [ODP(), HIGHER]
     means, deviations = np.transpose(
@@ -38,6 +39,7 @@ def test_the_years_claims_move_the_weights():
     assert blend.losses.sel(year=1).std() > 1.2 * alone
 
 
+@pytest.mark.slow
 def test_next_years_incurred_claims_stay_news_beside_a_model_without_them():
     def one_year_sd(model):
         fit = br.fit(triangle("usaa"), model, seed=1, sampling=QUICK, progress=False)
@@ -47,6 +49,7 @@ def test_next_years_incurred_claims_stay_news_beside_a_model_without_them():
     assert one_year_sd(nearly) == pytest.approx(one_year_sd("paid_incurred"), rel=0.05)
 
 
+@pytest.mark.slow
 def test_blended_lines_still_share_their_systemic_change():
     def shared(model):
         return quick_analysis(model=model, scenarios=100, sampling=QUICK).dependence._systemic

@@ -18,6 +18,7 @@ def planted(gamma):
     return br.Triangle(upper(paid), premium=np.full(8, 5000))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SQUARES.exists(), reason="the CAS squares are not shipped")
 def test_meyers_own_example():
     cells = pd.read_csv(SQUARES).query("line == 'comauto' and company == 353")

@@ -31,6 +31,7 @@ def test_factors_and_reserve_match_quadrature(line, model):
     assert reserve.mean() == pytest.approx(expected["paper_reserve"], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

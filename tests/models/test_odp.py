@@ -14,6 +14,7 @@ from tests.identities import assert_identities
 RESAMPLES = 10_000  # in both
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["genins", "raa", "ukmotor", "mw2008"])
 def test_mean_and_deviation_are_those_of_chainladders_bootstrap(name):
     cl = pytest.importorskip("chainladder")

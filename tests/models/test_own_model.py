@@ -13,6 +13,7 @@ from tests.conftest import BOX, CURVE, QUICK, ROOT, quick_analysis, triangle
 Lognormal = runpy.run_path(str(ROOT / "docs/own_model.py"))["Lognormal"]
 
 
+@pytest.mark.slow
 def test_a_pymc_model_gets_everything_downstream(tmp_path):
     lines = {name: triangle(name) for name in ("Motor other", "Motor liability")}
     models = {"Motor other": Lognormal(spread=2), "Motor liability": "mack"}

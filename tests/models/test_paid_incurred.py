@@ -125,6 +125,7 @@ def test_usaa_is_near_the_paid_incurred_chain():
     assert 1 < found["reserve_sd"] / yardstick["se"] < 1.5
 
 
+@pytest.mark.slow
 def test_with_enough_draws_rereserving_is_near_refits_on_average():
     levels = [*ORDINARY[::4], *ADVERSE[::4]]
     long = br.Sampling(draws=10_000)
@@ -134,6 +135,7 @@ def test_with_enough_draws_rereserving_is_near_refits_on_average():
     assert abs(gaps.mean()) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.xfail(
     strict=True,
     reason="A diagonal of both measures points to few of the draws. Single scenarios miss their "

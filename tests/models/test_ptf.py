@@ -114,6 +114,7 @@ def test_a_wrong_scenario_is_refused(options, words):
         PTF(**options)
 
 
+@pytest.mark.slow
 def test_rereserving_agrees_with_refits():
     gaps = against_refits(forecast("mw2008", "ptf"), [*ORDINARY[::5], *ADVERSE[::4]], QUICK)
     assert gaps["within"].all()

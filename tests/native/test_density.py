@@ -147,6 +147,7 @@ def test_the_shim_draws_what_nutpies_documented_interface_draws(monkeypatch):
     assert draws().identical(direct)
 
 
+@pytest.mark.slow
 def test_a_second_run_imports_neither_pymc_nor_arviz_and_both_work_afterwards():
     program = """
 import sys, bayesreserve as br

@@ -47,6 +47,7 @@ def python(program, tmp_path):
     return done.stdout, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reason", OBSTACLES)
 def test_without_machine_code_the_answer_is_right_and_the_reason_is_given_once(reason, tmp_path):
     out, err = python(OBSTACLES[reason] + MACK, tmp_path)
@@ -55,6 +56,7 @@ def test_without_machine_code_the_answer_is_right_and_the_reason_is_given_once(r
     assert float(out) == pytest.approx(81_080.5, rel=0.02)  # Merz and Wüthrich (2008)
 
 
+@pytest.mark.slow
 def test_nuts_needs_neither_executable_memory_nor_a_compiler(tmp_path):
     program = """
 import os
@@ -92,6 +94,7 @@ def test_work_is_resumed_only_in_the_mode_that_did_it(tmp_path, monkeypatch):
     assert not without["native"]
 
 
+@pytest.mark.slow
 def test_local_workers_leave_it_to_their_caller_to_say(tmp_path):
     program = """
 import bayesreserve as br

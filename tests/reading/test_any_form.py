@@ -72,6 +72,7 @@ def check_reads_back(seed, folder):
         assert triangle.first_age == triangle.development_months
 
 
+@pytest.mark.slow
 @SEEDED
 @given(seed=st.integers(0, 2**32))
 def test_a_triangle_in_any_combination_of_forms_reads_back(seed, tmp_path):
@@ -103,6 +104,7 @@ def damaged(seed):
     return bytes(content)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(seed=st.integers(0, 2**32))
 def test_a_damaged_file_gives_a_result_or_an_input_error(seed, tmp_path):

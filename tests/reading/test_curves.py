@@ -138,6 +138,7 @@ CURRENCIES = dict(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EIOPA.exists(), reason="EIOPA's workbooks are not part of the project")
 @pytest.mark.parametrize("year", [2017, 2025])
 @pytest.mark.parametrize("adjusted", [False, True])

@@ -30,6 +30,7 @@ def is_the_book(triangles, book):
     return names and all(is_line(triangles[name], line) for name, line in book.lines.items())
 
 
+@pytest.mark.slow
 def test_a_book_among_random_workings_is_never_read_as_another(tmp_path):
     read = []
     for seed in range(20_000, 20_400):

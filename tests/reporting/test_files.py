@@ -195,6 +195,7 @@ def test_one_odd_line_gets_a_report(tmp_path):
         assert "Dependence" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "title"),
     [

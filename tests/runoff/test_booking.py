@@ -141,6 +141,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FILES)
 def test_a_file_of_booked_reserves_reaches_the_results(form, command, tmp_path):
     (tmp_path / "booked.csv").write_text(FILES[form], encoding="utf-8")

@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ FORGETS = pytest.mark.xfail(
     reason="The regression sees the past through last year's fit only. In late years, whose losses "
     "are small, that leaves correlations of 0.062 to 0.075.",
 )
-CORRELATED = [("Motor other", "csr"), ("Motor other", "ptf"), ("Motor liability", "csr")]
+CORRELATED = [("Motor other", "csr"), ("Motor other", "ptf")]
 
 
 def discounted_losses(simulated):
@@ -191,6 +192,7 @@ def test_the_error_of_a_mean_counts_the_finite_posterior():
     )
 
 
+@pytest.mark.slow
 def test_assumptions_are_told():
     def told(simulated):
         return " ".join([*simulated.warnings, *simulated.notices])
@@ -204,27 +206,39 @@ def test_assumptions_are_told():
     assert "times Mack's" in told(forecast("abc", "hierarchical", runoff=BOX))
 
 
-@pytest.mark.xfail(
+JUST_UNDER = pytest.mark.xfail(
     strict=True,
-    reason="The model's error on ukmotor is 2.99 times Mack's, and the warning starts at 3.",
+    reason="The model's error on ukmotor is just under 3 times Mack's, where the warning starts.",
 )
+
+
+@JUST_UNDER
 def test_the_width_on_ukmotor_is_told():
     warnings = forecast("ukmotor", "hierarchical", runoff=BOX).warnings
     assert "times Mack's" in " ".join(warnings)
 
 
-def test_a_tail_hides_no_warning_that_still_holds():
-    def warned(name, model):
-        found = quick_forecast(triangle(name), model).warnings
-        return {kind for kind in ("still grow", "times Mack's") if kind in " ".join(found)}
+@cache
+def warned(name, model):
+    found = quick_forecast(triangle(name), model).warnings
+    return {kind for kind in ("still grow", "times Mack's") if kind in " ".join(found)}
 
-    assert warned("ukmotor", "hierarchical") == {"still grow", "times Mack's"}
-    assert warned("ukmotor", br.models.Hierarchical(tail=1.0001)) == {"still grow", "times Mack's"}
-    assert warned("ukmotor", br.models.Hierarchical(tail=1.05)) == {"times Mack's"}
+
+TAILS = [br.models.Hierarchical(tail=tail) for tail in (None, 1.0001, 1.05)]
+
+
+@pytest.mark.parametrize("name", ["abc", pytest.param("ukmotor", marks=JUST_UNDER)])
+def test_a_tail_hides_no_warning_of_the_width(name):
+    assert all("times Mack's" in warned(name, model) for model in TAILS)
+
+
+def test_a_tail_hides_no_warning_that_claims_still_grow_unless_it_covers_that():
+    assert ["still grow" in warned("ukmotor", model) for model in TAILS] == [True, True, False]
     assert warned("genins", WithTail((1.0001,))) == {"still grow"}
     assert warned("genins", WithTail((1.05,))) == set()
 
 
+@pytest.mark.slow
 def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
     book = triangle("mw2008")
     ladder = br.chain_ladder(book)

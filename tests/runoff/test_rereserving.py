@@ -20,6 +20,7 @@ def test_the_regression_finds_macks_exact_update(name):
     assert ours.quantile(0.995) == pytest.approx(float(exact.quantile(0.995)), rel=0.015)
 
 
+@pytest.mark.slow
 def test_grouped_origins_still_give_merz_wuthrich():
     monthly = br.read_triangles(payments(100_000, seed=1, years=4), grain="month")["Claims"]
     simulated = br.fit(monthly, "mack", seed=1, progress=False).simulate(40_000, progress=False)
@@ -27,17 +28,20 @@ def test_grouped_origins_still_give_merz_wuthrich():
     assert simulated.losses.std("scenario").values[:2] == pytest.approx(expected[:2], rel=0.03)
 
 
+@pytest.mark.slow
 def test_rereserving_agrees_with_every_refit():
     simulated = forecast("Motor other", "hierarchical")
     assert against_refits(simulated, LEVELS, SHORTER)["within"].all()
 
 
+@pytest.mark.slow
 def test_with_enough_draws_forte_agrees_with_every_refit():
     long = br.Sampling(draws=10_000)
     fit = br.fit(triangle("Motor liability"), GIBBS, seed=1, sampling=long, progress=False)
     assert against_refits(fit.simulate(progress=False), LEVELS, SHORTER)["within"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.xfail(
     strict=True,
     reason="An adverse diagonal points to few of the default's 10,000 draws, and misses its refit.",
@@ -47,6 +51,7 @@ def test_forte_agrees_with_every_refit():
     assert gaps["within"].all(), gaps
 
 
+@pytest.mark.slow
 def test_a_volatile_book_agrees_with_refits():
     gaps = against_refits(forecast("Motor liability", "hierarchical"), LEVELS, SHORTER)["gap"]
     assert np.sqrt((gaps[ORDINARY[::3]] ** 2).mean()) < 0.05, gaps

@@ -73,6 +73,7 @@ def test_case_reserves_that_cannot_be_known_are_pointed_out():
     assert found.summary()["paid"][2005] == paid[5, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["hierarchical", "mack"])
 def test_without_paid_amounts_every_heading_says_ibnr(model):
     found = quick_analysis(triangle("raa"), model, sampling=QUICK, scenarios=10_000)
@@ -93,6 +94,7 @@ def test_without_paid_amounts_every_heading_says_ibnr(model):
     assert found.plot_reserve().get_title("left") == "Total: the IBNR"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["hierarchical", "mack", BY_COLUMN, "csr", "ptf"], ids=name_of)
 def test_in_mid_year_only_the_claims_that_have_occurred_count(model):
     """The whole year's would be a third more."""
@@ -150,6 +152,7 @@ def test_claims_that_cannot_have_occurred_evenly_are_pointed_out():
     assert found.summary()["reserve_mean"].iloc[-2] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [Hierarchical(tail=Tail(1.1, 0, 3)), WithTail((1.05, 1.03, 1.01))]
 )

@@ -26,6 +26,7 @@ def python(program, tmp_path, **variables):
     return done.stdout, done.stderr
 
 
+@pytest.mark.slow
 def test_a_fit_needs_no_home_to_write_in_and_says_nothing_of_a_compiler(tmp_path):
     program = """
 import os, bayesreserve as br

@@ -22,6 +22,8 @@ from bayesreserve.runtime import tasks, workers
 from tests.conftest import QUICK, ROOT, quick_analysis
 from tests.studies.test_backtest import SQUARES, Fragile, backtest
 
+pytestmark = pytest.mark.slow
+
 LINES = br.load_sample("motor") | br.load_sample("genins") | br.load_sample("raa")
 COPULA = br.Copula("gumbel", tau=0.2)
 

@@ -190,6 +190,7 @@ def test_other_files_are_neither_loaded_nor_overwritten(tmp_path):
         fitted("raa", "mack").save(tmp_path / "claims.csv")
 
 
+@pytest.mark.slow
 def test_every_kind_of_copula_comes_back_whole(tmp_path):
     lines = br.read_triangles(ROOT / "data/invented_lines.csv")
     names = list(lines)[:7]

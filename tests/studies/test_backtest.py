@@ -161,6 +161,7 @@ def test_a_quarterly_triangle_hides_quarters():
     assert found.scores["valuation"].unique().tolist() == ["2019-09-30", "2019-06-30"]
 
 
+@pytest.mark.slow
 def test_the_summary_finds_a_true_model_calibrated_and_a_false_one_not():
     def books(shift):
         rng, found = np.random.default_rng(1), {}

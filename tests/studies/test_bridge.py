@@ -72,6 +72,7 @@ def test_the_years_percentile_is_among_last_years_scenarios():
     assert "last year's rates" in found.notices[0]
 
 
+@pytest.mark.slow
 def test_a_new_curve_and_a_new_model_have_their_own_steps():
     lines, low = br.load_sample("motor"), br.Curve.flat(0.01)
     same, cheaper = (bridge(last_year(), lines, curve=own) for own in (CURVE, low))
@@ -150,6 +151,7 @@ def judged(book, model):
     return quick_analysis(book, model, curve=None, sampling=QUICK, scenarios=5000)
 
 
+@pytest.mark.slow
 def test_a_tail_shortens_as_the_triangle_grows_into_it():
     young = Valuation(months=48, judgement="selected")
     model, later = young.model("hierarchical"), young.a_year_on()
@@ -189,6 +191,7 @@ def test_a_years_inflation_that_came_as_assumed_is_not_assumed_again(model):
     assert abs(steps["experience"]) < 0.03 * steps["opening"]
 
 
+@pytest.mark.slow
 def test_judgement_on_an_origin_that_has_left_is_left_behind():
     book = Valuation().a_year_on().triangle
     model = Hierarchical(

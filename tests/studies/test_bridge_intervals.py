@@ -39,6 +39,7 @@ def analysed(form, date):
 FORMS = ["quarters", "years by quarter", "years to the date", "year-ends and the date"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_four_quarters_make_the_year(form):
     year = bridge(analysed(form, DATES[0]), analysed(form, DATES[-1])).summary().loc["Total"]
@@ -99,6 +100,7 @@ def test_judgement_says_the_same_of_columns_at_other_ages(form):
     assert (2018, "3-4") in judged.analysis.fits["Claims"].model.exclude
 
 
+@pytest.mark.slow
 def test_a_chain_of_quarters_carries_the_judgement_as_the_year_does(tmp_path):
     judgement = {"tail": 1.05, "inflation": Inflation([0.1, 0.02], past=0.03)}
     model = Mack(**judgement, selected=Selected([3.5, 1.6], weight=1), exclude=[(2018, "3-4")])
@@ -159,6 +161,7 @@ def test_a_lone_line_needs_no_match():
     assert '"2006" is taken as the line that was "2005".' in found.notices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", [f"{LINE}=MTPL", f"MTPL={LINE}"])
 def test_the_command_matches_names_either_way_round(pair, command, tmp_path):
     text = (ROOT / "data/motor.csv").read_text(encoding="utf-8").replace(LINE, "MTPL")

@@ -26,6 +26,7 @@ class Biased(br.models.Mack):
         return replace(posterior, draws=posterior.draws.assign(factor=factor))
 
 
+@pytest.mark.slow
 def test_the_figures_are_each_models_own_analysis_and_back_test():
     found = compare(["hierarchical", "mack"])
     alone = quick_analysis(**OPTIONS).summary()
@@ -45,6 +46,7 @@ def test_the_figures_are_each_models_own_analysis_and_back_test():
     assert all(word in repr(found) for word in ("Motor other", "margin IV", "held-out cells"))
 
 
+@pytest.mark.slow
 def test_the_verdict_tells_a_wrong_model_from_a_right_one_but_not_near_twins():
     found = compare(
         {"right": "mack", "twin": Biased(1.005), "double": Biased(2)}, triangle("genins")
@@ -66,6 +68,7 @@ def test_leave_one_out_matches_the_closed_form_for_a_normal_mean():
     assert unreliable == 0
 
 
+@pytest.mark.slow
 def test_leave_one_out_is_given_for_variants_of_one_likelihood_only():
     models = {
         "common": GIBBS,

@@ -37,6 +37,7 @@ def grid(table, figure="scr"):
     return table[table["varied"] == "family"].pivot(index="tau", columns="family", values=figure)
 
 
+@pytest.mark.slow
 def test_the_reference_rows_are_the_analysis_under_those_copulas():
     copulas = {
         "fitted posterior": analysis().dependence,
@@ -51,6 +52,7 @@ def test_the_reference_rows_are_the_analysis_under_those_copulas():
         assert case(name)["diversification"] == pytest.approx(expected.diversification, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lines", [2, 12])
 def test_capital_rises_with_tau_and_with_the_upper_tail(lines):
     many = br.read_triangles(ROOT / "data/invented_lines.csv")
@@ -81,6 +83,7 @@ def test_level_cost_and_curve_give_what_an_analysis_on_that_basis_gives():
     assert case("cost of capital 3%")["risk_margin_II"] == pytest.approx(margin / 2)
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_spread_over_seeds():
     copula = br.Copula("frank", tau=0.2)
     rows = [
@@ -145,6 +148,7 @@ def test_a_wrong_case_is_refused(options, words):
         br.sensitivity(analysis(), **options, progress=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["core_paper", "grid", "standard_formula"])
 def test_the_studies_run(name, command, tmp_path):
     file, quick = ROOT / f"copulas/{name}.toml", ["--scenarios", 2000, "--taus", "0.2,0.4"]

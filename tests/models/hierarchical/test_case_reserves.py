@@ -91,6 +91,7 @@ def test_systemic_scales_the_risk_beside_case_reserves():
     assert total(less)["reserve_sd"] < total(usual)["reserve_sd"] < total(more)["reserve_sd"]
 
 
+@pytest.mark.slow
 def test_the_command_line_can_leave_incurred_claims_out(command):
     arguments = "run", ROOT / "data/usaa.csv", "--scenarios", 2000, "--seed", 1
     assert "modelled beside the payments" in " ".join(command(*arguments)[2].split())

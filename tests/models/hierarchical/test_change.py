@@ -46,6 +46,7 @@ def test_systemic_scales_the_risk_with_a_notice():
     assert "scaled by" not in " ".join(found[2].notices)
 
 
+@pytest.mark.slow
 def test_ordinary_refits_find_what_follows_a_light_or_a_heavy_year():
     """With the same options, on next diagonals that the model draws itself."""
     abc, model, rng = triangle("abc"), Hierarchical(), np.random.default_rng(1)

@@ -61,6 +61,7 @@ def test_an_increment_has_the_mean_and_the_density_that_it_states():
     assert even.log_density(np, 3.0, 1) == pytest.approx(stats.t.logpdf(3, 7, 2, 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["paid", "incurred"])
 def test_the_sampler_agrees_with_weighted_draws_from_the_prior(measure):
     """On six cells importance sampling is exact enough, and shares no coordinates with NUTS."""
