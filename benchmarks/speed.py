@@ -77,12 +77,14 @@ def commands() -> Iterator[Row]:
 
 
 def comparison() -> Iterator[Row]:
-    """Processor time of whole commands on the motor lines, with their files but no refits."""
+    """Processor time of whole commands on the motor lines, once their models are compiled."""
+    command(
+        "-c", "from benchmarks import work; work.draws('hierarchical', 0); work.draws('csr', 0)"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        given = "data/motor.csv", "--curve", "data/curve.csv", "--seed", "1", "--out", folder
-        run = "-m", "bayesreserve", "run", *given, "--skip-refits"
-        compare = "-m", "bayesreserve", "compare", *given
-        command(*compare)
+        given = "data/motor.csv", "--curve", "data/curve.csv", "--seed", "1", "--out"
+        run = "-m", "bayesreserve", "run", *given, f"{folder}/run", "--skip-refits"
+        compare = "-m", "bayesreserve", "compare", *given, f"{folder}/compare"
         ours, theirs = (replace(x, seconds=x.busy) for x in (command(*compare), command(*run)))
     yield Row("compare, processor time", "run", ours, theirs, "0.25 or more")
 
@@ -113,7 +115,8 @@ def main() -> None:
     rows = {}
     for name in sys.argv[1:] or PARTS:
         for row in PARTS[name]():
-            print(f"Measured {row.work}", file=sys.stderr, flush=True)
+            times = f"{row.ours.seconds:.2f} s against {row.theirs.seconds:.2f} s"
+            print(f"Measured {row.work}: {times}", file=sys.stderr, flush=True)
             rows[row.work, row.peer] = {
                 "seconds": round(row.ours.seconds, 2),
                 "peer's": round(row.theirs.seconds, 2),
