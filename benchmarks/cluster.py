@@ -1,9 +1,13 @@
-"""A back-test of all the squares on a local Dask cluster: two worker processes against one.
+"""A back-test of the squares on a local Dask cluster: two worker processes against one.
 
+    python -m benchmarks.cluster [STEP]
+
+With a step of 8 it takes every eighth square, and by default all.
 Each worker has one thread, and the chains are the shorter ones. Memory is that of this process,
 which holds the scheduler, and its workers together.
 """
 
+import sys
 import threading
 import time
 
@@ -46,10 +50,12 @@ def run(books: dict[str, br.Triangle], workers: int) -> tuple[br.Backtest, dict[
     return found, {"seconds": seconds, **peaks}
 
 
-def main() -> None:
+def main(step: int = 1) -> None:
     """Print a row for each size of cluster."""
     books = {f"{s} / {n}": own for s in (*SETS, "early_rest") for n, own in squares(s).items()}
-    br.fit(br.load_sample("genins"), sampling=SHORTER, progress=False)  # so that neither compiles
+    books = dict([*books.items()][::step])
+    # So that neither cluster compiles.
+    br.backtest(dict([*books.items()][:4]), seed=1, executor=1, sampling=SHORTER, progress=False)
     (two, second), (one, first) = run(books, 2), run(books, 1)
     print(pd.DataFrame({"one worker": first, "two workers": second}).T.round().to_string())
     refused = two.failures["refused"].sum()
@@ -61,4 +67,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
