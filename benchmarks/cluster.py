@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 
+import dask
 import numpy as np
 import pandas as pd
 import psutil
@@ -20,6 +21,8 @@ import bayesreserve as br
 from benchmarks.squares import SETS, SHORTER, squares
 
 PARTS = 4
+# As the manual advises. Otherwise a worker hands memory back and asks for it again for each array.
+dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
 
 
 def _megabytes() -> float:

@@ -3,11 +3,14 @@
 import hashlib
 import os
 import secrets
+import time
 from contextlib import suppress
 from pathlib import Path
 
 VARIABLE = "BAYESRESERVE_CACHE"
 _SEAL = hashlib.sha256().digest_size
+# Windows refuses to open a file while another process replaces it, so wait these seconds in turn.
+_PAUSES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3) if os.name == "nt" else ()
 
 
 def folder() -> Path:
@@ -22,7 +25,7 @@ def folder() -> Path:
 def read(name: str) -> bytes | None:
     """An entry, if it is there, whole, and was written under this name."""
     try:
-        sealed = (folder() / name).read_bytes()
+        sealed = _bytes_of(folder() / name)
     except OSError:
         return None
     content = sealed[_SEAL:]
@@ -39,6 +42,15 @@ def write(name: str, content: bytes) -> None:
             temporary.replace(folder() / name)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def _bytes_of(path: Path) -> bytes:
+    for pause in _PAUSES:
+        try:
+            return path.read_bytes()
+        except PermissionError:
+            time.sleep(pause)
+    return path.read_bytes()
 
 
 def _seal(name: str, content: bytes) -> bytes:

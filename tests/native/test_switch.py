@@ -25,7 +25,10 @@ if ctypes.CDLL(None).prctl(65, 1, 0, 0, 0):
 """
 OBSTACLES = {
     "BAYESRESERVE_NATIVE is 0": "import os; os.environ['BAYESRESERVE_NATIVE'] = '0'",
-    'the processor "s390x"': "import platform; platform.machine = lambda: 's390x'",
+    'the processor "s390x"': (  # for the switch alone, or numba would load that system's libraries
+        "import types; from bayesreserve.native import switch; "
+        "switch.platform = types.SimpleNamespace(machine=lambda: 's390x')"
+    ),
     "knows nutpie 0.1.x": "from bayesreserve.native import switch; switch._KNOWN_NUTPIE = '0.1.'",
     "failed its self-check": (
         "from bayesreserve.native import elementary; elementary.FUNCTIONS['exp'] = lambda x: 1 + x"

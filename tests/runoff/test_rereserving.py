@@ -4,6 +4,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.runoff.rereserving.regression import Regression
+from bayesreserve.runoff.simulation.scenarios import Scenarios
 from tests.books import payments
 from tests.conftest import BOX, GIBBS, forecast, triangle
 from tests.refits import ADVERSE, ORDINARY, against_refits
@@ -56,6 +57,18 @@ def test_a_volatile_book_agrees_with_refits():
     gaps = against_refits(forecast("Motor liability", "hierarchical"), LEVELS, SHORTER)["gap"]
     assert np.sqrt((gaps[ORDINARY[::3]] ** 2).mean()) < 0.05, gaps
     assert abs(gaps.mean()) < 0.05, gaps
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["genins", "usaa"])
+def test_learning_from_adverse_scenarios_gives_the_scr_of_a_long_plain_training(name, monkeypatch):
+    fit = br.fit(triangle(name), seed=1, progress=False)
+    aimed = br.aggregate({name: fit.simulate(progress=False)}, progress=False).total
+    monkeypatch.setattr(Scenarios, "can_aim", False)
+    plain = br.aggregate({name: fit.simulate(progress=False)}, progress=False).total
+    # They share their reported scenarios, so they differ by less than either's whole error.
+    assert aimed.scr == pytest.approx(plain.scr, abs=2 * aimed.scr_mc_error)
+    assert aimed.risk_margin["II"] == pytest.approx(plain.risk_margin["II"], rel=0.02)
 
 
 @pytest.mark.parametrize("model", ["hierarchical", "forte", "csr", "ptf"])

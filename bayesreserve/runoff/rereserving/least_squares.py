@@ -77,6 +77,7 @@ class LeastSquares:
 
     @staticmethod
     def _tail_scales(training: FirstYearTraining, regression: Regression) -> FloatArray:
+        """Analyses of format 1 have their own rule."""
         return tail_scales(training, regression)
 
     def values(self, block: Block) -> FloatArray:

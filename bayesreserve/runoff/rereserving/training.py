@@ -2,8 +2,9 @@
 
 The SCR turns on the first year's regression in its worst scenarios, of which an ordinary sample has
 few. Where the model can aim at bad news, that year learns from a small ordinary sample and from
-scenarios that are picked for their news. Picking by what a regression sees leaves it unbiased. The
-later years serve margins that add several years up, and learn from the ordinary sample alone.
+scenarios that are picked for their news. That does not change the mean that the regression
+estimates, but makes it fit bad years more closely than ordinary ones. The later years serve margins
+that add several years up, and learn from the ordinary sample alone.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,9 +20,10 @@ from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.batches import BATCHES
 from bayesreserve.runtime.seeds import Stage
 
-_SCENARIOS = 40_000, 200_000  # the least and the most that the counts are worked out from
+_LEAST_SCENARIOS, _MOST_SCENARIOS = 40_000, 200_000  # that the counts are worked out from
 _MOST_VALUES = 30_000_000
-# Beside adverse scenarios, so many pieces of news take as many ordinary ones as are reported.
+# Beside adverse scenarios, the ordinary ones are a share of those reported. The share is the number
+# of the first year's cells over _FULL_NEWS.
 _FULL_NEWS, _LEAST_SHARE, _LEAST_REPORTED = 40, 0.25, 60_000
 
 
@@ -36,9 +38,9 @@ class TrainingSizes(NamedTuple):
     def of(cls, scenarios: Scenarios, years: Sequence[FutureYear], reported: int) -> Self:
         """Without adverse ones: as many as are reported, and twice that for the first year."""
         affordable = _MOST_VALUES // sum(3 * len(year.active) for year in years)
-        count = max(min(reported, affordable, _SCENARIOS[1]), _SCENARIOS[0])
+        count = max(min(reported, affordable, _MOST_SCENARIOS), _LEAST_SCENARIOS)
         if not (scenarios.can_aim and years[0].sees_each_cell):
-            return cls(max(count, 2 * min(reported, _SCENARIOS[1])), count, has_adverse=False)
+            return cls(max(count, 2 * min(reported, _MOST_SCENARIOS)), count, has_adverse=False)
         share = max(len(years[0].news(scenarios.pilot)) / _FULL_NEWS, _LEAST_SHARE)
         count = min(int(share * max(reported, _LEAST_REPORTED)), count) // BATCHES * BATCHES
         return cls(count, count, has_adverse=True)
@@ -75,6 +77,7 @@ def training_sets(
     ]
     if sizes.has_adverse:
         blocks += scenarios.map_adverse_blocks(lambda x: by_year(x, 0), reported)
+    # Each block gives up a year at a time, which frees its memory. Some have the first year only.
     (*first, costs), *later = (_joined(block.pop(0) for block in blocks if block) for _ in years)
     return (
         FirstYearTraining(Examples(*first), sizes.first_year, costs),
@@ -96,6 +99,7 @@ def tail_scales(training: FirstYearTraining, regression: Regression) -> FloatArr
     residuals = (sizes * (targets - regression.predict(news, news[:0])[0])).sum(axis=0)
     losses = costs - residuals
     losses -= losses[:ordinary].mean()
+    # As many as were picked for their news, and the same share of the ordinary ones.
     adverse = np.argsort(losses)[int((1 - ADVERSE_SHARE) * ordinary) :]
     if not (usual := np.median(losses[adverse])) > 1e-9 * np.abs(costs).max():
         return np.ones(BATCHES)

@@ -18,7 +18,8 @@ _LINEAR_RANGE = 4  # in mean deviations; news beyond it counts for less and less
 class Adversity:
     """A regression of what a line costs in the end on a year's news, both with their tails tamed.
 
-    It depends on the news alone, so scenarios that it picks out do not bias a regression on them.
+    It depends on the news alone, so picking scenarios by it leaves their mean given the news as it
+    was.
     """
 
     centre: FloatArray

@@ -21,7 +21,8 @@ from bayesreserve.runtime.seeds import SplitGenerator, Stage, stream
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
-# Threads wait less for each other over larger blocks, but older saved analyses replay by that size.
+# Threads wait less for each other over larger blocks, but plain scenarios keep the size that
+# saved analyses replay by.
 _LARGER_IF_STRATIFIED = 2
 _Result = TypeVar("_Result")
 _MESSAGES = {
@@ -101,7 +102,7 @@ class Scenarios:
         return self._chosen.get(count)
 
     def gathered(self, work: Callable[[Block], FloatArray], count: int, stage: Stage) -> FloatArray:
-        """The same, where each result has its scenarios last, joined into one array."""
+        """``map_blocks`` for results that have their scenarios last, joined into one array."""
         return np.concatenate(
             [*self.map_blocks(lambda b: np.array(work(b)), count, stage)], axis=-1
         )
@@ -189,7 +190,7 @@ class Scenarios:
         finite: Any = np.isfinite(cumulative).all(axis=2)
         if not finite[np.arange(shape[1]) >= triangle.ages[:, None]].all():
             raise InputError(
-                f"{place}: some amounts are not finite. Check the triangle for slips, or try "
+                f"{place}: some amounts are not finite. Check the triangle for errors, or try "
                 "another model."
             )
         return cumulative

@@ -79,12 +79,12 @@ class ChosenCandidates:
             """Too many to keep, so they are drawn again for the candidates that are taken."""
             return streams(Stage.CANDIDATES, first).random((each, *diagonal.shape, _AT_ONCE))
 
-        def judged(first: int) -> FloatArray:
+        def scores_of(first: int) -> FloatArray:
             news_of = diagonal.news(picked(draws, chosen[first : first + _AT_ONCE]))
             return np.column_stack([adversity(news_of(x)) for x in random_numbers(first)])
 
         # Candidate c is the (c % each)-th of those with the posterior draw chosen[c // each].
-        scores = np.vstack([*threads.in_threads(judged, firsts)])
+        scores = np.vstack([*threads.in_threads(scores_of, firsts)])
         ranked = [*threads.in_threads(partial(_ranked, scores), range(BATCHES))]
         reported = _evenly(ranked, count if count <= _MOST_TAKEN * scores.size else 0, rng)
         places, turns = np.divmod(np.append(reported, _worst(ranked, reported)), each)
