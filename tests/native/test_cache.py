@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -65,6 +66,7 @@ def test_a_tilde_stands_for_the_home_folder(monkeypatch):
     assert cache.folder() == Path.home() / "kept"
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows guesses a home for any name")
 def test_an_unknown_home_folder_costs_no_result(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv(cache.VARIABLE, "~no_such_user/kept")
