@@ -8,6 +8,15 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 _Options = TypeVar("_Options")
+_TYPE_NAMES: dict[type, str] = {
+    dict: "a table",
+    Mapping: "a table",
+    str: "text",
+    bool: "true or false",
+    int: "a number",
+    float: "a number",
+    type(None): "None",
+}
 
 
 class InputError(ValueError):
@@ -44,8 +53,9 @@ def check_choice(option: str, value: object, choices: Collection[str]) -> None:
 def check_between(option: str, value: object, low: float, high: float, hint: str = "") -> None:
     """Refuse anything but a number strictly between two bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        bounds = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
-        raise InputError(f"{option}: {value!r} is not a number {bounds}. {hint}".rstrip())
+        bounds = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        wanted = "a finite number" if -low == high == math.inf else f"a number {bounds}"
+        raise InputError(f"{option}: {value!r} is not {wanted}. {hint}".rstrip())
 
 
 def check_not_negative(option: str, value: object) -> None:
@@ -82,8 +92,13 @@ def check_type(option: str, value: object, kind: type, hint: str) -> None:
     """Refuse an object of the wrong kind, saying how to make the right one."""
     if not isinstance(value, kind):
         raise InputError(
-            f"{option}: expected a {kind.__name__}, not {type(value).__name__}. {hint}"
+            f"{option}: expected {_type_name(kind)}, not {_type_name(type(value))}. {hint}"
         )
+
+
+def _type_name(kind: type) -> str:
+    article = "an" if kind.__name__[0] in "AEIOUaeiou" else "a"
+    return _TYPE_NAMES.get(kind, f"{article} {kind.__name__}")
 
 
 def check_keys(place: str, given: Collection[str], known: Collection[str]) -> None:
