@@ -19,19 +19,20 @@ from bayesreserve.errors import InputError, check_choice
 
 GRAINS: dict[int, Grain] = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 _FIRST_YEAR, _LAST_YEAR = 1900, 2199
+# Without accents. A name may be cut short, to three letters or more.
 _MONTH_NAMES = (
-    "jan|gen|ene",
-    "feb|fev",
-    "mar|mrz|maer|maa|mrt",
-    "apr|avr|abr",
-    "may|mai|mag|mei",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aou|ago",
-    "sep|set",
-    "oct|okt|ott|out",
-    "nov",
-    "dec|dez|dic",
+    "january januari januar janner janvier janeiro gennaio gener enero",
+    "february februari februarie feber fevrier fevereiro febbraio febrero",
+    "march marz maerz mrz mars marts marzo marco martie maart mrt",
+    "april aprile aprilie avril abril",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio juliol julho luglio",
+    "august augusti augustus aout agosto",
+    "september septembre septembrie septiembre setiembre settembre setembro setembre",
+    "october oktober octobre octombrie octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre decembrie diciembre dicembre dezembro",
 )
 _PREFIX = re.compile(
     r"^(?:(?:accident|underwriting|policy|calendar|fiscal) )?(?:year|[aupcfd]w?y|ye|x)[ _.-]?(?=\d)"
@@ -248,7 +249,10 @@ def _from_part(numbers: list[str], months: int) -> tuple[Period, ...]:
 
 
 def _from_month_name(word: str, numbers: list[str]) -> tuple[Period, ...]:
-    month = next((k + 1 for k, names in enumerate(_MONTH_NAMES) if re.match(names, word)), 0)
+    months = [k + 1 for k, names in enumerate(_MONTH_NAMES) if f" {word}" in f" {names}"]
+    if len(word) < 3 or len(months) != 1:
+        return ()
+    (month,) = months
     if len(numbers) == 1 and len(numbers[0]) in (2, 4):
         return _month(_year(numbers[0]), month)
     if len(numbers) != 2 or max(map(len, numbers)) > 4:

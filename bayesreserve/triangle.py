@@ -37,7 +37,8 @@ class Triangle(Displayed):
     Each parameter is also an attribute.
 
     Triangles with the same origins and periods can be added and subtracted, as in ``gross - ceded``
-    or ``sum(triangles.values())``. The result has the amounts, premium and so on that both have.
+    or ``sum(triangles.values())``. The result has whatever both have. Premium, exposure and counts
+    are added or subtracted just as the amounts are.
 
     Parameters
     ----------
@@ -177,7 +178,10 @@ class Triangle(Displayed):
 
     @property
     def ages(self) -> IntArray:
-        """The number of development periods up to each origin's latest known amount."""
+        """The number of development periods up to each origin's latest known amount.
+
+        It is a count of periods, and not of months as ``first_age`` is.
+        """
         known = ~np.isnan(self.cumulative)
         return np.asarray(known.shape[1] - known[:, ::-1].argmax(axis=1), dtype=np.int64)
 
@@ -201,7 +205,8 @@ class Triangle(Displayed):
         ----------
         valuation
             A date such as "2023-06-30", or a period such as 2023 or "2023Q2", which stands for
-            its last day. If the origins are merely numbered, give the number of the last one.
+            its last day. If the origins have no dates, give the label of the origin at whose end
+            to cut; a date then cuts nothing, and gives a warning.
 
         Returns
         -------
@@ -209,12 +214,26 @@ class Triangle(Displayed):
             The cells whose development period had ended by then, for the origins that have any.
             Their premium, exposure and counts stay as they are.
         """
+        if is_dated(int(self.starts[0])):
+            return self._cut(months_until("valuation", valuation))
+        label, labels = str(valuation), [str(origin) for origin in self.origins]
+        if label in labels:
+            return self._cut(int(self.starts[labels.index(label)]) + self.origin_months)
         until = (
-            months_until("valuation", valuation)
-            if is_dated(int(self.starts[0])) or not str(valuation).isdecimal()
-            else (int(str(valuation)) + 1) * self.origin_months
+            (int(label) + 1) * self.origin_months
+            if label.isdecimal()
+            else months_until("valuation", valuation)
         )
-        return replace(self, **regraining.cut(self._contents(), self.measure, until))
+        earlier = self._cut(until)
+        if isinstance(self.origins[0], int) and until <= valuation_month(self):
+            return earlier  # numbers go on after the newest origin's
+        outcome = f'The newest origin that is kept is "{earlier.origins[-1]}".'
+        warning = (
+            f'The origins have no dates, and the valuation "{label}" is not one of their labels. '
+            f"{'Nothing is cut off.' if earlier == self else outcome} Give the label of the "
+            "origin at whose end to cut."
+        )
+        return replace(earlier, warnings=(*earlier.warnings, warning))
 
     def with_grain(self, grain: Grain, development: Grain | None = None) -> Self:
         """Add the triangle up into longer periods, such as quarters into years.
@@ -341,6 +360,9 @@ class Triangle(Displayed):
             locked = read_only(value) if isinstance(value, np.ndarray) else value
             object.__setattr__(self, field, locked)
 
+    def _cut(self, until: int) -> Self:
+        return replace(self, **regraining.cut(self._contents(), self.measure, until))
+
     def _combined(self, other: "Triangle", sign: Literal["+", "-"]) -> Self:
         name = f"{self.name} {sign} {other.name}"
         differences = {
@@ -348,7 +370,7 @@ class Triangle(Displayed):
             "unit": len({self.unit, other.unit} - {None}) > 1,
             "valuation date": valuation_month(self) != valuation_month(other),
         }
-        for what in (what for what, differs in differences.items() if differs):
+        if what := next((what for what, differs in differences.items() if differs), None):
             raise InputError(f"{name}: the triangles differ in their {what}. Read both alike.")
         fields = regraining.combined(self._contents(), other._contents(), sign)
         notices = dict.fromkeys([*fields.pop("notices"), *self.notices, *other.notices])
@@ -455,8 +477,7 @@ def valuation_month(triangle: Triangle) -> int:
 
 def without_diagonals(triangle: Triangle, count: int) -> Triangle:
     """The triangle as it stood so many development periods earlier."""
-    until = valuation_month(triangle) - count * triangle.development_months
-    return replace(triangle, **regraining.cut(triangle._contents(), triangle.measure, until))
+    return triangle._cut(valuation_month(triangle) - count * triangle.development_months)
 
 
 def step_labels(triangle: Triangle) -> list[str]:
@@ -539,10 +560,8 @@ def _labels(origins: Sequence[int | str]) -> tuple[int | str, ...]:
 
 def _starts(labels: tuple[int | str, ...], months: int, given: ArrayLike | None) -> IntArray:
     if given is None:
-        named = [
-            [p.month for p in readings(label) if (p.months or 1) == months] for label in labels
-        ]
-        if isinstance(labels[0], int):
+        named = [_first_months(label, months) for label in labels]
+        if isinstance(labels[0], int) and not _are_period_codes(labels):
             given = np.array(labels) * months
         elif all(named):
             given = [first_months[0] for first_months in named]
@@ -550,6 +569,19 @@ def _starts(labels: tuple[int | str, ...], months: int, given: ArrayLike | None)
             _check_not_shorter(labels, months)
             given = np.arange(len(labels)) * months
     return read_only(np.array(given, dtype=np.int64))
+
+
+def _first_months(label: int | str, months: int) -> list[int]:
+    """The start of each period of this length that the label could name."""
+    if months == 6 and isinstance(label, int) and len(str(label)) == 5:  # 20242 is 2024H2
+        label = f"{label // 10}H{label % 10}"
+    return [period.month for period in readings(label) if (period.months or 1) == months]
+
+
+def _are_period_codes(labels: tuple[int | str, ...]) -> bool:
+    """Whether integers such as 202412 and 20244 name a period each, and do not count origins."""
+    codes = [readings(label) if len(str(label)) > 4 else () for label in labels]
+    return all(codes) and len({periods[0].month for periods in codes}) == len(labels)
 
 
 def _check_not_shorter(labels: tuple[int | str, ...], months: int) -> None:

@@ -140,3 +140,30 @@ def test_months_and_quarters_are_not_taken_for_years(origins, months):
     with pytest.raises(br.InputError, match=f"Give origin_months={months}"):
         br.Triangle(paid, origins=origins)
     assert br.Triangle(paid, origins=origins, origin_months=months).valuation.year == 2024
+
+
+@pytest.mark.parametrize(
+    ("origins", "months"),
+    [
+        ([202411, 202412, 202501], 1),
+        ([20243, 20244, 20251], 3),
+        ([202409, 202412, 202503], 3),
+        ([20241, 20242, 20251], 6),
+    ],
+)
+def test_periods_that_are_written_as_integers_follow_each_other(origins, months):
+    made = br.Triangle(CELLS, origins=origins, origin_months=months)
+    assert np.diff(made.starts).tolist() == [months, months]
+    with pytest.raises(br.InputError, match="Give origin_months"):
+        br.Triangle(CELLS, origins=origins)
+
+
+def test_large_numbers_of_origins_are_still_counts():
+    made = br.Triangle(CELLS, origins=[30001, 30002, 30003], origin_months=1)
+    assert np.diff(made.starts).tolist() == [1, 1]
+
+
+def test_origins_without_dates_are_cut_at_a_label():
+    made = br.Triangle(CELLS, origins=["a", "b", "c"])
+    assert (made.as_at("b").origins, made.as_at("b").warnings) == (("a", "b"), ())
+    assert 'The newest origin that is kept is "b"' in made.as_at(1).warnings[0]
