@@ -1,7 +1,7 @@
 """Reading booked reserves: an amount for a line, or for some of its origins."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from bayesreserve.periods import readings
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed
 from bayesreserve.reading.values.numbers import read_numbers
 
 _AMOUNT = ("booked", "booked reserve", "total reserve", "reserve", "unpaid", "amount")
+_MOST_TITLE_ROWS = 50
 _Entry = tuple[str, str, float, str]  # a line, any origin, the amount and its place
 
 
@@ -24,8 +24,9 @@ def read_booked(source: Source, lines: Collection[str]) -> dict[str, float | dic
 
     A lone line needs no name, and an amount without an origin is the whole line's.
     """
-    grids, booked = grids_of(source, ReadOptions(), []), dict[str, dict[str, float]]()
-    entries = [entry for grid in grids for entry in _entries(grid, lines)]
+    grids, booked = side_grids(source), dict[str, dict[str, float]]()
+    by_grid = {grid: list(_entries(grid, lines)) for grid in grids}
+    entries = [entry for grid_entries in by_grid.values() for entry in grid_entries]
     parts = [entry for entry in entries if TOTAL not in entry[:2]]
     for line, origin, amount, place in (entry for entry in entries if TOTAL in entry[:2]):
         covered = [x for n, o, x, _ in parts if line in (TOTAL, n) and origin in (TOTAL, "", o)]
@@ -44,11 +45,44 @@ def read_booked(source: Source, lines: Collection[str]) -> dict[str, float | dic
             f'{grids[0].source}: no booked reserve was found. Head the columns "line", "origin" '
             'and "booked", or give a column of origins and a column for each line.'
         )
+    _check_unread(by_grid, lines, booked)
     return {line: amounts.get("", amounts) for line, amounts in booked.items()}
 
 
+def _check_unread(
+    by_grid: Mapping[Grid, Sequence[_Entry]], lines: Collection[str], booked: Collection[str]
+) -> None:
+    """Name each sheet that gave nothing. Refuse one that plainly holds a line's reserves."""
+    is_by_sheet = any(
+        entries and vocabulary.same_words(grid.sheet, *lines) for grid, entries in by_grid.items()
+    )
+    unbooked = [line for line in lines if line not in booked]
+    for grid, entries in by_grid.items():
+        if entries or not grid.filled.any():
+            continue
+        is_of_a_line = is_by_sheet and vocabulary.same_words(grid.sheet, *unbooked)
+        if is_of_a_line and (heading := _unknown_heading(grid)):
+            raise InputError(
+                f'{grid.name}: "{heading}" is not known as a heading of booked reserves. Head the '
+                'column "booked", or remove the sheet.'
+            )
+        tell_assumed(grid, [f"{grid.name}: no booked reserve is found, so the sheet is left out."])
+
+
+def _unknown_heading(grid: Grid) -> str:
+    """The heading of a lone column beside the origins, if it does not say what the column holds."""
+    for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
+        headings = Headings.of(grid, row)
+        origins = headings.with_role("origin", "time")
+        others = [text for column, text in headings.texts.items() if column not in origins]
+        if origins and len(others) == 1:
+            is_unknown = vocabulary.kind_of(others[0]) is None and grid.filled[row + 1 :].any()
+            return others[0] if is_unknown else ""
+    return ""
+
+
 def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
-    for row in range(min(len(grid.values), 50)):
+    for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
         headings = Headings.of(grid, row)
         origins = headings.with_role("origin") or headings.with_role("time")
         names = headings.with_role("line")
@@ -61,8 +95,8 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
             columns = {c: text for c, text in headings.texts.items() if c not in origins}
         else:
             continue
-        for column in () if origins else headings.texts.keys() - {*columns, *names}:
-            if any(map(readings, grid.values[row + 1 :, column])):
+        for column in headings.texts.keys() - {*columns, *names}:
+            if not origins and any(map(readings, grid.values[row + 1 :, column])):
                 raise InputError(
                     f'{grid.place(row, column)}: if these are origins, head them "origin". If not, '
                     "remove the column."
@@ -73,13 +107,15 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
                 (numbers,) = read_numbers([grid.at(rows, column)], None)
             except InputError as error:
                 hint = " That option is for triangles: write booked amounts without separators."
-                raise InputError(f"{error}{hint * ('--decimal' in str(error))}") from None
+                raise InputError(f"{error}{hint if '--decimal' in str(error) else ''}") from None
+            tell_assumed(grid, numbers.notices)
             for below, amount in zip(rows.tolist(), numbers.values.tolist(), strict=True):
                 name = heading or (grid.text(below, names[0]) if names else "")
                 place = grid.place(below, column)
                 origin = grid.text(below, origins[0]) if origins else ""
                 origin = TOTAL if vocabulary.is_total(origin) else origin
-                yield _line(name or origin * (origin == TOTAL), lines, place), origin, amount, place
+                name = name or (TOTAL if origin == TOTAL else "")
+                yield _line(name, lines, place), origin, amount, place
         return
 
 

@@ -9,8 +9,7 @@ from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
-from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.sources.formats import Source, side_grids
 from bayesreserve.reading.values.numbers import is_number, read_numbers
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -19,6 +18,11 @@ _MATURITY = re.compile(
 )
 _NOT_SPOT = re.compile(r"forward|discount factor|^discount$|^df$|price|diskontfaktor")
 _UNIT = re.compile(r" ?(?:%|y|yrs?|years?|j|m|months?)$", re.IGNORECASE)
+_DAYS_OR_WEEKS = re.compile(
+    r"\b(?:days|weeks|jours|semaines|tagen?|wochen|dias|semanas|giorni|settimane|dagen|weken)\b|"
+    r"^(?:\w+ )?(?:day|week)$"
+)
+_LONGEST_TERM = 200  # years; EIOPA's curves end at 150
 _MOST_CELLS = 1_000_000
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 # Not any three letters: a country's own code, such as AUT, can start as another's does.
@@ -39,8 +43,8 @@ def read_curve(
 ) -> Curve:
     """Read a yield curve of spot rates with yearly compounding.
 
-    Maturities are in years, unless they or their heading name another unit, as in "6M". Rates may
-    be written 0.03, 3 or 3%.
+    Maturities are in years, unless they or their heading name months, quarters or half-years, as
+    in "6M". Days and weeks are refused. Rates may be written 0.03, 3 or 3%.
 
     Parameters
     ----------
@@ -72,7 +76,7 @@ def read_curve(
     """
     if rates is not None:
         check_choice("rates", rates, ("fraction", "percent"))
-    grids = [grid for grid in grids_of(source, ReadOptions(), []) if grid.filled.any()]
+    grids = [grid for grid in side_grids(source) if grid.filled.any()]
     eiopa = [grid for grid in grids if grid.sheet == _EIOPA_SHEETS[bool(volatility_adjustment)]]
     if volatility_adjustment and not eiopa:
         raise InputError("volatility_adjustment: only EIOPA's workbook has one to choose.")
@@ -90,8 +94,8 @@ def read_curve(
     years = _years(maturities)
     spots = _fractions(rate_cells, "fraction" if eiopa else rates)
     order = np.argsort(years)
-    for record in order[1:][np.diff(years[order]) == 0]:
-        raise maturities.refusal(record, "is a maturity that is given twice.")
+    if len(repeated := order[1:][np.diff(years[order]) == 0]):
+        raise maturities.refusal(repeated[0], "is a maturity that is given twice.")
     order = order[years[order] > 0]  # nothing is discounted at maturity 0, whatever the rate
     try:
         return Curve(years[order], spots[order])
@@ -182,18 +186,26 @@ def _numbers(cells: GridCells) -> FloatArray:
 
 
 def _years(cells: GridCells) -> FloatArray:
-    unit = vocabulary.unit_months(_heading(cells)) or 12
+    heading = _heading(cells)
+    unit = vocabulary.unit_months(heading) or 0
     months = np.array([vocabulary.unit_months(as_text(value)) or unit for value in cells.values])
+    way_out = "Give the maturities in years or months, under a heading that says which."
+    if not months.all() and _DAYS_OR_WEEKS.search(vocabulary.words(heading)):
+        raise cells.refusal(months.argmin(), f'stands under "{heading}". {way_out}')
     numbers = _numbers(cells)
-    for record in np.flatnonzero(~((numbers >= 0) & (numbers < 1900))):
-        raise cells.refusal(record, "is not a maturity. Write years from now: 1, 2, 3.")
-    return np.where(months == 12, numbers, numbers * months / 12)
+    if (unfit := ~((numbers >= 0) & (numbers < 1900))).any():
+        raise cells.refusal(unfit.argmax(), "is not a maturity. Write years from now: 1, 2, 3.")
+    # A curve in years may close with one maturity such as 999, which stands for all later ones.
+    too_long = (months == 0) & (numbers > _LONGEST_TERM)
+    if too_long.sum() > 1 or (too_long.any() and not (numbers[numbers > 0] <= 5).any()):
+        raise cells.refusal(too_long.argmax(), f"is too long to be in years. {way_out}")
+    return np.where(months % 12 == 0, numbers, numbers * months / 12)
 
 
 def _fractions(cells: GridCells, rates: str | None) -> FloatArray:
     values = _numbers(cells)
-    for record in np.flatnonzero(np.isnan(values)):
-        raise cells.refusal(record, "is not a rate. Enter it, or remove the row.")
+    if (unknown := np.isnan(values)).any():
+        raise cells.refusal(unknown.argmax(), "is not a rate. Enter it, or remove the row.")
     signed = np.array([as_text(value).endswith("%") for value in cells.values])
     if rates is None and not signed.all():
         rates = _unit(cells, np.where(signed, 0, values), beside_signs=bool(signed.any()))
@@ -201,7 +213,7 @@ def _fractions(cells: GridCells, rates: str | None) -> FloatArray:
 
 
 def _unit(cells: GridCells, values: FloatArray, *, beside_signs: bool) -> str:
-    """Whether rates without a sign are fractions or percentages, if their size leaves no doubt."""
+    """Whether rates without a % sign are fractions or percentages, if their size tells."""
     largest = np.abs(values).argmax()
     if beside_signs and values.any():
         raise cells.refusal(largest, "has no % sign, and other rates have. Write them all alike.")

@@ -1,28 +1,66 @@
 """Reading the user's own series for the copula: a row for each period, a column for each line."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.errors import InputError, listed
-from bayesreserve.reading.grid import quoted
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed
+from bayesreserve.reading.values.labels import is_origin
 from bayesreserve.reading.values.numbers import read_numbers
+
+_MOST_TITLE_ROWS = 50
+_SUMMARY = re.compile(
+    r"\b(?:average|avg|mean|median|sd|std|st ?dev|standard deviation|min(?:imum)?|max(?:imum)?|"
+    r"moyenne|mittel(?:wert)?|durchschnitt|media|promedio|gemiddelde?)\b"
+)
 
 
 def read_series(source: Source, lines: Collection[str]) -> pd.DataFrame:
     """The columns that are headed with the lines' names, indexed by their row in the file."""
-    grids = grids_of(source, ReadOptions(), [])
-    for grid in grids:
-        for row in range(min(len(grid.values), 50)):
+    for grid in side_grids(source):
+        for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
             headings = Headings.of(grid, row)
             if all(headings.named(line) for line in lines):
                 columns = [headings.required("statistic", line)[0] for line in lines]
                 rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, columns].any(axis=1))
                 numbers = read_numbers([grid.at(rows, column) for column in columns], None)
+                tell_assumed(grid, (notice for parsed in numbers for notice in parsed.notices))
                 series = {line: parsed.values for line, parsed in zip(lines, numbers, strict=True)}
-                return pd.DataFrame(series, index=rows + 1)
+                return _periods_only(pd.DataFrame(series, index=rows + 1), grid, columns)
     raise InputError(f"{source}: the statistic needs a column headed {listed(quoted(lines))} each.")
+
+
+def _periods_only(series: pd.DataFrame, grid: Grid, columns: list[int]) -> pd.DataFrame:
+    """Leave out totals and averages, which the first other column tells from periods."""
+    filled = grid.filled[series.index - 1].any(axis=0)
+    column = next((int(c) for c in np.flatnonzero(filled) if c not in columns), None)
+    if column is None:
+        return series
+    labels = {row: grid.text(row - 1, column) for row in series.index}
+    others = {
+        row: text for row, text in labels.items() if not is_origin(grid.values[row - 1, column])
+    }
+    summaries = [
+        row
+        for row, text in others.items()
+        if vocabulary.is_total(text) or _SUMMARY.search(vocabulary.words(text))
+    ]
+    if len(summaries) == len(series):  # the column names the statistic, such as "Average cost"
+        return series
+    last = series.index[-1]
+    if others.get(last) == "" and np.allclose(
+        series.iloc[-1], series.iloc[:-1].sum(), rtol=1e-3, atol=0
+    ):
+        summaries.append(last)
+    odd = [text for row, text in others.items() if text and row not in summaries]
+    if summaries:
+        tell_assumed(grid, [f"Row {listed(summaries)} sums up the others, and is left out."])
+    if odd and len(others) < len(series) / 2:
+        tell_assumed(grid, [f"Row {listed(quoted(odd))} names no period, and is read as one."])
+    return series.drop(summaries)

@@ -1,7 +1,7 @@
 """Progress of long steps, on standard error or in a notebook's cell."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
@@ -17,6 +17,13 @@ def report(step: str, detail: str = "") -> None:
     write = _writer.get()
     if write:
         write(printable(step), detail)
+
+
+def tell(place: str, notices: Iterable[str]) -> None:
+    """Print what was assumed or left out in making a result that cannot carry notices itself."""
+    for notice in dict.fromkeys(notices):
+        text = notice if notice.startswith(place) else f"{place}: {notice}"
+        print(printable(f"Notice: {text}"), file=sys.stderr)
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """From whatever the user gives to grids. A file's contents decide its format, not its name."""
 
 import os
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ from bayesreserve.reading.sources.frames import (
 )
 from bayesreserve.reading.sources.text import text_grid
 from bayesreserve.reading.sources.workbooks import workbook_grids
-from bayesreserve.runtime import limits
+from bayesreserve.runtime import limits, progress
 from bayesreserve.runtime.files import expanded
 
 Source = str | os.PathLike[str] | pd.DataFrame | Any
@@ -37,6 +39,20 @@ def grids_of(source: Source, options: ReadOptions, notices: list[str]) -> list[G
     if options.sheets and not grids[0].sheet:
         raise InputError(f"{grids[0].source} has no sheets. Leave out the option sheets.")
     return [grid.only(options.cells) for grid in grids] if options.cells else grids
+
+
+def side_grids(source: Source) -> list[Grid]:
+    """The grids of a curve, of booked reserves or of a series, which take no reading options."""
+    notices: list[str] = []
+    grids = grids_of(source, ReadOptions(), notices)
+    if grids:
+        tell_assumed(grids[0], notices)
+    return grids
+
+
+def tell_assumed(grid: Grid, notices: Iterable[str]) -> None:
+    """Print the notices of such a source, without the options that only triangles take."""
+    progress.tell(grid.source, (re.sub(r" \((?:option )?--[\w-]+\)", "", text) for text in notices))
 
 
 def file_content(path: Path) -> bytes:
