@@ -11,7 +11,7 @@ from bayesreserve.reading.options import ReadOptions
 from bayesreserve.triangle import Triangle, valuation_month
 
 _DATES = re.compile(
-    r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|(?:\d\d?\.? )?[^\W\d]{3,9}(?: \d\d?,)? \d{4}|"
+    r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|(?:\d\d?\.? )?[^\W\d]{3,10}(?: \d\d?,)? \d{4}|"
     r"[QH]\d \d{4}|\d{4} ?[QH]\d"
 )
 

@@ -21,6 +21,7 @@ from bayesreserve.reading.lines.choosing import chosen
 from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
+from bayesreserve.reading.values.fiscal import year_end_month
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
 
 
@@ -133,8 +134,8 @@ def read_with_inventory(
     if not any(piece.amounts.kind in MEASURES for piece in pieces):
         raise _no_claims(entries, grids, options)
 
-    warnings = [entry.warning for entry in entries if entry.warning]
-    lines = chosen(by_line(pieces, basis, notices), options, basis, notices, warnings)
+    warnings = [warning for entry in entries for warning in entry.all_warnings]
+    lines = chosen(by_line(pieces, basis, notices, warnings), options, basis, notices, warnings)
     lines = renamed(lines, options.new_names, f"{grids[0].source}, rename")
     notices += inventory_notices(entries)
     mark_lines(entries, lines)
@@ -209,12 +210,25 @@ def _no_table(grids: list[Grid]) -> InputError:
     )
 
 
+def _with_doubt_of_the_year(triangle: Triangle, year_end: str) -> Triangle:
+    """Warn if origins were added up into periods that straddle the fiscal year's end."""
+    if not (triangle.starts[0] - year_end_month(year_end)) % triangle.origin_months:
+        return triangle
+    warning = (
+        f"The origins are added up into the calendar's {GRAINS[triangle.origin_months]}s, which "
+        "do not end with the fiscal year. To keep the fiscal periods, leave out --grain."
+    )
+    return replace(triangle, warnings=(*triangle.warnings, warning))
+
+
 def _finalised(triangle: Triangle, options: ReadOptions) -> Triangle:
     if options.valuation:
         triangle = triangle.as_at(options.valuation)
     if options.grain or options.development_grain:
         grain = options.grain or GRAINS[triangle.origin_months]
-        triangle = triangle.with_grain(grain, options.development_grain)
+        finer, triangle = triangle, triangle.with_grain(grain, options.development_grain)
+        if options.year_end and triangle.origin_months > finer.origin_months:
+            triangle = _with_doubt_of_the_year(triangle, options.year_end)
     present = [name for name in (*MEASURES, *BY_ORIGIN) if getattr(triangle, name) is not None]
     description = (
         f"Read {', '.join(present)} for origins {triangle.origins[0]} to {triangle.origins[-1]} by "

@@ -22,7 +22,7 @@ from bayesreserve.reading.values.numbers import (
 )
 from bayesreserve.triangle import BY_ORIGIN
 
-_LARGEST_FRACTION = 5  # a typical loss ratio above this is written in per cent
+_LARGEST_FRACTION = 5  # a typical origin's loss ratio above this is written in per cent
 
 
 def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> None:
@@ -91,7 +91,7 @@ def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> Inpu
     origins, labels = entry.table.origin.distinct
     lost = set(origins[numbers.not_available]) - set(origins[~np.isnan(numbers.values)])
     if lost:
-        entry.warning = (
+        entry.warnings.append(
             f"{entry.table.place}: origin "
             f"{listed([as_text(labels[code]) for code in sorted(lost)])} holds only #N/A, and is "
             "left out. Check that no look-up has failed."
@@ -115,7 +115,7 @@ def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: b
             "belongs to them. Put it in a column beside them, headed Premium."
         )
         return
-    is_in_per_cent |= bool(entry.pieces and np.nanmedian(np.abs(entry.values)) > _LARGEST_FRACTION)
+    is_in_per_cent |= _typical_ratio(entry.pieces) > _LARGEST_FRACTION
     notice = (
         f"The amounts are the loss ratios{', in per cent,' * is_in_per_cent} times the premium."
     )
@@ -124,6 +124,16 @@ def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: b
         for piece in entry.pieces
     ]
     entry.pieces = [piece for piece in entry.pieces if not np.isnan(piece.values).all()]
+
+
+def _typical_ratio(pieces: Sequence[Piece]) -> float:
+    """The median of the older origins' largest numbers. Early ones are small in any unit."""
+    largest: list[float] = []
+    for piece in pieces:
+        peaks = np.abs(np.nan_to_num(piece.values)).max(axis=1)
+        peaks = peaks[peaks > 0]
+        largest += peaks[: max(len(peaks) // 2, 3)].tolist()
+    return float(np.median(largest)) if largest else 0.0
 
 
 def _scaled(entry: Entry, piece: Piece, premium: Entry, unit: int) -> Piece:
@@ -146,4 +156,4 @@ def _scaled(entry: Entry, piece: Piece, premium: Entry, unit: int) -> Piece:
     # Twelve figures drop what binary fractions add to the product of two decimal ones.
     products = (piece.values * factors[:, None]).ravel().tolist()
     values = np.reshape([float(f"{product:.12g}") for product in products], piece.values.shape)
-    return replace(piece, values=values)
+    return replace(piece, values=values, is_from_fractions=unit == 1)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.errors import InputError
+from bayesreserve.periods import is_dated
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry, by_table
 from bayesreserve.reading.inventory.relations import TableNumbers, projected_cells
@@ -177,7 +178,7 @@ def _cut_projection(entry: Entry, options: ReadOptions) -> None:
         future = None if entry.is_whole else projected_cells(figures)
         if future is not None:
             entry.pieces[index] = replace(piece, values=np.where(future, np.nan, piece.values))
-            entry.warning = (
+            entry.warnings.append(
                 f"{entry.table.place}: below the diagonal all origins follow one pattern, so those "
                 "cells are taken for a projection and left out. To read them too, give "
                 f"{entry.option(kind + ' square')}."
@@ -187,10 +188,12 @@ def _cut_projection(entry: Entry, options: ReadOptions) -> None:
             and len(entry.pieces) == 1
             and not (options.valuation or entry.is_whole)
         ):
-            entry.warning = (
+            way_out = f"cut them off with --valuation {piece.origins[-1]}"
+            if is_dated(int(piece.starts[0])):
+                way_out = "give its date with --valuation"
+            entry.warnings.append(
                 f"{entry.table.place}: every origin goes to the last column, so nothing is left to "
-                "project. If the cells below the diagonal are not observed, give its date with "
-                "--valuation."
+                f"project. If the cells below the diagonal are not observed, {way_out}."
             )
 
 

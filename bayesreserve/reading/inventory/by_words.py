@@ -115,7 +115,8 @@ def _overrule(entry: Entry, title: str) -> None:
     elif kind in (None, "derived"):
         raise InputError(
             f'tables: "{title}" does not say what {entry.place} holds. Write paid, incurred, case '
-            f"reserves, bulk reserves, paid loss ratios, premium, exposure, counts or {UNUSED}."
+            "reserves, bulk reserves, paid loss ratios, incurred loss ratios, premium, exposure, "
+            f"counts or {UNUSED}."
         )
     entry.take_for(kind, why, Authority.USER)
     if (cumulative := vocabulary.is_cumulative(title)) is not None or kind == "outstanding":
@@ -185,7 +186,7 @@ def _doubt_the_words(entries: Sequence[Entry], options: ReadOptions) -> None:
         is_vague = entry.kind is None or (is_by_sheet and _are_amounts(entry))
         if entry.table.development and (is_overruled or is_vague or entry.is_abbreviated):
             if entry.kind and not options.measure:
-                entry.warning = (
+                entry.warnings.append(
                     f"The table at {entry.place} is read as claims, though {entry.why}, as the "
                     "file has no others. If it holds claims, say which with --measure."
                 )

@@ -43,7 +43,7 @@ def _check_sound(entries: Sequence[Entry]) -> None:
         is_needed = entry.kind not in BY_ORIGIN or id(entry.table) in tables or not claims
         if not (is_needed or entry.authority is Authority.USER):
             entry.leave(entry.taken_for, "it cannot be read")
-            entry.warning = f"The {entry.kind} at {entry.place} is left out. {entry.fault}"
+            entry.warnings.append(f"The {entry.kind} at {entry.place} is left out. {entry.fault}")
         elif any(other.table is not entry.table for other in claims):
             raise entry.refusal()
         else:

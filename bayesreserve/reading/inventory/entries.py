@@ -10,7 +10,7 @@ import numpy as np
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.layout.records import UNUSED, Amounts, RecordTable
+from bayesreserve.reading.layout.records import KIND_NAMES, UNUSED, Amounts, RecordTable
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import FloatArray
@@ -18,7 +18,6 @@ from bayesreserve.triangle import MEASURES
 
 LARGEST_PERCENTAGE = 300
 _UNEXPLAINED = "nothing says what it holds"
-_NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims"}
 
 
 class Authority(IntEnum):
@@ -51,6 +50,10 @@ class Entry:
         As for a piece.
     values, pieces
         Its numbers as a list and in their cells, as the file has them.
+    warnings
+        Those on the way in which it is read, or left out.
+    line_doubt
+        The warning that it may be no line of its own. One reason for that is enough.
     lines
         The lines that it is used for.
     """
@@ -68,7 +71,8 @@ class Entry:
     values: FloatArray = field(default_factory=lambda: np.empty(0))
     pieces: list[Piece] = field(default_factory=list)
     fault: InputError | None = None
-    warning: str = ""
+    warnings: list[str] = field(default_factory=list)
+    line_doubt: str = ""
     lines: list[str] = field(default_factory=list)
 
     @property
@@ -89,8 +93,13 @@ class Entry:
     @property
     def taken_for(self) -> str:
         """Its kind, in the user's words."""
-        name = _NAMES.get(self.kind, str(self.kind))
+        name = KIND_NAMES.get(self.kind, str(self.kind))
         return self.left_as or (f"{name} loss ratios" if self.is_per_premium else name)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """Everything that the user is warned of."""
+        return list(dict.fromkeys(filter(None, [self.line_doubt, *self.warnings])))
 
     @property
     def may_be_claims(self) -> bool:
@@ -160,9 +169,9 @@ class Entry:
 
     def leave(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
         """Leave it out. If it might have been a line after all, the user is warned."""
-        self.left_as, self.why, self.warning = taken_for, why, ""
+        self.left_as, self.why, self.warnings, self.line_doubt = taken_for, why, [], ""
         if is_in_doubt:
-            self.warning = (
+            self.warnings.append(
                 f"The table at {self.place} is left out as {taken_for}: {why}. If it is a line of "
                 f"its own, say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this "
                 "warning."
@@ -170,7 +179,7 @@ class Entry:
 
     def doubt_that_it_is_a_line(self, why: str) -> None:
         """Count it, and warn that it may hold claims that another table has too."""
-        self.warning = (
+        self.line_doubt = (
             f"The table at {self.place} counts as a line of its own, though {why}. If it is none, "
             f"give {self.option(UNUSED)}."
         )

@@ -12,6 +12,7 @@ from bayesreserve.runtime.text import printable
 from bayesreserve.triangle import MEASURES
 
 _WIDTH, _NARROWEST_REASON, _WIDEST_LINES = 100, 36, 24
+_MOST_FAULTS = 3
 
 
 def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -> None:
@@ -61,7 +62,7 @@ def _use(entry: Entry) -> str:
 
 
 def _reason(entry: Entry) -> str:
-    fault = "; it has a fault" if entry.fault else ""
+    fault = "; part of it cannot be read" if entry.fault else ""
     return f"{entry.why}{fault}"
 
 
@@ -79,4 +80,8 @@ def inventory_notices(entries: Sequence[Entry]) -> list[str]:
         e.fault or e.table.fault for e in entries if e.left_as and e.table.labels != "assumed"
     )
     unique = list(dict.fromkeys(str(fault) for fault in faults if fault))
-    return notices + [f"A table that is left out has a fault. {fault}" for fault in unique[:3]]
+    notices += [f"A table that is left out cannot be read. {x}" for x in unique[:_MOST_FAULTS]]
+    if (rest := len(unique) - _MOST_FAULTS) > 0:
+        tables = "table that is" if rest == 1 else "tables that are"
+        notices.append(f"{rest} more {tables} left out cannot be read.")
+    return notices

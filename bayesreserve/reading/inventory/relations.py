@@ -68,9 +68,7 @@ class TableNumbers:
     @cached_property
     def to_date(self) -> tuple[FloatArray, FloatArray]:
         """Each origin's claims, if the numbers are cumulative and if they are increments."""
-        last = self.known.shape[1] - 1 - self.known[:, ::-1].argmax(axis=1)
-        filled = np.where(self.known, self.values, 0)
-        return filled[np.arange(len(last)), last], filled.sum(axis=1)
+        return self.piece.latest, np.where(self.known, self.values, 0).sum(axis=1)
 
     @property
     def is_square(self) -> bool:

@@ -34,13 +34,17 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
         main = best[-1] if main is entry else main
         if main.table is entry.table or entry.authority is Authority.USER:
             continue
-        if _leave_if_unlike(entry, main, titled) or options.measure:
+        if _leave_if_unlike(entry, main, titled):
             continue
         asked_for = {*(options.lines or ()), *(options.sheets or ())}
         is_asked_for = (
             entry.grid is not main.grid and {entry.grid.sheet, main.grid.sheet} & asked_for
         )
-        if titled or not (is_asked_for or _count_if_line(entry, main)):
+        if options.measure:
+            is_second = main.kind in (None, options.measure) and not entry.is_named_beside(main)
+            if is_second and not (is_asked_for or entry.line_doubt or main.line_doubt):
+                entry.doubt_that_it_is_a_line(f"nothing says how it differs from {main.place}")
+        elif titled or not (is_asked_for or _count_if_line(entry, main)):
             raise entry.refusal() if entry.fault else _undecided(entry, main)
 
     named = vocabulary.kind_of(entries[0].grid.source)

@@ -1,9 +1,10 @@
 """Leaving out the tables that are other views of claims that have been found already."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry
 from bayesreserve.reading.inventory.relations import Relation, TableNumbers, relation
@@ -82,17 +83,30 @@ def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
     found = [[_Found(entry, TableNumbers(piece)) for piece in entry.pieces] for entry in entries]
     for lines in sorted(filter(None, found), key=_rank):
         entry = lines[0].entry
-        kept = [line for line in lines if not _leave_if_view(line, known, options)]
+        kept = _lines_to_keep(lines, known, options)
         if kept:
             entry.pieces = [line.figures.piece for line in kept]
         for line in kept:
             known.add(line)
         if len(kept) > 1 and (total := added_up(entry.pieces)):
             known.add(_Found(entry, TableNumbers(total), is_sum=True))
-        if kept and entry.left_as:  # only some of its lines stand elsewhere too
-            remark = f"A line of the table at {entry.place} is left out: {entry.why}."
-            entry.table.notices.append(remark)
-            entry.left_as, entry.shares_line, entry.warning = "", "", entry.warning and remark
+
+
+def _lines_to_keep(lines: Sequence[_Found], known: _Known, options: ReadOptions) -> list[_Found]:
+    """Those of an entry's lines that stand nowhere else. It is left out only if there are none."""
+    entry, kept, reasons, is_in_doubt = lines[0].entry, list[_Found](), [], False
+    for line in lines:
+        before = copy(entry)
+        if not _leave_if_view(line, known, options):
+            kept.append(line)
+        elif kept or line is not lines[-1]:
+            reasons.append(f'"{line.figures.piece.line}" ({entry.why})')
+            is_in_doubt |= bool(entry.warnings)
+            vars(entry).update(vars(before))
+    if kept and reasons:
+        remark = f"Left out of the table at {entry.place}: line {listed(reasons)}."
+        (entry.warnings if is_in_doubt else entry.table.notices).append(remark)
+    return kept
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
@@ -152,6 +166,8 @@ def _leave_if_weaker(first: _Found, other: _Found, found: Relation, options: Rea
     if found == "total" and (is_weaker or is_regrouped or first.is_sum or other.figures.is_fitted):
         entry.leave("another view", f"{_ALIKE[found]} {place}")
     elif options.measure and not entry.kind:
+        if kept.kind in (None, options.measure):
+            entry.doubt_that_it_is_a_line(f"{_ALIKE[found]} {place}")
         return False
     elif (is_weaker or is_small) and not is_named:
         is_in_doubt = found in ("multiple", "version")

@@ -171,6 +171,9 @@ def long_table(
     )
     if development is not None and not by_claim and not options.line:
         keys += _further_keys(headings, [development, origin, *keys, *measures], taken, notices)
+    warnings = []
+    if development is not None and by_claim:
+        warnings = _mixed_views(headings, taken, [origin, development, *measures], keys, options)
     unused = [
         text for c, text in headings.texts.items() if c not in taken + [k.columns[0] for k in keys]
     ]
@@ -188,6 +191,7 @@ def long_table(
         by_claim=by_claim,
         claims=grid.at(rows, claims[0]) if claims and by_claim else None,
         notices=notices,
+        warnings=warnings,
     )
 
 
@@ -332,6 +336,47 @@ def _is_by_claim(
     return bool(itemised) and _variety([origin, development, *keys]) < len(origin.rows)
 
 
+def _mixed_views(
+    headings: Headings,
+    taken: list[int],
+    labels: list[GridCells],
+    keys: list[GridCells],
+    options: ReadOptions,
+) -> list[str]:
+    """Refuse single claims that are given in several views, and warn if they may be.
+
+    A column of currencies proves nothing, as the amounts may have been converted.
+    """
+    warnings, rows = [], labels[0].rows
+    for column in headings.with_role("view"):
+        heading, cells = headings.texts[column], headings.grid.at(rows, column)
+        if column in taken or vocabulary.is_amount(heading) or vocabulary.kind_of(heading):
+            continue
+        views = [as_text(value) for value in cells.distinct[1] if not is_unknown(value)]
+        if len(set(map(str.casefold, views))) < 2 or (
+            keys and _variety([*keys, cells]) == _variety(keys)
+        ):
+            continue
+        mixed = f'{headings.grid.name}: column "{heading}" holds {listed(quoted(views))}'
+        # Whoever asks for transactions has asked for repeated cells to be added up.
+        is_repeated = not options.layout and (
+            len(views) * _variety([*labels, *keys]) == _variety([*labels, *keys, cells])
+        )
+        if is_repeated or {"gross", "net"} <= set(map(vocabulary.basis_of, views)):
+            raise InputError(
+                f"{mixed}, and those do not add up. Choose one: {_one_view(heading, views[0])}."
+            )
+        warnings.append(
+            f"{mixed}, and their amounts are added up. Unless that is meant, part them with "
+            f'--line "{heading}".'
+        )
+    return warnings
+
+
+def _one_view(heading: str, view: object) -> str:
+    return f'--line "{heading}" --lines "{view}"'
+
+
 def _further_keys(
     headings: Headings, known: list[GridCells], taken: list[int], notices: list[str]
 ) -> list[GridCells]:
@@ -351,7 +396,7 @@ def _further_keys(
             if vocabulary.role_of(heading) == "view":
                 raise InputError(
                     f'{headings.grid.name}: each cell is given once for every "{heading}", and '
-                    f'those do not add up. Choose one: --line "{heading}" --lines "{values[0]}".'
+                    f"those do not add up. Choose one: {_one_view(heading, values[0])}."
                 )
             notices.append(f'Column "{heading}" is taken to name the line (option --line).')
             return [cells]

@@ -17,6 +17,8 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 UNUSED = "unused"
 """The title that leaves a table out."""
+KIND_NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims"}
+"""The kinds that users know by another name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,13 @@ class Amounts:
     heading: str = ""
     place: str = ""
     is_form_inferred: bool = False
+
+    @property
+    def description(self) -> str:
+        """What they are, for a message: "paid amounts", "case reserves" or "premium"."""
+        if self.kind in MEASURES:
+            return f"{self.kind} amounts"
+        return KIND_NAMES.get(self.kind, str(self.kind))
 
     def where(self, records: IntArray) -> Self:
         """The amounts of some records, which may be repeated."""
@@ -86,6 +95,10 @@ class RecordTable:
         "given", or else "assumed" for a matrix in the shape of a triangle and "none" for any other.
     fault
         Why the table cannot be read as it is laid out.
+    notices
+        What was assumed or left out. Later steps add to the list, and copies of the table share it.
+    warnings
+        What its layout gives reason to doubt.
     """
 
     place: str
@@ -104,6 +117,7 @@ class RecordTable:
     labels: Literal["given", "assumed", "none"] = "given"
     fault: InputError | None = None
     notices: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
 
     @property
     def is_transactions(self) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -68,7 +69,14 @@ def joined_by_valuation(grids: Sequence[Grid], notices: list[str]) -> list[Grid]
     notices.append(
         f"These sheets are read as the claims at a valuation date each: {listed(each, 12)}."
     )
-    joined = JoinedSheets(np.vstack(blocks), grids[0].source, sheets=sheets)
+    tops = accumulate((len(sheet.values) for sheet in sheets), initial=0)
+    hidden = tuple(
+        top + row
+        for sheet, top in zip(sheets, tops, strict=False)
+        for row in sheet.hidden_rows
+        if row < len(sheet.values)
+    )
+    joined = JoinedSheets(np.vstack(blocks), grids[0].source, hidden_rows=hidden, sheets=sheets)
     return [joined, *(grid for grid in grids if grid not in sheets)]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.errors import InputError, listed
-from bayesreserve.periods import is_dated, period_label
+from bayesreserve.periods import is_dated, months_until, period_label
 from bayesreserve.reading.last_diagonal import at_its_date
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
@@ -14,6 +14,8 @@ from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle, calendar_periods
+
+_LARGEST_LOSS_RATIO = 3  # beyond this, a ratio that was read as a fraction may be in per cent
 
 
 def assemble(
@@ -61,13 +63,20 @@ def assemble(
             *dict.fromkeys([*notices, *(n for p in pieces for n in (*p.table.notices, *p.notices))])
         ],
         warnings=[
-            *warnings,
+            *dict.fromkeys(warnings),
             *dict.fromkeys(
-                w for piece in claims for w in (*piece.warnings, *suspect_cell_warnings(piece))
+                warning
+                for piece in claims
+                for warning in (
+                    *piece.table.warnings,
+                    *piece.warnings,
+                    *suspect_cell_warnings(piece),
+                )
             ),
+            *_empty_newest_origins(leading, options),
         ],
     )
-    if doubt := _other_unit(triangle):
+    if doubt := _other_unit(triangle) or _ratios_in_doubt(triangle, leading):
         triangle = replace(triangle, warnings=(*triangle.warnings, doubt))
     if by_origin.get("counts") is not None:
         triangle = _with_developing_counts(triangle, kinds["counts"], leading)
@@ -86,11 +95,25 @@ def _other_unit(triangle: Triangle) -> str:
     return f"The claims to date are {ratio:.3g} times the premium. Check that both are in one unit."
 
 
+def _ratios_in_doubt(triangle: Triangle, leading: Piece) -> str:
+    """A warning if loss ratios that were read as fractions give claims far above the premium."""
+    if not leading.is_from_fractions or triangle.premium is None:
+        return ""
+    ratios = triangle.latest / np.where(triangle.premium > 0, triangle.premium, np.inf)
+    if ratios.max() <= _LARGEST_LOSS_RATIO:
+        return ""
+    return (
+        f"The loss ratios are read as fractions, so the claims of origin "
+        f"{triangle.origins[ratios.argmax()]} are {ratios.max():.3g} times its premium. If they "
+        "are in per cent, write them with a % sign."
+    )
+
+
 def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:
     """A matrix without labels takes those of another of the line's triangles, of the same shape."""
-    for other in (
-        pieces if piece.table.labels == "assumed" and not is_dated(int(piece.starts[0])) else ()
-    ):
+    if piece.table.labels != "assumed" or is_dated(int(piece.starts[0])):
+        return piece
+    for other in pieces:
         if other.table.labels == "given" and other.values.shape == piece.values.shape:
             return replace(
                 other,
@@ -99,6 +122,9 @@ def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:
                 values=piece.values,
                 records=piece.records,
                 dashes=piece.dashes,
+                is_from_fractions=piece.is_from_fractions,
+                notices=piece.notices,
+                warnings=piece.warnings,
             )
     return piece
 
@@ -126,20 +152,36 @@ def _complete(amounts: dict[str, FloatArray], notices: list[str]) -> None:
         notices.append("The bulk and IBNR reserves are taken off the incurred amounts.")
     if "outstanding" in amounts and "incurred" not in amounts:
         amounts["incurred"] = amounts["paid"] + amounts["outstanding"]
-        notices.append("Incurred is paid plus the outstanding amounts.")
+        notices.append("Incurred is paid plus the case reserves.")
     elif "outstanding" in amounts and "paid" not in amounts:
         amounts["paid"] = amounts["incurred"] - amounts["outstanding"]
-        notices.append("Paid is incurred less the outstanding amounts.")
+        notices.append("Paid is incurred less the case reserves.")
 
 
 def _absent_origins(piece: Piece, rows: Sequence[int]) -> list[str]:
     starts, months = piece.starts[rows].tolist(), piece.origin_months
     absent = sorted(set(range(starts[0], starts[-1], months)) - set(starts))
-    names = [
+    names = [name for start, name in piece.empty_origins.items() if start < starts[0]]
+    names += [
         period_label(start, months) if is_dated(start) else start // months for start in absent
     ]
     remedy = "If it had no claims, give it zeros; if it had, their reserve is missing."
     return [f"Origin {listed(names)} has no amounts, and is left out. {remedy}"] if names else []
+
+
+def _empty_newest_origins(piece: Piece, options: ReadOptions) -> list[str]:
+    """A warning if origins that have begun are empty. They may need the largest reserve of all."""
+    until = piece.valuation - piece.short_by
+    if options.valuation and is_dated(until):
+        until = min(until, months_until("valuation", options.valuation))
+    names = [
+        name for start, name in piece.empty_origins.items() if piece.starts[-1] < start < until
+    ]
+    warning = (
+        f"Origin {listed(names)} has no amounts, so it is left out and gets no reserve. If it has "
+        f"business and no {piece.amounts.kind} claims yet, enter 0."
+    )
+    return [warning] if names else []
 
 
 def _with_developing_counts(triangle: Triangle, counts: Piece, leading: Piece) -> Triangle:
@@ -157,12 +199,12 @@ def _aligned(
 ) -> FloatArray:
     if piece.periods != leading.periods:
         raise InputError(
-            f"{piece.table.place}: the {piece.amounts.kind} amounts have other periods than the "
-            f"{leading.amounts.kind} amounts. Leave them out with {piece.amounts.option(UNUSED)}."
+            f"{piece.table.place}: the {piece.amounts.description} have other periods than the "
+            f"{leading.amounts.description}. Leave them out with {piece.amounts.option(UNUSED)}."
         )
     if set(piece.origins).isdisjoint(origins) and piece.amounts.kind != "counts":
         raise InputError(
-            f"{piece.table.place}: the {piece.amounts.kind} amounts have none of the origins of "
+            f"{piece.table.place}: the {piece.amounts.description} have none of the origins of "
             f"the {leading.amounts.kind} amounts. Label both alike, or leave these out with "
             f"{piece.amounts.option(UNUSED)}."
         )
@@ -174,9 +216,10 @@ def _aligned(
             values[origins.index(origin), : len(row)] = row
     beyond = (~np.isnan(piece.values)).sum() - (~np.isnan(values[:, :width])).sum()
     if beyond:
+        way_out = " (option --measure)" if piece.amounts.kind in MEASURES else ""
         notices.append(
-            f"{beyond} {piece.amounts.kind} amounts lie outside the {leading.amounts.kind} "
-            "triangle, and are left out (option --measure)."
+            f"{beyond} {piece.amounts.description} lie outside the {leading.amounts.kind} "
+            f"triangle, and are left out{way_out}."
         )
     return values[:, :width]
 

@@ -6,7 +6,12 @@ from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.layout.records import left_out
-from bayesreserve.reading.lines.totals import halves_among, repeats_among, totals_among
+from bayesreserve.reading.lines.totals import (
+    halves_among,
+    near_copies_among,
+    repeats_among,
+    totals_among,
+)
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import MEASURES
@@ -35,7 +40,7 @@ def chosen(
             )
             del claims[name]
     counted = {name: lines[name] for name in claims}
-    warnings += repeats_among(claims) + halves_among(counted)
+    warnings += repeats_among(claims) + halves_among(counted) + near_copies_among(claims)
     return counted
 
 

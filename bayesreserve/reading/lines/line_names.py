@@ -19,7 +19,7 @@ _Line = TypeVar("_Line")
 
 
 def by_line(
-    pieces: Sequence[Piece], basis: Basis | None, notices: list[str]
+    pieces: Sequence[Piece], basis: Basis | None, notices: list[str], warnings: list[str]
 ) -> dict[str, list[Piece]]:
     """The pieces of each line, one of each kind. ``basis`` is theirs, if it was chosen."""
     named = [piece for piece in pieces if not (piece.given_line or piece.shares_line)]
@@ -45,19 +45,31 @@ def by_line(
                 claims[next(iter(near))].append(piece)
             else:
                 notices.append(
-                    f'The {piece.amounts.kind} of "{name}" matches no line, and is left out.'
+                    f'"{name}" matches no line. Left out: its {piece.amounts.description}.'
                 )
-    return {name: _one_of_each_kind(name, group, notices) for name, group in claims.items()}
+    return {
+        name: _one_of_each_kind(name, group, notices, warnings) for name, group in claims.items()
+    }
 
 
-def _one_of_each_kind(name: str, pieces: Sequence[Piece], notices: list[str]) -> list[Piece]:
-    """Figures in the claims' own table come first, and earned premium before written."""
-    tables = {piece.table.place for piece in pieces if _is_claims(piece)}
+def _one_of_each_kind(
+    name: str, pieces: Sequence[Piece], notices: list[str], warnings: list[str]
+) -> list[Piece]:
+    """Choose figures that are gross or net as the claims are, in their table, and earned."""
+    claims = [piece for piece in pieces if _is_claims(piece)]
+    tables, basis = {piece.table.place for piece in claims}, _basis(claims[0])
+
+    def rank(piece: Piece) -> tuple[bool, ...]:
+        may_differ = basis is not None and not _is_claims(piece)
+        return (
+            may_differ and _basis(piece) not in (basis, None),
+            piece.table.place not in tables,
+            may_differ and vocabulary.basis_of(piece.amounts.heading) != basis,
+            vocabulary.is_written(piece.amounts.heading),
+        )
+
     kinds: dict[str | None, Piece] = {}
-    for piece in sorted(
-        pieces,
-        key=lambda p: (p.table.place not in tables, vocabulary.is_written(p.amounts.heading)),
-    ):
+    for piece in sorted(pieces, key=rank):
         first = kinds.setdefault(piece.amounts.kind, piece)
         if first is piece:
             continue
@@ -71,9 +83,30 @@ def _one_of_each_kind(name: str, pieces: Sequence[Piece], notices: list[str]) ->
                 f"{piece.amounts.option(f'Second {kind}')} if it is a line of its own, here called "
                 "Second."
             )
-        if not np.array_equal(first.values, piece.values, equal_nan=True):
-            notices.append(f"A second {piece.amounts.kind}, at {piece.table.place}, is left out.")
+        if np.array_equal(first.values, piece.values, equal_nan=True):
+            continue
+        choice = (
+            f"For the {piece.amounts.description}, {_heading_and_place(first)} is read, and "
+            f"{_heading_and_place(piece)} is left out."
+        )
+        if rank(first) < rank(piece):
+            notices.append(choice)
+        else:
+            warnings.append(
+                f"{choice} Nothing says which belongs to the claims. To read the second, give "
+                f"{first.amounts.option(UNUSED)}."
+            )
     return list(kinds.values())
+
+
+def _basis(piece: Piece) -> Basis | None:
+    texts = piece.amounts.heading, *piece.table.titles, piece.table.origin.grid.sheet
+    return next(filter(None, map(vocabulary.basis_of, texts)), None)
+
+
+def _heading_and_place(piece: Piece) -> str:
+    heading = f'"{piece.amounts.heading}"' if piece.amounts.heading else "the table"
+    return f"{heading} at {piece.amounts.place}"
 
 
 def renamed(lines: Mapping[str, _Line], names: Mapping[str, str], place: str) -> dict[str, _Line]:
@@ -81,8 +114,10 @@ def renamed(lines: Mapping[str, _Line], names: Mapping[str, str], place: str) ->
     for name in names:
         check_choice(place, name, lines)
     new_names = [names.get(name, name) for name in lines]
-    for name in (name for name, count in Counter(new_names).items() if count > 1):
-        raise InputError(f'{place}: two lines would be called "{name}". Give each its own name.')
+    if twice := [name for name, count in Counter(new_names).items() if count > 1]:
+        raise InputError(
+            f'{place}: two lines would be called "{twice[0]}". Give each its own name.'
+        )
     return dict(zip(new_names, lines.values(), strict=True))
 
 

@@ -17,11 +17,14 @@ def suspect_cell_warnings(piece: Piece) -> list[str]:
     if piece.amounts.kind not in MEASURES:
         return []
     values, warnings = piece.values, []
-    for row, column in np.argwhere(_out_of_line(values))[:_MOST_FLAGGED]:
+    suspects = np.argwhere(_out_of_line(values))
+    for row, column in suspects[:_MOST_FLAGGED]:
         warnings.append(
             f"{piece.place(row, column)}: the cumulative amount of {values[row, column]:,.10g} "
             "is far out of line with its neighbours. Check it for a slip or another unit."
         )
+    if (rest := len(suspects) - _MOST_FLAGGED) > 0:
+        warnings[-1] += f" The same holds for {rest} more of the {piece.amounts.description}."
     known = ~np.isnan(values)
     if (values < 0).sum() > 2 and not (values > 0).any():
         warnings.append(

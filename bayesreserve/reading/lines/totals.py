@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import MEASURES
 
 _MOST_IN_ANY_ORDER = 12  # among more lines, the parts of a subtotal must stand together
+_MOST_COMPARED = 20  # among more lines, each is compared with those that develop most like it
+_NEIGHBOURS = 4
 _ROUNDING = 1e-3
 _NEARLY = 0.05
 _CLOSE, _FEWEST_LINK_RATIOS = 0.05, 15
@@ -141,10 +143,10 @@ def _by_name(
     """A line called "Total" that is not quite the sum may be out of date, or hold further lines."""
     named = [name for name in lines if name not in totals and vocabulary.is_total(name)]
     parts = [name for name in lines if name not in totals and name not in named]
-    rest = sum(_to_date(lines[name]) for name in parts) if named else 0.0
+    rest = sum(lines[name].latest.sum() for name in parts) if named else 0.0
     doubtful = {}
     for name in named if parts else ():
-        size, is_alone = _to_date(lines[name]), vocabulary.is_total_alone(name)
+        size, is_alone = lines[name].latest.sum(), vocabulary.is_total_alone(name)
         is_near = abs(size - rest) <= _NEARLY * abs(rest) and (is_alone or len(parts) > 1)
         if is_near or (is_alone and size > rest):
             doubtful[name] = (
@@ -160,11 +162,6 @@ def _by_name(
     return doubtful
 
 
-def _to_date(piece: Piece) -> float:
-    rows = (row[~np.isnan(row)] for row in piece.values)
-    return float(sum(row[-1] for row in rows if len(row)))
-
-
 def repeats_among(lines: Mapping[str, Piece]) -> list[str]:
     """A warning for each set of lines that hold the same numbers."""
     names: dict[bytes, list[str]] = {}
@@ -177,6 +174,38 @@ def repeats_among(lines: Mapping[str, Piece]) -> list[str]:
         for same in names.values()
         if len(same) > 1
     ]
+
+
+def near_copies_among(lines: Mapping[str, Piece]) -> list[str]:
+    """A warning if lines of one table develop alike, as gross and net claims do."""
+    groups: dict[tuple[object, ...], list[str]] = {}
+    for name, piece in lines.items():
+        groups.setdefault((piece.table.place, piece.values.shape), []).append(name)
+    pairs = [
+        f'"{first}" and "{second}"'
+        for names in groups.values()
+        for first, second in _likely_pairs({name: lines[name].values for name in names})
+        if move_together(lines[first].values, lines[second].values)
+        and not np.array_equal(lines[first].values, lines[second].values, equal_nan=True)
+    ]
+    warning = (
+        f"Lines {listed(pairs)} have nearly the same link ratios, and each is counted. If they "
+        "hold the same claims, name those to count with --lines."
+    )
+    return [warning] if pairs else []
+
+
+def _likely_pairs(triangles: Mapping[str, FloatArray]) -> list[tuple[str, str]]:
+    if len(triangles) <= _MOST_COMPARED:
+        return list(combinations(triangles, 2))
+
+    def growth(name: str) -> float:
+        values = triangles[name]
+        return float(np.nansum(np.diff(np.log(np.where(values > 0, values, np.nan)))))
+
+    names = sorted(triangles, key=growth)
+    near = (sorted([a, b]) for k, a in enumerate(names) for b in names[k + 1 : k + 1 + _NEIGHBOURS])
+    return [(first, second) for first, second in near]
 
 
 def halves_among(lines: Mapping[str, Sequence[Piece]]) -> list[str]:

@@ -53,8 +53,7 @@ def place_records(
         if not origin.dated:
             raise origin.cells.refusal(0, "is no date, yet development is. Give the origin's year.")
         months = origin_months or 12
-        starts = _starts(origin, months)
-        axes = _by_calendar(table, starts, months, development, nonzero, options)
+        axes = _by_calendar(table, origin, months, development, nonzero, options)
     else:
         axes = _by_count(table, origin, origin_months, development, amounts, options)
     if not table.is_transactions:
@@ -144,23 +143,26 @@ def _starts(origin: Labels, months: int) -> IntArray:
             return numbers - months + 1
         if (origin.days <= 1).all():
             return numbers
-    return numbers - numbers % months
+    return numbers - (numbers - origin.year_start) % months
 
 
 def _by_calendar(
     table: RecordTable,
-    starts: IntArray,
+    origin: Labels,
     origin_months: int,
     development: Labels,
     nonzero: BoolArray,
     options: ReadOptions,
 ) -> TimeAxes:
+    starts = _starts(origin, origin_months)
     since = development.numbers - starts
     months = _months(options.development_period) or int(development.months.max())
     if table.is_transactions and not development.months.any():
         months = months or _months(options.development_grain) or origin_months
-        until = periods.months_until("valuation", options.valuation) if options.valuation else 0
-        # Diagonals end at the valuation date where one is given, and else with the calendar's.
+        # Diagonals end at the valuation date where one is given, and else with the year.
+        until = origin.year_start
+        if options.valuation:
+            until = periods.months_until("valuation", options.valuation)
         ends = development.numbers + 1 + (until - development.numbers - 1) % months
         return TimeAxes(starts, np.where(since < 0, 0, ends - starts), origin_months, months)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesreserve import periods
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, listed
+from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.axes import TimeAxes, distinct_of, place_records
@@ -50,20 +51,17 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
 
     lines = table.records_by_line()
     limits.check_size(table.place, len(lines), limits.LINES, "lines", "Name them with --line.")
-    pieces, cells = list[Piece](), 0
+    placed = []
     for name, all_records in lines.items():
         records = all_records[usable[all_records]]
         if not known[records].any():
             table.notices.extend(left_out("the empty line", [name or table.place]))
             continue
         labels = origin.where(records), development and development.where(records)
-        line = _Line(
-            table,
-            name,
-            records,
-            labels[0],
-            place_records(table, *labels, largest[records], options),
-        )
+        axes = place_records(table, *labels, largest[records], options)
+        placed.append(_Line(table, name, records, *labels, axes))
+    pieces, cells = list[Piece](), 0
+    for line in _with_lags_alike(placed, largest, options):
         for amounts, parsed in columns:
             if piece := line.piece(amounts, parsed, cells):
                 pieces.append(replace(piece, warnings=(warning,)) if warning else piece)
@@ -73,6 +71,40 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
             pieces, development.where(np.flatnonzero(usable & known)), options
         )
     return pieces
+
+
+def _with_lags_alike(
+    lines: list["_Line"], largest: FloatArray, options: ReadOptions
+) -> list["_Line"]:
+    """Beside lines whose lags start at 0, a line without that lag is slow to pay.
+
+    It counts its lags from 1 only if it would otherwise be valued later than they are.
+    """
+
+    def valuation(line: _Line) -> int:
+        return int((line.axes.starts + line.axes.ages)[~np.isnan(largest[line.records])].max())
+
+    from_zero = [line for line in lines if line.counts_from_zero] if len(lines) > 1 else []
+    if not from_zero:
+        return lines
+    latest, alike, moved = max(map(valuation, from_zero)), [], []
+    for line in lines:
+        lags = line.development
+        if lags and not (lags.numbers == 0).any() and valuation(line) < latest:
+            lags, amounts = replace(lags, is_later=True), largest[line.records]
+            later = replace(
+                line, axes=place_records(line.table, line.origin, lags, amounts, options)
+            )
+            if valuation(line) < valuation(later) <= latest:
+                moved.append(line.name)
+                line = later
+        alike.append(line)
+    if moved:
+        lines[0].table.notices.append(
+            f"Line {listed(quoted(moved))} has no row at lag 0, and its lags count from 0 as those "
+            "of the other lines do (option --development-as)."
+        )
+    return alike
 
 
 def _labels(table: RecordTable, options: ReadOptions) -> tuple[Labels, Labels | None]:
@@ -108,21 +140,25 @@ def _summable(
         return amounts.kind in ("paid", None) or sums.get(str(amounts.kind), False)
 
     summable = [column for column in columns if adds_up(column[0])]
-    unused = [str(amounts.kind) for amounts, _ in columns if not adds_up(amounts)]
-    if "incurred" in unused and (not summable or options.measure == "incurred"):
+    unused = [amounts for amounts, _ in columns if not adds_up(amounts)]
+    is_incurred_unused = any(amounts.kind == "incurred" for amounts in unused)
+    if is_incurred_unused and (not summable or options.measure == "incurred"):
         raise InputError(
             f"{table.place}: the incurred amounts may be movements or each claim's running total, "
             "and only movements can be added up. If they are movements, say --incremental."
         )
-    table.notices.extend(left_out("the amounts of", unused))
+    table.notices.extend(
+        f"Left out: the {amounts.description}, which cannot be added up over single claims."
+        for amounts in unused
+    )
     return summable
 
 
 def _usable(development: Labels, nonzero: BoolArray, options: ReadOptions) -> BoolArray:
     """Which records have a development label, and fall by the valuation date if one is given."""
     blank = development.numbers < 0
-    for record in np.flatnonzero(blank & nonzero):
-        raise development.cells.refusal(record, "gives no date or lag for its amount.")
+    if (unlabelled := blank & nonzero).any():
+        raise development.cells.refusal(unlabelled.argmax(), "gives no date or lag for its amount.")
     if not (options.valuation and development.dated):
         return ~blank
     return ~blank & (development.numbers < periods.months_until("valuation", options.valuation))
@@ -136,15 +172,20 @@ class _Line:
     name: str
     records: IntArray
     origin: Labels
+    development: Labels | None
     axes: TimeAxes
+
+    @property
+    def counts_from_zero(self) -> bool:
+        """Whether its first development period is labelled 0."""
+        lags = self.development
+        return bool(lags and not lags.dated and (self.axes.ages[lags.numbers == 0] > 0).any())
 
     def piece(self, amounts: Amounts, numbers: Numbers, cells_so_far: int) -> Piece | None:
         axes, months, values = self.axes, self.axes.development_months, numbers.values[self.records]
-        if amounts.kind not in BY_ORIGIN:
-            for record in self.records[(axes.ages <= 0) & (np.abs(values) > 0)]:
-                raise amounts.cells.refusal(
-                    record, "is dated before its origin. Check both labels."
-                )
+        early = self.records[(axes.ages <= 0) & (np.abs(values) > 0)]
+        if len(early) and amounts.kind not in BY_ORIGIN:
+            raise amounts.cells.refusal(early[0], "is dated before its origin. Check both labels.")
         used = np.flatnonzero((axes.ages > 0) & ~np.isnan(values))
         if not len(used):
             return None
@@ -170,17 +211,34 @@ class _Line:
         records = np.full(shape, -1)
         for chosen in (inside & np.isnan(values), used):  # an empty cell has a place too
             records[rows[chosen], columns[chosen]] = self.records[chosen]
-        array = self._cells(
+        array = self._array(
             amounts, values[used], used, rows[used] * shape[1] + columns[used], records
         )
-        dashes = numbers.dashes[records] & (records >= 0) & (not self.table.by_claim)
-        line = " / ".join(filter(None, [self.name, amounts.line]))
-        grain = axes.origin_months, months, first_age
-        cells = array, records, dashes
-        labelled = (int(axes.ages.max()) - first_age) // months + 1
         return Piece(
-            self.table, amounts, line, origins, starts, *grain, *cells, axes.short_by, labelled
+            table=self.table,
+            amounts=amounts,
+            line=" / ".join(filter(None, [self.name, amounts.line])),
+            origins=origins,
+            starts=starts,
+            origin_months=axes.origin_months,
+            development_months=months,
+            first_age=first_age,
+            values=array,
+            records=records,
+            dashes=numbers.dashes[records] & (records >= 0) & (not self.table.by_claim),
+            short_by=axes.short_by,
+            labelled_columns=(int(axes.ages.max()) - first_age) // months + 1,
+            empty_origins=self._origins_outside(starts),
         )
+
+    def _origins_outside(self, starts: IntArray) -> dict[int, int | str]:
+        """The labelled origins before the first of these and after the last, by their start."""
+        outside: dict[int, int | str] = {}
+        for side in (self.axes.starts < starts[0], self.axes.starts > starts[-1]):
+            if side.any():
+                side_starts, names = self._origins(np.flatnonzero(side))
+                outside.update(zip(side_starts.tolist(), names, strict=True))
+        return outside
 
     def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
         """Each origin's start and name. Among payments, an origin with no row had none."""
@@ -195,7 +253,7 @@ class _Line:
             return starts, [cells.grid.text(cells.rows[k], cells.columns[k]) for k in used[first]]
         return starts, numbers.tolist()
 
-    def _cells(
+    def _array(
         self,
         amounts: Amounts,
         values: FloatArray,

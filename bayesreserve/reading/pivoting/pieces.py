@@ -1,7 +1,7 @@
 """One kind of amount of one line, as an array that remembers where each cell came from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,10 @@ class Piece:
         The months by which the last diagonal falls short of a whole period.
     labelled_columns
         How many development periods have a label, though the last ones may be empty.
+    empty_origins
+        The origins before the first and after the last that have a label and no amount, by start.
+    is_from_fractions
+        Whether the amounts are the premium times loss ratios that were not taken for per cent.
     given_line
         The name that the user has given to its line.
     shares_line
@@ -43,6 +47,8 @@ class Piece:
     dashes: BoolArray
     short_by: int = 0
     labelled_columns: int = 0
+    empty_origins: Mapping[int, int | str] = field(default_factory=dict)
+    is_from_fractions: bool = False
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     given_line: str = ""
@@ -63,6 +69,13 @@ class Piece:
     def valuation(self) -> int:
         """The month after the latest diagonal."""
         return int(self.dates[~np.isnan(self.values)].max())
+
+    @property
+    def latest(self) -> FloatArray:
+        """Each origin's last number, or zero if it has none."""
+        known = ~np.isnan(self.values)
+        last = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+        return np.where(known, self.values, 0.0)[np.arange(len(last)), last]
 
     def place(self, row: int, column: int) -> str:
         """Where a cell stands in the file, or would."""

@@ -53,7 +53,8 @@ def _doubts(
         return ()
     doubts, last = [], int(dates.numbers.max())
     silence = valuation - last - 1
-    if dates.days.any() and silence >= (3 if given else max(pieces[0].development_months / 4, 1)):
+    are_added_up = dates.days.any() or not dates.months.any()  # days or months, and no periods
+    if are_added_up and silence >= (3 if given else max(pieces[0].development_months / 4, 1)):
         doubts.append(
             f"The last payment is in {periods.period_label(last, 1)}, yet the time up to "
             f"{periods.month_end(valuation - 1)} counts as complete. If the data end sooner, the "

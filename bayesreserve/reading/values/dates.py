@@ -30,6 +30,8 @@ class Labels:
         What stands beside the counts, such as "months".
     is_later
         Whether the counts start from the end of the origin, as in "One year later".
+    year_start
+        The months from January to the start of the years that dates are grouped into.
     """
 
     cells: GridCells
@@ -40,6 +42,7 @@ class Labels:
     fiscal: bool = False
     words: str = ""
     is_later: bool = False
+    year_start: int = 0
 
     def where(self, records: IntArray) -> Self:
         """The labels of some of the records, in their order."""

@@ -19,10 +19,10 @@ def on_the_calendar(
     """The labels, moved to a fiscal year that ends with this month; December by default."""
     is_marked = _is_fiscal(origin)
     if year_end:
-        month = _month(year_end)
+        month = year_end_month(year_end)
         if development and (_is_fiscal(development) or not is_marked):
             development = _moved(development, month)
-        origin = _moved(origin, month)
+        origin = replace(_moved(origin, month), year_start=month % 12)
     if origin.dated and origin.months.all() and (year_end or (is_marked and not origin.fiscal)):
         last = int(origin.numbers.argmax())
         start, months = int(origin.numbers[last]), int(origin.months[last])
@@ -45,7 +45,8 @@ def _moved(labels: Labels, month: int) -> Labels:
     return replace(labels, numbers=labels.numbers + np.where(labels.months > 0, shift, 0))
 
 
-def _month(year_end: str) -> int:
+def year_end_month(year_end: str) -> int:
+    """The month that the option names, from 1 to 12."""
     periods = readings(year_end) or readings(f"{year_end} 2000")
     if len({period.last_month for period in periods}) != 1:
         raise InputError(f'year_end: "{year_end}" is not a month. Write June, or 6.')
