@@ -33,18 +33,25 @@ from bayesreserve.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="Triangles, or an analysis in TOML.")]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="Give a file of triangles, or an analysis in TOML.")
+]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write a report, a workbook and JSON here.")
 ]
 SkipRefits = Annotated[
     bool, option("Leave the back-test and the tornado out of the files.", None, "--skip-refits")
 ]
-Diagonals = Annotated[int | None, option("How many to hide, one more each time; 3 by default.")]
+Diagonals = Annotated[
+    int | None,
+    option(
+        "Hide up to this many of the latest diagonals, one more in each trial. The default is 3."
+    ),
+]
 
 
 def _several(description: str) -> Any:
-    return option(f"{description} With commas between.", "Cases")
+    return option(f"{description} Put commas between them.", "Cases")
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,13 +67,13 @@ def _about(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """From claims triangles to best estimate, SCR and risk margins."""
+    """Work out the best estimate, the SCR and risk margins from claims triangles."""
 
 
 @app.command()
 def demo(
     out: Out = None,
-    seed: Annotated[int, option("The random seed.")] = 1,
+    seed: Annotated[int, option("Set the random seed. The default is 1.")] = 1,
     *,
     skip_refits: SkipRefits = False,
 ) -> None:
@@ -95,12 +102,15 @@ def run(
         Path | None, option("Write the scenarios to this .parquet or .csv file.")
     ] = None,
     detail: Annotated[
-        bool, option("Add the workings, and in the report every other margin.", None, "--detail")
+        bool,
+        option(
+            "Print the workings too, and add every other margin to the report.", None, "--detail"
+        ),
     ] = False,
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
-    """Analyse a file's triangles: best estimate, SCR and risk margins."""
+    """Work out the best estimate, the SCR and risk margins of a file's triangles."""
     from bayesreserve.analysis.portfolio import detail_page, results_page
     from bayesreserve.cli.output import Output
     from bayesreserve.reporting.exports import signature
@@ -130,7 +140,7 @@ def margins(
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
-    """Every paper's and regime's margin in one table, with the workings of each."""
+    """Show the margin of every paper and regime in one table, with the workings of each."""
     from bayesreserve.analysis.every_margin import margins_page
     from bayesreserve.analysis.portfolio import basis_line, booked_tables
     from bayesreserve.cli.output import Output
@@ -148,7 +158,9 @@ def backtest(
     file: File,
     *,
     diagonals: Diagonals = None,
-    scenarios: Annotated[int | None, option("20,000 by default.")] = None,
+    scenarios: Annotated[
+        int | None, option("Simulate this many futures in each trial. The default is 20,000.")
+    ] = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
@@ -172,13 +184,15 @@ def compare(
     models: Annotated[
         list[str] | None,
         option(
-            f"Repeated, or with commas; {','.join(COMPARED)} by default.",
+            f"Name the models, with commas between. The default is {','.join(COMPARED)}.",
             None,
             "--models",
             "--model",
         ),
     ] = None,
-    loss_ratio: Annotated[float | None, option("For Bornhuetter-Ferguson, such as 0.7.")] = None,
+    loss_ratio: Annotated[
+        float | None, option("Give the expected loss ratio for Bornhuetter-Ferguson, such as 0.7.")
+    ] = None,
     diagonals: Diagonals = None,
     out: Out = None,
     **flags: Any,
@@ -201,15 +215,25 @@ def compare(
 def sensitivity(
     file: File,
     *,
-    families: Annotated[list[str] | None, _several("All six by default.")] = None,
-    taus: Annotated[list[str] | None, _several("Kendall's; 0.1 to 0.9 by default.")] = None,
-    levels: Annotated[list[str] | None, _several("Other levels of the SCR.")] = None,
-    costs_of_capital: Annotated[list[str] | None, _several("Other rates.")] = None,
-    flat_rates: Annotated[list[str] | None, _several("Other rates to discount at.")] = None,
+    families: Annotated[
+        list[str] | None, _several("Try these copula families, and not all six.")
+    ] = None,
+    taus: Annotated[
+        list[str] | None, _several("Try these values of Kendall's tau, and not 0.1 to 0.9.")
+    ] = None,
+    levels: Annotated[
+        list[str] | None, _several("Try these confidence levels of the SCR too.")
+    ] = None,
+    costs_of_capital: Annotated[
+        list[str] | None, _several("Try these cost-of-capital rates too.")
+    ] = None,
+    flat_rates: Annotated[
+        list[str] | None, _several("Try discounting at these flat rates too.")
+    ] = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
-    """How the total's SCR and margins move with the copula, level, cost of capital and curve."""
+    """Show how the total SCR and margins move with the copula, level, cost of capital and curve."""
     from bayesreserve.cli.output import Output
     from bayesreserve.studies.sensitivity import sensitivity_page
 
@@ -230,7 +254,7 @@ def sensitivity(
 @with_flags(CURVE, BOOKED, READING)
 def bridge(
     last_year: Annotated[
-        Path, typer.Argument(metavar="SAVED", help="The earlier analysis, from --save.")
+        Path, typer.Argument(metavar="SAVED", help="Give the earlier analysis, as --save wrote it.")
     ],
     file: File,
     *,
@@ -263,7 +287,9 @@ def bridge(
 def show(
     file: File,
     *,
-    csv: Annotated[bool, option("Print a row for each cell.", None, "--csv")] = False,
+    csv: Annotated[
+        bool, option("Print the triangles as CSV, with a row for each cell.", None, "--csv")
+    ] = False,
     **flags: Any,
 ) -> None:
     """Show the tables in a file, and its triangles as they are understood."""

@@ -1,7 +1,7 @@
 """The flags that several commands share, and the plan that they come to."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -21,6 +21,11 @@ Command = Callable[..., None]
 def option(description: str, panel: str | None = None, *names: str) -> Any:
     """A flag whose help says its default in words."""
     return typer.Option(*names, help=description, rich_help_panel=panel, show_default=False)
+
+
+def choose(what: str, names: Collection[str]) -> str:
+    """The help of a flag that takes one of some names, and by default the first."""
+    return f"Choose the {what} from {', '.join(names)}. The default is {next(iter(names))}."
 
 
 class Flag(NamedTuple):
@@ -51,51 +56,97 @@ READING = {
     for field in fields(ReadOptions)
 }
 MODEL = {
-    "model": Flag(
-        "model", "name", str, option(f"One of {', '.join(MODEL_CLASSES)}; the first by default.")
-    ),
+    "model": Flag("model", "name", str, option(choose("model", MODEL_CLASSES))),
     "paid_only": Flag(
         "model", "paid_only", bool, option("Have the default model ignore incurred claims.")
     ),
 }
-SEED = {"seed": Flag("", "seed", int, option("Drawn and recorded if left out."))}
+SEED = {
+    "seed": Flag(
+        "", "seed", int, option("Set the random seed. By default one is drawn and recorded.")
+    )
+}
 CURVE = {
-    "curve": Flag("curve", "file", Path, option("A file of spot rates.", "Discounting")),
-    "rate": Flag("curve", "rate", str, option("A flat rate, such as 0.03 or 3%.", "Discounting")),
+    "curve": Flag(
+        "curve", "file", Path, option("Discount with the spot rates in this file.", "Discounting")
+    ),
+    "rate": Flag(
+        "curve",
+        "rate",
+        str,
+        option("Discount at this flat rate, such as 0.03 or 3%.", "Discounting"),
+    ),
     "currency": Flag(
-        "curve", "currency", str, option("Which of the file's curves.", "Discounting")
+        "curve",
+        "currency",
+        str,
+        option("Name the currency or country, if the file has several curves.", "Discounting"),
     ),
     "rates": Flag(
-        "curve", "rates", str, option("The file's are a fraction or percent.", "Discounting")
+        "curve",
+        "rates",
+        str,
+        option(
+            'Say how the curve writes 3%: "fraction" for 0.03, or "percent" for 3.', "Discounting"
+        ),
     ),
     "volatility_adjustment": Flag(
-        "curve", "volatility_adjustment", bool, option("For EIOPA's workbook.", "Discounting")
+        "curve",
+        "volatility_adjustment",
+        bool,
+        option("Take EIOPA's curve with the volatility adjustment.", "Discounting"),
     ),
 }
 ANALYSIS = CURVE | {
-    "copula": Flag(
-        "copula", "family", str, option(f"One of {', '.join(COPULAS)}; the first by default.")
-    ),
+    "copula": Flag("copula", "family", str, option(choose("copula", COPULAS))),
     "tau": Flag("copula", "tau", float, option("Fix Kendall's tau between the lines.")),
     "segment": Flag(
-        "margins", "segments", list[str], option('Of Solvency II: "LINE=1", for each line.')
+        "margins",
+        "segments",
+        list[str],
+        option(
+            'Give the Solvency II segment of a line, as in "Motor=1". Repeat the flag for each.'
+        ),
     ),
     "statistic": Flag(
-        "copula", "statistic", str, option(f"Fit the copula to {AVERAGE_COST}, or a file's series.")
+        "copula",
+        "statistic",
+        str,
+        option(f"Fit the copula to {AVERAGE_COST}, or to the series in this file."),
     ),
-    "detrend": Flag("copula", "detrend", bool, option("Take steady growth out of the statistic.")),
-    "regime": Flag(
-        "capital", "regime", str, option(f"One of {', '.join(REGIMES)}; the first by default.")
+    "detrend": Flag(
+        "copula",
+        "detrend",
+        bool,
+        option("Take steady growth out of the series that --statistic names."),
     ),
-    "scenarios": Flag("", "scenarios", int, option("100,000 by default.")),
+    "regime": Flag("capital", "regime", str, option(choose("capital regime", REGIMES))),
+    "scenarios": Flag(
+        "", "scenarios", int, option("Simulate this many futures. The default is 100,000.")
+    ),
     **SEED,
 }
 BOOKED = {
-    "booked": Flag("", "booked", Path, option("A file of the reserves that you book.", "Booking")),
+    "booked": Flag(
+        "", "booked", Path, option("Read the reserves that you book from this file.", "Booking")
+    ),
 }
 FIGURES = BOOKED | {
-    "booking": Flag("runoff", "booking", str, option("scale, the default, or shift.", "Booking")),
-    "skip_failed": Flag("", "skip_failed", bool, option("Leave out a line that fails, and warn.")),
+    "booking": Flag(
+        "runoff",
+        "booking",
+        str,
+        option(
+            'Say how scenarios are moved to the booked reserve: "scale" (the default) or "shift".',
+            "Booking",
+        ),
+    ),
+    "skip_failed": Flag(
+        "",
+        "skip_failed",
+        bool,
+        option("Leave out a line that cannot be fitted or simulated, with a warning."),
+    ),
 }
 MARGINS = {
     name: Flag("margins", name, kind, option(description, "Margins"))
@@ -103,23 +154,62 @@ MARGINS = {
         (
             "spread",
             float,
-            "The return asked over the risk-free rate; the cost of capital by default.",
+            "Set the return that investors ask over the risk-free rate. The default is the cost of "
+            "capital.",
         ),
-        ("meyers_level", float, "Of Meyers' TVaR; 0.99 by default."),
-        ("paths", int, "Fresh paths for the distressed year."),
-        ("invested", bool, "Whether capital earns the risk-free rate; it does by default."),
-        ("fungible_lines", bool, "Whether one line's surplus serves another; it does by default."),
-        ("fungible_years", bool, "Whether a year's surplus is carried forward; not by default."),
-        ("ifrs17_level", float, "0.75 by default."),
-        ("ifrs17_tvar_level", float, "0.4 by default."),
-        ("ifrs17_cost_of_capital", float, "The cost of capital by default."),
+        (
+            "meyers_level",
+            float,
+            "Set the level of the TVaR in Meyers' margins. The default is 0.99.",
+        ),
+        (
+            "paths",
+            int,
+            "Draw this many fresh scenarios of a very bad first year, for Insureware's margin. By "
+            "default those of the analysis are used.",
+        ),
+        (
+            "invested",
+            bool,
+            "Let capital earn the risk-free rate in Insureware's margin, as it does by default.",
+        ),
+        (
+            "fungible_lines",
+            bool,
+            "Let one line's surplus serve another in Insureware's margin, as it does by default.",
+        ),
+        (
+            "fungible_years",
+            bool,
+            "Carry a year's surplus forward in Insureware's margin. By default it is not.",
+        ),
+        (
+            "ifrs17_level",
+            float,
+            "Set the confidence level of the IFRS 17 risk adjustment. The default is 0.75.",
+        ),
+        (
+            "ifrs17_tvar_level",
+            float,
+            "Set the level of the IFRS 17 risk adjustment by TVaR. The default is 0.4.",
+        ),
+        (
+            "ifrs17_cost_of_capital",
+            float,
+            "Set the yearly rate of the IFRS 17 risk adjustment by cost of capital. The default is "
+            "that of the regime.",
+        ),
     )
 }
 WORK = {
     name: Flag("work", name, kind, option(description, "Many triangles"))
     for name, kind, description in (
-        ("workers", int, "Local processes; by default one a core, once the work is long."),
-        ("scheduler", str, "The address of a Dask scheduler, to use its cluster."),
+        (
+            "workers",
+            int,
+            "Use this many local processes. By default long work gets one for each core.",
+        ),
+        ("scheduler", str, "Use the cluster of the Dask scheduler at this address."),
         ("resume", Path, "Keep finished work in this folder, and go on from it."),
     )
 }

@@ -9,7 +9,8 @@ from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, listed, suggestion
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
-from bayesreserve.reading.sources.formats import Source, side_grids
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.sources.formats import Source, grids_of, tell_assumed
 from bayesreserve.reading.values.numbers import is_number, read_numbers
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -76,7 +77,8 @@ def read_curve(
     """
     if rates is not None:
         check_choice("rates", rates, ("fraction", "percent"))
-    grids = [grid for grid in side_grids(source) if grid.filled.any()]
+    notices: list[str] = []
+    grids = [grid for grid in grids_of(source, ReadOptions(), notices) if grid.filled.any()]
     eiopa = [grid for grid in grids if grid.sheet == _EIOPA_SHEETS[bool(volatility_adjustment)]]
     if volatility_adjustment and not eiopa:
         raise InputError("volatility_adjustment: only EIOPA's workbook has one to choose.")
@@ -90,6 +92,8 @@ def read_curve(
         raise InputError(f"{where}: {problem}. Give a column of maturities and a column of rates.")
 
     grid, (maturities, *candidates) = curve_tables[0]
+    if not eiopa:  # of which only one sheet is ever wanted
+        tell_assumed(grid, notices)
     rate_cells = _rate_column(grid, candidates, currency)
     years = _years(maturities)
     spots = _fractions(rate_cells, "fraction" if eiopa else rates)

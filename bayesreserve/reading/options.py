@@ -25,42 +25,62 @@ def _option(description: str) -> Any:
 class ReadOptions:
     """None leaves a choice to detection."""
 
-    cumulative: bool | None = _option("Whether the amounts are cumulative or incremental.")
-    measure: Measure | None = _option("The amounts to model, and what unnamed amounts are.")
-    lines: list[str] | None = _option("Keep only this line; repeat for more.")
-    sheets: list[str] | None = _option("Read only this sheet; repeat for more.")
+    cumulative: bool | None = _option("Say whether the amounts are cumulative or incremental.")
+    measure: Measure | None = _option(
+        "Choose the amounts to model. Amounts without a heading are taken for these."
+    )
+    lines: list[str] | None = _option("Keep only this line. Repeat the flag for more.")
+    sheets: list[str] | None = _option("Read only this sheet. Repeat the flag for more.")
     cells: str | None = _option("Read only this range of each sheet, such as B3:L14.")
     tables: list[str] | None = _option(
-        'What a table that `show` lists is, as "Data!B3=paid" or "Data!B3=unused"; repeat for more.'
+        'Say what a table that `show` lists holds, as in "Data!B3=paid" or "Data!B3=unused". '
+        "Repeat the flag for more."
     )
-    basis: Basis | None = _option("Which amounts to read, where there are gross and net ones.")
-    layout: Layout | None = _option("How the table is laid out.")
-    origin: str | None = _option("The heading of the origin column.")
-    development: str | None = _option("The heading of the development or date column.")
+    basis: Basis | None = _option(
+        "Choose the amounts to read, where the file has gross and net ones."
+    )
+    layout: Layout | None = _option("Say how the table is laid out.")
+    origin: str | None = _option("Give the heading of the origin column.")
+    development: str | None = _option("Give the heading of the development or date column.")
     line: list[str] | None = _option(
-        "The heading of a column that names the line; repeat for more."
+        "Give the heading of a column that names the line. Repeat the flag for more."
     )
-    paid: list[str] | None = _option("The heading of the paid column; several are a line each.")
-    incurred: list[str] | None = _option("The heading of the incurred column, likewise.")
-    premium: str | None = _option("The heading of the premium column.")
-    exposure: str | None = _option("The heading of the exposure column.")
-    counts: str | None = _option("The heading of the claim count column.")
-    origin_period: Grain | None = _option("The length of the file's origin periods.")
-    development_period: Grain | None = _option("The length of the file's development periods.")
+    paid: list[str] | None = _option(
+        "Give the heading of the paid column. Repeat the flag to make a line of each column."
+    )
+    incurred: list[str] | None = _option(
+        "Give the heading of the incurred column. Repeat the flag to make a line of each column."
+    )
+    premium: str | None = _option("Give the heading of the premium column.")
+    exposure: str | None = _option("Give the heading of the exposure column.")
+    counts: str | None = _option("Give the heading of the column of claim counts.")
+    origin_period: Grain | None = _option("Say how long the file's origin periods are.")
+    development_period: Grain | None = _option("Say how long the file's development periods are.")
     development_as: Development | None = _option(
-        "Lags from 0 or from 1, ages, or calendar periods."
+        "Say whether the development labels are lags from 0, lags from 1, ages in months or "
+        "calendar periods."
     )
-    year_end: str | None = _option("The month in which fiscal years end, such as June or 6.")
-    last_diagonal: str | None = _option("Its date, if it covers only part of a period.")
-    empty_is_zero: bool | None = _option("Whether an empty increment in the past means zero.")
-    day_first: bool | None = _option("Whether 03/04/2024 is in April or in March.")
-    decimal: Literal[".", ","] | None = _option("The decimal mark.")
-    separator: str | None = _option('What parts the fields of a text file; also "tab" or "space".')
-    encoding: str | None = _option("The encoding of a text file, such as cp1250.")
+    year_end: str | None = _option("Name the month in which fiscal years end, such as June or 6.")
+    last_diagonal: str | None = _option(
+        "Give the date of the last diagonal, if it covers only part of a period."
+    )
+    empty_is_zero: bool | None = _option(
+        "Say whether an empty increment in the past is zero or unknown."
+    )
+    day_first: bool | None = _option("Say whether 03/04/2024 is in April or in March.")
+    decimal: Literal[".", ","] | None = _option("Say which character is the decimal mark.")
+    separator: str | None = _option(
+        'Give the character between the fields of a text file, or "tab" or "space".'
+    )
+    encoding: str | None = _option("Name the encoding of a text file, such as cp1250.")
     grain: Grain | None = _option("Add origins and development up into periods of this length.")
-    development_grain: Grain | None = _option("As grain, for development alone.")
-    rename: list[str] | None = _option('Give a line another name: "OLD=NEW"; repeat for more.')
-    unit: str | None = _option('Of the amounts, such as "EUR thousands", for plots and reports.')
+    development_grain: Grain | None = _option("Add development up into periods of this length.")
+    rename: list[str] | None = _option(
+        'Give a line another name, as in "OLD=NEW". Repeat the flag for more.'
+    )
+    unit: str | None = _option(
+        'Name the unit of the amounts, such as "EUR thousands". Nothing is converted.'
+    )
     valuation: str | None = _option("Leave out what came after this date, such as 2023-12-31.")
 
     @property

@@ -42,7 +42,7 @@ def grids_of(source: Source, options: ReadOptions, notices: list[str]) -> list[G
 
 
 def side_grids(source: Source) -> list[Grid]:
-    """The grids of a curve, of booked reserves or of a series, which take no reading options."""
+    """The grids of booked reserves or of a series, which take no reading options."""
     notices: list[str] = []
     grids = grids_of(source, ReadOptions(), notices)
     if grids:
