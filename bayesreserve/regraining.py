@@ -117,7 +117,7 @@ def combined(first: TriangleFields, second: TriangleFields, sign: str) -> dict[s
         raise InputError(f"{place}: the development periods differ. Give both the same ones.")
     left, right = ({**x.amounts, **x.by_origin} for x in (first, second))
     lone = sorted(left.keys() ^ right.keys())
-    notices = [f"Only one of the triangles has {listed(lone)}, which is left out."] * bool(lone)
+    notices = [f"Only one of the triangles has {listed(lone)}, which is left out."] if lone else []
     operation = np.add if sign == "+" else np.subtract
     both = {name: operation(left[name], right[name]) for name in left if name in right}
     return dict.fromkeys(lone) | both | {"notices": notices}

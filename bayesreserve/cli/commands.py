@@ -295,22 +295,23 @@ def show(
     """Show the tables in a file, and its triangles as they are understood."""
     from bayesreserve.cli.output import print_remarks
     from bayesreserve.display.tables import as_text, merged_remarks
-    from bayesreserve.reading.inventory.entries import Entry, by_table
-    from bayesreserve.reading.inventory.listing import inventory_text
+    from bayesreserve.reading.inventory.display import inventory_text
+    from bayesreserve.reading.inventory.entries import by_table
+    from bayesreserve.reading.triangles import triangles_of
     from bayesreserve.reporting.exports import cells_csv
     from bayesreserve.triangle import triangle_tables
 
-    inventory: list[Entry] = []
+    inventory = plan_of(file, flags).inventory()
     try:
-        triangles = plan_of(file, flags).triangles(inventory)
+        triangles = triangles_of(inventory)
     except InputError:
-        if len(by_table(inventory)) > 1 and not csv:  # the way out may need their places
-            print(inventory_text(inventory), end="\n\n")
+        if len(by_table(inventory.entries)) > 1 and not csv:  # the way out may need their places
+            print(inventory_text(inventory.entries), end="\n\n")
         raise
     if csv:
         sys.stdout.buffer.write(cells_csv(triangles.values()).encode())
     else:
-        print(inventory_text(inventory), end="\n\n")
+        print(inventory_text(inventory.entries), end="\n\n")
         print(
             as_text(
                 [table for triangle in triangles.values() for table in triangle_tables(triangle)]

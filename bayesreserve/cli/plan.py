@@ -30,11 +30,10 @@ from bayesreserve.copulas.resolving import check_copula_suits
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, check_keys, check_type, options_from_table
 from bayesreserve.models.base import Sampling
-from bayesreserve.reading.inventory.entries import Entry
 from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
-from bayesreserve.reading.triangles import read_with_inventory
+from bayesreserve.reading.triangles import Inventory, inventory_of, triangles_of
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.files import expanded
 from bayesreserve.runtime.seeds import resolve_seed
@@ -133,12 +132,14 @@ class Plan:
             sections["copula"] = {k: v for k, v in sections["copula"].items() if k != "segments"}
         return replace(self, sections=sections)
 
-    def triangles(self, inventory: list[Entry] | None = None) -> dict[str, Triangle]:
-        """Read the triangles, and put the tables of their file in ``inventory``."""
+    def inventory(self) -> Inventory:
+        """Find the tables in the file of triangles."""
         options = dict(self.sections["triangles"])
-        return read_with_inventory(
-            options.pop("file"), options, [] if inventory is None else inventory
-        )
+        return inventory_of(options.pop("file"), options)
+
+    def triangles(self) -> dict[str, Triangle]:
+        """Read the triangles."""
+        return triangles_of(self.inventory())
 
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
         """Read the other files, and analyse."""
@@ -285,7 +286,7 @@ def _document(path: Path) -> TomlTable:
     except UnicodeError:
         raise InputError(f"{path}: the text is not UTF-8. Save it as that.") from None
     except tomllib.TOMLDecodeError as error:
-        hint = " Write paths with forward slashes." * (b"\\" in content)
+        hint = " Write paths with forward slashes." if b"\\" in content else ""
         raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
 
 

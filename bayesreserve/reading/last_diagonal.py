@@ -19,9 +19,10 @@ _DATES = re.compile(
 def at_its_date(
     triangle: Triangle, short_by: int, place: str, titles: Iterable[str], options: ReadOptions
 ) -> Triangle:
-    """The triangle comes as if its last diagonal were full. Its labels or an option may deny it.
+    """Date the last diagonal, and move the earlier ones to suit if it covers part of a period.
 
-    By its labels, that diagonal is ``short_by`` so many months.
+    The triangle comes as if that diagonal were full. By its labels it is ``short_by`` so many
+    months.
     """
     end, months = valuation_month(triangle), triangle.development_months
     date = end - short_by

@@ -1,17 +1,17 @@
 """Reading triangles, from the source to the account of what was understood."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
 from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.inventory.amounts import read_amounts
-from bayesreserve.reading.inventory.by_numbers import class_by_numbers
-from bayesreserve.reading.inventory.by_words import class_by_words
-from bayesreserve.reading.inventory.data import pieces_in_use
+from bayesreserve.reading.inventory.by_numbers import classify_by_numbers
+from bayesreserve.reading.inventory.by_words import classify_by_words
+from bayesreserve.reading.inventory.display import inventory_notices, mark_lines
 from bayesreserve.reading.inventory.entries import Entry, entries_of
-from bayesreserve.reading.inventory.listing import inventory_notices, mark_lines
+from bayesreserve.reading.inventory.in_use import pieces_in_use
 from bayesreserve.reading.inventory.untitled import settle_untitled
 from bayesreserve.reading.layout.records import UNUSED, RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
@@ -116,19 +116,33 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
            [110., 170.,  nan],
            [120.,  nan,  nan]])
     """
-    return read_with_inventory(source, options, [])
+    return triangles_of(inventory_of(source, options))
 
 
-def read_with_inventory(
-    source: Source, given: dict[str, Any], entries: list[Entry]
-) -> dict[str, Triangle]:
-    """As ``read_triangles``. The inventory is put in ``entries``, even if the file is refused."""
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """The tables of a source, with the options and the notices of the search for them."""
+
+    entries: list[Entry]
+    grids: list[Grid]
+    options: ReadOptions
+    notices: list[str]
+
+
+def inventory_of(source: Source, given: dict[str, Any]) -> Inventory:
+    """Find the tables in a source, given the options of ``read_triangles``."""
     options, notices = ReadOptions.checked(given), list[str]()
     grids = grids_of(source, options, notices)
-    entries += entries_of(_tables(grids, options, notices))
-    basis = class_by_words(entries, options)
+    return Inventory(entries_of(_tables(grids, options, notices)), grids, options, notices)
+
+
+def triangles_of(inventory: Inventory) -> dict[str, Triangle]:
+    """Make the triangles. Each entry records what it is taken for, even if the file is refused."""
+    entries, grids, options = inventory.entries, inventory.grids, inventory.options
+    notices = list(inventory.notices)
+    basis = classify_by_words(entries, options)
     read_amounts(entries, options)
-    class_by_numbers(entries, options)
+    classify_by_numbers(entries, options)
     settle_untitled(entries, options)
     pieces = pieces_in_use(entries, options)
     if not any(piece.amounts.kind in MEASURES for piece in pieces):
@@ -177,7 +191,7 @@ def _no_claims(entries: list[Entry], grids: list[Grid], options: ReadOptions) ->
     if not triangles:
         return next(filter(None, (entry.table.fault for entry in entries)), _no_table(grids))
     entry = next((entry for entry in triangles if entry.kind not in BY_ORIGIN), triangles[0])
-    if entry.kind in (None, *MEASURES) and not entry.pieces and entry.left_as == UNUSED:
+    if entry.kind in (None, *MEASURES) and not entry.pieces and entry.left_out_as == UNUSED:
         until = f" up to {options.valuation}" if options.valuation else ""
         return InputError(
             f"{entry.table.place}: the table holds no paid or incurred amounts{until}."

@@ -27,18 +27,18 @@ _LARGEST_FRACTION = 5  # a typical origin's loss ratio above this is written in 
 
 def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> None:
     """Give the entries that are still in use their values and their pieces."""
-    cells = {entry.place: _cells(entry) for entry in entries if not entry.left_as}
+    cells = {entry.place: _cells(entry) for entry in entries if not entry.left_out_as}
     in_per_cent = set()
     for entry in entries:
-        if not entry.left_as and (bare := without_per_cent(cells[entry.place])):
+        if not entry.left_out_as and (bare := without_per_cent(cells[entry.place])):
             if entry.is_per_premium:
                 cells[entry.place] = bare
                 in_per_cent.add(entry.place)
             elif len(cells) > 1 and entry.authority < Authority.USER:
-                entry.leave("shares", "its numbers are percentages")
+                entry.leave_out("shares", "its numbers are percentages")
                 del cells[entry.place]
     numbers = dict(zip(cells, numbers_and_faults([*cells.values()], options.decimal), strict=True))
-    used = [entry for entry in entries if not entry.left_as]
+    used = [entry for entry in entries if not entry.left_out_as]
     for group in by_table(used):
         _pivot(group, [numbers[entry.place] for entry in group], options)
     premiums = [entry for entry in used if entry.kind == "premium" and entry.pieces]
@@ -69,7 +69,7 @@ def _pivot(entries: Sequence[Entry], numbers: Sequence[Numbers], options: ReadOp
         ]
         entry.fault = table.fault or parsed.fault or fault or _not_available(entry, parsed, options)
         if not (entry.pieces or entry.fault):
-            entry.leave(UNUSED, "it has no amounts that can be used")
+            entry.leave_out(UNUSED, "it has no amounts that can be used")
 
 
 def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> InputError | None:

@@ -20,7 +20,7 @@ _SQUARE = re.compile(r" square$", re.IGNORECASE)
 _TEMPLATE = re.compile(r"s\.?19\.?01", re.IGNORECASE)
 
 
-def class_by_words(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
+def classify_by_words(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
     """Leave out the tables that words show to be no data. Returns the basis that was chosen."""
     for entry in entries:
         _read_titles(entry)
@@ -52,14 +52,14 @@ def _read_titles(entry: Entry) -> None:
         entry.why = f'{"its sheet is" if authority is Authority.SHEET else "it is headed"} "{text}"'
         entry.authority = authority if entry.kind else Authority.NONE
     if entry.table.labels == "none" and not entry.table.fault:
-        entry.leave("other figures", "it is no triangle")
+        entry.leave_out("other figures", "it is no triangle")
     elif (entry.kind or vocabulary.kind_of(text)) == "derived":
-        entry.leave(vocabulary.working_of(text), entry.why)
+        entry.leave_out(vocabulary.working_of(text), entry.why)
         if (measure := vocabulary.measure_before_the_rest(text)) and _are_amounts(entry):
             entry.take_for(measure, entry.why, Authority.SHEET)
         if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
             entry.take_for("bulk", "it is Part 4 of Schedule P", Authority.TITLE)
-        elif entry.left_as == "bulk reserves" and len(entry.table.amounts) > 1:
+        elif entry.left_out_as == "bulk reserves" and len(entry.table.amounts) > 1:
             entry.table.notices.append(
                 f'If the incurred amounts include "{text}", take that off with '
                 f"{entry.option('bulk reserves')}."
@@ -100,12 +100,12 @@ def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
 
 def _overrule(entry: Entry, title: str) -> None:
     """The user's title is read as one in the file would be."""
-    title, entry.is_whole = _SQUARE.sub("", title), bool(_SQUARE.search(title))
+    title, entry.is_observed_square = _SQUARE.sub("", title), bool(_SQUARE.search(title))
     kind, why = vocabulary.kind_of(title), "you say so"
     working = vocabulary.working_of(title) if kind == "derived" else None
     entry.given_line, entry.authority = vocabulary.name_in(title), Authority.USER
     if title.casefold() == UNUSED:
-        entry.leave(entry.left_as or UNUSED, why)
+        entry.leave_out(entry.left_out_as or UNUSED, why)
         return
     entry.table.notices[:] = [n for n in entry.table.notices if entry.option(title) not in n]
     if working == "loss ratios":
@@ -157,19 +157,19 @@ def _take_hints(entries: Sequence[Entry], options: ReadOptions) -> None:
         entry.hint, text = hint
         entry.why = f'{"its sheet is" if text == entry.grid.sheet else "it is headed"} "{text}"'
         if not (vocabulary.line_in(text) or _are_amounts(entry)) and entry.hint != _SIDE_AMOUNTS:
-            entry.leave(entry.hint, entry.why)
+            entry.leave_out(entry.hint, entry.why)
 
 
 def _use_loss_ratios(entries: Sequence[Entry]) -> None:
     """They stand for the claims of a line that has a premium and no amounts."""
-    if not any(entry.kind == "premium" and not entry.left_as for entry in entries):
+    if not any(entry.kind == "premium" and not entry.left_out_as for entry in entries):
         return
-    sheets = {entry.sheet_name for entry in entries if entry.may_be_claims}
+    sheets = {entry.line_of_sheet for entry in entries if entry.may_be_claims}
     for entry in entries:
         is_alone = not sheets or (
-            entry.sheet_name and all(sheets) and entry.sheet_name not in sheets
+            entry.line_of_sheet and all(sheets) and entry.line_of_sheet not in sheets
         )
-        if entry.left_as == "loss ratios" and is_alone and entry.authority < Authority.USER:
+        if entry.left_out_as == "loss ratios" and is_alone and entry.authority < Authority.USER:
             measures = map(vocabulary.measure_in, entry.texts_and_sheet)
             measure = next(filter(None, measures), None)
             entry.take_for(measure, entry.why, entry.authority if measure else Authority.NONE)
@@ -210,6 +210,8 @@ def _keep_one_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | N
         return None
     for entry in entries:
         is_other = basis(entry) not in (wanted, None) and entry.authority < Authority.USER
-        if is_other and not entry.left_as:
-            entry.leave(f"{basis(entry)} amounts", f"the {wanted} ones are read (option --basis)")
+        if is_other and not entry.left_out_as:
+            entry.leave_out(
+                f"{basis(entry)} amounts", f"the {wanted} ones are read (option --basis)"
+            )
     return wanted

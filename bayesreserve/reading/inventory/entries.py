@@ -38,15 +38,15 @@ class Entry:
 
     Attributes
     ----------
-    left_as
+    left_out_as
         What it was taken for when it was left out; empty as long as it is used.
     is_per_premium
         Whether the amounts are loss ratios, which the premium turns into claims.
     hint
         The working that its title suggests, without being sure of it.
-    is_whole
+    is_observed_square
         Whether the user has said that all of a square is observed.
-    given_line, shares_line
+    given_line, same_line_as
         As for a piece.
     values, pieces
         Its numbers as a list and in their cells, as the file has them.
@@ -62,12 +62,12 @@ class Entry:
     amounts: Amounts
     why: str = _UNEXPLAINED
     authority: Authority = Authority.NONE
-    left_as: str = ""
+    left_out_as: str = ""
     is_per_premium: bool = False
     hint: str = ""
-    is_whole: bool = False
+    is_observed_square: bool = False
     given_line: str = ""
-    shares_line: str = ""
+    same_line_as: str = ""
     values: FloatArray = field(default_factory=lambda: np.empty(0))
     pieces: list[Piece] = field(default_factory=list)
     fault: InputError | None = None
@@ -94,7 +94,7 @@ class Entry:
     def taken_for(self) -> str:
         """Its kind, in the user's words."""
         name = KIND_NAMES.get(self.kind, str(self.kind))
-        return self.left_as or (f"{name} loss ratios" if self.is_per_premium else name)
+        return self.left_out_as or (f"{name} loss ratios" if self.is_per_premium else name)
 
     @property
     def all_warnings(self) -> list[str]:
@@ -104,7 +104,7 @@ class Entry:
     @property
     def may_be_claims(self) -> bool:
         """Whether it is still in use, as paid or incurred claims or as amounts of no known kind."""
-        return not self.left_as and self.kind in (None, *MEASURES)
+        return not self.left_out_as and self.kind in (None, *MEASURES)
 
     @cached_property
     def size(self) -> float:
@@ -113,7 +113,7 @@ class Entry:
         return max(float(np.fmax.reduce(np.abs(each), axis=None, initial=0)) for each in arrays)
 
     @property
-    def are_whole(self) -> bool:
+    def has_whole_numbers(self) -> bool:
         """Whether none of its numbers has a fraction."""
         return not (self.values % 1 > 0).any()
 
@@ -133,7 +133,7 @@ class Entry:
         return any(map(vocabulary.is_abbreviated, self.texts_and_sheet))
 
     @cached_property
-    def own_name(self) -> str:
+    def line_of_title(self) -> str:
         """The line that its own column or title names."""
         if self.given_line or self.table.keys or self.amounts.line:
             return self.given_line or self.place
@@ -141,7 +141,7 @@ class Entry:
         return next(filter(None, map(vocabulary.line_in, titles)), "")
 
     @property
-    def sheet_name(self) -> str:
+    def line_of_sheet(self) -> str:
         """The line that its sheet names."""
         return vocabulary.line_in(self.grid.sheet)
 
@@ -153,23 +153,25 @@ class Entry:
 
     def is_named_beside(self, other: "Entry") -> bool:
         """Whether both have names, which say that they are different lines."""
-        if self.own_name and self.own_name != other.own_name:
-            return bool(other.own_name or (other.sheet_name and other.grid is not self.grid))
-        is_apart = self.sheet_name and self.sheet_name != other.sheet_name
-        return bool(is_apart and (other.sheet_name or other.own_name))
+        if self.line_of_title and self.line_of_title != other.line_of_title:
+            return bool(
+                other.line_of_title or (other.line_of_sheet and other.grid is not self.grid)
+            )
+        is_apart = self.line_of_sheet and self.line_of_sheet != other.line_of_sheet
+        return bool(is_apart and (other.line_of_sheet or other.line_of_title))
 
     def take_for(self, kind: Kind | None, why: str, authority: Authority) -> None:
         """Use it as these amounts."""
         self.amounts = replace(self.amounts, kind=kind)
-        self.why, self.authority, self.left_as = why, authority, ""
+        self.why, self.authority, self.left_out_as = why, authority, ""
 
     def forget_its_kind(self) -> None:
         """Treat it as untitled, as the words that gave its kind cannot be trusted."""
         self.take_for(None, _UNEXPLAINED, Authority.NONE)
 
-    def leave(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
+    def leave_out(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
         """Leave it out. If it might have been a line after all, the user is warned."""
-        self.left_as, self.why, self.warnings, self.line_doubt = taken_for, why, [], ""
+        self.left_out_as, self.why, self.warnings, self.line_doubt = taken_for, why, [], ""
         if is_in_doubt:
             self.warnings.append(
                 f"The table at {self.place} is left out as {taken_for}: {why}. If it is a line of "

@@ -20,10 +20,10 @@ def relate_threes(entries: Sequence[Entry]) -> None:
     """Paid plus case reserves is incurred, and counts times the average cost is the claims."""
     tables = [e for e in entries if e.kind in (None, *MEASURES, "outstanding", "counts")]
     for index, entry in enumerate(tables):
-        if entry.kind is None and not entry.left_as:
+        if entry.kind is None and not entry.left_out_as:
             near = tables[max(index - _MOST_NEIGHBOURS, 0) : index + _MOST_NEIGHBOURS + 1]
             for three in _threes(entry, near):
-                if _class_if_sum(*three) or _class_if_product(*three):
+                if _classify_if_sum(*three) or _classify_if_product(*three):
                     break
 
 
@@ -33,14 +33,14 @@ def _threes(entry: Entry, near: Sequence[Entry]) -> Iterator[tuple[Entry, Entry,
     firsts = [
         (other, float(other.pieces[0].values[-1, 0]))
         for other in near
-        if not other.left_as and other.pieces[0].values.shape == shape
+        if not other.left_out_as and other.pieces[0].values.shape == shape
     ]
     for (a, x), (b, y), (c, z) in permutations(firsts, 3):
         if entry in (a, b, c) and min(abs(x + y - z), abs(x * y - z)) <= 0.02 * abs(z):
             yield a, b, c
 
 
-def _class_if_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
+def _classify_if_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (paid, reserves, incurred))
     slack = (a.unit + b.unit + c.unit) * (1 + np.arange(a.values.shape[1]) / 2)
     is_cumulative = all_agree(a.values + b.values, c.values, slack)
@@ -57,18 +57,18 @@ def _class_if_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
         for entry, kind in zip((paid, reserves, incurred), _THREE, strict=True):
             if entry.kind is None:
                 entry.take_for(kind, why, Authority.TITLE)
-                entry.shares_line = "" if entry is paid else paid.place
+                entry.same_line_as = "" if entry is paid else paid.place
         paid.amounts = replace(paid.amounts, cumulative=is_cumulative)
         reserves.amounts = replace(reserves.amounts, cumulative=None)
         incurred.amounts = replace(incurred.amounts, cumulative=True)
         return True
     if kinds.count(None) == 1 and kinds[1] != "paid":
-        next(e for e in (paid, reserves, incurred) if e.kind is None).leave("results", why)
+        next(e for e in (paid, reserves, incurred) if e.kind is None).leave_out("results", why)
         return True
     return False
 
 
-def _class_if_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
+def _classify_if_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
     are_counts = counts.kind in (None, "counts") and a.unit == 1
     # Incurred claims times the share that is paid make the paid claims too.
@@ -77,8 +77,8 @@ def _class_if_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
     for number, amount in product((a.values, a.sums), (c.values, c.sums)):
         if all_agree(number * b.values, amount, b.unit * number + c.unit):
             why = f"{counts.place} times {costs.place} is {claims.place}"
-            costs.leave("average costs", why)
+            costs.leave_out("average costs", why)
             if counts.kind is None:
-                counts.leave("counts", why)
+                counts.leave_out("counts", why)
             return True
     return False

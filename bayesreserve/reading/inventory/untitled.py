@@ -17,7 +17,7 @@ _MUCH_SMALLER = 0.1
 
 
 def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
-    """Afterwards every entry that is used has a kind."""
+    """Give each untitled table a measure, leave it out, or refuse the file."""
     claims = [entry for entry in entries if entry.may_be_claims]
     untitled = [entry for entry in claims if entry.kind is None]
     if not untitled:
@@ -28,13 +28,13 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
     best = sorted(
         titled or untitled, key=lambda e: (e.fault is None, e.table.labels == "given", e.size)
     )
-    on_sheet = {entry.sheet_name: entry for entry in best}
+    on_sheet = {entry.line_of_sheet: entry for entry in best}
     for entry in untitled:
-        main = on_sheet.get(entry.sheet_name, best[-1])
+        main = on_sheet.get(entry.line_of_sheet, best[-1])
         main = best[-1] if main is entry else main
         if main.table is entry.table or entry.authority is Authority.USER:
             continue
-        if _leave_if_unlike(entry, main, titled):
+        if _leave_out_if_unlike(entry, main, titled):
             continue
         asked_for = {*(options.lines or ()), *(options.sheets or ())}
         is_asked_for = (
@@ -49,7 +49,7 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
 
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
-    for entry in (entry for entry in untitled if not entry.left_as):
+    for entry in (entry for entry in untitled if not entry.left_out_as):
         if options.measure:
             entry.take_for(measure, "you say so", Authority.NONE)
         else:
@@ -59,41 +59,45 @@ def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
             )
 
 
-def _leave_if_unlike(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
+def _leave_out_if_unlike(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
     """Whether a table that is not named as a line is unlike the main one's claims."""
     size, is_square = entry.size, _is_square(entry) and not _is_square(main)
     is_small = size < _MUCH_SMALLER * main.size
     if entry.is_named_beside(main) and entry.table.labels == "given":
-        return _leave_if_total(entry, titled)
-    if is_small and size <= LARGEST_RATIO and not entry.are_whole:
-        entry.leave("ratios", f"its numbers are small fractions beside those of {main.place}")
+        return _leave_out_if_total(entry, titled)
+    if is_small and size <= LARGEST_RATIO and not entry.has_whole_numbers:
+        entry.leave_out("ratios", f"its numbers are small fractions beside those of {main.place}")
     elif is_square:
-        entry.leave("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
-    elif titled and not main.hint and main.are_whole and not entry.are_whole:
+        entry.leave_out("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
+    elif titled and not main.hint and main.has_whole_numbers and not entry.has_whole_numbers:
         why = (
             f"it has no title, and its numbers have fractions where those of {main.place} have none"
         )
-        entry.leave("other figures", why, is_in_doubt=True)
+        entry.leave_out("other figures", why, is_in_doubt=True)
     elif is_small and titled:
         why = f"it has no title, and its numbers are far smaller than those of {main.place}"
-        entry.leave("counts" if entry.are_whole else "other figures", why, is_in_doubt=True)
-    return bool(entry.left_as) or _leave_if_total(entry, titled)
+        entry.leave_out(
+            "counts" if entry.has_whole_numbers else "other figures", why, is_in_doubt=True
+        )
+    return bool(entry.left_out_as) or _leave_out_if_total(entry, titled)
 
 
 def _is_square(entry: Entry) -> bool:
     return bool(entry.pieces) and TableNumbers(entry.pieces[0]).is_square
 
 
-def _leave_if_total(entry: Entry, titled: Sequence[Entry]) -> bool:
-    for measure in MEASURES if len(titled) > 1 and len(entry.pieces) == 1 else ():
+def _leave_out_if_total(entry: Entry, titled: Sequence[Entry]) -> bool:
+    if len(titled) < 2 or len(entry.pieces) != 1:
+        return bool(entry.left_out_as)
+    for measure in MEASURES:
         total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
         if total and relation(TableNumbers(total), TableNumbers(entry.pieces[0])) in (
             "same",
             "running sums",
             "increments",
         ):
-            entry.leave("total", f"it is the sum of the {measure} amounts")
-    return bool(entry.left_as)
+            entry.leave_out("total", f"it is the sum of the {measure} amounts")
+    return bool(entry.left_out_as)
 
 
 def _count_if_line(entry: Entry, main: Entry) -> bool:
@@ -102,14 +106,14 @@ def _count_if_line(entry: Entry, main: Entry) -> bool:
         return False
     if entry.is_named_beside(main):
         return True
-    if entry.grid is main.grid and entry.own_name == main.own_name:
+    if entry.grid is main.grid and entry.line_of_title == main.line_of_title:
         return False
     # Tables on "Sheet1" and "Sheet2" may well be two lines, and those on "Data" and "Sheet2" not.
     series = {re.sub(r"\d+", "", vocabulary.words(e.grid.sheet)) for e in (entry, main)}
     if (
         len(series) > 1
         or vocabulary.is_about_workings(entry.grid.sheet)
-        or entry.are_whole != main.are_whole
+        or entry.has_whole_numbers != main.has_whole_numbers
     ):
         return False
     if not (entry.pieces and main.pieces) or entry.size < _MUCH_SMALLER * main.size:

@@ -47,7 +47,7 @@ class _Known:
 
     def add(self, found: _Found) -> None:
         self.found.append(found)
-        self.by_sheet.setdefault(found.entry.sheet_name, []).append(found)
+        self.by_sheet.setdefault(found.entry.line_of_sheet, []).append(found)
         for key in found.figures.keys:
             self.by_key.setdefault(key, []).append(found)
 
@@ -63,21 +63,21 @@ class _Known:
         if (
             is_few
             or entry.authority < Authority.TITLE
-            or not entry.own_name
+            or not entry.line_of_title
             or other.figures.size < LARGEST_PERCENTAGE
         ):
-            near = self.by_sheet.get(entry.sheet_name, [])
+            near = self.by_sheet.get(entry.line_of_sheet, [])
             likely += near[-_MOST_COMPARED:] + (
-                self.found[-_MOST_COMPARED:] if is_few or not (near or entry.sheet_name) else []
+                self.found[-_MOST_COMPARED:] if is_few or not (near or entry.line_of_sheet) else []
             )
         return (
             f
             for f in dict.fromkeys(likely)
-            if f.entry.table is not entry.table and not f.entry.left_as
+            if f.entry.table is not entry.table and not f.entry.left_out_as
         )
 
 
-def leave_views(entries: Sequence[Entry], options: ReadOptions) -> None:
+def leave_out_views(entries: Sequence[Entry], options: ReadOptions) -> None:
     """Of the tables that hold the same claims, keep the one that is the plainest record of them."""
     known = _Known()
     found = [[_Found(entry, TableNumbers(piece)) for piece in entry.pieces] for entry in entries]
@@ -97,7 +97,7 @@ def _lines_to_keep(lines: Sequence[_Found], known: _Known, options: ReadOptions)
     entry, kept, reasons, is_in_doubt = lines[0].entry, list[_Found](), [], False
     for line in lines:
         before = copy(entry)
-        if not _leave_if_view(line, known, options):
+        if not _leave_out_if_view(line, known, options):
             kept.append(line)
         elif kept or line is not lines[-1]:
             reasons.append(f'"{line.figures.piece.line}" ({entry.why})')
@@ -110,7 +110,7 @@ def _lines_to_keep(lines: Sequence[_Found], known: _Known, options: ReadOptions)
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
-    """Sound, observed and titled amounts come first."""
+    """Order the entries, with sound, observed and titled amounts first."""
     entry, figures = lines[0].entry, lines[0].figures
     return (
         entry.authority is not Authority.USER,
@@ -122,25 +122,27 @@ def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
         -len(lines),
         entry.table.labels != "given",
         entry.is_about_workings,
-        bool(entry.own_name),
+        bool(entry.line_of_title),
         figures.piece.development_months,
         figures.piece.origin_months,
         entry.authority is Authority.NONE and figures.is_fitted,
     )
 
 
-def _leave_if_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
+def _leave_out_if_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
     if other.entry.authority is Authority.USER:
         return False
     for first in known.like(other):
         found = relation(first.figures, other.figures)
-        if found and _leave_if_weaker(first, other, found, options):
-            other.entry.shares_line = first.entry.place if len(first.entry.pieces) == 1 else ""
+        if found and _leave_out_if_weaker(first, other, found, options):
+            other.entry.same_line_as = first.entry.place if len(first.entry.pieces) == 1 else ""
             return True
     return False
 
 
-def _leave_if_weaker(first: _Found, other: _Found, found: Relation, options: ReadOptions) -> bool:
+def _leave_out_if_weaker(
+    first: _Found, other: _Found, found: Relation, options: ReadOptions
+) -> bool:
     entry, kept = other.entry, first.entry
     place = f"the sum of the lines at {kept.place}" if first.is_sum else kept.place
     is_small = other.figures.size < min(LARGEST_PERCENTAGE, first.figures.size / 10)
@@ -148,30 +150,30 @@ def _leave_if_weaker(first: _Found, other: _Found, found: Relation, options: Rea
     is_titled_line = is_named and entry.authority >= Authority.TITLE
     if found == "link ratios" or (found == "by origin" and is_small and not is_titled_line):
         ratios = "link ratios" if found == "link ratios" else "shares"
-        entry.leave(ratios, f"its numbers are ratios of those in {place}", is_in_doubt=is_named)
+        entry.leave_out(ratios, f"its numbers are ratios of those in {place}", is_in_doubt=is_named)
         return True
     if (entry.kind and kept.kind and entry.kind != kept.kind) or _is_asked_for(
         entry, kept, options
     ):
         return False
     if found in _SAME:
-        return _leave_the_lesser(first, other, found, place)
+        return _leave_out_the_lesser(first, other, found, place)
     is_weaker = (
         (entry.authority < kept.authority and not kept.hint)
         or entry.fault is not None
         or (entry.is_about_workings and not kept.is_about_workings)
-        or (entry.grid is kept.grid and bool(entry.own_name) and not kept.own_name)
+        or (entry.grid is kept.grid and bool(entry.line_of_title) and not kept.line_of_title)
     )
     is_regrouped = first.figures.piece.periods != other.figures.piece.periods
     if found == "total" and (is_weaker or is_regrouped or first.is_sum or other.figures.is_fitted):
-        entry.leave("another view", f"{_ALIKE[found]} {place}")
+        entry.leave_out("another view", f"{_ALIKE[found]} {place}")
     elif options.measure and not entry.kind:
         if kept.kind in (None, options.measure):
             entry.doubt_that_it_is_a_line(f"{_ALIKE[found]} {place}")
         return False
     elif (is_weaker or is_small) and not is_named:
         is_in_doubt = found in ("multiple", "version")
-        entry.leave("another view", f"{_ALIKE[found]} {place}", is_in_doubt=is_in_doubt)
+        entry.leave_out("another view", f"{_ALIKE[found]} {place}", is_in_doubt=is_in_doubt)
     elif is_named or found not in ("total", "version"):
         entry.doubt_that_it_is_a_line(f"{_ALIKE[found]} {place}")
         return False
@@ -180,7 +182,7 @@ def _leave_if_weaker(first: _Found, other: _Found, found: Relation, options: Rea
     return True
 
 
-def _leave_the_lesser(first: _Found, other: _Found, found: Relation, place: str) -> bool:
+def _leave_out_the_lesser(first: _Found, other: _Found, found: Relation, place: str) -> bool:
     """The two agree wherever both have a cell. Returns whether the other is left out."""
     entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
     if kept.kind is None and entry.kind and not first.is_sum:
@@ -191,7 +193,7 @@ def _leave_the_lesser(first: _Found, other: _Found, found: Relation, place: str)
         form = {"running sums": False, "increments": True, "same": entry.amounts.cumulative}
         kept.amounts = replace(kept.amounts, cumulative=form.get(found))
     if mine.is_square and not theirs.is_square:
-        entry.leave("projection", f"it completes {place}")
+        entry.leave_out("projection", f"it completes {place}")
         return True
     is_in_doubt = found in ("same", "unit") and not first.is_sum and entry.is_named_beside(kept)
     is_dated_alike = abs(mine.piece.valuation - theirs.piece.valuation) < 1200
@@ -209,9 +211,11 @@ def _leave_the_lesser(first: _Found, other: _Found, found: Relation, place: str)
         if entry.amounts.cumulative is None:
             form = {"running sums": True, "increments": False, "same": kept.amounts.cumulative}
             entry.amounts = replace(entry.amounts, cumulative=form.get(found))
-        kept.leave("another view", f"its claims are all in {entry.place}", is_in_doubt=is_in_doubt)
+        kept.leave_out(
+            "another view", f"its claims are all in {entry.place}", is_in_doubt=is_in_doubt
+        )
         return False
-    entry.leave("another view", f"{_SAME[found]} {place}", is_in_doubt=is_in_doubt)
+    entry.leave_out("another view", f"{_SAME[found]} {place}", is_in_doubt=is_in_doubt)
     return True
 
 
@@ -222,7 +226,7 @@ def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
         line.entry.table.labels == "given",
         line.figures.size if found == "unit" else 0,
         not vocabulary.is_about_workings(line.entry.grid.sheet),
-        bool(line.entry.sheet_name or line.entry.own_name),
+        bool(line.entry.line_of_sheet or line.entry.line_of_title),
     )
 
 

@@ -92,7 +92,7 @@ def sections_of(
     if not sections[0].rows:
         return []
     _check_whole(header, sections)
-    _leave_what_follows(header, sections[-1])
+    _release_rows_below(header, sections[-1])
     return sections
 
 
@@ -213,7 +213,7 @@ def _is_matrix(header: WideHeader, row: int, columns: range, first_label: object
     return unlabelled > 1 and not any(map(vocabulary.kind_of, header.margin(row + 1)))
 
 
-def _leave_what_follows(header: WideHeader, section: WideSection) -> None:
+def _release_rows_below(header: WideHeader, section: WideSection) -> None:
     """Unlabelled rows that stand apart, below the triangle, may be a table of their own."""
     following = [row for row in section.skipped if row > section.rows[-1]]
     for above, row in pairwise([section.rows[-1], *following]):

@@ -7,9 +7,9 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.layout.records import left_out
 from bayesreserve.reading.lines.totals import (
-    halves_among,
     near_copies_among,
     repeats_among,
+    split_measures_among,
     totals_among,
 )
 from bayesreserve.reading.options import Basis, ReadOptions
@@ -40,7 +40,7 @@ def chosen(
             )
             del claims[name]
     counted = {name: lines[name] for name in claims}
-    warnings += repeats_among(claims) + halves_among(counted) + near_copies_among(claims)
+    warnings += repeats_among(claims) + split_measures_among(counted) + near_copies_among(claims)
     return counted
 
 

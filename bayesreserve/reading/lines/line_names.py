@@ -22,14 +22,14 @@ def by_line(
     pieces: Sequence[Piece], basis: Basis | None, notices: list[str], warnings: list[str]
 ) -> dict[str, list[Piece]]:
     """The pieces of each line, one of each kind. ``basis`` is theirs, if it was chosen."""
-    named = [piece for piece in pieces if not (piece.given_line or piece.shares_line)]
+    named = [piece for piece in pieces if not (piece.given_line or piece.same_line_as)]
     names = dict(zip(map(id, named), _names(named, basis), strict=True))
     at_place = {piece.amounts.place: piece.given_line or names.get(id(piece)) for piece in pieces}
     lines: dict[str, list[Piece]] = {}
     spellings: dict[str, str] = {}
     for piece in pieces:
         name = (
-            piece.given_line or names.get(id(piece)) or at_place.get(piece.shares_line) or UNNAMED
+            piece.given_line or names.get(id(piece)) or at_place.get(piece.same_line_as) or UNNAMED
         )
         lines.setdefault(spellings.setdefault(name.casefold(), name), []).append(piece)
 

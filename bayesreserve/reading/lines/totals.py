@@ -208,7 +208,7 @@ def _likely_pairs(triangles: Mapping[str, FloatArray]) -> list[tuple[str, str]]:
     return [(first, second) for first, second in near]
 
 
-def halves_among(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
+def split_measures_among(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
     """A warning if a line of paid claims and a line of incurred claims look like one line."""
     alone: dict[str | None, list[tuple[str, Piece]]] = {}
     for name, pieces in lines.items():

@@ -30,7 +30,7 @@ class Piece:
         Whether the amounts are the premium times loss ratios that were not taken for per cent.
     given_line
         The name that the user has given to its line.
-    shares_line
+    same_line_as
         The place of the amounts whose line it belongs to, whatever its own sheet and titles say.
     """
 
@@ -52,7 +52,7 @@ class Piece:
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     given_line: str = ""
-    shares_line: str = ""
+    same_line_as: str = ""
 
     @property
     def periods(self) -> tuple[int, int, int, int]:

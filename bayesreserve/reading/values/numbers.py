@@ -64,6 +64,14 @@ class _Token:
         return self.sign * float(re.sub(rf"[^\de+\-{mark}]", "", self.digits).replace(",", "."))
 
 
+@dataclass(frozen=True)
+class _DecimalMark:
+    """The decimal mark, or None if nothing tells. A guess rests on the separator alone."""
+
+    mark: str | None
+    is_guess: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Numbers:
     """The amount in each record, or NaN if it is unknown or cannot be read.
@@ -139,13 +147,16 @@ def numbers_and_faults(columns: Sequence[GridCells], decimal: str | None) -> lis
     rest = [cells for cells, parsed in zip(columns, plain, strict=True) if not parsed]
     if len(marks) > 1:  # the slower way names the cells that disagree
         plain, rest, marks = [None] * len(columns), list(columns), set()
-    mark = decimal or (marks.pop() if marks else _decimal_mark(rest, columns))
+    known = decimal or next(iter(marks), None)
+    settled = _DecimalMark(known) if known else _decimal_mark(rest, columns)
+
+    def parse(cells: GridCells) -> Numbers:
+        if settled.mark and not settled.is_guess:
+            return _parse(cells, settled.mark)
+        return _in_doubt(cells, settled)
+
     return [
-        Numbers(parsed[0], np.zeros(len(parsed[0]), dtype=bool))
-        if parsed
-        else _parse(cells, mark)
-        if mark in (".", ",")
-        else _in_doubt(cells, mark)
+        Numbers(parsed[0], np.zeros(len(parsed[0]), dtype=bool)) if parsed else parse(cells)
         for cells, parsed in zip(columns, plain, strict=True)
     ]
 
@@ -209,11 +220,8 @@ def _token(cell: str) -> _Token:
     return _Token(-1 if negative else 1, digits[:60], bool(currencies))
 
 
-def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells]) -> str:
-    """The mark that some cell proves; failing that, the one that the file's habits imply.
-
-    It is "" if nothing tells, and ";" for a comma on the evidence of the separator alone.
-    """
+def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells]) -> _DecimalMark:
+    """The mark that some cell proves; failing that, the one that the file's habits imply."""
     proofs: dict[str, int] = {}
     doubtful: list[tuple[GridCells, _Token]] = []
     for cells in columns:
@@ -225,10 +233,10 @@ def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells])
                     proofs[fitting[0]] = proofs.get(fitting[0], 0) + 1
                 elif fitting and token.value(".") != token.value(","):
                     doubtful.append((cells, token))
-    if proofs:
-        return max(proofs, key=proofs.__getitem__)  # cells that fit only the other are refused
+    if proofs:  # cells that fit only the other mark are refused
+        return _DecimalMark(max(proofs, key=proofs.__getitem__))
     if not doubtful:
-        return "."
+        return _DecimalMark(".")
 
     cells, token = doubtful[0]
     written, other = (",", ".") if "," in token.digits else (".", ",")
@@ -240,29 +248,30 @@ def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells])
             if isinstance(value, str) and (digits := _token(value).digits).isdigit() and int(digits)
         ]
         if cells.grid.separator == "," or (cells.grid.kind == "frame" and written == "."):
-            return "."
+            return _DecimalMark(".")
         # Money has no third decimal; and a format that groups thousands leaves small amounts bare.
         if token.money or (bare and max(bare) <= 3 and len(doubtful) >= 5):
-            return other
+            return _DecimalMark(other)
         # Semicolons part the fields where the comma is the decimal mark.
         if cells.grid.separator == ";" and written == "." and len(doubtful) >= 5:
-            return ";"
-    return ""
+            return _DecimalMark(",", is_guess=True)
+    return _DecimalMark(None)
 
 
-def _in_doubt(cells: GridCells, evidence: str) -> Numbers:
+def _in_doubt(cells: GridCells, settled: _DecimalMark) -> Numbers:
     """Numbers that prove no decimal mark. Those with a mark have three digits after it."""
     for code, value in enumerate(cells.distinct[1]):
         token = _token(value) if isinstance(value, str) else None
         if token and token.fits(".") and token.fits(",") and token.value(".") != token.value(","):
-            grouped, decimal = (".", ",") if "," in token.digits else (",", ".")
-            numbers = _parse(cells, grouped)
-            if evidence:
-                notice = f'"{value}" is read as {token.value(grouped):,.0f} (option --decimal).'
+            mark_if_thousands, mark_if_decimal = (".", ",") if "," in token.digits else (",", ".")
+            large, small = token.value(mark_if_thousands), token.value(mark_if_decimal)
+            numbers = _parse(cells, mark_if_thousands)
+            if settled.is_guess:
+                notice = f'"{value}" is read as {large:,.0f} (option --decimal).'
                 return replace(numbers, notices=(notice,))
             problem = (
-                f"may be {token.value(grouped):.15g} or {token.value(decimal):g}, and nothing else "
-                'in the file tells. Name the decimal mark: --decimal "." or --decimal ",".'
+                f"may be {large:.15g} or {small:g}, and nothing else in the file tells. "
+                'Name the decimal mark: --decimal "." or --decimal ",".'
             )
             return replace(numbers, fault=cells.refusal_of(code, problem))
     return _parse(cells, ".")

@@ -25,8 +25,8 @@ def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -
             if not (is_spare or (piece.amounts.kind == "bulk" and "incurred" not in kinds)):
                 at_place[piece.amounts.place].lines.append(name)
     for entry in entries:
-        if not (entry.left_as or entry.lines):
-            entry.leave(entry.taken_for, f"{entry.why}; the lines that are read do not need it")
+        if not (entry.left_out_as or entry.lines):
+            entry.leave_out(entry.taken_for, f"{entry.why}; the lines that are read do not need it")
 
 
 def inventory_text(entries: Sequence[Entry]) -> str:
@@ -53,7 +53,7 @@ def _size(entry: Entry) -> str:
 
 
 def _use(entry: Entry) -> str:
-    if entry.left_as:
+    if entry.left_out_as:
         return "no"
     lines = entry.lines[0] if len(entry.lines) == 1 else f"{len(entry.lines)} lines"
     return (
@@ -70,14 +70,14 @@ def inventory_notices(entries: Sequence[Entry]) -> list[str]:
     """The tables that are left out, by what they were taken for, and the faults in them."""
     places: dict[str, list[str]] = {}
     for entry in entries:
-        if entry.left_as and entry.authority < Authority.USER:
-            places.setdefault(entry.left_as, []).append(entry.place)
+        if entry.left_out_as and entry.authority < Authority.USER:
+            places.setdefault(entry.left_out_as, []).append(entry.place)
     notices = [
         f"Left out as {taken_for}: the table at {listed(at)} (option --tables)."
         for taken_for, at in places.items()
     ]
     faults = (
-        e.fault or e.table.fault for e in entries if e.left_as and e.table.labels != "assumed"
+        e.fault or e.table.fault for e in entries if e.left_out_as and e.table.labels != "assumed"
     )
     unique = list(dict.fromkeys(str(fault) for fault in faults if fault))
     notices += [f"A table that is left out cannot be read. {x}" for x in unique[:_MOST_FAULTS]]
