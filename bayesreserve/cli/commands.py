@@ -110,7 +110,7 @@ def run(
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
-    """Work out the best estimate, the SCR and risk margins of a file's triangles."""
+    """Analyse a file's triangles for the best estimate, the SCR and risk margins."""
     from bayesreserve.analysis.portfolio import detail_page, results_page
     from bayesreserve.cli.output import Output
     from bayesreserve.reporting.exports import signature
