@@ -69,8 +69,10 @@ class ModelData:
     def of(
         cls, triangle: Triangle, priors: Mapping[Form, Priors], elapsed: int, doubted: BoolArray
     ) -> Self:
-        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts."""
-        triangle, notices = volumes.for_whole_periods(triangle)
+        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts.
+
+        Its premium and exposure must be those of whole periods.
+        """
         periods = calendar_periods(triangle) + elapsed
         seen = np.where(periods <= 0, triangle.cumulative, np.nan)
         known = np.where(doubted, np.nan, seen)
@@ -104,12 +106,7 @@ class ModelData:
             doubted=doubted,
             years=years - years[0, 0],
             past_years=max(int(latest - years[0, 0]) + 1, 1),
-            notices=(
-                *notices,
-                *volume_notices,
-                *form_notices,
-                *volumes.empty_origins(triangle, written),
-            ),
+            notices=(*volume_notices, *form_notices, *volumes.empty_origins(triangle, written)),
         )
 
     @property

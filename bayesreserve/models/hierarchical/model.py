@@ -26,7 +26,7 @@ from bayesreserve.models.base import (
     Sampling,
     labelled,
 )
-from bayesreserve.models.hierarchical import inference
+from bayesreserve.models.hierarchical import inference, volumes
 from bayesreserve.models.hierarchical.beyond_last_column import (
     SETTLEMENT_YEARS,
     with_case_reserves_paid,
@@ -251,9 +251,12 @@ class Hierarchical(HierarchicalOptions):
             )
         if self.paid_only and triangle.incurred is not None:
             triangle = replace(triangle, incurred=None)
-        return self._data_of(self._in_todays_prices(triangle))
+        whole, notices = volumes.for_whole_periods(self._in_todays_prices(triangle))
+        data = self._data_of(whole)
+        return replace(data, notices=(*notices, *data.notices))
 
     def _data_of(self, real: Triangle) -> ModelData:
+        """Of a triangle in today's prices, whose premium is that of whole periods already."""
         return ModelData.of(real, self._priors(), self.elapsed, self._excluded_amounts(real))
 
     def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:
