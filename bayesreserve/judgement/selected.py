@@ -104,7 +104,12 @@ def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
     used = [step for step in chosen if step in steps]
     notices = [f"Selected factors have a weight of {selected.weight:.0%} at {listed(used)}."]
     beyond = math.prod(factor for step, factor in chosen.items() if step not in steps)
-    if selected.pattern and selected.pattern[-1] < 1:
+    if selected.pattern and len(selected.pattern) <= len(steps):
+        notices.append(
+            f"The pattern stops at development period {len(selected.pattern)}, and the later steps "
+            "keep their fitted factors."
+        )
+    elif selected.pattern and selected.pattern[-1] < 1:
         beyond /= selected.pattern[-1]
     if not math.isclose(beyond, 1):
         notices.append(
