@@ -10,7 +10,7 @@ import pandas as pd
 from bayesreserve.classical.base import ClosedForm, Pattern
 from bayesreserve.display.tables import Page, Table, remarks
 from bayesreserve.errors import InputError, check_weight, listed, options_from_table
-from bayesreserve.judgement.loss_ratio import LossRatio, prior_ultimates
+from bayesreserve.judgement.loss_ratio import LossRatio, premium_warnings, prior_ultimates
 from bayesreserve.judgement.options import PatternJudgement, judgement_of
 from bayesreserve.runtime.arrays import FloatArray, read_only
 from bayesreserve.triangle import Triangle, has_business
@@ -156,7 +156,7 @@ def _reserved(
         tail=pattern.tail,
         reserves=read_only(ultimates * (1 - reached) - past_tail),
         payments=pattern.payments(increments),
-        notices=pattern.notices,
+        notices=(*pattern.notices, *premium_warnings(triangle, weights)),
         _past_tail=past_tail,
         _increments=increments,
         loss_ratios=read_only(expected / premium),

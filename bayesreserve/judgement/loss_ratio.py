@@ -101,13 +101,16 @@ def loss_ratio_notice(loss_ratio: LossRatio, triangle: Triangle) -> str:
     return f"A prior loss ratio has a weight of {loss_ratio.weight:.0%} on {origins}."
 
 
-def premium_warnings(loss_ratio: LossRatio, triangle: Triangle) -> list[str]:
-    """A warning if an origin that is not over seems to have only the premium earned so far."""
+def premium_warnings(triangle: Triangle, weights: FloatArray) -> list[str]:
+    """A warning if an origin that is not over seems to have only the premium earned so far.
+
+    ``weights`` are those of each origin's loss ratio.
+    """
     share = (valuation_month(triangle) - triangle.starts[-1]) / triangle.origin_months
     if share >= 1 or triangle.premium is None or len(triangle.premium) < 2:
         return []
     before, last = triangle.premium[-2:]
-    if not (prior_ultimates(loss_ratio, triangle)[0][-1] and last < before * (1 + share) / 2):
+    if not (weights[-1] and last < before * (1 + share) / 2):
         return []
     return [
         f"Origin {triangle.origins[-1]} has {last / before:.0%} of the premium of the one before. "

@@ -202,11 +202,14 @@ class JudgedModel(JudgementOptions):
 
     def _doubts(self, triangle: Triangle) -> list[str]:
         """Warnings of judgement that does not seem to be meant for this triangle."""
-        selected, loss_ratio = self._judgement.selected, self._judgement.loss_ratio
+        selected = self._judgement.selected
         return [
             *(selection_warnings(selected, triangle) if selected else ()),
-            *(premium_warnings(loss_ratio, triangle) if isinstance(loss_ratio, LossRatio) else ()),
+            *self._premium_warnings(triangle),
         ]
+
+    def _premium_warnings(self, triangle: Triangle) -> list[str]:
+        return premium_warnings(triangle, self._loss_ratio_weights(triangle))
 
     @property
     def _moves_the_future(self) -> bool:

@@ -316,6 +316,13 @@ class Hierarchical(HierarchicalOptions):
         is_exact = not (self.loss_ratio or self.inflation)
         return NextDiagonal(shape, partial(next_cells, data), partial(ultimates, data), is_exact)
 
+    def _premium_warnings(self, triangle: Triangle) -> list[str]:
+        """None for premium that the model grosses up, of which a notice tells."""
+        real = self._in_todays_prices(triangle)
+        if volumes.is_earned_in_part(real, real.premium):
+            return []
+        return super()._premium_warnings(triangle)
+
     def _notices(self, data: ModelData) -> list[str]:
         notices = self._judgement_notices(data.triangle)
         if data.has_case_reserves:

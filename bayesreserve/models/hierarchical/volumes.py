@@ -18,18 +18,12 @@ _STIFFNESSES = 10.0 ** np.arange(-2, 5)  # of the smooth line, against its slope
 def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
     """Gross up what was earned so far in an unfinished origin, whose claims are forecast in full.
 
-    A figure counts as earned so far if it is nearer that share of the one before than all of it.
+    The result may look earned in part too, so it must not be passed through again.
     """
-    share = (valuation_month(triangle) - triangle.starts[-1]) / triangle.origin_months
+    share = _elapsed_share(triangle)
     changes: dict[str, Any] = {}
     for name in _MEASURES:
-        given = getattr(triangle, name)
-        if (
-            share < 1
-            and given is not None
-            and len(given) > 1
-            and 0 < given[-1] < given[-2] * share**0.5
-        ):
+        if is_earned_in_part(triangle, given := getattr(triangle, name)):
             changes[name] = np.append(given[:-1], given[-1] / share)
     notices = [
         f"The {name} of origin {triangle.origins[-1]} is taken as earned so far, and raised to "
@@ -37,6 +31,18 @@ def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
         for name in changes
     ]
     return replace(triangle, **changes) if changes else triangle, notices
+
+
+def is_earned_in_part(triangle: Triangle, volume: FloatArray | None) -> bool:
+    """Whether the last origin's is nearer its elapsed share of the one before than all of it."""
+    share = _elapsed_share(triangle)
+    if share >= 1 or volume is None or len(volume) < 2:
+        return False
+    return bool(0 < volume[-1] < volume[-2] * share**0.5)
+
+
+def _elapsed_share(triangle: Triangle) -> float:
+    return float((valuation_month(triangle) - triangle.starts[-1]) / triangle.origin_months)
 
 
 def empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
