@@ -13,7 +13,13 @@ from bayesreserve.display.tables import Displayed, plain_numbers
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.judgement.options import PatternJudgement
 from bayesreserve.judgement.selected import selection_notices, selection_warnings, shifts
-from bayesreserve.judgement.tail import Tail, adds_nothing, expected_tail_factors
+from bayesreserve.judgement.tail import (
+    Tail,
+    adds_nothing,
+    curve_warnings,
+    expected_tail,
+    tail_factors,
+)
 from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
 from bayesreserve.triangle import (
     Triangle,
@@ -60,7 +66,9 @@ class Pattern:
             factors = factors + shifts(judgement.selected, triangle, factors[:, None])
             notices += selection_notices(judgement.selected, triangle)
         if isinstance(judgement.tail, Tail) and not adds_nothing(judgement.tail):
-            tail = expected_tail_factors(judgement.tail, triangle, factors)
+            expected = expected_tail(judgement.tail, triangle, factors)
+            tail = tail_factors(judgement.tail, triangle, expected)[:, 0]
+            notices += curve_warnings(judgement.tail, expected)
             source = "given" if judgement.tail.factor else "extrapolated from the curve"
             years = judgement.tail.years
             notices.append(f"A tail of {tail.prod():.3f}, {source}, runs for {years} years.")

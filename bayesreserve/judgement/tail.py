@@ -1,6 +1,7 @@
 """Development beyond the triangle's last column."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from bayesreserve.triangle import Triangle
 
 _YEARS_FITTED = 5
 _USUAL_DECAY = -0.7
+_NO_DECAY = -1e-9  # the slope through equal factors is zero but for rounding
+_LEAST_CURVE, _MOST_CURVE = 0.5, 2  # the extrapolated tails that are plausible
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,22 @@ def adds_nothing(tail: Tail) -> bool:
     return (tail.factor, tail.sd) == (1, 0)
 
 
+def height_of_sums(growth: FloatArray, fitted: FloatArray) -> FloatArray:
+    """The last steps' growth over the pattern's. A step that fits next to none hardly counts."""
+    return np.asarray(growth.sum(axis=0) / fitted.sum(axis=0))
+
+
 def sample_tail(
-    tail: Tail, triangle: Triangle, draws: Draws, rng: np.random.Generator
+    tail: Tail,
+    triangle: Triangle,
+    draws: Draws,
+    rng: np.random.Generator,
+    height_of: Callable[[FloatArray, FloatArray], FloatArray] = height_of_sums,
 ) -> dict[str, FloatArray]:
-    """The factor, and the rate of decay that spreads it over the years."""
+    """The factor, and the rate of decay that spreads it over the years.
+
+    The model of format 1 has a ``height_of`` of its own.
+    """
     age, count = maturity(step_ages(triangle)), _steps_fitted(triangle)
     if count < 2 and tail.factor is None:
         raise InputError(f"{triangle.name}: one step shows no curve to extrapolate. Give a factor.")
@@ -76,31 +91,27 @@ def sample_tail(
     decay = np.minimum(slope, 0)
     if tail.factor is None:
         # The line's slope is the pattern's, and its height that of the factors themselves.
-        height = (draws["factor"][-count:] - 1) / np.exp(pattern)
-        at_zero = height.mean(axis=0) * np.exp(pattern.mean(axis=0) - decay * age.mean())
+        height = height_of(draws["factor"][-count:] - 1, np.exp(pattern))
+        at_zero = height * np.exp(pattern.mean(axis=0) - decay * age.mean())
         factor = np.prod(1 + at_zero * np.exp(decay * _ages(tail, triangle)), axis=0)
     else:
         factor = _given(tail.factor, tail.sd or 0.0, rng.standard_normal(decay.shape))
     return {"tail": factor, "tail_decay": decay}
 
 
-def expected_tail_factors(tail: Tail, triangle: Triangle, factors: FloatArray) -> FloatArray:
-    """The tail's factor for each of its steps, after these factors of the triangle's own."""
-    return tail_factors(tail, triangle, _expected_tail(tail, triangle, factors))[:, 0]
-
-
 def sample_tail_after(
     tail: Tail, triangle: Triangle, factors: FloatArray, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
     """As ``sample_tail``, but around the closed forms' tail after these factors."""
-    expected = _expected_tail(tail, triangle, factors)
+    expected = expected_tail(tail, triangle, factors)
     factor = float(expected["tail"][0])
     sd = Tail(factor).sd if tail.sd is None else tail.sd
     drawn = _given(factor, sd or 0.0, rng.standard_normal(count))
     return {"tail": drawn, "tail_decay": np.repeat(expected["tail_decay"], count)}
 
 
-def _expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
+def expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
+    """The closed forms' tail after these factors of the triangle's own, as a single draw."""
     if not len(factors):
         raise InputError(f"{triangle.name}, tail: one development period shows no pace for a tail.")
     growth = factors[:, None] - 1
@@ -114,7 +125,7 @@ def _expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws
     draws = {"factor": 1 + growth, "pattern": np.log(np.maximum(growth, 1e-300))}
     certain = replace(tail, sd=0.0) if tail.factor else tail
     drawn = sample_tail(certain, triangle, draws, np.random.default_rng(0))
-    if tail.factor is None and drawn["tail"][0] > 2:
+    if tail.factor is None and drawn["tail"][0] > _MOST_CURVE:
         raise InputError(
             f"{triangle.name}, tail: the last factors hardly fall, so their curve would multiply "
             f"the claims by {drawn['tail'][0]:.3g}. Give a factor."
@@ -150,6 +161,25 @@ def tail_notice(tail: Tail, draws: Draws) -> str:
     source = "extrapolated from the curve" if tail.factor is None else "given"
     mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
     return f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
+
+
+def curve_warnings(tail: Tail, draws: Draws) -> list[str]:
+    """Reasons to doubt a tail that is extrapolated."""
+    if tail.factor is not None:
+        return []
+    mean = draws["tail"].mean()
+    if np.median(draws["tail_decay"]) > _NO_DECAY:
+        return [
+            "The last factors do not fall, so they show no curve to extrapolate. The tail of "
+            f"{mean:.3f} keeps up their average growth for all of its {tail.years} years. Give a "
+            "factor."
+        ]
+    if not _LEAST_CURVE <= mean <= _MOST_CURVE:
+        return [
+            f"The extrapolated tail multiplies the claims by {mean:.3g}, so the figures rest more "
+            "on the curve than on the triangle. Give a factor."
+        ]
+    return []
 
 
 def _steps_fitted(triangle: Triangle) -> int:

@@ -360,7 +360,7 @@ class FittedModel:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the fit."""
-        doubts = getattr(self.model, "_doubts", lambda _: ())(self.triangle)
+        doubts = getattr(self.model, "_doubts", lambda *_: ())(self.triangle, self.posterior.draws)
         if self.diagnostics.passed:
             return (*self.triangle.warnings, *doubts)
         even = ", even with more careful settings" if self.retried else ""

@@ -244,9 +244,14 @@ class Blend(JudgedModel):
             return self
         return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
 
-    def _doubts(self, triangle: Triangle) -> list[str]:
-        judged = [m.model for m in self._members if isinstance(m.model, JudgedModel)]
-        return [*dict.fromkeys(doubt for model in judged for doubt in model._doubts(triangle))]
+    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
+        doubts = [
+            doubt
+            for member in self._members
+            if isinstance(member.model, JudgedModel)
+            for doubt in member.model._doubts(triangle, member.posterior(draws))
+        ]
+        return [*dict.fromkeys(doubts)]
 
     def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
         """Those of the model with most weight, whose residuals it has too."""

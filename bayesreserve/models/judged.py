@@ -40,6 +40,7 @@ from bayesreserve.judgement.selected import (
 from bayesreserve.judgement.tail import (
     Tail,
     adds_nothing,
+    curve_warnings,
     sample_tail_after,
     tail_factors,
     tail_notice,
@@ -200,12 +201,14 @@ class JudgedModel(JudgementOptions):
     def _excluded_increments(self, triangle: Triangle) -> BoolArray:
         return JudgementOptions._excluded_increments(self._judgement, triangle)
 
-    def _doubts(self, triangle: Triangle) -> list[str]:
-        """Warnings of judgement that does not seem to be meant for this triangle."""
-        selected = self._judgement.selected
+    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
+        """Warnings of a model or of judgement that does not seem to suit this triangle."""
+        selected, tail = self._judgement.selected, self._judgement.tail
+        drawn = {name: draws[name].to_numpy() for name in ("tail", "tail_decay") if name in draws}
         return [
             *(selection_warnings(selected, triangle) if selected else ()),
             *self._premium_warnings(triangle),
+            *(curve_warnings(tail, drawn) if isinstance(tail, Tail) and len(drawn) == 2 else ()),
         ]
 
     def _premium_warnings(self, triangle: Triangle) -> list[str]:

@@ -135,7 +135,7 @@ def sample_under(
         draws["factor"] = draws["factor"] + selection
         notices += selection_notices(model.selected, triangle)
     if isinstance(model.tail, Tail):
-        draws |= sample_tail(model.tail, triangle, draws, rng)
+        draws |= sample_tail(model.tail, triangle, draws, rng, _height_of_ratios)
         notices.append(tail_notice(model.tail, draws))
     if isinstance(model.inflation, Inflation):
         notices.append(inflation_notice(model.inflation))
@@ -188,6 +188,10 @@ def _recentring(
         data, mean, draws, step_weights(model.selected, triangle), central
     )
     return recentring(triangle, mean, deviations, wanted)
+
+
+def _height_of_ratios(growth: FloatArray, fitted: FloatArray) -> FloatArray:
+    return np.asarray((growth / fitted).mean(axis=0))
 
 
 def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generator) -> Draws:
