@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
 from bayesreserve.errors import InputError, check_between, listed
 from bayesreserve.judgement.loss_ratio import PriorUltimates
@@ -180,6 +181,9 @@ class CSR(JudgedModel):
         z = (logs - _log_means(real, draws)) / draws["sigma"]
         stretch = np.log(self._uplift(triangle))[..., None] - logs
         return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * draws["sigma"]) + stretch
+
+    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
+        return True
 
     def _floor(self, triangle: Triangle) -> float:
         return self.floor or _RELATIVE_FLOOR * _average_amount(triangle)

@@ -18,7 +18,7 @@ import xarray as xr
 from bayesreserve.errors import InputError, check_between, check_choice, listed, options_from_table
 from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
-from bayesreserve.models.inputs import require_positive_latest, step_starts, unused_ratios
+from bayesreserve.models.inputs import is_empty, require_positive_latest, step_starts, unused_ratios
 from bayesreserve.models.judged import JudgedModel, as_fitted
 from bayesreserve.models.sampling import nuts
 from bayesreserve.models.sampling.normal_gibbs import NormalHierarchy, gibbs
@@ -170,6 +170,7 @@ class Forte(JudgedModel):
             ratios = draws["factor"][step]
             if process_risk:
                 precision = precisions[step] * self._weights(triangle, amounts, origins)
+                precision = np.where(precision > 0, precision, np.inf)  # an empty origin has none
                 ratios = ratios + rng.standard_normal(amounts.shape) / np.sqrt(precision)
             return np.asarray(amounts * ratios)
 
@@ -228,12 +229,12 @@ class Forte(JudgedModel):
         if self.precision in ("common", "column"):
             return np.ones_like(amounts)
         given = getattr(triangle, self.precision)
-        if given is None or not (given > 0).all():
+        if given is None or not ((given > 0) | ((given == 0) & is_empty(triangle))).all():
             raise InputError(
                 f'{triangle.name}: precision="{self.precision}" needs {self.precision} above zero '
                 f"for each of its {len(triangle.origins)} origins."
             )
-        return np.broadcast_to((given / given.mean())[origins, None], amounts.shape)
+        return np.broadcast_to((given / given[given > 0].mean())[origins, None], amounts.shape)
 
     def _known_weights(self, triangle: Triangle) -> FloatArray:
         return self._weights(

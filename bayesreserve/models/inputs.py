@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesreserve.errors import InputError, listed
-from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import Triangle, step_labels
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.triangle import Triangle, has_business, step_labels
 
 
 def step_starts(triangle: Triangle) -> FloatArray:
@@ -39,9 +39,33 @@ def unused_ratios(triangle: Triangle, used: FloatArray) -> list[str]:
     ]
 
 
+def is_empty(triangle: Triangle) -> BoolArray:
+    """The origins in which nothing was written: they have no business, and no claims of any kind."""
+    amounts = np.hstack([x for x in (triangle.paid, triangle.incurred) if x is not None])
+    return ~has_business(triangle, amounts)
+
+
+def empty_origin_notices(triangle: Triangle, empty: BoolArray) -> list[str]:
+    """A notice of the origins in which nothing was written."""
+    origins = listed(np.array(triangle.origins)[empty])
+    notice = f"Origin {origins} has neither business nor claims, and gets no reserve."
+    return [notice] if empty.any() else []
+
+
+def empty_origin_warnings(triangle: Triangle, model: str) -> list[str]:
+    """For a fit that takes such an origin for an ordinary one."""
+    if not (empty := is_empty(triangle)).any():
+        return []
+    return [
+        f"Origin {listed(np.array(triangle.origins)[empty])} has neither business nor claims, but "
+        f"this fit of the {model} model learns from its zeros and forecasts payments for it. Leave "
+        "the origin out, or use the hierarchical model."
+    ]
+
+
 def require_positive_latest(triangle: Triangle, model: str, loss_ratio_weights: FloatArray) -> None:
     """Refuse an open origin that a purely multiplicative model would value at nothing or less."""
-    unfinished = triangle.ages < triangle.cumulative.shape[1]
+    unfinished = (triangle.ages < triangle.cumulative.shape[1]) & ~is_empty(triangle)
     origins = np.array(triangle.origins)[
         unfinished & (triangle.latest <= 0) & (loss_ratio_weights == 0)
     ]

@@ -55,6 +55,7 @@ from bayesreserve.models.base import (
     flattened,
     picked,
 )
+from bayesreserve.models.inputs import empty_origin_notices, empty_origin_warnings, is_empty
 from bayesreserve.models.sampling.gamma import gamma_draws
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream, stream_for
@@ -206,10 +207,19 @@ class JudgedModel(JudgementOptions):
         selected, tail = self._judgement.selected, self._judgement.tail
         drawn = {name: draws[name].to_numpy() for name in ("tail", "tail_decay") if name in draws}
         return [
+            *(
+                empty_origin_warnings(triangle, self.name)
+                if self._fills_empty_origins(draws)
+                else ()
+            ),
             *(selection_warnings(selected, triangle) if selected else ()),
             *self._premium_warnings(triangle),
             *(curve_warnings(tail, drawn) if isinstance(tail, Tail) and len(drawn) == 2 else ()),
         ]
+
+    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
+        """Whether it forecasts payments for an origin with neither business nor claims."""
+        return False
 
     def _premium_warnings(self, triangle: Triangle) -> list[str]:
         return premium_warnings(triangle, self._loss_ratio_weights(triangle))
@@ -238,6 +248,8 @@ class JudgedModel(JudgementOptions):
     ) -> Posterior:
         """The posterior with what the judgement adds to it. The triangle is in today's prices."""
         left_out, notices = self._excluded(triangle)
+        if not self._fills_empty_origins(posterior.draws):
+            notices += empty_origin_notices(triangle, is_empty(triangle))
         notices += [*posterior.notices, *self._judgement_notices(triangle)]
         draws, fitted = posterior.draws, flattened(posterior.draws)
         added = self._selection(triangle, fitted["factor"])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.errors import listed
+from bayesreserve.models.inputs import empty_origin_notices
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, valuation_month
 
@@ -47,12 +48,7 @@ def _elapsed_share(triangle: Triangle) -> float:
 
 def empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
     """Notices of those with no business, and of those with nothing so far."""
-    origins, notices = np.array(triangle.origins), []
-    if not written.all():
-        notices.append(
-            f"Origin {listed(origins[~written])} has neither business nor claims, and gets no "
-            "reserve."
-        )
+    origins, notices = np.array(triangle.origins), empty_origin_notices(triangle, ~written)
     empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
     if empty.any():
         notices.append(

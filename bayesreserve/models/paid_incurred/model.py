@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import xarray as xr
 
 from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, flattened, labelled
@@ -140,6 +141,9 @@ class PaidIncurred(JudgedModel):
         mean, deviation = _increment_moments(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
+
+    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
+        return True
 
     def _arrays(self, triangle: Triangle) -> PaidAndIncurred:
         """A check against refits overrides this, with a settlement that no triangle holds."""

@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.special import expit, log_expit, softmax
 
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import Posterior, Sampling, labelled
+from bayesreserve.models.base import CONSTANT, Posterior, Sampling, labelled
+from bayesreserve.models.inputs import is_empty
 from bayesreserve.models.ptf import gibbs
 from bayesreserve.models.ptf.trends import (
     CALENDAR,
@@ -23,6 +24,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 MOST_SIGMA = 1.5  # a lognormal's mean is then three times its median
+HAS_BUSINESS = "has_business"  # a constant by origin, in the posterior of a book with an empty one
 _LEAST_CELLS = 6
 _DIMENSIONS = {
     "factor": "development",
@@ -45,7 +47,8 @@ def posteriors(
 ) -> list[Posterior]:
     """Of lines that have the same cells, fitted together without some increments."""
     first, trends = triangles[0], Trends.of(triangles[0])
-    fitted = np.where(left_out, np.nan, [*map(increments, triangles)])
+    empty = np.array([*map(is_empty, triangles)])
+    fitted = np.where(empty[..., None] | np.array(left_out), np.nan, [*map(increments, triangles)])
     logs = np.array(
         [_logs(t, x) - log_volumes(t)[0][:, None] for t, x in zip(triangles, fitted, strict=True)]
     )
@@ -73,6 +76,8 @@ def posteriors(
             )
         dataset = _labelled({"factor": _factors(draws)} | draws, triangle, triangles)
         residuals = _residuals(triangle, trends, dataset.mean(["chain", "draw"]))
+        if empty[line].any():
+            dataset.coords[HAS_BUSINESS] = "origin", 1.0 * ~empty[line], CONSTANT
         notices = _notices(triangle, fitted[line], draws)
         line_posteriors.append(Posterior(dataset, residuals, notices=notices))
     return line_posteriors

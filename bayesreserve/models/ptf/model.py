@@ -6,15 +6,17 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, check_type
 from bayesreserve.judgement.inflation import Inflation
 from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop
+from bayesreserve.models.inputs import is_empty
 from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.ptf import trends
 from bayesreserve.models.ptf.gibbs import pick
-from bayesreserve.models.ptf.inference import posteriors
+from bayesreserve.models.ptf.inference import HAS_BUSINESS, posteriors
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle
@@ -112,6 +114,8 @@ class PTF(JudgedModel):
         calendar = trends.running(np.vstack([draws["calendar_trend"], future]))
         development, unit = trends.running(draws["development_trend"]), trends.unit(triangle)
         levels = _levels(triangle, draws, prior)
+        if HAS_BUSINESS in draws:
+            levels = np.where(draws[HAS_BUSINESS] > 0, levels, -np.inf)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
             mean = levels[origins] + development[step + 1] + calendar[periods[origins, step + 1]]
@@ -129,7 +133,14 @@ class PTF(JudgedModel):
         means = log_means(triangle, draws)
         amounts = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         amounts *= trends.unit(triangle) * (rng.random(means.shape) < draws["positive"])
-        return np.where(np.isnan(trends.increments(triangle))[..., None], np.nan, amounts)[:, 1:]
+        unfitted = np.isnan(trends.increments(triangle))[..., None]
+        if HAS_BUSINESS in draws:
+            unfitted |= draws[HAS_BUSINESS][..., None] == 0
+        return np.where(unfitted, np.nan, amounts)[:, 1:]
+
+    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
+        """A fit that version 0.1.0 saved does, and keeps its scenarios."""
+        return HAS_BUSINESS not in draws.coords
 
 
 def _levels(triangle: Triangle, draws: Draws, prior: PriorUltimates) -> FloatArray:
