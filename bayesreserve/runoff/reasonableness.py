@@ -22,13 +22,19 @@ _NOTABLE_GAP = 0.15  # of the chain ladder's reserve
 _NOTABLE_WIDTH = 3.0  # times Mack's error
 _WILD = 1.5  # times the 90% interval; a normal law has 0.3
 _STILL_DEVELOPING = 0.01  # growth in the last year of development
+_STILL_OPEN = 0.01  # case reserves at the last column, over the amount that is paid by then
 _LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
 
 
-def extreme_scenarios(reserve: FloatArray) -> list[str]:
-    """A warning if a few scenarios make up the spread, as on very thin data."""
-    low, high = np.quantile(reserve, [0.05, 0.95])
-    if not reserve.std() > _WILD * (high - low) > 0:
+def extreme_scenarios(reserve: FloatArray, tail: FloatArray | None = None) -> list[str]:
+    """A warning if a few scenarios make up the spread, with or without the reserve for a tail."""
+    rounding = 1e-9 * np.abs(reserve).max()
+
+    def is_wild(amounts: FloatArray) -> bool:
+        low, high = np.quantile(amounts, [0.05, 0.95])
+        return bool(amounts.std() > max(_WILD * (high - low), rounding))
+
+    if not (is_wild(reserve) or (tail is not None and is_wild(reserve - tail))):
         return []
     return [
         "A few extreme scenarios make up the reserve's standard error, and perhaps its mean. The "
@@ -70,6 +76,23 @@ def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
     return [
         f"Claims still grow by {growth:.1%} in the last year of development. The {end}, so the "
         "reserve is likely too low."
+    ]
+
+
+def unreserved_case_reserves(triangle: Triangle) -> list[str]:
+    """For a forecast that stops at the last column, a warning of case reserves still open there."""
+    if triangle.measure != "paid" or triangle.incurred is None:
+        return []
+    paid = triangle.cumulative[:, -1]
+    case = triangle.incurred[:, -1] - paid
+    known = ~np.isnan(case)
+    if not (still_open := case[known].sum()) > _STILL_OPEN * abs(paid[known].sum()):
+        return []
+    return [
+        f"Case reserves of {still_open:{amount_format(still_open)}} are still open at the last "
+        f"column, in origin {_origins(triangle, case > 0)}. The reserve stops at that column, so "
+        "it leaves out these and any that the later origins will have there. A tail above 1 would "
+        "allow for them."
     ]
 
 

@@ -56,12 +56,10 @@ class ForecastSummary:
         warnings = (
             *reasonableness.missing_paid(triangle),
             *reasonableness.uneven_occurrence(triangle, mean),
-            *(
-                reasonableness.extreme_scenarios(reserve)
-                or reasonableness.extreme_scenarios(reserve - tail)
-            ),
+            *reasonableness.extreme_scenarios(reserve, tail),
             *reasonableness.differences(table.iloc[-1], reserve - tail, has_tail=has_tail),
             *reasonableness.still_developing(triangle, growth),
+            *(() if has_tail else reasonableness.unreserved_case_reserves(triangle)),
         )
         return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
 
