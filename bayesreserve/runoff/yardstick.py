@@ -1,6 +1,7 @@
 """The chain ladder to show beside a model, on the same footing as the model's reserve."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,14 @@ from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 
+class StandardErrors(NamedTuple):
+    """Mack's by origin and in total, and Merz and Wüthrich's for next year."""
+
+    by_origin: FloatArray
+    total: float
+    one_year: float
+
+
 def chain_ladder_or_none(triangle: Triangle) -> ChainLadder | None:
     """The chain ladder, where the triangle has one."""
     try:
@@ -21,13 +30,14 @@ def chain_ladder_or_none(triangle: Triangle) -> ChainLadder | None:
         return None
 
 
-def unpaid_and_errors(classical: ChainLadder) -> tuple[FloatArray, tuple[FloatArray, float, float]]:
-    """What it finds unpaid by origin, and its errors: by origin, in total and over one year."""
+def unpaid_and_errors(classical: ChainLadder) -> tuple[FloatArray, StandardErrors]:
+    """What a chain ladder with no judgement finds unpaid by origin, and the errors of that."""
     triangle, factors = classical.triangle, classical.factors
     unpaid = Unpaid.of(triangle, completed_triangle(triangle, factors))
-    steps = MackSteps.of(triangle)._replace(variances=classical.sigmas**2)
-    by_origin, total, by_year = steps.reserve_variances(unpaid.weights[:, 1:])
-    return unpaid.reserves, (np.sqrt(by_origin), math.sqrt(total), math.sqrt(by_year[:1].sum()))
+    by_origin, total, by_year = MackSteps.of(triangle).reserve_variances(unpaid.weights[:, 1:])
+    is_withheld = np.isnan(classical.one_year_se).any()  # as where an open origin is negative
+    one_year = math.nan if is_withheld else math.sqrt(by_year[:1].sum())
+    return unpaid.reserves, StandardErrors(np.sqrt(by_origin), math.sqrt(total), one_year)
 
 
 def classical_columns(triangle: Triangle) -> pd.DataFrame:
@@ -37,7 +47,7 @@ def classical_columns(triangle: Triangle) -> pd.DataFrame:
     """
     table = pd.DataFrame(np.nan, [*triangle.origins, "Total"], ["chain_ladder", "mack_se"])
     if classical := chain_ladder_or_none(triangle):
-        reserves, (by_origin, total, _) = unpaid_and_errors(classical)
+        reserves, errors = unpaid_and_errors(classical)
         table["chain_ladder"] = np.append(reserves, reserves.sum())
-        table["mack_se"] = np.append(by_origin, total)
+        table["mack_se"] = np.append(errors.by_origin, errors.total)
     return table
