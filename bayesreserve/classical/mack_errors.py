@@ -98,9 +98,14 @@ class MackSteps(NamedTuple):
 
 
 def column_sums(
-    triangle: Triangle, left_out: BoolArray | bool = False
+    triangle: Triangle,
+    left_out: BoolArray | bool = False,
+    advice: str = "The hierarchical model needs none.",
 ) -> tuple[FloatArray, FloatArray]:
-    """Each step's denominator and numerator, over the origins that are known at both its ends."""
+    """Each step's denominator and numerator, over the origins that are known at both its ends.
+
+    A step that has no factor is refused, with the ``advice``.
+    """
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     paired = ~(np.isnan(before + after) | left_out)
     volumes = np.where(paired, before, 0.0).sum(axis=0)
@@ -109,8 +114,7 @@ def column_sums(
             raise InputError(
                 f"{triangle.name}, development {step}: the chain ladder has no factor, as the "
                 f"amounts it would divide by are {'left out, ' * bool(np.any(left_out))}unknown or "
-                "add up to zero or less. "
-                "The hierarchical model needs none."
+                f"add up to zero or less. {advice}"
             )
     return volumes, np.where(paired, after, 0.0).sum(axis=0)
 

@@ -15,6 +15,7 @@ from bayesreserve.runtime.batches import BATCHES
 from bayesreserve.runtime.seeds import Stage
 
 _SCENARIOS_FOR_A_TAIL = 20_000
+_WITHOUT_A_FACTOR = 'The actuary in the box needs one, and rereserving="least_squares" does not.'
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class ActuaryInTheBox:
             # A step that would have no volume left keeps its link ratios.
             starts = np.where(left_out, np.nan, triangle.cumulative[:, :-1])
             left_out &= np.nansum(starts + 0 * triangle.cumulative[:, 1:], axis=0) > 0
-        volumes, developed = column_sums(triangle, left_out)
+        volumes, developed = column_sums(triangle, left_out, _WITHOUT_A_FACTOR)
         if schedule.years.shape[1] == len(volumes) + 1:
             return cls(schedule, volumes, developed, np.empty(0), not is_mack)
 
