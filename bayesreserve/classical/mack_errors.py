@@ -122,7 +122,10 @@ def column_sums(
 def one_ratio_notices(triangle: Triangle, left_out: BoolArray) -> list[str]:
     """A notice of the steps whose sigma takes the link ratios that are left out."""
     thin = np.array(step_labels(triangle))[_with_one_ratio_left(triangle, left_out)].tolist()
-    notice = f"One link ratio is left at {listed(thin)}, so Mack's sigma there is of them all."
+    notice = (
+        f"One link ratio is left at {listed(thin)}, so Mack's sigma there uses the excluded "
+        "ones too."
+    )
     return [notice] if thin else []
 
 

@@ -1,4 +1,4 @@
-"""Moving the simulated increments on to the mean that judgement sets, with their relative spread.
+"""Shifting the simulated increments to the mean that judgement sets, with their relative spread.
 
 Each increment becomes ``scale * increment + shift``. The model is simulated as it was fitted, so a
 year's claims tell as much about the later years as they did.
@@ -61,8 +61,9 @@ def recentring(
 ) -> dict[str, FloatArray]:
     """The tables, of shape (origin, step), that take the ``mean`` cells to the ``wanted`` ones.
 
-    The spread is relative to all that is unpaid, or to the IBNR for want of that. A mean under its
-    own deviation, as where an origin has all but run off, is shifted and not scaled.
+    The spread is relative to all that is unpaid, or to the IBNR for want of that. In the scale, each
+    of the two reserves counts as at least the model's standard deviation, so an origin that has all
+    but run off is only shifted.
     """
     paid = triangle.cumulative if triangle.paid is None else triangle.paid
     paid = paid[np.arange(len(mean)), triangle.ages - 1]

@@ -21,9 +21,10 @@ class Selected:
     """Your own development factors or a benchmark pattern, for the option ``selected``.
 
     Each expected factor becomes ``weight * selected + (1 - weight) * fitted``. At a weight of 1 the
-    mean reserve is the chain ladder's with these factors, though an origin with nothing paid
-    does not develop from zero. Each origin keeps the relative spread that the model gives it,
-    so a selection neither adds risk nor removes any.
+    mean reserve is the chain ladder's with these factors, though an origin with nothing paid does
+    not develop from zero. A model that sees case reserves adds those that are open at the last
+    column, unless you give ``tail=1``. Each origin keeps the relative spread that the model gives
+    it, so a selection neither adds risk nor removes any.
 
     Parameters
     ----------

@@ -113,7 +113,9 @@ def sample_tail_after(
 def expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
     """The closed forms' tail after these factors of the triangle's own, as a single draw."""
     if not len(factors):
-        raise InputError(f"{triangle.name}, tail: one development period shows no pace for a tail.")
+        raise InputError(
+            f"{triangle.name}, tail: one development period gives no rate at which to pay a tail."
+        )
     growth = factors[:, None] - 1
     if not (growth[-_steps_fitted(triangle) :] > 0).all():
         if tail.factor is None:

@@ -366,7 +366,7 @@ class FittedModel:
         even = ", even with more careful settings" if self.retried else ""
         return (
             f"The fit is poor{even}: {'; '.join(self.diagnostics.problems)}. Do not rely on its "
-            "figures. Check the triangle for slips, run longer chains or try another model.",
+            "figures. Check the triangle for errors, run longer chains or try another model.",
             *self.triangle.warnings,
             *doubts,
         )

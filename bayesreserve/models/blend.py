@@ -76,7 +76,8 @@ class Blend(JudgedModel):
         ``fit`` takes it. The weights must add up to 1.
     tail, selected, loss_ratio, inflation
         Your judgement on the future, as for ``Hierarchical``. An option goes to each of the models
-        that does not have it set. By default there is none.
+        that does not have it set. A rate of inflation is an ``Inflation`` for all of them, so it
+        comes on top of a ``ptf`` model's trend. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
         What to leave out of each model's fit, in the same way. By default nothing is.
 

@@ -1,7 +1,7 @@
 """How an actuary's judgement acts on a model, and in which order.
 
 Past inflation is taken out of the triangle, and the model is fitted without the excluded cells. It
-is simulated as it was fitted, with any prior loss ratio. Its scenarios are then moved on to the
+is simulated as it was fitted, with any prior loss ratio. Its scenarios are then shifted to the
 selected factors, a tail is added, and future inflation is put in.
 """
 
@@ -351,7 +351,7 @@ class JudgedModel(JudgementOptions):
     def _with_recentring(
         self, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
     ) -> xr.Dataset:
-        """The draws, with the constants that move their scenarios on to the judgement's mean."""
+        """The draws, with the constants that shift their scenarios to the judgement's mean."""
         if not (self._judgement.selected or self._judgement.loss_ratio):
             return draws
         tables = self._recentring(triangle, flattened(draws), rng)

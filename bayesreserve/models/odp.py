@@ -137,8 +137,8 @@ class ODP(JudgedModel):
         empty = (triangle.latest <= 0) & (self._loss_ratio_weights(triangle) == 0)
         if (lost := unfinished & empty & has_business(triangle, triangle.cumulative)).any():
             notices.append(
-                f"Origin {listed(origins[lost])} stands at zero or less, so the bootstrap finds no "
-                "reserve for it. Give it a loss ratio, or use the hierarchical model."
+                f"Origin {listed(origins[lost])} stands at zero or less, so the bootstrap gives "
+                "it a reserve of zero or less. Give it a loss ratio, or use the hierarchical model."
             )
         if rejected >= 0.0005:
             notices.append(

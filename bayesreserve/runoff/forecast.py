@@ -171,7 +171,9 @@ class Forecast(Displayed):
         horizon = len(self._line.outcomes.losses)
         notices = [*self._summary.notices, *reasonableness.short_curve(self.curve, horizon)]
         if not self.runoff.process_risk:
-            notices.append("Process risk is switched off: the capital covers parameter risk only.")
+            notices.append(
+                "Process risk is switched off: the capital covers parameter and systemic risk only."
+            )
         return (*self.fit.notices, *notices)
 
     def with_curve(self, curve: Curve | None) -> "Forecast":
@@ -358,8 +360,8 @@ class Forecast(Displayed):
         )
         summary = ForecastSummary.of(self.fit.triangle, line, self._as_booked, self._mean, tail)
         if self.runoff.rereserving == "actuary_in_the_box":
-            moved = ", moved on to the model's mean" * self._rereserving.needs_centring
-            notice = f"Each year's loss is that of a rerun chain ladder{moved}."
+            shifted = ", shifted to the model's mean" * self._rereserving.needs_centring
+            notice = f"Each year's loss is that of a rerun chain ladder{shifted}."
             if given_judgement(self.fit.model).keys() & {"loss_ratio", "inflation"}:
                 notice += " It takes neither a loss ratio nor inflation."
             summary = replace(summary, notices=(*summary.notices, notice))

@@ -22,17 +22,17 @@ class RunOff:
     rereserving
         How the best estimate is set at the end of each future year. The default,
         ``"least_squares"``, estimates by regression the mean that the model would give if it were
-        fitted again. ``"actuary_in_the_box"`` reruns the chain ladder each year, and moves it on
-        to the model's mean by a fixed amount.
+        fitted again. ``"actuary_in_the_box"`` reruns the chain ladder each year, and shifts it to
+        the model's mean by a fixed amount.
     timing
         Whether payments fall in the ``"middle"`` of their development period, which is the
         default, or at its ``"end"``. It matters for discounting.
     process_risk
         Whether future claims scatter around their expected values. The default is True. If it is
-        False, each cell takes its expected value given the parameters, so that only parameter
-        risk is left.
+        False, each cell takes its expected value given the parameters and any change that reaches
+        all origins at once, so that only parameter and systemic risk are left.
     booking
-        How the model's payments are moved on to any booked reserves. The default, ``"scale"``,
+        How the model's payments are brought to any booked reserves. The default, ``"scale"``,
         keeps their coefficient of variation, and ``"shift"`` keeps their standard deviation. A
         reserve whose mean is not above zero is always shifted.
 

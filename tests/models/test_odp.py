@@ -75,7 +75,8 @@ def test_resamples_without_a_chain_ladder_are_drawn_again_and_counted():
 def test_an_origin_with_nothing_paid_is_pointed_out():
     paid = upper(square(3))
     paid[-1, 0] = 0
-    assert "finds no reserve" in " ".join(br.fit(br.Triangle(paid), "odp", seed=1).notices)
+    notices = br.fit(br.Triangle(paid), "odp", seed=1).notices
+    assert "a reserve of zero or less" in " ".join(notices)
 
 
 def test_a_triangle_without_residuals_is_refused():

@@ -4,7 +4,7 @@ With B the amount that payments grow from, and K the case reserve at the start o
 
     mean payment       = (growth B + payout K) step_effect multiplier(change)
                          - fall B multiplier(-change)
-    mean case reserve  = (new_claims B + carry K) step_effect multiplier(change) offset
+    mean case reserve  = (new_claims B + carry K) case_step_effect multiplier(case change) offset
 
 Amounts are in units of the triangle's average origin.
 """

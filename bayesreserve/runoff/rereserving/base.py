@@ -11,7 +11,7 @@ class Rereserving(Protocol):
 
     @property
     def needs_centring(self) -> bool:
-        """Whether each year's losses are to be moved on to a mean of zero."""
+        """Whether each year's losses are to be shifted to a mean of zero."""
 
     @property
     def tail_scales(self) -> FloatArray:
