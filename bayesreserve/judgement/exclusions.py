@@ -28,13 +28,18 @@ def label(given: Any) -> Label:
     return int(given) if isinstance(given, Integral) else str(given)
 
 
-def excluded_amounts(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
-    """The cumulative amounts whose every known step is excluded: (origin, development)."""
-    out = np.zeros(triangle.link_ratios.shape, dtype=bool)
+def in_cells(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
+    """The increments that these labels name: (origin, step)."""
+    named = np.zeros(triangle.link_ratios.shape, dtype=bool)
     for cell in cells:
-        out |= in_cell(triangle, cell)
-    included = np.pad(~out & ~np.isnan(np.diff(triangle.cumulative)), ((0, 0), (1, 1)))
-    out = np.pad(out, ((0, 0), (1, 1)))
+        named |= in_cell(triangle, cell)
+    return named
+
+
+def excluded_amounts(triangle: Triangle, steps: BoolArray) -> BoolArray:
+    """The cumulative amounts whose every known step is among these: (origin, development)."""
+    included = np.pad(~steps & ~np.isnan(np.diff(triangle.cumulative)), ((0, 0), (1, 1)))
+    out = np.pad(steps, ((0, 0), (1, 1)))
     return (out[:, :-1] | out[:, 1:]) & ~(included[:, :-1] | included[:, 1:])
 
 

@@ -57,11 +57,16 @@ class PatternJudgement:
 
     def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
         """The steps that are left out, with notices. One that names no cell is refused."""
+        named, extreme, notices = self._named_and_extreme(triangle)
+        return named | extreme, notices
+
+    def _named_and_extreme(self, triangle: Triangle) -> tuple[BoolArray, BoolArray, list[str]]:
+        """The steps left out by cell or diagonal, the extremes of the rest, and notices."""
         named, notices = exclusions.excluded(
             triangle, self.exclude, self.exclude_diagonals, self.latest_diagonals
         )
         extreme, more = exclusions.extremes(triangle, named, self.drop_high, self.drop_low)
-        return named | extreme, notices + more
+        return named, extreme, notices + more
 
     def _excluded_increments(self, triangle: Triangle) -> BoolArray:
         """By origin and column. A first amount is left out only with its diagonal."""
@@ -70,16 +75,10 @@ class PatternJudgement:
 
     def _excluded_amounts(self, triangle: Triangle) -> BoolArray:
         """A link ratio that is dropped as an extreme counts as if ``exclude`` had named it."""
-        cells = list(self.exclude)
+        steps = exclusions.in_cells(triangle, self.exclude)
         if self.drop_high or self.drop_low:
-            named, _ = exclusions.excluded(
-                triangle, self.exclude, self.exclude_diagonals, self.latest_diagonals
-            )
-            dropped = np.argwhere(
-                exclusions.extremes(triangle, named, self.drop_high, self.drop_low)[0]
-            )
-            cells += [(triangle.origins[row], step + 2) for row, step in dropped.tolist()]
-        return exclusions.excluded_amounts(triangle, cells)
+            steps |= self._named_and_extreme(triangle)[1]
+        return exclusions.excluded_amounts(triangle, steps)
 
 
 @dataclass(frozen=True, kw_only=True)

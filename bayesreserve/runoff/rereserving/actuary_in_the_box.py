@@ -40,7 +40,8 @@ class ActuaryInTheBox:
     def of(cls, scenarios: Scenarios, schedule: Schedule, *, judged: bool = True) -> Self:
         """Open the box on today's triangle, by default without the excluded link ratios.
 
-        A selection has scaled the simulated diagonals already, so it is not applied again.
+        A selection has scaled the simulated diagonals already, so it is not applied again. Only
+        the replays of format 1 are not ``judged``, as their box kept every link ratio.
         """
         model, triangle = scenarios.fitted.model, scenarios.fitted.triangle
         # Mack's update is the chain ladder.

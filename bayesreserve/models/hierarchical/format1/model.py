@@ -201,7 +201,7 @@ def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generato
 
 def _model_data(model: Format1Model, triangle: Triangle) -> Format1Data:
     triangle = model._in_todays_prices(triangle)
-    doubted = exclusions.excluded_amounts(triangle, model.exclude)
+    doubted = exclusions.excluded_amounts(triangle, exclusions.in_cells(triangle, model.exclude))
     return Format1Data.of(triangle, model.elapsed, _SHOCK, doubted)
 
 
