@@ -30,7 +30,7 @@ def with_tail(
     for column, growth in enumerate(factors - 1, start=columns - 1):
         base = prior_ultimates.blended(np.maximum(amounts, 0), every, column, 1 / data.unit)
         size = np.abs(growth) * (base + equations.FLOOR * data.prior_amounts[:, -1:]) + 1e-30
-        amounts = amounts + data.written[:, None] * future.drawn(
+        amounts = amounts + data.has_business[:, None] * future.drawn(
             Moments(growth * base, size), rates
         )
         added.append(amounts)

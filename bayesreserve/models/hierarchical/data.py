@@ -15,10 +15,10 @@ from bayesreserve.models.hierarchical.priors import Form, Priors
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, calendar_periods, has_business
 
-# The weight of an origin a year older, with and without premium to make the two comparable.
-_LIKENESS, _LIKENESS_WITHOUT_PREMIUM = 0.8, 0.5
+# The weight of an origin a year older, with and without a volume to make the two comparable.
+_DECAY, _DECAY_WITHOUT_VOLUME = 0.8, 0.5
 
-CEILING = 5  # times an origin's size, by its volume or else by its latest amounts
+CEILING_MULTIPLE = 5  # times an origin's size, by its volume or else by its latest amounts
 
 _LEAST_STEPS_WITH_CASE_RESERVES = 2 / 3
 
@@ -38,13 +38,15 @@ class ModelData:
     ----------
     unit
         The average origin's amount at the last column, which all others here are divided by.
-    written
+    has_business
         False for an origin with neither premium nor claims.
     volume
         Each origin's size, with a mean of 1.
-    likeness
+    has_volume
+        Whether premium or exposure gives that size. Otherwise the claims suggest it.
+    origin_weights
         Of shape (origin, origin): the weight of each in the usual amount of a younger one.
-    doubted
+    excluded_amounts
         The amounts that an exclusion keeps out of the other origins' usual amounts.
     years
         By origin and step, the year of twelve months in which it ends; 0 is that of the first.
@@ -56,26 +58,30 @@ class ModelData:
     form: Form
     priors: Priors
     unit: float
-    written: BoolArray
+    has_business: BoolArray
     volume: FloatArray
-    has_premium: bool
-    likeness: FloatArray
-    doubted: BoolArray
+    has_volume: bool
+    origin_weights: FloatArray
+    excluded_amounts: BoolArray
     years: IntArray
     past_years: int
     notices: tuple[str, ...]
 
     @classmethod
     def of(
-        cls, triangle: Triangle, priors: Mapping[Form, Priors], elapsed: int, doubted: BoolArray
+        cls,
+        triangle: Triangle,
+        priors: Mapping[Form, Priors],
+        elapsed: int,
+        excluded_amounts: BoolArray,
     ) -> Self:
-        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts.
+        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the excluded amounts.
 
         Its premium and exposure must be those of whole periods.
         """
         periods = calendar_periods(triangle) + elapsed
         seen = np.where(periods <= 0, triangle.cumulative, np.nan)
-        known = np.where(doubted, np.nan, seen)
+        known = np.where(excluded_amounts, np.nan, seen)
         if not (known > 0).any():
             raise InputError(
                 f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
@@ -91,7 +97,7 @@ class ModelData:
         )
         volume = volumes.early_volume(triangle, sizes) if given is None else given
         older = np.subtract.outer(triangle.starts, triangle.starts) / 12
-        likeness = _LIKENESS_WITHOUT_PREMIUM if given is None else _LIKENESS
+        decay = _DECAY_WITHOUT_VOLUME if given is None else _DECAY
         years = -(-periods[:, 1:] * triangle.development_months // 12)
         latest = -(-elapsed * triangle.development_months // 12)
         return cls(
@@ -99,11 +105,11 @@ class ModelData:
             form=form,
             priors=priors[form],
             unit=_unit(triangle, known, sizes, volume * written),
-            written=written,
+            has_business=written,
             volume=volume,
-            has_premium=given is not None,
-            likeness=(older > 0) * likeness ** np.abs(older) * written,
-            doubted=doubted,
+            has_volume=given is not None,
+            origin_weights=(older > 0) * decay ** np.abs(older) * written,
+            excluded_amounts=excluded_amounts,
             years=years - years[0, 0],
             past_years=max(int(latest - years[0, 0]) + 1, 1),
             notices=(*volume_notices, *form_notices, *volumes.empty_origins(triangle, written)),
@@ -128,8 +134,8 @@ class ModelData:
 
     @property
     def informative(self) -> BoolArray:
-        """The known steps. Without premium, one from nothing to nothing shows no business."""
-        return np.asarray(self._known_steps & (self.has_premium | ~self._idle))
+        """The known steps. Without a volume, one from nothing to nothing shows no business."""
+        return np.asarray(self._known_steps & (self.has_volume | ~self._idle))
 
     @property
     def has_claims(self) -> BoolArray:
@@ -146,17 +152,18 @@ class ModelData:
         """By origin, the amount that its expected claims stay under. It bounds the far tail."""
         latest = np.arange(len(self.volume)), self.triangle.ages - 1
         paid, case = self.amounts[latest], self.case_reserves[latest]
-        levels = ((paid + case) / self.volume)[self.written]
+        levels = ((paid + case) / self.volume)[self.has_business]
         matured = levels[: len(levels) // 3 + 1].min()  # the unit is low on a slow book
         by_latest = paid / prior_shares(self.triangle)[latest[1]], paid + case
-        return CEILING * np.max([self.volume * max(matured, 1), *by_latest], axis=0)
+        return CEILING_MULTIPLE * np.max([self.volume * max(matured, 1), *by_latest], axis=0)
 
     def older(self, column: FloatArray, origins: IntArray, step: int) -> OlderOrigins:
         """What the origins before these show of them. No later one counts, in past or future.
 
         ``column`` has every origin's amounts at the start of a step: (origin, scenario).
         """
-        weights = self.likeness[origins] * ~(np.isnan(column[:, 0]) | self.doubted[:, step])
+        unused = np.isnan(column[:, 0]) | self.excluded_amounts[:, step]
+        weights = self.origin_weights[origins] * ~unused
         exposed, volume = (weights @ self.volume)[:, None], self.volume[origins, None]
         amounts = volume / np.maximum(exposed, 1e-300) * (weights @ np.fmax(column, 0))
         return OlderOrigins(amounts, exposed / (exposed + volume))
@@ -164,16 +171,16 @@ class ModelData:
     @cached_property
     def known_starts(self) -> StepStart:
         """At the start of every known step: (origin, column)."""
-        origins, starts, missed = np.arange(len(self.volume)), [], 0.0
+        origins, starts, stand_in = np.arange(len(self.volume)), [], 0.0
         for step, column in enumerate(self.amounts.T[..., None]):
-            starts.append(equations.start(column, missed, *self.older(column, origins, step)))
-            missed = starts[-1].missed
+            starts.append(equations.start(column, stand_in, *self.older(column, origins, step)))
+            stand_in = starts[-1].stand_in
         return StepStart(*map(np.hstack, zip(*starts, strict=True)))
 
     @property
     def _known_steps(self) -> BoolArray:
         known = ~np.isnan(np.diff(self.amounts) + self.case_reserves[:, :-1])
-        return np.asarray(known & self.written[:, None])
+        return np.asarray(known & self.has_business[:, None])
 
     @property
     def _idle(self) -> BoolArray:

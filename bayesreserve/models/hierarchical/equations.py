@@ -66,23 +66,24 @@ class StepStart(NamedTuple):
     Attributes
     ----------
     own
-        Its amount, plus what it has missed.
+        Its amount, plus its stand-in.
     usual
         Its amount at the loss ratio of itself and the origins before it.
-    missed
-        What those had reached when it last had nothing or less. Nothing says little of its size.
+    stand_in
+        The older origins' level when this one last stood at zero or less, since a zero says little
+        of its size. It is 0 for an origin that has always been above zero.
     """
 
     own: Any
     usual: Any
-    missed: Any
+    stand_in: Any
 
 
-def start(amount: Any, missed: Any, older: Any, weight: Any) -> StepStart:
-    """From what it had missed a step earlier, and what the origins before it show."""
-    missed = np.where(amount <= 0, older, missed)
-    own_amount = np.maximum(amount, 0) + missed
-    return StepStart(own_amount, own_amount + weight * (older - own_amount), missed)
+def start(amount: Any, stand_in: Any, older: Any, weight: Any) -> StepStart:
+    """From its stand-in of a step earlier, and what the origins before it show."""
+    stand_in = np.where(amount <= 0, older, stand_in)
+    own_amount = np.maximum(amount, 0) + stand_in
+    return StepStart(own_amount, own_amount + weight * (older - own_amount), stand_in)
 
 
 def base(own_amount: Any, usual: Any, prior: Any, kappa: Any) -> Any:

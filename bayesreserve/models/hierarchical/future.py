@@ -9,7 +9,7 @@ import numpy as np
 from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import UNIFORMS, picked
 from bayesreserve.models.hierarchical import equations, parameters
-from bayesreserve.models.hierarchical.data import CEILING, ModelData
+from bayesreserve.models.hierarchical.data import CEILING_MULTIPLE, ModelData
 from bayesreserve.models.hierarchical.equations import Moments, NoiseShape, Rates
 from bayesreserve.models.hierarchical.increments import student
 from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, PERSISTENCE, SHOCK_DEGREES
@@ -34,7 +34,7 @@ class _Column(NamedTuple):
 
     amounts: FloatArray
     case_reserves: FloatArray
-    missed: FloatArray
+    stand_in: FloatArray
 
 
 class _Start(NamedTuple):
@@ -54,7 +54,7 @@ class _State(NamedTuple):
     usual_base: Any
     usual_case: Any
     usual: Any
-    missed: Any
+    stand_in: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Projection:
 
     data: ModelData
     x: Mapping[str, Any]
-    noise: np.random.Generator | None
+    process_rng: np.random.Generator | None
 
     @classmethod
     def of(
@@ -71,22 +71,26 @@ class Projection:
         data: ModelData,
         draws: Draws,
         shocks: np.random.Generator | None,
-        noise: np.random.Generator | None,
+        process_rng: np.random.Generator | None,
         years_beyond: int = 0,
     ) -> "Projection":
         """Each year's shocks have the same law as those of the past."""
         years = max(data.years.max() + 1 + years_beyond - data.past_years, 0)
         shape = 2, 1 + data.has_case_reserves, years, len(draws["kappa"])
         if shocks is None:
-            return cls._with_shocks(data, draws, np.zeros(shape[1:]), noise)
+            return cls._with_shocks(data, draws, np.zeros(shape[1:]), process_rng)
         uniforms = shocks.random(shape)
         if UNIFORMS in draws:
             uniforms[:, :, :1] = draws[UNIFORMS][:, :, :1]
-        return cls._with_shocks(data, draws, _shocks(uniforms), noise)
+        return cls._with_shocks(data, draws, _shocks(uniforms), process_rng)
 
     @classmethod
     def _with_shocks(
-        cls, data: ModelData, draws: Draws, shocks: FloatArray, noise: np.random.Generator | None
+        cls,
+        data: ModelData,
+        draws: Draws,
+        shocks: FloatArray,
+        process_rng: np.random.Generator | None,
     ) -> "Projection":
         """``shocks`` are in units of their scale: (measure, future year, scenario)."""
         x: dict[str, Any] = {**data.priors.constants, **draws}
@@ -106,7 +110,7 @@ class Projection:
             past = draws["case_calendar"]
             later = continued(shocks[1] * draws["case_scale"], past[-1], CASE_PERSISTENCE)
             x["case_calendar"] = np.vstack([past, later])
-        return cls(data, x, noise)
+        return cls(data, x, process_rng)
 
     def completed(self, prior_ultimates: PriorUltimates | None) -> CompletedTriangle:
         """Up to the triangle's last column."""
@@ -123,7 +127,7 @@ class Projection:
         """
         data, rows = self.data, []
         for step, column in enumerate(self._columns(self._known_cells(), None)):
-            ahead = (data.triangle.ages <= step + 1) & data.written
+            ahead = (data.triangle.ages <= step + 1) & data.has_business
             origins = np.flatnonzero(ahead) if ahead.any() else np.arange(len(ahead))[-1:]
             state = self._state(column, origins, step)
             held = state.usual_base, state.usual_case + 0 * state.usual
@@ -149,7 +153,8 @@ class Projection:
 
     def drawn(self, amount: Moments, rates: Rates) -> FloatArray:
         """One value of each payment, or its mean if there is no process risk."""
-        uniforms = self.noise.random((2, *amount.mean.shape)) if self.noise else None
+        rng = self.process_rng
+        uniforms = rng.random((2, *amount.mean.shape)) if rng else None
         return self._at(uniforms, amount, rates)
 
     def _at(
@@ -178,12 +183,12 @@ class Projection:
     ) -> Iterator[_Column]:
         """Fill the square in, and give each column as it is finished."""
         data, (amounts, cases) = self.data, square
-        missed, ages = np.empty(amounts[:, 0].shape), data.triangle.ages
+        stand_in, ages = np.empty(amounts[:, 0].shape), data.triangle.ages
         for step in range(amounts.shape[1]):
             latest = ages > step
-            missed[latest] = data.known_starts.missed[latest, step, None]
+            stand_in[latest] = data.known_starts.stand_in[latest, step, None]
             column = _Column(
-                amounts[:, step], amounts[:0] if cases is None else cases[:, step], missed
+                amounts[:, step], amounts[:0] if cases is None else cases[:, step], stand_in
             )
             yield column
             if step == data.years.shape[1]:
@@ -194,7 +199,7 @@ class Projection:
             ceiling = data.ceilings[origins, None]
             if prior_ultimates and prior_ultimates.weights.any():
                 ceiling = np.maximum(
-                    ceiling, CEILING * prior_ultimates.ultimates[origins] / data.unit
+                    ceiling, CEILING_MULTIPLE * prior_ultimates.ultimates[origins] / data.unit
                 )
                 base = prior_ultimates.blended(
                     base, origins, step, self.x["base_ratio"][step] / data.unit
@@ -204,7 +209,7 @@ class Projection:
                     case = prior_ultimates.blended(case, origins, step, per_unit)
             start = _Start(before, base, case, ceiling)
             after = self._stepped(start, origins, step, self._uniforms(origins, step))
-            amounts[origins, step + 1], missed[origins] = after.amounts, state.missed
+            amounts[origins, step + 1], stand_in[origins] = after.amounts, state.stand_in
             if cases is not None:
                 cases[origins, step + 1] = after.case_reserves
 
@@ -214,7 +219,7 @@ class Projection:
         """These origins one step on. ``uniforms`` are of shape (2, measure, origin, scenario)."""
         data, (before, base, case, ceiling) = self.data, start
         noise = [None, None] if uniforms is None else uniforms.swapaxes(0, 1)
-        rates, written = self._payment_rates(origins, steps), data.written[origins, None]
+        rates, written = self._payment_rates(origins, steps), data.has_business[origins, None]
         amount = Moments(*_payment(ceiling, before, base, case, *rates))
         moves = written * self._at(noise[0], amount, rates)
         if not data.has_case_reserves:
@@ -228,10 +233,10 @@ class Projection:
 
     def _uniforms(self, origins: IntArray, step: int) -> FloatArray | None:
         """For a step's noise. Those of the next diagonal may be given."""
-        if self.noise is None:
+        if self.process_rng is None:
             return None
         measures, scenarios = 1 + self.data.has_case_reserves, len(self.x["kappa"])
-        uniforms = self.noise.random((2, measures, len(origins), scenarios))
+        uniforms = self.process_rng.random((2, measures, len(origins), scenarios))
         if UNIFORMS in self.x:
             young = youngest(self.data)
             rows = np.flatnonzero(self.data.triangle.ages[young] == step + 1)
@@ -241,13 +246,13 @@ class Projection:
     def _state(self, column: _Column, origins: IntArray, step: int) -> _State:
         data = self.data
         older, prior = data.older(column.amounts, origins, step), data.prior_amounts[origins, step]
-        given = column.amounts[origins], column.missed[origins], *older
-        base, usual_base, usual, missed = _bases(*given, prior[:, None], self.x["kappa"])
+        given = column.amounts[origins], column.stand_in[origins], *older
+        base, usual_base, usual, stand_in = _bases(*given, prior[:, None], self.x["kappa"])
         if not data.has_case_reserves:
-            return _State(base, 0.0, usual_base, 0.0, usual, missed)
+            return _State(base, 0.0, usual_base, 0.0, usual, stand_in)
         case = np.maximum(column.case_reserves[origins], 0)
         others, weight = data.older(column.case_reserves, origins, step)
-        return _State(base, case, usual_base, case + weight * (others - case), usual, missed)
+        return _State(base, case, usual_base, case + weight * (others - case), usual, stand_in)
 
     def _payment_rates(self, origins: IntArray, steps: Any) -> Rates:
         return parameters.payment_rates(self.x, origins, steps, self.data.years[origins, steps])
@@ -273,7 +278,7 @@ def ultimates(data: ModelData, draws: Draws, rng: np.random.Generator) -> FloatA
 
 def youngest(data: ModelData) -> IntArray:
     """The latest origins that have a step left to take."""
-    is_open = (data.triangle.ages < data.amounts.shape[1]) & data.written
+    is_open = (data.triangle.ages < data.amounts.shape[1]) & data.has_business
     return np.flatnonzero(is_open)[-_YOUNGEST:]
 
 
@@ -309,12 +314,12 @@ def _shock(first: Any, second: Any) -> tuple[Any]:
 
 @Kernel
 def _bases(
-    amount: Any, missed: Any, older: Any, weight: Any, prior: Any, kappa: Any
+    amount: Any, stand_in: Any, older: Any, weight: Any, prior: Any, kappa: Any
 ) -> tuple[Any, ...]:
-    own_amount, usual, missed = equations.start(amount, missed, older, weight)
+    own_amount, usual, stand_in = equations.start(amount, stand_in, older, weight)
     positive = np.where(usual > 0, usual, _LEAST_USUAL * prior)
     bases = (equations.base(x, usual, prior, kappa) for x in (own_amount, positive))
-    return *bases, positive, missed
+    return *bases, positive, stand_in
 
 
 @Kernel
@@ -328,15 +333,25 @@ def _payment(ceiling: Any, reached: Any, base: Any, case: Any, *rates: Any) -> M
 
 
 @Kernel
-def _case_reserve(ceiling: Any, reached: Any, base: Any, case: Any, *given: Any) -> Moments:
-    paid, strength, growth, payout, *later = given
+def _case_reserve(
+    ceiling: Any,
+    reached: Any,
+    base: Any,
+    case: Any,
+    paid: Any,
+    strength: Any,
+    growth: Any,
+    payout: Any,
+    *later: Any,
+) -> Moments:
+    """After the payment ``paid``. ``strength`` is the offset's, and ``later`` its own ``Rates``."""
     rates, excess = Rates(*later), paid - growth * base - payout * case
     offset = equations.offset(np, excess, equations.usual_amount(base, case, rates), strength)
     return _under(ceiling, reached, *equations.moments(np, base, case, offset, rates))
 
 
 def _under(ceiling: Any, reached: Any, mean: Any, size: Any) -> Moments:
-    """An amount as it is if it is far from filling the room under the ceiling, and else no more."""
+    """Level an amount off in the room under the ceiling: mean / (1 + (size / room)^4)^(1/4)."""
     filled = size / np.maximum(ceiling - reached, _LEAST_ROOM * ceiling)
     share = 1 / np.sqrt(np.sqrt(1 + (filled * filled) * (filled * filled)))
     return Moments(mean * share, size * share)

@@ -340,8 +340,9 @@ class Hierarchical(HierarchicalOptions):
     def _completed(
         self, data: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> CompletedTriangle:
-        noise, years = rng if process_risk else None, SETTLEMENT_YEARS * data.has_case_reserves
-        future = Projection.of(data, draws, stream_for("systemic", rng), noise, years)
+        process_rng = rng if process_risk else None
+        years = SETTLEMENT_YEARS * data.has_case_reserves
+        future = Projection.of(data, draws, stream_for("systemic", rng), process_rng, years)
         tail = self._tail_factors(data.triangle, draws)
         prior = self._prior_ultimates(data.triangle, draws, stream_for("parameter", rng))
         square = future.completed(prior)
@@ -374,7 +375,7 @@ class Hierarchical(HierarchicalOptions):
         def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
             usual = data.older(mean[:, step, None], origins, step).amounts
             own_amount = np.where(triangle.latest[origins, None] > 0, amounts, usual)
-            return data.written[origins, None] * central.blended(own_amount, origins, step)
+            return data.has_business[origins, None] * central.blended(own_amount, origins, step)
 
         weights = self._weights_of_judgement(triangle)
         wanted = recentring.selected_cells(triangle, mean, draws, weights, base)

@@ -13,7 +13,11 @@ from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.runtime.arrays import FloatArray
 
 Form = Literal["rising", "falling", "with_case_reserves"]
-"""Amounts that rise as payments do, amounts that may fall, or payments with their case reserves."""
+"""Which equations and priors a triangle takes.
+
+"rising" is the manual's paid form, whose mean amounts only rise. "falling" is its incurred form,
+whose amounts may fall too. The third is the form for payments beside their case reserves.
+"""
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,11 +26,13 @@ class PaidAndIncurred:
         Of shape (measure, origin, column), with the settlement column.
     volumes
         A rough ultimate for each origin, which its noise is in proportion to.
+    has_volume
+        Whether premium or exposure gives those. Otherwise the first column's trend does.
     """
 
     cumulative: FloatArray
     volumes: FloatArray
-    has_premium: bool
+    has_volume: bool
 
     @classmethod
     def of(cls, triangle: Triangle) -> Self:

@@ -60,7 +60,7 @@ class LinearEquations:
         """
         origins = len(arrays.volumes)
         left = arrays.left_to_settle + 0.002  # the scale of the settlement column
-        spread = 0.3 if arrays.has_premium else 0.5
+        spread = 0.3 if arrays.has_volume else 0.5
         priors = [
             AffineMap(
                 np.zeros(origins), np.column_stack([np.ones(origins), spread * np.eye(origins)])

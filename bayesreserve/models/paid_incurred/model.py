@@ -106,7 +106,7 @@ class PaidIncurred(JudgedModel):
             "The reserve runs to settlement: what is open at the last column is paid one period "
             f"later, and adds {draws['tail'].mean() - 1:z.1%} to the {triangle.measure} claims."
         )
-        unused = triangle.premium is not None and not arrays.has_premium
+        unused = triangle.premium is not None and not arrays.has_volume
         notices = [] if self._judgement.tail else [notice]
         notices += ["The premium does not follow the claims, and is not used."] * unused
         posterior = Posterior(dataset, residuals, statistics, [*notices, _TOO_NARROW])
