@@ -109,10 +109,10 @@ class Booking:
 
     def notices(self, triangle: Triangle) -> list[str]:
         """What was done to which origins."""
+        scaled, shifted = self.scales != 1, self.shifts != 0
         ways = {
-            "scaled to the booked amount, which keeps the coefficient of variation": self.scales
-            != 1,
-            "shifted to the booked amount, which keeps the standard deviation": self.shifts != 0,
+            "scaled to the booked amount, which keeps the coefficient of variation": scaled,
+            "shifted to the booked amount, which keeps the standard deviation": shifted,
         }
         return [
             f"The model's payments{self._of(triangle, moved)} are {way}."

@@ -46,8 +46,8 @@ _Result = TypeVar("_Result")
 class ForecastContents(NamedTuple):
     """What a file holds of a forecast."""
 
-    kept: LineOutcomes
-    findings: ForecastSummary
+    line: LineOutcomes
+    summary: ForecastSummary
     bands: QuantileBands | None
     booking: Booking | None = None
 

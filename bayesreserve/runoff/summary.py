@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bayesreserve.choices import TOTAL
 from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.booking import Booking
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
@@ -86,7 +87,7 @@ def origin_frame(triangle: Triangle, line: LineOutcomes) -> pd.DataFrame:
             "reserve_mean": np.append(line.origin_mean, total.mean()),
             "reserve_sd": np.append(line.origin_sd, total.std(ddof=1)),
         },
-        index=pd.Index([*triangle.origins, "Total"], name="origin"),
+        index=pd.Index([*triangle.origins, TOTAL], name="origin"),
     )
 
 

@@ -88,5 +88,8 @@ class Unpaid:
 
 
 def emerging(periods: IntArray, columns: int) -> IntArray:
-    """The future period in which each of a model's cells becomes known; none before the last."""
+    """The future period in which each of a model's cells becomes known.
+
+    No cell is known before the one to its left.
+    """
     return np.maximum.accumulate(periods[:, :columns], axis=1)

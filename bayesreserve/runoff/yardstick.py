@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesreserve.choices import TOTAL
 from bayesreserve.classical.chain_ladder import ChainLadder, chain_ladder
 from bayesreserve.classical.mack_errors import MackSteps, completed_triangle
 from bayesreserve.errors import InputError
@@ -45,7 +46,7 @@ def classical_columns(triangle: Triangle) -> pd.DataFrame:
 
     Like a model's, they have the case reserves, and no claims that have yet to occur.
     """
-    table = pd.DataFrame(np.nan, [*triangle.origins, "Total"], ["chain_ladder", "mack_se"])
+    table = pd.DataFrame(np.nan, [*triangle.origins, TOTAL], ["chain_ladder", "mack_se"])
     if classical := chain_ladder_or_none(triangle):
         reserves, errors = unpaid_and_errors(classical)
         table["chain_ladder"] = np.append(reserves, reserves.sum())

@@ -157,9 +157,8 @@ def residuals(model_data: ModelData, draws: Draws, cells: BoolArray) -> FloatArr
     middle = {name: np.median(x[..., ::10], axis=-1, keepdims=True) for name, x in draws.items()}
     calm = {name: 0 * x for name, x in middle.items() if name.endswith("calendar")}
     law, standardised = known_law(model_data, middle | calm, cells), np.full(cells.shape, np.nan)
-    standardised[cells] = (np.diff(model_data.amounts)[cells] - law.expected()[:, 0]) / law.scale[
-        :, 0
-    ]
+    errors = np.diff(model_data.amounts)[cells] - law.expected()[:, 0]
+    standardised[cells] = errors / law.scale[:, 0]
     return standardised
 
 
@@ -181,10 +180,8 @@ def _placed(
         "case_pattern": ("next_case", likelihood.case_moments),
     }
     for name in sorted(parameters.effects_of(names), key=fitted.__contains__):
-        axes, gap = (
-            EffectDirections(*(data[f"{name}.{part}"] for part in EffectDirections._fields)),
-            None,
-        )
+        axes = EffectDirections(*(data[f"{name}.{part}"] for part in EffectDirections._fields))
+        gap = None
         if name in fitted:
             observed, moments = fitted[name]
             gap = reparametrisation.gap(math, x[observed], moments(math, x), sum_by_step)

@@ -162,16 +162,12 @@ def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:
 def _increment_moments(triangle: Triangle, draws: Draws) -> tuple[FloatArray, FloatArray]:
     """The mean and the deviation of the line's own increments: (origin, step, draw)."""
     patterns, sigmas = _by_measure(draws)
-    measure_index, volumes = (
-        MEASURES.index(triangle.measure),
-        PaidAndIncurred.of(triangle).volumes[:, None, None],
-    )
-    variances = sigmas[measure_index] ** 2 * (
-        1 - sigmas[measure_index] ** 2 / (sigmas**2).sum(axis=(0, 1))
-    )
-    return volumes * draws["ultimate"][:, None] * patterns[
-        measure_index, 1:-1
-    ], volumes * variances[1:-1] ** 0.5
+    measure = MEASURES.index(triangle.measure)
+    volumes = PaidAndIncurred.of(triangle).volumes[:, None, None]
+    free = sigmas[measure] ** 2
+    variances = free * (1 - free / (sigmas**2).sum(axis=(0, 1)))  # given that the ultimates agree
+    means = volumes * draws["ultimate"][:, None] * patterns[measure, 1:-1]
+    return means, volumes * variances[1:-1] ** 0.5
 
 
 def _filled(cumulative: FloatArray) -> FloatArray:

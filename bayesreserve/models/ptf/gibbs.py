@@ -1,7 +1,7 @@
 """The trend model's Gibbs sampler, for one line or for several with correlated noise.
 
 Given the scales, all coefficients are jointly normal and are drawn at once. The noise of a cell is
-normal over the lines, with one covariance, times a factor for each line and column. Arrays have the
+normal over the lines, with one covariance, times a multiple for each line and column. Arrays have the
 chains along their first axis.
 """
 
@@ -34,7 +34,7 @@ class TrendData:
 def sample(
     problem: TrendData, sampling: Sampling, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
-    """Draws of shape (chain, draw, line, ...): coefficients, sigma, correlation and odds."""
+    """Draws of shape (chain, draw, line, ...): coefficients, sigma, correlation and chances."""
     chains, states = _Chains(problem, sampling.chains, rng), []
     for sweep in range(sampling.tune + sampling.draws):
         if sweep % 100 == 0:
@@ -45,17 +45,17 @@ def sample(
         chains.draw_scales()
         chains.draw_noise()
         if sweep >= sampling.tune:
-            states.append((chains.coefficients, chains.factors, chains.precision, chains.odds))
-    coefficients, factors, precision, odds = (
+            states.append((chains.coefficients, chains.multiples, chains.precision, chains.chances))
+    coefficients, multiples, precision, chances = (
         np.stack(draws, axis=1) for draws in zip(*states, strict=True)
     )
     covariance = np.linalg.inv(precision)
     scales = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
     return {
         "coefficients": coefficients,
-        "sigma": scales * factors,
+        "sigma": scales * multiples,
         "correlation": covariance / scales / scales.mT,
-        "odds": odds,
+        "chances": chances,
     }
 
 
@@ -81,15 +81,15 @@ class _Chains:
         age = np.minimum(problem.ages, 10)
         self.terms = np.array([age - age[problem.columns].mean(), age == age[0]])
         self.shape = np.zeros((chains, lines, len(self.terms)))
-        self.factors = np.ones((chains, lines, len(age)))
+        self.multiples = np.ones((chains, lines, len(age)))
         self.precision: FloatArray = np.eye(lines) * np.exp(rng.normal(2, 1, (chains, 1, 1)))
         self.scale = rng.integers(len(SCALES), size=(chains, lines, len(problem.trends.kinds)))
-        self.odds = np.ones((chains, lines, len(KINDS), len(SCALES)))
+        self.chances = np.ones((chains, lines, len(KINDS), len(SCALES)))
         self.coefficients = np.zeros((chains, lines, self.design.shape[1]))
 
     def draw_coefficients(self) -> None:
         chains, lines, size = self.coefficients.shape
-        weights = self.precision[..., None] / (self.factors[:, :, None] * self.factors[:, None])
+        weights = self.precision[..., None] / (self.multiples[:, :, None] * self.multiples[:, None])
         blocks = (weights.reshape(-1, len(self.grams)) @ self.grams).reshape(
             -1, lines, lines, size, size
         )
@@ -98,8 +98,8 @@ class _Chains:
         deviations[..., FIRST_TERMS:] *= SCALES[self.scale]
         diagonal = np.arange(lines * size)
         precision[:, diagonal, diagonal] += deviations.reshape(chains, -1) ** -2
-        factors = self.factors[..., self.problem.columns]
-        pull = (self.precision @ (self.logs / factors) / factors @ self.design).reshape(
+        multiples = self.multiples[..., self.problem.columns]
+        pull = (self.precision @ (self.logs / multiples) / multiples @ self.design).reshape(
             chains, -1, 1
         )
         pull += np.linalg.cholesky(precision) @ self.rng.standard_normal(pull.shape)
@@ -108,14 +108,16 @@ class _Chains:
     def draw_scales(self) -> None:
         trends = self.problem.trends
         sizes = (self.coefficients / trends.deviations)[..., FIRST_TERMS:, None] / SCALES
-        self.scale = pick(np.log(self.odds[:, :, trends.kinds] / SCALES) - sizes**2 / 2, self.rng)
+        self.scale = pick(
+            np.log(self.chances[:, :, trends.kinds] / SCALES) - sizes**2 / 2, self.rng
+        )
         counts = self.of_kind @ (self.scale[..., None] == np.arange(len(SCALES)))
-        odds = self.rng.standard_gamma(SCALE_COUNTS + counts) + 1e-12
-        self.odds = odds / odds.sum(axis=-1, keepdims=True)
+        chances = self.rng.standard_gamma(SCALE_COUNTS + counts) + 1e-12
+        self.chances = chances / chances.sum(axis=-1, keepdims=True)
 
     def draw_noise(self) -> None:
         columns, means = self.problem.columns, self.coefficients @ self.design.T
-        noise = (self.logs - means) / self.factors[..., columns]
+        noise = (self.logs - means) / self.multiples[..., columns]
         for line in range(noise.shape[1]):
             line_precision = self.precision[:, line, line, None]
             others = (self.precision[:, line, None] @ noise)[:, 0] - line_precision * noise[:, line]
@@ -124,16 +126,15 @@ class _Chains:
                 noise[:, line, gaps] = (
                     shocks / np.sqrt(line_precision) - others[:, gaps] / line_precision
                 )
-                self.logs[:, line, gaps] = (means + noise * self.factors[..., columns])[
-                    :, line, gaps
-                ]
+                imputed = means + noise * self.multiples[..., columns]
+                self.logs[:, line, gaps] = imputed[:, line, gaps]
             for term in range(len(self.terms)):
                 self._draw_shape(
                     line, term, line_precision * noise[:, line] ** 2, others * noise[:, line]
                 )
-                factors = np.exp(self.shape @ self.terms)
-                noise[:, line] *= (self.factors / factors)[:, line, columns]
-                self.factors = factors
+                multiples = np.exp(self.shape @ self.terms)
+                noise[:, line] *= (self.multiples / multiples)[:, line, columns]
+                self.multiples = multiples
         self.precision = _wishart(noise, self.rng)
 
     def _draw_shape(self, line: int, term: int, squares: FloatArray, cross: FloatArray) -> None:
@@ -142,9 +143,8 @@ class _Chains:
         values = mean + deviation * _GRID
         moves = (values - self.shape[:, line, term, None])[..., None] * self.terms[term]
         shrunk = np.exp(-moves)
-        by_column = (squares @ self.in_column)[:, None] * shrunk / 2 + (cross @ self.in_column)[
-            :, None
-        ]
+        column_squares, column_cross = ((x @ self.in_column)[:, None] for x in (squares, cross))
+        by_column = column_squares * shrunk / 2 + column_cross
         cost = (by_column * shrunk).sum(axis=-1) + moves @ self.in_column.sum(axis=0)
         self.shape[:, line, term] = values[pick(-cost - _GRID**2 / 2, self.rng)]
 

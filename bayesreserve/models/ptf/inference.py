@@ -66,7 +66,7 @@ def posteriors(
             "calendar_trend": coefficients @ trends.calendar.T,
             "sigma": np.minimum(joint["sigma"][:, :, line], MOST_SIGMA),
             "positive": _chance_of_a_payment(fitted[line], ages, coefficients.shape[:2], rng),
-            "change_odds": joint["odds"][:, :, line, CALENDAR],
+            "change_odds": joint["chances"][:, :, line, CALENDAR],
         }
         if len(triangles) > 1:
             is_this_line = np.arange(len(triangles)) == line

@@ -197,8 +197,8 @@ def _random_walk_trend(
     triangle: Triangle, draws: Draws, ahead: int, rng: np.random.Generator
 ) -> FloatArray:
     """The latest trend, with the changes that a later fit would allow."""
-    odds = np.log(draws["change_odds"].T)
-    scales = trends.SCALES[pick(np.broadcast_to(odds, (ahead, *odds.shape)), rng)]
+    log_chances = np.log(draws["change_odds"].T)  # in spite of its name, it holds probabilities
+    scales = trends.SCALES[pick(np.broadcast_to(log_chances, (ahead, *log_chances.shape)), rng)]
     changes = trends.least_calendar_change(triangle) * scales * rng.standard_normal(scales.shape)
     return np.asarray(draws["calendar_trend"][-1] + changes.cumsum(axis=0))
 
