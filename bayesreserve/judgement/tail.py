@@ -67,9 +67,13 @@ def adds_nothing(tail: Tail) -> bool:
     return (tail.factor, tail.sd) == (1, 0)
 
 
-def height_of_sums(growth: FloatArray, fitted: FloatArray) -> FloatArray:
-    """The last steps' growth over the pattern's. A step that fits next to none hardly counts."""
-    return np.asarray(growth.sum(axis=0) / fitted.sum(axis=0))
+def _bounded_height(growth: FloatArray, fitted: FloatArray) -> FloatArray:
+    """The mean of the last steps' growth over the pattern's, which can be next to none.
+
+    So that it cannot explode, the line's middle lies no further out than the average growth.
+    """
+    most = np.abs(growth).mean(axis=0) / np.exp(np.log(fitted).mean(axis=0))
+    return np.asarray(np.clip((growth / fitted).mean(axis=0), -most, most))
 
 
 def sample_tail(
@@ -77,7 +81,7 @@ def sample_tail(
     triangle: Triangle,
     draws: Draws,
     rng: np.random.Generator,
-    height_of: Callable[[FloatArray, FloatArray], FloatArray] = height_of_sums,
+    height_of: Callable[[FloatArray, FloatArray], FloatArray] = _bounded_height,
 ) -> dict[str, FloatArray]:
     """The factor, and the rate of decay that spreads it over the years.
 

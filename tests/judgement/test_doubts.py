@@ -76,8 +76,9 @@ def test_a_tail_after_selected_factors_stays_near_them_where_payments_have_stopp
 def test_a_tail_of_falling_claims_stays_within_ten_years_of_their_last_steps():
     paid = developing_by([1.3, 1.05, 0.98, 0.97, 0.98, 0.99, 0.99, 0.995, 0.995], 0.3).paid
     draws = fit(br.Triangle(incurred=paid), Hierarchical(tail="curve")).posterior.draws
-    furthest = draws["factor"][..., -5:].mean("development") ** 10
-    assert (np.abs(draws["tail"] - 1) <= np.abs(furthest - 1) + 1e-9).all()
+    move = np.abs(draws["factor"][..., -5:] - 1).mean("development")
+    assert ((1 - move) ** 10 - 1e-9 <= draws["tail"]).all()
+    assert (draws["tail"] <= (1 + move) ** 10 + 1e-9).all()
 
 
 def test_the_default_model_warns_of_a_curve_that_more_than_doubles_the_claims():

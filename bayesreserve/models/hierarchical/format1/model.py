@@ -135,7 +135,7 @@ def sample_under(
         draws["factor"] = draws["factor"] + selection
         notices += selection_notices(model.selected, triangle)
     if isinstance(model.tail, Tail):
-        draws |= sample_tail(model.tail, triangle, draws, rng, _height_of_ratios)
+        draws |= sample_tail(model.tail, triangle, draws, rng, _unbounded_height)
         notices.append(tail_notice(model.tail, draws))
     if isinstance(model.inflation, Inflation):
         notices.append(inflation_notice(model.inflation))
@@ -190,7 +190,7 @@ def _recentring(
     return recentring(triangle, mean, deviations, wanted)
 
 
-def _height_of_ratios(growth: FloatArray, fitted: FloatArray) -> FloatArray:
+def _unbounded_height(growth: FloatArray, fitted: FloatArray) -> FloatArray:
     return np.asarray((growth / fitted).mean(axis=0))
 
 
