@@ -61,9 +61,9 @@ def recentring(
 ) -> dict[str, FloatArray]:
     """The tables, of shape (origin, step), that take the ``mean`` cells to the ``wanted`` ones.
 
-    The spread is relative to all that is unpaid, or to the IBNR for want of that. In the scale, each
-    of the two reserves counts as at least the model's standard deviation, so an origin that has all
-    but run off is only shifted.
+    The spread is relative to all that is unpaid, or to the IBNR for want of that. In the scale,
+    each of the two reserves counts as at least the model's standard deviation, so an origin that
+    has all but run off is only shifted.
     """
     paid = triangle.cumulative if triangle.paid is None else triangle.paid
     paid = paid[np.arange(len(mean)), triangle.ages - 1]

@@ -40,7 +40,7 @@ def unused_ratios(triangle: Triangle, used: FloatArray) -> list[str]:
 
 
 def is_empty(triangle: Triangle) -> BoolArray:
-    """The origins in which nothing was written: they have no business, and no claims of any kind."""
+    """The origins in which nothing was written: they have no business and no claims at all."""
     amounts = np.hstack([x for x in (triangle.paid, triangle.incurred) if x is not None])
     return ~has_business(triangle, amounts)
 

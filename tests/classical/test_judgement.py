@@ -217,7 +217,7 @@ def test_an_origin_with_no_business_gets_no_reserve():
             "show no curve",
         ),
         (lambda: br.chain_ladder(SLOW, tail="curve"), "hardly fall"),
-        (lambda: br.chain_ladder(br.Triangle([[100], [110]]), tail=1.05), "no rate at which to pay"),
+        (lambda: br.chain_ladder(br.Triangle([[100], [110]]), tail=1.05), "no rate at which to"),
         (lambda: br.bornhuetter_ferguson(VANISHING, 0.7), "2-3: the factor is zero or less"),
         (lambda: br.cape_cod(VANISHING), "2-3: the factor is zero or less"),
         (lambda: br.bornhuetter_ferguson(SMALL, 70), "Write 70% as 0.7"),

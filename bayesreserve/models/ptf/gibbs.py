@@ -1,8 +1,8 @@
 """The trend model's Gibbs sampler, for one line or for several with correlated noise.
 
 Given the scales, all coefficients are jointly normal and are drawn at once. The noise of a cell is
-normal over the lines, with one covariance, times a multiple for each line and column. Arrays have the
-chains along their first axis.
+normal over the lines, with one covariance, times a multiple for each line and column. Arrays have
+the chains along their first axis.
 """
 
 from dataclasses import dataclass

@@ -12,7 +12,6 @@ from bayesreserve.errors import InputError, as_tuple, check_between, check_not_n
 from bayesreserve.judgement.inflation import Inflation
 from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, develop
-from bayesreserve.models.inputs import is_empty
 from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.ptf import trends
 from bayesreserve.models.ptf.gibbs import pick
