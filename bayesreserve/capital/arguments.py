@@ -1,9 +1,12 @@
 """The checks that the formulas share, since their arrays may come from anywhere."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.errors import InputError, check_between, check_not_negative
+from bayesreserve.curve import Curve
+from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
 from bayesreserve.runtime.arrays import FloatArray
 
 
@@ -14,11 +17,11 @@ def numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) ->
     except (TypeError, ValueError):
         raise InputError(f"{name}: give numbers, in rows of one length.") from None
     if array.ndim not in dimensions or not array.size:
-        wanted = " or ".join({1: "a list", 2: "a table"}[count] for count in dimensions)
+        wanted = " or ".join(("a number", "a list", "a table")[count] for count in dimensions)
         raise InputError(f"{name}: expected {wanted} of numbers, not the shape {array.shape}.")
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"{name}{place.tolist()}: {array[tuple(place)]} is not a number.")
+        raise InputError(f"{name}{place.tolist() or ''}: {array[tuple(place)]} is not a number.")
     return array
 
 
@@ -35,3 +38,17 @@ def check_spread(spread: float) -> None:
     """Refuse anything but a rate from zero."""
     check_not_negative("spread", spread)
     check_between("spread", spread, -1, 1, "Write 6% as 0.06.")
+
+
+def check_curve(curve: Curve) -> None:
+    """Refuse anything else in its place, of which a bare rate is the likeliest."""
+    check_type("curve", curve, Curve, "Use br.Curve.flat(0.03) or br.read_curve(path).")
+
+
+def warn_if_negative(name: str, capital: FloatArray) -> None:
+    """Tell a formula's caller that it charges a negative cost on such capital."""
+    if (capital < 0).any():
+        warnings.warn(
+            f"{name}: a negative amount lowers the margin. An analysis counts it as zero.",
+            stacklevel=3,
+        )

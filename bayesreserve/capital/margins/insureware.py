@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import check_spread, numbers
+from bayesreserve.capital.arguments import check_curve, check_spread, numbers
 from bayesreserve.capital.coupled_lines import CoupledLines, coupled_total
 from bayesreserve.capital.margins.base import (
     MarginMethod,
@@ -132,6 +132,7 @@ def distressed_year(
     >>> round(distressed.scr, 1)
     148.5
     """
+    check_curve(curve)
     check_between("level", level, 0.5, 1, "Write 99.5% as 0.995.")
     check_choice("risk_measure", risk_measure, RISK_MEASURES)
     by_year = numbers("payments", payments, (2,)).T

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import numbers, yearly_arrays
+from bayesreserve.capital.arguments import check_curve, numbers, warn_if_negative, yearly_arrays
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
@@ -74,7 +74,9 @@ def cost_of_capital_margin(capital: ArrayLike, curve: Curve, rate: float = 0.06)
     8.65
     """
     check_between("rate", rate, 0, 1, "Write 6% as 0.06.")
+    check_curve(curve)
     held = numbers("capital", capital)
+    warn_if_negative("capital", held)
     return float(rate * held @ curve.discount(np.arange(1, len(held) + 1)))
 
 
@@ -141,6 +143,9 @@ def forte_margin(
     20.32
     """
     means, spreads = yearly_arrays(best_estimates=best_estimates, deviations=deviations)
+    if (spreads < 0).any():
+        raise InputError(f"deviations: a standard deviation cannot be negative: {spreads.min():g}.")
+    warn_if_negative("scr", numbers("scr", scr, (0, 1)))
     shares = runoff_shares(means)
     variation = np.divide(spreads, means, out=np.zeros_like(means), where=means > 0)
     gamma = variation / variation[0] if variation[0] > 0 else np.ones_like(means)

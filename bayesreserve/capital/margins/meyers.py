@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import check_spread, yearly_arrays
+from bayesreserve.capital.arguments import check_curve, check_spread, yearly_arrays
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital
@@ -65,6 +65,7 @@ def meyers_capital(
     >>> capital.round(2).tolist()
     [28.99, 14.64, 4.93]
     """
+    check_curve(curve)
     expected, tvar = yearly_arrays(payments=payments, nominal_tvar=nominal_tvar)
     excess = -np.diff(tvar, append=0) - expected
     today = excess * curve.discount(payment_times(len(excess), 12, timing))
@@ -96,6 +97,7 @@ def meyers_margins(capital: ArrayLike, curve: Curve, spread: float = 0.06) -> Me
     >>> [round(margin, 2) for margin in margins]
     [8.03, 2.83, 8.65]
     """
+    check_curve(curve)
     check_spread(spread)
     (held,) = yearly_arrays(capital=capital)
     costs = spread * held * curve.discount(np.arange(len(held)) + 1)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from bayesreserve.capital.arguments import check_spread, yearly_arrays
+from bayesreserve.capital.arguments import check_curve, check_spread, yearly_arrays
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import (
     MarginMethod,
@@ -52,6 +52,7 @@ def risk_adjusted_value(
     >>> round(br.capital.risk_adjusted_value(payments, quantiles, curve, spread=0), 2)
     97.11
     """
+    check_curve(curve)
     check_spread(spread)
     expected, held = yearly_arrays(payments=payments, quantiles=quantiles)
     forward = curve.forward_rates(len(expected))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import check_spread, numbers
+from bayesreserve.capital.arguments import check_curve, check_spread, numbers
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margin_basis import Market
 from bayesreserve.capital.margins.base import (
@@ -104,6 +104,7 @@ def wacek_margins(
     >>> market.capital.round(2).tolist()
     [92.43, 46.17, 18.35]
     """
+    check_curve(curve)
     check_spread(spread)
     amounts = numbers("funding", funding, (1, 2))
     years = amounts.shape[-1]
@@ -150,6 +151,7 @@ def wacek_coefficients(adverse: ArrayLike, curve: Curve, spread: float = 0.06) -
     >>> round(float(coefficients @ [100, 50, 20]), 2)
     9.0
     """
+    check_curve(curve)
     check_spread(spread)
     fractions = _fractions(adverse, np.size(adverse) + 1)
     cost = spread / (1 + curve.forward_rates(len(fractions)) + spread)
@@ -198,6 +200,7 @@ def wacek_solvency(
     >>> round(solvency.capital, 2), round(solvency.expected_return, 3)
     (138.47, 0.07)
     """
+    check_curve(curve)
     check_spread(spread)
     check_between("own_funding", own_funding, -np.inf, np.inf)
     check_between("own_adverse", own_adverse, -np.inf, np.inf)
