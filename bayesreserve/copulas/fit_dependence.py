@@ -136,6 +136,11 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
             "A few dozen points say little about a copula's tail, and dependence in the data "
             "that it is fitted to is only a proxy for that between the reserves."
         )
+    if evidence.ranks.u.size > _MOST_RANKS_TO_TEST:
+        notices.append(
+            "The copula's fit was not tested, as the test is slow on so many points. Its choice(), "
+            "or --detail, gives the p-value."
+        )
     if evidence.likelihood == "canonical":
         notices.append("The canonical likelihood of ranks makes tau's interval too narrow.")
     if np.sin(np.pi / 2 * dependence.tau) + dependence._systemic < 0:

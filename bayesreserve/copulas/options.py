@@ -75,7 +75,8 @@ class Copula:
         rest, or are 4 if the copula is fixed.
     quantile
         Makes all scenarios use this quantile of τ's posterior, between 0 and 1. Forte, Ialenti and
-        Pirra take 0.975. By default each scenario draws its own value.
+        Pirra take 0.975. It does not apply within ``groups``, each of which has its own. By default
+        each scenario draws its own value.
     tau_prior
         The mean and the standard deviation of a normal prior on τ, or ``"uniform"`` as in Forte,
         Ialenti and Pirra. By default the models' residuals take a prior from real pairs of lines,

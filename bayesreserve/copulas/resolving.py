@@ -193,6 +193,12 @@ def _settled(
     else:
         top = fit_dependence(statistic(lines), copula, seed)
     notices = [notice for group in groups.values() for notice in group.notices]
+    unreached = [name for name, group in groups.items() if group.source and group.quantile is None]
+    if copula.quantile is not None and unreached:
+        notices.append(
+            f"The copula's quantile does not apply within {listed(unreached, len(unreached))}, "
+            "where each scenario still draws its own tau. Give each group a quantile of its own."
+        )
     warnings = [
         f"{name}: {warning}" for name, group in groups.items() for warning in group.warnings
     ]

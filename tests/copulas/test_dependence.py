@@ -242,3 +242,20 @@ def test_a_bad_statistic_is_refused(frame, words):
 def test_a_contradictory_copula_is_refused(options, words):
     with pytest.raises(br.InputError, match=words):
         br.Copula(**options)
+
+
+@pytest.mark.parametrize(("points", "is_tested"), [(300, True), (2600, False)])
+def test_a_wrong_family_fails_its_test_of_fit_or_is_said_to_be_untested(points, is_tested):
+    dependence = fit(series("clayton", 0.6, points), "gumbel", likelihood="canonical")
+    assert any("fails its test of fit" in warning for warning in dependence.warnings) == is_tested
+    assert any("was not tested" in notice for notice in dependence.notices) != is_tested
+
+
+@pytest.mark.parametrize("quantile", [None, 0.9])
+def test_a_group_that_the_quantile_does_not_reach_is_named(quantile):
+    group = br.Copula("gumbel", lines=["line 0", "line 1"], quantile=quantile)
+    frame = series("gumbel", 0.4, 30, lines=3)
+    dependence = fit(frame, "gumbel", quantile=0.975, groups={"Motor": group})
+    assert (dependence.quantile, dependence.groups["Motor"].quantile) == (0.975, quantile)
+    is_named = any("does not apply within Motor" in notice for notice in dependence.notices)
+    assert is_named == (quantile is None)
