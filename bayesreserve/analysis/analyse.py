@@ -117,8 +117,8 @@ class Analysis(Portfolio, Reported):
         -------
         pandas.DataFrame
             A row for each ``assumption`` and ``case``. The columns ``best_estimate`` and ``scr``
-            are the changes as fractions, and NaN if the figure itself is not above zero. The
-            reasons for any case that failed are in ``attrs["notices"]``.
+            are the changes as fractions, and NaN if the figure itself is not above zero. Any
+            case that failed, or whose chains did, is explained in ``attrs["notices"]``.
         """
         return self._refit("tornado", progress=progress).shown()
 
@@ -139,8 +139,8 @@ class Analysis(Portfolio, Reported):
             A row for each ``line`` and ``years_ago``. ``expected`` and ``actual`` are the claims of
             the next diagonal, and ``percentile`` is where they fell, from 0 to 100. ``loss`` is the
             next year's loss after re-reserving, ``scr`` its 99.5% quantile as it was then, and
-            ``loss_percentile`` where it fell. The reasons for any trial that failed are in
-            ``attrs["notices"]``.
+            ``loss_percentile`` where it fell. Any trial that failed, or whose chains did, is
+            explained in ``attrs["notices"]``.
         """
         return self._refit("backtest", progress=progress).shown()
 

@@ -161,12 +161,7 @@ class Portfolio(Explained, Displayed):
                 f"The lines are in different units ({listed(sorted(units))}), and are added up as "
                 "they are."
             )
-        beyond = len(self._total.reserve) * (1 - self.capital.level)
-        if beyond < _FEW_IN_THE_TAIL - 0.5:
-            warnings.append(
-                f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more."
-            )
-        return tuple(warnings)
+        return (*warnings, *thin_tail(len(self._total.reserve), self.capital.level))
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -477,6 +472,13 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
     "adverse_year": lambda whole, line: whole._replay(line).adverse_year,
     "variance": lambda whole, line: variance_shares(whole.forecasts[line]),
 }
+
+
+def thin_tail(scenarios: int, level: float) -> list[str]:
+    """A warning if too few scenarios lie beyond this level to measure an SCR."""
+    if (beyond := scenarios * (1 - level)) >= _FEW_IN_THE_TAIL - 0.5:
+        return []
+    return [f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more."]
 
 
 def results_page(portfolio: Portfolio) -> Page:

@@ -161,4 +161,4 @@ def merged_remarks(remarks_by_line: Mapping[str, tuple[str, ...]]) -> list[str]:
     for name, line_remarks in remarks_by_line.items():
         for remark in line_remarks:
             lines.setdefault(remark, []).append(name)
-    return [f"{listed(names)}: {remark}" for remark, names in lines.items()]
+    return [f"{listed(names, len(names))}: {remark}" for remark, names in lines.items()]

@@ -182,7 +182,12 @@ def trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, .
         for row in failures.head(_MOST_FAILURES_SHOWN).to_dict("records"):
             cause = row["error"].removeprefix(f"{row['line']}: ")
             warnings.append(f"{row['line']}, with {row['hidden']} hidden: {cause}")
-    for row in fits.dropna(subset="refit_error").head(_MOST_FAILURES_SHOWN).to_dict("records"):
+    if len(unscored := fits.dropna(subset="refit_error")) > _MOST_FAILURES_SHOWN:
+        warnings.append(
+            f"{len(unscored)} of {trials} trials have no one-year score. The first "
+            f"{_MOST_FAILURES_SHOWN} follow, and the scores give each one's refit_error."
+        )
+    for row in unscored.head(_MOST_FAILURES_SHOWN).to_dict("records"):
         cause = row["refit_error"].removeprefix(f"{row['line']}: ")
         warnings.append(
             f"{row['line']}, with {row['hidden']} hidden, has no one-year score: {cause}"

@@ -86,7 +86,7 @@ class Bridge(Displayed, Reported):
     months
         The time between the two valuation dates.
     warnings
-        Reasons not to trust the results, as sentences.
+        Reasons not to trust the results, as sentences. They include those of both analyses.
     notices
         What was assumed or left out, as sentences.
     settings
@@ -354,12 +354,25 @@ def bridge(
         restated=plain_numbers(restated),
         analysis=this_year,
         months=months,
-        warnings=(*warnings, *this_year.warnings),
+        warnings=(*warnings, *this_year.warnings, *_earlier_warnings(last_year, this_year, alike)),
         notices=(*notices, *this_year.notices),
         settings={"last_year": last_year.settings, "this_year": this_year.settings},
         _steps=_steps((last_year, this_year), (old, new), movements),
         _capital=capital_steps((last_year, this_year), old, alike, months),
     )
+
+
+def _earlier_warnings(old: Analysis, new: Analysis, refitted: Mapping[str, Forecast]) -> list[str]:
+    """Those of the earlier analysis, and of its models on the later data, that the later lacks."""
+    later = new.warnings
+    by_line = {
+        name: tuple(w for w in forecast.fit.warnings if w not in new.fits[name].warnings)
+        for name, forecast in refitted.items()
+    }
+    return [
+        *(f"At the earlier date: {warning}" for warning in old.warnings if warning not in later),
+        *(f"Under the earlier model: {warning}" for warning in merged_remarks(by_line)),
+    ]
 
 
 def _doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list[str]:

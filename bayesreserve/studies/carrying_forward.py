@@ -17,6 +17,7 @@ from bayesreserve.analysis.refits.valuation_dates import (
 from bayesreserve.capital.margin_basis import for_lines
 from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.changed_lines import with_names
+from bayesreserve.copulas.dependence import is_fitted
 from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import merged_remarks
@@ -86,7 +87,7 @@ def without_booking(analysis: Analysis) -> Analysis:
 def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
     """Notices of what bare triangles take over from the earlier analysis."""
     notices = []
-    if old.dependence and old.dependence.source:
+    if old.dependence and is_fitted(old.dependence):
         notices.append(
             "The earlier fitted copula is used again. To fit a new one, analyse the triangles "
             "afresh."

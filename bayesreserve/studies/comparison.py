@@ -91,7 +91,7 @@ class Comparison(Displayed, Reported):
     blend
         The figures of that blend, in the form of ``Analysis.summary``; or None if there is none.
     backtests
-        The ``Backtest`` of each model, by its label.
+        The ``Backtest`` of each model, by its label. A model that could not be tested has none.
     warnings
         Reasons not to trust the results, as sentences.
     notices
@@ -223,7 +223,7 @@ class Comparison(Displayed, Reported):
             f" The proposed blend is {shares}: the scores' weights, shrunk towards equal. It has "
             "no score itself, as these cells chose it."
         )
-        is_uneven = 0 < len(self._judged) < len(self.backtests)
+        is_uneven = 0 < len(self._judged) < len(self.held_out)
         uneven = f" Only {listed(self._judged)} has your judgement." * is_uneven
         return self.verdict + uneven + proposal * bool(self.weights)
 
@@ -241,9 +241,7 @@ class Comparison(Displayed, Reported):
             if any(len(b.cells) for b in self.backtests.values())
             else []
         )
-        subtitle = (
-            f"{listed(self.backtests)} · amounts in {self._unit or 'the unit of the triangles'}"
-        )
+        subtitle = f"{listed(self.held_out.index)} · amounts in {self._unit or 'the unit of the triangles'}"
         workings = [Table("Every figure by line and model", self.figures)]
         parts: list[Part] = [self._conclusion, *_tables(self), *pictures, *_methods(self)]
         return study("Comparison of models", subtitle, parts, self, workings)
@@ -435,30 +433,35 @@ def compare(
     _, seed = resuming(resume, seed)
     options: dict[str, Any] = {"curve": curve, "copula": copula, "scenarios": scenarios}
     options |= {"capital": capital, "runoff": runoff}
-    analyses, failed = {}, {}
+    analyses, failed, backtests, untested = {}, {}, {}, {}
     with working(progress), open_executor(executor) as workers:
         shared: dict[str, Any] = {"seed": seed, "sampling": sampling, "progress": False}
         shared |= {"executor": workers, "resume": resume}
         for label, model in labelled.items():
             try:
-                analyses[label] = _analysed(shared | options | _as_valued(lines, model))
+                given = shared | options | _as_valued(lines, model)
+                analyses[label] = _analysed(given, with_loo=_has_variant(label, labelled))
             except Exception as error:  # a model may be the user's own, and fail in any way
                 failed[label] = error
         if not analyses:
             raise next(iter(failed.values()))
-        backtests = {
-            label: backtest(lines, model, diagonals=diagonals, **shared)
-            for label, model in labelled.items()
-        }
-        scores = paired_scores.held_out({label: test.cells for label, test in backtests.items()})
+        for label, model in labelled.items():
+            try:
+                backtests[label] = backtest(lines, model, diagonals=diagonals, **shared)
+            except Exception as error:
+                untested[label] = error
+        cells = {k: backtests[k].cells if k in backtests else pd.DataFrame() for k in labelled}
+        scores = paired_scores.held_out(cells)
         alone = [label for label in analyses if all(map(can_be_blended, labelled[label].values()))]
-        weights, blend = paired_scores.proposed_weights(scores.loc[alone]), None
+        # Scored afresh, since each gap and its error are against the best model in the table.
+        among_alone = paired_scores.held_out({label: cells[label] for label in alone})
+        weights, blend = paired_scores.proposed_weights(among_alone), None
         if weights:
             try:
                 blends = {
                     n: Blend([(labelled[k][n], w) for k, w in weights.items()]) for n in lines
                 }
-                blend = _analysed(shared | options | _as_valued(lines, blends))
+                blend = _analysed(shared | options | _as_valued(lines, blends), with_loo=False)
             except Exception as error:
                 failed[_BLEND] = error
         first = _as_valued(lines, labelled[next(iter(analyses))])
@@ -468,7 +471,9 @@ def compare(
     )
     order = pd.MultiIndex.from_product([[*lines, TOTAL], analyses], names=["line", "model"])
     warnings = [
-        f"{label} has no figures: {holdout.failure(e)['error']}" for label, e in failed.items()
+        f"{label} has no {lacking}: {holdout.failure(error)['error']}"
+        for lacking, errors in {"figures": failed, "back-test": untested}.items()
+        for label, error in errors.items()
     ]
     every = analyses | ({_BLEND: blend} if blend else {})
     warnings += merged_remarks({label: analysis.warnings for label, analysis in every.items()})
@@ -555,15 +560,20 @@ def _as_valued(lines: Mapping[str, Triangle], models: Mapping[str, Model]) -> di
     return {"triangles": lines, "model": models}
 
 
-def _analysed(options: Mapping[str, Any]) -> _Analysed:
+def _has_variant(label: str, labelled: Mapping[str, Mapping[str, Model]]) -> bool:
+    """Whether another model is of the same kind, so that leave-one-out could compare the two."""
+    kinds = {key: {model.name for model in models.values()} for key, models in labelled.items()}
+    return [*kinds.values()].count(kinds[label]) > 1
+
+
+def _analysed(options: Mapping[str, Any], *, with_loo: bool) -> _Analysed:
     analysis = analyse(**options)
-    left_out = paired_scores.left_out(analysis.fits)
+    left_out, warnings = None, analysis.warnings
+    try:
+        left_out = paired_scores.left_out(analysis.fits) if with_loo else None
+    except Exception as error:  # the figures stand without it
+        warnings += (f"Leave-one-out failed: {holdout.failure(error)['error']}",)
     origins = {name: analysis.summary(name)["reserve_mean"] for name in analysis.lines}
     return _Analysed(
-        analysis.summary(),
-        origins,
-        left_out,
-        analysis.warnings,
-        analysis.notices,
-        analysis.settings,
+        analysis.summary(), origins, left_out, warnings, analysis.notices, analysis.settings
     )

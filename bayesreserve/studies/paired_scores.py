@@ -72,7 +72,7 @@ def verdict(table: pd.DataFrame) -> str:
 
 
 def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
-    """Weights for a blend, in whole per cent, from some rows of ``held_out``.
+    """Weights for a blend, in whole per cent, from the table of ``held_out``.
 
     A model's evidence is the chance that it would beat the best, given its gap and its error.
     The evidence counts as cells / (cells + 15), and equal weights for the rest.
@@ -82,7 +82,7 @@ def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
     scored = table.dropna(subset="crps")
     if len(scored) < 2:
         return {}
-    gaps = (scored["gap"] - scored["gap"].min()) / scored["gap_se"]
+    gaps = scored["gap"] / scored["gap_se"]
     evidence = ndtr(-gaps.fillna(0).to_numpy())
     credibility = scored["cells"].iloc[0] / (scored["cells"].iloc[0] + _LEAST_CELLS)
     weights = credibility * evidence / evidence.sum() + (1 - credibility) / len(scored)

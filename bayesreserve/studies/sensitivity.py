@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve.analysis.audit_trail import copula_settings
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, thin_tail
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.copulas.families.registry import FAMILIES
@@ -16,12 +16,20 @@ from bayesreserve.curve import Curve
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
+from bayesreserve.display.tables import (
+    Displayed,
+    Page,
+    Table,
+    merged_remarks,
+    plain_numbers,
+    warnings_and_notices,
+)
 from bayesreserve.errors import InputError, check_choice, check_type
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.capital_tables import discounting, risk_measure
 from bayesreserve.reporting.document import Document, Part, Picture, study
 from bayesreserve.reporting.reported import Reported
+from bayesreserve.runoff.reasonableness import short_curve
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.batches import half_sample_error
 from bayesreserve.runtime.progress import working
@@ -237,7 +245,7 @@ def sensitivity(
     options = SensitivityOptions.checked(families, taus, copulas, levels, costs_of_capital, curves)
     with working(progress):
         fitted, cases, notices = options.cases(analysis, seed)
-        table = _table(analysis, cases, seed)
+        table, of_figures = _table(analysis, cases, seed)
     settings = vars(options) | {
         "copulas": {label: copula_settings(copula) for label, copula in options.copulas.items()},
         "curves": {label: curve and asdict(curve) for label, curve in options.curves.items()},
@@ -247,10 +255,13 @@ def sensitivity(
     }
     curve = analysis._curve
     copula_warnings = [w for case in cases if case.dependence for w in case.dependence.warnings]
+    levels = {case.case: case.capital.level for case in cases if case.varied == "level"}
+    thin = {name: tuple(thin_tail(analysis.reserves.size, x)) for name, x in levels.items()}
+    warnings = [*analysis.warnings, *copula_warnings, *merged_remarks(thin)]
     return Sensitivity(
         dependence=fitted,
-        warnings=tuple(dict.fromkeys([*analysis.warnings, *copula_warnings])),
-        notices=(*analysis.notices, *notices),
+        warnings=tuple(dict.fromkeys(warnings)),
+        notices=(*analysis.notices, *_case_notices(analysis, cases, of_figures), *notices),
         settings=results_json.plain_json(settings),
         _table=table,
         _unit=analysis.unit,
@@ -258,10 +269,24 @@ def sensitivity(
     )
 
 
-def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
+def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[str]]) -> list[str]:
+    """What an analysis on each case's basis would say, and this one has not said."""
+    said, years = "\n".join(analysis.notices), len(analysis.total.scr_by_year)
+    by_case: dict[str, dict[str, None]] = {}
+    for case, notices in zip(cases, of_figures, strict=True):
+        of_copula = case.dependence.notices if case.dependence else ()
+        every = (*short_curve(case.curve, years), *of_copula, *notices)
+        by_case.setdefault(case.case, {}).update(dict.fromkeys(x for x in every if x not in said))
+    return merged_remarks({name: tuple(notices) for name, notices in by_case.items()})
+
+
+def _table(
+    analysis: Portfolio, cases: list[Case], seed: int
+) -> tuple[pd.DataFrame, list[list[str]]]:
+    """A row for each case, and the notices about each one's figures."""
     line_outcomes = {name: forecast._line for name, forecast in analysis.forecasts.items()}
     base_lines = BatchedLines.of(line_outcomes, analysis.capital)
-    case_figures, by_half, rows = [], [], []
+    case_figures, by_half, rows, notices = [], [], [], []
     for number, case in enumerate(cases):
         steps.report("Measuring the cases", f"{number + 1} of {len(cases)}")
         lines = (
@@ -275,7 +300,8 @@ def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
             }
             lines = BatchedLines.of(rediscounted, case.capital)
         coupling = coupling_of(case.dependence, line_outcomes, seed)
-        figures = lines.figures(coupling)
+        figures, case_notices = lines.figures(coupling)
+        notices.append(case_notices)
         by_half.append(lines.scr_by_half(coupling))
         case_figures.append(pd.DataFrame(figures, columns=list(FIGURES)))
         case_figures[-1].insert(2, "scr_change", case_figures[-1]["scr"] - case_figures[0]["scr"])
@@ -287,4 +313,4 @@ def _table(analysis: Portfolio, cases: list[Case], seed: int) -> pd.DataFrame:
             )
         row["scr_change_mc_error"] = half_sample_error(by_half[-1] - by_half[0])
         rows.append(row)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), notices

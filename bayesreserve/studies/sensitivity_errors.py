@@ -78,17 +78,18 @@ class BatchedLines:
             [solvency_capital(x, self.basis.level, self.basis.risk_measure) for x in totals]
         )
 
-    def figures(self, coupling: Coupling) -> FloatArray:
-        """``FIGURES`` as columns: a row for the whole, and then one for each batch."""
-        rows = []
+    def figures(self, coupling: Coupling) -> tuple[FloatArray, list[str]]:
+        """``FIGURES`` as columns, for the whole and then each batch; and the whole's notices."""
+        rows, notices = [], []
         couplings = [coupling, *coupling.batches()]
         samples = self.samples if coupling.has_paths else self.in_order
         for sample_coupling, lines, alone in zip(couplings, samples, self.alone, strict=True):
             total = sample_coupling.total(lines)
-            capital, margins, _ = capital_and_margins(total, self.basis)
+            capital, margins, sample_notices = capital_and_margins(total, self.basis)
+            notices.append(sample_notices)
             estimate = total.remaining[0].mean()
             rows.append([estimate, capital[0], alone - capital[0], *margins.values()])
-        return np.array(rows, dtype=float)
+        return np.array(rows, dtype=float), notices[0]
 
 
 def _in_order(line: Outcomes) -> Outcomes:

@@ -1,5 +1,6 @@
 """The tornado and the back-test of an analysis."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -8,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesreserve as br
+from bayesreserve.analysis.refits.findings import short_chains
 from bayesreserve.models import Hierarchical, Mack
 from tests.conftest import QUICK, quick_analysis, triangle
+from tests.faulty_models import Stuck
 
 
 @cache
@@ -101,3 +104,42 @@ def test_a_longer_tail_on_open_case_reserves_adds_only_its_own_risk():
     reached = total["ultimate"] - total["tail"]
     assert estimate == pytest.approx(0.01 * reached / total["reserve_mean"], rel=0.15)
     assert abs(scr) < 2 * estimate
+
+
+def test_the_refits_do_not_depend_on_which_line_was_retried():
+    analysis = quick_analysis(scenarios=500, sampling=br.Sampling(draws=300, tune=100))
+    name, forecast = next(iter(analysis.forecasts.items()))
+    retried = copy(forecast)
+    careful = br.Sampling(draws=600, tune=300, target_accept=0.99)
+    vars(retried)["fit"] = replace(forecast.fit, sampling=careful)
+    forecasts = {**analysis.forecasts, name: retried}
+    forwards, backwards = (
+        short_chains(replace(analysis, forecasts=dict(order(forecasts.items()))))
+        for order in (list, reversed)
+    )
+    assert forwards == backwards
+    assert forwards.target_accept == 0.99
+
+
+def test_the_back_test_names_a_refit_whose_chains_failed(tmp_path):
+    analysis = quick_analysis(triangle("mw2008"), Stuck(origins=7), scenarios=500)
+    table = analysis.backtest(progress=False)
+    (notice,) = table.attrs["notices"]
+    assert notice.startswith("mw2008, 2 years ago")
+    assert "the chains disagree" in notice
+    assert len(table) == 3
+    analysis.report(tmp_path / "report.html")
+    assert "the chains disagree" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_tornado_names_each_case_whose_chains_failed():
+    analysis = quick_analysis(triangle("mw2008"), Stuck(origins=9), scenarios=500)
+    table = analysis.tornado(progress=False)
+    assert len(table.attrs["notices"]) == len(table) == 3
+    assert all("the chains disagree" in notice for notice in table.attrs["notices"])
+    assert "or are in doubt" in analysis._document().sections[0].parts[-1].items[-1]
+
+
+def test_sound_short_chains_raise_no_doubt():
+    assert not motor().backtest(progress=False).attrs["notices"]
+    assert not motor().tornado(progress=False).attrs["notices"]

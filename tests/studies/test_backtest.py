@@ -11,6 +11,7 @@ from bayesreserve.analysis.refits import holdout
 from bayesreserve.runoff import scores
 from tests.books import KNOWN, payments, square
 from tests.conftest import QUICK, ROOT, triangle
+from tests.faulty_models import Crashing
 
 SQUARES = {f"book {n}": br.Triangle(square(n, 0.2), premium=np.full(8, 5000)) for n in range(6)}
 
@@ -282,3 +283,24 @@ def test_wrong_options_are_refused(options, words):
 )
 def test_judgement_is_said_to_flatter(model):
     assert any("flatters" in notice for notice in backtest(SQUARES["book 0"], model).notices)
+
+
+def test_a_trial_whose_refit_crashed_is_run_again(tmp_path, trials):
+    for _ in range(2):  # a year on from 45 cells, the same origins and columns have 53
+        test = backtest(
+            triangle("genins"), Crashing(cells=53), diagonals=1, resume=tmp_path, executor=1
+        )
+        assert "MemoryError" in test.scores["refit_error"][0]
+    assert trials == ["genins", "genins"]
+
+
+def test_refits_that_failed_are_counted_where_not_all_are_listed():
+    lines = {f"book {n}": triangle("genins") for n in range(12)}
+    test = backtest(lines, Crashing(cells=53), diagonals=1, scenarios=100, executor=1)
+    assert any(w.startswith("12 of 12 trials have no one-year score") for w in test.warnings)
+
+
+def test_a_warning_that_many_lines_share_names_them_all():
+    lines = dict.fromkeys("ABCDEFG", br.Triangle(square(1)[:4], warnings=["A slip."]))
+    test = backtest(lines, diagonals=1, scenarios=100, executor=1)
+    assert "A, B, C, D, E, F, G: A slip." in test.warnings

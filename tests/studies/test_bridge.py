@@ -9,10 +9,12 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.models import PTF, Hierarchical, Inflation, LossRatio, Tail
-from tests.conftest import CURVE, GIBBS, QUICK, ROOT, quick_analysis, triangle
+from tests.conftest import CURVE, GIBBS, MOTOR, QUICK, ROOT, quick_analysis, triangle
+from tests.faulty_models import Stuck
 from tests.known_future import Valuation
 
 LINE = "Motor liability"
+FEW_DRAWS = br.Sampling(draws=50, retry=False)
 
 
 @cache
@@ -251,3 +253,29 @@ def test_a_change_of_rereserving_is_an_assumption_of_the_scr():
     same, other = (quick_analysis(book, scenarios=2000, **x) for x in ({}, {"runoff": br.RunOff()}))
     moved = bridge(old, other).capital()["assumptions"]["scr", "Total"]
     assert moved == pytest.approx(other.total.scr - same.total.scr)
+
+
+def test_a_poor_earlier_fit_is_a_warning_of_the_bridge():
+    book = triangle("mw2008")
+    old = quick_analysis(book.as_at(2008), scenarios=500, sampling=FEW_DRAWS)
+    warnings = bridge(old, quick_analysis(book, scenarios=500)).warnings
+    assert any(w.startswith("At the earlier date: mw2008: The fit is poor") for w in warnings)
+    assert sum("scenarios lie beyond" in warning for warning in warnings) == 1  # both have it
+
+
+def test_a_poor_refit_under_the_earlier_model_is_a_warning_of_the_bridge():
+    book = triangle("mw2008")
+    old = quick_analysis(book.as_at(2008), Stuck(origins=9), scenarios=500, sampling=QUICK)
+    new = quick_analysis(book, scenarios=500, sampling=QUICK)
+    assert not any("poor" in warning for warning in (*old.warnings, *new.warnings))
+    (warning,) = (warning for warning in bridge(old, new).warnings if "poor" in warning)
+    assert warning.startswith("Under the earlier model: mw2008: The fit is poor")
+
+
+def test_a_fitted_group_under_a_fixed_copula_is_said_to_be_fitted_and_used_again():
+    lines = br.load_sample("motor") | {"Third": replace(triangle(LINE), name="Third")}
+    copula = br.Copula("independence", groups={"Motor": br.Copula("gumbel", lines=MOTOR)})
+    earlier = {name: book.as_at(2005) for name, book in lines.items()}
+    old = quick_analysis(earlier, scenarios=500, copula=copula)
+    assert old.assumptions()["source"]["Dependence"] == "Fitted and judged"
+    assert any("fitted copula is used again" in notice for notice in bridge(old, lines).notices)

@@ -7,8 +7,10 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.runtime.arviz_shim import leave_one_out
 from tests.conftest import BOX, CURVE, GIBBS, QUICK, quick_analysis, triangle
+from tests.faulty_models import Crashing
 
 OPTIONS = {"scenarios": 20_000, "seed": 1, "runoff": BOX, "curve": CURVE, "sampling": QUICK}
+SMALL = {"scenarios": 500, "diagonals": 1, "executor": 1}
 
 
 def compare(models, triangles=None, **options):
@@ -97,3 +99,34 @@ def test_a_model_that_cannot_take_the_data_is_reported_beside_the_others():
 def test_one_model_is_no_comparison(models, words):
     with pytest.raises(br.InputError, match=words):
         compare(models)
+
+
+def test_a_model_that_cannot_be_back_tested_does_not_stop_the_others(tmp_path):
+    lines = {"A": triangle("Motor other"), "B": triangle("Motor liability").as_at(2005)}
+    models = {"pooled": br.models.Hierarchical(pooled=True), "mack": "mack"}
+    comparison = compare(models, lines, copula="independence", **SMALL)
+    assert any(w.startswith("pooled has no back-test") for w in comparison.warnings)
+    assert comparison.summary()["scr"].notna().all()
+    assert comparison.summary()["crps"].isna().tolist() == [True, False]
+    assert "pooled has no back-test" in repr(comparison)
+    comparison.report(tmp_path / "report.html")
+
+
+def test_a_better_model_that_cannot_be_blended_leaves_the_others_weights_as_they_were():
+    book, pair = triangle("genins"), {"high": Biased(1.6), "higher": Biased(1.7)}
+    three = compare({"best": Crashing(cells=55)} | pair, book, **SMALL)
+    assert three.held_out["crps"].idxmin() == "best"
+    assert three.weights == compare(pair, book, **SMALL).weights
+
+
+@dataclass(frozen=True)
+class BrokenLikelihood(br.models.Mack):
+    def log_likelihood(self, triangle, draws):
+        raise ZeroDivisionError("broken")
+
+
+@pytest.mark.parametrize(("other", "is_needed"), [("odp", False), ("mack", True)])
+def test_leave_one_out_runs_only_for_variants_and_cannot_cost_a_model_its_figures(other, is_needed):
+    comparison = compare({"own": BrokenLikelihood(), "other": other}, triangle("genins"), **SMALL)
+    assert comparison.summary()["scr"].notna().all()
+    assert any("broken" in warning for warning in comparison.warnings) == is_needed

@@ -161,3 +161,19 @@ def test_the_studies_run(name, command, tmp_path):
     assert by_case["independence"]["scr"] < by_case["full dependence"]["scr"]
     assert set(saved["settings"]["copulas"]) < set(by_case)
     assert saved["settings"]["analysis"]["seed"] == 1
+
+
+def test_a_case_has_the_remarks_of_an_analysis_on_its_basis():
+    book, short = triangle("genins"), br.Curve([1, 2], [0.02, 0.03])
+    options = {"levels": [0.99, 0.9999], "curves": {"short": short, "flat": 0.02}}
+    result = br.sensitivity(quick_analysis(book), progress=False, **options)
+    (warning,) = (warning for warning in result.warnings if "beyond the SCR's level" in warning)
+    assert warning.startswith("level 99.99%: Only 2 scenarios")
+    assert "short: The curve ends at year 2 and the run-off at year 9" in " ".join(result.notices)
+
+
+def test_a_cases_copula_keeps_its_notices():
+    given = quick_analysis(scenarios=500, copula="independence")
+    copulas = {"theirs": br.Copula("gumbel", likelihood="canonical")}
+    result = br.sensitivity(given, taus=[], copulas=copulas, progress=False)
+    assert any(notice.startswith("theirs: The canonical likelihood") for notice in result.notices)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.diagnostics import diagnose
+from bayesreserve.diagnostics import Diagnostics, diagnose
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import (
     Model,
@@ -19,6 +19,8 @@ from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
 _ENOUGH_DRAWS = 10_000  # chains that fail at this length need more care, and not more draws
+_GROSS_R_HAT = 1.1  # the older, looser limit of Gelman and Rubin's statistic
+_GROSS_DIVERGENT_SHARE = 0.02
 Sampler = Callable[[Sampling, int], Sequence[Posterior]]
 """Each line's posterior, given the settings and the number of the attempt."""
 
@@ -70,3 +72,13 @@ def fit_with(
         target_accept=max(sampling.target_accept, 0.99),
     )
     return attempt(careful, retried=True)
+
+
+def gross_faults(diagnostics: Diagnostics) -> list[str]:
+    """What is wrong even for short chains, which often miss the usual checks by chance."""
+    faults = []
+    if not diagnostics.r_hat <= _GROSS_R_HAT:
+        faults.append(f"the chains disagree (R-hat {diagnostics.r_hat:.2f})")
+    if diagnostics.divergences > _GROSS_DIVERGENT_SHARE * diagnostics.draws:
+        faults.append(f"{diagnostics.divergences:,} of {diagnostics.draws:,} draws diverged")
+    return faults

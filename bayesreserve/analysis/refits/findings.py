@@ -1,7 +1,7 @@
 """What the refits for a report have in common."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import pandas as pd
@@ -16,7 +16,7 @@ _MOST_SCENARIOS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """A table, and why any of its rows are missing."""
+    """A table, and why any of its rows are missing or in doubt."""
 
     table: pd.DataFrame
     notices: tuple[str, ...]
@@ -44,12 +44,14 @@ Refits = Mapping[str, Findings]
 
 
 def short_chains(portfolio: Portfolio) -> Sampling:
-    """As in the public validation, and never longer than the portfolio's own."""
-    sampling = next(iter(portfolio.forecasts.values())).fit.sampling
+    """As in the public validation, but never longer nor less careful than any line's own."""
+    samplings = [forecast.fit.sampling for forecast in portfolio.forecasts.values()]
     lengths: dict[str, Any] = {
-        key: min(getattr(sampling, key), most) for key, most in _SHORT.items()
+        key: min(most, *(getattr(sampling, key) for sampling in samplings))
+        for key, most in _SHORT.items()
     }
-    return replace(sampling, retry=False, **lengths)
+    target_accept = max(sampling.target_accept for sampling in samplings)
+    return Sampling(**lengths, target_accept=target_accept, retry=False)
 
 
 def few_scenarios(portfolio: Portfolio) -> int:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import is_pooled, pool
-from bayesreserve.analysis.fitting.retry import fit_model
+from bayesreserve.analysis.fitting.retry import fit_model, gross_faults
 from bayesreserve.analysis.refits.valuation_dates import for_earlier, for_later
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import FittedModel, Model, Sampling
@@ -85,7 +85,10 @@ def run_trial(trial: Trial) -> dict[str, Record]:
     for name, year_record in _one_year(trial, a_year_back).items():
         records[name]["scores"] += year_record.get("scores", [])
         records[name]["passed"] &= year_record.get("passed", True)
+        records[name]["faults"] += year_record.get("faults", [])
         records[name]["refit_error"] = year_record.get("error")
+        if "error" in year_record:
+            records[name]["refused"] = year_record["refused"]
     return records
 
 
@@ -104,7 +107,8 @@ def _one_year(trial: Trial, fits: Mapping[str, FittedModel]) -> dict[str, Record
         with _recording_failure(records, name):
             year_scores = _scores(*one_year_losses(fits[name], refit, trial.scenarios, trial.seed))
             rows = [{"target": ONE_YEAR} | year_scores]
-            records[name] = {"scores": rows, "passed": refit.diagnostics.passed}
+            faults = [f"a year later {fault}" for fault in gross_faults(refit.diagnostics)]
+            records[name] = {"scores": rows, "passed": refit.diagnostics.passed, "faults": faults}
     return records
 
 
@@ -150,6 +154,7 @@ def scored(fit: FittedModel, later: Triangle, scenarios: int, seed: int) -> Reco
         "premium": None if triangle.premium is None else float(triangle.premium.sum()),
         "latest": float(np.abs(triangle.latest).sum()),
         "passed": fit.diagnostics.passed,
+        "faults": gross_faults(fit.diagnostics),
         "retried": fit.retried,
         "notices": list(fit.posterior.notices),
         "scores": [],

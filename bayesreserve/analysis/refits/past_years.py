@@ -1,6 +1,7 @@
 """The back-test of an analysis on its own latest years."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
@@ -29,14 +30,14 @@ _COLUMNS = {
 
 def past_years(portfolio: Portfolio) -> Findings:
     """Each line as it stood one, two and three years ago, against the year that followed."""
+    if reasons := why_not_refitted(portfolio):
+        return Findings(_table([]), reasons)
     fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
-    models, notices = (
-        {name: fit.model for name, fit in fits.items()},
-        [*why_not_refitted(portfolio)],
-    )
+    models = {name: fit.model for name, fit in fits.items()}
+    notices = []
     settings = short_chains(portfolio), few_scenarios(portfolio) // 2, portfolio.seed
     records: dict[tuple[str, int], Record] = {}
-    for group in [] if notices else dict.fromkeys(fitted_with(name, models) for name in fits):
+    for group in dict.fromkeys(fitted_with(name, models) for name in fits):
         lines = {name: fits[name].triangle for name in group}
         (months, _), *others = {(t.development_months, valuation_month(t)) for t in lines.values()}
         if others:
@@ -49,13 +50,19 @@ def past_years(portfolio: Portfolio) -> Findings:
             records |= {(name, years): by_line[name] for name in group}
     rows = []
     for (name, years), record in sorted(records.items(), key=lambda x: list(fits).index(x[0][0])):
+        trial = f"{name}, {years} year{'s' * (years > 1)} ago"
         if reason := record.get("error") or record.get("refit_error"):
-            when = f"{years} year{'s' * (years > 1)} ago"
-            notices.append(f"{name}, {when}: {reason.removeprefix(f'{name}: ')}")
+            notices.append(f"{trial}: {reason.removeprefix(f'{name}: ')}")
+        if faults := record.get("faults"):
+            notices.append(f"{trial}, is in doubt: {'; '.join(faults)}.")
         if scores := {row["target"]: row for row in record.get("scores", ())}:
             figures = (
                 scores.get(target, {}).get(key, math.nan) for target, key in _COLUMNS.values()
             )
             rows.append([name, years, *figures])
+    return Findings(_table(rows), tuple(notices))
+
+
+def _table(rows: list[list[Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["line", "years_ago", *_COLUMNS])
-    return Findings(table.set_index(["line", "years_ago"]).astype(float), tuple(notices))
+    return table.set_index(["line", "years_ago"]).astype(float)

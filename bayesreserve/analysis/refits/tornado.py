@@ -6,12 +6,13 @@ Each case is set against a base with the same short chains and the same seed.
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with
+from bayesreserve.analysis.fitting.retry import gross_faults
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import (
     Findings,
@@ -23,6 +24,7 @@ from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.display.tables import merged_remarks
 from bayesreserve.errors import InputError
 from bayesreserve.judgement.tail import Tail
 from bayesreserve.models.base import FittedModel, Model
@@ -39,30 +41,42 @@ _Change = Callable[[Model, Forecast], Model]
 _Figures = tuple[float, float]
 
 
+class _Compared(NamedTuple):
+    """The total's best estimate and SCR without a change and with it, and any failed chains."""
+
+    base: _Figures
+    changed: _Figures
+    faults: list[str]
+
+
 def tornado(portfolio: Portfolio) -> Findings:
     """A row for each case that changes anything, with its relative changes."""
-    rows, notices = [], [*why_not_refitted(portfolio)]
-    for assumption, case, figures in [] if notices else _cases(portfolio):
+    if reasons := why_not_refitted(portfolio):
+        return Findings(_table([]), reasons)
+    rows, notices = [], []
+    for assumption, case, compare in _cases(portfolio):
         progress.report("Trying other assumptions", f"{assumption}, {case}")
         try:
             with progress.hidden():
-                base, changed = figures()
+                base, changed, faults = compare()
         except Exception as error:  # a model may be the user's own, and fail in any way
             reason = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             notices.append(f"The case of {assumption}, {case}, cannot be worked out. {reason}")
-        else:
-            ratios = (
-                new / old if old > 0 else np.nan for old, new in zip(base, changed, strict=True)
-            )
-            rows.append([assumption, case, *(ratio - 1 for ratio in ratios)])
+            continue
+        ratios = (new / old if old > 0 else np.nan for old, new in zip(base, changed, strict=True))
+        rows.append([assumption, case, *(ratio - 1 for ratio in ratios)])
+        if faults:
+            notices.append(f"The case of {assumption}, {case}, is in doubt. {'; '.join(faults)}.")
+    return Findings(_table(rows), tuple(notices))
+
+
+def _table(rows: list[list[Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["assumption", "case", "best_estimate", "scr"])
-    return Findings(table.set_index(["assumption", "case"]).astype(float), tuple(notices))
+    return table.set_index(["assumption", "case"]).astype(float)
 
 
-def _cases(
-    portfolio: Portfolio,
-) -> Iterator[tuple[str, str, Callable[[], tuple[_Figures, _Figures]]]]:
-    trials = _Trials(portfolio)
+def _cases(portfolio: Portfolio) -> Iterator[tuple[str, str, Callable[[], _Compared]]]:
+    refits = _Refits(portfolio)
     changes: dict[tuple[str, str], tuple[_Change, _Change]] = {
         ("systemic risk", "halved"): (_as_it_is, partial(_with_systemic, 0.5)),
         ("systemic risk", "doubled"): (_as_it_is, partial(_with_systemic, 2.0)),
@@ -71,57 +85,67 @@ def _cases(
     }
     for (assumption, case), (base, change) in changes.items():
         if any(_is_changed(change, forecast) for forecast in portfolio.forecasts.values()):
-            yield assumption, case, partial(trials.compared, base, change, 0.0)
+            yield assumption, case, partial(refits.compared, base, change, 0.0)
     if portfolio.dependence:
         for case, family in {"none": "independence", "full": "full"}.items():
             yield "dependence", case, partial(_coupled_by, family, portfolio)
     for case, shift in {"1 point lower": -_POINT, "1 point higher": _POINT}.items():
-        yield "interest rates", case, partial(trials.compared, _as_it_is, _as_it_is, shift)
+        yield "interest rates", case, partial(refits.compared, _as_it_is, _as_it_is, shift)
 
 
 @dataclass(frozen=True, eq=False)
-class _Trials:
+class _Refits:
     """The fits and scenarios so far, of which a case reuses those that it does not change."""
 
     portfolio: Portfolio
     fits: dict[Any, Mapping[str, FittedModel]] = field(default_factory=dict)
     years: dict[Any, FirstYear] = field(default_factory=dict)
 
-    def compared(self, base: _Change, change: _Change, shift: float) -> tuple[_Figures, _Figures]:
-        return self._total(base, 0.0), self._total(change, shift)
+    def compared(self, base: _Change, change: _Change, shift: float) -> _Compared:
+        faults = {name: self._faults(name, base, change) for name in self.portfolio.forecasts}
+        return _Compared(self._total(base, 0.0), self._total(change, shift), merged_remarks(faults))
+
+    def _faults(self, name: str, *changes: _Change) -> tuple[str, ...]:
+        fits = (self._fit(name, change) for change in changes)
+        return tuple(dict.fromkeys(x for fit in fits for x in gross_faults(fit.diagnostics)))
 
     def _total(self, change: _Change, shift: float) -> _Figures:
-        whole, count = self.portfolio, few_scenarios(self.portfolio)
-        years = {name: self._first_year(name, change, shift) for name in sorted(whole.forecasts)}
-        lines = {name: forecast._line for name, forecast in whole.forecasts.items()}
-        coupling = coupling_of(whole.dependence, lines, whole.seed, count)
+        portfolio, count = self.portfolio, few_scenarios(self.portfolio)
+        years = {n: self._first_year(n, change, shift) for n in sorted(portfolio.forecasts)}
+        lines = {name: forecast._line for name, forecast in portfolio.forecasts.items()}
+        coupling = coupling_of(portfolio.dependence, lines, portfolio.seed, count)
         losses = coupling.added({name: year.losses for name, year in years.items()})
-        return sum(year.best_estimate for year in years.values()), _scr(losses, whole)
+        return sum(year.best_estimate for year in years.values()), _scr(losses, portfolio)
 
-    def _first_year(self, name: str, change: _Change, shift: float) -> FirstYear:
-        whole, forecasts = self.portfolio, self.portfolio.forecasts
+    def _fit(self, name: str, change: _Change) -> FittedModel:
+        portfolio, forecasts = self.portfolio, self.portfolio.forecasts
         group = fitted_with(name, {line: f.fit.model for line, f in forecasts.items()})
         if not any(_is_changed(change, forecasts[line]) for line in group):
             change = _as_it_is
         if (group, change) not in self.fits:
             models = {n: change(forecasts[n].fit.model, forecasts[n]) for n in group}
             lines = {n: forecasts[n].fit.triangle for n in group}
-            self.fits[group, change] = fit_lines(models, lines, short_chains(whole), whole.seed)
-        if (name, change, shift) not in self.years:
-            curve, fit = whole._curve or NO_DISCOUNTING, self.fits[group, change][name]
+            sampling = short_chains(portfolio)
+            self.fits[group, change] = fit_lines(models, lines, sampling, portfolio.seed)
+        return self.fits[group, change][name]
+
+    def _first_year(self, name: str, change: _Change, shift: float) -> FirstYear:
+        portfolio, fit = self.portfolio, self._fit(name, change)
+        if (fit, shift) not in self.years:
+            curve, runoff = portfolio._curve or NO_DISCOUNTING, portfolio.forecasts[name].runoff
             shifted = Curve(curve.maturities, np.add(curve.rates, shift))
-            given = few_scenarios(whole), shifted, forecasts[name].runoff, whole.seed
-            self.years[name, change, shift] = FirstYear.of(fit, *given)
-        return self.years[name, change, shift]
+            count = few_scenarios(portfolio)
+            self.years[fit, shift] = FirstYear.of(fit, count, shifted, runoff, portfolio.seed)
+        return self.years[fit, shift]
 
 
-def _coupled_by(family: str, portfolio: Portfolio) -> tuple[_Figures, _Figures]:
+def _coupled_by(family: str, portfolio: Portfolio) -> _Compared:
     """On the portfolio's own scenarios."""
     lines = {name: forecast._line for name, forecast in portfolio.forecasts.items()}
     coupling = coupling_of(Dependence(family), lines, portfolio.seed)
     losses = coupling.added({name: line.outcomes.losses[0] for name, line in lines.items()})
     estimate = portfolio.total.best_estimate
-    return (estimate, portfolio.total.scr), (estimate, _scr(losses, portfolio))
+    return _Compared((estimate, portfolio.total.scr), (estimate, _scr(losses, portfolio)), [])
 
 
 def _scr(losses: FloatArray, portfolio: Portfolio) -> float:

@@ -10,7 +10,7 @@ from bayesreserve.analysis.report.common import member_fits
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import COMPOSITE
-from bayesreserve.copulas.dependence import describe
+from bayesreserve.copulas.dependence import Dependence, describe
 from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.judgement.options import given_judgement
@@ -170,12 +170,7 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
 def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
     first, capital = next(iter(analysis.forecasts.values())), analysis.capital
     if dependence := analysis.dependence:
-        is_fitted = dependence.source or dependence.family == COMPOSITE
-        yield (
-            "Dependence",
-            describe(dependence).replace("\n", " "),
-            "Fitted" if is_fitted else "Judged",
-        )
+        yield "Dependence", describe(dependence).replace("\n", " "), _source_of(dependence)
     when = f"Payments fall at the {first.runoff.timing} of their period, and are "
     yield (
         "Discounting",
@@ -196,3 +191,9 @@ def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
         "year to hold"
     )
     yield "Capital", value, MARGIN_TITLES.get(regime_of(capital) or "", "Judged")
+
+
+def _source_of(dependence: Dependence) -> str:
+    levels = (dependence, *dependence.groups.values())
+    fitted = [level.source or level.family == COMPOSITE for level in levels]
+    return "Fitted" if all(fitted) else "Fitted and judged" if any(fitted) else "Judged"

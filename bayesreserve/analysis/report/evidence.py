@@ -65,7 +65,9 @@ def _past_years(analysis: Portfolio, refits: Refits) -> list[Part]:
     if "backtest" not in refits:
         return [skipped("back-test")]
     table, notices = refits["backtest"].table, refits["backtest"].notices
-    missing: list[Part] = [Points("Back-tests not run", notices)] if notices else []
+    missing: list[Part] = (
+        [Points("Back-tests that failed or are in doubt", notices)] if notices else []
+    )
     if table.empty:
         return missing
     words = (

@@ -46,12 +46,17 @@ def summary(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
             caution(analysis.warnings),
             _yardsticks(analysis),
             Points("Why the SCR differs from these", why_the_scr_differs(analysis)),
-            Points(
-                "What drives the figures",
-                [*drivers(analysis), *largest_changes(analysis, refits)[:1]],
-            ),
+            Points("What drives the figures", drivers(analysis) + _tornado(analysis, refits)),
         ],
     )
+
+
+def _tornado(analysis: Portfolio, refits: Refits) -> list[str]:
+    doubt = " Some of the cases failed or are in doubt, as the sensitivities explain."
+    return [
+        sentence + doubt * bool(refits["tornado"].notices)
+        for sentence in largest_changes(analysis, refits)[:1]
+    ]
 
 
 def _headlines(analysis: Portfolio) -> list[Headline]:

@@ -49,7 +49,7 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
                 name="Tornado",
             ),
         ]
-    missing = [Points("Cases not run", notices)] if notices else []
+    missing = [Points("Cases that failed or are in doubt", notices)] if notices else []
     yield Section("Sensitivities", [*parts, *missing], within=True)
 
 
