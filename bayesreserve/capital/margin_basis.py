@@ -6,10 +6,11 @@ from numbers import Real
 from typing import Any
 
 from bayesreserve.capital.arguments import check_spread, numbers
-from bayesreserve.copulas.correlation import segment_number, solvency_matrix
+from bayesreserve.copulas.correlation import segment_number
 from bayesreserve.errors import (
     InputError,
     check_between,
+    check_choice,
     check_count,
     check_type,
     listed,
@@ -106,7 +107,8 @@ class MarginBasis:
     segments
         For the standard formula, a dictionary from each line's name to its Solvency II segment, by
         number or by name. A line that is named after its segment needs no entry. By default there
-        are none, and the standard formula is left out unless every line's segment is known.
+        are none. The margins have the standard formula only if every line's segment is known, and
+        ``yardsticks`` has it for each line whose segment is.
 
     Examples
     --------
@@ -171,8 +173,8 @@ def for_lines(
 def check_lines(basis: MarginBasis, lines: Sequence[str]) -> None:
     """Refuse options that name other lines than these."""
     check_type("margins", basis, MarginBasis, "Make one with br.MarginBasis(...).")
-    if basis.segments:
-        solvency_matrix(lines, basis.segments)
+    for line in basis.segments or ():
+        check_choice("segments", line, lines)
     given = basis.market.correlation if isinstance(basis.market, Market) else None
     if isinstance(given, Mapping) and set(given) != set(lines):
         raise InputError(

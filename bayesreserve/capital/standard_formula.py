@@ -175,8 +175,14 @@ def known_segments(portfolio: CoupledLines) -> dict[str, int]:
 def _workings(portfolio: CoupledLines) -> Workings:
     """Beside the model's SCR on Solvency II's basis, where every line's segment is known."""
     known = known_segments(portfolio)
-    if len(known) < len(portfolio.forecasts):
-        return Workings(tables={"standard_formula": table_of({}, "line")})
+    if lacking := [name for name in portfolio.forecasts if name not in known]:
+        asked = (
+            f"The standard formula is left out, as no segment is given for {listed(lacking)}.",
+        )
+        return Workings(
+            tables={"standard_formula": table_of({}, "line")},
+            notices=asked if portfolio.margin_basis.segments else (),
+        )
     triangles = {name: forecast.fit.triangle for name, forecast in portfolio.forecasts.items()}
     if unknown := [name for name, triangle in triangles.items() if lacks_paid(triangle).any()]:
         reason = f"{listed(unknown)}: the standard formula needs the latest paid claims too."

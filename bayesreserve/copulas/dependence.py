@@ -284,7 +284,8 @@ class Dependence(Displayed):
         """Convert the copula to an object of the copulae package.
 
         copulae has no groups, and no survival Clayton, average, full or composite copula. Those
-        raise an ``InputError``.
+        raise an ``InputError``. The object lacks any systemic change that the lines share, so it
+        can give a lower SCR than this dependence does.
 
         Parameters
         ----------

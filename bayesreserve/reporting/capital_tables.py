@@ -46,7 +46,7 @@ def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> li
     """A summary as the tables to print."""
     margins = (
         f"Risk margins: I {100 * basis.quantile_level:g}% quantile, "
-        f"II {100 * basis.cost_of_capital:g}% cost of capital{_weights(basis)}, "
+        f"II {100 * basis.cost_of_capital:g}% cost of capital{variant_of_method_ii(basis)}, "
         "III no discounting, IV Forte et al."
     )
 
@@ -65,9 +65,14 @@ def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> li
     ]
 
 
-def _weights(basis: CapitalBasis) -> str:
-    tapered = f" tapered by {basis.taper:g}" * (basis.taper < 1)
-    return tapered + " from year 2" * (not basis.charge_first_year)
+def variant_of_method_ii(basis: CapitalBasis) -> str:
+    """How the charge departs from one on each year's simulated SCR in full, to end a phrase."""
+    proportional = basis.future_capital == "proportional"
+    return (
+        f" tapered by {basis.taper:g}" * (basis.taper < 1)
+        + " from year 2" * (not basis.charge_first_year)
+        + " (with the SCR in proportion to the best estimate)" * proportional
+    )
 
 
 def allocation(title: str, shares: pd.DataFrame) -> Table:

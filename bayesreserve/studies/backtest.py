@@ -221,7 +221,7 @@ def backtest_page(test: Backtest) -> Page:
         page.append(calibration_table(title, test.summary()))
         page.append(
             "A calibrated model has KS under its limit, about 90% inside, and 1 outcome in 200 "
-            "each above 99.5% and below 0.5%. A lower CRPS is sharper."
+            "each above 99.5% and below 0.5%. A lower CRPS is better."
         )
     page.append(f"{test.settings['scenarios']:,} scenarios, seed {test.settings['seed']}.")
     return page
@@ -251,10 +251,10 @@ def backtest(
         One triangle, or triangles by line as ``read_triangles`` gives them. A full square is cut
         once, at its diagonal, and scored on the ultimate.
     model
-        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"csr"``,
-        ``"ptf"`` or ``"paid_incurred"``. To set its options, give an object from
-        ``bayesreserve.models``. A model of your own will also do, as will a mapping from each line
-        to its model.
+        The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"odp"``,
+        ``"csr"``, ``"ptf"`` or ``"paid_incurred"``. To set its options, or for a ``Blend``, give an
+        object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
+        from each line to its model.
     diagonals
         The most diagonals to hide, 3 by default. A triangle that is not a full square is tried so
         many times: with one diagonal hidden, with two, and so on.

@@ -169,7 +169,7 @@ class Bridge(Displayed, Reported):
         steps = self._shown().T[line]
         return amounts.waterfall(
             steps,
-            self.analysis._terms(f"{line}: {self._interval} of the best estimate"),
+            self.analysis._terms(f"{line}: the best estimate over {self._interval}"),
             style.in_unit("Amount", self.analysis.unit),
             ax,
         )
@@ -467,8 +467,11 @@ def _against_expected(
 
 
 def _restated(line: str, cells: pd.DataFrame) -> str:
+    def shown(amount: Any) -> str:
+        return "unknown" if np.isnan(amount) else f"{amount:,.12g}"
+
     places = [
-        f"{row.origin} at {row.development} ({row.then:,.12g} to {row.now:,.12g})"
+        f"{row.origin} at {row.development} ({shown(row.then)} to {shown(row.now)})"
         for row in cells.itertuples()
     ]
     return (

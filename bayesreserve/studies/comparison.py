@@ -390,7 +390,7 @@ def compare(
     runoff
         A ``RunOff``, which says how the futures are simulated and revalued. By default they
         have process risk, payments fall in the middle of their period, and each year's reserve
-        is estimated by least squares.
+        is estimated by least squares. The back-tests always use that default.
     sampling
         A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws,
         which are lengthened for the figures as in ``analyse``.

@@ -77,7 +77,9 @@ class Sensitivity(Displayed, Reported):
         Returns
         -------
         pandas.DataFrame
-            A row for each case, of which the first is the analysis as it was made. The columns are:
+            A row for each case, of which the first is the analysis as it was made. That case is
+            ``"fitted posterior"`` if the analysis uses one, and otherwise ``"as analysed"``. The
+            columns are:
 
             - ``varied``: the kind of case, which is ``"reference"``, ``"copula"``, ``"family"``,
               ``"level"``, ``"cost_of_capital"`` or ``"curve"``.

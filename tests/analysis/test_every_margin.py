@@ -277,7 +277,7 @@ def test_toml_flags_and_json_reach_every_option(command, tmp_path):
     ("options", "words"),
     [
         ({"sprad": 0.1}, 'Did you mean "spread"'),
-        ({"segments": {"Motor other": 2}}, "segment of Motor liability"),
+        ({"segments": {"Motor othr": 2}}, 'Did you mean "Motor other"'),
         (
             {"market": {"deviations": [2.7], "adverse": [0.2], "correlation": {"A": 1}}},
             "one for each",
@@ -314,3 +314,17 @@ def test_a_market_that_has_run_off_still_prices_later_years():
     flat = upper(square(1, factors=np.array([2.2, 1.35, 1.1, 1.05, 1, 1, 1])))
     market = quick_analysis(br.Triangle(flat), runoff=br.RunOff()).as_market(0.5)
     assert min(market.deviations) > 2
+
+
+def test_some_lines_may_lack_a_segment_unless_the_copula_needs_it():
+    basis = br.MarginBasis(segments={"Motor other": 2})
+    partial = quick_analysis(scenarios=500, margins=basis, copula="independence")
+    scrs = partial.yardsticks()["standard_formula_scr"]
+    assert scrs["Motor other"] == pytest.approx(0.24 * partial.lines["Motor other"].best_estimate)
+    assert scrs[[LINE, "Total"]].isna().all()
+    margins = partial.margins(progress=False)
+    assert margins.standard_formula.empty
+    assert any(f"no segment is given for {LINE}" in notice for notice in margins.notices)
+    assert "without a Solvency II segment" in str(partial._document(refits=False).sections[0])
+    with pytest.raises(br.InputError, match="segment of Motor liability"):
+        quick_analysis(scenarios=500, margins=basis, copula="solvency_ii")

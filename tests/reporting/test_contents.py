@@ -113,3 +113,25 @@ def test_a_booking_far_below_the_model_leads_the_front_page():
 def test_clear_odds_for_or_against_the_copula_are_told(gumbel, words):
     scores = pd.DataFrame({"probability": {"gumbel": gumbel, "frank": 1 - gumbel}})
     assert words in _against_other_families("gumbel", SimpleNamespace(scores=lambda: scores))
+
+
+@pytest.mark.parametrize(
+    ("capital", "words"),
+    [
+        ("swiss", "from year 2"),
+        ("solvency_ii_2027", "tapered by 0.96"),
+        (br.CapitalBasis(future_capital="proportional"), "in proportion to the best estimate"),
+    ],
+)
+def test_each_account_of_the_margin_has_the_regimes_weights(capital, words):
+    analysis = quick_analysis(triangle("mw2008"), scenarios=500, capital=capital)
+    sections = {section.title: section for section in analysis._document(refits=False).sections}
+    assert words in sections["Summary"].parts[1].note
+    assert words in sections["Risk margins"].parts[0]
+    assert words in analysis.assumptions()["value"]["Capital"]
+
+
+def test_the_public_record_is_not_claimed_for_another_scale_of_systemic_risk():
+    model = Hierarchical(systemic=0.5)
+    analysis = quick_analysis(triangle("mw2008"), model, sampling=QUICK, scenarios=500)
+    assert "uses 0.5, which was not tested" in public_validation.public_validation(analysis)[-1]

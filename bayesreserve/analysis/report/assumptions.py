@@ -188,7 +188,7 @@ def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
     cost = f"{100 * capital.cost_of_capital:g}%"
     value = (
         f"The {capital_tables.risk_measure(capital)} of one year's loss, which costs {cost} a "
-        "year to hold"
+        f"year to hold{capital_tables.variant_of_method_ii(capital)}"
     )
     yield "Capital", value, MARGIN_TITLES.get(regime_of(capital) or "", "Judged")
 

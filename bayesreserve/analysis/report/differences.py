@@ -64,8 +64,8 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
     )
     if total.scr < (1 - _ALIKE) * low and analysis.one_year_variance()["systemic"].iloc[-1] == 0:
         own += " It shows no systemic risk, so the SCR may well be understated."
-    joined = ", after diversification" * (analysis.dependence is not None)
     if scr > 0:
+        joined = ", after diversification" * (analysis.dependence is not None)
         return (
             f"The SCR is {_times(total.scr / scr)} the standard formula's. The formula takes "
             "three times a prescribed standard deviation, here "
@@ -74,10 +74,11 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
         )
     spec = amount_format([low, high])
     return (
-        f"The standard formula gives between {low:{spec}} and {high:{spec}}, by Solvency II "
-        "segment. The formula takes three times a prescribed standard deviation, here "
-        f"{low / 3 / total.best_estimate:.1%} to {high / 3 / total.best_estimate:.1%} of the best "
-        f"estimate{joined}. {own} "
+        f"The standard formula gives {low:{spec}} if every line without a Solvency II segment is "
+        f"in that of the lowest standard deviation, and {high:{spec}} if in that of the highest. "
+        "It takes three times a prescribed standard deviation, here "
+        f"{low / 3 / total.best_estimate:.1%} or {high / 3 / total.best_estimate:.1%} of the best "
+        f"estimate. {own} "
     ) + _NAMING
 
 

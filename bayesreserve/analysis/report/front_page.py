@@ -12,6 +12,7 @@ from bayesreserve.analysis.report.sensitivities import largest_changes
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table, amount_format
+from bayesreserve.reporting.capital_tables import variant_of_method_ii
 from bayesreserve.reporting.document import Headline, Points, Section, caution
 from bayesreserve.runoff.forecast import has_tail
 from bayesreserve.runoff.headings import ReserveHeadings
@@ -83,6 +84,7 @@ def _headlines(analysis: Portfolio) -> list[Headline]:
         else "Without paid amounts, case reserves are left out"
     )
     cost = f"The cost of holding capital, at {100 * basis.cost_of_capital:g}% a year"
+    cost += variant_of_method_ii(basis)
     return [
         headline(terms("Best estimate"), total.best_estimate, estimate, errors[0]),
         headline("Risk margin", total.risk_margin["II"], cost, errors[1]),
@@ -102,8 +104,8 @@ def _yardsticks(analysis: Portfolio) -> Table:
         table["standard_formula_scr"].isna().any()
         and table["standard_formula_lowest"].notna().any()
     ):
-        headings["standard_formula_lowest"] = "its minimum"
-        headings["standard_formula_highest"] = "its maximum"
+        headings["standard_formula_lowest"] = "at the lowest sigma"
+        headings["standard_formula_highest"] = "at the highest sigma"
     headings |= {"one_year_sd": "one-year sd", "merz_wuthrich_se": "Merz–Wüthrich sd"}
     shown = rows_shown(analysis, table[list(headings)].rename(columns=headings))
     title = (

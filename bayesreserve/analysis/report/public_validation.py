@@ -37,12 +37,20 @@ def _of_model(fit: FittedModel) -> list[str]:
         first, second = RUN_OFF[name]
         return [
             f"In two decades of US insurers' books, {first:.0f}% and {second:.0f}% of the "
-            f"ultimates fell inside the 90% interval of the {name} model."
+            f"paid ultimates fell inside the 90% interval of the {name} model."
             + " So its range is too narrow."
             * (max(first, second) < 85)
         ]
     if not isinstance(fit.model, Hierarchical) or is_format_1(fit.posterior.draws):
         return [f"This {name} model has no published test on real outcomes."]
+    other_scale = (
+        f"Those scores are for systemic=1. This analysis uses {fit.model.systemic:g}, which was "
+        "not tested."
+    )
+    return _of_default_model(fit) + [other_scale] * (fit.model.systemic != 1)
+
+
+def _of_default_model(fit: FittedModel) -> list[str]:
     if fit.triangle.measure == "incurred":
         return [
             f"On the incurred claims of US insurers, {ON_INCURRED}% of one-year losses fell "

@@ -11,6 +11,7 @@ from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table
+from bayesreserve.reporting.capital_tables import variant_of_method_ii
 from bayesreserve.reporting.document import Part, Picture, Section
 from bayesreserve.runoff.headings import ReserveHeadings
 
@@ -71,7 +72,8 @@ def margins(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         "Risk margins",
         [
             f"Method II is the risk margin of {regime or 'the basis that was given'}: "
-            f"{100 * basis.cost_of_capital:g}% a year on the SCR until the claims are settled. "
+            f"{100 * basis.cost_of_capital:g}% a year on the SCR{variant_of_method_ii(basis)} "
+            "until the claims are settled. "
             f"Method I is the {100 * basis.quantile_level:g}% quantile of {horizon} less its "
             "mean, and method III is the discount that is forgone. Method IV is Forte, Ialenti "
             "and Pirra's short form of the cost of capital.",

@@ -26,7 +26,8 @@ _THREE_RISKS = (
 )
 _ALLOCATION = (
     "A line's allocated SCR follows its mean loss in the total's worst scenarios, and is capped "
-    "at its stand-alone SCR. The total's shares weigh the lines by it."
+    "at its stand-alone SCR unless the total is more than the lines' sum. The total's shares "
+    "weigh the lines by it."
 )
 _SHARES = dict.fromkeys(RISKS, "z.0%")
 _ADVERSE = {

@@ -25,7 +25,7 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     )
     parts: list[Part] = []
     if len(table):
-        unbooked = " They start from the model's figures, not the booked ones." * (
+        unbooked = " Those refits start from the model's figures, not the booked ones." * (
             analysis.booked is not None
         )
         method = (

@@ -23,7 +23,7 @@ _CHAINS, _DRAWS = 4, 500
 
 
 def is_measurable(ranks: Ranks) -> bool:
-    """Whether every pair shares more points than there are lines."""
+    """Whether every pair shares at least two more points than there are lines."""
     return bool(ranks.overlaps.min() > ranks.lines + 1)
 
 
