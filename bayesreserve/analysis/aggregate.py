@@ -102,7 +102,7 @@ def portfolio_fields(
         for name, line in lines.items()
     }
     outcomes = {name: lines[name].outcomes for name in sorted(lines)}
-    coupling = coupling_of(dependence, lines, seed)
+    coupling = coupling_of(dependence, forecasts, seed)
     if dependence is None:
         (joint,), (total,) = outcomes.values(), figures.values()
     else:

@@ -19,7 +19,7 @@ from bayesreserve.analysis.refits.findings import Findings
 from bayesreserve.analysis.refits.past_years import past_years
 from bayesreserve.analysis.refits.tornado import tornado
 from bayesreserve.analysis.report.assumptions import assumptions
-from bayesreserve.analysis.report.contents import document
+from bayesreserve.analysis.report.contents import document, with_detail
 from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.margin_basis import MarginBasis, check_lines, for_lines
 from bayesreserve.copulas.changed_lines import without_lines
@@ -200,7 +200,7 @@ class Analysis(Portfolio, Reported):
             Whether to include ``backtest`` and ``tornado``, as it does by default. They take about
             as long as the analysis did, and are worked out only once.
         """
-        write_page(self._document(refits=refits), path, title, detail=detail)
+        write_page(self._document(refits=refits, detail=detail), path, title, detail=detail)
 
     def to_excel(self, path: str | os.PathLike[str], *, refits: bool = True) -> None:
         """Write an Excel workbook with the contents, the report's tables, and then all workings.
@@ -230,23 +230,27 @@ class Analysis(Portfolio, Reported):
             the file holds all that the report shows.
         """
         check_target(path, netcdf.SIGNATURE)
-        findings = self._every_refit() if refits else self._refits
+        by_kind = self._every_refit() if refits else self._refits
         with working(False):
             margins = self.margins(progress=False).to_dict()
             record, groups = records.of_analysis(
                 self, self._total, margins, self.settings, BY_ORIGIN
             )
-        record["refits"] = {kind: found.record() for kind, found in findings.items()}
+        record["refits"] = {kind: findings.record() for kind, findings in by_kind.items()}
         netcdf.write(path, record, groups)
 
-    def _document(self, *, refits: bool = True) -> Document:
-        if refits not in self._documents:
+    def _document(self, *, refits: bool = True, detail: bool = True) -> Document:
+        if (refits, detail) not in self._documents:
             findings = self._every_refit() if refits else {}
-            self._documents[refits] = document(self, self.settings, findings)
-        return self._documents[refits]
+            self._documents[refits, detail] = (
+                with_detail(self._document(refits=refits, detail=False), self, findings)
+                if detail
+                else document(self, self.settings, findings)
+            )
+        return self._documents[refits, detail]
 
     @cached_property
-    def _documents(self) -> dict[bool, Document]:
+    def _documents(self) -> dict[tuple[bool, bool], Document]:
         return {}
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -149,7 +150,11 @@ class Explained:
             - ``standard_formula_lowest`` and ``standard_formula_highest`` are the same if every
               line without a segment is in that of the lowest σ, or of the highest.
         """
-        return plain_numbers(yardsticks(self._coupled(self._margin_basis)))
+        return plain_numbers(self._yardsticks)
+
+    @cached_property
+    def _yardsticks(self) -> pd.DataFrame:
+        return yardsticks(self._coupled(self._margin_basis))
 
     def _if_known(self, kind: str, line: str) -> pd.DataFrame:
         """With no columns, if it is not in a saved file whose scenarios cannot be replayed."""

@@ -21,6 +21,7 @@ from bayesreserve.capital.margins.wacek import MarketFunding
 from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
+from bayesreserve.copulas.coupling import Coupling, coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.curve import Curve
 from bayesreserve.display.plots import amounts, distributions, style
@@ -135,8 +136,8 @@ class Portfolio(Explained, Displayed):
         if not any(forecast._booking for forecast in self.forecasts.values()):
             return None
         scrs = {name: figures.scr for name, figures in {**self.lines, TOTAL: self.total}.items()}
-        coupling = self._coupled(self._margin_basis).coupling
-        return plain_numbers(booked_beside_model(self.forecasts, scrs, coupling, self.capital))
+        table = booked_beside_model(self.forecasts, scrs, self._coupling, self.capital)
+        return plain_numbers(table)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -431,6 +432,10 @@ class Portfolio(Explained, Displayed):
         return self._saved_margins or self._every_margin(self._margin_basis)
 
     @cached_property
+    def _coupling(self) -> Coupling:
+        return coupling_of(self.dependence, self.forecasts, self.seed)
+
+    @cached_property
     def _replays(self) -> dict[str, OriginReplay]:
         return {}
 
@@ -456,7 +461,7 @@ class Portfolio(Explained, Displayed):
         return every_margin(self._coupled(basis), self._terms)
 
     def _coupled(self, basis: MarginBasis) -> CoupledLines:
-        given = self.forecasts, self._total, self.dependence, self._replay
+        given = self.forecasts, self._total, self.dependence, self._replay, lambda: self._coupling
         return CoupledLines(*given, self.capital, basis, self.seed)
 
     def _page(self) -> Page:
@@ -465,12 +470,14 @@ class Portfolio(Explained, Displayed):
 
 # A line's tables that take its scenarios again, and that a saved analysis therefore holds.
 BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
-    "allocation": lambda whole, line: to_origins(
-        whole.forecasts[line], whole._replay(line), whole.lines[line], whole.capital
+    "allocation": lambda portfolio, line: to_origins(
+        portfolio.forecasts[line], portfolio._replay(line), portfolio.lines[line], portfolio.capital
     ),
-    "discounts": lambda whole, line: pd.DataFrame({"discount": whole._replay(line).discounts}),
-    "adverse_year": lambda whole, line: whole._replay(line).adverse_year,
-    "variance": lambda whole, line: variance_shares(whole.forecasts[line]),
+    "discounts": lambda portfolio, line: pd.DataFrame(
+        {"discount": portfolio._replay(line).discounts}
+    ),
+    "adverse_year": lambda portfolio, line: portfolio._replay(line).adverse_year,
+    "variance": lambda portfolio, line: variance_shares(portfolio.forecasts[line]),
 }
 
 
@@ -538,6 +545,6 @@ def detail_page(portfolio: Portfolio) -> Page:
     ]
 
 
-def rows_shown(analysis: Portfolio, by_line: pd.DataFrame) -> pd.DataFrame:
+def rows_shown(portfolio: Portfolio, by_line: pd.DataFrame) -> pd.DataFrame:
     """Without the total, if it would only repeat a lone line."""
-    return by_line if analysis.dependence else by_line.iloc[:1]
+    return by_line if portfolio.dependence else by_line.iloc[:1]

@@ -27,12 +27,17 @@ Payments = Mapping[str, FloatArray]
 
 @dataclass(frozen=True, eq=False)
 class CoupledLines:
-    """The lines, their total and the options in force. ``replay`` gives a named line's replay."""
+    """The lines, their total and the options in force.
+
+    ``replay`` gives a named line's replay, and ``own_coupling`` the coupling behind the total. The
+    portfolio works each out when it is first asked for, and keeps it.
+    """
 
     forecasts: Mapping[str, Forecast]
     total: Outcomes
     dependence: Dependence | None
     replay: Callable[[str], OriginReplay]
+    own_coupling: Callable[[], Coupling]
     capital: CapitalBasis
     margin_basis: MarginBasis
     seed: int
@@ -69,10 +74,10 @@ class CoupledLines:
             else self.margin_basis.spread
         )
 
-    @cached_property
+    @property
     def coupling(self) -> Coupling:
         """That of the portfolio."""
-        return self._coupling(self.seed)
+        return self.own_coupling()
 
     @cached_property
     def payments(self) -> Payments:
@@ -120,17 +125,13 @@ class CoupledLines:
                     )
                     for name, forecast in self.forecasts.items()
                 }
-            yield payments, self._coupling(seed, count)
+            yield payments, coupling_of(self.dependence, self.forecasts, seed, count)
 
     def after_each_year(self, payments: Payments) -> Iterator[tuple[str, FloatArray]]:
         """The sum of the payments from each year on: of each line, and last of the total."""
         lines = DiskArrays((name, x[::-1].cumsum(axis=0)[::-1]) for name, x in payments.items())
         yield from lines.items()
         yield TOTAL, coupled_total(lines, self.coupling)
-
-    def _coupling(self, seed: int, scenarios: int | None = None) -> Coupling:
-        lines = {name: forecast._line for name, forecast in self.forecasts.items()}
-        return coupling_of(self.dependence, lines, seed, scenarios)
 
     def _padded(self, years: FloatArray) -> FloatArray:
         return np.pad(years, ((0, len(self.total.losses) - len(years)), (0, 0)))
@@ -140,3 +141,8 @@ def coupled_total(lines: Payments, coupling: Coupling) -> FloatArray:
     """The total of the lines' rows, each row coupled by its own ranks."""
     years = range(len(next(iter(lines.values()))))
     return np.array([coupling.added({n: x[t] for n, x in lines.items()}) for t in years])
+
+
+def expected_payments(after: FloatArray) -> FloatArray:
+    """Each year's mean payments, from the sums of those from each year on: (year, scenario)."""
+    return np.asarray(-np.diff(after.mean(axis=1), append=0))

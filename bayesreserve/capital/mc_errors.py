@@ -7,14 +7,14 @@ from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
 from bayesreserve.runtime.batches import half_sample_error, halves
 
 
-def best_estimate_and_margin_errors(portfolio: CoupledLines) -> tuple[float, float]:
+def best_estimate_and_margin_errors(coupled: CoupledLines) -> tuple[float, float]:
     """From both figures on halves of the scenarios. A single batch is too small for a quantile."""
     figures = []
     for half in halves():
-        included = np.resize(half, portfolio.coupling.order.shape[1])
-        lines = {name: forecast._line.only(half) for name, forecast in portfolio.forecasts.items()}
-        total = portfolio.coupling.only(included).total(lines)
-        _, margins, _ = capital_and_margins(total, portfolio.capital)
+        included = np.resize(half, coupled.coupling.order.shape[1])
+        lines = {name: forecast._line.only(half) for name, forecast in coupled.forecasts.items()}
+        total = coupled.coupling.only(included).total(lines)
+        _, margins, _ = capital_and_margins(total, coupled.capital)
         figures.append([total.expected_remaining[0], margins["II"]])
     estimates, margin = np.array(figures, dtype=float).T
     return half_sample_error(estimates), half_sample_error(margin)

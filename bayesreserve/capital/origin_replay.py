@@ -59,10 +59,11 @@ class OriginReplay:
         losses, covariances = np.zeros((2, len(weights), origins))
         surprises, discounts = np.zeros((2, origins))
         near = _around_the_scr(outcomes.losses[0], basis)
-        both, first_year = np.column_stack([even + 0 * near, near]), np.zeros((3, origins, 2))
+        mean_and_adverse_weights = np.column_stack([np.full_like(near, even), near])
+        first_year = np.zeros((3, origins, 2))
         for block in outcomes_by_origin(forecast):
             figures = np.array([block.first_payments, block.first_amounts, block.losses[0]])
-            first_year += figures @ both[block.scenarios]
+            first_year += figures @ mean_and_adverse_weights[block.scenarios]
             payments[:, block.scenarios] = block.payments
             losses += np.einsum("tos,ts->to", block.losses, weights[:, block.scenarios])
             covariances += np.einsum("tos,ts->to", block.losses, centred[:, block.scenarios])
@@ -70,7 +71,8 @@ class OriginReplay:
             discounts += even * (block.reserve - block.present).sum(axis=1)
         variances = covariances.sum(axis=1, keepdims=True)
         shares = covariances / np.where(variances > 0, variances, np.inf)
-        adverse = _adverse_year(forecast.fit.triangle, *first_year.transpose(0, 2, 1))
+        paid, amounts, first_losses = first_year
+        adverse = _adverse_year(forecast.fit.triangle, paid.T, amounts.T, first_losses.T)
         return cls(
             losses, surprises, discounts, shares, adverse, DiskArrays([("payments", payments)])
         )

@@ -162,33 +162,33 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     return float(credibility * own_sigma + (1 - credibility) * standard_sigma(segment))
 
 
-def known_segments(portfolio: CoupledLines) -> dict[str, int]:
+def known_segments(coupled: CoupledLines) -> dict[str, int]:
     """Those that are given, and those that lines are named after."""
-    given = portfolio.margin_basis.segments or {}
+    given = coupled.margin_basis.segments or {}
     return {
         name: segment_number(name, given.get(name, name))
-        for name in portfolio.forecasts
+        for name in coupled.forecasts
         if name in given or name.lower() in SEGMENTS
     }
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     """Beside the model's SCR on Solvency II's basis, where every line's segment is known."""
-    known = known_segments(portfolio)
-    if lacking := [name for name in portfolio.forecasts if name not in known]:
+    known = known_segments(coupled)
+    if lacking := [name for name in coupled.forecasts if name not in known]:
         asked = (
             f"The standard formula is left out, as no segment is given for {listed(lacking)}.",
         )
         return Workings(
             tables={"standard_formula": table_of({}, "line")},
-            notices=asked if portfolio.margin_basis.segments else (),
+            notices=asked if coupled.margin_basis.segments else (),
         )
-    triangles = {name: forecast.fit.triangle for name, forecast in portfolio.forecasts.items()}
+    triangles = {name: forecast.fit.triangle for name, forecast in coupled.forecasts.items()}
     if unknown := [name for name, triangle in triangles.items() if lacks_paid(triangle).any()]:
         reason = f"{listed(unknown)}: the standard formula needs the latest paid claims too."
         return Workings(tables={"standard_formula": table_of({}, "line")}, notices=(reason,))
     rows, notices = {}, []
-    for name, forecast in portfolio.forecasts.items():
+    for name, forecast in coupled.forecasts.items():
         segment = known[name]
         volume, claims = forecast._standard_formula_basis
         rows[name] = {"segment": segment, "volume": volume}
@@ -198,12 +198,10 @@ def _workings(portfolio: CoupledLines) -> Workings:
         except InputError as reason:
             notices.append(f"{reason} The standard sigma stands in.")
     table, scr_rows = table_of(rows, "line"), {}
-    for name, outcomes in portfolio.outcomes.items():
+    for name, outcomes in coupled.outcomes.items():
         lines = table if name == TOTAL else table.loc[[name]]
-        segments, specific = (
-            lines["segment"].astype(int).tolist(),
-            lines["specific_sigma"].fillna(lines["sigma"]),
-        )
+        segments = lines["segment"].astype(int).tolist()
+        specific = lines["specific_sigma"].fillna(lines["sigma"])
         scr_rows[name] = rows.get(name, {"volume": lines["volume"].sum()}) | {
             "scr": standard_formula_scr(lines["volume"], segments),
             "specific_scr": standard_formula_scr(lines["volume"], segments, specific),

@@ -21,18 +21,18 @@ from bayesreserve.triangle import Triangle
 _NORMAL_QUANTILE = 2.5758293035489004  # at 99.5%
 
 
-def yardsticks(portfolio: CoupledLines) -> pd.DataFrame:
+def yardsticks(coupled: CoupledLines) -> pd.DataFrame:
     """A row for each line and the total, as ``Portfolio.yardsticks`` describes them."""
-    rows = {name: _merz_wuthrich(f.fit.triangle) for name, f in portfolio.forecasts.items()}
+    rows = {name: _merz_wuthrich(f.fit.triangle) for name, f in coupled.forecasts.items()}
     columns = ["chain_ladder", "merz_wuthrich_se", "merz_wuthrich_scr"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     reserves, *risks = table.to_numpy().T
-    correlations = _correlations(portfolio)
+    correlations = _correlations(coupled)
     table.loc[TOTAL] = [np.sort(reserves).sum(), *(np.sqrt(x @ correlations @ x) for x in risks)]
     ends = {"scr": None, "lowest": LOWEST_SEGMENT, "highest": HIGHEST_SEGMENT}
     for key, segment in ends.items():
         table[f"standard_formula_{key}"] = [
-            _standard_formula(portfolio, list(rows) if name == TOTAL else [name], segment)
+            _standard_formula(coupled, list(rows) if name == TOTAL else [name], segment)
             for name in table.index
         ]
     return table.rename_axis("line")
@@ -50,18 +50,18 @@ def _merz_wuthrich(triangle: Triangle) -> tuple[float, float, float]:
     return reserve, error, reserve * math.expm1(_NORMAL_QUANTILE * variance**0.5 - variance / 2)
 
 
-def _correlations(portfolio: CoupledLines) -> FloatArray:
+def _correlations(coupled: CoupledLines) -> FloatArray:
     """Of the normal scores of next year's coupled losses. A Gaussian copula's are its own."""
     from scipy.special import ndtri
 
-    placed = portfolio.coupling.placed({n: line.losses[0] for n, line in portfolio.lines.items()})
-    ranks = np.array([placed[name].argsort().argsort() for name in portfolio.forecasts])
+    placed = coupled.coupling.placed({n: line.losses[0] for n, line in coupled.lines.items()})
+    ranks = np.array([placed[name].argsort().argsort() for name in coupled.forecasts])
     return np.atleast_2d(np.corrcoef(ndtri((ranks + 0.5) / ranks.shape[1])))
 
 
-def _standard_formula(portfolio: CoupledLines, lines: list[str], otherwise: int | None) -> float:
+def _standard_formula(coupled: CoupledLines, lines: list[str], otherwise: int | None) -> float:
     """``otherwise`` is the segment of any line that has none."""
-    known, forecasts = known_segments(portfolio), [portfolio.forecasts[name] for name in lines]
+    known, forecasts = known_segments(coupled), [coupled.forecasts[name] for name in lines]
     segments = [segment for name in lines if (segment := known.get(name, otherwise))]
     if len(segments) < len(lines) or any(lacks_paid(f.fit.triangle).any() for f in forecasts):
         return math.nan

@@ -25,7 +25,7 @@ def without_lines(
     left = [line for line in copula.lines or lines if line not in gone]
     matrix, segments = copula.matrix, copula.segments
     if isinstance(matrix, pd.DataFrame):
-        matrix = correlation.for_lines(matrix, list(copula.lines or lines)).loc[left, left]
+        matrix = correlation.submatrix(matrix, list(copula.lines or lines)).loc[left, left]
     segments = segments and {line: segments[line] for line in left if line in segments}
     return replace(copula, matrix=matrix, segments=segments, lines=copula.lines and left)
 

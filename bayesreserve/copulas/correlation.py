@@ -114,7 +114,7 @@ def checked_matrix(matrix: Any) -> pd.DataFrame:
     return frame
 
 
-def for_lines(matrix: pd.DataFrame, lines: Sequence[str]) -> pd.DataFrame:
+def submatrix(matrix: pd.DataFrame, lines: Sequence[str]) -> pd.DataFrame:
     """The part of a matrix that concerns these lines. One without names is in their order."""
     if not is_named(matrix):
         if len(matrix) != len(lines):

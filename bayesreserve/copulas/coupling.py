@@ -15,6 +15,7 @@ from bayesreserve.copulas.dependence import Dependence, components
 from bayesreserve.copulas.families.base import independent
 from bayesreserve.copulas.mixture import mixture
 from bayesreserve.copulas.systemic import with_shared_change
+from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
@@ -149,7 +150,7 @@ class Coupling:
 
 def coupling_of(
     dependence: Dependence | None,
-    lines: Mapping[str, LineOutcomes],
+    forecasts: Mapping[str, Forecast],
     seed: int,
     scenarios: int | None = None,
 ) -> Coupling:
@@ -157,9 +158,10 @@ def coupling_of(
 
     The first line keeps its ranks from one copula to the next, so the widest comes first.
     """
-    widths = {name: float(f"{line.outcomes.reserve.std():.9g}") for name, line in lines.items()}
-    names = sorted(lines, key=lambda name: (-widths[name], name))
-    scenarios = scenarios or len(lines[names[0]].outcomes.reserve)
+    reserves = {name: forecast._line.outcomes.reserve for name, forecast in forecasts.items()}
+    widths = {name: float(f"{reserve.std():.9g}") for name, reserve in reserves.items()}
+    names = sorted(forecasts, key=lambda name: (-widths[name], name))
+    scenarios = scenarios or len(reserves[names[0]])
     return Coupling.sample(dependence or Dependence(COMPOSITE), names, scenarios, seed)
 
 

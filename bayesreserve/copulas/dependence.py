@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
 from bayesreserve.copulas import copulae_objects
-from bayesreserve.copulas.correlation import for_lines, pairs
+from bayesreserve.copulas.correlation import pairs, submatrix
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.inference import metropolis_hastings
@@ -150,7 +150,7 @@ class Dependence(Displayed):
         They are the 5% and 95% quantiles. But if the family stops at independence, and the data do
         not rule that out, the interval runs from zero to the 90% quantile.
         """
-        return metropolis_hastings.interval(self._pooled)
+        return metropolis_hastings.interval(self._tau_chains)
 
     @cached_property
     def idata(self) -> Any:
@@ -184,7 +184,7 @@ class Dependence(Displayed):
         }
         if is_fitted(self) and not self._evidence:
             return replace(self, groups=groups)
-        tau = np.asarray(np.quantile(self._pooled.taus, quantile))
+        tau = np.asarray(np.quantile(self._tau_chains.taus, quantile))
         one_theta = self.family in FAMILIES and self.matrix is None
         theta = float(FAMILIES[self.family].theta(tau)) if one_theta else None
         return replace(self, theta=theta, quantile=quantile, groups=groups)
@@ -202,7 +202,7 @@ class Dependence(Displayed):
         draws, ends = posterior(self), np.array(self.tau_interval)
         rows = {"tau": [np.nan, draws["tau"].mean(), draws["tau"].std(), *ends]}
         if self.family in FAMILIES:
-            rows["tau"][0] = self._fitted().estimates[self.family].tau
+            rows["tau"][0] = self._required_evidence().estimates[self.family].tau
             thetas, theta_ends = draws["theta"], FAMILIES[self.family].theta(ends)
             rows = {"theta": [self.estimate, thetas.mean(), thetas.std(), *theta_ends]} | rows
         columns = ["estimate", "mean", "sd", "lower", "upper"]
@@ -245,7 +245,7 @@ class Dependence(Displayed):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        ranks = pd.DataFrame(self._fitted().ranks.u, columns=list(self.lines))
+        ranks = pd.DataFrame(self._required_evidence().ranks.u, columns=list(self.lines))
         closeness = ranks.corr().abs().fillna(0).to_numpy() - 2 * np.eye(len(self.lines))
         pair = list(
             as_tuple("lines", () if lines is None else lines)
@@ -278,7 +278,7 @@ class Dependence(Displayed):
             The axes that were drawn on.
         """
         title = f"Dependence between {listed(self.lines, 3)}"
-        return distributions.tau(self._pooled.taus.ravel(), self.tau_interval, title, ax)
+        return distributions.tau(self._tau_chains.taus.ravel(), self.tau_interval, title, ax)
 
     def to_copulae(self, lines: int | None = None) -> Any:
         """Convert the copula to an object of the copulae package.
@@ -310,7 +310,7 @@ class Dependence(Displayed):
             self.family, lines or len(self.lines) or 2, parameter, self.degrees
         )
 
-    def _fitted(self) -> Evidence:
+    def _required_evidence(self) -> Evidence:
         if self._evidence is None:
             raise InputError(
                 f"The {self.family} copula was given, not fitted: it has no posterior."
@@ -319,25 +319,26 @@ class Dependence(Displayed):
 
     @cached_property
     def _choice(self) -> pd.DataFrame:
-        return self._fitted().choice(self._chains)
+        return self._required_evidence().choice(self._chains)
 
     @cached_property
     def _weights(self) -> dict[str, float]:
-        weights = {str(k): float(v) for k, v in self._fitted().scores()["probability"].items()}
+        weights = {
+            str(k): float(v) for k, v in self._required_evidence().scores()["probability"].items()
+        }
         return weights if self.family == "average" else {self.family: 1.0}
 
     @cached_property
-    def _pooled(self) -> Chains:
+    def _tau_chains(self) -> Chains:
         """The family's chains, or for the average each draw from a family drawn by weight."""
-        if self._fitted() and self.family != "average":
+        evidence = self._required_evidence()
+        if self.family != "average":
             return self._chains[self.family]
-        family_chains, weights = (
-            [self._chains[name] for name in self._weights],
-            [*self._weights.values()],
-        )
+        family_chains = [self._chains[name] for name in self._weights]
+        weights = [*self._weights.values()]
         draws = min(chains.taus.shape[1] for chains in family_chains)
         taus = np.array([chains.taus[:, :draws] for chains in family_chains])
-        rng = stream(self._fitted().seed, Stage.FAMILY_AVERAGE)
+        rng = stream(evidence.seed, Stage.FAMILY_AVERAGE)
         drawn = rng.choice(len(family_chains), taus.shape[1:], p=weights)
         at_zero = sum(
             w for w, chains in zip(weights, family_chains, strict=True) if chains.from_zero
@@ -365,7 +366,7 @@ def without_quantile(dependence: Dependence) -> Dependence:
 
 def posterior(dependence: Dependence) -> xr.Dataset:
     """The chains, labelled."""
-    chains, axes = dependence._pooled, ("chain", "draw")
+    chains, axes = dependence._tau_chains, ("chain", "draw")
     sizes = dict(zip(axes, map(range, chains.taus.shape), strict=True))
     draws = xr.Dataset({"tau": (axes, chains.taus)}, sizes)
     if chains.matrices is not None:
@@ -385,14 +386,14 @@ def components(dependence: Dependence, lines: Sequence[str]) -> list[Component]:
     if dependence.theta is not None:
         return [Component(family, degrees, np.array([dependence.theta]))]
     if evidence is None and dependence.matrix is not None:
-        matrix = for_lines(dependence.matrix, lines or dependence.matrix.index.tolist())
+        matrix = submatrix(dependence.matrix, lines or dependence.matrix.index.tolist())
         return [Component(family, degrees, matrices=matrix.to_numpy()[None])]
     parts = []
     for name, weight in dependence._weights.items():
         chains = dependence._chains[name]
-        part = replace(dependence._fitted().in_posterior(name, chains), weight=weight)
+        part = replace(dependence._required_evidence().in_posterior(name, chains), weight=weight)
         if dependence.quantile:
-            tau = np.quantile(dependence._pooled.taus, dependence.quantile)
+            tau = np.quantile(dependence._tau_chains.taus, dependence.quantile)
             part = _at_tau(part, chains, float(tau))
         if part.matrices is not None:
             if unknown := [line for line in lines if line not in dependence.lines]:
@@ -478,10 +479,11 @@ def _sentences(dependence: Dependence) -> str:
             f"correlation of {shared:.2f}."
         )
     low, high = dependence.tau_interval
+    mean = dependence._tau_chains.taus.mean()
     return (
         f"{name} fitted to {dependence.points} points of {source}. "
         f"{_against_other_families(dependence.family, dependence._evidence) if chosen else ''}"
-        f"{tau} is {dependence._pooled.taus.mean():z.2f} (90% interval {low:z.2f} to {high:z.2f}). "
+        f"{tau} is {mean:z.2f} (90% interval {low:z.2f} to {high:z.2f}). "
         f"{used}"
     )
 

@@ -250,7 +250,7 @@ def _fixed(copula: Copula, members: Sequence[str]) -> Dependence:
     if isinstance(copula.matrix, str):
         matrix = correlation.solvency_matrix(members, copula.segments or {})
     elif copula.matrix is not None:
-        matrix = correlation.for_lines(copula.matrix, members)
+        matrix = correlation.submatrix(copula.matrix, members)
     elif copula.tau is not None:
         theta = float(FAMILIES[family].theta(np.array(copula.tau)))
     if theta is not None and theta < 0 and len(members) > 2:

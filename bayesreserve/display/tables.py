@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -130,6 +130,12 @@ def as_html(page: Page) -> str:
     ]
     # The classes keep MathJax from reading a line called "US$ and C$" as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def without_repeated_total(lines: Iterable[str]) -> list[str]:
+    """The lines and then their total, less that total if it would only repeat a lone line."""
+    names = list(lines)
+    return names if len(names) > 2 else names[:1]
 
 
 def remarks(heading: str, items: Sequence[str]) -> list[str]:

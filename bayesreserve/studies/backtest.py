@@ -40,7 +40,7 @@ from bayesreserve.studies.calibration import calibration, calibration_table
 from bayesreserve.triangle import Triangle, valuation_month
 
 DIAGONALS = 3
-SCENARIOS = 20_000
+_BACKTEST_SCENARIOS = 20_000
 _SCORES = ["outcome", "mean", "sd", "percentile", "crps", "capital"]
 _OF_THE_FIT = ["valuation", "premium", "latest", "passed", "retried", "notices", "refit_error"]
 _MOST_ROWS_SHOWN = 40
@@ -235,7 +235,7 @@ def backtest(
     seed: int | None = None,
     executor: Workers = None,
     resume: str | os.PathLike[str] | None = None,
-    scenarios: int = SCENARIOS,
+    scenarios: int = _BACKTEST_SCENARIOS,
     sampling: Sampling = Sampling(),
     progress: bool = True,
 ) -> Backtest:

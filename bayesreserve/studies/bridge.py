@@ -21,6 +21,7 @@ from bayesreserve.display.tables import (
     merged_remarks,
     plain_numbers,
     warnings_and_notices,
+    without_repeated_total,
 )
 from bayesreserve.errors import InputError, check_choice, check_type, listed
 from bayesreserve.judgement.options import given_judgement
@@ -233,7 +234,7 @@ class Bridge(Displayed, Reported):
 
 def bridge_page(bridged: Bridge) -> Page:
     """The tables of a bridge."""
-    rows = slice(None if len(bridged._steps) > 2 else 1)
+    rows = slice(len(without_repeated_total(bridged._steps.index)))
     headings = {"payments_percentile": "percentile", "loss_percentile": "its percentile"}
     title = "The old origins' claims, and the loss on the reserve, against the earlier forecast"
     tables = [
@@ -330,8 +331,8 @@ def bridge(
             this_year = analysed_alike(last_year, lines, curve, booked, progress)
             notices += carried_over(last_year, curve, months)
         old, new = without_booking(last_year), without_booking(this_year)
-        alike = under_old_models(old, new, list(dates), notices)
-        opened = {n: on_same_basis(old.forecasts[n], alike[n], notices) for n in dates}
+        refitted = under_old_models(old, new, list(dates), notices)
+        opened = {n: on_same_basis(old.forecasts[n], refitted[n], notices) for n in dates}
         movements = {n: movement_of(*opened[n], new.forecasts[n]) for n in dates}
     changes = {name: line.restatements() for name, line in dates.items()}
     restated = pd.DataFrame(
@@ -354,11 +355,15 @@ def bridge(
         restated=plain_numbers(restated),
         analysis=this_year,
         months=months,
-        warnings=(*warnings, *this_year.warnings, *_earlier_warnings(last_year, this_year, alike)),
+        warnings=(
+            *warnings,
+            *this_year.warnings,
+            *_earlier_warnings(last_year, this_year, refitted),
+        ),
         notices=(*notices, *this_year.notices),
         settings={"last_year": last_year.settings, "this_year": this_year.settings},
         _steps=_steps((last_year, this_year), (old, new), movements),
-        _capital=capital_steps((last_year, this_year), old, alike, months),
+        _capital=capital_steps((last_year, this_year), old, refitted, months),
     )
 
 
@@ -437,12 +442,11 @@ def _against_expected(
     old: Analysis, opened: Mapping[str, Forecast], movements: Mapping[str, Movement], months: int
 ) -> pd.DataFrame:
     """The total's scenarios are coupled as the earlier ones were."""
-    line_outcomes = {name: forecast._line for name, forecast in {**old.forecasts, **opened}.items()}
-    coupling = coupling_of(old.dependence, line_outcomes, old.seed)
+    coupling = coupling_of(old.dependence, {**old.forecasts, **opened}, old.seed)
     payments = {name: movement.expected for name, movement in movements.items()}
     losses: dict[str, Any] = {}
     for name in movements:
-        years = line_outcomes[name].outcomes.losses[: months // 12]
+        years = opened[name]._line.outcomes.losses[: months // 12]
         losses[name] = opened[name]._curve.discount(np.arange(len(years))) @ years
     outcomes = pd.DataFrame(
         {

@@ -23,25 +23,25 @@ _STEPS = ("opening", "run_off", "experience", "assumptions", "closing")
 def capital_steps(
     analyses: tuple[Analysis, Analysis],
     unbooked: Analysis,
-    alike: Mapping[str, Forecast],
+    refitted: Mapping[str, Forecast],
     months: int,
 ) -> pd.DataFrame:
-    """``unbooked`` is the earlier one without booking, and ``alike`` its models on later data."""
-    old = {name: unbooked.forecasts[name] for name in alike}
-    alike = {name: _run_off_as(old[name], forecast) for name, forecast in alike.items()}
-    then, now = (_with_total(unbooked, forecasts) for forecasts in (old, alike))
+    """``unbooked`` is the earlier one without booking; ``refitted``, its models on later data."""
+    old = {name: unbooked.forecasts[name] for name in refitted}
+    refitted = {name: _run_off_as(old[name], forecast) for name, forecast in refitted.items()}
+    then, now = (_with_total(unbooked, forecasts) for forecasts in (old, refitted))
     rows: dict[tuple[str, str], list[float]] = {}
     for name in [*dict.fromkeys([*analyses[1].lines, *analyses[0].lines]), TOTAL]:
         opening, closing = (_reported(analysis, name) for analysis in analyses)
-        start = expected = found = 0 * opening
+        start = expected = actual = 0 * opening
         if name in then:
             start, expected = (_after(then[name], t, unbooked.capital) for t in (0, months / 12))
-            found = _after(now[name], 0, unbooked.capital)
+            actual = _after(now[name], 0, unbooked.capital)
         steps = (
             opening,
             expected - start,
-            found - expected,
-            (closing - found) - (opening - start),
+            actual - expected,
+            (closing - actual) - (opening - start),
             closing,
         )
         rows |= {(figure, name): [step[i] for step in steps] for i, figure in enumerate(_FIGURES)}
@@ -58,10 +58,10 @@ def _run_off_as(old: Forecast, new: Forecast) -> Forecast:
 
 def _with_total(old: Analysis, forecasts: Mapping[str, Forecast]) -> dict[str, Outcomes]:
     """Joined by the earlier copula."""
-    lines = {name: forecast._line for name, forecast in {**old.forecasts, **forecasts}.items()}
     count = next(iter(forecasts.values())).scenarios
-    outcomes = {name: lines[name].outcomes for name in sorted(forecasts)}
-    return outcomes | {TOTAL: coupling_of(old.dependence, lines, old.seed, count).total(outcomes)}
+    coupling = coupling_of(old.dependence, {**old.forecasts, **forecasts}, old.seed, count)
+    outcomes = {name: forecasts[name]._line.outcomes for name in sorted(forecasts)}
+    return outcomes | {TOTAL: coupling.total(outcomes)}
 
 
 def _reported(analysis: Analysis, name: str) -> FloatArray:

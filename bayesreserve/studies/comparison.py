@@ -25,6 +25,7 @@ from bayesreserve.display.tables import (
     merged_remarks,
     plain_numbers,
     warnings_and_notices,
+    without_repeated_total,
 )
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
 from bayesreserve.judgement.options import judgement_of
@@ -233,15 +234,15 @@ class Comparison(Displayed, Reported):
     def _document(self) -> Document:
         lines = self.figures.index.unique("line")
         pictures = [
-            Picture(partial(self.plot, line=line))
-            for line in (lines if len(lines) > 2 else lines[:1])
+            Picture(partial(self.plot, line=line)) for line in without_repeated_total(lines)
         ]
         pictures += (
             [Picture(self.plot_calibration)]
             if any(len(b.cells) for b in self.backtests.values())
             else []
         )
-        subtitle = f"{listed(self.held_out.index)} · amounts in {self._unit or 'the unit of the triangles'}"
+        unit = self._unit or "the unit of the triangles"
+        subtitle = f"{listed(self.held_out.index)} · amounts in {unit}"
         workings = [Table("Every figure by line and model", self.figures)]
         parts: list[Part] = [self._conclusion, *_tables(self), *pictures, *_methods(self)]
         return study("Comparison of models", subtitle, parts, self, workings)
@@ -280,7 +281,7 @@ def _tables(comparison: Comparison) -> list[Table]:
             .rename(columns=_SHOWN)
             .rename(columns=comparison._terms),
         )
-        for line in (lines if len(lines) > 2 else lines[:1])
+        for line in without_repeated_total(lines)
     ]
     errors = {"gap": "gap to best", "gap_se": "its error"}
     scores = comparison.held_out.rename(

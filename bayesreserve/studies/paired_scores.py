@@ -115,10 +115,8 @@ def loo_table(by_model: Mapping[str, LeftOut | None]) -> pd.DataFrame:
         ).dropna()
         if len(variants) < 2 or len(densities) < 2:
             continue
-        gaps, root = (
-            densities.rsub(densities[densities.sum().idxmax()], axis=0),
-            np.sqrt(len(densities)),
-        )
+        gaps = densities.rsub(densities[densities.sum().idxmax()], axis=0)
+        root = np.sqrt(len(densities))
         for name, loo in variants.items():
             sums = [
                 x for part in (densities[name], gaps[name]) for x in (part.sum(), root * part.std())

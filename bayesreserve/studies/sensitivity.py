@@ -301,7 +301,7 @@ def _table(
                 n: f.with_curve(case.curve)._line for n, f in analysis.forecasts.items()
             }
             lines = BatchedLines.of(rediscounted, case.capital)
-        coupling = coupling_of(case.dependence, line_outcomes, seed)
+        coupling = coupling_of(case.dependence, analysis.forecasts, seed)
         figures, case_notices = lines.figures(coupling)
         notices.append(case_notices)
         by_half.append(lines.scr_by_half(coupling))

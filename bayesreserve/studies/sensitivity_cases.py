@@ -13,6 +13,7 @@ from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.resolving import check_paths, resolve_copula, resolve_dependence
+from bayesreserve.copulas.statistic import ASK_FOR_TAU
 from bayesreserve.curve import Curve
 from bayesreserve.errors import (
     InputError,
@@ -160,11 +161,11 @@ def _posterior(analysis: Portfolio, seed: int) -> tuple[_Fitted, list[str]]:
         return without_quantile(analysis.dependence), []
     fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
     try:
+        # A bare Copula() would keep a composite's joint paths, and fit nothing.
         return resolve_dependence(Copula(candidates=list(FAMILIES)), fits, seed), []
     except InputError as error:
-        return None, [
-            f"There is no fitted copula to refer to. {str(error).partition('. Give')[0]}."
-        ]
+        reason = str(error).removesuffix(f" {ASK_FOR_TAU}")
+        return None, [f"There is no fitted copula to refer to. {reason}"]
 
 
 def _curves(curves: Any) -> dict[str, Curve | None]:

@@ -66,10 +66,8 @@ class BatchedLines:
 
     def scr_by_half(self, coupling: Coupling) -> FloatArray:
         """The total's SCR in each half."""
-        parts, count = (
-            self.halves if coupling.has_paths else self.halves_in_order,
-            coupling.order.shape[1],
-        )
+        parts = self.halves if coupling.has_paths else self.halves_in_order
+        count = coupling.order.shape[1]
         totals = (
             coupling.only(np.resize(h, count)).added(x)
             for h, x in zip(halves(), parts, strict=True)

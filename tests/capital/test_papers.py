@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import bayesreserve as br
 from bayesreserve import capital
-from bayesreserve.capital.margins.insureware import Paths
+from bayesreserve.capital.margins.insureware import PathSummary
 from tests.conftest import REFERENCE, triangle
 
 MEYERS, WACEK, STANDARD = (REFERENCE[key] for key in ("meyers", "wacek", "standard_formula"))
@@ -203,7 +203,7 @@ def test_a_surplus_carried_forward_lessens_the_next_years_capital():
 @pytest.mark.parametrize("measure", ["var", "tvar"])
 def test_paths_in_blocks_give_what_they_give_at_once(measure):
     payments = np.exp(normal_payments(0.5, 50_001)[0] / 20)
-    paths = Paths(len(payments), payments[:100].mean(axis=0), 0.99, measure)
+    paths = PathSummary(len(payments), payments[:100].mean(axis=0), 0.99, measure)
     for block in np.array_split(payments, 200):
         paths.add(block.T)
     found = paths.distress(THREE, "middle", 0.06, invested=True, fungible_years=False)

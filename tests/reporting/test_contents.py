@@ -82,7 +82,7 @@ def test_the_public_validation_is_that_of_the_manual():
     one_year = {
         row[0]: (int(row[1]), int(row[4]), int(row[5][0])) for row in rows("| one year, by")
     }
-    assert public_validation.ONE_YEAR.items() <= one_year.items()
+    assert public_validation.ONE_YEAR_RECORD.items() <= one_year.items()
     peers, others = rows("| run-off | model"), rows("| model | target")
     inside = {"mack": (peers[0][3], peers[3][3]), "csr": (peers[2][3], peers[5][3])}
     inside |= {row[0]: (row[4], others[n + 1][4]) for n, row in enumerate(others) if row[0]}

@@ -49,10 +49,8 @@ def fit_lines(
 def pool(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     """The second fit of those lines that ask to be fitted with others."""
     models = {name: fit.model for name, fit in alone.items()}
-    lines, seed = (
-        {name: fit.triangle for name, fit in alone.items()},
-        next(iter(alone.values())).seed,
-    )
+    lines = {name: fit.triangle for name, fit in alone.items()}
+    seed = next(iter(alone.values())).seed
     return _composite(models, lines, sampling, seed) | _borrowing(alone, sampling)
 
 
@@ -68,10 +66,8 @@ def _composite(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
 ) -> dict[str, Fit]:
     names = sorted(name for name in lines if _is_composite(models[name]))
-    ptf_models, triangles = (
-        [cast(PTF, models[name]) for name in names],
-        [lines[name] for name in names],
-    )
+    ptf_models = [cast(PTF, models[name]) for name in names]
+    triangles = [lines[name] for name in names]
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
         posteriors = sample_composite(

@@ -112,8 +112,7 @@ class _Refits:
     def _total(self, change: _Change, shift: float) -> _Figures:
         portfolio, count = self.portfolio, few_scenarios(self.portfolio)
         years = {n: self._first_year(n, change, shift) for n in sorted(portfolio.forecasts)}
-        lines = {name: forecast._line for name, forecast in portfolio.forecasts.items()}
-        coupling = coupling_of(portfolio.dependence, lines, portfolio.seed, count)
+        coupling = coupling_of(portfolio.dependence, portfolio.forecasts, portfolio.seed, count)
         losses = coupling.added({name: year.losses for name, year in years.items()})
         return sum(year.best_estimate for year in years.values()), _scr(losses, portfolio)
 
@@ -141,9 +140,8 @@ class _Refits:
 
 def _coupled_by(family: str, portfolio: Portfolio) -> _Compared:
     """On the portfolio's own scenarios."""
-    lines = {name: forecast._line for name, forecast in portfolio.forecasts.items()}
-    coupling = coupling_of(Dependence(family), lines, portfolio.seed)
-    losses = coupling.added({name: line.outcomes.losses[0] for name, line in lines.items()})
+    coupling = coupling_of(Dependence(family), portfolio.forecasts, portfolio.seed)
+    losses = coupling.added({n: f._line.outcomes.losses[0] for n, f in portfolio.forecasts.items()})
     estimate = portfolio.total.best_estimate
     return _Compared((estimate, portfolio.total.scr), (estimate, _scr(losses, portfolio)), [])
 

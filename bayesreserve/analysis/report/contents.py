@@ -1,6 +1,7 @@
 """The report's sections, in order."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bayesreserve.analysis.every_margin import margin_sheets
@@ -30,10 +31,20 @@ SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     evidence.evidence,
     evidence.limits,
     workings.data,
+)
+# These are slow to work out, and the page has them only on request.
+_DETAIL = (
     workings.each_line,
     workings.dependence,
     workings.capital,
 )
+
+
+def with_detail(plain: Document, analysis: Portfolio, refits: Refits) -> Document:
+    """The same document with the workings, which stand before its audit trail."""
+    *sections, trail = plain.sections
+    detail = [section for write in _DETAIL for section in write(analysis, refits)]
+    return replace(plain, sections=[*sections, *detail, trail])
 
 
 def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -> Document:

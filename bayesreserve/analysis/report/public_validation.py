@@ -8,7 +8,7 @@ from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reser
 from bayesreserve.models.registry import is_built_in
 
 # By the table's row: the books, the share inside the 90% interval, and how many lay above 99.5%.
-ONE_YEAR = {
+ONE_YEAR_RECORD = {
     "both": (352, 89, 5),
     "world": (196, 85, 1),
     "both, paid only": (352, 91, 3),
@@ -62,7 +62,7 @@ def _of_default_model(fit: FittedModel) -> list[str]:
         else (", paid only", "on paid claims alone")
     )
     (books, inside, above), (cuts, elsewhere, beyond) = (
-        ONE_YEAR[x + rows] for x in ("both", "world")
+        ONE_YEAR_RECORD[x + rows] for x in ("both", "world")
     )
     return [
         f"In {books} US insurers' books, fitted {data} under priors from other books, {inside}% "

@@ -18,11 +18,8 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     if "tornado" not in refits:
         yield Section("Sensitivities", [skipped("tornado")], within=True)
         return
-    table, notices, headings = (
-        refits["tornado"].table,
-        refits["tornado"].notices,
-        _headings(analysis),
-    )
+    table, notices = refits["tornado"].table, refits["tornado"].notices
+    headings = _headings(analysis)
     parts: list[Part] = []
     if len(table):
         unbooked = " Those refits start from the model's figures, not the booked ones." * (

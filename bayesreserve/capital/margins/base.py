@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve.capital.coupled_lines import CoupledLines
-from bayesreserve.display.tables import Page, Table
+from bayesreserve.display.tables import Page, Table, without_repeated_total
 from bayesreserve.runtime.arrays import FloatArray
 
 
@@ -30,8 +30,7 @@ class MarginTables:
     @property
     def lines(self) -> list[str]:
         """The last of them is the whole portfolio."""
-        lines = list(self.frames["summary"].index.unique("line"))
-        return lines if len(lines) > 2 else lines[:1]
+        return without_repeated_total(self.frames["summary"].index.unique("line"))
 
     def by_line(self, key: str) -> pd.DataFrame:
         """A table that has one row for each line."""

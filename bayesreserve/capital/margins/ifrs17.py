@@ -77,26 +77,26 @@ def confidence_level(present_values: ArrayLike, margin: float) -> float:
     return float((values <= values.mean() + margin).mean())
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     """The risk adjustment covers the whole run-off, so its capital is on the ultimate horizon."""
-    rate = portfolio.margin_basis.ifrs17_cost_of_capital or portfolio.capital.cost_of_capital
+    rate = coupled.margin_basis.ifrs17_cost_of_capital or coupled.capital.cost_of_capital
     margins = {
         name: {
             "ifrs17_confidence_level": quantile_margin(
-                outcomes.remaining[0], portfolio.margin_basis.ifrs17_level
+                outcomes.remaining[0], coupled.margin_basis.ifrs17_level
             ),
             "ifrs17_tvar": tvar_margin(
-                outcomes.remaining[0], portfolio.margin_basis.ifrs17_tvar_level
+                outcomes.remaining[0], coupled.margin_basis.ifrs17_tvar_level
             ),
             "ifrs17_cost_of_capital": cost_of_capital_margin(
                 ultimate_capital(
-                    outcomes.remaining, portfolio.capital.level, portfolio.capital.risk_measure
+                    outcomes.remaining, coupled.capital.level, coupled.capital.risk_measure
                 ),
-                portfolio.curve,
+                coupled.curve,
                 rate,
             ),
         }
-        for name, outcomes in portfolio.outcomes.items()
+        for name, outcomes in coupled.outcomes.items()
     }
     return Workings(margins)
 

@@ -140,32 +140,35 @@ def distressed_year(
         raise InputError(
             f"payments: give a row for each of 100 paths or more, not {by_year.shape[1]}."
         )
-    paths = Paths(by_year.shape[1], by_year.mean(axis=1), level, risk_measure)
+    paths = PathSummary(by_year.shape[1], by_year.mean(axis=1), level, risk_measure)
     paths.add(by_year)
     return paths.distress(curve, "middle", spread, invested=invested, fungible_years=fungible_years)
 
 
-class Paths:
+class PathSummary:
     """What the memo's figures need of so many paths, whose means are known roughly."""
 
     def __init__(
         self, count: int, expected: FloatArray, level: float, measure: RiskMeasure
     ) -> None:
         self._expected, self._level, self._measure = expected[:, None], level, measure
-        self._plain, self._carried, self._apart = (_Tails(count, level, measure) for _ in range(3))
+        self._separate_years = _Tails(count, level, measure)
+        self._fungible_years = _Tails(count, level, measure)
+        self._coupled_by_year = _Tails(count, level, measure)
         self._band = int(np.clip(count * (1 - level), *_IN_DISTRESS))
         self._worst = np.empty((len(expected), 0))
-        self._wide = max(self._band, min(_FOR_A_QUANTILE, count // 2))
-        self._keep = min(max(round(count * (1 - level) + self._band / 2), self._wide), count)
+        self._paths_for_quantiles = max(self._band, min(_FOR_A_QUANTILE, count // 2))
+        to_the_band = round(count * (1 - level) + self._band / 2)
+        self._keep = min(max(to_the_band, self._paths_for_quantiles), count)
         self._count, self._sums = count, np.zeros((len(expected) + 1,) * 2)
 
-    def add(self, paths: FloatArray, apart: FloatArray | None = None) -> None:
-        """Take a block (year, scenario). For a total, ``apart`` has each year coupled alone."""
+    def add(self, paths: FloatArray, by_year: FloatArray | None = None) -> None:
+        """Take a block (year, scenario). For a total, ``by_year`` couples each year alone."""
         excess = paths - self._expected
-        self._plain.add(excess)
-        self._carried.add(_after_surplus(excess))
-        if apart is not None:
-            self._apart.add(apart - self._expected)
+        self._separate_years.add(excess)
+        self._fungible_years.add(_after_surplus(excess))
+        if by_year is not None:
+            self._coupled_by_year.add(by_year - self._expected)
         with_one = np.vstack([np.ones(paths.shape[1]), excess])
         self._sums += with_one @ with_one.T
         worst = np.hstack([self._worst, excess])
@@ -179,22 +182,26 @@ class Paths:
         check_spread(spread)
         mean = self._sums[0, 1:] / self._count
         covariance = self._sums[1:, 1:] / self._count - np.outer(mean, mean)
-        years, band, wide = len(mean), self._in_distress(self._band), self._in_distress(self._wide)
-        within = (self._carried if fungible_years else self._plain).risk() - mean
+        years, band = len(mean), self._in_distress(self._band)
+        var = (self._fungible_years if fungible_years else self._separate_years).risk() - mean
         # A total's paths understate its later years' dependence, so they give differences only.
-        lost = self._apart.risk() - self._plain.risk() if self._apart.is_filled else 0
-        capital = np.maximum(within + lost, 0)
-
-        later = wide[1:] - wide[1:].mean(axis=1, keepdims=True)
-        later = _after_surplus(later) if fungible_years else later
-        given = np.array([solvency_capital(year, self._level, self._measure) for year in later])
-        ends, paid = (
-            curve.discount(np.arange(years) + 1),
-            curve.discount(payment_times(years, 12, timing)),
+        coupling_correction = (
+            self._coupled_by_year.risk() - self._separate_years.risk()
+            if self._coupled_by_year.is_filled
+            else 0
         )
+        capital = np.maximum(var + coupling_correction, 0)
+
+        later = self._in_distress(self._paths_for_quantiles)[1:]
+        later = later - later.mean(axis=1, keepdims=True)
+        later = _after_surplus(later) if fungible_years else later
+        var_in_distress = np.array([solvency_capital(x, self._level, self._measure) for x in later])
+        ends = curve.discount(np.arange(years) + 1)
+        paid = curve.discount(payment_times(years, 12, timing))
         cost = (spread + (0 if invested else curve.forward_rates(years))) * ends
         upgrade = (band.mean(axis=1) - mean) * paid / ends[0]
-        upgrade[1:] += cost[1:] / ends[0] * (np.maximum(given, 0) - np.maximum(within[1:], 0))
+        more_capital = np.maximum(var_in_distress, 0) - np.maximum(var[1:], 0)
+        upgrade[1:] += cost[1:] / ends[0] * more_capital
         upgrade[0] = 0
         held = np.append(max(capital[0] + upgrade.sum(), 0), capital[1:])
         scales = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.nan))
@@ -212,7 +219,7 @@ class Paths:
         band = self._worst[:, self._worst[0].argsort()[start : start + size]]
         first = band[0] - band[0].mean()
         slopes = band @ first / (first @ first) if np.ptp(band[0]) > 0 else np.zeros(len(band))
-        return np.asarray(band + slopes[:, None] * (self._plain.quantiles()[0] - band[0]))
+        return np.asarray(band + slopes[:, None] * (self._separate_years.quantiles()[0] - band[0]))
 
 
 def _after_surplus(excess: FloatArray) -> FloatArray:
@@ -254,41 +261,37 @@ class _Tails:
         )
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     """Insureware's, on one year and on the ultimate horizon."""
-    basis, by_option = portfolio.margin_basis, _distressed_years(portfolio)
+    basis, by_option = coupled.margin_basis, _distressed_years(coupled)
     rows, by_year, correlations = {}, {}, {}
     for name, distressed in by_option[basis.fungible_lines, basis.fungible_years].items():
-        apart = name == TOTAL and not basis.fungible_lines
-        parts = portfolio.lines.values() if apart else [portfolio.outcomes[name]]
+        is_sum_of_lines = name == TOTAL and not basis.fungible_lines
+        parts = coupled.lines.values() if is_sum_of_lines else [coupled.outcomes[name]]
         capital_by_part = [
-            ultimate_capital(
-                part.remaining, portfolio.capital.level, portfolio.capital.risk_measure
-            )
+            ultimate_capital(part.remaining, coupled.capital.level, coupled.capital.risk_measure)
             for part in parts
         ]
         ultimate = np.sum(
             [np.pad(x, (0, len(distressed.margins) - len(x))) for x in capital_by_part], axis=0
         )
         years = np.arange(len(ultimate)) + 1
-        cost = portfolio.spread + (
-            0 if basis.invested else portfolio.curve.forward_rates(len(years))
-        )
+        cost = coupled.spread + (0 if basis.invested else coupled.curve.forward_rates(len(years)))
         rows[name] = {
             "first_year": distressed.risk_capital[0],
             "upgrade": distressed.upgrade.sum(),
             "scr": distressed.scr,
             "mvm": distressed.mvm,
-            "technical_provisions": portfolio.outcomes[name].expected_remaining[0] + distressed.mvm,
+            "technical_provisions": coupled.outcomes[name].expected_remaining[0] + distressed.mvm,
             "ultimate_scr": ultimate[0],
-            "ultimate_mvm": cost * ultimate @ portfolio.curve.discount(years),
+            "ultimate_mvm": cost * ultimate @ coupled.curve.discount(years),
         }
         by_year[name] = {
             "insureware_capital": distressed.risk_capital,
             "insureware_upgrade": distressed.upgrade,
             "ultimate_capital": ultimate,
         }
-        for i, j in np.ndindex((len(portfolio.outcomes[name].losses),) * 2):
+        for i, j in np.ndindex((len(coupled.outcomes[name].losses),) * 2):
             correlations[name, i + 1, j + 1] = {"correlation": distressed.correlations[i, j]}
     options = {
         key: {"scr": by_line[TOTAL].scr, "mvm": by_line[TOTAL].mvm}
@@ -307,14 +310,16 @@ def _workings(portfolio: CoupledLines) -> Workings:
 
 
 def _distressed_years(
-    portfolio: CoupledLines,
+    coupled: CoupledLines,
 ) -> dict[tuple[bool, bool], dict[str, DistressedYear]]:
     """By whether lines and years are fungible. The total's paths are ranked by their first year."""
-    expected = {name: amounts.mean(axis=1) for name, amounts in portfolio.payments.items()}
+    expected = {name: amounts.mean(axis=1) for name, amounts in coupled.payments.items()}
     expected[TOTAL] = np.sum(list(expected.values()), axis=0)
-    count, capital = portfolio.margin_basis.paths or len(portfolio.total.reserve), portfolio.capital
-    paths = {n: Paths(count, x, capital.level, capital.risk_measure) for n, x in expected.items()}
-    for payments, coupling in portfolio.paths():
+    count, capital = coupled.margin_basis.paths or len(coupled.total.reserve), coupled.capital
+    paths = {
+        n: PathSummary(count, x, capital.level, capital.risk_measure) for n, x in expected.items()
+    }
+    for payments, coupling in coupled.paths():
         for name, amounts in payments.items():
             paths[name].add(amounts)
         sources = coupling.sources({name: amounts[0] for name, amounts in payments.items()})
@@ -324,15 +329,15 @@ def _distressed_years(
         paths[TOTAL].add(joint, coupled_total(payments, coupling))
     by_option = {}
     for lines, years in product((True, False), (False, True)):
-        options = {"invested": portfolio.margin_basis.invested, "fungible_years": years}
+        options = {"invested": coupled.margin_basis.invested, "fungible_years": years}
         by_line = {
-            n: x.distress(portfolio.curve, portfolio.timing, portfolio.spread, **options)
+            n: x.distress(coupled.curve, coupled.timing, coupled.spread, **options)
             for n, x in paths.items()
         }
         if not lines:
             parts = ("risk_capital", "upgrade", "margins")
             sums: dict[str, Any] = {
-                k: sum(getattr(by_line[n], k) for n in portfolio.lines) for k in parts
+                k: sum(getattr(by_line[n], k) for n in coupled.lines) for k in parts
             }
             by_line[TOTAL] = replace(by_line[TOTAL], **sums)
         by_option[lines, years] = by_line

@@ -206,10 +206,10 @@ def capital_and_margins(
     return capital, margins, notices
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     margins, by_year = {}, {}
-    for name, outcomes in portfolio.outcomes.items():
-        capital, margins[name], _ = capital_and_margins(outcomes, portfolio.capital)
+    for name, outcomes in coupled.outcomes.items():
+        capital, margins[name], _ = capital_and_margins(outcomes, coupled.capital)
         expected = outcomes.expected_remaining
         ratio = capital / np.where(expected > 0, expected, np.nan)
         by_year[name] = {"best_estimate": expected, "scr": capital, "scr_ratio": ratio}

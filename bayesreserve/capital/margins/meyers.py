@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.capital.arguments import check_curve, check_spread, yearly_arrays
-from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.coupled_lines import CoupledLines, expected_payments
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.curve import Curve, Timing, payment_times
@@ -107,24 +107,23 @@ def meyers_margins(capital: ArrayLike, curve: Curve, spread: float = 0.06) -> Me
     )
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     """Held to maturity, and as an exit value."""
-    margins: dict[str, dict[str, float]] = {name: {} for name in portfolio.outcomes}
-    by_year: dict[str, dict[str, FloatArray]] = {name: {} for name in portfolio.outcomes}
+    margins: dict[str, dict[str, float]] = {name: {} for name in coupled.outcomes}
+    by_year: dict[str, dict[str, FloatArray]] = {name: {} for name in coupled.outcomes}
     for key, payments in (
-        ("meyers", portfolio.payments),
-        ("meyers_exit", portfolio.without_process_risk()),
+        ("meyers", coupled.payments),
+        ("meyers_exit", coupled.without_process_risk()),
     ):
-        for name, after in portfolio.after_each_year(payments):
+        for name, after in coupled.after_each_year(payments):
             tvar = [
-                solvency_capital(year, portfolio.margin_basis.meyers_level, "tvar")
-                for year in after
+                solvency_capital(year, coupled.margin_basis.meyers_level, "tvar") for year in after
             ]
-            expected = -np.diff(after.mean(axis=1), append=0)
+            expected = expected_payments(after)
             capital = by_year[name][f"{key}_capital"] = meyers_capital(
-                expected, tvar, portfolio.curve, portfolio.timing
+                expected, tvar, coupled.curve, coupled.timing
             )
-            versions = meyers_margins(capital, portfolio.curve, portfolio.spread)
+            versions = meyers_margins(capital, coupled.curve, coupled.spread)
             margins[name] |= {
                 f"{key}_{version}": amount for version, amount in versions._asdict().items()
             }

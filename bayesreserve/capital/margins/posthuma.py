@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from bayesreserve.capital.arguments import check_curve, check_spread, yearly_arrays
-from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.coupled_lines import CoupledLines, expected_payments
 from bayesreserve.capital.margins.base import (
     MarginMethod,
     MarginTables,
@@ -61,20 +61,17 @@ def risk_adjusted_value(
     return float(outgo * exprel(-risky) @ np.exp(risky - risky.cumsum()))
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     """The margin is the value less that at no spread, as the payments flow evenly in both."""
     margins, by_year, rows = {}, {}, {}
-    for name, after in portfolio.after_each_year(portfolio.payments):
-        expected = -np.diff(after.mean(axis=1), append=0)
-        quantiles = np.quantile(after, portfolio.capital.level, axis=1)
+    for name, after in coupled.after_each_year(coupled.payments):
+        expected = expected_payments(after)
+        quantiles = np.quantile(after, coupled.capital.level, axis=1)
         value, free = (
-            risk_adjusted_value(expected, quantiles, portfolio.curve, s)
-            for s in (portfolio.spread, 0)
+            risk_adjusted_value(expected, quantiles, coupled.curve, s) for s in (coupled.spread, 0)
         )
-        margins[name], rows[name] = (
-            {"posthuma": value - free},
-            {"value": value, "risk_free_value": free},
-        )
+        margins[name] = {"posthuma": value - free}
+        rows[name] = {"value": value, "risk_free_value": free}
         by_year[name] = {"payments": expected, "posthuma_quantile": quantiles}
     return Workings(margins, by_year, {"posthuma": table_of(rows, "line")})
 

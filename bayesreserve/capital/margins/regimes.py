@@ -21,12 +21,12 @@ _TITLES = {
 }
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
-    margins: dict[str, dict[str, float | None]] = {name: {} for name in portfolio.outcomes}
+def _workings(coupled: CoupledLines) -> Workings:
+    margins: dict[str, dict[str, float | None]] = {name: {} for name in coupled.outcomes}
     rows = {}
-    for name, outcomes in portfolio.outcomes.items():
+    for name, outcomes in coupled.outcomes.items():
         for regime in REGIMES:
-            basis = CapitalBasis.of_regime(regime, future_capital=portfolio.capital.future_capital)
+            basis = CapitalBasis.of_regime(regime, future_capital=coupled.capital.future_capital)
             capital, by_method, _ = capital_and_margins(outcomes, basis)
             margins[name][regime] = by_method["II"]
             rows[name, regime] = {"scr": capital[0], "margin": by_method["II"]}

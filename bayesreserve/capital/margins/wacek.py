@@ -109,11 +109,8 @@ def wacek_margins(
     amounts = numbers("funding", funding, (1, 2))
     years = amounts.shape[-1]
     forward, fractions = curve.forward_rates(years), _fractions(adverse, years)
-    margin, capital, later = (
-        np.empty_like(amounts),
-        np.empty_like(amounts),
-        np.zeros(amounts.shape[:-1]),
-    )
+    margin, capital = np.empty_like(amounts), np.empty_like(amounts)
+    later = np.zeros(amounts.shape[:-1])
     for t in reversed(range(years)):
         capital[..., t] = (amounts[..., t] + fractions[t] * later) / (1 + forward[t] + spread)
         margin[..., t] = later = (spread * capital[..., t] + later) / (1 + forward[t])
@@ -307,21 +304,19 @@ def _excess(unpaid: FloatArray, losses: FloatArray, level: float) -> float:
     return float((adverse - unpaid.mean()) / (max(unpaid.mean(), unpaid.std()) or 1))
 
 
-def _workings(portfolio: CoupledLines) -> Workings:
+def _workings(coupled: CoupledLines) -> Workings:
     """Wacek's. An origin follows the market only through its line."""
-    level, market = portfolio.capital.level, portfolio.margin_basis.market
-    as_market = MarketFunding.of(portfolio.coupling, portfolio.lines, level)
-    priced = (
-        as_market.in_market(market, portfolio.lines) if isinstance(market, Market) else as_market
-    )
+    level, market = coupled.capital.level, coupled.margin_basis.market
+    as_market = MarketFunding.of(coupled.coupling, coupled.lines, level)
+    priced = as_market.in_market(market, coupled.lines) if isinstance(market, Market) else as_market
     funding = priced.funding | {TOTAL: np.sum(list(priced.funding.values()), axis=0)}
     rows, origins = {}, {}
     for name, amounts in funding.items():
-        consistent = wacek_margins(amounts, priced.adverse, portfolio.curve, portfolio.spread)
-        alone = as_market if name == TOTAL else _alone(name, portfolio.lines[name], level)
+        consistent = wacek_margins(amounts, priced.adverse, coupled.curve, coupled.spread)
+        alone = as_market if name == TOTAL else _alone(name, coupled.lines[name], level)
         own_funding = sum(yearly[0] for yearly in alone.funding.values())
         solvency = wacek_solvency(
-            consistent, own_funding, alone.adverse[0], portfolio.curve, portfolio.spread
+            consistent, own_funding, alone.adverse[0], coupled.curve, coupled.spread
         )
         rows[name] = {
             "margin": consistent.margin[0],
@@ -329,11 +324,11 @@ def _workings(portfolio: CoupledLines) -> Workings:
             "solvency_capital": solvency.capital,
             "return_on_solvency_capital": solvency.expected_return,
         }
-    for name, shares in portfolio.origin_shares.items():
+    for name, shares in coupled.origin_shares.items():
         consistent = wacek_margins(
-            shares * funding[name], priced.adverse, portfolio.curve, portfolio.spread
+            shares * funding[name], priced.adverse, coupled.curve, coupled.spread
         )
-        for row, origin in enumerate(portfolio.forecasts[name].fit.triangle.origins):
+        for row, origin in enumerate(coupled.forecasts[name].fit.triangle.origins):
             origins[name, origin] = {
                 "margin": consistent.margin[row, 0],
                 "market_clearing_capital": consistent.capital[row, 0],

@@ -56,7 +56,7 @@ class Evidence:
         for name in families:
             forms = []
             if by_pair and name in ELLIPTICAL:
-                forms.append(matrices.maximise(name, ranks, copula.degrees))
+                forms.append(matrices.maximise_matrix(name, ranks, copula.degrees))
             if not forms or copula.family in OVER_FAMILIES:
                 forms.append(maximise(name, ranks, prior, copula.degrees))
             estimates[name] = min(forms, key=lambda estimate: _aic(estimate, ranks))
@@ -99,7 +99,7 @@ class Evidence:
         """A family's posterior."""
         estimate, rng = self.estimates[name], stream(self.seed, Stage.COPULA, name)
         if estimate.matrix is not None:
-            return matrices.posterior(estimate, self.ranks, self.tau_prior, rng)
+            return matrices.sample_matrices(estimate, self.ranks, self.tau_prior, rng)
         family = family_of(name, estimate.degrees)
         calibrated = self.likelihood == "calibrated" and calibrated_likelihood(
             family, self.ranks, estimate.tau, rng
@@ -122,10 +122,8 @@ class Evidence:
         """The scores, with each family's posterior, tail dependence and test of fit."""
         rows = {}
         for name, estimate in self.estimates.items():
-            family, chains = (
-                family_of(name, estimate.degrees),
-                sampled.get(name) or self.sample(name),
-            )
+            family = family_of(name, estimate.degrees)
+            chains = sampled.get(name) or self.sample(name)
             thetas = self.in_posterior(name, chains).correlations_or_thetas
             row = {"theta_mean": thetas.mean()}
             ends = np.array(metropolis_hastings.interval(chains))

@@ -27,7 +27,7 @@ def is_measurable(ranks: Ranks) -> bool:
     return bool(ranks.overlaps.min() > ranks.lines + 1)
 
 
-def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
+def maximise_matrix(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
     by_tau = Gaussian().theta(_kendall(ranks))
@@ -62,7 +62,7 @@ def maximise(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
     )
 
 
-def posterior(
+def sample_matrices(
     estimate: Estimate, ranks: Ranks, prior: TauPrior | None, rng: np.random.Generator
 ) -> Chains:
     """Independent draws, as if the scores were normal points of unknown scale.
