@@ -257,8 +257,8 @@ def sensitivity(
     }
     curve = analysis._curve
     copula_warnings = [w for case in cases if case.dependence for w in case.dependence.warnings]
-    levels = {case.case: case.capital.level for case in cases if case.varied == "level"}
-    thin = {name: tuple(thin_tail(analysis.reserves.size, x)) for name, x in levels.items()}
+    by_level = [case for case in cases if case.varied == "level"]
+    thin = {c.case: tuple(thin_tail(analysis.reserves.size, c.capital.level)) for c in by_level}
     warnings = [*analysis.warnings, *copula_warnings, *merged_remarks(thin)]
     return Sensitivity(
         dependence=fitted,

@@ -244,6 +244,7 @@ def test_a_contradictory_copula_is_refused(options, words):
         br.Copula(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("points", "is_tested"), [(300, True), (2600, False)])
 def test_a_wrong_family_fails_its_test_of_fit_or_is_said_to_be_untested(points, is_tested):
     dependence = fit(series("clayton", 0.6, points), "gumbel", likelihood="canonical")
