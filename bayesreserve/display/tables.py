@@ -77,7 +77,8 @@ def _plain_format() -> Any:
     """A format that the user has chosen stands."""
 
     def shown(value: float) -> str:
-        decimals = 0 if abs(value) >= 10_000 or not value % 1 else 2 if abs(value) >= 100 else 4
+        is_whole = abs(value) >= 1000 or not round(value, 8) % 1
+        decimals = 0 if is_whole else 2 if abs(value) >= 10 else 4
         return f"{value:z,.{decimals}f}"
 
     option = "display.float_format"
