@@ -2,33 +2,53 @@ site_name: bayesreserve
 site_dir: out/manual
 strict: true
 use_directory_urls: false
+exclude_docs: |
+  hooks/
+  theme/
 theme:
   name: readthedocs
+  custom_dir: docs/theme
   highlightjs: false
+extra_css: [manual.css]
+hooks: [docs/hooks/examples.py, docs/hooks/mathematics.py, docs/hooks/search_index.py]
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
 validation:
   anchors: warn
   omitted_files: warn
   unrecognized_links: warn
 nav:
   - Start: index.md
-  - How to:
-      - Read your data: reading.md
-      - Add judgement: judgement.md
-      - Back-test and compare: backtest.md
-      - Study the copula: sensitivity.md
-      - Report and plot: reports.md
-      - Roll forward: bridge.md
-      - Run many triangles: scale.md
-      - Use the command line and files: files.md
-  - Methods:
-      - Run-off: methods.md
+  - Guide:
+      - From a workbook to a report: guide/first_report.md
+      - What the model believes: guide/model.md
+      - The one-year loss: guide/one_year.md
+      - Adding up the lines: guide/copula.md
+      - The four risk margins: guide/margins.md
+      - Judgement and booking: guide/judgement.md
+      - Defending the result: guide/defending.md
+      - Coming from chainladder or R: guide/chainladder.md
+  - Reference:
+      - Reading triangles and curves: reading.md
       - Models: models.md
+      - Judgement: judgement.md
+      - Run-off: methods.md
       - Dependence: dependence.md
       - Margins and regimes: margins.md
       - The papers: papers.md
-  - Validation: validation.md
-  - Glossary: glossary.md
-  - API: api.md
+      - Back-tests and comparisons: backtest.md
+      - Sensitivity studies: sensitivity.md
+      - Rolling forward: bridge.md
+      - Reports and plots: reports.md
+      - Command line and files: files.md
+      - Many triangles: scale.md
+      - API: api.md
+  - Evidence and terms:
+      - Validation: validation.md
+      - Glossary: glossary.md
+      - Bibliography: bibliography.md
 plugins:
   - search
   - mkdocstrings:

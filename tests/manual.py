@@ -1,4 +1,7 @@
-"""The examples of the README and the manual. ``make docs-test`` runs these, as they are slow."""
+"""The examples of the README and the reference. Those of the guide run when the manual is built.
+
+``make docs-test`` runs these, as they are slow.
+"""
 
 import re
 import shlex
@@ -7,6 +10,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from tests.browser import chromium
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,3 +63,34 @@ def test_the_commands_run(page, folder, command):
     for line in commands(page):
         status, _, err = command(*shlex.split(line, comments=True)[1:])
         assert status == 0, f"{line}\n{err}"
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs/guide/judgement.md"], ids=lambda p: p.name
+)
+def test_the_analysis_in_toml_runs(page, folder, command):
+    (basis,) = blocks(page, "toml")
+    (folder / "basis.toml").write_text(basis, encoding="utf-8")
+    status, _, err = command("run", "basis.toml", "--scenarios", 2000)
+    assert status == 0, err
+    assert "tail" in err
+
+
+def test_the_built_manual_needs_no_network_and_no_server():
+    """``make docs-test`` builds it first."""
+    site, fetched = ROOT / "out/manual", []
+    with chromium() as browser:
+        tab = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
+        tab.on("request", lambda request: fetched.append(request.url))
+        tab.on("requestfailed", lambda request: fetched.append(f"failed: {request.url}"))
+        for source in (ROOT / "docs").rglob("*.md"):
+            page = source.relative_to(ROOT / "docs").with_suffix(".html")
+            tab.goto((site / page).as_uri())
+            text = source.read_text(encoding="utf-8")
+            assert tab.locator("math[display=block]").count() == text.count("$$") / 2, page
+            assert not tab.locator(".arithmatex").count(), page
+            if page.parent.name == "guide":
+                assert tab.locator(".output img").count(), page
+        tab.goto((site / "search.html").as_uri() + "?q=bornhuetter")
+        tab.wait_for_selector("#mkdocs-search-results article")
+    assert all(url.startswith(("file:", "data:")) for url in fetched), fetched

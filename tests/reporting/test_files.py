@@ -1,8 +1,6 @@
 import base64
 import json
-import os
 import re
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,6 +13,7 @@ import bayesreserve as br
 from bayesreserve.analysis.report.front_page import drivers
 from bayesreserve.reporting.workbook import sheet_names
 from bayesreserve.runtime.text import printable
+from tests.browser import chromium
 from tests.conftest import ROOT, quick_analysis, triangle
 from tests.reporting.conftest import AWKWARD, Page
 
@@ -128,19 +127,7 @@ def test_sheet_names_are_ones_that_excel_takes():
 
 @pytest.mark.parametrize("width", [1280, 360])
 def test_a_browser_opens_the_report_offline_and_without_error(written, awkward, width):
-    from playwright.sync_api import sync_playwright
-
-    browsers = [
-        os.environ.get("CHROMIUM"),
-        *map(shutil.which, ("chromium", "chromium-browser", "google-chrome")),
-    ]
-    if not any(browsers) and not os.environ.get("CI"):
-        pytest.skip("Chromium is not on the path, nor named in CHROMIUM")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=next(filter(None, browsers)), args=quiet
-        )
+    with chromium() as browser:
         for _, folder in (written, awkward):
             page, seen = browser.new_page(viewport={"width": width, "height": 800}), []
             for event in ("request", "console", "pageerror", "dialog"):
