@@ -42,3 +42,19 @@ REGIMES: dict[str, dict[str, Any]] = {
     "solvency_uk": {"cost_of_capital": 0.04},
     "swiss": {"level": 0.99, "risk_measure": "tvar", "charge_first_year": False},
 }
+
+# Solvency II's segments of non-life business, in the order of their numbers from 1.
+SEGMENTS = (
+    "motor vehicle liability",
+    "other motor",
+    "marine, aviation and transport",
+    "fire and other damage to property",
+    "general liability",
+    "credit and suretyship",
+    "legal expenses",
+    "assistance",
+    "miscellaneous financial loss",
+    "non-proportional casualty",
+    "non-proportional marine, aviation and transport",
+    "non-proportional property",
+)

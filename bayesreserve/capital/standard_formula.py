@@ -19,9 +19,9 @@ from bayesreserve.capital.margins.base import (
     table_of,
 )
 from bayesreserve.capital.scr import solvency_capital
-from bayesreserve.choices import TOTAL
+from bayesreserve.choices import SEGMENTS, TOTAL
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.copulas.correlation import SEGMENTS, segment_number, solvency_matrix
+from bayesreserve.copulas.correlation import segment_number, solvency_matrix
 from bayesreserve.display.tables import Page
 from bayesreserve.errors import InputError, as_tuple, listed
 from bayesreserve.runoff.case_reserves import lacks_paid

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesreserve.choices import AVERAGE_COST, COPULAS, MODEL_CLASSES, REGIMES
+from bayesreserve.choices import AVERAGE_COST, COPULAS, MODEL_CLASSES, REGIMES, SEGMENTS
 from bayesreserve.errors import InputError
 from bayesreserve.reading.options import ReadOptions
 
@@ -105,7 +105,8 @@ ANALYSIS = CURVE | {
         "segments",
         list[str],
         option(
-            'Give the Solvency II segment of a line, as in "Motor=1". Repeat the flag for each.'
+            'Give the Solvency II segment of a line, as in "Motor=1". Repeat the flag for each. '
+            f"They are {'; '.join(f'{n} {name}' for n, name in enumerate(SEGMENTS, 1))}."
         ),
     ),
     "statistic": Flag(

@@ -8,24 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesreserve.choices import SEGMENTS
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.runtime.arrays import FloatArray
 
 # Delegated Regulation (EU) 2015/35, Annexes II and IV. Segments count from 1.
-SEGMENTS = (
-    "motor vehicle liability",
-    "other motor",
-    "marine, aviation and transport",
-    "fire and other damage to property",
-    "general liability",
-    "credit and suretyship",
-    "legal expenses",
-    "assistance",
-    "miscellaneous financial loss",
-    "non-proportional casualty",
-    "non-proportional marine, aviation and transport",
-    "non-proportional property",
-)
 _AT_HALF = {
     1: (2, 3, 5, 7, 9),
     2: (7, 8, 9),

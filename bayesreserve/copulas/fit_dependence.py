@@ -100,7 +100,7 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
         warnings.append(
             f"The residuals alone give a tau of {alone.tau:.2f}, and the prior from real pairs of "
             f"different lines shrinks it to {dependence.tau:.2f}. If these lines have claims or "
-            'causes in common, use tau_prior = "uniform".'
+            'causes in common, use tau_prior = "uniform", in br.Copula or under [copula] in TOML.'
         )
     opposed = _opposed_pairs(dependence.lines, ranks)
     signed_weights = [

@@ -91,7 +91,8 @@ def excluded(
         if not (named_steps := in_cell(triangle, cell)).any():
             raise InputError(
                 f"{triangle.name}, exclude: origin {cell[0]} has no known increment at {cell[1]}. "
-                'Name a step such as "2-3", or the development period that ends it.'
+                "Steps count development periods, and not months: "
+                '"2-3" leads from the second column to the third, as does 3 alone.'
             )
         left_out |= named_steps
     if cells:

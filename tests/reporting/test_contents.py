@@ -135,3 +135,11 @@ def test_the_public_record_is_not_claimed_for_another_scale_of_systemic_risk():
     model = Hierarchical(systemic=0.5)
     analysis = quick_analysis(triangle("mw2008"), model, sampling=QUICK, scenarios=500)
     assert "uses 0.5, which was not tested" in public_validation.public_validation(analysis)[-1]
+
+
+def test_the_yardstick_is_said_to_ignore_judgement_only_where_there_is_some():
+    def words(model):
+        return " ".join(why_the_scr_differs(quick_analysis(triangle("genins"), model)))
+
+    assert "use every link ratio" in words(br.models.Mack(exclude=[(2002, "3-4")]))
+    assert "use every link ratio" not in words("mack")

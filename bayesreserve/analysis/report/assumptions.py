@@ -81,7 +81,7 @@ def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         "Assumptions",
         [
             Table("Each assumption", table, dict.fromkeys(table.columns, "s"), name="Assumptions"),
-            Points("What else was assumed or left out", analysis.notices or ["Nothing."]),
+            Points("Notices of what else was assumed or left out", analysis.notices or ["None."]),
         ],
     )
 

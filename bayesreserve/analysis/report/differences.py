@@ -7,11 +7,13 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.display.tables import amount_format
+from bayesreserve.judgement.options import given_judgement
 from bayesreserve.reporting import capital_tables
 
 _ALIKE = 0.05  # two figures within so much of each other are not told apart
 _NAMING = (
-    'Name each line\'s segment, as in --segment "LINE=1" or MarginBasis(segments={"LINE": 1}).'
+    'Name each line\'s segment, as in --segment "LINE=1" or MarginBasis(segments={"LINE": 1}). '
+    "1 is motor liability, 2 other motor, 4 fire and 5 general liability; --help lists the rest."
 )
 
 
@@ -48,6 +50,11 @@ def _merz_wuthrich(analysis: Portfolio, others: "pd.Series[float]") -> str:
         )
     if wider * (1 - systemic) ** 0.5 > 1 + _ALIKE:
         words += " The model also finds more process and parameter risk than Mack's estimates give."
+    if any(given_judgement(forecast.fit.model) for forecast in analysis.forecasts.values()):
+        words += (
+            " Their figure and the chain ladder's use every link ratio, and take no tail or other "
+            "judgement."
+        )
     return words
 
 

@@ -46,8 +46,13 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
                 name="Tornado",
             ),
         ]
-    missing = [Points("Cases that failed or are in doubt", notices)] if notices else []
-    yield Section("Sensitivities", [*parts, *missing], within=True)
+    if notices:
+        parts += [
+            Points("Cases that failed or are in doubt", notices),
+            "This concerns the quick refits alone, and not the analysis's own figures. To be sure "
+            "of a case, run the analysis with that assumption.",
+        ]
+    yield Section("Sensitivities", parts, within=True)
 
 
 def largest_changes(analysis: Portfolio, refits: Refits) -> list[str]:
