@@ -140,8 +140,10 @@ def test_a_model_that_cannot_be_sent_stays_here_or_says_so(monkeypatch):
 
 
 SCRIPT = """
-import sys, time
+import signal, sys, time
 import bayesreserve as br
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 class Mine(br.models.Mack):  # as in a notebook: no module to import it from, and no guard
     def sample(self, triangle, sampling, rng):
