@@ -4,7 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import bayesreserve as br
-from bayesreserve.models import PTF, Forte, Hierarchical, Inflation, LossRatio, Selected, Tail
+from bayesreserve.models import (
+    ODP,
+    PTF,
+    Blend,
+    Forte,
+    Hierarchical,
+    Inflation,
+    LossRatio,
+    Mack,
+    PaidIncurred,
+    Selected,
+    Tail,
+)
 from tests.released.invented import Cut
 
 SEED = 11
@@ -16,6 +28,8 @@ SMALL = {"scenarios": SCENARIOS, "sampling": SAMPLING, "executor": 1, "progress"
 _TAIL = Tail(1.08, sd=0.02, years=3)
 _INFLATION = Inflation([0.06, 0.03], past=[0.02, 0.02, 0.08], sd=0.01)
 _FACTORS = [1.8, 1.3, 1.15, 1.08]
+_SELECTED = Selected(factors=_FACTORS, weight=0.5)
+_WITH_CASE_RESERVES = Cut(amounts=("paid", "incurred"))
 _LARGER = Cut(origins=6, columns=6)  # fitting a copula takes ten residuals
 
 
@@ -116,6 +130,52 @@ CASES = {
         {"hierarchical": "hierarchical", "tail": Hierarchical(tail=_TAIL)},
         options={"runoff": br.RunOff(rereserving="actuary_in_the_box")},
     ),
+    # From format 2 on.
+    "case_reserves": Case(
+        {
+            "given_tail": Hierarchical(tail=Tail(1.4, years=3)),
+            "selected_loss_ratio": Hierarchical(selected=_SELECTED, loss_ratio=0.7),
+            "future_inflation": Hierarchical(inflation=0.03),
+            "paid_only": Hierarchical(paid_only=True, systemic=0.5, drop_high=1),
+            "paid_incurred": PaidIncurred(tail=1.4, selected=_SELECTED),
+        },
+        _WITH_CASE_RESERVES,
+    ),
+    "every_model": Case(
+        {
+            "mack": Mack(tail=_TAIL, selected=_SELECTED, loss_ratio=0.7, inflation=_INFLATION),
+            "odp": ODP(tail="curve", exclude=[(2017, "1-2")]),
+            "forte": Forte(sampler="gibbs", tail=1.05, latest_diagonals=3),
+        }
+    ),
+    "blend": Case(
+        {"blend": Blend({"hierarchical": 0.6, "odp": 0.4}, exclude=[(2017, "1-2")])},
+        _WITH_CASE_RESERVES,
+    ),
+    "booked": Case(
+        {"whole": "hierarchical", "by_origin": "mack"},
+        options={"booked": {"whole": 12_000, "by_origin": {2018: 2_500, 2019: 6_000}}},
+    ),
+    "curve_and_cases": Case(
+        {
+            "hierarchical": Hierarchical(tail="curve"),
+            "paid_incurred": PaidIncurred(tail="curve"),
+            "blend": Blend({"hierarchical": 0.5, "mack": 0.5}, tail="curve"),
+        },
+        _WITH_CASE_RESERVES,
+    ),
+    "small_tail": Case(
+        {"hierarchical": Hierarchical(tail=1.01), "mack": Mack(tail=1.01)}, _WITH_CASE_RESERVES
+    ),
+    "past_inflation": Case(
+        {
+            "hierarchical": Hierarchical(inflation=_INFLATION),
+            "paid_incurred": PaidIncurred(inflation=_INFLATION),
+        },
+        _WITH_CASE_RESERVES,
+    ),
+    "one_ratio_left": Case({"mack": Mack(drop_high=1)}),
+    "in_2027": Case({"mack": "mack"}, Cut(first_year=2023)),
 }
 
 # The work in the resume folder.

@@ -10,7 +10,7 @@ import pandas as pd
 
 import bayesreserve as br
 from bayesreserve.cli import main
-from bayesreserve.models import Forte, FortePriors, Hierarchical, Inflation, Selected
+from bayesreserve.models import Blend, Forte, FortePriors, Hierarchical, Inflation, Selected
 from tests.released.cases import CURVE, SAMPLING
 from tests.released.invented import Cut
 
@@ -68,7 +68,8 @@ def results(folder):
     return [
         *(analysis, analysis.total, analysis.dependence, analysis.margins(progress=False)),
         *(fit, fit.triangle, fit.diagnostics, fit.posterior_check(), forecast),
-        *(fits, fits["first"], br.chain_ladder(fit.triangle), CURVE),
+        *(fits, fits["first"], br.chain_ladder(fit.triangle), br.cape_cod(fit.triangle), CURVE),
+        *(booked := _booked(), booked.forecasts["first"]),
         br.aggregate(analysis.forecasts, analysis.dependence, seed=1, progress=False),
         *(_from_the_command_line(folder), _backtest(), _comparison(), _bridge()),
         br.sensitivity(
@@ -82,6 +83,30 @@ def results(folder):
             progress=False,
         ),
     ]
+
+
+def further_tables(analysis):
+    """Those that take a refit, or that belong to no result."""
+    return {
+        "br.Analysis.tornado()": analysis.tornado(progress=False),
+        "br.Analysis.backtest()": analysis.backtest(progress=False),
+        "br.link_ratios()": br.link_ratios(_CUT.triangle("first")).T,
+    }
+
+
+def fits():
+    """One of each model, and of the options that add variables to a posterior."""
+    judgement = {"tail": 1.05, "selected": Selected([1.8], weight=0.5), "loss_ratio": 0.7}
+    models = {name: name for name in ("hierarchical", "mack", "odp", "csr", "ptf", "paid_incurred")}
+    models |= {
+        "forte": _GIBBS,
+        "blend": Blend({"mack": 0.5, "odp": 0.5}),
+        "hierarchical on paid claims": Hierarchical(paid_only=True),
+        "hierarchical with judgement": Hierarchical(**judgement),
+        "mack with judgement": br.models.Mack(**judgement),
+    }
+    options = {"seed": 1, "sampling": SAMPLING, "progress": False}
+    return {label: br.fit(_CUT.triangle("first"), own, **options) for label, own in models.items()}
 
 
 def _triangles(lines=LINES, years_on=0):
@@ -99,6 +124,19 @@ def _analysis():
             market=br.capital.Market(deviations=[3.0], adverse=[0.1], correlation=0.5),
             segments={"first": 1, "second": 2, "third": 4},
         ),
+        runoff=_BOX,
+        **_SMALL,
+    )
+
+
+def _booked():
+    """On incurred claims, under a blend with a tail, and beside a line that is left out."""
+    first, second = (own.with_measure("incurred") for own in _triangles(LINES[:2]).values())
+    return br.analyse(
+        {"first": first, "second": replace(second, incurred=0 * second.incurred)},
+        Blend({"mack": 0.5, "odp": 0.5}, tail=1.05),
+        booked={"first": 20_000},
+        skip_failed=True,
         runoff=_BOX,
         **_SMALL,
     )

@@ -4,7 +4,8 @@ Run this at a released commit to write ``interface-VERSION.txt``:
 
     python -m tests.released.interface
 
-``interface-0.1.0.txt`` was written at 4d0e7c9. A list is never written again.
+``interface-0.1.0.txt`` was written at 4d0e7c9, and ``interface-0.2.0.txt`` at d10ddd3. A list is
+never written again.
 """
 
 import dataclasses
@@ -21,7 +22,7 @@ import xarray as xr
 import bayesreserve as br
 from tests.released import examples, signatures
 
-PARTS = ("python", "attribute", "option", "command", "toml", "json", "table")
+PARTS = ("python", "attribute", "option", "command", "toml", "json", "table", "posterior")
 _JSON_FILES = {
     "Analysis": "results.json",
     "Backtest": "backtest.json",
@@ -29,7 +30,9 @@ _JSON_FILES = {
     "Sensitivity": "sensitivity.json",
     "Bridge": "bridge.json",
 }
-_TABLE_METHODS = ("summary", "allocation", "choice", "scenarios", "to_frame")
+_TABLE_METHODS = ("summary", "allocation", "choice", "scenarios", "to_frame", "assumptions")
+_TABLE_METHODS += ("reserving_table", "one_year_variance", "percentiles", "yardsticks", "capital")
+_TABLES_BY_LINE = ("summary", "allocation", "reserving_table", "one_year_variance", "adverse_year")
 _LABELS = dict.fromkeys([*examples.LINES, "fourth", "fifth", "sixth"], "<line>")
 _LABELS |= dict.fromkeys(["label", "other label"], "<label>")
 _COPULA_OPTIONS = ("detrend", "tau_prior", "likelihood", "degrees", "candidates", "quantile")
@@ -68,7 +71,14 @@ class Interface:
         analysis = next(own for kind, own in self._results if kind == "Analysis")
         series = pd.DataFrame({"first": range(12), "second": [5 * n % 12 for n in range(12)]})
         copula = _defaults(br.Copula)
+        judgement = {"tail": 1.05, "selected": br.models.Selected([1.8], weight=1)}
+        judgement |= {"exclude": [], "exclude_diagonals": [], "latest_diagonals": 5}
+        judgement |= {"drop_high": 0, "drop_low": 0}
+        triangle = analysis.fits["first"].triangle
         calls = {
+            "br.chain_ladder": (partial(br.chain_ladder, triangle), judgement),
+            "br.bornhuetter_ferguson": (partial(br.bornhuetter_ferguson, triangle, 0.7), judgement),
+            "br.cape_cod": (partial(br.cape_cod, triangle), judgement),
             "br.Portfolio.margins": (
                 partial(analysis.margins, progress=False),
                 _defaults(br.MarginBasis),
@@ -126,14 +136,22 @@ class Interface:
                     value, place = value(), f"{place}()"
                 yield from _layout(place, value)
             if isinstance(result, br.Portfolio):
-                yield from _layout(f"br.{kind}.summary(line)", result.summary("first"))
-                yield from _layout(f"br.{kind}.allocation(line)", result.allocation("first"))
+                for name in _TABLES_BY_LINE:
+                    yield from _layout(f"br.{kind}.{name}(line)", getattr(result, name)("first"))
             if isinstance(result, br.Margins):
                 for method in result.summary().index.unique("method"):
                     yield f"br.Margins.summary() has the method {method}"
+        for place, table in examples.further_tables(dict(self._results)["Bridge"].analysis).items():
+            yield from _layout(place, table)
         _, cells, _ = examples.command("show", self._folder / "claims.csv", "--csv")
         for column in cells.splitlines()[0].split(","):
             yield f"bayesreserve show --csv has the column {column}"
+
+    def _posterior(self):
+        """The variables of ``idata``, which a user's ArviZ calls name."""
+        for label, fit in examples.fits().items():
+            for name, values in fit.posterior.draws.items():
+                yield f"{label} has {name} by {', '.join(values.dims)}"
 
 
 def broken(released, current):

@@ -12,7 +12,6 @@ import bayesreserve as br
 
 UNIT = "invented amounts"
 _SIDE = 16
-_FIRST_YEAR = 2015
 
 
 def square(line, months=12, first_age=12):
@@ -42,6 +41,7 @@ class Cut:
     months: int = 12
     first_age: int = 12
     amounts: tuple[str, ...] = ("paid",)
+    first_year: int = 2015
 
     def triangle(self, line, years_on=0, *, wider=False):
         """The triangle as it was saved, or some years on; ``wider`` adds those years' columns."""
@@ -63,5 +63,5 @@ class Cut:
 
     def _label(self, row):
         if self.months == 12:
-            return _FIRST_YEAR + row
-        return f"{_FIRST_YEAR + row // 4}Q{row % 4 + 1}"
+            return self.first_year + row
+        return f"{self.first_year + row // 4}Q{row % 4 + 1}"

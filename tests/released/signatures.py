@@ -19,7 +19,7 @@ _NOT_CONSTRUCTED = {
     *("Analysis", "Backtest", "Bridge", "ChainLadder", "Comparison", "Dependence", "Diagnostics"),
     *("Figures", "Fit", "Fits", "Forecast", "Margins", "Portfolio", "PredictiveCheck"),
     *("Sensitivity", "DistressedYear", "MarketConsistent", "MeyersMargins", "Solvency"),
-    *("Model", "InputError"),
+    *("BornhuetterFerguson", "Model", "InputError"),
 }
 _PROTOCOLS = ("__getitem__", "__iter__", "__len__")
 

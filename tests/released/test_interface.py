@@ -7,7 +7,7 @@ import pytest
 from tests.released.interface import PARTS, Interface, broken
 from tests.released.signatures import arguments
 
-LISTS = sorted(Path(__file__).parent.glob("interface-*.txt"))
+LISTS = [Path(__file__).with_name(f"interface-{version}.txt") for version in ("0.1.0", "0.2.0")]
 
 
 @pytest.fixture(scope="module")
@@ -18,13 +18,12 @@ def interface(tmp_path_factory):
 @pytest.mark.parametrize("part", PARTS)
 def test_the_released_interface_holds(interface, part):
     current = interface.facts(part)
-    assert LISTS
     for path in LISTS:
         lines = path.read_text(encoding="utf-8").splitlines()
         released = {line for line in lines if line.startswith(f"{part} ")}
-        assert released
         changes = broken(released, current)
         assert not changes, "\n".join([f"Against {path.name}:", *changes])
+    assert released, "the latest list has every part"
 
 
 def breaks(later):

@@ -4,9 +4,10 @@ Run this at the released commit, once for each file format, with that version in
 
     python -m tests.released.write_files [CASE ...]
 
-``format-1.zip`` was written at 4d0e7c9, which is version 0.1.0. The archive of a released format is
-never written again, since it stands for the files that users have. That of a format yet to be
-released may hold some cases only. ``python -m zipfile -e`` unpacks one. It holds:
+``format-1.zip`` was written at 4d0e7c9 (version 0.1.0), and ``format-2.zip`` at d10ddd3 (version
+0.2.0). The archive of a released format is never written again, since it stands for the files that
+users have. That of a format yet to be released may hold some cases only. ``python -m zipfile -e``
+unpacks one. It holds:
 
     analyses/CASE.nc, .json       an analysis, with its saved figures and its replays
     fits/CASE/LINE.nc, .json      a fit, with new scenarios; "together" for lines fitted at once
