@@ -8,7 +8,7 @@ import time
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _IMPORTED_AT = time.time()  # a source file that is newer may not be the one in memory
 # The names stand in __init__.pyi. Each is imported on first use, so that --help need not wait.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,17 +1,30 @@
 """A risk-free yield curve, and the times at which payments are discounted."""
 
-from dataclasses import dataclass
-from typing import Literal, Self
+import datetime as dt
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve.errors import InputError, check_between, check_choice
+from bayesreserve.errors import InputError, check_between, check_choice, check_type
 from bayesreserve.runtime.arrays import FloatArray
 
 Timing = Literal["middle", "end"]
 TIMINGS = ("middle", "end")
+CURRENCIES = frozenset(
+    re.findall(
+        r"\w+",
+        "AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EUR GBP HKD HRK HUF INR ISK JPY KRW MXN MYR NOK "
+        "NZD PLN RON RUB SEK SGD THB TRY TWD USD ZAR",
+    )
+)
+"""Those for which EIOPA has published a curve."""
+_PLAUSIBLE_RATES = -0.03, 0.15
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -28,6 +41,15 @@ class Curve:
         The terms of the rates, in years. They must be above zero and rise.
     rates
         The spot rate at each maturity, as a fraction between -0.2 and 1: 0.03 is 3%.
+    date
+        The date of the curve, such as "2025-12-31". An analysis warns if it is not the valuation
+        date. It is None where it is unknown, as it is by default.
+    currency
+        The code of its currency, such as "EUR". It is None where it is unknown, as it is by
+        default.
+    basic
+        The same curve without any volatility adjustment. Risk margins II and IV are discounted
+        with it. It is None where it is unknown, as it is by default, and they then use this curve.
 
     Examples
     --------
@@ -41,8 +63,19 @@ class Curve:
 
     maturities: tuple[float, ...]
     rates: tuple[float, ...]
+    date: dt.date | None = field(compare=False)
+    currency: str | None = field(compare=False)
+    basic: "Curve | None" = field(compare=False)
 
-    def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
+    def __init__(
+        self,
+        maturities: ArrayLike,
+        rates: ArrayLike,
+        *,
+        date: dt.date | str | None = None,
+        currency: str | None = None,
+        basic: "Curve | Mapping[str, Any] | None" = None,
+    ) -> None:
         try:
             times, spots = np.asarray(maturities, dtype=float), np.asarray(rates, dtype=float)
         except (TypeError, ValueError) as error:
@@ -55,6 +88,14 @@ class Curve:
             check_between(f"curve, rate at maturity {time:g}", spot, -0.2, 1, "Write 3% as 0.03.")
         object.__setattr__(self, "maturities", tuple(times.tolist()))
         object.__setattr__(self, "rates", tuple(spots.tolist()))
+        if currency is not None:
+            check_type("curve, currency", currency, str, 'Give its code, such as "EUR".')
+        basic = Curve(**basic) if isinstance(basic, Mapping) else basic
+        if basic is not None:
+            check_type("curve, basic", basic, Curve, "Make one with br.Curve(...).")
+        object.__setattr__(self, "date", None if date is None else _as_date(date))
+        object.__setattr__(self, "currency", currency and currency.strip().upper())
+        object.__setattr__(self, "basic", basic)
 
     @classmethod
     def flat(cls, rate: float) -> Self:
@@ -123,18 +164,60 @@ class Curve:
         )
 
     def __str__(self) -> str:
-        if len(self.rates) == 1:
-            return f"a flat {self.rates[0]:.2%}"
-        return (
-            f"{self.rates[0]:.2%} (year {self.maturities[0]:g}) "
-            f"to {self.rates[-1]:.2%} (year {self.maturities[-1]:g})"
-        )
+        rates = f"a flat {self.rates[0]:.2%}"
+        if len(self.rates) > 1:
+            rates = (
+                f"{self.rates[0]:.2%} (year {self.maturities[0]:g}) "
+                f"to {self.rates[-1]:.2%} (year {self.maturities[-1]:g})"
+            )
+        adjustment = "with volatility adjustment" if basic_curve(self) != self else None
+        known = [str(fact) for fact in (self.currency, self.date, adjustment) if fact]
+        return f"{rates} [{', '.join(known)}]" if known else rates
 
     def __repr__(self) -> str:
         return f"<Curve: {self}>"
 
 
 NO_DISCOUNTING = Curve.flat(0.0)
+
+
+def basic_curve(curve: Curve) -> Curve:
+    """That of the risk margin, by Article 37 of Delegated Regulation (EU) 2015/35."""
+    return curve.basic or curve
+
+
+def curve_record(curve: Curve | None) -> dict[str, Any] | None:
+    """The arguments that make it again, as plain values. What is unknown is left out."""
+    if curve is None:
+        return None
+    facts = {
+        "date": curve.date and curve.date.isoformat(),
+        "currency": curve.currency,
+        "basic": curve_record(curve.basic),
+    }
+    known = {name: value for name, value in facts.items() if value}
+    return {"maturities": curve.maturities, "rates": curve.rates, **known}
+
+
+def rate_warnings(curve: Curve, years: float) -> list[str]:
+    """A warning if a rate within so many years is one that few markets have seen."""
+    forwards, (low, high) = curve.forward_rates(math.ceil(years)), _PLAUSIBLE_RATES
+    if not (odd := np.flatnonzero((forwards < low) | (forwards > high))).size:
+        return []
+    return [
+        f"The curve implies an interest rate of {forwards[odd[0]]:.1%} in year {odd[0] + 1}, which "
+        "is implausible in most currencies. Check the rates and their unit: 3% is 0.03, or 300 "
+        "basis points."
+    ]
+
+
+def _as_date(given: dt.date | str) -> dt.date:
+    if isinstance(given, dt.datetime):
+        return given.date()
+    try:
+        return dt.date.fromisoformat(str(given))
+    except ValueError:
+        raise InputError(f'curve, date: {given!r} is not a date. Write "2025-12-31".') from None
 
 
 def payment_times(periods: int, months: int, timing: Timing) -> FloatArray:

@@ -105,6 +105,7 @@ class Triangle(Displayed):
     starts: IntArray
     notices: tuple[str, ...]
     warnings: tuple[str, ...]
+    _basis: str | None  # "gross", "net" or "ceded", where the source says
 
     def __init__(
         self,
@@ -125,6 +126,7 @@ class Triangle(Displayed):
         starts: ArrayLike | None = None,
         notices: Sequence[str] = (),
         warnings: Sequence[str] = (),
+        _basis: str | None = None,
     ) -> None:
         amounts = {
             "paid": _numbers(name, "paid", paid, dimensions=2),
@@ -151,6 +153,7 @@ class Triangle(Displayed):
             "starts": _starts(labels, origin_months, starts),
             "notices": tuple(notices),
             "warnings": tuple(warnings),
+            "_basis": _basis,
         }
         for field, value in fields.items():
             object.__setattr__(self, field, value)
@@ -380,6 +383,7 @@ class Triangle(Displayed):
             notices=tuple(notices),
             name=name,
             unit=self.unit or other.unit,
+            _basis=self._basis if self._basis == other._basis else None,
             warnings=tuple(dict.fromkeys([*self.warnings, *other.warnings])),
         )
 
@@ -490,7 +494,7 @@ def fingerprint(triangle: Triangle) -> str:
     content = [
         value.tolist() if isinstance(value, np.ndarray) else value
         for field, value in sorted(vars(triangle).items())
-        if field not in ("unit", "notices", "warnings")
+        if field not in ("unit", "notices", "warnings", "_basis")
         and (field != "cumulative_counts" or value is not None)  # as in the first release
     ]
     return hashlib.sha256(repr(content).encode()).hexdigest()

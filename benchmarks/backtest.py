@@ -1,6 +1,6 @@
 """The other models on real outcomes, and the default one on fewer data, by ``br.backtest``.
 
-    python -m benchmarks.backtest [incurred] [no_premium] [csr] [odp] [others] [--resume]
+    python -m benchmarks.backtest [incurred] [no_premium] [csr] [mack] [odp] [others] [--resume]
 
 With no argument it runs every part, with short chains. CRPS and capital are in per cent of premium.
 With ``--resume``, finished trials are kept in ``out/trials`` and taken from there, whatever the
@@ -77,12 +77,17 @@ def no_premium(pool: Executor) -> None:
 
 def csr(pool: Executor) -> None:
     """Our CSR beside the one that Meyers published."""
-    ours = scores(squares("meyers_200"), pool, model="csr", sampling=SHORTER)
-    show("csr on meyers_200", ours.groupby("target", sort=False))
+    ours = both_sets(pool, model="csr", sampling=SHORTER)
+    show("csr", ours.groupby(["target", "squares"], sort=False))
     his = published("meyers_published").query("model == 'csr'")
-    both = ours[ours["target"] == "ultimate"].merge(his, on="square")
+    both = ours.query("target == 'ultimate' and squares == 'meyers_200'").merge(his, on="square")
     correlation = both["percentile_x"].corr(both["percentile_y"])
     print(f"Over {len(both)} squares its percentiles correlate {correlation:.3f} with Meyers' own.")
+
+
+def mack(pool: Executor) -> None:
+    """The Bayesian chain ladder, on paid claims."""
+    show("mack", both_sets(pool, model="mack").groupby(["target", "squares"], sort=False))
 
 
 def odp(pool: Executor) -> None:
@@ -97,7 +102,7 @@ def others(pool: Executor) -> None:
         show(model, ours.groupby(["target", "squares"], sort=False))
 
 
-PARTS = {part.__name__: part for part in (incurred, no_premium, csr, odp, others)}
+PARTS = {part.__name__: part for part in (incurred, no_premium, csr, mack, odp, others)}
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Joining the lines' forecasts into a portfolio."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -17,22 +17,23 @@ from bayesreserve.copulas.resolving import (
     resolve_copula,
     resolve_dependence,
 )
+from bayesreserve.curve import basic_curve
 from bayesreserve.errors import InputError, check_type
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
 
-_SHARED_SETTINGS = {
+_SHARED_SETTINGS: dict[str, Callable[[Forecast], object]] = {
     name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
-}
+} | {"basic curve": lambda forecast: basic_curve(forecast._curve)}
 
 
 def aggregate(
     forecasts: Mapping[str, Forecast],
     dependence: CopulaLike = "best",
     *,
-    capital: str | CapitalBasis = CapitalBasis(),
+    capital: str | CapitalBasis | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Portfolio:
@@ -54,7 +55,8 @@ def aggregate(
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
         ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        Solvency II's 99.5% value at risk and 6% cost of capital.
+        Solvency II as it stands at the valuation date: the 99.5% value at risk, with a cost of
+        capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
     seed
         A whole number that fixes the random numbers of the copula. By default one is drawn, and
         recorded as ``Portfolio.seed``.
@@ -80,7 +82,8 @@ def aggregate(
     True
     """
     _check_alike(forecasts)
-    capital, seed = resolve_capital(capital), resolve_seed(seed)
+    triangles = [forecast.fit.triangle for forecast in forecasts.values()]
+    capital, seed = resolve_capital(capital, triangles), resolve_seed(seed)
     with working(progress):
         fits = {name: forecast.fit for name, forecast in forecasts.items()}
         settled = resolve_dependence(resolve_copula(dependence), fits, seed)

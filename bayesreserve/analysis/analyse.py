@@ -81,13 +81,14 @@ class Analysis(Portfolio, Reported):
     fits: Mapping[str, Fit]
     settings: Mapping[str, Any]
     _saved_refits: Mapping[str, Findings] = field(default_factory=dict, kw_only=True)
+    _saved_warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures, as sentences. A line that is left out comes first."""
         skipped = self.settings.get("skipped", {}).items()
         left_out = (f"{line} is left out, and the total lacks it: {why}" for line, why in skipped)
-        return (*left_out, *super().warnings)
+        return (*left_out, *self._saved_warnings, *super().warnings)
 
     def assumptions(self) -> pd.DataFrame:
         """List what the figures rest on, in plain words.
@@ -275,7 +276,7 @@ def analyse(
     copula: CopulaLike = "best",
     scenarios: int = SCENARIOS,
     seed: int | None = None,
-    capital: str | CapitalBasis = CapitalBasis(),
+    capital: str | CapitalBasis | None = None,
     margins: MarginBasis = MarginBasis(),
     runoff: RunOff = RunOff(),
     sampling: Sampling = Sampling(),
@@ -315,7 +316,8 @@ def analyse(
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
         ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        Solvency II's 99.5% value at risk and 6% cost of capital.
+        Solvency II as it stands at the valuation date: the 99.5% value at risk, with a cost of
+        capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
     margins
         A ``MarginBasis``, which holds the options of the further margins that ``Analysis.margins``
         gives. The default is ``MarginBasis()``.
@@ -393,9 +395,10 @@ def analyse(
             fits = {name: fits[name] for name in forecasts}
             dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
         margins = for_lines(margins, list(fits)) if tasks.failed else margins
-        basis = resolve_capital(capital)
+        basis = resolve_capital(capital, [fit.triangle for fit in fits.values()])
         measured = portfolio_fields(forecasts, dependence, basis, seed)
     settings = audit_settings(forecasts, joining, basis, margins, sampling, seed)
+    settings["default_capital"] = capital is None
     if tasks.failed:
         settings["skipped"] = {name: tasks.failed[name] for name in lines if name in tasks.failed}
     if tasks.resumed:
@@ -407,7 +410,7 @@ def check_analysis(
     lines: Mapping[str, Triangle],
     scenarios: int,
     curve: Curve | None,
-    capital: str | CapitalBasis,
+    capital: str | CapitalBasis | None,
     runoff: RunOff,
     sampling: Sampling,
 ) -> None:

@@ -15,6 +15,7 @@ from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula
+from bayesreserve.curve import curve_record
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in, model_settings
 from bayesreserve.reporting.results_json import dependence_json, plain_json
@@ -34,7 +35,7 @@ def audit_settings(
     """The settings of an analysis, as plain values."""
     first = next(iter(forecasts.values()))
     fits = {name: forecast.fit for name, forecast in forecasts.items()}
-    curve = first.curve and asdict(first.curve)
+    curve = curve_record(first.curve)
     copula_options = copula_settings(copula)
     triangles = {name: fit.triangle for name, fit in fits.items()}
     settings = {

@@ -11,7 +11,7 @@ from bayesreserve.analysis.audit_trail import work_digest
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with
 from bayesreserve.analysis.fitting.retry import fit_model
-from bayesreserve.curve import Curve
+from bayesreserve.curve import Curve, curve_record
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.registry import is_built_in
@@ -78,7 +78,7 @@ class LineTasks:
         booked: Mapping[str, Booked],
     ) -> dict[str, Forecast]:
         """Each line's forecast."""
-        options = scenarios, curve and asdict(curve), asdict(runoff)
+        options = scenarios, curve_record(curve), asdict(runoff)
         forecasts, tasks = {}, {}
         keys = {
             n: self._key(self._group(n), n, *options, booked.get(n))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 
 from bayesreserve.analysis.analyse import Analysis
 from bayesreserve.analysis.every_margin import Margins
@@ -14,6 +15,7 @@ from bayesreserve.models.base import Model
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.dependence_records import Record, to_dependence
+from bayesreserve.storage.format2 import margin_warnings, rule_notices
 
 _UserModels = Model | Mapping[str, Model] | None
 
@@ -52,12 +54,21 @@ def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits 
             raise InputError("this is part of an unfinished analysis. Give its folder as resume.")
         if record["kind"] == "fit":
             user_model = _user_models([record], model).get(record["triangle"]["name"])
-            return records.to_fit(Fit, record, groups, user_model)
+            return _as_of(record["format"], records.to_fit(Fit, record, groups, user_model))
         models = _user_models([line["fit"] for line in record["lines"]], model)
-        fits = Fits(records.to_fits(Fit, record, groups, models))
+        saved = records.to_fits(Fit, record, groups, models)
+        fits = Fits({name: _as_of(record["format"], fit) for name, fit in saved.items()})
         return fits if record["kind"] == "fits" else _analysis(record, groups, fits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _as_of(version: int, fit: Fit) -> Fit:
+    """With a notice of any rule that has changed since this format."""
+    if not (version == 2 and (changes := rule_notices(fit))):
+        return fit
+    notices = (*fit.posterior.notices, *changes)
+    return replace(fit, posterior=replace(fit.posterior, notices=notices))
 
 
 def _user_models(fits: list[Record], model: _UserModels) -> dict[str, Model]:
@@ -93,6 +104,7 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         _saved_margins=margins,
         _saved_tables=tables,
         _saved_refits={k: Findings.from_record(x) for k, x in record.get("refits", {}).items()},
+        _saved_warnings=tuple(margin_warnings(record, (fit.triangle for fit in fits.values()))),
         fits=dict(fits),
         settings=record["settings"],
     )

@@ -13,7 +13,7 @@ from bayesreserve.analysis.every_margin import Margins, every_margin
 from bayesreserve.analysis.explaining import Explained
 from bayesreserve.capital.allocation import to_origins
 from bayesreserve.capital.booked import booked_beside_model, lower_scr_warnings
-from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis, regime_notices
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margin_basis import MarginBasis, Market, check_lines
@@ -23,7 +23,7 @@ from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling, coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
-from bayesreserve.curve import Curve
+from bayesreserve.curve import Curve, basic_curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import (
@@ -38,7 +38,7 @@ from bayesreserve.errors import check_choice, listed, options_from_table
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting import exports as scenario_files
 from bayesreserve.runoff.case_reserves import is_ibnr
-from bayesreserve.runoff.forecast import Forecast, origin_table
+from bayesreserve.runoff.forecast import Forecast, origin_table, replayed
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.one_year.variance import variance_shares
 from bayesreserve.runoff.outcomes import Outcomes
@@ -157,6 +157,11 @@ class Portfolio(Explained, Displayed):
             warnings.append(
                 f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves."
             )
+        if gross := [t.name for t in triangles if t._basis == "gross"]:
+            warnings.append(
+                f"The claims of {listed(gross)} are gross of reinsurance, and so are these "
+                "figures. Solvency II's standard formula and risk margin need net amounts."
+            )
         if len(units := {t.unit for t in triangles if t.unit}) > 1:
             warnings.append(
                 f"The lines are in different units ({listed(sorted(units))}), and are added up as "
@@ -173,6 +178,13 @@ class Portfolio(Explained, Displayed):
         if self.dependence:
             notices += [f"{TOTAL}: {notice}" for notice in self.total.notices]
             notices += self.dependence.notices
+        notices += regime_notices(self.capital, (f.fit.triangle for f in self.forecasts.values()))
+        if self._curve and basic_curve(self._curve) != self._curve:
+            notices.append(
+                "Margins II and IV and those of the regimes are discounted with the basic curve, "
+                "without the volatility adjustment, as Solvency II requires. The best estimate, "
+                "the SCR and the other margins use the adjusted curve."
+            )
         return tuple(notices)
 
     def summary(self, line: str | None = None) -> pd.DataFrame:
@@ -441,7 +453,9 @@ class Portfolio(Explained, Displayed):
 
     def _replay(self, line: str) -> OriginReplay:
         if line not in self._replays:
-            self._replays[line] = OriginReplay.of(self.forecasts[line], self.capital)
+            self._replays[line] = replayed(
+                self.forecasts[line], lambda forecast: OriginReplay.of(forecast, self.capital)
+            )
         return self._replays[line]
 
     @cached_property

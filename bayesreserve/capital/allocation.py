@@ -16,7 +16,7 @@ from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.capital.scr import tail_weights
 from bayesreserve.copulas.coupling import Coupling, by_year
-from bayesreserve.curve import Curve
+from bayesreserve.curve import Curve, basic_curve
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
@@ -96,7 +96,8 @@ def _allocated(
 
 def _charges(basis: CapitalBasis, curve: Curve, years: int) -> FloatArray:
     """How much each year's capital counts: a row for method II, and one for method IV."""
-    return np.array([basis.weights(years), np.ones(years)]) * curve.discount(np.arange(years) + 1)
+    discounts = basic_curve(curve).discount(np.arange(years) + 1)
+    return np.array([basis.weights(years), np.ones(years)]) * discounts
 
 
 def _shared(amount: float | None, key: FloatArray) -> FloatArray:

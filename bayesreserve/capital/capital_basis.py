@@ -1,5 +1,7 @@
 """How capital and margins are measured, and the regimes that fix it."""
 
+import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -15,15 +17,19 @@ from bayesreserve.errors import (
     options_from_table,
 )
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import Triangle
+
+REVISED_FROM = dt.date(2027, 1, 30)
+"""When Directive (EU) 2025/2 applies, which revises Solvency II's risk margin."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class CapitalBasis:
     """How the SCR and risk margins I to IV are measured.
 
-    Give it as ``br.analyse(..., capital=...)``. The defaults are those of Solvency II and of Forte,
-    Ialenti and Pirra, and ``of_regime`` gives those of another regime. Rates and levels are
-    fractions.
+    Give it as ``br.analyse(..., capital=...)``. The defaults are those of Solvency II before 30
+    January 2027, and of Forte, Ialenti and Pirra. ``of_regime`` gives those of another regime.
+    Rates and levels are fractions.
 
     Parameters
     ----------
@@ -134,8 +140,17 @@ class CapitalBasis:
         return weights
 
 
-def resolve_capital(capital: str | CapitalBasis) -> CapitalBasis:
-    """A regime's name as its basis."""
+def regime_in_force(triangles: Iterable[Triangle]) -> str:
+    """Solvency II as it stands at the latest valuation date."""
+    is_revised = any(t.valuation and t.valuation >= REVISED_FROM for t in triangles)
+    return "solvency_ii_2027" if is_revised else "solvency_ii"
+
+
+def resolve_capital(
+    capital: str | CapitalBasis | None, triangles: Iterable[Triangle] = ()
+) -> CapitalBasis:
+    """A regime's name as its basis. By default it is the regime in force for these triangles."""
+    capital = regime_in_force(triangles) if capital is None else capital
     basis = CapitalBasis.of_regime(capital) if isinstance(capital, str) else capital
     check_type("capital", basis, CapitalBasis, "Name a regime, or use br.CapitalBasis(...).")
     return basis
@@ -147,3 +162,18 @@ def regime_of(basis: CapitalBasis) -> str | None:
         key: getattr(basis, key) for key in ("future_capital", "quantile_level", "quantile_horizon")
     }
     return next((name for name in REGIMES if CapitalBasis.of_regime(name, **free) == basis), None)
+
+
+def regime_notices(basis: CapitalBasis, triangles: Iterable[Triangle]) -> list[str]:
+    """From the revision on, which of Solvency II's two margins this basis gives."""
+    if (regime := regime_in_force(triangles)) == "solvency_ii":
+        return []
+    revised = (
+        "The valuation date is on or after 30 January 2027, from when Solvency II's risk margin "
+        "has a cost of capital of 4.75% and a weight that falls each year."
+    )
+    if regime_of(basis) == regime:
+        return [f"{revised} Margin II follows those rules, and margin IV takes that rate."]
+    if (basis.cost_of_capital, basis.taper, basis.charge_first_year) == (0.06, 1, True):
+        return [f'{revised} This basis has the earlier 6%. For the new rules, use "{regime}".']
+    return []

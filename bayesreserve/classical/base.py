@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.classical.mack_errors import MackSteps, one_ratio_notices
+from bayesreserve.classical.incurred_checks import short_tail_warnings, unit_warnings
+from bayesreserve.classical.influence import influence_warnings
+from bayesreserve.classical.mack_errors import MackSteps, completed_triangle, one_ratio_notices
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.display.tables import Displayed, plain_numbers
 from bayesreserve.errors import InputError, check_type, listed
@@ -16,8 +18,10 @@ from bayesreserve.judgement.selected import selection_notices, selection_warning
 from bayesreserve.judgement.tail import (
     Tail,
     adds_nothing,
+    check_measure,
     curve_warnings,
     expected_tail,
+    large_tail_warnings,
     tail_factors,
 )
 from bayesreserve.runtime.arrays import FloatArray, IntArray, read_only
@@ -56,6 +60,7 @@ class Pattern:
         fitted = MackSteps.of(triangle, left_out)
         factors, tail = fitted.factors, fitted.factors[:0]
         notices += one_ratio_notices(triangle, left_out)
+        notices += influence_warnings(triangle, left_out) + unit_warnings(triangle)
         if valuation_month(triangle) < triangle.starts[-1] + triangle.origin_months:
             notices.append(
                 f"Origin {triangle.origins[-1]} is not over. Its figures are for the whole period, "
@@ -65,10 +70,17 @@ class Pattern:
             notices += selection_warnings(judgement.selected, triangle)
             factors = factors + shifts(judgement.selected, triangle, factors[:, None])
             notices += selection_notices(judgement.selected, triangle)
+        if isinstance(judgement.tail, Tail):
+            check_measure(judgement.tail, triangle, "the chain ladder")
         if isinstance(judgement.tail, Tail) and not adds_nothing(judgement.tail):
             expected = expected_tail(judgement.tail, triangle, factors)
             tail = tail_factors(judgement.tail, triangle, expected)[:, 0]
             notices += curve_warnings(judgement.tail, expected)
+            notices += large_tail_warnings(judgement.tail, triangle)
+            square = completed_triangle(triangle, factors)
+            notices += short_tail_warnings(
+                triangle, np.hstack([square, square[:, -1:] * tail.prod()])
+            )
             source = "given" if judgement.tail.factor else "extrapolated from the curve"
             years = judgement.tail.years
             notices.append(f"A tail of {tail.prod():.3f}, {source}, runs for {years} years.")

@@ -48,8 +48,26 @@ class MackSteps(NamedTuple):
         volumes, developed = column_sums(triangle, left_out)
         factors, years = developed / volumes, due_years(triangle)[:, 1:]
         starts = np.where(years > 0, completed_triangle(triangle, factors)[:, :-1], 0.0)
-        ignored = left_out & ~_with_one_ratio_left(triangle, left_out)
-        return cls(factors, _mack_variances(triangle, factors, ignored), volumes, starts, years)
+        variances = _mack_variances(triangle, factors, left_out)
+        if (unknown := _before_any_scatter(triangle, left_out)).any():
+            variances[unknown] = cls.of(triangle).variances[unknown]
+        return cls(factors, variances, volumes, starts, years)
+
+    @property
+    def later_factors(self) -> FloatArray:
+        """From the end of each step to the last column."""
+        return np.append(np.cumprod(self.factors[:0:-1])[::-1], 1.0)[: len(self.factors)]
+
+    @property
+    def error_by_step(self) -> FloatArray:
+        """Each step's part of the square of Mack's total error."""
+        exposure = np.abs(self.starts).sum(axis=0) + self.starts.sum(axis=0) ** 2 / self.volumes
+        return np.asarray(self.variances * self.later_factors**2 * exposure)
+
+    @property
+    def movements(self) -> FloatArray:
+        """Each step's expected future increments, added up without their signs."""
+        return np.asarray(np.abs(self.starts * (self.factors - 1)).sum(axis=0))
 
     def reserve_variances(self, counted: FloatArray) -> Variances:
         """Of a reserve that holds this multiple of each increment: (origin, step).
@@ -120,19 +138,32 @@ def column_sums(
 
 
 def one_ratio_notices(triangle: Triangle, left_out: BoolArray) -> list[str]:
-    """A notice of the steps whose sigma takes the link ratios that are left out."""
-    thin = np.array(step_labels(triangle))[_with_one_ratio_left(triangle, left_out)].tolist()
-    notice = (
-        f"One link ratio is left at {listed(thin)}, so Mack's sigma there uses the excluded "
-        "ones too."
-    )
-    return [notice] if thin else []
+    """Notices of the steps in which exclusions leave no scatter to estimate a sigma from."""
+    steps, first = np.array(step_labels(triangle)), _before_any_scatter(triangle, left_out)
+    thin = (_ratio_counts(triangle, False) > 1) & (_ratio_counts(triangle, left_out) < 2)
+    sources = {
+        "is extrapolated from the earlier steps by Mack's rule": thin & ~first,
+        "is that of all the link ratios, as no earlier step has two to extrapolate from": (
+            thin & first
+        ),
+    }
+    return [
+        f"One link ratio is left at {listed(steps[chosen])}, so the sigma there {source}."
+        for source, chosen in sources.items()
+        if chosen.any()
+    ]
 
 
-def _with_one_ratio_left(triangle: Triangle, left_out: BoolArray | bool) -> BoolArray:
-    """The steps in which exclusions leave no scatter to see. Their sigma takes every link ratio."""
-    known = ~np.isnan(triangle.link_ratios)
-    return np.asarray((known.sum(axis=0) > 1) & ((known & ~np.asarray(left_out)).sum(axis=0) < 2))
+def _ratio_counts(triangle: Triangle, left_out: BoolArray | bool) -> IntArray:
+    return np.asarray((~(np.isnan(triangle.link_ratios) | left_out)).sum(axis=0))
+
+
+def _before_any_scatter(triangle: Triangle, left_out: BoolArray | bool) -> BoolArray:
+    """The first steps, if exclusions leave each with one link ratio. Mack's rule cannot serve."""
+    if not np.any(left_out):
+        return np.zeros(triangle.link_ratios.shape[1], dtype=bool)
+    is_first = np.cumsum(_ratio_counts(triangle, left_out) > 1) == 0
+    return np.asarray(is_first & (_ratio_counts(triangle, False) > 1).any())
 
 
 def _mack_variances(

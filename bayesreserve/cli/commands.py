@@ -293,6 +293,7 @@ def show(
     **flags: Any,
 ) -> None:
     """Show the tables in a file, and its triangles as they are understood."""
+    from bayesreserve.classical.incurred_checks import unit_warnings
     from bayesreserve.cli.output import print_remarks
     from bayesreserve.display.tables import as_text, merged_remarks
     from bayesreserve.reading.inventory.display import inventory_text
@@ -319,7 +320,7 @@ def show(
         )
     print_remarks(
         "Warnings",
-        merged_remarks({name: triangle.warnings for name, triangle in triangles.items()}),
+        merged_remarks({name: (*t.warnings, *unit_warnings(t)) for name, t in triangles.items()}),
     )
     print_remarks(
         "Notices", merged_remarks({name: triangle.notices for name, triangle in triangles.items()})

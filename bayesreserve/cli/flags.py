@@ -121,7 +121,15 @@ ANALYSIS = CURVE | {
         bool,
         option("Take steady growth out of the series that --statistic names."),
     ),
-    "regime": Flag("capital", "regime", str, option(choose("capital regime", REGIMES))),
+    "regime": Flag(
+        "capital",
+        "regime",
+        str,
+        option(
+            f"Choose the capital regime from {', '.join(REGIMES)}. The default is Solvency II as "
+            "it stands at the valuation date."
+        ),
+    ),
     "scenarios": Flag(
         "", "scenarios", int, option("Simulate this many futures. The default is 100,000.")
     ),

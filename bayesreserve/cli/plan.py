@@ -2,7 +2,7 @@
 
 import codecs
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 
 from bayesreserve.analysis.analyse import Analysis, analyse
-from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, WITHOUT_PARAMETER
 from bayesreserve.cli.toml_tables import (
@@ -40,7 +40,7 @@ from bayesreserve.runtime.seeds import resolve_seed
 from bayesreserve.runtime.workers import executor_from_flags
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
 from bayesreserve.studies.bridge import Bridge, bridge
-from bayesreserve.studies.carrying_forward import matched, shared_lines
+from bayesreserve.studies.carrying_forward import matched, shared_lines, without_skipped
 from bayesreserve.studies.comparison import Comparison, compare
 from bayesreserve.studies.sensitivity import Sensitivity, sensitivity
 from bayesreserve.studies.sensitivity_cases import SensitivityOptions
@@ -184,11 +184,13 @@ class Plan:
         """
         given = name_pairs(self.sections["triangles"].get("rename"))
         as_read = self.overridden("triangles", rename={}).triangles() if given else {}
-        rename = {k: v for k, v in given.items() if k in earlier.fits and k not in as_read}
+        known = {*earlier.fits, *earlier.settings.get("skipped", ())}
+        rename = {k: v for k, v in given.items() if k in known and k not in as_read}
         reading = {old: new for old, new in given.items() if old not in rename}
         triangles = self.overridden("triangles", rename=reading).triangles()
-        rename |= {k: v for k, v in reading.items() if k in earlier.fits and v not in earlier.fits}
-        shared_lines(matched(earlier, triangles, rename, []), triangles)
+        rename |= {k: v for k, v in reading.items() if k in known and v not in known}
+        kept, names, _ = without_skipped(earlier, triangles, rename)
+        shared_lines(matched(earlier, kept, names, []), kept)
         if is_toml:
             return bridge(earlier, self.run(triangles), rename=rename)
         curve, booked = curve_of(self.sections["curve"]), self.sections[""].get("booked")
@@ -217,7 +219,7 @@ class Plan:
         copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
         copula = with_segments(copula, self.sections["margins"].get("segments"))
         inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
-        return inputs | self.sections[""] | self._options()
+        return inputs | self.sections[""] | self._options(triangles.values())
 
     def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
         """The work's result, with the files that were read in its audit trail."""
@@ -254,14 +256,18 @@ class Plan:
         )
         resolve_seed(self.sections[""].get("seed"))
 
-    def _options(self) -> TomlTable:
+    def _options(self, triangles: Iterable[Triangle] = ()) -> TomlTable:
+        """Unless the plan names a regime or a cost of capital, the valuation date sets them."""
         tables = {name: dict(self.sections[name]) for name in _OPTIONS}
-        check_choice("regime", regime := tables["capital"].pop("regime", "solvency_ii"), REGIMES)
+        has_own_cost = not tables["capital"].keys().isdisjoint(REGIMES["solvency_ii_2027"])
+        default = regime_in_force([] if has_own_cost else triangles)
+        check_choice("regime", regime := tables["capital"].pop("regime", default), REGIMES)
         tables["capital"] = REGIMES[regime] | tables["capital"]
-        return {
+        options: TomlTable = {
             name: options_from_table(kind, tables[name], f"[{name}]")
             for name, kind in _OPTIONS.items()
         }
+        return options if self.sections["capital"] else options | {"capital": None}
 
 
 def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, TomlTable, str]]:

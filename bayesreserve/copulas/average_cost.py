@@ -1,4 +1,4 @@
-"""The average cost of a claim, which Forte, Ialenti and Pirra measure dependence on."""
+"""The average cost of a claim, as a series to measure dependence on."""
 
 from collections.abc import Mapping
 from dataclasses import replace

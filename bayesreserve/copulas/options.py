@@ -78,9 +78,9 @@ class Copula:
         Pirra take 0.975. It does not apply within ``groups``, each of which has its own. By default
         each scenario draws its own value.
     tau_prior
-        The mean and the standard deviation of a normal prior on τ, or ``"uniform"`` as in Forte,
-        Ialenti and Pirra. By default the models' residuals take a prior from real pairs of lines,
-        and a ``statistic`` takes the uniform one.
+        The mean and the standard deviation of a normal prior on τ, or ``"uniform"``. By default the
+        models' residuals take a prior from real pairs of lines, and a ``statistic`` takes the
+        uniform one.
     likelihood
         The default, ``"calibrated"``, allows for the uncertainty of the ranks. ``"canonical"``,
         which Forte, Ialenti and Pirra use, takes them as exact and gives too narrow an interval
@@ -89,9 +89,8 @@ class Copula:
         The families that ``"best"`` and ``"average"`` consider. By default they consider all six.
     statistic
         Series to fit the copula to, as a table with a column for each line and the oldest row
-        first. ``"average_cost"`` takes each origin's ultimate amount over its number of claims, as
-        Forte, Ialenti and Pirra do, and needs triangles with counts. By default the copula is
-        fitted to the models' residuals.
+        first. ``"average_cost"`` takes each origin's ultimate amount over its number of claims, and
+        needs triangles with counts. By default the copula is fitted to the models' residuals.
     detrend
         Whether to take steady growth out of each series of ``statistic``, or a straight line if
         its values are not all positive. The default is False.

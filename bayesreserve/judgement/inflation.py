@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative
+from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, listed
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle, calendar_periods, due_periods
 
@@ -19,7 +19,8 @@ class Inflation:
 
     A chain ladder projects the inflation that its triangle holds. So ``future`` comes on top of
     that, unless ``past`` takes it out. Write 3% as 0.03. The measure that is fitted must be paid
-    claims.
+    claims. Case reserves already allow for inflation at the average past rate, so only the excess
+    of the future rates over that applies to them.
 
     Parameters
     ----------
@@ -59,6 +60,11 @@ class Inflation:
         check_not_negative("inflation, sd", self.sd)
         check_between("inflation, sd", self.sd, -1, 0.5, _HINT)
 
+    @property
+    def _in_case_reserves(self) -> float | Sequence[float]:
+        """The past rates that case reserves are taken to allow for."""
+        return self.past
+
 
 def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
     """The triangle and its premium at the prices of the latest diagonal."""
@@ -86,19 +92,35 @@ def price_uplift(inflation: Inflation, triangle: Triangle) -> FloatArray:
     return np.asarray(np.exp(np.cumsum([0, *_log_steps(rates, back.max(), triangle)]))[back])
 
 
-def inflated(
-    inflation: Inflation, triangle: Triangle, real: FloatArray, rng: np.random.Generator
+def case_reserve_deflators(inflation: object, triangle: Triangle, steps: int) -> FloatArray:
+    """What 1 of case reserve is worth at the prices of its own date, if paid 1, 2, ... steps later.
+
+    It allows for the average inflation of the triangle's past.
+    """
+    if not isinstance(inflation, Inflation):
+        return np.ones(steps)
+    rates, periods = np.atleast_1d(inflation._in_case_reserves)[::-1], -calendar_periods(triangle)
+    average = _log_steps(rates, max(periods.max(), 1), triangle).mean()
+    return np.asarray(np.exp(-average * np.arange(1, steps + 1)))
+
+
+def future_prices(
+    inflation: Inflation, triangle: Triangle, shape: tuple[int, ...], rng: np.random.Generator
 ) -> FloatArray:
-    """Scenarios in today's prices as the amounts that would be paid, after the triangle's own."""
-    _, columns, scenarios = real.shape
+    """Each future cell's prices over today's, and 1 in the past: (origin, column, scenario)."""
+    _, columns, scenarios = shape
     due = due_periods(triangle, columns)
     steps = _log_steps(np.atleast_1d(inflation.future), due.max(), triangle)[:, None]
     sigma = inflation.sd * np.sqrt(triangle.development_months / 12)
     steps = steps + rng.normal(-(sigma**2) / 2, sigma, (len(steps), scenarios))
-    index = np.exp(np.cumsum(np.vstack([np.zeros(scenarios), steps]), axis=0))
-    future = (due > 0)[..., None]
-    payments = np.where(future, np.diff(real, axis=1, prepend=0) * index[due], 0)
-    known = np.full(due.shape, np.nan)
+    return np.asarray(np.exp(np.cumsum(np.vstack([np.zeros(scenarios), steps]), axis=0))[due])
+
+
+def inflated(triangle: Triangle, real: FloatArray, prices: FloatArray) -> FloatArray:
+    """Scenarios in today's prices as the amounts that would be paid, after the triangle's own."""
+    future = (due_periods(triangle, real.shape[1]) > 0)[..., None]
+    payments = np.where(future, np.diff(real, axis=1, prepend=0) * prices, 0)
+    known = np.full(real.shape[:2], np.nan)
     known[:, : triangle.cumulative.shape[1]] = triangle.cumulative
     paid = triangle.latest[:, None, None] + payments.cumsum(axis=1)
     return np.where(future, paid, known[..., None])
@@ -116,8 +138,20 @@ def inflation_notice(inflation: Inflation) -> str:
         return f"{future}, on top of the inflation that the triangle holds."
     return (
         f"{future}, in place of a past {shown(inflation.past)}. Factors, tail and loss ratios are "
-        "in today's prices."
+        "in today's prices. The model is fitted to the restated amounts, so even the same rate in "
+        "past and future can move the reserve by a few per cent, and the SCR by more."
     )
+
+
+def double_count_warnings(inflation: Inflation, options: Sequence[str]) -> list[str]:
+    """A warning if these options, which are usually set from nominal amounts, meet past rates."""
+    if not (options and np.any(inflation.past)):
+        return []
+    return [
+        f"Past inflation is taken out, so the option {listed(options)} applies in today's prices, "
+        "and future inflation comes on top. If it was set from nominal amounts, inflation is "
+        "counted twice."
+    ]
 
 
 def months_earlier(inflation: Inflation, months: int) -> Inflation:

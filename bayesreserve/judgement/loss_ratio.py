@@ -135,7 +135,7 @@ class PriorUltimates:
     weights, ultimates
         By origin, its weight, and the ultimate that it implies.
     to_ultimate
-        The factor from each column, and from each step of any tail: (column, scenario).
+        The factor from each column, and from each step beyond the last: (column, scenario).
     """
 
     weights: FloatArray

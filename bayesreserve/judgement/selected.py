@@ -13,7 +13,9 @@ from bayesreserve.errors import InputError, as_tuple, check_between, check_weigh
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle, column_ages, ratio_frame, step_labels
 
-_FAR = 1.5
+_FAR = 1.5  # times the highest link ratio
+# A factor less 1 is set against the average's. Each pair is a multiple and the least difference.
+_OUTSIDE_THE_RANGE, _WITHIN_THE_RANGE = (2.0, 0.03), (4.0, 0.2)
 
 
 @dataclass(frozen=True)
@@ -121,15 +123,26 @@ def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
 
 
 def selection_warnings(selected: Selected, triangle: Triangle) -> list[str]:
-    """One for each factor that lies far outside its step's link ratios, as if for other ages."""
+    """One for each factor that is far from its step's link ratios, as a typing error would be."""
     chosen, ages, warnings = factors_by_step(selected), column_ages(triangle), []
-    for place, (step, ratios) in enumerate(ratio_frame(triangle).items()):
+    for place, (step, column) in enumerate(ratio_frame(triangle).items()):
+        if step not in chosen or not (known := column.notna().to_numpy()).any():
+            continue
+        ratios, factor = column.to_numpy()[known], chosen[step]
+        average = np.average(ratios, weights=triangle.cumulative[known, place])
         low, high = ratios.min(), ratios.max()
-        if step in chosen and not (low / _FAR <= chosen[step] <= high * _FAR or ratios.count() < 2):
+        times, least = _WITHIN_THE_RANGE if low <= factor <= high else _OUTSIDE_THE_RANGE
+        larger = max(abs(factor - 1), abs(average - 1))
+        is_far = abs(factor - average) > max(least, (1 - 1 / times) * larger)
+        if is_far or not low / _FAR <= factor <= high * _FAR:
+            observed = (
+                f"the link ratios run from {low:.3f} to {high:.3f} and average {average:.3f}"
+                if len(ratios) > 1
+                else f"the only link ratio is {average:.3f}"
+            )
             warnings.append(
-                f"The selected factor at {step} is {chosen[step]:.3f}, and the link ratios run "
-                f"from {low:.3f} to {high:.3f}. Check that it is for {ages[place]} to "
-                f"{ages[place + 1]} months."
+                f"The selected factor at {step} is {factor:.3f}, and {observed}. Check it for a "
+                f"typing error, and that it is for {ages[place]} to {ages[place + 1]} months."
             )
     return warnings
 

@@ -2,26 +2,39 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from bayesreserve.errors import InputError, check_between, check_count, check_not_negative
+from bayesreserve.errors import (
+    InputError,
+    check_between,
+    check_choice,
+    check_count,
+    check_not_negative,
+)
 from bayesreserve.judgement.maturity import maturity, step_ages
 from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.triangle import Triangle
 
 _YEARS_FITTED = 5
+_YEARS_COMPARED = 2
+_LARGE_TAIL, _YEARS_OF_GROWTH = 0.1, 10  # a given tail beyond both may be a typing error
 _USUAL_DECAY = -0.7
 _NO_DECAY = -1e-9  # the slope through equal factors is zero but for rounding
 _LEAST_CURVE, _MOST_CURVE = 0.5, 2  # the extrapolated tails that are plausible
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tail:
     """The development beyond the triangle's last column, for the option ``tail``.
 
-    The tail factor is either given, or extrapolated from the model's last steps.
+    The tail factor is either given, or extrapolated from the model's last steps. A given factor on
+    paid claims covers everything that is paid after the last column, so it replaces the case
+    reserves that are open there. Use ``on="incurred"`` to add a tail on top of them. An
+    extrapolated tail keeps any case reserves that the model projects, and adds only the development
+    that exceeds them.
 
     Parameters
     ----------
@@ -33,20 +46,39 @@ class Tail:
         from 1. It cannot be given without a factor, as the curve brings its own uncertainty.
     years
         The number of years over which the tail runs, from 1 to 60. The default is 10.
+    on
+        With ``"incurred"``, the factor applies to the incurred claims at the last column. A model
+        that does not project incurred claims refuses this. By default the factor applies to the
+        measure that is fitted.
 
     Examples
     --------
     >>> import bayesreserve as br
     >>> br.models.Tail(1.05)
     Tail(factor=1.05, sd=0.025, years=10)
+    >>> br.models.Tail(1.03, on="incurred")
+    Tail(factor=1.03, sd=0.015, years=10, on='incurred')
     >>> model = br.models.Hierarchical(tail=br.models.Tail(years=15))  # extrapolated
     """
 
     factor: float | None = None
     sd: float | None = None
     years: int = 10
+    _: KW_ONLY
+    on: Literal["incurred"] | None = None
+
+    def __repr__(self) -> str:
+        on = f", on={self.on!r}" if self.on else ""
+        return f"Tail(factor={self.factor!r}, sd={self.sd!r}, years={self.years!r}{on})"
 
     def __post_init__(self) -> None:
+        if self.on == "paid":  # type: ignore[comparison-overlap]
+            raise InputError(
+                'tail, on: only "incurred" can be given. Without this option the factor applies to '
+                "the measure that is fitted, which is paid claims by default."
+            )
+        if self.on is not None:
+            check_choice("tail, on", self.on, ["incurred"])
         check_count("tail, years", self.years, 1, 60)
         if self.factor is None:
             if self.sd is not None:
@@ -61,9 +93,23 @@ class Tail:
         if self.factor <= 1:
             check_between("tail, sd", self.sd, -1, self.factor / 5, "It allows a negative factor.")
 
+    @property
+    def _keeps_case_reserves(self) -> bool:
+        return self.factor is None or self.on == "incurred"
+
+
+def check_measure(tail: Tail | None, triangle: Triangle, method: str) -> None:
+    """For a method that projects the triangle's measure alone, refuse a tail on another."""
+    if tail and tail.on and tail.on != triangle.measure:
+        raise InputError(
+            f'{triangle.name}, tail: on="incurred" needs a projection of incurred claims, and '
+            f"{method} projects only the paid ones. Give a factor on paid claims that covers the "
+            "case reserves, or fit the incurred claims (--measure incurred)."
+        )
+
 
 def adds_nothing(tail: Tail) -> bool:
-    """Whether it is exactly 1, which stops at the last column."""
+    """Whether it is exactly 1."""
     return (tail.factor, tail.sd) == (1, 0)
 
 
@@ -144,6 +190,19 @@ def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
     return np.maximum(draws["tail"], 0.01) ** tail_shares(tail, triangle, draws)
 
 
+def with_growth(amounts: FloatArray, last: int, growth: FloatArray) -> FloatArray:
+    """Cumulative amounts with a tail's growth added to whatever they hold beyond column ``last``.
+
+    ``growth`` is cumulative too. Both are of shape (origin, column or step, scenario).
+    """
+    columns = max(amounts.shape[1], last + 1 + growth.shape[1])
+    amounts = np.pad(amounts, ((0, 0), (0, columns - amounts.shape[1]), (0, 0)), "edge")
+    if steps := growth.shape[1]:
+        amounts[:, last + 1 : last + 1 + steps] += growth
+        amounts[:, last + 1 + steps :] += growth[:, -1:]
+    return amounts
+
+
 def tail_after(tail: Tail, shares: FloatArray, months: int, period: int) -> Tail | None:
     """What is left of the tail once the triangle's last column is so many months older.
 
@@ -155,18 +214,27 @@ def tail_after(tail: Tail, shares: FloatArray, months: int, period: int) -> Tail
     if years < 1:
         return None
     if tail.factor is None:
-        return Tail(years=years)
+        return replace(tail, years=years)
     left = float(shares @ np.clip(np.arange(1, len(shares) + 1) - months / period, 0, 1))
-    return Tail(round(tail.factor**left, 9), round(left * (tail.sd or 0.0), 9), years)
+    factor, sd = round(tail.factor**left, 9), round(left * (tail.sd or 0.0), 9)
+    return replace(tail, factor=factor, sd=sd, years=years)
 
 
-def tail_notice(tail: Tail, draws: Draws) -> str:
-    """The tail in a sentence."""
-    if adds_nothing(tail):
+def tail_notice(tail: Tail, draws: Draws, settlement: FloatArray | None = None) -> str:
+    """The tail in a sentence. ``settlement`` is the factor of any case reserves that it keeps."""
+    if adds_nothing(tail) and settlement is None:
         return "The tail is 1, so the figures stop at the last column."
     source = "extrapolated from the curve" if tail.factor is None else "given"
     mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
-    return f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
+    notice = f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
+    if settlement is None:
+        return notice
+    if tail.factor is not None:
+        return f"{notice} It applies to incurred claims, on top of the open case reserves."
+    return (
+        f"{notice} The case reserves that are open at the last column give a factor of "
+        f"{settlement.mean():.3f}, and the curve adds only the development beyond them."
+    )
 
 
 def curve_warnings(tail: Tail, draws: Draws) -> list[str]:
@@ -186,6 +254,30 @@ def curve_warnings(tail: Tail, draws: Draws) -> list[str]:
             "on the curve than on the triangle. Give a factor."
         ]
     return []
+
+
+def large_tail_warnings(tail: Tail, triangle: Triangle) -> list[str]:
+    """A warning if a given factor is far more than the last steps or the case reserves suggest."""
+    if tail.factor is None:
+        return []
+    amounts = triangle.cumulative
+    if tail.on and triangle.incurred is not None:
+        amounts = triangle.incurred
+    steps = min(_YEARS_COMPARED * 12 // triangle.development_months, amounts.shape[1] - 1)
+    before, after = amounts[:, -steps - 1 : -1], amounts[:, amounts.shape[1] - steps :]
+    paired = ~np.isnan(before + after)
+    if not (volume := before[paired].sum()) > 0:
+        return []
+    yearly = (after[paired].sum() / volume - 1) * 12 / triangle.development_months
+    case = amounts[:, -1] if triangle.incurred is None else triangle.incurred[:, -1]
+    known = ~np.isnan(case + amounts[:, -1])
+    still_open = case[known].sum() / max(amounts[known, -1].sum(), 1e-300) - 1
+    if tail.factor - 1 <= max(_LARGE_TAIL, _YEARS_OF_GROWTH * yearly, 2 * still_open):
+        return []
+    return [
+        f"The tail of {tail.factor:.3f} is far more than the last steps suggest, in which claims "
+        f"grow by {yearly:z.1%} a year. Check the factor: 3% more is written 1.03."
+    ]
 
 
 def _steps_fitted(triangle: Triangle) -> int:

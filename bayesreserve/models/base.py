@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
 
 from bayesreserve.choices import Measure
+from bayesreserve.classical.incurred_checks import unit_warnings
+from bayesreserve.classical.influence import influence_warnings
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.errors import InputError, check_between, check_count, check_type
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
@@ -360,15 +363,27 @@ class FittedModel:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the fit."""
-        doubts = getattr(self.model, "_doubts", lambda *_: ())(self.triangle, self.posterior.draws)
         if self.diagnostics.passed:
-            return (*self.triangle.warnings, *doubts)
+            return (*self.triangle.warnings, *self._doubts)
         even = ", even with more careful settings" if self.retried else ""
         return (
             f"The fit is poor{even}: {'; '.join(self.diagnostics.problems)}. Do not rely on its "
             "figures. Check the triangle for errors, run longer chains or try another model.",
             *self.triangle.warnings,
-            *doubts,
+            *self._doubts,
+        )
+
+    @cached_property
+    def _doubts(self) -> tuple[str, ...]:
+        """Those of the data, and then the model's own."""
+        model, triangle = self.model, self.triangle
+        left_out = np.zeros(triangle.link_ratios.shape, dtype=bool)
+        if excluded := getattr(model, "_excluded", None):
+            left_out, _ = excluded(triangle)
+        return (
+            *unit_warnings(triangle),
+            *influence_warnings(triangle, left_out),
+            *getattr(model, "_doubts", lambda *_: ())(triangle, self.posterior.draws),
         )
 
     @property

@@ -307,3 +307,10 @@ def _mixed(tables: Sequence[FloatArray], draws: Draws) -> FloatArray:
     for number, table in enumerate(tables[1:], start=1):
         np.copyto(mixed, table, where=draws["member"] == number)
     return mixed
+
+
+def member_fits(fit: FittedModel) -> list[FittedModel]:
+    """The fit of each model in a blend, or else the fit itself."""
+    if not isinstance(fit.model, Blend):
+        return [fit]
+    return [inner for member in fit.model._fits(fit) for inner in member_fits(member)]

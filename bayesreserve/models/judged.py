@@ -2,7 +2,8 @@
 
 Past inflation is taken out of the triangle, and the model is fitted without the excluded cells. It
 is simulated as it was fitted, with any prior loss ratio. Its scenarios are then shifted to the
-selected factors, a tail is added, and future inflation is put in.
+selected factors. Any case reserves that are open at the last column are paid, unless a tail
+replaces them; the tail is added; and future inflation is put in.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -18,6 +19,9 @@ from bayesreserve.errors import InputError
 from bayesreserve.judgement import recentring
 from bayesreserve.judgement.inflation import (
     Inflation,
+    case_reserve_deflators,
+    double_count_warnings,
+    future_prices,
     in_todays_prices,
     inflated,
     inflation_notice,
@@ -40,11 +44,14 @@ from bayesreserve.judgement.selected import (
 from bayesreserve.judgement.tail import (
     Tail,
     adds_nothing,
+    check_measure,
     curve_warnings,
+    large_tail_warnings,
     sample_tail_after,
     tail_factors,
     tail_notice,
     tail_shares,
+    with_growth,
 )
 from bayesreserve.models.base import (
     CONSTANT,
@@ -123,17 +130,32 @@ class JudgedModel(JudgementOptions):
         measures = self._project(real, as_fitted(draws), prior, rng, process_risk=process_risk)
         projected = _of_measure(measures, triangle)
         amounts = self._recentred(real, projected, draws, line_rng)
-        if isinstance(self._judgement.tail, Tail):
-            amounts = self._with_tail(
-                real, amounts, draws, prior, line_rng if process_risk else None
-            )
-        if isinstance(self._judgement.inflation, Inflation):
+        columns, tail = triangle.cumulative.shape[1], self._tail
+        others = [cells for cells in measures if cells.measure != triangle.measure]
+        gaps = (
+            (others[0].cumulative - projected)[:, :columns] if others else projected[:0, :columns]
+        )
+        if pays_case_reserves := self._pays_case_reserves(real, draws):
+            amounts = self._with_case_reserves_paid(real, amounts)
+        elif tail:
+            amounts = amounts[:, :columns]
+        settled_by = amounts.shape[1]
+        if tail:
+            noise = line_rng if process_risk else None
+            growth = self._tail_growth(real, amounts[:, -1], draws, prior, noise)
+            amounts = with_growth(amounts, columns - 1, growth)
+        gaps = _closing(gaps, settled_by if pays_case_reserves else amounts.shape[1], amounts)
+        if isinstance(inflation := self._judgement.inflation, Inflation):
             shocks = stream_for("systemic", rng, line_rng)
-            amounts = inflated(self._judgement.inflation, triangle, amounts, shocks)
+            prices = future_prices(inflation, triangle, amounts.shape, shocks)
+            amounts, gaps = inflated(triangle, amounts, prices), gaps * prices[: len(gaps)]
         return [
             replace(cells, cumulative=amounts)
             if cells.measure == triangle.measure
-            else _beside(amounts, cells, projected, triangle)
+            else replace(
+                cells,
+                cumulative=with_known_amounts(amounts + gaps, getattr(triangle, cells.measure)),
+            )
             for cells in measures
         ]
 
@@ -193,6 +215,10 @@ class JudgedModel(JudgementOptions):
         return JudgementOptions(**{n: getattr(self, n) for n in _OPTIONS if n not in redefined})
 
     @property
+    def _tail(self) -> Tail | None:
+        return tail if isinstance(tail := self._judgement.tail, Tail) else None
+
+    @property
     def _unset(self) -> set[str]:
         return set(_OPTIONS) - given_judgement(self).keys() - self._redefined
 
@@ -204,7 +230,7 @@ class JudgedModel(JudgementOptions):
 
     def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
         """Warnings of a model or of judgement that does not seem to suit this triangle."""
-        selected, tail = self._judgement.selected, self._judgement.tail
+        selected, tail = self._judgement.selected, self._tail
         drawn = {name: draws[name].to_numpy() for name in ("tail", "tail_decay") if name in draws}
         return [
             *(
@@ -214,12 +240,22 @@ class JudgedModel(JudgementOptions):
             ),
             *(selection_warnings(selected, triangle) if selected else ()),
             *self._premium_warnings(triangle),
-            *(curve_warnings(tail, drawn) if isinstance(tail, Tail) and len(drawn) == 2 else ()),
+            *self._inflation_warnings(),
+            *(large_tail_warnings(tail, triangle) if tail else ()),
+            *(curve_warnings(tail, drawn) if tail and len(drawn) == 2 else ()),
         ]
 
     def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
         """Whether it forecasts payments for an origin with neither business nor claims."""
         return False
+
+    def _inflation_warnings(self) -> list[str]:
+        given = given_judgement(self)
+        if not isinstance(inflation := given.get("inflation"), Inflation):
+            return []
+        has_factor = self._tail and self._tail.factor and not adds_nothing(self._tail)
+        names = ("tail", "selected", "loss_ratio") if has_factor else ("selected", "loss_ratio")
+        return double_count_warnings(inflation, [name for name in names if name in given])
 
     def _premium_warnings(self, triangle: Triangle) -> list[str]:
         return premium_warnings(triangle, self._loss_ratio_weights(triangle))
@@ -253,18 +289,15 @@ class JudgedModel(JudgementOptions):
         notices += [*posterior.notices, *self._judgement_notices(triangle)]
         draws, fitted = posterior.draws, flattened(posterior.draws)
         added = self._selection(triangle, fitted["factor"])
-        if isinstance(self._judgement.tail, Tail):
+        if tail := self._tail:
+            if not self._projects_case_reserves(triangle, fitted):
+                check_measure(tail, triangle, f"the {self.name} model")
             factors = added.get("factor", fitted["factor"])
-            added |= sample_tail_after(
-                self._judgement.tail, triangle, factors.mean(axis=1), factors.shape[1], rng
-            )
-            sigma = (
-                0.0
-                if adds_nothing(self._judgement.tail)
-                else self._tail_sigma(triangle, fitted | added)
-            )
+            added |= sample_tail_after(tail, triangle, factors.mean(axis=1), factors.shape[1], rng)
+            added["tail"], notice = self._tail_beside_case_reserves(triangle, fitted | added)
+            sigma = 0.0 if adds_nothing(tail) else self._tail_sigma(triangle, fitted | added)
             added["tail_sigma"] = np.full_like(added["tail"], sigma)
-            notices.append(tail_notice(self._judgement.tail, added))
+            notices.append(notice)
         for name, values in added.items():
             like = draws["factor"] if values.ndim > 1 else draws["factor"][..., 0]
             draws = draws.assign({name: (like.dims, values.T.reshape(like.shape))})
@@ -289,11 +322,49 @@ class JudgedModel(JudgementOptions):
         selection = shifts(self._judgement.selected, triangle, factors)[:, None]
         return {"factor": factors + selection, "selection": selection + 0 * factors}
 
+    def _projects_case_reserves(self, triangle: Triangle, draws: Collection[str]) -> bool:
+        """Whether it projects incurred claims beside the paid ones that are its measure."""
+        return False
+
+    def _pays_case_reserves(self, triangle: Triangle, draws: Collection[str]) -> bool:
+        """Whether it pays those that are open at the last column, which a tail may replace."""
+        is_replaced = self._tail is not None and not self._tail._keeps_case_reserves
+        return self._projects_case_reserves(triangle, draws) and not is_replaced
+
+    def _settlement(self, triangle: Triangle, draws: Draws) -> FloatArray:
+        """If it pays them, the factor by which they raise the paid claims, in today's prices."""
+        raise NotImplementedError
+
+    def _with_case_reserves_paid(self, triangle: Triangle, amounts: FloatArray) -> FloatArray:
+        """The model's own columns beyond the last, less the inflation that they allow for."""
+        columns = triangle.cumulative.shape[1]
+        payments = np.diff(amounts[:, columns - 1 :], axis=1)
+        deflators = case_reserve_deflators(self._judgement.inflation, triangle, payments.shape[1])
+        paid = np.cumsum(payments * deflators[:, None], axis=1)
+        return with_growth(amounts[:, :columns], columns - 1, paid)
+
+    def _tail_beside_case_reserves(
+        self, triangle: Triangle, draws: Draws
+    ) -> tuple[FloatArray, str]:
+        """The draws of the tail factor, and its notice. A curve is at least the case reserves."""
+        tail = self._tail
+        assert tail is not None
+        if not self._pays_case_reserves(triangle, draws):
+            return draws["tail"], tail_notice(tail, draws)
+        settlement = self._settlement(triangle, draws)
+        factor = draws["tail"]
+        if tail.factor is None:  # against their mean, so that they keep their own uncertainty
+            factor = settlement * np.maximum(factor / settlement.mean(), 1)
+        return factor, tail_notice(tail, {"tail": factor}, settlement)
+
     def _tail_factors(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Those of a tail that is given: (step, scenario). One of exactly 1 has no steps."""
-        if not isinstance(self._judgement.tail, Tail) or adds_nothing(self._judgement.tail):
+        """After any case reserves that are paid: (step, scenario). A tail of 1 has no steps."""
+        if not (tail := self._tail) or adds_nothing(tail):
             return draws["factor"][:0]
-        return tail_factors(self._judgement.tail, triangle, draws)
+        if tail.factor is None and self._pays_case_reserves(triangle, draws):
+            beyond = np.maximum(draws["tail"] / self._settlement(triangle, draws), 1)
+            draws = {**draws, "tail": beyond}
+        return tail_factors(tail, triangle, draws)
 
     def _tail_sigma(self, triangle: Triangle, draws: Draws) -> float:
         """Mack's sigma for the whole tail, as in the closed form."""
@@ -309,44 +380,47 @@ class JudgedModel(JudgementOptions):
             )
         return sigma
 
-    def _with_tail(
+    def _tail_growth(
         self,
         triangle: Triangle,
-        amounts: FloatArray,
+        start: FloatArray,
         draws: Draws,
         prior: PriorUltimates,
         noise: np.random.Generator | None,
     ) -> FloatArray:
-        """In the place of any columns that the model has beyond the triangle's last.
+        """What the tail has added to these amounts after each step: (origin, step, scenario).
 
         Without noise, the oldest origin's next payment would give the whole tail away.
         """
-        assert isinstance(self._judgement.tail, Tail)
-        last, factors = triangle.cumulative.shape[1] - 1, self._tail_factors(triangle, draws)
-        variances = draws["tail_sigma"] ** 2 * tail_shares(self._judgement.tail, triangle, draws)
+        assert self._tail is not None
+        first, factors = triangle.cumulative.shape[1], self._tail_factors(triangle, draws)
+        variances = draws["tail_sigma"] ** 2 * tail_shares(self._tail, triangle, draws)
+        if self._tail.factor is None and self._pays_case_reserves(triangle, draws):
+            # The case reserves have their own noise, and the sigma is that of the whole tail.
+            variances *= (factors.prod(axis=0) - 1) / np.maximum(draws["tail"] - 1, 1e-12)
 
         @prior.growing
-        def advance(base: FloatArray, _origins: IntArray, step: int) -> FloatArray:
-            mean = base * factors[step - last]
-            return gamma_draws(noise, mean, base * variances[step - last]) if noise else mean
+        def advance(base: FloatArray, _origins: IntArray, column: int) -> FloatArray:
+            mean = base * factors[column - first]
+            return gamma_draws(noise, mean, base * variances[column - first]) if noise else mean
 
-        amounts = np.pad(amounts[:, : last + 1], ((0, 0), (0, len(factors)), (0, 0)))
-        for step in range(last, last + len(factors)):
-            amounts[:, step + 1] = advance(amounts[:, step], np.arange(len(amounts)), step)
-        return amounts
+        amounts, growth = start, np.empty((len(start), len(factors), start.shape[1]))
+        for step in range(len(factors)):
+            amounts = advance(amounts, np.arange(len(start)), first + step)
+            growth[:, step] = amounts - start
+        return growth
 
     def _prior_ultimates(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator | None
     ) -> PriorUltimates:
-        """With no generator, at the means."""
+        """With no generator, at the means. The step after the last column pays case reserves."""
         if not isinstance(self._judgement.loss_ratio, LossRatio):
             return PriorUltimates(np.zeros(len(triangle.origins)), np.empty(0), np.empty(0))
-        factors = [draws["factor"], self._tail_factors(triangle, draws), self._settlement(draws)]
+        settlement: FloatArray = np.ones(draws["factor"].shape[-1])
+        if self._pays_case_reserves(triangle, draws):
+            settlement = self._settlement(triangle, draws)
+        factors = [draws["factor"], settlement, self._tail_factors(triangle, draws)]
         return PriorUltimates.of(self._judgement.loss_ratio, triangle, np.vstack(factors), rng)
-
-    def _settlement(self, draws: Draws) -> FloatArray:
-        """The factor to ultimate from the last column, or from the end of a tail."""
-        return np.ones(draws["factor"].shape[-1])
 
     def _with_recentring(
         self, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
@@ -446,10 +520,8 @@ def _of_measure(measures: list[Cells], triangle: Triangle) -> FloatArray:
     return next(cells.cumulative for cells in measures if cells.measure == triangle.measure)
 
 
-def _beside(amounts: FloatArray, other: Cells, projected: FloatArray, triangle: Triangle) -> Cells:
-    """The other measure keeps its gap to the fitted one, which closes evenly over a tail."""
-    columns = triangle.cumulative.shape[1]
-    gaps = (other.cumulative - projected)[:, :columns]
-    left = np.linspace(1, 0, amounts.shape[1] - columns + 1)[1:, None]
-    moved = amounts + np.concatenate([gaps, gaps[:, -1:] * left], axis=1)
-    return replace(other, cumulative=with_known_amounts(moved, getattr(triangle, other.measure)))
+def _closing(gaps: FloatArray, settled_by: int, amounts: FloatArray) -> FloatArray:
+    """The other measure's gap to the fitted one, which closes evenly within so many columns."""
+    left = np.linspace(1, 0, settled_by - gaps.shape[1] + 1)[1:]
+    left = np.pad(left, (0, amounts.shape[1] - settled_by))[:, None]
+    return np.concatenate([gaps, gaps[:, -1:] * left], axis=1)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import xarray as xr
 
+from bayesreserve.classical.influence import check_simulable
 from bayesreserve.classical.mack_errors import MackSteps, one_ratio_notices
 from bayesreserve.errors import InputError, listed
 from bayesreserve.judgement.loss_ratio import PriorUltimates
@@ -73,6 +75,7 @@ class Mack(JudgedModel):
                 f"{triangle.name}, development {listed(np.array(steps)[factors <= 0])}: the factor "
                 "is zero or less, which the mack model cannot draw. Try the hierarchical model."
             )
+        check_simulable(triangle, left_out)
         shape = (sampling.chains, sampling.draws, len(factors))
         draws = {
             "factor": gamma_draws(rng, np.broadcast_to(factors, shape), sigmas**2 / volumes),
@@ -85,6 +88,22 @@ class Mack(JudgedModel):
             notices=[*one_ratio_notices(triangle, left_out), *_missing_ratio_notices(triangle)],
         )
         return self._with_judgement(triangle, posterior, rng)
+
+    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
+        """A saved fit may have sigmas that today's estimate would not give."""
+        doubts = super()._doubts(triangle, draws)
+        if type(self).sample is not Mack.sample:
+            return doubts
+        real = self._in_todays_prices(triangle)
+        sigmas = np.sqrt(MackSteps.of(real, self._excluded(real)[0]).variances)
+        is_other = ~np.isclose(draws["sigma"][0, 0], sigmas, rtol=1e-6, atol=1e-9 * sigmas.max())
+        if is_other.any():
+            doubts.append(
+                "An earlier version saved this fit, and its standard errors, SCR and margins are "
+                f"wrong: the sigma at {listed(np.array(step_labels(triangle))[is_other])} rests on "
+                "link ratios that are excluded. Fit it again."
+            )
+        return doubts
 
     def _project(
         self,

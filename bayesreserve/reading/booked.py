@@ -6,15 +6,16 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.errors import InputError, suggestion
+from bayesreserve.errors import InputError, listed, suggestion
 from bayesreserve.periods import readings
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed
-from bayesreserve.reading.values.numbers import read_numbers
+from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed, tell_unread
+from bayesreserve.reading.values.numbers import numbers_and_faults, read_numbers
 
-_AMOUNT = ("booked", "booked reserve", "total reserve", "reserve", "unpaid", "amount")
+_WHOLE = ("booked", "booked reserve", "total reserve")
+_AMOUNT = (*_WHOLE, "reserve", "unpaid", "amount")
 _MOST_TITLE_ROWS = 50
 _Entry = tuple[str, str, float, str]  # a line, any origin, the amount and its place
 
@@ -86,8 +87,8 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
         headings = Headings.of(grid, row)
         origins = headings.with_role("origin") or headings.with_role("time")
         names = headings.with_role("line")
-        amounts = next(filter(None, map(headings.named, _AMOUNT)), [])
         by_line = {column: line for line in lines for column in headings.named(line)}
+        amounts = _amount_columns(headings, by_line) if origins or names else []
         if amounts and (origins or names):
             lone = next(iter(lines)) if len(lines) == 1 else grid.sheet
             columns = dict.fromkeys(amounts, "" if names else lone)
@@ -101,6 +102,7 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
                     f'{grid.place(row, column)}: if these are origins, head them "origin". If not, '
                     "remove the column."
                 )
+        tell_unread(grid, row, [*columns, *origins[:1], *names[:1]])
         for column, heading in columns.items():
             rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, column])
             try:
@@ -117,6 +119,44 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
                 name = name or (TOTAL if origin == TOTAL else "")
                 yield _line(name, lines, place), origin, amount, place
         return
+
+
+def _amount_columns(headings: Headings, of_lines: Collection[int]) -> list[int]:
+    """The column that holds the whole reserve. Beside IBNR or a total, "Reserve" may be a part."""
+    named = next(filter(None, map(headings.named, _AMOUNT)), [])
+    if any(map(headings.named, _WHOLE)) or (of_lines and not named):
+        return named
+    texts = {c: text for c, text in headings.texts.items() if vocabulary.role_of(text) is None}
+    totals = [c for c, text in texts.items() if vocabulary.is_total(text) and c not in of_lines]
+    bulk = [c for c, text in texts.items() if vocabulary.working_of(text) == "bulk reserves"]
+    cases = [c for c, text in texts.items() if vocabulary.kind_of(text) == "outstanding"]
+    totals = [c for c in totals if vocabulary.kind_of(texts[c]) in (None, "outstanding")]
+    reserves = list(dict.fromkeys([*totals, *named, *cases, *bulk]))
+    if not (totals or bulk) or len(reserves) < 2:
+        return named
+    grid = headings.grid
+    rows = np.arange(headings.row + 1, len(grid.values))
+    numbers = numbers_and_faults([grid.at(rows, column) for column in reserves], None)
+    amounts = dict(zip(reserves, (np.nan_to_num(x.values) for x in numbers), strict=True))
+    is_sum = {
+        column: np.isclose(
+            amounts[column],
+            sum(values for c, values in amounts.items() if c != column),
+            rtol=1e-4,
+            atol=len(reserves) / 2,
+        )
+        for column in reserves
+        if column not in bulk
+    }
+    best = max(is_sum, key=lambda column: is_sum[column].sum(), default=reserves[0])
+    if best in is_sum and is_sum[best].all():
+        return [best]
+    place = grid.place(rows[is_sum[best].argmin()], best) if best in is_sum else grid.name
+    raise InputError(
+        f"{place}: none of the columns {listed(quoted(texts[c] for c in reserves))} is the total "
+        "of the others, so it is not clear which holds the whole reserve. Check this row, or head "
+        'the column with case reserves and IBNR together "booked".'
+    )
 
 
 def _line(name: str, lines: Collection[str], place: str) -> str:

@@ -1,24 +1,34 @@
 """Reading a yield curve: two columns of maturity and rate, or EIOPA's monthly workbook."""
 
+import datetime as dt
 import re
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from bayesreserve.curve import Curve
+from bayesreserve.curve import CURRENCIES, Curve, rate_warnings
 from bayesreserve.errors import InputError, check_choice, listed, suggestion
 from bayesreserve.reading import vocabulary
+from bayesreserve.reading.curve_rates import (
+    heading_of,
+    numbers_of,
+    quantity_of,
+    spot_rates,
+    texts_above,
+    titles_of,
+    without_unit,
+)
 from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.sources.formats import Source, grids_of, tell_assumed
-from bayesreserve.reading.values.numbers import is_number, read_numbers
+from bayesreserve.reading.sources.formats import Source, grids_of, tell_assumed, tell_unread
+from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime.arrays import FloatArray
 
 _MATURITY = re.compile(
     r"matur|term|tenor|laufzeit|echeance|scadenza|plazo|vencimiento|looptijd|^t$"
 )
-_NOT_SPOT = re.compile(r"forward|discount factor|^discount$|^df$|price|diskontfaktor")
-_UNIT = re.compile(r" ?(?:%|y|yrs?|years?|j|m|months?)$", re.IGNORECASE)
+_DATE = re.compile(r"(?<!\d)(\d{4}|\d\d?)[-./_](\d\d?)[-./_](\d{4}|\d\d?)(?!\d)")
 _DAYS_OR_WEEKS = re.compile(
     r"\b(?:days|weeks|jours|semaines|tagen?|wochen|dias|semanas|giorni|settimane|dagen|weken)\b|"
     r"^(?:\w+ )?(?:day|week)$"
@@ -26,13 +36,11 @@ _DAYS_OR_WEEKS = re.compile(
 _LONGEST_TERM = 200  # years; EIOPA's curves end at 150
 _MOST_CELLS = 1_000_000
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
-# Not any three letters: a country's own code, such as AUT, can start as another's does.
-_CURRENCIES = re.compile(
-    "AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|GBP|HKD|HRK|HUF|INR|ISK|JPY|KRW|MXN|MYR|NOK|NZD|PLN|"
-    "RON|RUB|SEK|SGD|THB|TRY|TWD|USD|ZAR"
-)
 # EIOPA has changed these from one workbook to another.
 _SAME_COUNTRY = (("GB", "UK"), ("CZECH REPUBLIC", "CZECHIA"))
+_CURRENCY_AREA = {"UK": "GB", "LI": "CH"}
+_JOINED_THE_EURO = {"HR": 2023, "BG": 2026}
+_YEARS_CHECKED = 30
 
 
 def read_curve(
@@ -45,7 +53,9 @@ def read_curve(
     """Read a yield curve of spot rates with yearly compounding.
 
     Maturities are in years, unless they or their heading name months, quarters or half-years, as
-    in "6M". Days and weeks are refused. Rates may be written 0.03, 3 or 3%.
+    in "6M". Days and weeks are refused. Rates may be written 0.03, 3, 3% or 300bp, or as 300
+    under a heading that says basis points. Discount factors are converted, and forward rates are
+    refused.
 
     Parameters
     ----------
@@ -56,7 +66,8 @@ def read_curve(
         The heading of the column to read, where there are several curves. For EIOPA's workbook,
         give a country, "Euro" or a currency code. By default there must be only one curve.
     volatility_adjustment
-        Whether to take EIOPA's curve with the volatility adjustment. The default is False.
+        Whether to take EIOPA's curve with the volatility adjustment. The default is False. Its
+        ``basic`` is the curve without the adjustment.
     rates
         "fraction" if 3% is written 0.03, or "percent" if it is written 3. By default the size of
         the rates and their heading decide, and a file that leaves it in doubt is refused.
@@ -64,7 +75,8 @@ def read_curve(
     Returns
     -------
     Curve
-        The rates as fractions, in order of maturity. A rate at maturity 0 is left out.
+        The rates as fractions, in order of maturity. A rate at maturity 0 is left out. The
+        curve has the ``date`` and the ``currency`` that its headings or titles give.
 
     Examples
     --------
@@ -91,39 +103,63 @@ def read_curve(
         where = grids[0].source if grids else source
         raise InputError(f"{where}: {problem}. Give a column of maturities and a column of rates.")
 
-    grid, (maturities, *candidates) = curve_tables[0]
+    grid, columns = curve_tables[0]
     if not eiopa:  # of which only one sheet is ever wanted
         tell_assumed(grid, notices)
-    rate_cells = _rate_column(grid, candidates, currency)
-    years = _years(maturities)
-    spots = _fractions(rate_cells, "fraction" if eiopa else rates)
-    order = np.argsort(years)
+        return _curve(grid, columns, currency, rates, is_eiopa=False)
+    curve = _curve(grid, columns, currency, "fraction", is_eiopa=True)
+    plain = [grid for grid in grids if grid.sheet == _EIOPA_SHEETS[False]]
+    if not volatility_adjustment:
+        return replace(curve, basic=curve)
+    if not (plain and (columns := _columns(plain[0]))):
+        lacking = (
+            f'Sheet "{_EIOPA_SHEETS[False]}" is missing, so the risk margin will be discounted'
+        )
+        tell_assumed(grid, [f"{lacking} with the volatility adjustment."])
+        return curve
+    return replace(curve, basic=_curve(plain[0], columns, currency, "fraction", is_eiopa=True))
+
+
+def _curve(
+    grid: Grid, columns: list[GridCells], currency: str | None, rates: str | None, *, is_eiopa: bool
+) -> Curve:
+    maturities, *candidates = columns
+    cells, years = _rate_column(grid, candidates, currency), _years(maturities)
+    spots, order = spot_rates(cells, years, rates), np.argsort(years)
     if len(repeated := order[1:][np.diff(years[order]) == 0]):
         raise maturities.refusal(repeated[0], "is a maturity that is given twice.")
     order = order[years[order] > 0]  # nothing is discounted at maturity 0, whatever the rate
+    date = _date(cells)
     try:
-        return Curve(years[order], spots[order])
+        curve = Curve(
+            years[order],
+            spots[order],
+            date=date,
+            currency=_currency(cells, date, is_eiopa=is_eiopa),
+        )
     except InputError as error:
         raise InputError(f"{grid.name}: {error}") from None
-
-
-def _without_unit(value: object) -> object:
-    """A maturity without its unit, or a rate without its per cent sign."""
-    return _UNIT.sub("", value.strip()) if isinstance(value, str) else value
+    if not is_eiopa:
+        unread = {int(c.columns[0]) for c in candidates if c is not cells}
+        tell_unread(grid, int(cells.rows[0]) - 1, set(range(grid.values.shape[1])) - unread)
+        if quantity_of(cells) == "discount":
+            tell_assumed(grid, ["The discount factors are converted to spot rates."])
+        tell_assumed(grid, rate_warnings(curve, min(curve.maturities[-1], _YEARS_CHECKED)))
+    return curve
 
 
 def _columns(grid: Grid) -> list[GridCells]:
     """The maturities, then each column of rates."""
     if grid.values.size > _MOST_CELLS:
         return []
-    numeric = np.frompyfunc(lambda value: is_number(_without_unit(value)), 1, 1)(
-        grid.values
-    ).astype(bool)
+    numeric = np.frompyfunc(lambda value: is_number(without_unit(value)), 1, 1)(grid.values).astype(
+        bool
+    )
     numeric[: grid.frame_rows] = False
     tops = {
         c: grid.at(numeric[:, c].argmax(), c) for c in np.flatnonzero(numeric.any(axis=0)).tolist()
     }
-    headings = {column: vocabulary.words(_heading(top)) for column, top in tops.items()}
+    headings = {column: vocabulary.words(heading_of(top)) for column, top in tops.items()}
     columns = list(tops)
     if (
         len(columns) > 2
@@ -151,52 +187,35 @@ def _columns(grid: Grid) -> list[GridCells]:
     return [grid.at(rows, c) for c in (maturity, *others) if numeric[rows, c].any()]
 
 
-def _texts_above(cells: GridCells) -> list[str]:
-    above = cells.grid.values[: cells.rows[0], cells.columns[0]]
-    return [as_text(value) for value in above if value != "" and not is_number(value)]
-
-
-def _heading(cells: GridCells) -> str:
-    return "".join(_texts_above(cells)[-1:])
-
-
 def _rate_column(grid: Grid, columns: list[GridCells], currency: str | None) -> GridCells:
-    spots = [cells for cells in columns if not _NOT_SPOT.search(vocabulary.words(_heading(cells)))]
-    if not spots:
-        raise InputError(
-            f"{grid.name}: these are no spot rates, by their heading. Give spot rates."
-        )
+    """Spot rates if there are any, and else discount factors."""
+    kinds = ([c for c in columns if quantity_of(c) == kind] for kind in ("spot", "discount"))
+    spots = next(filter(None, kinds), columns)
     if currency is None and len(spots) == 1:
         return spots[0]
-    # EIOPA's codes start with the country's, and so does the code of a national currency.
+    # EIOPA's codes start with the country's, and so does the code of a national currency. Not any
+    # three letters will do: a country's own code, such as AUT, can start as another's does.
     code = str(currency).strip().upper() if currency else ""
-    country = code[:2] if _CURRENCIES.fullmatch(code) else code
+    country = code[:2] if code in CURRENCIES - {"EUR"} else code
     other_names = next((names for names in _SAME_COUNTRY if country in names), ())
     for name in (code, country, *other_names) if code else ():
         for cells in spots:
-            if any(name in (t.upper(), t.upper().partition("_")[0]) for t in _texts_above(cells)):
+            if any(name in (t.upper(), t.upper().partition("_")[0]) for t in texts_above(cells)):
                 return cells
-    names = [texts[0] for cells in spots if (texts := _texts_above(cells))]
+    names = [texts[0] for cells in spots if (texts := texts_above(cells))]
     problem = f'there is no curve for "{currency}"' if currency else "there are several curves"
     hint = suggestion(currency, names) if currency else f"They are {listed(quoted(names))}."
     raise InputError(f"{grid.name}: {problem}. Name one with --currency. {hint}")
 
 
-def _numbers(cells: GridCells) -> FloatArray:
-    """No maturity or rate reaches a thousand, so any mark is the decimal mark."""
-    bare = [_without_unit(value) for value in cells.values]
-    plain = cells.reading([v.replace(",", ".") if isinstance(v, str) else v for v in bare])
-    return read_numbers([plain], ".")[0].values
-
-
 def _years(cells: GridCells) -> FloatArray:
-    heading = _heading(cells)
+    heading = heading_of(cells)
     unit = vocabulary.unit_months(heading) or 0
     months = np.array([vocabulary.unit_months(as_text(value)) or unit for value in cells.values])
     way_out = "Give the maturities in years or months, under a heading that says which."
     if not months.all() and _DAYS_OR_WEEKS.search(vocabulary.words(heading)):
         raise cells.refusal(months.argmin(), f'stands under "{heading}". {way_out}')
-    numbers = _numbers(cells)
+    numbers = numbers_of(cells)
     if (unfit := ~((numbers >= 0) & (numbers < 1900))).any():
         raise cells.refusal(unfit.argmax(), "is not a maturity. Write years from now: 1, 2, 3.")
     # A curve in years may close with one maturity such as 999, which stands for all later ones.
@@ -206,26 +225,33 @@ def _years(cells: GridCells) -> FloatArray:
     return np.where(months % 12 == 0, numbers, numbers * months / 12)
 
 
-def _fractions(cells: GridCells, rates: str | None) -> FloatArray:
-    values = _numbers(cells)
-    if (unknown := np.isnan(values)).any():
-        raise cells.refusal(unknown.argmax(), "is not a rate. Enter it, or remove the row.")
-    signed = np.array([as_text(value).endswith("%") for value in cells.values])
-    if rates is None and not signed.all():
-        rates = _unit(cells, np.where(signed, 0, values), beside_signs=bool(signed.any()))
-    return np.where(signed | (rates == "percent"), np.round(values / 100, 14), values)
+def _date(cells: GridCells) -> dt.date | None:
+    """That in the column's headings or the titles, if its day cannot be taken for its month."""
+    for text in (*texts_above(cells)[::-1], *titles_of(cells)):
+        for match in _DATE.finditer(text):
+            first, second, third = map(int, match.groups())
+            orders = [(first, second, third), (third, second, first), (third, first, second)]
+            if len(dates := {date for order in orders if (date := _valid_date(*order))}) == 1:
+                return dates.pop()
+    return None
 
 
-def _unit(cells: GridCells, values: FloatArray, *, beside_signs: bool) -> str:
-    """Whether rates without a % sign are fractions or percentages, if their size tells."""
-    largest = np.abs(values).argmax()
-    if beside_signs and values.any():
-        raise cells.refusal(largest, "has no % sign, and other rates have. Write them all alike.")
-    headed = re.search(r"%|per ?cent|pct|prozent", _heading(cells).lower())
-    could_be_fractions = values.min() >= -0.02 and values.max() <= 0.1
-    # A spreadsheet holds a cell that shows 3% as 0.03, whatever its heading says.
-    if could_be_fractions and not (headed and cells.grid.kind == "text" and values.any()):
-        return "fraction"
-    if abs(values[largest]) >= 1 or values.min() < -0.2 or (headed and not could_be_fractions):
-        return "percent"
-    raise cells.refusal(largest, "may be a fraction or a percentage. Say which with --rates.")
+def _valid_date(year: int, month: int, day: int) -> dt.date | None:
+    try:
+        return dt.date(year, month, day) if year > 1900 else None
+    except ValueError:
+        return None
+
+
+def _currency(cells: GridCells, date: dt.date | None, *, is_eiopa: bool) -> str | None:
+    """That in the column's headings or the titles. EIOPA's codes start with the country's."""
+    texts = [*texts_above(cells)[::-1], *titles_of(cells)]
+    if is_eiopa and "_" in texts[0]:
+        country = _CURRENCY_AREA.get(code := texts[0].partition("_")[0], code)
+        has_joined = date is not None and date.year >= _JOINED_THE_EURO.get(country, dt.MAXYEAR)
+        own = [code for code in CURRENCIES if code[:2] == country and not has_joined]
+        return own[0] if own else "EUR"
+    for text in texts:
+        if len(named := set(re.findall(r"[A-Z]{3,}", text)) & CURRENCIES) == 1:
+            return named.pop()
+    return None

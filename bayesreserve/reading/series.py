@@ -10,9 +10,10 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed
+from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed, tell_unread
 from bayesreserve.reading.values.labels import is_origin
-from bayesreserve.reading.values.numbers import read_numbers
+from bayesreserve.reading.values.numbers import is_number, read_numbers
+from bayesreserve.runtime.arrays import IntArray
 
 _MOST_TITLE_ROWS = 50
 _SUMMARY = re.compile(
@@ -31,17 +32,27 @@ def read_series(source: Source, lines: Collection[str]) -> pd.DataFrame:
                 rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, columns].any(axis=1))
                 numbers = read_numbers([grid.at(rows, column) for column in columns], None)
                 tell_assumed(grid, (notice for parsed in numbers for notice in parsed.notices))
+                tell_unread(grid, row, [*columns, *_label_column(grid, rows, columns)])
                 series = {line: parsed.values for line, parsed in zip(lines, numbers, strict=True)}
                 return _periods_only(pd.DataFrame(series, index=rows + 1), grid, columns)
     raise InputError(f"{source}: the statistic needs a column headed {listed(quoted(lines))} each.")
 
 
+def _label_column(grid: Grid, rows: IntArray, columns: list[int]) -> list[int]:
+    """The first column that is not a line's, if there is one and it could label the rows."""
+    others = [int(c) for c in np.flatnonzero(grid.filled[rows].any(axis=0)) if c not in columns]
+    return [
+        column
+        for column in others[:1]
+        if any(is_origin(value) or not is_number(value) for value in grid.values[rows, column])
+    ]
+
+
 def _periods_only(series: pd.DataFrame, grid: Grid, columns: list[int]) -> pd.DataFrame:
     """Leave out totals and averages, which the first other column tells from periods."""
-    filled = grid.filled[series.index - 1].any(axis=0)
-    column = next((int(c) for c in np.flatnonzero(filled) if c not in columns), None)
-    if column is None:
+    if not (found := _label_column(grid, series.index.to_numpy() - 1, columns)):
         return series
+    (column,) = found
     labels = {row: grid.text(row - 1, column) for row in series.index}
     others = {
         row: text for row, text in labels.items() if not is_origin(grid.values[row - 1, column])

@@ -213,6 +213,24 @@ def is_side_amount(heading: str) -> bool:
     )
 
 
+@_remembered
+def is_underwriting(text: str, *, of_origins: bool = False) -> bool | None:
+    """Whether words say that origins are underwriting periods, or accident periods, or neither.
+
+    A text that names both kinds, as a template's caption does, says neither. ``of_origins`` marks
+    the heading or a label of the origins themselves.
+    """
+    text = words(text)
+    plain = _words("underwriting").search(text) or _whole(_time_of("underwriting_event")).search(
+        text
+    )
+    underwriting = bool(plain or (of_origins and _words("underwriting_abbreviations").search(text)))
+    accident = bool(_whole(_time_of("accident")).search(text)) or bool(
+        of_origins and _words("accident").search(text)
+    )
+    return None if underwriting == accident else underwriting
+
+
 def is_booking_period(heading: str) -> bool:
     """Whether a calendar period is that in which amounts were booked, and no valuation date."""
     return bool(_words("booking_period").search(words(heading)))

@@ -14,18 +14,17 @@ from bayesreserve.display.plots import development, distributions
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, as_tuple, check_choice
-from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import uses_case_reserves
-from bayesreserve.models.odp import ODP
-from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.booking import Booked, Booking, checked_booked
 from bayesreserve.runoff.case_reserves import as_paid, is_ibnr
 from bayesreserve.runoff.cash_flows import Sums
+from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
+from bayesreserve.runoff.checks.models import model_remarks
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.outcomes import LineOutcomes, OriginOutcomes, run_off
 from bayesreserve.runoff.rereserving.base import Rereserving
-from bayesreserve.runoff.rereserving.choice import rereserving_for
+from bayesreserve.runoff.rereserving.choice import rereserving_for, rereserving_notices
 from bayesreserve.runoff.run_off_options import (
     RunOff,
     check_simulation,
@@ -35,12 +34,21 @@ from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
 from bayesreserve.runoff.unpaid import Unpaid
-from bayesreserve.runtime import limits
+from bayesreserve.runtime import limits, progress
 from bayesreserve.runtime.arrays import FloatArray, read_only
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import Triangle, calendar_periods
 
 _Result = TypeVar("_Result")
+_REDRAWN = (
+    "The installed versions cannot draw the saved scenarios again. The saved figures stand, and "
+    "further detail comes from new scenarios of the saved posterior. It agrees with those figures "
+    "within Monte Carlo error, but not scenario by scenario."
+)
+
+
+class _OtherScenariosError(InputError):
+    """A replay has drawn other scenarios than those that were reported."""
 
 
 class ForecastContents(NamedTuple):
@@ -87,6 +95,7 @@ class Forecast(Displayed):
     """
 
     _format: ClassVar[int | None] = None  # an earlier format of files, whose rules it follows
+    _redrawn: "Forecast | None" = None  # stands in for saved scenarios that cannot be replayed
 
     def __init__(
         self,
@@ -117,7 +126,7 @@ class Forecast(Displayed):
 
         The dimensions are ``scenario`` and ``origin``.
         """
-        rows = self._replayed_sums(self._schedule.cash.by_origin)
+        rows = replayed(self, lambda x: x._replayed_sums(x._schedule.cash.by_origin))
         return _labelled("reserve", rows, origin=list(self.fit.triangle.origins))
 
     @cached_property
@@ -126,7 +135,7 @@ class Forecast(Displayed):
 
         The dimensions are ``scenario`` and ``period``. Period 1 follows the valuation date.
         """
-        rows = self._replayed_sums(self._schedule.cash.by_period)
+        rows = replayed(self, lambda x: x._replayed_sums(x._schedule.cash.by_period))
         return _labelled("payment", rows, period=range(1, len(rows) + 1))
 
     @property
@@ -163,13 +172,16 @@ class Forecast(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The reasons not to trust the figures, as sentences. The fit's come first."""
-        return (*self.fit.warnings, *self._summary.warnings)
+        of_curve = curve_warnings(self.curve, self.fit.triangle, len(self._line.outcomes.losses))
+        return (*self.fit.warnings, *self._summary.warnings, *of_curve)
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out, as sentences. The fit's notices come first."""
         horizon = len(self._line.outcomes.losses)
-        notices = [*self._summary.notices, *reasonableness.short_curve(self.curve, horizon)]
+        notices = [*self._summary.notices, *short_curve(self.curve, horizon)]
+        if self._redrawn:
+            notices.append(_REDRAWN)
         if not self.runoff.process_risk:
             notices.append(
                 "Process risk is switched off: the capital covers parameter and systemic risk only."
@@ -359,26 +371,17 @@ class Forecast(Displayed):
             self._simulator, self.scenarios, self._schedule, self._rereserving, self._curve
         )
         summary = ForecastSummary.of(self.fit.triangle, line, self._as_booked, self._mean, tail)
-        if self.runoff.rereserving == "actuary_in_the_box":
-            shifted = ", shifted to the model's mean" * self._rereserving.needs_centring
-            notice = f"Each year's loss is that of a rerun chain ladder{shifted}."
-            if given_judgement(self.fit.model).keys() & {"loss_ratio", "inflation"}:
-                notice += " It takes neither a loss ratio nor inflation."
-            summary = replace(summary, notices=(*summary.notices, notice))
-        elif type(self.fit.model) is ODP:
-            notice = (
-                "Next year's bootstrap will follow the chain ladder, which reacts more to a bad "
-                "year than this re-reserving does. For that SCR, set rereserving to "
-                '"actuary_in_the_box".'
-            )
-            summary = replace(summary, notices=(*summary.notices, notice))
+        warnings, notices = model_remarks(self._simulator)
+        has_tail = line.columns > self.fit.triangle.cumulative.shape[1]
+        notices += rereserving_notices(self._rereserving, self.fit.model, has_tail=has_tail)
+        summary = summary.with_remarks(warnings, notices)
         return ForecastContents(line, summary, None)
 
     def _simulated_as(self, booked: Booked) -> ForecastContents:
         """The model's own scenarios come first, so that the mean of these is exactly as booked."""
         triangle, is_shifted = self.fit.triangle, self.runoff.booking == "shift"
         checked_booked(booked, triangle)
-        model = Forecast(self.fit, self.scenarios, self.curve, self.runoff, self.seed)
+        model = type(self)(self.fit, self.scenarios, self.curve, self.runoff, self.seed)
         self._booking = booking = Booking.of(booked, triangle, model._line, shift=is_shifted)
         schedule = model._schedule
 
@@ -420,9 +423,9 @@ class Forecast(Displayed):
             reserve = schedule.cash.by_origin(schedule.increments(block.cumulative)).sum(axis=0)
             saved = self._line.outcomes.reserve[block.scenarios]
             if not np.allclose(reserve, saved, rtol=1e-9, atol=rounding):
-                raise InputError(
-                    f"{triangle.name}: the installed versions draw other scenarios than those "
-                    "saved. The saved figures stand; for more detail, simulate the fit again."
+                raise _OtherScenariosError(
+                    f"{triangle.name}: the same seed does not give the same scenarios again. The "
+                    "model's method simulate must take all its random numbers from rng."
                 )
             return work(block)
 
@@ -434,6 +437,19 @@ class Forecast(Displayed):
 
     def _page(self) -> Page:
         return [origin_table(self), *warnings_and_notices(self)]
+
+
+def replayed(forecast: Forecast, work: Callable[[Forecast], _Result]) -> _Result:
+    """Work on its scenarios again, or on new ones if those that were saved cannot be drawn."""
+    if forecast._redrawn is None:
+        try:
+            return work(forecast)
+        except _OtherScenariosError:
+            forecast._redrawn = forecast.with_curve(forecast.curve)
+            result = work(forecast._redrawn)
+            progress.tell(forecast.fit.triangle.name, [_REDRAWN])
+            return result
+    return work(forecast._redrawn)
 
 
 def has_tail(forecast: Forecast) -> bool:
@@ -456,7 +472,7 @@ def outcomes_by_origin(forecast: Forecast) -> Iterator[OriginOutcomes]:
 
 def mean_cells(forecast: Forecast) -> FloatArray:
     """The mean of the completed triangles."""
-    sums = [*forecast._replay(lambda block: block.cumulative.sum(axis=-1))]
+    sums = replayed(forecast, lambda x: [*x._replay(lambda block: block.cumulative.sum(axis=-1))])
     return np.asarray(np.sum(sums, axis=0) / forecast.scenarios)
 
 

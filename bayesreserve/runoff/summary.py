@@ -1,5 +1,6 @@
 """What a forecast shows. A saved analysis holds all of it, and needs no replay to show it again."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.booking import Booking
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
+from bayesreserve.runoff.checks import reasonableness
 from bayesreserve.runoff.outcomes import LineOutcomes
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.unpaid import Unpaid, emerging
@@ -60,19 +61,28 @@ class ForecastSummary:
             *reasonableness.extreme_scenarios(reserve, tail),
             *reasonableness.differences(table.iloc[-1], reserve - tail, has_tail=has_tail),
             *reasonableness.still_developing(triangle, growth),
-            *(() if has_tail else reasonableness.unreserved_case_reserves(triangle)),
+            *reasonableness.below_case_reserves(triangle, line.origin_mean),
+            *reasonableness.implausible_size(triangle, reserve.mean()),
         )
         return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
+
+    def with_remarks(self, warnings: Iterable[str], notices: Iterable[str]) -> Self:
+        """With these after its own."""
+        return type(self)(self.summary, (*self.warnings, *warnings), (*self.notices, *notices))
 
     def beside(self, booking: Booking, percentiles: FloatArray, triangle: Triangle) -> Self:
         """With the model's own reserves, and where each origin's booked one stands among them."""
         in_total = percentile(booking.model_reserve, booking.means.sum())
+        is_booked = (booking.scales != 1) | (booking.shifts != 0)
+        below = reasonableness.below_case_reserves(
+            triangle, booking.means, "booked reserve", among=is_booked
+        )
         return type(self)(
             self.summary.assign(
                 model_reserve=_with_total(booking.model_means),
                 booked_percentile=np.append(percentiles, in_total),
             ),
-            (*self.warnings, *booking.warnings(triangle)),
+            (*self.warnings, *booking.warnings(triangle), *below),
             (*self.notices, *booking.notices(triangle)),
         )
 

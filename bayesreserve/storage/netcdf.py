@@ -16,7 +16,7 @@ from bayesreserve.models.base import constants
 from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runtime.files import expanded, replacing
 
-FORMAT = 2
+FORMAT = 3
 SIGNATURE = b"\x89HDF"
 Groups = Mapping[str, xr.Dataset]
 
@@ -69,7 +69,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
         )
     if attributes.get("sha256") != _digest(str(attributes.get("record")), groups, version):
         raise damaged
-    return json.loads(attributes["record"]), groups
+    return json.loads(attributes["record"]) | {"format": version}, groups
 
 
 def _digest(text: str, groups: Groups, version: int) -> str:

@@ -4,7 +4,6 @@ The names used here are the file format. Renaming a field needs a new format and
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Protocol, TypeVar
 
@@ -16,7 +15,7 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.curve import NO_DISCOUNTING, Curve, curve_record
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import FittedModel, Model, Posterior, Sampling, constants
 from bayesreserve.models.hierarchical.format1.model import Format1Model, with_recentring
@@ -31,6 +30,7 @@ from bayesreserve.runtime.arrays import read_only
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.storage.dependence_records import Record, of_dependence, to_diagnostics
 from bayesreserve.storage.format1 import forecast as format1
+from bayesreserve.storage.format2 import Format2Forecast
 from bayesreserve.storage.netcdf import FORMAT, Groups
 from bayesreserve.triangle import Triangle
 
@@ -143,7 +143,7 @@ def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
     groups[f"{prefix}bands"] = xr.Dataset(bands)
     record = {
         "scenarios": forecast.scenarios,
-        "curve": forecast.curve and asdict(forecast.curve),
+        "curve": curve_record(forecast.curve),
         "runoff": asdict(forecast.runoff),
         "seed": forecast.seed,
         "kept": line_outcomes,
@@ -178,8 +178,7 @@ def of_analysis(
         groups |= {**fit_groups, **forecast_groups}
         lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
         for kind in tables:
-            with suppress(InputError):  # one that was loaded and cannot be replayed is still saved
-                lines[-1][kind] = portfolio._by_origin(kind, name).to_dict("list")
+            lines[-1][kind] = portfolio._by_origin(kind, name).to_dict("list")
     dependence, chains = of_dependence(portfolio.dependence) if portfolio.dependence else (None, {})
     record = {
         "kind": "analysis",
@@ -221,7 +220,7 @@ def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str = ""
         saved = ForecastContents(line_outcomes, shown, bands, booking)
     else:
         saved = format1.forecast_contents(fit, line_outcomes, runoff)
-    kind = format1.Format1Forecast if line.get("rules", 1) == 1 else Forecast
+    kind = {1: format1.Format1Forecast, 2: Format2Forecast}.get(line.get("rules", 1), Forecast)
     return kind(fit, line["scenarios"], curve, runoff, line["seed"], saved)
 
 

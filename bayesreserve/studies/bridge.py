@@ -40,6 +40,7 @@ from bayesreserve.studies.carrying_forward import (
     shared_lines,
     under_old_models,
     without_booking,
+    without_skipped,
 )
 from bayesreserve.studies.movement import Movement, movement_of
 from bayesreserve.triangle import Triangle
@@ -280,7 +281,8 @@ def bridge(
         The earlier ``Analysis``, as ``analyse`` or ``load`` gives it.
     this_year
         A later ``Analysis``. Or give the later triangles, and they are analysed with the earlier
-        models, copula and settings.
+        models, copula and settings. A line that ``skip_failed`` left out then stays out, and a
+        default capital basis follows the later valuation date.
     curve
         The later discount curve, which may be given only with triangles. By default the earlier
         rates are used again, at the same maturities.
@@ -323,12 +325,13 @@ def bridge(
         if isinstance(this_year, Analysis)
         else this_year
     )
-    last_year = matched(last_year, lines, rename, notices)
-    dates = shared_lines(last_year, lines)
+    kept, names, skipped = without_skipped(last_year, lines, rename)
+    last_year = matched(last_year, kept, names, notices)
+    dates = shared_lines(last_year, kept)
     months = next(iter(dates.values())).months
     with working(progress):
         if not isinstance(this_year, Analysis):
-            this_year = analysed_alike(last_year, lines, curve, booked, progress)
+            this_year = analysed_alike(last_year, lines, skipped, curve, booked, progress)
             notices += carried_over(last_year, curve, months)
         old, new = without_booking(last_year), without_booking(this_year)
         refitted = under_old_models(old, new, list(dates), notices)

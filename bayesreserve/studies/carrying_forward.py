@@ -8,12 +8,14 @@ from bayesreserve.analysis.analyse import Analysis, analyse
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with, is_pooled
 from bayesreserve.analysis.fitting.long_chains import sampling_by_line
+from bayesreserve.analysis.lines import booked_by_line
 from bayesreserve.analysis.refits.valuation_dates import (
     DatedJudgement,
     as_fitted_in,
     changes_of_model,
     for_later,
 )
+from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import for_lines
 from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.changed_lines import with_names
@@ -33,6 +35,29 @@ from bayesreserve.studies.two_dates import TwoDates
 from bayesreserve.triangle import Triangle
 
 _AS_SET = "judgement_as_set"
+_LEFT_OUT_BEFORE = (
+    "it was left out of the earlier analysis. To include it, analyse the later triangles and give "
+    "that analysis to the bridge. The reason then was: "
+)
+
+
+def without_skipped(
+    old: Analysis, lines: Mapping[str, Triangle], rename: Mapping[str, str] | None
+) -> tuple[dict[str, Triangle], dict[str, str], dict[str, str]]:
+    """The later lines and new names, less those that the earlier analysis left out; and why."""
+    names, skipped = name_pairs(rename), old.settings.get("skipped", {})
+    reasons = {
+        later: _LEFT_OUT_BEFORE + reason.removeprefix(_LEFT_OUT_BEFORE)
+        for name, reason in skipped.items()
+        if (later := names.get(name, name)) in lines
+        and later not in (names.get(line, line) for line in old.fits)
+    }
+    kept = {name: triangle for name, triangle in lines.items() if name not in reasons}
+    if not kept:
+        raise InputError(
+            f"bridge: the earlier analysis left out {listed(lines)}, so it has no line."
+        )
+    return kept, {name: new for name, new in names.items() if name not in skipped}, reasons
 
 
 def matched(
@@ -80,7 +105,10 @@ def shared_lines(old: Analysis, lines: Mapping[str, Triangle]) -> dict[str, TwoD
 
 def without_booking(analysis: Analysis) -> Analysis:
     """With the models' own forecasts."""
-    forecasts = {n: _resimulated(f) if f._booking else f for n, f in analysis.forecasts.items()}
+    forecasts = {
+        name: type(f)(f.fit, f.scenarios, f.curve, f.runoff, f.seed) if f._booking else f
+        for name, f in analysis.forecasts.items()
+    }
     return replace(analysis, forecasts=forecasts)
 
 
@@ -99,10 +127,17 @@ def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
 
 
 def analysed_alike(
-    old: Analysis, lines: Mapping[str, Triangle], curve: Curve | None, booked: Any, progress: bool
+    old: Analysis,
+    lines: Mapping[str, Triangle],
+    skipped: Mapping[str, str],
+    curve: Curve | None,
+    booked: Any,
+    progress: bool,
 ) -> Analysis:
-    """The later triangles under the earlier models, copula and settings."""
+    """The later triangles under the earlier models, copula and settings, less those ``skipped``."""
     first = next(iter(old.forecasts.values()))
+    booked = {n: x for n, x in booked_by_line(booked, lines).items() if n not in skipped} or None
+    lines = {name: triangle for name, triangle in lines.items() if name not in skipped}
     if new := [name for name in lines if name not in old.fits]:
         raise InputError(
             f"bridge: {listed(new)} had no model before. Match it with rename, or analyse the "
@@ -125,7 +160,7 @@ def analysed_alike(
         copula=given,
         scenarios=first.scenarios,
         seed=old.seed,
-        capital=old.capital,
+        capital=None if _has_default_capital(old) else old.capital,
         margins=for_lines(old._margin_basis, list(lines)),
         runoff=first.runoff,
         sampling=Sampling(**old.settings["sampling"]),
@@ -133,9 +168,13 @@ def analysed_alike(
         progress=progress,
     )
     record = {name: [*map(asdict, dated)] for name, dated in as_set.items() if dated}
-    return (
-        replace(analysis, settings={**analysis.settings, _AS_SET: record}) if record else analysis
-    )
+    further = {key: value for key, value in {_AS_SET: record, "skipped": skipped}.items() if value}
+    return replace(analysis, settings={**analysis.settings, **further})
+
+
+def _has_default_capital(analysis: Analysis) -> bool:
+    """Whether its basis follows the valuation date. Earlier versions did not record that."""
+    return bool(analysis.settings.get("default_capital", analysis.capital == CapitalBasis()))
 
 
 def _as_set(old: Analysis, line: str) -> list[DatedJudgement]:

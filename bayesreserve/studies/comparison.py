@@ -22,6 +22,7 @@ from bayesreserve.display.tables import (
     Displayed,
     Page,
     Table,
+    amount_format,
     merged_remarks,
     plain_numbers,
     warnings_and_notices,
@@ -48,6 +49,7 @@ from bayesreserve.studies.market_methods import HEADINGS, KEY, market_methods
 from bayesreserve.triangle import MEASURES, Triangle
 
 _BLEND = "proposed blend"
+_FAR_ABOVE = 1.25
 _SHOWN = {
     "reserve_mean": "reserve",
     "reserve_sd": "std error",
@@ -88,7 +90,8 @@ class Comparison(Displayed, Reported):
         do not allow has no column.
     weights
         The weights that are proposed for a ``Blend``, by the models' labels. They follow the
-        held-out scores, and are shrunk towards equal. There are none unless two models have scores.
+        held-out scores, and are shrunk towards equal. A model that has clearly lost has a weight of
+        0. There are none unless two models have scores.
     blend
         The figures of that blend, in the form of ``Analysis.summary``; or None if there is none.
     backtests
@@ -219,14 +222,29 @@ class Comparison(Displayed, Reported):
 
     @property
     def _conclusion(self) -> str:
-        shares = listed([f"{weight:.0%} {label}" for label, weight in self.weights.items()], 20)
-        proposal = (
-            f" The proposed blend is {shares}: the scores' weights, shrunk towards equal. It has "
-            "no score itself, as these cells chose it."
-        )
-        is_uneven = 0 < len(self._judged) < len(self.held_out)
-        uneven = f" Only {listed(self._judged)} has your judgement." * is_uneven
-        return self.verdict + uneven + proposal * bool(self.weights)
+        shares = [f"{weight:.0%} {label}" for label, weight in self.weights.items() if weight]
+        losers = [label for label, weight in self.weights.items() if not weight]
+        sentences = [self.verdict]
+        if 0 < len(self._judged) < len(self.held_out):
+            sentences.append(f"Only {listed(self._judged)} has your judgement.")
+        if len(shares) > 1:
+            sentences.append(
+                f"The proposed blend is {listed(shares, 20)}: the scores' weights, shrunk towards "
+                "equal. It has no score itself, as these cells chose it."
+            )
+        elif shares:
+            sentences.append(f"The proposed blend is {shares[0]}.")
+        if losers:
+            sentences.append(f"No weight goes to {listed(losers, 20)}, which clearly lost.")
+        if self.blend is not None and len(shares) > 1:
+            best = max(self.weights, key=lambda label: self.weights[label])
+            scr, alone = self.blend["scr"][TOTAL], self.figures["scr"][TOTAL][best]
+            spec = amount_format([scr, alone])
+            change = f", a change of {scr / alone - 1:+z.0%}" if alone > 0 else ""
+            sentences.append(
+                f"The blend's SCR is {scr:{spec}}, against {alone:{spec}} for {best} alone{change}."
+            )
+        return " ".join(sentences)
 
     def _page(self) -> Page:
         return [*comparison_page(self), *warnings_and_notices(self)]
@@ -342,7 +360,7 @@ def compare(
     resume: str | os.PathLike[str] | None = None,
     copula: CopulaLike = "best",
     scenarios: int = SCENARIOS,
-    capital: str | CapitalBasis = CapitalBasis(),
+    capital: str | CapitalBasis | None = None,
     runoff: RunOff = RunOff(),
     sampling: Sampling = Sampling(),
     loss_ratio: Any = None,
@@ -387,7 +405,8 @@ def compare(
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
         ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        Solvency II's 99.5% value at risk and 6% cost of capital.
+        Solvency II as it stands at the valuation date: the 99.5% value at risk, with a cost of
+        capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
     runoff
         A ``RunOff``, which says how the futures are simulated and revalued. By default they
         have process risk, payments fall in the middle of their period, and each year's reserve
@@ -457,10 +476,12 @@ def compare(
         # Scored afresh, since each gap and its error are against the best model in the table.
         among_alone = paired_scores.held_out({label: cells[label] for label in alone})
         weights, blend = paired_scores.proposed_weights(among_alone), None
-        if weights:
+        if len(competing := [label for label, weight in weights.items() if weight]) == 1:
+            blend = analyses[competing[0]]
+        elif weights:
             try:
                 blends = {
-                    n: Blend([(labelled[k][n], w) for k, w in weights.items()]) for n in lines
+                    n: Blend([(labelled[k][n], w) for k, w in weights.items() if w]) for n in lines
                 }
                 blend = _analysed(shared | options | _as_valued(lines, blends), with_loo=False)
             except Exception as error:
@@ -476,7 +497,9 @@ def compare(
         for lacking, errors in {"figures": failed, "back-test": untested}.items()
         for label, error in errors.items()
     ]
-    every = analyses | ({_BLEND: blend} if blend else {})
+    every = analyses | ({_BLEND: blend} if blend and len(competing) > 1 else {})
+    if blend:
+        warnings += _blend_warnings(blend, analyses, weights)
     warnings += merged_remarks({label: analysis.warnings for label, analysis in every.items()})
     warnings += merged_remarks(
         {
@@ -519,6 +542,22 @@ def compare(
             "loss_ratio": results_json.plain_json(loss_ratio and asdict(loss_ratio)),
         },
     )
+
+
+def _blend_warnings(
+    blend: _Analysed, analyses: Mapping[str, _Analysed], weights: Mapping[str, float]
+) -> list[str]:
+    """A warning if the blend's SCR is far above the weighted mean of its models' SCRs."""
+    scrs = {label: analyses[label].figures["scr"][TOTAL] for label, w in weights.items() if w}
+    scr, mean = blend.figures["scr"][TOTAL], sum(weights[label] * x for label, x in scrs.items())
+    if not scr > _FAR_ABOVE * mean > 0:
+        return []
+    widest = max(scrs, key=lambda label: scrs[label])
+    return [
+        f"The proposed blend's SCR is {scr / mean:.1f} times the weighted mean of its models' "
+        f"SCRs. It is set by the gap between the models or by the worst scenarios of {widest}, and "
+        "the held-out scores say little about either."
+    ]
 
 
 def _methods_by_origin(

@@ -34,10 +34,14 @@ def market_methods(
 ) -> tuple[pd.DataFrame, list[str]]:
     """What each method finds unpaid, by origin and in total; and notices.
 
-    On the measure that the model fits, they take its tail, its selection and its exclusions.
+    On the measure that the model fits, they take its tail, its selection and its exclusions. A tail
+    on incurred claims goes to the methods on those.
     """
     given = given_judgement(model)
     judgement = {f.name: given[f.name] for f in fields(PatternJudgement) if f.name in given}
+    tail = given.get("tail")
+    if on_other_measure := bool(tail and tail.on not in (None, triangle.measure)):
+        del judgement["tail"]
     if loss_ratio is None and "loss_ratio" in given:
         loss_ratio = replace(given["loss_ratio"], weight=1.0)
     methods: dict[str, Callable[..., FloatArray]] = {
@@ -57,12 +61,16 @@ def market_methods(
         notices.append(
             f"The methods on {triangle.measure} claims take the first model's {listed(judgement)}."
         )
+    if on_other_measure:
+        notices.append("The methods on incurred claims take the first model's tail.")
     if "inflation" in given:
         notices.append("The market's methods do not take the first model's inflation.")
     if not is_ibnr(triangle):
         columns["paid"] = as_paid(triangle).latest
     for measure in (measure for measure in MEASURES if getattr(triangle, measure) is not None):
         options = judgement if measure == triangle.measure else {}
+        if on_other_measure:
+            options = options | ({"tail": tail} if measure == "incurred" else {})
         for name, method in methods.items():
             try:
                 view = triangle.with_measure(measure)

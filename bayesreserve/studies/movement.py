@@ -80,6 +80,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     later = old_curve.discount(payment_times(len(rest), months, timing)) / end
     on_old_claims = float(shares @ rolled.sum(axis=1) + rest * later @ (1 - elapsed))
     experience = on_old_claims - (opening - current_year + unwinding - payments)
+    is_unchanged = same_model is new and not (tail_moved or new._redrawn)
     steps = {
         "opening": opening,
         "payments": -payments,
@@ -87,7 +88,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
         "experience": experience,
         "new_origin": float(rolled.sum()) - on_old_claims - current_year,
         "curve": renewed - float(rolled.sum()),
-        "assumptions": 0.0 if same_model is new and not tail_moved else closing - renewed,
+        "assumptions": 0.0 if is_unchanged else closing - renewed,
         "closing": closing,
     }
 

@@ -60,7 +60,7 @@ def verdict(table: pd.DataFrame) -> str:
     if scored["cells"].iloc[0] < _LEAST_CELLS:
         return f"{cells} the data cannot tell the models apart: that takes {_LEAST_CELLS} or more."
     others = scored.drop(index=best)
-    clear = others["gap"] > _CLEAR * others["gap_se"]
+    clear = _clearly_lost(others)
     beaten, close = listed(others.index[clear], 20), listed(others.index[~clear], 20)
     if not clear.any():
         return (
@@ -75,7 +75,8 @@ def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
     """Weights for a blend, in whole per cent, from the table of ``held_out``.
 
     A model's evidence is the chance that it would beat the best, given its gap and its error.
-    The evidence counts as cells / (cells + 15), and equal weights for the rest.
+    The evidence counts as cells / (cells + 15), and equal weights for the rest. A model that has
+    clearly lost gets no weight, since even a small share of it can set the SCR.
     """
     from scipy.special import ndtr
 
@@ -83,11 +84,18 @@ def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
     if len(scored) < 2:
         return {}
     gaps = scored["gap"] / scored["gap_se"]
-    evidence = ndtr(-gaps.fillna(0).to_numpy())
+    competes = ~_clearly_lost(scored).to_numpy()
+    evidence = competes * ndtr(-gaps.fillna(0).to_numpy())
     credibility = scored["cells"].iloc[0] / (scored["cells"].iloc[0] + _LEAST_CELLS)
-    weights = credibility * evidence / evidence.sum() + (1 - credibility) / len(scored)
+    weights = (
+        credibility * evidence / evidence.sum() + (1 - credibility) * competes / competes.sum()
+    )
     points = np.diff(np.round(100 * weights.cumsum()), prepend=0)
     return dict(zip(scored.index, (points / 100).tolist(), strict=True))
+
+
+def _clearly_lost(scored: pd.DataFrame) -> "pd.Series[bool]":
+    return (scored["gap"] > _CLEAR * scored["gap_se"]) & (scored["cells"] >= _LEAST_CELLS)
 
 
 def left_out(fits: Mapping[str, FittedModel]) -> LeftOut | None:

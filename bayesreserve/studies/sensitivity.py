@@ -1,7 +1,7 @@
 """How much of the capital is the choice of copula, level, cost of capital and curve."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -12,7 +12,7 @@ from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.resolving import CopulaLike
-from bayesreserve.curve import Curve
+from bayesreserve.curve import Curve, curve_record
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import Axes
@@ -29,7 +29,7 @@ from bayesreserve.reporting import results_json
 from bayesreserve.reporting.capital_tables import discounting, risk_measure
 from bayesreserve.reporting.document import Document, Part, Picture, study
 from bayesreserve.reporting.reported import Reported
-from bayesreserve.runoff.reasonableness import short_curve
+from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.batches import half_sample_error
 from bayesreserve.runtime.progress import working
@@ -250,7 +250,7 @@ def sensitivity(
         table, of_figures = _table(analysis, cases, seed)
     settings = vars(options) | {
         "copulas": {label: copula_settings(copula) for label, copula in options.copulas.items()},
-        "curves": {label: curve and asdict(curve) for label, curve in options.curves.items()},
+        "curves": {label: curve_record(curve) for label, curve in options.curves.items()},
         "seed": seed,
         "analysis": getattr(analysis, "settings", None),
         "versions": versions(),
@@ -260,6 +260,9 @@ def sensitivity(
     by_level = [case for case in cases if case.varied == "level"]
     thin = {c.case: tuple(thin_tail(analysis.reserves.size, c.capital.level)) for c in by_level}
     warnings = [*analysis.warnings, *copula_warnings, *merged_remarks(thin)]
+    warnings += merged_remarks(
+        {c.case: _of_curve(c, analysis) for c in cases if c.varied == "curve"}
+    )
     return Sensitivity(
         dependence=fitted,
         warnings=tuple(dict.fromkeys(warnings)),
@@ -269,6 +272,11 @@ def sensitivity(
         _unit=analysis.unit,
         _basis=f"{risk_measure(analysis.capital)}, {discounting(curve)}",
     )
+
+
+def _of_curve(case: Case, analysis: Portfolio) -> tuple[str, ...]:
+    years, fits = len(analysis.total.scr_by_year), (f.fit for f in analysis.forecasts.values())
+    return tuple({w: None for fit in fits for w in curve_warnings(case.curve, fit.triangle, years)})
 
 
 def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[str]]) -> list[str]:

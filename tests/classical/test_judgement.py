@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import bayesreserve as br
 from bayesreserve.models import Hierarchical, LossRatio, Selected, Tail
-from tests.conftest import QUICK, SHARED, triangle
+from tests.conftest import QUICK, SHARED, quick_forecast, total, triangle
 
 SAMPLES = ["genins", "raa", "abc", "ukmotor", "mortgage", "mw2008", "mw2014", "usaa"]
 SQUARES = SHARED / "data/cas/meyers_200.csv"
@@ -149,7 +149,30 @@ def test_extremes_are_dropped_from_what_the_other_options_leave():
     assert "None is dropped at 2-3" in ladder.notices[0]
 
 
-def test_a_step_left_with_one_link_ratio_keeps_the_scatter_of_them_all():
+def test_a_step_left_with_one_link_ratio_takes_macks_rule():
+    motor = triangle("Motor liability")
+    whole, without = br.chain_ladder(motor), br.chain_ladder(motor, exclude=[(2000, "6-7")])
+    first, second = whole.sigmas[3:5] ** 2
+    assert without.sigmas[5] ** 2 == pytest.approx(min(second**2 / first, first, second))
+    assert "One link ratio is left at 6-7" in " ".join(without.notices)
+    assert max(without.mack_se, br.chain_ladder(motor, drop_high=1).mack_se) < whole.mack_se
+    simulated = quick_forecast(motor, br.models.Mack(exclude=[(2000, "6-7")]))
+    assert total(simulated)["reserve_sd"] == pytest.approx(without.mack_se, rel=0.03)
+
+
+@pytest.mark.parametrize("option", ["drop_high", "drop both", "middle three of five"])
+@pytest.mark.parametrize("name", ["genins", "raa", "abc"])
+def test_sigma_is_the_packages_wherever_two_link_ratios_remain(name, option):
+    options, their_options = OPTIONS[option]
+    theirs = peer(name, lambda cl: cl.MackChainladder(), **their_options).X_
+    counts = (np.nan_to_num(theirs.w_[0, 0]) > 0).sum(axis=0)
+    steps = np.flatnonzero(counts > 1)
+    assert len(steps) > 4
+    ours = br.chain_ladder(book(name), **options).sigmas
+    assert_allclose(ours[steps], theirs.sigma_.values.ravel()[steps], rtol=1e-7)
+
+
+def test_a_first_step_left_with_one_link_ratio_keeps_the_scatter_of_them_all():
     ladder = br.chain_ladder(SMALL, drop_high=1, drop_low=1, latest_diagonals=np.uint8(3))
     assert ladder.sigmas[0] ** 2 == pytest.approx(100 * (0.5**2 + 0.5**2) / 2)
     assert "One link ratio is left at 1-2" in ladder.notices[-1]

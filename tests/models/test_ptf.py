@@ -168,3 +168,19 @@ def test_lines_that_are_no_joint_paths_are_refused():
         br.aggregate(forecasts, progress=False)
     with pytest.raises(br.InputError, match="need the same origins"):
         fit({"A": triangle("genins"), "B": triangle("raa")}, COMPOSITE)
+
+
+def test_an_uncertain_trend_over_a_long_run_off_is_pointed_out():
+    def said(last_years, **options):
+        """Sixteen invented years, of which the last two grow by so much more."""
+        years = np.add.outer(range(16), range(16))
+        levels = np.exp(last_years * np.maximum(years - 13, 0))
+        paid = 1000 * 0.85 ** np.arange(16) * levels
+        paid *= np.random.default_rng(1).lognormal(0, 0.3, years.shape)
+        book = br.Triangle(np.where(years < 16, paid.cumsum(axis=1), np.nan))
+        fit = br.fit(book, br.models.PTF(**options), seed=1, sampling=QUICK, progress=False)
+        return " ".join(fit.warnings)
+
+    assert "is extrapolated for 15 years" in said(0.3)
+    assert "is extrapolated" not in said(0.3, inflation=0.03)
+    assert "is extrapolated" not in said(0.0)

@@ -3,12 +3,15 @@
 import os
 import subprocess
 import sys
+import tomllib
 
+import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.native import switch
-from tests.conftest import quick_analysis
+from bayesreserve.models.sampling import nuts
+from bayesreserve.native import nutpie_shim, switch
+from tests.conftest import ROOT, quick_analysis
 
 MACK = """
 import bayesreserve as br
@@ -105,3 +108,25 @@ br.analyse(br.load_sample("motor"), "mack", scenarios=2000, seed=1, executor=2, 
 """
     _, err = python(OBSTACLES["BAYESRESERVE_NATIVE is 0"] + program, tmp_path)
     assert err.count("without its own machine code") == 1
+
+
+def test_a_fit_goes_on_with_a_warning_if_nutpies_internals_change(monkeypatch):
+    def equations(pm, data):
+        pm.Normal("seen", pm.Normal("x"), 2, observed=data["y"])
+
+    def renamed(*_):
+        raise TypeError("unexpected keyword argument '_n_dim'")
+
+    monkeypatch.setattr(nutpie_shim, "_direct", renamed)
+    sampling, rng = br.Sampling(), np.random.default_rng(1)
+    with pytest.warns(UserWarning, match="slower under this version of nutpie.*_n_dim"):
+        draws, _ = nuts.sample(equations, {"y": np.ones(4)}, {"x": 0}, sampling, rng)
+    # Four observations of variance 4 weigh as much as the prior.
+    assert [draws["x"].mean(), draws["x"].var()] == pytest.approx([0.5, 0.5], abs=0.08)
+
+
+def test_no_nutpie_can_be_installed_that_the_shim_does_not_know():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    major, minor, _ = switch._KNOWN_NUTPIE.split(".")
+    bounded = [f"<{major}.{int(minor) + 1}" in x for x in project["dependencies"] if "nutpie" in x]
+    assert bounded == [True, True]

@@ -214,7 +214,7 @@ def test_no_refusal_names_an_option_that_is_not_tried_here():
     named = {
         flag
         for path in Path(br.__file__).with_name("reading").rglob("*.py")
-        if path.name != "curves.py"
+        if path.name not in ("curves.py", "curve_rates.py")
         for flag in re.findall(r"--[a-z][\w-]+", path.read_text(encoding="utf-8"))
     }
     # These are advised by notices and warnings, or of another option's misuse.

@@ -165,3 +165,64 @@ def test_sterling_under_either_of_its_codes(code):
     table = pd.DataFrame({"maturity": [1, 2], "US_1": [0.04, 0.04], code: [0.01, 0.01]})
     for currency in ("GBP", "GB", "UK"):
         assert br.read_curve(table, currency=currency).rates == (0.01, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "discount"),
+    [
+        ("maturity,rate (bp)\n1,25\n2,31\n5,48", 1.0031**-2),
+        ("Spot rates in basis points\n\nterm,EUR\n1,250\n2,310", 1.031**-2),
+        ("maturity,rate\n1,25bp\n2,31 bps", 1.0031**-2),
+        ("maturity,PV factor\n0,1\n1,0.97\n2,0.94\n5,0.86", 0.94),
+        ("maturity,DF\n1,97%\n2,94%", 0.94),
+        ("Laufzeit;Abzinsungsfaktor\n0;1\n1;0,97\n2;0,94", 0.94),
+        ("maturity,discount rate\n1,0.03\n2,0.04", 1.04**-2),
+        ("maturity,forward,spot\n1,0.03,0.03\n2,0.05,0.04", 1.04**-2),
+    ],
+)
+def test_basis_points_and_discount_factors_are_converted(read, text, discount):
+    assert read(text).discount(2) == pytest.approx(discount)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("maturity,fwd\n1,0.03\n2,0.05", "no spot rates"),
+        ("Forward curve\n\nmaturity,rate\n1,0.03\n2,0.05", "no spot rates"),
+        ("maturity,par yield\n1,0.03\n2,0.05", "no spot rates"),
+        ("maturity,value\n0,1\n1,0.97\n2,0.94", "discount factor or a rate"),
+        ("maturity,discount factor\n1,0.03\n2,0.04", "do not start near 1"),
+        ("maturity,rate (bp)\n1,0.03\n2,0.04", "stands under basis points"),
+    ],
+)
+def test_what_cannot_be_converted_is_refused(read, text, words):
+    with pytest.raises(br.InputError, match=words):
+        read(text)
+
+
+def test_implausible_rates_and_unread_columns_are_named(read, capsys):
+    read("maturity,rate,forward\n1,25,25\n2,31,37")
+    told = " ".join(capsys.readouterr().err.split())
+    assert "25.0% in year 1" in told
+    assert 'column "forward" are not read' in told
+
+
+@pytest.mark.parametrize(
+    ("title", "date"),
+    [("EUR curve at 31.12.2025", "2025-12-31"), ("EUR curve at 03/04/2025", "None")],
+)
+def test_the_date_and_the_currency_come_from_the_title(read, title, date):
+    curve = read(f"{title}\n\nmaturity,rate\n1,0.03\n2,0.04")
+    assert (str(curve.date), curve.currency) == (date, "EUR")
+
+
+def test_eiopas_adjusted_curve_brings_its_date_currency_and_basic_curve(read):
+    def sheet(rate):
+        head = [[], ["", "Main menu", "Euro", "Norway"]]
+        codes = ["", "", "EUR_31_12_2025_SWP_LLP_20", "NO_31_12_2025_SWP_LLP_10"]
+        return [*head, codes, *(["", t, rate, 2 * rate] for t in (1, 2))]
+
+    book = writers.xlsx({"RFR_spot_no_VA": sheet(0.02), "RFR_spot_with_VA": sheet(0.03)})
+    curve = read(book, currency="Norway", volatility_adjustment=True)
+    assert (curve.rates, curve.basic.rates) == ((0.06, 0.06), (0.04, 0.04))
+    assert "[NOK, 2025-12-31, with volatility adjustment]" in str(curve)

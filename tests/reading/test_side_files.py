@@ -57,3 +57,36 @@ def test_a_guess_at_the_decimal_mark_is_told(saved, capsys):
 def test_a_guess_at_a_curves_encoding_is_told(saved, capsys):
     br.read_curve(saved("Échéance,Taux\n1,2%\n2,3%".encode("cp1252")))
     assert "1252" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Reserve": 50, "IBNR": 70, "Total": 120},
+        {"Total": 120, "Case reserves": 50, "IBNR": 70},
+        {"Case": 50, "IBNR": 70, "Reserve": 120},
+        {"Paid": 900, "Reserve": 120},
+    ],
+)
+def test_the_whole_reserve_is_what_is_booked(saved, capsys, columns):
+    rows = [["line", "origin", *columns], ["Motor", 2025, *columns.values()]]
+    assert read_booked(saved(writers.delimited(rows)), LINES) == {"Motor": {"2025": 120}}
+    told = capsys.readouterr().err
+    assert all(f'"{name}"' in told for name, amount in columns.items() if amount != 120)
+
+
+@pytest.mark.parametrize(
+    "columns", [{"Reserve": 50, "IBNR": 70}, {"Reserve": 50, "IBNR": 70, "Total": 1020}]
+)
+def test_parts_of_a_reserve_without_their_total_are_refused(saved, columns):
+    rows = [["line", "origin", *columns], ["Motor", 2025, *columns.values()]]
+    with pytest.raises(br.InputError, match=r"line 2, .*total of the others"):
+        read_booked(saved(writers.delimited(rows)), LINES)
+
+
+def test_a_series_names_the_numbers_that_it_leaves_unread(saved, capsys):
+    rows = [[*row, more] for row, more in zip(SERIES, ["Marine", 1, 2, 3], strict=True)]
+    read_series(saved(writers.delimited(rows)), LINES)
+    told = capsys.readouterr().err
+    assert '"Marine"' in told
+    assert '"Year"' not in told

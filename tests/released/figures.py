@@ -4,7 +4,7 @@ import math
 
 import bayesreserve as br
 
-_OTHER_CURVE = br.Curve([1, 5], [0.05, 0.04])
+OTHER_CURVE = br.Curve([1, 5], [0.05, 0.04])
 _NEW_SEED = 12
 _NEW_SCENARIOS = 100
 _SCENARIOS_KEPT = 3
@@ -47,7 +47,7 @@ def rereserving(analysis):
 
 
 def with_curve(forecast):
-    return _scenarios(forecast.with_curve(_OTHER_CURVE), "present_values", "losses")
+    return _scenarios(forecast.with_curve(OTHER_CURVE), "present_values", "losses")
 
 
 def sensitivity(analysis):
@@ -62,7 +62,7 @@ def simulated(fit, case):
     """By line, new scenarios of a ``Fit`` or of ``Fits``, under the case's own run-off."""
     runoff = case.options.get("runoff", br.RunOff())
     found = fit.simulate(
-        _NEW_SCENARIOS, curve=_OTHER_CURVE, seed=_NEW_SEED, runoff=runoff, progress=False
+        _NEW_SCENARIOS, curve=OTHER_CURVE, seed=_NEW_SEED, runoff=runoff, progress=False
     )
     return {fit.triangle.name: found} if isinstance(fit, br.Fit) else found
 

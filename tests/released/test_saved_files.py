@@ -1,5 +1,8 @@
 """Files that a released version saved still open, and give the figures that it gave.
 
+An analysis of format 1 replays exactly. One of a later format may draw new scenarios for what it
+does not store, if it says so and they agree with the stored figures within Monte Carlo error.
+
 Learning to re-reserve and saving take about a second a line, so by default some of those checks run
 on a choice of the cases. Set BAYESRESERVE_EVERY_REPLAY=1 to run each on every case and line.
 """
@@ -8,6 +11,7 @@ import json
 import os
 import shutil
 import zipfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path, PurePosixPath
 
@@ -16,6 +20,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.models.hierarchical.format1.model import Format1Model
+from bayesreserve.runtime.seeds import stream
 from tests.conftest import BOX
 from tests.released import cases, figures
 
@@ -29,7 +34,13 @@ CORRECTED = {
         "trapezoid": "the tail pays again",
         "selected": "the selected factors add",
         "box": "not from the best estimate",
-    }
+    },
+    "format-2": {
+        "curve_and_cases": "the extrapolated tail took the place of the open case reserves",
+        "past_inflation": "the open case reserves were inflated",
+        "one_ratio_left": "rests on link ratios that are excluded",
+        "in_2027": "the cost of capital that applied before 30 January 2027",
+    },
 }
 EVERY_REPLAY = bool(os.environ.get("BAYESRESERVE_EVERY_REPLAY"))
 
@@ -55,12 +66,14 @@ def is_corrected(name):
 
 FORMATS = [path.stem for path in ARCHIVES]
 ANALYSES, FITS = saved_in("analyses"), saved_in("fits")
-OF_CORRECTED_KINDS = [name for name in ANALYSES if is_corrected(name)]
+EXACT = [name for name in ANALYSES if name.startswith("format-1/")]
+LATER = [name for name in ANALYSES if name not in EXACT]
+OF_CORRECTED_KINDS = [name for name in EXACT if is_corrected(name)]
 
 
-def chosen(*kinds, beside=()):
+def chosen(*kinds, beside=(), among=EXACT):
     """The analyses of these cases, beside some others."""
-    return [n for n in ANALYSES if EVERY_REPLAY or n.split("/")[2] in kinds or n in beside]
+    return [n for n in among if EVERY_REPLAY or n.split("/")[2] in kinds or n in beside]
 
 
 def chosen_lines(analysis):
@@ -89,10 +102,22 @@ def assert_as_released(found, expected):
     assert not changes, "\n".join([f"{len(changes)} figures have changed:", *changes[:20]])
 
 
-def test_the_files_of_format_1_are_those_of_the_first_release(files):
-    names = [name for name in ANALYSES if name.startswith("format-1/")]
+def assert_within_monte_carlo_error(scenarios, released):
+    """Both means rest on so many scenarios."""
+    errors = scenarios.std("scenario").values * np.sqrt(2 / scenarios.sizes["scenario"])
+    gaps = np.abs(scenarios.mean("scenario").values - released["mean"])
+    assert (gaps <= 4 * errors + 1e-6 * np.abs(released["mean"]).max()).all()
+
+
+def is_redrawn(analysis):
+    return "cannot draw the saved scenarios again" in " ".join(analysis.notices)
+
+
+@pytest.mark.parametrize(("archive", "version"), [("format-1", "0.1.0"), ("format-2", "0.2.0")])
+def test_the_files_are_those_of_their_release(files, archive, version):
+    names = [name for name in ANALYSES if name.startswith(archive)]
     settings = [released(files, name)["saved"]["to_dict"]["settings"] for name in names]
-    assert {own["versions"]["bayesreserve"] for own in settings} == {"0.1.0"}
+    assert {own["versions"]["bayesreserve"] for own in settings} == {version}
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -101,8 +126,49 @@ def test_an_analysis_keeps_its_figures(files, opened, name):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-def test_an_analysis_replays_its_payments(files, opened, name):
-    assert_as_released(figures.payments(opened(name)), released(files, name)["payments"])
+def test_an_analysis_replays_its_payments_or_says_that_they_are_new(files, opened, name):
+    found, expected = figures.payments(opened(name)), released(files, name)["payments"]
+    if name in EXACT or not is_redrawn(opened(name)):
+        assert_as_released(found, expected)
+    for line, forecast in opened(name).forecasts.items():
+        assert_within_monte_carlo_error(forecast.payments, expected[line]["payments"])
+
+
+@pytest.mark.parametrize(
+    "name", chosen("booked", "curve_and_cases", "past_inflation", "one_ratio_left", among=LATER)
+)
+def test_detail_from_new_scenarios_agrees_with_the_saved_figures(files, name, monkeypatch):
+    monkeypatch.setattr(
+        "bayesreserve.runoff.simulation.scenarios.stream",
+        lambda seed, *keys: stream(seed + 1, *keys),
+    )
+    analysis, expected = br.load(files / f"{name}.nc"), released(files, name)
+    for line in chosen_lines(analysis):
+        forecast = analysis.forecasts[line]
+        assert_within_monte_carlo_error(forecast.reserves, expected["payments"][line]["reserves"])
+        assert_within_monte_carlo_error(
+            forecast.best_estimates,
+            expected["rereserving"]["best_estimates"][line]["best_estimates"],
+        )
+    assert is_redrawn(analysis)
+    assert_as_released(figures.saved_figures(analysis), expected["saved"])
+
+
+@pytest.mark.parametrize("name", chosen("blend", "curve_and_cases", "past_inflation", among=LATER))
+def test_a_later_format_keeps_its_rules_when_it_is_saved_again(files, opened, name, tmp_path):
+    opened(name).save(tmp_path / "again.nc", refits=False)
+    again, expected = br.load(tmp_path / "again.nc"), released(files, name)
+    assert_as_released(figures.saved_figures(again), expected["saved"])
+    assert again.warnings == opened(name).warnings
+    for line in chosen_lines(again):
+        found = again.forecasts[line].with_curve(figures.OTHER_CURVE).present_values
+        assert_within_monte_carlo_error(found, expected["with_curve"][line]["present_values"])
+
+
+def test_a_saved_tail_that_is_less_than_the_case_reserves_gains_its_warning(opened):
+    warnings = opened("format-2/analyses/small_tail").forecasts
+    assert "replaces case reserves" in " ".join(warnings["hierarchical"].warnings)
+    assert "The tail adds only" in " ".join(warnings["mack"].warnings)
 
 
 @pytest.mark.parametrize(
@@ -122,8 +188,7 @@ def test_an_analysis_replays_under_another_curve(files, opened, name):
 @pytest.mark.parametrize("name", chosen("mid_year"))
 def test_an_analysis_gives_the_released_sensitivities(files, opened, name):
     expected = released(files, name)["sensitivity"]
-    if name.startswith("format-1/"):
-        del expected["scr_change_mc_error"]  # it was a quarter too low, and no file holds it
+    del expected["scr_change_mc_error"]  # it was a quarter too low, and no file holds it
     assert_as_released(figures.sensitivity(opened(name)), expected)
 
 
@@ -163,7 +228,7 @@ def test_an_analysis_writes_its_report_and_workbook(files, opened, archive, tmp_
 @pytest.mark.parametrize("name", ANALYSES)
 def test_an_analysis_says_whether_it_is_known_to_be_wrong(opened, name):
     archive, _, case = name.split("/")
-    wrong = [warning for warning in opened(name).warnings if "they are wrong" in warning]
+    wrong = [warning for warning in opened(name).warnings if "are wrong" in warning]
     assert bool(wrong) == is_corrected(name)
     assert all(CORRECTED[archive][case] in warning for warning in wrong)
 
@@ -202,8 +267,13 @@ def test_a_bridge_shows_a_correction_as_a_change_of_assumptions(opened, name, mo
 
 @pytest.mark.parametrize("fit", [name for name in FITS if not is_corrected(name)])
 def test_a_fit_simulates_the_released_scenarios(files, fit):
-    forecasts = figures.simulated(br.load(files / f"{fit}.nc"), case_of(fit))
-    expected = released(files, fit)
+    case, expected = case_of(fit), released(files, fit)
+    if not fit.startswith("format-1/"):  # the box saves the time of learning to re-reserve
+        case = replace(case, options={"runoff": BOX})
+        for line, forecast in figures.simulated(br.load(files / f"{fit}.nc"), case).items():
+            assert_within_monte_carlo_error(forecast.reserves, expected[line]["reserves"])
+        return
+    forecasts = figures.simulated(br.load(files / f"{fit}.nc"), case)
     if fit.startswith("format-1/fits/quarters/"):  # its re-reserving saw too little of a year
         expected = {
             line: {k: own[k] for k in ("reserves", "payments")} for line, own in expected.items()
@@ -256,8 +326,24 @@ def test_an_old_fit_in_the_box_loses_nothing_on_average(files):
     assert forecast.losses.mean("scenario").values == pytest.approx(0, abs=1e-6)
 
 
-def test_a_resume_folder_of_another_version_serves_no_result(files, tmp_path):
-    folder = shutil.copytree(files / "format-1/resume", tmp_path / "resume")
+@pytest.mark.parametrize("model", ["hierarchical", "paid_incurred"])
+def test_an_old_fit_with_a_curve_keeps_its_case_reserves(files, model):
+    fit = br.load(files / f"format-2/fits/curve_and_cases/{model}.nc")
+    forecast, book = fit.simulate(2000, runoff=BOX, progress=False), fit.triangle
+    assert forecast.summary()["reserve_mean"].iloc[0] > 0.9 * (book.incurred - book.paid)[0, -1]
+    assert "corrected in any new scenarios" in " ".join(fit.notices)
+
+
+def test_an_old_fit_with_past_inflation_no_longer_inflates_its_case_reserves_in_full(files):
+    name = "format-2/fits/past_inflation/hierarchical"
+    (forecast,) = figures.simulated(br.load(files / f"{name}.nc"), case_of(name)).values()
+    before = released(files, name)["hierarchical"]["reserves"]["mean"][0]
+    assert forecast.reserves.mean("scenario")[0] < 0.98 * before
+
+
+@pytest.mark.parametrize("archive", FORMATS)
+def test_a_resume_folder_of_another_version_serves_no_result(files, archive, tmp_path):
+    folder = shutil.copytree(files / archive / "resume", tmp_path / "resume")
     before = {file: file.read_bytes() for file in folder.iterdir()}
     assert "resumed" not in cases.resume_analysis(folder).settings
     assert "were taken from the folder" not in " ".join(cases.resume_backtest(folder).notices)

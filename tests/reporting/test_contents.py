@@ -83,9 +83,8 @@ def test_the_public_validation_is_that_of_the_manual():
         row[0]: (int(row[1]), int(row[4]), int(row[5][0])) for row in rows("| one year, by")
     }
     assert public_validation.ONE_YEAR_RECORD.items() <= one_year.items()
-    peers, others = rows("| run-off | model"), rows("| model | target")
-    inside = {"mack": (peers[0][3], peers[3][3]), "csr": (peers[2][3], peers[5][3])}
-    inside |= {row[0]: (row[4], others[n + 1][4]) for n, row in enumerate(others) if row[0]}
+    others = rows("| model | target")  # our own runs, and not the peers' published scores
+    inside = {row[0]: (row[4], others[n + 1][4]) for n, row in enumerate(others) if row[0]}
     assert {name: tuple(map(float, x)) for name, x in inside.items()} == public_validation.RUN_OFF
     incurred = rows("| run-off, Meyers / later")[0][-1]
     assert incurred == " / ".join([str(public_validation.ON_INCURRED)] * 2)
@@ -143,3 +142,11 @@ def test_the_yardstick_is_said_to_ignore_judgement_only_where_there_is_some():
 
     assert "use every link ratio" in words(br.models.Mack(exclude=[(2002, "3-4")]))
     assert "use every link ratio" not in words("mack")
+
+
+def test_the_assumptions_say_that_a_tail_on_incurred_claims_takes_in_the_case_reserves():
+    model = Hierarchical(tail=br.models.Tail(1.03, on="incurred"))
+    found = quick_analysis(triangle("usaa"), model, scenarios=1000, sampling=QUICK)
+    assert "Judged on incurred claims, on top of the case" in " ".join(
+        found.assumptions()["source"]
+    )

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
-from bayesreserve.runoff.reasonableness import extreme_scenarios
+from bayesreserve.runoff.checks.reasonableness import extreme_scenarios
 from bayesreserve.runtime.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
 from bayesreserve.runtime.seeds import Stage
 from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, quick_forecast, triangle
@@ -246,7 +246,8 @@ def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
     fit = br.fit(book, br.models.Hierarchical(selected=double, tail=1.2), seed=1, progress=False)
     found = fit.simulate(20_000, runoff=BOX, progress=False)
     gap = book.latest[1:] @ (np.cumprod(double.factors[::-1]) - 1) / ladder.reserve - 1
-    stated = re.match(r"Before its tail, the reserve is (\d+)% above the chain", found.warnings[0])
+    warnings = " ".join(found.warnings)
+    stated = re.search(r"Before its tail, the reserve is (\d+)% above the chain", warnings)
     error = float(found.reserves.sum("origin").std()) / found.scenarios**0.5 / ladder.reserve
     assert int(stated[1]) / 100 == pytest.approx(gap, abs=0.005 + 3 * error)  # it is rounded
 

@@ -97,16 +97,19 @@ def test_files_of_format_1_open():
     )
 
 
-def test_scenarios_that_cannot_be_replayed_are_not_made_up(tmp_path, monkeypatch):
+def test_scenarios_that_cannot_be_replayed_are_drawn_anew_with_a_notice(tmp_path, monkeypatch):
     analysis = quick_analysis(scenarios=1000)
     analysis.save(tmp_path / "analysis.nc")
     monkeypatch.setattr(
         "bayesreserve.runoff.simulation.scenarios.stream", lambda *_: np.random.default_rng(0)
     )
-    loaded = br.load(tmp_path / "analysis.nc")
+    loaded, saved = br.load(tmp_path / "analysis.nc"), analysis.lines["Motor other"]
+    assert loaded.notices == analysis.notices
+    paid = loaded.forecasts["Motor other"].payments.sum("period")
+    error = saved.reserve_sd * (2 / 1000) ** 0.5
+    assert 0 < abs(paid.mean() - saved.reserve_mean) < 4 * error
+    assert "new scenarios of the saved posterior" in " ".join(loaded.notices)
     assert loaded.summary().equals(analysis.summary())
-    with pytest.raises(br.InputError, match="saved figures stand"):
-        _ = loaded.forecasts["Motor other"].payments
 
 
 def test_all_that_an_analysis_shows_is_in_its_file(tmp_path, monkeypatch):

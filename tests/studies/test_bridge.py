@@ -279,3 +279,16 @@ def test_a_fitted_group_under_a_fixed_copula_is_said_to_be_fitted_and_used_again
     old = quick_analysis(earlier, scenarios=500, copula=copula)
     assert old.assumptions()["source"]["Dependence"] == "Fitted and judged"
     assert any("fitted copula is used again" in notice for notice in bridge(old, lines).notices)
+
+
+@pytest.mark.parametrize("rename", [{}, {"Dormant": "Closed"}])
+def test_a_line_that_was_left_out_stays_out(rename):
+    lines = dict(br.load_sample("motor"))
+    dormant = replace(lines[LINE], paid=0 * lines[LINE].paid, name="Dormant")
+    earlier = {name: own.as_at(2005) for name, own in (lines | {"Dormant": dormant}).items()}
+    old = quick_analysis(earlier, scenarios=2000, copula="independence", skip_failed=True)
+    name = rename.get("Dormant", "Dormant")
+    found = bridge(old, lines | {name: replace(dormant, name=name)}, rename=rename)
+    assert list(found.analysis.lines) == list(lines)
+    assert f"{name} is left out" in " ".join(found.warnings)
+    assert found.summary().equals(bridge(old, lines).summary())

@@ -69,8 +69,10 @@ def test_the_blends_row_is_what_the_proposed_weights_give():
     ("cells", "gaps", "expected"),
     [
         (30, [0, 0, 0], [0.33, 0.34, 0.33]),
-        (15, [0, 50], [0.75, 0.25]),  # half the credibility, for a clear winner
-        (285, [0, 50], [0.98, 0.02]),
+        (14, [0, 50], [0.74, 0.26]),  # too few cells for a clear loss: 14/29 + 15/58
+        (15, [0, 50], [1, 0]),
+        (285, [0, 2.1], [1, 0]),
+        (45, [0, 1, 3], [0.69, 0.31, 0]),
         (45, [0, 1], [0.69, 0.31]),  # 0.75 x 0.5 / (0.5 + 0.1587) + 0.125
     ],
 )
@@ -78,3 +80,23 @@ def test_weights_follow_the_evidence_and_shrink_towards_equal(cells, gaps, expec
     errors = [0.0, *[1.0] * (len(gaps) - 1)]
     table = pd.DataFrame({"cells": cells, "crps": 5.0, "gap": gaps, "gap_se": errors})
     assert list(proposed_weights(table).values()) == pytest.approx(expected, abs=0.0101)
+
+
+def test_the_conclusion_states_what_the_blend_does_to_the_scr():
+    best = max(compared().weights, key=compared().weights.get)
+    blend, alone = compared().blend["scr"]["Total"], compared().summary()["scr"][best]
+    words = f"The blend's SCR is {blend:,.0f}, against {alone:,.0f} for {best} alone"
+    assert words in " ".join(repr(compared()).split())
+
+
+def test_a_model_that_clearly_lost_does_not_reach_the_blends_scr():
+    models = {"plain": Mack(), "inflated": Mack(inflation=0.8)}
+    options = {"scenarios": 2000, "runoff": BOX, "seed": 1, "executor": 1, "progress": False}
+    found = br.compare(triangle("mw2008"), models, **options)
+    assert found.weights == {"plain": 1, "inflated": 0}
+    assert found.blend["scr"]["Total"] == found.summary()["scr"]["plain"]
+    blend = Blend({models[label]: weight for label, weight in found.weights.items()})
+    assert total(quick_forecast(triangle("mw2008"), blend))["reserve_mean"] == pytest.approx(
+        br.chain_ladder(triangle("mw2008")).reserve, rel=0.01
+    )
+    assert "No weight goes to inflated" in " ".join(repr(found).split())

@@ -1,4 +1,5 @@
 import json
+import tomllib
 from functools import cache
 
 import numpy as np
@@ -177,3 +178,13 @@ def test_a_cases_copula_keeps_its_notices():
     copulas = {"theirs": br.Copula("gumbel", likelihood="canonical")}
     result = br.sensitivity(given, taus=[], copulas=copulas, progress=False)
     assert any(notice.startswith("theirs: The canonical likelihood") for notice in result.notices)
+
+
+def test_the_core_papers_analysis_and_study_have_the_same_settings():
+    analysis, study = (
+        tomllib.loads((ROOT / name).read_text(encoding="utf-8"))
+        for name in ("models/forte.toml", "copulas/core_paper.toml")
+    )
+    assert analysis.items() <= study.items()
+    assert (study["model"]["priors"], study["copula"]["quantile"]) == ("moments", 0.975)
+    assert study["copula"]["likelihood"] == "canonical"

@@ -61,5 +61,5 @@ def few_scenarios(portfolio: Portfolio) -> int:
 
 def why_not_refitted(portfolio: Portfolio) -> tuple[str, ...]:
     """A refit of format 1 would be of today's model, and say nothing of the saved figures."""
-    is_old = any(forecast._format for forecast in portfolio.forecasts.values())
+    is_old = any(forecast._format == 1 for forecast in portfolio.forecasts.values())
     return ("Version 0.1.0 saved these figures. To refit them, run the analysis again.",) * is_old

@@ -175,6 +175,8 @@ def _without_tail(model: Model, forecast: Forecast) -> Model:
 
 def _with_tail_as_a_factor(model: Model, forecast: Forecast) -> Model:
     """A factor has other risks than open case reserves or a curve, so both cases take one."""
+    if isinstance(model, Blend) and any(_given_tail(member.model) for member in model._members):
+        return model._of([_with_tail_as_a_factor(m.model, forecast) for m in model._members])
     if _given_tail(model) or tail_factor(forecast) == 1:
         return model
     return _with_tail(model, Tail(tail_factor(forecast), 0.0))
@@ -182,9 +184,11 @@ def _with_tail_as_a_factor(model: Model, forecast: Forecast) -> Model:
 
 def _with_more_tail(model: Model, forecast: Forecast) -> Model:
     """The deviation grows by half as much as the factor, as the default one does."""
+    if isinstance(model, Blend):
+        return model._of([_with_more_tail(member.model, forecast) for member in model._members])
     tail = _given_tail(model) or Tail(tail_factor(forecast), 0.0)
     factor, deviation = (tail.factor or 1) + _POINT, (tail.sd or 0) + _POINT / 2
-    return _with_tail(model, Tail(factor, deviation, tail.years))
+    return _with_tail(model, replace(tail, factor=factor, sd=deviation))
 
 
 def _given_tail(model: Model) -> Tail | None:

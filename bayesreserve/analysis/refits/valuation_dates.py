@@ -94,9 +94,11 @@ class DatedJudgement:
         changes = _on_shared_cells(model, later, lambda origin: origin in map(str, later.origins))
         period, gained = later.development_months, int(column_ages(later)[-1] - self.ages[-1])
         if isinstance(tail := judgement.tail, Tail):
+            is_on_measure = tail.on in (None, later.measure)
             if gained > 0:
                 changes["tail"] = tail_after(tail, np.array(self.tail_shares), gained, period)
-            elif gained and tail.factor and not adds_nothing(tail):  # it takes in the steps lost
+            elif gained and tail.factor and not adds_nothing(tail) and is_on_measure:
+                # It takes in the steps that are lost.
                 lost = np.clip(-gained / period - np.arange(len(self.factors)), 0, 1)
                 more = float(np.prod(np.array(self.factors[::-1]) ** lost))
                 changes["tail"] = replace(tail, factor=round(tail.factor * more, 9))

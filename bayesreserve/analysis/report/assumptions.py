@@ -6,7 +6,6 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report.common import member_fits
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import COMPOSITE
@@ -15,7 +14,7 @@ from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.judgement.options import given_judgement
 from bayesreserve.models.base import FittedModel
-from bayesreserve.models.blend import Blend
+from bayesreserve.models.blend import Blend, member_fits
 from bayesreserve.models.hierarchical.format1.model import is_format_1
 from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
 from bayesreserve.models.hierarchical.parameters import PERSISTENCE, bounds
@@ -100,7 +99,7 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
     judged = {key for member in members for key in given_judgement(member.model)}
     factor = f"A factor of {tail_factor(forecast):.3f} beyond the last development period"
     if "tail" in judged:
-        yield "Tail", factor if has_tail(forecast) else "None", "Judged"
+        yield "Tail", factor if has_tail(forecast) else "None", _source_of_tail(members)
     elif has_tail(forecast):
         is_open = any(map(uses_case_reserves, members))
         yield (
@@ -120,6 +119,15 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
             "The model's payments are scaled or shifted to the booked amounts",
             "Judged",
         )
+
+
+def _source_of_tail(members: list[FittedModel]) -> str:
+    """A factor that takes in the open case reserves is more than the one that was given."""
+    for fit in members:
+        tail = given_judgement(fit.model).get("tail")
+        if tail and tail.on not in (None, fit.triangle.measure):
+            return "Judged on incurred claims, on top of the case reserves that stay open"
+    return "Judged"
 
 
 def _of_model(fit: FittedModel) -> Iterator[_Row]:

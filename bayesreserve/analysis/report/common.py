@@ -4,8 +4,6 @@ from typing import cast
 
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.models.base import FittedModel
-from bayesreserve.models.blend import Blend
 
 
 def fits_of(analysis: Portfolio) -> dict[str, Fit]:
@@ -21,8 +19,3 @@ def most_capital(analysis: Portfolio) -> str:
 def skipped(what: str) -> str:
     """What stands in the place of a refit that was not asked for."""
     return f"The {what} was skipped. To have it, leave out --skip-refits or refits=False."
-
-
-def member_fits(fit: FittedModel) -> list[FittedModel]:
-    """The fit of each model in a blend, or else the fit itself."""
-    return fit.model._fits(fit) if isinstance(fit.model, Blend) else [fit]

@@ -1,8 +1,9 @@
 """How each model did on real outcomes. A test holds these figures to docs/validation.md."""
 
 from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.analysis.report.common import fits_of, member_fits
+from bayesreserve.analysis.report.common import fits_of
 from bayesreserve.models.base import FittedModel
+from bayesreserve.models.blend import member_fits
 from bayesreserve.models.hierarchical.format1.model import is_format_1
 from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
 from bayesreserve.models.registry import is_built_in
@@ -14,10 +15,11 @@ ONE_YEAR_RECORD = {
     "both, paid only": (352, 91, 3),
     "world, paid only": (196, 87, 2),
 }
-# The share of ultimates inside the 90% interval, in the books of 1988-97 and of 1998-2007.
+# For our own models, the share of ultimates inside the 90% interval, in
+# the books of 1988-97 and of 1998-2007.
 RUN_OFF = {
-    "mack": (65.0, 75.0),
-    "csr": (89.5, 92.1),
+    "mack": (65.3, 75.7),
+    "csr": (87.5, 90.8),
     "odp": (65.8, 73.7),
     "ptf": (75.0, 82.2),
     "paid_incurred": (66.0, 61.8),

@@ -30,6 +30,11 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
             f"chains and {few_scenarios(analysis):,} scenarios, so a change of a few per cent in "
             f"the SCR may be Monte Carlo error.{unbooked}"
         )
+        if ("tail", "none") in table.index:
+            method += (
+                " With no tail the figures stop at the last column, so they also leave out any "
+                "case reserves that are open there."
+            )
         shown = table[list(headings)].rename(columns=headings)
         shown.index = pd.Index([", ".join(case) for case in table.index], name="case")
         parts = [

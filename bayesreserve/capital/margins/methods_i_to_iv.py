@@ -8,7 +8,7 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital
-from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.curve import NO_DISCOUNTING, Curve, basic_curve
 from bayesreserve.errors import InputError, check_between, listed
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
@@ -171,7 +171,7 @@ def capital_and_margins(
     capital = np.array(
         [solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses]
     )
-    curve, rate, present = outcomes.curve, basis.cost_of_capital, outcomes.remaining[0]
+    curve, rate, present = basic_curve(outcomes.curve), basis.cost_of_capital, outcomes.remaining[0]
     expected, held = outcomes.expected_remaining, np.maximum(capital, 0)
     margins: dict[str, float | None] = dict.fromkeys(METHODS)
     weights, notices = basis.weights(len(held)), []
@@ -181,7 +181,7 @@ def capital_and_margins(
     else:
         quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
     margins["I"] = quantile
-    undiscounted = curve == NO_DISCOUNTING
+    undiscounted = outcomes.curve == NO_DISCOUNTING
     margins["III"] = 0.0 if undiscounted else no_discounting_margin(outcomes.reserve, present)
     if basis.future_capital == "simulated":
         margins["II"] = cost_of_capital_margin(weights * held, curve, rate)

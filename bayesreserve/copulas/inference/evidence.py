@@ -22,7 +22,7 @@ from bayesreserve.copulas.tau_prior import TauPrior, log_prior
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage, stream
 
-_FORTE_FAMILIES = ("gumbel", "clayton", "frank")
+_USUAL_FAMILIES = ("gumbel", "clayton", "frank")
 _CLEAR_LEAD = 4
 
 
@@ -80,11 +80,11 @@ class Evidence:
     def best(self) -> str:
         """The family of lowest AIC.
 
-        Two lines can hardly tell Gumbel from survival Clayton, or Frank from Gaussian. So there the
-        three of Forte, Ialenti and Pirra give way only to a clear lead.
+        Two lines can hardly tell Gumbel from survival Clayton, or Frank from Gaussian. So there
+        Gumbel, Clayton and Frank give way only to a clear lead.
         """
         aic = self.scores()["aic"]
-        aic += _CLEAR_LEAD * (self.ranks.lines == 2) * ~aic.index.isin(_FORTE_FAMILIES)
+        aic += _CLEAR_LEAD * (self.ranks.lines == 2) * ~aic.index.isin(_USUAL_FAMILIES)
         # Rounding settles a tie at independence in favour of the first family.
         return str(aic.round(3).idxmin())
 

@@ -16,6 +16,8 @@ from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, PERSIS
 from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 
+CEILING_SCALE = "ceiling_scale"
+"""The name of a constant among the draws that raises the ceilings, to measure their effect."""
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
 _CELLS_AT_ONCE = 4_000_000
@@ -207,7 +209,7 @@ class Projection:
                 if data.has_case_reserves:
                     per_unit = self.x["case_ratio"][step] / data.unit
                     case = prior_ultimates.blended(case, origins, step, per_unit)
-            start = _Start(before, base, case, ceiling)
+            start = _Start(before, base, case, ceiling * self.x.get(CEILING_SCALE, 1.0))
             after = self._stepped(start, origins, step, self._uniforms(origins, step))
             amounts[origins, step + 1], stand_in[origins] = after.amounts, state.stand_in
             if cases is not None:

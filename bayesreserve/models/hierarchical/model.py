@@ -1,6 +1,6 @@
 """The default model, and the order in which its parts act."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,13 +11,11 @@ from bayesreserve.errors import InputError, check_between, check_not_negative, c
 from bayesreserve.judgement import recentring
 from bayesreserve.judgement.inflation import (
     Inflation,
+    case_reserve_deflators,
+    future_prices,
     inflated,
 )
-from bayesreserve.judgement.tail import (
-    Tail,
-    sample_tail,
-    tail_notice,
-)
+from bayesreserve.judgement.tail import check_measure, sample_tail
 from bayesreserve.models.base import (
     Cells,
     FittedModel,
@@ -29,6 +27,7 @@ from bayesreserve.models.base import (
 from bayesreserve.models.hierarchical import inference, volumes
 from bayesreserve.models.hierarchical.beyond_last_column import (
     SETTLEMENT_YEARS,
+    settlement_shares,
     with_case_reserves_paid,
     with_tail,
 )
@@ -53,9 +52,6 @@ from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle, step_labels
 
 _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
-_OPEN_CASE_RESERVES = (
-    f"column are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years."
-)
 # Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
 _SHARED = 0.25
 
@@ -72,9 +68,10 @@ class Hierarchical(HierarchicalOptions):
     ----------
     tail
         The development beyond the last column, as a ``Tail``. For short, give its factor, such as
-        1.05, or ``"curve"`` to extrapolate. A tail takes the place of the case reserves that are
-        open at the last column, and 1 stops at that column. By default those case reserves, if
-        they are modelled, are paid within five years, and there is no other tail.
+        1.05, or ``"curve"`` to extrapolate. By default the case reserves that are open at the last
+        column, if they are modelled, are paid within five years, and there is no other tail.
+        ``Tail(1.05, on="incurred")`` and ``"curve"`` keep them. A plain factor replaces them, and
+        1 stops at that column.
     loss_ratio
         A prior loss ratio, as a ``LossRatio``. For short, give the expected ratio, such as 0.7, or
         a mapping from origins to theirs. By default there is none.
@@ -182,7 +179,10 @@ class Hierarchical(HierarchicalOptions):
         amounts, case_reserves = self._completed(data, draws, rng, process_risk=process_risk)
         amounts *= data.unit
         if isinstance(self.inflation, Inflation):
-            amounts = inflated(self.inflation, triangle, amounts, stream_for("systemic", rng))
+            shocks = stream_for("systemic", rng)
+            prices = future_prices(self.inflation, triangle, amounts.shape, shocks)
+            amounts = inflated(triangle, amounts, prices)
+            case_reserves = None if case_reserves is None else case_reserves * prices
         measures = [
             Cells(triangle.name, triangle.measure, with_known_amounts(amounts, triangle.cumulative))
         ]
@@ -268,6 +268,8 @@ class Hierarchical(HierarchicalOptions):
     ) -> Posterior:
         """The posterior under this prior for the curve, which pooling takes from other lines."""
         data = self._model_data(triangle)
+        if not data.has_case_reserves:
+            check_measure(self._tail, triangle, "this fit of the hierarchical model")
         cells, notices = self._fitted_cells(data)
         notices += self._notices(data)
         priors = data.priors.with_curve(curve)
@@ -276,13 +278,15 @@ class Hierarchical(HierarchicalOptions):
         )
         residuals = inference.residuals(data, draws, cells)
         factors = development_factors(data, draws)
-        draws = (factors if self.loss_ratio else {"factor": factors["factor"]}) | draws
+        needed = {"factor", "case_tail"} if self._tail else {"factor"}
+        draws = {n: x for n, x in factors.items() if self.loss_ratio or n in needed} | draws
         rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
         draws |= self._selection(triangle, draws["factor"])
-        if isinstance(self.tail, Tail):
+        if self._tail:
             pattern = np.log(np.maximum(rises, 1e-12))
-            draws |= sample_tail(self.tail, triangle, draws | {"pattern": pattern}, rng)
-            notices.append(tail_notice(self.tail, draws))
+            draws |= sample_tail(self._tail, triangle, draws | {"pattern": pattern}, rng)
+            draws["tail"], notice = self._tail_beside_case_reserves(data.triangle, draws)
+            notices.append(notice)
         dataset = _labelled(data, draws, sampling, self.elapsed)
         dataset = self._with_recentring(data.triangle, dataset, rng)
         return Posterior(dataset, residuals, statistics, [*data.notices, *notices])
@@ -326,9 +330,21 @@ class Hierarchical(HierarchicalOptions):
     def _notices(self, data: ModelData) -> list[str]:
         notices = self._judgement_notices(data.triangle)
         if data.has_case_reserves:
+            if not self._tail:
+                fate = f"are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years"
+            elif self._tail._keeps_case_reserves:
+                fate = f"stay in the reserve, and are paid within {SETTLEMENT_YEARS} years"
+            else:
+                fate = "give way to the tail"
             notices.append(
                 "The case reserves are modelled beside the payments. Those still open at the last "
-                + ("column give way to the tail." if self.tail else _OPEN_CASE_RESERVES)
+                f"column {fate}."
+            )
+        if self.exclude or self.drop_high or self.drop_low:
+            notices.append(
+                "This model is fitted afresh without the excluded link ratios, and its trends "
+                "change with them. So the reserve can move further than the chain ladder's, or the "
+                "other way."
             )
         if self.systemic != 1:
             notices.append(
@@ -349,16 +365,31 @@ class Hierarchical(HierarchicalOptions):
         if self.selected or self.loss_ratio:
             moved = self._recentred(data.triangle, data.unit * square.amounts, draws, rng)
             square = square._replace(amounts=moved / data.unit)
-        if len(tail):
-            return with_tail(future, square, tail, prior)
-        if data.has_case_reserves and self.tail is None:
+        start = square.amounts[:, -1]
+        if self._pays_case_reserves(data.triangle, draws):
             calm = Projection.of(data, draws, None, None, years)
-            return with_case_reserves_paid(future, calm, square, prior)
-        return square
+            case, deflators = (
+                future.open_case_reserves(square, prior),
+                self._deflators(data.triangle),
+            )
+            square = with_case_reserves_paid(future, calm, square, case, deflators)
+            start = start + case * (deflators @ settlement_shares(draws, len(deflators)))
+        return with_tail(future, square, start, tail, prior) if len(tail) else square
 
-    def _settlement(self, draws: Draws) -> FloatArray:
-        has_case_tail = self.tail is None and "case_tail" in draws
-        return draws["case_tail"] if has_case_tail else super()._settlement(draws)
+    def _projects_case_reserves(self, triangle: Triangle, draws: Collection[str]) -> bool:
+        return "carry" in draws
+
+    def _settlement(self, triangle: Triangle, draws: Draws) -> FloatArray:
+        if "case_tail" not in draws:  # a caller's own draws, or those of an earlier version
+            draws = {**draws, **development_factors(self._data_of(triangle), draws)}
+        deflators = self._deflators(triangle)
+        real_share = deflators @ settlement_shares(draws, len(deflators))
+        return np.asarray(1 + (draws["case_tail"] - 1) * real_share)
+
+    def _deflators(self, triangle: Triangle) -> FloatArray:
+        """For each step in which open case reserves are paid."""
+        steps = SETTLEMENT_YEARS * 12 // triangle.development_months
+        return case_reserve_deflators(self.inflation, triangle, steps)
 
     def _recentring(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator
@@ -401,3 +432,8 @@ def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -
 def uses_case_reserves(fit: FittedModel) -> bool:
     """Whether the default model took them beside the payments."""
     return isinstance(fit.model, Hierarchical) and "carry" in fit.posterior.draws
+
+
+def has_ceiling(fit: FittedModel) -> bool:
+    """Whether its scenarios are the default model's, whose expected claims have a ceiling."""
+    return isinstance(fit.model, Hierarchical) and not is_format_1(fit.posterior.draws)

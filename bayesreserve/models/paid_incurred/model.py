@@ -6,13 +6,14 @@ Posthuma and others, on risk-adjusted loss reserves, section 3. A posterior take
 penalised likelihood, and each origin's variances are in proportion to its volume squared.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from bayesreserve.judgement.inflation import case_reserve_deflators
 from bayesreserve.judgement.loss_ratio import PriorUltimates
 from bayesreserve.models.base import Cells, Posterior, Sampling, flattened, labelled
 from bayesreserve.models.judged import JudgedModel
@@ -44,8 +45,9 @@ class PaidIncurred(JudgedModel):
     Parameters
     ----------
     tail, selected, inflation
-        Your judgement on the future of the triangle's measure, as for ``Hierarchical``. A tail
-        takes the place of the settlement. By default there is none.
+        Your judgement on the future of the triangle's measure, as for ``Hierarchical``. A given
+        tail replaces the settlement, and with ``on="incurred"`` it comes on top of that. By
+        default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
         What to leave out of the fit in both measures, as for ``Hierarchical``. By default nothing
         is.
@@ -144,6 +146,13 @@ class PaidIncurred(JudgedModel):
 
     def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
         return True
+
+    def _projects_case_reserves(self, triangle: Triangle, draws: Collection[str]) -> bool:
+        return triangle.measure == "paid"
+
+    def _settlement(self, triangle: Triangle, draws: Draws) -> FloatArray:
+        (deflator,) = case_reserve_deflators(self._judgement.inflation, triangle, 1)
+        return np.asarray(1 + deflator * (1 / draws["paid_pattern"][:-1].sum(axis=0) - 1))
 
     def _arrays(self, triangle: Triangle) -> PaidAndIncurred:
         """A check against refits overrides this, with a settlement that no triangle holds."""

@@ -20,6 +20,8 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle
 
+_MOST_DOUBT_OF_TREND = 0.6  # the deviation that it gives to the logarithm of the last payment
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PTF(JudgedModel):
@@ -136,6 +138,24 @@ class PTF(JudgedModel):
         if HAS_BUSINESS in draws:
             unfitted |= draws[HAS_BUSINESS][..., None] == 0
         return np.where(unfitted, np.nan, amounts)[:, 1:]
+
+    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
+        """Nothing damps the calendar trend, so its error compounds over a long run-off."""
+        doubts, latest = (
+            super()._doubts(triangle, draws),
+            draws["calendar_trend"].to_numpy()[..., -1],
+        )
+        periods = trends.periods_of(triangle).max() - trends.latest_period(triangle)
+        is_extrapolated = isinstance(self.inflation, Inflation | None)
+        if is_extrapolated and periods * latest.std() > _MOST_DOUBT_OF_TREND:
+            yearly = np.expm1(latest * 12 / triangle.development_months)
+            doubts.append(
+                f"The latest calendar trend of {yearly.mean():z.0%} ± {yearly.std():.0%} a year is "
+                f"extrapolated for {periods * triangle.development_months / 12:.3g} years. Its "
+                "error compounds, and sets much of the reserve and most of the SCR. Give the "
+                "future trend as the option inflation."
+            )
+        return doubts
 
     def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
         """A fit that version 0.1.0 saved does, and keeps its scenarios."""

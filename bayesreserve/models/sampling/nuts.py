@@ -57,15 +57,26 @@ def sample(
     def first_point(seed: int) -> FloatArray:
         return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
 
-    run = partial(_run, sampling=sampling, rng=rng, low_rank=low_rank)
+    run = partial(_run, sampling=sampling, seed=_seed(rng), low_rank=low_rank)
+    failure = None
     if isinstance(density, native.CompiledDensity):
-        values, record = native.run_chains(density, first_point, run, sampling.draws, _STATISTICS)
-    else:
-        load_arviz()
-        with threads.limited_to(1):  # more would only wait for the interpreter
-            trace = run(_through_python(density, first_point))
-        values, record = trace.posterior["values"].to_numpy(), trace.sample_stats
-    return apart(values, first), _statistics(record, sampling)
+        try:
+            values, own = native.run_chains(density, first_point, run, sampling.draws, _STATISTICS)
+            return apart(values, first), _statistics(own, sampling)
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # a panic in nutpie's Rust is no Exception
+            failure = f"{type(error).__name__}: {error}"
+    load_arviz()
+    with threads.limited_to(1):  # more would only wait for the interpreter
+        trace = run(_through_python(density, first_point))
+    if failure:  # only now is it known not to be the model's fault
+        warnings.warn(
+            f"Fits are slower under this version of nutpie, whose internals differ ({failure}).",
+            stacklevel=1,
+        )
+    values = trace.posterior["values"].to_numpy()
+    return apart(values, first), _statistics(trace.sample_stats, sampling)
 
 
 def rough_correlation(equations: Equations, data: Data, start: Data) -> FloatArray:
@@ -144,7 +155,7 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*BLAS.*")  # numba brings its own
         compiled = nutpie.compile_pymc_model(model)
-    trace = _run(compiled, sampling, rng)
+    trace = _run(compiled, sampling, _seed(rng))
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     draws = xr.Dataset(trace.posterior.data_vars)[names].drop_attrs()
     return Posterior(draws, statistics=_statistics(trace.sample_stats, sampling))
@@ -169,7 +180,13 @@ def _steadied(values: ArrayLike) -> NDArray[Any]:
     return np.asarray(np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent))
 
 
-def _through_python(density: PyTensorDensity, first_point: Callable[[int], FloatArray]) -> Any:
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**63))
+
+
+def _through_python(
+    density: PyTensorDensity | native.CompiledDensity, first_point: Callable[[int], FloatArray]
+) -> Any:
     """By nutpie's documented interface for any function."""
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -187,7 +204,7 @@ def _through_python(density: PyTensorDensity, first_point: Callable[[int], Float
 def _run(
     compiled: Any,
     sampling: Sampling,
-    rng: np.random.Generator,
+    seed: int,
     low_rank: bool = False,
     **options: Any,
 ) -> Any:
@@ -206,7 +223,7 @@ def _run(
             tune=sampling.tune,
             target_accept=sampling.target_accept,
             cores=min(sampling.chains, threads.available_cores()),
-            seed=int(rng.integers(1, 2**63)),
+            seed=seed,
             save_warmup=False,
             progress_bar=False,
             blocking=False,

@@ -9,6 +9,7 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import is_dated, months_until, period_label
 from bayesreserve.reading.last_diagonal import at_its_date
 from bayesreserve.reading.layout.records import UNUSED
+from bayesreserve.reading.lines.exposure_basis import reinsurance_basis, underwriting_warnings
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
@@ -74,7 +75,9 @@ def assemble(
                 )
             ),
             *_empty_newest_origins(leading, options),
+            *[warning for piece in claims for warning in underwriting_warnings(piece)][:1],
         ],
+        _basis=reinsurance_basis(leading, leading.line) or options.basis,
     )
     if doubt := _other_unit(triangle) or _ratios_in_doubt(triangle, leading):
         triangle = replace(triangle, warnings=(*triangle.warnings, doubt))

@@ -11,6 +11,7 @@ from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.records import UNUSED
+from bayesreserve.reading.lines.exposure_basis import reinsurance_basis
 from bayesreserve.reading.options import Basis
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
@@ -57,12 +58,12 @@ def _one_of_each_kind(
 ) -> list[Piece]:
     """Choose figures that are gross or net as the claims are, in their table, and earned."""
     claims = [piece for piece in pieces if _is_claims(piece)]
-    tables, basis = {piece.table.place for piece in claims}, _basis(claims[0])
+    tables, basis = {piece.table.place for piece in claims}, reinsurance_basis(claims[0])
 
     def rank(piece: Piece) -> tuple[bool, ...]:
         may_differ = basis is not None and not _is_claims(piece)
         return (
-            may_differ and _basis(piece) not in (basis, None),
+            may_differ and reinsurance_basis(piece) not in (basis, None),
             piece.table.place not in tables,
             may_differ and vocabulary.basis_of(piece.amounts.heading) != basis,
             vocabulary.is_written(piece.amounts.heading),
@@ -97,11 +98,6 @@ def _one_of_each_kind(
                 f"{first.amounts.option(UNUSED)}."
             )
     return list(kinds.values())
-
-
-def _basis(piece: Piece) -> Basis | None:
-    texts = piece.amounts.heading, *piece.table.titles, piece.table.origin.grid.sheet
-    return next(filter(None, map(vocabulary.basis_of, texts)), None)
 
 
 def _heading_and_place(piece: Piece) -> str:

@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayesreserve.errors import InputError
-from bayesreserve.reading.grid import Grid
+from bayesreserve.errors import InputError, listed
+from bayesreserve.reading.grid import Grid, column_letters
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.frames import (
     chainladder_grid,
@@ -19,6 +19,7 @@ from bayesreserve.reading.sources.frames import (
 )
 from bayesreserve.reading.sources.text import text_grid
 from bayesreserve.reading.sources.workbooks import workbook_grids
+from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime import limits, progress
 from bayesreserve.runtime.files import expanded
 
@@ -53,6 +54,22 @@ def side_grids(source: Source) -> list[Grid]:
 def tell_assumed(grid: Grid, notices: Iterable[str]) -> None:
     """Print the notices of such a source, without the options that only triangles take."""
     progress.tell(grid.source, (re.sub(r" \((?:option )?--[\w-]+\)", "", text) for text in notices))
+
+
+def tell_unread(grid: Grid, heading_row: int, read: Collection[int]) -> None:
+    """Name the columns of numbers below this row that such a source leaves unread."""
+    below = grid.values[heading_row + 1 :]
+    names = [
+        f'"{heading}"'
+        if heading_row >= 0 and (heading := grid.text(heading_row, c))
+        else column_letters(c)
+        for c in range(below.shape[1])
+        if c not in read and any(map(is_number, below[:, c]))
+    ]
+    if names:
+        tell_assumed(
+            grid, [f"{grid.name}: the numbers in column {listed(names, 12)} are not read."]
+        )
 
 
 def file_content(path: Path) -> bytes:

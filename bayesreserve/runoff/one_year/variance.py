@@ -28,7 +28,7 @@ def variance_shares(forecast: Forecast) -> pd.DataFrame:
     """
     shares = np.full((len(forecast.fit.triangle.origins), len(RISKS)), np.nan)
     rounding = 1e-9 * np.abs(forecast.fit.triangle.latest).sum()
-    if forecast._format is None and forecast._line.outcomes.losses[0].std() > rounding:
+    if forecast._format != 1 and forecast._line.outcomes.losses[0].std() > rounding:
         first, other_noise, other_change = (_losses(forecast, x) for x in [(0, 0), (1, 0), (1, 1)])
         parts = np.column_stack(
             [

@@ -1,5 +1,8 @@
 """The way of re-reserving that the settings name."""
 
+from bayesreserve.judgement.options import given_judgement
+from bayesreserve.models.base import Model
+from bayesreserve.models.odp import ODP
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
@@ -23,3 +26,24 @@ def rereserving_for(
     return LeastSquares.train(
         scenarios, schedule, count, by_step=by_step, first_year_only=first_year_only
     )
+
+
+def rereserving_notices(rereserving: Rereserving, model: Model, *, has_tail: bool) -> list[str]:
+    """What this way of re-reserving leaves out."""
+    if not isinstance(rereserving, ActuaryInTheBox):
+        notice = (
+            "Next year's bootstrap will follow the chain ladder, which reacts more to a bad year "
+            'than this re-reserving does. For that SCR, set rereserving to "actuary_in_the_box".'
+        )
+        return [notice] if type(model) is ODP else []
+    shifted = ", shifted to the model's mean" if rereserving.needs_centring else ""
+    notice = f"Each year's loss is that of a rerun chain ladder{shifted}."
+    if given_judgement(model).keys() & {"loss_ratio", "inflation"}:
+        notice += " It takes neither a loss ratio nor inflation."
+    if has_tail:
+        notice += (
+            " It never estimates the tail again, nor any case reserves that are open at the last "
+            "column. So their risk is almost entirely missing from the SCR, and counts only as "
+            'they are paid. To include it, set rereserving to "least_squares".'
+        )
+    return [notice]

@@ -43,11 +43,14 @@ class Block:
         The line's own fitted measure, of shape (origin, development, scenario).
     news
         Everything that the model simulates, and so everything that a refit would learn from.
+    incurred
+        The line's incurred claims, if the model simulates them beside its paid ones.
     """
 
     scenarios: slice
     cumulative: FloatArray
     news: Sequence[FloatArray]
+    incurred: FloatArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +136,9 @@ class Scenarios:
             with turn:
                 cells = model.simulate(triangle, given, rng, process_risk=self.process_risk)
             cumulative = self._line_cells(cells, scenarios.stop - first)
-            return work(Block(scenarios, cumulative, [measure.cumulative for measure in cells]))
+            beside = {x.measure: x.cumulative for x in cells if x.line == triangle.name}
+            incurred = beside.get("incurred") if triangle.measure == "paid" else None
+            return work(Block(scenarios, cumulative, [x.cumulative for x in cells], incurred))
 
         firsts = range(0, count, size)
         for first, result in zip(firsts, threads.in_threads(simulated, firsts), strict=True):

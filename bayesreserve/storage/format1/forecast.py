@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesreserve.models.base import FittedModel
 from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.runoff import reasonableness
 from bayesreserve.runoff.case_reserves import case_reserves, has_case_reserves
+from bayesreserve.runoff.checks import reasonableness
 from bayesreserve.runoff.forecast import Forecast, ForecastContents
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes, run_off
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox

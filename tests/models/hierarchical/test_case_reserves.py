@@ -1,5 +1,6 @@
 """The default model on paid and incurred claims together. The books are invented."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.models import Hierarchical, LossRatio, Selected, Tail
+from bayesreserve.models import Blend, Hierarchical, Inflation, LossRatio, Selected, Tail
 from tests.books import KNOWN, upper
 from tests.conftest import QUICK, ROOT, quick_analysis, quick_forecast, total
 
@@ -49,6 +50,63 @@ def test_a_tail_takes_their_place_and_one_of_1_stops_at_the_last_column():
     assert judged(tail=1.0).payments.sizes["period"] == 7
     assert total(judged(tail=1.0))["ultimate"] == pytest.approx(last, rel=0.02)
     assert total(judged(tail=Tail(1.2, sd=0)))["ultimate"] == pytest.approx(1.2 * last, rel=0.02)
+
+
+def test_a_tail_that_is_less_than_they_are_gives_the_amounts():
+    paid, incurred = reported()
+    (warning,) = (w for w in judged(tail=1.03).warnings if "case reserves" in w and "adds" in w)
+    added, replaced, _ = (
+        float(x.replace(",", "")) for x in re.findall(r"\d[\d,.]+\d", warning)[:3]
+    )
+    assert added == pytest.approx(0.03 * paid[:, -1].sum(), rel=0.1)
+    assert replaced == pytest.approx((incurred - paid)[:, -1].sum(), rel=0.1)
+    assert 'Tail(1.03, on="incurred")' in warning
+    assert "replaces case reserves" not in " ".join(judged(tail=Tail(1.2, sd=0)).warnings)
+
+
+def test_a_blend_names_each_model_whose_tail_is_less():
+    found = quick_forecast(book(), Blend({"hierarchical": 0.5, "mack": 0.5}, tail=1.03)).warnings
+    assert any(warning.startswith("In hierarchical: The tail adds") for warning in found)
+    assert any(warning.startswith("In mack: Case reserves of") for warning in found)
+
+
+def test_a_tail_on_incurred_claims_comes_on_top_of_them():
+    found = judged(tail=Tail(1.03, on="incurred"))
+    assert reserve(found) - reserve(judged()) == pytest.approx(
+        0.03 * reported()[1][:, -1].sum(), rel=0.1
+    )
+    assert "replaces case reserves" not in " ".join(found.warnings)
+
+
+def test_a_tail_on_incurred_claims_is_refused_where_they_are_not_projected():
+    tail = Tail(1.03, on="incurred")
+    for model in (Hierarchical(tail=tail, paid_only=True), br.models.Mack(tail=tail)):
+        with pytest.raises(br.InputError, match="needs a projection of incurred claims"):
+            br.fit(book(), model, progress=False)
+    with pytest.raises(br.InputError, match="needs a projection of incurred claims"):
+        br.chain_ladder(book(), tail=tail)
+    incurred = book().with_measure("incurred")
+    assert (
+        br.chain_ladder(incurred, tail=tail).reserve == br.chain_ladder(incurred, tail=1.03).reserve
+    )
+
+
+def test_an_extrapolated_tail_keeps_case_reserves_that_exceed_it():
+    paid, incurred = reported()
+    held = replace(
+        book(), incurred=upper(incurred + 200)
+    )  # each origin has a claim that stays open
+    found = total(quick_forecast(held, Hierarchical(tail="curve")))
+    assert found["tail"] == pytest.approx((incurred + 200 - paid)[:, -1].sum(), rel=0.1)
+
+
+def test_only_inflation_beyond_the_past_rate_applies_to_them():
+    paid, incurred = reported()
+    open_now, same = (incurred - paid)[0, -1], judged(inflation=Inflation(0.05, past=0.05))
+    assert same.summary()["reserve_mean"][1] == pytest.approx(open_now, rel=0.01)
+    assert reserve(same) == pytest.approx(reserve(judged()), rel=0.015)
+    higher = judged(inflation=Inflation(0.155, past=0.05)).summary()["reserve_mean"][1]
+    assert 1.1 < higher / open_now < 1.1**5  # they are paid one to five years on
 
 
 def test_a_large_year_that_only_the_case_reserves_show_is_reserved_for():

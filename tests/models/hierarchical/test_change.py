@@ -9,7 +9,7 @@ import bayesreserve as br
 from bayesreserve.models import Hierarchical
 from bayesreserve.models.base import flattened
 from bayesreserve.triangle import due_years
-from tests.books import square, upper
+from tests.books import payments, square, upper
 from tests.conftest import quick_forecast, total, triangle
 
 
@@ -63,3 +63,21 @@ def test_ordinary_refits_find_what_follows_a_light_or_a_heavy_year():
         refits = [ultimates(replace(abc, paid=x), short)[:, -1].sum(axis=0).mean() for x in later]
         ends, centre = futures[:, -1].sum(axis=0), futures[:, -1].sum(axis=0).mean()
         assert np.mean(refits) - centre == pytest.approx(ends[chosen].mean() - centre, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed",
+    [pytest.param(1, marks=pytest.mark.xfail(strict=True, reason="19% more by quarters")), 2],
+)
+def test_the_same_payments_need_the_same_capital_by_quarters_and_by_years(seed):
+    years, quarters = (
+        br.analyse(
+            br.read_triangles(payments(170_000, seed), grain=grain),
+            scenarios=40_000,
+            seed=1,
+            progress=False,
+        ).total.scr
+        for grain in ("year", "quarter")
+    )
+    assert quarters == pytest.approx(years, rel=0.15)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.judgement import exclusions
-from bayesreserve.judgement.inflation import Inflation, inflated, inflation_notice
+from bayesreserve.judgement.inflation import Inflation, future_prices, inflated, inflation_notice
 from bayesreserve.judgement.loss_ratio import LossRatio, loss_ratio_errors, prior_ultimates
 from bayesreserve.judgement.recentring import SHIFT, recentred, recentring
 from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
@@ -65,7 +65,8 @@ class Format1Model(HierarchicalOptions):
         judgement = _judgement(self, data, draws, rng)
         square = self._completed(data, draws, judgement, rng, process_risk=process_risk)
         if isinstance(self.inflation, Inflation):
-            square = inflated(self.inflation, triangle, square, rng)
+            prices = future_prices(self.inflation, triangle, square.shape, rng)
+            square = inflated(triangle, square, prices)
         return [Cells(triangle.name, triangle.measure, square)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bayesreserve.curve import Curve
 from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import listed
 from bayesreserve.runoff import unfinished_origin
@@ -23,6 +22,9 @@ _NOTABLE_WIDTH = 3.0  # times Mack's error
 _WILD = 1.5  # times the 90% interval; a normal law has 0.3
 _STILL_DEVELOPING = 0.01  # growth in the last year of development
 _STILL_OPEN = 0.01  # case reserves at the last column, over the amount that is paid by then
+_FAR_BELOW = 2 / 3  # an origin's reserve, over its case reserves
+_MATERIAL = 0.02  # the shortfall of that reserve, over the line's
+_MOST_OF_PREMIUM, _MOST_OF_PAID = 5.0, 100.0  # the largest multiples that a reserve plausibly is
 _LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
 
 
@@ -93,6 +95,50 @@ def unreserved_case_reserves(triangle: Triangle) -> list[str]:
         f"column, in origin {_origins(triangle, case > 0)}. The reserve stops at that column, so "
         "it leaves out these and any that the later origins will have there. A tail above 1 would "
         "allow for them."
+    ]
+
+
+def below_case_reserves(
+    triangle: Triangle, reserves: FloatArray, what: str = "reserve", among: BoolArray | bool = True
+) -> list[str]:
+    """A warning of the origins whose reserve is far less than their case reserves today."""
+    if triangle.paid is None or triangle.incurred is None:
+        return []
+    latest = np.arange(len(reserves)), triangle.ages - 1
+    case = np.nan_to_num((triangle.incurred - triangle.paid)[latest])
+    case *= calendar_periods(triangle)[latest] == 0
+    least = _MATERIAL * max(reserves.sum(), case.sum())
+    is_short = (case > 0) & (reserves < _FAR_BELOW * case) & (case - reserves > least)
+    short = np.flatnonzero(is_short & among)
+    if not short.size:
+        return []
+    spec = amount_format(case[short])
+    places = [
+        f"{triangle.origins[i]} ({reserves[i]:{spec}} against {case[i]:{spec}})" for i in short
+    ]
+    return [
+        f"The {what} is far below the case reserves in origin {listed(places)}. Unless those case "
+        "reserves are expected to be released, it is too low."
+    ]
+
+
+def implausible_size(triangle: Triangle, reserve: float) -> list[str]:
+    """A warning if the whole reserve, with any tail, dwarfs the premium or the claims paid."""
+    premium = 0.0 if triangle.premium is None else np.nansum(triangle.premium)
+    yardsticks = {
+        "the premium of all origins": (premium, _MOST_OF_PREMIUM),
+        "the claims paid so far": (np.abs(as_paid(triangle).latest).sum(), _MOST_OF_PAID),
+    }
+    multiples = [
+        f"{reserve / amount:,.0f} times {name}"
+        for name, (amount, most) in yardsticks.items()
+        if reserve > most * amount > 0
+    ]
+    if not multiples:
+        return []
+    return [
+        f"The reserve is {' and '.join(multiples)}. Check that paid claims, incurred claims and "
+        "premium are all in the same unit, and check any tail or loss ratio."
     ]
 
 
@@ -169,16 +215,6 @@ def stopping_short(triangle: Triangle) -> list[str]:
     return [
         f"Origin {_origins(triangle, late)} stops short of the latest diagonal. The missing "
         "development is forecast, and paid in the first period."
-    ]
-
-
-def short_curve(curve: Curve | None, horizon: int) -> list[str]:
-    """A notice if the run-off lasts longer."""
-    if curve is None or len(curve.rates) == 1 or curve.maturities[-1] >= horizon:
-        return []
-    return [
-        f"The curve ends at year {curve.maturities[-1]:g} and the run-off at year {horizon}. The "
-        "last forward rate is held in between."
     ]
 
 

@@ -1,0 +1,57 @@
+"""What a source's words say of a line's claims: their kind of origin, and their reinsurance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.layout.records import RecordTable
+from bayesreserve.reading.options import Basis
+from bayesreserve.reading.pivoting.pieces import Piece
+
+_KIND_OF_YEAR = "Z0020"  # the cell of S.19.01 that says accident or underwriting year
+
+
+def reinsurance_basis(piece: Piece, line: str = "") -> Basis | None:
+    """Gross, net or ceded, by the nearest text that says."""
+    texts = piece.amounts.heading, line, *piece.table.titles, piece.table.origin.grid.sheet
+    return next(filter(None, map(vocabulary.basis_of, texts)), None)
+
+
+def underwriting_warnings(piece: Piece) -> list[str]:
+    """A warning if the nearest text that says anything of the origins says underwriting periods."""
+    for text, of_origins in _texts_about_origins(piece):
+        if (is_underwriting := vocabulary.is_underwriting(text, of_origins=of_origins)) is None:
+            continue
+        warning = (
+            f'The origins are underwriting periods, by the words "{text}". They are reserved in '
+            "full, so the latest ones include claims on exposure that is not yet earned. Those "
+            "belong in the premium provision, and overstate the best estimate and the SCR for past "
+            "claims."
+        )
+        return [warning] if is_underwriting else []
+    return []
+
+
+def _texts_about_origins(piece: Piece) -> Iterator[tuple[str, bool]]:
+    """Nearest first, each with whether it is the origins' own heading or label."""
+    table = piece.table
+    grid, row, column = table.origin.grid, table.origin.rows.min(), table.origin.columns.min()
+    yield table.origin_heading, True
+    yield grid.text(row, column), True
+    if (table.origin.columns != column).any():
+        yield grid.text(row, max(column - 1, 0)), True  # the origins run across
+    yield from ((text, True) for text in _stated_in_template(table))
+    yield table.development_heading, False
+    if table.development is not None:  # as in "At the end of the underwriting year"
+        yield grid.text(table.development.rows[0], table.development.columns[0]), False
+    yield from ((text, False) for text in (piece.amounts.heading, *table.titles, grid.sheet))
+
+
+def _stated_in_template(table: RecordTable) -> list[str]:
+    """The texts after that code. The template's list numbers underwriting years 2."""
+    grid = table.origin.grid
+    above = grid.values[: table.origin.rows.min()] if table.is_template else grid.values[:0]
+    places = np.argwhere(above == _KIND_OF_YEAR)[-1:]
+    texts = [grid.text(r, c) for r, first in places for c in range(first + 1, above.shape[1])]
+    return ["Underwriting year" if text == "2" else text for text in texts if text][:1]

@@ -1,0 +1,1 @@
+"""Checks of a forecast, which give its warnings and notices."""

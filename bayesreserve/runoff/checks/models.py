@@ -1,0 +1,99 @@
+"""What a few scenarios of each of a line's models show: case reserves left out, and ceilings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.classical.incurred_checks import short_tail_warnings, with_whole_tail
+from bayesreserve.display.tables import amount_format
+from bayesreserve.errors import listed
+from bayesreserve.judgement.options import given_judgement
+from bayesreserve.models.base import CONSTANT
+from bayesreserve.models.blend import member_fits
+from bayesreserve.models.hierarchical.data import CEILING_MULTIPLE
+from bayesreserve.models.hierarchical.future import CEILING_SCALE
+from bayesreserve.models.hierarchical.model import has_ceiling
+from bayesreserve.runoff.checks.reasonableness import unreserved_case_reserves
+from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runtime.arrays import FloatArray
+
+_HIGHER_CEILING = 2.0
+_WORST = 0.01  # the share of the scenarios that stands for the capital
+_NOTABLE_FOR_THE_MEAN, _NOTABLE_FOR_THE_WORST = 0.02, 0.1
+
+
+def model_remarks(scenarios: Scenarios) -> tuple[list[str], list[str]]:
+    """Warnings and notices. Each model of a blend is looked at alone, and named."""
+    warnings, notices = dict[str, None](), dict[str, None]()
+    for fit in member_fits(scenarios.fitted):
+        is_whole = fit is scenarios.fitted
+        own = scenarios if is_whole else replace(scenarios, fitted=fit)
+        place = "" if is_whole else f"In {fit.model.name}: "
+        on_the_mean, on_the_worst = _ceiling_remarks(own)
+        warnings |= dict.fromkeys(place + x for x in (*_case_reserve_warnings(own), *on_the_mean))
+        notices |= dict.fromkeys(place + x for x in on_the_worst)
+    return [*warnings], [*notices]
+
+
+def _case_reserve_warnings(scenarios: Scenarios) -> list[str]:
+    """A warning if what is paid beyond the last column is less than the case reserves there."""
+    triangle, pilot = scenarios.fitted.triangle, scenarios.pilot
+    paid, last = pilot.cumulative.mean(axis=-1), triangle.cumulative.shape[1] - 1
+    if paid.shape[1] == last + 1:
+        return unreserved_case_reserves(triangle)
+    if pilot.incurred is None:
+        return short_tail_warnings(triangle, paid)
+    tail = given_judgement(scenarios.fitted.model).get("tail")
+    if tail is None or tail._keeps_case_reserves:
+        return []
+    origins = with_whole_tail(triangle)
+    added = (paid[:, -1] - paid[:, last])[origins].sum()
+    replaced = np.nansum((pilot.incurred[:, last].mean(axis=-1) - paid[:, last])[origins])
+    if not added < replaced:
+        return []
+    spec, factor = amount_format(replaced), tail.factor or 1.03
+    return [
+        f"The tail adds {added:{spec}} beyond the last column, and replaces case reserves of about "
+        f"{replaced:{spec}} that are expected to be open there. So it lowers the reserve by about "
+        f"{replaced - added:{spec}}. To add a tail on top of them, give "
+        f'Tail({factor:g}, on="incurred"), or in TOML '
+        f'tail = {{ factor = {factor:g}, on = "incurred" }}.'
+    ]
+
+
+def _ceiling_remarks(scenarios: Scenarios) -> tuple[list[str], list[str]]:
+    """A warning if the ceiling holds the mean down, or a notice if only the worst scenarios.
+
+    The same random numbers are used again under a higher ceiling.
+    """
+    fit = scenarios.fitted
+    if not has_ceiling(fit):
+        return [], []
+    draws = fit.posterior.draws.assign_coords({CEILING_SCALE: ((), _HIGHER_CEILING, CONSTANT)})
+    raised = replace(scenarios, fitted=replace(fit, posterior=replace(fit.posterior, draws=draws)))
+    held, free = (
+        x.pilot.cumulative[:, -1] - fit.triangle.latest[:, None] for x in (scenarios, raised)
+    )
+    effects = (free - held).mean(axis=1)
+    origins = listed(np.array(fit.triangle.origins)[effects > effects.max() / 4])
+    ceiling = (
+        f"The model's ceiling, at about {CEILING_MULTIPLE} times an origin's usual size, limits "
+        f"the claims of origin {origins}. With a ceiling twice as high,"
+    )
+    size = max(np.abs(held.mean(axis=1)).sum(), held.sum(axis=0).std())
+    if effects.sum() > _NOTABLE_FOR_THE_MEAN * size:
+        spec = amount_format(size)
+        advice = "Check those origins' premium and latest amounts, or give them a loss ratio."
+        return [f"{ceiling} the reserve would be about {effects.sum():{spec}} higher. {advice}"], []
+    now, then = _worst_excess(held), _worst_excess(free)
+    if then > (1 + _NOTABLE_FOR_THE_WORST) * now > 0:
+        return [], [
+            f"{ceiling} the worst {_WORST:.0%} of outcomes would lie about {then / now - 1:.0%} "
+            "further above the mean, so the capital depends on it."
+        ]
+    return [], []
+
+
+def _worst_excess(reserves: FloatArray) -> float:
+    totals = np.sort(reserves.sum(axis=0))
+    return float(totals[-max(int(_WORST * len(totals)), 1) :].mean() - totals.mean())

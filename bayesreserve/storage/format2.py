@@ -1,0 +1,128 @@
+"""What version 0.2.0 did otherwise, for the analyses that it saved.
+
+Its rules serve only the detail that such an analysis does not store. New scenarios from its fits
+follow today's rules.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
+from bayesreserve.judgement.inflation import Inflation
+from bayesreserve.judgement.options import given_judgement
+from bayesreserve.judgement.tail import Tail
+from bayesreserve.models.base import FittedModel, Model
+from bayesreserve.models.blend import Blend, member_fits
+from bayesreserve.models.judged import JudgedModel
+from bayesreserve.runoff.checks.models import model_remarks
+from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.triangle import Triangle
+
+
+class _TailInPlaceOfCaseReserves(Tail):
+    """An extrapolated tail replaced the open case reserves, as a given one does."""
+
+    @property
+    def _keeps_case_reserves(self) -> bool:
+        return False
+
+
+class _InflationOnCaseReserves(Inflation):
+    """The case reserves that were open at the last column took the future rates in full."""
+
+    @property
+    def _in_case_reserves(self) -> float:
+        return 0.0
+
+
+class Format2Forecast(Forecast):
+    """The saved figures and their detail, with a warning where they are known to be wrong."""
+
+    _format = 2
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """With those of a tail that is less than the case reserves, which were not stored."""
+        wrong = [
+            f"Version 0.2.0 saved these figures, and they are wrong: {fault}. Run the analysis "
+            "again."
+            for fault in _misstated(self.fit)
+        ]
+        return tuple(dict.fromkeys([*wrong, *super().warnings, *self._further_warnings]))
+
+    @cached_property
+    def _further_warnings(self) -> list[str]:
+        has_tail = self._line.columns > self.fit.triangle.cumulative.shape[1]
+        may_be_short = has_tail and self.fit.triangle.incurred is not None
+        return model_remarks(self._simulator)[0] if may_be_short else []
+
+    @cached_property
+    def _simulator(self) -> Scenarios:
+        fit = (
+            replace(self.fit, model=_as_it_was(self.fit.model)) if self._is_misstated else self.fit
+        )
+        return Scenarios(fit, self.seed, self.runoff.process_risk)
+
+    @property
+    def _is_misstated(self) -> bool:
+        return bool(_misstated(self.fit))
+
+
+def _as_it_was(model: Model) -> Model:
+    if not isinstance(model, JudgedModel):
+        return model
+    given, changes = given_judgement(model), dict[str, Any]()
+    for name, kind, earlier in (
+        ("tail", Tail, _TailInPlaceOfCaseReserves),
+        ("inflation", Inflation, _InflationOnCaseReserves),
+    ):
+        if isinstance(option := given.get(name), kind):
+            changes[name] = earlier(**{f.name: getattr(option, f.name) for f in fields(kind)})
+    if isinstance(model, Blend):
+        changes["models"] = [(_as_it_was(member), weight) for member, weight in model.models]
+    return cast(Model, replace(model, **changes))
+
+
+def _misstated(fit: FittedModel) -> list[str]:
+    faults = []
+    for member in member_fits(fit):
+        model, draws = member.model, [*map(str, member.posterior.draws)]
+        if not (isinstance(model, JudgedModel) and model._pays_case_reserves(fit.triangle, draws)):
+            continue
+        inflation = given_judgement(model).get("inflation")
+        if model._tail:
+            faults.append("the extrapolated tail took the place of the open case reserves")
+        elif isinstance(inflation, Inflation) and np.any(inflation.past):
+            faults.append("the open case reserves were inflated, though they allow for inflation")
+    return [*dict.fromkeys(faults)]
+
+
+def rule_notices(fit: FittedModel) -> list[str]:
+    """Where new scenarios from a saved fit differ from those that it gave."""
+    return [
+        f"In version 0.2.0, which saved this fit, {fault}. That is corrected in any new scenarios "
+        "from it."
+        for fault in _misstated(fit)
+    ]
+
+
+def margin_warnings(record: Mapping[str, Any], triangles: Iterable[Triangle]) -> list[str]:
+    """For the record of an analysis, the faults of earlier versions in the risk margins."""
+    settings, faults = record["settings"], []
+    if "default_capital" in settings:  # as from format 3 on
+        return []
+    if settings.get("reading", {}).get("curve", {}).get("volatility_adjustment"):
+        faults.append("they were discounted with the volatility adjustment")
+    basis = CapitalBasis(**record["capital"])
+    if basis == CapitalBasis() and regime_in_force(triangles) != "solvency_ii":
+        faults.append("they have the cost of capital that applied before 30 January 2027")
+    return [
+        f"An earlier version saved margins II and IV, and for Solvency II they are wrong: {fault}. "
+        "Run the analysis again."
+        for fault in faults
+    ]
