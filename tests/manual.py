@@ -70,10 +70,15 @@ def test_the_commands_run(page, folder, command):
 )
 def test_the_analysis_in_toml_runs(page, folder, command):
     (basis,) = blocks(page, "toml")
+    claims = pd.read_csv(ROOT / "data/motor.csv")
+    claims["incurred"] = claims["paid"] * (1.1 + 1.5 / claims["development"] ** 2)  # invented
+    claims.to_excel(folder / "with_incurred.xlsx", index=False)
+    basis = basis.replace("claims.xlsx", "with_incurred.xlsx")
     (folder / "basis.toml").write_text(basis, encoding="utf-8")
-    status, _, err = command("run", "basis.toml", "--scenarios", 2000)
+    status, out, err = command("run", "basis.toml", "--scenarios", 2000)
     assert status == 0, err
     assert "tail" in err
+    assert "replaces case reserves" not in " ".join(out.split())
 
 
 def test_the_built_manual_needs_no_network_and_no_server():
