@@ -3,10 +3,11 @@
 import datetime as dt
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,13 @@ MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
 BY_CELL = (*MEASURES, "cumulative_counts")
 UNNAMED = "Claims"
+
+
+class FileSource(NamedTuple):
+    """A file, and the options of ``read_triangles`` that it was read with."""
+
+    path: Path
+    options: Mapping[str, Any]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -106,6 +114,8 @@ class Triangle(Displayed):
     notices: tuple[str, ...]
     warnings: tuple[str, ...]
     _basis: str | None  # "gross", "net" or "ceded", where the source says
+    _is_interpolated: bool  # whether the amounts before the last diagonal are
+    _source: "FileSource | None"  # that it was read from, though it may have changed since
 
     def __init__(
         self,
@@ -127,6 +137,8 @@ class Triangle(Displayed):
         notices: Sequence[str] = (),
         warnings: Sequence[str] = (),
         _basis: str | None = None,
+        _is_interpolated: bool = False,
+        _source: "FileSource | None" = None,
     ) -> None:
         amounts = {
             "paid": _numbers(name, "paid", paid, dimensions=2),
@@ -154,6 +166,8 @@ class Triangle(Displayed):
             "notices": tuple(notices),
             "warnings": tuple(warnings),
             "_basis": _basis,
+            "_is_interpolated": _is_interpolated,
+            "_source": _source,
         }
         for field, value in fields.items():
             object.__setattr__(self, field, value)
@@ -383,6 +397,7 @@ class Triangle(Displayed):
             notices=tuple(notices),
             name=name,
             unit=self.unit or other.unit,
+            _is_interpolated=self._is_interpolated or other._is_interpolated,
             _basis=self._basis if self._basis == other._basis else None,
             warnings=tuple(dict.fromkeys([*self.warnings, *other.warnings])),
         )
@@ -489,12 +504,28 @@ def step_labels(triangle: Triangle) -> list[str]:
     return [f"{j}-{j + 1}" for j in range(1, triangle.cumulative.shape[1])]
 
 
+def gross_or_net(triangle: Triangle) -> str | None:
+    """Whether the amounts are "gross", "net" or "ceded", where the source says."""
+    return triangle._basis
+
+
+def has_part_period(triangle: Triangle) -> bool:
+    """Whether the amounts before the last diagonal are interpolated."""
+    return triangle._is_interpolated
+
+
+def source_of(triangle: Triangle) -> FileSource | None:
+    """The file that it was read from, if any."""
+    return triangle._source
+
+
 def fingerprint(triangle: Triangle) -> str:
     """A SHA-256 digest of everything in a triangle that bears on the figures."""
     content = [
         value.tolist() if isinstance(value, np.ndarray) else value
         for field, value in sorted(vars(triangle).items())
-        if field not in ("unit", "notices", "warnings", "_basis")
+        if field not in ("unit", "notices", "warnings")
+        and not field.startswith("_")
         and (field != "cumulative_counts" or value is not None)  # as in the first release
     ]
     return hashlib.sha256(repr(content).encode()).hexdigest()

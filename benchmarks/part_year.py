@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.runoff.yardstick import unpaid_and_errors
+from bayesreserve.runoff.checks.yardstick import unpaid_and_errors
 from tests.books import part_year_book
 
 DELAYS = {"short": (8, 0.8), "medium": (24, 0.95), "long": (45, 1.4)}

@@ -8,6 +8,7 @@ import sys
 import pandas as pd
 
 import bayesreserve as br
+from bayesreserve.analysis.portfolio import coupled_lines
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 
 
@@ -17,7 +18,7 @@ def figures(seed: int) -> pd.DataFrame:
     analysis = br.analyse(triangles, curve=curve, seed=seed, progress=False)
     summary = analysis.summary()
     rows = {f"SCR, {line}": row[["scr", "scr_mc_error"]] for line, row in summary.iterrows()}
-    errors = best_estimate_and_margin_errors(analysis._coupled(analysis._margin_basis))
+    errors = best_estimate_and_margin_errors(coupled_lines(analysis))
     for key, error in zip(("best_estimate", "risk_margin_II"), errors, strict=True):
         rows[f"{key}, Total"] = summary.loc["Total", key], error
     return pd.DataFrame([[*row] for row in rows.values()], list(rows), ["figure", "error"])

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 import bayesreserve as br
-from bayesreserve.models.hierarchical.model import uses_case_reserves
+from bayesreserve.models.fitted_model import line_of
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.batches import all_but_one_batch, jackknife_error
 from bayesreserve.runtime.seeds import Stage
@@ -37,14 +38,18 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
     fit, loss = forecast.fit, forecast.losses.sel(year=1).to_numpy()
     picked = np.argsort(loss)[(np.asarray(levels) * len(loss)).astype(int)]
     estimates = forecast.best_estimates.sel(year=1).to_numpy()[picked]
-    columns = fit.triangle.cumulative.shape[1] + uses_case_reserves(fit)  # the first that are paid
+    columns = (
+        fit.triangle.cumulative.shape[1] + line_of(fit).uses_case_reserves
+    )  # the first that are paid
 
     def of_the_picked(block):
         start, stop = block.scenarios.start, block.scenarios.stop
         here = picked[(start <= picked) & (picked < stop)]
-        return {n: [own[..., n - start].copy() for own in block.news] for n in here}
+        others = map(block.future.other_measure, block.future.gaps)
+        measures = [block.cumulative, *others] if len(here) else []
+        return {n: [own[..., n - start].copy() for own in measures] for n in here}
 
-    futures = Scenarios(fit, forecast.seed, True)
+    futures = run_of(forecast).valuation.scenarios
     squares = ChainMap(*futures.map_blocks(of_the_picked, forecast.scenarios, Stage.REPORTED))
     model, hidden = fit.model, due_years(fit.triangle, columns) > 1
     rows = []
@@ -59,7 +64,7 @@ def against_refits(forecast, levels, sampling=br.Sampling(draws=2500)):
         except br.InputError:  # forte can simulate an amount below zero, and cannot fit it
             rows.append([loss[scenario], np.nan, np.nan])
             continue
-        futures = Scenarios(refit, refit.seed, True)
+        futures = Scenarios.of(refit, refit.seed, 40_000, Stage.BACKTEST)
         ultimates = futures.gathered(lambda block: block.cumulative[:, -1], 40_000, Stage.BACKTEST)
         reserve = ultimates.sum(axis=0) - triangle.latest.sum()
         if fit.model.name == "paid_incurred":

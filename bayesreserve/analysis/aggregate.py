@@ -1,12 +1,12 @@
 """Joining the lines' forecasts into a portfolio."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 from bayesreserve.analysis.lines import check_not_total
 from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.capital.allocation import at_most_alone, to_lines
 from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import coupling_of
@@ -19,14 +19,13 @@ from bayesreserve.copulas.resolving import (
 )
 from bayesreserve.curve import basic_curve
 from bayesreserve.errors import InputError, check_type
-from bayesreserve.runoff.forecast import Forecast
-from bayesreserve.runtime import progress as steps
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
 
 _SHARED_SETTINGS: dict[str, Callable[[Forecast], object]] = {
     name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
-} | {"basic curve": lambda forecast: basic_curve(forecast._curve)}
+} | {"basic curve": lambda forecast: basic_curve(run_of(forecast).valuation.discounting)}
 
 
 def aggregate(
@@ -98,10 +97,9 @@ def portfolio_fields(
 ) -> dict[str, Any]:
     """Couple and measure the lines, for a ``Portfolio`` or an ``Analysis``."""
     check_paths(dependence, forecasts)
-    steps.report("Measuring capital and margins")
-    lines = {name: forecast._line for name, forecast in forecasts.items()}
+    lines = {name: run_of(forecast).line for name, forecast in forecasts.items()}
     figures = {
-        name: measure(line.outcomes, line.without_each_batch(), capital)
+        name: measure(line.outcomes, line.without_each_batch, capital)
         for name, line in lines.items()
     }
     outcomes = {name: lines[name].outcomes for name in sorted(lines)}
@@ -110,8 +108,7 @@ def portfolio_fields(
         (joint,), (total,) = outcomes.values(), figures.values()
     else:
         joint = coupling.total(outcomes)
-        total = measure(joint, coupling.without_each_batch(lines), capital)
-    shares = to_lines(coupling, outcomes, total, capital).loc[list(lines)]
+        total = measure(joint, partial(coupling.without_each_batch, lines), capital)
     return {
         "forecasts": dict(forecasts),
         "dependence": dependence,
@@ -120,7 +117,7 @@ def portfolio_fields(
         "lines": figures,
         "total": total,
         "_total": joint,
-        "_allocation": at_most_alone(shares, figures),
+        "_own_coupling": coupling,
     }
 
 

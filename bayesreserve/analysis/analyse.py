@@ -1,51 +1,43 @@
 """The whole chain in one call, with its audit trail."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
-from bayesreserve.analysis.aggregate import portfolio_fields
-from bayesreserve.analysis.audit_trail import audit_settings
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.fitting.long_chains import sampling_by_line
-from bayesreserve.analysis.line_tasks import LineTasks
-from bayesreserve.analysis.lines import booked_by_line, check_not_total, named_triangles
 from bayesreserve.analysis.portfolio import BY_ORIGIN, Portfolio
 from bayesreserve.analysis.refits.findings import Findings
 from bayesreserve.analysis.refits.past_years import past_years
 from bayesreserve.analysis.refits.tornado import tornado
 from bayesreserve.analysis.report.assumptions import assumptions
 from bayesreserve.analysis.report.contents import document, with_detail
-from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
-from bayesreserve.capital.margin_basis import MarginBasis, check_lines, for_lines
-from bayesreserve.copulas.changed_lines import without_lines
-from bayesreserve.copulas.options import Copula, with_segments
+from bayesreserve.analysis.stages.options import AnalysisOptions, Reason, revised_options
+from bayesreserve.analysis.stages.running import Results, run_stages
+from bayesreserve.analysis.toml_file import write_toml
+from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.copulas.resolving import (
     CopulaLike,
-    check_copula_suits,
-    resolve_copula,
-    resolve_dependence,
 )
 from bayesreserve.curve import Curve
-from bayesreserve.errors import check_type
-from bayesreserve.models.base import Sampling, check_sampling
-from bayesreserve.models.registry import Models, models_by_line
+from bayesreserve.models.base import Sampling
+from bayesreserve.models.registry import Models
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document
 from bayesreserve.reporting.reported import Reported, write_page
-from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
+from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
 from bayesreserve.runtime.files import check_target
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.workers import Workers, open_executor
+from bayesreserve.runtime.workers import Workers
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.triangle import Triangle
 
-_REFITS = {"backtest": past_years, "tornado": tornado}
+_REFITS: dict[str, Callable[[Results], Findings]] = {"backtest": past_years, "tornado": tornado}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,6 +72,7 @@ class Analysis(Portfolio, Reported):
 
     fits: Mapping[str, Fit]
     settings: Mapping[str, Any]
+    _results: Results = field(kw_only=True)
     _saved_refits: Mapping[str, Findings] = field(default_factory=dict, kw_only=True)
     _saved_warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -89,6 +82,75 @@ class Analysis(Portfolio, Reported):
         skipped = self.settings.get("skipped", {}).items()
         left_out = (f"{line} is left out, and the total lacks it: {why}" for line, why in skipped)
         return (*left_out, *self._saved_warnings, *super().warnings)
+
+    def revise(
+        self,
+        line: str | None = None,
+        *,
+        reason: str | None = None,
+        executor: Workers = None,
+        resume: str | os.PathLike[str] | None = None,
+        progress: bool = True,
+        **options: Any,
+    ) -> "Analysis":
+        """Change some options, and rerun only the stages and the lines that depend on them.
+
+        The result equals that of ``analyse`` with the new options and the same seed. A change of
+        tail, selected factors, loss ratio, future inflation, booked reserves, curve, copula or
+        capital basis keeps the fits. A change of model, exclusions or past inflation fits the lines
+        concerned again.
+
+        Parameters
+        ----------
+        line
+            The name of the line to revise. By default the options apply to every line.
+        reason
+            Why the change is made, for ``settings``, the report and ``to_toml``. It stands until
+            the option changes again. By default there is none.
+        executor, resume, progress
+            As in ``analyse``.
+        **options
+            Any options of the lines' models, such as ``tail=1.03``, and any arguments of
+            ``analyse``. Of those arguments only ``model`` and ``booked`` can be given for one line.
+            None gives an option its default. A new ``model`` replaces the old one together with
+            its judgement. A model of your own takes any judgement on the future.
+
+        Returns
+        -------
+        Analysis
+            A new analysis. This one stays as it is.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> lines = br.load_sample("motor")
+        >>> analysis = br.analyse(lines, "mack", scenarios=2000, seed=1, progress=False)
+        >>> revised = analysis.revise("Motor other", tail=1.03, reason="Benchmark", progress=False)
+        >>> revised.total.best_estimate > analysis.total.best_estimate
+        True
+        >>> revised.lines["Motor liability"] == analysis.lines["Motor liability"]
+        True
+        """
+        revised = revised_options(self._results.options, line, options, reason)
+        revised.check()
+        checkpoint, _ = resuming(resume, revised.seed)
+        with working(progress):
+            return analysis_of(run_stages(revised, self._results, executor, checkpoint))
+
+    def to_toml(self, path: str | os.PathLike[str]) -> None:
+        """Write the options as a TOML file, from which ``bayesreserve run`` gives the same figures.
+
+        The file names the one that the triangles were read from. If they came from none, or have
+        changed since, they are written to a CSV file beside it. A model of your own is refused
+        with an ``InputError``, as is a copula that was fitted beforehand.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"basis.toml"``. A file that this method wrote is replaced,
+            and any other is refused.
+        """
+        write_toml(self._results.options, path)
 
     def assumptions(self) -> pd.DataFrame:
         """List what the figures rest on, in plain words.
@@ -106,8 +168,9 @@ class Analysis(Portfolio, Reported):
 
         The cases are systemic risk halved and doubled, no tail and a tail factor 0.01 higher, no
         dependence and full dependence, and interest rates a point lower and higher. A case that
-        changes no line is left out. All but the dependence are refitted with short chains and at
-        most 20,000 scenarios, and without any booked reserves.
+        changes no line is left out. Each is a revision with at most 100,000 scenarios and the
+        analysis's own copula, and all but the dependence are without any booked reserves. Only
+        systemic risk needs a new fit, for which the chains are short.
 
         Parameters
         ----------
@@ -234,9 +297,8 @@ class Analysis(Portfolio, Reported):
         by_kind = self._every_refit() if refits else self._refits
         with working(False):
             margins = self.margins(progress=False).to_dict()
-            record, groups = records.of_analysis(
-                self, self._total, margins, self.settings, BY_ORIGIN
-            )
+            tables = {(k, line): self._by_origin(k, line) for line in self.lines for k in BY_ORIGIN}
+            record, groups = records.of_analysis(self, self._total, margins, self.settings, tables)
         record["refits"] = {kind: findings.record() for kind, findings in by_kind.items()}
         netcdf.write(path, record, groups)
 
@@ -261,7 +323,7 @@ class Analysis(Portfolio, Reported):
     def _refit(self, kind: str, *, progress: bool) -> Findings:
         if kind not in self._refits:
             with working(progress):
-                self._refits[kind] = _REFITS[kind](self)
+                self._refits[kind] = _REFITS[kind](self._results)
         return self._refits[kind]
 
     def _every_refit(self) -> dict[str, Findings]:
@@ -343,7 +405,8 @@ def analyse(
         enough to pay for starting them. The choice does not change the figures.
     resume
         A folder in which each piece of work is kept as it finishes. A later call with the same
-        folder, data and settings skips that work. By default nothing is kept.
+        folder skips all that its changes do not bear on, as ``Analysis.revise`` does. By default
+        nothing is kept.
     progress
         Whether to show progress while it runs. The default is True.
 
@@ -372,50 +435,38 @@ def analyse(
     >>> list(analysis.total.risk_margin)
     ['I', 'II', 'III', 'IV']
     """
-    lines, joining = named_triangles(triangles), resolve_copula(copula)
-    models = models_by_line(model, lines)
-    check_analysis(lines, scenarios, curve, capital, runoff, sampling)
-    check_type("skip_failed", skip_failed, bool, "Write true or false.")
-    amounts = booked_by_line(booked, lines)
-    if isinstance(margins, MarginBasis) and isinstance(joining, Copula) and not joining.groups:
-        margins = replace(margins, segments=margins.segments or joining.segments)
-        joining = with_segments(joining, margins.segments)
-    check_copula_suits(joining, list(lines))
-    check_lines(margins, list(lines))
+    options = AnalysisOptions.of(
+        triangles,
+        model,
+        curve=curve,
+        copula=copula,
+        scenarios=scenarios,
+        seed=0,
+        capital=capital,
+        margins=margins,
+        runoff=runoff,
+        sampling=sampling,
+        booked=booked,
+        skip_failed=skip_failed,
+    )
+    options.check()  # before a folder is begun
     checkpoint, seed = resuming(resume, seed)
-    samplings = sampling_by_line(sampling, scenarios, lines, models)
     with working(progress):
-        with open_executor(executor) as workers:
-            tasks = LineTasks(lines, models, samplings, seed, workers, checkpoint, skip_failed)
-            fits = tasks.fit()
-            # This may ask for a tau, so it comes before the long part.
-            dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
-            forecasts = tasks.simulate(fits, scenarios, curve, runoff, amounts)
-        if len(forecasts) < len(fits):
-            fits = {name: fits[name] for name in forecasts}
-            dependence = resolve_dependence(without_lines(joining, lines, tasks.failed), fits, seed)
-        margins = for_lines(margins, list(fits)) if tasks.failed else margins
-        basis = resolve_capital(capital, [fit.triangle for fit in fits.values()])
-        measured = portfolio_fields(forecasts, dependence, basis, seed)
-    settings = audit_settings(forecasts, joining, basis, margins, sampling, seed)
-    settings["default_capital"] = capital is None
-    if tasks.failed:
-        settings["skipped"] = {name: tasks.failed[name] for name in lines if name in tasks.failed}
-    if tasks.resumed:
-        settings["resumed"] = sorted(tasks.resumed)
-    return Analysis(**measured, _margin_basis=margins, fits=fits, settings=settings)
+        return analysis_of(run_stages(replace(options, seed=seed), None, executor, checkpoint))
 
 
-def check_analysis(
-    lines: Mapping[str, Triangle],
-    scenarios: int,
-    curve: Curve | None,
-    capital: str | CapitalBasis | None,
-    runoff: RunOff,
-    sampling: Sampling,
-) -> None:
-    """Refuse wrong options before any fit."""
-    check_not_total(lines)
-    check_simulation(scenarios, curve, runoff)
-    resolve_capital(capital)
-    check_sampling(sampling)
+def analysis_of(results: Results) -> Analysis:
+    """The public view of an analysis's stages."""
+    fits = {name: cast(Fit, forecast.fit) for name, forecast in results.forecasts.items()}
+    return Analysis(**results.measured(), fits=fits, settings=results.settings(), _results=results)
+
+
+def results_of(analysis: Analysis) -> Results:
+    """The inverse of ``analysis_of``."""
+    return analysis._results
+
+
+def with_reasons(analysis: Analysis, reasons: Iterable[Reason]) -> Analysis:
+    """With these reasons for its options."""
+    results = results_of(analysis)
+    return analysis_of(replace(results, options=replace(results.options, reasons=tuple(reasons))))

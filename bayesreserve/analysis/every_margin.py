@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -159,19 +159,19 @@ class Margins(Displayed):
         rows = {key: self._tables[key].reset_index().to_dict("records") for key in TABLE_INDEXES}
         return dict(plain_json(rows | {"notices": self.notices, "basis": asdict(self.basis)}))
 
-    @classmethod
-    def _from_dict(cls, record: Mapping[str, Any], terms: ReserveHeadings) -> Self:
-        """A table that is newer than the record is empty."""
-        tables = {
-            key: pd.DataFrame(record.get(key), columns=None if record.get(key) else index)
-            .set_index(index)
-            .astype(float)
-            for key, index in TABLE_INDEXES.items()
-        }
-        return cls(MarginBasis(**record["basis"]), tuple(record["notices"]), tables, terms)
-
     def _page(self) -> Page:
         return [*margins_page(self), *remarks("Notices", self.notices)]
+
+
+def saved_margins(record: Mapping[str, Any], terms: ReserveHeadings) -> Margins:
+    """The inverse of ``Margins.to_dict``. A table that is newer than the record is empty."""
+    tables = {
+        key: pd.DataFrame(record.get(key), columns=None if record.get(key) else index)
+        .set_index(index)
+        .astype(float)
+        for key, index in TABLE_INDEXES.items()
+    }
+    return Margins(MarginBasis(**record["basis"]), tuple(record["notices"]), tables, terms)
 
 
 def margins_page(margins: Margins) -> Page:
@@ -210,7 +210,7 @@ def every_margin(portfolio: CoupledLines, terms: ReserveHeadings) -> Margins:
     workings = [method.calculate(portfolio) for method in MARGIN_METHODS]
     rows, by_year = {}, {}
     for name, outcomes in portfolio.outcomes.items():
-        present, years = outcomes.remaining[0], len(outcomes.losses)
+        present, years = outcomes.remaining[0], outcomes.years
         for key, amount in (item for w in workings for item in w.margins.get(name, {}).items()):
             row = rows[name, key] = {"amount": amount, "share": np.nan, "confidence_level": np.nan}
             if amount is not None:

@@ -16,7 +16,7 @@ from bayesreserve.display.tables import plain_numbers
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reporting import reserving_table
 from bayesreserve.runoff.forecast import Forecast
-from bayesreserve.runoff.one_year.variance import RISKS
+from bayesreserve.runoff.rereserving.variance import RISKS
 
 PERCENTILES = ("50", "75", "90", "99.5")
 
@@ -26,9 +26,10 @@ class Explained:
 
     if TYPE_CHECKING:
         forecasts: Mapping[str, Forecast]
-        _allocation: pd.DataFrame
         _margin_basis: MarginBasis
 
+        @cached_property
+        def _allocation(self) -> pd.DataFrame: ...
         def _coupled(self, basis: MarginBasis) -> CoupledLines: ...
         def _by_origin(self, kind: str, line: str) -> pd.DataFrame: ...
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import overload
 
 from bayesreserve.analysis.fitted import Fit, Fits
-from bayesreserve.analysis.fitting.joint_fits import fit_lines, is_pooled
+from bayesreserve.analysis.fitting.joint_fits import fit_lines
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Sampling, check_sampling
+from bayesreserve.models.judged import fitted_together
 from bayesreserve.models.registry import Models, models_by_line
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
@@ -85,7 +86,7 @@ def fit(
     lines = named_triangles(triangle)
     models = models_by_line(model, lines)
     check_sampling(sampling)
-    if len(lines) > 1 and not all(map(is_pooled, models.values())):
+    if len(lines) > 1 and not all(map(fitted_together, models.values())):
         raise InputError(
             f'This model fits single lines. Pick one, as in triangles["{next(iter(lines))}"], '
             "give them all to br.analyse, or pool them with br.models.Hierarchical(pooled=True)."

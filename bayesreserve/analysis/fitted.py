@@ -19,11 +19,14 @@ from bayesreserve.display.plots import development
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice
-from bayesreserve.models.base import FittedModel, HasPrior, flattened
+from bayesreserve.models.base import HasPrior, flattened
+from bayesreserve.models.fitted_model import FittedModel, with_constants
 from bayesreserve.periods import month_end
+from bayesreserve.runoff.checks.yardstick import chain_ladder_or_none
 from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.line_run import run_line
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
-from bayesreserve.runoff.yardstick import chain_ladder_or_none
+from bayesreserve.runoff.valuation import Valuation
 from bayesreserve.runtime.arviz_shim import inference_data
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import Stage, resolve_seed, stream
@@ -74,7 +77,7 @@ class Fit(FittedModel, Displayed):
         """
         labels = {"origin": list(self.triangle.origins), "development": step_labels(self.triangle)}
         groups = {
-            "posterior": self.posterior.draws.copy(deep=True),
+            "posterior": with_constants(self).copy(deep=True),
             "sample_stats": self.posterior.statistics.copy(deep=True),
             "observed_data": xr.Dataset(
                 {"link_ratio": (list(labels), self.triangle.link_ratios)}, labels
@@ -99,7 +102,7 @@ class Fit(FittedModel, Displayed):
             gives a row for each parameter instead, and no column ``chain_ladder``.
         """
         draws, steps = self.posterior.draws, step_labels(self.triangle)
-        if not self._has_factors:
+        if not has_factors(self):
             parts = {name: _posterior_summary(values) for name, values in draws.items()}
             table = pd.concat(parts.values())
             names = [f"{n}[{i}]" if len(p) > 1 else n for n, p in parts.items() for i in p.index]
@@ -126,7 +129,7 @@ class Fit(FittedModel, Displayed):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        if not self._has_factors:
+        if not has_factors(self):
             raise InputError(
                 f"The {self.model.name} model has no factor for each step. Plot its idata with "
                 "ArviZ."
@@ -236,7 +239,7 @@ class Fit(FittedModel, Displayed):
         name, seed = self.triangle.name, resolve_seed(self.seed if seed is None else seed)
         amounts = booked_by_line(booked, {name: self.triangle}).get(name)
         with working(progress):
-            return Forecast(self, scenarios, curve, runoff, seed, booked=amounts)
+            return Forecast(run_line(Valuation(self, scenarios, curve, runoff, seed), amounts))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which ``bayesreserve.load`` reads.
@@ -248,17 +251,18 @@ class Fit(FittedModel, Displayed):
         """
         netcdf.write(path, *records.of_fit(self))
 
-    @property
-    def _has_factors(self) -> bool:
-        factor, steps = self.posterior.draws.get("factor"), self.triangle.link_ratios.shape[1]
-        return factor is not None and factor.shape[2:] == (steps,)
-
     def _page(self) -> Page:
         return [
             factor_table(self),
             f"Over all parameters: {self.diagnostics}.",
             *warnings_and_notices(self),
         ]
+
+
+def has_factors(fit: FittedModel) -> bool:
+    """Whether its posterior has a factor for each step."""
+    factor, steps = fit.posterior.draws.get("factor"), fit.triangle.link_ratios.shape[1]
+    return factor is not None and factor.shape[2:] == (steps,)
 
 
 def factor_table(fit: Fit) -> Table:
@@ -275,7 +279,7 @@ def factor_table(fit: Fit) -> Table:
         "bulk ESS": ",.0f",
         "tail ESS": ",.0f",
     }
-    subject = "development factors" if fit._has_factors else "parameters"
+    subject = "development factors" if has_factors(fit) else "parameters"
     return Table(f"{fit.triangle.name}: {subject} of the {fit.model.name} model", table, formats)
 
 

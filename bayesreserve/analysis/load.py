@@ -2,20 +2,22 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 
 from bayesreserve.analysis.analyse import Analysis
-from bayesreserve.analysis.every_margin import Margins
+from bayesreserve.analysis.every_margin import saved_margins
 from bayesreserve.analysis.fitted import Fit, Fits
 from bayesreserve.analysis.portfolio import BY_ORIGIN
 from bayesreserve.analysis.refits.findings import Findings
+from bayesreserve.analysis.stages.audit_trail import options_of
+from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.dependence_records import Record, to_dependence
-from bayesreserve.storage.format2 import margin_warnings, rule_notices
+from bayesreserve.storage.format2 import margin_warnings
 
 _UserModels = Model | Mapping[str, Model] | None
 
@@ -54,21 +56,12 @@ def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits 
             raise InputError("this is part of an unfinished analysis. Give its folder as resume.")
         if record["kind"] == "fit":
             user_model = _user_models([record], model).get(record["triangle"]["name"])
-            return _as_of(record["format"], records.to_fit(Fit, record, groups, user_model))
+            return records.to_fit(Fit, record, groups, user_model, record["format"])
         models = _user_models([line["fit"] for line in record["lines"]], model)
-        saved = records.to_fits(Fit, record, groups, models)
-        fits = Fits({name: _as_of(record["format"], fit) for name, fit in saved.items()})
+        fits = Fits(records.to_fits(Fit, record, groups, models))
         return fits if record["kind"] == "fits" else _analysis(record, groups, fits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _as_of(version: int, fit: Fit) -> Fit:
-    """With a notice of any rule that has changed since this format."""
-    if not (version == 2 and (changes := rule_notices(fit))):
-        return fit
-    notices = (*fit.posterior.notices, *changes)
-    return replace(fit, posterior=replace(fit.posterior, notices=notices))
 
 
 def _user_models(fits: list[Record], model: _UserModels) -> dict[str, Model]:
@@ -83,23 +76,24 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
     forecasts, lines, tables = {}, {}, {}
     for index, ((name, fit), line) in enumerate(zip(fits.items(), record["lines"], strict=True)):
         lines[name] = records.to_figures(line["figures"])
-        forecasts[name] = records.to_forecast(line, groups, fit, records.line_prefix(index))
+        forecasts[name] = Forecast(records.to_run(line, groups, fit, records.line_prefix(index)))
         for kind in BY_ORIGIN.keys() & line.keys():
             tables[kind, name] = records.to_table(line[kind], fit.triangle.origins)
     first = next(iter(forecasts.values()))
     total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
-    margins = Margins._from_dict(
+    margins = saved_margins(
         record["margins"], ReserveHeadings.of(fit.triangle for fit in fits.values())
     )
+    dependence = record["dependence"] and to_dependence(record["dependence"], groups)
     return Analysis(
         forecasts=forecasts,
-        dependence=record["dependence"] and to_dependence(record["dependence"], groups),
+        dependence=dependence,
         capital=CapitalBasis(**record["capital"]),
         seed=record["seed"],
         lines=lines,
         total=records.to_figures(record["total"]),
-        _total=total or first._line.outcomes,
-        _allocation=records.to_allocation(record["allocation"]),
+        _total=total or run_of(first).outcomes,
+        _saved_allocation=records.to_allocation(record["allocation"]),
         _margin_basis=margins.basis,
         _saved_margins=margins,
         _saved_tables=tables,
@@ -107,4 +101,7 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         _saved_warnings=tuple(margin_warnings(record, (fit.triangle for fit in fits.values()))),
         fits=dict(fits),
         settings=record["settings"],
+        _results=Results(
+            options_of(record["settings"], fits, dependence), forecasts, dependence, {}
+        ),
     )

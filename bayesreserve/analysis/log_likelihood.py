@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from bayesreserve.models.base import FittedModel, HasLikelihood, flattened, picked
+from bayesreserve.models.base import HasLikelihood, flattened, picked
+from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import step_labels
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesreserve.analysis.every_margin import Margins, every_margin
 from bayesreserve.analysis.explaining import Explained
-from bayesreserve.capital.allocation import to_origins
+from bayesreserve.capital.allocation import at_most_alone, to_lines, to_origins
 from bayesreserve.capital.booked import booked_beside_model, lower_scr_warnings
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_notices
 from bayesreserve.capital.coupled_lines import CoupledLines
@@ -30,22 +30,25 @@ from bayesreserve.display.tables import (
     Displayed,
     Page,
     Table,
-    merged_remarks,
     plain_numbers,
     warnings_and_notices,
 )
-from bayesreserve.errors import check_choice, listed, options_from_table
+from bayesreserve.errors import check_choice, options_from_table
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting import exports as scenario_files
-from bayesreserve.runoff.case_reserves import is_ibnr
-from bayesreserve.runoff.forecast import Forecast, origin_table, replayed
+from bayesreserve.runoff.checks.reasonableness import unlike_lines
+from bayesreserve.runoff.forecast import Forecast, origin_table, run_of
 from bayesreserve.runoff.headings import ReserveHeadings
-from bayesreserve.runoff.one_year.variance import variance_shares
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.notices import Notice, as_notices, as_warnings, under_their_lines
 from bayesreserve.runtime.progress import working
-from bayesreserve.triangle import valuation_month
 
 _FEW_IN_THE_TAIL = 50
+_BASIC_CURVE = (
+    "Margins II and IV and those of the regimes are discounted with the basic curve, without the "
+    "volatility adjustment, as Solvency II requires. The best estimate, the SCR and the other "
+    "margins use the adjusted curve."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,8 +82,9 @@ class Portfolio(Explained, Displayed):
     lines: Mapping[str, Figures]
     total: Figures
     _total: Outcomes
-    _allocation: pd.DataFrame
     _: KW_ONLY
+    _own_coupling: Coupling | None = None
+    _saved_allocation: pd.DataFrame | None = None
     _margin_basis: MarginBasis = field(default_factory=MarginBasis)
     _saved_margins: Margins | None = None
     _saved_tables: Mapping[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
@@ -99,7 +103,7 @@ class Portfolio(Explained, Displayed):
 
         The array has the one dimension ``scenario``, and its mean is the total's best estimate.
         """
-        return xr.DataArray(self._total.remaining[0], dims="scenario", name="present_value")
+        return xr.DataArray(self._total.present, dims="scenario", name="present_value")
 
     @property
     def losses(self) -> xr.DataArray:
@@ -133,7 +137,7 @@ class Portfolio(Explained, Displayed):
         ``percentile`` says where the first stands in the model's scenarios, from 0 to 100. ``scr``
         and ``model_scr`` are the SCR with the booking and without it.
         """
-        if not any(forecast._booking for forecast in self.forecasts.values()):
+        if not any(run_of(forecast).booking for forecast in self.forecasts.values()):
             return None
         scrs = {name: figures.scr for name, figures in {**self.lines, TOTAL: self.total}.items()}
         table = booked_beside_model(self.forecasts, scrs, self._coupling, self.capital)
@@ -142,50 +146,12 @@ class Portfolio(Explained, Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the figures, as sentences. Read them before you use the results."""
-        warnings = merged_remarks(
-            {name: forecast.warnings for name, forecast in self.forecasts.items()}
-        )
-        warnings += [] if self.booked is None else lower_scr_warnings(self.booked)
-        warnings += self.dependence.warnings if self.dependence else ()
-        triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
-        if len({valuation_month(triangle) for triangle in triangles}) > 1:
-            dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
-            warnings.append(
-                f"The lines end at different dates ({dates}), and are added up as if at one."
-            )
-        if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
-            warnings.append(
-                f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves."
-            )
-        if gross := [t.name for t in triangles if t._basis == "gross"]:
-            warnings.append(
-                f"The claims of {listed(gross)} are gross of reinsurance, and so are these "
-                "figures. Solvency II's standard formula and risk margin need net amounts."
-            )
-        if len(units := {t.unit for t in triangles if t.unit}) > 1:
-            warnings.append(
-                f"The lines are in different units ({listed(sorted(units))}), and are added up as "
-                "they are."
-            )
-        return (*warnings, *thin_tail(len(self._total.reserve), self.capital.level))
+        return under_their_lines(self._doubts(), "warning")
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed or left out in reaching the figures, as sentences."""
-        notices = merged_remarks(
-            {n: (*f.notices, *self.lines[n].notices) for n, f in self.forecasts.items()}
-        )
-        if self.dependence:
-            notices += [f"{TOTAL}: {notice}" for notice in self.total.notices]
-            notices += self.dependence.notices
-        notices += regime_notices(self.capital, (f.fit.triangle for f in self.forecasts.values()))
-        if self._curve and basic_curve(self._curve) != self._curve:
-            notices.append(
-                "Margins II and IV and those of the regimes are discounted with the basic curve, "
-                "without the volatility adjustment, as Solvency II requires. The best estimate, "
-                "the SCR and the other margins use the adjusted curve."
-            )
-        return tuple(notices)
+        return under_their_lines(assumed(self), "notice")
 
     def summary(self, line: str | None = None) -> pd.DataFrame:
         """Tabulate the figures of every line and the total, or those of one line by origin.
@@ -337,7 +303,7 @@ class Portfolio(Explained, Displayed):
             The axes that were drawn on.
         """
         classical = self.summary()["chain_ladder"][TOTAL]
-        title = self._terms(f"{TOTAL}: the reserve")
+        title = headings_of(self)(f"{TOTAL}: the reserve")
         return distributions.reserve(self._total.reserve, classical, title, self.unit, ax)
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
@@ -354,7 +320,7 @@ class Portfolio(Explained, Displayed):
             The axes that were drawn on.
         """
         mark = {f"SCR, {capital_tables.risk_measure(self.capital)}": self.total.scr}
-        losses, on = self._total.losses[0], self._terms.best_estimate
+        losses, on = self._total.first_year, headings_of(self).best_estimate
         return distributions.one_year(losses, mark, TOTAL, on, self.unit, ax)
 
     def plot_capital(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
@@ -383,7 +349,7 @@ class Portfolio(Explained, Displayed):
         if (estimate := figures[line].best_estimate) > 0:
             table["SCR if in proportion"] = table["best estimate"] * figures[line].scr / estimate
         return amounts.run_off(
-            table.rename(columns=self._terms), f"{line}: run-off of capital", self.unit, ax
+            table.rename(columns=headings_of(self)), f"{line}: run-off of capital", self.unit, ax
         )
 
     def plot_margins(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
@@ -431,21 +397,22 @@ class Portfolio(Explained, Displayed):
             table, "Diversification and allocation", style.in_unit("SCR", self.unit), ax
         )
 
-    @property
-    def _curve(self) -> Curve | None:
-        return next(iter(self.forecasts.values())).curve
-
-    @property
-    def _terms(self) -> ReserveHeadings:
-        return ReserveHeadings.of(forecast.fit.triangle for forecast in self.forecasts.values())
-
     @cached_property
     def _margins(self) -> Margins:
         return self._saved_margins or self._every_margin(self._margin_basis)
 
     @cached_property
     def _coupling(self) -> Coupling:
-        return coupling_of(self.dependence, self.forecasts, self.seed)
+        return self._own_coupling or coupling_of(self.dependence, self.forecasts, self.seed)
+
+    @cached_property
+    def _allocation(self) -> pd.DataFrame:
+        if self._saved_allocation is not None:
+            return self._saved_allocation
+        outcomes = {name: run_of(self.forecasts[name]).outcomes for name in sorted(self.forecasts)}
+        with working(False):
+            shares = to_lines(self._coupling, outcomes, self.total, self.capital)
+        return at_most_alone(shares.loc[list(self.forecasts)], self.lines)
 
     @cached_property
     def _replays(self) -> dict[str, OriginReplay]:
@@ -453,8 +420,8 @@ class Portfolio(Explained, Displayed):
 
     def _replay(self, line: str) -> OriginReplay:
         if line not in self._replays:
-            self._replays[line] = replayed(
-                self.forecasts[line], lambda forecast: OriginReplay.of(forecast, self.capital)
+            self._replays[line] = run_of(self.forecasts[line]).replayed(
+                lambda run: OriginReplay.of(run, self.capital)
             )
         return self._replays[line]
 
@@ -472,11 +439,30 @@ class Portfolio(Explained, Displayed):
 
     def _every_margin(self, basis: MarginBasis) -> Margins:
         check_lines(basis, list(self.lines))
-        return every_margin(self._coupled(basis), self._terms)
+        return every_margin(self._coupled(basis), headings_of(self))
 
     def _coupled(self, basis: MarginBasis) -> CoupledLines:
         given = self.forecasts, self._total, self.dependence, self._replay, lambda: self._coupling
         return CoupledLines(*given, self.capital, basis, self.seed)
+
+    def _doubts(self) -> list[Notice]:
+        triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
+        texts = {
+            "booked": [] if self.booked is None else lower_scr_warnings(self.booked),
+            "copula": self.dependence.warnings if self.dependence else (),
+            "unlike_lines": unlike_lines(triangles),
+            "thin_tail": thin_tail(
+                next(iter(self.forecasts.values())).scenarios, self.capital.level
+            ),
+        }
+        return [
+            *(
+                x._replace(line=n)
+                for n, forecast in self.forecasts.items()
+                for x in run_of(forecast).remarks
+            ),
+            *(remark for code in texts for remark in as_warnings(code, None, texts[code])),
+        ]
 
     def _page(self) -> Page:
         return [*results_page(self), *warnings_and_notices(self)]
@@ -491,8 +477,44 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
         {"discount": portfolio._replay(line).discounts}
     ),
     "adverse_year": lambda portfolio, line: portfolio._replay(line).adverse_year,
-    "variance": lambda portfolio, line: variance_shares(portfolio.forecasts[line]),
+    "variance": lambda portfolio, line: run_of(portfolio.forecasts[line]).variance_by_risk(),
 }
+
+
+def curve_of_portfolio(portfolio: Portfolio) -> Curve | None:
+    """That which all its lines are discounted with."""
+    return next(iter(portfolio.forecasts.values())).curve
+
+
+def headings_of(portfolio: Portfolio) -> ReserveHeadings:
+    """What its reserves are called."""
+    return ReserveHeadings.of(forecast.fit.triangle for forecast in portfolio.forecasts.values())
+
+
+def coupled_lines(portfolio: Portfolio) -> CoupledLines:
+    """Its lines and their total, on its own basis."""
+    return portfolio._coupled(portfolio._margin_basis)
+
+
+def table_by_origin(portfolio: Portfolio, kind: str, line: str) -> pd.DataFrame:
+    """One of ``BY_ORIGIN``, or a table with no columns if the scenarios cannot be replayed."""
+    return portfolio._if_known(kind, line)
+
+
+def assumed(portfolio: Portfolio) -> list[Notice]:
+    """Its notices."""
+    notices, curve = list[Notice](), curve_of_portfolio(portfolio)
+    for name, forecast in portfolio.forecasts.items():
+        notices += [remark._replace(line=name) for remark in run_of(forecast).remarks]
+        notices += as_notices("margins", name, portfolio.lines[name].notices)
+    if portfolio.dependence:
+        notices += as_notices("margins", TOTAL, portfolio.total.notices)
+        notices += as_notices("copula", None, portfolio.dependence.notices)
+    triangles = (forecast.fit.triangle for forecast in portfolio.forecasts.values())
+    notices += as_notices("regime", None, regime_notices(portfolio.capital, triangles))
+    if curve and basic_curve(curve) != curve:
+        notices.append(Notice("basic_curve", "notice", None, _BASIC_CURVE))
+    return [notice for notice in notices if notice.severity == "notice"]
 
 
 def thin_tail(scenarios: int, level: float) -> list[str]:
@@ -518,7 +540,9 @@ def results_page(portfolio: Portfolio) -> Page:
     checks = "; ".join(f"{name}: {diagnostics}" for name, diagnostics in fits.items())
     return [
         *map(origin_table, portfolio.forecasts.values()),
-        *portfolio._terms.page(capital_tables.capital(summary, portfolio.capital, first.curve)),
+        *headings_of(portfolio).page(
+            capital_tables.capital(summary, portfolio.capital, first.curve)
+        ),
         *booked_tables(portfolio),
         *closing,
         f"{first.scenarios:,} scenarios, seed {portfolio.seed}. {checks}.",

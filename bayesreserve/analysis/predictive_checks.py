@@ -9,7 +9,8 @@ import xarray as xr
 
 from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import FittedModel, Replicates
+from bayesreserve.models.base import Replicates
+from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 from bayesreserve.runtime.arviz_shim import inference_data

@@ -17,7 +17,7 @@ from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.capital.scr import tail_weights
 from bayesreserve.copulas.coupling import Coupling, by_year
 from bayesreserve.curve import Curve, basic_curve
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -73,7 +73,7 @@ def to_origins(
     forecast: Forecast, replay: OriginReplay, line: Figures, basis: CapitalBasis
 ) -> pd.DataFrame:
     """A line's own SCR and margins, by origin."""
-    charges = _charges(basis, forecast._line.outcomes.curve, len(replay.tail_losses))
+    charges = _charges(basis, run_of(forecast).outcomes.curve, len(replay.tail_losses))
     table = _allocated(replay.tail_losses, replay.tail_surprises, replay.discounts, line, charges)
     return table.set_axis(pd.Index(forecast.fit.triangle.origins, name="origin"))
 

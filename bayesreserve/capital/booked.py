@@ -9,7 +9,7 @@ from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.display.tables import amount_format
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.scores import percentile
 
 _NOTABLE_FALL = 0.005  # of the SCR; the re-reserving's own error is smaller
@@ -24,10 +24,10 @@ def booked_beside_model(
     """A row for each line and the total. ``scrs`` holds theirs as they are booked."""
     booked, reserves, losses = {}, {}, {}
     for name, forecast in forecasts.items():
-        outcomes, booking = forecast._line.outcomes, forecast._booking
+        outcomes, booking = run_of(forecast).outcomes, run_of(forecast).booking
         booked[name] = outcomes.reserve.mean()
         reserves[name] = booking.model_reserve if booking else outcomes.reserve
-        losses[name] = booking.model_losses if booking else outcomes.losses[0]
+        losses[name] = booking.model_losses if booking else outcomes.first_year
     booked[TOTAL] = sum(booked.values())
     reserves[TOTAL], losses[TOTAL] = coupling.added(reserves), coupling.added(losses)
     rows = {

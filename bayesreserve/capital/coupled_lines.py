@@ -13,7 +13,7 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling, coupling_of
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import Curve, Timing
-from bayesreserve.runoff.forecast import Forecast, other_payments
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.arrays import FloatArray
@@ -45,7 +45,7 @@ class CoupledLines:
     @property
     def lines(self) -> dict[str, Outcomes]:
         """Each line's outcomes."""
-        return {name: forecast._line.outcomes for name, forecast in self.forecasts.items()}
+        return {name: run_of(forecast).outcomes for name, forecast in self.forecasts.items()}
 
     @property
     def outcomes(self) -> dict[str, Outcomes]:
@@ -97,7 +97,9 @@ class CoupledLines:
             (
                 name,
                 self._padded(
-                    other_payments(forecast, forecast.scenarios, forecast.seed, process_risk=False)
+                    run_of(forecast).other_payments(
+                        forecast.scenarios, forecast.seed, process_risk=False
+                    )
                 ),
             )
             for name, forecast in self.forecasts.items()
@@ -119,8 +121,8 @@ class CoupledLines:
             with progress.hidden():
                 payments = {
                     name: self._padded(
-                        other_payments(
-                            forecast, count, seed, process_risk=forecast.runoff.process_risk
+                        run_of(forecast).other_payments(
+                            count, seed, process_risk=forecast.runoff.process_risk
                         )
                     )
                     for name, forecast in self.forecasts.items()
@@ -134,7 +136,7 @@ class CoupledLines:
         yield TOTAL, coupled_total(lines, self.coupling)
 
     def _padded(self, years: FloatArray) -> FloatArray:
-        return np.pad(years, ((0, len(self.total.losses) - len(years)), (0, 0)))
+        return np.pad(years, ((0, self.total.years - len(years)), (0, 0)))
 
 
 def coupled_total(lines: Payments, coupling: Coupling) -> FloatArray:

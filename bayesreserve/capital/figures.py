@@ -1,13 +1,18 @@
 """All the figures of one line or total, on a chosen basis."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
-from bayesreserve.capital.scr import capital_error
+from bayesreserve.capital.scr import capital_error, solvency_capital
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.progress import working
+
+_LATER = ("risk_margin", "scr_by_year", "notices")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +58,19 @@ class Figures:
     best_estimate_by_year: tuple[float, ...]
     notices: tuple[str, ...]
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """A figure that ``measure`` left to be worked out when it is asked for."""
+            if name not in vars(self).get("_pending", ()):
+                raise AttributeError(f"'Figures' object has no attribute {name!r}")
+            with working(False):
+                vars(self).update(self._pending[name]())
+            return vars(self)[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {figure.name: getattr(self, figure.name) for figure in fields(self)}
+
     @property
     def fair_value(self) -> dict[str, float | None]:
         """The best estimate plus the risk margin, by method from ``"I"`` to ``"IV"``.
@@ -70,19 +88,32 @@ class Figures:
         return {k: m if m is None else self.scr - m for k, m in self.risk_margin.items()}
 
 
-def measure(outcomes: Outcomes, replicates: Iterable[FloatArray], basis: CapitalBasis) -> Figures:
-    """The figures of some outcomes. ``replicates`` are next year's losses less each batch."""
-    capital, risk_margin, notices = capital_and_margins(outcomes, basis)
-    expected = outcomes.expected_remaining
-    return Figures(
-        reserve_mean=float(outcomes.reserve.mean()),
-        reserve_sd=float(outcomes.reserve.std(ddof=1)),
-        best_estimate=float(expected[0]),
-        one_year_sd=float(outcomes.losses[0].std(ddof=1)),
-        scr=float(capital[0]),
-        scr_mc_error=capital_error(replicates, basis.level, basis.risk_measure),
-        risk_margin=risk_margin,
-        scr_by_year=tuple(capital.tolist()),
-        best_estimate_by_year=tuple(expected.tolist()),
-        notices=tuple(notices),
-    )
+def measure(
+    outcomes: Outcomes, replicates: Callable[[], Iterable[FloatArray]], basis: CapitalBasis
+) -> Figures:
+    """The figures of some outcomes. ``replicates`` gives next year's losses less each batch.
+
+    Each is worked out on first use, since only the margins need the years after the first.
+    """
+
+    def later_years() -> dict[str, Any]:
+        capital, margins, notices = capital_and_margins(outcomes, basis)
+        return {
+            "risk_margin": margins,
+            "scr_by_year": tuple(capital.tolist()),
+            "notices": tuple(notices),
+        }
+
+    alone: dict[str, Callable[[], Any]] = {
+        "reserve_mean": lambda: float(outcomes.reserve.mean()),
+        "reserve_sd": lambda: float(outcomes.reserve.std(ddof=1)),
+        "best_estimate": lambda: float(outcomes.present.mean()),
+        "one_year_sd": lambda: float(outcomes.first_year.std(ddof=1)),
+        "scr": lambda: solvency_capital(outcomes.first_year, basis.level, basis.risk_measure),
+        "scr_mc_error": lambda: capital_error(replicates(), basis.level, basis.risk_measure),
+        "best_estimate_by_year": lambda: tuple(outcomes.expected_remaining.tolist()),
+    }
+    pending = {name: partial(lambda name: {name: alone[name]()}, name) for name in alone}
+    figures = object.__new__(Figures)
+    vars(figures)["_pending"] = dict.fromkeys(_LATER, later_years) | pending
+    return figures

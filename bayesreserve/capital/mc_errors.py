@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runtime.batches import half_sample_error, halves
 
 
@@ -12,7 +13,9 @@ def best_estimate_and_margin_errors(coupled: CoupledLines) -> tuple[float, float
     figures = []
     for half in halves():
         included = np.resize(half, coupled.coupling.order.shape[1])
-        lines = {name: forecast._line.only(half) for name, forecast in coupled.forecasts.items()}
+        lines = {
+            name: run_of(forecast).line.only(half) for name, forecast in coupled.forecasts.items()
+        }
         total = coupled.coupling.only(included).total(lines)
         _, margins, _ = capital_and_margins(total, coupled.capital)
         figures.append([total.expected_remaining[0], margins["II"]])

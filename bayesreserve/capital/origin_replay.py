@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.scr import tail_weights
-from bayesreserve.runoff.forecast import Forecast, outcomes_by_origin
+from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.triangle import Triangle
@@ -45,23 +45,23 @@ class OriginReplay:
         return self._arrays["payments"]
 
     @classmethod
-    def of(cls, forecast: Forecast, basis: CapitalBasis) -> Self:
-        """Replay the forecast's scenarios."""
-        outcomes, ultimate = forecast._line.outcomes, basis.quantile_horizon == "ultimate"
+    def of(cls, run: LineRun, basis: CapitalBasis) -> Self:
+        """Replay the line's scenarios."""
+        outcomes, ultimate = run.outcomes, basis.quantile_horizon == "ultimate"
         # Less the mean of all scenarios, since each origin's losses are measured from that.
-        even = 1 / forecast.scenarios
+        even = 1 / run.valuation.count
         weights = np.array([tail_weights(year, basis.level) for year in outcomes.losses]) - even
-        ranked = outcomes.remaining[0] if ultimate else outcomes.losses[0]
+        ranked = outcomes.remaining[0] if ultimate else outcomes.first_year
         beyond = tail_weights(ranked, basis.quantile_level) - even
         centred = outcomes.losses - outcomes.losses.mean(axis=1, keepdims=True)
 
-        origins, payments = len(forecast.fit.triangle.origins), np.empty_like(centred)
+        origins, payments = len(run.valuation.fit.triangle.origins), np.empty_like(centred)
         losses, covariances = np.zeros((2, len(weights), origins))
         surprises, discounts = np.zeros((2, origins))
-        near = _around_the_scr(outcomes.losses[0], basis)
+        near = _around_the_scr(outcomes.first_year, basis)
         mean_and_adverse_weights = np.column_stack([np.full_like(near, even), near])
         first_year = np.zeros((3, origins, 2))
-        for block in outcomes_by_origin(forecast):
+        for block in run.by_origin():
             figures = np.array([block.first_payments, block.first_amounts, block.losses[0]])
             first_year += figures @ mean_and_adverse_weights[block.scenarios]
             payments[:, block.scenarios] = block.payments
@@ -72,7 +72,7 @@ class OriginReplay:
         variances = covariances.sum(axis=1, keepdims=True)
         shares = covariances / np.where(variances > 0, variances, np.inf)
         paid, amounts, first_losses = first_year
-        adverse = _adverse_year(forecast.fit.triangle, paid.T, amounts.T, first_losses.T)
+        adverse = _adverse_year(run.valuation.fit.triangle, paid.T, amounts.T, first_losses.T)
         return cls(
             losses, surprises, discounts, shares, adverse, DiskArrays([("payments", payments)])
         )

@@ -25,7 +25,8 @@ from bayesreserve.copulas.correlation import segment_number, solvency_matrix
 from bayesreserve.display.tables import Page
 from bayesreserve.errors import InputError, as_tuple, listed
 from bayesreserve.runoff.case_reserves import lacks_paid
-from bayesreserve.runoff.yardstick import unpaid_and_errors
+from bayesreserve.runoff.checks.yardstick import unpaid_and_errors
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.triangle import Triangle
 
 _SIGMAS = (0.09, 0.08, 0.11, 0.10, 0.11, 0.172, 0.055, 0.22, 0.20, 0.20, 0.20, 0.20)
@@ -190,7 +191,7 @@ def _workings(coupled: CoupledLines) -> Workings:
     rows, notices = {}, []
     for name, forecast in coupled.forecasts.items():
         segment = known[name]
-        volume, claims = forecast._standard_formula_basis
+        volume, claims = run_of(forecast).standard_formula_basis
         rows[name] = {"segment": segment, "volume": volume}
         rows[name] |= {"sigma": standard_sigma(segment), "specific_sigma": np.nan}
         try:
@@ -205,7 +206,7 @@ def _workings(coupled: CoupledLines) -> Workings:
         scr_rows[name] = rows.get(name, {"volume": lines["volume"].sum()}) | {
             "scr": standard_formula_scr(lines["volume"], segments),
             "specific_scr": standard_formula_scr(lines["volume"], segments, specific),
-            "model_scr": solvency_capital(outcomes.losses[0]),
+            "model_scr": solvency_capital(outcomes.first_year),
         }
     return Workings(tables={"standard_formula": table_of(scr_rows, "line")}, notices=tuple(notices))
 

@@ -14,7 +14,8 @@ from bayesreserve.capital.standard_formula import (
 )
 from bayesreserve.choices import TOTAL
 from bayesreserve.runoff.case_reserves import lacks_paid
-from bayesreserve.runoff.yardstick import chain_ladder_or_none, unpaid_and_errors
+from bayesreserve.runoff.checks.yardstick import chain_ladder_or_none, unpaid_and_errors
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
@@ -65,4 +66,4 @@ def _standard_formula(coupled: CoupledLines, lines: list[str], otherwise: int | 
     segments = [segment for name in lines if (segment := known.get(name, otherwise))]
     if len(segments) < len(lines) or any(lacks_paid(f.fit.triangle).any() for f in forecasts):
         return math.nan
-    return standard_formula_scr([f._standard_formula_basis[0] for f in forecasts], segments)
+    return standard_formula_scr([run_of(f).standard_formula_basis[0] for f in forecasts], segments)

@@ -13,7 +13,7 @@ from bayesreserve.classical.mack_errors import MackSteps, completed_triangle, on
 from bayesreserve.curve import Curve, Timing, payment_times
 from bayesreserve.display.tables import Displayed, plain_numbers
 from bayesreserve.errors import InputError, check_type, listed
-from bayesreserve.judgement.options import PatternJudgement
+from bayesreserve.judgement.options import PatternJudgement, excluded_steps
 from bayesreserve.judgement.selected import selection_notices, selection_warnings, shifts
 from bayesreserve.judgement.tail import (
     Tail,
@@ -56,7 +56,7 @@ class Pattern:
     def of(cls, triangle: Triangle, judgement: PatternJudgement) -> Self:
         """Exclusions act first, then the selection, and then the tail."""
         check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
-        left_out, notices = judgement._excluded(triangle)
+        left_out, notices = excluded_steps(judgement, triangle)
         fitted = MackSteps.of(triangle, left_out)
         factors, tail = fitted.factors, fitted.factors[:0]
         notices += one_ratio_notices(triangle, left_out)
@@ -179,3 +179,8 @@ class ClosedForm(Displayed):
             index=pd.Index([*self.triangle.origins, TOTAL], name="origin"),
         )
         return plain_numbers(table)
+
+
+def expected_cells(result: ClosedForm) -> FloatArray:
+    """Its completed triangle, with any tail."""
+    return result._cells  # noqa: SLF001

@@ -11,7 +11,6 @@ from bayesreserve.periods import GRAINS
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.triangle import BY_CELL, Triangle, calendar_periods, column_ages
 
-_PART_PERIOD = "The last diagonal covers"
 _COLUMNS_FOR_A_CURVE = 4
 _MOST_WIDENING = 8.0  # of the first step's scatter
 _LEAST_SHARE = 0.1  # of the amount that the pattern gives
@@ -80,9 +79,9 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
             f"of those at {triangle.first_age}, unless it has a loss ratio."
         )
     notice = (
-        f"{_PART_PERIOD} {months - short_by} months, and stays as it is. The earlier amounts are "
-        f"moved back by {short_by} months along their own pattern, so that each step lasts a "
-        f"{GRAINS[months]}: 1-2 runs from {first_age} to {first_age + months} months."
+        f"The last diagonal covers {months - short_by} months, and stays as it is. The earlier "
+        f"amounts are moved back by {short_by} months along their own pattern, so that each step "
+        f"lasts a {GRAINS[months]}: 1-2 runs from {first_age} to {first_age + months} months."
     )
     return replace(
         triangle,
@@ -90,6 +89,7 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
         first_age=first_age,
         notices=(*triangle.notices, notice),
         warnings=(*triangle.warnings, warning),
+        _is_interpolated=True,
     )
 
 
@@ -137,8 +137,3 @@ def _moved_back(
         return moved
     # The origins that have passed the last column reach its amount one column later.
     return np.column_stack([moved, full[:, -1]])
-
-
-def has_part_period(triangle: Triangle) -> bool:
-    """Whether the amounts before the last diagonal are interpolated."""
-    return any(notice.startswith(_PART_PERIOD) for notice in triangle.notices)

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesreserve.display.tables import plain_numbers
 from bayesreserve.errors import check_type
 from bayesreserve.judgement.exclusions import CellLabel
-from bayesreserve.judgement.options import PatternJudgement
+from bayesreserve.judgement.options import PatternJudgement, excluded_steps
 from bayesreserve.triangle import Triangle, ratio_frame
 
 _WEIGHTED: dict[str, dict[str, Any]] = {
@@ -54,10 +54,10 @@ def link_ratios(triangle: Triangle, *, exclude: Sequence[CellLabel] = ()) -> pd.
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     for name, options in _WEIGHTED.items():
         judgement = PatternJudgement(exclude=exclude, **options)
-        paired = ~(np.isnan(before + after) | judgement._excluded(triangle)[0])
+        paired = ~(np.isnan(before + after) | excluded_steps(judgement, triangle)[0])
         volumes, developed = (np.where(paired, x, 0).sum(axis=0) for x in (before, after))
         averages[name] = developed / np.where(volumes > 0, volumes, np.nan)
-    simple = ratios.mask(PatternJudgement(exclude=exclude)._excluded(triangle)[0]).mean()
+    simple = ratios.mask(excluded_steps(PatternJudgement(exclude=exclude), triangle)[0]).mean()
     below = pd.DataFrame({"simple": simple} | averages).T
     table = pd.concat([ratios[triangle.ages > 1], below])
     return plain_numbers(table.rename_axis(index="origin", columns="development"))

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 import pandas as pd
 
-from bayesreserve.analysis.analyse import Analysis, analyse
+from bayesreserve.analysis.analyse import Analysis, analyse, with_reasons
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, WITHOUT_PARAMETER
@@ -24,20 +24,29 @@ from bayesreserve.cli.toml_tables import (
     line_tables,
     model_table,
     models_of,
+    reasons_of,
 )
 from bayesreserve.copulas.options import FITTING, FIXING, SERIES, with_segments
 from bayesreserve.copulas.resolving import check_copula_suits
 from bayesreserve.curve import Curve
-from bayesreserve.errors import InputError, check_choice, check_keys, check_type, options_from_table
+from bayesreserve.errors import (
+    InputError,
+    check_choice,
+    check_keys,
+    check_type,
+    listed,
+    options_from_table,
+)
 from bayesreserve.models.base import Sampling
 from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
-from bayesreserve.reading.triangles import Inventory, inventory_of, triangles_of
+from bayesreserve.reading.triangles import Inventory, inventory_of, read_triangles
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.files import expanded
 from bayesreserve.runtime.seeds import resolve_seed
 from bayesreserve.runtime.workers import executor_from_flags
+from bayesreserve.storage import triangle_csv
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
 from bayesreserve.studies.bridge import Bridge, bridge
 from bayesreserve.studies.carrying_forward import matched, shared_lines, without_skipped
@@ -62,10 +71,13 @@ _STUDIES = {
     "sensitivity": tuple(SensitivityOptions.__annotations__),
 }
 _TABLES = tuple(_MAIN_KEYS | _OPTIONS | _STUDIES)
-_PLAIN_KEYS = ("scenarios", "seed", "booked", "skip_failed")
+_PLAIN_KEYS = ("scenarios", "seed", "booked", "skip_failed", "reasons")
 _NOT_COMPARED = ("margins", "booked", "skip_failed")
-_AVERAGE_COST = "statistic", AVERAGE_COST
-_CURVE_KEYS = ("file", "rate", "currency", "volatility_adjustment", "rates")
+_CURVE_KEYS = (
+    *("file", "rate", "currency", "volatility_adjustment", "rates"),
+    *("maturities", "date", "basic"),
+)
+_AS_GIVEN = "as_given"
 # Setting one of these keys on the command line takes the place of the file's others.
 _REPLACES = {
     ("curve", "file"): _CURVE_KEYS,
@@ -134,17 +146,32 @@ class Plan:
 
     def inventory(self) -> Inventory:
         """Find the tables in the file of triangles."""
-        options = dict(self.sections["triangles"])
+        options = {k: v for k, v in self.sections["triangles"].items() if k != _AS_GIVEN}
         return inventory_of(options.pop("file"), options)
 
     def triangles(self) -> dict[str, Triangle]:
         """Read the triangles."""
-        return triangles_of(self.inventory())
+        options = dict(self.sections["triangles"])
+        file, layouts = options.pop("file"), options.pop(_AS_GIVEN, None)
+        if layouts is None:
+            return read_triangles(file, **options)
+        if others := [name for name, value in options.items() if value]:
+            raise InputError(
+                f"{listed(others)}: the triangles are read as [triangles.{_AS_GIVEN}] describes "
+                "them, with no other option. To use the reader, delete that table."
+            )
+        return triangle_csv.read(file, layouts)
 
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
         """Read the other files, and analyse."""
         model = models_of(self.sections["model"], triangles)
-        return self._executed(analyse, triangles, model, **self._analysis_options(triangles))
+        reasons = reasons_of(self.sections[""].get("reasons", []), triangles)
+
+        def explained(*given: Any, **options: Any) -> Analysis:
+            analysis = analyse(*given, **options)
+            return with_reasons(analysis, reasons) if reasons else analysis
+
+        return self._executed(explained, triangles, model, **self._analysis_options(triangles))
 
     def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
         """Back-test the model. The curve, the copula and the capital play no part in that."""
@@ -219,7 +246,8 @@ class Plan:
         copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
         copula = with_segments(copula, self.sections["margins"].get("segments"))
         inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
-        return inputs | self.sections[""] | self._options(triangles.values())
+        plain = {key: value for key, value in self.sections[""].items() if key != "reasons"}
+        return inputs | plain | self._options(triangles.values())
 
     def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
         """The work's result, with the files that were read in its audit trail."""
@@ -237,7 +265,10 @@ class Plan:
     def _check(self) -> None:
         """Find every mistake that needs no other file, before any is read."""
         reading = dict(self.sections["triangles"])
-        check_keys("[triangles]", reading, ["file", *ReadOptions.__annotations__])
+        check_keys("[triangles]", reading, ["file", _AS_GIVEN, *ReadOptions.__annotations__])
+        check_type(
+            f"[triangles.{_AS_GIVEN}]", reading.pop(_AS_GIVEN, {}), dict, "to_toml writes it."
+        )
         if reading.pop("file", None) is None:
             raise InputError('name the claims, as in triangles = "claims.csv".')
         ReadOptions.checked(reading)
@@ -281,7 +312,9 @@ def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, T
 
 
 def _names_no_file(key: str, value: Any) -> bool:
-    return not isinstance(value, str) if key == "booked" else (key, value) == _AVERAGE_COST
+    if key == "statistic":
+        return isinstance(value, dict) or value == AVERAGE_COST
+    return key == "booked" and not isinstance(value, str)
 
 
 def _document(path: Path) -> TomlTable:

@@ -6,10 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from bayesreserve.analysis.stages.options import Reason
 from bayesreserve.choices import AVERAGE_COST
 from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import Curve
-from bayesreserve.errors import InputError, as_tuple, check_choice, check_type, options_from_table
+from bayesreserve.errors import (
+    InputError,
+    as_tuple,
+    check_choice,
+    check_keys,
+    check_type,
+    options_from_table,
+)
 from bayesreserve.models.base import Model
 from bayesreserve.models.registry import model_from
 from bayesreserve.reading.curves import read_curve
@@ -19,10 +27,13 @@ SeriesReader = Callable[[Path], pd.DataFrame]
 
 
 def curve_of(table: TomlTable) -> Curve | None:
-    """A flat rate, a file's curve, or none."""
+    """A flat rate, rates by maturity, a file's curve, or none."""
     options = dict(table)
     if options.keys() == {"rate"}:
         return Curve.flat(options["rate"])
+    if "maturities" in options or options.keys() & {"date", "basic"}:
+        check_keys("[curve]", options, ["maturities", "rates", "date", "currency", "basic"])
+        return Curve(options.pop("maturities", ()), options.pop("rates", ()), **options)
     if "rate" in options or (options and "file" not in options):
         raise InputError("curve: give either a flat rate, or a file with its options.")
     return read_curve(options.pop("file"), **options) if options else None
@@ -30,11 +41,29 @@ def curve_of(table: TomlTable) -> Curve | None:
 
 def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -> Copula:
     """``series`` reads the file of any statistic."""
-    if any("statistic" in group for group in labelled(table, "groups").values()):
+    if any(map(_names_file, labelled(table, "groups").values())):
         raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
-    names_file = table.get("statistic", AVERAGE_COST) != AVERAGE_COST
-    read = {"statistic": series(table["statistic"])} if names_file else {}
+    read = {"statistic": series(table["statistic"])} if _names_file(table) else {}
     return options_from_table(Copula, table | read, place)
+
+
+def _names_file(copula: TomlTable) -> bool:
+    statistic = copula.get("statistic", AVERAGE_COST)
+    return not (isinstance(statistic, dict) or statistic == AVERAGE_COST)
+
+
+def reasons_of(tables: Any, lines: Collection[str]) -> list[Reason]:
+    """Those under ``[[reasons]]``."""
+    place, reasons = "[[reasons]]", []
+    for table in as_tuple(place, tables):
+        check_type(place, table, dict, "Give an option, a text and any line.")
+        check_keys(place, table, Reason._fields)
+        for key in ("option", "text"):
+            check_type(f"{place} {key}", table.get(key), str, "Give it in quotes.")
+        if "line" in table:
+            check_choice(f"{place} line", table["line"], lines)
+        reasons.append(Reason(table.get("line"), table["option"], table["text"]))
+    return reasons
 
 
 def labelled(table: TomlTable, key: str) -> dict[str, TomlTable]:

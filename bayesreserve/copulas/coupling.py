@@ -6,19 +6,20 @@ Groups are joined within, and their totals then as if they were lines (Arbenz, H
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from bayesreserve.choices import COMPOSITE, WITHOUT_PARAMETER
-from bayesreserve.copulas.dependence import Dependence, components
+from bayesreserve.copulas.dependence import Dependence, components, systemic_correlation
 from bayesreserve.copulas.families.base import independent
 from bayesreserve.copulas.mixture import mixture
 from bayesreserve.copulas.systemic import with_shared_change
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
+from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage, stream
 
 ByLine = Mapping[str, FloatArray]
@@ -52,9 +53,9 @@ class Coupling:
             u = u if dependence.family == "independence" else u[:, [0] * len(names)]
         else:
             u = mixture(components(dependence, names), scenarios, len(names), rng)
-        if dependence._systemic:
+        if systemic_correlation(dependence):
             rng = stream(seed, Stage.SHARED_CHANGE, *place)
-            u = with_shared_change(u, dependence._systemic, rng)
+            u = with_shared_change(u, systemic_correlation(dependence), rng)
         groups = {
             name: cls.sample(group, [n for n in lines if n in group.lines], scenarios, seed, name)
             for name, group in dependence.groups.items()
@@ -113,12 +114,7 @@ class Coupling:
 
         Ranking whole paths by one quantity would weaken the dependence of all the others.
         """
-        return Outcomes(
-            curve=next(iter(lines.values())).curve,
-            reserve=self.added({name: line.reserve for name, line in lines.items()}),
-            remaining=np.array([self.added(year) for year in by_year(lines, "remaining")]),
-            losses=np.array([self.added(year) for year in by_year(lines, "losses")]),
-        )
+        return _CoupledOutcomes(self, lines)
 
     def only(self, included: BoolArray) -> "Coupling":
         """The coupling of some of the joint scenarios."""
@@ -148,6 +144,45 @@ class Coupling:
             yield self.only(included).added(dict(zip(lines, losses, strict=True)))
 
 
+class _CoupledOutcomes(Outcomes):
+    """A total's, each of which is coupled when it is asked for."""
+
+    def __init__(self, coupling: Coupling, lines: Mapping[str, Outcomes]) -> None:
+        self.curve, self._coupling, self._lines = next(iter(lines.values())).curve, coupling, lines
+        self.years = max(line.years for line in lines.values())
+        self._coupled: dict[str, DiskArrays] = {}
+
+    @property
+    def reserve(self) -> FloatArray:
+        return self._of("reserve")
+
+    @property
+    def present(self) -> FloatArray:
+        return self._of("present")
+
+    @property
+    def first_year(self) -> FloatArray:
+        return self._of("first_year")
+
+    @property
+    def remaining(self) -> FloatArray:
+        return self._of("remaining")
+
+    @property
+    def losses(self) -> FloatArray:
+        return self._of("losses")
+
+    def _of(self, quantity: Any) -> FloatArray:
+        if quantity not in self._coupled:
+            added, lines = self._coupling.added, self._lines
+            if quantity in ("remaining", "losses"):
+                total = np.array([added(year) for year in by_year(lines, quantity)])
+            else:
+                total = added({name: getattr(line, quantity) for name, line in lines.items()})
+            self._coupled[quantity] = DiskArrays([(quantity, total)])
+        return self._coupled[quantity][quantity]
+
+
 def coupling_of(
     dependence: Dependence | None,
     forecasts: Mapping[str, Forecast],
@@ -158,7 +193,7 @@ def coupling_of(
 
     The first line keeps its ranks from one copula to the next, so the widest comes first.
     """
-    reserves = {name: forecast._line.outcomes.reserve for name, forecast in forecasts.items()}
+    reserves = {name: run_of(forecast).outcomes.reserve for name, forecast in forecasts.items()}
     widths = {name: float(f"{reserve.std():.9g}") for name, reserve in reserves.items()}
     names = sorted(forecasts, key=lambda name: (-widths[name], name))
     scenarios = scenarios or len(reserves[names[0]])
@@ -174,6 +209,6 @@ def by_year(
     lines: Mapping[str, Outcomes], quantity: Literal["remaining", "losses"]
 ) -> Iterator[dict[str, FloatArray]]:
     """Each year's rows of the lines that have not run off. Only that year is in memory."""
-    years = {name: len(line.losses) for name, line in lines.items()}
+    years = {name: line.years for name, line in lines.items()}
     for year in range(max(years.values())):
         yield {n: getattr(line, quantity)[year] for n, line in lines.items() if year < years[n]}

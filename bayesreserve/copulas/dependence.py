@@ -498,3 +498,18 @@ def _against_other_families(family: str, evidence: Evidence) -> str:
     if chances[rival] >= 3 * chances[family]:
         return f"It is less probable than the {title} copula, at {figures}. "
     return f"The data cannot tell it from the {title} copula, with probabilities of {figures}. "
+
+
+def evidence_of(dependence: Dependence) -> Evidence | None:
+    """What it was fitted to, if it was."""
+    return dependence._evidence
+
+
+def chains_of(dependence: Dependence) -> Mapping[str, Chains]:
+    """Its posterior, by family."""
+    return dependence._chains
+
+
+def systemic_correlation(dependence: Dependence) -> float:
+    """That which the lines' shared change alone gives their reserves."""
+    return dependence._systemic

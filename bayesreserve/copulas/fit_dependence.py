@@ -18,7 +18,6 @@ from bayesreserve.copulas.inference.matrices import is_measurable
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.statistic import Statistic
-from bayesreserve.copulas.systemic import shared_correlation
 from bayesreserve.copulas.tau_prior import UNIFORM, TauPrior
 from bayesreserve.diagnostics import diagnose
 from bayesreserve.errors import listed
@@ -62,7 +61,6 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
         seed=seed,
         _evidence=evidence,
         _chains=chains,
-        _systemic=shared_correlation(statistic.spreads.values()),
     )
     dependence = replace(
         dependence,
@@ -143,11 +141,6 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
         )
     if evidence.likelihood == "canonical":
         notices.append("The canonical likelihood of ranks makes tau's interval too narrow.")
-    if np.sin(np.pi / 2 * dependence.tau) + dependence._systemic < 0:
-        notices.append(
-            "The fitted dependence is negative, which asks less capital than independence does. "
-            "Consider a tau from judgement."
-        )
     if estimate and (chance := evidence.scores()["probability"][dependence.family]) < 0.9:
         notices.append(
             f"The data leave the copula's family open: that in use has a probability of "

@@ -143,6 +143,7 @@ class Copula:
             object.__setattr__(self, "matrix", SOLVENCY_II)
         tidy = {
             "matrix": _matrix,
+            "statistic": lambda x: pd.DataFrame(x, dtype=float) if isinstance(x, Mapping) else x,
             "tau_prior": _tau_prior,
             "candidates": _candidates,
             "groups": _groups,

@@ -9,10 +9,11 @@ from bayesreserve.copulas.correlation import pairs
 from bayesreserve.copulas.statistic import ASK_FOR_TAU, Statistic, check_overlap, overlapping
 from bayesreserve.copulas.tau_prior import real_pairs_prior
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import FittedModel
+from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.periods import is_dated
 from bayesreserve.triangle import Triangle, valuation_month
 
+RESIDUALS = "the models' residuals"
 _LEAST_CELLS = 10
 _CELL = ["origin", "step", "calendar"]
 
@@ -51,7 +52,7 @@ def matching_residuals(fits: Mapping[str, FittedModel]) -> Statistic:
     share = np.mean(free) / _design_effect(frame, calendar[frame.index].to_numpy())
     return Statistic(
         frame,
-        "the models' residuals",
+        RESIDUALS,
         float(share),
         tuple(notices),
         prior=real_pairs_prior(),

@@ -12,22 +12,26 @@ from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation
 from bayesreserve.copulas.average_cost import average_costs
 from bayesreserve.copulas.copulae_objects import is_copulae
-from bayesreserve.copulas.dependence import Dependence, components
+from bayesreserve.copulas.dependence import Dependence, components, without_quantile
 from bayesreserve.copulas.families.elliptical import DEGREES
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.fit_dependence import fit_dependence
 from bayesreserve.copulas.options import Copula, fixed_family, given_options, is_fixed
-from bayesreserve.copulas.residuals import matching_residuals
+from bayesreserve.copulas.residuals import RESIDUALS, matching_residuals
 from bayesreserve.copulas.statistic import Statistic, given_series
-from bayesreserve.copulas.systemic import spreads_of
+from bayesreserve.copulas.systemic import group_spread, shared_correlation, spreads_of
 from bayesreserve.errors import InputError, check_choice, check_type, listed, options_from_table
-from bayesreserve.models.base import FittedModel
+from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
 
 CopulaLike = str | Copula | Dependence
 """A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
+_NEGATIVE = (
+    "The fitted dependence is negative, which asks less capital than independence does. Consider "
+    "a tau from judgement."
+)
 
 
 def fit_copula(
@@ -89,7 +93,7 @@ def fit_copula(
     )
     lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
     with working(progress):
-        return _settled(copula, lines, {}, resolve_seed(seed))
+        return with_shared_correlation(_settled(copula, lines, {}, resolve_seed(seed)), {})
 
 
 def resolve_copula(copula: CopulaLike) -> Copula | Dependence:
@@ -129,11 +133,32 @@ def resolve_dependence(
     if len(fits) == 1:
         return None
     if isinstance(copula, Copula):
-        return _settled(copula if given_options(copula) else _default(fits), list(fits), fits, seed)
+        chosen = copula if given_options(copula) else _default(fits)
+        return with_shared_correlation(_settled(chosen, list(fits), fits, seed), fits)
     notice = f"The copula was fitted to {listed(copula.lines)}, which are not these lines."
     if copula.source and not copula.groups and set(copula.lines) != set(fits):
         return replace(copula, notices=tuple(dict.fromkeys([*copula.notices, notice])))
     return copula
+
+
+def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedModel]) -> Dependence:
+    """With the systemic change that these fits share, wherever it was fitted to their residuals.
+
+    That is the only part of a fitted copula that judgement on the future bears on.
+    """
+    groups = {name: with_shared_correlation(x, fits) for name, x in dependence.groups.items()}
+    members, systemic = {name: _lines_of(name, dependence) for name in dependence.lines}, 0.0
+    if dependence.source == RESIDUALS:
+        spreads = spreads_of({line: fits[line] for lines in members.values() for line in lines})
+        by_member = [group_spread([spreads[n] for n in x]) for x in members.values() if spreads]
+        systemic = shared_correlation(by_member)
+    notices = [notice for notice in dependence.notices if notice != _NEGATIVE]
+    is_negative = (
+        dependence.source and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic
+    )
+    if is_negative or any(_NEGATIVE in group.notices for group in groups.values()):
+        notices.append(_NEGATIVE)
+    return replace(dependence, groups=groups, notices=tuple(notices), _systemic=systemic)
 
 
 def _default(fits: Mapping[str, FittedModel]) -> Copula:
@@ -212,8 +237,7 @@ def _settled(
 
 def _statistic(copula: Copula, fits: Mapping[str, FittedModel], lines: Sequence[str]) -> Statistic:
     if copula.statistic is None:
-        chosen = {name: fits[name] for name in lines}
-        return replace(matching_residuals(chosen), spreads=spreads_of(chosen))
+        return matching_residuals({name: fits[name] for name in lines})
     if isinstance(copula.statistic, str):
         if not fits:
             raise InputError("fit_copula: average cost needs triangles. Give it to br.analyse.")

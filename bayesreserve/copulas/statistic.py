@@ -1,14 +1,13 @@
 """The series that dependence is measured on, and the checks of a user's own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesreserve.copulas.systemic import ReserveSpread, group_spread
 from bayesreserve.copulas.tau_prior import TauPrior
 from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.runtime.arrays import FloatArray
@@ -31,8 +30,6 @@ class Statistic:
         What a row is worth, in independent points.
     prior
         The default prior on τ for such series; None is the uniform one.
-    spreads
-        By line, where the lines share systemic change that the series cannot show.
     """
 
     frame: pd.DataFrame
@@ -41,7 +38,6 @@ class Statistic:
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     prior: TauPrior | None = None
-    spreads: Mapping[str, ReserveSpread] = field(default_factory=dict)
 
     def of_groups(self, groups: Mapping[str, Sequence[str]]) -> Self:
         """A column for each group: the sum of its lines' normal scores, at one scale."""
@@ -52,12 +48,7 @@ class Statistic:
         }
         frame = overlapping(pd.DataFrame(columns).round(10))
         check_overlap(frame, _LEAST_POINTS, "points")
-        spreads = {
-            name: group_spread([self.spreads[line] for line in lines])
-            for name, lines in groups.items()
-            if self.spreads
-        }
-        return replace(self, frame=frame, spreads=spreads)
+        return replace(self, frame=frame)
 
 
 def overlapping(frame: pd.DataFrame) -> pd.DataFrame:

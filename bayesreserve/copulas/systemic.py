@@ -12,11 +12,11 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import xarray as xr
 
 from bayesreserve.copulas.correlation import pairs
-from bayesreserve.models.base import FittedModel
-from bayesreserve.models.judged import shared_change
+from bayesreserve.models.blend import member_fits
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.line_model import SharesChange
 from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
@@ -37,7 +37,7 @@ _spread_cache: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary
 
 def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
     """By line; empty unless two lines or more have a share in the change."""
-    if sum(bool(_with_and_without(fit)) for fit in fits.values()) < 2:
+    if sum(map(_shares_change, fits.values())) < 2:
         return {}
     _spread_cache.update({fit: _spread(fit) for fit in fits.values() if fit not in _spread_cache})
     return {name: _spread_cache[fits[name]] for name in sorted(fits)}
@@ -75,25 +75,27 @@ def _student_quantile(p: FloatArray) -> FloatArray:
     return np.asarray(2 * np.sign(p - 0.5) * size)
 
 
-def _with_and_without(fit: FittedModel) -> list[xr.Dataset]:
-    return shared_change(fit.model, fit.triangle, fit.posterior.draws)
+def _shares_change(fit: FittedModel) -> bool:
+    return any(isinstance(line_of(member), SharesChange) for member in member_fits(fit))
 
 
 def _spread(fit: FittedModel) -> ReserveSpread:
-    whole = _upside(_ultimates(fit, fit.posterior.draws, process_risk=True))
-    if not (pair := _with_and_without(fit)):
+    count = int(np.clip(_CELLS // fit.triangle.cumulative.size, *_SCENARIOS))
+    futures, line = Scenarios.of(fit, fit.seed, count, Stage.PILOT), line_of(fit)
+
+    def ultimates(scenarios: Scenarios) -> FloatArray:
+        return scenarios.gathered(lambda x: x.cumulative[:, -1].sum(axis=0), count, Stage.PILOT)
+
+    whole = _upside(ultimates(futures))
+    if not (_shares_change(fit) and isinstance(line, SharesChange)):
         return ReserveSpread(0.0, whole)
     # The two have the same random numbers, so the risk of any judgement cancels.
-    shocked, calm = (_ultimates(fit, draws, process_risk=False) for draws in pair)
-    return ReserveSpread(min(_upside(shocked - calm), whole), whole)
-
-
-def _ultimates(fit: FittedModel, draws: xr.Dataset, *, process_risk: bool) -> FloatArray:
-    count = int(np.clip(_CELLS // fit.triangle.cumulative.size, *_SCENARIOS))
-    given = replace(fit, posterior=replace(fit.posterior, draws=draws))
-    return Scenarios(given, fit.seed, process_risk).gathered(
-        lambda block: block.cumulative[:, -1].sum(axis=0), count, Stage.PILOT
+    pair = zip(("shocked", "calm"), line.with_and_without_shared_change(futures.draws), strict=True)
+    shocked, calm = (
+        ultimates(replace(futures, process_risk=False, variant=name, changes=changes))
+        for name, changes in pair
     )
+    return ReserveSpread(min(_upside(shocked - calm), whole), whole)
 
 
 def _upside(values: FloatArray) -> float:

@@ -7,7 +7,11 @@ from numbers import Real
 import numpy as np
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, listed
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.judgement.future import Futures
+from bayesreserve.judgement.kind import JudgementKind, Judging, Projects
+from bayesreserve.judgement.tail import adds_nothing
+from bayesreserve.runtime.arrays import Draws, FloatArray
+from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle, calendar_periods, due_periods
 
 _HINT = "Write 3% as 0.03."
@@ -99,7 +103,8 @@ def case_reserve_deflators(inflation: object, triangle: Triangle, steps: int) ->
     """
     if not isinstance(inflation, Inflation):
         return np.ones(steps)
-    rates, periods = np.atleast_1d(inflation._in_case_reserves)[::-1], -calendar_periods(triangle)
+    allowed = inflation._in_case_reserves  # noqa: SLF001
+    rates, periods = np.atleast_1d(allowed)[::-1], -calendar_periods(triangle)
     average = _log_steps(rates, max(periods.max(), 1), triangle).mean()
     return np.asarray(np.exp(-average * np.arange(1, steps + 1)))
 
@@ -107,44 +112,66 @@ def case_reserve_deflators(inflation: object, triangle: Triangle, steps: int) ->
 def future_prices(
     inflation: Inflation, triangle: Triangle, shape: tuple[int, ...], rng: np.random.Generator
 ) -> FloatArray:
-    """Each future cell's prices over today's, and 1 in the past: (origin, column, scenario)."""
+    """Each future period's prices over today's, and 1 for the past: (period, scenario).
+
+    ``shape`` is that of the completed triangles.
+    """
     _, columns, scenarios = shape
-    due = due_periods(triangle, columns)
-    steps = _log_steps(np.atleast_1d(inflation.future), due.max(), triangle)[:, None]
+    periods = due_periods(triangle, columns).max()
+    steps = _log_steps(np.atleast_1d(inflation.future), periods, triangle)[:, None]
     sigma = inflation.sd * np.sqrt(triangle.development_months / 12)
     steps = steps + rng.normal(-(sigma**2) / 2, sigma, (len(steps), scenarios))
-    return np.asarray(np.exp(np.cumsum(np.vstack([np.zeros(scenarios), steps]), axis=0))[due])
+    return np.asarray(np.exp(np.cumsum(np.vstack([np.zeros(scenarios), steps]), axis=0)))
 
 
-def inflated(triangle: Triangle, real: FloatArray, prices: FloatArray) -> FloatArray:
-    """Scenarios in today's prices as the amounts that would be paid, after the triangle's own."""
-    future = (due_periods(triangle, real.shape[1]) > 0)[..., None]
-    payments = np.where(future, np.diff(real, axis=1, prepend=0) * prices, 0)
-    known = np.full(real.shape[:2], np.nan)
-    known[:, : triangle.cumulative.shape[1]] = triangle.cumulative
-    paid = triangle.latest[:, None, None] + payments.cumsum(axis=1)
-    return np.where(future, paid, known[..., None])
+def inflated(triangle: Triangle, cells: FloatArray, prices: FloatArray) -> FloatArray:
+    """Scenarios in today's prices as the amounts that would be paid, changed in place."""
+    due, last = due_periods(triangle, cells.shape[1]), triangle.cumulative.shape[1]
+    for amounts, known, periods, age in zip(
+        cells, triangle.cumulative, due, triangle.ages, strict=True
+    ):
+        payments = np.diff(amounts[age - 1 :], axis=0) * prices[periods[age:]]
+        amounts[:last] = known[:, None]
+        amounts[age:] = known[age - 1] + payments.cumsum(axis=0)
+    return cells
 
 
-def inflation_notice(inflation: Inflation) -> str:
-    """The assumption in a sentence."""
-
-    def shown(rates: float | Sequence[float]) -> str:
-        return ", ".join(f"{100 * rate:g}%" for rate in np.atleast_1d(rates))
-
-    doubt = f" ± {shown(inflation.sd)}" if inflation.sd else ""
-    future = f"Future payments grow by {shown(inflation.future)}{doubt} a year"
-    if not np.any(inflation.past):
-        return f"{future}, on top of the inflation that the triangle holds."
-    return (
-        f"{future}, in place of a past {shown(inflation.past)}. Factors, tail and loss ratios are "
-        "in today's prices. The model is fitted to the restated amounts, so even the same rate in "
-        "past and future can move the reserve by a few per cent, and the SCR by more."
-    )
+def past_only(inflation: Inflation) -> Inflation | None:
+    """The part of it that bears on the fit."""
+    return replace(inflation, future=0.0, sd=0.0) if np.any(inflation.past) else None
 
 
-def double_count_warnings(inflation: Inflation, options: Sequence[str]) -> list[str]:
-    """A warning if these options, which are usually set from nominal amounts, meet past rates."""
+def past_inflation_notices(inflation: object) -> list[str]:
+    """What is taken out of the triangle, in a sentence."""
+    if not (isinstance(inflation, Inflation) and np.any(inflation.past)):
+        return []
+    return [
+        f"Past inflation of {_shown(inflation.past)} a year is taken out, so factors, tail and "
+        "loss ratios are in today's prices. The model is fitted to the restated amounts, so even "
+        "the same rate in past and future can move the reserve by a few per cent, and the SCR by "
+        "more."
+    ]
+
+
+def _notices(inflation: Inflation, _line: Projects, _draws: Draws) -> list[str]:
+    if inflation == past_only(inflation):
+        return []
+    doubt = f" ± {_shown(inflation.sd)}" if inflation.sd else ""
+    future = f"Future payments grow by {_shown(inflation.future)}{doubt} a year"
+    if np.any(inflation.past):
+        return [f"{future}, in place of a past {_shown(inflation.past)}."]
+    return [f"{future}, on top of the inflation that the triangle holds."]
+
+
+def _shown(rates: float | Sequence[float]) -> str:
+    return ", ".join(f"{100 * rate:g}%" for rate in np.atleast_1d(rates))
+
+
+def _warnings(inflation: Inflation, line: Projects, _draws: Draws) -> list[str]:
+    """A warning if options that are usually set from nominal amounts meet past rates."""
+    tail = line.options.get("tail")
+    options = ["tail"] if tail and tail.factor and not adds_nothing(tail) else []
+    options += [name for name in ("selected", "loss_ratio") if name in line.options]
     if not (options and np.any(inflation.past)):
         return []
     return [
@@ -188,3 +215,21 @@ def _log_steps(rates: FloatArray, periods: int, triangle: Triangle) -> FloatArra
     """The growth of the log index over each development period, from yearly rates."""
     years = np.arange(periods) * triangle.development_months // 12
     return np.log1p(rates[np.minimum(years, len(rates) - 1)]) * triangle.development_months / 12
+
+
+def _applied(inflation: Inflation, future: Futures, block: Judging) -> Futures:
+    triangle, shape = block.line.triangle, future.amounts.shape
+    prices = future_prices(inflation, triangle, shape, stream_for("systemic", block.rng))
+    due = due_periods(triangle, shape[1])
+    nominal = future._replace(amounts=inflated(triangle, future.amounts, prices))
+    return nominal.with_gaps(lambda gap, at: gap(at) * prices[due[np.arange(len(at)), at]])
+
+
+KIND = JudgementKind(
+    Inflation,
+    "stated inflation",
+    applied=_applied,
+    notices=_notices,
+    warnings=_warnings,
+    hides_news=lambda inflation: inflation.sd > 0,
+)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from bayesreserve.errors import (
     check_weight,
     listed,
 )
-from bayesreserve.runtime.arrays import FloatArray, IntArray
+from bayesreserve.judgement.kind import JudgementKind
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle, has_business, valuation_month
 
 _HINT = "Write 70% as 0.7."
-Advance = Callable[[FloatArray, IntArray, int], FloatArray]
-"""From some origins' amounts at the start of a step to those at its end."""
 
 
 @dataclass(frozen=True)
@@ -126,54 +126,37 @@ def for_origins(loss_ratio: LossRatio, is_kept: Callable[[str], bool]) -> LossRa
     return replace(loss_ratio, expected=ratios)
 
 
-@dataclass(frozen=True, eq=False)
-class PriorUltimates:
-    """A prior loss ratio, for one block of scenarios.
+def prior_in_block(
+    loss_ratio: LossRatio, triangle: Triangle, factors: FloatArray, rng: np.random.Generator | None
+) -> PriorUltimates:
+    """Under factors of shape (step, scenario), the last of which leads to the ultimate.
 
-    Attributes
-    ----------
-    weights, ultimates
-        By origin, its weight, and the ultimate that it implies.
-    to_ultimate
-        The factor from each column, and from each step beyond the last: (column, scenario).
+    With no generator, at the means.
     """
+    weights, expected = prior_ultimates(loss_ratio, triangle)
+    factors = factors if rng else factors.mean(axis=1, keepdims=True)
+    errors = loss_ratio_errors(loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
+    to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
+    return PriorUltimates(weights, np.outer(expected, errors), to_ultimate, errors)
 
-    weights: FloatArray
-    ultimates: FloatArray
-    to_ultimate: FloatArray
 
-    @classmethod
-    def of(
-        cls,
-        loss_ratio: LossRatio,
-        triangle: Triangle,
-        factors: FloatArray,
-        rng: np.random.Generator | None,
-    ) -> Self:
-        """Under factors of shape (step, scenario), the last of which leads to the ultimate.
+def loss_ratio_weights(options: Mapping[str, Any], triangle: Triangle) -> FloatArray:
+    """By origin, the weight of any loss ratio among these options."""
+    if loss_ratio := options.get("loss_ratio"):
+        return prior_ultimates(loss_ratio, triangle)[0]
+    return np.zeros(len(triangle.origins))
 
-        With no generator, at the means.
-        """
-        weights, expected = prior_ultimates(loss_ratio, triangle)
-        factors = factors if rng else factors.mean(axis=1, keepdims=True)
-        errors = loss_ratio_errors(loss_ratio, factors.shape[1], rng) if rng else np.ones(1)
-        to_ultimate = np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 0.01)
-        return cls(weights, np.outer(expected, errors), to_ultimate)
 
-    def growing(self, advance: Advance) -> Advance:
-        """A step of a model of link ratios, which then grows from the blended amounts."""
+def _by_origin(given: Any) -> LossRatio | None:
+    return LossRatio(given) if hasattr(given, "items") and "expected" not in given else None
 
-        def from_blended(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-            base = self.blended(amounts, origins, step)
-            return amounts + advance(base, origins, step) - base
 
-        return from_blended if self.weights.any() else advance
-
-    def blended(
-        self, amounts: FloatArray, origins: IntArray, column: int, per_unit: Any = 1.0
-    ) -> FloatArray:
-        """Towards what the prior ultimates imply, at so much for each unit reached by then."""
-        if not self.weights.any():
-            return amounts
-        implied = per_unit * self.ultimates[origins] / self.to_ultimate[column]
-        return np.asarray(amounts + self.weights[origins, None] * (implied - amounts))
+KIND = JudgementKind(
+    LossRatio,
+    "a prior loss ratio",
+    notices=lambda option, line, _: [loss_ratio_notice(option, line.real)],
+    warnings=lambda _, line, _draws: premium_warnings(
+        line.real, loss_ratio_weights(line.options, line.real)
+    ),
+    in_full=_by_origin,
+)

@@ -5,6 +5,7 @@ year's claims tell as much about the later years as they did.
 """
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,26 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 SCALE, SHIFT = "selection_scale", "selection_shift"
+_Base = Callable[[FloatArray, IntArray, int], FloatArray]
 
 
-def moments(blocks: Iterable[FloatArray]) -> tuple[FloatArray, FloatArray]:
-    """The mean of the simulated cells, and the standard deviation of each origin's last."""
-    sums, ultimates = zip(*((x.sum(axis=-1), x[:, -1].copy()) for x in blocks), strict=True)
+class CellMoments(NamedTuple):
+    """The mean of a model's own cells, and the standard deviation of each origin's last."""
+
+    mean: FloatArray
+    deviations: FloatArray
+
+
+def block_sums(cells: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """What ``moments`` needs of a block of completed triangles."""
+    return cells.sum(axis=-1), cells[:, -1].copy()
+
+
+def moments(blocks: Iterable[tuple[FloatArray, FloatArray]]) -> CellMoments:
+    """From the ``block_sums`` of some scenarios."""
+    sums, ultimates = zip(*blocks, strict=True)
     last = np.hstack(ultimates)
-    return np.sum(sums, axis=0) / last.shape[1], last.std(axis=1)
+    return CellMoments(np.sum(sums, axis=0) / last.shape[1], last.std(axis=1))
 
 
 def selected_cells(
@@ -26,13 +40,14 @@ def selected_cells(
     mean: FloatArray,
     draws: Draws,
     weights: FloatArray,
-    base: Callable[[FloatArray, IntArray, int], FloatArray],
+    base: _Base,
+    own_base: _Base,
 ) -> FloatArray:
     """The expected cells once each step has so much weight on its selected factor.
 
     ``weights`` are by step, or by origin and step. ``mean`` holds the model's own cells. ``base``
     gives what some origins' amounts grow from at a step, and the model's part of an increment stays
-    in proportion to that.
+    in proportion to that. ``own_base`` gives what they grew from in the model's own cells.
     """
     factors = draws["factor"].mean(axis=-1)
     fitted = factors - draws["selection"][:, 0] if "selection" in draws else factors
@@ -40,9 +55,8 @@ def selected_cells(
     selected_growth = factors[:, None] - 1 - (1 - weights) * (fitted[:, None] - 1)
 
     def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-        now, before = (
-            base(reached, origins, step) for reached in (amounts, mean[origins, step, None])
-        )
+        now = base(amounts, origins, step)
+        before = own_base(mean[origins, step, None], origins, step)
         relative = np.divide(now, before, out=np.ones_like(now), where=before > 0)
         fitted_part = (
             (1 - weights[origins, step]) * np.diff(mean[origins, step : step + 2]) * relative
@@ -75,11 +89,19 @@ def recentring(
     return {SCALE: np.where(future, scale, 1.0), SHIFT: shift}
 
 
-def recentred(triangle: Triangle, cells: FloatArray, draws: Draws) -> FloatArray:
-    """Completed triangles of shape (origin, development, scenario), moved in place."""
-    for origin_cells, scale, shift, age in zip(
-        cells, draws[SCALE], draws[SHIFT], triangle.ages, strict=True
+def recentred(triangle: Triangle, cells: FloatArray, tables: Draws) -> FloatArray:
+    """Completed triangles of shape (origin, column, scenario), moved in place.
+
+    Any columns beyond the triangle's last keep their increments.
+    """
+    columns = triangle.cumulative.shape[1]
+    for amounts, scale, shift, age in zip(
+        cells, tables[SCALE], tables[SHIFT], triangle.ages, strict=True
     ):
-        moves = scale[age - 1 :] * np.diff(origin_cells[age - 1 :], axis=0) + shift[age - 1 :]
-        origin_cells[age:] = origin_cells[age - 1] + moves.cumsum(axis=0)
+        if age < columns:
+            amounts[columns:] -= amounts[columns - 1]
+            future, latest = amounts[age:columns], amounts[age - 1, 0]
+            future *= scale[-1]
+            future += (1 - scale[-1]) * latest + shift[age - 1 :].cumsum(axis=0)
+            amounts[columns:] += amounts[columns - 1]
     return cells

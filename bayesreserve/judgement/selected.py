@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_weight, listed
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.judgement.kind import JudgementKind, Projects
+from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.triangle import Triangle, column_ages, ratio_frame, step_labels
 
 _FAR = 1.5  # times the highest link ratio
@@ -158,3 +159,37 @@ def factors_by_step(selected: Selected) -> Mapping[Any, float]:
         return selected.factors
     factors = selected.factors or [b / a for a, b in pairwise(selected.pattern or ())]
     return {f"{j}-{j + 1}": factor for j, factor in enumerate(factors, start=1)}
+
+
+def selection_variables(selected: Selected, line: Projects, draws: Draws, _rng: Any) -> Draws:
+    """The factors after the selection, and what it adds to them: (step, draw)."""
+    factors = draws["factor"]
+    selection = shifts(selected, line.triangle, factors)[:, None]
+    return {"factor": factors + selection, "selection": selection + 0 * factors}
+
+
+def as_fitted(draws: Draws) -> Draws:
+    """With the factors as they were before any selection."""
+    if "selection" not in draws:
+        return draws
+    return {**draws, "factor": draws["factor"] - draws["selection"]}
+
+
+def _refuse_bare_factors(given: Any) -> None:
+    if hasattr(given, "items") and any("-" in str(step) for step, _ in given.items()):
+        raise InputError(
+            'selected: give the factors with a weight, as in Selected({"1-2": 2.1}, weight=1), or '
+            "in TOML as selected = { factors = { 1-2 = 2.1 }, weight = 1 }."
+        )
+
+
+KIND = JudgementKind(
+    Selected,
+    "selected factors",
+    variables=selection_variables,
+    notices=lambda option, line, _: selection_notices(option, line.triangle),
+    warnings=lambda option, line, _: selection_warnings(option, line.triangle),
+    in_full=_refuse_bare_factors,
+    short_forms="",
+    hides_news=lambda _: False,
+)

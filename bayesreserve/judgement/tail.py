@@ -98,6 +98,11 @@ class Tail:
         return self.factor is None or self.on == "incurred"
 
 
+def keeps_case_reserves(tail: Tail | None) -> bool:
+    """Whether those that are open at the last column stay in the reserve."""
+    return tail is None or tail._keeps_case_reserves  # noqa: SLF001
+
+
 def check_measure(tail: Tail | None, triangle: Triangle, method: str) -> None:
     """For a method that projects the triangle's measure alone, refuse a tail on another."""
     if tail and tail.on and tail.on != triangle.measure:
@@ -188,19 +193,6 @@ def expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
 def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
     """Of shape (step, scenario). Their product is the tail factor."""
     return np.maximum(draws["tail"], 0.01) ** tail_shares(tail, triangle, draws)
-
-
-def with_growth(amounts: FloatArray, last: int, growth: FloatArray) -> FloatArray:
-    """Cumulative amounts with a tail's growth added to whatever they hold beyond column ``last``.
-
-    ``growth`` is cumulative too. Both are of shape (origin, column or step, scenario).
-    """
-    columns = max(amounts.shape[1], last + 1 + growth.shape[1])
-    amounts = np.pad(amounts, ((0, 0), (0, columns - amounts.shape[1]), (0, 0)), "edge")
-    if steps := growth.shape[1]:
-        amounts[:, last + 1 : last + 1 + steps] += growth
-        amounts[:, last + 1 + steps :] += growth[:, -1:]
-    return amounts
 
 
 def tail_after(tail: Tail, shares: FloatArray, months: int, period: int) -> Tail | None:

@@ -1,18 +1,15 @@
 """What a model is: it samples its posterior and simulates future cells, and nothing more."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
 
 from bayesreserve.choices import Measure
-from bayesreserve.classical.incurred_checks import unit_warnings
-from bayesreserve.classical.influence import influence_warnings
-from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.errors import InputError, check_between, check_count, check_type
+from bayesreserve.judgement.future import Futures
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
@@ -232,15 +229,11 @@ class NextDiagonal(NamedTuple):
     ultimates
         From draws with their ``UNIFORMS``, and a generator, to what all origins cost in the end.
         Like ``news`` it leaves judgement out, so that two judgements share their scenarios.
-    is_exact
-        Whether the cells that ``simulate`` makes tell all that these do. Only then can scenarios
-        be picked by these without biasing a regression on those.
     """
 
     shape: tuple[int, ...]
     news: Callable[[Draws], Callable[[FloatArray], FloatArray]]
     ultimates: Callable[[Draws, np.random.Generator], FloatArray]
-    is_exact: bool
 
 
 def develop(
@@ -314,12 +307,50 @@ def constants(draws: xr.Dataset) -> dict[str, FloatArray]:
     }
 
 
+class Picked(Mapping[str, FloatArray]):
+    """Some of the flattened draws, and the constants. Each is gathered when first asked for."""
+
+    def __init__(self, draws: Draws, chosen: IntArray) -> None:
+        self._draws, self._chosen, self._gathered = draws, chosen, dict[str, FloatArray]()
+
+    def __getitem__(self, name: str) -> FloatArray:
+        if name not in self._gathered:
+            values = self._draws[name]
+            if values.shape[-1] > 1:
+                is_alike = not values.strides[-1]  # in all draws, which `take` would first copy
+                source = values[..., :1] if is_alike else values
+                values = source.take(self._chosen, axis=-1, mode="clip")
+            self._gathered[name] = values
+        return self._gathered[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._draws
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._draws)
+
+    def __len__(self) -> int:
+        return len(self._draws)
+
+
 def picked(draws: Draws, chosen: IntArray) -> Draws:
-    """These of the flattened draws, and the constants."""
-    return {
-        name: values.take(chosen, axis=-1) if values.shape[-1] > 1 else values
-        for name, values in draws.items()
-    }
+    """The same as a dictionary, as a user's own model is given it."""
+    return dict(Picked(draws, chosen))
+
+
+def with_variables(draws: xr.Dataset, added: Draws, origins: Sequence[int | str]) -> xr.Dataset:
+    """With flattened variables that are scalars or by step, and constants by origin and step."""
+    shape, axes = (draws.sizes["chain"], draws.sizes["draw"]), ("chain", "draw", "development")
+    if "factor" in draws:
+        axes = draws["factor"].dims  # type: ignore[assignment]
+    for name, values in added.items():
+        if values.ndim == 3:
+            draws = draws if "origin" in draws.coords else draws.assign_coords(origin=[*origins])
+            draws = draws.assign_coords({name: (("origin", axes[2]), values[..., 0], CONSTANT)})
+        else:
+            by_chain = values.T.reshape(*shape, *values.shape[:-1])
+            draws = draws.assign({name: (axes[: by_chain.ndim], by_chain)})
+    return draws
 
 
 def labelled(
@@ -338,63 +369,6 @@ def labelled(
     chains, length = draws["factor"].shape[:2]
     labels = {name: list(values) for name, values in coordinates.items()}
     return xr.Dataset(variables, {"chain": range(chains), "draw": range(length), **labels})
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class FittedModel:
-    """A model with its posterior for one triangle.
-
-    Attributes
-    ----------
-    sampling
-        The settings of the run that was kept.
-    retried
-        Whether a first run failed its diagnostics.
-    """
-
-    model: Model
-    triangle: Triangle
-    posterior: Posterior
-    diagnostics: Diagnostics
-    sampling: Sampling
-    retried: bool
-    seed: int
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the fit."""
-        if self.diagnostics.passed:
-            return (*self.triangle.warnings, *self._doubts)
-        even = ", even with more careful settings" if self.retried else ""
-        return (
-            f"The fit is poor{even}: {'; '.join(self.diagnostics.problems)}. Do not rely on its "
-            "figures. Check the triangle for errors, run longer chains or try another model.",
-            *self.triangle.warnings,
-            *self._doubts,
-        )
-
-    @cached_property
-    def _doubts(self) -> tuple[str, ...]:
-        """Those of the data, and then the model's own."""
-        model, triangle = self.model, self.triangle
-        left_out = np.zeros(triangle.link_ratios.shape, dtype=bool)
-        if excluded := getattr(model, "_excluded", None):
-            left_out, _ = excluded(triangle)
-        return (
-            *unit_warnings(triangle),
-            *influence_warnings(triangle, left_out),
-            *getattr(model, "_doubts", lambda *_: ())(triangle, self.posterior.draws),
-        )
-
-    @property
-    def notices(self) -> tuple[str, ...]:
-        """What the reader and the model assumed or left out."""
-        mended = ["The first fit failed its diagnostics; a longer, more careful one passed."]
-        return (
-            *self.triangle.notices,
-            *self.posterior.notices,
-            *(mended if self.retried and self.diagnostics.passed else []),
-        )
 
 
 def checked_posterior(posterior: Posterior, model: Model, triangle: Triangle) -> Posterior:
@@ -421,3 +395,28 @@ def _classical_residuals(triangle: Triangle) -> FloatArray:
     volumes = weights.sum(axis=0)
     factors = np.nansum(weights * ratios, axis=0) / np.where(volumes > 0, volumes, np.nan)
     return (ratios - factors) * np.sqrt(weights / weights.max(initial=np.finfo(float).tiny))
+
+
+def checked_future(cells: Sequence[Cells], model: Model, triangle: Triangle, count: int) -> Futures:
+    """Check so many scenarios that a model hands back, as it may be a user's own."""
+    place = f'{triangle.name}: model "{model.name}", simulate'
+    if not (isinstance(cells, Sequence) and all(isinstance(measure, Cells) for measure in cells)):
+        raise InputError(f"{place}: return a list of Cells, as in [br.models.develop(...)].")
+    by_key = {(measure.line, measure.measure): measure.cumulative for measure in cells}
+    amounts = by_key.pop((triangle.name, triangle.measure), np.empty(0))
+    (origins, columns), shape = triangle.cumulative.shape, amounts.shape
+    if len(shape) != 3 or shape[::2] != (origins, count) or shape[1] < columns:
+        raise InputError(
+            f"{place}: give this line's {triangle.measure} Cells, of shape (origin, "
+            f"development, scenario) = ({origins}, {columns} or more, {count})."
+        )
+    latest = amounts[np.arange(origins), triangle.ages - 1]
+    if not np.allclose(
+        [latest.min(axis=1), latest.max(axis=1)], triangle.latest, rtol=1e-9, atol=0
+    ):
+        raise InputError(f"{place}: the known cells must keep their amounts.")
+    gaps = {
+        key: other[:origins].take(range(shape[1]), axis=1, mode="clip") - amounts
+        for key, other in by_key.items()
+    }
+    return Futures.of(amounts, gaps)

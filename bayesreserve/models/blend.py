@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,19 +13,28 @@ import xarray as xr
 
 from bayesreserve.choices import BLEND
 from bayesreserve.errors import InputError, as_tuple, check_not_negative, listed
-from bayesreserve.judgement.options import given_judgement
+from bayesreserve.judgement.stage import Streams
 from bayesreserve.models.base import (
     Cells,
-    FittedModel,
     Model,
     Posterior,
     Replicates,
     Sampling,
     checked_posterior,
 )
-from bayesreserve.models.judged import JudgedModel, shared_change
-from bayesreserve.models.registry import distinct_labels, model_from, resolve_model
+from bayesreserve.models.fitted_model import FittedModel, sampled_of
+from bayesreserve.models.judged import (
+    NO_JUDGEMENT,
+    JudgedModel,
+    fitted_together,
+    given_judgement,
+    line_model,
+    without_future,
+)
+from bayesreserve.models.line_model import LineModel, SharesChange
+from bayesreserve.models.registry import distinct_labels, model_from, resolve_model, revised_model
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
+from bayesreserve.runtime.notices import Notice
 from bayesreserve.triangle import MEASURES, Triangle, step_labels
 
 _EXAMPLE = (
@@ -32,7 +43,7 @@ _EXAMPLE = (
 )
 
 
-class _Member(NamedTuple):
+class Member(NamedTuple):
     """Its variables stand among the blend's under its label, as ``odp.factor`` does."""
 
     label: str
@@ -41,13 +52,16 @@ class _Member(NamedTuple):
 
     @property
     def prefix(self) -> str:
+        """That of its variables' names."""
         return re.sub(r"\W", "_", self.label) + "."
 
     def prefixed(self, draws: xr.Dataset) -> xr.Dataset:
+        """Its draws as the blend holds them."""
         names = {*draws.variables, *draws.dims} - {"chain", "draw"}
         return draws.rename({name: f"{self.prefix}{name}" for name in names})
 
     def posterior(self, draws: xr.Dataset) -> xr.Dataset:
+        """Its own among the blend's."""
         ours = draws.drop_vars(
             [n for n in draws.variables if n not in ("chain", "draw") and not self._has(n)]
         )
@@ -55,7 +69,12 @@ class _Member(NamedTuple):
         return ours.rename({name: str(name).removeprefix(self.prefix) for name in names})
 
     def draws(self, draws: Draws) -> Draws:
+        """The same of flattened ones."""
         return {n.removeprefix(self.prefix): x for n, x in draws.items() if self._has(n)}
+
+    def stream(self, streams: Streams, option: str) -> np.random.Generator:
+        """Its own generator for a kind of judgement."""
+        return streams(self.prefix + option)
 
     def _has(self, name: object) -> bool:
         return str(name).startswith(self.prefix)
@@ -76,8 +95,9 @@ class Blend(JudgedModel):
         ``fit`` takes it. The weights must add up to 1.
     tail, selected, loss_ratio, inflation
         Your judgement on the future, as for ``Hierarchical``. An option goes to each of the models
-        that does not have it set. A rate of inflation is an ``Inflation`` for all of them, so it
-        comes on top of a ``ptf`` model's trend. By default there is none.
+        that does not have it set, a model of your own included. A rate of inflation is an
+        ``Inflation`` for all of them, so it comes on top of a ``ptf`` model's trend. By default
+        there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
         What to leave out of each model's fit, in the same way. By default nothing is.
 
@@ -102,7 +122,7 @@ class Blend(JudgedModel):
             raise InputError(f"blend: the weights add up to {total:g}, not 1. Write 60% as 0.6.")
         object.__setattr__(self, "models", pairs)
         for member in self._members:
-            if not can_be_blended(member.model):
+            if fitted_together(member.model):
                 raise InputError(
                     f"blend: the {member.label} model is fitted with other lines, and a blend fits "
                     "each line alone. Leave out pooled or composite."
@@ -133,25 +153,15 @@ class Blend(JudgedModel):
         evenly = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(count) + 0.5) / count)
         chosen = rng.permutation(evenly).reshape(shape)
         draws = xr.Dataset({"member": (("chain", "draw"), 1.0 * chosen)})
-        factors, steps = [p.draws.get("factor") for p in posteriors], step_labels(triangle)
-        if all(factor is not None and factor.shape == (*shape, len(steps)) for factor in factors):
-            factor = np.take_along_axis(np.array(factors), chosen[None, ..., None], axis=0)[0]
-            draws["factor"] = ("chain", "draw", "development"), factor
-            draws = draws.assign_coords(development=steps)
+        draws = with_factor(draws, posteriors, triangle)
         notices = [f"The blend is {listed([f'{m.weight:.0%} {m.label}' for m in members], 20)}."]
-        models_by_notice: dict[str, list[str]] = {}
         for member, posterior in zip(members, posteriors, strict=True):
             if (posterior.draws.sizes["chain"], posterior.draws.sizes["draw"]) != shape:
                 raise InputError(f"blend: {member.label} must take the draws that Sampling asks.")
             draws = draws.merge(
                 member.prefixed(posterior.draws), compat="override", join="override"
             )
-            for notice in posterior.notices:
-                models_by_notice.setdefault(notice, []).append(member.label)
-        notices += [
-            notice if len(labels) == len(members) else f"In {listed(labels)}: {notice}"
-            for notice, labels in models_by_notice.items()
-        ]
+        notices += _named(members, [posterior.notices for posterior in posteriors])
         diverged = [p.statistics["diverging"] for p in posteriors if "diverging" in p.statistics]
         statistics = (
             {"diverging": (("chain", "draw"), np.any(diverged, axis=0))} if diverged else {}
@@ -222,72 +232,103 @@ class Blend(JudgedModel):
         return np.where(np.isnan(tables).any(axis=0), np.nan, _mixed(tables, draws))
 
     @property
-    def _members(self) -> list[_Member]:
+    def _members(self) -> list[Member]:
         """Those that have any weight, with the blend's judgement."""
         labels = distinct_labels([model.name for model, _ in self.models])
         return [
-            _Member(label, self._judging(model), weight)
+            Member(label, self._judging(model), weight)
             for label, (model, weight) in zip(labels, self.models, strict=True)
             if weight
         ]
 
-    def _fits(self, fit: FittedModel) -> list[FittedModel]:
-        """Each member's part of the blend's fit."""
-        return [
-            replace(fit, model=m.model, posterior=Posterior(m.posterior(fit.posterior.draws)))
-            for m in self._members
-        ]
+    def _on(self, triangle: Triangle) -> LineModel:
+        lines = [(member, line_model(member.model, triangle)) for member in self._members]
+        return _BlendLine(self, triangle, NO_JUDGEMENT, self._project, lines, judges_itself=True)
 
-    def _of(self, models: Sequence[Model]) -> "Blend":
-        """With these in the place of its members."""
-        members = self._members
-        if list(models) == [member.model for member in members]:
-            return self
-        return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
-
-    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
-        doubts = [
-            doubt
-            for member in self._members
-            if isinstance(member.model, JudgedModel)
-            for doubt in member.model._doubts(triangle, member.posterior(draws))
-        ]
-        return [*dict.fromkeys(doubts)]
-
-    def _excluded(self, triangle: Triangle) -> tuple[BoolArray, list[str]]:
-        """Those of the model with most weight, whose residuals it has too."""
-        model = max(self._members, key=lambda member: member.weight).model
-        return (
-            model._excluded(triangle)
-            if isinstance(model, JudgedModel)
-            else super()._excluded(triangle)
-        )
+    def _without_future(self) -> Model:
+        models = [(without_future(self._judging(m)), weight) for m, weight in self.models]
+        return replace(self, models=models, **vars(NO_JUDGEMENT))
 
     def _judging(self, model: Model) -> Model:
-        options = given_judgement(self)
-        if options and not isinstance(model, JudgedModel):
-            raise InputError(
-                f"blend, {listed(options)}: the {model.name} model is your own, and takes no "
-                "judgement. Give it to each of the other models."
+        own = given_judgement(model)
+        return revised_model(
+            model, {n: x for n, x in given_judgement(self).items() if n not in own}
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _BlendLine(LineModel):
+    """Each of its models is judged alone."""
+
+    lines: Sequence[tuple[Member, LineModel]]
+
+    @property
+    def left_out(self) -> BoolArray:
+        """Those of the model with most weight, whose residuals it has too."""
+        return max(self.lines, key=lambda pair: pair[0].weight)[1].left_out
+
+    def check(self) -> None:
+        for _, line in self.lines:
+            line.check()
+
+    def judged(self, sampled: Posterior, streams: Streams, *, whole: bool = False) -> Posterior:
+        if not any(line.options or isinstance(line, _BlendLine) for _, line in self.lines):
+            return sampled
+        draws, parts = sampled.draws, []
+        for member, line in self.lines:
+            own = Posterior(member.posterior(sampled.draws))
+            parts.append(line.judged(own, partial(member.stream, streams), whole=True))
+            draws = member.prefixed(parts[-1].draws).merge(
+                draws, compat="override", join="override"
             )
-        return replace(model, **options | given_judgement(model)) if options else model  # type: ignore[type-var]
+        notices = _named([member for member, _ in self.lines], [part.notices for part in parts])
+        draws = with_factor(draws, parts, self.triangle)
+        return replace(sampled, draws=draws, notices=[*sampled.notices, *notices])
 
-    def _with_and_without_shared_change(
-        self, triangle: Triangle, draws: xr.Dataset
-    ) -> Iterator[xr.Dataset]:
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        by_member = [line.notices(member.posterior(draws)) for member, line in self.lines]
+        return _named([member for member, _ in self.lines], by_member)
+
+    def warnings(self, draws: xr.Dataset) -> list[Notice]:
+        return [x for member, line in self.lines for x in line.warnings(member.posterior(draws))]
+
+    def as_fitted(self, model: Model) -> Model:
+        pairs = zip(self.lines, members_of(model), strict=True)
+        return with_members(model, [line.as_fitted(other.model) for (_, line), other in pairs])
+
+    def with_and_without_shared_change(self, draws: Draws) -> list[Draws]:
         sharing = [
-            [*map(member.prefixed, pair)]
-            for member in self._members
-            if (pair := shared_change(member.model, triangle, member.posterior(draws)))
+            [{member.prefix + name: x for name, x in part.items()} for part in pair]
+            for member, line in self.lines
+            if isinstance(line, SharesChange)
+            and (pair := line.with_and_without_shared_change(member.draws(draws)))
         ]
-        for parts in zip(*sharing, strict=True):
-            yield draws.assign({name: x for part in parts for name, x in part.items()})
+        return [dict(ChainMap(*parts)) for parts in zip(*sharing, strict=True)]
 
 
-def can_be_blended(model: Model) -> bool:
-    """Whether it fits each line alone."""
-    together = getattr(model, "pooled", False) or getattr(model, "composite", False)
-    return not (isinstance(model, JudgedModel) and together)
+def with_factor(
+    draws: xr.Dataset, posteriors: Sequence[Posterior], triangle: Triangle
+) -> xr.Dataset:
+    """With the factors of each draw's own model, if every model has them."""
+    chosen, steps = draws["member"].to_numpy().astype(int), step_labels(triangle)
+    factors, shape = [p.draws.get("factor") for p in posteriors], (*chosen.shape, len(steps))
+    if not all(factor is not None and factor.shape == shape for factor in factors):
+        return draws
+    factor = np.take_along_axis(np.array(factors), chosen[None, ..., None], axis=0)[0]
+    mixed = draws.assign(factor=(("chain", "draw", "development"), factor))
+    return mixed.assign_coords(development=steps)
+
+
+def _named(members: Sequence[Member], notices: Sequence[Sequence[str]]) -> list[str]:
+    """Each notice once, with the models that it concerns unless that is all of them."""
+    labels: dict[str, list[str]] = {}
+    for member, own in zip(members, notices, strict=True):
+        for notice in own:
+            labels.setdefault(notice, []).append(member.label)
+    return [
+        notice if len(names) == len(members) else f"In {listed(names)}: {notice}"
+        for notice, names in labels.items()
+    ]
 
 
 def _weighted(entry: Any) -> tuple[Model, float]:
@@ -309,8 +350,32 @@ def _mixed(tables: Sequence[FloatArray], draws: Draws) -> FloatArray:
     return mixed
 
 
+def members_of(model: Model) -> list[Member]:
+    """Those of a blend that have any weight, with its judgement. Any other model has none."""
+    return model._members if isinstance(model, Blend) else []  # noqa: SLF001
+
+
+def with_members(blend: Model, models: Sequence[Model]) -> Model:
+    """The blend with these in the place of its members."""
+    members = members_of(blend)
+    if list(models) == [member.model for member in members]:
+        return blend
+    return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
+
+
+def for_each_model(model: Model, change: Callable[[Model], Model]) -> Model:
+    """A model after this change, which a blend passes on to its members."""
+    if members := members_of(model):
+        return with_members(model, [for_each_model(member.model, change) for member in members])
+    return change(model)
+
+
 def member_fits(fit: FittedModel) -> list[FittedModel]:
     """The fit of each model in a blend, or else the fit itself."""
-    if not isinstance(fit.model, Blend):
-        return [fit]
-    return [inner for member in fit.model._fits(fit) for inner in member_fits(member)]
+    fits = []
+    for member in members_of(fit.model):
+        judged, sampled = (
+            Posterior(member.posterior(x.draws)) for x in (fit.posterior, sampled_of(fit))
+        )
+        fits += member_fits(replace(fit, model=member.model, posterior=judged, _sampled=sampled))
+    return fits or [fit]

@@ -13,13 +13,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import xarray as xr
 
 from bayesreserve.errors import InputError, check_between, listed
-from bayesreserve.judgement.loss_ratio import PriorUltimates
+from bayesreserve.judgement.future import Futures
 from bayesreserve.judgement.options import EXCLUSIONS
-from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.models.base import Posterior, Sampling, develop, labelled
 from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
@@ -86,7 +87,7 @@ class CSR(JudgedModel):
             The draws of Meyers' ``logelr``, ``alpha``, ``beta``, ``gamma`` and ``sigma``, and of
             ``factor``, the newest origin's development factors.
         """
-        triangle = self._in_todays_prices(triangle)
+        given, triangle = triangle, self._in_todays_prices(triangle)
         logs = np.log(self._floored(triangle))
         data, (origins, columns) = _sampler_data(triangle, logs), logs.shape
         start: dict[str, Any] = {"gamma": 0.0, "by_origin": np.zeros(origins)}
@@ -110,7 +111,7 @@ class CSR(JudgedModel):
             statistics,
             self._notices(triangle),
         )
-        return self._with_judgement(triangle, posterior, rng)
+        return self._with_judgement(given, posterior, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
         """Draw the parameters from Meyers' vague priors.
@@ -141,9 +142,8 @@ class CSR(JudgedModel):
         draws: Draws,
         prior: PriorUltimates,
         rng: np.random.Generator,
-        *,
         process_risk: bool,
-    ) -> list[Cells]:
+    ) -> Futures:
         """Each future cumulative amount is drawn, whatever the one before it was."""
         means = _log_means(triangle, draws)
 
@@ -152,7 +152,7 @@ class CSR(JudgedModel):
             noise = sigma * rng.standard_normal(amounts.shape) if process_risk else sigma**2 / 2
             return np.exp(means[origins, step + 1] + noise)
 
-        return [develop(triangle, len(draws["gamma"]), advance)]
+        return Futures.of(develop(triangle, len(draws["gamma"]), advance).cumulative)
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """A cumulative amount is drawn afresh, less the one that was observed before it."""
@@ -182,8 +182,8 @@ class CSR(JudgedModel):
         stretch = np.log(self._uplift(triangle))[..., None] - logs
         return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * draws["sigma"]) + stretch
 
-    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
-        return True
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(LineModel, triangle, fills_empty_origins=True)
 
     def _floor(self, triangle: Triangle) -> float:
         return self.floor or _RELATIVE_FLOOR * _average_amount(triangle)

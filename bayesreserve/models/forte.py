@@ -16,10 +16,13 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError, check_between, check_choice, listed, options_from_table
-from bayesreserve.judgement.loss_ratio import PriorUltimates
-from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
-from bayesreserve.models.inputs import is_empty, require_positive_latest, step_starts, unused_ratios
-from bayesreserve.models.judged import JudgedModel, as_fitted
+from bayesreserve.judgement.future import Futures
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.judgement.selected import as_fitted
+from bayesreserve.models.base import Posterior, Sampling, develop, labelled
+from bayesreserve.models.inputs import is_empty, step_starts, unused_ratios
+from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.sampling import nuts
 from bayesreserve.models.sampling.normal_gibbs import NormalHierarchy, gibbs
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
@@ -129,8 +132,7 @@ class Forte(JudgedModel):
         Posterior
             The draws of ``factor``, ``precision``, ``mean_factor`` and ``factor_precision``.
         """
-        triangle = self._in_todays_prices(triangle)
-        require_positive_latest(triangle, self.name, self._loss_ratio_weights(triangle))
+        given, triangle = triangle, self._in_todays_prices(triangle)
         problem = self._problem(triangle)
         if self.sampler == "gibbs":
             draws, statistics = gibbs(problem, sampling, rng), xr.Dataset()
@@ -152,7 +154,7 @@ class Forte(JudgedModel):
             statistics=statistics,
             notices=[*unused_ratios(triangle, ratios), *self._vague_prior_notices(problem, factor)],
         )
-        return self._with_judgement(triangle, posterior, rng)
+        return self._with_judgement(given, posterior, rng)
 
     def _project(
         self,
@@ -160,9 +162,8 @@ class Forte(JudgedModel):
         draws: Draws,
         prior: PriorUltimates,
         rng: np.random.Generator,
-        *,
         process_risk: bool,
-    ) -> list[Cells]:
+    ) -> Futures:
         """Each future link ratio is normal."""
         precisions = np.broadcast_to(draws["precision"], draws["factor"].shape)
 
@@ -174,7 +175,9 @@ class Forte(JudgedModel):
                 ratios = ratios + rng.standard_normal(amounts.shape) / np.sqrt(precision)
             return np.asarray(amounts * ratios)
 
-        return [develop(triangle, precisions.shape[-1], prior.growing(advance))]
+        return Futures.of(
+            develop(triangle, precisions.shape[-1], prior.growing(advance)).cumulative
+        )
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Each increment starts from the amount before it."""
@@ -200,6 +203,9 @@ class Forte(JudgedModel):
         z = (self._fitted_ratios(real)[..., None] - as_fitted(draws)["factor"]) / sigma
         starts = step_starts(real) / self._uplift(triangle)[:, 1:, None]
         return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * sigma * starts)
+
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(LineModel, triangle, needs_positive_latest=True)
 
     def _fitted_ratios(self, triangle: Triangle) -> FloatArray:
         return np.where(self._excluded(triangle)[0], np.nan, triangle.link_ratios)

@@ -9,12 +9,15 @@ import xarray as xr
 from bayesreserve.classical.influence import check_simulable
 from bayesreserve.classical.mack_errors import MackSteps, one_ratio_notices
 from bayesreserve.errors import InputError, listed
-from bayesreserve.judgement.loss_ratio import PriorUltimates
-from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
-from bayesreserve.models.inputs import require_positive_latest, step_starts
+from bayesreserve.judgement.future import Futures
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.models.base import Posterior, Sampling, develop, labelled
+from bayesreserve.models.inputs import step_starts
 from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.sampling.gamma import gamma_draws
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.notices import Notice
 from bayesreserve.triangle import Triangle, step_labels
 
 
@@ -59,8 +62,7 @@ class Mack(JudgedModel):
         Posterior
             The draws of ``factor`` by development step, and ``sigma``, which is the same in all.
         """
-        triangle = self._in_todays_prices(triangle)
-        require_positive_latest(triangle, self.name, self._loss_ratio_weights(triangle))
+        given, triangle = triangle, self._in_todays_prices(triangle)
         left_out, _ = self._excluded(triangle)
         factors, variances, volumes, *_ = MackSteps.of(triangle, left_out)
         sigmas = np.sqrt(variances)
@@ -87,23 +89,10 @@ class Mack(JudgedModel):
             residuals=(triangle.link_ratios - factors) * weights / np.where(sigmas, sigmas, np.nan),
             notices=[*one_ratio_notices(triangle, left_out), *_missing_ratio_notices(triangle)],
         )
-        return self._with_judgement(triangle, posterior, rng)
+        return self._with_judgement(given, posterior, rng)
 
-    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
-        """A saved fit may have sigmas that today's estimate would not give."""
-        doubts = super()._doubts(triangle, draws)
-        if type(self).sample is not Mack.sample:
-            return doubts
-        real = self._in_todays_prices(triangle)
-        sigmas = np.sqrt(MackSteps.of(real, self._excluded(real)[0]).variances)
-        is_other = ~np.isclose(draws["sigma"][0, 0], sigmas, rtol=1e-6, atol=1e-9 * sigmas.max())
-        if is_other.any():
-            doubts.append(
-                "An earlier version saved this fit, and its standard errors, SCR and margins are "
-                f"wrong: the sigma at {listed(np.array(step_labels(triangle))[is_other])} rests on "
-                "link ratios that are excluded. Fit it again."
-            )
-        return doubts
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(_MackLine, triangle, needs_positive_latest=True)
 
     def _project(
         self,
@@ -111,9 +100,8 @@ class Mack(JudgedModel):
         draws: Draws,
         prior: PriorUltimates,
         rng: np.random.Generator,
-        *,
         process_risk: bool,
-    ) -> list[Cells]:
+    ) -> Futures:
         """Each next cumulative amount has mean f C and variance sigma² C."""
 
         def advance(amounts: FloatArray, _origins: IntArray, step: int) -> FloatArray:
@@ -124,12 +112,36 @@ class Mack(JudgedModel):
                 else mean
             )
 
-        return [develop(triangle, draws["factor"].shape[-1], prior.growing(advance))]
+        return Futures.of(
+            develop(triangle, draws["factor"].shape[-1], prior.growing(advance)).cumulative
+        )
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Each increment starts from the amount before it."""
         start = step_starts(triangle)
         return gamma_draws(rng, start * draws["factor"], start * draws["sigma"] ** 2) - start
+
+
+class _MackLine(LineModel):
+    @property
+    def follows_chain_ladder(self) -> bool:
+        return type(self.model) is Mack and not self.options
+
+    def warnings(self, draws: xr.Dataset) -> list[Notice]:
+        """A saved fit may have sigmas that today's estimate would not give."""
+        warnings = super().warnings(draws)
+        if type(self.model).sample is not Mack.sample:
+            return warnings
+        sigmas = np.sqrt(MackSteps.of(self.real, self.left_out).variances)
+        is_other = ~np.isclose(draws["sigma"][0, 0], sigmas, rtol=1e-6, atol=1e-9 * sigmas.max())
+        if is_other.any():
+            text = (
+                "An earlier version saved this fit, and its standard errors, SCR and margins are "
+                f"wrong: the sigma at {listed(np.array(step_labels(self.real))[is_other])} rests "
+                "on link ratios that are excluded. Fit it again."
+            )
+            warnings.append(Notice("misstated", "warning", self.triangle.name, text))
+        return warnings
 
 
 def _missing_ratio_notices(triangle: Triangle) -> list[str]:

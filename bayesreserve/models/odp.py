@@ -12,12 +12,17 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+import xarray as xr
 
 from bayesreserve.classical.mack_errors import column_sums
 from bayesreserve.errors import InputError, listed
-from bayesreserve.judgement.loss_ratio import PriorUltimates
-from bayesreserve.models.base import Cells, Posterior, Sampling, develop, labelled
+from bayesreserve.judgement.future import Futures
+from bayesreserve.judgement.loss_ratio import loss_ratio_weights
+from bayesreserve.judgement.options import excluded_increments
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.models.base import Posterior, Sampling, develop, labelled
 from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.sampling.gamma import gamma_draws
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, calendar_periods, has_business, step_labels
@@ -67,7 +72,7 @@ class ODP(JudgedModel):
             The draws of ``factor`` by development step, of each origin's resampled ``latest``
             amount, and of the ``scale``, which is the same in all.
         """
-        triangle = self._in_todays_prices(triangle)
+        given, triangle = triangle, self._in_todays_prices(triangle)
         fitted = _PoissonFit.of(triangle, self._excluded(triangle)[0], self._no_residual(triangle))
         shape = sampling.chains, sampling.draws
         factors, latest, rejected = _resampled(triangle, fitted, shape[0] * shape[1], rng)
@@ -85,7 +90,7 @@ class ODP(JudgedModel):
             residuals=fitted.residuals[:, 1:] / np.sqrt(fitted.scale or np.nan),
             notices=self._notices(triangle, fitted, rejected),
         )
-        return self._with_judgement(triangle, posterior, rng)
+        return self._with_judgement(given, posterior, rng)
 
     def _project(
         self,
@@ -93,9 +98,8 @@ class ODP(JudgedModel):
         draws: Draws,
         prior: PriorUltimates,
         rng: np.random.Generator,
-        *,
         process_risk: bool,
-    ) -> list[Cells]:
+    ) -> Futures:
         """An increment's mean grows from the resampled amount, and not from earlier noise."""
         expected = draws["latest"].copy()
 
@@ -104,7 +108,7 @@ class ODP(JudgedModel):
             expected[origins] += mean
             return amounts + (_drawn(mean, draws["scale"], rng) if process_risk else mean)
 
-        return [develop(triangle, len(draws["scale"]), advance)]
+        return Futures.of(develop(triangle, len(draws["scale"]), advance).cumulative)
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Each increment is drawn around the mean that a resample gives it."""
@@ -113,32 +117,24 @@ class ODP(JudgedModel):
         unknown = np.isnan(np.diff(triangle.cumulative))[..., None]
         return np.where(unknown, np.nan, _drawn(means, draws["scale"], rng))
 
-    def _tail_sigma(self, triangle: Triangle, draws: Draws) -> float:
-        """A tail's payments have the same scale as the others."""
-        return float(np.sqrt(draws["scale"][0] * abs(draws["tail"].mean() - 1)))
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(_BootstrapLine, triangle)
 
     def _no_residual(self, triangle: Triangle) -> BoolArray:
         """The link ratios of so many diagonals rest on the amounts of one more, which counts."""
-        left_out = self._excluded_increments(triangle)
+        left_out = excluded_increments(self._judgement, triangle)
         if not (latest := self._judgement.latest_diagonals):
             return left_out
         named = replace(self._judgement, latest_diagonals=None, drop_high=0, drop_low=0)
         one_more = calendar_periods(triangle) == -latest
-        return np.where(one_more, named._excluded_increments(triangle), left_out)
+        return np.where(one_more, excluded_increments(named, triangle), left_out)
 
     def _notices(self, triangle: Triangle, fitted: "_PoissonFit", rejected: float) -> list[str]:
-        notices, origins = [], np.array(triangle.origins)
+        notices = []
         if falls := np.array(step_labels(triangle))[fitted.factors < 1].tolist():
             notices.append(
                 f"The factor is below 1 at {listed(falls)}. The variance of those increments is in "
                 "proportion to their size."
-            )
-        unfinished = triangle.ages < triangle.cumulative.shape[1]
-        empty = (triangle.latest <= 0) & (self._loss_ratio_weights(triangle) == 0)
-        if (lost := unfinished & empty & has_business(triangle, triangle.cumulative)).any():
-            notices.append(
-                f"Origin {listed(origins[lost])} stands at zero or less, so the bootstrap gives "
-                "it a reserve of zero or less. Give it a loss ratio, or use the hierarchical model."
             )
         if rejected >= 0.0005:
             notices.append(
@@ -146,6 +142,30 @@ class ODP(JudgedModel):
                 f"by less than {_LEAST_VOLUME:.0%} of the observed amounts."
             )
         return notices
+
+
+class _BootstrapLine(LineModel):
+    def tail_sigma(self, draws: Draws) -> float:
+        """A tail's payments have the same scale as the others."""
+        return float(np.sqrt(draws["scale"][0] * abs(draws["tail"].mean() - 1)))
+
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        triangle = self.real
+        unfinished = triangle.ages < triangle.cumulative.shape[1]
+        empty = (triangle.latest <= 0) & (loss_ratio_weights(self.options, triangle) == 0)
+        if not (lost := unfinished & empty & has_business(triangle, triangle.cumulative)).any():
+            return []
+        return [
+            f"Origin {listed(np.array(triangle.origins)[lost])} stands at zero or less, so the "
+            "bootstrap gives it a reserve of zero or less. Give it a loss ratio, or use the "
+            "hierarchical model."
+        ]
+
+    def rereserving_notices(self) -> list[str]:
+        return [
+            "Next year's bootstrap will follow the chain ladder, which reacts more to a bad year "
+            'than this re-reserving does. For that SCR, set rereserving to "actuary_in_the_box".'
+        ]
 
 
 class _PoissonFit(NamedTuple):

@@ -1,19 +1,22 @@
 """From the names in ``choices.MODEL_CLASSES`` to models, and from models to their settings."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, is_dataclass
+from dataclasses import MISSING, asdict, fields, is_dataclass
 from pkgutil import resolve_name
 from typing import Any
 
 from bayesreserve.choices import BLEND, MODEL_CLASSES
-from bayesreserve.errors import InputError, check_choice, listed, options_from_table
-from bayesreserve.judgement.options import given_judgement
+from bayesreserve.errors import InputError, check_choice, check_keys, listed, options_from_table
+from bayesreserve.judgement.options import OPTIONS
 from bayesreserve.models.base import Model
-from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.judged import as_today, given_judgement, unrecorded_options, with_options
+from bayesreserve.models.own import own_model, with_own_judgement
 
 Models = str | Model | Mapping[str, str | Model]
 """A model by name or configured, or one for each line."""
 
+JUDGEMENT = "with_judgement"
+"""The key of any judgement among the settings of a user's own model."""
 _PROTOCOL = ("name", "sample", "simulate")
 
 
@@ -22,7 +25,7 @@ def resolve_model(model: str | Model) -> Model:
     if isinstance(model, type):
         raise InputError(f"model: give an instance, as in {model.__name__}(), not the class.")
     if isinstance(model, Model):
-        return model
+        return as_today(model)
     missing = [part for part in _PROTOCOL if not hasattr(model, part)]
     if len(missing) < len(_PROTOCOL):
         raise InputError(
@@ -66,15 +69,18 @@ def has_judgement(model: Model) -> bool:
 
 
 def _is_registered(model: Model) -> bool:
-    return f"{type(model).__module__}:{type(model).__qualname__}" in MODEL_CLASSES.values()
+    kind = type(as_today(model))
+    return f"{kind.__module__}:{kind.__qualname__}" in MODEL_CLASSES.values()
 
 
 def model_settings(model: Model) -> dict[str, Any]:
     """A model's name and options."""
+    if (own := own_model(model)) is not model:
+        judgement = {name: asdict(option) for name, option in given_judgement(model).items()}
+        return model_settings(own) | {JUDGEMENT: judgement}
     options: dict[str, Any] = asdict(model) if is_dataclass(model) else _attributes(model)
-    if isinstance(model, JudgedModel):
-        unset = model._unset.difference(model._always_recorded)
-        options = {name: value for name, value in options.items() if name not in unset}
+    unrecorded = unrecorded_options(model)
+    options = {name: value for name, value in options.items() if name not in unrecorded}
     if members := blended(model):
         options["models"] = [model_settings(m) | {"weight": weight} for m, weight in members]
     return {"name": model.name, **options}
@@ -98,3 +104,31 @@ def distinct_labels(names: Sequence[str]) -> list[str]:
         name if names.count(name) == 1 else f"{name} {names[: place + 1].count(name)}"
         for place, name in enumerate(names)
     ]
+
+
+def model_options(model: Model) -> list[str]:
+    """The names of all that ``revised_model`` can change."""
+    own = own_model(model)
+    names: list[str] = (
+        [option.name for option in fields(own) if option.init] if is_dataclass(own) else []
+    )
+    return list(dict.fromkeys([*names, *OPTIONS]))
+
+
+def revised_model(model: Model, options: Mapping[str, Any]) -> Model:
+    """The model with these options changed. None gives an option its default."""
+    check_keys(f'model "{model.name}"', options, model_options(model))
+    own = own_model(model)
+    defaults: dict[str, Any] = (
+        {x.name: x for x in fields(own) if x.init} if is_dataclass(own) else {}
+    )
+    judgement = {name: value for name, value in options.items() if name not in defaults}
+    changes = {name: value for name, value in options.items() if name in defaults}
+    for name in changes:
+        if changes[name] is None and defaults[name].default is not MISSING:
+            changes[name] = defaults[name].default
+    revised = with_options(own, changes)
+    if not judgement and own is model:
+        return revised
+    given = given_judgement(model) | judgement
+    return with_own_judgement(revised, {name: x for name, x in given.items() if x is not None})

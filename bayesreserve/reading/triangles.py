@@ -1,5 +1,6 @@
 """Reading triangles, from the source to the account of what was understood."""
 
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +23,8 @@ from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.sources.formats import Source, grids_of
 from bayesreserve.reading.values.fiscal import year_end_month
-from bayesreserve.triangle import BY_ORIGIN, MEASURES, Triangle
+from bayesreserve.runtime.files import expanded
+from bayesreserve.triangle import BY_ORIGIN, MEASURES, FileSource, Triangle
 
 
 def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
@@ -116,7 +118,11 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
            [110., 170.,  nan],
            [120.,  nan,  nan]])
     """
-    return triangles_of(inventory_of(source, options))
+    triangles = triangles_of(inventory_of(source, options))
+    if not isinstance(source, str | os.PathLike):
+        return triangles
+    read = FileSource(expanded(source).absolute(), options)
+    return {name: replace(triangle, _source=read) for name, triangle in triangles.items()}
 
 
 @dataclass(frozen=True, eq=False)

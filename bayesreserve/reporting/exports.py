@@ -19,9 +19,9 @@ _SIGNATURES = {".parquet": b"PAR1", ".csv": b"scenario,line,"}
 
 def frame(lines: Mapping[str, Outcomes], sources: Mapping[str, IntArray]) -> pd.DataFrame:
     """A row for each joint scenario and line. ``sources`` says which of its own each line gives."""
-    years, parts = max(len(outcomes.losses) for outcomes in lines.values()), []
+    years, parts = max(outcomes.years for outcomes in lines.values()), []
     for name, outcomes in lines.items():
-        losses = np.pad(outcomes.losses, ((0, years - len(outcomes.losses)), (0, 0)))
+        losses = np.pad(outcomes.losses, ((0, years - outcomes.years), (0, 0)))
         columns = {"reserve": outcomes.reserve, "present_value": outcomes.remaining[0]}
         columns |= {f"loss_{year + 1}": values for year, values in enumerate(losses)}
         labels = {"scenario": np.arange(len(outcomes.reserve)), "line": name}
@@ -67,14 +67,15 @@ def cells_csv(triangles: Iterable[Triangle]) -> str:
     return as_csv(frame[columns], ["line", "origin"])
 
 
-def as_csv(frame: pd.DataFrame, text: Iterable[str]) -> str:
-    """With an apostrophe before any of the text that a spreadsheet would run as a formula."""
-
-    def plain(value: object) -> str:
-        return "'" * str(value).startswith(tuple("=+-@\t\r")) + printable(str(value))
-
+def as_csv(frame: pd.DataFrame, text: Iterable[str], digits: str | None = "%.15g") -> str:
+    """``text`` names the columns that hold users' text. With no format, numbers are in full."""
     safe = {
-        name: frame[name].map({label: plain(label) for label in frame[name].unique()})
+        name: frame[name].map({label: csv_text(label) for label in frame[name].unique()})
         for name in text
     }
-    return frame.assign(**safe).to_csv(index=False, float_format="%.15g", lineterminator="\n")
+    return frame.assign(**safe).to_csv(index=False, float_format=digits, lineterminator="\n")
+
+
+def csv_text(value: object) -> str:
+    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+    return "'" * str(value).startswith(tuple("=+-@\t\r")) + printable(str(value))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesreserve.choices import TOTAL
 from bayesreserve.runoff.case_reserves import as_paid, lacks_paid
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
@@ -18,7 +18,7 @@ def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.Da
     triangle, summary = forecast.fit.triangle, forecast.summary().iloc[:-1]
     base, mean, ultimate = as_paid(triangle).latest, summary["reserve_mean"], summary["ultimate"]
     is_ibnr = lacks_paid(triangle)
-    if forecast._format == 1 and triangle.measure == "incurred":  # it left case reserves out
+    if triangle.measure == "incurred" and not run_of(forecast).valuation.adds_case_reserves:
         base, is_ibnr = triangle.latest, np.ones(len(base), dtype=bool)
     paid, incurred = np.where(is_ibnr, np.nan, base), _latest_incurred(triangle)
     unseen = ultimate - base - mean
@@ -37,7 +37,7 @@ def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.Da
         }
     )
     table = _with_total(table)
-    table.loc[TOTAL, "best_estimate"] = forecast._line.outcomes.expected_remaining[0]
+    table.loc[TOTAL, "best_estimate"] = run_of(forecast).outcomes.expected_remaining[0]
     ratios = table["ultimate"] / table["premium"].where(table["premium"] > 0)
     if occurred_share(triangle) < 1:  # the premium may be that of the whole period
         ratios.iloc[-2:] = np.nan

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.choices import TOTAL
-from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.dependence import Dependence, evidence_of, systemic_correlation
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runtime.files import replacing
@@ -136,7 +136,7 @@ def dependence_json(dependence: Dependence | None) -> dict[str, Any]:
         return {"family": None}
     keys = ["family", "tau", "theta", "degrees", "quantile", "lines", "estimate", "log_likelihood"]
     keys += ["log_likelihoods", "source", "points", "effective_points", "acceptance_rate", "seed"]
-    evidence = dependence._evidence
+    evidence = evidence_of(dependence)
     return {key: getattr(dependence, key) for key in keys} | {
         "matrix": None if dependence.matrix is None else dependence.matrix.to_dict(),
         "posterior": evidence and dependence.summary().to_dict("index"),
@@ -144,7 +144,7 @@ def dependence_json(dependence: Dependence | None) -> dict[str, Any]:
         "likelihood": evidence and evidence.likelihood,
         "tau_prior": evidence and evidence.tau_prior and evidence.tau_prior[:2],
         "tau_prior_degrees": evidence and evidence.tau_prior and evidence.tau_prior.degrees,
-        "systemic_correlation": dependence._systemic,
+        "systemic_correlation": systemic_correlation(dependence),
         "diagnostics": _diagnostics(dependence.diagnostics),
         "groups": {name: dependence_json(group) for name, group in dependence.groups.items()},
     }

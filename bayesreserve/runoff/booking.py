@@ -79,7 +79,7 @@ class Booking:
             sizes = np.abs(means) if means.any() else 1.0 * (triangle.ages == triangle.ages.min())
             scales, shifts = np.ones(len(means)), (amounts - means.sum()) * sizes / sizes.sum()
         outcomes = model.outcomes
-        return cls(amounts, scales, shifts, means, outcomes.reserve, outcomes.losses[0].copy())
+        return cls(amounts, scales, shifts, means, outcomes.reserve, outcomes.first_year.copy())
 
     @property
     def means(self) -> FloatArray:

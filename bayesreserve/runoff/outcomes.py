@@ -1,8 +1,9 @@
 """The distributions that capital and margins are measured on, and the pass that makes them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,14 +21,33 @@ class Outcomes:
     """One line's scenarios, or the coupled total's. Scenarios run along the last axis.
 
     For a line, a scenario is one path through all three arrays. For a total, each row is coupled
-    by its own ranks and stands alone. ``reserve`` is the sum of all future payments.
+    by its own ranks and stands alone.
     """
 
     def __init__(
         self, curve: Curve, reserve: FloatArray, remaining: FloatArray, losses: FloatArray
     ) -> None:
-        self.curve, self.reserve = curve, reserve
+        self.curve, self._reserve, self.years = curve, reserve, len(remaining)
         self._by_year = DiskArrays([("remaining", remaining), ("losses", losses)])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With all that would otherwise be worked out on demand."""
+        return Outcomes, (self.curve, self.reserve, self.remaining, self.losses)
+
+    @property
+    def reserve(self) -> FloatArray:
+        """The sum of all future payments."""
+        return self._reserve
+
+    @property
+    def present(self) -> FloatArray:
+        """Their value today."""
+        return self.remaining[0]
+
+    @property
+    def first_year(self) -> FloatArray:
+        """Next year's loss."""
+        return self._by_year["losses"][0]
 
     @property
     def remaining(self) -> FloatArray:
@@ -48,6 +68,19 @@ class Outcomes:
         """A line's at the end of this year, which is what remains less the losses still to come."""
         discounts = self.curve.discount(np.arange(year, len(self.losses)))
         return np.asarray(self.remaining[year] - discounts / discounts[0] @ self.losses[year:])
+
+
+class FirstYearOutcomes(Outcomes):
+    """A line's, whose later years' losses are worked out when they are asked for."""
+
+    def __init__(self, first: Outcomes, whole: Callable[[], Outcomes]) -> None:
+        vars(self).update(vars(first))
+        self._whole = cache(whole)
+
+    @property
+    def losses(self) -> FloatArray:
+        """Of every year."""
+        return self._whole().losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +106,13 @@ class LineOutcomes:
 
     def without_each_batch(self) -> Iterator[FloatArray]:
         """Next year's losses, as if each batch had been neither simulated nor learnt from."""
-        losses = self.outcomes.losses[0]
+        losses = self.outcomes.first_year
         for included, scale in zip(all_but_one_batch(len(losses)), self.tail_scales, strict=True):
             yield scale * losses[included]
 
     def first_year_of(self, batches: BoolArray) -> FloatArray:
         """Next year's losses, as if these batches alone had been simulated and learnt from."""
-        losses = self.outcomes.losses[0]
+        losses = self.outcomes.first_year
         batch_losses = losses[np.resize(batches, len(losses))]
         scale = 1 + (1 - BATCHES) * (self.tail_scales[batches].mean() - 1)
         return np.asarray(scale * (batch_losses - batch_losses.mean()) + losses.mean())
@@ -98,14 +131,21 @@ class LineOutcomes:
 
 
 def run_off(
-    scenarios: Scenarios, count: int, schedule: Schedule, rereserving: Rereserving, curve: Curve
+    scenarios: Scenarios,
+    count: int,
+    schedule: Schedule,
+    rereserving: Rereserving,
+    curve: Curve,
+    *,
+    first_year_only: bool = False,
 ) -> tuple[LineOutcomes, FloatArray]:
     """Simulate, discount and re-reserve, block by block. Also gives each scenario's tail.
 
     In values of today, a year's loss is its cells plus the change in those that are left.
     """
     cash, last = schedule.cash, scenarios.fitted.triangle.cumulative.shape[1]
-    remaining, losses = np.empty((cash.horizon, count)), np.zeros((cash.horizon, count))
+    years = 1 if first_year_only else cash.horizon
+    remaining, losses = np.empty((cash.horizon, count)), np.zeros((years, count))
     reserve, tail = np.empty(count), np.empty(count)
     beyond = np.nonzero(schedule.years)[1] >= last
     in_tail = cash.part_owed[beyond]
@@ -113,8 +153,8 @@ def run_off(
     def record(block: Block) -> tuple[int, FloatArray, FloatArray]:
         increments, in_block = schedule.increments(block.cumulative), block.scenarios
         remaining[:, in_block] = np.cumsum(cash.value_by_year(increments)[::-1], axis=0)[::-1]
-        changes = np.diff(rereserving.values(block), axis=0, prepend=0, append=0)
-        losses[: schedule.horizon, in_block] = schedule.value_by_year(increments) + changes
+        changes = np.diff(rereserving.values(block, years), axis=0, prepend=0, append=0)[:years]
+        losses[: len(changes), in_block] = schedule.value_by_year(increments)[:years] + changes
         by_origin = cash.by_origin(increments)
         reserve[in_block], tail[in_block] = by_origin.sum(axis=0), in_tail @ increments[beyond]
         return by_origin.shape[1], by_origin.mean(axis=1), by_origin.var(axis=1)
@@ -128,7 +168,7 @@ def run_off(
         losses -= losses.mean(axis=1, keepdims=True)
     year_starts = curve.discount(np.arange(cash.horizon))[:, None]
     remaining /= year_starts
-    losses /= year_starts
+    losses /= year_starts[:years]
     mean = np.average(means, axis=0, weights=sizes)
     variance = (
         np.average(variances + (means - mean) ** 2, axis=0, weights=sizes) * count / (count - 1)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayesreserve.curve import Curve, Timing, payment_times
+from bayesreserve.judgement.future import in_columns
 from bayesreserve.runoff.cash_flows import CashFlows, sums_by_group
 from bayesreserve.runoff.unpaid import Unpaid, emerging
 from bayesreserve.runtime.arrays import FloatArray, IntArray
@@ -42,9 +43,13 @@ class Schedule:
         """The number of years until the last cell is known."""
         return int(self.years.max())
 
+    def columns(self, year: int) -> IntArray:
+        """Each origin's latest at the end of this year."""
+        return np.asarray((self.years <= year).sum(axis=1) - 1)
+
     def amounts(self, year: int, cumulative: FloatArray) -> FloatArray:
         """Each origin's cumulative amount at the end of this year."""
-        return cumulative[np.arange(len(self.years)), (self.years <= year).sum(axis=1) - 1]
+        return in_columns(cumulative, self.columns(year))
 
     def increments(self, cumulative: FloatArray) -> FloatArray:
         """Of shape (future cell, scenario), as the sums here and in ``cash`` take them."""

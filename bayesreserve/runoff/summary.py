@@ -11,11 +11,12 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.runoff.booking import Booking
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves
 from bayesreserve.runoff.checks import reasonableness
+from bayesreserve.runoff.checks.yardstick import classical_columns
 from bayesreserve.runoff.outcomes import LineOutcomes
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runoff.unpaid import Unpaid, emerging
-from bayesreserve.runoff.yardstick import classical_columns
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
 from bayesreserve.triangle import Triangle
 
 
@@ -24,8 +25,7 @@ class ForecastSummary:
     """The table by origin, and what the run-off adds to the fit's warnings and notices."""
 
     summary: pd.DataFrame
-    warnings: tuple[str, ...]
-    notices: tuple[str, ...]
+    remarks: tuple[Notice, ...]
 
     @classmethod
     def of(
@@ -55,36 +55,47 @@ class ForecastSummary:
             gap, sizes = tail.mean() - owed.sum(), np.abs(owed) * ~is_all
             table["tail"] = _with_total(owed + gap * sizes / (sizes.sum() or 1))
         growth = mean[:, -1].sum() / reached - 1 if has_tail and reached else None
-        warnings = (
-            *reasonableness.missing_paid(triangle),
-            *reasonableness.uneven_occurrence(triangle, mean),
-            *reasonableness.extreme_scenarios(reserve, tail),
-            *reasonableness.differences(table.iloc[-1], reserve - tail, has_tail=has_tail),
-            *reasonableness.still_developing(triangle, growth),
-            *reasonableness.below_case_reserves(triangle, line.origin_mean),
-            *reasonableness.implausible_size(triangle, reserve.mean()),
+        doubts = {
+            "missing_paid": reasonableness.missing_paid(triangle),
+            "uneven_occurrence": reasonableness.uneven_occurrence(triangle, mean),
+            "extreme_scenarios": reasonableness.extreme_scenarios(reserve, tail),
+            "chain_ladder": reasonableness.differences(
+                table.iloc[-1], reserve - tail, has_tail=has_tail
+            ),
+            "still_developing": reasonableness.still_developing(triangle, growth),
+            "case_reserves": reasonableness.below_case_reserves(triangle, line.origin_mean),
+            "size": reasonableness.implausible_size(triangle, reserve.mean()),
+        }
+        warnings = [x for code in doubts for x in as_warnings(code, triangle.name, doubts[code])]
+        notices = as_notices(
+            "payments", triangle.name, reasonableness.assumptions(triangle, unpaid)
         )
-        return cls(table, warnings, tuple(reasonableness.assumptions(triangle, unpaid)))
+        return cls(table, (*warnings, *notices))
 
-    def with_remarks(self, warnings: Iterable[str], notices: Iterable[str]) -> Self:
+    def with_remarks(self, remarks: Iterable[Notice]) -> Self:
         """With these after its own."""
-        return type(self)(self.summary, (*self.warnings, *warnings), (*self.notices, *notices))
+        return type(self)(self.summary, (*self.remarks, *remarks))
 
-    def beside(self, booking: Booking, percentiles: FloatArray, triangle: Triangle) -> Self:
-        """With the model's own reserves, and where each origin's booked one stands among them."""
+    def beside(
+        self, model: Self, booking: Booking, percentiles: FloatArray, triangle: Triangle
+    ) -> Self:
+        """With the model's own reserves and warnings, and where the booked ones stand."""
         in_total = percentile(booking.model_reserve, booking.means.sum())
         is_booked = (booking.scales != 1) | (booking.shifts != 0)
         below = reasonableness.below_case_reserves(
             triangle, booking.means, "booked reserve", among=is_booked
         )
-        return type(self)(
-            self.summary.assign(
-                model_reserve=_with_total(booking.model_means),
-                booked_percentile=np.append(percentiles, in_total),
-            ),
-            (*self.warnings, *booking.warnings(triangle), *below),
-            (*self.notices, *booking.notices(triangle)),
+        table = self.summary.assign(
+            model_reserve=_with_total(booking.model_means),
+            booked_percentile=np.append(percentiles, in_total),
         )
+        remarks = (
+            *(remark for remark in model.remarks if remark.severity == "warning"),
+            *(remark for remark in self.remarks if remark.severity == "notice"),
+            *as_warnings("booked", triangle.name, [*booking.warnings(triangle), *below]),
+            *as_notices("booked", triangle.name, booking.notices(triangle)),
+        )
+        return type(self)(table, remarks)
 
 
 def origin_frame(triangle: Triangle, line: LineOutcomes) -> pd.DataFrame:

@@ -38,6 +38,7 @@ class Stage(StrEnum):
     STRATA = "strata"
     CANDIDATES = "candidates"
     ADVERSE = "adverse years"
+    JUDGEMENT = "judgement"
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -73,9 +74,14 @@ class SplitGenerator(np.random.Generator):
 
 
 def stream_for(
-    risk: Literal["systemic", "parameter"],
-    rng: np.random.Generator,
-    otherwise: np.random.Generator | None = None,
+    risk: Literal["systemic", "parameter"], rng: np.random.Generator
 ) -> np.random.Generator:
     """Where a model draws a risk that is no process noise: by default from ``rng`` all the same."""
-    return rng.streams[risk] if isinstance(rng, SplitGenerator) else otherwise or rng
+    return rng.streams[risk] if isinstance(rng, SplitGenerator) else rng
+
+
+def branch(rng: np.random.Generator, *names: str) -> np.random.Generator:
+    """A generator for these names alone, which is split if ``rng`` is."""
+    if isinstance(rng, SplitGenerator):
+        return SplitGenerator(*(branch(each, *names) for each in rng.streams.values()))
+    return stream(int(rng.integers(2**63)), *names)

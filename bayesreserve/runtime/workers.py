@@ -17,7 +17,7 @@ _MOST_UNASKED = 16  # each takes some 500 MB, and beyond this they share the cor
 _MOST_PROCESSES = 60  # that Windows can wait for
 _WORTH_STARTING = 20.0  # seconds of work; a process takes a few over its imports
 # Beyond this a line's blocks keep the cores busy, and processes would only multiply the memory.
-_MANY_SCENARIOS = 250_000
+MANY_SCENARIOS = 250_000
 
 
 class LocalProcesses(Executor):
@@ -71,7 +71,7 @@ def is_default_executor(executor: Executor) -> bool:
 
 def for_scenarios(executor: Executor, scenarios: int) -> Executor:
     """Where to simulate lines of so many scenarios."""
-    stays_here = is_default_executor(executor) and scenarios > _MANY_SCENARIOS
+    stays_here = is_default_executor(executor) and scenarios > MANY_SCENARIOS
     return LocalProcesses(1) if stays_here else executor
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.dependence import Dependence, chains_of, evidence_of, systemic_correlation
 from bayesreserve.copulas.inference.evidence import Evidence
 from bayesreserve.copulas.inference.maximum_likelihood import Estimate
 from bayesreserve.copulas.inference.metropolis_hastings import Chains
@@ -31,16 +31,16 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
     record = {key: getattr(dependence, key) for key in (*_PLAIN, *_LISTS)}
     record["matrix"] = None if dependence.matrix is None else dependence.matrix.to_numpy()
     record["diagnostics"] = dependence.diagnostics and asdict(dependence.diagnostics)
-    record["systemic_correlation"] = dependence._systemic
+    record["systemic_correlation"] = systemic_correlation(dependence)
     record["evidence"], record["chains"], record["groups"] = None, {}, {}
     groups: dict[str, xr.Dataset] = {}
-    if evidence := dependence._evidence:
+    if evidence := evidence_of(dependence):
         groups[prefix] = xr.Dataset({"u": (("point", "line"), evidence.ranks.u)})
         record["evidence"] = {
             "share": evidence.ranks.share,
             "estimates": {name: asdict(estimate) for name, estimate in evidence.estimates.items()},
         } | {key: getattr(evidence, key) for key in ("likelihood", "tau_prior", "seed")}
-    for name, chains in dependence._chains.items():
+    for name, chains in chains_of(dependence).items():
         arrays = {k: v for k, v in vars(chains).items() if isinstance(v, np.ndarray)}
         record["chains"][name] = {k: v for k, v in vars(chains).items() if k not in arrays}
         groups[f"{prefix}_{name}"] = xr.Dataset(

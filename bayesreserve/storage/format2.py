@@ -13,14 +13,17 @@ import numpy as np
 
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.judgement.inflation import Inflation
-from bayesreserve.judgement.options import given_judgement
 from bayesreserve.judgement.tail import Tail
-from bayesreserve.models.base import FittedModel, Model
+from bayesreserve.judgement.tail_payments import pays_case_reserves
+from bayesreserve.models.base import Model
 from bayesreserve.models.blend import Blend, member_fits
-from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.judged import JudgedModel, given_judgement
 from bayesreserve.runoff.checks.models import model_remarks
-from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runoff.valuation import Valuation
+from bayesreserve.runtime.notices import Notice
+from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import Triangle
 
 
@@ -40,37 +43,33 @@ class _InflationOnCaseReserves(Inflation):
         return 0.0
 
 
-class Format2Forecast(Forecast):
-    """The saved figures and their detail, with a warning where they are known to be wrong."""
+class Format2Valuation(Valuation):
+    """The detail of the saved figures, with a warning where those are known to be wrong."""
 
-    _format = 2
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """With those of a tail that is less than the case reserves, which were not stored."""
-        wrong = [
-            f"Version 0.2.0 saved these figures, and they are wrong: {fault}. Run the analysis "
-            "again."
-            for fault in _misstated(self.fit)
-        ]
-        return tuple(dict.fromkeys([*wrong, *super().warnings, *self._further_warnings]))
+    rules = 2
 
     @cached_property
-    def _further_warnings(self) -> list[str]:
-        has_tail = self._line.columns > self.fit.triangle.cumulative.shape[1]
-        may_be_short = has_tail and self.fit.triangle.incurred is not None
-        return model_remarks(self._simulator)[0] if may_be_short else []
-
-    @cached_property
-    def _simulator(self) -> Scenarios:
+    def scenarios(self) -> Scenarios:
+        """Under the rules that were since corrected."""
         fit = (
-            replace(self.fit, model=_as_it_was(self.fit.model)) if self._is_misstated else self.fit
+            replace(self.fit, model=_as_it_was(self.fit.model))
+            if _misstated(self.fit)
+            else self.fit
         )
-        return Scenarios(fit, self.seed, self.runoff.process_risk)
+        process_risk = self.runoff.process_risk
+        return Scenarios.of(fit, self.seed, self.count, Stage.REPORTED, process_risk=process_risk)
 
-    @property
-    def _is_misstated(self) -> bool:
-        return bool(_misstated(self.fit))
+    def misstatements(self, columns: int) -> list[str]:
+        """Whatever the columns."""
+        return [
+            f"Version 0.2.0 saved these figures, and they are wrong: {x}. Run the analysis again."
+            for x in _misstated(self.fit)
+        ]
+
+    def further_remarks(self) -> list[Notice]:
+        """The warnings of a tail that is less than the case reserves, which were not stored."""
+        remarks = [] if self.fit.triangle.incurred is None else model_remarks(self.scenarios)
+        return [remark for remark in remarks if remark.severity == "warning"]
 
 
 def _as_it_was(model: Model) -> Model:
@@ -91,11 +90,10 @@ def _as_it_was(model: Model) -> Model:
 def _misstated(fit: FittedModel) -> list[str]:
     faults = []
     for member in member_fits(fit):
-        model, draws = member.model, [*map(str, member.posterior.draws)]
-        if not (isinstance(model, JudgedModel) and model._pays_case_reserves(fit.triangle, draws)):
+        if not pays_case_reserves(line := line_of(member)):
             continue
-        inflation = given_judgement(model).get("inflation")
-        if model._tail:
+        inflation = line.options.get("inflation")
+        if "tail" in line.options:
             faults.append("the extrapolated tail took the place of the open case reserves")
         elif isinstance(inflation, Inflation) and np.any(inflation.past):
             faults.append("the open case reserves were inflated, though they allow for inflation")

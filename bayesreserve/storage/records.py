@@ -3,8 +3,8 @@
 The names used here are the file format. Renaming a field needs a new format and a migration.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -17,20 +17,25 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import NO_DISCOUNTING, Curve, curve_record
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import FittedModel, Model, Posterior, Sampling, constants
-from bayesreserve.models.hierarchical.format1.model import Format1Model, with_recentring
+from bayesreserve.models.base import Model, Posterior, Sampling
+from bayesreserve.models.fitted_model import FittedModel, is_exact, sampled_of
 from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.models.registry import is_built_in, model_from, model_settings
+from bayesreserve.models.own import own_model, with_own_judgement
+from bayesreserve.models.registry import JUDGEMENT, is_built_in, model_from, model_settings
 from bayesreserve.runoff.booking import Booking
-from bayesreserve.runoff.forecast import Forecast, ForecastContents
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
+from bayesreserve.runoff.valuation import Valuation
 from bayesreserve.runtime.arrays import read_only
-from bayesreserve.runtime.seeds import Stage, stream
+from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
+from bayesreserve.storage import earlier_fits
 from bayesreserve.storage.dependence_records import Record, of_dependence, to_diagnostics
-from bayesreserve.storage.format1 import forecast as format1
-from bayesreserve.storage.format2 import Format2Forecast
+from bayesreserve.storage.format1.hierarchical.model import frozen
+from bayesreserve.storage.format1.valuation import Format1Valuation, summary_of
+from bayesreserve.storage.format2 import Format2Valuation
 from bayesreserve.storage.netcdf import FORMAT, Groups
 from bayesreserve.triangle import Triangle
 
@@ -55,16 +60,20 @@ class _Portfolio(Protocol):
     @property
     def total(self) -> Figures: ...
     def allocation(self, line: str | None = None) -> pd.DataFrame: ...
-    def _by_origin(self, kind: str, line: str) -> pd.DataFrame: ...
 
 
 def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
     """A fit. The prefix tells one line's groups from another's."""
+    sampled, judged = sampled_of(fit), fit.posterior.draws
+    changed = [name for name, values in sampled.draws.items() if not values.equals(judged[name])]
     record = {
         "kind": "fit",
         "model": model_settings(fit.model),
         "is_built_in": is_built_in(fit.model),
-        "triangle": vars(fit.triangle),
+        "triangle": vars(fit.triangle) | {"_source": None},
+        "own_notices": sampled.notices,
+        "judged": [name for name in judged.variables if name not in sampled.draws.variables],
+        "is_exact": is_exact(fit),
         "notices": fit.posterior.notices,
         "joint": fit.posterior.joint,
         "diagnostics": asdict(fit.diagnostics),
@@ -77,6 +86,8 @@ def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
         "sample_stats": fit.posterior.statistics,
         "residuals": xr.Dataset({"residual": (("origin", "step"), fit.posterior.residuals)}),
     }
+    if changed:
+        groups["before_judgement"] = sampled.draws[changed]
     return record, {prefix + name: group for name, group in groups.items()}
 
 
@@ -88,7 +99,12 @@ def of_fits(fits: Mapping[str, FittedModel]) -> tuple[Record, Groups]:
 
 
 def to_fit(
-    kind: type[_Fit], record: Record, groups: Groups, model: Model | None, prefix: str = ""
+    kind: type[_Fit],
+    record: Record,
+    groups: Groups,
+    model: Model | None,
+    version: int,
+    prefix: str = "",
 ) -> _Fit:
     """The inverse of ``of_fit``. A model of the user's own has to be given again."""
     name = record["model"]["name"]
@@ -101,11 +117,12 @@ def to_fit(
         raise InputError(f'the model "{name}" {problem} the option model.')
     if model is not None and model.name != name:
         raise InputError(f'the fit is of the model "{name}", not of "{model.name}".')
-    model, triangle = model or model_from(record["model"]), Triangle(**record["triangle"])
-    draws = groups[f"{prefix}posterior"]
-    if isinstance(model, Hierarchical) and model.selected and not constants(draws):  # format 1
-        rng = stream(record["seed"], Stage.PILOT)
-        draws = with_recentring(Format1Model._like(model), triangle, draws, rng)
+    if judgement := record["model"].get(JUDGEMENT):
+        model = model and with_own_judgement(own_model(model), judgement)
+    model, draws = model or model_from(record["model"]), groups[f"{prefix}posterior"]
+    if has_shock := "shock" in draws and isinstance(model, Hierarchical):
+        model = frozen(model)
+    fields = {"_is_interpolated": earlier_fits.is_interpolated(record["triangle"]["notices"])}
     posterior = Posterior(
         draws,
         groups[f"{prefix}residuals"]["residual"].to_numpy(),
@@ -113,15 +130,21 @@ def to_fit(
         tuple(record["notices"]),
         record.get("joint"),
     )
-    return kind(
+    own = draws.drop_vars(record.get("judged", ())).assign(
+        groups.get(f"{prefix}before_judgement", {})
+    )
+    fit = kind(
         model=model,
-        triangle=triangle,
+        triangle=Triangle(**fields | record["triangle"]),
         posterior=posterior,
         diagnostics=to_diagnostics(record["diagnostics"]),
         sampling=Sampling(**record["sampling"]),
         retried=record["retried"],
         seed=record["seed"],
+        _sampled=replace(posterior, draws=own, notices=tuple(record.get("own_notices", ()))),
+        _is_exact=record.get("is_exact", version == 1 or has_shock),
     )
+    return fit if version > 2 else earlier_fits.separated(fit, version)
 
 
 def to_fits(
@@ -130,28 +153,28 @@ def to_fits(
     """The inverse of ``of_fits``, given the lines' models that are a user's own."""
     saved = {line["fit"]["triangle"]["name"]: line["fit"] for line in record["lines"]}
     return {
-        name: to_fit(kind, fit, groups, user_models.get(name), line_prefix(index))
+        name: to_fit(kind, fit, groups, user_models.get(name), record["format"], line_prefix(index))
         for index, (name, fit) in enumerate(saved.items())
     }
 
 
-def of_forecast(forecast: Forecast, prefix: str = "") -> tuple[Record, Groups]:
-    """A forecast, less its fit, with all that it shows."""
-    line_outcomes, forecast_summary = dict(vars(forecast._line)), forecast._summary
-    groups = {f"{prefix}outcomes": _of_outcomes(line_outcomes.pop("outcomes"))}
-    bands = {name: (_BANDS[name], values) for name, values in vars(forecast._bands).items()}
+def of_run(run: LineRun, prefix: str = "") -> tuple[Record, Groups]:
+    """A line's run-off, less its fit, with all that it shows."""
+    line, valuation, remarks = dict(vars(run.line)), run.valuation, run.summary.remarks
+    groups = {f"{prefix}outcomes": _of_outcomes(line.pop("outcomes"))}
+    bands = {name: (_BANDS[name], values) for name, values in vars(run.bands).items()}
     groups[f"{prefix}bands"] = xr.Dataset(bands)
     record = {
-        "scenarios": forecast.scenarios,
-        "curve": curve_record(forecast.curve),
-        "runoff": asdict(forecast.runoff),
-        "seed": forecast.seed,
-        "kept": line_outcomes,
-        "rules": forecast._format or FORMAT,
-        "findings": vars(forecast_summary) | {"summary": forecast_summary.summary.to_dict("list")},
+        "scenarios": valuation.count,
+        "curve": curve_record(valuation.curve),
+        "runoff": asdict(valuation.runoff),
+        "seed": valuation.seed,
+        "kept": line,
+        "rules": valuation.rules or FORMAT,
+        "findings": {"summary": run.summary.summary.to_dict("list"), "remarks": remarks},
     }
-    if forecast._booking:
-        stored = dict(vars(forecast._booking))
+    if run.booking:
+        stored = dict(vars(run.booking))
         record["booked"] = stored.pop("amounts")
         groups[f"{prefix}booking"] = xr.Dataset(
             {name: (_BOOKING.get(name, "origin"), values) for name, values in stored.items()}
@@ -164,21 +187,20 @@ def of_analysis(
     total: Outcomes,
     margins: Record,
     settings: Mapping[str, Any],
-    tables: Iterable[str],
+    tables: Mapping[tuple[str, str], pd.DataFrame],
 ) -> tuple[Record, Groups]:
     """An analysis with its scenarios, so that its figures never depend on replaying them.
 
-    ``tables`` names those that each line has by origin.
+    ``tables`` holds those by origin, under their kind and their line.
     """
     groups = {"total": _of_outcomes(total)} if portfolio.dependence else {}
     lines = []
     for index, (name, forecast) in enumerate(portfolio.forecasts.items()):
         fit, fit_groups = of_fit(forecast.fit, line_prefix(index))
-        simulated, forecast_groups = of_forecast(forecast, line_prefix(index))
+        simulated, forecast_groups = of_run(run_of(forecast), line_prefix(index))
         groups |= {**fit_groups, **forecast_groups}
         lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
-        for kind in tables:
-            lines[-1][kind] = portfolio._by_origin(kind, name).to_dict("list")
+        lines[-1] |= {kind: x.to_dict("list") for (kind, line), x in tables.items() if line == name}
     dependence, chains = of_dependence(portfolio.dependence) if portfolio.dependence else (None, {})
     record = {
         "kind": "analysis",
@@ -199,29 +221,34 @@ def line_prefix(index: int) -> str:
     return f"line{index}_"
 
 
-def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str = "") -> Forecast:
-    """The inverse of ``of_forecast``."""
+def to_run(line: Record, groups: Groups, fit: FittedModel, prefix: str = "") -> LineRun:
+    """The inverse of ``of_run``."""
     curve = line["curve"] and Curve(**line["curve"])
     stored: Record = {
         key: np.array(value) if isinstance(value, list) else value
         for key, value in line["kept"].items()
     }
-    line_outcomes = LineOutcomes(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
-    runoff = RunOff(**line["runoff"])
-    if summary_record := line.get("findings"):
-        summary = to_table(summary_record["summary"], [*fit.triangle.origins, TOTAL])
-        arrays = {str(k): v.to_numpy() for k, v in groups.get(f"{prefix}bands", {}).items()}
-        shown = ForecastSummary(
-            summary, tuple(summary_record["warnings"]), tuple(summary_record["notices"])
-        )
-        stored = {str(k): v.to_numpy() for k, v in groups.get(f"{prefix}booking", {}).items()}
-        booking = Booking(line["booked"], **stored) if stored else None
-        bands = QuantileBands(**arrays) if arrays else None
-        saved = ForecastContents(line_outcomes, shown, bands, booking)
-    else:
-        saved = format1.forecast_contents(fit, line_outcomes, runoff)
-    kind = {1: format1.Format1Forecast, 2: Format2Forecast}.get(line.get("rules", 1), Forecast)
-    return kind(fit, line["scenarios"], curve, runoff, line["seed"], saved)
+    outcomes = LineOutcomes(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
+    booked, bands = (
+        {str(name): values.to_numpy() for name, values in groups.get(prefix + group, {}).items()}
+        for group in ("booking", "bands")
+    )
+    kind = {1: Format1Valuation, 2: Format2Valuation}.get(line.get("rules", 1), Valuation)
+    booking = Booking(line["booked"], **booked) if booked else None
+    valuation = kind(fit, line["scenarios"], curve, RunOff(**line["runoff"]), line["seed"], booking)
+    findings = line.get("findings")
+    summary = _summary(findings, fit.triangle) if findings else summary_of(fit.triangle, outcomes)
+    return LineRun(valuation, outcomes, lambda: summary, QuantileBands(**bands) if bands else None)
+
+
+def _summary(findings: Record, triangle: Triangle) -> ForecastSummary:
+    """Format 2 has the texts of the remarks alone."""
+    remarks = (
+        *(Notice(*remark) for remark in findings.get("remarks", ())),
+        *as_warnings("saved", triangle.name, findings.get("warnings", ())),
+        *as_notices("saved", triangle.name, findings.get("notices", ())),
+    )
+    return ForecastSummary(to_table(findings["summary"], [*triangle.origins, TOTAL]), remarks)
 
 
 def to_table(columns: Record, origins: Sequence[int | str]) -> pd.DataFrame:

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve.analysis.audit_trail import input_digest, model_trail, work_digest
-from bayesreserve.analysis.fitting.joint_fits import fitted_with, is_pooled
+from bayesreserve.analysis.fitting.joint_fits import fitted_with
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.analysis.refits import holdout
 from bayesreserve.analysis.refits.holdout import Record, Trial
+from bayesreserve.analysis.stages.audit_trail import input_digest, model_trail
+from bayesreserve.analysis.stages.keys import work_digest
 from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import (
@@ -25,6 +26,7 @@ from bayesreserve.display.tables import (
 )
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
+from bayesreserve.models.judged import fitted_together
 from bayesreserve.models.registry import Models, has_judgement, models_by_line
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Picture, study
@@ -356,7 +358,7 @@ def _groups(
     for name, triangle in lines.items():
         for hidden in holdout.diagonals_to_hide(triangle, diagonals):
             groups.setdefault((hidden, fitted_with(name, models)), []).append(name)
-    pooled = [triangle for name, triangle in lines.items() if is_pooled(models[name])]
+    pooled = [triangle for name, triangle in lines.items() if fitted_together(models[name])]
     if len({(t.development_months, valuation_month(t), holdout.is_square(t)) for t in pooled}) > 1:
         raise InputError(
             f"{listed([t.name for t in pooled])}: the pooled lines differ in their development "

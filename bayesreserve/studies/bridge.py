@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesreserve.analysis.analyse import Analysis
 from bayesreserve.analysis.lines import named_triangles
+from bayesreserve.analysis.portfolio import headings_of
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.curve import Curve
@@ -24,11 +25,11 @@ from bayesreserve.display.tables import (
     without_repeated_total,
 )
 from bayesreserve.errors import InputError, check_choice, check_type, listed
-from bayesreserve.judgement.options import given_judgement
+from bayesreserve.models.judged import given_judgement
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Picture, study
 from bayesreserve.reporting.reported import Reported
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runtime.progress import working
 from bayesreserve.studies.capital_movement import capital_steps
@@ -171,7 +172,7 @@ class Bridge(Displayed, Reported):
         steps = self._shown().T[line]
         return amounts.waterfall(
             steps,
-            self.analysis._terms(f"{line}: the best estimate over {self._interval}"),
+            headings_of(self.analysis)(f"{line}: the best estimate over {self._interval}"),
             style.in_unit("Amount", self.analysis.unit),
             ax,
         )
@@ -259,7 +260,7 @@ def bridge_page(bridged: Bridge) -> Page:
             for figure, heading in {"scr": "SCR", "risk_margin_II": "risk margin"}.items()
         ),
     ]
-    return bridged.analysis._terms.page(tables)
+    return headings_of(bridged.analysis).page(tables)
 
 
 def bridge(
@@ -331,7 +332,7 @@ def bridge(
     months = next(iter(dates.values())).months
     with working(progress):
         if not isinstance(this_year, Analysis):
-            this_year = analysed_alike(last_year, lines, skipped, curve, booked, progress)
+            this_year = analysed_alike(last_year, lines, skipped, curve, booked)
             notices += carried_over(last_year, curve, months)
         old, new = without_booking(last_year), without_booking(this_year)
         refitted = under_old_models(old, new, list(dates), notices)
@@ -388,15 +389,16 @@ def _doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> lis
     by_line = {}
     for name in (name for name in new.forecasts if name in old.forecasts):
         first, last = old.forecasts[name], new.forecasts[name]
-        booked = [forecast._booking and forecast._booking.amounts for forecast in (first, last)]
+        booked = [(x := run_of(forecast).booking) and x.amounts for forecast in (first, last)]
         selected = [
             given_judgement(forecast.fit.model).get("selected") for forecast in (first, last)
         ]
         ages = [forecast.fit.triangle.first_age for forecast in (first, last)]
         signs = {
             "the opening reserve is as booked, and the closing one is the model's. Give what you "
-            "book now with the option booked.": first._booking and not last._booking,
-            "the same amounts are booked at both dates.": first._booking and booked[0] == booked[1],
+            "book now with the option booked.": run_of(first).booking and not run_of(last).booking,
+            "the same amounts are booked at both dates.": run_of(first).booking
+            and booked[0] == booked[1],
             f"the same factors are selected, though 1-2 now starts at {ages[1]} months and not at "
             f"{ages[0]}. Select new ones, or give the bridge the triangles alone.": (
                 selected[0] and selected[0] == selected[1] and ages[0] != ages[1]
@@ -421,7 +423,7 @@ def _steps(
 ) -> pd.DataFrame:
     def estimate(analysis: Analysis, name: str) -> float:
         forecast = analysis.forecasts.get(name)
-        return float(forecast._line.outcomes.expected_remaining[0]) if forecast else 0.0
+        return float(run_of(forecast).outcomes.expected_remaining[0]) if forecast else 0.0
 
     rows = {}
     for name in dict.fromkeys([*analyses[1].lines, *analyses[0].lines]):
@@ -437,7 +439,7 @@ def _steps(
             }
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=list(_STEPS)).fillna(0.0)
     table.loc[TOTAL] = table.sum()
-    is_booked = any(f._booking for analysis in analyses for f in analysis.forecasts.values())
+    is_booked = any(run_of(f).booking for analysis in analyses for f in analysis.forecasts.values())
     return (table if is_booked else table.drop(columns="booked")).rename_axis("line")
 
 
@@ -449,8 +451,10 @@ def _against_expected(
     payments = {name: movement.expected for name, movement in movements.items()}
     losses: dict[str, Any] = {}
     for name in movements:
-        years = opened[name]._line.outcomes.losses[: months // 12]
-        losses[name] = opened[name]._curve.discount(np.arange(len(years))) @ years
+        years = run_of(opened[name]).outcomes.losses[: months // 12]
+        losses[name] = (
+            run_of(opened[name]).valuation.discounting.discount(np.arange(len(years))) @ years
+        )
     outcomes = pd.DataFrame(
         {
             name: [movement.origins["actual"].sum(), movement.loss]

@@ -12,8 +12,10 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import capital_and_margins
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import coupling_of
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.line_run import run_line
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.valuation import Valuation
 from bayesreserve.runtime.arrays import FloatArray
 
 _FIGURES = ("scr", "risk_margin_II")
@@ -53,14 +55,14 @@ def _run_off_as(old: Forecast, new: Forecast) -> Forecast:
     """The way of re-reserving moves the SCR, though not the best estimate."""
     if replace(new.runoff, booking=old.runoff.booking) == old.runoff:
         return new
-    return Forecast(new.fit, new.scenarios, new.curve, old.runoff, new.seed)
+    return Forecast(run_line(Valuation(new.fit, new.scenarios, new.curve, old.runoff, new.seed)))
 
 
 def _with_total(old: Analysis, forecasts: Mapping[str, Forecast]) -> dict[str, Outcomes]:
     """Joined by the earlier copula."""
     count = next(iter(forecasts.values())).scenarios
     coupling = coupling_of(old.dependence, {**old.forecasts, **forecasts}, old.seed, count)
-    outcomes = {name: forecasts[name]._line.outcomes for name in sorted(forecasts)}
+    outcomes = {name: run_of(forecasts[name]).outcomes for name in sorted(forecasts)}
     return outcomes | {TOTAL: coupling.total(outcomes)}
 
 
@@ -73,7 +75,7 @@ def _after(outcomes: Outcomes, years: float, basis: CapitalBasis) -> FloatArray:
     """As they are expected so much later, at the same rates. Part of a year is interpolated."""
 
     def at(year: int) -> FloatArray:
-        if year >= len(outcomes.losses):
+        if year >= outcomes.years:
             return np.zeros(len(_FIGURES))
         rest = Outcomes(
             outcomes.curve, outcomes.reserve, outcomes.remaining[year:], outcomes.losses[year:]

@@ -4,33 +4,35 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from bayesreserve.analysis.analyse import Analysis, analyse
-from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with, is_pooled
-from bayesreserve.analysis.fitting.long_chains import sampling_by_line
+from bayesreserve.analysis.analyse import Analysis, analysis_of, results_of
 from bayesreserve.analysis.lines import booked_by_line
+from bayesreserve.analysis.portfolio import curve_of_portfolio
 from bayesreserve.analysis.refits.valuation_dates import (
     DatedJudgement,
-    as_fitted_in,
     changes_of_model,
     for_later,
 )
-from bayesreserve.capital.capital_basis import CapitalBasis
-from bayesreserve.capital.margin_basis import for_lines
+from bayesreserve.analysis.stages.running import run_stages
+from bayesreserve.capital.margin_basis import MarginBasis, for_lines
 from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.changed_lines import with_names
-from bayesreserve.copulas.dependence import is_fitted
-from bayesreserve.copulas.resolving import CopulaLike
+from bayesreserve.copulas.dependence import Dependence, is_fitted
+from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import merged_remarks
 from bayesreserve.errors import InputError, check_choice, listed
-from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.base import Model
+from bayesreserve.models.blend import members_of
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.judged import line_model
 from bayesreserve.models.registry import is_built_in, model_settings
 from bayesreserve.reading.lines.line_names import renamed
 from bayesreserve.reading.options import name_pairs
 from bayesreserve.reporting import results_json
 from bayesreserve.runoff.case_reserves import has_every_case_reserve, is_ibnr
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.line_run import run_line
+from bayesreserve.runoff.valuation import Valuation
 from bayesreserve.studies.two_dates import TwoDates
 from bayesreserve.triangle import Triangle
 
@@ -78,11 +80,14 @@ def matched(
         field: renamed(getattr(old, field), names, "bridge, rename")
         for field in ("forecasts", "fits", "lines")
     }
+    results = results_of(old)
+    margins = for_lines(results.options.margin_basis, list(by_line["fits"]), names)
     return replace(
         old,
         **by_line,
         dependence=old.dependence and with_names(old.dependence, names),
-        _margin_basis=for_lines(old._margin_basis, list(by_line["fits"]), names),
+        _own_coupling=None,
+        _results=replace(results, options=replace(results.options, margins=margins)),
     )
 
 
@@ -105,11 +110,10 @@ def shared_lines(old: Analysis, lines: Mapping[str, Triangle]) -> dict[str, TwoD
 
 def without_booking(analysis: Analysis) -> Analysis:
     """With the models' own forecasts."""
-    forecasts = {
-        name: type(f)(f.fit, f.scenarios, f.curve, f.runoff, f.seed) if f._booking else f
-        for name, f in analysis.forecasts.items()
+    runs = {
+        name: run_of(forecast).without_booking() for name, forecast in analysis.forecasts.items()
     }
-    return replace(analysis, forecasts=forecasts)
+    return replace(analysis, forecasts={name: Forecast(run) for name, run in runs.items()})
 
 
 def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
@@ -120,7 +124,7 @@ def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
             "The earlier fitted copula is used again. To fit a new one, analyse the triangles "
             "afresh."
         )
-    if curve is None and old._curve:
+    if curve is None and curve_of_portfolio(old):
         earlier = "last year's" if months == 12 else "the earlier"
         notices.append(f"No new curve was given, so {earlier} rates are used again.")
     return notices
@@ -132,11 +136,9 @@ def analysed_alike(
     skipped: Mapping[str, str],
     curve: Curve | None,
     booked: Any,
-    progress: bool,
 ) -> Analysis:
     """The later triangles under the earlier models, copula and settings, less those ``skipped``."""
-    first = next(iter(old.forecasts.values()))
-    booked = {n: x for n, x in booked_by_line(booked, lines).items() if n not in skipped} or None
+    booked = {n: x for n, x in booked_by_line(booked, lines).items() if n not in skipped}
     lines = {name: triangle for name, triangle in lines.items() if name not in skipped}
     if new := [name for name in lines if name not in old.fits]:
         raise InputError(
@@ -144,7 +146,7 @@ def analysed_alike(
             "later triangles and give that analysis."
         )
     lines = {n: replace(t, unit=t.unit or old.fits[n].triangle.unit) for n, t in lines.items()}
-    given: CopulaLike = "best"  # which keeps a composite's paths
+    given: Copula | Dependence = Copula()  # which keeps a composite's paths
     if old.dependence and old.dependence.family != COMPOSITE:
         given = old.dependence
     if old.dependence and old.dependence.groups and lines.keys() != old.fits.keys():
@@ -153,28 +155,24 @@ def analysed_alike(
             "later triangles, and give that analysis."
         )
     as_set = {name: _as_set(old, name) for name in lines}
-    analysis = analyse(
-        lines,
-        {name: for_later(old.fits[name], lines[name], as_set[name]) for name in lines},
-        curve=curve or first.curve,
+    options = results_of(old).options
+    later = replace(
+        options,
+        triangles=lines,
+        models={name: for_later(old.fits[name], lines[name], as_set[name]) for name in lines},
+        curve=curve or options.curve,
         copula=given,
-        scenarios=first.scenarios,
-        seed=old.seed,
-        capital=None if _has_default_capital(old) else old.capital,
-        margins=for_lines(old._margin_basis, list(lines)),
-        runoff=first.runoff,
-        sampling=Sampling(**old.settings["sampling"]),
+        margins=for_lines(options.margin_basis, list(lines)),
         booked=booked,
-        progress=progress,
+        skip_failed=False,
+        reasons=(),
+        absent=skipped,
     )
+    analysis = analysis_of(run_stages(later))
     record = {name: [*map(asdict, dated)] for name, dated in as_set.items() if dated}
-    further = {key: value for key, value in {_AS_SET: record, "skipped": skipped}.items() if value}
-    return replace(analysis, settings={**analysis.settings, **further})
-
-
-def _has_default_capital(analysis: Analysis) -> bool:
-    """Whether its basis follows the valuation date. Earlier versions did not record that."""
-    return bool(analysis.settings.get("default_capital", analysis.capital == CapitalBasis()))
+    return (
+        replace(analysis, settings={**analysis.settings, _AS_SET: record}) if record else analysis
+    )
 
 
 def _as_set(old: Analysis, line: str) -> list[DatedJudgement]:
@@ -188,8 +186,9 @@ def under_old_models(
 ) -> dict[str, Forecast]:
     """The new triangles under the old models and timing, refitted only if those differ."""
 
-    def basis(model: Model, forecast: Forecast) -> Any:
-        return results_json.plain_json(model_settings(model)), forecast.runoff.timing
+    def basis(fit: FittedModel, model: Model, timing: str) -> Any:
+        line = line_model(model := line_of(fit).as_fitted(model), fit.triangle)
+        return results_json.plain_json(model_settings(model)), line.version, timing
 
     forecasts = {name: new.forecasts[name] for name in lines}
     carried = {n: for_later(old.fits[n], new.fits[n].triangle, _as_set(old, n)) for n in lines}
@@ -199,41 +198,34 @@ def under_old_models(
             "forward. A tail is less the part that the triangle now shows, each month keeps its "
             "inflation, and selected factors are interpolated to any other ages."
         )
-    carried = {name: as_fitted_in(old.fits[name], model) for name, model in carried.items()}
-    current = {name: as_fitted_in(new.fits[name], new.fits[name].model) for name in lines}
     notices += merged_remarks({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
-    if changed := [
-        n for n in lines if basis(carried[n], old.forecasts[n]) != basis(current[n], forecasts[n])
-    ]:
-        to_refit = [n for n in lines if n in changed or is_pooled(carried[n])]
-        models = {n: carried[n] for n in to_refit}
-        samplings = sampling_by_line(
-            Sampling(**new.settings["sampling"]),
-            new.settings["scenarios"],
-            {name: fit.triangle for name, fit in new.fits.items()},
-            {name: fit.model for name, fit in new.fits.items()} | models,
+    results, runoff, changed = results_of(new), results_of(old).options.runoff, {}
+    for name, model in carried.items():
+        before, now = basis(old.fits[name], model, runoff.timing), new.fits[name]
+        if before != basis(now, now.model, forecasts[name].runoff.timing):
+            # Where it would use the same data, it may be able to keep the later posterior.
+            is_alike = model.name == now.model.name and not members_of(model)
+            is_alike = is_alike and before == basis(now, model, runoff.timing)
+            changed[name] = model if is_alike else line_of(old.fits[name]).as_fitted(model)
+    if not changed:
+        return forecasts
+    try:
+        revised = results.revised(
+            triangles={name: fit.triangle for name, fit in new.fits.items()},
+            models={name: results.options.models[name] for name in new.fits} | changed,
+            runoff=runoff,
+            copula=Copula("independence"),
+            margins=MarginBasis(),
+            booked={},
+            skip_failed=False,
         )
-        try:
-            fits: dict[str, Fit] = {}
-            for group in dict.fromkeys(fitted_with(name, models) for name in to_refit):
-                triangles = {name: new.fits[name].triangle for name in group}
-                fits |= fit_lines(models, triangles, samplings[group[0]], new.seed)
-        except InputError as reason:
-            notices.append(
-                "The earlier model does not take the later data, so the change of model counts "
-                f"as experience. {reason}"
-            )
-            return forecasts
-        for name in changed:
-            forecast = forecasts[name]
-            forecasts[name] = Forecast(
-                fits[name],
-                forecast.scenarios,
-                forecast.curve,
-                old.forecasts[name].runoff,
-                forecast.seed,
-            )
-    return forecasts
+    except InputError as reason:
+        notices.append(
+            "The earlier model does not take the later data, so the change of model counts as "
+            f"experience. {reason}"
+        )
+        return forecasts
+    return forecasts | {name: revised.forecasts[name] for name in changed}
 
 
 def on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[Forecast, Forecast]:
@@ -251,15 +243,16 @@ def on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[For
                 "under assumptions."
             )
             return of_ibnr
-    if old._is_misstated or new._is_misstated:
+    if run_of(old).misstatements or run_of(new).misstatements:
         notices.append(
             f"{name}: figures that an earlier version misstated are worked out again. The "
             "correction counts as a change of assumptions."
         )
-    old, new = (_resimulated(f) if f._is_misstated else f for f in (old, new))
+    old, new = (_resimulated(f) if run_of(f).misstatements else f for f in (old, new))
     return old, new
 
 
 def _resimulated(forecast: Forecast, **changes: Any) -> Forecast:
     fit = replace(forecast.fit, triangle=replace(forecast.fit.triangle, **changes))
-    return Forecast(fit, forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed)
+    given = forecast.scenarios, forecast.curve, forecast.runoff, forecast.seed
+    return Forecast(run_line(Valuation(fit, *given)))

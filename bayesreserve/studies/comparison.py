@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesreserve.analysis.analyse import analyse, check_analysis
+from bayesreserve.analysis.analyse import analyse
 from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.analysis.refits import holdout
+from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.choices import COMPARED, TOTAL
@@ -31,7 +32,8 @@ from bayesreserve.display.tables import (
 from bayesreserve.errors import InputError, as_tuple, check_choice, check_count, listed
 from bayesreserve.judgement.options import judgement_of
 from bayesreserve.models.base import Model, Sampling
-from bayesreserve.models.blend import Blend, can_be_blended
+from bayesreserve.models.blend import Blend
+from bayesreserve.models.judged import fitted_together
 from bayesreserve.models.registry import Models, distinct_labels, has_judgement, models_by_line
 from bayesreserve.reporting import capital_tables, results_json
 from bayesreserve.reporting.document import Document, Part, Picture, study
@@ -447,7 +449,8 @@ def compare(
     """
     lines = named_triangles(triangles)
     labelled = _labelled(models, lines)
-    check_analysis(lines, scenarios, curve, capital, runoff, sampling)
+    given = {"scenarios": scenarios, "curve": curve, "capital": capital, "runoff": runoff}
+    AnalysisOptions(triangles=lines, models={}, seed=0, sampling=sampling, **given).check()  # type: ignore[arg-type]
     check_count("diagonals", diagonals, 1, 120)
     loss_ratio = judgement_of("loss_ratio", loss_ratio)
     _, seed = resuming(resume, seed)
@@ -472,7 +475,9 @@ def compare(
                 untested[label] = error
         cells = {k: backtests[k].cells if k in backtests else pd.DataFrame() for k in labelled}
         scores = paired_scores.held_out(cells)
-        alone = [label for label in analyses if all(map(can_be_blended, labelled[label].values()))]
+        alone = [
+            label for label in analyses if not any(map(fitted_together, labelled[label].values()))
+        ]
         # Scored afresh, since each gap and its error are against the best model in the table.
         among_alone = paired_scores.held_out({label: cells[label] for label in alone})
         weights, blend = paired_scores.proposed_weights(among_alone), None

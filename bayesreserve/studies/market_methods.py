@@ -9,11 +9,13 @@ import pandas as pd
 
 from bayesreserve.analysis.fitting.retry import fit_model
 from bayesreserve.choices import TOTAL
+from bayesreserve.classical.base import expected_cells
 from bayesreserve.classical.bornhuetter_ferguson import bornhuetter_ferguson, cape_cod
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.errors import InputError, listed
-from bayesreserve.judgement.options import PatternJudgement, given_judgement
+from bayesreserve.judgement.options import PatternJudgement
 from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.judged import given_judgement
 from bayesreserve.models.odp import ODP
 from bayesreserve.runoff.case_reserves import as_paid, case_reserves, has_case_reserves, is_ibnr
 from bayesreserve.runoff.simulation.scenarios import Scenarios
@@ -45,9 +47,11 @@ def market_methods(
     if loss_ratio is None and "loss_ratio" in given:
         loss_ratio = replace(given["loss_ratio"], weight=1.0)
     methods: dict[str, Callable[..., FloatArray]] = {
-        "chain_ladder": lambda t, **options: chain_ladder(t, **options)._cells,
-        "bornhuetter_ferguson": lambda t, **o: bornhuetter_ferguson(t, loss_ratio, **o)._cells,
-        "cape_cod": lambda t, **options: cape_cod(t, **options)._cells,
+        "chain_ladder": lambda t, **options: expected_cells(chain_ladder(t, **options)),
+        "bornhuetter_ferguson": lambda t, **o: expected_cells(
+            bornhuetter_ferguson(t, loss_ratio, **o)
+        ),
+        "cape_cod": lambda t, **options: expected_cells(cape_cod(t, **options)),
         "odp": lambda t, **options: _bootstrap_mean(t, ODP(**options), seed),
     }
     columns, notices = dict[str, FloatArray](), []
@@ -89,7 +93,5 @@ def market_methods(
 def _bootstrap_mean(triangle: Triangle, model: ODP, seed: int) -> FloatArray:
     fit = fit_model(model, triangle, Sampling(retry=False), seed)
     count = fit.diagnostics.draws
-    sums = Scenarios(fit, seed, False).map_blocks(
-        lambda block: block.cumulative.sum(axis=-1), count, Stage.REPORTED
-    )
-    return np.asarray(np.sum([*sums], axis=0) / count)
+    futures = Scenarios.of(fit, seed, count, Stage.REPORTED, process_risk=False)
+    return futures.mean_cells(count, Stage.REPORTED)

@@ -12,7 +12,7 @@ from bayesreserve.curve import NO_DISCOUNTING, payment_times
 from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import listed
 from bayesreserve.models.registry import is_built_in
-from bayesreserve.runoff.forecast import Forecast, has_tail, mean_cells
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
@@ -61,7 +61,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
 
     # The old curve at the new date, as its forward rates foretold it.
     end = float(old_curve.discount(years))
-    mean, unpaid = mean_cells(same_model), same_model._unpaid
+    mean, unpaid = run_of(same_model).mean_cells(), run_of(same_model).valuation.unpaid
     if tail_moved := _has_grown_into_user_tail(old, after):
         mean = _under_the_old_tail(mean[:, : after.cumulative.shape[1]], old, after)
         unpaid = Unpaid.of(after, mean)
@@ -80,7 +80,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     later = old_curve.discount(payment_times(len(rest), months, timing)) / end
     on_old_claims = float(shares @ rolled.sum(axis=1) + rest * later @ (1 - elapsed))
     experience = on_old_claims - (opening - current_year + unwinding - payments)
-    is_unchanged = same_model is new and not (tail_moved or new._redrawn)
+    is_unchanged = same_model is new and not (tail_moved or run_of(new).redrawn)
     steps = {
         "opening": opening,
         "payments": -payments,
@@ -100,7 +100,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
             "this adds to the earlier tail counts as a change of assumptions."
         )
     beyond = np.clip((column_ages(after, mean.shape[1]) - _last_age(old)) / months, 0, 1)
-    if beyond.any() and not has_tail(old):
+    if beyond.any() and not run_of(old).has_tail:
         calendar = calendar_periods(after, mean.shape[1])
         since = (calendar > -periods) * (1 + interest)
         worth = np.where(calendar > 0, forward[np.clip(calendar, 0, len(times) - 1)], since)
@@ -121,28 +121,35 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
 
 
 def _last_age(forecast: Forecast) -> int:
-    return int(column_ages(forecast.fit.triangle, forecast._line.columns)[-1])
+    return int(column_ages(forecast.fit.triangle, run_of(forecast).line.columns)[-1])
 
 
 def _value_of(forecast: Forecast, origins: BoolArray) -> float:
     """Their part of its best estimate."""
     if not origins.any():
         return 0.0
-    increments = forecast._schedule.increments(mean_cells(forecast)[..., None])
-    return float(forecast._schedule.cash.value_by_origin(increments)[origins].sum())
+    increments = run_of(forecast).valuation.schedule.increments(
+        run_of(forecast).mean_cells()[..., None]
+    )
+    return float(
+        run_of(forecast).valuation.schedule.cash.value_by_origin(increments)[origins].sum()
+    )
 
 
 def _has_grown_into_user_tail(old: Forecast, new: Triangle) -> bool:
     """Whether the triangle has grown into a tail that no option of ours can shorten."""
     longer = column_ages(new)[-1] > column_ages(old.fit.triangle)[-1]
-    return bool(longer) and has_tail(old) and not is_built_in(old.fit.model)
+    return bool(longer) and run_of(old).has_tail and not is_built_in(old.fit.model)
 
 
 def _under_the_old_tail(cells: FloatArray, old: Forecast, new: Triangle) -> FloatArray:
     """Expected cells, carried on beyond their last column as the earlier ones were."""
-    old_ages, months = column_ages(old.fit.triangle, old._line.columns), new.development_months
+    old_ages, months = (
+        column_ages(old.fit.triangle, run_of(old).line.columns),
+        new.development_months,
+    )
     ages = np.arange(column_ages(new)[-1], max(old_ages[-1], column_ages(new)[-1]) + months, months)
-    totals = np.interp(ages, old_ages, np.nansum(mean_cells(old), axis=0))
+    totals = np.interp(ages, old_ages, np.nansum(run_of(old).mean_cells(), axis=0))
     return np.hstack([cells, cells[:, -1:] * totals[1:] / totals[0]])
 
 
@@ -152,7 +159,7 @@ def _on_old_claims(old: Forecast, dates: TwoDates) -> tuple[FloatArray, FloatArr
     An origin that was not over has gained claims since. No triangle tells those from the others,
     so they are parted as the earlier forecast parted them.
     """
-    starts, unpaid = dates.old.starts, old._unpaid
+    starts, unpaid = dates.old.starts, run_of(old).valuation.unpaid
     counted = ~dates.in_current_year(starts) & np.isin(starts, dates.new.starts)
     shares = pd.Series(counted * unpaid.weights[:, -1], starts)
     whole = unpaid.expected[-1] + unpaid.not_occurred[-1]
@@ -163,7 +170,7 @@ def _on_old_claims(old: Forecast, dates: TwoDates) -> tuple[FloatArray, FloatArr
 
 def _paid_unseen(old: Forecast, dates: TwoDates) -> float:
     """What was expected between the dates beyond the last column of both triangles."""
-    before, after, unpaid = dates.old, dates.new, old._unpaid
+    before, after, unpaid = dates.old, dates.new, run_of(old).valuation.unpaid
     ends, months = column_ages(before, unpaid.periods.shape[1]), before.development_months
     starts = np.maximum(ends - months, max(column_ages(before)[-1], column_ages(after)[-1]))
     ends = np.minimum(ends, valuation_month(after) - before.starts[:, None])
@@ -175,7 +182,7 @@ def _paid_unseen(old: Forecast, dates: TwoDates) -> float:
 def _changes_of_shape(old: Forecast, new: Forecast, dates: TwoDates, spec: str) -> list[str]:
     before, after, notices = dates.old, dates.new, []
     if _last_age(new) < _last_age(old) and (
-        before.first_age == after.first_age or not has_tail(new)
+        before.first_age == after.first_age or not run_of(new).has_tail
     ):
         notices.append(
             "The forecast now stops earlier, and the reserve beyond is released as experience."

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.errors import listed
-from bayesreserve.models.base import FittedModel, HasLikelihood, flattened
+from bayesreserve.models.base import HasLikelihood, flattened
+from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.arviz_shim import leave_one_out
 

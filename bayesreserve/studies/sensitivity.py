@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreserve.analysis.audit_trail import copula_settings
-from bayesreserve.analysis.portfolio import Portfolio, thin_tail
+from bayesreserve.analysis.portfolio import Portfolio, assumed, curve_of_portfolio, thin_tail
+from bayesreserve.analysis.stages.audit_trail import copula_settings
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
 from bayesreserve.copulas.families.registry import FAMILIES
@@ -30,6 +30,7 @@ from bayesreserve.reporting.capital_tables import discounting, risk_measure
 from bayesreserve.reporting.document import Document, Part, Picture, study
 from bayesreserve.reporting.reported import Reported
 from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runtime import progress as steps
 from bayesreserve.runtime.batches import half_sample_error
 from bayesreserve.runtime.progress import working
@@ -255,7 +256,7 @@ def sensitivity(
         "analysis": getattr(analysis, "settings", None),
         "versions": versions(),
     }
-    curve = analysis._curve
+    curve = curve_of_portfolio(analysis)
     copula_warnings = [w for case in cases if case.dependence for w in case.dependence.warnings]
     by_level = [case for case in cases if case.varied == "level"]
     thin = {c.case: tuple(thin_tail(analysis.reserves.size, c.capital.level)) for c in by_level}
@@ -281,7 +282,7 @@ def _of_curve(case: Case, analysis: Portfolio) -> tuple[str, ...]:
 
 def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[str]]) -> list[str]:
     """What an analysis on each case's basis would say, and this one has not said."""
-    said, years = "\n".join(analysis.notices), len(analysis.total.scr_by_year)
+    said, years = {notice.text for notice in assumed(analysis)}, len(analysis.total.scr_by_year)
     by_case: dict[str, dict[str, None]] = {}
     for case, notices in zip(cases, of_figures, strict=True):
         of_copula = case.dependence.notices if case.dependence else ()
@@ -294,7 +295,7 @@ def _table(
     analysis: Portfolio, cases: list[Case], seed: int
 ) -> tuple[pd.DataFrame, list[list[str]]]:
     """A row for each case, and the notices about each one's figures."""
-    line_outcomes = {name: forecast._line for name, forecast in analysis.forecasts.items()}
+    line_outcomes = {name: run_of(forecast).line for name, forecast in analysis.forecasts.items()}
     base_lines = BatchedLines.of(line_outcomes, analysis.capital)
     case_figures, by_half, rows, notices = [], [], [], []
     for number, case in enumerate(cases):
@@ -306,7 +307,7 @@ def _table(
         )
         if case.varied == "curve":
             rediscounted = {
-                n: f.with_curve(case.curve)._line for n, f in analysis.forecasts.items()
+                n: run_of(f).with_curve(case.curve).line for n, f in analysis.forecasts.items()
             }
             lines = BatchedLines.of(rediscounted, case.capital)
         coupling = coupling_of(case.dependence, analysis.forecasts, seed)

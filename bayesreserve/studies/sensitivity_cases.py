@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.copulas.dependence import Dependence, is_fitted, without_quantile
 from bayesreserve.copulas.families.base import MOST_TAU
@@ -98,7 +98,7 @@ class SensitivityOptions:
 
     def cases(self, analysis: Portfolio, seed: int) -> tuple[_Fitted, list[Case], list[str]]:
         """The fitted copula, the cases with the analysis's own first, and notices."""
-        curve = analysis._curve
+        curve = curve_of_portfolio(analysis)
         base_case = Case("reference", "as analysed", analysis.dependence, analysis.capital, curve)
 
         def on(varied: str, words: str, value: float) -> Case:

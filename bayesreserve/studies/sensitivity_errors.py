@@ -53,7 +53,7 @@ class BatchedLines:
         ]
         alone = [
             sum(
-                solvency_capital(outcomes.losses[0], basis.level, basis.risk_measure)
+                solvency_capital(outcomes.first_year, basis.level, basis.risk_measure)
                 for outcomes in sample.values()
             )
             for sample in samples

@@ -9,16 +9,22 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical.interpolation import has_part_period, interpolated
+from bayesreserve.classical.interpolation import interpolated
 from bayesreserve.errors import InputError
 from bayesreserve.periods import is_dated
 from bayesreserve.runoff.case_reserves import as_paid
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.scores import percentile
-from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.seeds import Stage
-from bayesreserve.triangle import MEASURES, Triangle, calendar_periods, column_ages, valuation_month
+from bayesreserve.triangle import (
+    MEASURES,
+    Triangle,
+    calendar_periods,
+    column_ages,
+    has_part_period,
+    valuation_month,
+)
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ class TwoDates:
         rows = np.flatnonzero(due.any(axis=1))
         latest = due.shape[1] - 1 - due[rows, ::-1].argmax(axis=1)
         columns = np.searchsorted(ages, new_ages[latest])
-        futures = Scenarios(forecast.fit, forecast.seed, forecast.runoff.process_risk)
+        futures = run_of(forecast).valuation.scenarios
         start, simulated = futures.gathered(
             lambda block: block.cumulative[rows, [columns - 1, columns]],
             forecast.scenarios,
@@ -143,7 +149,11 @@ def _shares_of_steps(forecast: Forecast, columns: IntArray, ages: IntArray) -> F
     """How much of the steps into these columns is done at these ages, by the forecast's pattern."""
     triangle = forecast.fit.triangle
     evenly = 1 - (column_ages(triangle)[columns] - ages) / triangle.development_months
-    reached = forecast._mean[~np.isnan(forecast._mean).any(axis=1)].sum(axis=0)
+    reached = (
+        run_of(forecast)
+        .valuation.mean[~np.isnan(run_of(forecast).valuation.mean).any(axis=1)]
+        .sum(axis=0)
+    )
     if not (reached > 0).all():
         return np.asarray(evenly)
     done = interpolated(column_ages(triangle, len(reached)), reached, ages, triangle.origin_months)

@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesreserve as br
+from bayesreserve.analysis.portfolio import coupled_lines
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 from bayesreserve.models import PTF, Blend, Hierarchical, Inflation, LossRatio, Mack
-from bayesreserve.runoff.one_year.loss import FirstYear
+from bayesreserve.runoff.line_run import run_line
+from bayesreserve.runoff.valuation import Valuation
 from tests.conftest import BOX, CURVE, MOTOR, QUICK, quick_analysis, triangle
 
 LINE = "Motor liability"
@@ -98,9 +100,10 @@ def test_the_error_of_a_prior_loss_ratio_is_parameter_risk():
 def test_the_first_year_alone_is_that_of_the_whole_forecast(model, runoff):
     fit = br.fit(triangle("usaa").with_measure("incurred"), model, seed=1, progress=False)
     whole = fit.simulate(2000, curve=CURVE, runoff=runoff, progress=False)
-    year = FirstYear.of(fit, 2000, CURVE, runoff, 1)
-    assert_allclose(year.losses, whole.losses.sel(year=1), atol=1e-3)
-    assert year.best_estimate == pytest.approx(whole.present_values.mean().item())
+    year = run_line(Valuation(fit, 2000, CURVE, runoff, 1), every_year=False).outcomes
+    assert (year.first_year == whole.losses.sel(year=1)).all()
+    assert (year.present == whole.present_values).all()
+    assert (whole.losses.values.T == year.losses).all()
 
 
 def books():
@@ -212,7 +215,7 @@ def test_the_monte_carlo_errors_are_the_scatter_over_seeds():
     for seed in range(40):
         found = quick_analysis(scenarios=4000, seed=seed, copula="independence", sampling=QUICK)
         figures.append([found.total.best_estimate, found.total.risk_margin["II"]])
-        errors.append(best_estimate_and_margin_errors(found._coupled(found._margin_basis)))
+        errors.append(best_estimate_and_margin_errors(coupled_lines(found)))
     # A deviation from 40 seeds has an error of 11%.
     assert_allclose(np.mean(errors, axis=0), np.std(figures, axis=0, ddof=1), rtol=0.33)
 

@@ -1,6 +1,5 @@
 """The tornado and the back-test of an analysis."""
 
-from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -9,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesreserve as br
+from bayesreserve.analysis.analyse import results_of
 from bayesreserve.analysis.refits.findings import short_chains
 from bayesreserve.models import Hierarchical, Mack
+from bayesreserve.runoff.forecast import Forecast, run_of
 from tests.conftest import QUICK, quick_analysis, triangle
 from tests.faulty_models import Stuck
 
@@ -109,12 +110,11 @@ def test_a_longer_tail_on_open_case_reserves_adds_only_its_own_risk():
 def test_the_refits_do_not_depend_on_which_line_was_retried():
     analysis = quick_analysis(scenarios=500, sampling=br.Sampling(draws=300, tune=100))
     name, forecast = next(iter(analysis.forecasts.items()))
-    retried = copy(forecast)
     careful = br.Sampling(draws=600, tune=300, target_accept=0.99)
-    vars(retried)["fit"] = replace(forecast.fit, sampling=careful)
+    retried = Forecast(run_of(forecast).with_fit(replace(forecast.fit, sampling=careful)))
     forecasts = {**analysis.forecasts, name: retried}
     forwards, backwards = (
-        short_chains(replace(analysis, forecasts=dict(order(forecasts.items()))))
+        short_chains(replace(results_of(analysis), forecasts=dict(order(forecasts.items()))))
         for order in (list, reversed)
     )
     assert forwards == backwards

@@ -10,6 +10,7 @@ from bayesreserve.capital.allocation import at_most_alone, to_lines
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.runoff.forecast import run_of
 from tests.books import payments
 from tests.conftest import BOX, CURVE, MOTOR, forecast, quick_analysis
 from tests.copulas.test_coupling import line_of, portfolio
@@ -64,7 +65,7 @@ def test_origins_get_their_mean_loss_in_the_lines_tail():
         {"M": simulated}, capital=br.CapitalBasis(risk_measure="tvar"), progress=False
     )
     book, loss = simulated.fit.triangle, simulated.losses.sel(year=1).values
-    squares = np.dstack([*simulated._replay(lambda block: block.cumulative)])
+    squares = np.dstack([*run_of(simulated).replay(lambda block: block.cumulative)])
     seen = np.add.outer(range(8), range(8)) <= 8
     results = []
     for square in squares[..., loss >= np.quantile(loss, 0.995)].transpose(2, 0, 1):

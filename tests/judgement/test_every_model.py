@@ -21,7 +21,7 @@ from bayesreserve.models import (
     Selected,
     Tail,
 )
-from bayesreserve.runoff.forecast import mean_cells
+from bayesreserve.runoff.forecast import run_of
 from tests.books import FACTORS
 from tests.conftest import BOX, CURVE, QUICK, quick_analysis, total, triangle
 from tests.identities import assert_identities
@@ -87,7 +87,7 @@ def plain(name):
 
 
 def to_last_column(forecast):
-    return mean_cells(forecast)[:, 7].sum() - forecast.fit.triangle.latest.sum()
+    return run_of(forecast).mean_cells()[:, 7].sum() - forecast.fit.triangle.latest.sum()
 
 
 def to_come(factors):

@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.models.hierarchical.format1.model import Format1Model
+from bayesreserve.analysis.refits import valuation_dates
 from bayesreserve.runtime.seeds import stream
 from tests.conftest import BOX
 from tests.released import cases, figures
@@ -234,10 +234,7 @@ def test_an_analysis_says_whether_it_is_known_to_be_wrong(opened, name):
 
 
 def keep_the_old_default_model(monkeypatch):
-    def sample(model, *arguments):
-        return Format1Model._like(model).sample(*arguments)
-
-    monkeypatch.setattr(br.models.Hierarchical, "sample", sample)
+    monkeypatch.setattr(valuation_dates, "as_today", lambda model: model)
 
 
 def test_a_bridge_shows_the_new_default_model_as_a_change_of_assumptions(opened, monkeypatch):

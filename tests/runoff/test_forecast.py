@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
 from bayesreserve.runoff.checks.reasonableness import extreme_scenarios
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runtime.batches import all_but_one_batch, draw_of_each_scenario, jackknife_error
 from bayesreserve.runtime.seeds import Stage
 from tests.conftest import BOX, CURVE, MOTOR, REFERENCE, fitted, forecast, quick_forecast, triangle
@@ -42,13 +43,17 @@ def test_each_years_loss_has_mean_zero(line, model):
 @pytest.mark.parametrize("line", MOTOR)
 def test_centring_the_default_models_losses_takes_up_no_more_than_sampling_error(line):
     simulated = forecast(line, "hierarchical", CURVE)
-    schedule, regressions, count = simulated._schedule, simulated._rereserving, 20_000
+    schedule, regressions, count = (
+        run_of(simulated).valuation.schedule,
+        run_of(simulated).valuation.rereserving,
+        20_000,
+    )
 
     def surprises(block):
         remaining = schedule.values_after(schedule.increments(block.cumulative)).sum(axis=1)
-        return remaining[1:] - regressions.values(block)
+        return remaining[1:] - regressions.values(block, schedule.horizon)
 
-    fresh = simulated._simulator.gathered(surprises, count, Stage.BACKTEST)
+    fresh = run_of(simulated).valuation.scenarios.gathered(surprises, count, Stage.BACKTEST)
     error = fresh.std(axis=1) * np.sqrt(1 / count + 1 / 25_000)  # and those that it learnt from
     assert (np.abs(fresh.mean(axis=1)) < 4 * error).all()
 
@@ -112,7 +117,7 @@ def test_the_box_measures_its_losses_from_the_best_estimate_that_is_reported(mod
 
 def test_the_box_is_the_chain_ladder_of_the_next_triangle():
     simulated, genins = forecast("genins", "mack", runoff=BOX), triangle("genins")
-    block = next(simulated._replay(lambda block: block))
+    block = next(run_of(simulated).replay(lambda block: block))
     for year in (1, 3):
         later = np.where(
             np.add.outer(range(10), range(10)) < 10 + year, block.cumulative[..., 7], np.nan

@@ -8,8 +8,9 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.models.base import UNIFORMS, NextDiagonal, flattened
+from bayesreserve.models.fitted_model import line_of
 from bayesreserve.models.hierarchical.future import youngest
-from bayesreserve.models.judged import next_diagonal
+from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runoff.simulation.stratification import ChosenCandidates
 from bayesreserve.runtime.batches import BATCHES
@@ -28,7 +29,6 @@ NORMAL = NextDiagonal(
     shape=(1,),
     news=lambda draws: partial(news, draws),
     ultimates=lambda draws, rng: rng.normal(news(draws, draws[UNIFORMS])[0]),
-    is_exact=True,
 )
 
 
@@ -70,10 +70,10 @@ def test_the_adverse_scenarios_are_the_worst_of_those_not_reported_and_keep_to_t
 @pytest.mark.parametrize("name", ["genins", "usaa"])
 def test_the_next_diagonal_alone_is_that_of_the_whole_future(name):
     fit, rng = fitted(name, "hierarchical"), np.random.default_rng(1)
-    diagonal = next_diagonal(fit.model, fit.triangle, fit.posterior.draws)
+    diagonal = line_of(fit).next_diagonal()
     draws = flattened(fit.posterior.draws, 100) | {UNIFORMS: rng.random((*diagonal.shape, 100))}
     paid, *incurred = fit.model.simulate(fit.triangle, draws, rng, process_risk=True)
-    data = fit.model._model_data(fit.triangle)
+    data = line_of(fit).data
     cells = youngest(data), fit.triangle.ages[youngest(data)]
     whole = [paid.cumulative, *(x.cumulative - paid.cumulative for x in incurred)]
     alone = data.unit * diagonal.news(draws)(draws[UNIFORMS])
@@ -81,7 +81,7 @@ def test_the_next_diagonal_alone_is_that_of_the_whole_future(name):
 
 
 def test_stratified_futures_have_the_law_of_plain_ones():
-    futures = Scenarios(fitted("genins", "hierarchical"), 1, True)
+    futures = Scenarios.of(fitted("genins", "hierarchical"), 1, 40_000, Stage.REPORTED)
     stratified, plain = (
         futures.gathered(lambda block: block.cumulative[:, -1].sum(axis=0), 40_000, stage)
         for stage in (Stage.REPORTED, Stage.BACKTEST)
@@ -103,7 +103,6 @@ def test_two_judgements_share_their_scenarios():
 
 def test_a_forecast_from_a_worker_holds_no_second_fit_and_still_replays():
     forecast = fitted("genins", "hierarchical").simulate(2000, runoff=BOX, progress=False)
-    sent = pickle.loads(pickle.dumps(forecast))
-    sent.fit = forecast.fit
-    assert sent._simulator.fitted is forecast.fit
-    assert_allclose(sent.reserves, forecast.reserves)
+    sent = run_of(pickle.loads(pickle.dumps(forecast))).with_fit(forecast.fit)
+    assert sent.valuation.scenarios.fitted is forecast.fit
+    assert_allclose(Forecast(sent).reserves, forecast.reserves)

@@ -17,7 +17,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayesreserve as br
-from bayesreserve.analysis import line_tasks
+from bayesreserve.analysis.stages import line_tasks
 from bayesreserve.runtime import tasks, workers
 from tests.conftest import QUICK, ROOT, quick_analysis
 from tests.studies.test_backtest import SQUARES, Fragile, backtest

@@ -243,7 +243,7 @@ def test_other_data_or_settings_and_crashes_are_run_again(tmp_path, trials):
 
 
 def test_trials_of_format_1_open(tmp_path, trials, monkeypatch):
-    monkeypatch.setattr("bayesreserve.analysis.audit_trail.versions", dict)
+    monkeypatch.setattr("bayesreserve.analysis.stages.keys.versions", dict)
     saved = (ROOT / "tests/storage/formats/trials-1.jsonl").read_text()
     (tmp_path / "trials.jsonl").write_text(saved)
     found = backtest(triangle("genins"), diagonals=1, resume=tmp_path)

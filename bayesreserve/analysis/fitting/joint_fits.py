@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.retry import fit_model, fit_with
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Posterior, Sampling, flattened
-from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.models.hierarchical.options import HierarchicalOptions
+from bayesreserve.models.fitted_model import with_notices
+from bayesreserve.models.hierarchical.model import sample_pooled
 from bayesreserve.models.hierarchical.pooling import CurvePrior, borrowed_priors
-from bayesreserve.models.ptf.model import PTF, sample_composite
+from bayesreserve.models.judged import fitted_together, without_future
+from bayesreserve.models.ptf.model import sample_composite
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
@@ -24,16 +24,11 @@ _SAMPLING_KEY = (
 )
 
 
-def is_pooled(model: Model) -> bool:
-    """Whether the model asks to be fitted with other lines."""
-    return _borrows(model) or _is_composite(model)
-
-
 def fitted_with(name: str, models: Mapping[str, Model]) -> tuple[str, ...]:
     """The lines that make one piece of work with this one: itself, or all that are pooled."""
-    if not is_pooled(models[name]):
+    if not fitted_together(models[name]):
         return (name,)
-    return tuple(other for other, model in models.items() if is_pooled(model))
+    return tuple(other for other, model in models.items() if fitted_together(model))
 
 
 def fit_lines(
@@ -54,24 +49,19 @@ def pool(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     return _composite(models, lines, sampling, seed) | _borrowing(alone, sampling)
 
 
-def _borrows(model: Model) -> bool:
-    return isinstance(model, HierarchicalOptions) and model.pooled
-
-
-def _is_composite(model: Model) -> bool:
-    return isinstance(model, PTF) and model.composite
-
-
 def _composite(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
 ) -> dict[str, Fit]:
-    names = sorted(name for name in lines if _is_composite(models[name]))
-    ptf_models = [cast(PTF, models[name]) for name in names]
+    names = sorted(name for name in lines if fitted_together(models[name]) == "composite")
+    ptf_models = [models[name] for name in names]
     triangles = [lines[name] for name in names]
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
         posteriors = sample_composite(
-            ptf_models, triangles, settings, stream(seed, Stage.FIT, *names, attempt)
+            [*map(without_future, ptf_models)],
+            triangles,
+            settings,
+            stream(seed, Stage.FIT, *names, attempt),
         )
         # Another fit of these lines must not pass for this one, and the unit must not matter.
         trends = np.round(
@@ -86,15 +76,15 @@ def _composite(
 
     fits = fit_with(sampler, ptf_models, triangles, sampling, seed) if names else []
     if len(fits) == 1:
-        fits = [_with_notice(fits[0], "No other line is in the composite, so this one is alone.")]
+        fits = [with_notices(fits[0], "No other line is in the composite, so this one is alone.")]
     return dict(zip(names, fits, strict=True))
 
 
 def _borrowing(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
-    names = sorted(name for name, fit in alone.items() if _borrows(fit.model))
+    names = sorted(name for name, fit in alone.items() if fitted_together(fit.model) == "pooled")
     if len(names) < 2:
         notice = "No other line is pooled, so this one is fitted alone."
-        return {name: _with_notice(alone[name], notice) for name in names}
+        return {name: with_notices(alone[name], notice) for name in names}
     if len({alone[name].triangle.measure for name in names}) > 1:
         raise InputError(
             f"{listed(names)}: paid and incurred claims develop along different curves, so they "
@@ -105,19 +95,15 @@ def _borrowing(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
     notice = f"{listed(names)} pool their curves, which have a correlation of {correlation:.2f}."
     fits = {}
     for name, prior in zip(names, priors, strict=True):
-        fits[name] = _with_notice(_refit_with_prior(prior, alone[name], sampling), notice)
+        fits[name] = with_notices(_refit_with_prior(prior, alone[name], sampling), notice)
     return fits
 
 
 def _refit_with_prior(curve: CurvePrior, first: Fit, sampling: Sampling) -> Fit:
-    model, triangle = cast(Hierarchical, first.model), first.triangle
+    model, triangle = first.model, first.triangle
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
         rng = stream(first.seed, Stage.FIT, triangle.name, attempt)
-        return [model._sample_under(curve, triangle, settings, rng)]
+        return [sample_pooled(without_future(model), curve, triangle, settings, rng)]
 
     return fit_with(sampler, [model], [triangle], sampling, first.seed)[0]
-
-
-def _with_notice(fit: Fit, notice: str) -> Fit:
-    return replace(fit, posterior=replace(fit.posterior, notices=[*fit.posterior.notices, notice]))

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.analysis.fitting.joint_fits import is_pooled
 from bayesreserve.models.base import Model, Sampling
-from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.judged import fitted_together, line_model
+from bayesreserve.models.line_model import HasLearntPriors
+from bayesreserve.runoff.checks.yardstick import chain_ladder_or_none
 from bayesreserve.runoff.run_off_options import SCENARIOS
-from bayesreserve.runoff.yardstick import chain_ladder_or_none
 from bayesreserve.triangle import MEASURES, Triangle
 
 _MOST_TIMES = 6
@@ -32,7 +32,8 @@ def sampling_by_line(
     ours = [
         name
         for name in lines
-        if isinstance(models[name], Hierarchical) and not is_pooled(models[name])
+        if isinstance(line_model(models[name], lines[name]), HasLearntPriors)
+        and not fitted_together(models[name])
     ]
     if sampling == Sampling() and scenarios >= SCENARIOS and ours:
         shares = _shares_of_variance(lines)

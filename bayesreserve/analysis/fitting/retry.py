@@ -14,6 +14,8 @@ from bayesreserve.models.base import (
     Sampling,
     checked_posterior,
 )
+from bayesreserve.models.fitted_model import under_judgement
+from bayesreserve.models.judged import line_model, without_future
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
@@ -22,14 +24,15 @@ _ENOUGH_DRAWS = 10_000  # chains that fail at this length need more care, and no
 _GROSS_R_HAT = 1.1  # the older, looser limit of Gelman and Rubin's statistic
 _GROSS_DIVERGENT_SHARE = 0.02
 Sampler = Callable[[Sampling, int], Sequence[Posterior]]
-"""Each line's posterior, given the settings and the number of the attempt."""
+"""Each line's own posterior, given the settings and the number of the attempt."""
 
 
 def fit_model(model: Model, triangle: Triangle, sampling: Sampling, seed: int) -> Fit:
     """Fit one line."""
 
     def sampler(settings: Sampling, attempt: int) -> list[Posterior]:
-        return [model.sample(triangle, settings, stream(seed, Stage.FIT, triangle.name, attempt))]
+        rng = stream(seed, Stage.FIT, triangle.name, attempt)
+        return [without_future(model).sample(triangle, settings, rng)]
 
     return fit_with(sampler, [model], [triangle], sampling, seed)[0]
 
@@ -42,12 +45,13 @@ def fit_with(
     seed: int,
 ) -> list[Fit]:
     """Sample, check, and sample once more with greater care if any line's checks fail."""
-    for triangle in triangles:
+    for model, triangle in zip(models, triangles, strict=True):
         if triangle.cumulative.shape[1] < 2:
             raise InputError(
                 f"{triangle.name}: there is one development period only, so nothing shows how "
                 "claims develop. Give two or more."
             )
+        line_model(model, triangle).check()
 
     def attempt(settings: Sampling, *, retried: bool) -> list[Fit]:
         names, again = listed([t.name for t in triangles]), " again, with more care" * retried
@@ -59,7 +63,8 @@ def fit_with(
             posterior = checked_posterior(sampled, model, triangle)
             divergences = int(np.sum(posterior.statistics.get("diverging", 0)))
             diagnostics = diagnose(posterior.draws, divergences)
-            fits.append(Fit(model, triangle, posterior, diagnostics, settings, retried, seed))
+            given = diagnostics, settings, retried, seed, posterior
+            fits.append(under_judgement(Fit(model, triangle, posterior, *given), model))
         return fits
 
     first = attempt(sampling, retried=False)

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.stages.running import Results
 from bayesreserve.display.tables import plain_numbers
 from bayesreserve.models.base import Sampling
+from bayesreserve.runoff.forecast import run_of
 
 _SHORT = {"chains": 2, "draws": 400, "tune": 400}
 _MOST_SCENARIOS = 20_000
@@ -43,9 +44,9 @@ Refits = Mapping[str, Findings]
 """The ``backtest`` and the ``tornado``, or neither if they were skipped."""
 
 
-def short_chains(portfolio: Portfolio) -> Sampling:
+def short_chains(results: Results) -> Sampling:
     """As in the public validation, but never longer nor less careful than any line's own."""
-    samplings = [forecast.fit.sampling for forecast in portfolio.forecasts.values()]
+    samplings = [forecast.fit.sampling for forecast in results.forecasts.values()]
     lengths: dict[str, Any] = {
         key: min(most, *(getattr(sampling, key) for sampling in samplings))
         for key, most in _SHORT.items()
@@ -54,12 +55,12 @@ def short_chains(portfolio: Portfolio) -> Sampling:
     return Sampling(**lengths, target_accept=target_accept, retry=False)
 
 
-def few_scenarios(portfolio: Portfolio) -> int:
+def few_scenarios(results: Results) -> int:
     """Enough for a percentile, or for the change in an SCR."""
-    return min(next(iter(portfolio.forecasts.values())).scenarios, _MOST_SCENARIOS)
+    return min(next(iter(results.forecasts.values())).scenarios, _MOST_SCENARIOS)
 
 
-def why_not_refitted(portfolio: Portfolio) -> tuple[str, ...]:
-    """A refit of format 1 would be of today's model, and say nothing of the saved figures."""
-    is_old = any(forecast._format == 1 for forecast in portfolio.forecasts.values())
-    return ("Version 0.1.0 saved these figures. To refit them, run the analysis again.",) * is_old
+def why_not_refitted(results: Results) -> tuple[str, ...]:
+    """Any reason why a refit would say nothing of the saved figures."""
+    runs = map(run_of, results.forecasts.values())
+    return tuple({reason: None for run in runs for reason in run.valuation.why_not_refitted})

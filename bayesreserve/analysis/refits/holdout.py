@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.fitting.joint_fits import is_pooled, pool
+from bayesreserve.analysis.fitting.joint_fits import pool
 from bayesreserve.analysis.fitting.retry import fit_model, gross_faults
 from bayesreserve.analysis.refits.valuation_dates import for_earlier, for_later
 from bayesreserve.errors import InputError, listed
-from bayesreserve.models.base import FittedModel, Model, Sampling
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.fitted_model import FittedModel
+from bayesreserve.models.judged import fitted_together
 from bayesreserve.runoff import scores
-from bayesreserve.runoff.one_year.loss import FirstYear
+from bayesreserve.runoff.line_run import run_line
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runoff.valuation import Valuation
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import MEASURES, Triangle, due_periods, due_years, without_diagonals
@@ -123,7 +126,7 @@ def _fitted(
     for name in lines:
         with _recording_failure(failures, name):
             fits[name] = fit_model(*given(name), trial.sampling, trial.seed)
-    if any(is_pooled(fit.model) for fit in fits.values()):
+    if any(fitted_together(fit.model) for fit in fits.values()):
         with _recording_failure(failures, *fits):
             fits |= pool(fits, trial.sampling)
     return {name: fit for name, fit in fits.items() if name not in failures}
@@ -145,7 +148,7 @@ def scored(fit: FittedModel, later: Triangle, scenarios: int, seed: int) -> Reco
             ends[target] = origins, within.shape[1] - 1 - within[origins, ::-1].argmax(axis=1)
 
     places = tuple(np.hstack([*ends.values()]))
-    futures = Scenarios(fit, seed, True)
+    futures = Scenarios.of(fit, seed, scenarios, Stage.BACKTEST)
     amounts = futures.gathered(lambda block: block.cumulative[places], scenarios, Stage.BACKTEST)
     sizes = [len(origins) for origins, _ in ends.values()]
     parts = np.split(amounts - triangle.latest[places[0], None], np.cumsum(sizes)[:-1])
@@ -219,12 +222,13 @@ def one_year_losses(
     opening: FittedModel, closing: FittedModel, scenarios: int, seed: int
 ) -> tuple[FloatArray, float]:
     """The year's loss, undiscounted: in each of the opening fit's scenarios, and as it came."""
-    year = FirstYear.of(opening, scenarios, None, RunOff(), seed)
-    sums = Scenarios(closing, seed, True).map_blocks(
-        lambda block: block.cumulative.sum(axis=-1), scenarios, Stage.BACKTEST
+    valuation = Valuation(opening, scenarios, None, RunOff(), seed)
+    outcomes, unpaid = run_line(valuation, every_year=False).outcomes, valuation.unpaid
+    later = Scenarios.of(closing, seed, scenarios, Stage.BACKTEST).mean_cells(
+        scenarios, Stage.BACKTEST
     )
-    cells = pd.DataFrame(np.sum([*sums], axis=0) / scenarios).ffill(axis=1).fillna(0).to_numpy()
-    if cells.shape[1] != year.unpaid.weights.shape[1]:
+    cells = pd.DataFrame(later).ffill(axis=1).fillna(0).to_numpy()
+    if cells.shape[1] != unpaid.weights.shape[1]:
         raise InputError("a year later the model runs off over another number of columns.")
-    revalued = year.unpaid.payments(cells)[year.unpaid.periods > 0].sum()
-    return year.losses, float(revalued - year.best_estimate)
+    revalued = unpaid.payments(cells)[unpaid.periods > 0].sum()
+    return outcomes.first_year, float(revalued - outcomes.present.mean())

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve.analysis.fitting.joint_fits import fitted_with
-from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import (
     Findings,
     few_scenarios,
@@ -14,6 +13,7 @@ from bayesreserve.analysis.refits.findings import (
     why_not_refitted,
 )
 from bayesreserve.analysis.refits.holdout import NEXT, ONE_YEAR, Record, Trial, run_trial
+from bayesreserve.analysis.stages.running import Results
 from bayesreserve.runtime import progress
 from bayesreserve.triangle import valuation_month
 
@@ -28,14 +28,14 @@ _COLUMNS = {
 }
 
 
-def past_years(portfolio: Portfolio) -> Findings:
+def past_years(results: Results) -> Findings:
     """Each line as it stood one, two and three years ago, against the year that followed."""
-    if reasons := why_not_refitted(portfolio):
+    if reasons := why_not_refitted(results):
         return Findings(_table([]), reasons)
-    fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
+    fits = {name: forecast.fit for name, forecast in results.forecasts.items()}
     models = {name: fit.model for name, fit in fits.items()}
     notices = []
-    settings = short_chains(portfolio), few_scenarios(portfolio) // 2, portfolio.seed
+    settings = short_chains(results), few_scenarios(results) // 2, results.options.seed
     records: dict[tuple[str, int], Record] = {}
     for group in dict.fromkeys(fitted_with(name, models) for name in fits):
         lines = {name: fits[name].triangle for name in group}

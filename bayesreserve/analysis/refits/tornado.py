@@ -1,72 +1,71 @@
 """How the total's best estimate and SCR move under other assumptions, one at a time.
 
-Each case is set against a base with the same short chains and the same seed.
+Each case is a revision, and is set against a base with the same chains and the same seed.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.fitting.joint_fits import fit_lines, fitted_with
 from bayesreserve.analysis.fitting.retry import gross_faults
-from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import (
     Findings,
     few_scenarios,
     short_chains,
     why_not_refitted,
 )
-from bayesreserve.capital.scr import solvency_capital
-from bayesreserve.copulas.coupling import coupling_of
-from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.analysis.stages.running import Results
+from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import NO_DISCOUNTING, Curve
-from bayesreserve.display.tables import merged_remarks
 from bayesreserve.errors import InputError
 from bayesreserve.judgement.tail import Tail
-from bayesreserve.models.base import FittedModel, Model
-from bayesreserve.models.blend import Blend
-from bayesreserve.models.hierarchical.model import Hierarchical
-from bayesreserve.models.judged import JudgedModel
-from bayesreserve.runoff.forecast import Forecast, tail_factor
-from bayesreserve.runoff.one_year.loss import FirstYear
+from bayesreserve.models.base import Model
+from bayesreserve.models.blend import for_each_model
+from bayesreserve.models.judged import given_judgement, line_model, takes_judgement, with_options
+from bayesreserve.models.line_model import HasLearntPriors
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.run_off_options import SCENARIOS
 from bayesreserve.runtime import progress
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.notices import as_warnings, under_their_lines
 
 _POINT = 0.01
 _Change = Callable[[Model, Forecast], Model]
-_Figures = tuple[float, float]
+_Case = tuple[str, str, Callable[[], Results], Callable[[], Results]]  # its names, base and change
 
 
-class _Compared(NamedTuple):
-    """The total's best estimate and SCR without a change and with it, and any failed chains."""
-
-    base: _Figures
-    changed: _Figures
-    faults: list[str]
-
-
-def tornado(portfolio: Portfolio) -> Findings:
+def tornado(results: Results) -> Findings:
     """A row for each case that changes anything, with its relative changes."""
-    if reasons := why_not_refitted(portfolio):
+    if reasons := why_not_refitted(results):
         return Findings(_table([]), reasons)
     rows, notices = [], []
-    for assumption, case, compare in _cases(portfolio):
+    for assumption, case, *work in _cases(results):
         progress.report("Trying other assumptions", f"{assumption}, {case}")
         try:
             with progress.hidden():
-                base, changed, faults = compare()
+                both = [each() for each in work]
+                base, changed = (each.measured()["total"] for each in both)
         except Exception as error:  # a model may be the user's own, and fail in any way
             reason = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             notices.append(f"The case of {assumption}, {case}, cannot be worked out. {reason}")
             continue
-        ratios = (new / old if old > 0 else np.nan for old, new in zip(base, changed, strict=True))
-        rows.append([assumption, case, *(ratio - 1 for ratio in ratios)])
+        pairs = [(base.best_estimate, changed.best_estimate), (base.scr, changed.scr)]
+        rows.append(
+            [assumption, case, *(new / old - 1 if old > 0 else np.nan for old, new in pairs)]
+        )
+        faults = [
+            fault
+            for each in both
+            for name, forecast in each.forecasts.items()
+            for fault in as_warnings("poor_fit", name, gross_faults(forecast.fit.diagnostics))
+        ]
         if faults:
-            notices.append(f"The case of {assumption}, {case}, is in doubt. {'; '.join(faults)}.")
+            texts = "; ".join(under_their_lines(faults, "warning"))
+            notices.append(f"The case of {assumption}, {case}, is in doubt. {texts}.")
     return Findings(_table(rows), tuple(notices))
 
 
@@ -75,129 +74,95 @@ def _table(rows: list[list[Any]]) -> pd.DataFrame:
     return table.set_index(["assumption", "case"]).astype(float)
 
 
-def _cases(portfolio: Portfolio) -> Iterator[tuple[str, str, Callable[[], _Compared]]]:
-    refits = _Refits(portfolio)
-    changes: dict[tuple[str, str], tuple[_Change, _Change]] = {
-        ("systemic risk", "halved"): (_as_it_is, partial(_with_systemic, 0.5)),
-        ("systemic risk", "doubled"): (_as_it_is, partial(_with_systemic, 2.0)),
-        ("tail", "none"): (_as_it_is, _without_tail),
-        ("tail", "factor 0.01 higher"): (_with_tail_as_a_factor, _with_more_tail),
+def _cases(results: Results) -> Iterator[_Case]:
+    options, lines = results.options, list(results.forecasts)
+
+    @cache
+    def as_booked() -> Results:
+        """A line that fails in a case must not drop out of its total."""
+        return results.revised(
+            triangles={name: options.triangles[name] for name in lines},
+            booked={name: x for name, x in options.booked.items() if name in lines},
+            margins=MarginBasis(),
+            copula=results.dependence or Copula(),
+            scenarios=min(options.scenarios, SCENARIOS),
+            skip_failed=False,
+        )
+
+    @cache
+    def plain() -> Results:
+        return as_booked().revised(booked={})
+
+    @cache
+    def short() -> Results:
+        return plain().revised(sampling=short_chains(results), scenarios=few_scenarios(results))
+
+    def under(base: Callable[[], Results], change: _Change) -> Results:
+        models = {n: _changed(change, options.models[n], x) for n, x in results.forecasts.items()}
+        return base().revised(models=models)
+
+    def revised(base: Callable[[], Results], **changes: Any) -> Results:
+        return base().revised(**changes)
+
+    changes: dict[tuple[str, str], tuple[Callable[[], Results], _Change]] = {
+        ("systemic risk", "halved"): (short, partial(_with_systemic, 0.5)),
+        ("systemic risk", "doubled"): (short, partial(_with_systemic, 2.0)),
+        ("tail", "none"): (plain, _without_tail),
+        ("tail", "factor 0.01 higher"): (
+            cache(partial(under, plain, _with_tail_as_a_factor)),
+            _with_more_tail,
+        ),
     }
     for (assumption, case), (base, change) in changes.items():
-        if any(_is_changed(change, forecast) for forecast in portfolio.forecasts.values()):
-            yield assumption, case, partial(refits.compared, base, change, 0.0)
-    if portfolio.dependence:
-        for case, family in {"none": "independence", "full": "full"}.items():
-            yield "dependence", case, partial(_coupled_by, family, portfolio)
+        if any(_is_changed(change, forecast) for forecast in results.forecasts.values()):
+            yield assumption, case, base, partial(under, base, change)
+    for case, family in {"none": "independence", "full": "full"}.items() if lines[1:] else ():
+        yield "dependence", case, as_booked, partial(revised, as_booked, copula=Copula(family))
+    curve = options.curve or NO_DISCOUNTING
     for case, shift in {"1 point lower": -_POINT, "1 point higher": _POINT}.items():
-        yield "interest rates", case, partial(refits.compared, _as_it_is, _as_it_is, shift)
+        shifted = partial(Curve, curve.maturities, np.add(curve.rates, shift))
+        yield "interest rates", case, plain, partial(lambda x: revised(plain, curve=x()), shifted)
 
 
-@dataclass(frozen=True, eq=False)
-class _Refits:
-    """The fits and scenarios so far, of which a case reuses those that it does not change."""
-
-    portfolio: Portfolio
-    fits: dict[Any, Mapping[str, FittedModel]] = field(default_factory=dict)
-    years: dict[Any, FirstYear] = field(default_factory=dict)
-
-    def compared(self, base: _Change, change: _Change, shift: float) -> _Compared:
-        faults = {name: self._faults(name, base, change) for name in self.portfolio.forecasts}
-        return _Compared(self._total(base, 0.0), self._total(change, shift), merged_remarks(faults))
-
-    def _faults(self, name: str, *changes: _Change) -> tuple[str, ...]:
-        fits = (self._fit(name, change) for change in changes)
-        return tuple(dict.fromkeys(x for fit in fits for x in gross_faults(fit.diagnostics)))
-
-    def _total(self, change: _Change, shift: float) -> _Figures:
-        portfolio, count = self.portfolio, few_scenarios(self.portfolio)
-        years = {n: self._first_year(n, change, shift) for n in sorted(portfolio.forecasts)}
-        coupling = coupling_of(portfolio.dependence, portfolio.forecasts, portfolio.seed, count)
-        losses = coupling.added({name: year.losses for name, year in years.items()})
-        return sum(year.best_estimate for year in years.values()), _scr(losses, portfolio)
-
-    def _fit(self, name: str, change: _Change) -> FittedModel:
-        portfolio, forecasts = self.portfolio, self.portfolio.forecasts
-        group = fitted_with(name, {line: f.fit.model for line, f in forecasts.items()})
-        if not any(_is_changed(change, forecasts[line]) for line in group):
-            change = _as_it_is
-        if (group, change) not in self.fits:
-            models = {n: change(forecasts[n].fit.model, forecasts[n]) for n in group}
-            lines = {n: forecasts[n].fit.triangle for n in group}
-            sampling = short_chains(portfolio)
-            self.fits[group, change] = fit_lines(models, lines, sampling, portfolio.seed)
-        return self.fits[group, change][name]
-
-    def _first_year(self, name: str, change: _Change, shift: float) -> FirstYear:
-        portfolio, fit = self.portfolio, self._fit(name, change)
-        if (fit, shift) not in self.years:
-            curve, runoff = portfolio._curve or NO_DISCOUNTING, portfolio.forecasts[name].runoff
-            shifted = Curve(curve.maturities, np.add(curve.rates, shift))
-            count = few_scenarios(portfolio)
-            self.years[fit, shift] = FirstYear.of(fit, count, shifted, runoff, portfolio.seed)
-        return self.years[fit, shift]
-
-
-def _coupled_by(family: str, portfolio: Portfolio) -> _Compared:
-    """On the portfolio's own scenarios."""
-    coupling = coupling_of(Dependence(family), portfolio.forecasts, portfolio.seed)
-    losses = coupling.added({n: f._line.outcomes.losses[0] for n, f in portfolio.forecasts.items()})
-    estimate = portfolio.total.best_estimate
-    return _Compared((estimate, portfolio.total.scr), (estimate, _scr(losses, portfolio)), [])
-
-
-def _scr(losses: FloatArray, portfolio: Portfolio) -> float:
-    return solvency_capital(losses, portfolio.capital.level, portfolio.capital.risk_measure)
+def _changed(change: _Change, model: Model, forecast: Forecast) -> Model:
+    return for_each_model(model, lambda member: change(member, forecast))
 
 
 def _is_changed(change: _Change, forecast: Forecast) -> bool:
     try:
-        return change(forecast.fit.model, forecast) is not forecast.fit.model
+        return _changed(change, forecast.fit.model, forecast) is not forecast.fit.model
     except InputError:  # the case itself will say why
         return True
 
 
-def _as_it_is(model: Model, _forecast: Forecast) -> Model:
-    return model
-
-
 def _with_systemic(multiple: float, model: Model, forecast: Forecast) -> Model:
-    if isinstance(model, Blend):
-        return model._of([_with_systemic(multiple, m.model, forecast) for m in model._members])
-    if isinstance(model, Hierarchical) and model.systemic:
-        return replace(model, systemic=multiple * model.systemic)
-    return model
+    line = line_model(model, forecast.fit.triangle)
+    systemic = line.systemic_limits()[0] if isinstance(line, HasLearntPriors) else 0.0
+    return with_options(model, {"systemic": multiple * systemic} if systemic else {})
 
 
 def _without_tail(model: Model, forecast: Forecast) -> Model:
-    return model if tail_factor(forecast) == 1 else _with_tail(model, Tail(1.0))
+    return model if run_of(forecast).tail_factor() == 1 else _with_tail(model, Tail(1.0))
 
 
 def _with_tail_as_a_factor(model: Model, forecast: Forecast) -> Model:
     """A factor has other risks than open case reserves or a curve, so both cases take one."""
-    if isinstance(model, Blend) and any(_given_tail(member.model) for member in model._members):
-        return model._of([_with_tail_as_a_factor(m.model, forecast) for m in model._members])
-    if _given_tail(model) or tail_factor(forecast) == 1:
+    if _given_tail(model) or (factor := run_of(forecast).tail_factor()) == 1:
         return model
-    return _with_tail(model, Tail(tail_factor(forecast), 0.0))
+    return _with_tail(model, Tail(factor, 0.0))
 
 
 def _with_more_tail(model: Model, forecast: Forecast) -> Model:
     """The deviation grows by half as much as the factor, as the default one does."""
-    if isinstance(model, Blend):
-        return model._of([_with_more_tail(member.model, forecast) for member in model._members])
-    tail = _given_tail(model) or Tail(tail_factor(forecast), 0.0)
+    tail = _given_tail(model) or Tail(run_of(forecast).tail_factor(), 0.0)
     factor, deviation = (tail.factor or 1) + _POINT, (tail.sd or 0) + _POINT / 2
     return _with_tail(model, replace(tail, factor=factor, sd=deviation))
 
 
 def _given_tail(model: Model) -> Tail | None:
-    tail = model._judgement.tail if isinstance(model, JudgedModel) else None
-    return tail if isinstance(tail, Tail) and tail.factor else None
+    tail: Tail | None = given_judgement(model).get("tail")
+    return tail if tail and tail.factor else None
 
 
-def _with_tail(model: Any, tail: Tail) -> Any:
-    if isinstance(model, Blend):
-        return model._of([_with_tail(member.model, tail) for member in model._members])
-    takes_one = isinstance(model, JudgedModel) and "tail" not in model._redefined
-    return replace(model, tail=tail) if takes_one else model
+def _with_tail(model: Model, tail: Tail) -> Model:
+    return with_options(model, {"tail": tail} if takes_judgement(model, "tail") else {})

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, is_dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from bayesreserve.classical.interpolation import has_part_period, interpolated
+from bayesreserve.classical.interpolation import interpolated
 from bayesreserve.judgement import exclusions
 from bayesreserve.judgement.inflation import (
     Inflation,
@@ -15,32 +15,41 @@ from bayesreserve.judgement.inflation import (
     rates_from,
 )
 from bayesreserve.judgement.loss_ratio import for_origins
-from bayesreserve.judgement.options import JudgementOptions, given_judgement
+from bayesreserve.judgement.options import JudgementOptions, excluded_steps
 from bayesreserve.judgement.selected import Selected, factors_by_step
 from bayesreserve.judgement.tail import Tail, adds_nothing, tail_after, tail_shares
-from bayesreserve.models.base import FittedModel, Model, flattened
-from bayesreserve.models.blend import Blend
-from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
-from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
-from bayesreserve.models.judged import JudgedModel
-from bayesreserve.models.ptf.model import PTF
+from bayesreserve.models.base import Model, flattened
+from bayesreserve.models.blend import for_each_model, member_fits, members_of
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.judged import (
+    as_today,
+    given_judgement,
+    line_model,
+    with_options,
+)
 from bayesreserve.reporting.results_json import plain_json
-from bayesreserve.triangle import Triangle, column_ages, step_labels, valuation_month
+from bayesreserve.triangle import (
+    Triangle,
+    column_ages,
+    has_part_period,
+    step_labels,
+    valuation_month,
+)
 
 
 def for_earlier(model: Model, triangle: Triangle, earlier: Triangle) -> Model:
     """The model for an earlier triangle: less any judgement on later cells."""
-    if isinstance(model, Blend):
-        return model._of([for_earlier(m.model, triangle, earlier) for m in model._members])
-    if not isinstance(model, JudgedModel):
-        return model
-    model._excluded(triangle)  # a mistyped cell is still refused
     later_origins = {*map(str, triangle.origins)} - {*map(str, earlier.origins)}
-    changes = _on_shared_cells(model, earlier, lambda origin: origin not in later_origins)
-    if isinstance(inflation := model._judgement.inflation, Inflation):
-        months = valuation_month(triangle) - valuation_month(earlier)
-        changes["inflation"] = months_earlier(inflation, months)
-    return cast(Model, replace(model, **changes)) if changes else model
+
+    def rewound(model: Model) -> Model:
+        excluded_steps(line_model(model, triangle).judgement, triangle)  # a typo is still refused
+        changes = _on_shared_cells(model, earlier, lambda origin: origin not in later_origins)
+        if isinstance(inflation := given_judgement(model).get("inflation"), Inflation):
+            months = valuation_month(triangle) - valuation_month(earlier)
+            changes["inflation"] = months_earlier(inflation, months)
+        return with_options(model, changes)
+
+    return for_each_model(model, rewound)
 
 
 @dataclass(frozen=True)
@@ -68,15 +77,15 @@ class DatedJudgement:
     def of(cls, fit: FittedModel) -> "list[DatedJudgement]":
         """One for the model, or for each model of a blend, that has any judgement."""
         model, triangle = fit.model, fit.triangle
-        if isinstance(model, Blend):
-            return [dated for member in model._fits(fit) for dated in cls.of(member)]
-        if not (isinstance(model, JudgedModel) and (options := given_judgement(model))):
+        if members_of(model):
+            return [dated for member in member_fits(fit) for dated in cls.of(member)]
+        if not (options := given_judgement(model)):
             return []
         names = [
             name for name in ("factor", "selection", "tail_decay") if name in fit.posterior.draws
         ]
         draws = flattened(fit.posterior.draws[names])
-        factors, shares = draws["factor"].mean(axis=1), np.empty(0)
+        factors, shares = draws.get("factor", np.empty((0, 1))).mean(axis=1), np.empty(0)
         if selected := options.get("selected"):
             factors = factors + (1 / selected.weight - 1) * draws["selection"][:, 0]
         if tail := options.get("tail"):
@@ -85,12 +94,14 @@ class DatedJudgement:
         given = plain, valuation_month(triangle), column_ages(triangle), has_part_period(triangle)
         return [cls(*plain_json([*given, factors.clip(0.5).round(9), shares.round(12)]))]
 
-    def at(self, model: JudgedModel, later: Triangle) -> JudgedModel:
+    def at(self, model: Model, later: Triangle) -> Model:
         """A tail starts at the last column and inflation at the valuation date; both have moved."""
-        model = replace(model, **self.options)
+        model = with_options(model, self.options)
         if self.ages[0] != later.first_age:
-            model = replace(model, **self._at_other_ages(model._judgement, later))
-        judgement, months = model._judgement, valuation_month(later) - self.month
+            model = with_options(
+                model, self._at_other_ages(line_model(model, later).judgement, later)
+            )
+        judgement, months = line_model(model, later).judgement, valuation_month(later) - self.month
         changes = _on_shared_cells(model, later, lambda origin: origin in map(str, later.origins))
         period, gained = later.development_months, int(column_ages(later)[-1] - self.ages[-1])
         if isinstance(tail := judgement.tail, Tail):
@@ -104,10 +115,10 @@ class DatedJudgement:
                 changes["tail"] = replace(tail, factor=round(tail.factor * more, 9))
         if isinstance(judgement.inflation, Inflation):
             changes["inflation"] = months_later(judgement.inflation, months)
-        elif isinstance(model, PTF) and isinstance(model.inflation, tuple):
-            rates, deviations = (rates_from(x, months) for x in zip(*model.inflation, strict=True))
+        elif scenario := given_judgement(model).get("inflation"):  # that of a trend model
+            rates, deviations = (rates_from(x, months) for x in zip(*scenario, strict=True))
             changes["inflation"] = [*zip(rates, deviations, strict=True)]
-        return replace(model, **changes)
+        return with_options(model, changes)
 
     def _at_other_ages(self, judgement: JudgementOptions, later: Triangle) -> dict[str, Any]:
         """The options that name steps go to each new step that overlaps one of theirs."""
@@ -143,41 +154,28 @@ def for_later(
     remaining = iter(as_set if as_set and len(as_set) == len(dated) else dated)
 
     def carried(model: Model) -> Model:
-        if isinstance(model, Blend):
-            return model._of([carried(member.model) for member in model._members])
-        is_judged = isinstance(model, JudgedModel) and given_judgement(model)
-        return next(remaining).at(cast(JudgedModel, model), later) if is_judged else model  # type: ignore[return-value]
+        return next(remaining).at(model, later) if given_judgement(model) else model
 
-    return carried(fit.model)
-
-
-def as_fitted_in(fit: FittedModel, model: Model) -> Model:
-    """These options on the default model as that fit had it: its version, and its measures."""
-    if isinstance(model, Blend) and isinstance(fit.model, Blend):
-        members = zip(fit.model._fits(fit), model._members, strict=True)
-        return model._of([as_fitted_in(fitted, member.model) for fitted, member in members])
-    if not isinstance(model, Hierarchical):
-        return model
-    if is_format_1(fit.posterior.draws):
-        return Format1Model._like(model)
-    return replace(model, paid_only=fit.triangle.measure == "paid" and not uses_case_reserves(fit))
+    return for_each_model(as_today(fit.model), carried)
 
 
 def changes_of_model(old: FittedModel, new: FittedModel) -> tuple[str, ...]:
     """Notices for a bridge, of changes in the default model that its options do not show."""
-    if not (isinstance(old.model, Hierarchical) and isinstance(new.model, Hierarchical)):
+    if old.model.name != new.model.name:
         return ()
-    if is_format_1(old.posterior.draws) != is_format_1(new.posterior.draws):
+    if line_of(old).version != line_of(new).version:
         return ("The default model has changed in between, which counts under assumptions.",)
-    if uses_case_reserves(new) > uses_case_reserves(old):
+    if line_of(new).uses_case_reserves > line_of(old).uses_case_reserves:
         return ("The model now uses the case reserves, which counts under assumptions.",)
-    if uses_case_reserves(old) > uses_case_reserves(new) and not new.model.paid_only:
+    if line_of(old).uses_case_reserves > line_of(new).uses_case_reserves and not getattr(
+        new.model, "paid_only", False
+    ):
         return ("The later case reserves are missing or unusable, which counts as experience.",)
     return ()
 
 
 def _on_shared_cells(
-    model: JudgedModel, other: Triangle, is_kept: Callable[[str], bool]
+    model: Model, other: Triangle, is_kept: Callable[[str], bool]
 ) -> dict[str, Any]:
     """The options that name cells or origins, less those that the other triangle lacks."""
     options = given_judgement(model)

@@ -12,16 +12,16 @@ from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.dependence import Dependence, describe
 from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
-from bayesreserve.judgement.options import given_judgement
-from bayesreserve.models.base import FittedModel
-from bayesreserve.models.blend import Blend, member_fits
-from bayesreserve.models.hierarchical.format1.model import is_format_1
-from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
-from bayesreserve.models.hierarchical.parameters import PERSISTENCE, bounds
+from bayesreserve.judgement.options import JUDGEMENT_KINDS
+from bayesreserve.models.blend import member_fits, members_of
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.hierarchical.parameters import PERSISTENCE
+from bayesreserve.models.judged import given_judgement
+from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import is_built_in
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import Points, Section
-from bayesreserve.runoff.forecast import Forecast, has_tail, tail_factor
+from bayesreserve.runoff.forecast import Forecast, run_of
 
 _Row = tuple[str, str, str]  # the assumption, its value and its source
 _MODELS = {
@@ -34,9 +34,7 @@ _MODELS = {
     "paid_incurred": "A model of paid and incurred claims together",
 }
 _JUDGEMENT = {
-    "selected": "selected factors",
-    "loss_ratio": "a prior loss ratio",
-    "inflation": "stated inflation",
+    **{name: kind.words for name, kind in JUDGEMENT_KINDS.items() if name != "tail"},
     "exclude": "excluded link ratios",
     "exclude_diagonals": "excluded diagonals",
     "latest_diagonals": "the latest diagonals only",
@@ -68,8 +66,19 @@ def assumptions(analysis: Portfolio) -> pd.DataFrame:
         )
     ]
     rows += [(what, "all", value, source) for what, value, source in _of_the_whole(analysis)]
+    rows += _reasons(analysis)
     columns = ["assumption", "lines", "value", "source"]
     return pd.DataFrame(rows, columns=columns).set_index("assumption")
+
+
+def _reasons(analysis: Portfolio) -> Iterator[tuple[str, str, str, str]]:
+    """Those that were given with a revision."""
+    lines: dict[tuple[str, str], list[str]] = {}
+    for reason in getattr(analysis, "settings", {}).get("reasons", ()):
+        lines.setdefault((reason["option"], reason["text"]), []).append(reason["line"])
+    for (option, text), names in lines.items():
+        is_all = None in names or len(names) == len(analysis.lines)
+        yield f"Reason for {option}", "all" if is_all else listed(names, len(names)), text, "Judged"
 
 
 def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
@@ -88,20 +97,16 @@ def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 def _of_line(forecast: Forecast) -> Iterator[_Row]:
     fit = forecast.fit
     members = member_fits(fit)
-    if isinstance(fit.model, Blend):
-        yield (
-            "Blend",
-            listed([f"{m.weight:.0%} {m.label}" for m in fit.model._members], 20),
-            "Judged",
-        )
+    if blend := members_of(fit.model):
+        yield "Blend", listed([f"{m.weight:.0%} {m.label}" for m in blend], 20), "Judged"
     for member in members:
         yield from _of_model(member)
     judged = {key for member in members for key in given_judgement(member.model)}
-    factor = f"A factor of {tail_factor(forecast):.3f} beyond the last development period"
+    factor = f"A factor of {run_of(forecast).tail_factor():.3f} beyond the last development period"
     if "tail" in judged:
-        yield "Tail", factor if has_tail(forecast) else "None", _source_of_tail(members)
-    elif has_tail(forecast):
-        is_open = any(map(uses_case_reserves, members))
+        yield "Tail", factor if run_of(forecast).has_tail else "None", _source_of_tail(members)
+    elif run_of(forecast).has_tail:
+        is_open = any(line_of(member).uses_case_reserves for member in members)
         yield (
             "Tail",
             factor,
@@ -113,7 +118,7 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
         yield "Selections", f"With {listed(words, 20)}; the notices give the values", "Judged"
     else:
         yield "Selections", "No selected factor, loss ratio, inflation or exclusion", "Default"
-    if forecast._booking:
+    if run_of(forecast).booking:
         yield (
             "Booked reserve",
             "The model's payments are scaled or shifted to the booked amounts",
@@ -134,15 +139,15 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
     model, is_ours = fit.model, is_built_in(fit.model)
     data = (
         "paid claims and case reserves"
-        if uses_case_reserves(fit)
+        if line_of(fit).uses_case_reserves
         else f"{fit.triangle.measure} claims"
     )
     about = _MODELS.get(model.name, "A built-in model") if is_ours else "Your own model"
-    if isinstance(model, Hierarchical) and is_format_1(fit.posterior.draws):
-        yield "Model", "The default model of version 0.1.0", f"Fitted to the {data}"
+    if version := (line := line_of(fit)).version:
+        yield "Model", f"The default model of version {version}", f"Fitted to the {data}"
         return
     yield "Model", f"{about} ({model.name})", f"Fitted to the {data}"
-    if not isinstance(model, Hierarchical):
+    if not isinstance(line, HasLearntPriors):
         has_none = is_ours and model.name in ("mack", "odp")
         priors = (
             "None: the triangle alone counts"
@@ -158,7 +163,7 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
         _LEARNT_PRIORS,
         "Learnt from about 700 real triangles, most of them US books of 1988 to 2007",
     )
-    least, most = bounds(model._model_data(fit.triangle).form, model.systemic)["calendar"]
+    systemic, (least, most) = line.systemic_limits()
     scale = float(fit.posterior.draws["calendar_scale"].mean())
     shock = (
         f"Each year a heavy-tailed shock of scale {scale:.1%} permanently shifts all future "
@@ -166,13 +171,11 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
     )
     limits = (
         "set by the public back-tests"
-        if model.systemic == 1
-        else f"judged at {model.systemic:g} times the default"
+        if systemic == 1
+        else f"judged at {systemic:g} times the default"
     )
     source = f"Fitted, within limits of {least:.1%} and {most:.1%} that are {limits}"
-    yield (
-        ("Systemic risk", shock, source) if model.systemic else ("Systemic risk", "None", "Judged")
-    )
+    yield (("Systemic risk", shock, source) if systemic else ("Systemic risk", "None", "Judged"))
 
 
 def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:

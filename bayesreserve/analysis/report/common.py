@@ -13,7 +13,7 @@ def fits_of(analysis: Portfolio) -> dict[str, Fit]:
 
 def most_capital(analysis: Portfolio) -> str:
     """The line with the largest share of the total's SCR."""
-    return str(analysis._allocation["scr"].idxmax())
+    return str(analysis.allocation()["scr"].iloc[:-1].idxmax())
 
 
 def skipped(what: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesreserve.analysis.every_margin import margin_sheets
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report import (
     assumptions,
@@ -56,7 +56,7 @@ def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -
         f"Valued at {dates}" if dates else "Valued at the latest diagonal",
         f"{len(triangles)} lines" if len(triangles) > 1 else triangles[0].name,
         f"amounts in {unit}",
-        capital_tables.discounting(analysis._curve),
+        capital_tables.discounting(curve_of_portfolio(analysis)),
     ]
     sections = [section for write in SECTIONS for section in write(analysis, refits)]
     return Document(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.display.tables import amount_format
-from bayesreserve.judgement.options import given_judgement
+from bayesreserve.models.judged import given_judgement
 from bayesreserve.reporting import capital_tables
 
 _ALIKE = 0.05  # two figures within so much of each other are not told apart

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesreserve.analysis.portfolio import Portfolio, booked_tables, rows_shown
+from bayesreserve.analysis.portfolio import (
+    Portfolio,
+    booked_tables,
+    coupled_lines,
+    headings_of,
+    rows_shown,
+)
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import most_capital
 from bayesreserve.analysis.report.differences import why_the_scr_differs
@@ -14,7 +20,7 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.reporting.capital_tables import variant_of_method_ii
 from bayesreserve.reporting.document import Headline, Points, Section, caution
-from bayesreserve.runoff.forecast import has_tail
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.triangle import valuation_month
 
@@ -30,7 +36,7 @@ _FIRST_PAGE = {
 
 def summary(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     """What a director reads."""
-    terms, table = analysis._terms, analysis.summary()
+    terms, table = headings_of(analysis), analysis.summary()
     shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
     title = terms("By line; the reserve and the chain ladder are not discounted")
     yield Section(
@@ -61,9 +67,9 @@ def _tornado(analysis: Portfolio, refits: Refits) -> list[str]:
 
 
 def _headlines(analysis: Portfolio) -> list[Headline]:
-    total, basis, terms = analysis.total, analysis.capital, analysis._terms
+    total, basis, terms = analysis.total, analysis.capital, headings_of(analysis)
     spec = amount_format(analysis.summary().loc[[TOTAL], list(_FIRST_PAGE)])
-    errors = best_estimate_and_margin_errors(analysis._coupled(analysis._margin_basis))
+    errors = best_estimate_and_margin_errors(coupled_lines(analysis))
 
     def headline(label: str, value: float | None, note: str, error: float = np.nan) -> Headline:
         simulated = f" Monte Carlo error {error:{spec}}." if np.isfinite(error) else ""
@@ -117,7 +123,7 @@ def _yardsticks(analysis: Portfolio) -> Table:
 def drivers(portfolio: Portfolio) -> list[str]:
     """Shares are stated only of a total that is above zero."""
     total, spec = portfolio.total, amount_format(portfolio.summary()["reserve_mean"])
-    sentences, terms, name = [], portfolio._terms, most_capital(portfolio)
+    sentences, terms, name = [], headings_of(portfolio), most_capital(portfolio)
     if portfolio.booked is not None:
         booked, model, percentile = portfolio.booked.iloc[-1][
             ["booked", "model_reserve", "percentile"]
@@ -160,7 +166,7 @@ def drivers(portfolio: Portfolio) -> list[str]:
             if abs(gap) >= 0.005
             else "in line with"
         )
-        tail = any(map(has_tail, portfolio.forecasts.values()))
+        tail = any(run_of(forecast).has_tail for forecast in portfolio.forecasts.values())
         kind = "which leaves out the tail" if tail else "the usual yardstick"
         sentences.append(f"The {terms.reserve} is {side} that of the chain ladder, {kind}.")
     if portfolio.dependence:

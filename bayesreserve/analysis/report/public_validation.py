@@ -2,10 +2,9 @@
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.report.common import fits_of
-from bayesreserve.models.base import FittedModel
 from bayesreserve.models.blend import member_fits
-from bayesreserve.models.hierarchical.format1.model import is_format_1
-from bayesreserve.models.hierarchical.model import Hierarchical, uses_case_reserves
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import is_built_in
 
 # By the table's row: the books, the share inside the 90% interval, and how many lay above 99.5%.
@@ -43,13 +42,15 @@ def _of_model(fit: FittedModel) -> list[str]:
             + " So its range is too narrow."
             * (max(first, second) < 85)
         ]
-    if not isinstance(fit.model, Hierarchical) or is_format_1(fit.posterior.draws):
+    if not isinstance(line := line_of(fit), HasLearntPriors):
         return [f"This {name} model has no published test on real outcomes."]
-    other_scale = (
-        f"Those scores are for systemic=1. This analysis uses {fit.model.systemic:g}, which was "
-        "not tested."
-    )
-    return _of_default_model(fit) + [other_scale] * (fit.model.systemic != 1)
+    sentences, (systemic, _) = _of_default_model(fit), line.systemic_limits()
+    if systemic != 1:
+        sentences.append(
+            f"Those scores are for systemic=1. This analysis uses {systemic:g}, which was not "
+            "tested."
+        )
+    return sentences
 
 
 def _of_default_model(fit: FittedModel) -> list[str]:
@@ -60,7 +61,7 @@ def _of_default_model(fit: FittedModel) -> list[str]:
         ]
     rows, data = (
         ("", "with case reserves")
-        if uses_case_reserves(fit)
+        if line_of(fit).uses_case_reserves
         else (", paid only", "on paid claims alone")
     )
     (books, inside, above), (cuts, elsewhere, beyond) = (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio, rows_shown
+from bayesreserve.analysis.portfolio import Portfolio, headings_of, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
@@ -27,10 +27,13 @@ def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     wide = analysis.percentiles().unstack().loc[[*analysis.lines, TOTAL]]
     columns = {
         f"{heading} {level}%": wide[level, quantity]
-        for quantity, heading in {"reserve": analysis._terms.reserve, "one_year": "loss"}.items()
+        for quantity, heading in {
+            "reserve": headings_of(analysis).reserve,
+            "one_year": "loss",
+        }.items()
         for level in wide.columns.unique(0)
     }
-    title = analysis._terms(
+    title = headings_of(analysis)(
         "Percentiles of the undiscounted reserve, and of next year's loss (the negative CDR)"
     )
     parts += [
@@ -44,7 +47,11 @@ def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 def _reserving_table(analysis: Portfolio, line: str | None) -> Table:
     """Without the columns that would be empty, or would only repeat others."""
     table = analysis.reserving_table(line).dropna(axis=1, how="all")
-    terms = ReserveHeadings.of([analysis.forecasts[line].fit.triangle]) if line else analysis._terms
+    terms = (
+        ReserveHeadings.of([analysis.forecasts[line].fit.triangle])
+        if line
+        else headings_of(analysis)
+    )
     needless = ["incurred"] * ("paid" in table and bool(table["paid"].notna().all()))
     needless += ["paid_beyond"] * (not table["paid_beyond"].any())
     table = table.drop(columns=needless, errors="ignore")
@@ -59,7 +66,7 @@ def _reserving_table(analysis: Portfolio, line: str | None) -> Table:
 
 def margins(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """Methods I to IV, under the regime in force."""
-    basis, every, terms = analysis.capital, analysis.margins().summary(), analysis._terms
+    basis, every, terms = analysis.capital, analysis.margins().summary(), headings_of(analysis)
     names = {method: MARGIN_TITLES[method] for method in METHODS}
 
     def by_line(column: str) -> pd.DataFrame:

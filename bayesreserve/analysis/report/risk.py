@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, table_by_origin
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import most_capital
 from bayesreserve.choices import TOTAL
@@ -15,8 +15,9 @@ from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.reporting.document import Part, Picture, Section
 from bayesreserve.runoff.case_reserves import is_ibnr
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.headings import ReserveHeadings
-from bayesreserve.runoff.one_year.variance import RISKS
+from bayesreserve.runoff.rereserving.variance import RISKS
 
 _THREE_RISKS = (
     "Process risk is chance in the claims themselves. Parameter risk is doubt about the pattern "
@@ -67,7 +68,9 @@ def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     yield Section("What the SCR is made of", parts)
     largest = most_capital(analysis)
     for name in sorted(analysis.lines, key=lambda name: name != largest):
-        if analysis.lines[name].scr > 0 and len(analysis._if_known("adverse_year", name).columns):
+        if analysis.lines[name].scr > 0 and len(
+            table_by_origin(analysis, "adverse_year", name).columns
+        ):
             title = f"An adverse year for {name}"
             yield Section(title, _adverse_year(analysis, name), within=True, detail=name != largest)
 
@@ -101,7 +104,7 @@ def _adverse_year(analysis: Portfolio, name: str) -> list[Part]:
         f"most.{ratios if np.isfinite(worst['link_ratio']) else ''}"
     )
     title = f"{name}: the mean of the scenarios around its SCR, valued today"
-    title += "; link ratios are before booking" * bool(analysis.forecasts[name]._booking)
+    title += "; link ratios are before booking" * bool(run_of(analysis.forecasts[name]).booking)
     formats = dict.fromkeys(["link ratio expected", "link ratio"], ".3f")
     return [
         story,

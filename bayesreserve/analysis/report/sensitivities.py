@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio
-from bayesreserve.analysis.refits.findings import Refits, few_scenarios
+from bayesreserve.analysis.portfolio import Portfolio, headings_of
+from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import skipped
 from bayesreserve.display.plots import amounts
 from bayesreserve.display.tables import Table
@@ -22,14 +22,12 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     headings = _headings(analysis)
     parts: list[Part] = []
     if len(table):
-        unbooked = " Those refits start from the model's figures, not the booked ones." * (
-            analysis.booked is not None
-        )
         method = (
-            "Each case changes one assumption. All but the dependence are refitted with short "
-            f"chains and {few_scenarios(analysis):,} scenarios, so a change of a few per cent in "
-            f"the SCR may be Monte Carlo error.{unbooked}"
+            "Each case changes one assumption. A change of a few per cent in the SCR may be Monte "
+            "Carlo error."
         )
+        if analysis.booked is not None:
+            method += " All but the dependence start from the model's figures, not the booked ones."
         if ("tail", "none") in table.index:
             method += (
                 " With no tail the figures stop at the last column, so they also leave out any "
@@ -75,4 +73,4 @@ def largest_changes(analysis: Portfolio, refits: Refits) -> list[str]:
 
 
 def _headings(analysis: Portfolio) -> dict[str, str]:
-    return {"scr": "SCR", "best_estimate": analysis._terms.best_estimate}
+    return {"scr": "SCR", "best_estimate": headings_of(analysis).best_estimate}

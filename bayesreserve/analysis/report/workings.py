@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from bayesreserve.analysis.every_margin import margin_tables
-from bayesreserve.analysis.fitted import factor_table
-from bayesreserve.analysis.portfolio import Portfolio, rows_shown
+from bayesreserve.analysis.fitted import factor_table, has_factors
+from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio, headings_of, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import fits_of
 from bayesreserve.capital.registry import MARGIN_TITLES
@@ -44,7 +44,7 @@ def _line(analysis: Portfolio, name: str) -> Section:
         forecast.plot_cash_flows,
         forecast.plot_reserve,
         forecast.plot_one_year,
-        fit.plot_factors if fit._has_factors else fit.triangle.plot,
+        fit.plot_factors if has_factors(fit) else fit.triangle.plot,
         *(partial(fit.plot_residuals, by=by) for by in ("origin", "development")),
     ]
     parts: list[Part] = [
@@ -77,7 +77,7 @@ def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 def capital(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """Every paper's and regime's margin."""
     table, margins = analysis.summary(), analysis.margins()
-    curve = analysis._curve
+    curve = curve_of_portfolio(analysis)
     parts: list[Part] = [
         *capital_tables.capital(rows_shown(analysis, table), analysis.capital, curve),
         Picture(analysis.plot_margins, rows=len(MARGIN_TITLES)),
@@ -85,4 +85,4 @@ def capital(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     ]
     if margins.notices:
         parts.append(Points("What the other margins assume", margins.notices))
-    yield Section("Capital and margins", analysis._terms.page(parts), detail=True)
+    yield Section("Capital and margins", headings_of(analysis).page(parts), detail=True)

@@ -179,7 +179,7 @@ def capital_and_margins(
     if basis.quantile_horizon == "ultimate":
         quantile = quantile_margin(present, basis.quantile_level)
     else:
-        quantile = solvency_capital(outcomes.losses[0], basis.quantile_level)
+        quantile = solvency_capital(outcomes.first_year, basis.quantile_level)
     margins["I"] = quantile
     undiscounted = outcomes.curve == NO_DISCOUNTING
     margins["III"] = 0.0 if undiscounted else no_discounting_margin(outcomes.reserve, present)

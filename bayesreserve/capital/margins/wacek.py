@@ -233,7 +233,7 @@ class MarketFunding:
     @classmethod
     def of(cls, coupling: Coupling, lines: Mapping[str, Outcomes], level: float) -> Self:
         """Each year is coupled by its own losses, and the best estimates follow those."""
-        years = max(len(outcomes.losses) for outcomes in lines.values())
+        years = max(outcomes.years for outcomes in lines.values())
         growth = 1 + next(iter(lines.values())).curve.forward_rates(years)
         funding: dict[str, FloatArray] = {name: np.zeros(years) for name in lines}
         deviations, adverse = np.zeros((2, years))
@@ -285,7 +285,7 @@ class MarketFunding:
         funding = {}
         for name, outcomes in lines.items():
             given = market.correlation
-            sigma = np.pad(outcomes.losses.std(axis=1), (0, len(years) - len(outcomes.losses)))
+            sigma = np.pad(outcomes.losses.std(axis=1), (0, len(years) - outcomes.years))
             sigma *= 1 + outcomes.curve.forward_rates(len(years))
             funding[name] = (
                 deviations * (given[name] if isinstance(given, Mapping) else given) * sigma

@@ -8,12 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayesreserve.errors import InputError, listed
+from bayesreserve.judgement.options import PatternJudgement, excluded_steps
 from bayesreserve.models.hierarchical import equations, volumes
 from bayesreserve.models.hierarchical.ages import prior_shares
 from bayesreserve.models.hierarchical.equations import StepStart
 from bayesreserve.models.hierarchical.priors import Form, Priors
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
-from bayesreserve.triangle import Triangle, calendar_periods, has_business
+from bayesreserve.triangle import Triangle, calendar_periods, has_business, step_labels
 
 # The weight of an origin a year older, with and without a volume to make the two comparable.
 _DECAY, _DECAY_WITHOUT_VOLUME = 0.8, 0.5
@@ -232,3 +233,30 @@ def _against_case_reserves(triangle: Triangle, case: FloatArray) -> str | None:
     if not np.nansum(case) > 0:
         return "they are no higher than the paid ones"
     return None
+
+
+def fitted_steps(
+    options: PatternJudgement,
+    triangle: Triangle,
+    informative: BoolArray,
+    needed: BoolArray,
+    unknown: BoolArray,
+) -> tuple[BoolArray, list[str]]:
+    """The informative ones that are not excluded, with notices. Some must be among the ``needed``.
+
+    ``unknown`` marks the cells, by origin and development, that lack an amount which is modelled.
+    """
+    left_out, notices = excluded_steps(options, triangle)
+    cells = informative & ~left_out
+    if not (cells & needed).any():
+        cause = "the options exclude them all" if left_out.any() else "there is none"
+        raise InputError(
+            f"{triangle.name}: the model learns from the step between two known amounts of an "
+            f"origin that has claims, and {cause}."
+        )
+    if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
+        notices.append(f"No increment is fitted at {listed(unseen)}, so the pattern alone sets it.")
+    gaps = unknown & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
+    if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
+        notices.append("The fit leaves out the steps into and out of each unknown amount.")
+    return cells, notices

@@ -1,12 +1,13 @@
 """The default model's future cells, and the development factors that they amount to."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.judgement.loss_ratio import PriorUltimates
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
 from bayesreserve.models.base import UNIFORMS, picked
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.data import CEILING_MULTIPLE, ModelData
@@ -80,14 +81,14 @@ class Projection:
         years = max(data.years.max() + 1 + years_beyond - data.past_years, 0)
         shape = 2, 1 + data.has_case_reserves, years, len(draws["kappa"])
         if shocks is None:
-            return cls._with_shocks(data, draws, np.zeros(shape[1:]), process_rng)
+            return cls.with_shocks(data, draws, np.zeros(shape[1:]), process_rng)
         uniforms = shocks.random(shape)
         if UNIFORMS in draws:
             uniforms[:, :, :1] = draws[UNIFORMS][:, :, :1]
-        return cls._with_shocks(data, draws, _shocks(uniforms), process_rng)
+        return cls.with_shocks(data, draws, _shocks(uniforms), process_rng)
 
     @classmethod
-    def _with_shocks(
+    def with_shocks(
         cls,
         data: ModelData,
         draws: Draws,
@@ -95,7 +96,7 @@ class Projection:
         process_rng: np.random.Generator | None,
     ) -> "Projection":
         """``shocks`` are in units of their scale: (measure, future year, scenario)."""
-        x: dict[str, Any] = {**data.priors.constants, **draws}
+        x = ChainMap[str, Any]({}, draws, data.priors.constants)  # type: ignore[arg-type]
         x["step_years"] = np.full((data.years.shape[1], 1), data.triangle.development_months / 12)
 
         def continued(moves: FloatArray, latest: FloatArray, persistence: float) -> FloatArray:
@@ -114,9 +115,11 @@ class Projection:
             x["case_calendar"] = np.vstack([past, later])
         return cls(data, x, process_rng)
 
-    def completed(self, prior_ultimates: PriorUltimates | None) -> CompletedTriangle:
-        """Up to the triangle's last column."""
-        square = self._known_cells()
+    def completed(
+        self, prior_ultimates: PriorUltimates | None, beyond: int = 0
+    ) -> CompletedTriangle:
+        """Up to the triangle's last column, with room for so many columns ``beyond`` it."""
+        square = self._known_cells(beyond)
         for _ in self._columns(square, prior_ultimates):
             pass
         return square
@@ -141,18 +144,6 @@ class Projection:
         cases = {"case_ratio": case[:-1], "case_tail": 1 + case[-1]}
         return ratios | (cases if data.has_case_reserves else {})
 
-    def open_case_reserves(
-        self, square: CompletedTriangle, prior_ultimates: PriorUltimates
-    ) -> FloatArray:
-        """Those at the last column, or what a prior loss ratio implies for them."""
-        assert square.case_reserves is not None
-        origins, last = np.arange(len(square.amounts)), square.amounts.shape[1] - 1
-        case = square.case_reserves[:, last]
-        per_unit = (
-            (self.x["case_tail"] - 1) / self.data.unit if prior_ultimates.weights.any() else 0.0
-        )
-        return prior_ultimates.blended(case, origins, last, per_unit)
-
     def drawn(self, amount: Moments, rates: Rates) -> FloatArray:
         """One value of each payment, or its mean if there is no process risk."""
         rng = self.process_rng
@@ -167,14 +158,14 @@ class Projection:
         shape = parameters.shape(self.x, prefix)
         return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
 
-    def _known_cells(self) -> CompletedTriangle:
+    def _known_cells(self, beyond: int = 0) -> CompletedTriangle:
         """With room for the future ones."""
         data, scenarios = self.data, len(self.x["kappa"])
         past = np.arange(data.amounts.shape[1]) < data.triangle.ages[:, None]
 
         def repeated(table: FloatArray) -> FloatArray:
-            cells = np.empty((*table.shape, scenarios))
-            cells[past] = table[past, None]
+            cells = np.empty((len(table), table.shape[1] + beyond, scenarios))
+            cells[np.nonzero(past)] = table[past, None]
             return cells
 
         cases = repeated(data.case_reserves) if data.has_case_reserves else None
@@ -210,12 +201,12 @@ class Projection:
                     per_unit = self.x["case_ratio"][step] / data.unit
                     case = prior_ultimates.blended(case, origins, step, per_unit)
             start = _Start(before, base, case, ceiling * self.x.get(CEILING_SCALE, 1.0))
-            after = self._stepped(start, origins, step, self._uniforms(origins, step))
+            after = self.stepped(start, origins, step, self._uniforms(origins, step))
             amounts[origins, step + 1], stand_in[origins] = after.amounts, state.stand_in
             if cases is not None:
                 cases[origins, step + 1] = after.case_reserves
 
-    def _stepped(
+    def stepped(
         self, start: _Start, origins: IntArray, steps: Any, uniforms: FloatArray | None
     ) -> CompletedTriangle:
         """These origins one step on. ``uniforms`` are of shape (2, measure, origin, scenario)."""
@@ -298,8 +289,8 @@ def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArr
     start = _Start(data.amounts[latest][:, None], base, case, data.ceilings[origins, None])
 
     def cells(uniforms: FloatArray) -> FloatArray:
-        future = Projection._with_shocks(data, draws, _shocks(uniforms[:, :, :1]), None)
-        amounts, cases = future._stepped(start, *latest, uniforms[:, :, 1:])
+        future = Projection.with_shocks(data, draws, _shocks(uniforms[:, :, :1]), None)
+        amounts, cases = future.stepped(start, *latest, uniforms[:, :, 1:])
         return amounts if cases is None else np.vstack([amounts, cases])
 
     return cells

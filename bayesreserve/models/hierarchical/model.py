@@ -1,63 +1,41 @@
-"""The default model, and the order in which its parts act."""
+"""The default model: its options, and its posterior."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
-from bayesreserve.judgement import recentring
-from bayesreserve.judgement.inflation import (
-    Inflation,
-    case_reserve_deflators,
-    future_prices,
-    inflated,
+from bayesreserve.errors import (
+    InputError,
+    check_between,
+    check_count,
+    check_not_negative,
+    check_type,
 )
-from bayesreserve.judgement.tail import check_measure, sample_tail
-from bayesreserve.models.base import (
-    Cells,
-    FittedModel,
-    NextDiagonal,
-    Posterior,
-    Sampling,
-    labelled,
-)
+from bayesreserve.judgement.inflation import past_inflation_notices
+from bayesreserve.judgement.options import OPTIONS, doubted_amounts
+from bayesreserve.models.base import Posterior, Sampling, labelled
 from bayesreserve.models.hierarchical import inference, volumes
-from bayesreserve.models.hierarchical.beyond_last_column import (
-    SETTLEMENT_YEARS,
-    settlement_shares,
-    with_case_reserves_paid,
-    with_tail,
-)
-from bayesreserve.models.hierarchical.data import ModelData
-from bayesreserve.models.hierarchical.format1.model import Format1Model, is_format_1
+from bayesreserve.models.hierarchical.data import ModelData, fitted_steps
 from bayesreserve.models.hierarchical.future import (
-    CompletedTriangle,
-    Projection,
     development_factors,
-    next_cells,
-    ultimates,
-    youngest,
 )
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
-from bayesreserve.models.hierarchical.options import HierarchicalOptions, fitted_steps
-from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
+from bayesreserve.models.hierarchical.line import HierarchicalLine
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
-from bayesreserve.models.judged import measured, with_known_amounts
-from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
-from bayesreserve.runtime.seeds import stream_for
+from bayesreserve.models.judged import FittedTogether, JudgedModel
+from bayesreserve.models.line_model import LineModel
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
-# Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
-_SHARED = 0.25
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Hierarchical(HierarchicalOptions):
+class Hierarchical(JudgedModel):
     """The default model, which ``model="hierarchical"`` names.
 
     It is a chain ladder with a smooth pattern, lumpy payments, and change from year to year. It
@@ -116,11 +94,18 @@ class Hierarchical(HierarchicalOptions):
     LossRatio(expected=0.7, weight=1.0, uncertainty=0.1)
     """
 
+    name: ClassVar[str] = "hierarchical"
+    _always_recorded: ClassVar[Collection[str]] = OPTIONS
+
+    pooled: bool = False
+    elapsed: int = 0
     paid_only: bool = False
     systemic: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_type("pooled", self.pooled, bool, "Write true or false.")
+        check_count("elapsed", self.elapsed, 0, 1200)
         check_type("paid_only", self.paid_only, bool, "Write true or false.")
         check_not_negative("systemic", self.systemic)
         check_between("systemic", self.systemic, -1, 10, "Write half as much as 0.5.")
@@ -156,42 +141,6 @@ class Hierarchical(HierarchicalOptions):
         """
         return inference.prior_draws(self._model_data(triangle), self.systemic, count, rng)
 
-    def simulate(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
-    ) -> list[Cells]:
-        """Draw each future increment and any case reserve, with the judgement that is given.
-
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            An entry for the triangle's measure, and a second for the incurred claims if case
-            reserves are modelled. Columns beyond the triangle's last hold any tail.
-        """
-        if is_format_1(draws):
-            frozen = Format1Model._like(self)
-            return frozen.simulate(triangle, draws, rng, process_risk=process_risk)
-        data = self._model_data(triangle)
-        amounts, case_reserves = self._completed(data, draws, rng, process_risk=process_risk)
-        amounts *= data.unit
-        if isinstance(self.inflation, Inflation):
-            shocks = stream_for("systemic", rng)
-            prices = future_prices(self.inflation, triangle, amounts.shape, shocks)
-            amounts = inflated(triangle, amounts, prices)
-            case_reserves = None if case_reserves is None else case_reserves * prices
-        measures = [
-            Cells(triangle.name, triangle.measure, with_known_amounts(amounts, triangle.cumulative))
-        ]
-        if case_reserves is not None and triangle.incurred is not None:
-            incurred = amounts + data.unit * case_reserves
-            known = triangle.incurred + 0 * triangle.cumulative
-            measures.append(Cells(triangle.name, "incurred", with_known_amounts(incurred, known)))
-        return measures
-
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Draw each fitted increment afresh, from the amounts before it.
 
@@ -206,8 +155,6 @@ class Hierarchical(HierarchicalOptions):
             Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
             fitted are NaN.
         """
-        if is_format_1(draws):
-            return Format1Model._like(self).replicate(triangle, draws, rng)
         data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         moves = inference.known_law(data, draws, cells).draw(rng)
@@ -228,8 +175,6 @@ class Hierarchical(HierarchicalOptions):
         numpy.ndarray
             Values of shape (origin, step, draw), with NaN for an increment that is not fitted.
         """
-        if is_format_1(draws):
-            return Format1Model._like(self).log_likelihood(triangle, draws)
         data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         increments = np.diff(data.amounts)
@@ -252,12 +197,8 @@ class Hierarchical(HierarchicalOptions):
         if self.paid_only and triangle.incurred is not None:
             triangle = replace(triangle, incurred=None)
         whole, notices = volumes.for_whole_periods(self._in_todays_prices(triangle))
-        data = self._data_of(whole)
+        data = ModelData.of(whole, self._priors(), self.elapsed, doubted_amounts(self, whole))
         return replace(data, notices=(*notices, *data.notices))
-
-    def _data_of(self, real: Triangle) -> ModelData:
-        """Of a triangle in today's prices, whose premium is that of whole periods already."""
-        return ModelData.of(real, self._priors(), self.elapsed, self._excluded_amounts(real))
 
     def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:
         unknown = np.isnan(data.amounts + data.case_reserves)
@@ -268,78 +209,30 @@ class Hierarchical(HierarchicalOptions):
     ) -> Posterior:
         """The posterior under this prior for the curve, which pooling takes from other lines."""
         data = self._model_data(triangle)
-        if not data.has_case_reserves:
-            check_measure(self._tail, triangle, "this fit of the hierarchical model")
         cells, notices = self._fitted_cells(data)
-        notices += self._notices(data)
+        notices += self._notices()
         priors = data.priors.with_curve(curve)
         draws, statistics = inference.posterior_draws(
             data, priors, self.systemic, cells, sampling, rng
         )
         residuals = inference.residuals(data, draws, cells)
         factors = development_factors(data, draws)
-        needed = {"factor", "case_tail"} if self._tail else {"factor"}
-        draws = {n: x for n, x in factors.items() if self.loss_ratio or n in needed} | draws
-        rises = draws["growth"] * draws["step_effect"] if "fall" in draws else draws["factor"] - 1
-        draws |= self._selection(triangle, draws["factor"])
-        if self._tail:
-            pattern = np.log(np.maximum(rises, 1e-12))
-            draws |= sample_tail(self._tail, triangle, draws | {"pattern": pattern}, rng)
-            draws["tail"], notice = self._tail_beside_case_reserves(data.triangle, draws)
-            notices.append(notice)
+        draws = {name: factors[name] for name in ("factor", "case_tail") if name in factors} | draws
         dataset = _labelled(data, draws, sampling, self.elapsed)
-        dataset = self._with_recentring(data.triangle, dataset, rng)
-        return Posterior(dataset, residuals, statistics, [*data.notices, *notices])
+        sampled = Posterior(dataset, residuals, statistics, [*data.notices, *notices])
+        return self._on(triangle).judged(sampled, lambda _: rng, whole=True)
 
-    def _with_and_without_shared_change(
-        self, triangle: Triangle, draws: xr.Dataset
-    ) -> Iterator[xr.Dataset]:
-        """Draws that are all the posterior's mean: with the shocks that lines share, and none."""
-        if is_format_1(draws):
-            return
-        means = {name: x.to_numpy().mean(axis=(0, 1)) for name, x in draws.items()}
-        shared = {}
-        for name, (least, _) in bounds(self._model_data(triangle).form, self.systemic).items():
-            if name.endswith("calendar"):
-                further = float((draws[EFFECTS[name].scale] ** 2).mean()) - least**2
-                shared[EFFECTS[name].scale] = np.sqrt(least**2 + _SHARED * further)
-        for values in (means | shared, means | dict.fromkeys(shared, 0.0)):
-            yield draws.copy(
-                data={n: np.broadcast_to(x, draws[n].shape) for n, x in values.items()}
-            )
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(
+            HierarchicalLine, triangle, data_of=self._model_data, systemic=self.systemic
+        )
 
-    def _next_diagonal(self, triangle: Triangle, draws: xr.Dataset) -> NextDiagonal | None:
-        """Where one diagonal is the whole of next year, and the simulation is this class's own."""
-        is_ours = type(self).simulate is Hierarchical.simulate and not is_format_1(draws)
-        if not is_ours or triangle.development_months != 12:
-            return None
-        data = self._model_data(triangle)
-        if not len(origins := youngest(data)):
-            return None
-        shape = 2, 1 + data.has_case_reserves, 1 + len(origins)
-        is_exact = not (self.loss_ratio or self.inflation)
-        return NextDiagonal(shape, partial(next_cells, data), partial(ultimates, data), is_exact)
+    @property
+    def _fitted_together(self) -> FittedTogether:
+        return "pooled" if self.pooled else None
 
-    def _premium_warnings(self, triangle: Triangle) -> list[str]:
-        """None for premium that the model grosses up, of which a notice tells."""
-        real = self._in_todays_prices(triangle)
-        if volumes.is_earned_in_part(real, real.premium):
-            return []
-        return super()._premium_warnings(triangle)
-
-    def _notices(self, data: ModelData) -> list[str]:
-        notices = self._judgement_notices(data.triangle)
-        if data.has_case_reserves:
-            if not self._tail:
-                fate = f"are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years"
-            elif self._tail._keeps_case_reserves:
-                fate = f"stay in the reserve, and are paid within {SETTLEMENT_YEARS} years"
-            else:
-                fate = "give way to the tail"
-            notices.append(
-                "The case reserves are modelled beside the payments. Those still open at the last "
-                f"column {fate}."
-            )
+    def _notices(self) -> list[str]:
+        notices = past_inflation_notices(self.inflation)
         if self.exclude or self.drop_high or self.drop_low:
             notices.append(
                 "This model is fitted afresh without the excluded link ratios, and its trends "
@@ -353,64 +246,13 @@ class Hierarchical(HierarchicalOptions):
             )
         return notices
 
-    def _completed(
-        self, data: ModelData, draws: Draws, rng: np.random.Generator, *, process_risk: bool
-    ) -> CompletedTriangle:
-        process_rng = rng if process_risk else None
-        years = SETTLEMENT_YEARS * data.has_case_reserves
-        future = Projection.of(data, draws, stream_for("systemic", rng), process_rng, years)
-        tail = self._tail_factors(data.triangle, draws)
-        prior = self._prior_ultimates(data.triangle, draws, stream_for("parameter", rng))
-        square = future.completed(prior)
-        if self.selected or self.loss_ratio:
-            moved = self._recentred(data.triangle, data.unit * square.amounts, draws, rng)
-            square = square._replace(amounts=moved / data.unit)
-        start = square.amounts[:, -1]
-        if self._pays_case_reserves(data.triangle, draws):
-            calm = Projection.of(data, draws, None, None, years)
-            case, deflators = (
-                future.open_case_reserves(square, prior),
-                self._deflators(data.triangle),
-            )
-            square = with_case_reserves_paid(future, calm, square, case, deflators)
-            start = start + case * (deflators @ settlement_shares(draws, len(deflators)))
-        return with_tail(future, square, start, tail, prior) if len(tail) else square
 
-    def _projects_case_reserves(self, triangle: Triangle, draws: Collection[str]) -> bool:
-        return "carry" in draws
-
-    def _settlement(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        if "case_tail" not in draws:  # a caller's own draws, or those of an earlier version
-            draws = {**draws, **development_factors(self._data_of(triangle), draws)}
-        deflators = self._deflators(triangle)
-        real_share = deflators @ settlement_shares(draws, len(deflators))
-        return np.asarray(1 + (draws["case_tail"] - 1) * real_share)
-
-    def _deflators(self, triangle: Triangle) -> FloatArray:
-        """For each step in which open case reserves are paid."""
-        steps = SETTLEMENT_YEARS * 12 // triangle.development_months
-        return case_reserve_deflators(self.inflation, triangle, steps)
-
-    def _recentring(
-        self, triangle: Triangle, draws: Draws, rng: np.random.Generator
-    ) -> dict[str, FloatArray]:
-        data = self._data_of(triangle)
-
-        def simulated(some: Draws) -> FloatArray:
-            future = Projection.of(data, some, rng, rng)
-            return data.unit * future.completed(self._prior_ultimates(triangle, some, rng)).amounts
-
-        mean, deviations = measured(triangle, draws, simulated)
-        central = self._prior_ultimates(triangle, draws, None)
-
-        def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
-            usual = data.older(mean[:, step, None], origins, step).amounts
-            own_amount = np.where(triangle.latest[origins, None] > 0, amounts, usual)
-            return data.has_business[origins, None] * central.blended(own_amount, origins, step)
-
-        weights = self._weights_of_judgement(triangle)
-        wanted = recentring.selected_cells(triangle, mean, draws, weights, base)
-        return recentring.recentring(triangle, mean, deviations, wanted)
+def sample_pooled(
+    model: Any, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
+) -> Posterior:
+    """A pooled model's posterior, under the prior for the curve that the other lines give."""
+    posterior: Posterior = model._sample_under(curve, triangle, sampling, rng)  # noqa: SLF001
+    return posterior
 
 
 def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
@@ -427,13 +269,3 @@ def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -
         for name, values in draws.items()
     }
     return labelled(chains, dict.fromkeys(draws, "development") | _AXES, coordinates)
-
-
-def uses_case_reserves(fit: FittedModel) -> bool:
-    """Whether the default model took them beside the payments."""
-    return isinstance(fit.model, Hierarchical) and "carry" in fit.posterior.draws
-
-
-def has_ceiling(fit: FittedModel) -> bool:
-    """Whether its scenarios are the default model's, whose expected claims have a ceiling."""
-    return isinstance(fit.model, Hierarchical) and not is_format_1(fit.posterior.draws)

@@ -6,17 +6,20 @@ Posthuma and others, on risk-adjusted loss reserves, section 3. A posterior take
 penalised likelihood, and each origin's variances are in proportion to its volume squared.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from bayesreserve.judgement.future import Futures
 from bayesreserve.judgement.inflation import case_reserve_deflators
-from bayesreserve.judgement.loss_ratio import PriorUltimates
-from bayesreserve.models.base import Cells, Posterior, Sampling, flattened, labelled
+from bayesreserve.judgement.options import excluded_increments
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.models.base import Posterior, Sampling, flattened, labelled
 from bayesreserve.models.judged import JudgedModel
+from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.paid_incurred.data import PaidAndIncurred
 from bayesreserve.models.paid_incurred.equations import LEAST_VARIANCE, LinearEquations, declare
 from bayesreserve.models.sampling import nuts
@@ -75,10 +78,10 @@ class PaidIncurred(JudgedModel):
             each measure, such as ``paid_pattern`` and ``paid_sigma``. ``ultimate`` and the sigmas
             are in units of each origin's volume, which is a rough estimate of its ultimate.
         """
-        triangle = self._in_todays_prices(triangle)
+        given, triangle = triangle, self._in_todays_prices(triangle)
         arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]
         ends = column_ages(triangle) / 12
-        equations = LinearEquations.of(arrays, ends, self._excluded_increments(triangle))
+        equations = LinearEquations.of(arrays, ends, excluded_increments(self._judgement, triangle))
         start = equations.normal_approximation()
         raw, statistics = nuts.sample(
             declare, equations.data(start), {"coordinates": 0 * start.at}, sampling, rng
@@ -104,15 +107,11 @@ class PaidIncurred(JudgedModel):
             moment.mean(axis=-1) for moment in _increment_moments(triangle, flattened(dataset, 500))
         )
         residuals = (np.diff(triangle.cumulative) - mean) / deviation
-        notice = (
-            "The reserve runs to settlement: what is open at the last column is paid one period "
-            f"later, and adds {draws['tail'].mean() - 1:z.1%} to the {triangle.measure} claims."
-        )
-        unused = triangle.premium is not None and not arrays.has_volume
-        notices = [] if self._judgement.tail else [notice]
-        notices += ["The premium does not follow the claims, and is not used."] * unused
+        notices = []
+        if triangle.premium is not None and not arrays.has_volume:
+            notices.append("The premium does not follow the claims, and is not used.")
         posterior = Posterior(dataset, residuals, statistics, [*notices, _TOO_NARROW])
-        return self._with_judgement(triangle, posterior, rng)
+        return self._with_judgement(given, posterior, rng)
 
     def _project(
         self,
@@ -120,10 +119,9 @@ class PaidIncurred(JudgedModel):
         draws: Draws,
         prior: PriorUltimates,
         rng: np.random.Generator,
-        *,
         process_risk: bool,
-    ) -> list[Cells]:
-        """Paid and then incurred claims, each with one more column in which they are settled."""
+    ) -> Futures:
+        """Both measures have one more column, in which they are settled."""
         arrays = self._arrays(triangle)
         patterns, sigmas = _by_measure(draws)
         free = draws["ultimate"][:, None] * patterns[:, None]
@@ -131,12 +129,11 @@ class PaidIncurred(JudgedModel):
             measures, _, columns = future = np.nonzero(arrays.future)
             free[future] += sigmas[measures, columns] * rng.standard_normal(free[future].shape)
         both = arrays.completed(free * arrays.volumes[:, None, None], sigmas**2)
-        return [
-            Cells(
-                triangle.name, measure, amounts if measure == triangle.measure else _filled(amounts)
-            )
-            for measure, amounts in zip(MEASURES, both, strict=True)
-        ]
+        own = MEASURES.index(triangle.measure)
+        amounts, gaps = both[own], _filled(both[1 - own]) - both[own]
+        (deflator,) = case_reserve_deflators(self._judgement.inflation, triangle, 1)
+        amounts[:, -1] -= (1 - deflator) * (amounts[:, -1] - amounts[:, -2])
+        return Futures.of(amounts, {(triangle.name, MEASURES[1 - own]): gaps})
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Each known increment of the triangle's measure is drawn from its marginal law."""
@@ -144,19 +141,31 @@ class PaidIncurred(JudgedModel):
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
 
-    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
-        return True
-
-    def _projects_case_reserves(self, triangle: Triangle, draws: Collection[str]) -> bool:
-        return triangle.measure == "paid"
-
-    def _settlement(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        (deflator,) = case_reserve_deflators(self._judgement.inflation, triangle, 1)
-        return np.asarray(1 + deflator * (1 / draws["paid_pattern"][:-1].sum(axis=0) - 1))
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(_PaidIncurredLine, triangle, fills_empty_origins=True)
 
     def _arrays(self, triangle: Triangle) -> PaidAndIncurred:
         """A check against refits overrides this, with a settlement that no triangle holds."""
         return PaidAndIncurred.of(triangle)
+
+
+class _PaidIncurredLine(LineModel):
+    @property
+    def pays_case_reserves(self) -> bool:
+        return self.triangle.measure == "paid"
+
+    def settlement(self, draws: Draws) -> FloatArray:
+        (deflator,) = case_reserve_deflators(self.judgement.inflation, self.real, 1)
+        return np.asarray(1 + deflator * (1 / draws["paid_pattern"][:-1].sum(axis=0) - 1))
+
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        if "tail" in self.options:
+            return []
+        return [
+            "The reserve runs to settlement: what is open at the last column is paid one period "
+            f"later, and adds {float(draws['tail'].mean()) - 1:z.1%} to the "
+            f"{self.triangle.measure} claims."
+        ]
 
 
 def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:

@@ -1,7 +1,7 @@
 """The trend model behind the Insureware memo, after Barnett and Zehnwirth (2000)."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -9,14 +9,19 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, check_type
+from bayesreserve.judgement.future import Futures
 from bayesreserve.judgement.inflation import Inflation
-from bayesreserve.judgement.loss_ratio import PriorUltimates
-from bayesreserve.models.base import Cells, Posterior, Sampling, develop
-from bayesreserve.models.judged import JudgedModel
+from bayesreserve.judgement.options import excluded_increments
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.models.base import Model, Posterior, Sampling, develop
+from bayesreserve.models.inputs import empty_origin_warnings
+from bayesreserve.models.judged import FittedTogether, JudgedModel, finished_posterior, line_model
+from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.ptf import trends
 from bayesreserve.models.ptf.gibbs import pick
 from bayesreserve.models.ptf.inference import HAS_BUSINESS, posteriors
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.notices import Notice, as_warnings
 from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle
 
@@ -91,9 +96,8 @@ class PTF(JudgedModel):
         draws: Draws,
         prior: PriorUltimates,
         rng: np.random.Generator,
-        *,
         process_risk: bool,
-    ) -> list[Cells]:
+    ) -> Futures:
         """A composite's lines get generators with the same seed, which joins their noise."""
         scenarios = draws["level"].shape[-1]
         loading = draws.get("loading", np.ones((1, scenarios)))
@@ -127,7 +131,7 @@ class PTF(JudgedModel):
             paid = 1 if (positive == 1).all() else line_rng.random(amounts.shape) < positive
             return amounts + unit * paid * np.exp(mean + sigma * noise)
 
-        return [develop(triangle, scenarios, advance)]
+        return Futures.of(develop(triangle, scenarios, advance).cumulative)
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Each known increment is drawn afresh."""
@@ -139,27 +143,47 @@ class PTF(JudgedModel):
             unfitted |= draws[HAS_BUSINESS][..., None] == 0
         return np.where(unfitted, np.nan, amounts)[:, 1:]
 
-    def _doubts(self, triangle: Triangle, draws: xr.Dataset) -> list[str]:
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(_TrendLine, triangle)
+
+    @property
+    def _fitted_together(self) -> FittedTogether:
+        return "composite" if self.composite else None
+
+
+class _TrendLine(LineModel):
+    @property
+    def has_scenario(self) -> bool:
+        """Whether the future trend is given."""
+        return isinstance(self.judgement.inflation, tuple)
+
+    @property
+    def shares_cells(self) -> bool:
+        return super().shares_cells and not self.has_scenario
+
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        if not self.has_scenario:
+            return []
+        return ["The inflation that was given takes the place of the latest calendar trend."]
+
+    def warnings(self, draws: xr.Dataset) -> list[Notice]:
         """Nothing damps the calendar trend, so its error compounds over a long run-off."""
-        doubts, latest = (
-            super()._doubts(triangle, draws),
-            draws["calendar_trend"].to_numpy()[..., -1],
-        )
+        triangle, warnings = self.triangle, super().warnings(draws)
+        if HAS_BUSINESS not in draws.coords:  # a saved fit may lack it, and keeps its scenarios
+            empty = empty_origin_warnings(triangle, self.name)
+            warnings += as_warnings("empty_origin", triangle.name, empty)
+        latest = draws["calendar_trend"].to_numpy()[..., -1]
         periods = trends.periods_of(triangle).max() - trends.latest_period(triangle)
-        is_extrapolated = isinstance(self.inflation, Inflation | None)
-        if is_extrapolated and periods * latest.std() > _MOST_DOUBT_OF_TREND:
+        if not self.has_scenario and periods * latest.std() > _MOST_DOUBT_OF_TREND:
             yearly = np.expm1(latest * 12 / triangle.development_months)
-            doubts.append(
+            text = (
                 f"The latest calendar trend of {yearly.mean():z.0%} ± {yearly.std():.0%} a year is "
                 f"extrapolated for {periods * triangle.development_months / 12:.3g} years. Its "
                 "error compounds, and sets much of the reserve and most of the SCR. Give the "
                 "future trend as the option inflation."
             )
-        return doubts
-
-    def _fills_empty_origins(self, draws: xr.Dataset) -> bool:
-        """A fit that version 0.1.0 saved does, and keeps its scenarios."""
-        return HAS_BUSINESS not in draws.coords
+            warnings.append(Notice("calendar_trend", "warning", triangle.name, text))
+        return warnings
 
 
 def _levels(triangle: Triangle, draws: Draws, prior: PriorUltimates) -> FloatArray:
@@ -180,7 +204,7 @@ def log_means(triangle: Triangle, draws: Draws) -> FloatArray:
 
 
 def sample_composite(
-    models: Sequence[PTF],
+    models: Sequence[Model],
     triangles: Sequence[Triangle],
     sampling: Sampling,
     rng: np.random.Generator,
@@ -192,19 +216,10 @@ def sample_composite(
                 f"{triangles[0].name}, {triangle.name}: the lines of a composite need the same "
                 "origins, development periods and latest diagonal. Fit them apart, under a copula."
             )
-    real = [model._in_todays_prices(t) for model, t in zip(models, triangles, strict=True)]
-    left_out = [model._excluded_increments(t) for model, t in zip(models, real, strict=True)]
-    judged = []
-    for model, triangle, posterior in zip(
-        models, real, posteriors(real, left_out, sampling, rng), strict=True
-    ):
-        trend, *others = posterior.notices
-        if not isinstance(model.inflation, Inflation | None):
-            trend += " The inflation that was given takes the place of that trend."
-        judged.append(
-            model._with_judgement(triangle, replace(posterior, notices=[trend, *others]), rng)
-        )
-    return judged
+    lines = [line_model(model, t) for model, t in zip(models, triangles, strict=True)]
+    left_out = [excluded_increments(line.judgement, line.real) for line in lines]
+    sampled = posteriors([line.real for line in lines], left_out, sampling, rng)
+    return [finished_posterior(*pair, rng) for pair in zip(lines, sampled, strict=True)]
 
 
 def _cells(triangle: Triangle) -> tuple[Any, ...]:

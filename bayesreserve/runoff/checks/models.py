@@ -7,32 +7,40 @@ import numpy as np
 from bayesreserve.classical.incurred_checks import short_tail_warnings, with_whole_tail
 from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import listed
-from bayesreserve.judgement.options import given_judgement
-from bayesreserve.models.base import CONSTANT
+from bayesreserve.judgement.future import MeasureKey
+from bayesreserve.judgement.tail import keeps_case_reserves
 from bayesreserve.models.blend import member_fits
+from bayesreserve.models.fitted_model import line_of
 from bayesreserve.models.hierarchical.data import CEILING_MULTIPLE
-from bayesreserve.models.hierarchical.future import CEILING_SCALE
-from bayesreserve.models.hierarchical.model import has_ceiling
+from bayesreserve.models.judged import given_judgement
+from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.runoff.checks.reasonableness import unreserved_case_reserves
 from bayesreserve.runoff.simulation.scenarios import Scenarios
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
 
 _HIGHER_CEILING = 2.0
 _WORST = 0.01  # the share of the scenarios that stands for the capital
 _NOTABLE_FOR_THE_MEAN, _NOTABLE_FOR_THE_WORST = 0.02, 0.1
 
 
-def model_remarks(scenarios: Scenarios) -> tuple[list[str], list[str]]:
-    """Warnings and notices. Each model of a blend is looked at alone, and named."""
-    warnings, notices = dict[str, None](), dict[str, None]()
+def model_remarks(scenarios: Scenarios) -> list[Notice]:
+    """Each model of a blend is looked at alone, and named."""
+    remarks, line = [], scenarios.fitted.triangle.name
     for fit in member_fits(scenarios.fitted):
         is_whole = fit is scenarios.fitted
         own = scenarios if is_whole else replace(scenarios, fitted=fit)
         place = "" if is_whole else f"In {fit.model.name}: "
         on_the_mean, on_the_worst = _ceiling_remarks(own)
-        warnings |= dict.fromkeys(place + x for x in (*_case_reserve_warnings(own), *on_the_mean))
-        notices |= dict.fromkeys(place + x for x in on_the_worst)
-    return [*warnings], [*notices]
+        remarks += [
+            remark._replace(text=place + remark.text)
+            for remark in (
+                *as_warnings("open_case_reserves", line, _case_reserve_warnings(own)),
+                *as_warnings("ceiling", line, on_the_mean),
+                *as_notices("ceiling", line, on_the_worst),
+            )
+        ]
+    return remarks
 
 
 def _case_reserve_warnings(scenarios: Scenarios) -> list[str]:
@@ -41,14 +49,15 @@ def _case_reserve_warnings(scenarios: Scenarios) -> list[str]:
     paid, last = pilot.cumulative.mean(axis=-1), triangle.cumulative.shape[1] - 1
     if paid.shape[1] == last + 1:
         return unreserved_case_reserves(triangle)
-    if pilot.incurred is None:
+    incurred: MeasureKey = triangle.name, "incurred"
+    if incurred not in pilot.future.gaps:
         return short_tail_warnings(triangle, paid)
     tail = given_judgement(scenarios.fitted.model).get("tail")
-    if tail is None or tail._keeps_case_reserves:
+    if tail is None or keeps_case_reserves(tail):
         return []
     origins = with_whole_tail(triangle)
     added = (paid[:, -1] - paid[:, last])[origins].sum()
-    replaced = np.nansum((pilot.incurred[:, last].mean(axis=-1) - paid[:, last])[origins])
+    replaced = np.nansum(pilot.future.gap_in_column(incurred, last).mean(axis=-1)[origins])
     if not added < replaced:
         return []
     spec, factor = amount_format(replaced), tail.factor or 1.03
@@ -66,11 +75,10 @@ def _ceiling_remarks(scenarios: Scenarios) -> tuple[list[str], list[str]]:
 
     The same random numbers are used again under a higher ceiling.
     """
-    fit = scenarios.fitted
-    if not has_ceiling(fit):
+    fit, line = scenarios.fitted, line_of(scenarios.fitted)
+    if not isinstance(line, HasLearntPriors):
         return [], []
-    draws = fit.posterior.draws.assign_coords({CEILING_SCALE: ((), _HIGHER_CEILING, CONSTANT)})
-    raised = replace(scenarios, fitted=replace(fit, posterior=replace(fit.posterior, draws=draws)))
+    raised = replace(scenarios, variant="ceiling", changes=line.higher_ceiling(_HIGHER_CEILING))
     held, free = (
         x.pilot.cumulative[:, -1] - fit.triangle.latest[:, None] for x in (scenarios, raised)
     )

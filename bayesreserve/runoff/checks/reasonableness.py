@@ -1,5 +1,7 @@
 """What a reader of a forecast has to be told: its assumptions, and reasons to doubt it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,13 @@ from bayesreserve.runoff.case_reserves import (
 )
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
-from bayesreserve.triangle import Triangle, calendar_periods, due_periods
+from bayesreserve.triangle import (
+    Triangle,
+    calendar_periods,
+    due_periods,
+    gross_or_net,
+    valuation_month,
+)
 
 _NOTABLE_GAP = 0.15  # of the chain ladder's reserve
 _NOTABLE_WIDTH = 3.0  # times Mack's error
@@ -220,3 +228,26 @@ def stopping_short(triangle: Triangle) -> list[str]:
 
 def _origins(triangle: Triangle, chosen: BoolArray) -> str:
     return listed(np.array(triangle.origins)[chosen])
+
+
+def unlike_lines(triangles: Sequence[Triangle]) -> list[str]:
+    """Warnings of lines that should not simply be added up, or not for Solvency II."""
+    warnings = []
+    if len({valuation_month(triangle) for triangle in triangles}) > 1:
+        dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
+        warnings.append(
+            f"The lines end at different dates ({dates}), and are added up as if at one."
+        )
+    if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
+        warnings.append(f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves.")
+    if gross := [t.name for t in triangles if gross_or_net(t) == "gross"]:
+        warnings.append(
+            f"The claims of {listed(gross)} are gross of reinsurance, and so are these figures. "
+            "Solvency II's standard formula and risk margin need net amounts."
+        )
+    if len(units := {t.unit for t in triangles if t.unit}) > 1:
+        warnings.append(
+            f"The lines are in different units ({listed(sorted(units))}), and are added up as they "
+            "are."
+        )
+    return warnings

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from bayesreserve.classical.mack_errors import column_sums
-from bayesreserve.models.judged import JudgedModel
-from bayesreserve.models.mack import Mack
+from bayesreserve.models.fitted_model import line_of
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
@@ -43,12 +42,11 @@ class ActuaryInTheBox:
         A selection has scaled the simulated diagonals already, so it is not applied again. Only
         the replays of format 1 are not ``judged``, as their box kept every link ratio.
         """
-        model, triangle = scenarios.fitted.model, scenarios.fitted.triangle
-        # Mack's update is the chain ladder.
-        is_mack = type(model) is Mack and not model._moves_the_future
+        line, triangle = line_of(scenarios.fitted), scenarios.fitted.triangle
+        is_mack = line.follows_chain_ladder
         left_out: BoolArray = np.zeros(triangle.link_ratios.shape, dtype=bool)
-        if judged and isinstance(model, JudgedModel):
-            left_out, _ = model._excluded(model._in_todays_prices(triangle))
+        if judged:
+            left_out = line.left_out
             # A step that would have no volume left keeps its link ratios.
             starts = np.where(left_out, np.nan, triangle.cumulative[:, :-1])
             left_out &= np.nansum(starts + 0 * triangle.cumulative[:, 1:], axis=0) > 0
@@ -67,21 +65,24 @@ class ActuaryInTheBox:
         """Nothing is learnt from scenarios, so no batch of them matters."""
         return np.ones(BATCHES)
 
-    def values(self, block: Block) -> FloatArray:
+    def values(self, block: Block, years: int) -> FloatArray:
         """The value today of the chain ladder's reserve at the end of each year but the last."""
-        return np.asarray(self.by_origin(block).sum(axis=1))
+        ends = range(1, min(years + 1, self.schedule.horizon))
+        rows = [self.value(block.cumulative, year).sum(axis=0) for year in ends]
+        return np.reshape(rows, (len(rows), block.cumulative.shape[-1]))
 
     def by_origin(self, block: Block) -> FloatArray:
         """The same, of shape (year, origin, scenario)."""
         years = range(1, self.schedule.horizon)
-        rows = [self._value(block.cumulative, year) for year in years]
+        rows = [self.value(block.cumulative, year) for year in years]
         return np.reshape(rows, (len(years), *block.cumulative.shape[::2]))
 
     def after_a_year(self, block: Block) -> FloatArray:
         """The same for the first year alone, of shape (origin, scenario)."""
-        return self._value(block.cumulative, 1)
+        return self.value(block.cumulative, 1)
 
-    def _value(self, cumulative: FloatArray, year: int) -> FloatArray:
+    def value(self, cumulative: FloatArray, year: int) -> FloatArray:
+        """The value today of the chain ladder's reserve at the end of a year, by origin."""
         due = self.schedule.years
         amounts = self.schedule.amounts(year, cumulative)
         value = np.zeros_like(amounts)

@@ -17,11 +17,11 @@ class Rereserving(Protocol):
     def tail_scales(self) -> FloatArray:
         """How next year's adverse losses would scale without each batch of the training."""
 
-    def values(self, block: Block) -> FloatArray:
-        """The value today of the cells that are left at the end of each year but the last."""
+    def values(self, block: Block, years: int) -> FloatArray:
+        """The value today of the cells left after each of so many years, but not after the last."""
 
     def by_origin(self, block: Block) -> FloatArray:
-        """The same, of shape (year, origin, scenario)."""
+        """The same for every year, of shape (year, origin, scenario)."""
 
     def after_a_year(self, block: Block) -> FloatArray:
         """The same for the first year alone, of shape (origin, scenario)."""

@@ -1,8 +1,7 @@
 """The way of re-reserving that the settings name."""
 
-from bayesreserve.judgement.options import given_judgement
-from bayesreserve.models.base import Model
-from bayesreserve.models.odp import ODP
+from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.judged import given_judgement
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
@@ -28,17 +27,13 @@ def rereserving_for(
     )
 
 
-def rereserving_notices(rereserving: Rereserving, model: Model, *, has_tail: bool) -> list[str]:
+def rereserving_notices(rereserving: Rereserving, fit: FittedModel, *, has_tail: bool) -> list[str]:
     """What this way of re-reserving leaves out."""
     if not isinstance(rereserving, ActuaryInTheBox):
-        notice = (
-            "Next year's bootstrap will follow the chain ladder, which reacts more to a bad year "
-            'than this re-reserving does. For that SCR, set rereserving to "actuary_in_the_box".'
-        )
-        return [notice] if type(model) is ODP else []
+        return line_of(fit).rereserving_notices()
     shifted = ", shifted to the model's mean" if rereserving.needs_centring else ""
     notice = f"Each year's loss is that of a rerun chain ladder{shifted}."
-    if given_judgement(model).keys() & {"loss_ratio", "inflation"}:
+    if given_judgement(fit.model).keys() & {"loss_ratio", "inflation"}:
         notice += " It takes neither a loss ratio nor inflation."
     if has_tail:
         notice += (

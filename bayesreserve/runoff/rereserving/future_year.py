@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bayesreserve.judgement.future import in_columns
 from bayesreserve.native import Kernel
 from bayesreserve.runoff.rereserving.step_growth import StepSums
 from bayesreserve.runoff.schedule import Schedule
@@ -94,10 +95,14 @@ class FutureYear:
     def news(self, block: Block) -> FloatArray:
         """The year's growth in everything that the model simulates, its own measure last."""
         rows = [*_growth(*self.steps(block.cumulative))] if self.steps else []
-        for cells in sorted(block.news, key=lambda cells: cells is block.cumulative):
-            before, after = (
-                self.active @ self.schedule.amounts(t, cells) for t in (self.year - 1, self.year)
-            )
+        ends = [self.schedule.columns(t) for t in (self.year - 1, self.year)]
+        own = [in_columns(block.cumulative, columns) for columns in ends]
+        others = (
+            [x + gap(at) for x, at in zip(own, ends, strict=True)]
+            for gap in block.future.gaps.values()
+        )
+        for amounts in [*others, own]:
+            before, after = (self.active @ x for x in amounts)
             if self.by_ultimate:
                 before = np.asarray(4 * self.floors[0])  # the usual amount, as the last was noise
             rows += _growth(before, after, self.floors[0])

@@ -8,6 +8,7 @@ values of the year before.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -48,12 +49,13 @@ class LeastSquares:
         """Learn from other scenarios than those reported.
 
         ``by_step`` adds the growth of each development step to that of each origin.
-        ``first_year_only`` leaves out the later years, and the Monte Carlo error of the training.
+        ``first_year_only`` leaves out the later years, and gives the same first one.
         """
         if schedule.horizon == 1:
             return cls((), np.ones(BATCHES))
         pilot = scenarios.pilot
-        by_ultimate = len(pilot.news) > 1 or reverts(schedule, pilot.cumulative)
+        measures = 1 + len(pilot.future.gaps)
+        by_ultimate = measures > 1 or reverts(schedule, pilot.cumulative)
         options = {"by_ultimate": by_ultimate, "by_step": by_step and not by_ultimate}
         remaining = schedule.values_after(schedule.increments(pilot.cumulative))
         years = [
@@ -69,9 +71,9 @@ class LeastSquares:
             scenarios.report(Stage.TRAINING, f"year {year.year}")
             news, *targets = later.pop(0) if steps else first.examples
             past = memory[:, : news.shape[1]]
-            regression, memory = Regression.fit(news, len(pilot.news), past, *targets)
+            regression, memory = Regression.fit(news, measures, past, *targets)
             steps.append((year, regression))
-        scales = np.ones(BATCHES) if first_year_only else cls._tail_scales(first, steps[0][1])
+        scales = cls._tail_scales(first, steps[0][1])
         # A small ordinary sample tells the mean less well than the reported scenarios do.
         return cls(steps, scales, needs_centring=sizes.has_adverse)
 
@@ -80,9 +82,9 @@ class LeastSquares:
         """Analyses of format 1 have their own rule."""
         return tail_scales(training, regression)
 
-    def values(self, block: Block) -> FloatArray:
+    def values(self, block: Block, years: int) -> FloatArray:
         """The value today of the best estimate at the end of each year but the last."""
-        rows = [groups.sum(axis=0) for _, groups in self._by_group(block)]
+        rows = [groups.sum(axis=0) for _, groups in islice(self._by_group(block), years)]
         return np.reshape(rows, (len(rows), block.cumulative.shape[-1]))
 
     def by_origin(self, block: Block) -> FloatArray:

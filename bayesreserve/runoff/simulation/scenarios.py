@@ -1,29 +1,46 @@
-"""Simulated futures in blocks, which a seed can replay."""
+"""Simulated futures in blocks, which a seed can replay: the model's own, and then judged."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cache, cached_property
+from operator import attrgetter
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import Cells, FittedModel, NextDiagonal, flattened
-from bayesreserve.models.judged import next_diagonal
+from bayesreserve.judgement import recentring
+from bayesreserve.judgement.future import Futures
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.judgement.stage import (
+    hides_news,
+    judged,
+    prior_of,
+    recentring_tables,
+    sets_the_mean,
+)
+from bayesreserve.models.base import NextDiagonal, Picked, checked_future, flattened
+from bayesreserve.models.fitted_model import FittedModel, is_exact, line_of, sampled_of
+from bayesreserve.models.line_model import DrawsNextDiagonal
 from bayesreserve.models.registry import is_built_in
+from bayesreserve.runoff.simulation.kept import Kept, is_keeping, kept_for
+from bayesreserve.runoff.simulation.packing import Packed
 from bayesreserve.runoff.simulation.stratification import ChosenCandidates, Starts
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.runtime.batches import draw_of_each_scenario
 from bayesreserve.runtime.seeds import SplitGenerator, Stage, stream
+from bayesreserve.triangle import fingerprint
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
 # Threads wait less for each other over larger blocks, but plain scenarios keep the size that
 # saved analyses replay by.
 _LARGER_IF_STRATIFIED = 2
+_KEPT_STAGES = (Stage.PILOT, Stage.REPORTED, Stage.TRAINING, Stage.ADVERSE)
+_MOST_TO_MEASURE = 200_000  # scenarios, for the mean that judgement moves
 _Result = TypeVar("_Result")
 _MESSAGES = {
     Stage.TRAINING: "learning to re-reserve",
@@ -33,24 +50,16 @@ _MESSAGES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Some consecutive scenarios.
-
-    Attributes
-    ----------
-    cumulative
-        The line's own fitted measure, of shape (origin, development, scenario).
-    news
-        Everything that the model simulates, and so everything that a refit would learn from.
-    incurred
-        The line's incurred claims, if the model simulates them beside its paid ones.
-    """
+class Block(NamedTuple):
+    """Some consecutive scenarios."""
 
     scenarios: slice
-    cumulative: FloatArray
-    news: Sequence[FloatArray]
-    incurred: FloatArray | None = None
+    future: Futures
+
+    @property
+    def cumulative(self) -> FloatArray:
+        """The line's own fitted measure, of shape (origin, development, scenario)."""
+        return self.future.amounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,35 +68,51 @@ class Scenarios:
 
     Attributes
     ----------
+    tables
+        The constants that recentre them, if judgement sets their mean.
     split
         If given, a number for the process noise and one for the systemic change. Futures with the
         same number have that risk in common, and all have the same parameters.
+    variant, changes
+        A name for any draws that take the place of the posterior's, and those draws.
     """
 
     fitted: FittedModel
     seed: int
     process_risk: bool
+    tables: Draws
     split: tuple[int, int] | None = None
+    variant: str = ""
+    changes: Draws = field(default_factory=dict)
     _chosen: dict[int, ChosenCandidates] = field(default_factory=dict, init=False)
 
+    @classmethod
+    def of(
+        cls, fit: FittedModel, seed: int, count: int, stage: Stage, *, process_risk: bool = True
+    ) -> Self:
+        """Any mean that judgement sets is exactly that of so many scenarios of this stage."""
+        own, line = cls(fit, seed, process_risk, {}), line_of(fit)
+        has_tables = line.judges_itself or recentring.SHIFT in fit.posterior.draws.coords
+        if has_tables or not sets_the_mean(line):
+            return own
+        return cls(
+            fit, seed, process_risk, recentring_tables(line, own.draws, own._moments(count, stage))
+        )
+
     def map_blocks(
-        self, work: Callable[[Block], _Result], count: int, stage: Stage
+        self, work: Callable[[Block], _Result], count: int, stage: Stage, first: int | None = None
     ) -> Iterator[_Result]:
-        """What ``work`` makes of each block of so many scenarios, in order.
+        """What ``work`` makes of each block of so many scenarios, or of their ``first``, in order.
 
         The same call gives the same scenarios again. Blocks are worked on side by side. Those that
         are reported are stratified, if the model allows it.
         """
-        candidates = self._candidates(count) if stage is Stage.REPORTED else None
-        if candidates and (starts := candidates.reported):
-            return self._map(work, starts, stage)
-        chosen = draw_of_each_scenario(count, self.fitted.diagnostics.draws, self._stream(stage))
-        return self._map(work, Starts(chosen), stage)
+        return self._map(work, self._starts(count, stage), stage, first)
 
     @property
     def can_aim(self) -> bool:
         """Whether the model can give scenarios that are picked for next year's news alone."""
-        return bool((diagonal := self._next_diagonal) and diagonal.is_exact)
+        return bool(self._next_diagonal) and not hides_news(line_of(self.fitted))
 
     def map_adverse_blocks(
         self, work: Callable[[Block], _Result], reported: int
@@ -97,105 +122,188 @@ class Scenarios:
         assert candidates is not None
         return self._map(work, candidates.adverse, Stage.ADVERSE)
 
-    def _candidates(self, count: int) -> ChosenCandidates | None:
-        """For so many reported scenarios; None unless the model can draw next year alone."""
-        if count not in self._chosen and (diagonal := self._next_diagonal):
-            self.report(Stage.STRATA, "")
-            self._chosen[count] = ChosenCandidates.of(diagonal, self._draws, count, self._stream)
-        return self._chosen.get(count)
-
     def gathered(self, work: Callable[[Block], FloatArray], count: int, stage: Stage) -> FloatArray:
         """``map_blocks`` for results that have their scenarios last, joined into one array."""
         return np.concatenate(
             [*self.map_blocks(lambda b: np.array(work(b)), count, stage)], axis=-1
         )
 
+    def mean_cells(self, count: int, stage: Stage) -> FloatArray:
+        """The mean of so many completed triangles."""
+        sums = self.map_blocks(lambda block: block.cumulative.sum(axis=-1), count, stage)
+        return np.asarray(np.sum([*sums], axis=0) / count)
+
     @cached_property
     def pilot(self) -> Block:
         """A few futures, which show how many columns there are and how large the amounts."""
-        (block,) = self.map_blocks(lambda block: block, min(self._block_size, 2000), Stage.PILOT)
+        (block,) = self.map_blocks(lambda block: block, pilot_size(self.fitted), Stage.PILOT)
         return block
+
+    @property
+    def draws(self) -> Draws:
+        """The model's parameters and the judgement's variables, flattened."""
+        return self._draws[1]
 
     def report(self, stage: Stage, detail: str) -> None:
         """Show how far a stage has got."""
         message = _MESSAGES.get(stage, "simulating")
         progress.report(f"{self.fitted.triangle.name}: {message}", detail)
 
+    def _moments(self, count: int, stage: Stage) -> recentring.CellMoments:
+        columns = self.fitted.triangle.cumulative.shape[1]
+        sums = self._map(
+            lambda block: recentring.block_sums(block.cumulative[:, :columns]),
+            self._starts(count, stage),
+            stage,
+            _MOST_TO_MEASURE,
+            is_judged=False,
+        )
+        return self._kept.get(
+            ("moments", count, stage), lambda: recentring.moments(sums), lambda _: 0
+        )
+
+    def _starts(self, count: int, stage: Stage) -> Starts:
+        candidates = self._candidates(count) if stage is Stage.REPORTED else None
+        if candidates and (starts := candidates.reported):
+            return starts
+        draws = self.fitted.diagnostics.draws
+        return Starts(draw_of_each_scenario(count, draws, self._stream(stage)))
+
+    def _candidates(self, count: int) -> ChosenCandidates | None:
+        """For so many reported scenarios; None unless the model can draw next year alone."""
+        if count not in self._chosen and (diagonal := self._next_diagonal):
+
+            def chosen() -> ChosenCandidates:
+                self.report(Stage.STRATA, "")
+                return ChosenCandidates.of(diagonal, self._draws[0], count, self._stream)
+
+            self._chosen[count] = self._kept.get(("candidates", count), chosen, lambda _: 0)
+        return self._chosen.get(count)
+
     def _map(
-        self, work: Callable[[Block], _Result], starts: Starts, stage: Stage
+        self,
+        work: Callable[[Block], _Result],
+        starts: Starts,
+        stage: Stage,
+        most: int | None = None,
+        *,
+        is_judged: bool = True,
     ) -> Iterator[_Result]:
-        model, triangle, count = self.fitted.model, self.fitted.triangle, len(starts.draws)
-        size = self._block_size * (1 if starts.uniforms is None else _LARGER_IF_STRATIFIED)
-        draws = self._draws
+        fit, count, kept, line = self.fitted, len(starts.draws), self._kept, line_of(self.fitted)
+        size = _block_size(fit) * (1 if starts.uniforms is None else _LARGER_IF_STRATIFIED)
+        (own_draws, all_draws), no_prior = (
+            self._draws,
+            PriorUltimates.none(len(fit.triangle.origins)),
+        )
         # A user's own model may call something that is not safe in two threads at once.
-        turn: Any = nullcontext() if is_built_in(model) else threading.Lock()
+        turn: Any = nullcontext() if is_built_in(fit.model) else threading.Lock()
 
         def simulated(first: int) -> _Result:
             scenarios = slice(first, min(first + size, count))
-            given, rng = starts.given(draws, scenarios), self._generator(stage, first)
-            with turn:
-                cells = model.simulate(triangle, given, rng, process_risk=self.process_risk)
-            cumulative = self._line_cells(cells, scenarios.stop - first)
-            beside = {x.measure: x.cumulative for x in cells if x.line == triangle.name}
-            incurred = beside.get("incurred") if triangle.measure == "paid" else None
-            return work(Block(scenarios, cumulative, [x.cumulative for x in cells], incurred))
+            draws = Picked(all_draws, starts.draws[scenarios])
 
-        firsts = range(0, count, size)
+            def streams(option: str) -> np.random.Generator:
+                return self._generator(stage, first, fit.triangle.name, option)
+
+            prior = no_prior if line.judges_itself else prior_of(line, draws, streams)
+
+            @cache
+            def own() -> Futures:
+                given, rng = starts.given(own_draws, scenarios), self._generator(stage, first)
+                with turn:
+                    return self._own_future(given, prior, rng, scenarios.stop - first)
+
+            if stage in _KEPT_STAGES and not is_exact(fit):
+                key = stage, first, scenarios.stop, 0 if starts.uniforms is None else count
+                future = kept.get(key, lambda: self._packed(own()), attrgetter("size")).future(own)
+            else:
+                future = own()
+                for amounts, age in zip(future.amounts, fit.triangle.ages, strict=True):
+                    self._check_finite(amounts[age:])
+            if is_judged and not line.judges_itself:
+                future = judged(line, future, draws, prior, streams, process_risk=self.process_risk)
+            return work(Block(scenarios, future))
+
+        firsts = range(0, min(count, most or count), size)
         for first, result in zip(firsts, threads.in_threads(simulated, firsts), strict=True):
             if count > 5000:
                 self.report(stage, f"{first / count:.0%}")
             yield result
 
-    def _stream(self, stage: Stage, *place: int) -> np.random.Generator:
+    def _own_future(
+        self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, count: int
+    ) -> Futures:
+        line, model, triangle = line_of(self.fitted), self.fitted.model, self.fitted.triangle
+        if not line.judges_itself:
+            return line.project(draws, prior, rng, process_risk=self.process_risk)
+        cells = model.simulate(triangle, dict(draws), rng, process_risk=self.process_risk)
+        return checked_future(cells, model, triangle, count)
+
+    def _packed(self, future: Futures) -> Packed:
+        packed = Packed.of(future, self.fitted.triangle, with_gaps=is_keeping())
+        self._check_finite(packed.rows)
+        return packed
+
+    def _check_finite(self, amounts: FloatArray) -> None:
+        if not np.isfinite(amounts).all():
+            raise InputError(
+                f'{self.fitted.triangle.name}: model "{self.fitted.model.name}", simulate: some '
+                "amounts are not finite. Check the triangle for errors, or try another model."
+            )
+
+    def _stream(self, stage: Stage, *place: int | str) -> np.random.Generator:
         name = self.fitted.posterior.joint or self.fitted.triangle.name
         return stream(self.seed, stage, name, *place)
 
-    def _generator(self, stage: Stage, first: int) -> np.random.Generator:
+    def _generator(self, stage: Stage, *place: int | str) -> np.random.Generator:
         if self.split is None:
-            return self._stream(stage, first)
+            return self._stream(stage, *place)
         numbers = enumerate((*self.split, 0))
-        return SplitGenerator(*(self._stream(stage, first, *each) for each in numbers))
+        return SplitGenerator(*(self._stream(stage, *place, *each) for each in numbers))
 
     @property
     def _next_diagonal(self) -> NextDiagonal | None:
-        if not self.process_risk or self.split:
+        line = line_of(self.fitted)
+        if not self.process_risk or self.split or not isinstance(line, DrawsNextDiagonal):
             return None
-        return next_diagonal(self.fitted.model, self.fitted.triangle, self.fitted.posterior.draws)
+        return line.next_diagonal()
 
     @property
-    def _draws(self) -> Draws:
-        flat = flattened(self.fitted.posterior.draws)
-        return {name: np.ascontiguousarray(values) for name, values in flat.items()}
+    def _kept(self) -> Kept:
+        """Fits that differ only in judgement on the future share their posterior's."""
+        fit, key = self.fitted, (self.seed, self.process_risk, self.split, self.variant)
+        if not line_of(fit).shares_cells:
+            return kept_for(fit, key)
+        return kept_for(sampled_of(fit), (*key, fingerprint(fit.triangle), line_of(fit).cells_key))
 
     @property
-    def _block_size(self) -> int:
-        return max(_CELLS_IN_A_BLOCK // self.fitted.triangle.cumulative.size, _LEAST_IN_A_BLOCK)
+    def _draws(self) -> tuple[Draws, Draws]:
+        """Those that the model is given, and those that the judgement is."""
+        fit, line = self.fitted, line_of(self.fitted)
+        own, posterior = sampled_of(fit).draws, fit.posterior.draws
+        sampled = kept_for(sampled_of(fit), "draws").get(
+            "draws", lambda: _in_rows(flattened(own)), lambda x: sum(v.nbytes for v in x.values())
+        )
+        added = {
+            name: values
+            for name, values in flattened(posterior).items()
+            if name not in own or not np.may_share_memory(values, own[name].data)
+        }
+        every = {**sampled, **_in_rows(added), **self.tables, **self.changes}
+        if line.judges_itself:
+            return every, every
+        derived = every if "loss_ratio" in line.options and line.takes_prior else {}
+        return {**derived, **sampled, **self.changes}, every
 
-    def _line_cells(self, cells: Sequence[Cells], scenarios: int) -> FloatArray:
-        """The line's own cells. They are checked, as the model may be a user's own."""
-        triangle = self.fitted.triangle
-        place = f'{triangle.name}: model "{self.fitted.model.name}", simulate'
-        if not (
-            isinstance(cells, Sequence) and all(isinstance(measure, Cells) for measure in cells)
-        ):
-            raise InputError(f"{place}: return a list of Cells, as in [br.models.develop(...)].")
-        by_key = {(measure.line, measure.measure): measure.cumulative for measure in cells}
-        cumulative = by_key.get((triangle.name, triangle.measure), np.empty(0))
-        origins, columns = triangle.cumulative.shape
-        shape = cumulative.shape
-        if len(shape) != 3 or shape[::2] != (origins, scenarios) or shape[1] < columns:
-            raise InputError(
-                f"{place}: give this line's {triangle.measure} Cells, of shape (origin, "
-                f"development, scenario) = ({origins}, {columns} or more, {scenarios})."
-            )
-        latest = cumulative[np.arange(origins), triangle.ages - 1]
-        ends = [latest.min(axis=1), latest.max(axis=1)]
-        if not np.allclose(ends, triangle.latest, rtol=1e-9, atol=0):
-            raise InputError(f"{place}: the known cells must keep their amounts.")
-        finite: Any = np.isfinite(cumulative).all(axis=2)
-        if not finite[np.arange(shape[1]) >= triangle.ages[:, None]].all():
-            raise InputError(
-                f"{place}: some amounts are not finite. Check the triangle for errors, or try "
-                "another model."
-            )
-        return cumulative
+
+def pilot_size(fit: FittedModel) -> int:
+    """The number of scenarios in ``Scenarios.pilot``."""
+    return min(_block_size(fit), 2000)
+
+
+def _block_size(fit: FittedModel) -> int:
+    return max(_CELLS_IN_A_BLOCK // fit.triangle.cumulative.size, _LEAST_IN_A_BLOCK)
+
+
+def _in_rows(draws: Draws) -> Draws:
+    return {name: np.ascontiguousarray(values) for name, values in draws.items()}

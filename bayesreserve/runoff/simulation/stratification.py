@@ -9,6 +9,7 @@ weights. This is double sampling for stratification (Cochran, 1977, chapter 12).
 Each batch is ranked on its own, so the batches stay independent.
 """
 
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +17,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesreserve.models.base import UNIFORMS, NextDiagonal, picked
+from bayesreserve.models.base import UNIFORMS, NextDiagonal, Picked, picked
 from bayesreserve.runoff.simulation.adversity import ADVERSE_SHARE, Adversity
 from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
@@ -41,10 +42,10 @@ class Starts(NamedTuple):
 
     def given(self, draws: Draws, scenarios: slice) -> Draws:
         """What the model is given to simulate these scenarios."""
-        chosen = picked(draws, self.draws[scenarios])
+        chosen = Picked(draws, self.draws[scenarios])
         if self.uniforms is None:
             return chosen
-        return {**chosen, UNIFORMS: self.uniforms[..., scenarios]}
+        return ChainMap({UNIFORMS: self.uniforms[..., scenarios]}, chosen)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ class ChosenCandidates:
             return streams(Stage.CANDIDATES, first).random((each, *diagonal.shape, _AT_ONCE))
 
         def scores_of(first: int) -> FloatArray:
-            news_of = diagonal.news(picked(draws, chosen[first : first + _AT_ONCE]))
+            news_of = diagonal.news(Picked(draws, chosen[first : first + _AT_ONCE]))
             return np.column_stack([adversity(news_of(x)) for x in random_numbers(first)])
 
         # Candidate c is the (c % each)-th of those with the posterior draw chosen[c // each].

@@ -3,19 +3,16 @@
 A selection was added to each increment, and took the weight off the origin's usual amount.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bayesreserve.judgement.selected import step_weights
 from bayesreserve.models.base import develop
-from bayesreserve.models.hierarchical.format1 import future
-from bayesreserve.models.hierarchical.format1.data import Format1Data
-from bayesreserve.models.hierarchical.format1.model import Format1Model
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.storage.format1.hierarchical import future
+from bayesreserve.storage.format1.hierarchical.data import Format1Data
+from bayesreserve.storage.format1.hierarchical.model import Format1Model
 
 
-@dataclass(frozen=True, kw_only=True)
 class WithSelection(Format1Model):
     """Takes the place of a model that has the option ``selected``."""
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from bayesreserve.judgement import recentring
 from bayesreserve.models.base import develop
-from bayesreserve.models.hierarchical.format1 import equations
-from bayesreserve.models.hierarchical.format1.data import Format1Data
 from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.storage.format1.hierarchical import equations
+from bayesreserve.storage.format1.hierarchical.data import Format1Data
 from bayesreserve.triangle import due_periods
 
 
@@ -125,7 +125,7 @@ def selected_cells(
         blended = judgement.blended(np.where(blank, usual, amounts), origins, to_come[step])
         return data.written[origins, None] * blended
 
-    return recentring.selected_cells(data.triangle, mean, draws, weights, base)
+    return recentring.selected_cells(data.triangle, mean, draws, weights, base, base)
 
 
 def calendar_effects(data: Format1Data, draws: Draws, normals: FloatArray) -> FloatArray:

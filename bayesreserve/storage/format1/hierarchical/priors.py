@@ -11,8 +11,12 @@ import numpy as np
 
 from bayesreserve.judgement.maturity import maturity, step_ages
 from bayesreserve.models.hierarchical.ages import pattern_times, prior_pattern
-from bayesreserve.models.hierarchical.format1.effects import Format1Effect, fading_walk, random_walk
 from bayesreserve.models.hierarchical.pooling import CurvePrior
+from bayesreserve.storage.format1.hierarchical.effects import (
+    Format1Effect,
+    fading_walk,
+    random_walk,
+)
 from bayesreserve.triangle import Triangle, calendar_periods
 
 SCALES = ("roughness", "speed_scale", "calendar_scale", "drift_scale")

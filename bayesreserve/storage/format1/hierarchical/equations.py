@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.models.hierarchical.format1.priors import SCALES, Constants
 from bayesreserve.models.hierarchical.increments import Increment, logistic
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.native import Kernel
+from bayesreserve.storage.format1.hierarchical.priors import SCALES, Constants
 
 LEAST_GROWTH = 1.2e-4  # a year; keeps some noise where next to nothing more is expected
 # Of the pattern's, the speed's and the calendar's walks. Unbounded, they explode on lumpy books.

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.models.hierarchical.format1.data import Format1Data
-from bayesreserve.models.hierarchical.format1.effects import Format1Effects
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.storage.format1.hierarchical.data import Format1Data
+from bayesreserve.storage.format1.hierarchical.effects import Format1Effects
 
 _MOST_PRECISION = 1e4
 

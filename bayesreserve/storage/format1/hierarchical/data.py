@@ -9,9 +9,9 @@ import numpy as np
 from bayesreserve.errors import InputError
 from bayesreserve.models.hierarchical import volumes
 from bayesreserve.models.hierarchical.ages import prior_pattern
-from bayesreserve.models.hierarchical.format1 import equations, priors
 from bayesreserve.models.hierarchical.increments import Increment
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
+from bayesreserve.storage.format1.hierarchical import equations, priors
 from bayesreserve.triangle import Triangle, calendar_periods, has_business
 
 _FLOOR = 0.016  # of what the prior pattern expects an origin to have reached

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from bayesreserve.models.base import Sampling
-from bayesreserve.models.hierarchical.format1 import equations, geometry
-from bayesreserve.models.hierarchical.format1.data import Format1Data
-from bayesreserve.models.hierarchical.format1.effects import Format1Effects
-from bayesreserve.models.hierarchical.format1.priors import SCALES, Normal
 from bayesreserve.models.hierarchical.increments import logistic
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
+from bayesreserve.storage.format1.hierarchical import equations, geometry
+from bayesreserve.storage.format1.hierarchical.data import Format1Data
+from bayesreserve.storage.format1.hierarchical.effects import Format1Effects
+from bayesreserve.storage.format1.hierarchical.priors import SCALES, Normal
 
 
 def posterior_draws(

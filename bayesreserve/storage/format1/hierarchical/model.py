@@ -1,35 +1,41 @@
 """The model of format 1, and the order in which its parts act."""
 
-from collections.abc import Container
-from dataclasses import dataclass, replace
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import xarray as xr
 
 from bayesreserve.judgement import exclusions
-from bayesreserve.judgement.inflation import Inflation, future_prices, inflated, inflation_notice
+from bayesreserve.judgement.inflation import (
+    Inflation,
+    future_prices,
+    inflated,
+    past_inflation_notices,
+)
 from bayesreserve.judgement.loss_ratio import LossRatio, loss_ratio_errors, prior_ultimates
 from bayesreserve.judgement.recentring import SHIFT, recentred, recentring
-from bayesreserve.judgement.selected import selection_notices, shifts, step_weights
-from bayesreserve.judgement.tail import Tail, sample_tail, tail_factors, tail_notice
+from bayesreserve.judgement.selected import step_weights
+from bayesreserve.judgement.tail import Tail, sample_tail, tail_factors
 from bayesreserve.models.base import (
-    CONSTANT,
     Cells,
+    Model,
     Posterior,
     Sampling,
-    flattened,
     labelled,
 )
-from bayesreserve.models.hierarchical.format1 import future, inference
-from bayesreserve.models.hierarchical.format1.data import Format1Data
-from bayesreserve.models.hierarchical.format1.effects import Format1Effects
-from bayesreserve.models.hierarchical.format1.priors import SCALES, effects_of
+from bayesreserve.models.hierarchical.data import fitted_steps
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
-from bayesreserve.models.hierarchical.options import HierarchicalOptions, fitted_steps
+from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
-from bayesreserve.models.judged import measured
+from bayesreserve.models.judged import as_today, line_model
+from bayesreserve.models.line_model import LineModel, measured
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
+from bayesreserve.storage.format1.hierarchical import future, inference
+from bayesreserve.storage.format1.hierarchical.data import Format1Data
+from bayesreserve.storage.format1.hierarchical.effects import Format1Effects
+from bayesreserve.storage.format1.hierarchical.priors import SCALES, effects_of
 from bayesreserve.triangle import Triangle, step_labels
 
 _SHOCK = 0.25
@@ -38,13 +44,29 @@ _DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Format1Model(HierarchicalOptions):
-    """It has a drift, and a shock that begins at the valuation date."""
+class Format1Model(Hierarchical):
+    """It has a drift, and a shock that begins at the valuation date.
 
-    def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Run NUTS on the increments."""
-        return sample_under(CurvePrior(), self, triangle, sampling, rng)
+    It passes for the ``Hierarchical`` with the same options, which takes its place in a new fit.
+    """
+
+    def __eq__(self, other: Any) -> bool:
+        return self._as_today() == as_today(other)
+
+    def __hash__(self) -> int:
+        return hash(self._as_today())
+
+    def __repr__(self) -> str:
+        return repr(self._as_today())
+
+    def _as_today(self) -> Model:
+        return recast(self, next(x for x in type(self).__mro__ if not issubclass(x, Format1Model)))
+
+    def _in_this_version(self, other: Model) -> Model:
+        return frozen(other)
+
+    def _on(self, triangle: Triangle) -> LineModel:
+        return self._line(_Format1Line, triangle)
 
     def _sample_under(
         self, curve: CurvePrior, triangle: Triangle, sampling: Sampling, rng: np.random.Generator
@@ -106,9 +128,50 @@ class Format1Model(HierarchicalOptions):
         return future.with_tail(data, draws, judgement, cells, rng, process_risk=process_risk)
 
 
-def is_format_1(draws: Container[Any]) -> bool:
-    """Whether these are this model's."""
-    return "shock" in draws
+class _Format1Line(LineModel):
+    version: ClassVar[str] = "0.1.0"
+
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        return [
+            "This is the default model of version 0.1.0, which today's would fit differently. To "
+            "use today's, run the analysis again."
+        ]
+
+    def as_fitted(self, model: Model) -> Model:
+        return frozen(model)
+
+    def tail_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
+        return sample_tail(self.options["tail"], self.triangle, draws, rng, _unbounded_height)
+
+    def tail_sigma(self, draws: Draws) -> None:
+        return None
+
+    def recentring(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        model = cast(Format1Model, self.model)
+        if not model.selected:
+            return {}
+        tables = _recentring(model, _model_data(model, self.triangle), draws, rng)
+        return {name: table[..., None] for name, table in tables.items()}
+
+
+def frozen(model: Model, kind: type = Format1Model) -> Model:
+    """The default model, or a user's subclass of it, on the equations of format 1."""
+    if not isinstance(model := as_today(model), Hierarchical):
+        return model
+    is_ours = type(model) is Hierarchical
+    return recast(
+        model,
+        kind
+        if is_ours
+        else type(type(model).__name__, (type(model), kind), {"__module__": __name__}),
+    )
+
+
+def recast(model: Model, kind: type) -> Model:
+    """A copy with the same options, of another class."""
+    other = copy(model)
+    object.__setattr__(other, "__class__", kind)
+    return other
 
 
 def sample_under(
@@ -121,25 +184,11 @@ def sample_under(
     """The posterior under this prior for the curve, which pooling takes from other lines."""
     data = _model_data(model, triangle)
     cells, notices = _fitted_cells(model, data)
-    if isinstance(model.loss_ratio, LossRatio):
-        weighted = prior_ultimates(model.loss_ratio, data.triangle)[0].astype(bool).sum()
-        weight = model.loss_ratio.weight
-        notices.append(f"A prior loss ratio has a weight of {weight:.0%} on {weighted} origins.")
     effects = _effects(model, data, curve)
     draws, statistics = inference.posterior_draws(data, effects, cells, sampling, rng)
     draws["curve"] = curve.mean[:, None] + np.linalg.cholesky(curve.covariance) @ draws["curve"]
     residuals = inference.residuals(data, draws, cells)
     draws = {"factor": future.factors(data, draws)} | draws
-    if model.selected:
-        selection = shifts(model.selected, triangle, draws["factor"])[:, None]
-        draws["selection"] = np.broadcast_to(selection, draws["factor"].shape)
-        draws["factor"] = draws["factor"] + selection
-        notices += selection_notices(model.selected, triangle)
-    if isinstance(model.tail, Tail):
-        draws |= sample_tail(model.tail, triangle, draws, rng, _unbounded_height)
-        notices.append(tail_notice(model.tail, draws))
-    if isinstance(model.inflation, Inflation):
-        notices.append(inflation_notice(model.inflation))
     coordinates = {
         "development": step_labels(triangle),
         "origin": triangle.origins,
@@ -151,19 +200,9 @@ def sample_under(
         for name, values in draws.items()
     }
     dataset = labelled(chains, _DIMENSIONS, coordinates)
-    if model.selected:
-        dataset = with_recentring(model, triangle, dataset, rng)
-    return Posterior(dataset, residuals, statistics, [*data.notices, *notices])
-
-
-def with_recentring(
-    model: Format1Model, triangle: Triangle, draws: xr.Dataset, rng: np.random.Generator
-) -> xr.Dataset:
-    """The draws, with the constants that move their scenarios on to the selected factors."""
-    tables = _recentring(model, _model_data(model, triangle), flattened(draws), rng)
-    return draws.assign_coords(
-        {n: (("origin", "development"), x, CONSTANT) for n, x in tables.items()}
-    )
+    notices = [*data.notices, *notices, *past_inflation_notices(model.inflation)]
+    sampled = Posterior(dataset, residuals, statistics, notices)
+    return line_model(model, triangle).judged(sampled, lambda _: rng, whole=True)
 
 
 def _recentring(
@@ -201,7 +240,7 @@ def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generato
 
 
 def _model_data(model: Format1Model, triangle: Triangle) -> Format1Data:
-    triangle = model._in_todays_prices(triangle)
+    triangle = line_model(model, triangle).real
     doubted = exclusions.excluded_amounts(triangle, exclusions.in_cells(triangle, model.exclude))
     return Format1Data.of(triangle, model.elapsed, _SHOCK, doubted)
 

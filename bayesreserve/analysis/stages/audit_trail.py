@@ -1,0 +1,111 @@
+"""The audit trail: every option in force, the versions, and a hash of the input."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import pandas as pd
+
+from bayesreserve import native
+from bayesreserve.analysis.stages.options import AnalysisOptions, Reason
+from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.margin_basis import MarginBasis, for_lines
+from bayesreserve.copulas.correlation import is_named
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.options import Copula, is_fixed
+from bayesreserve.curve import Curve, curve_record
+from bayesreserve.models.base import Model, Sampling
+from bayesreserve.models.fitted_model import FittedModel
+from bayesreserve.models.judged import as_today
+from bayesreserve.models.registry import model_settings
+from bayesreserve.reporting.results_json import dependence_json, plain_json
+from bayesreserve.runoff.run_off_options import RunOff
+from bayesreserve.runtime.versions import versions
+from bayesreserve.triangle import Triangle, fingerprint
+
+
+def audit_settings(
+    options: AnalysisOptions, lines: Sequence[str], capital: CapitalBasis
+) -> dict[str, Any]:
+    """The settings of an analysis that ends with these lines, as plain values."""
+    curve, copula = curve_record(options.curve), copula_settings(options.joining)
+    triangles = {name: options.triangles[name] for name in lines}
+    settings = {
+        "seed": options.seed,
+        "scenarios": options.scenarios,
+        **model_trail({name: options.models[name] for name in lines}),
+        "sampling": asdict(options.sampling),
+        "runoff": asdict(options.runoff),
+        "booked": {name: options.booked[name] for name in lines if name in options.booked} or None,
+        "curve": curve,
+        "copula": copula,
+        "capital": asdict(capital),
+        "margins": asdict(for_lines(options.margin_basis, lines)),
+        "input_sha256": input_digest(triangles, curve, copula.get("statistic")),
+        "versions": versions(),
+        "native": native.is_on(),
+        "default_capital": options.capital is None,
+    }
+    if options.reasons:
+        settings["reasons"] = [reason._asdict() for reason in options.reasons]
+    return dict(plain_json(settings))
+
+
+def options_of(
+    settings: Mapping[str, Any], fits: Mapping[str, FittedModel], dependence: Dependence | None
+) -> AnalysisOptions:
+    """The inverse of ``audit_settings``, for a saved analysis."""
+    capital, absent = CapitalBasis(**settings["capital"]), settings.get("skipped", {})
+    copula: Copula | Dependence = dependence or Copula()
+    if "source" not in settings["copula"]:  # it was not fitted beforehand
+        asked = Copula(**{k: value for k, value in settings["copula"].items() if value is not None})
+        # A fixed copula may have a row for a line that failed, and the dependence has none.
+        copula = dependence if absent and dependence and is_fixed(asked) else asked
+    return AnalysisOptions(
+        triangles={name: fit.triangle for name, fit in fits.items()},
+        models={name: as_today(fit.model) for name, fit in fits.items()},
+        seed=settings["seed"],
+        curve=settings["curve"] and Curve(**settings["curve"]),
+        copula=copula,
+        scenarios=settings["scenarios"],
+        capital=None if settings.get("default_capital", capital == CapitalBasis()) else capital,
+        margins=MarginBasis(**settings["margins"]),
+        runoff=RunOff(**settings["runoff"]),
+        sampling=Sampling(**settings["sampling"]),
+        booked=settings.get("booked") or {},
+        reasons=tuple(Reason(**reason) for reason in settings.get("reasons", ())),
+        absent=absent,
+    )
+
+
+def model_trail(models: Mapping[str, Model]) -> dict[str, Any]:
+    """Each line's model with its options, and the one that they all share if there is one."""
+    by_line = plain_json({name: model_settings(model) for name, model in models.items()})
+    first, *others = by_line.values()
+    return {
+        "model": first if all(settings == first for settings in others) else None,
+        "models": by_line,
+    }
+
+
+def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
+    """A hash of the triangles and of any other plain inputs."""
+    inputs = [{name: fingerprint(triangle) for name, triangle in triangles.items()}, *others]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
+    """What was asked for; or, of a copula that was fitted beforehand, all that is known."""
+    if isinstance(copula, Dependence):
+        return dependence_json(copula)
+    settings = {option.name: getattr(copula, option.name) for option in fields(copula)}
+    if isinstance(copula.statistic, pd.DataFrame):
+        settings["statistic"] = {str(k): column.tolist() for k, column in copula.statistic.items()}
+    if isinstance(copula.matrix, pd.DataFrame):
+        named = is_named(copula.matrix)
+        settings["matrix"] = copula.matrix.to_dict() if named else copula.matrix.to_numpy()
+    if copula.groups:
+        settings["groups"] = {name: copula_settings(group) for name, group in copula.groups.items()}
+    return dict(plain_json(settings))

@@ -1,0 +1,86 @@
+"""The key of each stage: a digest of all that it depends on.
+
+A revision and the resume folder both find finished work by these.
+"""
+
+import hashlib
+import secrets
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bayesreserve import native
+from bayesreserve.analysis.fitting.joint_fits import fitted_with
+from bayesreserve.analysis.stages.audit_trail import copula_settings, input_digest
+from bayesreserve.analysis.stages.options import AnalysisOptions
+from bayesreserve.curve import curve_record
+from bayesreserve.models.base import Model
+from bayesreserve.models.judged import without_future
+from bayesreserve.models.own import own_model
+from bayesreserve.models.registry import blended, is_built_in, model_settings
+from bayesreserve.reporting.results_json import plain_json
+from bayesreserve.runtime.versions import versions
+from bayesreserve.triangle import Triangle
+
+_THIS_PROCESS = secrets.token_hex()
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """Those of an analysis, once the ``failed`` lines are left out."""
+
+    options: AnalysisOptions
+    failed: Collection[str]
+
+    def group(self, line: str) -> tuple[str, ...]:
+        """The lines that are fitted with this one, and itself."""
+        return tuple(n for n in fitted_with(line, self.options.models) if n not in self.failed)
+
+    def fit(self, line: str) -> str:
+        """Of its group's posteriors. No judgement on the future bears on them."""
+        options, group = self.options, self.group(line)
+        models = {name: without_future(options.models[name]) for name in group}
+        lines = {name: options.triangles[name] for name in group}
+        return work_digest(lines, models, options.seed, asdict(options.samplings[group[0]]))
+
+    def run(self, line: str, *, is_booked: bool) -> str:
+        """Of its run-off, with any booking or without."""
+        options = self.options
+        booked = options.booked.get(line) if is_booked else None
+        return self._of_line(line, self.fit(line), curve_record(options.curve), booked)
+
+    def failure(self, line: str) -> str:
+        """Of all that a line's failure can be due to."""
+        return self._of_line(line, self.options.seed, asdict(self.options.samplings[line]))
+
+    def dependence(self, lines: Iterable[str]) -> str:
+        """Of the copula that is fitted to these lines, less the change that they share."""
+        fits = [(line, self.fit(line)) for line in lines]
+        return input_digest({}, fits, copula_settings(self.options.joining))
+
+    def _of_line(self, line: str, *others: Any) -> str:
+        options = self.options
+        given = options.scenarios, asdict(options.runoff), *others
+        return work_digest({line: options.triangles[line]}, options.models, *given)
+
+
+def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
+    """A hash of all that some work on these lines depends on, by which it is found again."""
+    settings = {name: [model_settings(models[name]), _state(models[name])] for name in lines}
+    without = [] if native.is_on() else ["without machine code"]
+    return input_digest(lines, *plain_json([settings, versions(), *others, *without]))
+
+
+def _state(model: Model) -> list[Any]:
+    """Its class, and the attributes of a user's model or else the identity of that very object."""
+    import cloudpickle
+
+    kind = f"{type(own := own_model(model)).__module__}.{type(own).__qualname__}"
+    if blended(model):
+        return [_state(member) for member, _ in blended(model)]
+    if is_built_in(model):
+        return [kind]
+    try:
+        return [kind, hashlib.sha256(cloudpickle.dumps(getattr(own, "__dict__", {}))).hexdigest()]
+    except Exception:
+        return [kind, _THIS_PROCESS, [*map(id, vars(own).values())]]

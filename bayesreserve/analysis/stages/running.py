@@ -1,0 +1,115 @@
+"""From the options of an analysis to its results, with only the stages that are not done yet."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bayesreserve.analysis.aggregate import portfolio_fields
+from bayesreserve.analysis.fitted import Fit
+from bayesreserve.analysis.stages.audit_trail import audit_settings
+from bayesreserve.analysis.stages.keys import Keys
+from bayesreserve.analysis.stages.line_tasks import Finished, LineTasks
+from bayesreserve.analysis.stages.options import AnalysisOptions
+from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
+from bayesreserve.capital.margin_basis import for_lines
+from bayesreserve.copulas.changed_lines import without_lines
+from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.resolving import resolve_dependence, with_shared_correlation
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.simulation.kept import keeping
+from bayesreserve.runtime.workers import MANY_SCENARIOS, Workers, open_executor
+from bayesreserve.storage.checkpoint import Checkpoint
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What the stages gave under these options.
+
+    Attributes
+    ----------
+    failed
+        The lines that were left out, with the reason for each.
+    resumed
+        Those whose fit was found in the resume folder.
+    """
+
+    options: AnalysisOptions
+    forecasts: Mapping[str, Forecast]
+    dependence: Dependence | None
+    failed: Mapping[str, str]
+    resumed: Collection[str] = ()
+
+    @property
+    def capital(self) -> CapitalBasis:
+        """The basis in force."""
+        triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
+        return resolve_capital(self.options.capital, triangles)
+
+    def measured(self) -> dict[str, Any]:
+        """The fields of a ``Portfolio``."""
+        fields = portfolio_fields(self.forecasts, self.dependence, self.capital, self.options.seed)
+        return fields | {"_margin_basis": for_lines(self.options.margin_basis, [*self.forecasts])}
+
+    def settings(self) -> dict[str, Any]:
+        """The audit trail."""
+        failed = {name: self.failed[name] for name in self.options.triangles if name in self.failed}
+        further = {"skipped": {**self.options.absent, **failed}, "resumed": sorted(self.resumed)}
+        settings = audit_settings(self.options, [*self.forecasts], self.capital)
+        return settings | {key: value for key, value in further.items() if value}
+
+    def revised(self, **changes: Any) -> "Results":
+        """Under other values of some fields of the options."""
+        return run_stages(replace(self.options, **changes), self)
+
+
+def run_stages(
+    options: AnalysisOptions,
+    earlier: Results | None = None,
+    executor: Workers = None,
+    checkpoint: Checkpoint | None = None,
+) -> Results:
+    """Fit, simulate and couple. Whatever ``earlier`` or the checkpoint holds is used again."""
+    options.check()
+    finished = _finished(earlier) if earlier else Finished()
+    known = {
+        name: Keys(options, ()).failure(name) for name in options.triangles if finished.failures
+    }
+    failed = {n: finished.failures[key] for n, key in known.items() if key in finished.failures}
+    with keeping(options.scenarios <= MANY_SCENARIOS), open_executor(executor) as workers:
+        tasks = LineTasks(
+            options, workers, checkpoint, finished, failed if options.skip_failed else {}
+        )
+        fits = tasks.fit(name for name in options.triangles if name not in tasks.failed)
+        # This may ask for a tau, so it comes before the long part.
+        dependence = _dependence(tasks.keys, fits, earlier)
+        runs = tasks.simulate(fits)
+        if len(runs) < len(fits):
+            dependence = _dependence(tasks.keys, {name: fits[name] for name in runs}, earlier)
+    same = {run_of(x): x for x in earlier.forecasts.values()} if earlier else {}
+    forecasts = {name: same.get(run) or Forecast(run) for name, run in runs.items()}
+    return Results(options, forecasts, dependence, tasks.failed, tasks.resumed)
+
+
+def _finished(earlier: Results) -> Finished:
+    """A run-off under the rules of an earlier format is no part of it, but its posterior is."""
+    keys, fits, runs = Keys(earlier.options, earlier.failed), defaultdict[str, Any](dict), {}
+    for name, forecast in earlier.forecasts.items():
+        fits[keys.fit(name)][name] = forecast.fit
+        if (run := run_of(forecast)).valuation.rules is None:
+            runs[keys.run(name, is_booked=True)] = run
+            if run.model:
+                runs[keys.run(name, is_booked=False)] = run.model
+    return Finished(fits, runs, {keys.failure(name): why for name, why in earlier.failed.items()})
+
+
+def _dependence(keys: Keys, fits: Mapping[str, Fit], earlier: Results | None) -> Dependence | None:
+    options = keys.options
+    if earlier and earlier.dependence and isinstance(options.copula, Copula):
+        is_current = not any(run_of(x).valuation.rules for x in earlier.forecasts.values())
+        before = Keys(earlier.options, earlier.failed).dependence(earlier.forecasts)
+        if is_current and before == keys.dependence(fits):
+            return with_shared_correlation(earlier.dependence, fits)
+    copula = without_lines(options.joining, options.triangles, keys.failed)
+    return resolve_dependence(copula, fits, options.seed)

@@ -1,0 +1,165 @@
+"""The options of an analysis as a TOML file, which ``bayesreserve run`` reads."""
+
+import math
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from bayesreserve.analysis.stages.audit_trail import copula_settings
+from bayesreserve.analysis.stages.options import AnalysisOptions
+from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.copulas.dependence import Dependence, is_fitted
+from bayesreserve.copulas.options import Copula, given_options
+from bayesreserve.curve import Curve, curve_record
+from bayesreserve.errors import InputError, listed
+from bayesreserve.models.base import Model
+from bayesreserve.models.registry import blended, is_built_in
+from bayesreserve.reading.triangles import read_triangles
+from bayesreserve.reporting.results_json import plain_json
+from bayesreserve.runtime.files import all_or_none, check_target, expanded, replacing
+from bayesreserve.storage import triangle_csv
+from bayesreserve.triangle import Triangle, gross_or_net, source_of
+
+_HEADING = "# An analysis of bayesreserve. To run it: bayesreserve run FILE\n"
+_PACKAGE = Path(__file__).parent.parent
+
+
+def write_toml(options: AnalysisOptions, path: str | os.PathLike[str]) -> None:
+    """With the triangles in a CSV file beside it, unless their own file still gives them."""
+    if Path(path).suffix.lower() != ".toml":
+        raise InputError(f"{path}: give a name that ends in .toml.")
+    document, target = _document(options), expanded(path).resolve()
+    with all_or_none():
+        check_target(path, _HEADING.encode())
+        table = _own_file(options.triangles, target.parent) or _new_file(options.triangles, target)
+        text = tomli_w.dumps(_given(plain_json({"triangles": table} | document)))
+        with replacing(path, _HEADING.encode()) as temporary:
+            temporary.write_bytes(f"{_HEADING}\n{text}".encode())
+
+
+def _document(options: AnalysisOptions) -> dict[str, Any]:
+    if own := [f'{n} ("{m.name}")' for n, m in options.models.items() if not is_built_in(m)]:
+        raise InputError(
+            f"to_toml: the model of {listed(own)} is your own, and a TOML file holds no code. Keep "
+            "the analysis with save instead."
+        )
+    first, *others = (models := {n: _model_table(m) for n, m in options.models.items()}).values()
+    capital, curve = options.capital, curve_record(options.curve)
+    if options.curve and curve == curve_record(Curve.flat(options.curve.rates[0])):
+        curve = {"rate": options.curve.rates[0]}
+    return {
+        "seed": options.seed,
+        "scenarios": options.scenarios,
+        "skip_failed": options.skip_failed or None,
+        "model": first if all(table == first for table in others) else {"lines": models},
+        "booked": options.booked or None,
+        "curve": curve,
+        "copula": _copula_table(options.copula) or None,
+        "capital": asdict(capital) if isinstance(capital, CapitalBasis) else capital,
+        **{
+            key: _changed(getattr(options, key)) or None
+            for key in ("margins", "runoff", "sampling")
+        },
+        "reasons": [reason._asdict() for reason in options.reasons] or None,
+    }
+
+
+def _model_table(model: Model) -> dict[str, Any]:
+    members = [_model_table(member) | {"weight": weight} for member, weight in blended(model)]
+    return {"name": model.name, **_changed(model), "models": members or None}
+
+
+def _copula_table(copula: Copula | Dependence) -> dict[str, Any]:
+    if isinstance(copula, Dependence):
+        copula = _as_fixed(copula)
+    settings = copula_settings(copula)
+    table = {name: settings[name] for name in given_options(copula)}
+    if copula.groups:
+        table["groups"] = {name: _copula_table(group) for name, group in copula.groups.items()}
+    return table
+
+
+def _as_fixed(dependence: Dependence, *, is_group: bool = False) -> Copula:
+    if is_fitted(dependence):
+        raise InputError(
+            "to_toml: the copula was fitted beforehand, and a TOML file holds no posterior. Revise "
+            "the analysis with a family's name or a br.Copula, or keep it with save."
+        )
+    return Copula(
+        dependence.family,
+        theta=dependence.theta,
+        matrix=dependence.matrix,
+        degrees=dependence.degrees,
+        groups={name: _as_fixed(x, is_group=True) for name, x in dependence.groups.items()},
+        lines=dependence.lines if is_group else None,
+    )
+
+
+def _changed(options: Any) -> dict[str, Any]:
+    """The fields of a dataclass that are not at their defaults."""
+    values = asdict(options)
+    return {
+        x.name: values[x.name] for x in fields(options) if getattr(options, x.name) != x.default
+    }
+
+
+def _given(value: Any) -> Any:
+    """Without what is None, which TOML says by leaving it out."""
+    if isinstance(value, dict):
+        return {key: _given(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [math.nan if item is None else _given(item) for item in value]
+    return value
+
+
+def _own_file(triangles: Mapping[str, Triangle], folder: Path) -> dict[str, Any] | None:
+    """The file that they were read from, with its options, if it still gives them."""
+    source = source_of(next(iter(triangles.values())))
+    if source is None or source.path.is_relative_to(_PACKAGE):
+        return None
+    for options in (source.options, {**source.options, "lines": list(triangles)}):
+        if _is_read(source.path, options, triangles):
+            try:
+                file = Path(os.path.relpath(source.path.resolve(), folder))
+            except ValueError:  # on another drive
+                file = source.path
+            return {"file": file.as_posix(), **options}
+    return None
+
+
+def _new_file(triangles: Mapping[str, Triangle], toml: Path) -> dict[str, Any]:
+    """The reader is asked no more than it has to be, so that the file can be changed later."""
+    file, text = (
+        toml.with_name(f"{toml.stem}-triangles.csv"),
+        triangle_csv.csv_of(triangles).encode(),
+    )
+    if file.exists() and not toml.exists() and file.read_bytes() != text:
+        raise InputError(
+            f"{file}: this may be an input, and is left as it is. Write to another name."
+        )
+    with replacing(file, triangle_csv.SIGNATURE) as temporary:
+        temporary.write_bytes(text)
+    first = next(iter(triangles.values()))
+    options: dict[str, Any] = {"cumulative": True, "measure": first.measure, "unit": first.unit}
+    with tempfile.TemporaryDirectory() as folder:
+        (trial := Path(folder, file.name)).write_bytes(text)
+        if not _is_read(trial, options, triangles):
+            options = {"as_given": {n: triangle_csv.layout(t) for n, t in triangles.items()}}
+    return {"file": file.name, **options}
+
+
+def _is_read(path: Path, options: Mapping[str, Any], triangles: Mapping[str, Triangle]) -> bool:
+    """Whether the file gives these very triangles, in order, and with no other warning."""
+
+    def facts(lines: Mapping[str, Triangle]) -> list[tuple[Any, ...]]:
+        return [(t, t.unit, t.warnings, gross_or_net(t)) for t in lines.values()]
+
+    try:
+        return facts(read_triangles(path, **options)) == facts(triangles)
+    except InputError:
+        return False

@@ -1,0 +1,228 @@
+"""The default model on one triangle: its futures, and all else that it offers the stages."""
+
+from collections import ChainMap
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.judgement.future import Futures, Gap, MeasureKey, in_columns, with_known_amounts
+from bayesreserve.judgement.inflation import case_reserve_deflators
+from bayesreserve.judgement.kind import Judging, TailStep
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.judgement.selected import as_fitted
+from bayesreserve.judgement.tail import check_measure, keeps_case_reserves, sample_tail
+from bayesreserve.models.base import Model, NextDiagonal
+from bayesreserve.models.hierarchical import equations, parameters
+from bayesreserve.models.hierarchical.data import ModelData
+from bayesreserve.models.hierarchical.equations import Moments
+from bayesreserve.models.hierarchical.future import (
+    CEILING_SCALE,
+    Projection,
+    development_factors,
+    next_cells,
+    ultimates,
+    youngest,
+)
+from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
+from bayesreserve.models.hierarchical.settlement import (
+    NO_ZEROS,
+    SETTLEMENT_YEARS,
+    pay_case_reserves,
+    settlement_shares,
+)
+from bayesreserve.models.judged import as_today, with_options
+from bayesreserve.models.line_model import LineModel
+from bayesreserve.native import Kernel
+from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.seeds import stream_for
+from bayesreserve.triangle import Triangle
+
+# Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
+_SHARED = 0.25
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HierarchicalLine(LineModel):
+    """``data_of`` gives the model's view of a triangle."""
+
+    data_of: Callable[[Triangle], ModelData]
+    systemic: float
+
+    develops_from_nothing: ClassVar[bool] = True
+
+    @cached_property
+    def data(self) -> ModelData:
+        """The triangle as the model sees it."""
+        return self.data_of(self.triangle)
+
+    @cached_property
+    def real(self) -> Triangle:
+        """With the premium of whole periods."""
+        return self.data.triangle
+
+    @property
+    def uses_case_reserves(self) -> bool:
+        """Whether the triangle has any that can be modelled."""
+        return self.data.has_case_reserves
+
+    @property
+    def pays_case_reserves(self) -> bool:
+        """If it models them."""
+        return self.data.has_case_reserves
+
+    def check(self) -> None:
+        """Whether it projects incurred claims depends on the triangle."""
+        if not self.pays_case_reserves:
+            check_measure(self.options.get("tail"), self.real, "this fit of the hierarchical model")
+        super().check()
+
+    def project(
+        self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, *, process_risk: bool
+    ) -> Futures:
+        """Any case reserves that are open at the last column are paid in further columns."""
+        data, years = self.data, SETTLEMENT_YEARS * self.data.has_case_reserves
+        shocks, noise = stream_for("systemic", rng), rng if process_risk else None
+        future = Projection.of(data, draws, shocks, noise, years)
+        amounts, cases = square = future.completed(prior, len(self._deflators) if years else 0)
+        gaps: dict[MeasureKey, Gap] = {}
+        if cases is not None:
+            calm = Projection.of(data, draws, None, None, years)
+            case = self._open(cases[:, data.years.shape[1]], draws, prior)
+            pay_case_reserves(future, calm, square, case, self._deflators)
+            gaps[self.triangle.name, "incurred"] = lambda at: data.unit * in_columns(cases, at)
+        amounts *= data.unit
+        return Futures(with_known_amounts(amounts, self.real.cumulative), gaps)
+
+    def derived(self, draws: Draws) -> Draws:
+        """A loss ratio needs more than the factors, and a saved fit may lack ``case_tail``."""
+        lacks_case_tail = self.pays_case_reserves and "case_tail" not in draws
+        if not ("loss_ratio" in self.options or lacks_case_tail):
+            return {}
+        return {n: x for n, x in development_factors(self.data, draws).items() if n not in draws}
+
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        """What becomes of the case reserves."""
+        if not self.data.has_case_reserves:
+            return []
+        if not (tail := self.options.get("tail")):
+            fate = f"are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years"
+        elif keeps_case_reserves(tail):
+            fate = f"stay in the reserve, and are paid within {SETTLEMENT_YEARS} years"
+        else:
+            fate = "give way to the tail"
+        return [
+            "The case reserves are modelled beside the payments. Those still open at the last "
+            f"column {fate}."
+        ]
+
+    def as_fitted(self, model: Any) -> Model:
+        """It uses case reserves only if this one does."""
+        paid_only = self.triangle.measure == "paid" and not self.uses_case_reserves
+        return with_options(as_today(model), {"paid_only": paid_only})
+
+    def settlement(self, draws: Draws) -> FloatArray:
+        """In today's prices."""
+        if "case_tail" not in draws:  # a caller's own draws, or those of an earlier version
+            draws = {**draws, **development_factors(self.data, draws)}
+        return np.asarray(1 + (draws["case_tail"] - 1) * self._real_share(draws))
+
+    def incurred_at_last_column(self, future: Futures, block: Judging) -> FloatArray:
+        """The case reserves count as they are expected to be paid."""
+        last, unit = self.data.years.shape[1], self.data.unit
+        case = future.gap_in_column((self.triangle.name, "incurred"), last) / unit
+        case = self._open(case, block.draws, block.prior)
+        return future.amounts[:, last] + case * (unit * self._real_share(block.draws))
+
+    def growing_amounts(
+        self, mean: FloatArray, amounts: FloatArray, origins: IntArray, step: int
+    ) -> tuple[FloatArray, Any]:
+        """An origin with nothing paid grows from what the older ones suggest."""
+        usual = self.data.older(mean[:, step, None], origins, step).amounts
+        growing = np.where(self.real.latest[origins, None] > 0, amounts, usual)
+        return growing, self.data.has_business[origins, None]
+
+    def tail_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
+        """Each draw's own pattern goes on."""
+        rises: FloatArray = as_fitted(draws)["factor"] - 1
+        if "fall" in draws:
+            rises = draws["growth"] * draws["step_effect"]
+        pattern = {"factor": draws["factor"], "pattern": np.log(np.maximum(rises, 1e-12))}
+        return sample_tail(self.options["tail"], self.triangle, pattern, rng)
+
+    def tail_sigma(self, draws: Draws) -> None:
+        """It needs none."""
+
+    def tail_step(self, factors: FloatArray, block: Judging) -> TailStep:
+        """With noise as the last step would have it."""
+        data, x = self.data, ChainMap[str, Any](block.draws, self.data.priors.constants)  # type: ignore[arg-type]
+        law = x["noise"][-1], NO_ZEROS, *parameters.shape(x)
+        floor, written = equations.FLOOR * data.prior_amounts[:, -1:], data.has_business[:, None]
+
+        def payments(base: FloatArray, step: int) -> FloatArray:
+            if not block.process_risk:
+                return written * (factors[step] - 1) * np.maximum(base, 0)
+            uniforms = block.rng.random((2, *base.shape))
+            return _tail_payment(*uniforms, base, factors[step], data.unit, floor, written, *law)[0]
+
+        return payments
+
+    def next_diagonal(self) -> NextDiagonal | None:
+        """Where one diagonal is the whole of next year, and the simulation is this class's own."""
+        data = self.data
+        if self.judges_itself or self.triangle.development_months != 12:
+            return None
+        if not len(origins := youngest(data)):
+            return None
+        shape = 2, 1 + data.has_case_reserves, 1 + len(origins)
+        return NextDiagonal(shape, partial(next_cells, data), partial(ultimates, data))
+
+    def with_and_without_shared_change(self, draws: Draws) -> list[Draws]:
+        """Draws that are all the posterior's mean: with the shocks that lines share, and none."""
+        means = {name: x.mean(axis=-1, keepdims=True) for name, x in draws.items()}
+        shared = {}
+        for name, (least, _) in bounds(self.data.form, self.systemic).items():
+            if name.endswith("calendar"):
+                further = float((draws[EFFECTS[name].scale] ** 2).mean()) - least**2
+                shared[EFFECTS[name].scale] = np.sqrt(least**2 + _SHARED * further)
+        return [
+            {name: np.broadcast_to(x, draws[name].shape) for name, x in values.items()}
+            for values in (means | shared, means | dict.fromkeys(shared, 0.0))
+        ]
+
+    def systemic_limits(self) -> tuple[float, FloatArray]:
+        """Of the calendar effects."""
+        return self.systemic, bounds(self.data.form, self.systemic)["calendar"]
+
+    def higher_ceiling(self, multiple: float) -> Draws:
+        """Of every origin."""
+        return {CEILING_SCALE: np.array([multiple])}
+
+    @cached_property
+    def _deflators(self) -> FloatArray:
+        """For each step in which open case reserves are paid."""
+        steps = SETTLEMENT_YEARS * 12 // self.triangle.development_months
+        return case_reserve_deflators(self.judgement.inflation, self.real, steps)
+
+    def _real_share(self, draws: Draws) -> FloatArray:
+        return self._deflators @ settlement_shares(draws, len(self._deflators))
+
+    def _open(self, case: FloatArray, draws: Draws, prior: PriorUltimates) -> FloatArray:
+        """The case reserves at the last column, or what a prior loss ratio implies for them."""
+        if not prior.weights.any():
+            return case
+        per_unit = (draws["case_tail"] - 1) / self.data.unit
+        return prior.blended(case, np.arange(len(case)), self.data.years.shape[1], per_unit)
+
+
+@Kernel
+def _tail_payment(
+    first: Any, second: Any, base: Any, factor: Any, unit: Any, floor: Any, written: Any, *law: Any
+) -> tuple[Any]:
+    start, (noise, claim_size, *shape) = np.maximum(base / unit, 0), law
+    amount = Moments((factor - 1) * start, abs(factor - 1) * (start + floor) + 1e-30)
+    payment = equations.law(np, amount, noise, claim_size, equations.NoiseShape(*shape))
+    return (written * unit * payment.at(first, second),)

@@ -1,0 +1,303 @@
+"""A model on one triangle: all that the stages of an analysis ask of it.
+
+The defaults suit a model of link ratios. A model that can do more says so by a subclass, and by
+the protocols at the end of this file.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve.classical.mack_errors import MackSteps
+from bayesreserve.errors import InputError
+from bayesreserve.judgement import recentring
+from bayesreserve.judgement.future import Futures
+from bayesreserve.judgement.inflation import in_todays_prices, past_only
+from bayesreserve.judgement.kind import Judging, TailStep
+from bayesreserve.judgement.loss_ratio import loss_ratio_weights
+from bayesreserve.judgement.options import JUDGEMENT_KINDS, JudgementOptions, excluded_steps
+from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.judgement.selected import as_fitted
+from bayesreserve.judgement.stage import (
+    Streams,
+    judged,
+    judgement_remarks,
+    judgement_variables,
+    prior_of,
+    recentring_tables,
+    sets_the_mean,
+)
+from bayesreserve.judgement.tail import adds_nothing, check_measure, sample_tail_after, tail_shares
+from bayesreserve.judgement.tail_payments import pays_case_reserves
+from bayesreserve.models.base import (
+    Model,
+    NextDiagonal,
+    Posterior,
+    flattened,
+    picked,
+    with_variables,
+)
+from bayesreserve.models.inputs import empty_origin_warnings, require_positive_latest
+from bayesreserve.models.sampling.gamma import gamma_draws
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
+from bayesreserve.runtime.notices import Notice, as_warnings, texts_of
+from bayesreserve.runtime.seeds import branch
+from bayesreserve.triangle import Triangle, has_business
+
+Projector = Callable[[Triangle, Draws, PriorUltimates, np.random.Generator, bool], Futures]
+"""A model's own futures, from the triangle in today's prices and whether there is process risk."""
+# Where no run of scenarios gives the model's mean, it is measured this well before it is moved.
+_CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
+
+
+@dataclass(frozen=True, eq=False)
+class LineModel:
+    """A model with its judgement, on one triangle.
+
+    Attributes
+    ----------
+    judges_itself
+        Whether its scenarios come from its public ``simulate``, which applies any judgement.
+    needs_positive_latest
+        Whether it would find no reserve for an origin that stands at zero or less.
+    fills_empty_origins
+        Whether it forecasts payments for an origin with neither business nor claims.
+    """
+
+    model: Model
+    triangle: Triangle
+    judgement: JudgementOptions
+    projector: Projector
+    _: KW_ONLY
+    judges_itself: bool = False
+    needs_positive_latest: bool = False
+    fills_empty_origins: bool = False
+
+    takes_prior: ClassVar[bool] = True
+    """Whether its own scenarios are blended towards a prior loss ratio."""
+    version: ClassVar[str | None] = None
+    """The earlier release whose equations it keeps, if it is not today's model."""
+    develops_from_nothing: ClassVar[bool] = False
+    """Whether an origin with nothing paid has an amount that factors can act on."""
+
+    @property
+    def name(self) -> str:
+        """The model's."""
+        return self.model.name
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The judgement on the future that is given, in the order in which it acts."""
+        given = {name: getattr(self.judgement, name) for name in JUDGEMENT_KINDS}
+        return {name: x for name, x in given.items() if isinstance(x, JUDGEMENT_KINDS[name].option)}
+
+    @cached_property
+    def real(self) -> Triangle:
+        """The triangle as the model is fitted to it, in today's prices."""
+        inflation = self.options.get("inflation")
+        return in_todays_prices(inflation, self.triangle) if inflation else self.triangle
+
+    @property
+    def left_out(self) -> BoolArray:
+        """By origin and step, the link ratios that are excluded."""
+        return excluded_steps(self.judgement, self.real)[0]
+
+    @property
+    def shares_cells(self) -> bool:
+        """Whether its own futures stay the same under any other such judgement on the future."""
+        return not (self.judges_itself or "loss_ratio" in self.options)
+
+    @property
+    def cells_key(self) -> Hashable:
+        """What its own futures depend on, beside the posterior and the triangle."""
+        inflation = self.options.get("inflation")
+        return type(self.model), past_only(inflation) if inflation else None
+
+    @property
+    def uses_case_reserves(self) -> bool:
+        """Whether it was free to take them beside the paid claims, and did."""
+        return False
+
+    @property
+    def pays_case_reserves(self) -> bool:
+        """Whether its columns beyond the last pay the case reserves that are open there."""
+        return False
+
+    @property
+    def follows_chain_ladder(self) -> bool:
+        """Whether a refit would give the chain ladder's reserve."""
+        return False
+
+    def check(self) -> None:
+        """Refuse judgement that does not suit the triangle, or the lack of it."""
+        weights = loss_ratio_weights(self.options, self.real)
+        if self.needs_positive_latest:
+            require_positive_latest(self.real, self.name, weights)
+        if "tail" in self.options and not self.pays_case_reserves:
+            check_measure(self.options["tail"], self.triangle, f"the {self.name} model")
+
+    def project(
+        self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, *, process_risk: bool
+    ) -> Futures:
+        """The model's own futures, in today's prices, from the draws as they were fitted."""
+        return self.projector(self.real, draws, prior, rng, process_risk)
+
+    def simulate(self, draws: Draws, rng: np.random.Generator, *, process_risk: bool) -> Futures:
+        """The judged futures of any draws, in one step. What the draws lack is worked out."""
+
+        def streams(name: str) -> np.random.Generator:
+            """The lines of a composite share a generator, but not their judgement's errors."""
+            return branch(rng, self.triangle.name, name)
+
+        if sets_the_mean(self) and recentring.SHIFT not in draws:
+            draws = {**draws, **self.recentring(draws, streams("recentring"))}
+        prior = prior_of(self, draws, streams)
+        own = self.project(as_fitted(draws), prior, rng, process_risk=process_risk)
+        return judged(self, own, draws, prior, streams, process_risk=process_risk)
+
+    def judged(self, sampled: Posterior, streams: Streams, *, whole: bool = False) -> Posterior:
+        """The posterior with the judgement's variables and notices beside the model's.
+
+        If it is to be ``whole``, it also has the constants that ``simulate`` would work out.
+        """
+        if not self.options:
+            return sampled
+        draws = flattened(sampled.draws)
+        added = {**self.derived(draws)}
+        added |= self.variables(draws | added, streams)
+        if sets_the_mean(self) and (whole or self.judges_itself):
+            added |= self.recentring(draws | added, streams("recentring"))
+        notices = texts_of(judgement_remarks(self, draws | added, "notice"), "notice")
+        dataset = with_variables(sampled.draws, added, self.triangle.origins)
+        return replace(sampled, draws=dataset, notices=[*sampled.notices, *notices])
+
+    def derived(self, draws: Draws) -> Draws:
+        """Functions of the parameters that only judgement needs."""
+        return {}
+
+    def variables(self, draws: Draws, streams: Streams) -> Draws:
+        """The judgement's own."""
+        return judgement_variables(self, draws, streams)
+
+    def recentring(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """The constants that shift the scenarios of these draws to the judgement's mean."""
+        columns = self.triangle.cumulative.shape[1]
+
+        def simulated(some: Draws) -> FloatArray:
+            prior = prior_of(self, some, lambda _: rng)
+            return self.project(as_fitted(some), prior, rng, process_risk=True).amounts[:, :columns]
+
+        return recentring_tables(self, draws, measured(self.triangle, draws, simulated))
+
+    def notices(self, draws: xr.Dataset) -> list[str]:
+        """The model's own, where they depend on the judgement."""
+        return []
+
+    def warnings(self, draws: xr.Dataset) -> list[Notice]:
+        """Of a model or of judgement that does not seem to suit this triangle."""
+        empty = empty_origin_warnings(self.triangle, self.name) if self.fills_empty_origins else []
+        return [
+            *as_warnings("empty_origin", self.triangle.name, empty),
+            *(judgement_remarks(self, flattened(draws), "warning") if self.options else ()),
+        ]
+
+    def rereserving_notices(self) -> list[str]:
+        """Where re-reserving by least squares is not what a refit would give."""
+        return []
+
+    def as_fitted(self, model: Model) -> Model:
+        """Another model of this kind, held to the data and the equations that this one has."""
+        return model
+
+    def settlement(self, draws: Draws) -> FloatArray:
+        """If it pays case reserves, the factor by which they raise the paid claims."""
+        raise NotImplementedError
+
+    def incurred_at_last_column(self, future: Futures, block: Judging) -> FloatArray:
+        """If it pays case reserves, what a tail on top of them grows from."""
+        return future.amounts[:, -1]
+
+    def growing_amounts(
+        self, mean: FloatArray, amounts: FloatArray, origins: IntArray, step: int
+    ) -> tuple[FloatArray, Any]:
+        """What a factor acts on in some origins, and whether each has business."""
+        return amounts, has_business(self.real, self.real.cumulative)[origins, None]
+
+    def tail_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
+        """The tail factor and its decay, around those of the closed forms."""
+        factors, tail = draws["factor"], self.options["tail"]
+        return sample_tail_after(tail, self.real, factors.mean(axis=1), factors.shape[1], rng)
+
+    def tail_sigma(self, draws: Draws) -> float | None:
+        """Mack's sigma for the whole tail, as in the closed form."""
+        if adds_nothing(self.options["tail"]):
+            return 0.0
+        try:
+            steps = MackSteps.of(self.real, self.left_out)
+            sigma = steps.sigma_of_tail(float(draws["tail"].mean()))
+        except InputError:
+            sigma = np.nan
+        if np.isnan(sigma):
+            raise InputError(
+                f"{self.triangle.name}, tail: the {self.name} model takes a tail's noise from "
+                "Mack's sigmas, and this triangle gives none. The hierarchical model needs none."
+            )
+        return sigma
+
+    def tail_step(self, factors: FloatArray, block: Judging) -> TailStep:
+        """The law of the tail's payments, under its factors: (step, scenario)."""
+        tail, draws = self.options["tail"], block.draws
+        variances = draws["tail_sigma"] ** 2 * tail_shares(tail, self.real, draws)
+        if tail.factor is None and pays_case_reserves(self):
+            # The case reserves have their own noise, and the sigma is that of the whole tail.
+            variances *= (factors.prod(axis=0) - 1) / np.maximum(draws["tail"] - 1, 1e-12)
+
+        def payments(base: FloatArray, step: int) -> FloatArray:
+            mean = base * factors[step]
+            if block.process_risk:
+                return gamma_draws(block.rng, mean, base * variances[step]) - base
+            return mean - base
+
+        return payments
+
+
+def measured(
+    triangle: Triangle, draws: Draws, simulated: Callable[[Draws], FloatArray]
+) -> recentring.CellMoments:
+    """The moments of the cells that these draws give."""
+    size = triangle.cumulative.size
+    count = int(np.clip(_CELLS_TO_MEASURE // size, *_SCENARIOS_TO_MEASURE))
+    evenly = np.arange(count) * draws["factor"].shape[-1] // count
+    blocks = np.array_split(evenly, count * size // 10**6 + 1)
+    return recentring.moments(recentring.block_sums(simulated(picked(draws, x))) for x in blocks)
+
+
+@runtime_checkable
+class DrawsNextDiagonal(Protocol):
+    """A model whose scenarios can be stratified."""
+
+    def next_diagonal(self) -> NextDiagonal | None:
+        """Its way to draw next year's cells alone, if this triangle allows one."""
+
+
+@runtime_checkable
+class SharesChange(Protocol):
+    """A model with systemic change, of which all lines share a part."""
+
+    def with_and_without_shared_change(self, draws: Draws) -> list[Draws]:
+        """The draws to put in the place of these, for that part alone and for none of it."""
+
+
+@runtime_checkable
+class HasLearntPriors(Protocol):
+    """A model whose priors, systemic change and ceiling were set on real books."""
+
+    def systemic_limits(self) -> tuple[float, FloatArray]:
+        """The multiple on its systemic change, and the least and the most of that scale."""
+
+    def higher_ceiling(self, multiple: float) -> Draws:
+        """The constants that raise its ceiling on expected claims."""

@@ -1,0 +1,260 @@
+"""The record of one line's run-off, the functions that make it, and its replays."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.curve import Curve
+from bayesreserve.errors import InputError
+from bayesreserve.models.fitted_model import FittedModel, remarks_of
+from bayesreserve.runoff.booking import Booked, Booking, checked_booked
+from bayesreserve.runoff.cash_flows import CashFlows, Sums
+from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
+from bayesreserve.runoff.outcomes import LineOutcomes, OriginOutcomes, Outcomes
+from bayesreserve.runoff.rereserving.variance import RISKS, variance_shares
+from bayesreserve.runoff.run_off_options import check_simulation
+from bayesreserve.runoff.scores import percentile
+from bayesreserve.runoff.simulation.scenarios import Block
+from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
+from bayesreserve.runoff.valuation import Valuation
+from bayesreserve.runtime import progress
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
+from bayesreserve.runtime.progress import working
+from bayesreserve.runtime.seeds import Stage
+from bayesreserve.triangle import Triangle
+
+_Result = TypeVar("_Result")
+_REPLAY_ERROR = 1e-6  # of the latest amounts; a saved analysis may not have rounded its cells
+_REDRAWN = (
+    "The installed versions cannot draw the saved scenarios again. The saved figures stand, and "
+    "further detail comes from new scenarios of the saved posterior. It agrees with those figures "
+    "within Monte Carlo error, but not scenario by scenario."
+)
+
+
+class _OtherScenariosError(InputError):
+    """A replay has drawn other scenarios than those that were reported."""
+
+
+@dataclass(frozen=True, eq=False)
+class LineRun:
+    """A line's outcomes, with the valuation that gave them and can replay them.
+
+    Attributes
+    ----------
+    summarise
+        Gives the table by origin and the remarks, which are worked out when they are asked for.
+    model
+        Under a booking, the same run without it, if that is to hand.
+    redrawn
+        The run that stands in for saved scenarios that cannot be replayed, once one is needed.
+    """
+
+    valuation: Valuation
+    line: LineOutcomes
+    summarise: Callable[[], ForecastSummary]
+    saved_bands: QuantileBands | None = None
+    model: "LineRun | None" = None
+    redrawn: list["LineRun"] = field(default_factory=list, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With its summary, and without what only a revision would use."""
+        return vars(self) | {"summary": self.summary, "summarise": None, "model": None}
+
+    @property
+    def outcomes(self) -> Outcomes:
+        """The line's."""
+        return self.line.outcomes
+
+    @property
+    def booking(self) -> Booking | None:
+        """If any reserves are booked."""
+        return self.valuation.booking
+
+    @property
+    def has_tail(self) -> bool:
+        """Whether it goes on beyond the triangle's last column."""
+        return self.line.columns > self.valuation.fit.triangle.cumulative.shape[1]
+
+    @property
+    def misstatements(self) -> list[str]:
+        """What the version that saved it is known to get wrong."""
+        return self.valuation.misstatements(self.line.columns)
+
+    @property
+    def standard_formula_basis(self) -> tuple[float, Triangle]:
+        """Its volume, and the claims that an undertaking-specific sigma is taken from."""
+        return self.valuation.standard_formula_basis(float(self.outcomes.present.mean()))
+
+    @cached_property
+    def summary(self) -> ForecastSummary:
+        """The table by origin, and the remarks of the run-off."""
+        with working(False):
+            return self.summarise()
+
+    @cached_property
+    def bands(self) -> QuantileBands:
+        """For the plots."""
+        if self.saved_bands:
+            return self.saved_bands
+        valuation, schedule = self.valuation, self.valuation.schedule
+        count = int(np.clip(400_000 // valuation.fit.triangle.cumulative.size, 400, 4000))
+        cells = valuation.scenarios.gathered(lambda block: block.cumulative, count, Stage.PLOTS)
+        return QuantileBands.of(cells, schedule.cash.by_year(schedule.increments(cells)))
+
+    @property
+    def remarks(self) -> tuple[Notice, ...]:
+        """The fit's, and then its own."""
+        valuation, triangle, years = (
+            self.valuation,
+            self.valuation.fit.triangle,
+            self.outcomes.years,
+        )
+        calm = "Process risk is switched off: the capital covers parameter and systemic risk only."
+        return (
+            *as_warnings("misstated", triangle.name, self.misstatements),
+            *remarks_of(valuation.fit),
+            *self.summary.remarks,
+            *self._further_remarks,
+            *as_warnings("curve", triangle.name, curve_warnings(valuation.curve, triangle, years)),
+            *as_notices("curve", triangle.name, short_curve(valuation.curve, years)),
+            *as_notices("redrawn", triangle.name, [_REDRAWN] if self.redrawn else []),
+            *as_notices(
+                "process_risk", triangle.name, [] if valuation.runoff.process_risk else [calm]
+            ),
+        )
+
+    @cached_property
+    def _further_remarks(self) -> list[Notice]:
+        return self.valuation.further_remarks() if self.has_tail else []
+
+    def with_fit(self, fit: FittedModel) -> "LineRun":
+        """With another copy of its fit, whose triangle may have another unit or other remarks."""
+        if fit is self.valuation.fit:
+            return self
+        valuation = copy(self.valuation)
+        vars(valuation)["fit"] = fit
+        return replace(self, valuation=valuation, summarise=lambda: self.summary)
+
+    def replay(self, work: Callable[[Block], _Result]) -> Iterator[_Result]:
+        """The scenarios again. Those of a saved forecast may differ under other versions."""
+        valuation, schedule = self.valuation, self.valuation.schedule
+        triangle = valuation.fit.triangle
+        rounding = _REPLAY_ERROR * np.abs(triangle.latest).sum()
+
+        def checked(block: Block) -> _Result:
+            reserve = schedule.cash.by_origin(schedule.increments(block.cumulative)).sum(axis=0)
+            saved = self.outcomes.reserve[block.scenarios]
+            if not np.allclose(reserve, saved, rtol=_REPLAY_ERROR, atol=rounding):
+                raise _OtherScenariosError(
+                    f"{triangle.name}: the same seed does not give the same scenarios again. The "
+                    "model's method simulate must take all its random numbers from rng."
+                )
+            return work(block)
+
+        return valuation.scenarios.map_blocks(checked, valuation.count, Stage.REPORTED)
+
+    def replayed(self, work: Callable[["LineRun"], _Result]) -> _Result:
+        """Work on its scenarios again, or on new ones if those that were saved cannot be drawn."""
+        if self.redrawn:
+            return work(self.redrawn[0])
+        try:
+            return work(self)
+        except _OtherScenariosError:
+            self.redrawn.append(self.with_curve(self.valuation.curve))
+            result = work(self.redrawn[0])
+            progress.tell(self.valuation.fit.triangle.name, [_REDRAWN])
+            return result
+
+    def with_curve(self, curve: Curve | None) -> "LineRun":
+        """The same scenarios and booked amounts under another curve."""
+        valuation = replace(self.valuation, curve=curve, booking=None)
+        return run_line(valuation, self.booking.amounts if self.booking else None)
+
+    def without_booking(self) -> "LineRun":
+        """The model's own run."""
+        if not self.booking:
+            return self
+        return self.model or run_line(replace(self.valuation, booking=None))
+
+    def sums(self, of: Callable[[CashFlows], Sums]) -> FloatArray:
+        """Some sums of each scenario's payments."""
+
+        def replayed(run: LineRun) -> FloatArray:
+            schedule = run.valuation.schedule
+            sums = of(schedule.cash)
+            return np.hstack(
+                [*run.replay(lambda block: sums(schedule.increments(block.cumulative)))]
+            )
+
+        return self.replayed(replayed)
+
+    def by_origin(self) -> Iterator[OriginOutcomes]:
+        """The scenarios again, block by block, with each origin's own losses."""
+        given = self.valuation.schedule, self.valuation.rereserving, self.valuation.discounting
+        return self.replay(lambda block: OriginOutcomes.of(block, *given))
+
+    def mean_cells(self) -> FloatArray:
+        """The mean of the completed triangles."""
+        sums = self.replayed(lambda run: [*run.replay(lambda block: block.cumulative.sum(axis=-1))])
+        return np.asarray(np.sum(sums, axis=0) / self.valuation.count)
+
+    def variance_by_risk(self) -> pd.DataFrame:
+        """By origin and risk, the shares of the variance of next year's loss, or NaN if unknown."""
+        valuation, triangle = self.valuation, self.valuation.fit.triangle
+        shares = np.full((len(triangle.origins), len(RISKS)), np.nan)
+        rounding = 1e-9 * np.abs(triangle.latest).sum()
+        if valuation.keeps_risks_apart and self.outcomes.first_year.std() > rounding:
+            given = valuation.scenarios, valuation.schedule, valuation.first_rereserving
+            shares = variance_shares(*given, valuation.count)
+        return pd.DataFrame(shares, pd.Index(triangle.origins, name="origin"), RISKS)
+
+    def tail_factor(self) -> float:
+        """The mean development beyond the last column, of all origins together."""
+        cells, last = self.bands.cells[0], self.valuation.fit.triangle.cumulative.shape[1] - 1
+        reached = cells[:, last].sum()
+        return float(cells[:, -1].sum() / reached) if self.has_tail and reached > 0 else 1.0
+
+    def other_payments(self, count: int, seed: int, *, process_risk: bool) -> FloatArray:
+        """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
+        scenarios = replace(self.valuation.scenarios, seed=seed, process_risk=process_risk)
+        schedule = self.valuation.schedule
+        return scenarios.gathered(
+            lambda block: schedule.cash.by_year(schedule.increments(block.cumulative)),
+            count,
+            Stage.MORE_PATHS,
+        )
+
+
+def run_line(
+    valuation: Valuation, booked: Booked | None = None, *, every_year: bool = True
+) -> LineRun:
+    """Simulate, judge, discount and re-reserve a line, and bring it to any booked reserves."""
+    check_simulation(valuation.count, valuation.curve, valuation.runoff)
+    if booked is not None:
+        checked_booked(booked, valuation.fit.triangle)
+    model = LineRun(valuation, *valuation.outcomes(every_year=every_year and booked is None))
+    return model if booked is None else booked_run(model, booked, every_year=every_year)
+
+
+def booked_run(model: LineRun, booked: Booked, *, every_year: bool) -> LineRun:
+    """The model's own scenarios come first, so that the mean of these is exactly as booked."""
+    triangle, is_shifted = model.valuation.fit.triangle, model.valuation.runoff.booking == "shift"
+    booking = Booking.of(booked, triangle, model.line, shift=is_shifted)
+    valuation = replace(model.valuation, booking=booking)
+    line, summarise = valuation.outcomes(every_year=every_year)
+
+    def beside_the_model() -> ForecastSummary:
+        reserves = model.sums(attrgetter("by_origin"))
+        return summarise().beside(
+            model.summary, booking, percentile(reserves, booking.means), triangle
+        )
+
+    return LineRun(valuation, line, beside_the_model, model=model)

@@ -1,1 +1,0 @@
-"""Next year's loss alone, and what it is made of."""

@@ -1,0 +1,159 @@
+"""How one line's futures are valued: their payments, the discounting and the re-reserving."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.errors import InputError
+from bayesreserve.models.fitted_model import FittedModel
+from bayesreserve.runoff.booking import Booking
+from bayesreserve.runoff.case_reserves import as_paid
+from bayesreserve.runoff.checks.models import model_remarks
+from bayesreserve.runoff.outcomes import FirstYearOutcomes, LineOutcomes, Outcomes, run_off
+from bayesreserve.runoff.rereserving.base import Rereserving
+from bayesreserve.runoff.rereserving.choice import rereserving_for, rereserving_notices
+from bayesreserve.runoff.run_off_options import RunOff
+from bayesreserve.runoff.schedule import Schedule
+from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runoff.summary import ForecastSummary
+from bayesreserve.runoff.unpaid import Unpaid
+from bayesreserve.runtime import limits
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.notices import Notice, as_notices
+from bayesreserve.runtime.progress import working
+from bayesreserve.runtime.seeds import Stage
+from bayesreserve.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """A fit with the options of its forecast. All else follows from these, on first use.
+
+    ``load`` gives a subclass where a saved analysis was made under earlier rules.
+    """
+
+    fit: FittedModel
+    count: int
+    curve: Curve | None
+    runoff: RunOff
+    seed: int
+    booking: Booking | None = None
+
+    rules: ClassVar[int | None] = None
+    """The earlier format of files whose rules it follows, if it does."""
+    adds_case_reserves: ClassVar[bool] = True
+    """Whether the reserve of incurred claims has them."""
+    keeps_risks_apart: ClassVar[bool] = True
+    """Whether its model can hold process, parameter or systemic risk fixed."""
+    why_not_refitted: ClassVar[tuple[str, ...]] = ()
+    """Any reason why refits would say nothing of its figures."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the scenarios, which the seed can rebuild."""
+        return {name: value for name, value in vars(self).items() if name != "scenarios"}
+
+    @property
+    def discounting(self) -> Curve:
+        """The curve, or a flat zero."""
+        return self.curve or NO_DISCOUNTING
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The judged futures."""
+        process_risk = self.runoff.process_risk
+        return Scenarios.of(
+            self.fit, self.seed, self.count, Stage.REPORTED, process_risk=process_risk
+        )
+
+    @cached_property
+    def mean(self) -> FloatArray:
+        """Roughly, the expected cells. That is enough to time the payments by."""
+        return np.asarray(self.scenarios.pilot.cumulative.mean(axis=-1))
+
+    @cached_property
+    def unpaid(self) -> Unpaid:
+        """The model's payments."""
+        return Unpaid.of(self.fit.triangle, self.mean)
+
+    @property
+    def as_booked(self) -> Unpaid:
+        """The same under any booking."""
+        return self.booking.applied(self.unpaid) if self.booking else self.unpaid
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """Of the payments as they are booked."""
+        months = self.fit.triangle.development_months
+        return Schedule.of(self.as_booked, months, self.discounting, self.runoff.timing)
+
+    @cached_property
+    def rereserving(self) -> Rereserving:
+        """For every year."""
+        return rereserving_for(self.scenarios, self.schedule, self.runoff, self.count)
+
+    @cached_property
+    def first_rereserving(self) -> Rereserving:
+        """For the first year at least."""
+        if "rereserving" in vars(self) or self.rules:
+            return self.rereserving
+        given = self.scenarios, self.schedule, self.runoff, self.count
+        return rereserving_for(*given, first_year_only=True)
+
+    def misstatements(self, columns: int) -> list[str]:
+        """What the version that saved it is known to get wrong, with so many columns."""
+        return []
+
+    def further_remarks(self) -> list[Notice]:
+        """Those that a saved forecast lacks."""
+        return []
+
+    def standard_formula_basis(self, best_estimate: float) -> tuple[float, Triangle]:
+        """Its volume, and the claims that an undertaking-specific sigma is taken from."""
+        return best_estimate, as_paid(self.fit.triangle)
+
+    def outcomes(self, *, every_year: bool) -> tuple[LineOutcomes, Callable[[], ForecastSummary]]:
+        """One pass through the scenarios, and the way to its table and remarks.
+
+        Unless it is for every year, the later ones take a second pass when they are asked for.
+        """
+        self._check_size()
+        rereserving = self.rereserving if every_year else self.first_rereserving
+        given = self.scenarios, self.count, self.schedule, rereserving, self.discounting
+        line, tail = run_off(*given, first_year_only=not every_year)
+        if not every_year:
+            line = replace(line, outcomes=FirstYearOutcomes(line.outcomes, self._every_year))
+        return line, partial(self._summary, line, tail)
+
+    def _every_year(self) -> Outcomes:
+        with working(False):
+            return self.outcomes(every_year=True)[0].outcomes
+
+    def _summary(self, line: LineOutcomes, tail: FloatArray) -> ForecastSummary:
+        triangle = self.fit.triangle
+        summary = ForecastSummary.of(triangle, line, self.as_booked, self.mean, tail)
+        has_tail = line.columns > triangle.cumulative.shape[1]
+        notices = rereserving_notices(self.first_rereserving, self.fit, has_tail=has_tail)
+        return summary.with_remarks(
+            [*model_remarks(self.scenarios), *as_notices("rereserving", triangle.name, notices)]
+        )
+
+    def _check_size(self) -> None:
+        name, years = self.fit.triangle.name, self.schedule.cash.horizon
+        if not self.schedule.horizon and (owed := self.unpaid.reserves.sum()):
+            raise InputError(
+                f"{name}: every origin has reached the last development period, so there is "
+                f"nothing to forecast, yet case reserves of {owed:,.0f} are open. Give a tail, or "
+                "leave the line out (--lines) and add those to the result yourself."
+            )
+        if not self.schedule.horizon:
+            raise InputError(
+                f"{name}: every origin has reached the last development period, so there is "
+                "nothing to forecast. If the line is settled, leave it out (--lines); if its "
+                "future cells are filled in, cut it at the valuation date (--valuation)."
+            )
+        fewer = f"Ask for {limits.SCENARIO_YEARS // years:,} scenarios."
+        limits.check_size(name, self.count * years, limits.SCENARIO_YEARS, "simulated years", fewer)
