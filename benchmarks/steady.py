@@ -33,7 +33,7 @@ def ratios(book: br.Triangle) -> dict[str, float]:
     for name in (name for name in MODEL_CLASSES if name != BLEND):
         model = br.models.Forte(sampler="gibbs") if name == "forte" else name
         fit = br.fit(book, model, seed=1, sampling=SHORTER, progress=False)
-        last = Scenarios(fit, 1, True).gathered(
+        last = Scenarios.of(fit, 1, 20_000, Stage.BACKTEST).gathered(
             lambda b: b.cumulative[:, 9], 20_000, Stage.BACKTEST
         )
         ultimate = last.sum(axis=0).mean()

@@ -103,7 +103,7 @@ def test_the_first_year_alone_is_that_of_the_whole_forecast(model, runoff):
     year = run_line(Valuation(fit, 2000, CURVE, runoff, 1), every_year=False).outcomes
     assert (year.first_year == whole.losses.sel(year=1)).all()
     assert (year.present == whole.present_values).all()
-    assert (whole.losses.values.T == year.losses).all()
+    assert (year.losses == whole.losses.values.T).all()
 
 
 def books():

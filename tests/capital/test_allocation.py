@@ -35,7 +35,7 @@ def test_normal_lines_share_by_their_covariance_with_the_total():
     lines = {n: line_of(rng.normal(0, s, (1, 400_000))) for n, s in {"A": 1, "B": 2}.items()}
     coupling = Coupling.sample(br.Dependence("gaussian", theta=0.25), "AB", 400_000, 1)
     joint = coupling.total(lines)
-    total = measure(joint, [joint.losses[0]], basis)
+    total = measure(joint, lambda: [joint.losses[0]], basis)
     shares = to_lines(coupling, lines, total, basis)
     assert shares["scr"].values / total.scr == pytest.approx([1.5 / 6, 4.5 / 6], abs=0.01)
     assert shares["risk_margin_I"].values / total.risk_margin["I"] == pytest.approx(

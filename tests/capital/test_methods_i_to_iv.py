@@ -20,9 +20,8 @@ def figures(means=(100, 40), deviations=(10, 12), **basis):
     z = np.random.default_rng(1).permutation(Z)
     remaining = np.array(means)[:, None] + np.outer(deviations, z)
     outcomes = Outcomes(TEN, 112 + 11 * z, remaining, np.outer([8, 5], z))
-    return measure(
-        outcomes, (8 * z[kept] for kept in all_but_one_batch(len(z))), br.CapitalBasis(**basis)
-    )
+    replicates = (8 * z[kept] for kept in all_but_one_batch(len(z)))
+    return measure(outcomes, lambda: replicates, br.CapitalBasis(**basis))
 
 
 def test_var_and_tvar_of_a_normal_loss():

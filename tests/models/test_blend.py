@@ -76,6 +76,11 @@ class Borrowed:
         return Mack().simulate(*given, process_risk=process_risk)
 
 
+def test_a_users_model_takes_the_blends_judgement():
+    draws = fitted("genins", Blend({Borrowed(): 0.5, "odp": 0.5}, tail=1.1)).posterior.draws
+    assert float(draws["my___model.tail"].mean()) == pytest.approx(1.1, abs=0.005)
+
+
 def test_a_blend_with_a_users_model_is_given_again_on_loading(tmp_path):
     blend = Blend({Borrowed(): 0.5, Blend({"mack": 0.5, "odp": 0.5}): 0.5})
     fitted("raa", blend).save(tmp_path / "fit.nc")
@@ -96,7 +101,7 @@ def test_a_blend_with_a_users_model_is_given_again_on_loading(tmp_path):
         (lambda: Blend({Hierarchical(pooled=True): 1}), "fits each line alone"),
         (lambda: Blend({PTF(composite=True): 1}), "fits each line alone"),
         (lambda: Blend({"csr": 0.5, "mack": 0.5}, drop_high=1), "no meaning for the csr"),
-        (lambda: Blend({Borrowed(): 1}, tail=1.1), "takes no judgement"),
+        (lambda: Blend({Borrowed(): 1}, drop_high=1), "judgement on the future alone"),
     ],
 )
 def test_a_blend_that_makes_no_sense_is_refused(make, words):

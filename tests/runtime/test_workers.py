@@ -176,18 +176,18 @@ def test_ctrl_c_ends_every_process_and_the_finished_work_is_kept(tmp_path):
 
 def test_an_analysis_goes_on_from_its_finished_lines(tmp_path, monkeypatch):
     fitted, simulated = [], []
-    fit_lines, forecast = line_tasks.fit_lines, line_tasks.Forecast
+    fit_lines, run_line = line_tasks.fit_lines, line_tasks.run_line
 
-    def simulate(fit, *options, **named):
-        simulated.append(fit.triangle.name)
+    def simulate(valuation, *options, **named):
+        simulated.append(valuation.fit.triangle.name)
         if simulated == list(LINES)[:3]:
             raise KeyboardInterrupt
-        return forecast(fit, *options, **named)
+        return run_line(valuation, *options, **named)
 
     monkeypatch.setattr(
         line_tasks, "fit_lines", lambda m, *rest: fitted.extend(m) or fit_lines(m, *rest)
     )
-    monkeypatch.setattr(line_tasks, "Forecast", simulate)
+    monkeypatch.setattr(line_tasks, "run_line", simulate)
     with pytest.raises(KeyboardInterrupt):
         analysis(resume=tmp_path, executor=1)
     resumed = analysis(resume=tmp_path, executor=1, seed=None).to_dict()
