@@ -68,6 +68,10 @@ class Figures:
                 vars(self).update(self._pending[name]())
             return vars(self)[name]
 
+    def __dir__(self) -> Iterable[str]:
+        """With the figures that are yet to be worked out."""
+        return {*super().__dir__(), *(figure.name for figure in fields(self))}
+
     def __getstate__(self) -> dict[str, Any]:
         return {figure.name: getattr(self, figure.name) for figure in fields(self)}
 

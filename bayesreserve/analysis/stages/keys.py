@@ -15,7 +15,7 @@ from bayesreserve.analysis.stages.audit_trail import copula_settings, input_dige
 from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.curve import curve_record
 from bayesreserve.models.base import Model
-from bayesreserve.models.judged import without_future
+from bayesreserve.models.judged import as_today, without_future
 from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in, model_settings
 from bayesreserve.reporting.results_json import plain_json
@@ -66,21 +66,26 @@ class Keys:
 
 def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
     """A hash of all that some work on these lines depends on, by which it is found again."""
-    settings = {name: [model_settings(models[name]), _state(models[name])] for name in lines}
+    settings = {name: model_settings(models[name]) | _state(models[name]) for name in lines}
     without = [] if native.is_on() else ["without machine code"]
     return input_digest(lines, *plain_json([settings, versions(), *others, *without]))
 
 
-def _state(model: Model) -> list[Any]:
-    """Its class, and the attributes of a user's model or else the identity of that very object."""
+def _state(model: Model) -> dict[str, Any]:
+    """What its settings do not say: an earlier version, or a user's class and attributes.
+
+    Attributes that cannot be pickled count by their identity.
+    """
     import cloudpickle
 
     kind = f"{type(own := own_model(model)).__module__}.{type(own).__qualname__}"
     if blended(model):
-        return [_state(member) for member, _ in blended(model)]
+        members = [_state(member) for member, _ in blended(model)]
+        return {"_members": members} if any(members) else {}
     if is_built_in(model):
-        return [kind]
+        return {} if as_today(model) is model else {"_class": kind}
     try:
-        return [kind, hashlib.sha256(cloudpickle.dumps(getattr(own, "__dict__", {}))).hexdigest()]
+        state = hashlib.sha256(cloudpickle.dumps(getattr(own, "__dict__", {}))).hexdigest()
     except Exception:
-        return [kind, _THIS_PROCESS, [*map(id, vars(own).values())]]
+        state = f"{_THIS_PROCESS} {[*map(id, vars(own).values())]}"
+    return {"_class": kind, "_state": state}
