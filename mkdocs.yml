@@ -34,6 +34,7 @@ nav:
       - Reading triangles and curves: reading.md
       - Models: models.md
       - Judgement: judgement.md
+      - Revising an analysis: revising.md
       - Run-off: methods.md
       - Dependence: dependence.md
       - Margins and regimes: margins.md
