@@ -18,6 +18,14 @@ FOLDS = 5
 SQUARES = ("meyers_200", "later", "early_rest")
 WORLD = FOLDER.parent / "world"
 
+WORKING_LINE = "swissre_liability_re"
+WORKING_BOOK = (
+    "swissre_property_re",
+    "swissre_motor_proportional_re",
+    WORKING_LINE,
+    "swissre_specialty_re",
+)
+
 
 class RealBook(NamedTuple):
     """``cells`` has the columns origin, development, paid, incurred and premium."""
@@ -63,6 +71,18 @@ def companies(files: Container[str]) -> list[list[RealBook]]:
             owner = book.name.split()[-1] if book.file in SQUARES else book.name
             found[book.file, owner].append(book)
     return list(found.values())
+
+
+def working_book() -> dict[str, br.Triangle]:
+    """A reinsurer's four lines of 16 by 16 years, with case reserves and premium."""
+    if not WORLD.exists():
+        raise SystemExit(f"{WORLD} is missing. Set CAS_SQUARES to the folder beside it.")
+    books = pd.concat(pd.read_csv(WORLD / f"{file}.csv") for file in ("books", "more_books"))
+    cells = books[books["book"].isin(WORKING_BOOK)].rename(columns={"book": "line"})
+    # The origins are numbered, and chainladder needs dates.
+    cells = cells.assign(origin=cells["origin"] + 2000)
+    columns = ["line", "origin", "development", "paid", "incurred", "premium"]
+    return dict(br.read_triangles(cells[columns], cumulative=True))
 
 
 def _fold(owner: str) -> int:

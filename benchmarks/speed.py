@@ -1,6 +1,7 @@
 """Speed and peak memory, each beside its peer in the same run.
 
-    python -m benchmarks.speed [draws] [scenarios] [answer] [commands] [comparison] [report] [size]
+    python -m benchmarks.speed [draws] [scenarios] [answer] [revisions] [commands] [comparison]
+        [report] [size]
 
 With no argument it runs every part. Each piece of work has a fresh process. Where its time is taken
 inside that process, the work has run once before, so imports and compiling do not count. Memory is
@@ -12,13 +13,18 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import pandas as pd
 
 from benchmarks.process import Measured, measure
+from benchmarks.real_books import WORKING_LINE
+from benchmarks.work import REVISIONS
 
 REPEATS = 3
+_UNIT = "ODP bootstrap, 10,000"
+_SLOWER = ("curve", "loss ratio", "exclusion")
 
 
 class Row(NamedTuple):
@@ -46,6 +52,12 @@ def work(call: str) -> Measured:
     return replace(run, seconds=statistics.median(map(float, run.last_line.split())))
 
 
+@cache
+def unit(line: str) -> Measured:
+    """The bootstrap of chainladder with 10,000 resamples of this triangle."""
+    return work(f"bootstrap(10_000, 9, {line!r})")
+
+
 def draws() -> Iterator[Row]:
     """Seconds for a thousand effective draws of the worst parameter."""
     for model in ("hierarchical", "csr"):
@@ -57,12 +69,28 @@ def scenarios() -> Iterator[Row]:
     """With re-reserving for every year, against the ultimate alone."""
     ours, theirs = work(f"simulation(100_000, {REPEATS})"), work(f"bootstrap(100_000, {REPEATS})")
     yield Row("100,000 scenarios", "ODP bootstrap", ours, theirs, "20 times, in 0.1 of the memory")
+    yield Row("100,000 scenarios", _UNIT, ours, unit("genins"), "1.5 or more")
+    ours = work(f"simulation(100_000, {REPEATS}, {WORKING_LINE!r})")
+    yield Row("100,000 scenarios, working line", _UNIT, ours, unit(WORKING_LINE), "1 or more")
 
 
 def answer() -> Iterator[Row]:
     """From the triangle to a distribution. The two are close, so there are more runs."""
-    ours, theirs = work("answer(10_000, 9)"), work("bootstrap(10_000, 9)")
-    yield Row("a fit and 10,000 scenarios", "ODP bootstrap", ours, theirs, "faster")
+    yield Row("a fit and 10,000", _UNIT, work("answer(10_000, 9)"), unit("genins"), "1 or more")
+    ours = work(f"answer(10_000, {REPEATS}, {WORKING_LINE!r})")
+    yield Row("a fit and 10,000, working line", _UNIT, ours, unit(WORKING_LINE), "1 or more")
+
+
+def revisions() -> Iterator[Row]:
+    """Of the working book at default settings. All rows share one process, and so its memory."""
+    run = command("-c", f"from benchmarks import work; print(*work.revisions({REPEATS}))")
+    goals = {
+        f"revise the {name}": "0.5 or more" if name in _SLOWER else "3 or more"
+        for name in REVISIONS
+    }
+    goals = {"analyse the working book": "under 1.5 GB", **goals, "its margins": ""}
+    for (name, goal), seconds in zip(goals.items(), run.last_line.split(), strict=True):
+        yield Row(name, _UNIT, replace(run, seconds=float(seconds)), unit(WORKING_LINE), goal)
 
 
 def commands() -> Iterator[Row]:
@@ -106,7 +134,8 @@ def size() -> Iterator[Row]:
 
 
 PARTS = {
-    part.__name__: part for part in (draws, scenarios, answer, commands, comparison, report, size)
+    part.__name__: part
+    for part in (draws, scenarios, answer, revisions, commands, comparison, report, size)
 }
 
 

@@ -12,13 +12,28 @@ import xarray as xr
 
 import bayesreserve as br
 from bayesreserve.copulas.dependence import evidence_tables
+from bayesreserve.models import Selected, Tail
 from bayesreserve.models.sampling import nuts
 from bayesreserve.models.sampling.log_density import pymc_model
 from bayesreserve.runtime import threads
+from benchmarks.real_books import WORKING_LINE, working_book
 from tests.books import payments
 
 GENINS = br.load_sample("genins")["genins"]
 QUIET = {"progress": False}
+REVISIONS: dict[str, Callable[[int], dict[str, Any]]] = {
+    "tail": lambda n: {"line": WORKING_LINE, "tail": Tail(1.03 + n / 100, on="incurred")},
+    "selection": lambda n: {
+        "line": WORKING_LINE,
+        "selected": Selected({"4-5": 1.4 + n / 100}, weight=1),
+    },
+    "booking": lambda n: {"line": WORKING_LINE, "booked": 20_000 + 100 * n},
+    "copula": lambda n: {"copula": ("gumbel", "clayton", "frank")[n % 3]},
+    "curve": lambda n: {"curve": br.Curve.flat(0.02 - n / 1000)},
+    "loss ratio": lambda n: {"line": WORKING_LINE, "loss_ratio": 0.7 + n / 100},
+    "exclusion": lambda n: {"line": WORKING_LINE, "exclude": [(2004 + n, 2)]},
+}
+"""The arguments of ``revise`` for each try. No two tries are the same."""
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -29,6 +44,10 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def _warm(work: Callable[[int], object], seeds: int) -> list[float]:
     return [_seconds(lambda own=seed: work(own)) for seed in range(seeds + 1)][1:]
+
+
+def _triangle(name: str) -> br.Triangle:
+    return GENINS if name == "genins" else working_book()[name]
 
 
 def draws(model: str, seeds: int) -> list[float]:
@@ -73,28 +92,42 @@ def pymc_draws(model: str, seeds: int) -> list[float]:
     return [1000 * own / fit.diagnostics.ess for own, fit in zip(times, fits, strict=True)]
 
 
-def simulation(scenarios: int, seeds: int) -> list[float]:
+def simulation(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
     """Of the default model, with the training of its re-reserving."""
-    fit = br.fit(GENINS, seed=1, **QUIET)
+    fit = br.fit(_triangle(line), seed=1, **QUIET)
     return _warm(lambda seed: fit.simulate(scenarios, seed=seed, **QUIET), seeds)
 
 
-def answer(scenarios: int, seeds: int) -> list[float]:
+def answer(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
     """A fit, and then its scenarios."""
-    return _warm(lambda s: br.fit(GENINS, seed=s, **QUIET).simulate(scenarios, **QUIET), seeds)
+    triangle = _triangle(line)
+    return _warm(lambda s: br.fit(triangle, seed=s, **QUIET).simulate(scenarios, **QUIET), seeds)
 
 
-def bootstrap(scenarios: int, seeds: int) -> list[float]:
+def bootstrap(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
     """The over-dispersed Poisson bootstrap of chainladder, to each scenario's reserve."""
     import chainladder as cl
 
-    triangle = GENINS.to_chainladder()
+    triangle = replace(_triangle(line), incurred=None, premium=None).to_chainladder()
 
     def reserves(seed: int) -> object:
         sample = cl.BootstrapODPSample(n_sims=scenarios if seed else 1000, random_state=seed)
         return cl.Chainladder().fit(sample.fit_transform(triangle)).ibnr_.sum("origin")
 
     return _warm(reserves, seeds)
+
+
+def revisions(repeats: int) -> list[float]:
+    """The analysis of the working book, and the median of each of ``REVISIONS``, up to the SCR."""
+    answer(1000, 0, WORKING_LINE)
+    start = time.perf_counter()
+    analysis = br.analyse(working_book(), curve=br.Curve.flat(0.03), seed=1, **QUIET)
+    times = [time.perf_counter() - start]
+    for revision in REVISIONS.values():
+        tries = [revision(n) | QUIET for n in range(repeats)]
+        each = [_seconds(lambda x=x: analysis.revise(**x).total.scr) for x in tries]
+        times.append(float(np.median(each)))
+    return [*times, _seconds(lambda: analysis.total.risk_margin["II"])]
 
 
 def report(seeds: int) -> list[float]:

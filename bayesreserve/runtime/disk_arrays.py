@@ -1,8 +1,11 @@
 """Large arrays wait in temporary files, so that memory holds only those in use."""
 
+import math
+import os
 import tempfile
+import threading
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from typing import IO, Any
 
@@ -45,10 +48,36 @@ class DiskArrays(Mapping[str, FloatArray]):
             return array
         with suppress(OSError), ExitStack() as unless_written:
             file = unless_written.enter_context(tempfile.TemporaryFile(buffering=0))
-            left = np.ascontiguousarray(array, float).data.cast("B")
-            while left:
-                left = left[file.write(left) :]
+            _write(file, np.ascontiguousarray(array, float))
             weakref.finalize(self, unless_written.pop_all().close)
             _open.add(file)
             return file, array.shape
         return array
+
+
+class ArrayFile:
+    """A temporary file of many arrays, which is deleted with the last reader of one."""
+
+    def __init__(self) -> None:
+        self._file, self._lock = tempfile.TemporaryFile(buffering=0), threading.Lock()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def add(self, array: FloatArray) -> Callable[[], FloatArray]:
+        """Write a contiguous array, and give the function that reads a copy of it."""
+        shape, kind = array.shape, array.dtype
+        with self._lock:
+            start = self._file.seek(0, os.SEEK_END)
+            _write(self._file, array)
+
+        def read() -> FloatArray:
+            with self._lock:
+                self._file.seek(start)
+                return np.fromfile(self._file, kind, math.prod(shape)).reshape(shape)
+
+        return read
+
+
+def _write(file: IO[bytes], array: FloatArray) -> None:
+    left = array.reshape(-1).data.cast("B")
+    while left:
+        left = left[file.write(left) :]

@@ -166,7 +166,9 @@ class HierarchicalLine(LineModel):
             if not block.process_risk:
                 return written * (factors[step] - 1) * np.maximum(base, 0)
             uniforms = block.rng.random((2, *base.shape))
-            return _tail_payment(*uniforms, base, factors[step], data.unit, floor, written, *law)[0]
+            return _tail_payment(
+                *uniforms, base, factors[step], 1 / data.unit, floor, data.unit * written, *law
+            )[0]
 
         return payments
 
@@ -220,9 +222,10 @@ class HierarchicalLine(LineModel):
 
 @Kernel
 def _tail_payment(
-    first: Any, second: Any, base: Any, factor: Any, unit: Any, floor: Any, written: Any, *law: Any
+    first: Any, second: Any, base: Any, factor: Any, per_unit: Any, floor: Any, unit: Any, *law: Any
 ) -> tuple[Any]:
-    start, (noise, claim_size, *shape) = np.maximum(base / unit, 0), law
+    """``unit`` is zero for an origin with no business."""
+    start, (noise, claim_size, *shape) = np.maximum(base * per_unit, 0), law
     amount = Moments((factor - 1) * start, abs(factor - 1) * (start + floor) + 1e-30)
     payment = equations.law(np, amount, noise, claim_size, equations.NoiseShape(*shape))
-    return (written * unit * payment.at(first, second),)
+    return (unit * payment.at(first, second),)

@@ -86,17 +86,20 @@ class Features:
             by_target, self._wide[:, rows - len(by_target) :], out=with_target.reshape(2, -1, count)
         )
         if len(across):
-            np.concatenate(self._across_measures(by_target), out=across)
+            self._across_measures(by_target, across)
 
-    def _across_measures(self, by_target: FloatArray) -> list[FloatArray]:
+    def _across_measures(self, by_target: FloatArray, out: FloatArray) -> None:
         """A measure whose news scatters widely has lost weight to the other."""
         wide = self._wide.reshape(2, -1, self._groups, by_target.shape[1])
-        last, others = wide[:, -1], wide[:, :-1].mean(axis=1)
-        return [
-            *(by_target * others[:, self._groups - len(by_target) :]),
-            *(self._tamed * measure[1].mean(axis=0) for measure in (last, others)),
-            last[0] * others[0],
+        last, others = wide[:, -1], wide[:, 0] if wide.shape[1] == 2 else wide[:, :-1].mean(axis=1)
+        pairs = [
+            *((by_target, x[self._groups - len(by_target) :]) for x in others),
+            *((self._tamed, measure[1].mean(axis=0)) for measure in (last, others)),
+            (last[0], others[0]),
         ]
+        for first, second in pairs:
+            np.multiply(first, second, out=out[: len(first)])
+            out = out[len(first) :]
 
     def memory(self, index: FloatArray) -> FloatArray:
         """What next year is told of the past: the indices, this year's news, and its scatter."""

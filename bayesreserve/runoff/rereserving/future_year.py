@@ -95,27 +95,31 @@ class FutureYear:
     def news(self, block: Block) -> FloatArray:
         """The year's growth in everything that the model simulates, its own measure last."""
         rows = [*_growth(*self.steps(block.cumulative))] if self.steps else []
-        ends = [self.schedule.columns(t) for t in (self.year - 1, self.year)]
-        own = [in_columns(block.cumulative, columns) for columns in ends]
-        others = (
-            [x + gap(at) for x, at in zip(own, ends, strict=True)]
-            for gap in block.future.gaps.values()
-        )
-        for amounts in [*others, own]:
-            before, after = (self.active @ x for x in amounts)
-            if self.by_ultimate:
-                before = np.asarray(4 * self.floors[0])  # the usual amount, as the last was noise
+        ends = self._amounts(block, self.year)
+        # By the ultimate, growth is over the usual amount, as the last one was noise.
+        usual = [4 * self.floors[0]] * len(ends)
+        starts = usual if self.by_ultimate else self._amounts(block, self.year - 1)
+        for before, after in zip(starts, ends, strict=True):
             rows += _growth(before, after, self.floors[0])
         return np.vstack(rows)
+
+    def _amounts(self, block: Block, year: int) -> list[FloatArray]:
+        """Of the active groups in each measure, at the end of a year."""
+        columns = self.schedule.columns(year)
+        own = in_columns(block.cumulative, columns)
+        others = (own + gap(columns) for gap in block.future.gaps.values())
+        return [self.active @ amounts for amounts in (*others, own)]
 
     def basis(self, block: Block) -> tuple[FloatArray, FloatArray]:
         """What remains is ``offset + size * target``; with ordinary amounts the offset is zero."""
         by_origin = self.schedule.amounts(self.year, block.cumulative)
-        amounts = self.open @ by_origin
         if self.by_ultimate:
             following = (self.schedule.years > self.year).argmax(axis=1)
             discount = self.schedule.discount[np.arange(len(following)), following]
-            return -(self.open * discount) @ by_origin, 4 * self.floors[1] + 0 * amounts
+            return -(self.open * discount) @ by_origin, np.broadcast_to(
+                4 * self.floors[1], (len(self.open), by_origin.shape[1])
+            )
+        amounts = self.open @ by_origin
         sizes = np.maximum(np.abs(amounts), self.floors[1])
         return self.usual * (amounts - sizes), sizes
 

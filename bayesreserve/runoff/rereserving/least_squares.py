@@ -65,22 +65,25 @@ class LeastSquares:
         sizes = TrainingSizes.of(scenarios, years, reported)
         years = years[:1] if first_year_only else years
         first, later = training_sets(scenarios, years, sizes, reported)
-        steps: list[tuple[FutureYear, Regression]] = []
-        memory = first.examples.news[:0]
-        for year in years:
+        scenarios.report(Stage.TRAINING, "year 1")
+        news, *targets = first.examples
+        regression, memory = Regression.fit(news, measures, news[:0], *targets)
+        steps, scales = [(years[0], regression)], cls._tail_scales(first, regression, memory)
+        for year in years[1:]:
             scenarios.report(Stage.TRAINING, f"year {year.year}")
-            news, *targets = later.pop(0) if steps else first.examples
+            news, *targets = later.pop(0)
             past = memory[:, : news.shape[1]]
             regression, memory = Regression.fit(news, measures, past, *targets)
             steps.append((year, regression))
-        scales = cls._tail_scales(first, steps[0][1])
         # A small ordinary sample tells the mean less well than the reported scenarios do.
         return cls(steps, scales, needs_centring=sizes.has_adverse)
 
     @staticmethod
-    def _tail_scales(training: FirstYearTraining, regression: Regression) -> FloatArray:
+    def _tail_scales(
+        training: FirstYearTraining, regression: Regression, memory: FloatArray
+    ) -> FloatArray:
         """Analyses of format 1 have their own rule."""
-        return tail_scales(training, regression)
+        return tail_scales(training, regression.fitted(training.examples.news, memory))
 
     def values(self, block: Block, years: int) -> FloatArray:
         """The value today of the best estimate at the end of each year but the last."""

@@ -112,19 +112,29 @@ class Regression:
 
     def predict(self, news: FloatArray, memory: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The targets' conditional means, and the indices to hand on."""
-        rows = len(self.back)
+        rows, count = len(self.back), news.shape[1]
+        means, next_memory = np.empty((rows, count)), np.empty((rows + len(news) + 1, count))
 
-        def both(chunk: slice) -> FloatArray:
+        def both(chunk: slice) -> None:
             features = Features(news[:, chunk], memory[:, chunk], self.layout)
-            next_memory = features.memory(
-                self.fine @ features.interacting(self.rough, self.rough_scale)
-            )
-            index, scatter = next_memory[:rows], next_memory[-1]
-            means = mapped(index, self.fine_scale, features.z, scatter, self.back)
-            return np.vstack([means, next_memory])
+            index = self.fine @ features.interacting(self.rough, self.rough_scale)
+            next_memory[:, chunk] = features.memory(index)
+            means[:, chunk] = self._means(features.z, next_memory[:, chunk])
 
-        stacked = _joined(both, 2 * rows + len(news) + 1, news.shape[1])
-        return stacked[:rows], stacked[rows:]
+        list(_in_chunks(both, count))
+        return means, next_memory
+
+    def fitted(self, news: FloatArray, next_memory: FloatArray) -> FloatArray:
+        """The means of the scenarios that it has learnt from, given what ``fit`` handed on."""
+
+        def means(chunk: slice) -> FloatArray:
+            return self._means(self.layout.news(news[:, chunk]), next_memory[:, chunk])
+
+        return _joined(means, len(self.back), news.shape[1])
+
+    def _means(self, z: FloatArray, next_memory: FloatArray) -> FloatArray:
+        index, scatter = next_memory[: len(self.back)], next_memory[-1]
+        return mapped(index, self.fine_scale, z, scatter, self.back)
 
 
 @Kernel

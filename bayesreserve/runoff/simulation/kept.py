@@ -1,4 +1,4 @@
-"""The memory of a model's own cells, so that a revision need not simulate them again.
+"""A model's own cells, kept so that a revision need not simulate them again.
 
 No figure depends on what is kept. A block that is missing is replayed from its seed, and one that
 could be kept is rounded in the same way whether it is or not.
@@ -7,13 +7,18 @@ could be kept is rounded in the same way whether it is or not.
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import replace
 from itertools import count
 from typing import Any, TypeVar
 
-BUDGET = 720_000_000
-"""The bytes that a process keeps at most, for all its analyses. The oldest are dropped first."""
+from bayesreserve.runoff.simulation.packing import Packed
+from bayesreserve.runtime.disk_arrays import ArrayFile
+
+BUDGET = 2_000_000_000
+"""The bytes of temporary files that a process keeps at most. The least recently used go first."""
+_MOST_FILES = 40
 _Value = TypeVar("_Value")
 _is_keeping: ContextVar[bool] = ContextVar("keeping", default=False)
 _lock = threading.RLock()
@@ -36,34 +41,49 @@ def is_keeping() -> bool:
 
 
 class Kept:
-    """What is kept of one simulation."""
+    """What is kept of one simulation: its blocks in a temporary file, and a few small values."""
 
     def __init__(self) -> None:
-        self.values, self.size, self.last_use = dict[Hashable, Any](), 0, next(_uses)
+        self.values, self.last_use = dict[Hashable, Any](), next(_uses)
+        self.drop_blocks()
 
-    def get(
-        self, key: Hashable, make: Callable[[], _Value], size: Callable[[_Value], int]
-    ) -> _Value:
-        """The value that was kept, or else a new one."""
-        if (value := self.values.get(key)) is not None:
-            return value
-        value = make()
-        if is_keeping():
-            with _lock:
-                if key not in self.values and self._has_room(size(value)):
-                    self.values[key] = value
-                    self.size += size(value)
+    def drop_blocks(self) -> None:
+        """The file is deleted once no thread reads it."""
+        self.blocks, self.size = dict[Hashable, Callable[[], Packed]](), 0
+        self._file: ArrayFile | None = None
+
+    def value(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        """The one that was kept, or else a new one."""
+        if (value := self.values.get(key)) is None:
+            value = make()
+            if is_keeping():
+                self.values[key] = value
         return value
 
-    def _has_room(self, size: int) -> bool:
-        """No one simulation takes more than half of the budget."""
-        if self.size + size > BUDGET // 2:
+    def block(self, key: Hashable, make: Callable[[], Packed]) -> Packed:
+        """The same for a block. If no file can be written, it is not kept."""
+        if read := self.blocks.get(key):
+            return read()
+        packed = make()
+        with _lock, suppress(OSError):
+            if is_keeping() and key not in self.blocks and self._make_room(packed.rows.nbytes):
+                self._file = self._file or ArrayFile()
+                rows, rest = (
+                    self._file.add(packed.rows),
+                    replace(packed, rows=packed.rows[:0].copy()),
+                )
+                self.blocks[key] = lambda: replace(rest, rows=rows())
+                self.size += packed.rows.nbytes
+        return packed
+
+    def _make_room(self, size: int) -> bool:
+        """No one simulation takes more than a quarter of the budget."""
+        if self.size + size > BUDGET // 4:
             return False
-        others = [x for each in [*_kept.values()] for x in each.values() if x is not self]
-        excess = self.size + size + sum(other.size for other in others) - BUDGET
-        for other in sorted(others, key=lambda kept: kept.last_use):
-            if excess > 0:
-                excess, other.values, other.size = excess - other.size, {}, 0
+        every = (x for each in [*_kept.values()] for x in each.values())
+        others = sorted((x for x in every if x.size and x is not self), key=lambda x: x.last_use)
+        while len(others) >= _MOST_FILES or self.size + size + sum(x.size for x in others) > BUDGET:
+            others.pop(0).drop_blocks()
         return True
 
 

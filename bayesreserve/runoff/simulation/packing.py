@@ -25,37 +25,42 @@ class Packed:
     past
         By origin and column, the cells that all scenarios share.
     rows
-        For each future cell, what the origin has added since its latest amount.
+        For each future cell, what the origin has added since its latest amount. Then come those
+        cells of the gaps to other measures that the first year needs.
     gaps
-        By origin and column, those cells of other measures that the first year needs.
+        By measure, origin and column, the row of such a cell.
     """
 
     ages: IntArray
     unit: float
     past: FloatArray
     rows: FloatArray
-    gaps: Mapping[MeasureKey, Mapping[tuple[int, int], FloatArray]]
+    gaps: Mapping[MeasureKey, Mapping[tuple[int, int], int]]
 
     @classmethod
     def of(cls, future: Futures, triangle: Triangle, *, with_gaps: bool) -> Self:
         """Amounts too large for single precision become infinite."""
         amounts, ages = future.amounts, triangle.ages
         unit, width = float(np.abs(triangle.latest).sum()) or 1.0, amounts.shape[1]
-        rows = np.empty(((width - ages).sum(), amounts.shape[-1]), np.float32)
+        gaps: dict[MeasureKey, dict[tuple[int, int], int]] = {key: {} for key in future.gaps}
+        own, further = (width - ages).sum(), list[FloatArray]()
+        for key, gap in future.gaps.items() if with_gaps else ():
+            for columns in _first_year_columns(triangle, width):
+                for cell, row in zip(enumerate(columns), gap(columns), strict=True):
+                    gaps[key][cell] = own + len(further)
+                    further.append(row)
+        rows = np.empty((own + len(further), amounts.shape[-1]), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
             for cells, age, out in zip(amounts, ages, _by_origin(rows, width - ages), strict=True):
                 np.multiply(cells[age:] - cells[age - 1, 0], 1 / unit, out=out, casting="same_kind")
-        gaps: dict[MeasureKey, dict[tuple[int, int], FloatArray]] = {key: {} for key in future.gaps}
-        for key, gap in future.gaps.items() if with_gaps else ():
-            for columns in _first_year_columns(triangle, width):
-                for cell, row in zip(enumerate(columns), _rounded(gap(columns), unit), strict=True):
-                    gaps[key][cell] = (row if np.ptp(row) else row[:1]).copy()
+            for row, out in zip(further, rows[own:], strict=True):
+                np.multiply(row, 1 / unit, out=out, casting="same_kind")
         return cls(ages, unit, amounts[..., 0].copy(), rows, gaps)
 
     @property
-    def size(self) -> int:
-        """In bytes."""
-        return self.rows.nbytes + sum(x.nbytes for gap in self.gaps.values() for x in gap.values())
+    def cells(self) -> FloatArray:
+        """The rows of the fitted measure."""
+        return self.rows[: (self.past.shape[1] - self.ages).sum()]
 
     def future(self, whole: Callable[[], Futures]) -> Futures:
         """In new arrays. ``whole`` gives the model's own futures, for the gaps that are lacking."""
@@ -67,23 +72,17 @@ class Packed:
             cells[age:] += past[age - 1]
 
         def gap(key: MeasureKey, columns: IntArray) -> FloatArray:
-            found = [self.gaps[key].get(cell) for cell in enumerate(columns)]
-            if any(row is None for row in found):
-                return self.unit * _rounded(whole().gaps[key](columns), self.unit).astype(float)
-            rows = np.empty((origins, count))
-            for out, row in zip(rows, found, strict=True):
-                out[:] = row
-            return self.unit * rows
+            if all(cell in self.gaps[key] for cell in enumerate(columns)):
+                rows = self.rows[[self.gaps[key][cell] for cell in enumerate(columns)]]
+            else:
+                rows = (whole().gaps[key](columns) * (1 / self.unit)).astype(np.float32)
+            return np.multiply(rows, self.unit, dtype=float)
 
         return Futures(amounts, {key: partial(gap, key) for key in self.gaps})
 
 
 def _by_origin(rows: FloatArray, counts: IntArray) -> list[FloatArray]:
-    return np.split(rows, counts.cumsum()[:-1])
-
-
-def _rounded(amounts: FloatArray, unit: float) -> FloatArray:
-    return (amounts * (1 / unit)).astype(np.float32)
+    return np.split(rows, counts.cumsum())[:-1]
 
 
 def _first_year_columns(triangle: Triangle, width: int) -> list[IntArray]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from operator import attrgetter
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -100,14 +99,14 @@ class Scenarios:
         )
 
     def map_blocks(
-        self, work: Callable[[Block], _Result], count: int, stage: Stage, first: int | None = None
+        self, work: Callable[[Block], _Result], count: int, stage: Stage
     ) -> Iterator[_Result]:
-        """What ``work`` makes of each block of so many scenarios, or of their ``first``, in order.
+        """What ``work`` makes of each block of so many scenarios, in order.
 
         The same call gives the same scenarios again. Blocks are worked on side by side. Those that
         are reported are stratified, if the model allows it.
         """
-        return self._map(work, self._starts(count, stage), stage, first)
+        return self._map(work, self._starts(count, stage), stage)
 
     @property
     def can_aim(self) -> bool:
@@ -158,9 +157,7 @@ class Scenarios:
             _MOST_TO_MEASURE,
             is_judged=False,
         )
-        return self._kept.get(
-            ("moments", count, stage), lambda: recentring.moments(sums), lambda _: 0
-        )
+        return self._kept.value(("moments", count, stage), lambda: recentring.moments(sums))
 
     def _starts(self, count: int, stage: Stage) -> Starts:
         candidates = self._candidates(count) if stage is Stage.REPORTED else None
@@ -177,7 +174,7 @@ class Scenarios:
                 self.report(Stage.STRATA, "")
                 return ChosenCandidates.of(diagonal, self._draws[0], count, self._stream)
 
-            self._chosen[count] = self._kept.get(("candidates", count), chosen, lambda _: 0)
+            self._chosen[count] = self._kept.value(("candidates", count), chosen)
         return self._chosen.get(count)
 
     def _map(
@@ -215,7 +212,7 @@ class Scenarios:
 
             if stage in _KEPT_STAGES and not is_exact(fit):
                 key = stage, first, scenarios.stop, 0 if starts.uniforms is None else count
-                future = kept.get(key, lambda: self._packed(own()), attrgetter("size")).future(own)
+                future = kept.block(key, lambda: self._packed(own())).future(own)
             else:
                 future = own()
                 for amounts, age in zip(future.amounts, fit.triangle.ages, strict=True):
@@ -241,7 +238,7 @@ class Scenarios:
 
     def _packed(self, future: Futures) -> Packed:
         packed = Packed.of(future, self.fitted.triangle, with_gaps=is_keeping())
-        self._check_finite(packed.rows)
+        self._check_finite(packed.cells)
         return packed
 
     def _check_finite(self, amounts: FloatArray) -> None:
@@ -281,8 +278,8 @@ class Scenarios:
         """Those that the model is given, and those that the judgement is."""
         fit, line = self.fitted, line_of(self.fitted)
         own, posterior = sampled_of(fit).draws, fit.posterior.draws
-        sampled = kept_for(sampled_of(fit), "draws").get(
-            "draws", lambda: _in_rows(flattened(own)), lambda x: sum(v.nbytes for v in x.values())
+        sampled = kept_for(sampled_of(fit), "draws").value(
+            "draws", lambda: _in_rows(flattened(own))
         )
         added = {
             name: values

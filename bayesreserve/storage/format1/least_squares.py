@@ -16,7 +16,9 @@ class Format1LeastSquares(LeastSquares):
     """They are the same regressions, as its models cannot aim at adverse scenarios."""
 
     @staticmethod
-    def _tail_scales(training: FirstYearTraining, regression: Regression) -> FloatArray:
+    def _tail_scales(
+        training: FirstYearTraining, regression: Regression, memory: FloatArray
+    ) -> FloatArray:
         """A fit to one batch alone strays 1 - BATCHES times as far as a fit without it."""
         news, targets, sizes = training.examples
         settled = training.costs - (sizes * targets).sum(axis=0)
