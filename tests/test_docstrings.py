@@ -7,6 +7,7 @@ from functools import cached_property
 import pytest
 
 import bayesreserve as br
+from bayesreserve.models.judged import JudgedModel
 
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -30,7 +31,16 @@ def members(kinds):
     }
 
 
-CALLABLES = FUNCTIONS | members((type(members), classmethod))
+METHODS = members((type(members), classmethod))
+# ``Model`` describes the arguments and the result of these, once for all the models.
+PROTOCOL = ("sample", "simulate", "replicate", "sample_prior", "log_likelihood")
+OF_MODELS = [
+    f"{name}.{method}"
+    for name, kind in CLASSES.items()
+    for method in PROTOCOL
+    if issubclass(kind, JudgedModel) and hasattr(kind, method)
+]
+CALLABLES = FUNCTIONS | {name: value for name, value in METHODS.items() if name not in OF_MODELS}
 PROPERTIES = members((property, cached_property))
 
 
@@ -49,6 +59,11 @@ def test_a_call_describes_each_argument_and_its_result(name):
     signature = inspect.signature(CALLABLES[name])
     assert documented(CALLABLES[name], "Parameters") == set(signature.parameters) - {"self"}
     assert signature.return_annotation is None or documented(CALLABLES[name], "Returns")
+
+
+@pytest.mark.parametrize("name", OF_MODELS)
+def test_a_models_method_says_what_it_does(name):
+    assert inspect.getdoc(METHODS[name])
 
 
 @pytest.mark.parametrize("name", CLASSES)

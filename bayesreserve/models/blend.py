@@ -131,16 +131,8 @@ class Blend(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Fit each of the models, and give each draw to one of them.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            Each model's draws under its name, such as ``odp.factor``. ``member`` numbers the model
-            of each draw from 0, and ``factor`` holds that model's factors.
+        The posterior holds each model's draws under its name, such as ``odp.factor``. ``member``
+        numbers the model of each draw from 0, and ``factor`` holds that model's factors.
         """
         members, shape = self._members, (sampling.chains, sampling.draws)
         posteriors = [
@@ -175,16 +167,8 @@ class Blend(JudgedModel):
     ) -> list[Cells]:
         """Take each scenario from the model that its draw belongs to.
 
-        Parameters
-        ----------
-        triangle, draws, rng, process_risk
-            As in ``Model.simulate``.
-
-        Returns
-        -------
-        list of Cells
-            An entry for each measure that any of the models simulates. A model that lacks the other
-            measure gets an unrelated scenario of it, which so tells nothing of its future.
+        There is an entry for each measure that any of the models simulates. A model that lacks the
+        other measure gets an unrelated scenario of it, which so tells nothing of its future.
         """
         by_member = [
             {
@@ -210,18 +194,7 @@ class Blend(JudgedModel):
         return measures
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each increment that all the models fit afresh, from the model of each draw.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). The others are NaN.
-        """
+        """Draw each increment that all the models fit afresh, from the model of each draw."""
         tables = []
         for member in self._members:
             if not isinstance(member.model, Replicates):

@@ -76,16 +76,8 @@ class CSR(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by NUTS, given the logarithms of the cumulative amounts.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of Meyers' ``logelr``, ``alpha``, ``beta``, ``gamma`` and ``sigma``, and of
-            ``factor``, the newest origin's development factors.
+        The posterior holds Meyers' ``logelr``, ``alpha``, ``beta``, ``gamma`` and ``sigma``, and
+        ``factor``, the newest origin's development factors.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         logs = np.log(self._floored(triangle))
@@ -114,18 +106,7 @@ class CSR(JudgedModel):
         return self._with_judgement(given, posterior, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Draw the parameters from Meyers' vague priors.
-
-        Parameters
-        ----------
-        triangle, count, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        dict of numpy.ndarray
-            The parameters by name, each with ``count`` draws along its last axis.
-        """
+        """Draw the parameters from Meyers' vague priors."""
         origins, columns = triangle.cumulative.shape
         raw = {
             "logelr": rng.normal(_LOGELR, _VAGUE, count),
@@ -164,16 +145,7 @@ class CSR(JudgedModel):
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
         """Give the log density of each known cumulative amount.
 
-        Parameters
-        ----------
-        triangle, draws
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Log densities of shape (origin, development, draw). They are NaN for an amount that is
-            not known or was raised to the floor.
+        It is NaN for an amount that was raised to the floor.
         """
         real = self._in_todays_prices(triangle)
         unfloored = self._floored(real) == real.cumulative

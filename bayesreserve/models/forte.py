@@ -122,15 +122,7 @@ class Forte(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by the chosen sampler, given the link ratios.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of ``factor``, ``precision``, ``mean_factor`` and ``factor_precision``.
+        The posterior holds ``factor``, ``precision``, ``mean_factor`` and ``factor_precision``.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         problem = self._problem(triangle)
@@ -186,18 +178,7 @@ class Forte(JudgedModel):
         return step_starts(triangle) * (ratios - 1)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Give the log density of each increment that has a link ratio.
-
-        Parameters
-        ----------
-        triangle, draws
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Log densities of shape (origin, step, draw), with NaN where there is no link ratio.
-        """
+        """Give the log density of each increment that has a link ratio."""
         real = self._in_todays_prices(triangle)
         sigma = self._sigmas(real, draws)
         z = (self._fitted_ratios(real)[..., None] - as_fitted(draws)["factor"]) / sigma

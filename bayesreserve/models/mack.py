@@ -52,15 +52,7 @@ class Mack(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw the factors, independently of each other and from draw to draw.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of ``factor`` by development step, and ``sigma``, which is the same in all.
+        The posterior holds ``factor`` by development step, and ``sigma``, which is the same in all.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         left_out, _ = self._excluded(triangle)

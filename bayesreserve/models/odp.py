@@ -61,16 +61,8 @@ class ODP(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Resample the triangle once for each draw, and fit the chain ladder again.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of ``factor`` by development step, of each origin's resampled ``latest``
-            amount, and of the ``scale``, which is the same in all.
+        The posterior holds ``factor`` by development step, each origin's resampled ``latest``
+        amount, and the ``scale``, which is the same in all.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         fitted = _PoissonFit.of(triangle, self._excluded(triangle)[0], self._no_residual(triangle))

@@ -113,48 +113,17 @@ class Hierarchical(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by NUTS, given the increments and any case reserves.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of the model's parameters, and of ``factor``: each step's expected factor for
-            the origins that have yet to take it, after any selection.
+        The posterior holds the model's parameters, and ``factor``: each step's expected factor for
+        the origins that have yet to take it, after any selection.
         """
         return self._sample_under(CurvePrior(), triangle, sampling, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Draw the parameters from the prior, as for a book of whose development nothing is known.
-
-        Parameters
-        ----------
-        triangle, count, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        dict of numpy.ndarray
-            The parameters by name, each with ``count`` draws along its last axis.
-        """
+        """Draw the parameters from the prior, as for a book whose development is unknown."""
         return inference.prior_draws(self._model_data(triangle), self.systemic, count, rng)
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each fitted increment afresh, from the amounts before it.
-
-        Parameters
-        ----------
-        triangle, draws, rng
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Increments in the triangle's unit, of shape (origin, step, draw). Those that are not
-            fitted are NaN.
-        """
+        """Draw each fitted increment afresh, from the amounts before it."""
         data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         moves = inference.known_law(data, draws, cells).draw(rng)
@@ -163,18 +132,7 @@ class Hierarchical(JudgedModel):
         )
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Give the log density of each fitted increment, or the log of its chance if it is zero.
-
-        Parameters
-        ----------
-        triangle, draws
-            As in the notes of ``Model``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Values of shape (origin, step, draw), with NaN for an increment that is not fitted.
-        """
+        """Give the log density of each fitted increment, or the log of its chance if it is zero."""
         data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         increments = np.diff(data.amounts)

@@ -66,17 +66,9 @@ class PaidIncurred(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by NUTS, given the paid and the incurred claims.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of ``factor``, ``tail`` and ``ultimate``, and of a pattern and a sigma for
-            each measure, such as ``paid_pattern`` and ``paid_sigma``. ``ultimate`` and the sigmas
-            are in units of each origin's volume, which is a rough estimate of its ultimate.
+        The posterior holds ``factor``, ``tail`` and ``ultimate``, and a pattern and a sigma for
+        each measure, such as ``paid_pattern`` and ``paid_sigma``. ``ultimate`` and the sigmas are
+        in units of each origin's volume, which is a rough estimate of its ultimate.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         arrays, columns = self._arrays(triangle), triangle.cumulative.shape[1]

@@ -76,17 +76,9 @@ class PTF(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior of one line by Gibbs sampling.
 
-        Parameters
-        ----------
-        triangle, sampling, rng
-            As in ``Model.sample``.
-
-        Returns
-        -------
-        Posterior
-            The draws of ``level``, ``development_trend``, ``calendar_trend`` and ``sigma``, all on
-            the log scale, among others. ``factor`` holds a new origin's development factors if the
-            latest calendar trend goes on.
+        The posterior holds ``level``, ``development_trend``, ``calendar_trend`` and ``sigma``, all
+        on the log scale, among others. ``factor`` holds a new origin's development factors if the
+        latest calendar trend goes on.
         """
         return sample_composite([self], [triangle], sampling, rng)[0]
 
