@@ -1,8 +1,10 @@
+import ast
 import pkgutil
 import re
 import subprocess
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from pathlib import Path
 
 import pytest
 
@@ -68,6 +70,50 @@ def test_no_folder_is_crowded():
     assert len([*package.glob("[a-z]*.py")]) <= 8
     for folder in {file.parent for file in package.rglob("*.py")}:
         assert len([*folder.glob("*.py")]) <= 16, folder
+
+
+def foreign_private_reads(sources):
+    """Of ``{path: text}``, each private attribute of another object that its package lacks.
+
+    A package is a folder or a module at the top. It has the attributes that its classes declare.
+    """
+    trees = {path: ast.parse(text) for path, text in sources.items()}
+    declared = defaultdict(set)
+    for path, tree in trees.items():
+        for kind in (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)):
+            members = [getattr(node, "target", node) for node in kind.body]
+            members += [name for node in kind.body for name in getattr(node, "targets", ())]
+            declared[path.parts[0]] |= {getattr(x, "name", getattr(x, "id", "")) for x in members}
+            declared[path.parts[0]] |= {
+                node.attr
+                for node in ast.walk(kind)
+                if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+            }
+    return [
+        f"{path.as_posix()}:{node.lineno} {node.attr}"
+        for path, tree in trees.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and re.fullmatch(r"_(?!_|(asdict|replace|fields)$)\w+", node.attr)
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+        and node.attr not in declared[path.parts[0]]
+    ]
+
+
+def test_no_module_reads_a_private_attribute_of_another_package():
+    """Ruff forbids any private read, except in the modules that define public classes."""
+    package = ROOT / "bayesreserve"
+    sources = {x.relative_to(package): x.read_text(encoding="utf-8") for x in package.rglob("*.py")}
+    assert not foreign_private_reads(sources)
+
+
+def test_such_a_read_would_be_found():
+    sources = {
+        Path("runoff/forecast.py"): "class Forecast:\n    _run: int",
+        Path("runoff/summary.py"): "forecast._run",
+        Path("studies/bridge.py"): "forecast._run",
+    }
+    assert foreign_private_reads(sources) == ["studies/bridge.py:1 _run"]
 
 
 def test_no_two_classes_share_a_name():
