@@ -4,14 +4,20 @@ import datetime as dt
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve.errors import InputError, check_between, check_choice, check_type
+from bayesreserve.errors import (
+    InputError,
+    check_between,
+    check_choice,
+    check_keys,
+    check_type,
+)
 from bayesreserve.runtime.arrays import FloatArray
 
 Timing = Literal["middle", "end"]
@@ -90,7 +96,9 @@ class Curve:
         object.__setattr__(self, "rates", tuple(spots.tolist()))
         if currency is not None:
             check_type("curve, currency", currency, str, 'Give its code, such as "EUR".')
-        basic = Curve(**basic) if isinstance(basic, Mapping) else basic
+        if isinstance(basic, Mapping):
+            check_keys("curve, basic", basic, [option.name for option in fields(Curve)])
+            basic = Curve(**{"maturities": (), "rates": (), **basic})
         if basic is not None:
             check_type("curve, basic", basic, Curve, "Make one with br.Curve(...).")
         object.__setattr__(self, "date", None if date is None else _as_date(date))

@@ -9,6 +9,8 @@ import pytest
 import bayesreserve as br
 from bayesreserve.cli import main
 
+pytest.register_assert_rewrite("tests.revisions")
+
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 REFERENCE = tomllib.loads((ROOT / "tests/reference.toml").read_text(encoding="utf-8"))

@@ -15,14 +15,13 @@ from bayesreserve.analysis.refits.past_years import past_years
 from bayesreserve.analysis.refits.tornado import tornado
 from bayesreserve.analysis.report.assumptions import assumptions
 from bayesreserve.analysis.report.contents import document, with_detail
+from bayesreserve.analysis.stages.audit_trail import LACKS_BASIC_CURVE
 from bayesreserve.analysis.stages.options import AnalysisOptions, Reason, revised_options
 from bayesreserve.analysis.stages.running import Results, run_stages
 from bayesreserve.analysis.toml_file import write_toml
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
-from bayesreserve.copulas.resolving import (
-    CopulaLike,
-)
+from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.models.base import Sampling
 from bayesreserve.models.registry import Models
@@ -38,6 +37,11 @@ from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.triangle import Triangle
 
 _REFITS: dict[str, Callable[[Results], Findings]] = {"backtest": past_years, "tornado": tornado}
+_ADJUSTED = (
+    "For Solvency II, margins II and IV are wrong: they are discounted with the volatility "
+    "adjustment, since the saved analysis held no basic curve. Read the curve again, and revise "
+    "the analysis with it."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +85,8 @@ class Analysis(Portfolio, Reported):
         """Reasons not to trust the figures, as sentences. A line that is left out comes first."""
         skipped = self.settings.get("skipped", {}).items()
         left_out = (f"{line} is left out, and the total lacks it: {why}" for line, why in skipped)
-        return (*left_out, *self._saved_warnings, *super().warnings)
+        adjusted = [_ADJUSTED] if self.settings.get(LACKS_BASIC_CURVE) else []
+        return (*left_out, *self._saved_warnings, *adjusted, *super().warnings)
 
     def revise(
         self,
@@ -142,7 +147,8 @@ class Analysis(Portfolio, Reported):
 
         The file names the one that the triangles were read from. If they came from none, or have
         changed since, they are written to a CSV file beside it. A model of your own is refused
-        with an ``InputError``, as is a copula that was fitted beforehand.
+        with an ``InputError``, as is a copula that was fitted beforehand. If an earlier version
+        saved the analysis, a notice says that today's figures may differ.
 
         Parameters
         ----------
@@ -150,7 +156,7 @@ class Analysis(Portfolio, Reported):
             The file to write, such as ``"basis.toml"``. A file that this method wrote is replaced,
             and any other is refused.
         """
-        write_toml(self._results.options, path)
+        write_toml(self._results, path)
 
     def assumptions(self) -> pd.DataFrame:
         """List what the figures rest on, in plain words.

@@ -3,7 +3,7 @@
 import math
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -12,27 +12,35 @@ import tomli_w
 
 from bayesreserve.analysis.stages.audit_trail import copula_settings
 from bayesreserve.analysis.stages.options import AnalysisOptions
+from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.copulas.dependence import Dependence, is_fitted
 from bayesreserve.copulas.options import Copula, given_options
 from bayesreserve.curve import Curve, curve_record
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model
+from bayesreserve.models.fitted_model import is_exact, remarks_of
+from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in
 from bayesreserve.reading.triangles import read_triangles
 from bayesreserve.reporting.results_json import plain_json
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runtime import progress
 from bayesreserve.runtime.files import all_or_none, check_target, expanded, replacing
 from bayesreserve.storage import triangle_csv
-from bayesreserve.triangle import Triangle, gross_or_net, source_of
+from bayesreserve.triangle import Triangle, gross_or_net, has_part_period, source_of
 
 _HEADING = "# An analysis of bayesreserve. To run it: bayesreserve run FILE\n"
 _PACKAGE = Path(__file__).parent.parent
 
 
-def write_toml(options: AnalysisOptions, path: str | os.PathLike[str]) -> None:
+def write_toml(results: Results, path: str | os.PathLike[str]) -> None:
     """With the triangles in a CSV file beside it, unless their own file still gives them."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError('to_toml: expected the name of a file, such as "basis.toml".')
     if Path(path).suffix.lower() != ".toml":
         raise InputError(f"{path}: give a name that ends in .toml.")
+    options = results.options
     document, target = _document(options), expanded(path).resolve()
     with all_or_none():
         check_target(path, _HEADING.encode())
@@ -40,10 +48,27 @@ def write_toml(options: AnalysisOptions, path: str | os.PathLike[str]) -> None:
         text = tomli_w.dumps(_given(plain_json({"triangles": table} | document)))
         with replacing(path, _HEADING.encode()) as temporary:
             temporary.write_bytes(f"{_HEADING}\n{text}".encode())
+    progress.tell(str(path), _differences(results))
+
+
+def _differences(results: Results) -> Iterator[str]:
+    """Where the file cannot give the analysis as it was loaded."""
+    if earlier := [name for name, x in results.forecasts.items() if _is_of_earlier_version(x)]:
+        yield (
+            f"An earlier version saved {listed(earlier)}. This file is run with today's models and "
+            "rules, so its figures may differ."
+        )
+    if absent := results.options.absent:
+        yield f"This file lacks {listed(absent)}, which the analysis left out."
+
+
+def _is_of_earlier_version(forecast: Forecast) -> bool:
+    is_misstated = any(remark.code == "misstated" for remark in remarks_of(forecast.fit))
+    return bool(run_of(forecast).valuation.rules or is_exact(forecast.fit) or is_misstated)
 
 
 def _document(options: AnalysisOptions) -> dict[str, Any]:
-    if own := [f'{n} ("{m.name}")' for n, m in options.models.items() if not is_built_in(m)]:
+    if own := [f"{n} ({listed(x)})" for n, m in options.models.items() if (x := _own_names(m))]:
         raise InputError(
             f"to_toml: the model of {listed(own)} is your own, and a TOML file holds no code. Keep "
             "the analysis with save instead."
@@ -67,6 +92,15 @@ def _document(options: AnalysisOptions) -> dict[str, Any]:
         },
         "reasons": [reason._asdict() for reason in options.reasons] or None,
     }
+
+
+def _own_names(model: Model) -> list[str]:
+    """Those of a user's models. The class tells one that is named as a built-in model is."""
+    if is_built_in(model):
+        return []
+    if members := blended(model):
+        return [name for member, _ in members for name in _own_names(member)]
+    return [f'"{model.name}" of class {type(own_model(model)).__name__}']
 
 
 def _model_table(model: Model) -> dict[str, Any]:
@@ -157,7 +191,9 @@ def _is_read(path: Path, options: Mapping[str, Any], triangles: Mapping[str, Tri
     """Whether the file gives these very triangles, in order, and with no other warning."""
 
     def facts(lines: Mapping[str, Triangle]) -> list[tuple[Any, ...]]:
-        return [(t, t.unit, t.warnings, gross_or_net(t)) for t in lines.values()]
+        return [
+            (t, t.unit, t.warnings, gross_or_net(t), has_part_period(t)) for t in lines.values()
+        ]
 
     try:
         return facts(read_triangles(path, **options)) == facts(triangles)

@@ -155,7 +155,7 @@ class Plan:
         file, layouts = options.pop("file"), options.pop(_AS_GIVEN, None)
         if layouts is None:
             return read_triangles(file, **options)
-        if others := [name for name, value in options.items() if value]:
+        if others := [name for name, value in options.items() if value or value is False]:
             raise InputError(
                 f"{listed(others)}: the triangles are read as [triangles.{_AS_GIVEN}] describes "
                 "them, with no other option. To use the reader, delete that table."

@@ -143,7 +143,7 @@ class Copula:
             object.__setattr__(self, "matrix", SOLVENCY_II)
         tidy = {
             "matrix": _matrix,
-            "statistic": lambda x: pd.DataFrame(x, dtype=float) if isinstance(x, Mapping) else x,
+            "statistic": _statistic,
             "tau_prior": _tau_prior,
             "candidates": _candidates,
             "groups": _groups,
@@ -277,6 +277,17 @@ def _matrix(matrix: Any) -> str | pd.DataFrame:
         check_choice("copula matrix", matrix, [SOLVENCY_II])
         return matrix
     return correlation.checked_matrix(matrix)
+
+
+def _statistic(given: Any) -> Any:
+    """A table in TOML has a list of numbers for each line."""
+    try:
+        return pd.DataFrame(given, dtype=float) if isinstance(given, Mapping) else given
+    except (TypeError, ValueError):
+        raise InputError(
+            "copula statistic: give each line a list of numbers, all of one length. Write nan for "
+            "one that is unknown."
+        ) from None
 
 
 def _tau_prior(prior: Any) -> tuple[float, float] | str:

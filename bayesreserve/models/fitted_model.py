@@ -73,7 +73,7 @@ class FittedModel:
             mended.append(
                 "The first fit failed its diagnostics; a longer, more careful one passed."
             )
-        own = len(self._sampled.notices)
+        own, notices = self._sampled.notices, self.posterior.notices
         return (
             *as_warnings("poor_fit", name, poor),
             *as_warnings("reading", name, triangle.warnings),
@@ -81,8 +81,8 @@ class FittedModel:
             *as_warnings("influence", name, influence_warnings(triangle, self._line.left_out)),
             *self._line.warnings(self.posterior.draws),
             *as_notices("reading", name, triangle.notices),
-            *as_notices("model", name, self.posterior.notices[:own]),
-            *as_notices("judgement", name, self.posterior.notices[own:]),
+            *as_notices("model", name, [text for text in notices if text in own]),
+            *as_notices("judgement", name, [text for text in notices if text not in own]),
             *as_notices("second_fit", name, mended),
         )
 

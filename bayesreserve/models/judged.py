@@ -224,7 +224,9 @@ def line_model(model: Model, triangle: Triangle) -> LineModel:
 
 def takes_judgement(model: Model, option: str) -> bool:
     """Whether this option of judgement has its usual meaning for the model."""
-    return isinstance(model, JudgedModel) and option not in model._redefined
+    if isinstance(model, JudgedModel):
+        return option not in model._redefined
+    return option in JUDGEMENT_KINDS and not hasattr(model, option)
 
 
 def given_judgement(model: object) -> dict[str, Any]:

@@ -166,7 +166,8 @@ class LineModel:
         """
         if not self.options:
             return sampled
-        draws = flattened(sampled.draws)
+        # Sums depend in their last digit on the order in memory, which a file does not keep.
+        draws = {name: np.ascontiguousarray(x) for name, x in flattened(sampled.draws).items()}
         added = {**self.derived(draws)}
         added |= self.variables(draws | added, streams)
         if sets_the_mean(self) and (whole or self.judges_itself):

@@ -7,9 +7,10 @@ from typing import TypeVar
 
 import xarray as xr
 
+from bayesreserve.judgement.inflation import past_inflation_notices
 from bayesreserve.judgement.recentring import SCALE, SHIFT
 from bayesreserve.models.base import Model, Posterior, constants, flattened, with_variables
-from bayesreserve.models.blend import members_of, with_factor
+from bayesreserve.models.blend import member_fits, members_of, with_factor
 from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.judged import given_judgement
 from bayesreserve.runtime.seeds import Stage, stream
@@ -40,10 +41,13 @@ def separated(fit: _Fit, version: int) -> _Fit:
         draws = with_variables(draws, tables, fit.triangle.origins)
     judged = [notice for notice in notices if _OF_JUDGEMENT.match(notice)]
     own = [notice for notice in notices if notice not in judged]
+    # The notice of future inflation told of the past rates too.
+    rates = (given_judgement(member.model).get("inflation") for member in member_fits(fit))
+    restated = dict.fromkeys(text for past in rates for text in past_inflation_notices(past))
     sampled = replace(
         stored,
         draws=_as_sampled(fit.model, fit.triangle, draws),
-        notices=[notice.removesuffix(_GIVEN_TREND) for notice in own],
+        notices=[*(notice.removesuffix(_GIVEN_TREND) for notice in own), *restated],
     )
     changes = rule_notices(fit) if version == 2 else []
     posterior = replace(stored, draws=draws, notices=(*own, *judged, *changes))

@@ -109,12 +109,18 @@ def rule_notices(fit: FittedModel) -> list[str]:
     ]
 
 
+def has_adjusted_curve_alone(settings: Mapping[str, Any]) -> bool:
+    """Whether an analysis has the volatility adjustment, and was saved with no basic curve."""
+    is_adjusted = settings.get("reading", {}).get("curve", {}).get("volatility_adjustment")
+    return bool(is_adjusted) and "default_capital" not in settings
+
+
 def margin_warnings(record: Mapping[str, Any], triangles: Iterable[Triangle]) -> list[str]:
     """For the record of an analysis, the faults of earlier versions in the risk margins."""
     settings, faults = record["settings"], []
     if "default_capital" in settings:  # as from format 3 on
         return []
-    if settings.get("reading", {}).get("curve", {}).get("volatility_adjustment"):
+    if has_adjusted_curve_alone(settings):
         faults.append("they were discounted with the volatility adjustment")
     basis = CapitalBasis(**record["capital"])
     if basis == CapitalBasis() and regime_in_force(triangles) != "solvency_ii":

@@ -27,7 +27,7 @@ def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Group
     attributes = {
         "bayesreserve_format": FORMAT,
         "record": text,
-        "sha256": _digest(text, groups, FORMAT),
+        "sha256": checksum(text, groups, FORMAT),
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     # Beside a Dask client, xarray would ask the cluster to lock a file that is only in memory.
@@ -67,12 +67,13 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
             f"{path}: the file has format {version}, and this bayesreserve reads up to {FORMAT}. "
             "Install a newer one."
         )
-    if attributes.get("sha256") != _digest(str(attributes.get("record")), groups, version):
+    if attributes.get("sha256") != checksum(str(attributes.get("record")), groups, version):
         raise damaged
     return json.loads(attributes["record"]) | {"format": version}, groups
 
 
-def _digest(text: str, groups: Groups, version: int) -> str:
+def checksum(text: str, groups: Groups, version: int) -> str:
+    """Of a text and some arrays, as a file of this format has it."""
     digest = hashlib.sha256(text.encode(errors="replace"))
     for group in sorted(groups):
         names = [*groups[group].data_vars, *(constants(groups[group]) if version > 1 else ())]

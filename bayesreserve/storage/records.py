@@ -17,11 +17,20 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.curve import NO_DISCOUNTING, Curve, curve_record
 from bayesreserve.errors import InputError
+from bayesreserve.judgement.options import OPTIONS
 from bayesreserve.models.base import Model, Posterior, Sampling
 from bayesreserve.models.fitted_model import FittedModel, is_exact, sampled_of
 from bayesreserve.models.hierarchical.model import Hierarchical
+from bayesreserve.models.judged import JudgedModel, takes_judgement
 from bayesreserve.models.own import own_model, with_own_judgement
-from bayesreserve.models.registry import JUDGEMENT, is_built_in, model_from, model_settings
+from bayesreserve.models.registry import (
+    JUDGEMENT,
+    is_built_in,
+    model_from,
+    model_settings,
+    revised_model,
+)
+from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runoff.booking import Booking
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.line_run import LineRun
@@ -117,9 +126,8 @@ def to_fit(
         raise InputError(f'the model "{name}" {problem} the option model.')
     if model is not None and model.name != name:
         raise InputError(f'the fit is of the model "{name}", not of "{model.name}".')
-    if judgement := record["model"].get(JUDGEMENT):
-        model = model and with_own_judgement(own_model(model), judgement)
-    model, draws = model or model_from(record["model"]), groups[f"{prefix}posterior"]
+    model = _judged_as_saved(model, record["model"]) if model else model_from(record["model"])
+    draws = groups[f"{prefix}posterior"]
     if has_shock := "shock" in draws and isinstance(model, Hierarchical):
         model = frozen(model)
     fields = {"_is_interpolated": earlier_fits.is_interpolated(record["triangle"]["notices"])}
@@ -145,6 +153,16 @@ def to_fit(
         _is_exact=record.get("is_exact", version == 1 or has_shock),
     )
     return fit if version > 2 else earlier_fits.separated(fit, version)
+
+
+def _judged_as_saved(model: Model, settings: Record) -> Model:
+    """A revision may have given a user's model judgement that the user's own object lacks."""
+    own = own_model(model)
+    if not isinstance(own, JudgedModel):
+        return with_own_judgement(own, settings.get(JUDGEMENT, {}))
+    given = plain_json(model_settings(own))
+    changed = [name for name in OPTIONS if settings.get(name) != given.get(name)]
+    return revised_model(own, {n: settings.get(n) for n in changed if takes_judgement(own, n)})
 
 
 def to_fits(

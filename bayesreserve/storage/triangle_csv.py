@@ -48,7 +48,13 @@ def read(path: Path, layouts: Mapping[str, Any]) -> dict[str, Triangle]:
     try:
         labels = dict.fromkeys(_KEYS[:2], str)
         options: dict[str, Any] = {"float_precision": "round_trip", "keep_default_na": False}
-        table = pd.read_csv(io.BytesIO(file_content(path)), dtype=labels, na_values=[""], **options)
+        empty = {key: [""] for key in (*_BY_CELL, *BY_ORIGIN)}
+        table = pd.read_csv(
+            io.BytesIO(file_content(path)), dtype=labels, na_values=empty, **options
+        )
+        wanted = dict.fromkeys([*_KEYS, *(x for own in layouts.values() for x in own["amounts"])])
+        if set(table.columns) != set(wanted):
+            raise ValueError(f"its columns are {listed(table.columns, 9)}, not {listed(wanted, 9)}")
         if other := set(table["line"]) - set(map(csv_text, layouts)):
             raise ValueError(f"it has the further line {listed(sorted(other))}")
         return {
@@ -58,8 +64,9 @@ def read(path: Path, layouts: Mapping[str, Any]) -> dict[str, Triangle]:
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError) as error:
+        cause = f"the table lacks the key {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path}: the file does not match [triangles.as_given] ({error}). To read a file that "
+            f"{path}: the file does not match [triangles.as_given] ({cause}). To read a file that "
             "you have changed, delete that table."
         ) from None
 
@@ -75,9 +82,18 @@ def _triangle(
     **plain: Any,
 ) -> Triangle:
     places = {csv_text(origin): place for place, origin in enumerate(plain["origins"])}
+    if other := set(rows["origin"]) - set(places):
+        raise ValueError(f"{name} has the further origin {listed(sorted(other))}")
+    if not rows["development"].isin(range(1, columns + 1)).all():
+        raise ValueError(f"the development of {name} must be a whole number from 1 to {columns}")
+    if rows.duplicated(_KEYS).any():
+        raise ValueError(f"a cell of {name} is given twice")
+    for key in rows.columns.difference(_KEYS):
+        if key not in amounts and rows[key].notna().any():
+            raise ValueError(f"{name} had no {key}")
+        if key in BY_ORIGIN and (rows.groupby("origin")[key].nunique(dropna=False) > 1).any():
+            raise ValueError(f"an origin of {name} has more than one {key}")
     cells = [places[origin] for origin in rows["origin"]], rows["development"].to_numpy() - 1
-    if rows.duplicated(_KEYS).any() or (cells[1] < 0).any():
-        raise ValueError(f"a cell of {name} is given twice, or lies before the first column")
     for key in amounts:
         plain[key] = np.full((len(places), columns) if key in _BY_CELL else len(places), np.nan)
         plain[key][cells if key in _BY_CELL else cells[0]] = rows[key].to_numpy(float)

@@ -28,6 +28,7 @@ from bayesreserve.models.base import Model
 from bayesreserve.models.blend import for_each_model
 from bayesreserve.models.judged import given_judgement, line_model, takes_judgement, with_options
 from bayesreserve.models.line_model import HasLearntPriors
+from bayesreserve.models.registry import revised_model
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.run_off_options import SCENARIOS
 from bayesreserve.runtime import progress
@@ -165,4 +166,4 @@ def _given_tail(model: Model) -> Tail | None:
 
 
 def _with_tail(model: Model, tail: Tail) -> Model:
-    return with_options(model, {"tail": tail} if takes_judgement(model, "tail") else {})
+    return revised_model(model, {"tail": tail}) if takes_judgement(model, "tail") else model

@@ -12,9 +12,10 @@ from bayesreserve import native
 from bayesreserve.analysis.stages.options import AnalysisOptions, Reason
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis, for_lines
+from bayesreserve.copulas.changed_lines import without_lines
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.options import Copula, is_fixed
+from bayesreserve.copulas.options import Copula
 from bayesreserve.curve import Curve, curve_record
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitted_model import FittedModel
@@ -23,7 +24,10 @@ from bayesreserve.models.registry import model_settings
 from bayesreserve.reporting.results_json import dependence_json, plain_json
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runtime.versions import versions
+from bayesreserve.storage.format2 import has_adjusted_curve_alone
 from bayesreserve.triangle import Triangle, fingerprint
+
+LACKS_BASIC_CURVE = "lacks_basic_curve"
 
 
 def audit_settings(
@@ -48,6 +52,8 @@ def audit_settings(
         "native": native.is_on(),
         "default_capital": options.capital is None,
     }
+    if options.curve and options.curve is options.adjusted_curve:
+        settings[LACKS_BASIC_CURVE] = True
     if options.reasons:
         settings["reasons"] = [reason._asdict() for reason in options.reasons]
     return dict(plain_json(settings))
@@ -61,13 +67,16 @@ def options_of(
     copula: Copula | Dependence = dependence or Copula()
     if "source" not in settings["copula"]:  # it was not fitted beforehand
         asked = Copula(**{k: value for k, value in settings["copula"].items() if value is not None})
-        # A fixed copula may have a row for a line that failed, and the dependence has none.
-        copula = dependence if absent and dependence and is_fixed(asked) else asked
+        # A matrix has a row for a line that failed, and the dependence has none.
+        has_lost_row = absent and asked.matrix is not None
+        copula = copula if has_lost_row else without_lines(asked, [*fits, *absent], absent)
+    curve = settings["curve"] and Curve(**settings["curve"])
+    is_adjusted = settings.get(LACKS_BASIC_CURVE) or has_adjusted_curve_alone(settings)
     return AnalysisOptions(
         triangles={name: fit.triangle for name, fit in fits.items()},
         models={name: as_today(fit.model) for name, fit in fits.items()},
         seed=settings["seed"],
-        curve=settings["curve"] and Curve(**settings["curve"]),
+        curve=curve,
         copula=copula,
         scenarios=settings["scenarios"],
         capital=None if settings.get("default_capital", capital == CapitalBasis()) else capital,
@@ -75,8 +84,9 @@ def options_of(
         runoff=RunOff(**settings["runoff"]),
         sampling=Sampling(**settings["sampling"]),
         booked=settings.get("booked") or {},
-        reasons=tuple(Reason(**reason) for reason in settings.get("reasons", ())),
+        reasons=tuple(Reason(**x) for x in settings.get("reasons", ()) if x["line"] not in absent),
         absent=absent,
+        adjusted_curve=curve if is_adjusted else None,
     )
 
 

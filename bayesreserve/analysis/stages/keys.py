@@ -15,11 +15,13 @@ from bayesreserve.analysis.stages.audit_trail import copula_settings, input_dige
 from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.curve import curve_record
 from bayesreserve.models.base import Model
+from bayesreserve.models.fitted_model import FittedModel, sampled_of
 from bayesreserve.models.judged import as_today, without_future
 from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in, model_settings
 from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runtime.versions import versions
+from bayesreserve.storage import netcdf
 from bayesreserve.triangle import Triangle
 
 _THIS_PROCESS = secrets.token_hex()
@@ -56,12 +58,19 @@ class Keys:
     def dependence(self, lines: Iterable[str]) -> str:
         """Of the copula that is fitted to these lines, less the change that they share."""
         fits = [(line, self.fit(line)) for line in lines]
-        return input_digest({}, fits, copula_settings(self.options.joining))
+        copula = self.options.joining
+        # The order of the groups is that of the rows of a matrix.
+        return input_digest({}, fits, copula_settings(copula), list(copula.groups or ()))
 
     def _of_line(self, line: str, *others: Any) -> str:
         options = self.options
         given = options.scenarios, asdict(options.runoff), *others
         return work_digest({line: options.triangles[line]}, options.models, *given)
+
+
+def with_posterior(key: str, fit: FittedModel) -> str:
+    """That of a run-off in the resume folder. A saved fit may not be the one its options give."""
+    return netcdf.checksum(key, {"posterior": sampled_of(fit).draws}, netcdf.FORMAT)
 
 
 def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import fit_lines
 from bayesreserve.analysis.fitting.retry import fit_model
-from bayesreserve.analysis.stages.keys import Keys
+from bayesreserve.analysis.stages.keys import Keys, with_posterior
 from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.fitted_model import under_judgement
@@ -103,7 +103,8 @@ class LineTasks:
                 continue
             runs[name] = run.with_fit(fits[name])  # in place of a worker's copy
             if self.checkpoint:
-                self.checkpoint.save(keys[name], *records.of_run(runs[name]))
+                key = with_posterior(keys[name], fits[name])
+                self.checkpoint.save(key, *records.of_run(runs[name]))
         return {name: runs[name] for name in fits if name in runs}
 
     def _found_fits(self, group: tuple[str, ...]) -> Mapping[str, Fit] | None:
@@ -128,7 +129,7 @@ class LineTasks:
     def _found_run(self, key: str, fit: Fit) -> LineRun | None:
         if key in self.finished.runs:
             return self.finished.runs[key].with_fit(fit)
-        saved = self.checkpoint.load(key) if self.checkpoint else None
+        saved = self.checkpoint.load(with_posterior(key, fit)) if self.checkpoint else None
         return records.to_run(*saved, fit) if saved else None
 
     def _results(

@@ -47,6 +47,8 @@ class AnalysisOptions:
     ----------
     absent
         Lines that an earlier analysis left out and whose triangles are not here, with the reason.
+    adjusted_curve
+        A saved curve that has the volatility adjustment, though its file holds no basic curve.
     """
 
     triangles: Mapping[str, Triangle]
@@ -63,6 +65,7 @@ class AnalysisOptions:
     skip_failed: bool = False
     reasons: tuple[Reason, ...] = ()
     absent: Mapping[str, str] = field(default_factory=dict)
+    adjusted_curve: Curve | None = None
 
     @classmethod
     def of(
@@ -106,10 +109,8 @@ class AnalysisOptions:
         return sampling_by_line(self.sampling, self.scenarios, self.triangles, self.models)
 
 
-_OF_THE_WHOLE = [
-    *(x.name for x in fields(AnalysisOptions) if x.name not in ("models", "reasons", "absent")),
-    "model",
-]
+_NO_ARGUMENTS = ("models", "reasons", "absent", "adjusted_curve")
+_OF_THE_WHOLE = [*(x.name for x in fields(AnalysisOptions) if x.name not in _NO_ARGUMENTS), "model"]
 _OF_A_LINE = ("model", "booked")
 
 
@@ -150,10 +151,11 @@ def _with_arguments(options: AnalysisOptions, changes: Mapping[str, Any]) -> Ana
         models = {n: models.get(n, first) for n in lines if n in models or is_one_model}
         options = replace(options, absent={})
     if "model" in changes:
-        models = models_by_line(changes["model"] or "hierarchical", lines)
+        models = models_by_line(_or_default(changes["model"]), lines)
     elif "triangles" in changes:
         models = models_by_line(models, lines)
-    booked = booked_by_line(changes.get("booked", options.booked or None), lines)
+    booked = {name: amounts for name, amounts in options.booked.items() if name in lines}
+    booked = booked_by_line(changes.get("booked", booked or None), lines)
     defaults = AnalysisOptions(
         triangles=lines, models=models, seed=resolve_seed(changes.get("seed"))
     )
@@ -172,11 +174,22 @@ def _with_line_arguments(
 ) -> AnalysisOptions:
     models, booked = dict(options.models), dict(options.booked)
     if "model" in changes:
-        models[line] = resolve_model(changes["model"] or "hierarchical")
+        models[line] = resolve_model(_or_default(changes["model"]))
     if "booked" in changes:
         booked.pop(line, None)
-        booked |= booked_by_line(changes["booked"], {line: options.triangles[line]})
+        booked |= _booked_for(line, changes["booked"], options.triangles)
     return replace(options, models=models, booked={n: booked[n] for n in models if n in booked})
+
+
+def _or_default(model: Any) -> Any:
+    return "hierarchical" if model is None else model
+
+
+def _booked_for(line: str, given: Any, triangles: Mapping[str, Triangle]) -> dict[str, Booked]:
+    """A mapping is by origin, unless it names the line."""
+    if isinstance(given, Mapping) and line not in given:
+        given = {line: given}
+    return booked_by_line(given, {line: triangles[line]})
 
 
 def _tell_of_lost_judgement(
@@ -202,7 +215,9 @@ def _reasons(
     ]
     for option in changes if text else ():
         is_by_line = option in _OF_A_LINE or option not in _OF_THE_WHOLE
-        lines = list(options.triangles) if line is None and is_by_line else [line]
+        lines = [*options.triangles] if line is None and is_by_line else [line]
+        if option == "booked" and line is None and options.booked:
+            lines = list(options.booked)
         kept += [Reason(name, option, str(text)) for name in lines]
     return tuple(kept)
 

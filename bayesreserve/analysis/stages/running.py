@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesreserve.analysis.aggregate import portfolio_fields
 from bayesreserve.analysis.fitted import Fit
+from bayesreserve.analysis.fitting.joint_fits import fitted_with
 from bayesreserve.analysis.stages.audit_trail import audit_settings
 from bayesreserve.analysis.stages.keys import Keys
 from bayesreserve.analysis.stages.line_tasks import Finished, LineTasks
@@ -17,6 +18,9 @@ from bayesreserve.copulas.changed_lines import without_lines
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.resolving import resolve_dependence, with_shared_correlation
+from bayesreserve.models.base import Model
+from bayesreserve.models.own import own_model
+from bayesreserve.models.registry import blended, is_built_in
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.simulation.kept import keeping
 from bayesreserve.runtime.workers import MANY_SCENARIOS, Workers, open_executor
@@ -72,7 +76,9 @@ def run_stages(
 ) -> Results:
     """Fit, simulate and couple. Whatever ``earlier`` or the checkpoint holds is used again."""
     options.check()
-    finished = _finished(earlier) if earlier else Finished()
+    redefined = _redefined(earlier.options, options) if earlier else set()
+    finished = _finished(earlier, redefined) if earlier else Finished()
+    earlier_copula = None if redefined else earlier
     known = {
         name: Keys(options, ()).failure(name) for name in options.triangles if finished.failures
     }
@@ -83,25 +89,43 @@ def run_stages(
         )
         fits = tasks.fit(name for name in options.triangles if name not in tasks.failed)
         # This may ask for a tau, so it comes before the long part.
-        dependence = _dependence(tasks.keys, fits, earlier)
+        dependence = _dependence(tasks.keys, fits, earlier_copula)
         runs = tasks.simulate(fits)
         if len(runs) < len(fits):
-            dependence = _dependence(tasks.keys, {name: fits[name] for name in runs}, earlier)
+            dependence = _dependence(
+                tasks.keys, {name: fits[name] for name in runs}, earlier_copula
+            )
     same = {run_of(x): x for x in earlier.forecasts.values()} if earlier else {}
     forecasts = {name: same.get(run) or Forecast(run) for name, run in runs.items()}
     return Results(options, forecasts, dependence, tasks.failed, tasks.resumed)
 
 
-def _finished(earlier: Results) -> Finished:
+def _redefined(before: AnalysisOptions, now: AnalysisOptions) -> set[str]:
+    """The lines with another class of a user's. In a notebook it may have the old one's key."""
+
+    def classes(model: Model) -> set[type]:
+        if members := blended(model):
+            return {kind for member, _ in members for kind in classes(member)}
+        return set() if is_built_in(model) else {type(own_model(model))}
+
+    shared = before.models.keys() & now.models.keys()
+    changed = {name for name in shared if classes(now.models[name]) - classes(before.models[name])}
+    return {other for name in changed for other in fitted_with(name, before.models)}
+
+
+def _finished(earlier: Results, redefined: Collection[str]) -> Finished:
     """A run-off under the rules of an earlier format is no part of it, but its posterior is."""
     keys, fits, runs = Keys(earlier.options, earlier.failed), defaultdict[str, Any](dict), {}
     for name, forecast in earlier.forecasts.items():
+        if name in redefined:
+            continue
         fits[keys.fit(name)][name] = forecast.fit
         if (run := run_of(forecast)).valuation.rules is None:
             runs[keys.run(name, is_booked=True)] = run
             if run.model:
                 runs[keys.run(name, is_booked=False)] = run.model
-    return Finished(fits, runs, {keys.failure(name): why for name, why in earlier.failed.items()})
+    failures = {keys.failure(n): why for n, why in earlier.failed.items() if n not in redefined}
+    return Finished(fits, runs, failures)
 
 
 def _dependence(keys: Keys, fits: Mapping[str, Fit], earlier: Results | None) -> Dependence | None:
