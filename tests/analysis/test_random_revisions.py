@@ -128,7 +128,7 @@ def random_revision(kind, basis, rng):
     if kind == "booked":
         return line or "Motor", kind, any_of([9000, 14_000.5, {2019: 3000, 2020: 6500}])
     if kind == "model":
-        return "Home", kind, any_of(["odp", "forte", basis.models["Motor"]])
+        return "Home", kind, any_of(["odp", "forte", "ptf"])
     given = [(name, option) for name, options in basis.judgement.items() for option in options]
     given += [(name, "booked") for name in basis.booked]
     given += [(None, option) for option in ("curve", "capital", "copula") if option in basis.others]
@@ -150,6 +150,8 @@ def check_revisions(models, triangles, kinds, rng, folder, **others):
         print(f"revise({line!r}, {option}={value!r})")
         lines = [line] if line else list(triangles)
         wanted = basis.after(lines, option, value)
+        if option == "model" and value != "odp":  # which is given by its name
+            value = MODELS[value]()
         try:
             fresh = wanted.analyse()
         except br.InputError:
