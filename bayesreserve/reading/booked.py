@@ -16,7 +16,6 @@ from bayesreserve.reading.values.numbers import numbers_and_faults, read_numbers
 
 _WHOLE = ("booked", "booked reserve", "total reserve")
 _AMOUNT = (*_WHOLE, "reserve", "unpaid", "amount")
-_MOST_TITLE_ROWS = 50
 _Entry = tuple[str, str, float, str]  # a line, any origin, the amount and its place
 
 
@@ -72,9 +71,8 @@ def _check_unread(
 
 def _unknown_heading(grid: Grid) -> str:
     """The heading of a lone column beside the origins, if it does not say what the column holds."""
-    for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
-        headings = Headings.of(grid, row)
-        origins = headings.with_role("origin", "time")
+    for headings in Headings.of_top_rows(grid):
+        row, origins = headings.row, headings.with_role("origin", "time")
         others = [text for column, text in headings.texts.items() if column not in origins]
         if origins and len(others) == 1:
             is_unknown = vocabulary.kind_of(others[0]) is None and grid.filled[row + 1 :].any()
@@ -83,9 +81,8 @@ def _unknown_heading(grid: Grid) -> str:
 
 
 def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
-    for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
-        headings = Headings.of(grid, row)
-        origins = headings.with_role("origin") or headings.with_role("time")
+    for headings in Headings.of_top_rows(grid):
+        row, origins = headings.row, headings.with_role("origin") or headings.with_role("time")
         names = headings.with_role("line")
         by_line = {column: line for line in lines for column in headings.named(line)}
         amounts = _amount_columns(headings, by_line) if origins or names else []

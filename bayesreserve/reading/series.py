@@ -15,7 +15,6 @@ from bayesreserve.reading.values.labels import is_origin
 from bayesreserve.reading.values.numbers import is_number, read_numbers
 from bayesreserve.runtime.arrays import IntArray
 
-_MOST_TITLE_ROWS = 50
 _SUMMARY = re.compile(
     r"\b(?:average|avg|mean|median|sd|std|st ?dev|standard deviation|min(?:imum)?|max(?:imum)?|"
     r"moyenne|mittel(?:wert)?|durchschnitt|media|promedio|gemiddelde?)\b"
@@ -25,9 +24,9 @@ _SUMMARY = re.compile(
 def read_series(source: Source, lines: Collection[str]) -> pd.DataFrame:
     """The columns that are headed with the lines' names, indexed by their row in the file."""
     for grid in side_grids(source):
-        for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
-            headings = Headings.of(grid, row)
+        for headings in Headings.of_top_rows(grid):
             if all(headings.named(line) for line in lines):
+                row = headings.row
                 columns = [headings.required("statistic", line)[0] for line in lines]
                 rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, columns].any(axis=1))
                 numbers = read_numbers([grid.at(rows, column) for column in columns], None)

@@ -1,7 +1,7 @@
 """A row of headings, and which of its columns hold which amounts."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,6 +20,7 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 # The claims of the CAS Loss Reserving Database are net of reinsurance, and do not say so.
 _CAS_CLAIMS = re.compile(r"(?:cum ?paid|incur) ?loss\b")
+_MOST_TITLE_ROWS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class Headings:
         """The headings in a row, or in some of its columns."""
         columns = np.flatnonzero(grid.filled[row]).tolist() if columns is None else columns
         return cls(grid, row, {c: text for c in columns if (text := grid.text(row, c))})
+
+    @classmethod
+    def of_top_rows(cls, grid: Grid) -> Iterator[Self]:
+        """Of each row that could head a table, below any titles."""
+        return (cls.of(grid, row) for row in range(min(len(grid.values), _MOST_TITLE_ROWS)))
 
     def with_role(self, *roles: Role) -> list[int]:
         """The columns whose headings have one of these roles."""
