@@ -166,7 +166,7 @@ class Fit(FittedModel, Displayed):
         }
         check_choice("by", by, axes)
         places, labels, name = axes[by]
-        title = f"{triangle.name}: residuals by {by}{' period' * (by == 'calendar')}"
+        title = f"{triangle.name}: residuals by {by}{' period' if by == 'calendar' else ''}"
         return development.residuals(
             pd.Series(values[origins, steps], places), labels, name, title, ax
         )

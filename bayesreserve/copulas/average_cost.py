@@ -42,7 +42,7 @@ def average_costs(triangles: Mapping[str, Triangle], *, detrend: bool) -> Statis
             f"{listed(final)}: each origin has one count, which is taken as final. Give a triangle "
             "of counts if claims are still being reported."
         )
-    source = "the average costs by origin" + ", detrended" * detrend
+    source = "the average costs by origin" + (", detrended" if detrend else "")
     return replace(series, source=source, notices=(*notices, *series.notices))
 
 

@@ -457,7 +457,7 @@ def _sentences(dependence: Dependence) -> str:
         title = FAMILIES[dependence.family].title
         name = f"{title[0].upper()}{title[1:]} copula"
         name += f" of {dependence.degrees:g} degrees of freedom" if dependence.degrees else ""
-    tau = "Kendall's tau" + " between pairs, on average," * (dependence.matrix is not None)
+    tau = "Kendall's tau" + ("" if dependence.matrix is None else " between pairs, on average,")
     if dependence._evidence is None:
         if dependence.matrix is not None:
             return f"{name} with a given matrix. {tau} is {dependence.tau:z.2f}."

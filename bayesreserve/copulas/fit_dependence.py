@@ -81,7 +81,8 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
     problems = dependence.diagnostics.problems if dependence.diagnostics else ()
     warnings = [f"The copula's fit is poor: {problem}." for problem in problems]
     if dependence.effective_points < _FEW_POINTS:
-        worth = f", worth {dependence.effective_points:.0f} independent ones" * (ranks.share < 0.95)
+        points = dependence.effective_points
+        worth = f", worth {points:.0f} independent ones" if ranks.share < 0.95 else ""
         warnings.append(
             f"The copula rests on {dependence.points} points{worth}: too few to tell the families "
             "apart or to estimate tau. See what the choice costs with a sensitivity study."

@@ -94,7 +94,7 @@ def given_series(frame: pd.DataFrame, *, detrend: bool) -> Statistic:
         )
     for name in series.columns[series.nunique() == 1]:
         raise InputError(f'statistic, column "{name}": it never varies, so it has no ranks.')
-    source = "the given series" + ", detrended" * detrend
+    source = "the given series" + (", detrended" if detrend else "")
     return Statistic(series, source, 1 - detrend / len(series), tuple(notices), tuple(warnings))
 
 

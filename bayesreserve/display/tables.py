@@ -115,7 +115,10 @@ def wrapped(paragraph: str) -> str:
     """A paragraph broken into lines; a line that starts with a dash is an item of a list."""
     return "\n".join(
         textwrap.fill(
-            line, _WIDTH, subsequent_indent="  " * line.startswith("- "), break_on_hyphens=False
+            line,
+            _WIDTH,
+            subsequent_indent="  " if line.startswith("- ") else "",
+            break_on_hyphens=False,
         )
         for line in paragraph.splitlines()
     )

@@ -97,7 +97,7 @@ def loss_ratio_errors(
 def loss_ratio_notice(loss_ratio: LossRatio, triangle: Triangle) -> str:
     """The assumption in a sentence."""
     weighted = int(np.count_nonzero(prior_ultimates(loss_ratio, triangle)[0]))
-    origins = f"{weighted} origin{'s' * (weighted != 1)}"
+    origins = f"{weighted} origin{'' if weighted == 1 else 's'}"
     return f"A prior loss ratio has a weight of {loss_ratio.weight:.0%} on {origins}."
 
 

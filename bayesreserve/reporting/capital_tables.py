@@ -69,9 +69,9 @@ def variant_of_method_ii(basis: CapitalBasis) -> str:
     """How the charge departs from one on each year's simulated SCR in full, to end a phrase."""
     proportional = basis.future_capital == "proportional"
     return (
-        f" tapered by {basis.taper:g}" * (basis.taper < 1)
-        + " from year 2" * (not basis.charge_first_year)
-        + " (with the SCR in proportion to the best estimate)" * proportional
+        (f" tapered by {basis.taper:g}" if basis.taper < 1 else "")
+        + ("" if basis.charge_first_year else " from year 2")
+        + (" (with the SCR in proportion to the best estimate)" if proportional else "")
     )
 
 

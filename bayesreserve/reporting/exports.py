@@ -78,4 +78,4 @@ def as_csv(frame: pd.DataFrame, text: Iterable[str], digits: str | None = "%.15g
 
 def csv_text(value: object) -> str:
     """With an apostrophe before any text that a spreadsheet would run as a formula."""
-    return "'" * str(value).startswith(tuple("=+-@\t\r")) + printable(str(value))
+    return ("'" if str(value).startswith(tuple("=+-@\t\r")) else "") + printable(str(value))

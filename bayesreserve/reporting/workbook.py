@@ -133,7 +133,7 @@ def _put(sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
     elif value is not None:
         words = printable(str(value))
         # XlsxWriter takes a string of this form for rich text in XML, and writes it unescaped.
-        sheet.write_string(row, column, words + " " * words.endswith("</r>"), style)
+        sheet.write_string(row, column, f"{words} " if words.endswith("</r>") else words, style)
 
 
 def _number_format(spec: str) -> str:
@@ -142,4 +142,4 @@ def _number_format(spec: str) -> str:
         return "General"
     thousands, decimals, kind = match.groups()
     fraction = f".{'0' * int(decimals)}" if int(decimals or 0) else ""
-    return "#,##" * bool(thousands) + f"0{fraction}" + "%" * (kind == "%")
+    return ("#,##0" if thousands else "0") + fraction + ("%" if kind == "%" else "")

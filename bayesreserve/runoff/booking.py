@@ -132,4 +132,4 @@ class Booking:
 
     def _of(self, triangle: Triangle, chosen: BoolArray) -> str:
         by_origin = isinstance(self.amounts, Mapping)
-        return f" for origin {listed(np.array(triangle.origins)[chosen])}" * by_origin
+        return f" for origin {listed(np.array(triangle.origins)[chosen])}" if by_origin else ""

@@ -51,8 +51,8 @@ class TwoDates:
         if dates.months < 1 or not np.isin(new.starts, old.starts).any():
             raise InputError(
                 f"{new.name}: the new triangle ends {dates.months} months after the old one"
-                f"{', and has none of its origins' * (dates.months > 0)}. Give the earlier "
-                "analysis first, with origins that are labelled alike."
+                f"{', and has none of its origins' if dates.months > 0 else ''}. Give the "
+                "earlier analysis first, with origins that are labelled alike."
             )
         return dates
 

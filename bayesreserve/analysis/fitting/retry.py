@@ -54,7 +54,8 @@ def fit_with(
         line_model(model, triangle).check()
 
     def attempt(settings: Sampling, *, retried: bool) -> list[Fit]:
-        names, again = listed([t.name for t in triangles]), " again, with more care" * retried
+        names = listed([t.name for t in triangles])
+        again = " again, with more care" if retried else ""
         progress.report(f"{names}: fitting {models[0].name}{again}")
         fits = []
         for model, triangle, sampled in zip(

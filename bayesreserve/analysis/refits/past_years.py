@@ -50,7 +50,7 @@ def past_years(results: Results) -> Findings:
             records |= {(name, years): by_line[name] for name in group}
     rows = []
     for (name, years), record in sorted(records.items(), key=lambda x: list(fits).index(x[0][0])):
-        trial = f"{name}, {years} year{'s' * (years > 1)} ago"
+        trial = f"{name}, {years} year{'s' if years > 1 else ''} ago"
         if reason := record.get("error") or record.get("refit_error"):
             notices.append(f"{trial}: {reason.removeprefix(f'{name}: ')}")
         if faults := record.get("faults"):

@@ -72,7 +72,7 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
     if total.scr < (1 - _ALIKE) * low and analysis.one_year_variance()["systemic"].iloc[-1] == 0:
         own += " It shows no systemic risk, so the SCR may well be understated."
     if scr > 0:
-        joined = ", after diversification" * (analysis.dependence is not None)
+        joined = ", after diversification" if analysis.dependence is not None else ""
         return (
             f"The SCR is {_times(total.scr / scr)} the standard formula's. The formula takes "
             "three times a prescribed standard deviation, here "

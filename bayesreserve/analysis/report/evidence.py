@@ -87,7 +87,7 @@ def _past_years(analysis: Portfolio, refits: Refits) -> list[Part]:
     words += " So few points can show a gross fault, but cannot confirm a level of one year in 200."
     if any(has_judgement(fit.model) for fit in fits_of(analysis).values()):
         words += " Judgement that was formed with these years in view flatters the result."
-    labels = [f"{line}, {years} year{'s' * (years > 1)} ago" for line, years in table.index]
+    labels = [f"{line}, {years} year{'s' if years > 1 else ''} ago" for line, years in table.index]
     shown = table.rename(columns=_HEADINGS).set_axis(pd.Index(labels, name="valued"))
     title = "The next diagonal's claims, and the loss after re-reserving, undiscounted and unbooked"
     formats = dict.fromkeys(["percentile", "its percentile"], ".1f")

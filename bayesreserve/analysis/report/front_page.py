@@ -85,7 +85,7 @@ def _headlines(analysis: Portfolio) -> list[Headline]:
     )
     estimate = (
         "The expected present value of future claim payments"
-        + ", as booked" * (analysis.booked is not None)
+        + (", as booked" if analysis.booked is not None else "")
         if terms == ReserveHeadings()
         else "Without paid amounts, case reserves are left out"
     )

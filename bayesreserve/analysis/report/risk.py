@@ -104,7 +104,8 @@ def _adverse_year(analysis: Portfolio, name: str) -> list[Part]:
         f"most.{ratios if np.isfinite(worst['link_ratio']) else ''}"
     )
     title = f"{name}: the mean of the scenarios around its SCR, valued today"
-    title += "; link ratios are before booking" * bool(run_of(analysis.forecasts[name]).booking)
+    if run_of(analysis.forecasts[name]).booking:
+        title += "; link ratios are before booking"
     formats = dict.fromkeys(["link ratio expected", "link ratio"], ".3f")
     return [
         story,

@@ -70,7 +70,7 @@ def waterfall(
     ax.vlines(ends, np.arange(len(ends)) - 0.35, np.arange(len(ends)) + 1.35, color=INK, lw=0.6)
     spec = amount_format(steps)
     for row, (start, step) in enumerate(zip(starts, steps, strict=True)):
-        words = format(step, "+" * (0 < row < len(ends)) + spec)
+        words = format(step, f"+{spec}" if 0 < row < len(ends) else spec)
         ax.annotate(
             words,
             (max(start, start + step), row),

@@ -75,7 +75,7 @@ def text(words: object, most: int = 26) -> str:
     if len(plain) > most:
         plain = f"{plain[: most * 3 // 5]}…{plain[-(most * 2 // 5 - 1) :]}"
     # A leading underscore would hide a label from the legend.
-    return "\N{ZERO WIDTH SPACE}" * plain.startswith("_") + plain.replace("$", r"\$")
+    return ("\N{ZERO WIDTH SPACE}" if plain.startswith("_") else "") + plain.replace("$", r"\$")
 
 
 def in_unit(what: str, unit: str | None) -> str:

@@ -212,7 +212,7 @@ def form_of(triangle: Triangle, known: FloatArray) -> tuple[Form, list[str]]:
             "The incurred amounts rise as paid ones do, and take the priors of those."
         ]
     if falls > max(rises / 2, 4) and (by_step < 0).sum() > 1:  # salvage can make columns fall
-        unused = ", and the incurred ones are not used" * (triangle.incurred is not None)
+        unused = ", and the incurred ones are not used" if triangle.incurred is not None else ""
         notice = f"The paid amounts often fall, so they take the priors of incurred claims{unused}."
         return "falling", [notice]
     if triangle.incurred is None:

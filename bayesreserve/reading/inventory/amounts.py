@@ -117,7 +117,8 @@ def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: b
         return
     is_in_per_cent |= _typical_ratio(entry.pieces) > _LARGEST_FRACTION
     notice = (
-        f"The amounts are the loss ratios{', in per cent,' * is_in_per_cent} times the premium."
+        f"The amounts are the loss ratios{', in per cent,' if is_in_per_cent else ''} times the "
+        "premium."
     )
     entry.pieces = [
         _scaled(entry, piece, nearest[0], 100 if is_in_per_cent else 1).with_notices(notice)
