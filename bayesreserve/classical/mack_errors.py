@@ -132,8 +132,7 @@ def column_sums(
             raise InputError(
                 f"{triangle.name}, development {step}: the chain ladder has no factor, as the "
                 f"amounts it would divide by are {'left out, ' if np.any(left_out) else ''}"
-                "unknown or "
-                f"add up to zero or less. {advice}"
+                f"unknown or add up to zero or less. {advice}"
             )
     return volumes, np.where(paired, after, 0.0).sum(axis=0)
 

@@ -18,6 +18,7 @@ _MOST_PROCESSES = 60  # that Windows can wait for
 _WORTH_STARTING = 20.0  # seconds of work; a process takes a few over its imports
 # Beyond this a line's blocks keep the cores busy, and processes would only multiply the memory.
 MANY_SCENARIOS = 250_000
+_FEW_LINES = 8
 
 
 class LocalProcesses(Executor):
@@ -69,10 +70,10 @@ def is_default_executor(executor: Executor) -> bool:
     return isinstance(executor, LocalProcesses) and not executor.asked
 
 
-def for_scenarios(executor: Executor, scenarios: int) -> Executor:
-    """Where to simulate lines of so many scenarios."""
-    stays_here = is_default_executor(executor) and scenarios > MANY_SCENARIOS
-    return LocalProcesses(1) if stays_here else executor
+def for_scenarios(executor: Executor, scenarios: int, lines: int) -> Executor:
+    """Where to simulate so many lines. A worker would keep no cells for revisions."""
+    stays_here = scenarios > MANY_SCENARIOS or lines <= _FEW_LINES
+    return LocalProcesses(1) if stays_here and is_default_executor(executor) else executor
 
 
 def is_cut_off(executor: Executor) -> bool:

@@ -96,7 +96,7 @@ class LineTasks:
                 else self._found_run(self.keys.run(name, is_booked=False), fit)
             )
             tasks[(name,)] = partial(_run, valuation, model, booked, saves=bool(self.checkpoint))
-        executor = for_scenarios(self.executor, options.scenarios)
+        executor = for_scenarios(self.executor, options.scenarios, len(fits))
         for (name,), run in self._results(tasks, executor, "Simulating"):
             if isinstance(run, Exception):
                 self._leave_out(name, run)
