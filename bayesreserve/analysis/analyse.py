@@ -306,6 +306,7 @@ class Analysis(Portfolio, Reported):
             tables = {(k, line): self._by_origin(k, line) for line in self.lines for k in BY_ORIGIN}
             record, groups = records.of_analysis(self, self._total, margins, self.settings, tables)
         record["refits"] = {kind: findings.record() for kind, findings in by_kind.items()}
+        record["borrows_segments"] = self._results.options.borrows_segments
         netcdf.write(path, record, groups)
 
     def _document(self, *, refits: bool = True, detail: bool = True) -> Document:

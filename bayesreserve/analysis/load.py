@@ -101,7 +101,5 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         _saved_warnings=tuple(margin_warnings(record, (fit.triangle for fit in fits.values()))),
         fits=dict(fits),
         settings=record["settings"],
-        _results=Results(
-            options_of(record["settings"], fits, dependence), forecasts, dependence, {}
-        ),
+        _results=Results(options_of(record, fits, dependence), forecasts, dependence, {}),
     )

@@ -19,12 +19,11 @@ from bayesreserve.copulas.options import Copula, given_options
 from bayesreserve.curve import Curve, curve_record
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model
-from bayesreserve.models.fitted_model import is_exact, remarks_of
+from bayesreserve.models.fitted_model import is_earlier
 from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in
 from bayesreserve.reading.triangles import read_triangles
 from bayesreserve.reporting.results_json import plain_json
-from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.files import all_or_none, check_target, expanded, replacing
 from bayesreserve.storage import triangle_csv
@@ -53,18 +52,13 @@ def write_toml(results: Results, path: str | os.PathLike[str]) -> None:
 
 def _differences(results: Results) -> Iterator[str]:
     """Where the file cannot give the analysis as it was loaded."""
-    if earlier := [name for name, x in results.forecasts.items() if _is_of_earlier_version(x)]:
+    if earlier := [name for name, x in results.forecasts.items() if is_earlier(x.fit)]:
         yield (
-            f"An earlier version saved {listed(earlier)}. This file is run with today's models and "
-            "rules, so its figures may differ."
+            f"An earlier version fitted {listed(earlier)}. This file is run with today's models "
+            "and rules, so its figures may differ."
         )
     if absent := results.options.absent:
         yield f"This file lacks {listed(absent)}, which the analysis left out."
-
-
-def _is_of_earlier_version(forecast: Forecast) -> bool:
-    is_misstated = any(remark.code == "misstated" for remark in remarks_of(forecast.fit))
-    return bool(run_of(forecast).valuation.rules or is_exact(forecast.fit) or is_misstated)
 
 
 def _document(options: AnalysisOptions) -> dict[str, Any]:

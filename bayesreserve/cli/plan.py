@@ -142,6 +142,9 @@ class Plan:
         sections = {**self.sections, section: options | given}
         if section == "margins" and "segments" in given:  # the copula then takes these too
             sections["copula"] = {k: v for k, v in sections["copula"].items() if k != "segments"}
+        if given and isinstance(reasons := sections[""].get("reasons"), list):
+            kept = [x for x in reasons if not _is_overridden(x, section, given, options)]
+            sections[""] = sections[""] | {"reasons": kept}
         return replace(self, sections=sections)
 
     def inventory(self) -> Inventory:
@@ -299,6 +302,16 @@ class Plan:
             for name, kind in _OPTIONS.items()
         }
         return options if self.sections["capital"] else options | {"capital": None}
+
+
+def _is_overridden(reason: Any, section: str, given: TomlTable, kept: TomlTable) -> bool:
+    """Whether flags replace the option that a reason explains. ``kept`` is left of the section."""
+    option = reason.get("option") if isinstance(reason, dict) else None
+    if section != "model":
+        return option in ((section,) if section else tuple(given))
+    if "name" in given and not kept:  # another model, without the old one's options
+        return option not in (*_TABLES, *_PLAIN_KEYS) or option == "model"
+    return option in tuple(given) and option not in line_tables(kept).get(reason.get("line"), ())
 
 
 def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, TomlTable, str]]:

@@ -44,6 +44,7 @@ class FittedModel:
     seed: int
     _sampled: Posterior  # the model's own, which no judgement on the future bears on
     _is_exact: bool = False  # only `load` sets it, to simulate as the version that saved it did
+    _is_earlier: bool = False  # the same, for a posterior that an earlier version sampled
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -131,6 +132,11 @@ def sampled_of(fit: FittedModel) -> Posterior:
 def remarks_of(fit: FittedModel) -> tuple[Notice, ...]:
     """Its warnings and notices."""
     return fit._remarks
+
+
+def is_earlier(fit: FittedModel) -> bool:
+    """Whether an earlier version sampled its posterior."""
+    return fit._is_earlier
 
 
 def is_exact(fit: FittedModel) -> bool:

@@ -19,7 +19,7 @@ from bayesreserve.curve import NO_DISCOUNTING, Curve, curve_record
 from bayesreserve.errors import InputError
 from bayesreserve.judgement.options import OPTIONS
 from bayesreserve.models.base import Model, Posterior, Sampling
-from bayesreserve.models.fitted_model import FittedModel, is_exact, sampled_of
+from bayesreserve.models.fitted_model import FittedModel, is_earlier, is_exact, sampled_of
 from bayesreserve.models.hierarchical.model import Hierarchical
 from bayesreserve.models.judged import JudgedModel, takes_judgement
 from bayesreserve.models.own import own_model, with_own_judgement
@@ -83,6 +83,7 @@ def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
         "own_notices": sampled.notices,
         "judged": [name for name in judged.variables if name not in sampled.draws.variables],
         "is_exact": is_exact(fit),
+        "is_earlier": is_earlier(fit),
         "notices": fit.posterior.notices,
         "joint": fit.posterior.joint,
         "diagnostics": asdict(fit.diagnostics),
@@ -151,6 +152,7 @@ def to_fit(
         seed=record["seed"],
         _sampled=replace(posterior, draws=own, notices=tuple(record.get("own_notices", ()))),
         _is_exact=record.get("is_exact", version == 1 or has_shock),
+        _is_earlier=record.get("is_earlier", version < FORMAT),
     )
     return fit if version > 2 else earlier_fits.separated(fit, version)
 

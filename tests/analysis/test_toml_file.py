@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
+from bayesreserve.cli.flags import plan_of
 from bayesreserve.cli.plan import Plan
 from bayesreserve.models import CSR, PTF, Blend, Forte, FortePriors, Inflation, Mack
 from bayesreserve.triangle import gross_or_net, has_part_period
@@ -355,6 +356,22 @@ def test_a_mistake_in_a_table_that_it_writes_is_one_message(
     status, _, error = command("run", edited(described, tmp_path, "basis.toml", edit))
     assert status == 2
     assert words in error
+
+
+@pytest.mark.parametrize(
+    ("flags", "left"),
+    [
+        ({"workers": 1}, ["tail", "curve", "scenarios"]),
+        ({"rate": "0.01"}, ["tail", "scenarios"]),
+        ({"scenarios": 150}, ["tail", "curve"]),
+        ({"model": "odp"}, ["curve", "scenarios"]),
+    ],
+)
+def test_a_flag_takes_away_the_reason_for_the_option_that_it_replaces(flags, left, tmp_path):
+    options = {"tail": 1.02, "curve": br.Curve.flat(0.03), "scenarios": 100}
+    revise(small_analysis(MOTOR), **options, reason="Why").to_toml(tmp_path / "basis.toml")
+    plan = plan_of(tmp_path / "basis.toml", flags)
+    assert [x["option"] for x in plan.run(plan.triangles()).settings["reasons"]] == left
 
 
 def test_a_flag_of_the_reader_is_not_ignored(described, command):

@@ -1,8 +1,9 @@
 """A revision of a saved analysis keeps its posterior, and follows today's rules."""
 
+import re
 import shutil
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.models import Blend, Hierarchical, Inflation, Selected, Tail
+from bayesreserve.models.fitted_model import is_earlier
 from bayesreserve.storage import netcdf
 from tests.conftest import BOX
 from tests.released import cases
@@ -88,6 +90,20 @@ def test_a_loaded_analysis_writes_the_toml_file_of_its_figures(saved_today, tmp_
     assert_same(run_toml(tmp_path / "basis.toml"), analysis)
 
 
+@pytest.mark.parametrize("option", ["margins", "copula"])
+def test_segments_stay_with_the_option_that_gave_them(option, tmp_path):
+    def given(*numbers):
+        kind = br.MarginBasis if option == "margins" else partial(br.Copula, "solvency_ii")
+        return {
+            "copula": "solvency_ii",
+            option: kind(segments=dict(zip(book(), numbers, strict=True))),
+        }
+
+    small_analysis(**given(1, 2)).save(tmp_path / "saved.nc", refits=False)
+    revised = revise(br.load(tmp_path / "saved.nc"), **{option: given(1, 4)[option]})
+    assert_same(revised, small_analysis(**given(1, 4)))
+
+
 def test_a_loaded_analysis_still_names_the_line_that_it_left_out(tmp_path, capsys):
     lines = book() | {"Thin": book("Thin", origins=2, columns=2)["Thin"]}
     analysis = revise(small_analysis(lines, skip_failed=True), tail=1.05, reason="Benchmark")
@@ -111,7 +127,7 @@ def test_a_released_analysis_keeps_its_posterior_and_says_if_todays_differs(open
     assert not [warning for warning in revised.warnings if "saved these figures" in warning]
     for line, fit in revised.fits.items():
         before, draws = saved.fits[line].posterior.draws, fit.posterior.draws
-        own = [name for name in draws if not name.endswith(("factor", "tail"))]
+        own = [name for name in before if not re.search("factor|tail|selection", name)]
         assert draws[own].reset_coords(drop=True).equals(before[own].reset_coords(drop=True))
         assert not [name for name in draws.variables if "selection" in name or "tail_" in name]
         is_old = name.startswith("format-1") and fit.model.name == "hierarchical"
@@ -165,6 +181,7 @@ def test_a_revised_released_analysis_can_be_saved_and_revised_again(opened, arch
     revised.save(tmp_path / "revised.nc", refits=False)
     loaded = br.load(tmp_path / "revised.nc")
     assert_same(loaded, revised)
+    assert all(map(is_earlier, loaded.fits.values()))
     assert_same(revise(loaded, inflation=0.02), revise(revised, inflation=0.02))
 
 
@@ -197,7 +214,7 @@ def test_the_toml_file_of_a_released_analysis_says_that_it_fits_again(
     opened, archive, tmp_path, capsys
 ):
     saved = opened(f"{archive}/analyses/box")
-    for analysis in [saved, revise(saved, capital="swiss")] if archive == "format-1" else [saved]:
+    for analysis in (saved, revise(saved, capital="swiss")):
         analysis.to_toml(tmp_path / "basis.toml")
         assert "its figures may differ" in capsys.readouterr().err
     fits = run_toml(tmp_path / "basis.toml").fits

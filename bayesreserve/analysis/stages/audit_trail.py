@@ -60,9 +60,12 @@ def audit_settings(
 
 
 def options_of(
-    settings: Mapping[str, Any], fits: Mapping[str, FittedModel], dependence: Dependence | None
+    record: Mapping[str, Any], fits: Mapping[str, FittedModel], dependence: Dependence | None
 ) -> AnalysisOptions:
-    """The inverse of ``audit_settings``, for a saved analysis."""
+    """The inverse of ``audit_settings``, from the record of a saved analysis."""
+    settings = dict(record["settings"])
+    if borrower := record.get("borrows_segments"):
+        settings[borrower] = settings[borrower] | {"segments": None}
     capital, absent = CapitalBasis(**settings["capital"]), settings.get("skipped", {})
     copula: Copula | Dependence = dependence or Copula()
     if "source" not in settings["copula"]:  # it was not fitted beforehand

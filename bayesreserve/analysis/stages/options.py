@@ -103,6 +103,13 @@ class AnalysisOptions:
             return self.copula
         return with_segments(self.copula, self.margin_basis.segments)
 
+    @property
+    def borrows_segments(self) -> str | None:
+        """Which of the copula and the margins takes the other's segments, if either does."""
+        if self.margin_basis.segments and not self.margins.segments:
+            return "margins"
+        return "copula" if self.margins.segments and self.joining is not self.copula else None
+
     @cached_property
     def samplings(self) -> dict[str, Sampling]:
         """Each line's own."""
