@@ -245,9 +245,8 @@ def test_the_best_estimate_and_the_scr_do_not_train_the_later_years(monkeypatch)
     assert trained.count("every year") == 2
 
 
-@pytest.mark.parametrize(
-    "runoff", ["actuary_in_the_box", pytest.param("least_squares", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("runoff", ["actuary_in_the_box", "least_squares"])
 def test_figures_are_the_same_whether_cells_are_kept_or_replayed(runoff, monkeypatch):
     def revised():
         models = {"Motor": Hierarchical(), "Home": Mack()}

@@ -107,6 +107,7 @@ def test_triangles_from_no_file_are_written_beside_it_and_come_back_whole(kind, 
             assert fact(found[name]) == fact(fit.triangle)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_results(command, tmp_path):
     analysis = revise(plain(), "Motor", tail=1.03, booked=12_000, reason="Benchmark")
     analysis.to_toml(tmp_path / "basis.toml")

@@ -133,6 +133,7 @@ def test_a_class_that_is_defined_anew_is_fitted_again():
     assert_reserve(revised, MOTOR.latest @ (to_ultimate(1 + GROWTH / 2) - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [Steady(), Subclass(), Blend({Steady(): 0.5, "mack": 0.5})], ids=repr
 )

@@ -71,6 +71,7 @@ def test_capital_rises_with_tau_and_with_the_upper_tail(lines):
     ).all()
 
 
+@pytest.mark.slow
 def test_level_cost_and_curve_give_what_an_analysis_on_that_basis_gives():
     own = {"scenarios": 100_000, "copula": analysis().dependence}
     for name, options in {
