@@ -1,6 +1,5 @@
 """Large arrays wait in temporary files, so that memory holds only those in use."""
 
-import math
 import os
 import tempfile
 import threading
@@ -70,9 +69,12 @@ class ArrayFile:
             _write(self._file, array)
 
         def read() -> FloatArray:
+            copy = np.empty(shape, kind)
             with self._lock:
                 self._file.seek(start)
-                return np.fromfile(self._file, kind, math.prod(shape)).reshape(shape)
+                if self._file.readinto(copy.data) != copy.nbytes:
+                    raise OSError("a temporary file has been cut short")
+            return copy
 
         return read
 
