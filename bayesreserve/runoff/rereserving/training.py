@@ -42,13 +42,17 @@ class TrainingSizes(NamedTuple):
         count = max(min(reported, affordable, _MOST_SCENARIOS), _LEAST_SCENARIOS)
         if not (scenarios.can_aim and years[0].sees_each_cell):
             first = max(count, 2 * min(reported, _MOST_SCENARIOS))
-            return cls(first, _tapered(count, scenarios, years), has_adverse=False)
+            return cls(
+                first, _tapered(count, _LEAST_SCENARIOS, scenarios, years), has_adverse=False
+            )
         share = max(len(years[0].news(scenarios.pilot)) / _FULL_NEWS, _LEAST_SHARE)
         count = min(int(share * max(reported, _LEAST_REPORTED)), count) // BATCHES * BATCHES
-        return cls(count, _tapered(count, scenarios, years), has_adverse=True)
+        return cls(count, _tapered(count, _LEAST_LATER, scenarios, years), has_adverse=True)
 
 
-def _tapered(count: int, scenarios: Scenarios, years: Sequence[FutureYear]) -> list[int]:
+def _tapered(
+    count: int, least: int, scenarios: Scenarios, years: Sequence[FutureYear]
+) -> list[int]:
     """A regression's error goes with the spread of what remains, so later years need fewer."""
     if is_exact(scenarios.fitted):
         return [count] * (len(years) - 1)
@@ -57,7 +61,7 @@ def _tapered(count: int, scenarios: Scenarios, years: Sequence[FutureYear]) -> l
     spreads = np.abs(remaining - np.median(remaining, axis=1, keepdims=True)).mean(axis=1)[2:]
     shares = np.minimum.accumulate(spreads / (spreads.max(initial=0) or 1)) ** 2
     # In whole thousands, so that the rounding of the amounts does not change them.
-    return [min(max(int(round(share * count, -3)), _LEAST_LATER), count) for share in shares]
+    return [min(max(int(round(share * count, -3)), least), count) for share in shares]
 
 
 class FirstYearTraining(NamedTuple):
