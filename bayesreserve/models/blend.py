@@ -22,7 +22,7 @@ from bayesreserve.models.base import (
     Sampling,
     checked_posterior,
 )
-from bayesreserve.models.fitted_model import FittedModel, sampled_of
+from bayesreserve.models.fitted_model import FittedModel, sampled_of, with_posteriors
 from bayesreserve.models.judged import (
     NO_JUDGEMENT,
     JudgedModel,
@@ -350,5 +350,5 @@ def member_fits(fit: FittedModel) -> list[FittedModel]:
         judged, sampled = (
             Posterior(member.posterior(x.draws)) for x in (fit.posterior, sampled_of(fit))
         )
-        fits += member_fits(replace(fit, model=member.model, posterior=judged, _sampled=sampled))
+        fits += member_fits(with_posteriors(replace(fit, model=member.model), judged, sampled))
     return fits or [fit]

@@ -42,7 +42,7 @@ class FittedModel:
     sampling: Sampling
     retried: bool
     seed: int
-    _sampled: Posterior  # the model's own, which no judgement on the future bears on
+    _origin: tuple[Posterior, Posterior] | None = None  # as judged, and as sampled
     _is_exact: bool = False  # only `load` sets it, to simulate as the version that saved it did
     _is_earlier: bool = False  # the same, for a posterior that an earlier version sampled
 
@@ -55,6 +55,12 @@ class FittedModel:
     def notices(self) -> tuple[str, ...]:
         """What the reader and the model assumed or left out."""
         return texts_of(self._remarks, "notice")
+
+    @property
+    def _sampled(self) -> Posterior:
+        """The model's own posterior. One that a caller has put in stands for itself."""
+        judged, sampled = self._origin or (None, self.posterior)
+        return sampled if judged is self.posterior else self.posterior
 
     @cached_property
     def _line(self) -> LineModel:
@@ -99,7 +105,7 @@ def under_judgement(fit: _Fit, model: Model) -> _Fit:
     posterior = line.judged(sampled, partial(stream, fit.seed, Stage.JUDGEMENT, fit.triangle.name))
     if further := line.notices(posterior.draws):
         posterior = replace(posterior, notices=[*posterior.notices, *further])
-    return replace(fit, model=model, posterior=posterior)
+    return with_posteriors(replace(fit, model=model), posterior, sampled)
 
 
 def with_notices(fit: _Fit, *notices: str) -> _Fit:
@@ -107,7 +113,12 @@ def with_notices(fit: _Fit, *notices: str) -> _Fit:
     sampled = replace(fit._sampled, notices=[*fit._sampled.notices, *notices])
     rest = fit.posterior.notices[len(fit._sampled.notices) :]
     posterior = replace(fit.posterior, notices=[*sampled.notices, *rest])
-    return replace(fit, posterior=posterior, _sampled=sampled)
+    return with_posteriors(fit, posterior, sampled)
+
+
+def with_posteriors(fit: _Fit, judged: Posterior, sampled: Posterior) -> _Fit:
+    """With the model's own posterior, and the same under its judgement."""
+    return replace(fit, posterior=judged, _origin=(judged, sampled))
 
 
 def with_constants(fit: FittedModel) -> xr.Dataset:

@@ -31,7 +31,6 @@ from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import Triangle
 
 _Result = TypeVar("_Result")
-_REPLAY_ERROR = 1e-6  # of the latest amounts; a saved analysis may not have rounded its cells
 _REDRAWN = (
     "The installed versions cannot draw the saved scenarios again. The saved figures stand, and "
     "further detail comes from new scenarios of the saved posterior. It agrees with those figures "
@@ -147,12 +146,12 @@ class LineRun:
         """The scenarios again. Those of a saved forecast may differ under other versions."""
         valuation, schedule = self.valuation, self.valuation.schedule
         triangle = valuation.fit.triangle
-        rounding = _REPLAY_ERROR * np.abs(triangle.latest).sum()
+        rounding = 1e-9 * np.abs(triangle.latest).sum()
 
         def checked(block: Block) -> _Result:
             reserve = schedule.cash.by_origin(schedule.increments(block.cumulative)).sum(axis=0)
             saved = self.outcomes.reserve[block.scenarios]
-            if not np.allclose(reserve, saved, rtol=_REPLAY_ERROR, atol=rounding):
+            if not np.allclose(reserve, saved, rtol=1e-9, atol=rounding):
                 raise _OtherScenariosError(
                     f"{triangle.name}: the same seed does not give the same scenarios again. The "
                     "model's method simulate must take all its random numbers from rng."

@@ -11,7 +11,7 @@ from bayesreserve.judgement.inflation import past_inflation_notices
 from bayesreserve.judgement.recentring import SCALE, SHIFT
 from bayesreserve.models.base import Model, Posterior, constants, flattened, with_variables
 from bayesreserve.models.blend import member_fits, members_of, with_factor
-from bayesreserve.models.fitted_model import FittedModel, line_of
+from bayesreserve.models.fitted_model import FittedModel, line_of, with_posteriors
 from bayesreserve.models.judged import given_judgement
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.storage.format2 import rule_notices
@@ -51,7 +51,7 @@ def separated(fit: _Fit, version: int) -> _Fit:
     )
     changes = rule_notices(fit) if version == 2 else []
     posterior = replace(stored, draws=draws, notices=(*own, *judged, *changes))
-    return replace(fit, posterior=posterior, _sampled=sampled)
+    return with_posteriors(fit, posterior, sampled)
 
 
 def _as_sampled(model: Model, triangle: Triangle, draws: xr.Dataset) -> xr.Dataset:

@@ -150,7 +150,10 @@ def to_fit(
         sampling=Sampling(**record["sampling"]),
         retried=record["retried"],
         seed=record["seed"],
-        _sampled=replace(posterior, draws=own, notices=tuple(record.get("own_notices", ()))),
+        _origin=(
+            posterior,
+            replace(posterior, draws=own, notices=tuple(record.get("own_notices", ()))),
+        ),
         _is_exact=record.get("is_exact", version == 1 or has_shock),
         _is_earlier=record.get("is_earlier", version < FORMAT),
     )

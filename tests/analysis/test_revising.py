@@ -15,6 +15,7 @@ from bayesreserve.runoff.rereserving.least_squares import LeastSquares
 from bayesreserve.runoff.simulation import kept
 from tests.faulty_models import Crashing
 from tests.revisions import (
+    SMALL,
     assert_same,
     assert_same_figures,
     book,
@@ -306,3 +307,22 @@ def test_a_sensitivity_study_agrees_with_revisions():
         total = revise(analysis, **change).total
         found = rows.loc[case, ["best_estimate", "scr", "risk_margin_II"]].tolist()
         assert found == pytest.approx([total.best_estimate, total.scr, total.risk_margin["II"]])
+
+
+@pytest.mark.parametrize(
+    "judgement", [{}, {"selected": Selected(FACTORS, weight=0.5), "tail": 1.1}]
+)
+def test_a_fit_simulates_from_a_posterior_that_is_put_in_its_place(judgement):
+    fit = revise(plain(), **judgement).fits["Motor"]
+
+    def reserves(draws):
+        changed = replace(fit, posterior=replace(fit.posterior, draws=draws))
+        return changed.simulate(200, runoff=SMALL["runoff"], progress=False).reserves
+
+    draws = fit.posterior.draws
+    assert reserves(draws).values == pytest.approx(
+        fit.simulate(200, runoff=SMALL["runoff"], progress=False).reserves.values
+    )
+    assert (
+        reserves(draws.assign(factor=1.05 * draws["factor"])).mean() > 1.1 * reserves(draws).mean()
+    )

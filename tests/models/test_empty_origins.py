@@ -48,8 +48,8 @@ def test_a_saved_trend_model_still_gives_an_empty_origin_nothing(tmp_path):
 
 def test_a_trend_model_of_an_earlier_version_keeps_its_scenarios_and_warns():
     fit = br.fit(BOOK, "ptf", seed=1, sampling=QUICK, progress=False)
-    posterior = replace(fit.posterior, draws=fit.posterior.draws.drop_vars("has_business"))
-    earlier = replace(fit, posterior=posterior, _sampled=posterior)
+    draws = fit.posterior.draws.drop_vars("has_business")
+    earlier = replace(fit, posterior=replace(fit.posterior, draws=draws))
     forecast = earlier.simulate(1000, runoff=BOX, progress=False)
     assert forecast.reserves.sel(origin=8).all()
     assert "neither business nor claims" in " ".join(forecast.warnings)

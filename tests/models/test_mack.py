@@ -21,7 +21,6 @@ def test_errors_by_origin_are_macks():
     assert table["reserve_sd"].to_numpy() == pytest.approx(table["mack_se"].to_numpy(), rel=0.02)
 
 
-@pytest.mark.xfail(strict=True, reason="Single precision takes an ultimate of zero to -0.00006.")
 def test_no_cumulative_is_negative_on_raa():
     ultimates = forecast("raa", "mack").reserves + triangle("raa").latest
     assert ultimates.min() >= 0

@@ -6,10 +6,12 @@ import tempfile
 import numpy as np
 import pytest
 
+from bayesreserve.judgement.future import Futures
 from bayesreserve.runoff.simulation import kept
-from bayesreserve.runoff.simulation.packing import Packed
+from tests.released.invented import Cut
 
-BYTES = 4 * 3 * 100
+TRIANGLE = Cut(origins=3, columns=3).triangle("Motor")
+BYTES = 8 * 3 * 100
 
 
 class Owner:
@@ -23,15 +25,16 @@ class Blocks:
         self.owner, self.made = Owner(), 0
 
     def get(self, number):
-        rows = np.random.default_rng(number).random((3, 100), np.float32)
+        cells = np.repeat(TRIANGLE.cumulative[..., None], 100, axis=-1)
+        cells[np.isnan(cells)] = np.random.default_rng(number).random(300)
 
         def make():
             self.made += 1
-            return Packed(np.array([1, 2]), 1.0, np.zeros((2, 3)), rows, {})
+            return Futures.of(cells.copy())
 
         with kept.keeping(True):
-            block = kept.kept_for(self.owner, "key").block(number, make)
-        np.testing.assert_array_equal(block.rows, rows)
+            block = kept.kept_for(self.owner, "key").future(number, make, TRIANGLE)
+        np.testing.assert_array_equal(block.amounts, cells)
 
 
 @pytest.fixture(autouse=True)
@@ -78,6 +81,14 @@ def test_the_file_is_deleted_with_its_owner(monkeypatch):
 
 def test_with_no_temporary_folder_the_blocks_are_made_again(monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    blocks = Blocks()
+    blocks.get(1)
+    blocks.get(1)
+    assert blocks.made == 2
+
+
+def test_a_nearly_full_disk_is_left_alone(monkeypatch):
+    monkeypatch.setattr(kept, "_LEFT_FREE", 10**18)
     blocks = Blocks()
     blocks.get(1)
     blocks.get(1)

@@ -45,7 +45,6 @@ def test_case_reserves_add_to_the_ibnr_and_not_to_its_risk(model):
     assert_allclose(both.losses.sel(year=1), alone.losses.sel(year=1), atol=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="In single precision, 12 reserves differ by up to 0.0025.")
 def test_a_model_of_both_measures_finds_one_reserve_whichever_is_named():
     curve = br.Curve.flat(0.03)
     paid, incurred = (

@@ -64,7 +64,7 @@ def fit_with(
             posterior = checked_posterior(sampled, model, triangle)
             divergences = int(np.sum(posterior.statistics.get("diverging", 0)))
             diagnostics = diagnose(posterior.draws, divergences)
-            given = diagnostics, settings, retried, seed, posterior
+            given = diagnostics, settings, retried, seed
             fits.append(under_judgement(Fit(model, triangle, posterior, *given), model))
         return fits
 

@@ -1,9 +1,10 @@
 """A model's own cells, kept so that a revision need not simulate them again.
 
-No figure depends on what is kept. A block that is missing is replayed from its seed, and one that
-could be kept is rounded in the same way whether it is or not.
+No figure depends on what is kept. A block that is missing is replayed from its seed.
 """
 
+import shutil
+import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterator
@@ -13,12 +14,17 @@ from dataclasses import replace
 from itertools import count
 from typing import Any, TypeVar
 
+import numpy as np
+
+from bayesreserve.judgement.future import Futures
 from bayesreserve.runoff.simulation.packing import Packed
 from bayesreserve.runtime.disk_arrays import ArrayFile
+from bayesreserve.triangle import Triangle
 
-BUDGET = 2_000_000_000
+BUDGET = 3_000_000_000
 """The bytes of temporary files that a process keeps at most. The least recently used go first."""
 _MOST_FILES = 40
+_LEFT_FREE = 1_000_000_000  # bytes of the temporary folder
 _Value = TypeVar("_Value")
 _is_keeping: ContextVar[bool] = ContextVar("keeping", default=False)
 _lock = threading.RLock()
@@ -60,25 +66,29 @@ class Kept:
                 self.values[key] = value
         return value
 
-    def block(self, key: Hashable, make: Callable[[], Packed]) -> Packed:
+    def future(self, key: Hashable, make: Callable[[], Futures], triangle: Triangle) -> Futures:
         """The same for a block. If no file can be written, it is not kept."""
         if read := self.blocks.get(key):
-            return read()
-        packed = make()
-        with _lock, suppress(OSError):
-            if is_keeping() and key not in self.blocks and self._make_room(packed.rows.nbytes):
+            return read().future(make)
+        future = make()
+        if is_keeping():
+            with suppress(OSError):
+                self._keep(key, Packed.of(future, triangle))
+        return future
+
+    def _keep(self, key: Hashable, packed: Packed) -> None:
+        with _lock:
+            if key not in self.blocks and self._make_room(packed.rows.nbytes):
                 self._file = self._file or ArrayFile()
-                rows, rest = (
-                    self._file.add(packed.rows),
-                    replace(packed, rows=packed.rows[:0].copy()),
-                )
+                rows, rest = self._file.add(packed.rows), replace(packed, rows=np.empty(0))
                 self.blocks[key] = lambda: replace(rest, rows=rows())
                 self.size += packed.rows.nbytes
-        return packed
 
     def _make_room(self, size: int) -> bool:
         """No one simulation takes more than a quarter of the budget."""
         if self.size + size > BUDGET // 4:
+            return False
+        if shutil.disk_usage(tempfile.gettempdir()).free < size + _LEFT_FREE:
             return False
         every = (x for each in [*_kept.values()] for x in each.values())
         others = sorted((x for x in every if x.size and x is not self), key=lambda x: x.last_use)

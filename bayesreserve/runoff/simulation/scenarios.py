@@ -13,6 +13,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.judgement import recentring
 from bayesreserve.judgement.future import Futures
 from bayesreserve.judgement.prior_ultimates import PriorUltimates
+from bayesreserve.judgement.selected import as_fitted
 from bayesreserve.judgement.stage import (
     hides_news,
     judged,
@@ -21,11 +22,10 @@ from bayesreserve.judgement.stage import (
     sets_the_mean,
 )
 from bayesreserve.models.base import NextDiagonal, Picked, checked_future, flattened
-from bayesreserve.models.fitted_model import FittedModel, is_exact, line_of, sampled_of
+from bayesreserve.models.fitted_model import FittedModel, line_of, sampled_of
 from bayesreserve.models.line_model import DrawsNextDiagonal
 from bayesreserve.models.registry import is_built_in
-from bayesreserve.runoff.simulation.kept import Kept, is_keeping, kept_for
-from bayesreserve.runoff.simulation.packing import Packed
+from bayesreserve.runoff.simulation.kept import Kept, kept_for
 from bayesreserve.runoff.simulation.stratification import ChosenCandidates, Starts
 from bayesreserve.runtime import progress, threads
 from bayesreserve.runtime.arrays import Draws, FloatArray
@@ -210,13 +210,8 @@ class Scenarios:
                 with turn:
                     return self._own_future(given, prior, rng, scenarios.stop - first)
 
-            if stage in _KEPT_STAGES and not is_exact(fit):
-                key = stage, first, scenarios.stop, 0 if starts.uniforms is None else count
-                future = kept.block(key, lambda: self._packed(own())).future(own)
-            else:
-                future = own()
-                for amounts, age in zip(future.amounts, fit.triangle.ages, strict=True):
-                    self._check_finite(amounts[age:])
+            key = stage, first, scenarios.stop, 0 if starts.uniforms is None else count
+            future = kept.future(key, own, fit.triangle) if stage in _KEPT_STAGES else own()
             if is_judged and not line.judges_itself:
                 future = judged(line, future, draws, prior, streams, process_risk=self.process_risk)
             return work(Block(scenarios, future))
@@ -231,22 +226,19 @@ class Scenarios:
         self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, count: int
     ) -> Futures:
         line, model, triangle = line_of(self.fitted), self.fitted.model, self.fitted.triangle
-        if not line.judges_itself:
-            return line.project(draws, prior, rng, process_risk=self.process_risk)
-        cells = model.simulate(triangle, dict(draws), rng, process_risk=self.process_risk)
-        return checked_future(cells, model, triangle, count)
-
-    def _packed(self, future: Futures) -> Packed:
-        packed = Packed.of(future, self.fitted.triangle, with_gaps=is_keeping())
-        self._check_finite(packed.cells)
-        return packed
-
-    def _check_finite(self, amounts: FloatArray) -> None:
-        if not np.isfinite(amounts).all():
+        if line.judges_itself:
+            cells = model.simulate(triangle, dict(draws), rng, process_risk=self.process_risk)
+            future = checked_future(cells, model, triangle, count)
+        else:
+            future = line.project(draws, prior, rng, process_risk=self.process_risk)
+        ahead = (cells[age:] for cells, age in zip(future.amounts, triangle.ages, strict=True))
+        if not all(np.isfinite(amounts).all() for amounts in ahead):
             raise InputError(
-                f'{self.fitted.triangle.name}: model "{self.fitted.model.name}", simulate: some '
-                "amounts are not finite. Check the triangle for errors, or try another model."
+                f'{triangle.name}: model "{model.name}", simulate: some amounts are not finite. '
+                "Check the triangle for errors, or try another model."
             )
+        # As kept cells are, so that their sums agree to the last digit.
+        return future._replace(amounts=np.ascontiguousarray(future.amounts))
 
     def _stream(self, stage: Stage, *place: int | str) -> np.random.Generator:
         name = self.fitted.posterior.joint or self.fitted.triangle.name
@@ -290,7 +282,8 @@ class Scenarios:
         if line.judges_itself:
             return every, every
         derived = every if "loss_ratio" in line.options and line.takes_prior else {}
-        return {**derived, **sampled, **self.changes}, every
+        fitted = as_fitted(sampled) if "selected" in line.options else sampled
+        return {**derived, **fitted, **self.changes}, every
 
 
 def pilot_size(fit: FittedModel) -> int:
