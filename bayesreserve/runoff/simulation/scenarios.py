@@ -265,7 +265,7 @@ class Scenarios:
             return kept_for(fit, key)
         return kept_for(sampled_of(fit), (*key, fingerprint(fit.triangle), line_of(fit).cells_key))
 
-    @property
+    @cached_property
     def _draws(self) -> tuple[Draws, Draws]:
         """Those that the model is given, and those that the judgement is."""
         fit, line = self.fitted, line_of(self.fitted)
