@@ -186,6 +186,7 @@ def falling_incurred():
     return quick_analysis(book, "hierarchical", sampling=QUICK).summary().loc["Total"]
 
 
+@pytest.mark.slow
 def test_falling_incurred_amounts_give_a_negative_ibnr_and_a_positive_scr():
     figures, incurred = falling_incurred(), triangle("usaa").incurred
     recent = np.where(np.add.outer(range(10), range(10)) >= 6, incurred, np.nan)

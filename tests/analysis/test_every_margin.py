@@ -187,6 +187,7 @@ def test_fungibility_lowers_the_margin(model):
     assert amounts(apart, "Total")["insureware"] == mvm[False, True]
 
 
+@pytest.mark.slow
 def test_fresh_paths_give_the_same_distressed_year():
     found = analysis().margins(paths=350_000, progress=False).insureware
     assert_allclose(found["scr"], analysis().margins().insureware["scr"], rtol=0.04)

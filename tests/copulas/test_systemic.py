@@ -45,6 +45,7 @@ def test_cutting_a_large_book_into_segments_does_not_diversify_it():
     assert "share systemic change" in repr(segments().dependence).replace("\n", " ")
 
 
+@pytest.mark.slow
 def test_groups_share_it_too():
     groups = {"A": ["Part 0", "Part 1", "Part 2"], "B": ["Part 3", "Part 4", "Part 5"]}
     grouped = br.aggregate(segments().forecasts, br.Copula(groups=groups), seed=1)

@@ -109,19 +109,19 @@ on_each_model = pytest.mark.parametrize("model", MODELS)
 
 
 @cache
-def analysed(book, model, **options):
-    settings = {"scenarios": SCENARIOS, "sampling": QUICK, "seed": 1, "progress": False}
+def analysed(book, model, sampling, **options):
+    settings = {"scenarios": SCENARIOS, "sampling": sampling, "seed": 1, "progress": False}
     return br.analyse(book_of(book), MODELS[model](**options), **settings)
 
 
-def ratios(book, model, **options):
+def ratios(book, model, sampling=QUICK, **options):
     """The reserve and the SCR, over those with no judgement."""
-    judged, plain = analysed(book, model, **options).total, analysed(book, model).total
+    judged, plain = (analysed(book, model, sampling, **x).total for x in (options, {}))
     return judged.reserve_mean / plain.reserve_mean, judged.scr / plain.scr
 
 
 def assert_unchanged(book, model, **options):
-    judged, plain = analysed(book, model, **options).total, analysed(book, model).total
+    judged, plain = (analysed(book, model, QUICK, **x).total for x in (options, {}))
     error = plain.reserve_sd * np.sqrt(2 / SCENARIOS)
     assert judged.reserve_mean == pytest.approx(plain.reserve_mean, abs=4 * error)
     assert judged.scr == pytest.approx(
@@ -145,7 +145,9 @@ def test_the_same_inflation_in_past_and_future_leaves_the_reserve(book, model, r
     if (book, model) == ("real", "paid_incurred"):
         reason = "fitted to restated amounts, it expects less of the case reserves to be released"
         request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
-    reserve, _ = ratios(book, model, inflation=Inflation(0.05, past=0.05))
+    # These are two fits, and short chains would leave their ratio a standard error of 0.8%.
+    sampling = br.Sampling(draws=25_000) if (book, model) == ("real", "hierarchical") else QUICK
+    reserve, _ = ratios(book, model, sampling, inflation=Inflation(0.05, past=0.05))
     assert reserve == pytest.approx(1, abs=0.015)
 
 
@@ -160,9 +162,9 @@ def test_more_inflation_raises_the_reserve_and_the_scr(book, model):
 @on_each_book
 @on_each_model
 def test_a_given_tail_that_leaves_out_case_reserves_warns(book, model):
-    assert "tail adds" in " ".join(analysed(book, model, tail=1.03).warnings)
+    assert "tail adds" in " ".join(analysed(book, model, QUICK, tail=1.03).warnings)
     assert ratios(book, model, tail=1.2)[0] > 1
-    assert "tail adds" not in " ".join(analysed(book, model, tail=1.2).warnings)
+    assert "tail adds" not in " ".join(analysed(book, model, QUICK, tail=1.2).warnings)
 
 
 @pytest.mark.slow
@@ -178,7 +180,10 @@ def test_an_extrapolated_tail_takes_nothing_off(book, model):
 @on_each_book
 @pytest.mark.parametrize("model", WITH_INCURRED)
 def test_a_tail_on_incurred_claims_adds_its_share_of_the_ultimate(book, model):
-    plain, tailed = analysed(book, model), analysed(book, model, tail=Tail(1.03, on="incurred"))
+    plain, tailed = (
+        analysed(book, model, QUICK),
+        analysed(book, model, QUICK, tail=Tail(1.03, on="incurred")),
+    )
     added = tailed.total.reserve_mean - plain.total.reserve_mean
     ultimate = plain.total.reserve_mean + book_of(book).latest.sum()
     assert added == pytest.approx(0.03 * ultimate, rel=0.1)
@@ -191,8 +196,8 @@ def test_a_tail_on_incurred_claims_adds_its_share_of_the_ultimate(book, model):
 def test_higher_factors_raise_the_reserve_and_the_scr(book, model):
     factors = 1 + 1.3 * (br.chain_ladder(book_of(book)).factors - 1)
     # A selection acts up to the last column. Nearly all of paid_incurred's risk lies beyond it.
-    plain = analysed(book, model, tail=1).total
-    higher = analysed(book, model, tail=1, selected=Selected(factors, weight=1)).total
+    plain = analysed(book, model, QUICK, tail=1).total
+    higher = analysed(book, model, QUICK, tail=1, selected=Selected(factors, weight=1)).total
     assert min(higher.reserve_mean / plain.reserve_mean, higher.scr / plain.scr) > 1.05
 
 

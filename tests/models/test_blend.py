@@ -33,6 +33,7 @@ def test_the_identities_hold_for_models_that_lie_far_apart():
     assert_identities(forecast("genins", Blend({ODP(): 0.7, HIGHER: 0.3})))
 
 
+@pytest.mark.slow
 def test_the_years_claims_move_the_weights():
     blend = forecast("genins", Blend({ODP(): 0.7, HIGHER: 0.3}))
     alone = max(forecast("genins", model).losses.sel(year=1).std() for model in (ODP(), HIGHER))

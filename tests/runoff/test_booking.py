@@ -112,6 +112,7 @@ def test_the_models_own_figures_stand_beside_the_booked_ones():
     assert [warning.partition(":")[0] for warning in lowered] == [OTHER]
 
 
+@pytest.mark.slow
 def test_a_booking_is_saved_and_reported(tmp_path):
     analysis().save(tmp_path / "analysis.nc")
     loaded = br.load(tmp_path / "analysis.nc")

@@ -43,6 +43,7 @@ assert "PYTENSOR_FLAGS" not in os.environ
     assert "g++" not in err
 
 
+@pytest.mark.slow
 def test_a_user_who_has_no_home_at_all_can_load_pymc(tmp_path):
     program = """
 import os, pwd

@@ -231,6 +231,7 @@ def test_an_interrupted_run_goes_on_where_it_stopped(tmp_path, trials, monkeypat
     assert not trials
 
 
+@pytest.mark.slow
 def test_other_data_or_settings_and_crashes_are_run_again(tmp_path, trials):
     backtest(model=Fragile(), resume=tmp_path)
     trials.clear()

@@ -64,6 +64,7 @@ def test_four_quarters_make_the_year(form):
     assert any("current year" in notice for notice in bridges[1].notices)
 
 
+@pytest.mark.slow
 def test_a_quarters_percentile_is_among_its_own_payments():
     old = quick_analysis(quarters().as_at(2024), curve=RATE)
     row = bridge(old, quarters().as_at("2025Q1")).year.loc["Total"]

@@ -66,10 +66,7 @@ def test_ordinary_refits_find_what_follows_a_light_or_a_heavy_year():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed",
-    [pytest.param(1, marks=pytest.mark.xfail(strict=True, reason="19% more by quarters")), 2],
-)
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_same_payments_need_the_same_capital_by_quarters_and_by_years(seed):
     years, quarters = (
         br.analyse(

@@ -151,6 +151,7 @@ def test_late_factors_of_exactly_one_leave_next_to_nothing_to_pay():
         ("paid", [1.3, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998]),
     ],
 )
+@pytest.mark.slow
 def test_amounts_that_fall_go_on_falling(measure, factors):
     falling = br.Triangle(**{measure: upper(square(6, 0.3, np.array(factors)))})
     planted = falling.latest[1:7] * (np.cumprod(factors[::-1])[:6] - 1)

@@ -32,6 +32,7 @@ def test_the_borrowed_prior_is_that_of_the_joint_normal():
     assert (np.diag(priors[2].covariance) < 0.6).all()
 
 
+@pytest.mark.slow
 def test_a_thin_book_scores_better_pooled_than_alone():
     """Each has three origins, so it has not seen that this kind of claim goes on developing."""
     thick = {f"thick {n}": br.Triangle(upper(square(n, 0.05, SLOW))) for n in range(2)}
