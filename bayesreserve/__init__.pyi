@@ -28,7 +28,8 @@ from .runoff.run_off_options import RunOff
 from .samples import load_sample, load_sample_curve
 from .studies.backtest import Backtest, backtest
 from .studies.bridge import Bridge, bridge
-from .studies.comparison import Comparison, compare
+from .studies.comparison.compare import compare
+from .studies.comparison.result import Comparison
 from .studies.sensitivity import Sensitivity, sensitivity
 from .triangle import Triangle
 

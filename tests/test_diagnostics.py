@@ -8,7 +8,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.analysis import log_likelihood
-from bayesreserve.studies import paired_scores
+from bayesreserve.studies.comparison import paired_scores
 from tests.conftest import GIBBS, fitted
 
 with warnings.catch_warnings(action="ignore"):

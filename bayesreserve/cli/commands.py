@@ -199,7 +199,7 @@ def compare(
 ) -> None:
     """Set models side by side: reserve, SCR and margins, and their scores on hidden diagonals."""
     from bayesreserve.cli.output import Output
-    from bayesreserve.studies.comparison import comparison_page
+    from bayesreserve.studies.comparison.result import comparison_page
 
     plan = plan_of(file, flags).overridden("compare", models=words(models), loss_ratio=loss_ratio)
     plan, target = (

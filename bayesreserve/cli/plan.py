@@ -50,7 +50,8 @@ from bayesreserve.storage import triangle_csv
 from bayesreserve.studies.backtest import DIAGONALS, Backtest, backtest
 from bayesreserve.studies.bridge import Bridge, bridge
 from bayesreserve.studies.carrying_forward import matched, shared_lines, without_skipped
-from bayesreserve.studies.comparison import Comparison, compare
+from bayesreserve.studies.comparison.compare import compare
+from bayesreserve.studies.comparison.result import Comparison
 from bayesreserve.studies.sensitivity import Sensitivity, sensitivity
 from bayesreserve.studies.sensitivity_cases import SensitivityOptions
 from bayesreserve.triangle import Triangle

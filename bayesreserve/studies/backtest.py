@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ from bayesreserve.display.tables import (
 from bayesreserve.errors import InputError, check_count, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
 from bayesreserve.models.judged import fitted_together
-from bayesreserve.models.registry import Models, has_judgement, models_by_line
+from bayesreserve.models.registry import Models, has_judgement, is_built_in, models_by_line
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Picture, study
 from bayesreserve.reporting.reported import Reported
@@ -95,6 +95,7 @@ class Backtest(Displayed, Reported):
     warnings: tuple[str, ...]
     notices: tuple[str, ...]
     settings: Mapping[str, Any]
+    _data: Mapping[tuple[str, int], Sequence[str]] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate how well calibrated and how sharp the forecasts of each target were.
@@ -174,7 +175,12 @@ class Backtest(Displayed, Reported):
         return study("Back-test", subtitle, [*pictures, *backtest_page(self)], self, workings)
 
 
-def trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, ...]:
+def data_of_trials(test: Backtest) -> Mapping[tuple[str, int], Sequence[str]]:
+    """The data that each fit of a built-in model used, by its line and its hidden diagonals."""
+    return test._data
+
+
+def _trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, ...]:
     """The trials that failed, and the fits that did not pass their diagnostics."""
     fits = scores.drop_duplicates(["line", "hidden"])
     trials, poor = len(fits) + len(failures), fits[~fits["passed"].astype(bool)]
@@ -309,8 +315,10 @@ def backtest(
     trials = {}
     for hidden, names in _groups(lines, models, diagonals):
         inputs = {name: lines[name] for name in names}, {name: models[name] for name in names}
+        # To find out takes further short fits, and a user's own model may compile for each.
+        names_data = all(is_built_in(models[name]) for name in names)
         trials[work_digest(*inputs, hidden, shared)] = Trial(
-            *inputs, hidden, sampling, scenarios, seed
+            *inputs, hidden, sampling, scenarios, seed, names_data
         )
 
     finished = {
@@ -344,9 +352,10 @@ def backtest(
         plain_numbers(scores),
         plain_numbers(cells),
         failures,
-        warnings=(*trial_warnings(scores, failures), *data_warnings),
+        warnings=(*_trial_warnings(scores, failures), *data_warnings),
         notices=tuple(_notices(lines, models, [*by_trial], len(trials) - len(waiting))),
         settings=results_json.plain_json(settings),
+        _data={trial: record["data"] for trial, record in by_trial.items() if "data" in record},
     )
 
 

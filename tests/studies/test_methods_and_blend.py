@@ -9,7 +9,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.models import ODP, Blend, Mack
-from bayesreserve.studies.paired_scores import proposed_weights
+from bayesreserve.studies.comparison.paired_scores import proposed_weights
 from tests.conftest import BOX, QUICK, quick_analysis, quick_forecast, total, triangle
 
 MODELS = {"recent": Mack(latest_diagonals=5), "odp": ODP()}

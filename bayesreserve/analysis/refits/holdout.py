@@ -11,6 +11,7 @@ import pandas as pd
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import pool
 from bayesreserve.analysis.fitting.retry import fit_model, gross_faults
+from bayesreserve.analysis.refits.data_used import data_used
 from bayesreserve.analysis.refits.valuation_dates import for_earlier, for_later
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model, Sampling
@@ -35,7 +36,10 @@ Record = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One line, or the lines that are pooled, with the same number of diagonals hidden."""
+    """One line, or the lines that are pooled, with the same number of diagonals hidden.
+
+    If it ``names_data``, each record says under ``data`` what the fit used.
+    """
 
     lines: Mapping[str, Triangle]
     models: Mapping[str, Model]
@@ -43,6 +47,7 @@ class Trial:
     sampling: Sampling
     scenarios: int
     seed: int
+    names_data: bool = False
 
 
 def is_square(triangle: Triangle) -> bool:
@@ -80,6 +85,8 @@ def run_trial(trial: Trial) -> dict[str, Record]:
     for name, fit in fits.items():
         with _recording_failure(records, name):
             records[name] = scored(fit, trial.lines[name], trial.scenarios, trial.seed)
+            if trial.names_data:
+                records[name]["data"] = data_used(fit)
     a_year_back = {
         name: fit
         for name, fit in fits.items()

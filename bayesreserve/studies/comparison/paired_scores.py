@@ -1,6 +1,6 @@
 """Whether the data can tell models apart: paired scores on the same cells, with their errors."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +26,11 @@ class LeftOut(NamedTuple):
     unreliable: int
 
 
-def held_out(cells: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def held_out(cells: Mapping[str, pd.DataFrame], best: Hashable = None) -> pd.DataFrame:
     """Each model's CRPS over the hidden cells that all of them forecast, and its gap to the best.
 
-    Both are in per cent of the cells' absolute amounts.
+    Both are in per cent of the cells' absolute amounts. ``best`` names the model to measure the
+    gaps from, if that is not to be the one with the lowest score.
     """
     keyed = {
         name: scores.astype({"origin": str}).set_index(_CELL)
@@ -44,7 +45,7 @@ def held_out(cells: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     scale = next(iter(keyed.values()))["outcome"].loc[crps.index].abs().sum() / 100
     if not scale > 0:
         return table
-    gaps = crps.sub(crps[crps.sum().idxmin()], axis=0)
+    gaps = crps.sub(crps[crps.sum().idxmin() if best is None else best], axis=0)
     for name, scores in keyed.items():
         inside = 100 * ((scores["percentile"].loc[crps.index] - 50).abs() <= 45).mean()
         figures = [crps[name].sum(), _error(crps[name]), gaps[name].sum(), _error(gaps[name])]
@@ -61,7 +62,7 @@ def verdict(table: pd.DataFrame) -> str:
     if scored["cells"].iloc[0] < _LEAST_CELLS:
         return f"{cells} the data cannot tell the models apart: that takes {_LEAST_CELLS} or more."
     others = scored.drop(index=best)
-    clear = _clearly_lost(others)
+    clear = clearly_lost(others)
     beaten, close = listed(others.index[clear], 20), listed(others.index[~clear], 20)
     if not clear.any():
         return (
@@ -85,7 +86,7 @@ def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
     if len(scored) < 2:
         return {}
     gaps = scored["gap"] / scored["gap_se"]
-    competes = ~_clearly_lost(scored).to_numpy()
+    competes = ~clearly_lost(scored).to_numpy()
     evidence = competes * ndtr(-gaps.fillna(0).to_numpy())
     credibility = scored["cells"].iloc[0] / (scored["cells"].iloc[0] + _LEAST_CELLS)
     weights = (
@@ -95,7 +96,8 @@ def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
     return dict(zip(scored.index, (points / 100).tolist(), strict=True))
 
 
-def _clearly_lost(scored: pd.DataFrame) -> "pd.Series[bool]":
+def clearly_lost(scored: pd.DataFrame) -> "pd.Series[bool]":
+    """In a table of ``held_out``, the models whose gap is more than chance."""
     return (scored["gap"] > _CLEAR * scored["gap_se"]) & (scored["cells"] >= _LEAST_CELLS)
 
 

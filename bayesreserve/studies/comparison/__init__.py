@@ -1,0 +1,1 @@
+"""Models side by side: their figures, and how well they forecast claims held out from them."""

@@ -1,0 +1,112 @@
+"""A remark that several models, lines or trials give, said once with all of their figures."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from bayesreserve.runtime.notices import Notice
+
+# A number or a list of them, such as "1.5%", "2003, 2004" or "2 of 6".
+_FIGURES = re.compile(r"((?<![\w-])[-+]?\d\w*%?(?:(?:[-.,]|, | of | ± )\d\w*%?)*)")
+_ALL = {"model": "Every model", "line": "every line"}
+
+
+class Source(NamedTuple):
+    """What gave a remark. A part that does not apply is empty."""
+
+    model: str = ""
+    line: str = ""
+    hidden: str = ""
+
+
+class Remark(NamedTuple):
+    """A notice of one model, and the number of hidden diagonals if a back-test gave it."""
+
+    model: str
+    notice: Notice
+    hidden: int | None = None
+
+    @property
+    def source(self) -> Source:
+        """Its model, line and trial."""
+        return Source(self.model, self.notice.line or "", str(self.hidden or ""))
+
+
+def gathered(
+    remarks: Iterable[Remark], models: Collection[str] = (), lines: Collection[str] = ()
+) -> list[str]:
+    """Each kind of remark once, after its sources. ``models`` and ``lines`` are all there are.
+
+    Remarks are of one kind if they have the same code. As one check may have several things to say,
+    they must also close with the same clause, apart from its figures.
+    """
+    kinds: dict[tuple[str, str], list[Remark]] = {}
+    for remark in remarks:
+        closing = re.split("[.,] ", _FIGURES.sub("#", remark.notice.text))[-1]
+        kinds.setdefault((remark.notice.code, closing), []).append(remark)
+    paragraphs = []
+    for alike in kinds.values():
+        heading = _named((x.source for x in alike), {"model": models, "line": lines})
+        texts: dict[str, list[Source]] = {}
+        for remark in alike:
+            texts.setdefault(remark.notice.text, []).append(remark.source)
+        paragraphs.append(f"{heading}: {_merged(texts)}")
+    return paragraphs
+
+
+def _merged(texts: Mapping[str, Sequence[Source]]) -> str:
+    """Each wording once with its figures, and then the sentences with which all the texts end."""
+    if len(texts) == 1:
+        return next(iter(texts))
+    sentences = [re.split(r"(?<=\.) ", text) for text in texts]
+    backwards = zip(*(reversed(x[1:]) for x in sentences), strict=False)
+    ending = [x[0] for x in takewhile(lambda x: len(set(x)) == 1, backwards)][::-1]
+    wordings: dict[tuple[str, ...], list[tuple[list[str], str]]] = {}
+    for own, mark in zip(sentences, _marks([*texts.values()]), strict=True):
+        parts = _FIGURES.split(" ".join(own[: len(own) - len(ending)]).removesuffix("."))
+        wordings.setdefault(tuple(parts[::2]), []).append((parts, mark))
+    return " ".join([*(f"{_with_figures(variants)}." for variants in wordings.values()), *ending])
+
+
+def _with_figures(variants: Sequence[tuple[list[str], str]]) -> str:
+    """Of texts in one wording, each given as its words and figures in turn, and its mark."""
+    (first, first_mark), *others = variants
+    places = [i for i, part in enumerate(first) if any(x[i] != part for x, _ in others)]
+    figures = [" and ".join(parts[i] for i in places) + mark for parts, mark in variants]
+    if len(places) == 1:
+        return "".join([*first[: places[0]], ", ".join(figures), *first[places[0] + 1 :]])
+    whole = "".join(first) + first_mark
+    return f"{whole}; likewise {', '.join(figures[1:])}" if others else whole
+
+
+def _marks(by_variant: Sequence[Sequence[Source]]) -> list[str]:
+    """The sources of each variant, less any part that is not needed to tell them apart."""
+    for part in reversed(Source._fields):
+        shorter = [[x._replace(**{part: ""}) for x in sources] for sources in by_variant]
+        every = {source for sources in by_variant for source in sources}
+        if all(
+            {x for x in every if x._replace(**{part: ""}) in short} == set(sources)
+            for sources, short in zip(by_variant, map(set, shorter), strict=True)
+        ):
+            by_variant = shorter
+    return [f" [{name}]" if (name := _named(sources, {})) else "" for sources in by_variant]
+
+
+def _named(sources: Iterable[Source], every: Mapping[str, Collection[str]]) -> str:
+    """As in "mack, csr in every line; odp in Motor with 1, 2 hidden"."""
+    groups = [*dict.fromkeys(sources)]
+    for part in reversed(Source._fields):
+        alike: dict[tuple[Source, bool], list[str]] = {}
+        for source in groups:
+            name = getattr(source, part)
+            alike.setdefault((source._replace(**{part: ""}), not name), []).append(name)
+        groups = []
+        for (rest, _), names in alike.items():
+            is_all = len(names) > 1 and set(names) == set(every.get(part, ()))
+            groups.append(rest._replace(**{part: _ALL[part] if is_all else ", ".join(names)}))
+    phrases = []
+    for model, line, hidden in groups:
+        place = " in ".join(filter(None, [model, line]))
+        phrases.append(f"{place} with {hidden} hidden".strip() if hidden else place)
+    return "; ".join(phrases)
