@@ -14,8 +14,8 @@ from bayesreserve.capital.yardsticks import yardsticks
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import plain_numbers
 from bayesreserve.errors import InputError, check_choice
-from bayesreserve.reporting import reserving_table
-from bayesreserve.runoff.forecast import Forecast
+from bayesreserve.reporting import reconciliation_tables, reserving_table
+from bayesreserve.runoff.forecast import Forecast, reconciliation_of
 from bayesreserve.runoff.rereserving.variance import RISKS
 
 PERCENTILES = ("50", "75", "90", "99.5")
@@ -59,6 +59,51 @@ class Explained:
             return plain_numbers(reserving_table.of_lines(self.forecasts))
         discounts = self._if_known("discounts", line).get("discount", np.nan)
         return plain_numbers(reserving_table.of_line(self.forecasts[line], np.asarray(discounts)))
+
+    def reconciliation(self, line: str) -> pd.DataFrame:
+        """Lead from the chain ladder's reserve to a line's own, in steps that add up.
+
+        Each step is the change in the undiscounted mean reserve when one more thing is allowed for,
+        so its size depends on the steps before it. Nothing is fitted again.
+
+        Parameters
+        ----------
+        line
+            The name of the line.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin and a last row ``"Total"``. The last column is the sum of the
+            others. Of the steps, only those that apply to the line are there.
+
+            - ``chain_ladder``: its reserve, as in ``reserving_table``. Where a development step
+              has no factor, it takes a factor of 1.
+            - ``exclusions`` and ``past_inflation``: the effect on the chain ladder of the
+              judgement that enters the fit.
+            - ``smoothed_factors``, ``recent_level``, ``credibility``, ``case_reserves`` and
+              ``ceiling``: the default model's reasons to differ. Any other model has one step,
+              ``model``, and a blend has its models' steps, weighted.
+            - ``simulation``: the mean of the scenarios less the projection without noise. It
+              consists of non-linearity and Monte Carlo error.
+            - ``tail``, ``selected``, ``loss_ratio`` and ``inflation``: each judgement on the
+              future, in turn.
+            - ``booking``: the booked reserve less the model's.
+            - ``reserve``: as in ``reserving_table``, or without paid claims the IBNR.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> lines, model = br.load_sample("genins"), br.models.Mack(tail=1.05)
+        >>> analysis = br.analyse(lines, model, scenarios=2000, seed=1, progress=False)
+        >>> table = analysis.reconciliation("genins")
+        >>> list(table)
+        ['chain_ladder', 'simulation', 'tail', 'reserve']
+        >>> round(table.loc["Total", "chain_ladder"])
+        18680856
+        """
+        check_choice("line", line, self.forecasts)
+        return plain_numbers(reconciliation_tables.steps(reconciliation_of(self.forecasts[line])))
 
     def one_year_variance(self, line: str | None = None) -> pd.DataFrame:
         """Split the variance of next year's loss into process, parameter and systemic risk.

@@ -352,3 +352,10 @@ def member_fits(fit: FittedModel) -> list[FittedModel]:
         )
         fits += member_fits(with_posteriors(replace(fit, model=member.model), judged, sampled))
     return fits or [fit]
+
+
+def member_weights(model: Model) -> list[float]:
+    """The probability of each of ``member_fits``."""
+    members = members_of(model)
+    total = sum(member.weight for member in members)
+    return [m.weight / total * x for m in members for x in member_weights(m.model)] or [1.0]

@@ -99,9 +99,14 @@ _Fit = TypeVar("_Fit", bound=FittedModel)
 
 def under_judgement(fit: _Fit, model: Model) -> _Fit:
     """The same fit for a model that differs only in its judgement on the future."""
+    line_model(in_version_of(fit.model, model), fit.triangle).check()
+    return with_judgement_of(fit, model)
+
+
+def with_judgement_of(fit: _Fit, model: Model) -> _Fit:
+    """As ``under_judgement``, even if the triangle needs judgement that the model lacks."""
     model = in_version_of(fit.model, model)
     line, sampled = line_model(model, fit.triangle), fit._sampled
-    line.check()
     posterior = line.judged(sampled, partial(stream, fit.seed, Stage.JUDGEMENT, fit.triangle.name))
     if further := line.notices(posterior.draws):
         posterior = replace(posterior, notices=[*posterior.notices, *further])

@@ -4,10 +4,10 @@ The defaults suit a model of link ratios. A model that can do more says so by a 
 the protocols at the end of this file.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
@@ -291,6 +291,33 @@ class SharesChange(Protocol):
 
     def with_and_without_shared_change(self, draws: Draws) -> list[Draws]:
         """The draws to put in the place of these, for that part alone and for none of it."""
+
+
+class Reasons(NamedTuple):
+    """Why a model's forecast is not the chain ladder's. All are means over the posterior.
+
+    Attributes
+    ----------
+    factors
+        By step, the chain ladder's factor if the fitted increments replace the observed ones.
+    start
+        The triangle as completed by each draw's such factors: (origin, column).
+    cells
+        The same after each further term of the model is switched on, under that term's name. The
+        last is the whole model, with no noise and no new shocks.
+    """
+
+    factors: FloatArray
+    start: FloatArray
+    cells: Mapping[str, FloatArray]
+
+
+@runtime_checkable
+class GivesReasons(Protocol):
+    """A model whose terms can be switched on one after another."""
+
+    def reasons(self, draws: Draws) -> Reasons:
+        """In today's prices, and without any judgement on the future."""
 
 
 @runtime_checkable

@@ -36,7 +36,7 @@ def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.Da
             "chain_ladder": summary["chain_ladder"],
         }
     )
-    table = _with_total(table)
+    table = with_total(table)
     table.loc[TOTAL, "best_estimate"] = run_of(forecast).outcomes.expected_remaining[0]
     ratios = table["ultimate"] / table["premium"].where(table["premium"] > 0)
     if occurred_share(triangle) < 1:  # the premium may be that of the whole period
@@ -48,7 +48,7 @@ def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.Da
 def of_lines(forecasts: Mapping[str, Forecast]) -> pd.DataFrame:
     """The lines' totals, and theirs."""
     lines = pd.DataFrame([of_line(f).iloc[-1] for f in forecasts.values()], list(forecasts))
-    table = _with_total(lines)
+    table = with_total(lines)
     ultimate, premium, ratios = (
         table[key].iloc[-1] for key in ("ultimate", "premium", "loss_ratio")
     )
@@ -62,7 +62,7 @@ def _latest_incurred(triangle: Triangle) -> FloatArray:
     return np.asarray(triangle.incurred[np.arange(len(triangle.origins)), triangle.ages - 1])
 
 
-def _with_total(table: pd.DataFrame) -> pd.DataFrame:
+def with_total(table: pd.DataFrame) -> pd.DataFrame:
     """A total is unknown if any of its parts is, and does not depend on their order."""
     total = pd.DataFrame([np.sort(table.to_numpy(), axis=0).sum(axis=0)], [TOTAL], table.columns)
     return pd.concat([table, total])

@@ -17,6 +17,7 @@ from bayesreserve.models.fitted_model import line_of
 from bayesreserve.runoff.case_reserves import is_ibnr
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.line_run import LineRun
+from bayesreserve.runoff.reconciliation.steps import Reconciliation
 from bayesreserve.runtime.arrays import FloatArray, read_only
 from bayesreserve.runtime.notices import texts_of
 from bayesreserve.runtime.progress import working
@@ -254,6 +255,11 @@ class Forecast(Displayed):
         heading = ReserveHeadings.of([triangle]).best_estimate
         return distributions.one_year(losses, mark, triangle.name, heading, triangle.unit, ax)
 
+    @cached_property
+    def _reconciliation(self) -> Reconciliation:
+        with working(False):
+            return Reconciliation.of(self._run)
+
     def _page(self) -> Page:
         return [origin_table(self), *warnings_and_notices(self)]
 
@@ -261,6 +267,11 @@ class Forecast(Displayed):
 def run_of(forecast: Forecast) -> LineRun:
     """The record of which a forecast is the public view."""
     return forecast._run  # noqa: SLF001
+
+
+def reconciliation_of(forecast: Forecast) -> Reconciliation:
+    """The steps from the chain ladder's reserve to its own, worked out on first use."""
+    return forecast._reconciliation  # noqa: SLF001
 
 
 def origin_table(forecast: Forecast) -> Table:

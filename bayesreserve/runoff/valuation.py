@@ -103,6 +103,12 @@ class Valuation:
         given = self.scenarios, self.schedule, self.runoff, self.count
         return rereserving_for(*given, first_year_only=True)
 
+    def reserves_if(self, mean: FloatArray) -> FloatArray:
+        """By origin, what would be owed before any booking if these were the expected cells."""
+        other = replace(self)
+        vars(other)["mean"] = mean
+        return other.unpaid.reserves
+
     def misstatements(self, columns: int) -> list[str]:
         """What the version that saved it is known to get wrong, with so many columns."""
         return []

@@ -56,6 +56,9 @@ assert not work.sampled
 for line in lines:
     expected = 1.1 * plain.forecasts[line].reserves.values
     assert loaded.forecasts[line].reserves.values == pytest.approx(expected), line
+    step = loaded.reconciliation(line).loc["Total", "loading"]
+    error = 0.1 if line == "blend" else 1e-6  # a blend's models are simulated apart
+    assert step == pytest.approx(0.1 * plain.lines[line].reserve_mean, rel=error), line
 assert "With a loading" in " ".join(loaded.assumptions()["value"])
 assert_same(revise(loaded, loading=None), plain)
 

@@ -165,6 +165,16 @@ def test_a_later_format_keeps_its_rules_when_it_is_saved_again(files, opened, na
         assert_within_monte_carlo_error(found, expected["with_curve"][line]["present_values"])
 
 
+@pytest.mark.parametrize("name", chosen("incurred", "selected", "past_inflation", among=ANALYSES))
+def test_an_analysis_is_reconciled_to_its_saved_reserve(opened, name):
+    for line, forecast in opened(name).forecasts.items():
+        table, saved = opened(name).reconciliation(line), forecast.summary()
+        np.testing.assert_allclose(table["chain_ladder"], saved["chain_ladder"])
+        np.testing.assert_allclose(table.iloc[:, :-1].sum(axis=1), saved["reserve_mean"], atol=1e-6)
+        error = saved.loc["Total", "reserve_sd"] / np.sqrt(forecast.scenarios)
+        assert abs(table.loc["Total", "simulation"]) < 4 * error
+
+
 def test_a_saved_tail_that_is_less_than_the_case_reserves_gains_its_warning(opened):
     warnings = opened("format-2/analyses/small_tail").forecasts
     assert "replaces case reserves" in " ".join(warnings["hierarchical"].warnings)

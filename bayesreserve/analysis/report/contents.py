@@ -11,6 +11,7 @@ from bayesreserve.analysis.report import (
     assumptions,
     evidence,
     front_page,
+    reconciliation,
     reserves,
     risk,
     sensitivities,
@@ -24,6 +25,7 @@ from bayesreserve.reporting.document import Document, Section, audit_trail
 SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     front_page.summary,
     reserves.reserves,
+    reconciliation.reconciliation,
     risk.make_up,
     reserves.margins,
     assumptions.basis,

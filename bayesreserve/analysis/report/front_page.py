@@ -14,6 +14,7 @@ from bayesreserve.analysis.portfolio import (
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import most_capital
 from bayesreserve.analysis.report.differences import why_the_scr_differs
+from bayesreserve.analysis.report.reconciliation import largest_step
 from bayesreserve.analysis.report.sensitivities import largest_changes
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 from bayesreserve.choices import TOTAL
@@ -168,7 +169,8 @@ def drivers(portfolio: Portfolio) -> list[str]:
         )
         tail = any(run_of(forecast).has_tail for forecast in portfolio.forecasts.values())
         kind = "which leaves out the tail" if tail else "the usual yardstick"
-        sentences.append(f"The {terms.reserve} is {side} that of the chain ladder, {kind}.")
+        why = f" {largest_step(portfolio, spec)}" if abs(gap) >= 0.005 else ""
+        sentences.append(f"The {terms.reserve} is {side} that of the chain ladder, {kind}.{why}")
     if portfolio.dependence:
         sentences.append(
             f"If all lines had their bad year together, the capital would be "

@@ -9,6 +9,7 @@ from bayesreserve.analysis.fitted import factor_table, has_factors
 from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio, headings_of, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import fits_of
+from bayesreserve.analysis.report.reconciliation import factor_tables
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import describe, evidence_tables
@@ -51,6 +52,7 @@ def _line(analysis: Portfolio, name: str) -> Section:
         replace(origin_table(forecast), name=f"Origins {name}"),
         *map(Picture, pictures),
         replace(factor_table(fit), name=f"Factors {name}"),
+        *factor_tables(name, forecast),
         replace(shares, name=f"Capital {name}"),
     ]
     return Section(name, parts, within=True, detail=True)

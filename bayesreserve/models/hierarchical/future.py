@@ -15,7 +15,7 @@ from bayesreserve.models.hierarchical.equations import Moments, NoiseShape, Rate
 from bayesreserve.models.hierarchical.increments import student
 from bayesreserve.models.hierarchical.parameters import CASE_PERSISTENCE, PERSISTENCE, SHOCK_DEGREES
 from bayesreserve.native import Kernel
-from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
+from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 
 CEILING_SCALE = "ceiling_scale"
 """The name of a constant among the draws that raises the ceilings, to measure their effect."""
@@ -30,6 +30,24 @@ class CompletedTriangle(NamedTuple):
 
     amounts: FloatArray
     case_reserves: FloatArray | None
+
+
+class AverageOrigin(NamedTuple):
+    """How the origins behind each of the chain ladder's factors develop in the model.
+
+    Attributes
+    ----------
+    smoothed
+        Their fitted factor, at the level of their own years: (step, scenario).
+    at_recent_level
+        Their factor at the level that each origin will meet: (origin, step, scenario).
+    case_ratios
+        Their case reserves for each unit of the base at their usual size: (step, scenario).
+    """
+
+    smoothed: FloatArray
+    at_recent_level: FloatArray
+    case_ratios: FloatArray
 
 
 class _Column(NamedTuple):
@@ -62,11 +80,15 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Parameters whose calendar effects go on, with new shocks and process risk or without."""
+    """Parameters whose calendar effects go on, with new shocks and process risk or without.
+
+    Any ``case_ratios`` take the place of the origins' own case reserves, as in ``AverageOrigin``.
+    """
 
     data: ModelData
     x: Mapping[str, Any]
     process_rng: np.random.Generator | None
+    case_ratios: FloatArray | None = None
 
     @classmethod
     def of(
@@ -144,6 +166,48 @@ class Projection:
         cases = {"case_ratio": case[:-1], "case_tail": 1 + case[-1]}
         return ratios | (cases if data.has_case_reserves else {})
 
+    def on_payments_alone(self) -> "Projection":
+        """With no new shocks, and a level that goes on from that of the past payments.
+
+        The growth of the case reserves bears on that level too. Here its past effect counts as a
+        calendar effect like any other, and it has none in the future.
+        """
+        if not self.data.has_case_reserves:
+            return self
+        past = np.arange(self.data.past_years)
+        level = parameters.payment_rates(self.x, 0, 0, past).change
+        draws = {**self.x, "calendar": level, "case_calendar": np.zeros(level.shape)}
+        return Projection.of(self.data, draws, None, None)
+
+    def average_origin(self, cells: BoolArray) -> AverageOrigin:
+        """Of these known steps. Where they start from nothing, ``factors`` stands in."""
+        data, every = self.data, np.arange(len(cells))
+        shape = cells.shape[1], len(self.x["kappa"])
+        smoothed, ratios, recent = np.empty(shape), np.zeros(shape), np.empty((len(cells), *shape))
+        has_volume = np.where(cells, data.amounts[:, :-1], 0).sum(axis=0) > 0
+        if not has_volume.all():
+            usual = self.factors()
+            smoothed[:] = recent[:] = usual["factor"]
+            ratios[:] = usual.get("case_ratio", 0) / usual["base_ratio"]
+
+        def factor(start: _Start, origins: IntArray, step: int) -> FloatArray:
+            after = self.stepped(start, origins, step, None).amounts
+            return np.asarray(after / start.amounts.mean())
+
+        for step in np.flatnonzero(has_volume).tolist():
+            origins = np.flatnonzero(cells[:, step])
+            start = _known_start(data, self.x, origins, step)
+            average = _Start(*(x.mean(axis=0, keepdims=True) for x in start))
+            smoothed[step] = factor(start, origins, step).mean(axis=0)
+            recent[:, step] = factor(average, every, step)
+            size, prior = (
+                x[origins, step, None] for x in (data.known_starts.usual, data.prior_amounts)
+            )
+            ratios[step] = average.case / equations.base(size, size, prior, self.x["kappa"]).mean(
+                axis=0
+            )
+        return AverageOrigin(smoothed, recent, ratios)
+
     def drawn(self, amount: Moments, rates: Rates) -> FloatArray:
         """One value of each payment, or its mean if there is no process risk."""
         rng = self.process_rng
@@ -189,6 +253,8 @@ class Projection:
             origins = np.flatnonzero(ages <= step + 1)
             state, before = self._state(column, origins, step), column.amounts[origins]
             base, case = state.base, state.case
+            if self.case_ratios is not None:
+                case = self.case_ratios[step] * state.usual_base
             ceiling = data.ceilings[origins, None]
             if prior_ultimates and prior_ultimates.weights.any():
                 ceiling = np.maximum(
@@ -251,15 +317,16 @@ class Projection:
         return parameters.payment_rates(self.x, origins, steps, self.data.years[origins, steps])
 
 
-def development_factors(data: ModelData, draws: Draws) -> dict[str, FloatArray]:
-    """``Projection.factors`` with no new shocks, for a few draws at a time."""
+def in_blocks(data: ModelData, draws: Draws) -> Iterator[Draws]:
+    """As many draws at a time as can be projected together."""
     every = np.arange(len(draws["kappa"]))
-    blocks = [
-        Projection.of(data, picked(draws, some), None, None).factors()
-        for some in np.array_split(
-            every, min(every.size * data.amounts.size // _CELLS_AT_ONCE + 1, every.size)
-        )
-    ]
+    count = min(every.size * data.amounts.size // _CELLS_AT_ONCE + 1, every.size)
+    return (picked(draws, some) for some in np.array_split(every, count))
+
+
+def development_factors(data: ModelData, draws: Draws) -> dict[str, FloatArray]:
+    """``Projection.factors`` with no new shocks."""
+    blocks = [Projection.of(data, some, None, None).factors() for some in in_blocks(data, draws)]
     return {name: np.concatenate([block[name] for block in blocks], axis=-1) for name in blocks[0]}
 
 
@@ -282,11 +349,7 @@ def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArr
     """
     origins = youngest(data)
     latest = origins, data.triangle.ages[origins] - 1
-    known = data.known_starts.own, data.known_starts.usual, data.prior_amounts
-    own_amount, usual, prior = (table[latest][:, None] for table in known)
-    base = equations.base(own_amount, usual, prior, draws["kappa"])
-    case = np.maximum(data.case_reserves[latest][:, None], 0)
-    start = _Start(data.amounts[latest][:, None], base, case, data.ceilings[origins, None])
+    start = _known_start(data, draws, *latest)
 
     def cells(uniforms: FloatArray) -> FloatArray:
         future = Projection.with_shocks(data, draws, _shocks(uniforms[:, :, :1]), None)
@@ -294,6 +357,17 @@ def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArr
         return amounts if cases is None else np.vstack([amounts, cases])
 
     return cells
+
+
+def _known_start(data: ModelData, draws: Draws, origins: IntArray, steps: Any) -> _Start:
+    """Some origins before a step that starts from a known amount."""
+    cells = origins, steps
+    known = data.known_starts.own, data.known_starts.usual, data.prior_amounts
+    own_amount, usual, prior = (table[cells][:, None] for table in known)
+    base = equations.base(own_amount, usual, prior, draws["kappa"])
+    case = np.maximum(data.case_reserves[cells][:, None], 0)
+    ceiling = data.ceilings[origins, None] * draws.get(CEILING_SCALE, 1.0)
+    return _Start(data.amounts[cells][:, None], base, case, ceiling)
 
 
 def _shocks(uniforms: FloatArray) -> FloatArray:

@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from bayesreserve.judgement.kind import Judging, TailStep
 from bayesreserve.judgement.prior_ultimates import PriorUltimates
 from bayesreserve.judgement.selected import as_fitted
 from bayesreserve.judgement.tail import check_measure, keeps_case_reserves, sample_tail
-from bayesreserve.models.base import Model, NextDiagonal
+from bayesreserve.models.base import Model, NextDiagonal, develop
 from bayesreserve.models.hierarchical import equations, parameters
 from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.equations import Moments
@@ -23,6 +23,7 @@ from bayesreserve.models.hierarchical.future import (
     CEILING_SCALE,
     Projection,
     development_factors,
+    in_blocks,
     next_cells,
     ultimates,
     youngest,
@@ -35,7 +36,7 @@ from bayesreserve.models.hierarchical.settlement import (
     settlement_shares,
 )
 from bayesreserve.models.judged import as_today, with_options
-from bayesreserve.models.line_model import LineModel
+from bayesreserve.models.line_model import LineModel, Reasons
 from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream_for
@@ -43,6 +44,7 @@ from bayesreserve.triangle import Triangle
 
 # Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
 _SHARED = 0.25
+_NO_CEILING = {CEILING_SCALE: np.array([1e12])}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,18 +86,17 @@ class HierarchicalLine(LineModel):
         self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, *, process_risk: bool
     ) -> Futures:
         """Any case reserves that are open at the last column are paid in further columns."""
-        data, years = self.data, SETTLEMENT_YEARS * self.data.has_case_reserves
         shocks, noise = stream_for("systemic", rng), rng if process_risk else None
-        future = Projection.of(data, draws, shocks, noise, years)
-        amounts, cases = square = future.completed(prior, len(self._deflators) if years else 0)
-        gaps: dict[MeasureKey, Gap] = {}
-        if cases is not None:
-            calm = Projection.of(data, draws, None, None, years)
-            case = self._open(cases[:, data.years.shape[1]], draws, prior)
-            pay_case_reserves(future, calm, square, case, self._deflators)
-            gaps[self.triangle.name, "incurred"] = lambda at: data.unit * in_columns(cases, at)
-        amounts *= data.unit
-        return Futures(with_known_amounts(amounts, self.real.cumulative), gaps)
+        return self._futures(draws, prior, shocks, noise)
+
+    def reasons(self, draws: Draws) -> Reasons:
+        """The recent level, credibility, any case reserves, and last the ceiling."""
+        blocks = [self._terms_in_turn(some) for some in in_blocks(self.data, draws)]
+        means = {
+            name: np.sum([block[name] for block in blocks], axis=0) / len(draws["kappa"])
+            for name in blocks[0]
+        }
+        return Reasons(means.pop("factors"), means.pop("start"), means)
 
     def derived(self, draws: Draws) -> Draws:
         """A loss ratio needs more than the factors, and a saved fit may lack ``case_tail``."""
@@ -208,6 +209,51 @@ class HierarchicalLine(LineModel):
         """For each step in which open case reserves are paid."""
         steps = SETTLEMENT_YEARS * 12 // self.triangle.development_months
         return case_reserve_deflators(self.judgement.inflation, self.real, steps)
+
+    def _futures(
+        self,
+        draws: Draws,
+        prior: PriorUltimates,
+        shocks: np.random.Generator | None,
+        noise: np.random.Generator | None,
+    ) -> Futures:
+        data, years = self.data, SETTLEMENT_YEARS * self.data.has_case_reserves
+        future = Projection.of(data, draws, shocks, noise, years)
+        amounts, cases = square = future.completed(prior, len(self._deflators) if years else 0)
+        gaps: dict[MeasureKey, Gap] = {}
+        if cases is not None:
+            calm = Projection.of(data, draws, None, None, years)
+            case = self._open(cases[:, data.years.shape[1]], draws, prior)
+            pay_case_reserves(future, calm, square, case, self._deflators)
+            gaps[self.triangle.name, "incurred"] = lambda at: data.unit * in_columns(cases, at)
+        amounts *= data.unit
+        return Futures(with_known_amounts(amounts, self.real.cumulative), gaps)
+
+    def _terms_in_turn(self, draws: Draws) -> dict[str, FloatArray]:
+        """The parts of ``Reasons``, as sums over these draws."""
+        data, no_prior = self.data, PriorUltimates.none(len(self.triangle.origins))
+        unbounded = {**draws, **_NO_CEILING}
+        calm = Projection.of(data, unbounded, None, None).on_payments_alone()
+        average = calm.average_origin(data.informative & ~self.left_out)
+
+        def by_factors(factors: FloatArray) -> FloatArray:
+            table = np.broadcast_to(factors, average.at_recent_level.shape)
+            cells = develop(self.real, table.shape[-1], lambda x, at, step: x * table[at, step])
+            return np.asarray(cells.cumulative.sum(axis=-1))
+
+        def by_model(draws: Draws) -> FloatArray:
+            return np.asarray(self._futures(draws, no_prior, None, None).amounts.sum(axis=-1))
+
+        credible = replace(calm, case_ratios=average.case_ratios).completed(None)
+        sums = {
+            "factors": average.smoothed.sum(axis=-1),
+            "start": by_factors(average.smoothed),
+            "recent_level": by_factors(average.at_recent_level),
+            "credibility": data.unit * credible.amounts.sum(axis=-1),
+        }
+        if data.has_case_reserves:
+            sums["case_reserves"] = by_model(unbounded)
+        return sums | {"ceiling": by_model(draws)}
 
     def _real_share(self, draws: Draws) -> FloatArray:
         return self._deflators @ settlement_shares(draws, len(self._deflators))
