@@ -6,11 +6,13 @@ from functools import cache
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import bayesreserve as br
 from bayesreserve.analysis.refits.data_used import data_used
 from bayesreserve.models import PTF, Blend, Hierarchical, Mack, Tail
+from bayesreserve.studies.comparison.by_line import line_findings
 from tests.conftest import BOX, GIBBS, triangle
 from tests.faulty_models import Crashing
 
@@ -65,6 +67,15 @@ def test_each_line_is_scored_on_its_own_cells():
     assert found.by_line.loc[("Large", "informed"), "gap"] == 0
     assert found.by_line.loc[("Small", "rival"), "gap"] == 0
     assert "informed in Large; rival in Small" in " ".join(repr(found).split())
+
+
+@pytest.mark.parametrize(("cells", "is_named"), [(14, False), (15, True)])
+def test_a_line_in_which_the_pooled_winner_clearly_lost_is_named(cells, is_named):
+    index = pd.MultiIndex.from_product([["A", "B", "Total"], ["x", "y"]], names=["line", "model"])
+    gaps = np.array([0, 9, 3, 0, 0, 5])
+    table = pd.DataFrame({"cells": cells, "crps": 10 + gaps, "gap": gaps, "gap_se": 1.0}, index)
+    lost = "In B, x loses by more than two standard errors."
+    assert (lost in line_findings(table, ["x", "y"])) == is_named
 
 
 def test_the_data_are_named_by_line():

@@ -47,7 +47,9 @@ def _of_one_model(fit: FittedModel) -> set[str]:
 
 def _without(triangle: Triangle, kind: str) -> Triangle:
     withheld: dict[str, Any] = {kind: None}
-    return replace(triangle, **withheld | ({"cumulative_counts": None} if kind == "counts" else {}))
+    if kind == "counts":
+        withheld["cumulative_counts"] = None
+    return replace(triangle, **withheld)
 
 
 def _outcome(trace: _Trace, fit: FittedModel, triangle: Triangle) -> list[bytes] | None:

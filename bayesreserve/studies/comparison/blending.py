@@ -10,12 +10,12 @@ from bayesreserve.errors import listed
 from bayesreserve.models.blend import Blend
 from bayesreserve.models.judged import fitted_together
 from bayesreserve.studies.comparison import paired_scores
-from bayesreserve.studies.comparison.entries import Entry, Runner, analyses_of, cells_of
+from bayesreserve.studies.comparison.entries import ModelEntry, Runner, analyses_of, cells_of
 
 _FAR_ABOVE = 1.25
 
 
-def blend_weights(entries: Mapping[str, Entry]) -> dict[str, float]:
+def blend_weights(entries: Mapping[str, ModelEntry]) -> dict[str, float]:
     """Of the models that have figures, and that fit each line alone."""
     alone = {
         label: entries[label]
@@ -27,8 +27,8 @@ def blend_weights(entries: Mapping[str, Entry]) -> dict[str, float]:
 
 
 def blend_of(
-    entries: Mapping[str, Entry], weights: Mapping[str, float], runner: Runner
-) -> Entry | None:
+    entries: Mapping[str, ModelEntry], weights: Mapping[str, float], runner: Runner
+) -> ModelEntry | None:
     """The blend's analysis. If one model has all the weight, it is that model's own entry."""
     members = [(entries[label], weight) for label, weight in weights.items() if weight]
     if len(members) < 2:
@@ -37,7 +37,7 @@ def blend_of(
         lines = runner.options.triangles
         models = {n: Blend([(entry.models[n], weight) for entry, weight in members]) for n in lines}
     except Exception as error:  # a model may be the user's own, and fail in any way
-        return Entry({}, errors={"figures": error})
+        return ModelEntry({}, errors={"figures": error})
     return runner.analysed(models)
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 from bayesreserve.choices import TOTAL
 from bayesreserve.errors import listed
 from bayesreserve.studies.comparison import paired_scores
-from bayesreserve.studies.comparison.entries import Entry, cells_of
+from bayesreserve.studies.comparison.entries import ModelEntry, cells_of
 
 
 def scores_by_line(
-    entries: Mapping[str, Entry], added: Mapping[str, Entry], lines: Collection[str]
+    entries: Mapping[str, ModelEntry], added: Mapping[str, ModelEntry], lines: Collection[str]
 ) -> pd.DataFrame:
     """The table of ``held_out`` for each line and for the total, with a column ``data``.
 
@@ -42,13 +42,13 @@ def line_findings(by_line: pd.DataFrame, models: Collection[str]) -> list[str]:
     won: dict[object, list[object]] = {}
     for line, table in tables.items():
         won.setdefault(table["crps"].idxmin(), []).append(line)
-    if len(won) == 1:
-        return [f"By line, {next(iter(won))} scores best in all {len(tables)}."]
     leaders = "; ".join(f"{label} in {listed(lines)}" for label, lines in won.items())
-    sentences, winner = (
-        [f"By line, the best scores are those of {leaders}."],
-        pooled["crps"].idxmin(),
-    )
+    if len(won) == 1:
+        leaders = f"{next(iter(won))} in each of the {len(tables)} lines"
+    has_added = len(by_line.index.unique("model")) > len(models)
+    among = ", and apart from the paid-only form" if has_added else ""
+    sentences = [f"By line{among}, the best score is that of {leaders}."]
+    winner = pooled["crps"].idxmin()
     if lost := [n for n, x in tables.items() if paired_scores.clearly_lost(x).get(winner, False)]:
         sentences.append(f"In {listed(lost)}, {winner} loses by more than two standard errors.")
     return sentences

@@ -28,7 +28,7 @@ from bayesreserve.studies.backtest import DIAGONALS
 from bayesreserve.studies.comparison import paired_scores, remarks
 from bayesreserve.studies.comparison.blending import blend_of, blend_warnings, blend_weights
 from bayesreserve.studies.comparison.by_line import scores_by_line
-from bayesreserve.studies.comparison.entries import BLEND, Entry, Runner, analyses_of, cells_of
+from bayesreserve.studies.comparison.entries import BLEND, ModelEntry, Runner, analyses_of, cells_of
 from bayesreserve.studies.comparison.like_for_like import like_for_like
 from bayesreserve.studies.comparison.market_methods import market_methods
 from bayesreserve.studies.comparison.result import Comparison
@@ -168,7 +168,7 @@ def compare(
         return _compared({k: runner.tested(x) for k, x in entries.items()}, runner, loss_ratio)
 
 
-def _compared(entries: Mapping[str, Entry], runner: Runner, loss_ratio: Any) -> Comparison:
+def _compared(entries: Mapping[str, ModelEntry], runner: Runner, loss_ratio: Any) -> Comparison:
     """Run what the scores call for, which is any paid-only form and the blend, and tabulate."""
     lines, analyses = runner.options.triangles, analyses_of(entries)
     scores, weights = paired_scores.held_out(cells_of(entries)), blend_weights(entries)
@@ -219,7 +219,7 @@ def _compared(entries: Mapping[str, Entry], runner: Runner, loss_ratio: Any) -> 
 
 
 def _methods_by_origin(
-    entries: Mapping[str, Entry], runner: Runner, loss_ratio: Any
+    entries: Mapping[str, ModelEntry], runner: Runner, loss_ratio: Any
 ) -> tuple[pd.DataFrame, list[str]]:
     """The market's methods take the judgement of the first model that has figures."""
     analyses, tables, notices = analyses_of(entries), {}, {}

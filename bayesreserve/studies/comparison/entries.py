@@ -37,7 +37,7 @@ class Analysed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class ModelEntry:
     """A model for each line, with its results. ``errors`` says why any of them is lacking."""
 
     models: Mapping[str, Model]
@@ -81,16 +81,16 @@ class Runner:
             models[name], lines[name] = holdout.rewound(lines[name], models[name], hidden)
         return replace(self.options, triangles=lines, models=models)
 
-    def analysed(self, models: Mapping[str, Model], *, with_loo: bool = False) -> Entry:
+    def analysed(self, models: Mapping[str, Model], *, with_loo: bool = False) -> ModelEntry:
         """An entry with no back-test yet."""
         try:
             checkpoint, _ = resuming(self.resume, self.options.seed)
             results = run_stages(self.as_valued(models), None, self.workers, checkpoint)
-            return Entry(models, _kept(analysis_of(results), with_loo=with_loo))
+            return ModelEntry(models, _kept(analysis_of(results), with_loo=with_loo))
         except Exception as error:  # a model may be the user's own, and fail in any way
-            return Entry(models, errors={"figures": error})
+            return ModelEntry(models, errors={"figures": error})
 
-    def tested(self, entry: Entry) -> Entry:
+    def tested(self, entry: ModelEntry) -> ModelEntry:
         """The entry with its back-test."""
         try:
             test = backtest(
@@ -108,12 +108,12 @@ class Runner:
         return replace(entry, backtest=test)
 
 
-def cells_of(entries: Mapping[str, Entry]) -> dict[str, pd.DataFrame]:
+def cells_of(entries: Mapping[str, ModelEntry]) -> dict[str, pd.DataFrame]:
     """The scores of each entry's hidden cells."""
     return {label: entry.cells for label, entry in entries.items()}
 
 
-def analyses_of(entries: Mapping[str, Entry]) -> dict[str, Analysed]:
+def analyses_of(entries: Mapping[str, ModelEntry]) -> dict[str, Analysed]:
     """The analyses of those entries that have one."""
     return {label: entry.analysed for label, entry in entries.items() if entry.analysed}
 

@@ -14,7 +14,7 @@ from bayesreserve.models.blend import for_each_model
 from bayesreserve.models.judged import given_judgement
 from bayesreserve.models.registry import model_options, revised_model
 from bayesreserve.studies.comparison import paired_scores
-from bayesreserve.studies.comparison.entries import Entry, Runner, cells_of
+from bayesreserve.studies.comparison.entries import ModelEntry, Runner, cells_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,11 @@ class LikeForLike:
     winner: str
     paid_only: str
     rivals: tuple[str, ...]
-    entries: Mapping[str, Entry]
+    entries: Mapping[str, ModelEntry]
     is_added: bool
 
     @property
-    def added(self) -> dict[str, Entry]:
+    def added(self) -> dict[str, ModelEntry]:
         """The paid-only form under its label, if it was added."""
         return {self.paid_only: self.entries[self.paid_only]} if self.is_added else {}
 
@@ -71,7 +71,10 @@ class LikeForLike:
         """What the added form lacks, beside the case reserves."""
         if not self.is_added:
             return []
-        notices = [f"{self.paid_only} is shown for comparison, and takes no part in the blend."]
+        notices = [
+            f"{self.paid_only} takes no part in the blend. In the pooled scores and those by line, "
+            "its gap is to the best of the other models, and is negative where it beats them all."
+        ]
         before, after = (self.entries[label].models for label in (self.winner, self.paid_only))
         if lines := [n for n in before if _lost_its_tail(before[n], after[n])]:
             notices.append(
@@ -123,7 +126,7 @@ class LikeForLike:
 
 
 def like_for_like(
-    entries: Mapping[str, Entry], scores: pd.DataFrame, runner: Runner
+    entries: Mapping[str, ModelEntry], scores: pd.DataFrame, runner: Runner
 ) -> LikeForLike | None:
     """None unless the best model saw case reserves that another did not, and can do without."""
     scored = scores["crps"].dropna()

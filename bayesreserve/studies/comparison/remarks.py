@@ -7,12 +7,12 @@ from bayesreserve.display.tables import merged_remarks
 from bayesreserve.errors import listed
 from bayesreserve.runtime.notices import Notice
 from bayesreserve.studies.backtest import Backtest
-from bayesreserve.studies.comparison.entries import BLEND, Entry, analyses_of
+from bayesreserve.studies.comparison.entries import BLEND, ModelEntry, analyses_of
 from bayesreserve.studies.comparison.gathering import Remark, gathered
 from bayesreserve.triangle import Triangle
 
 
-def failures(entries: Mapping[str, Entry]) -> list[str]:
+def failures(entries: Mapping[str, ModelEntry]) -> list[str]:
     """Why a model has no figures or no back-test."""
     labels: dict[tuple[str, str], list[str]] = {}
     for label, entry in entries.items():
@@ -24,7 +24,7 @@ def failures(entries: Mapping[str, Entry]) -> list[str]:
     ]
 
 
-def doubts(entries: Mapping[str, Entry], lines: Collection[str]) -> list[str]:
+def doubts(entries: Mapping[str, ModelEntry], lines: Collection[str]) -> list[str]:
     """The warnings of the analyses, and then those of the back-tests."""
     remarks = [
         Remark(label, notice)
@@ -41,7 +41,7 @@ def doubts(entries: Mapping[str, Entry], lines: Collection[str]) -> list[str]:
     ]
 
 
-def assumptions(entries: Mapping[str, Entry], lines: Mapping[str, Triangle]) -> list[str]:
+def assumptions(entries: Mapping[str, ModelEntry], lines: Mapping[str, Triangle]) -> list[str]:
     """The notices of the analyses, of the data that each model used, and of the back-tests."""
     remarks = [
         Remark(label, notice)
@@ -83,7 +83,7 @@ def _of_trials(label: str, test: Backtest) -> Iterator[Remark]:
             yield Remark(label, Notice(code, "warning", row["line"], text), row["hidden"])
 
 
-def _of_data(label: str, entry: Entry) -> Iterator[Remark]:
+def _of_data(label: str, entry: ModelEntry) -> Iterator[Remark]:
     """Where the table of the data does not tell all."""
     for (line, hidden), kinds in entry.data_by_fit.items():
         if unused := [kind for kind in entry.data(line) if kind not in kinds]:

@@ -30,7 +30,7 @@ from bayesreserve.studies.backtest import Backtest
 from bayesreserve.studies.comparison import paired_scores, tables
 from bayesreserve.studies.comparison.blending import blend_findings
 from bayesreserve.studies.comparison.by_line import line_findings
-from bayesreserve.studies.comparison.entries import BLEND, Entry
+from bayesreserve.studies.comparison.entries import BLEND, ModelEntry
 from bayesreserve.studies.comparison.like_for_like import LikeForLike
 
 
@@ -205,7 +205,7 @@ class Comparison(Displayed, Reported):
         return results_json.study_json(self, contents)
 
     @property
-    def _added(self) -> dict[str, Entry]:
+    def _added(self) -> dict[str, ModelEntry]:
         return self._like_for_like.added if self._like_for_like else {}
 
     @property
@@ -247,7 +247,7 @@ class Comparison(Displayed, Reported):
         }
         page = [tables.data_table(self.by_line), tables.scores_table(title, scores.pop(TOTAL))]
         if self._like_for_like:
-            title = "Like for like: the same scores among the models that saw no case reserves"
+            title = "Like for like: the paid-only form against the models that lacked case reserves"
             page.append(tables.scores_table(title, self._like_for_like.scores, "Like for like"))
         if len(scores) > 1:
             page += [
