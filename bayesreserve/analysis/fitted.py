@@ -10,24 +10,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesreserve.analysis.arviz_groups import idata_of
+from bayesreserve.analysis.fit_priors import beside_posteriors, prior_draws, prior_table
 from bayesreserve.analysis.lines import booked_by_line
-from bayesreserve.analysis.log_likelihood import log_likelihood_group
 from bayesreserve.analysis.predictive_checks import REPLICATES, PredictiveCheck, predictive_check
 from bayesreserve.curve import Curve
 from bayesreserve.diagnostics import convergence
 from bayesreserve.display.plots import development
+from bayesreserve.display.plots import priors as prior_plots
+from bayesreserve.display.plots.priors import PriorRow
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Displayed, Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.models.base import HasPrior, flattened
-from bayesreserve.models.fitted_model import FittedModel, with_constants
+from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.periods import month_end
 from bayesreserve.runoff.checks.yardstick import chain_ladder_or_none
 from bayesreserve.runoff.forecast import Forecast
 from bayesreserve.runoff.line_run import run_line
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
 from bayesreserve.runoff.valuation import Valuation
-from bayesreserve.runtime.arviz_shim import inference_data
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import Stage, resolve_seed, stream
 from bayesreserve.storage import netcdf, records
@@ -68,26 +70,20 @@ class Fit(FittedModel, Displayed):
 
     @cached_property
     def idata(self) -> Any:
-        """The posterior, the sampler's statistics and the link ratios, labelled for ArviZ.
+        """The fit in the groups that ArviZ takes, made on first use from the fit's seed.
 
-        This is an ``InferenceData`` before ArviZ 1, and an xarray ``DataTree`` since. It also has
-        each cell's log-likelihood, for ``arviz.loo``, if the model gives one and the number of
-        cells times the number of draws is at most ten million. Otherwise use
-        ``bayesreserve.compare``.
+        This is an ``InferenceData`` before ArviZ 1, and an xarray ``DataTree`` since.
+
+        - ``posterior`` and ``sample_stats`` hold the draws and the sampler's statistics. Calendar
+          effects have the further coordinate ``calendar_year``.
+        - ``observed_data`` and ``posterior_predictive`` hold each fitted increment as ``amount``,
+          and the ``link_ratio`` of each origin and step.
+        - ``prior`` and ``prior_predictive`` hold 2,000 draws, for the models of ``prior_check``.
+        - ``log_likelihood`` is there for ``arviz.loo`` if the model gives one, and the number of
+          cells times the number of draws is at most ten million. Otherwise use
+          ``bayesreserve.compare``. Beyond that size the predictive draws are thinned.
         """
-        labels = {"origin": list(self.triangle.origins), "development": step_labels(self.triangle)}
-        groups = {
-            "posterior": with_constants(self).copy(deep=True),
-            "sample_stats": self.posterior.statistics.copy(deep=True),
-            "observed_data": xr.Dataset(
-                {"link_ratio": (list(labels), self.triangle.link_ratios)}, labels
-            ),
-        }
-        groups = {name: group for name, group in groups.items() if group.data_vars}
-        likelihood = log_likelihood_group(self)
-        if isinstance(likelihood, str):
-            return inference_data(groups, loo_hint=likelihood)
-        return inference_data(groups | {"log_likelihood": likelihood})
+        return idata_of(self)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the posterior of the development factors, beside the chain ladder's.
@@ -113,6 +109,60 @@ class Fit(FittedModel, Displayed):
         if "tail" in draws and draws["tail"].ndim == 2:
             table = pd.concat([table, _posterior_summary(draws["tail"]).set_axis(["tail"])])
         return plain_numbers(table.rename_axis("development"))
+
+    def priors(self) -> pd.DataFrame:
+        """Tabulate the prior of each parameter of the whole book, beside its posterior.
+
+        Where the two are alike, the triangle says little and the prior decides. The default
+        model's option ``priors`` takes these names, means and standard deviations.
+
+        The ``"csr"`` model has such a table too, as does a model of your own that has a method
+        ``sample_prior``. A blend has the rows of its models. Other models raise ``InputError``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, under its name in ``idata``. The columns ``prior_mean``,
+            ``prior_sd``, ``posterior_mean`` and ``posterior_sd`` are in the parameter's own units,
+            as is its range from ``minimum`` to ``maximum``. The ``source`` of the prior is
+            ``"learnt"`` from other books, ``"given"`` by you, or the ``"model"`` itself. The last
+            column has the parameter's ``meaning``.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> model = br.models.Hierarchical(priors={"kappa": (0.8, 0.1)})
+        >>> fit = br.fit(br.load_sample("genins"), model, seed=1, progress=False)
+        >>> fit.priors().loc["kappa", ["prior_mean", "prior_sd", "source"]].to_dict()
+        {'prior_mean': 0.8, 'prior_sd': 0.1, 'source': 'given'}
+        """
+        return prior_table(self)
+
+    def plot_priors(self, ax: Axes | None = None) -> Axes:
+        """Plot the prior of each parameter of ``priors`` against its posterior.
+
+        Each density is scaled to the same height.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> fit = br.fit(br.load_sample("genins"), seed=1, progress=False)
+        >>> fit.plot_priors().get_title("left")
+        'genins: priors and posteriors'
+        """
+        found, drawn = beside_posteriors(self), prior_draws(self)
+        rows = [PriorRow(n, x.prior.meaning, drawn[n], x.posterior) for n, x in found.items()]
+        return prior_plots.priors(rows, f"{self.triangle.name}: priors and posteriors", ax)
 
     def plot_factors(self, ax: Axes | None = None) -> Axes:
         """Plot the posterior of each development factor against the observed link ratios.

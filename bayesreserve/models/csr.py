@@ -22,6 +22,7 @@ from bayesreserve.models.base import Posterior, Sampling, develop, labelled
 from bayesreserve.models.judged import JudgedModel
 from bayesreserve.models.line_model import LineModel
 from bayesreserve.models.sampling import nuts
+from bayesreserve.models.stated_priors import StatedPrior
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, step_labels
 
@@ -155,7 +156,7 @@ class CSR(JudgedModel):
         return -z * z / 2 - np.log(np.sqrt(2 * np.pi) * draws["sigma"]) + stretch
 
     def _on(self, triangle: Triangle) -> LineModel:
-        return self._line(LineModel, triangle, fills_empty_origins=True)
+        return self._line(_SettlementLine, triangle, fills_empty_origins=True)
 
     def _floor(self, triangle: Triangle) -> float:
         return self.floor or _RELATIVE_FLOOR * _average_amount(triangle)
@@ -184,6 +185,14 @@ class CSR(JudgedModel):
         if not _has_premium(triangle):
             notices.append("Not every origin has premium, so the average amount stands in for it.")
         return notices
+
+
+class _SettlementLine(LineModel):
+    def stated_priors(self) -> dict[str, StatedPrior]:
+        return {
+            "logelr": StatedPrior("Expected loss ratio of the first origin (log)", _LOGELR, _VAGUE),
+            "gamma": StatedPrior("Yearly speeding-up of settlement", 0.0, _GAMMA_SD),
+        }
 
 
 def _sampler_data(triangle: Triangle, logs: FloatArray) -> dict[str, Any]:

@@ -142,6 +142,11 @@ class JudgedModel(JudgementOptions):
     def _fitted_together(self) -> FittedTogether:
         return None
 
+    @property
+    def _given_priors(self) -> Collection[str]:
+        """The parameters whose priors are the actuary's, in place of learnt ones."""
+        return ()
+
     def _without_future(self) -> Model:
         given = given_judgement(self)
         future: dict[str, Any] = dict.fromkeys(given.keys() & JUDGEMENT_KINDS.keys())
@@ -235,6 +240,11 @@ def given_judgement(model: object) -> dict[str, Any]:
         return {}
     judgement = model._judgement
     return {name: value for name in OPTIONS if (value := getattr(judgement, name))}
+
+
+def given_priors(model: Model) -> Collection[str]:
+    """The parameters for which an actuary's prior takes the place of a learnt one."""
+    return model._given_priors if isinstance(model, JudgedModel) else ()
 
 
 def unrecorded_options(model: Model) -> set[str]:

@@ -9,7 +9,13 @@ from bayesreserve.choices import BLEND, MODEL_CLASSES
 from bayesreserve.errors import InputError, check_choice, check_keys, listed, options_from_table
 from bayesreserve.judgement.options import OPTIONS
 from bayesreserve.models.base import Model
-from bayesreserve.models.judged import as_today, given_judgement, unrecorded_options, with_options
+from bayesreserve.models.judged import (
+    as_today,
+    given_judgement,
+    given_priors,
+    unrecorded_options,
+    with_options,
+)
 from bayesreserve.models.own import own_model, with_own_judgement
 
 Models = str | Model | Mapping[str, str | Model]
@@ -65,7 +71,8 @@ def blended(model: Model) -> Sequence[tuple[Model, float]]:
 
 def has_judgement(model: Model) -> bool:
     """Whether an actuary's view enters its forecast, or that of a model which it blends."""
-    return bool(given_judgement(model)) or any(has_judgement(m) for m, _ in blended(model))
+    is_judged = bool(given_judgement(model) or given_priors(model))
+    return is_judged or any(has_judgement(member) for member, _ in blended(model))
 
 
 def _is_registered(model: Model) -> bool:

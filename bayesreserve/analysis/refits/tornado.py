@@ -26,7 +26,8 @@ from bayesreserve.errors import InputError
 from bayesreserve.judgement.tail import Tail
 from bayesreserve.models.base import Model
 from bayesreserve.models.blend import for_each_model
-from bayesreserve.models.judged import given_judgement, line_model, takes_judgement, with_options
+from bayesreserve.models.hierarchical.model import with_systemic_scaled
+from bayesreserve.models.judged import given_judgement, line_model, takes_judgement
 from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import revised_model
 from bayesreserve.runoff.forecast import Forecast, run_of
@@ -139,7 +140,7 @@ def _is_changed(change: _Change, forecast: Forecast) -> bool:
 def _with_systemic(multiple: float, model: Model, forecast: Forecast) -> Model:
     line = line_model(model, forecast.fit.triangle)
     systemic = line.systemic_limits()[0] if isinstance(line, HasLearntPriors) else 0.0
-    return with_options(model, {"systemic": multiple * systemic} if systemic else {})
+    return with_systemic_scaled(model, multiple) if systemic else model
 
 
 def _without_tail(model: Model, forecast: Forecast) -> Model:

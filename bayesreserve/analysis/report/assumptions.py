@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayesreserve.analysis.fit_priors import prefixed_fits, prior_table, stated_priors
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.capital.capital_basis import regime_of
@@ -16,7 +17,7 @@ from bayesreserve.judgement.options import JUDGEMENT_KINDS
 from bayesreserve.models.blend import member_fits, members_of
 from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.hierarchical.parameters import PERSISTENCE
-from bayesreserve.models.judged import given_judgement
+from bayesreserve.models.judged import given_judgement, given_priors
 from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import is_built_in
 from bayesreserve.reporting import capital_tables
@@ -44,6 +45,10 @@ _JUDGEMENT = {
 _LEARNT_PRIORS = (
     "The pattern, the noise and the scale of change start from what other books show, and the "
     "triangle moves them. They count most in a short or thin triangle, and in its last steps"
+)
+_ON_PRIORS = (
+    "These parameters describe a whole line. Where a posterior has about the prior's mean and "
+    "standard deviation (sd), the triangle says little of that parameter and the prior decides."
 )
 
 
@@ -92,6 +97,27 @@ def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
             Points("Notices of what else was assumed or left out", analysis.notices or ["None."]),
         ],
     )
+    if tables := list(_prior_tables(analysis)):
+        yield Section("Priors", [_ON_PRIORS, *tables], within=True)
+
+
+def _prior_tables(analysis: Portfolio) -> Iterator[Table]:
+    """Lines that have the same priors share a table."""
+    alike: dict[object, dict[str, pd.DataFrame]] = {}
+    for name, forecast in analysis.forecasts.items():
+        for prefix, fit in prefixed_fits(forecast.fit):
+            if priors := tuple(stated_priors(fit).items()):
+                label = f"{name} ({prefix.removesuffix('.')})" if prefix else name
+                alike.setdefault(priors, {})[label] = prior_table(fit)
+    for tables in alike.values():
+        first = next(iter(tables.values()))
+        columns = {"meaning": first["meaning"], "source": first["source"]}
+        columns |= {"prior mean": first["prior_mean"], "prior sd": first["prior_sd"]}
+        for label, table in tables.items():
+            columns |= {f"{label}: {x}": table[f"posterior_{x}"] for x in ("mean", "sd")}
+        formats = dict.fromkeys(columns, "z.4f") | {"meaning": "s", "source": "s"}
+        title = f"The priors, and the posteriors of {listed(tables)}"
+        yield Table(title, pd.DataFrame(columns), formats, name="Priors")
 
 
 def _of_line(forecast: Forecast) -> Iterator[_Row]:
@@ -163,6 +189,12 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
         _LEARNT_PRIORS,
         "Learnt from about 700 real triangles, most of them US books of 1988 to 2007",
     )
+    for name in given_priors(model):
+        prior = stated_priors(fit)[name]
+        value = (
+            f"{prior.meaning}: a mean of {prior.mean:g} and a standard deviation of {prior.sd:g}"
+        )
+        yield f"Prior for {name}", value, "Judged"
     systemic, (least, most) = line.systemic_limits()
     scale = float(fit.posterior.draws["calendar_scale"].mean())
     shock = (

@@ -16,7 +16,7 @@ from bayesreserve.copulas.resolving import CopulaLike, check_copula_suits, resol
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, check_keys, check_type, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
-from bayesreserve.models.judged import given_judgement
+from bayesreserve.models.judged import given_judgement, given_priors
 from bayesreserve.models.registry import (
     Models,
     model_options,
@@ -203,9 +203,13 @@ def _tell_of_lost_judgement(
     old: AnalysisOptions, new: AnalysisOptions, changes: Mapping[str, Any]
 ) -> None:
     for name in (name for name in new.models if name in old.models):
-        kept = {*given_judgement(new.models[name]), *changes}
-        if lost := [option for option in given_judgement(old.models[name]) if option not in kept]:
+        kept = {*_judged_options(new.models[name]), *changes}
+        if lost := [option for option in _judged_options(old.models[name]) if option not in kept]:
             progress.tell(name, [f"The new model does not have the old one's {listed(lost)}."])
+
+
+def _judged_options(model: Model) -> list[str]:
+    return [*given_judgement(model), *(["priors"] if given_priors(model) else [])]
 
 
 def _reasons(

@@ -89,6 +89,33 @@ def posterior_draws(
     rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
     """The parameters given these cells, with the chains end to end, and the sampler's record."""
+    data, variables, statistics = _sampled(model_data, priors, systemic, cells, sampling, rng)
+    return parameters_at(model_data, data, variables), statistics
+
+
+def book_draws(
+    model_data: ModelData,
+    priors: Priors,
+    systemic: float,
+    cells: BoolArray,
+    sampling: Sampling,
+    rng: np.random.Generator,
+) -> dict[str, FloatArray]:
+    """Only those of the whole book, on the scale of their normal prior."""
+    data, variables, _ = _sampled(model_data, priors, systemic, cells, sampling, rng)
+    values = priors.mean[:, None] + priors.sd[:, None] * (data["turn"] @ variables["book"])
+    return dict(zip(priors.names, values, strict=True))
+
+
+def _sampled(
+    model_data: ModelData,
+    priors: Priors,
+    systemic: float,
+    cells: BoolArray,
+    sampling: Sampling,
+    rng: np.random.Generator,
+) -> tuple[dict[str, Any], Draws, xr.Dataset]:
+    """The sampler's data, its variables and its record."""
     data = sampler_data(model_data, priors, systemic, cells)
     if model_data.has_case_reserves:  # the curves of payments and of case reserves trade off
         count = len(priors.names)
@@ -104,7 +131,7 @@ def posterior_draws(
         declare, data, first_values(data), sampling, rng, low_rank=low_rank
     )
     variables = {name: chains.reshape(-1, chains.shape[-1]).T for name, chains in raw.items()}
-    return parameters_at(model_data, data, variables), statistics
+    return data, variables, statistics
 
 
 def parameters_at(
@@ -122,11 +149,11 @@ def parameters_at(
 
 
 def prior_draws(
-    model_data: ModelData, systemic: float, count: int, rng: np.random.Generator
+    model_data: ModelData, systemic: float, values: FloatArray, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
-    """The parameters given no cell."""
+    """The parameters given no cell, but these values of the book's: (parameter, draw)."""
     priors, design = model_data.priors, _in_columns(parameters.step_design(model_data))
-    values = priors.mean[:, None] + priors.root @ rng.standard_normal((len(priors.names), count))
+    count = values.shape[1]
     x: dict[str, Any] = {
         **priors.constants,
         **design,

@@ -1,7 +1,7 @@
 """The default model: its options, and its posterior."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,22 +13,26 @@ from bayesreserve.errors import (
     check_count,
     check_not_negative,
     check_type,
+    listed,
 )
 from bayesreserve.judgement.inflation import past_inflation_notices
 from bayesreserve.judgement.options import OPTIONS, doubted_amounts
-from bayesreserve.models.base import Posterior, Sampling, labelled
+from bayesreserve.models.base import Model, Posterior, Sampling, labelled
 from bayesreserve.models.hierarchical import inference, volumes
+from bayesreserve.models.hierarchical.book.conflict import prior_evidence
+from bayesreserve.models.hierarchical.book.given import checked_priors, normals_of, scaled_priors
+from bayesreserve.models.hierarchical.book.line import LineWithPriors
 from bayesreserve.models.hierarchical.data import ModelData, fitted_steps
 from bayesreserve.models.hierarchical.future import (
     development_factors,
 )
 from bayesreserve.models.hierarchical.increments import in_money, on_cells
-from bayesreserve.models.hierarchical.line import HierarchicalLine
 from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.models.hierarchical.priors import Form, Priors, shipped_priors
-from bayesreserve.models.judged import FittedTogether, JudgedModel
+from bayesreserve.models.judged import FittedTogether, JudgedModel, with_options
 from bayesreserve.models.line_model import LineModel
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
+from bayesreserve.runtime.seeds import branch
 from bayesreserve.triangle import Triangle, step_labels
 
 _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "curve": "term"}
@@ -81,6 +85,11 @@ class Hierarchical(JudgedModel):
     systemic
         A multiple, from 0 to under 10, on the change from year to year that reaches all origins at
         once, in the past and the future alike. The model is calibrated at the default of 1.
+    priors
+        Your own priors for parameters of the whole book, as a mapping from a parameter's name in
+        ``Fit.priors`` to its mean and standard deviation, in that parameter's own units. A mean
+        outside the parameter's range is refused, and a warning says if the data contradict a
+        prior. By default all the priors are those learnt from other books.
 
     Examples
     --------
@@ -92,6 +101,11 @@ class Hierarchical(JudgedModel):
     Tail(factor=1.05, sd=0.025, years=10)
     >>> model.loss_ratio
     LossRatio(expected=0.7, weight=1.0, uncertainty=0.1)
+
+    A prior that leans towards Bornhuetter–Ferguson:
+
+    >>> br.models.Hierarchical(priors={"kappa": (0.8, 0.1)}).priors
+    {'kappa': (0.8, 0.1)}
     """
 
     name: ClassVar[str] = "hierarchical"
@@ -101,6 +115,7 @@ class Hierarchical(JudgedModel):
     elapsed: int = 0
     paid_only: bool = False
     systemic: float = 1.0
+    priors: Mapping[str, tuple[float, float]] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -109,6 +124,7 @@ class Hierarchical(JudgedModel):
         check_type("paid_only", self.paid_only, bool, "Write true or false.")
         check_not_negative("systemic", self.systemic)
         check_between("systemic", self.systemic, -1, 10, "Write half as much as 0.5.")
+        object.__setattr__(self, "priors", checked_priors(self.priors, self.systemic))
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by NUTS, given the increments and any case reserves.
@@ -120,7 +136,8 @@ class Hierarchical(JudgedModel):
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
         """Draw the parameters from the prior, as for a book whose development is unknown."""
-        return inference.prior_draws(self._model_data(triangle), self.systemic, count, rng)
+        data = self._model_data(triangle)
+        return inference.prior_draws(data, self.systemic, data.priors.drawn(count, rng), rng)
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Draw each fitted increment afresh, from the amounts before it."""
@@ -147,6 +164,11 @@ class Hierarchical(JudgedModel):
         return shipped_priors()
 
     def _model_data(self, triangle: Triangle) -> ModelData:
+        data = self._under_learnt_priors(triangle)
+        normals = normals_of(self.priors or {}, data, self.systemic)
+        return replace(data, priors=data.priors.with_marginals(normals)) if normals else data
+
+    def _under_learnt_priors(self, triangle: Triangle) -> ModelData:
         if self.paid_only and triangle.measure != "paid":
             raise InputError(
                 f"{triangle.name}: paid_only ignores incurred claims, and those are the measure "
@@ -177,13 +199,25 @@ class Hierarchical(JudgedModel):
         factors = development_factors(data, draws)
         draws = {name: factors[name] for name in ("factor", "case_tail") if name in factors} | draws
         dataset = _labelled(data, draws, sampling, self.elapsed)
+        learnt = self._under_learnt_priors(triangle) if self.priors else data
+        if normals := normals_of(self.priors or {}, learnt, self.systemic):
+            evidence = prior_evidence(learnt, normals, self.systemic, cells, branch(rng, "priors"))
+            dataset = dataset.assign_coords(evidence)
+            notices.append(_given_priors_notice(self.priors or {}))
         sampled = Posterior(dataset, residuals, statistics, [*data.notices, *notices])
         return self._on(triangle).judged(sampled, lambda _: rng, whole=True)
 
     def _on(self, triangle: Triangle) -> LineModel:
-        return self._line(
-            HierarchicalLine, triangle, data_of=self._model_data, systemic=self.systemic
-        )
+        further = {"data_of": self._model_data, "systemic": self.systemic}
+        return self._line(LineWithPriors, triangle, **further, given=self.priors or {})
+
+    @property
+    def _given_priors(self) -> Collection[str]:
+        return self.priors or ()
+
+    @property
+    def _unset(self) -> set[str]:
+        return super()._unset | (set() if self.priors else {"priors"})
 
     @property
     def _fitted_together(self) -> FittedTogether:
@@ -211,6 +245,20 @@ def sample_pooled(
     """A pooled model's posterior, under the prior for the curve that the other lines give."""
     posterior: Posterior = model._sample_under(curve, triangle, sampling, rng)  # noqa: SLF001
     return posterior
+
+
+def with_systemic_scaled(model: Any, multiple: float) -> Model:
+    """The default model with so many times its systemic change, in any priors for that too."""
+    priors = scaled_priors(model.priors, multiple)
+    return with_options(model, {"systemic": multiple * model.systemic, "priors": priors})
+
+
+def _given_priors_notice(priors: Mapping[str, tuple[float, float]]) -> str:
+    given = [f"{name} {mean:g} ± {sd:g}" for name, (mean, sd) in priors.items()]
+    return (
+        f"These priors are given: {listed(given, len(given))}. The back-tests on real outcomes "
+        "hold for the learnt priors."
+    )
 
 
 def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:

@@ -3,7 +3,7 @@
 The lines serve PyMC and NumPy alike. In NumPy, draws run along the last axis.
 """
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,6 +172,32 @@ def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
             "offset": x["offset"],
         }
     return by_step
+
+
+def straightened(x: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], FloatArray]]:
+    """The inverse of ``curves``, less the noise. ``x`` has the parameters by step.
+
+    It gives each curve on the scale where it is linear in its terms, after each term's multiplier.
+    """
+
+    def terms(name: str) -> dict[str, Any]:
+        return {f"{name}level": 1.0, f"{name}slope": x["age"], f"{name}bend": x["curvature"]}
+
+    def log(values: FloatArray) -> FloatArray:
+        return np.log(np.maximum(values, 1e-300))
+
+    yield terms(""), log(x["growth"]) - x["prior_pattern"]
+    for name, curve in (("fall_", "fall"), ("new_", "new_claims")):
+        if curve in x:
+            yield terms(name), log(x[curve]) - log(x["growth"])
+    for name in (name for name in ("claim_size", "case_claim_size") if name in x):
+        unbounded = np.exp(-2 * (x[name] + x["log_origin_years"])) - _LARGEST_CLAIM**-2
+        size = -np.log(np.maximum(unbounded, 1e-14)) / 2  # any less is lost in the rounding
+        yield {name: 1.0}, size - x[f"{name}_slope"] * x["age"]
+    if "carry" in x:
+        yield terms("release_"), log(-log(x["carry"] / x["exposure_growth"]) / x["step_years"])
+        cost = log(x["payout"]) - log(x["exposure_growth"] - x["carry"])
+        yield terms("payout_"), cost - x["payout_bend"] * x["curvature"]
 
 
 def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) -> Rates:

@@ -1,7 +1,7 @@
 """What is known of a book before its triangle is seen. ``benchmarks.priors`` writes the file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
@@ -49,8 +49,31 @@ class Priors:
         """Each parameter's."""
         return np.asarray(np.linalg.norm(self.root, axis=1))
 
+    @property
+    def marginals(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's mean and standard deviation."""
+        moments = zip(self.mean.tolist(), self.sd.tolist(), strict=True)
+        return dict(zip(self.names, moments, strict=True))
+
+    def drawn(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Of shape (parameter, draw)."""
+        return self.mean[:, None] + self.root @ rng.standard_normal((len(self.names), count))
+
+    def with_marginals(self, marginals: Mapping[str, tuple[float, float]]) -> Self:
+        """Some parameters take other means and deviations, and all keep their correlations."""
+        mean, sd = np.array([*(self.marginals | dict(marginals)).values()]).T
+        return replace(self, mean=mean, root=self.root * (sd / self.sd)[:, None])
+
+    def with_independent(self, names: Container[str]) -> Self:
+        """These parameters lose their correlations."""
+        kept = np.array([name not in names for name in self.names])
+        covariance = (
+            self.root @ self.root.T * (np.outer(kept, kept) | np.eye(len(kept), dtype=bool))
+        )
+        return replace(self, root=np.linalg.cholesky(covariance))
+
     def curve(self, values: FloatArray) -> FloatArray:
-        """The curve's terms in units of their spread over books, from all (parameter, draw)."""
+        """The curve's terms in units of their prior's spread, from all (parameter, draw)."""
         return np.linalg.solve(self.root, values - self.mean[:, None])[: len(CURVE_TERMS)]
 
     def with_curve(self, curve: CurvePrior) -> Self:

@@ -1,0 +1,1 @@
+"""The parameters that describe a whole book, as a user sees them and sets their priors."""
