@@ -21,6 +21,7 @@ CEILING_SCALE = "ceiling_scale"
 """The name of a constant among the draws that raises the ceilings, to measure their effect."""
 _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
+_LEAST_VOLUME = 0.01  # of that amount for an average origin, for a step's fitted factor
 _CELLS_AT_ONCE = 4_000_000
 _YOUNGEST = 10  # the origins whose next cells are drawn alone; older ones add little risk
 
@@ -180,11 +181,12 @@ class Projection:
         return Projection.of(self.data, draws, None, None)
 
     def average_origin(self, cells: BoolArray) -> AverageOrigin:
-        """Of these known steps. Where they start from nothing, ``factors`` stands in."""
+        """Of these known steps. Where they start from next to nothing, ``factors`` stands in."""
         data, every = self.data, np.arange(len(cells))
         shape = cells.shape[1], len(self.x["kappa"])
         smoothed, ratios, recent = np.empty(shape), np.zeros(shape), np.empty((len(cells), *shape))
-        has_volume = np.where(cells, data.amounts[:, :-1], 0).sum(axis=0) > 0
+        least = _LEAST_VOLUME * data.prior_amounts[:, :-1].mean(axis=0)
+        has_volume = np.where(cells, data.amounts[:, :-1], 0).sum(axis=0) > least
         if not has_volume.all():
             usual = self.factors()
             smoothed[:] = recent[:] = usual["factor"]
