@@ -8,8 +8,10 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.analysis.report.front_page import drivers
+from bayesreserve.analysis.report.reconciliation import reconciliation
 from bayesreserve.models import Hierarchical, Inflation, Mack, Selected
 from tests.conftest import SHARED, triangle
+from tests.models.test_own_judgement import Steady
 from tests.reporting.conftest import Page
 from tests.revisions import book, small_analysis
 
@@ -163,3 +165,18 @@ def test_the_page_names_a_missing_factor_and_an_origin_with_nothing_paid(tmp_pat
     text = Page(tmp_path / "a.html").text
     assert "The chain ladder has no factor at 1-2" in text
     assert "Origin 2020 has a latest amount of zero" in text
+
+
+class Skewed(Steady):
+    """Its process risk adds a tenth to the last column."""
+
+    def simulate(self, triangle, draws, rng, *, process_risk):
+        (cells,) = super().simulate(triangle, draws, rng, process_risk=process_risk)
+        cells.cumulative[1:, -1] *= 1 + 0.1 * process_risk
+        return [cells]
+
+
+@pytest.mark.parametrize(("model", "is_told"), [(Steady(), False), (Skewed(), True)])
+def test_a_large_remainder_is_not_passed_off_as_monte_carlo_error(model, is_told):
+    _, line = reconciliation(small_analysis(book("Motor"), model), None)
+    assert ("is therefore non-linearity" in " ".join(line.parts[0].items)) == is_told

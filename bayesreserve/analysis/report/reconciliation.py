@@ -20,6 +20,7 @@ from bayesreserve.runoff.reconciliation.ladder import on_other_measure
 from bayesreserve.triangle import step_labels
 
 _NOTABLE = 0.005  # of the reserve, for a step to be named in a sentence
+_LARGE_REMAINDER = 0.02  # of the reserve
 # What a sentence calls each step, and what the step is.
 _STEPS = {
     "exclusions": (
@@ -121,7 +122,11 @@ def _line(name: str, forecast: Forecast) -> Section:
     title = terms(f"{name}: from the {triangle.measure} chain ladder to the reserve")
     totals = steps.iloc[-1].rename(_heading).rename(terms)
     axis = style.in_unit("Undiscounted amount", triangle.unit)
-    sentences = [_account(steps.iloc[-1], triangle.measure, terms), *_remarks(forecast, beside)]
+    sentences = [
+        _account(steps.iloc[-1], triangle.measure, terms),
+        *_large_remainder(forecast, steps.iloc[-1]),
+        *_remarks(forecast, beside),
+    ]
     parts = [
         Points(terms(f"{name}: why the reserve differs from the chain ladder's"), sentences),
         Picture(partial(amounts.waterfall, totals, title, axis), rows=len(totals), wide=True),
@@ -153,6 +158,25 @@ def _account(totals: "pd.Series[float]", measure: str, terms: ReserveHeadings) -
         parts.append(f"{rest} for the rest")
     every = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     return f"{ends} The difference of {_signed(reserve - start, spec)} consists of {every}."
+
+
+def _large_remainder(forecast: Forecast, totals: "pd.Series[float]") -> Iterator[str]:
+    """Whether more scenarios would remove it."""
+    run, remainder = run_of(forecast), abs(totals["simulation"])
+    reserves = run.booking.model_reserve if run.booking else run.outcomes.reserve
+    if remainder <= _LARGE_REMAINDER * abs(reserves.mean()):
+        return
+    error = reserves.std() / np.sqrt(len(reserves))
+    cause = (
+        "Most of it is therefore non-linearity, which more scenarios would not remove: on volatile "
+        "claims, random variation moves the mean as well as the spread."
+        if remainder > 4 * error
+        else "More scenarios may well reduce it."
+    )
+    yield (
+        "The step for simulation is not small. The Monte Carlo standard error of the mean is about "
+        f"{error:{amount_format(totals)}}. {cause}"
+    )
 
 
 def _remarks(forecast: Forecast, beside: pd.DataFrame) -> Iterator[str]:
