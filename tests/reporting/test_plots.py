@@ -30,7 +30,8 @@ def test_every_plot_takes_axes_and_leaves_the_settings_alone(written):
     fit = analysis.fits[LINE]
     results = (analysis, fit, fit.triangle, analysis.forecasts[LINE], analysis.dependence)
     plots = [getattr(own, name) for own in results for name in dir(own) if name.startswith("plot")]
-    assert len(plots) == 14
+    assert len(plots) == 15
+    plots[plots.index(fit.plot_priors)] = fitted(LINE, "hierarchical").plot_priors  # Mack has none
     for plot in [*plots, *(partial(fit.plot_residuals, by=by) for by in ("origin", "development"))]:
         ax = drawn(plot)
         assert ax.get_title("left")

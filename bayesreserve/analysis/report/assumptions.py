@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayesreserve.analysis.fit_priors import prefixed_fits, prior_table, stated_priors
+from bayesreserve.analysis.fit_priors import prior_table, stated_priors
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.capital.capital_basis import regime_of
@@ -46,6 +46,11 @@ _LEARNT_PRIORS = (
     "The pattern, the noise and the scale of change start from what other books show, and the "
     "triangle moves them. They count most in a short or thin triangle, and in its last steps"
 )
+_PRIOR_FORMATS = {
+    "meaning": "s",
+    "source": "s",
+    **dict.fromkeys(["prior_mean", "prior_sd", "posterior_mean", "posterior_sd"], "z.4f"),
+}
 _ON_PRIORS = (
     "These parameters describe a whole line. Where a posterior has about the prior's mean and "
     "standard deviation (sd), the triangle says little of that parameter and the prior decides."
@@ -102,22 +107,13 @@ def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def _prior_tables(analysis: Portfolio) -> Iterator[Table]:
-    """Lines that have the same priors share a table."""
-    alike: dict[object, dict[str, pd.DataFrame]] = {}
     for name, forecast in analysis.forecasts.items():
-        for prefix, fit in prefixed_fits(forecast.fit):
-            if priors := tuple(stated_priors(fit).items()):
-                label = f"{name} ({prefix.removesuffix('.')})" if prefix else name
-                alike.setdefault(priors, {})[label] = prior_table(fit)
-    for tables in alike.values():
-        first = next(iter(tables.values()))
-        columns = {"meaning": first["meaning"], "source": first["source"]}
-        columns |= {"prior mean": first["prior_mean"], "prior sd": first["prior_sd"]}
-        for label, table in tables.items():
-            columns |= {f"{label}: {x}": table[f"posterior_{x}"] for x in ("mean", "sd")}
-        formats = dict.fromkeys(columns, "z.4f") | {"meaning": "s", "source": "s"}
-        title = f"The priors, and the posteriors of {listed(tables)}"
-        yield Table(title, pd.DataFrame(columns), formats, name="Priors")
+        if any(map(stated_priors, member_fits(forecast.fit))):
+            table = prior_table(forecast.fit)[list(_PRIOR_FORMATS)]
+            headings = {column: column.replace("_", " ") for column in _PRIOR_FORMATS}
+            formats = {headings[column]: spec for column, spec in _PRIOR_FORMATS.items()}
+            title = f"{name}: each prior beside its posterior"
+            yield Table(title, table.rename(columns=headings), formats, name=f"Priors {name}")
 
 
 def _of_line(forecast: Forecast) -> Iterator[_Row]:

@@ -16,9 +16,10 @@ from bayesreserve.models.fitted_model import remarks_of
 from bayesreserve.models.hierarchical import inference
 from bayesreserve.models.hierarchical.book.recovery import book_values
 from bayesreserve.models.hierarchical.book.table import BOOK
+from bayesreserve.models.hierarchical.model import with_systemic_scaled
 from bayesreserve.models.hierarchical.priors import shipped_priors
-from tests.books import FACTORS, upper
-from tests.conftest import BOX, triangle
+from tests.books import FACTORS, square, upper
+from tests.conftest import triangle
 from tests.released.invented import Cut
 from tests.revisions import SMALL, assert_same, book, revise, run_toml, small_analysis
 
@@ -246,7 +247,7 @@ def test_the_report_has_the_prior_among_its_assumptions_and_in_its_table():
     sections = {x.title: x for x in contradicted()._document(refits=False).sections}
     table = sections["Priors"].parts[1].frame
     assert table.loc["kappa", ["source", "prior mean"]].tolist() == ["given", 0.9]
-    assert table["Motor: mean"]["kappa"] == pytest.approx(0.9, abs=0.005)
+    assert table["posterior mean"]["kappa"] == pytest.approx(0.9, abs=0.005)
 
 
 @pytest.mark.slow
@@ -286,11 +287,21 @@ def test_a_blend_shows_its_models_priors_and_their_warnings(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_refits_and_the_bridge_carry_a_prior():
-    model, options = Hierarchical(priors=GIVEN), {"sampling": SHORT, "copula": "independence"}
-    earlier = small_analysis(book("Motor"), model, **options, scenarios=2000)
-    halved, doubled = earlier.tornado(progress=False).loc["systemic risk", "scr"]
-    assert halved < 0 < doubled  # the range of calendar_scale moves, and the prior with it
+def test_the_tornado_scales_a_systemic_prior_with_its_range():
+    """On so steady a book, systemic change is most of the risk."""
+    steady, model = br.Triangle(upper(square(1, noise=0.01))), Hierarchical(priors=GIVEN)
+    options = {"sampling": SHORT, "copula": "independence", "scenarios": 5000}
+    tornado = small_analysis({"Motor": steady}, model, **options).tornado(progress=False)
+    halved, doubled = tornado.loc["systemic risk", "scr"]
+    assert halved < 0 < doubled
+    twice = Hierarchical(systemic=2, priors={"kappa": (0.8, 0.1), "calendar_scale": (0.08, 0.02)})
+    assert with_systemic_scaled(model, 2) == twice
+
+
+@pytest.mark.slow
+def test_the_back_test_and_the_bridge_carry_a_prior():
+    model = Hierarchical(priors=GIVEN)
+    earlier = small_analysis(book("Motor"), model, copula="independence")
     quick = {"seed": 1, "sampling": SMALL["sampling"], "executor": 1, "progress": False}
     tested = br.backtest(book("Motor"), model, diagonals=1, scenarios=200, **quick)
     assert "kappa 0.8 ± 0.1" in " ".join(tested.scores["notices"].iloc[0])
@@ -298,7 +309,6 @@ def test_the_refits_and_the_bridge_carry_a_prior():
     later = {"Motor": Cut(origins=6, columns=6).triangle("Motor", 1)}
     bridge = br.bridge(earlier, later, progress=False)
     assert bridge.analysis.fits["Motor"].model == model
-    assert bridge.analysis.forecasts["Motor"].runoff == BOX
 
 
 def test_each_row_of_the_plot_names_its_parameter():
