@@ -13,7 +13,7 @@ from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
-from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.storage import netcdf, records
 from bayesreserve.storage.dependence_records import Record, to_dependence
@@ -76,7 +76,7 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
     forecasts, lines, tables = {}, {}, {}
     for index, ((name, fit), line) in enumerate(zip(fits.items(), record["lines"], strict=True)):
         lines[name] = records.to_figures(line["figures"])
-        forecasts[name] = Forecast(records.to_run(line, groups, fit, records.line_prefix(index)))
+        forecasts[name] = records.to_forecast(line, groups, fit, records.line_prefix(index))
         for kind in BY_ORIGIN.keys() & line.keys():
             tables[kind, name] = records.to_table(line[kind], fit.triangle.origins)
     first = next(iter(forecasts.values()))

@@ -274,6 +274,14 @@ def reconciliation_of(forecast: Forecast) -> Reconciliation:
     return forecast._reconciliation  # noqa: SLF001
 
 
+def saved_forecast(run: LineRun, reconciliation: Reconciliation | None) -> Forecast:
+    """With the reconciliation that a file holds, if it has one."""
+    forecast = Forecast(run)
+    if reconciliation:
+        forecast._reconciliation = reconciliation  # noqa: SLF001
+    return forecast
+
+
 def origin_table(forecast: Forecast) -> Table:
     """The summary by origin, under its title."""
     triangle = forecast.fit.triangle

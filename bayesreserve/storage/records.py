@@ -32,9 +32,11 @@ from bayesreserve.models.registry import (
 )
 from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runoff.booking import Booking
-from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.forecast import Forecast, reconciliation_of, run_of, saved_forecast
 from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
+from bayesreserve.runoff.reconciliation.ladder import LadderWorkings
+from bayesreserve.runoff.reconciliation.steps import Reconciliation
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.summary import ForecastSummary, QuantileBands
 from bayesreserve.runoff.valuation import Valuation
@@ -224,6 +226,8 @@ def of_analysis(
         groups |= {**fit_groups, **forecast_groups}
         lines.append({"fit": fit, **simulated, "figures": asdict(portfolio.lines[name])})
         lines[-1] |= {kind: x.to_dict("list") for (kind, line), x in tables.items() if line == name}
+        steps = vars(reconciliation_of(forecast))
+        lines[-1]["reconciliation"] = {key: x for key, x in steps.items() if key != "ladder"}
     dependence, chains = of_dependence(portfolio.dependence) if portfolio.dependence else (None, {})
     record = {
         "kind": "analysis",
@@ -262,6 +266,20 @@ def to_run(line: Record, groups: Groups, fit: FittedModel, prefix: str = "") -> 
     findings = line.get("findings")
     summary = _summary(findings, fit.triangle) if findings else summary_of(fit.triangle, outcomes)
     return LineRun(valuation, outcomes, lambda: summary, QuantileBands(**bands) if bands else None)
+
+
+def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str) -> Forecast:
+    """One line of an analysis. Formats 1 and 2 have no reconciliation."""
+    reconciliation = None
+    if saved := line.get("reconciliation"):
+        start, reserve = (np.array(saved[key], float) for key in ("chain_ladder", "reserve"))
+        changes, factors = (
+            {step: np.array(values, float) for step, values in saved[key].items()}
+            for key in ("changes", "factors")
+        )
+        ladder = LadderWorkings.of(fit.triangle)
+        reconciliation = Reconciliation(ladder, start, changes, reserve, factors)
+    return saved_forecast(to_run(line, groups, fit, prefix), reconciliation)
 
 
 def _summary(findings: Record, triangle: Triangle) -> ForecastSummary:

@@ -206,7 +206,7 @@ def test_a_fit_that_saw_less_than_the_back_test_is_named():
 @pytest.mark.slow
 def test_the_default_model_is_set_against_the_chain_ladder_on_paid_claims_alone():
     given = replace(triangle("usaa"), premium=PREMIUM)
-    default = Hierarchical(tail=Tail(1.01, on="incurred"))
+    default = Hierarchical(tail=Tail(1.01, on="incurred"), priors={"offset": (0.4, 0.3)})
     found = compare(given, [default, "mack"], diagonals=2)
     form = Hierarchical(paid_only=True)
     cells = br.backtest(
@@ -219,3 +219,4 @@ def test_the_default_model_is_set_against_the_chain_ladder_on_paid_claims_alone(
     assert "still saw premium that mack did not" in found.verdict
     assert any("has no tail in usaa" in notice for notice in found.notices)
     assert found.paid_only["scr"]["Total"] > 0
+    assert "has the learnt priors in usaa" in " ".join(found.notices)

@@ -11,8 +11,8 @@ from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import listed
 from bayesreserve.models.base import Model
 from bayesreserve.models.blend import for_each_model
-from bayesreserve.models.judged import given_judgement
-from bayesreserve.models.registry import model_options, revised_model
+from bayesreserve.models.judged import given_judgement, given_priors
+from bayesreserve.models.registry import blended, model_options, revised_model
 from bayesreserve.studies.comparison import paired_scores
 from bayesreserve.studies.comparison.entries import ModelEntry, Runner, cells_of
 
@@ -80,6 +80,11 @@ class LikeForLike:
             notices.append(
                 f"{self.paid_only} has no tail in {listed(lines)}, as the one that was given is on "
                 "incurred claims. That bears on its figures, and not on its held-out score."
+            )
+        if lines := [n for n in before if _has_priors(before[n]) and not _has_priors(after[n])]:
+            notices.append(
+                f"{self.paid_only} has the learnt priors in {listed(lines)}, as those that were "
+                "given describe the form with case reserves."
             )
         return notices
 
@@ -160,13 +165,22 @@ def _lacks_incurred(data: list[str]) -> bool:
 
 
 def _paid_only(model: Model) -> Model:
-    """A model that has no such option stays as it is. A tail on incurred claims has to go."""
+    """A model that has no such option stays as it is.
+
+    A tail on incurred claims has to go. So do any given priors, as the parameters of the paid form
+    have other meanings.
+    """
     if "paid_only" not in model_options(model):
         return model
     tail = given_judgement(model).get("tail")
     without_tail = {"tail": None} if tail and tail.on == "incurred" else {}
-    return revised_model(model, {"paid_only": True, **without_tail})
+    without_priors = {"priors": None} if given_priors(model) else {}
+    return revised_model(model, {"paid_only": True, **without_tail, **without_priors})
 
 
 def _lost_its_tail(before: Model, after: Model) -> bool:
     return "tail" in given_judgement(before) and "tail" not in given_judgement(after)
+
+
+def _has_priors(model: Model) -> bool:
+    return bool(given_priors(model)) or any(_has_priors(member) for member, _ in blended(model))
