@@ -1,6 +1,6 @@
-"""The other models on real outcomes, and the default one on fewer data, by ``br.backtest``.
+"""The other models on real outcomes, by ``br.backtest``.
 
-    python -m benchmarks.backtest [incurred] [no_premium] [csr] [mack] [odp] [others] [--resume]
+    python -m benchmarks.backtest [csr] [mack] [odp] [others] [--resume]
 
 With no argument it runs every part, with short chains. CRPS and capital are in per cent of premium.
 With ``--resume``, finished trials are kept in ``out/trials`` and taken from there, whatever the
@@ -10,7 +10,6 @@ code has become since.
 import sys
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -22,16 +21,9 @@ from benchmarks.squares import SETS, SHORTER, published, squares, workers
 RESUME = "out/trials" if "--resume" in sys.argv else None
 
 
-def scores(
-    books: Mapping[str, br.Triangle], pool: Executor, premium: bool = True, **options: Any
-) -> pd.DataFrame:
+def scores(books: Mapping[str, br.Triangle], pool: Executor, **options: Any) -> pd.DataFrame:
     """Back-test the squares, and say how many failed."""
-    given = (
-        books
-        if premium
-        else {name: replace(t, premium=None, incurred=None) for name, t in books.items()}
-    )
-    found = br.backtest(given, seed=1, executor=pool, resume=RESUME, progress=False, **options)
+    found = br.backtest(books, seed=1, executor=pool, resume=RESUME, progress=False, **options)
     fits = found.scores.drop_duplicates("line")
     print(
         f"{len(books)} squares: {len(found.failures)} failed, {fits['passed'].sum()} fits passed "
@@ -43,14 +35,9 @@ def scores(
     return table.rename_axis("square").reset_index()
 
 
-def both_sets(pool: Executor, measure: str = "paid", **options: Any) -> pd.DataFrame:
+def both_sets(pool: Executor, **options: Any) -> pd.DataFrame:
     """The scores on both sets of squares."""
-    parts = {
-        name: scores(
-            {k: t.with_measure(measure) for k, t in squares(name).items()}, pool, **options
-        )
-        for name in SETS
-    }
+    parts = {name: scores(squares(name), pool, **options) for name in SETS}
     return pd.concat(parts, names=["squares"]).reset_index("squares").reset_index(drop=True)
 
 
@@ -61,18 +48,6 @@ def show(title: str, groups: Iterable[tuple[Any, pd.DataFrame]]) -> None:
     }
     table = pd.DataFrame.from_dict(rows, orient="index").drop(columns="ks_critical")
     print(f"\n{title}\n{table.round(2).to_string()}\n", flush=True)
-
-
-def incurred(pool: Executor) -> None:
-    """Incurred claims with premium."""
-    ours = both_sets(pool, "incurred", sampling=SHORTER)
-    show("Incurred", ours.groupby(["target", "squares"], sort=False))
-
-
-def no_premium(pool: Executor) -> None:
-    """Paid claims alone."""
-    ours = both_sets(pool, premium=False, sampling=SHORTER)
-    show("Paid, without premium", ours.groupby(["target", "squares"], sort=False))
 
 
 def csr(pool: Executor) -> None:
@@ -102,7 +77,7 @@ def others(pool: Executor) -> None:
         show(model, ours.groupby(["target", "squares"], sort=False))
 
 
-PARTS = {part.__name__: part for part in (incurred, no_premium, csr, mack, odp, others)}
+PARTS = {part.__name__: part for part in (csr, mack, odp, others)}
 
 
 def main() -> None:

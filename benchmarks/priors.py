@@ -24,12 +24,13 @@ from bayesreserve.models.hierarchical.priors import Form, Priors
 from bayesreserve.models.sampling.log_density import log_density
 from bayesreserve.runtime.arrays import FloatArray
 from benchmarks import hamiltonian
-from benchmarks.real_books import real_books
+from benchmarks.real_books import SQUARES, real_books
 from benchmarks.squares import workers
 
 Record = dict[str, Any]
 ROUNDS = 240
-WORLD_WEIGHT = 4  # they are a tenth of the books, and stand for every other market
+# Of the files that are learnt from. A tenth of the books stand for every other market.
+WEIGHTS = dict.fromkeys(SQUARES, 1.0) | {"books": 4.0}
 LEAST_ORIGINS = 6  # with claims
 WIDEST_LOGIT = 2.0  # the likelihood is flat beyond, where a share is all but 0 or 1
 LOGITS = ("kappa", "roughness", "speed_scale", "calendar_scale", "case_roughness", "case_scale")
@@ -101,13 +102,13 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 def books_of(form: Form, without_fold: int | None) -> list[tuple[ModelData, float]]:
     """Those that take this form, with their weights."""
     found = []
-    for real in (real for real in real_books() if real.fold != without_fold):
+    for real in (b for b in real_books() if b.file in WEIGHTS and b.fold != without_fold):
         for amounts in _AMOUNTS[form]:
             with suppress(br.InputError):  # it lacks these amounts, or has no claims
                 triangle = real.triangle(*amounts)
                 book = ModelData.of(triangle, FIRST, 0, np.zeros(triangle.cumulative.shape, bool))
                 if book.form == form and (triangle.latest > 0).sum() >= LEAST_ORIGINS:
-                    found.append((book, WORLD_WEIGHT if real.file == "world" else 1.0))
+                    found.append((book, WEIGHTS[real.file]))
     return found
 
 

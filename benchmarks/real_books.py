@@ -5,18 +5,19 @@ A company's squares of every line and decade share a fold, as do the triangles o
 
 import zlib
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import pandas as pd
 
 import bayesreserve as br
-from benchmarks.squares import FOLDER
+from benchmarks.squares import FOLDER, table_of
 
 FOLDS = 5
 SQUARES = ("meyers_200", "later", "early_rest")
 WORLD = FOLDER.parent / "world"
+OTHER_MARKETS = ("books", "more_books")
 
 WORKING_LINE = "swissre_liability_re"
 WORKING_BOOK = (
@@ -35,32 +36,45 @@ class RealBook(NamedTuple):
     fold: int
     cells: pd.DataFrame
 
+    @property
+    def company(self) -> str:
+        """A square's code. Any other book stands alone."""
+        return self.name.split()[-1] if self.file in SQUARES else self.name
+
     def triangle(self, *amounts: str) -> br.Triangle:
         """Of these amounts, as far as they are given. A square is cut at its diagonal."""
         cells = self.cells
         if self.file in SQUARES:
             cells = cells[cells["origin"] - cells["origin"].min() + cells["development"] <= 10]
-        table = cells[["origin", "development", *amounts]].dropna(axis=1, how="all")
-        (triangle,) = br.read_triangles(table, cumulative=True).values()
-        return triangle
+        return triangle_of(cells, amounts)
+
+
+def triangle_of(cells: pd.DataFrame, amounts: Sequence[str]) -> br.Triangle:
+    """Of those of the amounts that the cells have."""
+    given = [name for name in amounts if cells[name].count()]
+    lines = br.read_triangles(cells[["origin", "development", *given]], cumulative=True)
+    return next(iter(lines.values()))
 
 
 @cache
 def real_books() -> list[RealBook]:
-    """The squares, and the yearly triangles of other markets."""
-    if not WORLD.exists():
-        raise SystemExit(f"{WORLD} is missing. Set CAS_SQUARES to the folder beside it.")
+    """The squares, and the yearly triangles of other markets if their folder is there."""
     found = [
         RealBook(file, f"{line} {company}", _fold(str(company)), cells)
         for file in SQUARES
-        for (line, company), cells in pd.read_csv(FOLDER / f"{file}.csv").groupby(
-            ["line", "company"]
-        )
+        for (line, company), cells in table_of(file).groupby(["line", "company"])
     ]
+    if not WORLD.exists():
+        return found
     sources = pd.read_csv(WORLD / "sources.csv", index_col="book")["original_credit"]
     sources = sources.str.split(n=1).str[0].str.strip(",")  # the first author
-    world = pd.read_csv(WORLD / "books.csv").query("grain == 'year'").groupby("book")
-    return found + [RealBook("world", n, _fold(sources[n]), cells) for n, cells in world]
+    return found + [
+        RealBook(file, name, _fold(sources[name]), cells)
+        for file in OTHER_MARKETS
+        for name, cells in pd.read_csv(WORLD / f"{file}.csv")
+        .query("grain == 'year'")
+        .groupby("book")
+    ]
 
 
 def companies(files: Container[str]) -> list[list[RealBook]]:
@@ -68,8 +82,7 @@ def companies(files: Container[str]) -> list[list[RealBook]]:
     found = defaultdict(list)
     for book in real_books():
         if book.file in files and book.cells["paid"].count():
-            owner = book.name.split()[-1] if book.file in SQUARES else book.name
-            found[book.file, owner].append(book)
+            found[book.file, book.company].append(book)
     return list(found.values())
 
 
@@ -77,7 +90,7 @@ def working_book() -> dict[str, br.Triangle]:
     """A reinsurer's four lines of 16 by 16 years, with case reserves and premium."""
     if not WORLD.exists():
         raise SystemExit(f"{WORLD} is missing. Set CAS_SQUARES to the folder beside it.")
-    books = pd.concat(pd.read_csv(WORLD / f"{file}.csv") for file in ("books", "more_books"))
+    books = pd.concat(pd.read_csv(WORLD / f"{file}.csv") for file in OTHER_MARKETS)
     cells = books[books["book"].isin(WORKING_BOOK)].rename(columns={"book": "line"})
     # The origins are numbered, and chainladder needs dates.
     cells = cells.assign(origin=cells["origin"] + 2000)

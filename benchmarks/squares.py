@@ -14,13 +14,21 @@ SETS = ("meyers_200", "later")
 SHORTER = br.Sampling(chains=2, draws=400, tune=250, retry=False)
 
 
-def squares(name: str) -> dict[str, br.Triangle]:
-    """The squares of one file, named "line / company"."""
+def table_of(name: str) -> pd.DataFrame:
+    """One of the folder's files."""
     path = FOLDER / f"{name}.csv"
     if not path.exists():
-        raise SystemExit(f"{path} is missing. Set CAS_SQUARES to the folder of the squares.")
+        raise SystemExit(
+            f"{path} is missing. Set CAS_SQUARES to the folder of the squares, which "
+            "benchmarks.cas_files prepares."
+        )
+    return pd.read_csv(path)
+
+
+def squares(name: str) -> dict[str, br.Triangle]:
+    """The squares of one file, named "line / company"."""
     found = {}
-    for (line, company), cells in pd.read_csv(path).groupby(["line", "company"]):
+    for (line, company), cells in table_of(name).groupby(["line", "company"]):
         table = cells.set_index(["origin", "development"]).unstack()
         found[f"{line} / {company}"] = br.Triangle(
             table["paid"],
@@ -34,7 +42,7 @@ def squares(name: str) -> dict[str, br.Triangle]:
 
 def published(name: str) -> pd.DataFrame:
     """A table of other models' results, with the squares' names as ``square``."""
-    table = pd.read_csv(FOLDER / f"{name}.csv")
+    table = table_of(name)
     return table.assign(square=table["line"] + " / " + table["company"].astype(str))
 
 

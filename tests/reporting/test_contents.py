@@ -72,22 +72,16 @@ def test_the_assumptions_tell_what_was_judged_from_what_was_fitted():
     assert factor == pytest.approx(1.05, abs=0.002)
 
 
-def test_the_public_validation_is_that_of_the_manual():
+def test_the_other_models_public_validation_is_that_of_the_manual():
     text = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
 
     def rows(heading):
         lines = text[text.index(heading) :].split("\n\n")[0].splitlines()[2:]
         return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
-    one_year = {
-        row[0]: (int(row[1]), int(row[4]), int(row[5][0])) for row in rows("| one year, by")
-    }
-    assert public_validation.ONE_YEAR_RECORD.items() <= one_year.items()
     others = rows("| model | target")  # our own runs, and not the peers' published scores
     inside = {row[0]: (row[4], others[n + 1][4]) for n, row in enumerate(others) if row[0]}
     assert {name: tuple(map(float, x)) for name, x in inside.items()} == public_validation.RUN_OFF
-    incurred = rows("| run-off, Meyers / later")[0][-1]
-    assert incurred == " / ".join([str(public_validation.ON_INCURRED)] * 2)
 
 
 def test_a_copula_is_not_called_the_best_if_the_data_cannot_tell(written):
@@ -130,10 +124,14 @@ def test_each_account_of_the_margin_has_the_regimes_weights(capital, words):
     assert words in analysis.assumptions()["value"]["Capital"]
 
 
-def test_the_public_record_is_not_claimed_for_another_scale_of_systemic_risk():
-    model = Hierarchical(systemic=0.5)
+def test_the_public_record_is_not_claimed_for_other_systemic_risk_or_priors():
+    model = Hierarchical(systemic=0.5, priors={"kappa": (0.8, 0.1)})
     analysis = quick_analysis(triangle("mw2008"), model, sampling=QUICK, scenarios=500)
-    assert "uses 0.5, which was not tested" in public_validation.public_validation(analysis)[-1]
+    first, *_, systemic, priors = public_validation.public_validation(analysis)
+    scores = public_validation.validation_record()["scores"]["paid_only"]["one year"]["both"]
+    assert f"{scores['inside_90']:.0f}% of the one-year losses" in first
+    assert "uses 0.5, which was not tested" in systemic
+    assert "are for the learnt priors" in priors
 
 
 def test_the_yardstick_is_said_to_ignore_judgement_only_where_there_is_some():

@@ -1,0 +1,44 @@
+"""A digest of the default model and its priors, by which stale scores are recognised.
+
+It is taken from what the model does, and not from its source text. So it changes with any equation,
+bound or prior, and stays as it is when the code is only rearranged.
+"""
+
+import hashlib
+
+import numpy as np
+
+import bayesreserve as br
+
+_DRAWS = 200
+
+
+def model_digest(model: br.models.Hierarchical | None = None) -> str:
+    """Of the priors, and of each form's likelihood and forecast on an invented triangle."""
+    model = model or br.models.Hierarchical()
+    numbers = [
+        number
+        for priors in model._priors().values()
+        for number in (*priors.mean, *priors.root.sum(axis=1), *priors.constants.values())
+    ]
+    for triangle in _invented_triangles():
+        draws = model.sample_prior(triangle, _DRAWS, np.random.default_rng(1))
+        futures = model.simulate(triangle, draws, np.random.default_rng(2), process_risk=True)
+        numbers.append(np.nanmean(np.arcsinh(model.log_likelihood(triangle, draws))))
+        numbers += [np.arcsinh(cells.cumulative[:, -1]).mean() for cells in futures]
+    # Six digits are far above the rounding by which processors differ.
+    return hashlib.sha256(" ".join(f"{x:.5e}" for x in numbers).encode()).hexdigest()[:16]
+
+
+def _invented_triangles() -> list[br.Triangle]:
+    """Paid claims with case reserves and premium, paid claims alone, and incurred claims alone."""
+    origins, ages = np.ogrid[:8, :8]
+    ripple = 1 + 0.2 * np.sin(3.0 * origins + 5.0 * ages)
+    known = np.where(origins + ages < 8, 1.05**origins, np.nan)
+    paid = known * np.cumsum(100 * 0.6**ages * ripple * (origins + 2 * ages != 11), axis=1)
+    incurred = paid + known * 180 * 0.55**ages / ripple
+    return [
+        br.Triangle(paid, incurred=incurred, premium=np.full(8, 400.0)),
+        br.Triangle(paid),
+        br.Triangle(incurred=incurred),
+    ]
