@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, Field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -108,9 +108,14 @@ def check_keys(place: str, given: Collection[str], known: Collection[str]) -> No
             raise InputError(f'{place}: there is no option "{key}". {suggestion(key, known)}')
 
 
+def public_fields(options: Any) -> list[Field[Any]]:
+    """Those of a dataclass that a user may give."""
+    return [option for option in fields(options) if not option.name.startswith("_")]
+
+
 def options_from_table(kind: type[_Options], given: Mapping[str, Any], place: str) -> _Options:
     """A dataclass of options from a table of them. It checks the values itself."""
-    options = fields(kind)  # type: ignore[arg-type]
+    options = public_fields(kind)
     check_keys(place, given, [option.name for option in options])
     for option in options:
         if option.name not in given and option.default is option.default_factory is MISSING:

@@ -49,6 +49,7 @@ _BOOK = {
 }
 _SPEED = {"speed_scale": (-1, 1.5)}
 _FALLS = {"level": (-2, 1), "fall_level": (0, 0.5), "fall_slope": (0, 0.1), "fall_bend": (0, 0.5)}
+_RECOVERIES = {"fall_level": (-4, 1.5), "fall_slope": (0.2, 0.3), "fall_bend": (0, 1)}
 _CASES = {
     "level": (-2, 1),
     "slope": (-0.2, 0.3),
@@ -75,10 +76,11 @@ _LAW = {
 _CASE_CONSTANTS = {f"case_{k}": x for k, x in _LAW.items()} | {
     "payout_bend": 0.5,
     "case_effect": 0.5,
+    "face_value": 1.0,  # it shapes the data, and so is not learnt
 }
 _START = {
     "with_case_reserves": (_BOOK | _CASES, _LAW | _CASE_CONSTANTS),
-    "rising": (_BOOK | _SPEED, _LAW),
+    "rising": (_BOOK | _SPEED | _RECOVERIES, _LAW),
     "falling": (_BOOK | _SPEED | _FALLS, _LAW),
 }
 FIRST = {

@@ -26,13 +26,23 @@ from bayesreserve.models.fitted_model import FittedModel, sampled_of, with_poste
 from bayesreserve.models.judged import (
     NO_JUDGEMENT,
     JudgedModel,
+    as_today,
     fitted_together,
     given_judgement,
+    in_version_of,
+    is_todays,
     line_model,
+    with_options,
     without_future,
 )
 from bayesreserve.models.line_model import LineModel, SharesChange
-from bayesreserve.models.registry import distinct_labels, model_from, resolve_model, revised_model
+from bayesreserve.models.registry import (
+    blended,
+    distinct_labels,
+    model_from,
+    resolve_model,
+    revised_model,
+)
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 from bayesreserve.runtime.notices import Notice
 from bayesreserve.triangle import MEASURES, Triangle, step_labels
@@ -222,6 +232,14 @@ class Blend(JudgedModel):
         models = [(without_future(self._judging(m)), weight) for m, weight in self.models]
         return replace(self, models=models, **vars(NO_JUDGEMENT))
 
+    def _as_today(self) -> Model:
+        return with_models(self, [as_today(model) for model, _ in self.models])
+
+    def _in_this_version(self, other: Model) -> Model:
+        fitted = (model for model, weight in self.models if weight)
+        models = [in_version_of(next(fitted), m) if weight else m for m, weight in blended(other)]
+        return with_models(other, models)
+
     def _judging(self, model: Model) -> Model:
         own = given_judgement(model)
         return revised_model(
@@ -313,7 +331,7 @@ def _weighted(entry: Any) -> tuple[Model, float]:
     given, weight = entry
     model = model_from(given) if isinstance(given, Mapping) else resolve_model(given)
     check_not_negative(f"blend, weight of {model.name}", weight)
-    return model, float(weight)
+    return given if isinstance(given, Model) else model, float(weight)
 
 
 def _mixed(tables: Sequence[FloatArray], draws: Draws) -> FloatArray:
@@ -331,9 +349,18 @@ def members_of(model: Model) -> list[Member]:
 def with_members(blend: Model, models: Sequence[Model]) -> Model:
     """The blend with these in the place of its members."""
     members = members_of(blend)
-    if list(models) == [member.model for member in members]:
+    pairs = zip(models, members, strict=True)
+    if all(x == m.model and is_todays(x) == is_todays(m.model) for x, m in pairs):
         return blend
     return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
+
+
+def with_models(blend: Model, models: Sequence[Model]) -> Model:
+    """The blend with these in the place of all its models, and with its own judgement as it is."""
+    pairs = [*zip(models, blended(blend), strict=True)]
+    if all(model is old for model, (old, _) in pairs):
+        return blend
+    return with_options(blend, {"models": [(model, weight) for model, (_, weight) in pairs]})
 
 
 def for_each_model(model: Model, change: Callable[[Model], Model]) -> Model:

@@ -269,6 +269,11 @@ def as_today(model: Model) -> Model:
     return model._as_today() if isinstance(model, JudgedModel) else model
 
 
+def is_todays(model: Model) -> bool:
+    """Otherwise it has the equations or the priors of the version that saved it."""
+    return as_today(model) is model
+
+
 def in_version_of(fitted: Model, model: Model) -> Model:
     """The options of ``model`` on the equations that ``fitted`` has."""
     return fitted._in_this_version(model) if isinstance(fitted, JudgedModel) else model

@@ -6,7 +6,14 @@ from pkgutil import resolve_name
 from typing import Any
 
 from bayesreserve.choices import BLEND, MODEL_CLASSES
-from bayesreserve.errors import InputError, check_choice, check_keys, listed, options_from_table
+from bayesreserve.errors import (
+    InputError,
+    check_choice,
+    check_keys,
+    listed,
+    options_from_table,
+    public_fields,
+)
 from bayesreserve.judgement.options import OPTIONS
 from bayesreserve.models.base import Model
 from bayesreserve.models.judged import (
@@ -116,10 +123,8 @@ def distinct_labels(names: Sequence[str]) -> list[str]:
 def model_options(model: Model) -> list[str]:
     """The names of all that ``revised_model`` can change."""
     own = own_model(model)
-    names: list[str] = (
-        [option.name for option in fields(own) if option.init] if is_dataclass(own) else []
-    )
-    return list(dict.fromkeys([*names, *OPTIONS]))
+    options = public_fields(own) if is_dataclass(own) else []
+    return list(dict.fromkeys([*(option.name for option in options if option.init), *OPTIONS]))
 
 
 def revised_model(model: Model, options: Mapping[str, Any]) -> Model:

@@ -48,6 +48,11 @@ from bayesreserve.storage.format1.hierarchical.model import frozen
 from bayesreserve.storage.format1.valuation import Format1Valuation, summary_of
 from bayesreserve.storage.format2 import Format2Valuation
 from bayesreserve.storage.netcdf import FORMAT, Groups
+from bayesreserve.storage.saved_priors import (
+    of_priors,
+    under_saved_priors,
+    with_earlier_model_notice,
+)
 from bayesreserve.triangle import Triangle
 
 _BANDS = {"cells": ("statistic", "origin", "column"), "payments": ("statistic", "year")}
@@ -81,6 +86,7 @@ def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
         "kind": "fit",
         "model": model_settings(fit.model),
         "is_built_in": is_built_in(fit.model),
+        "priors": of_priors(fit.model),
         "triangle": vars(fit.triangle) | {"_source": None},
         "own_notices": sampled.notices,
         "judged": [name for name in judged.variables if name not in sampled.draws.variables],
@@ -133,6 +139,8 @@ def to_fit(
     draws = groups[f"{prefix}posterior"]
     if has_shock := "shock" in draws and isinstance(model, Hierarchical):
         model = frozen(model)
+    else:
+        model = under_saved_priors(model, record.get("priors"))
     fields = {"_is_interpolated": earlier_fits.is_interpolated(record["triangle"]["notices"])}
     posterior = Posterior(
         draws,
@@ -159,7 +167,7 @@ def to_fit(
         _is_exact=record.get("is_exact", version == 1 or has_shock),
         _is_earlier=record.get("is_earlier", version < FORMAT),
     )
-    return fit if version > 2 else earlier_fits.separated(fit, version)
+    return with_earlier_model_notice(fit if version > 2 else earlier_fits.separated(fit, version))
 
 
 def _judged_as_saved(model: Model, settings: Record) -> Model:

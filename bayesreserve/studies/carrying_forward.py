@@ -24,7 +24,7 @@ from bayesreserve.errors import InputError, check_choice, listed
 from bayesreserve.models.base import Model
 from bayesreserve.models.blend import members_of
 from bayesreserve.models.fitted_model import FittedModel, line_of
-from bayesreserve.models.judged import line_model
+from bayesreserve.models.judged import is_todays, line_model
 from bayesreserve.models.registry import is_built_in, model_settings
 from bayesreserve.reading.lines.line_names import renamed
 from bayesreserve.reading.options import name_pairs
@@ -188,7 +188,8 @@ def under_old_models(
 
     def basis(fit: FittedModel, model: Model, timing: str) -> Any:
         line = line_model(model := line_of(fit).as_fitted(model), fit.triangle)
-        return results_json.plain_json(model_settings(model)), line.version, timing
+        version = line.version, is_todays(model)
+        return results_json.plain_json(model_settings(model)), version, timing
 
     forecasts = {name: new.forecasts[name] for name in lines}
     carried = {n: for_later(old.fits[n], new.fits[n].triangle, _as_set(old, n)) for n in lines}

@@ -20,6 +20,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.analysis.refits import valuation_dates
+from bayesreserve.models.hierarchical import model as hierarchical
 from bayesreserve.runtime.seeds import stream
 from tests.conftest import BOX
 from tests.released import cases, figures
@@ -247,8 +248,8 @@ def keep_the_old_default_model(monkeypatch):
     monkeypatch.setattr(valuation_dates, "as_today", lambda model: model)
 
 
-def test_a_bridge_shows_the_new_default_model_as_a_change_of_assumptions(opened, monkeypatch):
-    name = "format-1/analyses/box"
+@pytest.mark.parametrize("name", ["format-1/analyses/box", "format-2/analyses/box"])
+def test_a_bridge_shows_the_new_default_model_as_a_change_of_assumptions(opened, name, monkeypatch):
     later = case_of(name).triangles(years_on=1)
     changed = br.bridge(opened(name), later, progress=False)
     keep_the_old_default_model(monkeypatch)
@@ -363,3 +364,48 @@ def test_a_resume_folder_of_another_version_serves_no_result(files, archive, tmp
 def test_a_resume_folder_gives_its_seed(files, archive, resume, tmp_path):
     folder = shutil.copytree(files / archive / "resume", tmp_path / "resume")
     assert resume(folder).settings["seed"] == released(files, f"{archive}/resume")["seed"]
+
+
+FORMAT_2_DEFAULT = [
+    name
+    for name in FITS
+    if name.startswith("format-2/") and name.endswith(("hierarchical", "blend"))
+]
+
+
+@pytest.mark.parametrize("name", FORMAT_2_DEFAULT)
+def test_a_fit_keeps_its_versions_priors_and_says_so(opened, name, tmp_path):
+    """The paid form of version 0.2.0 had no falls."""
+    fit = opened(name)
+    fit.save(tmp_path / "again.nc")
+    again = br.load(tmp_path / "again.nc")
+    assert sum("today's default model would fit differently" in x for x in fit.notices) == 1
+    assert again.notices == fit.notices
+    assert again.priors().equals(fit.priors())
+    has_falls = any(variable.endswith("fall") for variable in fit.posterior.draws)
+    assert any(row.endswith("fall_level") for row in fit.priors().index) == has_falls
+
+
+def test_a_new_fit_of_a_loaded_model_has_todays_priors(opened):
+    saved = opened("format-2/fits/models/hierarchical")
+    new = br.fit(saved.triangle, saved.model, seed=1, sampling=cases.SAMPLING, progress=False)
+    assert new.model == saved.model
+    assert "would fit differently" not in " ".join(new.notices)
+    assert not new.priors()["prior_mean"].equals(saved.priors()["prior_mean"])
+
+
+def test_todays_fit_keeps_its_constants_when_the_shipped_ones_change(opened, tmp_path, monkeypatch):
+    triangle = opened("format-2/fits/curve_and_cases/hierarchical").triangle
+    fit = br.fit(triangle, seed=1, sampling=cases.SAMPLING, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    before = fit.simulate(1000, runoff=BOX, progress=False).reserves
+    later = {
+        form: replace(priors, mean=priors.mean + 1, constants={**priors.constants, "power": 0.5})
+        for form, priors in hierarchical.shipped_priors().items()
+    }
+    table = fit.priors()
+    monkeypatch.setattr(hierarchical, "shipped_priors", lambda: later)
+    loaded = br.load(tmp_path / "fit.nc")
+    assert loaded.simulate(1000, runoff=BOX, progress=False).reserves.equals(before)
+    assert loaded.priors().equals(table)
+    assert "would fit differently" in " ".join(loaded.notices)

@@ -24,6 +24,7 @@ from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.judged import (
     as_today,
     given_judgement,
+    is_todays,
     line_model,
     with_options,
 )
@@ -163,7 +164,7 @@ def changes_of_model(old: FittedModel, new: FittedModel) -> tuple[str, ...]:
     """Notices for a bridge, of changes in the default model that its options do not show."""
     if old.model.name != new.model.name:
         return ()
-    if line_of(old).version != line_of(new).version:
+    if len({(line_of(fit).version, is_todays(fit.model)) for fit in (old, new)}) > 1:
         return ("The default model has changed in between, which counts under assumptions.",)
     if line_of(new).uses_case_reserves > line_of(old).uses_case_reserves:
         return ("The model now uses the case reserves, which counts under assumptions.",)

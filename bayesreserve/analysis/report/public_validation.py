@@ -9,7 +9,7 @@ from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.report.common import fits_of
 from bayesreserve.models.blend import member_fits
 from bayesreserve.models.fitted_model import FittedModel, line_of
-from bayesreserve.models.judged import given_priors
+from bayesreserve.models.judged import given_priors, is_todays
 from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import is_built_in
 
@@ -54,6 +54,8 @@ def _of_model(fit: FittedModel) -> list[str]:
             f"Those scores are for systemic=1. This analysis uses {systemic:g}, which was not "
             "tested."
         )
+    if not is_todays(fit.model):
+        sentences.append("Those scores are for today's model. This fit is an earlier version's.")
     if given_priors(fit.model):
         sentences.append("Those scores are for the learnt priors. This analysis sets its own.")
     return sentences

@@ -16,7 +16,7 @@ from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.curve import curve_record
 from bayesreserve.models.base import Model
 from bayesreserve.models.fitted_model import FittedModel, sampled_of
-from bayesreserve.models.judged import as_today, without_future
+from bayesreserve.models.judged import is_todays, without_future
 from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in, model_settings
 from bayesreserve.reporting.results_json import plain_json
@@ -92,7 +92,7 @@ def _state(model: Model) -> dict[str, Any]:
         members = [_state(member) for member, _ in blended(model)]
         return {"_members": members} if any(members) else {}
     if is_built_in(model):
-        return {} if as_today(model) is model else {"_class": kind}
+        return {} if is_todays(model) else {"_class": kind}
     try:
         state = hashlib.sha256(cloudpickle.dumps(getattr(own, "__dict__", {}))).hexdigest()
     except Exception:

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.judgement.options import PatternJudgement, excluded_steps
 from bayesreserve.models.hierarchical import equations, volumes
-from bayesreserve.models.hierarchical.ages import prior_shares
+from bayesreserve.models.hierarchical.ages import exposure_growth, prior_shares
 from bayesreserve.models.hierarchical.equations import StepStart
 from bayesreserve.models.hierarchical.priors import Form, Priors
+from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, calendar_periods, has_business, step_labels
 
@@ -149,6 +150,11 @@ class ModelData:
         return np.outer(self.volume, prior_shares(self.triangle))
 
     @cached_property
+    def exposure_growth(self) -> FloatArray:
+        """In each step, as an origin period goes by."""
+        return exposure_growth(self.triangle)
+
+    @cached_property
     def ceilings(self) -> FloatArray:
         """By origin, the amount that its expected claims stay under. It bounds the far tail."""
         latest = np.arange(len(self.volume)), self.triangle.ages - 1
@@ -178,6 +184,21 @@ class ModelData:
             stand_in = starts[-1].stand_in
         return StepStart(*map(np.hstack, zip(*starts, strict=True)))
 
+    def large_parts(self, case: FloatArray, older: OlderOrigins) -> FloatArray:
+        """Of these case reserves, as far as the priors take such parts at face value."""
+        return _large_parts(case, *older, self.priors.constants["face_value"])[0]
+
+    @cached_property
+    def known_large_parts(self) -> FloatArray:
+        """Of every known case reserve: (origin, column)."""
+        origins, columns = np.arange(len(self.volume)), self.case_reserves.T[..., None]
+        return np.hstack(
+            [
+                self.large_parts(np.nan_to_num(column), self.older(column, origins, step))
+                for step, column in enumerate(columns)
+            ]
+        )
+
     @property
     def _known_steps(self) -> BoolArray:
         known = ~np.isnan(np.diff(self.amounts) + self.case_reserves[:, :-1])
@@ -187,6 +208,11 @@ class ModelData:
     def _idle(self) -> BoolArray:
         empty = (self.amounts <= 0) & ~(self.case_reserves > 0)
         return np.asarray(empty[:, :-1] & empty[:, 1:] & (np.diff(self.amounts) == 0))
+
+
+@Kernel
+def _large_parts(case: Any, older: Any, weight: Any, face_value: Any) -> tuple[Any]:
+    return (face_value * equations.large_part(case, older, weight),)
 
 
 def _unit(triangle: Triangle, known: FloatArray, incurred: FloatArray, volume: FloatArray) -> float:

@@ -6,6 +6,8 @@ With B the amount that payments grow from, and K the case reserve at the start o
                          - fall B multiplier(-change)
     mean case reserve  = (new_claims B + carry K) case_step_effect multiplier(case change) offset
 
+The large part of K is paid at face value as it is released, whatever ``payout`` is.
+
 Amounts are in units of the triangle's average origin.
 """
 
@@ -18,6 +20,7 @@ from bayesreserve.models.hierarchical.increments import Increment, logistic
 FLOOR = 0.004  # of what the prior pattern expects an origin to have reached
 _PRIOR_WEIGHT = 0.4  # of that same amount, which steadies the usual one
 _LEAST_SIZE = 1e-4  # of the base; keeps some noise where next to nothing more is expected
+_LARGE = 2  # times the older origins' case reserves
 _EVEN_SKEW = 0.09  # the relative noise at which the skew is half way
 
 
@@ -90,6 +93,16 @@ def base(own_amount: Any, usual: Any, prior: Any, kappa: Any) -> Any:
     """What payments grow from: the chain ladder's at kappa = 0, and Bornhuetter-Ferguson's at 1."""
     expected = usual + _PRIOR_WEIGHT * (prior - usual)
     return own_amount + kappa * (expected - own_amount) + FLOOR * prior
+
+
+def large_part(case: Any, older: Any, weight: Any) -> Any:
+    """What a case reserve holds beyond anything that the origins before it would suggest."""
+    return np.where(weight > 0, np.maximum(case - _LARGE * older, 0), 0.0)
+
+
+def payout(usual: Any, released: Any, case: Any, large: Any) -> Any:
+    """The share of a case reserve that is paid. Of its ``large`` part, all that is released is."""
+    return usual + (released - usual) * (large / (case + 1e-300))
 
 
 def multiplier(math: Any, change: Any) -> Any:

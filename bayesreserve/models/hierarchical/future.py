@@ -65,6 +65,7 @@ class _Start(NamedTuple):
     amounts: FloatArray
     base: FloatArray
     case: Any
+    large: Any
     ceiling: FloatArray
 
 
@@ -73,6 +74,7 @@ class _State(NamedTuple):
 
     base: Any
     case: Any
+    large: Any
     usual_base: Any
     usual_case: Any
     usual: Any
@@ -121,6 +123,7 @@ class Projection:
         """``shocks`` are in units of their scale: (measure, future year, scenario)."""
         x = ChainMap[str, Any]({}, draws, data.priors.constants)  # type: ignore[arg-type]
         x["step_years"] = np.full((data.years.shape[1], 1), data.triangle.development_months / 12)
+        x["exposure_growth"] = data.exposure_growth[:, None]
 
         def continued(moves: FloatArray, latest: FloatArray, persistence: float) -> FloatArray:
             for move in moves:
@@ -254,9 +257,9 @@ class Projection:
                 return
             origins = np.flatnonzero(ages <= step + 1)
             state, before = self._state(column, origins, step), column.amounts[origins]
-            base, case = state.base, state.case
+            base, case, large = state.base, state.case, state.large
             if self.case_ratios is not None:
-                case = self.case_ratios[step] * state.usual_base
+                case, large = self.case_ratios[step] * state.usual_base, 0.0
             ceiling = data.ceilings[origins, None]
             if prior_ultimates and prior_ultimates.weights.any():
                 ceiling = np.maximum(
@@ -268,7 +271,8 @@ class Projection:
                 if data.has_case_reserves:
                     per_unit = self.x["case_ratio"][step] / data.unit
                     case = prior_ultimates.blended(case, origins, step, per_unit)
-            start = _Start(before, base, case, ceiling * self.x.get(CEILING_SCALE, 1.0))
+                    large = prior_ultimates.blended(large, origins, step, 0.0)
+            start = _Start(before, base, case, large, ceiling * self.x.get(CEILING_SCALE, 1.0))
             after = self.stepped(start, origins, step, self._uniforms(origins, step))
             amounts[origins, step + 1], stand_in[origins] = after.amounts, state.stand_in
             if cases is not None:
@@ -278,9 +282,12 @@ class Projection:
         self, start: _Start, origins: IntArray, steps: Any, uniforms: FloatArray | None
     ) -> CompletedTriangle:
         """These origins one step on. ``uniforms`` are of shape (2, measure, origin, scenario)."""
-        data, (before, base, case, ceiling) = self.data, start
+        data, (before, base, case, large, ceiling) = self.data, start
         noise = [None, None] if uniforms is None else uniforms.swapaxes(0, 1)
         rates, written = self._payment_rates(origins, steps), data.has_business[origins, None]
+        if data.has_case_reserves:
+            released = parameters.released(self.x, steps)
+            rates = rates._replace(on_case=_payout(rates.on_case, released, case, large)[0])
         amount = Moments(*_payment(ceiling, before, base, case, *rates))
         moves = written * self._at(noise[0], amount, rates)
         if not data.has_case_reserves:
@@ -310,10 +317,12 @@ class Projection:
         given = column.amounts[origins], column.stand_in[origins], *older
         base, usual_base, usual, stand_in = _bases(*given, prior[:, None], self.x["kappa"])
         if not data.has_case_reserves:
-            return _State(base, 0.0, usual_base, 0.0, usual, stand_in)
+            return _State(base, 0.0, 0.0, usual_base, 0.0, usual, stand_in)
         case = np.maximum(column.case_reserves[origins], 0)
-        others, weight = data.older(column.case_reserves, origins, step)
-        return _State(base, case, usual_base, case + weight * (others - case), usual, stand_in)
+        others = data.older(column.case_reserves, origins, step)
+        usual_case = case + others.weight * (others.amounts - case)
+        large = data.large_parts(case, others)
+        return _State(base, case, large, usual_base, usual_case, usual, stand_in)
 
     def _payment_rates(self, origins: IntArray, steps: Any) -> Rates:
         return parameters.payment_rates(self.x, origins, steps, self.data.years[origins, steps])
@@ -369,7 +378,8 @@ def _known_start(data: ModelData, draws: Draws, origins: IntArray, steps: Any) -
     base = equations.base(own_amount, usual, prior, draws["kappa"])
     case = np.maximum(data.case_reserves[cells][:, None], 0)
     ceiling = data.ceilings[origins, None] * draws.get(CEILING_SCALE, 1.0)
-    return _Start(data.amounts[cells][:, None], base, case, ceiling)
+    large = data.known_large_parts[cells][:, None] if data.has_case_reserves else 0 * case
+    return _Start(data.amounts[cells][:, None], base, case, large, ceiling)
 
 
 def _shocks(uniforms: FloatArray) -> FloatArray:
@@ -394,6 +404,11 @@ def _bases(
 @Kernel
 def _moments(base: Any, case: Any, offset: Any, *rates: Any) -> Moments:
     return equations.moments(np, base, case, offset, Rates(*rates))
+
+
+@Kernel
+def _payout(usual: Any, released: Any, case: Any, large: Any) -> tuple[Any]:
+    return (equations.payout(usual, released, case, large),)
 
 
 @Kernel

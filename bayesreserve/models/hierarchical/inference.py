@@ -174,7 +174,7 @@ def known_law(model_data: ModelData, draws: Draws, cells: BoolArray) -> Incremen
     x = {
         **model_data.priors.constants,
         **draws,
-        **_in_columns(likelihood.cell_data(model_data, cells)),
+        **_in_columns(parameters.step_design(model_data) | likelihood.cell_data(model_data, cells)),
     }
     return likelihood.payment_law(np, likelihood.with_base(x))
 

@@ -26,6 +26,7 @@ def cell_data(data: ModelData, cells: BoolArray) -> dict[str, Any]:
         closing = data.case_reserves[:, 1:]
         tables |= {
             "case": np.maximum(data.case_reserves[:, :-1], 0),
+            "large": data.known_large_parts[:, :-1],
             "next_case": np.nan_to_num(closing),
             "has_next_case": 1.0 * ~np.isnan(closing),
         }
@@ -40,7 +41,11 @@ def with_base(x: Mapping[str, Any]) -> dict[str, Any]:
 
 def payment_rates(x: Mapping[str, Any]) -> Rates:
     """``x`` has the cells' data, the parameters and the constants."""
-    return parameters.payment_rates(x, x["origins"], x["steps"], x["years"])
+    rates = parameters.payment_rates(x, x["origins"], x["steps"], x["years"])
+    if "case" not in x:
+        return rates
+    released = parameters.released(x, x["steps"])
+    return rates._replace(on_case=equations.payout(rates.on_case, released, x["case"], x["large"]))
 
 
 def payment_moments(math: Any, x: Mapping[str, Any]) -> Moments:

@@ -35,7 +35,7 @@ from bayesreserve.models.hierarchical.settlement import (
     pay_case_reserves,
     settlement_shares,
 )
-from bayesreserve.models.judged import as_today, with_options
+from bayesreserve.models.judged import as_today, in_version_of, is_todays, with_options
 from bayesreserve.models.line_model import LineModel, Reasons
 from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
@@ -45,6 +45,10 @@ from bayesreserve.triangle import Triangle
 # Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
 _SHARED = 0.25
 _NO_CEILING = {CEILING_SCALE: np.array([1e12])}
+EARLIER_MODEL = (
+    "This fit keeps the equations and priors of the version that saved it, and today's default "
+    "model would fit differently. To use today's, run the analysis again."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,9 +110,10 @@ class HierarchicalLine(LineModel):
         return {n: x for n, x in development_factors(self.data, draws).items() if n not in draws}
 
     def notices(self, draws: xr.Dataset) -> list[str]:
-        """What becomes of the case reserves."""
+        """What becomes of the case reserves, and whether the priors are an earlier version's."""
+        earlier = [] if is_todays(self.model) else [EARLIER_MODEL]
         if not self.data.has_case_reserves:
-            return []
+            return earlier
         if not (tail := self.options.get("tail")):
             fate = f"are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years"
         elif keeps_case_reserves(tail):
@@ -117,13 +122,14 @@ class HierarchicalLine(LineModel):
             fate = "give way to the tail"
         return [
             "The case reserves are modelled beside the payments. Those still open at the last "
-            f"column {fate}."
+            f"column {fate}.",
+            *earlier,
         ]
 
     def as_fitted(self, model: Any) -> Model:
-        """It uses case reserves only if this one does."""
+        """It has this one's priors, and uses case reserves only if this one does."""
         paid_only = self.triangle.measure == "paid" and not self.uses_case_reserves
-        return with_options(as_today(model), {"paid_only": paid_only})
+        return with_options(in_version_of(self.model, as_today(model)), {"paid_only": paid_only})
 
     def settlement(self, draws: Draws) -> FloatArray:
         """In today's prices."""

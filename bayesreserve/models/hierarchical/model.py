@@ -1,6 +1,7 @@
 """The default model: its options, and its posterior."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -116,6 +117,8 @@ class Hierarchical(JudgedModel):
     paid_only: bool = False
     systemic: float = 1.0
     priors: Mapping[str, tuple[float, float]] | None = field(default=None, hash=False)
+    # Only `load` sets it, for a fit whose learnt priors and constants are not today's.
+    _saved_priors: Mapping[Form, Priors] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -161,7 +164,13 @@ class Hierarchical(JudgedModel):
         return on_cells(density - (moves != 0) * np.log(worth), cells)
 
     def _priors(self) -> Mapping[Form, Priors]:
-        return shipped_priors()
+        return self._saved_priors or shipped_priors()
+
+    def _as_today(self) -> Model:
+        return with_saved_priors(self, None)
+
+    def _in_this_version(self, other: Model) -> Model:
+        return with_saved_priors(other, self._saved_priors)
 
     def _model_data(self, triangle: Triangle) -> ModelData:
         data = self._under_learnt_priors(triangle)
@@ -217,7 +226,7 @@ class Hierarchical(JudgedModel):
 
     @property
     def _unset(self) -> set[str]:
-        return super()._unset | (set() if self.priors else {"priors"})
+        return super()._unset | {"_saved_priors"} | (set() if self.priors else {"priors"})
 
     @property
     def _fitted_together(self) -> FittedTogether:
@@ -245,6 +254,19 @@ def sample_pooled(
     """A pooled model's posterior, under the prior for the curve that the other lines give."""
     posterior: Posterior = model._sample_under(curve, triangle, sampling, rng)  # noqa: SLF001
     return posterior
+
+
+def learnt_priors(model: Hierarchical) -> Mapping[Form, Priors]:
+    """Those that it fits and simulates with, whatever priors are given."""
+    return model._priors()  # noqa: SLF001
+
+
+def with_saved_priors(model: Model, priors: Mapping[Form, Priors] | None) -> Model:
+    """The default model on these priors and constants, or on today's. Any other is as it was."""
+    if not isinstance(model, Hierarchical) or model._saved_priors is priors:  # noqa: SLF001
+        return model
+    vars(other := copy(model)).update(_saved_priors=priors)
+    return other
 
 
 def with_systemic_scaled(model: Any, multiple: float) -> Model:

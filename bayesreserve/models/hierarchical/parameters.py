@@ -133,7 +133,7 @@ def step_design(data: ModelData) -> dict[str, FloatArray]:
         # The part of log(1 + age) that a straight line through ten years leaves over.
         "curvature": np.log1p(step_ages(triangle)) - 0.3 * age - 0.4,
         "prior_pattern": ages.prior_pattern(triangle),
-        "exposure_growth": ages.exposure_growth(triangle),
+        "exposure_growth": data.exposure_growth,
         "step_years": np.full(len(age), triangle.development_months / 12),
         "log_origin_years": np.full(len(age), np.log(triangle.origin_months / 12)),
     }
@@ -211,6 +211,11 @@ def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) ->
     effect = x["step_effect"][steps] if "step_effect" in x else 1.0
     noise, claim_size = x["noise"][steps], x["claim_size"][steps]
     return Rates(x["growth"][steps], on_case, fall, effect, change, noise, claim_size)
+
+
+def released(x: Mapping[str, Any], steps: Any) -> Any:
+    """The share of a case reserve that these steps do not carry over."""
+    return (x["exposure_growth"] - x["carry"])[steps]
 
 
 def case_rates(x: Mapping[str, Any], steps: Any, years: Any) -> Rates:

@@ -5,6 +5,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,8 +16,8 @@ from bayesreserve.runtime.arrays import FloatArray
 Form = Literal["rising", "falling", "with_case_reserves"]
 """Which equations and priors a triangle takes.
 
-"rising" is the manual's paid form, whose mean amounts only rise. "falling" is its incurred form,
-whose amounts may fall too. The third is the form for payments beside their case reserves.
+"rising" is the manual's paid form, whose amounts seldom fall. "falling" is its incurred form, whose
+amounts often do. The third is the form for payments beside their case reserves.
 """
 
 
@@ -43,6 +44,12 @@ class Priors:
         mean, sd = np.array([*record["mean_and_sd"].values()]).T
         root = sd[:, None] * np.linalg.cholesky(record["correlation"])
         return cls(tuple(record["mean_and_sd"]), mean, root, record["constants"])
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """Its fields as plain values, which give it back exactly."""
+        arrays = {"mean": self.mean.tolist(), "root": self.root.tolist()}
+        return {"names": [*self.names], **arrays, "constants": dict(self.constants)}
 
     @property
     def sd(self) -> FloatArray:
@@ -86,5 +93,10 @@ class Priors:
 @cache
 def shipped_priors() -> Mapping[Form, Priors]:
     """Those learnt from all the books."""
-    records = json.loads(resources.files(__package__).joinpath("priors.json").read_text("utf-8"))
+    return priors_in(resources.files(__package__) / "priors.json")
+
+
+def priors_in(file: Traversable) -> Mapping[Form, Priors]:
+    """Those of a file that ``benchmarks.priors`` wrote."""
+    records = json.loads(file.read_text("utf-8"))
     return {form: Priors.of(record) for form, record in records.items()}

@@ -1,4 +1,4 @@
-"""Books whose future the default model is known to misjudge."""
+"""Late recoveries and a large open claim, which the usual curves do not describe."""
 
 from dataclasses import replace
 
@@ -7,18 +7,18 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
-from tests.conftest import QUICK, SHARED
+from tests.conftest import SHARED
 
 SQUARES = SHARED / "data/cas/meyers_200.csv"
 pytestmark = pytest.mark.slow
 
 
 def reserves(triangle):
-    fit = br.fit(triangle, sampling=QUICK, seed=1, progress=False)
+    """By the default sampling, which tries again if a chain takes the recoveries for noise."""
+    fit = br.fit(triangle, seed=1, progress=False)
     return fit.simulate(4000, progress=False).reserves.mean("scenario").to_numpy()
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The paid form cannot fall.")
 @pytest.mark.parametrize(
     "pattern",
     [
@@ -36,7 +36,6 @@ def test_late_recoveries_are_forecast(pattern):
 
 
 @pytest.mark.skipif(not SQUARES.exists(), reason="The CAS squares are not distributed.")
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="It is released at the usual rate.")
 def test_a_large_open_claim_is_reserved_where_incurred_claims_have_always_grown():
     cells = pd.read_csv(SQUARES).query("line == 'comauto' and company == 1767")
     known = cells.query("origin + development <= 1998").drop(columns="company")
@@ -45,3 +44,16 @@ def test_a_large_open_claim_is_reserved_where_incurred_claims_have_always_grown(
     claim[2, 7] = 20_000
     rise = reserves(replace(triangle, incurred=triangle.incurred + claim)) - reserves(triangle)
     assert rise[2] == pytest.approx(20_000, rel=0.15)
+
+
+def test_a_large_open_claim_is_reserved_where_the_usual_ones_settle_for_less():
+    """An invented book releases 30% of its case reserves each year, and pays 60% of that."""
+    rng = np.random.default_rng(1)
+    still_open = 1000 * np.cumprod(1 - 0.3 * rng.lognormal(0, 0.05, (8, 8)), axis=1)
+    paid = 200 + 0.6 * (still_open[:, :1] - still_open)
+    known = np.where(np.add.outer(range(8), range(8)) < 8, 1, np.nan)
+    triangle = br.Triangle(known * paid, incurred=known * (paid + still_open), premium=[900] * 8)
+    claim = np.zeros((8, 8))
+    claim[5, 2] = 3000
+    rise = reserves(replace(triangle, incurred=triangle.incurred + claim)) - reserves(triangle)
+    assert rise[5] == pytest.approx(3000, rel=0.1)
