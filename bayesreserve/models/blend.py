@@ -6,7 +6,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -355,11 +355,11 @@ def with_members(blend: Model, models: Sequence[Model]) -> Model:
     return Blend([(model, m.weight) for model, m in zip(models, members, strict=True)])
 
 
-def with_models(blend: Model, models: Sequence[Model]) -> Model:
+def with_models(blend: Any, models: Sequence[Model]) -> Model:
     """The blend with these in the place of all its models, and with its own judgement as it is."""
-    pairs = [*zip(models, blended(blend), strict=True)]
+    pairs = [*zip(models, blend.models, strict=True)]
     if all(model is old for model, (old, _) in pairs):
-        return blend
+        return cast(Model, blend)
     return with_options(blend, {"models": [(model, weight) for model, (_, weight) in pairs]})
 
 

@@ -153,10 +153,11 @@ class HierarchicalLine(LineModel):
         return growing, self.data.has_business[origins, None]
 
     def tail_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
-        """Each draw's own pattern goes on."""
+        """Each draw's own pattern goes on. Where amounts fall, its rises set the rate of decay."""
         rises: FloatArray = as_fitted(draws)["factor"] - 1
         if "fall" in draws:
-            rises = draws["growth"] * draws["step_effect"]
+            only_rise = (rises > 0).all(axis=0) & (self.data.form == "rising")
+            rises = np.where(only_rise, rises, draws["growth"] * draws["step_effect"])
         pattern = {"factor": draws["factor"], "pattern": np.log(np.maximum(rises, 1e-12))}
         return sample_tail(self.options["tail"], self.triangle, pattern, rng)
 
