@@ -34,6 +34,7 @@ WEIGHTS = dict.fromkeys(SQUARES, 1.0) | {"books": 4.0}
 LEAST_ORIGINS = 6  # with claims
 WIDEST_LOGIT = 2.0  # the likelihood is flat beyond, where a share is all but 0 or 1
 LOGITS = ("kappa", "roughness", "speed_scale", "calendar_scale", "case_roughness", "case_scale")
+FIXED = ("face_value", "fall_step_power")  # constants that switch a term on
 
 # Where the search starts: round figures for each parameter's mean and deviation, and each constant.
 _BOOK = {
@@ -76,11 +77,11 @@ _LAW = {
 _CASE_CONSTANTS = {f"case_{k}": x for k, x in _LAW.items()} | {
     "payout_bend": 0.5,
     "case_effect": 0.5,
-    "face_value": 1.0,  # it shapes the data, and so is not learnt
+    "face_value": 1.0,
 }
 _START = {
     "with_case_reserves": (_BOOK | _CASES, _LAW | _CASE_CONSTANTS),
-    "rising": (_BOOK | _SPEED | _RECOVERIES, _LAW),
+    "rising": (_BOOK | _SPEED | _RECOVERIES, _LAW | {"fall_step_power": 1.0}),
     "falling": (_BOOK | _SPEED | _FALLS, _LAW),
 }
 FIRST = {
@@ -126,6 +127,7 @@ def learnt(form: Form, without_fold: int | None = None) -> Record:
         np.array([*first.constants.values()]),
     )
     widest = np.where(np.isin(first.names, LOGITS), WIDEST_LOGIT / first.sd, np.inf)
+    is_learnt = ~np.isin([*first.constants], FIXED)
     chains = [_chain(book, (mean, covariance)) for book in books]
     drift, velocity, information, history = 0 * mean, 0 * constants, None, []
     for number in range(ROUNDS):
@@ -145,7 +147,7 @@ def learnt(form: Form, without_fold: int | None = None) -> Record:
         squares = weights @ gradients**2
         information = squares if information is None else 0.9 * information + 0.1 * squares
         velocity = 0.7 * velocity + weights @ gradients / (information + 0.3)
-        constants = constants + np.clip(0.4 * velocity, -0.02, 0.02)
+        constants = constants + is_learnt * np.clip(0.4 * velocity, -0.02, 0.02)
         history.append((mean, covariance, constants))
     averages = (np.mean(part, axis=0) for part in zip(*history[-ROUNDS // 3 :], strict=True))
     return {"books": len(books), **_record(first, *averages)}

@@ -1,6 +1,7 @@
 """The default model's learnt priors and constants, which each saved fit keeps as its own.
 
-A term that a later version adds has a constant at which it leaves the equations as they were.
+A term that a later version adds has a constant, which counts as zero where a fit lacks it. At zero
+the equations are as they were.
 """
 
 from collections.abc import Mapping

@@ -211,13 +211,6 @@ def test_assumptions_are_told():
     assert "times Mack's" in told(forecast("abc", "hierarchical", runoff=BOX))
 
 
-JUST_UNDER = pytest.mark.xfail(
-    strict=True,
-    reason="The model's error on ukmotor is just under 3 times Mack's, where the warning starts.",
-)
-
-
-@JUST_UNDER
 def test_the_width_on_ukmotor_is_told():
     warnings = forecast("ukmotor", "hierarchical", runoff=BOX).warnings
     assert "times Mack's" in " ".join(warnings)
@@ -232,7 +225,7 @@ def warned(name, model):
 TAILS = [br.models.Hierarchical(tail=tail) for tail in (None, 1.0001, 1.05)]
 
 
-@pytest.mark.parametrize("name", ["abc", pytest.param("ukmotor", marks=JUST_UNDER)])
+@pytest.mark.parametrize("name", ["abc", "ukmotor"])
 def test_a_tail_hides_no_warning_of_the_width(name):
     assert all("times Mack's" in warned(name, model) for model in TAILS)
 

@@ -186,7 +186,7 @@ class ModelData:
 
     def large_parts(self, case: FloatArray, older: OlderOrigins) -> FloatArray:
         """Of these case reserves, as far as the priors take such parts at face value."""
-        return _large_parts(case, *older, self.priors.constants["face_value"])[0]
+        return _large_parts(case, *older, self.priors.constants.get("face_value", 0.0))[0]
 
     @cached_property
     def known_large_parts(self) -> FloatArray:

@@ -6,7 +6,8 @@ With B the amount that payments grow from, and K the case reserve at the start o
                          - fall B multiplier(-change)
     mean case reserve  = (new_claims B + carry K) case_step_effect multiplier(case change) offset
 
-The large part of K is paid at face value as it is released, whatever ``payout`` is.
+The large part of K is paid at face value as it is released, whatever ``payout`` is. In the paid
+form, ``fall`` includes the step effect.
 
 Amounts are in units of the triangle's average origin.
 """

@@ -209,6 +209,8 @@ def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) ->
         change = change + x["case_effect"] * x["case_calendar"][years]
     on_case, fall = (x[name][steps] if name in x else 0.0 for name in ("payout", "fall"))
     effect = x["step_effect"][steps] if "step_effect" in x else 1.0
+    if "fall_step_power" in x:  # where payments stop dead, so do recoveries
+        fall = fall * effect ** x["fall_step_power"]
     noise, claim_size = x["noise"][steps], x["claim_size"][steps]
     return Rates(x["growth"][steps], on_case, fall, effect, change, noise, claim_size)
 
