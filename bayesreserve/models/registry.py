@@ -1,7 +1,7 @@
 """From the names in ``choices.MODEL_CLASSES`` to models, and from models to their settings."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import MISSING, asdict, fields, is_dataclass
+from dataclasses import MISSING, Field, asdict, fields, is_dataclass
 from pkgutil import resolve_name
 from typing import Any
 
@@ -123,7 +123,7 @@ def distinct_labels(names: Sequence[str]) -> list[str]:
 def model_options(model: Model) -> list[str]:
     """The names of all that ``revised_model`` can change."""
     own = own_model(model)
-    options = public_fields(own) if is_dataclass(own) else []
+    options: list[Field[Any]] = public_fields(own) if is_dataclass(own) else []
     return list(dict.fromkeys([*(option.name for option in options if option.init), *OPTIONS]))
 
 
