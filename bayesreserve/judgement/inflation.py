@@ -103,10 +103,20 @@ def case_reserve_deflators(inflation: object, triangle: Triangle, steps: int) ->
     """
     if not isinstance(inflation, Inflation):
         return np.ones(steps)
-    allowed = inflation._in_case_reserves  # noqa: SLF001
-    rates, periods = np.atleast_1d(allowed)[::-1], -calendar_periods(triangle)
-    average = _log_steps(rates, max(periods.max(), 1), triangle).mean()
+    average = _average_log_step(inflation._in_case_reserves, triangle)  # noqa: SLF001
     return np.asarray(np.exp(-average * np.arange(1, steps + 1)))
+
+
+def past_deflator(inflation: object, triangle: Triangle) -> float:
+    """One development period's prices over the next one's, on average over the triangle's past."""
+    if not isinstance(inflation, Inflation):
+        return 1.0
+    return float(np.exp(-_average_log_step(inflation.past, triangle)))
+
+
+def _average_log_step(past: float | Sequence[float], triangle: Triangle) -> float:
+    periods = max(-calendar_periods(triangle).min(), 1)
+    return float(_log_steps(np.atleast_1d(past)[::-1], periods, triangle).mean())
 
 
 def future_prices(
@@ -148,8 +158,7 @@ def past_inflation_notices(inflation: object) -> list[str]:
     return [
         f"Past inflation of {_shown(inflation.past)} a year is taken out, so factors, tail and "
         "loss ratios are in today's prices. The model is fitted to the restated amounts, so even "
-        "the same rate in past and future can move the reserve by a few per cent, and the SCR by "
-        "more."
+        "the same rate in past and future can move the reserve a little, and the SCR by more."
     ]
 
 

@@ -1,7 +1,7 @@
 """The default model's learnt priors and constants, which each saved fit keeps as its own.
 
-A term that a later version adds has a constant, which counts as zero where a fit lacks it. At zero
-the equations are as they were.
+A term that a later version adds has a constant, and at zero the equations are as they were. It
+counts as zero where a fit lacks it, except for ``deflator_power``, which format 2's file sets.
 """
 
 from collections.abc import Mapping

@@ -142,8 +142,8 @@ def test_neutral_values_change_no_model(book, model):
 @on_each_book
 @on_each_model
 def test_the_same_inflation_in_past_and_future_leaves_the_reserve(book, model, request):
-    if book == "real" and model in ("hierarchical", "paid_incurred"):
-        reason = "Fitted again to restated amounts, it gives 2 to 3% more."
+    if (book, model) == ("real", "paid_incurred"):
+        reason = "fitted to restated amounts, it expects less of the case reserves to be released"
         request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     # These are two fits, and short chains would leave their ratio a standard error of 0.8%.
     sampling = br.Sampling(draws=25_000) if (book, model) == ("real", "hierarchical") else QUICK

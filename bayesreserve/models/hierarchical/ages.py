@@ -19,14 +19,22 @@ def pattern_times(triangle: Triangle) -> FloatArray:
     return np.cumsum([0.0, *np.maximum(np.diff(maturity(ages)), np.diff(np.log1p(ages)))])
 
 
-def prior_pattern(triangle: Triangle) -> FloatArray:
-    """The prior mean of log(factor - 1) at each step, read off one smooth curve of development."""
-    return _prior_pattern(tuple(map(tuple, column_lags(triangle)))).copy()
+def prior_pattern(triangle: Triangle, deflator: float = 1.0) -> FloatArray:
+    """The prior mean of log(factor - 1) at each step, read off one smooth curve of development.
+
+    The curve is that of nominal amounts. Each step's prices are restated by ``deflator``.
+    """
+    nominal = _prior_pattern(tuple(map(tuple, column_lags(triangle)))).copy()
+    if deflator == 1:
+        return nominal
+    reached = np.cumsum([0, *np.logaddexp(0, nominal[:-1])])
+    payments = nominal + reached + np.log(deflator) * np.arange(1, len(nominal) + 1)
+    return np.asarray(payments - np.logaddexp.accumulate([0, *payments[:-1]]))
 
 
-def prior_shares(triangle: Triangle) -> FloatArray:
+def prior_shares(triangle: Triangle, deflator: float = 1.0) -> FloatArray:
     """By column, the share of the last column's amount that the prior pattern has reached."""
-    growth = np.log1p(np.exp(prior_pattern(triangle)))
+    growth = np.log1p(np.exp(prior_pattern(triangle, deflator)))
     return np.exp(-np.append(np.cumsum(growth[::-1])[::-1], 0))
 
 

@@ -54,6 +54,9 @@ class ModelData:
         By origin and step, the year of twelve months in which it ends; 0 is that of the first.
     past_years
         How many of those years have begun.
+    deflator
+        What the restatement in today's prices takes off over one step, on average, as a multiple.
+        The priors were learnt from nominal amounts, so they are restated by it too.
     """
 
     triangle: Triangle
@@ -68,6 +71,7 @@ class ModelData:
     years: IntArray
     past_years: int
     notices: tuple[str, ...]
+    deflator: float
 
     @classmethod
     def of(
@@ -76,6 +80,7 @@ class ModelData:
         priors: Mapping[Form, Priors],
         elapsed: int,
         excluded_amounts: BoolArray,
+        deflator: float = 1.0,
     ) -> Self:
         """Measure the triangle as it stood ``elapsed`` diagonals ago, less the excluded amounts.
 
@@ -102,11 +107,12 @@ class ModelData:
         decay = _DECAY_WITHOUT_VOLUME if given is None else _DECAY
         years = -(-periods[:, 1:] * triangle.development_months // 12)
         latest = -(-elapsed * triangle.development_months // 12)
+        deflator **= priors[form].constants.get("deflator_power", 1.0)
         return cls(
             triangle=triangle,
             form=form,
             priors=priors[form],
-            unit=_unit(triangle, known, sizes, volume * written),
+            unit=_unit(prior_shares(triangle, deflator), known, sizes, volume * written),
             has_business=written,
             volume=volume,
             has_volume=given is not None,
@@ -115,6 +121,7 @@ class ModelData:
             years=years - years[0, 0],
             past_years=max(int(latest - years[0, 0]) + 1, 1),
             notices=(*volume_notices, *form_notices, *volumes.empty_origins(triangle, written)),
+            deflator=deflator,
         )
 
     @property
@@ -147,12 +154,16 @@ class ModelData:
     @cached_property
     def prior_amounts(self) -> FloatArray:
         """What each origin would have reached by its volume and the prior pattern alone."""
-        return np.outer(self.volume, prior_shares(self.triangle))
+        return np.outer(self.volume, prior_shares(self.triangle, self.deflator))
 
     @cached_property
-    def exposure_growth(self) -> FloatArray:
-        """In each step, as an origin period goes by."""
-        return exposure_growth(self.triangle)
+    def case_growth(self) -> FloatArray:
+        """By step, what an adequate case reserve comes to, whether it is paid or carried over.
+
+        It grows as an origin period goes by. In today's prices it loses its allowance for the
+        step's inflation.
+        """
+        return exposure_growth(self.triangle) * self.deflator
 
     @cached_property
     def ceilings(self) -> FloatArray:
@@ -161,7 +172,7 @@ class ModelData:
         paid, case = self.amounts[latest], self.case_reserves[latest]
         levels = ((paid + case) / self.volume)[self.has_business]
         matured = levels[: len(levels) // 3 + 1].min()  # the unit is low on a slow book
-        by_latest = paid / prior_shares(self.triangle)[latest[1]], paid + case
+        by_latest = paid / prior_shares(self.triangle, self.deflator)[latest[1]], paid + case
         return CEILING_MULTIPLE * np.max([self.volume * max(matured, 1), *by_latest], axis=0)
 
     def older(self, column: FloatArray, origins: IntArray, step: int) -> OlderOrigins:
@@ -215,12 +226,12 @@ def _large_parts(case: Any, older: Any, weight: Any, face_value: Any) -> tuple[A
     return (face_value * equations.large_part(case, older, weight),)
 
 
-def _unit(triangle: Triangle, known: FloatArray, incurred: FloatArray, volume: FloatArray) -> float:
+def _unit(shares: FloatArray, known: FloatArray, incurred: FloatArray, volume: FloatArray) -> float:
     """By Cape Cod on the prior pattern, which hardly moves from one year to the next.
 
     It is no less than what is incurred already, of which a new book may have paid next to nothing.
     """
-    exposed = np.where(np.isnan(known), 0, np.outer(volume, prior_shares(triangle)))
+    exposed = np.where(np.isnan(known), 0, np.outer(volume, shares))
     paid, reported = (np.nan_to_num(np.abs(x)).max(axis=1).sum() for x in (known, incurred))
     return float(max(paid / exposed.max(axis=1).sum(), reported / volume.sum()))
 

@@ -123,7 +123,7 @@ class Projection:
         """``shocks`` are in units of their scale: (measure, future year, scenario)."""
         x = ChainMap[str, Any]({}, draws, data.priors.constants)  # type: ignore[arg-type]
         x["step_years"] = np.full((data.years.shape[1], 1), data.triangle.development_months / 12)
-        x["exposure_growth"] = data.exposure_growth[:, None]
+        x["case_growth"] = data.case_growth[:, None]
 
         def continued(moves: FloatArray, latest: FloatArray, persistence: float) -> FloatArray:
             for move in moves:

@@ -16,7 +16,7 @@ from bayesreserve.errors import (
     check_type,
     listed,
 )
-from bayesreserve.judgement.inflation import past_inflation_notices
+from bayesreserve.judgement.inflation import past_deflator, past_inflation_notices
 from bayesreserve.judgement.options import OPTIONS, doubted_amounts
 from bayesreserve.models.base import Model, Posterior, Sampling, labelled
 from bayesreserve.models.hierarchical import inference, volumes
@@ -186,7 +186,8 @@ class Hierarchical(JudgedModel):
         if self.paid_only and triangle.incurred is not None:
             triangle = replace(triangle, incurred=None)
         whole, notices = volumes.for_whole_periods(self._in_todays_prices(triangle))
-        data = ModelData.of(whole, self._priors(), self.elapsed, doubted_amounts(self, whole))
+        doubted, deflator = doubted_amounts(self, whole), past_deflator(self.inflation, whole)
+        data = ModelData.of(whole, self._priors(), self.elapsed, doubted, deflator)
         return replace(data, notices=(*notices, *data.notices))
 
     def _fitted_cells(self, data: ModelData) -> tuple[BoolArray, list[str]]:

@@ -132,8 +132,8 @@ def step_design(data: ModelData) -> dict[str, FloatArray]:
         "age": age - _MIDDLE_AGE,
         # The part of log(1 + age) that a straight line through ten years leaves over.
         "curvature": np.log1p(step_ages(triangle)) - 0.3 * age - 0.4,
-        "prior_pattern": ages.prior_pattern(triangle),
-        "exposure_growth": data.exposure_growth,
+        "prior_pattern": ages.prior_pattern(triangle, data.deflator),
+        "case_growth": data.case_growth,
         "step_years": np.full(len(age), triangle.development_months / 12),
         "log_origin_years": np.full(len(age), np.log(triangle.origin_months / 12)),
     }
@@ -166,8 +166,8 @@ def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
         staying = math.exp(-x["step_years"] * math.exp(line("release_")))
         cost = math.exp(line("payout_") + x["payout_bend"] * x["curvature"])
         by_step |= noise("case_", 0.0) | {
-            "payout": cost * (1 - staying) * x["exposure_growth"],
-            "carry": staying * x["exposure_growth"],
+            "payout": cost * (1 - staying) * x["case_growth"],
+            "carry": staying * x["case_growth"],
             "new_claims": growth * math.exp(line("new_")),
             "offset": x["offset"],
         }
@@ -195,8 +195,8 @@ def straightened(x: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], FloatAr
         size = -np.log(np.maximum(unbounded, 1e-14)) / 2  # any less is lost in the rounding
         yield {name: 1.0}, size - x[f"{name}_slope"] * x["age"]
     if "carry" in x:
-        yield terms("release_"), log(-log(x["carry"] / x["exposure_growth"]) / x["step_years"])
-        cost = log(x["payout"]) - log(x["exposure_growth"] - x["carry"])
+        yield terms("release_"), log(-log(x["carry"] / x["case_growth"]) / x["step_years"])
+        cost = log(x["payout"]) - log(x["case_growth"] - x["carry"])
         yield terms("payout_"), cost - x["payout_bend"] * x["curvature"]
 
 
@@ -217,7 +217,7 @@ def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) ->
 
 def released(x: Mapping[str, Any], steps: Any) -> Any:
     """The share of a case reserve that these steps do not carry over."""
-    return (x["exposure_growth"] - x["carry"])[steps]
+    return (x["case_growth"] - x["carry"])[steps]
 
 
 def case_rates(x: Mapping[str, Any], steps: Any, years: Any) -> Rates:

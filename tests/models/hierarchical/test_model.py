@@ -230,6 +230,13 @@ def test_the_prior_pattern_is_one_curve_at_every_grain():
     assert to_ultimate(12, 3)[3:].reshape(9, 4).sum(axis=1) == pytest.approx(yearly)
 
 
+def test_the_prior_pattern_is_restated_as_a_book_that_follows_it_would_be():
+    shape = br.Triangle(np.ones((1, 10)))
+    payments = np.diff(np.cumprod([1, *(1 + np.exp(prior_pattern(shape)))]), prepend=0)
+    restated = np.cumsum(payments / 1.1 ** np.arange(10))
+    assert 1 + np.exp(prior_pattern(shape, 1 / 1.1)) == pytest.approx(restated[1:] / restated[:-1])
+
+
 def test_another_currency_unit_gives_the_same_chains():
     original = triangle("Motor other")
     scaled = br.fit(replace(original, paid=original.paid * 1000), seed=1, progress=False)

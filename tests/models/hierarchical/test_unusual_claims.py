@@ -13,9 +13,9 @@ SQUARES = SHARED / "data/cas/meyers_200.csv"
 pytestmark = pytest.mark.slow
 
 
-def reserves(triangle):
+def reserves(triangle, inflation=None):
     """By the default sampling, which tries again if a chain takes the recoveries for noise."""
-    fit = br.fit(triangle, seed=1, progress=False)
+    fit = br.fit(triangle, br.models.Hierarchical(inflation=inflation), seed=1, progress=False)
     return fit.simulate(4000, progress=False).reserves.mean("scenario").to_numpy()
 
 
@@ -46,8 +46,12 @@ def test_a_large_open_claim_is_reserved_where_incurred_claims_have_always_grown(
     assert rise[2] == pytest.approx(20_000, rel=0.15)
 
 
-def test_a_large_open_claim_is_reserved_where_the_usual_ones_settle_for_less():
-    """An invented book releases 30% of its case reserves each year, and pays 60% of that."""
+@pytest.mark.parametrize("inflation", [None, br.models.Inflation(0.1, past=0.1)])
+def test_a_large_open_claim_is_reserved_where_the_usual_ones_settle_for_less(inflation):
+    """An invented book releases 30% of its case reserves each year, and pays 60% of that.
+
+    The claim's case reserve already allows for inflation at the past rate.
+    """
     rng = np.random.default_rng(1)
     still_open = 1000 * np.cumprod(1 - 0.3 * rng.lognormal(0, 0.05, (8, 8)), axis=1)
     paid = 200 + 0.6 * (still_open[:, :1] - still_open)
@@ -55,5 +59,6 @@ def test_a_large_open_claim_is_reserved_where_the_usual_ones_settle_for_less():
     triangle = br.Triangle(known * paid, incurred=known * (paid + still_open), premium=[900] * 8)
     claim = np.zeros((8, 8))
     claim[5, 2] = 3000
-    rise = reserves(replace(triangle, incurred=triangle.incurred + claim)) - reserves(triangle)
+    with_claim = replace(triangle, incurred=triangle.incurred + claim)
+    rise = reserves(with_claim, inflation) - reserves(triangle, inflation)
     assert rise[5] == pytest.approx(3000, rel=0.1)
