@@ -15,6 +15,7 @@ from .classical.chain_ladder import ChainLadder, chain_ladder
 from .classical.link_ratios import link_ratios
 from .copulas.correlation import nearest_correlation
 from .copulas.dependence import Dependence
+from .copulas.expert_view import ExpertView
 from .copulas.options import Copula
 from .copulas.resolving import fit_copula
 from .curve import Curve
@@ -47,6 +48,7 @@ __all__ = [
     "Curve",
     "Dependence",
     "Diagnostics",
+    "ExpertView",
     "Figures",
     "Fit",
     "Fits",

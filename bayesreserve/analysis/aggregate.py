@@ -1,9 +1,10 @@
 """Joining the lines' forecasts into a portfolio."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
 from typing import Any
+
+import numpy as np
 
 from bayesreserve.analysis.lines import check_not_total
 from bayesreserve.analysis.portfolio import Portfolio
@@ -20,6 +21,7 @@ from bayesreserve.copulas.resolving import (
 from bayesreserve.curve import basic_curve
 from bayesreserve.errors import InputError, check_type
 from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
 
@@ -48,7 +50,7 @@ def aggregate(
         curve, payment timing and number of scenarios.
     dependence
         How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
-        copula to the models' residuals, and the default ``"best"`` takes the family of lowest AIC.
+        copula to the models' residuals, and the default ``"best"`` takes the most probable family.
         You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
         copulae. One line needs no copula.
     capital
@@ -108,7 +110,11 @@ def portfolio_fields(
         (joint,), (total,) = outcomes.values(), figures.values()
     else:
         joint = coupling.total(outcomes)
-        total = measure(joint, partial(coupling.without_each_batch, lines), capital)
+
+        def replicates() -> Iterator[FloatArray]:
+            return (sum(x.values(), np.zeros(1)) for x in coupling.without_each_batch(lines))
+
+        total = measure(joint, replicates, capital)
     return {
         "forecasts": dict(forecasts),
         "dependence": dependence,

@@ -374,7 +374,7 @@ def analyse(
         The risk-free ``Curve`` to discount with. By default nothing is discounted.
     copula
         How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
-        copula to the models' residuals, and the default ``"best"`` takes the family of lowest AIC.
+        copula to the models' residuals, and the default ``"best"`` takes the most probable family.
         You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
         copulae. One line needs no copula.
     scenarios

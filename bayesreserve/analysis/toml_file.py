@@ -14,7 +14,7 @@ from bayesreserve.analysis.stages.audit_trail import copula_settings
 from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.capital_basis import CapitalBasis
-from bayesreserve.copulas.dependence import Dependence, is_fitted
+from bayesreserve.copulas.dependence import Dependence, is_fitted, shared_change
 from bayesreserve.copulas.options import Copula, given_options
 from bayesreserve.curve import Curve, curve_record
 from bayesreserve.errors import InputError, listed
@@ -125,6 +125,7 @@ def _as_fixed(dependence: Dependence, *, is_group: bool = False) -> Copula:
         degrees=dependence.degrees,
         groups={name: _as_fixed(x, is_group=True) for name, x in dependence.groups.items()},
         lines=dependence.lines if is_group else None,
+        shared_systemic=shared_change(dependence).asked,
     )
 
 

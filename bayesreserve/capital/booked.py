@@ -29,7 +29,8 @@ def booked_beside_model(
         reserves[name] = booking.model_reserve if booking else outcomes.reserve
         losses[name] = booking.model_losses if booking else outcomes.first_year
     booked[TOTAL] = sum(booked.values())
-    reserves[TOTAL], losses[TOTAL] = coupling.added(reserves), coupling.added(losses)
+    reserves[TOTAL] = coupling.of("reserve").added(reserves)
+    losses[TOTAL] = coupling.of("losses").added(losses)
     rows = {
         name: {
             "booked": amount,

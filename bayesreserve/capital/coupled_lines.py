@@ -12,11 +12,13 @@ from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling, coupling_of
 from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.joint.paths import for_both_horizons
 from bayesreserve.curve import Curve, Timing
 from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.inflation_path import Quantity
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime import progress
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray, IntArray
 from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage, stream
 
@@ -79,6 +81,20 @@ class CoupledLines:
         """That of the portfolio."""
         return self.own_coupling()
 
+    def sources(self, by: str) -> dict[str, IntArray]:
+        """Which of each line's own scenarios each joint one takes, for one horizon or "both"."""
+        if by == "both":
+            seed = int(stream(self.seed, Stage.LATER_YEARS).integers(2**63))
+            second = coupling_of(self.dependence, self.forecasts, seed)
+            return for_both_horizons(self.coupling, second, self.lines, self.total)
+        coupling = self.coupling.of("losses" if by == "one_year" else "remaining")
+        return coupling.sources(self._values(by))
+
+    def placed(self, by: str) -> dict[str, FloatArray]:
+        """Each line's loss of next year, or its present value, by joint scenario."""
+        values, sources = self._values(by), self.sources(by)
+        return {name: line_values[sources[name]] for name, line_values in values.items()}
+
     @cached_property
     def payments(self) -> Payments:
         """Those of the portfolio's own scenarios."""
@@ -133,16 +149,20 @@ class CoupledLines:
         """The sum of the payments from each year on: of each line, and last of the total."""
         lines = DiskArrays((name, x[::-1].cumsum(axis=0)[::-1]) for name, x in payments.items())
         yield from lines.items()
-        yield TOTAL, coupled_total(lines, self.coupling)
+        yield TOTAL, coupled_total(lines, self.coupling, "reserve")
+
+    def _values(self, by: str) -> dict[str, FloatArray]:
+        return {n: x.first_year if by == "one_year" else x.present for n, x in self.lines.items()}
 
     def _padded(self, years: FloatArray) -> FloatArray:
         return np.pad(years, ((0, self.total.years - len(years)), (0, 0)))
 
 
-def coupled_total(lines: Payments, coupling: Coupling) -> FloatArray:
+def coupled_total(lines: Payments, coupling: Coupling, quantity: Quantity) -> FloatArray:
     """The total of the lines' rows, each row coupled by its own ranks."""
     years = range(len(next(iter(lines.values()))))
-    return np.array([coupling.added({n: x[t] for n, x in lines.items()}) for t in years])
+    rows = ({name: x[year] for name, x in lines.items()} for year in years)
+    return np.array([coupling.of(quantity, year).added(row) for year, row in enumerate(rows)])
 
 
 def expected_payments(after: FloatArray) -> FloatArray:

@@ -55,7 +55,7 @@ def _correlations(coupled: CoupledLines) -> FloatArray:
     """Of the normal scores of next year's coupled losses. A Gaussian copula's are its own."""
     from scipy.special import ndtri
 
-    placed = coupled.coupling.placed({n: line.losses[0] for n, line in coupled.lines.items()})
+    placed = coupled.placed("one_year")
     ranks = np.array([placed[name].argsort().argsort() for name in coupled.forecasts])
     return np.atleast_2d(np.corrcoef(ndtri((ranks + 0.5) / ranks.shape[1])))
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from bayesreserve.copulas import correlation
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.options import Copula, stated_matrix
 from bayesreserve.errors import InputError, listed
 
 
@@ -22,12 +23,19 @@ def without_lines(
         )
     if not gone or isinstance(copula, Dependence) or len(lines) - len(gone) < 2:
         return copula
+    if named := [line for view in copula.views or () for line in view.lines if line in gone]:
+        raise InputError(
+            f"copula: {listed(dict.fromkeys(named))} failed, and a view names it. Leave the line "
+            "out of the triangles and of the views."
+        )
     left = [line for line in copula.lines or lines if line not in gone]
-    matrix, segments = copula.matrix, copula.segments
+    matrix, segments = stated_matrix(copula), copula.segments
     if isinstance(matrix, pd.DataFrame):
         matrix = correlation.submatrix(matrix, list(copula.lines or lines)).loc[left, left]
     segments = segments and {line: segments[line] for line in left if line in segments}
-    return replace(copula, matrix=matrix, segments=segments, lines=copula.lines and left)
+    prior = copula.matrix_prior
+    stated: dict[str, Any] = {"matrix_prior": (matrix, prior[1])} if prior else {"matrix": matrix}
+    return replace(copula, **stated, segments=segments, lines=copula.lines and left)
 
 
 def with_names(dependence: Dependence, names: Mapping[str, str]) -> Dependence:

@@ -5,7 +5,7 @@ Groups are joined within, and their totals then as if they were lines (Arbenz, H
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayesreserve.copulas.families.base import independent
 from bayesreserve.copulas.mixture import mixture
 from bayesreserve.copulas.systemic import with_shared_change
 from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.inflation_path import InflationPath, Quantity
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
@@ -23,6 +24,11 @@ from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage, stream
 
 ByLine = Mapping[str, FloatArray]
+_FIRST_ROWS: Mapping[str, Quantity] = {
+    "reserve": "reserve",
+    "present": "remaining",
+    "first_year": "losses",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +36,14 @@ class Coupling:
     """``order[member, k]`` is the joint scenario that gets a member's k-th smallest value.
 
     A member is a line's name, or the coupling of a group. The lines of a composite are ``joint``:
-    their scenarios are paths already, and stay as they are.
+    their scenarios are paths already, and stay as they are. Where lines share ``inflation``, the
+    order is that at its mean rates, and ``of`` gives that of each quantity.
     """
 
     order: IntArray
     members: Sequence["str | Coupling"]
     joint: bool = False
+    inflation: InflationPath | None = None
 
     @classmethod
     def sample(
@@ -61,6 +69,24 @@ class Coupling:
             for name, group in dependence.groups.items()
         }
         return cls(np.argsort(u.T, axis=1), [groups.get(name, name) for name in names])
+
+    def of(self, quantity: Quantity, year: int = 0) -> "Coupling":
+        """That of one quantity, once any shared inflation has acted on the joint scenarios."""
+        if self.inflation is None:
+            return self
+        values, orders = self.inflation.at_mean_rates(quantity, year), {}
+        for name, sources in self.sources(values).items():
+            joint = self.inflation.inflated(name, quantity, year, sources)
+            if joint is None:
+                orders[name] = np.argsort(sources)[np.argsort(values[name])]
+            else:
+                orders[name] = np.argsort(joint)
+        return Coupling(np.array([*orders.values()]), list(orders))
+
+    def units(self) -> list[tuple[str, ...]]:
+        """Each line alone, except that the lines of a composite go together."""
+        units = [x for m in self.members for x in ([(m,)] if isinstance(m, str) else m.units())]
+        return [sum(units, ())] if self.joint else units
 
     def placed(self, values: ByLine) -> dict[str, FloatArray]:
         """Each line's values by joint scenario. A line that has run off may be left out."""
@@ -122,7 +148,9 @@ class Coupling:
             self.order[included[self.order]].reshape(len(self.order), -1)
         ]
         members = [m if isinstance(m, str) else m.only(included) for m in self.members]
-        return Coupling(order, members, self.joint)
+        return Coupling(
+            order, members, self.joint, self.inflation and self.inflation.only(included)
+        )
 
     def batches(self) -> list["Coupling"]:
         """The coupling of each batch of scenarios alone."""
@@ -130,18 +158,21 @@ class Coupling:
         batch = (self.order % BATCHES).astype(np.uint8)
         order = np.take_along_axis(self.order, batch.argsort(kind="stable"), axis=1) // BATCHES
         parts = np.split(order, np.bincount(batch[0]).cumsum()[:-1], axis=1)
+        path = self.inflation
+        paths = [path and path.only(slice(b, None, BATCHES)) for b in range(BATCHES)]
         return [
-            Coupling(batch_order, [m[b] for m in inner], self.joint)
+            Coupling(batch_order, [m[b] for m in inner], self.joint, paths[b])
             for b, batch_order in enumerate(parts)
         ]
 
-    def without_each_batch(self, lines: Mapping[str, LineOutcomes]) -> Iterator[FloatArray]:
-        """Next year's total loss, coupled afresh with each batch of scenarios left out."""
+    def without_each_batch(self, lines: Mapping[str, LineOutcomes]) -> Iterator[ByLine]:
+        """Next year's losses by line, coupled afresh with each batch of scenarios left out."""
+        coupling = self.of("losses")
         replicates = zip(*(line.without_each_batch() for line in lines.values()), strict=True)
         for included, losses in zip(
             all_but_one_batch(self.order.shape[1]), replicates, strict=True
         ):
-            yield self.only(included).added(dict(zip(lines, losses, strict=True)))
+            yield coupling.only(included).placed(dict(zip(lines, losses, strict=True)))
 
 
 class _CoupledOutcomes(Outcomes):
@@ -174,11 +205,13 @@ class _CoupledOutcomes(Outcomes):
 
     def _of(self, quantity: Any) -> FloatArray:
         if quantity not in self._coupled:
-            added, lines = self._coupling.added, self._lines
+            of, lines = self._coupling.of, self._lines
             if quantity in ("remaining", "losses"):
-                total = np.array([added(year) for year in by_year(lines, quantity)])
+                years = enumerate(by_year(lines, quantity))
+                total = np.array([of(quantity, year).added(values) for year, values in years])
             else:
-                total = added({name: getattr(line, quantity) for name, line in lines.items()})
+                values = {name: getattr(line, quantity) for name, line in lines.items()}
+                total = of(_FIRST_ROWS[quantity]).added(values)
             self._coupled[quantity] = DiskArrays([(quantity, total)])
         return self._coupled[quantity][quantity]
 
@@ -197,7 +230,11 @@ def coupling_of(
     widths = {name: float(f"{reserve.std():.9g}") for name, reserve in reserves.items()}
     names = sorted(forecasts, key=lambda name: (-widths[name], name))
     scenarios = scenarios or len(reserves[names[0]])
-    return Coupling.sample(dependence or Dependence(COMPOSITE), names, scenarios, seed)
+    dependence = dependence or Dependence(COMPOSITE)
+    coupling = Coupling.sample(dependence, names, scenarios, seed)
+    if dependence.family == "full" and not dependence.groups:  # nothing can add to that
+        return coupling
+    return replace(coupling, inflation=InflationPath.of(forecasts, seed, scenarios))
 
 
 def _ascending(values: FloatArray) -> FloatArray:

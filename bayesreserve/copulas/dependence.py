@@ -17,21 +17,22 @@ from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.inference import metropolis_hastings
 from bayesreserve.copulas.inference.evidence import Evidence
 from bayesreserve.copulas.inference.metropolis_hastings import Chains
+from bayesreserve.copulas.inference.sources import source_tables
 from bayesreserve.copulas.mixture import Component
+from bayesreserve.copulas.systemic import SharedChange
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import distributions
 from bayesreserve.display.plots.style import Axes
-from bayesreserve.display.tables import Displayed, Page, Table, warnings_and_notices
+from bayesreserve.display.tables import Displayed, Page, Table, square_table, warnings_and_notices
 from bayesreserve.errors import InputError, as_tuple, check_between, check_choice, listed
 from bayesreserve.runtime.arviz_shim import inference_data
 from bayesreserve.runtime.seeds import Stage, stream
 
 _DRAWS_AT_A_QUANTILE = 40
-
-
+NOT_SHARED = SharedChange()
 _CHOICE = {
-    "estimate": "theta",
+    "estimate": "raw theta",
     "tau_mean": "tau",
     "tau_lower": "from",
     "tau_upper": "to",
@@ -49,7 +50,8 @@ class Dependence(Displayed):
 
     ``fit_copula`` returns one, and a portfolio of several lines holds one as ``dependence``. θ is
     the family's own parameter, and τ is Kendall's rank correlation. Where pairs of lines differ, θ
-    and τ are their mean over the pairs.
+    and τ are their mean over the pairs. Both describe the copula alone, without any systemic change
+    that the lines share.
 
     A copula that was given, not fitted, has no posterior. Asking for its ``tau_interval``,
     ``idata``, ``summary``, ``choice`` or plots raises an ``InputError``.
@@ -62,8 +64,9 @@ class Dependence(Displayed):
     theta
         The one value of θ that all scenarios use, or None if there is no such value.
     matrix
-        The correlations that were given, or their estimate, with a row and a column for each line.
-        It is None if the copula has no matrix.
+        The correlations that were given, or their raw estimate before any prior on τ, with a row
+        and a column for each line. With a ``matrix_prior`` it is the centre of the posterior. It is
+        None if the copula has no matrix. ``Portfolio.correlations`` gives those of the losses.
     degrees
         The degrees of freedom of a Student copula, and None for any other family.
     quantile
@@ -109,7 +112,7 @@ class Dependence(Displayed):
     warnings: tuple[str, ...] = ()
     _evidence: Evidence | None = None
     _chains: Mapping[str, Chains] = field(default_factory=dict)
-    _systemic: float = 0.0  # the correlation that shared systemic change adds
+    _shared: SharedChange = NOT_SHARED
 
     @property
     def log_likelihoods(self) -> dict[str, float]:
@@ -422,19 +425,26 @@ def evidence_tables(dependence: Dependence) -> list[Table]:
     levels = {"": dependence} | {f" in {name}": group for name, group in dependence.groups.items()}
     for place, level in levels.items():
         if level._evidence:
+            tables += source_tables(level._evidence, level._evidence.best(), level.lines, place)
             title = (
-                f"Copula families{place}: estimate of theta, posterior of tau with its 90% "
-                "interval, tail dependence, and fit"
+                f"Copula families{place}, without shared change: raw estimate of theta from the "
+                "data alone, posterior of tau with its 90% interval, tail dependence, and fit"
             )
             table = level.choice()[list(_CHOICE)].rename(columns=_CHOICE)
             formats = dict.fromkeys(table.columns, "z.2f")
             tables.append(Table(title, table, formats, name=f"Copula families{place}"))
         if level.matrix is not None:
-            numbers = [str(number + 1) for number in range(len(level.matrix))]
-            rows = [f"{n:>2} {name}" for n, name in zip(numbers, level.matrix.index, strict=True)]
-            table = pd.DataFrame(level.matrix.to_numpy(), rows, numbers)
-            tables.append(Table(f"Correlations{place}", table, dict.fromkeys(numbers, "z.2f")))
+            title = f"The copula's own correlations{place}, {_source_of_matrix(level)}"
+            tables.append(square_table(title, level.matrix, "z.2f", f"Correlations{place}"))
     return tables
+
+
+def _source_of_matrix(dependence: Dependence) -> str:
+    if dependence._evidence is None:
+        return "as given"
+    if dependence._evidence.experts:
+        return "from the expert's matrix and the data, without shared change"
+    return "as a raw estimate from the data alone, before any prior or shared change"
 
 
 def describe(dependence: Dependence) -> str:
@@ -448,6 +458,15 @@ def describe(dependence: Dependence) -> str:
 
 
 def _sentences(dependence: Dependence) -> str:
+    if not (shared := systemic_correlation(dependence)) or dependence.family == "full":
+        return _of_the_copula(dependence)
+    alone = f"systemic change, which alone gives their reserves a correlation of {shared:.2f}."
+    if dependence.family == "independence":
+        return f"The lines are taken as independent, except that they share {alone}"
+    return f"The lines share {alone} On top of that comes the copula. {_of_the_copula(dependence)}"
+
+
+def _of_the_copula(dependence: Dependence) -> str:
     if dependence.family == COMPOSITE:
         return "The lines were fitted as one composite, whose joint paths need no copula."
     if dependence.family in WITHOUT_PARAMETER:
@@ -463,8 +482,12 @@ def _sentences(dependence: Dependence) -> str:
             return f"{name} with a given matrix. {tau} is {dependence.tau:z.2f}."
         return f"{name} with {tau} fixed at {dependence.tau:z.2f} by judgement."
     chosen = dependence.family in FAMILIES and len(dependence.log_likelihoods) > 1
-    source = dependence.source
-    if (prior := dependence._evidence.tau_prior) and prior.degrees:
+    source, experts = dependence.source, dependence._evidence.experts
+    if count := len(experts.views):
+        source = f"{source} and to {count} expert view{'s' if count > 1 else ''}"
+    if experts.matrix is not None:
+        source = f"{source}, with an expert's matrix worth {experts.points:g} points as its prior"
+    elif (prior := dependence._evidence.tau_prior) and prior.degrees:
         source = f"{source}, with a prior on tau from real pairs of lines"
     elif prior:
         source = f"{source}, with a prior on tau of {prior.centre:g} (deviation {prior.scale:g})"
@@ -473,11 +496,6 @@ def _sentences(dependence: Dependence) -> str:
         if dependence.quantile is None
         else f"Scenarios use its {100 * dependence.quantile:g}% quantile, {dependence.tau:z.2f}."
     )
-    if shared := dependence._systemic:
-        used += (
-            " On top of that the lines share systemic change, which alone gives their reserves a "
-            f"correlation of {shared:.2f}."
-        )
     low, high = dependence.tau_interval
     mean = dependence._tau_chains.taus.mean()
     return (
@@ -512,4 +530,14 @@ def chains_of(dependence: Dependence) -> Mapping[str, Chains]:
 
 def systemic_correlation(dependence: Dependence) -> float:
     """That which the lines' shared change alone gives their reserves."""
-    return dependence._systemic
+    return dependence._shared.correlation
+
+
+def shared_change(dependence: Dependence) -> SharedChange:
+    """What was asked of the change that its lines share, and what came of it."""
+    return dependence._shared
+
+
+def shares_change(dependence: Dependence) -> bool:
+    """Whether its lines, or those of any of its groups, share systemic change."""
+    return any(map(systemic_correlation, (dependence, *dependence.groups.values())))

@@ -1,5 +1,6 @@
 """From a statistic to a fitted dependence, with the reasons to doubt it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -8,15 +9,17 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from bayesreserve.choices import OVER_FAMILIES
-from bayesreserve.copulas.dependence import Dependence, components
+from bayesreserve.copulas.dependence import Dependence, components, evidence_of, shared_change
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.elliptical import ELLIPTICAL
 from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.copulas.inference import matrices
 from bayesreserve.copulas.inference.evidence import Evidence
-from bayesreserve.copulas.inference.matrices import is_measurable
+from bayesreserve.copulas.inference.experts import Experts
+from bayesreserve.copulas.inference.maximum_likelihood import maximise
 from bayesreserve.copulas.inference.ranks import Ranks
-from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.inference.sources import expert_warnings
+from bayesreserve.copulas.options import Copula, families_to_try
 from bayesreserve.copulas.statistic import Statistic
 from bayesreserve.copulas.tau_prior import UNIFORM, TauPrior
 from bayesreserve.diagnostics import diagnose
@@ -28,40 +31,16 @@ _HELD_BACK = 0.1  # of τ
 _MOST_RANKS_TO_TEST = 5000  # beyond so many the test takes seconds, and waits for choice()
 
 
-def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependence:
-    """Fit a family, the likeliest one or their average."""
+def fit_dependence(statistic: Statistic, copula: Copula, seed: int, experts: Experts) -> Dependence:
+    """Fit a family, the best one or their average. Any matrix of ``experts`` is in sorted order."""
     progress.report("Fitting the copula")
     lines = sorted(statistic.frame.columns)
     share = statistic.share if copula.likelihood == "calibrated" else 1.0
     ranks = Ranks.of(statistic.frame[lines], share)
-    tried = copula.candidates or (FAMILIES if copula.family in OVER_FAMILIES else [copula.family])
-    evidence = Evidence.of(ranks, list(tried), copula, _prior(statistic, copula), seed)
-    scores = evidence.scores()
+    prior = _prior(statistic, copula)
+    evidence = Evidence.of(ranks, families_to_try(copula), copula, prior, seed, experts)
     family = evidence.best() if copula.family == "best" else copula.family
-    chains = {name: evidence.sample(name) for name in (tried if family == "average" else [family])}
-    rates = [
-        posterior.acceptance_rate for posterior in chains.values() if posterior.acceptance_rate
-    ]
-    sampled_taus = [posterior.taus for posterior in chains.values() if posterior.acceptance_rate]
-    sampled_taus = sampled_taus or [posterior.taus for posterior in chains.values()]
-    estimate = evidence.estimates.get(family)
-    matrix = estimate.matrix if estimate else None
-    dependence = Dependence(
-        family=family,
-        matrix=None if matrix is None else pd.DataFrame(matrix, lines, lines),
-        degrees=estimate.degrees if estimate else None,
-        estimate=scores["estimate"].to_dict().get(family),
-        lines=tuple(lines),
-        points=len(ranks.u),
-        source=statistic.source,
-        acceptance_rate=min(rates, default=None),
-        diagnostics=diagnose(
-            xr.Dataset({"tau": (("chain", "draw", "family"), np.dstack(sampled_taus))})
-        ),
-        seed=seed,
-        _evidence=evidence,
-        _chains=chains,
-    )
+    dependence = _sampled(evidence, family, lines, statistic.source)
     dependence = replace(
         dependence,
         notices=(*statistic.notices, *_notices(dependence, evidence)),
@@ -70,16 +49,65 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int) -> Dependenc
     return dependence if copula.quantile is None else dependence.at_quantile(copula.quantile)
 
 
+def in_family(fitted: Dependence, family: str) -> Dependence:
+    """Another family of one parameter, fitted to the same points with the same prior and views.
+
+    Any groups stay as they are. Such a family cannot take an expert's matrix.
+    """
+    old = evidence_of(fitted)
+    assert old is not None
+    assert fitted.source is not None
+    experts = replace(old.experts, matrix=None, points=0.0)
+    estimate = maximise(family, old.ranks, old.tau_prior, None, experts)
+    evidence = replace(old, estimates={family: estimate}, experts=experts)
+    other = _sampled(evidence, family, fitted.lines, fitted.source)
+    warnings = (*_poor_fit(other), *expert_warnings(evidence, family))
+    return replace(other, groups=fitted.groups, warnings=warnings, _shared=shared_change(fitted))
+
+
+def _sampled(evidence: Evidence, family: str, lines: Sequence[str], source: str) -> Dependence:
+    tried = evidence.estimates
+    chains = {name: evidence.sample(name) for name in (tried if family == "average" else [family])}
+    rates = [
+        posterior.acceptance_rate for posterior in chains.values() if posterior.acceptance_rate
+    ]
+    sampled_taus = [posterior.taus for posterior in chains.values() if posterior.acceptance_rate]
+    sampled_taus = sampled_taus or [posterior.taus for posterior in chains.values()]
+    estimate = evidence.estimates.get(family)
+    matrix = estimate.matrix if estimate else None
+    if estimate and evidence.experts.matrix is not None:
+        matrix = matrices.centre(evidence.ranks, estimate.degrees, None, evidence.experts)
+    return Dependence(
+        family=family,
+        matrix=None if matrix is None else pd.DataFrame(matrix, list(lines), list(lines)),
+        degrees=estimate.degrees if estimate else None,
+        estimate=evidence.scores()["estimate"].to_dict().get(family),
+        lines=tuple(lines),
+        points=len(evidence.ranks.u),
+        source=source,
+        acceptance_rate=min(rates, default=None),
+        diagnostics=diagnose(
+            xr.Dataset({"tau": (("chain", "draw", "family"), np.dstack(sampled_taus))})
+        ),
+        seed=evidence.seed,
+        _evidence=evidence,
+        _chains=chains,
+    )
+
+
 def _prior(statistic: Statistic, copula: Copula) -> TauPrior | None:
     if isinstance(copula.tau_prior, tuple):
         return TauPrior(*copula.tau_prior)
     return None if copula.tau_prior == UNIFORM else statistic.prior
 
 
-def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
-    ranks = evidence.ranks
+def _poor_fit(dependence: Dependence) -> list[str]:
     problems = dependence.diagnostics.problems if dependence.diagnostics else ()
-    warnings = [f"The copula's fit is poor: {problem}." for problem in problems]
+    return [f"The copula's fit is poor: {problem}." for problem in problems]
+
+
+def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
+    ranks, warnings = evidence.ranks, _poor_fit(dependence)
     if dependence.effective_points < _FEW_POINTS:
         points = dependence.effective_points
         worth = f", worth {points:.0f} independent ones" if ranks.share < 0.95 else ""
@@ -95,7 +123,8 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
         )
     alone, prior = evidence.estimates[likeliest], evidence.tau_prior
     is_plain = 2 * ranks.share * alone.log_likelihood > ndtri(0.975) ** 2
-    if prior and prior.degrees and is_plain and alone.tau > dependence.tau + _HELD_BACK:
+    is_default = prior and prior.degrees and not evidence.experts
+    if is_default and is_plain and alone.tau > dependence.tau + _HELD_BACK:
         warnings.append(
             f"The residuals alone give a tau of {alone.tau:.2f}, and the prior from real pairs of "
             f"different lines shrinks it to {dependence.tau:.2f}. If these lines have claims or "
@@ -112,7 +141,7 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
             f"{listed(opposed, 3)} depend negatively on each other, which this copula cannot "
             'express, so it asks more capital than the data do. Consider "gaussian", or groups.'
         )
-    return warnings
+    return warnings + expert_warnings(evidence, likeliest)
 
 
 def _opposed_pairs(lines: tuple[str, ...], ranks: Ranks) -> list[str]:
@@ -152,7 +181,7 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
     if (
         dependence.family in ELLIPTICAL
         and len(dependence.lines) > 2
-        and not is_measurable(evidence.ranks)
+        and not (matrices.is_measurable(evidence.ranks) or evidence.experts)
     ):
         notices.append("Some lines share too few points for a matrix, so all pairs get one tau.")
     if estimate.tau < 1e-4 and FAMILIES[dependence.family].least_tau(evidence.ranks.lines) == 0:

@@ -9,12 +9,14 @@ import pandas as pd
 
 from bayesreserve.choices import (
     AVERAGE_COST,
+    COMPOSITE,
     COPULAS,
     OVER_FAMILIES,
     SOLVENCY_II,
     WITHOUT_PARAMETER,
 )
 from bayesreserve.copulas import copulae_objects, correlation
+from bayesreserve.copulas.expert_view import ExpertView, checked_views
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.elliptical import ELLIPTICAL
 from bayesreserve.copulas.families.registry import FAMILIES
@@ -31,7 +33,7 @@ from bayesreserve.errors import (
 )
 
 FIXING = ("tau", "theta", "matrix")
-FITTING = ("quantile", "tau_prior", "likelihood", "candidates")
+FITTING = ("quantile", "tau_prior", "likelihood", "candidates", "views", "matrix_prior")
 SERIES = ("statistic", "detrend")
 
 
@@ -49,9 +51,9 @@ class Copula:
         ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` or
         ``"student"``; or ``"independence"`` or ``"full"`` dependence, which have no parameter.
 
-        The default, ``"best"``, is the family of lowest AIC. For two lines, Gumbel, Clayton and
-        Frank give way to another family only if it leads by 4. With a fixed ``tau``, ``"best"``
-        means Gumbel, and with a ``matrix`` it means Gaussian.
+        The default, ``"best"``, is the most probable family under the prior in force. With the
+        uniform prior and the canonical likelihood it is chosen by likelihood, as Forte, Ialenti
+        and Pirra do. With a fixed ``tau`` it means Gumbel, and with a ``matrix`` Gaussian.
 
         ``"average"`` mixes the families by their posterior probability. ``"composite"`` keeps the
         joint paths of a composite model, and is the default for its lines. ``"solvency_ii"`` is
@@ -68,7 +70,7 @@ class Copula:
         rows of numbers in the order of ``lines``, or ``"solvency_ii"`` for the standard formula's
         correlations. By default they are fitted.
     segments
-        With ``matrix="solvency_ii"``, each line's segment, by its number from 1 to 12 or by its
+        With the matrix ``"solvency_ii"``, each line's segment, by its number from 1 to 12 or by its
         name, as in ``{"Motor": 1}``. By default a line must bear the name of its segment.
     degrees
         The degrees of freedom of a Student copula, 1 or more. By default they are fitted with the
@@ -101,6 +103,19 @@ class Copula:
     lines
         The lines of a group, or the order of the rows of a matrix that does not name them. By
         default such a matrix is in the order of the lines that are joined.
+    shared_systemic
+        Whether lines of the default model share systemic change on top of the copula. By default
+        they do if the copula is fitted to the models' residuals. A fixed copula, or one that is
+        fitted to a ``statistic``, by default states the whole dependence. A group that does not
+        set this option takes it from the outer copula.
+    views
+        A list of ``ExpertView``, which enter the posterior beside the prior and the data. All pairs
+        of lines then have one τ. By default there are none.
+    matrix_prior
+        An expert's correlations as the prior of a Gaussian or Student copula, and the number of
+        points of data that they are worth, as in ``(frame, 20)``. The matrix is given as ``matrix``
+        is. It describes the whole dependence, shared systemic change included, and it takes the
+        place of the prior on τ. By default there is none.
 
     Examples
     --------
@@ -133,6 +148,9 @@ class Copula:
     detrend: bool = False
     groups: Mapping[str, Any] | None = None
     lines: Sequence[str] | None = None
+    shared_systemic: bool | None = None
+    views: Sequence[ExpertView] | None = None
+    matrix_prior: tuple[Any, float] | None = None
 
     def __post_init__(self) -> None:
         check_choice("copula", self.family, COPULAS)
@@ -148,6 +166,8 @@ class Copula:
             "candidates": _candidates,
             "groups": _groups,
             "lines": _lines,
+            "views": checked_views,
+            "matrix_prior": _matrix_prior,
         }
         for option, checked in tidy.items():
             if (value := getattr(self, option)) is not None:
@@ -179,6 +199,8 @@ class Copula:
     def _check_values(self) -> None:
         check_choice("copula likelihood", self.likelihood, ("calibrated", "canonical"))
         check_type("detrend", self.detrend, bool, "Write true or false.")
+        if self.shared_systemic is not None:
+            check_type("shared_systemic", self.shared_systemic, bool, "Write true or false.")
         if isinstance(self.statistic, str):
             check_choice("copula statistic", self.statistic, [AVERAGE_COST])
         elif self.statistic is not None:
@@ -213,7 +235,16 @@ class Copula:
                 "matrix" in given and self.family not in ("best", *ELLIPTICAL)
             ),
             'segments are for matrix = "solvency_ii".': (
-                "segments" in given and not isinstance(self.matrix, str)
+                "segments" in given and not isinstance(stated_matrix(self), str)
+            ),
+            'matrix_prior is for the families "gaussian" and "student".': (
+                "matrix_prior" in given and not set(families_to_try(self)) <= set(ELLIPTICAL)
+            ),
+            "matrix_prior takes the place of tau_prior and views. Give it alone.": (
+                "matrix_prior" in given and {"tau_prior", "views"} & set(given)
+            ),
+            "a composite's lines have joint paths already. Leave out shared_systemic.": (
+                self.shared_systemic and self.family == COMPOSITE
             ),
             'degrees are for the family "student".': (
                 "degrees" in given and self.family != "student" and (fixing or not several)
@@ -256,8 +287,26 @@ def given_options(copula: Copula) -> list[str]:
 
 def with_segments(copula: Copula, segments: Mapping[str, int | str] | None) -> Copula:
     """Solvency II's matrix takes these, unless it has its own."""
-    is_lacking = isinstance(copula.matrix, str) and not (copula.segments or copula.groups)
+    is_lacking = isinstance(stated_matrix(copula), str) and not (copula.segments or copula.groups)
     return replace(copula, segments=segments) if is_lacking else copula
+
+
+def stated_matrix(copula: Copula) -> str | pd.DataFrame | None:
+    """The one that fixes it, or else the expert's that is its prior."""
+    matrix: str | pd.DataFrame | None = copula.matrix
+    return copula.matrix_prior[0] if copula.matrix_prior else matrix
+
+
+def has_experts(copula: Copula) -> bool:
+    """Whether it, or any of its groups, has views or an expert's matrix."""
+    return any(x.views or x.matrix_prior for x in (copula, *(copula.groups or {}).values()))
+
+
+def families_to_try(copula: Copula) -> Sequence[str]:
+    """Those of a copula that is fitted."""
+    if copula.family not in OVER_FAMILIES:
+        return [copula.family]
+    return copula.candidates or (ELLIPTICAL if copula.matrix_prior else list(FAMILIES))
 
 
 def is_fixed(copula: Copula) -> bool:
@@ -277,6 +326,17 @@ def _matrix(matrix: Any) -> str | pd.DataFrame:
         check_choice("copula matrix", matrix, [SOLVENCY_II])
         return matrix
     return correlation.checked_matrix(matrix)
+
+
+def _matrix_prior(prior: Any) -> tuple[str | pd.DataFrame, float]:
+    is_pair = isinstance(prior, list | tuple) and len(prior) == 2 and np.isscalar(prior[1])
+    if not is_pair:
+        raise InputError(
+            "copula matrix_prior: give the matrix, and the number of points of data that it is "
+            "worth, as in (frame, 20)."
+        )
+    check_between("copula matrix_prior, points", prior[1], 0, np.inf)
+    return _matrix(prior[0]), float(prior[1])
 
 
 def _statistic(given: Any) -> Any:

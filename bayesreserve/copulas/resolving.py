@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,28 @@ from bayesreserve.choices import COMPOSITE, OVER_FAMILIES, WITHOUT_PARAMETER
 from bayesreserve.copulas import correlation
 from bayesreserve.copulas.average_cost import average_costs
 from bayesreserve.copulas.copulae_objects import is_copulae
-from bayesreserve.copulas.dependence import Dependence, components, without_quantile
+from bayesreserve.copulas.dependence import Dependence, components, shared_change, without_quantile
 from bayesreserve.copulas.families.elliptical import DEGREES
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.fit_dependence import fit_dependence
-from bayesreserve.copulas.options import Copula, fixed_family, given_options, is_fixed
+from bayesreserve.copulas.inference.experts import Experts
+from bayesreserve.copulas.options import (
+    Copula,
+    fixed_family,
+    given_options,
+    has_experts,
+    is_fixed,
+    stated_matrix,
+)
 from bayesreserve.copulas.residuals import RESIDUALS, matching_residuals
 from bayesreserve.copulas.statistic import Statistic, given_series
-from bayesreserve.copulas.systemic import group_spread, shared_correlation, spreads_of
+from bayesreserve.copulas.systemic import (
+    SharedChange,
+    can_share_change,
+    group_spread,
+    shared_correlation,
+    spreads_of,
+)
 from bayesreserve.errors import InputError, check_choice, check_type, listed, options_from_table
 from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.runoff.forecast import Forecast
@@ -31,6 +44,15 @@ CopulaLike = str | Copula | Dependence
 _NEGATIVE = (
     "The fitted dependence is negative, which asks less capital than independence does. Consider "
     "a tau from judgement."
+)
+_LEFT_OUT = (
+    "This copula is taken as the whole dependence, so the lines do not share their systemic change "
+    "as they do under the default one. It can therefore ask less capital even at a higher tau. To "
+    "keep that change, set shared_systemic to true."
+)
+_NONE_TO_SHARE = (
+    "shared_systemic has no effect where fewer than two of the lines have the default model, which "
+    "alone has systemic change to share."
 )
 
 
@@ -55,7 +77,7 @@ def fit_copula(
         have gaps, but each must share at least five rows with another.
     family
         ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` or
-        ``"student"``. The default, ``"best"``, chooses among them by AIC, and ``"average"`` mixes
+        ``"student"``. The default, ``"best"``, takes the most probable, and ``"average"`` mixes
         them by their posterior probability. ``Copula`` gives the details.
     seed
         A whole number that makes the result repeatable. By default a fresh one is drawn, and
@@ -64,7 +86,8 @@ def fit_copula(
         Whether to show progress. The default is True.
     **options
         Options of ``Copula``, with the same defaults: ``detrend``, ``tau_prior``, ``likelihood``,
-        ``degrees``, ``candidates``, ``quantile`` and ``groups``.
+        ``degrees``, ``candidates``, ``quantile``, ``groups``, ``views``, ``matrix_prior`` and
+        ``shared_systemic``.
 
     Returns
     -------
@@ -91,7 +114,14 @@ def fit_copula(
     copula = options_from_table(
         Copula, options | {"family": family, "statistic": frame}, "fit_copula"
     )
+    levels = (copula, *(copula.groups or {}).values())
+    if has_experts(copula) and any(level.shared_systemic for level in levels):
+        raise InputError(
+            "fit_copula: experts speak of the whole dependence, and the shared systemic change is "
+            "not known without the lines' models. Give br.analyse a br.Copula with this statistic."
+        )
     lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
+    check_copula_suits(copula, lines)
     with working(progress):
         return with_shared_correlation(_settled(copula, lines, {}, resolve_seed(seed)), {})
 
@@ -117,6 +147,8 @@ def check_copula_suits(copula: Copula | Dependence, lines: Sequence[str]) -> Non
         for level, members in levels:
             if is_fixed(level):
                 _fixed(level, members)
+            else:
+                _experts(level, members, 0.0)
     elif copula.groups:
         members = [n for name in copula.lines for n in _lines_of(name, copula)]
         if set(members) != set(lines):
@@ -133,8 +165,11 @@ def resolve_dependence(
     if len(fits) == 1:
         return None
     if isinstance(copula, Copula):
-        chosen = copula if given_options(copula) else _default(fits)
+        is_default = set(given_options(copula)) <= {"shared_systemic"}
+        chosen = _default(fits, copula) if is_default else copula
         return with_shared_correlation(_settled(chosen, list(fits), fits, seed), fits)
+    if any(shared_change(x) == (True, 0.0) for x in (copula, *copula.groups.values())):
+        copula = with_shared_correlation(copula, fits)  # it was fitted without the lines' models
     notice = f"The copula was fitted to {listed(copula.lines)}, which are not these lines."
     if copula.source and not copula.groups and set(copula.lines) != set(fits):
         return replace(copula, notices=tuple(dict.fromkeys([*copula.notices, notice])))
@@ -142,27 +177,56 @@ def resolve_dependence(
 
 
 def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedModel]) -> Dependence:
-    """With the systemic change that these fits share, wherever it was fitted to their residuals.
+    """With the systemic change that these fits share, wherever they are to share it.
 
-    That is the only part of a fitted copula that judgement on the future bears on.
+    Unless experts have spoken, that is the only part of a copula that judgement on the future bears
+    on.
     """
-    groups = {name: with_shared_correlation(x, fits) for name, x in dependence.groups.items()}
-    members, systemic = {name: _lines_of(name, dependence) for name in dependence.lines}, 0.0
-    if dependence.source == RESIDUALS:
-        spreads = spreads_of({line: fits[line] for lines in members.values() for line in lines})
-        by_member = [group_spread([spreads[n] for n in x]) for x in members.values() if spreads]
-        systemic = shared_correlation(by_member)
-    notices = [notice for notice in dependence.notices if notice != _NEGATIVE]
-    is_negative = (
-        dependence.source and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic
-    )
-    if is_negative or any(_NEGATIVE in group.notices for group in groups.values()):
-        notices.append(_NEGATIVE)
-    return replace(dependence, groups=groups, notices=tuple(notices), _systemic=systemic)
+    groups = {
+        name: with_shared_correlation(group, {n: fits[n] for n in group.lines if n in fits})
+        for name, group in dependence.groups.items()
+    }
+    asked, can_share = shared_change(dependence).asked, can_share_change(fits.values())
+    systemic = _systemic(asked, dependence.source, groups, fits)
+    is_by_default = asked is None and dependence.source != RESIDUALS
+    holds = {
+        _NEGATIVE: dependence.source
+        and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic,
+        _LEFT_OUT: can_share and is_by_default and dependence.family not in WITHOUT_PARAMETER,
+        _NONE_TO_SHARE: asked and fits and not can_share,
+    }
+    notices = [notice for notice in dependence.notices if notice not in holds]
+    notices += [x for x in holds if holds[x] or any(x in g.notices for g in groups.values())]
+    shared = SharedChange(asked, systemic)
+    return replace(dependence, groups=groups, notices=tuple(notices), _shared=shared)
 
 
-def _default(fits: Mapping[str, FittedModel]) -> Copula:
-    """The likeliest family, between each composite and the other lines."""
+def sharing(dependence: Dependence, fits: Mapping[str, FittedModel], *, asked: bool) -> Dependence:
+    """The same copula and groups, with the systemic change that these fits share or without it."""
+
+    def told(level: Dependence) -> Dependence:
+        groups = {name: told(group) for name, group in level.groups.items()}
+        shared = SharedChange(asked and level.family != COMPOSITE)
+        return replace(level, groups=groups, _shared=shared)
+
+    return with_shared_correlation(told(dependence), fits)
+
+
+def _systemic(
+    asked: bool | None,
+    source: str | None,
+    groups: Mapping[str, Dependence],
+    fits: Mapping[str, FittedModel],
+) -> float:
+    """The correlation of the change that these groups and the other lines share."""
+    spreads = spreads_of(fits) if (source == RESIDUALS if asked is None else asked) else {}
+    grouped = [group.lines for group in groups.values()]
+    members = [*grouped, *([line] for line in spreads if not any(line in x for x in grouped))]
+    return shared_correlation([group_spread([spreads[n] for n in x]) for x in members if spreads])
+
+
+def _default(fits: Mapping[str, FittedModel], copula: Copula) -> Copula:
+    """The best family, between each composite and the other lines."""
     composites: dict[str, list[str]] = {}
     for name in sorted(fits):
         if joint := fits[name].posterior.joint:
@@ -175,7 +239,7 @@ def _default(fits: Mapping[str, FittedModel]) -> Copula:
     return (
         Copula(COMPOSITE)
         if [len(fits)] == [*map(len, composites.values())]
-        else Copula(groups=groups)
+        else replace(copula, groups=groups)
     )
 
 
@@ -205,19 +269,29 @@ def _settled(
     seed: int,
     parent: Copula | None = None,
 ) -> Dependence:
-    """A group takes its parent's statistic unless it has its own."""
-    statistic = partial(_statistic, parent if parent and copula.statistic is None else copula, fits)
+    """A group takes its parent's statistic and shared change, unless it has its own."""
+    has_series = parent if parent and copula.statistic is None else copula
+    asked = copula.shared_systemic
+    if parent and asked is None and copula.family != COMPOSITE:
+        asked = parent.shared_systemic
     members, groups = _members(copula, lines), {}
     for name, group in (copula.groups or {}).items():
         groups[name] = _settled(group, list(group.lines or ()), fits, seed, copula)
     if is_fixed(copula):
         top = _fixed(copula, members)
-    elif groups:
-        columns = {name: groups[name].lines if name in groups else [name] for name in members}
-        top = fit_dependence(statistic(lines).of_groups(columns), copula, seed)
     else:
-        top = fit_dependence(statistic(lines), copula, seed)
+        statistic = _statistic(has_series, fits, lines)
+        if groups:
+            columns = {name: groups[name].lines if name in groups else [name] for name in members}
+            statistic = statistic.of_groups(columns)
+        systemic = _systemic(asked, statistic.source, groups, {n: fits[n] for n in lines if fits})
+        top = fit_dependence(statistic, copula, seed, _experts(copula, members, systemic))
     notices = [notice for group in groups.values() for notice in group.notices]
+    matrix = stated_matrix(copula)
+    is_unnamed = isinstance(matrix, pd.DataFrame) and not correlation.is_named(matrix)
+    if is_unnamed and len(members) > 2 and not copula.lines:
+        rows = listed(members, 50)
+        notices.append(f"The copula's matrix names no lines, so its rows are taken as {rows}.")
     unreached = [name for name, group in groups.items() if group.source and group.quantile is None]
     if copula.quantile is not None and unreached:
         notices.append(
@@ -232,7 +306,28 @@ def _settled(
         groups=groups,
         notices=tuple(dict.fromkeys([*notices, *top.notices])),
         warnings=(*warnings, *top.warnings),
+        _shared=SharedChange(asked),
     )
+
+
+def _experts(copula: Copula, members: Sequence[str], systemic: float) -> Experts:
+    for line in (line for view in copula.views or () for line in view.lines):
+        if group := [name for name, x in (copula.groups or {}).items() if line in x.lines]:
+            raise InputError(
+                f'copula views: "{line}" is in the group "{group[0]}". Give the view to that '
+                "group's own copula, or name the group."
+            )
+        check_choice("copula views, line", line, members)
+    if copula.matrix_prior is None:
+        return Experts(tuple(copula.views or ()), systemic=systemic)
+    matrix = _matrix(copula, members).loc[sorted(members), sorted(members)]
+    return Experts((), matrix.to_numpy(), copula.matrix_prior[1], systemic)
+
+
+def _matrix(copula: Copula, members: Sequence[str]) -> pd.DataFrame:
+    if isinstance(matrix := stated_matrix(copula), pd.DataFrame):
+        return correlation.submatrix(matrix, members)
+    return correlation.solvency_matrix(members, copula.segments or {})
 
 
 def _statistic(copula: Copula, fits: Mapping[str, FittedModel], lines: Sequence[str]) -> Statistic:
@@ -271,10 +366,8 @@ def _lines_of(member: str, dependence: Dependence) -> Sequence[str]:
 
 def _fixed(copula: Copula, members: Sequence[str]) -> Dependence:
     family, theta, matrix = fixed_family(copula), copula.theta, None
-    if isinstance(copula.matrix, str):
-        matrix = correlation.solvency_matrix(members, copula.segments or {})
-    elif copula.matrix is not None:
-        matrix = correlation.submatrix(copula.matrix, members)
+    if copula.matrix is not None:
+        matrix = _matrix(copula, members)
     elif copula.tau is not None:
         theta = float(FAMILIES[family].theta(np.array(copula.tau)))
     if theta is not None and theta < 0 and len(members) > 2:
@@ -282,7 +375,4 @@ def _fixed(copula: Copula, members: Sequence[str]) -> Dependence:
             f"copula: one negative tau can join two lines only, not {len(members)}. Give a matrix."
         )
     degrees = float(copula.degrees or DEGREES) if family == "student" else None
-    unnamed = isinstance(copula.matrix, pd.DataFrame) and not correlation.is_named(copula.matrix)
-    notice = f"The copula's matrix names no lines, so its rows are taken as {listed(members, 50)}."
-    notices = (notice,) if unnamed and len(members) > 2 and not copula.lines else ()
-    return Dependence(family, theta, matrix, degrees, lines=tuple(members), notices=notices)
+    return Dependence(family, theta, matrix, degrees, lines=tuple(members))

@@ -6,22 +6,31 @@ lines. A part of any further change comes with it. Without this, cutting a book 
 diversify it away.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.special import ndtr, softmax, stdtr
 
 from bayesreserve.copulas.correlation import pairs
 from bayesreserve.models.blend import member_fits
 from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.line_model import SharesChange
 from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runoff.simulation.shared_inflation import at_mean_rates
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 
 _CELLS, _SCENARIOS = 4_000_000, (2000, 20_000)
+
+
+class SharedChange(NamedTuple):
+    """A copula's option ``shared_systemic``, and the correlation that the shared change adds."""
+
+    asked: bool | None = None
+    correlation: float = 0.0
 
 
 class ReserveSpread(NamedTuple):
@@ -37,10 +46,15 @@ _spread_cache: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary
 
 def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
     """By line; empty unless two lines or more have a share in the change."""
-    if sum(map(_shares_change, fits.values())) < 2:
+    if not can_share_change(fits.values()):
         return {}
     _spread_cache.update({fit: _spread(fit) for fit in fits.values() if fit not in _spread_cache})
     return {name: _spread_cache[fits[name]] for name in sorted(fits)}
+
+
+def can_share_change(fits: Iterable[FittedModel]) -> bool:
+    """Whether two of them or more have a share in the change."""
+    return sum(map(_shares_change, fits)) > 1
 
 
 def group_spread(spreads: Collection[ReserveSpread]) -> ReserveSpread:
@@ -68,6 +82,26 @@ def with_shared_change(u: FloatArray, correlation: float, rng: np.random.Generat
     return np.asarray(correlation**0.5 * shock + (1 - correlation) ** 0.5 * _student_quantile(u))
 
 
+def levels_given_the_shock(level: float, correlation: float) -> tuple[FloatArray, FloatArray]:
+    """A quadrature over the shock in ``with_shared_change``.
+
+    It gives each node's weight, and the copula's uniform at which a line's score is then at its
+    quantile of this level.
+    """
+    from scipy.optimize import brentq
+
+    if not correlation:
+        return np.ones(1), np.array([level])
+    z = np.linspace(-7, 7, 281)
+    weights, shocks = softmax(-z * z / 2), correlation**0.5 * _student_quantile(ndtr(z))
+
+    def levels(score: float) -> FloatArray:
+        return np.asarray(stdtr(4, (score - shocks) / max(1 - correlation, 1e-9) ** 0.5))
+
+    score = brentq(lambda score: weights @ levels(score) - level, -1e4, 1e4)
+    return weights, np.clip(levels(score), 1e-15, 1 - 1e-15)
+
+
 def _student_quantile(p: FloatArray) -> FloatArray:
     """Of four degrees of freedom, which has a closed form."""
     root = 2 * np.sqrt(np.maximum(p * (1 - p), 1e-300))
@@ -80,6 +114,7 @@ def _shares_change(fit: FittedModel) -> bool:
 
 
 def _spread(fit: FittedModel) -> ReserveSpread:
+    fit = at_mean_rates(fit)  # shared inflation comes on top of the coupling
     count = int(np.clip(_CELLS // fit.triangle.cumulative.size, *_SCENARIOS))
     futures, line = Scenarios.of(fit, fit.seed, count, Stage.PILOT), line_of(fit)
 

@@ -6,12 +6,13 @@ from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, logsumexp, softmax
 
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.runtime.arrays import FloatArray
 
 UNIFORM = "uniform"
+_GRID = np.linspace(-MOST_TAU, MOST_TAU, 381)
 
 
 class TauPrior(NamedTuple):
@@ -34,9 +35,20 @@ def log_prior(prior: TauPrior | None, tau: FloatArray) -> FloatArray:
 
 def shrunk(taus: FloatArray, points: float, prior: TauPrior) -> FloatArray:
     """Each one's posterior mean, with the error that Fieller and others (1957) give for τ."""
-    grid = np.linspace(-MOST_TAU, MOST_TAU, 381)
-    gaps = np.arctanh(np.clip(taus, -MOST_TAU, MOST_TAU))[..., None] - np.arctanh(grid)
-    return softmax(log_prior(prior, grid) - gaps**2 * points / (2 * 0.437), axis=-1) @ grid
+    logs = log_prior(prior, _GRID) + _log_likelihood(taus[..., None], _GRID, points)
+    return softmax(logs, axis=-1) @ _GRID
+
+
+def log_occam_factors(taus: FloatArray, points: float, prior: TauPrior) -> FloatArray:
+    """Of each, the log of its marginal likelihood over the likelihood at its posterior mean."""
+    weights = log_softmax(log_prior(prior, _GRID))
+    marginal = logsumexp(weights + _log_likelihood(taus[..., None], _GRID, points), axis=-1)
+    return np.asarray(marginal - _log_likelihood(taus, shrunk(taus, points, prior), points))
+
+
+def _log_likelihood(observed: FloatArray, tau: FloatArray, points: float) -> FloatArray:
+    gaps = np.arctanh(np.clip(observed, -MOST_TAU, MOST_TAU)) - np.arctanh(tau)
+    return np.asarray(-(gaps**2) * points / (2 * 0.437))
 
 
 @cache

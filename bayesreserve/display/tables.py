@@ -48,6 +48,14 @@ class Table:
         return lambda value: self.missing if pd.isna(value) else format(value, spec)
 
 
+def square_table(title: str, matrix: pd.DataFrame, spec: str, name: str) -> Table:
+    """A matrix between lines, whose columns are numbered so that they stay narrow."""
+    numbers = [str(number + 1) for number in range(len(matrix))]
+    rows = [f"{number:>2} {line}" for number, line in zip(numbers, matrix.index, strict=True)]
+    frame = pd.DataFrame(matrix.to_numpy(), rows, numbers)
+    return Table(title, frame, dict.fromkeys(numbers, spec), "", name)
+
+
 Page = Sequence[Table | str]
 """Tables and paragraphs, in reading order."""
 

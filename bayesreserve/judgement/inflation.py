@@ -1,12 +1,19 @@
 """Claims inflation: the past taken out of a triangle, and an assumed future put back in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 
 import numpy as np
 
-from bayesreserve.errors import InputError, as_tuple, check_between, check_not_negative, listed
+from bayesreserve.errors import (
+    InputError,
+    as_tuple,
+    check_between,
+    check_not_negative,
+    check_type,
+    listed,
+)
 from bayesreserve.judgement.future import Futures
 from bayesreserve.judgement.kind import JudgementKind, Judging, Projects
 from bayesreserve.judgement.tail import adds_nothing
@@ -17,7 +24,7 @@ from bayesreserve.triangle import Triangle, calendar_periods, due_periods
 _HINT = "Write 3% as 0.03."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Inflation:
     """Yearly rates of claims inflation by the date of payment, for a model's ``inflation``.
 
@@ -37,6 +44,10 @@ class Inflation:
     sd
         The standard deviation of each future year's rate, independent from year to year. The
         default is 0.
+    shared
+        If true, all the lines that say so have one path of yearly surprises, each scaled by the
+        line's own ``sd``. A year's surprise is then known at its end, and moves the whole reserve
+        at once. By default each line draws its own rates, which show only in its payments.
 
     Examples
     --------
@@ -51,6 +62,12 @@ class Inflation:
     future: float | Sequence[float]
     past: float | Sequence[float] = 0.0
     sd: float = 0.0
+    _: KW_ONLY
+    shared: bool = False
+
+    def __repr__(self) -> str:
+        shared = ", shared=True" if self.shared else ""
+        return f"Inflation(future={self.future!r}, past={self.past!r}, sd={self.sd!r}{shared})"
 
     def __post_init__(self) -> None:
         for name in ("future", "past"):
@@ -63,6 +80,7 @@ class Inflation:
                 check_between(place, rate, -0.5, 1, _HINT)
         check_not_negative("inflation, sd", self.sd)
         check_between("inflation, sd", self.sd, -1, 0.5, _HINT)
+        check_type("inflation, shared", self.shared, bool, "Write true or false.")
 
     @property
     def _in_case_reserves(self) -> float | Sequence[float]:
@@ -146,9 +164,17 @@ def inflated(triangle: Triangle, cells: FloatArray, prices: FloatArray) -> Float
     return cells
 
 
+def at_prices(triangle: Triangle, future: Futures, prices: FloatArray) -> Futures:
+    """As ``inflated``, with whatever else the model simulates."""
+    due = due_periods(triangle, future.amounts.shape[1])
+    nominal = future._replace(amounts=inflated(triangle, future.amounts, prices))
+    return nominal.with_gaps(lambda gap, at: gap(at) * prices[due[np.arange(len(at)), at]])
+
+
 def past_only(inflation: Inflation) -> Inflation | None:
     """The part of it that bears on the fit."""
-    return replace(inflation, future=0.0, sd=0.0) if np.any(inflation.past) else None
+    past = replace(inflation, future=0.0, sd=0.0, shared=False)
+    return past if np.any(inflation.past) else None
 
 
 def past_inflation_notices(inflation: object) -> list[str]:
@@ -166,10 +192,14 @@ def _notices(inflation: Inflation, _line: Projects, _draws: Draws) -> list[str]:
     if inflation == past_only(inflation):
         return []
     doubt = f" ± {_shown(inflation.sd)}" if inflation.sd else ""
-    future = f"Future payments grow by {_shown(inflation.future)}{doubt} a year"
+    future, shared = f"Future payments grow by {_shown(inflation.future)}{doubt} a year", ""
+    if inflation.shared and inflation.sd:
+        shared = " Each year's surprise is shared with other lines, and moves the reserve at once."
+    elif inflation.shared:
+        shared = " With no sd, there is no uncertainty to share."
     if np.any(inflation.past):
-        return [f"{future}, in place of a past {_shown(inflation.past)}."]
-    return [f"{future}, on top of the inflation that the triangle holds."]
+        return [f"{future}, in place of a past {_shown(inflation.past)}.{shared}"]
+    return [f"{future}, on top of the inflation that the triangle holds.{shared}"]
 
 
 def _shown(rates: float | Sequence[float]) -> str:
@@ -229,9 +259,7 @@ def _log_steps(rates: FloatArray, periods: int, triangle: Triangle) -> FloatArra
 def _applied(inflation: Inflation, future: Futures, block: Judging) -> Futures:
     triangle, shape = block.line.triangle, future.amounts.shape
     prices = future_prices(inflation, triangle, shape, stream_for("systemic", block.rng))
-    due = due_periods(triangle, shape[1])
-    nominal = future._replace(amounts=inflated(triangle, future.amounts, prices))
-    return nominal.with_gaps(lambda gap, at: gap(at) * prices[due[np.arange(len(at)), at]])
+    return at_prices(triangle, future, prices)
 
 
 KIND = JudgementKind(

@@ -145,6 +145,7 @@ def dependence_json(dependence: Dependence | None) -> dict[str, Any]:
         "tau_prior": evidence and evidence.tau_prior and evidence.tau_prior[:2],
         "tau_prior_degrees": evidence and evidence.tau_prior and evidence.tau_prior.degrees,
         "systemic_correlation": systemic_correlation(dependence),
+        "experts": asdict(evidence.experts) if evidence and evidence.experts else None,
         "diagnostics": _diagnostics(dependence.diagnostics),
         "groups": {name: dependence_json(group) for name, group in dependence.groups.items()},
     }

@@ -19,13 +19,13 @@ from bayesreserve.runoff.rereserving.choice import rereserving_for, rereserving_
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runoff.simulation.shared_inflation import reported_scenarios
 from bayesreserve.runoff.summary import ForecastSummary
 from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.notices import Notice, as_notices
 from bayesreserve.runtime.progress import working
-from bayesreserve.runtime.seeds import Stage
 from bayesreserve.triangle import Triangle
 
 
@@ -65,9 +65,7 @@ class Valuation:
     def scenarios(self) -> Scenarios:
         """The judged futures."""
         process_risk = self.runoff.process_risk
-        return Scenarios.of(
-            self.fit, self.seed, self.count, Stage.REPORTED, process_risk=process_risk
-        )
+        return reported_scenarios(self.fit, self.seed, self.count, process_risk=process_risk)
 
     @cached_property
     def mean(self) -> FloatArray:

@@ -39,6 +39,8 @@ class Stage(StrEnum):
     CANDIDATES = "candidates"
     ADVERSE = "adverse years"
     JUDGEMENT = "judgement"
+    INFLATION = "shared inflation"
+    LATER_YEARS = "coupling the later years"
 
 
 def resolve_seed(seed: int | None) -> int:

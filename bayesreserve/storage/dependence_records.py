@@ -1,6 +1,6 @@
 """A dependence as a record of plain values and groups of arrays, and back.
 
-The names used here, and the fields of ``Estimate`` and ``Chains``, are the file format.
+The names used here and the fields of ``Estimate``, ``Chains`` and ``Experts`` are the file format.
 """
 
 from dataclasses import asdict
@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesreserve.copulas.dependence import Dependence, chains_of, evidence_of, systemic_correlation
+from bayesreserve.copulas.dependence import Dependence, chains_of, evidence_of, shared_change
+from bayesreserve.copulas.expert_view import ExpertView
 from bayesreserve.copulas.inference.evidence import Evidence
+from bayesreserve.copulas.inference.experts import Experts
 from bayesreserve.copulas.inference.maximum_likelihood import Estimate
 from bayesreserve.copulas.inference.metropolis_hastings import Chains
 from bayesreserve.copulas.inference.ranks import Ranks
+from bayesreserve.copulas.systemic import SharedChange
 from bayesreserve.copulas.tau_prior import TauPrior
 from bayesreserve.diagnostics import Diagnostics
 from bayesreserve.storage.netcdf import Groups
@@ -31,7 +34,7 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
     record = {key: getattr(dependence, key) for key in (*_PLAIN, *_LISTS)}
     record["matrix"] = None if dependence.matrix is None else dependence.matrix.to_numpy()
     record["diagnostics"] = dependence.diagnostics and asdict(dependence.diagnostics)
-    record["systemic_correlation"] = systemic_correlation(dependence)
+    record["shared_systemic"], record["systemic_correlation"] = shared_change(dependence)
     record["evidence"], record["chains"], record["groups"] = None, {}, {}
     groups: dict[str, xr.Dataset] = {}
     if evidence := evidence_of(dependence):
@@ -39,6 +42,7 @@ def of_dependence(dependence: Dependence, prefix: str = "copula") -> tuple[Recor
         record["evidence"] = {
             "share": evidence.ranks.share,
             "estimates": {name: asdict(estimate) for name, estimate in evidence.estimates.items()},
+            "experts": asdict(evidence.experts),
         } | {key: getattr(evidence, key) for key in ("likelihood", "tau_prior", "seed")}
     for name, chains in chains_of(dependence).items():
         arrays = {k: v for k, v in vars(chains).items() if isinstance(v, np.ndarray)}
@@ -72,7 +76,10 @@ def to_dependence(record: Record, groups: Groups, prefix: str = "copula") -> Dep
         _chains={
             name: Chains(**chains, **arrays[name]) for name, chains in record["chains"].items()
         },
-        _systemic=record.get("systemic_correlation", 0.0),  # format 1 has none
+        # Format 1 has no shared change, and format 2 has no option for it.
+        _shared=SharedChange(
+            record.get("shared_systemic"), record.get("systemic_correlation", 0.0)
+        ),
     )
 
 
@@ -94,4 +101,11 @@ def _evidence(record: Record, ranks: xr.Dataset) -> Evidence:
         likelihood=record["likelihood"],
         tau_prior=record["tau_prior"] and TauPrior(*record["tau_prior"]),
         seed=record["seed"],
+        experts=_experts(record["experts"]) if "experts" in record else Experts(),
     )
+
+
+def _experts(record: Record) -> Experts:
+    views = tuple(ExpertView(**view) for view in record["views"])
+    matrix = record["matrix"] and np.array(record["matrix"])
+    return Experts(views, matrix, record["points"], record["systemic"])

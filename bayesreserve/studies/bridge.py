@@ -462,7 +462,8 @@ def _against_expected(
         }
     )
     outcomes[TOTAL] = outcomes.sum(axis=1)
-    payments[TOTAL], losses[TOTAL] = coupling.added(payments), coupling.added(losses)
+    payments[TOTAL] = coupling.of("payments").added(payments)
+    losses[TOTAL] = coupling.of("losses").added(losses)
     rows = {
         name: {
             "actual": actual,

@@ -67,7 +67,7 @@ class BatchedLines:
     def scr_by_half(self, coupling: Coupling) -> FloatArray:
         """The total's SCR in each half."""
         parts = self.halves if coupling.has_paths else self.halves_in_order
-        count = coupling.order.shape[1]
+        count, coupling = coupling.order.shape[1], coupling.of("losses")
         totals = (
             coupling.only(np.resize(h, count)).added(x)
             for h, x in zip(halves(), parts, strict=True)

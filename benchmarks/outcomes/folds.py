@@ -125,7 +125,7 @@ def _totals(lines: Mapping[str, tuple[br.Forecast, dict[str, Outcome]]], first: 
             total = br.aggregate(forecasts, copula, seed=1, progress=False)
         assert total.dependence
         labels = {"book": f"total {first.company}", "copula": label, "tau": total.dependence.tau}
-        labels["shared"] = total.dependence._systemic
+        labels["shared"] = total.dependence._shared.correlation
         for target, draws in {
             RUN_OFF: total._total.reserve,
             ONE_YEAR: total._total.first_year,

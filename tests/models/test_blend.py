@@ -53,7 +53,9 @@ def test_next_years_incurred_claims_stay_news_beside_a_model_without_them():
 @pytest.mark.slow
 def test_blended_lines_still_share_their_systemic_change():
     def shared(model):
-        return quick_analysis(model=model, scenarios=100, sampling=QUICK).dependence._systemic
+        return quick_analysis(
+            model=model, scenarios=100, sampling=QUICK
+        ).dependence._shared.correlation
 
     half = shared(Blend({"hierarchical": 0.5, "mack": 0.5}))
     assert 0 == shared("mack") < 0.1 * shared("hierarchical") < half

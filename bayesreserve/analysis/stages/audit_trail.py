@@ -15,7 +15,7 @@ from bayesreserve.capital.margin_basis import MarginBasis, for_lines
 from bayesreserve.copulas.changed_lines import without_lines
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.options import Copula, stated_matrix
 from bayesreserve.curve import Curve, curve_record
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitted_model import FittedModel
@@ -71,7 +71,7 @@ def options_of(
     if "source" not in settings["copula"]:  # it was not fitted beforehand
         asked = Copula(**{k: value for k, value in settings["copula"].items() if value is not None})
         # A matrix has a row for a line that failed, and the dependence has none.
-        has_lost_row = absent and asked.matrix is not None
+        has_lost_row = absent and stated_matrix(asked) is not None
         copula = copula if has_lost_row else without_lines(asked, [*fits, *absent], absent)
     curve = settings["curve"] and Curve(**settings["curve"])
     is_adjusted = settings.get(LACKS_BASIC_CURVE) or has_adjusted_curve_alone(settings)
@@ -117,8 +117,15 @@ def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
     if isinstance(copula.statistic, pd.DataFrame):
         settings["statistic"] = {str(k): column.tolist() for k, column in copula.statistic.items()}
     if isinstance(copula.matrix, pd.DataFrame):
-        named = is_named(copula.matrix)
-        settings["matrix"] = copula.matrix.to_dict() if named else copula.matrix.to_numpy()
+        settings["matrix"] = _plain_matrix(copula.matrix)
+    if copula.matrix_prior and isinstance(copula.matrix_prior[0], pd.DataFrame):
+        settings["matrix_prior"] = _plain_matrix(copula.matrix_prior[0]), copula.matrix_prior[1]
+    if copula.views:
+        settings["views"] = [asdict(view) for view in copula.views]
     if copula.groups:
         settings["groups"] = {name: copula_settings(group) for name, group in copula.groups.items()}
     return dict(plain_json(settings))
+
+
+def _plain_matrix(matrix: pd.DataFrame) -> Any:
+    return matrix.to_dict() if is_named(matrix) else matrix.to_numpy()

@@ -16,7 +16,7 @@ from bayesreserve.capital.capital_basis import CapitalBasis, resolve_capital
 from bayesreserve.capital.margin_basis import for_lines
 from bayesreserve.copulas.changed_lines import without_lines
 from bayesreserve.copulas.dependence import Dependence
-from bayesreserve.copulas.options import Copula
+from bayesreserve.copulas.options import Copula, has_experts
 from bayesreserve.copulas.resolving import resolve_dependence, with_shared_correlation
 from bayesreserve.models.base import Model
 from bayesreserve.models.own import own_model
@@ -133,7 +133,7 @@ def _dependence(keys: Keys, fits: Mapping[str, Fit], earlier: Results | None) ->
     if earlier and earlier.dependence and isinstance(options.copula, Copula):
         is_current = not any(run_of(x).valuation.rules for x in earlier.forecasts.values())
         before = Keys(earlier.options, earlier.failed).dependence(earlier.forecasts)
-        if is_current and before == keys.dependence(fits):
+        if is_current and before == keys.dependence(fits) and not has_experts(options.copula):
             return with_shared_correlation(earlier.dependence, fits)
     copula = without_lines(options.joining, options.triangles, keys.failed)
     return resolve_dependence(copula, fits, options.seed)

@@ -322,11 +322,12 @@ def _distressed_years(
     for payments, coupling in coupled.paths():
         for name, amounts in payments.items():
             paths[name].add(amounts)
-        sources = coupling.sources({name: amounts[0] for name, amounts in payments.items()})
+        first_year = {name: amounts[0] for name, amounts in payments.items()}
+        sources = coupling.of("payments").sources(first_year)
         joint = sum(
             (payments[name][:, scenarios] for name, scenarios in sources.items()), np.zeros(1)
         )
-        paths[TOTAL].add(joint, coupled_total(payments, coupling))
+        paths[TOTAL].add(joint, coupled_total(payments, coupling, "payments"))
     by_option = {}
     for lines, years in product((True, False), (False, True)):
         options = {"invested": coupled.margin_basis.invested, "fungible_years": years}

@@ -239,7 +239,7 @@ class MarketFunding:
         deviations, adverse = np.zeros((2, years))
         scale = max(outcomes.reserve.std() for outcomes in lines.values())
         for year, losses in enumerate(by_year(lines, "losses")):
-            sources = coupling.sources(losses)
+            sources = coupling.of("losses", year).sources(losses)
             parts = {
                 name: losses[name][scenarios] - losses[name].mean()
                 for name, scenarios in sources.items()

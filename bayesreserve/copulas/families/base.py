@@ -37,6 +37,10 @@ class Family(ABC):
         """Of points ``u`` (point, line) under each θ; gives (theta, point)."""
 
     @abstractmethod
+    def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
+        """C(u, u): the chance that two lines both lie at or below their quantile of level ``u``."""
+
+    @abstractmethod
     def conditional_quantile(self, theta: FloatArray, u: FloatArray, w: FloatArray) -> FloatArray:
         """The ``w`` quantile of a second line, given that the first is at ``u``."""
 

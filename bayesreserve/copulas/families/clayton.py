@@ -25,6 +25,11 @@ class Clayton(Family):
         """Above zero for any θ above 0."""
         return 2 ** (-1 / np.maximum(theta, 1e-3))
 
+    def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
+        """C(u, u)."""
+        theta = np.maximum(theta, TINY)
+        return np.asarray(u * np.exp(-np.log1p(-np.expm1(theta * np.log(u))) / theta))
+
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
         """Of points (point, line) under each θ."""
         lines = u.shape[1]
@@ -64,6 +69,10 @@ class SurvivalClayton(Clayton):
     def upper_tail(self, theta: FloatArray) -> FloatArray:
         """Clayton's lower one."""
         return super().lower_tail(theta)
+
+    def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
+        """Both lines lie above ``u`` as often as Clayton's lie below ``1 - u``."""
+        return 2 * u - 1 + super().diagonal(theta, 1 - u)
 
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
         """Clayton's at the opposite points."""

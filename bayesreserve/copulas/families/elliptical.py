@@ -41,6 +41,17 @@ class Gaussian(Family):
         """The copula is symmetric."""
         return self.upper_tail(theta)
 
+    def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
+        """C(u, u), by Owen's T function and its counterpart for the Student, as integrals."""
+        widest = np.arctan(np.sqrt((1 - theta) / (1 + theta)))
+        squares, owen = _scores(self.degrees, u) ** 2, 0.0
+        for node, weight in zip(*np.polynomial.legendre.leggauss(48), strict=True):
+            radius = squares / np.cos(widest * (node + 1) / 2) ** 2
+            if self.degrees is not None:
+                radius = self.degrees * np.log1p(radius / self.degrees)
+            owen += weight * widest / (4 * np.pi) * np.exp(-radius / 2)
+        return u - 2 * owen
+
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
         """Of points (point, line) under each correlation; gives (correlation, point)."""
         x, lines, rho = _scores(self.degrees, u), u.shape[1], theta[:, None]

@@ -25,6 +25,10 @@ class Gumbel(Family):
         """Above zero for any θ above 1."""
         return 2 - 2 ** (1 / theta)
 
+    def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
+        """C(u, u)."""
+        return np.asarray(u ** (2 ** (1 / theta)))
+
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
         """Of points (point, line) under each θ."""
         lines = u.shape[1]

@@ -1,5 +1,6 @@
 """From the names in ``choices.FAMILY_CLASSES`` to families."""
 
+from functools import lru_cache
 from pkgutil import resolve_name
 
 from bayesreserve.choices import FAMILY_CLASSES
@@ -11,4 +12,7 @@ FAMILIES: dict[str, Family] = {name: resolve_name(path)() for name, path in FAMI
 
 def family_of(name: str, degrees: float | None = None) -> Family:
     """A family by name; the Student with these degrees of freedom."""
-    return Student(degrees) if name == "student" and degrees else FAMILIES[name]
+    return _student(degrees) if name == "student" and degrees else FAMILIES[name]
+
+
+_student = lru_cache(Student)  # what is worked out for a family is kept under the object

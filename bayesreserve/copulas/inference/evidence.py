@@ -1,7 +1,8 @@
 """What some ranks say about each family."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayesreserve.choices import OVER_FAMILIES
+from bayesreserve.copulas.families.base import Family
 from bayesreserve.copulas.families.elliptical import ELLIPTICAL
 from bayesreserve.copulas.families.registry import family_of
 from bayesreserve.copulas.inference import goodness_of_fit, matrices, metropolis_hastings
-from bayesreserve.copulas.inference.calibrated_likelihood import calibrated_likelihood
+from bayesreserve.copulas.inference.calibrated_likelihood import LogDensity, calibrated_likelihood
+from bayesreserve.copulas.inference.experts import NO_EXPERTS, Experts
 from bayesreserve.copulas.inference.maximum_likelihood import Estimate, maximise
 from bayesreserve.copulas.inference.metropolis_hastings import Chains
 from bayesreserve.copulas.inference.ranks import Ranks
@@ -22,7 +25,7 @@ from bayesreserve.copulas.tau_prior import TauPrior, log_prior
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage, stream
 
-_USUAL_FAMILIES = ("gumbel", "clayton", "frank")
+PAPERS_FAMILIES = ("gumbel", "clayton", "frank")
 _CLEAR_LEAD = 4
 
 
@@ -35,6 +38,7 @@ class Evidence:
     likelihood: str
     tau_prior: TauPrior | None
     seed: int
+    experts: Experts = NO_EXPERTS
 
     @classmethod
     def of(
@@ -44,23 +48,35 @@ class Evidence:
         copula: Copula,
         prior: TauPrior | None,
         seed: int,
+        experts: Experts = NO_EXPERTS,
     ) -> Self:
         """Fit the families.
 
         A Gaussian or a Student that is named gets a matrix. Against other families it takes a
-        matrix or one τ, whichever has the lower AIC. A normal prior rules a matrix out.
+        matrix or one τ, whichever is the better by the rule of ``best``. A normal prior or a view
+        rules a matrix out, and an expert's matrix rules one τ out.
         """
-        is_normal = isinstance(copula.tau_prior, tuple)
-        by_pair = ranks.lines > 2 and not is_normal and matrices.is_measurable(ranks)
-        estimates = {}
+        evidence, estimates = cls(ranks, {}, copula.likelihood, prior, seed, experts), {}
+        has_one_tau = isinstance(copula.tau_prior, tuple) or experts.views or ranks.lines == 2
+        is_given = experts.matrix is not None
+        by_pair = is_given or (not has_one_tau and matrices.is_measurable(ranks))
         for name in families:
-            forms = []
+            forms, given = [], (name, ranks, prior, copula.degrees, experts)
             if by_pair and name in ELLIPTICAL:
-                forms.append(matrices.maximise_matrix(name, ranks, copula.degrees))
-            if not forms or copula.family in OVER_FAMILIES:
-                forms.append(maximise(name, ranks, prior, copula.degrees))
-            estimates[name] = min(forms, key=lambda estimate: _aic(estimate, ranks))
-        return cls(ranks, estimates, copula.likelihood, prior, seed)
+                forms.append(matrices.maximise_matrix(*given))
+            if not forms or (copula.family in OVER_FAMILIES and not is_given):
+                forms.append(maximise(*given))
+            estimates[name] = min(forms, key=evidence._misfit)
+        return replace(evidence, estimates=estimates)
+
+    @property
+    def is_by_likelihood(self) -> bool:
+        """Whether the family is chosen as Forte, Ialenti and Pirra choose it."""
+        return self.likelihood == "canonical" and not (self.tau_prior or self.experts)
+
+    def family(self, name: str) -> Family:
+        """With its fitted degrees of freedom."""
+        return family_of(name, self.estimates[name].degrees)
 
     def scores(self) -> pd.DataFrame:
         """Each family's estimate, log-likelihood, AIC and posterior probability."""
@@ -78,15 +94,18 @@ class Evidence:
         return table.assign(probability=softmax([e.log_evidence for e in self.estimates.values()]))
 
     def best(self) -> str:
-        """The family of lowest AIC.
+        """The most probable family; or, if the choice is by likelihood, that of lowest AIC.
 
-        Two lines can hardly tell Gumbel from survival Clayton, or Frank from Gaussian. So there
-        Gumbel, Clayton and Frank give way only to a clear lead.
+        The likelihood of two lines can hardly tell Gumbel from survival Clayton, or Frank from
+        Gaussian. So there Gumbel, Clayton and Frank give way only to a clear lead.
         """
-        aic = self.scores()["aic"]
-        aic += _CLEAR_LEAD * (self.ranks.lines == 2) * ~aic.index.isin(_USUAL_FAMILIES)
+        lead = _CLEAR_LEAD if self.is_by_likelihood and self.ranks.lines == 2 else 0
+        misfits = {
+            name: self._misfit(estimate) + (0 if name in PAPERS_FAMILIES else lead)
+            for name, estimate in self.estimates.items()
+        }
         # Rounding settles a tie at independence in favour of the first family.
-        return str(aic.round(3).idxmin())
+        return min(misfits, key=lambda name: round(misfits[name], 3))
 
     def at_estimate(self, name: str) -> Component:
         """A family at its maximum."""
@@ -95,19 +114,23 @@ class Evidence:
             return Component(name, estimate.degrees, matrices=estimate.matrix[None])
         return Component(name, estimate.degrees, family_of(name).theta(np.array([estimate.tau])))
 
+    def log_likelihood(self, name: str, rng: np.random.Generator | None = None) -> LogDensity:
+        """The data's, as a function of a family's one τ. By default it is that of ``sample``."""
+        if self.likelihood == "canonical":
+            return partial(self.ranks.log_likelihood, self.family(name))
+        rng = rng or stream(self.seed, Stage.COPULA, name)
+        return calibrated_likelihood(self.family(name), self.ranks, self.estimates[name].tau, rng)
+
     def sample(self, name: str) -> Chains:
         """A family's posterior."""
         estimate, rng = self.estimates[name], stream(self.seed, Stage.COPULA, name)
         if estimate.matrix is not None:
-            return matrices.sample_matrices(estimate, self.ranks, self.tau_prior, rng)
-        family = family_of(name, estimate.degrees)
-        calibrated = self.likelihood == "calibrated" and calibrated_likelihood(
-            family, self.ranks, estimate.tau, rng
-        )
+            return matrices.sample_matrices(estimate, self.ranks, self.tau_prior, self.experts, rng)
+        family, data = self.family(name), self.log_likelihood(name, rng)
 
         def log_posterior(tau: FloatArray) -> FloatArray:
-            likelihood = calibrated(tau) if calibrated else self.ranks.log_likelihood(family, tau)
-            return likelihood + log_prior(self.tau_prior, tau)
+            views = self.experts.log_likelihood(family, tau)
+            return data(tau) + log_prior(self.tau_prior, tau) + views
 
         return metropolis_hastings.metropolis_hastings(
             log_posterior, family.least_tau(self.ranks.lines), rng
@@ -121,9 +144,8 @@ class Evidence:
     def choice(self, sampled: Mapping[str, Chains]) -> pd.DataFrame:
         """The scores, with each family's posterior, tail dependence and test of fit."""
         rows = {}
-        for name, estimate in self.estimates.items():
-            family = family_of(name, estimate.degrees)
-            chains = sampled.get(name) or self.sample(name)
+        for name in self.estimates:
+            family, chains = self.family(name), sampled.get(name) or self.sample(name)
             thetas = self.in_posterior(name, chains).correlations_or_thetas
             row = {"theta_mean": thetas.mean()}
             ends = np.array(metropolis_hastings.interval(chains))
@@ -145,6 +167,9 @@ class Evidence:
         if chains.matrices is not None:
             return Component(name, degrees, matrices=np.concatenate(chains.matrices))
         return Component(name, degrees, family_of(name).theta(chains.taus.ravel()))
+
+    def _misfit(self, estimate: Estimate) -> float:
+        return _aic(estimate, self.ranks) if self.is_by_likelihood else -2 * estimate.log_evidence
 
 
 def _aic(estimate: Estimate, ranks: Ranks) -> float:

@@ -1,7 +1,8 @@
 """A Gaussian or Student copula with a correlation of its own for each pair of lines.
 
-The prior is that of Barnard, McCulloch and Meng (2000), under which each correlation is uniform:
-the correlations of an inverse Wishart law with one more degree of freedom than there are lines.
+The plain prior is that of Barnard, McCulloch and Meng (2000), under which each correlation is
+uniform: the correlations of an inverse Wishart law with one more degree of freedom than there are
+lines. A prior on τ holds for each pair alone, and an expert's matrix counts as further data.
 """
 
 import numpy as np
@@ -11,10 +12,11 @@ from scipy.special import gammaln, multigammaln, ndtri
 from bayesreserve.copulas.correlation import correlations, nearest, pairs
 from bayesreserve.copulas.families import elliptical
 from bayesreserve.copulas.families.elliptical import Gaussian
+from bayesreserve.copulas.inference.experts import Experts
 from bayesreserve.copulas.inference.maximum_likelihood import Estimate, degrees_to_try
 from bayesreserve.copulas.inference.metropolis_hastings import Chains
 from bayesreserve.copulas.inference.ranks import Ranks
-from bayesreserve.copulas.tau_prior import TauPrior, shrunk
+from bayesreserve.copulas.tau_prior import TauPrior, log_occam_factors, shrunk
 from bayesreserve.runtime.arrays import FloatArray
 
 _MOST_LINES_TO_SEARCH = 6  # beyond this a search takes seconds, and gains little on its start
@@ -27,14 +29,15 @@ def is_measurable(ranks: Ranks) -> bool:
     return bool(ranks.overlaps.min() > ranks.lines + 1)
 
 
-def maximise_matrix(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
+def maximise_matrix(
+    name: str, ranks: Ranks, prior: TauPrior | None, degrees: float | None, experts: Experts
+) -> Estimate:
     """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
-    by_tau = Gaussian().theta(_kendall(ranks))
     tried = degrees_to_try(name, degrees)
     candidates = [
         (trial_degrees, nearest(start, _LEAST_EIGENVALUE))
-        for start in (by_scores, by_tau)
+        for start in (by_scores, from_kendall(ranks))
         for trial_degrees in tried
     ]
 
@@ -48,14 +51,22 @@ def maximise_matrix(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
             [] if searched is None else [(trial_degrees, searched) for trial_degrees in tried]
         )
         degrees, matrix = max(candidates, key=likelihood)
+    # The marginal likelihood is that at the posterior's centre, times an Occam factor.
+    middle = centre(ranks, degrees, prior, experts) if prior or experts else matrix
+    if experts:  # only matrices compete then, and all have the same factor
+        occam = 0.0
+    elif prior:
+        occam = log_occam_factors(pairs(_kendall(ranks)), _points(ranks, degrees) + 1, prior).sum()
+    else:
+        occam = _log_occam_factor(matrix, _worth(ranks, degrees))
     by_degrees = ranks.share * np.array(
-        [likelihood((trial_degrees, matrix)) for trial_degrees in tried]
+        [likelihood((trial_degrees, middle)) for trial_degrees in tried]
     )
     peak = np.logaddexp.reduce(by_degrees) - np.log(len(tried))
     return Estimate(
         tau=float(Gaussian().tau(pairs(matrix)).mean()),
         log_likelihood=likelihood((degrees, matrix)),
-        log_evidence=float(peak + _log_occam_factor(matrix, _worth(ranks, degrees))),
+        log_evidence=float(peak + occam),
         parameters=len(pairs(matrix)) + (len(tried) > 1),
         degrees=degrees,
         matrix=matrix,
@@ -63,25 +74,55 @@ def maximise_matrix(name: str, ranks: Ranks, degrees: float | None) -> Estimate:
 
 
 def sample_matrices(
-    estimate: Estimate, ranks: Ranks, prior: TauPrior | None, rng: np.random.Generator
+    estimate: Estimate,
+    ranks: Ranks,
+    prior: TauPrior | None,
+    experts: Experts,
+    rng: np.random.Generator,
 ) -> Chains:
     """Independent draws, as if the scores were normal points of unknown scale.
 
-    Not knowing the scales stands for not knowing the margins, which is what ranks cost. On short
-    series the canonical maximum lies too high, so the draws are centred on Kendall's τ. A
-    prior on τ moves each pair's centre, and leaves the width.
+    Not knowing the scales stands for not knowing the margins, which is what ranks cost. A prior on
+    τ moves each pair's centre, and leaves the width.
     """
     from scipy.stats import invwishart
 
-    # Less what the prior adds, so that the variance of Fisher's z is about his 1 / (n - 3).
-    points, lines = max(_worth(ranks, estimate.degrees) - 5, 1), ranks.lines
-    taus = _kendall(ranks)
-    if prior:
-        taus = np.where(np.eye(lines), 1.0, shrunk(taus, points + 1, prior))
-    centre = nearest(Gaussian().theta(taus), _LEAST_EIGENVALUE)
-    law = invwishart(lines + 1 + points, 0.1 * np.eye(lines) + points * centre)
+    points, lines = _points(ranks, estimate.degrees) + experts.points, ranks.lines
+    middle = centre(ranks, estimate.degrees, prior, experts)
+    law = invwishart(lines + 1 + points, 0.1 * np.eye(lines) + points * middle)
     draws = correlations(law.rvs(_CHAINS * _DRAWS, rng)).reshape(_CHAINS, _DRAWS, lines, lines)
     return Chains(Gaussian().tau(pairs(draws)).mean(axis=-1), matrices=draws)
+
+
+def centre(
+    ranks: Ranks, degrees: float | None, prior: TauPrior | None, experts: Experts
+) -> FloatArray:
+    """Of the posterior. An expert's matrix takes the place of any prior on τ.
+
+    It rests on Kendall's τ, since on short series the canonical maximum lies too high.
+    """
+    matrix = from_kendall(ranks)
+    if experts.matrix is not None:
+        matrix += share_of_the_expert(ranks, degrees, experts) * (experts.copula_matrix - matrix)
+    elif prior:
+        taus = shrunk(_kendall(ranks), _points(ranks, degrees) + 1, prior)
+        matrix = Gaussian().theta(np.where(np.eye(ranks.lines), 1.0, taus))
+    return nearest(matrix, _LEAST_EIGENVALUE)
+
+
+def share_of_the_expert(ranks: Ranks, degrees: float | None, experts: Experts) -> float:
+    """The weight of the expert's matrix beside the data's."""
+    return experts.points / (experts.points + _worth(ranks, degrees))
+
+
+def from_kendall(ranks: Ranks) -> FloatArray:
+    """The correlations that give each pair's Kendall's τ."""
+    return Gaussian().theta(_kendall(ranks))
+
+
+def _points(ranks: Ranks, degrees: float | None) -> float:
+    """Less what the prior adds, so that the variance of Fisher's z is about his 1 / (n - 3)."""
+    return max(_worth(ranks, degrees) - 5, 1)
 
 
 def _kendall(ranks: Ranks) -> FloatArray:

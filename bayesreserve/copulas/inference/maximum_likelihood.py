@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 from bayesreserve.copulas.families.base import MOST_TAU, Family
 from bayesreserve.copulas.families.registry import family_of
+from bayesreserve.copulas.inference.experts import NO_EXPERTS, Experts
 from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.tau_prior import TauPrior, log_prior
 from bayesreserve.runtime.arrays import FloatArray
@@ -23,7 +24,7 @@ class Estimate:
     tau
         With a matrix, the mean over the pairs.
     log_evidence
-        The log of the marginal likelihood.
+        The log of the marginal likelihood, of the data and of any experts' views.
     """
 
     tau: float
@@ -39,10 +40,18 @@ def degrees_to_try(name: str, given: float | None) -> tuple[float | None, ...]:
     return (None,) if name != "student" else (given,) if given else tuple(FITTED_DEGREES)
 
 
-def maximise(name: str, ranks: Ranks, prior: TauPrior | None, degrees: float | None) -> Estimate:
+def maximise(
+    name: str,
+    ranks: Ranks,
+    prior: TauPrior | None,
+    degrees: float | None,
+    experts: Experts = NO_EXPERTS,
+) -> Estimate:
     """One τ for all pairs. A Student's degrees of freedom are fitted too, unless given."""
     tried = degrees_to_try(name, degrees)
-    peaks = [_peak(family_of(name, trial_degrees), ranks, prior) for trial_degrees in tried]
+    peaks = [
+        _peak(family_of(name, trial_degrees), ranks, prior, experts) for trial_degrees in tried
+    ]
     taus, log_likelihoods, log_evidences = np.transpose(peaks)
     best = log_likelihoods.argmax()
     return Estimate(
@@ -54,13 +63,16 @@ def maximise(name: str, ranks: Ranks, prior: TauPrior | None, degrees: float | N
     )
 
 
-def _peak(family: Family, ranks: Ranks, prior: TauPrior | None) -> tuple[float, float, float]:
+def _peak(
+    family: Family, ranks: Ranks, prior: TauPrior | None, experts: Experts
+) -> tuple[float, float, float]:
     """The best τ and its likelihood, on ever finer grids; and the evidence, by quadrature."""
     grid = np.linspace(family.least_tau(ranks.lines), MOST_TAU, 191)
     values = ranks.log_likelihood(family, grid)
     middles = tau_grid(grid[0])
     weights = log_prior(prior, middles)
-    evidence = logsumexp(weights + ranks.share * np.interp(middles, grid, values))
+    views = experts.log_likelihood(family, middles)
+    evidence = logsumexp(weights + views + ranks.share * np.interp(middles, grid, values))
     for _ in range(4):
         best = int(values.argmax())
         grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 21)

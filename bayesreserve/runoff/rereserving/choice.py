@@ -4,10 +4,12 @@ from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.judged import given_judgement
 from bayesreserve.runoff.rereserving.actuary_in_the_box import ActuaryInTheBox
 from bayesreserve.runoff.rereserving.base import Rereserving
+from bayesreserve.runoff.rereserving.indexed import Indexed
 from bayesreserve.runoff.rereserving.least_squares import LeastSquares
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runoff.simulation.scenarios import Scenarios
+from bayesreserve.runoff.simulation.shared_inflation import InflatedScenarios
 
 
 def rereserving_for(
@@ -19,6 +21,9 @@ def rereserving_for(
     first_year_only: bool = False,
 ) -> Rereserving:
     """Ready for so many reported scenarios."""
+    if isinstance(scenarios, InflatedScenarios):
+        given = scenarios.at_mean_rates, schedule, runoff, count
+        return Indexed(rereserving_for(*given, first_year_only=first_year_only))
     if runoff.rereserving == "actuary_in_the_box":
         return ActuaryInTheBox.of(scenarios, schedule)
     by_step = scenarios.fitted.triangle.development_months < 12
@@ -29,6 +34,8 @@ def rereserving_for(
 
 def rereserving_notices(rereserving: Rereserving, fit: FittedModel, *, has_tail: bool) -> list[str]:
     """What this way of re-reserving leaves out."""
+    if isinstance(rereserving, Indexed):
+        rereserving = rereserving.at_mean_rates
     if not isinstance(rereserving, ActuaryInTheBox):
         return line_of(fit).rereserving_notices()
     shifted = ", shifted to the model's mean" if rereserving.needs_centring else ""

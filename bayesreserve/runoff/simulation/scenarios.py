@@ -50,10 +50,14 @@ _MESSAGES = {
 
 
 class Block(NamedTuple):
-    """Some consecutive scenarios."""
+    """Some consecutive scenarios.
+
+    Under shared inflation, ``before_surprises`` has them at its mean rates, and its yearly index.
+    """
 
     scenarios: slice
     future: Futures
+    before_surprises: tuple[Futures, FloatArray] | None = None
 
     @property
     def cumulative(self) -> FloatArray:

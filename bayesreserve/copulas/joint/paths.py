@@ -1,0 +1,103 @@
+"""Whole paths of the lines, joined so that both the one-year and the ultimate total hold.
+
+Next year's losses are coupled as the total's are, but only to within narrow strata. That leaves the
+order within each stratum free, and it goes to the losses of the later years.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runtime.arrays import FloatArray, IntArray
+
+_ROUNDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Strata:
+    """A line's, or those of a composite's lines together.
+
+    Attributes
+    ----------
+    of_joint
+        The stratum of each joint scenario.
+    paths
+        The line's own scenarios by stratum, and within each by their later losses.
+    """
+
+    of_joint: IntArray
+    paths: IntArray
+    later: FloatArray
+    present: FloatArray
+
+    def sources(self, scores: FloatArray) -> IntArray:
+        """Within each stratum, a joint scenario of a higher score takes higher later losses."""
+        sources = np.empty_like(self.paths)
+        sources[_by_stratum(self.of_joint, scores)] = self.paths
+        return sources
+
+
+def for_both_horizons(
+    first: Coupling, second: Coupling, lines: Mapping[str, Outcomes], total: Outcomes
+) -> dict[str, IntArray]:
+    """Which of each line's own scenarios each joint one takes.
+
+    ``first`` is the coupling behind the total, and ``second`` an independent sample of the same.
+    """
+    losses = {name: line.first_year for name, line in lines.items()}
+    later = {name: line.present - line.first_year for name, line in lines.items()}
+    by_first, by_second = (
+        first.of("losses").sources(losses),
+        second.of("later_losses").placed(later),
+    )
+    strata, sources = {}, {}
+    for names in first.units():
+        loss, later_loss, score = (
+            np.sum([values[name] for name in names], axis=0)
+            for values in (losses, later, by_second)
+        )
+        of_own = _strata(loss)
+        paths = _by_stratum(of_own, later_loss)
+        strata[names] = _Strata(of_own[by_first[names[0]]], paths, later_loss, loss + later_loss)
+        sources[names] = strata[names].sources(score)
+    if len(strata) == 1:  # its paths are joint already
+        return by_first
+    target = np.sort(total.present)
+    for _ in range(_ROUNDS):
+        sources = _nearer(strata, sources, target)
+    return {name: chosen for names, chosen in sources.items() for name in names}
+
+
+def _nearer(
+    strata: Mapping[tuple[str, ...], _Strata],
+    sources: Mapping[tuple[str, ...], IntArray],
+    target: FloatArray,
+) -> dict[tuple[str, ...], IntArray]:
+    """One step towards the total's own distribution of present values.
+
+    Two independent samples seldom have their extremes together, so their total has too thin a tail.
+    Each scenario's shortfall from the target at its rank is therefore added to its lines' scores.
+    """
+    present = np.sum([strata[names].present[chosen] for names, chosen in sources.items()], axis=0)
+    order, shortfall = np.argsort(present), np.empty(len(target))
+    shortfall[order] = target - present[order]
+    spreads = {names: own.later.std() for names, own in strata.items()}
+    scale = max(sum(spreads.values()), 1e-300)
+    return {
+        names: own.sources(own.later[sources[names]] + spreads[names] / scale * shortfall)
+        for names, own in strata.items()
+    }
+
+
+def _strata(values: FloatArray) -> IntArray:
+    """Of each value. They narrow towards both tails, and 100,000 values have about 600."""
+    ranks = (np.argsort(np.argsort(values)) + 0.5) / len(values)
+    return np.asarray(2 * len(values) ** 0.5 * np.arccos(1 - 2 * ranks) / np.pi, np.int16)
+
+
+def _by_stratum(strata: IntArray, values: FloatArray) -> IntArray:
+    order = np.argsort(values)
+    return order[np.argsort(strata[order], kind="stable")]

@@ -1,0 +1,102 @@
+"""The lines' outcomes taken apart, so that one path of inflation can act on joint scenarios.
+
+Each quantity is a sum over years of an amount at the mean rates times that year's price index. Only
+the ranks of these sums are used, so each line keeps the very amounts that it was simulated with.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.simulation.shared_inflation import price_index, shared_sd
+from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+from bayesreserve.runtime.disk_arrays import DiskArrays
+from bayesreserve.runtime.seeds import Stage
+
+Quantity = Literal["losses", "later_losses", "payments", "remaining", "reserve"]
+"""A year's loss, those after the first, a year's payments, the value of all that are left, and the
+sum of all payments."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    outcomes: Outcomes
+    sd: float
+    own_seed: int
+    joint_seed: int
+
+    @cached_property
+    def arrays(self) -> DiskArrays:
+        """By year: its own prices and the joint ones from 0, and its payments' value from 1."""
+        outcomes, every = self.outcomes, slice(0, len(self.outcomes.reserve))
+        prices = {
+            seed: price_index(self.sd, outcomes.years, every, seed, Stage.REPORTED)
+            for seed in {self.own_seed, self.joint_seed}
+        }
+        own, today = prices[self.own_seed], outcomes.curve.discount(np.arange(outcomes.years))
+        paid = -np.diff(today[:, None] * outcomes.remaining, axis=0, append=0) / own[1:]
+        return DiskArrays([("own", own), ("joint", prices[self.joint_seed]), ("paid", paid)])
+
+    def terms(self, quantity: Quantity, year: int) -> list[tuple[int, FloatArray]]:
+        """Amounts at the mean rates, each with the year whose prices it takes."""
+        outcomes, own, paid = self.outcomes, self.arrays["own"], self.arrays["paid"]
+        if year >= outcomes.years:
+            return []
+        if quantity == "losses":
+            start = outcomes.best_estimate_after(year) if year else outcomes.present.mean()
+            end = start + (outcomes.losses[year] if year else outcomes.first_year)
+            return [(year, -start / own[year]), (year + 1, end / own[year + 1])]
+        if quantity == "later_losses":
+            return [*self.terms("remaining", 0), *((t, -x) for t, x in self.terms("losses", 0))]
+        if quantity == "remaining":
+            today = outcomes.curve.discount([year])[0]
+            return [(t + 1, paid[t] / today) for t in range(year, len(paid))]
+        middles = outcomes.curve.discount(np.arange(len(paid)) + 0.5)
+        years = range(year, year + 1 if quantity == "payments" else len(paid))
+        return [(t + 1, paid[t] / middles[t]) for t in years]
+
+
+@dataclass(frozen=True, eq=False)
+class InflationPath:
+    """``chosen`` are the scenarios in use, both of each line and of the joint path."""
+
+    lines: Mapping[str, _Line]
+    chosen: IntArray
+
+    @classmethod
+    def of(cls, forecasts: Mapping[str, Forecast], seed: int, count: int) -> Self | None:
+        """For so many joint scenarios; None unless two lines or more share inflation."""
+        lines = {
+            name: _Line(run_of(forecast).outcomes, shared_sd(forecast.fit), forecast.seed, seed)
+            for name, forecast in forecasts.items()
+        }
+        if sum(line.sd > 0 for line in lines.values()) < 2:
+            return None
+        return cls(lines, np.arange(count) % min(x.scenarios for x in forecasts.values()))
+
+    def only(self, included: BoolArray | slice) -> Self:
+        """With some of its scenarios."""
+        return replace(self, chosen=self.chosen[included])
+
+    def at_mean_rates(self, quantity: Quantity, year: int) -> dict[str, FloatArray]:
+        """Each line's values, by its own scenario."""
+        nothing = np.zeros(len(self.chosen))
+        return {
+            name: sum((x[self.chosen] for _, x in line.terms(quantity, year)), nothing)
+            for name, line in self.lines.items()
+        }
+
+    def inflated(
+        self, name: str, quantity: Quantity, year: int, sources: IntArray
+    ) -> FloatArray | None:
+        """A line's values by joint scenario; None if the path does not act on them."""
+        line, own = self.lines[name], self.chosen[sources]
+        if not (terms := line.terms(quantity, year) if line.sd else []):
+            return None
+        prices = line.arrays["joint"]
+        return np.asarray(sum(x[own] * prices[t][self.chosen] for t, x in terms))

@@ -1,0 +1,49 @@
+"""Re-reserving under shared inflation, whose index is known at the end of each year."""
+
+from dataclasses import dataclass
+
+from bayesreserve.runoff.rereserving.base import Rereserving
+from bayesreserve.runoff.simulation.scenarios import Block
+from bayesreserve.runtime.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Indexed:
+    """The reserve is set at the mean rates, and then brought to the prices that have come about."""
+
+    at_mean_rates: Rereserving
+
+    @property
+    def needs_centring(self) -> bool:
+        """As at the mean rates."""
+        return self.at_mean_rates.needs_centring
+
+    @property
+    def tail_scales(self) -> FloatArray:
+        """As at the mean rates."""
+        return self.at_mean_rates.tail_scales
+
+    def values(self, block: Block, years: int) -> FloatArray:
+        """The value today of the best estimate at the end of each year but the last."""
+        plain, prices = _parts(block)
+        values = self.at_mean_rates.values(plain, years)
+        return values * prices[: len(values)]
+
+    def by_origin(self, block: Block) -> FloatArray:
+        """The same, of shape (year, origin, scenario)."""
+        plain, prices = _parts(block)
+        values = self.at_mean_rates.by_origin(plain)
+        return values * prices[: len(values), None]
+
+    def after_a_year(self, block: Block) -> FloatArray:
+        """The same for the first year alone, of shape (origin, scenario)."""
+        plain, prices = _parts(block)
+        values: FloatArray = self.at_mean_rates.after_a_year(plain) * prices[0]
+        return values
+
+
+def _parts(block: Block) -> tuple[Block, FloatArray]:
+    """The block at the mean rates, and its prices from the first year on."""
+    assert block.before_surprises is not None
+    future, prices = block.before_surprises
+    return Block(block.scenarios, future), prices[1:]
