@@ -34,6 +34,8 @@ WITHOUT_PARAMETER = ("independence", "full", COMPOSITE)
 SOLVENCY_II = "solvency_ii"
 COPULAS = (*OVER_FAMILIES, *FAMILY_CLASSES, *WITHOUT_PARAMETER, SOLVENCY_II)
 AVERAGE_COST = "average_cost"
+HORIZONS = ("one_year", "ultimate")
+JOINED_BY = (*HORIZONS, "both")
 
 # docs/margins.md gives the source and the date of each.
 REGIMES: dict[str, dict[str, Any]] = {

@@ -194,6 +194,13 @@ def basic_curve(curve: Curve) -> Curve:
     return curve.basic or curve
 
 
+def shifted(curve: Curve | None, shift: float) -> Curve:
+    """With this added to every spot rate, those of the basic curve too. No curve counts as zero."""
+    curve = curve or NO_DISCOUNTING
+    basic, rates = curve.basic and shifted(curve.basic, shift), np.add(curve.rates, shift).round(15)
+    return Curve(curve.maturities, rates, date=curve.date, currency=curve.currency, basic=basic)
+
+
 def curve_record(curve: Curve | None) -> dict[str, Any] | None:
     """The arguments that make it again, as plain values. What is unknown is left out."""
     if curve is None:

@@ -21,6 +21,7 @@ from bayesreserve.analysis.stages.running import Results, run_stages
 from bayesreserve.analysis.toml_file import write_toml
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.choices import HORIZONS
 from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve
 from bayesreserve.models.base import Sampling
@@ -221,8 +222,8 @@ class Analysis(Portfolio, Reported):
         -------
         dict
             The keys are ``format``, ``lines``, ``total``, ``diversification``, ``dependence``,
-            ``allocation``, ``margins``, ``origins``, ``fits``, ``booked``, ``warnings``,
-            ``notices`` and ``settings``. A figure that is not available is None.
+            ``correlations``, ``allocation``, ``margins``, ``origins``, ``fits``, ``booked``,
+            ``warnings``, ``notices`` and ``settings``. A figure that is not available is None.
         """
         return results_json.as_dict(
             lines=self.lines,
@@ -234,11 +235,12 @@ class Analysis(Portfolio, Reported):
                 self.yardsticks(),
             ),
             diversification=self.diversification,
-            allocation=self.allocation(),
+            allocation=self.allocation(mc_error=True),
             margins=self.margins(progress=False).to_dict(),
             forecasts=self.forecasts,
             booked=self.booked,
             dependence=self.dependence,
+            correlations={by: self.correlations(by) for by in HORIZONS},
             warnings=self.warnings,
             notices=self.notices,
             settings=self.settings,

@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesreserve.capital.allocation import adverse_year
 from bayesreserve.capital.coupled_lines import CoupledLines
+from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.capital.stresses import SHOCKS, size_that_costs
 from bayesreserve.capital.yardsticks import yardsticks
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import plain_numbers
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reporting import reconciliation_tables, reserving_table
-from bayesreserve.runoff.forecast import Forecast, reconciliation_of
+from bayesreserve.runoff.forecast import Forecast, reconciliation_of, run_of
 from bayesreserve.runoff.rereserving.variance import RISKS
+from bayesreserve.runtime.progress import working
 
 PERCENTILES = ("50", "75", "90", "99.5")
 
@@ -26,6 +30,7 @@ class Explained:
 
     if TYPE_CHECKING:
         forecasts: Mapping[str, Forecast]
+        total: Figures
         _margin_basis: MarginBasis
 
         @cached_property
@@ -139,28 +144,68 @@ class Explained:
         )
         return plain_numbers(table.loc[[*self.forecasts, TOTAL]].rename_axis("line"))
 
-    def adverse_year(self, line: str) -> pd.DataFrame:
-        """Show what happens to each origin of a line in a year whose loss is the line's SCR.
+    def adverse_year(self, line: str | None = None) -> pd.DataFrame:
+        """Show what happens in a year whose loss is the SCR: to each line, or to a line's origins.
 
         The year is the mean of the scenarios around the SCR, and its amounts are valued today.
 
         Parameters
         ----------
         line
-            The name of the line.
+            The name of a line, to show by origin the year whose loss is that line's own SCR. By
+            default the year is that of the total's SCR, and is shown by line.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each origin and a last row ``"Total"``. ``link_ratio`` is the growth of the
-            fitted claims over the year, and ``paid`` is what is paid in it. ``expected_link_ratio``
-            and ``expected_paid`` are their means in all scenarios. The ``loss`` is the payments'
-            excess plus ``rereserving``, the excess of the reserve at the end of the year. The link
-            ratios are the model's, whatever is booked.
+            A row for each line or origin, and a last row ``"Total"``. ``paid`` is what is paid in
+            the year, and ``expected_paid`` its mean in all scenarios. The ``loss`` is the payments'
+            excess plus ``rereserving``, the excess of the reserve at the end of the year.
+
+            An origin also has ``link_ratio``, the growth of the fitted claims over the year, and
+            its mean ``expected_link_ratio``. Those are the model's, whatever is booked.
         """
-        table = self._by_origin("adverse_year", line)
-        total = table.drop(columns=["expected_link_ratio", "link_ratio"]).sum().to_frame(TOTAL).T
-        return plain_numbers(pd.concat([table, total]).rename_axis("origin"))
+        if line is None:
+            table = adverse_year(self._coupled(self._margin_basis))
+        else:
+            table = self._by_origin("adverse_year", line)
+        total = table[["expected_paid", "paid", "rereserving", "loss"]].sum().to_frame(TOTAL).T
+        axis = "line" if line is None else "origin"
+        return plain_numbers(pd.concat([table, total]).rename_axis(axis))
+
+    def reverse_stress(self, stress: str) -> float:
+        """Find the size of a stress that would cost the total's SCR.
+
+        The stress acts on all the lines, on top of any judgement and booking, as it does in
+        ``sensitivity``. Its cost is the rise in the best estimate. If no size within the stress's
+        range costs as much, an ``InputError`` is raised.
+
+        Parameters
+        ----------
+        stress
+            ``"extra_inflation"`` for a further yearly growth of all future payments,
+            ``"rate_shift"`` for a shift of all interest rates, or ``"extra_tail"`` for a further
+            share of the ultimate claims.
+
+        Returns
+        -------
+        float
+            The size, as a fraction: 0.04 is 4%. A shift of the rates is negative.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> analysis = br.analyse(br.load_sample("mw2008"), "mack", seed=1, progress=False)
+        >>> round(analysis.reverse_stress("extra_inflation"), 2)
+        0.05
+        """
+        check_choice("stress", stress, SHOCKS)
+        lines = [
+            (run_of(self.forecasts[name]).valuation, self._by_origin("mean_cells", name).to_numpy())
+            for name in sorted(self.forecasts)
+        ]
+        with working(False):
+            return size_that_costs(self.total.scr, stress, lines)
 
     def percentiles(self) -> pd.DataFrame:
         """Tabulate percentiles of the undiscounted reserve and of next year's loss.

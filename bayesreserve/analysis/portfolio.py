@@ -1,17 +1,18 @@
 """Lines joined by a copula, with capital and margins for each and for the total."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesreserve.analysis.every_margin import Margins, every_margin
 from bayesreserve.analysis.explaining import Explained
-from bayesreserve.capital.allocation import at_most_alone, to_lines, to_origins
+from bayesreserve.analysis.joined import Joined
+from bayesreserve.capital.allocation import scr_errors, to_lines, to_origins
 from bayesreserve.capital.booked import booked_beside_model, lower_scr_warnings
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_notices
 from bayesreserve.capital.coupled_lines import CoupledLines
@@ -22,7 +23,8 @@ from bayesreserve.capital.origin_replay import OriginReplay
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling, coupling_of
-from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
+from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables, expert_tables
+from bayesreserve.copulas.joint.measures import JointRanks
 from bayesreserve.curve import Curve, basic_curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
@@ -35,15 +37,21 @@ from bayesreserve.display.tables import (
 )
 from bayesreserve.errors import check_choice, options_from_table
 from bayesreserve.reporting import capital_tables
-from bayesreserve.reporting import exports as scenario_files
+from bayesreserve.reporting.dependence_tables import in_a_sentence
 from bayesreserve.runoff.checks.reasonableness import unlike_lines
 from bayesreserve.runoff.forecast import Forecast, origin_table, run_of
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.simulation.shared_inflation import unshared_inflation_notices
 from bayesreserve.runtime.notices import Notice, as_notices, as_warnings, under_their_lines
 from bayesreserve.runtime.progress import working
 
 _FEW_IN_THE_TAIL = 50
+_ERROR = "scr_mc_error"
+_EARLIER_ALLOCATION = (
+    "The allocation is that of the version that saved this analysis. It shared a VaR by the mean "
+    "losses beyond it, which gives too much to heavy tails. For today's, revise the analysis."
+)
 _BASIC_CURVE = (
     "Margins II and IV and those of the regimes are discounted with the basic curve, without the "
     "volatility adjustment, as Solvency II requires. The best estimate, the SCR and the other "
@@ -52,7 +60,7 @@ _BASIC_CURVE = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Portfolio(Explained, Displayed):
+class Portfolio(Explained, Joined, Displayed):
     """The reserves, capital and margins of several lines and of their total.
 
     ``aggregate`` returns one. Print it to see the main tables, and read ``warnings`` before you
@@ -185,16 +193,21 @@ class Portfolio(Explained, Displayed):
         by_origin = {name: forecast.summary() for name, forecast in self.forecasts.items()}
         return plain_numbers(capital_tables.summary({**self.lines, TOTAL: self.total}, by_origin))
 
-    def allocation(self, line: str | None = None) -> pd.DataFrame:
+    def allocation(self, line: str | None = None, *, mc_error: bool = False) -> pd.DataFrame:
         """Share the total's SCR and margins out to the lines, or those of a line to its origins.
 
-        The shares of the SCR follow each part's mean loss in the worst scenarios of the whole.
+        A part's share of a VaR is its mean loss in the scenarios around the whole's VaR, and its
+        share of a TVaR is its mean loss in those beyond the whole's quantile.
 
         Parameters
         ----------
         line
             The name of a line whose stand-alone figures are to be shared out to its origins. By
             default the total's figures are shared out to the lines.
+        mc_error
+            Whether to add the column ``scr_mc_error``, with the Monte Carlo standard error of each
+            row's ``scr``. The errors do not add up, and a version before 0.3.0 saved none. The
+            default is False.
 
         Returns
         -------
@@ -205,6 +218,11 @@ class Portfolio(Explained, Displayed):
         shares = self._allocation if line is None else self._by_origin("allocation", line)
         total = shares.sum(min_count=1).to_frame(TOTAL).T
         table = pd.concat([shares, total]).rename_axis("line" if line is None else "origin")
+        errors = table.pop(_ERROR).iloc[:-1] if _ERROR in table else [np.nan] * len(shares)
+        if mc_error:
+            is_new = line is None and self._saved_allocation is None
+            whole = self.total if line is None else self.lines[line]
+            table[_ERROR] = [*(self._allocation_errors if is_new else errors), whole.scr_mc_error]
         return plain_numbers(table)
 
     def margins(self, *, progress: bool = True, **options: Any) -> Margins:
@@ -249,45 +267,6 @@ class Portfolio(Explained, Displayed):
         return MarketFunding.of(coupled.coupling, coupled.lines, self.capital.level).as_market(
             correlation
         )
-
-    def scenarios(self, by: str = "one_year") -> pd.DataFrame:
-        """Tabulate the joint scenarios of the lines, for use in a capital model.
-
-        Each row is a whole path of one line. Paths can be joined by one quantity only, and only in
-        that quantity do the lines add up to the total's distribution.
-
-        Parameters
-        ----------
-        by
-            The quantity that the copula joins: ``"one_year"`` (the default) for next year's loss,
-            or ``"ultimate"`` for the present value of all future payments.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each line and joint scenario. The columns are ``scenario`` (numbered from 0),
-            ``line``, the undiscounted ``reserve``, its ``present_value``, and the loss of each
-            future year as ``loss_1``, ``loss_2`` and so on.
-        """
-        check_choice("by", by, ("one_year", "ultimate"))
-        coupled = self._coupled(self._margin_basis)
-        keys = {
-            n: (x.losses if by == "one_year" else x.remaining)[0] for n, x in coupled.lines.items()
-        }
-        return plain_numbers(scenario_files.frame(coupled.lines, coupled.coupling.sources(keys)))
-
-    def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:
-        """Write the table of ``scenarios`` to a Parquet or CSV file.
-
-        Parameters
-        ----------
-        path
-            The file to write. Its name must end in .parquet or .csv.
-        by
-            The quantity that the copula joins: ``"one_year"`` (the default) or ``"ultimate"``, as
-            in ``scenarios``.
-        """
-        scenario_files.write(self.scenarios(by), path)
 
     def plot_reserve(self, ax: Axes | None = None) -> Axes:
         """Plot the distribution of the total undiscounted reserve, with its quantiles.
@@ -412,7 +391,13 @@ class Portfolio(Explained, Displayed):
         outcomes = {name: run_of(self.forecasts[name]).outcomes for name in sorted(self.forecasts)}
         with working(False):
             shares = to_lines(self._coupling, outcomes, self.total, self.capital)
-        return at_most_alone(shares.loc[list(self.forecasts)], self.lines)
+        return shares.loc[list(self.forecasts)]
+
+    @cached_property
+    def _allocation_errors(self) -> list[float]:
+        lines = {name: run_of(self.forecasts[name]).line for name in sorted(self.forecasts)}
+        errors = scr_errors(self._coupling, lines, self.capital)
+        return [errors[name] for name in self.forecasts]
 
     @cached_property
     def _replays(self) -> dict[str, OriginReplay]:
@@ -477,6 +462,7 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
         {"discount": portfolio._replay(line).discounts}
     ),
     "adverse_year": lambda portfolio, line: portfolio._replay(line).adverse_year,
+    "mean_cells": lambda portfolio, line: pd.DataFrame(portfolio._replay(line).mean_cells),
     "variance": lambda portfolio, line: run_of(portfolio.forecasts[line]).variance_by_risk(),
 }
 
@@ -496,6 +482,18 @@ def coupled_lines(portfolio: Portfolio) -> CoupledLines:
     return portfolio._coupled(portfolio._margin_basis)
 
 
+def joint_ranks(portfolio: Portfolio, by: str) -> JointRanks:
+    """Of its lines' losses of next year, or of their present values."""
+    return portfolio._ranks(by)
+
+
+def whole_dependence(portfolio: Portfolio) -> str:
+    """What was simulated, and then the copula behind it. There must be one."""
+    assert portfolio.dependence is not None
+    inflation = " The lines share one path of inflation." if portfolio._coupling.inflation else ""
+    return f"{in_a_sentence(portfolio.correlations())}{inflation} {describe(portfolio.dependence)}"
+
+
 def table_by_origin(portfolio: Portfolio, kind: str, line: str) -> pd.DataFrame:
     """One of ``BY_ORIGIN``, or a table with no columns if the scenarios cannot be replayed."""
     return portfolio._if_known(kind, line)
@@ -510,6 +508,12 @@ def assumed(portfolio: Portfolio) -> list[Notice]:
     if portfolio.dependence:
         notices += as_notices("margins", TOTAL, portfolio.total.notices)
         notices += as_notices("copula", None, portfolio.dependence.notices)
+        fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
+        notices += as_notices("inflation", None, unshared_inflation_notices(fits))
+        saved = portfolio._saved_allocation
+        is_earlier = saved is not None and saved.reindex(columns=[_ERROR]).isna().all(axis=None)
+        if is_earlier and portfolio.capital.risk_measure == "var":
+            notices.append(Notice("allocation", "notice", None, _EARLIER_ALLOCATION))
     triangles = (forecast.fit.triangle for forecast in portfolio.forecasts.values())
     notices += as_notices("regime", None, regime_notices(portfolio.capital, triangles))
     if curve and basic_curve(curve) != curve:
@@ -533,8 +537,9 @@ def results_page(portfolio: Portfolio) -> Page:
         benefit = capital_tables.diversification(portfolio.diversification, portfolio.total.scr)
         title = "The total's SCR and risk margins, allocated to the lines"
         closing += [
-            capital_tables.allocation(title, portfolio.allocation()),
-            f"{describe(portfolio.dependence)} {benefit}",
+            capital_tables.allocation(title, portfolio.allocation(mc_error=True)),
+            f"{whole_dependence(portfolio)} {benefit}",
+            *expert_tables(portfolio.dependence),
         ]
     fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
     checks = "; ".join(f"{name}: {diagnostics}" for name, diagnostics in fits.items())
@@ -562,7 +567,7 @@ def booked_tables(portfolio: Portfolio) -> list[Table]:
 def basis_line(portfolio: Portfolio) -> str:
     """What figures rest on, for a page that does not say so otherwise."""
     first = next(iter(portfolio.forecasts.values()))
-    joined = f"{describe(portfolio.dependence)} " if portfolio.dependence else ""
+    joined = f"{whole_dependence(portfolio)} " if portfolio.dependence else ""
     return (
         f"The SCR is the {capital_tables.risk_measure(portfolio.capital)}, and figures are "
         f"{capital_tables.discounting(first.curve)}. {joined}{first.scenarios:,} scenarios, "
@@ -576,7 +581,7 @@ def detail_page(portfolio: Portfolio) -> Page:
         *(evidence_tables(portfolio.dependence) if portfolio.dependence else []),
         *(
             capital_tables.allocation(
-                f"{name}: its own SCR and risk margins", portfolio.allocation(name)
+                f"{name}: its own SCR and risk margins", portfolio.allocation(name, mc_error=True)
             )
             for name in portfolio.lines
         ),

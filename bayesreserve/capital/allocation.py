@@ -1,8 +1,7 @@
 """Capital and margins shared out to the parts of a total: its lines, or a line's origins.
 
-A part's share of a quantile is its mean in the scenarios at or beyond that quantile, scaled so that
-the shares add up. For TVaR that is Euler's allocation. For VaR it can give a line with a heavy tail
-more than that line needs alone, which ``at_most_alone`` mends.
+The allocation is Euler's. A part's share of a TVaR is its mean in the scenarios at or beyond the
+whole's quantile, and its share of a VaR is its mean in a window around that quantile.
 """
 
 from collections.abc import Mapping
@@ -11,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.capital.origin_replay import OriginReplay
-from bayesreserve.capital.scr import tail_weights
-from bayesreserve.copulas.coupling import Coupling, by_year
+from bayesreserve.capital.scr import RiskMeasure, allocation_weights
+from bayesreserve.copulas.coupling import ByLine, Coupling, by_year
 from bayesreserve.curve import Curve, basic_curve
 from bayesreserve.runoff.forecast import Forecast, run_of
-from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.batches import jackknife_error
 
 
 def to_lines(
@@ -27,12 +28,16 @@ def to_lines(
 ) -> pd.DataFrame:
     """The total's SCR and margins, by line."""
 
-    def in_tail(values: Mapping[str, FloatArray], level: float) -> FloatArray:
-        placed = coupling.placed(values)
-        weights = tail_weights(sum(placed.values(), np.zeros(1)), level)
+    def shares(joined: Coupling, values: ByLine, level: float, measure: RiskMeasure) -> FloatArray:
+        placed = joined.placed(values)
+        weights = _weights(placed, level, measure)
         return np.array([placed[name] @ weights if name in placed else 0.0 for name in lines])
 
-    years = [in_tail(year, basis.level) for year in by_year(lines, "losses")]
+    years = [
+        shares(coupling.of("losses", year), losses, basis.level, basis.risk_measure)
+        for year, losses in enumerate(by_year(lines, "losses"))
+    ]
+    ranked = coupling.of("remaining" if basis.quantile_horizon == "ultimate" else "losses")
     surprises = (
         {
             name: outcomes.remaining[0] - outcomes.remaining[0].mean()
@@ -43,7 +48,7 @@ def to_lines(
     )
     table = _allocated(
         np.array(years),
-        in_tail(surprises, basis.quantile_level),
+        shares(ranked, surprises, basis.quantile_level, "var"),
         np.array(
             [outcomes.reserve.mean() - outcomes.remaining[0].mean() for outcomes in lines.values()]
         ),
@@ -53,28 +58,42 @@ def to_lines(
     return table.set_axis(pd.Index(list(lines), name="line"))
 
 
-def at_most_alone(shares: pd.DataFrame, lines: Mapping[str, Figures]) -> pd.DataFrame:
-    """Any excess over a line's own figure goes to the others, in proportion to what they save.
+def scr_errors(
+    coupling: Coupling, lines: Mapping[str, LineOutcomes], basis: CapitalBasis
+) -> dict[str, float]:
+    """The Monte Carlo error of each line's share of the SCR, by the jackknife."""
+    shares = []
+    for placed in coupling.without_each_batch(lines):
+        weights = _weights(placed, basis.level, basis.risk_measure)
+        shares.append([placed[name] @ weights - placed[name].mean() for name in lines])
+    return dict(zip(lines, map(jackknife_error, np.transpose(shares)), strict=True))
 
-    A total that is more than the lines' sum stays as it was shared.
-    """
-    figures_by_line = {
-        name: {"scr": line.scr} | {f"risk_margin_{k}": line.risk_margin[k] for k in METHODS}
-        for name, line in lines.items()
-    }
-    alone = pd.DataFrame.from_dict(figures_by_line, orient="index", dtype=float)
-    excess, saving = (shares - alone).clip(lower=0), (alone - shares).clip(lower=0)
-    fits = (excess.sum(skipna=False) <= saving.sum()) & (excess.sum() > 0)
-    capped = shares.clip(upper=alone) + saving * (excess.sum() / saving.sum())
-    return shares.assign(**{column: capped[column] for column in shares.columns[fits]})
+
+def adverse_year(coupled: CoupledLines) -> pd.DataFrame:
+    """By line, next year on average and in the scenarios that make up the total's SCR."""
+    sources, placed, basis, rows = (
+        coupled.sources("one_year"),
+        coupled.placed("one_year"),
+        coupled.capital,
+        {},
+    )
+    weights = _weights(placed, basis.level, basis.risk_measure)
+    for name, line in coupled.lines.items():
+        paid = line.present - coupled.curve.discount([1])[0] * line.remaining[1:2].sum(axis=0)
+        adverse, loss = paid[sources[name]] @ weights, placed[name] @ weights - placed[name].mean()
+        rows[name] = paid.mean(), adverse, loss - (adverse - paid.mean()), loss
+    columns = ["expected_paid", "paid", "rereserving", "loss"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
 def to_origins(
     forecast: Forecast, replay: OriginReplay, line: Figures, basis: CapitalBasis
 ) -> pd.DataFrame:
-    """A line's own SCR and margins, by origin."""
+    """A line's own SCR and margins by origin, and the Monte Carlo error of the SCR's shares."""
     charges = _charges(basis, run_of(forecast).outcomes.curve, len(replay.tail_losses))
     table = _allocated(replay.tail_losses, replay.tail_surprises, replay.discounts, line, charges)
+    of_the_whole = table["scr"] / line.scr * line.scr_mc_error if line.scr else 0.0
+    table["scr_mc_error"] = np.hypot(replay.first_year_errors, of_the_whole)
     return table.set_axis(pd.Index(forecast.fit.triangle.origins, name="origin"))
 
 
@@ -92,6 +111,10 @@ def _allocated(
     keys = dict(zip(METHODS, (surprises, weighted, discounts, plain), strict=True))
     margins = {f"risk_margin_{k}": _shared(total.risk_margin[k], key) for k, key in keys.items()}
     return pd.DataFrame({"scr": capital[0]} | margins)
+
+
+def _weights(placed: ByLine, level: float, measure: RiskMeasure) -> FloatArray:
+    return allocation_weights(sum((placed[n] for n in sorted(placed)), np.zeros(1)), level, measure)
 
 
 def _charges(basis: CapitalBasis, curve: Curve, years: int) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.capital.capital_basis import CapitalBasis
-from bayesreserve.capital.scr import tail_weights
+from bayesreserve.capital.scr import allocation_weights
 from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.disk_arrays import DiskArrays
@@ -21,22 +21,28 @@ class OriginReplay:
     Attributes
     ----------
     tail_losses
-        By year and origin, the mean loss in the scenarios beyond that year's SCR.
+        By year and origin, the mean loss in the scenarios that make up that year's SCR.
+    first_year_errors
+        By origin, the standard error of that mean in the first year.
     tail_surprises
-        By origin, the excess over its mean in the scenarios beyond method I's quantile.
+        By origin, the excess over its mean in the scenarios around method I's quantile.
     discounts
         By origin, the reserve less its present value.
     variance_shares
         By year and origin, the share of the variance of the line's loss.
     adverse_year
         By origin, next year on average and in the scenarios whose loss is nearest to the SCR.
+    mean_cells
+        The mean of the completed triangles.
     """
 
     tail_losses: FloatArray
+    first_year_errors: FloatArray
     tail_surprises: FloatArray
     discounts: FloatArray
     variance_shares: FloatArray
     adverse_year: pd.DataFrame
+    mean_cells: FloatArray
     _arrays: DiskArrays
 
     @property
@@ -50,20 +56,24 @@ class OriginReplay:
         outcomes, ultimate = run.outcomes, basis.quantile_horizon == "ultimate"
         # Less the mean of all scenarios, since each origin's losses are measured from that.
         even = 1 / run.valuation.count
-        weights = np.array([tail_weights(year, basis.level) for year in outcomes.losses]) - even
+        measure = basis.level, basis.risk_measure
+        weights = np.array([allocation_weights(year, *measure) for year in outcomes.losses])
+        near, weights = weights[0], weights - even
         ranked = outcomes.remaining[0] if ultimate else outcomes.first_year
-        beyond = tail_weights(ranked, basis.quantile_level) - even
+        beyond = allocation_weights(ranked, basis.quantile_level, "var") - even
         centred = outcomes.losses - outcomes.losses.mean(axis=1, keepdims=True)
 
         origins, payments = len(run.valuation.fit.triangle.origins), np.empty_like(centred)
         losses, covariances = np.zeros((2, len(weights), origins))
-        surprises, discounts = np.zeros((2, origins))
-        near = _around_the_scr(outcomes.first_year, basis)
+        surprises, discounts, squares = np.zeros((3, origins))
         mean_and_adverse_weights = np.column_stack([np.full_like(near, even), near])
         first_year = np.zeros((3, origins, 2))
+        cells = np.zeros(run.valuation.schedule.years.shape)
         for block in run.by_origin():
+            cells += even * block.cell_sums
             figures = np.array([block.first_payments, block.first_amounts, block.losses[0]])
             first_year += figures @ mean_and_adverse_weights[block.scenarios]
+            squares += block.losses[0] ** 2 @ near[block.scenarios]
             payments[:, block.scenarios] = block.payments
             losses += np.einsum("tos,ts->to", block.losses, weights[:, block.scenarios])
             covariances += np.einsum("tos,ts->to", block.losses, centred[:, block.scenarios])
@@ -73,20 +83,9 @@ class OriginReplay:
         shares = covariances / np.where(variances > 0, variances, np.inf)
         paid, amounts, first_losses = first_year
         adverse = _adverse_year(run.valuation.fit.triangle, paid.T, amounts.T, first_losses.T)
-        return cls(
-            losses, surprises, discounts, shares, adverse, DiskArrays([("payments", payments)])
-        )
-
-
-def _around_the_scr(losses: FloatArray, basis: CapitalBasis) -> FloatArray:
-    """Equal weights on scenarios whose mean loss is as near as can be to the SCR."""
-    if basis.risk_measure == "tvar":
-        return tail_weights(losses, basis.level)
-    worst = np.argsort(losses)[::-1]
-    skipped = int(len(losses) * (1 - basis.level) / 2)
-    means = losses[worst[skipped:]].cumsum() / np.arange(1, len(losses) - skipped + 1)
-    count = np.abs(means - np.quantile(losses, basis.level)).argmin() + 1
-    return np.bincount(worst[skipped : skipped + count], minlength=len(losses)) / count
+        errors = np.sqrt(np.maximum(squares - first_losses[:, 1] ** 2, 0) * (near @ near))
+        arrays = DiskArrays([("payments", payments)])
+        return cls(losses, errors, surprises, discounts, shares, adverse, cells, arrays)
 
 
 def _adverse_year(

@@ -13,6 +13,7 @@ from bayesreserve.runtime.batches import jackknife_error
 
 RiskMeasure = Literal["var", "tvar"]
 RISK_MEASURES = ("var", "tvar")
+_WIDEST_HALF_WINDOW = 0.02  # of the scenarios
 
 
 def solvency_capital(
@@ -66,10 +67,23 @@ def capital_error(
     )
 
 
-def tail_weights(values: FloatArray, level: float) -> FloatArray:
-    """Equal weights on the scenarios at or beyond a quantile."""
-    beyond = values >= np.quantile(values, level)
-    return np.asarray(beyond / beyond.sum())
+def allocation_weights(values: FloatArray, level: float, risk_measure: RiskMeasure) -> FloatArray:
+    """Weights on the scenarios that make up a risk measure, whose mean value is that measure.
+
+    For a TVaR they are those at or beyond the quantile. For a VaR they are a window around it,
+    which goes down as far as it takes for its mean to be the quantile.
+    """
+    quantile = np.quantile(values, level)
+    if risk_measure == "tvar":
+        return np.asarray((beyond := values >= quantile) / beyond.sum())
+    above = min((1 - level) / 2, level / 2, _WIDEST_HALF_WINDOW)
+    window = np.argsort(values)[::-1][int(len(values) * (1 - level - above)) :]
+    excess = np.append(0, (values[window] - quantile).cumsum())
+    count = int(np.argmax(excess < 0)) - 1 if excess[-1] < 0 else len(window)
+    weights = np.bincount(window[:count], minlength=len(values)).astype(float)
+    if count < len(window):  # a part of the next one evens the excess out
+        weights[window[count]] = excess[count] / (quantile - values[window[count]]) if count else 1
+    return weights / weights.sum()
 
 
 def ultimate_capital(remaining: FloatArray, level: float, risk_measure: RiskMeasure) -> FloatArray:

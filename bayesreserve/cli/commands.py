@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import bayesreserve as br
-from bayesreserve.choices import COMPARED
+from bayesreserve.choices import COMPARED, JOINED_BY
 from bayesreserve.cli.flags import (
     ANALYSIS,
     BOOKED,
@@ -29,7 +29,7 @@ from bayesreserve.cli.flags import (
     with_flags,
     words,
 )
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, check_choice
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -101,6 +101,13 @@ def run(
     export: Annotated[
         Path | None, option("Write the scenarios to this .parquet or .csv file.")
     ] = None,
+    export_by: Annotated[
+        str | None,
+        option(
+            'Say what the exported lines add up to: the total\'s "one_year" loss (the default), '
+            'its "ultimate" present value, or "both" closely.'
+        ),
+    ] = None,
     detail: Annotated[
         bool,
         option(
@@ -113,20 +120,29 @@ def run(
     """Analyse a file's triangles for the best estimate, the SCR and risk margins."""
     from bayesreserve.analysis.portfolio import detail_page, results_page
     from bayesreserve.cli.output import Output
-    from bayesreserve.reporting.exports import signature
+    from bayesreserve.reporting import scenario_files
+    from bayesreserve.runtime import progress
     from bayesreserve.runtime.files import check_target
     from bayesreserve.storage import netcdf
 
     plan, target = plan_of(file, flags), Output.checked(out, "results")
     if save:
         check_target(save, netcdf.SIGNATURE)
+    if export_by and not export:
+        raise InputError("--export-by: name the file to write with --export.")
+    check_choice("--export-by", by := export_by or "one_year", JOINED_BY)
     if export:
-        check_target(export, signature(export))
+        scenario_files.check_targets(export, by)
     analysis = plan.run(plan.triangles())
+
+    def export_scenarios(path: Path) -> None:
+        scenario_files.write(table := analysis.scenarios(by), path)
+        progress.tell(str(path), [scenario_files.gaps_in_words(table)] if export_by else [])
+
     page = [*results_page(analysis), *(detail_page(analysis) if detail else [])]
     others: list[Any] = [
         (save, partial(analysis.save, refits=not skip_refits)),
-        (export, analysis.export_scenarios),
+        (export, export_scenarios),
     ]
     target.deliver(analysis, page, others=others, detail=detail, refits=not skip_refits)
 
@@ -233,7 +249,7 @@ def sensitivity(
     out: Out = None,
     **flags: Any,
 ) -> None:
-    """Show how the total SCR and margins move with the copula, level, cost of capital and curve."""
+    """Show how the total SCR and margins move with the copula, the basis and any stress tests."""
     from bayesreserve.cli.output import Output
     from bayesreserve.studies.sensitivity import sensitivity_page
 

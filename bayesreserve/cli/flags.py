@@ -100,6 +100,12 @@ CURVE = {
 ANALYSIS = CURVE | {
     "copula": Flag("copula", "family", str, option(choose("copula", COPULAS))),
     "tau": Flag("copula", "tau", float, option("Fix Kendall's tau between the lines.")),
+    "shared_systemic": Flag(
+        "copula",
+        "shared_systemic",
+        bool,
+        option("Let the lines share systemic change on top of a fixed copula too."),
+    ),
     "segment": Flag(
         "margins",
         "segments",

@@ -13,6 +13,7 @@ import pandas as pd
 from bayesreserve.analysis.analyse import Analysis, analyse, with_reasons
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
+from bayesreserve.capital.stresses import check_stressed_lines
 from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, WITHOUT_PARAMETER
 from bayesreserve.cli.toml_tables import (
     SeriesReader,
@@ -230,7 +231,9 @@ class Plan:
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""
         options = self._sensitivity_options(lambda file: read_series(file, triangles), curve_of)
-        for copula in SensitivityOptions.checked(**options).copulas.values():
+        checked = SensitivityOptions.checked(**options)
+        check_stressed_lines(checked.stresses, list(triangles))
+        for copula in checked.copulas.values():
             check_copula_suits(copula, list(triangles))
         return sensitivity(self.run(triangles), **options)
 

@@ -350,7 +350,8 @@ class Dependence(Displayed):
         return Chains(mixed, from_zero=bool(at_zero > 0.5 and np.quantile(mixed, 0.05) > 0))
 
     def _page(self) -> Page:
-        return [describe(self), *evidence_tables(self), *warnings_and_notices(self)]
+        tables = *expert_tables(self), *evidence_tables(self)
+        return [describe(self), *tables, *warnings_and_notices(self)]
 
 
 def is_fitted(dependence: Dependence) -> bool:
@@ -422,10 +423,8 @@ def _at_tau(part: Component, chains: Chains, tau: float) -> Component:
 def evidence_tables(dependence: Dependence) -> list[Table]:
     """The families side by side and any matrix, for the copula and each of its groups."""
     tables = []
-    levels = {"": dependence} | {f" in {name}": group for name, group in dependence.groups.items()}
-    for place, level in levels.items():
+    for place, level in _levels(dependence).items():
         if level._evidence:
-            tables += source_tables(level._evidence, level._evidence.best(), level.lines, place)
             title = (
                 f"Copula families{place}, without shared change: raw estimate of theta from the "
                 "data alone, posterior of tau with its 90% interval, tail dependence, and fit"
@@ -437,6 +436,20 @@ def evidence_tables(dependence: Dependence) -> list[Table]:
             title = f"The copula's own correlations{place}, {_source_of_matrix(level)}"
             tables.append(square_table(title, level.matrix, "z.2f", f"Correlations{place}"))
     return tables
+
+
+def expert_tables(dependence: Dependence) -> list[Table]:
+    """What each source contributes, for the copula and each group on which an expert has spoken."""
+    return [
+        table
+        for place, level in _levels(dependence).items()
+        if (evidence := level._evidence)
+        for table in source_tables(evidence, evidence.best(), level.lines, place)
+    ]
+
+
+def _levels(dependence: Dependence) -> dict[str, Dependence]:
+    return {"": dependence} | {f" in {name}": group for name, group in dependence.groups.items()}
 
 
 def _source_of_matrix(dependence: Dependence) -> str:
@@ -536,6 +549,14 @@ def systemic_correlation(dependence: Dependence) -> float:
 def shared_change(dependence: Dependence) -> SharedChange:
     """What was asked of the change that its lines share, and what came of it."""
     return dependence._shared
+
+
+def shared_change_alone(dependence: Dependence) -> Dependence:
+    """With independence in the place of the copula, and of that of each group."""
+    groups = {name: shared_change_alone(group) for name, group in dependence.groups.items()}
+    return Dependence(
+        "independence", lines=dependence.lines, groups=groups, _shared=dependence._shared
+    )
 
 
 def shares_change(dependence: Dependence) -> bool:

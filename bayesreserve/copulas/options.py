@@ -291,6 +291,17 @@ def with_segments(copula: Copula, segments: Mapping[str, int | str] | None) -> C
     return replace(copula, segments=segments) if is_lacking else copula
 
 
+def by_default_shared(copula: Copula, *, shared: bool) -> Copula:
+    """With this ``shared_systemic`` wherever it has a parameter, and has not set that itself."""
+    own = copula.shared_systemic
+    shared = shared if own is None else own
+    groups = {
+        name: by_default_shared(x, shared=shared) for name, x in (copula.groups or {}).items()
+    }
+    asked = own if copula.family in WITHOUT_PARAMETER else shared
+    return replace(copula, shared_systemic=asked, groups=groups or None)
+
+
 def stated_matrix(copula: Copula) -> str | pd.DataFrame | None:
     """The one that fixes it, or else the expert's that is its prior."""
     matrix: str | pd.DataFrame | None = copula.matrix

@@ -48,7 +48,7 @@ _NEGATIVE = (
 _LEFT_OUT = (
     "This copula is taken as the whole dependence, so the lines do not share their systemic change "
     "as they do under the default one. It can therefore ask less capital even at a higher tau. To "
-    "keep that change, set shared_systemic to true."
+    "keep that change, set shared_systemic to true (--shared-systemic)."
 )
 _NONE_TO_SHARE = (
     "shared_systemic has no effect where fewer than two of the lines have the default model, which "
@@ -202,11 +202,14 @@ def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedMod
 
 
 def sharing(dependence: Dependence, fits: Mapping[str, FittedModel], *, asked: bool) -> Dependence:
-    """The same copula and groups, with the systemic change that these fits share or without it."""
+    """The same copula and groups, with the systemic change that these fits share or without it.
+
+    Independence never takes it.
+    """
 
     def told(level: Dependence) -> Dependence:
         groups = {name: told(group) for name, group in level.groups.items()}
-        shared = SharedChange(asked and level.family != COMPOSITE)
+        shared = SharedChange(asked and level.family not in WITHOUT_PARAMETER)
         return replace(level, groups=groups, _shared=shared)
 
     return with_shared_correlation(told(dependence), fits)

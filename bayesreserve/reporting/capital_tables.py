@@ -76,8 +76,10 @@ def variant_of_method_ii(basis: CapitalBasis) -> str:
 
 
 def allocation(title: str, shares: pd.DataFrame) -> Table:
-    """Shares of the SCR and of the margins."""
-    return Table(title, shares.set_axis(["SCR", *METHODS], axis=1))
+    """Shares of the SCR, with their Monte Carlo errors, and of the margins."""
+    headings = {key: _HEADINGS[key] for key in ("scr", "scr_mc_error")}
+    headings |= {f"risk_margin_{method}": method for method in METHODS}
+    return Table(title, shares[list(headings)].rename(columns=headings))
 
 
 def risk_measure(basis: CapitalBasis) -> str:

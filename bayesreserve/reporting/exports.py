@@ -1,63 +1,11 @@
-"""Files for other programs: the scenarios for a capital model, and triangles as CSV."""
+"""Triangles and other tables as CSV, for other programs."""
 
-import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
 
-from bayesreserve.errors import InputError
-from bayesreserve.runoff.outcomes import Outcomes
-from bayesreserve.runtime.arrays import IntArray
-from bayesreserve.runtime.files import expanded, replacing
 from bayesreserve.runtime.text import printable
 from bayesreserve.triangle import MEASURES, Triangle
-
-_SIGNATURES = {".parquet": b"PAR1", ".csv": b"scenario,line,"}
-
-
-def frame(lines: Mapping[str, Outcomes], sources: Mapping[str, IntArray]) -> pd.DataFrame:
-    """A row for each joint scenario and line. ``sources`` says which of its own each line gives."""
-    years, parts = max(outcomes.years for outcomes in lines.values()), []
-    for name, outcomes in lines.items():
-        losses = np.pad(outcomes.losses, ((0, years - outcomes.years), (0, 0)))
-        columns = {"reserve": outcomes.reserve, "present_value": outcomes.remaining[0]}
-        columns |= {f"loss_{year + 1}": values for year, values in enumerate(losses)}
-        labels = {"scenario": np.arange(len(outcomes.reserve)), "line": name}
-        parts.append(pd.DataFrame(labels | {key: x[sources[name]] for key, x in columns.items()}))
-    return pd.concat(parts, ignore_index=True)
-
-
-def signature(path: str | os.PathLike[str]) -> bytes:
-    """What such a file starts with, by its name."""
-    if (suffix := Path(path).suffix.lower()) not in _SIGNATURES:
-        raise InputError(f"{path}: scenarios are written to a name that ends in .parquet or .csv.")
-    return _SIGNATURES[suffix]
-
-
-def write(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """As Parquet or as CSV."""
-    with replacing(path, start := signature(path)) as temporary:
-        if start == _SIGNATURES[".parquet"]:
-            _check_holds_scenarios(expanded(path), table)
-            table.to_parquet(temporary, index=False)
-        else:
-            temporary.write_bytes(as_csv(table, ["line"]).encode())
-
-
-def _check_holds_scenarios(path: Path, table: pd.DataFrame) -> None:
-    """Triangles are read from Parquet too."""
-    import pyarrow.parquet
-
-    if (
-        path.exists()
-        and path.stat().st_size
-        and pyarrow.parquet.read_schema(path).names[:4] != list(table)[:4]
-    ):
-        raise InputError(
-            f"{path}: this holds other data, and is left as it is. Write to another name."
-        )
 
 
 def cells_csv(triangles: Iterable[Triangle]) -> str:

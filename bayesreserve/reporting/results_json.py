@@ -34,6 +34,7 @@ def as_dict(
     forecasts: Mapping[str, Forecast],
     booked: pd.DataFrame | None,
     dependence: Dependence | None,
+    correlations: Mapping[str, pd.DataFrame],
     warnings: Sequence[str],
     notices: Sequence[str],
     settings: Mapping[str, Any],
@@ -45,8 +46,10 @@ def as_dict(
         "total": {**_figures(total), **explained[TOTAL]},
         "diversification": diversification,
         "dependence": dependence_json(dependence),
+        "correlations": {by: matrix.to_dict() for by, matrix in correlations.items()},
         "allocation": {
-            name: {"scr": row["scr"], "risk_margin": {m: row[f"risk_margin_{m}"] for m in METHODS}}
+            name: {key: row[key] for key in ("scr", "scr_mc_error")}
+            | {"risk_margin": {m: row[f"risk_margin_{m}"] for m in METHODS}}
             for name, row in allocation.iloc[:-1].iterrows()
         },
         "margins": margins,

@@ -45,16 +45,23 @@ class CashFlows:
     _payments: _Linear
 
     @classmethod
-    def of(cls, unpaid: Unpaid, future: BoolArray, years: IntArray, discount: FloatArray) -> Self:
+    def of(
+        cls,
+        unpaid: Unpaid,
+        future: BoolArray,
+        years: IntArray,
+        discount: FloatArray,
+        prices: FloatArray,
+    ) -> Self:
         """``future`` marks the model's cells; the other tables are of the payments' shape."""
         from scipy.sparse import csr_array
 
         (origins, columns), due = np.nonzero(future), unpaid.periods > 0
         lags = unpaid.lags[columns].tocoo()
         places = origins[lags.row] * due.shape[1] + lags.col, lags.row
-        amounts = lags.data * unpaid.weights[future][lags.row]
+        amounts = lags.data * unpaid.weights[future][lags.row] * prices.ravel()[places[0]]
         matrix = csr_array((amounts, places), shape=(due.size, len(origins)))
-        payments = _Linear(matrix[np.flatnonzero(due)], unpaid.fixed[due])
+        payments = _Linear(matrix[np.flatnonzero(due)], (prices * unpaid.fixed)[due])
         tables = unpaid.periods[due], years[due], discount[due]
         return cls(len(due), np.nonzero(due)[0], *tables, payments)
 

@@ -187,6 +187,7 @@ class OriginOutcomes:
     ``payments`` are the whole line's, undiscounted: (year, scenario).
     The losses are not yet less their means, which no block knows. ``first_payments`` are the first
     year's, valued today, and ``first_amounts`` are the cumulative amounts at its end.
+    ``cell_sums`` are the completed triangles, added up over the block.
     """
 
     scenarios: slice
@@ -196,6 +197,7 @@ class OriginOutcomes:
     payments: FloatArray
     first_payments: FloatArray
     first_amounts: FloatArray
+    cell_sums: FloatArray
 
     @classmethod
     def of(cls, block: Block, schedule: Schedule, rereserving: Rereserving, curve: Curve) -> Self:
@@ -212,4 +214,5 @@ class OriginOutcomes:
             cash.by_year(increments),
             cash.first_year_by_origin(increments),
             schedule.amounts(1, block.cumulative),
+            block.cumulative.sum(axis=-1),
         )

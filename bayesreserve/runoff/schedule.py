@@ -29,14 +29,17 @@ class Schedule:
     cash: CashFlows
 
     @classmethod
-    def of(cls, unpaid: Unpaid, months: int, curve: Curve, timing: Timing) -> Self:
-        """For development periods of so many months."""
+    def of(
+        cls, unpaid: Unpaid, months: int, curve: Curve, timing: Timing, inflation: float
+    ) -> Self:
+        """For development periods of so many months, and with this much more yearly inflation."""
         times = payment_times(int(unpaid.periods.max()), months, timing)
         discount = np.append(0, curve.discount(times))[unpaid.periods]
         paid_in = -(-unpaid.periods * months // 12)
         years = emerging(paid_in, unpaid.weights.shape[1])
-        values = unpaid.weights * (discount @ unpaid.lags.T) * (years > 0)
-        return cls(years, values, CashFlows.of(unpaid, years > 0, paid_in, discount))
+        prices = (1 + inflation) ** (unpaid.periods * months / 12)
+        values = unpaid.weights * ((prices * discount) @ unpaid.lags.T) * (years > 0)
+        return cls(years, values, CashFlows.of(unpaid, years > 0, paid_in, discount, prices))
 
     @property
     def horizon(self) -> int:

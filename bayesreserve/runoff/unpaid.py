@@ -6,7 +6,7 @@ today's case reserves. In each, the payments are linear in the cells, and none d
 cell, so any model is re-reserved in the same way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +14,9 @@ import numpy as np
 from bayesreserve.runoff import case_reserves as cases
 from bayesreserve.runoff import unfinished_origin
 from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import Triangle, payment_periods
+from bayesreserve.triangle import Triangle, due_periods, payment_periods
+
+_YEARS_OF_MORE_TAIL = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,28 @@ class Unpaid:
         periods = payment_periods(triangle, expected.shape[1])
         foreseen = (weights * moves * (emerging(periods, columns) > 0)) @ lags
         return cls(periods, weights, lags, expected - foreseen, expected, whole - expected)
+
+    def with_more_tail(self, share: float, triangle: Triangle) -> Self:
+        """With this share of each origin's ultimate on top, paid evenly after the last column.
+
+        In each scenario it is a share of that scenario's ultimate. The part by which that differs
+        from the mean is paid when it arises.
+        """
+        from scipy.sparse import csr_array, hstack
+
+        steps = _YEARS_OF_MORE_TAIL * 12 // triangle.development_months
+        ultimates = cases.as_paid(triangle).latest + self.paid_unseen + self.reserves
+        more = np.repeat(share / steps * ultimates[:, None], steps, axis=1)
+        periods = due_periods(triangle)[:, -1:] + np.arange(1, steps + 1)
+        return replace(
+            self,
+            periods=np.hstack([self.periods, periods]),
+            weights=(1 + share) * self.weights,
+            lags=hstack([self.lags, csr_array((self.lags.shape[0], steps))], format="csr"),
+            fixed=np.hstack([(1 + share) * self.fixed - share * self.expected, more]),
+            expected=np.hstack([self.expected, more]),
+            not_occurred=np.hstack([self.not_occurred, 0 * more]),
+        )
 
     def payments(self, cumulative: FloatArray) -> FloatArray:
         """Those of one completed triangle."""

@@ -42,6 +42,8 @@ class Valuation:
     runoff: RunOff
     seed: int
     booking: Booking | None = None
+    extra_inflation: float = 0.0  # these two are the shocks of a stress test
+    extra_tail: float = 0.0
 
     rules: ClassVar[int | None] = None
     """The earlier format of files whose rules it follows, if it does."""
@@ -85,8 +87,14 @@ class Valuation:
     @cached_property
     def schedule(self) -> Schedule:
         """Of the payments as they are booked."""
-        months = self.fit.triangle.development_months
-        return Schedule.of(self.as_booked, months, self.discounting, self.runoff.timing)
+        return self.schedule_under(self.discounting, self.extra_inflation, self.extra_tail)
+
+    def schedule_under(self, curve: Curve, extra_inflation: float, extra_tail: float) -> Schedule:
+        """The same under another curve, and with shocks on top of any booking."""
+        triangle, unpaid, timing = self.fit.triangle, self.as_booked, self.runoff.timing
+        if extra_tail:
+            unpaid = unpaid.with_more_tail(extra_tail, triangle)
+        return Schedule.of(unpaid, triangle.development_months, curve, timing, extra_inflation)
 
     @cached_property
     def rereserving(self) -> Rereserving:

@@ -75,7 +75,7 @@ class _Portfolio(Protocol):
     def lines(self) -> Mapping[str, Figures]: ...
     @property
     def total(self) -> Figures: ...
-    def allocation(self, line: str | None = None) -> pd.DataFrame: ...
+    def allocation(self, line: str | None = None, *, mc_error: bool = False) -> pd.DataFrame: ...
 
 
 def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
@@ -242,7 +242,7 @@ def of_analysis(
         "lines": lines,
         "total": asdict(portfolio.total),
         "dependence": dependence,
-        "allocation": portfolio.allocation().iloc[:-1].to_dict("index"),
+        "allocation": portfolio.allocation(mc_error=True).iloc[:-1].to_dict("index"),
         "capital": asdict(portfolio.capital),
         "margins": margins,
         "seed": portfolio.seed,

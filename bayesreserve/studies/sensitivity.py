@@ -1,15 +1,31 @@
-"""How much of the capital is the choice of copula, level, cost of capital and curve."""
+"""What the choice of copula, level, cost of capital and curve costs, and what stresses do."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio, assumed, curve_of_portfolio, thin_tail
+from bayesreserve.analysis.portfolio import (
+    Portfolio,
+    assumed,
+    coupled_lines,
+    curve_of_portfolio,
+    thin_tail,
+)
+from bayesreserve.analysis.report.dependence import as_simulated
+from bayesreserve.analysis.report.risk import reverse_stress
 from bayesreserve.analysis.stages.audit_trail import copula_settings
+from bayesreserve.capital.stresses import return_period
 from bayesreserve.copulas.coupling import coupling_of
-from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables
+from bayesreserve.copulas.dependence import (
+    Dependence,
+    describe,
+    evidence_tables,
+    expert_tables,
+    shares_change,
+)
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.resolving import CopulaLike
 from bayesreserve.curve import Curve, curve_record
@@ -27,7 +43,7 @@ from bayesreserve.display.tables import (
 from bayesreserve.errors import InputError, check_choice, check_type
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.capital_tables import discounting, risk_measure
-from bayesreserve.reporting.document import Document, Part, Picture, study
+from bayesreserve.reporting.document import Document, Part, Picture, Section, study
 from bayesreserve.reporting.reported import Reported
 from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
 from bayesreserve.runoff.forecast import run_of
@@ -71,6 +87,8 @@ class Sensitivity(Displayed, Reported):
     _table: pd.DataFrame
     _basis: str
     _unit: str | None
+    _stresses: Page = ()
+    _simulated: Sequence[Part] = ()
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the total's figures in every case.
@@ -82,15 +100,20 @@ class Sensitivity(Displayed, Reported):
             ``"fitted posterior"`` if the analysis uses one, and otherwise ``"as analysed"``. The
             columns are:
 
-            - ``varied``: the kind of case, which is ``"reference"``, ``"copula"``, ``"family"``,
-              ``"level"``, ``"cost_of_capital"`` or ``"curve"``.
+            - ``varied``: the kind of case, which is ``"reference"``, ``"copula"``, ``"fitted"``,
+              ``"family"``, ``"level"``, ``"cost_of_capital"``, ``"curve"`` or ``"stress"``.
             - ``case``: its name.
             - ``family``, ``tau``, ``level``, ``cost_of_capital`` and ``curve``: what is in force.
             - ``best_estimate``, ``scr``, ``diversification`` and ``risk_margin_I`` to
               ``risk_margin_IV``: the total's figures, in the unit of the triangles.
-            - ``scr_change``: the SCR less that of the first row.
+            - ``scr_change``, ``best_estimate_change`` and ``risk_margin_II_change``: each of those
+              less that of the first row.
+            - ``rank_correlation``: Spearman's, between the lines' simulated losses of next year, on
+              average over the pairs. ``shared_systemic`` says whether they share systemic change.
+            - ``return_period``: for a stress, the number of years in which the analysis has one
+              loss as large as ``best_estimate_change``. It is infinite if no scenario has.
 
-            Each figure has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
+            Each amount has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
         """
         return plain_numbers(self._table)
 
@@ -149,32 +172,46 @@ class Sensitivity(Displayed, Reported):
 
     def _document(self) -> Document:
         pictures = [Picture(self.plot, wide=True)] if self._table["tau"].notna().any() else []
-        cases = self._table.set_index(["varied", "case"])
+        cases = self._table.set_index(["varied", "case"]).replace(np.inf, np.nan)
+        cases["shared_systemic"] = cases["shared_systemic"].map({True: "yes", False: "no"})
         formats = {
-            "family": "s",
-            "curve": "s",
-            "tau": ".2f",
-            "level": ".2%",
-            "cost_of_capital": ".2%",
+            **dict.fromkeys(["family", "curve", "shared_systemic"], "s"),
+            **dict.fromkeys(["tau", "rank_correlation"], "z.2f"),
+            **dict.fromkeys(["level", "cost_of_capital"], ".2%"),
+            "return_period": ",.1f",
         }
-        verdict = sensitivity_tables.verdict(self._table)
-        rest = [x for x in sensitivity_page(self) if not (isinstance(x, str) and x in verdict)]
-        parts: list[Part] = [*verdict, *pictures, *rest]
+        verdict, tables = sensitivity_tables.verdict(self._table), self._cases()
         subtitle = f"Amounts in {self._unit or 'the unit of the triangles'}"
-        return study(
-            "Sensitivity study", subtitle, parts, self, [Table("Every case", cases, formats)]
-        )
+        workings = [Table("Every case", cases, formats)]
+        plain = study("Sensitivity study", subtitle, [*verdict, *pictures, *tables], self, workings)
+        further = {
+            "Stress tests": self._stresses,
+            "The analysis's own dependence": self._simulated,
+            "The fitted copula": _evidence(self.dependence),
+        }
+        results, *rest = plain.sections
+        sections = [Section(title, parts) for title, parts in further.items() if parts]
+        return replace(plain, sections=[results, *sections, *rest])
+
+    def _cases(self) -> Page:
+        return [
+            *sensitivity_tables.page(self._table, self._basis),
+            f"Seed {self.settings['seed']}.",
+        ]
 
 
 def sensitivity_page(sensitivities: Sensitivity) -> Page:
     """Everything that a study prints, except its warnings and notices."""
-    fitted = sensitivities.dependence
-    evidence: Page = [describe(fitted), *evidence_tables(fitted)] if fitted else []
     return [
-        *evidence,
-        *sensitivity_tables.page(sensitivities._table, sensitivities._basis),
-        f"Seed {sensitivities.settings['seed']}.",
+        *sensitivity_tables.verdict(sensitivities._table),
+        *sensitivities._cases(),
+        *sensitivities._stresses,
+        *_evidence(sensitivities.dependence),
     ]
+
+
+def _evidence(fitted: Dependence | None) -> Page:
+    return [describe(fitted), *expert_tables(fitted), *evidence_tables(fitted)] if fitted else []
 
 
 def sensitivity(
@@ -186,15 +223,18 @@ def sensitivity(
     levels: Iterable[float] = (),
     costs_of_capital: Iterable[float] = (),
     curves: Mapping[str, Curve | float | None] | Iterable[Curve | float | None] = (),
+    stresses: Mapping[str, Mapping[str, Any]] | None = None,
+    shared_systemic: bool | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Sensitivity:
     """Work out the total's SCR, margins and diversification under other assumptions.
 
     Each case differs from the analysis in one respect, and no reserving model is refitted. With
-    several lines the cases always include independence and full dependence, and also the fitted
-    copula's posterior and its 97.5% quantile if a copula can be fitted. One line has no copula, so
-    it needs ``levels``, ``costs_of_capital`` or ``curves``.
+    several lines the cases always include independence and full dependence. If a copula can be
+    fitted, they include its posterior and its 97.5% quantile, and the same of Gumbel, Clayton and
+    Frank. One line has no copula, so it needs ``levels``, ``costs_of_capital``, ``curves`` or
+    ``stresses``.
 
     Parameters
     ----------
@@ -218,6 +258,16 @@ def sensitivity(
     curves
         Other discount curves, as a list or by label. Each is a ``Curve``, a flat rate such as 0.03,
         or None for no discounting. By default there are none.
+    stresses
+        Stress tests by label, on top of the analysis's own assumptions and bookings. Each is a
+        mapping of shocks, as fractions. ``extra_inflation`` is a further yearly growth of all
+        future payments, and ``rate_shift`` is added to every interest rate. ``extra_tail`` is a
+        share of the ultimate claims, which is paid on top in the five years after the last column.
+        ``lines`` limits a stress without a ``rate_shift`` to some lines. By default there are none.
+    shared_systemic
+        Whether lines of the default model share systemic change on top of each case's copula. By
+        default they do if they do in the analysis. Independence and full dependence never have it,
+        and a ``Copula`` among ``copulas`` can set its own.
     seed
         A whole number that fixes the random numbers of the copulas. The default is the analysis's
         seed, with which the first case reproduces the analysis's total.
@@ -242,16 +292,27 @@ def sensitivity(
     >>> margin = cases["risk_margin_II"]
     >>> round(float(margin["cost of capital 3%"] / margin["as analysed"]), 2)
     0.5
+    >>> study = br.sensitivity(analysis, stresses={"Tail": {"extra_tail": 0.01}}, progress=False)
+    >>> loss = study.summary().set_index("case").loc["Tail", "best_estimate_change"]
+    >>> round(float(loss / analysis.summary().loc["Total", "ultimate"]), 4)
+    0.01
     """
     check_type("analysis", analysis, Portfolio, "Give the result of br.analyse or br.aggregate.")
     seed = analysis.seed if seed is None else resolve_seed(seed)
-    options = SensitivityOptions.checked(families, taus, copulas, levels, costs_of_capital, curves)
+    options = SensitivityOptions.checked(
+        families, taus, copulas, levels, costs_of_capital, curves, stresses, shared_systemic
+    )
     with working(progress):
         fitted, cases, notices = options.cases(analysis, seed)
         table, of_figures = _table(analysis, cases, seed)
+        simulated = as_simulated(analysis) if analysis.dependence else []
+        shocks = {label: str(stress) for label, stress in options.stresses.items()}
+        stressed = [*sensitivity_tables.stresses(table, shocks, analysis.reserves.size)]
+        stressed += reverse_stress(analysis) if stressed else []
     settings = vars(options) | {
         "copulas": {label: copula_settings(copula) for label, copula in options.copulas.items()},
         "curves": {label: curve_record(curve) for label, curve in options.curves.items()},
+        "stresses": {label: asdict(stress) for label, stress in options.stresses.items()},
         "seed": seed,
         "analysis": getattr(analysis, "settings", None),
         "versions": versions(),
@@ -272,6 +333,8 @@ def sensitivity(
         _table=table,
         _unit=analysis.unit,
         _basis=f"{risk_measure(analysis.capital)}, {discounting(curve)}",
+        _stresses=stressed,
+        _simulated=simulated,
     )
 
 
@@ -295,33 +358,30 @@ def _table(
     analysis: Portfolio, cases: list[Case], seed: int
 ) -> tuple[pd.DataFrame, list[list[str]]]:
     """A row for each case, and the notices about each one's figures."""
-    line_outcomes = {name: run_of(forecast).line for name, forecast in analysis.forecasts.items()}
-    base_lines = BatchedLines.of(line_outcomes, analysis.capital)
+    runs = {name: run_of(forecast) for name, forecast in analysis.forecasts.items()}
+    base_lines = BatchedLines.of({name: run.line for name, run in runs.items()}, analysis.capital)
     case_figures, by_half, rows, notices = [], [], [], []
     for number, case in enumerate(cases):
         steps.report("Measuring the cases", f"{number + 1} of {len(cases)}")
-        lines = (
-            base_lines
-            if case.capital == analysis.capital
-            else BatchedLines.of(line_outcomes, case.capital)
-        )
-        if case.varied == "curve":
-            rediscounted = {
-                n: run_of(f).with_curve(case.curve).line for n, f in analysis.forecasts.items()
-            }
-            lines = BatchedLines.of(rediscounted, case.capital)
+        own_runs, lines = case.runs(runs), base_lines
+        if own_runs is not runs or case.capital != analysis.capital:
+            lines = BatchedLines.of({n: run.line for n, run in own_runs.items()}, case.capital)
         coupling = coupling_of(case.dependence, analysis.forecasts, seed)
         figures, case_notices = lines.figures(coupling)
         notices.append(case_notices)
         by_half.append(lines.scr_by_half(coupling))
-        case_figures.append(pd.DataFrame(figures, columns=list(FIGURES)))
-        case_figures[-1].insert(2, "scr_change", case_figures[-1]["scr"] - case_figures[0]["scr"])
+        case_figures.append(table := pd.DataFrame(figures, columns=list(FIGURES)))
+        table.insert(2, "scr_change", table["scr"] - case_figures[0]["scr"])
+        for name in ("best_estimate", "risk_margin_II"):
+            table[f"{name}_change"] = table[name] - case_figures[0][name]
         row = case.labels()
-        for name, values in case_figures[-1].items():
-            row[str(name)], row[f"{name}_mc_error"] = (
-                values[0],
-                float(standard_errors(values.to_numpy())),
-            )
+        for column, values in table.items():
+            row[str(column)] = values[0]
+            row[f"{column}_mc_error"] = float(standard_errors(values.to_numpy()))
         row["scr_change_mc_error"] = half_sample_error(by_half[-1] - by_half[0])
+        row["rank_correlation"] = lines.rank_correlation(coupling)
+        row["shared_systemic"] = bool(case.dependence and shares_change(case.dependence))
+        losses, loss = coupled_lines(analysis).total.first_year, row["best_estimate_change"]
+        row["return_period"] = return_period(losses, loss) if case.stress else np.nan
         rows.append(row)
     return pd.DataFrame(rows), notices

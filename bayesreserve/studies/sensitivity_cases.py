@@ -8,12 +8,23 @@ import numpy as np
 
 from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio
 from bayesreserve.capital.capital_basis import CapitalBasis
-from bayesreserve.copulas.dependence import Dependence, is_fitted, without_quantile
+from bayesreserve.capital.stresses import Stress, check_stressed_lines, checked_stresses
+from bayesreserve.copulas.dependence import (
+    Dependence,
+    evidence_of,
+    is_fitted,
+    shared_change,
+    shares_change,
+    without_quantile,
+)
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.registry import FAMILIES
-from bayesreserve.copulas.options import Copula
-from bayesreserve.copulas.resolving import check_paths, resolve_copula, resolve_dependence
+from bayesreserve.copulas.fit_dependence import in_family
+from bayesreserve.copulas.inference.evidence import PAPERS_FAMILIES
+from bayesreserve.copulas.options import Copula, by_default_shared
+from bayesreserve.copulas.resolving import check_paths, resolve_copula, resolve_dependence, sharing
 from bayesreserve.copulas.statistic import ASK_FOR_TAU
+from bayesreserve.copulas.systemic import can_share_change
 from bayesreserve.curve import Curve
 from bayesreserve.errors import (
     InputError,
@@ -23,9 +34,13 @@ from bayesreserve.errors import (
     check_type,
     listed,
 )
+from bayesreserve.models.fitted_model import FittedModel
+from bayesreserve.runoff.inflation_path import InflationPath
+from bayesreserve.runoff.line_run import LineRun
 
 _TAUS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _PRUDENT = 0.975  # Forte, Ialenti and Pirra's quantile
+AT_QUANTILE = "97.5% quantile"
 _Fitted = Dependence | None
 
 
@@ -38,6 +53,15 @@ class Case:
     dependence: Dependence | None
     capital: CapitalBasis
     curve: Curve | None
+    stress: Stress | None = None
+
+    def runs(self, base: Mapping[str, LineRun]) -> Mapping[str, LineRun]:
+        """The lines under its curve or its stress; otherwise the very same."""
+        if self.stress:
+            return {name: self.stress.run(name, run) for name, run in base.items()}
+        if self.varied == "curve":
+            return {name: run.with_curve(self.curve) for name, run in base.items()}
+        return base
 
     def labels(self) -> dict[str, Any]:
         """The columns that say what is in force."""
@@ -62,6 +86,8 @@ class SensitivityOptions:
     levels: tuple[float, ...]
     costs_of_capital: tuple[float, ...]
     curves: Mapping[str, Curve | None]
+    stresses: Mapping[str, Stress]
+    shared_systemic: bool | None
 
     @classmethod
     def checked(
@@ -72,6 +98,8 @@ class SensitivityOptions:
         levels: Any = (),
         costs_of_capital: Any = (),
         curves: Any = (),
+        stresses: Any = None,
+        shared_systemic: Any = None,
     ) -> Self:
         """Refuse a wrong option, before any long step."""
         check_type("copulas", copulas or {}, Mapping, 'Label each, as in {"ours": br.Copula(...)}.')
@@ -84,7 +112,11 @@ class SensitivityOptions:
             levels=as_tuple("levels", levels),
             costs_of_capital=as_tuple("costs_of_capital", costs_of_capital),
             curves=_curves(curves),
+            stresses=checked_stresses({} if stresses is None else stresses),
+            shared_systemic=shared_systemic,
         )
+        if shared_systemic is not None:
+            check_type("shared_systemic", shared_systemic, bool, "Write true or false.")
         for family in study.families:
             check_choice("families", family, FAMILIES)
         for tau in study.taus:
@@ -107,17 +139,28 @@ class SensitivityOptions:
                 base_case, varied=varied, case=f"{words} {100 * value:g}%", capital=basis
             )
 
+        def under(label: str, stress: Stress) -> Case:
+            try:
+                return replace(
+                    base_case, varied="stress", case=label, curve=stress.curve(curve), stress=stress
+                )
+            except InputError as error:
+                raise InputError(f'stress "{label}": {error}') from None
+
+        check_stressed_lines(self.stresses, list(analysis.lines))
         others = [
             *(on("level", "level", level) for level in self.levels),
             *(on("cost_of_capital", "cost of capital", rate) for rate in self.costs_of_capital),
             *(replace(base_case, varied="curve", case=k, curve=v) for k, v in self.curves.items()),
+            *(under(label, stress) for label, stress in self.stresses.items()),
         ]
         if analysis.dependence:
             fitted, cases, notices = self._copula_cases(analysis, base_case, seed)
             return fitted, cases + others, notices
         if not others:
             raise InputError(
-                "sensitivity: one line has no copula. Give levels, costs_of_capital or curves."
+                "sensitivity: one line has no copula. Give levels, costs_of_capital, curves or "
+                "stresses."
             )
         return (
             None,
@@ -129,6 +172,15 @@ class SensitivityOptions:
         self, analysis: Portfolio, base_case: Case, seed: int
     ) -> tuple[_Fitted, list[Case], list[str]]:
         fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
+        own = base_case.dependence
+        assert own is not None
+        shared = shares_change(own) if self.shared_systemic is None else self.shared_systemic
+
+        def alike(copula: Copula | Dependence) -> Copula | Dependence:
+            if isinstance(copula, Copula):
+                return by_default_shared(copula, shared=shared)
+            is_stated = shared_change(copula).asked is not None
+            return copula if is_stated else _with_sharing(copula, fits, shared=shared)
 
         def under(varied: str, case: str, copula: Copula | Dependence) -> Case:
             try:
@@ -138,34 +190,60 @@ class SensitivityOptions:
                 raise InputError(f'the case "{case}": {error}') from None
             return replace(base_case, varied=varied, case=case, dependence=dependence)
 
-        fitted, notices = _posterior(analysis, seed)
-        cases = [] if fitted is base_case.dependence else [base_case]
+        # A bare Copula() would keep a composite's joint paths, and fit nothing.
+        default = Copula(candidates=list(FAMILIES), shared_systemic=shared)
+        outer, notices = (own, []) if evidence_of(own) else _fitted(default, fits, seed)
+        outer = outer and _with_sharing(without_quantile(outer), fits, shared=shared)
+        fitted = outer
+        if is_fitted(own) and not evidence_of(own):  # only its groups are
+            fitted, notices = _with_sharing(without_quantile(own), fits, shared=shared), []
+        cases = [] if fitted is own else [base_case]
         if fitted:
             cases.append(under("reference", "fitted posterior", fitted))
-            cases.append(under("reference", "its 97.5% quantile", fitted.at_quantile(_PRUDENT)))
+            cases.append(under("reference", f"its {AT_QUANTILE}", fitted.at_quantile(_PRUDENT)))
         cases.append(under("reference", "independence", Copula("independence")))
         cases.append(under("reference", "full dependence", Copula("full")))
-        cases += [under("copula", label, copula) for label, copula in self.copulas.items()]
+        cases += [under("copula", label, alike(copula)) for label, copula in self.copulas.items()]
+        for family in PAPERS_FAMILIES if outer else ():
+            assert outer is not None
+            posterior, title = in_family(outer, family), FAMILIES[family].title
+            cases.append(under("fitted", f"{title} posterior", posterior))
+            cases.append(under("fitted", f"{title} {AT_QUANTILE}", posterior.at_quantile(_PRUDENT)))
         for family in self.families:
             least = FAMILIES[family].least_tau(len(fits))
             if beyond := [tau for tau in self.taus if tau < least]:
                 notices.append(f"The {family} copula cannot join these lines at {listed(beyond)}.")
             taus = [tau for tau in self.taus if tau >= least]
-            cases += [under("family", family, Copula(family, tau=tau)) for tau in taus]
+            cases += [under("family", family, alike(Copula(family, tau=tau))) for tau in taus]
+        if outer and (evidence := evidence_of(outer)) and evidence.experts.matrix is not None:
+            notices.append("Gumbel, Clayton and Frank are fitted without the expert's matrix.")
+        if can_share_change(fits.values()):
+            how = "as in the analysis" if shared == shares_change(own) else "unlike in the analysis"
+            notices.append(
+                f"The lines {'share' if shared else 'do not share'} systemic change on top of the "
+                f"copula, {how}, unless a case sets shared_systemic itself. Independence and full "
+                "dependence have none."
+            )
+        if InflationPath.of(analysis.forecasts, seed, 1):
+            notices.append("The lines share their inflation in every case, even in independence.")
         return fitted, cases, notices
 
 
-def _posterior(analysis: Portfolio, seed: int) -> tuple[_Fitted, list[str]]:
-    """The analysis's own, or else the default one."""
-    if analysis.dependence and is_fitted(analysis.dependence):
-        return without_quantile(analysis.dependence), []
-    fits = {name: forecast.fit for name, forecast in analysis.forecasts.items()}
+def _fitted(
+    copula: Copula, fits: Mapping[str, FittedModel], seed: int
+) -> tuple[_Fitted, list[str]]:
     try:
-        # A bare Copula() would keep a composite's joint paths, and fit nothing.
-        return resolve_dependence(Copula(candidates=list(FAMILIES)), fits, seed), []
+        return resolve_dependence(copula, fits, seed), []
     except InputError as error:
         reason = str(error).removesuffix(f" {ASK_FOR_TAU}")
         return None, [f"There is no fitted copula to refer to. {reason}"]
+
+
+def _with_sharing(
+    fitted: Dependence, fits: Mapping[str, FittedModel], *, shared: bool
+) -> Dependence:
+    """The same object, if it is so already."""
+    return fitted if shares_change(fitted) == shared else sharing(fitted, fits, asked=shared)
 
 
 def _curves(curves: Any) -> dict[str, Curve | None]:

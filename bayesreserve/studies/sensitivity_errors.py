@@ -15,6 +15,7 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS, capital_and_margins
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.copulas.coupling import Coupling
+from bayesreserve.copulas.joint.measures import JointRanks, between_pairs
 from bayesreserve.runoff.outcomes import LineOutcomes, Outcomes
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.batches import BATCHES, halves
@@ -75,6 +76,12 @@ class BatchedLines:
         return np.array(
             [solvency_capital(x, self.basis.level, self.basis.risk_measure) for x in totals]
         )
+
+    def rank_correlation(self, coupling: Coupling) -> float:
+        """Spearman's, between next year's losses, on average over the pairs of lines."""
+        lines = (self.samples if coupling.has_paths else self.in_order)[0]
+        placed = coupling.of("losses").placed({name: x.first_year for name, x in lines.items()})
+        return float(between_pairs(JointRanks.of(placed).correlations).mean())
 
     def figures(self, coupling: Coupling) -> tuple[FloatArray, list[str]]:
         """``FIGURES`` as columns, for the whole and then each batch; and the whole's notices."""

@@ -1,12 +1,17 @@
 """The page of a sensitivity study, from its table."""
 
+import numpy as np
 import pandas as pd
 
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.display.tables import Page, Table, amount_format
+from bayesreserve.errors import listed
+from bayesreserve.studies.sensitivity_cases import AT_QUANTILE
 
 _HEADINGS = {
     "tau": "tau",
+    "rank_correlation": "rank corr.",
     "scr": "SCR",
     "scr_mc_error": "error",
     "scr_change": "change",
@@ -15,43 +20,96 @@ _HEADINGS = {
 } | {f"risk_margin_{method}": method for method in METHODS}
 _TITLES = {
     ("reference", "copula"): "Reference copulas",
+    ("fitted",): "Gumbel, Clayton and Frank, each as fitted",
     ("family",): "By family and Kendall's tau",
     ("level", "cost_of_capital", "curve"): "By level, cost of capital and curve",
+}
+_OF_STRESSES = {
+    "best_estimate_change": "best estimate",
+    "scr_change": "SCR",
+    "scr_change_mc_error": "its error",
+    "risk_margin_II_change": "margin II",
+    "return_period": "return period",
 }
 
 
 def page(table: pd.DataFrame, basis: str) -> Page:
-    """The cases in up to three tables, and what they come to."""
-    parts: list[Table | str] = [
+    """The cases other than stresses, in up to four tables."""
+    words = (
         f"The tables give the total's SCR, its change from the first row, what diversification "
         f"saves, and risk margins I to IV: {basis}. Errors are Monte Carlo standard errors, and "
         "all cases share their random numbers."
-    ]
+    )
+    if table["rank_correlation"].notna().any():
+        words += (
+            " Tau is the copula's own. The rank correlation is Spearman's, between the simulated "
+            "losses of next year, on average over the pairs of lines."
+        )
+    parts: list[Table | str] = [words]
     for kinds, title in _TITLES.items():
         if len(rows := table[table["varied"].isin(kinds)]):
             shown = rows.set_index("case")[list(_HEADINGS)].rename(columns=_HEADINGS)
-            parts.append(Table(title, shown.dropna(axis=1, how="all"), {"tau": "z.2f"}))
+            formats = dict.fromkeys(["tau", "rank corr."], "z.2f")
+            parts.append(Table(title, shown.dropna(axis=1, how="all"), formats))
     spec = amount_format(table["scr"])
     largest = (table[f"risk_margin_{method}_mc_error"].max() for method in METHODS)
     errors = [f"{m} {e:{spec}}" for m, e in zip(METHODS, largest, strict=True) if pd.notna(e)]
-    return [*parts, f"The margins' errors are at most: {'; '.join(errors)}.", *verdict(table)]
+    return [*parts, f"The margins' errors are at most: {'; '.join(errors)}."]
+
+
+def stresses(table: pd.DataFrame, shocks: dict[str, str], scenarios: int) -> Page:
+    """What each one changes, if there are any. ``shocks`` says in words what each one is."""
+    if (rows := table[table["varied"] == "stress"].set_index("case")).empty:
+        return []
+    shown = rows[list(_OF_STRESSES)].rename(columns=_OF_STRESSES).rename_axis("stress")
+    is_beyond = np.isinf(shown["return period"])
+    shown["return period"] = shown["return period"].mask(is_beyond)
+    words = (
+        "Each stress comes on top of the analysis's own assumptions and bookings. Its loss is the "
+        "change in the best estimate. The return period is the number of years in which the model "
+        "has a one-year loss as large, from any cause. It is not the chance of the stress itself, "
+        "and the model has no risk from interest rates."
+    )
+    if is_beyond.any():
+        names = listed(rows.index[is_beyond])
+        words += f" None of the {scenarios:,} scenarios loses as much as {names}."
+    what = "\n".join(f"- {label}: {text}." for label, text in shocks.items())
+    title = "Stress tests: the change in the total's figures"
+    return [words, what, Table(title, shown, {"return period": ",.1f"}, name="Stress tests")]
 
 
 def verdict(table: pd.DataFrame) -> list[str]:
-    """How much of the capital is the choice of copula."""
+    """What the choice of copula costs, in a few sentences."""
     scr = table[table["varied"] == "reference"].set_index("case")["scr"]
-    spec, grid = amount_format(table["scr"]), table[table["varied"] == "family"]
-    if "independence" not in scr or not scr.iloc[0] > 0:
+    if "independence" not in scr or not (own := scr.iloc[0]) > 0:
         return []
-    low, high = scr["independence"], scr["full dependence"]
-    sentences = (
-        f"From independence to full dependence the SCR runs from {low:{spec}} to {high:{spec}}, "
-        f"a span of {(high - low) / scr.iloc[0]:z.0%} of the analysis's own."
-    )
-    if grid["family"].nunique() > 1:
-        spans = grid.groupby("tau")["scr"].max() - grid.groupby("tau")["scr"].min()
-        sentences += (
-            f" At one and the same tau, the family moves it by up to {spans.max():{spec}} "
-            f"({spans.max() / scr.iloc[0]:.0%}, at {spans.idxmax():g})."
+    spec, (low, high) = amount_format(table["scr"]), scr[["independence", "full dependence"]]
+
+    def against(amount: float) -> str:
+        return f"{amount:{spec}} ({amount / own - 1:+z.0%})"
+
+    def ends(rows: pd.DataFrame) -> str:
+        least, most = (rows.iloc[int(pick(rows["scr"]))] for pick in (np.argmin, np.argmax))
+        under = (f"{against(x['scr'])} under {FAMILIES[x['family']].title}" for x in (least, most))
+        return "from {} to {}".format(*under)
+
+    correlation = table["rank_correlation"].iloc[0]
+    at = f", at a rank correlation of {correlation:z.2f}" if pd.notna(correlation) else ""
+    sentences = [
+        f"The analysis has an SCR of {own:{spec}}{at}. From independence to full dependence the "
+        f"SCR runs from {against(low)} to {against(high)}."
+    ]
+    if len(fitted := table[table["varied"] == "fitted"]):
+        is_prudent = fitted["case"].str.endswith(AT_QUANTILE)
+        sentences.append(
+            f"With Gumbel, Clayton and Frank each fitted to the data, it runs "
+            f"{ends(fitted[~is_prudent])}. At the {AT_QUANTILE} of each one's tau, it runs "
+            f"{ends(fitted[is_prudent])}."
         )
-    return [sentences]
+    if (grid := table[table["varied"] == "family"])["family"].nunique() > 1:
+        spans = grid.groupby("tau")["scr"].max() - grid.groupby("tau")["scr"].min()
+        sentences.append(
+            f"If tau is stated instead, the family alone moves the SCR by up to "
+            f"{spans.max():{spec}} ({spans.max() / own:.0%}), at a tau of {spans.idxmax():g}."
+        )
+    return [" ".join(sentences)]

@@ -21,7 +21,7 @@ from bayesreserve.analysis.refits.findings import (
 from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.copulas.options import Copula
-from bayesreserve.curve import NO_DISCOUNTING, Curve
+from bayesreserve.curve import shifted
 from bayesreserve.errors import InputError
 from bayesreserve.judgement.tail import Tail
 from bayesreserve.models.base import Model
@@ -106,6 +106,9 @@ def _cases(results: Results) -> Iterator[_Case]:
     def revised(base: Callable[[], Results], **changes: Any) -> Results:
         return base().revised(**changes)
 
+    def with_rates_shifted(shift: float) -> Results:
+        return revised(plain, curve=shifted(options.curve, shift))
+
     changes: dict[tuple[str, str], tuple[Callable[[], Results], _Change]] = {
         ("systemic risk", "halved"): (short, partial(_with_systemic, 0.5)),
         ("systemic risk", "doubled"): (short, partial(_with_systemic, 2.0)),
@@ -120,10 +123,8 @@ def _cases(results: Results) -> Iterator[_Case]:
             yield assumption, case, base, partial(under, base, change)
     for case, family in {"none": "independence", "full": "full"}.items() if lines[1:] else ():
         yield "dependence", case, as_booked, partial(revised, as_booked, copula=Copula(family))
-    curve = options.curve or NO_DISCOUNTING
     for case, shift in {"1 point lower": -_POINT, "1 point higher": _POINT}.items():
-        shifted = partial(Curve, curve.maturities, np.add(curve.rates, shift))
-        yield "interest rates", case, plain, partial(lambda x: revised(plain, curve=x()), shifted)
+        yield "interest rates", case, plain, partial(with_rates_shifted, shift)
 
 
 def _changed(change: _Change, model: Model, forecast: Forecast) -> Model:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayesreserve.analysis.fit_priors import prior_table, stated_priors
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, whole_dependence
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import COMPOSITE
-from bayesreserve.copulas.dependence import Dependence, describe
+from bayesreserve.copulas.dependence import Dependence, evidence_of
 from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.judgement.options import JUDGEMENT_KINDS
@@ -209,7 +209,7 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
 def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
     first, capital = next(iter(analysis.forecasts.values())), analysis.capital
     if dependence := analysis.dependence:
-        yield "Dependence", describe(dependence).replace("\n", " "), _source_of(dependence)
+        yield "Dependence", whole_dependence(analysis).replace("\n", " "), _source_of(dependence)
     when = f"Payments fall at the {first.runoff.timing} of their period, and are "
     yield (
         "Discounting",
@@ -235,4 +235,5 @@ def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
 def _source_of(dependence: Dependence) -> str:
     levels = (dependence, *dependence.groups.values())
     fitted = [level.source or level.family == COMPOSITE for level in levels]
-    return "Fitted" if all(fitted) else "Fitted and judged" if any(fitted) else "Judged"
+    is_judged = not all(fitted) or any((x := evidence_of(level)) and x.experts for level in levels)
+    return "Judged" if not any(fitted) else "Fitted and judged" if is_judged else "Fitted"

@@ -9,6 +9,7 @@ from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report import (
     assumptions,
+    dependence,
     evidence,
     front_page,
     reconciliation,
@@ -27,6 +28,7 @@ SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     reserves.reserves,
     reconciliation.reconciliation,
     risk.make_up,
+    dependence.dependence,
     reserves.margins,
     assumptions.basis,
     sensitivities.sensitivities,
@@ -37,7 +39,7 @@ SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
 # These are slow to work out, and the page has them only on request.
 _DETAIL = (
     workings.each_line,
-    workings.dependence,
+    workings.copula,
     workings.capital,
 )
 

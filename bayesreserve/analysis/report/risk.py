@@ -13,6 +13,7 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.display.plots import amounts, style
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import Table, amount_format
+from bayesreserve.reporting import stress_tables
 from bayesreserve.reporting.document import Part, Picture, Section
 from bayesreserve.runoff.case_reserves import is_ibnr
 from bayesreserve.runoff.forecast import run_of
@@ -26,25 +27,19 @@ _THREE_RISKS = (
     "variance of next year's loss, not of the SCR, and are good to a few points."
 )
 _ALLOCATION = (
-    "A line's allocated SCR follows its mean loss in the total's worst scenarios, and is capped "
-    "at its stand-alone SCR unless the total is more than the lines' sum. The total's shares "
-    "weigh the lines by it."
+    "A line's allocated SCR is its mean loss in the scenarios that make up the total's SCR. The "
+    "total's shares of the variance weigh the lines by it."
 )
 _SHARES = dict.fromkeys(RISKS, "z.0%")
-_ADVERSE = {
-    "expected_link_ratio": "link ratio expected",
-    "link_ratio": "link ratio",
-    "expected_paid": "payments expected",
-    "paid": "payments",
-    "rereserving": "re-reserving",
-}
 
 
 def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """By risk, line and origin. Only the line of most capital has its adverse year by default."""
+    allocated = analysis.allocation(mc_error=True)
     scrs = {
         "stand-alone SCR": analysis.summary()["scr"],
-        "allocated SCR": analysis.allocation()["scr"],
+        "allocated SCR": allocated["scr"],
+        "its MC error": allocated["scr_mc_error"],
     }
     by_line = pd.DataFrame(scrs).join(analysis.one_year_variance())
     by_line.loc[TOTAL, "stand-alone SCR"] = analysis.total.scr + analysis.diversification
@@ -66,6 +61,8 @@ def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
             Table(title, table.rename(columns={"scr": "SCR"}), _SHARES, name=f"Risk {name}")
         )
     yield Section("What the SCR is made of", parts)
+    if reverse := reverse_stress(analysis):
+        yield Section("Reverse stress", reverse, within=True)
     largest = most_capital(analysis)
     for name in sorted(analysis.lines, key=lambda name: name != largest):
         if analysis.lines[name].scr > 0 and len(
@@ -73,6 +70,13 @@ def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         ):
             title = f"An adverse year for {name}"
             yield Section(title, _adverse_year(analysis, name), within=True, detail=name != largest)
+
+
+def reverse_stress(analysis: Portfolio) -> list[Table | str]:
+    """What would cost the total's SCR: an adverse year, by line, or so much inflation."""
+    has_year = analysis.dependence and analysis.total.scr > 0
+    year = stress_tables.adverse_year(analysis.adverse_year()) if has_year else []
+    return [*year, *stress_tables.inflation_that_costs_the_scr(analysis.reverse_stress)]
 
 
 def _waterfall(analysis: Portfolio, ax: Axes) -> Axes:
@@ -109,5 +113,7 @@ def _adverse_year(analysis: Portfolio, name: str) -> list[Part]:
     formats = dict.fromkeys(["link ratio expected", "link ratio"], ".3f")
     return [
         story,
-        Table(title, table.rename(columns=_ADVERSE), formats, "", f"Adverse year {name}"),
+        Table(
+            title, table.rename(columns=stress_tables.ADVERSE), formats, "", f"Adverse year {name}"
+        ),
     ]

@@ -12,7 +12,7 @@ from bayesreserve.analysis.report.common import fits_of
 from bayesreserve.analysis.report.reconciliation import factor_tables
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
-from bayesreserve.copulas.dependence import describe, evidence_tables
+from bayesreserve.copulas.dependence import evidence_tables
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import Part, Picture, Points, Section
@@ -38,7 +38,7 @@ def each_line(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 def _line(analysis: Portfolio, name: str) -> Section:
     fit, forecast = fits_of(analysis)[name], analysis.forecasts[name]
     shares = capital_tables.allocation(
-        f"{name}: its own SCR and risk margins, by origin", analysis.allocation(name)
+        f"{name}: its own SCR and risk margins, by origin", analysis.allocation(name, mc_error=True)
     )
     pictures: list[Callable[[Axes], Axes]] = [
         forecast.plot_development,
@@ -58,7 +58,7 @@ def _line(analysis: Portfolio, name: str) -> Section:
     return Section(name, parts, within=True, detail=True)
 
 
-def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+def copula(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """The evidence for the copula, and the allocation."""
     if not (joined := analysis.dependence):
         return
@@ -67,13 +67,15 @@ def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     pictures = [Picture(plot) for copula in fitted for plot in (copula.plot_ranks, copula.plot_tau)]
     title = "The total's SCR and risk margins, allocated to the lines"
     parts: list[Part] = [
-        f"{describe(joined)} {benefit}",
         *pictures,
         *evidence_tables(joined),
+        benefit,
         Picture(analysis.plot_allocation, rows=2 * len(analysis.lines)),
-        replace(capital_tables.allocation(title, analysis.allocation()), name="Allocation"),
+        replace(
+            capital_tables.allocation(title, analysis.allocation(mc_error=True)), name="Allocation"
+        ),
     ]
-    yield Section("Dependence", parts, detail=True)
+    yield Section("The copula and the allocation", parts, detail=True)
 
 
 def capital(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:

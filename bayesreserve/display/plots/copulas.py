@@ -11,6 +11,7 @@ from bayesreserve.display.plots.style import INK, Axes
 from bayesreserve.runtime.arrays import FloatArray
 
 _OTHER_MARKERS = "o^sDX*Ph<>"
+_MOST_WITH_FIGURES = 12
 
 
 def ranks(
@@ -33,6 +34,24 @@ def ranks(
     ax.plot(*points.to_numpy().T, "o", color=INK, ms=4 if len(points) < 200 else 1.5, mew=0)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     return style.finish(ax, title, *(f"Rank in {name}" for name in points.columns))
+
+
+def heat_map(correlations: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+    """A matrix of correlations, on a fixed scale from -1 to 1. Its diagonal is left blank."""
+    ax, count = style.start(ax, grid=""), len(correlations)
+    values = np.where(np.eye(count), np.nan, correlations.to_numpy())
+    shades = ax.pcolormesh(range(count), range(count), values, cmap="RdBu_r", vmin=-1, vmax=1)
+    shades.set(edgecolor="white", linewidth=1)
+    for row, column in np.argwhere(~np.isnan(values)) if count <= _MOST_WITH_FIGURES else ():
+        value = values[row, column]
+        colour, figure = "white" if abs(value) > 0.6 else INK, f"{value:z.2f}"
+        ax.text(column, row, figure, ha="center", va="center", color=colour, fontsize=8)
+    bar = ax.figure.colorbar(shades, ax=ax, ticks=np.linspace(-1, 1, 5), format="%g")
+    bar.ax.tick_params(labelsize=8)
+    style.name_ticks(ax.yaxis, [f"{name}  {n}" for n, name in enumerate(correlations.index, 1)])
+    style.name_ticks(ax.xaxis, range(1, count + 1))
+    ax.invert_yaxis()
+    return style.finish(ax, title)
 
 
 def against_tau(

@@ -4,7 +4,7 @@ The line is simulated and re-reserved at its mean rates. A year's surprise then 
 payments and on all later ones, so it acts on the best estimate at the end of the year too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TypeVar
@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from bayesreserve.errors import InputError
+from bayesreserve.errors import InputError, listed
 from bayesreserve.judgement.inflation import Inflation, at_prices
 from bayesreserve.models.base import Model
 from bayesreserve.models.blend import for_each_model, member_fits
@@ -27,7 +27,7 @@ from bayesreserve.triangle import due_periods
 _Result = TypeVar("_Result")
 
 
-def inflations_of(fit: FittedModel) -> list[Inflation | None]:
+def _inflations(fit: FittedModel) -> list[Inflation | None]:
     """That of its model, or of each model in its blend."""
     given = (given_judgement(member.model).get("inflation") for member in member_fits(fit))
     return [x if isinstance(x, Inflation) else None for x in given]
@@ -35,13 +35,25 @@ def inflations_of(fit: FittedModel) -> list[Inflation | None]:
 
 def shared_sd(fit: FittedModel) -> float:
     """The deviation of the yearly rate of the inflation that it shares; 0 if it shares none."""
-    deviations = {x.sd if x and x.shared else 0.0 for x in inflations_of(fit)}
+    deviations = {x.sd if x and x.shared else 0.0 for x in _inflations(fit)}
     if len(deviations) > 1:
         raise InputError(
             f"{fit.triangle.name}: the models of a blend must share inflation alike, with one sd. "
             "Give the inflation to the blend itself."
         )
     return deviations.pop()
+
+
+def unshared_inflation_notices(fits: Mapping[str, FittedModel]) -> list[str]:
+    """A notice if several lines have uncertain inflation, and not all of them share it."""
+    uncertain = [name for name, fit in fits.items() if any(x and x.sd for x in _inflations(fit))]
+    if len(uncertain) < 2 or not (own := [name for name in uncertain if not shared_sd(fits[name])]):
+        return []
+    return [
+        f"Several lines have uncertain inflation, and that of {listed(own)} is not shared. Only "
+        "the copula joins it, so much of that risk is diversified away. If the lines meet the same "
+        "prices, give each Inflation(..., shared=True)."
+    ]
 
 
 def at_mean_rates(fit: FittedModel) -> FittedModel:

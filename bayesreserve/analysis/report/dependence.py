@@ -1,0 +1,34 @@
+"""The section on the dependence between the lines: first what was simulated, and then why."""
+
+from collections.abc import Iterator
+
+from bayesreserve.analysis.portfolio import Portfolio, coupled_lines, joint_ranks
+from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.capital.simulated_dependence import by_source
+from bayesreserve.copulas.dependence import describe, expert_tables
+from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.reporting import dependence_tables
+from bayesreserve.reporting.document import Part, Section
+
+_ONE_PARAMETER = (
+    "This copula has one parameter for all pairs of lines, so it cannot make some pairs closer "
+    "than others. That takes groups, or a Gaussian or Student copula with a matrix."
+)
+
+
+def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
+    """Nothing for one line."""
+    if joined := analysis.dependence:
+        yield Section(
+            "Dependence", [*as_simulated(analysis), describe(joined), *expert_tables(joined)]
+        )
+
+
+def as_simulated(analysis: Portfolio) -> list[Part]:
+    """The whole dependence, and its sources."""
+    ranks = (joint_ranks(analysis, by) for by in ("one_year", "ultimate"))
+    sources = by_source(coupled_lines(analysis))
+    joined, alike = analysis.dependence, []
+    if joined and joined.family in FAMILIES and joined.matrix is None and len(analysis.lines) > 2:
+        alike = [] if joined.groups else [_ONE_PARAMETER]
+    return [*dependence_tables.simulated(*ranks), *alike, *dependence_tables.sources(sources)]

@@ -1,0 +1,148 @@
+"""Stress tests: shocks on top of an analysis's own assumptions and bookings, and their reverse."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.curve import Curve, shifted
+from bayesreserve.errors import (
+    InputError,
+    as_tuple,
+    check_between,
+    check_choice,
+    check_type,
+    listed,
+    options_from_table,
+)
+from bayesreserve.runoff.line_run import LineRun
+from bayesreserve.runoff.valuation import Valuation
+from bayesreserve.runtime.arrays import FloatArray
+
+# The least and the most of each shock.
+SHOCKS = {"extra_inflation": (-0.5, 1.0), "rate_shift": (-0.2, 0.2), "extra_tail": (-0.5, 1.0)}
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Shocks that come together.
+
+    Attributes
+    ----------
+    extra_inflation
+        The further yearly growth of all future payments.
+    rate_shift
+        What is added to every spot rate.
+    extra_tail
+        The share of each origin's ultimate that is paid on top of it, after the last column.
+    lines
+        Those that are stressed, or None for all.
+    """
+
+    extra_inflation: float = 0.0
+    rate_shift: float = 0.0
+    extra_tail: float = 0.0
+    lines: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        for name, bounds in SHOCKS.items():
+            check_between(name, getattr(self, name), *bounds, "Write 2% as 0.02.")
+        if self.lines is None:
+            return
+        object.__setattr__(self, "lines", tuple(map(str, as_tuple("lines", self.lines))))
+        if not self.lines:
+            raise InputError("lines: name at least one, or leave the option out for all.")
+        if self.rate_shift:
+            raise InputError("all lines share one curve, so rate_shift cannot be given with lines.")
+
+    def __str__(self) -> str:
+        inflation, rates, tail = (f"{100 * getattr(self, name):+.3g}" for name in SHOCKS)
+        words = {
+            f"inflation changes by {inflation}% a year": self.extra_inflation,
+            f"interest rates change by {rates} percentage points": self.rate_shift,
+            f"the ultimate claims change by {tail}%, paid after the last column": self.extra_tail,
+        }
+        where = f", in {listed(self.lines, len(self.lines))}" if self.lines else ""
+        return ("; ".join(text for text, size in words.items() if size) or "no change") + where
+
+    def curve(self, curve: Curve | None) -> Curve | None:
+        """With no curve, the rates are shifted from zero."""
+        return shifted(curve, self.rate_shift) if self.rate_shift else curve
+
+    def valuation(self, name: str, base: Valuation) -> Valuation:
+        """A line's, with its booking as it was made before the shock."""
+        if name not in (self.lines or [name]):
+            return base
+        shocks: dict[str, Any] = {
+            "extra_inflation": self.extra_inflation,
+            "extra_tail": self.extra_tail,
+        }
+        return replace(base, curve=self.curve(base.curve), **shocks)
+
+    def run(self, name: str, base: LineRun) -> LineRun:
+        """A line's own scenarios under the shocks, re-reserved afresh."""
+        valuation = self.valuation(name, base.valuation)
+        if valuation is base.valuation:
+            return base
+        return LineRun(valuation, *valuation.outcomes(every_year=True))
+
+
+def checked_stresses(given: Any) -> dict[str, Stress]:
+    """From a table of options under each label."""
+    hint = 'Label each, as in {"Inflation": {"extra_inflation": 0.02}}.'
+    check_type("stresses", given, Mapping, hint)
+    stresses = {}
+    for label, table in given.items():
+        place = f'stress "{label}"'
+        check_type(place, table, Mapping, hint)
+        try:
+            stresses[str(label)] = options_from_table(Stress, table, "")
+        except InputError as error:
+            raise InputError(f"{place}: {str(error).removeprefix(': ')}") from None
+        if SHOCKS.keys().isdisjoint(table):
+            raise InputError(f"{place}: it has no shock. Give any of {', '.join(SHOCKS)}.")
+    return stresses
+
+
+def check_stressed_lines(stresses: Mapping[str, Stress], lines: Collection[str]) -> None:
+    """Refuse a line that is not among these."""
+    for label, stress in stresses.items():
+        for line in stress.lines or ():
+            check_choice(f'stress "{label}", line', line, lines)
+
+
+def return_period(losses: FloatArray, loss: float) -> float:
+    """The years in which these one-year losses reach this one once; infinite if they never do."""
+    reached = np.count_nonzero(losses >= loss)
+    return len(losses) / reached if reached else np.inf
+
+
+def size_that_costs(
+    amount: float, shock: str, lines: Sequence[tuple[Valuation, FloatArray]]
+) -> float:
+    """The size of one shock that raises the best estimate by this amount.
+
+    Each line has its valuation, and the mean of its completed triangles.
+    """
+    from scipy.optimize import brentq
+
+    curve = lines[0][0].discounting
+
+    def best_estimate(size: float) -> float:
+        sizes, total = dict.fromkeys(SHOCKS, 0.0) | {shock: size}, 0.0
+        under = shifted(curve, sizes["rate_shift"]), sizes["extra_inflation"], sizes["extra_tail"]
+        for valuation, mean in lines:
+            schedule = valuation.schedule_under(*under)
+            total += schedule.cash.value_by_year(schedule.increments(mean[..., None])).sum()
+        return float(total)
+
+    lowest = min(*curve.rates, *(curve.basic or curve).rates)
+    utmost = SHOCKS[shock][0] - min(lowest, 0) if shock == "rate_shift" else SHOCKS[shock][1]
+    utmost, wanted = utmost * (1 - 1e-9), best_estimate(0.0) + amount
+    if not (amount > 0 and best_estimate(utmost) > wanted):
+        raise InputError(
+            f"reverse_stress: no {shock} from 0 to {utmost:.0%} raises the best estimate by the "
+            f"SCR of {amount:z,.6g}."
+        )
+    return float(brentq(lambda size: best_estimate(size) - wanted, 0.0, utmost, xtol=1e-9))
