@@ -25,6 +25,7 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import Coupling, coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables, expert_tables
 from bayesreserve.copulas.joint.measures import JointRanks
+from bayesreserve.copulas.resolving import sharing_notices
 from bayesreserve.curve import Curve, basic_curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
@@ -509,6 +510,7 @@ def assumed(portfolio: Portfolio) -> list[Notice]:
         notices += as_notices("margins", TOTAL, portfolio.total.notices)
         notices += as_notices("copula", None, portfolio.dependence.notices)
         fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
+        notices += as_notices("copula", None, sharing_notices(portfolio.dependence, fits))
         notices += as_notices("inflation", None, unshared_inflation_notices(fits))
         saved = portfolio._saved_allocation
         is_earlier = saved is not None and saved.reindex(columns=[_ERROR]).isna().all(axis=None)

@@ -71,16 +71,11 @@ def scr_errors(
 
 def adverse_year(coupled: CoupledLines) -> pd.DataFrame:
     """By line, next year on average and in the scenarios that make up the total's SCR."""
-    sources, placed, basis, rows = (
-        coupled.sources("one_year"),
-        coupled.placed("one_year"),
-        coupled.capital,
-        {},
-    )
-    weights = _weights(placed, basis.level, basis.risk_measure)
+    sources, placed, rows = coupled.sources("one_year"), coupled.placed("one_year"), {}
+    weights = _weights(placed, coupled.capital.level, coupled.capital.risk_measure)
     for name, line in coupled.lines.items():
         paid = line.present - coupled.curve.discount([1])[0] * line.remaining[1:2].sum(axis=0)
-        adverse, loss = paid[sources[name]] @ weights, placed[name] @ weights - placed[name].mean()
+        adverse, loss = paid[sources[name]] @ weights, placed[name] @ weights
         rows[name] = paid.mean(), adverse, loss - (adverse - paid.mean()), loss
     columns = ["expected_paid", "paid", "rereserving", "loss"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -186,19 +186,30 @@ def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedMod
         name: with_shared_correlation(group, {n: fits[n] for n in group.lines if n in fits})
         for name, group in dependence.groups.items()
     }
-    asked, can_share = shared_change(dependence).asked, can_share_change(fits.values())
+    asked = shared_change(dependence).asked
     systemic = _systemic(asked, dependence.source, groups, fits)
-    is_by_default = asked is None and dependence.source != RESIDUALS
-    holds = {
-        _NEGATIVE: dependence.source
-        and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic,
-        _LEFT_OUT: can_share and is_by_default and dependence.family not in WITHOUT_PARAMETER,
-        _NONE_TO_SHARE: asked and fits and not can_share,
-    }
-    notices = [notice for notice in dependence.notices if notice not in holds]
-    notices += [x for x in holds if holds[x] or any(x in g.notices for g in groups.values())]
+    notices = [notice for notice in dependence.notices if notice != _NEGATIVE]
+    is_negative = (
+        dependence.source and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic
+    )
+    if is_negative or any(_NEGATIVE in group.notices for group in groups.values()):
+        notices.append(_NEGATIVE)
     shared = SharedChange(asked, systemic)
     return replace(dependence, groups=groups, notices=tuple(notices), _shared=shared)
+
+
+def sharing_notices(dependence: Dependence, fits: Mapping[str, FittedModel]) -> list[str]:
+    """Where shared change is left out by default, or is asked of lines that have none."""
+    notices = []
+    for level in (dependence, *dependence.groups.values()):
+        own = fits.values() if level is dependence else [fits[name] for name in level.lines]
+        asked, can_share = shared_change(level).asked, can_share_change(own)
+        is_stated = level.source != RESIDUALS and level.family not in WITHOUT_PARAMETER
+        if can_share and asked is None and is_stated:
+            notices.append(_LEFT_OUT)
+        elif asked and not can_share:
+            notices.append(_NONE_TO_SHARE)
+    return list(dict.fromkeys(notices))
 
 
 def sharing(dependence: Dependence, fits: Mapping[str, FittedModel], *, asked: bool) -> Dependence:

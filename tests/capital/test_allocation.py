@@ -1,12 +1,11 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.capital.allocation import at_most_alone, to_lines
+from bayesreserve.capital.allocation import to_lines
 from bayesreserve.capital.figures import measure
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.families.registry import FAMILIES
@@ -43,19 +42,53 @@ def test_normal_lines_share_by_their_covariance_with_the_total():
     )
 
 
-def test_no_line_gets_more_than_it_needs_alone():
-    def line(amount):
-        return SimpleNamespace(
-            scr=amount, risk_margin={"I": amount / 10, "II": 1, "III": 99, "IV": None}
-        )
+def shares_of(coupling, losses, basis):
+    lines = {name: line_of(values[None]) for name, values in losses.items()}
+    total = measure(coupling.total(lines), list, basis)
+    return to_lines(coupling, lines, total, basis)["scr"].to_numpy()
 
-    columns = ["scr", *(f"risk_margin_{method}" for method in ("I", "II", "III", "IV"))]
-    shares = pd.DataFrame(dict.fromkeys(columns, (104.0, 2.0, 4.0)), index=list("abc"))
-    found = at_most_alone(shares, {"a": line(100), "b": line(8), "c": line(6)})
-    assert found["scr"].tolist() == pytest.approx([100, 5, 5])
-    assert found["risk_margin_III"].sum() == pytest.approx(110)
-    for untouched in ("risk_margin_I", "risk_margin_II", "risk_margin_IV"):
-        assert found[untouched].equals(shares[untouched])
+
+@pytest.mark.parametrize("degrees", [None, 4])
+@pytest.mark.parametrize("risk_measure", ["var", "tvar"])
+def test_elliptical_lines_get_the_shares_of_the_closed_form(degrees, risk_measure):
+    """A line's is its covariance with the total, over the total's scale, times the unit measure."""
+    law, count = stats.t(degrees) if degrees else stats.norm(), 1_000_000
+    matrix = np.array([[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]])
+    scales, names = np.array([1.0, 2.0, 3.0]), list("ABC")
+    quantiles = law.ppf((np.arange(count) + 0.5) / count)
+    family, frame = "student" if degrees else "gaussian", pd.DataFrame(matrix, names, names)
+    coupling = Coupling.sample(br.Dependence(family, None, frame, degrees), names, count, 1)
+    losses = dict(zip(names, np.outer(scales, quantiles), strict=True))
+    unit = law.ppf(0.995)
+    if risk_measure == "tvar":
+        unit = law.expect(lb=unit, conditional=True)
+    covariances = scales * (matrix @ scales)
+    expected = unit * covariances / covariances.sum() ** 0.5
+    found = shares_of(coupling, losses, br.CapitalBasis(risk_measure=risk_measure))
+    assert_allclose(found, expected, atol=0.012 * expected.sum())
+
+
+def test_a_heavy_tail_gets_its_mean_loss_at_the_var_and_not_beyond_it():
+    """An independent normal line and a Student-t one; the expected share is by quadrature."""
+    count, heavy = 1_000_000, stats.t(2.5, scale=0.4)
+    levels, x = (np.arange(count) + 0.5) / count, np.linspace(-8, 8, 8001)
+    losses = {"Light": stats.norm.ppf(levels), "Heavy": heavy.ppf(levels)}
+    coupling = Coupling.sample(br.Dependence("independence"), list(losses), count, 1)
+    found = shares_of(coupling, losses, br.CapitalBasis())
+    at, beyond = (stats.norm.pdf(x) * f(found.sum() - x) for f in (heavy.pdf, heavy.sf))
+    assert found[0] == pytest.approx(np.average(x, weights=at), rel=0.04)
+    assert np.average(x, weights=beyond) < 0.8 * found[0]
+
+
+@pytest.mark.slow
+def test_the_monte_carlo_errors_are_the_spread_over_seeds():
+    runs = [quick_analysis(seed=seed, copula=br.Copula("frank", tau=0.2)) for seed in range(40)]
+    for line in (None, "Motor liability"):
+        tables = np.array(
+            [x.allocation(line, mc_error=True)[["scr", "scr_mc_error"]] for x in runs]
+        )
+        spread, reported = tables[..., 0].std(axis=0, ddof=1), (tables[..., 1] ** 2).mean(axis=0)
+        assert_allclose(spread, reported**0.5, rtol=0.35, atol=1e-6)
 
 
 def test_origins_get_their_mean_loss_in_the_lines_tail():

@@ -7,6 +7,9 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.copulas.coupling import Coupling
 from bayesreserve.copulas.families.registry import FAMILIES
+from bayesreserve.copulas.inference.evidence import Evidence
+from bayesreserve.copulas.inference.ranks import Ranks
+from bayesreserve.copulas.tau_prior import TauPrior, real_pairs_prior
 from tests.conftest import quick_analysis
 from tests.copulas.test_families import ARCHIMEDEAN, EVERY_FAMILY, oracle, sample, theta_of
 
@@ -260,3 +263,43 @@ def test_a_group_that_the_quantile_does_not_reach_is_named(quantile):
     assert (dependence.quantile, dependence.groups["Motor"].quantile) == (0.975, quantile)
     is_named = any("does not apply within Motor" in notice for notice in dependence.notices)
     assert is_named == (quantile is None)
+
+
+@pytest.mark.parametrize("lines", [2, 4])
+def test_the_best_family_is_the_most_probable_under_the_prior_in_force(lines):
+    chosen = set()
+    for seed in range(6):
+        family, rng = FAMILIES["gaussian"], np.random.default_rng(seed)
+        frame = pd.DataFrame(family.sample(np.full(30, 0.3), lines, rng))
+        ranks = Ranks.of(frame)
+        for prior in (None, real_pairs_prior(), TauPrior(0.5, 0.05)):
+            evidence = Evidence.of(ranks, list(FAMILIES), br.Copula(), prior, 1)
+            chances = evidence.scores()["probability"]
+            assert chances[evidence.best()] == pytest.approx(chances.max(), rel=0.001)
+            chosen.add((seed, evidence.best()))
+        papers = ["gumbel", "clayton", "frank"]
+        found = br.fit_copula(
+            frame, likelihood="canonical", candidates=papers, seed=1, progress=False
+        )
+        assert found.family == max(papers, key=found.log_likelihoods.get)
+    assert len(chosen) > 6  # the prior matters
+
+
+def test_a_matrix_is_weighed_under_the_prior_in_force():
+    """Its marginal likelihood is the mean of the likelihood over draws from that prior."""
+    rng, prior = np.random.default_rng(1), real_pairs_prior()
+    truth = [[1, 0.5, 0], [0.5, 1, 0.1], [0, 0.1, 1]]
+    ranks = Ranks.of(pd.DataFrame(rng.multivariate_normal(np.zeros(3), truth, 60)))
+    taus = np.clip(
+        prior.centre + prior.scale * rng.standard_t(prior.degrees, (400_000, 3)), -0.9, 0.9
+    )
+    matrices = np.tile(np.eye(3), (len(taus), 1, 1))
+    matrices[:, *np.triu_indices(3, 1)] = matrices[:, *np.tril_indices(3, -1)] = np.sin(
+        np.pi / 2 * taus
+    )
+    matrices = matrices[np.linalg.det(matrices) > 0.01]
+    scatter = stats.norm.ppf(ranks.u).T @ stats.norm.ppf(ranks.u)
+    distance = ((np.linalg.inv(matrices) - np.eye(3)) * scatter).sum(axis=(1, 2))
+    expected = np.log(np.exp(-(distance + 60 * np.log(np.linalg.det(matrices))) / 2).mean())
+    found = Evidence.of(ranks, ["gaussian"], br.Copula("gaussian"), prior, 1).estimates["gaussian"]
+    assert found.log_evidence == pytest.approx(expected, abs=0.5)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -64,6 +65,84 @@ def test_no_change_is_shared_by_other_models_or_under_a_given_tau():
     given = br.aggregate(segments().forecasts, br.Copula(tau=0.1), seed=1)
     assert "systemic" not in repr(given.dependence)
     assert quick_analysis().to_dict()["dependence"]["systemic_correlation"] == 0
+
+
+def shared(analysis):
+    return analysis.to_dict()["dependence"]["systemic_correlation"]
+
+
+def mean_correlation(analysis):
+    return analysis.correlations().to_numpy()[np.triu_indices(6, 1)].mean()
+
+
+@pytest.mark.slow
+def test_sharing_can_be_asked_of_any_copula_and_taken_from_a_fitted_one(tmp_path):
+    fitted = segments()
+    fixed = {
+        asked: fitted.revise(
+            copula=br.Copula(fitted.dependence.family, tau=0.15, shared_systemic=asked)
+        )
+        for asked in (None, False, True)
+    }
+    assert (
+        fixed[None].total.scr == fixed[False].total.scr < fitted.total.scr < fixed[True].total.scr
+    )
+    told = [any("--shared-systemic" in x for x in each.notices) for each in fixed.values()]
+    assert told == [True, False, False]
+    assert shared(fixed[True]) == shared(fitted) > 0.2
+    fixed[True].save(tmp_path / "a.nc", refits=False)
+    assert br.load(tmp_path / "a.nc").revise(tail=None).total.scr == fixed[True].total.scr
+
+    alone = fitted.revise(copula=br.Copula(shared_systemic=False))
+    assert alone.dependence.tau == fitted.dependence.tau
+    assert mean_correlation(alone) < mean_correlation(fitted) - 0.2
+    groups = br.Copula(tau=0.1, groups={"A": br.Copula(tau=0.1, lines=["Part 0", "Part 1"])})
+    within = fitted.revise(copula=replace(groups, shared_systemic=True)).to_dict()["dependence"]
+    assert within["groups"]["A"]["systemic_correlation"] > 0.2
+    series = pd.DataFrame(np.random.default_rng(1).random((20, 6)), columns=list(fitted.lines))
+    earlier = br.fit_copula(series, "frank", shared_systemic=True, seed=1, progress=False)
+    assert shared(fitted.revise(copula=earlier)) == shared(fitted)
+
+
+def test_sharing_that_has_no_effect_gets_a_notice():
+    analysis = quick_analysis(scenarios=500, copula=br.Copula(tau=0.1, shared_systemic=True))
+    assert "shared_systemic has no effect" in " ".join(analysis.notices)
+
+
+@pytest.mark.slow
+def test_a_study_compares_like_with_like():
+    fitted, family = segments(), segments().dependence.family
+    taus, own = [fitted.dependence.tau, 0.15, 0.3], br.Copula(tau=0.15, shared_systemic=False)
+    copulas = {"unsaid": br.Copula(tau=0.15), "told": own, "none": "independence"}
+    table = br.sensitivity(fitted, [family], taus, copulas=copulas, progress=False).summary()
+    without = table.loc[~table["shared_systemic"], "case"]
+    assert without.tolist() == ["independence", "full dependence", "told", "none"]
+    grid = table.query("varied == 'family'")
+    assert grid["scr"].is_monotonic_increasing
+    assert grid["scr"].iloc[0] == pytest.approx(fitted.total.scr, abs=2 * fitted.total.scr_mc_error)
+    assert table["rank_correlation"].iloc[0] == pytest.approx(mean_correlation(fitted))
+
+    for analysis, options in (
+        (fitted, {"shared_systemic": False}),
+        (fitted.revise(copula=own), {}),
+    ):
+        table = br.sensitivity(analysis, [family], [0.15], progress=False, **options).summary()
+        assert table["case"].iloc[0] == "as analysed"
+        assert not table["shared_systemic"].iloc[1:].any()
+
+
+@pytest.mark.slow
+def test_the_report_shows_the_whole_dependence_first_and_then_its_sources(tmp_path):
+    segments().report(tmp_path / "r.html", refits=False)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    words = ["a rank correlation of", "worst year in 10 together", "the copula alone", "tau is"]
+    places = [page.index(text) for text in words]
+    assert places == sorted(places)
+    for copula in (
+        br.Copula(shared_systemic=False),
+        br.Copula("independence", shared_systemic=True),
+    ):
+        assert f">{segments().revise(copula=copula).total.scr:,.1f}<" in page
 
 
 def test_a_lines_own_judgement_is_not_shared():

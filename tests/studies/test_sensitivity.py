@@ -102,6 +102,23 @@ def test_the_errors_are_the_spread_over_seeds():
     assert rows[0]["scr_change_mc_error"] < rows[0]["scr_mc_error"] / 2
 
 
+@pytest.mark.parametrize("options", [{}, {"likelihood": "canonical", "tau_prior": (0.3, 0.1)}])
+def test_gumbel_clayton_and_frank_are_always_there_as_fitted(options):
+    given = quick_analysis(scenarios=2000, copula=br.Copula("student", **options))
+    found = br.sensitivity(given, [], progress=False)
+    rows = found.summary().query("varied == 'fitted'").set_index("case")
+    assert len(rows) == 6
+    for family in ("gumbel", "clayton", "frank"):
+        for words, quantile in (("posterior", None), ("97.5% quantile", 0.975)):
+            expected = given.revise(copula=br.Copula(family, quantile=quantile, **options))
+            row = rows.loc[f"{family.title()} {words}"]
+            assert row["scr"] == pytest.approx(expected.total.scr)
+            assert row["rank_correlation"] == pytest.approx(expected.correlations().iloc[0, 1])
+    opening = " ".join(repr(found).split("\n\n")[0].split())
+    assert opening.startswith(f"The analysis has an SCR of {given.total.scr:,.0f}")
+    assert f"to {rows['scr'].max():,.0f} (" in opening
+
+
 def test_it_plots_and_keeps_labels_as_text():
     from matplotlib import rcParams
     from matplotlib.figure import Figure
@@ -119,7 +136,7 @@ def test_it_plots_and_keeps_labels_as_text():
 def test_a_family_that_cannot_be_negative_is_left_out_with_a_notice():
     found = br.sensitivity(quick_analysis(), ["gumbel", "frank"], [-0.3], progress=False)
     assert grid(found.summary()).columns.tolist() == ["frank"]
-    assert found.summary()["scr"].idxmin() == 4
+    assert found.summary().set_index("case")["scr"].idxmin() == "frank"
     assert "gumbel copula cannot join these lines at -0.3" in found.notices[-1]
 
 
