@@ -200,10 +200,12 @@ class Explained:
         0.05
         """
         check_choice("stress", stress, SHOCKS)
-        lines = [
-            (run_of(self.forecasts[name]).valuation, self._by_origin("mean_cells", name).to_numpy())
-            for name in sorted(self.forecasts)
-        ]
+        lines = []
+        for name in sorted(self.forecasts):
+            pilot, mean = (
+                self._by_origin(x, name).to_numpy() for x in ("pilot_cells", "mean_cells")
+            )
+            lines.append((run_of(self.forecasts[name]).valuation.with_mean(pilot), mean))
         with working(False):
             return size_that_costs(self.total.scr, stress, lines)
 

@@ -464,6 +464,9 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
     ),
     "adverse_year": lambda portfolio, line: portfolio._replay(line).adverse_year,
     "mean_cells": lambda portfolio, line: pd.DataFrame(portfolio._replay(line).mean_cells),
+    "pilot_cells": lambda portfolio, line: pd.DataFrame(
+        run_of(portfolio.forecasts[line]).valuation.mean
+    ),
     "variance": lambda portfolio, line: run_of(portfolio.forecasts[line]).variance_by_risk(),
 }
 
@@ -512,10 +515,10 @@ def assumed(portfolio: Portfolio) -> list[Notice]:
         fits = {name: forecast.fit for name, forecast in portfolio.forecasts.items()}
         notices += as_notices("copula", None, sharing_notices(portfolio.dependence, fits))
         notices += as_notices("inflation", None, unshared_inflation_notices(fits))
-        saved = portfolio._saved_allocation
-        is_earlier = saved is not None and saved.reindex(columns=[_ERROR]).isna().all(axis=None)
-        if is_earlier and portfolio.capital.risk_measure == "var":
-            notices.append(Notice("allocation", "notice", None, _EARLIER_ALLOCATION))
+    saved = portfolio._saved_allocation
+    is_earlier = saved is not None and saved.reindex(columns=[_ERROR]).isna().all(axis=None)
+    if is_earlier and portfolio.capital.risk_measure == "var":
+        notices.append(Notice("allocation", "notice", None, _EARLIER_ALLOCATION))
     triangles = (forecast.fit.triangle for forecast in portfolio.forecasts.values())
     notices += as_notices("regime", None, regime_notices(portfolio.capital, triangles))
     if curve and basic_curve(curve) != curve:

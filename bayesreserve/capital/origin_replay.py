@@ -56,11 +56,15 @@ class OriginReplay:
         outcomes, ultimate = run.outcomes, basis.quantile_horizon == "ultimate"
         # Less the mean of all scenarios, since each origin's losses are measured from that.
         even = 1 / run.valuation.count
-        measure = basis.level, basis.risk_measure
-        weights = np.array([allocation_weights(year, *measure) for year in outcomes.losses])
-        near, weights = weights[0], weights - even
+        is_windowed, measure = run.valuation.allocates_by_window, basis.risk_measure
+        near = allocation_weights(outcomes.first_year, basis.level, measure)
+        of_scr = basis.level, measure if is_windowed else "tvar"
+        weights = np.array([allocation_weights(year, *of_scr) for year in outcomes.losses]) - even
         ranked = outcomes.remaining[0] if ultimate else outcomes.first_year
-        beyond = allocation_weights(ranked, basis.quantile_level, "var") - even
+        beyond = (
+            allocation_weights(ranked, basis.quantile_level, "var" if is_windowed else "tvar")
+            - even
+        )
         centred = outcomes.losses - outcomes.losses.mean(axis=1, keepdims=True)
 
         origins, payments = len(run.valuation.fit.triangle.origins), np.empty_like(centred)
@@ -84,6 +88,7 @@ class OriginReplay:
         paid, amounts, first_losses = first_year
         adverse = _adverse_year(run.valuation.fit.triangle, paid.T, amounts.T, first_losses.T)
         errors = np.sqrt(np.maximum(squares - first_losses[:, 1] ** 2, 0) * (near @ near))
+        errors *= 1 if is_windowed else np.nan
         arrays = DiskArrays([("payments", payments)])
         return cls(losses, errors, surprises, discounts, shares, adverse, cells, arrays)
 

@@ -48,7 +48,7 @@ def as_dict(
         "dependence": dependence_json(dependence),
         "correlations": {by: matrix.to_dict() for by, matrix in correlations.items()},
         "allocation": {
-            name: {key: row[key] for key in ("scr", "scr_mc_error")}
+            name: row[["scr", "scr_mc_error"]].dropna().to_dict()
             | {"risk_margin": {m: row[f"risk_margin_{m}"] for m in METHODS}}
             for name, row in allocation.iloc[:-1].iterrows()
         },

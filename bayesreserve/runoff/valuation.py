@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class Valuation:
     """Whether the reserve of incurred claims has them."""
     keeps_risks_apart: ClassVar[bool] = True
     """Whether its model can hold process, parameter or systemic risk fixed."""
+    allocates_by_window: ClassVar[bool] = True
+    """Whether a VaR is shared out by the scenarios around it, and not by those beyond it."""
     why_not_refitted: ClassVar[tuple[str, ...]] = ()
     """Any reason why refits would say nothing of its figures."""
 
@@ -111,9 +113,13 @@ class Valuation:
 
     def reserves_if(self, mean: FloatArray) -> FloatArray:
         """By origin, what would be owed before any booking if these were the expected cells."""
+        return self.with_mean(mean).unpaid.reserves
+
+    def with_mean(self, mean: FloatArray) -> Self:
+        """With these as its expected cells, so that it needs no scenarios to time its payments."""
         other = replace(self)
         vars(other)["mean"] = mean
-        return other.unpaid.reserves
+        return other
 
     def misstatements(self, columns: int) -> list[str]:
         """What the version that saved it is known to get wrong, with so many columns."""

@@ -87,7 +87,7 @@ def test_the_other_models_public_validation_is_that_of_the_manual():
 def test_a_copula_is_not_called_the_best_if_the_data_cannot_tell(written):
     chances = written[0].to_dict()["dependence"]["families"]
     assert max(family["probability"] for family in chances.values()) < 0.5
-    assert "The data cannot tell it from" in repr(written[0])
+    assert "The data cannot tell it from" in " ".join(repr(written[0]).split())
 
 
 def test_an_ibnr_report_compares_with_no_standard_formula():

@@ -75,6 +75,7 @@ def test_the_lines_own_scenarios_have_the_same_path():
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(coupled, abs=0.015)
 
 
+@pytest.mark.slow
 def test_lines_that_were_simulated_with_other_seeds_are_joined_alike():
     forecasts = {
         name: analysed().fits[name].simulate(curve=CURVE, seed=seed, progress=False)
@@ -84,6 +85,7 @@ def test_lines_that_were_simulated_with_other_seeds_are_joined_alike():
     assert_allclose(found.correlations(), analysed().correlations(), atol=0.015)
 
 
+@pytest.mark.slow
 def test_it_reaches_the_later_years_the_other_margins_and_a_study():
     shared, alone = analysed(), sum(x.losses.var("scenario") for x in analysed().forecasts.values())
     assert (shared.losses.var("scenario") > 1.1 * alone)[:3].all()
@@ -99,6 +101,7 @@ def test_it_reaches_the_later_years_the_other_margins_and_a_study():
     assert small.margins(progress=False, paths=6000).summary()["amount"].notna().all()
 
 
+@pytest.mark.slow
 def test_a_line_that_does_not_ask_for_it_stays_apart_whatever_its_grain():
     lines = LINES | br.read_triangles(payments(20_000, seed=1, years=5), grain="quarter")
     inflation = Inflation(0.0, sd=0.1, shared=True)

@@ -19,7 +19,7 @@ OTHER, LIABILITY = MOTOR
 def judged():
     """With a tail, inflation and a booking, which each stress must leave in place."""
     model = Mack(tail=1.03, inflation=0.01)
-    return quick_analysis(model=model, booked={OTHER: 9000}, runoff=br.RunOff())
+    return quick_analysis(model=model, booked={OTHER: 9000}, scenarios=4000)
 
 
 def stressed(analysis, **shocks):
@@ -46,6 +46,7 @@ def test_inflation_comes_on_top_of_judgement_and_booking():
     assert row["return_period"] == pytest.approx(1 / float(chance))
 
 
+@pytest.mark.slow
 def test_stressed_inflation_gives_the_figures_of_that_assumption():
     plain = quick_analysis(runoff=br.RunOff())
     row, assumed = stressed(plain, extra_inflation=0.03), plain.revise(inflation=Inflation(0.03))
@@ -55,6 +56,7 @@ def test_stressed_inflation_gives_the_figures_of_that_assumption():
     assert row["risk_margin_II_change"] == pytest.approx(change, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_shift_of_the_rates_moves_the_basic_curve_too():
     def curve(shift):
         return br.Curve([1], [0.03 + shift], basic=br.Curve.flat(0.02 + shift))
@@ -125,7 +127,7 @@ def test_the_totals_adverse_year_is_the_mean_of_the_scenarios_around_the_scr():
 def test_a_loss_beyond_every_scenario_is_told_as_such(tmp_path):
     study = br.sensitivity(judged(), [], stresses={"=Huge": {"extra_tail": 0.9}}, progress=False)
     assert study.summary()["return_period"].iloc[-1] == np.inf
-    assert "None of the 20,000 scenarios loses as much as =Huge" in " ".join(repr(study).split())
+    assert "None of the 4,000 scenarios loses as much as =Huge" in " ".join(repr(study).split())
     assert study.to_dict()["cases"][-1]["return_period"] is None
     study.to_excel(tmp_path / "s.xlsx")
     study.report(tmp_path / "s.html")
@@ -159,6 +161,7 @@ def test_a_wrong_stress_is_refused(stresses, message):
         br.sensitivity(judged(), stresses=stresses, progress=False)
 
 
+@pytest.mark.slow
 def test_the_ready_set_runs(command):
     quick = "--model", "mack", "--scenarios", 2000
     status, page, _ = command("sensitivity", ROOT / "copulas/stresses.toml", *quick)

@@ -33,6 +33,7 @@ class Format1Valuation(Valuation):
     """The replays of the saved figures, with a warning where those are known to be wrong."""
 
     rules = 1
+    allocates_by_window = False
     adds_case_reserves = keeps_risks_apart = False
     why_not_refitted = (
         "Version 0.1.0 saved these figures. To refit them, run the analysis again.",
