@@ -89,11 +89,9 @@ class Joined:
         coupled, payments = self._coupled(self._margin_basis), {}
         with working(False):
             if by == "both":
-                runs = {name: run_of(forecast) for name, forecast in coupled.forecasts.items()}
+                runs = {name: run_of(x).replayable() for name, x in coupled.forecasts.items()}
                 payments = {name: run.sums(attrgetter("by_year")) for name, run in runs.items()}
-                # Where saved scenarios could not be replayed, the payments belong to new ones.
-                drawn = {name: Forecast((*run.redrawn, run)[0]) for name, run in runs.items()}
-                coupled = replace(coupled, forecasts=drawn)
+                coupled = replace(coupled, forecasts={n: Forecast(run) for n, run in runs.items()})
             return scenario_files.table(coupled, by, payments)
 
     def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:

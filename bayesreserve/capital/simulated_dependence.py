@@ -9,9 +9,13 @@ import pandas as pd
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.scr import solvency_capital
 from bayesreserve.copulas.coupling import Coupling, coupling_of
-from bayesreserve.copulas.dependence import Dependence, shared_change_alone, shares_change
+from bayesreserve.copulas.dependence import (
+    Dependence,
+    copula_alone,
+    shared_change_alone,
+    shares_change,
+)
 from bayesreserve.copulas.joint.measures import JointRanks, between_pairs
-from bayesreserve.copulas.resolving import sharing
 
 BAD_YEAR = 0.9  # the level beyond which a year counts as bad
 
@@ -40,7 +44,7 @@ def _couplings(coupled: CoupledLines) -> Iterator[tuple[str, Coupling]]:
 
     yield "independence", (independent := alone(Dependence("independence")))
     if shares_change(dependence) or own.inflation:
-        yield "the copula alone", alone(sharing(dependence, {}, asked=False))
+        yield "the copula alone", alone(copula_alone(dependence))
     if shares_change(dependence):
         yield "shared systemic change alone", alone(shared_change_alone(dependence))
     if own.inflation:

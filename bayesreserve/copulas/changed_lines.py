@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesreserve.copulas import correlation
-from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.copulas.dependence import Dependence, evidence_of
 from bayesreserve.copulas.options import Copula, stated_matrix
 from bayesreserve.errors import InputError, listed
 
@@ -40,10 +40,15 @@ def without_lines(
 
 def with_names(dependence: Dependence, names: Mapping[str, str]) -> Dependence:
     """With each of these lines under its new name."""
-    matrix = dependence.matrix
+    matrix, evidence = dependence.matrix, evidence_of(dependence)
+    if evidence:
+        views = evidence.experts.views
+        views = tuple(replace(x, lines=[names.get(n, n) for n in x.lines]) for x in views)
+        evidence = replace(evidence, experts=replace(evidence.experts, views=views))
     return replace(
         dependence,
         lines=tuple(names.get(line, line) for line in dependence.lines),
         matrix=None if matrix is None else matrix.rename(index=names, columns=names),
         groups={name: with_names(group, names) for name, group in dependence.groups.items()},
+        _evidence=evidence,
     )

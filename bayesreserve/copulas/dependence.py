@@ -444,8 +444,13 @@ def expert_tables(dependence: Dependence) -> list[Table]:
         table
         for place, level in _levels(dependence).items()
         if (evidence := level._evidence)
-        for table in source_tables(evidence, evidence.best(), level.lines, place)
+        for table in source_tables(evidence, leading_family(level), level.lines, place)
     ]
+
+
+def leading_family(fitted: Dependence) -> str:
+    """Its own; or of an average, the best one."""
+    return fitted.family if fitted.family in FAMILIES else fitted._required_evidence().best()
 
 
 def _levels(dependence: Dependence) -> dict[str, Dependence]:
@@ -549,6 +554,12 @@ def systemic_correlation(dependence: Dependence) -> float:
 def shared_change(dependence: Dependence) -> SharedChange:
     """What was asked of the change that its lines share, and what came of it."""
     return dependence._shared
+
+
+def copula_alone(dependence: Dependence) -> Dependence:
+    """With its parameters as they are, and no shared change at any level."""
+    groups = {name: copula_alone(group) for name, group in dependence.groups.items()}
+    return replace(dependence, groups=groups, _shared=NOT_SHARED)
 
 
 def shared_change_alone(dependence: Dependence) -> Dependence:

@@ -9,7 +9,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from bayesreserve.copulas.dependence import Dependence, components, evidence_of, shared_change
+from bayesreserve.copulas.dependence import (
+    Dependence,
+    components,
+    evidence_of,
+    leading_family,
+    shared_change,
+)
 from bayesreserve.copulas.families.base import MOST_TAU
 from bayesreserve.copulas.families.elliptical import ELLIPTICAL
 from bayesreserve.copulas.families.registry import FAMILIES
@@ -63,6 +69,23 @@ def in_family(fitted: Dependence, family: str) -> Dependence:
     other = _sampled(evidence, family, fitted.lines, fitted.source)
     warnings = (*_poor_fit(other), *expert_warnings(evidence, family))
     return replace(other, groups=fitted.groups, warnings=warnings, _shared=shared_change(fitted))
+
+
+def under_shared_change(fitted: Dependence, systemic: float) -> Dependence:
+    """The same family fitted again, if experts spoke of a whole that had another shared change."""
+    old = evidence_of(fitted)
+    if old is None or not old.experts or old.experts.systemic == systemic:
+        return fitted
+    assert fitted.source is not None
+    experts, estimates = replace(old.experts, systemic=systemic), {}
+    for name, estimate in old.estimates.items():
+        fit = maximise if estimate.matrix is None else matrices.maximise_matrix
+        estimates[name] = fit(name, old.ranks, old.tau_prior, estimate.degrees, experts)
+    evidence = replace(old, estimates=estimates, experts=experts)
+    other = _sampled(evidence, fitted.family, fitted.lines, fitted.source)
+    other = other if fitted.quantile is None else other.at_quantile(fitted.quantile)
+    warnings = tuple(_warnings(other, evidence))
+    return replace(other, groups=fitted.groups, notices=fitted.notices, warnings=warnings)
 
 
 def _sampled(evidence: Evidence, family: str, lines: Sequence[str], source: str) -> Dependence:
@@ -141,7 +164,7 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
             f"{listed(opposed, 3)} depend negatively on each other, which this copula cannot "
             'express, so it asks more capital than the data do. Consider "gaussian", or groups.'
         )
-    return warnings + expert_warnings(evidence, likeliest)
+    return warnings + expert_warnings(evidence, leading_family(dependence))
 
 
 def _opposed_pairs(lines: tuple[str, ...], ranks: Ranks) -> list[str]:

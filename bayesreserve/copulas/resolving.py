@@ -14,7 +14,7 @@ from bayesreserve.copulas.copulae_objects import is_copulae
 from bayesreserve.copulas.dependence import Dependence, components, shared_change, without_quantile
 from bayesreserve.copulas.families.elliptical import DEGREES
 from bayesreserve.copulas.families.registry import FAMILIES
-from bayesreserve.copulas.fit_dependence import fit_dependence
+from bayesreserve.copulas.fit_dependence import fit_dependence, under_shared_change
 from bayesreserve.copulas.inference.experts import Experts
 from bayesreserve.copulas.options import (
     Copula,
@@ -188,6 +188,7 @@ def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedMod
     }
     asked = shared_change(dependence).asked
     systemic = _systemic(asked, dependence.source, groups, fits)
+    dependence = under_shared_change(dependence, systemic)
     notices = [notice for notice in dependence.notices if notice != _NEGATIVE]
     is_negative = (
         dependence.source and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic

@@ -76,6 +76,12 @@ class CashFlows:
         return float(self.discount @ self._payments.fixed)
 
     @property
+    def fixed_value_by_year(self) -> FloatArray:
+        """The same by the year of payment."""
+        values = self.discount * self._payments.fixed
+        return np.asarray(np.bincount(self.years - 1, values, self.horizon), dtype=float)
+
+    @property
     def part_owed(self) -> FloatArray:
         """How much of each future cell is in the reserve."""
         return np.asarray(self._payments.matrix.sum(axis=0))

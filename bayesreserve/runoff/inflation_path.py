@@ -12,7 +12,7 @@ from typing import Literal, Self
 import numpy as np
 
 from bayesreserve.runoff.forecast import Forecast, run_of
-from bayesreserve.runoff.outcomes import Outcomes
+from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.simulation.shared_inflation import price_index, shared_sd
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.disk_arrays import DiskArrays
@@ -25,36 +25,45 @@ sum of all payments."""
 
 @dataclass(frozen=True, eq=False)
 class _Line:
-    outcomes: Outcomes
+    run: LineRun
     sd: float
-    own_seed: int
     joint_seed: int
+
+    @cached_property
+    def fixed(self) -> FloatArray:
+        """By year, the value today of the payments that inflation leaves alone, such as a shift."""
+        if not self.sd:
+            return np.zeros(self.run.outcomes.years)
+        return self.run.valuation.schedule.cash.fixed_value_by_year
 
     @cached_property
     def arrays(self) -> DiskArrays:
         """By year: its own prices and the joint ones from 0, and its payments' value from 1."""
-        outcomes, every = self.outcomes, slice(0, len(self.outcomes.reserve))
+        outcomes, own_seed = self.run.outcomes, self.run.valuation.seed
+        every = slice(0, len(outcomes.reserve))
         prices = {
             seed: price_index(self.sd, outcomes.years, every, seed, Stage.REPORTED)
-            for seed in {self.own_seed, self.joint_seed}
+            for seed in {own_seed, self.joint_seed}
         }
-        own, today = prices[self.own_seed], outcomes.curve.discount(np.arange(outcomes.years))
-        paid = -np.diff(today[:, None] * outcomes.remaining, axis=0, append=0) / own[1:]
+        own, today = prices[own_seed], outcomes.curve.discount(np.arange(outcomes.years))
+        paid = -np.diff(today[:, None] * outcomes.remaining, axis=0, append=0)
+        paid = (paid - self.fixed[:, None]) / own[1:]
         return DiskArrays([("own", own), ("joint", prices[self.joint_seed]), ("paid", paid)])
 
     def terms(self, quantity: Quantity, year: int) -> list[tuple[int, FloatArray]]:
-        """Amounts at the mean rates, each with the year whose prices it takes."""
-        outcomes, own, paid = self.outcomes, self.arrays["own"], self.arrays["paid"]
+        """Amounts at the mean rates, each with the year whose prices it takes, less a constant."""
+        outcomes, own, paid = self.run.outcomes, self.arrays["own"], self.arrays["paid"]
         if year >= outcomes.years:
             return []
+        today = outcomes.curve.discount([year])[0]
         if quantity == "losses":
-            start = outcomes.best_estimate_after(year) if year else outcomes.present.mean()
+            estimate = outcomes.best_estimate_after(year) if year else outcomes.present.mean()
+            start = estimate - self.fixed[year:].sum() / today
             end = start + (outcomes.losses[year] if year else outcomes.first_year)
             return [(year, -start / own[year]), (year + 1, end / own[year + 1])]
         if quantity == "later_losses":
             return [*self.terms("remaining", 0), *((t, -x) for t, x in self.terms("losses", 0))]
         if quantity == "remaining":
-            today = outcomes.curve.discount([year])[0]
             return [(t + 1, paid[t] / today) for t in range(year, len(paid))]
         middles = outcomes.curve.discount(np.arange(len(paid)) + 0.5)
         years = range(year, year + 1 if quantity == "payments" else len(paid))
@@ -72,7 +81,7 @@ class InflationPath:
     def of(cls, forecasts: Mapping[str, Forecast], seed: int, count: int) -> Self | None:
         """For so many joint scenarios; None unless two lines or more share inflation."""
         lines = {
-            name: _Line(run_of(forecast).outcomes, shared_sd(forecast.fit), forecast.seed, seed)
+            name: _Line(run_of(forecast), shared_sd(forecast.fit), seed)
             for name, forecast in forecasts.items()
         }
         if sum(line.sd > 0 for line in lines.values()) < 2:

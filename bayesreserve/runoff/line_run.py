@@ -172,6 +172,15 @@ class LineRun:
             progress.tell(self.valuation.fit.triangle.name, [_REDRAWN])
             return result
 
+    def replayable(self) -> "LineRun":
+        """Itself; or if its saved scenarios cannot be drawn again, the run that stands in."""
+
+        def checked(run: LineRun) -> LineRun:
+            list(run.replay(lambda _: None))
+            return run
+
+        return self.replayed(checked)
+
     def with_curve(self, curve: Curve | None) -> "LineRun":
         """The same scenarios and booked amounts under another curve."""
         valuation = replace(self.valuation, curve=curve, booking=None)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,9 @@ from bayesreserve.reporting.document import Document, Part, Picture, Section, st
 from bayesreserve.reporting.reported import Reported
 from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
 from bayesreserve.runoff.forecast import run_of
+from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runtime import progress as steps
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.batches import half_sample_error
 from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
@@ -87,6 +90,7 @@ class Sensitivity(Displayed, Reported):
     _table: pd.DataFrame
     _basis: str
     _unit: str | None
+    _scenarios: int
     _stresses: Page = ()
     _simulated: Sequence[Part] = ()
 
@@ -110,7 +114,7 @@ class Sensitivity(Displayed, Reported):
               less that of the first row.
             - ``rank_correlation``: Spearman's, between the lines' simulated losses of next year, on
               average over the pairs. ``shared_systemic`` says whether they share systemic change.
-            - ``return_period``: for a stress, the number of years in which the analysis has one
+            - ``return_period``: for a stress, once in how many years the analysis has a one-year
               loss as large as ``best_estimate_change``. It is infinite if no scenario has.
 
             Each amount has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
@@ -196,7 +200,7 @@ class Sensitivity(Displayed, Reported):
     def _cases(self) -> Page:
         return [
             *sensitivity_tables.page(self._table, self._basis),
-            f"Seed {self.settings['seed']}.",
+            f"{self._scenarios:,} scenarios, seed {self.settings['seed']}.",
         ]
 
 
@@ -333,6 +337,7 @@ def sensitivity(
         _table=table,
         _unit=analysis.unit,
         _basis=f"{risk_measure(analysis.capital)}, {discounting(curve)}",
+        _scenarios=analysis.reserves.size,
         _stresses=stressed,
         _simulated=simulated,
     )
@@ -354,34 +359,60 @@ def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[
     return merged_remarks({name: tuple(notices) for name, notices in by_case.items()})
 
 
+class _Measured(NamedTuple):
+    """A case's figures for all scenarios and then each batch, and its SCR in each half."""
+
+    figures: pd.DataFrame
+    scr_by_half: FloatArray
+    rank_correlation: float
+    notices: list[str]
+
+
 def _table(
     analysis: Portfolio, cases: list[Case], seed: int
 ) -> tuple[pd.DataFrame, list[list[str]]]:
     """A row for each case, and the notices about each one's figures."""
     runs = {name: run_of(forecast) for name, forecast in analysis.forecasts.items()}
     base_lines = BatchedLines.of({name: run.line for name, run in runs.items()}, analysis.capital)
-    case_figures, by_half, rows, notices = [], [], [], []
+
+    def measured(case: Case, own_runs: Mapping[str, LineRun]) -> _Measured:
+        lines, coupling = base_lines, coupling_of(case.dependence, analysis.forecasts, seed)
+        if own_runs != runs or case.capital != analysis.capital:
+            lines = BatchedLines.of({n: run.line for n, run in own_runs.items()}, case.capital)
+        figures, notices = lines.figures(coupling)
+        table = pd.DataFrame(figures, columns=list(FIGURES))
+        return _Measured(
+            table, lines.scr_by_half(coupling), lines.rank_correlation(coupling), notices
+        )
+
+    @cache
+    def replayed() -> tuple[Mapping[str, LineRun], _Measured]:
+        """Where saved scenarios cannot be drawn again, a stress is set against the new ones."""
+        again = {name: run.replayable() for name, run in runs.items()}
+        return again, first if again == runs else measured(cases[0], again)
+
+    first, losses = measured(cases[0], runs), coupled_lines(analysis).total.first_year
+    rows, notices = [], []
     for number, case in enumerate(cases):
         steps.report("Measuring the cases", f"{number + 1} of {len(cases)}")
-        own_runs, lines = case.runs(runs), base_lines
-        if own_runs is not runs or case.capital != analysis.capital:
-            lines = BatchedLines.of({n: run.line for n, run in own_runs.items()}, case.capital)
-        coupling = coupling_of(case.dependence, analysis.forecasts, seed)
-        figures, case_notices = lines.figures(coupling)
-        notices.append(case_notices)
-        by_half.append(lines.scr_by_half(coupling))
-        case_figures.append(table := pd.DataFrame(figures, columns=list(FIGURES)))
-        table.insert(2, "scr_change", table["scr"] - case_figures[0]["scr"])
-        for name in ("best_estimate", "risk_margin_II"):
-            table[f"{name}_change"] = table[name] - case_figures[0][name]
-        row = case.labels()
-        for column, values in table.items():
-            row[str(column)] = values[0]
-            row[f"{column}_mc_error"] = float(standard_errors(values.to_numpy()))
-        row["scr_change_mc_error"] = half_sample_error(by_half[-1] - by_half[0])
-        row["rank_correlation"] = lines.rank_correlation(coupling)
+        base_runs, base = replayed() if case.stress else (runs, first)
+        own = measured(case, case.runs(base_runs)) if number else first
+        row = case.labels() | _figures(own, base)
         row["shared_systemic"] = bool(case.dependence and shares_change(case.dependence))
-        losses, loss = coupled_lines(analysis).total.first_year, row["best_estimate_change"]
+        loss = row["best_estimate_change"]
         row["return_period"] = return_period(losses, loss) if case.stress else np.nan
         rows.append(row)
+        notices.append(own.notices)
     return pd.DataFrame(rows), notices
+
+
+def _figures(own: _Measured, base: _Measured) -> dict[str, float]:
+    """Each figure and change, with its Monte Carlo error."""
+    table, changes, row = own.figures.copy(), own.figures - base.figures, {}
+    table.insert(2, "scr_change", changes["scr"])
+    table = table.join(changes[["best_estimate", "risk_margin_II"]].add_suffix("_change"))
+    for column, values in table.items():
+        row[str(column)] = values[0]
+        row[f"{column}_mc_error"] = float(standard_errors(values.to_numpy()))
+    row["scr_change_mc_error"] = half_sample_error(own.scr_by_half - base.scr_by_half)
+    return row | {"rank_correlation": own.rank_correlation}

@@ -66,14 +66,14 @@ def stresses(table: pd.DataFrame, shocks: dict[str, str], scenarios: int) -> Pag
     shown["return period"] = shown["return period"].mask(is_beyond)
     words = (
         "Each stress comes on top of the analysis's own assumptions and bookings. Its loss is the "
-        "change in the best estimate. The return period is the number of years in which the model "
+        "change in the best estimate. The return period says once in how many years the model "
         "has a one-year loss as large, from any cause. It is not the chance of the stress itself, "
         "and the model has no risk from interest rates."
     )
     if is_beyond.any():
         names = listed(rows.index[is_beyond])
         words += f" None of the {scenarios:,} scenarios loses as much as {names}."
-    what = "\n".join(f"- {label}: {text}." for label, text in shocks.items())
+    what = "\n".join(f"{label}: {text}." for label, text in shocks.items())
     title = "Stress tests: the change in the total's figures"
     return [words, what, Table(title, shown, {"return period": ",.1f"}, name="Stress tests")]
 
@@ -111,5 +111,10 @@ def verdict(table: pd.DataFrame) -> list[str]:
         sentences.append(
             f"If tau is stated instead, the family alone moves the SCR by up to "
             f"{spans.max():{spec}} ({spans.max() / own:.0%}), at a tau of {spans.idxmax():g}."
+        )
+    if table.loc[table["varied"].isin(["fitted", "family"]), "shared_systemic"].any():
+        sentences.append(
+            "These copulas come on top of the systemic change that the lines share. Independence "
+            "has none of that, which is why it lies below even the weakest of them."
         )
     return [" ".join(sentences)]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesreserve as br
+from bayesreserve.copulas.changed_lines import with_names
 from bayesreserve.copulas.dependence import expert_tables
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.inference.experts import Experts
@@ -116,6 +117,23 @@ def test_a_view_is_of_the_whole_dependence_and_a_revision_keeps_it_so():
         losses = each.scenarios().pivot(index="scenario", columns="line", values="loss_1")
         found = chance_of_both(losses[["A", "B"]].to_numpy().T, 0.9)
         assert found == pytest.approx(0.55, abs=4 * 0.5 / 4000**0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_study_that_changes_the_sharing_fits_the_views_again(shared):
+    def analysed(asked):
+        copula = br.Copula("gumbel", views=[view(0.55, 0.01)], shared_systemic=asked)
+        return three_lines().revise(copula=copula)
+
+    study = br.sensitivity(analysed(not shared), [], shared_systemic=shared, progress=False)
+    scrs = study.summary().set_index("case")["scr"]
+    assert_allclose(scrs[["fitted posterior", "Gumbel posterior"]], analysed(shared).total.scr)
+
+
+def test_a_view_follows_a_line_that_is_renamed():
+    renamed = with_names(fit(views=[view(0.3, 0.1)]), {"A": "Z"})
+    assert list(expert_tables(renamed)[1].frame.index) == ["1 Z and B"]
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,13 @@ def test_a_composites_lines_keep_their_joint_paths():
     table = analysis.scenarios("both").pivot(index="scenario", columns="line", values="reserve")
     own = np.transpose([analysis.forecasts[name].reserves.sum("origin") for name in MOTOR])
     assert_allclose(table[list(MOTOR)].sort_values(MOTOR[0]), own[own[:, 0].argsort()])
+    inflated = analysis.revise(inflation=br.models.Inflation(0.02, sd=0.1, shared=True))
+    found = []
+    for by in ("both", "one_year"):
+        losses = inflated.scenarios(by).pivot(index="scenario", columns="line", values="loss_1")
+        found.append(losses[list(MOTOR)].sum(axis=1).corr(losses["Third"], "spearman"))
+    assert found[0] == pytest.approx(found[1], abs=0.01)
+    assert_gives_both_horizons(inflated)
 
 
 @pytest.mark.parametrize("by", ["one_year", "ultimate", "both"])

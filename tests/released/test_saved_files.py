@@ -176,6 +176,17 @@ def test_an_analysis_is_reconciled_to_its_saved_reserve(opened, name):
         assert abs(table.loc["Total", "simulation"]) < 4 * error
 
 
+@pytest.mark.parametrize("name", ["format-1/analyses/box", "format-2/analyses/past_inflation"])
+def test_a_stress_of_next_to_nothing_changes_next_to_nothing(opened, name):
+    """Even if the saved scenarios cannot be drawn again."""
+    analysis, stresses = opened(name), {"Tail": {"extra_tail": 1e-4}}
+    row = br.sensitivity(analysis, [], stresses=stresses, progress=False).summary().iloc[-1]
+    assert (
+        0 < row["best_estimate_change"] < 1e-4 * analysis.summary().loc["Total", "ultimate"] * 1.1
+    )
+    assert row["scr_change"] == pytest.approx(1e-4 * analysis.total.scr, rel=0.5)
+
+
 def test_a_saved_tail_that_is_less_than_the_case_reserves_gains_its_warning(opened):
     warnings = opened("format-2/analyses/small_tail").forecasts
     assert "replaces case reserves" in " ".join(warnings["hierarchical"].warnings)

@@ -1,15 +1,17 @@
 """One path of inflation for several lines. The books are invented."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.models import Blend, Inflation, Mack
 from tests.books import payments, square, upper
-from tests.conftest import CURVE, QUICK, quick_analysis
+from tests.conftest import BOX, CURVE, QUICK, quick_analysis
 
 SD = {"A": 0.01, "B": 0.02}
 LINES = {name: br.Triangle(upper(square(seed, 0.03))) for seed, name in enumerate(SD)}
@@ -73,6 +75,34 @@ def test_the_lines_own_scenarios_have_the_same_path():
     first, second = (analysed().forecasts[name].losses.sel(year=1) for name in SD)
     coupled = joint(analysed(), "one_year", "loss_1").corr().iloc[0, 1]
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(coupled, abs=0.015)
+
+
+@pytest.mark.parametrize("case", ["shifted", "part year"])
+def test_payments_that_no_cell_bears_on_take_no_surprises(case):
+    """With one seed and no copula, the lines' own scenarios are true joint paths."""
+    lines = LINES if case == "shifted" else {n: replace(x, first_age=6) for n, x in LINES.items()}
+    model = Mack(inflation=Inflation(0.02, sd=0.03, shared=True))
+    analysis = quick_analysis(lines, model, copula="independence", scenarios=50_000)
+    if case == "shifted":
+        booked = {name: 0.6 * line.reserve_mean for name, line in analysis.lines.items()}
+        analysis = analysis.revise(booked=booked, runoff=replace(BOX, booking="shift"))
+    forecasts = analysis.forecasts.values()
+    own = {
+        "one_year": [x.losses.sel(year=1) for x in forecasts],
+        "ultimate": [x.present_values for x in forecasts],
+    }
+    for by, values in own.items():
+        expected = stats.spearmanr(*values).statistic
+        assert analysis.correlations(by).iloc[0, 1] == pytest.approx(expected, abs=0.007)
+    second = sum(x.losses.sel(year=2) for x in forecasts)
+    assert float(analysis.losses.sel(year=2).std()) == pytest.approx(float(second.std()), rel=0.01)
+
+
+def test_the_tornado_does_not_call_it_no_dependence():
+    analysis = quick_analysis(
+        LINES, Mack(inflation=Inflation(0, sd=0.03, shared=True)), scenarios=500
+    )
+    assert list(analysis.tornado().loc["dependence"].index) == ["shared inflation alone", "full"]
 
 
 @pytest.mark.slow

@@ -31,6 +31,7 @@ from bayesreserve.models.judged import given_judgement, line_model, takes_judgem
 from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import revised_model
 from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.inflation_path import InflationPath
 from bayesreserve.runoff.run_off_options import SCENARIOS
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.notices import as_warnings, under_their_lines
@@ -121,7 +122,9 @@ def _cases(results: Results) -> Iterator[_Case]:
     for (assumption, case), (base, change) in changes.items():
         if any(_is_changed(change, forecast) for forecast in results.forecasts.values()):
             yield assumption, case, base, partial(under, base, change)
-    for case, family in {"none": "independence", "full": "full"}.items() if lines[1:] else ():
+    is_shared = InflationPath.of(results.forecasts, options.seed, 1)
+    ends = {"shared inflation alone" if is_shared else "none": "independence", "full": "full"}
+    for case, family in ends.items() if lines[1:] else ():
         yield "dependence", case, as_booked, partial(revised, as_booked, copula=Copula(family))
     for case, shift in {"1 point lower": -_POINT, "1 point higher": _POINT}.items():
         yield "interest rates", case, plain, partial(with_rates_shifted, shift)

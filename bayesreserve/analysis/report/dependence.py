@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from bayesreserve.analysis.portfolio import Portfolio, coupled_lines, joint_ranks
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.capital.simulated_dependence import by_source
-from bayesreserve.copulas.dependence import describe, expert_tables
+from bayesreserve.copulas.dependence import describe, expert_tables, shares_change
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.reporting import dependence_tables
 from bayesreserve.reporting.document import Part, Section
@@ -13,6 +13,11 @@ from bayesreserve.reporting.document import Part, Section
 _ONE_PARAMETER = (
     "This copula has one parameter for all pairs of lines, so it cannot make some pairs closer "
     "than others. That takes groups, or a Gaussian or Student copula with a matrix."
+)
+_SHARED_CHANGE = (
+    "Shared systemic change is future change that reaches all the lines at once, as prices and the "
+    "law do. Its size follows from each line's own model. That the lines share it is an "
+    "assumption, and is not estimated from how these triangles have moved together."
 )
 
 
@@ -31,4 +36,6 @@ def as_simulated(analysis: Portfolio) -> list[Part]:
     joined, alike = analysis.dependence, []
     if joined and joined.family in FAMILIES and joined.matrix is None and len(analysis.lines) > 2:
         alike = [] if joined.groups else [_ONE_PARAMETER]
-    return [*dependence_tables.simulated(*ranks), *alike, *dependence_tables.sources(sources)]
+    shared = [_SHARED_CHANGE] if joined and shares_change(joined) else []
+    parts = dependence_tables.simulated(*ranks), alike, dependence_tables.sources(sources), shared
+    return [part for some in parts for part in some]

@@ -53,15 +53,14 @@ def for_both_horizons(
         first.of("losses").sources(losses),
         second.of("later_losses").placed(later),
     )
-    strata, sources = {}, {}
+    placed, strata, sources = {name: losses[name][by_first[name]] for name in lines}, {}, {}
     for names in first.units():
-        loss, later_loss, score = (
+        loss, later_loss, joint_loss, score = (
             np.sum([values[name] for name in names], axis=0)
-            for values in (losses, later, by_second)
+            for values in (losses, later, placed, by_second)
         )
-        of_own = _strata(loss)
-        paths = _by_stratum(of_own, later_loss)
-        strata[names] = _Strata(of_own[by_first[names[0]]], paths, later_loss, loss + later_loss)
+        paths = _by_stratum(_strata(loss), later_loss)
+        strata[names] = _Strata(_strata(joint_loss), paths, later_loss, loss + later_loss)
         sources[names] = strata[names].sources(score)
     if len(strata) == 1:  # its paths are joint already
         return by_first

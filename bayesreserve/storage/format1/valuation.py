@@ -83,6 +83,8 @@ class Format1Valuation(Valuation):
         line, _ = run_off(self.scenarios, self.count, self.schedule, rereserving, self.discounting)
         if isinstance(rereserving, ActuaryInTheBox):
             opening = float(rereserving.value(self.fit.triangle.cumulative[:, :, None], 0).sum())
+            if self.extra_tail:  # a stress test's payments, most of which no cell bears on
+                opening += self.schedule.cash.fixed_value
             whole, losses = line.outcomes, line.outcomes.losses.copy()
             losses[0] += line.opening - opening
             outcomes = Outcomes(whole.curve, whole.reserve, whole.remaining, read_only(losses))
