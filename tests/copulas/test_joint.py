@@ -93,7 +93,8 @@ def test_a_composites_lines_keep_their_joint_paths():
     table = analysis.scenarios("both").pivot(index="scenario", columns="line", values="reserve")
     own = np.transpose([analysis.forecasts[name].reserves.sum("origin") for name in MOTOR])
     assert_allclose(table[list(MOTOR)].sort_values(MOTOR[0]), own[own[:, 0].argsort()])
-    inflated = analysis.revise(inflation=br.models.Inflation(0.02, sd=0.1, shared=True))
+    inflation = br.models.Inflation(0.02, sd=0.1, shared=True)
+    inflated = analysis.revise(inflation=inflation, scenarios=100_000)
     found = []
     for by in ("both", "one_year"):
         losses = inflated.scenarios(by).pivot(index="scenario", columns="line", values="loss_1")
