@@ -20,6 +20,7 @@ from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.reporting.capital_tables import variant_of_method_ii
+from bayesreserve.reporting.dependence_tables import in_a_sentence
 from bayesreserve.reporting.document import Headline, Points, Section, caution
 from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.headings import ReserveHeadings
@@ -175,7 +176,8 @@ def drivers(portfolio: Portfolio) -> list[str]:
         sentences.append(
             f"If all lines had their bad year together, the capital would be "
             f"{total.scr + portfolio.diversification:{spec}}. The difference rests on the assumed "
-            "dependence between them, which claims data can show only roughly."
+            "dependence between them, which claims data can show only roughly. "
+            f"{in_a_sentence(portfolio.correlations())}"
         )
     return sentences
 
