@@ -60,3 +60,10 @@ SEGMENTS = (
     "non-proportional marine, aviation and transport",
     "non-proportional property",
 )
+# Its segments of health that is not similar to life. The law numbers these from 1 again.
+HEALTH_SEGMENTS = (
+    "medical expense",
+    "income protection",
+    "workers' compensation",
+    "non-proportional health",
+)

@@ -1,6 +1,7 @@
 """Solvency II's standard formula for reserve risk, and the undertaking-specific σ.
 
-Delegated Regulation (EU) 2015/35, as amended in 2019: Articles 115 and 117, Annexes II and XVII.
+Delegated Regulation (EU) 2015/35, as amended in 2019: Articles 115 and 117, Annexes II and XVII;
+and for health, Articles 146 and 148 and Annex XIV.
 """
 
 from collections.abc import Sequence
@@ -19,9 +20,14 @@ from bayesreserve.capital.margins.base import (
     table_of,
 )
 from bayesreserve.capital.scr import solvency_capital
-from bayesreserve.choices import SEGMENTS, TOTAL
+from bayesreserve.choices import HEALTH_SEGMENTS, TOTAL
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.copulas.correlation import segment_number, solvency_matrix
+from bayesreserve.copulas.correlation import (
+    is_segment,
+    segment_name,
+    segment_number,
+    solvency_matrix,
+)
 from bayesreserve.display.tables import Page
 from bayesreserve.errors import InputError, as_tuple, listed
 from bayesreserve.runoff.case_reserves import lacks_paid
@@ -31,23 +37,30 @@ from bayesreserve.triangle import Triangle
 
 _SIGMAS = (0.09, 0.08, 0.11, 0.10, 0.11, 0.172, 0.055, 0.22, 0.20, 0.20, 0.20, 0.20)
 LOWEST_SEGMENT, HIGHEST_SEGMENT = (_SIGMAS.index(end(_SIGMAS)) + 1 for end in (min, max))
+_HEALTH_SIGMAS = (0.057, 0.14, 0.11, 0.17)
 _LEAST_YEARS = 5
 _LONG_SEGMENTS = (1, 5, 6)
 # By years of data from the least on, and 1 after that.
 _LONG_CREDIBILITY = (0.34, 0.43, 0.51, 0.59, 0.67, 0.74, 0.81, 0.87, 0.92, 0.96)
 _CREDIBILITY = (0.34, 0.51, 0.67, 0.81, 0.92)
+_HEALTH = (
+    "The standard formula joins its health and non-life modules with no correlation. Its table "
+    "numbers the segments of health from 13 to 16."
+)
 
 
 def standard_sigma(segment: int | str) -> float:
     """The standard formula's standard deviation for the reserve risk of a segment.
 
-    The values are those of Annex II of Delegated Regulation (EU) 2015/35, as amended in 2019.
+    The values are those of Annexes II and XIV of Delegated Regulation (EU) 2015/35, as amended in
+    2019.
 
     Parameters
     ----------
     segment
         The Solvency II segment: its number from 1 to 12 in Annex II, or its name, such as
-        ``"general liability"``.
+        ``"general liability"``. The segments of health go by name alone: ``"medical expense"``,
+        ``"income protection"``, ``"workers' compensation"`` and ``"non-proportional health"``.
 
     Returns
     -------
@@ -62,7 +75,7 @@ def standard_sigma(segment: int | str) -> float:
     >>> br.capital.standard_sigma("general liability")
     0.11
     """
-    return _SIGMAS[segment_number("segment", segment) - 1]
+    return (*_SIGMAS, *_HEALTH_SIGMAS)[segment_number("segment", segment) - 1]
 
 
 def standard_formula_scr(
@@ -72,7 +85,8 @@ def standard_formula_scr(
 
     A segment's volume V is its lines' best estimate, and not less than zero. Segments are joined by
     the regulation's correlations, with no premium risk and no geographical diversification. See
-    Articles 115 and 117 of Delegated Regulation (EU) 2015/35.
+    Articles 115 and 117 of Delegated Regulation (EU) 2015/35. Health is a module of its own, which
+    is not correlated with non-life.
 
     Parameters
     ----------
@@ -103,12 +117,10 @@ def standard_formula_scr(
     )
     if not len(volumes) == len(named) == len(line_sigmas):
         raise InputError("standard formula: give one segment, and any one sigma, for each line.")
-    segment_numbers = np.array([segment_number("segment", segment) for segment in named])
-    present = {str(number): int(number) for number in np.unique(segment_numbers)}
-    deviations = np.maximum(
-        [(line_sigmas * volumes)[segment_numbers == n].sum() for n in present.values()], 0
-    )
-    matrix = solvency_matrix(list(present), present).to_numpy()
+    names = np.array([segment_name("segment", segment) for segment in named])
+    present = np.unique(names).tolist()
+    deviations = np.maximum([(line_sigmas * volumes)[names == name].sum() for name in present], 0)
+    matrix = solvency_matrix(present, {}).to_numpy()
     return float(3 * np.sqrt(deviations @ matrix @ deviations))
 
 
@@ -163,13 +175,13 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     return float(credibility * own_sigma + (1 - credibility) * standard_sigma(segment))
 
 
-def known_segments(coupled: CoupledLines) -> dict[str, int]:
+def known_segments(coupled: CoupledLines) -> dict[str, str]:
     """Those that are given, and those that lines are named after."""
     given = coupled.margin_basis.segments or {}
     return {
-        name: segment_number(name, given.get(name, name))
+        name: segment_name(name, given.get(name, name))
         for name in coupled.forecasts
-        if name in given or name.lower() in SEGMENTS
+        if name in given or is_segment(name)
     }
 
 
@@ -192,16 +204,18 @@ def _workings(coupled: CoupledLines) -> Workings:
     for name, forecast in coupled.forecasts.items():
         segment = known[name]
         volume, claims = run_of(forecast).standard_formula_basis
-        rows[name] = {"segment": segment, "volume": volume}
+        rows[name] = {"segment": segment_number(name, segment), "volume": volume}
         rows[name] |= {"sigma": standard_sigma(segment), "specific_sigma": np.nan}
         try:
             rows[name]["specific_sigma"] = undertaking_specific_sigma(claims, segment)
         except InputError as reason:
             notices.append(f"{reason} The standard sigma stands in.")
+    if not set(HEALTH_SEGMENTS).isdisjoint(known.values()):
+        notices.append(_HEALTH)
     table, scr_rows = table_of(rows, "line"), {}
     for name, outcomes in coupled.outcomes.items():
         lines = table if name == TOTAL else table.loc[[name]]
-        segments = lines["segment"].astype(int).tolist()
+        segments = [known[line] for line in lines.index]
         specific = lines["specific_sigma"].fillna(lines["sigma"])
         scr_rows[name] = rows.get(name, {"volume": lines["volume"].sum()}) | {
             "scr": standard_formula_scr(lines["volume"], segments),

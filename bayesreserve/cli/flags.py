@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesreserve.choices import AVERAGE_COST, COPULAS, MODEL_CLASSES, REGIMES, SEGMENTS
+from bayesreserve.choices import (
+    AVERAGE_COST,
+    COPULAS,
+    HEALTH_SEGMENTS,
+    MODEL_CLASSES,
+    REGIMES,
+    SEGMENTS,
+)
 from bayesreserve.errors import InputError
 from bayesreserve.reading.options import ReadOptions
 
@@ -112,7 +119,8 @@ ANALYSIS = CURVE | {
         list[str],
         option(
             'Give the Solvency II segment of a line, as in "Motor=1". Repeat the flag for each. '
-            f"They are {'; '.join(f'{n} {name}' for n, name in enumerate(SEGMENTS, 1))}."
+            f"They are {'; '.join(f'{n} {name}' for n, name in enumerate(SEGMENTS, 1))}. "
+            f"Those of health go by name: {'; '.join(HEALTH_SEGMENTS)}."
         ),
     ),
     "statistic": Flag(

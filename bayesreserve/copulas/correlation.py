@@ -1,5 +1,6 @@
 """Given correlation matrices: their checks, the nearest valid one, and Solvency II's."""
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve.choices import SEGMENTS
+from bayesreserve.choices import HEALTH_SEGMENTS, SEGMENTS
 from bayesreserve.errors import InputError, check_choice, check_count, listed
 from bayesreserve.runtime.arrays import FloatArray
 
@@ -24,6 +25,8 @@ _AT_HALF = {
     8: (9, 12),
     9: (11,),
 }
+_IN_HEALTH = 0.5  # Annex XV. Between that module and non-life there is no correlation.
+_EVERY_SEGMENT = (*SEGMENTS, *HEALTH_SEGMENTS)
 _ROUNDING = 1e-8
 
 
@@ -123,13 +126,14 @@ def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> 
     """The standard formula's correlations. Lines of one segment are fully dependent."""
     for line in segments:
         check_choice("segments", line, lines)
-    if unknown := [line for line in lines if line not in segments and line.lower() not in SEGMENTS]:
+    if unknown := [line for line in lines if line not in segments and not is_segment(line)]:
         raise InputError(
             f"segments: give the Solvency II segment of {listed(unknown)}, by its number "
             f'from 1 to 12 or its name, as in segments = {{"{unknown[0]}": 1}} or '
             f'--segment "{unknown[0]}=1".'
         )
-    table = np.full((len(SEGMENTS), len(SEGMENTS)), 0.25)
+    is_health = np.arange(len(_EVERY_SEGMENT)) >= len(SEGMENTS)
+    table = 0.25 * np.outer(~is_health, ~is_health) + _IN_HEALTH * np.outer(is_health, is_health)
     for first, others in _AT_HALF.items():
         for other in others:
             table[first - 1, other - 1] = table[other - 1, first - 1] = 0.5
@@ -138,16 +142,37 @@ def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> 
     return pd.DataFrame(table[np.ix_(rows, rows)], list(lines), list(lines))
 
 
+def is_segment(name: str) -> bool:
+    """Whether a line of this name is named after its segment."""
+    return _spelt(name) in _EVERY_SEGMENT
+
+
+def segment_name(line: str, segment: Any) -> str:
+    """A segment's name, from that or from its number."""
+    return _EVERY_SEGMENT[segment_number(line, segment) - 1]
+
+
 def segment_number(line: str, segment: Any) -> int:
-    """A segment's number, from that or from its name."""
+    """A segment's number, from that or from its name. Those of health follow the other twelve."""
     place = f'segments, "{line}"'
+    health = f"A segment of health goes by its name alone: {'; '.join(HEALTH_SEGMENTS)}."
     if isinstance(segment, Integral):
-        check_count(place, segment, 1, len(SEGMENTS))
+        try:
+            check_count(place, segment, 1, len(SEGMENTS))
+        except InputError as error:
+            raise InputError(f"{error} {health}") from None
         return int(segment)
-    if str(segment).lower() not in SEGMENTS:
+    if not is_segment(str(segment)):
         known = "; ".join(f"{number} {name}" for number, name in enumerate(SEGMENTS, start=1))
-        raise InputError(f'{place}: "{segment}" is not known. Give its number or name: {known}.')
-    return SEGMENTS.index(segment.lower()) + 1
+        raise InputError(
+            f'{place}: "{segment}" is not known. Give its number or name: {known}. {health}'
+        )
+    return _EVERY_SEGMENT.index(_spelt(segment)) + 1
+
+
+def _spelt(name: str) -> str:
+    """With the apostrophe that a word processor changes, and that many leave out."""
+    return re.sub("^workers[\N{RIGHT SINGLE QUOTATION MARK}']? ", "workers' ", name.lower())
 
 
 def _square(matrix: Any) -> pd.DataFrame:

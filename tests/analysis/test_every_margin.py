@@ -329,3 +329,19 @@ def test_some_lines_may_lack_a_segment_unless_the_copula_needs_it():
     assert "without a Solvency II segment" in str(partial._document(refits=False).sections[0])
     with pytest.raises(br.InputError, match="segment of Motor liability"):
         quick_analysis(scenarios=500, margins=basis, copula="solvency_ii")
+
+
+def test_a_line_of_health_has_its_standard_formula_and_its_place_in_the_matrix(tmp_path):
+    other, liability = br.load_sample("motor").values()
+    name = "Workers\N{RIGHT SINGLE QUOTATION MARK} compensation"
+    lines, basis = {name: liability, "Motor": other}, br.MarginBasis(segments={"Motor": 2})
+    analysis = quick_analysis(lines, scenarios=2000, copula="solvency_ii", margins=basis)
+    assert analysis.dependence.matrix.loc[name, "Motor"] == 0
+    scrs = 3 * np.array([0.11, 0.08]) * [analysis.lines[line].best_estimate for line in lines]
+    for found in (
+        analysis.margins().standard_formula["scr"],
+        analysis.yardsticks()["standard_formula_scr"],
+    ):
+        assert found.tolist() == pytest.approx([*scrs, np.hypot(*scrs)])
+    analysis.report(tmp_path / "report.html", detail=True, refits=False)
+    assert "health and non-life" in (tmp_path / "report.html").read_text(encoding="utf-8")

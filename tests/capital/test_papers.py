@@ -233,6 +233,16 @@ def test_the_standard_formula_by_hand():
     assert capital.standard_formula_scr([-50, 100], [1, 2]) == pytest.approx(24)
 
 
+def test_health_is_a_module_of_its_own():
+    health = REFERENCE["health"]
+    assert [capital.standard_sigma(name) for name in health["segments"]] == health["reserve_sigma"]
+    modules = 3 * np.sqrt(110**2 + 57**2 + 2 * 0.5 * 110 * 57), 3 * 90
+    found = capital.standard_formula_scr([1000] * 3, ["Workers Compensation", "medical expense", 1])
+    assert found == pytest.approx(np.hypot(*modules))
+    with pytest.raises(br.InputError, match="health goes by its name alone"):
+        capital.standard_sigma(13)
+
+
 @pytest.mark.parametrize(("segment", "table"), [(5, "segments_1_5_6"), (4, "other_segments")])
 def test_the_undertaking_specific_sigma_blends_merz_and_wuthrich(segment, table):
     credibility, own = STANDARD[f"credibility_{table}"][9 - 5], 81_080.5 / 2_237_826
