@@ -50,7 +50,7 @@ class Joined:
         >>> import bayesreserve as br
         >>> lines, copula = br.load_sample("motor"), br.Copula("gaussian", theta=0.5)
         >>> analysis = br.analyse(lines, "mack", copula=copula, seed=1, progress=False)
-        >>> round(analysis.correlations().loc["Motor other", "Motor liability"], 2)
+        >>> round(float(analysis.correlations().loc["Motor other", "Motor liability"]), 2)
         0.48
         """
         check_choice("by", by, HORIZONS)
