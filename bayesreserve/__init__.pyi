@@ -22,6 +22,9 @@ from .curve import Curve
 from .diagnostics import Diagnostics
 from .errors import InputError
 from .models.base import Sampling
+from .provisions.reinsurance.aggregate_cover import AggregateCover
+from .provisions.reinsurance.quota_share import QuotaShare
+from .provisions.terms import Provisions
 from .reading.curves import read_curve
 from .reading.triangles import read_triangles
 from .runoff.forecast import Forecast
@@ -37,6 +40,7 @@ from .triangle import Triangle
 __version__: str
 _IMPORTED_AT: float
 __all__ = [
+    "AggregateCover",
     "Analysis",
     "Backtest",
     "BornhuetterFerguson",
@@ -58,6 +62,8 @@ __all__ = [
     "Margins",
     "Portfolio",
     "PredictiveCheck",
+    "Provisions",
+    "QuotaShare",
     "RunOff",
     "Sampling",
     "Sensitivity",

@@ -70,6 +70,14 @@ def check_weight(option: str, value: object) -> None:
         raise InputError(f"{option}: {value!r} is not above 0 and up to 1. Write 50% as 0.5.")
 
 
+def check_share(option: str, value: object, *, below_one: bool = False) -> None:
+    """Refuse anything but a number from zero to one."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and 0 <= float(value) <= 1) or (below_one and value == 1):  # type: ignore[arg-type]
+        bounds = "from 0 to below 1" if below_one else "from 0 to 1"
+        raise InputError(f"{option}: {value!r} is not a number {bounds}. Write 4% as 0.04.")
+
+
 def as_tuple(option: str, values: object) -> tuple[Any, ...]:
     """A list, array or series as a tuple of Python's own values."""
     plain = values.tolist() if hasattr(values, "tolist") else values

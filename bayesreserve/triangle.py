@@ -27,6 +27,7 @@ MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
 BY_CELL = (*MEASURES, "cumulative_counts")
 UNNAMED = "Claims"
+UNDERWRITING = "The origins are underwriting periods"  # how the reader's warning of that begins
 
 
 class FileSource(NamedTuple):
@@ -497,6 +498,13 @@ def valuation_month(triangle: Triangle) -> int:
 def without_diagonals(triangle: Triangle, count: int) -> Triangle:
     """The triangle as it stood so many development periods earlier."""
     return triangle._cut(valuation_month(triangle) - count * triangle.development_months)
+
+
+def scaled(triangle: Triangle, factor: float | FloatArray) -> Triangle:
+    """With its claims and premium multiplied by this, which may be by origin."""
+    amounts = {name: getattr(triangle, name) for name in (*MEASURES, "premium")}
+    known = {name: (factor * x.T).T for name, x in amounts.items() if x is not None}
+    return replace(triangle, **known)
 
 
 def step_labels(triangle: Triangle) -> list[str]:

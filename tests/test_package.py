@@ -31,6 +31,7 @@ def test_public_names():
         *("backtest", "compare", "Backtest", "Comparison", "Fits"),
         *("sensitivity", "Sensitivity", "nearest_correlation", "MarginBasis", "Margins"),
         *("bridge", "Bridge", "PredictiveCheck", "Diagnostics"),
+        *("Provisions", "QuotaShare", "AggregateCover"),
         *("bornhuetter_ferguson", "cape_cod", "BornhuetterFerguson", "link_ratios"),
     }
     assert set(br.models.__all__) == {

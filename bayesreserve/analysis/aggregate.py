@@ -26,8 +26,11 @@ from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
 
 _SHARED_SETTINGS: dict[str, Callable[[Forecast], object]] = {
-    name.rpartition(".")[2]: attrgetter(name) for name in ("scenarios", "curve", "runoff.timing")
-} | {"basic curve": lambda forecast: basic_curve(run_of(forecast).valuation.discounting)}
+    "scenarios": attrgetter("scenarios"),
+    "curve": lambda forecast: run_of(forecast).outcomes.reporting_curve,
+    "timing": attrgetter("runoff.timing"),
+    "basic curve": lambda forecast: basic_curve(run_of(forecast).outcomes.reporting_curve),
+}
 
 
 def aggregate(

@@ -9,7 +9,8 @@ from typing import Any, cast
 import pandas as pd
 
 from bayesreserve.analysis.fitted import Fit
-from bayesreserve.analysis.portfolio import BY_ORIGIN, Portfolio
+from bayesreserve.analysis.portfolio import BY_ORIGIN
+from bayesreserve.analysis.provisions.with_provisions import WithProvisions
 from bayesreserve.analysis.refits.findings import Findings
 from bayesreserve.analysis.refits.past_years import past_years
 from bayesreserve.analysis.refits.tornado import tornado
@@ -23,17 +24,18 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.choices import HORIZONS
 from bayesreserve.copulas.resolving import CopulaLike
-from bayesreserve.curve import Curve
+from bayesreserve.currencies.curves import CurveOption
 from bayesreserve.models.base import Sampling
 from bayesreserve.models.registry import Models
+from bayesreserve.provisions.terms import Provisions
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document
 from bayesreserve.reporting.reported import Reported, write_page
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff
 from bayesreserve.runtime.files import check_target
-from bayesreserve.runtime.progress import working
+from bayesreserve.runtime.progress import tell, working
 from bayesreserve.runtime.workers import Workers
-from bayesreserve.storage import netcdf, records
+from bayesreserve.storage import netcdf, records, saved_provisions
 from bayesreserve.storage.checkpoint import resuming
 from bayesreserve.triangle import Triangle
 
@@ -46,12 +48,13 @@ _ADJUSTED = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Portfolio, Reported):
+class Analysis(WithProvisions, Reported):
     """The result of ``analyse``: a ``Portfolio``, with its fits and the settings behind it.
 
     Print it to see the main tables, and read ``warnings`` before you rely on them. ``report``,
     ``to_excel`` and ``to_json`` write it out for others, and ``save`` keeps it for ``load``.
-    Amounts are in the unit of the triangles.
+    Amounts are in the unit of the triangles, converted to any reporting currency. The figures are
+    those of the claims in the triangles, and ``gross`` and ``net`` have those of the provisions.
 
     Attributes
     ----------
@@ -77,7 +80,6 @@ class Analysis(Portfolio, Reported):
 
     fits: Mapping[str, Fit]
     settings: Mapping[str, Any]
-    _results: Results = field(kw_only=True)
     _saved_refits: Mapping[str, Findings] = field(default_factory=dict, kw_only=True)
     _saved_warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -102,9 +104,9 @@ class Analysis(Portfolio, Reported):
         """Change some options, and rerun only the stages and the lines that depend on them.
 
         The result equals that of ``analyse`` with the new options and the same seed. A change of
-        tail, selected factors, loss ratio, future inflation, booked reserves, curve, copula or
-        capital basis keeps the fits. A change of model, exclusions or past inflation fits the lines
-        concerned again.
+        tail, selected factors, loss ratio, future inflation, booked reserves, provisions, curve,
+        exchange rates, copula or capital basis keeps the fits. A change of model, exclusions or
+        past inflation fits the lines concerned again.
 
         Parameters
         ----------
@@ -117,9 +119,9 @@ class Analysis(Portfolio, Reported):
             As in ``analyse``.
         **options
             Any options of the lines' models, such as ``tail=1.03``, and any arguments of
-            ``analyse``. Of those arguments only ``model`` and ``booked`` can be given for one line.
-            None gives an option its default. A new ``model`` replaces the old one together with
-            its judgement. A model of your own takes any judgement on the future.
+            ``analyse``. Of those arguments only ``model``, ``booked`` and ``provisions`` can be
+            given for one line. None gives an option its default. A new ``model`` replaces the old
+            one together with its judgement. A model of your own takes any judgement on the future.
 
         Returns
         -------
@@ -223,7 +225,8 @@ class Analysis(Portfolio, Reported):
         dict
             The keys are ``format``, ``lines``, ``total``, ``diversification``, ``dependence``,
             ``correlations``, ``allocation``, ``margins``, ``origins``, ``fits``, ``booked``,
-            ``warnings``, ``notices`` and ``settings``. A figure that is not available is None.
+            ``provisions``, ``warnings``, ``notices`` and ``settings``. A figure that is not
+            available is None.
         """
         return results_json.as_dict(
             lines=self.lines,
@@ -239,6 +242,7 @@ class Analysis(Portfolio, Reported):
             margins=self.margins(progress=False).to_dict(),
             forecasts=self.forecasts,
             booked=self.booked,
+            provisions=self._provisions_json(),
             dependence=self.dependence,
             correlations={by: self.correlations(by) for by in HORIZONS},
             warnings=self.warnings,
@@ -275,7 +279,10 @@ class Analysis(Portfolio, Reported):
         write_page(self._document(refits=refits, detail=detail), path, title, detail=detail)
 
     def to_excel(self, path: str | os.PathLike[str], *, refits: bool = True) -> None:
-        """Write an Excel workbook with the contents, the report's tables, and then all workings.
+        """Write an Excel workbook with every table of the report and all the workings.
+
+        After the contents come the link ratios, the reconciliation, the provisions and the cash
+        flows, and then the other tables.
 
         Parameters
         ----------
@@ -289,6 +296,47 @@ class Analysis(Portfolio, Reported):
 
         workbook.check_replaceable(path)
         workbook.write(self._document(refits=refits), path)
+
+    def to_templates(self, path: str | os.PathLike[str], *, earlier: Any = ()) -> None:
+        """Write Solvency II's templates and IFRS 17's disclosures as one Excel workbook.
+
+        The sheets are the claims provisions' rows of S.17.01, S.18.01, S.19.01 gross and net, the
+        liability for incurred claims, and the claims development of paragraph 130. They have the
+        official row and column codes. Cells that the analysis cannot know stay empty, and the last
+        sheet says why. Give each line's segment in ``MarginBasis``. The workbook is not an XBRL
+        filing.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``"templates.xlsx"``. Missing folders are made. A workbook
+            that bayesreserve wrote is replaced, and any other file is refused.
+        earlier
+            The estimates of earlier year-ends, for the development tables. Give a list of analyses,
+            as ``load`` opens them, or of tables. A table is a file or a DataFrame with the columns
+            ``line``, ``origin``, ``valuation`` and ``ultimate``, and any ``net ultimate``, in each
+            line's own currency. By default only today's estimates are shown.
+
+        Examples
+        --------
+        >>> import bayesreserve as br
+        >>> import tempfile
+        >>> lines, basis = br.load_sample("genins"), br.MarginBasis(segments={"genins": 5})
+        >>> analysis = br.analyse(lines, "mack", margins=basis, scenarios=2000, progress=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     analysis.to_templates(f"{folder}/templates.xlsx")
+        ...     again = br.read_triangles(f"{folder}/templates.xlsx")
+        >>> again["genins"].latest.tolist() == lines["genins"].latest.tolist()
+        True
+        """
+        from bayesreserve.analysis.templates.contents import template_sheets
+        from bayesreserve.reporting import workbook
+
+        workbook.check_replaceable(path)
+        sources = earlier if isinstance(earlier, list | tuple) else [earlier]
+        sheets, told = template_sheets(self, sources)
+        workbook.write_sheets("Solvency II and IFRS 17 templates", sheets, path)
+        tell(str(path), told)
 
     def save(self, path: str | os.PathLike[str], *, refits: bool = True) -> None:
         """Write the whole analysis to a netCDF file, which ``bayesreserve.load`` reads.
@@ -307,9 +355,15 @@ class Analysis(Portfolio, Reported):
             margins = self.margins(progress=False).to_dict()
             tables = {(k, line): self._by_origin(k, line) for line in self.lines for k in BY_ORIGIN}
             record, groups = records.of_analysis(self, self._total, margins, self.settings, tables)
+            totals = {
+                basis: (x.total, x._total, x.allocation(mc_error=True))
+                for basis, x in self._by_basis.items()
+            }
+            provided, arrays = saved_provisions.of_provisions(self._results.provisions, totals)
+        record["provisions"] = provided
         record["refits"] = {kind: findings.record() for kind, findings in by_kind.items()}
         record["borrows_segments"] = self._results.options.borrows_segments
-        netcdf.write(path, record, groups)
+        netcdf.write(path, record, {**groups, **arrays})
 
     def _document(self, *, refits: bool = True, detail: bool = True) -> Document:
         if (refits, detail) not in self._documents:
@@ -343,7 +397,10 @@ def analyse(
     triangles: Triangle | Mapping[str, Triangle],
     model: Models = "hierarchical",
     *,
-    curve: Curve | None = None,
+    curve: CurveOption = None,
+    currency: str | None = None,
+    currencies: Mapping[str, str] | None = None,
+    exchange_rates: Mapping[str, float] | None = None,
     copula: CopulaLike = "best",
     scenarios: int = SCENARIOS,
     seed: int | None = None,
@@ -352,6 +409,7 @@ def analyse(
     runoff: RunOff = RunOff(),
     sampling: Sampling = Sampling(),
     booked: Any = None,
+    provisions: Provisions | Mapping[str, Provisions] | None = None,
     skip_failed: bool = False,
     executor: Workers = None,
     resume: str | os.PathLike[str] | None = None,
@@ -373,7 +431,18 @@ def analyse(
         object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
         from each line to its model.
     curve
-        The risk-free ``Curve`` to discount with. By default nothing is discounted.
+        The risk-free ``Curve`` to discount with, or a mapping from each currency to its curve. By
+        default nothing is discounted.
+    currency
+        The code of the reporting currency, such as ``"EUR"``. It is needed only if some lines are
+        in other currencies.
+    currencies
+        A mapping from lines to the codes of their currencies. A line that is not named is in the
+        reporting currency. Triangles, fits, booked reserves and reinsurance terms stay in a line's
+        own currency, and all results are converted.
+    exchange_rates
+        A mapping from each other currency to the value of one unit of it in the reporting currency,
+        at the valuation date.
     copula
         How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
         copula to the models' residuals, and the default ``"best"`` takes the most probable family.
@@ -405,6 +474,10 @@ def analyse(
         The reserves that you book, as undiscounted unpaid amounts: by line, either one amount or a
         mapping from some origins to theirs. Or give the path of a file that lists them. The model's
         payments are scaled to that mean, and all figures follow. By default nothing is booked.
+    provisions
+        A mapping from lines to their ``Provisions``, or one for all lines: the earned share,
+        expenses and reinsurance. They give ``Analysis.gross`` and ``Analysis.net``, and leave the
+        analysis's own figures as those of the claims. By default there are none.
     skip_failed
         If true, a line that cannot be fitted or simulated is left out, with a warning. By default
         it is an error.
@@ -448,6 +521,9 @@ def analyse(
         triangles,
         model,
         curve=curve,
+        currency=currency,
+        currencies={} if currencies is None else currencies,
+        exchange_rates={} if exchange_rates is None else exchange_rates,
         copula=copula,
         scenarios=scenarios,
         seed=0,
@@ -456,6 +532,7 @@ def analyse(
         runoff=runoff,
         sampling=sampling,
         booked=booked,
+        provisions=provisions,
         skip_failed=skip_failed,
     )
     options.check()  # before a folder is begun

@@ -17,6 +17,11 @@ from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runtime import progress
 
+_ONE_CURVE = (
+    "The methods of Meyers, Posthuma and Insureware discount the payments of every line with the "
+    "curve of the reporting currency."
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Margins(Displayed):
@@ -225,4 +230,6 @@ def every_margin(portfolio: CoupledLines, terms: ReserveHeadings) -> Margins:
         **{key: table for w in workings for key, table in w.tables.items()},
     }
     notices = tuple(notice for w in workings for notice in w.notices)
+    if any(line.curve != portfolio.curve for line in portfolio.lines.values()):
+        notices += (_ONE_CURVE,)
     return Margins(portfolio.margin_basis, notices, tables, terms)

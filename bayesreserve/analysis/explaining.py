@@ -205,7 +205,9 @@ class Explained:
             pilot, mean = (
                 self._by_origin(x, name).to_numpy() for x in ("pilot_cells", "mean_cells")
             )
-            lines.append((run_of(self.forecasts[name]).valuation.with_mean(pilot), mean))
+            run = run_of(self.forecasts[name])
+            valuation = run.valuation.with_mean(pilot)
+            lines.append((valuation, valuation.cells_to_average(mean), run.exchange_rate))
         with working(False):
             return size_that_costs(self.total.scr, stress, lines)
 

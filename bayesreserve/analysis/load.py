@@ -11,11 +11,12 @@ from bayesreserve.analysis.refits.findings import Findings
 from bayesreserve.analysis.stages.audit_trail import options_of
 from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.capital_basis import CapitalBasis
+from bayesreserve.currencies.conversion import in_own_currency
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model
 from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.headings import ReserveHeadings
-from bayesreserve.storage import netcdf, records
+from bayesreserve.storage import netcdf, records, saved_provisions
 from bayesreserve.storage.dependence_records import Record, to_dependence
 from bayesreserve.storage.format2 import margin_warnings
 
@@ -80,11 +81,16 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         for kind in BY_ORIGIN.keys() & line.keys():
             tables[kind, name] = records.to_table(line[kind], fit.triangle.origins)
     first = next(iter(forecasts.values()))
-    total = records.to_outcomes(groups["total"], first.curve) if "total" in groups else None
+    curve = run_of(first).outcomes.reporting_curve
+    total = records.to_outcomes(groups["total"], curve) if "total" in groups else None
     margins = saved_margins(
         record["margins"], ReserveHeadings.of(fit.triangle for fit in fits.values())
     )
     dependence = record["dependence"] and to_dependence(record["dependence"], groups)
+    options, provided = options_of(record, fits, dependence), record.get("provisions", {})
+    runs = {name: in_own_currency(run_of(forecast)) for name, forecast in forecasts.items()}
+    provisions = saved_provisions.to_provisions(provided, groups, runs, options.provisions)
+    results = Results(options, forecasts, dependence, {}, provisions=provisions)
     return Analysis(
         forecasts=forecasts,
         dependence=dependence,
@@ -101,5 +107,7 @@ def _analysis(record: Record, groups: netcdf.Groups, fits: Fits) -> Analysis:
         _saved_warnings=tuple(margin_warnings(record, (fit.triangle for fit in fits.values()))),
         fits=dict(fits),
         settings=record["settings"],
-        _results=Results(options_of(record, fits, dependence), forecasts, dependence, {}),
+        _results=results,
+        _provided=results.provided(),
+        _saved_bases=saved_provisions.to_totals(provided, groups, curve),
     )

@@ -1,9 +1,9 @@
 """Lines joined by a copula, with capital and margins for each and for the total."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,9 @@ from bayesreserve.copulas.coupling import Coupling, coupling_of
 from bayesreserve.copulas.dependence import Dependence, describe, evidence_tables, expert_tables
 from bayesreserve.copulas.joint.measures import JointRanks
 from bayesreserve.copulas.resolving import sharing_notices
-from bayesreserve.curve import Curve, basic_curve
+from bayesreserve.currencies.conversion import conversion_of
+from bayesreserve.currencies.curves import Curves
+from bayesreserve.curve import basic_curve
 from bayesreserve.display.plots import amounts, distributions, style
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import (
@@ -46,6 +48,7 @@ from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runoff.simulation.shared_inflation import unshared_inflation_notices
 from bayesreserve.runtime.notices import Notice, as_notices, as_warnings, under_their_lines
 from bayesreserve.runtime.progress import working
+from bayesreserve.triangle import UNDERWRITING
 
 _FEW_IN_THE_TAIL = 50
 _ERROR = "scr_mc_error"
@@ -60,12 +63,29 @@ _BASIC_CURVE = (
 )
 
 
+class Provided(NamedTuple):
+    """What a portfolio knows of an analysis's provisions and currencies.
+
+    Attributes
+    ----------
+    basis
+        "gross" or "net" if its figures are of provisions, and None if they are of the claims.
+    reinsured, earned
+        The lines whose reinsurance is given, and those whose earned shares are.
+    """
+
+    basis: str | None = None
+    reinsured: Collection[str] = ()
+    earned: Collection[str] = ()
+    remarks: Sequence[Notice] = ()
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Portfolio(Explained, Joined, Displayed):
     """The reserves, capital and margins of several lines and of their total.
 
     ``aggregate`` returns one. Print it to see the main tables, and read ``warnings`` before you
-    rely on them. Amounts are in the unit of the triangles.
+    rely on them. Amounts are in the unit of the triangles, converted to any reporting currency.
 
     Attributes
     ----------
@@ -95,6 +115,7 @@ class Portfolio(Explained, Joined, Displayed):
     _own_coupling: Coupling | None = None
     _saved_allocation: pd.DataFrame | None = None
     _margin_basis: MarginBasis = field(default_factory=MarginBasis)
+    _provided: Provided = field(default_factory=Provided)
     _saved_margins: Margins | None = None
     _saved_tables: Mapping[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
 
@@ -129,7 +150,7 @@ class Portfolio(Explained, Joined, Displayed):
     @property
     def unit(self) -> str | None:
         """The unit of the amounts, or None unless all the triangles state the same one."""
-        units = {forecast.fit.triangle.unit for forecast in self.forecasts.values()}
+        units = {run_of(forecast).claims.unit for forecast in self.forecasts.values()}
         return units.pop() if len(units) == 1 else None
 
     @property
@@ -145,8 +166,9 @@ class Portfolio(Explained, Joined, Displayed):
         ``model_reserve`` are the mean reserves with the booking and without it, undiscounted.
         ``percentile`` says where the first stands in the model's scenarios, from 0 to 100. ``scr``
         and ``model_scr`` are the SCR with the booking and without it.
+        Gross and net provisions have no such table.
         """
-        if not any(run_of(forecast).booking for forecast in self.forecasts.values()):
+        if self._provided.basis or not any(run_of(x).booking for x in self.forecasts.values()):
             return None
         scrs = {name: figures.scr for name, figures in {**self.lines, TOTAL: self.total}.items()}
         table = booked_beside_model(self.forecasts, scrs, self._coupling, self.capital)
@@ -432,11 +454,11 @@ class Portfolio(Explained, Joined, Displayed):
         return CoupledLines(*given, self.capital, basis, self.seed)
 
     def _doubts(self) -> list[Notice]:
-        triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
+        triangles = [run_of(forecast).claims for forecast in self.forecasts.values()]
         texts = {
             "booked": [] if self.booked is None else lower_scr_warnings(self.booked),
             "copula": self.dependence.warnings if self.dependence else (),
-            "unlike_lines": unlike_lines(triangles),
+            "unlike_lines": unlike_lines(triangles, self._provided.reinsured),
             "thin_tail": thin_tail(
                 next(iter(self.forecasts.values())).scenarios, self.capital.level
             ),
@@ -446,7 +468,9 @@ class Portfolio(Explained, Joined, Displayed):
                 x._replace(line=n)
                 for n, forecast in self.forecasts.items()
                 for x in run_of(forecast).remarks
+                if not (n in self._provided.earned and x.text.startswith(UNDERWRITING))
             ),
+            *self._provided.remarks,
             *(remark for code in texts for remark in as_warnings(code, None, texts[code])),
         ]
 
@@ -471,9 +495,15 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
 }
 
 
-def curve_of_portfolio(portfolio: Portfolio) -> Curve | None:
-    """That which all its lines are discounted with."""
-    return next(iter(portfolio.forecasts.values())).curve
+def curves_of(portfolio: Portfolio) -> Curves:
+    """Those that its lines are discounted with, and that of the reporting currency."""
+    runs = [run_of(forecast) for forecast in portfolio.forecasts.values()]
+    foreign = {x.currency: (x, run.valuation.curve) for run in runs if (x := conversion_of(run))}
+    if not foreign:
+        return Curves(runs[0].valuation.curve)
+    first, _ = next(iter(foreign.values()))
+    own = {code: curve for code, (_, curve) in foreign.items() if curve and curve != first.curve}
+    return Curves(first.curve, own, first.reporting)
 
 
 def headings_of(portfolio: Portfolio) -> ReserveHeadings:
@@ -505,10 +535,11 @@ def table_by_origin(portfolio: Portfolio, kind: str, line: str) -> pd.DataFrame:
 
 def assumed(portfolio: Portfolio) -> list[Notice]:
     """Its notices."""
-    notices, curve = list[Notice](), curve_of_portfolio(portfolio)
+    notices, curve = list[Notice](), curves_of(portfolio).reporting
     for name, forecast in portfolio.forecasts.items():
         notices += [remark._replace(line=name) for remark in run_of(forecast).remarks]
         notices += as_notices("margins", name, portfolio.lines[name].notices)
+    notices += portfolio._provided.remarks
     if portfolio.dependence:
         notices += as_notices("margins", TOTAL, portfolio.total.notices)
         notices += as_notices("copula", None, portfolio.dependence.notices)
@@ -548,10 +579,16 @@ def results_page(portfolio: Portfolio) -> Page:
         ]
     fits = {name: forecast.fit.diagnostics for name, forecast in portfolio.forecasts.items()}
     checks = "; ".join(f"{name}: {diagnostics}" for name, diagnostics in fits.items())
+    basis = portfolio._provided.basis
     return [
+        *(
+            [f"These figures are of the claims provisions, {basis} of reinsurance."]
+            if basis
+            else []
+        ),
         *map(origin_table, portfolio.forecasts.values()),
         *headings_of(portfolio).page(
-            capital_tables.capital(summary, portfolio.capital, first.curve)
+            capital_tables.capital(summary, portfolio.capital, curves_of(portfolio))
         ),
         *booked_tables(portfolio),
         *closing,
@@ -575,8 +612,8 @@ def basis_line(portfolio: Portfolio) -> str:
     joined = f"{whole_dependence(portfolio)} " if portfolio.dependence else ""
     return (
         f"The SCR is the {capital_tables.risk_measure(portfolio.capital)}, and figures are "
-        f"{capital_tables.discounting(first.curve)}. {joined}{first.scenarios:,} scenarios, "
-        f"seed {portfolio.seed}."
+        f"{capital_tables.discounting(curves_of(portfolio))}. {joined}{first.scenarios:,} "
+        f"scenarios, seed {portfolio.seed}."
     )
 
 

@@ -16,12 +16,14 @@ from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.copulas.dependence import Dependence, is_fitted, shared_change
 from bayesreserve.copulas.options import Copula, given_options
+from bayesreserve.currencies.curves import CurveOption
 from bayesreserve.curve import Curve, curve_record
 from bayesreserve.errors import InputError, listed
 from bayesreserve.models.base import Model
 from bayesreserve.models.fitted_model import is_earlier
 from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in
+from bayesreserve.provisions.terms import terms_table
 from bayesreserve.reading.triangles import read_triangles
 from bayesreserve.reporting.results_json import plain_json
 from bayesreserve.runtime import progress
@@ -68,16 +70,18 @@ def _document(options: AnalysisOptions) -> dict[str, Any]:
             "the analysis with save instead."
         )
     first, *others = (models := {n: _model_table(m) for n, m in options.models.items()}).values()
-    capital, curve = options.capital, curve_record(options.curve)
-    if options.curve and curve == curve_record(Curve.flat(options.curve.rates[0])):
-        curve = {"rate": options.curve.rates[0]}
+    capital = options.capital
     return {
         "seed": options.seed,
         "scenarios": options.scenarios,
         "skip_failed": options.skip_failed or None,
         "model": first if all(table == first for table in others) else {"lines": models},
         "booked": options.booked or None,
-        "curve": curve,
+        "provisions": {name: terms_table(x) for name, x in options.provisions.items()} or None,
+        "currency": options.currency,
+        "currencies": options.currencies or None,
+        "exchange_rates": options.exchange_rates or None,
+        "curve": _curve_table(options.curve),
         "copula": _copula_table(options.copula) or None,
         "capital": asdict(capital) if isinstance(capital, CapitalBasis) else capital,
         **{
@@ -86,6 +90,13 @@ def _document(options: AnalysisOptions) -> dict[str, Any]:
         },
         "reasons": [reason._asdict() for reason in options.reasons] or None,
     }
+
+
+def _curve_table(curve: CurveOption) -> dict[str, Any] | None:
+    if isinstance(curve, Mapping):
+        return {currency: _curve_table(own) for currency, own in curve.items()}
+    is_flat = curve and curve_record(curve) == curve_record(Curve.flat(curve.rates[0]))
+    return {"rate": curve.rates[0]} if curve and is_flat else curve_record(curve)
 
 
 def _own_names(model: Model) -> list[str]:

@@ -53,7 +53,7 @@ def to_lines(
             [outcomes.reserve.mean() - outcomes.remaining[0].mean() for outcomes in lines.values()]
         ),
         total,
-        _charges(basis, next(iter(lines.values())).curve, len(years)),
+        _charges(basis, next(iter(lines.values())).reporting_curve, len(years)),
     )
     return table.set_axis(pd.Index(list(lines), name="line"))
 
@@ -74,7 +74,7 @@ def adverse_year(coupled: CoupledLines) -> pd.DataFrame:
     sources, placed, rows = coupled.sources("one_year"), coupled.placed("one_year"), {}
     weights = _weights(placed, coupled.capital.level, coupled.capital.risk_measure)
     for name, line in coupled.lines.items():
-        paid = line.present - coupled.curve.discount([1])[0] * line.remaining[1:2].sum(axis=0)
+        paid = line.present - line.curve.discount([1])[0] * line.remaining[1:2].sum(axis=0)
         adverse, loss = paid[sources[name]] @ weights, placed[name] @ weights
         rows[name] = paid.mean(), adverse, loss - (adverse - paid.mean()), loss
     columns = ["expected_paid", "paid", "rereserving", "loss"]
@@ -85,7 +85,7 @@ def to_origins(
     forecast: Forecast, replay: OriginReplay, line: Figures, basis: CapitalBasis
 ) -> pd.DataFrame:
     """A line's own SCR and margins by origin, and the Monte Carlo error of the SCR's shares."""
-    charges = _charges(basis, run_of(forecast).outcomes.curve, len(replay.tail_losses))
+    charges = _charges(basis, run_of(forecast).outcomes.reporting_curve, len(replay.tail_losses))
     table = _allocated(replay.tail_losses, replay.tail_surprises, replay.discounts, line, charges)
     of_the_whole = table["scr"] / line.scr * line.scr_mc_error if line.scr else 0.0
     table["scr_mc_error"] = np.hypot(replay.first_year_errors, of_the_whole)

@@ -24,10 +24,11 @@ def booked_beside_model(
     """A row for each line and the total. ``scrs`` holds theirs as they are booked."""
     booked, reserves, losses = {}, {}, {}
     for name, forecast in forecasts.items():
-        outcomes, booking = run_of(forecast).outcomes, run_of(forecast).booking
+        run = run_of(forecast)
+        outcomes, booking, rate = run.outcomes, run.booking, run.exchange_rate
         booked[name] = outcomes.reserve.mean()
-        reserves[name] = booking.model_reserve if booking else outcomes.reserve
-        losses[name] = booking.model_losses if booking else outcomes.first_year
+        reserves[name] = rate * booking.model_reserve if booking else outcomes.reserve
+        losses[name] = rate * booking.model_losses if booking else outcomes.first_year
     booked[TOTAL] = sum(booked.values())
     reserves[TOTAL] = coupling.of("reserve").added(reserves)
     losses[TOTAL] = coupling.of("losses").added(losses)

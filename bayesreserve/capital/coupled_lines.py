@@ -56,8 +56,8 @@ class CoupledLines:
 
     @property
     def curve(self) -> Curve:
-        """With no discounting, a flat zero."""
-        return self.total.curve
+        """That of the reporting currency. With no discounting it is a flat zero."""
+        return self.total.reporting_curve
 
     @property
     def timing(self) -> Timing:

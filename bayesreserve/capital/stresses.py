@@ -1,12 +1,13 @@
 """Stress tests: shocks on top of an analysis's own assumptions and bookings, and their reverse."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bayesreserve.curve import Curve, shifted
+from bayesreserve.currencies.curves import Curves
+from bayesreserve.curve import shifted
 from bayesreserve.errors import (
     InputError,
     as_tuple,
@@ -54,7 +55,9 @@ class Stress:
         if not self.lines:
             raise InputError("lines: name at least one, or leave the option out for all.")
         if self.rate_shift:
-            raise InputError("all lines share one curve, so rate_shift cannot be given with lines.")
+            raise InputError(
+                "all lines share their interest rates, so rate_shift cannot go with lines."
+            )
 
     def __str__(self) -> str:
         inflation, rates, tail = (f"{100 * getattr(self, name):+.3g}" for name in SHOCKS)
@@ -66,26 +69,15 @@ class Stress:
         where = f", in {listed(self.lines, len(self.lines))}" if self.lines else ""
         return ("; ".join(text for text, size in words.items() if size) or "no change") + where
 
-    def curve(self, curve: Curve | None) -> Curve | None:
+    def curves(self, curves: Curves) -> Curves:
         """With no curve, the rates are shifted from zero."""
-        return shifted(curve, self.rate_shift) if self.rate_shift else curve
-
-    def valuation(self, name: str, base: Valuation) -> Valuation:
-        """A line's, with its booking as it was made before the shock."""
-        if name not in (self.lines or [name]):
-            return base
-        shocks: dict[str, Any] = {
-            "extra_inflation": self.extra_inflation,
-            "extra_tail": self.extra_tail,
-        }
-        return replace(base, curve=self.curve(base.curve), **shocks)
+        return curves.shifted(self.rate_shift) if self.rate_shift else curves
 
     def run(self, name: str, base: LineRun) -> LineRun:
         """A line's own scenarios under the shocks, re-reserved afresh."""
-        valuation = self.valuation(name, base.valuation)
-        if valuation is base.valuation:
+        if name not in (self.lines or [name]):
             return base
-        return LineRun(valuation, *valuation.outcomes(every_year=True))
+        return base.stressed(self.rate_shift, self.extra_inflation, self.extra_tail)
 
 
 def checked_stresses(given: Any) -> dict[str, Stress]:
@@ -119,25 +111,26 @@ def return_period(losses: FloatArray, loss: float) -> float:
 
 
 def size_that_costs(
-    amount: float, shock: str, lines: Sequence[tuple[Valuation, FloatArray]]
+    amount: float, shock: str, lines: Sequence[tuple[Valuation, FloatArray, float]]
 ) -> float:
     """The size of one shock that raises the best estimate by this amount.
 
-    Each line has its valuation, and the mean of its completed triangles.
+    Each line has its valuation, completed triangles to average over, and its exchange rate.
     """
     from scipy.optimize import brentq
 
-    curve = lines[0][0].discounting
-
     def best_estimate(size: float) -> float:
         sizes, total = dict.fromkeys(SHOCKS, 0.0) | {shock: size}, 0.0
-        under = shifted(curve, sizes["rate_shift"]), sizes["extra_inflation"], sizes["extra_tail"]
-        for valuation, mean in lines:
-            schedule = valuation.schedule_under(*under)
-            total += schedule.cash.value_by_year(schedule.increments(mean[..., None])).sum()
+        for valuation, cells, rate in lines:
+            curve = shifted(valuation.discounting, sizes["rate_shift"])
+            schedule = valuation.schedule_under(
+                curve, sizes["extra_inflation"], sizes["extra_tail"]
+            )
+            total += rate * schedule.cash.value_by_year(schedule.increments(cells)).sum(0).mean()
         return float(total)
 
-    lowest = min(*curve.rates, *(curve.basic or curve).rates)
+    curves = [valuation.discounting for valuation, _, _ in lines]
+    lowest = min(min(*curve.rates, *(curve.basic or curve).rates) for curve in curves)
     utmost = SHOCKS[shock][0] - min(lowest, 0) if shock == "rate_shift" else SHOCKS[shock][1]
     utmost, wanted = utmost * (1 - 1e-9), best_estimate(0.0) + amount
     if not (amount > 0 and best_estimate(utmost) > wanted):

@@ -24,7 +24,7 @@ _NORMAL_QUANTILE = 2.5758293035489004  # at 99.5%
 
 def yardsticks(coupled: CoupledLines) -> pd.DataFrame:
     """A row for each line and the total, as ``Portfolio.yardsticks`` describes them."""
-    rows = {name: _merz_wuthrich(f.fit.triangle) for name, f in coupled.forecasts.items()}
+    rows = {name: _merz_wuthrich(run_of(f).claims) for name, f in coupled.forecasts.items()}
     columns = ["chain_ladder", "merz_wuthrich_se", "merz_wuthrich_scr"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     reserves, *risks = table.to_numpy().T

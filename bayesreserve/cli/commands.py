@@ -17,6 +17,7 @@ from bayesreserve.cli.flags import (
     ANALYSIS,
     BOOKED,
     CURVE,
+    EXCHANGE_RATES,
     FIGURES,
     MARGINS,
     MODEL,
@@ -41,6 +42,16 @@ Out = Annotated[
 ]
 SkipRefits = Annotated[
     bool, option("Leave the back-test and the tornado out of the files.", None, "--skip-refits")
+]
+Templates = Annotated[
+    Path | None, option("Write Solvency II's and IFRS 17's tables to this workbook.", "Templates")
+]
+Earlier = Annotated[
+    list[Path] | None,
+    option(
+        "Take earlier year-ends' estimates from this saved analysis or table. Repeat it for more.",
+        "Templates",
+    ),
 ]
 Diagonals = Annotated[
     int | None,
@@ -114,12 +125,15 @@ def run(
             "Print the workings too, and add every other margin to the report.", None, "--detail"
         ),
     ] = False,
+    templates: Templates = None,
+    earlier: Earlier = None,
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
     """Analyse a file's triangles for the best estimate, the SCR and risk margins."""
     from bayesreserve.analysis.portfolio import detail_page, results_page
-    from bayesreserve.cli.output import Output
+    from bayesreserve.analysis.provisions.with_provisions import provisions_page
+    from bayesreserve.cli.output import Output, earlier_estimates
     from bayesreserve.reporting import scenario_files
     from bayesreserve.runtime import progress
     from bayesreserve.runtime.files import check_target
@@ -133,6 +147,7 @@ def run(
     check_choice("--export-by", by := export_by or "one_year", JOINED_BY)
     if export:
         scenario_files.check_targets(export, by)
+    estimates = earlier_estimates(templates, earlier)
     analysis = plan.run(plan.triangles())
 
     def export_scenarios(path: Path) -> None:
@@ -140,9 +155,11 @@ def run(
         progress.tell(str(path), [scenario_files.gaps_in_words(table)] if export_by else [])
 
     page = [*results_page(analysis), *(detail_page(analysis) if detail else [])]
+    page += provisions_page(analysis)
     others: list[Any] = [
         (save, partial(analysis.save, refits=not skip_refits)),
         (export, export_scenarios),
+        (templates, partial(analysis.to_templates, earlier=estimates)),
     ]
     target.deliver(analysis, page, others=others, detail=detail, refits=not skip_refits)
 
@@ -267,7 +284,7 @@ def sensitivity(
 
 
 @app.command()
-@with_flags(CURVE, BOOKED, READING)
+@with_flags(CURVE, BOOKED, EXCHANGE_RATES, READING)
 def bridge(
     last_year: Annotated[
         Path, typer.Argument(metavar="SAVED", help="Give the earlier analysis, as --save wrote it.")
@@ -276,11 +293,13 @@ def bridge(
     *,
     out: Out = None,
     save: Annotated[Path | None, option("Save the later analysis, for the next bridge.")] = None,
+    templates: Templates = None,
+    earlier: Earlier = None,
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
     """Set the claims since an analysis against its forecast, and bridge the best estimate."""
-    from bayesreserve.cli.output import Output
+    from bayesreserve.cli.output import Output, earlier_estimates
     from bayesreserve.runtime.files import check_target
     from bayesreserve.storage import netcdf
     from bayesreserve.studies.bridge import bridge_page
@@ -290,11 +309,15 @@ def bridge(
         raise InputError(f"{last_year}: this is a fit. Save a whole analysis, with run --save.")
     if save:
         check_target(save, netcdf.SIGNATURE)
+    estimates = earlier_estimates(templates, earlier)
     bridged = plan.bridge(saved, is_toml=file.suffix.lower() == ".toml")
     target.deliver(
         bridged,
         bridge_page(bridged),
-        others=[(save, partial(bridged.analysis.save, refits=not skip_refits))],
+        others=[
+            (save, partial(bridged.analysis.save, refits=not skip_refits)),
+            (templates, partial(bridged.analysis.to_templates, earlier=estimates)),
+        ],
     )
 
 

@@ -154,6 +154,14 @@ BOOKED = {
         "", "booked", Path, option("Read the reserves that you book from this file.", "Booking")
     ),
 }
+EXCHANGE_RATES = {
+    "exchange_rate": Flag(
+        "",
+        "exchange_rates",
+        list[str],
+        option('Give a later exchange rate, as in "USD=0.92". Repeat it for more.', "Discounting"),
+    ),
+}
 FIGURES = BOOKED | {
     "booking": Flag(
         "runoff",
@@ -236,7 +244,7 @@ WORK = {
         ("resume", Path, "Keep finished work in this folder, and go on from it."),
     )
 }
-_FLAGS = READING | MODEL | ANALYSIS | FIGURES | MARGINS | WORK
+_FLAGS = READING | MODEL | ANALYSIS | FIGURES | MARGINS | WORK | EXCHANGE_RATES
 
 
 def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
@@ -270,6 +278,10 @@ def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
         flags = flags | {"rate": _rate("--rate", flags["rate"])}
     if flags.get("segment"):
         flags = flags | {"segment": _segments(flags["segment"])}
+    if flags.get("exchange_rate"):
+        given = plan.sections[""].get("exchange_rates")
+        known = given if isinstance(given, dict) else {}
+        flags = flags | {"exchange_rate": known | _exchange_rates(flags["exchange_rate"])}
     for section in dict.fromkeys(_FLAGS[name].section for name in flags):
         options = {
             _FLAGS[name].key: value
@@ -298,6 +310,14 @@ def _rate(flag: str, word: str) -> float:
         return float(f"{word.strip()[:-1].strip()}e-2" if word.strip().endswith("%") else word)
     except ValueError:
         raise InputError(f'{flag}: "{word}" is not a number. Write 0.03 or 3%.') from None
+
+
+def _exchange_rates(given: list[str]) -> dict[str, float]:
+    pairs = [pair.partition("=") for pair in given]
+    try:
+        return {currency.strip(): float(rate) for currency, _, rate in pairs}
+    except ValueError:
+        raise InputError('--exchange-rate: write a currency and its rate: "USD=0.92".') from None
 
 
 def _segments(given: list[str]) -> dict[str, int | str]:

@@ -3,7 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -18,8 +18,10 @@ from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, W
 from bayesreserve.cli.toml_tables import (
     SeriesReader,
     TomlTable,
+    by_currency,
+    check_curve_keys,
     copula_of,
-    curve_of,
+    curves_of,
     entries_of,
     labelled,
     line_tables,
@@ -29,7 +31,8 @@ from bayesreserve.cli.toml_tables import (
 )
 from bayesreserve.copulas.options import FITTING, FIXING, SERIES, with_segments
 from bayesreserve.copulas.resolving import check_copula_suits
-from bayesreserve.curve import Curve
+from bayesreserve.currencies.curves import CurveOption
+from bayesreserve.currencies.options import Currencies
 from bayesreserve.errors import (
     InputError,
     check_choice,
@@ -39,6 +42,7 @@ from bayesreserve.errors import (
     options_from_table,
 )
 from bayesreserve.models.base import Sampling
+from bayesreserve.provisions.terms import terms_from
 from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
@@ -73,17 +77,15 @@ _STUDIES = {
     "sensitivity": tuple(SensitivityOptions.__annotations__),
 }
 _TABLES = tuple(_MAIN_KEYS | _OPTIONS | _STUDIES)
-_PLAIN_KEYS = ("scenarios", "seed", "booked", "skip_failed", "reasons")
-_NOT_COMPARED = ("margins", "booked", "skip_failed")
-_CURVE_KEYS = (
-    *("file", "rate", "currency", "volatility_adjustment", "rates"),
-    *("maturities", "date", "basic"),
+_OF_CURRENCIES = ("currency", "currencies", "exchange_rates")
+_PLAIN_KEYS = (
+    *("scenarios", "seed", "booked", "skip_failed", "reasons", "provisions"),
+    *_OF_CURRENCIES,
 )
+_NOT_COMPARED = ("margins", "booked", "skip_failed", "provisions", *_OF_CURRENCIES)
 _AS_GIVEN = "as_given"
 # Setting one of these keys on the command line takes the place of the file's others.
 _REPLACES = {
-    ("curve", "file"): _CURVE_KEYS,
-    ("curve", "rate"): _CURVE_KEYS,
     ("capital", "regime"): tuple({key for options in REGIMES.values() for key in options}),
     ("copula", "tau"): (*FIXING, *FITTING, *SERIES, "segments"),
     ("copula", "statistic"): (*FIXING, "segments"),
@@ -134,6 +136,8 @@ class Plan:
             "name", "hierarchical"
         )
         if ("name" in given and another_model) or given.get("family") in WITHOUT_PARAMETER:
+            options = {}
+        if section == "curve" and given.keys() & {"file", "rate"}:
             options = {}
         if given.get("family") == SOLVENCY_II:
             options = {key: value for key, value in options.items() if key == "segments"}
@@ -198,15 +202,22 @@ class Plan:
             plan_model if entry == name else model_table(entry) for entry in entries_of(entries)
         ]
         models = [models_of(table, triangles) for table in tables]
+        options = self._analysis_options(triangles)
+        money = Currencies.of(options)
+        money.check(triangles)
+        if len(currencies := {money.of_line(name): None for name in triangles}) > 1:
+            raise InputError(
+                f"compare: the lines are in {listed(currencies)}, and it converts nothing. "
+                "Compare the lines of one currency at a time, with --lines."
+            )
+        options["curve"] = money.curve_of(next(iter(triangles)))
         return self._executed(
             compare,
             triangles,
             dict(zip(entries, models, strict=True)) if isinstance(entries, dict) else models,
             diagonals=self.sections["backtest"].get("diagonals", DIAGONALS),
             loss_ratio=self.sections["compare"].get("loss_ratio"),
-            **{
-                k: v for k, v in self._analysis_options(triangles).items() if k not in _NOT_COMPARED
-            },
+            **{k: v for k, v in options.items() if k not in _NOT_COMPARED},
         )
 
     def bridge(self, earlier: Analysis, *, is_toml: bool) -> Bridge:
@@ -225,12 +236,13 @@ class Plan:
         shared_lines(matched(earlier, kept, names, []), kept)
         if is_toml:
             return bridge(earlier, self.run(triangles), rename=rename)
-        curve, booked = curve_of(self.sections["curve"]), self.sections[""].get("booked")
-        return bridge(earlier, triangles, curve=curve, booked=booked, rename=rename)
+        later: TomlTable = {key: self.sections[""].get(key) for key in ("booked", "exchange_rates")}
+        curve = curves_of(self.sections["curve"])
+        return bridge(earlier, triangles, curve=curve, rename=rename, **later)
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""
-        options = self._sensitivity_options(lambda file: read_series(file, triangles), curve_of)
+        options = self._sensitivity_options(lambda file: read_series(file, triangles), curves_of)
         checked = SensitivityOptions.checked(**options)
         check_stressed_lines(checked.stresses, list(triangles))
         for copula in checked.copulas.values():
@@ -238,33 +250,42 @@ class Plan:
         return sensitivity(self.run(triangles), **options)
 
     def _sensitivity_options(
-        self, series: SeriesReader, curve: Callable[[TomlTable], Curve | None]
+        self, series: SeriesReader, curve: Callable[[TomlTable], CurveOption]
     ) -> TomlTable:
         options = dict(self.sections["sensitivity"])
         for label, table in labelled(options, "copulas").items():
             place = f'[sensitivity.copulas."{label}"]'
             options["copulas"] = options["copulas"] | {label: copula_of(table, series, place)}
         for label, table in labelled(options, "curves").items():
-            check_keys(f'[sensitivity.curves."{label}"]', table, _CURVE_KEYS)
+            check_curve_keys(f'sensitivity.curves."{label}"', table)
             options["curves"] = options["curves"] | {label: curve(table)}
         return options
 
     def _analysis_options(self, triangles: Mapping[str, Triangle]) -> TomlTable:
         copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
         copula = with_segments(copula, self.sections["margins"].get("segments"))
-        inputs = {"curve": curve_of(self.sections["curve"]), "copula": copula}
+        inputs = {"curve": curves_of(self.sections["curve"]), "copula": copula}
         plain = {key: value for key, value in self.sections[""].items() if key != "reasons"}
+        if self.sections["triangles"].get("lines"):
+            plain |= self._of_chosen_lines(triangles)
         return inputs | plain | self._options(triangles.values())
+
+    def _of_chosen_lines(self, triangles: Mapping[str, Triangle]) -> TomlTable:
+        """The currencies and provisions, less those of the file's lines that are not chosen."""
+        given = {key: self.sections[""].get(key) for key in ("currencies", "provisions")}
+        tables = {key: table for key, table in given.items() if isinstance(table, dict)}
+        others = {line for table in tables.values() for line in table} - set(triangles)
+        if others:
+            with suppress(InputError):  # another line may be left out because it cannot be read
+                others &= set(self.overridden("triangles", lines=[]).triangles())
+        return {key: {k: v for k, v in x.items() if k not in others} for key, x in tables.items()}
 
     def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
         """The work's result, with the files that were read in its audit trail."""
         place = self.sections["work"]
         with executor_from_flags(place.get("workers"), place.get("scheduler")) as executor:
             result = work(*given, **options, executor=executor, resume=place.get("resume"))
-        files = {
-            name: {k: v.name if isinstance(v, Path) else v for k, v in self.sections[name].items()}
-            for name in ("triangles", "curve")
-        }
+        files = {name: _with_file_names(self.sections[name]) for name in ("triangles", "curve")}
         if isinstance(booked := options.get("booked"), Path):
             files["booked"] = {"file": booked.name}
         return replace(result, settings={**result.settings, "reading": files})
@@ -279,7 +300,12 @@ class Plan:
         if reading.pop("file", None) is None:
             raise InputError('name the claims, as in triangles = "claims.csv".')
         ReadOptions.checked(reading)
-        check_keys("[curve]", self.sections["curve"], _CURVE_KEYS)
+        check_curve_keys("curve", self.sections["curve"])
+        terms = self.sections[""].get("provisions", {})
+        check_type("provisions", terms, dict, 'Give each line a table: [provisions."Motor"].')
+        for line, table in terms.items():
+            check_type(f"[provisions] {line}", table, dict, 'Name the line: [provisions."Motor"].')
+            terms_from(table, f'[provisions."{line}"]')
         copula_of(self.sections["copula"], lambda _: pd.DataFrame())
         for name, keys in _STUDIES.items():
             check_keys(f"[{name}]", self.sections[name], keys)
@@ -308,6 +334,12 @@ class Plan:
         return options if self.sections["capital"] else options | {"capital": None}
 
 
+def _with_file_names(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_file_names(item) for key, item in value.items()}
+    return value.name if isinstance(value, Path) else value
+
+
 def _is_overridden(reason: Any, section: str, given: TomlTable, kept: TomlTable) -> bool:
     """Whether flags replace the option that a reason explains. ``kept`` is left of the section."""
     option = reason.get("option") if isinstance(reason, dict) else None
@@ -323,6 +355,9 @@ def _places_of_files(sections: Mapping[str, TomlTable]) -> Iterator[tuple[str, T
     for name, key in (("triangles", "file"), ("curve", "file"), ("copula", "statistic")):
         yield name, sections[name], key
     yield "booked", sections[""], "booked"
+    for curves in (sections["curve"], *labelled(sections["sensitivity"], "curves").values()):
+        for currency, table in by_currency(curves).items():
+            yield f"curve.{currency}", table, "file"
     for name, key in (("curves", "file"), ("copulas", "statistic")):
         for table in labelled(sections["sensitivity"], name).values():
             yield f"sensitivity.{name}", table, key

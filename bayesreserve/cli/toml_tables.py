@@ -1,6 +1,7 @@
 """A plan's tables of plain values, as the curves, copulas and models that they describe."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from bayesreserve.analysis.stages.options import Reason
 from bayesreserve.choices import AVERAGE_COST
 from bayesreserve.copulas.options import Copula
+from bayesreserve.currencies.curves import CurveOption
 from bayesreserve.curve import Curve
 from bayesreserve.errors import (
     InputError,
@@ -16,6 +18,7 @@ from bayesreserve.errors import (
     check_choice,
     check_keys,
     check_type,
+    listed,
     options_from_table,
 )
 from bayesreserve.models.base import Model
@@ -24,9 +27,39 @@ from bayesreserve.reading.curves import read_curve
 
 TomlTable = dict[str, Any]
 SeriesReader = Callable[[Path], pd.DataFrame]
+_CURVE_KEYS = (
+    *("file", "rate", "currency", "volatility_adjustment", "rates"),
+    *("maturities", "date", "basic"),
+)
 
 
-def curve_of(table: TomlTable) -> Curve | None:
+def by_currency(curves: TomlTable) -> dict[str, TomlTable]:
+    """The tables under ``[curve.EUR]`` and the like."""
+    return {k: x for k, x in curves.items() if k not in _CURVE_KEYS and isinstance(x, dict)}
+
+
+def check_curve_keys(place: str, curves: TomlTable) -> None:
+    """Refuse a mistyped key, in one curve's table or in those of the currencies."""
+    tables = by_currency(curves)
+    for currency, table in tables.items():
+        check_keys(f"[{place}.{currency}]", table, _CURVE_KEYS)
+    others = [key for key in curves if key not in tables]
+    check_keys(f"[{place}]", others, _CURVE_KEYS)
+    if tables and others:
+        raise InputError(
+            f"[{place}]: give {listed(others)} under each currency, or have one curve."
+        )
+
+
+def curves_of(curves: TomlTable) -> CurveOption:
+    """One curve, one for each currency, or none."""
+    if not (tables := by_currency(curves)):
+        return _curve_of(curves)
+    check_curve_keys("curve", curves)
+    return {code: curve for code, table in tables.items() if (curve := _curve_of(table, code))}
+
+
+def _curve_of(table: TomlTable, currency: str | None = None) -> Curve | None:
     """A flat rate, rates by maturity, a file's curve, or none."""
     options = dict(table)
     if options.keys() == {"rate"}:
@@ -36,7 +69,13 @@ def curve_of(table: TomlTable) -> Curve | None:
         return Curve(options.pop("maturities", ()), options.pop("rates", ()), **options)
     if "rate" in options or (options and "file" not in options):
         raise InputError("curve: give either a flat rate, or a file with its options.")
-    return read_curve(options.pop("file"), **options) if options else None
+    if not options:
+        return None
+    file = options.pop("file")
+    if currency and "currency" not in options:
+        with suppress(InputError):  # a file with one curve need not name it
+            return read_curve(file, currency=currency, **options)
+    return read_curve(file, **options)
 
 
 def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -> Copula:

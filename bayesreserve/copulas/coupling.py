@@ -179,7 +179,8 @@ class _CoupledOutcomes(Outcomes):
     """A total's, each of which is coupled when it is asked for."""
 
     def __init__(self, coupling: Coupling, lines: Mapping[str, Outcomes]) -> None:
-        self.curve, self._coupling, self._lines = next(iter(lines.values())).curve, coupling, lines
+        self.curve = self.reporting_curve = next(iter(lines.values())).reporting_curve
+        self._coupling, self._lines = coupling, lines
         self.years = max(line.years for line in lines.values())
         self._coupled: dict[str, DiskArrays] = {}
 

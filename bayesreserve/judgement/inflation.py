@@ -184,7 +184,8 @@ def past_inflation_notices(inflation: object) -> list[str]:
     return [
         f"Past inflation of {_shown(inflation.past)} a year is taken out, so factors, tail and "
         "loss ratios are in today's prices. The model is fitted to the restated amounts, so even "
-        "the same rate in past and future can move the reserve a little, and the SCR by more."
+        "the same rate in past and future moves the reserve and the SCR, most of all in a small "
+        "triangle and at a high rate."
     ]
 
 

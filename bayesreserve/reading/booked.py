@@ -114,7 +114,7 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
                 origin = grid.text(below, origins[0]) if origins else ""
                 origin = TOTAL if vocabulary.is_total(origin) else origin
                 name = name or (TOTAL if origin == TOTAL else "")
-                yield _line(name, lines, place), origin, amount, place
+                yield line_named(name, lines, place), origin, amount, place
         return
 
 
@@ -156,7 +156,8 @@ def _amount_columns(headings: Headings, of_lines: Collection[int]) -> list[int]:
     )
 
 
-def _line(name: str, lines: Collection[str], place: str) -> str:
+def line_named(name: str, lines: Collection[str], place: str) -> str:
+    """The line that a cell names, whatever its case and spacing; or the total."""
     same = [line for line in lines if vocabulary.same_words(name, line)]
     if not same and vocabulary.is_total(name):
         return TOTAL

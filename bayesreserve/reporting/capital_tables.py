@@ -8,6 +8,7 @@ import pandas as pd
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.currencies.curves import Curves
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import Table, amount_format
 
@@ -42,7 +43,7 @@ def summary(figures: Mapping[str, Figures], by_origin: Mapping[str, pd.DataFrame
     return table
 
 
-def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> list[Table]:
+def capital(table: pd.DataFrame, basis: CapitalBasis, curves: Curves) -> list[Table]:
     """A summary as the tables to print."""
     margins = (
         f"Risk margins: I {100 * basis.quantile_level:g}% quantile, "
@@ -55,7 +56,7 @@ def capital(table: pd.DataFrame, basis: CapitalBasis, curve: Curve | None) -> li
 
     return [
         Table(
-            f"Best estimate and SCR ({risk_measure(basis)}), {discounting(curve)}",
+            f"Best estimate and SCR ({risk_measure(basis)}), {discounting(curves)}",
             table[list(_HEADINGS)].rename(columns=_HEADINGS),
             name="Best estimate and SCR",
         ),
@@ -87,9 +88,9 @@ def risk_measure(basis: CapitalBasis) -> str:
     return f"{100 * basis.level:g}% {'VaR' if basis.risk_measure == 'var' else 'TVaR'}"
 
 
-def discounting(curve: Curve | None) -> str:
+def discounting(curves: Curves | Curve | None) -> str:
     """How figures are discounted, for a title."""
-    return f"discounted at {curve}" if curve else "not discounted: no curve was given"
+    return f"discounted at {curves}" if curves else "not discounted: no curve was given"
 
 
 def diversification(benefit: float, scr: float) -> str:

@@ -1,9 +1,10 @@
 """A report's contents, from which the page and the workbook are both made."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesreserve.display.plots.style import Axes
@@ -11,6 +12,7 @@ from bayesreserve.display.tables import Table
 
 PAGE_SIGNATURE = b'<!DOCTYPE html>\n<html lang="en-GB" data-by="bayesreserve">'
 WORKBOOK_SIGNATURE = b"PK\x03\x04"
+_CURVE_POINTS = (1, 2, 5, 10, 20, 30, 50)  # in years
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,17 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """``workings`` are tables too long for the page, which the workbook has as well."""
+    """``workings`` are tables too long for the page, which the workbook has as well.
+
+    The workbook begins with any ``leading`` tables, under their headings.
+    """
 
     title: str
     subtitle: str
     sections: Sequence[Section]
     workings: Sequence[Table] = ()
     unit: str | None = None
+    leading: Mapping[str, Sequence[Table]] = field(default_factory=dict)
 
 
 def study(
@@ -94,8 +100,22 @@ def audit_trail(settings: Mapping[str, Any]) -> Section:
     return Section("Audit trail", [Table(title, frame, {"value": "s"}, name="Audit trail")])
 
 
+def _with_short_curve(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A long curve is shown by a few of its points. The JSON file has them all."""
+    maturities, rates = settings.get("maturities"), settings.get("rates")
+    if not (isinstance(maturities, list) and rates and len(maturities) > len(_CURVE_POINTS)):
+        return settings
+    shown = sorted({int(np.abs(np.subtract(maturities, x)).argmin()) for x in _CURVE_POINTS})
+    return {
+        **settings,
+        "maturities": f"{len(maturities)}, from {maturities[0]:g} to {maturities[-1]:g} years",
+        "rates": "; ".join(f"{rates[at]:.3%} at year {maturities[at]:g}" for at in shown),
+    }
+
+
 def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(value, Mapping):
+        value = _with_short_curve(value)
         shared = value.get("model") and "models" in value  # each line's would only repeat it
         for name, setting in value.items():
             if not (shared and name == "models"):

@@ -12,7 +12,7 @@ from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.reconciliation.ladder import LadderWorkings, on_other_measure
 from bayesreserve.runoff.reconciliation.steps import Reconciliation
 from bayesreserve.runoff.unfinished_origin import occurred_share
-from bayesreserve.triangle import step_labels
+from bayesreserve.triangle import scaled, step_labels
 
 
 def steps(found: Reconciliation) -> pd.DataFrame:
@@ -28,7 +28,8 @@ def by_origin(found: Reconciliation, run: LineRun) -> pd.DataFrame:
     Either reserve is ``latest * (factor - 1)``, plus any ``case_reserve``. That of the chain ladder
     is less any claims that have ``not_occurred``, for which the implied factor already allows.
     """
-    triangle, latest = found.ladder.triangle, found.ladder.triangle.latest
+    triangle = scaled(found.ladder.triangle, run.exchange_rate)
+    latest = triangle.latest
     factors = found.ladder.cumulative_factors[triangle.ages - 1]
     table = pd.DataFrame({"latest": latest, "cumulative_factor": factors}, list(triangle.origins))
     if has_case_reserves(triangle) and run.valuation.adds_case_reserves:
@@ -38,7 +39,7 @@ def by_origin(found: Reconciliation, run: LineRun) -> pd.DataFrame:
         table["not_occurred"] = np.where(np.arange(len(latest)) == len(latest) - 1, excess, 0.0)
     table["chain_ladder"] = found.chain_ladder
     if "past_inflation" in found.factors:  # what the factors after that step apply to
-        table["restated_latest"] = line_of(run.valuation.fit).real.latest
+        table["restated_latest"] = run.exchange_rate * line_of(run.valuation.fit).real.latest
     if other := on_other_measure(triangle):
         reserves = classical_columns(other.triangle)["chain_ladder"].to_numpy()[:-1]
         table[f"{other.triangle.measure}_chain_ladder"] = reserves

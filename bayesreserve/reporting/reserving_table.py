@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.choices import TOTAL
-from bayesreserve.runoff.case_reserves import as_paid, lacks_paid
+from bayesreserve.runoff.case_reserves import as_paid, lacks_paid, latest_incurred
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runtime.arrays import FloatArray
-from bayesreserve.triangle import Triangle
 
 
 def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.DataFrame:
     """By origin and in total. ``discounts`` are the origins' reserves less their values today."""
-    triangle, summary = forecast.fit.triangle, forecast.summary().iloc[:-1]
+    triangle, summary = run_of(forecast).claims, forecast.summary().iloc[:-1]
     base, mean, ultimate = as_paid(triangle).latest, summary["reserve_mean"], summary["ultimate"]
     is_ibnr = lacks_paid(triangle)
     if triangle.measure == "incurred" and not run_of(forecast).valuation.adds_case_reserves:
         base, is_ibnr = triangle.latest, np.ones(len(base), dtype=bool)
-    paid, incurred = np.where(is_ibnr, np.nan, base), _latest_incurred(triangle)
+    paid, incurred = np.where(is_ibnr, np.nan, base), latest_incurred(triangle)
     unseen = ultimate - base - mean
     table = pd.DataFrame(
         {
@@ -54,12 +53,6 @@ def of_lines(forecasts: Mapping[str, Forecast]) -> pd.DataFrame:
     )
     table.loc[TOTAL, "loss_ratio"] = np.nan if np.isnan(ratios) else ultimate / premium
     return table.rename_axis("line")
-
-
-def _latest_incurred(triangle: Triangle) -> FloatArray:
-    if triangle.incurred is None:
-        return np.full(len(triangle.origins), np.nan)
-    return np.asarray(triangle.incurred[np.arange(len(triangle.origins)), triangle.ages - 1])
 
 
 def with_total(table: pd.DataFrame) -> pd.DataFrame:

@@ -33,6 +33,7 @@ def as_dict(
     margins: Mapping[str, Any],
     forecasts: Mapping[str, Forecast],
     booked: pd.DataFrame | None,
+    provisions: Mapping[str, Any] | None,
     dependence: Dependence | None,
     correlations: Mapping[str, pd.DataFrame],
     warnings: Sequence[str],
@@ -42,8 +43,8 @@ def as_dict(
     """The results as plain values, with None for a figure that is not available."""
     results = {
         "format": FORMAT,
-        "lines": {name: {**_figures(x), **explained[name]} for name, x in lines.items()},
-        "total": {**_figures(total), **explained[TOTAL]},
+        "lines": {name: {**figures_json(x), **explained[name]} for name, x in lines.items()},
+        "total": {**figures_json(total), **explained[TOTAL]},
         "diversification": diversification,
         "dependence": dependence_json(dependence),
         "correlations": {by: matrix.to_dict() for by, matrix in correlations.items()},
@@ -59,6 +60,7 @@ def as_dict(
         },
         "fits": {name: _fit(forecast) for name, forecast in forecasts.items()},
         "booked": None if booked is None else booked.to_dict("index"),
+        "provisions": provisions,
         "warnings": warnings,
         "notices": notices,
         "settings": settings,
@@ -110,7 +112,8 @@ def plain_json(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
-def _figures(figures: Figures) -> dict[str, Any]:
+def figures_json(figures: Figures) -> dict[str, Any]:
+    """Those of a line or of the total."""
     stored = {key: value for key, value in asdict(figures).items() if key != "notices"}
     return stored | {"fair_value": figures.fair_value, "risk_capital": figures.risk_capital}
 

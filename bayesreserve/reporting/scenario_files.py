@@ -87,7 +87,7 @@ def _gaps(coupled: CoupledLines, sources: Mapping[str, IntArray]) -> dict[str, A
         reserve += line.reserve[sources[name]]
         remaining[: line.years] += line.remaining[:, sources[name]]
         losses[: line.years] += line.losses[:, sources[name]]
-    paths = Outcomes(total.curve, reserve, remaining, losses)
+    paths = total.with_arrays(reserve, remaining, losses)
     wanted, found = (_figures(x, coupled.capital) for x in (total, paths))
     gaps = {
         key: {

@@ -1,20 +1,20 @@
-"""``results.xlsx``: a sheet for each table, with numbers as numbers and all text as text."""
+"""Workbooks, with numbers as numbers and all text as text."""
 
 import io
 import math
 import os
 import re
 import zipfile
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xlsxwriter
 
-from bayesreserve.display.tables import Table
+from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.errors import InputError
 from bayesreserve.reporting.document import WORKBOOK_SIGNATURE, Document, Points
 from bayesreserve.runtime import progress
@@ -24,26 +24,54 @@ from bayesreserve.runtime.text import printable
 _FIXED_SHEETS = ("Contents", "Notes")
 _LONGEST_NAME = 31
 _FIRST_ROW = 2
+_AMOUNT_WIDTH = 15
+_OTHERS = "The report's other tables"
 _MADE_BY = "Written by bayesreserve"
+
+
+class Heading(str):
+    """Text to show in bold."""
+
+    __slots__ = ()
+
+
+Row = Sequence[Any]
+
+
+class Sheet(NamedTuple):
+    """Rows of cells under a title. Whole numbers are labels, and other numbers are amounts.
+
+    ``width`` is that of the first column. A sheet of text has one more, which wraps.
+    """
+
+    name: str
+    title: str
+    rows: Sequence[Row]
+    width: float
+    is_text: bool = False
 
 
 def write(document: Document, path: str | os.PathLike[str]) -> None:
     """The contents, the tables, and last the report's lists of warnings and assumptions."""
     progress.report("Writing the workbook")
-    check_replaceable(path)
     parts = [part for section in document.sections for part in section.parts]
-    tables = [*(part for part in parts if isinstance(part, Table)), *document.workings]
-    names, content = sheet_names(table.name or table.title for table in tables), io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
-        workbook.set_properties({"title": printable(document.title), "comments": _MADE_BY})
-        style = cache(lambda **options: workbook.add_format(options))
+    first = {table.name for tables in document.leading.values() for table in tables}
+    others = [*(part for part in parts if isinstance(part, Table)), *document.workings]
+    groups = {**document.leading, _OTHERS: [table for table in others if table.name not in first]}
+    names = iter(sheet_names(x.name or x.title for tables in groups.values() for x in tables))
+    with _workbook(document.title, path) as (workbook, style):
         contents = _sheet(workbook, style, _FIXED_SHEETS[0], document.title, [32, 110])
         _put(contents, 1, 0, document.subtitle, style())
-        for row, (name, table) in enumerate(zip(names, tables, strict=True), _FIRST_ROW + 1):
-            target = "internal:'{}'!A1".format(name.replace("'", "''"))
-            contents.write_url(row, 0, target, string=name)
-            _put(contents, row, 1, table.title, style())
-            _table(workbook, style, name, table, document.unit)
+        row = _FIRST_ROW
+        for heading, tables in groups.items():
+            if document.leading:
+                _put(contents, row := row + 1, 0, heading, style(bold=True, bottom=1))
+            for table in tables:
+                target = "internal:'{}'!A1".format((name := next(names)).replace("'", "''"))
+                contents.write_url(row := row + 1, 0, target, string=name)
+                _put(contents, row, 1, table.title, style())
+                _table(workbook, style, name, table, document.unit)
+            row += 1
         notes = _sheet(
             workbook, style, _FIXED_SHEETS[1], "Findings, warnings and assumptions", [32, 120]
         )
@@ -51,6 +79,36 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
         for row, item in enumerate(items, _FIRST_ROW):
             for column, words in enumerate(item):
                 _put(notes, row, column, words, style(text_wrap=True, valign="top"))
+
+
+def write_sheets(title: str, sheets: Sequence[Sheet], path: str | os.PathLike[str]) -> None:
+    """A workbook whose sheets are laid out already."""
+    cells = [cell for sheet in sheets for row in sheet.rows for cell in row]
+    amounts = _number_format(amount_format([x for x in cells if isinstance(x, float)]))
+    with _workbook(title, path) as (workbook, style):
+        for name, heading, rows, width, is_text in sheets:
+            widths = [width, 120] if is_text else [width, *[_AMOUNT_WIDTH] * max(map(len, rows))]
+            sheet = _sheet(workbook, style, name, heading, widths)
+            for number, row in enumerate(rows, 1):
+                for column, cell in enumerate(row):
+                    options = {
+                        "bold": isinstance(cell, Heading),
+                        "num_format": amounts if isinstance(cell, float) else "General",
+                        "align": "right" if column and not is_text else "left",
+                        "text_wrap": is_text or (isinstance(cell, Heading) and column > 0),
+                        "valign": "top" if is_text else "bottom",
+                    }
+                    _put(sheet, number, column, None if cell == "" else cell, style(**options))
+
+
+@contextmanager
+def _workbook(title: str, path: str | os.PathLike[str]) -> Iterator[tuple[Any, Any]]:
+    """A new one, and the maker of its formats. The file is written once it is whole."""
+    check_replaceable(path)
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
+        workbook.set_properties({"title": printable(title), "comments": _MADE_BY})
+        yield workbook, cache(lambda **options: workbook.add_format(options))
     with replacing(path, WORKBOOK_SIGNATURE) as temporary:
         temporary.write_bytes(content.getvalue())
 

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from bayesreserve.errors import InputError, check_between, check_choice, listed
-from bayesreserve.periods import readings
+from bayesreserve.errors import InputError, check_between, listed
+from bayesreserve.judgement.origin_labels import by_own_labels
 from bayesreserve.runoff.outcomes import LineOutcomes
-from bayesreserve.runoff.unpaid import Unpaid
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle
 
@@ -26,20 +25,12 @@ def checked_booked(booked: Booked, triangle: Triangle) -> float | dict[str, floa
     if not hasattr(booked, "items"):
         check_between(place, booked, -math.inf, math.inf, hint)
         return float(booked)
-    origins, amounts = [str(origin) for origin in triangle.origins], {}
-    by_start = dict(zip(triangle.starts.tolist(), origins, strict=True))
-    for label, amount in booked.items():
-        periods = [p for p in readings(label) if (p.months or 1) == triangle.origin_months]
-        same = [by_start[period.month] for period in periods if period.month in by_start]
-        origin = str(label) if str(label) in origins or not same else same[0]
-        check_choice(f"{place}, origin", origin, origins)
+    amounts = by_own_labels(place, dict(booked.items()), triangle)
+    for origin, amount in amounts.items():
         check_between(f"{place}, origin {origin}", amount, -math.inf, math.inf, hint)
-        if origin in amounts:
-            raise InputError(f"{place}: origin {origin} is given twice.")
-        amounts[origin] = float(amount)
     if not amounts:
         raise InputError(f"{place}: there is no amount in it.")
-    return amounts
+    return {origin: float(amount) for origin, amount in amounts.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,27 +76,6 @@ class Booking:
     def means(self) -> FloatArray:
         """By origin, the reserve as it is booked."""
         return self.scales * self.model_means + self.shifts
-
-    def applied(self, unpaid: Unpaid) -> Unpaid:
-        """A shift is paid as the origin's other payments are, or else in the next period."""
-        from scipy.sparse import csr_array, hstack
-
-        def widened(table: FloatArray) -> FloatArray:
-            return np.pad(table, ((0, 0), (0, 1)))
-
-        sizes, scales = np.abs(unpaid.expected) * (unpaid.periods > 0), self.scales[:, None]
-        at_once = ~sizes.any(axis=1)
-        sizes, periods = (np.column_stack([x, at_once]) for x in (sizes, unpaid.periods))
-        shifts = self.shifts[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
-        return replace(
-            unpaid,
-            periods=periods,
-            weights=scales * unpaid.weights,
-            lags=hstack([unpaid.lags, csr_array((unpaid.lags.shape[0], 1))], format="csr"),
-            fixed=scales * widened(unpaid.fixed) + shifts,
-            expected=np.where(periods > 0, scales, 1) * widened(unpaid.expected) + shifts,
-            not_occurred=widened(unpaid.not_occurred),
-        )
 
     def notices(self, triangle: Triangle) -> list[str]:
         """What was done to which origins."""

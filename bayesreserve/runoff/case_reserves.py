@@ -46,6 +46,19 @@ def case_reserves(triangle: Triangle) -> FloatArray:
     return triangle.latest - as_paid(triangle).latest
 
 
+def latest_incurred(triangle: Triangle) -> FloatArray:
+    """By origin, beside its latest fitted amount; NaN where that is not known."""
+    if triangle.incurred is None:
+        return np.full(len(triangle.origins), np.nan)
+    return np.asarray(triangle.incurred[np.arange(len(triangle.origins)), triangle.ages - 1])
+
+
+def latest_case_reserves(triangle: Triangle) -> FloatArray:
+    """The same less the latest paid amount, whichever measure is fitted."""
+    paid = np.where(lacks_paid(triangle), np.nan, as_paid(triangle).latest)
+    return np.asarray(latest_incurred(triangle) - paid)
+
+
 def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
     """The share of the ultimate that is paid in each development period, and none below zero.
 

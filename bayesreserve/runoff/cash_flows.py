@@ -86,6 +86,10 @@ class CashFlows:
         """How much of each future cell is in the reserve."""
         return np.asarray(self._payments.matrix.sum(axis=0))
 
+    def payments(self, increments: FloatArray) -> FloatArray:
+        """Each payment, undiscounted."""
+        return self._payments(increments)
+
     @cached_property
     def by_period(self) -> Sums:
         """Undiscounted."""

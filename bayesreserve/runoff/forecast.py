@@ -28,8 +28,9 @@ class Forecast(Displayed):
     """Scenarios of one line's future payments and of its reserve, year by year.
 
     ``Fit.simulate`` makes a forecast, and ``aggregate`` measures capital and margins on it. Amounts
-    are in the unit of the triangle, and years count from the valuation date. If the triangle has
-    incurred claims and no paid ones, the figures are of IBNR alone.
+    are in the unit of the triangle, converted to any reporting currency of the analysis. Years
+    count from the valuation date. If the triangle has incurred claims and no paid ones, the figures
+    are of IBNR alone.
 
     A forecast stores only what capital needs. When you ask for more detail, such as ``reserves`` or
     ``payments``, it replays the same scenarios from its seed.
@@ -210,7 +211,7 @@ class Forecast(Displayed):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        triangle = self.fit.triangle
+        triangle = self._run.claims
         title = f"{triangle.name}: {'emergence of IBNR' if is_ibnr(triangle) else 'cash flows'}"
         return distributions.cash_flows(self._run.bands.payments, title, triangle.unit, ax)
 
@@ -229,7 +230,7 @@ class Forecast(Displayed):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        triangle, classical = self.fit.triangle, self.summary()["chain_ladder"].iloc[-1]
+        triangle, classical = self._run.claims, self.summary()["chain_ladder"].iloc[-1]
         title = ReserveHeadings.of([triangle])(f"{triangle.name}: the reserve")
         return distributions.reserve(
             self._run.outcomes.reserve, classical, title, triangle.unit, ax
@@ -250,7 +251,7 @@ class Forecast(Displayed):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        triangle, losses = self.fit.triangle, self._run.outcomes.first_year
+        triangle, losses = self._run.claims, self._run.outcomes.first_year
         mark = {"99.5%": float(np.quantile(losses, 0.995))}
         heading = ReserveHeadings.of([triangle]).best_estimate
         return distributions.one_year(losses, mark, triangle.name, heading, triangle.unit, ax)
@@ -299,7 +300,7 @@ def origin_table(forecast: Forecast) -> Table:
     if "ibnr" in table:  # paid, case reserve and IBNR add up to the ultimate
         table = table[["paid", "case_reserve", "ibnr", "ultimate", *headings, *further]]
     headings |= further | {"case_reserve": "case reserve", "ibnr": "IBNR"}
-    if run_of(forecast).booking:
+    if "model_reserve" in table:
         title += ", as booked"
     return Table(f"{title}, undiscounted", table.rename(columns=headings), {"percentile": ".1f"})
 

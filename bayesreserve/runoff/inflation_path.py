@@ -34,7 +34,7 @@ class _Line:
         """By year, the value today of the payments that inflation leaves alone, such as a shift."""
         if not self.sd:
             return np.zeros(self.run.outcomes.years)
-        return self.run.valuation.schedule.cash.fixed_value_by_year
+        return self.run.exchange_rate * self.run.valuation.schedule.cash.fixed_value_by_year
 
     @cached_property
     def arrays(self) -> DiskArrays:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayesreserve.curve import Curve
+from bayesreserve.curve import Curve, shifted
 from bayesreserve.errors import InputError
 from bayesreserve.models.fitted_model import FittedModel, remarks_of
 from bayesreserve.runoff.booking import Booked, Booking, checked_booked
@@ -71,6 +71,26 @@ class LineRun:
     def outcomes(self) -> Outcomes:
         """The line's."""
         return self.line.outcomes
+
+    @property
+    def claims(self) -> Triangle:
+        """The claims to date, on the basis and in the currency of its outcomes."""
+        return self.valuation.fit.triangle
+
+    @property
+    def source(self) -> "LineRun | None":
+        """The run that this one was converted or adjusted from, if it was."""
+        return None
+
+    @property
+    def adjustments(self) -> dict[str, FloatArray]:
+        """By step and origin, what is added to the reserve of its source."""
+        return {}
+
+    @property
+    def exchange_rate(self) -> float:
+        """From the currency of its valuation to that of its outcomes."""
+        return 1.0
 
     @property
     def booking(self) -> Booking | None:
@@ -185,6 +205,14 @@ class LineRun:
         """The same scenarios and booked amounts under another curve."""
         valuation = replace(self.valuation, curve=curve, booking=None)
         return run_line(valuation, self.booking.amounts if self.booking else None)
+
+    def stressed(self, rate_shift: float, extra_inflation: float, extra_tail: float) -> "LineRun":
+        """The same scenarios re-reserved under shocks, with any booking as it was made before."""
+        curve = shifted(self.valuation.curve, rate_shift) if rate_shift else self.valuation.curve
+        valuation = replace(
+            self.valuation, curve=curve, extra_inflation=extra_inflation, extra_tail=extra_tail
+        )
+        return LineRun(valuation, *valuation.outcomes(every_year=True))
 
     def without_booking(self) -> "LineRun":
         """The model's own run."""

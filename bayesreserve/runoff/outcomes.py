@@ -21,18 +21,32 @@ class Outcomes:
     """One line's scenarios, or the coupled total's. Scenarios run along the last axis.
 
     For a line, a scenario is one path through all three arrays. For a total, each row is coupled
-    by its own ranks and stands alone.
+    by its own ranks and stands alone. ``curve`` has discounted them, and margins are discounted
+    with the ``reporting_curve``, which is another only for a line in a foreign currency.
     """
 
     def __init__(
-        self, curve: Curve, reserve: FloatArray, remaining: FloatArray, losses: FloatArray
+        self,
+        curve: Curve,
+        reserve: FloatArray,
+        remaining: FloatArray,
+        losses: FloatArray,
+        reporting_curve: Curve | None = None,
     ) -> None:
+        self.reporting_curve = reporting_curve or curve
         self.curve, self._reserve, self.years = curve, reserve, len(remaining)
         self._by_year = DiskArrays([("remaining", remaining), ("losses", losses)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With all that would otherwise be worked out on demand."""
-        return Outcomes, (self.curve, self.reserve, self.remaining, self.losses)
+        arrays = self.reserve, self.remaining, self.losses
+        return Outcomes, (self.curve, *arrays, self.reporting_curve)
+
+    def with_arrays(
+        self, reserve: FloatArray, remaining: FloatArray, losses: FloatArray
+    ) -> "Outcomes":
+        """Others under the same curves."""
+        return Outcomes(self.curve, reserve, remaining, losses, self.reporting_curve)
 
     @property
     def reserve(self) -> FloatArray:
@@ -123,7 +137,7 @@ class LineOutcomes:
         losses = whole.losses.compress(included, axis=1)
         losses[0] = self.first_year_of(batches)
         remaining = whole.remaining.compress(included, axis=1)
-        return Outcomes(whole.curve, whole.reserve[included], remaining, losses)
+        return whole.with_arrays(whole.reserve[included], remaining, losses)
 
     def batch(self, number: int) -> Outcomes:
         """The same for one batch."""

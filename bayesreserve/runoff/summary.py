@@ -37,14 +37,10 @@ class ForecastSummary:
         tail: FloatArray,
     ) -> Self:
         """``mean`` holds the expected cells, and ``tail`` each scenario's reserve for a tail."""
-        table, reserve = origin_frame(triangle, line), line.outcomes.reserve
-        table["ultimate"] = _with_total(as_paid(triangle).latest + unpaid.paid_unseen)
-        table["ultimate"] += table["reserve_mean"]
-        table[["chain_ladder", "mack_se"]] = classical_columns(triangle).to_numpy()
-        if has_case_reserves(triangle):
-            table["paid"] = _with_total(as_paid(triangle).latest)
-            table["case_reserve"] = _with_total(case_reserves(triangle))
-            table["ibnr"] = table["ultimate"] - table["latest"]
+        table, reserve = (
+            reserves_by_origin(triangle, line, unpaid.paid_unseen),
+            line.outcomes.reserve,
+        )
         last = triangle.cumulative.shape[1] - 1
         has_tail, reached = mean.shape[1] - 1 > last, mean[:, last].sum()
         if has_tail:  # the expected cells are rough, and only share it out
@@ -96,6 +92,20 @@ class ForecastSummary:
             *as_notices("booked", triangle.name, booking.notices(triangle)),
         )
         return type(self)(table, remarks)
+
+
+def reserves_by_origin(
+    triangle: Triangle, line: LineOutcomes, paid_unseen: FloatArray
+) -> pd.DataFrame:
+    """From the claims to date to their ultimate, beside the chain ladder's reserve."""
+    table = origin_frame(triangle, line)
+    table["ultimate"] = _with_total(as_paid(triangle).latest + paid_unseen) + table["reserve_mean"]
+    table[["chain_ladder", "mack_se"]] = classical_columns(triangle).to_numpy()
+    if has_case_reserves(triangle):
+        table["paid"] = _with_total(as_paid(triangle).latest)
+        table["case_reserve"] = _with_total(case_reserves(triangle))
+        table["ibnr"] = table["ultimate"] - table["latest"]
+    return table
 
 
 def origin_frame(triangle: Triangle, line: LineOutcomes) -> pd.DataFrame:

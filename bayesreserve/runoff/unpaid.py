@@ -94,6 +94,30 @@ class Unpaid:
             not_occurred=np.hstack([self.not_occurred, 0 * more]),
         )
 
+    def scaled(self, scales: FloatArray, shifts: FloatArray) -> Self:
+        """With each origin's reserve brought to ``scale * reserve + shift`` in every scenario.
+
+        A shift is paid as the origin's other payments are, or else in the next period.
+        """
+        from scipy.sparse import csr_array, hstack
+
+        def widened(table: FloatArray) -> FloatArray:
+            return np.pad(table, ((0, 0), (0, 1)))
+
+        sizes, scales = np.abs(self.expected) * (self.periods > 0), scales[:, None]
+        at_once = ~sizes.any(axis=1)
+        sizes, periods = (np.column_stack([x, at_once]) for x in (sizes, self.periods))
+        shifts = shifts[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
+        return replace(
+            self,
+            periods=periods,
+            weights=scales * self.weights,
+            lags=hstack([self.lags, csr_array((self.lags.shape[0], 1))], format="csr"),
+            fixed=scales * widened(self.fixed) + shifts,
+            expected=np.where(periods > 0, scales, 1) * widened(self.expected) + shifts,
+            not_occurred=widened(self.not_occurred),
+        )
+
     def payments(self, cumulative: FloatArray) -> FloatArray:
         """Those of one completed triangle."""
         future = emerging(self.periods, cumulative.shape[1]) > 0

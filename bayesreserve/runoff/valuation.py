@@ -84,7 +84,8 @@ class Valuation:
     @property
     def as_booked(self) -> Unpaid:
         """The same under any booking."""
-        return self.booking.applied(self.unpaid) if self.booking else self.unpaid
+        booking = self.booking
+        return self.unpaid.scaled(booking.scales, booking.shifts) if booking else self.unpaid
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -93,23 +94,31 @@ class Valuation:
 
     def schedule_under(self, curve: Curve, extra_inflation: float, extra_tail: float) -> Schedule:
         """The same under another curve, and with shocks on top of any booking."""
-        triangle, unpaid, timing = self.fit.triangle, self.as_booked, self.runoff.timing
+        unpaid = self.as_booked
         if extra_tail:
-            unpaid = unpaid.with_more_tail(extra_tail, triangle)
-        return Schedule.of(unpaid, triangle.development_months, curve, timing, extra_inflation)
+            unpaid = unpaid.with_more_tail(extra_tail, self.fit.triangle)
+        return self.schedule_of(unpaid, curve, extra_inflation)
+
+    def schedule_of(self, unpaid: Unpaid, curve: Curve, extra_inflation: float = 0.0) -> Schedule:
+        """That of any payments of its claims."""
+        months = self.fit.triangle.development_months
+        return Schedule.of(unpaid, months, curve, self.runoff.timing, extra_inflation)
 
     @cached_property
     def rereserving(self) -> Rereserving:
         """For every year."""
-        return rereserving_for(self.scenarios, self.schedule, self.runoff, self.count)
+        return self._rereserving_of(self.schedule, first_year_only=False)
 
     @cached_property
     def first_rereserving(self) -> Rereserving:
         """For the first year at least."""
         if "rereserving" in vars(self) or self.rules:
             return self.rereserving
-        given = self.scenarios, self.schedule, self.runoff, self.count
-        return rereserving_for(*given, first_year_only=True)
+        return self._rereserving_of(self.schedule, first_year_only=True)
+
+    def _rereserving_of(self, schedule: Schedule, *, first_year_only: bool) -> Rereserving:
+        given = self.scenarios, schedule, self.runoff, self.count
+        return rereserving_for(*given, first_year_only=first_year_only)
 
     def reserves_if(self, mean: FloatArray) -> FloatArray:
         """By origin, what would be owed before any booking if these were the expected cells."""
@@ -120,6 +129,10 @@ class Valuation:
         other = replace(self)
         vars(other)["mean"] = mean
         return other
+
+    def cells_to_average(self, mean: FloatArray) -> FloatArray:
+        """Completed triangles whose payments have the expected mean, given the mean triangle."""
+        return mean[..., None]
 
     def misstatements(self, columns: int) -> list[str]:
         """What the version that saved it is known to get wrong, with so many columns."""

@@ -15,6 +15,8 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.dependence import Dependence
+from bayesreserve.currencies.conversion import Conversion, conversion_of, converted, in_own_currency
+from bayesreserve.currencies.curves import curves_from
 from bayesreserve.curve import NO_DISCOUNTING, Curve, curve_record
 from bayesreserve.errors import InputError
 from bayesreserve.judgement.options import OPTIONS
@@ -193,8 +195,9 @@ def to_fits(
 
 def of_run(run: LineRun, prefix: str = "") -> tuple[Record, Groups]:
     """A line's run-off, less its fit, with all that it shows."""
-    line, valuation, remarks = dict(vars(run.line)), run.valuation, run.summary.remarks
-    groups = {f"{prefix}outcomes": _of_outcomes(line.pop("outcomes"))}
+    conversion, run = conversion_of(run), in_own_currency(run)
+    valuation, remarks = run.valuation, run.summary.remarks
+    line, groups = of_line_outcomes(run.line, f"{prefix}outcomes")
     bands = {name: (_BANDS[name], values) for name, values in vars(run.bands).items()}
     groups[f"{prefix}bands"] = xr.Dataset(bands)
     record = {
@@ -206,6 +209,8 @@ def of_run(run: LineRun, prefix: str = "") -> tuple[Record, Groups]:
         "rules": valuation.rules or FORMAT,
         "findings": {"summary": run.summary.summary.to_dict("list"), "remarks": remarks},
     }
+    if conversion:
+        record["conversion"] = conversion.record()
     if run.booking:
         stored = dict(vars(run.booking))
         record["booked"] = stored.pop("amounts")
@@ -213,6 +218,18 @@ def of_run(run: LineRun, prefix: str = "") -> tuple[Record, Groups]:
             {name: (_BOOKING.get(name, "origin"), values) for name, values in stored.items()}
         )
     return record, groups
+
+
+def of_line_outcomes(line: LineOutcomes, group: str) -> tuple[Record, dict[str, xr.Dataset]]:
+    """With the scenarios in the group of this name."""
+    record = dict(vars(line))
+    return record, {group: of_outcomes(record.pop("outcomes"))}
+
+
+def to_line_outcomes(record: Record, arrays: xr.Dataset, curve: Curve | None) -> LineOutcomes:
+    """The inverse of ``of_line_outcomes``."""
+    stored: Record = {k: np.array(x) if isinstance(x, list) else x for k, x in record.items()}
+    return LineOutcomes(to_outcomes(arrays, curve), **stored)
 
 
 def of_analysis(
@@ -226,7 +243,7 @@ def of_analysis(
 
     ``tables`` holds those by origin, under their kind and their line.
     """
-    groups = {"total": _of_outcomes(total)} if portfolio.dependence else {}
+    groups = {"total": of_outcomes(total)} if portfolio.dependence else {}
     lines = []
     for index, (name, forecast) in enumerate(portfolio.forecasts.items()):
         fit, fit_groups = of_fit(forecast.fit, line_prefix(index))
@@ -259,11 +276,7 @@ def line_prefix(index: int) -> str:
 def to_run(line: Record, groups: Groups, fit: FittedModel, prefix: str = "") -> LineRun:
     """The inverse of ``of_run``."""
     curve = line["curve"] and Curve(**line["curve"])
-    stored: Record = {
-        key: np.array(value) if isinstance(value, list) else value
-        for key, value in line["kept"].items()
-    }
-    outcomes = LineOutcomes(to_outcomes(groups[f"{prefix}outcomes"], curve), **stored)
+    outcomes = to_line_outcomes(line["kept"], groups[f"{prefix}outcomes"], curve)
     booked, bands = (
         {str(name): values.to_numpy() for name, values in groups.get(prefix + group, {}).items()}
         for group in ("booking", "bands")
@@ -273,7 +286,9 @@ def to_run(line: Record, groups: Groups, fit: FittedModel, prefix: str = "") -> 
     valuation = kind(fit, line["scenarios"], curve, RunOff(**line["runoff"]), line["seed"], booking)
     findings = line.get("findings")
     summary = _summary(findings, fit.triangle) if findings else summary_of(fit.triangle, outcomes)
-    return LineRun(valuation, outcomes, lambda: summary, QuantileBands(**bands) if bands else None)
+    run = LineRun(valuation, outcomes, lambda: summary, QuantileBands(**bands) if bands else None)
+    saved = line.get("conversion")
+    return converted(run, saved and Conversion(**saved | {"curve": curves_from(saved["curve"])}))
 
 
 def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str) -> Forecast:
@@ -307,9 +322,9 @@ def to_table(columns: Record, origins: Sequence[int | str]) -> pd.DataFrame:
 
 def to_outcomes(arrays: xr.Dataset, curve: Curve | None) -> Outcomes:
     """The scenarios of a line or of the total."""
-    return Outcomes(
-        curve or NO_DISCOUNTING, **{str(k): read_only(v.to_numpy()) for k, v in arrays.items()}
-    )
+    stored = (read_only(arrays[name].to_numpy()) for name in ("reserve", "remaining", "losses"))
+    reserve, remaining, losses = stored
+    return Outcomes(curve or NO_DISCOUNTING, reserve, remaining, losses)
 
 
 def to_figures(record: Record) -> Figures:
@@ -322,7 +337,8 @@ def to_allocation(record: Record) -> pd.DataFrame:
     return pd.DataFrame.from_dict(record, orient="index", dtype=float).rename_axis("line")
 
 
-def _of_outcomes(outcomes: Outcomes) -> xr.Dataset:
+def of_outcomes(outcomes: Outcomes) -> xr.Dataset:
+    """The inverse of ``to_outcomes``."""
     return xr.Dataset(
         {
             "reserve": ("scenario", outcomes.reserve),

@@ -1,5 +1,6 @@
 """From an earlier analysis to a later one: actual against expected, and the bridge."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,8 @@ from bayesreserve.analysis.lines import named_triangles
 from bayesreserve.analysis.portfolio import headings_of
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import coupling_of
-from bayesreserve.curve import Curve
+from bayesreserve.currencies.conversion import conversion_of, converted, in_own_currency
+from bayesreserve.currencies.curves import CurveOption
 from bayesreserve.display.plots import amounts, style
 from bayesreserve.display.plots.style import Axes
 from bayesreserve.display.tables import (
@@ -21,21 +23,24 @@ from bayesreserve.display.tables import (
     Table,
     merged_remarks,
     plain_numbers,
+    remarks,
     warnings_and_notices,
     without_repeated_total,
 )
 from bayesreserve.errors import InputError, check_choice, check_type, listed
-from bayesreserve.models.judged import given_judgement
 from bayesreserve.reporting import results_json
-from bayesreserve.reporting.document import Document, Picture, study
+from bayesreserve.reporting.document import Document, Part, Picture, Points, study
 from bayesreserve.reporting.reported import Reported
+from bayesreserve.reporting.reserving_table import with_total
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.scores import percentile
 from bayesreserve.runtime.progress import working
-from bayesreserve.studies.capital_movement import capital_steps
+from bayesreserve.studies.bridge_warnings import doubts, earlier_warnings, restatement
+from bayesreserve.studies.capital_movement import capital_steps, has_currencies
 from bayesreserve.studies.carrying_forward import (
     analysed_alike,
     carried_over,
+    check_same_currencies,
     matched,
     on_same_basis,
     shared_lines,
@@ -43,11 +48,15 @@ from bayesreserve.studies.carrying_forward import (
     without_booking,
     without_skipped,
 )
+from bayesreserve.studies.ledger import ledger_of, provision_steps, what_moved
 from bayesreserve.studies.movement import Movement, movement_of
 from bayesreserve.triangle import Triangle
 
-_CAPITAL_STEPS = {"run_off": "expected run-off", "experience": "new origin, experience, curve"}
-_IMPLAUSIBLE = 0.01  # per cent, on each side
+_CAPITAL_STEPS = {
+    "run_off": "expected run-off",
+    "experience": "new origin, experience, curve",
+    "exchange_rates": "exchange rates",
+}
 _STEPS = (
     "opening",
     "payments",
@@ -58,6 +67,7 @@ _STEPS = (
     "assumptions",
     "booked",
     "lines",
+    "exchange_rates",
     "closing",
 )
 
@@ -66,8 +76,10 @@ _STEPS = (
 class Bridge(Displayed, Reported):
     """The movement in the best estimate between two dates, and the claims against their forecast.
 
-    ``bridge`` returns one, and ``summary`` gives the steps of the movement. Amounts are in the unit
-    of the triangles, and percentiles run from 0 to 100.
+    ``bridge`` returns one. ``ledger`` gives the steps of the movement with all payments, and
+    ``summary`` gives them with the payments on the older claims alone. Amounts are in the unit of
+    the triangles, converted to any reporting currency at the earlier exchange rates. Percentiles
+    run from 0 to 100.
 
     Attributes
     ----------
@@ -88,6 +100,12 @@ class Bridge(Displayed, Reported):
         The later ``Analysis``.
     months
         The time between the two valuation dates.
+    dates
+        The earlier valuation date and the later one. Each is None if the origins have no dates.
+    provisions
+        The movement of the technical provisions, or None if neither analysis has ``Provisions``.
+        There is a row for each line and the total. Between ``opening`` and ``closing`` stands the
+        change in each step of ``Analysis.technical_provisions``, and in the risk margin.
     warnings
         Reasons not to trust the results, as sentences. They include those of both analyses.
     notices
@@ -101,11 +119,47 @@ class Bridge(Displayed, Reported):
     restated: pd.DataFrame
     analysis: Analysis
     months: int
+    dates: tuple[dt.date | None, dt.date | None]
+    provisions: pd.DataFrame | None
     warnings: tuple[str, ...]
     notices: tuple[str, ...]
     settings: Mapping[str, Any]
     _steps: pd.DataFrame
     _capital: pd.DataFrame
+    _ledger: pd.DataFrame
+    _experience: pd.DataFrame
+
+    def ledger(self) -> pd.DataFrame:
+        """Tabulate the steps between the two best estimates, with the payments in full.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line and a last row ``"Total"``. The columns before ``closing`` add up
+            to it. They are those of ``summary``, except for these:
+
+            - ``new_claims``: the cost of the claims that have occurred since, both paid and
+              unpaid. Over less than a year it includes any change in the current year's origins.
+            - ``payments``: the later triangle's payments to date less the earlier one's, as a
+              deduction. An origin that the later triangle no longer has is left out.
+            - ``paid_beyond``: what is taken to have been paid beyond the triangles' last column.
+            - ``experience`` includes any restatement of past payments.
+        """
+        return plain_numbers(self._ledger)
+
+    def experience(self) -> pd.DataFrame:
+        """Split the experience by origin.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``line`` and earlier ``origin``, less those of the current year in a
+            bridge of less than a year. ``opening``, ``payments``, ``unwinding`` and ``experience``
+            add up to ``closing``, the estimate of the same claims at the later date under the
+            earlier model and curve. Nothing is booked. A line's ``experience`` adds up to that of
+            ``ledger``.
+        """
+        return plain_numbers(self._experience)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the steps from the earlier best estimate to the later one.
@@ -130,6 +184,8 @@ class Bridge(Displayed, Reported):
             - ``booked``: the change in what is booked above the model. It is there only if either
               analysis has booked reserves.
             - ``lines``: the best estimate of lines that came or went.
+            - ``exchange_rates``: the effect of the later rates on the later best estimate. It is
+              there only if a line is in a foreign currency.
             - ``closing``: the later best estimate.
         """
         return plain_numbers(self._steps)
@@ -149,12 +205,13 @@ class Bridge(Displayed, Reported):
               under the earlier models and copula.
             - ``assumptions``: any change of model, judgement, re-reserving, booked reserves,
               copula, capital basis or lines.
+            - ``exchange_rates``: as in ``summary``.
             - ``closing``: the later figure.
         """
         return plain_numbers(self._capital)
 
     def plot(self, ax: Axes | None = None, *, line: str = TOTAL) -> Axes:
-        """Plot the steps from the earlier best estimate to the later one as a waterfall.
+        """Plot the steps of ``ledger`` as a waterfall.
 
         Parameters
         ----------
@@ -169,7 +226,7 @@ class Bridge(Displayed, Reported):
             The axes that were drawn on.
         """
         check_choice("line", line, list(self._steps.index))
-        steps = self._shown().T[line]
+        steps = self._shown(self._ledger).T[line]
         return amounts.waterfall(
             steps,
             headings_of(self.analysis)(f"{line}: the best estimate over {self._interval}"),
@@ -183,13 +240,17 @@ class Bridge(Displayed, Reported):
         Returns
         -------
         dict
-            ``steps`` (the table of ``summary``) and ``year`` by line; ``capital``, ``origins`` and
-            ``restated`` as lists of rows; and ``months``, ``format``, ``warnings``, ``notices`` and
-            ``settings``.
+            ``steps`` (the table of ``summary``), ``ledger``, ``provisions`` and ``year`` by line;
+            ``capital``, ``experience``, ``origins`` and ``restated`` as lists of rows; and
+            ``months``, ``dates``, ``format``, ``warnings``, ``notices`` and ``settings``.
         """
         tables = {
             "months": self.months,
+            "dates": self.dates,
             "steps": self._steps.to_dict("index"),
+            "ledger": self._ledger.to_dict("index"),
+            "experience": self._experience.reset_index().to_dict("records"),
+            "provisions": None if self.provisions is None else self.provisions.to_dict("index"),
             "capital": self._capital.reset_index().to_dict("records"),
             "year": self.year.to_dict("index"),
             "origins": self.origins.reset_index().to_dict("records"),
@@ -203,11 +264,21 @@ class Bridge(Displayed, Reported):
             self.months, f"{self.months} months"
         )
 
-    def _shown(self) -> pd.DataFrame:
-        table = self._steps if self._steps["lines"].any() else self._steps.drop(columns="lines")
-        return table.rename(
-            columns={"new_origin": "new origin" if self.months >= 12 else "current year"}
-        )
+    @property
+    def _span(self) -> str:
+        start, end = self.dates
+        return f"from {start} to {end}" if start and end else f"over {self._interval}"
+
+    def _shown(self, steps: pd.DataFrame) -> pd.DataFrame:
+        rare = [key for key in ("lines", "paid_beyond") if key in steps and not steps[key].any()]
+        headings = {key: key.replace("_", " ") for key in steps.columns}
+        if self.months < 12:
+            headings |= dict.fromkeys(["new_origin", "new_claims"], "current year")
+        return steps.drop(columns=rare).rename(columns=headings)
+
+    def _what_moved(self) -> list[str]:
+        scrs, terms = self._capital.xs("scr").iloc[-1], headings_of(self.analysis)
+        return [*what_moved(self._ledger, self._experience, self.provisions, scrs, terms)]
 
     def _page(self) -> Page:
         return [*bridge_page(self), *warnings_and_notices(self)]
@@ -222,28 +293,50 @@ class Bridge(Displayed, Reported):
             )
             for line, origins in self.origins.groupby("line", sort=False)
         ]
+        experience = [
+            Table(
+                f"{line}: the experience by origin, under the earlier model and curve",
+                with_total(origins.droplevel(0)).rename_axis("origin"),
+                name=f"Experience {line}",
+            )
+            for line, origins in self._experience.groupby("line", sort=False)
+        ]
         workings = [
+            Table(
+                "The steps of the best estimate, with the payments on the older claims alone",
+                self._shown(self._steps).loc[without_repeated_total(self._steps.index)],
+                name="Bridge",
+            ),
             Table(
                 "Restated cells",
                 self.restated.set_index(["line", "origin", "development", "measure"]),
-            )
+            ),
         ]
-        parts = [Picture(self.plot, wide=True), *bridge_page(self), *by_origin]
-        subtitle = f"Amounts in {self.analysis.unit or 'the unit of the triangles'}"
+        first: list[Part] = [
+            Points("What moved", self._what_moved()),
+            Picture(self.plot, wide=True),
+        ]
+        parts = [*first, *_tables(self), *experience, *by_origin]
+        unit = self.analysis.unit or "the unit of the triangles"
+        subtitle = f"{self._span.capitalize()} · amounts in {unit}"
         title = "Year on year" if self.months == 12 else f"The bridge over {self._interval}"
-        return study(title, subtitle, parts, self, workings)
+        return study(title, subtitle, parts, self, headings_of(self.analysis).page(workings))
 
 
 def bridge_page(bridged: Bridge) -> Page:
-    """The tables of a bridge."""
+    """What a bridge prints, except its warnings and notices."""
+    return [*remarks("What moved", bridged._what_moved()), *_tables(bridged)]
+
+
+def _tables(bridged: Bridge) -> list[Table]:
     rows = slice(len(without_repeated_total(bridged._steps.index)))
     headings = {"payments_percentile": "percentile", "loss_percentile": "its percentile"}
     title = "The old origins' claims, and the loss on the reserve, against the earlier forecast"
     tables = [
         Table(
-            f"From the earlier best estimate to that of {bridged._interval} later",
-            bridged._shown().iloc[rows],
-            name="Bridge",
+            f"The best estimate {bridged._span}, with the payments in full",
+            bridged._shown(bridged._ledger).iloc[rows],
+            name="Ledger",
         ),
         Table(
             title,
@@ -260,6 +353,10 @@ def bridge_page(bridged: Bridge) -> Page:
             for figure, heading in {"scr": "SCR", "risk_margin_II": "risk margin"}.items()
         ),
     ]
+    if (provisions := bridged.provisions) is not None:
+        changes = bridged._shown(provisions.loc[:, provisions.any()]).iloc[rows]
+        title = f"The technical provisions {bridged._span}, with the change in each step"
+        tables.insert(1, Table(title, changes, name="Technical provisions"))
     return headings_of(bridged.analysis).page(tables)
 
 
@@ -267,7 +364,8 @@ def bridge(
     last_year: Analysis,
     this_year: Analysis | Triangle | Mapping[str, Triangle],
     *,
-    curve: Curve | None = None,
+    curve: CurveOption = None,
+    exchange_rates: Mapping[str, float] | None = None,
     booked: Any = None,
     rename: Mapping[str, str] | None = None,
     progress: bool = True,
@@ -282,11 +380,14 @@ def bridge(
         The earlier ``Analysis``, as ``analyse`` or ``load`` gives it.
     this_year
         A later ``Analysis``. Or give the later triangles, and they are analysed with the earlier
-        models, copula and settings. A line that ``skip_failed`` left out then stays out, and a
-        default capital basis follows the later valuation date.
+        models, copula, provisions and settings. A line that ``skip_failed`` left out then stays
+        out, and a default capital basis follows the later valuation date.
     curve
-        The later discount curve, which may be given only with triangles. By default the earlier
-        rates are used again, at the same maturities.
+        The later discount curve, or one for each currency. It may be given only with triangles. By
+        default the earlier rates are used again, at the same maturities.
+    exchange_rates
+        The later rates by currency, as in ``analyse``. They may be given only with triangles. By
+        default the earlier ones are used again.
     booked
         The reserves that you book at the later date, as in ``analyse``. They too may be given only
         with triangles. By default nothing is booked.
@@ -316,104 +417,83 @@ def bridge(
     """
     check_type("last_year", last_year, Analysis, "Open a saved one with br.load(path).")
     is_analysed, notices = isinstance(this_year, Analysis), list[str]()
-    if is_analysed and (curve is not None or booked is not None):
+    options = {"curve": curve, "exchange_rates": exchange_rates, "booked": booked}
+    if is_analysed and (given := [name for name, value in options.items() if value is not None]):
         raise InputError(
-            "bridge: the later analysis has its own curve and booked reserves. Leave out "
-            f"{'booked' if curve is None else 'curve'}."
+            "bridge: the later analysis has its own curve, exchange rates and booked reserves. "
+            f"Leave out {listed(given)}."
         )
+    rates = {} if exchange_rates is None else exchange_rates
+    check_type("exchange_rates", rates, Mapping, 'Give them by currency: {"USD": 0.92}.')
     lines = named_triangles(
         {name: fit.triangle for name, fit in this_year.fits.items()}
         if isinstance(this_year, Analysis)
         else this_year
     )
     kept, names, skipped = without_skipped(last_year, lines, rename)
-    last_year = matched(last_year, kept, names, notices)
+    as_saved, last_year = last_year, matched(last_year, kept, names, notices)
     dates = shared_lines(last_year, kept)
     months = next(iter(dates.values())).months
     with working(progress):
         if not isinstance(this_year, Analysis):
-            this_year = analysed_alike(last_year, lines, skipped, curve, booked)
-            notices += carried_over(last_year, curve, months)
+            this_year = analysed_alike(last_year, lines, skipped, curve, rates, booked)
+            notices += carried_over(last_year, curve, rates, months)
+        check_same_currencies(last_year, this_year)
         old, new = without_booking(last_year), without_booking(this_year)
         refitted = under_old_models(old, new, list(dates), notices)
-        opened = {n: on_same_basis(old.forecasts[n], refitted[n], notices) for n in dates}
-        movements = {n: movement_of(*opened[n], new.forecasts[n]) for n in dates}
+        forecasts, movements = {}, {}
+        for name in dates:
+            given_forecasts = old.forecasts[name], refitted[name], new.forecasts[name]
+            forecasts[name], movements[name] = _moved(*given_forecasts, notices)
+        later_names = dict(zip(as_saved.lines, last_year.lines, strict=True))
+        provisions = provision_steps(as_saved, this_year, later_names)
     changes = {name: line.restatements() for name, line in dates.items()}
     restated = pd.DataFrame(
         [(name, *row) for name, cells in changes.items() for row in cells.itertuples(index=False)],
         columns=["line", *next(iter(changes.values())).columns],
     )
-    warnings = [_restated(name, cells) for name, cells in changes.items() if len(cells)]
+    warnings = [restatement(name, cells) for name, cells in changes.items() if len(cells)]
     notices += merged_remarks({name: movement.notices for name, movement in movements.items()})
     if months % 12:
         notices.append(
             "The scenarios hold the losses of whole years, so this one has no percentile."
         )
-    forecasts = {name: forecast for name, (forecast, _) in opened.items()}
+    steps, first = _steps((last_year, this_year), (old, new), movements), next(iter(dates.values()))
     origins = pd.concat({n: movement.origins for n, movement in movements.items()}, names=["line"])
     against_expected = _against_expected(old, forecasts, movements, months)
-    warnings += _doubts(last_year, this_year, against_expected)
+    warnings += doubts(last_year, this_year, against_expected)
     return Bridge(
         year=plain_numbers(against_expected),
         origins=plain_numbers(origins),
         restated=plain_numbers(restated),
         analysis=this_year,
         months=months,
+        dates=(first.old.valuation, first.new.valuation),
+        provisions=None if provisions is None else plain_numbers(provisions),
         warnings=(
             *warnings,
             *this_year.warnings,
-            *_earlier_warnings(last_year, this_year, refitted),
+            *earlier_warnings(last_year, this_year, refitted),
         ),
         notices=(*notices, *this_year.notices),
         settings={"last_year": last_year.settings, "this_year": this_year.settings},
-        _steps=_steps((last_year, this_year), (old, new), movements),
+        _steps=steps,
+        _ledger=ledger_of(steps, movements),
+        _experience=pd.concat({n: x.experience for n, x in movements.items()}, names=["line"]),
         _capital=capital_steps((last_year, this_year), old, refitted, months),
     )
 
 
-def _earlier_warnings(old: Analysis, new: Analysis, refitted: Mapping[str, Forecast]) -> list[str]:
-    """Those of the earlier analysis, and of its models on the later data, that the later lacks."""
-    later = new.warnings
-    by_line = {
-        name: tuple(w for w in forecast.fit.warnings if w not in new.fits[name].warnings)
-        for name, forecast in refitted.items()
+def _moved(
+    old: Forecast, same_model: Forecast, new: Forecast, notices: list[str]
+) -> tuple[Forecast, Movement]:
+    """The earlier forecast on the basis of both dates, and the movement at its exchange rate."""
+    own = {
+        forecast: Forecast(in_own_currency(run_of(forecast))) for forecast in (old, same_model, new)
     }
-    return [
-        *(f"At the earlier date: {warning}" for warning in old.warnings if warning not in later),
-        *(f"Under the earlier model: {warning}" for warning in merged_remarks(by_line)),
-    ]
-
-
-def _doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list[str]:
-    """Signs that the later analysis is not the one that was meant."""
-    by_line = {}
-    for name in (name for name in new.forecasts if name in old.forecasts):
-        first, last = old.forecasts[name], new.forecasts[name]
-        booked = [(x := run_of(forecast).booking) and x.amounts for forecast in (first, last)]
-        selected = [
-            given_judgement(forecast.fit.model).get("selected") for forecast in (first, last)
-        ]
-        ages = [forecast.fit.triangle.first_age for forecast in (first, last)]
-        signs = {
-            "the opening reserve is as booked, and the closing one is the model's. Give what you "
-            "book now with the option booked.": run_of(first).booking and not run_of(last).booking,
-            "the same amounts are booked at both dates.": run_of(first).booking
-            and booked[0] == booked[1],
-            f"the same factors are selected, though 1-2 now starts at {ages[1]} months and not at "
-            f"{ages[0]}. Select new ones, or give the bridge the triangles alone.": (
-                selected[0] and selected[0] == selected[1] and ages[0] != ages[1]
-            ),
-            "the claims since lie outside nearly all of the earlier scenarios. Check the unit, and "
-            "the date of the last diagonal.": (
-                abs(against_expected["payments_percentile"][name] - 50) > 50 - _IMPLAUSIBLE
-            ),
-        }
-        by_line[name] = tuple(warning for warning, holds in signs.items() if holds)
-    gone, come = (
-        [name for name in a.lines if name not in b.lines] for a, b in [(old, new), (new, old)]
-    )
-    renamed = f"{listed(gone)} went and {listed(come)} came. If a name has changed, give rename."
-    return merged_remarks(by_line) + [renamed] * bool(gone and come)
+    opening, later = on_same_basis(own[old], own[same_model], notices)
+    movement = movement_of(opening, later, own[new]).converted(run_of(old).exchange_rate)
+    return Forecast(converted(run_of(opening), conversion_of(run_of(old)))), movement
 
 
 def _steps(
@@ -431,16 +511,19 @@ def _steps(
         rows[name] = {"opening": opening, "lines": closing - opening, "closing": closing}
         if name in movements:
             steps, (first, last) = movements[name].steps, (estimate(a, name) for a in unbooked)
+            then, now = (run_of(analysis.forecasts[name]).exchange_rate for analysis in analyses)
             rows[name] = steps | {
                 "opening": opening,
                 "assumptions": steps["assumptions"] + steps["opening"] - first,
-                "booked": (closing - last) - (opening - first),
+                "booked": (closing - last) * then / now - (opening - first),
+                "exchange_rates": closing * (1 - then / now),
                 "closing": closing,
             }
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=list(_STEPS)).fillna(0.0)
     table.loc[TOTAL] = table.sum()
     is_booked = any(run_of(f).booking for analysis in analyses for f in analysis.forecasts.values())
-    return (table if is_booked else table.drop(columns="booked")).rename_axis("line")
+    applies = {"booked": is_booked, "exchange_rates": has_currencies(*analyses)}
+    return table.drop(columns=[step for step in applies if not applies[step]]).rename_axis("line")
 
 
 def _against_expected(
@@ -476,17 +559,3 @@ def _against_expected(
         for actual, loss in [outcomes[name]]
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
-
-
-def _restated(line: str, cells: pd.DataFrame) -> str:
-    def shown(amount: Any) -> str:
-        return "unknown" if np.isnan(amount) else f"{amount:,.12g}"
-
-    places = [
-        f"{row.origin} at {row.development} ({shown(row.then)} to {shown(row.now)})"
-        for row in cells.itertuples()
-    ]
-    return (
-        f"{line}: history has been restated, at {listed(places, 3)}. What that does to the "
-        "forecast counts as experience."
-    )

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesreserve.analysis.analyse import Analysis, analysis_of, results_of
 from bayesreserve.analysis.lines import booked_by_line
-from bayesreserve.analysis.portfolio import curve_of_portfolio
+from bayesreserve.analysis.portfolio import curves_of
 from bayesreserve.analysis.refits.valuation_dates import (
     DatedJudgement,
     changes_of_model,
@@ -18,7 +18,7 @@ from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.changed_lines import with_names
 from bayesreserve.copulas.dependence import Dependence, is_fitted
 from bayesreserve.copulas.options import Copula
-from bayesreserve.curve import Curve
+from bayesreserve.currencies.curves import CurveOption
 from bayesreserve.display.tables import merged_remarks
 from bayesreserve.errors import InputError, check_choice, listed
 from bayesreserve.models.base import Model
@@ -26,6 +26,7 @@ from bayesreserve.models.blend import members_of
 from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.judged import is_todays, line_model
 from bayesreserve.models.registry import is_built_in, model_settings
+from bayesreserve.provisions.later_terms import terms_at
 from bayesreserve.reading.lines.line_names import renamed
 from bayesreserve.reading.options import name_pairs
 from bayesreserve.reporting import results_json
@@ -81,13 +82,17 @@ def matched(
         for field in ("forecasts", "fits", "lines")
     }
     results = results_of(old)
-    margins = for_lines(results.options.margin_basis, list(by_line["fits"]), names)
+    options: dict[str, Any] = {
+        field: {names.get(name, name): x for name, x in getattr(results.options, field).items()}
+        for field in ("currencies", "provisions")
+    }
+    options["margins"] = for_lines(results.options.margin_basis, list(by_line["fits"]), names)
     return replace(
         old,
         **by_line,
         dependence=old.dependence and with_names(old.dependence, names),
         _own_coupling=None,
-        _results=replace(results, options=replace(results.options, margins=margins)),
+        _results=replace(results, options=replace(results.options, **options)),
     )
 
 
@@ -108,6 +113,19 @@ def shared_lines(old: Analysis, lines: Mapping[str, Triangle]) -> dict[str, TwoD
     return shared
 
 
+def check_same_currencies(old: Analysis, new: Analysis) -> None:
+    """Refuse amounts that cannot be compared."""
+    before, after = (results_of(analysis).options.money for analysis in (old, new))
+    pairs = {"the reporting currency": (before.reporting, after.reporting)} | {
+        f"the currency of {name}": (before.of_line(name), after.of_line(name))
+        for name in old.fits
+        if name in new.fits
+    }
+    for what, (then, now) in pairs.items():
+        if then and now and then != now:
+            raise InputError(f"bridge: {what} was {then} and is {now}. Use one at both dates.")
+
+
 def without_booking(analysis: Analysis) -> Analysis:
     """With the models' own forecasts."""
     runs = {
@@ -116,7 +134,9 @@ def without_booking(analysis: Analysis) -> Analysis:
     return replace(analysis, forecasts={name: Forecast(run) for name, run in runs.items()})
 
 
-def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
+def carried_over(
+    old: Analysis, curve: CurveOption, rates: Collection[str], months: int
+) -> list[str]:
     """Notices of what bare triangles take over from the earlier analysis."""
     notices = []
     if old.dependence and is_fitted(old.dependence):
@@ -124,9 +144,17 @@ def carried_over(old: Analysis, curve: Curve | None, months: int) -> list[str]:
             "The earlier fitted copula is used again. To fit a new one, analyse the triangles "
             "afresh."
         )
-    if curve is None and curve_of_portfolio(old):
+    if curve is None and curves_of(old):
         earlier = "last year's" if months == 12 else "the earlier"
         notices.append(f"No new curve was given, so {earlier} rates are used again.")
+    options = results_of(old).options
+    if kept := sorted({*options.currencies.values()} - {options.currency, *rates}):
+        notices.append(f"No new exchange rate was given for {listed(kept)}, so the earlier stands.")
+    if options.provisions:
+        notices.append(
+            "The provisions have the earlier terms. An aggregate cover keeps its origins, and the "
+            "payments since count towards it."
+        )
     return notices
 
 
@@ -134,7 +162,8 @@ def analysed_alike(
     old: Analysis,
     lines: Mapping[str, Triangle],
     skipped: Mapping[str, str],
-    curve: Curve | None,
+    curve: CurveOption,
+    rates: Mapping[str, float],
     booked: Any,
 ) -> Analysis:
     """The later triangles under the earlier models, copula and settings, less those ``skipped``."""
@@ -155,10 +184,14 @@ def analysed_alike(
             "later triangles, and give that analysis."
         )
     as_set = {name: _as_set(old, name) for name in lines}
-    options = results_of(old).options
+    options = results_of(old).options.with_lines(lines)
     later = replace(
         options,
-        triangles=lines,
+        exchange_rates={**options.exchange_rates, **rates},
+        provisions={
+            name: terms_at(lines[name], terms, old.fits[name].triangle)
+            for name, terms in options.provisions.items()
+        },
         models={name: for_later(old.fits[name], lines[name], as_set[name]) for name in lines},
         curve=curve or options.curve,
         copula=given,
@@ -218,6 +251,7 @@ def under_old_models(
             copula=Copula("independence"),
             margins=MarginBasis(),
             booked={},
+            provisions={},
             skip_failed=False,
         )
     except InputError as reason:

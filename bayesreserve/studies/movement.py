@@ -3,7 +3,8 @@
 A best estimate is linear in the expected cells, so each step is the same cells valued once more.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from bayesreserve.models.registry import is_built_in
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid
-from bayesreserve.runtime.arrays import BoolArray, FloatArray
+from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.studies.two_dates import TwoDates
 from bayesreserve.triangle import (
     Triangle,
@@ -39,13 +40,32 @@ class Movement:
         The scenarios of those cells' sum.
     loss
         The experience that the earlier scenarios foresaw, valued at their date as they are.
+    paid, paid_beyond, restated
+        The difference between the triangles' payments; those that are taken to have been made
+        beyond their last column; and the part of the first that only restates old claims' history.
+    experience
+        By old origin, the steps of the claims that the earlier estimate covered.
     """
 
     steps: dict[str, float]
     origins: pd.DataFrame
     expected: FloatArray
     loss: float
+    paid: float
+    paid_beyond: float
+    restated: float
+    experience: pd.DataFrame
     notices: tuple[str, ...]
+
+    def converted(self, rate: float) -> Self:
+        """At this exchange rate."""
+        amounts = ("expected", "loss", "paid", "paid_beyond", "restated", "experience")
+        return replace(
+            self,
+            steps={name: rate * step for name, step in self.steps.items()},
+            origins=self.origins * np.where(self.origins.columns == "percentile", 1, rate),
+            **{name: rate * getattr(self, name) for name in amounts},
+        )
 
 
 def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
@@ -56,8 +76,15 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     shares, rest = _on_old_claims(old, dates)
     months, years = after.development_months, dates.months / 12
     elapsed = np.clip(dates.months / months - np.arange(len(rest)), 0, 1)
-    unseen = _paid_unseen(old, dates)
-    payments = float(np.nansum(shares * dates.paid()) + rest @ elapsed + unseen)
+    is_last = np.arange(len(before.starts)) == len(before.starts) - 1
+
+    def by_old_origin(amounts: FloatArray) -> FloatArray:
+        counted = pd.Series(np.nan_to_num(shares * amounts), after.starts)
+        return counted.reindex(before.starts, fill_value=0.0).to_numpy()
+
+    paid_unseen = _paid_unseen(old, dates)
+    paid = by_old_origin(dates.paid()) + is_last * (rest @ elapsed) + paid_unseen
+    payments, unseen = float(paid.sum()), float(paid_unseen.sum())
 
     # The old curve at the new date, as its forward rates foretold it.
     end = float(old_curve.discount(years))
@@ -75,10 +102,12 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     interest = float(old_curve.discount(within).mean()) / end - 1
 
     opening, closing = (float(forecast.present_values.mean()) for forecast in (old, new))
-    current_year = _value_of(old, dates.in_current_year(before.starts))
+    values, is_current = _values_by_origin(old), dates.in_current_year(before.starts)
+    current_year = float(values[is_current].sum())
     unwinding = (opening - current_year) * (1 / end - 1) - payments * interest
     later = old_curve.discount(payment_times(len(rest), months, timing)) / end
-    on_old_claims = float(shares @ rolled.sum(axis=1) + rest * later @ (1 - elapsed))
+    left = by_old_origin(rolled.sum(axis=1)) + is_last * (rest * later @ (1 - elapsed))
+    on_old_claims = float(left.sum())
     experience = on_old_claims - (opening - current_year + unwinding - payments)
     is_unchanged = same_model is new and not (tail_moved or run_of(new).redrawn)
     steps = {
@@ -117,23 +146,30 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
             "show them, so they are taken to be as expected."
         )
     origins, expected = dates.actual_against_expected(old)
-    return Movement(steps, origins, expected, (experience - further) * end, tuple(notices))
+    restated = by_old_origin(dates.paid_in_full() - dates.paid())
+    columns = {
+        "opening": values,
+        "payments": -paid - restated,
+        "unwinding": values * (1 / end - 1) - paid * interest,
+        "experience": left - values / end + paid * (1 + interest) + restated,
+        "closing": left,
+    }
+    by_origin = pd.DataFrame(columns, pd.Index(before.origins, name="origin"))[~is_current]
+    in_full = float(dates.paid_in_full().sum()), unseen, float(restated.sum())
+    loss = (experience - further) * end
+    return Movement(steps, origins, expected, loss, *in_full, by_origin, tuple(notices))
 
 
 def _last_age(forecast: Forecast) -> int:
     return int(column_ages(forecast.fit.triangle, run_of(forecast).line.columns)[-1])
 
 
-def _value_of(forecast: Forecast, origins: BoolArray) -> float:
-    """Their part of its best estimate."""
-    if not origins.any():
-        return 0.0
-    increments = run_of(forecast).valuation.schedule.increments(
-        run_of(forecast).mean_cells()[..., None]
-    )
-    return float(
-        run_of(forecast).valuation.schedule.cash.value_by_origin(increments)[origins].sum()
-    )
+def _values_by_origin(forecast: Forecast) -> FloatArray:
+    """Of its best estimate. Scenarios that stand in for saved ones are scaled to the saved mean."""
+    schedule, mean = run_of(forecast).valuation.schedule, run_of(forecast).mean_cells()
+    values = schedule.cash.value_by_origin(schedule.increments(mean[..., None]))[:, 0]
+    gap, sizes = float(forecast.present_values.mean()) - values.sum(), np.abs(values)
+    return np.asarray(values + gap * sizes / (sizes.sum() or 1))
 
 
 def _has_grown_into_user_tail(old: Forecast, new: Triangle) -> bool:
@@ -168,15 +204,15 @@ def _on_old_claims(old: Forecast, dates: TwoDates) -> tuple[FloatArray, FloatArr
     return shares.reindex(dates.new.starts, fill_value=0.0).to_numpy(), by_period
 
 
-def _paid_unseen(old: Forecast, dates: TwoDates) -> float:
-    """What was expected between the dates beyond the last column of both triangles."""
+def _paid_unseen(old: Forecast, dates: TwoDates) -> FloatArray:
+    """By old origin, what was expected between the dates beyond both triangles' last column."""
     before, after, unpaid = dates.old, dates.new, run_of(old).valuation.unpaid
     ends, months = column_ages(before, unpaid.periods.shape[1]), before.development_months
     starts = np.maximum(ends - months, max(column_ages(before)[-1], column_ages(after)[-1]))
     ends = np.minimum(ends, valuation_month(after) - before.starts[:, None])
     between = (unpaid.periods > 0) * np.maximum(ends - starts, 0) / months
     counted = np.isin(before.starts, after.starts) & ~dates.in_current_year(before.starts)
-    return float((unpaid.expected * between)[counted].sum())
+    return np.asarray(counted * (unpaid.expected * between).sum(axis=1))
 
 
 def _changes_of_shape(old: Forecast, new: Forecast, dates: TwoDates, spec: str) -> list[str]:
@@ -197,7 +233,7 @@ def _changes_of_shape(old: Forecast, new: Forecast, dates: TwoDates, spec: str) 
         notices.append(
             f"Origin {listed(np.array(before.origins)[current])} belongs to the current year, so "
             f"the whole change in its reserve is a step of its own. It has paid {paid:{spec}} "
-            "since, which is not among the payments."
+            "since, which the summary has in that step and the ledger among the payments."
         )
     elif occurred_share(before) < 1:
         notices.append(

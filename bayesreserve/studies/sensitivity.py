@@ -12,9 +12,10 @@ from bayesreserve.analysis.portfolio import (
     Portfolio,
     assumed,
     coupled_lines,
-    curve_of_portfolio,
+    curves_of,
     thin_tail,
 )
+from bayesreserve.analysis.provisions.with_provisions import WithProvisions, terms_of
 from bayesreserve.analysis.report.dependence import as_simulated
 from bayesreserve.analysis.report.risk import reverse_stress
 from bayesreserve.analysis.stages.audit_trail import copula_settings
@@ -29,7 +30,8 @@ from bayesreserve.copulas.dependence import (
 )
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.copulas.resolving import CopulaLike
-from bayesreserve.curve import Curve, curve_record
+from bayesreserve.currencies.conversion import conversion_of
+from bayesreserve.currencies.curves import CurveOption, curves_record
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import Axes
@@ -118,6 +120,10 @@ class Sensitivity(Displayed, Reported):
               loss as large as ``best_estimate_change``. It is infinite if no scenario has.
 
             Each amount has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
+
+            If the analysis has ``Provisions``, those figures are still of its claims. The net
+            provisions' follow, as ``net_best_estimate``, ``net_scr``, ``net_scr_mc_error``,
+            ``net_scr_change``, ``net_scr_change_mc_error`` and ``net_risk_margin_II``.
         """
         return plain_numbers(self._table)
 
@@ -226,7 +232,7 @@ def sensitivity(
     copulas: Mapping[str, CopulaLike] | None = None,
     levels: Iterable[float] = (),
     costs_of_capital: Iterable[float] = (),
-    curves: Mapping[str, Curve | float | None] | Iterable[Curve | float | None] = (),
+    curves: Mapping[str, CurveOption | float] | Iterable[CurveOption | float] = (),
     stresses: Mapping[str, Mapping[str, Any]] | None = None,
     shared_systemic: bool | None = None,
     seed: int | None = None,
@@ -243,7 +249,7 @@ def sensitivity(
     Parameters
     ----------
     analysis
-        The result of ``analyse`` or ``aggregate``.
+        The result of ``analyse`` or ``aggregate``, or an analysis's ``gross`` or ``net``.
     families
         The copula families to try, each at every one of ``taus``. The default is all six:
         ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` and
@@ -261,7 +267,8 @@ def sensitivity(
         none.
     curves
         Other discount curves, as a list or by label. Each is a ``Curve``, a flat rate such as 0.03,
-        or None for no discounting. By default there are none.
+        or None for no discounting, and then serves every currency. Or it is a mapping from each
+        currency to its ``Curve``. By default there are none.
     stresses
         Stress tests by label, on top of the analysis's own assumptions and bookings. Each is a
         mapping of shocks, as fractions. ``extra_inflation`` is a further yearly growth of all
@@ -309,19 +316,22 @@ def sensitivity(
     with working(progress):
         fitted, cases, notices = options.cases(analysis, seed)
         table, of_figures = _table(analysis, cases, seed)
+        if isinstance(analysis, WithProvisions) and terms_of(analysis):
+            net = _table(analysis.net, cases, seed)[0]
+            table = table.join(net[list(sensitivity_tables.NET)].add_prefix("net_"))
         simulated = as_simulated(analysis) if analysis.dependence else []
         shocks = {label: str(stress) for label, stress in options.stresses.items()}
         stressed = [*sensitivity_tables.stresses(table, shocks, analysis.reserves.size)]
         stressed += reverse_stress(analysis) if stressed else []
     settings = vars(options) | {
         "copulas": {label: copula_settings(copula) for label, copula in options.copulas.items()},
-        "curves": {label: curve_record(curve) for label, curve in options.curves.items()},
+        "curves": {label: curves_record(curve) for label, curve in options.curves.items()},
         "stresses": {label: asdict(stress) for label, stress in options.stresses.items()},
         "seed": seed,
         "analysis": getattr(analysis, "settings", None),
         "versions": versions(),
     }
-    curve = curve_of_portfolio(analysis)
+    curve = curves_of(analysis)
     copula_warnings = [w for case in cases if case.dependence for w in case.dependence.warnings]
     by_level = [case for case in cases if case.varied == "level"]
     thin = {c.case: tuple(thin_tail(analysis.reserves.size, c.capital.level)) for c in by_level}
@@ -344,8 +354,12 @@ def sensitivity(
 
 
 def _of_curve(case: Case, analysis: Portfolio) -> tuple[str, ...]:
-    years, fits = len(analysis.total.scr_by_year), (f.fit for f in analysis.forecasts.values())
-    return tuple({w: None for fit in fits for w in curve_warnings(case.curve, fit.triangle, years)})
+    years, warnings = len(analysis.total.scr_by_year), []
+    for forecast in analysis.forecasts.values():
+        conversion = conversion_of(run_of(forecast))
+        curve = case.curves.for_currency(conversion.currency if conversion else None)
+        warnings += curve_warnings(curve, forecast.fit.triangle, years)
+    return tuple(dict.fromkeys(warnings))
 
 
 def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[str]]) -> list[str]:
@@ -354,7 +368,7 @@ def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[
     by_case: dict[str, dict[str, None]] = {}
     for case, notices in zip(cases, of_figures, strict=True):
         of_copula = case.dependence.notices if case.dependence else ()
-        every = (*short_curve(case.curve, years), *of_copula, *notices)
+        every = (*short_curve(case.curves.reporting, years), *of_copula, *notices)
         by_case.setdefault(case.case, {}).update(dict.fromkeys(x for x in every if x not in said))
     return merged_remarks({name: tuple(notices) for name, notices in by_case.items()})
 

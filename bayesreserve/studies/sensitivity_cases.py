@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio
+from bayesreserve.analysis.portfolio import Portfolio, curves_of
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.stresses import Stress, check_stressed_lines, checked_stresses
 from bayesreserve.copulas.dependence import (
@@ -25,6 +25,9 @@ from bayesreserve.copulas.options import Copula, by_default_shared
 from bayesreserve.copulas.resolving import check_paths, resolve_copula, resolve_dependence, sharing
 from bayesreserve.copulas.statistic import ASK_FOR_TAU
 from bayesreserve.copulas.systemic import can_share_change
+from bayesreserve.currencies.conversion import conversion_of, with_curves
+from bayesreserve.currencies.curves import CurveOption, Curves
+from bayesreserve.currencies.options import check_curves
 from bayesreserve.curve import Curve
 from bayesreserve.errors import (
     InputError,
@@ -35,6 +38,7 @@ from bayesreserve.errors import (
     listed,
 )
 from bayesreserve.models.fitted_model import FittedModel
+from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.inflation_path import InflationPath
 from bayesreserve.runoff.line_run import LineRun
 
@@ -52,7 +56,7 @@ class Case:
     case: str
     dependence: Dependence | None
     capital: CapitalBasis
-    curve: Curve | None
+    curves: Curves
     stress: Stress | None = None
 
     def runs(self, base: Mapping[str, LineRun]) -> Mapping[str, LineRun]:
@@ -60,7 +64,7 @@ class Case:
         if self.stress:
             return {name: self.stress.run(name, run) for name, run in base.items()}
         if self.varied == "curve":
-            return {name: run.with_curve(self.curve) for name, run in base.items()}
+            return {name: with_curves(run, self.curves) for name, run in base.items()}
         return base
 
     def labels(self) -> dict[str, Any]:
@@ -72,7 +76,7 @@ class Case:
             "tau": round(self.dependence.tau, 8) if self.dependence else np.nan,
             "level": self.capital.level,
             "cost_of_capital": self.capital.cost_of_capital,
-            "curve": self.curve and str(self.curve),
+            "curve": str(self.curves) if self.curves else None,
         }
 
 
@@ -85,7 +89,7 @@ class SensitivityOptions:
     copulas: Mapping[str, Copula | Dependence]
     levels: tuple[float, ...]
     costs_of_capital: tuple[float, ...]
-    curves: Mapping[str, Curve | None]
+    curves: Mapping[str, CurveOption]
     stresses: Mapping[str, Stress]
     shared_systemic: bool | None
 
@@ -130,7 +134,7 @@ class SensitivityOptions:
 
     def cases(self, analysis: Portfolio, seed: int) -> tuple[_Fitted, list[Case], list[str]]:
         """The fitted copula, the cases with the analysis's own first, and notices."""
-        curve = curve_of_portfolio(analysis)
+        curve = curves_of(analysis)
         base_case = Case("reference", "as analysed", analysis.dependence, analysis.capital, curve)
 
         def on(varied: str, words: str, value: float) -> Case:
@@ -139,10 +143,21 @@ class SensitivityOptions:
                 base_case, varied=varied, case=f"{words} {100 * value:g}%", capital=basis
             )
 
+        def at(label: str, given: CurveOption) -> Case:
+            conversions = [conversion_of(run_of(x)) for x in analysis.forecasts.values()]
+            currencies = [curve.currency, *(x.currency for x in conversions if x)]
+            check_curves(f'curves, "{label}"', given, currencies)
+            curves = Curves.of(given, curve.currency)
+            return replace(base_case, varied="curve", case=label, curves=curves)
+
         def under(label: str, stress: Stress) -> Case:
             try:
                 return replace(
-                    base_case, varied="stress", case=label, curve=stress.curve(curve), stress=stress
+                    base_case,
+                    varied="stress",
+                    case=label,
+                    curves=stress.curves(curve),
+                    stress=stress,
                 )
             except InputError as error:
                 raise InputError(f'stress "{label}": {error}') from None
@@ -151,7 +166,7 @@ class SensitivityOptions:
         others = [
             *(on("level", "level", level) for level in self.levels),
             *(on("cost_of_capital", "cost of capital", rate) for rate in self.costs_of_capital),
-            *(replace(base_case, varied="curve", case=k, curve=v) for k, v in self.curves.items()),
+            *(at(label, given) for label, given in self.curves.items()),
             *(under(label, stress) for label, stress in self.stresses.items()),
         ]
         if analysis.dependence:
@@ -246,14 +261,15 @@ def _with_sharing(
     return fitted if shares_change(fitted) == shared else sharing(fitted, fits, asked=shared)
 
 
-def _curves(curves: Any) -> dict[str, Curve | None]:
+def _curves(curves: Any) -> dict[str, CurveOption]:
     given = curves.values() if isinstance(curves, Mapping) else as_tuple("curves", curves)
     resolved = [
-        curve if curve is None or isinstance(curve, Curve) else Curve.flat(curve) for curve in given
+        curve if curve is None or isinstance(curve, Curve | Mapping) else Curve.flat(curve)
+        for curve in given
     ]
     if isinstance(curves, Mapping):
         return dict(zip(map(str, curves), resolved, strict=True))
     labels = [str(curve or "no discounting") for curve in resolved]
-    if len(set(labels)) < len(labels):
+    if len(set(labels)) < len(labels) or any(isinstance(x, Mapping) for x in resolved):
         labels = [f"curve {number + 1}" for number in range(len(resolved))]
     return dict(zip(labels, resolved, strict=True))

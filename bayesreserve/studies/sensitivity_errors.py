@@ -98,7 +98,7 @@ class BatchedLines:
 
 
 def _in_order(line: Outcomes) -> Outcomes:
-    return Outcomes(line.curve, *map(np.sort, (line.reserve, line.remaining, line.losses)))
+    return line.with_arrays(*map(np.sort, (line.reserve, line.remaining, line.losses)))
 
 
 def standard_errors(figures: FloatArray) -> FloatArray:

@@ -24,6 +24,15 @@ _TITLES = {
     ("family",): "By family and Kendall's tau",
     ("level", "cost_of_capital", "curve"): "By level, cost of capital and curve",
 }
+NET = {
+    "best_estimate": "best estimate",
+    "scr": "SCR",
+    "scr_mc_error": "error",
+    "scr_change": "change",
+    "scr_change_mc_error": "its error",
+    "risk_margin_II": "margin II",
+}
+"""The figures that are given for the net provisions too."""
 _OF_STRESSES = {
     "best_estimate_change": "best estimate",
     "scr_change": "SCR",
@@ -54,7 +63,20 @@ def page(table: pd.DataFrame, basis: str) -> Page:
     spec = amount_format(table["scr"])
     largest = (table[f"risk_margin_{method}_mc_error"].max() for method in METHODS)
     errors = [f"{m} {e:{spec}}" for m, e in zip(METHODS, largest, strict=True) if pd.notna(e)]
-    return [*parts, f"The margins' errors are at most: {'; '.join(errors)}."]
+    return [*parts, f"The margins' errors are at most: {'; '.join(errors)}.", *_net(table)]
+
+
+def _net(table: pd.DataFrame) -> Page:
+    if "net_scr" not in table:
+        return []
+    is_grid = table["varied"] == "family"
+    cases = table["case"].where(~is_grid, table["case"] + table["tau"].map(", tau {:g}".format))
+    shown = table.set_index(cases)[[f"net_{key}" for key in NET]].set_axis([*NET.values()], axis=1)
+    return [
+        "The other figures are those of the claims in the triangles. The next table has the claims "
+        "provisions, with their expenses and net of reinsurance.",
+        Table("The net provisions in each case", shown, name="Net provisions"),
+    ]
 
 
 def stresses(table: pd.DataFrame, shocks: dict[str, str], scenarios: int) -> Page:

@@ -79,6 +79,11 @@ class TwoDates:
         paid = TwoDates(as_paid(self.old), as_paid(self.new))
         return paid.new.latest - paid._at_the_old_date()
 
+    def paid_in_full(self) -> FloatArray:
+        """By new origin, its payments to date less those that the old triangle had."""
+        then = pd.Series(as_paid(self.old).latest, self.old.starts)
+        return np.asarray(as_paid(self.new).latest - then.reindex(self.new.starts, fill_value=0.0))
+
     def restatements(self) -> pd.DataFrame:
         """A row for each cell that was known then and is now different, or unknown."""
         old, new, rows = self.old, self.new, []

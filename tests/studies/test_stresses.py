@@ -153,7 +153,7 @@ def test_no_stress_may_be_large_enough():
         ({"A": {"lines": [OTHER]}}, 'stress "A": it has no shock'),
         ({"A": {"extra_tail": 0.02, "lines": ["Motor"]}}, 'stress "A", line: "Motor" is not known'),
         ({"A": {"extra_tail": 0.02, "lines": OTHER}}, "square brackets"),
-        ({"A": {"rate_shift": -0.01, "lines": [OTHER]}}, "share one curve"),
+        ({"A": {"rate_shift": -0.01, "lines": [OTHER]}}, "share their interest rates"),
     ],
 )
 def test_a_wrong_stress_is_refused(stresses, message):

@@ -21,7 +21,6 @@ from bayesreserve.analysis.refits.findings import (
 from bayesreserve.analysis.stages.running import Results
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.copulas.options import Copula
-from bayesreserve.curve import shifted
 from bayesreserve.errors import InputError
 from bayesreserve.judgement.tail import Tail
 from bayesreserve.models.base import Model
@@ -85,6 +84,7 @@ def _cases(results: Results) -> Iterator[_Case]:
         """A line that fails in a case must not drop out of its total."""
         return results.revised(
             triangles={name: options.triangles[name] for name in lines},
+            provisions={},
             booked={name: x for name, x in options.booked.items() if name in lines},
             margins=MarginBasis(),
             copula=results.dependence or Copula(),
@@ -108,7 +108,7 @@ def _cases(results: Results) -> Iterator[_Case]:
         return base().revised(**changes)
 
     def with_rates_shifted(shift: float) -> Results:
-        return revised(plain, curve=shifted(options.curve, shift))
+        return revised(plain, curve=options.money.curves.shifted(shift).option)
 
     changes: dict[tuple[str, str], tuple[Callable[[], Results], _Change]] = {
         ("systemic risk", "halved"): (short, partial(_with_systemic, 0.5)),

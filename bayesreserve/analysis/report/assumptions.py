@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayesreserve.analysis.fit_priors import prior_table, stated_priors
-from bayesreserve.analysis.portfolio import Portfolio, whole_dependence
+from bayesreserve.analysis.portfolio import Portfolio, curves_of, whole_dependence
+from bayesreserve.analysis.provisions.with_provisions import terms_of
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.capital.capital_basis import regime_of
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import COMPOSITE
 from bayesreserve.copulas.dependence import Dependence, evidence_of
+from bayesreserve.currencies.conversion import conversion_of
 from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.judgement.options import JUDGEMENT_KINDS
@@ -20,6 +22,7 @@ from bayesreserve.models.hierarchical.parameters import PERSISTENCE
 from bayesreserve.models.judged import given_judgement, given_priors
 from bayesreserve.models.line_model import HasLearntPriors
 from bayesreserve.models.registry import is_built_in
+from bayesreserve.provisions.wording import in_words
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import Points, Section
 from bayesreserve.runoff.forecast import Forecast, run_of
@@ -61,7 +64,11 @@ def assumptions(analysis: Portfolio) -> pd.DataFrame:
     """Lines that share an assumption share its row."""
     lines: dict[_Row, list[str]] = {}
     for name, forecast in analysis.forecasts.items():
-        for row in _of_line(forecast):
+        words = in_words(terms_of(analysis).get(name)).items()
+        terms = [
+            (term.capitalize(), text[0].upper() + text[1:], "Given") for term, text in words if text
+        ]
+        for row in (*_of_line(forecast), *terms):
             lines.setdefault(row, []).append(name)
     order = list(dict.fromkeys(row[0] for row in lines))
     rows = [
@@ -140,6 +147,8 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
         yield "Selections", f"With {listed(words, 20)}; the notices give the values", "Judged"
     else:
         yield "Selections", "No selected factor, loss ratio, inflation or exclusion", "Default"
+    if rate := conversion_of(run_of(forecast)):
+        yield "Exchange rate", f"1 {rate.currency} is {rate.rate:g} {rate.reporting}", "Given"
     if run_of(forecast).booking:
         yield (
             "Booked reserve",
@@ -213,7 +222,7 @@ def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
     when = f"Payments fall at the {first.runoff.timing} of their period, and are "
     yield (
         "Discounting",
-        when + capital_tables.discounting(first.curve),
+        when + capital_tables.discounting(curves_of(analysis)),
         "Given" if first.curve else "Default",
     )
     if first.runoff.rereserving == "least_squares":

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from bayesreserve.analysis.every_margin import margin_sheets
-from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio
+from bayesreserve.analysis.portfolio import Portfolio, curves_of
+from bayesreserve.analysis.provisions.with_provisions import WithProvisions
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report import (
     assumptions,
     dependence,
     evidence,
     front_page,
+    provisions,
     reconciliation,
     reserves,
     risk,
     sensitivities,
     workings,
 )
+from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import Document, Section, audit_trail
@@ -26,6 +29,7 @@ from bayesreserve.reporting.document import Document, Section, audit_trail
 SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     front_page.summary,
     reserves.reserves,
+    provisions.provisions,
     reconciliation.reconciliation,
     risk.make_up,
     dependence.dependence,
@@ -42,13 +46,38 @@ _DETAIL = (
     workings.copula,
     workings.capital,
 )
+_OF_PROVISIONS = (
+    *("Gross and net", "Technical provisions", "Provision terms"),
+    *("Gross and net capital", "IFRS 17 liability"),
+)
 
 
 def with_detail(plain: Document, analysis: Portfolio, refits: Refits) -> Document:
     """The same document with the workings, which stand before its audit trail."""
     *sections, trail = plain.sections
     detail = [section for write in _DETAIL for section in write(analysis, refits)]
-    return replace(plain, sections=[*sections, *detail, trail])
+    return replace(plain, sections=[*sections, *detail, trail], leading=_leading(plain, analysis))
+
+
+def _leading(plain: Document, analysis: Portfolio) -> dict[str, list[Table]]:
+    """The sheets that an auditor starts from."""
+    parts = [part for section in plain.sections for part in section.parts]
+    tables = {part.name: part for part in parts if isinstance(part, Table)}
+    lines, provided = analysis.forecasts.items(), cast(WithProvisions, analysis)
+    return {
+        "Link ratios": [reconciliation.link_ratio_table(name, x) for name, x in lines],
+        "From the chain ladder to the reserve": [
+            table
+            for name, forecast in lines
+            for table in (
+                *reconciliation.factor_tables(name, forecast),
+                tables[f"Chain ladder {name}"],
+                tables[f"Reconciliation {name}"],
+            )
+        ],
+        "Provisions": [tables[name] for name in _OF_PROVISIONS if name in tables],
+        "Cash flows": [tables["Cash flows by year"], provisions.cash_flow_sheet(provided)],
+    }
 
 
 def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -> Document:
@@ -56,11 +85,13 @@ def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -
     triangles = [forecast.fit.triangle for forecast in analysis.forecasts.values()]
     dates = listed({t.valuation: 0 for t in triangles if t.valuation})
     unit = analysis.unit or "the unit of the triangles"
+    if (currency := curves_of(analysis).currency) and currency not in unit:
+        unit += f", converted to {currency}"
     facts = [
         f"Valued at {dates}" if dates else "Valued at the latest diagonal",
         f"{len(triangles)} lines" if len(triangles) > 1 else triangles[0].name,
         f"amounts in {unit}",
-        capital_tables.discounting(curve_of_portfolio(analysis)),
+        capital_tables.discounting(curves_of(analysis)),
     ]
     sections = [section for write in SECTIONS for section in write(analysis, refits)]
     return Document(

@@ -24,8 +24,8 @@ _LIMITS = (
     "reserves are set.",
 )
 _SCOPE = (
-    "The figures cover reserve risk alone, on the amounts in the triangles. They have no premium, "
-    "catastrophe, market, credit or operational risk, and no expenses unless the triangles do.",
+    "The figures cover reserve risk alone. They have no premium, catastrophe, market, currency, "
+    "credit or operational risk, and no expenses unless the triangles or the provisions do.",
     "The reserve of each future year is estimated by regression, or by rerunning the chain ladder. "
     "Neither is a full refit of the model.",
     "The Monte Carlo errors say how far a figure moves from one seed to the next, and nothing of "

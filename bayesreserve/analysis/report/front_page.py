@@ -1,8 +1,10 @@
 """The first page: the figures, why the SCR differs from its yardsticks, and what drives it."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from bayesreserve.analysis.portfolio import (
     Portfolio,
@@ -11,9 +13,11 @@ from bayesreserve.analysis.portfolio import (
     headings_of,
     rows_shown,
 )
+from bayesreserve.analysis.provisions.with_provisions import WithProvisions, terms_of
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import most_capital
 from bayesreserve.analysis.report.differences import why_the_scr_differs
+from bayesreserve.analysis.report.provisions import not_given
 from bayesreserve.analysis.report.reconciliation import largest_step
 from bayesreserve.analysis.report.sensitivities import largest_changes
 from bayesreserve.capital.mc_errors import best_estimate_and_margin_errors
@@ -21,7 +25,7 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.reporting.capital_tables import variant_of_method_ii
 from bayesreserve.reporting.dependence_tables import in_a_sentence
-from bayesreserve.reporting.document import Headline, Points, Section, caution
+from bayesreserve.reporting.document import Headline, Part, Points, Section, caution
 from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.triangle import valuation_month
@@ -44,13 +48,14 @@ def summary(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     yield Section(
         "Summary",
         [
-            *_headlines(analysis),
+            *(_provisions(analysis) if terms_of(analysis) else _headlines(analysis)),
             Table(title, rows_shown(analysis, shown), name="Summary"),
             *(
                 ["The total's SCR and margin are after diversification."]
                 if analysis.dependence
                 else []
             ),
+            *([] if terms_of(analysis) else not_given(analysis)),
             *booked_tables(analysis),
             caution(analysis.warnings),
             _yardsticks(analysis),
@@ -65,6 +70,42 @@ def _tornado(analysis: Portfolio, refits: Refits) -> list[str]:
     return [
         sentence + doubt * bool(refits["tornado"].notices)
         for sentence in largest_changes(analysis, refits)[:1]
+    ]
+
+
+def _provisions(analysis: Portfolio) -> list[Part]:
+    """The net figures with the gross ones beside them, and then the same by line."""
+    provided = cast(WithProvisions, analysis)
+    gross, net, steps = provided.gross, provided.net, provided.technical_provisions()
+    labels = ("Net best estimate", "Risk margin", "Technical provisions", "Net capital (SCR)")
+    notes = (
+        "The expected present value of the claims provisions' cash flows, after reinsurance.",
+        *(headline.note for headline in _headlines(net)[1:]),
+    )
+    headlines = [
+        Headline(label, after.value, f"Gross: {before.value}. {note}")
+        for label, before, after, note in zip(
+            labels, _headlines(gross), _headlines(net), notes, strict=True
+        )
+    ]
+    columns = {
+        "gross best estimate": steps["gross_best_estimate"],
+        "recoverables": steps["gross_best_estimate"] - steps["net_best_estimate"],
+        "net best estimate": steps["net_best_estimate"],
+        "risk margin": steps["risk_margin"],
+        "technical provisions": steps["technical_provision"],
+        "gross SCR": gross.summary()["scr"],
+        "net SCR": net.summary()["scr"],
+    }
+    title = "Claims provisions, gross and net of reinsurance"
+    if analysis.dependence:
+        title += "; the margin is the total's, allocated, and each line's SCR is its own"
+    return [
+        *headlines,
+        Table(title, rows_shown(analysis, pd.DataFrame(columns)), name="Gross and net"),
+        *not_given(analysis),
+        "Apart from the section on technical provisions, the rest of this report is of the claims "
+        "in the triangles, before these steps.",
     ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio
 from bayesreserve.analysis.refits.findings import Refits
+from bayesreserve.classical.link_ratios import link_ratios
 from bayesreserve.display.plots import amounts, style
 from bayesreserve.display.tables import Table, amount_format
 from bayesreserve.errors import listed
@@ -101,6 +102,14 @@ def largest_step(analysis: Portfolio, spec: str) -> str:
     return f"The largest step between the two is {_signed(changes[name], spec)} for {_words(name)}."
 
 
+def link_ratio_table(name: str, forecast: Forecast) -> Table:
+    """Every ratio of the fitted claims, with the usual averages."""
+    triangle = forecast.fit.triangle
+    table, title = link_ratios(triangle), f"{name}: link ratios of the {triangle.measure} claims"
+    formats = dict.fromkeys(table.columns, ".4f")
+    return Table(f"{title}, before any exclusion", table, formats, name=f"Link ratios {name}")
+
+
 def factor_tables(name: str, forecast: Forecast) -> list[Table]:
     """The factors of the line's chain ladder, of its first steps, and of the other measure's."""
     found, tables = reconciliation_of(forecast), []
@@ -116,7 +125,7 @@ def factor_tables(name: str, forecast: Forecast) -> list[Table]:
 
 
 def _line(name: str, forecast: Forecast) -> Section:
-    found, triangle = reconciliation_of(forecast), forecast.fit.triangle
+    found, triangle = reconciliation_of(forecast), run_of(forecast).claims
     terms, steps = ReserveHeadings.of([triangle]), reconciliation_tables.steps(found)
     beside = reconciliation_tables.by_origin(found, run_of(forecast))
     title = terms(f"{name}: from the {triangle.measure} chain ladder to the reserve")
@@ -163,7 +172,9 @@ def _account(totals: "pd.Series[float]", measure: str, terms: ReserveHeadings) -
 def _large_remainder(forecast: Forecast, totals: "pd.Series[float]") -> Iterator[str]:
     """Whether more scenarios would remove it."""
     run, remainder = run_of(forecast), abs(totals["simulation"])
-    reserves = run.booking.model_reserve if run.booking else run.outcomes.reserve
+    reserves = run.outcomes.reserve
+    if run.booking:
+        reserves = run.exchange_rate * run.booking.model_reserve
     if remainder <= _LARGE_REMAINDER * abs(reserves.mean()):
         return
     error = reserves.std() / np.sqrt(len(reserves))

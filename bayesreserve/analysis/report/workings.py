@@ -6,7 +6,7 @@ from functools import partial
 
 from bayesreserve.analysis.every_margin import margin_tables
 from bayesreserve.analysis.fitted import factor_table, has_factors
-from bayesreserve.analysis.portfolio import Portfolio, curve_of_portfolio, headings_of, rows_shown
+from bayesreserve.analysis.portfolio import Portfolio, curves_of, headings_of, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import fits_of
 from bayesreserve.analysis.report.reconciliation import factor_tables
@@ -81,7 +81,7 @@ def copula(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 def capital(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """Every paper's and regime's margin."""
     table, margins = analysis.summary(), analysis.margins()
-    curve = curve_of_portfolio(analysis)
+    curve = curves_of(analysis)
     parts: list[Part] = [
         *capital_tables.capital(rows_shown(analysis, table), analysis.capital, curve),
         Picture(analysis.plot_margins, rows=len(MARGIN_TITLES)),

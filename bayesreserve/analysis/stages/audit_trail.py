@@ -16,11 +16,13 @@ from bayesreserve.copulas.changed_lines import without_lines
 from bayesreserve.copulas.correlation import is_named
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula, stated_matrix
-from bayesreserve.curve import Curve, curve_record
+from bayesreserve.currencies.curves import curves_from, curves_record
+from bayesreserve.curve import Curve
 from bayesreserve.models.base import Model, Sampling
 from bayesreserve.models.fitted_model import FittedModel
 from bayesreserve.models.judged import as_today
 from bayesreserve.models.registry import model_settings
+from bayesreserve.provisions.terms import terms_from, terms_table
 from bayesreserve.reporting.results_json import dependence_json, plain_json
 from bayesreserve.runoff.run_off_options import RunOff
 from bayesreserve.runtime.versions import versions
@@ -34,7 +36,7 @@ def audit_settings(
     options: AnalysisOptions, lines: Sequence[str], capital: CapitalBasis
 ) -> dict[str, Any]:
     """The settings of an analysis that ends with these lines, as plain values."""
-    curve, copula = curve_record(options.curve), copula_settings(options.joining)
+    curve, copula = curves_record(options.curve), copula_settings(options.joining)
     triangles = {name: options.triangles[name] for name in lines}
     settings = {
         "seed": options.seed,
@@ -52,6 +54,12 @@ def audit_settings(
         "native": native.is_on(),
         "default_capital": options.capital is None,
     }
+    if options.currency:
+        settings["currency"] = options.currency
+        settings["currencies"] = {n: x for n, x in options.currencies.items() if n in lines}
+        settings["exchange_rates"] = options.exchange_rates
+    if provisions := {n: terms_table(x) for n, x in options.provisions.items() if n in lines}:
+        settings["provisions"] = provisions
     if options.curve and options.curve is options.adjusted_curve:
         settings[LACKS_BASIC_CURVE] = True
     if options.reasons:
@@ -73,13 +81,17 @@ def options_of(
         # A matrix has a row for a line that failed, and the dependence has none.
         has_lost_row = absent and stated_matrix(asked) is not None
         copula = copula if has_lost_row else without_lines(asked, [*fits, *absent], absent)
-    curve = settings["curve"] and Curve(**settings["curve"])
+    curve = curves_from(settings["curve"])
     is_adjusted = settings.get(LACKS_BASIC_CURVE) or has_adjusted_curve_alone(settings)
     return AnalysisOptions(
         triangles={name: fit.triangle for name, fit in fits.items()},
         models={name: as_today(fit.model) for name, fit in fits.items()},
         seed=settings["seed"],
         curve=curve,
+        currency=settings.get("currency"),
+        currencies=settings.get("currencies", {}),
+        exchange_rates=settings.get("exchange_rates", {}),
+        provisions={n: terms_from(x, n) for n, x in settings.get("provisions", {}).items()},
         copula=copula,
         scenarios=settings["scenarios"],
         capital=None if settings.get("default_capital", capital == CapitalBasis()) else capital,
@@ -89,7 +101,7 @@ def options_of(
         booked=settings.get("booked") or {},
         reasons=tuple(Reason(**x) for x in settings.get("reasons", ()) if x["line"] not in absent),
         absent=absent,
-        adjusted_curve=curve if is_adjusted else None,
+        adjusted_curve=curve if is_adjusted and isinstance(curve, Curve) else None,
     )
 
 

@@ -49,7 +49,9 @@ class Keys:
         """Of its run-off, with any booking or without."""
         options = self.options
         booked = options.booked.get(line) if is_booked else None
-        return self._of_line(line, self.fit(line), curve_record(options.curve), booked)
+        return self._of_line(
+            line, self.fit(line), curve_record(options.money.curve_of(line)), booked
+        )
 
     def failure(self, line: str) -> str:
         """Of all that a line's failure can be due to."""

@@ -87,7 +87,7 @@ class LineTasks:
                 runs[name] = found
                 continue
             valuation = Valuation(
-                fit, options.scenarios, options.curve, options.runoff, options.seed
+                fit, options.scenarios, options.money.curve_of(name), options.runoff, options.seed
             )
             booked = options.booked.get(name)
             model = (

@@ -13,6 +13,8 @@ from bayesreserve.capital.margin_basis import MarginBasis, check_lines
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula, with_segments
 from bayesreserve.copulas.resolving import CopulaLike, check_copula_suits, resolve_copula
+from bayesreserve.currencies.curves import CurveOption
+from bayesreserve.currencies.options import Currencies
 from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_choice, check_keys, check_type, listed
 from bayesreserve.models.base import Model, Sampling, check_sampling
@@ -24,6 +26,7 @@ from bayesreserve.models.registry import (
     resolve_model,
     revised_model,
 )
+from bayesreserve.provisions.terms import Provisions, provisions_by_line
 from bayesreserve.runoff.booking import Booked
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime import progress
@@ -54,7 +57,10 @@ class AnalysisOptions:
     triangles: Mapping[str, Triangle]
     models: Mapping[str, Model]
     seed: int
-    curve: Curve | None = None
+    curve: CurveOption = None
+    currency: str | None = None
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    exchange_rates: Mapping[str, float] = field(default_factory=dict)
     copula: Copula | Dependence = field(default_factory=Copula)
     scenarios: int = SCENARIOS
     capital: str | CapitalBasis | None = None
@@ -62,6 +68,7 @@ class AnalysisOptions:
     runoff: RunOff = field(default_factory=RunOff)
     sampling: Sampling = field(default_factory=Sampling)
     booked: Mapping[str, Booked] = field(default_factory=dict)
+    provisions: Mapping[str, Provisions] = field(default_factory=dict)
     skip_failed: bool = False
     reasons: tuple[Reason, ...] = ()
     absent: Mapping[str, str] = field(default_factory=dict)
@@ -69,25 +76,43 @@ class AnalysisOptions:
 
     @classmethod
     def of(
-        cls, triangles: Any, model: Models, *, copula: CopulaLike, booked: Any, **plain: Any
+        cls,
+        triangles: Any,
+        model: Models,
+        *,
+        copula: CopulaLike,
+        booked: Any,
+        provisions: Any = None,
+        **plain: Any,
     ) -> Self:
         """From the arguments as a user gives them."""
         lines = named_triangles(triangles)
         models, amounts = models_by_line(model, lines), booked_by_line(booked, lines)
-        return cls(
-            triangles=lines, models=models, copula=resolve_copula(copula), booked=amounts, **plain
-        )
+        plain |= {"booked": amounts, "provisions": provisions_by_line(provisions, lines)}
+        return cls(triangles=lines, models=models, copula=resolve_copula(copula), **plain)
 
     def check(self) -> None:
         """Refuse wrong options before any fit."""
         check_not_total(self.triangles)
-        check_simulation(self.scenarios, self.curve, self.runoff)
+        check_simulation(self.scenarios, None, self.runoff)
+        self.money.check(self.triangles)
         resolve_capital(self.capital)
         check_sampling(self.sampling)
         check_type("skip_failed", self.skip_failed, bool, "Write true or false.")
         check_lines(self.margins, list(self.triangles))
         check_copula_suits(self.joining, list(self.triangles))
         check_lines(self.margin_basis, list(self.triangles))
+
+    @property
+    def money(self) -> Currencies:
+        """The currencies, with their exchange rates and curves."""
+        return Currencies.of(vars(self))
+
+    def with_lines(self, triangles: Mapping[str, Triangle]) -> Self:
+        """With these triangles, and without the currency or the provisions of any other line."""
+        currencies = {name: code for name, code in self.currencies.items() if name in triangles}
+        provisions = {name: terms for name, terms in self.provisions.items() if name in triangles}
+        return replace(self, triangles=triangles, currencies=currencies, provisions=provisions)
 
     @cached_property
     def margin_basis(self) -> MarginBasis:
@@ -118,7 +143,7 @@ class AnalysisOptions:
 
 _NO_ARGUMENTS = ("models", "reasons", "absent", "adjusted_curve")
 _OF_THE_WHOLE = [*(x.name for x in fields(AnalysisOptions) if x.name not in _NO_ARGUMENTS), "model"]
-_OF_A_LINE = ("model", "booked")
+_OF_A_LINE = ("model", "booked", "provisions")
 
 
 def revised_options(
@@ -156,13 +181,15 @@ def _with_arguments(options: AnalysisOptions, changes: Mapping[str, Any]) -> Ana
         first, *others = models.values()
         is_one_model = all(other == first for other in others)
         models = {n: models.get(n, first) for n in lines if n in models or is_one_model}
-        options = replace(options, absent={})
+        options = replace(options.with_lines(lines), absent={})
     if "model" in changes:
         models = models_by_line(_or_default(changes["model"]), lines)
     elif "triangles" in changes:
         models = models_by_line(models, lines)
     booked = {name: amounts for name, amounts in options.booked.items() if name in lines}
     booked = booked_by_line(changes.get("booked", booked or None), lines)
+    provisions = provisions_by_line(changes.get("provisions", options.provisions), lines)
+    options = replace(options, provisions=provisions)
     defaults = AnalysisOptions(
         triangles=lines, models=models, seed=resolve_seed(changes.get("seed"))
     )
@@ -185,6 +212,14 @@ def _with_line_arguments(
     if "booked" in changes:
         booked.pop(line, None)
         booked |= _booked_for(line, changes["booked"], options.triangles)
+    if "provisions" in changes:
+        given = changes["provisions"]
+        terms = {
+            **options.provisions,
+            line: given.get(line, given) if isinstance(given, Mapping) else given,
+        }
+        kept = {name: x for name, x in terms.items() if x is not None}
+        options = replace(options, provisions=provisions_by_line(kept, options.triangles))
     return replace(options, models=models, booked={n: booked[n] for n in models if n in booked})
 
 
@@ -227,8 +262,8 @@ def _reasons(
     for option in changes if text else ():
         is_by_line = option in _OF_A_LINE or option not in _OF_THE_WHOLE
         lines = [*options.triangles] if line is None and is_by_line else [line]
-        if option == "booked" and line is None and options.booked:
-            lines = list(options.booked)
+        if option in ("booked", "provisions") and line is None and getattr(options, option):
+            lines = list(getattr(options, option))
         kept += [Reason(name, option, str(text)) for name in lines]
     return tuple(kept)
 

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayesreserve.analysis.aggregate import portfolio_fields
 from bayesreserve.analysis.fitted import Fit
 from bayesreserve.analysis.fitting.joint_fits import fitted_with
+from bayesreserve.analysis.portfolio import Provided
 from bayesreserve.analysis.stages.audit_trail import audit_settings
 from bayesreserve.analysis.stages.keys import Keys
 from bayesreserve.analysis.stages.line_tasks import Finished, LineTasks
@@ -18,11 +19,16 @@ from bayesreserve.copulas.changed_lines import without_lines
 from bayesreserve.copulas.dependence import Dependence
 from bayesreserve.copulas.options import Copula, has_experts
 from bayesreserve.copulas.resolving import resolve_dependence, with_shared_correlation
+from bayesreserve.currencies.conversion import conversion_of, converted, in_own_currency
 from bayesreserve.models.base import Model
 from bayesreserve.models.own import own_model
 from bayesreserve.models.registry import blended, is_built_in
+from bayesreserve.provisions.line_provisions import Basis, LineProvisions
+from bayesreserve.provisions.terms import Provisions
 from bayesreserve.runoff.forecast import Forecast, run_of
+from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.simulation.kept import keeping
+from bayesreserve.runtime.notices import as_warnings
 from bayesreserve.runtime.workers import MANY_SCENARIOS, Workers, open_executor
 from bayesreserve.storage.checkpoint import Checkpoint
 
@@ -37,6 +43,8 @@ class Results:
         The lines that were left out, with the reason for each.
     resumed
         Those whose fit was found in the resume folder.
+    provisions
+        Those of the lines that have terms.
     """
 
     options: AnalysisOptions
@@ -44,6 +52,7 @@ class Results:
     dependence: Dependence | None
     failed: Mapping[str, str]
     resumed: Collection[str] = ()
+    provisions: Mapping[str, LineProvisions] = field(default_factory=dict)
 
     @property
     def capital(self) -> CapitalBasis:
@@ -51,10 +60,24 @@ class Results:
         triangles = [forecast.fit.triangle for forecast in self.forecasts.values()]
         return resolve_capital(self.options.capital, triangles)
 
-    def measured(self) -> dict[str, Any]:
-        """The fields of a ``Portfolio``."""
-        fields = portfolio_fields(self.forecasts, self.dependence, self.capital, self.options.seed)
-        return fields | {"_margin_basis": for_lines(self.options.margin_basis, [*self.forecasts])}
+    def measured(self, basis: Basis | None = None) -> dict[str, Any]:
+        """The fields of a ``Portfolio``: of the claims, or of the gross or net provisions."""
+        forecasts = dict(self.forecasts)
+        for name, provisions in self.provisions.items() if basis else ():
+            run = provisions.gross if basis == "gross" else provisions.net
+            forecasts[name] = Forecast(converted(run, conversion_of(run_of(forecasts[name]))))
+        fields = portfolio_fields(forecasts, self.dependence, self.capital, self.options.seed)
+        margin_basis = for_lines(self.options.margin_basis, [*self.forecasts])
+        return fields | {"_margin_basis": margin_basis, "_provided": self.provided(basis)}
+
+    def provided(self, basis: Basis | None = None) -> Provided:
+        """What a portfolio says of the currencies and the provisions."""
+        triangles = {name: forecast.fit.triangle for name, forecast in self.forecasts.items()}
+        remarks = as_warnings("currency", None, self.options.money.warnings(triangles))
+        remarks += [remark for line in self.provisions.values() for remark in line.remarks]
+        reinsured = [name for name, line in self.provisions.items() if line.terms.reinsurance]
+        earned = [name for name, line in self.provisions.items() if line.terms.earned]
+        return Provided(basis, reinsured, earned, remarks)
 
     def settings(self) -> dict[str, Any]:
         """The audit trail."""
@@ -65,7 +88,8 @@ class Results:
 
     def revised(self, **changes: Any) -> "Results":
         """Under other values of some fields of the options."""
-        return run_stages(replace(self.options, **changes), self)
+        options = self.options.with_lines(changes.get("triangles", self.options.triangles))
+        return run_stages(replace(options, **changes), self)
 
 
 def run_stages(
@@ -95,9 +119,33 @@ def run_stages(
             dependence = _dependence(
                 tasks.keys, {name: fits[name] for name in runs}, earlier_copula
             )
-    same = {run_of(x): x for x in earlier.forecasts.values()} if earlier else {}
-    forecasts = {name: same.get(run) or Forecast(run) for name, run in runs.items()}
-    return Results(options, forecasts, dependence, tasks.failed, tasks.resumed)
+    forecasts = {name: _forecast(name, run, options, earlier) for name, run in runs.items()}
+    provisions = {
+        name: _provisions(name, runs[name], terms, earlier)
+        for name, terms in options.provisions.items()
+        if name in runs
+    }
+    return Results(options, forecasts, dependence, tasks.failed, tasks.resumed, provisions)
+
+
+def _forecast(
+    name: str, run: LineRun, options: AnalysisOptions, earlier: Results | None
+) -> Forecast:
+    """In the reporting currency. The earlier one stays if it can, with its reconciliation."""
+    conversion = options.money.conversion_of(name)
+    if earlier and (forecast := earlier.forecasts.get(name)):
+        before, now = (x and x.record() for x in (conversion_of(run_of(forecast)), conversion))
+        if in_own_currency(run_of(forecast)) is run and before == now:
+            return forecast
+    return Forecast(converted(run, conversion))
+
+
+def _provisions(
+    name: str, run: LineRun, terms: Provisions, earlier: Results | None
+) -> LineProvisions:
+    before = earlier.provisions.get(name) if earlier else None
+    is_same = before and before.run is run and before.terms == terms
+    return before if before and is_same else LineProvisions.of(run, terms)
 
 
 def _redefined(before: AnalysisOptions, now: AnalysisOptions) -> set[str]:
@@ -120,7 +168,7 @@ def _finished(earlier: Results, redefined: Collection[str]) -> Finished:
         if name in redefined:
             continue
         fits[keys.fit(name)][name] = forecast.fit
-        if (run := run_of(forecast)).valuation.rules is None:
+        if (run := in_own_currency(run_of(forecast))).valuation.rules is None:
             runs[keys.run(name, is_booked=True)] = run
             if run.model:
                 runs[keys.run(name, is_booked=False)] = run.model

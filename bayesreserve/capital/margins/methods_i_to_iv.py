@@ -8,7 +8,7 @@ from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital
-from bayesreserve.curve import NO_DISCOUNTING, Curve, basic_curve
+from bayesreserve.curve import Curve, basic_curve
 from bayesreserve.errors import InputError, check_between, listed
 from bayesreserve.runoff.outcomes import Outcomes
 from bayesreserve.runtime.arrays import FloatArray
@@ -171,7 +171,8 @@ def capital_and_margins(
     capital = np.array(
         [solvency_capital(x, basis.level, basis.risk_measure) for x in outcomes.losses]
     )
-    curve, rate, present = basic_curve(outcomes.curve), basis.cost_of_capital, outcomes.remaining[0]
+    curve, rate = basic_curve(outcomes.reporting_curve), basis.cost_of_capital
+    present = outcomes.remaining[0]
     expected, held = outcomes.expected_remaining, np.maximum(capital, 0)
     margins: dict[str, float | None] = dict.fromkeys(METHODS)
     weights, notices = basis.weights(len(held)), []
@@ -181,8 +182,11 @@ def capital_and_margins(
     else:
         quantile = solvency_capital(outcomes.first_year, basis.quantile_level)
     margins["I"] = quantile
-    undiscounted = outcomes.curve == NO_DISCOUNTING
-    margins["III"] = 0.0 if undiscounted else no_discounting_margin(outcomes.reserve, present)
+    discount, rounding = (
+        no_discounting_margin(outcomes.reserve, present),
+        1e-9 * np.abs(present).mean(),
+    )
+    margins["III"] = discount if abs(discount) > rounding else 0.0
     if basis.future_capital == "simulated":
         margins["II"] = cost_of_capital_margin(weights * held, curve, rate)
     try:
@@ -195,7 +199,6 @@ def capital_and_margins(
         missing = " and ".join(method for method, margin in margins.items() if margin is None)
         notices.append(f"Margin {missing} is not available: {reason}.")
 
-    rounding = 1e-9 * np.abs(present).mean()
     if quantile < -rounding:
         notices.append(
             "Margin I is negative: the quantile lies below the mean, as in a skewed book."

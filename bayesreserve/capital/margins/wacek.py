@@ -234,7 +234,7 @@ class MarketFunding:
     def of(cls, coupling: Coupling, lines: Mapping[str, Outcomes], level: float) -> Self:
         """Each year is coupled by its own losses, and the best estimates follow those."""
         years = max(outcomes.years for outcomes in lines.values())
-        growth = 1 + next(iter(lines.values())).curve.forward_rates(years)
+        growth = 1 + next(iter(lines.values())).reporting_curve.forward_rates(years)
         funding: dict[str, FloatArray] = {name: np.zeros(years) for name in lines}
         deviations, adverse = np.zeros((2, years))
         scale = max(outcomes.reserve.std() for outcomes in lines.values())
@@ -286,7 +286,7 @@ class MarketFunding:
         for name, outcomes in lines.items():
             given = market.correlation
             sigma = np.pad(outcomes.losses.std(axis=1), (0, len(years) - outcomes.years))
-            sigma *= 1 + outcomes.curve.forward_rates(len(years))
+            sigma *= 1 + outcomes.reporting_curve.forward_rates(len(years))
             funding[name] = (
                 deviations * (given[name] if isinstance(given, Mapping) else given) * sigma
             )

@@ -8,6 +8,7 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.options import Basis
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.triangle import UNDERWRITING
 
 _KIND_OF_YEAR = "Z0020"  # the cell of S.19.01 that says accident or underwriting year
 
@@ -24,13 +25,20 @@ def underwriting_warnings(piece: Piece) -> list[str]:
         if (is_underwriting := vocabulary.is_underwriting(text, of_origins=of_origins)) is None:
             continue
         warning = (
-            f'The origins are underwriting periods, by the words "{text}". They are reserved in '
+            f'{UNDERWRITING}, by the words "{text}". They are reserved in '
             "full, so the latest ones include claims on exposure that is not yet earned. Those "
             "belong in the premium provision, and overstate the best estimate and the SCR for past "
-            "claims."
+            "claims. To leave them out, give each origin's earned share in provisions."
         )
         return [warning] if is_underwriting else []
     return []
+
+
+def may_be_underwriting(piece: Piece) -> bool:
+    """Unless the nearest text that says anything of the origins says accident periods."""
+    texts = _texts_about_origins(piece)
+    said = (vocabulary.is_underwriting(text, of_origins=is_own) for text, is_own in texts)
+    return next((answer for answer in said if answer is not None), True)
 
 
 def _texts_about_origins(piece: Piece) -> Iterator[tuple[str, bool]]:

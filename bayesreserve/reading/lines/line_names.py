@@ -11,6 +11,7 @@ from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.records import UNUSED
+from bayesreserve.reading.lines.earned_share import earned_share_notices
 from bayesreserve.reading.lines.exposure_basis import reinsurance_basis
 from bayesreserve.reading.options import Basis
 from bayesreserve.reading.pivoting.pieces import Piece
@@ -97,6 +98,8 @@ def _one_of_each_kind(
                 f"{choice} Nothing says which belongs to the claims. To read the second, give "
                 f"{first.amounts.option(UNUSED)}."
             )
+    if "premium" in kinds:
+        notices += earned_share_notices(kinds["premium"], claims[0], pieces)
     return list(kinds.values())
 
 

@@ -1,6 +1,6 @@
 """What a reader of a forecast has to be told: its assumptions, and reasons to doubt it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -230,7 +230,7 @@ def _origins(triangle: Triangle, chosen: BoolArray) -> str:
     return listed(np.array(triangle.origins)[chosen])
 
 
-def unlike_lines(triangles: Sequence[Triangle]) -> list[str]:
+def unlike_lines(triangles: Sequence[Triangle], reinsured: Collection[str] = ()) -> list[str]:
     """Warnings of lines that should not simply be added up, or not for Solvency II."""
     warnings = []
     if len({valuation_month(triangle) for triangle in triangles}) > 1:
@@ -240,10 +240,13 @@ def unlike_lines(triangles: Sequence[Triangle]) -> list[str]:
         )
     if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
         warnings.append(f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves.")
-    if gross := [t.name for t in triangles if gross_or_net(t) == "gross"]:
+    if gross := [
+        t.name for t in triangles if gross_or_net(t) == "gross" and t.name not in reinsured
+    ]:
         warnings.append(
             f"The claims of {listed(gross)} are gross of reinsurance, and so are these figures. "
-            "Solvency II's standard formula and risk margin need net amounts."
+            "Solvency II's standard formula and risk margin need net amounts. Read net claims, or "
+            "give the reinsurance in provisions."
         )
     if len(units := {t.unit for t in triangles if t.unit}) > 1:
         warnings.append(

@@ -56,6 +56,8 @@ class Reconciliation:
     @classmethod
     def of(cls, run: LineRun) -> Self:
         """A blend's steps are those of its models, weighted."""
+        if run.source:
+            return cls.of(run.source).continued(run)
         fit, summary = run.valuation.fit, run.summary.summary.iloc[:-1]
         valuation, ladder = replace(run.valuation, booking=None), LadderWorkings.of(fit.triangle)
         start, reserve = summary["chain_ladder"].to_numpy(), summary["reserve_mean"].to_numpy()
@@ -74,6 +76,13 @@ class Reconciliation:
         if run.booking:
             changes["booking"] = reserve - unbooked
         return cls(ladder, start, changes, reserve, members[0].factors if len(members) == 1 else {})
+
+    def continued(self, run: LineRun) -> Self:
+        """To a run that is converted or adjusted from this one's."""
+        rate = run.exchange_rate
+        changes = {name: rate * change for name, change in self.changes.items()} | run.adjustments
+        start, reserve = rate * self.chain_ladder, run.line.origin_mean
+        return replace(self, chain_ladder=start, changes=changes, reserve=reserve)
 
 
 @dataclass(eq=False)

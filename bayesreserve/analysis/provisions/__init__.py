@@ -1,0 +1,1 @@
+"""An analysis's technical provisions, cash flows and liability for incurred claims."""

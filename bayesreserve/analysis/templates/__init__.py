@@ -1,0 +1,1 @@
+"""The workbook of Solvency II's templates and IFRS 17's disclosures."""

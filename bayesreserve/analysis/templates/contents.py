@@ -1,0 +1,134 @@
+"""The sheets of the templates' workbook, and the notes on what they hold."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from bayesreserve.analysis.portfolio import curves_of
+from bayesreserve.analysis.provisions.liability import liability, risk_adjustment_level
+from bayesreserve.analysis.provisions.with_provisions import (
+    WithProvisions,
+    currencies_of,
+    terms_of,
+)
+from bayesreserve.analysis.report.provisions import not_given
+from bayesreserve.analysis.templates.claims_sheet import s_19_01
+from bayesreserve.analysis.templates.earlier_estimates import estimates_of
+from bayesreserve.analysis.templates.ifrs17_sheets import (
+    development_rows,
+    known_liability,
+    liability_rows,
+)
+from bayesreserve.analysis.templates.line_amounts import LineAmounts
+from bayesreserve.analysis.templates.provision_sheets import s_17_01, s_18_01, segment_title
+from bayesreserve.errors import listed
+from bayesreserve.provisions.line_provisions import BASES
+from bayesreserve.reporting.capital_tables import discounting
+from bayesreserve.reporting.workbook import Heading, Row, Sheet
+
+_EMPTY = "Cells that the analysis cannot know are empty. See the notes."
+_NOTES = {
+    "All sheets": [
+        "This is a workbook for the actuary, and not an XBRL filing. The codes were checked "
+        "against a supervisor's extract of an earlier taxonomy, so check them against the one in "
+        "force.",
+        "An empty cell is one that the analysis cannot know, or that has no line of business. A "
+        "total is empty if any of its parts is unknown.",
+        "Only claims provisions are shown. Premium provisions, and the split into direct and "
+        "accepted business, are not known.",
+    ],
+    "S.17.01": [
+        "R0280 is each line's share of the net risk margin, for the reserve risk of the claims "
+        "provisions alone. R0410 and R0420 are discounted, and add up to R0160.",
+    ],
+    "S.18.01": [
+        "The cash flows are undiscounted, and the years count from the valuation date. C0090 has "
+        "the recoverables of the claims provisions alone.",
+    ],
+    "S.19.01": [
+        "Paid and RBNS claims are those of the triangles. The best estimates include the claims "
+        "handling expenses, so that they agree with S.17.01.",
+        "Earlier diagonals of the best estimate come only from the earlier analyses that were "
+        "given. Z0020 is filled only for underwriting years.",
+        "Net paid and RBNS claims take each quota share as applying to the whole history of its "
+        "origins. An aggregate cover reduces the payments since its inception, and not the RBNS.",
+    ],
+    "IFRS 17": [
+        "Each line's risk adjustment is its own, and the total's is after diversification. The "
+        "risk transferred is the gross risk adjustment less the net one. The recoverables are "
+        "after the adjustment for default, which stands for the risk of non-performance.",
+        "The discount rates are the analysis's own. If yours include an illiquidity premium, "
+        "revise the analysis with that curve.",
+        "Earlier estimates come only from the analyses and tables that were given, and never from "
+        "a refit. Ultimate claims are undiscounted, earned, and without claims handling expenses.",
+    ],
+}
+
+
+def template_sheets(
+    analysis: WithProvisions, earlier: Iterable[Any]
+) -> tuple[list[Sheet], list[str]]:
+    """The sheets, and what the user should be told of this analysis's own."""
+    lines = LineAmounts.of(analysis)
+    told = list(_gaps(lines))
+    estimates, table = (
+        estimates_of(lines, earlier, told),
+        known_liability(liability(analysis), lines),
+    )
+    margins = analysis.technical_provisions()["risk_margin"]
+    is_reinsured = any(terms.reinsurance for terms in terms_of(analysis).values())
+    bases = BASES if is_reinsured or any(line.unknown for line in lines) else BASES[:1]
+    level = f"risk adjustment at a confidence level of {100 * risk_adjustment_level(analysis):g}%"
+    bodies: dict[str, tuple[str, Iterable[Row], int]] = {
+        "S.17.01": ("S.17.01 Non-life technical provisions", s_17_01(lines, margins), 46),
+        "S.18.01": ("S.18.01 Projection of future cash flows", s_18_01(lines), 14),
+        "S.19.01": (
+            "S.19.01 Non-life insurance claims",
+            s_19_01(lines, estimates, currencies_of(analysis).reporting or ""),
+            20,
+        ),
+        "IFRS 17": (f"Liability for incurred claims, with the {level}", liability_rows(table), 32),
+        "IFRS 17 development": (
+            "Claims development (IFRS 17, paragraph 130)",
+            development_rows(lines, estimates, table, bases),
+            54,
+        ),
+    }
+    date, unit = lines[0].claims["gross"].valuation, analysis.unit
+    facts = [f"Valued at {date}." if date else "", f"Amounts in {unit}." if unit else "", _EMPTY]
+    sheets = [
+        Sheet(name, title, [[" ".join(filter(None, facts))], [], *rows], width)
+        for name, (title, rows, width) in bodies.items()
+    ]
+    own = [*_basis(analysis, lines), *not_given(analysis), *dict.fromkeys(told)]
+    notes = {"This analysis": own, "Warnings": analysis.warnings} | _NOTES
+    rows: list[Row] = [[Heading(topic), text] for topic in notes for text in notes[topic]]
+    return [*sheets, Sheet("Notes", "Notes", [[], *rows], 16, is_text=True)], told
+
+
+def _basis(analysis: WithProvisions, lines: Sequence[LineAmounts]) -> Iterator[str]:
+    yield f"The figures are {discounting(curves_of(analysis))}."
+    for line in lines:
+        if line.segment:
+            yield f"{line.name} is in the line of business {segment_title(line.segment)}."
+        if line.currency != currencies_of(analysis).reporting:
+            yield (
+                f"{line.name} is converted from {line.currency} at {line.exchange_rate:g}, its "
+                "past payments and earlier estimates too."
+            )
+
+
+def _gaps(lines: Sequence[LineAmounts]) -> Iterator[str]:
+    if lacking := [line.name for line in lines if line.segment is None]:
+        yield (
+            f"No segment is given for {listed(lacking, len(lacking))}, so S.17.01 has each in the "
+            'total and in a column without a code. Name the segments, as in --segment "LINE=1".'
+        )
+    for line in lines:
+        if line.unknown:
+            reason = next(iter(line.unknown.values()))
+            yield f"{line.name}: the {' and '.join(line.unknown)} cells are empty, as {reason}."
+    if any(line.claims["gross"].first_age % 12 for line in lines):
+        yield (
+            "The valuation date is not the end of an origin year. The development years of S.19.01 "
+            "and of IFRS 17 end on its anniversaries."
+        )

@@ -1,0 +1,126 @@
+"""What was estimated at earlier year-ends: from analyses of those dates, or from a user's table.
+
+Nothing is fitted again, since a refit is not what was booked.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.analysis.provisions.with_provisions import WithProvisions
+from bayesreserve.analysis.templates.line_amounts import (
+    BEST_ESTIMATE,
+    UNPAID_CLAIMS,
+    LineAmounts,
+    years_back,
+)
+from bayesreserve.errors import InputError, listed
+from bayesreserve.judgement.origin_labels import own_label
+from bayesreserve.periods import is_dated, months_until
+from bayesreserve.provisions.line_provisions import BASES
+from bayesreserve.reading.estimates import read_ultimates
+from bayesreserve.triangle import Triangle, valuation_month
+
+
+class Estimate(NamedTuple):
+    """Of one origin year, so many years ago, undiscounted and at today's exchange rate.
+
+    ``ultimate`` is of the claims alone. ``best_estimate`` has the expenses, and may be NaN.
+    """
+
+    line: str
+    basis: str
+    origin: int
+    years_ago: int
+    ultimate: float
+    best_estimate: float
+
+
+def estimates_of(
+    lines: Sequence[LineAmounts], earlier: Iterable[Any], notes: list[str]
+) -> pd.DataFrame:
+    """Today's and the earlier ones, with the fields of ``Estimate`` as columns."""
+    by_name = {line.name: line for line in lines}
+    found = {x[:4]: x for line in lines for x in _of_line(line, 0, 1.0)}
+    for source in earlier:
+        read = _of_analysis if isinstance(source, WithProvisions) else _of_table
+        for estimate, place in read(source, by_name, notes):
+            if estimate[:4] in found:
+                raise InputError(f"{place}: this estimate of {estimate.line} is given twice.")
+            found[estimate[:4]] = estimate
+    return pd.DataFrame([*found.values()], columns=Estimate._fields)
+
+
+def _of_line(line: LineAmounts, years_ago: int, factor: float) -> Iterator[Estimate]:
+    for basis in BASES:
+        unpaid, provision = (
+            line.total(basis, kinds[basis], "amount", "origin")
+            for kinds in (UNPAID_CLAIMS, BEST_ESTIMATE)
+        )
+        ultimates = line.paid_to_date(basis) + unpaid
+        for origin in unpaid.index:
+            amounts = factor * ultimates[origin], factor * provision[origin]
+            yield Estimate(line.name, basis, origin + years_ago, years_ago, *amounts)
+
+
+def _of_analysis(
+    analysis: WithProvisions, lines: dict[str, LineAmounts], notes: list[str]
+) -> Iterator[tuple[Estimate, str]]:
+    earlier = LineAmounts.of(analysis)
+    then, now = earlier[0].claims["gross"], next(iter(lines.values())).claims["gross"]
+    place = f"earlier, the analysis at {then.valuation or then.origins[-1]}"
+    if not (years := _years_ago(valuation_month(then), now, place, notes)):
+        return
+    if not any(line.name in lines for line in earlier):
+        raise InputError(f"{place}: it has none of the lines {listed(lines)}.")
+    for line in earlier:
+        if (today := lines.get(line.name)) is None:
+            notes.append(f"The {place[13:]} has the line {line.name}, which is left out.")
+            continue
+        if line.unit and today.unit and line.unit != today.unit:
+            raise InputError(f"{place}: {line.name} was in {line.unit}, and is in {today.unit}.")
+        if line.currency and today.currency and line.currency != today.currency:
+            raise InputError(
+                f"{place}: {line.name} was in {line.currency}, and is in {today.currency}."
+            )
+        current = years_back(today.claims["gross"])
+        for estimate in _of_line(line, years, today.exchange_rate / line.exchange_rate):
+            if estimate.origin in current:
+                yield estimate, place
+
+
+def _of_table(
+    source: Any, lines: dict[str, LineAmounts], notes: list[str]
+) -> Iterator[tuple[Estimate, str]]:
+    if str(source).lower().endswith(".nc"):
+        raise InputError(f"earlier: open the saved analysis first, with br.load({str(source)!r}).")
+    for entry in read_ultimates(source, list(lines)):
+        line, place = lines[entry.line], entry.place
+        claims = line.claims["gross"]
+        row = [*map(str, claims.origins)].index(own_label(place, entry.origin, claims))
+        is_count = not is_dated(int(claims.starts[0])) and entry.valuation.isdecimal()
+        month = (
+            12 * (int(entry.valuation) + 1) if is_count else months_until(place, entry.valuation)
+        )
+        if month <= claims.starts[row]:
+            raise InputError(f"{place}: origin {entry.origin} had not begun by {entry.valuation}.")
+        if years := _years_ago(month, claims, place, notes):
+            key = entry.line, entry.basis, int(years_back(claims)[row]), years
+            yield Estimate(*key, line.exchange_rate * entry.amount, np.nan), place
+
+
+def _years_ago(month: int, today: Triangle, place: str, notes: list[str]) -> int | None:
+    """None unless it is an anniversary of today's valuation date."""
+    if (months := valuation_month(today) - month) <= 0:
+        raise InputError(
+            f"{place}: its date is not before the valuation date. Today's estimates are the "
+            "analysis's own, so give any that you book with the option booked."
+        )
+    if months % 12:
+        notes.append(
+            f"The estimates made {months} months ago are left out, as the tables have whole years."
+        )
+        return None
+    return months // 12

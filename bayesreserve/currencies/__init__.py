@@ -1,0 +1,1 @@
+"""Lines in several currencies: their curves, exchange rates and conversion."""

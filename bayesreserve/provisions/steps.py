@@ -1,0 +1,121 @@
+"""A line's terms as amounts by origin, once its mean reserve is known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesreserve.display.tables import amount_format
+from bayesreserve.errors import InputError, listed
+from bayesreserve.judgement.origin_labels import by_own_labels
+from bayesreserve.provisions.reinsurance.base import Programme
+from bayesreserve.provisions.terms import Provisions
+from bayesreserve.runoff.case_reserves import is_ibnr, latest_case_reserves
+from bayesreserve.runoff.line_run import LineRun
+from bayesreserve.runoff.unfinished_origin import occurred_share
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
+from bayesreserve.triangle import gross_or_net
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """In each scenario, the claims provided for are ``claims_scales`` times the model's payments.
+
+    The expenses are ``handling`` times those, plus ``handling_shifts``.
+
+    Attributes
+    ----------
+    earned
+        By origin, the part of the reserve that is earned.
+    """
+
+    earned: FloatArray
+    events: float
+    handling: float
+    handling_shifts: FloatArray
+    programme: Programme
+
+    @classmethod
+    def of(cls, terms: Provisions, run: LineRun) -> Self:
+        """The IBNR and half the case reserves come to the reserve less half the case reserves."""
+        triangle, rate = run.claims, terms.claims_handling
+        place, cases = f"provisions, {triangle.name}", np.nan_to_num(latest_case_reserves(triangle))
+        programme = Programme.of(terms.reinsurance, triangle, place)
+        earned = _earned_parts(terms, run, f"{place}, earned")
+        return cls(earned, terms.events_not_in_data, rate, -rate * cases / 2, programme)
+
+    @property
+    def claims_scales(self) -> FloatArray:
+        """Earned, and with the events not in the data."""
+        return self.earned * (1 + self.events)
+
+
+def _earned_parts(terms: Provisions, run: LineRun, place: str) -> FloatArray:
+    triangle, parts = run.claims, np.ones(len(run.claims.origins))
+    for origin, share in by_own_labels(place, terms.earned or {}, triangle).items():
+        row = [*map(str, triangle.origins)].index(origin)
+        ultimate, reserve = run.summary.summary.iloc[row][["ultimate", "reserve_mean"]]
+        if not (unearned := (1 - share) * ultimate):
+            continue
+        if unearned > reserve or unearned < 0:
+            spec, paid = amount_format(ultimate), ultimate - reserve
+            way_out = (
+                f"Give a share of at least {np.ceil(1000 * paid / ultimate) / 1000:g}."
+                if 0 <= paid <= ultimate
+                else "Leave the origin out."
+            )
+            raise InputError(
+                f"{place}, origin {origin}: {100 * share:g}% of the ultimate of {ultimate:{spec}} "
+                f"is {share * ultimate:{spec}}, and {paid:{spec}} is already "
+                f"{'reported' if is_ibnr(triangle) else 'paid'}. {way_out}"
+            )
+        parts[row] = 1 - unearned / reserve
+    return parts
+
+
+def remarks_on(terms: Provisions, steps: Steps, run: LineRun) -> list[Notice]:
+    """Where the terms may not be what was meant, and what they assume."""
+    triangle = run.claims
+    notices = [notice for cession in steps.programme.cessions for notice in cession.notices]
+    if terms.claims_handling and np.isnan(latest_case_reserves(triangle)).all():
+        notices.append(
+            "No case reserves are known, so the claims handling ratio applies to the whole reserve."
+        )
+    if steps.earned[-1] < 1 and occurred_share(triangle) < 1:
+        notices.append(
+            f"Origin {triangle.origins[-1]} is not over, so its ultimate is that of the "
+            f"{occurred_share(triangle):.0%} of the period that has passed. The earned share "
+            "applies to that amount."
+        )
+    return [
+        *as_warnings("provisions", triangle.name, _doubts(terms, steps, run)),
+        *as_notices("provisions", triangle.name, notices),
+    ]
+
+
+def _doubts(terms: Provisions, steps: Steps, run: LineRun) -> Iterator[str]:
+    triangle, reserves = run.claims, steps.claims_scales * run.line.origin_mean
+    origins, spec = np.array(triangle.origins), amount_format(reserves)
+    if is_ibnr(triangle):
+        yield "No paid claims are known, so the provisions lack the case reserves."
+    if terms.reinsurance and gross_or_net(triangle) in ("net", "ceded"):
+        yield (
+            f"The file calls these claims {gross_or_net(triangle)}, and reinsurance is deducted "
+            "from them as if they were gross."
+        )
+    if terms.default_probability and not terms.reinsurance:
+        yield "A default probability is given, but no reinsurance, so it has no effect."
+    if (short := (steps.earned < 1) & (reserves < latest_case_reserves(triangle))).any():
+        yield (
+            f"The earned reserve of origin {listed(origins[short])} is below its case reserves. "
+            "Check the earned share."
+        )
+    expenses = steps.handling * reserves + steps.handling_shifts
+    if (negative := expenses < -1e-3 * np.abs(expenses).sum()).any():
+        yield (
+            f"The claims handling expenses of origin {listed(origins[negative])} are negative, at "
+            f"{expenses[negative].sum():{spec}}, because the reserve is below zero or below half "
+            "the case reserves."
+        )

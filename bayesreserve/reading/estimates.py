@@ -1,0 +1,70 @@
+"""Reading the estimates of ultimate claims that were made at earlier dates."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesreserve.choices import TOTAL
+from bayesreserve.errors import InputError
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.booked import line_named
+from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed, tell_unread
+from bayesreserve.reading.values.numbers import read_numbers
+
+_AMOUNTS = {"ultimate": "gross", "gross ultimate": "gross", "net ultimate": "net"}
+
+
+class EarlierUltimate(NamedTuple):
+    """One cell of such a table, with its labels as they are written."""
+
+    line: str
+    origin: str
+    valuation: str
+    basis: str
+    amount: float
+    place: str
+
+
+def read_ultimates(source: Source, lines: Collection[str]) -> list[EarlierUltimate]:
+    """From columns of line, origin, valuation, and ultimate or net ultimate or both.
+
+    A lone line needs no name.
+    """
+    grids = side_grids(source)
+    by_grid = {grid: list(_entries(grid, lines)) for grid in grids}
+    if not (found := [entry for entries in by_grid.values() for entry in entries]):
+        raise InputError(
+            f"{grids[0].source if grids else source}: no earlier estimate was found. Head the "
+            'columns "line", "origin", "valuation" and "ultimate", and any "net ultimate".'
+        )
+    for grid in (grid for grid in grids if grid.filled.any() and not by_grid[grid]):
+        tell_assumed(grid, [f"{grid.name}: no estimate is found, so the sheet is left out."])
+    return found
+
+
+def _entries(grid: Grid, lines: Collection[str]) -> Iterator[EarlierUltimate]:
+    for headings in Headings.of_top_rows(grid):
+        row, names = headings.row, headings.with_role("line")[:1]
+        origins, dates = headings.with_role("origin")[:1], headings.named("valuation")[:1]
+        amounts = {c: basis for text, basis in _AMOUNTS.items() for c in headings.named(text)}
+        if not (origins and dates and amounts):
+            continue
+        tell_unread(grid, row, [*names, *origins, *dates, *amounts])
+        lone = next(iter(lines)) if len(lines) == 1 else ""
+        for column, basis in amounts.items():
+            rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, column])
+            (numbers,) = read_numbers([grid.at(rows, column)], None)
+            tell_assumed(grid, numbers.notices)
+            for below, amount in zip(rows.tolist(), numbers.values.tolist(), strict=True):
+                place, origin = grid.place(below, column), grid.text(below, origins[0])
+                line = line_named(grid.text(below, names[0]) if names else lone, lines, place)
+                if line == TOTAL or vocabulary.is_total(origin):
+                    tell_assumed(grid, ["The rows of totals are left out."])
+                    continue
+                yield EarlierUltimate(
+                    line, origin, grid.text(below, dates[0]), basis, amount, place
+                )
+        return
