@@ -45,6 +45,9 @@ REGIMES: dict[str, dict[str, Any]] = {
     "swiss": {"level": 0.99, "risk_measure": "tvar", "charge_first_year": False},
 }
 
+OWN_LINE = "Line in bayesreserve: "
+"""What stands before a line's name in the S.19.01 that the package writes and reads."""
+
 # Solvency II's segments of non-life business, in the order of their numbers from 1.
 SEGMENTS = (
     "motor vehicle liability",

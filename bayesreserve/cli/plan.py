@@ -3,14 +3,14 @@
 import codecs
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import pandas as pd
 
-from bayesreserve.analysis.analyse import Analysis, analyse, with_reasons
+from bayesreserve.analysis.analyse import Analysis, analyse, results_of, with_reasons
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.capital.stresses import check_stressed_lines
@@ -190,7 +190,7 @@ class Plan:
             models_of(self.sections["model"], triangles),
             **self.sections["backtest"],
             seed=self.sections[""].get("seed"),
-            sampling=self._options()["sampling"],
+            sampling=_options(self.sections)["sampling"],
         )
 
     def compare(self, triangles: Mapping[str, Triangle]) -> Comparison:
@@ -237,7 +237,10 @@ class Plan:
         if is_toml:
             return bridge(earlier, self.run(triangles), rename=rename)
         later: TomlTable = {key: self.sections[""].get(key) for key in ("booked", "exchange_rates")}
-        curve = curves_of(self.sections["curve"])
+        table, before = self.sections["curve"], results_of(earlier).options.curve
+        if isinstance(before, Mapping) and "file" in table and "currency" not in table:
+            table = dict.fromkeys(before, table)  # as EIOPA's workbook has every currency
+        curve = curves_of(table)
         return bridge(earlier, triangles, curve=curve, rename=rename, **later)
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
@@ -262,23 +265,25 @@ class Plan:
         return options
 
     def _analysis_options(self, triangles: Mapping[str, Triangle]) -> TomlTable:
-        copula = copula_of(self.sections["copula"], lambda file: read_series(file, triangles))
-        copula = with_segments(copula, self.sections["margins"].get("segments"))
-        inputs = {"curve": curves_of(self.sections["curve"]), "copula": copula}
-        plain = {key: value for key, value in self.sections[""].items() if key != "reasons"}
-        if self.sections["triangles"].get("lines"):
-            plain |= self._of_chosen_lines(triangles)
-        return inputs | plain | self._options(triangles.values())
+        sections = self._for_chosen_lines(triangles)
+        copula = copula_of(sections["copula"], lambda file: read_series(file, triangles))
+        copula = with_segments(copula, sections["margins"].get("segments"))
+        inputs = {"curve": curves_of(sections["curve"]), "copula": copula}
+        plain = {key: value for key, value in sections[""].items() if key != "reasons"}
+        return inputs | plain | _options(sections, triangles.values())
 
-    def _of_chosen_lines(self, triangles: Mapping[str, Triangle]) -> TomlTable:
-        """The currencies and provisions, less those of the file's lines that are not chosen."""
-        given = {key: self.sections[""].get(key) for key in ("currencies", "provisions")}
-        tables = {key: table for key, table in given.items() if isinstance(table, dict)}
+    def _for_chosen_lines(self, triangles: Mapping[str, Triangle]) -> Mapping[str, TomlTable]:
+        """The sections, less the currency, provisions and segment of each line not chosen."""
+        places = [("", "currencies"), ("", "provisions"), ("margins", "segments")]
+        tables = {at: x for at in places if isinstance(x := self.sections[at[0]].get(at[1]), dict)}
         others = {line for table in tables.values() for line in table} - set(triangles)
-        if others:
-            with suppress(InputError):  # another line may be left out because it cannot be read
-                others &= set(self.overridden("triangles", lines=[]).triangles())
-        return {key: {k: v for k, v in x.items() if k not in others} for key, x in tables.items()}
+        if not (others and self.sections["triangles"].get("lines")):
+            return self.sections
+        others &= set(self.overridden("triangles", lines=[]).triangles())
+        sections = {name: dict(section) for name, section in self.sections.items()}
+        for (section, key), table in tables.items():
+            sections[section][key] = {line: x for line, x in table.items() if line not in others}
+        return sections
 
     def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
         """The work's result, with the files that were read in its audit trail."""
@@ -316,22 +321,22 @@ class Plan:
         for table in (self.sections["model"], *compared):
             models_of(table, line_tables(table))
         check_simulation(
-            self.sections[""].get("scenarios", SCENARIOS), None, self._options()["runoff"]
+            self.sections[""].get("scenarios", SCENARIOS), None, _options(self.sections)["runoff"]
         )
         resolve_seed(self.sections[""].get("seed"))
 
-    def _options(self, triangles: Iterable[Triangle] = ()) -> TomlTable:
-        """Unless the plan names a regime or a cost of capital, the valuation date sets them."""
-        tables = {name: dict(self.sections[name]) for name in _OPTIONS}
-        has_own_cost = not tables["capital"].keys().isdisjoint(REGIMES["solvency_ii_2027"])
-        default = regime_in_force([] if has_own_cost else triangles)
-        check_choice("regime", regime := tables["capital"].pop("regime", default), REGIMES)
-        tables["capital"] = REGIMES[regime] | tables["capital"]
-        options: TomlTable = {
-            name: options_from_table(kind, tables[name], f"[{name}]")
-            for name, kind in _OPTIONS.items()
-        }
-        return options if self.sections["capital"] else options | {"capital": None}
+
+def _options(sections: Mapping[str, TomlTable], triangles: Iterable[Triangle] = ()) -> TomlTable:
+    """Unless the plan names a regime or a cost of capital, the valuation date sets them."""
+    tables = {name: dict(sections[name]) for name in _OPTIONS}
+    has_own_cost = not tables["capital"].keys().isdisjoint(REGIMES["solvency_ii_2027"])
+    default = regime_in_force([] if has_own_cost else triangles)
+    check_choice("regime", regime := tables["capital"].pop("regime", default), REGIMES)
+    tables["capital"] = REGIMES[regime] | tables["capital"]
+    options: TomlTable = {
+        name: options_from_table(kind, tables[name], f"[{name}]") for name, kind in _OPTIONS.items()
+    }
+    return options if sections["capital"] else options | {"capital": None}
 
 
 def _with_file_names(value: Any) -> Any:

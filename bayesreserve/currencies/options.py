@@ -85,11 +85,12 @@ class Currencies:
                     f'"{triangle.unit}". Correct the unit or the option currencies.'
                 )
         used = dict.fromkeys(map(self.of_line, triangles))
+        is_one = len({*self.curves.foreign.values(), self.curves.reporting}) == 1
         if isinstance(self.curve, Mapping):
             for code, curve in self.curve.items():
                 if curve.currency not in (None, code):
                     yield f"The curve that is given for {code} is that of {curve.currency}."
-        elif self.curve and (foreign := [code for code in used if code != self.reporting]):
+        if self.curve and is_one and (foreign := [code for code in used if code != self.reporting]):
             yield (
                 f"One curve discounts the claims in {listed([self.reporting, *foreign])}. Solvency "
                 "II asks for the curve of each currency."

@@ -94,7 +94,7 @@ def write_sheets(title: str, sheets: Sequence[Sheet], path: str | os.PathLike[st
                     options = {
                         "bold": isinstance(cell, Heading),
                         "num_format": amounts if isinstance(cell, float) else "General",
-                        "align": "right" if column and not is_text else "left",
+                        "align": "left" if is_text or not column or type(cell) is str else "right",
                         "text_wrap": is_text or (isinstance(cell, Heading) and column > 0),
                         "valign": "top" if is_text else "bottom",
                     }

@@ -28,6 +28,7 @@ from bayesreserve.display.tables import (
     without_repeated_total,
 )
 from bayesreserve.errors import InputError, check_choice, check_type, listed
+from bayesreserve.provisions.terms import Provisions
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import Document, Part, Picture, Points, study
 from bayesreserve.reporting.reported import Reported
@@ -367,6 +368,7 @@ def bridge(
     curve: CurveOption = None,
     exchange_rates: Mapping[str, float] | None = None,
     booked: Any = None,
+    provisions: Mapping[str, Provisions] | None = None,
     rename: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> Bridge:
@@ -391,6 +393,9 @@ def bridge(
     booked
         The reserves that you book at the later date, as in ``analyse``. They too may be given only
         with triangles. By default nothing is booked.
+    provisions
+        The later ``Provisions`` of any lines whose terms have changed, such as their earned shares.
+        They may be given only with triangles. The other lines' terms are carried forward.
     rename
         A mapping from the earlier names of lines to their later ones. By default lines are matched
         by name, and a lone line needs no match.
@@ -418,10 +423,11 @@ def bridge(
     check_type("last_year", last_year, Analysis, "Open a saved one with br.load(path).")
     is_analysed, notices = isinstance(this_year, Analysis), list[str]()
     options = {"curve": curve, "exchange_rates": exchange_rates, "booked": booked}
+    options["provisions"] = provisions
     if is_analysed and (given := [name for name, value in options.items() if value is not None]):
         raise InputError(
-            "bridge: the later analysis has its own curve, exchange rates and booked reserves. "
-            f"Leave out {listed(given)}."
+            "bridge: the later analysis has its own curve, exchange rates, booked reserves and "
+            f"provisions. Leave out {listed(given)}."
         )
     rates = {} if exchange_rates is None else exchange_rates
     check_type("exchange_rates", rates, Mapping, 'Give them by currency: {"USD": 0.92}.')
@@ -436,7 +442,7 @@ def bridge(
     months = next(iter(dates.values())).months
     with working(progress):
         if not isinstance(this_year, Analysis):
-            this_year = analysed_alike(last_year, lines, skipped, curve, rates, booked)
+            this_year = analysed_alike(last_year, lines, skipped, curve, rates, booked, provisions)
             notices += carried_over(last_year, curve, rates, months)
         check_same_currencies(last_year, this_year)
         old, new = without_booking(last_year), without_booking(this_year)
@@ -446,7 +452,7 @@ def bridge(
             given_forecasts = old.forecasts[name], refitted[name], new.forecasts[name]
             forecasts[name], movements[name] = _moved(*given_forecasts, notices)
         later_names = dict(zip(as_saved.lines, last_year.lines, strict=True))
-        provisions = provision_steps(as_saved, this_year, later_names)
+        moved = provision_steps(as_saved, this_year, later_names)
     changes = {name: line.restatements() for name, line in dates.items()}
     restated = pd.DataFrame(
         [(name, *row) for name, cells in changes.items() for row in cells.itertuples(index=False)],
@@ -469,7 +475,7 @@ def bridge(
         analysis=this_year,
         months=months,
         dates=(first.old.valuation, first.new.valuation),
-        provisions=None if provisions is None else plain_numbers(provisions),
+        provisions=None if moved is None else plain_numbers(moved),
         warnings=(
             *warnings,
             *this_year.warnings,

@@ -27,6 +27,7 @@ from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.judged import is_todays, line_model
 from bayesreserve.models.registry import is_built_in, model_settings
 from bayesreserve.provisions.later_terms import terms_at
+from bayesreserve.provisions.terms import provisions_by_line
 from bayesreserve.reading.lines.line_names import renamed
 from bayesreserve.reading.options import name_pairs
 from bayesreserve.reporting import results_json
@@ -152,8 +153,8 @@ def carried_over(
         notices.append(f"No new exchange rate was given for {listed(kept)}, so the earlier stands.")
     if options.provisions:
         notices.append(
-            "The provisions have the earlier terms. An aggregate cover keeps its origins, and the "
-            "payments since count towards it."
+            "Provisions that were not given again have the earlier terms. An aggregate cover then "
+            "keeps its origins, and the payments since count towards it."
         )
     return notices
 
@@ -165,9 +166,11 @@ def analysed_alike(
     curve: CurveOption,
     rates: Mapping[str, float],
     booked: Any,
+    provisions: Any,
 ) -> Analysis:
     """The later triangles under the earlier models, copula and settings, less those ``skipped``."""
     booked = {n: x for n, x in booked_by_line(booked, lines).items() if n not in skipped}
+    terms = {n: x for n, x in provisions_by_line(provisions, lines).items() if n not in skipped}
     lines = {name: triangle for name, triangle in lines.items() if name not in skipped}
     if new := [name for name in lines if name not in old.fits]:
         raise InputError(
@@ -185,13 +188,12 @@ def analysed_alike(
         )
     as_set = {name: _as_set(old, name) for name in lines}
     options = results_of(old).options.with_lines(lines)
+    for name in options.provisions.keys() - terms.keys():
+        terms[name] = terms_at(lines[name], options.provisions[name], old.fits[name].triangle)
     later = replace(
         options,
         exchange_rates={**options.exchange_rates, **rates},
-        provisions={
-            name: terms_at(lines[name], terms, old.fits[name].triangle)
-            for name, terms in options.provisions.items()
-        },
+        provisions={name: terms[name] for name in lines if name in terms},
         models={name: for_later(old.fits[name], lines[name], as_set[name]) for name in lines},
         curve=curve or options.curve,
         copula=given,

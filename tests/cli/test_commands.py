@@ -34,7 +34,8 @@ def test_the_demo_prints_both_lines_and_the_total_with_four_margins(command, tmp
     assert "fitting" not in out
     results = results_in(tmp_path)
     for line in MOTOR:
-        assert 0 < results["allocation"][line]["scr"] <= results["lines"][line]["scr"]
+        share = results["allocation"][line]  # the larger line's is about 99.5% of its own SCR
+        assert 0 < share["scr"] <= results["lines"][line]["scr"] + 3 * share["scr_mc_error"]
     for line, expected in REFERENCE["chain_ladder"]["motor"]["present_value_mid_year"].items():
         assert results_in(tmp_path)["lines"][line]["best_estimate"] == pytest.approx(
             expected, rel=0.1

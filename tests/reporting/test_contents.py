@@ -28,9 +28,16 @@ def test_the_default_page_has_four_margins_and_detail_adds_the_others(written, t
     assert all(words in short.text for words in (*analysis.warnings, *analysis.notices))
 
 
-def test_the_workbook_has_the_main_tables_first_with_their_unit(written):
+def test_the_workbook_leads_with_the_auditors_tables_and_gives_their_unit(written):
     book = openpyxl.load_workbook(written[1] / "results.xlsx")
-    assert book.sheetnames[:4] == ["Contents", "Summary", "Yardsticks", "Reserves by line"]
+    headings = [row[0].value for row in book["Contents"].iter_rows(min_row=3) if row[0].font.b]
+    assert headings == [
+        *("Link ratios", "From the chain ladder to the reserve", "Provisions", "Cash flows"),
+        "The report's other tables",
+    ]
+    assert book.sheetnames[:2] == ["Contents", "Link ratios Motor other"]
+    behind = book.sheetnames[book.sheetnames.index("Cash flows") + 1 :]
+    assert behind[:3] == ["Summary", "Yardsticks", "Reserves by line"]
     assert book.sheetnames.index("Back-test") < book.sheetnames.index("Fair value")
     assert (book["Summary"]["A2"].value, book["Summary"].freeze_panes) == (
         "Amounts in EUR thousands",

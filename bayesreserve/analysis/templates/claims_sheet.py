@@ -13,6 +13,7 @@ from bayesreserve.analysis.templates.line_amounts import (
     origin_labels,
 )
 from bayesreserve.analysis.templates.provision_sheets import segment_title
+from bayesreserve.choices import OWN_LINE
 from bayesreserve.provisions.line_provisions import BASES, Basis
 from bayesreserve.reporting.workbook import Heading, Row
 
@@ -48,9 +49,12 @@ def s_19_01(lines: Sequence[LineAmounts], estimates: pd.DataFrame, currency: str
     rows: list[Row] = []
     for key, group in groups.items():
         segment = segment_title(key) if isinstance(key, int) else ""
-        is_underwriting = all(line.is_by_underwriting_year for line in group)
+        name, is_underwriting = (
+            segment if group[1:] else group[0].name,
+            all(line.is_by_underwriting_year for line in group),
+        )
         rows += [
-            [Heading("Line of business"), "Z0010", group[0].name if not group[1:] else segment],
+            [Heading("Line of business"), "Z0010", segment, None, None, f"{OWN_LINE}{name}"],
             ["Type of origin year", "Z0020", "Underwriting year" if is_underwriting else ""],
             ["Currency", "Z0030", currency],
             [],

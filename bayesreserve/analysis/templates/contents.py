@@ -94,6 +94,8 @@ def template_sheets(
         ),
     }
     date, unit = lines[0].claims["gross"].valuation, analysis.unit
+    if (currency := currencies_of(analysis).reporting) and currency not in (unit or ""):
+        unit = f"{currency} {unit or ''}".strip()
     facts = [f"Valued at {date}." if date else "", f"Amounts in {unit}." if unit else "", _EMPTY]
     sheets = [
         Sheet(name, title, [[" ".join(filter(None, facts))], [], *rows], width)

@@ -24,7 +24,7 @@ from bayesreserve.reading.estimates import read_ultimates
 from bayesreserve.triangle import Triangle, valuation_month
 
 
-class Estimate(NamedTuple):
+class OriginEstimate(NamedTuple):
     """Of one origin year, so many years ago, undiscounted and at today's exchange rate.
 
     ``ultimate`` is of the claims alone. ``best_estimate`` has the expenses, and may be NaN.
@@ -41,7 +41,7 @@ class Estimate(NamedTuple):
 def estimates_of(
     lines: Sequence[LineAmounts], earlier: Iterable[Any], notes: list[str]
 ) -> pd.DataFrame:
-    """Today's and the earlier ones, with the fields of ``Estimate`` as columns."""
+    """Today's and the earlier ones, with the fields of ``OriginEstimate`` as columns."""
     by_name = {line.name: line for line in lines}
     found = {x[:4]: x for line in lines for x in _of_line(line, 0, 1.0)}
     for source in earlier:
@@ -50,10 +50,10 @@ def estimates_of(
             if estimate[:4] in found:
                 raise InputError(f"{place}: this estimate of {estimate.line} is given twice.")
             found[estimate[:4]] = estimate
-    return pd.DataFrame([*found.values()], columns=Estimate._fields)
+    return pd.DataFrame([*found.values()], columns=OriginEstimate._fields)
 
 
-def _of_line(line: LineAmounts, years_ago: int, factor: float) -> Iterator[Estimate]:
+def _of_line(line: LineAmounts, years_ago: int, factor: float) -> Iterator[OriginEstimate]:
     for basis in BASES:
         unpaid, provision = (
             line.total(basis, kinds[basis], "amount", "origin")
@@ -62,12 +62,12 @@ def _of_line(line: LineAmounts, years_ago: int, factor: float) -> Iterator[Estim
         ultimates = line.paid_to_date(basis) + unpaid
         for origin in unpaid.index:
             amounts = factor * ultimates[origin], factor * provision[origin]
-            yield Estimate(line.name, basis, origin + years_ago, years_ago, *amounts)
+            yield OriginEstimate(line.name, basis, origin + years_ago, years_ago, *amounts)
 
 
 def _of_analysis(
     analysis: WithProvisions, lines: dict[str, LineAmounts], notes: list[str]
-) -> Iterator[tuple[Estimate, str]]:
+) -> Iterator[tuple[OriginEstimate, str]]:
     earlier = LineAmounts.of(analysis)
     then, now = earlier[0].claims["gross"], next(iter(lines.values())).claims["gross"]
     place = f"earlier, the analysis at {then.valuation or then.origins[-1]}"
@@ -93,7 +93,7 @@ def _of_analysis(
 
 def _of_table(
     source: Any, lines: dict[str, LineAmounts], notes: list[str]
-) -> Iterator[tuple[Estimate, str]]:
+) -> Iterator[tuple[OriginEstimate, str]]:
     if str(source).lower().endswith(".nc"):
         raise InputError(f"earlier: open the saved analysis first, with br.load({str(source)!r}).")
     for entry in read_ultimates(source, list(lines)):
@@ -108,7 +108,7 @@ def _of_table(
             raise InputError(f"{place}: origin {entry.origin} had not begun by {entry.valuation}.")
         if years := _years_ago(month, claims, place, notes):
             key = entry.line, entry.basis, int(years_back(claims)[row]), years
-            yield Estimate(*key, line.exchange_rate * entry.amount, np.nan), place
+            yield OriginEstimate(*key, line.exchange_rate * entry.amount, np.nan), place
 
 
 def _years_ago(month: int, today: Triangle, place: str, notes: list[str]) -> int | None:

@@ -48,7 +48,8 @@ def development_rows(
     groups = {TOTAL: lines} | {line.name: [line] for line in (lines if lines[1:] else ())}
     for name, group in groups.items():
         for basis in bases:
-            yield [Heading(f"{'All lines' if name == TOTAL else name}, {basis} of reinsurance")]
+            whose = "all lines" if name == TOTAL else name
+            yield [Heading(f"Ultimate claims of {whose}, {basis} of reinsurance")]
             whole = table["liability" if basis == "gross" else "net"][name]
             yield from _development(group, basis, estimates, whole)
             yield []
@@ -76,7 +77,7 @@ def _development(
     def in_total(label: str, amount: float) -> Row:
         return [label, *[None] * len(years), amount]
 
-    yield [Heading("Origin year"), *(Heading(labels[year]) for year in years), Heading(TOTAL)]
+    yield [Heading("Origin year"), *(labels[year] for year in years), Heading(TOTAL)]
     for later in range(max(years, default=-1) + 1):
         when = {0: "at the end of the origin year", 1: "1 year later"}.get(later)
         cells = [estimate(year, year - later) if year >= later else None for year in years]

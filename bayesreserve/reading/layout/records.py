@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
+from bayesreserve.choices import OWN_LINE
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import GridCells, as_text, quoted
@@ -123,6 +124,11 @@ class RecordTable:
     def is_transactions(self) -> bool:
         """Whether the records bear any dates, and are added up into periods of our choosing."""
         return self.by_claim and not self.is_listing
+
+    @property
+    def own_line(self) -> str:
+        """The line's exact name, if bayesreserve wrote the table. Its empty cells are unknown."""
+        return next(filter(None, (title.partition(OWN_LINE)[2] for title in self.titles)), "")
 
     def where(self, records: IntArray) -> Self:
         """The table of some records, which may be repeated."""

@@ -56,6 +56,10 @@ class WideHeader:
         texts = [self.grid.text(row, column) for column in self._left]
         return [text for text in texts if text and not TEMPLATE_CODE.fullmatch(text)]
 
+    def has_code(self, row: int) -> bool:
+        """Whether a row has the code of a row of a Solvency II template."""
+        return any(re.fullmatch(r"R\d{4}", self.grid.text(row, column)) for column in self._left)
+
     def heading(self, column: int) -> str:
         """A column's heading. One that is merged over two rows has its text in the upper one."""
         if column < self.run.shift:
@@ -137,7 +141,7 @@ def _sections(unread: Unread, header: WideHeader, ends: Callable[[int], bool]) -
         elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
             if after < 0 or not header.extends(after, section.rows[::-1]):
                 break  # the headings of something else, and no note within the triangle
-        else:
+        elif not header.has_code(row):  # an empty row of a template, such as that of prior years
             titles = margin + titles
     return sections
 

@@ -34,7 +34,7 @@ def assemble(
     origins = [leading.origins[row] for row in rows]
     width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1
     amounts = {str(p.amounts.kind): _aligned(p, leading, origins, width, notices) for p in claims}
-    if "outstanding" in kinds and options.empty_is_zero is not False:
+    if "outstanding" in kinds and options.empty_is_zero is not False and not leading.table.own_line:
         dates = leading.dates[rows, :width]
         amounts["outstanding"] = _settled(
             kinds["outstanding"], amounts["outstanding"], dates, notices

@@ -12,16 +12,15 @@ from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.values.numbers import numbers_and_faults
 
 
-def earned_share_notices(earned: Piece, claims: Piece, pieces: Sequence[Piece]) -> list[str]:
-    """``earned`` is the premium that is read, and ``pieces`` are all the line's."""
-    if _is_written(earned) or not may_be_underwriting(claims):
+def earned_share_notices(read: Piece, claims: Piece, pieces: Sequence[Piece]) -> list[str]:
+    """``read`` is the premium that is read, and ``pieces`` are all the line's."""
+    if not may_be_underwriting(claims):
         return []
-    basis = reinsurance_basis(earned)
-    candidates = [*(x for x in pieces if x.amounts.kind == "premium"), *_beside(earned)]
-    written = next(
-        (x for x in candidates if _is_written(x) and reinsurance_basis(x) == basis), None
-    )
-    if written is None:
+    premiums = [read, *(x for x in pieces if x.amounts.kind == "premium"), *_beside(read)]
+    alike = [x for x in premiums if reinsurance_basis(x) == reinsurance_basis(read)]
+    earned = next((x for x in alike if not _is_written(x)), None)
+    written = next((x for x in alike if _is_written(x)), None)
+    if earned is None or written is None:
         return []
     whole = dict(zip(written.origins, written.latest, strict=True))
     ratios = {
@@ -31,9 +30,11 @@ def earned_share_notices(earned: Piece, claims: Piece, pieces: Sequence[Piece]) 
     }
     if not (shares := [f"{ratio:g} in {o}" for o, ratio in ratios.items() if 0 <= ratio < 1]):
         return []
+    whole_period = " Then read the written premium (--premium), which matches their claims."
     return [
         f"Earned premium over written premium is {', '.join(shares)}. If the origins are "
         "underwriting periods, you can give these ratios as the earned shares in provisions."
+        f"{'' if read is written else whole_period}"
     ]
 
 
@@ -41,10 +42,10 @@ def _is_written(piece: Piece) -> bool:
     return vocabulary.is_written(piece.amounts.heading or " ".join(piece.table.titles))
 
 
-def _beside(earned: Piece) -> list[Piece]:
+def _beside(premium: Piece) -> list[Piece]:
     """The other premiums of the same records, if each of its cells is one record's own number."""
-    cells, heading, known = earned.amounts.cells, earned.amounts.heading, earned.records >= 0
-    grid, column, rows = cells.grid, int(cells.columns[0]), cells.rows[earned.records[known]]
+    cells, heading, known = premium.amounts.cells, premium.amounts.heading, premium.records >= 0
+    grid, column, rows = cells.grid, int(cells.columns[0]), cells.rows[premium.records[known]]
     above = (row for row in reversed(range(cells.rows.min())) if grid.text(row, column) == heading)
     if (cells.columns != column).any() or (heading_row := next(above, None)) is None:
         return []
@@ -55,12 +56,12 @@ def _beside(earned: Piece) -> list[Piece]:
     if not others:
         return []
     own, *numbers = numbers_and_faults([grid.at(rows, c) for c in (column, *others)], None)
-    if not np.array_equal(own.values, earned.values[known], equal_nan=True):
+    if not np.array_equal(own.values, premium.values[known], equal_nan=True):
         return []
     pieces = []
-    for other, read in zip(others, numbers, strict=True):
+    for other, parsed in zip(others, numbers, strict=True):
         values = np.full(known.shape, np.nan)
-        values[known] = read.values
-        amounts = replace(earned.amounts, heading=texts[other])
-        pieces.append(replace(earned, amounts=amounts, values=values))
+        values[known] = parsed.values
+        amounts = replace(premium.amounts, heading=texts[other])
+        pieces.append(replace(premium, amounts=amounts, values=values))
     return pieces

@@ -1,7 +1,9 @@
 """Which line each piece belongs to, where no column says: by sheet, by title or by file."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import TypeVar
 
@@ -18,12 +20,14 @@ from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import MEASURES, UNNAMED
 
 _Line = TypeVar("_Line")
+_OTHER_TEMPLATE_FIELD = re.compile(r"\bZ00[2-9]0\b")  # such as the currency; Z0010 is the line
 
 
 def by_line(
     pieces: Sequence[Piece], basis: Basis | None, notices: list[str], warnings: list[str]
 ) -> dict[str, list[Piece]]:
     """The pieces of each line, one of each kind. ``basis`` is theirs, if it was chosen."""
+    pieces = [replace(x, given_line=x.given_line or x.table.own_line) for x in pieces]
     named = [piece for piece in pieces if not (piece.given_line or piece.same_line_as)]
     names = dict(zip(map(id, named), _names(named, basis), strict=True))
     at_place = {piece.amounts.place: piece.given_line or names.get(id(piece)) for piece in pieces}
@@ -98,8 +102,8 @@ def _one_of_each_kind(
                 f"{choice} Nothing says which belongs to the claims. To read the second, give "
                 f"{first.amounts.option(UNUSED)}."
             )
-    if "premium" in kinds:
-        notices += earned_share_notices(kinds["premium"], claims[0], pieces)
+    if premium := kinds.get("premium"):
+        kinds["premium"] = premium.with_notices(*earned_share_notices(premium, claims[0], pieces))
     return list(kinds.values())
 
 
@@ -197,9 +201,10 @@ def _titles(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
     by_table: dict[str, str] = {}
     with_claims = {piece.table.place for piece in pieces if _is_claims(piece)}
     for table in {piece.table.place: piece.table for piece in pieces}.values():
+        titles = (title for title in table.titles if not _OTHER_TEMPLATE_FIELD.search(title))
         named = (
             name
-            for name in map(vocabulary.name_in, table.titles)
+            for name in map(vocabulary.name_in, titles)
             if name
             and not (basis and vocabulary.is_basis_alone(name))
             and (table.place in with_claims or not vocabulary.is_about_workings(name))

@@ -160,6 +160,7 @@ def _as_given(piece: Piece) -> Piece:
 
 
 def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
+    adds_up = adds_up and not piece.table.own_line
     are_zero = options.empty_is_zero or (adds_up and options.empty_is_zero is None)
     piece = (
         piece.widened(piece.labelled_columns) if are_zero and not piece.table.by_claim else piece
