@@ -28,6 +28,7 @@ nav:
       - Adding up the lines: guide/copula.md
       - The four risk margins: guide/margins.md
       - Judgement and booking: guide/judgement.md
+      - Technical provisions: guide/provisions.md
       - Defending the result: guide/defending.md
       - Coming from chainladder or R: guide/chainladder.md
   - Reference:
@@ -38,6 +39,7 @@ nav:
       - Run-off: methods.md
       - Dependence: dependence.md
       - Margins and regimes: margins.md
+      - Provisions, currencies and templates: provisions.md
       - The papers: papers.md
       - Back-tests and comparisons: backtest.md
       - Sensitivity studies: sensitivity.md

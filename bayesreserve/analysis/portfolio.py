@@ -506,6 +506,12 @@ def curves_of(portfolio: Portfolio) -> Curves:
     return Curves(first.curve, own, first.reporting)
 
 
+def amounts_in(portfolio: Portfolio) -> str:
+    """Its unit and any reporting currency, to follow the words "amounts in"."""
+    unit, currency = portfolio.unit or "the unit of the triangles", curves_of(portfolio).currency
+    return f"{unit}, converted to {currency}" if currency and currency not in unit else unit
+
+
 def headings_of(portfolio: Portfolio) -> ReserveHeadings:
     """What its reserves are called."""
     return ReserveHeadings.of(forecast.fit.triangle for forecast in portfolio.forecasts.values())

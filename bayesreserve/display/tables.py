@@ -20,7 +20,8 @@ _WIDTH = 100
 class Table:
     """A frame under a title. Columns without a format are amounts, and share their decimals.
 
-    ``name`` is a short title, for a sheet of a workbook.
+    ``name`` is a short title, for a sheet of a workbook. ``unit`` is given if the amounts are not
+    in the unit of the whole document.
     """
 
     title: str
@@ -28,6 +29,7 @@ class Table:
     formats: Mapping[str, str] = field(default_factory=dict)
     missing: str = "n/a"
     name: str = ""
+    unit: str = ""
 
     def specs(self) -> dict[Any, str]:
         """Each column's format."""

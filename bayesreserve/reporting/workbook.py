@@ -70,7 +70,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
                 target = "internal:'{}'!A1".format((name := next(names)).replace("'", "''"))
                 contents.write_url(row := row + 1, 0, target, string=name)
                 _put(contents, row, 1, table.title, style())
-                _table(workbook, style, name, table, document.unit)
+                _table(workbook, style, name, table, table.unit or document.unit)
             row += 1
         notes = _sheet(
             workbook, style, _FIXED_SHEETS[1], "Findings, warnings and assumptions", [32, 120]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.analyse import Analysis
 from bayesreserve.analysis.lines import named_triangles
-from bayesreserve.analysis.portfolio import headings_of
+from bayesreserve.analysis.portfolio import amounts_in, headings_of
 from bayesreserve.choices import TOTAL
 from bayesreserve.copulas.coupling import coupling_of
 from bayesreserve.currencies.conversion import conversion_of, converted, in_own_currency
@@ -96,7 +96,8 @@ class Bridge(Displayed, Reported):
         ``expected`` and ``percentile``.
     restated
         A table with a row for each cell of the earlier triangles that has changed since: its
-        ``line``, ``origin``, ``development`` and ``measure``, and its amount ``then`` and ``now``.
+        ``line``, ``origin``, ``development`` and ``measure``, and its amount ``then`` and ``now``
+        in the line's own currency.
     analysis
         The later ``Analysis``.
     months
@@ -318,8 +319,7 @@ class Bridge(Displayed, Reported):
             Picture(self.plot, wide=True),
         ]
         parts = [*first, *_tables(self), *experience, *by_origin]
-        unit = self.analysis.unit or "the unit of the triangles"
-        subtitle = f"{self._span.capitalize()} · amounts in {unit}"
+        subtitle = f"{self._span.capitalize()} · amounts in {amounts_in(self.analysis)}"
         title = "Year on year" if self.months == 12 else f"The bridge over {self._interval}"
         return study(title, subtitle, parts, self, headings_of(self.analysis).page(workings))
 

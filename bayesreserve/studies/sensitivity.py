@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import (
     Portfolio,
+    amounts_in,
     assumed,
     coupled_lines,
     curves_of,
@@ -92,6 +93,7 @@ class Sensitivity(Displayed, Reported):
     _table: pd.DataFrame
     _basis: str
     _unit: str | None
+    _amounts_in: str
     _scenarios: int
     _stresses: Page = ()
     _simulated: Sequence[Part] = ()
@@ -191,7 +193,7 @@ class Sensitivity(Displayed, Reported):
             "return_period": ",.1f",
         }
         verdict, tables = sensitivity_tables.verdict(self._table), self._cases()
-        subtitle = f"Amounts in {self._unit or 'the unit of the triangles'}"
+        subtitle = f"Amounts in {self._amounts_in}"
         workings = [Table("Every case", cases, formats)]
         plain = study("Sensitivity study", subtitle, [*verdict, *pictures, *tables], self, workings)
         further = {
@@ -346,6 +348,7 @@ def sensitivity(
         settings=results_json.plain_json(settings),
         _table=table,
         _unit=analysis.unit,
+        _amounts_in=amounts_in(analysis),
         _basis=f"{risk_measure(analysis.capital)}, {discounting(curve)}",
         _scenarios=analysis.reserves.size,
         _stresses=stressed,

@@ -67,7 +67,8 @@ class WithProvisions(Portfolio):
             - ``default``: the part of them that is expected to be lost.
             - ``net_best_estimate``: the sum so far.
             - ``risk_margin``: the line's share of the total's net margin II, the cost of capital.
-            - ``technical_provision``: the net best estimate plus that margin.
+            - ``technical_provision``: the net best estimate plus that margin. Solvency II's balance
+              sheet has this plus the recoverables as the liability, and those as an asset.
 
         Examples
         --------

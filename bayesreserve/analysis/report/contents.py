@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from bayesreserve.analysis.every_margin import margin_sheets
-from bayesreserve.analysis.portfolio import Portfolio, curves_of
+from bayesreserve.analysis.portfolio import Portfolio, amounts_in, curves_of
 from bayesreserve.analysis.provisions.with_provisions import WithProvisions
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report import (
@@ -20,6 +20,7 @@ from bayesreserve.analysis.report import (
     sensitivities,
     workings,
 )
+from bayesreserve.analysis.report.common import unconverted
 from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.reporting import capital_tables
@@ -48,7 +49,7 @@ _DETAIL = (
 )
 _OF_PROVISIONS = (
     *("Gross and net", "Technical provisions", "Provision terms"),
-    *("Gross and net capital", "IFRS 17 liability"),
+    *("Gross and net capital", "IFRS 17 liability", "IFRS 17 reinsurance"),
 )
 
 
@@ -70,7 +71,7 @@ def _leading(plain: Document, analysis: Portfolio) -> dict[str, list[Table]]:
             table
             for name, forecast in lines
             for table in (
-                *reconciliation.factor_tables(name, forecast),
+                *(unconverted(x, forecast) for x in reconciliation.factor_tables(name, forecast)),
                 tables[f"Chain ladder {name}"],
                 tables[f"Reconciliation {name}"],
             )
@@ -84,9 +85,7 @@ def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -
     """A page for a director, and then all that an actuary and an auditor ask for."""
     triangles = [forecast.fit.triangle for forecast in analysis.forecasts.values()]
     dates = listed({t.valuation: 0 for t in triangles if t.valuation})
-    unit = analysis.unit or "the unit of the triangles"
-    if (currency := curves_of(analysis).currency) and currency not in unit:
-        unit += f", converted to {currency}"
+    unit = amounts_in(analysis)
     facts = [
         f"Valued at {dates}" if dates else "Valued at the latest diagonal",
         f"{len(triangles)} lines" if len(triangles) > 1 else triangles[0].name,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayesreserve.analysis.portfolio import Portfolio
+from bayesreserve.analysis.portfolio import Portfolio, curves_of
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.analysis.report.common import fits_of, skipped
 from bayesreserve.analysis.report.public_validation import public_validation
@@ -91,7 +91,9 @@ def _past_years(analysis: Portfolio, refits: Refits) -> list[Part]:
     shown = table.rename(columns=_HEADINGS).set_axis(pd.Index(labels, name="valued"))
     title = "The next diagonal's claims, and the loss after re-reserving, undiscounted and unbooked"
     formats = dict.fromkeys(["percentile", "its percentile"], ".1f")
-    return [words, Table(title, shown, formats, name="Back-test"), *missing]
+    unit = "each line's own currency" if curves_of(analysis).currency else ""
+    title = f"{title}, in {unit}" if unit else title
+    return [words, Table(title, shown, formats, name="Back-test", unit=unit), *missing]
 
 
 def _diagnostics(analysis: Portfolio) -> list[Part]:

@@ -77,23 +77,20 @@ def _provisions(analysis: Portfolio) -> list[Part]:
     """The net figures with the gross ones beside them, and then the same by line."""
     provided = cast(WithProvisions, analysis)
     gross, net, steps = provided.gross, provided.net, provided.technical_provisions()
-    labels = ("Net best estimate", "Risk margin", "Technical provisions", "Net capital (SCR)")
-    notes = (
-        "The expected present value of the claims provisions' cash flows, after reinsurance.",
-        *(headline.note for headline in _headlines(net)[1:]),
-    )
-    headlines = [
-        Headline(label, after.value, f"Gross: {before.value}. {note}")
-        for label, before, after, note in zip(
-            labels, _headlines(gross), _headlines(net), notes, strict=True
-        )
-    ]
+    before, (estimate, margin, whole, scr) = _headlines(gross), _headlines(net)
+    notes = {
+        "Net best estimate": (estimate, f"Gross: {before[0].value}. With expenses, discounted."),
+        "Risk margin": (margin, f"Without reinsurance: {before[1].value}. {margin.note}"),
+        "Net technical provisions": (whole, "The two together, after deducting the recoverables."),
+        "Net capital (SCR)": (scr, f"Gross: {before[3].value}. {scr.note}"),
+    }
+    headlines = [Headline(label, x.value, note) for label, (x, note) in notes.items()]
     columns = {
         "gross best estimate": steps["gross_best_estimate"],
         "recoverables": steps["gross_best_estimate"] - steps["net_best_estimate"],
         "net best estimate": steps["net_best_estimate"],
         "risk margin": steps["risk_margin"],
-        "technical provisions": steps["technical_provision"],
+        "net provisions": steps["technical_provision"],
         "gross SCR": gross.summary()["scr"],
         "net SCR": net.summary()["scr"],
     }

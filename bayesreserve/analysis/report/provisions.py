@@ -33,7 +33,7 @@ def provisions(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         title = "The terms of each line; amounts are in the line's own currency"
         parts.append(Table(title, words, dict.fromkeys(TERMS, "s"), name="Provision terms"))
         parts.append(_capital(provided))
-    parts += [_by_year(provided), _liability(provided)]
+    parts += [_by_year(provided), *_liability(provided)]
     yield Section("Technical provisions", headings_of(analysis).page(parts))
 
 
@@ -93,16 +93,19 @@ def _by_year(analysis: WithProvisions) -> Table:
     return Table("Expected cash flows of all lines, by year", table, name="Cash flows by year")
 
 
-def _liability(analysis: WithProvisions) -> Table:
+def _liability(analysis: WithProvisions) -> Iterator[Table]:
     table = liability(analysis)
     table = table if analysis.dependence else table.drop(TOTAL)
-    if not any(terms.reinsurance for terms in terms_of(analysis).values()):
-        table = table.loc[:, :"liability"]
     title = (
         "IFRS 17: the liability for incurred claims, with the risk adjustment at a confidence "
         f"level of {100 * risk_adjustment_level(analysis):g}%"
     )
-    return Table(title, table.rename(columns=HEADINGS), name="IFRS 17 liability")
+    yield Table(
+        title, table.loc[:, :"liability"].rename(columns=HEADINGS), name="IFRS 17 liability"
+    )
+    if any(terms.reinsurance for terms in terms_of(analysis).values()):
+        held = table.loc[:, "recoverables":].rename(columns=HEADINGS)
+        yield Table("IFRS 17: the reinsurance that is held", held, name="IFRS 17 reinsurance")
 
 
 def _heading(key: str) -> str:

@@ -8,7 +8,7 @@ from bayesreserve.analysis.every_margin import margin_tables
 from bayesreserve.analysis.fitted import factor_table, has_factors
 from bayesreserve.analysis.portfolio import Portfolio, curves_of, headings_of, rows_shown
 from bayesreserve.analysis.refits.findings import Refits
-from bayesreserve.analysis.report.common import fits_of
+from bayesreserve.analysis.report.common import fits_of, unconverted
 from bayesreserve.analysis.report.reconciliation import factor_tables
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.choices import TOTAL
@@ -23,8 +23,9 @@ from bayesreserve.triangle import triangle_tables
 def data(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     """Every triangle."""
     parts: list[Part] = []
-    for name, fit in fits_of(analysis).items():
-        parts += [replace(t, name=f"{t.name} {name}") for t in triangle_tables(fit.triangle)]
+    for name, forecast in analysis.forecasts.items():
+        tables = (unconverted(table, forecast) for table in triangle_tables(forecast.fit.triangle))
+        parts += [replace(table, name=f"{table.name} {name}") for table in tables]
     yield Section("The data as read", parts)
 
 
@@ -52,7 +53,7 @@ def _line(analysis: Portfolio, name: str) -> Section:
         replace(origin_table(forecast), name=f"Origins {name}"),
         *map(Picture, pictures),
         replace(factor_table(fit), name=f"Factors {name}"),
-        *factor_tables(name, forecast),
+        *(unconverted(table, forecast) for table in factor_tables(name, forecast)),
         replace(shares, name=f"Capital {name}"),
     ]
     return Section(name, parts, within=True, detail=True)
