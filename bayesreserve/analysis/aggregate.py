@@ -18,8 +18,9 @@ from bayesreserve.copulas.resolving import (
     resolve_copula,
     resolve_dependence,
 )
+from bayesreserve.currencies.conversion import conversion_of
 from bayesreserve.curve import basic_curve
-from bayesreserve.errors import InputError, check_type
+from bayesreserve.errors import InputError, check_type, listed
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.progress import working
@@ -139,6 +140,11 @@ def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
     for name, forecast in forecasts.items():
         check_type("a line's name", name, str, hint)
         check_type(f'forecasts["{name}"]', forecast, Forecast, hint)
+    conversions = (conversion_of(run_of(forecast)) for forecast in forecasts.values())
+    if len(currencies := sorted({x.reporting for x in conversions if x})) > 1:
+        raise InputError(
+            f"forecasts: they are converted to {listed(currencies)}. Use one of those."
+        )
     (first, reference), *others = forecasts.items()
     for name, forecast in others:
         for setting, value_of in _SHARED_SETTINGS.items():

@@ -313,7 +313,7 @@ class Analysis(WithProvisions, Reported):
             that bayesreserve wrote is replaced, and any other file is refused.
         earlier
             The estimates of earlier year-ends, for the development tables. Give a list of analyses,
-            as ``load`` opens them, or of tables. A table is a file or a DataFrame with the columns
+            their saved files, or tables. A table is a file or a DataFrame with the columns
             ``line``, ``origin``, ``valuation`` and ``ultimate``, and any ``net ultimate``, in each
             line's own currency. By default only today's estimates are shown.
 

@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from bayesreserve import Analysis, Backtest, Bridge, Comparison, Sensitivity, load
+from bayesreserve import Analysis, Backtest, Bridge, Comparison, Sensitivity
 from bayesreserve.display.tables import Page, as_text, remarks
 from bayesreserve.errors import InputError
 from bayesreserve.reporting import results_json
 from bayesreserve.reporting.document import PAGE_SIGNATURE
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.files import all_or_none, check_target, expanded
-from bayesreserve.storage import netcdf
 
 _KINDS = ("results", "backtest", "comparison", "sensitivity", "bridge")
 _PAGE, _WORKBOOK = "report.html", "results.xlsx"
@@ -97,23 +96,14 @@ class Output:
 
 def earlier_estimates(templates: Path | None, files: Sequence[Path] | None) -> list[object]:
     """Those of ``--earlier``, with saved analyses opened. Both options are checked at once."""
+    from bayesreserve.analysis.templates.earlier_estimates import opened
     from bayesreserve.reporting.workbook import check_replaceable
 
     if files and not templates:
         raise InputError("--earlier: name the workbook to write with --templates.")
     if templates:
         check_replaceable(templates)
-    sources: list[object] = []
-    for file in files or ():
-        try:
-            with expanded(file).open("rb") as content:
-                is_saved = content.read(len(netcdf.SIGNATURE)) == netcdf.SIGNATURE
-        except OSError as error:
-            raise InputError(f"--earlier: {file} cannot be read ({error.strerror}).") from None
-        sources.append(load(file) if is_saved else file)
-        if is_saved and not isinstance(sources[-1], Analysis):
-            raise InputError(f"{file}: this is a fit. Save a whole analysis, with run --save.")
-    return sources
+    return [opened(file) for file in files or ()]
 
 
 def print_remarks(heading: str, items: Sequence[str]) -> None:

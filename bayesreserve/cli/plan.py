@@ -42,6 +42,7 @@ from bayesreserve.errors import (
     options_from_table,
 )
 from bayesreserve.models.base import Sampling
+from bayesreserve.provisions.later_terms import with_payments_since
 from bayesreserve.provisions.terms import terms_from
 from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
@@ -233,15 +234,26 @@ class Plan:
         triangles = self.overridden("triangles", rename=reading).triangles()
         rename |= {k: v for k, v in reading.items() if k in known and v not in known}
         kept, names, _ = without_skipped(earlier, triangles, rename)
-        shared_lines(matched(earlier, kept, names, []), kept)
+        shared_lines(same_lines := matched(earlier, kept, names, []), kept)
         if is_toml:
-            return bridge(earlier, self.run(triangles), rename=rename)
+            plan = self._with_payments_since(same_lines, kept)
+            return bridge(earlier, plan.run(triangles), rename=rename)
         later: TomlTable = {key: self.sections[""].get(key) for key in ("booked", "exchange_rates")}
         table, before = self.sections["curve"], results_of(earlier).options.curve
         if isinstance(before, Mapping) and "file" in table and "currency" not in table:
             table = dict.fromkeys(before, table)  # as EIOPA's workbook has every currency
         curve = curves_of(table)
         return bridge(earlier, triangles, curve=curve, rename=rename, **later)
+
+    def _with_payments_since(self, earlier: Analysis, triangles: Mapping[str, Triangle]) -> Self:
+        """With what has counted towards each cover that the earlier analysis has too."""
+        terms, before = dict(self.sections[""].get("provisions", {})), results_of(earlier).options
+        for name in terms.keys() & before.provisions.keys() & triangles.keys():
+            both = before.provisions[name], terms_from(terms[name], name)
+            terms[name] = with_payments_since(*both, earlier.fits[name].triangle, triangles[name])
+        return replace(
+            self, sections={**self.sections, "": self.sections[""] | {"provisions": terms}}
+        )
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
         """Analyse, and study the cases. Those are checked before the long part."""

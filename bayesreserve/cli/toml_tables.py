@@ -56,7 +56,13 @@ def curves_of(curves: TomlTable) -> CurveOption:
     if not (tables := by_currency(curves)):
         return _curve_of(curves)
     check_curve_keys("curve", curves)
-    return {code: curve for code, table in tables.items() if (curve := _curve_of(table, code))}
+    found = {}
+    for code, table in tables.items():
+        try:
+            found[code] = _curve_of(table, code)
+        except InputError as error:
+            raise InputError(f"the curve for {code}: {error}") from None
+    return {code: curve for code, curve in found.items() if curve}
 
 
 def _curve_of(table: TomlTable, currency: str | None = None) -> Curve | None:

@@ -92,9 +92,12 @@ class Currencies:
                     yield f"The curve that is given for {code} is that of {curve.currency}."
         if self.curve and is_one and (foreign := [code for code in used if code != self.reporting]):
             yield (
-                f"One curve discounts the claims in {listed([self.reporting, *foreign])}. Solvency "
-                "II asks for the curve of each currency."
+                f"One curve, {self.curves.reporting}, discounts the claims in "
+                f"{listed([self.reporting, *foreign])}. Solvency II asks for one for each. "
+                "Give a curve under each code, or one file with a column for each."
             )
+        if self.rates.keys() - {self.reporting} and not used.keys() - {self.reporting}:
+            yield "Exchange rates are given, but no line is given a foreign currency."
 
     def _meaning(self, code: str) -> str:
         return f"Give the value of 1 {code} in {self.reporting}."

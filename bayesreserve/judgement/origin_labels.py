@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayesreserve.errors import InputError, check_choice
+from bayesreserve.errors import InputError
 from bayesreserve.periods import readings
 from bayesreserve.triangle import Triangle
 
@@ -15,7 +15,12 @@ def own_label(place: str, label: object, triangle: Triangle) -> str:
     periods = [p for p in readings(label) if (p.months or 1) == triangle.origin_months]
     same = [by_start[period.month] for period in periods if period.month in by_start]
     origin = str(label) if str(label) in origins or not same else same[0]
-    check_choice(f"{place}, origin", origin, origins)
+    if origin not in origins:
+        date = f", at {triangle.valuation}" if triangle.valuation else ""
+        raise InputError(
+            f'{place}, origin: "{origin}" is not known. The triangle has the origins {origins[0]} '
+            f"to {origins[-1]}{date}."
+        )
     return origin
 
 

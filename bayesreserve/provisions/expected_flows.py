@@ -12,8 +12,7 @@ from bayesreserve.provisions.steps import Steps
 from bayesreserve.runoff.cash_flows import CashFlows
 from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.simulation.scenarios import Block
-from bayesreserve.runoff.valuation import Valuation
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray, adding_up_to
 
 CLAIMS = ("claims", "unearned", "events_not_in_data")
 GROSS = (*CLAIMS, "claims_handling")
@@ -22,11 +21,18 @@ KINDS = (*GROSS, *RECOVERABLES)
 """The steps in their order. Each is signed so that they add up to the net cash flows."""
 
 
-def flows_of_claims(valuation: Valuation, mean: FloatArray) -> pd.DataFrame:
-    """Those of a line with no terms, from the mean of its completed triangles."""
-    schedule = valuation.schedule
+def flows_of_claims(run: LineRun, pilot: FloatArray, mean: FloatArray) -> pd.DataFrame:
+    """Those of a line with no terms, from the means of its pilot's and its scenarios' triangles.
+
+    If those scenarios only stand in for saved ones, the flows are scaled to the saved figures.
+    """
+    schedule = run.valuation.with_mean(pilot).schedule
     payments = schedule.cash.payments(schedule.increments(mean[..., None]))[:, 0]
-    return _table(schedule.cash, {"claims": payments})
+    table = _table(schedule.cash, {"claims": payments})
+    totals = {"amount": run.outcomes.reserve, "discounted": run.outcomes.present}
+    return table.assign(
+        **{k: adding_up_to(x.mean(), table[k].to_numpy()) for k, x in totals.items()}
+    )
 
 
 def expected_flows(run: LineRun, steps: Steps, default_probability: float) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """A line's terms at a later valuation date."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from bayesreserve.errors import listed
 from bayesreserve.judgement.origin_labels import by_own_labels
 from bayesreserve.provisions.reinsurance.aggregate_cover import AggregateCover
-from bayesreserve.provisions.reinsurance.base import Programme, carried_forward
+from bayesreserve.provisions.reinsurance.base import Programme, Reinsurance, carried_forward
 from bayesreserve.provisions.terms import Provisions
 from bayesreserve.triangle import Triangle, valuation_month
 
@@ -30,6 +32,23 @@ def terms_at(later: Triangle, terms: Provisions, earlier: Triangle) -> Provision
     return replace(terms, earned=earned or None, reinsurance=contracts)
 
 
+def with_payments_since(
+    before: Provisions, now: Provisions, earlier: Triangle, later: Triangle
+) -> Provisions:
+    """``now``, in which a cover that has the earlier inception and no ``paid`` is given that."""
+    carried = _covers(carried_forward(before.reinsurance, earlier, later))
+    contracts = list(now.reinsurance)
+    for at, cover in _covers(contracts).items():
+        same = carried.get(at)
+        if (
+            same
+            and cover.paid is None
+            and (cover.attachment, cover.inception) == (same.attachment, same.inception)
+        ):
+            contracts[at] = replace(cover, paid=same.paid)
+    return replace(now, reinsurance=contracts)
+
+
 def doubts_on_later_terms(
     before: Provisions, now: Provisions | None, earlier: Triangle, later: Triangle
 ) -> Iterator[str]:
@@ -45,16 +64,46 @@ def doubts_on_later_terms(
             f"the earned shares are the earlier ones, for {whose}. If they have changed, give the "
             "later analysis its own."
         )
-    attachments = {x.attachment for x in before.reinsurance if isinstance(x, AggregateCover)}
-    for cover in (x for x in now.reinsurance if isinstance(x, AggregateCover)):
-        if cover.attachment in attachments and cover.inception is None and cover.paid is None:
+    then, today = (
+        Programme.of(x.reinsurance, t, t.name) for x, t in ((before, earlier), (now, later))
+    )
+    yield from _doubts_on_covers(before, now, earlier, later)
+    is_new = ~np.isin(later.starts, earlier.starts)
+    if then.retention()[-1] < 1 and is_new.any() and (today.retention()[is_new] == 1).all():
+        yield "the latest earlier origin has a quota share, and the new origin has none."
+
+
+def _doubts_on_covers(
+    before: Provisions, now: Provisions, earlier: Triangle, later: Triangle
+) -> Iterator[str]:
+    """A cover is taken to be the same if it has the same place and attachment."""
+    carried = carried_forward(before.reinsurance, earlier, later)
+    wanted, given = (
+        Programme.of(x, later, later.name).cessions for x in (carried, now.reinsurance)
+    )
+    shares = by_own_labels(earlier.name, before.earned or {}, earlier)
+    for at, cover in _covers(now.reinsurance).items():
+        if (same := _covers(carried).get(at)) is None or same.attachment != cover.attachment:
+            continue
+        if cover.inception is None and cover.paid is None:
             yield (
                 "the aggregate cover has no inception, so it starts again at the later date and "
                 "the payments since do not count towards it. Give its inception."
             )
-    then, today = (
-        Programme.of(x.reinsurance, t, t.name) for x, t in ((before, earlier), (now, later))
-    )
-    is_new = ~np.isin(later.starts, earlier.starts)
-    if then.retention()[-1] < 1 and is_new.any() and (today.retention()[is_new] == 1).all():
-        yield "the latest earlier origin has a quota share, and the new origin has none."
+        elif not math.isclose(given[at].counted, wanted[at].counted, rel_tol=0.01):
+            yield (
+                f"payments of {given[at].counted:,.0f} count towards the aggregate cover, and the "
+                f"earlier amount with the payments since is {wanted[at].counted:,.0f}. Bring its "
+                "paid up to date."
+            )
+        covered = np.array(later.origins)[given[at].covered > 0]
+        if unearned := [origin for origin in covered if shares.get(str(origin), 1) < 1]:
+            yield (
+                f"origin {listed(unearned)} was not fully earned, and what it has earned since "
+                "counts towards the aggregate cover. If the contract leaves that out, its value is "
+                "overstated."
+            )
+
+
+def _covers(contracts: Sequence[Reinsurance]) -> dict[int, AggregateCover]:
+    return {at: x for at, x in enumerate(contracts) if isinstance(x, AggregateCover)}

@@ -101,11 +101,9 @@ class LineProvisions:
         return replace(self.steps.programme.net, premium=None, _basis="net")
 
     def _summary(self, basis: Basis, line: LineOutcomes) -> ForecastSummary:
-        own, claims = self.run.summary, self.run.claims
-        paid = (own.summary["ultimate"] - own.summary["reserve_mean"]).to_numpy()[:-1]
         retention = self.steps.programme.retention() if basis == "net" else 1.0
-        unseen = retention * (paid - as_paid(claims).latest)
-        return replace(own, summary=reserves_by_origin(self.claims(basis), line, unseen))
+        table = reserves_by_origin(self.claims(basis), line, retention * self.run.paid_beyond)
+        return replace(self.run.summary, summary=table)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

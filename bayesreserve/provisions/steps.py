@@ -9,6 +9,7 @@ import numpy as np
 from bayesreserve.display.tables import amount_format
 from bayesreserve.errors import InputError, listed
 from bayesreserve.judgement.origin_labels import by_own_labels
+from bayesreserve.provisions.reinsurance.aggregate_cover import AggregateCover
 from bayesreserve.provisions.reinsurance.base import Programme
 from bayesreserve.provisions.terms import Provisions
 from bayesreserve.runoff.case_reserves import is_ibnr, latest_case_reserves
@@ -17,6 +18,9 @@ from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
 from bayesreserve.triangle import gross_or_net
+
+_LIKELY_DEFAULT = 0.05  # a year
+_OUT_OF_REACH = 10  # times the claims that are expected to count towards a cover
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +111,12 @@ def _doubts(terms: Provisions, steps: Steps, run: LineRun) -> Iterator[str]:
         )
     if terms.default_probability and not terms.reinsurance:
         yield "A default probability is given, but no reinsurance, so it has no effect."
+    if terms.default_probability > _LIKELY_DEFAULT:
+        yield (
+            f"The reinsurers' default probability is {terms.default_probability:.0%} a year, which "
+            "is that of a distressed company. Write 0.1% as 0.001."
+        )
+    yield from _doubts_on_contracts(terms, steps, run)
     if (short := (steps.earned < 1) & (reserves < latest_case_reserves(triangle))).any():
         yield (
             f"The earned reserve of origin {listed(origins[short])} is below its case reserves. "
@@ -119,3 +129,21 @@ def _doubts(terms: Provisions, steps: Steps, run: LineRun) -> Iterator[str]:
             f"{expenses[negative].sum():{spec}}, because the reserve is below zero or below half "
             "the case reserves."
         )
+
+
+def _doubts_on_contracts(terms: Provisions, steps: Steps, run: LineRun) -> Iterator[str]:
+    for contract, cession in zip(terms.reinsurance, steps.programme.cessions, strict=True):
+        yield from cession.warnings
+        if not isinstance(contract, AggregateCover):
+            continue
+        expected = cession.counted + cession.covered @ np.abs(run.line.origin_mean)
+        if contract.attachment > _OUT_OF_REACH * expected:
+            yield (
+                f"The aggregate cover attaches at {contract.attachment:,.0f}, and only about "
+                f"{expected:,.0f} is expected to count towards it. Check the unit."
+            )
+        if cession.counted and cession.covered @ run.paid_beyond:
+            yield (
+                "Some covered origins are past the triangle's last column. Their payments there "
+                "count towards the aggregate cover only if you include them in its paid."
+            )

@@ -48,7 +48,7 @@ def read_ultimates(source: Source, lines: Collection[str]) -> list[EarlierUltima
 def _entries(grid: Grid, lines: Collection[str]) -> Iterator[EarlierUltimate]:
     for headings in Headings.of_top_rows(grid):
         row, names = headings.row, headings.with_role("line")[:1]
-        origins, dates = headings.with_role("origin")[:1], headings.named("valuation")[:1]
+        origins, dates = headings.with_role("origin")[:1], headings.with_role("calendar")[:1]
         amounts = {c: basis for text, basis in _AMOUNTS.items() for c in headings.named(text)}
         if not (origins and dates and amounts):
             continue

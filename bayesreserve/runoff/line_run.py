@@ -14,6 +14,7 @@ from bayesreserve.curve import Curve, shifted
 from bayesreserve.errors import InputError
 from bayesreserve.models.fitted_model import FittedModel, remarks_of
 from bayesreserve.runoff.booking import Booked, Booking, checked_booked
+from bayesreserve.runoff.case_reserves import as_paid
 from bayesreserve.runoff.cash_flows import CashFlows, Sums
 from bayesreserve.runoff.checks.curve import curve_warnings, short_curve
 from bayesreserve.runoff.outcomes import LineOutcomes, OriginOutcomes, Outcomes
@@ -111,6 +112,15 @@ class LineRun:
     def standard_formula_basis(self) -> tuple[float, Triangle]:
         """Its volume, and the claims that an undertaking-specific sigma is taken from."""
         return self.valuation.standard_formula_basis(float(self.outcomes.present.mean()))
+
+    @property
+    def paid_beyond(self) -> FloatArray:
+        """By origin, what is taken to have been paid beyond the last column so far."""
+        table = self.summary.summary.iloc[:-1]
+        beyond = (table["ultimate"] - table["reserve_mean"]).to_numpy() - as_paid(
+            self.claims
+        ).latest
+        return np.where(np.abs(beyond) > 1e-9 * table["ultimate"].abs().max(), beyond, 0.0)
 
     @cached_property
     def summary(self) -> ForecastSummary:

@@ -20,3 +20,9 @@ def read_only(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Lock an array, so that a result cannot be changed behind its owner's back."""
     values.flags.writeable = False
     return values
+
+
+def adding_up_to(total: float, parts: FloatArray) -> FloatArray:
+    """With any gap to the total shared among the parts, in proportion to their sizes."""
+    sizes = np.abs(parts)
+    return np.asarray(parts + (total - parts.sum()) * sizes / (sizes.sum() or 1))

@@ -14,6 +14,7 @@ from bayesreserve.provisions.later_terms import doubts_on_later_terms
 from bayesreserve.runoff.forecast import Forecast, run_of
 
 _IMPLAUSIBLE = 0.01  # per cent, on each side
+_LARGE_MOVE = 1.2  # the ratio of two exchange rates
 
 
 def earlier_warnings(old: Analysis, new: Analysis, refitted: Mapping[str, Forecast]) -> list[str]:
@@ -39,7 +40,10 @@ def doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list
             given_judgement(forecast.fit.model).get("selected") for forecast in (first, last)
         ]
         ages = [forecast.fit.triangle.first_age for forecast in (first, last)]
+        then, now = (run_of(forecast).exchange_rate for forecast in (first, last))
         signs = {
+            f"the exchange rate moves from {then:g} to {now:g}. Check that both are the value of "
+            "the line's currency in the reporting one.": max(then / now, now / then) > _LARGE_MOVE,
             "the opening reserve is as booked, and the closing one is the model's. Give what you "
             "book now with the option booked.": run_of(first).booking and not run_of(last).booking,
             "the same amounts are booked at both dates.": run_of(first).booking
@@ -54,10 +58,10 @@ def doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list
             ),
         }
         by_line[name] = tuple(warning for warning, holds in signs.items() if holds)
-        before, now = (results_of(each).options.provisions.get(name) for each in (old, new))
+        before, after = (results_of(each).options.provisions.get(name) for each in (old, new))
         if before:
             triangles = first.fit.triangle, last.fit.triangle
-            by_line[name] += tuple(doubts_on_later_terms(before, now, *triangles))
+            by_line[name] += tuple(doubts_on_later_terms(before, after, *triangles))
     gone, come = (
         [name for name in a.lines if name not in b.lines] for a, b in [(old, new), (new, old)]
     )

@@ -188,6 +188,8 @@ def analysed_alike(
         )
     as_set = {name: _as_set(old, name) for name in lines}
     options = results_of(old).options.with_lines(lines)
+    for currency in rates:
+        check_choice("exchange_rates, currency", currency, results_of(old).options.exchange_rates)
     for name in options.provisions.keys() - terms.keys():
         terms[name] = terms_at(lines[name], options.provisions[name], old.fits[name].triangle)
     later = replace(

@@ -16,7 +16,7 @@ from bayesreserve.models.registry import is_built_in
 from bayesreserve.runoff.forecast import Forecast, run_of
 from bayesreserve.runoff.unfinished_origin import occurred_share
 from bayesreserve.runoff.unpaid import Unpaid
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import FloatArray, adding_up_to
 from bayesreserve.studies.two_dates import TwoDates
 from bayesreserve.triangle import (
     Triangle,
@@ -168,8 +168,7 @@ def _values_by_origin(forecast: Forecast) -> FloatArray:
     """Of its best estimate. Scenarios that stand in for saved ones are scaled to the saved mean."""
     schedule, mean = run_of(forecast).valuation.schedule, run_of(forecast).mean_cells()
     values = schedule.cash.value_by_origin(schedule.increments(mean[..., None]))[:, 0]
-    gap, sizes = float(forecast.present_values.mean()) - values.sum(), np.abs(values)
-    return np.asarray(values + gap * sizes / (sizes.sum() or 1))
+    return adding_up_to(float(forecast.present_values.mean()), values)
 
 
 def _has_grown_into_user_tail(old: Forecast, new: Triangle) -> bool:

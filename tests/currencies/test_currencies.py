@@ -76,6 +76,13 @@ def test_a_new_exchange_rate_needs_no_new_scenarios():
     assert revised.lines[CASUALTY].scr == pytest.approx(2 * claims().lines[CASUALTY].scr)
 
 
+def test_a_later_change_to_the_users_own_mapping_changes_nothing():
+    rates = {"USD": RATE}
+    analysis = claims().revise(exchange_rates=rates)
+    rates["USD"] = 2
+    assert analysis.revise(capital="swiss").total.best_estimate == claims().total.best_estimate
+
+
 def test_booked_reserves_are_given_in_the_lines_own_currency():
     booked = claims().revise(CASUALTY, booked=60_000).booked.loc[CASUALTY]
     own = in_dollars().revise(booked=60_000).booked.loc[CASUALTY]
@@ -120,6 +127,8 @@ def test_one_curve_for_two_currencies_gets_a_warning():
         ({"exchange_rates": {"USD": 1, "EUR": 2}}, "so its rate is 1"),
         ({"curve": {"EUR": EURO}}, "curve: there is none for USD"),
         ({"curve": {"EUR": EURO, "USD": 0.05}}, "curve, USD: expected a Curve"),
+        ({"currency": "USD"}, "in EUR would be taken to be in USD"),
+        ({"triangles": {"Casualty": lines()[CASUALTY]}}, "Casualty came. Give currencies again"),
         ({"currency": None}, "name the reporting currency"),
         ({"currencies": {"US casuality": "USD"}}, 'Did you mean "US casualty"'),
         ({"currencies": {CASUALTY: "$"}}, "not the code of a currency"),

@@ -240,6 +240,14 @@ def test_terms_that_may_not_be_meant_get_a_warning():
     assert "as if they were gross" in " ".join(
         with_terms(net, reinsurance=br.QuotaShare(0.3)).warnings
     )
+    doubts = {
+        "distressed": {"reinsurance": br.QuotaShare(0.3), "default_probability": 0.1},
+        "Check the unit": {"reinsurance": br.AggregateCover(7e7)},
+        "triangle shows": {"reinsurance": br.AggregateCover(9e4, inception=2024, paid=100)},
+        "was not over": {"reinsurance": br.AggregateCover(9e4, inception="2024Q2", paid=9000)},
+    }
+    for words, terms in doubts.items():
+        assert words in " ".join(with_terms(alone(), **terms).warnings)
     assert "no reinsurance" in " ".join(with_terms(alone(), default_probability=0.01).warnings)
     assert "below its case reserves" in " ".join(with_terms(alone(), earned={2025: 0.3}).warnings)
 

@@ -147,6 +147,27 @@ def test_earlier_estimates_are_the_earlier_analysiss_at_todays_exchange_rate(wri
     assert table.iloc[0][2024] == pytest.approx(then["ultimate"])
     assert table.iloc[1][2024] == pytest.approx(provided().summary(CASUALTY).loc[2024, "ultimate"])
     assert np.isnan(table.iloc[0][2023])
+    net = written.development(f"Ultimate claims of {CASUALTY}, net of reinsurance")
+    assert np.isnan(net.iloc[0][2024])  # the earlier analysis had no quota share
+    assert "has no reinsurance for US casualty" in written.notes
+
+
+def test_ultimates_include_what_old_origins_paid_beyond_the_last_column(tmp_path):
+    analysis = small_analysis(book("Motor", origins=8, columns=3), br.models.Mack(tail=1.25))
+    table = Templates(analysis, tmp_path / "t.xlsx").development(
+        "Ultimate claims of all lines, gross of reinsurance"
+    )
+    assert_allclose(
+        table.loc["Current estimate of ultimate claims"].dropna(),
+        analysis.summary("Motor")["ultimate"],
+    )
+
+
+def test_a_triangle_between_year_ends_is_read_back_at_its_own_date(tmp_path):
+    triangle = book("Motor", first_age=6)["Motor"]
+    small_analysis(triangle).to_templates(tmp_path / "t.xlsx")
+    again = br.read_triangles(tmp_path / "t.xlsx")["Motor"]
+    assert (again.valuation, again.first_age) == (triangle.valuation, 6)
 
 
 @pytest.mark.parametrize("basis", ["gross", "net"])
@@ -175,6 +196,8 @@ def test_a_users_table_gives_earlier_estimates(tmp_path):
         :3
     ]
     assert_allclose(estimates, [51_000, np.nan, 53_500])
+    table = pd.DataFrame({"Accident year": [2022], "Valuation date": [2022], "Ultimate": [900]})
+    assert "times today's ultimate" in Templates(alone(), found.path, earlier=table).notes
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,9 @@ def test_a_later_format_keeps_its_rules_when_it_is_saved_again(files, opened, na
 
 @pytest.mark.parametrize("name", chosen("incurred", "selected", "past_inflation", among=ANALYSES))
 def test_an_analysis_is_reconciled_to_its_saved_reserve(opened, name):
+    flows, total = opened(name).cash_flows(), opened(name).total
+    saved = [total.reserve_mean, total.best_estimate]
+    assert flows[["amount", "discounted"]].sum().tolist() == pytest.approx(saved)
     for line, forecast in opened(name).forecasts.items():
         table, saved = opened(name).reconciliation(line), forecast.summary()
         np.testing.assert_allclose(table["chain_ladder"], saved["chain_ladder"])

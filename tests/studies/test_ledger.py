@@ -1,5 +1,6 @@
 """The bridge with its payments in full, in two currencies and with provisions."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -101,6 +102,29 @@ def test_terms_that_may_be_stale_get_a_warning():
     warnings = " ".join(br.bridge(old, afresh, progress=False).warnings)
     assert "Motor: the aggregate cover has no inception" in warnings
     assert "US casualty, US marine: the earlier analysis has provisions" in warnings
+
+
+def test_a_covers_paid_is_checked_and_a_toml_file_may_leave_it_out(command, tmp_path):
+    old = small_analysis(lines()[MOTOR], provisions=br.Provisions(reinsurance=[COVER]))
+    later = br.bridge(old, lines(QUARTER)[MOTOR], progress=False).analysis
+    stale = br.Provisions(reinsurance=[replace(COVER, inception="2025-12-31", paid=1000)])
+    warnings = br.bridge(old, later.revise(provisions=stale), progress=False).warnings
+    assert any("Bring its paid up to date" in warning for warning in warnings)
+    old.save(tmp_path / "old.nc", refits=False)
+    later.to_toml(file := tmp_path / "later.toml")
+    text, count = re.subn(r"(?m)^paid = .*$", "", file.read_text(encoding="utf-8"))
+    file.write_text(text, encoding="utf-8")
+    status, out, err = command("bridge", tmp_path / "old.nc", file)
+    assert (count, status) == (1, 0), err
+    assert f"{later.technical_provisions().iloc[-1, -1]:,.0f}" in out
+
+
+def test_a_doubtful_exchange_rate_is_refused_or_gets_a_warning():
+    old = claims("2024-12-31")
+    with pytest.raises(br.InputError, match='"GBP" is not known'):
+        br.bridge(old, lines(), exchange_rates={"GBP": 1.1}, progress=False)
+    warnings = br.bridge(old, claims().revise(exchange_rates={"USD": 1.2}), progress=False).warnings
+    assert any("the exchange rate moves from 0.9 to 1.2" in warning for warning in warnings)
 
 
 def test_later_terms_and_a_new_name_reach_the_later_analysis():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio, results_page, rows_shown
 from bayesreserve.analysis.stages.running import Results
+from bayesreserve.currencies.conversion import in_own_currency
 from bayesreserve.currencies.options import Currencies
 from bayesreserve.display.tables import Page, Table, plain_numbers, warnings_and_notices
 from bayesreserve.provisions.expected_flows import GROSS, KINDS, RECOVERABLES, flows_of_claims
@@ -129,7 +130,7 @@ class WithProvisions(Portfolio):
                 pilot, mean = (
                     self._by_origin(x, name).to_numpy() for x in ("pilot_cells", "mean_cells")
                 )
-                flows = flows_of_claims(run.valuation.with_mean(pilot), mean)
+                flows = flows_of_claims(in_own_currency(run), pilot, mean)
             amounts = {key: run.exchange_rate * flows[key] for key in ("amount", "discounted")}
             tables.append(flows.assign(line=name, **amounts))
         return pd.concat(tables, ignore_index=True)

@@ -74,6 +74,11 @@ class AnalysisOptions:
     absent: Mapping[str, str] = field(default_factory=dict)
     adjusted_curve: Curve | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("curve", "currencies", "exchange_rates"):  # a user may change theirs later
+            if isinstance(given := getattr(self, name), Mapping):
+                object.__setattr__(self, name, dict(given))
+
     @classmethod
     def of(
         cls,
@@ -181,7 +186,14 @@ def _with_arguments(options: AnalysisOptions, changes: Mapping[str, Any]) -> Ana
         first, *others = models.values()
         is_one_model = all(other == first for other in others)
         models = {n: models.get(n, first) for n in lines if n in models or is_one_model}
+        _check_not_renamed(options, lines, changes)
         options = replace(options.with_lines(lines), absent={})
+    currency = changes.get("currency")
+    if currency and options.currency not in (None, currency) and "currencies" not in changes:
+        raise InputError(
+            f"currency: the lines that are in {options.currency} would be taken to be in "
+            f"{currency}. Give currencies again, with each line that is not in {currency}."
+        )
     if "model" in changes:
         models = models_by_line(_or_default(changes["model"]), lines)
     elif "triangles" in changes:
@@ -201,6 +213,20 @@ def _with_arguments(options: AnalysisOptions, changes: Mapping[str, Any]) -> Ana
     if "copula" in plain:
         plain["copula"] = resolve_copula(plain["copula"])
     return replace(options, triangles=lines, models=models, booked=booked, **plain)
+
+
+def _check_not_renamed(
+    options: AnalysisOptions, lines: Mapping[str, Triangle], changes: Mapping[str, Any]
+) -> None:
+    """A line under a new name would lose its currency and its terms."""
+    new = [name for name in lines if name not in options.triangles]
+    for option in ("currencies", "provisions"):
+        gone = [name for name in getattr(options, option) if name not in lines]
+        if gone and new and option not in changes:
+            raise InputError(
+                f"triangles: {listed(gone)} went and {listed(new)} came. Give {option} again, "
+                "under the lines' new names."
+            )
 
 
 def _with_line_arguments(

@@ -62,7 +62,7 @@ def s_19_01(lines: Sequence[LineAmounts], estimates: pd.DataFrame, currency: str
         for basis in BASES:
             blocks = _blocks(group, basis, estimates)
             for (title, column), block in zip(_TRIANGLES[basis].items(), blocks, strict=True):
-                rows += _rows(title, block, _FIRST_ROWS[basis], column, _labels(group))
+                rows += _rows(title, block, _FIRST_ROWS[basis], column, group)
     return rows
 
 
@@ -111,20 +111,23 @@ def _labels(lines: Sequence[LineAmounts]) -> dict[int, int | str]:
 
 
 def _rows(
-    title: str, block: _Block, first_row: int, first_column: int, labels: Mapping[int, int | str]
+    title: str, block: _Block, first_row: int, first_column: int, lines: Sequence[LineAmounts]
 ) -> Iterator[Row]:
+    """Between year-ends the ages are not whole years, so the columns are headed in months."""
+    labels, months = _labels(lines), lines[0].claims["gross"].first_age % 12
+    ages = [12 * year + months if months else year for year in range(YEARS + 1)]
     cells = block.cells.reindex(index=range(YEARS), columns=range(YEARS + 1))
     beside = pd.DataFrame(block.beside)
     older = beside.index >= YEARS
     prior = beside[older].sum(skipna=False, min_count=1)
     codes = [f"C{first_column + 10 * at:04}" for at in range(YEARS + 1 + beside.shape[1])]
-    headings = [*range(YEARS), f"{YEARS} & +", "", "", *beside]
+    headings = [*ages[:-1], f"{ages[-1]} & +", "", "", *beside]
 
     def code(at: int) -> Heading:
         return Heading(f"R{first_row + 10 * at:04}")
 
     yield [Heading(title)]
-    yield ["", "", Heading("Development year")]
+    yield ["", "", Heading("Development month" if months else "Development year")]
     yield [Heading("Year"), "", *(x if isinstance(x, int) else Heading(x) for x in headings)]
     yield ["", "", *map(Heading, [*codes[: YEARS + 1], "", "", *codes[YEARS + 1 :]])]
     last = _diagonal(block.cells)[older].sum(skipna=False, min_count=1)

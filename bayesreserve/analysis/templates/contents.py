@@ -132,5 +132,5 @@ def _gaps(lines: Sequence[LineAmounts]) -> Iterator[str]:
     if any(line.claims["gross"].first_age % 12 for line in lines):
         yield (
             "The valuation date is not the end of an origin year. The development years of S.19.01 "
-            "and of IFRS 17 end on its anniversaries."
+            "and of IFRS 17 end on its anniversaries, and S.19.01 heads them in months."
         )

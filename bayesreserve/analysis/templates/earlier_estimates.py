@@ -3,6 +3,8 @@
 Nothing is fitted again, since a refit is not what was booked.
 """
 
+import os
+import pkgutil
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,8 +22,13 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.judgement.origin_labels import own_label
 from bayesreserve.periods import is_dated, months_until
 from bayesreserve.provisions.line_provisions import BASES
+from bayesreserve.provisions.terms import Provisions
 from bayesreserve.reading.estimates import read_ultimates
+from bayesreserve.runtime.files import expanded
+from bayesreserve.storage import netcdf
 from bayesreserve.triangle import Triangle, valuation_month
+
+_FAR = 3  # the ratio between two estimates of an ultimate that suggests a mistake
 
 
 class OriginEstimate(NamedTuple):
@@ -44,13 +51,45 @@ def estimates_of(
     """Today's and the earlier ones, with the fields of ``OriginEstimate`` as columns."""
     by_name = {line.name: line for line in lines}
     found = {x[:4]: x for line in lines for x in _of_line(line, 0, 1.0)}
-    for source in earlier:
+    for source in map(opened, earlier):
         read = _of_analysis if isinstance(source, WithProvisions) else _of_table
         for estimate, place in read(source, by_name, notes):
             if estimate[:4] in found:
                 raise InputError(f"{place}: this estimate of {estimate.line} is given twice.")
             found[estimate[:4]] = estimate
+            notes += (f"{place}: {doubt}" for doubt in _doubts(estimate, found))
     return pd.DataFrame([*found.values()], columns=OriginEstimate._fields)
+
+
+def opened(source: Any) -> Any:
+    """The analysis in a saved file. Any other source stays as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        with expanded(source).open("rb") as content:
+            if content.read(len(netcdf.SIGNATURE)) != netcdf.SIGNATURE:
+                return source
+    except OSError as error:
+        raise InputError(f"earlier: {source} cannot be read ({error.strerror}).") from None
+    saved = pkgutil.resolve_name("bayesreserve:load")(source)  # an import would go in a circle
+    if not isinstance(saved, WithProvisions):
+        raise InputError(f"{source}: this is a fit. Save a whole analysis, with run --save.")
+    return saved
+
+
+def _doubts(estimate: OriginEstimate, found: dict[Any, OriginEstimate]) -> Iterator[str]:
+    """On a user's figure, which has no best estimate beside it."""
+    line, basis, origin, years_ago, ultimate, provision = estimate
+    if not np.isnan(provision) or np.isnan(ultimate):
+        return
+    today, gross = (
+        found[line, basis, origin, 0].ultimate,
+        found.get((line, "gross", origin, years_ago)),
+    )
+    if today > 0 and not today / _FAR < ultimate < today * _FAR:
+        yield f"this is {ultimate / today:.3g} times today's ultimate. Check the amount."
+    if basis == "net" and gross and ultimate > gross.ultimate:
+        yield "the net ultimate is above the gross one."
 
 
 def _of_line(line: LineAmounts, years_ago: int, factor: float) -> Iterator[OriginEstimate]:
@@ -59,7 +98,7 @@ def _of_line(line: LineAmounts, years_ago: int, factor: float) -> Iterator[Origi
             line.total(basis, kinds[basis], "amount", "origin")
             for kinds in (UNPAID_CLAIMS, BEST_ESTIMATE)
         )
-        ultimates = line.paid_to_date(basis) + unpaid
+        ultimates = line.paid_to_date(basis) + line.beyond[basis] + unpaid
         for origin in unpaid.index:
             amounts = factor * ultimates[origin], factor * provision[origin]
             yield OriginEstimate(line.name, basis, origin + years_ago, years_ago, *amounts)
@@ -70,14 +109,15 @@ def _of_analysis(
 ) -> Iterator[tuple[OriginEstimate, str]]:
     earlier = LineAmounts.of(analysis)
     then, now = earlier[0].claims["gross"], next(iter(lines.values())).claims["gross"]
-    place = f"earlier, the analysis at {then.valuation or then.origins[-1]}"
+    which = f"analysis at {then.valuation or then.origins[-1]}"
+    place = f"earlier, the {which}"
     if not (years := _years_ago(valuation_month(then), now, place, notes)):
         return
     if not any(line.name in lines for line in earlier):
         raise InputError(f"{place}: it has none of the lines {listed(lines)}.")
     for line in earlier:
         if (today := lines.get(line.name)) is None:
-            notes.append(f"The {place[13:]} has the line {line.name}, which is left out.")
+            notes.append(f"The {which} has the line {line.name}, which is left out.")
             continue
         if line.unit and today.unit and line.unit != today.unit:
             raise InputError(f"{place}: {line.name} was in {line.unit}, and is in {today.unit}.")
@@ -85,17 +125,20 @@ def _of_analysis(
             raise InputError(
                 f"{place}: {line.name} was in {line.currency}, and is in {today.currency}."
             )
-        current = years_back(today.claims["gross"])
+        current, lacks_net = years_back(today.claims["gross"]), False
+        if today.terms.reinsurance and not line.terms.reinsurance:
+            notes.append(f"The {which} has no reinsurance for {line.name}, so gives no net figure.")
+            lacks_net = True
+        if today.terms != line.terms and line.terms == Provisions():
+            notes.append(f"The {which} has the claims of {line.name} alone, with no provisions.")
         for estimate in _of_line(line, years, today.exchange_rate / line.exchange_rate):
-            if estimate.origin in current:
+            if estimate.origin in current and not (lacks_net and estimate.basis == "net"):
                 yield estimate, place
 
 
 def _of_table(
     source: Any, lines: dict[str, LineAmounts], notes: list[str]
 ) -> Iterator[tuple[OriginEstimate, str]]:
-    if str(source).lower().endswith(".nc"):
-        raise InputError(f"earlier: open the saved analysis first, with br.load({str(source)!r}).")
     for entry in read_ultimates(source, list(lines)):
         line, place = lines[entry.line], entry.place
         claims = line.claims["gross"]

@@ -89,8 +89,11 @@ def _development(
     undiscounted, value = (
         flows(BEST_ESTIMATE[basis], column).sum(skipna=False) for column in ("amount", "discounted")
     )
-    yield by_year("Current estimate of ultimate claims", paid + unpaid)
+    beyond = added(line.beyond[basis] for line in lines)
+    yield by_year("Current estimate of ultimate claims", paid + beyond + unpaid)
     yield by_year("Less claims paid to date", -paid)
+    if beyond[years].any():
+        yield by_year("Less payments assumed beyond the triangle's last column", -beyond)
     yield by_year("Unpaid claims of these years", unpaid)
     yield in_total("Unpaid claims of earlier years", unpaid.drop(years).sum(skipna=False))
     yield in_total("Claims handling expenses", undiscounted - unpaid.sum(skipna=False))

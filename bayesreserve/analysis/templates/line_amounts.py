@@ -21,7 +21,8 @@ from bayesreserve.capital.standard_formula import known_segments
 from bayesreserve.copulas.correlation import segment_number
 from bayesreserve.errors import InputError, listed
 from bayesreserve.provisions.expected_flows import CLAIMS, GROSS, KINDS, RECOVERABLES
-from bayesreserve.provisions.line_provisions import Basis
+from bayesreserve.provisions.line_provisions import BASES, Basis
+from bayesreserve.provisions.terms import Provisions
 from bayesreserve.runoff.case_reserves import as_paid, lacks_paid
 from bayesreserve.runoff.forecast import run_of
 from bayesreserve.runtime.arrays import FloatArray, IntArray
@@ -43,6 +44,8 @@ class LineAmounts:
         The yearly triangle of each basis.
     flows
         The expected cash flows, whose ``origin`` counts years back.
+    beyond
+        By origin year, what is taken to have been paid beyond the triangle's last column.
     unknown
         The bases on which its provisions are not known, each with the reason.
     unit, currency
@@ -53,7 +56,9 @@ class LineAmounts:
     segment: int | None
     claims: dict[Basis, Triangle]
     flows: pd.DataFrame
+    beyond: dict[Basis, "pd.Series[float]"]
     unknown: dict[Basis, str]
+    terms: Provisions
     unit: str | None
     currency: str | None
     exchange_rate: float
@@ -67,24 +72,29 @@ class LineAmounts:
         if len({*map(valuation_month, triangles.values())}) > 1:
             dates = listed([f"{n} at {t.valuation or t.origins[-1]}" for n, t in triangles.items()])
             raise InputError(f"to_templates: the lines end at different dates ({dates}).")
-        lines, by_basis = [], {"gross": analysis.gross, "net": analysis.net}
+        lines, by_basis = [], dict(zip(BASES, (analysis.gross, analysis.net), strict=True))
         for name, triangle in triangles.items():
             runs = {basis: run_of(each.forecasts[name]) for basis, each in by_basis.items()}
             gross, net = (_yearly(run.claims) for run in runs.values())
             rows = np.searchsorted(gross.starts, triangle.starts, side="right") - 1
             back = dict(zip(triangle.origins, years_back(gross)[rows], strict=True))
-            own, terms = flows[flows["line"] == name], terms_of(analysis).get(name)
+            own, terms = flows[flows["line"] == name], terms_of(analysis).get(name, Provisions())
             is_stated = any(text.startswith(UNDERWRITING) for text in triangle.warnings)
             line = cls(
                 name,
                 segment_number(name, segments[name]) if name in segments else None,
                 {"gross": gross, "net": net},
                 own.assign(origin=own["origin"].map(back)),
+                {
+                    basis: pd.Series(run.paid_beyond, [*back.values()]).groupby(level=0).sum()
+                    for basis, run in runs.items()
+                },
                 _unknown(triangle),
+                terms,
                 triangle.unit,
                 currencies_of(analysis).of_line(name),
                 runs["gross"].exchange_rate,
-                is_stated or bool(terms and terms.earned),
+                is_stated or bool(terms.earned),
             )
             lines.append(line)
         return lines

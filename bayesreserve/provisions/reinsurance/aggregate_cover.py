@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -103,8 +103,10 @@ class AggregateCover:
         past = self._past_payments(claims, covered, place)
         if past is None:
             raise InputError(
-                f"{place}: the triangle does not show what had been paid at the inception, "
-                f"{self.inception}. Give the payments that have counted since then, as paid."
+                f"{place}: the triangle as it is read has no diagonal at the inception, "
+                f"{self.inception}. Give the payments of the covered origins since then as paid, "
+                "in the line's own currency and net of any earlier contract. A bridge from an "
+                "analysis with this cover works them out."
             )
         origins, columns = np.indices(past.shape).reshape(2, -1)
         periods = calendar_periods(claims)[origins, columns]
@@ -118,7 +120,27 @@ class AggregateCover:
         ]
         recoveries = partial(self._recoveries, float(past.sum()), covered)
         given = np.zeros(len(covered)), 1.0 * covered, recoveries
-        return Cession(self._kind, net, *given, notices if past.any() else [])
+        remarks = notices if past.any() else [], [*self._doubts(claims, covered, place)]
+        return Cession(self._kind, net, *given, float(past.sum()), *remarks)
+
+    def _doubts(self, claims: Triangle, covered: BoolArray, place: str) -> Iterator[str]:
+        shown = self._shown_payments(claims, covered, place)
+        paid = self.paid if self.inception else None
+        if not (paid is None or shown is None or math.isclose(paid, shown.sum(), rel_tol=0.01)):
+            yield (
+                f"The aggregate cover's paid is {paid:,.0f}, and the triangle shows payments of "
+                f"{shown.sum():,.0f} since its inception."
+            )
+        start = self._start(claims, place)
+        was_open = (
+            covered & (claims.starts < start) & (start < claims.starts + claims.origin_months)
+        )
+        if was_open.any() and start < valuation_month(claims):
+            yield (
+                f"Origin {claims.origins[was_open.argmax()]} was not over at the aggregate cover's "
+                "inception, and its later claims count too. If the contract leaves those out, its "
+                "value is overstated."
+            )
 
     def _carried_forward(self, earlier: Triangle, later: Triangle) -> Self:
         covered = self._covered(earlier, earlier.name)
@@ -126,7 +148,7 @@ class AggregateCover:
         inception = self.inception or (earlier.valuation if self.paid is None else None)
         origins = [origin for origin, kept in zip(later.origins, stays, strict=True) if kept]
         carried = replace(self, origins=origins, inception=inception)
-        is_shown = inception and carried._past_payments(later, stays, later.name) is not None
+        is_shown = inception and carried._shown_payments(later, stays, later.name) is not None
         if self.paid is None and is_shown and stays.sum() == covered.sum():
             return carried
         before = self._past_payments(earlier, covered, earlier.name)
@@ -157,23 +179,33 @@ class AggregateCover:
         return start
 
     def _past_payments(self, claims: Triangle, covered: BoolArray, place: str) -> FloatArray | None:
-        """By cell, those that have counted; None if the triangle does not show them.
+        """By cell, those that have counted; None if they are neither shown nor given.
 
-        An amount that is given is put on the latest diagonal, in proportion to the payments there.
+        Any part of ``paid`` that the triangle does not show is put on the latest diagonal, in
+        proportion to the payments there.
         """
-        paid, calendar = as_paid(claims), calendar_periods(claims)
-        known = pd.DataFrame(paid.cumulative).ffill(axis=1).fillna(0.0).to_numpy()
-        moves = covered[:, None] * np.diff(known, prepend=0)
-        if self.paid is not None:
-            latest = covered[:, None] & (np.arange(known.shape[1]) == paid.ages[:, None] - 1)
-            sizes = np.abs(moves) * latest if moves[latest].any() else 1.0 * latest
-            return np.asarray(self.paid * sizes / sizes.sum())
-        months = valuation_month(claims) - self._start(claims, place)
+        shown = self._shown_payments(claims, covered, place)
+        if self.paid is None:
+            return shown
+        moves = _payments(claims)
+        latest = covered[:, None] & (np.arange(moves.shape[1]) == as_paid(claims).ages[:, None] - 1)
+        sizes = np.abs(moves) * latest if moves[latest].any() else 1.0 * latest
+        shown = 0 * moves if shown is None else shown
+        return np.asarray(shown + (self.paid - shown.sum()) * sizes / sizes.sum())
+
+    def _shown_payments(
+        self, claims: Triangle, covered: BoolArray, place: str
+    ) -> FloatArray | None:
+        """By cell, those since the inception; None if the triangle has no diagonal at that date."""
+        months, calendar = (
+            valuation_month(claims) - self._start(claims, place),
+            calendar_periods(claims),
+        )
         periods, part = divmod(months, claims.development_months)
-        at_inception = paid.cumulative[covered[:, None] & (calendar == -periods)]
+        at_inception = as_paid(claims).cumulative[covered[:, None] & (calendar == -periods)]
         if months and (part or has_part_period(claims) or np.isnan(at_inception).any()):
             return None
-        return np.asarray(moves * (calendar > -periods))
+        return np.asarray(_payments(claims) * covered[:, None] * (calendar > -periods))
 
     def _recoveries(
         self,
@@ -190,3 +222,9 @@ class AggregateCover:
         recovered, due = np.diff(to_date, axis=0), by_period[1:]
         shares = np.divide(recovered, due, out=np.zeros_like(due), where=due != 0).clip(0, 1)
         return np.asarray(counts[:, None] * payments * shares[periods - 1])
+
+
+def _payments(claims: Triangle) -> FloatArray:
+    """By cell. Those of an unknown cell count with the next one that is known."""
+    known = pd.DataFrame(as_paid(claims).cumulative).ffill(axis=1).fillna(0.0)
+    return np.diff(known.to_numpy(), prepend=0)

@@ -25,6 +25,8 @@ class Cession:
     recoveries
         Its part of each future payment. It takes payments of shape (payment, scenario), and the
         origin and the period of each. A recovery must not depend on a later period.
+    counted
+        The past payments that have counted towards it.
     """
 
     kind: str
@@ -32,7 +34,9 @@ class Cession:
     shares: FloatArray
     covered: FloatArray
     recoveries: Callable[[FloatArray, IntArray, IntArray], FloatArray]
+    counted: float = 0.0
     notices: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 class Reinsurance(Protocol):

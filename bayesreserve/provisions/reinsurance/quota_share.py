@@ -63,7 +63,7 @@ class QuotaShare:
         others = [origin for origin in origins if origin not in given]
         notices = [f"The quota share does not cover origin {listed(others)}."] if others else []
         net, recoveries = scaled(claims, 1 - shares), partial(_recoveries, shares)
-        return Cession(self._kind, net, shares, 0 * shares, recoveries, notices)
+        return Cession(self._kind, net, shares, 0 * shares, recoveries, notices=notices)
 
     def _carried_forward(self, earlier: Triangle, later: Triangle) -> Self:
         if not isinstance(self.share, Mapping):
