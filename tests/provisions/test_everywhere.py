@@ -126,6 +126,8 @@ def test_the_reader_offers_earned_over_written_premium():
     }
     offer = "Earned premium over written premium is 0.55 in 2025."
     assert [any(offer in x for x in t.notices) for t in by_year.values()] == [True, False]
+    advised = br.read_triangles(cells, premium="written premium")[MARINE]
+    assert_allclose(advised.premium, lines()[MARINE].premium)
     analysis = small_analysis(by_year["underwriting year"])
     assert "earned share in provisions" in " ".join(analysis.warnings)
     assert not any("underwriting" in x for x in analysis.revise(provisions=TERMS[MARINE]).warnings)

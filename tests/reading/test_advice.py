@@ -218,4 +218,5 @@ def test_no_refusal_names_an_option_that_is_not_tried_here():
         for flag in re.findall(r"--[a-z][\w-]+", path.read_text(encoding="utf-8"))
     }
     # These are advised by notices and warnings, or of another option's misuse.
-    assert named - tried == {"--year-end", "--last-diagonal", "--grain", "--empty-is-unknown"}
+    others = {"--year-end", "--last-diagonal", "--grain", "--empty-is-unknown", "--premium"}
+    assert named - tried == others
