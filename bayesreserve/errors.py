@@ -24,6 +24,13 @@ class InputError(ValueError):
 
     The message gives the place, the cause and the way out. It is a kind of ``ValueError``.
 
+    Attributes
+    ----------
+    questions
+        What ``read_triangles`` asks about a file that can be read in several ways; otherwise
+        empty. Each has a ``place``, a ``text``, a few ``cells`` of the table, ``answers`` (the
+        options for each reading, by its meaning) and the ``proposal`` that ``accept=True`` takes.
+
     Examples
     --------
     >>> import bayesreserve as br
@@ -33,6 +40,8 @@ class InputError(ValueError):
     ...     print(error)
     sample: "motr" is not known. Did you mean "motor"?
     """
+
+    questions: tuple[Any, ...] = ()
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:

@@ -329,29 +329,39 @@ def show(
     csv: Annotated[
         bool, option("Print the triangles as CSV, with a row for each cell.", None, "--csv")
     ] = False,
+    toml: Annotated[
+        bool, option("Print the reader's proposed answers as a TOML file to edit.", None, "--toml")
+    ] = False,
     **flags: Any,
 ) -> None:
     """Show the tables in a file, and its triangles as they are understood."""
     from bayesreserve.classical.incurred_checks import unit_warnings
+    from bayesreserve.cli.answers import as_toml, with_offer
     from bayesreserve.cli.output import print_remarks
     from bayesreserve.display.tables import as_text, merged_remarks
     from bayesreserve.reading.inventory.display import inventory_text
     from bayesreserve.reading.inventory.entries import by_table
-    from bayesreserve.reading.triangles import triangles_of
+    from bayesreserve.reading.triangles import reading_of
     from bayesreserve.reporting.exports import cells_csv
     from bayesreserve.triangle import triangle_tables
 
-    inventory = plan_of(file, flags).inventory()
+    if csv and toml:
+        raise InputError("show: give --csv or --toml, not both.")
+    file, options = plan_of(file, flags).file_and_options()
+    reading = reading_of(file, options) if toml else with_offer(file, options)
+    if toml and not reading.fault:
+        sys.stdout.buffer.write(as_toml(file, reading).encode())
+        return
     try:
-        triangles = triangles_of(inventory)
+        triangles = reading.result()
     except InputError:
-        if len(by_table(inventory.entries)) > 1 and not csv:  # the way out may need their places
-            print(inventory_text(inventory.entries), end="\n\n")
+        if len(by_table(reading.entries)) > 1 and not (csv or toml):  # a way out may need a place
+            print(inventory_text(reading.entries), end="\n\n")
         raise
     if csv:
         sys.stdout.buffer.write(cells_csv(triangles.values()).encode())
     else:
-        print(inventory_text(inventory.entries), end="\n\n")
+        print(inventory_text(reading.entries), end="\n\n")
         print(
             as_text(
                 [table for triangle in triangles.values() for table in triangle_tables(triangle)]

@@ -17,7 +17,7 @@ from bayesreserve.choices import (
     SEGMENTS,
 )
 from bayesreserve.errors import InputError
-from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.options import SWITCHES, ReadOptions
 
 if TYPE_CHECKING:
     from bayesreserve.cli.plan import Plan
@@ -44,11 +44,6 @@ class Flag(NamedTuple):
     option: Any
 
 
-_SWITCHES = {
-    "cumulative": ["--cumulative/--incremental"],
-    "day_first": ["--day-first/--month-first"],
-    "empty_is_zero": ["--empty-is-zero/--empty-is-unknown"],
-}
 READING = {
     field.name: Flag(
         "triangles",
@@ -57,7 +52,7 @@ READING = {
         option(
             field.metadata["help"],
             "Reading (detected if left out)",
-            *_SWITCHES.get(field.name, []),
+            *(["/".join(SWITCHES[field.name])] if field.name in SWITCHES else []),
         ),
     )
     for field in fields(ReadOptions)

@@ -15,6 +15,7 @@ from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.capital.stresses import check_stressed_lines
 from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, WITHOUT_PARAMETER
+from bayesreserve.cli.answers import with_offer
 from bayesreserve.cli.toml_tables import (
     SeriesReader,
     TomlTable,
@@ -47,7 +48,6 @@ from bayesreserve.provisions.terms import terms_from
 from bayesreserve.reading.options import ReadOptions, name_pairs
 from bayesreserve.reading.series import read_series
 from bayesreserve.reading.sources.formats import file_content
-from bayesreserve.reading.triangles import Inventory, inventory_of, read_triangles
 from bayesreserve.runoff.run_off_options import SCENARIOS, RunOff, check_simulation
 from bayesreserve.runtime.files import expanded
 from bayesreserve.runtime.seeds import resolve_seed
@@ -154,17 +154,17 @@ class Plan:
             sections[""] = sections[""] | {"reasons": kept}
         return replace(self, sections=sections)
 
-    def inventory(self) -> Inventory:
-        """Find the tables in the file of triangles."""
+    def file_and_options(self) -> tuple[Path, dict[str, Any]]:
+        """The file of triangles, and the reader's options."""
         options = {k: v for k, v in self.sections["triangles"].items() if k != _AS_GIVEN}
-        return inventory_of(options.pop("file"), options)
+        return options.pop("file"), options
 
     def triangles(self) -> dict[str, Triangle]:
         """Read the triangles."""
         options = dict(self.sections["triangles"])
         file, layouts = options.pop("file"), options.pop(_AS_GIVEN, None)
         if layouts is None:
-            return read_triangles(file, **options)
+            return with_offer(file, options).result()
         if others := [name for name, value in options.items() if value or value is False]:
             raise InputError(
                 f"{listed(others)}: the triangles are read as [triangles.{_AS_GIVEN}] describes "

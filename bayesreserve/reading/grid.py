@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayesreserve.errors import InputError
+from bayesreserve.reading.questions import Answer, Question, asking
 from bayesreserve.runtime.arrays import BoolArray, IntArray
 
 Objects = NDArray[np.object_]
@@ -32,8 +33,8 @@ class Grid:
         What parted the fields, if the cells come from text.
     frame_rows
         For a DataFrame, the number of rows that its headings take.
-    hidden_rows
-        The rows that a filter or the user has hidden.
+    hidden_rows, hidden_columns
+        Those that a filter or the user has hidden.
     """
 
     values: Objects
@@ -43,6 +44,7 @@ class Grid:
     separator: str = ""
     frame_rows: int = 0
     hidden_rows: tuple[int, ...] = ()
+    hidden_columns: tuple[int, ...] = ()
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[object]], source: str, sheet: str) -> Self:
@@ -161,8 +163,20 @@ class GridCells:
         """The same cells, with all but the chosen taken as empty."""
         return self.reading(np.where(chosen, self.values, np.array("", dtype=object)))
 
-    def refusal(self, record: Index, problem: str) -> InputError:
-        """An error that quotes a record's cell and goes on with the problem."""
+    def excerpt(self, record: Index = 0) -> list[str]:
+        """A record's row with the one above and two below, in aligned columns."""
+        row, column = int(self.rows[record]), int(self.columns[record])
+        gaps = np.flatnonzero(~self.grid.filled[row : row + 3, :column].any(axis=0))
+        first = max(int(gaps.max(initial=-1)) + 1, column - 4)
+        values = self.grid.values[max(row - 1, 0) : row + 3, first : first + 7].tolist()
+        texts = [[as_text(round(x, 3) if type(x) is float else x)[:16] for x in r] for r in values]
+        widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+        return ["  ".join(map(str.rjust, row, widths)).rstrip() for row in texts if any(row)]
+
+    def refusal(
+        self, record: Index, problem: str, answers: Mapping[str, Answer] | None = None
+    ) -> InputError:
+        """An error that quotes a record's cell. With answers to choose from, it is a question."""
         row, column = int(self.rows[record]), int(self.columns[record])
         text = self.grid.text(row, column)
         if text == UNCALCULATED:
@@ -171,11 +185,16 @@ class GridCells:
                 "workbook in a spreadsheet program, recalculate all of it and save it."
             )
         quoted = f'"{text if len(text) <= 60 else text[:57] + "..."}"' if text else "the empty cell"
-        return InputError(f"{self.grid.place(row, column)}: {quoted} {problem}")
+        place, text = self.grid.place(row, column), f"{quoted} {problem}"
+        if answers:
+            return asking(Question(place, text, answers, self.excerpt(record)))
+        return InputError(f"{place}: {text}")
 
-    def refusal_of(self, code: int, problem: str) -> InputError:
+    def refusal_of(
+        self, code: int, problem: str, answers: Mapping[str, Answer] | None = None
+    ) -> InputError:
         """As ``refusal``, for the first record that holds this one of the different values."""
-        return self.refusal(np.argmax(self.distinct[0] == code), problem)
+        return self.refusal(np.argmax(self.distinct[0] == code), problem, answers)
 
 
 def as_text(value: object) -> str:

@@ -15,6 +15,12 @@ _PAIRS = {
     "rename": ("line one new name", "OLD", "NEW"),
     "tables": ("table one title", "PLACE", "TITLE"),
 }
+SWITCHES = {
+    "accept": ("--accept",),
+    "cumulative": ("--cumulative", "--incremental"),
+    "day_first": ("--day-first", "--month-first"),
+    "empty_is_zero": ("--empty-is-zero", "--empty-is-unknown"),
+}
 
 
 def _option(description: str) -> Any:
@@ -25,6 +31,7 @@ def _option(description: str) -> Any:
 class ReadOptions:
     """None leaves a choice to detection."""
 
+    accept: bool | None = _option("Take the reader's proposed answer to each of its questions.")
     cumulative: bool | None = _option("Say whether the amounts are cumulative or incremental.")
     measure: Measure | None = _option(
         "Choose the amounts to model. Amounts without a heading are taken for these."
@@ -99,6 +106,20 @@ class ReadOptions:
         kinds = {option.name: get_args(option.type)[0] for option in fields(cls)}
         check_keys("reading", given, kinds)
         return cls(**{k: _checked(k, v, kinds[k]) for k, v in given.items() if v is not None})
+
+
+def as_flags(options: Mapping[str, Any]) -> str:
+    """Options as they are written on the command line."""
+    flags = []
+    for name, value in options.items():
+        if name in SWITCHES:
+            flags.append(SWITCHES[name][not value])
+            continue
+        items = map("=".join, value.items()) if isinstance(value, Mapping) else value
+        for item in [value] if isinstance(value, str) else items:
+            is_word = item.isalpha() and item.islower()
+            flags.append(f"--{name.replace('_', '-')} " + (item if is_word else f'"{item}"'))
+    return " ".join(flags)
 
 
 def name_pairs(given: Any, option: str = "rename") -> dict[str, str]:

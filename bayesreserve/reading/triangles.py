@@ -1,26 +1,29 @@
 """Reading triangles, from the source to the account of what was understood."""
 
 import os
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import GRAINS
 from bayesreserve.reading.grid import Grid, quoted
-from bayesreserve.reading.inventory.amounts import read_amounts
-from bayesreserve.reading.inventory.by_numbers import classify_by_numbers
-from bayesreserve.reading.inventory.by_words import classify_by_words
+from bayesreserve.reading.inventory.decision import decide
 from bayesreserve.reading.inventory.display import inventory_notices, mark_lines
 from bayesreserve.reading.inventory.entries import Entry, entries_of
 from bayesreserve.reading.inventory.in_use import pieces_in_use
-from bayesreserve.reading.inventory.untitled import settle_untitled
 from bayesreserve.reading.layout.records import UNUSED, RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
+from bayesreserve.reading.layout.two_row_headings import with_headings_in_one_row
+from bayesreserve.reading.layout.unknown_headings import column_questions, with_keys_split
 from bayesreserve.reading.layout.valuation_sheets import joined_by_valuation
 from bayesreserve.reading.lines.assembling import assemble
+from bayesreserve.reading.lines.checks import doubts_about, doubts_about_line
 from bayesreserve.reading.lines.choosing import chosen
 from bayesreserve.reading.lines.line_names import by_line, renamed
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import Question, accepted, all_at_once, answered, failures_at
 from bayesreserve.reading.sources.formats import Source, grids_of
 from bayesreserve.reading.values.fiscal import year_end_month
 from bayesreserve.runtime.files import expanded
@@ -32,7 +35,7 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
 
     The layout, labels and number format are detected, and workings are told from the data. Each
     triangle's ``notices`` say what was understood and what was left out. Where the source could be
-    read in two ways it is refused, with the option that settles it.
+    read in several ways, an ``InputError`` lists all the ``questions``, with proposed answers.
 
     Parameters
     ----------
@@ -45,6 +48,7 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
 
         What to read:
 
+        - ``accept``: True takes the proposed answer to every question, with a warning.
         - ``sheets``: the names of the sheets to read; by default every visible one.
         - ``cells``: the range to read on each sheet, such as "B3:L14"; by default all of it.
         - ``lines``: the names of the lines to keep; by default all but a total.
@@ -118,50 +122,105 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
            [110., 170.,  nan],
            [120.,  nan,  nan]])
     """
-    triangles = triangles_of(inventory_of(source, options))
-    if not isinstance(source, str | os.PathLike):
-        return triangles
-    read = FileSource(expanded(source).absolute(), options)
-    return {name: replace(triangle, _source=read) for name, triangle in triangles.items()}
+    return reading_of(source, options).result()
 
 
 @dataclass(frozen=True, eq=False)
-class Inventory:
-    """The tables of a source, with the options and the notices of the search for them."""
+class Reading:
+    """A source as it is read with the proposed answer to each question.
 
-    entries: list[Entry]
-    grids: list[Grid]
-    options: ReadOptions
-    notices: list[str]
+    Attributes
+    ----------
+    entries
+        Its tables. Unless the answers are accepted, they are as they stood before any was given.
+    options
+        Those that were given, with the proposed answers.
+    fault
+        Why it cannot be read even so.
+    """
+
+    source: str
+    file: FileSource | None
+    options: dict[str, Any]
+    entries: Sequence[Entry] = ()
+    questions: Sequence[Question] = ()
+    triangles: dict[str, Triangle] = field(default_factory=dict)
+    fault: InputError | None = None
+
+    def with_answers(self, questions: Sequence[Question]) -> Self:
+        """The reading with each of these proposals that overrules no option."""
+        reading = self
+        for question in questions:
+            if (options := answered(reading.options, question.proposal)) is not None:
+                reading = replace(self, options=options, questions=[*reading.questions, question])
+        return reading
+
+    def result(self) -> dict[str, Triangle]:
+        """The triangles, unless there is a fault, or a question that is not accepted."""
+        if self.questions and (self.fault or not self.options.get("accept")):
+            raise all_at_once(self.source, self.questions, self.fault)
+        if self.fault:
+            raise self.fault
+        warnings = [accepted(self.questions)] if self.questions else []
+        return {
+            name: replace(triangle, warnings=(*warnings, *triangle.warnings), _source=self.file)
+            for name, triangle in self.triangles.items()
+        }
 
 
-def inventory_of(source: Source, given: dict[str, Any]) -> Inventory:
-    """Find the tables in a source, given the options of ``read_triangles``."""
+def reading_of(source: Source, given: dict[str, Any]) -> Reading:
+    """Read a source with the options of ``read_triangles``, and with each proposed answer."""
     options, notices = ReadOptions.checked(given), list[str]()
-    grids = grids_of(source, options, notices)
-    return Inventory(entries_of(_tables(grids, options, notices)), grids, options, notices)
+    grids, file = grids_of(source, options, notices), None
+    if isinstance(source, str | os.PathLike):
+        file = FileSource(expanded(source).absolute(), given)
+    given = {name: value for name in given if (value := getattr(options, name)) is not None}
+    start = Reading(grids[0].source if grids else "The workbook", file, given)
+    reading = _read_on(start, grids, notices)
+    is_lost = reading.fault and not any(
+        entry.table.labels == "given" and _develops(entry.table) for entry in reading.entries
+    )
+    if is_lost and not reading.questions:
+        guessed = start.with_answers(column_questions(grids))
+        if guessed.questions and not (guessed := _read_on(guessed, grids, notices)).fault:
+            return guessed
+    return reading
 
 
-def triangles_of(inventory: Inventory) -> dict[str, Triangle]:
-    """Make the triangles. Each entry records what it is taken for, even if the file is refused."""
-    entries, grids, options = inventory.entries, inventory.grids, inventory.options
-    notices = list(inventory.notices)
-    basis = classify_by_words(entries, options)
-    read_amounts(entries, options)
-    classify_by_numbers(entries, options)
-    settle_untitled(entries, options)
+def _read_on(reading: Reading, grids: list[Grid], notices: list[str]) -> Reading:
+    """Each attempt takes the proposals of those before it, until nothing new is asked."""
+    while True:
+        options, entries, remarks = ReadOptions.checked(reading.options), list[Entry](), [*notices]
+        if options.accept or not reading.entries:
+            reading = replace(reading, entries=entries)
+        try:
+            with failures_at(reading.source):
+                entries += entries_of(_tables(grids, options, remarks))
+                return replace(reading, triangles=_triangles(entries, grids, options, remarks))
+        except InputError as error:
+            if (further := reading.with_answers(error.questions)) is reading:
+                fault = InputError(str(error.questions[0])) if error.questions else error
+                return replace(reading, fault=fault)
+            reading = further
+
+
+def _triangles(
+    entries: list[Entry], grids: list[Grid], options: ReadOptions, notices: list[str]
+) -> dict[str, Triangle]:
+    basis = decide(entries, options)
     pieces = pieces_in_use(entries, options)
     if not any(piece.amounts.kind in MEASURES for piece in pieces):
         raise _no_claims(entries, grids, options)
 
-    warnings = [warning for entry in entries for warning in entry.all_warnings]
+    warnings = [warning for entry in entries for warning in entry.warnings]
     lines = chosen(by_line(pieces, basis, notices, warnings), options, basis, notices, warnings)
     lines = renamed(lines, options.new_names, f"{grids[0].source}, rename")
+    warnings += doubts_about(lines, [entry.table for entry in entries])
     notices += inventory_notices(entries)
     mark_lines(entries, lines)
     triangles = {
-        name: _finalised(assemble(name, line_pieces, options, list(notices), warnings), options)
-        for name, line_pieces in lines.items()
+        name: _finalised(assemble(name, own, options, list(notices), warnings), own, options)
+        for name, own in lines.items()
     }
     for kind in BY_ORIGIN:
         if getattr(options, kind) and all(getattr(t, kind) is None for t in triangles.values()):
@@ -173,6 +232,8 @@ def triangles_of(inventory: Inventory) -> dict[str, Triangle]:
 
 def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[RecordTable]:
     strays: list[str] = []
+    grids = [with_headings_in_one_row(grid, options) for grid in grids]
+    grids, options = with_keys_split(grids, options)
     tables_by_grid = [(grid, tables_in(grid, options, strays)) for grid in grids]
     if not any(_develops(table) for _, found in tables_by_grid for table in found):
         joined = joined_by_valuation(grids, notices)
@@ -204,8 +265,8 @@ def _no_claims(entries: list[Entry], grids: list[Grid], options: ReadOptions) ->
         )
     return InputError(
         f"{entry.table.place}: no table holds paid or incurred claims. This one is taken for "
-        f"{entry.taken_for}, as {entry.why}. If it holds claims, give {entry.option('paid')} or "
-        f"{entry.option('incurred')}"
+        f"{entry.taken_for}, as {entry.verdict.why}. If it holds claims, give "
+        f"{entry.option('paid')} or {entry.option('incurred')}"
         + (
             ", or name them with --measure."
             if len(entries) == 1 and entry.kind == "derived"
@@ -241,7 +302,7 @@ def _with_doubt_of_the_year(triangle: Triangle, year_end: str) -> Triangle:
     return replace(triangle, warnings=(*triangle.warnings, warning))
 
 
-def _finalised(triangle: Triangle, options: ReadOptions) -> Triangle:
+def _finalised(triangle: Triangle, pieces: Sequence[Piece], options: ReadOptions) -> Triangle:
     if options.valuation:
         triangle = triangle.as_at(options.valuation)
     if options.grain or options.development_grain:
@@ -261,4 +322,9 @@ def _finalised(triangle: Triangle, options: ReadOptions) -> Triangle:
             else ""
         )
     )
-    return replace(triangle, notices=(description, *triangle.notices), unit=options.unit or None)
+    return replace(
+        triangle,
+        notices=(description, *triangle.notices),
+        warnings=(*triangle.warnings, *doubts_about_line(triangle, pieces)),
+        unit=options.unit or None,
+    )

@@ -21,6 +21,7 @@ Working = Literal[
 ]
 """What figures are that were worked out from the claims, and so have the kind "derived"."""
 Role = Literal["origin", "lag", "calendar", "payment", "time", "line", "claim", "view"]
+AXES = ("origin", "lag", "calendar", "time")
 _Meaning = TypeVar("_Meaning")
 
 LANGUAGES: dict[str, dict[str, list[str]]] = tomllib.loads(
@@ -143,6 +144,8 @@ def kind_of(heading: str) -> Kind | None:
     kinds = [kind for kind, pattern in _KINDS.items() if _whole(pattern).search(text)]
     if kinds[-2:] == ["paid", "outstanding"] and kinds[0] in ("paid", "incurred"):
         return "incurred"
+    if kinds == ["outstanding"] and _words("short_for_paid").search(text):  # as in "Pd+OS"
+        return "incurred" if re.search(r"[+&]|\b(?:plus|and)\b", heading.lower()) else kinds[0]
     if kinds[:2] == ["incurred", "paid"]:  # unless one phrase holds both, as "charge payée" does
         return None if _words("incurred").search(_words("paid").sub("", text)) else "paid"
     return kinds[0] if kinds else _first(_ABBREVIATIONS, text)
@@ -256,6 +259,11 @@ def is_total_alone(label: str) -> bool:
 def is_prior(label: str) -> bool:
     """Whether a label stands for all earlier origins together."""
     return bool(_words("prior").search(words(label))) or label.startswith(("<", "\u2264"))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row's label says that it sums others up, or holds figures of another kind."""
+    return is_total(label) or is_prior(label) or kind_of(label) is not None
 
 
 def is_about_time(text: str) -> bool:

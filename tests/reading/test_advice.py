@@ -54,7 +54,8 @@ def keyed(heading, lines):
     return [[heading, *LIST[0]], *rows]
 
 
-BESIDE_TITLED = {"Data": stacked(titled("Paid", PAID), wide(INCURRED, YEARS))}
+SECOND = 3 * INCURRED  # which does not run down to the paid claims
+BESIDE_TITLED = {"Data": stacked(titled("Paid", PAID), wide(SECOND, YEARS))}
 NO_TITLES = {"Data": stacked(wide(INCURRED, YEARS), wide(PAID, YEARS))}
 TWO_TITLED = {"Data": stacked(titled("Paid", PAID), titled("Paid", OTHER.paid))}
 VERSIONS = {"Data": stacked(titled("Paid", PAID), titled("Paid", AMENDED))}
@@ -76,14 +77,14 @@ PART_YEARS = wide(PAID, ["2020-01", "2020-03", "2020-05", "2020-07", "2020-09", 
 # A flag in braces stands in the message as it is here; of the others, the name does.
 ADVICE = [
     (BESIDE_TITLED, '{--tables "Data!B11=unused"}', [PAID]),
-    (BESIDE_TITLED, '{--tables "Data!B11=incurred"}', [PAID, INCURRED]),
-    (BESIDE_TITLED, '{--tables "Data!B11=case reserves"}', [PAID, PAID + INCURRED]),
-    (BESIDE_TITLED, '{--tables "Data!B11=Second paid"}', [PAID, INCURRED]),
+    (BESIDE_TITLED, '{--tables "Data!B11=incurred"}', [PAID, SECOND]),
+    (BESIDE_TITLED, '{--tables "Data!B11=case reserves"}', [PAID, PAID + SECOND]),
+    (BESIDE_TITLED, '{--tables "Data!B11=Second paid"}', [PAID, SECOND]),
     (BESIDE_TITLED, "--cells A1:G8", [PAID]),
     (NO_TITLES, '{--tables "Data!B10=unused"}', [INCURRED]),
-    (NO_TITLES, '{--tables "Data!B10=Second paid"}', [INCURRED, PAID]),
+    (NO_TITLES, '{--tables "Data!B2=Second paid"}', [INCURRED, PAID]),
     (NO_TITLES, '{--tables "Data!B10=incurred"}', [INCURRED, PAID]),
-    (NO_TITLES, '{--tables "Data!B10=case reserves"}', [INCURRED, INCURRED + PAID]),
+    (NO_TITLES, '{--tables "Data!B2=case reserves"}', [PAID, INCURRED + PAID]),
     (NO_TITLES, '{--tables "Data!B2=unused"}', [PAID]),
     (NO_TITLES, '{--tables "Data!B2=incurred"}', [PAID, INCURRED]),
     (
@@ -219,4 +220,4 @@ def test_no_refusal_names_an_option_that_is_not_tried_here():
     }
     # These are advised by notices and warnings, or of another option's misuse.
     others = {"--year-end", "--last-diagonal", "--grain", "--empty-is-unknown", "--premium"}
-    assert named - tried == others
+    assert named - tried == others | {"--accept", "--toml"}  # tried in test_questions.py

@@ -16,6 +16,10 @@ CASES = pd.read_csv(INPUTS / "cases.csv", keep_default_na=False)
 )
 def test_each_case_has_its_outcome(command, case):
     status, out, err = command("show", INPUTS / case.file, "--csv", *case.flags.split())
+    if case.outcome == "ask" and status == 2:
+        assert "Proposed: --" in err
+        status, out, err = command("show", INPUTS / case.file, "--csv", "--accept")
+        assert "proposed answers were accepted" in err
     if case.outcome == "refuse":
         assert (status, out) == (2, "")
         assert case.words in err

@@ -373,7 +373,7 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
     ],
 )
 def test_doubt_is_refused_with_the_option_that_settles_it(read, text, words, option):
-    with pytest.raises(br.InputError, match=words):
+    with pytest.raises(br.InputError, match=f"(?s){words}"):
         read(text)
     if option:
         (triangle,) = read(text, **option).values()

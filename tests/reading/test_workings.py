@@ -79,7 +79,7 @@ def test_show_lists_each_table_with_what_it_was_taken_for(command, tmp_path):
 
 
 def test_show_lists_the_tables_of_a_file_that_it_refuses(command, tmp_path):
-    sheets = {"Data": titled("Paid", MOTOR.paid) + wide(MOTOR.incurred, YEARS)}
+    sheets = {"Data": titled("Paid", MOTOR.paid) + wide(3 * MOTOR.incurred, YEARS)}
     (tmp_path / "book.xlsx").write_bytes(writers.xlsx(sheets))
     status, out, err = command("show", tmp_path / "book.xlsx")
     assert (status, "Data!B11" in out, err.count("Error")) == (2, True, 1)
@@ -334,7 +334,7 @@ def test_a_fault_is_a_notice_in_a_working_and_a_refusal_in_the_data(read):
 
 
 def test_a_small_untitled_line_is_not_taken_for_counts(read):
-    with pytest.raises(br.InputError, match='--tables "Glass!B2=Second paid"'):
+    with pytest.raises(br.InputError, match='--tables "Glass!B2=Glass paid"'):
         read({"Motor": titled("Paid", MOTOR.paid), "Glass": wide(FIRE.counts, YEARS)})
     (line,) = read(
         {"Motor": titled("Paid", MOTOR.paid), "Sheet2": wide(MOTOR.counts, YEARS)}

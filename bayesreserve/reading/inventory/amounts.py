@@ -1,6 +1,6 @@
 """Putting each entry's numbers in their cells. What cannot be read stays with it, as its fault."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.grid import GridCells, as_text
-from bayesreserve.reading.inventory.entries import Authority, Entry, by_table
+from bayesreserve.reading.inventory.entries import Entry, Evidence, Weight, by_table
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cells import pieces_of
 from bayesreserve.reading.pivoting.cumulative_or_incremental import without_padding
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import failures_at
 from bayesreserve.reading.values.numbers import (
     Numbers,
     error_value,
@@ -25,26 +26,28 @@ from bayesreserve.triangle import BY_ORIGIN
 _LARGEST_FRACTION = 5  # a typical origin's loss ratio above this is written in per cent
 
 
-def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> None:
-    """Give the entries that are still in use their values and their pieces."""
-    cells = {entry.place: _cells(entry) for entry in entries if not entry.left_out_as}
+def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+    """Give the entries that are in use their values and pieces. Yields what that alone shows."""
+    cells = {entry: _cells(entry) for entry in entries if not entry.left_out_as}
     in_per_cent = set()
-    for entry in entries:
-        if not entry.left_out_as and (bare := without_per_cent(cells[entry.place])):
+    for entry in list(cells):
+        if bare := without_per_cent(cells[entry]):
             if entry.is_per_premium:
-                cells[entry.place] = bare
-                in_per_cent.add(entry.place)
-            elif len(cells) > 1 and entry.authority < Authority.USER:
-                entry.leave_out("shares", "its numbers are percentages")
-                del cells[entry.place]
+                cells[entry] = bare
+                in_per_cent.add(entry)
+            elif len(cells) > 1 and not entry.is_users:
+                yield entry.left_out("shares", "its numbers are percentages")
+                del cells[entry]
     numbers = dict(zip(cells, numbers_and_faults([*cells.values()], options.decimal), strict=True))
-    used = [entry for entry in entries if not entry.left_out_as]
-    for group in by_table(used):
-        _pivot(group, [numbers[entry.place] for entry in group], options)
-    premiums = [entry for entry in used if entry.kind == "premium" and entry.pieces]
-    for entry in used:
-        if entry.is_per_premium:
-            _times_premium(entry, premiums, is_in_per_cent=entry.place in in_per_cent)
+    for group in by_table(cells):
+        _pivot(group, [numbers[entry] for entry in group], options)
+    premiums = [entry for entry in cells if entry.kind == "premium" and entry.pieces]
+    for entry in cells:
+        if not (entry.pieces or entry.fault):
+            weight = max(entry.verdict.weight, Weight.NUMBERS)
+            yield entry.left_out(UNUSED, "it has no amounts that can be used", weight)
+        elif entry.is_per_premium:
+            _times_premium(entry, premiums, is_in_per_cent=entry in in_per_cent)
 
 
 def _cells(entry: Entry) -> GridCells:
@@ -56,11 +59,13 @@ def _pivot(entries: Sequence[Entry], numbers: Sequence[Numbers], options: ReadOp
     """The entries of one table share their labels, and their latest diagonal."""
     table, fault = entries[0].table, None
     try:
-        pieces = pieces_of(replace(table, amounts=[e.amounts for e in entries]), numbers, options)
+        with failures_at(table.place):
+            whole = replace(table, amounts=[entry.amounts for entry in entries])
+            pieces = pieces_of(whole, numbers, options)
+            developing = without_padding([p for p in pieces if p.amounts.kind not in BY_ORIGIN])
+            pieces = [*developing, *(p for p in pieces if p.amounts.kind in BY_ORIGIN)]
     except InputError as error:
         pieces, fault = [], error
-    developing = without_padding([p for p in pieces if p.amounts.kind not in BY_ORIGIN])
-    pieces = [*developing, *(piece for piece in pieces if piece.amounts.kind in BY_ORIGIN)]
     for entry, parsed in zip(entries, numbers, strict=True):
         own = [piece for piece in pieces if piece.amounts.place == entry.place]
         entry.values = parsed.values
@@ -68,8 +73,6 @@ def _pivot(entries: Sequence[Entry], numbers: Sequence[Numbers], options: ReadOp
             p.with_notices(*parsed.notices) for p in own if not np.isnan(p.values).all()
         ]
         entry.fault = table.fault or parsed.fault or fault or _not_available(entry, parsed, options)
-        if not (entry.pieces or entry.fault):
-            entry.leave_out(UNUSED, "it has no amounts that can be used")
 
 
 def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> InputError | None:
@@ -90,15 +93,12 @@ def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> Inpu
         return error_value(entry.amounts.cells, int(in_error.argmax()))
     origins, labels = entry.table.origin.distinct
     lost = set(origins[numbers.not_available]) - set(origins[~np.isnan(numbers.values)])
-    if lost:
-        entry.warnings.append(
-            f"{entry.table.place}: origin "
-            f"{listed([as_text(labels[code]) for code in sorted(lost)])} holds only #N/A, and is "
-            "left out. Check that no look-up has failed."
-        )
-    entry.pieces = [
-        piece.with_notices("The cells with #N/A are the future.") for piece in entry.pieces
-    ]
+    warning = (
+        f"{entry.table.place}: origin {listed([as_text(labels[code]) for code in sorted(lost)])} "
+        "holds only #N/A, and is left out. Check that no look-up has failed."
+    )
+    entry.pieces = [x.with_notices("The cells with #N/A are the future.") for x in entry.pieces]
+    entry.pieces = [x.with_warnings(warning) if lost else x for x in entry.pieces]
     return None
 
 

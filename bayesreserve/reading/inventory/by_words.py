@@ -1,7 +1,7 @@
 """What the user, the headings, the titles and the sheets' names say that each table is."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,61 +9,52 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import column_number
-from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry
+from bayesreserve.reading.inventory.entries import (
+    LARGEST_PERCENTAGE,
+    Entry,
+    Evidence,
+    Weight,
+    claims_among,
+)
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.values.numbers import numbers_and_faults
 
 _SCHEDULE_P_PART_4 = re.compile(r"schedule p part 4|bulk (?:and )?ibnr reserves on net losses")
 _SIDE_AMOUNTS = "expenses or recoveries"
-_SQUARE = re.compile(r" square$", re.IGNORECASE)
 _TEMPLATE = re.compile(r"s\.?19\.?01", re.IGNORECASE)
+_AS_SAID = "you say so"
 
 
-def classify_by_words(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
-    """Leave out the tables that words show to be no data. Returns the basis that was chosen."""
+def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+    """The nearest text that names a kind of amounts, or the option that names their column."""
     for entry in entries:
-        _read_titles(entry)
+        text = next(filter(vocabulary.kind_of, entry.texts_and_sheet), entry.amounts.heading)
+        if entry.kind not in (None, vocabulary.kind_of(text)):  # an option has named its column
+            text = entry.amounts.heading
+        weight, why = Weight.TITLE if text in entry.texts else Weight.SHEET, _because(entry, text)
         named = getattr(options, str(entry.kind), None) or ()
-        if vocabulary.same_words(
-            entry.amounts.heading, *[named] if isinstance(named, str) else named
-        ):
-            entry.take_for(entry.kind, "you say so", Authority.USER)
-    for place, title in options.titles.items():
-        _overrule(_entry_at(place, entries), title)
-    _take_hints(entries, options)
-    _use_loss_ratios(entries)
-    if not any(entry.may_be_claims for entry in entries):
-        _doubt_the_words(entries, options)
-    return _keep_one_basis(entries, options)
+        named = [named] if isinstance(named, str) else named
+        if vocabulary.same_words(entry.amounts.heading, *named):
+            yield Evidence(entry, Weight.USER, _AS_SAID, entry.kind)
+        elif entry.table.labels == "none" and not entry.table.fault:
+            yield entry.left_out("other figures", "it is no triangle")
+        elif (entry.kind or vocabulary.kind_of(text)) == "derived":
+            yield _derived(entry, text, weight)
+        elif entry.kind:
+            yield Evidence(entry, weight, why, entry.kind)
 
 
-def _read_titles(entry: Entry) -> None:
-    sources = [(text, Authority.TITLE) for text in entry.texts] + [
-        (entry.grid.sheet, Authority.SHEET)
-    ]
-    text, authority = next(
-        ((text, authority) for text, authority in sources if vocabulary.kind_of(text)),
-        (entry.amounts.heading, Authority.TITLE if entry.kind else Authority.NONE),
-    )
-    if entry.kind not in (None, vocabulary.kind_of(text)):  # an option has named its column
-        text, authority = entry.amounts.heading, Authority.TITLE
-    if authority:
-        entry.why = f'{"its sheet is" if authority is Authority.SHEET else "it is headed"} "{text}"'
-        entry.authority = authority if entry.kind else Authority.NONE
-    if entry.table.labels == "none" and not entry.table.fault:
-        entry.leave_out("other figures", "it is no triangle")
-    elif (entry.kind or vocabulary.kind_of(text)) == "derived":
-        entry.leave_out(vocabulary.working_of(text), entry.why)
-        if (measure := vocabulary.measure_before_the_rest(text)) and _are_amounts(entry):
-            entry.take_for(measure, entry.why, Authority.SHEET)
-        if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
-            entry.take_for("bulk", "it is Part 4 of Schedule P", Authority.TITLE)
-        elif entry.left_out_as == "bulk reserves" and len(entry.table.amounts) > 1:
-            entry.table.notices.append(
-                f'If the incurred amounts include "{text}", take that off with '
-                f"{entry.option('bulk reserves')}."
-            )
+def _because(entry: Entry, text: str) -> str:
+    return f'{"it is headed" if text in entry.texts else "its sheet is"} "{text}"'
+
+
+def _derived(entry: Entry, text: str, weight: Weight) -> Evidence:
+    if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
+        return Evidence(entry, Weight.TITLE, "it is Part 4 of Schedule P", "bulk")
+    if (measure := vocabulary.measure_before_the_rest(text)) and _are_amounts(entry):
+        return Evidence(entry, Weight.SHEET, _because(entry, text), measure)
+    return Evidence(entry, weight, _because(entry, text), entry.kind, vocabulary.working_of(text))
 
 
 def _are_amounts(entry: Entry) -> bool:
@@ -74,7 +65,7 @@ def _are_amounts(entry: Entry) -> bool:
     return bool((np.abs(numbers[0].values) > LARGEST_PERCENTAGE).any())
 
 
-def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
+def entry_at(place: str, entries: Sequence[Entry]) -> Entry:
     """The entry with this address, or else the only one that has this cell."""
     sheet, _, cell = place.rpartition("!")
     on_sheet = [
@@ -98,29 +89,28 @@ def _entry_at(place: str, entries: Sequence[Entry]) -> Entry:
     )
 
 
-def _overrule(entry: Entry, title: str) -> None:
+def users_titles(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
     """The user's title is read as one in the file would be."""
-    title, entry.is_observed_square = _SQUARE.sub("", title), bool(_SQUARE.search(title))
-    kind, why = vocabulary.kind_of(title), "you say so"
-    working = vocabulary.working_of(title) if kind == "derived" else None
-    entry.given_line, entry.authority = vocabulary.name_in(title), Authority.USER
-    if title.casefold() == UNUSED:
-        entry.leave_out(entry.left_out_as or UNUSED, why)
-        return
-    entry.table.notices[:] = [n for n in entry.table.notices if entry.option(title) not in n]
-    if working == "loss ratios":
-        kind, entry.is_per_premium = vocabulary.measure_in(title), True
-    elif working == "bulk reserves":
-        kind = "bulk"
-    elif kind in (None, "derived"):
-        raise InputError(
-            f'tables: "{title}" does not say what {entry.place} holds. Write paid, incurred, case '
-            "reserves, bulk reserves, paid loss ratios, incurred loss ratios, premium, exposure, "
-            f"counts or {UNUSED}."
-        )
-    entry.take_for(kind, why, Authority.USER)
-    if (cumulative := vocabulary.is_cumulative(title)) is not None or kind == "outstanding":
-        entry.amounts = replace(entry.amounts, cumulative=cumulative)
+    for entry in (entry for entry in entries if entry.title):
+        kind = vocabulary.kind_of(entry.title)
+        working = vocabulary.working_of(entry.title) if kind == "derived" else None
+        cumulative = vocabulary.is_cumulative(entry.title)
+        cumulative = True if cumulative is None and kind == "outstanding" else cumulative
+        said = Evidence(entry, Weight.USER, _AS_SAID, kind, cumulative=cumulative)
+        if entry.title.casefold() == UNUSED:
+            yield replace(said, left_out_as=UNUSED)
+        elif working == "loss ratios":
+            yield replace(said, kind=vocabulary.measure_in(entry.title), is_per_premium=True)
+        elif working == "bulk reserves":
+            yield replace(said, kind="bulk")
+        elif kind not in (None, "derived"):
+            yield said
+        else:
+            raise InputError(
+                f'tables: "{entry.title}" does not say what {entry.place} holds. Write paid, '
+                "incurred, case reserves, bulk reserves, paid loss ratios, incurred loss ratios, "
+                f"premium, exposure, counts or {UNUSED}."
+            )
 
 
 def _hint(entry: Entry) -> tuple[str, str] | None:
@@ -135,83 +125,82 @@ def _hint(entry: Entry) -> tuple[str, str] | None:
     return None
 
 
-def _take_hints(entries: Sequence[Entry], options: ReadOptions) -> None:
+def hints(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
     """Titles such as "Fitted paid" and "Weights" hint at workings, if there are other such claims.
 
     "Future care" may name a line all the same, so over amounts the numbers have the last word.
     """
     asked_for = {*(options.lines or ()), *(options.sheets or ())}
-    hints = [
-        (entry, _hint(entry) if entry.authority < Authority.USER else None)
-        for entry in entries
-        if entry.may_be_claims
-    ]
-    plain = {entry.kind for entry, hint in hints if not hint}
-    for entry, hint in hints:
-        if (
-            not (hint and plain)
-            or hint[1] in asked_for
-            or not (entry.kind is None or {entry.kind, None} & plain)
-        ):
-            continue
-        entry.hint, text = hint
-        entry.why = f'{"its sheet is" if text == entry.grid.sheet else "it is headed"} "{text}"'
-        if not (vocabulary.line_in(text) or _are_amounts(entry)) and entry.hint != _SIDE_AMOUNTS:
-            entry.leave_out(entry.hint, entry.why)
+    found = [(entry, None if entry.is_users else _hint(entry)) for entry in claims_among(entries)]
+    plain = {entry.kind for entry, hint in found if not hint}
+    for entry, hint in found:
+        has_others = plain and (entry.kind is None or {entry.kind, None} & plain)
+        if hint and has_others and hint[1] not in asked_for:
+            role, text = hint
+            if vocabulary.line_in(text) or _are_amounts(entry) or role == _SIDE_AMOUNTS:
+                yield Evidence(entry, hint=(role, _because(entry, text)))
+            else:
+                yield entry.left_out(role, _because(entry, text), Weight.TITLE)
 
 
-def _use_loss_ratios(entries: Sequence[Entry]) -> None:
+def last_resorts(entries: Sequence[Entry], options: ReadOptions) -> list[Evidence]:
+    """What may stand for the claims where no table of amounts is called claims."""
+    found = list(_loss_ratios(entries))
+    return found if found or claims_among(entries) else list(_vaguely_named(entries, options))
+
+
+def _loss_ratios(entries: Sequence[Entry]) -> Iterator[Evidence]:
     """They stand for the claims of a line that has a premium and no amounts."""
     if not any(entry.kind == "premium" and not entry.left_out_as for entry in entries):
         return
-    sheets = {entry.line_of_sheet for entry in entries if entry.may_be_claims}
+    sheets = {entry.line_of_sheet for entry in claims_among(entries)}
     for entry in entries:
         is_alone = not sheets or (
             entry.line_of_sheet and all(sheets) and entry.line_of_sheet not in sheets
         )
-        if entry.left_out_as == "loss ratios" and is_alone and entry.authority < Authority.USER:
-            measures = map(vocabulary.measure_in, entry.texts_and_sheet)
-            measure = next(filter(None, measures), None)
-            entry.take_for(measure, entry.why, entry.authority if measure else Authority.NONE)
-            entry.is_per_premium = True
+        if entry.left_out_as == "loss ratios" and is_alone:
+            measure = next(filter(None, map(vocabulary.measure_in, entry.texts_and_sheet)), None)
+            why = entry.verdict.why
+            yield Evidence(entry, Weight.OTHER_TITLES, why, measure, is_per_premium=True)
 
 
-def _doubt_the_words(entries: Sequence[Entry], options: ReadOptions) -> None:
+def _vaguely_named(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
     """With no other claims, a sheet called "IBNR" or "SAP" may hold the triangle after all."""
     is_overruled = options.measure and len(entries) == 1
     for entry in entries:
-        if entry.authority is Authority.USER or entry.table.labels == "none":
+        if entry.is_users or entry.table.labels == "none" or not entry.table.development:
             continue
-        is_by_sheet = entry.kind == "derived" and entry.authority is Authority.SHEET
+        is_by_sheet = entry.kind == "derived" and entry.authority is Weight.SHEET
         is_vague = entry.kind is None or (is_by_sheet and _are_amounts(entry))
-        if entry.table.development and (is_overruled or is_vague or entry.is_abbreviated):
-            if entry.kind and not options.measure:
-                entry.warnings.append(
-                    f"The table at {entry.place} is read as claims, though {entry.why}, as the "
-                    "file has no others. If it holds claims, say which with --measure."
-                )
-            entry.take_for(None, "no other table holds claims", Authority.NONE)
-
-
-def _keep_one_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
-    """Gross, net and ceded amounts are views of the same claims. S.19.01 has all three."""
-
-    def basis(entry: Entry) -> Basis | None:
-        return next(filter(None, map(vocabulary.basis_of, entry.texts_and_sheet)), None)
-
-    def is_template(entry: Entry) -> bool:
-        return entry.table.is_template or any(map(_TEMPLATE.search, entry.texts_and_sheet))
-
-    wanted = options.basis
-    is_chosen_by_name = any(map(vocabulary.basis_of, options.lines or ()))
-    if not (wanted or is_chosen_by_name) and any(map(is_template, entries)):
-        wanted = "gross"
-    if not wanted or not any(basis(entry) == wanted for entry in entries if entry.may_be_claims):
-        return None
-    for entry in entries:
-        is_other = basis(entry) not in (wanted, None) and entry.authority < Authority.USER
-        if is_other and not entry.left_out_as:
-            entry.leave_out(
-                f"{basis(entry)} amounts", f"the {wanted} ones are read (option --basis)"
+        if is_overruled or is_vague or entry.is_abbreviated:
+            warning = (
+                f"The table at {entry.place} is read as claims, though {entry.verdict.why}, as the "
+                "file has no others. If it holds claims, say which with --measure."
             )
-    return wanted
+            warning = warning if entry.kind and not options.measure else ""
+            why = "no other table holds claims"
+            yield Evidence(entry, Weight.OTHER_TITLES, why, warning=warning)
+
+
+def _basis(entry: Entry) -> Basis | None:
+    return next(filter(None, map(vocabulary.basis_of, entry.texts_and_sheet)), None)
+
+
+def wanted_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
+    """That of the option, or else gross in S.19.01, if a table of claims has it."""
+    wanted = options.basis
+    if not (wanted or any(map(vocabulary.basis_of, options.lines or ()))) and any(
+        entry.table.is_template or any(map(_TEMPLATE.search, entry.texts_and_sheet))
+        for entry in entries
+    ):
+        wanted = "gross"
+    return wanted if wanted and wanted in map(_basis, claims_among(entries)) else None
+
+
+def other_bases(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+    """Gross, net and ceded amounts are views of the same claims."""
+    if wanted := wanted_basis(entries, options):
+        why = f"the {wanted} ones are read (option --basis)"
+        for entry in entries:
+            if _basis(entry) not in (wanted, None) and not entry.left_out_as:
+                yield entry.left_out(f"{_basis(entry)} amounts", why, Weight.OTHER_TITLES)

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesreserve.errors import listed
-from bayesreserve.reading.inventory.entries import Authority, Entry
+from bayesreserve.reading.inventory.entries import Entry, Weight
+from bayesreserve.reading.inventory.untitled import UNNAMED_MEASURE
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.text import printable
 from bayesreserve.triangle import MEASURES
@@ -26,7 +27,9 @@ def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -
                 at_place[piece.amounts.place].lines.append(name)
     for entry in entries:
         if not (entry.left_out_as or entry.lines):
-            entry.leave_out(entry.taken_for, f"{entry.why}; the lines that are read do not need it")
+            why = f"{entry.verdict.why}; the lines that are read do not need it"
+            weight = max(entry.verdict.weight, Weight.NUMBERS)
+            entry.weigh(entry.left_out(entry.taken_for, why, weight))
 
 
 def inventory_text(entries: Sequence[Entry]) -> str:
@@ -54,7 +57,7 @@ def _size(entry: Entry) -> str:
 
 def _use(entry: Entry) -> str:
     if entry.left_out_as:
-        return "no"
+        return "?" if entry.verdict.question else "no"
     lines = entry.lines[0] if len(entry.lines) == 1 else f"{len(entry.lines)} lines"
     return (
         f"for {textwrap.shorten(lines, _WIDEST_LINES, placeholder='...')}" if entry.lines else "-"
@@ -63,19 +66,30 @@ def _use(entry: Entry) -> str:
 
 def _reason(entry: Entry) -> str:
     fault = "; part of it cannot be read" if entry.fault else ""
-    return f"{entry.why}{fault}"
+    return f"{entry.verdict.why}{fault}"
 
 
 def inventory_notices(entries: Sequence[Entry]) -> list[str]:
     """The tables that are left out, by what they were taken for, and the faults in them."""
     places: dict[str, list[str]] = {}
     for entry in entries:
-        if entry.left_out_as and entry.authority < Authority.USER:
+        if entry.left_out_as and not entry.is_users:
             places.setdefault(entry.left_out_as, []).append(entry.place)
     notices = [
         f"Left out as {taken_for}: the table at {listed(at)} (option --tables)."
         for taken_for, at in places.items()
     ]
+    notices += [
+        f'If the incurred amounts include "{entry.amounts.heading}", take that off with '
+        f"{entry.option('bulk reserves')}."
+        for entry in entries
+        if entry.left_out_as == "bulk reserves" and len(entry.table.amounts) > 1
+    ]
+    if any(entry.verdict.why == UNNAMED_MEASURE for entry in entries):
+        measure = next(e.kind for e in entries if e.verdict.why == UNNAMED_MEASURE)
+        notices.append(
+            f"No heading names the measure, so it is taken as {measure} (option --measure)."
+        )
     faults = (
         e.fault or e.table.fault for e in entries if e.left_out_as and e.table.labels != "assumed"
     )

@@ -1,9 +1,10 @@
-"""The rows of a file's inventory: one for each set of amounts in each table."""
+"""The rows of a file's inventory, one for each set of amounts, and the evidence on each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,73 +13,119 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.records import KIND_NAMES, UNUSED, Amounts, RecordTable
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import Answer, Question
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import MEASURES
 
 LARGEST_PERCENTAGE = 300
-_UNEXPLAINED = "nothing says what it holds"
 
 
-class Authority(IntEnum):
-    """How sure it is which amounts a table holds. The surer of two tables prevails.
+class Weight(IntEnum):
+    """How much a piece of evidence counts, by where it comes from."""
 
-    Each degree is named after its usual source. What numbers prove counts as a title does.
+    REMARK = 0  # adds a fact or a warning, and decides no role
+    NOTHING = 1
+    SHEET = 2
+    TITLE = 3
+    OTHER_TITLES = 4
+    NUMBERS = 5
+    USER = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What one rule has found: a reason to use an entry as some amounts, or to leave it out.
+
+    Attributes
+    ----------
+    warning, question
+        What the user is told, or asked, if the rule is not sure.
+    line_doubt
+        Why the entry may be no line of its own.
+    is_per_premium
+        Whether the amounts are loss ratios, which the premium turns into claims.
+    hint
+        The working that a title suggests without being sure of it, and that title.
+    cumulative, same_line_as
+        As for a piece.
+    pieces
+        The entry's pieces, if the rule has found that some of their cells are no data.
     """
 
-    NONE = 0
-    SHEET = 1
-    TITLE = 2
-    USER = 3
+    entry: "Entry"
+    weight: Weight = Weight.REMARK
+    why: str = "nothing says what it holds"
+    kind: Kind | None = None
+    left_out_as: str = ""
+    warning: str = ""
+    question: Question | None = None
+    line_doubt: str = ""
+    is_per_premium: bool = False
+    hint: tuple[str, str] | None = None
+    cumulative: bool | None = None
+    same_line_as: str = ""
+    pieces: list[Piece] | None = None
+
+    @property
+    def strength(self) -> tuple[int, ...]:
+        """At equal weight, leaving out wins over counting, and a sure reason over doubt."""
+        return self.weight, bool(self.left_out_as), not self.question, not self.warning
 
 
 @dataclass(eq=False)
 class Entry:
-    """A set of amounts, what it is taken for, and why.
+    """A set of amounts. Evidence is only ever added, and the strongest says what it is taken for.
 
     Attributes
     ----------
-    left_out_as
-        What it was taken for when it was left out; empty as long as it is used.
-    is_per_premium
-        Whether the amounts are loss ratios, which the premium turns into claims.
-    hint
-        The working that its title suggests, without being sure of it.
-    is_observed_square
-        Whether the user has said that all of a square is observed.
-    given_line, same_line_as
-        As for a piece.
     values, pieces
         Its numbers as a list and in their cells, as the file has them.
-    warnings
-        Those on the way in which it is read, or left out.
-    line_doubt
-        The warning that it may be no line of its own. One reason for that is enough.
+    title
+        The one that the user has given it.
     lines
         The lines that it is used for.
     """
 
     table: RecordTable
     amounts: Amounts
-    why: str = _UNEXPLAINED
-    authority: Authority = Authority.NONE
-    left_out_as: str = ""
-    is_per_premium: bool = False
-    hint: str = ""
-    is_observed_square: bool = False
-    given_line: str = ""
-    same_line_as: str = ""
+    title: str = ""
     values: FloatArray = field(default_factory=lambda: np.empty(0))
     pieces: list[Piece] = field(default_factory=list)
     fault: InputError | None = None
-    warnings: list[str] = field(default_factory=list)
-    line_doubt: str = ""
     lines: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._evidence: list[Evidence] = []
+        self.weigh(Evidence(self, Weight.NOTHING, kind=self.kind))
+
+    def weigh(self, evidence: Evidence) -> None:
+        """Add a piece of evidence."""
+        self._evidence = sorted([evidence, *self._evidence], key=lambda x: x.strength, reverse=True)
+        self.verdict = self._evidence[0]
+        on_kind = next(x for x in self._evidence if x.kind or not x.left_out_as)
+        cumulative = next(
+            (x.cumulative for x in self._evidence if x.cumulative is not None),
+            self.amounts.cumulative,
+        )
+        if (on_kind.kind, cumulative) != (self.kind, self.amounts.cumulative):
+            self.amounts = replace(self.amounts, kind=on_kind.kind, cumulative=cumulative)
+        self.is_users = self.verdict.weight is Weight.USER
+        self.authority = min(on_kind.weight, Weight.TITLE) if on_kind.kind else Weight.NOTHING
+        self.is_per_premium = on_kind.is_per_premium
+        self.hint = next((x.hint for x in self._evidence if x.hint), None)
+        self.same_line_as = next((x.same_line_as for x in self._evidence if x.same_line_as), "")
+        self.pieces = self.pieces if evidence.pieces is None else evidence.pieces
 
     @property
     def kind(self) -> Kind | None:
         """None until something says which amounts these are."""
         return self.amounts.kind
+
+    @property
+    def left_out_as(self) -> str:
+        """What it is taken for if it is left out; empty if it is used."""
+        return self.verdict.left_out_as
 
     @property
     def place(self) -> str:
@@ -97,9 +144,16 @@ class Entry:
         return self.left_out_as or (f"{name} loss ratios" if self.is_per_premium else name)
 
     @property
-    def all_warnings(self) -> list[str]:
-        """Everything that the user is warned of."""
-        return list(dict.fromkeys(filter(None, [self.line_doubt, *self.warnings])))
+    def warnings(self) -> list[str]:
+        """The doubt about leaving it out, or else every doubt about the way in which it is read."""
+        evidence = [self.verdict] if self.left_out_as else self._evidence
+        doubts = [
+            f"The table at {self.place} counts as a line of its own, though {x.line_doubt}. If it "
+            f"is none, give {self.option(UNUSED)}."
+            for x in evidence
+            if x.line_doubt
+        ]
+        return doubts[-1:] + [x.warning for x in evidence if x.warning]
 
     @property
     def may_be_claims(self) -> bool:
@@ -132,6 +186,17 @@ class Entry:
         """Whether one of those gives a kind by an abbreviation alone."""
         return any(map(vocabulary.is_abbreviated, self.texts_and_sheet))
 
+    @property
+    def is_observed_square(self) -> bool:
+        """Whether the user has said that all of a square is observed."""
+        return self.title.casefold().endswith(" square")
+
+    @property
+    def given_line(self) -> str:
+        """The line that the user's title names."""
+        title = self.title[: -len(" square")] if self.is_observed_square else self.title
+        return title and vocabulary.name_in(title)
+
     @cached_property
     def line_of_title(self) -> str:
         """The line that its own column or title names."""
@@ -160,39 +225,29 @@ class Entry:
         is_apart = self.line_of_sheet and self.line_of_sheet != other.line_of_sheet
         return bool(is_apart and (other.line_of_sheet or other.line_of_title))
 
-    def take_for(self, kind: Kind | None, why: str, authority: Authority) -> None:
-        """Use it as these amounts."""
-        self.amounts = replace(self.amounts, kind=kind)
-        self.why, self.authority, self.left_out_as = why, authority, ""
-
-    def forget_its_kind(self) -> None:
-        """Treat it as untitled, as the words that gave its kind cannot be trusted."""
-        self.take_for(None, _UNEXPLAINED, Authority.NONE)
-
-    def leave_out(self, taken_for: str, why: str, *, is_in_doubt: bool = False) -> None:
-        """Leave it out. If it might have been a line after all, the user is warned."""
-        self.left_out_as, self.why, self.warnings, self.line_doubt = taken_for, why, [], ""
-        if is_in_doubt:
-            self.warnings.append(
-                f"The table at {self.place} is left out as {taken_for}: {why}. If it is a line of "
-                f"its own, say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this "
-                "warning."
-            )
-
-    def doubt_that_it_is_a_line(self, why: str) -> None:
-        """Count it, and warn that it may hold claims that another table has too."""
-        self.line_doubt = (
-            f"The table at {self.place} counts as a line of its own, though {why}. If it is none, "
-            f"give {self.option(UNUSED)}."
+    def left_out(
+        self, role: str, why: str, weight: Weight = Weight.NUMBERS, *, is_in_doubt: bool = False
+    ) -> Evidence:
+        """Evidence for leaving it out, with a warning if it might be a line after all."""
+        warning = (
+            f"The table at {self.place} is left out as {role}: {why}. If it is a line of its own, "
+            f"say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this warning."
         )
+        return Evidence(self, weight, why, left_out_as=role, warning=warning if is_in_doubt else "")
 
-    def refusal(self) -> InputError:
-        """Its fault, with the way round it in a file that has other claims."""
-        return InputError(f"{self.fault} To read the rest, give {self.option(UNUSED)}.")
+    def in_question(self, text: str, answers: Mapping[str, Answer]) -> Evidence:
+        """Evidence that is too weak to act on. The entry is set aside until the user answers."""
+        place = f"{self.grid.name}, the table at {self.place}"
+        question = Question(place, text, answers, self.amounts.excerpt)
+        return replace(self.left_out("unknown", "see the question below"), question=question)
 
     def option(self, title: str) -> str:
         """The flag that gives it a title."""
         return self.amounts.option(title)
+
+    def titled(self, title: str) -> dict[str, Any]:
+        """The same, as an answer."""
+        return self.amounts.titled(title)
 
 
 def entries_of(tables: Iterable[RecordTable]) -> list[Entry]:
@@ -203,6 +258,11 @@ def entries_of(tables: Iterable[RecordTable]) -> list[Entry]:
         return replace(amounts, place=cells.grid.reference(cells.rows[first], cells.columns[first]))
 
     return [Entry(table, placed(amounts)) for table in tables for amounts in table.amounts]
+
+
+def claims_among(entries: Iterable[Entry]) -> list[Entry]:
+    """Those that may still be claims."""
+    return [entry for entry in entries if entry.may_be_claims]
 
 
 def by_table(entries: Iterable[Entry]) -> list[Sequence[Entry]]:

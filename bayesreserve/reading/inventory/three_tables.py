@@ -1,13 +1,13 @@
 """Three tables that give each other away, as paid, case reserves and incurred do."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
 
-from bayesreserve.reading.inventory.entries import Authority, Entry
+from bayesreserve.reading.inventory.entries import Entry, Evidence, Weight
 from bayesreserve.reading.inventory.relations import TableNumbers, all_agree
+from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.triangle import MEASURES
@@ -16,69 +16,65 @@ _MOST_NEIGHBOURS = 4  # on each side
 _THREE: tuple[Kind, ...] = ("paid", "outstanding", "incurred")
 
 
-def relate_threes(entries: Sequence[Entry]) -> None:
+def sums_and_products(entries: Sequence[Entry], _: ReadOptions) -> list[Evidence]:
     """Paid plus case reserves is incurred, and counts times the average cost is the claims."""
-    tables = [e for e in entries if e.kind in (None, *MEASURES, "outstanding", "counts")]
+    kinds, found = (None, *MEASURES, "outstanding", "counts"), list[Evidence]()
+    tables = [e for e in entries if e.kind in kinds and len(e.pieces) == 1 and not e.left_out_as]
+    explained: set[Entry] = set()
     for index, entry in enumerate(tables):
-        if entry.kind is None and not entry.left_out_as:
+        if entry.kind is None and entry not in explained:
             near = tables[max(index - _MOST_NEIGHBOURS, 0) : index + _MOST_NEIGHBOURS + 1]
-            for three in _threes(entry, near):
-                if _classify_if_sum(*three) or _classify_if_product(*three):
-                    break
+            each = (_sum(*three) or _product(*three) for three in _threes(entry, near))
+            found += (evidence := next(filter(None, each), []))
+            explained |= {x.entry for x in evidence}
+    return found
 
 
 def _threes(entry: Entry, near: Sequence[Entry]) -> Iterator[tuple[Entry, Entry, Entry]]:
     """Each order of the entry and two others in which the first cells add up, or multiply."""
     shape = entry.pieces[0].values.shape
     firsts = [
-        (other, float(other.pieces[0].values[-1, 0]))
-        for other in near
-        if not other.left_out_as and other.pieces[0].values.shape == shape
+        (e, float(e.pieces[0].values[-1, 0])) for e in near if e.pieces[0].values.shape == shape
     ]
     for (a, x), (b, y), (c, z) in permutations(firsts, 3):
         if entry in (a, b, c) and min(abs(x + y - z), abs(x * y - z)) <= 0.02 * abs(z):
             yield a, b, c
 
 
-def _classify_if_sum(paid: Entry, reserves: Entry, incurred: Entry) -> bool:
-    a, b, c = (TableNumbers(entry.pieces[0]) for entry in (paid, reserves, incurred))
+def _sum(paid: Entry, reserves: Entry, incurred: Entry) -> list[Evidence]:
+    three = paid, reserves, incurred
+    a, b, c = (TableNumbers(entry.pieces[0]) for entry in three)
     slack = (a.unit + b.unit + c.unit) * (1 + np.arange(a.values.shape[1]) / 2)
     is_cumulative = all_agree(a.values + b.values, c.values, slack)
     if not (is_cumulative or all_agree(a.sums + b.values, c.values, slack)):
-        return False
-    kinds = paid.kind, reserves.kind, incurred.kind
+        return []
+    untitled = [entry for entry in three if entry.kind is None]
     why = f"{paid.place} plus {reserves.place} is {incurred.place}"
     # Two lines add up to their total too, but then all three rise, or all three fade.
     runs_off = not shape_is_cumulative([b.values]) and (
         not is_cumulative or shape_is_cumulative([a.values])
     )
-    fits = all(kind in (None, usual) for kind, usual in zip(kinds, _THREE, strict=True))
-    if fits and (runs_off or kinds.count(None) == 1):
-        for entry, kind in zip((paid, reserves, incurred), _THREE, strict=True):
-            if entry.kind is None:
-                entry.take_for(kind, why, Authority.TITLE)
-                entry.same_line_as = "" if entry is paid else paid.place
-        paid.amounts = replace(paid.amounts, cumulative=is_cumulative)
-        reserves.amounts = replace(reserves.amounts, cumulative=None)
-        incurred.amounts = replace(incurred.amounts, cumulative=True)
-        return True
-    if kinds.count(None) == 1 and kinds[1] != "paid":
-        next(e for e in (paid, reserves, incurred) if e.kind is None).leave_out("results", why)
-        return True
-    return False
+    roles = list(zip(three, _THREE, strict=True))
+    if all(e.kind in (None, kind) for e, kind in roles) and (runs_off or len(untitled) == 1):
+        return [
+            Evidence(paid, cumulative=is_cumulative),
+            Evidence(incurred, cumulative=True),
+            *(Evidence(e, Weight.NUMBERS, why, kind) for e, kind in roles if e in untitled),
+            *(Evidence(e, same_line_as=paid.place) for e in untitled if e is not paid),
+        ]
+    is_result = len(untitled) == 1 and reserves.kind != "paid"
+    return [untitled[0].left_out("results", why)] if is_result else []
 
 
-def _classify_if_product(counts: Entry, costs: Entry, claims: Entry) -> bool:
+def _product(counts: Entry, costs: Entry, claims: Entry) -> list[Evidence]:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
     are_counts = counts.kind in (None, "counts") and a.unit == 1
     # Incurred claims times the share that is paid make the paid claims too.
     if costs.kind or not are_counts or b.size < 2 or (b.unit == 1 and b.size < a.size):
-        return False
+        return []
     for number, amount in product((a.values, a.sums), (c.values, c.sums)):
         if all_agree(number * b.values, amount, b.unit * number + c.unit):
             why = f"{counts.place} times {costs.place} is {claims.place}"
-            costs.leave_out("average costs", why)
-            if counts.kind is None:
-                counts.leave_out("counts", why)
-            return True
-    return False
+            roles = (costs, "average costs"), (counts, "counts")
+            return [entry.left_out(role, why) for entry, role in roles if entry.kind is None]
+    return []

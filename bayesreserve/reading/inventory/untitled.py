@@ -1,147 +1,226 @@
-"""The tables that neither words nor numbers explain. Each is a line, is left out, or is refused."""
+"""The tables that no rule has explained, and those that cannot be read."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import Authority, Entry
+from bayesreserve.reading.inventory.entries import Entry, Evidence, Weight, claims_among
 from bayesreserve.reading.inventory.relations import LARGEST_RATIO, TableNumbers, relation
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.totals import added_up, may_be_paid_of
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
-from bayesreserve.triangle import MEASURES
+from bayesreserve.reading.vocabulary import Kind
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
+UNNAMED_MEASURE = "nothing names the measure"
 _MUCH_SMALLER = 0.1
+_MOST_COMPARED = 20
 
 
-def settle_untitled(entries: Sequence[Entry], options: ReadOptions) -> None:
-    """Give each untitled table a measure, leave it out, or refuse the file."""
-    claims = [entry for entry in entries if entry.may_be_claims]
-    untitled = [entry for entry in claims if entry.kind is None]
-    if not untitled:
+def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+    """Compare each untitled table with the plainest claims on its sheet, or else in the file."""
+    claims = claims_among(entries)
+    unknown = [entry for entry in claims if entry.kind is None]
+    if not unknown:
         return
     # What the user has said of one table is no title, beside which others would need one too.
-    titled = [entry for entry in claims if entry.kind and entry.authority < Authority.USER]
+    titled = [entry for entry in claims if entry.kind and not entry.is_users]
     titled = titled or [e for e in claims if e.kind == "paid" and not e.given_line]
-    best = sorted(
-        titled or untitled, key=lambda e: (e.fault is None, e.table.labels == "given", e.size)
-    )
-    on_sheet = {entry.line_of_sheet: entry for entry in best}
-    for entry in untitled:
-        main = on_sheet.get(entry.line_of_sheet, best[-1])
-        main = best[-1] if main is entry else main
-        if main.table is entry.table or entry.authority is Authority.USER:
-            continue
-        if _leave_out_if_unlike(entry, main, titled):
-            continue
-        asked_for = {*(options.lines or ()), *(options.sheets or ())}
-        is_asked_for = (
-            entry.grid is not main.grid and {entry.grid.sheet, main.grid.sheet} & asked_for
-        )
-        if options.measure:
-            is_second = main.kind in (None, options.measure) and not entry.is_named_beside(main)
-            if is_second and not (is_asked_for or entry.line_doubt or main.line_doubt):
-                entry.doubt_that_it_is_a_line(f"nothing says how it differs from {main.place}")
-        elif titled or not (is_asked_for or _count_if_line(entry, main)):
-            raise entry.refusal() if entry.fault else _undecided(entry, main)
-
+    plainest, by_sheet = _plainest(titled or unknown), dict[str, list[Entry]]()
+    for entry in (*titled, *unknown):
+        if entry.kind or not titled or entry.is_named_beside(plainest):
+            by_sheet.setdefault(entry.line_of_sheet, []).append(entry)
+    on_sheet = {name: _plainest(group) for name, group in by_sheet.items()}
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
-    for entry in (entry for entry in untitled if not entry.left_out_as):
-        if options.measure:
-            entry.take_for(measure, "you say so", Authority.NONE)
-        else:
-            entry.take_for(measure, "nothing names the measure", Authority.NONE)
-            entry.table.notices.append(
-                f"No heading names the measure, so it is taken as {measure} (option --measure)."
-            )
+    why = "you say so" if options.measure else UNNAMED_MEASURE
+    for entry in unknown:
+        main = on_sheet.get(entry.line_of_sheet, plainest)
+        main = plainest if main is entry else main
+        found = None
+        if main.table is not entry.table and not entry.is_users:
+            found = _total(entry, titled) or _unlike(entry, main)
+            found = found or _second(entry, main, claims, options)
+        if found:
+            yield found
+        if not found or found.weight is Weight.REMARK:
+            weight = Weight.USER if entry.is_users else Weight.NUMBERS
+            yield Evidence(entry, weight, why, measure, is_per_premium=entry.is_per_premium)
 
 
-def _leave_out_if_unlike(entry: Entry, main: Entry, titled: Sequence[Entry]) -> bool:
-    """Whether a table that is not named as a line is unlike the main one's claims."""
-    size, is_square = entry.size, _is_square(entry) and not _is_square(main)
-    is_small = size < _MUCH_SMALLER * main.size
-    if entry.is_named_beside(main) and entry.table.labels == "given":
-        return _leave_out_if_total(entry, titled)
-    if is_small and size <= LARGEST_RATIO and not entry.has_whole_numbers:
-        entry.leave_out("ratios", f"its numbers are small fractions beside those of {main.place}")
-    elif is_square:
-        entry.leave_out("projection", f"it is a full square beside {main.place}", is_in_doubt=True)
-    elif titled and not main.hint and main.has_whole_numbers and not entry.has_whole_numbers:
-        why = (
-            f"it has no title, and its numbers have fractions where those of {main.place} have none"
+def _plainest(entries: Sequence[Entry]) -> Entry:
+    """The input is sound, labelled and large, and has no more decimals than its workings."""
+    largest = max(entry.size for entry in entries)
+
+    def plainness(entry: Entry) -> tuple[bool, ...]:
+        return (
+            entry.kind is not None,
+            entry.fault is None,
+            entry.table.labels == "given",
+            entry.size >= _MUCH_SMALLER * largest,
+            not _is_square(entry),
+            _shape(entry) is not None,
+            entry.has_whole_numbers,
+            not entry.is_about_workings,
+            bool(entry.kind) or not any(_is_paid_of(x, entry) for x in entries[:_MOST_COMPARED]),
         )
-        entry.leave_out("other figures", why, is_in_doubt=True)
-    elif is_small and titled:
-        why = f"it has no title, and its numbers are far smaller than those of {main.place}"
-        entry.leave_out(
-            "counts" if entry.has_whole_numbers else "other figures", why, is_in_doubt=True
-        )
-    return bool(entry.left_out_as) or _leave_out_if_total(entry, titled)
+
+    return max(entries, key=plainness) if len(entries) > 1 else entries[0]
+
+
+def _shape(entry: Entry) -> bool | None:
+    return shape_is_cumulative([piece.values for piece in entry.pieces]) if entry.pieces else None
 
 
 def _is_square(entry: Entry) -> bool:
     return bool(entry.pieces) and TableNumbers(entry.pieces[0]).is_square
 
 
-def _leave_out_if_total(entry: Entry, titled: Sequence[Entry]) -> bool:
-    if len(titled) < 2 or len(entry.pieces) != 1:
-        return bool(entry.left_out_as)
-    for measure in MEASURES:
-        total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
-        if total and relation(TableNumbers(total), TableNumbers(entry.pieces[0])) in (
-            "same",
-            "running sums",
-            "increments",
-        ):
-            entry.leave_out("total", f"it is the sum of the {measure} amounts")
-    return bool(entry.left_out_as)
-
-
-def _count_if_line(entry: Entry, main: Entry) -> bool:
-    """With no title anywhere, whether a second table is most likely the claims of a second line."""
-    if entry.table.labels != main.table.labels:
+def _is_paid_of(paid: Entry, incurred: Entry) -> bool:
+    if len(paid.pieces) != 1 or len(incurred.pieces) != 1 or paid.fault or incurred.fault:
         return False
-    if entry.is_named_beside(main):
-        return True
+    lower, upper = (
+        TableNumbers(e.pieces[0]).sums if _shape(e) is False else e.pieces[0].values
+        for e in (paid, incurred)
+    )
+    return may_be_paid_of(lower, upper)
+
+
+def _total(entry: Entry, titled: Sequence[Entry]) -> Evidence | None:
+    for measure in MEASURES if len(titled) > 1 and len(entry.pieces) == 1 else ():
+        total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
+        found = total and relation(TableNumbers(total), TableNumbers(entry.pieces[0]))
+        if found in ("same", "running sums", "increments"):
+            return entry.left_out("total", f"it is the sum of the {measure} amounts")
+    return None
+
+
+def _unlike(entry: Entry, main: Entry) -> Evidence | None:
+    """A reason why an untitled table is unlike the main one's claims."""
+    is_small = entry.size < _MUCH_SMALLER * main.size
+    is_named = entry.is_named_beside(main) and entry.table.labels == "given"
+    role, why = "other figures", ""
+    if is_small and entry.size <= LARGEST_RATIO and not entry.has_whole_numbers:
+        why = f"its numbers are small fractions beside those of {main.place}"
+        if main.kind or not is_named:
+            return entry.left_out("ratios", why, is_in_doubt=is_named)
+    if entry.fault and main.kind and not main.fault:
+        why = "it has no title, and cannot be read"
+    elif is_named:
+        return None
+    elif _is_square(entry) and not _is_square(main):
+        role, why = "projection", f"it is a full square beside {main.place}"
+    elif main.kind and not main.hint and main.has_whole_numbers and not entry.has_whole_numbers:
+        why = f"it has no title, and has fractions where {main.place} has none"
+    elif main.kind and is_small:
+        role = "counts" if entry.has_whole_numbers else role
+        why = f"it has no title, and its numbers are far smaller than those of {main.place}"
+    return entry.left_out(role, why, is_in_doubt=True) if why else None
+
+
+def _second(
+    entry: Entry, main: Entry, claims: Sequence[Entry], options: ReadOptions
+) -> Evidence | None:
+    """It is another measure, a line, a working or a question. None says: a line, beyond doubt."""
+    is_named, sheets = entry.is_named_beside(main), {entry.grid.sheet, main.grid.sheet}
+    is_asked_for = len(sheets) > 1 and sheets & {*(options.lines or ()), *(options.sheets or ())}
+    if entry.fault:  # which is then what the user hears of
+        return None
+    if options.measure:
+        is_plain = is_named or is_asked_for or main.kind not in (None, options.measure)
+        doubt = f"nothing says how it differs from {main.place}"
+        return None if is_plain or main.warnings else Evidence(entry, line_doubt=doubt)
+    is_alike = entry.table.labels == main.table.labels
+    looks_alike = is_alike and entry.has_whole_numbers == main.has_whole_numbers
+    doubt = f"nothing says what it and {main.place} hold"
+    if not main.kind and (is_asked_for or (is_named and looks_alike)):
+        return None
+    if not main.kind and is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
+        return Evidence(entry, line_doubt=doubt)
+    partner, measure = _partner(entry, claims)
+    if partner and partner.kind and not (partner.is_users or is_named):
+        why = f"it runs towards {partner.place} as {measure} claims do"
+        warning = (
+            f"The table at {entry.place} has no title, and is read as {measure} claims: {why}. "
+            f"{entry.option(measure)} ends this warning, and {entry.option(UNUSED)} leaves it out."
+        )
+        found = Evidence(entry, Weight.NUMBERS, why, measure, warning=warning)
+        return replace(found, same_line_as=partner.place)
+    may_be_line = is_alike and _shape(entry) is not None and not entry.is_about_workings
+    if main.kind and not (may_be_line or is_named or partner):
+        why = f"it has no title, and does not look like the claims at {main.place}"
+        return entry.left_out("other figures", why, is_in_doubt=True)
+    return _question(entry, main, measure if partner else None, may_be_line and looks_alike)
+
+
+def _is_next_sheet(entry: Entry, main: Entry) -> bool:
+    """Tables on "Sheet1" and "Sheet2" may be two lines, and those on "Data" and "Sheet2" not."""
     if entry.grid is main.grid and entry.line_of_title == main.line_of_title:
         return False
-    # Tables on "Sheet1" and "Sheet2" may well be two lines, and those on "Data" and "Sheet2" not.
     series = {re.sub(r"\d+", "", vocabulary.words(e.grid.sheet)) for e in (entry, main)}
-    if (
-        len(series) > 1
-        or vocabulary.is_about_workings(entry.grid.sheet)
-        or entry.has_whole_numbers != main.has_whole_numbers
-    ):
-        return False
-    if not (entry.pieces and main.pieces) or entry.size < _MUCH_SMALLER * main.size:
-        return False
-    shapes = [shape_is_cumulative([piece.values for piece in e.pieces]) for e in (entry, main)]
-    if shapes[0] != shapes[1] or may_be_paid_of(entry.pieces[0], main.pieces[0]):
-        return False
-    entry.doubt_that_it_is_a_line(f"nothing says what it and {main.place} hold")
-    return True
+    return (
+        len(series) == 1
+        and not vocabulary.is_about_workings(entry.grid.sheet)
+        and bool(entry.pieces and main.pieces)
+        and entry.size >= _MUCH_SMALLER * main.size
+        and _shape(entry) == _shape(main)
+        and not (_is_paid_of(entry, main) or _is_paid_of(main, entry))
+    )
 
 
-def _undecided(entry: Entry, main: Entry) -> InputError:
-    """The option for each reading."""
-    measure = main.kind or "paid"
-    other = next(kind for kind in MEASURES if kind != measure)
-    readings = [
-        f"{entry.option(UNUSED)} if it is a working",
-        f"{entry.option(f'Second {measure}')} if it is a line of its own, here called Second",
-        f"{entry.option(other)} if it is the same line's {other} claims",
-        f"{entry.option('case reserves')} if it is its case reserves",
-    ]
+def _partner(entry: Entry, claims: Sequence[Entry]) -> tuple[Entry | None, Kind]:
+    """The table of the same line whose other measure it looks like, and that measure."""
+    near = [other for other in claims if not entry.is_named_beside(other)][:_MOST_COMPARED]
+    kinds = {other.kind for other in near}
+    for other in near:
+        if "incurred" not in kinds and _is_paid_of(other, entry):
+            return other, "incurred"
+        if "paid" not in kinds and other.kind and _is_paid_of(entry, other):
+            return other, "paid"
+    return None, "paid"
+
+
+def _question(entry: Entry, main: Entry, measure: Kind | None, is_likely_line: bool) -> Evidence:
+    names = [*entry.table.titles, *([] if entry.grid is main.grid else [entry.grid.sheet])]
+    name = next((vocabulary.name_in(text) for text in names if vocabulary.line_in(text)), "")
+    own, other = ("incurred", "paid") if main.kind == "incurred" else ("paid", "incurred")
+    line = f"{name or 'Second'} {own}"
+    meanings = {
+        UNUSED: "it is a working",
+        line: f"it is a line of its own, called {name or 'Second'}",
+        other: f"it holds the same line's {other} claims",
+        "case reserves": "it holds the same line's case reserves",
+    }
+    proposed = other if measure else line if name and is_likely_line else UNUSED
+    answers = {meanings[title]: entry.titled(title) for title in (proposed, *meanings)}
     if not main.kind:
-        readings.append(f"{main.option(UNUSED)} if the other is a working")
-        readings.append(f"{main.option('incurred')} if the other is the incurred claims")
+        answers["the other is a working"] = main.titled(UNUSED)
+        answers["the other holds the incurred claims"] = main.titled("incurred")
     title = next((text for text in entry.texts if len(vocabulary.name_in(text)) > 2), "")
     unknown = f'"{title}" does not say' if title else "nothing says"
-    return InputError(
-        f"{entry.grid.name}, the table at {entry.place}: {unknown} what this second table holds, "
-        f"beside that at {main.place}. Read one of them with --cells or --sheets, or give "
-        f"{'; or '.join(readings)}."
-    )
+    text = f"{unknown} what this second table holds, beside that at {main.place}."
+    return entry.in_question(f"{text} --cells and --sheets read one alone.", answers)
+
+
+def faults(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+    """A fault stops the reading only in a table that is needed, and for a question if it can."""
+    claims = claims_among(entries)
+    tables = {id(entry.table) for entry in claims}
+    sound = [entry for entry in claims if not entry.fault]
+    for entry in entries:
+        if entry.left_out_as or not (fault := entry.fault):
+            continue
+        others = [other for other in sound if other.table is not entry.table]
+        if entry.kind in BY_ORIGIN and claims and not (id(entry.table) in tables or entry.is_users):
+            warning = f"The {entry.kind} at {entry.place} is left out. {fault}"
+            yield replace(entry.left_out(entry.taken_for, "it cannot be read"), warning=warning)
+        elif not others or (fault.questions and "layout" not in fault.questions[0].proposal):
+            raise fault
+        elif entry.is_users or (entry.pieces and all(map(entry.is_named_beside, others))):
+            raise InputError(f"{fault} To read the rest, give {entry.option(UNUSED)}.")
+        else:
+            answers = {"it is not needed": entry.titled(UNUSED)}
+            yield entry.in_question(f"it cannot be read. {fault}", answers)

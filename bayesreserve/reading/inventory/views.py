@@ -1,12 +1,17 @@
-"""Leaving out the tables that are other views of claims that have been found already."""
+"""The tables that are other views of claims that have been found already."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, field, replace
 
-from bayesreserve.errors import InputError, listed
+from bayesreserve.errors import listed
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import LARGEST_PERCENTAGE, Authority, Entry
+from bayesreserve.reading.inventory.entries import (
+    LARGEST_PERCENTAGE,
+    Entry,
+    Evidence,
+    Weight,
+    by_table,
+)
 from bayesreserve.reading.inventory.relations import Relation, TableNumbers, relation
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.totals import added_up
@@ -62,7 +67,7 @@ class _Known:
         is_few = len(self.found) <= _MOST_COMPARED
         if (
             is_few
-            or entry.authority < Authority.TITLE
+            or entry.authority < Weight.TITLE
             or not entry.line_of_title
             or other.figures.size < LARGEST_PERCENTAGE
         ):
@@ -77,43 +82,48 @@ class _Known:
         )
 
 
-def leave_out_views(entries: Sequence[Entry], options: ReadOptions) -> None:
+def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
     """Of the tables that hold the same claims, keep the one that is the plainest record of them."""
+    tables = [e for e in entries if e.may_be_claims or (e.kind == "outstanding" and e.pieces)]
+    if len(by_table(tables)) < 2:
+        return
     known = _Known()
-    found = [[_Found(entry, TableNumbers(piece)) for piece in entry.pieces] for entry in entries]
+    found = [[_Found(e, TableNumbers(x)) for x in e.pieces] for e in tables if not e.left_out_as]
     for lines in sorted(filter(None, found), key=_rank):
-        entry = lines[0].entry
-        kept = _lines_to_keep(lines, known, options)
-        if kept:
-            entry.pieces = [line.figures.piece for line in kept]
+        entry, against = lines[0].entry, dict[_Found, Evidence]()
+        for line in () if entry.is_users else lines:
+            for evidence in (x for first in known.like(line) for x in _pair(first, line, options)):
+                if evidence.entry is entry and evidence.left_out_as:
+                    against[line] = evidence
+                    break
+                yield evidence
+        kept = [line for line in lines if line not in against]
+        if against:
+            yield _without(against, kept) if kept else against[lines[-1]]
         for line in kept:
             known.add(line)
         if len(kept) > 1 and (total := added_up(entry.pieces)):
             known.add(_Found(entry, TableNumbers(total), is_sum=True))
 
 
-def _lines_to_keep(lines: Sequence[_Found], known: _Known, options: ReadOptions) -> list[_Found]:
-    """Those of an entry's lines that stand nowhere else. It is left out only if there are none."""
-    entry, kept, reasons, is_in_doubt = lines[0].entry, list[_Found](), [], False
-    for line in lines:
-        before = copy(entry)
-        if not _leave_out_if_view(line, known, options):
-            kept.append(line)
-        elif kept or line is not lines[-1]:
-            reasons.append(f'"{line.figures.piece.line}" ({entry.why})')
-            is_in_doubt |= bool(entry.warnings)
-            vars(entry).update(vars(before))
-    if kept and reasons:
-        remark = f"Left out of the table at {entry.place}: line {listed(reasons)}."
-        (entry.warnings if is_in_doubt else entry.table.notices).append(remark)
-    return kept
+def _without(against: dict[_Found, Evidence], kept: Sequence[_Found]) -> Evidence:
+    """Evidence on a table of which only some lines stand elsewhere too."""
+    if unsure := [evidence for evidence in against.values() if evidence.question]:
+        return unsure[0]
+    entry = kept[0].entry
+    reasons = [f'"{line.figures.piece.line}" ({each.why})' for line, each in against.items()]
+    remark = f"Left out of the table at {entry.place}: line {listed(reasons)}."
+    pieces = [line.figures.piece for line in kept]
+    if any(evidence.warning for evidence in against.values()):
+        return Evidence(entry, warning=remark, pieces=pieces)
+    return Evidence(entry, pieces=[piece.with_notices(remark) for piece in pieces])
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
     """Order the entries, with sound, observed and titled amounts first."""
     entry, figures = lines[0].entry, lines[0].figures
     return (
-        entry.authority is not Authority.USER,
+        not entry.is_users,
         figures.size < LARGEST_PERCENTAGE and figures.unit < 1,
         figures.is_square,
         bool(entry.hint),
@@ -125,98 +135,92 @@ def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
         bool(entry.line_of_title),
         figures.piece.development_months,
         figures.piece.origin_months,
-        entry.authority is Authority.NONE and figures.is_fitted,
+        entry.kind is None and figures.is_fitted,
     )
 
 
-def _leave_out_if_view(other: _Found, known: _Known, options: ReadOptions) -> bool:
-    if other.entry.authority is Authority.USER:
-        return False
-    for first in known.like(other):
-        found = relation(first.figures, other.figures)
-        if found and _leave_out_if_weaker(first, other, found, options):
-            other.entry.same_line_as = first.entry.place if len(first.entry.pieces) == 1 else ""
-            return True
-    return False
+def _pair(first: _Found, other: _Found, options: ReadOptions) -> Iterator[Evidence]:
+    """What a table that is kept says of another."""
+    entry, kept = other.entry, first.entry
+    found = relation(first.figures, other.figures)
+    if found is None or ("outstanding" in (entry.kind, kept.kind) and found not in _SAME):
+        return
+    for evidence in _by_relation(first, other, found, options):
+        is_joined = evidence.entry is entry and evidence.left_out_as and len(kept.pieces) == 1
+        yield replace(evidence, same_line_as=kept.place) if is_joined else evidence
 
 
-def _leave_out_if_weaker(
+def _by_relation(
     first: _Found, other: _Found, found: Relation, options: ReadOptions
-) -> bool:
+) -> Iterator[Evidence]:
     entry, kept = other.entry, first.entry
     place = f"the sum of the lines at {kept.place}" if first.is_sum else kept.place
     is_small = other.figures.size < min(LARGEST_PERCENTAGE, first.figures.size / 10)
     is_named = entry.is_named_beside(kept) and not (entry.hint and found != "multiple")
-    is_titled_line = is_named and entry.authority >= Authority.TITLE
+    is_titled_line = is_named and entry.authority is Weight.TITLE
     if found == "link ratios" or (found == "by origin" and is_small and not is_titled_line):
         ratios = "link ratios" if found == "link ratios" else "shares"
-        entry.leave_out(ratios, f"its numbers are ratios of those in {place}", is_in_doubt=is_named)
-        return True
-    if (entry.kind and kept.kind and entry.kind != kept.kind) or _is_asked_for(
-        entry, kept, options
-    ):
-        return False
+        why = f"its numbers are ratios of those in {place}"
+        yield entry.left_out(ratios, why, is_in_doubt=is_named)
+        return
+    if len({entry.kind, kept.kind} - {None}) > 1 or _is_asked_for(entry, kept, options):
+        return
     if found in _SAME:
-        return _leave_out_the_lesser(first, other, found, place)
+        yield from _copies(first, other, found, place)
+        return
     is_weaker = (
-        (entry.authority < kept.authority and not kept.hint)
+        ((entry.authority < kept.authority or kept.is_users) and not kept.hint)
         or entry.fault is not None
         or (entry.is_about_workings and not kept.is_about_workings)
         or (entry.grid is kept.grid and bool(entry.line_of_title) and not kept.line_of_title)
     )
     is_regrouped = first.figures.piece.periods != other.figures.piece.periods
+    why = f"{_ALIKE[found]} {place}"
     if found == "total" and (is_weaker or is_regrouped or first.is_sum or other.figures.is_fitted):
-        entry.leave_out("another view", f"{_ALIKE[found]} {place}")
+        yield entry.left_out("another view", why)
     elif options.measure and not entry.kind:
         if kept.kind in (None, options.measure):
-            entry.doubt_that_it_is_a_line(f"{_ALIKE[found]} {place}")
-        return False
+            yield Evidence(entry, line_doubt=why)
     elif (is_weaker or is_small) and not is_named:
-        is_in_doubt = found in ("multiple", "version")
-        entry.leave_out("another view", f"{_ALIKE[found]} {place}", is_in_doubt=is_in_doubt)
+        yield entry.left_out("another view", why, is_in_doubt=found in ("multiple", "version"))
     elif is_named or found not in ("total", "version"):
-        entry.doubt_that_it_is_a_line(f"{_ALIKE[found]} {place}")
-        return False
+        yield Evidence(entry, line_doubt=why)
     else:
-        raise _two_versions(kept, entry)
-    return True
+        yield _two_versions(entry, kept, [entry, kept])
 
 
-def _leave_out_the_lesser(first: _Found, other: _Found, found: Relation, place: str) -> bool:
-    """The two agree wherever both have a cell. Returns whether the other is left out."""
+def _copies(first: _Found, other: _Found, found: Relation, place: str) -> Iterator[Evidence]:
+    """The two agree wherever both have a cell. One is read, with all that is known of either."""
     entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
-    if kept.kind is None and entry.kind and not first.is_sum:
-        kept.take_for(
-            entry.kind, f"it agrees with {entry.place}, where {entry.why}", entry.authority
-        )
-    if kept.amounts.cumulative is None and not first.is_sum:
-        form = {"running sums": False, "increments": True, "same": entry.amounts.cumulative}
-        kept.amounts = replace(kept.amounts, cumulative=form.get(found))
-    if mine.is_square and not theirs.is_square:
-        entry.leave_out("projection", f"it completes {place}")
-        return True
+    if not first.is_sum:
+        yield from _inherited(kept, entry, {"running sums": False, "increments": True}, found)
     is_in_doubt = found in ("same", "unit") and not first.is_sum and entry.is_named_beside(kept)
-    is_dated_alike = abs(mine.piece.valuation - theirs.piece.valuation) < 1200
-    is_later = is_dated_alike and mine.piece.valuation > theirs.piece.valuation
-    if is_later and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
-        raise _two_versions(kept, entry)
-    if entry.fault and len(mine.numbers) > len(theirs.numbers):  # no other table has its cells
-        return False
-    is_earlier = is_dated_alike and mine.piece.valuation < theirs.piece.valuation
-    is_plainer = not is_earlier and _merit(other, found) > _merit(first, found)
-    can_give_way = len(kept.pieces) == 1 and kept.authority < Authority.USER and not entry.fault
-    if (is_later or is_plainer) and can_give_way:
-        if entry.kind is None:
-            entry.take_for(kept.kind, f"it agrees with {place}, where {kept.why}", kept.authority)
-        if entry.amounts.cumulative is None:
-            form = {"running sums": True, "increments": False, "same": kept.amounts.cumulative}
-            entry.amounts = replace(entry.amounts, cumulative=form.get(found))
-        kept.leave_out(
-            "another view", f"its claims are all in {entry.place}", is_in_doubt=is_in_doubt
-        )
-        return False
-    entry.leave_out("another view", f"{_SAME[found]} {place}", is_in_doubt=is_in_doubt)
-    return True
+    later = mine.piece.valuation - theirs.piece.valuation
+    later = later if abs(later) < 1200 else 0  # one table may have dates and the other none
+    is_better = later > 0 or (not later and _merit(other, found) > _merit(first, found))
+    if mine.is_square and not theirs.is_square:
+        yield entry.left_out("projection", f"it completes {place}")
+    elif later > 0 and mine.piece.starts[-1] <= theirs.piece.starts[-1]:
+        yield _two_versions(entry, kept, [entry] if kept.is_users else [kept, entry])
+    elif entry.fault and len(mine.numbers) > len(theirs.numbers):
+        return  # no other table has its cells
+    elif is_better and len(kept.pieces) == 1 and not (kept.is_users or entry.fault):
+        yield from _inherited(entry, kept, {"running sums": True, "increments": False}, found)
+        why = f"its claims are all in {entry.place}"
+        yield kept.left_out("another view", why, is_in_doubt=is_in_doubt)
+    else:
+        yield entry.left_out("another view", f"{_SAME[found]} {place}", is_in_doubt=is_in_doubt)
+
+
+def _inherited(
+    entry: Entry, copy: Entry, forms: dict[Relation, bool], found: Relation
+) -> Iterator[Evidence]:
+    if entry.kind is None and copy.kind:
+        why = f"it agrees with {copy.place}, where {copy.verdict.why}"
+        yield Evidence(entry, Weight.NUMBERS, why, copy.kind, is_per_premium=entry.is_per_premium)
+    if entry.amounts.cumulative is None:
+        form = copy.amounts.cumulative if found == "same" else forms.get(found)
+        yield Evidence(entry, cumulative=form)
 
 
 def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
@@ -243,9 +247,7 @@ def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:
     return bool(wanted & only_its or (wanted & only_others and may_be_line))
 
 
-def _two_versions(first: Entry, second: Entry) -> InputError:
-    return InputError(
-        f"{second.table.place}: this table and that at {first.place} are two versions of the same "
-        f"claims. Read the first with {second.option(UNUSED)}, or this one with "
-        f"{first.option(UNUSED)}."
-    )
+def _two_versions(entry: Entry, kept: Entry, to_leave_out: Sequence[Entry]) -> Evidence:
+    answers = {f"the table at {e.place} is not needed": e.titled(UNUSED) for e in to_leave_out}
+    text = f"this table and that at {kept.place} are two versions of the same claims."
+    return entry.in_question(text, answers)

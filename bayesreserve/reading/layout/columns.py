@@ -12,6 +12,7 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
 from bayesreserve.reading.layout.records import Amounts, filled_down, stated
 from bayesreserve.reading.options import Basis, ReadOptions
+from bayesreserve.reading.questions import Answer, Question, asking
 from bayesreserve.reading.values.labels import count_in
 from bayesreserve.reading.values.numbers import is_number, is_unknown, numbers_and_faults
 from bayesreserve.reading.vocabulary import Kind, Role
@@ -126,6 +127,8 @@ class Headings:
         titled, cumulative = stated([*titles, self.grid.sheet])
         several = titled in BY_ORIGIN and titled not in chosen.values()
         if (develops or several) and not any(kind in MEASURES for kind in chosen.values()):
+            on_basis = [c for c in free if vocabulary.basis_of(self.texts[c]) == options.basis]
+            free = on_basis if options.basis and on_basis else free
             unnamed = self._unnamed(rows, free, several=several, needed=not chosen or has_measures)
             chosen |= dict.fromkeys(unnamed, None if titled == "derived" else titled)
         amounts = []
@@ -215,7 +218,9 @@ class Headings:
                 and all(is_number(v) or is_unknown(v) for v in self.grid.values[rows[:3], column])
             ]
         if len(likely) > 1 and not several:
-            raise self._choice("paid", likely)
+            raise self._choice(
+                "paid", sorted(likely, key=lambda c: _is_code(self.grid.at(rows, c)))
+            )
         if not likely and needed:
             raise InputError(
                 f"{self.grid.name}: none of {listed(quoted(self.texts.values()), 12)} is a "
@@ -224,8 +229,27 @@ class Headings:
         return likely
 
     def _choice(self, kind: Kind, columns: list[int]) -> InputError:
-        return InputError(
-            f"{self.grid.name}: the {kind} amounts could be "
-            f"{listed(quoted(self.texts[column] for column in columns))}. Choose with --{kind}, "
-            "or repeat that option if each column is a line of its own."
+        """Gross or plain amounts are proposed first, unless each heading names a line."""
+        texts = [self.texts[column] for column in columns]
+        texts.sort(key=lambda text: vocabulary.basis_of(text) not in ("gross", None))
+        answers: dict[str, Answer] = {f'they are "{text}"': {kind: [text]} for text in texts}
+        each: dict[str, Answer] = {"each column is a line of its own": {kind: texts}}
+        names = [
+            vocabulary.kind_of(x) and not vocabulary.basis_of(x) and vocabulary.line_in(x)
+            for x in texts
+        ]
+        text = f"the {kind} amounts could be {listed(quoted(texts))}."
+        excerpt = self.grid.at(self.row + 1, columns[0]).excerpt()
+        if len(set(texts)) < len(texts):
+            return InputError(f"{self.grid.name}: {text} Give each column its own heading.")
+        return asking(
+            Question(
+                self.grid.name, text, each | answers if all(names) else answers | each, excerpt
+            )
         )
+
+
+def _is_code(cells: GridCells) -> bool:
+    """Whether a column numbers the rows, or has too few different values to be amounts."""
+    steps = np.diff(numbers_and_faults([cells], None)[0].values[:1000])
+    return bool((steps == 1).all()) or 3 * len(cells.distinct[1]) < min(len(cells.rows), 60)

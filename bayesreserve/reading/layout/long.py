@@ -21,6 +21,7 @@ from bayesreserve.reading.layout.records import (
 )
 from bayesreserve.reading.layout.unread import Unread
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.questions import Answer, Question, asking
 from bayesreserve.reading.values.labels import are_alike, count_in, is_label, is_origin
 from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
 from bayesreserve.runtime.arrays import BoolArray, IntArray
@@ -244,12 +245,33 @@ def _origin(header: LongHeader, first: GridCells) -> tuple[int, GridCells]:
     candidates = [first, *(headings.grid.at(first.rows, column) for column in header.origins[1:])]
     candidates = [filled_down(cells, "origin") for cells in candidates]
     if any((_years(cells) != _years(candidates[0])).any() for cells in candidates[1:]):
-        names = listed(quoted(headings.texts[column] for column in header.origins))
-        raise InputError(
-            f"{headings.grid.name}: the origin could be {names}. Choose with --origin."
+        by_accident = sorted(
+            header.origins,
+            key=lambda c: vocabulary.is_underwriting(headings.texts[c], of_origins=True) is True,
         )
+        raise _which(headings, "origin", by_accident)
     finest = max(candidates, key=lambda cells: len(cells.distinct[1]))
     return int(finest.columns[0]), finest
+
+
+def _ask(headings: Headings, text: str, answers: dict[str, Answer]) -> InputError:
+    excerpt = headings.grid.at(headings.row + 1, min(headings.texts)).excerpt()
+    return asking(Question(headings.grid.name, text, answers, excerpt))
+
+
+def _which(headings: Headings, option: str, columns: Sequence[int]) -> InputError:
+    texts = [headings.texts[column] for column in columns]
+    text = f"the {option} could be {listed(quoted(texts))}."
+    return _ask(headings, text, {f'it is "{x}"': {option: x} for x in texts})
+
+
+def _one_view(headings: Headings, column: int, views: Sequence[str], text: str) -> InputError:
+    """Gross amounts are proposed, or else the first view."""
+    views = sorted(views, key=lambda view: vocabulary.basis_of(view) != "gross")[:6]
+    answers: dict[str, Answer] = {
+        f'"{view}" is wanted': {"line": [headings.texts[column]], "lines": [view]} for view in views
+    }
+    return _ask(headings, f"{text}, and those do not add up.", answers)
 
 
 def _years(cells: GridCells) -> IntArray:
@@ -270,10 +292,7 @@ def _development(
     payments = [c for c in header.developments if c in headings.with_role("payment")]
     candidates = [headings.grid.at(rows, c) for c in payments or header.developments]
     if len(payments) > 1 and (_years(candidates[0]) != _years(candidates[1])).any():
-        names = listed(quoted(headings.texts[column] for column in payments))
-        raise InputError(
-            f"{headings.grid.name}: the date could be {names}. Choose with --development."
-        )
+        raise _which(headings, "development", payments)
     best = (
         candidates[0]
         if len(candidates) == 1
@@ -357,24 +376,18 @@ def _mixed_views(
             keys and _variety([*keys, cells]) == _variety(keys)
         ):
             continue
-        mixed = f'{headings.grid.name}: column "{heading}" holds {listed(quoted(views))}'
+        mixed = f'column "{heading}" holds {listed(quoted(views))}'
         # Whoever asks for transactions has asked for repeated cells to be added up.
         is_repeated = not options.layout and (
             len(views) * _variety([*labels, *keys]) == _variety([*labels, *keys, cells])
         )
         if is_repeated or {"gross", "net"} <= set(map(vocabulary.basis_of, views)):
-            raise InputError(
-                f"{mixed}, and those do not add up. Choose one: {_one_view(heading, views[0])}."
-            )
+            raise _one_view(headings, column, views, mixed)
         warnings.append(
-            f"{mixed}, and their amounts are added up. Unless that is meant, part them with "
-            f'--line "{heading}".'
+            f"{headings.grid.name}: {mixed}, and their amounts are added up. Unless that is meant, "
+            f'part them with --line "{heading}".'
         )
     return warnings
-
-
-def _one_view(heading: str, view: object) -> str:
-    return f'--line "{heading}" --lines "{view}"'
 
 
 def _further_keys(
@@ -384,20 +397,28 @@ def _further_keys(
     rows = known[0].rows
     if _variety(known) == len(rows):
         return []
+    doubt = None
     for column, heading in headings.texts.items():
         cells = headings.grid.at(rows, column)
         values = cells.distinct[1]
-        if column in taken or len(values) > len(rows) / 3 or any(map(is_number, values)):
+        if column in taken or len(values) > len(rows) / 3 or all(map(is_unknown, values)):
             continue
-        if all(map(is_unknown, values)):
+        is_code = any(map(is_number, values))
+        cells = cells if is_code else filled_down(cells, "line")
+        if _variety([*known, cells]) < len(rows):
             continue
-        cells = filled_down(cells, "line")
-        if _variety([*known, cells]) == len(rows):
-            if vocabulary.role_of(heading) == "view":
-                raise InputError(
-                    f'{headings.grid.name}: each cell is given once for every "{heading}", and '
-                    f"those do not add up. Choose one: {_one_view(heading, values[0])}."
-                )
+        text = f'each cell is given once for every "{heading}"'
+        if is_code:
+            answers: dict[str, Answer] = {
+                f'"{heading}" names the line': {"line": [heading]},
+                "the rows are to be added up": {"layout": "transactions"},
+            }
+            doubt = doubt or _ask(headings, f"{text}.", answers)
+        elif vocabulary.role_of(heading) == "view":
+            raise _one_view(headings, column, [as_text(value) for value in values], text)
+        else:
             notices.append(f'Column "{heading}" is taken to name the line (option --line).')
             return [cells]
+    if doubt:
+        raise doubt
     return []

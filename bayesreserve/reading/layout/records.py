@@ -18,6 +18,7 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 UNUSED = "unused"
 """The title that leaves a table out."""
+RESERVES = ("outstanding", "bulk")
 KIND_NAMES = {"outstanding": "case reserves", "bulk": "bulk reserves", None: "claims"}
 """The kinds that users know by another name."""
 
@@ -66,6 +67,15 @@ class Amounts:
     def option(self, title: str) -> str:
         """The flag that gives them a title."""
         return f'--tables "{self.place}={title}"'
+
+    def titled(self, title: str) -> dict[str, dict[str, str]]:
+        """The same, as an answer to a question."""
+        return {"tables": {self.place: title}}
+
+    @property
+    def excerpt(self) -> list[str]:
+        """The first few rows, for a question."""
+        return self.cells.excerpt(0 if self.chosen is None else self.chosen.argmax())
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,9 @@ Nothing is refused here: a table keeps its fault, which matters only if the tabl
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.layout.unread import Unread
 from bayesreserve.reading.layout.wide import label_column, wide_tables
 from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.questions import failures_at
 from bayesreserve.reading.values.labels import is_origin
 from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.reading.vocabulary import is_amount, is_total, kind_of, names_its_line, role_of
@@ -40,18 +42,30 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Reco
             )
             unread.take(range(row, len(grid.values)), unread.all_columns)
             break
-        is_alone = len(unread.cells(row, unread.all_columns)) < 2
-        found = [] if is_alone else [*_wide(unread, row, options), *_long(unread, row, options)]
-        tables += found
-        strays, start = strays + (not found), row + 1
+        count = len(tables)
+        if len(unread.cells(row, unread.all_columns)) > 1:
+            with _noted(grid.place(row, 0), notices):
+                tables += chain(_wide(unread, row, options), _long(unread, row, options))
+        strays, start = strays + (len(tables) == count), row + 1
     for rows, columns in blocks_of(unread):
-        titles = unread.titles(rows.start, columns, unread.extent(rows.start, columns, None)[1])
-        if table := matrix(grid, rows, columns, titles, options):
-            tables.append(table)
-            unread.take(rows, columns)
+        with _noted(grid.place(rows.start, columns.start), notices):
+            titles = unread.titles(rows.start, columns, unread.extent(rows.start, columns, None)[1])
+            if table := matrix(grid, rows, columns, titles, options):
+                tables.append(table)
+                unread.take(rows, columns)
     notices += _strays(unread)
     tables.sort(key=lambda table: (table.origin.rows.min(), table.origin.columns.min()))
     return list(_under_their_lines(tables))
+
+
+@contextmanager
+def _noted(place: str, notices: list[str]) -> Iterator[None]:
+    """A failure in one part of a sheet does not stop the search in the rest."""
+    try:
+        with failures_at(place):
+            yield
+    except InputError as fault:
+        notices.append(f"Left out: {fault}")
 
 
 def _under_their_lines(tables: list[RecordTable]) -> Iterator[RecordTable]:
@@ -96,7 +110,8 @@ def _wide(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
             return _is_header(unread, below, columns, options)
 
         try:
-            tables, end = wide_tables(unread, run, side, titles, options, ends)
+            with failures_at(grid.place(row, run.columns[0])):
+                tables, end = wide_tables(unread, run, side, titles, options, ends)
         except InputError as fault:
             end = unread.end_of_block(row, run.span, limits.PERIODS)
             faulty = matrix(grid, range(row, end), run.span, titles, options, fault)
@@ -127,7 +142,8 @@ def _under(
     if not len(origin.rows):
         return
     try:
-        table = long_table(header, origin, titles, options)
+        with failures_at(unread.grid.place(row, columns.start)):
+            table = long_table(header, origin, titles, options)
     except InputError as fault:
         headings = list(header.headings.texts.values())
         telling = [

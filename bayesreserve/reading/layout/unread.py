@@ -13,7 +13,7 @@ from bayesreserve.reading.layout.period_headings import PeriodHeadings, runs_in
 from bayesreserve.reading.values.labels import are_labels
 from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime.arrays import BoolArray, IntArray
-from bayesreserve.triangle import BY_ORIGIN, MEASURES
+from bayesreserve.triangle import MEASURES
 
 _MOST_TITLE_ROWS = 8
 _FEWEST_ROWS_BESIDE, _MOST_ROWS_BESIDE = 6, 60
@@ -166,7 +166,6 @@ class Unread:
                 self.grid.text(above, column)
                 for column in filled
                 if isinstance(self.grid.values[above, column], str)
-                and not (above == row - 1 and self._is_column_heading(above, column))
             ]
             title = " ".join(dict.fromkeys(texts))
             numbers = [as_text(v) for v in self.grid.values[above, filled] if is_number(v)]
@@ -179,17 +178,6 @@ class Unread:
     def _is_figures(self, row: int, columns: list[int]) -> bool:
         is_taken = not self.free[row, columns].all()
         return is_taken or sum(is_number(self.grid.values[row, c]) for c in columns) > 1
-
-    def _is_column_heading(self, row: int, column: int) -> bool:
-        """Whether it is merged over two rows, as "Premium" may be beside development labels."""
-        below = self.grid.values[row + 1 : row + 3, column].tolist()
-        is_merged = len(below) == 2 and below[0] == "" and is_number(below[1])
-        is_alone = self.grid.filled[row].sum() == 1
-        return (
-            is_merged
-            and not is_alone
-            and vocabulary.kind_of(self.grid.text(row, column)) in BY_ORIGIN
-        )
 
 
 def _repeats(labels: Objects, others: Objects) -> bool:

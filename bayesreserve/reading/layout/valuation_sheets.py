@@ -76,7 +76,14 @@ def joined_by_valuation(grids: Sequence[Grid], notices: list[str]) -> list[Grid]
         for row in sheet.hidden_rows
         if row < len(sheet.values)
     )
-    joined = JoinedSheets(np.vstack(blocks), grids[0].source, hidden_rows=hidden, sheets=sheets)
+    columns = tuple({column for sheet in sheets for column in sheet.hidden_columns})
+    joined = JoinedSheets(
+        np.vstack(blocks),
+        grids[0].source,
+        hidden_rows=hidden,
+        hidden_columns=columns,
+        sheets=sheets,
+    )
     return [joined, *(grid for grid in grids if grid not in sheets)]
 
 

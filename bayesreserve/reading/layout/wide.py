@@ -40,8 +40,6 @@ from bayesreserve.reading.vocabulary import Kind, same_words
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN
 
-_AXES = ("origin", "lag", "calendar", "time")
-
 
 def wide_tables(
     unread: Unread,
@@ -145,8 +143,9 @@ def _table(
         is_text = not any(map(is_number, values)) and not all(map(periods.readings, values))
         is_line, is_left = vocabulary.role_of(heading) == "line", column < header.data[0]
         # "Financial year", written once beside the labels, says what they are.
-        is_axis = len(values) == 1 and vocabulary.role_of(as_text(values[0])) in _AXES
+        is_axis = len(values) == 1 and vocabulary.role_of(as_text(values[0])) in vocabulary.AXES
         is_key = ((is_text and not is_axis) or is_line) if is_left else (is_text and is_line)
+        is_key = is_key and _names_rows(grid.at(rows, column), labels)
         if (by_origin_kind := _by_origin(heading, options)) and not transposed:
             amounts.append(Amounts(by_origin_kind, beside, heading=heading))
         elif is_key or same_words(heading, *options.line or ()):
@@ -160,7 +159,7 @@ def _table(
             raise grid.at(run.row, column - run.shift).refusal(0, problem)
         elif _extends_columns(header, column, rows) and not is_aside(heading):
             raise grid.at(run.row, column - run.shift).refusal(0, UNLABELLED.format("column"))
-        elif heading or column > header.data[0]:
+        elif heading or column > header.data[0] or (is_text and not is_axis):
             unused.append(heading or grid.cell(section.rows[0], column))
             totals = beside if vocabulary.is_total(heading) and not transposed else totals
 
@@ -187,6 +186,13 @@ def _table(
         ),
         notices=[*left_out("column", unused), *left_out("row", skipped)],
     )
+
+
+def _names_rows(cells: GridCells, labels: GridCells) -> bool:
+    """Where no label repeats, a column with gaps holds one name at its top, or else stray cells."""
+    filled = cells.values != ""
+    is_one_name = filled[0] and len(set(cells.values[filled])) == 1
+    return bool(len(labels.distinct[1]) < len(filled) or filled.all() or is_one_name)
 
 
 def _under_each_label(header: WideHeader, rows: IntArray, cumulative: bool | None) -> list[Amounts]:

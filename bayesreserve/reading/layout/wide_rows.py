@@ -245,5 +245,4 @@ def is_aside(heading: str) -> bool:
 
 
 def _is_summary(margin: list[str]) -> bool:
-    tests = (vocabulary.is_total, vocabulary.is_prior, vocabulary.kind_of)
-    return any(test(text) for text in margin for test in tests)
+    return any(map(vocabulary.is_summary, margin))

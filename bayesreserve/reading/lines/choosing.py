@@ -7,13 +7,11 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.layout.records import left_out
 from bayesreserve.reading.lines.totals import (
-    near_copies_among,
-    repeats_among,
-    split_measures_among,
     totals_among,
 )
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import Question, asking
 from bayesreserve.triangle import MEASURES
 
 
@@ -32,19 +30,18 @@ def chosen(
     names = list(dict.fromkeys(options.lines or lines))
     if not basis and (options.basis or not options.lines):
         names = _on_one_basis(names, options.basis, source, notices)
-    claims = {name: _claims(lines[name]) for name in names}
+    claims = {name: claims_of(lines[name]) for name in names}
     if len(names) > 1 and not options.lines:
         for name, (reason, is_sure) in totals_among(claims, source).items():
             (notices if is_sure else warnings).append(
                 f'"{name}" {reason}. It is left out (--lines).'
             )
             del claims[name]
-    counted = {name: lines[name] for name in claims}
-    warnings += repeats_among(claims) + split_measures_among(counted) + near_copies_among(claims)
-    return counted
+    return {name: lines[name] for name in claims}
 
 
-def _claims(pieces: Sequence[Piece]) -> Piece:
+def claims_of(pieces: Sequence[Piece]) -> Piece:
+    """A line's paid claims, or else its incurred ones."""
     return next(piece for kind in MEASURES for piece in pieces if piece.amounts.kind == kind)
 
 
@@ -61,9 +58,10 @@ def _on_one_basis(
     if "gross" in bases.values() and (
         others := sorted(set(map(str, filter(None, bases.values()))) - {"gross"})
     ):
-        raise InputError(
-            f"{source}: {listed(quoted(names))} are gross and net views of the same claims, and "
-            f"must not be added up. Choose with --basis gross or --basis {others[-1]}, or with "
-            "--lines."
+        text = (
+            f"{listed(quoted(names))} are gross and net views of the same claims, and must not be "
+            "added up. --lines chooses them by name."
         )
+        answers = {f"the {x} amounts are wanted": {"basis": x} for x in ("gross", *others)}
+        raise asking(Question(source, text, answers))
     return names

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import TypeVar
@@ -12,11 +12,12 @@ import numpy as np
 from bayesreserve.errors import InputError, check_choice
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.layout.records import UNUSED
+from bayesreserve.reading.layout.records import UNUSED, Amounts
 from bayesreserve.reading.lines.earned_share import earned_share_notices
 from bayesreserve.reading.lines.exposure_basis import reinsurance_basis
 from bayesreserve.reading.options import Basis
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import Question, asking
 from bayesreserve.triangle import MEASURES, UNNAMED
 
 _Line = TypeVar("_Line")
@@ -53,13 +54,27 @@ def by_line(
                 notices.append(
                     f'"{name}" matches no line. Left out: its {piece.amounts.description}.'
                 )
-    return {
-        name: _one_of_each_kind(name, group, notices, warnings) for name, group in claims.items()
-    }
+    if questions := [x for name, group in claims.items() for x in _second_tables(name, group)]:
+        raise asking(*questions)
+    return {name: _one_of_each_kind(group, notices, warnings) for name, group in claims.items()}
+
+
+def _second_tables(name: str, pieces: Sequence[Piece]) -> Iterator[Question]:
+    firsts: dict[str | None, Amounts] = {}
+    for piece in filter(_is_claims, pieces):
+        second, kind = piece.amounts, piece.amounts.kind
+        if (first := firsts.setdefault(kind, second)) is not second:
+            text = f'this is a second table of {kind} amounts for "{name}", after {first.place}.'
+            answers = {
+                "it is not needed": second.titled(UNUSED),
+                "the first is not needed": first.titled(UNUSED),
+                "it is a line of its own, called Second": second.titled(f"Second {kind}"),
+            }
+            yield Question(piece.table.place, text, answers, second.excerpt)
 
 
 def _one_of_each_kind(
-    name: str, pieces: Sequence[Piece], notices: list[str], warnings: list[str]
+    pieces: Sequence[Piece], notices: list[str], warnings: list[str]
 ) -> list[Piece]:
     """Choose figures that are gross or net as the claims are, in their table, and earned."""
     claims = [piece for piece in pieces if _is_claims(piece)]
@@ -77,19 +92,7 @@ def _one_of_each_kind(
     kinds: dict[str | None, Piece] = {}
     for piece in sorted(pieces, key=rank):
         first = kinds.setdefault(piece.amounts.kind, piece)
-        if first is piece:
-            continue
-        if _is_claims(piece):
-            kind = piece.amounts.kind
-            raise InputError(
-                f'{piece.table.place}: this is a second table of {kind} amounts for "{name}", '
-                f"after that at {first.amounts.place}. Title each with its line, or give "
-                f"{piece.amounts.option(UNUSED)} to read the first; or "
-                f"{first.amounts.option(UNUSED)} to read this one; or "
-                f"{piece.amounts.option(f'Second {kind}')} if it is a line of its own, here called "
-                "Second."
-            )
-        if np.array_equal(first.values, piece.values, equal_nan=True):
+        if first is piece or np.array_equal(first.values, piece.values, equal_nan=True):
             continue
         choice = (
             f"For the {piece.amounts.description}, {_heading_and_place(first)} is read, and "

@@ -1,8 +1,7 @@
-"""Lines that repeat others, or add them up. Counting those would count claims twice."""
+"""Lines that add others up. Counting those would count claims twice."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, product
 
 import numpy as np
 
@@ -12,11 +11,8 @@ from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import FloatArray, IntArray
-from bayesreserve.triangle import MEASURES
 
 _MOST_IN_ANY_ORDER = 12  # among more lines, the parts of a subtotal must stand together
-_MOST_COMPARED = 20  # among more lines, each is compared with those that develop most like it
-_NEIGHBOURS = 4
 _ROUNDING = 1e-3
 _NEARLY = 0.05
 _CLOSE, _FEWEST_LINK_RATIOS = 0.05, 15
@@ -47,11 +43,11 @@ def added_up(pieces: Sequence[Piece]) -> Piece | None:
     return replace(pieces[0], starts=starts, values=total)
 
 
-def may_be_paid_of(paid: Piece, incurred: Piece) -> bool:
+def may_be_paid_of(paid: FloatArray, incurred: FloatArray) -> bool:
     """Whether the first starts well below the second, stays below it, and all but reaches it."""
-    if paid.values.shape != incurred.values.shape or paid.values.shape[1] < 3:
+    if paid.shape != incurred.shape or paid.shape[1] < 3:
         return False
-    shares = paid.values / np.where(incurred.values > 0, incurred.values, np.nan)
+    shares = paid / np.where(incurred > 0, incurred, np.nan)
     first = shares[:, 0][~np.isnan(shares[:, 0])]
     is_below = len(first) and first.mean() < 0.9 * shares[0, -1] and not (shares > 1.02).any()
     return bool(is_below and shares[0, -1] > 0.8)
@@ -160,67 +156,3 @@ def _by_name(
                 "together. Name the lines to count, each with --lines."
             )
     return doubtful
-
-
-def repeats_among(lines: Mapping[str, Piece]) -> list[str]:
-    """A warning for each set of lines that hold the same numbers."""
-    names: dict[bytes, list[str]] = {}
-    for name, piece in lines.items():
-        if np.count_nonzero(numbers := piece.values[~np.isnan(piece.values)]) > 2:
-            names.setdefault(numbers.tobytes(), []).append(name)
-    return [
-        f"{listed(quoted(same))} hold the same numbers, and each is counted. If they are one line, "
-        "name those to count with --lines."
-        for same in names.values()
-        if len(same) > 1
-    ]
-
-
-def near_copies_among(lines: Mapping[str, Piece]) -> list[str]:
-    """A warning if lines of one table develop alike, as gross and net claims do."""
-    groups: dict[tuple[object, ...], list[str]] = {}
-    for name, piece in lines.items():
-        groups.setdefault((piece.table.place, piece.values.shape), []).append(name)
-    pairs = [
-        f'"{first}" and "{second}"'
-        for names in groups.values()
-        for first, second in _likely_pairs({name: lines[name].values for name in names})
-        if move_together(lines[first].values, lines[second].values)
-        and not np.array_equal(lines[first].values, lines[second].values, equal_nan=True)
-    ]
-    warning = (
-        f"Lines {listed(pairs)} have nearly the same link ratios, and each is counted. If they "
-        "hold the same claims, name those to count with --lines."
-    )
-    return [warning] if pairs else []
-
-
-def _likely_pairs(triangles: Mapping[str, FloatArray]) -> list[tuple[str, str]]:
-    if len(triangles) <= _MOST_COMPARED:
-        return list(combinations(triangles, 2))
-
-    def growth(name: str) -> float:
-        values = triangles[name]
-        return float(np.nansum(np.diff(np.log(np.where(values > 0, values, np.nan)))))
-
-    names = sorted(triangles, key=growth)
-    near = (sorted([a, b]) for k, a in enumerate(names) for b in names[k + 1 : k + 1 + _NEIGHBOURS])
-    return [(first, second) for first, second in near]
-
-
-def split_measures_among(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
-    """A warning if a line of paid claims and a line of incurred claims look like one line."""
-    alone: dict[str | None, list[tuple[str, Piece]]] = {}
-    for name, pieces in lines.items():
-        claims = [piece for piece in pieces if piece.amounts.kind in MEASURES]
-        if len(claims) == 1:
-            alone.setdefault(claims[0].amounts.kind, []).append((name, claims[0]))
-    return [
-        f'"{first}" and "{second}" are counted as two lines, and look like the paid and the '
-        "incurred claims of one. If they are, give "
-        f"{incurred.amounts.option(f'{first} incurred')}."
-        for (first, paid), (second, incurred) in product(
-            alone.get("paid", [])[:20], alone.get("incurred", [])[:20]
-        )
-        if may_be_paid_of(paid, incurred)
-    ]

@@ -156,7 +156,8 @@ def _by_calendar(
 ) -> TimeAxes:
     starts = _starts(origin, origin_months)
     since = development.numbers - starts
-    months = _months(options.development_period) or int(development.months.max())
+    stated = None if development.is_from_lags else _months(options.development_period)
+    months = stated or int(development.months.max())
     if table.is_transactions and not development.months.any():
         months = months or _months(options.development_grain) or origin_months
         # Diagonals end at the valuation date where one is given, and else with the year.
@@ -229,6 +230,14 @@ def _form(origin: Labels, development: Labels) -> str:
     spacing = _spacing(counts) or (int(counts[0]) if counts[0] in (3, 6, 12) else 1)
     if spacing in (3, 6, 12):
         return "months"
+    labels = distinct_of(counts)
+    step = int(np.median(np.diff(labels))) if len(labels) > 3 else 1
+    if step in (3, 6, 12):
+        remainders = counts % step
+        is_odd = remainders != np.bincount(labels % step).argmax()
+        if len(np.unique(counts[is_odd])) == 1:
+            problem = f"is out of step with the other ages, which lie {step} months apart. Mend it."
+            raise development.cells.refusal(is_odd.argmax(), problem)
     if spacing != 1:
         problem = (
             f"is one of labels that step by {spacing}. Say what they are with --development-as."

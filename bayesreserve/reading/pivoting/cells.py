@@ -11,9 +11,9 @@ from bayesreserve.reading.grid import quoted
 from bayesreserve.reading.layout.records import Amounts, RecordTable, left_out
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.axes import TimeAxes, distinct_of, place_records
-from bayesreserve.reading.pivoting.listings import as_listing, carried_forward
+from bayesreserve.reading.pivoting.listings import as_listing, blank_balances, carried_forward
 from bayesreserve.reading.pivoting.pieces import Piece
-from bayesreserve.reading.pivoting.transactions import with_quiet_periods
+from bayesreserve.reading.pivoting.transactions import dated_by_lag, with_quiet_periods
 from bayesreserve.reading.values.dates import Labels, read_labels
 from bayesreserve.reading.values.fiscal import on_the_calendar
 from bayesreserve.reading.values.labels import LATEST_ORIGIN
@@ -41,6 +41,7 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
         table, columns, warning = carried_forward(table, columns, development)
         origin, development = _labels(table, options) if warning else (origin, development)
         columns = _summable(table, columns, options)
+        table.notices.extend(blank_balances(columns))
     has_claims = any(amounts.kind not in BY_ORIGIN for amounts, _ in columns)
     largest: FloatArray = np.full(len(origin.numbers), np.nan)
     for amounts, parsed in columns:
@@ -64,7 +65,7 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
     for line in _with_lags_alike(placed, largest, options):
         for amounts, parsed in columns:
             if piece := line.piece(amounts, parsed, cells):
-                pieces.append(replace(piece, warnings=(warning,)) if warning else piece)
+                pieces.append(piece.with_warnings(warning) if warning else piece)
                 cells += piece.values.size
     if table.by_claim and development and pieces:
         return with_quiet_periods(
@@ -109,7 +110,10 @@ def _with_lags_alike(
 
 def _labels(table: RecordTable, options: ReadOptions) -> tuple[Labels, Labels | None]:
     labels = read_labels(table.origin, table.development, options.day_first)
-    return on_the_calendar(*labels, options.year_end, table.notices)
+    origin, development = on_the_calendar(*labels, options.year_end, table.notices)
+    if table.by_claim and development and origin.dated and not development.dated:
+        return origin, dated_by_lag(table, origin, development, options)
+    return origin, development
 
 
 def _by_kind_of_origin(table: RecordTable) -> list[IntArray]:
@@ -276,9 +280,13 @@ class _Line:
     def _repeat(self, amounts: Amounts, repeats: IntArray, column: int) -> InputError:
         cells, (first, second) = amounts.cells, self.records[repeats[:2]]
         earlier = cells.grid.cell(cells.rows[first], cells.columns[first])
-        return cells.refusal(
-            second,
+        problem = (
             f"is a second amount for origin {self._origins(repeats)[1][0]}, development "
             f"{column + 1}; the first is in {earlier}. Remove one; or name the column that tells "
-            "lines apart with --line; or add them up with --layout transactions.",
+            "lines apart with --line; or add them up with --layout transactions."
         )
+        # One repeated cell is a slip, which no option mends.
+        distinct = len(np.unique(self.axes.starts * 2**16 + self.axes.ages))
+        is_list = 3 * distinct < 2 * len(self.records) and not np.ptp(cells.columns)
+        answers = {"each row is a payment, to be added up": {"layout": "transactions"}}
+        return cells.refusal(second, problem, answers if is_list and not amounts.cumulative else {})

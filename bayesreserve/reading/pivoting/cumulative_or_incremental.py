@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve.errors import InputError
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import Answer, Question, asking
 from bayesreserve.reading.values.numbers import Numbers
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
@@ -41,9 +42,9 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
 
 
 def accumulated(
-    pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions
+    pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions, *, is_alone: bool
 ) -> list[Piece]:
-    """One table's pieces of paid and incurred claims, all cumulative."""
+    """A table's paid and incurred claims, all cumulative. It may be the file's only such table."""
     columns: dict[tuple[int, int], list[Piece]] = {}
     for piece in pieces:
         columns.setdefault((id(piece.amounts.cells), id(piece.amounts.chosen)), []).append(piece)
@@ -75,20 +76,33 @@ def accumulated(
         ]
         cumulative, why = next(((c, why) for c, why in evidence if c is not None), (None, ""))
         if cumulative is None:
-            raise InputError(
-                f"{group[0].table.place}: neither the headings nor the shape tell whether the "
-                "amounts are cumulative. Say which: --cumulative or --incremental."
-            )
+            raise _which_form(group, is_alone=is_alone)
         form = "cumulative" if cumulative else "incremental"
         for piece in group:
             annotated = piece.with_notices(f"The {piece.amounts.kind} amounts are {form}, {why}.")
             if shape_is_cumulative([piece.values]) is (not cumulative) and not piece.table.by_claim:
-                doubt = f"The {piece.amounts.kind} amounts are read as {form}, and do not look it."
-                annotated = replace(annotated, warnings=(*annotated.warnings, doubt))
+                annotated = annotated.with_warnings(
+                    f"The {piece.amounts.kind} amounts are read as {form}, and do not look it."
+                )
             cumulative_pieces.append(
                 _as_given(annotated) if cumulative else _added_up(annotated, adds_up, options)
             )
     return cumulative_pieces
+
+
+def _which_form(pieces: Sequence[Piece], *, is_alone: bool) -> InputError:
+    """Increments are proposed if many steps lose a quarter, as hardly any cumulative does."""
+    before, after = (
+        np.concatenate([piece.values[:, columns].ravel() for piece in pieces])
+        for columns in (slice(-1), slice(1, None))
+    )
+    falls = (after < 0.75 * before).sum() > (~np.isnan(before + after)).sum() / 5
+    amounts, answers = pieces[0].amounts, dict[str, Answer]()
+    for form in ("incremental", "cumulative") if falls else ("cumulative", "incremental"):
+        own = amounts.titled(f"{form} {amounts.kind}")
+        answers[f"they are {form}"] = {"cumulative": form == "cumulative"} if is_alone else own
+    text = "neither the headings nor the shape tell whether the amounts are cumulative."
+    return asking(Question(pieces[0].table.place, text, answers, amounts.excerpt))
 
 
 def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
@@ -176,10 +190,10 @@ def _added_up(piece: Piece, adds_up: bool, options: ReadOptions) -> Piece:
             )
         values = np.where(past & ~known, 0.0, values)
     elif gaps.any() and (options.empty_is_zero is None or gaps[:, 0].any()):
-        raise InputError(
-            f"{piece.place(*np.argwhere(gaps)[0])}: the increment is missing, so the later "
-            "cumulative amounts are unknown. Enter it, or say that it is zero with --empty-is-zero."
-        )
+        text = "the increment is missing, so the later cumulative amounts are unknown. Enter it."
+        answers = {"empty increments are zero": {"empty_is_zero": True}}
+        place = piece.place(*np.argwhere(gaps)[0])
+        raise asking(Question(place, text, answers, piece.amounts.excerpt))
     elif gaps.any():
         piece = piece.with_notices("Amounts after a missing increment are left out.")
     return replace(piece, values=np.cumsum(values, axis=1))

@@ -1,6 +1,6 @@
 """Claims that are listed as they stood at each valuation date, as in a loss run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,6 +48,19 @@ def as_listing(
         else (amounts, numbers)
         for amounts, numbers in columns
     ]
+
+
+def blank_balances(columns: _Columns) -> Iterator[str]:
+    """A notice of the claims whose amount to date is blank, which adds nothing to its cell."""
+    for amounts, numbers in columns:
+        blank = np.isnan(numbers.values) & (True if amounts.chosen is None else amounts.chosen)
+        if amounts.cumulative and blank.any():
+            cells, count, first = amounts.cells, blank.sum(), blank.argmax()
+            yield (
+                f'{count} blank {"cell" if count == 1 else "cells"} of "{amounts.heading}" '
+                f"{'counts' if count == 1 else 'count'} as zero, starting with "
+                f"{cells.grid.cell(cells.rows[first], cells.columns[first])}."
+            )
 
 
 def _is_reserve(amounts: Amounts) -> bool:

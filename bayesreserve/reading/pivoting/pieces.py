@@ -98,3 +98,7 @@ class Piece:
     def with_notices(self, *notices: str) -> "Piece":
         """The piece with more notices."""
         return replace(self, notices=(*self.notices, *notices))
+
+    def with_warnings(self, *warnings: str) -> "Piece":
+        """The piece with more warnings."""
+        return replace(self, warnings=(*self.warnings, *warnings))

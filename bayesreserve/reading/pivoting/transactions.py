@@ -1,17 +1,64 @@
 """What a list of single payments leaves unsaid: the periods without one, and its own end."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayesreserve import periods
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
+from bayesreserve.reading.layout.records import RecordTable
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.reading.values.dates import Labels
 from bayesreserve.runtime import limits
+from bayesreserve.runtime.arrays import IntArray
+
+_LAGS = ("lag0", "lag1")
+
+
+def dated_by_lag(table: RecordTable, origin: Labels, lags: Labels, options: ReadOptions) -> Labels:
+    """Lags in months or quarters since each claim's own date of loss, as the dates of payment.
+
+    Other lags count the periods since the start of the origin, and stay as they are.
+    """
+    known = lags.numbers >= 0
+    if not (origin.days.any() and known.any()) or options.development_as not in (None, *_LAGS):
+        return lags
+    first = int(
+        options.development_as == "lag1" or not (options.development_as or 0 in lags.numbers)
+    )
+    losses, steps = origin.numbers[known], lags.numbers[known] - first
+    period = options.development_period
+    unit = period and periods.grain_months("period", period)
+    unit = unit or vocabulary.unit_months(f"{lags.words} {table.development_heading}")
+    are_ages = not unit and np.gcd.reduce(steps - steps.min()) in (3, 6, 12)
+    unit = unit or (12 if are_ages else _likely_unit(losses, steps))
+    if unit == 12 or ((steps + 1) * unit > (losses - origin.year_start) % 12).all():
+        return lags
+    table.notices.append(
+        f"The lags are read as {periods.GRAINS[unit]}s since each date of loss (option "
+        "--development-period)."
+    )
+    dates = np.where(known, origin.numbers + (lags.numbers - first) * unit, -1)
+    return replace(lags, dated=True, numbers=dates, is_from_lags=True)
+
+
+def _likely_unit(losses: IntArray, steps: IntArray) -> int:
+    """Years, unless payments then run on after the last loss, and to no common date."""
+
+    def last_years(unit: int) -> IntArray:
+        years = pd.Series((losses + steps * unit) // 12)
+        return np.asarray(years.groupby(losses // 12).max(), dtype=np.int64)
+
+    years = last_years(12)
+    if years.max() <= losses.max() // 12 + 1 or (len(years) > 1 and np.ptp(years) <= 1):
+        return 12
+    fitting = (unit for unit in (3, 1) if last_years(unit).max() <= losses.max() // 12)
+    return next(fitting, 1 if years.max() > dt.date.today().year else 12)
 
 
 def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOptions) -> list[Piece]:

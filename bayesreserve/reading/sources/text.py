@@ -94,6 +94,9 @@ def _separator(sample: str) -> str:
     counts = Counter({mark: sum(mark in line for line in lines) for mark in _SEPARATORS})
     enough = 0.6 * max(counts.values())
     best = next(mark for mark in _SEPARATORS if counts[mark] >= enough)
+    is_padded = best == "\t" and "\t\t" in unquoted[0].strip() and " " not in unquoted[0]
+    if is_padded and len({len(line.split()) for line in unquoted[:-1] if line.strip()}) == 1:
+        return " "  # tabs that only align the columns, as every row has as many fields
     # In aligned text a comma marks thousands or decimals, so spaces alone part the numbers.
     spaced = sum(bool(re.match(r" *[\w/.-]*\d( +[-(]?[\d.,]+\)?){2}( |$)", line)) for line in lines)
     return " " if not counts[best] or (best == "," and spaced > len(lines) / 3) else best

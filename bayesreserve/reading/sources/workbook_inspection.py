@@ -1,4 +1,4 @@
-"""What calamine does not tell of a workbook: its errors and hidden rows, and its size beforehand.
+"""What calamine does not tell of a workbook: its errors and hidden cells, and its size beforehand.
 
 Calamine gives a cell such as #REF! as an empty one, which would pass for an unknown amount. It
 gives the 0 that a script has stored for a formula as an amount.
@@ -19,7 +19,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.reading.grid import UNCALCULATED, column_number
 
 _FALSE = ("0", "false")
-_MOST_ROWS = 2**20
+_MOST_ROWS, _MOST_COLUMNS = 2**20, 2**14
 _CHUNK = 1 << 18  # bytes
 # A value that is no error, and not the 0 of a formula. The groups are its column, row and formula.
 _SOUND_CELL = re.compile(
@@ -59,6 +59,12 @@ class WorkbookInspection:
     has_results: bool = False
     is_calculated: bool = True
     hidden_rows: list[int] = field(default_factory=list)
+    hidden_columns: list[int] = field(default_factory=list)
+
+    def hide_columns(self, start: int, stop: int) -> None:
+        """Note a range of hidden columns. The ranges come in order, and do not overlap."""
+        start = max(start, self.hidden_columns[-1] + 1) if self.hidden_columns else max(start, 0)
+        self.hidden_columns += range(start, min(stop, _MOST_COLUMNS))
 
     def note(self, row: int, column: int, error: str = "") -> None:
         """Count a filled cell."""
@@ -157,6 +163,8 @@ def _xlsx(stream: IO[bytes]) -> WorkbookInspection:
             row, column = int(keys.get("r", row + 2)) - 1, -1
             if keys.get("hidden", "0") not in _FALSE:
                 inspection.hidden_rows.append(row)
+        elif tag == "col" and keys.get("hidden", "0") not in _FALSE:
+            inspection.hide_columns(int(keys["min"]) - 1, int(keys["max"]))
         elif tag == "c":
             place = re.fullmatch(r"([A-Z]+)(\d+)", keys.get("r", ""))
             row, column = (
@@ -183,11 +191,12 @@ def _ods(stream: IO[bytes]) -> dict[str, WorkbookInspection]:
     inspection, row, column, rows, error = WorkbookInspection(), 0, 0, 0, False
     for tag, keys, text in _elements(iter(lambda: stream.read(_CHUNK), b"")):
         if tag == "table":
-            inspection, row, rows = (
-                sheets.setdefault(keys.get("table:name", ""), WorkbookInspection()),
-                0,
-                0,
-            )
+            inspection = sheets.setdefault(keys.get("table:name", ""), WorkbookInspection())
+            row = rows = column = 0
+        elif tag == "table-column":
+            first, column = column, column + int(keys.get("table:number-columns-repeated", 1))
+            if keys.get("table:visibility", "visible") != "visible":
+                inspection.hide_columns(first, column)
         elif tag == "table-row":
             row, column, rows = row + rows, 0, int(keys.get("table:number-rows-repeated", 1))
             if keys.get("table:visibility", "visible") != "visible":
@@ -235,6 +244,9 @@ def _xlsb(data: bytes) -> WorkbookInspection:
             row = struct.unpack_from("<I", body)[0]
             if body[11] & 0x10:  # fDyZero
                 inspection.hidden_rows.append(row)
+        elif kind == 60 and body[16] & 1:  # BrtColInfo, fHidden
+            first, last = struct.unpack_from("<II", body)
+            inspection.hide_columns(first, last + 1)
         elif 2 <= kind <= 11:  # the filled cells, of which BrtCellError is 3 and BrtFmlaError 11
             error = _ERRORS.get(body[8], "#error") if kind in (3, 11) else ""
             inspection.note(row, struct.unpack_from("<I", body)[0], error)
@@ -258,6 +270,7 @@ def _xls(content: bytes) -> dict[str, WorkbookInspection]:
                 if kind == xlrd.XL_CELL_ERROR
             },
             hidden_rows=[row for row, about in sheet.rowinfo_map.items() if about.hidden],
+            hidden_columns=[column for column, about in sheet.colinfo_map.items() if about.hidden],
         )
         for sheet in workbook.sheets()
     }

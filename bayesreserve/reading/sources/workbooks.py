@@ -82,7 +82,11 @@ def _grid(workbook: Any, name: str, source: str, inspection: WorkbookInspection)
     for (row, column), text in inspection.errors.items():
         rows[row][column] = text
     _mark_false_zeros(rows, inspection)
-    return replace(Grid.from_rows(rows, source, name), hidden_rows=tuple(inspection.hidden_rows))
+    return replace(
+        Grid.from_rows(rows, source, name),
+        hidden_rows=tuple(inspection.hidden_rows),
+        hidden_columns=tuple(inspection.hidden_columns),
+    )
 
 
 def _mark_false_zeros(rows: list[list[Any]], inspection: WorkbookInspection) -> None:

@@ -32,6 +32,8 @@ class Labels:
         Whether the counts start from the end of the origin, as in "One year later".
     year_start
         The months from January to the start of the years that dates are grouped into.
+    is_from_lags
+        Whether the dates were worked out from a lag since each claim's date of loss.
     """
 
     cells: GridCells
@@ -43,6 +45,7 @@ class Labels:
     words: str = ""
     is_later: bool = False
     year_start: int = 0
+    is_from_lags: bool = False
 
     def where(self, records: IntArray) -> Self:
         """The labels of some of the records, in their order."""
@@ -112,10 +115,8 @@ def _dated(cells: GridCells, readings: _Readings, orders: list[str], *, is_origi
         if not fitting:
             raise cells.refusal_of(code, _problem(label_readings, is_origin=is_origin))
         if len({(period.month, period.day) for period in fitting}) > 1:
-            problem = (
-                "may have the day or the month first. Say which: --day-first or --month-first."
-            )
-            raise cells.refusal_of(code, problem)
+            answers = {f"it has the {x}": {"day_first": x == _ORDERS[0]} for x in _ORDERS}
+            raise cells.refusal_of(code, "may have the day or the month first.", answers)
         chosen.append(fitting[0])
     table = np.array([(period.month, period.months or 0, period.day or 0) for period in chosen])
     numbers, months, days = (column.take(cells.distinct[0]) for column in table.T.copy())

@@ -269,11 +269,14 @@ def _in_doubt(cells: GridCells, settled: _DecimalMark) -> Numbers:
             if settled.is_guess:
                 notice = f'"{value}" is read as {large:,.0f} (option --decimal).'
                 return replace(numbers, notices=(notice,))
-            problem = (
-                f"may be {large:.15g} or {small:g}, and nothing else in the file tells. "
-                'Name the decimal mark: --decimal "." or --decimal ",".'
-            )
-            return replace(numbers, fault=cells.refusal_of(code, problem))
+            problem = f"may be {large:.15g} or {small:g}, and nothing else in the file tells."
+            answers = {
+                f"it is {large:.15g}": {"decimal": mark_if_thousands},
+                f"it is {small:g}": {"decimal": mark_if_decimal},
+            }
+            if mark_if_decimal == "." and cells.grid.separator != ";":
+                answers = dict(reversed(answers.items()))
+            return replace(numbers, fault=cells.refusal_of(code, problem, answers))
     return _parse(cells, ".")
 
 

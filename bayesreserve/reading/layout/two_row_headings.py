@@ -1,0 +1,87 @@
+"""Headings that take two rows, brought down into the lower one before any table is looked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.layout.period_headings import runs_in
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.values.labels import are_labels, is_label
+from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.triangle import BY_ORIGIN
+
+_MOST_ROWS = 3000
+
+
+def with_headings_in_one_row(grid: Grid, options: ReadOptions) -> Grid:
+    """The grid with such headings joined. Every other cell keeps its place."""
+    filled, moves = grid.filled[:_MOST_ROWS], list[tuple[int, int, str]]()
+    counts = filled.sum(axis=1)
+    named = [options.origin, options.development, *(options.paid or ()), *(options.incurred or ())]
+    named += [*(options.line or ()), options.premium, options.exposure, options.counts]
+    for row in np.flatnonzero((counts[:-3] > 1) & (counts[1:-2] > 1) & (counts[2:-1] > 1)).tolist():
+        columns = filled[row].nonzero()[0].tolist()
+        if all(_is_text(grid.values[row, column]) for column in reversed(columns)):
+            found = _over_development(grid, row, columns) or _over_headings(grid, row, columns)
+            if not any(vocabulary.same_words(grid.text(row + 1, c), *named) for c in found):
+                moves += [(row, column, text) for column, text in found.items()]
+    if not moves:
+        return grid
+    values = grid.values.copy()
+    for row, column, text in moves:
+        values[row : row + 2, column] = "", text
+    return replace(grid, values=values)
+
+
+def _is_text(value: object) -> bool:
+    return isinstance(value, str) and not (is_number(value) or is_label(value))
+
+
+def _joined(grid: Grid, row: int, column: int) -> str:
+    return " ".join(dict.fromkeys(filter(None, (grid.text(row + k, column) for k in (0, 1)))))
+
+
+def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int, str]:
+    """Those of the origin and the premium, beside a row of development labels."""
+
+    def headings() -> Iterator[tuple[int, str]]:
+        for column in columns:
+            text, below = _joined(grid, row, column), grid.values[row + 2 : row + 8, column]
+            lower = grid.values[row + 1, column]
+            if below[0] == "" or (lower != "" and not _is_text(lower)):
+                continue
+            is_origin = vocabulary.role_of(text) == "origin" and not vocabulary.name_in(text)
+            is_known = vocabulary.role_of(grid.text(row + 1, column)) == "origin"
+            is_beside = vocabulary.kind_of(text) in BY_ORIGIN and is_number(below[0])
+            if (is_origin and not is_known) if are_labels(below) else is_beside:
+                yield column, text
+
+    found = dict(headings())
+    return (
+        found
+        if found and runs_in(grid, row + 1, grid.filled[row + 1].nonzero()[0].tolist())
+        else {}
+    )
+
+
+def _over_headings(grid: Grid, row: int, columns: Sequence[int]) -> dict[int, str]:
+    """Those of a long table, if the two rows together say more than either does."""
+    lower = grid.filled[row + 1].nonzero()[0].tolist()
+    is_data = sum(not _is_text(x) for x in grid.values[row + 2][grid.filled[row + 2]]) > 1
+    if not (is_data and all(_is_text(grid.values[row + 1, column]) for column in lower)):
+        return {}
+    columns = [column for column in columns if grid.filled[row + 2 : row + 5, column].any()]
+
+    def known(texts: Sequence[str]) -> int:
+        roles = [vocabulary.role_of(text) for text in texts]
+        kinds = [vocabulary.kind_of(x) for x, role in zip(texts, roles, strict=True) if not role]
+        forms = [vocabulary.is_cumulative(text) is not None for text in texts]
+        return sum(role not in (None, "time") for role in roles) + sum(map(bool, kinds + forms))
+
+    joined = {column: _joined(grid, row, column) for column in columns}
+    apart = max(known([grid.text(row + k, column) for column in columns]) for k in (0, 1))
+    is_whole_row = len(columns) > 1 and 2 * len(columns) > len(lower)
+    return joined if is_whole_row and known([*joined.values()]) > apart else {}

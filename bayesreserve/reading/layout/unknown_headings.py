@@ -1,0 +1,109 @@
+"""Long tables under headings that are in no word list. Their values suggest what to ask."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from bayesreserve import periods
+from bayesreserve.errors import listed
+from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
+from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.options import ReadOptions
+from bayesreserve.reading.questions import Question
+from bayesreserve.reading.values.labels import count_in, is_label, is_origin
+from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.runtime.arrays import IntArray
+
+_FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 6, 2000, 60
+_KEY = re.compile(r"(.+?) ?[-_/|:#+ ] ?([A-Za-z]{0,3}\d{1,3})")  # as 2021_3 and 2021Q1-D2
+
+
+def column_questions(grids: Sequence[Grid]) -> list[Question]:
+    """The question which columns hold the origin and the development, if some look it."""
+    for grid in grids:
+        for headings in Headings.of_top_rows(grid):
+            texts = dict(list(headings.texts.items())[:_MOST_COLUMNS])
+            if len(texts) < 2 or any(is_number(x) or is_label(x) for x in texts.values()):
+                continue
+            top = headings.row + 1
+            is_record = grid.filled[top : top + _MOST_ROWS, list(texts)].mean(axis=1) > 0.6
+            rows = top + np.flatnonzero(is_record)
+            columns = {text: grid.at(rows, column) for column, text in texts.items()}
+            answers = {
+                f'the origin is in "{a}" and the development in "{b}"': {
+                    "origin": a,
+                    "development": b,
+                }
+                for a, b in (_axes(columns) if len(rows) >= _FEWEST_ROWS else ())
+            }
+            if answers:
+                names = listed(quoted(columns), 12)
+                text = f"nothing says which of {names} hold the origin and the development."
+                excerpt = grid.at(top, min(texts)).excerpt()
+                return [Question(grid.name, text, dict(list(answers.items())[:4]), excerpt)]
+    return []
+
+
+def _axes(columns: dict[str, GridCells]) -> list[tuple[str, str]]:
+    """The pairs of columns that could be origin and development, the likeliest first."""
+    months = {name: x for name, cells in columns.items() if (x := _months(cells)) is not None}
+    counts = {name: x for name, cells in columns.items() if (x := _counts(cells)) is not None}
+    merits: dict[tuple[str, str], tuple[float, ...]] = {}
+    for (a, origin), (b, later) in permutations((months | counts).items(), 2):
+        if a in months and b in months:
+            if (later >= origin).all() and (later > origin).any():
+                merits[a, b] = 2, (later - origin).mean()
+        elif b in counts and (slope := np.corrcoef(origin, later)[0, 1]) < 0.05:
+            merits[a, b] = 3 if a in months and slope < -0.1 else a in months, -round(slope, 6)
+    for name, cells in columns.items():
+        parts = [_KEY.fullmatch(as_text(value)) for value in cells.distinct[1]]
+        if all(x and is_origin(x[1]) for x in parts) and len({x[1] for x in parts if x}) > 2:
+            merits[name, name] = (-1,)
+    has_amounts = [pair for pair in merits if len(columns) > len(set(pair))]
+    return sorted(has_amounts, key=merits.__getitem__, reverse=True)
+
+
+def _months(cells: GridCells) -> IntArray | None:
+    """Amounts can pass for a spreadsheet's day numbers, so only text and dates count as days."""
+    codes, values = cells.distinct
+    readings = [periods.readings(value) for value in values]
+    if len(values) < 2 or not all(
+        x and (x[0].months or not is_number(value) or len(as_text(value)) == len("20241231"))
+        for x, value in zip(readings, values, strict=True)
+    ):
+        return None
+    months = np.array([each[0].month for each in readings])[codes]
+    return months if np.ptp(months) else None
+
+
+def _counts(cells: GridCells) -> IntArray | None:
+    """Small numbers that go up in even steps, and repeat."""
+    codes, values = cells.distinct
+    numbers = np.array([count.number if (count := count_in(x)) else -1 for x in values])
+    steps = np.diff(np.sort(numbers))
+    is_even = 2 < len(values) < len(codes) and np.median(steps) in (1, 3, 6, 12)
+    return numbers[codes] if is_even and 0 <= numbers.min() <= 24 else None
+
+
+def with_keys_split(grids: list[Grid], options: ReadOptions) -> tuple[list[Grid], ReadOptions]:
+    """If one column is given as both origin and development, its keys are parted into two."""
+    if not options.origin or options.origin != options.development:
+        return grids, options
+    heading = f"{options.origin}, second part"
+    split = [next(_split(grid, options.origin, heading), grid) for grid in grids]
+    return split, replace(options, development=heading)
+
+
+def _split(grid: Grid, heading: str, second: str) -> Iterator[Grid]:
+    for headings in Headings.of_top_rows(grid):
+        for column in headings.named(heading):
+            values = np.pad(grid.values, ((0, 0), (0, 1)), constant_values="")
+            free = column + int((values[headings.row :, column:] == "").all(axis=0).argmax())
+            values[headings.row, free] = second
+            for row in range(headings.row + 1, len(values)):
+                if parts := _KEY.fullmatch(grid.text(row, column)):
+                    values[row, column], values[row, free] = parts.groups()
+            yield replace(grid, values=values)

@@ -1,0 +1,185 @@
+"""Warnings on the lines that were read, whatever rule has produced them."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
+from pathlib import PurePath
+
+import numpy as np
+
+from bayesreserve.errors import listed
+from bayesreserve.reading import vocabulary
+from bayesreserve.reading.grid import as_text, quoted
+from bayesreserve.reading.layout.records import UNUSED, RecordTable
+from bayesreserve.reading.lines.choosing import claims_of
+from bayesreserve.reading.lines.totals import may_be_paid_of, move_together
+from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.values.numbers import is_number, numbers_and_faults
+from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.triangle import MEASURES, Triangle
+
+_MOST_COMPARED = 20  # among more lines, each is compared with those that develop most like it
+_NEIGHBOURS = 4
+_MOST_ROWS = 2000
+_Lines = Mapping[str, Sequence[Piece]]
+
+
+def doubts_about(lines: _Lines, tables: Sequence[RecordTable]) -> list[str]:
+    """The warnings that concern the whole file. ``tables`` are all that it has."""
+    claims = {name: claims_of(pieces) for name, pieces in lines.items()}
+    return [
+        *_repeats(lines),
+        *_split_measures(lines),
+        *_near_copies(claims),
+        *_odd_names(claims),
+        *_rows_left_out(lines, tables),
+    ]
+
+
+def doubts_about_line(triangle: Triangle, pieces: Sequence[Piece]) -> Iterator[str]:
+    """The warnings that concern one line."""
+    kinds, claims = {piece.amounts.kind: piece for piece in pieces}, claims_of(pieces)
+    if triangle.valuation and triangle.valuation > dt.date.today():
+        yield (
+            f"The valuation date, {triangle.valuation}, is in the future. Check the length of the "
+            "periods (option --development-period), or give the true date with --last-diagonal or "
+            "--valuation."
+        )
+    premium, reserves = kinds.get("premium"), kinds.get("outstanding")
+    if premium and premium.table.place != claims.table.place:
+        origins = {
+            origin
+            for origin, x in zip(premium.origins, premium.starts, strict=True)
+            if x <= claims.starts[-1]
+        }
+        if origins != set(claims.origins) and triangle.premium is not None:
+            yield (
+                f"The premium at {premium.amounts.place} is for other origins than the claims at "
+                f"{claims.amounts.place}. If it is another line's, give "
+                f"{premium.amounts.option(UNUSED)}."
+            )
+    if reserves and "incurred" not in kinds and may_be_paid_of(claims.values, reserves.values):
+        yield (
+            f"The case reserves at {reserves.amounts.place} run down to the paid claims and not to "
+            "zero, as incurred claims do. The paid claims would then count twice: if so, give "
+            f"{reserves.amounts.option('incurred')}."
+        )
+
+
+def _repeats(lines: _Lines) -> list[str]:
+    """Lines that hold the same numbers, under any measure."""
+    names: dict[bytes, dict[str, None]] = {}
+    for name, pieces in lines.items():
+        for piece in (piece for piece in pieces if piece.amounts.kind in MEASURES):
+            if np.count_nonzero(numbers := piece.values[~np.isnan(piece.values)]) > 2:
+                names.setdefault(numbers.tobytes(), {})[name] = None
+    return [
+        f"{listed(quoted(same))} hold the same numbers, and each is counted. If they are one line, "
+        "name those to count with --lines."
+        for same in dict.fromkeys(map(tuple, names.values()))
+        if len(same) > 1
+    ]
+
+
+def _odd_names(lines: Mapping[str, Piece]) -> Iterator[str]:
+    """A lone line may bear the name of its sheet or file, whatever that is."""
+    for name, piece in lines.items():
+        grid = piece.table.origin.grid
+        if piece.given_line or (
+            len(lines) == 1 and name in (grid.sheet, PurePath(grid.source).stem)
+        ):
+            continue
+        is_heading = vocabulary.role_of(name) in vocabulary.AXES and not vocabulary.name_in(name)
+        if is_heading or (vocabulary.is_about_workings(name) and not vocabulary.line_in(name)):
+            yield (
+                f'Line "{name}" is named after a {"heading" if is_heading else "calculation"}. If '
+                f"its table is no line, give {piece.amounts.option(UNUSED)}; "
+                f"{piece.amounts.option(f'NAME {piece.amounts.kind}')} names it."
+            )
+
+
+def _rows_left_out(lines: _Lines, tables: Sequence[RecordTable]) -> Iterator[str]:
+    """Rows that touch a triangle and have amounts like its own, and no word that explains them."""
+    taken: dict[int, list[RecordTable]] = {}
+    for table in tables:
+        taken.setdefault(id(table.origin.grid), []).append(table)
+    claims = (x for pieces in lines.values() for x in pieces if x.amounts.kind in MEASURES)
+    for piece in {piece.amounts.place: piece for piece in claims}.values():
+        cells, grid = piece.amounts.cells, piece.amounts.cells.grid
+        if piece.table.by_claim or len(cells.rows) > _MOST_ROWS * 10:
+            continue
+        near = set(range(max(cells.rows.min() - 1, 0), min(cells.rows.max() + 2, len(grid.values))))
+        near = {
+            row for row in near - set(cells.rows.tolist()) if grid.filled[row, cells.columns].any()
+        }
+        for table in taken[id(grid)] if near else ():
+            if np.intersect1d(table.amounts[0].cells.columns, cells.columns).size:
+                for labels in filter(None, (table.origin, table.development)):
+                    near -= set(labels.rows.tolist())
+        if lost := [str(row + 1) for row in sorted(near) if _holds_amounts(piece, row)]:
+            yield (
+                f"{grid.name}: the amounts in row {listed(lost)} touch the triangle at "
+                f"{piece.amounts.place}, and are left out. If they are part of it, label them like "
+                "its other rows."
+            )
+
+
+def _holds_amounts(piece: Piece, row: int) -> bool:
+    cells = piece.amounts.cells
+    columns = np.unique(cells.columns)
+    margin = [as_text(x) for x in cells.grid.values[row, : columns[0]] if not is_number(x)]
+    if any(map(vocabulary.is_summary, margin)):
+        return False
+    own = numbers_and_faults([cells.grid.at(row, columns)], None)[0].values
+    own, usual = np.abs(own[np.abs(own) > 0]), np.abs(piece.values[np.abs(piece.values) > 0])
+    return bool(len(own) and len(usual)) and usual.min() / 2 < np.median(own) < 2 * usual.max()
+
+
+def _near_copies(lines: Mapping[str, Piece]) -> list[str]:
+    """A warning if lines of one table develop alike, as gross and net claims do."""
+    groups: dict[tuple[object, ...], list[str]] = {}
+    for name, piece in lines.items():
+        groups.setdefault((piece.table.place, piece.values.shape), []).append(name)
+    pairs = [
+        f'"{first}" and "{second}"'
+        for names in groups.values()
+        for first, second in _likely_pairs({name: lines[name].values for name in names})
+        if move_together(lines[first].values, lines[second].values)
+        and not np.array_equal(lines[first].values, lines[second].values, equal_nan=True)
+    ]
+    warning = (
+        f"Lines {listed(pairs)} have nearly the same link ratios, and each is counted. If they "
+        "hold the same claims, name those to count with --lines."
+    )
+    return [warning] if pairs else []
+
+
+def _likely_pairs(triangles: Mapping[str, FloatArray]) -> list[tuple[str, str]]:
+    if len(triangles) <= _MOST_COMPARED:
+        return list(combinations(triangles, 2))
+
+    def growth(name: str) -> float:
+        values = triangles[name]
+        return float(np.nansum(np.diff(np.log(np.where(values > 0, values, np.nan)))))
+
+    names = sorted(triangles, key=growth)
+    near = (sorted([a, b]) for k, a in enumerate(names) for b in names[k + 1 : k + 1 + _NEIGHBOURS])
+    return [(first, second) for first, second in near]
+
+
+def _split_measures(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
+    """A warning if a line of paid claims and a line of incurred claims look like one line."""
+    alone: dict[str | None, list[tuple[str, Piece]]] = {}
+    for name, pieces in lines.items():
+        claims = [piece for piece in pieces if piece.amounts.kind in MEASURES]
+        if len(claims) == 1:
+            alone.setdefault(claims[0].amounts.kind, []).append((name, claims[0]))
+    return [
+        f'"{first}" and "{second}" are counted as two lines, and look like the paid and the '
+        "incurred claims of one. If they are, give "
+        f"{incurred.amounts.option(f'{first} incurred')}."
+        for (first, paid), (second, incurred) in product(
+            alone.get("paid", [])[:20], alone.get("incurred", [])[:20]
+        )
+        if may_be_paid_of(paid.values, incurred.values)
+    ]
