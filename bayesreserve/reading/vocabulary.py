@@ -261,6 +261,12 @@ def is_prior(label: str) -> bool:
     return bool(_words("prior").search(words(label))) or label.startswith(("<", "\u2264"))
 
 
+def says_what(text: str) -> bool:
+    """Whether a few words say anything of what amounts are. A whole sentence is only a note."""
+    found = kind_of(text), hint_in(text), basis_of(text), is_cumulative(text) is not None
+    return any(found) and len(text.split()) < 6 and not text.endswith(".")
+
+
 def is_summary(label: str) -> bool:
     """Whether a row's label says that it sums others up, or holds figures of another kind."""
     return is_total(label) or is_prior(label) or kind_of(label) is not None

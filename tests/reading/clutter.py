@@ -31,7 +31,9 @@ class Cluttered:
 
     @property
     def content(self):
-        return writers.xlsx({"Data": self.rows}) if self.is_workbook else writers.delimited(self.rows)
+        return (
+            writers.xlsx({"Data": self.rows}) if self.is_workbook else writers.delimited(self.rows)
+        )
 
 
 def _wide(line, name, measure, years, form, rng):
@@ -56,7 +58,9 @@ def _wide(line, name, measure, years, form, rng):
 def _long(lines, measures, years, form):
     headings = [("Business", "line"), ("Accident", "year"), ("Development", "year")]
     headings += [("Cumulative", "paid"), ("Incurred", "claims")][: len(measures)]
-    top = [[" ".join(words) for words in headings]] if form == "long" else zip(*headings, strict=True)
+    top = (
+        [[" ".join(words) for words in headings]] if form == "long" else zip(*headings, strict=True)
+    )
     rows = [
         [name, years[i], j + 1, *(float(getattr(line, m)[i, j]) for m in measures)]
         for name, line in lines.items()

@@ -19,6 +19,7 @@ from bayesreserve.reading.inventory.entries import (
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.values.numbers import numbers_and_faults
+from bayesreserve.triangle import MEASURES
 
 _SCHEDULE_P_PART_4 = re.compile(r"schedule p part 4|bulk (?:and )?ibnr reserves on net losses")
 _SIDE_AMOUNTS = "expenses or recoveries"
@@ -38,7 +39,8 @@ def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]
         if vocabulary.same_words(entry.amounts.heading, *named):
             yield Evidence(entry, Weight.USER, _AS_SAID, entry.kind)
         elif entry.table.labels == "none" and not entry.table.fault:
-            yield entry.left_out("other figures", "it is no triangle")
+            is_in_doubt = entry.kind in MEASURES and _is_ragged(entry)
+            yield entry.left_out("other figures", "it is no triangle", is_in_doubt=is_in_doubt)
         elif (entry.kind or vocabulary.kind_of(text)) == "derived":
             yield _derived(entry, text, weight)
         elif entry.kind:
@@ -55,6 +57,11 @@ def _derived(entry: Entry, text: str, weight: Weight) -> Evidence:
     if (measure := vocabulary.measure_before_the_rest(text)) and _are_amounts(entry):
         return Evidence(entry, Weight.SHEET, _because(entry, text), measure)
     return Evidence(entry, weight, _because(entry, text), entry.kind, vocabulary.working_of(text))
+
+
+def _is_ragged(entry: Entry) -> bool:
+    cells = entry.amounts.cells
+    return len(set(np.bincount(cells.rows - cells.rows.min(), cells.values != ""))) > 3
 
 
 def _are_amounts(entry: Entry) -> bool:

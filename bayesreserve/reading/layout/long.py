@@ -130,9 +130,10 @@ def _is_other(
                 labelled
             ):
                 return True
-            return (is_headed and not (development and all(labelled))) or (
-                not all(labelled) and ends(below)
-            )
+            is_short = len(cells) <= len(label_columns) and origin != ""
+            if is_headed:
+                return is_short or not (development and all(labelled))
+            return (is_short and not labelled[0]) or (not all(labelled) and ends(below))
         if ends(below):
             return True
         is_headed |= len(cells) > 1

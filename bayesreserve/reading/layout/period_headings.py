@@ -9,7 +9,7 @@ from bayesreserve import periods
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.values.labels import INTERVAL, count_beside, is_origin
+from bayesreserve.reading.values.labels import INTERVAL, are_labels, count_beside, is_origin
 from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime import limits
 
@@ -146,9 +146,12 @@ def _starts_well(group: list[_Label]) -> bool:
 
 def _left_edge(grid: Grid, row: int, last_run_ends: int, start: int) -> int:
     """Where a second table begins: at its own origin column, or after an empty one."""
+    edge = None
     for column in range(start - 1, last_run_ends, -1):
-        if not grid.filled[row : row + 4, column].any():
-            return column + 1
         if vocabulary.role_of(grid.text(row, column)) in ("origin", "time"):
             return column
-    return last_run_ends + 1
+        if not grid.filled[row : row + 4, column].any():
+            edge = edge or column + 1
+            if any(are_labels(grid.values[row + 1 : row + 6, c]) for c in range(column, start)):
+                break
+    return edge or last_run_ends + 1

@@ -103,6 +103,7 @@ def _wide(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
                 range(max(extent.start, run.span.start), min(extent.stop, run.span.stop))
                 for extent in extents
             )
+            columns = _before_a_triangle(unread, row, columns, run.columns[-1] + run.shift + 1)
             placed.append((replace(run, span=columns), side, unread.titles(row, columns, span)))
     for run, side, titles in placed:
 
@@ -114,6 +115,9 @@ def _wide(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
                 tables, end = wide_tables(unread, run, side, titles, options, ends)
         except InputError as fault:
             end = unread.end_of_block(row, run.span, limits.PERIODS)
+            end = next((below for below in range(row + 2, end) if ends(below)), end)
+            while end > row + 2 and not any(map(is_number, grid.values[end - 1, run.span])):
+                end -= 1  # the titles of the next table
             faulty = matrix(grid, range(row, end), run.span, titles, options, fault)
             tables = [faulty] if faulty else []
         if tables:
@@ -128,10 +132,22 @@ def _long(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
         if len(texts) < 2:
             return
         columns, span = unread.extent(row, range(texts[0], texts[0] + 1), None)
+        columns = _before_a_triangle(unread, row, columns, columns.start + 2)
         headings = Headings.of(unread.grid, row, unread.cells(row, columns))
-        titles, start = unread.titles(row, columns, span), columns.stop
+        titles, start = unread.titles(row, columns, span), max(columns.stop, texts[0] + 1)
         if header := long_header(headings, options, titles):
             yield from _under(unread, header, columns, titles, options)
+
+
+def _before_a_triangle(unread: Unread, row: int, columns: range, after: int) -> range:
+    """A table's columns, without those of a wide table that touches it and starts lower."""
+    beyond = range(after + 1, columns.stop)
+    for below in range(row + 1, min(row + 5, len(unread.free))) if len(beyond) > 3 else ():
+        for run in unread.runs(below, beyond):
+            if len(run.columns) > 3 and not unread.grid.filled[below - 1, run.columns[1:]].any():
+                origins = Headings.of(unread.grid, below, range(after, run.columns[0]))
+                return range(columns.start, min([*origins.with_role("origin"), run.columns[0] - 1]))
+    return columns
 
 
 def _under(

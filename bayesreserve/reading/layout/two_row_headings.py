@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.period_headings import runs_in
+from bayesreserve.reading.layout.unread import strips
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import are_labels, is_label
 from bayesreserve.reading.values.numbers import is_number
@@ -23,9 +24,11 @@ def with_headings_in_one_row(grid: Grid, options: ReadOptions) -> Grid:
     named = [options.origin, options.development, *(options.paid or ()), *(options.incurred or ())]
     named += [*(options.line or ()), options.premium, options.exposure, options.counts]
     for row in np.flatnonzero((counts[:-3] > 1) & (counts[1:-2] > 1) & (counts[2:-1] > 1)).tolist():
-        columns = filled[row].nonzero()[0].tolist()
-        if all(_is_text(grid.values[row, column]) for column in reversed(columns)):
-            found = _over_development(grid, row, columns) or _over_headings(grid, row, columns)
+        texts = [c for c in filled[row].nonzero()[0].tolist() if _is_text(grid.values[row, c])]
+        if len(texts) > 1 and not _repeats(grid, row, texts):
+            found = _over_development(grid, row, texts)
+            for strip in strips(filled[row : row + 2]):
+                found |= _over_headings(grid, row, [c for c in texts if c in strip], strip)
             if not any(vocabulary.same_words(grid.text(row + 1, c), *named) for c in found):
                 moves += [(row, column, text) for column, text in found.items()]
     if not moves:
@@ -37,7 +40,12 @@ def with_headings_in_one_row(grid: Grid, options: ReadOptions) -> Grid:
 
 
 def _is_text(value: object) -> bool:
-    return isinstance(value, str) and not (is_number(value) or is_label(value))
+    return isinstance(value, str) and value != "" and not (is_number(value) or is_label(value))
+
+
+def _repeats(grid: Grid, row: int, columns: Sequence[int]) -> bool:
+    """Whether the text goes on for some rows, as that of a list's records does."""
+    return all(map(_is_text, grid.values[row + 2 : row + 4, columns].ravel()))
 
 
 def _joined(grid: Grid, row: int, column: int) -> str:
@@ -67,13 +75,18 @@ def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int,
     )
 
 
-def _over_headings(grid: Grid, row: int, columns: Sequence[int]) -> dict[int, str]:
+def _over_headings(grid: Grid, row: int, columns: Sequence[int], strip: range) -> dict[int, str]:
     """Those of a long table, if the two rows together say more than either does."""
-    lower = grid.filled[row + 1].nonzero()[0].tolist()
-    is_data = sum(not _is_text(x) for x in grid.values[row + 2][grid.filled[row + 2]]) > 1
-    if not (is_data and all(_is_text(grid.values[row + 1, column]) for column in lower)):
+    columns = [
+        column
+        for column in columns
+        if (_is_text(grid.values[row + 1, column]) or not grid.filled[row + 1, column])
+        and grid.filled[row + 2 : row + 5, column].any()
+    ]
+    lower = [value for value in grid.values[row + 1, strip] if value != ""]
+    figures = [x for x in grid.values[row + 2, strip] if is_number(x) or is_label(x)]
+    if min(len(columns), len(figures)) < 2 or 2 * len(columns) <= len(lower):
         return {}
-    columns = [column for column in columns if grid.filled[row + 2 : row + 5, column].any()]
 
     def known(texts: Sequence[str]) -> int:
         roles = [vocabulary.role_of(text) for text in texts]
@@ -83,5 +96,4 @@ def _over_headings(grid: Grid, row: int, columns: Sequence[int]) -> dict[int, st
 
     joined = {column: _joined(grid, row, column) for column in columns}
     apart = max(known([grid.text(row + k, column) for column in columns]) for k in (0, 1))
-    is_whole_row = len(columns) > 1 and 2 * len(columns) > len(lower)
-    return joined if is_whole_row and known([*joined.values()]) > apart else {}
+    return joined if lower and known([*joined.values()]) > apart else {}

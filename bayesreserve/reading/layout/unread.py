@@ -152,6 +152,9 @@ class Unread:
         titles: list[str] = []
         for above in range(row - 1, max(0, row - _MOST_TITLE_ROWS) - 1, -1):
             filled = (self.grid.filled[above, _slice(span)].nonzero()[0] + span.start).tolist()
+            free = [column for column in filled if self.free[above, column]]
+            if above == row - 1 and any(self._names_measure(above, c) for c in free):
+                filled = free  # the others belong to a neighbour
             within = [column for column in filled if column in columns]
             if within and len(within) < len(filled):  # a wider table may end here
                 stretch = self.touching(above, columns)
@@ -162,18 +165,34 @@ class Unread:
                 break
             if len(within) < len(filled) and self._is_figures(above, filled):
                 span, filled = columns, within
-            texts = [
-                self.grid.text(above, column)
-                for column in filled
-                if isinstance(self.grid.values[above, column], str)
-            ]
-            title = " ".join(dict.fromkeys(texts))
+            title, *others = self._apart(above, filled, columns)
             numbers = [as_text(v) for v in self.grid.values[above, filled] if is_number(v)]
             # "Discount rate, 0.02" is an assumption, and says nothing of the table under it.
             is_assumption = numbers and (not numbers[0].isdigit() or vocabulary.kind_of(title))
             if title and not (is_assumption and vocabulary.kind_of(title) not in MEASURES):
-                titles.append(title)
+                titles += [title, *others]
         return titles
+
+    def _apart(self, row: int, filled: list[int], columns: range) -> list[str]:
+        """A row's text as one title, followed by the cells that only happen to share its row."""
+        cells = {c: self.grid.text(row, c) for c in filled if type(self.grid.values[row, c]) is str}
+        whole = [
+            text
+            for column, text in cells.items()
+            if column in columns and self._names_measure(row, column)
+        ]
+        is_named = any(map(vocabulary.name_in, whole))
+        others = [
+            text
+            for column, text in cells.items()
+            if whole and text not in whole and not vocabulary.says_what(text)
+            if is_named or column not in columns
+        ]
+        return [" ".join(dict.fromkeys(x for x in cells.values() if x not in others)), *others]
+
+    def _names_measure(self, row: int, column: int) -> bool:
+        value = self.grid.values[row, column]
+        return isinstance(value, str) and vocabulary.kind_of(value) in MEASURES
 
     def _is_figures(self, row: int, columns: list[int]) -> bool:
         is_taken = not self.free[row, columns].all()

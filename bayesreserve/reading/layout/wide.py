@@ -74,6 +74,7 @@ def label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int |
         text = grid.text(run.row, column)
         return (
             same_words(text, options.origin),
+            sum(map(is_label, below[:3, column])) > 1 or text != "",
             vocabulary.role_of(text) in ("origin", "time", "lag"),
             vocabulary.kind_of(heading(column)) not in BY_ORIGIN,
             vocabulary.unit_months(text) in (1, 3, 6),

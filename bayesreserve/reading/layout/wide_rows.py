@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, pairwise, takewhile
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from bayesreserve.reading.values.labels import (
     is_label,
 )
 from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown, numbers_and_faults
+from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
@@ -168,7 +169,7 @@ def _is_labelled(
     """Whether a row is one of the triangle's."""
     values = header.grid.values
     label = values[row, header.side]
-    if any(map(vocabulary.is_total, margin)):
+    if any(map(vocabulary.is_total, margin)) and not _is_next_label(header, section, row):
         # Under "Line", "Sum insured" names one. Its numbers will tell whether it is a total.
         has_lines = Headings.of(header.grid, header.run.row).with_role("line")
         return bool(has_lines and periods.readings(label))
@@ -182,6 +183,13 @@ def _is_labelled(
         or len(margin) > 1
         or are_alike(label, values[section.rows[0], header.side])
     )
+
+
+def _is_next_label(header: WideHeader, section: WideSection, row: int) -> bool:
+    """Whether a row has a label that no other has, so that a "Total" beside it is a stray word."""
+    label, *below = header.grid.values[row : row + limits.PERIODS, header.side]
+    others = [*header.grid.values[section.rows, header.side], *takewhile(is_label, below)]
+    return is_label(label) and not vocabulary.is_total(as_text(label)) and label not in others
 
 
 def _starts_another(

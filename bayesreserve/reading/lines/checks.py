@@ -13,7 +13,9 @@ from bayesreserve.reading.grid import as_text, quoted
 from bayesreserve.reading.layout.records import UNUSED, RecordTable
 from bayesreserve.reading.lines.choosing import claims_of
 from bayesreserve.reading.lines.totals import may_be_paid_of, move_together
+from bayesreserve.reading.options import as_flags
 from bayesreserve.reading.pivoting.pieces import Piece
+from bayesreserve.reading.questions import Question, asking
 from bayesreserve.reading.values.numbers import is_number, numbers_and_faults
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import MEASURES, Triangle
@@ -26,10 +28,14 @@ _Lines = Mapping[str, Sequence[Piece]]
 
 def doubts_about(lines: _Lines, tables: Sequence[RecordTable]) -> list[str]:
     """The warnings that concern the whole file. ``tables`` are all that it has."""
-    claims = {name: claims_of(pieces) for name, pieces in lines.items()}
+    claims, warnings = {name: claims_of(pieces) for name, pieces in lines.items()}, []
+    for question, is_on_one_sheet in _split_measures(lines):
+        if is_on_one_sheet:
+            raise asking(question)
+        warnings.append(f"{question.text} If they are, give {as_flags(question.proposal)}.")
     return [
+        *warnings,
         *_repeats(lines),
-        *_split_measures(lines),
         *_near_copies(claims),
         *_odd_names(claims),
         *_rows_left_out(lines, tables),
@@ -167,19 +173,38 @@ def _likely_pairs(triangles: Mapping[str, FloatArray]) -> list[tuple[str, str]]:
     return [(first, second) for first, second in near]
 
 
-def _split_measures(lines: Mapping[str, Sequence[Piece]]) -> list[str]:
-    """A warning if a line of paid claims and a line of incurred claims look like one line."""
+def _in_a_title(name: str, other: str) -> str:
+    """A line's name, unless a title would not carry it, as it would not "Data"."""
+    title = f"{name} incurred"
+    return name if vocabulary.kind_of(title) == "incurred" and vocabulary.name_in(title) else other
+
+
+def _split_measures(lines: _Lines) -> Iterator[tuple[Question, bool]]:
+    """Lines that look like the paid and incurred claims of one, and whether they share a sheet."""
     alone: dict[str | None, list[tuple[str, Piece]]] = {}
     for name, pieces in lines.items():
         claims = [piece for piece in pieces if piece.amounts.kind in MEASURES]
         if len(claims) == 1:
             alone.setdefault(claims[0].amounts.kind, []).append((name, claims[0]))
-    return [
-        f'"{first}" and "{second}" are counted as two lines, and look like the paid and the '
-        "incurred claims of one. If they are, give "
-        f"{incurred.amounts.option(f'{first} incurred')}."
-        for (first, paid), (second, incurred) in product(
-            alone.get("paid", [])[:20], alone.get("incurred", [])[:20]
-        )
-        if may_be_paid_of(paid.values, incurred.values)
-    ]
+    for (first, paid), (second, incurred) in product(
+        *(alone.get(measure, [])[:_MOST_COMPARED] for measure in MEASURES)
+    ):
+        is_alike = first.partition(" / ")[0] == second or second.partition(" / ")[0] == first
+        if is_alike or may_be_paid_of(paid.values, incurred.values):
+            text = (
+                f'"{first}" and "{second}" are counted as two lines, and look like the paid and '
+                "the incurred claims of one."
+            )
+            name = _in_a_title(min(first, second, key=len) if is_alike else first, "First")
+            both = {x.amounts.place: f"{name} {x.amounts.kind}" for x in (paid, incurred)}
+            answers = {
+                "they are one line": {"tables": both},
+                "they are two": incurred.amounts.titled(
+                    f"{_in_a_title(second, 'Second')} incurred"
+                ),
+            }
+            is_open = paid.table is not incurred.table and not any(
+                x.given_line or len(x.table.records_by_line()) > 1 for x in (paid, incurred)
+            )
+            question = Question(incurred.table.place, text, answers, incurred.amounts.excerpt)
+            yield question, is_open and paid.table.origin.grid is incurred.table.origin.grid
