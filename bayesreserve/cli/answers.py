@@ -17,12 +17,16 @@ def with_offer(file: Path, options: dict[str, Any]) -> Reading:
     """The file's reading. At a terminal, the user may accept the proposed answers at once."""
     reading = reading_of(file, options)
     is_open = reading.questions and not (reading.fault or options.get("accept"))
-    if is_open and sys.stdin.isatty() and sys.stderr.isatty():
+    if is_open and _is_at_a_terminal():
         print(printable(str(all_at_once(reading.source, reading.questions, None))), file=sys.stderr)
         if not typer.confirm("Accept the proposed answers?", err=True):
             raise typer.Exit(2)
         return reading_of(file, options | {"accept": True})
     return reading
+
+
+def _is_at_a_terminal() -> bool:
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
 def as_toml(file: Path, reading: Reading) -> str:

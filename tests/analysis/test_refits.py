@@ -42,7 +42,7 @@ def test_the_tornado_gives_what_an_analysis_under_each_assumption_gives():
 @pytest.mark.slow
 def test_the_tornado_scales_systemic_change_and_takes_a_tail_away():
     book, model = triangle("mw2008"), Hierarchical(tail=1.02)
-    options = {"curve": None, "sampling": QUICK}
+    options = {"curve": None}  # short chains scatter an SCR by more than the change that is tested
     found = quick_analysis(book, model, **options)
     table, ultimate = found.tornado(progress=False), found.summary()["ultimate"]["Total"]
     for case, scale in {"halved": 0.5, "doubled": 2}.items():

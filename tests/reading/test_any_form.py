@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
 from tests.conftest import ROOT
-from tests.reading import forms, writers
+from tests.reading import clutter, forms, writers
+from tests.reading.test_workings import is_the_book
 
 SEEDED = settings(
     max_examples=600,
@@ -20,6 +21,7 @@ SEEDED = settings(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+UNFORESEEN = "failed unexpectedly"
 ODD_CELLS = [
     "",
     "x",
@@ -79,6 +81,24 @@ def test_a_triangle_in_any_combination_of_forms_reads_back(seed, tmp_path):
     check_reads_back(seed, tmp_path)
 
 
+@pytest.mark.slow
+def test_a_book_in_clutter_is_never_read_as_another_without_a_question(tmp_path):
+    outcomes = []
+    for seed in range(50_000, 51_000):
+        book = clutter.write(seed)
+        try:
+            triangles = read(book.content, tmp_path)
+        except br.InputError as error:
+            triangles, cause = None, str(error)
+        if triangles:  # a stray word beside the first row is added to the line's name
+            assert is_the_book({n.partition(" / ")[0]: t for n, t in triangles.items()}, book), seed
+            assert all(list(t.origins) == book.years for t in triangles.values()), seed
+        else:
+            assert UNFORESEEN not in cause, seed
+        outcomes.append(bool(triangles))
+    assert np.mean(outcomes) >= 0.95
+
+
 def damaged(seed):
     """A file with bytes lost, changed or repeated; or with cells and rows that make no sense."""
     rng = np.random.default_rng(seed)
@@ -112,6 +132,11 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(seed, tmp_path):
     for reader, kind in ((br.read_triangles, dict), (br.read_curve, br.Curve)):
         with contextlib.suppress(br.InputError):
             assert isinstance(reader(tmp_path / "book"), kind)
+    try:
+        told = [t.notices for t in br.read_triangles(tmp_path / "book", accept=True).values()]
+    except br.InputError as error:
+        told = error
+    assert UNFORESEEN not in str(told)
 
 
 @pytest.mark.parametrize("seed", range(20))

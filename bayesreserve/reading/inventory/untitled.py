@@ -107,6 +107,8 @@ def _unlike(entry: Entry, main: Entry) -> Evidence | None:
         why = f"its numbers are small fractions beside those of {main.place}"
         if main.kind or not is_named:
             return entry.left_out("ratios", why, is_in_doubt=is_named)
+    if entry.fault and _is_under_a_measure(entry):
+        return None
     if entry.fault and main.kind and not main.fault:
         why = "it has no title, and cannot be read"
     elif is_named:
@@ -119,6 +121,13 @@ def _unlike(entry: Entry, main: Entry) -> Evidence | None:
         role = "counts" if entry.has_whole_numbers else role
         why = f"it has no title, and its numbers are far smaller than those of {main.place}"
     return entry.left_out(role, why, is_in_doubt=True) if why else None
+
+
+def _is_under_a_measure(entry: Entry) -> bool:
+    """A table whose layout is not understood may have a title that was not seen as one."""
+    rows, columns = entry.amounts.cells.rows, entry.amounts.cells.columns
+    above = entry.grid.values[max(rows[0] - 2, 0) : rows[0], max(columns[0] - 1, 0) : columns.max()]
+    return any(vocabulary.kind_of(str(value)) in MEASURES for value in above.ravel())
 
 
 def _second(

@@ -117,7 +117,7 @@ class Headings:
                 basis = options.basis or self._basis(chosen)
                 chosen |= dict.fromkeys(
                     self._best(
-                        kind, self._or_their_total(rows, candidates), basis, optional=optional
+                        kind, rows, self._or_their_total(rows, candidates), basis, optional=optional
                     ),
                     kind,
                 )
@@ -173,7 +173,7 @@ class Headings:
         return totals if adds_up and total.any() else columns
 
     def _best(
-        self, kind: Kind, columns: list[int], basis: Basis | None, *, optional: bool
+        self, kind: Kind, rows: IntArray, columns: list[int], basis: Basis | None, *, optional: bool
     ) -> list[int]:
         """The one column of a kind, after those that give way to another."""
 
@@ -190,7 +190,7 @@ class Headings:
 
         best = [column for column in columns if rank(column) == min(map(rank, columns))]
         if len(best) > 1 and not optional:
-            raise self._choice(kind, best)
+            raise self._choice(kind, best, rows)
         return best if len(best) == 1 else []
 
     def _unnamed(
@@ -218,9 +218,7 @@ class Headings:
                 and all(is_number(v) or is_unknown(v) for v in self.grid.values[rows[:3], column])
             ]
         if len(likely) > 1 and not several:
-            raise self._choice(
-                "paid", sorted(likely, key=lambda c: _is_code(self.grid.at(rows, c)))
-            )
+            raise self._choice("paid", likely, rows)
         if not likely and needed:
             raise InputError(
                 f"{self.grid.name}: none of {listed(quoted(self.texts.values()), 12)} is a "
@@ -228,8 +226,10 @@ class Headings:
             )
         return likely
 
-    def _choice(self, kind: Kind, columns: list[int]) -> InputError:
+    def _choice(self, kind: Kind, columns: list[int], rows: IntArray) -> InputError:
         """Gross or plain amounts are proposed first, unless each heading names a line."""
+        codes = [column for column in columns if _is_code(self.grid.at(rows[:1000], column))]
+        columns = [column for column in columns if column not in codes] + codes
         texts = [self.texts[column] for column in columns]
         texts.sort(key=lambda text: vocabulary.basis_of(text) not in ("gross", None))
         answers: dict[str, Answer] = {f'they are "{text}"': {kind: [text]} for text in texts}
@@ -244,12 +244,15 @@ class Headings:
             return InputError(f"{self.grid.name}: {text} Give each column its own heading.")
         return asking(
             Question(
-                self.grid.name, text, each | answers if all(names) else answers | each, excerpt
+                self.grid.name,
+                text,
+                each | answers if all(names) and not codes else answers | each,
+                excerpt,
             )
         )
 
 
 def _is_code(cells: GridCells) -> bool:
     """Whether a column numbers the rows, or has too few different values to be amounts."""
-    steps = np.diff(numbers_and_faults([cells], None)[0].values[:1000])
-    return bool((steps == 1).all()) or 3 * len(cells.distinct[1]) < min(len(cells.rows), 60)
+    steps = np.diff(numbers_and_faults([cells], None)[0].values)
+    return bool((steps == 1).all()) or 3 * len(cells.distinct[1]) < min(len(cells.rows), 90)

@@ -120,7 +120,7 @@ def _is_other(
     )
     for below in islice(unread.rows(row, columns), _MOST_NOTE_ROWS):
         cells = grid.values[below, unread.cells(below, columns)]
-        if any(map(is_error, cells)) or any(vocabulary.is_total(as_text(v)) for v in cells):
+        if len(cells) > 1 and any(is_error(v) or vocabulary.is_total(as_text(v)) for v in cells):
             return is_headed
         if any(map(is_number, cells)):
             origin, *development = grid.values[below, label_columns]

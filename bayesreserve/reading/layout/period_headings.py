@@ -99,8 +99,11 @@ def check_unbroken(grid: Grid, run: PeriodHeadings) -> None:
     cells = tuple(grid.values[run.row, : run.columns[-1] + 5])
     last = _label(cells, run.columns[-1])
     after = range(last.column + 1, min(run.span.stop, last.column + 3))
+    problem = "breaks the row of development labels. Each must follow the one before."
+    for column in set(range(run.columns[0], last.column)) - set(run.columns):
+        if last.is_like(_label(cells, column)):  # another table has taken it
+            raise grid.at(run.row, column).refusal(0, problem)
     if any(last.is_like(_label(cells, column)) for column in after):
-        problem = "breaks the row of development labels. Each must follow the one before."
         raise grid.at(run.row, after[0]).refusal(0, problem)
 
 
@@ -133,7 +136,9 @@ def _is_header(cells: _Row, group: list[_Label], last_run_ends: int | None) -> b
         return False
     after = last + 1
     if after < len(cells) and is_number(cells[after]):
-        return group[0].is_like(_label(cells, after)) and _starts_well(group)
+        steps = {min(b.places) - min(a.places) for a, b in pairwise(group)}
+        is_plain = len(group) > 3 and len(steps) == 1  # so the number after it is a stray one
+        return (is_plain or group[0].is_like(_label(cells, after))) and _starts_well(group)
     return _starts_well(group)
 
 

@@ -98,12 +98,13 @@ def _wide(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
         side = label_column(grid, run, options)
         if side is not None:
             first = min(side, run.columns[0]) if side in run.span else run.columns[0]
-            extents = unread.extent(row, range(first, run.columns[-1] + run.shift + 1), side)
+            own = range(first, run.columns[-1] + run.shift + 1)
+            extents = unread.extent(row, own, side)
             columns, span = (
                 range(max(extent.start, run.span.start), min(extent.stop, run.span.stop))
                 for extent in extents
             )
-            columns = _before_a_triangle(unread, row, columns, run.columns[-1] + run.shift + 1)
+            columns = _between_triangles(unread, row, columns, own)
             placed.append((replace(run, span=columns), side, unread.titles(row, columns, span)))
     for run, side, titles in placed:
 
@@ -132,22 +133,27 @@ def _long(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
         if len(texts) < 2:
             return
         columns, span = unread.extent(row, range(texts[0], texts[0] + 1), None)
-        columns = _before_a_triangle(unread, row, columns, columns.start + 2)
+        columns = _between_triangles(unread, row, columns, columns[:3])
         headings = Headings.of(unread.grid, row, unread.cells(row, columns))
         titles, start = unread.titles(row, columns, span), max(columns.stop, texts[0] + 1)
         if header := long_header(headings, options, titles):
             yield from _under(unread, header, columns, titles, options)
 
 
-def _before_a_triangle(unread: Unread, row: int, columns: range, after: int) -> range:
+def _between_triangles(unread: Unread, row: int, columns: range, own: range) -> range:
     """A table's columns, without those of a wide table that touches it and starts lower."""
-    beyond = range(after + 1, columns.stop)
-    for below in range(row + 1, min(row + 5, len(unread.free))) if len(beyond) > 3 else ():
-        for run in unread.runs(below, beyond):
-            if len(run.columns) > 3 and not unread.grid.filled[below - 1, run.columns[1:]].any():
-                origins = Headings.of(unread.grid, below, range(after, run.columns[0]))
-                return range(columns.start, min([*origins.with_role("origin"), run.columns[0] - 1]))
-    return columns
+    start, stop = columns.start, columns.stop
+    for side in (range(start, own.start), range(own.stop, stop)):
+        for below in range(row + 1, min(row + 5, len(unread.free))) if len(side) > 3 else ():
+            for run in unread.runs(below, side):
+                if len(run.columns) < 4 or unread.grid.filled[below - 1, run.columns[1:]].any():
+                    continue
+                if side.stop == own.start:
+                    start = max(start, run.columns[-1] + 1)
+                else:
+                    left = Headings.of(unread.grid, below, range(side.start, run.columns[0]))
+                    stop = min(stop, run.columns[0] - 1, *left.with_role("origin"))
+    return range(start, stop)
 
 
 def _under(

@@ -26,7 +26,7 @@ def column_questions(grids: Sequence[Grid]) -> list[Question]:
     for grid in grids:
         for headings in Headings.of_top_rows(grid):
             texts = dict(list(headings.texts.items())[:_MOST_COLUMNS])
-            if len(texts) < 2 or any(is_number(x) or is_label(x) for x in texts.values()):
+            if len(texts) < 2 or sum(is_number(x) or is_label(x) for x in texts.values()) > 1:
                 continue
             top = headings.row + 1
             is_record = grid.filled[top : top + _MOST_ROWS, list(texts)].mean(axis=1) > 0.6

@@ -88,6 +88,7 @@ def label_column(grid: Grid, run: PeriodHeadings, options: ReadOptions) -> int |
         yield from (strip for strip in nearest[:1] if strip.stop == first)
         beside = grid.values[run.row + 1, first - 1] if len(below) and first else ""
         if beside == "" or is_number(beside) or TEMPLATE_CODE.fullmatch(str(beside)):
+            yield Headings.of(grid, run.row, range(run.span.start, first)).with_role("origin")
             for columns in (*nearest, range(run.span.start)):
                 yield [c for c in columns if not is_label(grid.values[run.row, c])]
             yield Headings.of(grid, run.row).with_role("origin")

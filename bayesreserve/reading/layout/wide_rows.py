@@ -237,6 +237,9 @@ def _release_rows_below(header: WideHeader, section: WideSection) -> None:
 def _check_whole(header: WideHeader, sections: list[WideSection]) -> None:
     """Refuse a triangle whose first or last row has a label that cannot be read."""
     skipped = [row for section in sections for row in section.skipped]
+    above = [row for row in skipped if row < sections[0].rows[0]]
+    if len(above) > max(2, len(sections[0].rows)):
+        raise header.not_an_origin(above[0])
     for section in sections:
         before = [row for row in skipped if row < section.rows[0]][-1:]
         after = [row for row in section.skipped if row > section.rows[-1]][:1]

@@ -60,7 +60,7 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
             continue
         labels = origin.where(records), development and development.where(records)
         axes = place_records(table, *labels, largest[records], options)
-        placed.append(_Line(table, name, records, *labels, axes))
+        placed.append(_Line(table, name, records, *labels, axes, options.grain))
     pieces, cells = list[Piece](), 0
     for line in _with_lags_alike(placed, largest, options):
         for amounts, parsed in columns:
@@ -178,6 +178,7 @@ class _Line:
     origin: Labels
     development: Labels | None
     axes: TimeAxes
+    grain: str | None
 
     @property
     def counts_from_zero(self) -> bool:
@@ -288,5 +289,7 @@ class _Line:
         # One repeated cell is a slip, which no option mends.
         distinct = len(np.unique(self.axes.starts * 2**16 + self.axes.ages))
         is_list = 3 * distinct < 2 * len(self.records) and not np.ptp(cells.columns)
-        answers = {"each row is a payment, to be added up": {"layout": "transactions"}}
+        months, answer = self.axes.origin_months, {"layout": "transactions"}
+        answer |= {"grain": periods.GRAINS[months]} if months < 12 and not self.grain else {}
+        answers = {"each row is a payment, to be added up": answer}
         return cells.refusal(second, problem, answers if is_list and not amounts.cumulative else {})

@@ -81,13 +81,10 @@ def test_ordinary_refits_find_what_follows_a_light_or_a_heavy_year():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_same_payments_need_the_same_capital_by_quarters_and_by_years(seed):
-    years, quarters = (
-        br.analyse(
-            br.read_triangles(payments(170_000, seed), grain=grain),
-            scenarios=40_000,
-            seed=1,
-            progress=False,
-        ).total.scr
-        for grain in ("year", "quarter")
-    )
+    def scr(grain):  # the ratio of two single runs scatters by about 4 points
+        book, options = br.read_triangles(payments(170_000, seed), grain=grain), {"progress": False}
+        runs = (br.analyse(book, scenarios=40_000, seed=k, **options) for k in (1, 2, 3))
+        return np.mean([run.total.scr for run in runs])
+
+    years, quarters = scr("year"), scr("quarter")
     assert quarters == pytest.approx(years, rel=0.15)
