@@ -161,11 +161,7 @@ class Reading:
             raise all_at_once(self.source, self.questions, self.fault)
         if self.fault:
             raise self.fault
-        warnings = [accepted(self.questions)] if self.questions else []
-        return {
-            name: replace(triangle, warnings=(*warnings, *triangle.warnings), _source=self.file)
-            for name, triangle in self.triangles.items()
-        }
+        return self.triangles
 
 
 def reading_of(source: Source, given: dict[str, Any]) -> Reading:
@@ -196,7 +192,9 @@ def _read_on(reading: Reading, grids: list[Grid], notices: list[str]) -> Reading
         try:
             with failures_at(reading.source):
                 entries += entries_of(_tables(grids, options, remarks))
-                return replace(reading, triangles=_triangles(entries, grids, options, remarks))
+                return replace(
+                    reading, triangles=_triangles(reading, entries, grids, options, remarks)
+                )
         except InputError as error:
             if (further := reading.with_answers(error.questions)) is reading:
                 fault = InputError(str(error.questions[0])) if error.questions else error
@@ -205,21 +203,28 @@ def _read_on(reading: Reading, grids: list[Grid], notices: list[str]) -> Reading
 
 
 def _triangles(
-    entries: list[Entry], grids: list[Grid], options: ReadOptions, notices: list[str]
+    reading: Reading,
+    entries: list[Entry],
+    grids: list[Grid],
+    options: ReadOptions,
+    notices: list[str],
 ) -> dict[str, Triangle]:
     basis = decide(entries, options)
     pieces = pieces_in_use(entries, options)
     if not any(piece.amounts.kind in MEASURES for piece in pieces):
         raise _no_claims(entries, grids, options)
 
-    warnings = [warning for entry in entries for warning in entry.warnings]
+    warnings = [accepted(reading.questions)] if reading.questions else []
+    warnings += [warning for entry in entries for warning in entry.warnings]
     lines = chosen(by_line(pieces, basis, notices, warnings), options, basis, notices, warnings)
     lines = renamed(lines, options.new_names, f"{grids[0].source}, rename")
     warnings += doubts_about(lines, [entry.table for entry in entries])
     notices += inventory_notices(entries)
     mark_lines(entries, lines)
     triangles = {
-        name: _finalised(assemble(name, own, options, list(notices), warnings), own, options)
+        name: _finalised(
+            assemble(name, own, options, list(notices), warnings), own, options, reading.file
+        )
         for name, own in lines.items()
     }
     for kind in BY_ORIGIN:
@@ -302,7 +307,9 @@ def _with_doubt_of_the_year(triangle: Triangle, year_end: str) -> Triangle:
     return replace(triangle, warnings=(*triangle.warnings, warning))
 
 
-def _finalised(triangle: Triangle, pieces: Sequence[Piece], options: ReadOptions) -> Triangle:
+def _finalised(
+    triangle: Triangle, pieces: Sequence[Piece], options: ReadOptions, file: FileSource | None
+) -> Triangle:
     if options.valuation:
         triangle = triangle.as_at(options.valuation)
     if options.grain or options.development_grain:
@@ -327,4 +334,5 @@ def _finalised(triangle: Triangle, pieces: Sequence[Piece], options: ReadOptions
         notices=(description, *triangle.notices),
         warnings=(*triangle.warnings, *doubts_about_line(triangle, pieces)),
         unit=options.unit or None,
+        _source=file,
     )

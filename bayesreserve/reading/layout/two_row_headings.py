@@ -24,7 +24,11 @@ def with_headings_in_one_row(grid: Grid, options: ReadOptions) -> Grid:
     named = [options.origin, options.development, *(options.paid or ()), *(options.incurred or ())]
     named += [*(options.line or ()), options.premium, options.exposure, options.counts]
     for row in np.flatnonzero((counts[:-3] > 1) & (counts[1:-2] > 1) & (counts[2:-1] > 1)).tolist():
-        texts = [c for c in filled[row].nonzero()[0].tolist() if _is_text(grid.values[row, c])]
+        texts = [
+            c
+            for c, x in enumerate(grid.values[row].tolist())
+            if type(x) is str and x and _is_text(x)
+        ]
         if len(texts) > 1 and not _repeats(grid, row, texts):
             found = _over_development(grid, row, texts)
             for strip in strips(filled[row : row + 2]):

@@ -22,7 +22,7 @@ from bayesreserve.triangle import MEASURES, Triangle
 
 _MOST_COMPARED = 20  # among more lines, each is compared with those that develop most like it
 _NEIGHBOURS = 4
-_MOST_ROWS = 2000
+_MOST_CELLS = 20_000
 _Lines = Mapping[str, Sequence[Piece]]
 
 
@@ -112,12 +112,12 @@ def _rows_left_out(lines: _Lines, tables: Sequence[RecordTable]) -> Iterator[str
     claims = (x for pieces in lines.values() for x in pieces if x.amounts.kind in MEASURES)
     for piece in {piece.amounts.place: piece for piece in claims}.values():
         cells, grid = piece.amounts.cells, piece.amounts.cells.grid
-        if piece.table.by_claim or len(cells.rows) > _MOST_ROWS * 10:
+        if piece.table.by_claim or not piece.table.development or len(cells.rows) > _MOST_CELLS:
             continue
-        near = set(range(max(cells.rows.min() - 1, 0), min(cells.rows.max() + 2, len(grid.values))))
-        near = {
-            row for row in near - set(cells.rows.tolist()) if grid.filled[row, cells.columns].any()
-        }
+        rows, columns = set(cells.rows.tolist()), slice(cells.columns[0], cells.columns[-1] + 1)
+        near = set(range(max(min(rows) - 1, 0), min(max(rows) + 2, len(grid.values)))) - rows
+        near -= set(piece.table.development.rows[:1].tolist())
+        near = {row for row in near if any(map(is_number, grid.values[row, columns]))}
         for table in taken[id(grid)] if near else ():
             if np.intersect1d(table.amounts[0].cells.columns, cells.columns).size:
                 for labels in filter(None, (table.origin, table.development)):

@@ -44,10 +44,10 @@ def may_be_underwriting(piece: Piece) -> bool:
 def _texts_about_origins(piece: Piece) -> Iterator[tuple[str, bool]]:
     """Nearest first, each with whether it is the origins' own heading or label."""
     table = piece.table
-    grid, row, column = table.origin.grid, table.origin.rows.min(), table.origin.columns.min()
     yield table.origin_heading, True
+    grid, row, column = table.origin.grid, table.origin.rows[0], table.origin.columns[0]
     yield grid.text(row, column), True
-    if (table.origin.columns != column).any():
+    if table.origin.columns[-1] != column:
         yield grid.text(row, max(column - 1, 0)), True  # the origins run across
     yield from ((text, True) for text in _stated_in_template(table))
     yield table.development_heading, False
@@ -59,7 +59,7 @@ def _texts_about_origins(piece: Piece) -> Iterator[tuple[str, bool]]:
 def _stated_in_template(table: RecordTable) -> list[str]:
     """The texts after that code. The template's list numbers underwriting years 2."""
     grid = table.origin.grid
-    above = grid.values[: table.origin.rows.min()] if table.is_template else grid.values[:0]
+    above = grid.values[: table.origin.rows[0]] if table.is_template else grid.values[:0]
     places = np.argwhere(above == _KIND_OF_YEAR)[-1:]
     texts = [grid.text(r, c) for r, first in places for c in range(first + 1, above.shape[1])]
     return ["Underwriting year" if text == "2" else text for text in texts if text][:1]

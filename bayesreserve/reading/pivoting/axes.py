@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import dropwhile
+from statistics import median_low
 
 import numpy as np
 
@@ -231,7 +232,7 @@ def _form(origin: Labels, development: Labels) -> str:
     if spacing in (3, 6, 12):
         return "months"
     labels = distinct_of(counts)
-    step = int(np.median(np.diff(labels))) if len(labels) > 3 else 1
+    step = median_low(np.diff(labels).tolist()) if labels[-1] > 2 * len(labels) > 6 else 1
     if step in (3, 6, 12):
         remainders = counts % step
         is_odd = remainders != np.bincount(labels % step).argmax()

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+from math import isnan
+from statistics import median
 
 import numpy as np
 
@@ -116,19 +119,19 @@ def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
     late: list[float] = []
     last: list[float] = []
     for values in triangles:
-        lengths = (~np.isnan(values)).sum(axis=1)
-        for row in values[lengths >= max(2, 0.7 * lengths.max())]:
-            known = row[~np.isnan(row)]
-            if (peak := np.abs(known).max()) > 0:
-                latest, peaks = latest + known[-1] * np.sign(known.sum()), peaks + peak
-                late += (np.abs(np.diff(known[len(known) // 2 - 1 :])) / peak).tolist()
+        rows = [[x for x in row if not isnan(x)] for row in values.tolist()]
+        fewest = max(2, 0.7 * max(map(len, rows)))
+        for known in rows:
+            if len(known) >= fewest and (peak := max(map(abs, known))) > 0:
+                latest, peaks = latest + known[-1] * np.sign(sum(known)), peaks + peak
+                late += [abs(b - a) / peak for a, b in pairwise(known[len(known) // 2 - 1 :])]
                 last.append(abs(known[-1] - known[-2]) / max(abs(known[-1]), 1e-9 * peak))
     if not peaks:
         return None
-    levels_off = np.median(last) < 0.08
+    levels_off = median(last) < 0.08
     if latest < (0.25 if levels_off else 0.5) * peaks:
         return False
-    settled = latest >= 0.6 * peaks and (np.median(late) < 0.04 or np.median(last) < 0.03)
+    settled = latest >= 0.6 * peaks and (median(late) < 0.04 or median(last) < 0.03)
     return True if settled or (latest >= 0.85 * peaks and falls <= 0.25 * (falls + rises)) else None
 
 

@@ -57,7 +57,7 @@ def text_grid(content: bytes, source: str, options: ReadOptions, notices: list[s
 
 def _tidy(field: str) -> str:
     field = field.strip(" \t\n\xa0\u200b\ufeff")
-    return field[2:-1] if field.startswith('="') and field.endswith('"') else field
+    return field[2:-1] if field[:2] == '="' and field[-1] == '"' else field
 
 
 def _decode(content: bytes, source: str, encoding: str | None, notices: list[str]) -> str:
