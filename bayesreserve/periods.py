@@ -149,6 +149,7 @@ def _number_readings(label: float) -> tuple[Period, ...]:
 def _text_readings(label: str) -> tuple[Period, ...]:
     if len(label) > 60:
         return ()
+    label = re.sub(r"(?i)\s+\(?unaudited\)?$", "", label)  # as in a Form 10-K
     return _single_readings(label) or _range_readings(label)
 
 

@@ -15,7 +15,7 @@ from bayesreserve.reading.inventory.in_use import pieces_in_use
 from bayesreserve.reading.layout.records import UNUSED, RecordTable
 from bayesreserve.reading.layout.table_search import tables_in
 from bayesreserve.reading.layout.two_row_headings import with_headings_in_one_row
-from bayesreserve.reading.layout.unknown_headings import column_questions, with_keys_split
+from bayesreserve.reading.layout.unknown_headings import column_questions, with_named_columns
 from bayesreserve.reading.layout.valuation_sheets import joined_by_valuation
 from bayesreserve.reading.lines.assembling import assemble
 from bayesreserve.reading.lines.checks import doubts_about, doubts_about_line
@@ -176,11 +176,11 @@ def reading_of(source: Source, given: dict[str, Any]) -> Reading:
     is_lost = reading.fault and not any(
         entry.table.labels == "given" and _develops(entry.table) for entry in reading.entries
     )
-    if is_lost and not reading.questions:
-        guessed = start.with_answers(column_questions(grids))
-        if guessed.questions and not (guessed := _read_on(guessed, grids, notices)).fault:
-            return guessed
-    return reading
+    if not is_lost or reading.questions or not (questions := column_questions(grids)):
+        return reading
+    guessed = _read_on(start.with_answers(questions), grids, notices)
+    has_cause = any(entry.table.fault for entry in reading.entries)
+    return reading if guessed.fault and has_cause else guessed
 
 
 def _read_on(reading: Reading, grids: list[Grid], notices: list[str]) -> Reading:
@@ -238,7 +238,7 @@ def _triangles(
 def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list[RecordTable]:
     strays: list[str] = []
     grids = [with_headings_in_one_row(grid, options) for grid in grids]
-    grids, options = with_keys_split(grids, options)
+    grids, options = with_named_columns(grids, options)
     tables_by_grid = [(grid, tables_in(grid, options, strays)) for grid in grids]
     if not any(_develops(table) for _, found in tables_by_grid for table in found):
         joined = joined_by_valuation(grids, notices)
@@ -317,12 +317,13 @@ def _finalised(
         finer, triangle = triangle, triangle.with_grain(grain, options.development_grain)
         if options.year_end and triangle.origin_months > finer.origin_months:
             triangle = _with_doubt_of_the_year(triangle, options.year_end)
+    valuation = triangle.valuation
     present = [name for name in (*MEASURES, *BY_ORIGIN) if getattr(triangle, name) is not None]
     description = (
         f"Read {', '.join(present)} for origins {triangle.origins[0]} to {triangle.origins[-1]} by "
         f"{GRAINS[triangle.origin_months]}, over {triangle.cumulative.shape[1]} development "
         f"{GRAINS[triangle.development_months]}s"
-        + (f", valued at {triangle.valuation}." if triangle.valuation else ".")
+        + (f", valued at {valuation}." if valuation else ".")
         + (
             f" Models project the {triangle.measure} amounts."
             if set(MEASURES) <= set(present)
@@ -332,7 +333,7 @@ def _finalised(
     return replace(
         triangle,
         notices=(description, *triangle.notices),
-        warnings=(*triangle.warnings, *doubts_about_line(triangle, pieces)),
+        warnings=(*triangle.warnings, *doubts_about_line(triangle, valuation, pieces)),
         unit=options.unit or None,
         _source=file,
     )

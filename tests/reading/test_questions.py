@@ -131,18 +131,27 @@ def payments(*headings):
             ["n", "JAHR_A", "ALTER", "WERT_KUM"],
             *([n, o, 12 * d, x] for n, (o, d, x) in enumerate(LIST)),
         ],
+        LIST,
+        [["Motor", o - 2019, d, x] for o, d, x in LIST],
         payments("GEN", "EXER", "MT"),
         [["Key", "Paid"], *([f"{o}_{d}", x] for o, d, x in LIST)],
         [["Paid", "Ref"], *([x, f"AY{o}:{d - 1}"] for o, d, x in LIST)],
         [["AY", "Dev", "Net paid", "Gross paid"], *([o, d, x // 2, x] for o, d, x in LIST)],
         [["AY", "UW year", "Dev", "Paid"], *([o, 2019, d, x] for o, d, x in LIST)],
     ],
-    ids=lambda rows: " ".join(rows[0]),
+    ids=lambda rows: " ".join(map(str, rows[0])),
 )
 def test_columns_that_words_do_not_settle_cost_one_confirmation(saved, rows):
     assert refusal(saved(rows)).questions
     (triangle,) = br.read_triangles(saved(rows), accept=True).values()
     assert_array_equal(triangle.paid, MOTOR.paid)
+
+
+def test_unknown_headings_do_not_hide_a_fault_or_make_amounts_of_a_code(saved):
+    rows = [["i", "k", "C"], ["", "years", "EUR"], *LIST, ["Total", "", 1e6]]
+    assert_array_equal(br.read_triangles(saved(rows), accept=True)["book"].paid, MOTOR.paid)
+    assert '"#DIV/0!" is an error' in str(refusal(saved([*rows[:-1], [2026, 1, "#DIV/0!"]])))
+    assert not refusal(saved([["i", "k", "CD"], *([o, d, 40] for o, d, _ in LIST)])).questions
 
 
 def test_a_code_that_parts_the_cells_is_proposed_as_the_line(saved):
@@ -156,6 +165,20 @@ def test_payments_by_quarter_of_origin_stay_quarterly(saved):
     rows = [[quarters[o - 2020], quarters[paid - 2020], x] for o, paid, x in payments()[1:]]
     path = saved([["Accident quarter", "Calendar quarter", "Paid"], *rows])
     assert_array_equal(br.read_triangles(path, accept=True)["book"].paid, MOTOR.paid)
+
+
+def test_two_letters_over_paid_and_incurred_claims_are_not_taken_for_lines(saved):
+    tables = {"P": MOTOR.paid, "I": MOTOR.incurred, "1/Q": MOTOR.incurred / MOTOR.paid}
+    path = saved([row for title, values in tables.items() for row in titled(title, values)])
+    assert refusal(path).questions
+    (triangle,) = br.read_triangles(path, accept=True).values()
+    assert_array_equal([triangle.paid, triangle.incurred], [MOTOR.paid, MOTOR.incurred])
+
+
+def test_an_unknown_title_on_a_sheet_of_workings_names_no_line(saved):
+    sample = (FIRE.paid * MOTOR.paid[0, 0] / FIRE.paid[0, 0]).round()
+    path = saved({"Donnees": wide(MOTOR.paid, YEARS), "Bootstrap": titled("Tirage", sample)})
+    assert [x.proposal for x in refusal(path).questions] == [{"tables": {"Bootstrap!B3": "unused"}}]
 
 
 def test_one_repeated_cell_is_never_added_up_on_a_proposal(saved):

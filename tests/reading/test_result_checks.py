@@ -95,6 +95,29 @@ def test_the_case_reserves_of_property_damage_are_not_incurred(read):
     assert_array_equal(line.incurred, MOTOR.incurred)
 
 
+def test_a_heading_in_two_rows_beside_the_ages_is_no_part_of_the_title(read):
+    header, *rows = wide(MOTOR.paid, YEARS)
+    top = [["Paid"], ["", "Months of development", *[""] * 5, "Case"], [*header, "reserves"]]
+    (line,) = read(top + [[*row, 5000] for row in rows])
+    assert_array_equal(line.paid, MOTOR.paid)
+
+
+def test_a_pivot_table_names_each_line_in_its_row_of_subtotals(read):
+    rows = [["Sum of paid"], ["Row Labels", *range(1, 7)]]
+    for name, line in {"Motor": MOTOR, "Fire": FIRE}.items():
+        rows += [[name, *np.nansum(line.paid, axis=0).tolist()], *wide(line.paid, YEARS)[1:]]
+    lines = read(rows)
+    assert [(line.name, line.warnings) for line in lines] == [("Motor", ()), ("Fire", ())]
+    assert_array_equal([line.paid for line in lines], [MOTOR.paid, FIRE.paid])
+
+
+def test_years_that_are_marked_unaudited_are_years(read):
+    header, *rows = workings.by_calendar(MOTOR.incurred, YEARS)
+    header[1:-1] = [f"{year} (unaudited)" for year in YEARS[:-1]]
+    (line,) = read([*PAID, [], ["Incurred"], header, *rows])
+    assert_array_equal(line.incurred, MOTOR.incurred)
+
+
 def with_a_hidden_column(kind):
     saved = io.BytesIO()
     if kind == "xlsx":

@@ -21,6 +21,7 @@ from bayesreserve.reading.lines.totals import totals_among
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
 from bayesreserve.reading.values.labels import is_label
+from bayesreserve.triangle import MEASURES
 
 _MOST_NUMBERS = 5000
 _RESULTS = "results", "it has one figure for each origin"
@@ -205,10 +206,10 @@ def unmarked_loss_ratios(entries: Sequence[Entry], _: ReadOptions) -> Iterator[E
         for entry in claims_among(group) if premiums else ():
             is_small = entry.pieces and entry.size < min(5, max(premiums) / 200)
             if is_small and not (entry.is_per_premium or entry.is_users):
-                kind = entry.kind or "paid"
+                kinds = [entry.kind] if entry.kind else MEASURES
+                titles = [f"{kind} {x}" for x in ("loss ratios", "amounts") for kind in kinds]
                 answers = {
-                    "they are loss ratios": entry.titled(f"{kind} loss ratios"),
-                    "they are amounts": entry.titled(kind),
+                    f"they are {x}": entry.titled(x.removesuffix(" amounts")) for x in titles
                 }
                 text = "beside the premium, these numbers are too small to be amounts."
                 yield entry.in_question(text, answers)

@@ -69,8 +69,9 @@ def _sum(paid: Entry, reserves: Entry, incurred: Entry) -> list[Evidence]:
 def _product(counts: Entry, costs: Entry, claims: Entry) -> list[Evidence]:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
     are_counts = counts.kind in (None, "counts") and a.unit == 1
-    # Incurred claims times the share that is paid make the paid claims too.
-    if costs.kind or not are_counts or b.size < 2 or (b.unit == 1 and b.size < a.size):
+    # The ratio of paid and incurred claims, which tends to 1, turns one into the other too.
+    is_ratio = b.size < 2 or 0.9 < b.piece.latest[0] < 1.25
+    if costs.kind or not are_counts or is_ratio or (b.unit == 1 and b.size < a.size):
         return []
     for number, amount in product((a.values, a.sums), (c.values, c.sums)):
         if all_agree(number * b.values, amount, b.unit * number + c.unit):

@@ -110,16 +110,16 @@ def _unlike(entry: Entry, main: Entry) -> Evidence | None:
     if entry.fault and _is_under_a_measure(entry):
         return None
     if entry.fault and main.kind and not main.fault:
-        why = "it has no title, and cannot be read"
+        why = "nothing says what it holds, and it cannot be read"
     elif is_named:
         return None
     elif _is_square(entry) and not _is_square(main):
         role, why = "projection", f"it is a full square beside {main.place}"
     elif main.kind and not main.hint and main.has_whole_numbers and not entry.has_whole_numbers:
-        why = f"it has no title, and has fractions where {main.place} has none"
+        why = f"nothing says what it holds, and it has fractions where {main.place} has none"
     elif main.kind and is_small:
         role = "counts" if entry.has_whole_numbers else role
-        why = f"it has no title, and its numbers are far smaller than those of {main.place}"
+        why = f"nothing says what it holds, and it is far smaller than {main.place}"
     return entry.left_out(role, why, is_in_doubt=True) if why else None
 
 
@@ -144,25 +144,32 @@ def _second(
         return None if is_plain or main.warnings else Evidence(entry, line_doubt=doubt)
     is_alike = entry.table.labels == main.table.labels
     looks_alike = is_alike and entry.has_whole_numbers == main.has_whole_numbers
-    doubt = f"nothing says what it and {main.place} hold"
-    if not main.kind and (is_asked_for or (is_named and looks_alike)):
-        return None
-    if not main.kind and is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
-        return Evidence(entry, line_doubt=doubt)
+    is_other_measure = _is_paid_of(main, entry)
+    is_abbreviated = len(entry.line_of_title or entry.line_of_sheet) <= 3  # as "P" and "I" are
+    if not main.kind and is_named and is_other_measure and is_abbreviated:
+        return _question(entry, main, "incurred", is_likely_line=False)
+    on_workings = {e.is_about_workings and not e.line_of_sheet for e in (entry, main)}
+    if not main.kind and (is_asked_for or len(on_workings) == 1):
+        if is_asked_for or (is_named and looks_alike and not is_other_measure):
+            return None
+        if is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
+            return Evidence(entry, line_doubt=f"nothing says what it and {main.place} hold")
     partner, measure = _partner(entry, claims)
     if partner and partner.kind and not (partner.is_users or is_named):
         why = f"it runs towards {partner.place} as {measure} claims do"
         warning = (
-            f"The table at {entry.place} has no title, and is read as {measure} claims: {why}. "
+            f"The table at {entry.place} is read as {measure} claims, as {why}. "
             f"{entry.option(measure)} ends this warning, and {entry.option(UNUSED)} leaves it out."
         )
         found = Evidence(entry, Weight.NUMBERS, why, measure, warning=warning)
         return replace(found, same_line_as=partner.place)
     may_be_line = is_alike and _shape(entry) is not None and not entry.is_about_workings
     if main.kind and not (may_be_line or is_named or partner):
-        why = f"it has no title, and does not look like the claims at {main.place}"
+        why = f"nothing says what it holds, and it does not look like the claims at {main.place}"
         return entry.left_out("other figures", why, is_in_doubt=True)
-    return _question(entry, main, measure if partner else None, may_be_line and looks_alike)
+    return _question(
+        entry, main, measure if partner else None, is_likely_line=may_be_line and looks_alike
+    )
 
 
 def _is_next_sheet(entry: Entry, main: Entry) -> bool:
@@ -192,7 +199,7 @@ def _partner(entry: Entry, claims: Sequence[Entry]) -> tuple[Entry | None, Kind]
     return None, "paid"
 
 
-def _question(entry: Entry, main: Entry, measure: Kind | None, is_likely_line: bool) -> Evidence:
+def _question(entry: Entry, main: Entry, measure: Kind | None, *, is_likely_line: bool) -> Evidence:
     names = [*entry.table.titles, *([] if entry.grid is main.grid else [entry.grid.sheet])]
     name = next((vocabulary.name_in(text) for text in names if vocabulary.line_in(text)), "")
     own, other = ("incurred", "paid") if main.kind == "incurred" else ("paid", "incurred")
@@ -211,7 +218,7 @@ def _question(entry: Entry, main: Entry, measure: Kind | None, is_likely_line: b
     title = next((text for text in entry.texts if len(vocabulary.name_in(text)) > 2), "")
     unknown = f'"{title}" does not say' if title else "nothing says"
     text = f"{unknown} what this second table holds, beside that at {main.place}."
-    return entry.in_question(f"{text} --cells and --sheets read one alone.", answers)
+    return entry.in_question(f"{text} To read only one, give --cells or --sheets.", answers)
 
 
 def faults(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:

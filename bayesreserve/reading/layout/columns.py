@@ -228,7 +228,7 @@ class Headings:
 
     def _choice(self, kind: Kind, columns: list[int], rows: IntArray) -> InputError:
         """Gross or plain amounts are proposed first, unless each heading names a line."""
-        codes = [column for column in columns if _is_code(self.grid.at(rows[:1000], column))]
+        codes = [column for column in columns if is_code(self.grid.at(rows[:1000], column))]
         columns = [column for column in columns if column not in codes] + codes
         texts = [self.texts[column] for column in columns]
         texts.sort(key=lambda text: vocabulary.basis_of(text) not in ("gross", None))
@@ -252,7 +252,7 @@ class Headings:
         )
 
 
-def _is_code(cells: GridCells) -> bool:
+def is_code(cells: GridCells) -> bool:
     """Whether a column numbers the rows, or has too few different values to be amounts."""
     steps = np.diff(numbers_and_faults([cells], None)[0].values)
     return bool((steps == 1).all()) or 3 * len(cells.distinct[1]) < min(len(cells.rows), 90)

@@ -57,7 +57,7 @@ def _joined(grid: Grid, row: int, column: int) -> str:
 
 
 def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int, str]:
-    """Those of the origin and the premium, beside a row of development labels."""
+    """Those of the origin, the premium and the like, beside a row of development labels."""
 
     def headings() -> Iterator[tuple[int, str]]:
         for column in columns:
@@ -67,7 +67,10 @@ def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int,
                 continue
             is_origin = vocabulary.role_of(text) == "origin" and not vocabulary.name_in(text)
             is_known = vocabulary.role_of(grid.text(row + 1, column)) == "origin"
-            is_beside = vocabulary.kind_of(text) in BY_ORIGIN and is_number(below[0])
+            is_further = column > columns[0] and lower != ""  # as "Case" over "reserves" is
+            is_beside = is_number(below[0]) and (
+                is_further or vocabulary.kind_of(text) in BY_ORIGIN
+            )
             if (is_origin and not is_known) if are_labels(below) else is_beside:
                 yield column, text
 

@@ -2,28 +2,57 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import permutations
+from dataclasses import dataclass, replace
+from itertools import chain, permutations
 
 import numpy as np
 
 from bayesreserve import periods
 from bayesreserve.errors import listed
-from bayesreserve.reading.grid import Grid, GridCells, as_text, quoted
-from bayesreserve.reading.layout.columns import Headings
+from bayesreserve.reading.grid import (
+    Grid,
+    GridCells,
+    Index,
+    Objects,
+    as_text,
+    column_letters,
+    quoted,
+)
+from bayesreserve.reading.layout.columns import Headings, is_code
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.questions import Question
 from bayesreserve.reading.values.labels import count_in, is_label, is_origin
 from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.reading.vocabulary import is_total
 from bayesreserve.runtime.arrays import IntArray
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 6, 2000, 60
 _KEY = re.compile(r"(.+?) ?[-_/|:#+ ] ?([A-Za-z]{0,3}\d{1,3})")  # as 2021_3 and 2021Q1-D2
 
 
+@dataclass(frozen=True, eq=False)
+class _Lettered(Grid):
+    """A grid under an added row of its columns' letters. Each cell keeps its own address."""
+
+    def cell(self, row: int, column: int) -> str:
+        return super().cell(max(row - 1, 0), column)
+
+    def reference(self, row: Index, column: Index) -> str:
+        return super().reference(max(row - 1, 0), column)
+
+
+def _with_letters(grid: Grid) -> Grid:
+    """A grid that starts with a record, and has no headings."""
+    if grid.kind == "frame" or not len(grid.values) or sum(map(is_number, grid.values[0])) < 2:
+        return grid
+    letters = [column_letters(c) * bool(x) for c, x in enumerate(grid.filled[0])]
+    values = np.vstack([np.array(letters, dtype=object), grid.values])
+    return _Lettered(values, grid.source, grid.sheet, grid.kind, grid.separator)
+
+
 def column_questions(grids: Sequence[Grid]) -> list[Question]:
     """The question which columns hold the origin and the development, if some look it."""
-    for grid in grids:
+    for grid in chain(grids, map(_with_letters, grids)):
         for headings in Headings.of_top_rows(grid):
             texts = dict(list(headings.texts.items())[:_MOST_COLUMNS])
             if len(texts) < 2 or sum(is_number(x) or is_label(x) for x in texts.values()) > 1:
@@ -31,6 +60,7 @@ def column_questions(grids: Sequence[Grid]) -> list[Question]:
             top = headings.row + 1
             is_record = grid.filled[top : top + _MOST_ROWS, list(texts)].mean(axis=1) > 0.6
             rows = top + np.flatnonzero(is_record)
+            rows = rows[[_is_record(grid.values[row, list(texts)]) for row in rows]]
             columns = {text: grid.at(rows, column) for column, text in texts.items()}
             answers = {
                 f'the origin is in "{a}" and the development in "{b}"': {
@@ -45,6 +75,11 @@ def column_questions(grids: Sequence[Grid]) -> list[Question]:
                 excerpt = grid.at(top, min(texts)).excerpt()
                 return [Question(grid.name, text, dict(list(answers.items())[:4]), excerpt)]
     return []
+
+
+def _is_record(cells: Objects) -> bool:
+    """Not a row of units, nor a total."""
+    return any(map(is_number, cells)) and not any(is_total(as_text(x)) for x in cells)
 
 
 def _axes(columns: dict[str, GridCells]) -> list[tuple[str, str]]:
@@ -62,7 +97,12 @@ def _axes(columns: dict[str, GridCells]) -> list[tuple[str, str]]:
         parts = [_KEY.fullmatch(as_text(value)) for value in cells.distinct[1]]
         if all(x and is_origin(x[1]) for x in parts) and len({x[1] for x in parts if x}) > 2:
             merits[name, name] = (-1,)
-    has_amounts = [pair for pair in merits if len(columns) > len(set(pair))]
+    amounts = {
+        x
+        for x, cells in columns.items()
+        if is_number(cells.values[len(cells.rows) // 2]) and not is_code(cells)
+    }
+    has_amounts = [pair for pair in merits if amounts - set(pair)]
     return sorted(has_amounts, key=merits.__getitem__, reverse=True)
 
 
@@ -88,8 +128,14 @@ def _counts(cells: GridCells) -> IntArray | None:
     return numbers[codes] if is_even and 0 <= numbers.min() <= 24 else None
 
 
-def with_keys_split(grids: list[Grid], options: ReadOptions) -> tuple[list[Grid], ReadOptions]:
-    """If one column is given as both origin and development, its keys are parted into two."""
+def with_named_columns(grids: list[Grid], options: ReadOptions) -> tuple[list[Grid], ReadOptions]:
+    """Make the columns that the options name: by letter, or as the two parts of one key."""
+    if all(re.fullmatch("[A-Z]", x or "") for x in (options.origin, options.development)):
+        is_headed = any(
+            h.named(str(options.origin)) for g in grids for h in Headings.of_top_rows(g)
+        )
+        if not is_headed:
+            grids = [*map(_with_letters, grids)]
     if not options.origin or options.origin != options.development:
         return grids, options
     heading = f"{options.origin}, second part"

@@ -111,7 +111,8 @@ def _table(
         f" {t}" for t in titles[:1] if vocabulary.role_of(t) in ("lag", "calendar")
     )
     corner = "" if section.is_untitled else corner
-    titles = [run.words, *([] if vocabulary.role_of(corner) else [corner]), *titles]
+    own, above = titles[: len(section.titles)], titles[len(section.titles) :]
+    titles = [run.words, *own, *([] if vocabulary.role_of(corner) else [corner]), *above]
     kind, cumulative = stated([corner, *titles, grid.sheet])
     if kind == "outstanding":  # a balance, unless its own title says otherwise
         cumulative = next((stated([t])[1] for t in [corner, *titles] if stated([t])[0]), None)
@@ -174,7 +175,7 @@ def _table(
         else:
             skipped.append(heading or grid.cell(row, header.side))
     return RecordTable(
-        place=grid.place(run.row, header.side),
+        place=grid.place(section.rows[0] - 1 if section.titles else run.row, header.side),
         origin=across if transposed else down,
         development=down if transposed else across,
         amounts=amounts,

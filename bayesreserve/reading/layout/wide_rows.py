@@ -136,7 +136,17 @@ def _sections(unread: Unread, header: WideHeader, ends: Callable[[int], bool]) -
             is_below = is_apart and section.rows and not header.extends(row, section.rows[::-1])
             if _YEAR.search(as_text(label)) and not (_is_summary(margin) or is_below):
                 raise header.not_an_origin(row)
-            section.skipped.append(row)
+            is_restart = after == row + 1 and margin and section.rows and not _is_summary(margin)
+            if (
+                is_restart
+                and grid.values[after, header.side] in grid.values[section.rows, header.side]
+            ):
+                titles, first = margin + titles, sections[0]  # a pivot table's line, with subtotals
+                if not first.titles and first.rows[0] - 1 in first.skipped:
+                    first.titles = header.margin(first.rows[0] - 1)
+                    first.skipped.remove(first.rows[0] - 1)
+            else:
+                section.skipped.append(row)
         elif section.rows and not is_apart and _is_total_beside(header, row):
             section.totals.append(row)
         elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:

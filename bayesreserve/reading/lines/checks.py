@@ -42,12 +42,14 @@ def doubts_about(lines: _Lines, tables: Sequence[RecordTable]) -> list[str]:
     ]
 
 
-def doubts_about_line(triangle: Triangle, pieces: Sequence[Piece]) -> Iterator[str]:
+def doubts_about_line(
+    triangle: Triangle, valuation: dt.date | None, pieces: Sequence[Piece]
+) -> Iterator[str]:
     """The warnings that concern one line."""
     kinds, claims = {piece.amounts.kind: piece for piece in pieces}, claims_of(pieces)
-    if triangle.valuation and triangle.valuation > dt.date.today():
+    if valuation and valuation > dt.date.today():
         yield (
-            f"The valuation date, {triangle.valuation}, is in the future. Check the length of the "
+            f"The valuation date, {valuation}, is in the future. Check the length of the "
             "periods (option --development-period), or give the true date with --last-diagonal or "
             "--valuation."
         )
