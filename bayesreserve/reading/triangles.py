@@ -167,17 +167,19 @@ class Reading:
 def reading_of(source: Source, given: dict[str, Any]) -> Reading:
     """Read a source with the options of ``read_triangles``, and with each proposed answer."""
     options, notices = ReadOptions.checked(given), list[str]()
-    grids, file = grids_of(source, options, notices), None
-    if isinstance(source, str | os.PathLike):
-        file = FileSource(expanded(source).absolute(), given)
+    path = source if isinstance(source, str | os.PathLike) else None
+    with failures_at(str(path or "The table")):
+        grids = grids_of(source, options, notices)
+    file = FileSource(expanded(path).absolute(), given) if path else None
     given = {name: value for name in given if (value := getattr(options, name)) is not None}
     start = Reading(grids[0].source if grids else "The workbook", file, given)
     reading = _read_on(start, grids, notices)
     is_lost = reading.fault and not any(
         entry.table.labels == "given" and _develops(entry.table) for entry in reading.entries
     )
-    if not is_lost or reading.questions or not (questions := column_questions(grids)):
-        return reading
+    with failures_at(start.source):
+        if not is_lost or reading.questions or not (questions := column_questions(grids)):
+            return reading
     guessed = _read_on(start.with_answers(questions), grids, notices)
     has_cause = any(entry.table.fault for entry in reading.entries)
     return reading if guessed.fault and has_cause else guessed

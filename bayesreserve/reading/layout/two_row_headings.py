@@ -12,7 +12,7 @@ from bayesreserve.reading.layout.unread import strips
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.labels import are_labels, is_label
 from bayesreserve.reading.values.numbers import is_number
-from bayesreserve.triangle import BY_ORIGIN
+from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
 _MOST_ROWS = 3000
 
@@ -67,19 +67,16 @@ def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int,
                 continue
             is_origin = vocabulary.role_of(text) == "origin" and not vocabulary.name_in(text)
             is_known = vocabulary.role_of(grid.text(row + 1, column)) == "origin"
-            is_further = column > columns[0] and lower != ""  # as "Case" over "reserves" is
-            is_beside = is_number(below[0]) and (
-                is_further or vocabulary.kind_of(text) in BY_ORIGIN
+            is_title = (
+                column == columns[0] or vocabulary.kind_of(grid.text(row, column)) in MEASURES
             )
+            is_heading = vocabulary.kind_of(text) in BY_ORIGIN or (lower != "" and not is_title)
+            is_beside = is_heading and is_number(below[0])
             if (is_origin and not is_known) if are_labels(below) else is_beside:
                 yield column, text
 
-    found = dict(headings())
-    return (
-        found
-        if found and runs_in(grid, row + 1, grid.filled[row + 1].nonzero()[0].tolist())
-        else {}
-    )
+    found, lower_row = dict(headings()), grid.filled[row + 1].nonzero()[0].tolist()
+    return found if found and runs_in(grid, row + 1, lower_row) else {}
 
 
 def _over_headings(grid: Grid, row: int, columns: Sequence[int], strip: range) -> dict[int, str]:

@@ -52,14 +52,16 @@ def _with_letters(grid: Grid) -> Grid:
 
 def column_questions(grids: Sequence[Grid]) -> list[Question]:
     """The question which columns hold the origin and the development, if some look it."""
-    for grid in chain(grids, map(_with_letters, grids)):
+    tops = [replace(grid, values=grid.values[:_MOST_ROWS]) for grid in grids]
+    for grid in chain(tops, map(_with_letters, tops)):
         for headings in Headings.of_top_rows(grid):
             texts = dict(list(headings.texts.items())[:_MOST_COLUMNS])
             if len(texts) < 2 or sum(is_number(x) or is_label(x) for x in texts.values()) > 1:
                 continue
             top = headings.row + 1
-            is_record = grid.filled[top : top + _MOST_ROWS, list(texts)].mean(axis=1) > 0.6
-            rows = top + np.flatnonzero(is_record)
+            rows = top + np.flatnonzero(grid.filled[top:, list(texts)].mean(axis=1) > 0.6)
+            if not any(_is_record(grid.values[row, list(texts)]) for row in rows[:2]):
+                continue
             rows = rows[[_is_record(grid.values[row, list(texts)]) for row in rows]]
             columns = {text: grid.at(rows, column) for column, text in texts.items()}
             answers = {
