@@ -234,6 +234,9 @@ def test_the_reader_reads_the_gross_and_the_net_triangles_back(written):
 def test_other_books_are_read_back_too(tmp_path, name):
     cuts = {"15 origins": {"origins": 15, "columns": 15}, "short": {"origins": 8, "columns": 5}}
     triangles = book("Motor_2 paid", **cuts[name]) if name in cuts else br.load_sample(name)
+    if name == "15 origins":  # which from 2015 on would end in the future
+        earlier = {"origins": range(2010, 2025), "starts": 12 * np.arange(2010, 2025)}
+        triangles = {line: replace(triangle, **earlier) for line, triangle in triangles.items()}
     small_analysis(triangles).to_templates(tmp_path / "t.xlsx")
     found = br.read_triangles(tmp_path / "t.xlsx")
     assert list(found) == list(triangles)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading.grid import GridCells, as_text
-from bayesreserve.reading.inventory.entries import Entry, Evidence, Weight, by_table
+from bayesreserve.reading.inventory.entries import Entry, Finding, Weight, by_table
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cells import pieces_of
@@ -26,7 +26,7 @@ from bayesreserve.triangle import BY_ORIGIN
 _LARGEST_FRACTION = 5  # a typical origin's loss ratio above this is written in per cent
 
 
-def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Give the entries that are in use their values and pieces. Yields what that alone shows."""
     cells = {entry: _cells(entry) for entry in entries if not entry.left_out_as}
     in_per_cent = set()

@@ -11,7 +11,7 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.inventory.entries import (
     LARGEST_PERCENTAGE,
     Entry,
-    Evidence,
+    Finding,
     Weight,
     by_table,
     claims_among,
@@ -27,22 +27,22 @@ _MOST_NUMBERS = 5000
 _RESULTS = "results", "it has one figure for each origin"
 
 
-def abbreviations(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def abbreviations(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """In France "SAP" stands for case reserves, but not over amounts that only rise."""
     for entry in entries:
         is_in_doubt = entry.kind == "outstanding" and entry.pieces and entry.is_abbreviated
         if is_in_doubt and shape_is_cumulative([piece.values for piece in entry.pieces]):
-            yield Evidence(entry, Weight.OTHER_TITLES)
+            yield Finding(entry, Weight.OTHER_TITLES)
 
 
-def futures(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def futures(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """The lower right of a square alone."""
     for entry in claims_among(entries):
         if entry.pieces and all(TableNumbers(x).is_future_only for x in entry.pieces[:10]):
             yield entry.left_out("projection", "it fills the future alone")
 
 
-def counts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def counts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """In the United States "reported claims" may be their number, or their amount."""
 
     def line_of(entry: Entry) -> tuple[str, str]:
@@ -63,7 +63,7 @@ def counts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
             yield entry.left_out("counts", why, is_in_doubt=True)
 
 
-def shapes(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def shapes(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """Numbers that no triangle of claims could have, beside a table that could be one."""
     claims = claims_among(entries)
     sheets = Counter(entry.line_of_sheet for entry in claims)
@@ -92,17 +92,17 @@ def _shape(entry: Entry) -> tuple[str, str] | None:
     return None
 
 
-def sheet_names(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def sheet_names(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """If a title on a sheet says "paid", the sheet's name says nothing more of the other tables."""
     claims = claims_among(entries)
     titled = {(e.grid.sheet, e.kind) for e in claims if e.verdict.weight is Weight.TITLE}
     for entry in claims:
         is_by_sheet = entry.authority is Weight.SHEET and not entry.line_of_title
         if is_by_sheet and (entry.grid.sheet, entry.kind) in titled:
-            yield Evidence(entry, Weight.OTHER_TITLES)
+            yield Finding(entry, Weight.OTHER_TITLES)
 
 
-def parts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def parts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """Beside a plain "Paid", "Paid, large losses" may be a line, or a part of that one."""
     groups: dict[tuple[int, str | None], dict[str, Entry]] = {}
     nameless: dict[str | None, Entry] = {}
@@ -112,7 +112,7 @@ def parts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
             if not (entry.line_of_title or entry.line_of_sheet):
                 first = nameless.setdefault(entry.kind, entry)
                 if first.grid is not entry.grid and not entry.is_users:
-                    yield Evidence(entry, line_doubt=f"neither it nor {first.place} names one")
+                    yield Finding(entry, line_doubt=f"neither it nor {first.place} names one")
     for group in groups.values():
         plain = [e for e in group.values() if not (e.line_of_title or e.is_users)]
         if len(by_table(group.values())) < 2 or len(plain) != 1:
@@ -122,10 +122,10 @@ def parts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
             yield group[place].left_out("total", f"it {reason}", is_in_doubt=not is_sure)
         for entry in group.values():
             if entry.line_of_title and not (totals or entry.is_users):
-                yield Evidence(entry, line_doubt=f"{plain[0].place} beside it names none")
+                yield Finding(entry, line_doubt=f"{plain[0].place} beside it names none")
 
 
-def faulty_copies(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def faulty_copies(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """A table whose labels cannot be read is a copy if a sound one has all of its amounts."""
 
     def amounts(entry: Entry) -> set[float]:
@@ -141,7 +141,7 @@ def faulty_copies(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence
                 yield entry.left_out("another view", f"it holds the numbers of {other.place}")
 
 
-def extracts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def extracts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """A list of a few single claims, on the sheet of a titled triangle with far more origins."""
     claims = claims_among(entries)
     triangles = {id(e.grid): e for e in claims if e.kind and e.pieces and not e.table.by_claim}
@@ -155,7 +155,7 @@ def extracts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
                 yield entry.left_out("an extract", why, is_in_doubt=True)
 
 
-def hinted(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def hinted(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """No numbers have explained these, so the hint in the title stands, unless it names a line."""
     claims = claims_among(entries)
     plain = [entry for entry in claims if not entry.hint]
@@ -170,7 +170,7 @@ def hinted(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
             yield entry.left_out(*entry.hint, is_in_doubt=is_in_doubt)
 
 
-def projections(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def projections(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """A triangle that was completed in its own place is read without what was filled in."""
     for entry in claims_among(entries):
         if entry.table.by_claim or entry.is_observed_square or not entry.pieces:
@@ -187,7 +187,7 @@ def projections(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evid
                 "cells are taken for a projection and left out. To read them too, give "
                 f"{entry.option((entry.kind or 'paid') + ' square')}."
             )
-            yield Evidence(entry, warning=warning, pieces=pieces)
+            yield Finding(entry, warning=warning, pieces=pieces)
         elif len(figures) == 1 and figures[0].is_square and not options.valuation:
             way_out = f"cut them off with --valuation {entry.pieces[0].origins[-1]}"
             if is_dated(int(entry.pieces[0].starts[0])):
@@ -196,10 +196,10 @@ def projections(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evid
                 f"{entry.table.place}: every origin goes to the last column, so nothing is left to "
                 f"project. If the cells below the diagonal are not observed, {way_out}."
             )
-            yield Evidence(entry, warning=warning)
+            yield Finding(entry, warning=warning)
 
 
-def unmarked_loss_ratios(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def unmarked_loss_ratios(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """Small numbers in a table with a large premium."""
     for group in by_table(entries):
         premiums = [np.nanmin(np.abs(e.values)) for e in group if e.kind == "premium" and e.pieces]

@@ -12,7 +12,7 @@ from bayesreserve.reading.grid import column_number
 from bayesreserve.reading.inventory.entries import (
     LARGEST_PERCENTAGE,
     Entry,
-    Evidence,
+    Finding,
     Weight,
     claims_among,
 )
@@ -27,7 +27,7 @@ _TEMPLATE = re.compile(r"s\.?19\.?01", re.IGNORECASE)
 _AS_SAID = "you say so"
 
 
-def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """The nearest text that names a kind of amounts, or the option that names their column."""
     for entry in entries:
         text = next(filter(vocabulary.kind_of, entry.texts_and_sheet), entry.amounts.heading)
@@ -37,26 +37,26 @@ def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]
         named = getattr(options, str(entry.kind), None) or ()
         named = [named] if isinstance(named, str) else named
         if vocabulary.same_words(entry.amounts.heading, *named):
-            yield Evidence(entry, Weight.USER, _AS_SAID, entry.kind)
+            yield Finding(entry, Weight.USER, _AS_SAID, entry.kind)
         elif entry.table.labels == "none" and not entry.table.fault:
             is_in_doubt = entry.kind in MEASURES and _is_ragged(entry)
             yield entry.left_out("other figures", "it is no triangle", is_in_doubt=is_in_doubt)
         elif (entry.kind or vocabulary.kind_of(text)) == "derived":
             yield _derived(entry, text, weight)
         elif entry.kind:
-            yield Evidence(entry, weight, why, entry.kind)
+            yield Finding(entry, weight, why, entry.kind)
 
 
 def _because(entry: Entry, text: str) -> str:
     return f'{"it is headed" if text in entry.texts else "its sheet is"} "{text}"'
 
 
-def _derived(entry: Entry, text: str, weight: Weight) -> Evidence:
+def _derived(entry: Entry, text: str, weight: Weight) -> Finding:
     if _SCHEDULE_P_PART_4.search(vocabulary.words(" ".join(entry.texts))):
-        return Evidence(entry, Weight.TITLE, "it is Part 4 of Schedule P", "bulk")
+        return Finding(entry, Weight.TITLE, "it is Part 4 of Schedule P", "bulk")
     if (measure := vocabulary.measure_before_the_rest(text)) and _are_amounts(entry):
-        return Evidence(entry, Weight.SHEET, _because(entry, text), measure)
-    return Evidence(entry, weight, _because(entry, text), entry.kind, vocabulary.working_of(text))
+        return Finding(entry, Weight.SHEET, _because(entry, text), measure)
+    return Finding(entry, weight, _because(entry, text), entry.kind, vocabulary.working_of(text))
 
 
 def _is_ragged(entry: Entry) -> bool:
@@ -96,14 +96,14 @@ def entry_at(place: str, entries: Sequence[Entry]) -> Entry:
     )
 
 
-def users_titles(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def users_titles(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """The user's title is read as one in the file would be."""
     for entry in (entry for entry in entries if entry.title):
         kind = vocabulary.kind_of(entry.title)
         working = vocabulary.working_of(entry.title) if kind == "derived" else None
         cumulative = vocabulary.is_cumulative(entry.title)
         cumulative = True if cumulative is None and kind == "outstanding" else cumulative
-        said = Evidence(entry, Weight.USER, _AS_SAID, kind, cumulative=cumulative)
+        said = Finding(entry, Weight.USER, _AS_SAID, kind, cumulative=cumulative)
         if entry.title.casefold() == UNUSED:
             yield replace(said, left_out_as=UNUSED)
         elif working == "loss ratios":
@@ -132,7 +132,7 @@ def _hint(entry: Entry) -> tuple[str, str] | None:
     return None
 
 
-def hints(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def hints(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Titles such as "Fitted paid" and "Weights" hint at workings, if there are other such claims.
 
     "Future care" may name a line all the same, so over amounts the numbers have the last word.
@@ -145,18 +145,18 @@ def hints(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
         if hint and has_others and hint[1] not in asked_for:
             role, text = hint
             if vocabulary.line_in(text) or _are_amounts(entry) or role == _SIDE_AMOUNTS:
-                yield Evidence(entry, hint=(role, _because(entry, text)))
+                yield Finding(entry, hint=(role, _because(entry, text)))
             else:
                 yield entry.left_out(role, _because(entry, text), Weight.TITLE)
 
 
-def last_resorts(entries: Sequence[Entry], options: ReadOptions) -> list[Evidence]:
+def last_resorts(entries: Sequence[Entry], options: ReadOptions) -> list[Finding]:
     """What may stand for the claims where no table of amounts is called claims."""
     found = list(_loss_ratios(entries))
     return found if found or claims_among(entries) else list(_vaguely_named(entries, options))
 
 
-def _loss_ratios(entries: Sequence[Entry]) -> Iterator[Evidence]:
+def _loss_ratios(entries: Sequence[Entry]) -> Iterator[Finding]:
     """They stand for the claims of a line that has a premium and no amounts."""
     if not any(entry.kind == "premium" and not entry.left_out_as for entry in entries):
         return
@@ -168,10 +168,10 @@ def _loss_ratios(entries: Sequence[Entry]) -> Iterator[Evidence]:
         if entry.left_out_as == "loss ratios" and is_alone:
             measure = next(filter(None, map(vocabulary.measure_in, entry.texts_and_sheet)), None)
             why = entry.verdict.why
-            yield Evidence(entry, Weight.OTHER_TITLES, why, measure, is_per_premium=True)
+            yield Finding(entry, Weight.OTHER_TITLES, why, measure, is_per_premium=True)
 
 
-def _vaguely_named(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def _vaguely_named(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """With no other claims, a sheet called "IBNR" or "SAP" may hold the triangle after all."""
     is_overruled = options.measure and len(entries) == 1
     for entry in entries:
@@ -186,7 +186,7 @@ def _vaguely_named(entries: Sequence[Entry], options: ReadOptions) -> Iterator[E
             )
             warning = warning if entry.kind and not options.measure else ""
             why = "no other table holds claims"
-            yield Evidence(entry, Weight.OTHER_TITLES, why, warning=warning)
+            yield Finding(entry, Weight.OTHER_TITLES, why, warning=warning)
 
 
 def _basis(entry: Entry) -> Basis | None:
@@ -204,7 +204,7 @@ def wanted_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None
     return wanted if wanted and wanted in map(_basis, claims_among(entries)) else None
 
 
-def other_bases(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def other_bases(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Gross, net and ceded amounts are views of the same claims."""
     if wanted := wanted_basis(entries, options):
         why = f"the {wanted} ones are read (option --basis)"

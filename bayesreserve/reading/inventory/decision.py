@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Sequence
 
 from bayesreserve.reading.inventory import by_numbers, by_words
 from bayesreserve.reading.inventory.amounts import read_amounts
-from bayesreserve.reading.inventory.entries import Entry, Evidence
+from bayesreserve.reading.inventory.entries import Entry, Finding
 from bayesreserve.reading.inventory.three_tables import sums_and_products
 from bayesreserve.reading.inventory.untitled import faults, untitled
 from bayesreserve.reading.inventory.views import views
 from bayesreserve.reading.options import Basis, ReadOptions
 from bayesreserve.reading.questions import asking
 
-_Rule = Callable[[Sequence[Entry], ReadOptions], Iterable[Evidence]]
+_Rule = Callable[[Sequence[Entry], ReadOptions], Iterable[Finding]]
 
 
 def decide(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:

@@ -34,7 +34,7 @@ class Weight(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Finding:
     """What one rule has found: a reason to use an entry as some amounts, or to leave it out.
 
     Attributes
@@ -96,10 +96,10 @@ class Entry:
     lines: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._evidence: list[Evidence] = []
-        self.weigh(Evidence(self, Weight.NOTHING, kind=self.kind))
+        self._evidence: list[Finding] = []
+        self.weigh(Finding(self, Weight.NOTHING, kind=self.kind))
 
-    def weigh(self, evidence: Evidence) -> None:
+    def weigh(self, evidence: Finding) -> None:
         """Add a piece of evidence."""
         self._evidence = sorted([evidence, *self._evidence], key=lambda x: x.strength, reverse=True)
         self.verdict = self._evidence[0]
@@ -227,15 +227,15 @@ class Entry:
 
     def left_out(
         self, role: str, why: str, weight: Weight = Weight.NUMBERS, *, is_in_doubt: bool = False
-    ) -> Evidence:
+    ) -> Finding:
         """Evidence for leaving it out, with a warning if it might be a line after all."""
         warning = (
             f"The table at {self.place} is left out as {role}: {why}. If it is a line of its own, "
             f"say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this warning."
         )
-        return Evidence(self, weight, why, left_out_as=role, warning=warning if is_in_doubt else "")
+        return Finding(self, weight, why, left_out_as=role, warning=warning if is_in_doubt else "")
 
-    def in_question(self, text: str, answers: Mapping[str, Answer]) -> Evidence:
+    def in_question(self, text: str, answers: Mapping[str, Answer]) -> Finding:
         """Evidence that is too weak to act on. The entry is set aside until the user answers."""
         place = f"{self.grid.name}, the table at {self.place}"
         question = Question(place, text, answers, self.amounts.excerpt)

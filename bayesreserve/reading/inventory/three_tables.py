@@ -5,7 +5,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from bayesreserve.reading.inventory.entries import Entry, Evidence, Weight
+from bayesreserve.reading.inventory.entries import Entry, Finding, Weight
 from bayesreserve.reading.inventory.relations import TableNumbers, all_agree
 from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cumulative
@@ -16,9 +16,9 @@ _MOST_NEIGHBOURS = 4  # on each side
 _THREE: tuple[Kind, ...] = ("paid", "outstanding", "incurred")
 
 
-def sums_and_products(entries: Sequence[Entry], _: ReadOptions) -> list[Evidence]:
+def sums_and_products(entries: Sequence[Entry], _: ReadOptions) -> list[Finding]:
     """Paid plus case reserves is incurred, and counts times the average cost is the claims."""
-    kinds, found = (None, *MEASURES, "outstanding", "counts"), list[Evidence]()
+    kinds, found = (None, *MEASURES, "outstanding", "counts"), list[Finding]()
     tables = [e for e in entries if e.kind in kinds and len(e.pieces) == 1 and not e.left_out_as]
     explained: set[Entry] = set()
     for index, entry in enumerate(tables):
@@ -41,7 +41,7 @@ def _threes(entry: Entry, near: Sequence[Entry]) -> Iterator[tuple[Entry, Entry,
             yield a, b, c
 
 
-def _sum(paid: Entry, reserves: Entry, incurred: Entry) -> list[Evidence]:
+def _sum(paid: Entry, reserves: Entry, incurred: Entry) -> list[Finding]:
     three = paid, reserves, incurred
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in three)
     slack = (a.unit + b.unit + c.unit) * (1 + np.arange(a.values.shape[1]) / 2)
@@ -57,16 +57,16 @@ def _sum(paid: Entry, reserves: Entry, incurred: Entry) -> list[Evidence]:
     roles = list(zip(three, _THREE, strict=True))
     if all(e.kind in (None, kind) for e, kind in roles) and (runs_off or len(untitled) == 1):
         return [
-            Evidence(paid, cumulative=is_cumulative),
-            Evidence(incurred, cumulative=True),
-            *(Evidence(e, Weight.NUMBERS, why, kind) for e, kind in roles if e in untitled),
-            *(Evidence(e, same_line_as=paid.place) for e in untitled if e is not paid),
+            Finding(paid, cumulative=is_cumulative),
+            Finding(incurred, cumulative=True),
+            *(Finding(e, Weight.NUMBERS, why, kind) for e, kind in roles if e in untitled),
+            *(Finding(e, same_line_as=paid.place) for e in untitled if e is not paid),
         ]
     is_result = len(untitled) == 1 and reserves.kind != "paid"
     return [untitled[0].left_out("results", why)] if is_result else []
 
 
-def _product(counts: Entry, costs: Entry, claims: Entry) -> list[Evidence]:
+def _product(counts: Entry, costs: Entry, claims: Entry) -> list[Finding]:
     a, b, c = (TableNumbers(entry.pieces[0]) for entry in (counts, costs, claims))
     are_counts = counts.kind in (None, "counts") and a.unit == 1
     # The ratio of paid and incurred claims, which tends to 1, turns one into the other too.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
-from bayesreserve.reading.inventory.entries import Entry, Evidence, Weight, claims_among
+from bayesreserve.reading.inventory.entries import Entry, Finding, Weight, claims_among
 from bayesreserve.reading.inventory.relations import LARGEST_RATIO, TableNumbers, relation
 from bayesreserve.reading.layout.records import UNUSED
 from bayesreserve.reading.lines.totals import added_up, may_be_paid_of
@@ -20,7 +20,7 @@ _MUCH_SMALLER = 0.1
 _MOST_COMPARED = 20
 
 
-def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Compare each untitled table with the plainest claims on its sheet, or else in the file."""
     claims = claims_among(entries)
     unknown = [entry for entry in claims if entry.kind is None]
@@ -48,7 +48,7 @@ def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidenc
             yield found
         if not found or found.weight is Weight.REMARK:
             weight = Weight.USER if entry.is_users else Weight.NUMBERS
-            yield Evidence(entry, weight, why, measure, is_per_premium=entry.is_per_premium)
+            yield Finding(entry, weight, why, measure, is_per_premium=entry.is_per_premium)
 
 
 def _plainest(entries: Sequence[Entry]) -> Entry:
@@ -89,7 +89,7 @@ def _is_paid_of(paid: Entry, incurred: Entry) -> bool:
     return may_be_paid_of(lower, upper)
 
 
-def _total(entry: Entry, titled: Sequence[Entry]) -> Evidence | None:
+def _total(entry: Entry, titled: Sequence[Entry]) -> Finding | None:
     for measure in MEASURES if len(titled) > 1 and len(entry.pieces) == 1 else ():
         total = added_up([piece for e in titled if e.kind == measure for piece in e.pieces])
         found = total and relation(TableNumbers(total), TableNumbers(entry.pieces[0]))
@@ -98,7 +98,7 @@ def _total(entry: Entry, titled: Sequence[Entry]) -> Evidence | None:
     return None
 
 
-def _unlike(entry: Entry, main: Entry) -> Evidence | None:
+def _unlike(entry: Entry, main: Entry) -> Finding | None:
     """A reason why an untitled table is unlike the main one's claims."""
     is_small = entry.size < _MUCH_SMALLER * main.size
     is_named = entry.is_named_beside(main) and entry.table.labels == "given"
@@ -132,7 +132,7 @@ def _is_under_a_measure(entry: Entry) -> bool:
 
 def _second(
     entry: Entry, main: Entry, claims: Sequence[Entry], options: ReadOptions
-) -> Evidence | None:
+) -> Finding | None:
     """It is another measure, a line, a working or a question. None says: a line, beyond doubt."""
     is_named, sheets = entry.is_named_beside(main), {entry.grid.sheet, main.grid.sheet}
     is_asked_for = len(sheets) > 1 and sheets & {*(options.lines or ()), *(options.sheets or ())}
@@ -141,7 +141,7 @@ def _second(
     if options.measure:
         is_plain = is_named or is_asked_for or main.kind not in (None, options.measure)
         doubt = f"nothing says how it differs from {main.place}"
-        return None if is_plain or main.warnings else Evidence(entry, line_doubt=doubt)
+        return None if is_plain or main.warnings else Finding(entry, line_doubt=doubt)
     is_alike = entry.table.labels == main.table.labels
     looks_alike = is_alike and entry.has_whole_numbers == main.has_whole_numbers
     is_other_measure = _is_paid_of(main, entry)
@@ -153,7 +153,7 @@ def _second(
         if is_asked_for or (is_named and looks_alike and not is_other_measure):
             return None
         if is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
-            return Evidence(entry, line_doubt=f"nothing says what it and {main.place} hold")
+            return Finding(entry, line_doubt=f"nothing says what it and {main.place} hold")
     partner, measure = _partner(entry, claims)
     if partner and partner.kind and not (partner.is_users or is_named):
         why = f"it runs towards {partner.place} as {measure} claims do"
@@ -161,7 +161,7 @@ def _second(
             f"The table at {entry.place} is read as {measure} claims, as {why}. "
             f"{entry.option(measure)} ends this warning, and {entry.option(UNUSED)} leaves it out."
         )
-        found = Evidence(entry, Weight.NUMBERS, why, measure, warning=warning)
+        found = Finding(entry, Weight.NUMBERS, why, measure, warning=warning)
         return replace(found, same_line_as=partner.place)
     may_be_line = is_alike and _shape(entry) is not None and not entry.is_about_workings
     if main.kind and not (may_be_line or is_named or partner):
@@ -199,7 +199,7 @@ def _partner(entry: Entry, claims: Sequence[Entry]) -> tuple[Entry | None, Kind]
     return None, "paid"
 
 
-def _question(entry: Entry, main: Entry, measure: Kind | None, *, is_likely_line: bool) -> Evidence:
+def _question(entry: Entry, main: Entry, measure: Kind | None, *, is_likely_line: bool) -> Finding:
     names = [*entry.table.titles, *([] if entry.grid is main.grid else [entry.grid.sheet])]
     name = next((vocabulary.name_in(text) for text in names if vocabulary.line_in(text)), "")
     own, other = ("incurred", "paid") if main.kind == "incurred" else ("paid", "incurred")
@@ -221,7 +221,7 @@ def _question(entry: Entry, main: Entry, measure: Kind | None, *, is_likely_line
     return entry.in_question(f"{text} To read only one, give --cells or --sheets.", answers)
 
 
-def faults(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Evidence]:
+def faults(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
     """A fault stops the reading only in a table that is needed, and for a question if it can."""
     claims = claims_among(entries)
     tables = {id(entry.table) for entry in claims}

@@ -8,7 +8,7 @@ from bayesreserve.reading import vocabulary
 from bayesreserve.reading.inventory.entries import (
     LARGEST_PERCENTAGE,
     Entry,
-    Evidence,
+    Finding,
     Weight,
     by_table,
 )
@@ -82,7 +82,7 @@ class _Known:
         )
 
 
-def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
+def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Of the tables that hold the same claims, keep the one that is the plainest record of them."""
     tables = [e for e in entries if e.may_be_claims or (e.kind == "outstanding" and e.pieces)]
     if len(by_table(tables)) < 2:
@@ -90,7 +90,7 @@ def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
     known = _Known()
     found = [[_Found(e, TableNumbers(x)) for x in e.pieces] for e in tables if not e.left_out_as]
     for lines in sorted(filter(None, found), key=_rank):
-        entry, against = lines[0].entry, dict[_Found, Evidence]()
+        entry, against = lines[0].entry, dict[_Found, Finding]()
         for line in () if entry.is_users else lines:
             for evidence in (x for first in known.like(line) for x in _pair(first, line, options)):
                 if evidence.entry is entry and evidence.left_out_as:
@@ -106,7 +106,7 @@ def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Evidence]:
             known.add(_Found(entry, TableNumbers(total), is_sum=True))
 
 
-def _without(against: dict[_Found, Evidence], kept: Sequence[_Found]) -> Evidence:
+def _without(against: dict[_Found, Finding], kept: Sequence[_Found]) -> Finding:
     """Evidence on a table of which only some lines stand elsewhere too."""
     if unsure := [evidence for evidence in against.values() if evidence.question]:
         return unsure[0]
@@ -115,8 +115,8 @@ def _without(against: dict[_Found, Evidence], kept: Sequence[_Found]) -> Evidenc
     remark = f"Left out of the table at {entry.place}: line {listed(reasons)}."
     pieces = [line.figures.piece for line in kept]
     if any(evidence.warning for evidence in against.values()):
-        return Evidence(entry, warning=remark, pieces=pieces)
-    return Evidence(entry, pieces=[piece.with_notices(remark) for piece in pieces])
+        return Finding(entry, warning=remark, pieces=pieces)
+    return Finding(entry, pieces=[piece.with_notices(remark) for piece in pieces])
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
@@ -139,7 +139,7 @@ def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
     )
 
 
-def _pair(first: _Found, other: _Found, options: ReadOptions) -> Iterator[Evidence]:
+def _pair(first: _Found, other: _Found, options: ReadOptions) -> Iterator[Finding]:
     """What a table that is kept says of another."""
     entry, kept = other.entry, first.entry
     found = relation(first.figures, other.figures)
@@ -152,7 +152,7 @@ def _pair(first: _Found, other: _Found, options: ReadOptions) -> Iterator[Eviden
 
 def _by_relation(
     first: _Found, other: _Found, found: Relation, options: ReadOptions
-) -> Iterator[Evidence]:
+) -> Iterator[Finding]:
     entry, kept = other.entry, first.entry
     place = f"the sum of the lines at {kept.place}" if first.is_sum else kept.place
     is_small = other.figures.size < min(LARGEST_PERCENTAGE, first.figures.size / 10)
@@ -180,16 +180,16 @@ def _by_relation(
         yield entry.left_out("another view", why)
     elif options.measure and not entry.kind:
         if kept.kind in (None, options.measure):
-            yield Evidence(entry, line_doubt=why)
+            yield Finding(entry, line_doubt=why)
     elif (is_weaker or is_small) and not is_named:
         yield entry.left_out("another view", why, is_in_doubt=found in ("multiple", "version"))
     elif is_named or found not in ("total", "version"):
-        yield Evidence(entry, line_doubt=why)
+        yield Finding(entry, line_doubt=why)
     else:
         yield _two_versions(entry, kept, [entry, kept])
 
 
-def _copies(first: _Found, other: _Found, found: Relation, place: str) -> Iterator[Evidence]:
+def _copies(first: _Found, other: _Found, found: Relation, place: str) -> Iterator[Finding]:
     """The two agree wherever both have a cell. One is read, with all that is known of either."""
     entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
     if not first.is_sum:
@@ -214,13 +214,13 @@ def _copies(first: _Found, other: _Found, found: Relation, place: str) -> Iterat
 
 def _inherited(
     entry: Entry, copy: Entry, forms: dict[Relation, bool], found: Relation
-) -> Iterator[Evidence]:
+) -> Iterator[Finding]:
     if entry.kind is None and copy.kind:
         why = f"it agrees with {copy.place}, where {copy.verdict.why}"
-        yield Evidence(entry, Weight.NUMBERS, why, copy.kind, is_per_premium=entry.is_per_premium)
+        yield Finding(entry, Weight.NUMBERS, why, copy.kind, is_per_premium=entry.is_per_premium)
     if entry.amounts.cumulative is None:
         form = copy.amounts.cumulative if found == "same" else forms.get(found)
-        yield Evidence(entry, cumulative=form)
+        yield Finding(entry, cumulative=form)
 
 
 def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
@@ -247,7 +247,7 @@ def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:
     return bool(wanted & only_its or (wanted & only_others and may_be_line))
 
 
-def _two_versions(entry: Entry, kept: Entry, to_leave_out: Sequence[Entry]) -> Evidence:
+def _two_versions(entry: Entry, kept: Entry, to_leave_out: Sequence[Entry]) -> Finding:
     answers = {f"the table at {e.place} is not needed": e.titled(UNUSED) for e in to_leave_out}
     text = f"this table and that at {kept.place} are two versions of the same claims."
     return entry.in_question(text, answers)
