@@ -84,7 +84,7 @@ def test_a_triangle_in_any_combination_of_forms_reads_back(seed, tmp_path):
 @pytest.mark.slow
 def test_a_book_in_clutter_is_never_read_as_another_without_a_question(tmp_path):
     outcomes = []
-    for seed in range(50_000, 51_000):
+    for seed in (*range(50_000, 51_000), 100_006, 101_411, 102_127):
         book = clutter.write(seed)
         try:
             triangles = read(book.content, tmp_path)

@@ -133,7 +133,9 @@ def _long(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
         if len(texts) < 2:
             return
         columns, span = unread.extent(row, range(texts[0], texts[0] + 1), None)
-        columns = _between_triangles(unread, row, columns, columns[:3])
+        roles = (c for c in texts if c in columns and role_of(unread.grid.text(row, c)))
+        first = next(roles, columns.start)
+        columns = _between_triangles(unread, row, columns, range(first, first + 3))
         headings = Headings.of(unread.grid, row, unread.cells(row, columns))
         titles, start = unread.titles(row, columns, span), max(columns.stop, texts[0] + 1)
         if header := long_header(headings, options, titles):

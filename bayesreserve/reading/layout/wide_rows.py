@@ -152,6 +152,8 @@ def _sections(unread: Unread, header: WideHeader, ends: Callable[[int], bool]) -
         elif section.rows and sum(not is_unknown(cell) for cell in cells) + bool(margin) > 1:
             if after < 0 or not header.extends(after, section.rows[::-1]):
                 break  # the headings of something else, and no note within the triangle
+        elif section.rows and len(margin) > 1 and vocabulary.role_of(margin[0]) == "time":
+            break  # the headings of a list by year, which stands under the labels
         elif not header.has_code(row):  # an empty row of a template, such as that of prior years
             titles = margin + titles
     return sections

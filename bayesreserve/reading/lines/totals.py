@@ -141,7 +141,8 @@ def _by_name(
     parts = [name for name in lines if name not in totals and name not in named]
     rest = sum(lines[name].latest.sum() for name in parts) if named else 0.0
     doubtful = {}
-    for name in named if parts else ():
+    measures = {lines[name].amounts.kind for name in parts}
+    for name in (name for name in named if lines[name].amounts.kind in measures):
         size, is_alone = lines[name].latest.sum(), vocabulary.is_total_alone(name)
         is_near = abs(size - rest) <= _NEARLY * abs(rest) and (is_alone or len(parts) > 1)
         if is_near or (is_alone and size > rest):
