@@ -45,8 +45,7 @@ class WithProvisions(Portfolio):
         The recoverables are less the adjustment for the reinsurers' default. Solvency II's SCR,
         standard formula and risk margin are those of this portfolio.
         """
-        is_reinsured = any(line.terms.reinsurance for line in self._results.provisions.values())
-        return self._portfolio("net") if is_reinsured else self.gross
+        return self._portfolio("net") if is_reinsured(self) else self.gross
 
     def technical_provisions(self) -> pd.DataFrame:
         """Tabulate the steps from the best estimate of the claims to the technical provisions.
@@ -167,6 +166,11 @@ def terms_of(analysis: Portfolio) -> dict[str, Provisions]:
     """Those of the lines that have any."""
     provisions = analysis._results.provisions if isinstance(analysis, WithProvisions) else {}
     return {name: line.terms for name, line in provisions.items()}
+
+
+def is_reinsured(analysis: Portfolio) -> bool:
+    """Whether any line has a contract."""
+    return any(terms.reinsurance for terms in terms_of(analysis).values())
 
 
 def provisions_page(analysis: WithProvisions) -> Page:

@@ -7,7 +7,12 @@ import pandas as pd
 
 from bayesreserve.analysis.portfolio import Portfolio, headings_of, rows_shown
 from bayesreserve.analysis.provisions.liability import HEADINGS, liability, risk_adjustment_level
-from bayesreserve.analysis.provisions.with_provisions import WithProvisions, earned_flows, terms_of
+from bayesreserve.analysis.provisions.with_provisions import (
+    WithProvisions,
+    earned_flows,
+    is_reinsured,
+    terms_of,
+)
 from bayesreserve.analysis.refits.findings import Refits
 from bayesreserve.choices import TOTAL
 from bayesreserve.display.tables import Table
@@ -103,7 +108,7 @@ def _liability(analysis: WithProvisions) -> Iterator[Table]:
     yield Table(
         title, table.loc[:, :"liability"].rename(columns=HEADINGS), name="IFRS 17 liability"
     )
-    if any(terms.reinsurance for terms in terms_of(analysis).values()):
+    if is_reinsured(analysis):
         held = table.loc[:, "recoverables":].rename(columns=HEADINGS)
         yield Table("IFRS 17: the reinsurance that is held", held, name="IFRS 17 reinsurance")
 

@@ -8,7 +8,7 @@ from bayesreserve.analysis.provisions.liability import liability, risk_adjustmen
 from bayesreserve.analysis.provisions.with_provisions import (
     WithProvisions,
     currencies_of,
-    terms_of,
+    is_reinsured,
 )
 from bayesreserve.analysis.report.provisions import not_given
 from bayesreserve.analysis.templates.claims_sheet import s_19_01
@@ -75,8 +75,7 @@ def template_sheets(
         known_liability(liability(analysis), lines),
     )
     margins = analysis.technical_provisions()["risk_margin"]
-    is_reinsured = any(terms.reinsurance for terms in terms_of(analysis).values())
-    bases = BASES if is_reinsured or any(line.unknown for line in lines) else BASES[:1]
+    bases = BASES if is_reinsured(analysis) or any(line.unknown for line in lines) else BASES[:1]
     level = f"risk adjustment at a confidence level of {100 * risk_adjustment_level(analysis):g}%"
     bodies: dict[str, tuple[str, Iterable[Row], int]] = {
         "S.17.01": ("S.17.01 Non-life technical provisions", s_17_01(lines, margins), 46),

@@ -72,7 +72,12 @@ def _as_classified(entry: Entry, piece: Piece, same_line_as: str) -> Piece:
     cumulative = entry.amounts.cumulative if said is None else said
     amounts = replace(piece.amounts, kind=entry.kind, cumulative=cumulative)
     amounts = replace(amounts, is_form_inferred=True) if cumulative is not said else amounts
-    return replace(piece, amounts=amounts, given_line=entry.given_line, same_line_as=same_line_as)
+    return replace(
+        piece,
+        amounts=amounts,
+        given_line=entry.given_line or entry.table.own_line,
+        same_line_as=same_line_as,
+    )
 
 
 def _hidden(entries: Sequence[Entry]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A row of headings, and which of its columns hold which amounts."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -64,6 +64,13 @@ class Headings:
                 f'{self.grid.name}: {problem} is headed "{heading}" (--{option}). {hint}'
             )
         return columns
+
+    def question(
+        self, text: str, answers: Mapping[str, Answer], column: int | None = None
+    ) -> Question:
+        """One about these columns, with the first rows around this one, or from the left."""
+        first = self.grid.at(self.row + 1, min(self.texts) if column is None else column)
+        return Question(self.grid.name, text, answers, first.excerpt())
 
     def year_and_part(self, rows: IntArray, columns: Sequence[int]) -> GridCells | None:
         """One label from a column of years and a column of quarters or months counted from 1."""
@@ -239,17 +246,10 @@ class Headings:
             for x in texts
         ]
         text = f"the {kind} amounts could be {listed(quoted(texts))}."
-        excerpt = self.grid.at(self.row + 1, columns[0]).excerpt()
         if len(set(texts)) < len(texts):
             return InputError(f"{self.grid.name}: {text} Give each column its own heading.")
-        return asking(
-            Question(
-                self.grid.name,
-                text,
-                each | answers if all(names) and not codes else answers | each,
-                excerpt,
-            )
-        )
+        answers = each | answers if all(names) and not codes else answers | each
+        return asking(self.question(text, answers, columns[0]))
 
 
 def is_code(cells: GridCells) -> bool:

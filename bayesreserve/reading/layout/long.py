@@ -21,7 +21,7 @@ from bayesreserve.reading.layout.records import (
 )
 from bayesreserve.reading.layout.unread import Unread
 from bayesreserve.reading.options import ReadOptions
-from bayesreserve.reading.questions import Answer, Question, asking
+from bayesreserve.reading.questions import Answer, asking
 from bayesreserve.reading.values.labels import are_alike, count_in, is_label, is_origin
 from bayesreserve.reading.values.numbers import is_error, is_number, is_unknown
 from bayesreserve.runtime.arrays import BoolArray, IntArray
@@ -255,15 +255,10 @@ def _origin(header: LongHeader, first: GridCells) -> tuple[int, GridCells]:
     return int(finest.columns[0]), finest
 
 
-def _ask(headings: Headings, text: str, answers: dict[str, Answer]) -> InputError:
-    excerpt = headings.grid.at(headings.row + 1, min(headings.texts)).excerpt()
-    return asking(Question(headings.grid.name, text, answers, excerpt))
-
-
 def _which(headings: Headings, option: str, columns: Sequence[int]) -> InputError:
     texts = [headings.texts[column] for column in columns]
     text = f"the {option} could be {listed(quoted(texts))}."
-    return _ask(headings, text, {f'it is "{x}"': {option: x} for x in texts})
+    return asking(headings.question(text, {f'it is "{x}"': {option: x} for x in texts}))
 
 
 def _one_view(headings: Headings, column: int, views: Sequence[str], text: str) -> InputError:
@@ -272,7 +267,7 @@ def _one_view(headings: Headings, column: int, views: Sequence[str], text: str) 
     answers: dict[str, Answer] = {
         f'"{view}" is wanted': {"line": [headings.texts[column]], "lines": [view]} for view in views
     }
-    return _ask(headings, f"{text}, and those do not add up.", answers)
+    return asking(headings.question(f"{text}, and those do not add up.", answers))
 
 
 def _years(cells: GridCells) -> IntArray:
@@ -414,12 +409,12 @@ def _further_keys(
                 f'"{heading}" names the line': {"line": [heading]},
                 "the rows are to be added up": {"layout": "transactions"},
             }
-            doubt = doubt or _ask(headings, f"{text}.", answers)
+            doubt = doubt or headings.question(f"{text}.", answers)
         elif vocabulary.role_of(heading) == "view":
             raise _one_view(headings, column, [as_text(value) for value in values], text)
         else:
             notices.append(f'Column "{heading}" is taken to name the line (option --line).')
             return [cells]
     if doubt:
-        raise doubt
+        raise asking(doubt)
     return []

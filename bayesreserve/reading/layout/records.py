@@ -12,6 +12,7 @@ from bayesreserve.choices import OWN_LINE
 from bayesreserve.errors import InputError, listed
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import GridCells, as_text, quoted
+from bayesreserve.reading.options import as_flags
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.runtime.arrays import BoolArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
@@ -66,7 +67,7 @@ class Amounts:
 
     def option(self, title: str) -> str:
         """The flag that gives them a title."""
-        return f'--tables "{self.place}={title}"'
+        return as_flags(self.titled(title))
 
     def titled(self, title: str) -> dict[str, dict[str, str]]:
         """The same, as an answer to a question."""

@@ -74,8 +74,7 @@ def column_questions(grids: Sequence[Grid]) -> list[Question]:
             if answers:
                 names = listed(quoted(columns), 12)
                 text = f"nothing says which of {names} hold the origin and the development."
-                excerpt = grid.at(top, min(texts)).excerpt()
-                return [Question(grid.name, text, dict(list(answers.items())[:4]), excerpt)]
+                return [headings.question(text, dict(list(answers.items())[:4]))]
     return []
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayesreserve.errors import InputError, listed
 from bayesreserve.periods import is_dated, months_until, period_label
 from bayesreserve.reading.last_diagonal import at_its_date
-from bayesreserve.reading.layout.records import UNUSED
+from bayesreserve.reading.layout.records import RESERVES, UNUSED
 from bayesreserve.reading.lines.exposure_basis import reinsurance_basis, underwriting_warnings
 from bayesreserve.reading.lines.suspect_cells import suspect_cell_warnings
 from bayesreserve.reading.options import ReadOptions
@@ -29,7 +29,7 @@ def assemble(
     """Join paid, incurred, premium and the rest, on the origins of the measure to be modelled."""
     measure, kinds = options.measure, {str(p.amounts.kind): _labelled(p, pieces) for p in pieces}
     leading = next(kinds[kind] for kind in (measure, *MEASURES) if kind in kinds)
-    claims = [kinds[kind] for kind in (*MEASURES, "outstanding", "bulk") if kind in kinds]
+    claims = [kinds[kind] for kind in (*MEASURES, *RESERVES) if kind in kinds]
     rows = np.flatnonzero(~np.isnan(leading.values).all(axis=1)).tolist()
     origins = [leading.origins[row] for row in rows]
     width = int(np.flatnonzero(~np.isnan(leading.values).all(axis=0))[-1]) + 1

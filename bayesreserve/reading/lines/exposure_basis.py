@@ -21,24 +21,27 @@ def reinsurance_basis(piece: Piece, line: str = "") -> Basis | None:
 
 def underwriting_warnings(piece: Piece) -> list[str]:
     """A warning if the nearest text that says anything of the origins says underwriting periods."""
-    for text, of_origins in _texts_about_origins(piece):
-        if (is_underwriting := vocabulary.is_underwriting(text, of_origins=of_origins)) is None:
-            continue
-        warning = (
-            f'{UNDERWRITING}, by the words "{text}". They are reserved in '
-            "full, so the latest ones include claims on exposure that is not yet earned. Those "
-            "belong in the premium provision, and overstate the best estimate and the SCR for past "
-            "claims. To leave them out, give each origin's earned share in provisions."
-        )
-        return [warning] if is_underwriting else []
-    return []
+    text, is_underwriting = _said_of_origins(piece)
+    warning = (
+        f'{UNDERWRITING}, by the words "{text}". They are reserved in full, so the latest ones '
+        "include claims on exposure that is not yet earned. Those belong in the premium "
+        "provision, and overstate the best estimate and the SCR for past claims. To leave them "
+        "out, give each origin's earned share in provisions."
+    )
+    return [warning] if is_underwriting else []
 
 
 def may_be_underwriting(piece: Piece) -> bool:
     """Unless the nearest text that says anything of the origins says accident periods."""
-    texts = _texts_about_origins(piece)
-    said = (vocabulary.is_underwriting(text, of_origins=is_own) for text, is_own in texts)
-    return next((answer for answer in said if answer is not None), True)
+    return _said_of_origins(piece)[1] is not False
+
+
+def _said_of_origins(piece: Piece) -> tuple[str, bool | None]:
+    """That nearest text, and whether it says underwriting periods; None if there is none."""
+    for text, of_origins in _texts_about_origins(piece):
+        if (is_underwriting := vocabulary.is_underwriting(text, of_origins=of_origins)) is not None:
+            return text, is_underwriting
+    return "", None
 
 
 def _texts_about_origins(piece: Piece) -> Iterator[tuple[str, bool]]:

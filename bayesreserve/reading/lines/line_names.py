@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import PurePath
 from typing import TypeVar
 
@@ -28,7 +27,6 @@ def by_line(
     pieces: Sequence[Piece], basis: Basis | None, notices: list[str], warnings: list[str]
 ) -> dict[str, list[Piece]]:
     """The pieces of each line, one of each kind. ``basis`` is theirs, if it was chosen."""
-    pieces = [replace(x, given_line=x.given_line or x.table.own_line) for x in pieces]
     named = [piece for piece in pieces if not (piece.given_line or piece.same_line_as)]
     names = dict(zip(map(id, named), _names(named, basis), strict=True))
     at_place = {piece.amounts.place: piece.given_line or names.get(id(piece)) for piece in pieces}
