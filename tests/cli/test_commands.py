@@ -7,7 +7,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.choices import MODEL_CLASSES
-from tests.conftest import MOTOR, REFERENCE, ROOT
+from tests.conftest import MOTOR, REFERENCE, ROOT, quick_analysis
 
 DATA = ROOT / "data/motor.csv"
 QUICK = ("--model", "mack", "--scenarios", 10_000, "--seed", 3)
@@ -40,6 +40,16 @@ def test_the_demo_prints_both_lines_and_the_total_with_four_margins(command, tmp
         assert results_in(tmp_path)["lines"][line]["best_estimate"] == pytest.approx(
             expected, rel=0.1
         )
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="Monte Carlo error puts it up to 0.5% above"
+)
+def test_no_share_of_the_demo_exceeds_the_scr_of_its_line():
+    for seed in range(1, 21):
+        results = quick_analysis(seed=seed).to_dict()
+        for line in MOTOR:
+            assert 0 < results["allocation"][line]["scr"] <= results["lines"][line]["scr"]
 
 
 @pytest.mark.slow

@@ -48,7 +48,9 @@ def test_a_steady_history_risks_less_than_a_quarter_of_its_reserve():
         fit = br.fit(book, seed=seed, sampling=QUICK, progress=False)
         reserves = fit.simulate(200_000, runoff=BOX, progress=False).present_values
         excess.append(float(reserves.quantile(0.995) / reserves.mean() - 1))
-    assert np.mean(excess) < 0.25
+    shaken = quick_forecast(stationary(10, 0.7, 0.1)[0]).reserves.sum("origin")
+    low, high = np.mean(excess), shaken.quantile(0.995) / shaken.mean() - 1
+    assert 0.1 < low < 0.25 < high
 
 
 def test_systemic_scales_the_risk_with_a_notice():
