@@ -4,7 +4,7 @@ import codecs
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -101,6 +101,7 @@ class Plan:
     """
 
     sections: Mapping[str, TomlTable]
+    _accepted: set[Path] = field(default_factory=set)  # at the terminal, which asks only once
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -164,7 +165,11 @@ class Plan:
         options = dict(self.sections["triangles"])
         file, layouts = options.pop("file"), options.pop(_AS_GIVEN, None)
         if layouts is None:
-            return with_offer(file, options).result()
+            accept = {"accept": True} if file in self._accepted else {}
+            reading = with_offer(file, options | accept)
+            if reading.options.get("accept"):
+                self._accepted.add(file)
+            return reading.result()
         if others := [name for name, value in options.items() if value or value is False]:
             raise InputError(
                 f"{listed(others)}: the triangles are read as [triangles.{_AS_GIVEN}] describes "

@@ -11,8 +11,14 @@ from bayesreserve.periods import readings
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed, tell_unread
-from bayesreserve.reading.values.numbers import numbers_and_faults, read_numbers
+from bayesreserve.reading.sources.formats import (
+    Source,
+    amounts_under,
+    side_grids,
+    tell_assumed,
+    tell_unread,
+)
+from bayesreserve.reading.values.numbers import numbers_and_faults
 
 _WHOLE = ("booked", "booked reserve", "total reserve")
 _AMOUNT = (*_WHOLE, "reserve", "unpaid", "amount")
@@ -101,14 +107,7 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
                 )
         tell_unread(grid, row, [*columns, *origins[:1], *names[:1]])
         for column, heading in columns.items():
-            rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, column])
-            try:
-                (numbers,) = read_numbers([grid.at(rows, column)], None)
-            except InputError as error:
-                hint = " That option is for triangles: write booked amounts without separators."
-                raise InputError(f"{error}{hint if '--decimal' in str(error) else ''}") from None
-            tell_assumed(grid, numbers.notices)
-            for below, amount in zip(rows.tolist(), numbers.values.tolist(), strict=True):
+            for below, amount in amounts_under(grid, row, column):
                 name = heading or (grid.text(below, names[0]) if names else "")
                 place = grid.place(below, column)
                 origin = grid.text(below, origins[0]) if origins else ""

@@ -3,16 +3,19 @@
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from bayesreserve.choices import TOTAL
 from bayesreserve.errors import InputError
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.booked import line_named
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.sources.formats import Source, side_grids, tell_assumed, tell_unread
-from bayesreserve.reading.values.numbers import read_numbers
+from bayesreserve.reading.sources.formats import (
+    Source,
+    amounts_under,
+    side_grids,
+    tell_assumed,
+    tell_unread,
+)
 
 _AMOUNTS = {"ultimate": "gross", "gross ultimate": "gross", "net ultimate": "net"}
 
@@ -55,10 +58,7 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[EarlierUltimate]:
         tell_unread(grid, row, [*names, *origins, *dates, *amounts])
         lone = next(iter(lines)) if len(lines) == 1 else ""
         for column, basis in amounts.items():
-            rows = row + 1 + np.flatnonzero(grid.filled[row + 1 :, column])
-            (numbers,) = read_numbers([grid.at(rows, column)], None)
-            tell_assumed(grid, numbers.notices)
-            for below, amount in zip(rows.tolist(), numbers.values.tolist(), strict=True):
+            for below, amount in amounts_under(grid, row, column):
                 place, origin = grid.place(below, column), grid.text(below, origins[0])
                 line = line_named(grid.text(below, names[0]) if names else lone, lines, place)
                 if line == TOTAL or vocabulary.is_total(origin):

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -201,7 +201,12 @@ def as_text(value: object) -> str:
     """A value without the decimals that a spreadsheet adds to a whole number."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    text = unicodedata.normalize("NFC", str(value))
+    return _tidied(str(value))
+
+
+@lru_cache(maxsize=10_000)
+def _tidied(text: str) -> str:
+    text = unicodedata.normalize("NFC", text)
     return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
 
 

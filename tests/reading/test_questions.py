@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bayesreserve as br
+from bayesreserve.cli.plan import Plan
 from bayesreserve.reading.inventory import amounts
 from bayesreserve.reading.layout import table_search
 from tests.reading import workings, writers
@@ -109,6 +110,14 @@ def test_a_terminal_offers_to_accept(command, saved, monkeypatch, reply, status)
     ending, out, err = command("show", saved(DOUBTFUL), "--csv")
     assert (ending, "Accept the proposed answers?" in err) == (status, True)
     assert ("Glass,2020" in out) is (status == 0)
+
+
+def test_a_terminal_asks_once_though_the_file_is_read_again(saved, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("y\n"))
+    monkeypatch.setattr("bayesreserve.cli.answers._is_at_a_terminal", lambda: True)
+    plan = Plan.of(saved(DOUBTFUL))
+    assert "Glass" in plan.triangles()
+    assert list(plan.overridden("triangles", lines=["Glass"]).triangles()) == ["Glass"]
 
 
 def test_a_fault_that_the_proposals_leave_is_told_with_the_questions(saved):

@@ -119,6 +119,8 @@ def test_years_that_are_marked_unaudited_are_years(read):
 
 
 def with_a_hidden_column(kind):
+    if kind == "xlsb":
+        return writers.xlsb({"Data": PAID}, hidden_columns=[2, 3])
     saved = io.BytesIO()
     if kind == "xlsx":
         book = openpyxl.load_workbook(io.BytesIO(writers.xlsx({"Data": PAID})))
@@ -141,7 +143,7 @@ def with_a_hidden_column(kind):
     return saved.getvalue()
 
 
-@pytest.mark.parametrize("kind", ["xlsx", "ods", "xls"])
+@pytest.mark.parametrize("kind", ["xlsx", "ods", "xls", "xlsb"])
 def test_hidden_columns_are_read_and_counted(read, kind):
     (line,) = read(with_a_hidden_column(kind))
     assert_array_equal(line.paid, MOTOR.paid)

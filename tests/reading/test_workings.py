@@ -176,6 +176,30 @@ def test_a_title_with_a_hint_of_workings_stands_if_there_are_no_other_claims(rea
     assert line == br.Triangle(incurred=MOTOR.incurred, origins=YEARS, name="book")
 
 
+def test_sap_over_amounts_that_only_rise_is_not_taken_for_case_reserves(read):
+    with pytest.raises(br.InputError, match="what this second table holds"):
+        read({"Data": titled("Paid", MOTOR.paid) + titled("SAP", FIRE.paid)})
+
+
+def test_a_sheets_name_says_nothing_of_the_tables_beside_a_titled_one(read):
+    workings = wide(FIRE.paid * 1.0137, YEARS, 2)
+    (line,) = read({"Paid": titled("Paid", MOTOR.paid) + workings}).values()
+    assert_array_equal(line.paid, MOTOR.paid)
+
+
+def test_an_untitled_sum_of_the_lines_is_left_out(read):
+    sheets = {"Motor": titled("Paid", MOTOR.paid), "Fire": titled("Paid", FIRE.paid)}
+    lines = read(sheets | {"Sheet3": wide(MOTOR.paid + FIRE.paid, YEARS)})
+    assert [(name, line.warnings) for name, line in lines.items()] == [("Motor", ()), ("Fire", ())]
+
+
+def test_a_copy_whose_labels_cannot_be_read_is_left_out(read):
+    copy = titled("Paid", MOTOR.paid)
+    copy[4][0] = "2O22"
+    (line,) = read({"Data": titled("Paid", MOTOR.paid), "Print": copy}).values()
+    assert_array_equal(line.paid, MOTOR.paid)
+
+
 RESTATED = (MOTOR.paid * np.random.default_rng(1).uniform(0.999, 1.001, (6, 6))).round()
 
 

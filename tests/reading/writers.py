@@ -97,7 +97,7 @@ def _wide(string):
     return struct.pack("<I", len(string)) + string.encode("utf-16-le")
 
 
-def xlsb(sheets):
+def xlsb(sheets, hidden_columns=()):
     """The few records of MS-XLSB that a sheet of plain values needs; no library writes them."""
     members, listing, links = {}, b"", ""
     for number, (name, rows) in enumerate(sheets.items(), 1):
@@ -114,6 +114,9 @@ def xlsb(sheets):
                     cells += _record(6, place + _wide(str(value)))
         size = _record(148, struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1))
         part = f"worksheets/sheet{number}.bin"
+        for column in hidden_columns:  # BrtColInfo, between BrtBeginColInfos and its end
+            about = _record(60, struct.pack("<4IH", column, column, 2048, 0, 1))
+            size += _record(390) + about + _record(391)
         members[f"xl/{part}"] = (
             _record(129) + size + _record(145) + cells + _record(146) + _record(130)
         )

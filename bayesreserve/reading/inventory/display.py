@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesreserve.errors import listed
 from bayesreserve.reading.inventory.entries import Entry, Weight
-from bayesreserve.reading.inventory.untitled import UNNAMED_MEASURE
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime.text import printable
 from bayesreserve.triangle import MEASURES
@@ -85,11 +84,7 @@ def inventory_notices(entries: Sequence[Entry]) -> list[str]:
         for entry in entries
         if entry.left_out_as == "bulk reserves" and len(entry.table.amounts) > 1
     ]
-    if any(entry.verdict.why == UNNAMED_MEASURE for entry in entries):
-        measure = next(e.kind for e in entries if e.verdict.why == UNNAMED_MEASURE)
-        notices.append(
-            f"No heading names the measure, so it is taken as {measure} (option --measure)."
-        )
+    notices += dict.fromkeys(entry.verdict.notice for entry in entries if entry.verdict.notice)
     faults = (
         e.fault or e.table.fault for e in entries if e.left_out_as and e.table.labels != "assumed"
     )

@@ -46,7 +46,9 @@ class Finding:
     is_per_premium
         Whether the amounts are loss ratios, which the premium turns into claims.
     hint
-        The working that a title suggests without being sure of it, and that title.
+        The working that a title suggests without being sure of it, and the reason.
+    notice
+        What the user is told of an assumption, if the finding stands.
     cumulative, same_line_as
         As for a piece.
     pieces
@@ -59,6 +61,7 @@ class Finding:
     kind: Kind | None = None
     left_out_as: str = ""
     warning: str = ""
+    notice: str = ""
     question: Question | None = None
     line_doubt: str = ""
     is_per_premium: bool = False
@@ -229,11 +232,11 @@ class Entry:
         self, role: str, why: str, weight: Weight = Weight.NUMBERS, *, is_in_doubt: bool = False
     ) -> Finding:
         """Evidence for leaving it out, with a warning if it might be a line after all."""
-        warning = (
+        warning = is_in_doubt and (
             f"The table at {self.place} is left out as {role}: {why}. If it is a line of its own, "
             f"say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this warning."
         )
-        return Finding(self, weight, why, left_out_as=role, warning=warning if is_in_doubt else "")
+        return Finding(self, weight, why, left_out_as=role, warning=warning or "")
 
     def in_question(self, text: str, answers: Mapping[str, Answer]) -> Finding:
         """Evidence that is too weak to act on. The entry is set aside until the user answers."""

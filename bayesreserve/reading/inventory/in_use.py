@@ -70,8 +70,10 @@ def _as_classified(entry: Entry, piece: Piece, same_line_as: str) -> Piece:
     """Give a piece its entry's kind and line, and what either knows of its being cumulative."""
     said = piece.amounts.cumulative
     cumulative = entry.amounts.cumulative if said is None else said
-    amounts = replace(piece.amounts, kind=entry.kind, cumulative=cumulative)
-    amounts = replace(amounts, is_form_inferred=True) if cumulative is not said else amounts
+    is_inferred = piece.amounts.is_form_inferred or cumulative is not said
+    amounts = replace(
+        piece.amounts, kind=entry.kind, cumulative=cumulative, is_form_inferred=is_inferred
+    )
     return replace(
         piece,
         amounts=amounts,

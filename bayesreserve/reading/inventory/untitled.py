@@ -15,7 +15,6 @@ from bayesreserve.reading.pivoting.cumulative_or_incremental import shape_is_cum
 from bayesreserve.reading.vocabulary import Kind
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
-UNNAMED_MEASURE = "nothing names the measure"
 _MUCH_SMALLER = 0.1
 _MOST_COMPARED = 20
 
@@ -36,19 +35,28 @@ def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding
     on_sheet = {name: _plainest(group) for name, group in by_sheet.items()}
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
-    why = "you say so" if options.measure else UNNAMED_MEASURE
+    why, notice = "you say so", ""
+    if not options.measure:
+        why = "nothing names the measure"
+        notice = f"No heading names the measure, so it is taken as {measure} (option --measure)."
     for entry in unknown:
         main = on_sheet.get(entry.line_of_sheet, plainest)
         main = plainest if main is entry else main
         found = None
         if main.table is not entry.table and not entry.is_users:
-            found = _total(entry, titled) or _unlike(entry, main)
-            found = found or _second(entry, main, claims, options)
+            found = (
+                _total(entry, titled)
+                or _unlike(entry, main)
+                or _another_line(entry, main, options)
+                or _other_measure(entry, main, claims)
+            )
         if found:
             yield found
         if not found or found.weight is Weight.REMARK:
             weight = Weight.USER if entry.is_users else Weight.NUMBERS
-            yield Finding(entry, weight, why, measure, is_per_premium=entry.is_per_premium)
+            yield Finding(
+                entry, weight, why, measure, notice=notice, is_per_premium=entry.is_per_premium
+            )
 
 
 def _plainest(entries: Sequence[Entry]) -> Entry:
@@ -130,46 +138,50 @@ def _is_under_a_measure(entry: Entry) -> bool:
     return any(vocabulary.kind_of(str(value)) in MEASURES for value in above.ravel())
 
 
-def _second(
-    entry: Entry, main: Entry, claims: Sequence[Entry], options: ReadOptions
-) -> Finding | None:
-    """It is another measure, a line, a working or a question. None says: a line, beyond doubt."""
+def _another_line(entry: Entry, main: Entry, options: ReadOptions) -> Finding | None:
+    """It is a line if its name or an option says so, and probably if it is like the main one."""
     is_named, sheets = entry.is_named_beside(main), {entry.grid.sheet, main.grid.sheet}
     is_asked_for = len(sheets) > 1 and sheets & {*(options.lines or ()), *(options.sheets or ())}
     if entry.fault:  # which is then what the user hears of
-        return None
+        return Finding(entry)
     if options.measure:
         is_plain = is_named or is_asked_for or main.kind not in (None, options.measure)
         doubt = f"nothing says how it differs from {main.place}"
-        return None if is_plain or main.warnings else Finding(entry, line_doubt=doubt)
-    is_alike = entry.table.labels == main.table.labels
-    looks_alike = is_alike and entry.has_whole_numbers == main.has_whole_numbers
+        return Finding(entry, line_doubt="" if is_plain or main.warnings else doubt)
+    if main.kind:
+        return None
     is_other_measure = _is_paid_of(main, entry)
-    is_abbreviated = len(entry.line_of_title or entry.line_of_sheet) <= 3  # as "P" and "I" are
-    if not main.kind and is_named and is_other_measure and is_abbreviated:
-        return _question(entry, main, "incurred", is_likely_line=False)
+    if is_named and is_other_measure and len(entry.line_of_title or entry.line_of_sheet) <= 3:
+        return _question(entry, main, "incurred", is_likely_line=False)  # named as "P" and "I" are
     on_workings = {e.is_about_workings and not e.line_of_sheet for e in (entry, main)}
-    if not main.kind and (is_asked_for or len(on_workings) == 1):
-        if is_asked_for or (is_named and looks_alike and not is_other_measure):
-            return None
-        if is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
-            return Finding(entry, line_doubt=f"nothing says what it and {main.place} hold")
-    partner, measure = _partner(entry, claims)
+    looks_alike = entry.has_whole_numbers == main.has_whole_numbers
+    is_alike = entry.table.labels == main.table.labels and len(on_workings) == 1
+    if is_asked_for or (is_alike and is_named and looks_alike and not is_other_measure):
+        return Finding(entry)
+    if is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
+        return Finding(entry, line_doubt=f"nothing says what it and {main.place} hold")
+    return None
+
+
+def _other_measure(entry: Entry, main: Entry, claims: Sequence[Entry]) -> Finding:
+    """It is the other measure of a titled table that it runs towards, a working, or in doubt."""
+    is_named, (partner, measure) = entry.is_named_beside(main), _partner(entry, claims)
     if partner and partner.kind and not (partner.is_users or is_named):
         why = f"it runs towards {partner.place} as {measure} claims do"
         warning = (
             f"The table at {entry.place} is read as {measure} claims, as {why}. "
             f"{entry.option(measure)} ends this warning, and {entry.option(UNUSED)} leaves it out."
         )
-        found = Finding(entry, Weight.NUMBERS, why, measure, warning=warning)
-        return replace(found, same_line_as=partner.place)
+        return Finding(
+            entry, Weight.NUMBERS, why, measure, warning=warning, same_line_as=partner.place
+        )
+    is_alike = entry.table.labels == main.table.labels
     may_be_line = is_alike and _shape(entry) is not None and not entry.is_about_workings
     if main.kind and not (may_be_line or is_named or partner):
         why = f"nothing says what it holds, and it does not look like the claims at {main.place}"
         return entry.left_out("other figures", why, is_in_doubt=True)
-    return _question(
-        entry, main, measure if partner else None, is_likely_line=may_be_line and looks_alike
-    )
+    is_likely = may_be_line and entry.has_whole_numbers == main.has_whole_numbers
+    return _question(entry, main, measure if partner else None, is_likely_line=is_likely)
 
 
 def _is_next_sheet(entry: Entry, main: Entry) -> bool:

@@ -9,7 +9,13 @@ from bayesreserve import periods
 from bayesreserve.reading import vocabulary
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.layout.columns import Headings
-from bayesreserve.reading.values.labels import INTERVAL, are_labels, count_beside, is_origin
+from bayesreserve.reading.values.labels import (
+    INTERVAL,
+    are_labels,
+    count_beside,
+    is_label,
+    is_origin,
+)
 from bayesreserve.reading.values.numbers import is_number
 from bayesreserve.runtime import limits
 
@@ -55,9 +61,9 @@ class _Label:
 
 def runs_in(grid: Grid, row: int, columns: Sequence[int]) -> list[PeriodHeadings]:
     """The runs that stand side by side among these cells of a row."""
-    if len(columns) < 2:
+    cells = tuple(grid.values[row, : columns[-1] + 3].tolist()) if len(columns) > 1 else ()
+    if not (runs := cells and _runs(cells, tuple(columns))):
         return []
-    runs = _runs(tuple(grid.values[row, : columns[-1] + 3].tolist()), tuple(columns))
     edges = [0, *(_left_edge(grid, row, a[-1].column, b[0].column) for a, b in pairwise(runs))]
     edges.append(grid.values.shape[1])
     return [
@@ -75,7 +81,8 @@ def runs_in(grid: Grid, row: int, columns: Sequence[int]) -> list[PeriodHeadings
 @lru_cache(maxsize=100)  # the tables of one workbook mostly have the same header
 def _runs(cells: _Row, columns: tuple[int, ...]) -> list[list[_Label]]:
     groups: list[list[_Label]] = []
-    for column in columns:
+    is_amounts = all(type(cells[column]) is float for column in columns)
+    for column in () if is_amounts and sum(is_label(cells[c]) for c in columns) < 2 else columns:
         label = _label(cells, column)
         if groups and _continues(groups[-1], label):
             groups[-1].append(label)
@@ -96,7 +103,7 @@ def _lacks_corner(grid: Grid, row: int, last: int) -> bool:
 
 def check_unbroken(grid: Grid, run: PeriodHeadings) -> None:
     """Refuse a header that goes on after a label that does not belong, rather than cut it short."""
-    cells = tuple(grid.values[run.row, : run.columns[-1] + 5])
+    cells = tuple(grid.values[run.row, : run.columns[-1] + 5].tolist())
     last = _label(cells, run.columns[-1])
     after = range(last.column + 1, min(run.span.stop, last.column + 3))
     problem = "breaks the row of development labels. Each must follow the one before."

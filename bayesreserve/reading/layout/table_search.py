@@ -33,8 +33,10 @@ _MOST_STRAY_ROWS = 500
 def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[RecordTable]:
     """Every table of a grid. Numbers that stand in none are named in a notice."""
     unread, tables = Unread.of(grid), list[RecordTable]()
-    strays = start = 0
-    while (row := next(unread.rows(start, unread.all_columns), None)) is not None:
+    strays = 0
+    for row in unread.rows(0, unread.all_columns):
+        if not (cells := unread.cells(row, unread.all_columns)):  # a table has taken it since
+            continue
         if strays == _MOST_STRAY_ROWS:
             notices.append(
                 f"Left out: {grid.name}, from row {row + 1}, after {strays} rows that are part of "
@@ -43,10 +45,10 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Reco
             unread.take(range(row, len(grid.values)), unread.all_columns)
             break
         count = len(tables)
-        if len(unread.cells(row, unread.all_columns)) > 1:
+        if len(cells) > 1:
             with _noted(grid.place(row, 0), notices):
                 tables += chain(_wide(unread, row, options), _long(unread, row, options))
-        strays, start = strays + (len(tables) == count), row + 1
+        strays += len(tables) == count
     for rows, columns in blocks_of(unread):
         with _noted(grid.place(rows.start, columns.start), notices):
             titles = unread.titles(rows.start, columns, unread.extent(rows.start, columns, None)[1])
@@ -127,9 +129,9 @@ def _wide(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTabl
 
 
 def _long(unread: Unread, row: int, options: ReadOptions) -> Iterator[RecordTable]:
-    start = 0
+    start, values = 0, unread.grid.values[row].tolist()
     while cells := unread.cells(row, range(start, unread.all_columns.stop)):
-        texts = [c for c in cells if not is_number(unread.grid.values[row, c])]
+        texts = [c for c in cells if not is_number(values[c])]
         if len(texts) < 2:
             return
         columns, span = unread.extent(row, range(texts[0], texts[0] + 1), None)

@@ -75,8 +75,8 @@ def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int,
             if (is_origin and not is_known) if are_labels(below) else is_beside:
                 yield column, text
 
-    found, lower_row = dict(headings()), grid.filled[row + 1].nonzero()[0].tolist()
-    return found if found and runs_in(grid, row + 1, lower_row) else {}
+    is_header = runs_in(grid, row + 1, grid.filled[row + 1].nonzero()[0].tolist())
+    return dict(headings()) if is_header else {}
 
 
 def _over_headings(grid: Grid, row: int, columns: Sequence[int], strip: range) -> dict[int, str]:
@@ -87,9 +87,10 @@ def _over_headings(grid: Grid, row: int, columns: Sequence[int], strip: range) -
         if (_is_text(grid.values[row + 1, column]) or not grid.filled[row + 1, column])
         and grid.filled[row + 2 : row + 5, column].any()
     ]
-    lower = [value for value in grid.values[row + 1, strip] if value != ""]
-    figures = [x for x in grid.values[row + 2, strip] if is_number(x) or is_label(x)]
-    if min(len(columns), len(figures)) < 2 or 2 * len(columns) <= len(lower):
+    lower = grid.filled[row + 1, strip.start : strip.stop].sum()
+    if len(columns) < 2 or 2 * len(columns) <= lower:
+        return {}
+    if sum(is_number(x) or is_label(x) for x in grid.values[row + 2, strip]) < 2:
         return {}
 
     def known(texts: Sequence[str]) -> int:

@@ -1,7 +1,9 @@
 """The cells of a grid that no table has taken yet, and where one table ends and another begins."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -21,10 +23,8 @@ _FEWEST_ROWS_BESIDE, _MOST_ROWS_BESIDE = 6, 60
 
 def strips(filled: BoolArray, start: int = 0) -> list[range]:
     """The stretches of columns that have something in them, the first column being ``start``."""
-    occupied = np.zeros(filled.shape[1] + 2, dtype=bool)
-    occupied[1:-1] = filled.any(axis=0)
-    edges = (occupied[1:] != occupied[:-1]).nonzero()[0] + start
-    return [range(a, b) for a, b in edges.reshape(-1, 2).tolist()]
+    stretches = re.finditer(rb"\x01+", filled.any(axis=0).tobytes())
+    return [range(start + stretch.start(), start + stretch.end()) for stretch in stretches]
 
 
 def _slice(indices: range) -> slice:
@@ -54,7 +54,7 @@ class Unread:
 
     def cells(self, row: int, columns: range) -> list[int]:
         """The columns in which a row has a free cell."""
-        return list((self.free[row, _slice(columns)].nonzero()[0] + columns.start).tolist())
+        return list(compress(columns, self.free[row, columns.start : columns.stop].tolist()))
 
     def runs(self, row: int, columns: range) -> list[PeriodHeadings]:
         """The runs of period labels among them."""
@@ -151,7 +151,8 @@ class Unread:
         """
         titles: list[str] = []
         for above in range(row - 1, max(0, row - _MOST_TITLE_ROWS) - 1, -1):
-            filled = (self.grid.filled[above, _slice(span)].nonzero()[0] + span.start).tolist()
+            if not (filled := list(compress(span, self.grid.filled[above, _slice(span)].tolist()))):
+                continue
             free = [column for column in filled if self.free[above, column]]
             if above == row - 1 and any(self._names_measure(above, c) for c in free):
                 filled = free  # the others belong to a neighbour

@@ -136,13 +136,10 @@ def _table(
     }
     keys, totals, unused = [], None, []
     for column in sorted(set(run.span) - taken):
-        heading, values = (
-            header.heading(column),
-            grid.values[rows, column][grid.filled[rows, column]],
-        )
-        if not len(values) or TEMPLATE_CODE.fullmatch(str(values[0])):
+        values = [value for value in grid.values[rows, column].tolist() if value != ""]
+        if not values or TEMPLATE_CODE.fullmatch(str(values[0])):
             continue
-        beside = grid.at(rows[each_record], column)
+        heading, beside = header.heading(column), grid.at(rows[each_record], column)
         is_text = not any(map(is_number, values)) and not all(map(periods.readings, values))
         is_line, is_left = vocabulary.role_of(heading) == "line", column < header.data[0]
         # "Financial year", written once beside the labels, says what they are.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, pairwise, takewhile
 
 import numpy as np
@@ -54,8 +54,7 @@ class WideHeader:
 
     def margin(self, row: int) -> list[str]:
         """The text to the left of a row's amounts."""
-        texts = [self.grid.text(row, column) for column in self._left]
-        return [text for text in texts if text and not TEMPLATE_CODE.fullmatch(text)]
+        return [*_without_codes(*[self.grid.values[row, column] for column in self._left])]
 
     def has_code(self, row: int) -> bool:
         """Whether a row has the code of a row of a Solvency II template."""
@@ -76,6 +75,11 @@ class WideHeader:
     def extends(self, row: int, rows: Sequence[int]) -> bool:
         """Whether a row's amounts go on with the staircase of those rows, nearest first."""
         return len(rows) > 1 and is_next_step(*self.grid.values[[row, *rows[:2]]][:, self.data])
+
+
+@lru_cache(maxsize=1000, typed=True)
+def _without_codes(*cells: object) -> list[str]:
+    return [text for text in map(as_text, cells) if text and not TEMPLATE_CODE.fullmatch(text)]
 
 
 @dataclass

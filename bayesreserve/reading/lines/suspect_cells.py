@@ -46,9 +46,9 @@ def _out_of_line(values: FloatArray) -> np.ndarray:
     before, after = padded[1:-1, :-2], padded[1:-1, 2:]
     above, below = padded[:-2, 1:-1], padded[2:, 1:-1]
     with np.errstate(invalid="ignore"):
+        lower = np.minimum(before, after)
         # A cumulative that jumps and comes back, as with a digit too many or too few.
-        spike = (values > 5 * np.maximum(before, after)) & (np.minimum(before, after) > 0)
-        dip = (5 * values < np.minimum(before, after)) & (np.minimum(before, after) > 0)
+        spike = ((values > 5 * np.maximum(before, after)) | (5 * values < lower)) & (lower > 0)
         first = (
             np.isnan(before)
             & (values > 5 * after)
@@ -63,4 +63,4 @@ def _out_of_line(values: FloatArray) -> np.ndarray:
             (values > 100 * level) & (level > 0) & (values > 20 * usual) & ~(before > 100 * above)
         )
         low = np.isnan(before) & np.isnan(after) & (values > 0) & (300 * values < above)
-    return np.asarray(spike | dip | first | last | high | low)
+    return np.asarray(spike | first | last | high | low)

@@ -1,6 +1,5 @@
 """From one line's labels to positions in time: each origin's start and each record's age."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 from statistics import median_low
@@ -15,6 +14,8 @@ from bayesreserve.reading.options import ReadOptions
 from bayesreserve.reading.values.dates import Labels
 from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
+
+_FEW_RECORDS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +109,8 @@ def distinct_of(numbers: IntArray) -> IntArray:
 
 def _spacing(numbers: IntArray) -> int:
     """The largest step that all the numbers are multiples of apart; 0 for a single number."""
-    distinct = distinct_of(numbers).tolist()
-    return math.gcd(*(number - distinct[0] for number in distinct))
+    steps = numbers - numbers[0]
+    return int(np.gcd.reduce(steps if len(steps) < _FEW_RECORDS else distinct_of(steps)))
 
 
 def _origin_months(table: RecordTable, origin: Labels, options: ReadOptions) -> int | None:

@@ -97,7 +97,7 @@ class Piece:
 
     def with_notices(self, *notices: str) -> "Piece":
         """The piece with more notices."""
-        return replace(self, notices=(*self.notices, *notices))
+        return replace(self, notices=(*self.notices, *notices)) if notices else self
 
     def with_warnings(self, *warnings: str) -> "Piece":
         """The piece with more warnings."""

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from bayesreserve.reading.sources.frames import (
 )
 from bayesreserve.reading.sources.text import text_grid
 from bayesreserve.reading.sources.workbooks import workbook_grids
-from bayesreserve.reading.values.numbers import is_number
+from bayesreserve.reading.values.numbers import is_number, read_numbers
 from bayesreserve.runtime import limits, progress
 from bayesreserve.runtime.files import expanded
 
@@ -54,6 +54,18 @@ def side_grids(source: Source) -> list[Grid]:
 def tell_assumed(grid: Grid, notices: Iterable[str]) -> None:
     """Print the notices of such a source, without the options that only triangles take."""
     progress.tell(grid.source, (re.sub(r" \((?:option )?--[\w-]+\)", "", text) for text in notices))
+
+
+def amounts_under(grid: Grid, row: int, column: int) -> Iterator[tuple[int, float]]:
+    """The row and the amount of each filled cell under a heading of such a source."""
+    rows = row + 1 + grid.filled[row + 1 :, column].nonzero()[0]
+    try:
+        (numbers,) = read_numbers([grid.at(rows, column)], None)
+    except InputError as error:
+        hint = " That option is for triangles: write these amounts without separators."
+        raise InputError(f"{error}{hint if '--decimal' in str(error) else ''}") from None
+    tell_assumed(grid, numbers.notices)
+    return zip(rows.tolist(), numbers.values.tolist(), strict=True)
 
 
 def tell_unread(grid: Grid, heading_row: int, read: Collection[int]) -> None:

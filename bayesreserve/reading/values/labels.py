@@ -28,15 +28,12 @@ class Count:
     is_later: bool = False  # counted from the end of the origin, and not from its start
 
 
+@lru_cache(maxsize=10_000, typed=True)
 def count_in(label: object) -> Count | None:
     """The lag or age that a label states."""
     if type(label) is float:  # a short cut for the cells of a sheet
         return Count(int(label)) if label.is_integer() and 0 <= label < 1900 else None
-    return None if isinstance(label, bool) else _count_in(periods.in_plain_digits(as_text(label)))
-
-
-@lru_cache(maxsize=10_000)
-def _count_in(text: str) -> Count | None:
+    text = "" if isinstance(label, bool) else periods.in_plain_digits(as_text(label))
     interval = re.fullmatch(r"([0-9]{1,3}) ?[-\u2013] ?([0-9]{1,3})", text)
     if interval and int(interval[2]) - int(interval[1]) in (3, 6, 12):
         return Count(int(interval[2]), INTERVAL)
