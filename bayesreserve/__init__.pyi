@@ -36,6 +36,7 @@ from .studies.comparison.compare import compare
 from .studies.comparison.result import Comparison
 from .studies.sensitivity import Sensitivity, sensitivity
 from .triangle import Triangle
+from .ui.workbench import workbench
 
 __version__: str
 _IMPORTED_AT: float
@@ -88,4 +89,5 @@ __all__ = [
     "read_curve",
     "read_triangles",
     "sensitivity",
+    "workbench",
 ]

@@ -13,7 +13,7 @@ from bayesreserve import choices
 from bayesreserve.analysis.fitting import joint_fits
 from bayesreserve.analysis.portfolio import assumed
 from bayesreserve.analysis.stages import line_tasks
-from bayesreserve.cli.plan import Plan
+from bayesreserve.plans.plan import Plan
 from tests.conftest import BOX
 from tests.released.invented import Cut
 

@@ -33,6 +33,7 @@ def test_public_names():
         *("bridge", "Bridge", "PredictiveCheck", "Diagnostics"),
         *("Provisions", "QuotaShare", "AggregateCover"),
         *("bornhuetter_ferguson", "cape_cod", "BornhuetterFerguson", "link_ratios"),
+        "workbench",
     }
     assert set(br.models.__all__) == {
         *("Hierarchical", "Forte", "FortePriors", "Mack", "CSR", "PTF", "PaidIncurred"),
@@ -55,7 +56,7 @@ def test_any_name_can_be_the_first_and_none_loads_a_sampler(first):
 import sys, bayesreserve as br
 br.{first}
 assert all(callable(getattr(br, name)) for name in set(br.__all__) - {{"models", "capital"}})
-assert not {{"pymc", "nutpie", "arviz", "copulae", "matplotlib"}} & set(sys.modules)
+assert not {{"pymc", "nutpie", "arviz", "copulae", "matplotlib", "panel"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
 
@@ -66,7 +67,7 @@ import contextlib, sys
 from bayesreserve.cli import main
 with contextlib.suppress(SystemExit):
     main(["run", "--help"])
-print("loaded:", sorted({"numpy", "pandas", "pymc", "matplotlib"} & set(sys.modules)))
+print("loaded:", sorted({"numpy", "pandas", "pymc", "matplotlib", "panel"} & set(sys.modules)))
 """
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True

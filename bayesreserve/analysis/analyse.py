@@ -547,6 +547,12 @@ def analysis_of(results: Results) -> Analysis:
     return Analysis(**results.measured(), fits=fits, settings=results.settings(), _results=results)
 
 
+def analysed(options: AnalysisOptions, earlier: Analysis | None) -> Analysis:
+    """As ``revise``, for options that may differ from the earlier ones in any number of ways."""
+    with working(False):
+        return analysis_of(run_stages(options, earlier._results if earlier else None))
+
+
 def results_of(analysis: Analysis) -> Results:
     """The inverse of ``analysis_of``."""
     return analysis._results

@@ -315,6 +315,13 @@ def has_factors(fit: FittedModel) -> bool:
     return factor is not None and factor.shape[2:] == (steps,)
 
 
+def factors_before_selection(fit: FittedModel) -> pd.DataFrame:
+    """The posterior of each step's factor, as in ``summary``. The fit must have such factors."""
+    draws = fit.posterior.draws
+    own = draws["factor"] - draws.get("selection", 0.0)
+    return _posterior_summary(own).set_axis(step_labels(fit.triangle))
+
+
 def factor_table(fit: Fit) -> Table:
     """The summary, under its title."""
     headings = {

@@ -30,7 +30,7 @@ from bayesreserve.cli.flags import (
     with_flags,
     words,
 )
-from bayesreserve.errors import InputError, check_choice
+from bayesreserve.errors import InputError, check_choice, check_count
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -336,9 +336,9 @@ def show(
 ) -> None:
     """Show the tables in a file, and its triangles as they are understood."""
     from bayesreserve.classical.incurred_checks import unit_warnings
-    from bayesreserve.cli.answers import as_toml, with_offer
     from bayesreserve.cli.output import print_remarks
     from bayesreserve.display.tables import as_text, merged_remarks
+    from bayesreserve.plans.answers import as_toml, with_offer
     from bayesreserve.reading.inventory.display import inventory_text
     from bayesreserve.reading.inventory.entries import by_table
     from bayesreserve.reading.triangles import reading_of
@@ -374,6 +374,45 @@ def show(
     print_remarks(
         "Notices", merged_remarks({name: triangle.notices for name, triangle in triangles.items()})
     )
+
+
+@app.command()
+def workbench(
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]",
+            help="Give a file of triangles, an analysis in TOML or a saved one. Or open it later.",
+        ),
+    ] = None,
+    *,
+    no_browser: Annotated[
+        bool, option("Print the address without opening a browser.", None, "--no-browser")
+    ] = False,
+    port: Annotated[
+        int | None, option("Listen on this port of the computer. By default any free one.")
+    ] = None,
+) -> None:
+    """Open a local page on which you change assumptions and see the figures move."""
+    import threading
+    import webbrowser
+    from contextlib import closing
+
+    from bayesreserve.ui.workbench import workspace_of
+
+    def announce(address: str) -> None:
+        print(address, flush=True)
+        print("The workbench is at this address. To stop it, press Ctrl-C.", file=sys.stderr)
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    check_count("--port", port or 0, 0, 65_535)
+    with closing(workspace_of(file)) as workspace:
+        from bayesreserve.ui.server import listening, serve
+
+        serve(workspace, listening(port or 0), announce)
+        if workspace.history and workspace.history.is_unsaved:
+            print("Your unsaved changes will be offered when you start it again.", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

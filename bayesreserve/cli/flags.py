@@ -20,7 +20,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.reading.options import SWITCHES, ReadOptions
 
 if TYPE_CHECKING:
-    from bayesreserve.cli.plan import Plan
+    from bayesreserve.plans.plan import Plan
 
 Command = Callable[..., None]
 
@@ -266,7 +266,7 @@ def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
 
 def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
     """The file's plan, with the flags in the place of its settings."""
-    from bayesreserve.cli.plan import Plan
+    from bayesreserve.plans.plan import Plan
 
     plan = Plan.of(file)
     if flags.get("rate") is not None:

@@ -131,6 +131,8 @@ class Reading:
 
     Attributes
     ----------
+    grids
+        Its sheets.
     entries
         Its tables. Unless the answers are accepted, they are as they stood before any was given.
     options
@@ -142,6 +144,7 @@ class Reading:
     source: str
     file: FileSource | None
     options: dict[str, Any]
+    grids: Sequence[Grid]
     entries: Sequence[Entry] = ()
     questions: Sequence[Question] = ()
     triangles: dict[str, Triangle] = field(default_factory=dict)
@@ -155,9 +158,14 @@ class Reading:
                 reading = replace(self, options=options, questions=[*reading.questions, question])
         return reading
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it has no fault, and no question that is not accepted."""
+        return not self.fault and (not self.questions or bool(self.options.get("accept")))
+
     def result(self) -> dict[str, Triangle]:
         """The triangles, unless there is a fault, or a question that is not accepted."""
-        if self.questions and (self.fault or not self.options.get("accept")):
+        if self.questions and not self.is_settled:
             raise all_at_once(self.source, self.questions, self.fault)
         if self.fault:
             raise self.fault
@@ -172,7 +180,7 @@ def reading_of(source: Source, given: dict[str, Any]) -> Reading:
         grids = grids_of(source, options, notices)
     file = FileSource(expanded(path).absolute(), given) if path else None
     given = {name: value for name in given if (value := getattr(options, name)) is not None}
-    start = Reading(grids[0].source if grids else "The workbook", file, given)
+    start = Reading(grids[0].source if grids else "The workbook", file, given, grids)
     reading = _read_on(start, grids, notices)
     is_lost = reading.fault and not any(
         entry.table.labels == "given" and _develops(entry.table) for entry in reading.entries

@@ -29,7 +29,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.filters |= {"runs": _runs, "drawn": _drawn, "pieces": _pieces}
+    environment.filters |= {"runs": _runs, "drawn": drawn, "pieces": _pieces}
     source = (resources.files(__package__) / "page.html.jinja").read_text(encoding="utf-8")
     html = printable(environment.from_string(source).render(document=document))
     with replacing(path, PAGE_SIGNATURE) as temporary:
@@ -63,7 +63,7 @@ def _pieces(table: Table) -> list[dict[str, Any]]:
     ]
 
 
-def _drawn(picture: Picture) -> dict[str, str]:
+def drawn(picture: Picture) -> dict[str, str]:
     """As SVG whose text stays text, so that the reader's own fonts show every script."""
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesreserve"}
     with mpl.rc_context(), warnings.catch_warnings():

@@ -10,10 +10,12 @@ from bayesreserve.runtime.text import printable
 
 _Writer = Callable[[str, str], None]
 _writer: ContextVar[_Writer | None] = ContextVar("progress", default=None)
+_told: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 def report(step: str, detail: str = "") -> None:
     """Name the step in hand, if a caller further up has asked to see progress."""
+    threads.check_cancelled()
     write = _writer.get()
     if write:
         write(printable(step), detail)
@@ -23,7 +25,21 @@ def tell(place: str, notices: Iterable[str]) -> None:
     """Print what was assumed or left out in making a result that cannot carry notices itself."""
     for notice in dict.fromkeys(notices):
         text = notice if notice.startswith(place) else f"{place}: {notice}"
-        print(printable(f"Notice: {text}"), file=sys.stderr)
+        if (told := _told.get()) is None:
+            print(printable(f"Notice: {text}"), file=sys.stderr)
+        else:
+            told.append(text)
+
+
+@contextmanager
+def collected(write: _Writer) -> Iterator[list[str]]:
+    """Hand the steps of this block to a function, and list its notices instead of printing them."""
+    tokens = _writer.set(write), _told.set(told := list[str]())
+    try:
+        yield told
+    finally:
+        _writer.reset(tokens[0])
+        _told.reset(tokens[1])
 
 
 @contextmanager

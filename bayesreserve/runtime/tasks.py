@@ -71,6 +71,7 @@ def _on_executor(
                     yield key, _caught(tasks[key]) if is_default_executor(executor) else error
                 except Exception as error:
                     yield key, error
+            threads.check_cancelled()
             # Windows hears Ctrl-C only between waits.
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 key, again = running.pop(future)

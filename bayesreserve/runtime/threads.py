@@ -20,6 +20,27 @@ _MOST_THREADS = 8  # beyond this they wait for the interpreter, and each holds a
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _share: ContextVar[int | None] = ContextVar("cores", default=None)
+_cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)
+
+
+class Cancelled(KeyboardInterrupt):
+    """Another thread has asked for the work to end. It ends as it would on Ctrl-C."""
+
+
+@contextmanager
+def cancelled_by(event: threading.Event) -> Iterator[None]:
+    """Let the long steps inside this block end early, once the event is set."""
+    token = _cancellation.set(event)
+    try:
+        yield
+    finally:
+        _cancellation.reset(token)
+
+
+def check_cancelled() -> None:
+    """Called between the pieces of a long step."""
+    if (event := _cancellation.get()) and event.is_set():
+        raise Cancelled
 
 
 def available_cores() -> int:
@@ -56,16 +77,21 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iter
     threads = min(
         available_cores(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS
     )
+
+    def checked(item: _Item) -> _Result:
+        check_cancelled()
+        return work(item)
+
     with single_threaded_algebra():
         if threads <= 1:
-            yield from map(work, items)
+            yield from map(checked, items)
             return
         pool, ahead = ThreadPoolExecutor(threads), deque[Future[_Result]]()
         try:
             for item in items:
                 context = copy_context()
                 context.run(_share.set, 1)
-                ahead.append(pool.submit(context.run, work, item))
+                ahead.append(pool.submit(context.run, checked, item))
                 if len(ahead) > 2 * threads:
                     yield ahead.popleft().result()
             while ahead:

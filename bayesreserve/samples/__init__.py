@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib import resources
+from pathlib import Path
 
 from bayesreserve.curve import Curve
 from bayesreserve.errors import check_choice
@@ -9,6 +10,7 @@ from bayesreserve.reading.curves import read_curve
 from bayesreserve.reading.triangles import read_triangles
 from bayesreserve.triangle import Triangle
 
+DEMO = Path(__file__).with_name("demo.toml")
 SAMPLES = {
     "motor": "Forte, Ialenti and Pirra, A reserve risk model for a non-life insurance company",
     "abc": "Barnett and Zehnwirth",

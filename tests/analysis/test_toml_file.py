@@ -13,8 +13,8 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.cli.flags import plan_of
-from bayesreserve.cli.plan import Plan
 from bayesreserve.models import CSR, PTF, Blend, Forte, FortePriors, Inflation, Mack
+from bayesreserve.plans.plan import Plan
 from bayesreserve.triangle import gross_or_net, has_part_period
 from tests.books import part_year_book
 from tests.conftest import CURVE

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bayesreserve as br
-from bayesreserve.cli.plan import Plan
+from bayesreserve.plans.plan import Plan
 from bayesreserve.reading.inventory import amounts
 from bayesreserve.reading.layout import table_search
 from tests.reading import workings, writers
@@ -106,7 +106,7 @@ def test_a_sheets_name_cannot_add_an_option_to_the_toml_file(command, saved):
 @pytest.mark.parametrize(("reply", "status"), [("y\n", 0), ("n\n", 2)])
 def test_a_terminal_offers_to_accept(command, saved, monkeypatch, reply, status):
     monkeypatch.setattr("sys.stdin", io.StringIO(reply))
-    monkeypatch.setattr("bayesreserve.cli.answers._is_at_a_terminal", lambda: True)
+    monkeypatch.setattr("bayesreserve.plans.answers._is_at_a_terminal", lambda: True)
     ending, out, err = command("show", saved(DOUBTFUL), "--csv")
     assert (ending, "Accept the proposed answers?" in err) == (status, True)
     assert ("Glass,2020" in out) is (status == 0)
@@ -114,7 +114,7 @@ def test_a_terminal_offers_to_accept(command, saved, monkeypatch, reply, status)
 
 def test_a_terminal_asks_once_though_the_file_is_read_again(saved, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("y\n"))
-    monkeypatch.setattr("bayesreserve.cli.answers._is_at_a_terminal", lambda: True)
+    monkeypatch.setattr("bayesreserve.plans.answers._is_at_a_terminal", lambda: True)
     plan = Plan.of(saved(DOUBTFUL))
     assert "Glass" in plan.triangles()
     assert list(plan.overridden("triangles", lines=["Glass"]).triangles()) == ["Glass"]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
-from bayesreserve.cli.plan import Plan
+from bayesreserve.plans.plan import Plan
 from bayesreserve.runtime import files
 from tests.conftest import MOTOR, ROOT
 

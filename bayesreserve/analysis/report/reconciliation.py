@@ -91,7 +91,7 @@ def reconciliation(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         ],
     )
     for name, forecast in analysis.forecasts.items():
-        yield _line(name, forecast)
+        yield line_section(name, forecast)
 
 
 def largest_step(analysis: Portfolio, spec: str) -> str:
@@ -124,7 +124,8 @@ def factor_tables(name: str, forecast: Forecast) -> list[Table]:
     return tables
 
 
-def _line(name: str, forecast: Forecast) -> Section:
+def line_section(name: str, forecast: Forecast) -> Section:
+    """One line's: its reasons, its waterfall, its steps by origin and its implied factors."""
     found, triangle = reconciliation_of(forecast), run_of(forecast).claims
     terms, steps = ReserveHeadings.of([triangle]), reconciliation_tables.steps(found)
     beside = reconciliation_tables.by_origin(found, run_of(forecast))

@@ -26,6 +26,7 @@ from bayesreserve.storage import records
 from bayesreserve.storage.checkpoint import Checkpoint
 
 _Result = TypeVar("_Result")
+SKIP_HINT = "To go on without a line that fails, give skip_failed=True (--skip-failed)."
 
 
 class Finished(NamedTuple):
@@ -147,8 +148,7 @@ class LineTasks:
             error.add_note(f"This happened in line {listed(names)}.")
         elif len(self.options.triangles) > 1:
             place = "" if any(name in str(error) for name in names) else f"{listed(names)}: "
-            hint = "To go on without a line that fails, give skip_failed=True (--skip-failed)."
-            return InputError(f"{place}{error} {hint}")
+            return InputError(f"{place}{error} {SKIP_HINT}")
         return error
 
     def _without_failures(self, group: tuple[str, ...], error: Exception) -> dict[str, Fit]:

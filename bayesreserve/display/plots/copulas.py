@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve.display.plots import style
 from bayesreserve.display.plots.style import INK, Axes
-from bayesreserve.runtime.arrays import FloatArray
+from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
 _OTHER_MARKERS = "o^sDX*Ph<>"
 _MOST_WITH_FIGURES = 12
@@ -34,6 +34,20 @@ def ranks(
     ax.plot(*points.to_numpy().T, "o", color=INK, ms=4 if len(points) < 200 else 1.5, mew=0)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     return style.finish(ax, title, *(f"Rank in {name}" for name in points.columns))
+
+
+def joint_losses(
+    losses: pd.DataFrame, is_adverse: BoolArray, unit: str | None, ax: Axes | None
+) -> Axes:
+    """Two lines' losses in some scenarios, with those of the worst totals marked."""
+    ax = style.start(ax, grid="xy")
+    ax.plot(*losses[~is_adverse].to_numpy().T, "o", color=style.BLUE, ms=2, mew=0, alpha=0.35)
+    label = "total loss beyond the SCR"
+    ax.plot(*losses[is_adverse].to_numpy().T, "^", color=style.RED, ms=4, mew=0, label=label)
+    for axis in (ax.xaxis, ax.yaxis):
+        style.as_amounts(axis)
+    title = style.in_unit(f"Next year's losses in {len(losses):,} scenarios", unit)
+    return style.finish(ax, title, *losses.columns)
 
 
 def heat_map(correlations: pd.DataFrame, title: str, ax: Axes | None) -> Axes:

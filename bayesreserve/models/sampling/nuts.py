@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -230,7 +231,10 @@ def _run(
             **options,
         )
         try:
-            return sampler.wait()
+            while True:
+                threads.check_cancelled()
+                with suppress(TimeoutError):
+                    return sampler.wait(timeout=0.1)
         except KeyboardInterrupt:
             sampler.cancel()
             raise

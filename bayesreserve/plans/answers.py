@@ -16,8 +16,7 @@ from bayesreserve.runtime.text import printable
 def with_offer(file: Path, options: dict[str, Any]) -> Reading:
     """The file's reading. At a terminal, the user may accept the proposed answers at once."""
     reading = reading_of(file, options)
-    is_open = reading.questions and not (reading.fault or options.get("accept"))
-    if is_open and _is_at_a_terminal():
+    if not (reading.is_settled or reading.fault) and _is_at_a_terminal():
         print(printable(str(all_at_once(reading.source, reading.questions, None))), file=sys.stderr)
         if not typer.confirm("Accept the proposed answers?", err=True):
             raise typer.Exit(2)

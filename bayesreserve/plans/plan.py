@@ -11,25 +11,11 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 
 from bayesreserve.analysis.analyse import Analysis, analyse, results_of, with_reasons
+from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.capital.stresses import check_stressed_lines
 from bayesreserve.choices import AVERAGE_COST, COMPARED, REGIMES, SOLVENCY_II, WITHOUT_PARAMETER
-from bayesreserve.cli.answers import with_offer
-from bayesreserve.cli.toml_tables import (
-    SeriesReader,
-    TomlTable,
-    by_currency,
-    check_curve_keys,
-    copula_of,
-    curves_of,
-    entries_of,
-    labelled,
-    line_tables,
-    model_table,
-    models_of,
-    reasons_of,
-)
 from bayesreserve.copulas.options import FITTING, FIXING, SERIES, with_segments
 from bayesreserve.copulas.resolving import check_copula_suits
 from bayesreserve.currencies.curves import CurveOption
@@ -43,6 +29,21 @@ from bayesreserve.errors import (
     options_from_table,
 )
 from bayesreserve.models.base import Sampling
+from bayesreserve.plans.answers import with_offer
+from bayesreserve.plans.toml_tables import (
+    SeriesReader,
+    TomlTable,
+    by_currency,
+    check_curve_keys,
+    copula_of,
+    curves_of,
+    entries_of,
+    labelled,
+    line_tables,
+    model_table,
+    models_of,
+    reasons_of,
+)
 from bayesreserve.provisions.later_terms import with_payments_since
 from bayesreserve.provisions.terms import terms_from
 from bayesreserve.reading.options import ReadOptions, name_pairs
@@ -98,10 +99,11 @@ class Plan:
     """Tables of options by section, with ``seed`` and the other plain keys in the section "".
 
     The section "work" says where the work is done. Only flags set it, as it changes no figure.
+    ``accepted`` has the files whose proposed answers are taken, so that a terminal asks only once.
     """
 
     sections: Mapping[str, TomlTable]
-    _accepted: set[Path] = field(default_factory=set)  # at the terminal, which asks only once
+    accepted: set[Path] = field(default_factory=set)
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -160,15 +162,20 @@ class Plan:
         options = {k: v for k, v in self.sections["triangles"].items() if k != _AS_GIVEN}
         return options.pop("file"), options
 
+    @property
+    def uses_reader(self) -> bool:
+        """Otherwise the plan itself describes the layout of the triangles."""
+        return _AS_GIVEN not in self.sections["triangles"]
+
     def triangles(self) -> dict[str, Triangle]:
         """Read the triangles."""
         options = dict(self.sections["triangles"])
         file, layouts = options.pop("file"), options.pop(_AS_GIVEN, None)
         if layouts is None:
-            accept = {"accept": True} if file in self._accepted else {}
+            accept = {"accept": True} if file in self.accepted else {}
             reading = with_offer(file, options | accept)
             if reading.options.get("accept"):
-                self._accepted.add(file)
+                self.accepted.add(file)
             return reading.result()
         if others := [name for name, value in options.items() if value or value is False]:
             raise InputError(
@@ -187,6 +194,16 @@ class Plan:
             return with_reasons(analysis, reasons) if reasons else analysis
 
         return self._executed(explained, triangles, model, **self._analysis_options(triangles))
+
+    def options(self, triangles: Mapping[str, Triangle], default_seed: int) -> AnalysisOptions:
+        """Those with which ``run`` analyses."""
+        defaults: TomlTable = {"seed": default_seed, "booked": None}
+        return AnalysisOptions.of(
+            triangles,
+            models_of(self.sections["model"], triangles),
+            reasons=tuple(reasons_of(self.sections[""].get("reasons", []), triangles)),
+            **defaults | self._analysis_options(triangles),
+        )
 
     def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
         """Back-test the model. The curve, the copula and the capital play no part in that."""

@@ -1,0 +1,31 @@
+"""The templates, which escape all text, and the parts of a report as HTML."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from bayesreserve.reporting.document import Part
+from bayesreserve.reporting.page import drawn
+from bayesreserve.runtime.text import printable
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader(str(__package__), "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_ENVIRONMENT.filters |= {"drawn": drawn, "kind": lambda part: type(part).__name__}
+
+
+def rendered(template: str, **context: Any) -> str:
+    """A template by its name."""
+    return printable(_ENVIRONMENT.get_template(f"{template}.html.jinja").render(context))
+
+
+def parts_html(parts: Sequence[Part]) -> Markup:
+    """Sentences, tables and plots."""
+    return Markup(rendered("parts", parts=parts))

@@ -1,0 +1,1 @@
+"""What the templates of the screens are given to lay out."""

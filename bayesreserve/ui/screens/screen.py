@@ -1,0 +1,191 @@
+"""One drawing of a page. The templates ask it for fields and outputs, and it notes which."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from bayesreserve.errors import InputError
+from bayesreserve.ui import scheduling
+from bayesreserve.ui.exports import DOWNLOADED, SAVED, Export, proposed_path
+from bayesreserve.ui.fields.reading import READING_HELP
+from bayesreserve.ui.history import Output
+from bayesreserve.ui.inputs import FIELDS, Change
+from bayesreserve.ui.rendering import rendered
+from bayesreserve.ui.screens import figures, link_ratios, sheets
+from bayesreserve.ui.workspace import Message, Workspace
+
+_SCREENS = ("data", "line", "dependence", "results", "record")
+_DOING = {
+    "margins": "Working out the margins",
+    "against_tau": "Working out the SCR against τ",
+    "provisions": "Working out the technical provisions",
+}
+
+
+class Control(NamedTuple):
+    """A field as it is drawn. After a refusal it keeps the text that was refused."""
+
+    id: str
+    change: Change
+    place: str
+    label: str
+    subject: str
+    text: str
+    hint: str
+    choices: Mapping[str, str]
+    is_enabled: bool
+    message: Message | None
+
+
+class Shown(NamedTuple):
+    """An output's value, and whether it belongs to the current inputs."""
+
+    value: Any
+    state: Literal["current", "stale", "missing", "failed"]
+    region: str
+
+
+class Screen:
+    """The workspace must be locked while this is used.
+
+    Attributes
+    ----------
+    view
+        Where the user is. Whatever is no longer there has given way to a default.
+    in_view
+        The outputs that were asked for.
+    """
+
+    def __init__(self, workspace: Workspace, view: Mapping[str, str]) -> None:
+        self.workspace, self.history = workspace, workspace.history
+        self.step = self.history.current if self.history else None
+        self.options = self.step.inputs.options if self.step else None
+        self.lines = list(self.options.triangles) if self.options else []
+        self.view, self.in_view = dict(view), list[Output]()
+        if self.view.get("screen") not in _SCREENS:
+            is_plain = self.step and self.step.inputs.is_ready and not self.step.inputs.reading
+            self.view["screen"] = "line" if is_plain else "data"
+        self._regions: dict[str, str] = {}
+        self._places: set[str] = set()
+
+    @property
+    def name(self) -> str:
+        """That of the screen in view. Only the data and the record can do without triangles."""
+        is_there = self.options or (self.history and self.view["screen"] == "record")
+        return self.view["screen"] if is_there else "data"
+
+    def regions(self) -> dict[str, str]:
+        """The HTML of each part of the page, an outer one before those within it."""
+        context = {"s": self, "figures": figures, "link_ratios": link_ratios, "sheets": sheets}
+        main = rendered(self.name, **context)
+        frame = {name: rendered(name, **context) for name in ("navigation", "headline", "refused")}
+        return {"main": main, **frame, "status": self.status(), **self._regions}
+
+    def failed(self, error: Exception) -> dict[str, str]:
+        """In the place of a page that cannot be drawn. No figure is left standing."""
+        main, navigation = rendered("failed", error=error), rendered("navigation", s=self)
+        return {"main": main, "navigation": navigation, "headline": "", "status": self.status()}
+
+    def status(self) -> str:
+        """What the workbench is doing."""
+        job, doing = self.workspace.job, ""
+        if self.workspace.pending:
+            doing = "Reading your change"
+        elif job and isinstance(job.product, Export):
+            doing = f"Writing the {'TOML file' if job.product.kind == 'toml' else job.product.kind}"
+        elif job and job.step is not self.step:
+            doing = "Working out an earlier step"
+        elif job:
+            name = job.product.name if isinstance(job.product, Output) else None
+            doing = _DOING.get(name, "Preparing the screen") if name else "Analysing"
+        return rendered("status", s=self, doing=doing, detail=self.workspace.status)
+
+    def chosen(self, name: str, choices: list[str], default: int = 0) -> str:
+        """An item of the view, such as the line."""
+        return self.view[name] if self.view.get(name) in choices else choices[default]
+
+    def field(self, name: str, line: str | None = None, key: str | None = None) -> Control:
+        """A field, with its current text."""
+        assert self.step is not None
+        change, field, inputs = Change(name, line, key), FIELDS[name], self.step.inputs
+        message, text = self.message(name, line, key), inputs.text(change)
+        choices = field.notation.choices
+        return Control(
+            id=_identifier(change.place),
+            change=change,
+            place=change.place,
+            label=field.label,
+            subject=change.subject,
+            text=message.change.text if message and not choices else text,
+            hint=field.hint,
+            choices={text: text.capitalize(), **choices}
+            if choices and text not in choices
+            else choices,
+            is_enabled=field.is_enabled(inputs.current(change)),
+            message=message,
+        )
+
+    def message(self, name: str, line: str | None = None, key: str | None = None) -> Message | None:
+        """Any that stands beside a field, or beside a form such as that of an export."""
+        self._places.add(place := self.place(name, line, key))
+        return self.workspace.messages.get(place)
+
+    def cell_messages(self, line: str | None, *names: str) -> list[Message]:
+        """Those of the fields in a table, which stand under it."""
+        every = self.workspace.messages.values()
+        found = [x for x in every if x.change.field in names and line in (None, x.change.line)]
+        self._places |= {message.change.place for message in found}
+        return found
+
+    def refused_elsewhere(self) -> list[Message]:
+        """The errors whose fields are not on this screen."""
+        every = self.workspace.messages.items()
+        return [
+            message for place, message in every if message.is_error and place not in self._places
+        ]
+
+    def output(self, name: str, *arguments: str) -> Shown:
+        """The current value, or else the last one that there was."""
+        assert self.history is not None
+        output, step = Output(name, arguments), self.history.current
+        self.in_view.append(output)
+        if isinstance(value := step.outputs.get(output), InputError):
+            return Shown(str(value), "failed", "")
+        if value is not None:
+            self.history.latest[output] = value
+        last, region = self.history.latest.get(output), _identifier(json.dumps(output))
+        if isinstance(last, str):  # finished HTML, which is sent only when it changes
+            self._regions[region] = str(last)
+        is_current = value is not None and not self.workspace.pending
+        return Shown(
+            last, "missing" if last is None else "current" if is_current else "stale", region
+        )
+
+    def with_every_effect(self) -> str:
+        """Ask for the figures of the steps that a newer change overtook."""
+        self.in_view.append(scheduling.EFFECTS)
+        return ""
+
+    def export(self, kind: str) -> dict[str, Any]:
+        """What the form of one kind of file shows."""
+        assert self.history is not None
+        path = None
+        if kind in SAVED:
+            path = self.workspace.saved_paths.get(kind) or proposed_path(self.history.file, kind)
+        is_due = any(export.kind == kind for export in self.workspace.exports)
+        return {"path": path, "name": DOWNLOADED.get(kind), "is_due": is_due}
+
+    @staticmethod
+    def place(name: str, line: str | None = None, key: str | None = None) -> str:
+        """That of a field or a form."""
+        return Change(name, line, key).place
+
+    @property
+    def reading_help(self) -> Mapping[str, str]:
+        """The description of each of the reader's options, by its field."""
+        return {name: text for name, text in READING_HELP.items() if name in FIELDS}
+
+
+def _identifier(text: str) -> str:
+    return f"id-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
