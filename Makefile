@@ -13,10 +13,13 @@ QUICK := tests/test_triangle.py tests/test_curve.py tests/reading/test_triangles
 	tests/runoff/test_stratification.py tests/copulas/test_families.py tests/copulas/test_coupling.py \
 	tests/capital/test_papers.py
 
-.PHONY: demo quick-test test slow-test docs-test native-off-test lint manual notebooks wheel-test
+.PHONY: demo workbench quick-test test slow-test docs-test native-off-test lint manual notebooks wheel-test
 
 demo: $(VENV)/installed
 	$(BIN)/bayesreserve demo --out out/demo
+
+workbench: $(VENV)/installed-workbench
+	$(BIN)/bayesreserve workbench bayesreserve/samples/demo.toml
 
 quick-test: $(VENV)/installed-dev
 	$(PYTEST) -m "not slow" $(QUICK)
@@ -53,7 +56,11 @@ wheel-test:
 	"$$work/env/bin/python" -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$$work" .; \
 	"$$work/env/bin/python" -m pip install --quiet --disable-pip-version-check --only-binary :all: \
 		$(addprefix -c ,$(PINS)) "$$work"/*.whl; \
-	cd "$$work"; env/bin/bayesreserve demo --out out; test -s out/results.json; test -s out/report.html
+	cd "$$work"; env/bin/bayesreserve demo --out out; test -s out/results.json; test -s out/report.html; \
+	env/bin/bayesreserve workbench 2>&1 | grep -q 'Install the extra'; \
+	env/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+		$(addprefix -c ,$(abspath $(PINS))) "$$(echo *.whl)[workbench]"; \
+	env/bin/python -P "$(CURDIR)/tests/ui/from_wheel.py"
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit('Python 3.11 or later is needed: make PYTHON=python3.11' if sys.version_info < (3, 11) else 0)"
@@ -64,7 +71,12 @@ $(VENV)/installed: pyproject.toml $(PINS) | $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
+$(VENV)/installed-workbench: pyproject.toml $(PINS) | $(BIN)/python
+	@echo "Installing bayesreserve and its workbench into $(VENV); the first time takes a few minutes."
+	$(INSTALL) -e ".[workbench]"
+	@touch $@ $(VENV)/installed
+
 $(VENV)/installed-dev: pyproject.toml $(PINS) | $(BIN)/python
 	@echo "Installing bayesreserve and its test tools into $(VENV)."
 	$(INSTALL) -e ".[dev]"
-	@touch $@ $(VENV)/installed
+	@touch $@ $(VENV)/installed $(VENV)/installed-workbench

@@ -111,6 +111,7 @@ class _BlasThreadLimit:
     def __call__(self) -> Iterator[None]:
         with self.lock:
             if not self.users:
+                _take_control()
                 self.limit = _libraries().limit(limits=1, user_api="blas")
             self.users += 1
         try:
@@ -119,11 +120,19 @@ class _BlasThreadLimit:
             with self.lock:
                 self.users -= 1
                 if not self.users:
+                    _take_control()
                     self.limit.restore_original_limits()
 
 
 single_threaded_algebra = _BlasThreadLimit()
 """Keeps BLAS to one thread. Its own threads would fight ours, and change a sum's last bits."""
+
+
+def _take_control() -> None:
+    """Recent threadpoolctl obeys only the thread that last set OpenBLAS, and ignores any other."""
+    for library in _libraries().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread(force=True)
 
 
 @cache

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from importlib import resources
 from typing import Any, ClassVar
 
@@ -29,24 +30,32 @@ class WorkbenchComponent(JSComponent):  # type: ignore[misc]
         super().__init__(
             identifier=workspace.identifier, sizing_mode="stretch_width", margin=0, **options
         )
-        self._connection = Connection(workspace, self._send)
+        self._workspace, self._connections = workspace, dict[str, Connection]()
         self._loop: asyncio.AbstractEventLoop | None = None
 
     def _handle_msg(self, data: Mapping[str, Any]) -> None:
+        """A page that seems to be reloaded may be a copy of the tab. It then greets again."""
         with suppress(RuntimeError):
             self._loop = asyncio.get_running_loop()
-        self._connection.receive(data)
+        if (earlier := data.get("replaces")) in self._connections:
+            self._connections.pop(earlier).close()
+            self._send(earlier, {"is_unknown": True})
+        if (page := data["page"]) not in self._connections:
+            self._connections[page] = Connection(self._workspace, partial(self._send, page))
+        self._connections[page].receive(data)
 
-    def _send(self, message: Mapping[str, Any]) -> None:
+    def _send(self, page: str, message: Mapping[str, Any]) -> None:
         """On the thread that receives. Panel loses a message that is sent while it handles one."""
+        send = partial(self._send_msg, {"page": page, **message})
         if self._loop is None:
-            self._send_msg(message)
+            send()
         elif not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(self._send_msg, message)
+            self._loop.call_soon_threadsafe(send)
 
     def _cleanup(self, root: Any) -> None:
         super()._cleanup(root)
-        self._connection.close()
+        while self._connections:
+            self._connections.popitem()[1].close()
 
 
 def in_notebook(workspace: Workspace) -> WorkbenchComponent:

@@ -13,8 +13,10 @@ from bayesreserve.capital.margin_basis import for_lines
 from bayesreserve.copulas.options import Copula, given_options
 from bayesreserve.errors import InputError, check_choice, listed
 from bayesreserve.judgement.options import excluded_steps
+from bayesreserve.models.base import Model
 from bayesreserve.models.judged import given_judgement, line_model
 from bayesreserve.plans.plan import Plan
+from bayesreserve.plans.toml_tables import line_tables, models_of
 from bayesreserve.reading.options import name_pairs
 from bayesreserve.reading.triangles import Reading, reading_of
 from bayesreserve.runtime.arrays import BoolArray
@@ -144,7 +146,7 @@ def applied(inputs: Inputs, change: Change) -> Inputs:
         raise InputError("This option cannot be changed as the analysis now stands.")
     if value is not None and value == field.value(current, change.key):
         return inputs
-    if (new := field.changed(current, change.key, value)) is None and current is None:
+    if (new := field.changed(current, change.key, value)) is current:
         return inputs
     if is_of_reader:
         return _with_reading_option(inputs, field.option, new)
@@ -167,7 +169,7 @@ def described(before: Inputs, change: Change, after: Inputs) -> str:
         words = (
             f"{change.subject} {new or 'restored'}" if change.key else f"{change.subject}s restored"
         )
-    elif old and new:
+    elif old and new and change.field != "selections":
         words = f"{change.subject} from {old} to {new}"
     else:
         words = f"{change.subject} set to {new}" if new else f"{change.subject} cleared"
@@ -232,14 +234,20 @@ def _read(inputs: Inputs, plan: Plan) -> Inputs:
         options = replace(plan, accepted={file}).options(reading.triangles, _SEED)
         options.check()
     elif reading.is_settled and options:
-        options = _with_triangles(options, reading.triangles)
+        models = models_of(
+            plan.sections["model"], {*reading.triangles, *line_tables(plan.sections["model"])}
+        )
+        options = _with_triangles(options, reading.triangles, models)
     return Inputs(options, plan, reading)
 
 
-def _with_triangles(options: AnalysisOptions, triangles: dict[str, Triangle]) -> AnalysisOptions:
+def _with_triangles(
+    options: AnalysisOptions, triangles: dict[str, Triangle], planned: dict[str, Model]
+) -> AnalysisOptions:
+    """A new line takes the model that the plan gives it."""
     changes = {
         "triangles": triangles,
-        "model": {name: options.models.get(name, "hierarchical") for name in triangles},
+        "model": {name: options.models.get(name, planned[name]) for name in triangles},
         "margins": for_lines(options.margins, list(triangles)),
         "provisions": options.with_lines(triangles).provisions,
     }

@@ -24,9 +24,11 @@ from bayesreserve.copulas.dependence import expert_tables
 from bayesreserve.copulas.families.registry import FAMILIES
 from bayesreserve.display.plots import copulas as copula_plots
 from bayesreserve.display.tables import Table, amount_format, square_table
+from bayesreserve.errors import InputError
 from bayesreserve.reporting import capital_tables, reserving_table
 from bayesreserve.reporting.document import Part, Picture, Points
 from bayesreserve.runoff.forecast import origin_table
+from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.studies.sensitivity import sensitivity
 from bayesreserve.ui.history import Output
 from bayesreserve.ui.rendering import parts_html
@@ -56,7 +58,7 @@ def _capital(analysis: Analysis, basis: str) -> CapitalFigures:
         total.scr,
         total.scr_mc_error,
         headings_of(analysis)("Best estimate"),
-        f"Amounts in {words}",
+        f"{'All lines together. ' if analysis.dependence else ''}Amounts in {words}",
         amount_format([analysis.total.reserve_mean, analysis.total.scr]),
     )
 
@@ -81,6 +83,13 @@ def _origins(analysis: Analysis, line: str) -> Table:
     return Table(table.title, frame.rename(index=str), {**table.formats, "loss ratio": ".1%"})
 
 
+def _line_capital(analysis: Analysis, line: str) -> str:
+    figures, terms = analysis.lines[line], ReserveHeadings.of([analysis.fits[line].triangle])
+    spec = amount_format([figures.reserve_mean, figures.scr])
+    estimate = f"{terms.best_estimate} {figures.best_estimate:{spec}}"
+    return f"This line alone: {estimate}, SCR {figures.scr:{spec}}"
+
+
 def _development(analysis: Analysis, line: str) -> list[Part]:
     fit = analysis.fits[line]
     return [
@@ -92,7 +101,7 @@ def _development(analysis: Analysis, line: str) -> list[Part]:
 
 
 def _reconciliation(analysis: Analysis, line: str) -> list[Part]:
-    return list(line_section(line, analysis.forecasts[line]).parts[:3])
+    return list(line_section(line, analysis.forecasts[line]).parts)
 
 
 def _correlations(analysis: Analysis) -> list[Part]:
@@ -110,9 +119,9 @@ def _scatter(analysis: Analysis, first: str, second: str) -> list[Part]:
     losses = pd.DataFrame(coupled.placed("one_year"))[[first, second]]
     rows = np.unique(np.linspace(0, len(losses) - 1, _POINTS).astype(int))
     is_adverse = coupled.total.first_year[rows] > analysis.total.scr
-    return [
-        Picture(partial(copula_plots.joint_losses, losses.iloc[rows], is_adverse, analysis.unit))
-    ]
+    plot = partial(copula_plots.joint_losses, losses.iloc[rows], is_adverse, analysis.unit)
+    key = f"Of these {len(rows):,} scenarios, the orange ones have a total loss beyond the SCR."
+    return [Picture(plot), key]
 
 
 def _against_tau(analysis: Analysis) -> list[Part]:
@@ -121,7 +130,9 @@ def _against_tau(analysis: Analysis) -> list[Part]:
     table = cases.pivot_table("scr", "family", "tau", sort=False)
     titles = {name: family.title for name, family in FAMILIES.items()}
     table = table.rename(index=titles, columns="τ = {:g}".format)
-    return [Picture(study.plot, wide=True), Table("Total SCR with τ fixed", table)]
+    sharing = "Yes" if cases["shared_systemic"].any() else "No"
+    same = f"To get one of these figures, enter its family and τ, with shared change at {sharing}."
+    return [Picture(study.plot, wide=True), Table("Total SCR with τ fixed", table), same]
 
 
 def _by_line(analysis: Analysis) -> list[Part]:
@@ -143,6 +154,7 @@ _VALUES: dict[str, Callable[..., Any]] = {
     "capital": _capital,
     "margins": _margins,
     "warnings": lambda analysis: analysis.warnings,
+    "line_capital": _line_capital,
     "factors": _factors,
     "origins": _origins,
 }
@@ -169,6 +181,9 @@ def figures_of(has_provisions: bool) -> list[Output]:
 
 def worked_out(output: Output, analysis: Analysis) -> Any:
     """A value for a screen to lay out, or else finished HTML."""
+    for line in output.arguments if output.name not in ("capital", "margins") else ():
+        if line not in analysis.lines:
+            raise InputError(f"{line} is left out of the analysis. The warnings say why.")
     if output.name in _VALUES:
         return _VALUES[output.name](analysis, *output.arguments)
     return parts_html(_PARTS[output.name](analysis, *output.arguments))

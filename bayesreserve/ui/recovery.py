@@ -19,6 +19,7 @@ from bayesreserve.ui.history import History
 from bayesreserve.ui.inputs import Change
 
 _FORMAT = 1
+_KEYS = {"owner", "file", "digest", "changes", "pinned", "uploads"}
 _SIGNATURE = b'{"format": '
 _UPLOAD_SECONDS = 3600  # for which an upload that nothing names may still be on its way
 
@@ -144,7 +145,7 @@ def _records() -> Iterator[tuple[Path, dict[str, Any]]]:
     for path in folder().glob("*.json"):
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads(path.read_bytes()) | {"written": path.stat().st_mtime}
-            if record["format"] == _FORMAT:
+            if record["format"] == _FORMAT and record.keys() >= _KEYS:
                 yield path, record
 
 

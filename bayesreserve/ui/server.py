@@ -36,6 +36,11 @@ class _Refusal(web.RequestHandler):
         self.finish("Open the whole address that `bayesreserve workbench` printed.")
 
 
+class _NoIcon(web.RequestHandler):
+    def get(self) -> None:
+        self.set_status(204)
+
+
 class _Guard(routing.Router):
     """Every request passes here first. The token is the first part of each path."""
 
@@ -91,6 +96,7 @@ async def _serving(
         build_applications({"/": page}, title="bayesreserve workbench", location=False),
         prefix=f"/{token}",
         extra_websocket_origins=[f"{name}:*" for name in _LOOPBACK],  # the guard is stricter
+        extra_patterns=[("/favicon.ico", _NoIcon)],
         use_index=False,
     )
     application.add_transform(_WithHeaders)

@@ -1,4 +1,5 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -40,3 +41,21 @@ def test_a_wrong_number_of_cores_is_refused(monkeypatch):
     monkeypatch.setenv(threads.VARIABLE, "all")
     with pytest.raises(br.InputError, match='BAYESRESERVE_CORES: "all"'):
         threads.available_cores()
+
+
+def test_any_thread_can_limit_blas_and_the_last_restores_it():
+    def blas_threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    def limited():
+        with threads.single_threaded_algebra():
+            return blas_threads()
+
+    assert limited() == {1}
+    usual = blas_threads()
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(limited).result() == limited() == {1}
+        block = threads.single_threaded_algebra()
+        other.submit(block.__enter__).result()
+        block.__exit__(None, None, None)
+    assert blas_threads() == usual

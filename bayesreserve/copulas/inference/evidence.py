@@ -22,6 +22,7 @@ from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.copulas.mixture import Component
 from bayesreserve.copulas.options import Copula
 from bayesreserve.copulas.tau_prior import TauPrior, log_prior
+from bayesreserve.runtime import progress
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage, stream
 
@@ -61,6 +62,7 @@ class Evidence:
         is_given = experts.matrix is not None
         by_pair = is_given or (not has_one_tau and matrices.is_measurable(ranks))
         for name in families:
+            progress.report("Fitting the copula", name)
             forms, given = [], (name, ranks, prior, copula.degrees, experts)
             if by_pair and name in ELLIPTICAL:
                 forms.append(matrices.maximise_matrix(*given))

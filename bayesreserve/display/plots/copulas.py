@@ -42,12 +42,10 @@ def joint_losses(
     """Two lines' losses in some scenarios, with those of the worst totals marked."""
     ax = style.start(ax, grid="xy")
     ax.plot(*losses[~is_adverse].to_numpy().T, "o", color=style.BLUE, ms=2, mew=0, alpha=0.35)
-    label = "total loss beyond the SCR"
-    ax.plot(*losses[is_adverse].to_numpy().T, "^", color=style.RED, ms=4, mew=0, label=label)
+    ax.plot(*losses[is_adverse].to_numpy().T, "^", color=style.RED, ms=4, mew=0)
     for axis in (ax.xaxis, ax.yaxis):
         style.as_amounts(axis)
-    title = style.in_unit(f"Next year's losses in {len(losses):,} scenarios", unit)
-    return style.finish(ax, title, *losses.columns)
+    return style.finish(ax, style.in_unit("Next year's losses", unit), *losses.columns)
 
 
 def heat_map(correlations: pd.DataFrame, title: str, ax: Axes | None) -> Axes:

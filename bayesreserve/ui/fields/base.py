@@ -63,9 +63,9 @@ def value_at(given: Any, key: str | None) -> Any:
 
 
 def with_value_at(given: Any, key: str | None, value: Any) -> Any:
-    """The inverse of ``value_at``. An empty value with no key clears all."""
-    if key is None and value is None:
-        return None
+    """The inverse of ``value_at``."""
+    if value is None and value_at(given, key) is None:
+        return given
     if given is not None and isinstance(given, Mapping) != (key is not None):
         other = "the figure for the whole line" if key else "the figures by origin"
         raise InputError(f"Clear {other} first. A line takes one or the other.")

@@ -89,8 +89,9 @@ class _LossRatioField(Field):
         return value_at(current and current.expected, key)
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        if (expected := with_value_at(current and current.expected, key, value)) is None:
-            return None
+        given = current and current.expected
+        if (expected := with_value_at(given, key, value)) in (None, given):
+            return expected and current
         return replace(current, expected=expected) if current else LossRatio(expected)
 
 
@@ -102,6 +103,13 @@ class _BookedField(Field):
         return with_value_at(current, key, value)
 
 
+class _ClearingField(Field):
+    """A button that removes a whole option."""
+
+    def value(self, current: Any, key: str | None) -> Any:
+        return None
+
+
 class _InflationField(Field):
     """The trend model's own form of the option, a rate and its deviation by year, is left as is."""
 
@@ -111,8 +119,7 @@ class _InflationField(Field):
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
         if value is None:
             return None
-        future = value[0] if len(value) == 1 else value
-        return replace(current, future=future) if current else Inflation(future)
+        return replace(current, future=value) if current else Inflation(value)
 
     def is_enabled(self, current: Any) -> bool:
         return isinstance(current, Inflation | None)
@@ -122,6 +129,8 @@ _TAIL = Notation(
     lambda text: _CURVE if text.lower() == _CURVE else FACTOR.parse(text),
     lambda value: value if value == _CURVE else FACTOR.format(value),
 )
+_RATES = list_of(RATE)
+_BY_YEAR = replace(_RATES, parse=lambda text: (_RATES if ";" in text else RATE).parse(text))
 _TAIL_ON = one_of({"": "The fitted claims", "incurred": "Incurred claims"})
 _MODEL = one_of({name: _MODELS.get(name, name) for name in MODEL_CLASSES if name != BLEND})
 
@@ -129,7 +138,7 @@ LINE_FIELDS: dict[str, Field] = {
     "model": _ModelField("Model", "model", _MODEL),
     "exclude": _ExclusionField("Link ratio", "exclude", TEXT),
     "exclude_diagonals": Field(
-        "Exclude diagonals", "exclude_diagonals", list_of(TEXT), "2020; 2021"
+        "Exclude diagonals", "exclude_diagonals", list_of(TEXT), "e.g. 2020; 2021"
     ),
     "latest_diagonals": Field("Latest diagonals only", "latest_diagonals", COUNT, "all"),
     "drop_high": Field("Drop the highest", "drop_high", COUNT, "0"),
@@ -137,13 +146,15 @@ LINE_FIELDS: dict[str, Field] = {
     "selected": _SelectionField("Selected factor", "selected", FACTOR),
     "selections": _SelectionField("Selected factors", "selected", by_label(FACTOR, "1-2: 1.5")),
     "selected_weight": AttributeField("Weight of the selections", "selected", RATE, name="weight"),
-    "tail": _TailField("Tail factor", "tail", _TAIL, "1.03, or curve"),
+    "tail": _TailField("Tail factor", "tail", _TAIL, "e.g. 1.03, curve"),
     "tail_on": AttributeField("Tail applies to", "tail", _TAIL_ON, name="on"),
     "tail_sd": AttributeField("Tail's standard deviation", "tail", FACTOR, name="sd"),
     "tail_years": AttributeField("Tail's years", "tail", COUNT, name="years"),
-    "loss_ratio": _LossRatioField("Prior loss ratio", "loss_ratio", RATE, "70%"),
+    "loss_ratio": _LossRatioField("Prior loss ratio", "loss_ratio", RATE, "e.g. 70%"),
     "loss_ratio_weight": AttributeField("Loss ratio's weight", "loss_ratio", RATE, name="weight"),
-    "inflation": _InflationField("Future inflation", "inflation", list_of(RATE), "4%; 3%; 2%"),
-    "past_inflation": AttributeField("Past inflation", "inflation", list_of(RATE), name="past"),
+    "inflation": _InflationField("Future inflation", "inflation", _BY_YEAR, "e.g. 4%; 3%"),
+    "past_inflation": AttributeField("Past inflation", "inflation", _BY_YEAR, name="past"),
+    "no_loss_ratio": _ClearingField("Prior loss ratios", "loss_ratio", TEXT),
+    "no_booked": _ClearingField("Booked reserves", "booked", TEXT),
     "booked": _BookedField("Booked reserve", "booked", AMOUNT, "undiscounted"),
 }

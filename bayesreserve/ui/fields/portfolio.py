@@ -97,6 +97,11 @@ class _FlatRateField(_CurveField):
         curve = super().value(current, key)
         return curve if curve and len(curve.rates) == 1 else None
 
+    def changed(self, current: Any, key: str | None, value: Any) -> Any:
+        """The field is empty beside a curve from a file, and must not clear that."""
+        is_same = value is None and self.value(current, key) is None
+        return current if is_same else super().changed(current, key, value)
+
 
 def _curve(form: str) -> Curve:
     given = json.loads(form)
@@ -155,7 +160,7 @@ PORTFOLIO_FIELDS: dict[str, Field] = {
         "Shared systemic change", "copula", _SHARED, name="shared_systemic"
     ),
     "view": _ViewField("Expert's view", "copula", Notation(_view, _view_in_words)),
-    "rate": _FlatRateField("Flat rate", "curve", _FLAT, "3%"),
+    "rate": _FlatRateField("Flat rate", "curve", _FLAT, "e.g. 3%"),
     "curve": _CurveField("Curve", "curve", Notation(_curve)),
     "regime": _RegimeField("Regime", "capital", one_of({x: MARGIN_TITLES[x] for x in REGIMES})),
     "level": AttributeField("Level of the SCR", "capital", RATE, name="level"),

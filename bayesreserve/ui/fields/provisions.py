@@ -55,13 +55,13 @@ def _or_none(terms: Provisions) -> Provisions | None:
     return None if terms == Provisions() else terms
 
 
-def _term(label: str, name: str, notation: Notation = RATE, hint: str = "") -> Field:
-    return _TermField(label, "provisions", notation, hint, name=name, kind=Provisions)
+def _term(label: str, name: str, notation: Notation = RATE) -> Field:
+    return _TermField(label, "provisions", notation, name=name, kind=Provisions)
 
 
 _SHARES = by_label(RATE, "2024: 30%; 2025: 25%")
 PROVISION_FIELDS: dict[str, Field] = {
-    "earned": _term("Earned share", "earned", _SHARES, "2025: 50%"),
+    "earned": _term("Earned share", "earned", _SHARES),
     "events_not_in_data": _term("Events not in data", "events_not_in_data"),
     "claims_handling": _term("Claims handling", "claims_handling"),
     "quota_share": _ContractField(

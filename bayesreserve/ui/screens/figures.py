@@ -114,7 +114,7 @@ def _shown(history: History, basis: str, name: str, is_changing: bool) -> ShownF
         before = _of_step(history.baseline, basis, name)
         change = _change(before, amount, spec)
         if isinstance(before, float) and before > 0 and amount != before:
-            change += f" ({amount / before - 1:+z.1%})"
+            change += f" ({amount / before - 1:+.1%})"
     labels = {"best_estimate": getattr(value, "heading", "Best estimate"), "scr": "SCR"}
     note = MARGIN_TITLES.get(name, "")
     if isinstance(value, InputError):

@@ -5,6 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from markupsafe import Markup
+
 from bayesreserve.errors import InputError
 from bayesreserve.ui import scheduling
 from bayesreserve.ui.exports import DOWNLOADED, SAVED, Export, proposed_path
@@ -155,7 +157,7 @@ class Screen:
         if value is not None:
             self.history.latest[output] = value
         last, region = self.history.latest.get(output), _identifier(json.dumps(output))
-        if isinstance(last, str):  # finished HTML, which is sent only when it changes
+        if isinstance(last, Markup):  # finished HTML, which is sent only when it changes
             self._regions[region] = str(last)
         is_current = value is not None and not self.workspace.pending
         return Shown(

@@ -104,6 +104,7 @@ export function render({ model, el }) {
   el.append(root);
 
   const kept = memory(`bayesreserve ${model.identifier}`);
+  const [page, replaces] = [Math.random().toString(36), kept.read().page ?? ""];
   const regions = {};
   const waiting = new Map();
   let [sent, received, applied, lastEntry] = [0, 0, 0, 0];
@@ -116,7 +117,7 @@ export function render({ model, el }) {
       lastEntry = number;
       root.classList.add("waiting");
     }
-    model.send_msg({ action, number, ...details });
+    model.send_msg({ action, number, page, ...details });
     setTimeout(() => root.classList.toggle("silent", received < number), PATIENCE);
     return new Promise((resolve) => waiting.set(number, resolve));
   }
@@ -158,6 +159,8 @@ export function render({ model, el }) {
   }
 
   model.on("msg:custom", (message) => {
+    if (message.page !== page) return; // all the tabs that show a notebook get each message
+    if (message.is_unknown) return greet();
     if (message.download) return receiveChunk(message.download);
     if (!message.view) return paint(message.regions);
     const main = root.querySelector("main");
@@ -280,5 +283,13 @@ export function render({ model, el }) {
     upload(file, '["open"]');
   });
 
-  send("hello", { view: kept.read().view ?? {} });
+  // In a notebook that was just loaded, the first messages can be lost.
+  function greet(details = {}, attempts = 10) {
+    const number = sent + 1;
+    send("hello", { view: kept.read().view ?? {}, ...details });
+    if (attempts) setTimeout(() => received < number && greet(details, attempts - 1), 1500);
+  }
+
+  kept.write({ page });
+  greet({ replaces });
 }
