@@ -22,6 +22,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.runtime.batches import BATCHES, all_but_one_batch
 from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage, stream
+from bayesreserve.runtime.threads import check_cancelled
 
 ByLine = Mapping[str, FloatArray]
 _FIRST_ROWS: Mapping[str, Quantity] = {
@@ -90,6 +91,7 @@ class Coupling:
 
     def placed(self, values: ByLine) -> dict[str, FloatArray]:
         """Each line's values by joint scenario. A line that has run off may be left out."""
+        check_cancelled()
         if self.joint:
             return {
                 name: line_values for name, line_values in values.items() if name in self.members

@@ -4,7 +4,6 @@ import base64
 import json
 import logging
 import threading
-import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -55,8 +54,8 @@ class Connection:
         self._received, self._unapplied = 0, set[int]()
         self._upload: _Upload | None = None
         self._downloads: list[tuple[str, bytes]] = []
-        self._painter, self._due = ThreadPoolExecutor(1), threading.Event()
-        self._status_at = 0.0
+        self._painter = ThreadPoolExecutor(1)
+        self._due, self._status_due = threading.Event(), threading.Event()
 
     def receive(self, message: _Message) -> None:
         """Act on a message. It is answered at once, and again when it has been applied."""
@@ -78,13 +77,10 @@ class Connection:
 
     def refresh(self, *, status_only: bool = False) -> None:
         """Draw the page again soon. Requests that come meanwhile are served together."""
-        if self._due.is_set() or (status_only and time.monotonic() < self._status_at):
-            return
-        self._status_at = time.monotonic() + _STATUS_SECONDS
-        if not status_only:
-            self._due.set()
-        if threading.main_thread().is_alive():
-            self._painter.submit(self._paint, status_only=status_only)
+        due = self._status_due if status_only else self._due
+        if not due.is_set() and threading.main_thread().is_alive():
+            due.set()
+            self._painter.submit(self._paint_status if status_only else self._paint)
 
     def close(self) -> None:
         """Stop working for a page that has gone."""
@@ -98,27 +94,37 @@ class Connection:
             self._unapplied.discard(number)
             self.refresh()
 
-    def _paint(self, *, status_only: bool) -> None:
-        """Send the regions of the page that differ from those that it has."""
+    def _paint(self) -> None:
         with self.workspace.lock:
-            screen = Screen(self.workspace, self.view)
-            if status_only:
-                regions, state = {"status": screen.status()}, {}
-            else:
-                self._due.clear()
-                try:
-                    regions = screen.regions()
-                except Exception as error:
-                    logging.getLogger("bayesreserve").exception("The workbench cannot draw a page.")
-                    regions = screen.failed(error)
-                self._history = history = self.workspace.history
-                self._steps, self.in_view = list(history.steps) if history else [], screen.in_view
-                self.workspace.reschedule()
-                applied = min(self._unapplied, default=self._received + 1) - 1
-                state = {"received": self._received, "applied": applied, "view": screen.view}
-                state |= {"is_uploading": self._upload is not None}
-            changed = {name: html for name, html in regions.items() if self._sent.get(name) != html}
-            self._sent |= changed
+            self._due.clear()
+            screen, history = Screen(self.workspace, self.view), self.workspace.history
+            try:
+                regions = screen.regions()
+            except Exception as error:
+                logging.getLogger("bayesreserve").exception("The workbench cannot draw a page.")
+                regions = screen.failed(error)
+            self._history, self._steps = history, list(history.steps) if history else []
+            self.in_view = screen.in_view
+            self.workspace.reschedule()
+            self._send_changed(
+                regions | {"status": screen.status()},  # which now knows of any new job
+                received=self._received,
+                applied=min(self._unapplied, default=self._received + 1) - 1,
+                view=screen.view,
+                is_uploading=self._upload is not None,
+            )
+
+    def _paint_status(self) -> None:
+        """After a pause, in which more reports may come, or else a whole page."""
+        self._due.wait(_STATUS_SECONDS)
+        with self.workspace.lock:
+            self._status_due.clear()
+            if not self._due.is_set():
+                self._send_changed({"status": Screen(self.workspace, self.view).status()})
+
+    def _send_changed(self, regions: Mapping[str, str], **state: Any) -> None:
+        changed = {name: html for name, html in regions.items() if self._sent.get(name) != html}
+        self._sent |= changed
         if changed or state:
             self.send({"regions": changed, **state})
 

@@ -43,7 +43,6 @@ class CapitalFigures(NamedTuple):
 
     best_estimate: float
     scr: float
-    scr_mc_error: float
     heading: str
     basis: str
     spec: str
@@ -56,7 +55,6 @@ def _capital(analysis: Analysis, basis: str) -> CapitalFigures:
     return CapitalFigures(
         total.best_estimate,
         total.scr,
-        total.scr_mc_error,
         headings_of(analysis)("Best estimate"),
         f"{'All lines together. ' if analysis.dependence else ''}Amounts in {words}",
         amount_format([analysis.total.reserve_mean, analysis.total.scr]),
@@ -155,6 +153,7 @@ _VALUES: dict[str, Callable[..., Any]] = {
     "margins": _margins,
     "warnings": lambda analysis: analysis.warnings,
     "line_capital": _line_capital,
+    "scr_error": lambda analysis: analysis.total.scr_mc_error,
     "factors": _factors,
     "origins": _origins,
 }

@@ -6,9 +6,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from bayesreserve.reporting.document import Part
+from bayesreserve.reporting.document import Part, Picture
 from bayesreserve.reporting.page import drawn
 from bayesreserve.runtime.text import printable
+from bayesreserve.runtime.threads import check_cancelled
 
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader(str(__package__), "templates"),
@@ -18,7 +19,14 @@ _ENVIRONMENT = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_ENVIRONMENT.filters |= {"drawn": drawn, "kind": lambda part: type(part).__name__}
+
+
+def _drawn(picture: Picture) -> dict[str, str]:
+    check_cancelled()
+    return drawn(picture)
+
+
+_ENVIRONMENT.filters |= {"drawn": _drawn, "kind": lambda part: type(part).__name__}
 
 
 def rendered(template: str, **context: Any) -> str:

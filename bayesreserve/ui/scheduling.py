@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bayesreserve.analysis.analyse import Analysis, results_of
 from bayesreserve.analysis.stages.keys import Keys
 from bayesreserve.analysis.stages.options import AnalysisOptions
+from bayesreserve.models.judged import without_future
 from bayesreserve.ui.exports import Export
 from bayesreserve.ui.history import History, Output, Step
 from bayesreserve.ui.outputs import AFTER_THE_MARGINS, SCR, WARNINGS, figures_of
@@ -69,7 +70,7 @@ def _wanted(
 
 
 def nearest(options: AnalysisOptions, steps: Iterable[Step]) -> Analysis | None:
-    """The analysis that has the most fits and run-offs of these options; of equals, the last."""
+    """The last analysis, unless that would need a new fit and another shares more stages."""
 
     def keys(of: AnalysisOptions) -> tuple[set[str], set[str]]:
         stages, lines = Keys(of, ()), of.triangles
@@ -79,7 +80,8 @@ def nearest(options: AnalysisOptions, steps: Iterable[Step]) -> Analysis | None:
         return next(iter(analyses), None)
     *earlier, last = analyses
     own = results_of(last).options
-    if own.triangles is options.triangles and own.models == options.models:
+    fitted = [[*map(without_future, x.models.values()), x.seed] for x in (own, options)]
+    if own.triangles is options.triangles and fitted[0] == fitted[1]:
         return last
     wanted = keys(options)
 

@@ -53,8 +53,8 @@ class Workspace:
     ----------
     pending
         The number of changes that wait to be applied.
-    job, status
-        The job in hand, and how far it has got.
+    is_working, job, status
+        Whether there is work to do, the job in hand, and how far it has got.
     messages
         By the place of their field.
     offers
@@ -73,7 +73,7 @@ class Workspace:
         self.uploads: list[Path] = []
         self.saved_paths: dict[str, Path] = {}
         self._journal, self._cancelled = recovery.new_journal(), threading.Event()
-        self._is_closed = self._is_working = False
+        self._is_closed = self.is_working = False
         self._editor, self._worker = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._edit(RECOVERY, self._find_offers)
 
@@ -82,7 +82,7 @@ class Workspace:
 
         def is_settled() -> bool:
             step = self.history and self.history.current
-            is_due = step and step.inputs.is_ready and not step.analysis and self._is_working
+            is_due = step and step.inputs.is_ready and not step.analysis and self.is_working
             return self._is_closed or not (self.pending or is_due)
 
         with self.lock:
@@ -188,8 +188,8 @@ class Workspace:
             job = self._next_job()
             if self.job and job != self.job:
                 self._cancelled.set()
-            elif job and not self._is_working:
-                self._is_working = True
+            elif job and not self.is_working:
+                self.is_working = True
                 self._worker.submit(self._work)
 
     def close(self) -> None:
@@ -298,9 +298,9 @@ class Workspace:
                 self.job, self.status = None, ""
                 self.job, history = (job := self._next_job()), self.history
                 self._cancelled = cancelled = threading.Event()
-                self._is_working = job is not None
+                self.is_working = job is not None
                 self.lock.notify_all()
-                self._refresh()
+                self._refresh(status_only=job is not None)
             if not (job and history):
                 return
             with (
@@ -343,6 +343,8 @@ class Workspace:
             scheduling.release(history, step)
         else:
             step.outputs[product] = result
+        if product or is_error:
+            self._refresh()
         if history.current.failure and not self._is_closed:
             self._edit(Change("failure"), self._drop_failed_step)
 

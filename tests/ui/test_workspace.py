@@ -32,8 +32,8 @@ class SlowMack(br.models.Mack):
 
     def sample(self, triangle, sampling, rng):
         while self.exclude and not RELEASED.wait(0.01):
-            HELD.set()
             progress.report("Held")
+            HELD.set()
         return super().sample(triangle, sampling, rng)
 
 
@@ -61,9 +61,7 @@ def enter(workspace, *changes):
 def finish(workspace):
     workspace.analysis()
     with workspace.lock:
-        assert workspace.lock.wait_for(
-            lambda: not (workspace.pending or workspace._is_working), 120
-        )
+        assert workspace.lock.wait_for(lambda: not (workspace.pending or workspace.is_working), 120)
 
 
 def drawn(workspace, **view):
@@ -116,9 +114,8 @@ def test_a_newer_change_cancels_a_fit_whose_figures_were_marked(opened):
     assert drawn(workspace)["headline"].count("figure current") == 6
     enter(workspace, Change("exclude", LINE, "2000 6-7", "excluded"))
     assert HELD.wait(60)
-    busy = drawn(workspace)
-    assert busy["headline"].count("figure stale") == 6
-    assert "Held" in busy["status"]
+    assert drawn(workspace)["headline"].count("figure stale") == 6
+    assert "Held" in Screen(workspace, {}).status()
     enter(workspace, Change("exclude", LINE, "2000 6-7", ""), TAIL)
     assert workspace.analysis().total == analysis.revise(LINE, tail=1.03).total
 

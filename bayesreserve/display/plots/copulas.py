@@ -41,7 +41,15 @@ def joint_losses(
 ) -> Axes:
     """Two lines' losses in some scenarios, with those of the worst totals marked."""
     ax = style.start(ax, grid="xy")
-    ax.plot(*losses[~is_adverse].to_numpy().T, "o", color=style.BLUE, ms=2, mew=0, alpha=0.35)
+    ax.plot(
+        *losses[~is_adverse].to_numpy().T,
+        "o",
+        color=style.BLUE,
+        ms=2,
+        mew=0,
+        alpha=0.35,
+        rasterized=True,
+    )
     ax.plot(*losses[is_adverse].to_numpy().T, "^", color=style.RED, ms=4, mew=0)
     for axis in (ax.xaxis, ax.yaxis):
         style.as_amounts(axis)

@@ -14,7 +14,7 @@ _WAITING = "…"
 
 
 class ShownFigure(NamedTuple):
-    """``note`` has the full name of a margin, the SCR's Monte Carlo error, or an error."""
+    """``note`` has the full name of a margin, or else why a figure is not available."""
 
     name: str
     label: str
@@ -119,7 +119,5 @@ def _shown(history: History, basis: str, name: str, is_changing: bool) -> ShownF
     note = MARGIN_TITLES.get(name, "")
     if isinstance(value, InputError):
         note = str(value)
-    elif name == "scr" and value:
-        note = f"Monte Carlo error {value.scr_mc_error:{spec}}"
     label = labels.get(name, f"Margin {name}")
     return ShownFigure(name, label, _text(amount, spec), change, is_current, note)

@@ -78,16 +78,16 @@ class Screen:
         return self.view["screen"] if is_there else "data"
 
     def regions(self) -> dict[str, str]:
-        """The HTML of each part of the page, an outer one before those within it."""
+        """The HTML of each part of the page but the status."""
         context = {"s": self, "figures": figures, "link_ratios": link_ratios, "sheets": sheets}
         main = rendered(self.name, **context)
         frame = {name: rendered(name, **context) for name in ("navigation", "headline", "refused")}
-        return {"main": main, **frame, "status": self.status(), **self._regions}
+        return {"main": main, **frame, **self._regions}
 
     def failed(self, error: Exception) -> dict[str, str]:
         """In the place of a page that cannot be drawn. No figure is left standing."""
         main, navigation = rendered("failed", error=error), rendered("navigation", s=self)
-        return {"main": main, "navigation": navigation, "headline": "", "status": self.status()}
+        return {"main": main, "navigation": navigation, "headline": ""}
 
     def status(self) -> str:
         """What the workbench is doing."""
@@ -101,6 +101,8 @@ class Screen:
         elif job:
             name = job.product.name if isinstance(job.product, Output) else None
             doing = _DOING.get(name, "Preparing the screen") if name else "Analysing"
+        elif self.workspace.is_working:
+            doing = "Preparing the screen"
         return rendered("status", s=self, doing=doing, detail=self.workspace.status)
 
     def chosen(self, name: str, choices: list[str], default: int = 0) -> str:
