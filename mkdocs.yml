@@ -23,6 +23,7 @@ nav:
   - Start: index.md
   - Guide:
       - From a workbook to a report: guide/first_report.md
+      - The workbench: guide/workbench.md
       - What the model believes: guide/model.md
       - The one-year loss: guide/one_year.md
       - Adding up the lines: guide/copula.md

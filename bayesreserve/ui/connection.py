@@ -67,7 +67,7 @@ class Connection:
             try:
                 check_choice("action", message["action"], _ACTIONS)
                 outcome = _ACTIONS[message["action"]](self, change, message)
-            except InputError as error:
+            except (InputError, OSError) as error:
                 self._upload, outcome = None, None
                 workspace.say(change, str(error))
             if outcome:
@@ -149,6 +149,9 @@ class Connection:
         """The text is the number of steps to take back."""
         return self.workspace.undo(self._steps[-1], int(change.text)) if self._steps else None
 
+    def _redo(self, change: Change, message: _Message) -> Future[None] | None:
+        return self.workspace.redo(self._steps[-1]) if self._steps else None
+
     def _pin(self, change: Change, message: _Message) -> Future[None] | None:
         steps = self._steps[int(change.text) :]
         return self.workspace.pin(steps[0]) if steps else None
@@ -182,10 +185,13 @@ class Connection:
         refits = self.view.get("refits") != "no"
         return self.workspace.export(Export(kind, path, refits, self._offer_download))
 
-    def _offer_download(self, name: str, content: bytes) -> None:
+    def _offer_download(self, name: str, content: bytes) -> bool:
+        if self not in self.workspace.viewers:
+            return False
         self._downloads.append((name, content))
         if len(self._downloads) == 1:
             self._send_chunk(0)
+        return True
 
     def _download(self, change: Change, message: _Message) -> None:
         """The browser asks for each further chunk, by the number of bytes that it has."""
@@ -204,7 +210,7 @@ class Connection:
         name = str(message["name"])
         _check_size(name, int(message["size"]))
         if name.lower().endswith(".toml"):
-            raise InputError(f"{name} names other files by their place. Enter its path instead.")
+            raise InputError(f"{name} refers to other files. Enter its path instead.")
         self._upload = _Upload(recovery.new_upload(name), change, dict(message.get("form", {})))
         self.workspace.uploads.append(self._upload.path)
 
@@ -236,7 +242,8 @@ def _check_size(name: str, size: int) -> None:
 _ACTIONS: dict[str, Callable[[Connection, Change, _Message], Future[None] | None]] = {
     name: getattr(Connection, f"_{name}")
     for name in (
-        *("hello", "go", "enter", "dismiss", "undo", "pin", "open", "open_demo", "recover"),
+        *("hello", "go", "enter", "dismiss", "undo", "redo", "pin", "open", "open_demo"),
+        "recover",
         *("export", "download", "begin_upload", "add_to_upload", "fail_upload", "end_upload"),
     )
 }

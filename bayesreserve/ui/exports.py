@@ -20,12 +20,12 @@ DOWNLOADED = {"report": "report.html", "workbook": "results.xlsx", "templates": 
 
 
 class Export(NamedTuple):
-    """A request for a file. ``deliver`` hands a name and its contents to the browser."""
+    """A request for a file. ``deliver`` hands it to the browser, and says whether it could."""
 
     kind: str
     path: Path | None
     refits: bool
-    deliver: Callable[[str, bytes], None]
+    deliver: Callable[[str, bytes], bool]
 
 
 def target_of(kind: str, text: str) -> Path:

@@ -1,12 +1,15 @@
 """The steps from the inputs that were opened to the current ones, and what is known of each."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from bayesreserve.analysis.analyse import Analysis, with_reasons
+from bayesreserve.analysis.stages.audit_trail import audit_settings, input_digest
 from bayesreserve.runtime import progress
-from bayesreserve.ui.inputs import REASON, Change, Inputs, applied, described, opened
+from bayesreserve.ui.descriptions import described
+from bayesreserve.ui.inputs import REASON, Change, Inputs, applied, opened
 
 
 class Output(NamedTuple):
@@ -63,6 +66,8 @@ class History:
         The one that was opened, if any.
     pinned
         The baseline that the user has chosen. It may have been undone since.
+    undone
+        The steps that each undo since the last change has taken back.
     saved
         The step that is safe in a file.
     latest
@@ -72,6 +77,7 @@ class History:
     file: Path | None
     steps: list[Step]
     pinned: Step | None = None
+    undone: list[list[Step]] = field(default_factory=list)
     saved: Step | None = None
     latest: dict[Output, Any] = field(default_factory=dict)
 
@@ -85,6 +91,15 @@ class History:
             inputs, f"Opened {file.name if file else 'the analysis'}", None, notices, analysis
         )
         return cls(file, [first])
+
+    @cached_property
+    def digest(self) -> str | None:
+        """Of the triangles and the options as they were opened, if they could be read at once."""
+        if (options := self.steps[0].inputs.options) is None:
+            return None
+        capital = self.steps[0].inputs.option("capital", None)
+        settings = audit_settings(options, list(options.triangles), capital)
+        return input_digest({}, settings | {"versions": None, "native": None})
 
     @property
     def current(self) -> Step:
@@ -109,4 +124,4 @@ class History:
     @property
     def is_unsaved(self) -> bool:
         """Whether closing the workbench would lose a change."""
-        return len(self.steps) > 1 and self.current is not self.saved
+        return self.current is not (self.saved or self.steps[0])

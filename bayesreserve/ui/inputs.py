@@ -1,7 +1,8 @@
 """The data and the options that the user has reached, and the same after one more change."""
 
 import json
-from dataclasses import dataclass, is_dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,14 +10,10 @@ from bayesreserve.analysis.analyse import Analysis, results_of
 from bayesreserve.analysis.load import load
 from bayesreserve.analysis.stages.options import AnalysisOptions, Reason, revised_options
 from bayesreserve.capital.capital_basis import resolve_capital
-from bayesreserve.capital.margin_basis import for_lines
-from bayesreserve.copulas.options import Copula, given_options
 from bayesreserve.errors import InputError, check_choice, listed
 from bayesreserve.judgement.options import excluded_steps
-from bayesreserve.models.base import Model
 from bayesreserve.models.judged import given_judgement, line_model
 from bayesreserve.plans.plan import Plan
-from bayesreserve.plans.toml_tables import line_tables, models_of
 from bayesreserve.reading.options import name_pairs
 from bayesreserve.reading.triangles import Reading, reading_of
 from bayesreserve.runtime.arrays import BoolArray
@@ -27,6 +24,12 @@ from bayesreserve.ui.fields.notation import TEXT
 from bayesreserve.ui.fields.portfolio import PORTFOLIO_FIELDS
 from bayesreserve.ui.fields.provisions import PROVISION_FIELDS
 from bayesreserve.ui.fields.reading import ANSWER, READING_FIELDS
+from bayesreserve.ui.line_options import (
+    LineOptions,
+    line_options,
+    with_line_options,
+    with_same_segments,
+)
 
 REASON = "reason"
 """The field of a written reason. Its key is the option that the reason explains."""
@@ -74,11 +77,17 @@ class Inputs:
         None until the triangles are read. While a later reading is in doubt, they are the last.
     plan, reading
         The plan of the file that was opened and its reading, if the triangles came that way.
+    stamp
+        The size and the time of change of the file of claims when it was read.
+    set_aside
+        The options of the lines that have been left out, by their names in the file.
     """
 
     options: AnalysisOptions | None = None
     plan: Plan | None = None
     reading: Reading | None = None
+    stamp: tuple[int, int] | None = None
+    set_aside: Mapping[str, LineOptions] | None = None
 
     @property
     def is_ready(self) -> bool:
@@ -113,11 +122,11 @@ class Inputs:
         field = FIELDS[change.field]
         return field.notation.text(field.value(self.current(change), change.key))
 
-    def excluded(self, line: str) -> BoolArray:
-        """The link ratios that any option leaves out of the fit: (origin, step)."""
+    def excluded(self, line: str) -> tuple[BoolArray, list[str]]:
+        """The link ratios that any option leaves out of the fit, (origin, step), with notices."""
         assert self.options is not None
         model = line_model(self.options.models[line], self.options.triangles[line])
-        return excluded_steps(model.judgement, model.real)[0]
+        return excluded_steps(model.judgement, model.real)
 
 
 def opened(source: Analysis | Path) -> tuple[Inputs, Analysis | None]:
@@ -159,40 +168,6 @@ def applied(inputs: Inputs, change: Change) -> Inputs:
     return revised
 
 
-def described(before: Inputs, change: Change, after: Inputs) -> str:
-    """A change in words, with any other option that it has removed."""
-    if change.field == ANSWER:
-        return f"Answer: {change.key}"
-    choices = FIELDS[change.field].notation.choices
-    old, new = (choices.get(text, text) for text in (before.text(change), after.text(change)))
-    if change.field == "exclude":
-        words = (
-            f"{change.subject} {new or 'restored'}" if change.key else f"{change.subject}s restored"
-        )
-    elif old and new and change.field != "selections":
-        words = f"{change.subject} from {old} to {new}"
-    else:
-        words = f"{change.subject} set to {new}" if new else f"{change.subject} cleared"
-    own = change.line, FIELDS[change.field].option
-    lost = [
-        f"{name} of {line}" if line and line != change.line else name
-        for line, name in _given(before)
-        if (line, name) not in [*_given(after), own] and name not in (change.field, "family")
-    ]
-    is_removal = not new and change.field not in READING_FIELDS
-    return f"{words}. This removes {listed(lost)}" if lost and not is_removal else words
-
-
-def _given(inputs: Inputs) -> list[tuple[str | None, str]]:
-    """The options of the lines and of the copula that are not at their defaults."""
-    if (options := inputs.options) is None:
-        return []
-    records: dict[str | None, Any] = {n: x for n, x in options.models.items() if is_dataclass(x)}
-    records |= {None: options.copula} if isinstance(options.copula, Copula) else {}
-    given = [(line, name) for line, record in records.items() for name in given_options(record)]
-    return given + [(n, name) for name in ("booked", "provisions") for n in getattr(options, name)]
-
-
 def _revised(options: AnalysisOptions, line: str | None, name: str, value: Any) -> AnalysisOptions:
     """Unlike ``revise``, a new model keeps the judgement, and a reason stays beside its field."""
     changes = {name: value}
@@ -200,6 +175,7 @@ def _revised(options: AnalysisOptions, line: str | None, name: str, value: Any) 
         changes |= given_judgement(options.models[line])
     reasons = [x for x in options.reasons if value is not None or x[:2] != (line, name)]
     revised = replace(revised_options(options, line, changes, None), reasons=tuple(reasons))
+    revised = with_same_segments(options, revised) if name == "margins" else revised
     revised.check()
     return revised
 
@@ -218,40 +194,74 @@ def _with_reading_option(inputs: Inputs, option: str, value: Any) -> Inputs:
         titles = name_pairs(table.get("tables"), "tables") | value.get("tables", {})
         changes = value | {"tables": titles or None}
     table = {name: x for name, x in (table | changes).items() if x is not None}
-    read = _read(
-        inputs, replace(inputs.plan, sections={**inputs.plan.sections, "triangles": table})
-    )
+    read = _read(inputs, _with_table(inputs.plan, table))
+    if read.reading and read.reading.fault and option != "rename" and table.get("rename"):
+        # The entry may have removed a line that was renamed.
+        file, given = _with_table(inputs.plan, table | {"rename": {}}).file_and_options()
+        lines = reading_of(file, given).triangles
+        names = {old: new for old, new in name_pairs(table["rename"]).items() if old in lines}
+        read = _read(inputs, _with_table(inputs.plan, table | {"rename": names})) if lines else read
     if read.reading and read.reading.fault and inputs.is_ready:
         raise read.reading.fault
     return read
 
 
+def _with_table(plan: Plan, table: dict[str, Any]) -> Plan:
+    return replace(plan, sections={**plan.sections, "triangles": table})
+
+
 def _read(inputs: Inputs, plan: Plan) -> Inputs:
-    """The judgement on each line stays, as long as a line of that name does."""
+    """An edit to the file must not pass for the effect of an option."""
     file, given = plan.file_and_options()
-    reading, options = reading_of(file, given), inputs.options
-    if reading.is_settled and options is None:
-        options = replace(plan, accepted={file}).options(reading.triangles, _SEED)
-        options.check()
-    elif reading.is_settled and options:
-        models = models_of(
-            plan.sections["model"], {*reading.triangles, *line_tables(plan.sections["model"])}
+    reading, status = reading_of(file, given), file.stat()
+    if inputs.stamp not in (None, stamp := (status.st_size, status.st_mtime_ns)):
+        raise InputError(
+            f"{file.name} has changed since it was opened. Open it again, and restore your changes."
         )
-        options = _with_triangles(options, reading.triangles, models)
-    return Inputs(options, plan, reading)
+    read = replace(inputs, plan=plan, reading=reading, stamp=stamp)
+    if not reading.is_settled:
+        return read
+    if inputs.options is None:
+        read = replace(
+            read, options=replace(plan, accepted={file}).options(reading.triangles, _SEED)
+        )
+    else:
+        read = _with_new_lines(inputs, read, reading.triangles)
+    assert read.options is not None
+    read.options.check()
+    return read
 
 
-def _with_triangles(
-    options: AnalysisOptions, triangles: dict[str, Triangle], planned: dict[str, Model]
-) -> AnalysisOptions:
-    """A new line takes the model that the plan gives it."""
-    changes = {
-        "triangles": triangles,
-        "model": {name: options.models.get(name, planned[name]) for name in triangles},
-        "margins": for_lines(options.margins, list(triangles)),
-        "provisions": options.with_lines(triangles).provisions,
+def _with_new_lines(before: Inputs, after: Inputs, triangles: dict[str, Triangle]) -> Inputs:
+    """Each line keeps its options. One that is read for the first time takes the plan's."""
+    assert before.options is not None
+    assert after.plan is not None
+    old, new = _names_in_file(before, before.options.triangles), _names_in_file(after, triangles)
+    present = line_options(before.options)
+    known = {**(before.set_aside or {}), **{old[line]: x for line, x in present.items()}}
+    own = {line: known.get(name) or present.get(line) for line, name in new.items()}
+    fresh = [line for line, x in own.items() if x is None]
+    gone = [x for x in before.options.currencies if x not in new and old[x] not in new.values()]
+    if fresh and gone:
+        raise InputError(
+            f"{listed(gone)} would go and {listed(fresh)} would come, with no currency. Give the "
+            "currency of each line in the TOML file."
+        )
+    whole = {line: x or _planned(after.plan, line, triangles) for line, x in own.items()}
+    renamed = {a: b for a in old for b in new if old[a] == new[b]}
+    options = with_line_options(before.options, triangles, whole, renamed)
+    return replace(after, options=options, set_aside=known)
+
+
+def _names_in_file(inputs: Inputs, lines: Mapping[str, Triangle]) -> dict[str, str]:
+    assert inputs.plan is not None
+    names = {
+        new: old for old, new in name_pairs(inputs.plan.file_and_options()[1].get("rename")).items()
     }
-    reasons = tuple(x for x in options.reasons if x.line in (None, *triangles))
-    revised = replace(revised_options(options, None, changes, None), reasons=reasons)
-    revised.check()
-    return revised
+    return {line: names.get(line, line) for line in lines}
+
+
+def _planned(plan: Plan, line: str, triangles: dict[str, Triangle]) -> LineOptions:
+    return line_options(
+        replace(plan, accepted={plan.file_and_options()[0]}).options(triangles, _SEED)
+    )[line]

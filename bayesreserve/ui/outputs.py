@@ -78,6 +78,9 @@ def _origins(analysis: Analysis, line: str) -> Table:
     needless = ["5%", "50%", "75%", "95%", "99.5%", "Mack error", "one_year_sd"]
     frame = table.frame.drop(columns=needless, errors="ignore")
     frame = frame.assign(**{"loss ratio": by_premium.to_numpy()}).dropna(axis=1, how="all")
+    if "of which tail" in frame:  # beside the reserve that it is part of
+        tail = frame.pop("of which tail")
+        frame.insert(list(frame).index("std error"), "of which tail", tail)
     return Table(table.title, frame.rename(index=str), {**table.formats, "loss ratio": ".1%"})
 
 

@@ -13,7 +13,6 @@ from typing import Any
 
 import psutil
 
-from bayesreserve.analysis.stages.audit_trail import input_digest
 from bayesreserve.runtime.files import explaining_write_errors, replacing
 from bayesreserve.ui.history import History
 from bayesreserve.ui.inputs import Change
@@ -47,12 +46,6 @@ def is_upload(path: Path) -> bool:
     return path.is_relative_to(folder() / "uploads")
 
 
-def data_digest(history: History) -> str | None:
-    """Of the triangles as they were opened, if they could be read at once."""
-    options = history.steps[0].inputs.options
-    return input_digest(options.triangles) if options else None
-
-
 @dataclass(frozen=True)
 class Journal:
     """The changes of a workbench that was closed or has crashed, and what they were made to.
@@ -74,8 +67,8 @@ class Journal:
         """With nothing open, any file's changes can be restored."""
         if history is None:
             return self.file is not None
-        is_same_data = self.digest is not None and self.digest == data_digest(history)
-        return is_same_data if self.file is None else self.file == history.file
+        is_same = self.digest is not None and self.digest == history.digest
+        return is_same if self.file is None else self.file == history.file
 
 
 def keep(path: Path, history: History, *, is_open: bool = True) -> None:
@@ -88,7 +81,7 @@ def keep(path: Path, history: History, *, is_open: bool = True) -> None:
         "format": _FORMAT,
         "owner": [process.pid, process.create_time()] if is_open else None,
         "file": history.file and str(history.file),
-        "digest": data_digest(history),
+        "digest": history.digest,
         "changes": history.changes if history.is_unsaved else [],
         "pinned": history.steps.index(history.pinned) if history.pinned in history.steps else None,
         "uploads": [x.name for x in _uploads() if x.name in repr((history.file, history.changes))],

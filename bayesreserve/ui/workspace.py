@@ -101,6 +101,7 @@ class Workspace:
                 and history is self.history
                 and (step := history.current.followed_by(change))
             ):
+                history.undone = []
                 self._set_steps(history, [*history.steps, step])
 
         return self._edit(change, apply)
@@ -114,9 +115,21 @@ class Workspace:
                 and self.history.current is last
                 and len(self.history.steps) > count > 0
             ):
+                self.history.undone.append(self.history.steps[-count:])
                 self._set_steps(self.history, self.history.steps[:-count])
+                with self.lock:
+                    self.messages = {p: x for p, x in self.messages.items() if not x.change.text}
 
         return self._edit(Change("undo"), apply)
+
+    def redo(self, last: Step) -> Future[None]:
+        """Bring back what the latest undo took, if the step that the page showed is the last."""
+
+        def apply() -> None:
+            if self.history and self.history.current is last and self.history.undone:
+                self._set_steps(self.history, [*self.history.steps, *self.history.undone.pop()])
+
+        return self._edit(Change("redo"), apply)
 
     def pin(self, step: Step) -> Future[None]:
         """Make a step the baseline."""
@@ -138,17 +151,18 @@ class Workspace:
             source = journal.file or (self.history and self.history.steps[0].analysis)
             if journal in self.offers and source:
                 history = History.of(source)
+                with self.lock:
+                    self.messages = {}
                 history.steps = self._followed(history.steps, journal.changes)
-                is_whole = len(history.changes) == len(journal.changes)
-                if is_whole and journal.pinned is not None:
+                if history.changes == journal.changes and journal.pinned is not None:
                     history.pinned = history.steps[journal.pinned]
-                errors = dict(self.messages) if not is_whole else {}
-                self._start(history, replaces=journal if is_whole else None)
+                errors = dict(self.messages)
+                self._start(history, replaces=None if errors else journal)
                 with self.lock:
                     self.messages |= errors
-                if journal.digest != recovery.data_digest(history):
+                if journal.digest != history.digest:
                     raise InputError(
-                        "The data have changed since. Check each change in the record."
+                        "The data or the options in the file have changed since. Check each entry."
                     )
 
         return self._edit(RECOVERY, apply)
@@ -169,7 +183,7 @@ class Workspace:
             if not (self.history and self.history.current in self.history.analysable):
                 raise InputError("There are no current figures to export.")
             with self.lock:
-                if export[:3] not in [queued[:3] for queued in self.exports]:
+                if export not in self.exports:
                     self.exports.append(export)
 
         return self._edit(Change(export.kind), apply)
@@ -275,6 +289,7 @@ class Workspace:
         step = history and next(iter(scheduling.suspects(history)), None)
         if history and step and step.failure and step.change:
             number = history.steps.index(step)
+            history.undone = []
             self._set_steps(
                 history, self._followed(history.steps[:number], history.changes[number:])
             )
@@ -287,10 +302,14 @@ class Workspace:
     def _next_job(self) -> Job | None:
         if self._is_closed or not self.history or not threading.main_thread().is_alive():
             return None
-        if self.job and self.job.product in self.exports:  # only a change interrupts it
+        if self.job and self._is_due(self.job.product):  # only a change interrupts it
             return self.job
         in_view = [output for viewer in self.viewers for output in viewer.in_view]
         return scheduling.next_job(self.history, in_view, self.exports)
+
+    def _is_due(self, product: object) -> bool:
+        """An equal request may have come after a change that overtook this one."""
+        return any(export is product for export in self.exports)
 
     def _work(self) -> None:
         while True:
@@ -352,7 +371,7 @@ class Workspace:
         """A download that a change has overtaken is withheld. A saved file is there already."""
         export = job.product
         assert isinstance(export, Export)
-        is_current = export in self.exports
+        is_current = self._is_due(export)
         self.exports = [other for other in self.exports if other is not export]
         said = (
             [text.split(f"{result[0]}: ", 1)[-1] for text in notices]
@@ -362,7 +381,9 @@ class Workspace:
         if isinstance(result, InputError):
             self.say(Change(export.kind), str(result))
         elif export.path:
-            history.saved, self.saved_paths[export.kind] = job.step, export.path
+            history.saved = job.step
+            if history is self.history:
+                self.saved_paths[export.kind] = export.path
             when = "" if is_current else " It lacks the changes that came later."
             self.say(
                 Change(export.kind),
@@ -371,8 +392,11 @@ class Workspace:
             )
             if not self._is_closed:
                 self._editor.submit(self._keep)
+        elif is_current and not export.deliver(*result):
+            self.say(
+                Change(export.kind), "The page was reloaded meanwhile. Ask for the file again."
+            )
         elif is_current:
-            export.deliver(*result)
             self.say(
                 Change(export.kind), " ".join([f"Downloaded {result[0]}.", *said]), is_error=False
             )

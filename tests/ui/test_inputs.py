@@ -8,7 +8,7 @@ import bayesreserve as br
 from bayesreserve.models import Inflation, LossRatio, Mack, Selected, Tail
 from bayesreserve.ui.fields import notation
 from bayesreserve.ui.history import History
-from bayesreserve.ui.inputs import Change
+from bayesreserve.ui.inputs import FIELDS, Change
 from tests.conftest import ROOT
 from tests.reading import writers
 from tests.reading.test_questions import DOUBTFUL
@@ -61,6 +61,7 @@ def test_a_value_is_read_as_people_write_it_and_as_it_is_shown(kind, text, value
         (notation.FACTOR, "nan"),
         (notation.FACTOR, "3%"),
         (notation.RATE, "1"),
+        (notation.EXCHANGE_RATE, "1,350"),
         (notation.COUNT, "2.5"),
         (notation.by_label(notation.RATE, ""), "2024: 30%; 2024: 25%"),
     ],
@@ -163,14 +164,67 @@ def test_a_change_names_the_other_options_that_it_removes(first):
     assert (step.inputs.options.copula.tau, "removes" in step.description) == (0.3, False)
     step = after(step, ("family", None, None, "independence"))
     assert step.description.endswith("to Independence. This removes tau")
-    step = after(of_line(first, ("tail", "1.03")), ("read_rename", None, LINE, "TPL"))
-    assert step.description.endswith("This removes tail of Motor liability")
+    step = of_line(first, ("inflation", "4%"), ("past_inflation", "2%"), ("inflation", ""))
+    assert step.description.endswith("cleared. This removes its past")
+    step = of_line(first, ("attachment", "250,000"), ("limit", "40,000"), ("attachment", ""))
+    assert step.description.endswith("cleared. This removes its limit")
 
 
 def test_views_are_added_and_removed(first):
-    step = after(first, ("view", None, "1", json.dumps(VIEW)))
-    assert step.inputs.options.copula.views == (br.ExpertView([LINE, OTHER], 0.9, 0.3, 0.1),)
-    assert after(step, ("view", None, "1", "")).inputs.options.copula.views is None
+    """A double click repeats an entry."""
+    one, two = (("view", None, None, json.dumps(VIEW | {"level": x})) for x in ("90%", "80%"))
+    step = after(first, one, one, two)
+    views = [br.ExpertView([LINE, OTHER], level, 0.3, 0.1) for level in (0.9, 0.8)]
+    assert step.inputs.options.copula.views == tuple(views)
+    removal = "view", None, FIELDS["view"].notation.text(views[0]), ""
+    assert after(step, removal, removal).inputs.options.copula.views == (views[1],)
+
+
+@pytest.mark.parametrize("name", ["level", "cost_of_capital", "seed"])
+def test_a_field_without_a_fixed_default_cannot_be_emptied(first, name):
+    with pytest.raises(br.InputError, match="Enter a value"):
+        after(first, (name, None, None, ""))
+
+
+def group(tmp_path, *replacements):
+    text = (ROOT / "models/technical_provisions.toml").read_text(encoding="utf-8")
+    for old, new in (("../data", (ROOT / "data").as_posix()), *replacements):
+        text = text.replace(old, new)
+    (tmp_path / "group.toml").write_text(text, encoding="utf-8")
+    return History.of(tmp_path / "group.toml").current
+
+
+def settings(step):
+    return History(None, [step]).digest
+
+
+def test_a_segment_changes_the_correlations_too(tmp_path):
+    step = after(group(tmp_path), ("segment", None, "Property", "general liability"))
+    wanted = group(tmp_path, ("fire and other damage to property", "general liability"))
+    assert settings(step) == settings(wanted) != settings(group(tmp_path))
+
+
+def test_a_line_that_comes_back_has_its_currency_segment_and_terms(tmp_path):
+    whole, every = group(tmp_path), ("read_lines", None, None, "")
+    part = group(tmp_path, ("unit =", 'lines = ["Motor", "US casualty"]\nunit ='))
+    dropped = after(whole, ("read_lines", None, None, "Motor; US casualty"))
+    assert settings(dropped) == settings(part)
+    assert settings(after(dropped, every)) == settings(after(part, every)) == settings(whole)
+
+
+def test_a_renamed_line_keeps_all_its_options(tmp_path):
+    step = after(group(tmp_path), ("read_rename", None, "US marine", "Hull"))
+    rename = "unit =", 'rename = { "US marine" = "Hull" }\nunit ='
+    assert settings(step) == settings(group(tmp_path, ('"US marine"', '"Hull"'), rename))
+    assert "removes" not in step.description
+    without = after(step, ("read_lines", None, None, "Motor; US casualty"))
+    assert list(without.inputs.options.triangles) == ["Motor", "US casualty"]
+
+
+def test_an_edit_to_the_file_does_not_pass_for_the_effect_of_an_option(first, tmp_path):
+    (tmp_path / "motor.csv").write_text((tmp_path / "motor.csv").read_text().replace("7", "77"))
+    with pytest.raises(br.InputError, match="has changed since it was opened"):
+        after(first, ("read_unit", None, None, "thousands"))
 
 
 def test_a_regime_keeps_the_options_that_it_does_not_set(first):

@@ -180,6 +180,8 @@ def test_a_bad_entry_a_reload_a_second_tab_and_a_crash_lose_nothing(browser, tmp
         go(page, "Record and files")
         page.get_by_role("button", name="Go back to here").nth(1).click()
         assert headline(page) == good
+        click(page, "Redo")
+        assert headline(page) == shown
 
 
 def test_the_keyboard_does_it_all_and_names_stay_text(browser, tmp_path):

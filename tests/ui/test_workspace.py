@@ -132,6 +132,60 @@ def test_a_file_that_a_change_overtakes_is_not_written(opened, tmp_path):
     assert "A newer change cancelled" in workspace.messages[Change("templates").place].text
 
 
+def test_a_file_that_is_asked_for_again_after_a_change_has_that_change(opened, monkeypatch):
+    def write(export, analysis, inputs):
+        HELD.set()
+        RELEASED.wait(60)
+        return "name", analysis.fits[LINE].model
+
+    monkeypatch.setattr("bayesreserve.ui.exports.write", write)
+    workspace, files = opened(quick_analysis()), []
+    request = "report", None, False, lambda _, content: files.append(content) or True
+    workspace.export(Export(*request))
+    assert HELD.wait(60)
+    enter(workspace, TAIL)
+    workspace.export(Export(*request)).result()
+    RELEASED.set()
+    finish(workspace)
+    assert files == [br.models.Mack(tail=1.03)]
+
+
+def test_a_file_for_a_page_that_has_gone_is_not_called_downloaded(opened):
+    workspace = opened(quick_analysis())
+    connection = Connection(workspace, lambda _: None)
+    workspace.export(Export("templates", None, False, connection._offer_download))
+    finish(workspace)
+    assert "Ask for the file again" in workspace.messages[Change("templates").place].text
+
+
+def test_what_was_undone_can_be_redone_until_the_next_change(opened):
+    enter(workspace := opened(quick_analysis()), TAIL, RATE)
+    history = workspace.history
+    workspace.undo(history.current, 2).result()
+    workspace.redo(history.current).result()
+    assert history.changes == [TAIL, RATE]
+    workspace.undo(history.current, 2).result()
+    enter(workspace, RATE)
+    workspace.redo(history.current).result()
+    assert history.changes == [RATE]
+
+
+def test_an_error_outlives_its_line_in_the_footer(opened, tmp_path):
+    workspace = opened(quick_plan(tmp_path))
+    bad = Change("claims_handling", LINE, None, "abc")
+    enter(workspace, bad, Change("read_lines", None, None, "Motor other"))
+    assert "is not a number" in drawn(workspace, screen="results")["refused"]
+
+
+def test_restoring_says_that_the_options_in_the_file_have_changed(opened, tmp_path):
+    enter(first := opened(plan := quick_plan(tmp_path)), RATE)
+    first.close()
+    plan.write_text(plan.read_text().replace('"mack"', '{ name = "mack", tail = 1.1 }'))
+    finish(later := opened(plan))
+    later.restore(*later.offers).result()
+    assert "have changed since" in drawn(later)["main"]
+
+
 @pytest.mark.parametrize("place", [0, 1, 2])
 def test_only_the_change_that_fails_is_taken_back(opened, tmp_path, place):
     """A loss ratio without premium is found out only when the line is simulated."""
@@ -252,12 +306,13 @@ def test_only_unsaved_changes_of_a_workbench_that_has_ended_are_offered(opened, 
     assert not recovery.abandoned()
 
 
-def test_changes_to_an_analysis_from_python_are_offered_for_the_same_data(opened):
+def test_changes_to_an_analysis_from_python_are_offered_for_the_same_one(opened):
     enter(first := opened(quick_analysis()), TAIL)
     first.close()
     finish(other := opened(quick_analysis(br.load_sample("raa"))))
+    finish(revised := opened(quick_analysis().revise(LINE, tail=1.1)))
     finish(same := opened(quick_analysis()))
-    assert ["Restore" in drawn(x)["main"] for x in (other, same)] == [False, True]
+    assert ["Restore" in drawn(x)["main"] for x in (other, revised, same)] == [False, False, True]
     same.restore(*same.offers)
     assert same.analysis().fits[LINE].model == br.models.Mack(tail=1.03)
 
@@ -271,7 +326,7 @@ def test_restoring_says_what_no_longer_applies_and_keeps_the_journal(opened, tmp
     later.restore(*later.offers).result()
     assert (later.history.changes, len(later.offers)) == ([RATE], 1)
     page = "".join(drawn(later).values())
-    assert "The data have changed" in page
+    assert "have changed since" in page
     assert "Motor liability: tail factor" in page
 
 

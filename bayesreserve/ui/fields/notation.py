@@ -13,17 +13,23 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?")
 
 @dataclass(frozen=True)
 class Notation:
-    """``choices`` has the label of each text, if there are only a few."""
+    """``choices`` has the label of each text, if there are only a few.
+
+    A value is required if its default would be random, or would depend on another option.
+    """
 
     parse: Callable[[str], Any] = str
     format: Callable[[Any], str] = str
     choices: Mapping[str, str] = field(default_factory=dict)
+    is_required: bool = False
 
     def value(self, text: str) -> Any:
         """What a text means."""
         text = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
         if self.choices:
             check_choice("choice", text, self.choices)
+        if self.is_required and not text:
+            raise InputError("Enter a value.")
         return self.parse(text) if text else None
 
     def text(self, value: Any) -> str:
@@ -40,6 +46,13 @@ def _number(digits: str, text: str, example: str) -> float:
 def _factor(text: str) -> float:
     """No factor reaches a thousand, so a comma is a decimal mark."""
     return _number(text.replace(",", "."), text, "1.05")
+
+
+def _exchange_rate(text: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        whole, decimal = text.replace(",", ""), text.replace(",", ".")
+        raise InputError(f'"{text}" can be read in two ways. Write {whole} or {decimal}.')
+    return _factor(text)
 
 
 def _amount(text: str) -> float:
@@ -106,6 +119,7 @@ def yes_or_no(default: str, yes: str = "Yes", no: str = "No") -> Notation:
 
 TEXT = Notation()
 FACTOR = Notation(_factor, "{:.12g}".format)
+EXCHANGE_RATE = Notation(_exchange_rate, FACTOR.format)
 AMOUNT = Notation(_amount, "{:,.14g}".format)
 RATE = Notation(_rate, lambda rate: f"{100 * rate:.12g}%")
 COUNT = Notation(_count)

@@ -16,7 +16,15 @@ from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError
 from bayesreserve.reading.curves import read_curve
 from bayesreserve.ui.fields.base import AttributeField, Field, value_at, with_value_at
-from bayesreserve.ui.fields.notation import COUNT, FACTOR, RATE, Notation, one_of, yes_or_no
+from bayesreserve.ui.fields.notation import (
+    COUNT,
+    EXCHANGE_RATE,
+    FACTOR,
+    RATE,
+    Notation,
+    one_of,
+    yes_or_no,
+)
 
 _SEGMENTS = (*SEGMENTS, *HEALTH_SEGMENTS)
 _FAMILIES = {
@@ -53,14 +61,16 @@ class _CopulaField(AttributeField):
 
 
 class _ViewField(Field):
-    """The key is the number of a view, or of the one to add."""
+    """The key is the view to remove, in words. An entry adds a view, unless it is there already."""
 
     def value(self, current: Any, key: str | None) -> Any:
-        return dict(enumerate(getattr(current, "views", None) or (), 1)).get(int(key or 0))
+        return None
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        views = [x for number, x in enumerate(current.views or (), 1) if str(number) != key]
-        return replace(current, views=[*views, value] if value else views)
+        views = list(current.views or ())
+        kept = [view for view in views if _view_in_words(view) != key]
+        kept += [value] if value and value not in kept else []
+        return current if kept == views else replace(current, views=kept)
 
     def is_enabled(self, current: Any) -> bool:
         return isinstance(current, Copula)
@@ -142,15 +152,8 @@ class _ExchangeRateField(Field):
         return with_value_at(current, key, value)
 
 
-class _SeedField(Field):
-    def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        """A random one would differ when the changes are applied again."""
-        if value is None:
-            raise InputError("Enter a whole number.")
-        return value
-
-
 _FLAT = Notation(lambda text: Curve.flat(RATE.parse(text)), lambda x: RATE.format(x.rates[0]))
+_OF_REGIME = replace(RATE, is_required=True)
 _SHARED = yes_or_no("Only if τ is fitted (default)")
 _SEGMENT = one_of({"": "Not given", **{name: name.capitalize() for name in _SEGMENTS}})
 PORTFOLIO_FIELDS: dict[str, Field] = {
@@ -163,11 +166,13 @@ PORTFOLIO_FIELDS: dict[str, Field] = {
     "rate": _FlatRateField("Flat rate", "curve", _FLAT, "e.g. 3%"),
     "curve": _CurveField("Curve", "curve", Notation(_curve)),
     "regime": _RegimeField("Regime", "capital", one_of({x: MARGIN_TITLES[x] for x in REGIMES})),
-    "level": AttributeField("Level of the SCR", "capital", RATE, name="level"),
-    "cost_of_capital": AttributeField("Cost of capital", "capital", RATE, name="cost_of_capital"),
+    "level": AttributeField("Level of the SCR", "capital", _OF_REGIME, name="level"),
+    "cost_of_capital": AttributeField(
+        "Cost of capital", "capital", _OF_REGIME, name="cost_of_capital"
+    ),
     "quantile_level": AttributeField("Level of margin I", "capital", RATE, name="quantile_level"),
     "segment": _SegmentField("Solvency II segment", "margins", _SEGMENT),
-    "exchange_rate": _ExchangeRateField("Exchange rate", "exchange_rates", FACTOR),
+    "exchange_rate": _ExchangeRateField("Exchange rate", "exchange_rates", EXCHANGE_RATE),
     "scenarios": Field("Scenarios", "scenarios", replace(COUNT, format="{:,}".format)),
-    "seed": _SeedField("Seed", "seed", COUNT),
+    "seed": Field("Seed", "seed", replace(COUNT, is_required=True)),
 }

@@ -36,7 +36,9 @@ def heat_map(inputs: Inputs, line: str) -> HeatMap:
     """A cell's shade is its rank among the ratios of its step that are in use."""
     assert inputs.options is not None
     named = tuple(inputs.option("exclude", line) or ())
-    return _heat_map(line, inputs.options.triangles[line], named, inputs.excluded(line).tobytes())
+    return _heat_map(
+        line, inputs.options.triangles[line], named, inputs.excluded(line)[0].tobytes()
+    )
 
 
 def factor_text(factor: float) -> str:

@@ -138,7 +138,8 @@ class Screen:
     def cell_messages(self, line: str | None, *names: str) -> list[Message]:
         """Those of the fields in a table, which stand under it."""
         every = self.workspace.messages.values()
-        found = [x for x in every if x.change.field in names and line in (None, x.change.line)]
+        lines = [line] if line else [None, *self.lines]
+        found = [x for x in every if x.change.field in names and x.change.line in lines]
         self._places |= {message.change.place for message in found}
         return found
 
@@ -179,6 +180,11 @@ class Screen:
             path = self.workspace.saved_paths.get(kind) or proposed_path(self.history.file, kind)
         is_due = any(export.kind == kind for export in self.workspace.exports)
         return {"path": path, "name": DOWNLOADED.get(kind), "is_due": is_due}
+
+    @staticmethod
+    def text_of(name: str, value: Any) -> str:
+        """A value as a field writes it."""
+        return FIELDS[name].notation.text(value)
 
     @staticmethod
     def place(name: str, line: str | None = None, key: str | None = None) -> str:

@@ -111,6 +111,12 @@ def _window(reading: Reading, grid: Grid, top: int, left: int) -> SheetWindow:
     return SheetWindow((top, left), (len(grid.values), grid.values.shape[1]), columns, rows)
 
 
+def first_to_show(reading: Reading) -> int:
+    """The number of the first sheet that has a table in doubt, or else a table in use."""
+    marks = [{*map(mark_of, entries_on(reading, grid))} for grid in grids(reading).values()]
+    return min(range(len(marks)), key=lambda n: ("doubt" not in marks[n], "used" not in marks[n]))
+
+
 def name_as_read(reading: Reading, line: str) -> str:
     """A line's name before any that the user gave it."""
     names = name_pairs(reading.options.get("rename"))
@@ -146,11 +152,10 @@ def remarks_html(triangles: Mapping[str, Triangle]) -> str:
 
 
 def files_nearby() -> list[Path]:
-    """Some in the working folder that could be opened."""
+    """The newest in the working folder that could be opened."""
     try:
         files = (x for x in Path.cwd().iterdir() if x.suffix.lower() in _FILES)
-        return sorted(x for x in files if x.name[0] not in ".~" and x.stem != "pyproject")[
-            :_MOST_FILES
-        ]
+        plain = [x for x in files if x.name[0] not in ".~" and x.stem != "pyproject"]
+        return sorted(sorted(plain, key=lambda x: -x.stat().st_mtime)[:_MOST_FILES])
     except OSError:
         return []

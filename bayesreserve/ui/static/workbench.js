@@ -167,7 +167,10 @@ export function render({ model, el }) {
     // A field that was sent shows Python's text again, even if the screen is otherwise the same.
     if (applied < lastEntry && lastEntry <= message.applied) main.shownHtml = null;
     ({ received, applied } = message);
+    const errors = () => [...main.querySelectorAll(".message.error")];
+    const known = errors();
     paint(message.regions);
+    errors().find((error) => !known.includes(error))?.scrollIntoView({ block: "nearest" });
     root.classList.toggle("waiting", applied < lastEntry);
     root.classList.remove("silent");
     const view = `${message.view.screen} ${message.view.line}`;
@@ -236,6 +239,8 @@ export function render({ model, el }) {
     } else if (place) {
       target.isEdited ||= target.matches("select");
       enter(target);
+    } else if (target.matches("select, [type=checkbox]") && target.form?.elements.file?.value) {
+      target.form.requestSubmit(); // the file that was chosen is read again
     }
   });
 
