@@ -16,7 +16,7 @@ from bayesreserve.runtime import limits
 from bayesreserve.runtime.files import expanded, explaining_write_errors
 from bayesreserve.ui import recovery
 from bayesreserve.ui.exports import DOWNLOADED, SAVED, Export, target_of
-from bayesreserve.ui.history import History, Output, Step
+from bayesreserve.ui.history import History, OutputKey, Step
 from bayesreserve.ui.inputs import Change
 from bayesreserve.ui.screens.screen import Screen
 from bayesreserve.ui.workspace import OPEN, Workspace
@@ -47,7 +47,7 @@ class Connection:
     def __init__(self, workspace: Workspace, send: Callable[[_Message], None]) -> None:
         self.workspace, self.send = workspace, send
         self.view: dict[str, str] = {}
-        self.in_view: list[Output] = []
+        self.in_view: list[OutputKey] = []
         self._sent: dict[str, str] = {}
         self._history: History | None = None
         self._steps: list[Step] = []

@@ -25,7 +25,7 @@ def described(before: Inputs, change: Change, after: Inputs) -> str:
         words = (
             f"{change.subject} {new or 'restored'}" if change.key else f"{change.subject}s restored"
         )
-    elif old and new and change.field != "selections":
+    elif old and new and change.field not in ("selections", "curve"):
         words = f"{change.subject} from {old} to {new}"
     else:
         words = f"{change.subject} set to {new}" if new else f"{change.subject} cleared"

@@ -12,8 +12,8 @@ from bayesreserve.ui.descriptions import described
 from bayesreserve.ui.inputs import REASON, Change, Inputs, applied, opened
 
 
-class Output(NamedTuple):
-    """Something that is worked out from an analysis, such as a line's reconciliation."""
+class OutputKey(NamedTuple):
+    """Names something that is worked out from an analysis, such as a line's reconciliation."""
 
     name: str
     arguments: tuple[str, ...] = ()
@@ -40,7 +40,7 @@ class Step:
     change: Change | None = None
     notices: list[str] = field(default_factory=list)
     analysis: Analysis | None = None
-    outputs: dict[Output, Any] = field(default_factory=dict)
+    outputs: dict[OutputKey, Any] = field(default_factory=dict)
     failure: str = ""
 
     def followed_by(self, change: Change) -> "Step | None":
@@ -79,7 +79,7 @@ class History:
     pinned: Step | None = None
     undone: list[list[Step]] = field(default_factory=list)
     saved: Step | None = None
-    latest: dict[Output, Any] = field(default_factory=dict)
+    latest: dict[OutputKey, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Analysis | Path) -> Self:

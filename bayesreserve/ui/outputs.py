@@ -30,7 +30,7 @@ from bayesreserve.reporting.document import Part, Picture, Points
 from bayesreserve.runoff.forecast import origin_table
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.studies.sensitivity import sensitivity
-from bayesreserve.ui.history import Output
+from bayesreserve.ui.history import OutputKey
 from bayesreserve.ui.rendering import parts_html
 
 CLAIMS, NET = "claims", "net"
@@ -172,16 +172,16 @@ _PARTS: dict[str, Callable[..., list[Part]]] = {
 }
 AFTER_THE_MARGINS = ("by_line", "notices", "provisions", "against_tau")
 """The outputs that need the losses of every year, the quickest first."""
-SCR, WARNINGS = Output("capital", (CLAIMS,)), Output("warnings")
+SCR, WARNINGS = OutputKey("capital", (CLAIMS,)), OutputKey("warnings")
 
 
-def figures_of(has_provisions: bool) -> list[Output]:
+def figures_of(has_provisions: bool) -> list[OutputKey]:
     """The outputs that are always in view."""
     bases = (CLAIMS, NET) if has_provisions else (CLAIMS,)
-    return [Output(name, (basis,)) for basis in bases for name in ("capital", "margins")]
+    return [OutputKey(name, (basis,)) for basis in bases for name in ("capital", "margins")]
 
 
-def worked_out(output: Output, analysis: Analysis) -> Any:
+def worked_out(output: OutputKey, analysis: Analysis) -> Any:
     """A value for a screen to lay out, or else finished HTML."""
     for line in output.arguments if output.name not in ("capital", "margins") else ():
         if line not in analysis.lines:

@@ -8,10 +8,10 @@ from bayesreserve.analysis.stages.keys import Keys
 from bayesreserve.analysis.stages.options import AnalysisOptions
 from bayesreserve.models.judged import without_future
 from bayesreserve.ui.exports import Export
-from bayesreserve.ui.history import History, Output, Step
+from bayesreserve.ui.history import History, OutputKey, Step
 from bayesreserve.ui.outputs import AFTER_THE_MARGINS, SCR, WARNINGS, figures_of
 
-EFFECTS = Output("effects")
+EFFECTS = OutputKey("effects")
 """What a screen asks for if it shows the figures of every step."""
 _ANALYSES_KEPT = 4  # besides the baseline's
 
@@ -20,13 +20,15 @@ class Job(NamedTuple):
     """An output or a file of one step. With neither, it is the step's analysis itself."""
 
     step: Step
-    product: Output | Export | None = None
+    product: OutputKey | Export | None = None
 
 
-def next_job(history: History, in_view: Sequence[Output], exports: Sequence[Export]) -> Job | None:
+def next_job(
+    history: History, in_view: Sequence[OutputKey], exports: Sequence[Export]
+) -> Job | None:
     """The most urgent one that is not done."""
     for step, product in _wanted(history, in_view, exports):
-        if not (step.failure or (isinstance(product, Output) and product in step.outputs)):
+        if not (step.failure or (isinstance(product, OutputKey) and product in step.outputs)):
             if step.analysis is None:
                 return Job(step)
             if product:
@@ -43,13 +45,13 @@ def suspects(history: History) -> list[Step]:
     return ready[sound[-1] + 1 :] if sound and history.current.failure else []
 
 
-def figures_wanted(step: Step) -> list[Output]:
+def figures_wanted(step: Step) -> list[OutputKey]:
     """Those that are always in view."""
     return figures_of(bool(step.inputs.options and step.inputs.options.provisions))
 
 
 def _wanted(
-    history: History, in_view: Sequence[Output], exports: Sequence[Export]
+    history: History, in_view: Sequence[OutputKey], exports: Sequence[Export]
 ) -> Iterator[Job]:
     """A change may fail together with earlier ones. Those are then tried one by one."""
     current = history.current

@@ -20,7 +20,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.runtime import progress, threads
 from bayesreserve.ui import exports, recovery, scheduling
 from bayesreserve.ui.exports import Export
-from bayesreserve.ui.history import History, Output, Step
+from bayesreserve.ui.history import History, OutputKey, Step
 from bayesreserve.ui.inputs import Change
 from bayesreserve.ui.outputs import SCR, worked_out
 from bayesreserve.ui.recovery import Journal
@@ -40,7 +40,7 @@ class Message(NamedTuple):
 class Viewer(Protocol):
     """A page."""
 
-    in_view: list[Output]
+    in_view: list[OutputKey]
 
     def refresh(self, *, status_only: bool = False) -> None:
         """Draw the page again soon."""

@@ -87,7 +87,7 @@ def test_the_figures_on_the_screen_are_those_of_the_saved_file(browser, tmp_path
         page.click("text=Read a curve from a file")
         page.set_input_files("form [type=file]", ROOT / "data/curve.csv")
         click(page, "Read the curve")
-        page.wait_for_selector(".status >> text=Curve from a flat 1.00% to 4.07%")
+        page.wait_for_selector(".status >> text=Curve set to 4.07%")
         field(page, "Regime").select_option("solvency_uk")
         enter(page, f"{LINE}: quota share", "30%")
         shown, net = headline(page), headline(page, 2)
@@ -124,7 +124,9 @@ def test_an_untidy_workbook_is_dropped_and_its_questions_answered(browser, tmp_p
         page.wait_for_selector("#opening .error >> text=the file is empty")
         page.locator(".drop").evaluate(DROP, ["book.xlsx", base64.b64encode(content).decode()])
         page.wait_for_selector("text=The reader has 2 questions")
-        assert page.locator(".sheet td.used").count() > 21
+        assert page.locator(".sheet td.doubt").count() > 21
+        page.locator(".tabs button").first.click()
+        page.wait_for_selector(".sheet td.used >> nth=21")
         assert page.locator("#triangles .badge >> text=provisional").count() == 1
         page.get_by_role("button", name="It is a line of its own").click()
         page.wait_for_selector("text=The reader has a question")

@@ -242,7 +242,7 @@ class Entry:
         """Evidence that is too weak to act on. The entry is set aside until the user answers."""
         place = f"{self.grid.name}, the table at {self.place}"
         question = Question(place, text, answers, self.amounts.excerpt)
-        return replace(self.left_out("unknown", "see the question below"), question=question)
+        return replace(self.left_out("unknown", "see the question"), question=question)
 
     def option(self, title: str) -> str:
         """The flag that gives it a title."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
 from bayesreserve.capital.registry import MARGIN_TITLES
 from bayesreserve.errors import InputError
-from bayesreserve.ui.history import History, Output, Step
+from bayesreserve.ui.history import History, OutputKey, Step
 from bayesreserve.ui.outputs import CLAIMS, NET, SCR
 
 _FIGURES = ("best_estimate", "scr", *METHODS)
@@ -24,7 +24,7 @@ class ShownFigure(NamedTuple):
     note: str
 
 
-class Effect(NamedTuple):
+class StepEffect(NamedTuple):
     """A step, and the change that it made in the best estimate, the SCR and each margin."""
 
     number: int
@@ -35,26 +35,26 @@ class Effect(NamedTuple):
 
 def headline(history: History, is_changing: bool) -> dict[str, list[ShownFigure]]:
     """By the row's name. Until a figure is worked out, the last one stands in for it."""
-    bases = {"Claims": CLAIMS, "Net provisions": NET} if _has_net(history.current) else {"": CLAIMS}
+    bases = {"Claims": CLAIMS, "Net": NET} if _has_net(history.current) else {"": CLAIMS}
     return {
         title: [_shown(history, basis, name, is_changing) for name in _FIGURES]
         for title, basis in bases.items()
     }
 
 
-def effects(history: History) -> Iterator[Effect]:
+def effects(history: History) -> Iterator[StepEffect]:
     """The first step that has figures shows them in full."""
     before = None
     for number, step in enumerate(history.steps):
         if not step.inputs.is_ready or step.failure:
-            yield Effect(number, step, [], [])
+            yield StepEffect(number, step, [], [])
             continue
         has_net = _has_net(step) or (before and _has_net(before))
         claims, net = (
             [_effect(history, before, step, basis, name) for name in _FIGURES]
             for basis in (CLAIMS, NET)
         )
-        yield Effect(number, step, claims, net if has_net else [])
+        yield StepEffect(number, step, claims, net if has_net else [])
         before = step
 
 
@@ -62,9 +62,9 @@ def _has_net(step: Step) -> bool:
     return bool(step.inputs.options and step.inputs.options.provisions)
 
 
-def _output(step: Step, basis: str, name: str) -> Output:
+def _output(step: Step, basis: str, name: str) -> OutputKey:
     """Without any terms, the net provisions are the claims."""
-    return Output(
+    return OutputKey(
         "margins" if name in METHODS else "capital", (basis if _has_net(step) else CLAIMS,)
     )
 

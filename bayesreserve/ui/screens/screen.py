@@ -11,7 +11,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.ui import scheduling
 from bayesreserve.ui.exports import DOWNLOADED, SAVED, Export, proposed_path
 from bayesreserve.ui.fields.reading import READING_HELP
-from bayesreserve.ui.history import Output
+from bayesreserve.ui.history import OutputKey
 from bayesreserve.ui.inputs import FIELDS, Change
 from bayesreserve.ui.rendering import rendered
 from bayesreserve.ui.screens import figures, link_ratios, sheets
@@ -64,7 +64,7 @@ class Screen:
         self.step = self.history.current if self.history else None
         self.options = self.step.inputs.options if self.step else None
         self.lines = list(self.options.triangles) if self.options else []
-        self.view, self.in_view = dict(view), list[Output]()
+        self.view, self.in_view = dict(view), list[OutputKey]()
         if self.view.get("screen") not in _SCREENS:
             is_plain = self.step and self.step.inputs.is_ready and not self.step.inputs.reading
             self.view["screen"] = "line" if is_plain else "data"
@@ -99,7 +99,7 @@ class Screen:
         elif job and job.step is not self.step:
             doing = "Working out an earlier step"
         elif job:
-            name = job.product.name if isinstance(job.product, Output) else None
+            name = job.product.name if isinstance(job.product, OutputKey) else None
             doing = _DOING.get(name, "Preparing the screen") if name else "Analysing"
         elif self.workspace.is_working:
             doing = "Preparing the screen"
@@ -153,7 +153,7 @@ class Screen:
     def output(self, name: str, *arguments: str) -> Shown:
         """The current value, or else the last one that there was."""
         assert self.history is not None
-        output, step = Output(name, arguments), self.history.current
+        output, step = OutputKey(name, arguments), self.history.current
         self.in_view.append(output)
         if isinstance(value := step.outputs.get(output), InputError):
             return Shown(str(value), "failed", "")
