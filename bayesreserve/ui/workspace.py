@@ -406,5 +406,7 @@ def _explained(error: Exception) -> str:
     """An unforeseen failure is logged with its traceback, and the workbench goes on."""
     if isinstance(error, InputError):
         return str(error).replace(SKIP_HINT, "").strip()
-    logging.getLogger("bayesreserve").error("The workbench failed unexpectedly.", exc_info=error)
+    if threading.main_thread().is_alive():  # once Python is exiting, no work can start a thread
+        logger = logging.getLogger("bayesreserve")
+        logger.error("The workbench failed unexpectedly.", exc_info=error)
     return f"This failed unexpectedly ({type(error).__name__}: {error})."
