@@ -43,7 +43,7 @@ def refresh(record: Record) -> None:
 
 
 def _with_rows(text: str, heading: str, rows: Mapping[str, str]) -> str:
-    """Rows under other labels, such as published scores, stay as they are. New ones come last."""
+    """Replace a table's rows by label. Other rows are kept, and new ones are appended."""
     start = text.index(f"\n| {heading} |") + 1
     end = text.index("\n\n", start)
     lines = {line.split("|")[1].strip(): line for line in text[start:end].splitlines()}
@@ -51,8 +51,8 @@ def _with_rows(text: str, heading: str, rows: Mapping[str, str]) -> str:
     return text[:start] + "\n".join(lines.values()) + text[end:]
 
 
-def _by_decade(scores: Record, form: str, joint: str) -> str:
-    return joint.join(form.format(**scores[decade]) for decade in _DECADES)
+def _by_decade(scores: Record, form: str) -> str:
+    return " / ".join(form.format(**scores[decade]) for decade in _DECADES)
 
 
 def _readme(record: Record) -> Tables:
@@ -61,14 +61,13 @@ def _readme(record: Record) -> Tables:
         "default": "**bayesreserve**, paid and incurred",
         "paid_only": "bayesreserve, paid only",
     }
-    forms = ("{inside_90:.0f}%", "{crps_mean:.2f}", "{capital:.1f}")
-    one_year = "{inside_90:.0f}% | {above_95:.0f}% | {below_5:.0f}% | {above} of {trials}"
+    run_off = "{inside_90:.0f}% | {crps_mean:.1f}"
+    one_year = "{inside_90:.0f}% | {above} of {trials}"
     return {
         "ultimate paid claims": {
-            label: " | ".join(_by_decade(scores[part][RUN_OFF], form, " and ") for form in forms)
-            for part, label in labels.items()
+            label: run_off.format(**scores[part][RUN_OFF]["both"]) for part, label in labels.items()
         },
-        "next year's loss": {
+        "one-year loss": {
             label: one_year.format(**scores["default"][ONE_YEAR][group])
             for group, label in {"both": "US insurers", "other markets": "Other markets"}.items()
         },
@@ -79,7 +78,7 @@ def _validation(record: Record) -> Tables:
     scores = record["scores"]
 
     def by_group(target: str, form: str) -> dict[str, str]:
-        """On paid claims alone, the finer groups are left to the record."""
+        """For paid claims alone, the page shows only the main groups."""
         return {
             group + suffix: form.format(**figures)
             for part, suffix in _SUFFIXES.items()
@@ -90,7 +89,7 @@ def _validation(record: Record) -> Tables:
     def with_less_data(own: Record) -> str:
         columns = [(RUN_OFF, x) for x in ("{inside_90:.0f}", "{crps_mean:.2f}", "{capital:.1f}")]
         columns.append((ONE_YEAR, "{inside_90:.0f}"))
-        return " | ".join(_by_decade(own[target], form, " / ") for target, form in columns)
+        return " | ".join(_by_decade(own[target], form) for target, form in columns)
 
     return {
         "run-off": by_group(RUN_OFF, f"{_COVERAGE} | {_CRPS} | {_CAPITAL}"),
