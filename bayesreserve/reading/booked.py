@@ -26,9 +26,9 @@ _Entry = tuple[str, str, float, str]  # a line, any origin, the amount and its p
 
 
 def read_booked(source: Source, lines: Collection[str]) -> dict[str, float | dict[str, float]]:
-    """From columns of line, origin and amount; or from a column of origins and one for each line.
+    """Read columns of line, origin and amount, or a column of origins and one for each line.
 
-    A lone line needs no name, and an amount without an origin is the whole line's.
+    A single line needs no name. An amount without an origin applies to the whole line.
     """
     grids, booked = side_grids(source), dict[str, dict[str, float]]()
     by_grid = {grid: list(_entries(grid, lines)) for grid in grids}
@@ -42,8 +42,8 @@ def read_booked(source: Source, lines: Collection[str]) -> dict[str, float | dic
         amounts = booked.setdefault(line, {})
         if origin in amounts or (amounts and "" in (origin, *amounts)):
             raise InputError(
-                f"{place}: {line} has an amount already. Give one for the whole line, or one for "
-                "each of some origins."
+                f"{place}: {line} already has an amount. Give either one amount for the whole "
+                "line, or at most one for each origin."
             )
         amounts[origin] = amount
     if not booked:
@@ -58,7 +58,7 @@ def read_booked(source: Source, lines: Collection[str]) -> dict[str, float | dic
 def _check_unread(
     by_grid: Mapping[Grid, Sequence[_Entry]], lines: Collection[str], booked: Collection[str]
 ) -> None:
-    """Name each sheet that gave nothing. Refuse one that plainly holds a line's reserves."""
+    """Report each sheet without reserves. Refuse one that evidently has a line's reserves."""
     is_by_sheet = any(
         entries and vocabulary.same_words(grid.sheet, *lines) for grid, entries in by_grid.items()
     )
@@ -69,14 +69,14 @@ def _check_unread(
         is_of_a_line = is_by_sheet and vocabulary.same_words(grid.sheet, *unbooked)
         if is_of_a_line and (heading := _unknown_heading(grid)):
             raise InputError(
-                f'{grid.name}: "{heading}" is not known as a heading of booked reserves. Head the '
+                f'{grid.name}: "{heading}" is not a known heading for booked reserves. Head the '
                 'column "booked", or remove the sheet.'
             )
         tell_assumed(grid, [f"{grid.name}: no booked reserve is found, so the sheet is left out."])
 
 
 def _unknown_heading(grid: Grid) -> str:
-    """The heading of a lone column beside the origins, if it does not say what the column holds."""
+    """The heading of the only column beside the origins, if that heading is not recognised."""
     for headings in Headings.of_top_rows(grid):
         row, origins = headings.row, headings.with_role("origin", "time")
         others = [text for column, text in headings.texts.items() if column not in origins]
@@ -118,7 +118,7 @@ def _entries(grid: Grid, lines: Collection[str]) -> Iterator[_Entry]:
 
 
 def _amount_columns(headings: Headings, of_lines: Collection[int]) -> list[int]:
-    """The column that holds the whole reserve. Beside IBNR or a total, "Reserve" may be a part."""
+    """The column with the whole reserve. Beside IBNR or a total, "Reserve" may be only a part."""
     named = next(filter(None, map(headings.named, _AMOUNT)), [])
     if any(map(headings.named, _WHOLE)) or (of_lines and not named):
         return named
@@ -150,13 +150,13 @@ def _amount_columns(headings: Headings, of_lines: Collection[int]) -> list[int]:
     place = grid.place(rows[is_sum[best].argmin()], best) if best in is_sum else grid.name
     raise InputError(
         f"{place}: none of the columns {listed(quoted(texts[c] for c in reserves))} is the total "
-        "of the others, so it is not clear which holds the whole reserve. Check this row, or head "
-        'the column with case reserves and IBNR together "booked".'
+        "of the others, so it is not clear which is the whole reserve. Check this row, or use the "
+        'heading "booked" for the column that includes both case reserves and IBNR.'
     )
 
 
 def line_named(name: str, lines: Collection[str], place: str) -> str:
-    """The line that a cell names, whatever its case and spacing; or the total."""
+    """The line that a cell names, ignoring case and spacing, or ``TOTAL`` for a total."""
     same = [line for line in lines if vocabulary.same_words(name, line)]
     if not same and vocabulary.is_total(name):
         return TOTAL

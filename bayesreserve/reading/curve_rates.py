@@ -1,4 +1,4 @@
-"""What a curve's column holds, and its numbers as spot rates."""
+"""Identify the quantity in a curve's column, and convert it to spot rates."""
 
 import re
 from typing import Literal
@@ -35,7 +35,7 @@ def without_unit(value: object) -> object:
 
 
 def texts_above(cells: GridCells) -> list[str]:
-    """Those in the column, from the top down."""
+    """The text cells above these cells in their column, from the top down."""
     above = cells.grid.values[: cells.rows[0], cells.columns[0]]
     return [as_text(value) for value in above if value != "" and not is_number(value)]
 
@@ -46,7 +46,7 @@ def heading_of(cells: GridCells) -> str:
 
 
 def titles_of(cells: GridCells) -> list[str]:
-    """The texts of the rows above that hold nothing else, nearest first."""
+    """The text of each row above that has only one filled cell, nearest first."""
     grid = cells.grid
     rows = np.flatnonzero(grid.filled[: cells.rows[0]].sum(axis=1) == 1)
     return [grid.text(row, grid.filled[row].argmax()) for row in rows[::-1]]
@@ -57,7 +57,7 @@ def _descriptions(cells: GridCells) -> list[str]:
 
 
 def quantity_of(cells: GridCells) -> Quantity:
-    """By the nearest text that says. A title that names spot rates among others is of those."""
+    """The quantity that the nearest heading or title names. Within a title, spot rates win."""
     heading = heading_of(cells)
     for text in _descriptions(cells):
         found = [
@@ -71,21 +71,21 @@ def quantity_of(cells: GridCells) -> Quantity:
 
 
 def numbers_of(cells: GridCells) -> FloatArray:
-    """No maturity or rate reaches a thousand, so any mark is the decimal mark."""
+    """Parse the cells. Maturities and rates are below 1,000, so any mark is the decimal mark."""
     bare = [without_unit(value) for value in cells.values]
     plain = cells.reading([v.replace(",", ".") if isinstance(v, str) else v for v in bare])
     return read_numbers([plain], ".")[0].values
 
 
 def spot_rates(cells: GridCells, years: FloatArray, rates: str | None) -> FloatArray:
-    """As fractions. ``rates`` says how those without a sign are written, if the user has said."""
+    """The spot rates as fractions. ``rates`` is the user's option for values without a % sign."""
     values, quantity = numbers_of(cells), quantity_of(cells)
     if (unknown := np.isnan(values)).any():
         raise cells.refusal(unknown.argmax(), "is not a rate. Enter it, or remove the row.")
     if quantity in ("forward", "other"):
         raise InputError(
-            f"{cells.grid.name}: these are no spot rates with yearly compounding, by their heading "
-            "or title. Give such spot rates, or discount factors."
+            f"{cells.grid.name}: the heading or title indicates forward, par or continuous rates. "
+            "Give annually compounded spot rates, or discount factors."
         )
     signs = [re.search(r"(%|bps?)$", as_text(value).lower()) for value in cells.values]
     scales = np.array([_SIGNS[sign[1]] if sign else 0 for sign in signs])
@@ -107,8 +107,8 @@ def _from_discount_factors(cells: GridCells, factors: FloatArray, years: FloatAr
     if not _could_be_discount_factors(factors, years):
         raise cells.refusal(
             years.argmin(),
-            "stands among discount factors, by their heading, and these do not start near 1 and "
-            'stay above 0. Write them as 0.97, or give spot rates under the heading "rate".',
+            "is headed as a discount factor, but discount factors must start near 1 and stay "
+            'above 0. Write them as 0.97, or give spot rates under the heading "rate".',
         )
     return np.asarray(factors ** (-1 / np.where(years > 0, years, np.inf)) - 1)
 
@@ -121,34 +121,34 @@ def _scale(
     *,
     beside_signs: bool,
 ) -> int:
-    """What rates without a sign are divided by, if their heading or their size tells."""
+    """The divisor for rates without a % or bp sign, inferred from their heading or their size."""
     largest, heading = np.abs(values).argmax(), heading_of(cells).lower()
     units = (text for text in _descriptions(cells) if _says_unit(text))
     if _BASIS_POINTS.search(vocabulary.words(next(units, ""))):
         if rates or (values.any() and abs(values[largest]) < 1):
             way_out = "Leave out --rates" if rates else "Write 3% as 300"
             raise cells.refusal(
-                largest, f"stands under basis points. {way_out}, or change the heading."
+                largest, f"is headed as basis points. {way_out}, or change the heading."
             )
         return 10_000
     if rates:
         return 100 if rates == "percent" else 1
     if beside_signs and values.any():
-        raise cells.refusal(largest, "has no % sign, and other rates have. Write them all alike.")
+        raise cells.refusal(largest, "has no % sign, unlike other rates. Write them all alike.")
     headed = _PER_CENT.search(heading)
     could_be_fractions = values.min() >= -0.02 and values.max() <= 0.1
-    # A spreadsheet holds a cell that shows 3% as 0.03, whatever its heading says.
+    # A spreadsheet stores a cell that shows 3% as 0.03, whatever its heading.
     if could_be_fractions and not (headed and cells.grid.kind == "text" and values.any()):
         return 1
     if _could_be_discount_factors(values, years) and not (headed or _RATE.search(heading)):
         raise cells.refusal(
             largest,
             'may be a discount factor or a rate in per cent. Head the column "discount factor", or '
-            "say --rates percent.",
+            "give --rates percent.",
         )
     if abs(values[largest]) >= 1 or values.min() < -0.2 or (headed and not could_be_fractions):
         return 100
-    raise cells.refusal(largest, "may be a fraction or a percentage. Say which with --rates.")
+    raise cells.refusal(largest, "may be a fraction or a percentage. Specify which with --rates.")
 
 
 def _says_unit(text: str) -> bool:

@@ -36,7 +36,7 @@ _DAYS_OR_WEEKS = re.compile(
 _LONGEST_TERM = 200  # years; EIOPA's curves end at 150
 _MOST_CELLS = 1_000_000
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
-# EIOPA has changed these from one workbook to another.
+# EIOPA's workbooks have used both names for these countries.
 _SAME_COUNTRY = (("GB", "UK"), ("CZECH REPUBLIC", "CZECHIA"))
 _CURRENCY_AREA = {"UK": "GB", "LI": "CH"}
 _JOINED_THE_EURO = {"HR": 2023, "BG": 2026}
@@ -50,12 +50,12 @@ def read_curve(
     volatility_adjustment: bool = False,
     rates: Literal["fraction", "percent"] | None = None,
 ) -> Curve:
-    """Read a yield curve of spot rates with yearly compounding.
+    """Read a yield curve of annually compounded spot rates.
 
     Maturities are in years, unless they or their heading name months, quarters or half-years, as
     in "6M". Days and weeks are refused. Rates may be written 0.03, 3, 3% or 300bp, or as 300
-    under a heading that says basis points. Discount factors are converted, and forward rates are
-    refused.
+    under a heading that specifies basis points. Discount factors are converted to spot rates.
+    Forward rates are refused.
 
     Parameters
     ----------
@@ -66,11 +66,11 @@ def read_curve(
         The heading of the column to read, where there are several curves. For EIOPA's workbook,
         give a country, "Euro" or a currency code. By default there must be only one curve.
     volatility_adjustment
-        Whether to take EIOPA's curve with the volatility adjustment. The default is False. Its
-        ``basic`` is the curve without the adjustment.
+        Whether to read EIOPA's curve with the volatility adjustment. The default is False. The
+        result's ``basic`` attribute is the curve without the adjustment.
     rates
-        "fraction" if 3% is written 0.03, or "percent" if it is written 3. By default the size of
-        the rates and their heading decide, and a file that leaves it in doubt is refused.
+        "fraction" if 3% is written 0.03, or "percent" if it is written 3. By default this is
+        detected from the size of the rates and their heading, and an ambiguous file is refused.
 
     Returns
     -------
@@ -93,18 +93,21 @@ def read_curve(
     grids = [grid for grid in grids_of(source, ReadOptions(), notices) if grid.filled.any()]
     eiopa = [grid for grid in grids if grid.sheet == _EIOPA_SHEETS[bool(volatility_adjustment)]]
     if volatility_adjustment and not eiopa:
-        raise InputError("volatility_adjustment: only EIOPA's workbook has one to choose.")
+        raise InputError(
+            "volatility_adjustment: this option needs EIOPA's workbook, with the sheet "
+            f'"{_EIOPA_SHEETS[True]}". Leave it out for any other file.'
+        )
     curve_tables = [(grid, columns) for grid in eiopa or grids if (columns := _columns(grid))]
     if len(curve_tables) != 1:
         names = listed(quoted(grid.sheet for grid, _ in curve_tables))
         problem = (
-            f"sheets {names} all hold a curve. Keep one" if curve_tables else "no curve was found"
+            f"sheets {names} each have a curve. Keep one" if curve_tables else "no curve was found"
         )
         where = grids[0].source if grids else source
         raise InputError(f"{where}: {problem}. Give a column of maturities and a column of rates.")
 
     grid, columns = curve_tables[0]
-    if not eiopa:  # of which only one sheet is ever wanted
+    if not eiopa:  # EIOPA's other sheets are never needed, so they get no notices
         tell_assumed(grid, notices)
         return _curve(grid, columns, currency, rates, is_eiopa=False)
     curve = _curve(grid, columns, currency, "fraction", is_eiopa=True)
@@ -172,10 +175,10 @@ def _columns(grid: Grid) -> list[GridCells]:
         return []
     maturity = next((c for c in columns if _MATURITY.search(headings[c])), columns[0])
     others = [column for column in columns if column != maturity]
-    # Every filled row from the first pair to the last number, so that a bad cell is refused.
+    # Include every filled row up to the last number, so that an invalid cell is refused.
     is_pair = grid.filled[:, maturity] & grid.filled[:, others].any(axis=1)
     has_number = numeric[:, columns].any(axis=1)
-    is_eiopa = grid.sheet in _EIOPA_SHEETS.values()  # its parameters stand above the rates
+    is_eiopa = grid.sheet in _EIOPA_SHEETS.values()  # its parameters are above the rates
     pairs = np.flatnonzero(is_pair & (numeric[:, maturity] if is_eiopa else has_number))
     if not len(pairs):
         return []
@@ -188,13 +191,13 @@ def _columns(grid: Grid) -> list[GridCells]:
 
 
 def _rate_column(grid: Grid, columns: list[GridCells], currency: str | None) -> GridCells:
-    """Spot rates if there are any, and else discount factors."""
+    """The column to read. Spot rates are preferred to discount factors."""
     kinds = ([c for c in columns if quantity_of(c) == kind] for kind in ("spot", "discount"))
     spots = next(filter(None, kinds), columns)
     if currency is None and len(spots) == 1:
         return spots[0]
-    # EIOPA's codes start with the country's, and so does the code of a national currency. Not any
-    # three letters will do: a country's own code, such as AUT, can start as another's does.
+    # EIOPA's column codes and national currency codes both start with the two-letter country code.
+    # Only currency codes are shortened: a country code such as AUT could match another country.
     code = str(currency).strip().upper() if currency else ""
     country = code[:2] if code in CURRENCIES - {"EUR"} else code
     other_names = next((names for names in _SAME_COUNTRY if country in names), ())
@@ -212,9 +215,9 @@ def _years(cells: GridCells) -> FloatArray:
     heading = heading_of(cells)
     unit = vocabulary.unit_months(heading) or 0
     months = np.array([vocabulary.unit_months(as_text(value)) or unit for value in cells.values])
-    way_out = "Give the maturities in years or months, under a heading that says which."
+    way_out = "Give the maturities in years or months, and name the unit in the heading."
     if not months.all() and _DAYS_OR_WEEKS.search(vocabulary.words(heading)):
-        raise cells.refusal(months.argmin(), f'stands under "{heading}". {way_out}')
+        raise cells.refusal(months.argmin(), f'is in days or weeks ("{heading}"). {way_out}')
     numbers = numbers_of(cells)
     if (unfit := ~((numbers >= 0) & (numbers < 1900))).any():
         raise cells.refusal(unfit.argmax(), "is not a maturity. Write years from now: 1, 2, 3.")
@@ -226,7 +229,7 @@ def _years(cells: GridCells) -> FloatArray:
 
 
 def _date(cells: GridCells) -> dt.date | None:
-    """That in the column's headings or the titles, if its day cannot be taken for its month."""
+    """The date in the column's headings or the titles, if its day and month are unambiguous."""
     for text in (*texts_above(cells)[::-1], *titles_of(cells)):
         for match in _DATE.finditer(text):
             first, second, third = map(int, match.groups())
@@ -244,7 +247,7 @@ def _valid_date(year: int, month: int, day: int) -> dt.date | None:
 
 
 def _currency(cells: GridCells, date: dt.date | None, *, is_eiopa: bool) -> str | None:
-    """That in the column's headings or the titles. EIOPA's codes start with the country's."""
+    """The currency in the column's headings or the titles, or that of EIOPA's country code."""
     texts = [*texts_above(cells)[::-1], *titles_of(cells)]
     if is_eiopa and "_" in texts[0]:
         country = _CURRENCY_AREA.get(code := texts[0].partition("_")[0], code)

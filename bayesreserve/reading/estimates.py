@@ -21,7 +21,7 @@ _AMOUNTS = {"ultimate": "gross", "gross ultimate": "gross", "net ultimate": "net
 
 
 class EarlierUltimate(NamedTuple):
-    """One cell of such a table, with its labels as they are written."""
+    """One earlier estimate, with its labels as written in the file."""
 
     line: str
     origin: str
@@ -32,16 +32,16 @@ class EarlierUltimate(NamedTuple):
 
 
 def read_ultimates(source: Source, lines: Collection[str]) -> list[EarlierUltimate]:
-    """From columns of line, origin, valuation, and ultimate or net ultimate or both.
+    """Read columns of line, origin, valuation, and gross or net ultimate (or both).
 
-    A lone line needs no name.
+    A single line needs no name.
     """
     grids = side_grids(source)
     by_grid = {grid: list(_entries(grid, lines)) for grid in grids}
     if not (found := [entry for entries in by_grid.values() for entry in entries]):
         raise InputError(
             f"{grids[0].source if grids else source}: no earlier estimate was found. Head the "
-            'columns "line", "origin", "valuation" and "ultimate", and any "net ultimate".'
+            'columns "line", "origin", "valuation", "ultimate" and optionally "net ultimate".'
         )
     for grid in (grid for grid in grids if grid.filled.any() and not by_grid[grid]):
         tell_assumed(grid, [f"{grid.name}: no estimate is found, so the sheet is left out."])

@@ -1,4 +1,4 @@
-"""A rectangle of cells as the user sees it, and references into it that can name their place."""
+"""The cells of a sheet or text file, and selections of cells that can report their location."""
 
 import re
 import unicodedata
@@ -28,13 +28,13 @@ class Grid:
     Attributes
     ----------
     source, sheet
-        The file's name and the sheet's, for messages and as a last hint at the contents.
+        The names of the file and the sheet, for messages and as a last clue to the contents.
     separator
-        What parted the fields, if the cells come from text.
+        The field separator, if the cells come from a text file.
     frame_rows
         For a DataFrame, the number of rows that its headings take.
     hidden_rows, hidden_columns
-        Those that a filter or the user has hidden.
+        The rows and columns that a filter or the user has hidden.
     """
 
     values: Objects
@@ -61,11 +61,11 @@ class Grid:
 
     @property
     def name(self) -> str:
-        """The file and sheet, as a message starts."""
+        """The file and sheet, for the start of a message."""
         return f'{self.source}, sheet "{self.sheet}"' if self.sheet else self.source
 
     def place(self, row: int, column: int) -> str:
-        """Where a cell is, as a message starts."""
+        """The file, sheet and cell, for the start of a message."""
         return f"{self.name}, {self.cell(row, column)}"
 
     def cell(self, row: int, column: int) -> str:
@@ -116,7 +116,7 @@ class GridCells:
 
     @cached_property
     def values(self) -> Objects:
-        """What the cells hold."""
+        """The contents of the cells."""
         # This is quicker for one long column.
         if len(self.columns) > _FEW_CELLS and not np.ptp(self.columns):
             return self.grid.values[:, self.columns[0]].take(self.rows)
@@ -137,7 +137,7 @@ class GridCells:
         subset = GridCells(self.grid, self.rows[chosen], self.columns[chosen])
         if "values" in vars(self):
             vars(subset)["values"] = self.values[chosen]
-        if "distinct" in vars(self):  # spare a second pass over millions of strings
+        if "distinct" in vars(self):  # avoid a second pass over millions of strings
             codes, values = self.distinct
             subset_codes, used = pd.factorize(codes[chosen])
             vars(subset)["distinct"] = (
@@ -147,20 +147,20 @@ class GridCells:
         return subset
 
     def repeated(self, records: IntArray) -> "GridCells":
-        """The cells of all records, each several times, and at first in their own order."""
+        """The cells with repeats. Every record must occur, first appearing in its own order."""
         cells = GridCells(self.grid, self.rows[records], self.columns[records])
         codes, values = self.distinct
         vars(cells).update(values=self.values[records], distinct=(codes[records], values))
         return cells
 
     def reading(self, values: Sequence[object] | Objects) -> "GridCells":
-        """The same cells, taken to hold other values."""
+        """The same cells, with their values replaced."""
         cells = GridCells(self.grid, self.rows, self.columns)
         vars(cells)["values"] = np.array(values, dtype=object)
         return cells
 
     def reading_only(self, chosen: BoolArray) -> "GridCells":
-        """The same cells, with all but the chosen taken as empty."""
+        """The same cells, with those that are not chosen treated as empty."""
         return self.reading(np.where(chosen, self.values, np.array("", dtype=object)))
 
     def excerpt(self, record: Index = 0) -> list[str]:
@@ -193,7 +193,7 @@ class GridCells:
     def refusal_of(
         self, code: int, problem: str, answers: Mapping[str, Answer] | None = None
     ) -> InputError:
-        """As ``refusal``, for the first record that holds this one of the different values."""
+        """As ``refusal``, for the first record whose value has this code in ``distinct``."""
         return self.refusal(np.argmax(self.distinct[0] == code), problem, answers)
 
 

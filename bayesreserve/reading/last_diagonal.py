@@ -19,10 +19,10 @@ _DATES = re.compile(
 def at_its_date(
     triangle: Triangle, short_by: int, place: str, titles: Iterable[str], options: ReadOptions
 ) -> Triangle:
-    """Date the last diagonal, and move the earlier ones to suit if it covers part of a period.
+    """Date the last diagonal. If it covers part of a period, interpolate the earlier diagonals.
 
-    The triangle comes as if that diagonal were full. By its labels it is ``short_by`` so many
-    months.
+    On input, the triangle treats its last diagonal as a full period. ``short_by`` is the number of
+    months by which that diagonal falls short, according to its labels.
     """
     end, months = valuation_month(triangle), triangle.development_months
     date = end - short_by
@@ -30,8 +30,8 @@ def at_its_date(
         date = months_until("last_diagonal", options.last_diagonal)
         if not end - months < date <= end or short_by not in (0, end - date):
             raise InputError(
-                f"{place}: by its labels the last diagonal is not that of "
-                f"{options.last_diagonal}. Check the option last_diagonal, and the labels."
+                f"{place}: the labels do not allow a last diagonal at {options.last_diagonal}. "
+                "Check the option last_diagonal, and the labels."
             )
     if options.valuation and is_dated(end) and months_until("valuation", options.valuation) < date:
         return triangle  # the last diagonal is about to be left out
@@ -40,8 +40,8 @@ def at_its_date(
     if titled := [month for month in title_dates(titles) if end - months < month < end]:
         day = month_end(titled[0] - 1)
         warning = (
-            f"A title speaks of {day}, and the last diagonal is taken as a whole {GRAINS[months]}, "
-            f"to {month_end(end - 1)}. If it ends at the first date, give --last-diagonal {day}."
+            f"A title mentions {day}, but the last diagonal is read as a full {GRAINS[months]} "
+            f"ending on {month_end(end - 1)}. If the title is right, give --last-diagonal {day}."
         )
         return (
             triangle
@@ -52,7 +52,7 @@ def at_its_date(
 
 
 def title_dates(titles: Iterable[str]) -> list[int]:
-    """The month after each date in the table's titles, unless that is a whole year."""
+    """The month after each date in the table's titles. Plain years are ignored."""
     labels = [label for title in titles for label in _DATES.findall(title)]
     periods = [period for label in labels for period in readings(label) if period.months != 12]
     return [period.last_month + (period.day != 1) for period in periods if period.on_boundary]

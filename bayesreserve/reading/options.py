@@ -1,4 +1,4 @@
-"""Every override of what the reader would detect. Python, the command line and TOML share them."""
+"""The options that override the reader's detection, shared by Python, the command line and TOML."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -29,42 +29,42 @@ def _option(description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """None leaves a choice to detection."""
+    """The reader's options. Where an option is None, the reader detects its value."""
 
-    accept: bool | None = _option("Take the reader's proposed answer to each of its questions.")
-    cumulative: bool | None = _option("Say whether the amounts are cumulative or incremental.")
+    accept: bool | None = _option("Accept the reader's proposed answer to every question.")
+    cumulative: bool | None = _option("State whether the amounts are cumulative or incremental.")
     measure: Measure | None = _option(
-        "Choose the amounts to model. Amounts without a heading are taken for these."
+        "Choose the measure to model. Amounts without a heading are read as this measure."
     )
     lines: list[str] | None = _option("Keep only this line. Repeat the flag for more.")
     sheets: list[str] | None = _option("Read only this sheet. Repeat the flag for more.")
     cells: str | None = _option("Read only this range of each sheet, such as B3:L14.")
     tables: list[str] | None = _option(
-        'Say what a table that `show` lists holds, as in "Data!B3=paid" or "Data!B3=unused". '
+        'Override the type of a table that `show` lists, as in "Data!B3=paid" or "Data!B3=unused". '
         "Repeat the flag for more."
     )
     basis: Basis | None = _option(
-        "Choose the amounts to read, where the file has gross and net ones."
+        "Choose the amounts to read, if the file has more than one of gross, net and ceded."
     )
-    layout: Layout | None = _option("Say how the table is laid out.")
+    layout: Layout | None = _option("Give the layout of the table.")
     origin: str | None = _option("Give the heading of the origin column.")
     development: str | None = _option("Give the heading of the development or date column.")
     line: list[str] | None = _option(
         "Give the heading of a column that names the line. Repeat the flag for more."
     )
     paid: list[str] | None = _option(
-        "Give the heading of the paid column. Repeat the flag to make a line of each column."
+        "Give the heading of the paid column. Repeat the flag to read each column as a line."
     )
     incurred: list[str] | None = _option(
-        "Give the heading of the incurred column. Repeat the flag to make a line of each column."
+        "Give the heading of the incurred column. Repeat the flag to read each column as a line."
     )
     premium: str | None = _option("Give the heading of the premium column.")
     exposure: str | None = _option("Give the heading of the exposure column.")
     counts: str | None = _option("Give the heading of the column of claim counts.")
-    origin_period: Grain | None = _option("Say how long the file's origin periods are.")
-    development_period: Grain | None = _option("Say how long the file's development periods are.")
+    origin_period: Grain | None = _option("Give the length of the file's origin periods.")
+    development_period: Grain | None = _option("Give the length of the file's development periods.")
     development_as: Development | None = _option(
-        "Say whether the development labels are lags from 0, lags from 1, ages in months or "
+        "State whether the development labels are lags from 0, lags from 1, ages in months or "
         "calendar periods."
     )
     year_end: str | None = _option("Name the month in which fiscal years end, such as June or 6.")
@@ -72,37 +72,35 @@ class ReadOptions:
         "Give the date of the last diagonal, if it covers only part of a period."
     )
     empty_is_zero: bool | None = _option(
-        "Say whether an empty increment in the past is zero or unknown."
+        "State whether an empty past increment is zero or unknown."
     )
-    day_first: bool | None = _option("Say whether 03/04/2024 is in April or in March.")
-    decimal: Literal[".", ","] | None = _option("Say which character is the decimal mark.")
+    day_first: bool | None = _option("State whether 03/04/2024 is in April or in March.")
+    decimal: Literal[".", ","] | None = _option("Give the decimal mark.")
     separator: str | None = _option(
         'Give the character between the fields of a text file, or "tab" or "space".'
     )
     encoding: str | None = _option("Name the encoding of a text file, such as cp1250.")
-    grain: Grain | None = _option("Add origins and development up into periods of this length.")
-    development_grain: Grain | None = _option("Add development up into periods of this length.")
-    rename: list[str] | None = _option(
-        'Give a line another name, as in "OLD=NEW". Repeat the flag for more.'
-    )
+    grain: Grain | None = _option("Aggregate origin and development periods to this length.")
+    development_grain: Grain | None = _option("Aggregate development periods to this length.")
+    rename: list[str] | None = _option('Rename a line, as in "OLD=NEW". Repeat the flag for more.')
     unit: str | None = _option(
         'Name the unit of the amounts, such as "EUR thousands". Nothing is converted.'
     )
-    valuation: str | None = _option("Leave out what came after this date, such as 2023-12-31.")
+    valuation: str | None = _option("Discard the data after this date, such as 2023-12-31.")
 
     @property
     def new_names(self) -> dict[str, str]:
-        """Those of ``rename``, by the name that is read."""
+        """The new names from ``rename``, keyed by the name in the source."""
         return name_pairs(self.rename)
 
     @property
     def titles(self) -> dict[str, str]:
-        """Those that ``tables`` gives, by the table's place."""
+        """The titles from ``tables``, keyed by the table's place."""
         return name_pairs(self.tables, "tables")
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> Self:
-        """The options from a user's keywords, each of a known name and the right kind."""
+        """Build the options from a user's keywords, checking each name and type."""
         kinds = {option.name: get_args(option.type)[0] for option in fields(cls)}
         check_keys("reading", given, kinds)
         return cls(**{k: _checked(k, v, kinds[k]) for k, v in given.items() if v is not None})
@@ -123,7 +121,7 @@ def as_flags(options: Mapping[str, Any]) -> str:
 
 
 def name_pairs(given: Any, option: str = "rename") -> dict[str, str]:
-    """From a mapping, or from texts such as "OLD=NEW"."""
+    """Parse a mapping, or strings such as "OLD=NEW", into a dictionary."""
     items = [given] if isinstance(given, str) else given or ()
     pairs = items.items() if isinstance(items, Mapping) else (_pair(i, option) for i in items)
     names = {str(old): str(new).strip() for old, new in pairs}

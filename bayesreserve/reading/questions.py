@@ -1,4 +1,4 @@
-"""What the reader asks when a file can be read in several ways. An answer is a set of options."""
+"""The questions that the reader asks about an ambiguous file. An answer is a set of options."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,14 +13,14 @@ Answer = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Question:
-    """A doubt about a file, with the options of ``read_triangles`` that settle it.
+    """An ambiguity in a file, with the options of ``read_triangles`` that resolve it.
 
     Attributes
     ----------
     place, text
-        Where the doubt is, and what it is.
+        The location of the ambiguity, and its description.
     answers
-        The options for each reading, by what that reading means. The first is the proposal.
+        The options for each possible answer, keyed by its description. The first is the proposal.
     cells
         A few rows of the table, as text.
     """
@@ -32,7 +32,7 @@ class Question:
 
     @property
     def proposal(self) -> Answer:
-        """The options that ``accept`` takes."""
+        """The options that ``accept`` applies."""
         return next(iter(self.answers.values()))
 
     def __str__(self) -> str:
@@ -43,20 +43,20 @@ class Question:
 
 
 def asking(*questions: Question, message: str = "") -> InputError:
-    """The refusal that holds some questions."""
+    """An error that carries these questions."""
     error = InputError(message or " ".join(f"{x.place}: {x.text}" for x in questions))
     error.questions = questions
     return error
 
 
 def all_at_once(source: str, questions: Sequence[Question], fault: InputError | None) -> InputError:
-    """The refusal that lists a file's questions, and any fault that their proposals leave."""
+    """An error that lists a file's questions, and any problem that the proposals do not solve."""
     count = "a question" if len(questions) == 1 else f"{len(questions)} questions"
     ending = (
         f"With the proposed answers, the file is still refused. {fault}"
         if fault
-        else "To take the proposed answers, give --accept, or accept=True in Python. To edit and "
-        "keep them, run `bayesreserve show` with --toml."
+        else "To accept the proposed answers, give --accept, or accept=True in Python. To save and "
+        "edit them, run `bayesreserve show` with --toml."
     )
     numbered = (f"{number}. {question}" for number, question in enumerate(questions, 1))
     parts = [f"{source}: the reader has {count}.", *numbered, ending]
@@ -64,13 +64,13 @@ def all_at_once(source: str, questions: Sequence[Question], fault: InputError | 
 
 
 def accepted(questions: Sequence[Question]) -> str:
-    """The warning that lists the proposals that were taken."""
+    """The warning that lists the accepted proposals."""
     answers = (f"{x.place}: {next(iter(x.answers))} ({as_flags(x.proposal)})" for x in questions)
     return f"The reader's proposed answers were accepted. Check each. {'; '.join(answers)}."
 
 
 def answered(options: Answer, answer: Answer) -> dict[str, Any] | None:
-    """The options with an answer, or None if it would overrule one of them."""
+    """The options with an answer added, or None if the answer conflicts with one of them."""
     tables, more = options.get("tables") or {}, answer.get("tables", {})
     if tables.keys() & more or any(options.get(k) is not None for k in answer if k != "tables"):
         return None
@@ -79,7 +79,7 @@ def answered(options: Answer, answer: Answer) -> dict[str, Any] | None:
 
 @contextmanager
 def failures_at(place: str) -> Iterator[None]:
-    """Turn a failure that nothing has foreseen into a fault of the table or file at a place."""
+    """Convert an unexpected exception into an ``InputError`` that gives the location."""
     try:
         yield
     except (InputError, ImportError, MemoryError):

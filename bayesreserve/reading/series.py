@@ -34,7 +34,9 @@ def read_series(source: Source, lines: Collection[str]) -> pd.DataFrame:
                 tell_unread(grid, row, [*columns, *_label_column(grid, rows, columns)])
                 series = {line: parsed.values for line, parsed in zip(lines, numbers, strict=True)}
                 return _periods_only(pd.DataFrame(series, index=rows + 1), grid, columns)
-    raise InputError(f"{source}: the statistic needs a column headed {listed(quoted(lines))} each.")
+    raise InputError(
+        f"{source}: the statistic needs one column for each line, headed {listed(quoted(lines))}."
+    )
 
 
 def _label_column(grid: Grid, rows: IntArray, columns: list[int]) -> list[int]:
@@ -48,7 +50,7 @@ def _label_column(grid: Grid, rows: IntArray, columns: list[int]) -> list[int]:
 
 
 def _periods_only(series: pd.DataFrame, grid: Grid, columns: list[int]) -> pd.DataFrame:
-    """Leave out totals and averages, which the first other column tells from periods."""
+    """Drop the rows of totals and averages, which are recognised from the label column."""
     if not (found := _label_column(grid, series.index.to_numpy() - 1, columns)):
         return series
     (column,) = found
@@ -70,7 +72,7 @@ def _periods_only(series: pd.DataFrame, grid: Grid, columns: list[int]) -> pd.Da
         summaries.append(last)
     odd = [text for row, text in others.items() if text and row not in summaries]
     if summaries:
-        tell_assumed(grid, [f"Row {listed(summaries)} sums up the others, and is left out."])
+        tell_assumed(grid, [f"Row {listed(summaries)} is a summary row, and is left out."])
     if odd and len(others) < len(series) / 2:
-        tell_assumed(grid, [f"Row {listed(quoted(odd))} names no period, and is read as one."])
+        tell_assumed(grid, [f"Row {listed(quoted(odd))} has no period label, but is read as data."])
     return series.drop(summaries)

@@ -1,4 +1,4 @@
-"""Reading triangles, from the source to the account of what was understood."""
+"""``read_triangles``, which runs every stage of the reader and collects its questions."""
 
 import os
 from collections.abc import Sequence
@@ -33,9 +33,9 @@ from bayesreserve.triangle import BY_ORIGIN, MEASURES, FileSource, Triangle
 def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
     """Read each line's triangle from a file, a DataFrame or a ``chainladder.Triangle``.
 
-    The layout, labels and number format are detected, and workings are told from the data. Each
-    triangle's ``notices`` say what was understood and what was left out. Where the source could be
-    read in several ways, an ``InputError`` lists all the ``questions``, with proposed answers.
+    The layout, labels and number format are detected, and workings such as link ratios are left
+    out. Each triangle's ``notices`` record what was assumed or left out. If the source is
+    ambiguous, the function raises an ``InputError`` whose ``questions`` have proposed answers.
 
     Parameters
     ----------
@@ -43,19 +43,20 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         The path of a CSV or other text file, a workbook (xlsx, xlsm, xlsb, xls or ods) or a
         Parquet file; or a DataFrame, a Series or a ``chainladder.Triangle``.
     **options
-        Keywords that overrule what would be detected. None is required. They are the command
-        line's flags with underscores, and docs/reading.md describes the detection.
+        Optional keywords that override the detection, which docs/reading.md describes. They have
+        the names of the command line's flags, with underscores.
 
         What to read:
 
-        - ``accept``: True takes the proposed answer to every question, with a warning.
+        - ``accept``: True accepts the proposed answer to every question, with a warning.
         - ``sheets``: the names of the sheets to read; by default every visible one.
         - ``cells``: the range to read on each sheet, such as "B3:L14"; by default all of it.
-        - ``lines``: the names of the lines to keep; by default all but a total.
-        - ``tables``: titles that overrule what tables are taken for, by the place that
-          ``bayesreserve show`` gives each: ``{"Data!B3": "Motor paid", "Data!B12": "unused"}``.
-        - ``basis``: "gross", "net" or "ceded", where the source has more than one of them.
-        - ``valuation``: leave out what came after this date, such as "2023-12-31".
+        - ``lines``: the names of the lines to keep; by default all except totals.
+        - ``tables``: titles that override the classification of tables, keyed by the place that
+          ``bayesreserve show`` lists: ``{"Data!B3": "Motor paid", "Data!B12": "unused"}``.
+        - ``basis``: "gross", "net" or "ceded", if the source has more than one of them.
+        - ``valuation``: discard the data after this date, such as "2023-12-31". There is a
+          warning if no diagonal ends at that date.
 
         How the table is laid out:
 
@@ -64,24 +65,25 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         - ``origin``, ``development``: the headings of the origin column and of the development
           or date column.
         - ``line``: the heading, or a list of the headings, of columns that name the line.
-        - ``paid``, ``incurred``: the heading of those amounts. A list makes a line of each.
+        - ``paid``, ``incurred``: the heading of that column. A list gives one line per heading.
         - ``premium``, ``exposure``, ``counts``: the headings of those columns.
 
         What the amounts and labels mean:
 
         - ``cumulative``: True if the amounts are cumulative, False if they are incremental.
-        - ``measure``: "paid" or "incurred". It says which amounts models fit, and what amounts
-          without a heading are. By default models fit the paid amounts, where there are any.
-        - ``empty_is_zero``: True if an empty increment in the past is zero, False if it is
-          unknown. By default it is zero if the row adds up to its total, and else refused.
+        - ``measure``: "paid" or "incurred". Models fit this measure, and amounts without a heading
+          are read as this measure. By default models fit the paid amounts, if there are any.
+        - ``empty_is_zero``: True if an empty past increment is zero, False if it is unknown. By
+          default it is zero if the row adds up to its stated total. Otherwise it is unknown at
+          the end of a row, and raises a question elsewhere.
         - ``origin_period``, ``development_period``: the length of the source's periods, which is
           "year", "half-year", "quarter" or "month".
         - ``development_as``: "lag0" or "lag1" for periods counted from 0 or from 1, "months" for
           ages in months, or "calendar" for calendar periods.
         - ``year_end``: the month in which a fiscal year such as "FY25" ends. The default is
           December.
-        - ``last_diagonal``: its date, such as "2026-03-31", if it covers only part of a period
-          and the labels do not say so.
+        - ``last_diagonal``: the date of the last diagonal, such as "2026-03-31", if it covers only
+          part of a period and the labels do not show this.
 
         How text is written:
 
@@ -92,12 +94,12 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
 
         What to return:
 
-        - ``grain``: add origins and development up into periods of a "year", "half-year",
-          "quarter" or "month". By default periods stay as they are, and transactions are added
-          up by year.
-        - ``development_grain``: the same, for development alone.
-        - ``rename``: a mapping from some lines' names, as they are read, to new ones.
-        - ``unit``: words such as "EUR thousands", for plots and reports. Nothing is converted.
+        - ``grain``: aggregate origin and development periods by "year", "half-year", "quarter" or
+          "month". By default the periods are unchanged, and transactions are summed by year.
+        - ``development_grain``: the same, for development periods only.
+        - ``rename``: a mapping from the names of lines in the source to new names.
+        - ``unit``: a label such as "EUR thousands", for plots and reports. Nothing is converted,
+          and units in the source's titles are not read.
 
     Returns
     -------
@@ -127,18 +129,18 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A source as it is read with the proposed answer to each question.
+    """The result of reading a source with the proposed answer to each question.
 
     Attributes
     ----------
     grids
-        Its sheets.
+        The source's sheets.
     entries
-        Its tables. Unless the answers are accepted, they are as they stood before any was given.
+        Its tables. Unless ``accept`` is set, they are classified as before any answer was applied.
     options
-        Those that were given, with the proposed answers.
+        The user's options, together with the proposed answers.
     fault
-        Why it cannot be read even so.
+        The error that remains after the proposed answers, if any.
     """
 
     source: str
@@ -151,7 +153,7 @@ class Reading:
     fault: InputError | None = None
 
     def with_answers(self, questions: Sequence[Question]) -> Self:
-        """The reading with each of these proposals that overrules no option."""
+        """The reading with these proposals added, except any that conflict with an option."""
         reading = self
         for question in questions:
             if (options := answered(reading.options, question.proposal)) is not None:
@@ -160,11 +162,11 @@ class Reading:
 
     @property
     def is_settled(self) -> bool:
-        """Whether it has no fault, and no question that is not accepted."""
+        """Whether there is no error, and any questions have been accepted."""
         return not self.fault and (not self.questions or bool(self.options.get("accept")))
 
     def result(self) -> dict[str, Triangle]:
-        """The triangles, unless there is a fault, or a question that is not accepted."""
+        """The triangles. Raises any remaining error or unaccepted questions."""
         if self.questions and not self.is_settled:
             raise all_at_once(self.source, self.questions, self.fault)
         if self.fault:
@@ -194,7 +196,7 @@ def reading_of(source: Source, given: dict[str, Any]) -> Reading:
 
 
 def _read_on(reading: Reading, grids: list[Grid], notices: list[str]) -> Reading:
-    """Each attempt takes the proposals of those before it, until nothing new is asked."""
+    """Read repeatedly, adding the proposed answers each time, until no new question arises."""
     while True:
         options, entries, remarks = ReadOptions.checked(reading.options), list[Entry](), [*notices]
         if options.accept or not reading.entries:
@@ -260,7 +262,7 @@ def _tables(grids: list[Grid], options: ReadOptions, notices: list[str]) -> list
     if not tables:
         raise _no_table(grids)
     if unused:
-        notices.append(f"Sheet {listed(quoted(unused))} holds no triangle, and is left out.")
+        notices.append(f"Sheet {listed(quoted(unused))} has no triangle, and is left out.")
     return tables
 
 
@@ -275,12 +277,10 @@ def _no_claims(entries: list[Entry], grids: list[Grid], options: ReadOptions) ->
     entry = next((entry for entry in triangles if entry.kind not in BY_ORIGIN), triangles[0])
     if entry.kind in (None, *MEASURES) and not entry.pieces and entry.left_out_as == UNUSED:
         until = f" up to {options.valuation}" if options.valuation else ""
-        return InputError(
-            f"{entry.table.place}: the table holds no paid or incurred amounts{until}."
-        )
+        return InputError(f"{entry.table.place}: the table has no paid or incurred amounts{until}.")
     return InputError(
-        f"{entry.table.place}: no table holds paid or incurred claims. This one is taken for "
-        f"{entry.taken_for}, as {entry.verdict.why}. If it holds claims, give "
+        f"{entry.table.place}: no table contains paid or incurred claims. This one is treated as "
+        f"{entry.taken_for}, because {entry.verdict.why}. If it contains claims, give "
         f"{entry.option('paid')} or {entry.option('incurred')}"
         + (
             ", or name them with --measure."
@@ -294,24 +294,24 @@ def _no_table(grids: list[Grid]) -> InputError:
     grid = next((grid for grid in grids if grid.filled.any()), None)
     if grid is None:
         return InputError(
-            f"{grids[0].source if grids else 'The workbook'}: there is nothing in it."
+            f"{grids[0].source if grids else 'The workbook'}: there are no data to read."
         )
     row = int(grid.filled[:50].sum(axis=1).argmax())
     cells = [grid.text(row, column)[:30] for column in grid.filled[row].nonzero()[0]]
     return InputError(
-        f"{grid.name}: no triangle was found; row {row + 1} holds {listed(quoted(cells))}. A long "
-        "table needs headings for origin, development and amount (name them with --origin, "
-        "--development and --paid). A wide one needs a row of development labels such as 1, 2, 3, "
-        "with the origins down its left side."
+        f"{grid.name}: no triangle was found; row {row + 1} contains {listed(quoted(cells))}. A "
+        "long table needs headings for origin, development and amount (name them with --origin, "
+        "--development and --paid). A wide table needs a row of development labels such as 1, 2, "
+        "3, with the origins in a column on the left."
     )
 
 
 def _with_doubt_of_the_year(triangle: Triangle, year_end: str) -> Triangle:
-    """Warn if origins were added up into periods that straddle the fiscal year's end."""
+    """Warn if origins were aggregated into periods that straddle the fiscal year-end."""
     if not (triangle.starts[0] - year_end_month(year_end)) % triangle.origin_months:
         return triangle
     warning = (
-        f"The origins are added up into the calendar's {GRAINS[triangle.origin_months]}s, which "
+        f"The origins are aggregated into calendar {GRAINS[triangle.origin_months]}s, which "
         "do not end with the fiscal year. To keep the fiscal periods, leave out --grain."
     )
     return replace(triangle, warnings=(*triangle.warnings, warning))

@@ -1,6 +1,6 @@
 """What headings and titles mean. The words of each language are in ``words.toml``.
 
-Patterns match lower-case words without accents, parted by single spaces.
+Patterns match lower-case words without accents, separated by single spaces.
 """
 
 import re
@@ -19,7 +19,7 @@ Kind = Literal[
 Working = Literal[
     "loss ratios", "link ratios", "shares", "weights", "projection", "bulk reserves", "results"
 ]
-"""What figures are that were worked out from the claims, and so have the kind "derived"."""
+"""The types of figures that are calculated from the claims, and so have the kind "derived"."""
 Role = Literal["origin", "lag", "calendar", "payment", "time", "line", "claim", "view"]
 AXES = ("origin", "lag", "calendar", "time")
 _Meaning = TypeVar("_Meaning")
@@ -130,7 +130,7 @@ def role_of(heading: str) -> Role | None:
 
 @_remembered
 def _subject(heading: str) -> str:
-    """The words that say what amounts are, without those on their origins and without asides."""
+    """The words that describe the amounts, without qualifiers or words about the origins."""
     text = words(re.sub(r"(?<!\d)(?<!\d )%", " percent ", heading))  # but not "50% share"
     text = re.sub(r"years in which .*?incurred|ultimate (?=(?:\w+ )?premium)", "", text)
     text = _whole(_ASIDE).sub("", text.replace("reported but not settled", "rbns"))
@@ -165,7 +165,7 @@ def working_of(heading: str) -> Working:
 
 @_remembered
 def hint_in(heading: str) -> Working | None:
-    """What a table may be instead of claims, though a title of claims could say the same."""
+    """The type of working that a heading suggests, although it could also head claims."""
     is_formula = re.search(r"\^|\) ?\*|\u00b2", heading)
     return "results" if is_formula else _first(_HINTS, _subject(heading))
 
@@ -204,12 +204,12 @@ def unit_months(heading: str) -> int | None:
 
 
 def is_amount(heading: str) -> bool:
-    """Whether a heading speaks of amounts without saying which."""
+    """Whether a heading refers to amounts, not necessarily of a specific kind."""
     return bool(_words("amount").search(words(heading))) or is_cumulative(heading) is not None
 
 
 def is_side_amount(heading: str) -> bool:
-    """Whether a heading is of expenses, recoveries or the like, which give way to the claims."""
+    """Whether a heading refers to expenses, recoveries or similar amounts rather than claims."""
     text = _whole(_ASIDE).sub("", words(heading))
     return bool(_words("side_amount").search(text)) and not re.search(
         r"(?:loss|losses|claims?) (?:and )?alae", text
@@ -240,13 +240,13 @@ def is_booking_period(heading: str) -> bool:
 
 
 def is_written(heading: str) -> bool:
-    """Whether a premium is the written one, which gives way to the earned."""
+    """Whether a heading refers to written premium."""
     return bool(_words("written").search(words(heading)))
 
 
 @_remembered
 def is_total(label: str) -> bool:
-    """Whether a label marks a sum of other rows or columns. A "total loss" cover is none."""
+    """Whether a label marks a sum of other rows or columns. "Total loss" cover does not."""
     return bool(_words("total").search(_words("no_total").sub("", words(label))))
 
 
@@ -262,7 +262,7 @@ def is_prior(label: str) -> bool:
 
 
 def says_what(text: str) -> bool:
-    """Whether a few words say anything of what amounts are. A whole sentence is only a note."""
+    """Whether a short text describes amounts. A whole sentence is treated as a note."""
     found = kind_of(text), hint_in(text), basis_of(text), is_cumulative(text) is not None
     return any(found) and len(text.split()) < 6 and not text.endswith(".")
 
@@ -336,7 +336,7 @@ def _is_name(word: str) -> bool:
 
 @_remembered
 def is_about_workings(title: str) -> bool:
-    """Whether a title or a sheet's name speaks of a calculation, and so names no line."""
+    """Whether a title or a sheet's name refers to a calculation rather than a line."""
     is_hint_alone = hint_in(title) and not line_in(title)
     return bool(_words("workings").search(words(title)) or is_hint_alone)
 
@@ -353,7 +353,7 @@ def line_in(title: str) -> str:
 
 
 def names_its_line(title: str) -> bool:
-    """Whether a title says in so many words that it names a line, as "Segment: Motor" does."""
+    """Whether a title explicitly names a line, as "Segment: Motor" does."""
     return bool(re.search(_LINE_IS, title, re.IGNORECASE))
 
 

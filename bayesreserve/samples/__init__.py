@@ -1,4 +1,4 @@
-"""Public triangles that ship with the package. ``SAMPLES`` credits each."""
+"""Public triangles that ship with the package. ``SAMPLES`` gives the source of each."""
 
 from dataclasses import replace
 from importlib import resources
@@ -33,7 +33,7 @@ def load_sample(name: str) -> dict[str, Triangle]:
     Parameters
     ----------
     name
-        One of the following. Each holds one line of paid claims, unless it says otherwise.
+        One of the following. Each has one line of paid claims, unless stated otherwise.
 
         - "motor": two lines, in EUR thousands, from Forte, Ialenti and Pirra.
         - "abc": from Barnett and Zehnwirth.
@@ -49,7 +49,7 @@ def load_sample(name: str) -> dict[str, Triangle]:
     Returns
     -------
     dict of str to Triangle
-        The triangle of each line, by the line's name. A lone line has the name of its sample.
+        The triangle of each line, by the line's name. A single line is named after its sample.
         Each triangle's ``notices`` give its source.
 
     Examples

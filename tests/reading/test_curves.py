@@ -187,12 +187,12 @@ def test_basis_points_and_discount_factors_are_converted(read, text, discount):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("maturity,fwd\n1,0.03\n2,0.05", "no spot rates"),
-        ("Forward curve\n\nmaturity,rate\n1,0.03\n2,0.05", "no spot rates"),
-        ("maturity,par yield\n1,0.03\n2,0.05", "no spot rates"),
+        ("maturity,fwd\n1,0.03\n2,0.05", "forward, par or continuous rates"),
+        ("Forward curve\n\nmaturity,rate\n1,0.03\n2,0.05", "forward, par or continuous rates"),
+        ("maturity,par yield\n1,0.03\n2,0.05", "forward, par or continuous rates"),
         ("maturity,value\n0,1\n1,0.97\n2,0.94", "discount factor or a rate"),
-        ("maturity,discount factor\n1,0.03\n2,0.04", "do not start near 1"),
-        ("maturity,rate (bp)\n1,0.03\n2,0.04", "stands under basis points"),
+        ("maturity,discount factor\n1,0.03\n2,0.04", "must start near 1"),
+        ("maturity,rate (bp)\n1,0.03\n2,0.04", "is headed as basis points"),
     ],
 )
 def test_what_cannot_be_converted_is_refused(read, text, words):

@@ -115,7 +115,7 @@ def test_payments_in_several_currencies_get_a_warning(read):
 @pytest.mark.parametrize("second", [(0.8 * PAID).round(), FIRE.paid])
 def test_naming_the_measure_does_not_declare_a_second_line(read, second):
     sheets = {"Motor": [["Paid"], *wide(PAID, YEARS)], "Sheet2": wide(second, YEARS)}
-    assert warned(read(sheets, measure="paid")).count("Sheet2!B2 counts as a line of its own") == 1
+    assert warned(read(sheets, measure="paid")).count("Sheet2!B2 is read as a separate line") == 1
 
 
 def test_naming_the_measure_of_an_untitled_table_raises_no_doubt(read):
@@ -165,14 +165,14 @@ def test_a_choice_of_premium_that_nothing_settles_gets_a_warning(read):
 def test_a_table_keeps_every_warning(read):
     text = warned(read({"IBNR": [*wide(PAID, YEARS), [2026, *["#N/A"] * 7]]}))
     assert 'though its sheet is "IBNR"' in text
-    assert "2026 holds only #N/A" in text
+    assert "2026 contains only #N/A" in text
 
 
 def test_cells_are_not_cut_in_silence_from_a_doubtful_line(read):
     larger = (PAID * 3 * np.nanmax(FIRE.paid) / np.nanmax(PAID)).round()
     text = warned(read({"Sheet1": wide(larger, YEARS), "Sheet2": wide(FIRE.square.round(), YEARS)}))
-    assert "taken for a projection" in text
-    assert "counts as a line of its own" in text
+    assert "treated as a projection" in text
+    assert "is read as a separate line" in text
 
 
 @pytest.mark.parametrize("word", ["Marine", "Energy", "General", "Settled"])
@@ -236,7 +236,7 @@ def test_dates_of_loss_fall_in_the_fiscal_year(read):
 def test_fiscal_quarters_that_are_added_up_by_calendar_year_get_a_warning(read):
     quarters = [f"FY{year} Q{k}" for year in (24, 25) for k in (1, 2, 3, 4)][:7]
     rows = wide(PAID, quarters)
-    assert "calendar's years" in warned(read(rows, year_end="June", grain="year"))
+    assert "calendar years" in warned(read(rows, year_end="June", grain="year"))
     assert "calendar's" not in warned(read(rows, year_end="June", grain="half-year"))
 
 
@@ -265,7 +265,7 @@ def test_each_line_that_a_table_loses_is_named(command, tmp_path):
     status, out, err = command("show", tmp_path / "book", *flags)
     assert status == 0
     assert 'it is headed "Paid"' in next(row for row in out.splitlines() if "Data!D2" in row)
-    assert '"Motor" (it holds the numbers of Motor!B3), "Fire" (it' in " ".join(err.split())
+    assert '"Motor" (it contains the numbers of Motor!B3), "Fire" (it' in " ".join(err.split())
 
 
 def listings():

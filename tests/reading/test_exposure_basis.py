@@ -61,7 +61,7 @@ def read(tmp_path):
     ],
 )
 def test_underwriting_years_get_a_warning(read, rows):
-    assert "not yet earned" in " ".join(read(rows).warnings)
+    assert "unearned exposure" in " ".join(read(rows).warnings)
 
 
 @pytest.mark.parametrize(
@@ -76,12 +76,12 @@ def test_underwriting_years_get_a_warning(read, rows):
     ],
 )
 def test_other_origins_get_none(read, rows):
-    assert "not yet earned" not in " ".join(read(rows).warnings)
+    assert "unearned exposure" not in " ".join(read(rows).warnings)
 
 
 def test_the_warning_reaches_the_analysis(read):
     found = quick_analysis(read(long("Underwriting year")), scenarios=1000)
-    assert "not yet earned" in " ".join(found.warnings)
+    assert "unearned exposure" in " ".join(found.warnings)
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def test_a_note_within_a_triangle_does_not_end_it(read, at):
 def test_a_short_row_outside_any_table_is_named(read):
     triangle = read([*table(), ["Remark", "see below"], ["Budget", "draft"], [2026, 1400]])
     assert_whole(triangle)
-    assert "Left out: the numbers in paid.csv, row 8, that are part of no triangle." in (
+    assert "Left out: the numbers in paid.csv, row 8, which are outside any triangle." in (
         triangle.notices
     )
 

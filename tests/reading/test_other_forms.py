@@ -128,7 +128,7 @@ def test_not_available_is_the_future_and_nothing_else(read, rows, container):
 
     rows = with_not_available(rows)
     assert_array_equal(read(content(rows)).paid, PAID)
-    assert "2026 holds only #N/A" in read(content([*rows, [2026, *["#N/A"] * 6]])).warnings[0]
+    assert "2026 contains only #N/A" in read(content([*rows, [2026, *["#N/A"] * 6]])).warnings[0]
     rows[1][6] = "#N/A"
     with pytest.raises(br.InputError, match=r'G2\)?: "#N/A" is an error value'):
         read(content(rows))
@@ -303,7 +303,7 @@ def test_premium_in_another_unit_and_negative_claims_get_a_warning(read):
     rows = wide(
         np.column_stack([PAID, LINE.premium / 1000]), YEARS, header=[*range(1, 7), "Premium"]
     )
-    assert "Check that both are in one unit" in read(rows).warnings[0]
+    assert "Check that their units agree" in read(rows).warnings[0]
     assert "All paid amounts are negative" in read(wide(-PAID, YEARS), cumulative=True).warnings[0]
 
 

@@ -93,7 +93,7 @@ def test_a_title_with_another_date_is_warned_of(tmp_path):
     assert "--last-diagonal 2026-03-31" in read(tmp_path / "claims.csv").warnings[-1]
     part = read(tmp_path / "claims.csv", last_diagonal="2026-03-31")
     assert (str(part.valuation), part.latest.tolist()) == ("2026-03-31", [243, 230, 130, 8])
-    with pytest.raises(br.InputError, match="not that of 2025-03-31"):
+    with pytest.raises(br.InputError, match="not allow a last diagonal at 2025-03-31"):
         read(tmp_path / "claims.csv", last_diagonal="2025-03-31")
 
 

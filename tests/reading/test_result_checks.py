@@ -40,12 +40,15 @@ def titled(title, values):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ([*PAID, ["Late", *MOTOR.paid[0, :3].tolist()]], "the amounts in row 9 touch the triangle"),
+        (
+            [*PAID, ["Late", *MOTOR.paid[0, :3].tolist()]],
+            "the amounts in row 9 adjoin the triangle",
+        ),
         ([["Paid"], *wide(MOTOR.paid, range(2090, 2096))], "2095-12-31, is in the future"),
         (PAID + premium(range(2016, 2023)), "is for other origins than the claims"),
         (
             {"Motor": PAID, "Fire": titled("Incurred", MOTOR.paid)},
-            '"Motor", "Fire" hold the same numbers',
+            '"Motor", "Fire" have the same amounts',
         ),
         (
             [["Line", "AY", *range(1, 7)]]
@@ -62,7 +65,7 @@ def titled(title, values):
         ),
         (
             {"Paid": wide(MOTOR.paid, YEARS), "Reserves": wide(MOTOR.incurred, YEARS)},
-            "paid claims would then count twice",
+            "paid claims are counted twice",
         ),
     ],
 )

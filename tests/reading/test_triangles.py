@@ -287,7 +287,7 @@ def test_a_total_that_holds_further_lines_is_left_out_with_a_warning(read):
     text = long("Class,AY,Dev,Paid", "Fire,{o},{d},{x}\nFIRE 2,{o},{d},{x}\nAll lines,{o},{d},{x}0")
     lines = read(text)
     assert list(lines) == ["Fire", "FIRE 2"]
-    assert '"All lines" is called a total, and has 53,000 to date' in lines["Fire"].warnings[0]
+    assert '"All lines" is labelled as a total, and has 53,000 to date' in lines["Fire"].warnings[0]
     assert list(read(text, lines="All lines")) == ["All lines"]
 
 
@@ -326,7 +326,7 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
         ),
         (
             long("AY,Dev,Paid,Scenario", "{o},{d},{x},Base\n{o},{d},{x}0,High"),
-            "do not add up",
+            "must not be added up",
             {"line": "Scenario", "lines": "Base"},
         ),
         (
@@ -334,13 +334,13 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
             "gross and net.*--lines",
             {"lines": ["Net"]},
         ),
-        (WIDE.replace("00", "000") + "\n" + WIDE, "second table.*--cells", {"cells": "A6:D9"}),
+        (WIDE.replace("00", "000") + "\n" + WIDE, "there is another.*--cells", {"cells": "A6:D9"}),
         ("Projected\n" + WIDE, "--measure", {"measure": "paid"}),
         (long("AY,Dev,Incremental paid", "{o},{d},1") + "\n2025,1,1", "second amount", None),
         (GAP, r"cell C2\), origin 2023, development 2.*--empty-is-zero", None),
         (WIDE.replace("1,2,3", "1,2,x,4"), "breaks the row", None),
-        (WIDE.replace("1,2,3", "#REF!,2,3"), "no development label", None),
-        (WIDE.replace("1,2,3", "1,2,"), "no development label", None),
+        (WIDE.replace("1,2,3", "#REF!,2,3"), "not a development label", None),
+        (WIDE.replace("1,2,3", "1,2,"), "not a development label", None),
         (
             long("Line,AY,Dev,Paid", "Жилищ,{o},{d},{x}").encode("cp1251"),
             "--encoding",
@@ -348,7 +348,7 @@ GAP = "Incremental,1,2,3\n2023,1000,,1000\n2024,1100,1000,\n2025,1200,,"
         ),
         (
             "Paid\n" + WIDE + "Other\n" + WIDE.replace("00", "70"),
-            '"Other" does not say what this second table holds.*--cells',
+            '"Other" does not identify this table.*--cells',
             {"cells": "A1:D5"},
         ),
         (WIDE.replace("2024", "2O24"), '"2O24" is not an origin', None),

@@ -69,9 +69,9 @@ def test_show_lists_each_table_with_what_it_was_taken_for(command, tmp_path):
     (tmp_path / "book.xlsx").write_bytes(writers.xlsx(sheets))
     _, out, err = command("show", tmp_path / "book.xlsx")
     assert [" ".join(row.split()) for row in out.splitlines()[1:6]] == [
-        "place size taken for used why",
+        "place size type used reason",
         'Motor!B3 6 x 6 paid for Motor it is headed "Cumulative paid"',
-        "Motor!B11 6 x 6 another view no it holds the increments of Motor!B3",
+        "Motor!B11 6 x 6 another view no it contains the increments of Motor!B3",
         'Calc!B3 6 x 5 link ratios no it is headed "Link ratios"',
         "Calc!B11 6 x 6 projection no it completes Motor!B3",
     ]
@@ -105,7 +105,7 @@ def test_any_row_can_be_overruled(read):
     assert fire == br.Triangle(FIRE.paid, incurred=FIRE.incurred, origins=YEARS, name="Fire")
     with pytest.raises(br.InputError, match="The places are Data!B3, Data!B12, Data!B21"):
         read(sheets, tables="Data!Z9=paid")
-    with pytest.raises(br.InputError, match="does not say what Data!B3 holds"):
+    with pytest.raises(br.InputError, match="is not a valid title for Data!B3"):
         read(sheets, tables="Data!B3=Motor")
 
 
@@ -159,7 +159,7 @@ def test_no_real_square_is_taken_for_a_projection_or_a_total(name, count):
 
 
 def test_the_future_alone_is_no_triangle(read):
-    with pytest.raises(br.InputError, match="it fills the future alone"):
+    with pytest.raises(br.InputError, match="it has only future cells"):
         read({"Data": wide(np.where(np.isnan(MOTOR.paid), MOTOR.square, np.nan), YEARS)})
 
 
@@ -177,7 +177,7 @@ def test_a_title_with_a_hint_of_workings_stands_if_there_are_no_other_claims(rea
 
 
 def test_sap_over_amounts_that_only_rise_is_not_taken_for_case_reserves(read):
-    with pytest.raises(br.InputError, match="what this second table holds"):
+    with pytest.raises(br.InputError, match="this table, and there is another"):
         read({"Data": titled("Paid", MOTOR.paid) + titled("SAP", FIRE.paid)})
 
 
@@ -291,7 +291,7 @@ def test_a_copy_under_another_name_is_not_counted_in_silence(read):
     (line,) = read(sheets).values()
     assert "Fire!B3 is left out as another view" in line.warnings[0]
     both = read(sheets, lines=["Motor", "Fire"])
-    assert '"Motor", "Fire" hold the same numbers' in both["Fire"].warnings[0]
+    assert '"Motor", "Fire" have the same amounts' in both["Fire"].warnings[0]
     assert list(read(sheets, lines="Fire")) == ["Fire"]
 
 
@@ -304,7 +304,7 @@ def listing(lines):
 
 def test_lines_of_one_list_that_hold_the_same_numbers_get_a_warning(read):
     lines = read({"Data": listing({"Motor": MOTOR.paid, "Fire": MOTOR.paid})})
-    assert '"Motor", "Fire" hold the same numbers' in lines["Motor"].warnings[0]
+    assert '"Motor", "Fire" have the same amounts' in lines["Motor"].warnings[0]
 
 
 @pytest.mark.parametrize("name", ["Total", "Group", "Sum insured above 1m"])
@@ -373,7 +373,7 @@ def test_a_sheet_may_bear_the_name_of_a_working_or_of_a_system(read):
     assert (
         'though its sheet is "IBNR"' in read({"IBNR": wide(MOTOR.paid, YEARS)})["book"].warnings[0]
     )
-    with pytest.raises(br.InputError, match="This one is taken for loss ratios"):
+    with pytest.raises(br.InputError, match="This one is treated as loss ratios"):
         read({"Loss ratios": wide(MOTOR.paid / MOTOR.premium[:, None], YEARS)})
 
 

@@ -1,1 +1,1 @@
-"""What each table of a file is, and which of them hold the data."""
+"""Classify the tables of a file, and decide which of them are the source data."""

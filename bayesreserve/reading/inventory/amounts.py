@@ -1,4 +1,4 @@
-"""Putting each entry's numbers in their cells. What cannot be read stays with it, as its fault."""
+"""Parse and pivot each entry's numbers. An error is stored as the entry's ``fault``, not raised."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -27,7 +27,7 @@ _LARGEST_FRACTION = 5  # a typical origin's loss ratio above this is written in 
 
 
 def read_amounts(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
-    """Give the entries that are in use their values and pieces. Yields what that alone shows."""
+    """Set the values and pieces of the entries in use, and yield any findings from doing so."""
     cells = {entry: _cells(entry) for entry in entries if not entry.left_out_as}
     in_per_cent = set()
     for entry in list(cells):
@@ -76,7 +76,7 @@ def _pivot(entries: Sequence[Entry], numbers: Sequence[Numbers], options: ReadOp
 
 
 def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> InputError | None:
-    """#N/A may fill the future, as look-ups and charts leave it. Elsewhere it hides an amount."""
+    """Allow #N/A in future cells, as look-ups leave it. Elsewhere it hides an amount."""
     if numbers.not_available is None:
         return None
     in_error = numbers.not_available.copy()
@@ -95,15 +95,15 @@ def _not_available(entry: Entry, numbers: Numbers, options: ReadOptions) -> Inpu
     lost = set(origins[numbers.not_available]) - set(origins[~np.isnan(numbers.values)])
     warning = (
         f"{entry.table.place}: origin {listed([as_text(labels[code]) for code in sorted(lost)])} "
-        "holds only #N/A, and is left out. Check that no look-up has failed."
+        "contains only #N/A, and is left out. Check that no look-up has failed."
     )
-    entry.pieces = [x.with_notices("The cells with #N/A are the future.") for x in entry.pieces]
+    entry.pieces = [x.with_notices("Future cells with #N/A are ignored.") for x in entry.pieces]
     entry.pieces = [x.with_warnings(warning) if lost else x for x in entry.pieces]
     return None
 
 
 def _times_premium(entry: Entry, premiums: Sequence[Entry], *, is_in_per_cent: bool) -> None:
-    """The premium is that in the same table, or else on the same sheet, or else the only one."""
+    """Multiply loss ratios by the premium in their table, or on their sheet, or in the file."""
     nearest = (
         [other for other in premiums if other.table is entry.table][:1]
         or [other for other in premiums if other.grid is entry.grid]
@@ -154,7 +154,7 @@ def _scaled(entry: Entry, piece: Piece, premium: Entry, unit: int) -> Piece:
             )
         )
     factors = np.array([by_origin.get(origin, np.nan) for origin in piece.origins]) / unit
-    # Twelve figures drop what binary fractions add to the product of two decimal ones.
+    # Rounding to twelve significant figures removes floating-point noise from the product.
     products = (piece.values * factors[:, None]).ravel().tolist()
     values = np.reshape([float(f"{product:.12g}") for product in products], piece.values.shape)
     return replace(piece, values=values, is_from_fractions=unit == 1)

@@ -1,4 +1,4 @@
-"""What the numbers say that each table is, where words do not, or cannot be trusted."""
+"""Rules that classify a table from its numbers, where its titles are missing or unreliable."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,7 @@ _RESULTS = "results", "it has one figure for each origin"
 
 
 def abbreviations(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """In France "SAP" stands for case reserves, but not over amounts that only rise."""
+    """The French "SAP" means case reserves, unless the amounts under it only rise."""
     for entry in entries:
         is_in_doubt = entry.kind == "outstanding" and entry.pieces and entry.is_abbreviated
         if is_in_doubt and shape_is_cumulative([piece.values for piece in entry.pieces]):
@@ -36,10 +36,10 @@ def abbreviations(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]
 
 
 def futures(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """The lower right of a square alone."""
+    """A table with only the lower right of a square is a projection."""
     for entry in claims_among(entries):
         if entry.pieces and all(TableNumbers(x).is_future_only for x in entry.pieces[:10]):
-            yield entry.left_out("projection", "it fills the future alone")
+            yield entry.left_out("projection", "it has only future cells")
 
 
 def counts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
@@ -64,7 +64,7 @@ def counts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
 
 
 def shapes(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """Numbers that no triangle of claims could have, beside a table that could be one."""
+    """Leave out tables whose numbers cannot be claims, if another table could be."""
     claims = claims_among(entries)
     sheets = Counter(entry.line_of_sheet for entry in claims)
     found = [(entry, _shape(entry)) for entry in claims] if len(by_table(claims)) > 1 else []
@@ -93,7 +93,7 @@ def _shape(entry: Entry) -> tuple[str, str] | None:
 
 
 def sheet_names(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """If a title on a sheet says "paid", the sheet's name says nothing more of the other tables."""
+    """If a table on sheet "Paid" is titled "paid", that sheet name does not apply to the rest."""
     claims = claims_among(entries)
     titled = {(e.grid.sheet, e.kind) for e in claims if e.verdict.weight is Weight.TITLE}
     for entry in claims:
@@ -112,7 +112,7 @@ def parts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
             if not (entry.line_of_title or entry.line_of_sheet):
                 first = nameless.setdefault(entry.kind, entry)
                 if first.grid is not entry.grid and not entry.is_users:
-                    yield Finding(entry, line_doubt=f"neither it nor {first.place} names one")
+                    yield Finding(entry, line_doubt=f"neither it nor {first.place} names a line")
     for group in groups.values():
         plain = [e for e in group.values() if not (e.line_of_title or e.is_users)]
         if len(by_table(group.values())) < 2 or len(plain) != 1:
@@ -122,11 +122,11 @@ def parts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
             yield group[place].left_out("total", f"it {reason}", is_in_doubt=not is_sure)
         for entry in group.values():
             if entry.line_of_title and not (totals or entry.is_users):
-                yield Finding(entry, line_doubt=f"{plain[0].place} beside it names none")
+                yield Finding(entry, line_doubt=f"it may be part of {plain[0].place}")
 
 
 def faulty_copies(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """A table whose labels cannot be read is a copy if a sound one has all of its amounts."""
+    """A table with unreadable labels is a copy if a readable table has all its amounts."""
 
     def amounts(entry: Entry) -> set[float]:
         return {x for x in entry.values[:_MOST_NUMBERS].tolist() if abs(x) > 0 and not is_label(x)}
@@ -138,7 +138,7 @@ def faulty_copies(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]
         for other, numbers in sound:
             is_like = entry.kind in (None, other.kind) and other.table is not entry.table
             if is_like and len(own) > 5 and own <= numbers:
-                yield entry.left_out("another view", f"it holds the numbers of {other.place}")
+                yield entry.left_out("another view", f"it contains the numbers of {other.place}")
 
 
 def extracts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
@@ -151,12 +151,12 @@ def extracts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
         if whole and is_list and whole.table is not entry.table and entry.size <= whole.size:
             origins = max((len(piece.origins) for piece in entry.pieces), default=0)
             if 2 * (origins or len(entry.table.origin.distinct[1])) <= len(whole.pieces[0].origins):
-                why = f"it lists single claims of only a few origins of {whole.place}"
+                why = f"it lists individual claims for only a few origins of {whole.place}"
                 yield entry.left_out("an extract", why, is_in_doubt=True)
 
 
 def hinted(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """No numbers have explained these, so the hint in the title stands, unless it names a line."""
+    """Accept a title's hint of a working if no other rule applied, unless it names a line."""
     claims = claims_among(entries)
     plain = [entry for entry in claims if not entry.hint]
     plain = [e for e in plain if e.size > LARGEST_PERCENTAGE] or [e for e in plain if e.kind]
@@ -171,7 +171,7 @@ def hinted(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
 
 
 def projections(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
-    """A triangle that was completed in its own place is read without what was filled in."""
+    """Remove the projected cells from a triangle that was completed in place."""
     for entry in claims_among(entries):
         if entry.table.by_claim or entry.is_observed_square or not entry.pieces:
             continue
@@ -184,23 +184,24 @@ def projections(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Find
             ]
             warning = (
                 f"{entry.table.place}: below the diagonal all origins follow one pattern, so those "
-                "cells are taken for a projection and left out. To read them too, give "
+                "cells are treated as a projection and left out. To read them too, give "
                 f"{entry.option((entry.kind or 'paid') + ' square')}."
             )
             yield Finding(entry, warning=warning, pieces=pieces)
         elif len(figures) == 1 and figures[0].is_square and not options.valuation:
-            way_out = f"cut them off with --valuation {entry.pieces[0].origins[-1]}"
+            way_out = f"remove them with --valuation {entry.pieces[0].origins[-1]}"
             if is_dated(int(entry.pieces[0].starts[0])):
-                way_out = "give its date with --valuation"
+                way_out = "give the date of the diagonal with --valuation"
             warning = (
-                f"{entry.table.place}: every origin goes to the last column, so nothing is left to "
-                f"project. If the cells below the diagonal are not observed, {way_out}."
+                f"{entry.table.place}: every origin reaches the last development period, so "
+                "nothing is left to project. If the cells below the diagonal are not observed, "
+                f"{way_out}."
             )
             yield Finding(entry, warning=warning)
 
 
 def unmarked_loss_ratios(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """Small numbers in a table with a large premium."""
+    """Ask whether small numbers beside a large premium are loss ratios."""
     for group in by_table(entries):
         premiums = [np.nanmin(np.abs(e.values)) for e in group if e.kind == "premium" and e.pieces]
         for entry in claims_among(group) if premiums else ():
@@ -211,5 +212,5 @@ def unmarked_loss_ratios(entries: Sequence[Entry], _: ReadOptions) -> Iterator[F
                 answers = {
                     f"they are {x}": entry.titled(x.removesuffix(" amounts")) for x in titles
                 }
-                text = "beside the premium, these numbers are too small to be amounts."
+                text = "compared with the premium, these numbers are too small to be amounts."
                 yield entry.in_question(text, answers)

@@ -1,4 +1,4 @@
-"""What the user, the headings, the titles and the sheets' names say that each table is."""
+"""Rules that classify a table from the user's options, its headings, titles and sheet name."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ from bayesreserve.triangle import MEASURES
 _SCHEDULE_P_PART_4 = re.compile(r"schedule p part 4|bulk (?:and )?ibnr reserves on net losses")
 _SIDE_AMOUNTS = "expenses or recoveries"
 _TEMPLATE = re.compile(r"s\.?19\.?01", re.IGNORECASE)
-_AS_SAID = "you say so"
+_AS_SAID = "you specified it"
 
 
 def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
@@ -40,7 +40,7 @@ def titles(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
             yield Finding(entry, Weight.USER, _AS_SAID, entry.kind)
         elif entry.table.labels == "none" and not entry.table.fault:
             is_in_doubt = entry.kind in MEASURES and _is_ragged(entry)
-            yield entry.left_out("other figures", "it is no triangle", is_in_doubt=is_in_doubt)
+            yield entry.left_out("other figures", "it is not a triangle", is_in_doubt=is_in_doubt)
         elif (entry.kind or vocabulary.kind_of(text)) == "derived":
             yield _derived(entry, text, weight)
         elif entry.kind:
@@ -114,14 +114,14 @@ def users_titles(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
             yield said
         else:
             raise InputError(
-                f'tables: "{entry.title}" does not say what {entry.place} holds. Write paid, '
+                f'tables: "{entry.title}" is not a valid title for {entry.place}. Write paid, '
                 "incurred, case reserves, bulk reserves, paid loss ratios, incurred loss ratios, "
                 f"premium, exposure, counts or {UNUSED}."
             )
 
 
 def _hint(entry: Entry) -> tuple[str, str] | None:
-    """The nearest text that hints at workings, unless a nearer one says what the table holds."""
+    """The nearest text that suggests a working, unless a nearer one identifies the table."""
     for text in entry.texts_and_sheet:
         if hint := vocabulary.hint_in(text):
             return hint, text
@@ -135,7 +135,7 @@ def _hint(entry: Entry) -> tuple[str, str] | None:
 def hints(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Titles such as "Fitted paid" and "Weights" hint at workings, if there are other such claims.
 
-    "Future care" may name a line all the same, so over amounts the numbers have the last word.
+    A title such as "Future care" may still name a line, so the numbers decide in that case.
     """
     asked_for = {*(options.lines or ()), *(options.sheets or ())}
     found = [(entry, None if entry.is_users else _hint(entry)) for entry in claims_among(entries)]
@@ -151,13 +151,13 @@ def hints(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
 
 
 def last_resorts(entries: Sequence[Entry], options: ReadOptions) -> list[Finding]:
-    """What may stand for the claims where no table of amounts is called claims."""
+    """Find substitutes for the claims, where no table is identified as claims."""
     found = list(_loss_ratios(entries))
     return found if found or claims_among(entries) else list(_vaguely_named(entries, options))
 
 
 def _loss_ratios(entries: Sequence[Entry]) -> Iterator[Finding]:
-    """They stand for the claims of a line that has a premium and no amounts."""
+    """Use loss ratios for the claims of a line that has a premium and no amounts."""
     if not any(entry.kind == "premium" and not entry.left_out_as for entry in entries):
         return
     sheets = {entry.line_of_sheet for entry in claims_among(entries)}
@@ -181,11 +181,11 @@ def _vaguely_named(entries: Sequence[Entry], options: ReadOptions) -> Iterator[F
         is_vague = entry.kind is None or (is_by_sheet and _are_amounts(entry))
         if is_overruled or is_vague or entry.is_abbreviated:
             warning = (
-                f"The table at {entry.place} is read as claims, though {entry.verdict.why}, as the "
-                "file has no others. If it holds claims, say which with --measure."
+                f"The table at {entry.place} is read as claims because the file has no others, "
+                f"although {entry.verdict.why}. To confirm this, give --measure."
             )
             warning = warning if entry.kind and not options.measure else ""
-            why = "no other table holds claims"
+            why = "no other table contains claims"
             yield Finding(entry, Weight.OTHER_TITLES, why, warning=warning)
 
 
@@ -194,7 +194,7 @@ def _basis(entry: Entry) -> Basis | None:
 
 
 def wanted_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
-    """That of the option, or else gross in S.19.01, if a table of claims has it."""
+    """The basis to read: the option's, or gross in S.19.01. None if no claims are marked so."""
     wanted = options.basis
     if not (wanted or any(map(vocabulary.basis_of, options.lines or ()))) and any(
         entry.table.is_template or any(map(_TEMPLATE.search, entry.texts_and_sheet))
@@ -207,7 +207,7 @@ def wanted_basis(entries: Sequence[Entry], options: ReadOptions) -> Basis | None
 def other_bases(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
     """Gross, net and ceded amounts are views of the same claims."""
     if wanted := wanted_basis(entries, options):
-        why = f"the {wanted} ones are read (option --basis)"
+        why = f"the {wanted} amounts are read (option --basis)"
         for entry in entries:
             if _basis(entry) not in (wanted, None) and not entry.left_out_as:
                 yield entry.left_out(f"{_basis(entry)} amounts", why, Weight.OTHER_TITLES)

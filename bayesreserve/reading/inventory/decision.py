@@ -19,10 +19,10 @@ _Rule = Callable[[Sequence[Entry], ReadOptions], Iterable[Finding]]
 
 
 def decide(entries: Sequence[Entry], options: ReadOptions) -> Basis | None:
-    """Give each entry its role, and return the basis that is read, if one had to be chosen.
+    """Classify each entry, and return the basis that is read, if one had to be chosen.
 
-    Where the strongest evidence is in some doubt, the entry carries a warning. Where it is too
-    weak to act on, the file is refused with a question for each such entry.
+    If the strongest evidence is uncertain, the entry carries a warning. If it is too weak to act
+    on, the file is refused with a question for each such entry.
     """
 
     def weigh(*rules: _Rule) -> None:

@@ -1,4 +1,4 @@
-"""Telling the user what each table was taken for."""
+"""Report how each table was classified."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ _MOST_FAULTS = 3
 
 
 def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -> None:
-    """Note the lines that each entry is used for. Some turn out to serve none."""
+    """Record the lines that use each entry, and leave out the entries that no line uses."""
     at_place = {entry.place: entry for entry in entries}
     for name, pieces in lines.items():
         kinds = {piece.amounts.kind for piece in pieces}
@@ -32,12 +32,12 @@ def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -
 
 
 def inventory_text(entries: Sequence[Entry]) -> str:
-    """A row for each table: its place, its size, what it was taken for and why, and its use."""
-    rows = [("place", "size", "taken for", "used", "why")]
+    """A row for each table: its place, size and type, whether it is used, and the reason."""
+    rows = [("place", "size", "type", "used", "reason")]
     rows += [(e.place, _size(e), e.taken_for, _use(e), _reason(e)) for e in entries]
     widths = [max(len(row[column]) for row in rows) + 2 for column in range(4)]
     lines = [
-        'Tables in the file. To overrule a row, give the table a title: --tables "PLACE=TITLE".'
+        'Tables in the file. To override a type, give the table a title: --tables "PLACE=TITLE".'
     ]
     for *cells, why in rows:
         start = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
@@ -69,7 +69,7 @@ def _reason(entry: Entry) -> str:
 
 
 def inventory_notices(entries: Sequence[Entry]) -> list[str]:
-    """The tables that are left out, by what they were taken for, and the faults in them."""
+    """Notices of the tables that are left out, grouped by type, and of any errors in them."""
     places: dict[str, list[str]] = {}
     for entry in entries:
         if entry.left_out_as and not entry.is_users:
@@ -79,7 +79,7 @@ def inventory_notices(entries: Sequence[Entry]) -> list[str]:
         for taken_for, at in places.items()
     ]
     notices += [
-        f'If the incurred amounts include "{entry.amounts.heading}", take that off with '
+        f'If the incurred amounts include "{entry.amounts.heading}", deduct it with '
         f"{entry.option('bulk reserves')}."
         for entry in entries
         if entry.left_out_as == "bulk reserves" and len(entry.table.amounts) > 1

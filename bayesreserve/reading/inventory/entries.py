@@ -35,29 +35,29 @@ class Weight(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """What one rule has found: a reason to use an entry as some amounts, or to leave it out.
+    """Evidence from one rule: a reason to use an entry as some kind of amount, or to leave it out.
 
     Attributes
     ----------
     warning, question
-        What the user is told, or asked, if the rule is not sure.
+        The warning or question for the user, if the rule is uncertain.
     line_doubt
-        Why the entry may be no line of its own.
+        Why the entry may not be a separate line.
     is_per_premium
-        Whether the amounts are loss ratios, which the premium turns into claims.
+        Whether the amounts are loss ratios, to be multiplied by the premium.
     hint
-        The working that a title suggests without being sure of it, and the reason.
+        The type of working that a title suggests but does not prove, and the reason.
     notice
-        What the user is told of an assumption, if the finding stands.
+        The assumption to report if this finding prevails.
     cumulative, same_line_as
         As for a piece.
     pieces
-        The entry's pieces, if the rule has found that some of their cells are no data.
+        Replacement pieces, if the rule has found that some cells are not observed data.
     """
 
     entry: "Entry"
     weight: Weight = Weight.REMARK
-    why: str = "nothing says what it holds"
+    why: str = "no title identifies it"
     kind: Kind | None = None
     left_out_as: str = ""
     warning: str = ""
@@ -72,20 +72,20 @@ class Finding:
 
     @property
     def strength(self) -> tuple[int, ...]:
-        """At equal weight, leaving out wins over counting, and a sure reason over doubt."""
+        """The sort key. At equal weight, exclusion beats use, and certainty beats doubt."""
         return self.weight, bool(self.left_out_as), not self.question, not self.warning
 
 
 @dataclass(eq=False)
 class Entry:
-    """A set of amounts. Evidence is only ever added, and the strongest says what it is taken for.
+    """A set of amounts. Evidence is only ever added, and the strongest decides its type.
 
     Attributes
     ----------
     values, pieces
-        Its numbers as a list and in their cells, as the file has them.
+        Its numbers as a flat list and by cell, as the file has them.
     title
-        The one that the user has given it.
+        The title that the user has given it with ``tables``.
     lines
         The lines that it is used for.
     """
@@ -122,12 +122,12 @@ class Entry:
 
     @property
     def kind(self) -> Kind | None:
-        """None until something says which amounts these are."""
+        """The kind of amount, or None if it is not yet known."""
         return self.amounts.kind
 
     @property
     def left_out_as(self) -> str:
-        """What it is taken for if it is left out; empty if it is used."""
+        """Its type if it is left out; empty if it is used."""
         return self.verdict.left_out_as
 
     @property
@@ -142,17 +142,17 @@ class Entry:
 
     @property
     def taken_for(self) -> str:
-        """Its kind, in the user's words."""
+        """Its type, as shown to the user."""
         name = KIND_NAMES.get(self.kind, str(self.kind))
         return self.left_out_as or (f"{name} loss ratios" if self.is_per_premium else name)
 
     @property
     def warnings(self) -> list[str]:
-        """The doubt about leaving it out, or else every doubt about the way in which it is read."""
+        """The warning about leaving it out, or else all the warnings about how it is read."""
         evidence = [self.verdict] if self.left_out_as else self._evidence
         doubts = [
-            f"The table at {self.place} counts as a line of its own, though {x.line_doubt}. If it "
-            f"is none, give {self.option(UNUSED)}."
+            f"The table at {self.place} is read as a separate line, although {x.line_doubt}. If it "
+            f"is not a separate line, give {self.option(UNUSED)}."
             for x in evidence
             if x.line_doubt
         ]
@@ -165,7 +165,7 @@ class Entry:
 
     @cached_property
     def size(self) -> float:
-        """The largest of its numbers, or of their sums if they are of single claims."""
+        """The largest of its numbers, after summing any individual claims."""
         arrays = [piece.values for piece in self.pieces] or [self.values]
         return max(float(np.fmax.reduce(np.abs(each), axis=None, initial=0)) for each in arrays)
 
@@ -181,12 +181,12 @@ class Entry:
 
     @property
     def texts_and_sheet(self) -> list[str]:
-        """The same, and last of all its sheet's name."""
+        """Its heading and titles, followed by its sheet's name."""
         return [*self.texts, self.grid.sheet]
 
     @property
     def is_abbreviated(self) -> bool:
-        """Whether one of those gives a kind by an abbreviation alone."""
+        """Whether its heading, a title or its sheet names the kind only by an abbreviation."""
         return any(map(vocabulary.is_abbreviated, self.texts_and_sheet))
 
     @property
@@ -215,12 +215,12 @@ class Entry:
 
     @property
     def is_about_workings(self) -> bool:
-        """Whether its nearest title or its sheet's name speaks of a calculation."""
+        """Whether its nearest title or its sheet's name refers to a calculation."""
         texts = [*self.texts[:1], self.grid.sheet]
         return bool(self.hint) or any(map(vocabulary.is_about_workings, texts))
 
     def is_named_beside(self, other: "Entry") -> bool:
-        """Whether both have names, which say that they are different lines."""
+        """Whether the two entries are named as different lines."""
         if self.line_of_title and self.line_of_title != other.line_of_title:
             return bool(
                 other.line_of_title or (other.line_of_sheet and other.grid is not self.grid)
@@ -233,8 +233,8 @@ class Entry:
     ) -> Finding:
         """Evidence for leaving it out, with a warning if it might be a line after all."""
         warning = is_in_doubt and (
-            f"The table at {self.place} is left out as {role}: {why}. If it is a line of its own, "
-            f"say so with {self.option('NAME paid')}; {self.option(UNUSED)} ends this warning."
+            f"The table at {self.place} is left out as {role}: {why}. If it is a separate line, "
+            f"give {self.option('NAME paid')}. To remove this warning, give {self.option(UNUSED)}."
         )
         return Finding(self, weight, why, left_out_as=role, warning=warning or "")
 
@@ -249,7 +249,7 @@ class Entry:
         return self.amounts.option(title)
 
     def titled(self, title: str) -> dict[str, Any]:
-        """The same, as an answer."""
+        """The answer to a question that gives it a title."""
         return self.amounts.titled(title)
 
 
@@ -264,7 +264,7 @@ def entries_of(tables: Iterable[RecordTable]) -> list[Entry]:
 
 
 def claims_among(entries: Iterable[Entry]) -> list[Entry]:
-    """Those that may still be claims."""
+    """The entries that may still be claims."""
     return [entry for entry in entries if entry.may_be_claims]
 
 

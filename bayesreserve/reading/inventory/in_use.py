@@ -67,7 +67,7 @@ def _same_lines(entries: Sequence[Entry]) -> dict[Entry, str]:
 
 
 def _as_classified(entry: Entry, piece: Piece, same_line_as: str) -> Piece:
-    """Give a piece its entry's kind and line, and what either knows of its being cumulative."""
+    """Copy the entry's kind, line and cumulative flag to one of its pieces."""
     said = piece.amounts.cumulative
     cumulative = entry.amounts.cumulative if said is None else said
     is_inferred = piece.amounts.is_form_inferred or cumulative is not said
@@ -91,5 +91,5 @@ def _hidden(entries: Sequence[Entry]) -> Iterator[str]:
         if hidden and (count := np.isin(hidden, np.concatenate(read)).sum()):
             yield (
                 f"{grid.name}: {count} hidden {what}{' is' if count == 1 else 's are'} read like "
-                "the others. To read only what is shown, copy that to a new sheet."
+                "the others. To read only the visible cells, copy them to a new sheet."
             )

@@ -27,7 +27,7 @@ Relation = Literal[
 
 @dataclass(frozen=True, eq=False)
 class TableNumbers:
-    """A piece's numbers, of which it is not yet known whether they are cumulative."""
+    """A piece's numbers, before it is known whether they are cumulative."""
 
     piece: Piece
 
@@ -92,7 +92,7 @@ class TableNumbers:
 
     @cached_property
     def keys(self) -> set[str]:
-        """Texts that another view of the same claims is likely to share, to find it among many."""
+        """Fingerprints that another view of the same claims is likely to share, for look-up."""
         digits = [f"{abs(x):.2e}"[:4] for x in self.values[:12, 0].tolist() if abs(x) > 0]
         threes = {"".join(digits[k : k + 3]) for k in range(max(len(digits) - 2, bool(digits)))}
         return threes | {f"{total:.5e}" for claims in self.to_date if (total := claims.sum())}
@@ -116,7 +116,7 @@ def agree(expected: FloatArray, actual: FloatArray, slack: float | FloatArray) -
 
 
 def all_agree(expected: FloatArray, actual: FloatArray, slack: float | FloatArray) -> bool:
-    """Whether all such cells do, and there are enough of them to mean something."""
+    """Whether all shared cells agree, and there are enough of them to be significant."""
     cells = agree(expected, actual, slack)
     return len(cells) >= _FEWEST_CELLS and bool(cells.all())
 
@@ -135,7 +135,7 @@ def relation(known: TableNumbers, other: TableNumbers) -> Relation | None:
 
 
 def _have_one_total(known: TableNumbers, other: TableNumbers) -> bool:
-    """Among many lines two totals agree by chance, so the origins must too, if they are alike."""
+    """Whether the totals agree. With equal periods, each origin must too, to rule out chance."""
     slack = max(known.unit, other.unit) * len(other.values) ** 0.5
     is_by_origin = known.piece.periods == other.piece.periods
     return any(
@@ -221,7 +221,7 @@ def _by_period(
 
 
 def _are_link_ratios(known: TableNumbers, rows: IntArray, ratios: FloatArray, unit: float) -> bool:
-    """They may stand under either end of their step."""
+    """Whether these are the link ratios, placed under either end of their development step."""
     for cumulative in (known.values[rows], known.sums[rows]):
         expected = cumulative[:, 1:] / np.where(cumulative[:, :-1] == 0, np.nan, cumulative[:, :-1])
         for actual in (ratios, ratios[:, 1:]):
@@ -235,7 +235,7 @@ def projected_cells(figures: TableNumbers) -> BoolArray | None:
     """The cells of a square that were filled in by one pattern, where the others are observed.
 
     The chain ladder, Bornhuetter-Ferguson and the additive method all give each origin a multiple
-    of the same future increments. Increments that are near their rounding say nothing either way.
+    of the same future increments. Increments that are close to their rounding are ignored.
     """
     if not figures.is_square:
         return None

@@ -1,4 +1,4 @@
-"""Three tables that give each other away, as paid, case reserves and incurred do."""
+"""Identify tables from a sum or product of three, such as paid + case reserves = incurred."""
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
@@ -50,7 +50,7 @@ def _sum(paid: Entry, reserves: Entry, incurred: Entry) -> list[Finding]:
         return []
     untitled = [entry for entry in three if entry.kind is None]
     why = f"{paid.place} plus {reserves.place} is {incurred.place}"
-    # Two lines add up to their total too, but then all three rise, or all three fade.
+    # Two lines also add up to their total, but then all three rise or all three decay.
     runs_off = not shape_is_cumulative([b.values]) and (
         not is_cumulative or shape_is_cumulative([a.values])
     )

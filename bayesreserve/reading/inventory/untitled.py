@@ -20,12 +20,12 @@ _MOST_COMPARED = 20
 
 
 def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
-    """Compare each untitled table with the plainest claims on its sheet, or else in the file."""
+    """Compare each untitled table with the likeliest source data on its sheet, or in the file."""
     claims = claims_among(entries)
     unknown = [entry for entry in claims if entry.kind is None]
     if not unknown:
         return
-    # What the user has said of one table is no title, beside which others would need one too.
+    # A title from the user does not count here: it must not make other tables need titles too.
     titled = [entry for entry in claims if entry.kind and not entry.is_users]
     titled = titled or [e for e in claims if e.kind == "paid" and not e.given_line]
     plainest, by_sheet = _plainest(titled or unknown), dict[str, list[Entry]]()
@@ -35,9 +35,9 @@ def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding
     on_sheet = {name: _plainest(group) for name, group in by_sheet.items()}
     named = vocabulary.kind_of(entries[0].grid.source)
     measure = options.measure or (named if named in MEASURES else "paid")
-    why, notice = "you say so", ""
+    why, notice = "you specified it", ""
     if not options.measure:
-        why = "nothing names the measure"
+        why = "no heading names the measure"
         notice = f"No heading names the measure, so it is taken as {measure} (option --measure)."
     for entry in unknown:
         main = on_sheet.get(entry.line_of_sheet, plainest)
@@ -60,7 +60,7 @@ def untitled(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding
 
 
 def _plainest(entries: Sequence[Entry]) -> Entry:
-    """The input is sound, labelled and large, and has no more decimals than its workings."""
+    """The likeliest source data: readable, labelled, large, and with the fewest decimals."""
     largest = max(entry.size for entry in entries)
 
     def plainness(entry: Entry) -> tuple[bool, ...]:
@@ -118,16 +118,16 @@ def _unlike(entry: Entry, main: Entry) -> Finding | None:
     if entry.fault and _is_under_a_measure(entry):
         return None
     if entry.fault and main.kind and not main.fault:
-        why = "nothing says what it holds, and it cannot be read"
+        why = "it has no recognised title and cannot be read"
     elif is_named:
         return None
     elif _is_square(entry) and not _is_square(main):
         role, why = "projection", f"it is a full square beside {main.place}"
     elif main.kind and not main.hint and main.has_whole_numbers and not entry.has_whole_numbers:
-        why = f"nothing says what it holds, and it has fractions where {main.place} has none"
+        why = f"it has no recognised title, and has fractions where {main.place} has none"
     elif main.kind and is_small:
         role = "counts" if entry.has_whole_numbers else role
-        why = f"nothing says what it holds, and it is far smaller than {main.place}"
+        why = f"it has no recognised title, and is far smaller than {main.place}"
     return entry.left_out(role, why, is_in_doubt=True) if why else None
 
 
@@ -139,14 +139,14 @@ def _is_under_a_measure(entry: Entry) -> bool:
 
 
 def _another_line(entry: Entry, main: Entry, options: ReadOptions) -> Finding | None:
-    """It is a line if its name or an option says so, and probably if it is like the main one."""
+    """Evidence of a separate line: a name or an option, or (weaker) likeness to the main table."""
     is_named, sheets = entry.is_named_beside(main), {entry.grid.sheet, main.grid.sheet}
     is_asked_for = len(sheets) > 1 and sheets & {*(options.lines or ()), *(options.sheets or ())}
-    if entry.fault:  # which is then what the user hears of
+    if entry.fault:  # keep it in use, so that its error is reported
         return Finding(entry)
     if options.measure:
         is_plain = is_named or is_asked_for or main.kind not in (None, options.measure)
-        doubt = f"nothing says how it differs from {main.place}"
+        doubt = f"no title distinguishes it from {main.place}"
         return Finding(entry, line_doubt="" if is_plain or main.warnings else doubt)
     if main.kind:
         return None
@@ -159,18 +159,18 @@ def _another_line(entry: Entry, main: Entry, options: ReadOptions) -> Finding | 
     if is_asked_for or (is_alike and is_named and looks_alike and not is_other_measure):
         return Finding(entry)
     if is_alike and (is_named or (looks_alike and _is_next_sheet(entry, main))):
-        return Finding(entry, line_doubt=f"nothing says what it and {main.place} hold")
+        return Finding(entry, line_doubt=f"no title identifies it or {main.place}")
     return None
 
 
 def _other_measure(entry: Entry, main: Entry, claims: Sequence[Entry]) -> Finding:
-    """It is the other measure of a titled table that it runs towards, a working, or in doubt."""
+    """Classify it as the other measure of a table that it converges to, or as a working, or ask."""
     is_named, (partner, measure) = entry.is_named_beside(main), _partner(entry, claims)
     if partner and partner.kind and not (partner.is_users or is_named):
-        why = f"it runs towards {partner.place} as {measure} claims do"
+        why = f"it converges to {partner.place} as {measure} claims would"
         warning = (
-            f"The table at {entry.place} is read as {measure} claims, as {why}. "
-            f"{entry.option(measure)} ends this warning, and {entry.option(UNUSED)} leaves it out."
+            f"The table at {entry.place} is read as {measure} claims, because {why}. To confirm "
+            f"this, give {entry.option(measure)}. To leave it out, give {entry.option(UNUSED)}."
         )
         return Finding(
             entry, Weight.NUMBERS, why, measure, warning=warning, same_line_as=partner.place
@@ -178,7 +178,7 @@ def _other_measure(entry: Entry, main: Entry, claims: Sequence[Entry]) -> Findin
     is_alike = entry.table.labels == main.table.labels
     may_be_line = is_alike and _shape(entry) is not None and not entry.is_about_workings
     if main.kind and not (may_be_line or is_named or partner):
-        why = f"nothing says what it holds, and it does not look like the claims at {main.place}"
+        why = f"it has no recognised title, and does not look like the claims at {main.place}"
         return entry.left_out("other figures", why, is_in_doubt=True)
     is_likely = may_be_line and entry.has_whole_numbers == main.has_whole_numbers
     return _question(entry, main, measure if partner else None, is_likely_line=is_likely)
@@ -218,23 +218,23 @@ def _question(entry: Entry, main: Entry, measure: Kind | None, *, is_likely_line
     line = f"{name or 'Second'} {own}"
     meanings = {
         UNUSED: "it is a working",
-        line: f"it is a line of its own, called {name or 'Second'}",
-        other: f"it holds the same line's {other} claims",
-        "case reserves": "it holds the same line's case reserves",
+        line: f"it is a separate line, called {name or 'Second'}",
+        other: f"it contains the same line's {other} claims",
+        "case reserves": "it contains the same line's case reserves",
     }
     proposed = other if measure else line if name and is_likely_line else UNUSED
     answers = {meanings[title]: entry.titled(title) for title in (proposed, *meanings)}
     if not main.kind:
         answers["the other is a working"] = main.titled(UNUSED)
-        answers["the other holds the incurred claims"] = main.titled("incurred")
+        answers["the other contains the incurred claims"] = main.titled("incurred")
     title = next((text for text in entry.texts if len(vocabulary.name_in(text)) > 2), "")
-    unknown = f'"{title}" does not say' if title else "nothing says"
-    text = f"{unknown} what this second table holds, beside that at {main.place}."
+    unknown = f'the title "{title}" does not identify' if title else "no title identifies"
+    text = f"{unknown} this table, and there is another at {main.place}."
     return entry.in_question(f"{text} To read only one, give --cells or --sheets.", answers)
 
 
 def faults(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """A fault stops the reading only in a table that is needed, and for a question if it can."""
+    """Raise the errors of tables that are needed, as a question where possible."""
     claims = claims_among(entries)
     tables = {id(entry.table) for entry in claims}
     sound = [entry for entry in claims if not entry.fault]

@@ -1,4 +1,4 @@
-"""The tables that are other views of claims that have been found already."""
+"""Find the tables that repeat, in another form, claims that were already found."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,10 +19,10 @@ from bayesreserve.reading.options import ReadOptions
 
 _MOST_COMPARED = 8
 _SAME: dict[Relation, str] = {
-    "same": "it holds the numbers of",
-    "running sums": "it holds the running sums of",
-    "increments": "it holds the increments of",
-    "unit": "it holds, in another unit, the numbers of",
+    "same": "it contains the numbers of",
+    "running sums": "it contains the running sums of",
+    "increments": "it contains the increments of",
+    "unit": "it contains, in another unit, the numbers of",
 }
 _ALIKE: dict[Relation, str] = {
     "multiple": "it is a multiple of",
@@ -44,7 +44,7 @@ class _Found:
 
 @dataclass
 class _Known:
-    """The claims so far. Comparing each table with all of them would take too long."""
+    """The claims found so far, indexed because comparing all pairs would take too long."""
 
     found: list[_Found] = field(default_factory=list)
     by_key: dict[str, list[_Found]] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class _Known:
             self.by_key.setdefault(key, []).append(found)
 
     def like(self, other: _Found) -> Iterator[_Found]:
-        """Those with some of its numbers; and the nearest, unless its title leaves no doubt."""
+        """The claims to compare: those with shared numbers and, without a clear title, nearby."""
         entry = other.entry
         likely = [
             f
@@ -83,7 +83,7 @@ class _Known:
 
 
 def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
-    """Of the tables that hold the same claims, keep the one that is the plainest record of them."""
+    """Among tables that contain the same claims, keep the one most likely to be the source."""
     tables = [e for e in entries if e.may_be_claims or (e.kind == "outstanding" and e.pieces)]
     if len(by_table(tables)) < 2:
         return
@@ -107,7 +107,7 @@ def views(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
 
 
 def _without(against: dict[_Found, Finding], kept: Sequence[_Found]) -> Finding:
-    """Evidence on a table of which only some lines stand elsewhere too."""
+    """Evidence for a table in which only some lines are repeated elsewhere."""
     if unsure := [evidence for evidence in against.values() if evidence.question]:
         return unsure[0]
     entry = kept[0].entry
@@ -120,7 +120,7 @@ def _without(against: dict[_Found, Finding], kept: Sequence[_Found]) -> Finding:
 
 
 def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
-    """Order the entries, with sound, observed and titled amounts first."""
+    """Order the entries, with readable, observed and titled amounts first."""
     entry, figures = lines[0].entry, lines[0].figures
     return (
         not entry.is_users,
@@ -140,7 +140,7 @@ def _rank(lines: Sequence[_Found]) -> tuple[float, ...]:
 
 
 def _pair(first: _Found, other: _Found, options: ReadOptions) -> Iterator[Finding]:
-    """What a table that is kept says of another."""
+    """Evidence from comparing a table with one that is already kept."""
     entry, kept = other.entry, first.entry
     found = relation(first.figures, other.figures)
     if found is None or ("outstanding" in (entry.kind, kept.kind) and found not in _SAME):
@@ -190,7 +190,7 @@ def _by_relation(
 
 
 def _copies(first: _Found, other: _Found, found: Relation, place: str) -> Iterator[Finding]:
-    """The two agree wherever both have a cell. One is read, with all that is known of either."""
+    """Choose between two tables that agree in all shared cells, keeping what is known of both."""
     entry, kept, mine, theirs = other.entry, first.entry, other.figures, first.figures
     if not first.is_sum:
         yield from _inherited(kept, entry, {"running sums": False, "increments": True}, found)
@@ -235,7 +235,7 @@ def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
 
 
 def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:
-    """Whether the option lines tells the two apart, so that both must stay to choose from."""
+    """Whether the option ``lines`` distinguishes the two tables, so that both must be kept."""
 
     def names(of: Entry) -> set[str]:
         texts = [of.grid.sheet, *of.table.titles]
@@ -249,5 +249,5 @@ def _is_asked_for(entry: Entry, kept: Entry, options: ReadOptions) -> bool:
 
 def _two_versions(entry: Entry, kept: Entry, to_leave_out: Sequence[Entry]) -> Finding:
     answers = {f"the table at {e.place} is not needed": e.titled(UNUSED) for e in to_leave_out}
-    text = f"this table and that at {kept.place} are two versions of the same claims."
+    text = f"this table and the one at {kept.place} are two versions of the same claims."
     return entry.in_question(text, answers)

@@ -1,1 +1,1 @@
-"""From a grid of cells to its tables, each as records of origin, development and amounts."""
+"""Find the tables in a grid, and convert each to records of origin, development and amounts."""

@@ -19,7 +19,7 @@ from bayesreserve.reading.vocabulary import Kind, Role
 from bayesreserve.runtime.arrays import IntArray
 from bayesreserve.triangle import BY_ORIGIN, MEASURES
 
-# The claims of the CAS Loss Reserving Database are net of reinsurance, and do not say so.
+# The claims of the CAS Loss Reserving Database are net of reinsurance, but are not headed as net.
 _CAS_CLAIMS = re.compile(r"(?:cum ?paid|incur) ?loss\b")
 _MOST_TITLE_ROWS = 50
 
@@ -40,7 +40,7 @@ class Headings:
 
     @classmethod
     def of_top_rows(cls, grid: Grid) -> Iterator[Self]:
-        """Of each row that could head a table, below any titles."""
+        """The headings of each row that could head a table, allowing for titles above it."""
         return (cls.of(grid, row) for row in range(min(len(grid.values), _MOST_TITLE_ROWS)))
 
     def with_role(self, *roles: Role) -> list[int]:
@@ -68,7 +68,7 @@ class Headings:
     def question(
         self, text: str, answers: Mapping[str, Answer], column: int | None = None
     ) -> Question:
-        """One about these columns, with the first rows around this one, or from the left."""
+        """A question about these columns, with an excerpt around ``column`` or from the left."""
         first = self.grid.at(self.row + 1, min(self.texts) if column is None else column)
         return Question(self.grid.name, text, answers, first.excerpt())
 
@@ -101,7 +101,7 @@ class Headings:
     ) -> list[Amounts]:
         """The columns of amounts among those that are not taken.
 
-        A table in which nothing ``develops`` is a summary by origin, and has no claims to give.
+        If ``develops`` is false, the table is a summary by origin and contains no claims.
         """
         free = [
             column
@@ -163,7 +163,7 @@ class Headings:
         return chosen
 
     def _basis(self, chosen: dict[int, Kind | None]) -> Basis | None:
-        """Whether the claims are gross or net, so that what stands beside them can match."""
+        """Whether the claims are gross or net, so that a matching premium can be chosen."""
         headings = [self.texts[column] for column, kind in chosen.items() if kind in MEASURES]
         is_cas = any(_CAS_CLAIMS.match(vocabulary.words(text)) for text in headings)
         return next(filter(None, map(vocabulary.basis_of, headings)), "net" if is_cas else None)
@@ -182,7 +182,7 @@ class Headings:
     def _best(
         self, kind: Kind, rows: IntArray, columns: list[int], basis: Basis | None, *, optional: bool
     ) -> list[int]:
-        """The one column of a kind, after those that give way to another."""
+        """The preferred column of a kind. A tie raises a question, unless the kind is optional."""
 
         def rank(column: int) -> tuple[bool, ...]:
             text = vocabulary.words(self.texts[column])
@@ -240,7 +240,7 @@ class Headings:
         texts = [self.texts[column] for column in columns]
         texts.sort(key=lambda text: vocabulary.basis_of(text) not in ("gross", None))
         answers: dict[str, Answer] = {f'they are "{text}"': {kind: [text]} for text in texts}
-        each: dict[str, Answer] = {"each column is a line of its own": {kind: texts}}
+        each: dict[str, Answer] = {"each column is a separate line": {kind: texts}}
         names = [
             vocabulary.kind_of(x) and not vocabulary.basis_of(x) and vocabulary.line_in(x)
             for x in texts

@@ -43,7 +43,7 @@ class LongHeader:
 def long_header(
     headings: Headings, options: ReadOptions, titles: Sequence[str]
 ) -> LongHeader | None:
-    """The headings as those of a long table, or of premiums or the like by origin, if they are."""
+    """The header of a long table or of a summary by origin, or None if the row is neither."""
     origins = headings.named(options.origin) if options.origin else _origin_columns(headings)
     if options.development:
         developments = headings.named(options.development)
@@ -67,7 +67,7 @@ def long_header(
 
 
 def _origin_columns(headings: Headings) -> list[int]:
-    """Of an origin that is given by its first day and its last, the first will do."""
+    """The origin columns. If an origin has a start and an end column, the start is used."""
     bounds = {column: vocabulary.bound_in(text) for column, text in headings.texts.items()}
     origins = headings.with_role("origin")
     starts = [column for column, bound in bounds.items() if bound == "start"]
@@ -79,7 +79,7 @@ def _origin_columns(headings: Headings) -> list[int]:
 def long_rows(
     unread: Unread, header: LongHeader, columns: range, ends: Callable[[int], bool]
 ) -> GridCells:
-    """The origin cells of the rows under a header. ``ends`` tells the next table's header."""
+    """The origin cells of the rows under a header. ``ends`` detects the next table's header."""
     grid, column = unread.grid, header.origins[0]
     rows = _rows_until_another(unread, header, columns, ends)
     last = len(rows)  # notes at the end may be the titles of the next table
@@ -112,7 +112,7 @@ def _rows_until_another(
 def _is_other(
     unread: Unread, header: LongHeader, row: int, columns: range, ends: Callable[[int], bool]
 ) -> bool:
-    """Whether what follows an empty row is something else, and no more of the table's records."""
+    """Whether the rows after a gap are something other than more records of this table."""
     grid, label_columns = unread.grid, [header.origins[0], *header.developments[:1]]
     first, is_headed = (
         grid.values[next(unread.rows(header.headings.row + 1, columns)), label_columns[0]],
@@ -267,7 +267,7 @@ def _one_view(headings: Headings, column: int, views: Sequence[str], text: str) 
     answers: dict[str, Answer] = {
         f'"{view}" is wanted': {"line": [headings.texts[column]], "lines": [view]} for view in views
     }
-    return asking(headings.question(f"{text}, and those do not add up.", answers))
+    return asking(headings.question(f"{text}, and these must not be added up.", answers))
 
 
 def _years(cells: GridCells) -> IntArray:
@@ -278,7 +278,7 @@ def _years(cells: GridCells) -> IntArray:
 def _development(
     header: LongHeader, rows: IntArray, origin: GridCells
 ) -> tuple[int, GridCells | None]:
-    """The development column that tells the most records apart; payment dates first."""
+    """The development column that distinguishes the most records, preferring payment dates."""
     headings = header.headings
     if not header.developments:
         return -1, None
@@ -358,7 +358,7 @@ def _mixed_views(
     keys: list[GridCells],
     options: ReadOptions,
 ) -> list[str]:
-    """Refuse single claims that are given in several views, and warn if they may be.
+    """Ask if individual claims are repeated in several views, and warn if they might be.
 
     A column of currencies proves nothing, as the amounts may have been converted.
     """
@@ -372,16 +372,16 @@ def _mixed_views(
             keys and _variety([*keys, cells]) == _variety(keys)
         ):
             continue
-        mixed = f'column "{heading}" holds {listed(quoted(views))}'
-        # Whoever asks for transactions has asked for repeated cells to be added up.
+        mixed = f'column "{heading}" contains {listed(quoted(views))}'
+        # A user who specifies transactions expects repeated cells to be added up.
         is_repeated = not options.layout and (
             len(views) * _variety([*labels, *keys]) == _variety([*labels, *keys, cells])
         )
         if is_repeated or {"gross", "net"} <= set(map(vocabulary.basis_of, views)):
             raise _one_view(headings, column, views, mixed)
         warnings.append(
-            f"{headings.grid.name}: {mixed}, and their amounts are added up. Unless that is meant, "
-            f'part them with --line "{heading}".'
+            f"{headings.grid.name}: {mixed}, and their amounts are added up. To keep them "
+            f'separate, give --line "{heading}".'
         )
     return warnings
 
@@ -389,7 +389,7 @@ def _mixed_views(
 def _further_keys(
     headings: Headings, known: list[GridCells], taken: list[int], notices: list[str]
 ) -> list[GridCells]:
-    """A column of text under an unknown heading names the line if it alone parts repeated cells."""
+    """Use an unrecognised text column as the line if it alone distinguishes the repeated cells."""
     rows = known[0].rows
     if _variety(known) == len(rows):
         return []
@@ -413,7 +413,7 @@ def _further_keys(
         elif vocabulary.role_of(heading) == "view":
             raise _one_view(headings, column, [as_text(value) for value in values], text)
         else:
-            notices.append(f'Column "{heading}" is taken to name the line (option --line).')
+            notices.append(f'Column "{heading}" is read as the name of the line (option --line).')
             return [cells]
     if doubt:
         raise asking(doubt)

@@ -1,4 +1,4 @@
-"""Blocks of numbers under no header that is understood. One may be a triangle without labels."""
+"""Blocks of numbers without a recognised header, which may be unlabelled triangles."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -180,6 +180,6 @@ def _counted(cells: GridCells, positions: IntArray) -> GridCells:
 def _strange_labels(grid: Grid, row: int) -> InputError:
     return InputError(
         f"{grid.name}, row {row + 1}: this looks like a triangle, but its labels are not origins "
-        "down its side and development periods such as 1, 2, 3 above it. Write them so, or read "
-        "its amounts alone with --cells, or leave it out with --sheets."
+        "on the left and development periods such as 1, 2, 3 above. Correct the labels, read only "
+        "the amounts with --cells, or leave the sheet out with --sheets."
     )

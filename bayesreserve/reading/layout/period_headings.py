@@ -1,4 +1,4 @@
-"""Rows of labels that count through time, which is what heads a wide table."""
+"""Find runs of consecutive period labels, which form the header of a wide table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

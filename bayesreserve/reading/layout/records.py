@@ -31,17 +31,17 @@ class Amounts:
     Attributes
     ----------
     kind
-        None if nothing in the file says what the amounts are.
+        None if the file does not identify the amounts.
     cumulative
-        What the headings say, if anything.
+        Whether the headings mark them as cumulative or incremental; None if neither.
     line
         The line that the column's own heading names.
     heading
-        That of their column, or the text that marks their rows.
+        The heading of their column, or the text that marks their rows.
     place
-        The address of their first cell, by which the inventory of the file knows them.
+        The address of their first cell, which identifies them in the file's inventory.
     is_form_inferred
-        Whether it is their numbers, and not their headings, that have settled ``cumulative``.
+        Whether ``cumulative`` was inferred from the numbers rather than the headings.
     """
 
     kind: Kind | None
@@ -70,7 +70,7 @@ class Amounts:
         return as_flags(self.titled(title))
 
     def titled(self, title: str) -> dict[str, dict[str, str]]:
-        """The same, as an answer to a question."""
+        """The answer to a question that gives them a title."""
         return {"tables": {self.place: title}}
 
     @property
@@ -94,7 +94,7 @@ class RecordTable:
     titles
         The text above the table, nearest first.
     by_claim
-        Whether the records are of single claims or payments, to be added up.
+        Whether the records are individual claims or payments, to be added up.
     totals
         The sum that the file states for each record's origin.
     claims
@@ -110,7 +110,7 @@ class RecordTable:
     notices
         What was assumed or left out. Later steps add to the list, and copies of the table share it.
     warnings
-        What its layout gives reason to doubt.
+        Possible errors that its layout suggests.
     """
 
     place: str
@@ -133,7 +133,7 @@ class RecordTable:
 
     @property
     def is_transactions(self) -> bool:
-        """Whether the records bear any dates, and are added up into periods of our choosing."""
+        """Whether the records are payments at arbitrary dates, to be summed into periods."""
         return self.by_claim and not self.is_listing
 
     @property
@@ -176,7 +176,7 @@ def _spelling(name: object) -> str:
 
 
 def stated(titles: Sequence[str]) -> tuple[Kind | None, bool | None]:
-    """The kind of amounts, and whether they are cumulative, by the nearest title that says."""
+    """The kind of amounts and whether they are cumulative, each from the nearest title with it."""
     kinds = (vocabulary.kind_of(title) for title in titles)
     forms = (vocabulary.is_cumulative(title) for title in titles)
     return next(filter(None, kinds), None), next((f for f in forms if f is not None), None)
@@ -188,7 +188,7 @@ def left_out(what: str, labels: Sequence[str]) -> list[str]:
 
 
 def filled_down(cells: GridCells, what: str) -> GridCells:
-    """Labels that are written once above a group, as in merged cells, given to all of it."""
+    """Fill labels down where they are written once for a group, as in merged cells."""
     empty = ~cells.grid.filled[cells.rows, cells.columns]
     if not empty.any():
         return cells

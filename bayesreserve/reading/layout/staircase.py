@@ -1,4 +1,4 @@
-"""Telling by its shape that a row or a column of amounts belongs to the triangle beside it."""
+"""Recognise from its shape that a row or column of amounts belongs to the adjacent triangle."""
 
 import re
 
@@ -10,7 +10,7 @@ from bayesreserve.runtime.arrays import IntArray
 
 
 def is_next_step(cells: Objects, nearest: Objects, second: Objects) -> bool:
-    """Whether amounts start and end where a triangle's two outermost rows, or columns, lead."""
+    """Whether the cells continue the edge formed by a triangle's two outermost rows or columns."""
     ends = [_ends(strip) for strip in (cells, nearest, second)]
     if not all(map(len, ends)):
         return False

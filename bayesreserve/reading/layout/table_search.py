@@ -1,6 +1,6 @@
 """Finding every table in a grid, from the top down, with the titles above each.
 
-Nothing is refused here: a table keeps its fault, which matters only if the table is used.
+Nothing is refused here. Each table stores its error, which is raised only if the table is used.
 """
 
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ _MOST_STRAY_ROWS = 500
 
 
 def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[RecordTable]:
-    """Every table of a grid. Numbers that stand in none are named in a notice."""
+    """Every table of a grid. Numbers outside all tables are reported in a notice."""
     unread, tables = Unread.of(grid), list[RecordTable]()
     strays = 0
     for row in unread.rows(0, unread.all_columns):
@@ -39,8 +39,8 @@ def tables_in(grid: Grid, options: ReadOptions, notices: list[str]) -> list[Reco
             continue
         if strays == _MOST_STRAY_ROWS:
             notices.append(
-                f"Left out: {grid.name}, from row {row + 1}, after {strays} rows that are part of "
-                "no triangle (option --cells)."
+                f"Left out: {grid.name}, from row {row + 1}, after {strays} rows that are not part "
+                "of a triangle (option --cells)."
             )
             unread.take(range(row, len(grid.values)), unread.all_columns)
             break
@@ -71,7 +71,7 @@ def _noted(place: str, notices: list[str]) -> Iterator[None]:
 
 
 def _under_their_lines(tables: list[RecordTable]) -> Iterator[RecordTable]:
-    """A title such as "Line of business: Motor" holds for all tables, until the next one."""
+    """Apply a title such as "Line of business: Motor" to all tables until the next such title."""
     line: list[str] = []
     for table in tables:
         own = [title for title in table.titles if names_its_line(title)]
@@ -200,4 +200,4 @@ def _strays(unread: Unread) -> list[str]:
     if not lost:
         return []
     span = f"rows {lost[0] + 1} to {lost[-1] + 1}" if len(lost) > 1 else f"row {lost[0] + 1}"
-    return [f"Left out: the numbers in {unread.grid.name}, {span}, that are part of no triangle."]
+    return [f"Left out: the numbers in {unread.grid.name}, {span}, which are outside any triangle."]

@@ -1,4 +1,4 @@
-"""Headings that take two rows, brought down into the lower one before any table is looked for."""
+"""Join headings that span two rows into the lower row, before the search for tables."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -57,7 +57,7 @@ def _joined(grid: Grid, row: int, column: int) -> str:
 
 
 def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int, str]:
-    """Those of the origin, the premium and the like, beside a row of development labels."""
+    """The joined headings of origin, premium and similar columns beside development labels."""
 
     def headings() -> Iterator[tuple[int, str]]:
         for column in columns:
@@ -80,7 +80,7 @@ def _over_development(grid: Grid, row: int, columns: Sequence[int]) -> dict[int,
 
 
 def _over_headings(grid: Grid, row: int, columns: Sequence[int], strip: range) -> dict[int, str]:
-    """Those of a long table, if the two rows together say more than either does."""
+    """The joined headings of a long table, if more are recognised than in either row alone."""
     columns = [
         column
         for column in columns

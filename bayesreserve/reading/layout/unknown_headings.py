@@ -1,4 +1,4 @@
-"""Long tables under headings that are in no word list. Their values suggest what to ask."""
+"""Long tables with unrecognised headings. The values suggest which columns to propose."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -42,7 +42,7 @@ class _Lettered(Grid):
 
 
 def _with_letters(grid: Grid) -> Grid:
-    """A grid that starts with a record, and has no headings."""
+    """Add column letters as headings, if the grid starts with a record and has none."""
     if grid.kind == "frame" or not len(grid.values) or sum(map(is_number, grid.values[0])) < 2:
         return grid
     letters = [column_letters(c) * bool(x) for c, x in enumerate(grid.filled[0])]
@@ -51,7 +51,7 @@ def _with_letters(grid: Grid) -> Grid:
 
 
 def column_questions(grids: Sequence[Grid]) -> list[Question]:
-    """The question which columns hold the origin and the development, if some look it."""
+    """Ask which columns are the origin and the development, if there are plausible candidates."""
     tops = [replace(grid, values=grid.values[:_MOST_ROWS]) for grid in grids]
     for grid in chain(tops, map(_with_letters, tops)):
         for headings in Headings.of_top_rows(grid):
@@ -73,7 +73,7 @@ def column_questions(grids: Sequence[Grid]) -> list[Question]:
             }
             if answers:
                 names = listed(quoted(columns), 12)
-                text = f"nothing says which of {names} hold the origin and the development."
+                text = f"it is not clear which of {names} are the origin and the development."
                 return [headings.question(text, dict(list(answers.items())[:4]))]
     return []
 

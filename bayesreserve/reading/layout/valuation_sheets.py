@@ -67,7 +67,7 @@ def joined_by_valuation(grids: Sequence[Grid], notices: list[str]) -> list[Grid]
     sheets = [headings.grid for _, headings in dated]
     each = [f'"{headings.grid.sheet}" at {month_end(month - 1)}' for month, headings in dated]
     notices.append(
-        f"These sheets are read as the claims at a valuation date each: {listed(each, 12)}."
+        f"Each of these sheets is read as the claims at one valuation date: {listed(each, 12)}."
     )
     tops = accumulate((len(sheet.values) for sheet in sheets), initial=0)
     hidden = tuple(
@@ -88,7 +88,7 @@ def joined_by_valuation(grids: Sequence[Grid], notices: list[str]) -> list[Grid]
 
 
 def _headings(grid: Grid) -> Headings | None:
-    """Those of origins and amounts, with no column of development."""
+    """The sheet's headings, if they include origins and amounts but no development column."""
     for row in range(min(len(grid.values), _MOST_TITLE_ROWS)):
         headings = Headings.of(grid, row)
         kinds = set(map(vocabulary.kind_of, headings.texts.values()))

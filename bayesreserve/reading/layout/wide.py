@@ -49,7 +49,7 @@ def wide_tables(
     options: ReadOptions,
     ends: Callable[[int], bool],
 ) -> tuple[list[RecordTable], int]:
-    """The tables under a run, and the row after them. ``ends`` tells the next table's header."""
+    """The tables under a run, and the row after them. ``ends`` detects the next table's header."""
     check_unbroken(unread.grid, run)
     header = WideHeader(unread.grid, run, side, np.array(run.columns) + run.shift)
     sections = sections_of(unread, header, ends)
@@ -155,7 +155,7 @@ def _table(
             else:
                 keys.append(names)
         elif any(map(is_number, values)) and _lacks_its_label(header, column, rows):
-            problem = "heads a column of amounts, and is no development label like those beside it."
+            problem = "heads a column of amounts, but is not a development label like the others."
             raise grid.at(run.row, column - run.shift).refusal(0, problem)
         elif _extends_columns(header, column, rows) and not is_aside(heading):
             raise grid.at(run.row, column - run.shift).refusal(0, UNLABELLED.format("column"))
@@ -189,7 +189,7 @@ def _table(
 
 
 def _names_rows(cells: GridCells, labels: GridCells) -> bool:
-    """Where no label repeats, a column with gaps holds one name at its top, or else stray cells."""
+    """Whether a column names the rows. With unique labels, it must be full or have one top name."""
     filled = cells.values != ""
     is_one_name = filled[0] and len(set(cells.values[filled])) == 1
     return bool(len(labels.distinct[1]) < len(filled) or filled.all() or is_one_name)
@@ -228,7 +228,7 @@ def _lacks_its_label(header: WideHeader, column: int, rows: IntArray) -> bool:
 
 
 def _extends_columns(header: WideHeader, column: int, rows: IntArray) -> bool:
-    """Whether a column next to the amounts goes on with their staircase."""
+    """Whether a column next to the amounts continues their diagonal edge."""
     if column not in (header.data[0] - 1, header.data[-1] + 1):
         return False
     outermost = header.data[:2] if column < header.data[0] else header.data[:-3:-1]

@@ -34,8 +34,8 @@ TEMPLATE_CODE = re.compile(r"[RCZ]\d{4}")  # the row and column codes of Solvenc
 _YEAR = re.compile(r"(?:19|2[0O])\d\d")
 _STEP = re.compile(r"\d+ ?(?:[-:/\u2013\u2192]|to) ?\d+")  # as over a column of link ratios
 UNLABELLED = (
-    "heads a {} of the triangle's amounts, and is no label like the others. Label it as they are, "
-    "or leave it out with --cells."
+    "heads a {} of the triangle's amounts, but is not a label like the others. Correct the label, "
+    "or exclude these amounts with --cells."
 )
 
 
@@ -73,7 +73,7 @@ class WideHeader:
         return self.grid.at(row, self.side).refusal(0, problem)
 
     def extends(self, row: int, rows: Sequence[int]) -> bool:
-        """Whether a row's amounts go on with the staircase of those rows, nearest first."""
+        """Whether a row's amounts continue the diagonal edge of ``rows``, given nearest first."""
         return len(rows) > 1 and is_next_step(*self.grid.values[[row, *rows[:2]]][:, self.data])
 
 
@@ -96,7 +96,7 @@ class WideSection:
 def sections_of(
     unread: Unread, header: WideHeader, ends: Callable[[int], bool]
 ) -> list[WideSection]:
-    """The sections under a header, if any row is labelled. ``ends`` tells the next header."""
+    """The sections under a header, if any row is labelled. ``ends`` detects the next header."""
     sections = _sections(unread, header, ends)
     if not sections[0].rows:
         return []
@@ -164,7 +164,7 @@ def _sections(unread: Unread, header: WideHeader, ends: Callable[[int], bool]) -
 
 
 def _may_stand_between(header: WideHeader, row: int, below: int) -> bool:
-    """A subtotal may, and so may a row of link ratios under each origin's amounts."""
+    """Whether a row between origins is allowed: a subtotal, or a row of link ratios."""
     if margin := header.margin(row):
         return _is_summary(margin)
     own, amounts = (
@@ -266,7 +266,7 @@ def _check_whole(header: WideHeader, sections: list[WideSection]) -> None:
 
 
 def is_aside(heading: str) -> bool:
-    """Whether amounts are by their heading no part of a triangle, whatever their shape."""
+    """Whether a heading marks amounts as outside the triangle, whatever their shape."""
     is_sum = vocabulary.is_total(heading) or vocabulary.is_prior(heading)
     return is_sum or vocabulary.kind_of(heading) in BY_ORIGIN
 

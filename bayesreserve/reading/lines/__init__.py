@@ -1,1 +1,1 @@
-"""From the tables that are used to one triangle for each line."""
+"""Combine the tables in use into one triangle for each line."""

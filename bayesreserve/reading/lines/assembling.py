@@ -89,13 +89,13 @@ def assemble(
 
 
 def _other_unit(triangle: Triangle) -> str:
-    """A warning if claims and premium seem to lie a factor of a thousand apart."""
+    """A warning if claims and premium appear to differ by a factor of about a thousand."""
     if triangle.premium is None or not (given := triangle.premium > 0).any():
         return ""
     ratio = triangle.latest[given].sum() / triangle.premium[given].sum()
     if not (ratio > 100 or 0 < ratio < 0.002):
         return ""
-    return f"The claims to date are {ratio:.3g} times the premium. Check that both are in one unit."
+    return f"The claims to date are {ratio:.3g} times the premium. Check that their units agree."
 
 
 def _ratios_in_doubt(triangle: Triangle, leading: Piece) -> str:
@@ -113,7 +113,7 @@ def _ratios_in_doubt(triangle: Triangle, leading: Piece) -> str:
 
 
 def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:
-    """A matrix without labels takes those of another of the line's triangles, of the same shape."""
+    """Give an unlabelled matrix the labels of another of the line's triangles of that shape."""
     if piece.table.labels != "assumed" or is_dated(int(piece.starts[0])):
         return piece
     for other in pieces:
@@ -133,7 +133,7 @@ def _labelled(piece: Piece, pieces: Sequence[Piece]) -> Piece:
 
 
 def _settled(piece: Piece, reserves: FloatArray, dates: IntArray, notices: list[str]) -> FloatArray:
-    """Case reserves that end before the latest diagonal have run off. S.19.01 omits every zero."""
+    """Fill case reserves with zero after an origin's last figure, and anywhere in S.19.01."""
     known = ~np.isnan(reserves)
     if not known.any():
         return reserves
@@ -149,16 +149,16 @@ def _settled(piece: Piece, reserves: FloatArray, dates: IntArray, notices: list[
 
 
 def _complete(amounts: dict[str, FloatArray], notices: list[str]) -> None:
-    """Incurred claims are the paid ones and the case reserves, and hold no other reserves."""
+    """Apply incurred = paid + case reserves, after deducting any bulk reserves from incurred."""
     if "bulk" in amounts and "incurred" in amounts:
         amounts["incurred"] = amounts["incurred"] - np.nan_to_num(amounts["bulk"])
-        notices.append("The bulk and IBNR reserves are taken off the incurred amounts.")
+        notices.append("The bulk and IBNR reserves are deducted from the incurred amounts.")
     if "outstanding" in amounts and "incurred" not in amounts:
         amounts["incurred"] = amounts["paid"] + amounts["outstanding"]
-        notices.append("Incurred is paid plus the case reserves.")
+        notices.append("Incurred claims are calculated as paid claims plus case reserves.")
     elif "outstanding" in amounts and "paid" not in amounts:
         amounts["paid"] = amounts["incurred"] - amounts["outstanding"]
-        notices.append("Paid is incurred less the case reserves.")
+        notices.append("Paid claims are calculated as incurred claims minus case reserves.")
 
 
 def _absent_origins(piece: Piece, rows: Sequence[int]) -> list[str]:
@@ -168,7 +168,7 @@ def _absent_origins(piece: Piece, rows: Sequence[int]) -> list[str]:
     names += [
         period_label(start, months) if is_dated(start) else start // months for start in absent
     ]
-    remedy = "If it had no claims, give it zeros; if it had, their reserve is missing."
+    remedy = "If it had no claims, enter zeros. If it had claims, their reserve is missing."
     return [f"Origin {listed(names)} has no amounts, and is left out. {remedy}"] if names else []
 
 
@@ -188,7 +188,7 @@ def _empty_newest_origins(piece: Piece, options: ReadOptions) -> list[str]:
 
 
 def _with_developing_counts(triangle: Triangle, counts: Piece, leading: Piece) -> Triangle:
-    """Counts that change with development, and have the amounts' periods, are kept by cell."""
+    """Keep counts as a triangle if they develop and have the same periods as the amounts."""
     changes = np.diff(np.where(counts.values == 0, np.nan, counts.values))
     if counts.periods != leading.periods or not np.nan_to_num(changes).any():
         return triangle
@@ -202,13 +202,14 @@ def _aligned(
 ) -> FloatArray:
     if piece.periods != leading.periods:
         raise InputError(
-            f"{piece.table.place}: the {piece.amounts.description} have other periods than the "
-            f"{leading.amounts.description}. Leave them out with {piece.amounts.option(UNUSED)}."
+            f"{piece.table.place}: the periods of the {piece.amounts.description} differ from "
+            f"those of the {leading.amounts.description}. Leave out the former with "
+            f"{piece.amounts.option(UNUSED)}."
         )
     if set(piece.origins).isdisjoint(origins) and piece.amounts.kind != "counts":
         raise InputError(
             f"{piece.table.place}: the {piece.amounts.description} have none of the origins of "
-            f"the {leading.amounts.kind} amounts. Label both alike, or leave these out with "
+            f"the {leading.amounts.kind} amounts. Use the same labels, or leave them out with "
             f"{piece.amounts.option(UNUSED)}."
         )
     if piece is leading and piece.values.shape == (len(origins), width):
@@ -238,7 +239,7 @@ def _by_origin(piece: Piece, origins: list[int | str], notices: list[str]) -> Fl
             notices.append(f"Left out: the {kind}, as it is not one figure for each origin.")
             return None
     if varies:
-        notices.append(f"Of {kind} that changes with development, the latest figure is used.")
+        notices.append(f"The figure for {kind} changes with development, so the latest is used.")
     missing = [origin for origin in origins if origin not in latest]
     if missing:
         notices.append(f"Origin {listed(missing)} has no {kind}.")

@@ -1,4 +1,4 @@
-"""Warnings on the lines that were read, whatever rule has produced them."""
+"""Final checks on the lines that were read, independent of the rules that produced them."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +27,7 @@ _Lines = Mapping[str, Sequence[Piece]]
 
 
 def doubts_about(lines: _Lines, tables: Sequence[RecordTable]) -> list[str]:
-    """The warnings that concern the whole file. ``tables`` are all that it has."""
+    """The warnings that concern the whole file. ``tables`` includes the unused tables."""
     claims, warnings = {name: claims_of(pieces) for name, pieces in lines.items()}, []
     for question, is_on_one_sheet in _split_measures(lines):
         if is_on_one_sheet:
@@ -63,34 +63,34 @@ def doubts_about_line(
         if origins != set(claims.origins) and triangle.premium is not None:
             yield (
                 f"The premium at {premium.amounts.place} is for other origins than the claims at "
-                f"{claims.amounts.place}. If it is another line's, give "
+                f"{claims.amounts.place}. If it belongs to another line, give "
                 f"{premium.amounts.option(UNUSED)}."
             )
     if reserves and "incurred" not in kinds and may_be_paid_of(claims.values, reserves.values):
         yield (
-            f"The case reserves at {reserves.amounts.place} run down to the paid claims and not to "
-            "zero, as incurred claims do. The paid claims would then count twice: if so, give "
-            f"{reserves.amounts.option('incurred')}."
+            f"The case reserves at {reserves.amounts.place} converge to the paid claims instead of "
+            "zero, so they may be incurred claims. In that case the paid claims are counted twice: "
+            f"give {reserves.amounts.option('incurred')}."
         )
 
 
 def _repeats(lines: _Lines) -> list[str]:
-    """Lines that hold the same numbers, under any measure."""
+    """Warn of lines that have the same amounts, under any measure."""
     names: dict[bytes, dict[str, None]] = {}
     for name, pieces in lines.items():
         for piece in (piece for piece in pieces if piece.amounts.kind in MEASURES):
             if np.count_nonzero(numbers := piece.values[~np.isnan(piece.values)]) > 2:
                 names.setdefault(numbers.tobytes(), {})[name] = None
     return [
-        f"{listed(quoted(same))} hold the same numbers, and each is counted. If they are one line, "
-        "name those to count with --lines."
+        f"{listed(quoted(same))} have the same amounts, and each is counted. If they are one line, "
+        "select the lines to keep with --lines."
         for same in dict.fromkeys(map(tuple, names.values()))
         if len(same) > 1
     ]
 
 
 def _odd_names(lines: Mapping[str, Piece]) -> Iterator[str]:
-    """A lone line may bear the name of its sheet or file, whatever that is."""
+    """Warn of implausible line names, except a single line named after its sheet or file."""
     for name, piece in lines.items():
         grid = piece.table.origin.grid
         if piece.given_line or (
@@ -101,13 +101,13 @@ def _odd_names(lines: Mapping[str, Piece]) -> Iterator[str]:
         if is_heading or (vocabulary.is_about_workings(name) and not vocabulary.line_in(name)):
             yield (
                 f'Line "{name}" is named after a {"heading" if is_heading else "calculation"}. If '
-                f"its table is no line, give {piece.amounts.option(UNUSED)}; "
-                f"{piece.amounts.option(f'NAME {piece.amounts.kind}')} names it."
+                f"its table is not a line of business, give {piece.amounts.option(UNUSED)}. To "
+                f"rename the line, give {piece.amounts.option(f'NAME {piece.amounts.kind}')}."
             )
 
 
 def _rows_left_out(lines: _Lines, tables: Sequence[RecordTable]) -> Iterator[str]:
-    """Rows that touch a triangle and have amounts like its own, and no word that explains them."""
+    """Warn of unread rows that adjoin a triangle, have similar amounts and are not summaries."""
     taken: dict[int, list[RecordTable]] = {}
     for table in tables:
         taken.setdefault(id(table.origin.grid), []).append(table)
@@ -126,7 +126,7 @@ def _rows_left_out(lines: _Lines, tables: Sequence[RecordTable]) -> Iterator[str
                     near -= set(labels.rows.tolist())
         if lost := [str(row + 1) for row in sorted(near) if _holds_amounts(piece, row)]:
             yield (
-                f"{grid.name}: the amounts in row {listed(lost)} touch the triangle at "
+                f"{grid.name}: the amounts in row {listed(lost)} adjoin the triangle at "
                 f"{piece.amounts.place}, and are left out. If they are part of it, label them like "
                 "its other rows."
             )
@@ -157,7 +157,7 @@ def _near_copies(lines: Mapping[str, Piece]) -> list[str]:
     ]
     warning = (
         f"Lines {listed(pairs)} have nearly the same link ratios, and each is counted. If they "
-        "hold the same claims, name those to count with --lines."
+        "contain the same claims, select the lines to keep with --lines."
     )
     return [warning] if pairs else []
 
@@ -176,13 +176,13 @@ def _likely_pairs(triangles: Mapping[str, FloatArray]) -> list[tuple[str, str]]:
 
 
 def _in_a_title(name: str, other: str) -> str:
-    """A line's name, unless a title would not carry it, as it would not "Data"."""
+    """``name``, or ``other`` if a title would not preserve that name (as with "Data")."""
     title = f"{name} incurred"
     return name if vocabulary.kind_of(title) == "incurred" and vocabulary.name_in(title) else other
 
 
 def _split_measures(lines: _Lines) -> Iterator[tuple[Question, bool]]:
-    """Lines that look like the paid and incurred claims of one, and whether they share a sheet."""
+    """Pairs of lines that look like one line's paid and incurred claims, and whether to ask."""
     alone: dict[str | None, list[tuple[str, Piece]]] = {}
     for name, pieces in lines.items():
         claims = [piece for piece in pieces if piece.amounts.kind in MEASURES]
@@ -194,14 +194,14 @@ def _split_measures(lines: _Lines) -> Iterator[tuple[Question, bool]]:
         is_alike = first.partition(" / ")[0] == second or second.partition(" / ")[0] == first
         if is_alike or may_be_paid_of(paid.values, incurred.values):
             text = (
-                f'"{first}" and "{second}" are counted as two lines, and look like the paid and '
-                "the incurred claims of one."
+                f'"{first}" and "{second}" are counted as two lines, but look like the paid and '
+                "the incurred claims of one line."
             )
             name = _in_a_title(min(first, second, key=len) if is_alike else first, "First")
             both = {x.amounts.place: f"{name} {x.amounts.kind}" for x in (paid, incurred)}
             answers = {
                 "they are one line": {"tables": both},
-                "they are two": incurred.amounts.titled(
+                "they are two lines": incurred.amounts.titled(
                     f"{_in_a_title(second, 'Second')} incurred"
                 ),
             }

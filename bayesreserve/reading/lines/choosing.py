@@ -1,4 +1,4 @@
-"""Which of a file's lines to return: those asked for, or else all that count claims once."""
+"""Select the lines to return: those requested, or else all that avoid double counting."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +22,7 @@ def chosen(
     notices: list[str],
     warnings: list[str],
 ) -> dict[str, Sequence[Piece]]:
-    """The lines to count. ``basis`` is that of all the tables, if it has been chosen already."""
+    """The lines to return. ``basis`` is set if the tables were already filtered to one basis."""
     source = next(iter(lines.values()))[0].table.origin.grid.source
     for name in options.lines or ():
         if name not in lines:
@@ -50,7 +50,7 @@ def _on_one_basis(
 ) -> list[str]:
     bases = {name: vocabulary.basis_of(name) for name in names}
     if wanted and wanted not in bases.values():
-        raise InputError(f"{source}: no heading or title says that amounts are {wanted} (--basis).")
+        raise InputError(f"{source}: no heading or title marks any amounts as {wanted} (--basis).")
     if wanted:
         others = [name for name in names if bases[name] not in (wanted, None)]
         notices += left_out("line", others)
@@ -60,7 +60,7 @@ def _on_one_basis(
     ):
         text = (
             f"{listed(quoted(names))} are gross and net views of the same claims, and must not be "
-            "added up. --lines chooses them by name."
+            "added up. You can also select lines by name with --lines."
         )
         answers = {f"the {x} amounts are wanted": {"basis": x} for x in ("gross", *others)}
         raise asking(Question(source, text, answers))

@@ -13,7 +13,7 @@ from bayesreserve.reading.values.numbers import numbers_and_faults
 
 
 def earned_share_notices(read: Piece, claims: Piece, pieces: Sequence[Piece]) -> list[str]:
-    """``read`` is the premium that is read, and ``pieces`` are all the line's."""
+    """A notice of the ratios. ``read`` is the premium in use, and ``pieces`` are the line's."""
     if not may_be_underwriting(claims):
         return []
     premiums = [read, *(x for x in pieces if x.amounts.kind == "premium"), *_beside(read)]
@@ -30,9 +30,9 @@ def earned_share_notices(read: Piece, claims: Piece, pieces: Sequence[Piece]) ->
     }
     if not (shares := [f"{ratio:g} in {o}" for o, ratio in ratios.items() if 0 <= ratio < 1]):
         return []
-    whole_period = " Then read the written premium (--premium), which matches their claims."
+    whole_period = " In that case read the written premium (--premium), which matches the claims."
     return [
-        f"Earned premium over written premium is {', '.join(shares)}. If the origins are "
+        f"The ratio of earned to written premium is {', '.join(shares)}. If the origins are "
         "underwriting periods, you can give these ratios as the earned shares in provisions."
         f"{'' if read is written else whole_period}"
     ]
@@ -43,7 +43,7 @@ def _is_written(piece: Piece) -> bool:
 
 
 def _beside(premium: Piece) -> list[Piece]:
-    """The other premiums of the same records, if each of its cells is one record's own number."""
+    """The table's other premium columns, provided that the premium was not summed or scaled."""
     cells, heading, known = premium.amounts.cells, premium.amounts.heading, premium.records >= 0
     grid, column, rows = cells.grid, int(cells.columns[0]), cells.rows[premium.records[known]]
     above = (row for row in reversed(range(cells.rows.min())) if grid.text(row, column) == heading)

@@ -1,4 +1,4 @@
-"""What a source's words say of a line's claims: their kind of origin, and their reinsurance."""
+"""Detect a line's origin basis (accident or underwriting) and reinsurance basis from its titles."""
 
 from collections.abc import Iterator
 
@@ -10,34 +10,34 @@ from bayesreserve.reading.options import Basis
 from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.triangle import UNDERWRITING
 
-_KIND_OF_YEAR = "Z0020"  # the cell of S.19.01 that says accident or underwriting year
+_KIND_OF_YEAR = "Z0020"  # the cell of S.19.01 that specifies accident or underwriting year
 
 
 def reinsurance_basis(piece: Piece, line: str = "") -> Basis | None:
-    """Gross, net or ceded, by the nearest text that says."""
+    """Gross, net or ceded, according to the nearest text that names a basis."""
     texts = piece.amounts.heading, line, *piece.table.titles, piece.table.origin.grid.sheet
     return next(filter(None, map(vocabulary.basis_of, texts)), None)
 
 
 def underwriting_warnings(piece: Piece) -> list[str]:
-    """A warning if the nearest text that says anything of the origins says underwriting periods."""
+    """A warning if the origins are underwriting periods. Other modules match its first words."""
     text, is_underwriting = _said_of_origins(piece)
     warning = (
-        f'{UNDERWRITING}, by the words "{text}". They are reserved in full, so the latest ones '
-        "include claims on exposure that is not yet earned. Those belong in the premium "
-        "provision, and overstate the best estimate and the SCR for past claims. To leave them "
-        "out, give each origin's earned share in provisions."
+        f'{UNDERWRITING}, according to "{text}". They are reserved in full, so the latest ones '
+        "include claims on unearned exposure. Such claims belong in the premium provision, and "
+        "overstate the best estimate and the SCR for past claims. To exclude them, give each "
+        "origin's earned share in provisions."
     )
     return [warning] if is_underwriting else []
 
 
 def may_be_underwriting(piece: Piece) -> bool:
-    """Unless the nearest text that says anything of the origins says accident periods."""
+    """True unless the source identifies the origins as accident periods."""
     return _said_of_origins(piece)[1] is not False
 
 
 def _said_of_origins(piece: Piece) -> tuple[str, bool | None]:
-    """That nearest text, and whether it says underwriting periods; None if there is none."""
+    """The nearest text that names the origin basis, and whether it is underwriting (or None)."""
     for text, of_origins in _texts_about_origins(piece):
         if (is_underwriting := vocabulary.is_underwriting(text, of_origins=of_origins)) is not None:
             return text, is_underwriting
@@ -60,7 +60,7 @@ def _texts_about_origins(piece: Piece) -> Iterator[tuple[str, bool]]:
 
 
 def _stated_in_template(table: RecordTable) -> list[str]:
-    """The texts after that code. The template's list numbers underwriting years 2."""
+    """The text after the code Z0020. In the template's list, 2 means underwriting year."""
     grid = table.origin.grid
     above = grid.values[: table.origin.rows[0]] if table.is_template else grid.values[:0]
     places = np.argwhere(above == _KIND_OF_YEAR)[-1:]

@@ -1,4 +1,4 @@
-"""Which line each piece belongs to, where no column says: by sheet, by title or by file."""
+"""Assign each piece to a line. Without a line column, its sheet, title or file gives the name."""
 
 import re
 from collections import Counter
@@ -26,7 +26,7 @@ _OTHER_TEMPLATE_FIELD = re.compile(r"\bZ00[2-9]0\b")  # such as the currency; Z0
 def by_line(
     pieces: Sequence[Piece], basis: Basis | None, notices: list[str], warnings: list[str]
 ) -> dict[str, list[Piece]]:
-    """The pieces of each line, one of each kind. ``basis`` is theirs, if it was chosen."""
+    """The pieces of each line, one of each kind. ``basis`` is set if one was already chosen."""
     named = [piece for piece in pieces if not (piece.given_line or piece.same_line_as)]
     names = dict(zip(map(id, named), _names(named, basis), strict=True))
     at_place = {piece.amounts.place: piece.given_line or names.get(id(piece)) for piece in pieces}
@@ -66,7 +66,7 @@ def _second_tables(name: str, pieces: Sequence[Piece]) -> Iterator[Question]:
             answers = {
                 "it is not needed": second.titled(UNUSED),
                 "the first is not needed": first.titled(UNUSED),
-                "it is a line of its own, called Second": second.titled(f"Second {kind}"),
+                "it is a separate line, called Second": second.titled(f"Second {kind}"),
             }
             yield Question(piece.table.place, text, answers, second.excerpt)
 
@@ -74,7 +74,7 @@ def _second_tables(name: str, pieces: Sequence[Piece]) -> Iterator[Question]:
 def _one_of_each_kind(
     pieces: Sequence[Piece], notices: list[str], warnings: list[str]
 ) -> list[Piece]:
-    """Choose figures that are gross or net as the claims are, in their table, and earned."""
+    """Keep one piece of each kind. Prefer the claims' basis, then their table, then earned."""
     claims = [piece for piece in pieces if _is_claims(piece)]
     tables, basis = {piece.table.place for piece in claims}, reinsurance_basis(claims[0])
 
@@ -100,7 +100,7 @@ def _one_of_each_kind(
             notices.append(choice)
         else:
             warnings.append(
-                f"{choice} Nothing says which belongs to the claims. To read the second, give "
+                f"{choice} It is not clear which belongs to the claims. To read the second, give "
                 f"{first.amounts.option(UNUSED)}."
             )
     if premium := kinds.get("premium"):
@@ -114,7 +114,7 @@ def _heading_and_place(piece: Piece) -> str:
 
 
 def renamed(lines: Mapping[str, _Line], names: Mapping[str, str], place: str) -> dict[str, _Line]:
-    """In the same order, with some under new names."""
+    """The lines in the same order, with the new names applied."""
     for name in names:
         check_choice(place, name, lines)
     new_names = [names.get(name, name) for name in lines]
@@ -130,7 +130,7 @@ def _is_claims(piece: Piece) -> bool:
 
 
 def _names(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
-    """The shortest names that tell the tables apart: by column, then by sheet or title."""
+    """The shortest names that distinguish the tables: by column, then by sheet or title."""
     if not pieces:
         return []
     grids = [piece.table.origin.grid for piece in pieces]
@@ -150,7 +150,7 @@ def _names(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
         ]
 
     def differ(names: list[str]) -> bool:
-        """Whether unnamed tables plainly bear different names, whatever their measures."""
+        """Whether these names clearly denote different lines, when no column names any."""
         heads = {
             n.casefold().partition(" ")[0]
             if vocabulary.line_in(n) and not vocabulary.is_total_alone(n)
@@ -197,7 +197,7 @@ def _sheet_name(grid: Grid) -> str:
 
 
 def _titles(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
-    """The name in each table's titles. It holds for the tables below, until another comes."""
+    """The line name in each table's titles. It applies to the tables below, until the next name."""
     last: dict[int, str] = {}
     by_table: dict[str, str] = {}
     with_claims = {piece.table.place for piece in pieces if _is_claims(piece)}
@@ -216,7 +216,7 @@ def _titles(pieces: Sequence[Piece], basis: Basis | None) -> list[str]:
 
 
 def _suffice(pieces: Sequence[Piece], names: list[str]) -> bool:
-    """Whether all claims or none get a name, and no line two triangles of one measure."""
+    """Whether all or none of the claims are named, and no line has two triangles of a measure."""
     claims = [(piece, name) for piece, name in zip(pieces, names, strict=True) if _is_claims(piece)]
     triangles = {(name.casefold(), piece.amounts.kind) for piece, name in claims}
     return len({bool(name) for _, name in claims}) <= 1 and len(triangles) == len(claims)

@@ -1,4 +1,4 @@
-"""Cells that look like a slip of the keyboard. They are flagged and never changed."""
+"""Cells that look like typing errors. They are flagged and never changed."""
 
 from statistics import median
 
@@ -21,10 +21,10 @@ def suspect_cell_warnings(piece: Piece) -> list[str]:
     for row, column in suspects[:_MOST_FLAGGED]:
         warnings.append(
             f"{piece.place(row, column)}: the cumulative amount of {values[row, column]:,.10g} "
-            "is far out of line with its neighbours. Check it for a slip or another unit."
+            "is far out of line with its neighbours. Check for a typing error or a different unit."
         )
     if (rest := len(suspects) - _MOST_FLAGGED) > 0:
-        warnings[-1] += f" The same holds for {rest} more of the {piece.amounts.description}."
+        warnings[-1] += f" The same applies to {rest} more of the {piece.amounts.description}."
     known = ~np.isnan(values)
     if (values < 0).sum() > 2 and not (values > 0).any():
         warnings.append(

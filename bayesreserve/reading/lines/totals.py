@@ -1,4 +1,4 @@
-"""Lines that add others up. Counting those would count claims twice."""
+"""Detect lines that are totals of other lines, and would count claims twice."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from bayesreserve.reading.pivoting.pieces import Piece
 from bayesreserve.runtime import limits
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
-_MOST_IN_ANY_ORDER = 12  # among more lines, the parts of a subtotal must stand together
+_MOST_IN_ANY_ORDER = 12  # with more lines, the components of a subtotal must be adjacent
 _ROUNDING = 1e-3
 _NEARLY = 0.05
 _CLOSE, _FEWEST_LINK_RATIOS = 0.05, 15
@@ -44,7 +44,7 @@ def added_up(pieces: Sequence[Piece]) -> Piece | None:
 
 
 def may_be_paid_of(paid: FloatArray, incurred: FloatArray) -> bool:
-    """Whether the first starts well below the second, stays below it, and all but reaches it."""
+    """Whether ``paid`` starts well below ``incurred``, stays below it, and nearly reaches it."""
     if paid.shape != incurred.shape or paid.shape[1] < 3:
         return False
     shares = paid / np.where(incurred > 0, incurred, np.nan)
@@ -66,7 +66,7 @@ def move_together(first: FloatArray, second: FloatArray) -> bool:
 
 
 def totals_among(lines: Mapping[str, Piece], source: str) -> dict[str, tuple[str, bool]]:
-    """The lines that are totals, each with the reason, and whether its numbers leave no doubt."""
+    """The lines that are totals, each with the reason and whether the numbers prove it."""
     totals: dict[str, tuple[str, bool]] = {}
     for group in _by_periods(lines):
         names, values = list(group), _to_latest_diagonal(_stacked(list(group.values()))[1])
@@ -93,7 +93,7 @@ def _by_periods(lines: Mapping[str, Piece]) -> Iterator[dict[str, Piece]]:
 
 
 def _to_latest_diagonal(values: FloatArray) -> FloatArray:
-    """A line with fewer columns than the others stands still in the rest."""
+    """Carry each line's last amounts forward into the cells that other lines have."""
     known = ~np.isnan(values)
     last = np.maximum.accumulate(known * np.arange(values.shape[2]), axis=2)
     return np.where(known.any(axis=0), np.take_along_axis(values, last, axis=2), np.nan)
@@ -127,7 +127,7 @@ def _adds_up(total: FloatArray, parts: FloatArray, name: str) -> bool:
 
 
 def _nearly_adds_up(total: FloatArray, parts: FloatArray) -> bool:
-    """As when a total also holds some small lines that the file does not give."""
+    """Whether the total is near the sum, as when it includes small lines that are not shown."""
     summed = np.nansum(parts, axis=0) + 0 * total
     is_near = abs(np.nansum(summed) - np.nansum(total)) < 2 * _NEARLY * abs(np.nansum(total))
     return bool(is_near) and move_together(total, summed) and not move_together(*parts[:2])
@@ -136,7 +136,7 @@ def _nearly_adds_up(total: FloatArray, parts: FloatArray) -> bool:
 def _by_name(
     lines: Mapping[str, Piece], totals: Mapping[str, object], source: str
 ) -> dict[str, tuple[str, bool]]:
-    """A line called "Total" that is not quite the sum may be out of date, or hold further lines."""
+    """Find lines called "Total" that are not the exact sum: out of date, or with further lines."""
     named = [name for name in lines if name not in totals and vocabulary.is_total(name)]
     parts = [name for name in lines if name not in totals and name not in named]
     rest = sum(lines[name].latest.sum() for name in parts) if named else 0.0
@@ -147,13 +147,13 @@ def _by_name(
         is_near = abs(size - rest) <= _NEARLY * abs(rest) and (is_alone or len(parts) > 1)
         if is_near or (is_alone and size > rest):
             doubtful[name] = (
-                f"is called a total, and has {size:,.0f} to date where the other lines have "
+                f"is labelled as a total, and has {size:,.0f} to date while the other lines have "
                 f"{rest:,.0f}",
                 False,
             )
         elif is_alone:
             raise InputError(
-                f'{source}: "{name}" is called a total, and is smaller than the other lines '
-                "together. Name the lines to count, each with --lines."
+                f'{source}: "{name}" is labelled as a total, but is smaller than the other lines '
+                "together. Select the lines to keep with --lines."
             )
     return doubtful

@@ -1,1 +1,1 @@
-"""From a table of records to arrays by origin and development."""
+"""Arrange a table of records into arrays by origin and development period."""

@@ -28,7 +28,7 @@ class TimeAxes:
         From the origin's start to the end of the record's development period. An age of zero or
         less lies before the origin.
     short_by
-        How much sooner the last diagonal came than its ages say.
+        The months by which the last diagonal falls short of its recorded ages.
     """
 
     starts: IntArray
@@ -61,14 +61,14 @@ def place_records(
     if not table.is_transactions:
         axes = _with_part_period(axes, ~np.isnan(amounts), _months(options.development_period))
         if origin.fiscal and development.dated and development.days.any() and nonzero.any():
-            # The first valuation date tells when the fiscal year begins.
+            # The first valuation date shows when the fiscal year begins.
             shift = axes.ages[nonzero].min() - axes.development_months
             axes = replace(axes, starts=axes.starts + shift, ages=axes.ages - shift)
     if axes.origin_months not in periods.GRAINS or axes.origin_months % axes.development_months:
         raise InputError(
-            f"{table.place}: origins seem to last {axes.origin_months} months and development "
-            f"periods {axes.development_months}, which do not fit together. State them with "
-            "--origin-period and --development-period."
+            f"{table.place}: the origin periods appear to be {axes.origin_months} months long and "
+            f"the development periods {axes.development_months}, which is not a valid combination. "
+            "State them with --origin-period and --development-period."
         )
     span = (axes.starts.max() - axes.starts.min() + axes.ages.max()) // axes.development_months
     limits.check_size(table.place, int(span), 2 * limits.PERIODS, "periods", "Check the labels.")
@@ -76,7 +76,7 @@ def place_records(
 
 
 def _with_part_period(axes: TimeAxes, known: BoolArray, stated: int | None) -> TimeAxes:
-    """A last diagonal that follows sooner than the others do is placed as if it were full."""
+    """Place a part-period last diagonal as if it were full, and record the shortfall."""
     ends = axes.starts + axes.ages
     dates = distinct_of(ends[known]) if known.any() else ends[:0]
     if len(dates) < 3 or (not stated and dates[-1] - dates[-2] >= axes.origin_months):
@@ -108,7 +108,7 @@ def distinct_of(numbers: IntArray) -> IntArray:
 
 
 def _spacing(numbers: IntArray) -> int:
-    """The largest step that all the numbers are multiples of apart; 0 for a single number."""
+    """The greatest common divisor of the numbers' differences, or 0 for a single number."""
     steps = numbers - numbers[0]
     return int(np.gcd.reduce(steps if len(steps) < _FEW_RECORDS else distinct_of(steps)))
 
@@ -117,11 +117,11 @@ def _origin_months(table: RecordTable, origin: Labels, options: ReadOptions) -> 
     lengths = distinct_of(origin.months)
     if len(lengths) > 1:
         odd = np.argmax(origin.months != origin.months[0])
-        raise origin.cells.refusal(odd, "is a period of another length than the first origin's.")
+        raise origin.cells.refusal(odd, "differs in length from the first origin period.")
     stated = _months(options.origin_period)
     if lengths[0] and stated not in (None, lengths[0]):
         raise origin.cells.refusal(
-            0, f"is not a {options.origin_period}. To add origins up use --grain."
+            0, f"is not a {options.origin_period}. To aggregate the origins, use --grain."
         )
     if lengths[0] or stated:
         return int(lengths[0]) or stated
@@ -134,7 +134,7 @@ def _origin_months(table: RecordTable, origin: Labels, options: ReadOptions) -> 
 
 
 def _starts(origin: Labels, months: int) -> IntArray:
-    """A month or a day stands for the period that it starts or ends, or else falls in."""
+    """Each origin's first month. A date stands for the period that it starts, ends or falls in."""
     numbers = origin.numbers
     if not origin.dated:
         return numbers * months
@@ -204,7 +204,7 @@ def _by_count(
     if form == "calendar":
         if origin.dated:
             raise development.cells.refusal(
-                0, "is not a period of the calendar, as the origins are."
+                0, "is not a calendar period. Label it like the origins, or check --development-as."
             )
         counts, form = counts - origin.numbers, "lag0"
     if form == "months":
@@ -238,11 +238,11 @@ def _form(origin: Labels, development: Labels) -> str:
         remainders = counts % step
         is_odd = remainders != np.bincount(labels % step).argmax()
         if len(np.unique(counts[is_odd])) == 1:
-            problem = f"is out of step with the other ages, which lie {step} months apart. Mend it."
+            problem = f"does not fit the other ages, which are {step} months apart. Correct it."
             raise development.cells.refusal(is_odd.argmax(), problem)
     if spacing != 1:
         problem = (
-            f"is one of labels that step by {spacing}. Say what they are with --development-as."
+            f"starts labels that are {spacing} apart. Specify their meaning with --development-as."
         )
         raise development.cells.refusal(0, problem)
     if not origin.dated and _spacing(origin.numbers):
@@ -253,7 +253,7 @@ def _form(origin: Labels, development: Labels) -> str:
 
 
 def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> int:
-    """How many development periods younger each origin is than the last, if that is plain."""
+    """The development periods per origin period, from the triangle's shape; 1 if unclear."""
     marked = ~np.isnan(amounts)
     newest = origin.numbers == origin.numbers[marked].max()
     is_rectangle = (marked & newest & (steps == steps[marked].max())).any()

@@ -77,9 +77,9 @@ def pieces_of(table: RecordTable, numbers: Sequence[Numbers], options: ReadOptio
 def _with_lags_alike(
     lines: list["_Line"], largest: FloatArray, options: ReadOptions
 ) -> list["_Line"]:
-    """Beside lines whose lags start at 0, a line without that lag is slow to pay.
+    """Count all lines' lags from 0 if some line has lag 0: the others may just be slow to pay.
 
-    It counts its lags from 1 only if it would otherwise be valued later than they are.
+    A line keeps counting from 1 only if it would otherwise be valued later than those lines.
     """
 
     def valuation(line: _Line) -> int:
@@ -102,8 +102,8 @@ def _with_lags_alike(
         alike.append(line)
     if moved:
         lines[0].table.notices.append(
-            f"Line {listed(quoted(moved))} has no row at lag 0, and its lags count from 0 as those "
-            "of the other lines do (option --development-as)."
+            f"Line {listed(quoted(moved))} has no row at lag 0. Its lags are counted from 0, like "
+            "those of the other lines (option --development-as)."
         )
     return alike
 
@@ -117,7 +117,7 @@ def _labels(table: RecordTable, options: ReadOptions) -> tuple[Labels, Labels | 
 
 
 def _by_kind_of_origin(table: RecordTable) -> list[IntArray]:
-    """The records of the lines whose origins are dates, and those of the lines that number them."""
+    """Split the records into lines with dated origins and lines with numbered origins."""
     if not table.keys:
         return []
     codes, values = table.origin.distinct
@@ -133,7 +133,7 @@ def _by_kind_of_origin(table: RecordTable) -> list[IntArray]:
 def _summable(
     table: RecordTable, columns: list[tuple[Amounts, Numbers]], options: ReadOptions
 ) -> list[tuple[Amounts, Numbers]]:
-    """On a payment's row, a premium or a claim's balance must not be added up."""
+    """The columns that can be summed over payments, which excludes premiums and balances."""
     is_form_known = (
         options.cumulative is not None or role_of(table.development_heading) == "calendar"
     )
@@ -149,10 +149,10 @@ def _summable(
     if is_incurred_unused and (not summable or options.measure == "incurred"):
         raise InputError(
             f"{table.place}: the incurred amounts may be movements or each claim's running total, "
-            "and only movements can be added up. If they are movements, say --incremental."
+            "and only movements can be added up. If they are movements, give --incremental."
         )
     table.notices.extend(
-        f"Left out: the {amounts.description}, which cannot be added up over single claims."
+        f"Left out: the {amounts.description}, which cannot be added up over individual claims."
         for amounts in unused
     )
     return summable
@@ -246,7 +246,7 @@ class _Line:
         return outside
 
     def _origins(self, used: IntArray) -> tuple[IntArray, list[int | str]]:
-        """Each origin's start and name. Among payments, an origin with no row had none."""
+        """Each origin's start and name. For payments, origins without rows are included."""
         starts = distinct_of(self.axes.starts[used])
         months, cells = self.axes.origin_months, self.origin.cells
         if self.origin.dated and not self.origin.fiscal:
@@ -271,7 +271,7 @@ class _Line:
         array[cell] = (
             np.bincount(cell, values, records.size)[cell] if self.table.by_claim else values
         )
-        # A premium may stand beside both the paid and the incurred row of a cell.
+        # A premium may be repeated on the paid row and the incurred row of a cell.
         repeated = array[cell] != values if amounts.kind in BY_ORIGIN else counts[cell] > 1
         if repeated.any() and not self.table.by_claim:
             clash = cell[repeated.argmax()]
@@ -283,10 +283,10 @@ class _Line:
         earlier = cells.grid.cell(cells.rows[first], cells.columns[first])
         problem = (
             f"is a second amount for origin {self._origins(repeats)[1][0]}, development "
-            f"{column + 1}; the first is in {earlier}. Remove one; or name the column that tells "
-            "lines apart with --line; or add them up with --layout transactions."
+            f"{column + 1}; the first is in {earlier}. Remove one, name the column that identifies "
+            "the line with --line, or add them up with --layout transactions."
         )
-        # One repeated cell is a slip, which no option mends.
+        # A single repeated cell is a data error, so no answer is proposed for it.
         distinct = len(np.unique(self.axes.starts * 2**16 + self.axes.ages))
         is_list = 3 * distinct < 2 * len(self.records) and not np.ptp(cells.columns)
         months, answer = self.axes.origin_months, {"layout": "transactions"}

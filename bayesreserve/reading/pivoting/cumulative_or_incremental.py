@@ -1,4 +1,4 @@
-"""From amounts as the file has them to cumulative amounts, with the future left empty."""
+"""Convert a file's amounts to cumulative amounts, with the future cells empty."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
 
 def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
-    """One table's pieces without what only fills the future: zeros, or the latest amount again."""
+    """One table's pieces, with future cells cleared of zeros or repeats of the latest amount."""
 
     def last_date(marks: Sequence[BoolArray]) -> int:
         return max(int(p.dates[m].max(initial=0)) for p, m in zip(pieces, marks, strict=True))
@@ -29,7 +29,7 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
     if moved < valuation and moved == max(piece.dates[-1, 0] for piece in pieces):
         filler, valuation = "repeated amounts", moved
     diagonal = np.concatenate([piece.values[piece.dates == valuation] for piece in pieces])
-    if (np.nan_to_num(diagonal) != 0).sum() <= len(diagonal) / 2:  # a quiet book: keep every origin
+    if (np.nan_to_num(diagonal) != 0).sum() <= len(diagonal) / 2:  # sparse: keep every origin
         valuation = max(valuation, *(int(piece.dates[-1, 0]) for piece in pieces))
     cleared = []
     for piece in pieces:
@@ -37,7 +37,7 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
         if future[-1, -1] and piece.values.shape[1] > 1 and not piece.table.by_claim:
             emptied = replace(piece, values=np.where(future, np.nan, piece.values))
             cleared.append(
-                emptied.with_notices(f"The {filler} after the latest diagonal are the future.")
+                emptied.with_notices(f"The {filler} after the latest diagonal are ignored.")
             )
         else:
             cleared.append(piece)
@@ -47,7 +47,7 @@ def without_padding(pieces: Sequence[Piece]) -> list[Piece]:
 def accumulated(
     pieces: Sequence[Piece], totals: Numbers | None, options: ReadOptions, *, is_alone: bool
 ) -> list[Piece]:
-    """A table's paid and incurred claims, all cumulative. It may be the file's only such table."""
+    """A table's claims, made cumulative. ``is_alone`` means that no other table has claims."""
     columns: dict[tuple[int, int], list[Piece]] = {}
     for piece in pieces:
         columns.setdefault((id(piece.amounts.cells), id(piece.amounts.chosen)), []).append(piece)
@@ -65,16 +65,16 @@ def accumulated(
     for key, group in columns.items():
         amounts, adds_up = (group[0].amounts, all(_adds_up(piece, totals) for piece in group))
         evidence = [
-            (options.cumulative, "as asked"),
+            (options.cumulative, "as specified"),
             (amounts.cumulative if amounts.is_form_inferred else None, "as the numbers show"),
             (
                 amounts.cumulative,
-                "being single payments" if group[0].table.is_transactions else "as headed",
+                "being individual payments" if group[0].table.is_transactions else "as headed",
             ),
             (False if adds_up else None, "as they add up to the totals"),
             # Incurred amounts can fall as fast as increments do.
             (True if of_paid and amounts.kind == "incurred" else None, "like the paid amounts"),
-            (shapes[key], "by their shape"),
+            (shapes[key], "judging by their shape"),
             (next(iter(agreed)) if len(agreed) == 1 else None, "like the amounts beside them"),
         ]
         cumulative, why = next(((c, why) for c, why in evidence if c is not None), (None, ""))
@@ -85,7 +85,7 @@ def accumulated(
             annotated = piece.with_notices(f"The {piece.amounts.kind} amounts are {form}, {why}.")
             if shape_is_cumulative([piece.values]) is (not cumulative) and not piece.table.by_claim:
                 annotated = annotated.with_warnings(
-                    f"The {piece.amounts.kind} amounts are read as {form}, and do not look it."
+                    f"The {piece.amounts.kind} amounts are read as {form}, but do not look {form}."
                 )
             cumulative_pieces.append(
                 _as_given(annotated) if cumulative else _added_up(annotated, adds_up, options)
@@ -94,7 +94,7 @@ def accumulated(
 
 
 def _which_form(pieces: Sequence[Piece], *, is_alone: bool) -> InputError:
-    """Increments are proposed if many steps lose a quarter, as hardly any cumulative does."""
+    """Ask for the form. Propose increments if many amounts fall by a quarter in one step."""
     before, after = (
         np.concatenate([piece.values[:, columns].ravel() for piece in pieces])
         for columns in (slice(-1), slice(1, None))
@@ -104,12 +104,12 @@ def _which_form(pieces: Sequence[Piece], *, is_alone: bool) -> InputError:
     for form in ("incremental", "cumulative") if falls else ("cumulative", "incremental"):
         own = amounts.titled(f"{form} {amounts.kind}")
         answers[f"they are {form}"] = {"cumulative": form == "cumulative"} if is_alone else own
-    text = "neither the headings nor the shape tell whether the amounts are cumulative."
+    text = "neither the headings nor the shape show whether the amounts are cumulative."
     return asking(Question(pieces[0].table.place, text, answers, amounts.excerpt))
 
 
 def shape_is_cumulative(triangles: Sequence[FloatArray]) -> bool | None:
-    """Cumulative amounts rise, or settle near their peak; increments fade. None if in doubt."""
+    """True if the amounts rise or level off near their peak, False if they decay, else None."""
     falls = rises = latest = peaks = 0.0
     for values in triangles:
         steps = values[:, 1:] - values[:, :-1]
@@ -153,7 +153,7 @@ def balances(piece: Piece, options: ReadOptions) -> Piece:
 
 
 def counts_to_date(piece: Piece, claims: Sequence[Piece], options: ReadOptions) -> Piece:
-    """Counts are added up if they fade as increments do, and their heading or table agrees."""
+    """Accumulate counts that decay like increments, if their heading or table agrees."""
     if piece.amounts.kind != "counts" or shape_is_cumulative([piece.values]) is not False:
         return piece
     beside = shape_is_cumulative([p.values for p in claims]) if claims else None
@@ -166,7 +166,7 @@ def counts_to_date(piece: Piece, claims: Sequence[Piece], options: ReadOptions) 
 
 
 def _as_given(piece: Piece) -> Piece:
-    """A cumulative does not go back to nothing, so a dash after an amount means unknown."""
+    """Read a dash after an amount as unknown, because cumulative claims do not return to zero."""
     unknown = (
         piece.dashes & (np.nancumsum(np.abs(piece.values), axis=1) > 0) & ~np.isnan(piece.values)
     )

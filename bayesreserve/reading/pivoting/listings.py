@@ -51,7 +51,7 @@ def as_listing(
 
 
 def blank_balances(columns: _Columns) -> Iterator[str]:
-    """A notice of the claims whose amount to date is blank, which adds nothing to its cell."""
+    """A notice of blank cumulative amounts in a listing, which count as zero."""
     for amounts, numbers in columns:
         blank = np.isnan(numbers.values) & (True if amounts.chosen is None else amounts.chosen)
         if amounts.cumulative and blank.any():
@@ -69,7 +69,7 @@ def _is_reserve(amounts: Amounts) -> bool:
 
 
 def _claims(table: RecordTable, dates: Labels) -> IntArray | None:
-    """A code for each record's claim. Numbers that start afresh need the origin and line too."""
+    """A code for each record's claim. Reused claim numbers are qualified by origin and line."""
     if table.claims is None or (table.claims.values == "").any():
         return None
     codes = table.claims.distinct[0]
@@ -124,7 +124,7 @@ def carried_forward(
     names = pd.unique(table.claims.values[missing])
     warning = (
         f"Claim {listed([as_text(name) for name in names])} is missing from a later listing, and "
-        "is taken to stand as it last did, case reserve included. If the listings hold open claims "
-        "only, then the last payments are missing."
+        "keeps its last amounts, including its case reserve. If the listings contain only open "
+        "claims, the final payments are missing."
     )
     return whole, longer, warning

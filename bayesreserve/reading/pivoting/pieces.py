@@ -1,4 +1,4 @@
-"""One kind of amount of one line, as an array that remembers where each cell came from."""
+"""A piece is one kind of amount for one line, as an array that records each cell's source."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -27,11 +27,11 @@ class Piece:
     empty_origins
         The origins before the first and after the last that have a label and no amount, by start.
     is_from_fractions
-        Whether the amounts are the premium times loss ratios that were not taken for per cent.
+        Whether the amounts are the premium times loss ratios that were read as fractions.
     given_line
         The name that the user has given to its line.
     same_line_as
-        The place of the amounts whose line it belongs to, whatever its own sheet and titles say.
+        The place of other amounts of the same line. This overrides its own sheet and titles.
     """
 
     table: RecordTable
@@ -78,7 +78,7 @@ class Piece:
         return np.where(known, self.values, 0.0)[np.arange(len(last)), last]
 
     def place(self, row: int, column: int) -> str:
-        """Where a cell stands in the file, or would."""
+        """A cell's location in the file, or its origin and development if it has no one cell."""
         record, cells = self.records[row, column], self.amounts.cells
         name = f"origin {self.origins[row]}, development {column + 1}"
         if record < 0 or self.table.by_claim:

@@ -1,4 +1,4 @@
-"""What a list of single payments leaves unsaid: the periods without one, and its own end."""
+"""Complete a list of payments: date its lags, and fill the periods that have no payment."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _LAGS = ("lag0", "lag1")
 
 
 def dated_by_lag(table: RecordTable, origin: Labels, lags: Labels, options: ReadOptions) -> Labels:
-    """Lags in months or quarters since each claim's own date of loss, as the dates of payment.
+    """Convert lags in months or quarters since each claim's date of loss to payment dates.
 
     Other lags count the periods since the start of the origin, and stay as they are.
     """
@@ -48,7 +48,7 @@ def dated_by_lag(table: RecordTable, origin: Labels, lags: Labels, options: Read
 
 
 def _likely_unit(losses: IntArray, steps: IntArray) -> int:
-    """Years, unless payments then run on after the last loss, and to no common date."""
+    """The lags' unit in months: 12, unless years would give implausibly late, ragged end dates."""
 
     def last_years(unit: int) -> IntArray:
         years = pd.Series((losses + steps * unit) // 12)
@@ -72,13 +72,13 @@ def with_quiet_periods(pieces: Sequence[Piece], dates: Labels, options: ReadOpti
     warnings = (
         () if table.is_listing else _doubts(pieces, dates, valuation, given=bool(options.valuation))
     )
-    # A listing says nothing of the time before the first one.
+    # Amounts before the first listing are unknown.
     first = min(int(p.dates[~np.isnan(p.values)].min()) for p in pieces) * table.is_listing
     filled = []
     for piece in pieces:
         if piece.amounts.cumulative and not is_snapshot and options.cumulative is None:
             raise InputError(
-                f"{table.place}: the rows are single payments, yet the amounts are headed as "
+                f"{table.place}: the rows are individual payments, but the amounts are headed as "
                 "cumulative. Give each payment's own amount, and --incremental."
             )
         width = (valuation - piece.starts[0] - piece.first_age) // piece.development_months + 1
@@ -103,13 +103,13 @@ def _doubts(
     are_added_up = dates.days.any() or not dates.months.any()  # days or months, and no periods
     if are_added_up and silence >= (3 if given else max(pieces[0].development_months / 4, 1)):
         doubts.append(
-            f"The last payment is in {periods.period_label(last, 1)}, yet the time up to "
-            f"{periods.month_end(valuation - 1)} counts as complete. If the data end sooner, the "
+            f"The last payment is in {periods.period_label(last, 1)}, but the data are treated as "
+            f"complete up to {periods.month_end(valuation - 1)}. If the data end earlier, the "
             "reserve is too low: give their last day with --valuation."
         )
     if dates.numbers.min() - min(piece.starts[0] for piece in pieces) >= 24:
         doubts.append(
             "The first payment comes two years or more after the first origin starts. Earlier "
-            "periods count as zero: if their payments are only missing, leave those origins out."
+            "periods count as zero. If their payments are missing, leave those origins out."
         )
     return tuple(doubts)

@@ -1,1 +1,1 @@
-"""From the bytes of a file, or from a DataFrame, to a grid of cells."""
+"""Convert the bytes of a file, or a DataFrame, to grids of cells."""

@@ -1,4 +1,4 @@
-"""From whatever the user gives to grids. A file's contents decide its format, not its name."""
+"""Convert any supported source to grids. A file's contents decide its format, not its name."""
 
 import os
 import re
@@ -52,12 +52,12 @@ def side_grids(source: Source) -> list[Grid]:
 
 
 def tell_assumed(grid: Grid, notices: Iterable[str]) -> None:
-    """Print the notices of such a source, without the options that only triangles take."""
+    """Print notices about a curve or other side file, omitting options that only triangles have."""
     progress.tell(grid.source, (re.sub(r" \((?:option )?--[\w-]+\)", "", text) for text in notices))
 
 
 def amounts_under(grid: Grid, row: int, column: int) -> Iterator[tuple[int, float]]:
-    """The row and the amount of each filled cell under a heading of such a source."""
+    """The row and the amount of each filled cell under a heading in a side file."""
     rows = row + 1 + grid.filled[row + 1 :, column].nonzero()[0]
     try:
         (numbers,) = read_numbers([grid.at(rows, column)], None)
@@ -69,7 +69,7 @@ def amounts_under(grid: Grid, row: int, column: int) -> Iterator[tuple[int, floa
 
 
 def tell_unread(grid: Grid, heading_row: int, read: Collection[int]) -> None:
-    """Name the columns of numbers below this row that such a source leaves unread."""
+    """Report the columns of numbers below this row that are not read."""
     below = grid.values[heading_row + 1 :]
     names = [
         f'"{heading}"'
@@ -85,7 +85,7 @@ def tell_unread(grid: Grid, heading_row: int, read: Collection[int]) -> None:
 
 
 def file_content(path: Path) -> bytes:
-    """The bytes of a file, or an error that says why they cannot be had."""
+    """The bytes of a file. Raises an ``InputError`` if it cannot be read."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Give a file in it.")

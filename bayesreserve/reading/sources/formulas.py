@@ -1,4 +1,4 @@
-"""Telling a formula's true zero from the zero that a script stores in the place of its value."""
+"""Distinguish a formula's true zero from the placeholder zero that a script stores."""
 
 import ast
 import operator

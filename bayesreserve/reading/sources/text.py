@@ -132,11 +132,11 @@ def _delimited(text: str, separator: str, source: str) -> Objects:
             )
         else:
             return np.require(frame.to_numpy()[1:], requirements="W")
-    raise InputError(f"{source}: the fields cannot be told apart. Check its quotation marks.")
+    raise InputError(f"{source}: the fields cannot be separated. Check the quotation marks.")
 
 
 def _aligned(text: str, source: str) -> Objects:
-    """Fields parted by spaces. Where they stand in columns, a gap is an empty cell."""
+    """Split fields at spaces. If the fields are aligned in columns, a gap is an empty cell."""
     limits.check_size(source, len(text), limits.SHEET_CELLS, "characters of aligned text", _SPLIT)
     rows = [list(re.finditer(r'"[^"]*"|\S+', line)) for line in text.expandtabs().split("\n")]
     width = max(map(len, rows))

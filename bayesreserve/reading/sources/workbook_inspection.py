@@ -1,7 +1,7 @@
-"""What calamine does not tell of a workbook: its errors and hidden cells, and its size beforehand.
+"""Read what calamine omits: a workbook's errors, its hidden cells, and its size before loading.
 
-Calamine gives a cell such as #REF! as an empty one, which would pass for an unknown amount. It
-gives the 0 that a script has stored for a formula as an amount.
+Calamine returns a cell such as #REF! as empty, which would pass for an unknown amount. It also
+returns the 0 that a script has stored for a formula as if it were an amount.
 """
 
 import io

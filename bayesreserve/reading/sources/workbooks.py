@@ -90,7 +90,11 @@ def _grid(workbook: Any, name: str, source: str, inspection: WorkbookInspection)
 
 
 def _mark_false_zeros(rows: list[list[Any]], inspection: WorkbookInspection) -> None:
-    """Where a formula is too hard to work out, its stored 0 stands in a calculated workbook."""
+    """Mark formulas whose stored 0 was never calculated.
+
+    Arithmetic and ``SUM`` on the same sheet are evaluated. Any other formula counts as uncalculated
+    if the workbook awaits calculation and none of its formulas has another value.
+    """
 
     def value(row: int, column: int) -> object:
         return rows[row][column] if row < len(rows) and column < len(rows[row]) else ""

@@ -1,1 +1,1 @@
-"""From the text of a cell to a number, a date or a label."""
+"""Parse the text of a cell as a number, a date or a label."""

@@ -1,4 +1,4 @@
-"""One reading for all the labels of a table, where a label alone has several."""
+"""Interpret all the labels of a table consistently, where single labels are ambiguous."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ class Labels:
     year_start
         The months from January to the start of the years that dates are grouped into.
     is_from_lags
-        Whether the dates were worked out from a lag since each claim's date of loss.
+        Whether the dates were calculated from a lag since each claim's date of loss.
     """
 
     cells: GridCells
@@ -84,7 +84,7 @@ def read_labels(
 
 
 def _possible(readings: _Readings, forms: Sequence[str]) -> list[str]:
-    """The forms that suit every label that has a reading in one of them."""
+    """The forms that fit every label that can be read in at least one of them."""
     offered = [
         {p.form for p in label}.intersection(forms) for label in readings if label and label[0].form
     ]

@@ -1,4 +1,4 @@
-"""Amounts as people write them. One decimal mark is settled for the whole source."""
+"""Parse amounts in their common written forms. One decimal mark applies to the whole source."""
 
 import re
 from collections.abc import Sequence
@@ -66,7 +66,7 @@ class _Token:
 
 @dataclass(frozen=True)
 class _DecimalMark:
-    """The decimal mark, or None if nothing tells. A guess rests on the separator alone."""
+    """The decimal mark, or None if it is ambiguous. A guess relies on the field separator alone."""
 
     mark: str | None
     is_guess: bool = False
@@ -95,7 +95,7 @@ class Numbers:
     notices: tuple[str, ...] = ()
 
     def where(self, records: IntArray) -> "Numbers":
-        """Those of some records, which may be repeated."""
+        """The numbers of some records, which may be repeated."""
         absent = None if self.not_available is None else self.not_available[records]
         return Numbers(self.values[records], self.dashes[records], self.fault, absent, self.notices)
 
@@ -125,7 +125,7 @@ def _is_written_number(text: str) -> bool:
 
 
 def read_numbers(columns: Sequence[GridCells], decimal: str | None) -> list[Numbers]:
-    """The numbers in several sets of cells from one source, which must all be sound."""
+    """The numbers in several sets of cells from one source. Raises if any cell is invalid."""
     numbers = numbers_and_faults(columns, decimal)
     for cells, parsed in zip(columns, numbers, strict=True):
         if parsed.fault:
@@ -141,7 +141,7 @@ def error_value(cells: GridCells, record: int) -> InputError:
 
 
 def numbers_and_faults(columns: Sequence[GridCells], decimal: str | None) -> list[Numbers]:
-    """As ``read_numbers``, but each set keeps its own fault, as it may turn out not to matter."""
+    """As ``read_numbers``, but each set stores its error, because the set may never be used."""
     plain = [_plain_numbers(cells, decimal) for cells in columns]
     marks = {parsed[1] for parsed in plain if parsed} - {""}
     rest = [cells for cells, parsed in zip(columns, plain, strict=True) if not parsed]
@@ -221,7 +221,7 @@ def _token(cell: str) -> _Token:
 
 
 def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells]) -> _DecimalMark:
-    """The mark that some cell proves; failing that, the one that the file's habits imply."""
+    """The mark that some cell proves, or else the one that the file's conventions imply."""
     proofs: dict[str, int] = {}
     doubtful: list[tuple[GridCells, _Token]] = []
     for cells in columns:
@@ -249,10 +249,10 @@ def _decimal_mark(columns: Sequence[GridCells], everything: Sequence[GridCells])
         ]
         if cells.grid.separator == "," or (cells.grid.kind == "frame" and written == "."):
             return _DecimalMark(".")
-        # Money has no third decimal; and a format that groups thousands leaves small amounts bare.
+        # Money has no third decimal, and a thousands format leaves amounts below 1,000 unmarked.
         if token.money or (bare and max(bare) <= 3 and len(doubtful) >= 5):
             return _DecimalMark(other)
-        # Semicolons part the fields where the comma is the decimal mark.
+        # Semicolons separate the fields in locales where the comma is the decimal mark.
         if cells.grid.separator == ";" and written == "." and len(doubtful) >= 5:
             return _DecimalMark(",", is_guess=True)
     return _DecimalMark(None)
@@ -269,7 +269,7 @@ def _in_doubt(cells: GridCells, settled: _DecimalMark) -> Numbers:
             if settled.is_guess:
                 notice = f'"{value}" is read as {large:,.0f} (option --decimal).'
                 return replace(numbers, notices=(notice,))
-            problem = f"may be {large:.15g} or {small:g}, and nothing else in the file tells."
+            problem = f"may be {large:.15g} or {small:g}, and the file does not show which."
             answers = {
                 f"it is {large:.15g}": {"decimal": mark_if_thousands},
                 f"it is {small:g}": {"decimal": mark_if_decimal},
@@ -305,7 +305,7 @@ def _parse(cells: GridCells, mark: str) -> Numbers:
 
 def _problem(value: object, mark: str) -> str:
     if is_error(value):
-        return "is an error value. Mend the formula, or leave the cell empty if it is unknown."
+        return "is an error value. Correct the formula, or leave the cell empty if it is unknown."
     if isinstance(value, str) and is_number(value) and not _token(value).fits(mark):
         return f'does not fit the decimal mark "{mark}". Write all amounts alike, or use --decimal.'
     if is_number(value):
