@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs when it runs, so that ``--help`` answers at once."""
+"""The commands. Each imports what it needs when it runs, so that ``--help`` starts quickly."""
 
 import atexit
 import gc
@@ -35,34 +35,43 @@ from bayesreserve.errors import InputError, check_choice, check_count
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="Give a file of triangles, or an analysis in TOML.")
+    Path, typer.Argument(metavar="FILE", help="A file of triangles, or a TOML analysis.")
 ]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Write a report, a workbook and JSON here.")
+    Path | None,
+    typer.Option(metavar="DIR", help="Write a report, a workbook and a JSON file to this folder."),
 ]
 SkipRefits = Annotated[
-    bool, option("Leave the back-test and the tornado out of the files.", None, "--skip-refits")
+    bool,
+    option(
+        "Save time by omitting the back-test and the tornado chart from the output files.",
+        None,
+        "--skip-refits",
+    ),
 ]
 Templates = Annotated[
-    Path | None, option("Write Solvency II's and IFRS 17's tables to this workbook.", "Templates")
+    Path | None,
+    option("Write the Solvency II templates and IFRS 17 tables to this workbook.", "Templates"),
 ]
 Earlier = Annotated[
     list[Path] | None,
     option(
-        "Take earlier year-ends' estimates from this saved analysis or table. Repeat it for more.",
+        "Read the estimates of earlier year-ends from this saved analysis or table. Repeat the "
+        "flag for several files.",
         "Templates",
     ),
 ]
 Diagonals = Annotated[
     int | None,
     option(
-        "Hide up to this many of the latest diagonals, one more in each trial. The default is 3."
+        "Hold out up to this many of the latest diagonals. The first trial holds out one, the "
+        "second two, and so on. The default is 3."
     ),
 ]
 
 
 def _several(description: str) -> Any:
-    return option(f"{description} Put commas between them.", "Cases")
+    return option(f"{description} Separate the values with commas.", "Cases")
 
 
 def _print_version(wanted: bool) -> None:
@@ -78,7 +87,7 @@ def _about(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Work out the best estimate, the SCR and risk margins from claims triangles."""
+    """Calculate the best estimate, the SCR and risk margins from claims triangles."""
 
 
 @app.command()
@@ -110,19 +119,21 @@ def run(
     out: Out = None,
     save: Annotated[Path | None, option("Save the whole analysis to this netCDF file.")] = None,
     export: Annotated[
-        Path | None, option("Write the scenarios to this .parquet or .csv file.")
+        Path | None, option("Write the simulated scenarios to this .parquet or .csv file.")
     ] = None,
     export_by: Annotated[
         str | None,
         option(
-            'Say what the exported lines add up to: the total\'s "one_year" loss (the default), '
-            'its "ultimate" present value, or "both" closely.'
+            'Choose which total the exported lines add up to: the "one_year" loss (the default) '
+            'or the "ultimate" present value exactly, or "both" approximately.'
         ),
     ] = None,
     detail: Annotated[
         bool,
         option(
-            "Print the workings too, and add every other margin to the report.", None, "--detail"
+            "Also print the workings, and add all the other risk margins to the report.",
+            None,
+            "--detail",
         ),
     ] = False,
     templates: Templates = None,
@@ -130,7 +141,7 @@ def run(
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
-    """Analyse a file's triangles for the best estimate, the SCR and risk margins."""
+    """Calculate the best estimate, the SCR and risk margins for the triangles in a file."""
     from bayesreserve.analysis.portfolio import detail_page, results_page
     from bayesreserve.analysis.provisions.with_provisions import provisions_page
     from bayesreserve.cli.output import Output, earlier_estimates
@@ -173,7 +184,7 @@ def margins(
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
-    """Show the margin of every paper and regime in one table, with the workings of each."""
+    """Show the risk margin under every method and regime, with the workings of each."""
     from bayesreserve.analysis.every_margin import margins_page
     from bayesreserve.analysis.portfolio import basis_line, booked_tables
     from bayesreserve.cli.output import Output
@@ -192,12 +203,12 @@ def backtest(
     *,
     diagonals: Diagonals = None,
     scenarios: Annotated[
-        int | None, option("Simulate this many futures in each trial. The default is 20,000.")
+        int | None, option("Simulate this many scenarios in each trial. The default is 20,000.")
     ] = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
-    """Hide the latest diagonals, or the lower half of full squares, and score the forecasts."""
+    """Hold out the latest diagonals, or the lower half of full squares, and score the forecasts."""
     from bayesreserve.cli.output import Output
     from bayesreserve.studies.backtest import backtest_page
 
@@ -206,7 +217,7 @@ def backtest(
     back_test = plan.backtest(plan.triangles())
     target.deliver(back_test, backtest_page(back_test))
     if back_test.scores.empty:
-        raise InputError(f"{file}: no trial gave a score. The warnings say why.")
+        raise InputError(f"{file}: no trial gave a score. See the warnings for the cause.")
 
 
 @app.command()
@@ -217,7 +228,7 @@ def compare(
     models: Annotated[
         list[str] | None,
         option(
-            f"Name the models, with commas between. The default is {','.join(COMPARED)}.",
+            f"Name the models, separated by commas. The default is {','.join(COMPARED)}.",
             None,
             "--models",
             "--model",
@@ -230,7 +241,7 @@ def compare(
     out: Out = None,
     **flags: Any,
 ) -> None:
-    """Set models side by side: reserve, SCR and margins, and their scores on hidden diagonals."""
+    """Compare models by their reserve, SCR, risk margins and scores on held-out diagonals."""
     from bayesreserve.cli.output import Output
     from bayesreserve.studies.comparison.result import comparison_page
 
@@ -249,24 +260,24 @@ def sensitivity(
     file: File,
     *,
     families: Annotated[
-        list[str] | None, _several("Try these copula families, and not all six.")
+        list[str] | None, _several("Test these copula families. The default is all six.")
     ] = None,
     taus: Annotated[
-        list[str] | None, _several("Try these values of Kendall's tau, and not 0.1 to 0.9.")
+        list[str] | None, _several("Test these values of Kendall's tau. The default is 0.1 to 0.9.")
     ] = None,
     levels: Annotated[
-        list[str] | None, _several("Try these confidence levels of the SCR too.")
+        list[str] | None, _several("Also test these confidence levels for the SCR.")
     ] = None,
     costs_of_capital: Annotated[
-        list[str] | None, _several("Try these cost-of-capital rates too.")
+        list[str] | None, _several("Also test these cost-of-capital rates.")
     ] = None,
     flat_rates: Annotated[
-        list[str] | None, _several("Try discounting at these flat rates too.")
+        list[str] | None, _several("Also test these flat discount rates.")
     ] = None,
     out: Out = None,
     **flags: Any,
 ) -> None:
-    """Show how the total SCR and margins move with the copula, the basis and any stress tests."""
+    """Show how the total SCR and margins depend on the copula, the basis and any stress tests."""
     from bayesreserve.cli.output import Output
     from bayesreserve.studies.sensitivity import sensitivity_page
 
@@ -287,18 +298,20 @@ def sensitivity(
 @with_flags(CURVE, BOOKED, EXCHANGE_RATES, READING)
 def bridge(
     last_year: Annotated[
-        Path, typer.Argument(metavar="SAVED", help="Give the earlier analysis, as --save wrote it.")
+        Path, typer.Argument(metavar="SAVED", help="The earlier analysis, as written by --save.")
     ],
     file: File,
     *,
     out: Out = None,
-    save: Annotated[Path | None, option("Save the later analysis, for the next bridge.")] = None,
+    save: Annotated[
+        Path | None, option("Save the later analysis to this netCDF file, for the next bridge.")
+    ] = None,
     templates: Templates = None,
     earlier: Earlier = None,
     skip_refits: SkipRefits = False,
     **flags: Any,
 ) -> None:
-    """Set the claims since an analysis against its forecast, and bridge the best estimate."""
+    """Compare actual with expected claims since a saved analysis, and bridge the best estimate."""
     from bayesreserve.cli.output import Output, earlier_estimates
     from bayesreserve.runtime.files import check_target
     from bayesreserve.storage import netcdf
@@ -306,7 +319,10 @@ def bridge(
 
     plan, target, saved = plan_of(file, flags), Output.checked(out, "bridge"), br.load(last_year)
     if not isinstance(saved, br.Analysis):
-        raise InputError(f"{last_year}: this is a fit. Save a whole analysis, with run --save.")
+        raise InputError(
+            f"{last_year}: this is a fit, but a bridge needs a whole analysis. Save one with "
+            "run --save."
+        )
     if save:
         check_target(save, netcdf.SIGNATURE)
     estimates = earlier_estimates(templates, earlier)
@@ -330,11 +346,14 @@ def show(
         bool, option("Print the triangles as CSV, with a row for each cell.", None, "--csv")
     ] = False,
     toml: Annotated[
-        bool, option("Print the reader's proposed answers as a TOML file to edit.", None, "--toml")
+        bool,
+        option(
+            "Print a TOML file with the reader's proposed answers, for you to edit.", None, "--toml"
+        ),
     ] = False,
     **flags: Any,
 ) -> None:
-    """Show the tables in a file, and its triangles as they are understood."""
+    """Show the tables found in a file, and the triangles read from them."""
     from bayesreserve.classical.incurred_checks import unit_warnings
     from bayesreserve.cli.output import print_remarks
     from bayesreserve.display.tables import as_text, merged_remarks
@@ -355,7 +374,8 @@ def show(
     try:
         triangles = reading.result()
     except InputError:
-        if len(by_table(reading.entries)) > 1 and not (csv or toml):  # a way out may need a place
+        # To correct the error, the user may need to name one of these tables.
+        if len(by_table(reading.entries)) > 1 and not (csv or toml):
             print(inventory_text(reading.entries), end="\n\n")
         raise
     if csv:
@@ -382,7 +402,8 @@ def workbench(
         Path | None,
         typer.Argument(
             metavar="[FILE]",
-            help="Give a file of triangles, an analysis in TOML or a saved one. Or open it later.",
+            help="A file of triangles, a TOML analysis or a saved analysis. You can also open one "
+            "from the page.",
         ),
     ] = None,
     *,
@@ -390,10 +411,10 @@ def workbench(
         bool, option("Print the address without opening a browser.", None, "--no-browser")
     ] = False,
     port: Annotated[
-        int | None, option("Listen on this port of the computer. By default any free one.")
+        int | None, option("Listen on this local port. The default is any free port.")
     ] = None,
 ) -> None:
-    """Open a local page on which you change assumptions and see the figures move."""
+    """Open a page in your browser, where you can change assumptions and see their effect."""
     import threading
     import webbrowser
     from contextlib import closing
@@ -412,14 +433,17 @@ def workbench(
 
         serve(workspace, listening(port or 0), announce)
         if workspace.history and workspace.history.is_unsaved:
-            print("Your unsaved changes will be offered when you start it again.", file=sys.stderr)
+            print(
+                "You have unsaved changes. Start the workbench again to restore them.",
+                file=sys.stderr,
+            )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. Bad input exits 2, with one message and no traceback."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot take every line's name
+    """Run a command. Invalid input gives exit status 2, with one message and no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot encode every character
         sys.stdout.reconfigure(errors="backslashreplace")
-    if arguments is None:  # a program of its own, whose objects mostly live until it ends
+    if arguments is None:  # run as a program: most objects live until exit, so collect rarely
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:

@@ -1,4 +1,4 @@
-"""The flags that several commands share, and the plan that they come to."""
+"""The flags that several commands share, and their conversion to a ``Plan``."""
 
 import inspect
 from collections.abc import Callable, Collection
@@ -26,12 +26,12 @@ Command = Callable[..., None]
 
 
 def option(description: str, panel: str | None = None, *names: str) -> Any:
-    """A flag whose help says its default in words."""
+    """A flag whose help text states the default, so Typer need not show it."""
     return typer.Option(*names, help=description, rich_help_panel=panel, show_default=False)
 
 
 def choose(what: str, names: Collection[str]) -> str:
-    """The help of a flag that takes one of some names, and by default the first."""
+    """The help text for a flag that takes one of ``names``. The first is the default."""
     return f"Choose the {what} from {', '.join(names)}. The default is {next(iter(names))}."
 
 
@@ -51,7 +51,7 @@ READING = {
         field.type,
         option(
             field.metadata["help"],
-            "Reading (detected if left out)",
+            "Reading (detected automatically by default)",
             *(["/".join(SWITCHES[field.name])] if field.name in SWITCHES else []),
         ),
     )
@@ -60,12 +60,12 @@ READING = {
 MODEL = {
     "model": Flag("model", "name", str, option(choose("model", MODEL_CLASSES))),
     "paid_only": Flag(
-        "model", "paid_only", bool, option("Have the default model ignore incurred claims.")
+        "model", "paid_only", bool, option("Make the default model ignore incurred claims.")
     ),
 }
 SEED = {
     "seed": Flag(
-        "", "seed", int, option("Set the random seed. By default one is drawn and recorded.")
+        "", "seed", int, option("Set the random seed. By default a new one is drawn and recorded.")
     )
 }
 CURVE = {
@@ -89,64 +89,74 @@ CURVE = {
         "rates",
         str,
         option(
-            'Say how the curve writes 3%: "fraction" for 0.03, or "percent" for 3.', "Discounting"
+            'State how the curve file writes rates: "fraction" (0.03) or "percent" (3).',
+            "Discounting",
         ),
     ),
     "volatility_adjustment": Flag(
         "curve",
         "volatility_adjustment",
         bool,
-        option("Take EIOPA's curve with the volatility adjustment.", "Discounting"),
+        option("Use EIOPA's curve with the volatility adjustment.", "Discounting"),
     ),
 }
 ANALYSIS = CURVE | {
     "copula": Flag("copula", "family", str, option(choose("copula", COPULAS))),
-    "tau": Flag("copula", "tau", float, option("Fix Kendall's tau between the lines.")),
+    "tau": Flag(
+        "copula", "tau", float, option("Fix Kendall's tau between the lines instead of fitting it.")
+    ),
     "shared_systemic": Flag(
         "copula",
         "shared_systemic",
         bool,
-        option("Let the lines share systemic change on top of a fixed copula too."),
+        option(
+            "Let the lines share systemic change, such as inflation, in addition to the copula. "
+            "By default they do so only if the copula is fitted to the models' residuals."
+        ),
     ),
     "segment": Flag(
         "margins",
         "segments",
         list[str],
         option(
-            'Give the Solvency II segment of a line, as in "Motor=1". Repeat the flag for each. '
-            f"They are {'; '.join(f'{n} {name}' for n, name in enumerate(SEGMENTS, 1))}. "
-            f"Those of health go by name: {'; '.join(HEALTH_SEGMENTS)}."
+            'Give the Solvency II segment of a line, as in "Motor=1". Repeat the flag for each '
+            "line. The segments are "
+            f"{'; '.join(f'{n} {name}' for n, name in enumerate(SEGMENTS, 1))}. "
+            f"Give a health segment by name: {'; '.join(HEALTH_SEGMENTS)}."
         ),
     ),
     "statistic": Flag(
         "copula",
         "statistic",
         str,
-        option(f"Fit the copula to {AVERAGE_COST}, or to the series in this file."),
+        option(
+            f"Fit the copula to {AVERAGE_COST} or to the series in this file, instead of the "
+            "models' residuals."
+        ),
     ),
     "detrend": Flag(
         "copula",
         "detrend",
         bool,
-        option("Take steady growth out of the series that --statistic names."),
+        option("Remove the trend from the series given by --statistic."),
     ),
     "regime": Flag(
         "capital",
         "regime",
         str,
         option(
-            f"Choose the capital regime from {', '.join(REGIMES)}. The default is Solvency II as "
-            "it stands at the valuation date."
+            f"Choose the capital regime from {', '.join(REGIMES)}. The default is the version of "
+            "Solvency II in force at the valuation date."
         ),
     ),
     "scenarios": Flag(
-        "", "scenarios", int, option("Simulate this many futures. The default is 100,000.")
+        "", "scenarios", int, option("Simulate this many scenarios. The default is 100,000.")
     ),
     **SEED,
 }
 BOOKED = {
     "booked": Flag(
-        "", "booked", Path, option("Read the reserves that you book from this file.", "Booking")
+        "", "booked", Path, option("Read the booked reserves from this file.", "Booking")
     ),
 }
 EXCHANGE_RATES = {
@@ -154,7 +164,11 @@ EXCHANGE_RATES = {
         "",
         "exchange_rates",
         list[str],
-        option('Give a later exchange rate, as in "USD=0.92". Repeat it for more.', "Discounting"),
+        option(
+            'Give an exchange rate at the later valuation date, as in "USD=0.92". Repeat the flag '
+            "for each currency.",
+            "Discounting",
+        ),
     ),
 }
 FIGURES = BOOKED | {
@@ -163,7 +177,8 @@ FIGURES = BOOKED | {
         "booking",
         str,
         option(
-            'Say how scenarios are moved to the booked reserve: "scale" (the default) or "shift".',
+            'Choose how the scenarios are adjusted to the booked reserve: "scale" (the default) '
+            'or "shift".',
             "Booking",
         ),
     ),
@@ -180,8 +195,8 @@ MARGINS = {
         (
             "spread",
             float,
-            "Set the return that investors ask over the risk-free rate. The default is the cost of "
-            "capital.",
+            "Set the return that investors require above the risk-free rate. The default is the "
+            "cost-of-capital rate.",
         ),
         (
             "meyers_level",
@@ -191,23 +206,24 @@ MARGINS = {
         (
             "paths",
             int,
-            "Draw this many fresh scenarios of a very bad first year, for Insureware's margin. By "
-            "default those of the analysis are used.",
+            "Simulate this many new scenarios to find the distressed year in Insureware's margin. "
+            "By default the scenarios of the analysis are used.",
         ),
         (
             "invested",
             bool,
-            "Let capital earn the risk-free rate in Insureware's margin, as it does by default.",
+            "Let capital earn the risk-free rate in Insureware's margin. This is the default.",
         ),
         (
             "fungible_lines",
             bool,
-            "Let one line's surplus serve another in Insureware's margin, as it does by default.",
+            "Let one line's surplus offset another's loss in Insureware's margin. This is the "
+            "default.",
         ),
         (
             "fungible_years",
             bool,
-            "Carry a year's surplus forward in Insureware's margin. By default it is not.",
+            "Carry each year's surplus forward in Insureware's margin. This is off by default.",
         ),
         (
             "ifrs17_level",
@@ -222,8 +238,8 @@ MARGINS = {
         (
             "ifrs17_cost_of_capital",
             float,
-            "Set the yearly rate of the IFRS 17 risk adjustment by cost of capital. The default is "
-            "that of the regime.",
+            "Set the annual rate of the IFRS 17 risk adjustment by cost of capital. The default is "
+            "the regime's cost-of-capital rate.",
         ),
     )
 }
@@ -233,17 +249,17 @@ WORK = {
         (
             "workers",
             int,
-            "Use this many local processes. By default long work gets one for each core.",
+            "Use this many local processes. By default a long run uses one per core, up to 16.",
         ),
-        ("scheduler", str, "Use the cluster of the Dask scheduler at this address."),
-        ("resume", Path, "Keep finished work in this folder, and go on from it."),
+        ("scheduler", str, "Run on the Dask cluster whose scheduler is at this address."),
+        ("resume", Path, "Save finished work in this folder, and reuse any that is already there."),
     )
 }
 _FLAGS = READING | MODEL | ANALYSIS | FIGURES | MARGINS | WORK | EXCHANGE_RATES
 
 
 def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
-    """Give a command's ``**flags`` a parameter for each of these."""
+    """Replace a command's ``**flags`` in its signature with one parameter for each flag."""
 
     def decorated(command: Command) -> Command:
         *parameters, _ = inspect.signature(command).parameters.values()
@@ -265,7 +281,7 @@ def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:
 
 
 def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
-    """The file's plan, with the flags in the place of its settings."""
+    """The file's plan, with its settings overridden by the flags."""
     from bayesreserve.plans.plan import Plan
 
     plan = Plan.of(file)
@@ -288,16 +304,16 @@ def plan_of(file: Path, flags: dict[str, Any]) -> "Plan":
 
 
 def words(given: list[str] | None) -> list[str] | None:
-    """The values of a flag that is repeated, or has commas."""
+    """The values of a flag that may be repeated or comma-separated."""
     return [word.strip() for several in given or () for word in several.split(",")] or None
 
 
 def numbers(flag: str, given: list[str] | None) -> list[float] | None:
-    """The same, as numbers."""
+    """Like ``words``, but converted to numbers."""
     try:
         return [_rate(flag, word) for word in words(given) or ()] or None
     except InputError:
-        raise InputError(f"{flag}: write numbers with commas between, as in 0.1,0.3.") from None
+        raise InputError(f"{flag}: write numbers separated by commas, as in 0.1,0.3.") from None
 
 
 def _rate(flag: str, word: str) -> float:
@@ -316,7 +332,7 @@ def _exchange_rates(given: list[str]) -> dict[str, float]:
 
 
 def _segments(given: list[str]) -> dict[str, int | str]:
-    """Of ``--segment "Motor=1"``, repeated."""
+    """Each line's segment, from flags such as ``--segment "Motor=1"``."""
     pairs = [pair.rpartition("=") for pair in given]
     if not all(line for line, _, _ in pairs):
         raise InputError('--segment: give a line and its segment, as in --segment "Motor=1".')

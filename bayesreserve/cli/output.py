@@ -22,14 +22,14 @@ _Result = Analysis | Backtest | Bridge | Comparison | Sensitivity
 
 @dataclass(frozen=True)
 class Output:
-    """The terminal, and any folder. ``kind`` names the JSON file."""
+    """The terminal and an optional output folder. ``kind`` is the stem of the JSON file's name."""
 
     folder: Path | None
     kind: str
 
     @classmethod
     def checked(cls, folder: Path | None, kind: str) -> Self:
-        """Refuse a folder before the long part, so that no work is lost."""
+        """Check the folder before the calculation starts, so that no work is lost."""
         if folder:
             from bayesreserve.reporting.workbook import check_replaceable
 
@@ -39,8 +39,8 @@ class Output:
             for other in _KINDS:
                 if other != kind and expanded(folder / f"{other}.json").exists():
                     raise InputError(
-                        f"{folder}: it holds {other}.json, whose report would be written over. "
-                        "Give each kind of result a folder of its own."
+                        f"{folder}: this folder contains {other}.json, whose report would be "
+                        "overwritten. Give each kind of result a folder of its own."
                     )
         return cls(folder, kind)
 
@@ -56,8 +56,8 @@ class Output:
     ) -> None:
         """Print the page, the warnings and the notices, and write the files.
 
-        ``others`` are further paths, if they were given, each with its writer. One that cannot be
-        written does not cost the rest. ``detail`` and ``refits`` are for the report of an analysis.
+        ``others`` pairs each further output path (None if not requested) with its writer. If one
+        fails, the rest are still written. ``detail`` and ``refits`` apply only to an ``Analysis``.
         """
         print(as_text([*page, *remarks("Warnings", result.warnings)]))
         print_remarks("Notices", [*result.notices, *notices])
@@ -95,7 +95,7 @@ class Output:
 
 
 def earlier_estimates(templates: Path | None, files: Sequence[Path] | None) -> list[object]:
-    """Those of ``--earlier``, with saved analyses opened. Both options are checked at once."""
+    """Open the files of ``--earlier``, after checking that ``--templates`` can be written."""
     from bayesreserve.analysis.templates.earlier_estimates import opened
     from bayesreserve.reporting.workbook import check_replaceable
 
@@ -107,7 +107,7 @@ def earlier_estimates(templates: Path | None, files: Sequence[Path] | None) -> l
 
 
 def print_remarks(heading: str, items: Sequence[str]) -> None:
-    """A list, on standard error."""
+    """Print a list of warnings or notices to standard error."""
     sys.stdout.flush()
     if items:
         print(f"\n{as_text(remarks(heading, items))}", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""An analysis as a TOML file or a command line states it, for the commands and the workbench."""
+"""An analysis as specified in TOML or on the command line, for the commands and the workbench."""

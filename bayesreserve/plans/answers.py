@@ -14,7 +14,7 @@ from bayesreserve.runtime.text import printable
 
 
 def with_offer(file: Path, options: dict[str, Any]) -> Reading:
-    """The file's reading. At a terminal, the user may accept the proposed answers at once."""
+    """Read a file. At a terminal, offer to accept the proposed answers to any questions."""
     reading = reading_of(file, options)
     if not (reading.is_settled or reading.fault) and _is_at_a_terminal():
         print(printable(str(all_at_once(reading.source, reading.questions, None))), file=sys.stderr)
@@ -29,7 +29,7 @@ def _is_at_a_terminal() -> bool:
 
 
 def as_toml(file: Path, reading: Reading) -> str:
-    """The options with the proposed answers, under comments that give each question."""
+    """The reading options and proposed answers as TOML, with each question as a comment."""
     comments = []
     for question in reading.questions:
         comments += [f"{question.place}: {question.text}"]

@@ -1,4 +1,4 @@
-"""An analysis as a TOML file or a command line states it."""
+"""An analysis as specified in a TOML file or on the command line."""
 
 import codecs
 import tomllib
@@ -86,7 +86,7 @@ _PLAIN_KEYS = (
 )
 _NOT_COMPARED = ("margins", "booked", "skip_failed", "provisions", *_OF_CURRENCIES)
 _AS_GIVEN = "as_given"
-# Setting one of these keys on the command line takes the place of the file's others.
+# Setting one of these keys on the command line removes the listed keys from the file's section.
 _REPLACES = {
     ("capital", "regime"): tuple({key for options in REGIMES.values() for key in options}),
     ("copula", "tau"): (*FIXING, *FITTING, *SERIES, "segments"),
@@ -98,8 +98,8 @@ _REPLACES = {
 class Plan:
     """Tables of options by section, with ``seed`` and the other plain keys in the section "".
 
-    The section "work" says where the work is done. Only flags set it, as it changes no figure.
-    ``accepted`` has the files whose proposed answers are taken, so that a terminal asks only once.
+    The section "work" says where the tasks run. It affects no figure, so only flags set it.
+    ``accepted`` lists the files whose proposed answers were accepted, to avoid asking twice.
     """
 
     sections: Mapping[str, TomlTable]
@@ -133,7 +133,7 @@ class Plan:
         return plan
 
     def overridden(self, section: str, **given: Any) -> Self:
-        """The plan with those options set that are not None."""
+        """A copy with these options set. An option that is None is ignored."""
         given = {key: value for key, value in given.items() if value is not None}
         options = dict(self.sections[section])
         another_model = given.get("name", options.get("name")) != options.get(
@@ -150,7 +150,7 @@ class Plan:
                 k: v for k, v in options.items() if k not in _REPLACES.get((section, key), ())
             }
         sections = {**self.sections, section: options | given}
-        if section == "margins" and "segments" in given:  # the copula then takes these too
+        if section == "margins" and "segments" in given:  # so that the copula uses them too
             sections["copula"] = {k: v for k, v in sections["copula"].items() if k != "segments"}
         if given and isinstance(reasons := sections[""].get("reasons"), list):
             kept = [x for x in reasons if not _is_overridden(x, section, given, options)]
@@ -164,7 +164,7 @@ class Plan:
 
     @property
     def uses_reader(self) -> bool:
-        """Otherwise the plan itself describes the layout of the triangles."""
+        """False if ``[triangles.as_given]`` describes the file's layout, so no reader is needed."""
         return _AS_GIVEN not in self.sections["triangles"]
 
     def triangles(self) -> dict[str, Triangle]:
@@ -179,13 +179,14 @@ class Plan:
             return reading.result()
         if others := [name for name, value in options.items() if value or value is False]:
             raise InputError(
-                f"{listed(others)}: the triangles are read as [triangles.{_AS_GIVEN}] describes "
-                "them, with no other option. To use the reader, delete that table."
+                f"{listed(others)}: reading options cannot be combined with "
+                f"[triangles.{_AS_GIVEN}], which describes the file exactly. To use them, delete "
+                "that table."
             )
         return triangle_csv.read(file, layouts)
 
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
-        """Read the other files, and analyse."""
+        """Read the plan's other files, such as the curve, and run the analysis."""
         model = models_of(self.sections["model"], triangles)
         reasons = reasons_of(self.sections[""].get("reasons", []), triangles)
 
@@ -196,7 +197,7 @@ class Plan:
         return self._executed(explained, triangles, model, **self._analysis_options(triangles))
 
     def options(self, triangles: Mapping[str, Triangle], default_seed: int) -> AnalysisOptions:
-        """Those with which ``run`` analyses."""
+        """The options that ``run`` would use, without running the analysis."""
         defaults: TomlTable = {"seed": default_seed, "booked": None}
         return AnalysisOptions.of(
             triangles,
@@ -206,7 +207,7 @@ class Plan:
         )
 
     def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
-        """Back-test the model. The curve, the copula and the capital play no part in that."""
+        """Back-test the model. The curve, the copula and the capital basis are not used."""
         return self._executed(
             backtest,
             triangles,
@@ -217,7 +218,7 @@ class Plan:
         )
 
     def compare(self, triangles: Mapping[str, Triangle]) -> Comparison:
-        """Compare the listed models; by default the plan's own with the usual peers."""
+        """Compare the listed models, or by default the plan's own model and ``COMPARED``."""
         plan_model = self.sections["model"]
         name = plan_model.get("name", "hierarchical")
         entries = self.sections["compare"].get("models", list(dict.fromkeys([name, *COMPARED])))
@@ -230,8 +231,8 @@ class Plan:
         money.check(triangles)
         if len(currencies := {money.of_line(name): None for name in triangles}) > 1:
             raise InputError(
-                f"compare: the lines are in {listed(currencies)}, and it converts nothing. "
-                "Compare the lines of one currency at a time, with --lines."
+                f"compare: the lines are in {listed(currencies)}, and this command does not "
+                "convert currencies. Use --lines to compare the lines of one currency at a time."
             )
         options["curve"] = money.curve_of(next(iter(triangles)))
         return self._executed(
@@ -244,9 +245,11 @@ class Plan:
         )
 
     def bridge(self, earlier: Analysis, *, is_toml: bool) -> Bridge:
-        """A TOML file is the whole later analysis. Bare triangles are analysed as the earlier ones.
+        """Bridge from an earlier analysis to the plan's triangles.
 
-        A new name for one of the earlier lines is the bridge's to match, and not the reader's.
+        A TOML file specifies the whole later analysis. A plain file of triangles is analysed with
+        the earlier options. If ``rename`` names a line of the earlier analysis that is not in the
+        file, it is passed to the bridge instead of the reader.
         """
         given = name_pairs(self.sections["triangles"].get("rename"))
         as_read = self.overridden("triangles", rename={}).triangles() if given else {}
@@ -268,7 +271,7 @@ class Plan:
         return bridge(earlier, triangles, curve=curve, rename=rename, **later)
 
     def _with_payments_since(self, earlier: Analysis, triangles: Mapping[str, Triangle]) -> Self:
-        """With what has counted towards each cover that the earlier analysis has too."""
+        """Add the payments since the earlier analysis to each cover that both analyses have."""
         terms, before = dict(self.sections[""].get("provisions", {})), results_of(earlier).options
         for name in terms.keys() & before.provisions.keys() & triangles.keys():
             both = before.provisions[name], terms_from(terms[name], name)
@@ -278,7 +281,7 @@ class Plan:
         )
 
     def sensitivity(self, triangles: Mapping[str, Triangle]) -> Sensitivity:
-        """Analyse, and study the cases. Those are checked before the long part."""
+        """Run the analysis and its sensitivity study. The cases are checked before any fit."""
         options = self._sensitivity_options(lambda file: read_series(file, triangles), curves_of)
         checked = SensitivityOptions.checked(**options)
         check_stressed_lines(checked.stresses, list(triangles))
@@ -307,7 +310,7 @@ class Plan:
         return inputs | plain | _options(sections, triangles.values())
 
     def _for_chosen_lines(self, triangles: Mapping[str, Triangle]) -> Mapping[str, TomlTable]:
-        """The sections, less the currency, provisions and segment of each line not chosen."""
+        """The sections without the currency, provisions and segment of each unselected line."""
         places = [("", "currencies"), ("", "provisions"), ("margins", "segments")]
         tables = {at: x for at in places if isinstance(x := self.sections[at[0]].get(at[1]), dict)}
         others = {line for table in tables.values() for line in table} - set(triangles)
@@ -320,7 +323,7 @@ class Plan:
         return sections
 
     def _executed(self, work: Callable[..., _Result], *given: Any, **options: Any) -> _Result:
-        """The work's result, with the files that were read in its audit trail."""
+        """Run ``work`` on the plan's executor, and record the input files in its settings."""
         place = self.sections["work"]
         with executor_from_flags(place.get("workers"), place.get("scheduler")) as executor:
             result = work(*given, **options, executor=executor, resume=place.get("resume"))
@@ -330,14 +333,14 @@ class Plan:
         return replace(result, settings={**result.settings, "reading": files})
 
     def _check(self) -> None:
-        """Find every mistake that needs no other file, before any is read."""
+        """Check everything that can be checked without reading another file."""
         reading = dict(self.sections["triangles"])
         check_keys("[triangles]", reading, ["file", _AS_GIVEN, *ReadOptions.__annotations__])
         check_type(
             f"[triangles.{_AS_GIVEN}]", reading.pop(_AS_GIVEN, {}), dict, "to_toml writes it."
         )
         if reading.pop("file", None) is None:
-            raise InputError('name the claims, as in triangles = "claims.csv".')
+            raise InputError('name the claims file, as in triangles = "claims.csv".')
         ReadOptions.checked(reading)
         check_curve_keys("curve", self.sections["curve"])
         terms = self.sections[""].get("provisions", {})
@@ -361,7 +364,7 @@ class Plan:
 
 
 def _options(sections: Mapping[str, TomlTable], triangles: Iterable[Triangle] = ()) -> TomlTable:
-    """Unless the plan names a regime or a cost of capital, the valuation date sets them."""
+    """The option records. The valuation date sets the default regime and cost of capital."""
     tables = {name: dict(sections[name]) for name in _OPTIONS}
     has_own_cost = not tables["capital"].keys().isdisjoint(REGIMES["solvency_ii_2027"])
     default = regime_in_force([] if has_own_cost else triangles)
@@ -380,7 +383,10 @@ def _with_file_names(value: Any) -> Any:
 
 
 def _is_overridden(reason: Any, section: str, given: TomlTable, kept: TomlTable) -> bool:
-    """Whether flags replace the option that a reason explains. ``kept`` is left of the section."""
+    """Whether the flags override the option that a reason explains.
+
+    ``given`` has the flags' options, and ``kept`` has the section's options that remain.
+    """
     option = reason.get("option") if isinstance(reason, dict) else None
     if section != "model":
         return option in ((section,) if section else tuple(given))
@@ -414,7 +420,7 @@ def _document(path: Path) -> TomlTable:
     try:
         return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except UnicodeError:
-        raise InputError(f"{path}: the text is not UTF-8. Save it as that.") from None
+        raise InputError(f"{path}: the text is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         hint = " Write paths with forward slashes." if b"\\" in content else ""
         raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None

@@ -1,4 +1,4 @@
-"""A plan's tables of plain values, as the curves, copulas and models that they describe."""
+"""Conversion of a plan's TOML tables to curves, copulas, models and reasons."""
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -34,12 +34,12 @@ _CURVE_KEYS = (
 
 
 def by_currency(curves: TomlTable) -> dict[str, TomlTable]:
-    """The tables under ``[curve.EUR]`` and the like."""
+    """The curve tables by currency, such as ``[curve.EUR]``."""
     return {k: x for k, x in curves.items() if k not in _CURVE_KEYS and isinstance(x, dict)}
 
 
 def check_curve_keys(place: str, curves: TomlTable) -> None:
-    """Refuse a mistyped key, in one curve's table or in those of the currencies."""
+    """Refuse a mistyped key in a curve table, or in any of its tables by currency."""
     tables = by_currency(curves)
     for currency, table in tables.items():
         check_keys(f"[{place}.{currency}]", table, _CURVE_KEYS)
@@ -47,7 +47,7 @@ def check_curve_keys(place: str, curves: TomlTable) -> None:
     check_keys(f"[{place}]", others, _CURVE_KEYS)
     if tables and others:
         raise InputError(
-            f"[{place}]: give {listed(others)} under each currency, or have one curve."
+            f"[{place}]: give {listed(others)} under each currency, or use a single curve."
         )
 
 
@@ -79,15 +79,18 @@ def _curve_of(table: TomlTable, currency: str | None = None) -> Curve | None:
         return None
     file = options.pop("file")
     if currency and "currency" not in options:
-        with suppress(InputError):  # a file with one curve need not name it
+        with suppress(InputError):  # a file with only one curve need not name its currency
             return read_curve(file, currency=currency, **options)
     return read_curve(file, **options)
 
 
 def copula_of(table: TomlTable, series: SeriesReader, place: str = "[copula]") -> Copula:
-    """``series`` reads the file of any statistic."""
+    """The copula of a table. ``series`` reads the statistic, if the table names a file."""
     if any(map(_names_file, labelled(table, "groups").values())):
-        raise InputError(f"{place}: give one statistic, beside the groups. They all take it.")
+        raise InputError(
+            f"{place}: a group cannot have its own statistic file. Give one statistic in the outer "
+            "table, and all the groups will use it."
+        )
     read = {"statistic": series(table["statistic"])} if _names_file(table) else {}
     return options_from_table(Copula, table | read, place)
 
@@ -98,10 +101,10 @@ def _names_file(copula: TomlTable) -> bool:
 
 
 def reasons_of(tables: Any, lines: Collection[str]) -> list[Reason]:
-    """Those under ``[[reasons]]``."""
+    """The reasons listed under ``[[reasons]]``."""
     place, reasons = "[[reasons]]", []
     for table in as_tuple(place, tables):
-        check_type(place, table, dict, "Give an option, a text and any line.")
+        check_type(place, table, dict, "Give an option, a text and optionally a line.")
         check_keys(place, table, Reason._fields)
         for key in ("option", "text"):
             check_type(f"{place} {key}", table.get(key), str, "Give it in quotes.")
@@ -112,13 +115,13 @@ def reasons_of(tables: Any, lines: Collection[str]) -> list[Reason]:
 
 
 def labelled(table: TomlTable, key: str) -> dict[str, TomlTable]:
-    """Those of the labelled entries under a key that are tables themselves."""
+    """The sub-tables of ``table[key]``, by label. Entries that are not tables are ignored."""
     entries = table[key] if isinstance(table.get(key), dict) else {}
     return {label: entry for label, entry in entries.items() if isinstance(entry, dict)}
 
 
 def models_of(table: TomlTable, lines: Collection[str]) -> dict[str, Model]:
-    """Each line's model: the table's options, with those under ``lines`` on top."""
+    """Each line's model: the shared options, overridden by the line's own under ``lines``."""
     shared, by_line = {k: v for k, v in table.items() if k != "lines"}, line_tables(table)
     models = dict.fromkeys(lines, model_from(shared))
     for line, line_table in by_line.items():
@@ -129,14 +132,14 @@ def models_of(table: TomlTable, lines: Collection[str]) -> dict[str, Model]:
 
 
 def line_tables(table: TomlTable) -> dict[str, TomlTable]:
-    """Those under a model's ``lines``."""
+    """Each line's table under ``[model.lines]``."""
     lines = table.get("lines", {})
     check_type("[model] lines", lines, dict, 'Give each its own table: [model.lines."Motor"].')
     return {line: model_table(entry) for line, entry in lines.items()}
 
 
 def model_table(entry: Any) -> TomlTable:
-    """A bare name stands for a table with that name."""
+    """A model's table. A plain name is short for a table with only that name."""
     if not isinstance(entry, str):
         check_type("model", entry, dict, "Give a model's name, or a table of its options.")
     return {"name": entry} if isinstance(entry, str) else entry

@@ -1,4 +1,4 @@
-"""The array types of the package, and the way a value takes ownership of one."""
+"""The array types of the package, and two small array helpers."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -17,12 +17,12 @@ Draws = Mapping[str, FloatArray]
 
 
 def read_only(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """Lock an array, so that a result cannot be changed behind its owner's back."""
+    """Make an array read-only, so that a caller cannot alter a stored result."""
     values.flags.writeable = False
     return values
 
 
 def adding_up_to(total: float, parts: FloatArray) -> FloatArray:
-    """With any gap to the total shared among the parts, in proportion to their sizes."""
+    """Adjust the parts to sum to the total, sharing the gap in proportion to absolute size."""
     sizes = np.abs(parts)
     return np.asarray(parts + (total - parts.sum()) * sizes / (sizes.sum() or 1))

@@ -1,8 +1,8 @@
 """Scenarios in independent batches, from which the jackknife gives a Monte Carlo error.
 
 Scenario ``s`` belongs to batch ``s % BATCHES``, and each batch takes its parameters from its own
-stretch of the Markov chains. Leaving a batch out therefore removes posterior draws as well as
-scenarios, and the error counts both.
+section of the Markov chains. Leaving a batch out therefore removes posterior draws as well as
+scenarios, so the error reflects both.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,10 @@ BATCHES = 20
 
 
 def draw_of_each_scenario(scenarios: int, draws: int, rng: np.random.Generator) -> IntArray:
-    """Use the draws equally often, in an order in which any run of scenarios is a fair sample."""
+    """Each scenario's posterior draw.
+
+    Draws are used equally often, and shuffled so that consecutive scenarios are a fair sample.
+    """
     chosen = np.empty(scenarios, dtype=np.int64)
     for batch, stretch in enumerate(np.array_split(np.arange(draws), BATCHES)):
         members = chosen[batch::BATCHES]
@@ -30,7 +33,7 @@ def all_but_one_batch(scenarios: int) -> Iterator[BoolArray]:
 
 
 def halves() -> BoolArray:
-    """Eight ways to cut the batches in two. Rows 0 to 7 hold one half, and the rest the other."""
+    """Eight splits of the batches into halves. Rows 8 to 15 are the complements of rows 0 to 7."""
     first = np.random.default_rng(0).permuted(np.tile(np.arange(BATCHES) % 2 == 0, (8, 1)), axis=1)
     return np.vstack([first, ~first])
 

@@ -1,4 +1,4 @@
-"""Large arrays wait in temporary files, so that memory holds only those in use."""
+"""Large arrays stored in temporary files, so that only those in use take up memory."""
 
 import os
 import tempfile
@@ -13,12 +13,12 @@ import numpy as np
 from bayesreserve.runtime.arrays import FloatArray
 
 _LARGE = 16_000_000  # bytes
-_MOST_FILES = 96  # a mapping takes a second handle, and macOS gives a process 256
+_MOST_FILES = 96  # a memory map needs a second file handle, and macOS allows a process 256
 _open: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
 
 
 class DiskArrays(Mapping[str, FloatArray]):
-    """Arrays by name. A large one is mapped afresh each time, and let go with its last view.
+    """Arrays by name. A large one is memory-mapped on each access, and unmapped after use.
 
     If no file can be written, the array stays in memory.
     """
@@ -55,14 +55,14 @@ class DiskArrays(Mapping[str, FloatArray]):
 
 
 class ArrayFile:
-    """A temporary file of many arrays, which is deleted with the last reader of one."""
+    """A temporary file of many arrays. It is deleted once no reading function refers to it."""
 
     def __init__(self) -> None:
         self._file, self._lock = tempfile.TemporaryFile(buffering=0), threading.Lock()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def add(self, array: FloatArray) -> Callable[[], FloatArray]:
-        """Write a contiguous array, and give the function that reads a copy of it."""
+        """Write a contiguous array, and return a function that reads a copy of it."""
         shape, kind = array.shape, array.dtype
         with self._lock:
             start = self._file.seek(0, os.SEEK_END)
@@ -73,7 +73,7 @@ class ArrayFile:
             with self._lock:
                 self._file.seek(start)
                 if self._file.readinto(copy.data) != copy.nbytes:
-                    raise OSError("a temporary file has been cut short")
+                    raise OSError("a temporary file has been truncated")
             return copy
 
         return read

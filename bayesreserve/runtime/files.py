@@ -1,4 +1,4 @@
-"""Users' paths, and writing a file so that it is never seen half written nor replaces an input."""
+"""Path expansion, and atomic writes that never overwrite an input file."""
 
 import os
 import secrets
@@ -14,7 +14,7 @@ from bayesreserve.errors import InputError
 
 @dataclass(frozen=True)
 class _Replacement:
-    """A written file and the one whose place it takes. ``path`` is the user's name for that."""
+    """A temporary file and the target that it will replace. ``path`` is as the user gave it."""
 
     path: str | os.PathLike[str]
     temporary: Path
@@ -25,7 +25,7 @@ _waiting: ContextVar[list[_Replacement] | None] = ContextVar("waiting", default=
 
 
 def expanded(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """A user's path, from ``folder``, with the home folder in the place of ``~`` or ``~name``.
+    """Resolve a user's path relative to ``folder``, expanding ``~`` or ``~name``.
 
     The name of a file or a folder may itself start with a tilde.
     """
@@ -37,22 +37,22 @@ def expanded(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
         return folder / (given if is_literal else given.expanduser())
     except RuntimeError:
         raise InputError(
-            f'{path}: "{first}" stands for a home folder, and there is no such one. Write "~/" for '
-            "your own, or give the path in full."
+            f'{path}: "{first}" refers to a home folder that does not exist. Write "~/" for your '
+            "own home folder, or give the full path."
         ) from None
 
 
 def check_target(path: str | os.PathLike[str], signature: bytes) -> None:
-    """Refuse a path that cannot be written, or that holds another kind of file than the output.
+    """Refuse a path that cannot be written, or whose existing file is of a different kind.
 
-    ``signature`` is what every file of the output's kind starts with.
+    ``signature`` is the bytes with which every file of the output's kind starts.
     """
     target = expanded(path).resolve()
     with explaining_write_errors(path):
         folder = next(parent for parent in target.parents if parent.exists())
         if target.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-            cause = "it is a folder" if target.is_dir() else f"{folder} is no folder to write in"
-            raise InputError(f"{path}: the file cannot be written, as {cause}.")
+            cause = "it is a folder" if target.is_dir() else f"{folder} is not a writable folder"
+            raise InputError(f"{path}: the file cannot be written, because {cause}.")
         if target.is_file():
             _check_unlocked(path, target)
         if target.exists():
@@ -60,14 +60,14 @@ def check_target(path: str | os.PathLike[str], signature: bytes) -> None:
                 start = file.read(len(signature)) if target.is_file() else None
             if start not in (b"", signature):
                 raise InputError(
-                    f"{path}: this is another kind of file, perhaps an input, and it is left as it "
-                    "is. Write to another name."
+                    f"{path}: this is another kind of file, perhaps an input, so it was not "
+                    "overwritten. Choose another name."
                 )
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str], signature: bytes) -> Iterator[Path]:
-    """A temporary path that takes the place of ``path`` once the block has written it."""
+    """Yield a temporary path, which replaces ``path`` when the block finishes successfully."""
     check_target(path, signature)
     target = expanded(path).resolve()
     temporary = _temporary_beside(target)
@@ -81,7 +81,7 @@ def replacing(path: str | os.PathLike[str], signature: bytes) -> Iterator[Path]:
 
 @contextmanager
 def all_or_none() -> Iterator[list[_Replacement]]:
-    """The files that the block writes by ``replacing`` take their places together, at its end."""
+    """Defer every ``replacing`` in the block to its end, so all files are replaced or none is."""
     if (waiting := _waiting.get()) is not None:
         yield waiting
         return
@@ -106,7 +106,7 @@ def explaining_write_errors(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _put_in_place(replacements: Sequence[_Replacement]) -> None:
-    """If one file cannot be replaced, those before it are put back from copies."""
+    """Replace each target. If one fails, restore the earlier ones from backup copies."""
     copies: dict[Path, Path] = {}
     replaced: list[Path] = []
     try:
@@ -133,7 +133,11 @@ def _put_in_place(replacements: Sequence[_Replacement]) -> None:
 
 
 def _check_unlocked(path: str | os.PathLike[str], target: Path) -> None:
-    """Windows will not rename an open file, even to its own name. A share will not write to it."""
+    """Detect a locked file.
+
+    Windows refuses to rename an open file, even to its own name. A network share refuses to open
+    such a file for writing.
+    """
     try:
         target.rename(target)
         if os.access(target, os.W_OK):
@@ -144,8 +148,8 @@ def _check_unlocked(path: str | os.PathLike[str], target: Path) -> None:
 
 def _locked(path: str | os.PathLike[str]) -> InputError:
     return InputError(
-        f"{path}: the file is locked, as when it is open in Excel or another program, or is "
-        "read-only. Close it and run again, or write to another name."
+        f"{path}: the file is locked or read-only. It may be open in Excel or another program. "
+        "Close it and run again, or choose another name."
     )
 
 
@@ -155,5 +159,5 @@ def _temporary_beside(target: Path) -> Path:
 
 def _remove(temporaries: Sequence[Path]) -> None:
     for temporary in temporaries:
-        with suppress(OSError):  # it would hide the reason why the writing failed
+        with suppress(OSError):  # an error here would hide the original failure
             temporary.unlink()

@@ -1,4 +1,4 @@
-"""Importing ArviZ and PyMC, which insist on a home folder that a server may not allow."""
+"""Importing ArviZ and PyMC, which need a writable home folder that a server may lack."""
 
 import atexit
 import logging
@@ -28,9 +28,9 @@ def spare_folder() -> str:
 
 @contextmanager
 def importing(**variables: str) -> Iterator[None]:
-    """An environment with these variables and with a home, for one thread at a time.
+    """Temporarily set these environment variables and ensure a home folder, under a lock.
 
-    A container's user often has no home at all, and ArviZ and PyTensor both ask for it.
+    A user in a container often has no home folder, but ArviZ and PyTensor both require one.
     """
     with _lock:
         if os.path.expanduser("~") == "~":
@@ -66,7 +66,7 @@ def load_pymc() -> Any:
 
 
 def _load_pytensor() -> None:
-    """It makes its folder for compiled code on import, and only then can be given another."""
+    """Import PyTensor, retrying with a temporary folder if it cannot create its ``compiledir``."""
     try:
         import_module("pytensor")
     except (OSError, ValueError) as error:
@@ -82,7 +82,7 @@ def _load_pytensor() -> None:
 
 @cache
 def load_arviz() -> Any:
-    """ArviZ, imported quietly, before PyMC or nutpie does so aloud."""
+    """Import ArviZ with its warning suppressed, before PyMC or nutpie imports it."""
     with importing(), _stamp_set_aside(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
         import arviz
@@ -91,9 +91,10 @@ def load_arviz() -> Any:
 
 @contextmanager
 def _stamp_set_aside() -> Iterator[None]:
-    """ArviZ 0.23 notes the day in the user's cache, and cannot be imported if that fails.
+    """Redirect ArviZ's cache to a temporary folder.
 
-    It fails too when two processes do it at once. No variable moves the cache on every system.
+    ArviZ 0.23 writes the date to the user's cache on import, and the import fails if that write
+    does, as when two processes write at once. No variable moves the cache on every system.
     """
     import platformdirs
 

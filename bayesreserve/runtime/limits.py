@@ -1,7 +1,7 @@
-"""Sizes beyond which input is refused, before it can exhaust the machine.
+"""Size limits on input, which keep it from exhausting the computer's memory.
 
-Each lies well above real use: a monthly triangle of twenty years has 240 by 240 cells, and a
-large book some five million transactions.
+Each is well above realistic use: a monthly triangle of twenty years has 240 by 240 cells, and a
+large portfolio has about five million transactions.
 """
 
 from bayesreserve.errors import InputError
@@ -19,6 +19,6 @@ SCENARIO_YEARS = 250_000_000
 
 
 def check_size(place: str, size: int, most: int, what: str, way_out: str) -> None:
-    """Refuse something that is past its limit."""
+    """Refuse a size that exceeds its limit."""
     if size > most:
         raise InputError(f"{place}: {size:,} {what} are more than the limit of {most:,}. {way_out}")

@@ -1,4 +1,4 @@
-"""What a reader has to be told, as records. The public ``warnings`` and ``notices`` give texts."""
+"""Warnings and notices as records. The public ``warnings`` and ``notices`` return their texts."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
@@ -9,12 +9,12 @@ Severity = Literal["warning", "notice"]
 
 
 class Notice(NamedTuple):
-    """A reason to doubt the figures, or an assumption.
+    """A warning (a reason to doubt the figures) or a notice (an assumption or omission).
 
     Attributes
     ----------
     code
-        The check or the option that gave it.
+        The check or the option that produced it.
     line
         The line that it concerns, or None if it concerns the whole analysis.
     """
@@ -26,22 +26,22 @@ class Notice(NamedTuple):
 
 
 def as_warnings(code: str, line: str | None, texts: Iterable[str]) -> list[Notice]:
-    """The sentences of a check, as reasons to doubt the figures."""
+    """Wrap each text as a warning."""
     return [Notice(code, "warning", line, text) for text in texts]
 
 
 def as_notices(code: str, line: str | None, texts: Iterable[str]) -> list[Notice]:
-    """The sentences of a check, as assumptions."""
+    """Wrap each text as a notice."""
     return [Notice(code, "notice", line, text) for text in texts]
 
 
 def texts_of(notices: Iterable[Notice], severity: Severity) -> tuple[str, ...]:
-    """Those of one severity, each once."""
+    """The distinct texts of one severity, in order."""
     return tuple({notice.text: None for notice in notices if notice.severity == severity})
 
 
 def under_their_lines(notices: Iterable[Notice], severity: Severity) -> tuple[str, ...]:
-    """The same, each after the names of the lines that it concerns."""
+    """Like ``texts_of``, with each text prefixed by the names of the lines that it concerns."""
     lines: dict[str, dict[str, None]] = {}
     for notice in notices:
         if notice.severity == severity:

@@ -14,7 +14,7 @@ _told: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 def report(step: str, detail: str = "") -> None:
-    """Name the step in hand, if a caller further up has asked to see progress."""
+    """Report the current step, if a caller has enabled progress. Also check for cancellation."""
     threads.check_cancelled()
     write = _writer.get()
     if write:
@@ -22,7 +22,7 @@ def report(step: str, detail: str = "") -> None:
 
 
 def tell(place: str, notices: Iterable[str]) -> None:
-    """Print what was assumed or left out in making a result that cannot carry notices itself."""
+    """Print notices for a result that has no ``notices`` attribute of its own."""
     for notice in dict.fromkeys(notices):
         text = notice if notice.startswith(place) else f"{place}: {notice}"
         if (told := _told.get()) is None:
@@ -33,7 +33,7 @@ def tell(place: str, notices: Iterable[str]) -> None:
 
 @contextmanager
 def collected(write: _Writer) -> Iterator[list[str]]:
-    """Hand the steps of this block to a function, and list its notices instead of printing them."""
+    """Pass the block's progress to ``write``, and collect its notices instead of printing them."""
     tokens = _writer.set(write), _told.set(told := list[str]())
     try:
         yield told
@@ -58,7 +58,7 @@ def shown(wanted: bool) -> Iterator[None]:
 
 @contextmanager
 def hidden() -> Iterator[None]:
-    """Keep quiet about the steps inside this block, which a caller sums up."""
+    """Suppress progress inside this block, for a caller that reports a summary instead."""
     token = _writer.set(lambda _step, _detail: None)
     try:
         yield
@@ -109,6 +109,6 @@ def _log() -> Iterator[_Writer]:
 
 @contextmanager
 def working(show_progress: bool) -> Iterator[None]:
-    """Show the block's steps if asked, and keep BLAS to one thread so that figures repeat."""
+    """Show progress if requested, and limit BLAS to one thread so that figures are reproducible."""
     with shown(show_progress), threads.single_threaded_algebra():
         yield

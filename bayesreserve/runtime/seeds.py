@@ -15,7 +15,7 @@ from bayesreserve.errors import check_count
 
 
 class Stage(StrEnum):
-    """The key of each stage's stream. Saved analyses replay by these, so none may ever change."""
+    """The key of each stage's stream. Saved analyses are replayed from these: never change one."""
 
     FIT = "fit"
     PRIOR = "prior"
@@ -44,7 +44,7 @@ class Stage(StrEnum):
 
 
 def resolve_seed(seed: int | None) -> int:
-    """The seed as given, or a fresh one to record when there is none."""
+    """The given seed after validation, or a new random seed if it is None."""
     if seed is None:
         return secrets.randbelow(2**31)
     check_count("seed", seed, 0, 2**63 - 1)
@@ -58,7 +58,10 @@ def stream(seed: int, *names: str | int) -> np.random.Generator:
 
 
 class SplitGenerator(np.random.Generator):
-    """Process noise, with further streams for the other risks, so that each can be held fixed."""
+    """A generator for process risk, with separate streams for systemic and parameter risk.
+
+    The separation lets each source of risk be held fixed while the others vary.
+    """
 
     def __init__(
         self,
@@ -78,7 +81,7 @@ class SplitGenerator(np.random.Generator):
 def stream_for(
     risk: Literal["systemic", "parameter"], rng: np.random.Generator
 ) -> np.random.Generator:
-    """Where a model draws a risk that is no process noise: by default from ``rng`` all the same."""
+    """The generator for systemic or parameter risk. It is ``rng`` itself unless that is split."""
     return rng.streams[risk] if isinstance(rng, SplitGenerator) else rng
 
 

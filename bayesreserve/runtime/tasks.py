@@ -1,4 +1,4 @@
-"""Independent pieces of work, and their results as they come."""
+"""Running independent tasks, and yielding their results as they finish."""
 
 import pickle
 import time
@@ -17,8 +17,8 @@ from bayesreserve.runtime.workers import LocalProcesses, is_cut_off, is_default_
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
-_FEW_TASKS = 4  # so many tasks name their own steps; more are only counted
-_MOST_SUBMITTED = 256  # tasks that an executor of unknown size holds at once
+_FEW_TASKS = 4  # up to this many tasks report their own progress; more are only counted
+_MOST_SUBMITTED = 256  # tasks submitted at once to an executor of unknown size
 
 
 def as_finished(
@@ -31,7 +31,7 @@ def as_finished(
         progress.report(f"{step}: {done} of {len(tasks)} done")
 
     while waiting and isinstance(executor, LocalProcesses):
-        # The first task also imports and compiles, so it says little of the others.
+        # The first task also imports and compiles, so its time is not representative.
         if executor.takes_over(len(waiting), sum(times[1:]) / max(len(times) - 1, 1)):
             break
         key, start = waiting.popleft(), time.perf_counter()
@@ -52,7 +52,7 @@ def as_finished(
 def _on_executor(
     tasks: Mapping[_Key, Callable[[], _Result]], executor: Executor
 ) -> Generator[tuple[_Key, _Result | Exception], None, None]:
-    """A process that dies takes its pool's other tasks with it, so each gets a second try alone."""
+    """If a process dies, all of its pool's tasks fail. Each is then retried once, on its own."""
     local = executor if isinstance(executor, LocalProcesses) else None
     share = max(threads.available_cores() // local.count, 1) if local else 1
     waiting, suspects = deque(tasks), deque[_Key]()
@@ -72,7 +72,7 @@ def _on_executor(
                 except Exception as error:
                     yield key, error
             threads.check_cancelled()
-            # Windows hears Ctrl-C only between waits.
+            # On Windows, Ctrl-C is handled only between waits.
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 key, again = running.pop(future)
                 result = _caught(partial(_received, future))
@@ -84,17 +84,17 @@ def _on_executor(
                 _, (key, _) = running.popitem()
                 yield key, ConnectionError("the Dask client has lost its scheduler")
     finally:
-        if not local:  # those are ended, and loky's bookkeeping trips over a cancelled task
+        if not local:  # local processes are killed instead, as loky mishandles a cancelled task
             for future in running:
                 future.cancel()
 
 
 class _Unsendable(InputError):
-    """A task holds something that cannot leave this process."""
+    """A task contains an object that cannot be pickled for another process."""
 
 
 def _submitted(task: Callable[[], Any], executor: Executor, share: int) -> Future[bytes]:
-    """Cloudpickle also sends a model that was defined in a notebook."""
+    """Submit a task. Cloudpickle is used because it can send a model defined in a notebook."""
     import cloudpickle
 
     try:
@@ -104,7 +104,7 @@ def _submitted(task: Callable[[], Any], executor: Executor, share: int) -> Futur
             f"model: it cannot be sent to another process ({error}). Give executor=1."
         ) from error
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # Dask, of a posterior
+        warnings.filterwarnings("ignore", "Sending large graph")  # Dask warns of large posteriors
         return executor.submit(_in_a_worker, packed, share, versions())
 
 
@@ -113,7 +113,7 @@ def _received(future: Future[bytes]) -> Any:
 
 
 def _in_a_worker(packed: bytes, share: int, expected: Mapping[str, str | None]) -> bytes:
-    """The audit trail names the caller's versions, so a worker must have the same."""
+    """Run a task. The audit trail records the caller's versions, so the worker's must match."""
     import cloudpickle
 
     for package, version in versions().items():

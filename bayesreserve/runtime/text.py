@@ -7,5 +7,5 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\u
 
 
 def printable(text: str) -> str:
-    """With a mark in the place of each character that would act, and not show."""
+    """Replace each control character with the Unicode replacement character."""
     return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)

@@ -1,6 +1,6 @@
-"""Sharing the processor's cores out, so that each has one thing to do.
+"""Dividing the processor's cores among threads, without oversubscribing them.
 
-No figure depends on the number of cores: work is cut up in the same way whatever it is.
+Work is always split into the same pieces, so no figure depends on the number of cores.
 """
 
 import os
@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from bayesreserve.errors import InputError
 
 VARIABLE = "BAYESRESERVE_CORES"
-_MOST_THREADS = 8  # beyond this they wait for the interpreter, and each holds a block in memory
+_MOST_THREADS = 8  # more would only wait for the GIL, and each holds a block in memory
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _share: ContextVar[int | None] = ContextVar("cores", default=None)
@@ -24,7 +24,7 @@ _cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", d
 
 
 class Cancelled(KeyboardInterrupt):
-    """Another thread has asked for the work to end. It ends as it would on Ctrl-C."""
+    """Another thread has cancelled the work, which stops as it would on Ctrl-C."""
 
 
 @contextmanager
@@ -38,32 +38,32 @@ def cancelled_by(event: threading.Event) -> Iterator[None]:
 
 
 def check_cancelled() -> None:
-    """Called between the pieces of a long step."""
+    """Raise ``Cancelled`` if requested. Long calculations call this between their pieces."""
     if (event := _cancellation.get()) and event.is_set():
         raise Cancelled
 
 
 def available_cores() -> int:
-    """The cores that the work in hand may use."""
+    """The number of cores that the current work may use."""
     if share := _share.get():
         return share
     if given := os.environ.get(VARIABLE, "").strip():
         if not (given.isdecimal() and int(given)):
-            raise InputError(f'{VARIABLE}: "{given}" is no number of cores. Give 1 or more.')
+            raise InputError(f'{VARIABLE}: "{given}" is not a number of cores. Give 1 or more.')
         return int(given)
     return _cpu_count()
 
 
 @cache
 def _cpu_count() -> int:
-    from loky import cpu_count  # it also knows a container's quota
+    from loky import cpu_count  # unlike os.cpu_count, it respects a container's quota
 
     return int(cpu_count())
 
 
 @contextmanager
 def limited_to(count: int) -> Iterator[None]:
-    """Give the work inside this block so many cores."""
+    """Limit the work inside this block to ``count`` cores."""
     token = _share.set(count)
     try:
         with single_threaded_algebra():
@@ -73,7 +73,7 @@ def limited_to(count: int) -> Iterator[None]:
 
 
 def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """Each item's result, in order. Only a few are worked out ahead of the one that is taken."""
+    """Yield each item's result in order. Only a few are calculated ahead of the consumer."""
     threads = min(
         available_cores(), _MOST_THREADS, len(items) if isinstance(items, Sized) else _MOST_THREADS
     )
@@ -101,7 +101,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iter
 
 
 class _BlasThreadLimit:
-    """The setting belongs to the process, so the first thread in sets it and the last resets it."""
+    """The limit is process-wide: the first thread to enter sets it, and the last restores it."""
 
     def __init__(self) -> None:
         self.lock, self.users = threading.RLock(), 0
@@ -125,7 +125,7 @@ class _BlasThreadLimit:
 
 
 single_threaded_algebra = _BlasThreadLimit()
-"""Keeps BLAS to one thread. Its own threads would fight ours, and change a sum's last bits."""
+"""Limits BLAS to one thread. Its threads would compete with ours and alter rounding."""
 
 
 def _take_control() -> None:

@@ -10,22 +10,22 @@ from bayesreserve.errors import InputError, check_count, check_type
 from bayesreserve.runtime import threads
 
 Workers = Executor | int | None
-"""An executor; a number of local processes; or None, for local processes once they would pay."""
+"""An executor, a number of local processes, or None to start local processes only for long work."""
 
 IN_A_WORKER = "_BAYESRESERVE_WORKER"  # set in the environment of our local processes
-_MOST_UNASKED = 16  # each takes some 500 MB, and beyond this they share the cores out as threads
-_MOST_PROCESSES = 60  # that Windows can wait for
-_WORTH_STARTING = 20.0  # seconds of work; a process takes a few over its imports
-# Beyond this a line's blocks keep the cores busy, and processes would only multiply the memory.
+_MOST_UNASKED = 16  # default limit; each takes about 500 MB, and further cores are used as threads
+_MOST_PROCESSES = 60  # the most that Windows can wait for
+_WORTH_STARTING = 20.0  # seconds of work; a new process spends a few seconds on imports
+# Above this, one line's blocks keep all cores busy, and more processes would only use more memory.
 MANY_SCENARIOS = 250_000
 _FEW_LINES = 8
 
 
 class LocalProcesses(Executor):
-    """Fresh processes, started when first needed, and again if one of them dies.
+    """A pool of processes that starts when first needed, and restarts if a process dies.
 
-    Loky spawns them on every system. Unlike the standard library it does not run the user's script
-    again, so that needs no ``if __name__ == "__main__"``.
+    Loky spawns the processes on every system. Unlike the standard library, it does not rerun the
+    user's script, so the script needs no ``if __name__ == "__main__"``.
     """
 
     def __init__(self, count: int | None) -> None:
@@ -34,7 +34,7 @@ class LocalProcesses(Executor):
         self._pool: Executor | None = None
 
     def takes_over(self, tasks: int, seconds_each: float) -> bool:
-        """Whether so many tasks are better done by the processes than here."""
+        """Whether the remaining tasks should move to the pool. If so, size the pool for them."""
         pays = self.asked or self._pool is not None or tasks * seconds_each > _WORTH_STARTING
         count = min(tasks, self._most)
         if pays and count > 1 and (self._pool is None or count > self.count):
@@ -53,7 +53,7 @@ class LocalProcesses(Executor):
                 self.shutdown()
         # Ctrl-C reaches every process of a terminal. Only this one acts on it, and ends the rest.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        lasting = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # a large line is no leak
+        lasting = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # or loky restarts a large line's worker
         self._pool = ProcessPoolExecutor(self.count, **deaf, env=lasting | {IN_A_WORKER: "1"})
         return self._pool.submit(fn, *args, **kwargs)
 
@@ -66,12 +66,15 @@ class LocalProcesses(Executor):
 
 
 def is_default_executor(executor: Executor) -> bool:
-    """Whether the caller left it open where tasks run."""
+    """Whether the caller gave no ``executor``."""
     return isinstance(executor, LocalProcesses) and not executor.asked
 
 
 def for_scenarios(executor: Executor, scenarios: int, lines: int) -> Executor:
-    """Where to simulate so many lines. A worker would keep no cells for revisions."""
+    """The executor for the simulation.
+
+    By default a few lines stay in this process, because workers keep no claims for revisions.
+    """
     stays_here = scenarios > MANY_SCENARIOS or lines <= _FEW_LINES
     return LocalProcesses(1) if stays_here and is_default_executor(executor) else executor
 
@@ -83,12 +86,12 @@ def is_cut_off(executor: Executor) -> bool:
 
 @contextmanager
 def open_executor(workers: Workers) -> Iterator[Executor]:
-    """The executor that was asked for. One of the caller's own stays open afterwards."""
-    threads.available_cores()  # a wrong setting is refused here, and not taken for a task's failure
+    """Open the requested executor. An executor that the caller supplied is left open afterwards."""
+    threads.available_cores()  # refuse an invalid setting now, or it would look like a failed task
     if isinstance(workers, int):
         check_count("executor", workers, 1, _MOST_PROCESSES)
     elif workers is not None:
-        hint = "Give one such as a Dask client's get_executor(), or a number of processes."
+        hint = "Give a number of processes, or an executor such as a Dask client's get_executor()."
         check_type("executor", workers, Executor, hint)
         yield workers
         return
@@ -98,14 +101,16 @@ def open_executor(workers: Workers) -> Iterator[Executor]:
 
 @contextmanager
 def executor_from_flags(processes: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """What ``--workers`` and ``--scheduler`` ask for."""
+    """The ``executor`` argument that corresponds to ``--workers`` and ``--scheduler``."""
     if processes is not None:
         check_count("--workers", processes, 1, _MOST_PROCESSES)
     if scheduler is None:
         yield processes
         return
     if processes is not None:
-        raise InputError("--workers: a cluster has its own. Give --workers or --scheduler.")
+        raise InputError(
+            "--workers: a cluster has its own workers. Give --workers or --scheduler, not both."
+        )
     try:
         from distributed import Client
     except ImportError:

@@ -1,8 +1,8 @@
-"""A folder of finished work, from which an interrupted run goes on.
+"""A folder of finished work, from which an interrupted run resumes.
 
-``trials.jsonl`` has the seed, and then a line for each trial of a back-test. Each fit and each
-forecast has a netCDF file. Work is found by a digest of all that it depends on, so that other
-settings, and other versions, find nothing.
+``trials.jsonl`` has the seed, followed by a line for each back-test trial. Each fit and each
+forecast has a netCDF file. Work is keyed by a hash of everything that it depends on, so a run with
+different settings or versions does not find it.
 """
 
 import json
@@ -30,9 +30,9 @@ class Checkpoint:
     Attributes
     ----------
     seed
-        The one given, or else that of the run which began the folder.
+        The seed that was given, or else the seed of the run that created the folder.
     finished
-        The trials, by their digests.
+        The finished trials, by key.
     """
 
     path: Path
@@ -41,7 +41,7 @@ class Checkpoint:
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str], seed: int | None) -> Self:
-        """Read the folder, or begin it."""
+        """Read the folder, or create it."""
         if not isinstance(folder, str | os.PathLike):
             raise InputError('resume: expected the name of a folder, such as "finished".')
         path = Path(folder) / "trials.jsonl"
@@ -56,14 +56,14 @@ class Checkpoint:
             raise InputError(f"{path}: the first line is damaged. Delete the file to start again.")
         if header[_NAME] > FORMAT:
             raise InputError(
-                f"{path}: the file has format {header[_NAME]}, and this bayesreserve reads up to "
-                f"{FORMAT}. Install a newer one."
+                f"{path}: the file has format {header[_NAME]}, but this version of bayesreserve "
+                f"reads only up to format {FORMAT}. Install a newer version."
             )
         finished = {e["key"]: e["lines"] for e in entries if e.keys() == {"key", "lines"}}
         return cls(file, resolve_seed(header["seed"] if seed is None else seed), finished)
 
     def add(self, key: str, lines: Mapping[str, Any]) -> None:
-        """Append a trial. It starts its own line, whatever became of the one before."""
+        """Append a trial. It starts a new line, in case the previous line was truncated."""
         entry = json.dumps(plain_json({"key": key, "lines": lines}))
         with explaining_write_errors(self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(f"\n{entry}")
@@ -72,11 +72,11 @@ class Checkpoint:
         """Write a fit or a forecast."""
         file = self.path.with_name(f"{key}.nc")
         with explaining_write_errors(file):
-            file.unlink(missing_ok=True)  # whatever is there could not be read
+            file.unlink(missing_ok=True)  # any existing file is one that could not be read
         netcdf.write(file, record, groups)
 
     def load(self, key: str) -> tuple[dict[str, Any], netcdf.Groups] | None:
-        """What was kept, if it is there and whole."""
+        """A saved fit or forecast, or None if its file is missing or damaged."""
         try:
             return netcdf.read(self.path.with_name(f"{key}.nc"))
         except InputError:
@@ -92,7 +92,7 @@ def resuming(
 
 
 def _parsed(line: bytes) -> dict[str, Any]:
-    """A line that was cut short holds no trial, and that trial is run again."""
+    """A truncated line gives an empty entry, so its trial is run again."""
     try:
         entry = json.loads(line)
     except ValueError:

@@ -1,4 +1,4 @@
-"""A dependence as a record of plain values and groups of arrays, and back.
+"""Conversion of a ``Dependence`` to and from a record of plain values and groups of arrays.
 
 The names used here and the fields of ``Estimate``, ``Chains`` and ``Experts`` are the file format.
 """
@@ -76,7 +76,7 @@ def to_dependence(record: Record, groups: Groups, prefix: str = "copula") -> Dep
         _chains={
             name: Chains(**chains, **arrays[name]) for name, chains in record["chains"].items()
         },
-        # Format 1 has no shared change, and format 2 has no option for it.
+        # Format 1 has no shared systemic change, and format 2 has no option for it.
         _shared=SharedChange(
             record.get("shared_systemic"), record.get("systemic_correlation", 0.0)
         ),
@@ -84,7 +84,7 @@ def to_dependence(record: Record, groups: Groups, prefix: str = "copula") -> Dep
 
 
 def to_diagnostics(record: Record) -> Diagnostics:
-    """JSON has no NaN, which is the R-hat of chains that never moved."""
+    """Restore each NaN that JSON stored as null, such as the R-hat of chains that never moved."""
     values: Record = {key: np.nan if value is None else value for key, value in record.items()}
     return Diagnostics(**values)
 

@@ -28,12 +28,12 @@ _INTERPOLATED = "The last diagonal covers"
 
 
 def is_interpolated(notices: Iterable[str]) -> bool:
-    """Of a triangle, of which only its notices told."""
+    """Whether a triangle's last diagonal was interpolated. Old formats say so only in a notice."""
     return any(notice.startswith(_INTERPOLATED) for notice in notices)
 
 
 def separated(fit: _Fit, version: int) -> _Fit:
-    """With the model's own posterior set apart. The stored one stays as it is."""
+    """Recover the posterior before judgement, and attach it alongside the stored posterior."""
     stored, line = fit.posterior, line_of(fit)
     draws, notices = stored.draws, [*stored.notices]
     if line.version and "selected" in line.options and not constants(draws):
@@ -41,7 +41,7 @@ def separated(fit: _Fit, version: int) -> _Fit:
         draws = with_variables(draws, tables, fit.triangle.origins)
     judged = [notice for notice in notices if _OF_JUDGEMENT.match(notice)]
     own = [notice for notice in notices if notice not in judged]
-    # The notice of future inflation told of the past rates too.
+    # In old formats, the notice about future inflation also described the past rates.
     rates = (given_judgement(member.model).get("inflation") for member in member_fits(fit))
     restated = dict.fromkeys(text for past in rates for text in past_inflation_notices(past))
     sampled = replace(

@@ -1,7 +1,7 @@
-"""What version 0.2.0 did otherwise, for the analyses that it saved.
+"""The rules of version 0.2.0 that have since changed, for the analyses that it saved.
 
-Its rules serve only the detail that such an analysis does not store. New scenarios from its fits
-follow today's rules.
+They are used only to replay detail that such an analysis does not store. New scenarios from its
+fits follow the current rules.
 """
 
 from collections.abc import Iterable, Mapping
@@ -28,7 +28,7 @@ from bayesreserve.triangle import Triangle
 
 
 class _TailInPlaceOfCaseReserves(Tail):
-    """An extrapolated tail replaced the open case reserves, as a given one does."""
+    """In 0.2.0 an extrapolated tail replaced the open case reserves, as a given factor does."""
 
     @property
     def _keeps_case_reserves(self) -> bool:
@@ -36,7 +36,7 @@ class _TailInPlaceOfCaseReserves(Tail):
 
 
 class _InflationOnCaseReserves(Inflation):
-    """The case reserves that were open at the last column took the future rates in full."""
+    """In 0.2.0 future inflation applied in full to case reserves open at the last period."""
 
     @property
     def _in_case_reserves(self) -> float:
@@ -44,13 +44,13 @@ class _InflationOnCaseReserves(Inflation):
 
 
 class Format2Valuation(Valuation):
-    """The detail of the saved figures, with a warning where those are known to be wrong."""
+    """Replays the detail of the saved figures, and warns if they are known to be wrong."""
 
     rules = 2
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        """Under the rules that were since corrected."""
+        """The scenarios under the rules of 0.2.0, including those since corrected."""
         fit = (
             replace(self.fit, model=_as_it_was(self.fit.model))
             if _misstated(self.fit)
@@ -60,14 +60,14 @@ class Format2Valuation(Valuation):
         return Scenarios.of(fit, self.seed, self.count, Stage.REPORTED, process_risk=process_risk)
 
     def misstatements(self, columns: int) -> list[str]:
-        """Whatever the columns."""
+        """A warning for each known error. None depends on ``columns``."""
         return [
             f"Version 0.2.0 saved these figures, and they are wrong: {x}. Run the analysis again."
             for x in _misstated(self.fit)
         ]
 
     def further_remarks(self) -> list[Notice]:
-        """The warnings of a tail that is less than the case reserves, which were not stored."""
+        """Warnings that 0.2.0 did not store, such as a tail smaller than the case reserves."""
         remarks = [] if self.fit.triangle.incurred is None else model_remarks(self.scenarios)
         return [remark for remark in remarks if remark.severity == "warning"]
 
@@ -101,7 +101,7 @@ def _misstated(fit: FittedModel) -> list[str]:
 
 
 def rule_notices(fit: FittedModel) -> list[str]:
-    """Where new scenarios from a saved fit differ from those that it gave."""
+    """Notices of how new scenarios from a saved fit differ from those that 0.2.0 gave."""
     return [
         f"In version 0.2.0, which saved this fit, {fault}. That is corrected in any new scenarios "
         "from it."
@@ -116,9 +116,9 @@ def has_adjusted_curve_alone(settings: Mapping[str, Any]) -> bool:
 
 
 def margin_warnings(record: Mapping[str, Any], triangles: Iterable[Triangle]) -> list[str]:
-    """For the record of an analysis, the faults of earlier versions in the risk margins."""
+    """Warnings about the errors of earlier versions in a saved analysis's risk margins."""
     settings, faults = record["settings"], []
-    if "default_capital" in settings:  # as from format 3 on
+    if "default_capital" in settings:  # present from format 3 onwards
         return []
     if has_adjusted_curve_alone(settings):
         faults.append("they were discounted with the volatility adjustment")

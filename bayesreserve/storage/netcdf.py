@@ -22,7 +22,7 @@ Groups = Mapping[str, xr.Dataset]
 
 
 def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Groups) -> None:
-    """Write the file whole, or leave the old one."""
+    """Write the file atomically: on failure, any existing file is unchanged."""
     text = json.dumps(plain_json(record))
     attributes = {
         "bayesreserve_format": FORMAT,
@@ -30,7 +30,7 @@ def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Group
         "sha256": checksum(text, groups, FORMAT),
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
-    # Beside a Dask client, xarray would ask the cluster to lock a file that is only in memory.
+    # With a Dask client open, xarray would ask the cluster to lock a file that is only in memory.
     dask = sys.modules.get("dask")
     alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
     with alone, replacing(path, SIGNATURE) as temporary:
@@ -39,7 +39,7 @@ def write(path: str | os.PathLike[str], record: Mapping[str, Any], groups: Group
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
-    """The record and the groups, once the version and the checksum are found right."""
+    """Read the record and the groups, after verifying the format version and the checksum."""
     file = expanded(path)
     try:
         with file.open("rb") as opened:
@@ -47,25 +47,25 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read ({error.strerror}).") from None
     foreign = InputError(
-        f"{path}: this is no saved fit or analysis. Read data with read_triangles."
+        f"{path}: this is not a saved fit or analysis. To read claims data, use read_triangles."
     )
     if not SIGNATURE.startswith(start):
         raise foreign
-    damaged = InputError(f"{path}: the file is damaged or cut short. Restore it from a copy.")
+    damaged = InputError(f"{path}: the file is damaged or truncated. Restore it from a copy.")
     try:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             attributes = dict(tree.attrs)
             version = int(attributes.get("bayesreserve_format", 0))
             names = tree.children if 0 < version <= FORMAT else ()
             groups = {name: tree[name].to_dataset().load() for name in names}
-    except Exception:  # HDF5 reports damage under many names
+    except Exception:  # HDF5 raises many kinds of exception for a damaged file
         raise damaged from None
     if not version:
         raise foreign
     if version > FORMAT:
         raise InputError(
-            f"{path}: the file has format {version}, and this bayesreserve reads up to {FORMAT}. "
-            "Install a newer one."
+            f"{path}: the file has format {version}, but this version of bayesreserve reads only "
+            f"up to format {FORMAT}. Install a newer version."
         )
     if attributes.get("sha256") != checksum(str(attributes.get("record")), groups, version):
         raise damaged
@@ -73,7 +73,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Groups]:
 
 
 def checksum(text: str, groups: Groups, version: int) -> str:
-    """Of a text and some arrays, as a file of this format has it."""
+    """The SHA-256 checksum of a record's text and its arrays, as this format version defines it."""
     digest = hashlib.sha256(text.encode(errors="replace"))
     for group in sorted(groups):
         names = [*groups[group].data_vars, *(constants(groups[group]) if version > 1 else ())]

@@ -1,6 +1,7 @@
-"""Fits and analyses as a record of plain values and groups of arrays, and back.
+"""Conversion of fits and analyses to and from a record of plain values and groups of arrays.
 
-The names used here are the file format. Renaming a field needs a new format and a migration.
+The ``of_`` functions write, and the ``to_`` functions read. The names used here are part of the
+file format, so renaming a field needs a new format and a migration.
 """
 
 from collections.abc import Mapping, Sequence
@@ -81,7 +82,7 @@ class _Portfolio(Protocol):
 
 
 def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
-    """A fit. The prefix tells one line's groups from another's."""
+    """The record and groups of a fit. The prefix distinguishes the groups of different lines."""
     sampled, judged = sampled_of(fit), fit.posterior.draws
     changed = [name for name, values in sampled.draws.items() if not values.equals(judged[name])]
     record = {
@@ -112,7 +113,7 @@ def of_fit(fit: FittedModel, prefix: str = "") -> tuple[Record, Groups]:
 
 
 def of_fits(fits: Mapping[str, FittedModel]) -> tuple[Record, Groups]:
-    """Several lines' fits."""
+    """The record and groups of several lines' fits."""
     parts = [of_fit(fit, line_prefix(index)) for index, fit in enumerate(fits.values())]
     groups = {name: group for _, fit_groups in parts for name, group in fit_groups.items()}
     return {"kind": "fits", "lines": [{"fit": record} for record, _ in parts]}, groups
@@ -126,13 +127,13 @@ def to_fit(
     version: int,
     prefix: str = "",
 ) -> _Fit:
-    """The inverse of ``of_fit``. A model of the user's own has to be given again."""
+    """The inverse of ``of_fit``. A user's own model must be passed in, as code is not saved."""
     name = record["model"]["name"]
     if record["is_built_in"] == (model is not None):
         problem = (
-            "comes with the file: leave out"
+            "is built in and is restored from the file, so leave out"
             if model
-            else "is your own, and code is not saved: give"
+            else "is your own and its code is not saved, so give"
         )
         raise InputError(f'the model "{name}" {problem} the option model.')
     if model is not None and model.name != name:
@@ -173,7 +174,7 @@ def to_fit(
 
 
 def _judged_as_saved(model: Model, settings: Record) -> Model:
-    """A revision may have given a user's model judgement that the user's own object lacks."""
+    """Restore any judgement that a revision added to a user's model before it was saved."""
     own = own_model(model)
     if not isinstance(own, JudgedModel):
         return with_own_judgement(own, settings.get(JUDGEMENT, {}))
@@ -185,7 +186,7 @@ def _judged_as_saved(model: Model, settings: Record) -> Model:
 def to_fits(
     kind: type[_Fit], record: Record, groups: Groups, user_models: Mapping[str, Model]
 ) -> dict[str, _Fit]:
-    """The inverse of ``of_fits``, given the lines' models that are a user's own."""
+    """The inverse of ``of_fits``. ``user_models`` has the model of each line that needs one."""
     saved = {line["fit"]["triangle"]["name"]: line["fit"] for line in record["lines"]}
     return {
         name: to_fit(kind, fit, groups, user_models.get(name), record["format"], line_prefix(index))
@@ -194,7 +195,7 @@ def to_fits(
 
 
 def of_run(run: LineRun, prefix: str = "") -> tuple[Record, Groups]:
-    """A line's run-off, less its fit, with all that it shows."""
+    """The record and groups of a line's simulated run-off, excluding its fit."""
     conversion, run = conversion_of(run), in_own_currency(run)
     valuation, remarks = run.valuation, run.summary.remarks
     line, groups = of_line_outcomes(run.line, f"{prefix}outcomes")
@@ -221,7 +222,7 @@ def of_run(run: LineRun, prefix: str = "") -> tuple[Record, Groups]:
 
 
 def of_line_outcomes(line: LineOutcomes, group: str) -> tuple[Record, dict[str, xr.Dataset]]:
-    """With the scenarios in the group of this name."""
+    """The record of a line's outcomes. The scenarios go into the named group."""
     record = dict(vars(line))
     return record, {group: of_outcomes(record.pop("outcomes"))}
 
@@ -241,7 +242,7 @@ def of_analysis(
 ) -> tuple[Record, Groups]:
     """An analysis with its scenarios, so that its figures never depend on replaying them.
 
-    ``tables`` holds those by origin, under their kind and their line.
+    ``tables`` has the tables by origin, keyed by (kind, line).
     """
     groups = {"total": of_outcomes(total)} if portfolio.dependence else {}
     lines = []
@@ -306,7 +307,7 @@ def to_forecast(line: Record, groups: Groups, fit: FittedModel, prefix: str) -> 
 
 
 def _summary(findings: Record, triangle: Triangle) -> ForecastSummary:
-    """Format 2 has the texts of the remarks alone."""
+    """Format 2 stores only the texts of the warnings and notices, without their codes."""
     remarks = (
         *(Notice(*remark) for remark in findings.get("remarks", ())),
         *as_warnings("saved", triangle.name, findings.get("warnings", ())),

@@ -1,7 +1,8 @@
-"""The default model's learnt priors and constants, which each saved fit keeps as its own.
+"""The default model's estimated priors and constants, which are stored with each saved fit.
 
-A term that a later version adds has a constant, and at zero the equations are as they were. It
-counts as zero where a fit lacks it, except for ``deflator_power``, which format 2's file sets.
+Each term that a later version adds to the model has a constant, and zero switches the term off. A
+constant missing from a fit counts as zero, except ``deflator_power``, which is set in
+``format2_priors.json``.
 """
 
 from collections.abc import Mapping
@@ -25,7 +26,7 @@ _Fit = TypeVar("_Fit", bound=FittedModel)
 
 
 def of_priors(model: Model) -> Any:
-    """By form for the default model, a list for the models of a blend, and else None."""
+    """The default model's priors by form, a list of these for a blend, and otherwise None."""
     if members := blended(model):
         return [of_priors(member) for member, _ in members]
     if not isinstance(model, Hierarchical):
@@ -34,7 +35,7 @@ def of_priors(model: Model) -> Any:
 
 
 def under_saved_priors(model: Model, saved: Any) -> Model:
-    """The inverse of ``of_priors``. Format 2 has no such record, and its priors were all alike."""
+    """The inverse of ``of_priors``. Format 2 stores no priors, as all its fits had the same."""
     if members := blended(model):
         pairs = zip(members, saved or [None] * len(members), strict=True)
         return with_models(model, [under_saved_priors(m, record) for (m, _), record in pairs])
@@ -44,7 +45,7 @@ def under_saved_priors(model: Model, saved: Any) -> Model:
 
 
 def with_earlier_model_notice(fit: _Fit) -> _Fit:
-    """If its priors are not today's, and it does not say so yet."""
+    """Add a notice if the fit's priors are not the current ones, unless it already has one."""
     if is_todays(fit.model):
         return fit
     stored, said = fit.posterior, line_of(fit).notices(fit.posterior.draws)

@@ -1,4 +1,4 @@
-"""An analysis's provisions as a record and groups of arrays, and back.
+"""Conversion of an analysis's provisions to and from a record and groups of arrays.
 
 The cash flows and the gross and net scenarios are stored, so that no figure depends on a replay.
 """
@@ -46,7 +46,7 @@ def of_provisions(
 def to_provisions(
     record: Record, groups: Groups, runs: Mapping[str, LineRun], terms: Mapping[str, Provisions]
 ) -> dict[str, LineProvisions]:
-    """Those of the lines, given their runs in their own currencies."""
+    """Restore each line's provisions. ``runs`` must be in the lines' own currencies."""
     lines = {}
     for index, (name, saved) in enumerate(record.get("lines", {}).items()):
         run, flows = runs[name], pd.DataFrame(saved["flows"])

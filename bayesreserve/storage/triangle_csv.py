@@ -1,4 +1,4 @@
-"""Triangles as a CSV file and a table for each line, from which they are read back exactly."""
+"""Exact storage of triangles as a CSV file, plus a TOML table that describes each line."""
 
 import io
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ SIGNATURE = b"line,origin,development,"
 
 
 def csv_of(triangles: Mapping[str, Triangle]) -> str:
-    """A row for each cell that holds anything, with every digit of its amounts."""
+    """CSV text with a row for each non-empty cell, at full precision."""
     frames = []
     for name, triangle in triangles.items():
         rows, columns = np.indices(triangle.cumulative.shape).reshape(2, -1)
@@ -32,7 +32,7 @@ def csv_of(triangles: Mapping[str, Triangle]) -> str:
 
 
 def layout(triangle: Triangle) -> dict[str, Any]:
-    """All of a triangle that the file does not hold."""
+    """The attributes of a triangle that the CSV file does not contain."""
     given = [key for key in (*_BY_CELL, *BY_ORIGIN) if getattr(triangle, key) is not None]
     plain = ["origins", "starts", "measure", "unit", "origin_months", "development_months"]
     return {key: getattr(triangle, key) for key in (*plain, "first_age", "notices", "warnings")} | {
@@ -56,7 +56,7 @@ def read(path: Path, layouts: Mapping[str, Any]) -> dict[str, Triangle]:
         if set(table.columns) != set(wanted):
             raise ValueError(f"its columns are {listed(table.columns, 9)}, not {listed(wanted, 9)}")
         if other := set(table["line"]) - set(map(csv_text, layouts)):
-            raise ValueError(f"it has the further line {listed(sorted(other))}")
+            raise ValueError(f"it has the extra line {listed(sorted(other))}")
         return {
             name: _triangle(table[table["line"] == csv_text(name)], name, **own)
             for name, own in layouts.items()
@@ -83,7 +83,7 @@ def _triangle(
 ) -> Triangle:
     places = {csv_text(origin): place for place, origin in enumerate(plain["origins"])}
     if other := set(rows["origin"]) - set(places):
-        raise ValueError(f"{name} has the further origin {listed(sorted(other))}")
+        raise ValueError(f"{name} has the extra origin {listed(sorted(other))}")
     if not rows["development"].isin(range(1, columns + 1)).all():
         raise ValueError(f"the development of {name} must be a whole number from 1 to {columns}")
     if rows.duplicated(_KEYS).any():

@@ -18,9 +18,9 @@ _STATIC = resources.files(__package__) / "static"
 
 
 class WorkbenchComponent(JSComponent):  # type: ignore[misc]
-    """It has no state of its own, so a saved notebook holds none of the user's data."""
+    """The Panel component. It has no state, so a saved notebook contains no data of the user's."""
 
-    identifier = param.String(doc="Under which the browser keeps the user's place.")
+    identifier = param.String(doc="The key under which the browser stores the user's view.")
     in_notebook = param.Boolean()
 
     _esm = (_STATIC / "workbench.js").read_text(encoding="utf-8")
@@ -34,7 +34,7 @@ class WorkbenchComponent(JSComponent):  # type: ignore[misc]
         self._loop: asyncio.AbstractEventLoop | None = None
 
     def _handle_msg(self, data: Mapping[str, Any]) -> None:
-        """A page that seems to be reloaded may be a copy of the tab. It then greets again."""
+        """Route a message. A replaced page is told to reconnect, in case its tab was duplicated."""
         with suppress(RuntimeError):
             self._loop = asyncio.get_running_loop()
         if (earlier := data.get("replaces")) in self._connections:
@@ -45,7 +45,7 @@ class WorkbenchComponent(JSComponent):  # type: ignore[misc]
         self._connections[page].receive(data)
 
     def _send(self, page: str, message: Mapping[str, Any]) -> None:
-        """On the thread that receives. Panel loses a message that is sent while it handles one."""
+        """Send on the receiving thread, as Panel loses messages sent while it is handling one."""
         send = partial(self._send_msg, {"page": page, **message})
         if self._loop is None:
             send()
@@ -59,6 +59,6 @@ class WorkbenchComponent(JSComponent):  # type: ignore[misc]
 
 
 def in_notebook(workspace: Workspace) -> WorkbenchComponent:
-    """With Panel's scripts in the cell's output. By default they would come from the internet."""
+    """The component with Panel's scripts inline. By default they would load from the internet."""
     panel.extension(inline=True)
     return WorkbenchComponent(workspace, in_notebook=True)

@@ -1,4 +1,4 @@
-"""One page's side of a workspace: its messages, its uploads and downloads, and what it shows."""
+"""One page's connection to a workspace: its messages, uploads, downloads and current view."""
 
 import base64
 import json
@@ -34,7 +34,7 @@ class _Upload:
 
 
 class Connection:
-    """``send`` takes a message to the browser, and may be called from any thread.
+    """One open page. ``send`` passes a message to the browser, and may be called from any thread.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class Connection:
         self._due, self._status_due = threading.Event(), threading.Event()
 
     def receive(self, message: _Message) -> None:
-        """Act on a message. It is answered at once, and again when it has been applied."""
+        """Handle a message. The page is updated at once, and again when the change is applied."""
         number, workspace = int(message["number"]), self.workspace
         change = Change(*json.loads(message.get("place") or '["page"]'))
         change = change._replace(text=str(message.get("text", "")))
@@ -83,7 +83,7 @@ class Connection:
             self._painter.submit(self._paint_status if status_only else self._paint)
 
     def close(self) -> None:
-        """Stop working for a page that has gone."""
+        """Stop calculating outputs for a page that has been closed."""
         with self.workspace.lock:
             if self in self.workspace.viewers:
                 self.workspace.viewers.remove(self)
@@ -107,7 +107,7 @@ class Connection:
             self.in_view = screen.in_view
             self.workspace.reschedule()
             self._send_changed(
-                regions | {"status": screen.status()},  # which now knows of any new job
+                regions | {"status": screen.status()},  # after rescheduling, to show any new job
                 received=self._received,
                 applied=min(self._unapplied, default=self._received + 1) - 1,
                 view=screen.view,
@@ -115,7 +115,7 @@ class Connection:
             )
 
     def _paint_status(self) -> None:
-        """After a pause, in which more reports may come, or else a whole page."""
+        """Send the status after a short pause, unless a full redraw has been requested by then."""
         self._due.wait(_STATUS_SECONDS)
         with self.workspace.lock:
             self._status_due.clear()
@@ -129,7 +129,7 @@ class Connection:
             self.send({"regions": changed, **state})
 
     def _hello(self, change: Change, message: _Message) -> None:
-        """A page that was loaded again has nothing but its view."""
+        """Register a new or reloaded page, which remembers only its view."""
         self._sent, self._downloads, self._upload = {}, [], None
         self._unapplied.clear()
         self.view = {str(name): str(value) for name, value in message["view"].items()}
@@ -146,7 +146,7 @@ class Connection:
         self.workspace.say(change, None)
 
     def _undo(self, change: Change, message: _Message) -> Future[None] | None:
-        """The text is the number of steps to take back."""
+        """The text is the number of steps to undo."""
         return self.workspace.undo(self._steps[-1], int(change.text)) if self._steps else None
 
     def _redo(self, change: Change, message: _Message) -> Future[None] | None:
@@ -175,13 +175,13 @@ class Connection:
         return act(journal) if journal else None
 
     def _export(self, change: Change, message: _Message) -> Future[None]:
-        """A file that this workbench has not saved is replaced only if the user says so."""
+        """Queue an export. A file that this workbench did not save is replaced only on request."""
         check_choice("export", kind := change.field, [*SAVED, *DOWNLOADED])
         form = message.get("form", {})
         path = target_of(kind, form["path"]) if kind in SAVED else None
         is_others = path and path.exists() and path != self.workspace.saved_paths.get(kind)
         if is_others and "replace" not in form:
-            raise InputError(f"{path} exists already. Choose another name, or tick Replace.")
+            raise InputError(f"{path} already exists. Choose another name, or tick Replace.")
         refits = self.view.get("refits") != "no"
         return self.workspace.export(Export(kind, path, refits, self._offer_download))
 
@@ -194,7 +194,7 @@ class Connection:
         return True
 
     def _download(self, change: Change, message: _Message) -> None:
-        """The browser asks for each further chunk, by the number of bytes that it has."""
+        """Send the next chunk. The text is the number of bytes that the browser has received."""
         start = int(change.text)
         if self._downloads and start >= len(self._downloads[0][1]):
             start, self._downloads = 0, self._downloads[1:]
@@ -210,7 +210,10 @@ class Connection:
         name = str(message["name"])
         _check_size(name, int(message["size"]))
         if name.lower().endswith(".toml"):
-            raise InputError(f"{name} refers to other files. Enter its path instead.")
+            raise InputError(
+                f"{name} cannot be uploaded, because a TOML file refers to other files. Enter its "
+                "path instead."
+            )
         self._upload = _Upload(recovery.new_upload(name), change, dict(message.get("form", {})))
         self.workspace.uploads.append(self._upload.path)
 
@@ -235,7 +238,7 @@ class Connection:
 
 
 def _check_size(name: str, size: int) -> None:
-    way_out = "Split the file, or add the transactions up first."
+    way_out = "Split the file, or aggregate the transactions first."
     limits.check_size(name, size, limits.FILE_BYTES, "bytes", way_out)
 
 

@@ -44,7 +44,7 @@ def described(before: Inputs, change: Change, after: Inputs) -> str:
 
 
 def _cleared_with(before: Any, after: Any) -> list[str]:
-    """The further attributes of a record, or of a contract in it, that has been removed."""
+    """The other attributes that were lost when a record, or a contract in it, was removed."""
     old, new = (getattr(x, "reinsurance", ()) for x in (before, after))
     gone = [x for x in old if x not in new] if len(new) < len(old) else []
     gone += [before] if after is None and is_dataclass(before) and not old else []

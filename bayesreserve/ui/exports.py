@@ -20,7 +20,7 @@ DOWNLOADED = {"report": "report.html", "workbook": "results.xlsx", "templates": 
 
 
 class Export(NamedTuple):
-    """A request for a file. ``deliver`` hands it to the browser, and says whether it could."""
+    """A request for a file. ``deliver`` sends a download, and returns whether that succeeded."""
 
     kind: str
     path: Path | None
@@ -37,7 +37,7 @@ def target_of(kind: str, text: str) -> Path:
 
 
 def proposed_path(file: Path | None, kind: str) -> Path:
-    """A name that no file has yet, beside the user's own file or else in the working folder."""
+    """An unused file name, beside the user's own file or else in the working folder."""
     is_own = file and not (is_upload(file) or file.is_relative_to(Path(__file__).parents[1]))
     folder, stem = file.parent if file and is_own else Path.cwd(), file.stem if file else "analysis"
     paths = (folder / f"{stem}{f'-{n}' if n > 1 else ''}{SAVED[kind]}" for n in range(1, 10**6))
@@ -45,7 +45,7 @@ def proposed_path(file: Path | None, kind: str) -> Path:
 
 
 def write(export: Export, analysis: Analysis, inputs: Inputs) -> tuple[str, bytes] | None:
-    """Save a file, or give the name and the contents of one to download."""
+    """Save a file, or return the name and contents of a download."""
     if export.path and export.kind == "toml":
         _with_lasting_source(analysis, inputs, export.path.parent).to_toml(export.path)
         return None
@@ -63,7 +63,10 @@ def write(export: Export, analysis: Analysis, inputs: Inputs) -> tuple[str, byte
 
 
 def _with_lasting_source(analysis: Analysis, inputs: Inputs, folder: Path) -> Analysis:
-    """An upload is deleted later, so a TOML file names a copy of it, or else gets a CSV file."""
+    """Copy an uploaded claims file beside the TOML file, since uploads are deleted later.
+
+    If a different file already has that name, the triangles are written as a CSV file instead.
+    """
     source = inputs.reading and inputs.reading.file
     if not (source and is_upload(source.path)):
         return analysis

@@ -1,4 +1,4 @@
-"""The steps from the inputs that were opened to the current ones, and what is known of each."""
+"""The steps from the opened inputs to the current inputs, with the results of each step."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +13,7 @@ from bayesreserve.ui.inputs import REASON, Change, Inputs, applied, opened
 
 
 class OutputKey(NamedTuple):
-    """Names something that is worked out from an analysis, such as a line's reconciliation."""
+    """Identifies an output calculated from an analysis, such as a line's reconciliation."""
 
     name: str
     arguments: tuple[str, ...] = ()
@@ -21,18 +21,18 @@ class OutputKey(NamedTuple):
 
 @dataclass(eq=False)
 class Step:
-    """Some inputs, and the change that led to them.
+    """A set of inputs, with the change that produced it.
 
     Attributes
     ----------
     notices
-        What was assumed in reading a file for the change.
+        The notices from reading any file that the change needed.
     analysis
-        None until it is worked out, and again once its memory is released.
+        None until it is calculated, and again after its memory is released.
     outputs
-        Those that are worked out. One that could not be is an ``InputError``.
+        The outputs calculated so far. One that failed is stored as an ``InputError``.
     failure
-        Why there is no analysis.
+        The error message, if the analysis failed.
     """
 
     inputs: Inputs
@@ -50,7 +50,7 @@ class Step:
         if inputs is self.inputs:
             return None
         step = Step(inputs, described(self.inputs, change, inputs), change, notices)
-        if change.field == REASON and inputs.options:  # which changes no figure
+        if change.field == REASON and inputs.options:  # a reason changes no figure
             step.analysis = self.analysis and with_reasons(self.analysis, inputs.options.reasons)
             step.outputs = self.outputs
         return step
@@ -63,13 +63,13 @@ class History:
     Attributes
     ----------
     file
-        The one that was opened, if any.
+        The file that was opened, if any.
     pinned
         The baseline that the user has chosen. It may have been undone since.
     undone
-        The steps that each undo since the last change has taken back.
+        The steps removed by each undo since the last change.
     saved
-        The step that is safe in a file.
+        The step that was last saved to a file.
     latest
         The last value of each output, whichever step it came from.
     """
@@ -83,7 +83,7 @@ class History:
 
     @classmethod
     def of(cls, source: Analysis | Path) -> Self:
-        """With no change yet."""
+        """Open a source, as a history with no changes."""
         file = source if isinstance(source, Path) else None
         with progress.collected(lambda *_: None) as notices:
             inputs, analysis = opened(source)
@@ -94,7 +94,7 @@ class History:
 
     @cached_property
     def digest(self) -> str | None:
-        """Of the triangles and the options as they were opened, if they could be read at once."""
+        """A hash of the triangles and options as opened, or None if the reader had questions."""
         if (options := self.steps[0].inputs.options) is None:
             return None
         capital = self.steps[0].inputs.option("capital", None)
@@ -108,7 +108,7 @@ class History:
 
     @property
     def analysable(self) -> list[Step]:
-        """The steps that have figures, or may get some."""
+        """The steps whose inputs are complete and whose analysis has not failed."""
         return [step for step in self.steps if step.inputs.is_ready and not step.failure]
 
     @property
@@ -118,7 +118,7 @@ class History:
 
     @property
     def changes(self) -> list[Change]:
-        """Those of all the steps, in order."""
+        """The changes of all the steps, in order."""
         return [step.change for step in self.steps if step.change]
 
     @property

@@ -1,4 +1,4 @@
-"""The data and the options that the user has reached, and the same after one more change."""
+"""The workbench's current data and options, and how a change is applied to them."""
 
 import json
 from collections.abc import Mapping
@@ -38,13 +38,13 @@ FIELDS = {
     **PROVISION_FIELDS,
     **PORTFOLIO_FIELDS,
     **READING_FIELDS,
-    REASON: Field("Reason", REASON, TEXT, "goes into the report"),
+    REASON: Field("Reason", REASON, TEXT, "shown in the report"),
 }
-_SEED = 1  # unless one is given, so that a file gives the same figures each time that it is opened
+_SEED = 1  # the default, so that a file gives the same figures each time that it is opened
 
 
 class Change(NamedTuple):
-    """A text that was entered in a field. It is plain, so that it can be applied again."""
+    """The text entered in a field. It is plain data, so it can be stored and applied again."""
 
     field: str
     line: str | None = None
@@ -53,12 +53,12 @@ class Change(NamedTuple):
 
     @property
     def place(self) -> str:
-        """Which field it is, as the page knows it."""
+        """The field's identifier on the page."""
         return json.dumps(self[:3])
 
     @property
     def subject(self) -> str:
-        """Which field it is, in words."""
+        """The field's name, for the user."""
         label = FIELDS[self.field].label if self.field in FIELDS else self.field.capitalize()
         key = self.key and (
             f"for {self.key.replace('_', ' ')}" if self.field == REASON else self.key
@@ -69,18 +69,19 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """All that the figures depend on.
+    """Everything that the figures depend on.
 
     Attributes
     ----------
     options
-        None until the triangles are read. While a later reading is in doubt, they are the last.
+        None until the triangles are read. While a later reading has open questions, these are the
+        last valid options.
     plan, reading
-        The plan of the file that was opened and its reading, if the triangles came that way.
+        The opened file's plan and its reading, if the triangles came from the reader.
     stamp
-        The size and the time of change of the file of claims when it was read.
+        The size and modification time of the claims file when it was read.
     set_aside
-        The options of the lines that have been left out, by their names in the file.
+        The options of the lines that have been left out, keyed by their names in the file.
     """
 
     options: AnalysisOptions | None = None
@@ -95,7 +96,7 @@ class Inputs:
         return self.options is not None and (self.reading is None or self.reading.is_settled)
 
     def option(self, name: str, line: str | None) -> Any:
-        """The value of an option of a line or of the whole, or None if it is not given."""
+        """The value of an option of a line or of the whole analysis, or None if it is not set."""
         options = self.options
         assert options is not None
         if line is not None:
@@ -130,10 +131,10 @@ class Inputs:
 
 
 def opened(source: Analysis | Path) -> tuple[Inputs, Analysis | None]:
-    """Those of an analysis, a saved one, a TOML file or a file of claims; and any analysis."""
+    """The inputs of an analysis or a file, with the finished analysis if the source has one."""
     if isinstance(source, Path) and source.suffix.lower() == ".nc":
         if not isinstance(loaded := load(source), Analysis):
-            raise InputError(f"{source}: this is a fit. Open a whole analysis.")
+            raise InputError(f"{source}: this is a fit. Open a saved analysis instead.")
         source = loaded
     if isinstance(source, Analysis):
         return Inputs(results_of(source).options), source
@@ -144,7 +145,7 @@ def opened(source: Analysis | Path) -> tuple[Inputs, Analysis | None]:
 
 
 def applied(inputs: Inputs, change: Change) -> Inputs:
-    """With a change, or the very same inputs if it changes nothing."""
+    """Apply a change. Returns the same object if the change has no effect."""
     check_choice("field", change.field, FIELDS)
     field = FIELDS[change.field]
     is_of_reader = change.field in READING_FIELDS
@@ -152,7 +153,7 @@ def applied(inputs: Inputs, change: Change) -> Inputs:
         raise InputError("Open a file of claims first.")
     value, current = field.notation.value(change.text), inputs.current(change)
     if not field.is_enabled(current):
-        raise InputError("This option cannot be changed as the analysis now stands.")
+        raise InputError("This option cannot be changed with the current settings.")
     if value is not None and value == field.value(current, change.key):
         return inputs
     if (new := field.changed(current, change.key, value)) is current:
@@ -164,12 +165,12 @@ def applied(inputs: Inputs, change: Change) -> Inputs:
         return replace(inputs, options=_with_reason(inputs.options, change, new))
     revised = replace(inputs, options=_revised(inputs.options, change.line, field.option, new))
     if change.line:
-        revised.excluded(change.line)  # which refuses a cell or a diagonal that is not there
+        revised.excluded(change.line)  # raises if an excluded cell or diagonal does not exist
     return revised
 
 
 def _revised(options: AnalysisOptions, line: str | None, name: str, value: Any) -> AnalysisOptions:
-    """Unlike ``revise``, a new model keeps the judgement, and a reason stays beside its field."""
+    """Revise one option. Unlike in ``revise``, judgement survives a new model, and reasons stay."""
     changes = {name: value}
     if line and name == "model":
         changes |= given_judgement(options.models[line])
@@ -187,7 +188,10 @@ def _with_reason(options: AnalysisOptions, change: Change, text: str | None) -> 
 
 
 def _with_reading_option(inputs: Inputs, option: str, value: Any) -> Inputs:
-    """An entry that leaves a sound file unreadable is refused. An answer adds to the titles."""
+    """Reread the file with a new option, refusing one that makes a readable file unreadable.
+
+    An answer to a question adds to the table titles already given, instead of replacing them.
+    """
     assert inputs.plan is not None
     table, changes = inputs.plan.sections["triangles"], {option: value}
     if option == ANSWER:
@@ -211,7 +215,7 @@ def _with_table(plan: Plan, table: dict[str, Any]) -> Plan:
 
 
 def _read(inputs: Inputs, plan: Plan) -> Inputs:
-    """An edit to the file must not pass for the effect of an option."""
+    """Read the claims. Refuse an edited file, as the edit would look like an option's effect."""
     file, given = plan.file_and_options()
     reading, status = reading_of(file, given), file.stat()
     if inputs.stamp not in (None, stamp := (status.st_size, status.st_mtime_ns)):
@@ -244,7 +248,7 @@ def _with_new_lines(before: Inputs, after: Inputs, triangles: dict[str, Triangle
     gone = [x for x in before.options.currencies if x not in new and old[x] not in new.values()]
     if fresh and gone:
         raise InputError(
-            f"{listed(gone)} would go and {listed(fresh)} would come, with no currency. Give the "
+            f"This would remove {listed(gone)} and add {listed(fresh)} with no currency. Give the "
             "currency of each line in the TOML file."
         )
     whole = {line: x or _planned(after.plan, line, triangles) for line, x in own.items()}

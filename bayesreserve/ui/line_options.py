@@ -1,4 +1,4 @@
-"""The options that belong to one line. They follow it when it is renamed, or leaves and returns."""
+"""The options that belong to one line. They are kept if it is renamed, or removed and restored."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ class LineOptions(NamedTuple):
 
 
 def line_options(options: AnalysisOptions) -> dict[str, LineOptions]:
-    """Those of each line."""
+    """Split the options by line."""
     tables = {name: getattr(options, name) for name in ("booked", "provisions", "currencies")}
     tables |= {"segments": options.margins.segments or {}, "copula": _copula_segments(options)}
     return {
@@ -39,7 +39,7 @@ def with_line_options(
     own: Mapping[str, LineOptions],
     new_names: Mapping[str, str],
 ) -> AnalysisOptions:
-    """With these lines in the place of the present ones."""
+    """Replace the current lines with ``triangles``, each with its options from ``own``."""
 
     def by_line(name: str) -> dict[str, Any]:
         return {line: x.by_option[name] for line, x in own.items() if name in x.by_option}
@@ -58,7 +58,7 @@ def with_line_options(
 
 
 def with_same_segments(before: AnalysisOptions, after: AnalysisOptions) -> AnalysisOptions:
-    """A copula that has its own segments takes each change that was made to the margins'."""
+    """Apply any change in the margins' segments to the copula's own segments, if it has any."""
     old, new = (x.margin_basis.segments or {} for x in (before, after))
     changed = {line: new.get(line) for line in after.triangles if old.get(line) != new.get(line)}
     segments = {**_copula_segments(after), **changed}
@@ -66,7 +66,7 @@ def with_same_segments(before: AnalysisOptions, after: AnalysisOptions) -> Analy
 
 
 def _copula_segments(options: AnalysisOptions) -> Mapping[str, Any]:
-    """Those of a copula with groups belong to the groups."""
+    """The copula's own segments. A copula with groups has none, as they belong to the groups."""
     copula = options.copula
     return (copula.segments or {}) if isinstance(copula, Copula) and not copula.groups else {}
 

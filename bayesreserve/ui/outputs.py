@@ -39,7 +39,7 @@ _POINTS = 4000  # of a scatter plot
 
 
 class CapitalFigures(NamedTuple):
-    """The figures that need only the first year's loss, and the words that go with them."""
+    """The figures that need only the first year's loss, with their labels and number format."""
 
     best_estimate: float
     scr: float
@@ -121,7 +121,7 @@ def _scatter(analysis: Analysis, first: str, second: str) -> list[Part]:
     rows = np.unique(np.linspace(0, len(losses) - 1, _POINTS).astype(int))
     is_adverse = coupled.total.first_year[rows] > analysis.total.scr
     plot = partial(copula_plots.joint_losses, losses.iloc[rows], is_adverse, analysis.unit)
-    key = f"Of these {len(rows):,} scenarios, the orange ones have a total loss beyond the SCR."
+    key = f"{len(rows):,} scenarios are shown. In the orange ones, the total loss exceeds the SCR."
     return [Picture(plot), key]
 
 
@@ -132,7 +132,10 @@ def _against_tau(analysis: Analysis) -> list[Part]:
     titles = {name: family.title for name, family in FAMILIES.items()}
     table = table.rename(index=titles, columns="τ = {:g}".format)
     sharing = "Yes" if cases["shared_systemic"].any() else "No"
-    same = f"To get one of these figures, enter its family and τ, with shared change at {sharing}."
+    same = (
+        "To reproduce one of these figures, enter its family and τ, and set Shared systemic change "
+        f"to {sharing}."
+    )
     return [Picture(study.plot, wide=True), Table("Total SCR with τ fixed", table), same]
 
 
@@ -141,7 +144,7 @@ def _by_line(analysis: Analysis) -> list[Part]:
     tables = capital_tables.capital(summary, analysis.capital, curves_of(analysis))[:2]
     parts: list[Part] = [*headings_of(analysis).page(tables), *booked_tables(analysis)]
     if analysis.dependence:
-        title = "The total's SCR and risk margins, allocated to the lines"
+        title = "Total SCR and risk margins, allocated to the lines"
         parts.append(capital_tables.allocation(title, analysis.allocation(mc_error=True)))
         parts.append(capital_tables.diversification(analysis.diversification, analysis.total.scr))
     return [*parts, Picture(analysis.plot_one_year), Picture(analysis.plot_capital)]
@@ -185,7 +188,7 @@ def worked_out(output: OutputKey, analysis: Analysis) -> Any:
     """A value for a screen to lay out, or else finished HTML."""
     for line in output.arguments if output.name not in ("capital", "margins") else ():
         if line not in analysis.lines:
-            raise InputError(f"{line} is left out of the analysis. The warnings say why.")
+            raise InputError(f"{line} is left out of the analysis. See the warnings for the cause.")
     if output.name in _VALUES:
         return _VALUES[output.name](analysis, *output.arguments)
     return parts_html(_PARTS[output.name](analysis, *output.arguments))

@@ -20,7 +20,7 @@ from bayesreserve.ui.inputs import Change
 _FORMAT = 1
 _KEYS = {"owner", "file", "digest", "changes", "pinned", "uploads"}
 _SIGNATURE = b'{"format": '
-_UPLOAD_SECONDS = 3600  # for which an upload that nothing names may still be on its way
+_UPLOAD_SECONDS = 3600  # an upload that no journal names is kept this long, as it may be in use
 
 
 def folder() -> Path:
@@ -31,7 +31,7 @@ def folder() -> Path:
 
 
 def new_upload(name: str) -> Path:
-    """An empty file of this name, in a folder of its own. The name cannot lead out of that."""
+    """Create an empty upload in its own folder. The name is sanitised to stay in that folder."""
     plain = "".join("_" if x in '<>:"|?*' or x < " " else x for x in PureWindowsPath(name).name)
     path = folder() / "uploads" / secrets.token_hex(8) / (plain.strip(". ")[-120:] or "upload")
     with explaining_write_errors(path):
@@ -42,13 +42,13 @@ def new_upload(name: str) -> Path:
 
 
 def is_upload(path: Path) -> bool:
-    """Whether a file is one of those."""
+    """Whether a file is in the uploads folder."""
     return path.is_relative_to(folder() / "uploads")
 
 
 @dataclass(frozen=True)
 class Journal:
-    """The changes of a workbench that was closed or has crashed, and what they were made to.
+    """The unsaved changes of a workbench that was closed or crashed, and the source they apply to.
 
     Attributes
     ----------
@@ -64,7 +64,7 @@ class Journal:
     written: dt.datetime
 
     def is_for(self, history: History | None) -> bool:
-        """With nothing open, any file's changes can be restored."""
+        """Whether the changes apply to this history. With nothing open, any file's changes do."""
         if history is None:
             return self.file is not None
         is_same = self.digest is not None and self.digest == history.digest
@@ -72,7 +72,7 @@ class Journal:
 
 
 def keep(path: Path, history: History, *, is_open: bool = True) -> None:
-    """Write a history's journal. One that is closed needs it only for unsaved changes."""
+    """Write a history's journal. On closing, delete it instead if there are no unsaved changes."""
     if not (is_open or history.is_unsaved):
         path.unlink(missing_ok=True)
         return
@@ -93,7 +93,7 @@ def keep(path: Path, history: History, *, is_open: bool = True) -> None:
 
 
 def new_journal() -> Path:
-    """A name for one."""
+    """A path for a new journal."""
     return folder() / f"{secrets.token_hex(8)}.json"
 
 
@@ -115,7 +115,7 @@ def abandoned() -> list[Journal]:
 
 
 def tidy(own_uploads: list[Path]) -> None:
-    """Delete the journals that offer nothing, and the uploads that no journal names."""
+    """Delete abandoned journals that have no changes, and uploads that no journal refers to."""
     named = set()
     for path, record in _records():
         if record["changes"] or _is_running(record["owner"]):
@@ -143,7 +143,7 @@ def _records() -> Iterator[tuple[Path, dict[str, Any]]]:
 
 
 def _is_running(owner: list[Any] | None) -> bool:
-    """A process's number may have gone to a later one."""
+    """Whether a journal's owner is running. Process IDs are reused, so check the start time too."""
     with suppress(psutil.Error):
         process = owner and psutil.Process(owner[0])
         if owner and process and process.status() != psutil.STATUS_ZOMBIE:

@@ -30,10 +30,10 @@ _ENVIRONMENT.filters |= {"drawn": _drawn, "kind": lambda part: type(part).__name
 
 
 def rendered(template: str, **context: Any) -> str:
-    """A template by its name."""
+    """Render the named template."""
     return printable(_ENVIRONMENT.get_template(f"{template}.html.jinja").render(context))
 
 
 def parts_html(parts: Sequence[Part]) -> Markup:
-    """Sentences, tables and plots."""
+    """Render sentences, tables and plots as HTML."""
     return Markup(rendered("parts", parts=parts))

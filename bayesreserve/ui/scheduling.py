@@ -1,4 +1,4 @@
-"""What to work out next, and from which earlier analysis."""
+"""Choosing what to calculate next, and which earlier analysis to reuse for it."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Job(NamedTuple):
 def next_job(
     history: History, in_view: Sequence[OutputKey], exports: Sequence[Export]
 ) -> Job | None:
-    """The most urgent one that is not done."""
+    """The most urgent job that is not yet done."""
     for step, product in _wanted(history, in_view, exports):
         if not (step.failure or (isinstance(product, OutputKey) and product in step.outputs)):
             if step.analysis is None:
@@ -46,16 +46,16 @@ def suspects(history: History) -> list[Step]:
 
 
 def figures_wanted(step: Step) -> list[OutputKey]:
-    """Those that are always in view."""
+    """The outputs for a step's headline figures."""
     return figures_of(bool(step.inputs.options and step.inputs.options.provisions))
 
 
 def _wanted(
     history: History, in_view: Sequence[OutputKey], exports: Sequence[Export]
 ) -> Iterator[Job]:
-    """A change may fail together with earlier ones. Those are then tried one by one."""
+    """The jobs in order of urgency. After a failure, earlier steps are tried to find its cause."""
     current = history.current
-    if current.failure:  # the first step too, which may have been overtaken before it had figures
+    if current.failure:  # this may include the first step, if a change interrupted its analysis
         untried = suspects(history) or history.analysable
         yield from (Job(step, SCR) for step in untried[:1])
     elif current.inputs.is_ready:
@@ -72,7 +72,7 @@ def _wanted(
 
 
 def nearest(options: AnalysisOptions, steps: Iterable[Step]) -> Analysis | None:
-    """The last analysis, unless that would need a new fit and another shares more stages."""
+    """The analysis to reuse: the latest, unless it needs a refit and another shares more stages."""
 
     def keys(of: AnalysisOptions) -> tuple[set[str], set[str]]:
         stages, lines = Keys(of, ()), of.triangles
@@ -94,7 +94,7 @@ def nearest(options: AnalysisOptions, steps: Iterable[Step]) -> Analysis | None:
 
 
 def release(history: History, in_use: Step) -> None:
-    """Free the memory of older steps. Their figures stay, and the rest can be worked out again."""
+    """Free the memory of older steps. Their headline figures stay; the rest can be recalculated."""
     kept = [step for step in history.steps if step.analysis][-_ANALYSES_KEPT:]
     for step in history.steps[1:]:
         if step.analysis and step not in (*kept, in_use, history.baseline):

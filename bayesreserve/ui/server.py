@@ -33,7 +33,7 @@ class _Refusal(web.RequestHandler):
     def prepare(self) -> None:
         self.set_status(403)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
-        self.finish("Open the whole address that `bayesreserve workbench` printed.")
+        self.finish("Open the full address that `bayesreserve workbench` printed.")
 
 
 class _NoIcon(web.RequestHandler):
@@ -42,7 +42,7 @@ class _NoIcon(web.RequestHandler):
 
 
 class _Guard(routing.Router):
-    """Every request passes here first. The token is the first part of each path."""
+    """Checks every request's token, host and origin. The token is the first part of the path."""
 
     def __init__(self, application: web.Application, token: str) -> None:
         self._application, self._token = application, token
@@ -52,7 +52,7 @@ class _Guard(routing.Router):
         given, own = request.path[1:].partition("/")[0], f"http://{request.host}"
         is_allowed = (
             secrets.compare_digest(given.encode(), self._token.encode())
-            and request.host_name in _LOOPBACK  # and not a name that was pointed at this computer
+            and request.host_name in _LOOPBACK  # guards against DNS rebinding
             and request.headers.get("Origin", own) == own
         )
         return (self._application if is_allowed else self._refusing).find_handler(
@@ -79,7 +79,7 @@ def listening(port: int) -> list[Any]:
 
 
 def serve(workspace: Workspace, sockets: list[Any], announce: Callable[[str], None]) -> None:
-    """Until Ctrl-C. ``announce`` is given the address once it answers."""
+    """Serve the page until Ctrl-C. ``announce`` receives the address once the server is ready."""
     with suppress(KeyboardInterrupt):
         asyncio.run(_serving(workspace, sockets, announce))
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Workbench:
-    """What ``workbench`` returns. It appears when it is the last line of a notebook's cell."""
+    """The result of ``br.workbench``. To display it, put it on the last line of a notebook cell."""
 
     def __init__(self, workspace: "Workspace") -> None:
         self._workspace = workspace
@@ -23,7 +23,7 @@ class Workbench:
     def analysis(self) -> Analysis | None:
         """The analysis with every change made so far, or None until triangles have been read.
 
-        If the workbench is still working on a change, this waits for it.
+        If the workbench is still calculating, reading this attribute waits for it to finish.
         """
         return self._workspace.analysis()
 
@@ -39,22 +39,22 @@ class Workbench:
 
 
 def workbench(source: Analysis | str | os.PathLike[str] | None = None) -> Workbench:
-    """Open a workbench in a Jupyter notebook, to change assumptions and see the figures move.
+    """Open a workbench in a Jupyter notebook, to change assumptions and see their effect.
 
-    It needs the extra ``workbench``. Outside a notebook, ``bayesreserve workbench`` serves the same
-    screens as a local page.
+    This requires the optional extra ``workbench``. Outside a notebook, the command
+    ``bayesreserve workbench`` shows the same screens in a browser.
 
     Parameters
     ----------
     source
-        An ``Analysis``, or the path of a file of claims, a TOML analysis or a saved analysis. By
-        default the workbench starts empty, and you open a file in it.
+        An ``Analysis``, or the path of a claims file, a TOML analysis or a saved analysis. By
+        default the workbench starts empty, and you open a file from its first screen.
 
     Returns
     -------
     Workbench
-        Display it in a cell. Its attribute ``analysis`` is always the current ``Analysis``, and the
-        one that you gave stays as it is.
+        An object to display in a cell. Its attribute ``analysis`` is the ``Analysis`` with all your
+        changes applied. An analysis that you pass as ``source`` is not modified.
 
     Examples
     --------
@@ -68,7 +68,7 @@ def workbench(source: Analysis | str | os.PathLike[str] | None = None) -> Workbe
 
 
 def workspace_of(source: object) -> "Workspace":
-    """With the source read, and its analysis begun."""
+    """Open the source in a new workspace, and start its analysis in the background."""
     if find_spec("panel") is None:
         raise InputError(
             'workbench: Panel is not installed. Install the extra "workbench": in a clone of the '

@@ -1,8 +1,8 @@
 """The state that all of a workbench's pages share, and the threads that change it.
 
-One thread applies changes in the order in which they arrive, and alone alters the steps. Another
-works out the most urgent job, and is cancelled as soon as a different one is more urgent. Both
-hold the lock only to read or to publish, so a page can always be drawn.
+The editor thread applies changes in order of arrival, and is the only one to alter the steps. The
+worker thread runs the most urgent job, and is cancelled as soon as another becomes more urgent.
+Both hold the lock only to read or publish state, so a page can always be rendered.
 """
 
 import logging
@@ -30,7 +30,7 @@ OPEN, RECOVERY = Change("open"), Change("recovery")
 
 
 class Message(NamedTuple):
-    """What is said beside a field, and the entry that it is about."""
+    """A message shown beside a field, with the entry that caused it."""
 
     change: Change
     text: str
@@ -47,18 +47,18 @@ class Viewer(Protocol):
 
 
 class Workspace:
-    """Read its attributes under ``lock``.
+    """The shared state of a workbench. Hold ``lock`` while reading its attributes.
 
     Attributes
     ----------
     pending
-        The number of changes that wait to be applied.
+        The number of changes waiting to be applied.
     is_working, job, status
-        Whether there is work to do, the job in hand, and how far it has got.
+        Whether there is work to do, the current job, and its progress.
     messages
-        By the place of their field.
+        The messages on display, keyed by the place of their field.
     offers
-        The unsaved changes of earlier workbenches.
+        The unsaved changes of earlier workbenches, which the user may restore.
     """
 
     def __init__(self, source: Analysis | Path | None) -> None:
@@ -78,7 +78,7 @@ class Workspace:
         self._edit(RECOVERY, self._find_offers)
 
     def analysis(self) -> Analysis | None:
-        """That of the current step, once it is worked out."""
+        """Wait for the current step's analysis, and return it."""
 
         def is_settled() -> bool:
             step = self.history and self.history.current
@@ -107,7 +107,7 @@ class Workspace:
         return self._edit(change, apply)
 
     def undo(self, last: Step, count: int = 1) -> Future[None]:
-        """Take back so many steps, if the one that the page showed is still the last."""
+        """Undo ``count`` steps, provided that ``last`` is still the current step."""
 
         def apply() -> None:
             if (
@@ -123,7 +123,7 @@ class Workspace:
         return self._edit(Change("undo"), apply)
 
     def redo(self, last: Step) -> Future[None]:
-        """Bring back what the latest undo took, if the step that the page showed is the last."""
+        """Reverse the latest undo, provided that ``last`` is still the current step."""
 
         def apply() -> None:
             if self.history and self.history.current is last and self.history.undone:
@@ -141,11 +141,11 @@ class Workspace:
         return self._edit(Change("pin"), apply)
 
     def open(self, file: Path) -> Future[None]:
-        """Start afresh on a file. Any unsaved changes to the one before are offered again."""
+        """Open another file. Unsaved changes to the previous file are offered for recovery."""
         return self._edit(OPEN._replace(text=file.name), lambda: self._start(History.of(file)))
 
     def restore(self, journal: Journal) -> Future[None]:
-        """Apply a journal's changes again. One that is now refused is left out, with its error."""
+        """Reapply a journal's changes. A change that is no longer valid is skipped and reported."""
 
         def apply() -> None:
             source = journal.file or (self.history and self.history.steps[0].analysis)
@@ -162,7 +162,8 @@ class Workspace:
                     self.messages |= errors
                 if journal.digest != history.digest:
                     raise InputError(
-                        "The data or the options in the file have changed since. Check each entry."
+                        "The data or the options in the file have changed since you made these "
+                        "changes. Check each entry."
                     )
 
         return self._edit(RECOVERY, apply)
@@ -177,7 +178,7 @@ class Workspace:
         return self._edit(RECOVERY, apply)
 
     def export(self, export: Export) -> Future[None]:
-        """Write a file of the current step, once its figures are worked out."""
+        """Queue an export of the current step. It is written once the figures are calculated."""
 
         def apply() -> None:
             if not (self.history and self.history.current in self.history.analysable):
@@ -189,7 +190,7 @@ class Workspace:
         return self._edit(Change(export.kind), apply)
 
     def say(self, change: Change, text: str | None, *, is_error: bool = True) -> None:
-        """Put a message beside a field, or take it away."""
+        """Show a message beside a field, or remove the message if ``text`` is None."""
         with self.lock:
             self.messages.pop(change.place, None)
             if text:
@@ -243,7 +244,7 @@ class Workspace:
             if self.history:
                 recovery.keep(self._journal, self.history)
         except InputError as error:
-            self.say(Change("backup"), f"A crash would lose your unsaved changes. {error}")
+            self.say(Change("backup"), f"Your unsaved changes could not be backed up. {error}")
 
     def _find_offers(self) -> None:
         with suppress(OSError):
@@ -263,7 +264,7 @@ class Workspace:
             self.history, self.exports, self.messages, self.saved_paths = history, [], {}, {}
 
     def _set_steps(self, history: History, steps: list[Step]) -> None:
-        """A file that was asked for would no longer be that of the figures in view."""
+        """Replace the steps, and cancel queued exports, which were for the previous figures."""
         with self.lock:
             if steps[-1].inputs.reading is not history.current.inputs.reading:
                 history.latest.clear()
@@ -284,7 +285,7 @@ class Workspace:
         return steps
 
     def _drop_failed_step(self) -> None:
-        """Take out the change that caused a failure, and apply the later ones without it."""
+        """Remove the change that caused a failure, and reapply the later changes."""
         history = self.history
         step = history and next(iter(scheduling.suspects(history)), None)
         if history and step and step.failure and step.change:
@@ -308,7 +309,7 @@ class Workspace:
         return scheduling.next_job(self.history, in_view, self.exports)
 
     def _is_due(self, product: object) -> bool:
-        """An equal request may have come after a change that overtook this one."""
+        """Whether an export is queued. Compare by identity, as a later request may be equal."""
         return any(export is product for export in self.exports)
 
     def _work(self) -> None:
@@ -368,7 +369,7 @@ class Workspace:
             self._edit(Change("failure"), self._drop_failed_step)
 
     def _deliver(self, job: Job, history: History, result: Any, notices: list[str]) -> None:
-        """A download that a change has overtaken is withheld. A saved file is there already."""
+        """Report a finished export. An outdated download is dropped, but a saved file remains."""
         export = job.product
         assert isinstance(export, Export)
         is_current = self._is_due(export)
@@ -384,7 +385,7 @@ class Workspace:
             history.saved = job.step
             if history is self.history:
                 self.saved_paths[export.kind] = export.path
-            when = "" if is_current else " It lacks the changes that came later."
+            when = "" if is_current else " It does not include your later changes."
             self.say(
                 Change(export.kind),
                 " ".join([f"Saved {export.path}.{when}", *said]),
@@ -394,7 +395,8 @@ class Workspace:
                 self._editor.submit(self._keep)
         elif is_current and not export.deliver(*result):
             self.say(
-                Change(export.kind), "The page was reloaded meanwhile. Ask for the file again."
+                Change(export.kind),
+                "The page was reloaded before the download was ready. Ask for the file again.",
             )
         elif is_current:
             self.say(
@@ -403,7 +405,7 @@ class Workspace:
 
 
 def _explained(error: Exception) -> str:
-    """An unforeseen failure is logged with its traceback, and the workbench goes on."""
+    """An error's message for the page. An unexpected error is also logged with its traceback."""
     if isinstance(error, InputError):
         return str(error).replace(SKIP_HINT, "").strip()
     if threading.main_thread().is_alive():  # once Python is exiting, no work can start a thread

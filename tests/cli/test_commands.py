@@ -220,7 +220,7 @@ def test_a_mistake_in_toml_is_named(command, tmp_path, text, words):
         ([DATA, "--rate", 0.03, "--curve", ROOT / "data/curve.csv"], "either a flat rate"),
         ([DATA, "--model", "mak"], '"mack"'),
         ([DATA, "--scenarios", 10**9], "10,000,000"),
-        ([DATA, "--out", DATA], "no folder"),
+        ([DATA, "--out", DATA], "not a writable folder"),
         ([DATA, "--save", DATA], "perhaps an input"),
     ],
 )

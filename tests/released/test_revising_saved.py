@@ -26,7 +26,7 @@ from tests.revisions import (
     watching,
 )
 
-OLD_MODEL = "default model of version 0.1.0, which today's would fit differently"
+OLD_MODEL = "default model of version 0.1.0, which differs from the current default model"
 NO_FUTURE = dict.fromkeys(["tail", "selected", "loss_ratio"])
 # Set BAYESRESERVE_EVERY_REPLAY=1 to revise every case.
 KINDS = ("models", "judgement", "selected", "composite", "blend", "booked", "curve_and_cases")

@@ -38,7 +38,7 @@ def test_an_unknown_home_folder_is_named(command, tmp_path, monkeypatch, argumen
     (tmp_path / "analysis.toml").write_text(f'triangles = "{NOBODY}/claims.csv"')
     status, out, err = command(*arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
-    assert f'"{NOBODY}" stands for a home folder, and there is no such one' in err
+    assert f'"{NOBODY}" refers to a home folder that does not exist' in err
     assert os.listdir() == ["analysis.toml"]
 
 

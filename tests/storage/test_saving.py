@@ -167,7 +167,7 @@ def test_an_interrupted_write_leaves_the_old_file(saved, monkeypatch):
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
 def test_a_truncated_file_is_refused(saved, share):
     saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
-    with pytest.raises(br.InputError, match=r"fit.nc: the file is damaged or cut short"):
+    with pytest.raises(br.InputError, match=r"fit.nc: the file is damaged or truncated"):
         br.load(saved)
 
 
@@ -187,7 +187,7 @@ def test_a_newer_format_is_refused(saved):
 
 def test_other_files_are_neither_loaded_nor_overwritten(tmp_path):
     (tmp_path / "claims.csv").write_text("origin,development,paid\n")
-    with pytest.raises(br.InputError, match="no saved fit"):
+    with pytest.raises(br.InputError, match="not a saved fit"):
         br.load(tmp_path / "claims.csv")
     with pytest.raises(br.InputError, match="perhaps an input"):
         fitted("raa", "mack").save(tmp_path / "claims.csv")

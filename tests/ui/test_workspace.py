@@ -251,7 +251,7 @@ def test_every_screen_can_be_drawn_for_each_kind_of_analysis(opened, name, caplo
     workspace = opened(tmp_path / "plan.toml")
     for screen in SCREENS:
         page = drawn_in_full(workspace, screen=screen)
-        assert not re.search("cannot be shown|Being worked out|out of date", page), screen
+        assert not re.search("cannot be shown|Calculating…|out of date", page), screen
     assert not caplog.records
 
 

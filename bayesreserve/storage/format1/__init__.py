@@ -1,4 +1,4 @@
-"""Frozen: what version 0.1.0 did otherwise, so that the analyses which it saved still replay.
+"""Frozen code: the rules of version 0.1.0, kept so that the analyses it saved can be replayed.
 
-Nothing here serves a new analysis, and no figure that it gives may change.
+New analyses use nothing here. No figure that this code produces may change.
 """

@@ -1,4 +1,4 @@
-"""The regressions of version 0.1.0, which found the error of their training by fitting again."""
+"""The re-reserving regressions of version 0.1.0, which estimated their own error by refitting."""
 
 from typing import Any
 

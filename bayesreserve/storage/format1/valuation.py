@@ -1,4 +1,4 @@
-"""A forecast as version 0.1.0 made it: each of the model's cells was a payment that is owed."""
+"""A forecast under the rules of version 0.1.0, which treated each simulated cell as a payment."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,7 +30,7 @@ from bayesreserve.triangle import Triangle, due_periods, payment_periods
 
 
 class Format1Valuation(Valuation):
-    """The replays of the saved figures, with a warning where those are known to be wrong."""
+    """Replays the detail of the saved figures, and warns if they are known to be wrong."""
 
     rules = 1
     allocates_by_window = False
@@ -41,7 +41,7 @@ class Format1Valuation(Valuation):
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        """A selection was added to each increment."""
+        """In 0.1.0 the adjustment for a selected factor was added to each increment."""
         fit = replace(self.fit, _is_exact=True)
         if _has_selection(fit) and is_built_in(fit.model):
             fit = replace(fit, model=frozen(fit.model, WithSelection))
@@ -49,7 +49,7 @@ class Format1Valuation(Valuation):
 
     @cached_property
     def unpaid(self) -> Unpaid:
-        """Each of the model's cells."""
+        """In 0.1.0 every future cell of the model counted as unpaid."""
         from scipy.sparse import eye_array
 
         periods = due_periods(self.fit.triangle, self.mean.shape[1])
@@ -59,7 +59,7 @@ class Format1Valuation(Valuation):
 
     @cached_property
     def rereserving(self) -> Rereserving:
-        """The box kept every link ratio."""
+        """In 0.1.0 the actuary in the box ignored exclusions of link ratios."""
         if self.runoff.rereserving == "least_squares":
             given = self.scenarios, self.schedule, self.count
             return Format1LeastSquares.train(*given, by_step=False)
@@ -67,23 +67,23 @@ class Format1Valuation(Valuation):
         return replace(box, needs_centring=False)
 
     def misstatements(self, columns: int) -> list[str]:
-        """Of a forecast with so many columns."""
+        """A warning for each known error in a forecast with this many development periods."""
         return [
             f"Version 0.1.0 saved these figures, and they are wrong: {x}. Run the analysis again."
             for x in _misstated(self.fit, columns, self.runoff)
         ]
 
     def standard_formula_basis(self, best_estimate: float) -> tuple[float, Triangle]:
-        """The best estimate lacked the case reserves."""
+        """Add the case reserves, which the best estimate of 0.1.0 omitted."""
         return float(best_estimate + case_reserves(self.fit.triangle).sum()), self.fit.triangle
 
     def outcomes(self, *, every_year: bool) -> tuple[LineOutcomes, Callable[[], ForecastSummary]]:
-        """Under another curve. The actuary in the box opened on the chain ladder's reserve."""
+        """Recalculate the outcomes. The actuary in the box opens at the chain ladder reserve."""
         rereserving = self.rereserving
         line, _ = run_off(self.scenarios, self.count, self.schedule, rereserving, self.discounting)
         if isinstance(rereserving, ActuaryInTheBox):
             opening = float(rereserving.value(self.fit.triangle.cumulative[:, :, None], 0).sum())
-            if self.extra_tail:  # a stress test's payments, most of which no cell bears on
+            if self.extra_tail:  # a stress test's payments, mostly independent of any cell
                 opening += self.schedule.cash.fixed_value
             whole, losses = line.outcomes, line.outcomes.losses.copy()
             losses[0] += line.opening - opening

@@ -18,27 +18,27 @@ class Field:
     hint: str = ""
 
     def value(self, current: Any, key: str | None) -> Any:
-        """What the field shows, if the option has this value."""
+        """The value that the field shows, given the option's current value."""
         return current
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        """The option, once this value is entered."""
+        """The option's new value after ``value`` is entered."""
         return value
 
     def is_enabled(self, current: Any) -> bool:
-        """Whether there is anything for it to change."""
+        """Whether the field can be edited, given the option's current value."""
         return True
 
 
 @dataclass(frozen=True, kw_only=True)
 class AttributeField(Field):
-    """One attribute of a record. Only a record of ``kind`` can be started from it."""
+    """One attribute of a record. If ``kind`` is given, an entry creates a missing record."""
 
     name: str
     kind: type | None = None
 
     def value(self, current: Any, key: str | None) -> Any:
-        """Nothing, if there is no record."""
+        """The attribute, or None if there is no record."""
         return getattr(current, self.name, None)
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
@@ -51,12 +51,12 @@ class AttributeField(Field):
         return replace(current, **{self.name: default if value is None else value})
 
     def is_enabled(self, current: Any) -> bool:
-        """Whether the record is there, or can be started."""
+        """Whether the record exists, or can be created."""
         return bool(self.kind) or hasattr(current, self.name)
 
 
 def value_at(given: Any, key: str | None) -> Any:
-    """Of one value for all origins, or of values by origin."""
+    """The value for ``key`` in a mapping. With no key, the single value for the whole line."""
     if isinstance(given, Mapping):
         return given.get(key)
     return None if key else given
@@ -68,7 +68,7 @@ def with_value_at(given: Any, key: str | None, value: Any) -> Any:
         return given
     if given is not None and isinstance(given, Mapping) != (key is not None):
         other = "the figure for the whole line" if key else "the figures by origin"
-        raise InputError(f"Clear {other} first. A line takes one or the other.")
+        raise InputError(f"Clear {other} first. A line cannot have both kinds of figure.")
     if key is None:
         return value
     return {k: x for k, x in {**(given or {}), key: value}.items() if x is not None} or None

@@ -111,7 +111,7 @@ class _ClearingField(Field):
 
 
 class _InflationField(Field):
-    """The trend model's own form of the option, a rate and its deviation by year, is left as is."""
+    """Disabled if inflation has the trend model's form: a rate and standard deviation by year."""
 
     def value(self, current: Any, key: str | None) -> Any:
         return getattr(current, "future", None)

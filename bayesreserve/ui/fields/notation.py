@@ -13,7 +13,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?")
 
 @dataclass(frozen=True)
 class Notation:
-    """``choices`` has the label of each text, if there are only a few.
+    """How a field's text is parsed and formatted. ``choices`` has the labels of a drop-down list.
 
     A value is required if its default would be random, or would depend on another option.
     """
@@ -24,7 +24,7 @@ class Notation:
     is_required: bool = False
 
     def value(self, text: str) -> Any:
-        """What a text means."""
+        """Parse the text of a field."""
         text = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
         if self.choices:
             check_choice("choice", text, self.choices)

@@ -44,7 +44,7 @@ class _FamilyField(Field):
         return SOLVENCY_II if isinstance(current.matrix, str) else current.family
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        """Other options stay if the new family takes them. Theta would change its meaning."""
+        """Keep the options that the new family accepts, except theta, whose meaning differs."""
         if not isinstance(current, Copula):
             return Copula(value)
         is_standard = isinstance(current.matrix, str)
@@ -108,7 +108,7 @@ class _FlatRateField(_CurveField):
         return curve if curve and len(curve.rates) == 1 else None
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        """The field is empty beside a curve from a file, and must not clear that."""
+        """The field is empty if the curve came from a file. An empty entry must not remove it."""
         is_same = value is None and self.value(current, key) is None
         return current if is_same else super().changed(current, key, value)
 

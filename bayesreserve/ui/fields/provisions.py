@@ -21,7 +21,7 @@ class _TermField(AttributeField):
 
 @dataclass(frozen=True, kw_only=True)
 class _ContractField(Field):
-    """A term of the line's first contract of a kind. Clearing the first term removes it."""
+    """A term of the line's first contract of a kind. Clearing the first term deletes it."""
 
     kind: type
     name: str

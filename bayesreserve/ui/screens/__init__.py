@@ -1,1 +1,1 @@
-"""What the templates of the screens are given to lay out."""
+"""The data that the screens' templates display."""

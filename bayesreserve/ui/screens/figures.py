@@ -34,7 +34,7 @@ class StepEffect(NamedTuple):
 
 
 def headline(history: History, is_changing: bool) -> dict[str, list[ShownFigure]]:
-    """By the row's name. Until a figure is worked out, the last one stands in for it."""
+    """The rows of figures, by title. A figure not yet recalculated shows its previous value."""
     bases = {"Claims": CLAIMS, "Net": NET} if _has_net(history.current) else {"": CLAIMS}
     return {
         title: [_shown(history, basis, name, is_changing) for name in _FIGURES]
@@ -43,7 +43,7 @@ def headline(history: History, is_changing: bool) -> dict[str, list[ShownFigure]
 
 
 def effects(history: History) -> Iterator[StepEffect]:
-    """The first step that has figures shows them in full."""
+    """Each step's change in the figures. The first step with figures shows their amounts."""
     before = None
     for number, step in enumerate(history.steps):
         if not step.inputs.is_ready or step.failure:
@@ -63,14 +63,14 @@ def _has_net(step: Step) -> bool:
 
 
 def _output(step: Step, basis: str, name: str) -> OutputKey:
-    """Without any terms, the net provisions are the claims."""
+    """The key of a figure's output. Without provisions, the net figures equal those of claims."""
     return OutputKey(
         "margins" if name in METHODS else "capital", (basis if _has_net(step) else CLAIMS,)
     )
 
 
 def _amount(value: object, name: str) -> float | str:
-    """Or else what to show in its place."""
+    """A figure's amount, or a placeholder text if there is none."""
     if value is None or isinstance(value, InputError):
         return _WAITING if value is None else "n/a"
     amount = value[name] if isinstance(value, dict) else getattr(value, name)

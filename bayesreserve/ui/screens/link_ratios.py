@@ -15,7 +15,7 @@ _SHADES = 3  # on each side of the middle
 
 
 class RatioCell(NamedTuple):
-    """``state`` is "", "excluded", or "ruled out" by an option that names no cell."""
+    """``state`` is "", "excluded", or "ruled out" by a general option such as ``drop_high``."""
 
     place: str
     text: str
@@ -42,7 +42,7 @@ def heat_map(inputs: Inputs, line: str) -> HeatMap:
 
 
 def factor_text(factor: float) -> str:
-    """As in the report."""
+    """Format a factor as the report does."""
     return "n/a" if np.isnan(factor) else f"{factor:.4f}"
 
 

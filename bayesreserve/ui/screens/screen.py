@@ -1,4 +1,4 @@
-"""One drawing of a page. The templates ask it for fields and outputs, and it notes which."""
+"""One rendering of a page. It gives the templates fields and outputs, and records which."""
 
 import hashlib
 import json
@@ -19,9 +19,9 @@ from bayesreserve.ui.workspace import Message, Workspace
 
 _SCREENS = ("data", "line", "dependence", "results", "record")
 _DOING = {
-    "margins": "Working out the margins",
-    "against_tau": "Working out the SCR against τ",
-    "provisions": "Working out the technical provisions",
+    "margins": "Calculating the margins",
+    "against_tau": "Calculating the SCR against τ",
+    "provisions": "Calculating the technical provisions",
 }
 
 
@@ -54,7 +54,7 @@ class Screen:
     Attributes
     ----------
     view
-        Where the user is. Whatever is no longer there has given way to a default.
+        Where the user is. An item that no longer exists is replaced by a default.
     in_view
         The outputs that were asked for.
     """
@@ -73,7 +73,7 @@ class Screen:
 
     @property
     def name(self) -> str:
-        """That of the screen in view. Only the data and the record can do without triangles."""
+        """The current screen's name. Without triangles, only "data" and "record" are available."""
         is_there = self.options or (self.history and self.view["screen"] == "record")
         return self.view["screen"] if is_there else "data"
 
@@ -85,7 +85,7 @@ class Screen:
         return {"main": main, **frame, **self._regions}
 
     def failed(self, error: Exception) -> dict[str, str]:
-        """In the place of a page that cannot be drawn. No figure is left standing."""
+        """The regions to show if rendering fails. The headline figures are removed."""
         main, navigation = rendered("failed", error=error), rendered("navigation", s=self)
         return {"main": main, "navigation": navigation, "headline": ""}
 
@@ -93,11 +93,11 @@ class Screen:
         """What the workbench is doing."""
         job, doing = self.workspace.job, ""
         if self.workspace.pending:
-            doing = "Reading your change"
+            doing = "Applying your change"
         elif job and isinstance(job.product, Export):
             doing = f"Writing the {'TOML file' if job.product.kind == 'toml' else job.product.kind}"
         elif job and job.step is not self.step:
-            doing = "Working out an earlier step"
+            doing = "Calculating an earlier step"
         elif job:
             name = job.product.name if isinstance(job.product, OutputKey) else None
             doing = _DOING.get(name, "Preparing the screen") if name else "Analysing"
@@ -131,12 +131,12 @@ class Screen:
         )
 
     def message(self, name: str, line: str | None = None, key: str | None = None) -> Message | None:
-        """Any that stands beside a field, or beside a form such as that of an export."""
+        """The message for a field or a form, if there is one."""
         self._places.add(place := self.place(name, line, key))
         return self.workspace.messages.get(place)
 
     def cell_messages(self, line: str | None, *names: str) -> list[Message]:
-        """Those of the fields in a table, which stand under it."""
+        """The messages for the fields in a table. They are shown below the table."""
         every = self.workspace.messages.values()
         lines = [line] if line else [None, *self.lines]
         found = [x for x in every if x.change.field in names and x.change.line in lines]
@@ -151,7 +151,7 @@ class Screen:
         ]
 
     def output(self, name: str, *arguments: str) -> Shown:
-        """The current value, or else the last one that there was."""
+        """An output's current value, or its previous value while it is being recalculated."""
         assert self.history is not None
         output, step = OutputKey(name, arguments), self.history.current
         self.in_view.append(output)
@@ -168,7 +168,7 @@ class Screen:
         )
 
     def with_every_effect(self) -> str:
-        """Ask for the figures of the steps that a newer change overtook."""
+        """Request the figures of every step, including steps that a newer change interrupted."""
         self.in_view.append(scheduling.EFFECTS)
         return ""
 
@@ -188,7 +188,7 @@ class Screen:
 
     @staticmethod
     def place(name: str, line: str | None = None, key: str | None = None) -> str:
-        """That of a field or a form."""
+        """The identifier of a field or a form."""
         return Change(name, line, key).place
 
     @property

@@ -41,13 +41,13 @@ class SheetWindow(NamedTuple):
 
 
 def grids(reading: Reading) -> dict[str, Grid]:
-    """By name, as the tables were found in them: headings may have been joined, and sheets."""
+    """The sheets by name, as the reader saw them after joining any headings or sheets."""
     every = (*reading.grids, *(entry.grid for entry in reading.entries))
     return {name_of(grid): grid for grid in every if grid.values.size}
 
 
 def name_of(grid: Grid) -> str:
-    """That of the sheet, or else of the file."""
+    """The sheet's name, or the file's name if it has no sheets."""
     return grid.sheet or grid.source
 
 
@@ -72,7 +72,7 @@ def view_of(entry: Entry) -> str:
 
 
 def window(reading: Reading, grid: Grid, view: Mapping[str, str]) -> SheetWindow:
-    """The part that the view starts at."""
+    """The visible part of a sheet, starting at the view's row and column."""
     row, column = (
         min(int(text), size - 1) if (text := view.get(name, "")).isdecimal() else 0
         for name, size in zip(("row", "column"), grid.values.shape, strict=True)
@@ -134,7 +134,7 @@ def proposals(reading: Reading) -> str:
 
 
 def triangle_html(triangle: Triangle) -> str:
-    """Its amounts, as ``show`` prints them."""
+    """A triangle's amounts as HTML, in the tables that ``show`` prints."""
     return _triangle_html(triangle, triangle.name)
 
 
@@ -147,12 +147,12 @@ def remarks_html(triangles: Mapping[str, Triangle]) -> str:
     """The reader's warnings and notices."""
     warnings = merged_remarks({n: (*x.warnings, *unit_warnings(x)) for n, x in triangles.items()})
     notices = merged_remarks({name: triangle.notices for name, triangle in triangles.items()})
-    both = Points("Warnings", warnings, caution=True), Points("What was understood", notices)
+    both = Points("Warnings", warnings, caution=True), Points("How the file was read", notices)
     return parts_html([points for points in both if points.items])
 
 
 def files_nearby() -> list[Path]:
-    """The newest in the working folder that could be opened."""
+    """The newest files in the working folder that the workbench could open."""
     try:
         files = (x for x in Path.cwd().iterdir() if x.suffix.lower() in _FILES)
         plain = [x for x in files if x.name[0] not in ".~" and x.stem != "pyproject"]

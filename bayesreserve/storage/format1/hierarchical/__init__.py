@@ -1,5 +1,5 @@
 """Frozen: the default model of version 0.1.0, for the fits that it saved.
 
-They still simulate under it, and a bridge from one fits it again to show the change of model.
-No figure that it gives may change.
+Those fits are still simulated with this model. A bridge from one refits it, to show the effect of
+the change of model. No figure that this code produces may change.
 """

@@ -1,4 +1,4 @@
-"""The law of one increment. The same lines serve PyMC and NumPy, whichever ``math`` is.
+"""The distribution of one increment. The same code serves PyMC and NumPy, through ``math``.
 
 With i the origin, j the development step and t the calendar period,
 

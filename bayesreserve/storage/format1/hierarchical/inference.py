@@ -1,4 +1,4 @@
-"""From a book to the parameters of the model of format 1, by NUTS or from the prior."""
+"""Drawing the parameters of the model of format 1, by NUTS or from the prior."""
 
 from collections.abc import Mapping
 

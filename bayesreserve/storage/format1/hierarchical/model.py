@@ -133,8 +133,8 @@ class _Format1Line(LineModel):
 
     def notices(self, draws: xr.Dataset) -> list[str]:
         return [
-            "This is the default model of version 0.1.0, which today's would fit differently. To "
-            "use today's, run the analysis again."
+            "This is the default model of version 0.1.0, which differs from the current default "
+            "model. To use the current model, run the analysis again."
         ]
 
     def as_fitted(self, model: Model) -> Model:
