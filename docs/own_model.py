@@ -1,4 +1,4 @@
-"""A model of one's own: lognormal link ratios, in PyMC. It uses public names only."""
+"""An example of a user-defined model: lognormal link ratios in PyMC, using only the public API."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,15 @@ import bayesreserve as br
 
 @dataclass(frozen=True)
 class Lognormal:
-    """Each step has its own mean log link ratio, and noise that decays with development."""
+    """Lognormal link ratios, with a mean for each step and a volatility that decreases with age."""
 
     name = "lognormal"
-    spread: float = 1.0  # the fields are the options, and go into the audit trail
+    spread: float = 1.0  # fields are the model's options, and are recorded in the audit trail
 
     def sample(
         self, triangle: br.Triangle, sampling: br.Sampling, rng: np.random.Generator
     ) -> br.models.Posterior:
-        """Declare the PyMC model and hand it over."""
+        """Define the PyMC model and sample its posterior."""
         logs = np.log(triangle.link_ratios)
         origin, step = np.nonzero(np.isfinite(logs))
         steps = np.arange(logs.shape[1])
@@ -32,7 +32,7 @@ class Lognormal:
     def simulate(
         self, triangle: br.Triangle, draws: dict, rng: np.random.Generator, *, process_risk: bool
     ) -> list[br.models.Cells]:
-        """Complete the triangle. Each of ``draws`` has the scenarios along its last axis."""
+        """Complete the triangle. Each variable in ``draws`` has the scenarios on its last axis."""
 
         def advance(amounts: np.ndarray, origins: np.ndarray, step: int) -> np.ndarray:
             sigma = draws["sigma"][step]
