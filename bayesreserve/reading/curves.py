@@ -143,7 +143,9 @@ def _curve(
     except InputError as error:
         raise InputError(f"{grid.name}: {error}") from None
     if not is_eiopa:
-        unread = {int(c.columns[0]) for c in candidates if c is not cells}
+        # The other curves are no surprise to a user who has selected one by its heading.
+        curves = [c for c in candidates if currency and quantity_of(c) == quantity_of(cells)]
+        unread = {int(c.columns[0]) for c in candidates if c is not cells and c not in curves}
         tell_unread(grid, int(cells.rows[0]) - 1, set(range(grid.values.shape[1])) - unread)
         if quantity_of(cells) == "discount":
             tell_assumed(grid, ["The discount factors are converted to spot rates."])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from bayesreserve.errors import InputError, listed
-from bayesreserve.periods import GRAINS
+from bayesreserve.periods import GRAINS, months_until
 from bayesreserve.reading.grid import Grid, quoted
 from bayesreserve.reading.inventory.decision import decide
 from bayesreserve.reading.inventory.display import inventory_notices, mark_lines
@@ -27,7 +27,7 @@ from bayesreserve.reading.questions import Question, accepted, all_at_once, answ
 from bayesreserve.reading.sources.formats import Source, grids_of
 from bayesreserve.reading.values.fiscal import year_end_month
 from bayesreserve.runtime.files import expanded
-from bayesreserve.triangle import BY_ORIGIN, MEASURES, FileSource, Triangle
+from bayesreserve.triangle import BY_ORIGIN, MEASURES, FileSource, Triangle, valuation_month
 
 
 def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
@@ -317,11 +317,23 @@ def _with_doubt_of_the_year(triangle: Triangle, year_end: str) -> Triangle:
     return replace(triangle, warnings=(*triangle.warnings, warning))
 
 
+def _cut_at(triangle: Triangle, valuation: str) -> Triangle:
+    """Cut the triangle at the requested date, and warn if its latest diagonal ends earlier."""
+    cut = triangle.as_at(valuation)
+    if cut.valuation is None or valuation_month(cut) >= months_until("valuation", valuation):
+        return cut
+    warning = (
+        f"No diagonal ends at the requested valuation date, {valuation}, so the triangle is valued "
+        f"at {cut.valuation}. Check --valuation, and that the data are complete."
+    )
+    return replace(cut, warnings=(*cut.warnings, warning))
+
+
 def _finalised(
     triangle: Triangle, pieces: Sequence[Piece], options: ReadOptions, file: FileSource | None
 ) -> Triangle:
     if options.valuation:
-        triangle = triangle.as_at(options.valuation)
+        triangle = _cut_at(triangle, options.valuation)
     if options.grain or options.development_grain:
         grain = options.grain or GRAINS[triangle.origin_months]
         finer, triangle = triangle, triangle.with_grain(grain, options.development_grain)

@@ -226,3 +226,9 @@ def test_eiopas_adjusted_curve_brings_its_date_currency_and_basic_curve(read):
     curve = read(book, currency="Norway", volatility_adjustment=True)
     assert (curve.rates, curve.basic.rates) == ((0.06, 0.06), (0.04, 0.04))
     assert "[NOK, 2025-12-31, with volatility adjustment]" in str(curve)
+
+
+def test_the_curves_that_were_not_selected_are_not_reported_as_unread(read, capsys):
+    curve = read("maturity,EUR,USD,USD forward\n1,0.02,0.03,0.03\n2,0.02,0.04,0.05", currency="USD")
+    assert curve.rates == (0.03, 0.04)
+    assert capsys.readouterr().err.endswith('the numbers in column "USD forward" are not read.\n')

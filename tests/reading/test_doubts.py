@@ -237,7 +237,7 @@ def test_fiscal_quarters_that_are_added_up_by_calendar_year_get_a_warning(read):
     quarters = [f"FY{year} Q{k}" for year in (24, 25) for k in (1, 2, 3, 4)][:7]
     rows = wide(PAID, quarters)
     assert "calendar years" in warned(read(rows, year_end="June", grain="year"))
-    assert "calendar's" not in warned(read(rows, year_end="June", grain="half-year"))
+    assert "into calendar" not in warned(read(rows, year_end="June", grain="half-year"))
 
 
 def test_suspect_cells_beyond_the_first_three_are_counted(read):
@@ -332,3 +332,21 @@ def test_maturities_in_days_or_weeks_are_not_read_as_years(table):
 def test_long_maturities_that_leave_no_doubt_are_read(table, last):
     curve = br.read_curve(pd.DataFrame(table | {"Rate": ["2%", "2.5%", "3%"]}))
     assert curve.maturities[-1] == last
+
+
+THREE_YEARS = "AY,1,2,3 / 2023,100,150,165 / 2024,110,170, / 2025,120,,"
+
+
+@pytest.mark.parametrize(
+    ("requested", "actual"),
+    [("2026-12-31", "2025-12-31"), (2030, "2025-12-31"), ("2025-06-30", "2024-12-31")],
+)
+def test_a_valuation_date_without_a_diagonal_gets_a_warning(read, requested, actual):
+    triangles = read(THREE_YEARS, valuation=requested)
+    assert str(triangles[0].valuation) == actual
+    assert f"{requested}, so the triangle is valued at {actual}" in warned(triangles)
+
+
+@pytest.mark.parametrize("requested", ["2025-12-31", 2025, "2024Q4"])
+def test_a_valuation_date_with_a_diagonal_gets_no_warning(read, requested):
+    assert not warned(read(THREE_YEARS, valuation=requested))

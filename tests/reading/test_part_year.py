@@ -131,8 +131,17 @@ def test_the_last_year_end_is_read_as_it_stands(form):
 
 def test_several_short_periods_are_refused():
     table = pd.concat([with_dates(by_quarter(), date) for date in ("2025-06-30", "2025-09-30")])
-    with pytest.raises(br.InputError, match="comes sooner"):
+    with pytest.raises(br.InputError, match='"2025-06-30" is an interim date'):
         read(table.drop_duplicates())
+
+
+@pytest.mark.parametrize("interim", ["2022-06-30", "2024-03-31"])
+def test_the_refusal_names_the_interim_date_that_must_go(interim):
+    table = smooth(YEARS, [*(f"{year}-12-31" for year in range(2018, 2024)), interim, "2024-06-30"])
+    with pytest.raises(br.InputError, match=f'"{interim}" is an interim date.* 12 months apart'):
+        read(table)
+    assert str(read(table[table["Valuation date"] != interim]).valuation) == "2024-06-30"
+    assert str(read(table, valuation=interim).valuation) == interim
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="the shared inputs are not shipped")

@@ -90,3 +90,9 @@ def test_a_series_names_the_numbers_that_it_leaves_unread(saved, capsys):
     told = capsys.readouterr().err
     assert '"Marine"' in told
     assert '"Year"' not in told
+
+
+def test_an_ambiguous_booked_amount_is_refused_with_a_remedy(tmp_path):
+    (tmp_path / "booked.csv").write_text("line;booked\nMotor;1,234\n")
+    with pytest.raises(br.InputError, match=r"may be 1234 or 1\.234.*without thousands separators"):
+        read_booked(tmp_path / "booked.csv", ["Motor"])

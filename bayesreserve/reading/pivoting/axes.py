@@ -177,11 +177,7 @@ def _by_calendar(
         and np.median(gaps) > max(months, gaps[-1])
         and (names_starts or not _is_regular(gaps[:-1], origin_months))
     ):
-        problem = (
-            "comes sooner than the other valuation dates do. Leave it out with --valuation, or "
-            "keep only the last date that ends no whole period."
-        )
-        raise development.cells.refusal(np.argmax(development.numbers), problem)
+        raise _irregular_dates(development)
     if development.months.all():
         return TimeAxes(starts, since + development.months, origin_months, months)
     on_first = (development.days == 1).all()
@@ -189,6 +185,28 @@ def _by_calendar(
     if names_starts and not (on_first and first == months > 1):
         return TimeAxes(starts, since + months, origin_months, months)
     return TimeAxes(starts, since + (not on_first), origin_months, months)
+
+
+def _irregular_dates(development: Labels) -> InputError:
+    """The error for unevenly spaced dates. It names the first interim date that is not the last."""
+    dates = distinct_of(development.numbers)
+    gaps = np.diff(dates)
+    months = int(np.bincount(gaps, weights=gaps).argmax())  # the spacing that covers most time
+    is_interim = dates % months != np.bincount(dates % months).argmax()
+    if not is_interim[:-1].any():
+        problem = (
+            f"breaks the sequence of valuation dates, most of which are {months} months apart. "
+            "Correct it, or leave it out with --valuation."
+        )
+        return development.cells.refusal(np.argmax(development.numbers), problem)
+    problem = (
+        f"is an interim date: most valuation dates are {months} months apart, and only the last "
+        "date may fall in between. Remove the amounts at this date, or discard the later dates "
+        "with --valuation."
+    )
+    return development.cells.refusal(
+        np.argmax(development.numbers == dates[is_interim][0]), problem
+    )
 
 
 def _by_count(

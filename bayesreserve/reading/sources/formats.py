@@ -62,8 +62,10 @@ def amounts_under(grid: Grid, row: int, column: int) -> Iterator[tuple[int, floa
     try:
         (numbers,) = read_numbers([grid.at(rows, column)], None)
     except InputError as error:
-        hint = " That option is for triangles: write these amounts without separators."
-        raise InputError(f"{error}{hint if '--decimal' in str(error) else ''}") from None
+        hint = " Write these amounts without thousands separators." if error.questions else ""
+        if "--decimal" in str(error):
+            hint = " That option is for triangles: write these amounts without separators."
+        raise InputError(f"{error}{hint}") from None
     tell_assumed(grid, numbers.notices)
     return zip(rows.tolist(), numbers.values.tolist(), strict=True)
 
