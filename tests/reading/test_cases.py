@@ -70,3 +70,8 @@ def test_hidden_rows_are_read_and_counted(command):
     assert f"{hidden} hidden rows are read" in told(command, "filtered_rows.xlsx")
     (triangle,) = br.read_triangles(INPUTS / "notices/filtered_rows.xlsx").values()
     assert triangle.latest.sum() == sum(cell.value for cell in sheet["C"][1:])
+
+
+def test_a_long_line_name_is_shortened_and_not_dropped(command):
+    _, out, err = command("show", INPUTS / "workings_projected_square.xlsx")
+    assert "for workings_projected_sq..." in out + err

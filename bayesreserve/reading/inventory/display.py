@@ -58,9 +58,9 @@ def _use(entry: Entry) -> str:
     if entry.left_out_as:
         return "?" if entry.verdict.question else "no"
     lines = entry.lines[0] if len(entry.lines) == 1 else f"{len(entry.lines)} lines"
-    return (
-        f"for {textwrap.shorten(lines, _WIDEST_LINES, placeholder='...')}" if entry.lines else "-"
-    )
+    if len(lines) > _WIDEST_LINES:
+        lines = f"{lines[: _WIDEST_LINES - 3]}..."
+    return f"for {lines}" if entry.lines else "-"
 
 
 def _reason(entry: Entry) -> str:
