@@ -1,4 +1,4 @@
-"""Joining the lines' forecasts into a portfolio."""
+"""Aggregating the lines' forecasts into a portfolio."""
 
 from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
@@ -42,7 +42,7 @@ def aggregate(
     seed: int | None = None,
     progress: bool = True,
 ) -> Portfolio:
-    """Join the forecasts of several lines, and measure capital and margins for each and the total.
+    """Aggregate the forecasts of several lines, and measure their capital and risk margins.
 
     Use this when you have fitted and simulated the lines yourself. ``analyse`` does all three steps
     in one call.
@@ -53,20 +53,20 @@ def aggregate(
         The result of ``Fit.simulate`` for each line, by the line's name. All must have the same
         curve, payment timing and number of scenarios.
     dependence
-        How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
-        copula to the models' residuals, and the default ``"best"`` takes the most probable family.
-        You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
-        copulae. One line needs no copula.
+        The dependence between the lines. A family name, such as ``"gumbel"``, fits that copula to
+        the models' residuals. The default, ``"best"``, uses the most probable family. You can also
+        give a ``Copula``, the result of ``fit_copula``, or a copula from the package copulae. A
+        single line needs no copula.
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
         ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        Solvency II as it stands at the valuation date: the 99.5% value at risk, with a cost of
-        capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
+        the Solvency II regime in force at the valuation date. This is the 99.5% value at risk with
+        a 6% cost of capital, or ``"solvency_ii_2027"`` from 30 January 2027.
     seed
-        A whole number that fixes the random numbers of the copula. By default one is drawn, and
+        An integer seed for the copula's random numbers. By default a seed is drawn at random, and
         recorded as ``Portfolio.seed``.
     progress
-        Whether to show progress while it runs. The default is True.
+        Whether to show progress. The default is True.
 
     Returns
     -------
@@ -101,7 +101,7 @@ def portfolio_fields(
     capital: CapitalBasis,
     seed: int,
 ) -> dict[str, Any]:
-    """Couple and measure the lines, for a ``Portfolio`` or an ``Analysis``."""
+    """Couple the lines and measure them, giving the fields of a ``Portfolio`` or ``Analysis``."""
     check_paths(dependence, forecasts)
     lines = {name: run_of(forecast).line for name, forecast in forecasts.items()}
     figures = {
@@ -143,13 +143,14 @@ def _check_alike(forecasts: Mapping[str, Forecast]) -> None:
     conversions = (conversion_of(run_of(forecast)) for forecast in forecasts.values())
     if len(currencies := sorted({x.reporting for x in conversions if x})) > 1:
         raise InputError(
-            f"forecasts: they are converted to {listed(currencies)}. Use one of those."
+            f"forecasts: they are converted to different currencies ({listed(currencies)}). Use "
+            "one of those for all lines."
         )
     (first, reference), *others = forecasts.items()
     for name, forecast in others:
         for setting, value_of in _SHARED_SETTINGS.items():
             if value_of(forecast) != value_of(reference):
                 raise InputError(
-                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they '
-                    "cannot be added up. Simulate them alike."
+                    f'forecasts: "{first}" and "{name}" differ in their {setting}, so they cannot '
+                    "be added up. Simulate them with the same settings."
                 )

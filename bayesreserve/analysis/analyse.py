@@ -1,4 +1,4 @@
-"""The whole chain in one call, with its audit trail."""
+"""``analyse``, which runs a whole analysis in one call, and the ``Analysis`` that it returns."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -41,9 +41,9 @@ from bayesreserve.triangle import Triangle
 
 _REFITS: dict[str, Callable[[Results], Findings]] = {"backtest": past_years, "tornado": tornado}
 _ADJUSTED = (
-    "For Solvency II, margins II and IV are wrong: they are discounted with the volatility "
-    "adjustment, since the saved analysis held no basic curve. Read the curve again, and revise "
-    "the analysis with it."
+    "For Solvency II, margins II and IV are wrong. They are discounted with the volatility "
+    "adjustment, because the saved analysis contained no basic curve. Read the curve again, and "
+    "revise the analysis with it."
 )
 
 
@@ -52,9 +52,12 @@ class Analysis(WithProvisions, Reported):
     """The result of ``analyse``: a ``Portfolio``, with its fits and the settings behind it.
 
     Print it to see the main tables, and read ``warnings`` before you rely on them. ``report``,
-    ``to_excel`` and ``to_json`` write it out for others, and ``save`` keeps it for ``load``.
-    Amounts are in the unit of the triangles, converted to any reporting currency. The figures are
-    those of the claims in the triangles, and ``gross`` and ``net`` have those of the provisions.
+    ``to_excel`` and ``to_json`` write the results to files. ``save`` stores the whole analysis,
+    which ``load`` can open again.
+
+    Amounts are in the unit of the triangles, converted to the reporting currency if there is one.
+    The figures cover the claims in the triangles. For the claims provisions, use ``gross`` and
+    ``net``.
 
     Attributes
     ----------
@@ -85,9 +88,9 @@ class Analysis(WithProvisions, Reported):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the figures, as sentences. A line that is left out comes first."""
+        """Reasons to doubt the figures, as sentences. Any omitted lines are listed first."""
         skipped = self.settings.get("skipped", {}).items()
-        left_out = (f"{line} is left out, and the total lacks it: {why}" for line, why in skipped)
+        left_out = (f"{line} is left out, and is not in the total: {why}" for line, why in skipped)
         adjusted = [_ADJUSTED] if self.settings.get(LACKS_BASIC_CURVE) else []
         return (*left_out, *self._saved_warnings, *adjusted, *super().warnings)
 
@@ -105,28 +108,28 @@ class Analysis(WithProvisions, Reported):
 
         The result equals that of ``analyse`` with the new options and the same seed. A change of
         tail, selected factors, loss ratio, future inflation, booked reserves, provisions, curve,
-        exchange rates, copula or capital basis keeps the fits. A change of model, exclusions or
-        past inflation fits the lines concerned again.
+        exchange rates, copula or capital basis reuses the fits. A change of model, exclusions or
+        past inflation refits the lines concerned.
 
         Parameters
         ----------
         line
             The name of the line to revise. By default the options apply to every line.
         reason
-            Why the change is made, for ``settings``, the report and ``to_toml``. It stands until
-            the option changes again. By default there is none.
+            Why the change is made. The reason is recorded in ``settings``, the report and
+            ``to_toml``, and is kept until the option changes again. By default there is none.
         executor, resume, progress
             As in ``analyse``.
         **options
-            Any options of the lines' models, such as ``tail=1.03``, and any arguments of
-            ``analyse``. Of those arguments only ``model``, ``booked`` and ``provisions`` can be
-            given for one line. None gives an option its default. A new ``model`` replaces the old
-            one together with its judgement. A model of your own takes any judgement on the future.
+            Any model options, such as ``tail=1.03``, and any arguments of ``analyse``. Of those
+            arguments, only ``model``, ``booked`` and ``provisions`` can be set for a single line.
+            None resets an option to its default. A new ``model`` discards the old model's
+            judgement. A model of your own accepts any judgement about the future, such as a tail.
 
         Returns
         -------
         Analysis
-            A new analysis. This one stays as it is.
+            A new analysis. The original is unchanged.
 
         Examples
         --------
@@ -146,79 +149,91 @@ class Analysis(WithProvisions, Reported):
             return analysis_of(run_stages(revised, self._results, executor, checkpoint))
 
     def to_toml(self, path: str | os.PathLike[str]) -> None:
-        """Write the options as a TOML file, from which ``bayesreserve run`` gives the same figures.
+        """Write the options as a TOML file, from which ``bayesreserve run`` repeats the analysis.
 
-        The file names the one that the triangles were read from. If they came from none, or have
-        changed since, they are written to a CSV file beside it. A model of your own is refused
-        with an ``InputError``, as is a copula that was fitted beforehand. If an earlier version
-        saved the analysis, a notice says that today's figures may differ.
+        The TOML file names the file that the triangles were read from. If there is no such file, or
+        its triangles have changed, the triangles are written to a CSV file in the same folder.
+
+        A model of your own, or a previously fitted copula, raises ``InputError``. If an earlier
+        version saved the analysis, a notice warns that the figures may differ.
 
         Parameters
         ----------
         path
-            The file to write, such as ``"basis.toml"``. A file that this method wrote is replaced,
-            and any other is refused.
+            The file to write, such as ``"basis.toml"``. A file that this method wrote is replaced.
+            Any other existing file raises ``InputError``.
         """
         write_toml(self._results, path)
 
     def assumptions(self) -> pd.DataFrame:
-        """List what the figures rest on, in plain words.
+        """List the assumptions behind the figures.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each ``assumption``. The columns are the ``lines`` that it concerns, its
-            ``value``, and its ``source``, which says whether it was fitted, judged or a default.
+            A row for each ``assumption``. The columns are the ``lines`` that it applies to, its
+            ``value`` and its ``source``. The source shows whether the assumption was fitted, set by
+            judgement or left at its default.
         """
         return assumptions(self)
 
     def tornado(self, *, progress: bool = True) -> pd.DataFrame:
-        """Work out how the total's best estimate and SCR move under other assumptions.
+        """Calculate how the total best estimate and SCR change under alternative assumptions.
 
-        The cases are systemic risk halved and doubled, no tail and a tail factor 0.01 higher, no
-        dependence and full dependence, and interest rates a point lower and higher. A case that
-        changes no line is left out. Each is a revision with at most 100,000 scenarios and the
-        analysis's own copula, and all but the dependence are without any booked reserves. Only
-        systemic risk needs a new fit, for which the chains are short.
+        The cases are:
+
+        - systemic risk halved, and doubled;
+        - no tail, and a tail factor that is 0.01 higher;
+        - no dependence, and full dependence;
+        - interest rates one percentage point lower, and higher.
+
+        A case that affects no line is omitted. Each case is a revision with at most 100,000
+        scenarios, and keeps the analysis's copula unless it changes the dependence. Only the
+        dependence cases use the booked reserves. Only the systemic risk cases need a refit, for
+        which short chains are used.
 
         Parameters
         ----------
         progress
-            Whether to show progress while it runs. The default is True.
+            Whether to show progress. The default is True.
 
         Returns
         -------
         pandas.DataFrame
             A row for each ``assumption`` and ``case``. The columns ``best_estimate`` and ``scr``
-            are the changes as fractions, and NaN if the figure itself is not above zero. Any
-            case that failed, or whose chains did, is explained in ``attrs["notices"]``.
+            are relative changes, as fractions. A change is NaN if the base figure is not positive.
+            ``attrs["notices"]`` explains any case that failed or did not converge.
         """
         return self._refit("tornado", progress=progress).shown()
 
     def backtest(self, *, progress: bool = True) -> pd.DataFrame:
-        """Refit each line as it stood one, two and three years ago, and compare with what came.
+        """Refit each line as at one, two and three years ago, and compare with the outcomes.
 
-        This is a short form of ``bayesreserve.backtest``, with short chains. Nothing is discounted
-        or booked.
+        This is a quick form of ``bayesreserve.backtest``, with short chains. Amounts are
+        undiscounted, and booked reserves are ignored.
 
         Parameters
         ----------
         progress
-            Whether to show progress while it runs. The default is True.
+            Whether to show progress. The default is True.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each ``line`` and ``years_ago``. ``expected`` and ``actual`` are the claims of
-            the next diagonal, and ``percentile`` is where they fell, from 0 to 100. ``loss`` is the
-            next year's loss after re-reserving, ``scr`` its 99.5% quantile as it was then, and
-            ``loss_percentile`` where it fell. Any trial that failed, or whose chains did, is
-            explained in ``attrs["notices"]``.
+            A row for each ``line`` and ``years_ago``, with these columns:
+
+            - ``expected`` and ``actual``: the claims of the next diagonal.
+            - ``percentile``: the position of the actual claims in the forecast, from 0 to 100.
+            - ``loss`` and ``loss_percentile``: the actual one-year loss after re-reserving, and its
+              position in the forecast.
+            - ``scr``: the 99.5% quantile of that loss, as forecast at the earlier date.
+
+            ``attrs["notices"]`` explains any trial that failed or did not converge.
         """
         return self._refit("backtest", progress=progress).shown()
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the results as plain Python values, which are the contents of ``results.json``.
+        """Return the contents of ``results.json`` as plain Python values.
 
         Returns
         -------
@@ -260,21 +275,22 @@ class Analysis(WithProvisions, Reported):
     ) -> None:
         """Write a report as one HTML file, which works offline and prints well.
 
-        It leads from the best estimate, SCR and margin to their causes, assumptions and evidence.
+        The report gives the best estimate, SCR and risk margin, followed by their drivers, the
+        assumptions and the validation evidence.
 
         Parameters
         ----------
         path
-            The file to write, such as ``"report.html"``. Missing folders are made. An earlier
-            report is replaced, and any other kind of file is refused with an ``InputError``.
+            The file to write, such as ``"report.html"``. Missing folders are created. An earlier
+            report is replaced. Any other existing file raises ``InputError``.
         title
             The report's heading. The default is "Reserve risk report".
         detail
-            Whether to add the workings, and the margins of other papers and regimes. The default is
-            False.
+            Whether to add the workings, and the risk margins of other methods and regimes. The
+            default is False.
         refits
-            Whether to include ``backtest`` and ``tornado``, as it does by default. They take about
-            as long as the analysis did, and are worked out only once.
+            Whether to include ``backtest`` and ``tornado``. The default is True. They take about as
+            long as the analysis itself, and are calculated only once.
         """
         write_page(self._document(refits=refits, detail=detail), path, title, detail=detail)
 
@@ -287,10 +303,10 @@ class Analysis(WithProvisions, Reported):
         Parameters
         ----------
         path
-            The file to write, such as ``"results.xlsx"``. Missing folders are made. A workbook that
-            bayesreserve wrote is replaced, and any other file is refused with an ``InputError``.
+            The file to write, such as ``"results.xlsx"``. Missing folders are created. A workbook
+            that bayesreserve wrote is replaced. Any other existing file raises ``InputError``.
         refits
-            Whether to include ``backtest`` and ``tornado``, as it does by default.
+            Whether to include ``backtest`` and ``tornado``. The default is True.
         """
         from bayesreserve.reporting import workbook
 
@@ -300,22 +316,23 @@ class Analysis(WithProvisions, Reported):
     def to_templates(self, path: str | os.PathLike[str], *, earlier: Any = ()) -> None:
         """Write Solvency II's templates and IFRS 17's disclosures as one Excel workbook.
 
-        The sheets are the claims provisions' rows of S.17.01, S.18.01, S.19.01 gross and net, the
-        liability for incurred claims, and the claims development of paragraph 130. They have the
-        official row and column codes. Cells that the analysis cannot know stay empty, and the last
-        sheet says why. Give each line's segment in ``MarginBasis``. The workbook is not an XBRL
-        filing.
+        The Solvency II sheets are the claims provision rows of S.17.01, S.18.01, and S.19.01 gross
+        and net, with the official row and column codes. The IFRS 17 sheets are the liability for
+        incurred claims and the claims development table of paragraph 130.
+
+        Cells for which the analysis has no data are left empty, and the last sheet explains why.
+        Give each line's segment in ``MarginBasis``. The workbook is not an XBRL filing.
 
         Parameters
         ----------
         path
-            The file to write, such as ``"templates.xlsx"``. Missing folders are made. A workbook
-            that bayesreserve wrote is replaced, and any other file is refused.
+            The file to write, such as ``"templates.xlsx"``. Missing folders are created. A workbook
+            that bayesreserve wrote is replaced. Any other existing file raises ``InputError``.
         earlier
-            The estimates of earlier year-ends, for the development tables. Give a list of analyses,
-            their saved files, or tables. A table is a file or a DataFrame with the columns
-            ``line``, ``origin``, ``valuation`` and ``ultimate``, and any ``net ultimate``, in each
-            line's own currency. By default only today's estimates are shown.
+            The estimates at earlier year-ends, for the development tables. Give a list of analyses,
+            saved analyses or tables. A table is a file or a DataFrame with the columns ``line``,
+            ``origin``, ``valuation``, ``ultimate`` and optionally ``net ultimate``. Its amounts are
+            in each line's own currency. By default only the current estimates are shown.
 
         Examples
         --------
@@ -346,8 +363,8 @@ class Analysis(WithProvisions, Reported):
         path
             The file to write, such as ``"analysis.nc"``.
         refits
-            Whether to work out ``backtest`` and ``tornado`` first, as it does by default, so that
-            the file holds all that the report shows.
+            Whether to calculate ``backtest`` and ``tornado`` first, so that the file contains
+            everything in the report. The default is True.
         """
         check_target(path, netcdf.SIGNATURE)
         by_kind = self._every_refit() if refits else self._refits
@@ -415,11 +432,11 @@ def analyse(
     resume: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Analysis:
-    """Go from triangles to the best estimate, SCR and risk margins of each line and the total.
+    """Calculate the best estimate, SCR and risk margins of each line and the total from triangles.
 
-    This fits a model to each line, simulates its run-off, joins the lines with a copula and
-    measures the capital. The SCR, or solvency capital requirement, is by default the 99.5% quantile
-    of next year's loss on the reserve.
+    This fits a model to each line, simulates its run-off, aggregates the lines with a copula and
+    measures the capital. By default, the solvency capital requirement (SCR) is the 99.5% quantile
+    of the one-year loss on the reserve.
 
     Parameters
     ----------
@@ -428,7 +445,7 @@ def analyse(
     model
         The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"odp"``,
         ``"csr"``, ``"ptf"`` or ``"paid_incurred"``. To set its options, or for a ``Blend``, give an
-        object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
+        object from ``bayesreserve.models``. You can also give a model of your own, or a mapping
         from each line to its model.
     curve
         The risk-free ``Curve`` to discount with, or a mapping from each currency to its curve. By
@@ -437,60 +454,62 @@ def analyse(
         The code of the reporting currency, such as ``"EUR"``. It is needed only if some lines are
         in other currencies.
     currencies
-        A mapping from lines to the codes of their currencies. A line that is not named is in the
-        reporting currency. Triangles, fits, booked reserves and reinsurance terms stay in a line's
-        own currency, and all results are converted.
+        A mapping from lines to their currency codes. A line that is not listed is in the reporting
+        currency. Triangles, fits, booked reserves and reinsurance terms stay in the line's own
+        currency. All results are converted to the reporting currency.
     exchange_rates
         A mapping from each other currency to the value of one unit of it in the reporting currency,
         at the valuation date.
     copula
-        How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
-        copula to the models' residuals, and the default ``"best"`` takes the most probable family.
-        You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
-        copulae. One line needs no copula.
+        The dependence between the lines. A family name, such as ``"gumbel"``, fits that copula to
+        the models' residuals. The default, ``"best"``, uses the most probable family. You can also
+        give a ``Copula``, the result of ``fit_copula``, or a copula from the package copulae. A
+        single line needs no copula.
     scenarios
-        The number of futures to simulate for a line, from 100 up. The default is 100,000.
+        The number of scenarios to simulate for each line, at least 100. The default is 100,000.
     seed
-        A whole number that fixes the random numbers. By default one is drawn, or taken from the
-        ``resume`` folder, and recorded in the result's ``settings``.
+        An integer seed for the random numbers. By default a seed is drawn at random, or taken from
+        the ``resume`` folder. It is recorded in the result's ``settings``.
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
         ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        Solvency II as it stands at the valuation date: the 99.5% value at risk, with a cost of
-        capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
+        the Solvency II regime in force at the valuation date. This is the 99.5% value at risk with
+        a 6% cost of capital, or ``"solvency_ii_2027"`` from 30 January 2027.
     margins
-        A ``MarginBasis``, which holds the options of the further margins that ``Analysis.margins``
-        gives. The default is ``MarginBasis()``.
+        A ``MarginBasis`` with the options for the additional risk margins of ``Analysis.margins``.
+        The default is ``MarginBasis()``.
     runoff
-        A ``RunOff``, which says how the futures are simulated and revalued. By default they
-        have process risk, payments fall in the middle of their period, and each year's reserve
-        is estimated by least squares.
+        A ``RunOff`` with the options for simulation and re-reserving. By default, scenarios include
+        process risk, payments are made in the middle of their period, and the reserve at each
+        future year-end is estimated by least squares.
     sampling
-        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
-        With that default and 100,000 scenarios or more, the default model's chains run up to six
-        times as long for the lines that carry most of the risk, which steadies the total's SCR.
-        Each fit's ``sampling`` has the length that was used.
+        A ``Sampling`` with the sampler's settings. The default is 4 chains of 2,500 draws. With
+        that default and at least 100,000 scenarios, the default model allocates up to six times as
+        many draws to the lines that carry most of the risk. This reduces the Monte Carlo error of
+        the total SCR. Each fit's ``sampling`` records the number that was used.
     booked
-        The reserves that you book, as undiscounted unpaid amounts: by line, either one amount or a
-        mapping from some origins to theirs. Or give the path of a file that lists them. The model's
-        payments are scaled to that mean, and all figures follow. By default nothing is booked.
+        The booked reserves, as undiscounted unpaid amounts by line. For each line, give one amount
+        or a mapping from origins to amounts. You can also give the path of a file that lists them.
+        The simulated payments are adjusted to have the booked mean, and all figures use the
+        adjusted payments. By default nothing is booked.
     provisions
-        A mapping from lines to their ``Provisions``, or one for all lines: the earned share,
-        expenses and reinsurance. They give ``Analysis.gross`` and ``Analysis.net``, and leave the
-        analysis's own figures as those of the claims. By default there are none.
+        The earned share, expenses and reinsurance, as one ``Provisions`` for all lines or a mapping
+        from lines to ``Provisions``. They determine ``Analysis.gross`` and ``Analysis.net``. The
+        analysis's own figures still cover only the claims. By default there are none.
     skip_failed
-        If true, a line that cannot be fitted or simulated is left out, with a warning. By default
-        it is an error.
+        If True, a line that cannot be fitted or simulated is omitted, with a warning. By default
+        such a line raises an error.
     executor
         Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
-        With 1 it stays in this process. By default local processes take over once the work is long
-        enough to pay for starting them. The choice does not change the figures.
+        With 1, all work runs in the current process. By default, local processes are started only
+        if the work is long enough to justify their start-up time. The choice does not change the
+        figures.
     resume
-        A folder in which each piece of work is kept as it finishes. A later call with the same
-        folder skips all that its changes do not bear on, as ``Analysis.revise`` does. By default
-        nothing is kept.
+        A folder in which each completed piece of work is saved. A later call with the same folder
+        reuses all work that its changes do not affect, as ``Analysis.revise`` does. By default
+        nothing is saved.
     progress
-        Whether to show progress while it runs. The default is True.
+        Whether to show progress. The default is True.
 
     Returns
     -------
@@ -535,7 +554,7 @@ def analyse(
         provisions=provisions,
         skip_failed=skip_failed,
     )
-    options.check()  # before a folder is begun
+    options.check()  # before the resume folder is created
     checkpoint, seed = resuming(resume, seed)
     with working(progress):
         return analysis_of(run_stages(replace(options, seed=seed), None, executor, checkpoint))
@@ -548,7 +567,7 @@ def analysis_of(results: Results) -> Analysis:
 
 
 def analysed(options: AnalysisOptions, earlier: Analysis | None) -> Analysis:
-    """As ``revise``, for options that may differ from the earlier ones in any number of ways."""
+    """Like ``revise``, but from a complete set of options, reusing any earlier analysis's work."""
     with working(False):
         return analysis_of(run_stages(options, earlier._results if earlier else None))
 
@@ -559,6 +578,6 @@ def results_of(analysis: Analysis) -> Results:
 
 
 def with_reasons(analysis: Analysis, reasons: Iterable[Reason]) -> Analysis:
-    """With these reasons for its options."""
+    """The same analysis, with these reasons recorded for its options."""
     results = results_of(analysis)
     return analysis_of(replace(results, options=replace(results.options, reasons=tuple(reasons))))

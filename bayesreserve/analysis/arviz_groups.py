@@ -1,4 +1,4 @@
-"""A fit as the groups that ArviZ takes. None of this is worked out until it is asked for."""
+"""A fit as ArviZ groups, which are calculated only on first use."""
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
@@ -61,7 +61,7 @@ def idata_of(fit: FittedModel) -> Any:
 
 
 def _posterior(fit: FittedModel) -> xr.Dataset:
-    """With the parameters that the stored ones imply, and the years of any calendar effects."""
+    """The posterior, with derived parameters and the years of any calendar effects added."""
     draws = with_constants(fit).copy(deep=True)
     shape = draws.sizes["chain"], draws.sizes["draw"]
     for prefix, part in prefixed_fits(fit):
@@ -76,7 +76,7 @@ def _posterior(fit: FittedModel) -> xr.Dataset:
 
 
 def _calendar_years(triangle: Triangle, periods: IntArray) -> IntArray:
-    """Those in which these periods end. Undated ones count on from the first origin's number."""
+    """The year in which each period ends. Undated periods count on from the first origin."""
     months = valuation_month(triangle) - 1 + periods * triangle.development_months
     if is_dated(int(triangle.starts[0])):
         return months // 12
@@ -86,7 +86,7 @@ def _calendar_years(triangle: Triangle, periods: IntArray) -> IntArray:
 
 
 def _prior(drawn: Draws, posterior: xr.Dataset) -> xr.Dataset:
-    """One chain of those variables that the posterior has, under its labels."""
+    """The prior draws as one chain, with the posterior's variables and coordinates."""
     variables = {
         name: (posterior[name].dims, np.moveaxis(drawn[name], -1, 0)[None])
         for name in map(str, posterior)
@@ -106,7 +106,7 @@ def _predictive(
 ) -> tuple[BoolArray, xr.Dataset]:
     """The fitted cells, and their replicates as amounts and as link ratios.
 
-    There is one for each draw of the dataset, or on a large triangle for evenly spaced draws.
+    There is one replicate for each draw. For a large triangle, the draws are thinned evenly.
     """
     model, triangle = fit.model, fit.triangle
     if not isinstance(model, Replicates):
@@ -139,7 +139,7 @@ def _link_ratios(triangle: Triangle, cells: BoolArray, amounts: FloatArray) -> F
 
 
 def _cell_numbers(triangle: Triangle, cells: BoolArray, densities: xr.Dataset | None) -> list[int]:
-    """Those of the log-likelihood, by which ArviZ pairs the two. Any other cells come after."""
+    """Number the cells as the log-likelihood does, so ArviZ can pair them. Others come last."""
     known: Mapping[tuple[str, str], int] = {}
     if densities is not None:
         labels = zip(*(densities[name].to_numpy().astype(str) for name in _BY_STEP), strict=True)

@@ -27,16 +27,16 @@ _ONE_CURVE = (
 class Margins(Displayed):
     """The risk margins of every method and regime, for each line and the total.
 
-    ``Portfolio.margins`` returns one. ``summary`` sets the margins side by side, and the properties
-    hold the workings of each method. The tables by line end with the line ``"Total"``. Amounts
-    are in the unit of the triangles, and rates and shares are fractions.
+    ``Portfolio.margins`` returns this object. ``summary`` compares the margins, and the properties
+    hold the workings of each method. Tables by line end with the line ``"Total"``. Amounts are in
+    the unit of the triangles. Rates and shares are fractions.
 
     Attributes
     ----------
     basis
         The ``MarginBasis`` that holds the options in force.
     notices
-        What the methods assumed or left out, as sentences.
+        What the methods assumed or omitted, as sentences.
     """
 
     basis: MarginBasis
@@ -51,15 +51,15 @@ class Margins(Displayed):
         There is a row for each line and future ``year``, and year 1 starts today. The columns are:
 
         - ``best_estimate``, ``scr`` and ``scr_ratio``: the expected best estimate and the SCR at
-          the start of the year, and the second divided by the first.
+          the start of the year, and the ratio of the SCR to the best estimate.
         - ``meyers_capital`` and ``meyers_exit_capital``: Meyers's capital, with process risk and
           without it.
-        - ``wacek_funding``: the line's part of what the market needs at the end of the year beyond
-          its mean, which is Wacek's F.
+        - ``wacek_funding``: Wacek's F, the line's share of the funding that the market needs above
+          its mean at the end of the year.
         - ``payments`` and ``posthuma_quantile``: the year's expected payments, and the quantile of
-          all the payments still to come at its start.
-        - ``insureware_capital`` and ``insureware_upgrade``: the year's risk capital, and what its
-          provision needs after a distressed first year.
+          all payments outstanding at the start of the year.
+        - ``insureware_capital`` and ``insureware_upgrade``: the year's risk capital, and the
+          increase in its provision after a distressed first year.
         - ``ultimate_capital``: the capital that covers the whole of the remaining run-off.
         """
         return plain_numbers(self._tables["by_year"])
@@ -77,9 +77,12 @@ class Margins(Displayed):
     def wacek(self) -> pd.DataFrame:
         """Wacek's market-consistent margin, with a row for each line.
 
-        The columns are the ``margin``; the ``market_clearing_capital`` on which it pays the spread;
-        the ``solvency_capital`` that the line would need alone; and the
-        ``return_on_solvency_capital`` that the margin then gives.
+        The columns are:
+
+        - ``margin``: the risk margin.
+        - ``market_clearing_capital``: the capital on which the margin pays the spread.
+        - ``solvency_capital``: the capital that the line would need on a stand-alone basis.
+        - ``return_on_solvency_capital``: the return that the margin gives on that capital.
         """
         return plain_numbers(self._tables["wacek"])
 
@@ -95,8 +98,8 @@ class Margins(Displayed):
     def posthuma(self) -> pd.DataFrame:
         """Posthuma's risk-adjusted value of the payments, with a row for each line.
 
-        The columns are that ``value``, and the ``risk_free_value`` that it has at no spread. The
-        margin is the difference between them.
+        The columns are the risk-adjusted ``value`` and the ``risk_free_value``, which uses a spread
+        of zero. The margin is the difference between them.
         """
         return plain_numbers(self._tables["posthuma"])
 
@@ -104,10 +107,14 @@ class Margins(Displayed):
     def insureware(self) -> pd.DataFrame:
         """Insureware's capital and margin after a distressed year, with a row for each line.
 
-        ``first_year`` is the risk capital for next year's payments, ``upgrade`` is what the later
-        years' provisions need after a distressed first year, and ``scr`` is their sum. ``mvm`` is
-        the market value margin, and ``technical_provisions`` adds the best estimate to it.
-        ``ultimate_scr`` and ``ultimate_mvm`` are the capital and margin on the ultimate horizon.
+        The columns are:
+
+        - ``first_year``: the risk capital for next year's payments.
+        - ``upgrade``: the increase in later years' provisions after a distressed first year.
+        - ``scr``: the sum of ``first_year`` and ``upgrade``.
+        - ``mvm`` and ``technical_provisions``: the market value margin, and that margin plus the
+          best estimate.
+        - ``ultimate_scr`` and ``ultimate_mvm``: the capital and margin on the ultimate horizon.
         """
         return plain_numbers(self._tables["insureware"])
 
@@ -115,8 +122,8 @@ class Margins(Displayed):
     def fungibility(self) -> pd.DataFrame:
         """The total's ``scr`` and ``mvm`` by Insureware's method, under each of its four options.
 
-        There is a row for each pair of ``fungible_lines`` and ``fungible_years``. These say whether
-        the surplus of one line, or of one year, can serve another.
+        There is a row for each combination of ``fungible_lines`` and ``fungible_years``. These
+        state whether a surplus in one line, or in one year, can cover a deficit in another.
         """
         return plain_numbers(self._tables["fungibility"])
 
@@ -132,10 +139,15 @@ class Margins(Displayed):
     def standard_formula(self) -> pd.DataFrame:
         """Solvency II's standard formula for reserve risk, with a row for each line.
 
-        The columns are the line's ``segment`` and ``volume``; the standard ``sigma`` and the
-        undertaking-specific ``specific_sigma``; the ``scr`` and ``specific_scr`` that these give;
-        and the ``model_scr``, which is the 99.5% quantile of next year's simulated loss. The table
-        is empty unless every line's segment (see ``MarginBasis``) and latest paid claims are known.
+        The columns are:
+
+        - ``segment`` and ``volume``: the line's Solvency II segment and its volume measure.
+        - ``sigma`` and ``scr``: the prescribed standard deviation, and the SCR that it gives.
+        - ``specific_sigma`` and ``specific_scr``: the undertaking-specific equivalents.
+        - ``model_scr``: the 99.5% quantile of the simulated one-year loss.
+
+        The table is empty unless every line's segment (see ``MarginBasis``) and latest paid claims
+        are known.
         """
         return plain_numbers(self._tables["standard_formula"])
 
@@ -145,15 +157,15 @@ class Margins(Displayed):
         Returns
         -------
         pandas.DataFrame
-            A row for each ``line`` and ``method``. The columns are the margin's ``amount``; its
-            ``share`` of the best estimate; and its ``confidence_level``, which is the chance that
-            the best estimate plus the margin covers the present value of the payments. A figure
-            that is not available is NaN.
+            A row for each ``line`` and ``method``. The columns are the margin's ``amount``, its
+            ``share`` of the best estimate, and its ``confidence_level``. The confidence level is
+            the probability that the best estimate plus the margin covers the present value of the
+            payments. A figure that is not available is NaN.
         """
         return plain_numbers(self._tables["summary"])
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the margins as plain Python values, as under ``margins`` in ``results.json``.
+        """Return the margins as plain Python values, as under ``margins`` in ``results.json``.
 
         Returns
         -------
@@ -169,7 +181,7 @@ class Margins(Displayed):
 
 
 def saved_margins(record: Mapping[str, Any], terms: ReserveHeadings) -> Margins:
-    """The inverse of ``Margins.to_dict``. A table that is newer than the record is empty."""
+    """The inverse of ``Margins.to_dict``. A table that an older record lacks is empty."""
     tables = {
         key: pd.DataFrame(record.get(key), columns=None if record.get(key) else index)
         .set_index(index)
@@ -210,8 +222,8 @@ def margin_sheets(margins: Margins) -> list[Table]:
 
 
 def every_margin(portfolio: CoupledLines, terms: ReserveHeadings) -> Margins:
-    """Work out each method."""
-    progress.report("Working out every margin")
+    """Calculate the margins by every method."""
+    progress.report("Calculating every margin")
     workings = [method.calculate(portfolio) for method in MARGIN_METHODS]
     rows, by_year = {}, {}
     for name, outcomes in portfolio.outcomes.items():

@@ -26,7 +26,7 @@ PERCENTILES = ("50", "75", "90", "99.5")
 
 
 class Explained:
-    """The part of a ``Portfolio`` that leads from its figures to their causes."""
+    """The methods of a ``Portfolio`` that explain its figures."""
 
     if TYPE_CHECKING:
         forecasts: Mapping[str, Forecast]
@@ -50,15 +50,17 @@ class Explained:
         -------
         pandas.DataFrame
             A row for each line or origin, and a last row ``"Total"``. A figure that the triangles
-            do not give is NaN, and so is any total of it. The columns are:
+            do not provide is NaN, as is any total that includes it. The columns are:
 
             - ``premium``, ``paid``, ``case_reserve`` and ``incurred``, from the triangle.
-            - ``paid_beyond``: what old origins are taken to have paid beyond the last column.
+            - ``paid_beyond``: the payments that old origins are assumed to have made after the last
+              development period of the triangle.
             - ``ibnr`` and ``reserve``, undiscounted. The reserve is case reserve plus IBNR.
-            - ``ultimate``, which is all that is paid plus the reserve, and its ``loss_ratio``. An
-              origin period that is not over has no loss ratio.
-            - ``best_estimate``: the reserve's value today, or without paid claims that of the IBNR.
-            - ``chain_ladder``: the chain ladder's undiscounted figure for the same amount.
+            - ``ultimate`` and ``loss_ratio``: all payments to date plus the reserve, and its ratio
+              to premium. An incomplete origin period has no loss ratio.
+            - ``best_estimate``: the present value of the reserve. If there are no paid claims, it
+              is the present value of the IBNR.
+            - ``chain_ladder``: the undiscounted chain ladder estimate of the same amount.
         """
         if line is None:
             return plain_numbers(reserving_table.of_lines(self.forecasts))
@@ -66,10 +68,10 @@ class Explained:
         return plain_numbers(reserving_table.of_line(self.forecasts[line], np.asarray(discounts)))
 
     def reconciliation(self, line: str) -> pd.DataFrame:
-        """Lead from the chain ladder's reserve to a line's own, in steps that add up.
+        """Reconcile the chain ladder reserve with a line's reserve, in additive steps.
 
-        Each step is the change in the undiscounted mean reserve when one more thing is allowed for,
-        so its size depends on the steps before it. Nothing is fitted again.
+        Each step is the change in the undiscounted mean reserve when one more effect is allowed
+        for. Its size therefore depends on the steps before it. The model is not refitted.
 
         Parameters
         ----------
@@ -80,21 +82,21 @@ class Explained:
         -------
         pandas.DataFrame
             A row for each origin and a last row ``"Total"``. The last column is the sum of the
-            others. Of the steps, only those that apply to the line are there.
+            others. The table has only the steps that apply to the line.
 
-            - ``chain_ladder``: its reserve, as in ``reserving_table``. Where a development step
-              has no factor, it takes a factor of 1.
-            - ``exclusions`` and ``past_inflation``: the effect on the chain ladder of the
-              judgement that enters the fit.
+            - ``chain_ladder``: the chain ladder reserve, as in ``reserving_table``. A missing
+              development factor is set to 1.
+            - ``exclusions`` and ``past_inflation``: the effect of these judgements on the chain
+              ladder.
             - ``smoothed_factors``, ``recent_level``, ``credibility``, ``case_reserves`` and
-              ``ceiling``: the default model's reasons to differ. Any other model has one step,
-              ``model``, and a blend has its models' steps, weighted.
-            - ``simulation``: the mean of the scenarios less the projection without noise. It
-              consists of non-linearity and Monte Carlo error.
-            - ``tail``, ``selected``, ``loss_ratio`` and ``inflation``: each judgement on the
-              future, in turn.
-            - ``booking``: the booked reserve less the model's.
-            - ``reserve``: as in ``reserving_table``, or without paid claims the IBNR.
+              ``ceiling``: the ways in which the default model differs from the chain ladder. Other
+              models have one step, ``model``. A blend has its models' steps, weighted.
+            - ``simulation``: the mean of the scenarios minus the projection without process risk.
+              It consists of non-linear effects and Monte Carlo error.
+            - ``tail``, ``selected``, ``loss_ratio`` and ``inflation``: each judgement about the
+              future, applied in turn.
+            - ``booking``: the booked reserve minus the model's reserve.
+            - ``reserve``: as in ``reserving_table``. If there are no paid claims, it is the IBNR.
 
         Examples
         --------
@@ -111,11 +113,11 @@ class Explained:
         return plain_numbers(reconciliation_tables.steps(reconciliation_of(self.forecasts[line])))
 
     def one_year_variance(self, line: str | None = None) -> pd.DataFrame:
-        """Split the variance of next year's loss into process, parameter and systemic risk.
+        """Split the variance of the one-year loss into process, parameter and systemic risk.
 
-        Parameter risk is the doubt about the model's parameters, and systemic risk is future change
-        that reaches all origins at once. Process risk is the rest. These are shares of variance,
-        not of the SCR, and have a Monte Carlo error of a few points.
+        Parameter risk is uncertainty about the model's parameters. Systemic risk is future change
+        that affects all origins at once. Process risk is the remainder. The figures are shares of
+        the variance, not of the SCR. Their Monte Carlo error is a few percentage points.
 
         Parameters
         ----------
@@ -125,9 +127,10 @@ class Explained:
         Returns
         -------
         pandas.DataFrame
-            The columns ``process``, ``parameter`` and ``systemic``. By default there is a row for
-            each line, which adds up to 1, and a last row ``"Total"``, in which the lines count by
-            their allocated SCR. With ``line``, the origins' rows add up to that line's.
+            The columns are ``process``, ``parameter`` and ``systemic``. By default there is a row
+            for each line, whose shares sum to 1. The last row, ``"Total"``, weights the lines by
+            their allocated SCR. With ``line``, there is a row for each origin, and these rows sum
+            to the line's shares.
         """
         if line is not None:
             shares = self._if_known("variance", line).reindex(columns=RISKS)
@@ -145,25 +148,27 @@ class Explained:
         return plain_numbers(table.loc[[*self.forecasts, TOTAL]].rename_axis("line"))
 
     def adverse_year(self, line: str | None = None) -> pd.DataFrame:
-        """Show what happens in a year whose loss is the SCR: to each line, or to a line's origins.
+        """Describe a year whose loss equals the SCR, by line or by origin.
 
-        The year is the mean of the scenarios around the SCR, and its amounts are valued today.
+        The figures are means over the scenarios around the SCR, at present value.
 
         Parameters
         ----------
         line
-            The name of a line, to show by origin the year whose loss is that line's own SCR. By
-            default the year is that of the total's SCR, and is shown by line.
+            The name of a line. The table then shows, by origin, the year whose loss is that line's
+            stand-alone SCR. By default it shows, by line, the year whose loss is the total SCR.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each line or origin, and a last row ``"Total"``. ``paid`` is what is paid in
-            the year, and ``expected_paid`` its mean in all scenarios. The ``loss`` is the payments'
-            excess plus ``rereserving``, the excess of the reserve at the end of the year.
+            A row for each line or origin, and a last row ``"Total"``. The columns are:
 
-            An origin also has ``link_ratio``, the growth of the fitted claims over the year, and
-            its mean ``expected_link_ratio``. Those are the model's, whatever is booked.
+            - ``paid`` and ``expected_paid``: the payments in the adverse year, and their mean over
+              all scenarios.
+            - ``rereserving``: the amount by which the year-end reserve exceeds its expected value.
+            - ``loss``: ``paid`` minus ``expected_paid``, plus ``rereserving``.
+            - ``link_ratio`` and ``expected_link_ratio``, by origin only: the growth factor of the
+              fitted claims over the year, and its mean. Booking does not affect these.
         """
         if line is None:
             table = adverse_year(self._coupled(self._margin_basis))
@@ -176,16 +181,16 @@ class Explained:
     def reverse_stress(self, stress: str) -> float:
         """Find the size of a stress that would cost the total's SCR.
 
-        The stress acts on all the lines, on top of any judgement and booking, as it does in
-        ``sensitivity``. Its cost is the rise in the best estimate. If no size within the stress's
-        range costs as much, an ``InputError`` is raised.
+        The stress applies to all lines, after any judgement and booking, as in ``sensitivity``. Its
+        cost is the increase in the best estimate. ``InputError`` is raised if no size within the
+        permitted range costs as much as the SCR.
 
         Parameters
         ----------
         stress
-            ``"extra_inflation"`` for a further yearly growth of all future payments,
-            ``"rate_shift"`` for a shift of all interest rates, or ``"extra_tail"`` for a further
-            share of the ultimate claims.
+            ``"extra_inflation"`` for additional annual inflation of all future payments,
+            ``"rate_shift"`` for a parallel shift of interest rates, or ``"extra_tail"`` for an
+            additional share of the ultimate claims.
 
         Returns
         -------
@@ -212,7 +217,7 @@ class Explained:
             return size_that_costs(self.total.scr, stress, lines)
 
     def percentiles(self) -> pd.DataFrame:
-        """Tabulate percentiles of the undiscounted reserve and of next year's loss.
+        """Tabulate percentiles of the undiscounted reserve and of the one-year loss.
 
         Returns
         -------
@@ -229,21 +234,23 @@ class Explained:
         return plain_numbers(pd.DataFrame([*rows.values()], index, PERCENTILES))
 
     def yardsticks(self) -> pd.DataFrame:
-        """Tabulate Merz and Wüthrich's SCR and the standard formula's, to hold the SCR against.
+        """Tabulate two benchmarks for the SCR: Merz and Wüthrich's, and the standard formula.
 
         Returns
         -------
         pandas.DataFrame
             A row for each line and a last row ``"Total"``. A figure that is not available is NaN.
 
-            - ``chain_ladder`` and ``merz_wuthrich_se`` are the chain ladder's reserve and its
+            - ``chain_ladder`` and ``merz_wuthrich_se`` are the chain ladder reserve and its
               one-year standard error, undiscounted and without judgement.
-            - ``merz_wuthrich_scr`` is the 99.5% quantile less the mean of a lognormal with those
-              two. The total joins the lines by the correlations of the copula.
-            - ``standard_formula_scr`` is 3 σ V, which needs the line's segment (see
-              ``MarginBasis``) and its paid claims.
-            - ``standard_formula_lowest`` and ``standard_formula_highest`` are the same if every
-              line without a segment is in that of the lowest σ, or of the highest.
+            - ``merz_wuthrich_scr`` is the 99.5% quantile minus the mean of a lognormal distribution
+              with that mean and standard deviation. The total aggregates the lines with the
+              correlations of the copula.
+            - ``standard_formula_scr`` is 3 σ V. It needs the line's segment (see ``MarginBasis``)
+              and its paid claims.
+            - ``standard_formula_lowest`` and ``standard_formula_highest`` are the standard formula
+              SCR if every line without a segment is assigned to the segment with the lowest σ, or
+              with the highest σ.
         """
         return plain_numbers(self._yardsticks)
 
@@ -252,7 +259,7 @@ class Explained:
         return yardsticks(self._coupled(self._margin_basis))
 
     def _if_known(self, kind: str, line: str) -> pd.DataFrame:
-        """With no columns, if it is not in a saved file whose scenarios cannot be replayed."""
+        """The table, or one with no columns if a saved file lacks it and cannot be replayed."""
         check_choice("line", line, self.forecasts)
         with suppress(InputError):
             return self._by_origin(kind, line)

@@ -45,10 +45,10 @@ def fit(
 ) -> Fit | Fits:
     """Fit a reserving model to a triangle, and check that the sampler worked.
 
-    This samples the model's posterior. If the chains fail their diagnostics, the model is by
-    default sampled once more with greater care, and a fit that still fails says so in its
-    ``warnings``. Call ``simulate`` on the fit to get reserves, or use ``analyse`` to go from
-    triangles to capital in one call.
+    This samples the model's posterior. If the chains fail their convergence checks, by default the
+    model is sampled once more with more cautious settings. If the checks still fail, the fit's
+    ``warnings`` report it. Call ``simulate`` on the fit to get reserves, or use ``analyse`` to go
+    from triangles to capital in one call.
 
     Parameters
     ----------
@@ -59,20 +59,20 @@ def fit(
     model
         The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"odp"``,
         ``"csr"``, ``"ptf"`` or ``"paid_incurred"``. To set its options, or for a ``Blend``, give an
-        object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
+        object from ``bayesreserve.models``. You can also give a model of your own, or a mapping
         from each line to its model.
     seed
-        A whole number that fixes the random numbers. By default one is drawn, and recorded as
-        ``Fit.seed``.
+        An integer seed for the random numbers. By default a seed is drawn at random, and recorded
+        as ``Fit.seed``.
     sampling
-        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+        A ``Sampling`` with the sampler's settings. The default is 4 chains of 2,500 draws.
     progress
-        Whether to show progress while it runs. The default is True.
+        Whether to show progress. The default is True.
 
     Returns
     -------
     Fit or Fits
-        A ``Fit`` for one line, even if that came in a mapping, and ``Fits`` for several.
+        A ``Fit`` for one line, even if it was given in a mapping. ``Fits`` for several lines.
 
     Examples
     --------

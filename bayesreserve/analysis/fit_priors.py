@@ -20,14 +20,14 @@ from bayesreserve.runtime.seeds import Stage, stream
 
 
 class PriorAndPosterior(NamedTuple):
-    """Of one parameter. ``posterior`` holds its draws."""
+    """The prior of one parameter, and its posterior draws."""
 
     prior: StatedPrior
     posterior: FloatArray
 
 
 class _WideFrame(PlainFrame):
-    """It shows its words in full, where pandas would cut them at fifty characters."""
+    """A DataFrame that prints text in full, where pandas would cut it at fifty characters."""
 
     @property
     def _constructor(self) -> type["_WideFrame"]:
@@ -47,7 +47,7 @@ def _in_full() -> AbstractContextManager[Any]:
 
 
 def prefixed_fits(fit: FittedModel) -> Iterator[tuple[str, FittedModel]]:
-    """Each model of a blend after the prefix of its variables' names, or else the fit itself."""
+    """Each member of a blend with the prefix of its variable names, or else the fit itself."""
 
     def prefixes(model: Model) -> list[str]:
         return [m.prefix + inner for m in members_of(model) for inner in prefixes(m.model)] or [""]
@@ -56,7 +56,7 @@ def prefixed_fits(fit: FittedModel) -> Iterator[tuple[str, FittedModel]]:
 
 
 def prior_draws(fit: FittedModel) -> Draws:
-    """By name in ``idata``. There are none for a model that has no prior to draw from."""
+    """Draws from the prior, by their names in ``idata``. Empty if the model has no prior."""
     return {
         prefix + name: np.asarray(values)
         for prefix, part in prefixed_fits(fit)
@@ -74,7 +74,7 @@ def _drawn(fit: FittedModel) -> Draws:
 
 
 def implied_draws(fit: FittedModel) -> Draws:
-    """Of the parameters that its posterior does not store."""
+    """Draws of the derived parameters, which the posterior does not store."""
     if not isinstance(line := line_of(fit), ImpliesParameters):
         return {}
     rng = stream(fit.seed, Stage.PRIOR, "implied", fit.triangle.name)
@@ -84,12 +84,12 @@ def implied_draws(fit: FittedModel) -> Draws:
 
 
 def stated_priors(fit: FittedModel) -> dict[str, StatedPrior]:
-    """Those of a model that is no blend, if it states any."""
+    """The priors that a single model (not a blend) declares, if any."""
     return line.stated_priors() if isinstance(line := line_of(fit), StatesPriors) else {}
 
 
 def beside_posteriors(fit: FittedModel) -> dict[str, PriorAndPosterior]:
-    """By name in ``idata``. A fit with no prior to show is refused."""
+    """Each prior with its posterior, by name in ``idata``. Raises ``InputError`` if none."""
     found = {}
     for prefix, part in prefixed_fits(fit):
         draws = {**flattened(part.posterior.draws), **implied_draws(part)}
@@ -120,7 +120,7 @@ def prior_table(fit: FittedModel) -> pd.DataFrame:
 
 
 def _measured_priors(fit: FittedModel) -> dict[str, StatedPrior]:
-    """Those of a user's own model, from its draws of each scalar."""
+    """The priors of a user's own model, estimated from its prior draws of each scalar."""
     if line_of(fit).version:
         return {}
     scalars = {name: x for name, x in prior_draws(fit).items() if x.ndim == 1}
@@ -131,8 +131,8 @@ def _why_none(fit: FittedModel) -> str:
     name = fit.triangle.name
     if version := line_of(fit).version:
         return (
-            f"{name}: this is the default model of version {version}, whose priors are not "
-            "today's. Fit the triangle again, or use the group prior of idata."
+            f"{name}: this is the default model of version {version}, whose priors differ from the "
+            "current ones. Fit the triangle again, or use the group prior of idata."
         )
     if isinstance(own_model(fit.model), HasPrior):
         return (

@@ -1,4 +1,4 @@
-"""A fitted model as the user holds it: its tables, plots and checks, and its simulation."""
+"""``Fit`` and ``Fits``: a fitted model with its tables, plots, checks and simulation."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -56,32 +56,34 @@ class Fit(FittedModel, Displayed):
     triangle
         The triangle that it was fitted to.
     posterior
-        What the model has learnt: the ``draws`` of its parameters, and its ``residuals``.
+        The posterior ``draws`` of the model's parameters, and its ``residuals``.
     diagnostics
         The worst R-hat and effective sample size over all parameters, the number of divergences,
         and whether these ``passed``.
     sampling
-        The settings of the run that was kept. After a retry they are the more careful ones.
+        The sampler settings of the run that was kept. After a retry, these are the more cautious
+        settings.
     retried
-        Whether a first run failed its diagnostics, so that the model was sampled again.
+        Whether the model was sampled again because the first run failed its diagnostics.
     seed
         The seed that reproduces the fit.
     """
 
     @cached_property
     def idata(self) -> Any:
-        """The fit in the groups that ArviZ takes, made on first use from the fit's seed.
+        """The fit as ArviZ groups, calculated on first use from the fit's seed.
 
-        This is an ``InferenceData`` before ArviZ 1, and an xarray ``DataTree`` since.
+        This is an ``InferenceData`` before ArviZ 1, and an xarray ``DataTree`` from ArviZ 1 on.
 
         - ``posterior`` and ``sample_stats`` hold the draws and the sampler's statistics. Calendar
-          effects have the further coordinate ``calendar_year``.
+          effects have the additional coordinate ``calendar_year``.
         - ``observed_data`` and ``posterior_predictive`` hold each fitted increment as ``amount``,
-          and the ``link_ratio`` of each origin and step.
-        - ``prior`` and ``prior_predictive`` hold 2,000 draws, for the models of ``prior_check``.
-        - ``log_likelihood`` is there for ``arviz.loo`` if the model gives one, and the number of
-          cells times the number of draws is at most ten million. Otherwise use
-          ``bayesreserve.compare``. Beyond that size the predictive draws are thinned.
+          and the ``link_ratio`` of each origin and development step.
+        - ``prior`` and ``prior_predictive`` hold 2,000 draws, for the models that support
+          ``prior_check``.
+        - ``log_likelihood`` is for ``arviz.loo``. It is present if the model provides one, and the
+          number of cells times the number of draws is at most ten million. Otherwise use
+          ``bayesreserve.compare``. Above that size, the predictive draws are thinned.
         """
         return idata_of(self)
 
@@ -111,22 +113,27 @@ class Fit(FittedModel, Displayed):
         return plain_numbers(table.rename_axis("development"))
 
     def priors(self) -> pd.DataFrame:
-        """Tabulate the prior of each parameter of the whole book, beside its posterior.
+        """Tabulate the prior and the posterior of each parameter that applies to the whole line.
 
-        Where the two are alike, the triangle says little and the prior decides. The default
-        model's option ``priors`` takes these names, means and standard deviations.
+        If a posterior is close to its prior, the triangle has little information on that parameter.
+        You can pass these names, means and standard deviations to the default model's ``priors``
+        option.
 
-        The ``"csr"`` model has such a table too, as does a model of your own that has a method
-        ``sample_prior``. A blend has the rows of its models. Other models raise ``InputError``.
+        The table is also available for the ``"csr"`` model, and for a model of your own with a
+        method ``sample_prior``. A blend has the rows of its models. Other models raise
+        ``InputError``.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each parameter, under its name in ``idata``. The columns ``prior_mean``,
-            ``prior_sd``, ``posterior_mean`` and ``posterior_sd`` are in the parameter's own units,
-            as is its range from ``minimum`` to ``maximum``. The ``source`` of the prior is
-            ``"learnt"`` from other books, ``"given"`` by you, or the ``"model"`` itself. The last
-            column has the parameter's ``meaning``.
+            A row for each parameter, under its name in ``idata``. The columns are:
+
+            - ``prior_mean``, ``prior_sd``, ``posterior_mean`` and ``posterior_sd``, in the
+              parameter's own units.
+            - ``minimum`` and ``maximum``: the parameter's range.
+            - ``source``: ``"learnt"`` for a prior estimated from other portfolios, ``"given"`` for
+              one that you set, or ``"model"`` for one that the model defines.
+            - ``meaning``: a description of the parameter.
 
         Examples
         --------
@@ -190,7 +197,7 @@ class Fit(FittedModel, Displayed):
         )
 
     def plot_residuals(self, ax: Axes | None = None, *, by: str = "calendar") -> Axes:
-        """Plot the standardised residuals, in which a trend shows what the model has missed.
+        """Plot the standardised residuals. A trend indicates an effect that the model misses.
 
         Parameters
         ----------
@@ -234,8 +241,8 @@ class Fit(FittedModel, Displayed):
         """
         if not isinstance(self.model, HasPrior):
             raise InputError(
-                f"The {self.model.name} model has no prior to draw from: it is flat or vague, or "
-                "the model has no method sample_prior. Use posterior_check."
+                f"The {self.model.name} model has no prior to draw from: its prior is flat or "
+                "vague, or it has no method sample_prior. Use posterior_check."
             )
         rng = stream(self.seed, Stage.PRIOR, self.triangle.name)
         draws = self.model.sample_prior(self.triangle, REPLICATES, rng)
@@ -261,25 +268,26 @@ class Fit(FittedModel, Displayed):
         booked: Any = None,
         progress: bool = True,
     ) -> Forecast:
-        """Simulate the run-off, with the reserve set afresh at the end of each future year.
+        """Simulate the run-off, with re-reserving at the end of each future year.
 
         Parameters
         ----------
         scenarios
-            The number of futures to simulate for a line, from 100 up. The default is 100,000.
+            The number of scenarios to simulate, at least 100. The default is 100,000.
         curve
             The risk-free ``Curve`` to discount with. By default nothing is discounted.
         seed
-            A whole number that fixes the random numbers. By default the fit's seed is used.
+            An integer seed for the random numbers. By default the fit's seed is used.
         runoff
-            A ``RunOff``, which says how the futures are simulated and revalued. By default they
-            have process risk, payments fall in the middle of their period, and each year's reserve
-            is estimated by least squares.
+            A ``RunOff`` with the options for simulation and re-reserving. By default, scenarios
+            include process risk, payments are made in the middle of their period, and the reserve
+            at each future year-end is estimated by least squares.
         booked
-            The reserve that you book, as an undiscounted unpaid amount, or as a mapping from some
-            origins to theirs. The payments are scaled to that mean. By default nothing is booked.
+            The booked reserve, as one undiscounted unpaid amount or a mapping from origins to
+            amounts. The simulated payments are adjusted to have the booked mean. By default nothing
+            is booked.
         progress
-            Whether to show progress while it runs. The default is True.
+            Whether to show progress. The default is True.
 
         Returns
         -------
@@ -406,19 +414,17 @@ class Fits(Displayed, Mapping[str, Fit]):
         Parameters
         ----------
         scenarios
-            The number of futures to simulate for a line, from 100 up. The default is 100,000.
+            The number of scenarios to simulate for each line, at least 100. The default is 100,000.
         curve
             The risk-free ``Curve`` to discount with. By default nothing is discounted.
         seed
-            A whole number that fixes the random numbers. By default the fits' seed is used.
+            An integer seed for the random numbers. By default the fits' seed is used.
         runoff
-            A ``RunOff``, which says how the futures are simulated and revalued. By default they
-            have process risk, payments fall in the middle of their period, and each year's reserve
-            is estimated by least squares.
+            A ``RunOff`` with the options for simulation and re-reserving, as in ``Fit.simulate``.
         booked
-            The reserves that you book, by line, as in ``analyse``. By default nothing is booked.
+            The booked reserves by line, as in ``analyse``. By default nothing is booked.
         progress
-            Whether to show progress while it runs. The default is True.
+            Whether to show progress. The default is True.
 
         Returns
         -------

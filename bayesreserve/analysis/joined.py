@@ -20,7 +20,7 @@ from bayesreserve.runtime.progress import working
 
 
 class Joined:
-    """The part of a ``Portfolio`` that shows its lines side by side, scenario by scenario."""
+    """The methods of a ``Portfolio`` that give the joint scenarios of its lines."""
 
     if TYPE_CHECKING:
         _margin_basis: MarginBasis
@@ -30,20 +30,20 @@ class Joined:
     def correlations(self, by: str = "one_year") -> pd.DataFrame:
         """Measure the rank correlations between the lines, in the scenarios behind the total.
 
-        They show the whole dependence: that of the copula, of any systemic change that the lines
-        share, and of any shared inflation.
+        The correlations reflect all sources of dependence: the copula, any shared systemic change
+        and any shared inflation.
 
         Parameters
         ----------
         by
-            The quantity: ``"one_year"`` (the default) for next year's loss, or ``"ultimate"`` for
+            The quantity: ``"one_year"`` (the default) for the one-year loss, or ``"ultimate"`` for
             the present value of all future payments.
 
         Returns
         -------
         pandas.DataFrame
-            Spearman's correlations, with a row and a column for each line. Those of a line that
-            has no risk are NaN.
+            Spearman's correlations, with a row and a column for each line. They are NaN for a line
+            that has no risk.
 
         Examples
         --------
@@ -61,16 +61,16 @@ class Joined:
     def scenarios(self, by: str = "one_year") -> pd.DataFrame:
         """Tabulate the joint scenarios of the lines, for use in a capital model.
 
-        Each row is a whole path of one line. The total's own figures couple each quantity by its
-        own ranks, which no one set of paths can do. So the lines add up to those figures exactly in
-        one quantity, or closely in two.
+        Each row is the complete run-off of one line in one scenario. The analysis applies the
+        copula to each quantity separately, so no single set of scenarios reproduces all of its
+        totals. The lines add up to the total exactly for one quantity, or approximately for two.
 
         Parameters
         ----------
         by
-            What the lines add up to: ``"one_year"`` (the default) for exactly the total's loss of
-            next year, ``"ultimate"`` for exactly its present value of all future payments, or
-            ``"both"`` for each of those within a few per cent.
+            The total to reproduce: ``"one_year"`` (the default) for the one-year loss exactly,
+            ``"ultimate"`` for the present value of all future payments exactly, or ``"both"`` for
+            both to within a few per cent.
 
         Returns
         -------
@@ -80,10 +80,11 @@ class Joined:
             future year as ``loss_1``, ``loss_2`` and so on. With ``"both"``, each year's
             undiscounted payments follow as ``payment_1``, ``payment_2`` and so on.
 
-            ``attrs["gaps"]`` sets the total's figures beside those of these scenarios. It has the
-            ``scr``, the ``present_value_sd``, the ``present_value_capital`` (the SCR's measure of
-            the present value, less its mean), ``risk_margin_I`` and ``risk_margin_II``. Each has
-            its value in the ``analysis`` and in the ``scenarios``, and their relative ``gap``.
+            ``attrs["gaps"]`` compares these scenarios with the analysis on ``scr``,
+            ``present_value_sd``, ``present_value_capital``, ``risk_margin_I`` and
+            ``risk_margin_II``. ``present_value_capital`` is the SCR's risk measure applied to the
+            present value, minus the mean. Each entry gives the value in the ``analysis``, the value
+            in the ``scenarios``, and the relative ``gap``.
         """
         check_choice("by", by, JOINED_BY)
         coupled, payments = self._coupled(self._margin_basis), {}
@@ -97,8 +98,9 @@ class Joined:
     def export_scenarios(self, path: str | os.PathLike[str], by: str = "one_year") -> None:
         """Write the table of ``scenarios`` to a Parquet or CSV file.
 
-        A Parquet file holds the table's ``attrs`` in its metadata, and pandas reads them back. With
-        ``by="both"``, a CSV file gets them in a file beside it, such as ``s.csv-metadata.json``.
+        A Parquet file stores the table's ``attrs`` in its metadata, and pandas reads them back. For
+        a CSV file with ``by="both"``, they are written to a second file, such as
+        ``s.csv-metadata.json``.
 
         Parameters
         ----------

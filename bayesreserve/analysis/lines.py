@@ -1,4 +1,4 @@
-"""The lines that a user hands in, checked and named."""
+"""Checking and naming the lines that a user passes in."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -15,7 +15,7 @@ from bayesreserve.triangle import Triangle
 
 
 def named_triangles(triangles: Triangle | Mapping[str, Triangle]) -> dict[str, Triangle]:
-    """Triangles by line, each named as its key, since the name selects its random streams."""
+    """Triangles by line, each renamed to its key, because the name selects its random streams."""
     if isinstance(triangles, Triangle):
         return {triangles.name: triangles}
     hint = "Read them with br.read_triangles(source)."
@@ -35,13 +35,16 @@ def check_distinct(names: Collection[str]) -> None:
 
 
 def check_not_total(names: Collection[str]) -> None:
-    """Refuse the name that the tables keep for the sum of the lines."""
+    """Refuse a line that has the name reserved for the sum of the lines."""
     if TOTAL in names:
-        raise InputError(f'A line is called "{TOTAL}", as the sum of the lines is. Rename it.')
+        raise InputError(
+            f'A line is called "{TOTAL}", which is the name reserved for the sum of the lines. '
+            "Rename it."
+        )
 
 
 def booked_by_line(booked: Any, lines: Mapping[str, Triangle]) -> dict[str, Any]:
-    """From a mapping by line, a file or a DataFrame. A lone line's amounts need no name."""
+    """Booked amounts by line, from a mapping, file or DataFrame. A single line needs no name."""
     if booked is None:
         return {}
     if isinstance(booked, str | os.PathLike | pd.DataFrame):

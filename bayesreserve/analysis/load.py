@@ -31,9 +31,9 @@ def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits 
     path
         The netCDF file to read.
     model
-        A file stores no code, so a model that you wrote yourself must be given again here. If the
-        lines had different ones, give a mapping from line to model. For the built-in models leave
-        it at None, the default.
+        A saved file contains no code, so a model of your own must be given again here. If the lines
+        had different models, give a mapping from line to model. For the built-in models, keep the
+        default, None.
 
     Returns
     -------
@@ -66,7 +66,7 @@ def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits 
 
 
 def _user_models(fits: list[Record], model: _UserModels) -> dict[str, Model]:
-    """The given models by line. If no line needs one, all get it, and so it is refused."""
+    """The user's models by line. If no line needs one, all get it, so that an error is raised."""
     user_fits = [fit for fit in fits if not fit["is_built_in"]] or fits
     names = [fit["triangle"]["name"] for fit in user_fits]
     given = {name: model.get(name) if isinstance(model, Mapping) else model for name in names}

@@ -13,7 +13,7 @@ _DRAWS_AT_ONCE = 250
 
 
 def log_likelihood_group(fit: FittedModel) -> xr.Dataset | str:
-    """Each fitted cell's log density at every draw, for ArviZ; or why not, and what to call."""
+    """Each fitted cell's log density at every draw, or a message on why it is not available."""
     model, triangle, draws = fit.model, fit.triangle, fit.posterior.draws
     if not isinstance(model, HasLikelihood):
         return (
@@ -31,13 +31,13 @@ def log_likelihood_group(fit: FittedModel) -> xr.Dataset | str:
     if cells.sum() * count > _MOST_DENSITIES:
         return (
             f"The log-likelihood of {cells.sum():,} cells at {count:,} draws is too large for "
-            "idata. Call br.compare(triangles, models): its table loo has leave-one-out for "
+            "idata. Call br.compare(triangles, models): its table loo has leave-one-out scores for "
             "variants of one model."
         )
     densities = np.empty((count, cells.sum()))
     for start in range(0, count, _DRAWS_AT_ONCE):
         densities[start : start + _DRAWS_AT_ONCE] = table(start, _DRAWS_AT_ONCE)[cells].T
-    varies = np.ptp(densities, axis=0) > 0  # ArviZ 1 refuses a cell that no parameter bears on
+    varies = np.ptp(densities, axis=0) > 0  # ArviZ 1 refuses a cell whose density is constant
     origins, columns = np.argwhere(cells)[varies].T
     steps = step_labels(triangle)
     developments = np.array(steps)[columns] if cells.shape[1] == len(steps) else columns + 1

@@ -53,8 +53,9 @@ from bayesreserve.triangle import UNDERWRITING
 _FEW_IN_THE_TAIL = 50
 _ERROR = "scr_mc_error"
 _EARLIER_ALLOCATION = (
-    "The allocation is that of the version that saved this analysis. It shared a VaR by the mean "
-    "losses beyond it, which gives too much to heavy tails. For today's, revise the analysis."
+    "The allocation comes from the earlier version that saved this analysis. That version "
+    "allocated a VaR by the mean losses beyond it, which gives too much to lines with heavy tails. "
+    "To use the current method, revise the analysis."
 )
 _BASIC_CURVE = (
     "Margins II and IV and those of the regimes are discounted with the basic curve, without the "
@@ -69,9 +70,9 @@ class Provided(NamedTuple):
     Attributes
     ----------
     basis
-        "gross" or "net" if its figures are of provisions, and None if they are of the claims.
+        "gross" or "net" if the figures are provisions, and None if they are the claims alone.
     reinsured, earned
-        The lines whose reinsurance is given, and those whose earned shares are.
+        The lines with reinsurance terms, and the lines with earned shares.
     """
 
     basis: str | None = None
@@ -84,8 +85,9 @@ class Provided(NamedTuple):
 class Portfolio(Explained, Joined, Displayed):
     """The reserves, capital and margins of several lines and of their total.
 
-    ``aggregate`` returns one. Print it to see the main tables, and read ``warnings`` before you
-    rely on them. Amounts are in the unit of the triangles, converted to any reporting currency.
+    ``aggregate`` returns this object. Print it to see the main tables, and read ``warnings`` before
+    you rely on them. Amounts are in the unit of the triangles, converted to the reporting currency
+    if there is one.
 
     Attributes
     ----------
@@ -129,7 +131,7 @@ class Portfolio(Explained, Joined, Displayed):
 
     @property
     def present_values(self) -> xr.DataArray:
-        """The value today of all future payments in each scenario.
+        """The present value of all future payments in each scenario.
 
         The array has the one dimension ``scenario``, and its mean is the total's best estimate.
         """
@@ -140,9 +142,9 @@ class Portfolio(Explained, Joined, Displayed):
         """The total's loss in each future year, valued at the start of that year.
 
         The array has the dimensions ``scenario`` and ``year``, and the SCR is measured on year 1.
-        With several lines, each year and each quantity is coupled by its own ranks. They are
-        therefore separate distributions, and a scenario is not a path through them. For whole
-        paths, use ``scenarios``.
+        With several lines, the copula is applied to each year and each quantity separately. Each
+        year is therefore a separate distribution, and one scenario's values do not form a
+        consistent run-off. For complete run-offs, use ``scenarios``.
         """
         years = {"year": range(1, len(self._total.losses) + 1)}
         return xr.DataArray(self._total.losses.T, years, ("scenario", "year"), "loss")
@@ -155,18 +157,21 @@ class Portfolio(Explained, Joined, Displayed):
 
     @property
     def diversification(self) -> float:
-        """The capital that diversification saves: the sum of the lines' SCRs, less the total's."""
+        """The diversification benefit: the sum of the lines' SCRs, minus the total SCR."""
         return sum(self.lines[name].scr for name in sorted(self.lines)) - self.total.scr
 
     @cached_property
     def booked(self) -> pd.DataFrame | None:
-        """The booked reserves beside the model's own, or None if nothing is booked.
+        """The booked reserves compared with the model's, or None if nothing is booked.
 
-        The table has a row for each line and a last row ``"Total"``. ``booked`` and
-        ``model_reserve`` are the mean reserves with the booking and without it, undiscounted.
-        ``percentile`` says where the first stands in the model's scenarios, from 0 to 100. ``scr``
-        and ``model_scr`` are the SCR with the booking and without it.
-        Gross and net provisions have no such table.
+        The table has a row for each line and a last row ``"Total"``. The columns are:
+
+        - ``booked`` and ``model_reserve``: the undiscounted mean reserve with and without booking.
+        - ``percentile``: the position of the booked reserve in the model's distribution, from 0 to
+          100. This is its probability of sufficiency, in per cent.
+        - ``scr`` and ``model_scr``: the SCR with and without booking.
+
+        The portfolios of gross and net provisions have no such table.
         """
         if self._provided.basis or not any(run_of(x).booking for x in self.forecasts.values()):
             return None
@@ -176,12 +181,12 @@ class Portfolio(Explained, Joined, Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the figures, as sentences. Read them before you use the results."""
+        """Reasons to doubt the figures, as sentences. Read them before you use the results."""
         return under_their_lines(self._doubts(), "warning")
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """What was assumed or left out in reaching the figures, as sentences."""
+        """What was assumed or omitted in calculating the figures, as sentences."""
         return under_their_lines(assumed(self), "notice")
 
     def summary(self, line: str | None = None) -> pd.DataFrame:
@@ -201,12 +206,12 @@ class Portfolio(Explained, Joined, Displayed):
             - ``reserve_mean`` and ``reserve_sd``: the undiscounted reserve and its standard error.
             - ``chain_ladder``: the chain ladder's reserve, for comparison.
             - ``best_estimate``: the mean present value of the future payments.
-            - ``one_year_sd``: the standard deviation of next year's loss.
+            - ``one_year_sd``: the standard deviation of the one-year loss.
             - ``scr`` and ``scr_mc_error``: the SCR and its Monte Carlo standard error.
             - ``risk_margin_I`` to ``risk_margin_IV``: the margin by a quantile (I), by the cost of
               capital (II), by not discounting (III) and by Forte, Ialenti and Pirra's formula (IV).
             - ``fair_value_I`` to ``fair_value_IV``: the best estimate plus each margin.
-            - ``risk_capital_I`` to ``risk_capital_IV``: the SCR less each margin.
+            - ``risk_capital_I`` to ``risk_capital_IV``: the SCR minus each margin.
 
             With ``line``, the table of ``Forecast.summary``: a row for each origin and the total.
         """
@@ -217,20 +222,20 @@ class Portfolio(Explained, Joined, Displayed):
         return plain_numbers(capital_tables.summary({**self.lines, TOTAL: self.total}, by_origin))
 
     def allocation(self, line: str | None = None, *, mc_error: bool = False) -> pd.DataFrame:
-        """Share the total's SCR and margins out to the lines, or those of a line to its origins.
+        """Allocate the total SCR and margins to the lines, or those of one line to its origins.
 
-        A part's share of a VaR is its mean loss in the scenarios around the whole's VaR, and its
-        share of a TVaR is its mean loss in those beyond the whole's quantile.
+        For a VaR, the allocation to each part is its mean loss in the scenarios around the overall
+        VaR. For a TVaR, it is the part's mean loss in the scenarios beyond the overall quantile.
 
         Parameters
         ----------
         line
-            The name of a line whose stand-alone figures are to be shared out to its origins. By
-            default the total's figures are shared out to the lines.
+            The name of a line whose stand-alone figures are allocated to its origins. By default
+            the total's figures are allocated to the lines.
         mc_error
             Whether to add the column ``scr_mc_error``, with the Monte Carlo standard error of each
-            row's ``scr``. The errors do not add up, and a version before 0.3.0 saved none. The
-            default is False.
+            row's ``scr``. The errors are not additive. Files saved before version 0.3.0 do not
+            contain them. The default is False.
 
         Returns
         -------
@@ -249,15 +254,15 @@ class Portfolio(Explained, Joined, Displayed):
         return plain_numbers(table)
 
     def margins(self, *, progress: bool = True, **options: Any) -> Margins:
-        """Work out the risk margin by every method and regime, for each line and the total.
+        """Calculate the risk margin by every method and regime, for each line and the total.
 
         Parameters
         ----------
         progress
-            Whether to show progress while it runs. The default is True.
+            Whether to show progress. The default is True.
         **options
-            Any fields of ``MarginBasis``, such as ``ifrs17_level=0.8``. For this call they replace
-            the options that the analysis was made with, which are used by default.
+            Any fields of ``MarginBasis``, such as ``ifrs17_level=0.8``. They override the
+            analysis's own options for this call only.
 
         Returns
         -------
@@ -309,7 +314,7 @@ class Portfolio(Explained, Joined, Displayed):
         return distributions.reserve(self._total.reserve, classical, title, self.unit, ax)
 
     def plot_one_year(self, ax: Axes | None = None) -> Axes:
-        """Plot the distribution of next year's total loss, with the SCR marked.
+        """Plot the distribution of the total one-year loss, with the SCR marked.
 
         Parameters
         ----------
@@ -380,7 +385,7 @@ class Portfolio(Explained, Joined, Displayed):
     def plot_allocation(self, ax: Axes | None = None) -> Axes:
         """Plot each line's stand-alone SCR beside its share of the total's.
 
-        The gap between the two is what diversification saves.
+        The difference between the two is the diversification benefit.
 
         Parameters
         ----------
@@ -438,7 +443,7 @@ class Portfolio(Explained, Joined, Displayed):
         return dict(self._saved_tables)
 
     def _by_origin(self, kind: str, line: str) -> pd.DataFrame:
-        """One of ``BY_ORIGIN``, as it was saved or worked out before."""
+        """One of the ``BY_ORIGIN`` tables, from the saved file or the cache if it is there."""
         check_choice("line", line, self.forecasts)
         if (kind, line) not in self._tables:
             with working(False):
@@ -478,7 +483,7 @@ class Portfolio(Explained, Joined, Displayed):
         return [*results_page(self), *warnings_and_notices(self)]
 
 
-# A line's tables that take its scenarios again, and that a saved analysis therefore holds.
+# Tables that need a line's scenarios to be replayed. A saved analysis therefore stores them.
 BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
     "allocation": lambda portfolio, line: to_origins(
         portfolio.forecasts[line], portfolio._replay(line), portfolio.lines[line], portfolio.capital
@@ -496,7 +501,7 @@ BY_ORIGIN: dict[str, Callable[[Portfolio, str], pd.DataFrame]] = {
 
 
 def curves_of(portfolio: Portfolio) -> Curves:
-    """Those that its lines are discounted with, and that of the reporting currency."""
+    """The curves that discount the lines, and the curve of the reporting currency."""
     runs = [run_of(forecast) for forecast in portfolio.forecasts.values()]
     foreign = {x.currency: (x, run.valuation.curve) for run in runs if (x := conversion_of(run))}
     if not foreign:
@@ -513,22 +518,22 @@ def amounts_in(portfolio: Portfolio) -> str:
 
 
 def headings_of(portfolio: Portfolio) -> ReserveHeadings:
-    """What its reserves are called."""
+    """The terms for the reserve in headings, which say IBNR if there are no paid claims."""
     return ReserveHeadings.of(forecast.fit.triangle for forecast in portfolio.forecasts.values())
 
 
 def coupled_lines(portfolio: Portfolio) -> CoupledLines:
-    """Its lines and their total, on its own basis."""
+    """The lines and their total, on the portfolio's own margin basis."""
     return portfolio._coupled(portfolio._margin_basis)
 
 
 def joint_ranks(portfolio: Portfolio, by: str) -> JointRanks:
-    """Of its lines' losses of next year, or of their present values."""
+    """The joint ranks of the lines' one-year losses, or of their present values."""
     return portfolio._ranks(by)
 
 
 def whole_dependence(portfolio: Portfolio) -> str:
-    """What was simulated, and then the copula behind it. There must be one."""
+    """Describe the simulated dependence and its copula. The portfolio must have a copula."""
     assert portfolio.dependence is not None
     inflation = " The lines share one path of inflation." if portfolio._coupling.inflation else ""
     return f"{in_a_sentence(portfolio.correlations())}{inflation} {describe(portfolio.dependence)}"
@@ -540,7 +545,7 @@ def table_by_origin(portfolio: Portfolio, kind: str, line: str) -> pd.DataFrame:
 
 
 def assumed(portfolio: Portfolio) -> list[Notice]:
-    """Its notices."""
+    """The portfolio's notices."""
     notices, curve = list[Notice](), curves_of(portfolio).reporting
     for name, forecast in portfolio.forecasts.items():
         notices += [remark._replace(line=name) for remark in run_of(forecast).remarks]
@@ -567,7 +572,10 @@ def thin_tail(scenarios: int, level: float) -> list[str]:
     """A warning if too few scenarios lie beyond this level to measure an SCR."""
     if (beyond := scenarios * (1 - level)) >= _FEW_IN_THE_TAIL - 0.5:
         return []
-    return [f"Only {beyond:.0f} scenarios lie beyond the SCR's level. Ask for more."]
+    return [
+        f"Only {beyond:.0f} scenarios lie beyond the SCR's level, so the SCR is imprecise. "
+        "Simulate more scenarios."
+    ]
 
 
 def results_page(portfolio: Portfolio) -> Page:
@@ -587,11 +595,7 @@ def results_page(portfolio: Portfolio) -> Page:
     checks = "; ".join(f"{name}: {diagnostics}" for name, diagnostics in fits.items())
     basis = portfolio._provided.basis
     return [
-        *(
-            [f"These figures are of the claims provisions, {basis} of reinsurance."]
-            if basis
-            else []
-        ),
+        *([f"These figures are the claims provisions, {basis} of reinsurance."] if basis else []),
         *map(origin_table, portfolio.forecasts.values()),
         *headings_of(portfolio).page(
             capital_tables.capital(summary, portfolio.capital, curves_of(portfolio))
@@ -607,13 +611,13 @@ def booked_tables(portfolio: Portfolio) -> list[Table]:
     if (table := portfolio.booked) is None:
         return []
     headings = {"model_reserve": "model", "scr": "SCR as booked", "model_scr": "model's SCR"}
-    title = "Booked reserves, undiscounted, and the percentile at which they stand in the model"
+    title = "Booked reserves, undiscounted, and their percentile in the model's distribution"
     shown = rows_shown(portfolio, table).rename(columns=headings)
     return [Table(title, shown, {"percentile": ".1f"}, name="Booked")]
 
 
 def basis_line(portfolio: Portfolio) -> str:
-    """What figures rest on, for a page that does not say so otherwise."""
+    """A summary of the basis, for output that does not otherwise state it."""
     first = next(iter(portfolio.forecasts.values()))
     joined = f"{whole_dependence(portfolio)} " if portfolio.dependence else ""
     return (
@@ -624,7 +628,7 @@ def basis_line(portfolio: Portfolio) -> str:
 
 
 def detail_page(portfolio: Portfolio) -> Page:
-    """What takes longer to work out: the copula families side by side, and shares by origin."""
+    """The slower tables: the comparison of copula families, and the allocation by origin."""
     return [
         *(evidence_tables(portfolio.dependence) if portfolio.dependence else []),
         *(
@@ -637,5 +641,5 @@ def detail_page(portfolio: Portfolio) -> Page:
 
 
 def rows_shown(portfolio: Portfolio, by_line: pd.DataFrame) -> pd.DataFrame:
-    """Without the total, if it would only repeat a lone line."""
+    """The table without its total row if there is only one line."""
     return by_line if portfolio.dependence else by_line.iloc[:1]

@@ -25,9 +25,9 @@ _UNUSUAL = 0.5  # per cent, on each side
 class PredictiveCheck(Displayed):
     """A check of whether a model could have produced the triangle that it was fitted to.
 
-    ``Fit.prior_check`` and ``Fit.posterior_check`` return one. A replicate is an increment that the
-    model draws afresh, starting from the observed amount before it. An observed increment that
-    lies far out among its replicates is one that the model does not explain.
+    ``Fit.prior_check`` and ``Fit.posterior_check`` return this object. A replicate is an increment
+    simulated by the model, starting from the previous observed amount. If an observed increment
+    lies in the extreme tail of its replicates, the model does not explain it.
 
     Attributes
     ----------

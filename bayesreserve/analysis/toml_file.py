@@ -36,7 +36,7 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def write_toml(results: Results, path: str | os.PathLike[str]) -> None:
-    """With the triangles in a CSV file beside it, unless their own file still gives them."""
+    """Write the options. The triangles go to a CSV file unless their source still gives them."""
     if not isinstance(path, str | os.PathLike):
         raise InputError('to_toml: expected the name of a file, such as "basis.toml".')
     if Path(path).suffix.lower() != ".toml":
@@ -53,11 +53,11 @@ def write_toml(results: Results, path: str | os.PathLike[str]) -> None:
 
 
 def _differences(results: Results) -> Iterator[str]:
-    """Where the file cannot give the analysis as it was loaded."""
+    """Notices on how running the file may differ from the analysis as it was loaded."""
     if earlier := [name for name, x in results.forecasts.items() if is_earlier(x.fit)]:
         yield (
-            f"An earlier version fitted {listed(earlier)}. This file is run with today's models "
-            "and rules, so its figures may differ."
+            f"An earlier version fitted {listed(earlier)}. This file is run with the current "
+            "models and rules, so its figures may differ."
         )
     if absent := results.options.absent:
         yield f"This file lacks {listed(absent)}, which the analysis left out."
@@ -100,7 +100,7 @@ def _curve_table(curve: CurveOption) -> dict[str, Any] | None:
 
 
 def _own_names(model: Model) -> list[str]:
-    """Those of a user's models. The class tells one that is named as a built-in model is."""
+    """The names of a user's own models, with the class in case a name matches a built-in one."""
     if is_built_in(model):
         return []
     if members := blended(model):
@@ -149,7 +149,7 @@ def _changed(options: Any) -> dict[str, Any]:
 
 
 def _given(value: Any) -> Any:
-    """Without what is None, which TOML says by leaving it out."""
+    """The value without its None entries, which TOML expresses by omission."""
     if isinstance(value, dict):
         return {key: _given(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
@@ -158,7 +158,7 @@ def _given(value: Any) -> Any:
 
 
 def _own_file(triangles: Mapping[str, Triangle], folder: Path) -> dict[str, Any] | None:
-    """The file that they were read from, with its options, if it still gives them."""
+    """The triangles' source file and reading options, if these still give the same triangles."""
     source = source_of(next(iter(triangles.values())))
     if source is None or source.path.is_relative_to(_PACKAGE):
         return None
@@ -173,14 +173,14 @@ def _own_file(triangles: Mapping[str, Triangle], folder: Path) -> dict[str, Any]
 
 
 def _new_file(triangles: Mapping[str, Triangle], toml: Path) -> dict[str, Any]:
-    """The reader is asked no more than it has to be, so that the file can be changed later."""
+    """Write the triangles as CSV, with minimal reading options so that it can be edited later."""
     file, text = (
         toml.with_name(f"{toml.stem}-triangles.csv"),
         triangle_csv.csv_of(triangles).encode(),
     )
     if file.exists() and not toml.exists() and file.read_bytes() != text:
         raise InputError(
-            f"{file}: this may be an input, and is left as it is. Write to another name."
+            f"{file}: this may be an input, so it was not overwritten. Write to another name."
         )
     with replacing(file, triangle_csv.SIGNATURE) as temporary:
         temporary.write_bytes(text)

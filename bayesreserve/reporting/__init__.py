@@ -1,1 +1,1 @@
-"""Figures as tables to read and as files to keep."""
+"""Results as formatted tables, and as HTML, Excel, JSON and scenario files."""

@@ -67,7 +67,7 @@ def capital(table: pd.DataFrame, basis: CapitalBasis, curves: Curves) -> list[Ta
 
 
 def variant_of_method_ii(basis: CapitalBasis) -> str:
-    """How the charge departs from one on each year's simulated SCR in full, to end a phrase."""
+    """Words to append to a phrase if method II does not charge each simulated SCR in full."""
     proportional = basis.future_capital == "proportional"
     return (
         (f" tapered by {basis.taper:g}" if basis.taper < 1 else "")

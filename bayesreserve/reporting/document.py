@@ -17,7 +17,7 @@ _CURVE_POINTS = (1, 2, 5, 10, 20, 30, 50)  # in years
 
 @dataclass(frozen=True)
 class Picture:
-    """A plot that is yet to be drawn. ``rows`` makes room for so many bars."""
+    """A plot that is yet to be drawn. ``rows`` is the number of bars to make room for."""
 
     draw: Callable[[Axes], Axes]
     rows: int = 0
@@ -47,9 +47,9 @@ Part = Table | Picture | Headline | Points | str
 
 @dataclass(frozen=True)
 class Section:
-    """Parts under a title. One that is ``within`` belongs to the section before.
+    """Parts under a title. If ``within`` is true, this is a subsection of the previous section.
 
-    One of ``detail`` is always in the workbook, and in the page only if that is asked for.
+    A ``detail`` section is always in the workbook, but is in the HTML report only on request.
     """
 
     title: str
@@ -60,9 +60,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """``workings`` are tables too long for the page, which the workbook has as well.
+    """The contents of a report and of its workbook.
 
-    The workbook begins with any ``leading`` tables, under their headings.
+    ``workings`` are long tables that only the workbook includes. The workbook begins with any
+    ``leading`` tables, grouped under their headings.
     """
 
     title: str
@@ -80,7 +81,7 @@ def study(
     sections = [
         Section("Results", [*parts, caution(result.warnings)]),
         Section(
-            "Assumptions", [Points("What was assumed or left out", result.notices or ["Nothing."])]
+            "Assumptions", [Points("What was assumed or omitted", result.notices or ["Nothing."])]
         ),
         audit_trail(result.settings),
     ]
@@ -88,15 +89,15 @@ def study(
 
 
 def caution(warnings: Sequence[str]) -> Points:
-    """The warnings, or that there are none."""
-    calm = ["None of the built-in checks has failed. They cannot vouch for the data."]
+    """The warnings, or a statement that there are none."""
+    calm = ["None of the built-in checks has failed. The checks cannot verify the input data."]
     return Points("Reasons for caution", warnings or calm, caution=bool(warnings))
 
 
 def audit_trail(settings: Mapping[str, Any]) -> Section:
     """Every setting that has a value, by its key in the JSON file."""
     frame = pd.Series(dict(_flattened(settings)), name="value").rename_axis("setting").to_frame()
-    title = "Every option in force; those not listed have no value"
+    title = "Every option in force; options that are not listed have no value"
     return Section("Audit trail", [Table(title, frame, {"value": "s"}, name="Audit trail")])
 
 
@@ -114,11 +115,43 @@ def _with_short_curve(settings: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Rows of a dotted key and its text. The records in a list are numbered from 1."""
     if isinstance(value, Mapping):
         value = _with_short_curve(value)
         shared = value.get("model") and "models" in value  # each line's would only repeat it
         for name, setting in value.items():
             if not (shared and name == "models"):
-                yield from _flattened(setting, f"{key}.{name}" if key else str(name))
+                is_reasons = name == "reasons" and isinstance(setting, list)
+                shown = _by_option(setting) if is_reasons else setting
+                yield from _flattened(shown, f"{key}.{name}" if key else str(name))
+    elif _has_records(value):
+        for number, item in enumerate(value, start=1):
+            yield from _flattened(item, f"{key}.{number}")
+    elif isinstance(value, list | tuple):
+        if value:
+            yield key, ", ".join(map(_as_text, value))
     elif value is not None:
-        yield key, str(value).lower() if isinstance(value, bool) else str(value)
+        yield key, _as_text(value)
+
+
+def _by_option(reasons: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """The text of each reason under its line, if it has one, and its option."""
+    texts: dict[str, list[str]] = {}
+    for reason in reasons:
+        key = ".".join(filter(None, [reason["line"], reason["option"]]))
+        texts.setdefault(key, []).append(reason["text"])
+    return {key: "; ".join(own) for key, own in texts.items()}
+
+
+def _has_records(value: Any) -> bool:
+    """Whether this is a list with a mapping in it, at any depth."""
+    is_list = isinstance(value, list | tuple)
+    return is_list and any(isinstance(item, Mapping) or _has_records(item) for item in value)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"({', '.join(map(_as_text, value))})"
+    if value is None:
+        return "n/a"
+    return str(value).lower() if isinstance(value, bool) else str(value)

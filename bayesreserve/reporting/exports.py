@@ -9,14 +9,14 @@ from bayesreserve.triangle import MEASURES, Triangle
 
 
 def cells_csv(triangles: Iterable[Triangle]) -> str:
-    """Line, origin and development, and those present of paid, incurred and premium."""
+    """CSV with columns for line, origin and development, and any of paid, incurred and premium."""
     frame = pd.concat([triangle.to_frame() for triangle in triangles])
     columns = [c for c in ("line", "origin", "development", *MEASURES, "premium") if c in frame]
     return as_csv(frame[columns], ["line", "origin"])
 
 
 def as_csv(frame: pd.DataFrame, text: Iterable[str], digits: str | None = "%.15g") -> str:
-    """``text`` names the columns that hold users' text. With no format, numbers are in full."""
+    """``text`` names the columns of user text. With ``digits=None``, numbers are not rounded."""
     safe = {
         name: frame[name].map({label: csv_text(label) for label in frame[name].unique()})
         for name in text

@@ -37,7 +37,7 @@ def write(document: Document, path: str | os.PathLike[str]) -> None:
 
 
 def _runs(parts: list[Any]) -> list[tuple[str, list[Any]]]:
-    """Neighbours of one kind together, so that pictures and headlines can stand side by side."""
+    """Group consecutive parts by kind, so that pictures and headlines can be set side by side."""
     return [
         (kind, list(neighbours))
         for kind, neighbours in groupby(parts, lambda part: type(part).__name__)
@@ -64,7 +64,7 @@ def _pieces(table: Table) -> list[dict[str, Any]]:
 
 
 def drawn(picture: Picture) -> dict[str, str]:
-    """As SVG whose text stays text, so that the reader's own fonts show every script."""
+    """The plot as SVG. Text is kept as text, so that the reader's fonts can show any alphabet."""
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesreserve"}
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()

@@ -1,4 +1,4 @@
-"""A line's reconciliation, and the workings by which an auditor can re-perform its start."""
+"""A line's reconciliation, and the workings that an auditor needs to re-perform it."""
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,10 @@ def steps(found: Reconciliation) -> pd.DataFrame:
 
 
 def by_origin(found: Reconciliation, run: LineRun) -> pd.DataFrame:
-    """From the latest amounts to the chain ladder's reserve and to the line's, each by one factor.
+    """The chain ladder reserve and the line's reserve by origin, each with its factor to ultimate.
 
-    Either reserve is ``latest * (factor - 1)``, plus any ``case_reserve``. That of the chain ladder
-    is less any claims that have ``not_occurred``, for which the implied factor already allows.
+    Each reserve is ``latest * (factor - 1)``, plus any ``case_reserve``. The chain ladder reserve
+    also deducts any claims that have ``not_occurred``. The implied factor already allows for those.
     """
     triangle = scaled(found.ladder.triangle, run.exchange_rate)
     latest = triangle.latest

@@ -1,4 +1,4 @@
-"""The three files that a result can write of itself."""
+"""The methods that write a result as a report, a workbook and a JSON file."""
 
 import os
 from dataclasses import replace
@@ -9,7 +9,7 @@ from bayesreserve.reporting.results_json import write_json
 
 
 class Reported:
-    """A result that writes itself as a report, as a workbook and as JSON."""
+    """A result that can be written as an HTML report, an Excel workbook and a JSON file."""
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, the warnings and the audit trail, as plain Python values.
@@ -30,8 +30,8 @@ class Reported:
         Parameters
         ----------
         path
-            The file to write, such as ``"results.json"``. Missing folders are made. An earlier file
-            of results is replaced, and any other kind of file is refused with an ``InputError``.
+            The file to write, such as ``"results.json"``. Missing folders are created. An earlier
+            results file is replaced. Any other existing file raises ``InputError``.
         """
         write_json(self.to_dict(), path)
 
@@ -46,8 +46,8 @@ class Reported:
         Parameters
         ----------
         path
-            The file to write, such as ``"report.html"``. Missing folders are made. An earlier
-            report is replaced, and any other kind of file is refused with an ``InputError``.
+            The file to write, such as ``"report.html"``. Missing folders are created. An earlier
+            report is replaced. Any other existing file raises ``InputError``.
         title
             The report's heading. By default the result supplies its own.
         """
@@ -56,14 +56,14 @@ class Reported:
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write an Excel workbook with a sheet for each of the report's tables.
 
-        The first sheet lists the contents, and the last has the warnings and assumptions. Tables
-        that are too long for the report are there too.
+        The first sheet lists the contents, and the last has the warnings and assumptions. The
+        workbook also includes tables that are too long for the report.
 
         Parameters
         ----------
         path
-            The file to write, such as ``"results.xlsx"``. Missing folders are made. A workbook that
-            bayesreserve wrote is replaced, and any other file is refused with an ``InputError``.
+            The file to write, such as ``"results.xlsx"``. Missing folders are created. A workbook
+            that bayesreserve wrote is replaced. Any other existing file raises ``InputError``.
         """
         from bayesreserve.reporting import workbook
 
@@ -73,7 +73,7 @@ class Reported:
 def write_page(
     document: Document, path: str | os.PathLike[str], title: str | None, *, detail: bool = False
 ) -> None:
-    """Under any title of the user's, and by default without the sections of detail."""
+    """Write the HTML report. The sections of detail are omitted unless ``detail`` is true."""
     from bayesreserve.reporting import page
 
     sections = [section for section in document.sections if detail or not section.detail]

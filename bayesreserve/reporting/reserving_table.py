@@ -13,7 +13,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.DataFrame:
-    """By origin and in total. ``discounts`` are the origins' reserves less their values today."""
+    """The table by origin. ``discounts`` are the undiscounted reserves minus present values."""
     triangle, summary = run_of(forecast).claims, forecast.summary().iloc[:-1]
     base, mean, ultimate = as_paid(triangle).latest, summary["reserve_mean"], summary["ultimate"]
     is_ibnr = lacks_paid(triangle)
@@ -45,7 +45,7 @@ def of_line(forecast: Forecast, discounts: FloatArray | float = np.nan) -> pd.Da
 
 
 def of_lines(forecasts: Mapping[str, Forecast]) -> pd.DataFrame:
-    """The lines' totals, and theirs."""
+    """The table with a row for each line and a last row for the total."""
     lines = pd.DataFrame([of_line(f).iloc[-1] for f in forecasts.values()], list(forecasts))
     table = with_total(lines)
     ultimate, premium, ratios = (
@@ -56,6 +56,6 @@ def of_lines(forecasts: Mapping[str, Forecast]) -> pd.DataFrame:
 
 
 def with_total(table: pd.DataFrame) -> pd.DataFrame:
-    """A total is unknown if any of its parts is, and does not depend on their order."""
+    """Append a total row, which is NaN if any row is and does not depend on the row order."""
     total = pd.DataFrame([np.sort(table.to_numpy(), axis=0).sum(axis=0)], [TOTAL], table.columns)
     return pd.concat([table, total])

@@ -74,7 +74,7 @@ def explanations(
     percentiles: pd.DataFrame,
     yardsticks: pd.DataFrame,
 ) -> dict[str, dict[str, Any]]:
-    """What these tables of a portfolio add to each line, and to the total."""
+    """The entries that these tables add to the JSON of each line and of the total."""
     return {
         name: {
             **{key: reserves[key][name] for key in ("paid", "case_reserve", "ibnr", "ultimate")},
@@ -113,7 +113,7 @@ def plain_json(value: Any) -> Any:
 
 
 def figures_json(figures: Figures) -> dict[str, Any]:
-    """Those of a line or of the total."""
+    """The figures of a line or of the total, as plain values."""
     stored = {key: value for key, value in asdict(figures).items() if key != "notices"}
     return stored | {"fair_value": figures.fair_value, "risk_capital": figures.risk_capital}
 

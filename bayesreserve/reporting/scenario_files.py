@@ -1,4 +1,4 @@
-"""The joint scenarios for a capital model, with how far their total is from the analysis's."""
+"""The joint scenarios for a capital model, and how closely they reproduce the total."""
 
 import json
 import os
@@ -25,7 +25,7 @@ from bayesreserve.runtime.files import all_or_none, check_target, expanded, repl
 _PARQUET, _CSV, _METADATA = b"PAR1", b"scenario,line,", b'{\n  "by": '
 _WORDS = {
     "scr": "the SCR",
-    "present_value_sd": "the present value's deviation",
+    "present_value_sd": "the standard deviation of the present value",
     "present_value_capital": "the capital to ultimate",
     "risk_margin_I": "margin I",
     "risk_margin_II": "margin II",
@@ -53,14 +53,14 @@ def table(coupled: CoupledLines, by: str, payments: Mapping[str, FloatArray]) ->
 
 
 def gaps_in_words(frame: pd.DataFrame) -> str:
-    """Those of ``table``."""
+    """A sentence on the gaps in the ``attrs`` of a frame from ``table``."""
     gaps = {key: row["gap"] for key, row in frame.attrs["gaps"].items() if row["gap"] is not None}
     shown = ", ".join(f"{_WORDS[key]} by {gap:+z.1%}" for key, gap in gaps.items())
     return f"These scenarios differ from the analysis's total in {shown or 'nothing'}."
 
 
 def check_targets(path: str | os.PathLike[str], by: str) -> None:
-    """Refuse what cannot be written, before the long part."""
+    """Check that the files can be written, before the scenarios are calculated."""
     check_choice("by", by, JOINED_BY)
     check_target(path, _signature(path))
     if beside := _metadata_file(path, by):
@@ -108,21 +108,21 @@ def _figures(outcomes: Outcomes, basis: CapitalBasis) -> dict[str, float]:
 
 
 def _signature(path: str | os.PathLike[str]) -> bytes:
-    """What such a file starts with, by its name."""
+    """The first bytes of the kind of file that the extension indicates."""
     if (suffix := Path(path).suffix.lower()) not in (".parquet", ".csv"):
-        raise InputError(f"{path}: scenarios are written to a name that ends in .parquet or .csv.")
+        raise InputError(f"{path}: to write scenarios, give a name that ends in .parquet or .csv.")
     return _PARQUET if suffix == ".parquet" else _CSV
 
 
 def _metadata_file(path: str | os.PathLike[str], by: str) -> Path | None:
-    """A CSV file has no room for any. One from an earlier export must not be left to mislead."""
+    """The metadata file of a CSV export. An existing one is always updated, so it is not stale."""
     beside = Path(f"{os.fspath(path)}-metadata.json")
     is_wanted = by == "both" or expanded(beside).exists()
     return beside if is_wanted and _signature(path) == _CSV else None
 
 
 def _check_holds_scenarios(path: Path, frame: pd.DataFrame) -> None:
-    """Triangles are read from Parquet too."""
+    """Refuse to overwrite a Parquet file of other data, since it may be the input triangles."""
     import pyarrow.parquet
 
     if (
@@ -131,5 +131,5 @@ def _check_holds_scenarios(path: Path, frame: pd.DataFrame) -> None:
         and pyarrow.parquet.read_schema(path).names[:4] != list(frame)[:4]
     ):
         raise InputError(
-            f"{path}: this holds other data, and is left as it is. Write to another name."
+            f"{path}: this file holds other data, so it was not overwritten. Write to another name."
         )

@@ -1,4 +1,4 @@
-"""The reverse of a stress test, in a table and sentences."""
+"""The tables and sentences of the reverse stress test."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,21 +18,21 @@ ADVERSE = {
 
 
 def adverse_year(table: pd.DataFrame) -> list[Table | str]:
-    """The total's, by line."""
+    """The year whose loss equals the total SCR, as a paragraph and a table by line."""
     total, lines, spec = table.iloc[-1], table.iloc[:-1], amount_format(table[["paid", "loss"]])
     worst = lines.iloc[int(lines["loss"].argmax())]
     story = (
-        f"In a year as bad as the total's SCR, the loss is {total['loss']:{spec}}. Payments differ "
-        f"from those expected by {total['paid'] - total['expected_paid']:+{spec}}, and "
-        f"re-reserving makes up the other {total['rereserving']:{spec}}. {worst.name} loses most, "
-        f"with {worst['loss'] / total['loss']:z.0%} of the whole."
+        f"In a year whose loss equals the total SCR, the loss is {total['loss']:{spec}}. Payments "
+        f"differ from their expected amount by {total['paid'] - total['expected_paid']:+{spec}}, "
+        f"and re-reserving accounts for the other {total['rereserving']:{spec}}. {worst.name} has "
+        f"the largest loss, at {worst['loss'] / total['loss']:z.0%} of the total."
     )
-    title = "The mean of the scenarios around the total's SCR, valued today"
+    title = "Mean of the scenarios around the total SCR, at present value"
     return [story, Table(title, table.rename(columns=ADVERSE), name="Adverse year")]
 
 
 def inflation_that_costs_the_scr(reverse_stress: Callable[[str], float]) -> list[str]:
-    """No sentence if no inflation would."""
+    """A sentence on the extra inflation that costs as much as the SCR, if there is such a rate."""
     with suppress(InputError):
         return [
             f"Extra inflation of {reverse_stress('extra_inflation'):.1%} a year, on all lines and "

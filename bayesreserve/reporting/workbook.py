@@ -41,7 +41,7 @@ Row = Sequence[Any]
 class Sheet(NamedTuple):
     """Rows of cells under a title. Whole numbers are labels, and other numbers are amounts.
 
-    ``width`` is that of the first column. A sheet of text has one more, which wraps.
+    ``width`` is the width of the first column. A text sheet has one further column, which wraps.
     """
 
     name: str
@@ -103,7 +103,7 @@ def write_sheets(title: str, sheets: Sequence[Sheet], path: str | os.PathLike[st
 
 @contextmanager
 def _workbook(title: str, path: str | os.PathLike[str]) -> Iterator[tuple[Any, Any]]:
-    """A new one, and the maker of its formats. The file is written once it is whole."""
+    """Yield a new workbook and its format factory. The file is written only once complete."""
     check_replaceable(path)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
@@ -114,7 +114,7 @@ def _workbook(title: str, path: str | os.PathLike[str]) -> Iterator[tuple[Any, A
 
 
 def check_replaceable(path: str | os.PathLike[str]) -> None:
-    """Refuse to write over a workbook that is not one of ours, as it may hold the claims."""
+    """Refuse to overwrite a workbook that bayesreserve did not write, as it may be an input."""
     check_target(path, WORKBOOK_SIGNATURE)
     file = expanded(path)
     if file.exists() and file.stat().st_size:
@@ -122,13 +122,13 @@ def check_replaceable(path: str | os.PathLike[str]) -> None:
             if _MADE_BY.encode() in parts.read("docProps/core.xml"):
                 return
         raise InputError(
-            f"{path}: this is another workbook, perhaps an input, and it is left as it is. Write "
+            f"{path}: this is another workbook, perhaps an input, so it was not overwritten. Write "
             "to another name."
         )
 
 
 def sheet_names(wanted: Iterable[str]) -> list[str]:
-    """Names that Excel takes: short, free of its seven marks, and distinct in any case."""
+    """Valid Excel sheet names: short, without forbidden characters, and unique ignoring case."""
     taken, names = {name.casefold() for name in (*_FIXED_SHEETS, "History")}, []
     for title in wanted:
         plain = " ".join(re.sub(r"[\[\]:*?/\\]", " ", printable(title)).split())
@@ -195,7 +195,7 @@ def _put(sheet: Any, row: int, column: int, value: Any, style: Any) -> None:
 
 
 def _number_format(spec: str) -> str:
-    """Excel's form of one of Python's."""
+    """The Excel number format that matches a Python format specification."""
     if not (match := re.search(r"(,?)(?:\.(\d+))?([fd%])$", spec)):
         return "General"
     thousands, decimals, kind = match.groups()

@@ -326,7 +326,7 @@ def test_some_lines_may_lack_a_segment_unless_the_copula_needs_it():
     margins = partial.margins(progress=False)
     assert margins.standard_formula.empty
     assert any(f"no segment is given for {LINE}" in notice for notice in margins.notices)
-    assert "without a Solvency II segment" in str(partial._document(refits=False).sections[0])
+    assert "the lines without a segment" in str(partial._document(refits=False).sections[0])
     with pytest.raises(br.InputError, match="segment of Motor liability"):
         quick_analysis(scenarios=500, margins=basis, copula="solvency_ii")
 

@@ -34,7 +34,7 @@ def test_the_others_have_the_figures_that_they_have_alone(kind, tmp_path):
     assert found.summary().equals(alone.summary())
     found.save(tmp_path / "analysis.nc")
     for analysis in (found, br.load(tmp_path / "analysis.nc")):
-        assert analysis.warnings[0].startswith("Fire is left out, and the total lacks it")
+        assert analysis.warnings[0].startswith("Fire is left out, and is not in the total")
 
 
 def test_a_matrix_without_names_loses_the_right_row():

@@ -137,7 +137,7 @@ def test_the_tornado_names_each_case_whose_chains_failed():
     table = analysis.tornado(progress=False)
     assert len(table.attrs["notices"]) == len(table) == 3
     assert all("the chains disagree" in notice for notice in table.attrs["notices"])
-    assert "or are in doubt" in analysis._document().sections[0].parts[-1].items[-1]
+    assert "or are unreliable" in analysis._document().sections[0].parts[-1].items[-1]
 
 
 def test_sound_short_chains_raise_no_doubt():

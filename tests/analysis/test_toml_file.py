@@ -260,7 +260,7 @@ def test_its_own_files_are_replaced(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("basis.toml", 'triangles = "claims.csv"', "perhaps an input, and it is left as it is"),
+        ("basis.toml", 'triangles = "claims.csv"', "perhaps an input, so it was not overwritten"),
         ("basis-triangles.csv", "line,origin,development,paid\n", "may be an input"),
     ],
 )

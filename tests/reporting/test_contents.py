@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from bayesreserve.analysis.report.differences import why_the_scr_differs
 from bayesreserve.analysis.report.front_page import drivers
 from bayesreserve.copulas.dependence import _against_other_families
 from bayesreserve.models import Hierarchical, Selected
+from bayesreserve.reporting.document import audit_trail
 from tests.conftest import QUICK, ROOT, quick_analysis, triangle
 from tests.reporting.conftest import Page
 
@@ -50,10 +52,10 @@ def test_the_front_page_compares_the_scr_with_both_yardsticks(written):
     analysis = written[0]
     first, _ = why_the_scr_differs(quick_analysis(curve=None))
     _, second = why_the_scr_differs(analysis)
-    assert "about their standard deviation" in first  # it is Mack's model
-    assert "systemic" not in first
+    assert "about equal to the Merz–Wüthrich standard error" in first  # it is Mack's model
+    assert "systemic" not in first.lower()
     ratio = analysis.total.scr / analysis.margins().standard_formula["scr"]["Total"]
-    assert f"{ratio:.0%} of the standard formula's" in second
+    assert f"{ratio:.0%} of the standard formula SCR" in second
     swiss = quick_analysis(scenarios=1000, capital="swiss")
     assert "99% TVaR" in why_the_scr_differs(swiss)[0]
     assert "--segment" in why_the_scr_differs(swiss)[2]
@@ -69,7 +71,7 @@ def test_the_assumptions_tell_what_was_judged_from_what_was_fitted():
     sources = table["source"].str.split().str[0].str.strip(",")
     assert sources.xs("Motor liability", level="lines").to_dict() == {
         "Model": "Fitted",
-        "Priors": "Learnt",
+        "Priors": "Estimated",
         "Systemic risk": "Fitted",
         "Tail": "Judged",
         "Selections": "Judged",
@@ -104,7 +106,49 @@ def test_an_ibnr_report_compares_with_no_standard_formula():
 
 def test_a_booking_far_below_the_model_leads_the_front_page():
     found = quick_analysis(triangle("mw2008"), booked={"mw2008": 1_800_000}, scenarios=1000)
-    assert "below the model's mean, and by the model it has a chance of 0.0%" in drivers(found)[0]
+    first = drivers(found)[0]
+    assert (
+        "below the model's mean. Under the model, its probability of sufficiency is 0.0%" in first
+    )
+
+
+def test_a_booked_line_is_given_its_own_probability_of_sufficiency_and_not_the_totals():
+    unbooked = quick_analysis(scenarios=2000)
+    amount = float(np.quantile(unbooked.forecasts["Motor other"].reserves, 0.9))
+    line, total, *others = drivers(unbooked.revise("Motor other", booked=amount, progress=False))
+    assert line.startswith("The booked reserve of Motor other is ")
+    assert line.endswith("its probability of sufficiency is 90.0%.")
+    whole = amount + unbooked.lines["Motor liability"].reserve_mean
+    assert total.startswith("The total reserve of all lines")
+    assert f"sufficiency is {float((unbooked.reserves < whole).mean()) * 100:.1f}%" in total
+    assert not any("sufficiency" in sentence for sentence in others)
+
+
+def test_the_audit_trail_has_a_row_for_each_reason_and_prints_no_python_list():
+    analysis = quick_analysis(scenarios=500, curve=br.Curve([1, 2], [0.02, 0.03]))
+    analysis = analysis.revise(
+        "Motor other", exclude=[(2003, "1-2")], reason="A large claim", progress=False
+    ).revise(copula="gumbel", reason="The board's view", progress=False)
+    shown = analysis._document(refits=False, detail=False).sections[-1].parts[0].frame["value"]
+    assert shown.filter(like="reasons").to_dict() == {
+        "reasons.Motor other.exclude": "A large claim",
+        "reasons.copula": "The board's view",
+    }
+    assert shown["models.Motor other.exclude"] == "(2003, 1-2)"
+    assert shown["curve.rates"] == "0.02, 0.03"
+    assert not shown.str.contains(r"[][{}]").any()
+
+
+def test_the_audit_trail_numbers_the_records_of_a_list_and_loses_no_reason():
+    reasons = [{"line": None, "option": "curve", "text": text} for text in ("First", "Second")]
+    contracts = [{"share": 0.3}, {"share": 0.5, "origins": [2005, 2006]}]
+    settings = {"last_year": {"reasons": reasons, "reinsurance": contracts}}
+    assert audit_trail(settings).parts[0].frame["value"].to_dict() == {
+        "last_year.reasons.curve": "First; Second",
+        "last_year.reinsurance.1.share": "0.3",
+        "last_year.reinsurance.2.share": "0.5",
+        "last_year.reinsurance.2.origins": "2005, 2006",
+    }
 
 
 @pytest.mark.parametrize(
@@ -138,7 +182,7 @@ def test_the_public_record_is_not_claimed_for_other_systemic_risk_or_priors():
     scores = public_validation.validation_record()["scores"]["paid_only"]["one year"]["both"]
     assert f"{scores['inside_90']:.0f}% of the one-year losses" in first
     assert "uses 0.5, which was not tested" in systemic
-    assert "are for the learnt priors" in priors
+    assert "are for the default priors" in priors
 
 
 def test_the_yardstick_is_said_to_ignore_judgement_only_where_there_is_some():

@@ -164,7 +164,7 @@ def test_no_output_takes_the_place_of_an_input(written, tmp_path):
     writers = {"xlsx": analysis.to_excel, "html": analysis.report, "json": analysis.to_json}
     writers |= dict.fromkeys(["parquet", "csv"], analysis.export_scenarios)
     for suffix, write in writers.items():
-        with pytest.raises(br.InputError, match="left as it is"):
+        with pytest.raises(br.InputError, match="was not overwritten"):
             write(tmp_path / f"claims.{suffix}")
     analysis.to_excel(written[1] / "results.xlsx")
     analysis.to_json(written[1] / "results.json")
@@ -210,4 +210,4 @@ def test_each_study_writes_a_report_and_keeps_out_of_anothers_folder(
 def test_a_reserve_with_a_tail_is_not_measured_by_the_chain_ladder():
     model = br.models.Hierarchical(tail=1.1)
     analysis = quick_analysis(br.load_sample("genins"), model, scenarios=1000)
-    assert any("which leaves out the tail" in point for point in drivers(analysis))
+    assert any("which has no tail" in point for point in drivers(analysis))

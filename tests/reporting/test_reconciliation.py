@@ -152,7 +152,9 @@ def test_the_page_tells_the_steps_in_words_and_draws_them(tmp_path):
     ) in text  # Mack (1993)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert 'alt="Plot: genins: from the paid chain ladder to the reserve"' in html
-    assert f"between the two is {total['tail']:+,.0f} for a tail." in " ".join(drivers(analysis))
+    assert f"in the reconciliation is {total['tail']:+,.0f} for a tail." in " ".join(
+        drivers(analysis)
+    )
 
 
 def test_the_page_names_a_missing_factor_and_an_origin_with_nothing_paid(tmp_path):
@@ -179,4 +181,4 @@ class Skewed(Steady):
 @pytest.mark.parametrize(("model", "is_told"), [(Steady(), False), (Skewed(), True)])
 def test_a_large_remainder_is_not_passed_off_as_monte_carlo_error(model, is_told):
     _, line = reconciliation(small_analysis(book("Motor"), model), None)
-    assert ("is therefore non-linearity" in " ".join(line.parts[0].items)) == is_told
+    assert ("is therefore mostly due to non-linearity" in " ".join(line.parts[0].items)) == is_told

@@ -1,1 +1,1 @@
-"""From a model and a triangle to chains that can be trusted."""
+"""Sampling a model's posterior, with convergence checks and retries."""

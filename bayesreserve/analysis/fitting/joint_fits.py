@@ -17,7 +17,7 @@ from bayesreserve.models.ptf.model import sample_composite
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
-# Part of the key of a composite's stream, which a new field of Sampling must not change.
+# Part of the key of a composite's random stream. Adding a field to Sampling must not change it.
 _SAMPLING_KEY = (
     "Sampling(chains={chains}, draws={draws}, tune={tune}, target_accept={target_accept}, "
     "retry={retry})"
@@ -25,7 +25,7 @@ _SAMPLING_KEY = (
 
 
 def fitted_with(name: str, models: Mapping[str, Model]) -> tuple[str, ...]:
-    """The lines that make one piece of work with this one: itself, or all that are pooled."""
+    """The lines that are fitted in the same task as this one: itself, or all pooled lines."""
     if not fitted_together(models[name]):
         return (name,)
     return tuple(other for other, model in models.items() if fitted_together(model))
@@ -34,7 +34,7 @@ def fitted_with(name: str, models: Mapping[str, Model]) -> tuple[str, ...]:
 def fit_lines(
     models: Mapping[str, Model], lines: Mapping[str, Triangle], sampling: Sampling, seed: int
 ) -> dict[str, Fit]:
-    """Fit each line alone, the pooled ones again with what the others show, and a composite."""
+    """Fit any composite, then each other line alone, and then refit the pooled lines."""
     fits = _composite(models, lines, sampling, seed)
     fits |= {n: fit_model(models[n], lines[n], sampling, seed) for n in lines if n not in fits}
     fits |= _borrowing(fits, sampling)
@@ -42,7 +42,7 @@ def fit_lines(
 
 
 def pool(alone: Mapping[str, Fit], sampling: Sampling) -> dict[str, Fit]:
-    """The second fit of those lines that ask to be fitted with others."""
+    """Refit the pooled and composite lines jointly, given their separate fits."""
     models = {name: fit.model for name, fit in alone.items()}
     lines = {name: fit.triangle for name, fit in alone.items()}
     seed = next(iter(alone.values())).seed
@@ -63,7 +63,7 @@ def _composite(
             settings,
             stream(seed, Stage.FIT, *names, attempt),
         )
-        # Another fit of these lines must not pass for this one, and the unit must not matter.
+        # The label must distinguish this fit from others of the same lines, whatever the unit.
         trends = np.round(
             [posterior.draws["calendar_trend"][0, -1, -1] for posterior in posteriors], 5
         )

@@ -1,8 +1,9 @@
 """Longer chains for the lines that carry an analysis's risk.
 
-A few posterior draws can hold much of the chance of passing the SCR. With the usual chains, they
-then give it more Monte Carlo error than the scenarios do. A line adds to the total's error by its
-share of the variance, so the draws are dealt out by those shares (Neyman's allocation).
+A few posterior draws can account for much of the probability of exceeding the SCR. With chains of
+the usual length, the draws then add more Monte Carlo error to the SCR than the scenarios do. A line
+contributes to the total's error in proportion to its share of the variance, so the draws are
+allocated by those shares (Neyman allocation).
 """
 
 from collections.abc import Mapping
@@ -18,15 +19,16 @@ from bayesreserve.runoff.run_off_options import SCENARIOS
 from bayesreserve.triangle import MEASURES, Triangle
 
 _MOST_TIMES = 6
-_MOST_AMOUNTS = 350  # times as long, by known amounts: a larger triangle's draws are far more work
+_MOST_AMOUNTS = 350  # limit on the multiple times the known amounts: large triangles sample slowly
 
 
 def sampling_by_line(
     sampling: Sampling, scenarios: int, lines: Mapping[str, Triangle], models: Mapping[str, Model]
 ) -> dict[str, Sampling]:
-    """Other settings than the default are kept, and a run of few scenarios needs no more draws.
+    """The sampler settings of each line.
 
-    Pooled lines keep theirs too, as they are fitted together and twice.
+    Chains are lengthened only under the default settings, and with at least the default number of
+    scenarios. Pooled lines are never lengthened, since they are fitted together and twice.
     """
     by_line = dict.fromkeys(lines, sampling)
     ours = [
@@ -44,7 +46,7 @@ def sampling_by_line(
 
 
 def _shares_of_variance(lines: Mapping[str, Triangle]) -> dict[str, float]:
-    """Of next year's loss by Merz and Wüthrich, or equal shares if any line has no such figure."""
+    """Each line's share of the Merz–Wüthrich one-year variance; equal if any line has none."""
     variances = {}
     for name in sorted(lines):
         ladder = chain_ladder_or_none(lines[name])

@@ -20,7 +20,7 @@ from bayesreserve.runtime import progress
 from bayesreserve.runtime.seeds import Stage, stream
 from bayesreserve.triangle import Triangle
 
-_ENOUGH_DRAWS = 10_000  # chains that fail at this length need more care, and not more draws
+_ENOUGH_DRAWS = 10_000  # chains that fail at this length need better tuning, not more draws
 _GROSS_R_HAT = 1.1  # the older, looser limit of Gelman and Rubin's statistic
 _GROSS_DIVERGENT_SHARE = 0.02
 Sampler = Callable[[Sampling, int], Sequence[Posterior]]
@@ -44,12 +44,12 @@ def fit_with(
     sampling: Sampling,
     seed: int,
 ) -> list[Fit]:
-    """Sample, check, and sample once more with greater care if any line's checks fail."""
+    """Sample, and sample once more with more cautious settings if any line fails its checks."""
     for model, triangle in zip(models, triangles, strict=True):
         if triangle.cumulative.shape[1] < 2:
             raise InputError(
-                f"{triangle.name}: there is one development period only, so nothing shows how "
-                "claims develop. Give two or more."
+                f"{triangle.name}: there is one development period only, so development cannot be "
+                "estimated. Give two or more."
             )
         line_model(model, triangle).check()
 
@@ -81,7 +81,7 @@ def fit_with(
 
 
 def gross_faults(diagnostics: Diagnostics) -> list[str]:
-    """What is wrong even for short chains, which often miss the usual checks by chance."""
+    """Convergence failures that are serious even for short chains, which often fail narrowly."""
     faults = []
     if not diagnostics.r_hat <= _GROSS_R_HAT:
         faults.append(f"the chains disagree (R-hat {diagnostics.r_hat:.2f})")

@@ -29,9 +29,9 @@ def risk_adjustment_level(analysis: Portfolio) -> float:
 
 
 def liability(analysis: WithProvisions) -> pd.DataFrame:
-    """The columns of ``HEADINGS``, by line and in total, with the diversification between.
+    """The columns of ``HEADINGS``, with rows for the lines, the diversification and the total.
 
-    The risk that is transferred (paragraph 64) is the gross risk adjustment less the net one.
+    The risk transferred (paragraph 64) is the gross risk adjustment minus the net one.
     """
     flows, lines = earned_flows(analysis), list(analysis.lines)
 

@@ -1,4 +1,4 @@
-"""The part of an analysis that leads from its claims to technical provisions."""
+"""The methods of an analysis that convert its claims into technical provisions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ from bayesreserve.runtime.progress import working
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class WithProvisions(Portfolio):
-    """A portfolio that knows the stages behind it. ``_saved_bases`` holds fields of the others."""
+    """A portfolio with its stage results. ``_saved_bases`` holds saved gross and net fields."""
 
     _results: Results
     _saved_bases: Mapping[Basis, dict[str, Any]] = field(default_factory=dict)
@@ -33,8 +33,8 @@ class WithProvisions(Portfolio):
     def gross(self) -> Portfolio:
         """The claims provisions before reinsurance, as a ``Portfolio`` with its SCR and margins.
 
-        They are the earned claims, with events not in the data and claims handling expenses. A line
-        that has no ``Provisions`` has its claims as they are.
+        These are the earned claims, plus events not in the data and claims handling expenses. A
+        line without ``Provisions`` contributes its claims unchanged.
         """
         return self._portfolio("gross")
 
@@ -42,8 +42,8 @@ class WithProvisions(Portfolio):
     def net(self) -> Portfolio:
         """The claims provisions after reinsurance, as a ``Portfolio`` with its SCR and margins.
 
-        The recoverables are less the adjustment for the reinsurers' default. Solvency II's SCR,
-        standard formula and risk margin are those of this portfolio.
+        The recoverables are after the adjustment for reinsurer default. Under Solvency II, the SCR,
+        the standard formula and the risk margin are calculated on this portfolio.
         """
         return self._portfolio("net") if is_reinsured(self) else self.gross
 
@@ -59,16 +59,17 @@ class WithProvisions(Portfolio):
             is negative, and a step that was not given is 0.
 
             - ``claims``: the analysis's own best estimate.
-            - ``unearned``: the claims on exposure still to come, which belong to the premium
-              provision.
+            - ``unearned``: the claims on unexpired exposure, which belong to the premium provision.
             - ``events_not_in_data`` and ``claims_handling``.
-            - ``gross_best_estimate``: the sum so far.
+            - ``gross_best_estimate``: the sum of the steps above.
             - ``quota_share`` and ``aggregate_cover``: the recoverables from each kind of contract.
-            - ``default``: the part of them that is expected to be lost.
-            - ``net_best_estimate``: the sum so far.
-            - ``risk_margin``: the line's share of the total's net margin II, the cost of capital.
-            - ``technical_provision``: the net best estimate plus that margin. Solvency II's balance
-              sheet has this plus the recoverables as the liability, and those as an asset.
+            - ``default``: the expected loss of recoverables through reinsurer default.
+            - ``net_best_estimate``: the gross best estimate after these three steps.
+            - ``risk_margin``: the line's share of the total net risk margin, by method II (cost of
+              capital).
+            - ``technical_provision``: the net best estimate plus that margin. The Solvency II
+              balance sheet shows this amount plus the recoverables as a liability, and the
+              recoverables as an asset.
 
         Examples
         --------
@@ -95,8 +96,8 @@ class WithProvisions(Portfolio):
         pandas.DataFrame
             A row for each ``line``, ``origin``, ``period`` and ``kind`` that has an amount. A
             period is a development period of the line, and period 1 follows the valuation date.
-            ``amount`` is undiscounted, and ``discounted`` is its value today. Both are in any
-            reporting currency, and a recovery is negative.
+            ``amount`` is undiscounted, and ``discounted`` is its present value. Both are in the
+            reporting currency, if there is one. A recovery is negative.
 
             The kinds are ``"claims"`` (as earned), ``"events_not_in_data"``, ``"claims_handling"``,
             ``"quota_share"``, ``"aggregate_cover"`` and ``"default"``.
@@ -118,7 +119,7 @@ class WithProvisions(Portfolio):
 
     @cached_property
     def _flows(self) -> pd.DataFrame:
-        """Of every step and line, in the reporting currency. Origins count from 0."""
+        """The cash flows of every step and line, in the reporting currency. Origins are 0-based."""
         tables = []
         for name, forecast in self.forecasts.items():
             run = run_of(forecast)
@@ -163,13 +164,13 @@ class WithProvisions(Portfolio):
 
 
 def terms_of(analysis: Portfolio) -> dict[str, Provisions]:
-    """Those of the lines that have any."""
+    """The ``Provisions`` of each line that has any."""
     provisions = analysis._results.provisions if isinstance(analysis, WithProvisions) else {}
     return {name: line.terms for name, line in provisions.items()}
 
 
 def is_reinsured(analysis: Portfolio) -> bool:
-    """Whether any line has a contract."""
+    """Whether any line has a reinsurance contract."""
     return any(terms.reinsurance for terms in terms_of(analysis).values())
 
 
@@ -185,7 +186,7 @@ def provisions_page(analysis: WithProvisions) -> Page:
 
 
 def currencies_of(analysis: WithProvisions) -> Currencies:
-    """With their exchange rates."""
+    """The analysis's currencies and exchange rates."""
     return analysis._results.options.money
 
 

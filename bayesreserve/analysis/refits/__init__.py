@@ -1,1 +1,1 @@
-"""What takes further fits: trials on hidden diagonals, and other assumptions."""
+"""Calculations that need further fits: back-tests, and alternative assumptions."""

@@ -1,8 +1,8 @@
-"""Which of a triangle's data a fit rests on.
+"""Which of a triangle's data a fit depends on.
 
-That depends on the triangle as well as on the model, which may set aside premium or case reserves
-that do not suit it. Where the model does not say, each kind of data is withheld in turn. It was
-used if the same random numbers then give other scenarios, or other draws from the posterior.
+The answer depends on the triangle as well as the model, since a model may ignore unsuitable premium
+or case reserves. If the model does not declare what it uses, each kind of data is withheld in turn.
+The data were used if the same random numbers then give different scenarios or posterior draws.
 """
 
 from collections.abc import Callable, Iterable
@@ -53,7 +53,7 @@ def _without(triangle: Triangle, kind: str) -> Triangle:
 
 
 def _outcome(trace: _Trace, fit: FittedModel, triangle: Triangle) -> list[bytes] | None:
-    """None if the model cannot do without what is withheld."""
+    """The traced values as bytes, or None if the model fails without the withheld data."""
     try:
         with progress.hidden(), np.errstate(all="ignore"):  # so short a chain can overflow
             return [np.asarray(values).tobytes() for values in trace(fit, triangle)]

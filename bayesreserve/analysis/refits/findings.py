@@ -17,7 +17,7 @@ _MOST_SCENARIOS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """A table, and why any of its rows are missing or in doubt."""
+    """A table of refits, with notices on any rows that are missing or unreliable."""
 
     table: pd.DataFrame
     notices: tuple[str, ...]
@@ -45,7 +45,7 @@ Refits = Mapping[str, Findings]
 
 
 def short_chains(results: Results) -> Sampling:
-    """As in the public validation, but never longer nor less careful than any line's own."""
+    """The public validation's chains, but never longer or less cautious than any line's own."""
     samplings = [forecast.fit.sampling for forecast in results.forecasts.values()]
     lengths: dict[str, Any] = {
         key: min(most, *(getattr(sampling, key) for sampling in samplings))
@@ -56,11 +56,11 @@ def short_chains(results: Results) -> Sampling:
 
 
 def few_scenarios(results: Results) -> int:
-    """Enough for a percentile, or for the change in an SCR."""
+    """Enough scenarios to estimate a percentile, or the change in an SCR."""
     return min(next(iter(results.forecasts.values())).scenarios, _MOST_SCENARIOS)
 
 
 def why_not_refitted(results: Results) -> tuple[str, ...]:
-    """Any reason why a refit would say nothing of the saved figures."""
+    """Any reasons why a refit would not be comparable with the saved figures."""
     runs = map(run_of, results.forecasts.values())
     return tuple({reason: None for run in runs for reason in run.valuation.why_not_refitted})

@@ -38,7 +38,7 @@ Record = dict[str, Any]
 class Trial:
     """One line, or the lines that are pooled, with the same number of diagonals hidden.
 
-    If it ``names_data``, each record says under ``data`` what the fit used.
+    If ``names_data`` is true, each record lists the data that the fit used under ``data``.
     """
 
     lines: Mapping[str, Triangle]
@@ -51,14 +51,14 @@ class Trial:
 
 
 def is_square(triangle: Triangle) -> bool:
-    """Whether every origin has run to the last column, and the oldest had when the newest ended."""
+    """Whether all origins are fully developed, and the oldest was when the newest period ended."""
     span = triangle.starts[-1] - triangle.starts[0]
     complete = (triangle.ages == triangle.cumulative.shape[1]).all()
     return bool(complete and span >= _since_the_last_origin(triangle) * triangle.development_months)
 
 
 def diagonals_to_hide(triangle: Triangle, diagonals: int) -> list[int]:
-    """For a square, all that follow its last origin period; else one, two and so on."""
+    """For a square, all diagonals after its last origin period; otherwise 1, 2 and so on."""
     return [_since_the_last_origin(triangle)] if is_square(triangle) else [*range(1, diagonals + 1)]
 
 
@@ -128,7 +128,7 @@ def _fitted(
     given: Callable[[str], tuple[Model, Triangle]],
     failures: dict[str, Record],
 ) -> dict[str, Fit]:
-    """Each line alone and then pooled, where it asks to be. Those that fail get a record."""
+    """Fit each line alone, and then pool where requested. Failures are added to ``failures``."""
     fits: dict[str, Fit] = {}
     for name in lines:
         with _recording_failure(failures, name):
@@ -140,13 +140,15 @@ def _fitted(
 
 
 def scored(fit: FittedModel, later: Triangle, scenarios: int, seed: int) -> Record:
-    """How a fit's scenarios foretold what the later triangle shows, for the cells in both."""
+    """Score a fit's scenarios against the later triangle, on the cells that both cover."""
     triangle = fit.triangle
     rows = [later.origins.index(origin) for origin in triangle.origins]
     actual = later.cumulative[rows, : triangle.cumulative.shape[1]]
     due = np.where(np.isnan(actual), 0, due_periods(triangle))
     if not due.any():
-        raise InputError(f"{triangle.name}: no hidden cell lies in the columns that are left.")
+        raise InputError(
+            f"{triangle.name}: no hidden cell lies in the remaining development periods."
+        )
     horizons = {NEXT: 1, ULTIMATE if is_square(later) else HIDDEN: due.max()}
     ends = {}
     for target, horizon in horizons.items():
@@ -228,7 +230,7 @@ def a_year_on(opening: Triangle, whole: Triangle) -> Triangle:
 def one_year_losses(
     opening: FittedModel, closing: FittedModel, scenarios: int, seed: int
 ) -> tuple[FloatArray, float]:
-    """The year's loss, undiscounted: in each of the opening fit's scenarios, and as it came."""
+    """The undiscounted one-year loss in each of the opening fit's scenarios, and the actual one."""
     valuation = Valuation(opening, scenarios, None, RunOff(), seed)
     outcomes, unpaid = run_line(valuation, every_year=False).outcomes, valuation.unpaid
     later = Scenarios.of(closing, seed, scenarios, Stage.BACKTEST).mean_cells(
@@ -236,6 +238,8 @@ def one_year_losses(
     )
     cells = pd.DataFrame(later).ffill(axis=1).fillna(0).to_numpy()
     if cells.shape[1] != unpaid.weights.shape[1]:
-        raise InputError("a year later the model runs off over another number of columns.")
+        raise InputError(
+            "a year later the model runs off over a different number of development periods."
+        )
     revalued = unpaid.payments(cells)[unpaid.periods > 0].sum()
     return outcomes.first_year, float(revalued - outcomes.present.mean())

@@ -29,7 +29,7 @@ _COLUMNS = {
 
 
 def past_years(results: Results) -> Findings:
-    """Each line as it stood one, two and three years ago, against the year that followed."""
+    """Refit each line as at one, two and three years ago, and score the following year."""
     if reasons := why_not_refitted(results):
         return Findings(_table([]), reasons)
     fits = {name: forecast.fit for name, forecast in results.forecasts.items()}
@@ -54,7 +54,7 @@ def past_years(results: Results) -> Findings:
         if reason := record.get("error") or record.get("refit_error"):
             notices.append(f"{trial}: {reason.removeprefix(f'{name}: ')}")
         if faults := record.get("faults"):
-            notices.append(f"{trial}, is in doubt: {'; '.join(faults)}.")
+            notices.append(f"{trial}, is unreliable: {'; '.join(faults)}.")
         if scores := {row["target"]: row for row in record.get("scores", ())}:
             figures = (
                 scores.get(target, {}).get(key, math.nan) for target, key in _COLUMNS.values()

@@ -1,6 +1,6 @@
 """How the total's best estimate and SCR move under other assumptions, one at a time.
 
-Each case is a revision, and is set against a base with the same chains and the same seed.
+Each case is a revision, and is compared with a base that has the same chains and the same seed.
 """
 
 from collections.abc import Callable, Iterator
@@ -53,7 +53,7 @@ def tornado(results: Results) -> Findings:
                 base, changed = (each.measured()["total"] for each in both)
         except Exception as error:  # a model may be the user's own, and fail in any way
             reason = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            notices.append(f"The case of {assumption}, {case}, cannot be worked out. {reason}")
+            notices.append(f"The case of {assumption}, {case}, cannot be calculated. {reason}")
             continue
         pairs = [(base.best_estimate, changed.best_estimate), (base.scr, changed.scr)]
         rows.append(
@@ -67,7 +67,7 @@ def tornado(results: Results) -> Findings:
         ]
         if faults:
             texts = "; ".join(under_their_lines(faults, "warning"))
-            notices.append(f"The case of {assumption}, {case}, is in doubt. {texts}.")
+            notices.append(f"The case of {assumption}, {case}, is unreliable. {texts}.")
     return Findings(_table(rows), tuple(notices))
 
 
@@ -81,7 +81,7 @@ def _cases(results: Results) -> Iterator[_Case]:
 
     @cache
     def as_booked() -> Results:
-        """A line that fails in a case must not drop out of its total."""
+        """The base with its booking. A line that fails in a case must not drop out of the total."""
         return results.revised(
             triangles={name: options.triangles[name] for name in lines},
             provisions={},
@@ -152,14 +152,14 @@ def _without_tail(model: Model, forecast: Forecast) -> Model:
 
 
 def _with_tail_as_a_factor(model: Model, forecast: Forecast) -> Model:
-    """A factor has other risks than open case reserves or a curve, so both cases take one."""
+    """Restate the base's tail as a factor, so that both cases have the same kind of tail risk."""
     if _given_tail(model) or (factor := run_of(forecast).tail_factor()) == 1:
         return model
     return _with_tail(model, Tail(factor, 0.0))
 
 
 def _with_more_tail(model: Model, forecast: Forecast) -> Model:
-    """The deviation grows by half as much as the factor, as the default one does."""
+    """The standard deviation rises by half as much as the factor, as it does by default."""
     tail = _given_tail(model) or Tail(run_of(forecast).tail_factor(), 0.0)
     factor, deviation = (tail.factor or 1) + _POINT, (tail.sd or 0) + _POINT / 2
     return _with_tail(model, replace(tail, factor=factor, sd=deviation))

@@ -39,7 +39,7 @@ from bayesreserve.triangle import (
 
 
 def for_earlier(model: Model, triangle: Triangle, earlier: Triangle) -> Model:
-    """The model for an earlier triangle: less any judgement on later cells."""
+    """The model for an earlier triangle, without any judgement on cells that came later."""
     later_origins = {*map(str, triangle.origins)} - {*map(str, earlier.origins)}
 
     def rewound(model: Model) -> Model:
@@ -55,16 +55,17 @@ def for_earlier(model: Model, triangle: Triangle, earlier: Triangle) -> Model:
 
 @dataclass(frozen=True)
 class DatedJudgement:
-    """A model's judgement as it was set, in plain values, with what it takes to carry it forward.
+    """A model's judgement as originally set, with the data needed to carry it forward.
 
-    A chain of bridges starts from this each time, so that nothing is interpolated twice.
+    A chain of bridges starts from this record each time, so that nothing is interpolated twice.
 
     Attributes
     ----------
     month, ages, is_interpolated
-        Of the triangle that it was set on: its date, its columns, and whether they were moved.
+        The original triangle's valuation month, its development ages, and whether its amounts were
+        interpolated.
     factors, tail_shares
-        The mean factors with any selection in full, and each step's share of any tail.
+        The mean factors with full weight on any selection, and each step's share of any tail.
     """
 
     options: Mapping[str, Any]
@@ -96,7 +97,7 @@ class DatedJudgement:
         return [cls(*plain_json([*given, factors.clip(0.5).round(9), shares.round(12)]))]
 
     def at(self, model: Model, later: Triangle) -> Model:
-        """A tail starts at the last column and inflation at the valuation date; both have moved."""
+        """The model at a later date, with its tail and inflation moved to their new starts."""
         model = with_options(model, self.options)
         if self.ages[0] != later.first_age:
             model = with_options(
@@ -110,7 +111,7 @@ class DatedJudgement:
             if gained > 0:
                 changes["tail"] = tail_after(tail, np.array(self.tail_shares), gained, period)
             elif gained and tail.factor and not adds_nothing(tail) and is_on_measure:
-                # It takes in the steps that are lost.
+                # The tail absorbs the development steps that the later triangle lacks.
                 lost = np.clip(-gained / period - np.arange(len(self.factors)), 0, 1)
                 more = float(np.prod(np.array(self.factors[::-1]) ** lost))
                 changes["tail"] = replace(tail, factor=round(tail.factor * more, 9))
@@ -122,12 +123,12 @@ class DatedJudgement:
         return with_options(model, changes)
 
     def _at_other_ages(self, judgement: JudgementOptions, later: Triangle) -> dict[str, Any]:
-        """The options that name steps go to each new step that overlaps one of theirs."""
+        """Move each option on a development step to the new steps that overlap it."""
         old, new, steps = np.array(self.ages), column_ages(later), np.array(step_labels(later))
         overlaps = (old[:-1, None] < new[1:]) & (new[:-1] < old[1:, None])
         by_step = {f"{j}-{j + 1}": row for j, row in enumerate(overlaps, start=1)}
         changes: dict[str, Any] = {}
-        # Amounts that are moved along their pattern keep their link ratios in the same steps.
+        # Interpolation along the pattern leaves each link ratio in the same step.
         if judgement.exclude and not (self.is_interpolated or has_part_period(later)):
             changes["exclude"] = [
                 (origin, step)
@@ -147,9 +148,9 @@ class DatedJudgement:
 def for_later(
     fit: FittedModel, later: Triangle, as_set: Sequence[DatedJudgement] | None = None
 ) -> Model:
-    """The model that says of each age and calendar month what this fit's said.
+    """The model for a later triangle, with the same judgement for each age and calendar month.
 
-    If its judgement was itself carried forward, ``as_set`` holds it as it was first given.
+    If the fit's judgement was itself carried forward, ``as_set`` holds the original judgement.
     """
     dated = DatedJudgement.of(fit)
     remaining = iter(as_set if as_set and len(as_set) == len(dated) else dated)
@@ -178,7 +179,7 @@ def changes_of_model(old: FittedModel, new: FittedModel) -> tuple[str, ...]:
 def _on_shared_cells(
     model: Model, other: Triangle, is_kept: Callable[[str], bool]
 ) -> dict[str, Any]:
-    """The options that name cells or origins, less those that the other triangle lacks."""
+    """The options that name cells or origins, excluding those that the other triangle lacks."""
     options = given_judgement(model)
     on_cells = {"exclude": exclusions.in_cell, "exclude_diagonals": exclusions.on_diagonal}
     changes: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""What the figures rest on: each assumption with its value and source."""
+"""The report's table of assumptions, each with its value and source."""
 
 from collections.abc import Iterator
 
@@ -29,25 +29,26 @@ from bayesreserve.runoff.forecast import Forecast, run_of
 
 _Row = tuple[str, str, str]  # the assumption, its value and its source
 _MODELS = {
-    "hierarchical": "A chain ladder with a smooth pattern, whose level can change each year",
+    "hierarchical": "A chain ladder with a smoothed pattern and calendar-year changes in level",
     "forte": "Forte, Ialenti and Pirra's Bayesian chain ladder",
     "mack": "Mack's chain ladder",
     "odp": "The over-dispersed Poisson bootstrap",
-    "csr": "Meyers' model of a changing settlement rate",
-    "ptf": "Trends by origin, development and calendar period",
-    "paid_incurred": "A model of paid and incurred claims together",
+    "csr": "Meyers' changing settlement rate model",
+    "ptf": "A model of trends by origin, development and calendar period",
+    "paid_incurred": "A joint model of paid and incurred claims",
 }
 _JUDGEMENT = {
     **{name: kind.words for name, kind in JUDGEMENT_KINDS.items() if name != "tail"},
     "exclude": "excluded link ratios",
     "exclude_diagonals": "excluded diagonals",
     "latest_diagonals": "the latest diagonals only",
-    "drop_high": "the highest link ratios left out",
-    "drop_low": "the lowest link ratios left out",
+    "drop_high": "the highest link ratios excluded",
+    "drop_low": "the lowest link ratios excluded",
 }
 _LEARNT_PRIORS = (
-    "The pattern, the noise and the scale of change start from what other books show, and the "
-    "triangle moves them. They count most in a short or thin triangle, and in its last steps"
+    "The development pattern, the process variance and the scale of systemic change have priors "
+    "based on other portfolios. The priors matter most when the triangle has little data, and in "
+    "its last development steps"
 )
 _PRIOR_FORMATS = {
     "meaning": "s",
@@ -55,13 +56,15 @@ _PRIOR_FORMATS = {
     **dict.fromkeys(["prior_mean", "prior_sd", "posterior_mean", "posterior_sd"], "z.4f"),
 }
 _ON_PRIORS = (
-    "These parameters describe a whole line. Where a posterior has about the prior's mean and "
-    "standard deviation (sd), the triangle says little of that parameter and the prior decides."
+    "Each parameter below applies to a whole line. If its posterior mean and standard deviation "
+    "(sd) are close to those of the prior, the triangle has little information on that parameter "
+    'and the prior determines it. The source "learnt" marks a prior estimated from other '
+    "portfolios."
 )
 
 
 def assumptions(analysis: Portfolio) -> pd.DataFrame:
-    """Lines that share an assumption share its row."""
+    """The table of ``Analysis.assumptions``. Lines with the same assumption share one row."""
     lines: dict[_Row, list[str]] = {}
     for name, forecast in analysis.forecasts.items():
         words = in_words(terms_of(analysis).get(name)).items()
@@ -89,7 +92,7 @@ def assumptions(analysis: Portfolio) -> pd.DataFrame:
 
 
 def _reasons(analysis: Portfolio) -> Iterator[tuple[str, str, str, str]]:
-    """Those that were given with a revision."""
+    """A row for each reason that the user recorded for an option."""
     lines: dict[tuple[str, str], list[str]] = {}
     for reason in getattr(analysis, "settings", {}).get("reasons", ()):
         lines.setdefault((reason["option"], reason["text"]), []).append(reason["line"])
@@ -105,8 +108,13 @@ def basis(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     yield Section(
         "Assumptions",
         [
-            Table("Each assumption", table, dict.fromkeys(table.columns, "s"), name="Assumptions"),
-            Points("Notices of what else was assumed or left out", analysis.notices or ["None."]),
+            Table(
+                "The assumptions and their sources",
+                table,
+                dict.fromkeys(table.columns, "s"),
+                name="Assumptions",
+            ),
+            Points("Notices of other assumptions and omissions", analysis.notices or ["None."]),
         ],
     )
     if tables := list(_prior_tables(analysis)):
@@ -119,7 +127,7 @@ def _prior_tables(analysis: Portfolio) -> Iterator[Table]:
             table = prior_table(forecast.fit)[list(_PRIOR_FORMATS)]
             headings = {column: column.replace("_", " ") for column in _PRIOR_FORMATS}
             formats = {headings[column]: spec for column, spec in _PRIOR_FORMATS.items()}
-            title = f"{name}: each prior beside its posterior"
+            title = f"{name}: prior and posterior of each parameter"
             yield Table(title, table.rename(columns=headings), formats, name=f"Priors {name}")
 
 
@@ -139,12 +147,12 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
         yield (
             "Tail",
             factor,
-            "Fitted, as the case reserves that stay open" if is_open else "The model's own",
+            "Fitted, from the case reserves still open" if is_open else "The model's own",
         )
     else:
-        yield "Tail", "None: claims stop developing at the last development period", "Default"
+        yield "Tail", "None: no development is assumed after the last development period", "Default"
     if words := [text for key, text in _JUDGEMENT.items() if key in judged]:
-        yield "Selections", f"With {listed(words, 20)}; the notices give the values", "Judged"
+        yield "Selections", f"With {listed(words, 20)}. The notices give the values", "Judged"
     else:
         yield "Selections", "No selected factor, loss ratio, inflation or exclusion", "Default"
     if rate := conversion_of(run_of(forecast)):
@@ -158,11 +166,11 @@ def _of_line(forecast: Forecast) -> Iterator[_Row]:
 
 
 def _source_of_tail(members: list[FittedModel]) -> str:
-    """A factor that takes in the open case reserves is more than the one that was given."""
+    """The reported factor exceeds the given one if it also includes the open case reserves."""
     for fit in members:
         tail = given_judgement(fit.model).get("tail")
         if tail and tail.on not in (None, fit.triangle.measure):
-            return "Judged on incurred claims, on top of the case reserves that stay open"
+            return "Judged on incurred claims, on top of the case reserves still open"
     return "Judged"
 
 
@@ -181,18 +189,18 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
     if not isinstance(line, HasLearntPriors):
         has_none = is_ours and model.name in ("mack", "odp")
         priors = (
-            "None: the triangle alone counts"
+            "None: the model uses only the triangle"
             if has_none
-            else "As the model states them; none is learnt from other books"
+            else "The model's own priors, which are not estimated from other portfolios"
         )
         yield "Priors", priors if is_ours else "Your own", "The model"
         if is_ours and model.name != "ptf" and "inflation" not in given_judgement(model):
-            yield "Systemic risk", "None: the future develops as the past did", "The model"
+            yield "Systemic risk", "None: future development follows the past pattern", "The model"
         return
     yield (
         "Priors",
         _LEARNT_PRIORS,
-        "Learnt from about 700 real triangles, most of them US books of 1988 to 2007",
+        "Estimated from about 700 real triangles, mostly of US insurers from 1988 to 2007",
     )
     for name in given_priors(model):
         prior = stated_priors(fit)[name]
@@ -203,15 +211,16 @@ def _of_model(fit: FittedModel) -> Iterator[_Row]:
     systemic, (least, most) = line.systemic_limits()
     scale = float(fit.posterior.draws["calendar_scale"].mean())
     shock = (
-        f"Each year a heavy-tailed shock of scale {scale:.1%} permanently shifts all future "
-        f"payments, and a fixed {PERSISTENCE:.0%} of it comes again a year later"
+        f"Each year, a heavy-tailed shock with a scale of {scale:.1%} permanently changes the "
+        f"level of all future payments. A fixed {PERSISTENCE:.0%} of each year's change is "
+        "repeated in the following year"
     )
     limits = (
-        "set by the public back-tests"
+        "set from the public back-tests"
         if systemic == 1
-        else f"judged at {systemic:g} times the default"
+        else f"set by judgement at {systemic:g} times the default"
     )
-    source = f"Fitted, within limits of {least:.1%} and {most:.1%} that are {limits}"
+    source = f"Fitted, within limits of {least:.1%} and {most:.1%}. The limits are {limits}"
     yield (("Systemic risk", shock, source) if systemic else ("Systemic risk", "None", "Judged"))
 
 
@@ -219,7 +228,7 @@ def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
     first, capital = next(iter(analysis.forecasts.values())), analysis.capital
     if dependence := analysis.dependence:
         yield "Dependence", whole_dependence(analysis).replace("\n", " "), _source_of(dependence)
-    when = f"Payments fall at the {first.runoff.timing} of their period, and are "
+    when = f"Payments are made at the {first.runoff.timing} of their period, and are "
     yield (
         "Discounting",
         when + capital_tables.discounting(curves_of(analysis)),
@@ -228,15 +237,15 @@ def _of_the_whole(analysis: Portfolio) -> Iterator[_Row]:
     if first.runoff.rereserving == "least_squares":
         yield (
             "Re-reserving",
-            "Each year's reserve is what a refit of the model would give, estimated by regression",
+            "The reserve at each future year-end is a regression estimate of a refit of the model",
             "Default",
         )
     else:
-        yield "Re-reserving", "Each year the chain ladder is run again", "Judged"
+        yield "Re-reserving", "The chain ladder is reapplied at each future year-end", "Judged"
     cost = f"{100 * capital.cost_of_capital:g}%"
     value = (
-        f"The {capital_tables.risk_measure(capital)} of one year's loss, which costs {cost} a "
-        f"year to hold{capital_tables.variant_of_method_ii(capital)}"
+        f"The {capital_tables.risk_measure(capital)} of the one-year loss. The cost of capital is "
+        f"{cost} a year{capital_tables.variant_of_method_ii(capital)}"
     )
     yield "Capital", value, MARGIN_TITLES.get(regime_of(capital) or "", "Judged")
 

@@ -1,4 +1,4 @@
-"""What several sections ask of an analysis."""
+"""Queries on an analysis that several sections of the report share."""
 
 from dataclasses import replace
 from typing import cast
@@ -11,7 +11,7 @@ from bayesreserve.runoff.forecast import Forecast, run_of
 
 
 def fits_of(analysis: Portfolio) -> dict[str, Fit]:
-    """By line."""
+    """The fit of each line."""
     return {name: cast(Fit, forecast.fit) for name, forecast in analysis.forecasts.items()}
 
 
@@ -30,5 +30,5 @@ def unconverted(table: Table, forecast: Forecast) -> Table:
 
 
 def skipped(what: str) -> str:
-    """What stands in the place of a refit that was not asked for."""
-    return f"The {what} was skipped. To have it, leave out --skip-refits or refits=False."
+    """The sentence that replaces a back-test or tornado that was skipped."""
+    return f"The {what} was skipped. To include it, run without --skip-refits or refits=False."

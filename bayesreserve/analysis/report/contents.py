@@ -26,7 +26,7 @@ from bayesreserve.errors import listed
 from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import Document, Section, audit_trail
 
-# A section is registered by its line here, and the audit trail comes last.
+# To add a section, list its function here. The audit trail always comes last.
 SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     front_page.summary,
     reserves.reserves,
@@ -41,7 +41,7 @@ SECTIONS: Iterable[Callable[[Portfolio, Refits], Iterable[Section]]] = (
     evidence.limits,
     workings.data,
 )
-# These are slow to work out, and the page has them only on request.
+# These are slow to calculate, so the HTML report includes them only on request.
 _DETAIL = (
     workings.each_line,
     workings.copula,
@@ -54,7 +54,7 @@ _OF_PROVISIONS = (
 
 
 def with_detail(plain: Document, analysis: Portfolio, refits: Refits) -> Document:
-    """The same document with the workings, which stand before its audit trail."""
+    """The same document with the detailed workings inserted before its audit trail."""
     *sections, trail = plain.sections
     detail = [section for write in _DETAIL for section in write(analysis, refits)]
     return replace(plain, sections=[*sections, *detail, trail], leading=_leading(plain, analysis))
@@ -82,7 +82,7 @@ def _leading(plain: Document, analysis: Portfolio) -> dict[str, list[Table]]:
 
 
 def document(analysis: Portfolio, settings: Mapping[str, Any], refits: Refits) -> Document:
-    """A page for a director, and then all that an actuary and an auditor ask for."""
+    """The report: a one-page summary, followed by the sections for an actuary or an auditor."""
     triangles = [forecast.fit.triangle for forecast in analysis.forecasts.values()]
     dates = listed({t.valuation: 0 for t in triangles if t.valuation})
     unit = amounts_in(analysis)

@@ -11,18 +11,20 @@ from bayesreserve.reporting import dependence_tables
 from bayesreserve.reporting.document import Part, Section
 
 _ONE_PARAMETER = (
-    "This copula has one parameter for all pairs of lines, so it cannot make some pairs closer "
-    "than others. That takes groups, or a Gaussian or Student copula with a matrix."
+    "This copula has a single parameter for all pairs of lines, so it cannot make some pairs more "
+    "dependent than others. To allow for that, use groups, or a Gaussian or Student copula with a "
+    "correlation matrix."
 )
 _SHARED_CHANGE = (
-    "Shared systemic change is future change that reaches all the lines at once, as prices and the "
-    "law do. Its size follows from each line's own model. That the lines share it is an "
-    "assumption, and is not estimated from how these triangles have moved together."
+    "Shared systemic change is future change that affects all lines at once, such as inflation or "
+    "a change in the law. Each line's own model determines the size of the change. The sharing "
+    "between lines is an assumption, and is not estimated from the past dependence between these "
+    "triangles."
 )
 
 
 def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """Nothing for one line."""
+    """The section is omitted if there is only one line."""
     if joined := analysis.dependence:
         yield Section(
             "Dependence", [*as_simulated(analysis), describe(joined), *expert_tables(joined)]
@@ -30,7 +32,7 @@ def dependence(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def as_simulated(analysis: Portfolio) -> list[Part]:
-    """The whole dependence, and its sources."""
+    """The overall dependence in the scenarios, and its sources."""
     ranks = (joint_ranks(analysis, by) for by in ("one_year", "ultimate"))
     sources = by_source(coupled_lines(analysis))
     joined, alike = analysis.dependence, []

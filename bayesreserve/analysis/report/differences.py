@@ -1,6 +1,6 @@
-"""Why the SCR is not Merz and Wüthrich's or the standard formula's, in sentences from its figures.
+"""Sentences on why the SCR differs from the Merz–Wüthrich and standard formula benchmarks.
 
-Each of the three is a standard deviation times a multiple, so the two are compared in turn.
+Each SCR is a standard deviation times a multiple, so the text compares both components.
 """
 
 import pandas as pd
@@ -10,22 +10,23 @@ from bayesreserve.display.tables import amount_format
 from bayesreserve.models.judged import given_judgement
 from bayesreserve.reporting import capital_tables
 
-_ALIKE = 0.05  # two figures within so much of each other are not told apart
+_ALIKE = 0.05  # figures within this relative difference are described as about equal
 _NAMING = (
-    'Name each line\'s segment, as in --segment "LINE=1" or MarginBasis(segments={"LINE": 1}). '
-    "1 is motor liability, 2 other motor, 4 fire and 5 general liability; --help lists the rest."
+    'For a single figure, give each line\'s segment, as in --segment "LINE=1" or '
+    'MarginBasis(segments={"LINE": 1}). Segment 1 is motor liability, 2 is other motor, 4 is fire '
+    "and 5 is general liability. --help lists the others."
 )
 
 
 def why_the_scr_differs(analysis: Portfolio) -> list[str]:
-    """Of the total."""
+    """A paragraph comparing the total SCR with each benchmark."""
     total, others = analysis.total, analysis.yardsticks().iloc[-1]
     if not (total.scr > 0 and total.one_year_sd > 0):
-        return ["The SCR is not above zero, so there is nothing to compare."]
+        return ["The SCR is not positive, so it is not compared with the benchmarks."]
     sentences = [_merz_wuthrich(analysis, others), _standard_formula(analysis, others)]
     if (analysis.capital.level, analysis.capital.risk_measure) != (0.995, "var"):
         measure = capital_tables.risk_measure(analysis.capital)
-        sentences.insert(0, f"This SCR is a {measure}, and both of the others are a 99.5% VaR.")
+        sentences.insert(0, f"This SCR is a {measure}, whereas both benchmarks are a 99.5% VaR.")
     return sentences
 
 
@@ -33,27 +34,28 @@ def _merz_wuthrich(analysis: Portfolio, others: "pd.Series[float]") -> str:
     total, scr, error = analysis.total, others["merz_wuthrich_scr"], others["merz_wuthrich_se"]
     if not scr > 0:
         return (
-            "Merz and Wüthrich's figure needs a chain-ladder reserve above zero, with its error, "
-            "in every line."
+            "The Merz–Wüthrich SCR is not available. It needs a positive chain ladder reserve and "
+            "a one-year standard error for every line."
         )
     systemic, wider = analysis.one_year_variance()["systemic"].iloc[-1], total.one_year_sd / error
     words = (
-        f"The SCR is {_times(total.scr / scr)} Merz and Wüthrich's. Next year's loss has "
-        f"{_times(wider)} their standard deviation, and the SCR is "
-        f"{total.scr / total.one_year_sd:.1f} standard deviations, where their lognormal gives "
-        f"{scr / error:.1f}."
+        f"The SCR is {_times(total.scr / scr)} the Merz–Wüthrich SCR. The standard deviation of "
+        f"the one-year loss is {_times(wider)} the Merz–Wüthrich standard error. The SCR equals "
+        f"{total.scr / total.one_year_sd:.1f} standard deviations, compared with {scr / error:.1f} "
+        "under the benchmark's lognormal distribution."
     )
     if systemic >= _ALIKE:
         words += (
-            " They allow for no systemic risk, such as a change in inflation or in the speed of "
-            f"settlement, which is {systemic:.0%} of the variance here."
+            " The benchmark does not allow for systemic risk, such as a change in inflation or in "
+            f"the speed of settlement. Systemic risk accounts for {systemic:.0%} of the variance "
+            "in this analysis."
         )
     if wider * (1 - systemic) ** 0.5 > 1 + _ALIKE:
-        words += " The model also finds more process and parameter risk than Mack's estimates give."
+        words += " Process and parameter risk together are higher than Mack's estimates imply."
     if any(given_judgement(forecast.fit.model) for forecast in analysis.forecasts.values()):
         words += (
-            " Their figure and the chain ladder's use every link ratio, and take no tail or other "
-            "judgement."
+            " The benchmark and the chain ladder use every link ratio, and include no tail or "
+            "other judgement."
         )
     return words
 
@@ -63,27 +65,30 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
     low, high = others["standard_formula_lowest"], others["standard_formula_highest"]
     if not (high > 0 and total.best_estimate > 0):
         return (
-            "The standard formula needs every line's paid claims, and a best estimate above zero."
+            "The standard formula SCR is not available. It needs every line's paid claims, and a "
+            "positive best estimate."
         )
     own = (
-        f"The model's standard deviation is {total.one_year_sd / total.best_estimate:.1%}, and "
-        f"its SCR is {total.scr / total.one_year_sd:.1f} times that."
+        f"The model's standard deviation is {total.one_year_sd / total.best_estimate:.1%} of the "
+        f"best estimate, and its SCR is {total.scr / total.one_year_sd:.1f} times that standard "
+        "deviation."
     )
     if total.scr < (1 - _ALIKE) * low and analysis.one_year_variance()["systemic"].iloc[-1] == 0:
-        own += " It shows no systemic risk, so the SCR may well be understated."
+        own += " The model includes no systemic risk, so the SCR may well be understated."
     if scr > 0:
-        joined = ", after diversification" if analysis.dependence is not None else ""
+        joined = " after diversification" if analysis.dependence is not None else ""
         return (
-            f"The SCR is {_times(total.scr / scr)} the standard formula's. The formula takes "
-            "three times a prescribed standard deviation, here "
-            f"{scr / 3 / total.best_estimate:.1%} of the best estimate{joined}, whatever the "
-            f"book's size or history. {own}"
+            f"The SCR is {_times(total.scr / scr)} the standard formula SCR. The formula uses "
+            "three times a prescribed standard deviation, which does not depend on the portfolio's "
+            f"size or history. Here that standard deviation is {scr / 3 / total.best_estimate:.1%} "
+            f"of the best estimate{joined}. {own}"
         )
     spec = amount_format([low, high])
     return (
-        f"The standard formula gives {low:{spec}} if every line without a Solvency II segment is "
-        f"in that of the lowest standard deviation, and {high:{spec}} if in that of the highest. "
-        "It takes three times a prescribed standard deviation, here "
+        f"The standard formula needs a Solvency II segment for each line. It gives {low:{spec}} if "
+        "the lines without a segment are assigned to the segment with the lowest standard "
+        f"deviation, and {high:{spec}} if they are assigned to the one with the highest. The "
+        "formula uses three times a prescribed standard deviation, here "
         f"{low / 3 / total.best_estimate:.1%} or {high / 3 / total.best_estimate:.1%} of the best "
         f"estimate. {own} "
     ) + _NAMING
@@ -91,5 +96,5 @@ def _standard_formula(analysis: Portfolio, others: "pd.Series[float]") -> str:
 
 def _times(ratio: float) -> str:
     if abs(ratio - 1) < _ALIKE:
-        return "about"
+        return "about equal to"
     return f"{ratio:.1f} times" if ratio > 1 else f"{ratio:.0%} of"

@@ -1,4 +1,4 @@
-"""The sections on how well the model has done, and on what would make it wrong."""
+"""The sections on back-tests, validation, diagnostics and limitations."""
 
 from collections.abc import Iterator
 
@@ -15,33 +15,35 @@ from bayesreserve.models.registry import has_judgement
 from bayesreserve.reporting.document import Part, Picture, Points, Section
 
 _LIMITS = (
-    "A change in law, claims handling or inflation beyond what the triangles and the judgement "
-    "show. The SCR is a level that so few years of data cannot confirm.",
-    "Claims that go on developing after the last development period by more than the tail allows.",
-    "Latest diagonals that are not typical, as after a large claim or a clearing of backlogs. Look "
-    "for runs above or below zero in the residuals, and exclude what will not recur.",
-    "A fault in the data, or a change in the mix of business, in reinsurance or in how case "
-    "reserves are set.",
+    "A change in the law, in claims handling or in inflation that goes beyond what the triangles "
+    "and the judgement reflect. A few years of data cannot confirm a loss as rare as the SCR.",
+    "More development after the last development period than the tail allows for.",
+    "Recent diagonals that are not typical, for example because of a large claim or the clearing "
+    "of a backlog. Check the residuals for runs above or below zero, and exclude effects that "
+    "will not recur.",
+    "An error in the data, or a change in the mix of business, in reinsurance or in case "
+    "reserving practice.",
 )
 _SCOPE = (
-    "The figures cover reserve risk alone. They have no premium, catastrophe, market, currency, "
-    "credit or operational risk, and no expenses unless the triangles or the provisions do.",
-    "The reserve of each future year is estimated by regression, or by rerunning the chain ladder. "
-    "Neither is a full refit of the model.",
-    "The Monte Carlo errors say how far a figure moves from one seed to the next, and nothing of "
-    "whether the model is right.",
+    "The figures cover reserve risk only. They exclude premium, catastrophe, market, currency, "
+    "credit and operational risk. They include expenses only if the triangles or the provisions "
+    "do.",
+    "The reserve at each future year-end is estimated by regression, or by reapplying the chain "
+    "ladder. Neither method is a full refit of the model.",
+    "The Monte Carlo errors measure how much a figure changes with the random seed. They do not "
+    "measure whether the model is right.",
 )
 _HEADINGS = {"scr": "SCR then", "loss_percentile": "its percentile", "loss": "one-year loss"}
 
 
 def evidence(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
-    """From these triangles' past, from public data, and from the sampler."""
+    """The evidence from back-tests on these triangles, from public data and from the sampler."""
     residuals = [Picture(fit.plot_residuals) for fit in fits_of(analysis).values()]
     yield Section(
         "Back-tests and validation",
         [
             *_past_years(analysis, refits),
-            Points("On other insurers' outcomes", public_validation(analysis)),
+            Points("Validation on other insurers' outcomes", public_validation(analysis)),
             *residuals,
         ],
     )
@@ -49,14 +51,14 @@ def evidence(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
 
 
 def limits(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """What no check of the figures can show."""
-    together = ["Lines that have their bad years together more than the copula says."]
+    """The limitations that no check of the figures can detect."""
+    together = ["Stronger dependence between the lines in adverse years than the copula implies."]
     causes = [*_LIMITS, *(together if analysis.dependence else [])]
     yield Section(
         "Limitations",
         [
             Points("What would make the figures wrong", causes),
-            Points("What they do not cover", _SCOPE),
+            Points("What the figures do not cover", _SCOPE),
         ],
     )
 
@@ -66,30 +68,32 @@ def _past_years(analysis: Portfolio, refits: Refits) -> list[Part]:
         return [skipped("back-test")]
     table, notices = refits["backtest"].table, refits["backtest"].notices
     missing: list[Part] = (
-        [Points("Back-tests that failed or are in doubt", notices)] if notices else []
+        [Points("Back-tests that failed or are unreliable", notices)] if notices else []
     )
     if table.empty:
         return missing
     words = (
-        "Each line was fitted again as it stood in earlier years, with short chains, and held "
-        "against the year that followed."
+        "Each line was refitted to the data available at earlier valuation dates, using short "
+        "sampler chains. Each forecast was then compared with the following year's outcome."
     )
     if len(losses := table.dropna()):
         inside = losses["loss_percentile"].between(5, 95).sum()
         words += (
             f" Of {len(losses)} one-year losses, {inside} fell inside the 90% interval, and "
-            f"{(losses['loss'] > losses['scr']).sum() or 'none'} exceeded the SCR of the time. "
-            "That is the model's 99.5% VaR with the default re-reserving, on the shorter "
-            "triangle."
+            f"{(losses['loss'] > losses['scr']).sum() or 'none'} exceeded the SCR at the earlier "
+            "date. That SCR is the model's 99.5% VaR on the earlier triangle, with the default "
+            "re-reserving method."
         )
     if any(fit.triangle.development_months < 12 for fit in fits_of(analysis).values()):
-        words += " The claims are those of one development period, and the loss is a year's."
-    words += " So few points can show a gross fault, but cannot confirm a level of one year in 200."
+        words += " The claims cover one development period, whereas the loss covers a full year."
+    words += " So few outcomes can reveal a serious fault, but cannot confirm a 1-in-200 level."
     if any(has_judgement(fit.model) for fit in fits_of(analysis).values()):
-        words += " Judgement that was formed with these years in view flatters the result."
+        words += (
+            " Judgement that was set with knowledge of these years makes the results look better."
+        )
     labels = [f"{line}, {years} year{'s' if years > 1 else ''} ago" for line, years in table.index]
     shown = table.rename(columns=_HEADINGS).set_axis(pd.Index(labels, name="valued"))
-    title = "The next diagonal's claims, and the loss after re-reserving, undiscounted and unbooked"
+    title = "Next-diagonal claims and one-year losses, undiscounted and before booking"
     formats = dict.fromkeys(["percentile", "its percentile"], ".1f")
     unit = "each line's own currency" if curves_of(analysis).currency else ""
     title = f"{title}, in {unit}" if unit else title
@@ -120,8 +124,12 @@ def _diagnostics(analysis: Portfolio) -> list[Part]:
         "checks": "s",
     }
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=list(formats)).rename_axis("line")
-    words = f"{CHECKS} They show that the sampler worked, not that the model is right."
+    words = (
+        f"{CHECKS} These checks show whether the sampler converged, not whether the model is right."
+    )
     return [
         words,
-        Table("Convergence, at its worst over all parameters", frame, formats, name="Diagnostics"),
+        Table(
+            "Convergence diagnostics, worst over all parameters", frame, formats, name="Diagnostics"
+        ),
     ]

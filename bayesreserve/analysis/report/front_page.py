@@ -1,4 +1,4 @@
-"""The first page: the figures, why the SCR differs from its yardsticks, and what drives it."""
+"""The report's summary: the headline figures, their benchmarks and their main drivers."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -38,20 +38,21 @@ _FIRST_PAGE = {
     "fair_value_II": "with margin",
     "scr": "SCR",
 }
+_MOST_BOOKED_LINES = 5  # that get a sentence each; the table of booked reserves has every line
 
 
 def summary(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
-    """What a director reads."""
+    """The first page, written for a director."""
     terms, table = headings_of(analysis), analysis.summary()
     shown = table[list(_FIRST_PAGE)].rename(columns=_FIRST_PAGE).rename(columns=terms)
-    title = terms("By line; the reserve and the chain ladder are not discounted")
+    title = terms("Results by line; the reserve and the chain ladder are not discounted")
     yield Section(
         "Summary",
         [
             *(_provisions(analysis) if terms_of(analysis) else _headlines(analysis)),
             Table(title, rows_shown(analysis, shown), name="Summary"),
             *(
-                ["The total's SCR and margin are after diversification."]
+                ["The total SCR and the total risk margin are after diversification."]
                 if analysis.dependence
                 else []
             ),
@@ -59,14 +60,14 @@ def summary(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
             *booked_tables(analysis),
             caution(analysis.warnings),
             _yardsticks(analysis),
-            Points("Why the SCR differs from these", why_the_scr_differs(analysis)),
+            Points("Why the SCR differs from the benchmarks", why_the_scr_differs(analysis)),
             Points("What drives the figures", drivers(analysis) + _tornado(analysis, refits)),
         ],
     )
 
 
 def _tornado(analysis: Portfolio, refits: Refits) -> list[str]:
-    doubt = " Some of the cases failed or are in doubt, as the sensitivities explain."
+    doubt = " Some cases failed or are unreliable; see the section on sensitivities."
     return [
         sentence + doubt * bool(refits["tornado"].notices)
         for sentence in largest_changes(analysis, refits)[:1]
@@ -79,9 +80,9 @@ def _provisions(analysis: Portfolio) -> list[Part]:
     gross, net, steps = provided.gross, provided.net, provided.technical_provisions()
     before, (estimate, margin, whole, scr) = _headlines(gross), _headlines(net)
     notes = {
-        "Net best estimate": (estimate, f"Gross: {before[0].value}. With expenses, discounted."),
+        "Net best estimate": (estimate, f"Gross: {before[0].value}. Discounted, with expenses."),
         "Risk margin": (margin, f"Without reinsurance: {before[1].value}. {margin.note}"),
-        "Net technical provisions": (whole, "The two together, after deducting the recoverables."),
+        "Net technical provisions": (whole, "The net best estimate plus the risk margin."),
         "Net capital (SCR)": (scr, f"Gross: {before[3].value}. {scr.note}"),
     }
     headlines = [Headline(label, x.value, note) for label, (x, note) in notes.items()]
@@ -96,13 +97,13 @@ def _provisions(analysis: Portfolio) -> list[Part]:
     }
     title = "Claims provisions, gross and net of reinsurance"
     if analysis.dependence:
-        title += "; the margin is the total's, allocated, and each line's SCR is its own"
+        title += "; risk margins are allocated from the total, and each line's SCR is stand-alone"
     return [
         *headlines,
         Table(title, rows_shown(analysis, pd.DataFrame(columns)), name="Gross and net"),
         *not_given(analysis),
-        "Apart from the section on technical provisions, the rest of this report is of the claims "
-        "in the triangles, before these steps.",
+        "Apart from the section on technical provisions, the rest of this report covers only the "
+        "claims in the triangles, before these adjustments.",
     ]
 
 
@@ -119,22 +120,22 @@ def _headlines(analysis: Portfolio) -> list[Headline]:
 
     once = f"1 year in {1 / (1 - basis.level):,.0f}"
     scr = (
-        "The loss that is exceeded in"
+        "The one-year loss that is exceeded in"
         if basis.risk_measure == "var"
-        else "The mean loss of the worst"
+        else "The mean one-year loss in the worst"
     )
     estimate = (
         "The expected present value of future claim payments"
         + (", as booked" if analysis.booked is not None else "")
         if terms == ReserveHeadings()
-        else "Without paid amounts, case reserves are left out"
+        else "Case reserves are excluded where paid claims are missing"
     )
     cost = f"The cost of holding capital, at {100 * basis.cost_of_capital:g}% a year"
     cost += variant_of_method_ii(basis)
     return [
         headline(terms("Best estimate"), total.best_estimate, estimate, errors[0]),
         headline("Risk margin", total.risk_margin["II"], cost, errors[1]),
-        headline("With margin", total.fair_value["II"], "The two together"),
+        headline("With margin", total.fair_value["II"], terms("Best estimate plus risk margin")),
         headline("Capital (SCR)", total.scr, f"{scr} {once}", total.scr_mc_error),
     ]
 
@@ -154,50 +155,39 @@ def _yardsticks(analysis: Portfolio) -> Table:
         headings["standard_formula_highest"] = "at the highest sigma"
     headings |= {"one_year_sd": "one-year sd", "merz_wuthrich_se": "Merz–Wüthrich sd"}
     shown = rows_shown(analysis, table[list(headings)].rename(columns=headings))
-    title = (
-        "The SCR beside Merz and Wüthrich's, which is not discounted, and the standard formula's"
-    )
+    title = "The SCR compared with Merz–Wüthrich (undiscounted) and the standard formula"
     return Table(title, shown, name="Yardsticks")
 
 
 def drivers(portfolio: Portfolio) -> list[str]:
-    """Shares are stated only of a total that is above zero."""
+    """Sentences on what drives the figures. Shares are stated only of a positive total."""
     total, spec = portfolio.total, amount_format(portfolio.summary()["reserve_mean"])
-    sentences, terms, name = [], headings_of(portfolio), most_capital(portfolio)
-    if portfolio.booked is not None:
-        booked, model, percentile = portfolio.booked.iloc[-1][
-            ["booked", "model_reserve", "percentile"]
-        ]
-        sentences.append(
-            f"The booked {terms.reserve} is {abs(booked - model):{spec}} "
-            f"{'above' if booked >= model else 'below'} the model's mean, and by the model it has "
-            f"a chance of {percentile:.1f}% of being enough. The other figures take it as the "
-            "mean."
-        )
+    terms, name = headings_of(portfolio), most_capital(portfolio)
+    sentences = list(_booked_reserves(portfolio, spec))
     if portfolio.dependence and total.best_estimate > 0 and total.scr > 0:
         shares = portfolio.allocation()["scr"]
         sentences.append(
-            f"{name} takes the most capital: it has "
+            f"{name} requires the most capital. It accounts for "
             f"{portfolio.lines[name].best_estimate / total.best_estimate:z.0%} of the "
             f"{terms.best_estimate} and {shares[name] / total.scr:.0%} of the SCR after "
             "diversification."
         )
     if 0 < (recent_reserve := _reserve_of_latest_two_years(portfolio)) < total.reserve_mean:
         sentences.append(
-            f"Claims of the latest two years, which are the least developed, make up "
+            "Claims of the latest two origin years, which are the least developed, make up "
             f"{recent_reserve / total.reserve_mean:.0%} of the {terms.reserve}."
         )
     if total.scr > 0 and portfolio.lines[name].scr > 0:
         shares = portfolio.allocation(name)["scr"]
         largest = int(shares.iloc[:-1].argmax())
         sentences.append(
-            f"Origin {shares.index[largest]} has the largest part of the SCR of {name}, at "
-            f"{shares.iloc[largest] / shares.iloc[-1]:.0%}."
+            f"Origin {shares.index[largest]} contributes most to the SCR of {name}, with a share "
+            f"of {shares.iloc[largest] / shares.iloc[-1]:.0%}."
         )
     low, high = np.quantile(portfolio.reserves, [0.05, 0.95])
     sentences.append(
-        f"With a chance of nine in ten, the undiscounted {terms.reserve} turns out between "
-        f"{low:{spec}} and {high:{spec}}."
+        f"The 90% prediction interval of the undiscounted {terms.reserve} is {low:{spec}} to "
+        f"{high:{spec}}."
     )
     if (chain_ladder := portfolio.summary()["chain_ladder"][TOTAL]) > 0:
         gap = total.reserve_mean / chain_ladder - 1
@@ -207,17 +197,44 @@ def drivers(portfolio: Portfolio) -> list[str]:
             else "in line with"
         )
         tail = any(run_of(forecast).has_tail for forecast in portfolio.forecasts.values())
-        kind = "which leaves out the tail" if tail else "the usual yardstick"
+        kind = ", which has no tail" if tail else ""
         why = f" {largest_step(portfolio, spec)}" if abs(gap) >= 0.005 else ""
-        sentences.append(f"The {terms.reserve} is {side} that of the chain ladder, {kind}.{why}")
+        sentences.append(f"The {terms.reserve} is {side} the chain ladder estimate{kind}.{why}")
     if portfolio.dependence:
         sentences.append(
-            f"If all lines had their bad year together, the capital would be "
-            f"{total.scr + portfolio.diversification:{spec}}. The difference rests on the assumed "
-            "dependence between them, which claims data can show only roughly. "
+            "Without diversification between the lines, the SCR would be "
+            f"{total.scr + portfolio.diversification:{spec}}. The diversification benefit depends "
+            "on the assumed dependence, which claims data can indicate only roughly. "
             f"{in_a_sentence(portfolio.correlations())}"
         )
     return sentences
+
+
+def _booked_reserves(portfolio: Portfolio, spec: str) -> Iterator[str]:
+    """Each booked line's own probability of sufficiency, followed by that of the total."""
+    if (table := portfolio.booked) is None:
+        return
+    excess = table["booked"] - table["model_reserve"]
+
+    def compared(subject: str, row: str) -> str:
+        return (
+            f"{subject} is {abs(excess[row]):{spec}} {'above' if excess[row] >= 0 else 'below'} "
+            "the model's mean. Under the model, its probability of sufficiency is "
+            f"{table['percentile'][row]:.1f}%."
+        )
+
+    def of_line(name: str) -> str:
+        terms = ReserveHeadings.of([portfolio.forecasts[name].fit.triangle])
+        return compared(f"The booked {terms.reserve} of {name}", name)
+
+    booked = [name for name, x in portfolio.forecasts.items() if run_of(x).booking]
+    booked.sort(key=lambda name: -abs(excess[name]))
+    sentences = [of_line(name) for name in booked[:_MOST_BOOKED_LINES]]
+    if portfolio.dependence:
+        whole = f"The total {headings_of(portfolio).reserve} of all lines, after booking,"
+        sentences.append(compared(whole, TOTAL))
+    yield from sentences[:-1]
+    yield f"{sentences[-1]} The other figures use the booked amounts as the mean."
 
 
 def _reserve_of_latest_two_years(portfolio: Portfolio) -> float:

@@ -22,14 +22,14 @@ from bayesreserve.reporting.document import Part, Section
 from bayesreserve.reporting.reserving_table import with_total
 
 _SCOPE = (
-    "These are claims provisions. Premium provisions, per-claim excess of loss, currency risk and "
-    "the other modules of the SCR, including counterparty default and operational risk, are not "
-    "modelled. The risk margin therefore covers reserve risk alone."
+    "These are claims provisions only. The analysis does not model premium provisions, per-claim "
+    "excess of loss reinsurance, currency risk or the other SCR modules, such as counterparty "
+    "default and operational risk. The risk margin therefore covers reserve risk only."
 )
 
 
 def provisions(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """With no terms, the claims are the provisions, and the section says so."""
+    """If no terms were given, the provisions equal the claims, and the section states this."""
     provided = cast(WithProvisions, analysis)
     parts: list[Part] = [*not_given(analysis), _SCOPE, steps_table(provided)]
     if terms := terms_of(analysis):
@@ -43,31 +43,31 @@ def provisions(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def not_given(analysis: Portfolio) -> list[str]:
-    """Which steps to the provisions are missing, and for which lines."""
+    """A sentence on the adjustments that were not given, and the lines that lack them."""
     terms, lines = terms_of(analysis), list(analysis.lines)
     if not terms:
         return [
             "No earned share, events not in the data, claims handling expenses, reinsurance or "
-            "default of reinsurers was given. The figures are those of the claims in the "
-            "triangles, and are technical provisions only if those need none of these steps."
+            "reinsurer default was specified. The figures therefore cover only the claims in the "
+            "triangles. They are technical provisions only if none of these adjustments is needed."
         ]
     missing = []
     for term in TERMS:
         if lacking := [name for name in lines if not in_words(terms.get(name))[term]]:
             whose = "all lines" if lacking == lines else listed(lacking)
             missing.append(f"{term} ({whose})" if lines[1:] else term)
-    return [f"Not given, and so not allowed for: {'; '.join(missing)}."] if missing else []
+    return [f"Not specified, and so not allowed for: {'; '.join(missing)}."] if missing else []
 
 
 def steps_table(analysis: WithProvisions) -> Table:
-    """Each step is a column."""
+    """The steps from the claims to the technical provisions, with a column for each step."""
     table = rows_shown(analysis, analysis.technical_provisions())
     title = "From the claims to the technical provisions; all amounts are discounted"
     return Table(title, table.rename(columns=_heading), name="Technical provisions")
 
 
 def cash_flow_sheet(analysis: WithProvisions) -> Table:
-    """Every one, which is too many for the page."""
+    """All the cash flows. This table is too long for the report, so only the workbook has it."""
     flows = earned_flows(analysis).set_index(["line", "origin", "period", "year", "kind"])
     title = "Expected cash flows by development period and by year from the valuation date"
     return Table(title, flows, name="Cash flows")
@@ -83,7 +83,7 @@ def _capital(analysis: WithProvisions) -> Table:
         "gross margin II": gross["risk_margin_II"],
         **{f"net margin {m}": net[f"risk_margin_{m}"] for m in ("I", "II", "III", "IV")},
     }
-    title = "Capital and margins of the provisions: each line alone, and the diversified total"
+    title = "SCR and risk margins of the provisions: stand-alone by line, and the diversified total"
     return Table(title, rows_shown(analysis, pd.DataFrame(columns)), name="Gross and net capital")
 
 
@@ -110,7 +110,7 @@ def _liability(analysis: WithProvisions) -> Iterator[Table]:
     )
     if is_reinsured(analysis):
         held = table.loc[:, "recoverables":].rename(columns=HEADINGS)
-        yield Table("IFRS 17: the reinsurance that is held", held, name="IFRS 17 reinsurance")
+        yield Table("IFRS 17: reinsurance contracts held", held, name="IFRS 17 reinsurance")
 
 
 def _heading(key: str) -> str:

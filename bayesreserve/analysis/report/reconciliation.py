@@ -1,4 +1,4 @@
-"""The section that leads from the chain ladder's reserve to each line's own."""
+"""The section that reconciles the chain ladder reserve with each line's reserve."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -22,55 +22,56 @@ from bayesreserve.triangle import step_labels
 
 _NOTABLE = 0.005  # of the reserve, for a step to be named in a sentence
 _LARGE_REMAINDER = 0.02  # of the reserve
-# What a sentence calls each step, and what the step is.
+# For each step: its name in a sentence, and its definition.
 _STEPS = {
     "exclusions": (
         "the exclusions",
-        "The chain ladder leaves out the link ratios that the model was fitted without.",
+        "The chain ladder omits the link ratios that were excluded from the fit.",
     ),
     "past_inflation": (
-        "taking out past inflation",
-        "The chain ladder is applied to the triangle in today's prices, as the model was.",
+        "removing past inflation",
+        "The chain ladder is applied to the triangle restated at current prices, as the model was.",
     ),
     "smoothed_factors": (
         "smoothing the factors",
-        "Each factor is taken from the model's fitted increments in place of the observed ones.",
+        "The factors are calculated from the model's fitted increments instead of the observed "
+        "ones.",
     ),
     "recent_level": (
         "the recent level of development",
-        "The chain ladder averages over all past years. The model continues from the level of "
-        "development that it finds in the latest years and origins.",
+        "The chain ladder averages development over all past years. The model instead projects "
+        "from the level of development that it estimates for the most recent years and origins.",
     ),
     "credibility": (
         "credibility",
-        "The chain ladder multiplies each origin's latest amount. The model first weights that "
-        "amount with the one that the earlier origins suggest, in proportion to any premium or "
-        "exposure.",
+        "The chain ladder gives full credibility to each origin's latest amount. The model "
+        "weights that amount with the amount expected from earlier origins, scaled by premium or "
+        "exposure where available.",
     ),
     "case_reserves": (
         "the case reserves",
-        "Each origin's own case reserves replace those that are usual for its size and age, and "
-        "those still open at the last column are paid.",
+        "Each origin's actual case reserves replace those that are typical for its size and age. "
+        "Case reserves still open at the last development period are assumed to be paid.",
     ),
     "ceiling": (
         "the model's ceiling",
-        "The model limits expected claims to several times an origin's usual size.",
+        "The model caps expected claims at several times an origin's typical size.",
     ),
     "model": (
         "the model's own projection",
-        "The model's forecast without process risk replaces the chain ladder's.",
+        "The model's forecast without process risk replaces the chain ladder forecast.",
     ),
     "model_and_judgement": (
         "the model with its judgement",
-        "The model cannot project this triangle without the judgement, so the two are one step.",
+        "The model cannot project this triangle without the judgement, so both form one step.",
     ),
     "simulation": (
         "simulation",
-        "The mean of the simulated scenarios replaces the projection without noise. The difference "
-        "consists of non-linearity and Monte Carlo error.",
+        "The mean of the simulated scenarios replaces the projection without process risk. The "
+        "difference consists of non-linear effects and Monte Carlo error.",
     ),
     **{
-        name: (kind.words, f"The same scenarios are valued again with {kind.words}.")
+        name: (kind.words, f"The same scenarios are revalued with {kind.words}.")
         for name, kind in JUDGEMENT_KINDS.items()
     },
     "booking": ("the booking", "The booked amounts replace the model's mean."),
@@ -78,16 +79,17 @@ _STEPS = {
 
 
 def reconciliation(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """What the steps are, and then each line's."""
+    """The definitions of the steps, followed by a subsection for each line."""
     used = {name for x in analysis.forecasts.values() for name in reconciliation_of(x).changes}
     meanings = [f"{_heading(x).capitalize()}. {_STEPS[x][1]}" for x in _STEPS if x in used]
     yield Section(
         "From the chain ladder to the reserve",
         [
-            "Each step is the change in the undiscounted mean when one more thing is allowed for, "
-            "so its size depends on the steps before it. The workbook has the triangles and the "
-            "factors from which the chain ladder can be re-performed.",
-            Points("The steps from the chain ladder", meanings),
+            "This section splits the difference between the chain ladder and the reserve into "
+            "steps. Each step is the change in the undiscounted mean when one more effect is "
+            "allowed for, so its size depends on the steps before it. The workbook contains the "
+            "triangles and factors needed to re-perform the chain ladder.",
+            Points("Definitions of the steps", meanings),
         ],
     )
     for name, forecast in analysis.forecasts.items():
@@ -95,11 +97,14 @@ def reconciliation(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def largest_step(analysis: Portfolio, spec: str) -> str:
-    """That of all the lines together, in a sentence."""
+    """A sentence on the largest step, summed over all lines."""
     totals = (analysis.reconciliation(name).iloc[-1, 1:-1] for name in sorted(analysis.lines))
     changes = pd.concat(totals).groupby(level=0).sum()
     name = str(changes.abs().idxmax())
-    return f"The largest step between the two is {_signed(changes[name], spec)} for {_words(name)}."
+    return (
+        f"The largest step in the reconciliation is {_signed(changes[name], spec)} for "
+        f"{_words(name)}."
+    )
 
 
 def link_ratio_table(name: str, forecast: Forecast) -> Table:
@@ -111,7 +116,7 @@ def link_ratio_table(name: str, forecast: Forecast) -> Table:
 
 
 def factor_tables(name: str, forecast: Forecast) -> list[Table]:
-    """The factors of the line's chain ladder, of its first steps, and of the other measure's."""
+    """The chain ladder factors of each measure, and the fitted measure's after the first steps."""
     found, tables = reconciliation_of(forecast), []
     for ladder in filter(None, (found.ladder, on_other_measure(found.ladder.triangle))):
         measure, table = ladder.triangle.measure, reconciliation_tables.by_step(ladder)
@@ -125,7 +130,7 @@ def factor_tables(name: str, forecast: Forecast) -> list[Table]:
 
 
 def line_section(name: str, forecast: Forecast) -> Section:
-    """One line's: its reasons, its waterfall, its steps by origin and its implied factors."""
+    """One line's explanation, waterfall chart, steps by origin and implied factors."""
     found, triangle = reconciliation_of(forecast), run_of(forecast).claims
     terms, steps = ReserveHeadings.of([triangle]), reconciliation_tables.steps(found)
     beside = reconciliation_tables.by_origin(found, run_of(forecast))
@@ -138,7 +143,7 @@ def line_section(name: str, forecast: Forecast) -> Section:
         *_remarks(forecast, beside),
     ]
     parts = [
-        Points(terms(f"{name}: why the reserve differs from the chain ladder's"), sentences),
+        Points(terms(f"{name}: why the reserve differs from the chain ladder"), sentences),
         Picture(partial(amounts.waterfall, totals, title, axis), rows=len(totals), wide=True),
         Table(f"{title}, by origin", steps.rename(columns=_heading), name=f"Reconciliation {name}"),
         Table(
@@ -161,17 +166,17 @@ def _account(totals: "pd.Series[float]", measure: str, terms: ReserveHeadings) -
         f"{reserve:{spec}}."
     )
     if notable.empty:
-        return f"{ends} No step between them exceeds {_NOTABLE:.1%} of the larger."
+        return f"{ends} No step between them exceeds {_NOTABLE:.1%} of the larger amount."
     parts = [f"{_signed(change, spec)} for {_words(str(x))}" for x, change in notable.items()]
     rest = _signed(changes.drop(notable.index).sum(), spec)
     if rest.strip("+-0.,"):
-        parts.append(f"{rest} for the rest")
+        parts.append(f"{rest} for the other steps")
     every = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     return f"{ends} The difference of {_signed(reserve - start, spec)} consists of {every}."
 
 
 def _large_remainder(forecast: Forecast, totals: "pd.Series[float]") -> Iterator[str]:
-    """Whether more scenarios would remove it."""
+    """A comment on a large simulation step, saying whether more scenarios would remove it."""
     run, remainder = run_of(forecast), abs(totals["simulation"])
     reserves = run.outcomes.reserve
     if run.booking:
@@ -180,14 +185,15 @@ def _large_remainder(forecast: Forecast, totals: "pd.Series[float]") -> Iterator
         return
     error = reserves.std() / np.sqrt(len(reserves))
     cause = (
-        "Most of it is therefore non-linearity, which more scenarios would not remove: on volatile "
-        "claims, random variation moves the mean as well as the spread."
+        "The step is therefore mostly due to non-linearity, which more scenarios would not remove. "
+        "When claims are volatile, process risk shifts the mean as well as widening the "
+        "distribution."
         if remainder > 4 * error
         else "More scenarios may well reduce it."
     )
     yield (
-        "The step for simulation is not small. The Monte Carlo standard error of the mean is about "
-        f"{error:{amount_format(totals)}}. {cause}"
+        "The simulation step is not small. For comparison, the Monte Carlo standard error of the "
+        f"mean is about {error:{amount_format(totals)}}. {cause}"
     )
 
 
@@ -198,30 +204,30 @@ def _remarks(forecast: Forecast, beside: pd.DataFrame) -> Iterator[str]:
     spec = amount_format(totals[["chain_ladder", "reserve"]])
     if "incurred_chain_ladder" in totals:
         yield (
-            f"The incurred chain ladder gives {totals['incurred_chain_ladder']:{spec}}, with the "
-            "case reserves."
+            f"The incurred chain ladder gives {totals['incurred_chain_ladder']:{spec}}, including "
+            "the case reserves."
         )
     if "paid_chain_ladder" in totals:
         yield f"The paid chain ladder gives {totals['paid_chain_ladder']:{spec}}."
     has_both = ladder.triangle.paid is not None and ladder.triangle.incurred is not None
     if has_both and not on_other_measure(ladder.triangle):
         other = "incurred" if ladder.triangle.measure == "paid" else "paid"
-        yield f"The {other} amounts give no chain ladder, as a factor or an origin is missing."
+        yield f"The {other} amounts give no chain ladder, because a factor or an origin is missing."
     if missing := np.array(step_labels(ladder.triangle))[~ladder.has_factor].tolist():
         yield (
-            f"The chain ladder has no factor at {listed(missing)}, as the amounts that it would "
-            "divide by are unknown or add up to zero or less. A factor of 1 is taken there."
+            f"The chain ladder has no factor at {listed(missing)}, because the amounts in the "
+            "denominator are unknown or sum to zero or less. A factor of 1 is used instead."
         )
-    cases = ", plus its case reserve" if "case_reserve" in beside else ""
-    unearned = ", less the claims that have not occurred" if "not_occurred" in beside else ""
+    cases = ", plus the case reserve" if "case_reserve" in beside else ""
+    unearned = ", minus the claims that have not occurred" if "not_occurred" in beside else ""
     yield (
-        "An origin's chain-ladder figure is its latest amount times the excess of the cumulative "
-        f"factor over 1{cases}{unearned}. Its {terms.reserve} is the latest amount times the "
-        f"excess of the implied factor over 1{cases}."
+        "For each origin, the chain ladder estimate is the latest amount times (cumulative factor "
+        f"- 1){cases}{unearned}. The {terms.reserve} is the latest amount times (implied factor - "
+        f"1){cases}."
     )
     if (unexplained := beside["implied_factor"].isna() & (beside["reserve"] != 0)).any():
         origins = listed(beside.index[:-1][unexplained.iloc[:-1]])
-        yield f"Origin {origins} has a latest amount of zero, and so no implied factor."
+        yield f"Origin {origins} has a latest amount of zero, so it has no implied factor."
 
 
 def _heading(key: str) -> str:

@@ -1,4 +1,4 @@
-"""The sections on the reserves and on the margins above them."""
+"""The sections on the reserves and on the risk margins."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ _HEADINGS = {"paid_beyond": "paid beyond last column", "ibnr": "IBNR"}
 
 
 def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """By line and by origin, and their spread."""
+    """The reserves by line and by origin, and their distribution."""
     parts: list[Part] = []
     if analysis.dependence:
         parts.append(_reserving_table(analysis, None))
@@ -34,7 +34,8 @@ def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         for level in wide.columns.unique(0)
     }
     title = headings_of(analysis)(
-        "Percentiles of the undiscounted reserve, and of next year's loss (the negative CDR)"
+        "Percentiles of the undiscounted reserve, and of the one-year loss (the negative of the "
+        "claims development result)"
     )
     parts += [
         Table(title, rows_shown(analysis, pd.DataFrame(columns)), name="Percentiles"),
@@ -45,7 +46,7 @@ def reserves(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def _reserving_table(analysis: Portfolio, line: str | None) -> Table:
-    """Without the columns that would be empty, or would only repeat others."""
+    """The reserving table, without columns that are empty or only repeat others."""
     table = analysis.reserving_table(line).dropna(axis=1, how="all")
     terms = (
         ReserveHeadings.of([analysis.forecasts[line].fit.triangle])
@@ -74,20 +75,22 @@ def margins(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         return rows_shown(analysis, table.rename(columns=names).rename_axis(columns=None))
 
     regime = MARGIN_TITLES.get(regime_of(basis) or "")
-    horizon = "the payments' value" if basis.quantile_horizon == "ultimate" else "next year's loss"
+    is_ultimate = basis.quantile_horizon == "ultimate"
+    horizon = "the present value of future payments" if is_ultimate else "the one-year loss"
     yield Section(
         "Risk margins",
         [
-            f"Method II is the risk margin of {regime or 'the basis that was given'}: "
-            f"{100 * basis.cost_of_capital:g}% a year on the SCR{variant_of_method_ii(basis)} "
-            "until the claims are settled. "
-            f"Method I is the {100 * basis.quantile_level:g}% quantile of {horizon} less its "
-            "mean, and method III is the discount that is forgone. Method IV is Forte, Ialenti "
-            "and Pirra's short form of the cost of capital.",
+            f"Method II is the risk margin of {regime or 'the specified capital basis'}: a cost "
+            f"of capital of {100 * basis.cost_of_capital:g}% a year on the "
+            f"SCR{variant_of_method_ii(basis)}, until the claims are settled. Method I is the "
+            f"{100 * basis.quantile_level:g}% quantile of {horizon}, minus the mean. Method III "
+            "is the margin that results from not discounting. Method IV is Forte, Ialenti and "
+            "Pirra's simplified cost-of-capital formula.",
             Table("The margin by each method", by_line("amount"), name="Risk margins"),
             Table(
                 terms(
-                    "IFRS 17 confidence level, the chance that best estimate plus margin is enough"
+                    "IFRS 17 confidence level: the probability that best estimate plus margin is "
+                    "sufficient"
                 ),
                 by_line("confidence_level"),
                 dict.fromkeys(names.values(), ".1%"),

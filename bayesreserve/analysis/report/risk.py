@@ -21,20 +21,24 @@ from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.runoff.rereserving.variance import RISKS
 
 _THREE_RISKS = (
-    "Process risk is chance in the claims themselves. Parameter risk is doubt about the pattern "
-    "and the level that the triangles show. Systemic risk is future change that reaches all "
-    "origins at once, as inflation, the law and claims handling do. The shares are of the "
-    "variance of next year's loss, not of the SCR, and are good to a few points."
+    "The variance of the one-year loss has three sources. Process risk is random variation in the "
+    "claims themselves. Parameter risk is uncertainty about the development pattern and level "
+    "estimated from the triangles. Systemic risk is future change that affects all origin periods "
+    "at once, such as a change in inflation, the law or claims handling. The percentages below are "
+    "shares of the variance, not of the SCR, and are accurate to a few percentage points."
 )
 _ALLOCATION = (
-    "A line's allocated SCR is its mean loss in the scenarios that make up the total's SCR. The "
-    "total's shares of the variance weigh the lines by it."
+    "A line's allocated SCR is its mean loss in the scenarios that determine the total SCR. The "
+    "variance shares of the total are the lines' shares, weighted by allocated SCR."
 )
 _SHARES = dict.fromkeys(RISKS, "z.0%")
 
 
 def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """By risk, line and origin. Only the line of most capital has its adverse year by default."""
+    """The SCR by risk, line and origin.
+
+    Without ``detail``, the report shows the adverse year only of the line with the most capital.
+    """
     allocated = analysis.allocation(mc_error=True)
     scrs = {
         "stand-alone SCR": analysis.summary()["scr"],
@@ -56,7 +60,7 @@ def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         )
     for name in analysis.lines:
         table = analysis.allocation(name)[["scr"]].join(analysis.one_year_variance(name))
-        title = f"{name}: its own SCR, and the shares of its variance, by origin"
+        title = f"{name}: stand-alone SCR and shares of the variance, by origin"
         parts.append(
             Table(title, table.rename(columns={"scr": "SCR"}), _SHARES, name=f"Risk {name}")
         )
@@ -73,7 +77,7 @@ def make_up(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def reverse_stress(analysis: Portfolio) -> list[Table | str]:
-    """What would cost the total's SCR: an adverse year, by line, or so much inflation."""
+    """The adverse year whose loss equals the total SCR, and the inflation that costs as much."""
     has_year = analysis.dependence and analysis.total.scr > 0
     year = stress_tables.adverse_year(analysis.adverse_year()) if has_year else []
     return [*year, *stress_tables.inflation_that_costs_the_scr(analysis.reverse_stress)]
@@ -83,7 +87,7 @@ def _waterfall(analysis: Portfolio, ax: Axes) -> Axes:
     alone = pd.Series({name: line.scr for name, line in analysis.lines.items()})
     ends = pd.Series({"diversification": -analysis.diversification, TOTAL: analysis.total.scr})
     steps = pd.concat([alone.sort_values(ascending=False), ends])
-    title = "From the lines' own SCRs to the total's"
+    title = "From the stand-alone SCRs to the total SCR"
     return amounts.waterfall(
         steps, title, style.in_unit("SCR", analysis.unit), ax, first_is_level=False
     )
@@ -95,19 +99,20 @@ def _adverse_year(analysis: Portfolio, name: str) -> list[Part]:
     worst = origins.iloc[int(origins["loss"].argmax())]
     paid = "reported" if is_ibnr(triangle) else "paid"
     ratios = (
-        f" Its {triangle.measure} claims grow by a factor of {worst['link_ratio']:.3f}, where "
-        f"{worst['expected_link_ratio']:.3f} was expected."
+        f" Its {triangle.measure} claims grow by a factor of {worst['link_ratio']:.3f}, against an "
+        f"expected {worst['expected_link_ratio']:.3f}."
     )
     story = (
-        f"In a year as bad as the SCR, {total['paid']:{spec}} is {paid}, where "
-        f"{total['expected_paid']:{spec}} was expected. The "
-        f"{ReserveHeadings.of([triangle]).reserve} is then set afresh, and ends the year "
+        f"In a year whose loss equals this line's SCR, {total['paid']:{spec}} is {paid}, against "
+        f"an expected {total['expected_paid']:{spec}}. The "
+        f"{ReserveHeadings.of([triangle]).reserve} is then re-estimated, and ends the year "
         f"{abs(total['rereserving']):{spec}} {'above' if total['rereserving'] >= 0 else 'below'} "
-        f"what was expected. So re-reserving is {total['rereserving'] / total['loss']:z.0%} of "
-        f"the loss of {total['loss']:{spec}}. Origin {worst.name} loses "
-        f"most.{ratios if np.isfinite(worst['link_ratio']) else ''}"
+        "its expected level. Re-reserving therefore accounts for "
+        f"{total['rereserving'] / total['loss']:z.0%} of the loss of {total['loss']:{spec}}. "
+        f"Origin {worst.name} has the largest "
+        f"loss.{ratios if np.isfinite(worst['link_ratio']) else ''}"
     )
-    title = f"{name}: the mean of the scenarios around its SCR, valued today"
+    title = f"{name}: mean of the scenarios around its SCR, at present value"
     if run_of(analysis.forecasts[name]).booking:
         title += "; link ratios are before booking"
     formats = dict.fromkeys(["link ratio expected", "link ratio"], ".3f")

@@ -23,15 +23,18 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
     parts: list[Part] = []
     if len(table):
         method = (
-            "Each case changes one assumption. A change of a few per cent in the SCR may be Monte "
-            "Carlo error."
+            "Each case changes one assumption. A change of a few per cent in the SCR may be due to "
+            "Monte Carlo error."
         )
         if analysis.booked is not None:
-            method += " All but the dependence start from the model's figures, not the booked ones."
+            method += (
+                " Only the dependence cases use the booked reserves. The other cases start from "
+                "the model's figures."
+            )
         if ("tail", "none") in table.index:
             method += (
-                " With no tail the figures stop at the last column, so they also leave out any "
-                "case reserves that are open there."
+                " The case with no tail stops at the last development period, so it also excludes "
+                "any case reserves still open at that point."
             )
         shown = table[list(headings)].rename(columns=headings)
         shown.index = pd.Index([", ".join(case) for case in table.index], name="case")
@@ -43,7 +46,7 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
                 if len(changes := table[key].dropna())
             ),
             Table(
-                "The change in the total",
+                "The relative change in the total",
                 shown,
                 dict.fromkeys(headings.values(), "z.1%"),
                 name="Tornado",
@@ -51,9 +54,9 @@ def sensitivities(analysis: Portfolio, refits: Refits) -> Iterator[Section]:
         ]
     if notices:
         parts += [
-            Points("Cases that failed or are in doubt", notices),
-            "This concerns the quick refits alone, and not the analysis's own figures. To be sure "
-            "of a case, run the analysis with that assumption.",
+            Points("Cases that failed or are unreliable", notices),
+            "These problems affect only the sensitivity cases, and not the main results. To "
+            "confirm a case, run the full analysis with that assumption.",
         ]
     yield Section("Sensitivities", parts, within=True)
 
@@ -66,8 +69,8 @@ def largest_changes(analysis: Portfolio, refits: Refits) -> list[str]:
             largest = int(changes.abs().argmax())
             (assumption, case), change = changes.index[largest], changes.iloc[largest]
             sentences.append(
-                f"Of the assumptions tried, the {heading} moves most with the {assumption} "
-                f"({case}), by {change:+.0%}."
+                f"Of the assumptions tested, the {heading} is most sensitive to the {assumption} "
+                f"(case: {case}), which changes it by {change:+.0%}."
             )
     return sentences
 

@@ -1,4 +1,4 @@
-"""The data as read, and the workings that the page has only with ``detail``."""
+"""The input data, and the workings that the report includes only with ``detail``."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -30,7 +30,7 @@ def data(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def each_line(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """Its origins, factors and residuals."""
+    """A subsection for each line, with its origins, factors and residuals."""
     yield Section("Each line", [], detail=True)
     for name in analysis.lines:
         yield _line(analysis, name)
@@ -39,7 +39,8 @@ def each_line(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 def _line(analysis: Portfolio, name: str) -> Section:
     fit, forecast = fits_of(analysis)[name], analysis.forecasts[name]
     shares = capital_tables.allocation(
-        f"{name}: its own SCR and risk margins, by origin", analysis.allocation(name, mc_error=True)
+        f"{name}: stand-alone SCR and risk margins, by origin",
+        analysis.allocation(name, mc_error=True),
     )
     pictures: list[Callable[[Axes], Axes]] = [
         forecast.plot_development,
@@ -80,7 +81,7 @@ def copula(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
 
 
 def capital(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
-    """Every paper's and regime's margin."""
+    """The risk margins of every method and regime."""
     table, margins = analysis.summary(), analysis.margins()
     curve = curves_of(analysis)
     parts: list[Part] = [

@@ -35,7 +35,7 @@ LACKS_BASIC_CURVE = "lacks_basic_curve"
 def audit_settings(
     options: AnalysisOptions, lines: Sequence[str], capital: CapitalBasis
 ) -> dict[str, Any]:
-    """The settings of an analysis that ends with these lines, as plain values."""
+    """The settings of an analysis, as plain values. ``lines`` are those that did not fail."""
     curve, copula = curves_record(options.curve), copula_settings(options.joining)
     triangles = {name: options.triangles[name] for name in lines}
     settings = {
@@ -122,7 +122,7 @@ def input_digest(triangles: Mapping[str, Triangle], *others: Any) -> str:
 
 
 def copula_settings(copula: Copula | Dependence) -> dict[str, Any]:
-    """What was asked for; or, of a copula that was fitted beforehand, all that is known."""
+    """The requested copula options, or the full record of a previously fitted copula."""
     if isinstance(copula, Dependence):
         return dependence_json(copula)
     settings = {option.name: getattr(copula, option.name) for option in fields(copula)}

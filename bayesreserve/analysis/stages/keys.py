@@ -1,6 +1,6 @@
 """The key of each stage: a digest of all that it depends on.
 
-A revision and the resume folder both find finished work by these.
+Revisions and the resume folder both use these keys to find completed work.
 """
 
 import hashlib
@@ -29,7 +29,7 @@ _THIS_PROCESS = secrets.token_hex()
 
 @dataclass(frozen=True, eq=False)
 class Keys:
-    """Those of an analysis, once the ``failed`` lines are left out."""
+    """The keys of an analysis's stages, excluding the ``failed`` lines."""
 
     options: AnalysisOptions
     failed: Collection[str]
@@ -39,14 +39,14 @@ class Keys:
         return tuple(n for n in fitted_with(line, self.options.models) if n not in self.failed)
 
     def fit(self, line: str) -> str:
-        """Of its group's posteriors. No judgement on the future bears on them."""
+        """The key of the group's posteriors. Judgement about the future does not affect it."""
         options, group = self.options, self.group(line)
         models = {name: without_future(options.models[name]) for name in group}
         lines = {name: options.triangles[name] for name in group}
         return work_digest(lines, models, options.seed, asdict(options.samplings[group[0]]))
 
     def run(self, line: str, *, is_booked: bool) -> str:
-        """Of its run-off, with any booking or without."""
+        """The key of the line's run-off, with or without its booking."""
         options = self.options
         booked = options.booked.get(line) if is_booked else None
         return self._of_line(
@@ -54,11 +54,11 @@ class Keys:
         )
 
     def failure(self, line: str) -> str:
-        """Of all that a line's failure can be due to."""
+        """The key of everything that could have caused the line to fail."""
         return self._of_line(line, self.options.seed, asdict(self.options.samplings[line]))
 
     def dependence(self, lines: Iterable[str]) -> str:
-        """Of the copula that is fitted to these lines, less the change that they share."""
+        """The key of the copula fitted to these lines, excluding the shared systemic change."""
         fits = [(line, self.fit(line)) for line in lines]
         copula = self.options.joining
         # The order of the groups is that of the rows of a matrix.
@@ -71,21 +71,21 @@ class Keys:
 
 
 def with_posterior(key: str, fit: FittedModel) -> str:
-    """That of a run-off in the resume folder. A saved fit may not be the one its options give."""
+    """A run-off's key in the resume folder. It includes the draws, as a saved fit may differ."""
     return netcdf.checksum(key, {"posterior": sampled_of(fit).draws}, netcdf.FORMAT)
 
 
 def work_digest(lines: Mapping[str, Triangle], models: Mapping[str, Model], *others: Any) -> str:
-    """A hash of all that some work on these lines depends on, by which it is found again."""
+    """A hash of everything that a piece of work on these lines depends on."""
     settings = {name: model_settings(models[name]) | _state(models[name]) for name in lines}
     without = [] if native.is_on() else ["without machine code"]
     return input_digest(lines, *plain_json([settings, versions(), *others, *without]))
 
 
 def _state(model: Model) -> dict[str, Any]:
-    """What its settings do not say: an earlier version, or a user's class and attributes.
+    """What the settings omit: an earlier model version, or a user's class and attributes.
 
-    Attributes that cannot be pickled count by their identity.
+    Attributes that cannot be pickled are identified by their ``id``.
     """
     import cloudpickle
 

@@ -1,4 +1,4 @@
-"""The long stages of an analysis, line by line: on any executor, unless the work is found done."""
+"""Fitting and simulating each line on an executor, reusing any work that is already done."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -26,7 +26,7 @@ from bayesreserve.storage import records
 from bayesreserve.storage.checkpoint import Checkpoint
 
 _Result = TypeVar("_Result")
-SKIP_HINT = "To go on without a line that fails, give skip_failed=True (--skip-failed)."
+SKIP_HINT = "To continue without a line that fails, give skip_failed=True (--skip-failed)."
 
 
 class Finished(NamedTuple):
@@ -53,7 +53,7 @@ class LineTasks:
 
     @property
     def keys(self) -> Keys:
-        """For the lines that are left."""
+        """The keys of the lines that have not failed."""
         return Keys(self.options, self.failed)
 
     def fit(self, names: Iterable[str]) -> dict[str, Fit]:
@@ -119,7 +119,7 @@ class LineTasks:
         return records.to_fits(Fit, *saved, own)
 
     def _judged(self, found: Mapping[str, Fit]) -> dict[str, Fit]:
-        """A fit stays the very same if it can. Its triangle may have had other remarks."""
+        """Apply the current judgement and triangle. An unchanged fit stays the same object."""
         fits, current = {}, [run.valuation.fit for run in self.finished.runs.values()]
         for name, fit in found.items():
             model, triangle = self.options.models[name], self.options.triangles[name]
@@ -136,7 +136,7 @@ class LineTasks:
     def _results(
         self, tasks: Mapping[Any, Callable[[], _Result]], executor: Executor, step: str
     ) -> Iterator[tuple[Any, _Result | Exception]]:
-        """An error is raised with the names of its lines, unless those are to be left out."""
+        """Yield each result. An error is raised with its lines' names, unless they are skipped."""
         with closing(as_finished(tasks, executor, step)) as results:
             for names, result in results:
                 if isinstance(result, Exception) and not self.options.skip_failed:
@@ -177,7 +177,7 @@ class LineTasks:
 def _run(
     valuation: Valuation, model: LineRun | None, booked: Booked | None, *, saves: bool
 ) -> LineRun:
-    """The later years wait only where the cells are kept for them, and nothing is saved yet."""
+    """Later years are deferred only if the cells are kept and there is no checkpoint to save."""
     every_year = saves or not is_keeping()
     if model is None or booked is None:
         return run_line(valuation, booked, every_year=every_year)

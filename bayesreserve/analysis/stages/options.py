@@ -44,14 +44,14 @@ class Reason(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AnalysisOptions:
-    """The arguments of ``analyse`` that bear on the figures, checked.
+    """The validated arguments of ``analyse`` that affect the figures.
 
     Attributes
     ----------
     absent
         Lines that an earlier analysis left out and whose triangles are not here, with the reason.
     adjusted_curve
-        A saved curve that has the volatility adjustment, though its file holds no basic curve.
+        A saved curve that includes the volatility adjustment, but whose file has no basic curve.
     """
 
     triangles: Mapping[str, Triangle]
@@ -121,7 +121,7 @@ class AnalysisOptions:
 
     @cached_property
     def margin_basis(self) -> MarginBasis:
-        """With the copula's segments, if it has none of its own."""
+        """The margin basis, using the copula's segments if it has none of its own."""
         if isinstance(self.copula, Dependence) or self.copula.groups:
             return self.margins
         return replace(self.margins, segments=self.margins.segments or self.copula.segments)
@@ -142,7 +142,7 @@ class AnalysisOptions:
 
     @cached_property
     def samplings(self) -> dict[str, Sampling]:
-        """Each line's own."""
+        """The sampler settings of each line."""
         return sampling_by_line(self.sampling, self.scenarios, self.triangles, self.models)
 
 
@@ -154,7 +154,7 @@ _OF_A_LINE = ("model", "booked", "provisions")
 def revised_options(
     options: AnalysisOptions, line: str | None, changes: Mapping[str, Any], reason: str | None
 ) -> AnalysisOptions:
-    """With these changes to one line, or to all. None gives an option its default."""
+    """The options with these changes to one line, or to all. None resets an option."""
     if reason is not None:
         check_type("reason", reason, str, "Give it in quotes.")
         if not changes:
@@ -191,7 +191,7 @@ def _with_arguments(options: AnalysisOptions, changes: Mapping[str, Any]) -> Ana
     currency = changes.get("currency")
     if currency and options.currency not in (None, currency) and "currencies" not in changes:
         raise InputError(
-            f"currency: the lines that are in {options.currency} would be taken to be in "
+            f"currency: the lines that are in {options.currency} would be treated as being in "
             f"{currency}. Give currencies again, with each line that is not in {currency}."
         )
     if "model" in changes:
@@ -218,14 +218,14 @@ def _with_arguments(options: AnalysisOptions, changes: Mapping[str, Any]) -> Ana
 def _check_not_renamed(
     options: AnalysisOptions, lines: Mapping[str, Triangle], changes: Mapping[str, Any]
 ) -> None:
-    """A line under a new name would lose its currency and its terms."""
+    """Refuse an apparent renaming, which would lose the line's currency or provisions."""
     new = [name for name in lines if name not in options.triangles]
     for option in ("currencies", "provisions"):
         gone = [name for name in getattr(options, option) if name not in lines]
         if gone and new and option not in changes:
             raise InputError(
-                f"triangles: {listed(gone)} went and {listed(new)} came. Give {option} again, "
-                "under the lines' new names."
+                f"triangles: this removes {listed(gone)} and adds {listed(new)}. Give {option} "
+                "again, under the lines' new names."
             )
 
 
@@ -276,7 +276,7 @@ def _judged_options(model: Model) -> list[str]:
 def _reasons(
     options: AnalysisOptions, line: str | None, changes: Mapping[str, Any], text: str | None
 ) -> tuple[Reason, ...]:
-    """A reason stands until its option changes. One for all lines' models is kept for each."""
+    """Keep each reason until its option changes. A model option's reason is stored by line."""
 
     def is_outdated(reason: Reason) -> bool:
         is_of_model = reason.option not in _OF_THE_WHOLE and "model" in changes

@@ -42,9 +42,9 @@ class Results:
     failed
         The lines that were left out, with the reason for each.
     resumed
-        Those whose fit was found in the resume folder.
+        The lines whose fit was found in the resume folder.
     provisions
-        Those of the lines that have terms.
+        The provisions of each line that has terms.
     """
 
     options: AnalysisOptions
@@ -87,7 +87,7 @@ class Results:
         return settings | {key: value for key, value in further.items() if value}
 
     def revised(self, **changes: Any) -> "Results":
-        """Under other values of some fields of the options."""
+        """The results after replacing some fields of the options."""
         options = self.options.with_lines(changes.get("triangles", self.options.triangles))
         return run_stages(replace(options, **changes), self)
 
@@ -112,7 +112,7 @@ def run_stages(
             options, workers, checkpoint, finished, failed if options.skip_failed else {}
         )
         fits = tasks.fit(name for name in options.triangles if name not in tasks.failed)
-        # This may ask for a tau, so it comes before the long part.
+        # Fit the copula before the slow simulation, because it may raise an error asking for tau.
         dependence = _dependence(tasks.keys, fits, earlier_copula)
         runs = tasks.simulate(fits)
         if len(runs) < len(fits):
@@ -131,7 +131,7 @@ def run_stages(
 def _forecast(
     name: str, run: LineRun, options: AnalysisOptions, earlier: Results | None
 ) -> Forecast:
-    """In the reporting currency. The earlier one stays if it can, with its reconciliation."""
+    """The forecast in the reporting currency. An unchanged one is reused, with its caches."""
     conversion = options.money.conversion_of(name)
     if earlier and (forecast := earlier.forecasts.get(name)):
         before, now = (x and x.record() for x in (conversion_of(run_of(forecast)), conversion))
@@ -149,7 +149,7 @@ def _provisions(
 
 
 def _redefined(before: AnalysisOptions, now: AnalysisOptions) -> set[str]:
-    """The lines with another class of a user's. In a notebook it may have the old one's key."""
+    """The lines whose user-defined class changed. In a notebook, its key may be unchanged."""
 
     def classes(model: Model) -> set[type]:
         if members := blended(model):
@@ -162,7 +162,7 @@ def _redefined(before: AnalysisOptions, now: AnalysisOptions) -> set[str]:
 
 
 def _finished(earlier: Results, redefined: Collection[str]) -> Finished:
-    """A run-off under the rules of an earlier format is no part of it, but its posterior is."""
+    """The reusable work. From an earlier file format, only the posteriors are reusable."""
     keys, fits, runs = Keys(earlier.options, earlier.failed), defaultdict[str, Any](dict), {}
     for name, forecast in earlier.forecasts.items():
         if name in redefined:

@@ -42,7 +42,7 @@ class _Block(NamedTuple):
 
 
 def s_19_01(lines: Sequence[LineAmounts], estimates: pd.DataFrame, currency: str) -> list[Row]:
-    """The lines of one segment are added up, and a line with no segment stands alone."""
+    """Lines in the same segment are added together. A line with no segment is shown separately."""
     groups: dict[int | str, list[LineAmounts]] = {}
     for line in lines:
         groups.setdefault(line.segment or line.name, []).append(line)
@@ -102,7 +102,7 @@ def _diagonal(cells: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _labels(lines: Sequence[LineAmounts]) -> dict[int, int | str]:
-    """Numbered years go on before the first origin."""
+    """The label of each origin year. Year numbers are extended back before the first origin."""
     labels = origin_labels(lines)
     back, label = next(iter(labels.items()))
     if isinstance(label, int) and label + back >= YEARS:

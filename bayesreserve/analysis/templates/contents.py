@@ -25,41 +25,43 @@ from bayesreserve.provisions.line_provisions import BASES
 from bayesreserve.reporting.capital_tables import discounting
 from bayesreserve.reporting.workbook import Heading, Row, Sheet
 
-_EMPTY = "Cells that the analysis cannot know are empty. See the notes."
+_EMPTY = "Cells for which the analysis has no data are empty. See the notes."
 _NOTES = {
     "All sheets": [
-        "This is a workbook for the actuary, and not an XBRL filing. The codes were checked "
-        "against a supervisor's extract of an earlier taxonomy, so check them against the one in "
-        "force.",
-        "An empty cell is one that the analysis cannot know, or that has no line of business. A "
-        "total is empty if any of its parts is unknown.",
-        "Only claims provisions are shown. Premium provisions, and the split into direct and "
-        "accepted business, are not known.",
+        "This is a working document for the actuary, and not an XBRL filing. The codes were "
+        "checked against a supervisor's extract of an earlier taxonomy, so check them against the "
+        "taxonomy in force.",
+        "A cell is empty if the analysis has no data for it, or if no line belongs to that line "
+        "of business. A total is empty if any of its parts is unknown.",
+        "Only claims provisions are shown. The analysis has no data on premium provisions, or on "
+        "the split into direct and accepted business.",
     ],
     "S.17.01": [
-        "R0280 is each line's share of the net risk margin, for the reserve risk of the claims "
-        "provisions alone. R0410 and R0420 are discounted, and add up to R0160.",
+        "R0280 is each line's share of the net risk margin, which covers only the reserve risk of "
+        "the claims provisions. R0410 and R0420 are discounted, and add up to R0160.",
     ],
     "S.18.01": [
-        "The cash flows are undiscounted, and the years count from the valuation date. C0090 has "
-        "the recoverables of the claims provisions alone.",
+        "The cash flows are undiscounted, and the years are counted from the valuation date. "
+        "C0090 includes only the recoverables on the claims provisions.",
     ],
     "S.19.01": [
-        "Paid and RBNS claims are those of the triangles. The best estimates include the claims "
+        "Paid and RBNS claims come from the triangles. The best estimates include the claims "
         "handling expenses, so that they agree with S.17.01.",
         "Earlier diagonals of the best estimate come only from the earlier analyses that were "
-        "given. Z0020 is filled only for underwriting years.",
-        "Net paid and RBNS claims take each quota share as applying to the whole history of its "
-        "origins. An aggregate cover reduces the payments since its inception, and not the RBNS.",
+        "supplied. Z0020 is filled in only for underwriting years.",
+        "Net paid and RBNS claims assume that each quota share applies to the whole history of "
+        "its origin years. An aggregate cover reduces the payments since its inception, but does "
+        "not reduce the RBNS.",
     ],
     "IFRS 17": [
-        "Each line's risk adjustment is its own, and the total's is after diversification. The "
-        "risk transferred is the gross risk adjustment less the net one. The recoverables are "
-        "after the adjustment for default, which stands for the risk of non-performance.",
-        "The discount rates are the analysis's own. If yours include an illiquidity premium, "
-        "revise the analysis with that curve.",
-        "Earlier estimates come only from the analyses and tables that were given, and never from "
-        "a refit. Ultimate claims are undiscounted, earned, and without claims handling expenses.",
+        "Each line's risk adjustment is stand-alone, and the total is after diversification. The "
+        "risk transferred is the gross risk adjustment minus the net one. The recoverables are "
+        "after the adjustment for default, which represents the risk of non-performance.",
+        "The discount rates are those of the analysis. If your IFRS 17 rates include an "
+        "illiquidity premium, revise the analysis with that curve.",
+        "Earlier estimates come only from the analyses and tables that were supplied, and never "
+        "from a refit. Ultimate claims are undiscounted and earned, and exclude claims handling "
+        "expenses.",
     ],
 }
 
@@ -67,7 +69,7 @@ _NOTES = {
 def template_sheets(
     analysis: WithProvisions, earlier: Iterable[Any]
 ) -> tuple[list[Sheet], list[str]]:
-    """The sheets, and what the user should be told of this analysis's own."""
+    """The sheets, and the notices that are specific to this analysis."""
     lines = LineAmounts.of(analysis)
     told = list(_gaps(lines))
     estimates, table = (
@@ -113,16 +115,17 @@ def _basis(analysis: WithProvisions, lines: Sequence[LineAmounts]) -> Iterator[s
             yield f"{line.name} is in the line of business {segment_title(line.segment)}."
         if line.currency != currencies_of(analysis).reporting:
             yield (
-                f"{line.name} is converted from {line.currency} at {line.exchange_rate:g}, its "
-                "past payments and earlier estimates too."
+                f"{line.name} is converted from {line.currency} at {line.exchange_rate:g}. The "
+                "same rate is used for its past payments and earlier estimates."
             )
 
 
 def _gaps(lines: Sequence[LineAmounts]) -> Iterator[str]:
     if lacking := [line.name for line in lines if line.segment is None]:
         yield (
-            f"No segment is given for {listed(lacking, len(lacking))}, so S.17.01 has each in the "
-            'total and in a column without a code. Name the segments, as in --segment "LINE=1".'
+            f"No segment is given for {listed(lacking, len(lacking))}, so S.17.01 shows each such "
+            "line in the total and in a column without a code. Name the segments, as in --segment "
+            '"LINE=1".'
         )
     for line in lines:
         if line.unknown:
@@ -131,5 +134,6 @@ def _gaps(lines: Sequence[LineAmounts]) -> Iterator[str]:
     if any(line.claims["gross"].first_age % 12 for line in lines):
         yield (
             "The valuation date is not the end of an origin year. The development years of S.19.01 "
-            "and of IFRS 17 end on its anniversaries, and S.19.01 heads them in months."
+            "and of IFRS 17 end on anniversaries of the valuation date, and S.19.01 labels them in "
+            "months."
         )

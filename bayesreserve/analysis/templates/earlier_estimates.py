@@ -1,6 +1,6 @@
 """What was estimated at earlier year-ends: from analyses of those dates, or from a user's table.
 
-Nothing is fitted again, since a refit is not what was booked.
+Nothing is refitted, because a refit would not reproduce what was booked at the time.
 """
 
 import os
@@ -32,9 +32,9 @@ _FAR = 3  # the ratio between two estimates of an ultimate that suggests a mista
 
 
 class OriginEstimate(NamedTuple):
-    """Of one origin year, so many years ago, undiscounted and at today's exchange rate.
+    """An earlier estimate for one origin year, undiscounted and at the current exchange rate.
 
-    ``ultimate`` is of the claims alone. ``best_estimate`` has the expenses, and may be NaN.
+    ``ultimate`` covers the claims only. ``best_estimate`` includes the expenses, and may be NaN.
     """
 
     line: str
@@ -48,7 +48,7 @@ class OriginEstimate(NamedTuple):
 def estimates_of(
     lines: Sequence[LineAmounts], earlier: Iterable[Any], notes: list[str]
 ) -> pd.DataFrame:
-    """Today's and the earlier ones, with the fields of ``OriginEstimate`` as columns."""
+    """The current and earlier estimates, with the fields of ``OriginEstimate`` as columns."""
     by_name = {line.name: line for line in lines}
     found = {x[:4]: x for line in lines for x in _of_line(line, 0, 1.0)}
     for source in map(opened, earlier):
@@ -71,14 +71,14 @@ def opened(source: Any) -> Any:
                 return source
     except OSError as error:
         raise InputError(f"earlier: {source} cannot be read ({error.strerror}).") from None
-    saved = pkgutil.resolve_name("bayesreserve:load")(source)  # an import would go in a circle
+    saved = pkgutil.resolve_name("bayesreserve:load")(source)  # avoids a circular import
     if not isinstance(saved, WithProvisions):
         raise InputError(f"{source}: this is a fit. Save a whole analysis, with run --save.")
     return saved
 
 
 def _doubts(estimate: OriginEstimate, found: dict[Any, OriginEstimate]) -> Iterator[str]:
-    """On a user's figure, which has no best estimate beside it."""
+    """Plausibility checks on a figure from a user's table, which has no best estimate."""
     line, basis, origin, years_ago, ultimate, provision = estimate
     if not np.isnan(provision) or np.isnan(ultimate):
         return
@@ -155,11 +155,11 @@ def _of_table(
 
 
 def _years_ago(month: int, today: Triangle, place: str, notes: list[str]) -> int | None:
-    """None unless it is an anniversary of today's valuation date."""
+    """The number of whole years since that month, or None if it is not a whole number."""
     if (months := valuation_month(today) - month) <= 0:
         raise InputError(
-            f"{place}: its date is not before the valuation date. Today's estimates are the "
-            "analysis's own, so give any that you book with the option booked."
+            f"{place}: its date is not before the valuation date. The current estimates come from "
+            "the analysis itself. To use your own amounts, give them with the option booked."
         )
     if months % 12:
         notes.append(

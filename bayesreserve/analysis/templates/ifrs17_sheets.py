@@ -17,11 +17,11 @@ from bayesreserve.choices import TOTAL
 from bayesreserve.provisions.line_provisions import Basis
 from bayesreserve.reporting.workbook import Heading, Row
 
-_YEARS = 10  # paragraph 130 asks for no more
+_YEARS = 10  # the most that paragraph 130 requires
 
 
 def known_liability(table: pd.DataFrame, lines: Sequence[LineAmounts]) -> pd.DataFrame:
-    """Without the amounts that a line's triangle cannot give, and without any total of them."""
+    """The table with NaN for amounts that a line's triangle cannot give, and for their totals."""
     table, names = table.copy(), [line.name for line in lines]
     for line in lines:
         rows = [line.name, *(row for row in table.index if row not in names)]
@@ -44,7 +44,7 @@ def development_rows(
     table: pd.DataFrame,
     bases: Sequence[Basis],
 ) -> Iterator[Row]:
-    """For all the lines together and then for each. ``table`` is that of the liability."""
+    """The development of all lines together, and then of each. ``table`` is the liability."""
     groups = {TOTAL: lines} | {line.name: [line] for line in (lines if lines[1:] else ())}
     for name, group in groups.items():
         for basis in bases:

@@ -36,7 +36,7 @@ UNPAID_CLAIMS: dict[Basis, tuple[str, ...]] = {"gross": CLAIMS, "net": (*CLAIMS,
 
 @dataclass(frozen=True, eq=False)
 class LineAmounts:
-    """One line.
+    """The amounts of one line that the templates need.
 
     Attributes
     ----------
@@ -45,11 +45,11 @@ class LineAmounts:
     flows
         The expected cash flows, whose ``origin`` counts years back.
     beyond
-        By origin year, what is taken to have been paid beyond the triangle's last column.
+        By origin year, the payments assumed to have been made after the last development period.
     unknown
         The bases on which its provisions are not known, each with the reason.
     unit, currency
-        Its own, before conversion.
+        The line's own unit and currency, before conversion.
     """
 
     name: str
@@ -66,7 +66,7 @@ class LineAmounts:
 
     @classmethod
     def of(cls, analysis: WithProvisions) -> list[Self]:
-        """Each line's. Lines of different valuation dates are refused."""
+        """The amounts of each line. Lines with different valuation dates are refused."""
         segments, flows = known_segments(coupled_lines(analysis)), earned_flows(analysis)
         triangles = {name: forecast.fit.triangle for name, forecast in analysis.forecasts.items()}
         if len({*map(valuation_month, triangles.values())}) > 1:
@@ -100,21 +100,21 @@ class LineAmounts:
         return lines
 
     def total(self, basis: Basis, kinds: Iterable[str], column: str, by: str) -> "pd.Series[float]":
-        """Of some kinds of cash flow, for every origin year or future year that the line has."""
+        """The sum of these kinds of cash flow, by origin year or by future year."""
         keys = years_back(self.claims[basis]) if by == "origin" else self.flows[by].unique()
         sums = self.flows[self.flows["kind"].isin(list(kinds))].groupby(by)[column].sum()
         return sums.reindex(keys, fill_value=0.0) * (np.nan if basis in self.unknown else 1.0)
 
     def paid(self, basis: Basis) -> pd.DataFrame:
-        """Cumulative, by origin year and development year from 0."""
+        """Cumulative paid claims, by origin year and development year from 0."""
         return self._by_year(basis, self.claims[basis].paid)
 
     def case_reserves(self, basis: Basis) -> pd.DataFrame:
-        """In the same form."""
+        """Case reserves, in the same layout as ``paid``."""
         return self._by_year(basis, self.claims[basis].incurred) - self.paid(basis)
 
     def paid_to_date(self, basis: Basis) -> "pd.Series[float]":
-        """By origin year."""
+        """Claims paid to date, by origin year."""
         claims = self.claims[basis]
         known = np.nan if basis in self.unknown else as_paid(claims).latest
         return pd.Series(known, years_back(claims))
@@ -134,7 +134,7 @@ _KNOWN_FROM: dict[Basis, tuple[str | None, ...]] = {
 
 
 def years_back(yearly: Triangle) -> IntArray:
-    """Of each origin."""
+    """The number of years by which each origin precedes the latest origin year."""
     return np.asarray((valuation_month(yearly) - 1 - yearly.starts) // 12)
 
 

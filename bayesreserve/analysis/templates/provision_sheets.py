@@ -32,7 +32,7 @@ _CASH_FLOWS = {
 
 
 def segment_title(segment: int) -> str:
-    """Its name in a heading."""
+    """The segment's name, for a heading."""
     return _SEGMENT_NAMES[segment - 1].capitalize()
 
 
@@ -69,7 +69,7 @@ def s_17_01(lines: Sequence[LineAmounts], margins: "pd.Series[float]") -> list[R
 
 
 def s_18_01(lines: Sequence[LineAmounts]) -> list[Row]:
-    """Undiscounted, for all the lines together."""
+    """The undiscounted cash flows of all lines together."""
     years, columns = range(1, _YEARS + 2), []
     for _, kinds, sign in _CASH_FLOWS.values():
         flows = sign * added(line.total("gross", kinds, "amount", "year") for line in lines)
