@@ -9,6 +9,6 @@ import time
 import lazy_loader
 
 __version__ = "0.3.0"
-_IMPORTED_AT = time.time()  # a source file that is newer may not be the one in memory
-# The names stand in __init__.pyi. Each is imported on first use, so that --help need not wait.
+_IMPORTED_AT = time.time()  # a source file changed after this may differ from the loaded code
+# The public names are listed in __init__.pyi. Importing each on first use keeps --help fast.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,4 +1,4 @@
-"""Names that a user chooses from. ``--help`` lists them, so this module imports no library."""
+"""The allowed values of options. This module imports no heavy library, so ``--help`` is fast."""
 
 from typing import Any, Literal
 
@@ -7,7 +7,7 @@ Measure = Literal["paid", "incurred"]
 TOTAL = "Total"
 BLEND = "blend"
 
-# A model or a family is registered by its line here, which says where its class is.
+# To register a model or a copula family, add its name and the location of its class here.
 MODEL_CLASSES = {
     "hierarchical": "bayesreserve.models.hierarchical.model:Hierarchical",
     "forte": "bayesreserve.models.forte:Forte",
@@ -46,7 +46,7 @@ REGIMES: dict[str, dict[str, Any]] = {
 }
 
 OWN_LINE = "Line in bayesreserve: "
-"""What stands before a line's name in the S.19.01 that the package writes and reads."""
+"""The prefix of a line's name in the S.19.01 template that the package writes and reads."""
 
 # Solvency II's segments of non-life business, in the order of their numbers from 1.
 SEGMENTS = (
@@ -63,7 +63,7 @@ SEGMENTS = (
     "non-proportional marine, aviation and transport",
     "non-proportional property",
 )
-# Its segments of health that is not similar to life. The law numbers these from 1 again.
+# Solvency II's segments of non-SLT health business, which the regulation also numbers from 1.
 HEALTH_SEGMENTS = (
     "medical expense",
     "income protection",

@@ -29,33 +29,33 @@ CURRENCIES = frozenset(
         "NZD PLN RON RUB SEK SGD THB TRY TWD USD ZAR",
     )
 )
-"""Those for which EIOPA has published a curve."""
+"""The currencies for which EIOPA has published a curve."""
 _PLAUSIBLE_RATES = -0.03, 0.15
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Curve:
-    """A yield curve of spot rates with yearly compounding, for discounting.
+    """A yield curve of annually compounded spot rates, for discounting.
 
-    The logarithm of the discount factor is linear between the quoted maturities. Before the first
-    one its rate applies, and beyond the last one the last forward rate is held. ``read_curve``
-    reads a curve from a file, and ``Curve.flat`` makes one from a single rate.
+    The logarithm of the discount factor is interpolated linearly between the quoted maturities.
+    The first rate also applies to shorter maturities. Beyond the last maturity, the last forward
+    rate is held constant. ``read_curve`` reads a curve from a file, and ``Curve.flat`` creates one
+    from a single rate.
 
     Parameters
     ----------
     maturities
-        The terms of the rates, in years. They must be above zero and rise.
+        The maturities in years. They must be positive and strictly increasing.
     rates
         The spot rate at each maturity, as a fraction between -0.2 and 1: 0.03 is 3%.
     date
-        The date of the curve, such as "2025-12-31". An analysis warns if it is not the valuation
-        date. It is None where it is unknown, as it is by default.
+        The date of the curve, such as "2025-12-31". An analysis gives a warning if this differs
+        from the valuation date. The default is None, for an unknown date.
     currency
-        The code of its currency, such as "EUR". It is None where it is unknown, as it is by
-        default.
+        The currency code, such as "EUR". The default is None, for an unknown currency.
     basic
-        The same curve without any volatility adjustment. Risk margins II and IV are discounted
-        with it. It is None where it is unknown, as it is by default, and they then use this curve.
+        The basic risk-free curve, without any volatility adjustment, which is used to discount risk
+        margins II and IV. The default is None, in which case the margins use this curve.
 
     Examples
     --------
@@ -89,7 +89,7 @@ class Curve:
         if times.ndim != 1 or times.shape != spots.shape or not times.size:
             raise InputError("curve: give a list of maturities, and one rate for each.")
         if not (np.isfinite(times).all() and (np.diff(times, prepend=0) > 0).all()):
-            raise InputError("curve: maturities must be above zero and rise, with none repeated.")
+            raise InputError("curve: maturities must be positive and increasing, with no repeats.")
         for time, spot in zip(times, spots.tolist(), strict=True):
             check_between(f"curve, rate at maturity {time:g}", spot, -0.2, 1, "Write 3% as 0.03.")
         object.__setattr__(self, "maturities", tuple(times.tolist()))
@@ -107,12 +107,12 @@ class Curve:
 
     @classmethod
     def flat(cls, rate: float) -> Self:
-        """Make a curve with the same rate at every maturity.
+        """Create a curve with the same rate at every maturity.
 
         Parameters
         ----------
         rate
-            The yearly rate, as a fraction between -0.2 and 1: 0.03 is 3%.
+            The annual rate, as a fraction between -0.2 and 1: 0.03 is 3%.
 
         Returns
         -------
@@ -123,23 +123,23 @@ class Curve:
         return cls([1.0], [rate])
 
     def forward_rates(self, years: int) -> FloatArray:
-        """Give the one-year forward rate of each coming year.
+        """Return the one-year forward rate for each future year.
 
         Parameters
         ----------
         years
-            The number of years to give.
+            The number of future years.
 
         Returns
         -------
         numpy.ndarray
-            One rate for each year, as a fraction. The first runs from today to a year from now.
+            One rate for each year, as a fraction. The first is for the year that starts today.
         """
         factors = self.discount(np.arange(years + 1))
         return np.asarray(factors[:-1] / factors[1:] - 1)
 
     def discount(self, years: ArrayLike) -> FloatArray:
-        """Give the value today of 1 paid at a later time.
+        """Return the discount factor: the present value of 1 paid at a future time.
 
         Parameters
         ----------
@@ -159,7 +159,7 @@ class Curve:
         return np.asarray(np.exp(np.interp(times, knots, logs) + last_slope * beyond))
 
     def to_frame(self) -> pd.DataFrame:
-        """Give the curve as a table.
+        """Return the curve as a table.
 
         Returns
         -------
@@ -190,19 +190,19 @@ NO_DISCOUNTING = Curve.flat(0.0)
 
 
 def basic_curve(curve: Curve) -> Curve:
-    """That of the risk margin, by Article 37 of Delegated Regulation (EU) 2015/35."""
+    """The curve for the risk margin, under Article 37 of Delegated Regulation (EU) 2015/35."""
     return curve.basic or curve
 
 
 def shifted(curve: Curve | None, shift: float) -> Curve:
-    """With this added to every spot rate, those of the basic curve too. No curve counts as zero."""
+    """Add ``shift`` to every spot rate, including the basic curve's. None means zero rates."""
     curve = curve or NO_DISCOUNTING
     basic, rates = curve.basic and shifted(curve.basic, shift), np.add(curve.rates, shift).round(15)
     return Curve(curve.maturities, rates, date=curve.date, currency=curve.currency, basic=basic)
 
 
 def curve_record(curve: Curve | None) -> dict[str, Any] | None:
-    """The arguments that make it again, as plain values. What is unknown is left out."""
+    """The arguments that recreate the curve, as plain values. Unknown attributes are omitted."""
     if curve is None:
         return None
     facts = {
@@ -215,7 +215,7 @@ def curve_record(curve: Curve | None) -> dict[str, Any] | None:
 
 
 def rate_warnings(curve: Curve, years: float) -> list[str]:
-    """A warning if a rate within so many years is one that few markets have seen."""
+    """A warning if any forward rate in the first ``years`` years is implausibly high or low."""
     forwards, (low, high) = curve.forward_rates(math.ceil(years)), _PLAUSIBLE_RATES
     if not (odd := np.flatnonzero((forwards < low) | (forwards > high))).size:
         return []
@@ -236,6 +236,6 @@ def _as_date(given: dt.date | str) -> dt.date:
 
 
 def payment_times(periods: int, months: int, timing: Timing) -> FloatArray:
-    """Years from the valuation date to the payments of each future period of so many months."""
+    """The payment time of each future period, in years. Each period lasts ``months`` months."""
     check_choice("timing", timing, TIMINGS)
     return (np.arange(periods) + (0.5 if timing == "middle" else 1.0)) * months / 12

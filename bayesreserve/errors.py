@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the checks that options share."""
+"""The exception raised for invalid input, and shared checks of options."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -20,16 +20,18 @@ _TYPE_NAMES: dict[type, str] = {
 
 
 class InputError(ValueError):
-    """The error raised when data or an option cannot be used.
+    """Raised when data or an option cannot be used.
 
-    The message gives the place, the cause and the way out. It is a kind of ``ValueError``.
+    The message states where the problem is, what caused it and how to fix it. This is a subclass
+    of ``ValueError``.
 
     Attributes
     ----------
     questions
-        What ``read_triangles`` asks about a file that can be read in several ways; otherwise
-        empty. Each has a ``place``, a ``text``, a few ``cells`` of the table, ``answers`` (the
-        options for each reading, by its meaning) and the ``proposal`` that ``accept=True`` takes.
+        The questions that ``read_triangles`` asks about an ambiguous file. For other errors this
+        is empty. Each question has a ``place``, a ``text`` and a few ``cells`` of the table. Its
+        ``answers`` map each possible interpretation to the reading options that select it. Its
+        ``proposal`` is the answer that ``accept=True`` uses.
 
     Examples
     --------
@@ -45,22 +47,22 @@ class InputError(ValueError):
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:
-    """A sentence that offers the nearest of the choices, or else all of them."""
+    """A sentence that suggests the closest choice, or lists the choices if none is close."""
     by_case = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(word).lower(), by_case, n=1)
     if nearest:
         return f'Did you mean "{by_case[nearest[0]]}"?'
-    return f"Choose from: {listed(choices, 30)}." if choices else "There are none."
+    return f"Choose from: {listed(choices, 30)}." if choices else "There is nothing to choose from."
 
 
 def check_choice(option: str, value: object, choices: Collection[str]) -> None:
-    """Refuse a value that is not one of the named choices."""
+    """Require one of the named choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f'{option}: "{value}" is not known. {suggestion(value, choices)}')
 
 
 def check_between(option: str, value: object, low: float, high: float, hint: str = "") -> None:
-    """Refuse anything but a number strictly between two bounds."""
+    """Require a number strictly between two bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         bounds = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         wanted = "a finite number" if -low == high == math.inf else f"a number {bounds}"
@@ -68,19 +70,19 @@ def check_between(option: str, value: object, low: float, high: float, hint: str
 
 
 def check_not_negative(option: str, value: object) -> None:
-    """Refuse anything but a finite number of zero or more."""
+    """Require a finite number of zero or more."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise InputError(f"{option}: {value!r} is not a number of zero or more.")
 
 
 def check_weight(option: str, value: object) -> None:
-    """Refuse anything but a number above zero and up to one."""
+    """Require a number above 0 and at most 1."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
-        raise InputError(f"{option}: {value!r} is not above 0 and up to 1. Write 50% as 0.5.")
+        raise InputError(f"{option}: {value!r} is not above 0 and at most 1. Write 50% as 0.5.")
 
 
 def check_share(option: str, value: object, *, below_one: bool = False) -> None:
-    """Refuse anything but a number from zero to one."""
+    """Require a number from 0 to 1 inclusive. ``below_one`` excludes 1."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and 0 <= float(value) <= 1) or (below_one and value == 1):  # type: ignore[arg-type]
         bounds = "from 0 to below 1" if below_one else "from 0 to 1"
@@ -88,7 +90,7 @@ def check_share(option: str, value: object, *, below_one: bool = False) -> None:
 
 
 def as_tuple(option: str, values: object) -> tuple[Any, ...]:
-    """A list, array or series as a tuple of Python's own values."""
+    """Convert a list, array or series to a tuple of plain Python values."""
     plain = values.tolist() if hasattr(values, "tolist") else values
     if isinstance(plain, str | Mapping) or not isinstance(plain, Iterable):
         raise InputError(f"{option}: expected a list, not {values!r}. Put it in square brackets.")
@@ -96,7 +98,7 @@ def as_tuple(option: str, values: object) -> tuple[Any, ...]:
 
 
 def check_count(option: str, value: object, least: int, most: int) -> None:
-    """Refuse anything but a whole number from ``least`` to ``most``."""
+    """Require a whole number from ``least`` to ``most``."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -106,7 +108,7 @@ def check_count(option: str, value: object, least: int, most: int) -> None:
 
 
 def check_type(option: str, value: object, kind: type, hint: str) -> None:
-    """Refuse an object of the wrong kind, saying how to make the right one."""
+    """Require an instance of ``kind``. ``hint`` tells the user how to create one."""
     if not isinstance(value, kind):
         raise InputError(
             f"{option}: expected {_type_name(kind)}, not {_type_name(type(value))}. {hint}"
@@ -119,19 +121,19 @@ def _type_name(kind: type) -> str:
 
 
 def check_keys(place: str, given: Collection[str], known: Collection[str]) -> None:
-    """Refuse a mistyped key, offering the nearest right one."""
+    """Reject an unknown key, and suggest the closest known one."""
     for key in given:
         if key not in known:
             raise InputError(f'{place}: there is no option "{key}". {suggestion(key, known)}')
 
 
 def public_fields(options: Any) -> list[Field[Any]]:
-    """Those of a dataclass that a user may give."""
+    """The fields of a dataclass that a user may set."""
     return [option for option in fields(options) if not option.name.startswith("_")]
 
 
 def options_from_table(kind: type[_Options], given: Mapping[str, Any], place: str) -> _Options:
-    """A dataclass of options from a table of them. It checks the values itself."""
+    """Build a dataclass of options from a mapping. The dataclass validates the values."""
     options = public_fields(kind)
     check_keys(place, given, [option.name for option in options])
     for option in options:

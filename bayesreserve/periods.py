@@ -1,4 +1,4 @@
-"""Labels of time, as people write them: 2024, 2020/21, Q3 2024, Jul-24, 31.12.2024.
+"""Parsing of period and date labels, such as 2024, 2020/21, Q3 2024, Jul-24 and 31.12.2024.
 
 Months are counted as ``12 * year + month - 1``.
 """
@@ -19,7 +19,7 @@ from bayesreserve.errors import InputError, check_choice
 
 GRAINS: dict[int, Grain] = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 _FIRST_YEAR, _LAST_YEAR = 1900, 2199
-# Without accents. A name may be cut short, to three letters or more.
+# Written without accents. A label may abbreviate a name to three letters or more.
 _MONTH_NAMES = (
     "january januari januar janner janvier janeiro gennaio gener enero",
     "february februari februarie feber fevrier fevereiro febbraio febrero",
@@ -47,18 +47,19 @@ _PARTS |= {"h": 6, "s": 6, "hj": 6, "hy": 6, "sem": 6, "m": 1}
 
 @dataclass(frozen=True)
 class Period:
-    """One reading of a label.
+    """One interpretation of a label.
 
     Attributes
     ----------
     month
-        The month in which it starts.
+        The month in which the period starts.
     months
-        Its length, if the label states one. A month or a day may stand for a longer period.
+        The length in months, if the label states it. A label that names only a month or a day
+        may represent a longer period.
     day
         The day of the month, if the label is a date.
     form
-        What the reading takes for granted, where another is possible.
+        The convention assumed, if the label could also be read under another.
     """
 
     month: int
@@ -78,7 +79,7 @@ class Period:
 
 
 def grain_months(option: str, grain: str) -> int:
-    """The length of a named period."""
+    """The length in months of a grain such as "quarter"."""
     check_choice(option, grain, GRAINS.values())
     return next(months for months, name in GRAINS.items() if name == grain)
 
@@ -90,7 +91,7 @@ def month_end(month: int) -> dt.date:
 
 
 def is_dated(month: int) -> bool:
-    """Whether a month lies in the calendar, as it does unless origins are merely numbered."""
+    """Whether a month is a calendar date. It is not if the origins are only numbered."""
     return _FIRST_YEAR <= month // 12 <= _LAST_YEAR + 600
 
 
@@ -103,10 +104,12 @@ def period_label(month: int, months: int) -> int | str:
 
 
 def months_until(option: str, label: object) -> int:
-    """The number of the first month that is not over at a date, or at the end of a period."""
+    """The first month that has not ended by a given date, or by the end of a given period."""
     periods = readings(label)[:1] if re.fullmatch(r"\d{4}-\d\d", str(label)) else readings(label)
     if len({(period.month, period.day) for period in periods}) != 1:
-        raise InputError(f'{option}: "{label}" is no clear date. Write 2024, 2024Q2 or 2024-06-30.')
+        raise InputError(
+            f'{option}: "{label}" is not a clear date. Write 2024, 2024Q2 or 2024-06-30.'
+        )
     period = periods[0]
     return period.last_month + (period.day in (None, month_end(period.month).day))
 
@@ -121,16 +124,16 @@ def normalised_text(text: str) -> str:
 
 
 def in_plain_digits(text: str) -> str:
-    """A label without full-width digits, or the exponent that a narrow cell gives a number."""
+    """Convert full-width digits, and the scientific notation of a narrow cell, to plain digits."""
     text = unicodedata.normalize("NFKC", text)
     return f"{float(text):.12g}" if re.fullmatch(r"\d(?:\.\d+)?[eE]\+?\d\d?", text) else text
 
 
 def readings(label: object) -> tuple[Period, ...]:
-    """Every way to read a label as a period of the calendar; none if it is not one."""
+    """Every interpretation of a label as a calendar period. Empty if there is none."""
     if isinstance(label, str):
         return _text_readings(label)
-    if type(label) is float:  # as the cells of a sheet are
+    if type(label) is float:  # the usual type of a spreadsheet cell
         return _number_readings(label)
     if isinstance(label, pd.Period):
         first, last = (12 * t.year + t.month - 1 for t in (label.start_time, label.end_time))
@@ -154,7 +157,7 @@ def _text_readings(label: str) -> tuple[Period, ...]:
 
 
 def _range_readings(label: str) -> tuple[Period, ...]:
-    """A period that is given by its first and last day, or month."""
+    """Read a period that is written as a range from its first to its last day or month."""
     text = re.sub("[\u2010-\u2015\u2212]", " - ", normalised_text(label)) if len(label) > 12 else ""
     parts = _RANGE.fullmatch(text) or re.fullmatch(r"([^-]+)-([^-]+)", text)
     if not parts:

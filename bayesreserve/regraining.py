@@ -1,6 +1,6 @@
-"""Cutting a triangle's arrays at an earlier date, and adding them up: by period, or to another's.
+"""Operations on a triangle's arrays: cutting at a date, coarsening the grain, and combining two.
 
-Each gives the fields of the new triangle.
+Each function returns the fields of the new triangle.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,9 +21,9 @@ class TriangleFields:
     Attributes
     ----------
     ages
-        Of each column, in months.
+        The age at the end of each development period, in months.
     months
-        The lengths of an origin and of a development period.
+        The lengths of an origin period and of a development period, in months.
     """
 
     name: str
@@ -36,11 +36,13 @@ class TriangleFields:
 
 
 def cut(fields: TriangleFields, measure: str, until: int) -> dict[str, Any]:
-    """What was known before the month ``until``."""
+    """Keep only the data that were known before the month ``until``."""
     past = fields.starts[:, None] + fields.ages <= until
     known = past & ~np.isnan(fields.amounts[measure])
     if not known.any():
-        raise InputError(f"{fields.name}: no amount is known by that valuation date.")
+        raise InputError(
+            f"{fields.name}: no amount is known by that valuation date. Give a later date."
+        )
     rows, width = np.flatnonzero(known.any(axis=1)).tolist(), np.nonzero(known)[1].max() + 1
     return (
         {name: np.where(past, x, np.nan)[rows, :width] for name, x in fields.amounts.items()}
@@ -52,12 +54,13 @@ def cut(fields: TriangleFields, measure: str, until: int) -> dict[str, Any]:
 def coarsen(
     fields: TriangleFields, valuation: int, origin_months: int, months: int
 ) -> dict[str, Any]:
-    """Origins added up by calendar period, seen every so many months back from the valuation."""
+    """Sum origins into longer periods, with diagonals every ``months`` back from the valuation."""
     if origin_months < fields.months[0] or not fields.months[1] <= months <= origin_months:
         raise InputError(
             f"{fields.name}: origins by {GRAINS[fields.months[0]]} and development by "
-            f"{GRAINS[fields.months[1]]} cannot become {GRAINS[origin_months]} and "
-            f"{GRAINS[months]}. Periods can only grow, and development no longer than origins."
+            f"{GRAINS[fields.months[1]]} cannot be converted to {GRAINS[origin_months]} and "
+            f"{GRAINS[months]}. Periods can only be made longer, and a development period cannot "
+            "be longer than an origin period."
         )
     starts, origins, group = fields.starts, list(fields.origins), np.arange(len(fields.starts))
     if origin_months > fields.months[0]:
@@ -75,7 +78,8 @@ def coarsen(
     partial = np.array(origins)[np.bincount(group) < begun]
     warning = (
         f"Origin {listed(partial)} lacks some of its {GRAINS[fields.months[0]]}s, so its claims "
-        "are younger or older than usual. That distorts the factors: keep the finer grain."
+        "are on average younger or older than those of a complete origin. This distorts the "
+        "development factors. Use the finer grain instead."
     )
     first_age = (valuation - starts[0] - 1) % months + 1
     oldest = min(
@@ -83,7 +87,7 @@ def coarsen(
     )
     dates = starts[group, None] + np.arange(first_age, oldest + 1, months)
     ages = dates - fields.starts[:, None]
-    # Past its last column an origin counts as settled, as it does in every model.
+    # An origin is treated as settled after its last development period, as in every model.
     column = np.clip((ages - fields.ages[0]) // fields.months[1], 0, len(fields.ages) - 1)
 
     def summed(values: FloatArray) -> FloatArray:
@@ -105,16 +109,18 @@ def coarsen(
 
 
 def combined(first: TriangleFields, second: TriangleFields, sign: str) -> dict[str, Any]:
-    """The sum or the difference of what both have. A cell is unknown if it is so in either."""
+    """Add or subtract the fields that both have. A cell unknown in either remains unknown."""
     place = f"{first.name} {sign} {second.name}"
     if not np.array_equal(first.starts, second.starts):
         spans = [f"{x.origins[0]} to {x.origins[-1]} ({len(x.origins)})" for x in (first, second)]
         raise InputError(
-            f"{place}: the origins are {spans[0]} and {spans[1]}. Give both the same origins, with "
-            "zeros where there are no claims."
+            f"{place}: the origins are {spans[0]} and {spans[1]}. Give both triangles the same "
+            "origins, with zeros where there are no claims."
         )
     if first.months != second.months or not np.array_equal(first.ages, second.ages):
-        raise InputError(f"{place}: the development periods differ. Give both the same ones.")
+        raise InputError(
+            f"{place}: the development periods differ. Give both triangles the same periods."
+        )
     left, right = ({**x.amounts, **x.by_origin} for x in (first, second))
     lone = sorted(left.keys() ^ right.keys())
     notices = [f"Only one of the triangles has {listed(lone)}, which is left out."] if lone else []

@@ -27,7 +27,7 @@ MEASURES: tuple[Measure, ...] = ("paid", "incurred")
 BY_ORIGIN: tuple[Literal["premium", "exposure", "counts"], ...] = ("premium", "exposure", "counts")
 BY_CELL = (*MEASURES, "cumulative_counts")
 UNNAMED = "Claims"
-UNDERWRITING = "The origins are underwriting periods"  # how the reader's warning of that begins
+UNDERWRITING = "The origins are underwriting periods"  # the start of the reader's warning
 
 
 class FileSource(NamedTuple):
@@ -39,50 +39,53 @@ class FileSource(NamedTuple):
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Triangle(Displayed):
-    """The cumulative claims of one line of business, by origin and development.
+    """The cumulative claims of one line of business, by origin and development period.
 
-    ``read_triangles`` makes triangles from a file or a DataFrame; call this class to make one from
-    arrays. A triangle cannot be changed once made, so methods such as ``as_at`` return a new one.
+    Use ``read_triangles`` to create triangles from a file or a DataFrame, or call this class to
+    create one from arrays. A triangle is immutable, so methods such as ``as_at`` return a new one.
     Each parameter is also an attribute.
 
     Triangles with the same origins and periods can be added and subtracted, as in ``gross - ceded``
-    or ``sum(triangles.values())``. The result has whatever both have. Premium, exposure and counts
-    are added or subtracted just as the amounts are.
+    or ``sum(triangles.values())``. Premium, exposure and counts are added or subtracted too. The
+    result contains only the fields that both triangles have.
 
     Parameters
     ----------
     paid, incurred
-        Cumulative amounts, with a row for each origin, oldest first, and a column for each
-        development period. NaN marks an unknown cell; zero is an amount. Give either or both.
+        Cumulative amounts, with a row for each origin period, oldest first, and a column for each
+        development period. Use NaN for an unknown cell. Zero is treated as a known amount. Give
+        either argument or both.
     premium, exposure, counts
-        The premium, the exposure and the number of claims, each with one number for each origin.
-        By default there are none.
+        The premium, the exposure and the number of claims, each with one value for each origin.
+        All three are optional.
     cumulative_counts
-        The number of claims to date, in the shape of the amounts. By default it is not known.
+        The cumulative number of claims, in the same shape as the amounts. Optional.
     origins
-        The labels of the rows, such as 2024 or "2024Q3". They are 1, 2, 3 and so on by default.
+        The labels of the origin periods, such as 2024 or "2024Q3". The default is 1, 2, 3, ...
     name
         The name of the line of business. The default is "Claims".
     unit
-        The unit of the amounts, such as "EUR thousands", for plots and reports. By default none
+        The unit of the amounts, such as "EUR thousands", for plots and reports. By default no unit
         is shown.
     measure
-        The amounts that models fit, "paid" or "incurred". The default is paid, where there are any.
+        The amounts to which models are fitted, "paid" or "incurred". The default is "paid" if paid
+        amounts are given.
     origin_months
         The length of an origin period in months: 12 (the default), 6, 3 or 1.
     development_months
-        The length of a development period in months: 12, 6, 3 or 1. It is that of an origin
-        period by default, and cannot be longer.
+        The length of a development period in months: 12, 6, 3 or 1. It defaults to
+        ``origin_months``, and cannot exceed it.
     first_age
-        The months from an origin's start to its first column. The default is one development
-        period.
+        The number of months from the start of an origin period to its first valuation. The default
+        is one development period.
     starts
-        The first month of each origin, as ``12 * year + month - 1``. By default labels such
-        as 2024 or "2024Q3" give it, and other labels follow each other without a gap.
+        The first month of each origin period, as ``12 * year + month - 1``. By default it is
+        derived from labels such as 2024 or "2024Q3". Origins with other labels are assumed to be
+        consecutive.
     notices
-        Sentences that say what was assumed or left out in reading. By default there are none.
+        Messages about what was assumed or omitted when the data were read. Empty by default.
     warnings
-        Sentences that say what looked like a mistake in the data. By default there are none.
+        Messages about possible mistakes in the data. Empty by default.
 
     Examples
     --------
@@ -114,9 +117,9 @@ class Triangle(Displayed):
     starts: IntArray
     notices: tuple[str, ...]
     warnings: tuple[str, ...]
-    _basis: str | None  # "gross", "net" or "ceded", where the source says
-    _is_interpolated: bool  # whether the amounts before the last diagonal are
-    _source: "FileSource | None"  # that it was read from, though it may have changed since
+    _basis: str | None  # "gross", "net" or "ceded", if the source states it
+    _is_interpolated: bool  # whether the amounts before the latest diagonal are interpolated
+    _source: "FileSource | None"  # the file it was read from, which may have changed since
 
     def __init__(
         self,
@@ -177,7 +180,7 @@ class Triangle(Displayed):
 
     @property
     def cumulative(self) -> FloatArray:
-        """The amounts that models fit: ``paid`` or ``incurred``, as ``measure`` says.
+        """The amounts to which models are fitted: ``paid`` or ``incurred``, as set by ``measure``.
 
         There is a row for each origin and a column for each development period.
         """
@@ -186,10 +189,10 @@ class Triangle(Displayed):
 
     @property
     def link_ratios(self) -> FloatArray:
-        """Each cumulative amount divided by the one before, by origin and development step.
+        """Each cumulative amount divided by the previous one, by origin and development step.
 
-        A ratio is NaN if either amount is unknown, or if the earlier one is zero or less.
-        ``bayesreserve.link_ratios`` gives them as a labelled table, with their usual averages.
+        A ratio is NaN if either amount is unknown, or if the earlier one is zero or negative.
+        ``bayesreserve.link_ratios`` returns the ratios as a labelled table, with their averages.
         """
         before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
         return after / np.where(before > 0, before, np.nan)
@@ -198,39 +201,39 @@ class Triangle(Displayed):
     def ages(self) -> IntArray:
         """The number of development periods up to each origin's latest known amount.
 
-        It is a count of periods, and not of months as ``first_age`` is.
+        These ages are in periods, whereas ``first_age`` is in months.
         """
         known = ~np.isnan(self.cumulative)
         return np.asarray(known.shape[1] - known[:, ::-1].argmax(axis=1), dtype=np.int64)
 
     @property
     def latest(self) -> FloatArray:
-        """Each origin's latest known cumulative amount, of the measure that models fit."""
+        """Each origin's latest known amount in ``cumulative``."""
         return self.cumulative[np.arange(len(self.origins)), self.ages - 1]
 
     @property
     def valuation(self) -> dt.date | None:
-        """The date of the latest diagonal; None if the origins' labels do not fix it."""
+        """The date of the latest diagonal, or None if the origin labels do not determine it."""
         fiscal = self.origin_months == 12 and isinstance(self.origins[0], str)
         if not is_dated(int(self.starts[0])) or (fiscal and self.starts[0] % 12 == 0):
             return None
         return month_end(valuation_month(self) - 1)
 
     def as_at(self, valuation: int | str | dt.date) -> Self:
-        """Cut the triangle back to how it stood at an earlier date.
+        """Return the triangle as it was at an earlier valuation date.
 
         Parameters
         ----------
         valuation
-            A date such as "2023-06-30", or a period such as 2023 or "2023Q2", which stands for
-            its last day. If the origins have no dates, give the label of the origin at whose end
-            to cut; a date then cuts nothing, and gives a warning.
+            A date such as "2023-06-30", or a period such as 2023 or "2023Q2", which means the last
+            day of that period. If the origins have no dates, give the label of the last origin to
+            keep. For such a triangle, a date removes nothing and gives a warning.
 
         Returns
         -------
         Triangle
-            The cells whose development period had ended by then, for the origins that have any.
-            Their premium, exposure and counts stay as they are.
+            The cells whose development period had ended by that date. Origins with no such cells
+            are dropped. The premium, exposure and counts of the other origins are unchanged.
         """
         if is_dated(int(self.starts[0])):
             return self._cut(months_until("valuation", valuation))
@@ -244,34 +247,34 @@ class Triangle(Displayed):
         )
         earlier = self._cut(until)
         if isinstance(self.origins[0], int) and until <= valuation_month(self):
-            return earlier  # numbers go on after the newest origin's
+            return earlier  # the numbering of periods continues after the newest origin
         outcome = f'The newest origin that is kept is "{earlier.origins[-1]}".'
         warning = (
             f'The origins have no dates, and the valuation "{label}" is not one of their labels. '
-            f"{'Nothing is cut off.' if earlier == self else outcome} Give the label of the "
-            "origin at whose end to cut."
+            f"{'Nothing is cut off.' if earlier == self else outcome} As the valuation, give the "
+            "label of the last origin to keep."
         )
         return replace(earlier, warnings=(*earlier.warnings, warning))
 
     def with_grain(self, grain: Grain, development: Grain | None = None) -> Self:
-        """Add the triangle up into longer periods, such as quarters into years.
+        """Aggregate the triangle into longer periods, such as quarters into years.
 
-        The latest diagonal stays, so a valuation in mid-year gives a short first column.
+        The latest diagonal is kept, so a mid-year valuation gives a short first development period.
 
         Parameters
         ----------
         grain
             The new length of an origin period: "year", "half-year", "quarter" or "month". It
-            cannot be shorter than the present one.
+            cannot be shorter than the current length.
         development
-            The new length of a development period, from the present one up to ``grain``. The
-            default is ``grain``.
+            The new length of a development period. It must lie between the current length and
+            ``grain``. The default is ``grain``.
 
         Returns
         -------
         Triangle
-            The coarser triangle, with premium, exposure and counts added up too. It carries a
-            warning if a new origin lacks some of its shorter periods.
+            The aggregated triangle. Premium, exposure and counts are summed too. The triangle has
+            a warning if some of the shorter periods in a new origin period are missing.
         """
         origin_months = grain_months("grain", grain)
         months = origin_months, grain_months("development", development or grain)
@@ -281,18 +284,21 @@ class Triangle(Displayed):
     def to_chainladder(self) -> Any:
         """Convert the triangle for the ``chainladder`` package, which must be installed.
 
-        The origins must be periods of the calendar, and not merely numbered.
+        The origins must be calendar periods, such as 2024, and not sequence numbers.
 
         Returns
         -------
         chainladder.Triangle
-            A cumulative triangle, indexed by line, with whichever of the columns ``paid``,
-            ``incurred`` and ``premium`` this one has.
+            A cumulative triangle, indexed by line. It has the columns ``paid``, ``incurred`` and
+            ``premium``, where these are available.
         """
         import chainladder
 
         if not is_dated(int(self.starts[0])):
-            raise InputError(f"{self.name}: chainladder needs dates, and the origins are numbered.")
+            raise InputError(
+                f"{self.name}: chainladder needs dates, but the origins are only numbered. Label "
+                "them with periods such as 2024."
+            )
         frame = self.to_frame()
         start = frame["origin"].map(dict(zip(self.origins, self.starts.tolist(), strict=True)))
         end = start + self.first_age + (frame["development"] - 1) * self.development_months - 1
@@ -314,7 +320,7 @@ class Triangle(Displayed):
         Parameters
         ----------
         measure
-            "paid" or "incurred". The triangle must hold those amounts.
+            "paid" or "incurred". The triangle must contain those amounts.
 
         Returns
         -------
@@ -324,14 +330,14 @@ class Triangle(Displayed):
         return replace(self, measure=measure)
 
     def to_frame(self) -> pd.DataFrame:
-        """Give the known cells as a table in long form.
+        """Return the known cells as a table in long format.
 
         Returns
         -------
         pandas.DataFrame
             A row for each known cell. The columns are ``line``, ``origin`` and ``development``
-            (counted in periods from 1), then whichever of cumulative ``paid``, cumulative
-            ``incurred`` and ``premium`` the triangle has.
+            (counted in periods from 1). Cumulative ``paid``, cumulative ``incurred`` and
+            ``premium`` follow, where these are available.
         """
         rows, columns = np.indices(self.cumulative.shape).reshape(2, -1)
         amounts = {m: getattr(self, m).ravel() for m in MEASURES if getattr(self, m) is not None}
@@ -343,7 +349,7 @@ class Triangle(Displayed):
         return plain_numbers(frame.dropna(subset=list(amounts), how="all").reset_index(drop=True))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the link ratios by development step, with the oldest origin on the left of each.
+        """Plot the link ratios by development step, from oldest to newest origin within each step.
 
         Parameters
         ----------
@@ -361,7 +367,7 @@ class Triangle(Displayed):
         return self._combined(other, "+") if isinstance(other, Triangle) else NotImplemented
 
     def __radd__(self, other: object) -> Self:
-        return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum starts
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # sum starts at 0
 
     def __sub__(self, other: "Triangle") -> Self:
         return self._combined(other, "-") if isinstance(other, Triangle) else NotImplemented
@@ -389,7 +395,9 @@ class Triangle(Displayed):
             "valuation date": valuation_month(self) != valuation_month(other),
         }
         if what := next((what for what, differs in differences.items() if differs), None):
-            raise InputError(f"{name}: the triangles differ in their {what}. Read both alike.")
+            raise InputError(
+                f"{name}: the triangles differ in their {what}. Read both with the same {what}."
+            )
         fields = regraining.combined(self._contents(), other._contents(), sign)
         notices = dict.fromkeys([*fields.pop("notices"), *self.notices, *other.notices])
         return replace(
@@ -444,8 +452,9 @@ class Triangle(Displayed):
         lengths = (self.origin_months, self.development_months)
         if any(months not in GRAINS for months in lengths) or lengths[0] % lengths[1]:
             raise InputError(
-                f"{self.name}: periods last 12, 6, 3 or 1 months, and a development period is no "
-                f"longer than an origin period; not {lengths[0]} and {lengths[1]}."
+                f"{self.name}: origin_months is {lengths[0]} and development_months is "
+                f"{lengths[1]}. Each must be 12, 6, 3 or 1, and a development period cannot be "
+                "longer than an origin period."
             )
         check_count(f"{self.name}, first_age", self.first_age, 1, 12 * limits.PERIODS)
         span = int(np.ptp(self.starts)) // self.development_months
@@ -453,7 +462,8 @@ class Triangle(Displayed):
         steps = np.diff(self.starts)
         if (steps <= 0).any() or (steps % self.origin_months).any():
             raise InputError(
-                f"{self.name}: origins must run from oldest to newest, whole periods apart."
+                f"{self.name}: origins must run from oldest to newest, and be a whole number of "
+                "periods apart."
             )
 
     def _page(self) -> Page:
@@ -484,7 +494,7 @@ def ratio_frame(triangle: Triangle) -> pd.DataFrame:
 
 
 def column_ages(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """The months from an origin's start to the end of each column."""
+    """The months from the start of an origin period to the end of each development period."""
     steps = np.arange(columns or triangle.cumulative.shape[1])
     return triangle.first_age + triangle.development_months * steps
 
@@ -496,12 +506,12 @@ def valuation_month(triangle: Triangle) -> int:
 
 
 def without_diagonals(triangle: Triangle, count: int) -> Triangle:
-    """The triangle as it stood so many development periods earlier."""
+    """The triangle without its latest ``count`` diagonals."""
     return triangle._cut(valuation_month(triangle) - count * triangle.development_months)
 
 
 def scaled(triangle: Triangle, factor: float | FloatArray) -> Triangle:
-    """With its claims and premium multiplied by this, which may be by origin."""
+    """Multiply the claims and the premium by ``factor``, a scalar or one value for each origin."""
     amounts = {name: getattr(triangle, name) for name in (*MEASURES, "premium")}
     known = {name: (factor * x.T).T for name, x in amounts.items() if x is not None}
     return replace(triangle, **known)
@@ -513,7 +523,7 @@ def step_labels(triangle: Triangle) -> list[str]:
 
 
 def gross_or_net(triangle: Triangle) -> str | None:
-    """Whether the amounts are "gross", "net" or "ceded", where the source says."""
+    """Whether the amounts are "gross", "net" or "ceded". None if the source does not state it."""
     return triangle._basis
 
 
@@ -523,18 +533,18 @@ def has_part_period(triangle: Triangle) -> bool:
 
 
 def source_of(triangle: Triangle) -> FileSource | None:
-    """The file that it was read from, if any."""
+    """The file that the triangle was read from, if any."""
     return triangle._source
 
 
 def fingerprint(triangle: Triangle) -> str:
-    """A SHA-256 digest of everything in a triangle that bears on the figures."""
+    """A SHA-256 digest of everything in a triangle that affects the results."""
     content = [
         value.tolist() if isinstance(value, np.ndarray) else value
         for field, value in sorted(vars(triangle).items())
         if field not in ("unit", "notices", "warnings")
         and not field.startswith("_")
-        and (field != "cumulative_counts" or value is not None)  # as in the first release
+        and (field != "cumulative_counts" or value is not None)  # keeps the digests of 0.1.0
     ]
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
@@ -547,9 +557,9 @@ def calendar_periods(triangle: Triangle, columns: int | None = None) -> IntArray
 
 
 def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """The future period in which each cell falls due, and 0 for the cells already behind it.
+    """The future period in which each cell falls due, or 0 up to the origin's latest known cell.
 
-    An origin that stops short of the latest diagonal catches up in the first period.
+    If an origin's data end before the latest diagonal, its overdue cells fall due in period 1.
     """
     periods = calendar_periods(triangle, columns)
     future = np.arange(periods.shape[1]) >= triangle.ages[:, None]
@@ -557,19 +567,19 @@ def due_periods(triangle: Triangle, columns: int | None = None) -> IntArray:
 
 
 def due_years(triangle: Triangle, columns: int | None = None) -> IntArray:
-    """As ``due_periods``, in years of twelve months from the valuation date."""
+    """Like ``due_periods``, but in years from the valuation date."""
     return -(-due_periods(triangle, columns) * triangle.development_months // 12)
 
 
 def payment_periods(triangle: Triangle, columns: int) -> IntArray:
-    """As ``due_periods``; but what fell due beyond the last column is past, though not known."""
+    """Like ``due_periods``, but 0 for tail cells whose calendar period is already past."""
     beyond = np.arange(columns) >= triangle.cumulative.shape[1]
     past = calendar_periods(triangle, columns) < 1
     return np.where(beyond & past, 0, due_periods(triangle, columns))
 
 
 def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
-    """False for an origin with no claims, whose premium (or else exposure) is zero or less."""
+    """False for an origin with no claims and no positive premium (or, failing that, exposure)."""
     given = triangle.exposure if triangle.premium is None else triangle.premium
     return (np.nan_to_num(known) != 0).any(axis=1) | (True if given is None else ~(given <= 0))
 
@@ -577,8 +587,8 @@ def has_business(triangle: Triangle, known: FloatArray) -> BoolArray:
 def _numbers(line: str, what: str, values: ArrayLike | None, dimensions: int) -> FloatArray | None:
     if values is None:
         return None
-    layout = "a table with rows of one length" if dimensions == 2 else "a list"
-    problem = InputError(f"{line}: {what} must be {layout}, of finite numbers or NaN if unknown.")
+    layout = "a table with rows of equal length" if dimensions == 2 else "a list"
+    problem = InputError(f"{line}: {what} must be {layout}. Use finite numbers, or NaN if unknown.")
     try:
         # Adding zero copies the array, and turns -0.0 into 0.0 for the fingerprint.
         numbers = _plain(values) + 0.0
@@ -622,18 +632,18 @@ def _first_months(label: int | str, months: int) -> list[int]:
 
 
 def _are_period_codes(labels: tuple[int | str, ...]) -> bool:
-    """Whether integers such as 202412 and 20244 name a period each, and do not count origins."""
+    """Whether integers such as 202412 and 20244 are period codes instead of sequence numbers."""
     codes = [readings(label) if len(str(label)) > 4 else () for label in labels]
     return all(codes) and len({periods[0].month for periods in codes}) == len(labels)
 
 
 def _check_not_shorter(labels: tuple[int | str, ...], months: int) -> None:
-    """Months that were taken for years would be discounted, and held as capital, for decades."""
+    """Reject labels that are closer than ``months``, or months would be discounted as years."""
     periods = [readings(label) for label in labels]
     if len(labels) > 1 and all(periods):
         step = int(np.abs(np.diff([label_readings[0].month for label_readings in periods])).min())
         if step in GRAINS and step < months:
             raise InputError(
-                f"origins: {listed(labels, 2)} lie {step} months apart, and origin_months is "
+                f"origins: {listed(labels, 2)} are one {GRAINS[step]} apart, but origin_months is "
                 f"{months}. Give origin_months={step}."
             )

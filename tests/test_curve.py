@@ -22,7 +22,7 @@ def test_the_last_forward_rate_is_held():
 @pytest.mark.parametrize(
     ("maturities", "rates", "words"),
     [
-        ([1, 1], [0.01, 0.02], "rise"),
+        ([1, 1], [0.01, 0.02], "increasing"),
         ([1, 2], [0.01], "one rate for each"),
         ([1, 2], [0.01, 3], "maturity 2.*0.03"),
         ([1], [np.nan], "not a number"),

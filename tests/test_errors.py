@@ -1,4 +1,4 @@
-"""The shared checks speak a user's words."""
+"""The messages of the shared checks use terms that a user knows."""
 
 import math
 from concurrent.futures import Executor

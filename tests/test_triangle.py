@@ -49,13 +49,13 @@ def test_a_triangle_knows_its_measure():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"paid": [[1, 2], [3]]}, "rows of one length"),
+        ({"paid": [[1, 2], [3]]}, "rows of equal length"),
         ({"paid": [[1, np.inf]]}, "finite"),
         ({"paid": [[1, 2], [nan, nan]]}, "origin 2: no paid amount"),
         ({"premium": [1, 2]}, "premium has 2 entries"),
         ({"origins": [2025, 2024, 2023]}, "oldest to newest"),
         ({"origins": ["a", "a", "b"]}, "more than once"),
-        ({"origin_months": 3, "development_months": 12}, "no longer than"),
+        ({"origin_months": 3, "development_months": 12}, "cannot be longer than"),
     ],
 )
 def test_a_bad_triangle_is_refused(options, words):
@@ -103,7 +103,7 @@ def test_labels_in_text_fix_the_dates():
 
 
 def test_a_grain_cannot_get_finer():
-    with pytest.raises(br.InputError, match="only grow"):
+    with pytest.raises(br.InputError, match="only be made longer"):
         triangle("genins").with_grain("quarter")
 
 

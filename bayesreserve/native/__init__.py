@@ -1,7 +1,8 @@
-"""An optional speed-up: machine code for the formulas that take the time, and a shim for nutpie.
+"""An optional speed-up: compiled code for the slowest formulas, and a direct interface to nutpie.
 
-No formula lives here, and the rest of the package uses only the names below. Where ``is_on`` is
-false a ``Kernel`` runs on NumPy, and ``models.sampling`` leaves the other two names alone.
+This package contains no actuarial formulas, and other packages use only the names below. If
+``is_on`` returns False, a ``Kernel`` runs on NumPy, and ``models.sampling`` uses neither
+``CompiledDensity`` nor ``run_chains``.
 """
 
 from bayesreserve.native.density import CompiledDensity, DensityGraphs

@@ -1,4 +1,4 @@
-"""One C function, written out in LLVM's assembly language: https://llvm.org/docs/LangRef.html."""
+"""A builder for one C-callable function in LLVM assembly: https://llvm.org/docs/LangRef.html."""
 
 import struct
 from collections.abc import Iterator
@@ -7,16 +7,16 @@ from contextlib import contextmanager
 WIDTH = 8
 REALS, INTEGERS, FLAGS = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
 Integer = int | str
-"""A number, or the name of a value that holds one."""
+"""An integer constant, or the name of an LLVM value that holds an integer."""
 
 
 def real(value: float) -> str:
-    """A constant, to the last bit."""
+    """An exact floating-point constant, in hexadecimal."""
     return f"0x{struct.pack('>d', value).hex().upper()}"
 
 
 def repeated(element: str) -> str:
-    """A constant vector, of an element such as ``i64 1``."""
+    """A constant vector that repeats an element such as ``i64 1``."""
     return f"<{', '.join([element] * WIDTH)}>"
 
 
@@ -25,7 +25,10 @@ def _stored(values: str, place: str) -> str:
 
 
 class Routine:
-    """A function that returns a status. Each method adds instructions, and names their result."""
+    """An LLVM function under construction, which returns an integer status.
+
+    Methods append instructions, and return the name of the resulting value if there is one.
+    """
 
     def __init__(self, parameters: str) -> None:
         self._lines = [f"define i64 @entry({parameters}) nounwind #0 {{", "start:"]
@@ -34,23 +37,23 @@ class Routine:
         self._known: dict[str, str] = {}
 
     def emit(self, instruction: str) -> str:
-        """An instruction with a result."""
+        """Append an instruction, and return the name of its result."""
         name = f"%v{len(self._lines)}"
         self._lines.append(f"{name} = {instruction}")
         return name
 
     def pure(self, instruction: str) -> str:
-        """One that touches no memory, and so is not repeated."""
+        """Like ``emit``, but reuse any earlier result. The instruction must not access memory."""
         if instruction not in self._known:
             self._known[instruction] = self.emit(instruction)
         return self._known[instruction]
 
     def do(self, instruction: str) -> None:
-        """One with no result."""
+        """Append an instruction that has no result."""
         self._lines.append(instruction)
 
     def intrinsic(self, result: str, name: str, *arguments: tuple[str, str]) -> str:
-        """The text of a call to one of LLVM's own functions. Arguments are (type, value)."""
+        """Declare an LLVM intrinsic, and return the text of a call. Arguments are (type, value)."""
         self._declared[f"declare {result} @llvm.{name}({', '.join(t for t, _ in arguments)})"] = (
             None
         )
@@ -72,22 +75,22 @@ class Routine:
         self._block, self._known = f"{name}.after", known
 
     def variable(self, kind: str, value: str) -> str:
-        """The address of a local variable, which is set to this value."""
+        """Allocate a local variable, set it to ``value``, and return its address."""
         name = f"%local{len(self._lines)}"
         self._lines.insert(2, f"{name} = alloca {kind}")
         self.do(f"store {kind} {value}, ptr {name}")
         return name
 
     def at(self, address: str, index: Integer) -> str:
-        """The address of an element, of eight bytes as all are."""
+        """The address of an array element. All elements are eight bytes long."""
         return self.pure(f"getelementptr double, ptr {address}, i64 {index}")
 
     def load(self, kind: str, address: str, index: Integer = 0) -> str:
-        """One element."""
+        """Load one element."""
         return self.emit(f"load {kind}, ptr {self.at(address, index)}")
 
     def store(self, value: str, address: str, index: Integer = 0) -> None:
-        """Set one real element."""
+        """Store one floating-point element."""
         self.do(f"store double {value}, ptr {self.at(address, index)}")
 
     def spread(self, kind: str, value: Integer) -> str:
@@ -99,15 +102,15 @@ class Routine:
         )
 
     def load_lanes(self, address: str, index: str, count: Integer) -> str:
-        """The elements from ``index`` on. Lanes from ``count`` on are not read, and hold zero."""
+        """Load a vector from ``index``. Lanes at or beyond ``count`` are not read, and are zero."""
         place, empty = ("ptr", self.at(address, index)), (REALS, "zeroinitializer")
         arguments = place, ("i32", "8"), self._mask(index, count), empty
         return self.emit(self.intrinsic(REALS, f"masked.load.v{WIDTH}f64.p0", *arguments))
 
     def store_lanes(self, values: str, address: str, index: str, count: Integer) -> None:
-        """Set the elements from ``index`` on, and none from ``count`` on.
+        """Store a vector at ``index``, omitting the lanes at or beyond ``count``.
 
-        A masked store is slow on some processors, so only the last, short vector has one.
+        A masked store is slow on some processors, so it is used only for a final partial vector.
         """
         name, place = f"store{len(self._lines)}", self.at(address, index)
         arguments = (REALS, values), ("ptr", place), ("i32", "8"), self._mask(index, count)
@@ -120,11 +123,11 @@ class Routine:
         self._block = f"{name}.after"
 
     def store_whole(self, values: str, address: str, index: Integer = 0) -> None:
-        """Set a whole vector's elements."""
+        """Store all the lanes of a vector."""
         self.do(_stored(values, self.at(address, index)))
 
     def text(self, status: Integer = 0) -> str:
-        """The whole function, ended with this status."""
+        """The assembly of the complete function, which returns ``status``."""
         wide = 'attributes #0 = { "min-legal-vector-width"="512" }'
         return "\n".join([*self._lines, f"ret i64 {status}", "}", wide, *self._declared])
 

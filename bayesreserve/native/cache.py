@@ -1,4 +1,4 @@
-"""The user's cache folder. Whatever is wrong with it costs time, and never a result."""
+"""The on-disk cache of compiled code. A faulty cache causes recompilation, never a wrong result."""
 
 import hashlib
 import os
@@ -9,21 +9,21 @@ from pathlib import Path
 
 VARIABLE = "BAYESRESERVE_CACHE"
 _SEAL = hashlib.sha256().digest_size
-# Windows refuses to open a file while another process replaces it, so wait these seconds in turn.
+# Windows cannot open a file that another process is replacing. Retry after these pauses (seconds).
 _PAUSES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3) if os.name == "nt" else ()
 
 
 def folder() -> Path:
-    """The one named by ``BAYESRESERVE_CACHE``, or else the system's place for caches."""
+    """The folder named by ``BAYESRESERVE_CACHE``, or else the system's user cache folder."""
     from platformdirs import user_cache_path
 
     if named := os.environ.get(VARIABLE):
-        return Path(os.path.expanduser(named))  # Path's own raises if it finds no such home
+        return Path(os.path.expanduser(named))  # Path.expanduser raises for an unknown home
     return user_cache_path("bayesreserve", appauthor=False)
 
 
 def read(name: str) -> bytes | None:
-    """An entry, if it is there, whole, and was written under this name."""
+    """Return an entry, or None if it is missing, damaged or was written under another name."""
     try:
         sealed = _bytes_of(folder() / name)
     except OSError:
@@ -33,7 +33,7 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, content: bytes) -> None:
-    """Keep an entry if that is possible. Other processes see all of it or none."""
+    """Write an entry atomically. A failure to write is ignored."""
     temporary = folder() / f".{secrets.token_hex(8)}.tmp"
     with suppress(OSError):
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""C functions: from this process, from the cache, or else from the compiler."""
+"""Compiling LLVM assembly to callable functions, through the on-disk cache."""
 
 import ctypes
 import hashlib
@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesreserve.native import cache as store
 
-_lock = threading.RLock()  # LLVM does one thing at a time
+_lock = threading.RLock()  # LLVM is not thread-safe
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class CFunction:
     engine: object
 
     def __call__(self, *arguments: int) -> int:
-        """Its status. Other threads run in the meantime."""
+        """Call the function without holding the GIL, and return its status."""
         return _prototype(len(arguments))(self.address)(*arguments)
 
 
@@ -31,9 +31,9 @@ def function(
     assembly: Callable[[], str],
     check: Callable[[CFunction], None] = lambda _: None,
 ) -> CFunction:
-    """What this assembly defines. It is asked for only if nothing of this identity is kept.
+    """Load the function with this ``identity`` from the cache, or else compile ``assembly()``.
 
-    New code is kept only if it has an identity and ``check`` raises nothing.
+    New code is cached only if ``identity`` is not None and ``check`` does not raise.
     """
     from llvmlite import binding
 
@@ -61,7 +61,7 @@ def _loaded(content: bytes) -> CFunction:
 
 
 def _machine() -> tuple[Any, str]:
-    """The very processor in use. It is part of each key, as computers may share a home folder."""
+    """The host's target machine, and its description for cache keys (a cache may be shared)."""
     import llvmlite
     from llvmlite import binding
 
@@ -70,9 +70,9 @@ def _machine() -> tuple[Any, str]:
     triple, cpu = binding.get_process_triple(), binding.get_host_cpu_name()
     try:
         features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # not every system tells
+    except RuntimeError:  # not every system reports its processor's features
         features = ""
-    relocation = "static" if triple.startswith("x86") else "default"  # as numba has it
+    relocation = "static" if triple.startswith("x86") else "default"  # as in numba
     machine = binding.Target.from_triple(triple).create_target_machine(
         cpu, features, reloc=relocation, jit=True
     )

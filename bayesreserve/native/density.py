@@ -29,10 +29,12 @@ class DensityGraphs(NamedTuple):
 
     Attributes
     ----------
-    density, values
-        Of the log density with its gradient, and of the variables on their own scales.
+    density
+        The graph of the log density and its gradient.
+    values
+        The graph that transforms the variables back to their original scales.
     expected
-        PyMC's own log density and variables, at the point that was asked for.
+        PyMC's own log density and variables at the test point, to check the compiled code against.
     """
 
     density: Any
@@ -41,11 +43,13 @@ class DensityGraphs(NamedTuple):
 
 
 class CompiledDensity:
-    """A compiled model with its data, as a function of one unbounded vector.
+    """A compiled model with its data, as a function of one unconstrained vector.
 
-    ``start`` gives the variables' order and sizes. ``graphs`` is called only if nothing is kept of
-    this ``variant`` of the ``sources``, the functions that they come from. ``NotImplementedError``
-    means that PyTensor has used an operation that ``native.graphs`` does not know, or gets wrong.
+    ``start`` gives the order and sizes of the variables. ``sources`` are the functions that define
+    the model. ``graphs`` is called only if this ``variant`` of them is not already cached.
+
+    Raises ``NotImplementedError`` if the graph has an operation that ``native.graphs`` does not
+    support, or if the compiled code disagrees with PyMC.
     """
 
     def __init__(
@@ -73,7 +77,7 @@ class CompiledDensity:
         return density[0], gradient
 
     def variables(self, point: FloatArray) -> FloatArray:
-        """The variables on their own scales, end to end."""
+        """The variables on their original scales, concatenated."""
         values = np.empty(self.size)
         self.values(self.size, self.size, *self._addresses(point := self._checked(point), values))
         return values
@@ -81,9 +85,9 @@ class CompiledDensity:
     def _functions(
         self, identity: str | None, graphs: Callable[[FloatArray], DensityGraphs], start: _Arrays
     ) -> list[compiler.CFunction]:
-        """New code must give what PyMC's own plain evaluation gives, at a point near the start.
+        """Compile both functions, and check new code against PyMC at a point near the start.
 
-        A wrong gradient would slow NUTS down, but not change the posterior.
+        The gradient is not checked: an error in it would slow NUTS but not change the posterior.
         """
         point = np.hstack([*start.values()]) + np.random.default_rng(0).uniform(-1, 1, self.size)
         built = cache(lambda: graphs(point))
@@ -114,9 +118,10 @@ class CompiledDensity:
 
 
 def _identity(sources: _Sources, variant: str) -> str | None:
-    """All that the assembly can depend on; None if the files may not be the code in memory.
+    """A cache key that covers everything on which the assembly depends.
 
-    That happens if the package is upgraded under an open notebook, or installed with no source.
+    Returns None if the source files may differ from the loaded code. This happens if the package
+    is upgraded while a notebook is open, or is installed without its source.
     """
     paths = [Path(inspect.getfile(source)) for source in (*sources, CompiledDensity)]
     files = [file for path in paths for file in sorted(path.parent.glob("*.py"))]
@@ -134,4 +139,4 @@ def _identity(sources: _Sources, variant: str) -> str | None:
 
 def _check_same(actual: ArrayLike, expected: ArrayLike) -> None:
     if not np.allclose(actual, expected, rtol=1e-6, atol=1e-9):
-        raise NotImplementedError("the machine code does not give what PyMC gives")
+        raise NotImplementedError("the compiled code disagrees with PyMC")

@@ -1,7 +1,7 @@
-"""The exponential, the logarithm and their kin, from arithmetic alone.
+"""Vectorised exponential, logarithm and related functions, built from arithmetic alone.
 
-The C library takes one number at a time. These have no branches, so they take eight, and they are
-right to a few units in the last place. Their arguments are ``Lanes``.
+The C library handles one number at a time. These functions have no branches, so they handle eight
+at once. They are accurate to a few units in the last place. Their arguments are ``Lanes``.
 """
 
 import math
@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-_LN2_HIGH = float(np.float32(math.log(2)))  # short, so that its multiples are exact
+_LN2_HIGH = float(np.float32(math.log(2)))  # few significant bits, so its multiples are exact
 _LN2_LOW = -1.904654299957768e-09
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the lowest bits
 _BIAS, _MANTISSA = 1023, 52  # of IEEE 754 doubles
 
 
 def _polynomial(x: Any, coefficients: Sequence[Any]) -> Any:
-    """Lowest power first, by Estrin's scheme, whose steps need not wait for each other."""
+    """Estrin's scheme, whose steps can run in parallel. Coefficients start at the lowest power."""
     terms = list(coefficients)
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -35,7 +35,7 @@ def _two_to_the(whole: Any) -> Any:
 
 
 def _exp(x: Any) -> Any:
-    """2^k exp(r), with r so small that Taylor's series will do."""
+    """Calculate exp(x) as 2^k exp(r), where r is small enough for a Taylor series."""
     x = np.clip(x, -746, 710)
     k = _rounded(x * (1 / math.log(2)))
     r = k.fma(-_LN2_LOW, k.fma(-_LN2_HIGH, x))
@@ -60,36 +60,36 @@ def _log(x: Any) -> Any:
 
 
 def _log1p(x: Any) -> Any:
-    """The second term gives back what rounding took from 1 + x."""
+    """The second term corrects for the rounding error in 1 + x."""
     u = 1 + x
     return np.log(u) + np.where((u > 0) & (u < 2), (x - (u - 1)) / u, 0)
 
 
 def _power(x: Any, y: Any) -> Any:
-    """For a finite y."""
+    """Valid for finite y."""
     size = np.exp(y * np.log(abs(x)))
     signed = np.where(_rounded(y * 0.5) == y * 0.5, size, np.where(_rounded(y) == y, -size, np.nan))
     return np.where(y == 0, 1, np.where(x < 0, signed, size))
 
 
 def _tanh(x: Any) -> Any:
-    """Near zero its error is small only in absolute terms."""
+    """Near zero, the absolute error is small but the relative error is not."""
     return 1 - 2 / (np.exp(2 * x) + 1)
 
 
 def _arcsinh(x: Any) -> Any:
-    """Likewise; and x² must not overflow."""
+    """Near zero, only the absolute error is small. x² must not overflow."""
     return np.copysign(np.log(abs(x) + np.sqrt(x * x + 1)), x)
 
 
 def _cos(x: Any) -> Any:
-    """Likewise, and for an angle of a few turns at most."""
+    """Valid for angles of a few turns at most. Near a root, only the absolute error is small."""
     r = x - 2 * math.pi * _rounded(x * (0.5 / math.pi))
     return _polynomial(-r * r, [1 / math.factorial(n) for n in range(0, 30, 2)])
 
 
 def _gammaln(x: Any) -> Any:
-    """For x above zero: Stirling's series at x + 16, less the steps back."""
+    """For x > 0. Evaluates Stirling's series at x + 16, then applies Γ(x + 1) = x Γ(x)."""
     z = x + 16
     series = _polynomial(1 / (z * z), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / z
     steps = sum(np.log((x + n) * (x + n + 1)) for n in range(0, 16, 2))

@@ -1,4 +1,4 @@
-"""The two C functions that nutpie calls, around a translated graph, and the table of their data."""
+"""The two C functions that nutpie calls, which wrap a translated graph, and their data table."""
 
 import ctypes
 from collections.abc import Sequence
@@ -11,12 +11,16 @@ from bayesreserve.native.assembly import WIDTH, Integer, Routine
 from bayesreserve.native.graphs import SHORTEST_ROOM, ArrayInMemory, Translator
 from bayesreserve.runtime.arrays import FloatArray
 
-_DIVERGENT = 3  # nutpie takes a positive status for a divergence
+_DIVERGENT = 3  # nutpie treats a positive status as a divergence
 _ALIGNMENT = 8 * WIDTH
 
 
 def table_of(arrays: Sequence[FloatArray]) -> np.ndarray[Any, Any]:
-    """How to get and free memory, the room for one value, and each array's address and shape."""
+    """The table passed to the compiled functions.
+
+    It holds the addresses of malloc and free, the length of the buffer for each intermediate value,
+    and then each array's address and shape.
+    """
     memory = ctypes.pythonapi.PyMem_RawMalloc, ctypes.pythonapi.PyMem_RawFree  # need no GIL
     longest = max([SHORTEST_ROOM, *(size for array in arrays for size in array.shape)])
     places = [n for array in arrays for n in (array.ctypes.data, *(*array.shape, 1, 1)[:2])]
@@ -25,7 +29,7 @@ def table_of(arrays: Sequence[FloatArray]) -> np.ndarray[Any, Any]:
 
 
 def with_gradient(graph: Any, variables: int) -> str:
-    """The log density and its gradient. The graph's inputs are the variables, then the data."""
+    """Assembly for the log density and gradient. The graph takes the variables, then the data."""
     frame = _Frame("i64 %size, ptr %point, ptr %out, ptr %density, ptr %table")
     density, *gradients = frame.evaluate(graph, variables)
     frame.translator.copy(density, "%density")
@@ -37,14 +41,14 @@ def with_gradient(graph: Any, variables: int) -> str:
 
 
 def transformed(graph: Any, variables: int) -> str:
-    """The map from the sampler's scale to the variables."""
+    """Assembly for the map from the sampler's unconstrained vector to the variables."""
     frame = _Frame("i64 %size, i64 %same, ptr %point, ptr %out, ptr %table")
     frame.put(frame.evaluate(graph, variables))
     return frame.text(0)
 
 
 class _Frame:
-    """What both functions do around their graph. Each call has memory of its own, as chains do."""
+    """Set-up and clean-up for both functions. Chains run in parallel, so each call allocates."""
 
     def __init__(self, parameters: str) -> None:
         routine = self.routine = Routine(parameters)

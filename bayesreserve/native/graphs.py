@@ -1,8 +1,8 @@
-"""A PyTensor graph of scalars and vectors, as one C function whose sizes are free.
+"""Translation of a PyTensor graph of scalars and vectors to one C function, for any input sizes.
 
-PyTensor's own back ends make an array for each operation, which on a triangle's few cells costs
-far more than the arithmetic. Every value here is a run of reals, indices and flags included.
-An operation that is not known raises ``NotImplementedError``.
+PyTensor's own back ends allocate an array for each operation. For the few cells of a triangle,
+this costs far more than the arithmetic. Here every value is stored as contiguous doubles,
+including indices and booleans. An unsupported operation raises ``NotImplementedError``.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -16,14 +16,14 @@ from bayesreserve.native.assembly import REALS, WIDTH, Integer, Routine, real
 from bayesreserve.native.lanes import Lanes, apply
 
 SHORTEST_ROOM = 16
-"""The least number of reals to set aside for each value."""
+"""The minimum number of doubles allocated for each value."""
 
 _RENAMED = {"abs": "absolute", "true_divide": "divide", "sum": "add", "product": "multiply"}
 
 
 @dataclass(frozen=True)
 class ArrayInMemory:
-    """Where a scalar or vector lies. A matrix of data has ``columns``, and lies in rows."""
+    """The location of a scalar or vector. A data matrix also has ``columns``, and is row-major."""
 
     address: str
     length: Integer
@@ -32,13 +32,13 @@ class ArrayInMemory:
 
 
 class Translator:
-    """Writes a graph into a routine. ``room`` gives the address of some unused whole vectors."""
+    """Writes a graph into a routine. ``room`` returns an unused buffer, padded to whole vectors."""
 
     def __init__(self, routine: Routine, room: Callable[[], str]) -> None:
         self.routine, self.room = routine, room
 
     def outputs(self, graph: Any, inputs: Sequence[ArrayInMemory]) -> list[ArrayInMemory]:
-        """Work out each of a ``FunctionGraph``'s outputs."""
+        """Emit the code that calculates each output of a ``FunctionGraph``."""
         values = dict(zip(graph.inputs, inputs, strict=True))
 
         def value(variable: Any) -> ArrayInMemory:
@@ -48,7 +48,7 @@ class Translator:
             operation = _OPERATIONS.get(type(node.op).__name__)
             takes_matrices = operation in (Translator._dot, Translator._reshaped, Translator._shape)
             if not operation or (not takes_matrices and any(map(_is_matrix, node.inputs))):
-                raise NotImplementedError(f"no machine code for {node.op}")
+                raise NotImplementedError(f"no compiled code for {node.op}")
             results = operation(self, node, *map(value, node.inputs))
             values |= zip(
                 node.outputs, results if isinstance(results, list) else [results], strict=True
@@ -56,7 +56,7 @@ class Translator:
         return [value(output) for output in graph.outputs]
 
     def copy(self, source: ArrayInMemory, address: str) -> ArrayInMemory:
-        """The same value at another place."""
+        """Copy a value to ``address``."""
         with self.routine.loop(source.length) as index:
             self.routine.store(self._element(source, index), address, index)
         return replace(source, address=address)
@@ -94,12 +94,12 @@ class Translator:
         return results
 
     def _reshaped(self, node: Any, value: ArrayInMemory, *_: ArrayInMemory) -> ArrayInMemory:
-        """Axes of length one come and go at no cost."""
+        """Adding or dropping an axis of length one needs no code."""
         order = tuple(getattr(node.op, "new_order", ()))
         if not _is_matrix(node.inputs[0]):
             return value
         if order != (1, 0):
-            raise NotImplementedError(f"no machine code for {node.op} of a matrix")
+            raise NotImplementedError(f"no compiled code for {node.op} of a matrix")
         return replace(value, transposed=not value.transposed)
 
     def _shape(self, node: Any, value: ArrayInMemory) -> ArrayInMemory:
@@ -114,7 +114,7 @@ class Translator:
 
     def _filled(self, node: Any, value: ArrayInMemory, *sizes: ArrayInMemory) -> ArrayInMemory:
         if len(sizes) != 1 or not all(node.inputs[0].type.broadcastable):
-            raise NotImplementedError("no machine code for spreading a vector")
+            raise NotImplementedError("no compiled code for broadcasting a vector")
         return self._repeated(self._element(value, 0), self._integer(sizes[0]))
 
     def _sum(self, _node: Any, value: ArrayInMemory) -> ArrayInMemory:
@@ -122,7 +122,7 @@ class Translator:
 
     def _cumulative_sum(self, node: Any, value: ArrayInMemory) -> ArrayInMemory:
         if node.op.mode != "add":
-            raise NotImplementedError("no machine code for a cumulative product")
+            raise NotImplementedError("no compiled code for a cumulative product")
         routine, result = self.routine, ArrayInMemory(self.room(), value.length)
         running = ArrayInMemory(routine.variable("double", "0.0"), 1)
         with routine.loop(value.length) as index:
@@ -131,10 +131,10 @@ class Translator:
         return result
 
     def _dot(self, node: Any, left: ArrayInMemory, right: ArrayInMemory) -> ArrayInMemory:
-        """A matrix of data times a vector, on either side."""
+        """The product of a data matrix and a vector, in either order."""
         routine, sides = self.routine, tuple(map(_is_matrix, node.inputs))
         if sides not in ((True, False), (False, True)):
-            raise NotImplementedError("no machine code for this product")
+            raise NotImplementedError("no compiled code for this product")
         matrix, vector = (left, right) if sides[0] else (right, left)
         by_rows = matrix.transposed != sides[0]
         result = self._repeated("0.0", matrix.length if by_rows else matrix.columns)
@@ -175,7 +175,7 @@ class Translator:
     def _places(
         self, node: Any, value: ArrayInMemory, indices: Sequence[ArrayInMemory]
     ) -> tuple[Integer, Callable[[str], Integer]]:
-        """How many elements an index picks, and where each is. Arrays of indices count from 0."""
+        """The count and positions of the indexed elements. Index arrays must not be negative."""
         emit, length = self.routine.pure, value.length
         (index,) = getattr(node.op, "idx_list", [0])
         if not isinstance(index, slice):
@@ -187,7 +187,7 @@ class Translator:
         if index.step is not None:
             step = getattr(node.inputs[-1], "data", None)
             if (index.start, index.stop) != (None, None) or step != -1:
-                raise NotImplementedError("no machine code for a slice with a step")
+                raise NotImplementedError("no compiled code for a slice with a step")
             last = emit(f"sub i64 {length}, 1")
             return length, lambda at: emit(f"sub i64 {last}, {at}")
         given = (self._from_the_start(self._integer(value), length) for value in indices)
@@ -196,7 +196,7 @@ class Translator:
         return count, lambda at: emit(f"add i64 {start}, {at}")
 
     def _from_the_start(self, index: str, length: Integer) -> str:
-        """As Python reads the end of a slice."""
+        """Resolve a negative or out-of-range slice bound as Python does."""
         emit = self.routine.pure
 
         def lesser(first: Integer, second: Integer, then: Integer, otherwise: Integer) -> str:
@@ -211,7 +211,7 @@ class Translator:
 
     def _vector(self, elements: Sequence[str]) -> ArrayInMemory:
         if len(elements) > SHORTEST_ROOM:
-            raise NotImplementedError("no room for so long a constant")
+            raise NotImplementedError("no compiled code for a constant vector of this length")
         result = ArrayInMemory(self.room(), len(elements))
         for index, element in enumerate(elements):
             self.routine.store(element, result.address, index)
@@ -266,7 +266,7 @@ def _is_matrix(variable: Any) -> bool:
 
 
 def _scalar_operation(routine: Routine, operation: Any, operands: Sequence[Any]) -> list[Lanes]:
-    """PyTensor says which of NumPy's functions each operation is."""
+    """Emit a PyTensor scalar operation, through the NumPy function that it names."""
     kind = type(operation).__name__
     if kind == "Composite":
         values = dict(zip(operation.fgraph.inputs, operands, strict=True))

@@ -1,4 +1,4 @@
-"""A formula's NumPy lines as one pass through memory, with no arrays in between."""
+"""Compiling an elementwise NumPy formula to a single loop, with no intermediate arrays."""
 
 from array import array as array_of
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ _broadcast = lru_cache(1024)(np.broadcast_shapes)
 
 
 class CompiledKernel:
-    """The machine code of a ``Kernel``, compiled on first use."""
+    """The compiled form of a ``Kernel``. It is compiled on first use."""
 
     def __init__(self, formula: Callable[..., Sequence[Any]]) -> None:
         self.formula, self.__doc__ = formula, formula.__doc__
@@ -49,7 +49,7 @@ class CompiledKernel:
         return out
 
     def _assembly(self, varying: Sequence[bool]) -> tuple[str, int]:
-        """The table holds the shape, and then each array's address and step between rows."""
+        """The function's argument is a table: the shape, then each array's address and stride."""
         routine = Routine("ptr %table")
         rows, count = (routine.load("i64", "%table", axis) for axis in range(2))
 
@@ -75,7 +75,7 @@ class CompiledKernel:
 
 
 def in_rows(values: ArrayLike) -> FloatArray:
-    """With two axes, and each row's elements side by side; a copy only if they are not."""
+    """Return a two-dimensional array with contiguous rows, copying only if necessary."""
     array = np.asarray(values, dtype=float)
     if array.ndim > 2:
         raise ValueError(f"a kernel takes rows of scenarios, not the shape {array.shape}")

@@ -1,4 +1,4 @@
-"""A stand-in for an array. NumPy's functions, applied to it, write their own machine code."""
+"""A symbolic array. Applying a NumPy function to it emits the LLVM code for that function."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "copysign": "copysign", "fma"
 
 @dataclass(frozen=True, eq=False)
 class Lanes(NDArrayOperatorsMixin):
-    """Eight reals, or eight flags, in a routine that is being written."""
+    """A SIMD vector of eight doubles or eight booleans, in a routine under construction."""
 
     routine: Routine
     name: str
@@ -29,25 +29,25 @@ class Lanes(NDArrayOperatorsMixin):
 
     @classmethod
     def of(cls, routine: Routine, value: Any) -> "Lanes":
-        """A number in every lane, or lanes as they are."""
+        """Broadcast a number to every lane. ``Lanes`` are returned unchanged."""
         if isinstance(value, Lanes):
             return value
         return cls(routine, repeated(f"double {real(float(value))}"))
 
     @property
     def reals(self) -> str:
-        """Flags count as 0 and 1."""
+        """The vector as doubles. Booleans become 0 and 1."""
         if self.kind == REALS:
             return self.name
         return self.routine.pure(f"uitofp {FLAGS} {self.name} to {REALS}")
 
     @property
     def flags(self) -> str:
-        """Anything but zero counts as true."""
+        """The vector as booleans. Any non-zero value is true."""
         return self.name if self.kind == FLAGS else apply(self.routine, "not_equal", self, 0).name
 
     def on_bits(self, operation: str, operand: int) -> "Lanes":
-        """An integer operation on the reals' bit patterns."""
+        """Apply an integer operation to the bit patterns of the doubles."""
         emit = self.routine.pure
         bits = emit(f"bitcast {REALS} {self.reals} to {INTEGERS}")
         changed = emit(f"{operation} {INTEGERS} {bits}, {repeated(f'i64 {operand}')}")
@@ -64,11 +64,11 @@ class Lanes(NDArrayOperatorsMixin):
         return apply(self.routine, function.__name__, *operands)
 
     def __bool__(self) -> bool:
-        raise TypeError("compiled lines cannot branch on a value; use np.where")
+        raise TypeError("a compiled formula cannot branch on a value; use np.where")
 
 
 def apply(routine: Routine, function: str, *operands: Any) -> Lanes:
-    """What NumPy's function of this name would give."""
+    """Emit the code for the NumPy function of this name."""
     if function == "power" and not isinstance(operands[1], Lanes) and operands[1] in range(1, 9):
         return math.prod([operands[0]] * (int(operands[1]) - 1), start=operands[0])
     x, *others = given = [Lanes.of(routine, operand) for operand in operands]
@@ -86,7 +86,7 @@ def apply(routine: Routine, function: str, *operands: Any) -> Lanes:
         choices = ", ".join(f"{REALS} {lanes.reals}" for lanes in others)
         return result(f"select {FLAGS} {x.flags}, {choices}")
     if function not in elementary.FUNCTIONS:
-        raise NotImplementedError(f"no machine code for {function}")
+        raise NotImplementedError(f"no compiled code for {function}")
     return elementary.FUNCTIONS[function](*given)
 
 

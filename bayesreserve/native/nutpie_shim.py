@@ -1,4 +1,4 @@
-"""Running nutpie on our own C functions, by the inner workings of the versions that we know."""
+"""Running nutpie on this package's C functions, through the internals of supported versions."""
 
 import sys
 import threading
@@ -22,7 +22,7 @@ def run_chains(
     draws: int,
     statistics: Iterable[str],
 ) -> tuple[FloatArray, dict[str, FloatArray]]:
-    """The last so many draws, of shape (chain, draw, value), and the sampler's named statistics.
+    """Return the last ``draws`` draws, of shape (chain, draw, value), and the named statistics.
 
     ``run`` calls ``nutpie.sample`` on a compiled model, with any further options.
     """
@@ -33,19 +33,22 @@ def run_chains(
 
 
 class _ArvizOnFirstUse(ModuleType):
-    """Stands in for ArviZ, which takes longer to import than a triangle to fit."""
+    """A lazy proxy for ArviZ, because importing ArviZ takes longer than fitting a triangle."""
 
     def __getattr__(self, name: str) -> Any:
         if sys.modules.get("arviz") is self:
             if name.startswith("__"):
                 raise AttributeError(name)
-            return object  # while it is imported, nutpie names ArviZ in annotations only
+            return object  # during its import, nutpie uses ArviZ only in annotations
         load_arviz()
         return getattr(sys.modules["arviz"], name)
 
 
 def _import_without_arviz() -> None:
-    """Nutpie keeps the stand-in, which leads to ArviZ. Among threads, another could pick it up."""
+    """Import nutpie with the lazy proxy in place of ArviZ.
+
+    Off the main thread the real ArviZ is imported, since another thread could pick up the proxy.
+    """
     if threading.current_thread() is not threading.main_thread():
         load_arviz()
     elif sys.modules.keys().isdisjoint({"arviz", "nutpie"}):
@@ -57,7 +60,7 @@ def _import_without_arviz() -> None:
 
 
 def _direct(density: CompiledDensity, first_point: Callable[[int], FloatArray]) -> Any:
-    """What ``nutpie.compile_pymc_model`` would give, less the parts that sampling does not read."""
+    """Build the result of ``nutpie.compile_pymc_model``, with only the parts that sampling uses."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     size = density.size
@@ -78,7 +81,7 @@ def _direct(density: CompiledDensity, first_point: Callable[[int], FloatArray]) 
 
 
 def _kept(chains: Any, name: str, draws: int) -> Any:
-    """A column of each chain's Arrow table, less the draws of tuning: (chain, draw, value)."""
+    """One column of each chain's Arrow table, without the tuning draws: (chain, draw, value)."""
     import pyarrow
 
     columns = [pyarrow.array(chain.column(name))[-draws:] for chain in chains]

@@ -1,4 +1,4 @@
-"""Whether machine code is used, and the kernels that run either way."""
+"""Deciding whether to use compiled code, and kernels that run with or without it."""
 
 import logging
 import os
@@ -26,9 +26,9 @@ _lock = threading.Lock()
 
 
 class Kernel:
-    """Decorates a function that works element by element, and gives a tuple of results.
+    """A decorator for an elementwise function that returns a tuple of results.
 
-    Its arguments broadcast to (row, scenario). ``formula`` is the function as it was written.
+    The arguments are broadcast to (row, scenario). ``formula`` is the undecorated function.
     """
 
     def __init__(self, formula: Callable[..., Sequence[Any]]) -> None:
@@ -42,7 +42,7 @@ class Kernel:
         if is_on():
             return self._compiled(*arguments, out=out)
         arrays = [in_rows(values) for values in arguments]
-        with np.errstate(all="ignore"):  # both sides of an np.where are worked out
+        with np.errstate(all="ignore"):  # np.where evaluates both branches
             results = self.formula(*arrays)
         if out is None:
             shape = np.broadcast_shapes(*(array.shape for array in arrays))
@@ -53,14 +53,14 @@ class Kernel:
 
 
 def is_on() -> bool:
-    """Whether machine code is used. If not, the first call says why."""
+    """Whether compiled code is used. If it is not, the first call logs the reason."""
     with _lock:
         return _decided()
 
 
 @cache
 def allows_generated_code() -> bool:
-    """Whether this process may run code that it writes. Doing so regardless would crash it."""
+    """Whether this process may run generated code. Running it without permission would crash."""
     try:
         from llvmlite import binding
 
@@ -70,7 +70,8 @@ def allows_generated_code() -> bool:
     return True
 
 
-# There numba cannot be imported, and fails in a way that ArviZ and Dask do not expect of it.
+# Where generated code is forbidden, importing numba raises an error that ArviZ and Dask do not
+# handle. This makes it raise ImportError instead.
 if not allows_generated_code():
     sys.modules.setdefault("numba", None)  # type: ignore[arg-type]
 
@@ -78,10 +79,10 @@ if not allows_generated_code():
 @cache
 def _decided() -> bool:
     reason = _obstacle()
-    if reason and IN_A_WORKER not in os.environ:  # the worker's caller says it
+    if reason and IN_A_WORKER not in os.environ:  # for a worker, the parent process logs it
         logging.getLogger("bayesreserve").warning(
-            "bayesreserve runs without its own machine code, as %s. It is slower, and its figures "
-            "differ by Monte Carlo error only.",
+            "bayesreserve is running without its own compiled code, because %s. It is slower, and "
+            "its results differ only by Monte Carlo error.",
             reason,
         )
     return reason is None
@@ -94,20 +95,20 @@ def _obstacle() -> str | None:
     if setting == "0":
         return f"{VARIABLE} is 0"
     if platform.machine().lower() not in _KNOWN_PROCESSORS or sys.maxsize < 2**32:
-        return f'it does not know the processor "{platform.machine()}"'
+        return f'it does not support the processor "{platform.machine()}"'
     if not (version := metadata.version("nutpie")).startswith(_KNOWN_NUTPIE):
-        return f"it knows nutpie {_KNOWN_NUTPIE}x, and not {version}"
+        return f"that code needs nutpie {_KNOWN_NUTPIE}x, but {version} is installed"
     if not allows_generated_code():
-        return "this computer does not let a program run code that it writes"
+        return "this computer does not allow programs to run generated code"
     try:
         is_right = _passes_self_check()
-    except Exception as error:  # LLVM reports under many names
+    except Exception as error:  # LLVM raises many types of exception
         return f"that code could not be built ({error})"
     return None if is_right else "that code failed its self-check"
 
 
 def _passes_self_check() -> bool:
-    """On a length that leaves a short vector over, and with the functions that models use."""
+    """Compare with NumPy on the functions that models use. The length leaves a partial vector."""
 
     def self_check(x: Any, y: Any) -> tuple[Any, ...]:
         return np.where(x > y, np.exp(x), np.log(abs(x)) * y), np.sqrt(x * x + 1) ** y + np.tanh(x)

@@ -70,7 +70,7 @@ def empty_cache(tmp_path_factory, monkeypatch):
 
 def test_code_that_disagrees_with_pymc_is_never_used(empty_cache, monkeypatch):
     monkeypatch.setitem(elementary.FUNCTIONS, "exp", lambda x: 1 + x)
-    with pytest.raises(UserWarning, match="does not give what PyMC gives"):
+    with pytest.raises(UserWarning, match="disagrees with PyMC"):
         compiled(normal_mean, {"y": np.ones(3)}, {"x": np.zeros(())})
     assert not list(empty_cache.iterdir())
 
@@ -119,7 +119,7 @@ def test_an_unknown_operation_falls_back_on_pytensors_own_compiler():
     def equations(pm, data):
         pm.Normal("seen", pm.Normal("x"), 1 + pm.math.max(data["y"]), observed=data["y"])
 
-    with pytest.warns(UserWarning, match="compiles afresh"):
+    with pytest.warns(UserWarning, match="compiled again in each run"):
         draws, _ = nuts.sample(
             equations, {"y": np.ones(4)}, {"x": 0}, br.Sampling(), np.random.default_rng(1)
         )

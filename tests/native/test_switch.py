@@ -1,4 +1,4 @@
-"""The product without its machine code. Each reason for that needs a process of its own."""
+"""Running without compiled code. Each possible reason is tested in a separate process."""
 
 import os
 import subprocess
@@ -32,11 +32,11 @@ OBSTACLES = {
         "import types; from bayesreserve.native import switch; "
         "switch.platform = types.SimpleNamespace(machine=lambda: 's390x')"
     ),
-    "knows nutpie 0.1.x": "from bayesreserve.native import switch; switch._KNOWN_NUTPIE = '0.1.'",
+    "needs nutpie 0.1.x": "from bayesreserve.native import switch; switch._KNOWN_NUTPIE = '0.1.'",
     "failed its self-check": (
         "from bayesreserve.native import elementary; elementary.FUNCTIONS['exp'] = lambda x: 1 + x"
     ),
-    "run code that it writes": FORBID,
+    "run generated code": FORBID,
 }
 
 
@@ -57,7 +57,7 @@ def python(program, tmp_path):
 @pytest.mark.parametrize("reason", OBSTACLES)
 def test_without_machine_code_the_answer_is_right_and_the_reason_is_given_once(reason, tmp_path):
     out, err = python(OBSTACLES[reason] + MACK, tmp_path)
-    assert err.count("without its own machine code") == 1
+    assert err.count("without its own compiled code") == 1
     assert reason in err
     assert float(out) == pytest.approx(81_080.5, rel=0.02)  # Merz and Wüthrich (2008)
 
@@ -107,7 +107,7 @@ import bayesreserve as br
 br.analyse(br.load_sample("motor"), "mack", scenarios=2000, seed=1, executor=2, progress=False)
 """
     _, err = python(OBSTACLES["BAYESRESERVE_NATIVE is 0"] + program, tmp_path)
-    assert err.count("without its own machine code") == 1
+    assert err.count("without its own compiled code") == 1
 
 
 def test_a_fit_goes_on_with_a_warning_if_nutpies_internals_change(monkeypatch):
