@@ -1,10 +1,10 @@
-"""The other models on real outcomes, by ``br.backtest``.
+"""Back-test the models other than the default on real outcomes, with ``br.backtest``.
 
     python -m benchmarks.backtest [csr] [mack] [odp] [others] [--resume]
 
-With no argument it runs every part, with short chains. CRPS and capital are in per cent of premium.
-With ``--resume``, finished trials are kept in ``out/trials`` and taken from there, whatever the
-code has become since.
+With no argument, every part is run. Fits use short chains. CRPS and capital are percentages of
+premium. ``--resume`` saves finished trials in ``out/trials`` and reuses them, even if the code has
+changed since they were run.
 """
 
 import sys
@@ -22,7 +22,7 @@ RESUME = "out/trials" if "--resume" in sys.argv else None
 
 
 def scores(books: Mapping[str, br.Triangle], pool: Executor, **options: Any) -> pd.DataFrame:
-    """Back-test the squares, and say how many failed."""
+    """Back-test the squares, and print the number that failed."""
     found = br.backtest(books, seed=1, executor=pool, resume=RESUME, progress=False, **options)
     fits = found.scores.drop_duplicates("line")
     print(
@@ -51,13 +51,13 @@ def show(title: str, groups: Iterable[tuple[Any, pd.DataFrame]]) -> None:
 
 
 def csr(pool: Executor) -> None:
-    """Our CSR beside the one that Meyers published."""
+    """Our CSR model, compared with Meyers' published results."""
     ours = both_sets(pool, model="csr", sampling=SHORTER)
     show("csr", ours.groupby(["target", "squares"], sort=False))
     his = published("meyers_published").query("model == 'csr'")
     both = ours.query("target == 'ultimate' and squares == 'meyers_200'").merge(his, on="square")
     correlation = both["percentile_x"].corr(both["percentile_y"])
-    print(f"Over {len(both)} squares its percentiles correlate {correlation:.3f} with Meyers' own.")
+    print(f"Correlation with Meyers' percentiles over {len(both)} squares: {correlation:.3f}.")
 
 
 def mack(pool: Executor) -> None:
@@ -81,7 +81,7 @@ PARTS = {part.__name__: part for part in (csr, mack, odp, others)}
 
 
 def main() -> None:
-    """Run the parts that are named."""
+    """Run the parts named on the command line."""
     with workers() as pool:
         for name in [word for word in sys.argv[1:] if word != "--resume"] or PARTS:
             PARTS[name](pool)

@@ -1,11 +1,12 @@
 """Simulation-based calibration of the default model (Talts and others, 2018).
 
-Parameters are drawn from the prior and a triangle from them. If the sampler draws from the right
-posterior, the rank of each true value among its draws is uniform. "reserve" is the rank of a
-future drawn from the true parameters, among the futures of the fit.
+Parameters are drawn from the prior, and a triangle is simulated from them. If the sampler is
+correct, the rank of each true value among its posterior draws is uniformly distributed. "reserve"
+is the rank of one scenario from the true parameters among the scenarios of the fit.
 
-The model reads two things off the triangle, which does not exist before it is drawn: the unit of
-its amounts, and which of its forms suits it. Both are held here, for drawing and fitting alike.
+The model normally infers two things from the triangle: the unit of its amounts, and the model's
+form. The triangle does not exist until it is simulated, so both are fixed here, for the simulation
+and for the fit.
 """
 
 import sys
@@ -30,11 +31,11 @@ from benchmarks.squares import SHORTER, workers
 MODEL = br.models.Hierarchical(tail=1.0)
 SIZE = 8
 VECTORS = ("curve", "factor", "noise", "speed", "calendar", "carry", "case_noise", "case_calendar")
-LEVEL = 0.01  # for all the tests together
+LEVEL = 0.01  # the significance level of all the tests together
 
 
 def planted(form: Form, rng: np.random.Generator) -> tuple[br.Triangle, Draws]:
-    """Parameters from the prior, and a triangle that grows from them column by column."""
+    """Draw parameters from the prior, and simulate a triangle one development step at a time."""
     premium = rng.lognormal(0, 0.2, SIZE)
     known = np.add.outer(range(SIZE), range(SIZE)) < SIZE
     paid, case = (
@@ -73,7 +74,7 @@ def quantities(triangle: br.Triangle, draws: Draws, rng: np.random.Generator) ->
 
 
 def ranks(form: Form, seed: int) -> dict[str, float]:
-    """The percentile of each true value in one planted book's posterior."""
+    """The percentile of each true value in the posterior of one simulated triangle."""
     rng = np.random.default_rng([seed, [*shipped_priors()].index(form)])
     with (
         mock.patch.object(data, "_unit", return_value=1.0),
@@ -101,7 +102,7 @@ def main() -> None:
     table = pd.concat(tables)
     limit = LEVEL / len(table)
     print(table.round(3).to_string())
-    print(f"The least of {len(table)} p-values is {table['p-value'].min():.4f}; limit {limit:.4f}.")
+    print(f"Smallest of {len(table)} p-values: {table['p-value'].min():.4f}. Limit: {limit:.4f}.")
     sys.exit(int(table["p-value"].min() < limit))
 
 

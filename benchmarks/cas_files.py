@@ -2,9 +2,10 @@
 
     python -m benchmarks.cas_files DOWNLOADS
 
-``DOWNLOADS`` holds the Casualty Actuarial Society's CSV files under their own names, such as
-``comauto_pos.csv`` for 1988-97 and ``comauto_pos_98-07.csv`` for 1998-2007. The squares are written
-to the folder that ``CAS_SQUARES`` names. ``cas_companies.json`` lists the companies of two sets.
+``DOWNLOADS`` is a folder with the Casualty Actuarial Society's CSV files under their original
+names, such as ``comauto_pos.csv`` for 1988-97 and ``comauto_pos_98-07.csv`` for 1998-2007. The
+squares are written to the folder named by ``CAS_SQUARES``. ``cas_companies.json`` lists the
+companies in the sets "meyers_200" and "later".
 """
 
 import json
@@ -18,7 +19,7 @@ from benchmarks.squares import FOLDER
 COMPANIES = Path(__file__).with_name("cas_companies.json")
 _KEYS = ["line", "company", "origin", "development"]
 _LAST_EARLY_ORIGIN = 1997
-# How the headings begin. Their endings differ by line and by edition.
+# The start of each heading. The endings differ by line and by edition.
 _HEADINGS = {
     "company": "GRCODE",
     "origin": "AccidentYear",
@@ -31,19 +32,19 @@ _HEADINGS = {
 
 
 def cells_of(path: Path) -> pd.DataFrame:
-    """One file's. Incurred claims are taken net of the bulk reserves, which hold the IBNR."""
+    """The cells of one file. Incurred claims exclude the bulk reserves, which contain the IBNR."""
     table, columns = pd.read_csv(path), {}
     for name, start in _HEADINGS.items():
         found = [heading for heading in table if heading.startswith(start)]
         if len(found) != 1:
-            raise SystemExit(f"{path}: {len(found)} headings begin with {start}, and one should.")
+            raise SystemExit(f"{path}: {len(found)} headings begin with {start}; expected one.")
         columns[name] = table[found[0]]
     columns["incurred"] = columns["incurred"] - columns.pop("bulk")
     return pd.DataFrame({"line": path.name.partition("_")[0]} | columns)
 
 
 def prepared(downloads: Path) -> dict[str, pd.DataFrame]:
-    """By set, its cells. A square that a set lists must be there, and be full."""
+    """The cells of each set. Every square that a set lists must be present and complete."""
     if not (paths := sorted(downloads.glob("*_pos*.csv"))):
         raise SystemExit(f"{downloads} has no file with a name such as comauto_pos.csv.")
     cells = pd.concat(map(cells_of, paths)).sort_values(_KEYS, ignore_index=True)

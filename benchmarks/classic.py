@@ -1,6 +1,7 @@
-"""The default model on each classic triangle, undiscounted, beside the chain ladder.
+"""The default model on each classic triangle, undiscounted, compared with the chain ladder.
 
-"Latest two" is the chain ladder of the latest two diagonals of link ratios, over that of all.
+"Latest two" is the chain ladder reserve from the latest two diagonals of link ratios, divided by
+the reserve from all diagonals.
 """
 
 import numpy as np

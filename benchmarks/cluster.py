@@ -2,9 +2,9 @@
 
     python -m benchmarks.cluster [STEP]
 
-With a step of 8 it takes every eighth square, and by default all.
-Each worker has one thread, and the chains are the shorter ones. Memory is that of this process,
-which holds the scheduler, and its workers together.
+STEP selects a subset: 8 means every eighth square. By default all squares are used. Each worker has
+one thread, and fits use short chains. Memory is the total for the workers and this process, which
+runs the scheduler.
 """
 
 import sys
@@ -21,7 +21,7 @@ import bayesreserve as br
 from benchmarks.squares import SETS, SHORTER, squares
 
 PARTS = 4
-# As the manual advises. Otherwise a worker hands memory back and asks for it again for each array.
+# As the manual advises. Otherwise a worker releases and reallocates memory for each array.
 dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
 
 
@@ -57,7 +57,7 @@ def main(step: int = 1) -> None:
     """Print a row for each size of cluster."""
     books = {f"{s} / {n}": own for s in (*SETS, "early_rest") for n, own in squares(s).items()}
     books = dict([*books.items()][::step])
-    # So that neither cluster compiles.
+    # Fill the cache, so that neither timing includes compilation.
     br.backtest(dict([*books.items()][:4]), seed=1, executor=1, sampling=SHORTER, progress=False)
     (two, second), (one, first) = run(books, 2), run(books, 1)
     print(pd.DataFrame({"one worker": first, "two workers": second}).T.round().to_string())

@@ -1,10 +1,11 @@
-"""An aggregate cover's one-year loss by regression, against nested simulation under Mack's model.
+"""An aggregate cover's one-year loss: regression against nested simulation, under Mack's model.
 
     python -m benchmarks.cover
 
-Each cover is stated in standard deviations of the reserve, from its mean. The error is the root
-mean square over ordinary scenarios, in per cent of the standard deviation of the claims' one-year
-loss, and includes the nested simulation's own. The gap is that of the net SCR, in per cent.
+Each cover is specified in standard deviations of the reserve, measured from its mean. "error" is
+the root mean square difference over ordinary scenarios, as a percentage of the standard deviation
+of the gross one-year loss. It includes the nested simulation's own Monte Carlo error. "gap" is the
+percentage difference in the net SCR.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ COVERS = {"-1 to 1": (-1, 2), "0 to 2": (0, 2), "1 to 4": (1, 3), "above 0.5": (
 
 
 def main() -> None:
-    """On three triangles."""
+    """Print a row for each cover on each of three triangles."""
     lines = {name: br.load_sample(name)[name] for name in ("mw2008", "genins")}
     lines["Motor liability"], rows = br.load_sample("motor")["Motor liability"], {}
     for name, triangle in lines.items():

@@ -1,8 +1,8 @@
-"""What the copula fit knows, on invented data with a known answer.
+"""The accuracy of the copula fit, on synthetic data with a known answer.
 
     python -m benchmarks.dependence [width] [choice] [three_lines] [fit] [matrix] [shocks]
 
-With no argument it runs every part. Figures are in per cent of the trials.
+With no argument, every part is run. Results are percentages of the trials.
 """
 
 import sys
@@ -27,13 +27,13 @@ Trial = dict[str, bool]
 
 
 def series(family: str, tau: float, points: int, lines: int, seed: int) -> pd.DataFrame:
-    """A sample of a copula."""
+    """A sample from a copula."""
     own, rng = FAMILIES[family], stream(seed, "benchmark", family, str(tau), points, lines)
     return pd.DataFrame(own.sample(own.theta(np.full(points, tau)), lines, rng))
 
 
 def width(family: str, tau: float, seed: int) -> Trial:
-    """Whether the 90% interval of 30 points holds the true τ."""
+    """Whether the 90% interval from 30 points contains the true τ."""
     frame, found = series(family, tau, 30, 2, seed), {}
     for likelihood in ("calibrated", "canonical"):
         fit = br.fit_copula(frame, family, likelihood=likelihood, seed=seed, progress=False)
@@ -42,7 +42,7 @@ def width(family: str, tau: float, seed: int) -> Trial:
 
 
 def choice(family: str, tau: float, seed: int, lines: int = 2) -> Trial:
-    """Whether 300 points of two lines choose the true family."""
+    """Whether the true family is chosen from 300 points of two lines."""
     ranks = Ranks.of(series(family, tau, 300, lines, seed))
     evidence = Evidence.of(ranks, list(FAMILIES), br.Copula(), None, seed)
     aic = evidence.scores()["aic"]
@@ -52,19 +52,19 @@ def choice(family: str, tau: float, seed: int, lines: int = 2) -> Trial:
 
 
 def three_lines(family: str, tau: float, seed: int) -> Trial:
-    """Whether 300 points of three lines choose the true family."""
+    """Whether the true family is chosen from 300 points of three lines."""
     return choice(family, tau, seed, lines=3)
 
 
 def fit(family: str, tau: float, seed: int) -> Trial:
-    """Whether the test of fit rejects each family at 5%, on 100 points."""
+    """Whether the goodness-of-fit test rejects each family at 5%, on 100 points."""
     ranks = Ranks.of(series(family, tau, 100, 2, seed))
     evidence = Evidence.of(ranks, ARCHIMEDEAN, br.Copula(), None, seed)
     return {name: evidence.p_value(name) <= 0.05 for name in ARCHIMEDEAN}
 
 
 def matrix(family: str, tau: float, seed: int) -> Trial:
-    """Whether the 90% intervals of 30 points hold the truth, for one pair of four lines."""
+    """Whether the 90% intervals from 30 points of four lines contain the true values."""
     found = br.fit_copula(series(family, tau, 30, 4, seed), family, seed=seed, progress=False)
     low, high = found.idata.posterior["correlation"][..., 0].quantile([0.05, 0.95]).to_numpy()
     return {
@@ -74,7 +74,7 @@ def matrix(family: str, tau: float, seed: int) -> Trial:
 
 
 def shocks(model: str, kind: str, seed: int) -> Trial:
-    """Where the residuals alone put τ's interval, for two lines with 8% inflation."""
+    """Whether τ's interval from the residuals alone contains 0, for two lines with 8% inflation."""
     lines = inflated_lines(seed, common=0.15 * (kind == "common"), own=0.15 * (kind == "own"))
     fits = {
         n: br.fit(t, model, seed=seed, sampling=SHORTER, progress=False) for n, t in lines.items()

@@ -1,4 +1,4 @@
-"""Time and peak memory of the distressed year, at twelve million paths and at a tenth."""
+"""Time and peak memory of the distressed year, with 12 million and with 1.2 million paths."""
 
 import pandas as pd
 

@@ -1,4 +1,4 @@
-"""The same book by quarters and by years: a simulated one, and chainladder's prism sample."""
+"""Results by quarters and by years, for a synthetic portfolio and chainladder's prism sample."""
 
 from importlib import resources
 

@@ -1,7 +1,8 @@
-"""Hamiltonian Monte Carlo that can go on where it stopped while the priors move, as NUTS cannot.
+"""A Hamiltonian Monte Carlo sampler that, unlike NUTS, can resume after the prior has changed.
 
-A point holds one book's variables, those of the normal prior first, and then the constants. Those
-stay as they are, and their gradient is averaged.
+A point holds one triangle's variables, starting with those that have the normal prior, followed by
+the model's constants. The sampler does not move the constants. It returns their gradient, which
+the caller averages.
 """
 
 import ctypes
@@ -16,7 +17,7 @@ from bayesreserve.runtime.arrays import FloatArray
 _SIGNATURE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 _LEAPFROGS = 10
 _ACCEPTANCE = 0.75
-# The weight of each new curvature, the trajectories that follow it, and how fast the step adapts.
+# For each stage: the weight of the new curvature, the trajectories, the step's adaptation rate.
 _WARM_UP = [(1, 6, 0.6), (1, 6, 0.6), (1, 8, 0.6), (0.7, 10, 0.6), (0.5, 10, 0.25), (0.3, 15, 0.25)]
 
 Prior = tuple[FloatArray, FloatArray]
@@ -24,7 +25,7 @@ Prior = tuple[FloatArray, FloatArray]
 
 
 class Chain:
-    """One book's."""
+    """The Markov chain of one triangle."""
 
     def __init__(
         self, density: CompiledDensity, point: FloatArray, moving: int, prior: Prior
@@ -37,14 +38,14 @@ class Chain:
             self.advance(prior, trajectories, adaptation)
 
     def measure(self, prior: Prior, weight: float) -> None:
-        """Take the curvature at this point into the metric."""
+        """Update the metric with the curvature at the current point."""
         new = np.nan_to_num(_curvature(*self._target, self.point, self._moving, *prior))
         self._curvature += weight * ((new + new.T) / 2 - self._curvature)
         values, axes = np.linalg.eigh(self._curvature)
         self._root = np.ascontiguousarray(axes / np.sqrt(np.maximum(np.abs(values), 0.7)))
 
     def advance(self, prior: Prior, trajectories: int = 1, adaptation: float = 0.05) -> FloatArray:
-        """Move on, and give the constants' gradient there."""
+        """Advance the chain, and return the gradient with respect to the constants."""
         for _ in range(trajectories):
             gradient, chance = _trajectory(
                 *self._target, self.point, self._root, self._step, *prior
@@ -55,7 +56,7 @@ class Chain:
 
 @numba.njit
 def seed(number: int) -> None:
-    """The compiled code has a generator of its own."""
+    """Seed numba's random number generator, which is separate from NumPy's."""
     np.random.seed(number)  # noqa: NPY002
 
 

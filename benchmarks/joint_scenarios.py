@@ -1,9 +1,9 @@
-"""How closely one set of joint scenarios gives the total's figures at both horizons.
+"""How closely one set of joint scenarios reproduces the total's one-year and ultimate results.
 
     python -m benchmarks.joint_scenarios
 
-Each book is joined by the default copula, by each family at two values of τ, and in groups. The
-table has the lowest and the highest gap among those, in per cent.
+Each portfolio is aggregated with the default copula, with each family at two values of τ, and with
+groups of lines. The table shows the lowest and highest percentage gap over these copulas.
 """
 
 import pandas as pd
@@ -14,7 +14,7 @@ from benchmarks.real_books import WORLD, working_book
 
 
 def copulas(lines: list[str]) -> list[br.Copula]:
-    """Two lines can have no groups."""
+    """The copulas to test. Groups need more than two lines."""
     stated = [br.Copula(family, tau=tau) for family in FAMILIES for tau in (0.1, 0.5)]
     group = {"First": br.Copula("gumbel", tau=0.6, lines=lines[: max(len(lines) // 2, 2)])}
     grouped = [br.Copula(family, tau=0.15, groups=group) for family in ("gumbel", "gaussian")]
@@ -31,7 +31,7 @@ def gaps(analysis: br.Analysis) -> "pd.Series[str]":
 
 
 def main() -> None:
-    """Under the default model, and under Mack's, whose later years carry more of the risk."""
+    """Print the gaps for the default model and for Mack's, which has more risk in later years."""
     books = {"motor": br.load_sample("motor")}
     books |= {"Swiss Re": working_book()} if WORLD.exists() else {}
     books["invented"] = br.read_triangles("data/invented_lines.csv")

@@ -1,4 +1,4 @@
-"""What tails and inflation do beside open case reserves, and what sets the SCR of ``ptf``."""
+"""The effect of tails and inflation with open case reserves, and of the trend in ``ptf``."""
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ def figures(book: br.Triangle, model: br.models.Model) -> pd.Series:
 
 
 def beside_case_reserves() -> pd.DataFrame:
-    """Each option's figures over those with no judgement."""
+    """The results under each option, divided by the results with no judgement."""
     book, rows = squares("meyers_200")["wkcomp / 7080"].as_at(1997), {}
     for kind in (Hierarchical, PaidIncurred, Mack):
         plain = figures(book, kind())
@@ -34,7 +34,7 @@ def beside_case_reserves() -> pd.DataFrame:
 
 
 def calendar_trend() -> pd.DataFrame:
-    """The trend model on a reinsurer's liability book, with its future trend free and fixed."""
+    """The trend model on a reinsurer's liability line, with estimated and fixed future trends."""
     cells = pd.read_csv(WORLD / "books.csv").query("book == 'swissre_liability_re'")
     columns = ["origin", "development", "paid", "incurred", "premium"]
     (book,) = br.read_triangles(cells[columns], cumulative=True).values()

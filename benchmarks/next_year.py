@@ -1,8 +1,8 @@
-"""Whether the default model's reported one-year loss is what the same command gives a year later.
+"""Whether the default model's one-year loss matches the loss from an ordinary refit a year later.
 
-For each triangle, 100 simulated next diagonals are fitted again with no special option: 60 evenly
-over the whole distribution of the loss, and 40 over its worst 5%. The slope is that of the refits'
-losses on the reported ones, over the first 60. Refits have short chains.
+For each triangle, the model is refitted to 100 simulated next diagonals, with short chains and no
+special options. Of these, 60 are spread evenly over the loss distribution, and 40 over its worst
+5%. "slope" is from a regression of the refitted losses on the reported losses, over the first 60.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
-"""The default model, at its default settings, on the awkward squares that Meyers left out.
+"""The default model, at its default settings, on the irregular squares that Meyers excluded.
 
-They have zeros, negative amounts and empty origins. The priors have seen their known cells. Capital
-is wild if it is both twice the premium and ten times the reserve, at one year or to the end.
+These squares have zeros, negative amounts and empty origins. Their known cells were used to
+estimate the priors. Capital counts as extreme if the one-year or the ultimate capital exceeds both
+twice the premium and ten times the reserve.
 """
 
 import warnings
@@ -46,7 +47,7 @@ def examined(book: RealBook) -> dict[str, Any]:
 
 
 def main() -> None:
-    """Print the counts, and each square whose capital is wild."""
+    """Print the counts, and each square whose capital is extreme."""
     with workers() as pool:
         books = [book for book in real_books() if book.file == "early_rest"]
         table = pd.DataFrame(pool.map(examined, books))
@@ -58,7 +59,7 @@ def main() -> None:
         f"above zero. Of the other {len(rows)}: {counts}. "
         f"{rows['percentile'].between(5, 95).mean():.1%} of the outcomes are inside the 90% "
         f"interval, {(rows['percentile'] > 99.5).sum()} above 99.5% and "
-        f"{(rows['percentile'] < 0.5).sum()} below 0.5%. {len(wild)} have wild capital:\n"
+        f"{(rows['percentile'] < 0.5).sum()} below 0.5%. {len(wild)} have extreme capital:\n"
         f"{wild[['book', 'premium', 'paid', 'reserve', 'capital']].round().to_string()}"
     )
 

@@ -1,11 +1,11 @@
-"""Learn the default prior on Kendall's τ from real pairs of lines, and write the package's file.
+"""Estimate the default prior on Kendall's τ from real pairs of lines, and write it to the package.
 
     python -m benchmarks.pairs
 
-Each pair is two lines of one company, cut at their diagonal and fitted with the default model.
-The prior is a Student-t, centred where their residuals have the highest marginal likelihood. They
-cannot tell a small spread from none, so its scale is the widest that they do not reject at the 5%
-level. No later cell is seen.
+Each pair consists of two lines of one company. Both are cut at their diagonal, so that no later
+cell is used, and fitted with the default model. The prior is a Student-t distribution, whose centre
+maximises the marginal likelihood of the residuals. The data cannot distinguish a small spread from
+none, so the scale is the largest that they do not reject at the 5% level.
 """
 
 import json
@@ -30,12 +30,12 @@ from bayesreserve.runtime.arrays import FloatArray
 from benchmarks.real_books import RealBook, companies
 from benchmarks.squares import SETS, SHORTER, workers
 
-DEGREES = 3  # heavy tails, so that lines which plainly move together can show it
+DEGREES = 3  # heavy tails, so that strong evidence of dependence can override the prior
 TAUS = np.linspace(-MOST_TAU, MOST_TAU, 381)
 
 
 def likelihoods(books: list[RealBook]) -> list[FloatArray]:
-    """Of each τ, for each pair of one company's lines. Frank's family has both signs."""
+    """The log-likelihood of each τ, for each pair of a company's lines. Frank allows τ < 0."""
     with warnings.catch_warnings(action="ignore"):
         triangles = {book.name: book.triangle("paid", "incurred", "premium") for book in books}
     options = {"seed": 1, "sampling": SHORTER, "progress": False}
@@ -53,7 +53,7 @@ def likelihoods(books: list[RealBook]) -> list[FloatArray]:
 
 
 def learnt(log_likelihoods: FloatArray) -> tau_prior.TauPrior:
-    """From a row for each pair."""
+    """Estimate the prior from the log-likelihoods, which have a row for each pair."""
 
     def fit(prior: tau_prior.TauPrior) -> float:
         weights = log_softmax(tau_prior.log_prior(prior, TAUS))
@@ -66,7 +66,7 @@ def learnt(log_likelihoods: FloatArray) -> tau_prior.TauPrior:
 
 
 def main() -> None:
-    """Learn from both sets of squares."""
+    """Estimate the prior from both sets of squares."""
     several = [books for books in companies(SETS) if len(books) > 1]
     with workers() as pool:
         rows = np.array([row for found in pool.map(likelihoods, several) for row in found])

@@ -1,6 +1,7 @@
-"""Year-ends and then a part of a year, beside the true triangle at that date, on invented books.
+"""The error from a part-year last diagonal after year-end diagonals, on synthetic portfolios.
 
-Each figure is the median over 100 books of the chain ladder's, over that of the true triangle.
+Each result is the chain ladder's value from such data, divided by its value from the true triangle
+at the same date. The table shows the median over 100 portfolios.
 """
 
 from itertools import product
@@ -22,7 +23,7 @@ def figures(triangle: br.Triangle) -> np.ndarray:
 
 
 def main() -> None:
-    """Print a row for each kind of book."""
+    """Print a row for each kind of portfolio."""
     rows = {}
     for (name, delay), noise, months in product(DELAYS.items(), ("gamma", "lognormal"), (3, 6, 9)):
         books = (part_year_book(seed, *delay, noise, months) for seed in range(100))

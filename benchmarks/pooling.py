@@ -1,7 +1,8 @@
-"""Whether pooling helps real thin books.
+"""Whether pooling improves the forecasts for small real portfolios.
 
-In each line of each set, the six smallest books are pooled with the three largest. They are scored
-on the ultimate as they are, and as young books that have their latest four origins only.
+For each line of business in each set, the six smallest portfolios are pooled with the three
+largest. The small ones are scored on the ultimate twice: with all ten origins, and as young
+portfolios with only their latest four origins.
 """
 
 from dataclasses import replace
@@ -20,13 +21,13 @@ MODEL = br.models.Hierarchical(pooled=True)
 
 
 def young(triangle: br.Triangle) -> br.Triangle:
-    """The latest origins alone, with all ten columns."""
+    """Only the latest origins, with all ten development periods."""
     parts = {name: getattr(triangle, name)[-YOUNG:] for name in ("paid", "premium", "origins")}
     return replace(triangle, **parts, incurred=None, starts=None)
 
 
 def examine(books: list[br.Triangle]) -> pd.DataFrame:
-    """The thin books' CRPS in per cent of their premium, alone and pooled."""
+    """The small portfolios' CRPS as a percentage of their premium, alone and pooled."""
     books = sorted(books, key=lambda square: without_diagonals(square, 9).latest.sum())
     cut = {square.name: without_diagonals(square, 9) for square in books}
     thick = {s.name: fit_model(MODEL, cut[s.name], SHORTER, 1) for s in books[-THICK:]}

@@ -1,10 +1,11 @@
-"""Learn the default model's priors from real books, and write the file that the package ships.
+"""Estimate the default model's priors from real triangles, and write them to the package.
 
     python -m benchmarks.priors
 
-The priors maximise the marginal likelihood of the books, by stochastic EM. Each book has a Markov
-chain. After each move of them all, the normal prior takes the chains' mean and covariance, and the
-constants take a step along their gradient. A square shows only what was known at its diagonal.
+The priors maximise the marginal likelihood of the triangles, by stochastic EM. Each triangle has a
+Markov chain. In each round, every chain moves once. The normal prior is then updated towards the
+mean and covariance of the chains, and the constants take a gradient step. Only the cells of a
+square up to its diagonal are used.
 """
 
 import json
@@ -29,14 +30,14 @@ from benchmarks.squares import workers
 
 Record = dict[str, Any]
 ROUNDS = 240
-# Of the files that are learnt from. A tenth of the books stand for every other market.
+# The weight of each training file. Only a tenth of the triangles represent all the other markets.
 WEIGHTS = dict.fromkeys(SQUARES, 1.0) | {"books": 4.0}
 LEAST_ORIGINS = 6  # with claims
-WIDEST_LOGIT = 2.0  # the likelihood is flat beyond, where a share is all but 0 or 1
+WIDEST_LOGIT = 2.0  # beyond this a proportion is almost 0 or 1, and the likelihood is flat
 LOGITS = ("kappa", "roughness", "speed_scale", "calendar_scale", "case_roughness", "case_scale")
 FIXED = ("face_value", "fall_step_power")  # constants that switch a term on
 
-# Where the search starts: round figures for each parameter's mean and deviation, and each constant.
+# Starting values for each parameter's mean and standard deviation, and for each constant.
 _BOOK = {
     "level": (0, 1),
     "slope": (0, 0.2),
@@ -103,7 +104,7 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 
 
 def books_of(form: Form, without_fold: int | None) -> list[tuple[ModelData, float]]:
-    """Those that take this form, with their weights."""
+    """The triangles that have this form of the model, with their weights."""
     found = []
     for real in (b for b in real_books() if b.file in WEIGHTS and b.fold != without_fold):
         for amounts in _AMOUNTS[form]:
@@ -116,7 +117,7 @@ def books_of(form: Form, without_fold: int | None) -> list[tuple[ModelData, floa
 
 
 def learnt(form: Form, without_fold: int | None = None) -> Record:
-    """One form's entry in the file. Its figures are averages over the last third of the rounds."""
+    """One form's entry in the file. Its values are averages over the last third of the rounds."""
     hamiltonian.seed(1)
     first, (books, given) = FIRST[form], zip(*books_of(form, without_fold), strict=True)
     weights, count = np.array(given) / sum(given), len(first.names)
@@ -165,7 +166,7 @@ def _chain(book: ModelData, prior: hamiltonian.Prior) -> hamiltonian.Chain:
 
 
 def _restrained(covariance: FloatArray, widest: FloatArray) -> FloatArray:
-    """With no deviation beyond its bound, and the correlations shrunk a little."""
+    """Cap each standard deviation at its bound, and shrink the correlations slightly."""
     narrowing = np.minimum(widest / np.sqrt(np.diag(covariance)), 1)
     covariance = covariance * np.outer(narrowing, narrowing)
     return 0.995 * covariance + 0.005 * np.diag(np.diag(covariance))
@@ -190,7 +191,7 @@ def as_text(records: Mapping[str, Record]) -> str:
 
 
 def main() -> None:
-    """Learn from all the books."""
+    """Estimate the priors from all the triangles."""
     with workers() as pool:
         records = dict(zip(FIRST, pool.map(learnt, FIRST), strict=True))
     path = Path(shipped.__file__).with_suffix(".json")

@@ -1,4 +1,4 @@
-"""Timing a fresh Python process. Peak memory and its cap need Linux."""
+"""Timing a fresh Python process. Measuring and limiting its memory require Linux."""
 
 import os
 import resource
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Measured:
-    """How a process ended. ``busy`` is the processor's seconds, with those of any workers."""
+    """The measurements of a finished process. ``busy`` is CPU seconds, including any workers."""
 
     seconds: float
     busy: float

@@ -1,4 +1,4 @@
-"""Reading beside ``pandas.read_csv`` and beside calamine, and each limit under a cap."""
+"""Reading speed against ``pandas.read_csv`` and calamine, and the cost of rejecting huge inputs."""
 
 import tempfile
 import timeit
@@ -22,7 +22,7 @@ WORKINGS = (
 
 
 def speed(folder: Path) -> pd.DataFrame:
-    """The better of two readings of each size."""
+    """The faster of two timings for each file size."""
     table, path = {}, folder / "payments.csv"
     for rows in ROWS:
         payments(rows, seed=1).to_csv(path, index=False, date_format="%d/%m/%Y")
@@ -47,7 +47,7 @@ def _sheet(rng: np.random.Generator, size: int, contents: str) -> list[list[obje
 
 
 def workbooks(folder: Path) -> pd.DataFrame:
-    """The best of three readings. The goal is three times calamine's time, plus a second."""
+    """The fastest of three timings. The goal is three times calamine's time, plus a second."""
 
     def by_calamine() -> None:
         workbook = CalamineWorkbook.from_path(path)
@@ -73,7 +73,7 @@ def workbooks(folder: Path) -> pd.DataFrame:
 
 
 def refusals(folder: Path) -> pd.DataFrame:
-    """Each refusal, in a process with 4 GB of address space and a minute."""
+    """Time the rejection of each oversized input, with limits of 4 GB and one minute."""
     commands = {"--help, for comparison": ["--help"]}
     for index, (name, (_, write)) in enumerate(OVERSIZED.items()):
         write(folder / str(index))

@@ -1,6 +1,7 @@
-"""The real books that the default model learns from and is scored on, dealt into folds.
+"""The real triangles for estimating the default model's priors and scoring it, divided into folds.
 
-A company's squares of every line and decade share a fold, as do the triangles of one source.
+All of a company's squares are in the same fold, for every line and decade. All the triangles from
+one source are also in the same fold.
 """
 
 import zlib
@@ -38,11 +39,11 @@ class RealBook(NamedTuple):
 
     @property
     def company(self) -> str:
-        """A square's code. Any other book stands alone."""
+        """The company code of a square. Any other triangle counts as its own company."""
         return self.name.split()[-1] if self.file in SQUARES else self.name
 
     def triangle(self, *amounts: str) -> br.Triangle:
-        """Of these amounts, as far as they are given. A square is cut at its diagonal."""
+        """A triangle of the named amounts, where available. A square is cut at its diagonal."""
         cells = self.cells
         if self.file in SQUARES:
             cells = cells[cells["origin"] - cells["origin"].min() + cells["development"] <= 10]
@@ -50,7 +51,7 @@ class RealBook(NamedTuple):
 
 
 def triangle_of(cells: pd.DataFrame, amounts: Sequence[str]) -> br.Triangle:
-    """Of those of the amounts that the cells have."""
+    """A triangle of those named amounts that the cells contain."""
     given = [name for name in amounts if cells[name].count()]
     lines = br.read_triangles(cells[["origin", "development", *given]], cumulative=True)
     return next(iter(lines.values()))
@@ -58,7 +59,7 @@ def triangle_of(cells: pd.DataFrame, amounts: Sequence[str]) -> br.Triangle:
 
 @cache
 def real_books() -> list[RealBook]:
-    """The squares, and the yearly triangles of other markets if their folder is there."""
+    """The squares, and the yearly triangles of other markets if their folder exists."""
     found = [
         RealBook(file, f"{line} {company}", _fold(str(company)), cells)
         for file in SQUARES
@@ -78,7 +79,7 @@ def real_books() -> list[RealBook]:
 
 
 def companies(files: Container[str]) -> list[list[RealBook]]:
-    """The books of these files that have paid claims: a company's of one decade, or one alone."""
+    """The triangles in these files that have paid claims, grouped by company and decade."""
     found = defaultdict(list)
     for book in real_books():
         if book.file in files and book.cells["paid"].count():
@@ -89,7 +90,7 @@ def companies(files: Container[str]) -> list[list[RealBook]]:
 def working_book() -> dict[str, br.Triangle]:
     """A reinsurer's four lines of 16 by 16 years, with case reserves and premium."""
     if not WORLD.exists():
-        raise SystemExit(f"{WORLD} is missing. Set CAS_SQUARES to the folder beside it.")
+        raise SystemExit(f'{WORLD} is missing. Set CAS_SQUARES to a folder next to "world".')
     books = pd.concat(pd.read_csv(WORLD / f"{file}.csv") for file in OTHER_MARKETS)
     cells = books[books["book"].isin(WORKING_BOOK)].rename(columns={"book": "line"})
     # The origins are numbered, and chainladder needs dates.

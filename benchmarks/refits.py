@@ -1,7 +1,7 @@
 """Least-squares re-reserving against 36 true refits of each model and triangle.
 
-Gaps are in per cent of the one-year deviation. A gap is within bounds if it is at most 5 plus
-three of the refit's own Monte Carlo errors. Name a model to run that one alone.
+Gaps are percentages of the standard deviation of the one-year loss. A gap is within bounds if it is
+at most 5% plus three times the refit's Monte Carlo error. Name a model to run only that model.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The demo's figures over many seeds, beside the Monte Carlo error that each run reports.
+"""The variation of the demo's results over seeds, against the reported Monte Carlo errors.
 
 python -m benchmarks.seeds [SEEDS [FIRST]]
 """

@@ -1,4 +1,4 @@
-"""A sensitivity study's time beside its analysis's, and its errors beside the spread over seeds."""
+"""The run time of a sensitivity study, and the accuracy of its reported Monte Carlo errors."""
 
 import os
 import tempfile
@@ -12,7 +12,7 @@ from bayesreserve.native import cache
 
 
 def timing() -> None:
-    """Six families at nine values of τ. The first analysis compiles the model, the second not."""
+    """Time six families at nine values of τ. Only the first analysis compiles the model."""
     triangles, curve = br.load_sample("motor"), br.load_sample_curve()
     seconds = {}
     for label in ("first analysis", "second analysis"):
@@ -24,11 +24,14 @@ def timing() -> None:
     study = time.perf_counter() - start
     print(f"{cases} cases: {study:.1f} s")
     for label, own in seconds.items():
-        print(f"{label}: {own:.1f} s; the study takes {study / own:.2f} times that")
+        print(f"{label}: {own:.1f} s; the study takes {study / own:.2f} times as long")
 
 
 def errors(scenarios: int, seeds: int = 60) -> "pd.Series[float]":
-    """The deviation over seeds, over the mean reported error: Gumbel at 0.4 from Frank at 0.2."""
+    """The standard deviation over seeds, divided by the mean reported Monte Carlo error.
+
+    The case measured is the change from Frank at τ = 0.2 to Gumbel at τ = 0.4.
+    """
     options = {
         "curve": br.load_sample_curve(),
         "copula": br.Copula("frank", tau=0.2),

@@ -1,11 +1,11 @@
-"""Speed and peak memory, each beside its peer in the same run.
+"""Speed and peak memory, each compared with a peer that is measured in the same run.
 
     python -m benchmarks.speed [draws] [scenarios] [answer] [revisions] [commands] [comparison]
         [report] [size]
 
-With no argument it runs every part. Each piece of work has a fresh process. Where its time is taken
-inside that process, the work has run once before, so imports and compiling do not count. Memory is
-the process's peak, imports included.
+With no argument, every part is run. Each task runs in a fresh process. A task that is timed inside
+its process has a warm-up run first, so imports and compilation are excluded. Memory is the peak of
+the process, including imports.
 """
 
 import statistics
@@ -28,7 +28,7 @@ _SLOWER = ("curve", "loss ratio", "exclusion")
 
 
 class Row(NamedTuple):
-    """Our work and the peer's. ``goal`` is for the ratio of the peer's time to ours."""
+    """Our task and the peer's. ``goal`` applies to the peer's time divided by ours."""
 
     work: str
     peer: str
@@ -38,7 +38,7 @@ class Row(NamedTuple):
 
 
 def command(*arguments: str, repeats: int = 1) -> Measured:
-    """A whole process. Of several, the one with the median time."""
+    """Time a whole process. With repeats, return the run with the median time."""
     runs = [measure(*arguments) for _ in range(repeats)]
     for run in runs:
         if run.status:
@@ -47,7 +47,7 @@ def command(*arguments: str, repeats: int = 1) -> Measured:
 
 
 def work(call: str) -> Measured:
-    """A function of ``benchmarks.work``, which gives its own times."""
+    """Run a function of ``benchmarks.work``, which returns its own timings."""
     run = command("-c", f"from benchmarks import work; print(*work.{call})")
     return replace(run, seconds=statistics.median(map(float, run.last_line.split())))
 
@@ -66,7 +66,7 @@ def draws() -> Iterator[Row]:
 
 
 def scenarios() -> Iterator[Row]:
-    """With re-reserving for every year, against the ultimate alone."""
+    """Our simulation with re-reserving in every year, against a bootstrap of the ultimate only."""
     ours, theirs = work(f"simulation(100_000, {REPEATS})"), work(f"bootstrap(100_000, {REPEATS})")
     yield Row("100,000 scenarios", "ODP bootstrap", ours, theirs, "20 times, in 0.1 of the memory")
     yield Row("100,000 scenarios", _UNIT, ours, unit("genins"), "1.5 or more")
@@ -75,14 +75,14 @@ def scenarios() -> Iterator[Row]:
 
 
 def answer() -> Iterator[Row]:
-    """From the triangle to a distribution. The two are close, so there are more runs."""
+    """From the triangle to a distribution. The times are close, so more runs are used."""
     yield Row("a fit and 10,000", _UNIT, work("answer(10_000, 9)"), unit("genins"), "1 or more")
     ours = work(f"answer(10_000, {REPEATS}, {WORKING_LINE!r})")
     yield Row("a fit and 10,000, working line", _UNIT, ours, unit(WORKING_LINE), "1 or more")
 
 
 def revisions() -> Iterator[Row]:
-    """Of the working book at default settings. All rows share one process, and so its memory."""
+    """Revisions of the working book at default settings. All rows share one process's memory."""
     run = command("-c", f"from benchmarks import work; print(*work.revisions({REPEATS}))")
     goals = {
         f"revise the {name}": "0.5 or more" if name in _SLOWER else "3 or more"
@@ -94,7 +94,7 @@ def revisions() -> Iterator[Row]:
 
 
 def commands() -> Iterator[Row]:
-    """The first demo fills the cache."""
+    """The demo and ``--help``. An untimed first demo fills the cache."""
     with tempfile.TemporaryDirectory() as folder:
         demo = "-m", "bayesreserve", "demo", "--out", folder, "--skip-refits"
         command(*demo)
@@ -118,7 +118,7 @@ def comparison() -> Iterator[Row]:
 
 
 def report() -> Iterator[Row]:
-    """What the report's explanations add to ``run --out`` on the motor lines, imports aside."""
+    """The time that the report's explanations add to ``run --out`` on the motor lines."""
     run = command("-c", f"from benchmarks import work; print(*work.report({REPEATS}))")
     times = [replace(run, seconds=float(seconds)) for seconds in run.last_line.split()]
     yield Row("the report's explanations", "the run without them", times[1], times[0], "5 or more")
@@ -126,7 +126,7 @@ def report() -> Iterator[Row]:
 
 
 def size() -> Iterator[Row]:
-    """Whole analyses, up to their figures. The tenth of a triangle has a tenth of its cells."""
+    """Large analyses, each against one with a tenth of the scenarios or a tenth of the cells."""
     goal = "0.1 or more, under 2 GB"
     ours, theirs = work("lines(12, 1_000_000)"), work("lines(12, 100_000)")
     yield Row("12 lines, 1,000,000 scenarios", "100,000 scenarios", ours, theirs, goal)
@@ -140,7 +140,7 @@ PARTS = {
 
 
 def main() -> None:
-    """Print a row for each piece of work."""
+    """Print a row for each task."""
     rows = {}
     for name in sys.argv[1:] or PARTS:
         for row in PARTS[name]():

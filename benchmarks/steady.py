@@ -1,7 +1,8 @@
-"""Each model's reserves on steady real books, over the chain ladder's.
+"""Each model's reserve divided by the chain ladder reserve, on stable real portfolios.
 
-A book is steady if Mack's error is under a tenth of its reserve, and the chain ladder of its latest
-two diagonals is within a tenth of the full one. Both are known before any model is fitted.
+A portfolio is stable ("steady") if it meets two conditions, neither of which needs a model fit.
+Mack's standard error is below 10% of the reserve. The chain ladder reserve from the latest two
+diagonals is within 10% of the reserve from all diagonals.
 """
 
 from dataclasses import replace
@@ -18,7 +19,7 @@ from benchmarks.squares import SETS, SHORTER, squares, workers
 
 
 def is_steady(book: br.Triangle) -> bool:
-    """By the chain ladder alone."""
+    """Whether the portfolio meets both conditions."""
     recent = replace(book, paid=np.where(calendar_periods(book) >= -2, book.paid, np.nan))
     try:
         full, latest = br.chain_ladder(book), br.chain_ladder(recent)
@@ -28,7 +29,7 @@ def is_steady(book: br.Triangle) -> bool:
 
 
 def ratios(book: br.Triangle) -> dict[str, float]:
-    """To the last column, as the chain ladder has no settlement."""
+    """The ratios up to the last development period, since the chain ladder has no tail."""
     found = {}
     for name in (name for name in MODEL_CLASSES if name != BLEND):
         model = br.models.Forte(sampler="gibbs") if name == "forte" else name
@@ -48,7 +49,8 @@ def main() -> None:
         found = pd.DataFrame(pool.map(ratios, filter(is_steady, books)))
     within = (found - 1).abs() <= 0.25
     table = found.agg(["min", "median", "max"]).T.assign(within_a_quarter=within.sum())
-    print(f"{len(found)} steady books; all are within a quarter on {within.all(axis=1).sum()}")
+    count = within.all(axis=1).sum()
+    print(f"{len(found)} steady books. On {count}, every model is within 25% of the chain ladder.")
     print(table.round(2).to_string())
 
 

@@ -1,4 +1,4 @@
-"""The work that ``speed`` times. Each function gives seconds, once for each seed from 1."""
+"""The tasks that ``speed`` times. Most functions return the seconds taken for seeds 1, 2, ..."""
 
 import tempfile
 import time
@@ -33,7 +33,7 @@ REVISIONS: dict[str, Callable[[int], dict[str, Any]]] = {
     "loss ratio": lambda n: {"line": WORKING_LINE, "loss_ratio": 0.7 + n / 100},
     "exclusion": lambda n: {"line": WORKING_LINE, "exclude": [(2004 + n, 2)]},
 }
-"""The arguments of ``revise`` for each try. No two tries are the same."""
+"""The arguments of ``revise`` for each repeat. Every repeat has different arguments."""
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -51,7 +51,7 @@ def _triangle(name: str) -> br.Triangle:
 
 
 def draws(model: str, seeds: int) -> list[float]:
-    """For a thousand effective draws: the whole of ``fit``, with its checks and any second try."""
+    """Seconds of ``fit`` per 1,000 effective draws, including its checks and any retry."""
     sizes = []
     times = _warm(
         lambda s: sizes.append(br.fit(GENINS, model, seed=s, **QUIET).diagnostics.ess), seeds
@@ -60,7 +60,7 @@ def draws(model: str, seeds: int) -> list[float]:
 
 
 def pymc_draws(model: str, seeds: int) -> list[float]:
-    """The same model and parameters under ``pm.sample``, of which the sampling alone counts."""
+    """The same model and parameters under ``pm.sample``. Only the sampling is timed."""
     import pymc
 
     times = []
@@ -93,7 +93,7 @@ def pymc_draws(model: str, seeds: int) -> list[float]:
 
 
 def simulation(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
-    """Of the default model, with the training of its re-reserving."""
+    """Simulate the default model, including the training of its re-reserving."""
     fit = br.fit(_triangle(line), seed=1, **QUIET)
     return _warm(lambda seed: fit.simulate(scenarios, seed=seed, **QUIET), seeds)
 
@@ -105,7 +105,7 @@ def answer(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
 
 
 def bootstrap(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
-    """The over-dispersed Poisson bootstrap of chainladder, to each scenario's reserve."""
+    """The ODP bootstrap of chainladder, as far as each scenario's reserve."""
     import chainladder as cl
 
     triangle = replace(_triangle(line), incurred=None, premium=None).to_chainladder()
@@ -118,7 +118,7 @@ def bootstrap(scenarios: int, seeds: int, line: str = "genins") -> list[float]:
 
 
 def revisions(repeats: int) -> list[float]:
-    """The analysis of the working book, and the median of each of ``REVISIONS``, up to the SCR."""
+    """Seconds to analyse the working book, to get the SCR after each revision, and for margins."""
     answer(1000, 0, WORKING_LINE)
     start = time.perf_counter()
     analysis = br.analyse(working_book(), curve=br.Curve.flat(0.03), seed=1, **QUIET)
@@ -131,7 +131,7 @@ def revisions(repeats: int) -> list[float]:
 
 
 def report(seeds: int) -> list[float]:
-    """The median times of ``run --out`` without explanations or refits, and of each of those."""
+    """The median times of a plain ``run --out``, of its explanations, and of its refits."""
 
     def timed(seed: int) -> list[float]:
         start = time.perf_counter()
@@ -140,7 +140,7 @@ def report(seeds: int) -> list[float]:
         analysis.margins(progress=False)
         evidence_tables(analysis.dependence)
         run = time.perf_counter() - start
-        # The tables, and the errors and sentences that the page makes of them.
+        # The tables, and the Monte Carlo errors and text that the report derives from them.
         explanations = _seconds(lambda: (analysis.to_dict(), analysis._document(refits=False)))
         with tempfile.TemporaryDirectory() as folder:
             run += _seconds(lambda: analysis.to_excel(f"{folder}/a.xlsx", refits=False))
@@ -151,7 +151,7 @@ def report(seeds: int) -> list[float]:
 
 
 def lines(count: int, scenarios: int) -> list[float]:
-    """Invented lines, which are genins with noise on each payment."""
+    """Analyse synthetic lines, each of which is genins with random noise on every payment."""
     rng, paid = np.random.default_rng(1), np.diff(GENINS.paid, prepend=0)
     books = {
         f"line {n}": replace(GENINS, paid=(paid * rng.lognormal(0, 0.1, paid.shape)).cumsum(axis=1))
@@ -161,7 +161,7 @@ def lines(count: int, scenarios: int) -> list[float]:
 
 
 def monthly(months: int) -> list[float]:
-    """The latest months of an invented book, with the default number of scenarios."""
+    """Analyse the latest months of a synthetic portfolio, with the default number of scenarios."""
     (book,) = br.read_triangles(payments(500_000, seed=1), grain="month").values()
     latest = replace(
         book, paid=book.paid[-months:, :months], origins=book.origins[-months:], starts=None
@@ -170,6 +170,6 @@ def monthly(months: int) -> list[float]:
 
 
 def _analysed(books: dict[str, br.Triangle], scenarios: int) -> list[float]:
-    """Up to the contents of ``results.json``, so with every system of margins."""
+    """Time the analysis as far as the contents of ``results.json``, which include every margin."""
     answer(1000, 0)
     return [_seconds(lambda: br.analyse(books, scenarios=scenarios, seed=1, **QUIET).to_dict())]

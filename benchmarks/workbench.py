@@ -1,4 +1,4 @@
-"""The workbench on the working book: from an entry to its SCR on the page, beside ``revise``."""
+"""The time from a change in the workbench to the new SCR on the page, compared with ``revise``."""
 
 import tempfile
 import time
@@ -15,7 +15,7 @@ from benchmarks.real_books import WORKING_LINE, working_book
 from tests.browser import chromium
 from tests.ui.driving import field, go, new_page, ratio, served, settle
 
-# Each kind of change: its screen, its field, and the option of revise for each text.
+# For each kind of change: the screen, the field, and the options of revise for each value entered.
 CHANGES: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     "selection": (
         WORKING_LINE,
@@ -38,7 +38,7 @@ CHANGES: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         {x: {"copula": br.Copula("gumbel", tau=float(x))} for x in ("0.2", "0.3", "0.4")},
     ),
 }
-# Timed in the browser, up to the frame in which the page shows what the selector names.
+# Timed in the browser, until the frame in which the selected element appears.
 _TIMED = """(control, [text, wanted]) => new Promise((resolve) => {
   const [root, start] = [control.closest(".workbench"), performance.now()];
   const observer = new MutationObserver(() => {
@@ -72,10 +72,10 @@ def by_revise(file: Path) -> dict[str, float]:
 
 
 def on_the_page(file: Path) -> tuple[dict[str, float], list[float]]:
-    """The same, and the seconds that clicks take during a refit.
+    """The median seconds until the page shows the SCR, and the seconds of clicks during a refit.
 
-    Each entry but the first of its kind comes half a second after the last SCR, and so has to
-    cancel the work on that one's margins and plots.
+    Within each kind of change, a value is entered half a second after the previous SCR appears.
+    The workbench must therefore cancel its work on the previous margins and plots.
     """
     seconds = {}
     with served(file.parent, file) as (_, address), chromium() as browser:

@@ -1,1 +1,1 @@
-"""The default model on real outcomes, out of sample. ``__main__.py`` says how to run it."""
+"""Out-of-sample scores of the default model on real outcomes. See ``__main__.py`` for usage."""

@@ -1,13 +1,14 @@
-"""Score the default model on real outcomes: to the end, and at one year by true refit.
+"""Score the default model on real outcomes: the whole run-off, and the one-year loss by refitting.
 
     python -m benchmarks.outcomes [default] [paid_only] [incurred] [no_premium]
 
-The model's priors and the prior on τ are learnt five times, each without the fold of companies and
-sources that it then scores. A company with several lines is also scored on their total, under each
-of several copulas. Finished work is kept in ``out/outcomes``, by the model's digest.
+The companies and sources are divided into five folds. Each fold is scored with model priors and a
+prior on τ that were estimated from the other four. A company with several lines is also scored on
+its total, under several copulas. Finished work is saved in ``out/outcomes``, under the model's
+digest.
 
-Every run prints its paired differences from the trials in ``trials.csv``. A run of all the parts on
-all the books then replaces that file, the package's ``validation.json`` and the manual's tables.
+Every run prints its paired differences from the trials in ``trials.csv``. A run of all parts on all
+the data also replaces that file, the package's ``validation.json`` and the manual's tables.
 """
 
 import json
@@ -34,7 +35,7 @@ _COLUMNS += ["crps", "capital", "over_reserve", "ultimate_error", "copula", "tau
 
 
 def trials(parts: list[str]) -> pd.DataFrame:
-    """Learn each fold's priors, and run these parts."""
+    """Estimate each fold's priors, and run these parts."""
     rows = []
     with workers() as pool:
         list(pool.map(folds.fold_priors, *zip(*product(priors.FIRST, range(FOLDS)), strict=True)))
@@ -49,7 +50,7 @@ def trials(parts: list[str]) -> pd.DataFrame:
 
 
 def main() -> None:
-    """Run the parts that are named, or all."""
+    """Run the parts named on the command line, or all parts by default."""
     parts = sys.argv[1:] or list(folds.PARTS)
     if unknown := set(parts) - set(folds.PARTS):
         raise SystemExit(f"There is no part {', '.join(unknown)}.\n\n{__doc__}")
@@ -67,7 +68,7 @@ def main() -> None:
         rows.to_csv(TRIALS, index=False)
         RECORD.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
         pages.refresh(record)
-        print(f"\nWrote {TRIALS}, {RECORD} and the tables. Read the text around them again.")
+        print(f"\nWrote {TRIALS}, {RECORD} and the manual's tables. Check the text around them.")
 
 
 if __name__ == "__main__":

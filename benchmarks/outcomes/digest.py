@@ -1,7 +1,7 @@
-"""A digest of the default model and its priors, by which stale scores are recognised.
+"""A digest of the default model and its priors, used to detect out-of-date scores.
 
-It is taken from what the model does, and not from its source text. So it changes with any equation,
-bound or prior, and stays as it is when the code is only rearranged.
+The digest is calculated from the model's output instead of its source text. It therefore changes
+with any equation, bound or prior, but not when the code is only refactored.
 """
 
 import hashlib
@@ -14,7 +14,7 @@ _DRAWS = 200
 
 
 def model_digest(model: br.models.Hierarchical | None = None) -> str:
-    """Of the priors, and of each form's likelihood and forecast on an invented triangle."""
+    """Hash the priors, and each form's likelihood and forecast on a synthetic triangle."""
     model = model or br.models.Hierarchical()
     numbers = [
         number
@@ -26,7 +26,7 @@ def model_digest(model: br.models.Hierarchical | None = None) -> str:
         futures = model.simulate(triangle, draws, np.random.default_rng(2), process_risk=True)
         numbers.append(np.nanmean(np.arcsinh(model.log_likelihood(triangle, draws))))
         numbers += [np.arcsinh(cells.cumulative[:, -1]).mean() for cells in futures]
-    # Six digits are far above the rounding by which processors differ.
+    # Rounding to six digits removes the floating-point differences between processors.
     return hashlib.sha256(" ".join(f"{x:.5e}" for x in numbers).encode()).hexdigest()[:16]
 
 

@@ -1,4 +1,4 @@
-"""The trials of each company, under priors that were learnt without its fold."""
+"""The trials of each company, under priors that were estimated without its fold."""
 
 import json
 import warnings
@@ -31,7 +31,7 @@ PARTS = {
     "incurred": ("incurred", "premium"),
     "no_premium": ("paid",),
 }
-"""What the model is given."""
+"""The data that the model is given in each part."""
 COPULAS = {
     "default": br.Copula(),
     "with the uniform prior": br.Copula(tau_prior="uniform"),
@@ -44,7 +44,7 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True, kw_only=True)
 class WithoutFold(br.models.Hierarchical):
-    """The model, on priors that have seen no book of this fold."""
+    """The default model, with priors estimated without the triangles of this fold."""
 
     fold: int
 
@@ -53,18 +53,18 @@ class WithoutFold(br.models.Hierarchical):
 
 
 def fold_priors(form: Form, fold: int) -> priors.Record:
-    """The model's, learnt without the fold."""
+    """The model's priors, estimated without the fold."""
     return _kept(f"priors {form} {fold}", lambda: priors.learnt(form, fold))
 
 
 def pair_likelihoods(books: list[RealBook]) -> list[list[float]]:
-    """Of each τ, for each pair of one company's lines."""
+    """The log-likelihood of each τ, for each pair of one company's lines."""
     name = f"pairs {books[0].file} {books[0].name}"
     return _kept(name, lambda: [row.tolist() for row in pairs.likelihoods(books)])
 
 
 def fold_tau_prior(fold: int) -> TauPrior:
-    """Learnt from the companies of the other folds."""
+    """The prior on τ, estimated from the companies of the other folds."""
 
     def learnt() -> TauPrior:
         others = [b for b in companies(SETS) if len(b) > 1 and b[0].fold != fold]
@@ -74,13 +74,13 @@ def fold_tau_prior(fold: int) -> TauPrior:
 
 
 def company_rows(part: str, books: list[RealBook]) -> Rows:
-    """A row for each book, cut and target; for each refusal; and for the total by copula."""
+    """Rows for each triangle, cut and target, for each refusal, and for the total by copula."""
     with warnings.catch_warnings(action="ignore"):
         return _kept(f"{part} {books[0].file} {books[0].name}", lambda: _company_rows(part, books))
 
 
 def _company_rows(part: str, books: list[RealBook]) -> Rows:
-    model = WithoutFold(tail=1.0, fold=books[0].fold)  # only the columns can be scored
+    model = WithoutFold(tail=1.0, fold=books[0].fold)  # a tail has no observed outcome to score
     forecasts: list[br.Forecast] = []
 
     def valuation(triangle: br.Triangle) -> Valuation:
@@ -93,7 +93,7 @@ def _company_rows(part: str, books: list[RealBook]) -> Rows:
         return Prediction(run.sums(lambda flows: flows.by_period), run.outcomes.first_year)
 
     def reserve(triangle: br.Triangle) -> float:
-        """It needs no re-reserving."""
+        """The mean reserve, which needs no re-reserving."""
         closing = valuation(triangle)
         cells = closing.scenarios.mean_cells(SCENARIOS, Stage.REPORTED)
         return float(np.nansum(cells[:, -1] - triangle.latest))
@@ -117,7 +117,7 @@ def _company_rows(part: str, books: list[RealBook]) -> Rows:
 
 
 def _totals(lines: Mapping[str, tuple[br.Forecast, dict[str, Outcome]]], first: RealBook) -> Rows:
-    """The coupled total's rows."""
+    """The rows for the company's total under each copula."""
     forecasts, rows = {name: forecast for name, (forecast, _) in lines.items()}, []
     tau_prior = fold_tau_prior(first.fold)
     for label, copula in COPULAS.items():
@@ -144,7 +144,7 @@ def _priors_without(fold: int) -> Mapping[Form, Priors]:
 
 @cache
 def folder() -> Path:
-    """Where finished work is kept. Each model has its own."""
+    """The folder for finished work, which is specific to this version of the model."""
     return Path("out/outcomes", model_digest())
 
 

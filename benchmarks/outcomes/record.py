@@ -1,4 +1,4 @@
-"""From the trials' rows to the record that the package ships, and to paired differences."""
+"""Summaries of the trials: the record that ships with the package, and paired differences."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,7 +16,7 @@ _TRIAL = ["part", "file", "book", "cut", "target"]
 
 
 def summary(rows: pd.DataFrame) -> dict[str, float]:
-    """Of some trials. Shares are in per cent, and the two extremes are counts."""
+    """Summarise some trials. Proportions are percentages; "above" and "below" are counts."""
     percentiles = rows["percentile"].to_numpy()
     distance = np.abs(percentiles - 50)
     figures = {
@@ -40,7 +40,7 @@ def summary(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def groups(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Of one part's and one target's trials, those that are reported together."""
+    """The groups in which the trials of one part and one target are reported."""
     squares, others = rows[rows["file"].isin(SETS)], rows[rows["file"].isin(OTHER_MARKETS)]
     size, first = squares["size"], others[others["file"] == OTHER_MARKETS[0]]
     named = {
@@ -60,7 +60,7 @@ def groups(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def with_sizes(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each square's rank by its amount to date, from 0 to 1, takes the place of that amount."""
+    """Replace each square's amount to date with its rank, from 0 to 1."""
     squares = rows[rows["file"].isin(SETS)]
     size = squares.groupby(["part", "target"])["to_date"].rank(pct=True)
     return rows.assign(size=size).drop(columns="to_date")
@@ -92,9 +92,9 @@ def scores_record(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def paired_differences(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
-    """The change in each mean score, on the trials that both have, with its standard error.
+    """The change in each mean score on the trials common to both runs, with its standard error.
 
-    The cuts of one book are not independent, so each book counts once in the error.
+    The cuts of one triangle are not independent, so the standard error is clustered by triangle.
     """
     new, old = (rows[rows["copula"].isna()].dropna(subset="percentile") for rows in (new, old))
     both = new.merge(old[[*_TRIAL, "percentile", "crps"]], on=_TRIAL, suffixes=("", "_old"))

@@ -1,8 +1,8 @@
-"""One trial: a book is cut at a past year-end, and its forecast is scored on what came later.
+"""One trial: a triangle is cut at a past year-end, and the forecast is scored on the later data.
 
-The run-off is what was paid from the cut to the end of the data, within the cut triangle's
-columns. The loss of one year is that year's payments, plus the reserve of a refit at its end, less
-the opening reserve.
+The run-off is the amount paid from the cut to the end of the data, within the development periods
+of the cut triangle. The one-year loss is the first year's payments, plus the reserve from a refit
+at the end of that year, minus the opening reserve.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from benchmarks.real_books import SQUARES, RealBook, triangle_of
 
 RUN_OFF, ONE_YEAR = "run-off", "one year"
 _LEAST_ORIGINS, _LATEST_CUTS, _LEAST_YEARS = 7, 6, 3
-_STEADY = 0.06  # Merz and Wüthrich's one-year error over the chain ladder's reserve
+_STEADY = 0.06  # the limit on Merz and Wüthrich's one-year error / chain ladder reserve
 
 
 class Prediction(NamedTuple):
@@ -30,7 +30,7 @@ class Prediction(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What came, beside the scenarios that foretold it. ``scale`` is the unit of its scores."""
+    """An actual amount, with the scenarios that forecast it. Scores are relative to ``scale``."""
 
     amount: float
     scenarios: FloatArray
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     reserve: float
 
     def scores(self) -> dict[str, float]:
-        """The capital is the 99.5% quantile less the mean. It and the CRPS are in per cent."""
+        """Capital is the 99.5% quantile minus the mean. It and the CRPS are in % of ``scale``."""
         capital = np.quantile(self.scenarios, 0.995) - self.scenarios.mean()
         return {
             "percentile": float(percentile(self.scenarios, self.amount)),
@@ -50,14 +50,14 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Cut:
-    """A book at the end of its first so many origins. The first of ``amounts`` is scored."""
+    """A triangle cut after its first ``origins`` origin years. ``amounts[0]`` is scored."""
 
     book: RealBook
     origins: int
     amounts: tuple[str, ...]
 
     def triangle(self, years_on: int = 0) -> br.Triangle:
-        """What was known so many years after the cut."""
+        """The data known ``years_on`` years after the cut."""
         return triangle_of(self._cells(years_on), self.amounts)
 
     def to_date(self, years_on: int = 0) -> float:
@@ -67,14 +67,14 @@ class Cut:
 
     @property
     def scale(self) -> float:
-        """A square's premium, or another book's payments in the year before the cut."""
+        """A square's premium. For other triangles, the payments in the year before the cut."""
         if self.book.file in SQUARES:
             return float(np.fmax(self._cells(0).query("development == 1")["premium"], 1).sum())
         return abs(self.to_date() - self.to_date(-1))
 
     @property
     def is_steady(self) -> bool:
-        """By the paid chain ladder, if it can be run."""
+        """Whether the paid chain ladder can be run, and has a small one-year error."""
         try:
             ladder = br.chain_ladder(triangle_of(self._cells(0), ["paid"]))
         except br.InputError:
@@ -84,7 +84,7 @@ class Cut:
     def outcomes(
         self, predict: Callable[[br.Triangle], Prediction], reserve: Callable[[br.Triangle], float]
     ) -> dict[str, Outcome]:
-        """By target. A run-off of under three years is not scored."""
+        """The outcome for each target. A run-off of less than three years is not scored."""
         opening, scale = predict(self.triangle()), self.scale
         held = float(opening.payments.sum(axis=0).mean())
         loss = self.to_date(1) - self.to_date() + reserve(self.triangle(1)) - held
@@ -96,7 +96,7 @@ class Cut:
         return found
 
     def ultimate_error(self, run_off: Outcome) -> float:
-        """The expected amount at the end of the run-off, over the true one, less 1."""
+        """The relative error of the expected cumulative amount at the end of the run-off."""
         return float(
             (run_off.scenarios.mean() - run_off.amount) / (self.to_date() + run_off.amount)
         )
