@@ -29,7 +29,10 @@ _SYMBOLS = r"(?:\b[A-Z]{1,2})?[$€£¥]"
 
 @dataclass(frozen=True, eq=False)
 class Conversion:
-    """One unit of ``currency`` is worth ``rate`` in ``reporting``, whose ``curve`` this is."""
+    """One unit of ``currency`` is worth ``rate`` in ``reporting``.
+
+    ``curve`` is the discount curve of the reporting currency.
+    """
 
     currency: str
     reporting: str
@@ -41,13 +44,16 @@ class Conversion:
         return vars(self) | {"curve": curve_record(self.curve)}
 
     def unit(self, unit: str | None) -> str | None:
-        """A triangle's unit, with the reporting currency in the place of its own."""
+        """A triangle's unit, with its own currency replaced by the reporting currency."""
         return unit and re.sub(f"{re.escape(self.currency)}|{_SYMBOLS}", self.reporting, unit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConvertedRun(LineRun):
-    """Its amounts are converted. Its valuation, with the cells and any booking, is not."""
+    """A run whose results are in the reporting currency.
+
+    Its valuation, including the cells and any booked reserves, stays in the line's own currency.
+    """
 
     own: LineRun
     conversion: Conversion
@@ -64,18 +70,18 @@ class ConvertedRun(LineRun):
 
     @cached_property
     def claims(self) -> Triangle:
-        """At the spot rate, whenever they were paid."""
+        """The claims to date, converted at the spot rate regardless of when they were paid."""
         claims = self.own.claims
         return replace(scaled(claims, self.exchange_rate), unit=self.conversion.unit(claims.unit))
 
     @cached_property
     def bands(self) -> QuantileBands:
-        """The cells stay in their own currency."""
+        """The bands of the payments are converted. Those of the cells are not."""
         return replace(self.own.bands, payments=self.exchange_rate * self.own.bands.payments)
 
     @property
     def remarks(self) -> tuple[Notice, ...]:
-        """With the rate."""
+        """The line's remarks, plus a notice of the exchange rate."""
         currency, reporting = self.conversion.currency, self.conversion.reporting
         notice = (
             f"The figures are converted from {currency} to {reporting} at {self.exchange_rate:g}, "
@@ -91,11 +97,11 @@ class ConvertedRun(LineRun):
         return self.exchange_rate * volume, claims
 
     def with_fit(self, fit: FittedModel) -> LineRun:
-        """As in its own currency."""
+        """The run with another fit, converted at the same rate."""
         return self._of(self.own.with_fit(fit))
 
     def replayed(self, work: Callable[[LineRun], _Result]) -> _Result:
-        """As in its own currency."""
+        """Replay the run in its own currency, and pass the converted run to ``work``."""
         return self.own.replayed(lambda run: work(self._of(run)))
 
     def replay(self, work: Callable[..., _Result]) -> Iterator[_Result]:
@@ -103,11 +109,11 @@ class ConvertedRun(LineRun):
         return self.own.replay(work)
 
     def with_curve(self, curve: Curve | None) -> LineRun:
-        """For its own currency."""
+        """The run with another curve for the line's own currency."""
         return self._of(self.own.with_curve(curve))
 
     def stressed(self, rate_shift: float, extra_inflation: float, extra_tail: float) -> LineRun:
-        """A shift of the rates reaches both currencies."""
+        """The stressed run. A rate shift applies to the curves of both currencies."""
         own, curves = self.own.stressed(rate_shift, extra_inflation, extra_tail), self.conversion
         reporting = Curves(curves.curve).shifted(rate_shift).reporting
         return converted(own, replace(curves, curve=reporting) if rate_shift else curves)
@@ -117,17 +123,17 @@ class ConvertedRun(LineRun):
         return self._of(self.own.without_booking())
 
     def sums(self, of: Callable[[CashFlows], Sums]) -> FloatArray:
-        """Converted."""
+        """Sums of the cash flows, in the reporting currency."""
         return self.exchange_rate * self.own.sums(of)
 
     def by_origin(self) -> Iterator[OriginOutcomes]:
-        """Converted, except for the cells."""
+        """The outcomes by origin, in the reporting currency. The cells are not converted."""
         amounts = ("reserve", "present", "losses", "payments", "first_payments")
         for block in self.own.by_origin():
             yield replace(block, **{x: self.exchange_rate * getattr(block, x) for x in amounts})
 
     def other_payments(self, count: int, seed: int, *, process_risk: bool) -> FloatArray:
-        """Converted."""
+        """Payments from further scenarios, in the reporting currency."""
         return self.exchange_rate * self.own.other_payments(count, seed, process_risk=process_risk)
 
     def _of(self, own: LineRun) -> LineRun:
@@ -135,7 +141,7 @@ class ConvertedRun(LineRun):
 
 
 def converted(run: LineRun, conversion: Conversion | None) -> LineRun:
-    """The run in the reporting currency, which with no conversion it is in already."""
+    """The run in the reporting currency. It is returned unchanged if ``conversion`` is None."""
     if conversion is None:
         return run
     line, own, rate = run.line, run.outcomes, conversion.rate

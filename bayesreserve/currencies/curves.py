@@ -12,7 +12,7 @@ CurveOption = Curve | Mapping[str, Curve] | None
 
 @dataclass(frozen=True)
 class Curves:
-    """That of the reporting ``currency``, and those of the others that have their own."""
+    """The curve of the reporting ``currency``, and of any foreign currency that has its own."""
 
     reporting: Curve | None
     foreign: Mapping[str, Curve] = field(default_factory=dict)
@@ -20,7 +20,7 @@ class Curves:
 
     @classmethod
     def of(cls, given: CurveOption, currency: str | None) -> Self:
-        """A mapping must have the reporting currency."""
+        """Build from the user's option. A mapping must include the reporting currency."""
         if not isinstance(given, Mapping):
             return cls(given, currency=currency)
         foreign = {code: curve for code, curve in given.items() if code != currency}
@@ -38,7 +38,7 @@ class Curves:
         return self.foreign.get(str(currency), self.reporting)
 
     def shifted(self, shift: float) -> Self:
-        """With this added to every rate of every currency."""
+        """The curves with ``shift`` added to every rate."""
         foreign = {code: shifted(curve, shift) for code, curve in self.foreign.items()}
         return type(self)(shifted(self.reporting, shift), foreign, self.currency)
 
@@ -52,7 +52,7 @@ class Curves:
 
 
 def curves_record(given: CurveOption) -> dict[str, Any] | None:
-    """As plain values: a curve's own, or those under each currency."""
+    """One curve as plain values, or a mapping from each currency to its curve's values."""
     if isinstance(given, Mapping):
         return {code: curve_record(curve) for code, curve in given.items()}
     return curve_record(given)

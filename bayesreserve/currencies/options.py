@@ -26,13 +26,13 @@ class Currencies:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
-        """From any of those that are among these options."""
+        """Build from whichever of the four arguments are in ``options``."""
         by_line, rates = (options.get(key, {}) for key in ("currencies", "exchange_rates"))
         return cls(options.get("currency"), by_line, rates, options.get("curve"))
 
     @property
     def curves(self) -> Curves:
-        """By currency."""
+        """The curves by currency."""
         return Curves.of(self.curve, self.reporting)
 
     def of_line(self, line: str) -> str | None:
@@ -40,7 +40,7 @@ class Currencies:
         return self.by_line.get(line, self.reporting)
 
     def curve_of(self, line: str) -> Curve | None:
-        """That of the line's currency."""
+        """The curve of the line's currency."""
         return self.curves.for_currency(self.of_line(line))
 
     def conversion_of(self, line: str) -> Conversion | None:
@@ -50,7 +50,7 @@ class Currencies:
         return Conversion(code, str(self.reporting), float(self.rates[code]), self.curves.reporting)
 
     def check(self, lines: Collection[str]) -> None:
-        """Refuse a currency that lacks its rate or its curve."""
+        """Check the currency codes, and that each currency has its exchange rate and curve."""
         check_type("currencies", self.by_line, Mapping, 'Give them by line: {"Cargo": "USD"}.')
         check_type("exchange_rates", self.rates, Mapping, 'Give them by currency: {"USD": 0.92}.')
         if self.reporting is not None:
@@ -76,12 +76,12 @@ class Currencies:
         check_curves("curve", self.curve, [self.reporting, *self.by_line.values()])
 
     def warnings(self, triangles: Mapping[str, Triangle]) -> Iterator[str]:
-        """Where a unit or a curve contradicts the currency that was given."""
+        """Warnings where a unit or a curve contradicts the currency that was given."""
         for line, triangle in triangles.items():
             named = set(re.findall(r"[A-Z]{3}", triangle.unit or "")) & CURRENCIES
             if (code := self.of_line(line)) and named and code not in named:
                 yield (
-                    f"{line}: the claims are taken to be in {code}, and their unit is "
+                    f"{line}: the claims are treated as being in {code}, but their unit is "
                     f'"{triangle.unit}". Correct the unit or the option currencies.'
                 )
         used = dict.fromkeys(map(self.of_line, triangles))
@@ -89,12 +89,13 @@ class Currencies:
         if isinstance(self.curve, Mapping):
             for code, curve in self.curve.items():
                 if curve.currency not in (None, code):
-                    yield f"The curve that is given for {code} is that of {curve.currency}."
+                    yield f"The curve that is given for {code} is a {curve.currency} curve."
         if self.curve and is_one and (foreign := [code for code in used if code != self.reporting]):
             yield (
                 f"One curve, {self.curves.reporting}, discounts the claims in "
-                f"{listed([self.reporting, *foreign])}. Solvency II asks for one for each. "
-                "Give a curve under each code, or one file with a column for each."
+                f"{listed([self.reporting, *foreign])}. Solvency II requires a curve for each "
+                "currency. Give a curve under each currency code, or one file with a column for "
+                "each currency."
             )
         if self.rates.keys() - {self.reporting} and not used.keys() - {self.reporting}:
             yield "Exchange rates are given, but no line is given a foreign currency."
@@ -104,7 +105,7 @@ class Currencies:
 
 
 def check_curves(place: str, given: Any, currencies: Collection[str | None]) -> None:
-    """Refuse anything but no curve, one curve, or one for each of these currencies."""
+    """Check that ``given`` is None, one curve, or a curve for each of these currencies."""
     if not isinstance(given, Mapping):
         if given is not None:
             check_type(place, given, Curve, _CURVE_HINT)
@@ -117,7 +118,7 @@ def check_curves(place: str, given: Any, currencies: Collection[str | None]) -> 
     if missing := [code for code in dict.fromkeys(currencies) if code not in given]:
         raise InputError(
             f"{place}: there is none for {listed(missing)}. The reporting currency and each "
-            "line's currency need one."
+            "line's currency need a curve."
         )
 
 

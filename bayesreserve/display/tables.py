@@ -1,4 +1,4 @@
-"""How results show themselves: one layout, as text in a terminal and as HTML in Jupyter."""
+"""Display of results: one layout, shown as text in a terminal and as HTML in Jupyter."""
 
 import html
 import textwrap
@@ -84,7 +84,7 @@ def plain_numbers(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plain_format() -> Any:
-    """A format that the user has chosen stands."""
+    """A context that formats floats plainly, unless the user has set their own format."""
 
     def shown(value: float) -> str:
         is_whole = abs(value) >= 1000 or not round(value, 8) % 1
@@ -104,7 +104,7 @@ def amount_format(amounts: ArrayLike) -> str:
 
 
 def format_beside_limit(value: float, limit: float, precision: int, kind: str = "f") -> str:
-    """A number with as many more digits as it takes to show on which side of a limit it lies."""
+    """Format a number with enough digits to show which side of the limit it lies on."""
     texts = (f"{value:.{digits}{kind}}" for digits in range(precision, 18))
     side = np.sign(value - limit)
     return next((text for text in texts if np.sign(float(text) - limit) == side), str(value))
@@ -147,7 +147,7 @@ def as_html(page: Page) -> str:
 
 
 def without_repeated_total(lines: Iterable[str]) -> list[str]:
-    """The lines and then their total, less that total if it would only repeat a lone line."""
+    """The lines followed by their total. The total is omitted if there is only one line."""
     names = list(lines)
     return names if len(names) > 2 else names[:1]
 

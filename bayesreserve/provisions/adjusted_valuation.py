@@ -26,7 +26,7 @@ class AdjustedValuation(Valuation):
 
     @classmethod
     def of(cls, claims: Valuation, steps: Steps, received: float) -> Self:
-        """On the very scenarios of the claims."""
+        """Adjust the valuation of the claims, reusing its scenarios."""
         given = {field.name: getattr(claims, field.name) for field in fields(Valuation)}
         valuation = cls(**given, steps=steps, received=received)
         vars(valuation).update(
@@ -40,7 +40,7 @@ class AdjustedValuation(Valuation):
         return self.steps.programme.is_proportional or not self.received
 
     def schedule_of(self, unpaid: Unpaid, curve: Curve, extra_inflation: float = 0.0) -> Schedule:
-        """The expenses are not ceded."""
+        """The schedule of the adjusted payments. Expenses are not ceded."""
         steps, plain = self.steps, super().schedule_of
         ceded = self.received * (1 - steps.programme.retention())
         scales, shifts = steps.claims_scales * (1 + steps.handling - ceded), steps.handling_shifts

@@ -1,9 +1,10 @@
 """The value of a non-proportional cover at the end of each future year, by regression.
 
-The re-reserving of the claims gives each scenario's estimate of the covered ultimate. The cover is
-an option on that ultimate, so the features are its values under several widths of the error that
-is left in the estimate. They vanish where the cover is out of reach or used up, and become exact
-as the error runs out. The error itself has a mean of zero, and serves as a control variate.
+Re-reserving the claims gives each scenario's estimate of the covered ultimate. The cover is an
+option on that ultimate. The regression's features are the option's values when the remaining
+prediction error is scaled by several factors. The features are zero where the cover is out of reach
+or exhausted, and become exact as the prediction error falls to zero. The prediction error has a
+mean of zero, so it also serves as a control variate.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from bayesreserve.runoff.simulation.scenarios import Block, Scenarios
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 
-_TRAINING = 40_000, 100_000  # the least and the most scenarios; otherwise as many as are reported
+_TRAINING = 40_000, 100_000  # the number of reported scenarios is clipped to this range
 _WIDTHS = (1.0, 0.0, 0.5, 2.0)  # multiples of the error; the first gives the value to start from
 _GRID, _ERRORS = 1000, 400
 _PRIOR_SD = 0.5  # of each coefficient, so that a cover that few scenarios reach is not overfitted
@@ -31,13 +32,14 @@ class _State(NamedTuple):
     Attributes
     ----------
     ultimate, paid, owed
-        Of the covered claims from today on: their estimate, what is paid, and the value today of
-        the estimate of the rest.
+        For the covered claims from today on: the estimated total, the amount paid so far, and the
+        present value of the estimated remainder.
     received
         The cover's undiscounted effect on the payments so far.
-    error, value
-        Known only later: the value of the covered claims still to come less its estimate, and the
-        value of the cover's effect still to come.
+    error
+        The present value of the remaining covered claims minus its estimate. Known only later.
+    value
+        The present value of the cover's remaining effect. Known only later.
     """
 
     ultimate: FloatArray
@@ -64,7 +66,7 @@ class _YearEnd:
 
     @classmethod
     def fit(cls, state: _State, errors: FloatArray, grid: FloatArray, payoff: FloatArray) -> Self:
-        """``errors`` are those of the estimates of the ultimate."""
+        """Fit one year's regression. ``errors`` are the prediction errors of the ultimate."""
         points = np.array([part.mean() for part in np.array_split(np.sort(errors), _ERRORS)])
         points -= points.mean()
 
@@ -91,7 +93,7 @@ class _YearEnd:
         return np.asarray(self.coefficients @ self._features(state)[0])
 
     def _features(self, state: _State) -> tuple[FloatArray, FloatArray]:
-        """Those that are known at the end of the year, and the control variates."""
+        """The features known at the end of the year, and the control variates."""
         standardised = ([state.ultimate, state.paid] - self.centres[:, None]) / self.spreads[
             :, None
         ]
@@ -120,13 +122,15 @@ def _shrunk(rows: FloatArray, targets: FloatArray, start: FloatArray) -> FloatAr
 
 @dataclass(frozen=True, eq=False)
 class _Observer:
-    """What a block shows of the covers.
+    """Calculates the state of each cover in a block of scenarios.
 
     Attributes
     ----------
-    to_claims, to_undiscounted
-        By origin, and by year and origin: from the linear schedule's value of the unknown cells to
-        that of the claims, and to their undiscounted amount.
+    to_claims
+        By origin, the ratio that converts the linear schedule's value of the unknown cells to the
+        value of the claims.
+    to_undiscounted
+        By year and origin, the ratio that converts it to the undiscounted claims.
     """
 
     schedule: CoveredSchedule
@@ -144,9 +148,9 @@ class _Observer:
         return cls(schedule, claims[0] / net[0], undiscounted[1:] / net[1:])
 
     def states(self, block: Block, estimates: FloatArray) -> Iterator[tuple[_State, FloatArray]]:
-        """Each cover's, and the value of its effect up to each year: (year, origin, scenario).
+        """Each cover's state, and the value of its effect to date by (year, origin, scenario).
 
-        That value has one more row, for the whole run-off.
+        The value has one extra row, for the whole run-off.
         """
         covers, years = self.schedule.covers, len(estimates)
         cash, increments = covers.claims.cash, self.schedule.increments(block.cumulative)
@@ -191,8 +195,8 @@ class CoveredRereserving:
     Attributes
     ----------
     covers
-        For each, its regression of each year; and by year and origin, the usual shares of the
-        value that is still to come.
+        For each cover, the regression of each year, and the average share of the remaining value
+        by year and origin.
     """
 
     linear: Rereserving
@@ -204,7 +208,7 @@ class CoveredRereserving:
     def train(
         cls, linear: Rereserving, scenarios: Scenarios, schedule: CoveredSchedule, reported: int
     ) -> Self:
-        """For as many years as the linear re-reserving has, on other scenarios."""
+        """Fit a regression for each year of the linear re-reserving, on separate scenarios."""
         observer, covers = _Observer.of(schedule, scenarios.pilot), schedule.covers
 
         def examples(block: Block) -> list[tuple[_State, FloatArray, FloatArray]]:
@@ -231,7 +235,7 @@ class CoveredRereserving:
 
     @property
     def tail_scales(self) -> FloatArray:
-        """Those of the linear payments."""
+        """The tail scales of the linear payments."""
         return self.linear.tail_scales
 
     def values(self, block: Block, years: int) -> FloatArray:
@@ -258,7 +262,7 @@ def _payoff(
 ) -> tuple[FloatArray, FloatArray]:
     """A grid of covered ultimates, and the cover's undiscounted effect at each.
 
-    The covered origins have their usual proportions, and the others their ``means``.
+    The grid varies the covered origins in proportion to their ``means``. The others stay fixed.
     """
     counts = _counted(covers, at)
     tail = np.geomspace(0.01, 1 / len(ultimates), _GRID // 10)

@@ -1,8 +1,9 @@
 """A schedule of net payments under reinsurance that is not proportional.
 
-The net payments are those under the proportional contracts alone, which are linear in the cells,
-plus the effect of the others. That effect is known for certain only with the last cell, so it
-counts as one more cell of the last year. ``cover_regression`` estimates it in the years before.
+The net payments have two parts. The payments under the proportional contracts alone are linear in
+the cells. The effect of the other contracts is known for certain only when the last cell is known,
+so it is treated as an extra cell in the last year. ``cover_regression`` estimates it in earlier
+years.
 """
 
 from dataclasses import dataclass, fields
@@ -42,7 +43,7 @@ class Covers:
     def effects(
         self, payments: FloatArray, origins: IntArray, periods: IntArray
     ) -> list[FloatArray]:
-        """What each adds to the net payments. A later quota share takes its part of that."""
+        """Each cover's effect on the net payments, after any later quota share takes its part."""
         recoveries = self.programme.recoveries(payments, origins, periods)
         return [
             -self.received
@@ -52,7 +53,7 @@ class Covers:
         ]
 
     def __call__(self, increments: FloatArray) -> FloatArray:
-        """What they all add to each payment."""
+        """The combined effect of all covers on each payment."""
         cash = self.claims.cash
         return np.asarray(sum(self.effects(cash.payments(increments), cash.origins, cash.periods)))
 
@@ -88,18 +89,18 @@ class CoveredSchedule(Schedule):
 
     @classmethod
     def on(cls, linear: Schedule, covers: Covers) -> Self:
-        """The schedules of both must have the same payments."""
+        """Add the covers to a schedule. Both must refer to the same payments."""
         given = {field.name: getattr(linear.cash, field.name) for field in fields(CashFlows)}
         cash = _CoveredCashFlows(**given, covers=covers)
         return cls(linear.years, linear.discount, cash, linear, covers)
 
     def value_by_year(self, increments: FloatArray) -> FloatArray:
-        """With the covers in the last year."""
+        """The linear values by year, with the covers' effect added to the last year."""
         values = self.linear.value_by_year(increments)
         values[-1] += self.cash.discount @ self.covers(increments)
         return values
 
     def values_after(self, increments: FloatArray) -> FloatArray:
-        """With the covers in every year."""
+        """The linear values after each year, with the covers' whole effect added to each."""
         adding = sums_by_group(self.cash.origins, self.cash.origin_count, self.cash.discount)
         return np.asarray(self.linear.values_after(increments) + adding @ self.covers(increments))

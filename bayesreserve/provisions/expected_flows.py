@@ -22,9 +22,10 @@ KINDS = (*GROSS, *RECOVERABLES)
 
 
 def flows_of_claims(run: LineRun, pilot: FloatArray, mean: FloatArray) -> pd.DataFrame:
-    """Those of a line with no terms, from the means of its pilot's and its scenarios' triangles.
+    """The cash flows of a line without terms, from its mean pilot and mean simulated triangles.
 
-    If those scenarios only stand in for saved ones, the flows are scaled to the saved figures.
+    If the scenarios replace saved ones that cannot be reproduced, the flows are scaled to match the
+    saved figures.
     """
     schedule = run.valuation.with_mean(pilot).schedule
     payments = schedule.cash.payments(schedule.increments(mean[..., None]))[:, 0]
@@ -36,7 +37,7 @@ def flows_of_claims(run: LineRun, pilot: FloatArray, mean: FloatArray) -> pd.Dat
 
 
 def expected_flows(run: LineRun, steps: Steps, default_probability: float) -> pd.DataFrame:
-    """The means of the run's own scenarios, so that they tie with its best estimates."""
+    """The mean cash flows of the run's own scenarios, which reconcile with its best estimates."""
     valuation, programme, ones = run.valuation, steps.programme, np.ones(len(steps.earned))
     schedule, shifted = (
         valuation.schedule_of(valuation.as_booked.scaled(ones, shifts), valuation.discounting)
@@ -69,7 +70,7 @@ def expected_flows(run: LineRun, steps: Steps, default_probability: float) -> pd
     if lost >= 1:
         raise InputError(
             f"provisions, {run.claims.name}, default_probability: at {default_probability:g}, the "
-            "simplified formula takes more than all the recoverables. It holds only for small "
+            "simplified formula deducts more than all the recoverables. It is valid only for small "
             "probabilities. Write 0.1% as 0.001."
         )
     return _table(cash, amounts | {"default": lost * recoverables})

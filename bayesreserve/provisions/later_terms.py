@@ -15,9 +15,9 @@ from bayesreserve.triangle import Triangle, valuation_month
 
 
 def terms_at(later: Triangle, terms: Provisions, earlier: Triangle) -> Provisions:
-    """Contracts keep their origins and their inception.
+    """Carry the terms forward to the later triangle. Contracts keep their origins and inception.
 
-    After a whole number of origin periods, each earned share goes to the origin of the same age.
+    After a whole number of origin periods, each earned share moves to the origin of the same age.
     """
     months = valuation_month(later) - valuation_month(earlier)
     starts = dict(zip(map(str, earlier.origins), earlier.starts.tolist(), strict=True))
@@ -35,7 +35,7 @@ def terms_at(later: Triangle, terms: Provisions, earlier: Triangle) -> Provision
 def with_payments_since(
     before: Provisions, now: Provisions, earlier: Triangle, later: Triangle
 ) -> Provisions:
-    """``now``, in which a cover that has the earlier inception and no ``paid`` is given that."""
+    """Fill in ``paid`` for each cover in ``now`` that lacks it and matches an earlier cover."""
     carried = _covers(carried_forward(before.reinsurance, earlier, later))
     contracts = list(now.reinsurance)
     for at, cover in _covers(contracts).items():
@@ -54,15 +54,15 @@ def doubts_on_later_terms(
 ) -> Iterator[str]:
     """Signs that the later terms have not been brought up to date."""
     if now is None:
-        yield "the earlier analysis has provisions, and the later one has none."
+        yield "the earlier analysis has provisions, but the later one has none."
         return
     shares = [[*(terms.earned or {}).values()] for terms in (before, now)]
     if before.earned and shares[0] == shares[1]:
         is_same = [*map(str, before.earned)] == [*map(str, now.earned or ())]
         whose = "the same origins" if is_same else "the origins that now have the same age"
         yield (
-            f"the earned shares are the earlier ones, for {whose}. If they have changed, give the "
-            "later analysis its own."
+            f"the earned shares are the earlier ones, for {whose}. If they have changed, give new "
+            "shares for the later analysis."
         )
     then, today = (
         Programme.of(x.reinsurance, t, t.name) for x, t in ((before, earlier), (now, later))
@@ -70,13 +70,13 @@ def doubts_on_later_terms(
     yield from _doubts_on_covers(before, now, earlier, later)
     is_new = ~np.isin(later.starts, earlier.starts)
     if then.retention()[-1] < 1 and is_new.any() and (today.retention()[is_new] == 1).all():
-        yield "the latest earlier origin has a quota share, and the new origin has none."
+        yield "the latest old origin has a quota share, but the new origin has none."
 
 
 def _doubts_on_covers(
     before: Provisions, now: Provisions, earlier: Triangle, later: Triangle
 ) -> Iterator[str]:
-    """A cover is taken to be the same if it has the same place and attachment."""
+    """Warnings about the later covers. Covers are matched by position and attachment point."""
     carried = carried_forward(before.reinsurance, earlier, later)
     wanted, given = (
         Programme.of(x, later, later.name).cessions for x in (carried, now.reinsurance)
@@ -87,21 +87,21 @@ def _doubts_on_covers(
             continue
         if cover.inception is None and cover.paid is None:
             yield (
-                "the aggregate cover has no inception, so it starts again at the later date and "
-                "the payments since do not count towards it. Give its inception."
+                "the aggregate cover has no inception, so it starts again at the later date. "
+                "Payments between the two dates do not count towards it. Give its inception."
             )
         elif not math.isclose(given[at].counted, wanted[at].counted, rel_tol=0.01):
             yield (
-                f"payments of {given[at].counted:,.0f} count towards the aggregate cover, and the "
-                f"earlier amount with the payments since is {wanted[at].counted:,.0f}. Bring its "
-                "paid up to date."
+                f"payments of {given[at].counted:,.0f} count towards the aggregate cover, but the "
+                f"earlier amount plus the later payments is {wanted[at].counted:,.0f}. Update the "
+                "cover's option paid."
             )
         covered = np.array(later.origins)[given[at].covered > 0]
         if unearned := [origin for origin in covered if shares.get(str(origin), 1) < 1]:
             yield (
-                f"origin {listed(unearned)} was not fully earned, and what it has earned since "
-                "counts towards the aggregate cover. If the contract leaves that out, its value is "
-                "overstated."
+                f"origin {listed(unearned)} was not fully earned, and the claims earned since then "
+                "count towards the aggregate cover. If the contract excludes those claims, the "
+                "cover's value is overstated."
             )
 
 

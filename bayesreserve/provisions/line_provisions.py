@@ -30,12 +30,12 @@ BASES: tuple[Basis, ...] = ("gross", "net")
 
 @dataclass(frozen=True, eq=False)
 class LineProvisions:
-    """A line's run-off under its terms, in its own currency. The long parts wait for first use.
+    """A line's run-off under its terms, in its own currency. Slow results are calculated lazily.
 
     Attributes
     ----------
     saved_flows, saved_outcomes
-        What a saved analysis holds.
+        The results loaded from a saved analysis, if any.
     """
 
     run: LineRun
@@ -46,15 +46,15 @@ class LineProvisions:
 
     @classmethod
     def of(cls, run: LineRun, terms: Provisions) -> Self:
-        """Terms that do not suit the run-off are refused at once."""
+        """Apply the terms to the run-off, and raise an error at once if they do not suit it."""
         provisions = cls(run, terms, Steps.of(terms, run))
         if terms.default_probability * (run.outcomes.years + 2) > 1:
-            _ = provisions.flows  # which refuses an adjustment beyond the recoverables
+            _ = provisions.flows  # raises if the default adjustment exceeds the recoverables
         return provisions
 
     @property
     def remarks(self) -> list[Notice]:
-        """Those on the terms."""
+        """The warnings and notices about the terms."""
         return remarks_on(self.terms, self.steps, self.run)
 
     @property
@@ -80,7 +80,7 @@ class LineProvisions:
 
     @cached_property
     def _replayed(self) -> tuple[LineRun, pd.DataFrame]:
-        """With the run that stands in, if the saved scenarios of the claims cannot be drawn."""
+        """The run and its cash flows. The run is new if saved scenarios cannot be reproduced."""
         if self.saved_flows is not None:
             return self.run, self.saved_flows
         given = self.steps, self.terms.default_probability
@@ -95,7 +95,7 @@ class LineProvisions:
         return AdjustedRun(valuation, line, summarise, provisions=self, basis=basis)
 
     def claims(self, basis: Basis) -> Triangle:
-        """Those to date. The premium is left out, as it is neither earned nor ceded alike."""
+        """The claims to date. Premium is omitted, since it is earned and ceded differently."""
         if basis == "gross":
             return replace(self.run.claims, premium=None)
         return replace(self.steps.programme.net, premium=None, _basis="net")
@@ -115,7 +115,7 @@ class AdjustedRun(LineRun):
 
     @cached_property
     def claims(self) -> Triangle:
-        """Gross or net."""
+        """The claims to date, on this run's gross or net basis."""
         return self.provisions.claims(self.basis)
 
     @property
@@ -125,7 +125,7 @@ class AdjustedRun(LineRun):
 
     @property
     def adjustments(self) -> dict[str, FloatArray]:
-        """Each step that changes anything."""
+        """The undiscounted effect of each step by origin, omitting steps with no effect."""
         kinds, count = GROSS if self.basis == "gross" else KINDS, len(self.claims.origins)
         by_kind = dict(iter(self.provisions.flows.groupby("kind")))
         return {
@@ -136,11 +136,11 @@ class AdjustedRun(LineRun):
 
     @property
     def standard_formula_basis(self) -> tuple[float, Triangle]:
-        """Both are gross or net."""
+        """The volume and the paid triangle, both on this run's gross or net basis."""
         return float(self.outcomes.present.mean()), as_paid(self.claims)
 
     def with_curve(self, curve: Curve | None) -> LineRun:
-        """The adjustment for default follows the curve."""
+        """The run under another curve, with the default adjustment recalculated."""
         return self._after(self.source.with_curve(curve))
 
     def without_booking(self) -> LineRun:

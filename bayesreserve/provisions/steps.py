@@ -25,9 +25,10 @@ _OUT_OF_REACH = 10  # times the claims that are expected to count towards a cove
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """In each scenario, the claims provided for are ``claims_scales`` times the model's payments.
+    """A line's terms as scales and shifts by origin.
 
-    The expenses are ``handling`` times those, plus ``handling_shifts``.
+    In each scenario, the claims provided for are ``claims_scales`` times the model's payments. The
+    expenses are ``handling`` times those claims, plus ``handling_shifts``.
 
     Attributes
     ----------
@@ -43,7 +44,7 @@ class Steps:
 
     @classmethod
     def of(cls, terms: Provisions, run: LineRun) -> Self:
-        """The IBNR and half the case reserves come to the reserve less half the case reserves."""
+        """The expense base, IBNR + case reserves / 2, is written as reserve - case reserves / 2."""
         triangle, rate = run.claims, terms.claims_handling
         place, cases = f"provisions, {triangle.name}", np.nan_to_num(latest_case_reserves(triangle))
         programme = Programme.of(terms.reinsurance, triangle, place)
@@ -52,7 +53,7 @@ class Steps:
 
     @property
     def claims_scales(self) -> FloatArray:
-        """Earned, and with the events not in the data."""
+        """By origin, the earned part of the reserve, loaded for events not in the data."""
         return self.earned * (1 + self.events)
 
 
@@ -72,7 +73,7 @@ def _earned_parts(terms: Provisions, run: LineRun, place: str) -> FloatArray:
             )
             raise InputError(
                 f"{place}, origin {origin}: {100 * share:g}% of the ultimate of {ultimate:{spec}} "
-                f"is {share * ultimate:{spec}}, and {paid:{spec}} is already "
+                f"is {share * ultimate:{spec}}, but {paid:{spec}} is already "
                 f"{'reported' if is_ibnr(triangle) else 'paid'}. {way_out}"
             )
         parts[row] = 1 - unearned / reserve
@@ -80,7 +81,7 @@ def _earned_parts(terms: Provisions, run: LineRun, place: str) -> FloatArray:
 
 
 def remarks_on(terms: Provisions, steps: Steps, run: LineRun) -> list[Notice]:
-    """Where the terms may not be what was meant, and what they assume."""
+    """Warnings about doubtful terms, and notices of what the terms assume."""
     triangle = run.claims
     notices = [notice for cession in steps.programme.cessions for notice in cession.notices]
     if terms.claims_handling and np.isnan(latest_case_reserves(triangle)).all():
@@ -89,7 +90,7 @@ def remarks_on(terms: Provisions, steps: Steps, run: LineRun) -> list[Notice]:
         )
     if steps.earned[-1] < 1 and occurred_share(triangle) < 1:
         notices.append(
-            f"Origin {triangle.origins[-1]} is not over, so its ultimate is that of the "
+            f"Origin {triangle.origins[-1]} is incomplete, so its ultimate covers only the "
             f"{occurred_share(triangle):.0%} of the period that has passed. The earned share "
             "applies to that amount."
         )
@@ -103,18 +104,18 @@ def _doubts(terms: Provisions, steps: Steps, run: LineRun) -> Iterator[str]:
     triangle, reserves = run.claims, steps.claims_scales * run.line.origin_mean
     origins, spec = np.array(triangle.origins), amount_format(reserves)
     if is_ibnr(triangle):
-        yield "No paid claims are known, so the provisions lack the case reserves."
+        yield "No paid claims are known, so the provisions exclude the case reserves."
     if terms.reinsurance and gross_or_net(triangle) in ("net", "ceded"):
         yield (
-            f"The file calls these claims {gross_or_net(triangle)}, and reinsurance is deducted "
-            "from them as if they were gross."
+            f"The file labels these claims as {gross_or_net(triangle)}, but reinsurance is "
+            "deducted from them as if they were gross."
         )
     if terms.default_probability and not terms.reinsurance:
         yield "A default probability is given, but no reinsurance, so it has no effect."
     if terms.default_probability > _LIKELY_DEFAULT:
         yield (
             f"The reinsurers' default probability is {terms.default_probability:.0%} a year, which "
-            "is that of a distressed company. Write 0.1% as 0.001."
+            "is typical of a distressed company. Write 0.1% as 0.001."
         )
     yield from _doubts_on_contracts(terms, steps, run)
     if (short := (steps.earned < 1) & (reserves < latest_case_reserves(triangle))).any():
@@ -139,11 +140,12 @@ def _doubts_on_contracts(terms: Provisions, steps: Steps, run: LineRun) -> Itera
         expected = cession.counted + cession.covered @ np.abs(run.line.origin_mean)
         if contract.attachment > _OUT_OF_REACH * expected:
             yield (
-                f"The aggregate cover attaches at {contract.attachment:,.0f}, and only about "
+                f"The aggregate cover attaches at {contract.attachment:,.0f}, but only about "
                 f"{expected:,.0f} is expected to count towards it. Check the unit."
             )
         if cession.counted and cession.covered @ run.paid_beyond:
             yield (
-                "Some covered origins are past the triangle's last column. Their payments there "
-                "count towards the aggregate cover only if you include them in its paid."
+                "Some covered origins are past the triangle's last development period. Their later "
+                "payments count towards the aggregate cover only if you include them in its option "
+                "paid."
             )

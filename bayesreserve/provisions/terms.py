@@ -25,15 +25,15 @@ _HINT = "Make them with br.Provisions(...)."
 class Provisions:
     """The steps from a line's claims to its claims provision, gross and net of reinsurance.
 
-    Give them by line, as ``analyse(..., provisions={"Motor": terms})``. The steps act on the
-    payments of each scenario, in the order of the parameters. The results are ``Analysis.gross``,
+    Give the terms by line, as in ``analyse(..., provisions={"Motor": terms})``. The steps apply to
+    each scenario's payments in the order of the parameters. The results are ``Analysis.gross``,
     ``Analysis.net`` and ``Analysis.technical_provisions``.
 
     Parameters
     ----------
     earned
-        For underwriting years, a mapping from origins to the share of their ultimate claims that is
-        earned. An origin's provision is then that share of its ultimate, less what is paid. The
+        For underwriting years, a mapping from origins to the earned share of their ultimate claims.
+        An origin's provision is then that share of its ultimate, minus the payments to date. The
         rest belongs to the premium provision. By default every origin is fully earned.
     events_not_in_data
         A loading for events that the data do not show, as a fraction of the claims. The default is
@@ -43,8 +43,8 @@ class Provisions:
         half the case reserves, or to the whole reserve if no case reserves are known. The expenses
         are not ceded. The default is 0.
     reinsurance
-        A list of ``QuotaShare`` and ``AggregateCover`` contracts. Each applies to what those before
-        it leave. By default there is none.
+        A list of ``QuotaShare`` and ``AggregateCover`` contracts. Each applies to the claims net of
+        the preceding contracts. By default there is no reinsurance.
     default_probability
         The probability that the reinsurers default within a year, as a fraction. It reduces the
         recoverables by the simplified formula of Article 61 of Delegated Regulation (EU) 2015/35.
@@ -86,13 +86,13 @@ class Provisions:
 
 
 def terms_table(terms: Provisions) -> dict[str, Any]:
-    """Those that are given, as plain values."""
+    """The terms that were given, as plain values."""
     table = vars(terms) | {"reinsurance": [*map(contract_table, terms.reinsurance)]}
     return {name: value for name, value in table.items() if value}
 
 
 def terms_from(given: Any, place: str) -> Provisions:
-    """Terms as they are, or from a table of them."""
+    """Return ``Provisions`` unchanged, or build them from a table."""
     if isinstance(given, Provisions):
         return given
     check_type(place, given, Mapping, _HINT)
@@ -103,7 +103,10 @@ def terms_from(given: Any, place: str) -> Provisions:
 
 
 def provisions_by_line(given: Any, lines: Mapping[str, Triangle]) -> dict[str, Provisions]:
-    """From terms by line, or the same for all. What the triangles alone can refuse is refused."""
+    """The terms by line, from a mapping or from one ``Provisions`` for all lines.
+
+    This also makes every check that needs only the triangles, so that errors appear before the fit.
+    """
     if given is None:
         return {}
     if isinstance(given, Provisions):

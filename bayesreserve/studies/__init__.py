@@ -1,1 +1,1 @@
-"""Back-tests, comparisons of models, sensitivity studies and the bridge between years."""
+"""Back-tests, model comparisons, sensitivity studies and the bridge between valuation dates."""

@@ -1,4 +1,4 @@
-"""Scoring a model on claims that it was not shown."""
+"""Back-testing: score a model's forecasts of claims that were hidden from its fit."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -52,12 +52,12 @@ _FEW_FORECASTS = 20
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Displayed, Reported):
-    """Forecasts that were made without the latest claims, beside what then happened.
+    """The result of ``backtest``: forecasts of hidden claims, with the actual outcomes.
 
-    ``backtest`` returns one. A trial is one line fitted with some diagonals hidden, and it is
-    scored on up to three targets. ``"next diagonal"`` and ``"all hidden"`` (``"ultimate"`` for a
-    full square) are the claims added after the trial's valuation date. ``"one year"`` is the loss
-    on the reserve over the next twelve months, as a refit of the model finds it.
+    A trial is a fit to one line with some diagonals hidden. It is scored on up to three targets.
+    ``"next diagonal"`` and ``"all hidden"`` (``"ultimate"`` for a full square) are the incremental
+    claims after the trial's valuation date. ``"one year"`` is the loss on the reserve over the next
+    twelve months, measured by refitting the model.
 
     Attributes
     ----------
@@ -65,24 +65,25 @@ class Backtest(Displayed, Reported):
         A table with a row for each ``line``, number of ``hidden`` diagonals and ``target``. Amounts
         are in the unit of the triangle. The other columns are:
 
-        - ``outcome``: what happened.
+        - ``outcome``: the actual amount.
         - ``mean`` and ``sd``: the forecast's mean and standard deviation.
-        - ``percentile``: where the outcome fell in the forecast, from 0 to 100.
+        - ``percentile``: the outcome's percentile in the forecast, from 0 to 100.
         - ``crps``: the continuous ranked probability score, an amount. Lower is better.
-        - ``capital``: the forecast's 99.5% quantile less its mean.
+        - ``capital``: the forecast's 99.5% quantile minus its mean.
         - ``valuation``, ``premium`` and ``latest``: the date, total premium and claims to date of
           the triangle that was fitted.
         - ``passed``: whether the fit, and any refit a year later, passed the diagnostics.
-        - ``retried`` and ``notices``: those of the fit.
+        - ``retried`` and ``notices``: whether the fit was retried, and its notices.
         - ``refit_error``: why a refit gave no one-year score.
     cells
         A table with a row for each cell of the next diagonal, by ``line``, ``hidden`` and
         ``origin``. It has the columns of ``scores`` from ``outcome`` to ``capital``.
     failures
-        A table with a row for each trial that has no scores: its ``line`` and ``hidden``, the
-        ``error``, and whether the data were ``refused`` (if not, the trial crashed).
+        A table with a row for each trial that has no scores. It gives the ``line``, the number of
+        ``hidden`` diagonals and the ``error``. ``refused`` is True if the input was rejected, and
+        False if the trial crashed.
     warnings
-        Reasons not to trust the results, as sentences.
+        Reasons to doubt the results, as sentences.
     notices
         What was assumed or left out, as sentences.
     settings
@@ -98,20 +99,21 @@ class Backtest(Displayed, Reported):
     _data: Mapping[tuple[str, int], Sequence[str]] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
-        """Tabulate how well calibrated and how sharp the forecasts of each target were.
+        """Summarise the calibration and sharpness of the forecasts, for each target.
 
         Returns
         -------
         pandas.DataFrame
             A row for each target, with these columns:
 
-            - ``forecasts``: how many were scored.
+            - ``forecasts``: the number of forecasts scored.
             - ``ks`` and ``ks_critical``: the Kolmogorov-Smirnov distance of the percentiles from
               uniform, times 100, and its critical value at 5%.
             - ``inside_90``: the percentage of outcomes within the central 90% of their forecast.
-            - ``above`` and ``below``: how many outcomes lay above 99.5% and below 0.5%.
-            - ``crps_mean``, ``crps_median``, ``capital_mean`` and ``capital_median``: in per cent
-              of premium if every line has premium, and otherwise of the claims to date.
+            - ``above`` and ``below``: the numbers of outcomes above the 99.5% quantile and below
+              the 0.5% quantile.
+            - ``crps_mean``, ``crps_median``, ``capital_mean`` and ``capital_median``: percentages
+              of premium, or of the claims to date if any line has no premium.
         """
         scores = self.scores.copy()
         scores[["crps", "capital"]] = 100 * scores[["crps", "capital"]].div(
@@ -123,7 +125,7 @@ class Backtest(Displayed, Reported):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("target")
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the outcomes' percentiles against uniform ones.
+        """Plot the outcomes' percentiles against a uniform distribution (a p-p plot).
 
         The points of a well calibrated model lie along the diagonal.
 
@@ -138,14 +140,14 @@ class Backtest(Displayed, Reported):
             The axes that were drawn on.
         """
         if self.scores.empty:
-            raise InputError("plot: no trial gave a score.")
+            raise InputError("plot: no trial gave a score. See the back-test's failures.")
         groups = self.scores.groupby("target", sort=False)["percentile"]
         by_target = {str(target): percentiles.to_numpy() for target, percentiles in groups}
         limit = limit_of_distance(min(map(len, by_target.values())))
         return distributions.percentiles(by_target, limit, "Where the outcomes fell", ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the back-test as plain Python values, which are the contents of ``backtest.json``.
+        """Return the back-test as plain Python values, as written to ``backtest.json``.
 
         Returns
         -------
@@ -170,13 +172,13 @@ class Backtest(Displayed, Reported):
     def _document(self) -> Document:
         pictures = [Picture(self.plot, wide=True)] if len(self.scores) else []
         scores = self.scores.set_index(["line", "hidden", "target"])[_SCORES]
-        subtitle = "Forecasts made without the latest claims, beside what happened"
+        subtitle = "Forecasts made without the latest claims, compared with the outcomes"
         workings = [Table("Every forecast", scores, {"percentile": ".1f"})]
         return study("Back-test", subtitle, [*pictures, *backtest_page(self)], self, workings)
 
 
 def data_of_trials(test: Backtest) -> Mapping[tuple[str, int], Sequence[str]]:
-    """The data that each fit of a built-in model used, by its line and its hidden diagonals."""
+    """The data that each fit of a built-in model used, by line and number of hidden diagonals."""
     return test._data
 
 
@@ -193,7 +195,7 @@ def _trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, 
     if len(unscored := fits.dropna(subset="refit_error")) > _MOST_FAILURES_SHOWN:
         warnings.append(
             f"{len(unscored)} of {trials} trials have no one-year score. The first "
-            f"{_MOST_FAILURES_SHOWN} follow, and the scores give each one's refit_error."
+            f"{_MOST_FAILURES_SHOWN} follow. The column refit_error of the scores has every reason."
         )
     for row in unscored.head(_MOST_FAILURES_SHOWN).to_dict("records"):
         cause = row["refit_error"].removeprefix(f"{row['line']}: ")
@@ -202,8 +204,8 @@ def _trial_warnings(scores: pd.DataFrame, failures: pd.DataFrame) -> tuple[str, 
         )
     if len(poor):
         warnings.append(
-            f"{len(poor)} of {trials} fits did not pass their diagnostics, and are scored all "
-            f"the same: {listed(poor['line'].unique())}."
+            f"{len(poor)} of {trials} fits did not pass their diagnostics, but are still "
+            f"scored: {listed(poor['line'].unique())}."
         )
     return tuple(warnings)
 
@@ -228,8 +230,9 @@ def backtest_page(test: Backtest) -> Page:
         title = f"Back-test of {models}, with CRPS and capital in % of {scale}"
         page.append(calibration_table(title, test.summary()))
         page.append(
-            "A calibrated model has KS under its limit, about 90% inside, and 1 outcome in 200 "
-            "each above 99.5% and below 0.5%. A lower CRPS is better."
+            "A well-calibrated model has a Kolmogorov-Smirnov distance (KS) below its limit, and "
+            "about 90% of outcomes inside the 90% interval. About 1 outcome in 200 lies above the "
+            "99.5% quantile, and 1 in 200 below the 0.5% quantile. A lower CRPS is better."
         )
     page.append(f"{test.settings['scenarios']:,} scenarios, seed {test.settings['seed']}.")
     return page
@@ -247,46 +250,46 @@ def backtest(
     sampling: Sampling = Sampling(),
     progress: bool = True,
 ) -> Backtest:
-    """Hide the latest claims, fit the model to the rest, and score its forecast of them.
+    """Fit a model without the latest claims, and score its forecast of those claims.
 
-    The loss of one year, of which the SCR is a quantile, is scored too. Its outcome is the year's
-    payments, plus the reserve of the same model fitted a year later, less the opening reserve.
-    Nothing is discounted. A trial that fails is recorded, and does not stop the others.
+    The one-year loss, on which the SCR is based, is also scored. Its outcome is the year's
+    payments, plus the reserve from a refit one year later, minus the opening reserve. Nothing is
+    discounted. A trial that fails is recorded, and does not stop the others.
 
     Parameters
     ----------
     triangles
-        One triangle, or triangles by line as ``read_triangles`` gives them. A full square is cut
-        once, at its diagonal, and scored on the ultimate.
+        One triangle, or triangles by line from ``read_triangles``. A full square has one trial,
+        with its lower half hidden, and is scored on the ultimate.
     model
         The reserving model: ``"hierarchical"`` (the default), ``"forte"``, ``"mack"``, ``"odp"``,
         ``"csr"``, ``"ptf"`` or ``"paid_incurred"``. To set its options, or for a ``Blend``, give an
-        object from ``bayesreserve.models``. A model of your own will also do, as will a mapping
-        from each line to its model.
+        object from ``bayesreserve.models``. You can also give your own model, or a mapping from
+        each line to its model.
     diagonals
-        The most diagonals to hide, 3 by default. A triangle that is not a full square is tried so
-        many times: with one diagonal hidden, with two, and so on.
+        The maximum number of diagonals to hide, 3 by default. A triangle that is not a full square
+        is fitted with one diagonal hidden, then two, and so on up to this number.
     seed
-        A whole number that fixes the random numbers. By default one is drawn, or taken from the
-        ``resume`` folder, and recorded in the result's ``settings``.
+        An integer that fixes the random numbers. By default a seed is generated, or taken from the
+        ``resume`` folder. It is recorded in the result's ``settings``.
     executor
         Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
-        With 1 it stays in this process. By default local processes take over once the work is long
-        enough to pay for starting them. The choice does not change the figures.
+        With 1 it stays in this process. By default, local processes are started if the work is long
+        enough to benefit. The choice does not change the figures.
     resume
-        A folder in which each piece of work is kept as it finishes. A later call with the same
-        folder, data and settings skips that work. By default nothing is kept.
+        A folder in which each finished trial is saved. A later call with the same folder, data and
+        settings skips those trials. By default nothing is saved.
     scenarios
-        The number of futures to simulate in each trial, 20,000 by default.
+        The number of scenarios to simulate in each trial, 20,000 by default.
     sampling
-        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws.
+        A ``Sampling`` with the sampler's settings. The default is 4 chains of 2,500 draws.
     progress
         Whether to show progress while it runs. The default is True.
 
     Returns
     -------
     Backtest
-        Each forecast beside its outcome, with a summary of their calibration.
+        Each forecast with its outcome, and a summary of the calibration.
 
     Examples
     --------
@@ -315,7 +318,7 @@ def backtest(
     trials = {}
     for hidden, names in _groups(lines, models, diagonals):
         inputs = {name: lines[name] for name in names}, {name: models[name] for name in names}
-        # To find out takes further short fits, and a user's own model may compile for each.
+        # Finding out which data were used takes extra fits. A user's model may compile for each.
         names_data = all(is_built_in(models[name]) for name in names)
         trials[work_digest(*inputs, hidden, shared)] = Trial(
             *inputs, hidden, sampling, scenarios, seed, names_data
@@ -331,7 +334,7 @@ def backtest(
     }
     with working(progress), open_executor(executor) as workers:
         for key, records in as_finished(waiting, workers, "Back-testing"):
-            # A crash may have been bad luck, or the worker's fault, so it is tried again next time.
+            # A crash may be transient or caused by the worker, so a resumed run tries again.
             if isinstance(records, Exception):
                 failure = holdout.failure(records) | {"refused": False}
                 records = dict.fromkeys(trials[key].lines, failure)
@@ -371,8 +374,8 @@ def _groups(
     if len({(t.development_months, valuation_month(t), holdout.is_square(t)) for t in pooled}) > 1:
         raise InputError(
             f"{listed([t.name for t in pooled])}: the pooled lines differ in their development "
-            "periods or their valuation dates, so one would be fitted with the other's future. "
-            "Bring them to one grain and date."
+            "periods or their valuation dates, so one line's fit would use another's later data. "
+            "Give them the same grain and valuation date."
         )
     return [(hidden, names) for (hidden, _), names in groups.items()]
 
@@ -404,18 +407,21 @@ def _notices(
     yield from merged_remarks({name: triangle.notices for name, triangle in lines.items()})
     squares = [name for name, triangle in lines.items() if holdout.is_square(triangle)]
     if squares:
-        yield f"{listed(squares)}: a full square is cut once, at its diagonal."
+        yield f"{listed(squares)}: a full square has one trial, with its lower half hidden."
     if len(squares) < len(lines):
         yield (
-            "A hidden cell is scored if the earlier triangle has its origin and its column. "
-            'The forecasts of "all hidden" overlap, so they are far from independent.'
+            "A hidden cell is scored only if its origin and development period are in the fitted "
+            'triangle. The forecasts of "all hidden" overlap, so they are far from independent.'
         )
     scored = {name for name, hidden in trials if holdout.hides_a_year(lines[name], hidden)}
     if short := [name for name in lines if name not in scored]:
-        yield f"{listed(short)}: to score the loss of one year, hide a year's diagonals or more."
+        yield f"{listed(short)}: to score the one-year loss, hide a year's diagonals or more."
     if len(trials) < _FEW_FORECASTS:
-        yield "So few forecasts can show a gross fault, but cannot confirm a calibration."
+        yield (
+            "There are few forecasts. They can reveal a serious fault, but cannot confirm that the "
+            "model is well calibrated."
+        )
     if any(map(has_judgement, models.values())):
-        yield "Judgement that was formed with the hidden cells in view flatters the scores."
+        yield "Judgement that was formed after seeing the hidden cells makes the scores optimistic."
     if resumed:
         yield f"{resumed} finished trials were taken from the folder given to resume."

@@ -1,4 +1,4 @@
-"""From an earlier analysis to a later one: actual against expected, and the bridge."""
+"""The bridge between two analyses: the analysis of change, and actual against expected claims."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -75,41 +75,42 @@ _STEPS = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bridge(Displayed, Reported):
-    """The movement in the best estimate between two dates, and the claims against their forecast.
+    """The result of ``bridge``: the analysis of change between two valuation dates.
 
-    ``bridge`` returns one. ``ledger`` gives the steps of the movement with all payments, and
-    ``summary`` gives them with the payments on the older claims alone. Amounts are in the unit of
-    the triangles, converted to any reporting currency at the earlier exchange rates. Percentiles
-    run from 0 to 100.
+    ``ledger`` gives the steps of the movement in the best estimate, with all payments. ``summary``
+    gives the same movement without the payments on new claims. Amounts are in the unit of the
+    triangles, converted to any reporting currency at the earlier exchange rates. Percentiles run
+    from 0 to 100.
 
     Attributes
     ----------
     year
-        A table with a row for each line that both analyses have, and for their total. ``actual``
-        and ``expected`` are the claims between the dates on the earlier origins, paid or incurred
-        as the model was fitted. ``loss`` is the loss on the reserve, valued at the earlier date.
-        ``payments_percentile`` and ``loss_percentile`` say where the claims and the loss fell among
-        the earlier scenarios. Those hold the losses of whole years, so for any other interval the
-        last is NaN.
+        Actual against expected, with a row for each line in both analyses and for their total.
+        ``actual`` and ``expected`` are the claims between the two dates on the earlier origins,
+        paid or incurred as the model was fitted. ``loss`` is the loss on the reserve, valued at the
+        earlier date. ``payments_percentile`` and ``loss_percentile`` are the percentiles of the
+        claims and of the loss in the earlier forecast. Losses are simulated only for whole years,
+        so ``loss_percentile`` is NaN for any other interval. All these figures exclude development
+        periods that the earlier model lacked.
     origins
         A table of the same claims with a row for each line and origin, and the columns ``actual``,
         ``expected`` and ``percentile``.
     restated
-        A table with a row for each cell of the earlier triangles that has changed since: its
-        ``line``, ``origin``, ``development`` and ``measure``, and its amount ``then`` and ``now``
-        in the line's own currency.
+        A table with a row for each cell of the earlier triangles that has since changed. It gives
+        the ``line``, ``origin``, ``development`` and ``measure``. ``then`` and ``now`` are the
+        earlier and later amounts, in the line's own currency.
     analysis
         The later ``Analysis``.
     months
-        The time between the two valuation dates.
+        The number of months between the two valuation dates.
     dates
-        The earlier valuation date and the later one. Each is None if the origins have no dates.
+        The earlier and later valuation dates. Each is None if the origins have no dates.
     provisions
-        The movement of the technical provisions, or None if neither analysis has ``Provisions``.
-        There is a row for each line and the total. Between ``opening`` and ``closing`` stands the
-        change in each step of ``Analysis.technical_provisions``, and in the risk margin.
+        The movement in the technical provisions, or None if neither analysis has ``Provisions``.
+        There is a row for each line and the total. The columns between ``opening`` and ``closing``
+        give the change in each step of ``Analysis.technical_provisions``, and in the risk margin.
     warnings
-        Reasons not to trust the results, as sentences. They include those of both analyses.
+        Reasons to doubt the results, as sentences. They include the warnings of both analyses.
     notices
         What was assumed or left out, as sentences.
     settings
@@ -132,20 +133,20 @@ class Bridge(Displayed, Reported):
     _experience: pd.DataFrame
 
     def ledger(self) -> pd.DataFrame:
-        """Tabulate the steps between the two best estimates, with the payments in full.
+        """Tabulate the steps between the two best estimates, showing all payments.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each line and a last row ``"Total"``. The columns before ``closing`` add up
-            to it. They are those of ``summary``, except for these:
+            A row for each line and a last row ``"Total"``. The other columns add up to ``closing``.
+            They are the same as in ``summary``, except for these:
 
-            - ``new_claims``: the cost of the claims that have occurred since, both paid and
-              unpaid. Over less than a year it includes any change in the current year's origins.
-            - ``payments``: the later triangle's payments to date less the earlier one's, as a
-              deduction. An origin that the later triangle no longer has is left out.
-            - ``paid_beyond``: what is taken to have been paid beyond the triangles' last column.
-            - ``experience`` includes any restatement of past payments.
+            - ``new_claims``: the paid and unpaid cost of claims that occurred between the dates.
+              Over less than a year, it includes any change in the current year's origins.
+            - ``payments``: the increase in cumulative payments between the two triangles, as a
+              deduction. Origins dropped from the later triangle are excluded.
+            - ``paid_beyond``: the payments assumed after the last development period.
+            - ``experience``: as in ``summary``, plus any restatement of past payments.
         """
         return plain_numbers(self._ledger)
 
@@ -155,39 +156,38 @@ class Bridge(Displayed, Reported):
         Returns
         -------
         pandas.DataFrame
-            A row for each ``line`` and earlier ``origin``, less those of the current year in a
-            bridge of less than a year. ``opening``, ``payments``, ``unwinding`` and ``experience``
-            add up to ``closing``, the estimate of the same claims at the later date under the
-            earlier model and curve. Nothing is booked. A line's ``experience`` adds up to that of
-            ``ledger``.
+            A row for each ``line`` and earlier ``origin``. Over less than a year, the current
+            year's origins are excluded. ``opening``, ``payments``, ``unwinding`` and ``experience``
+            add up to ``closing``, which is the later estimate of the same claims under the earlier
+            model and curve. Booked reserves are ignored. For each line, ``experience`` adds up to
+            the figure in ``ledger``.
         """
         return plain_numbers(self._experience)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the steps from the earlier best estimate to the later one.
 
-        Over less than a year, the payments, the unwinding and the experience are those of prior
-        years' origins. So the bridges of a year's quarters add up to the year's.
+        Over less than a year, the payments, unwinding and experience cover prior years' origins
+        only. Four quarterly bridges therefore add up to the annual bridge.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each line and a last row ``"Total"``. The columns before ``closing`` add up
-            to it:
+            A row for each line and a last row ``"Total"``. The other columns add up to ``closing``:
 
             - ``opening``: the earlier best estimate.
-            - ``payments``: what was paid since on the claims that it covered, as a deduction.
-            - ``unwinding``: the interest, as the discount unwinds.
+            - ``payments``: payments on the claims in the opening estimate, as a deduction.
+            - ``unwinding``: the unwinding of the discount.
             - ``experience``: the change in the estimate of those claims, under the earlier model.
-            - ``new_origin``: the best estimate of the claims that have occurred since. Over less
-              than a year it is the change in that of the current year's origins.
-            - ``curve``: the effect of the later curve, against the earlier forward rates.
+            - ``new_origin``: the best estimate of claims that occurred between the dates. Over less
+              than a year, it is the change in the best estimate of the current year's origins.
+            - ``curve``: the effect of moving from the earlier forward rates to the later curve.
             - ``assumptions``: the effect of any change of model, judgement or payment timing.
-            - ``booked``: the change in what is booked above the model. It is there only if either
-              analysis has booked reserves.
-            - ``lines``: the best estimate of lines that came or went.
-            - ``exchange_rates``: the effect of the later rates on the later best estimate. It is
-              there only if a line is in a foreign currency.
+            - ``booked``: the change in the excess of booked reserves over the model's estimate.
+              This column appears only if either analysis has booked reserves.
+            - ``lines``: the best estimate of lines that were added or removed.
+            - ``exchange_rates``: the effect of the later rates on the later best estimate. This
+              column appears only if a line is in a foreign currency.
             - ``closing``: the later best estimate.
         """
         return plain_numbers(self._steps)
@@ -198,12 +198,12 @@ class Bridge(Displayed, Reported):
         Returns
         -------
         pandas.DataFrame
-            A row for each ``figure``, which is ``"scr"`` or ``"risk_margin_II"``, and each ``line``
-            and the total. The columns before ``closing`` add up to it:
+            A row for each ``figure`` (``"scr"`` or ``"risk_margin_II"``) and each ``line``,
+            including the total. The other columns add up to ``closing``:
 
             - ``opening``: the earlier figure.
             - ``run_off``: the change that the earlier analysis expected as its claims ran off.
-            - ``experience``: the new origins, what the new claims have shown and the later curve,
+            - ``experience``: the effect of new origins, claims experience and the later curve,
               under the earlier models and copula.
             - ``assumptions``: any change of model, judgement, re-reserving, booked reserves,
               copula, capital basis or lines.
@@ -237,7 +237,7 @@ class Bridge(Displayed, Reported):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the bridge as plain Python values, which are the contents of ``bridge.json``.
+        """Return the bridge as plain Python values, as written to ``bridge.json``.
 
         Returns
         -------
@@ -305,7 +305,7 @@ class Bridge(Displayed, Reported):
         ]
         workings = [
             Table(
-                "The steps of the best estimate, with the payments on the older claims alone",
+                "The steps of the best estimate, excluding payments on new claims",
                 self._shown(self._steps).loc[without_repeated_total(self._steps.index)],
                 name="Bridge",
             ),
@@ -332,10 +332,10 @@ def bridge_page(bridged: Bridge) -> Page:
 def _tables(bridged: Bridge) -> list[Table]:
     rows = slice(len(without_repeated_total(bridged._steps.index)))
     headings = {"payments_percentile": "percentile", "loss_percentile": "its percentile"}
-    title = "The old origins' claims, and the loss on the reserve, against the earlier forecast"
+    title = "Actual against expected: claims on the old origins, and the loss on the reserve"
     tables = [
         Table(
-            f"The best estimate {bridged._span}, with the payments in full",
+            f"The best estimate {bridged._span}, showing all payments",
             bridged._shown(bridged._ledger).iloc[rows],
             name="Ledger",
         ),
@@ -372,33 +372,33 @@ def bridge(
     rename: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> Bridge:
-    """Compare the claims since an analysis with its forecast, and explain the best estimate's move.
+    """Explain the movement since an earlier analysis, and compare actual with expected claims.
 
-    The two dates may lie a year apart, or a quarter, or any other number of months.
+    The two valuation dates can be a year, a quarter or any other number of months apart.
 
     Parameters
     ----------
     last_year
-        The earlier ``Analysis``, as ``analyse`` or ``load`` gives it.
+        The earlier ``Analysis``, from ``analyse`` or ``load``.
     this_year
-        A later ``Analysis``. Or give the later triangles, and they are analysed with the earlier
-        models, copula, provisions and settings. A line that ``skip_failed`` left out then stays
-        out, and a default capital basis follows the later valuation date.
+        A later ``Analysis``, or the later triangles. Triangles are analysed with the earlier
+        models, copula, provisions and settings. In that case, a line excluded by ``skip_failed``
+        stays excluded, and a default capital basis follows the later valuation date.
     curve
-        The later discount curve, or one for each currency. It may be given only with triangles. By
-        default the earlier rates are used again, at the same maturities.
+        The later discount curve, or one for each currency. Allowed only with triangles. By default
+        the earlier rates are reused, at the same maturities.
     exchange_rates
-        The later rates by currency, as in ``analyse``. They may be given only with triangles. By
-        default the earlier ones are used again.
+        The later exchange rates by currency, as in ``analyse``. Allowed only with triangles. By
+        default the earlier rates are reused.
     booked
-        The reserves that you book at the later date, as in ``analyse``. They too may be given only
-        with triangles. By default nothing is booked.
+        The reserves booked at the later date, as in ``analyse``. Allowed only with triangles. By
+        default nothing is booked.
     provisions
         The later ``Provisions`` of any lines whose terms have changed, such as their earned shares.
-        They may be given only with triangles. The other lines' terms are carried forward.
+        Allowed only with triangles. The other lines' terms are carried forward.
     rename
-        A mapping from the earlier names of lines to their later ones. By default lines are matched
-        by name, and a lone line needs no match.
+        A mapping from the earlier names of lines to their later names. By default lines are matched
+        by name. If each date has only one line, the names need not match.
     progress
         Whether to show progress while it runs. The default is True.
 
@@ -462,7 +462,8 @@ def bridge(
     notices += merged_remarks({name: movement.notices for name, movement in movements.items()})
     if months % 12:
         notices.append(
-            "The scenarios hold the losses of whole years, so this one has no percentile."
+            "Losses are simulated only for whole years, so the loss over this interval has no "
+            "percentile."
         )
     steps, first = _steps((last_year, this_year), (old, new), movements), next(iter(dates.values()))
     origins = pd.concat({n: movement.origins for n, movement in movements.items()}, names=["line"])
@@ -493,7 +494,10 @@ def bridge(
 def _moved(
     old: Forecast, same_model: Forecast, new: Forecast, notices: list[str]
 ) -> tuple[Forecast, Movement]:
-    """The earlier forecast on the basis of both dates, and the movement at its exchange rate."""
+    """The earlier forecast on a basis common to both dates, and the movement.
+
+    Both are converted at the earlier exchange rate.
+    """
     own = {
         forecast: Forecast(in_own_currency(run_of(forecast))) for forecast in (old, same_model, new)
     }
@@ -535,7 +539,7 @@ def _steps(
 def _against_expected(
     old: Analysis, opened: Mapping[str, Forecast], movements: Mapping[str, Movement], months: int
 ) -> pd.DataFrame:
-    """The total's scenarios are coupled as the earlier ones were."""
+    """Actual against expected by line. The total's scenarios use the earlier copula."""
     coupling = coupling_of(old.dependence, {**old.forecasts, **opened}, old.seed)
     payments = {name: movement.expected for name, movement in movements.items()}
     losses: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""The reasons not to trust a bridge."""
+"""The warnings of a bridge."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ _LARGE_MOVE = 1.2  # the ratio of two exchange rates
 
 
 def earlier_warnings(old: Analysis, new: Analysis, refitted: Mapping[str, Forecast]) -> list[str]:
-    """Those of the earlier analysis, and of its models on the later data, that the later lacks."""
+    """Warnings that only the earlier analysis, or its models refitted to the later data, give."""
     later = new.warnings
     by_line = {
         name: tuple(w for w in forecast.fit.warnings if w not in new.fits[name].warnings)
@@ -31,7 +31,7 @@ def earlier_warnings(old: Analysis, new: Analysis, refitted: Mapping[str, Foreca
 
 
 def doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list[str]:
-    """Signs that the later analysis is not the one that was meant."""
+    """Warnings that the later analysis may have wrong or outdated inputs."""
     by_line = {}
     for name in (name for name in new.forecasts if name in old.forecasts):
         first, last = old.forecasts[name], new.forecasts[name]
@@ -42,18 +42,22 @@ def doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list
         ages = [forecast.fit.triangle.first_age for forecast in (first, last)]
         then, now = (run_of(forecast).exchange_rate for forecast in (first, last))
         signs = {
-            f"the exchange rate moves from {then:g} to {now:g}. Check that both are the value of "
-            "the line's currency in the reporting one.": max(then / now, now / then) > _LARGE_MOVE,
-            "the opening reserve is as booked, and the closing one is the model's. Give what you "
-            "book now with the option booked.": run_of(first).booking and not run_of(last).booking,
+            f"the exchange rate moves from {then:g} to {now:g}. Check that both rates give the "
+            "value of one unit of the line's currency in the reporting currency.": (
+                max(then / now, now / then) > _LARGE_MOVE
+            ),
+            "the opening reserve is as booked, but the closing reserve is the model's estimate. "
+            "Give the reserve that you book now with the option booked.": (
+                run_of(first).booking and not run_of(last).booking
+            ),
             "the same amounts are booked at both dates.": run_of(first).booking
             and booked[0] == booked[1],
             f"the same factors are selected, though 1-2 now starts at {ages[1]} months and not at "
-            f"{ages[0]}. Select new ones, or give the bridge the triangles alone.": (
+            f"{ages[0]}. Select new factors, or give the bridge only the triangles.": (
                 selected[0] and selected[0] == selected[1] and ages[0] != ages[1]
             ),
-            "the claims since lie outside nearly all of the earlier scenarios. Check the unit, and "
-            "the date of the last diagonal.": (
+            "the claims between the two dates lie outside nearly all of the earlier scenarios. "
+            "Check the unit, and the date of the last diagonal.": (
                 abs(against_expected["payments_percentile"][name] - 50) > 50 - _IMPLAUSIBLE
             ),
         }
@@ -65,8 +69,13 @@ def doubts(old: Analysis, new: Analysis, against_expected: pd.DataFrame) -> list
     gone, come = (
         [name for name in a.lines if name not in b.lines] for a, b in [(old, new), (new, old)]
     )
-    renamed = f"{listed(gone)} went and {listed(come)} came. If a name has changed, give rename."
-    return merged_remarks(by_line) + [renamed] * bool(gone and come)
+    warnings = merged_remarks(by_line)
+    if gone and come:
+        warnings.append(
+            f"Only the earlier analysis has {listed(gone)}, and only the later one has "
+            f"{listed(come)}. If a name has changed, give rename."
+        )
+    return warnings
 
 
 def restatement(line: str, cells: pd.DataFrame) -> str:
@@ -80,6 +89,6 @@ def restatement(line: str, cells: pd.DataFrame) -> str:
         for row in cells.itertuples()
     ]
     return (
-        f"{line}: history has been restated, at {listed(places, 3)}. What that does to the "
+        f"{line}: history has been restated, at {listed(places, 3)}. The effect on the "
         "forecast counts as experience."
     )

@@ -1,4 +1,4 @@
-"""The back-test's table: how well many forecasts were calibrated, and how sharp they were."""
+"""The back-test's summary table: the calibration and sharpness of a set of forecasts."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,7 @@ _HEADINGS = {
 
 
 def calibration(scores: pd.DataFrame) -> Mapping[str, float]:
-    """One row, from columns of ``percentile``, and of ``crps`` and ``capital`` in per cent."""
+    """Summarise the columns ``percentile``, ``crps`` and ``capital`` (in per cent) in one row."""
     percentiles = scores["percentile"].to_numpy()
     return {
         "forecasts": len(scores),
@@ -38,7 +38,7 @@ def calibration(scores: pd.DataFrame) -> Mapping[str, float]:
 
 
 def calibration_table(title: str, rows: pd.DataFrame) -> Table:
-    """Such rows as they are printed."""
+    """Format rows from ``calibration`` for printing."""
     formats = dict.fromkeys(rows.columns, ".1f")
     formats |= dict.fromkeys(["forecasts", "above", "below"], ".0f")
     formats |= dict.fromkeys(["crps_mean", "crps_median"], ".2f")

@@ -31,7 +31,11 @@ def capital_steps(
     refitted: Mapping[str, Forecast],
     months: int,
 ) -> pd.DataFrame:
-    """``unbooked`` is the earlier one without booking; ``refitted``, its models on later data."""
+    """The steps between the two dates' SCRs and margins.
+
+    ``unbooked`` is the earlier analysis without booking. ``refitted`` holds the forecasts of its
+    models on the later data.
+    """
     old = {name: unbooked.forecasts[name] for name in refitted}
     refitted = {name: _run_off_as(old[name], forecast) for name, forecast in refitted.items()}
     refitted = {name: _at_rate_of(old[name], forecast) for name, forecast in refitted.items()}
@@ -60,7 +64,7 @@ def capital_steps(
 
 
 def has_currencies(*analyses: Analysis) -> bool:
-    """Whether any line of these is converted."""
+    """Whether any line of these analyses is in a foreign currency."""
     return any(conversion_of(run_of(x)) for each in analyses for x in each.forecasts.values())
 
 
@@ -82,7 +86,7 @@ def _at_earlier_rates(old: Analysis, new: Analysis) -> Portfolio:
 
 
 def _run_off_as(old: Forecast, new: Forecast) -> Forecast:
-    """The way of re-reserving moves the SCR, though not the best estimate."""
+    """The later forecast with the earlier re-reserving method, which affects only the SCR."""
     if replace(new.runoff, booking=old.runoff.booking) == old.runoff:
         return new
     run = run_line(Valuation(new.fit, new.scenarios, new.curve, old.runoff, new.seed))
@@ -90,7 +94,7 @@ def _run_off_as(old: Forecast, new: Forecast) -> Forecast:
 
 
 def _with_total(old: Analysis, forecasts: Mapping[str, Forecast]) -> dict[str, Outcomes]:
-    """Joined by the earlier copula."""
+    """The lines' outcomes, and their total under the earlier copula."""
     count = next(iter(forecasts.values())).scenarios
     coupling = coupling_of(old.dependence, {**old.forecasts, **forecasts}, old.seed, count)
     outcomes = {name: run_of(forecasts[name]).outcomes for name in sorted(forecasts)}
@@ -103,7 +107,7 @@ def _reported(analysis: Portfolio, name: str) -> FloatArray:
 
 
 def _after(outcomes: Outcomes, years: float, basis: CapitalBasis) -> FloatArray:
-    """As they are expected so much later, at the same rates. Part of a year is interpolated."""
+    """The expected SCR and margin after ``years``, at the same rates. Part years interpolate."""
 
     def at(year: int) -> FloatArray:
         if year >= outcomes.years:
@@ -112,7 +116,7 @@ def _after(outcomes: Outcomes, years: float, basis: CapitalBasis) -> FloatArray:
             outcomes.reserve, outcomes.remaining[year:], outcomes.losses[year:]
         )
         capital, margins, _ = capital_and_margins(rest, basis)
-        # A margin in proportion to a best estimate that is no longer above zero has run off.
+        # The margin is None once the best estimate is not positive. Treat it as fully run off.
         return np.array([capital[0], (margins["II"] or 0) if year else margins["II"]], dtype=float)
 
     whole, part = math.floor(years), years % 1

@@ -1,4 +1,4 @@
-"""Setting an earlier analysis beside later data: the same lines, models and basis at both dates."""
+"""Carry an earlier analysis forward, so that both dates have the same lines, models and basis."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
@@ -48,7 +48,10 @@ _LEFT_OUT_BEFORE = (
 def without_skipped(
     old: Analysis, lines: Mapping[str, Triangle], rename: Mapping[str, str] | None
 ) -> tuple[dict[str, Triangle], dict[str, str], dict[str, str]]:
-    """The later lines and new names, less those that the earlier analysis left out; and why."""
+    """Drop the lines that the earlier analysis skipped.
+
+    Returns the remaining triangles, the remaining renamings, and the reason for each dropped line.
+    """
     names, skipped = name_pairs(rename), old.settings.get("skipped", {})
     reasons = {
         later: _LEFT_OUT_BEFORE + reason.removeprefix(_LEFT_OUT_BEFORE)
@@ -59,7 +62,7 @@ def without_skipped(
     kept = {name: triangle for name, triangle in lines.items() if name not in reasons}
     if not kept:
         raise InputError(
-            f"bridge: the earlier analysis left out {listed(lines)}, so it has no line."
+            f"bridge: the earlier analysis left out {listed(lines)}, so there is no line to bridge."
         )
     return kept, {name: new for name, new in names.items() if name not in skipped}, reasons
 
@@ -76,7 +79,7 @@ def matched(
     if not names:
         return old
     notices += [
-        f'"{later}" is taken as the line that was "{name}".' for name, later in names.items()
+        f'"{later}" is treated as the line that was "{name}".' for name, later in names.items()
     ]
     by_line: dict[str, Any] = {
         field: renamed(getattr(old, field), names, "bridge, rename")
@@ -98,24 +101,27 @@ def matched(
 
 
 def shared_lines(old: Analysis, lines: Mapping[str, Triangle]) -> dict[str, TwoDates]:
-    """The lines of both dates, once they are found to be the same books, and equally far apart."""
+    """The lines present at both dates, checked to be comparable and the same interval apart."""
     shared = {
         n: TwoDates.checked(old.fits[n].triangle, t) for n, t in lines.items() if n in old.fits
     }
     if not shared:
         raise InputError(
-            f"bridge: the earlier lines are {listed(old.fits)}, and the later ones "
-            f"{listed(lines)}. Name them alike, or match them with rename, as in "
+            f"bridge: the earlier lines are {listed(old.fits)}, and the later ones are "
+            f"{listed(lines)}. Use the same names, or match them with rename, as in "
             f'--rename "{next(iter(old.fits))}={next(iter(lines))}".'
         )
     if len({dates.months for dates in shared.values()}) > 1:
         apart = listed([f"{name} {dates.months}" for name, dates in shared.items()])
-        raise InputError(f"bridge: the lines have moved on by different months ({apart}).")
+        raise InputError(
+            f"bridge: the lines have advanced by different numbers of months ({apart}). Give all "
+            "lines the same valuation date."
+        )
     return shared
 
 
 def check_same_currencies(old: Analysis, new: Analysis) -> None:
-    """Refuse amounts that cannot be compared."""
+    """Raise an error if the reporting currency or any line's currency has changed."""
     before, after = (results_of(analysis).options.money for analysis in (old, new))
     pairs = {"the reporting currency": (before.reporting, after.reporting)} | {
         f"the currency of {name}": (before.of_line(name), after.of_line(name))
@@ -124,11 +130,13 @@ def check_same_currencies(old: Analysis, new: Analysis) -> None:
     }
     for what, (then, now) in pairs.items():
         if then and now and then != now:
-            raise InputError(f"bridge: {what} was {then} and is {now}. Use one at both dates.")
+            raise InputError(
+                f"bridge: {what} was {then} and is {now}. Use the same currency at both dates."
+            )
 
 
 def without_booking(analysis: Analysis) -> Analysis:
-    """With the models' own forecasts."""
+    """The analysis with the models' own forecasts, ignoring booked reserves."""
     runs = {
         name: run_of(forecast).without_booking() for name, forecast in analysis.forecasts.items()
     }
@@ -138,23 +146,25 @@ def without_booking(analysis: Analysis) -> Analysis:
 def carried_over(
     old: Analysis, curve: CurveOption, rates: Collection[str], months: int
 ) -> list[str]:
-    """Notices of what bare triangles take over from the earlier analysis."""
+    """Notices of the inputs that are reused when the bridge is given only triangles."""
     notices = []
     if old.dependence and is_fitted(old.dependence):
         notices.append(
-            "The earlier fitted copula is used again. To fit a new one, analyse the triangles "
-            "afresh."
+            "The earlier fitted copula is used again. To fit a new one, analyse the later "
+            "triangles and give that analysis to the bridge."
         )
     if curve is None and curves_of(old):
         earlier = "last year's" if months == 12 else "the earlier"
         notices.append(f"No new curve was given, so {earlier} rates are used again.")
     options = results_of(old).options
     if kept := sorted({*options.currencies.values()} - {options.currency, *rates}):
-        notices.append(f"No new exchange rate was given for {listed(kept)}, so the earlier stands.")
+        notices.append(
+            f"No new exchange rate was given for {listed(kept)}, so the earlier rate is used again."
+        )
     if options.provisions:
         notices.append(
-            "Provisions that were not given again have the earlier terms. An aggregate cover then "
-            "keeps its origins, and the payments since count towards it."
+            "Lines without new provisions keep their earlier terms. An aggregate cover keeps its "
+            "origins, and payments since the earlier date count towards it."
         )
     return notices
 
@@ -168,23 +178,23 @@ def analysed_alike(
     booked: Any,
     provisions: Any,
 ) -> Analysis:
-    """The later triangles under the earlier models, copula and settings, less those ``skipped``."""
+    """Analyse the later triangles, except ``skipped``, with the earlier models and settings."""
     booked = {n: x for n, x in booked_by_line(booked, lines).items() if n not in skipped}
     terms = {n: x for n, x in provisions_by_line(provisions, lines).items() if n not in skipped}
     lines = {name: triangle for name, triangle in lines.items() if name not in skipped}
     if new := [name for name in lines if name not in old.fits]:
         raise InputError(
-            f"bridge: {listed(new)} had no model before. Match it with rename, or analyse the "
-            "later triangles and give that analysis."
+            f"bridge: {listed(new)} had no model in the earlier analysis. Match it with rename, or "
+            "analyse the later triangles and give that analysis."
         )
     lines = {n: replace(t, unit=t.unit or old.fits[n].triangle.unit) for n, t in lines.items()}
-    given: Copula | Dependence = Copula()  # which keeps a composite's paths
+    given: Copula | Dependence = Copula()  # the default keeps a composite model's joint scenarios
     if old.dependence and old.dependence.family != COMPOSITE:
         given = old.dependence
     if old.dependence and old.dependence.groups and lines.keys() != old.fits.keys():
         raise InputError(
-            "bridge: the earlier copula has groups, and some of their lines are gone. Analyse the "
-            "later triangles, and give that analysis."
+            "bridge: the earlier copula has groups, and some of their lines are missing from the "
+            "later triangles. Analyse the later triangles, and give that analysis."
         )
     as_set = {name: _as_set(old, name) for name in lines}
     options = results_of(old).options.with_lines(lines)
@@ -221,7 +231,7 @@ def _as_set(old: Analysis, line: str) -> list[DatedJudgement]:
 def under_old_models(
     old: Analysis, new: Analysis, lines: list[str], notices: list[str]
 ) -> dict[str, Forecast]:
-    """The new triangles under the old models and timing, refitted only if those differ."""
+    """Forecast the new triangles with the old models and timing. Refit only if those differ."""
 
     def basis(fit: FittedModel, model: Model, timing: str) -> Any:
         line = line_model(model := line_of(fit).as_fitted(model), fit.triangle)
@@ -233,15 +243,15 @@ def under_old_models(
     if moved := [n for n in lines if is_built_in(carried[n]) and carried[n] != old.fits[n].model]:
         notices.append(
             f"{listed(moved)}: the experience is measured under the earlier judgement, carried "
-            "forward. A tail is less the part that the triangle now shows, each month keeps its "
-            "inflation, and selected factors are interpolated to any other ages."
+            "forward. A tail excludes the development that the triangle now shows. Each month "
+            "keeps its inflation rate. Selected factors are interpolated if the ages have changed."
         )
     notices += merged_remarks({n: changes_of_model(old.fits[n], new.fits[n]) for n in lines})
     results, runoff, changed = results_of(new), results_of(old).options.runoff, {}
     for name, model in carried.items():
         before, now = basis(old.fits[name], model, runoff.timing), new.fits[name]
         if before != basis(now, now.model, forecasts[name].runoff.timing):
-            # Where it would use the same data, it may be able to keep the later posterior.
+            # If the model would use the same data, the later posterior may be reusable.
             is_alike = model.name == now.model.name and not members_of(model)
             is_alike = is_alike and before == basis(now, model, runoff.timing)
             changed[name] = model if is_alike else line_of(old.fits[name]).as_fitted(model)
@@ -260,15 +270,15 @@ def under_old_models(
         )
     except InputError as reason:
         notices.append(
-            "The earlier model does not take the later data, so the change of model counts as "
-            f"experience. {reason}"
+            "The earlier model cannot be fitted to the later data, so the change of model counts "
+            f"as experience. {reason}"
         )
         return forecasts
     return forecasts | {name: revised.forecasts[name] for name in changed}
 
 
 def on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[Forecast, Forecast]:
-    """Both dates' forecasts of the same quantity, so that a change of basis is no experience."""
+    """Put both forecasts on the same basis, so that a change of basis is not seen as experience."""
     name, triangles = old.fit.triangle.name, [old.fit.triangle, new.fit.triangle]
     if not (all(map(is_ibnr, triangles)) or all(map(has_every_case_reserve, triangles))):
         lacking = f"{name}: some case reserves are not known at one of the dates"
@@ -278,13 +288,13 @@ def on_same_basis(old: Forecast, new: Forecast, notices: list[str]) -> tuple[For
             notices.append(f"{lacking}, and any change in them counts as experience.")
         else:
             notices.append(
-                f"{lacking}. The steps are of IBNR, and the change in the case reserves counts "
-                "under assumptions."
+                f"{lacking}. The steps therefore explain the IBNR, and the change in the case "
+                "reserves counts under assumptions."
             )
             return of_ibnr
     if run_of(old).misstatements or run_of(new).misstatements:
         notices.append(
-            f"{name}: figures that an earlier version misstated are worked out again. The "
+            f"{name}: figures that an earlier version misstated have been recalculated. The "
             "correction counts as a change of assumptions."
         )
     old, new = (_resimulated(f) if run_of(f).misstatements else f for f in (old, new))

@@ -1,4 +1,4 @@
-"""The bridge with its payments in full, the movement of the provisions, and both in words."""
+"""The bridge's ledger, the movement in the technical provisions, and a summary of both in words."""
 
 from collections.abc import Iterator, Mapping
 
@@ -13,20 +13,20 @@ from bayesreserve.provisions.expected_flows import KINDS
 from bayesreserve.runoff.headings import ReserveHeadings
 from bayesreserve.studies.movement import Movement
 
-_NOTABLE = 0.001  # of the best estimate, for a step to be named in a sentence
+_NOTABLE = 0.001  # a step is mentioned if it exceeds this fraction of the best estimate
 _OTHER_STEPS = {
     "unwinding": "the unwinding of the discount",
     "curve": "the new curve",
     "assumptions": "changes of assumptions",
-    "booked": "what is booked above the model",
-    "lines": "lines that came or went",
+    "booked": "the amount booked above the model's estimate",
+    "lines": "lines added or removed",
     "exchange_rates": "exchange rates",
-    "paid_beyond": "payments assumed beyond the last column",
+    "paid_beyond": "payments assumed after the last development period",
 }
 
 
 def ledger_of(steps: pd.DataFrame, movements: Mapping[str, Movement]) -> pd.DataFrame:
-    """The steps, with all the payments in the triangles and the new claims at their full cost."""
+    """Restate the steps to show all payments in the triangles, and the full cost of new claims."""
     amounts = pd.DataFrame(
         [(x.paid, x.paid_beyond, x.restated) for x in movements.values()], list(movements)
     ).reindex(steps.index, fill_value=0.0)
@@ -43,7 +43,7 @@ def ledger_of(steps: pd.DataFrame, movements: Mapping[str, Movement]) -> pd.Data
 
 
 def provision_steps(old: Analysis, new: Analysis, names: Mapping[str, str]) -> pd.DataFrame | None:
-    """The change in each step to the technical provisions. ``names`` has any lines' later ones."""
+    """The change in each step to the technical provisions. ``names`` maps old line names to new."""
     if not (terms_of(old) or terms_of(new)):
         return None
     before, after = old.technical_provisions().rename(index=names), new.technical_provisions()
@@ -91,4 +91,7 @@ def what_moved(
         yield f"The other steps are: {'; '.join(parts)}."
     yield f"The SCR of the claims {moved(scrs)}."
     if provisions is not None:
-        yield f"The technical provisions, net and with the margin, {moved(provisions.iloc[-1])}."
+        yield (
+            "The technical provisions, net of reinsurance and including the risk margin, "
+            f"{moved(provisions.iloc[-1])}."
+        )

@@ -1,6 +1,6 @@
-"""One line at a later date: why its best estimate moved.
+"""The movement in one line's best estimate between two valuation dates.
 
-A best estimate is linear in the expected cells, so each step is the same cells valued once more.
+A best estimate is linear in the expected cells, so each step is a revaluation of those cells.
 """
 
 from dataclasses import dataclass, replace
@@ -28,23 +28,27 @@ from bayesreserve.triangle import (
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """A line's time between two valuation dates.
+    """One line's movement between two valuation dates.
 
     Attributes
     ----------
     steps
-        From the opening best estimate to the closing one.
+        The steps from the opening best estimate to the closing one.
     origins
         Actual against expected, in the cells that the earlier model forecast.
     expected
-        The scenarios of those cells' sum.
+        The simulated sum of those cells, by scenario.
     loss
-        The experience that the earlier scenarios foresaw, valued at their date as they are.
-    paid, paid_beyond, restated
-        The difference between the triangles' payments; those that are taken to have been made
-        beyond their last column; and the part of the first that only restates old claims' history.
+        The experience, discounted to the earlier date for comparison with the simulated losses. It
+        excludes development periods that the earlier model lacked.
+    paid
+        The increase in cumulative payments between the two triangles.
+    paid_beyond
+        The payments assumed after the last development period.
+    restated
+        The part of ``paid`` that is a restatement of past payments on the old claims.
     experience
-        By old origin, the steps of the claims that the earlier estimate covered.
+        The steps by old origin, for the claims in the earlier estimate.
     """
 
     steps: dict[str, float]
@@ -58,7 +62,7 @@ class Movement:
     notices: tuple[str, ...]
 
     def converted(self, rate: float) -> Self:
-        """At this exchange rate."""
+        """The movement converted at this exchange rate."""
         amounts = ("expected", "loss", "paid", "paid_beyond", "restated", "experience")
         return replace(
             self,
@@ -86,7 +90,7 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     paid = by_old_origin(dates.paid()) + is_last * (rest @ elapsed) + paid_unseen
     payments, unseen = float(paid.sum()), float(paid_unseen.sum())
 
-    # The old curve at the new date, as its forward rates foretold it.
+    # The old curve rolled forward to the new date, using its forward rates.
     end = float(old_curve.discount(years))
     mean, unpaid = run_of(same_model).mean_cells(), run_of(same_model).valuation.unpaid
     if tail_moved := _has_grown_into_user_tail(old, after):
@@ -125,8 +129,8 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
     notices = _changes_of_shape(old, same_model, dates, spec)
     if tail_moved:
         notices.append(
-            "The triangle has grown longer, and your own model's tail starts that much later. What "
-            "this adds to the earlier tail counts as a change of assumptions."
+            "The triangle has gained development periods, so your own model's tail starts later. "
+            "The resulting addition to the earlier tail counts as a change of assumptions."
         )
     beyond = np.clip((column_ages(after, mean.shape[1]) - _last_age(old)) / months, 0, 1)
     if beyond.any() and not run_of(old).has_tail:
@@ -136,14 +140,14 @@ def movement_of(old: Forecast, same_model: Forecast, new: Forecast) -> Movement:
         further = float(shares @ (np.nan_to_num(np.diff(mean, prepend=0)) * worth) @ beyond)
         notices.insert(
             0,
-            "The triangle has grown longer, and the development beyond the earlier last column "
-            f"adds {further:{spec}} to the experience. The earlier model left it out, as do the "
-            "percentiles.",
+            "The triangle has gained development periods. The development in those periods "
+            f"adds {further:{spec}} to the experience. The earlier model did not include it, so "
+            "the percentiles exclude it.",
         )
     if unseen:
         notices.append(
-            f"The payments include {unseen:{spec}} beyond the last column. The triangle does not "
-            "show them, so they are taken to be as expected."
+            f"The payments include {unseen:{spec}} after the last development period. The triangle "
+            "does not show these payments, so they are assumed to be as expected."
         )
     origins, expected = dates.actual_against_expected(old)
     restated = by_old_origin(dates.paid_in_full() - dates.paid())
@@ -165,20 +169,20 @@ def _last_age(forecast: Forecast) -> int:
 
 
 def _values_by_origin(forecast: Forecast) -> FloatArray:
-    """Of its best estimate. Scenarios that stand in for saved ones are scaled to the saved mean."""
+    """The best estimate by origin. Resimulated scenarios are scaled to match the saved mean."""
     schedule, mean = run_of(forecast).valuation.schedule, run_of(forecast).mean_cells()
     values = schedule.cash.value_by_origin(schedule.increments(mean[..., None]))[:, 0]
     return adding_up_to(float(forecast.present_values.mean()), values)
 
 
 def _has_grown_into_user_tail(old: Forecast, new: Triangle) -> bool:
-    """Whether the triangle has grown into a tail that no option of ours can shorten."""
+    """Whether the triangle has grown into the tail of a user's model, which cannot be shortened."""
     longer = column_ages(new)[-1] > column_ages(old.fit.triangle)[-1]
     return bool(longer) and run_of(old).has_tail and not is_built_in(old.fit.model)
 
 
 def _under_the_old_tail(cells: FloatArray, old: Forecast, new: Triangle) -> FloatArray:
-    """Expected cells, carried on beyond their last column as the earlier ones were."""
+    """Extend the expected cells past the last development period, using the earlier pattern."""
     old_ages, months = (
         column_ages(old.fit.triangle, run_of(old).line.columns),
         new.development_months,
@@ -189,10 +193,11 @@ def _under_the_old_tail(cells: FloatArray, old: Forecast, new: Triangle) -> Floa
 
 
 def _on_old_claims(old: Forecast, dates: TwoDates) -> tuple[FloatArray, FloatArray]:
-    """By new origin, the share that was reserved for; and by old period, what that leaves over.
+    """Separate the claims in the earlier reserve from those that have occurred since.
 
-    An origin that was not over has gained claims since. No triangle tells those from the others,
-    so they are parted as the earlier forecast parted them.
+    An incomplete origin period gains claims between the dates. A triangle does not distinguish them
+    from the older claims, so they are split as in the earlier forecast. Returns the share of each
+    later origin that was reserved for, and a correction by future period for the latest old origin.
     """
     starts, unpaid = dates.old.starts, run_of(old).valuation.unpaid
     counted = ~dates.in_current_year(starts) & np.isin(starts, dates.new.starts)
@@ -204,7 +209,7 @@ def _on_old_claims(old: Forecast, dates: TwoDates) -> tuple[FloatArray, FloatArr
 
 
 def _paid_unseen(old: Forecast, dates: TwoDates) -> FloatArray:
-    """By old origin, what was expected between the dates beyond both triangles' last column."""
+    """By old origin, the expected payments between the dates at ages beyond both triangles."""
     before, after, unpaid = dates.old, dates.new, run_of(old).valuation.unpaid
     ends, months = column_ages(before, unpaid.periods.shape[1]), before.development_months
     starts = np.maximum(ends - months, max(column_ages(before)[-1], column_ages(after)[-1]))
@@ -220,7 +225,8 @@ def _changes_of_shape(old: Forecast, new: Forecast, dates: TwoDates, spec: str) 
         before.first_age == after.first_age or not run_of(new).has_tail
     ):
         notices.append(
-            "The forecast now stops earlier, and the reserve beyond is released as experience."
+            "The forecast now stops earlier in the development. The reserve for later ages is "
+            "released as experience."
         )
     if len(gone := np.array(before.origins)[~np.isin(before.starts, after.starts)]):
         notices.append(
@@ -231,17 +237,18 @@ def _changes_of_shape(old: Forecast, new: Forecast, dates: TwoDates, spec: str) 
         paid = np.nansum(dates.paid()[np.isin(after.starts, before.starts[current])])
         notices.append(
             f"Origin {listed(np.array(before.origins)[current])} belongs to the current year, so "
-            f"the whole change in its reserve is a step of its own. It has paid {paid:{spec}} "
-            "since, which the summary has in that step and the ledger among the payments."
+            f"the whole change in its reserve is a separate step. It has paid {paid:{spec}} "
+            "since the earlier date. The summary includes that amount in the current year's step, "
+            "and the ledger includes it in the payments."
         )
     elif occurred_share(before) < 1:
         notices.append(
-            f"The claims that origin {before.origins[-1]} has gained since count with the new "
-            "origin. They are told from the older ones by the earlier expectation."
+            f"Claims that have occurred in origin {before.origins[-1]} since the earlier date "
+            "count as new claims. Their share of the origin is taken from the earlier forecast."
         )
     if not dates.shares_history:
         notices.append(
-            "The two triangles show the past at different dates, so a restated amount cannot be "
-            "seen, and counts as paid. What was expected of a part of a period is interpolated."
+            "The two triangles have different development ages, so a restated amount cannot be "
+            "detected, and counts as paid. Expected claims for part of a period are interpolated."
         )
     return notices

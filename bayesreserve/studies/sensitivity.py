@@ -1,4 +1,4 @@
-"""What the choice of copula, level, cost of capital and curve costs, and what stresses do."""
+"""Sensitivity of the total to the copula, confidence level, cost of capital, curve and stresses."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -76,9 +76,9 @@ class Sensitivity(Displayed, Reported):
     Attributes
     ----------
     dependence
-        The fitted copula behind the reference cases, or None if there is none.
+        The fitted copula used in the reference cases, or None if there is none.
     warnings
-        Reasons not to trust the results, as sentences.
+        Reasons to doubt the results, as sentences.
     notices
         What was assumed or left out, as sentences.
     settings
@@ -104,28 +104,30 @@ class Sensitivity(Displayed, Reported):
         Returns
         -------
         pandas.DataFrame
-            A row for each case, of which the first is the analysis as it was made. That case is
-            ``"fitted posterior"`` if the analysis uses one, and otherwise ``"as analysed"``. The
-            columns are:
+            A row for each case. The first is the unchanged analysis, which is called
+            ``"fitted posterior"`` if it uses the fitted copula's posterior, and otherwise
+            ``"as analysed"``. The columns are:
 
             - ``varied``: the kind of case, which is ``"reference"``, ``"copula"``, ``"fitted"``,
               ``"family"``, ``"level"``, ``"cost_of_capital"``, ``"curve"`` or ``"stress"``.
-            - ``case``: its name.
-            - ``family``, ``tau``, ``level``, ``cost_of_capital`` and ``curve``: what is in force.
+            - ``case``: the name of the case.
+            - ``family``, ``tau``, ``level``, ``cost_of_capital`` and ``curve``: its assumptions.
             - ``best_estimate``, ``scr``, ``diversification`` and ``risk_margin_I`` to
               ``risk_margin_IV``: the total's figures, in the unit of the triangles.
-            - ``scr_change``, ``best_estimate_change`` and ``risk_margin_II_change``: each of those
-              less that of the first row.
-            - ``rank_correlation``: Spearman's, between the lines' simulated losses of next year, on
-              average over the pairs. ``shared_systemic`` says whether they share systemic change.
-            - ``return_period``: for a stress, once in how many years the analysis has a one-year
-              loss as large as ``best_estimate_change``. It is infinite if no scenario has.
+            - ``scr_change``, ``best_estimate_change`` and ``risk_margin_II_change``: the change
+              from the first row.
+            - ``rank_correlation``: Spearman's correlation between the lines' simulated one-year
+              losses, averaged over all pairs of lines.
+            - ``shared_systemic``: whether the lines share systemic change.
+            - ``return_period``: for a stress, the mean number of years between one-year losses of
+              at least ``best_estimate_change``. It is infinite if no scenario loses that much.
 
-            Each amount has its Monte Carlo standard error beside it, as in ``scr_mc_error``.
+            Each amount has a column for its Monte Carlo standard error, such as ``scr_mc_error``.
 
-            If the analysis has ``Provisions``, those figures are still of its claims. The net
-            provisions' follow, as ``net_best_estimate``, ``net_scr``, ``net_scr_mc_error``,
-            ``net_scr_change``, ``net_scr_change_mc_error`` and ``net_risk_margin_II``.
+            These figures describe only the claims in the triangles. If the analysis has
+            ``Provisions``, the net provisions are in ``net_best_estimate``, ``net_scr``,
+            ``net_scr_mc_error``, ``net_scr_change``, ``net_scr_change_mc_error`` and
+            ``net_risk_margin_II``.
         """
         return plain_numbers(self._table)
 
@@ -165,7 +167,7 @@ class Sensitivity(Displayed, Reported):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the study as plain Python values, which are the contents of ``sensitivity.json``.
+        """Return the study as plain Python values, as written to ``sensitivity.json``.
 
         Returns
         -------
@@ -240,20 +242,20 @@ def sensitivity(
     seed: int | None = None,
     progress: bool = True,
 ) -> Sensitivity:
-    """Work out the total's SCR, margins and diversification under other assumptions.
+    """Calculate the total's SCR, margins and diversification under other assumptions.
 
-    Each case differs from the analysis in one respect, and no reserving model is refitted. With
-    several lines the cases always include independence and full dependence. If a copula can be
-    fitted, they include its posterior and its 97.5% quantile, and the same of Gumbel, Clayton and
-    Frank. One line has no copula, so it needs ``levels``, ``costs_of_capital``, ``curves`` or
-    ``stresses``.
+    Each case changes one assumption, and no reserving model is refitted. With several lines, the
+    cases always include independence and full dependence. If a copula can be fitted, they also
+    include its posterior and its 97.5% quantile. The same two cases are given for Gumbel, Clayton
+    and Frank. A single line has no copula, so it needs ``levels``, ``costs_of_capital``, ``curves``
+    or ``stresses``.
 
     Parameters
     ----------
     analysis
         The result of ``analyse`` or ``aggregate``, or an analysis's ``gross`` or ``net``.
     families
-        The copula families to try, each at every one of ``taus``. The default is all six:
+        The copula families to try, each at every value in ``taus``. The default is all six:
         ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` and
         ``"student"``.
     taus
@@ -269,20 +271,21 @@ def sensitivity(
         none.
     curves
         Other discount curves, as a list or by label. Each is a ``Curve``, a flat rate such as 0.03,
-        or None for no discounting, and then serves every currency. Or it is a mapping from each
-        currency to its ``Curve``. By default there are none.
+        or None for no discounting, and applies to every currency. Alternatively, each can be a
+        mapping from currencies to curves. By default there are none.
     stresses
-        Stress tests by label, on top of the analysis's own assumptions and bookings. Each is a
-        mapping of shocks, as fractions. ``extra_inflation`` is a further yearly growth of all
-        future payments, and ``rate_shift`` is added to every interest rate. ``extra_tail`` is a
-        share of the ultimate claims, which is paid on top in the five years after the last column.
-        ``lines`` limits a stress without a ``rate_shift`` to some lines. By default there are none.
+        Stress tests by label, applied on top of the analysis's assumptions and booked reserves.
+        Each is a mapping of shocks, as fractions. ``extra_inflation`` is additional annual
+        inflation of all future payments. ``rate_shift`` is added to every interest rate.
+        ``extra_tail`` is an additional fraction of the ultimate claims, paid in the five years
+        after the last development period. ``lines`` limits the stress to some lines, and is not
+        allowed with ``rate_shift``. By default there are no stresses.
     shared_systemic
-        Whether lines of the default model share systemic change on top of each case's copula. By
-        default they do if they do in the analysis. Independence and full dependence never have it,
-        and a ``Copula`` among ``copulas`` can set its own.
+        Whether lines of the default model share systemic change on top of each case's copula. The
+        default follows the analysis. Independence and full dependence never share it, and a
+        ``Copula`` in ``copulas`` can override this setting.
     seed
-        A whole number that fixes the random numbers of the copulas. The default is the analysis's
+        An integer that fixes the random numbers of the copulas. The default is the analysis's
         seed, with which the first case reproduces the analysis's total.
     progress
         Whether to show progress while it runs. The default is True.
@@ -366,7 +369,7 @@ def _of_curve(case: Case, analysis: Portfolio) -> tuple[str, ...]:
 
 
 def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[str]]) -> list[str]:
-    """What an analysis on each case's basis would say, and this one has not said."""
+    """The notices that apply to each case, excluding those that the analysis already gives."""
     said, years = {notice.text for notice in assumed(analysis)}, len(analysis.total.scr_by_year)
     by_case: dict[str, dict[str, None]] = {}
     for case, notices in zip(cases, of_figures, strict=True):
@@ -377,7 +380,7 @@ def _case_notices(analysis: Portfolio, cases: list[Case], of_figures: list[list[
 
 
 class _Measured(NamedTuple):
-    """A case's figures for all scenarios and then each batch, and its SCR in each half."""
+    """A case's figures for all scenarios and then for each batch, and its SCR by half-sample."""
 
     figures: pd.DataFrame
     scr_by_half: FloatArray
@@ -404,7 +407,7 @@ def _table(
 
     @cache
     def replayed() -> tuple[Mapping[str, LineRun], _Measured]:
-        """Where saved scenarios cannot be drawn again, a stress is set against the new ones."""
+        """If saved scenarios cannot be reproduced, stresses are measured against new scenarios."""
         again = {name: run.replayable() for name, run in runs.items()}
         return again, first if again == runs else measured(cases[0], again)
 

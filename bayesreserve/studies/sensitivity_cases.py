@@ -1,4 +1,4 @@
-"""The cases of a sensitivity study, from what a user asks for."""
+"""Build the cases of a sensitivity study from the user's options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -60,7 +60,7 @@ class Case:
     stress: Stress | None = None
 
     def runs(self, base: Mapping[str, LineRun]) -> Mapping[str, LineRun]:
-        """The lines under its curve or its stress; otherwise the very same."""
+        """The lines' runs under this case's curve or stress. Other cases return ``base`` itself."""
         if self.stress:
             return {name: self.stress.run(name, run) for name, run in base.items()}
         if self.varied == "curve":
@@ -68,7 +68,7 @@ class Case:
         return base
 
     def labels(self) -> dict[str, Any]:
-        """The columns that say what is in force."""
+        """The columns that name the case and its assumptions."""
         return {
             "varied": self.varied,
             "case": self.case,
@@ -105,7 +105,7 @@ class SensitivityOptions:
         stresses: Any = None,
         shared_systemic: Any = None,
     ) -> Self:
-        """Refuse a wrong option, before any long step."""
+        """Validate the options before any slow calculation starts."""
         check_type("copulas", copulas or {}, Mapping, 'Label each, as in {"ours": br.Copula(...)}.')
         study = cls(
             families=as_tuple("families", list(FAMILIES) if families is None else families),
@@ -205,12 +205,12 @@ class SensitivityOptions:
                 raise InputError(f'the case "{case}": {error}') from None
             return replace(base_case, varied=varied, case=case, dependence=dependence)
 
-        # A bare Copula() would keep a composite's joint paths, and fit nothing.
+        # A bare Copula() would keep a composite model's joint scenarios, and fit nothing.
         default = Copula(candidates=list(FAMILIES), shared_systemic=shared)
         outer, notices = (own, []) if evidence_of(own) else _fitted(default, fits, seed)
         outer = outer and _with_sharing(without_quantile(outer), fits, shared=shared)
         fitted = outer
-        if is_fitted(own) and not evidence_of(own):  # only its groups are
+        if is_fitted(own) and not evidence_of(own):  # only the copulas within groups are fitted
             fitted, notices = _with_sharing(without_quantile(own), fits, shared=shared), []
         cases = [] if fitted is own else [base_case]
         if fitted:
@@ -227,7 +227,9 @@ class SensitivityOptions:
         for family in self.families:
             least = FAMILIES[family].least_tau(len(fits))
             if beyond := [tau for tau in self.taus if tau < least]:
-                notices.append(f"The {family} copula cannot join these lines at {listed(beyond)}.")
+                notices.append(
+                    f"The {family} copula cannot join these lines at a tau of {listed(beyond)}."
+                )
             taus = [tau for tau in self.taus if tau >= least]
             cases += [under("family", family, alike(Copula(family, tau=tau))) for tau in taus]
         if outer and (evidence := evidence_of(outer)) and evidence.experts.matrix is not None:
@@ -237,10 +239,10 @@ class SensitivityOptions:
             notices.append(
                 f"The lines {'share' if shared else 'do not share'} systemic change on top of the "
                 f"copula, {how}, unless a case sets shared_systemic itself. Independence and full "
-                "dependence have none."
+                "dependence never include shared systemic change."
             )
         if InflationPath.of(analysis.forecasts, seed, 1):
-            notices.append("The lines share their inflation in every case, even in independence.")
+            notices.append("The lines share their inflation in every case, including independence.")
         return fitted, cases, notices
 
 
@@ -257,7 +259,7 @@ def _fitted(
 def _with_sharing(
     fitted: Dependence, fits: Mapping[str, FittedModel], *, shared: bool
 ) -> Dependence:
-    """The same object, if it is so already."""
+    """The copula with shared systemic change on or off. Returns ``fitted`` itself if unchanged."""
     return fitted if shares_change(fitted) == shared else sharing(fitted, fits, asked=shared)
 
 

@@ -1,8 +1,9 @@
-"""The total's figures under one copula and basis, with what their Monte Carlo errors need.
+"""The total's figures under one copula and basis, with the samples for their Monte Carlo errors.
 
-A study has dozens of cases, so the errors come from the spread between the batches of scenarios,
-each coupled alone. That costs one more pass where the jackknife would cost twenty. A change in the
-SCR is too rough a function of so few scenarios, so its error comes from halves of the batches.
+A study has dozens of cases, so the errors come from the spread between twenty batches of scenarios,
+each aggregated separately. That costs one extra pass, where the jackknife would cost twenty. One
+batch is too small to measure a change in the SCR, so the error of that change comes from sixteen
+half-samples, each holding half of the batches.
 """
 
 from collections.abc import Mapping
@@ -25,16 +26,16 @@ FIGURES = ("best_estimate", "scr", "diversification", *(f"risk_margin_{m}" for m
 
 @dataclass(frozen=True, eq=False)
 class BatchedLines:
-    """The lines' outcomes on one basis: whole, and then batch by batch.
+    """The lines' outcomes on one capital basis: for all scenarios, and then for each batch.
 
     Attributes
     ----------
     in_order
-        The same with each row sorted, which spares every copula that work.
+        The ``samples`` with each row sorted once, so that each copula need not sort them again.
     alone
-        For each of those, the sum of the lines' SCRs.
+        The sum of the lines' stand-alone SCRs in each sample.
     halves, halves_in_order
-        Next year's losses in each half of the batches.
+        The one-year losses in each half-sample, unsorted and sorted.
     """
 
     samples: list[dict[str, Outcomes]]
@@ -66,7 +67,7 @@ class BatchedLines:
         return cls(samples, in_order, basis, np.array(alone), parts, parts_in_order)
 
     def scr_by_half(self, coupling: Coupling) -> FloatArray:
-        """The total's SCR in each half."""
+        """The total's SCR in each half-sample."""
         parts = self.halves if coupling.has_paths else self.halves_in_order
         count, coupling = coupling.order.shape[1], coupling.of("losses")
         totals = (
@@ -78,13 +79,13 @@ class BatchedLines:
         )
 
     def rank_correlation(self, coupling: Coupling) -> float:
-        """Spearman's, between next year's losses, on average over the pairs of lines."""
+        """Spearman's correlation between the one-year losses, averaged over the pairs of lines."""
         lines = (self.samples if coupling.has_paths else self.in_order)[0]
         placed = coupling.of("losses").placed({name: x.first_year for name, x in lines.items()})
         return float(between_pairs(JointRanks.of(placed).correlations).mean())
 
     def figures(self, coupling: Coupling) -> tuple[FloatArray, list[str]]:
-        """``FIGURES`` as columns, for the whole and then each batch; and the whole's notices."""
+        """A row of ``FIGURES`` for all scenarios and for each batch, and the first's notices."""
         rows, notices = [], []
         couplings = [coupling, *coupling.batches()]
         samples = self.samples if coupling.has_paths else self.in_order
@@ -102,5 +103,5 @@ def _in_order(line: Outcomes) -> Outcomes:
 
 
 def standard_errors(figures: FloatArray) -> FloatArray:
-    """The standard errors of the first row, from the others."""
+    """The standard errors of the first row, estimated from the batches in the other rows."""
     return np.asarray(figures[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES))

@@ -45,14 +45,14 @@ _OF_STRESSES = {
 def page(table: pd.DataFrame, basis: str) -> Page:
     """The cases other than stresses, in up to four tables."""
     words = (
-        f"The tables give the total's SCR, its change from the first row, what diversification "
-        f"saves, and risk margins I to IV: {basis}. Errors are Monte Carlo standard errors, and "
-        "all cases share their random numbers."
+        "The tables give the total SCR, its change from the first row, the diversification benefit "
+        f'("saved"), and risk margins I to IV. The basis is {basis}. Errors are Monte Carlo '
+        "standard errors, and all cases use the same random numbers."
     )
     if table["rank_correlation"].notna().any():
         words += (
-            " Tau is the copula's own. The rank correlation is Spearman's, between the simulated "
-            "losses of next year, on average over the pairs of lines."
+            " Tau is the copula's Kendall's tau. The rank correlation is Spearman's correlation "
+            "between the simulated one-year losses, averaged over all pairs of lines."
         )
     parts: list[Table | str] = [words]
     for kinds, title in _TITLES.items():
@@ -73,24 +73,24 @@ def _net(table: pd.DataFrame) -> Page:
     cases = table["case"].where(~is_grid, table["case"] + table["tau"].map(", tau {:g}".format))
     shown = table.set_index(cases)[[f"net_{key}" for key in NET]].set_axis([*NET.values()], axis=1)
     return [
-        "The other figures are those of the claims in the triangles. The next table has the claims "
-        "provisions, with their expenses and net of reinsurance.",
+        "The other tables describe only the claims in the triangles. The next table gives the "
+        "claims provisions, including expenses and net of reinsurance.",
         Table("The net provisions in each case", shown, name="Net provisions"),
     ]
 
 
 def stresses(table: pd.DataFrame, shocks: dict[str, str], scenarios: int) -> Page:
-    """What each one changes, if there are any. ``shocks`` says in words what each one is."""
+    """The table of stress tests, if there are any. ``shocks`` describes each stress in words."""
     if (rows := table[table["varied"] == "stress"].set_index("case")).empty:
         return []
     shown = rows[list(_OF_STRESSES)].rename(columns=_OF_STRESSES).rename_axis("stress")
     is_beyond = np.isinf(shown["return period"])
     shown["return period"] = shown["return period"].mask(is_beyond)
     words = (
-        "Each stress comes on top of the analysis's own assumptions and bookings. Its loss is the "
-        "change in the best estimate. The return period says once in how many years the model "
-        "has a one-year loss as large, from any cause. It is not the chance of the stress itself, "
-        "and the model has no risk from interest rates."
+        "Each stress applies on top of the analysis's assumptions and booked reserves. Its loss is "
+        "the change in the best estimate. The return period is the mean number of years between "
+        "one-year losses at least that large, from any cause. It does not give the probability of "
+        "the stress itself, and interest rate risk is not modelled."
     )
     if is_beyond.any():
         names = listed(rows.index[is_beyond])
@@ -101,7 +101,7 @@ def stresses(table: pd.DataFrame, shocks: dict[str, str], scenarios: int) -> Pag
 
 
 def verdict(table: pd.DataFrame) -> list[str]:
-    """What the choice of copula costs, in a few sentences."""
+    """Summarise the effect of the choice of copula on the SCR, in a few sentences."""
     scr = table[table["varied"] == "reference"].set_index("case")["scr"]
     if "independence" not in scr or not (own := scr.iloc[0]) > 0:
         return []
@@ -119,24 +119,24 @@ def verdict(table: pd.DataFrame) -> list[str]:
     at = f", at a rank correlation of {correlation:z.2f}" if pd.notna(correlation) else ""
     sentences = [
         f"The analysis has an SCR of {own:{spec}}{at}. From independence to full dependence the "
-        f"SCR runs from {against(low)} to {against(high)}."
+        f"SCR ranges from {against(low)} to {against(high)}."
     ]
     if len(fitted := table[table["varied"] == "fitted"]):
         is_prudent = fitted["case"].str.endswith(AT_QUANTILE)
         sentences.append(
-            f"With Gumbel, Clayton and Frank each fitted to the data, it runs "
-            f"{ends(fitted[~is_prudent])}. At the {AT_QUANTILE} of each one's tau, it runs "
+            f"With Gumbel, Clayton and Frank each fitted to the data, the SCR ranges "
+            f"{ends(fitted[~is_prudent])}. At the {AT_QUANTILE} of each family's tau, it ranges "
             f"{ends(fitted[is_prudent])}."
         )
     if (grid := table[table["varied"] == "family"])["family"].nunique() > 1:
         spans = grid.groupby("tau")["scr"].max() - grid.groupby("tau")["scr"].min()
         sentences.append(
-            f"If tau is stated instead, the family alone moves the SCR by up to "
+            f"For a given tau, the family alone moves the SCR by up to "
             f"{spans.max():{spec}} ({spans.max() / own:.0%}), at a tau of {spans.idxmax():g}."
         )
     if table.loc[table["varied"].isin(["fitted", "family"]), "shared_systemic"].any():
         sentences.append(
-            "These copulas come on top of the systemic change that the lines share. Independence "
-            "has none of that, which is why it lies below even the weakest of them."
+            "These copulas apply on top of the systemic change that the lines share. Independence "
+            "excludes that shared change, so its SCR can be below that of even the weakest copula."
         )
     return [" ".join(sentences)]

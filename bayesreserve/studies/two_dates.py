@@ -1,6 +1,6 @@
-"""One line's triangles at two dates: what lies between them, and what the later one has changed.
+"""One line's triangles at two dates: the claims between the dates, and any restatements.
 
-Their columns may end at different ages, as when years are valued at the end of a quarter.
+The development ages may differ, for example when annual origins are valued at a quarter-end.
 """
 
 from dataclasses import dataclass
@@ -29,36 +29,37 @@ from bayesreserve.triangle import (
 
 @dataclass(frozen=True)
 class TwoDates:
-    """The same book, earlier and later."""
+    """One line's triangle at an earlier and a later valuation date."""
 
     old: Triangle
     new: Triangle
 
     @classmethod
     def checked(cls, old: Triangle, new: Triangle) -> Self:
-        """Refuse a triangle that is not the same book at a later date."""
+        """Pair the triangles, after checking that the new one is a later version of the old."""
         kinds = [(t.measure, t.origin_months, t.development_months) for t in (old, new)]
         if kinds[0] != kinds[1]:
             raise InputError(
                 f"{new.name}: the two triangles differ in their measure or their periods. Read "
-                "both alike."
+                "both with the same measure and grain."
             )
         if old.unit and new.unit and old.unit != new.unit:
             raise InputError(
-                f"{new.name}: the unit was {old.unit} and is {new.unit}. Use one for both."
+                f"{new.name}: the unit was {old.unit} and is {new.unit}. Use the same unit at both "
+                "dates."
             )
         dates = cls(old, new)
         if dates.months < 1 or not np.isin(new.starts, old.starts).any():
             raise InputError(
                 f"{new.name}: the new triangle ends {dates.months} months after the old one"
                 f"{', and has none of its origins' if dates.months > 0 else ''}. Give the "
-                "earlier analysis first, with origins that are labelled alike."
+                "earlier analysis first, and use the same origin labels at both dates."
             )
         return dates
 
     @property
     def months(self) -> int:
-        """From the one valuation date to the other."""
+        """The number of months between the two valuation dates."""
         return valuation_month(self.new) - valuation_month(self.old)
 
     @property
@@ -68,19 +69,19 @@ class TwoDates:
         return self.old.first_age == self.new.first_age and not is_moved
 
     def in_current_year(self, starts: IntArray) -> BoolArray:
-        """For a part of a year, the origins of the year that was under way at the old date."""
+        """Which origins are in the year in progress at the old date. All False from 12 months."""
         old, date = self.old, valuation_month(self.old)
         by_calendar = is_dated(int(old.starts[0])) and old.origin_months < 12
         since_new_year = (date - (0 if by_calendar else int(old.starts[0]))) % 12
         return (starts >= date - since_new_year) & (self.months < 12)
 
     def paid(self) -> FloatArray:
-        """By new origin, what it has paid between the dates. NaN for one that is new."""
+        """The payments between the dates, by later origin. NaN for a newly added origin."""
         paid = TwoDates(as_paid(self.old), as_paid(self.new))
         return paid.new.latest - paid._at_the_old_date()
 
     def paid_in_full(self) -> FloatArray:
-        """By new origin, its payments to date less those that the old triangle had."""
+        """The increase in cumulative payments by later origin, including any restatement."""
         then = pd.Series(as_paid(self.old).latest, self.old.starts)
         return np.asarray(as_paid(self.new).latest - then.reindex(self.new.starts, fill_value=0.0))
 
@@ -101,9 +102,9 @@ class TwoDates:
         return pd.DataFrame(rows, columns=["origin", "development", "measure", "then", "now"])
 
     def actual_against_expected(self, forecast: Forecast) -> tuple[pd.DataFrame, FloatArray]:
-        """By old origin, its claims since, beside the old forecast; and the scenarios of their sum.
+        """Actual against expected claims by old origin, and their simulated sum by scenario.
 
-        A part of a period has its share of the period's mean, and of its variance.
+        The forecast for part of a period takes that share of the period's mean and variance.
         """
         old, ages = self.old, column_ages(self.old)
         actual = pd.DataFrame(self.new.cumulative, self.new.starts).reindex(old.starts).to_numpy()
@@ -134,9 +135,10 @@ class TwoDates:
         return pd.DataFrame(table, index), simulated.sum(axis=0)
 
     def _at_the_old_date(self) -> FloatArray:
-        """Each new origin's amount then: as the new triangle says, or else as the old one said.
+        """Each later origin's amount at the old date, from the new triangle if it shows that date.
 
-        One that had stopped short of the diagonal was to catch up, and starts where it stood.
+        Otherwise it comes from the old triangle. An origin that stopped short of the old diagonal
+        was forecast from its last known amount, so that amount is used.
         """
         old, new = self.old, self.new
         then = pd.DataFrame({"age": old.ages, "amount": old.latest}, old.starts).reindex(new.starts)
@@ -151,7 +153,7 @@ class TwoDates:
 
 
 def _shares_of_steps(forecast: Forecast, columns: IntArray, ages: IntArray) -> FloatArray:
-    """How much of the steps into these columns is done at these ages, by the forecast's pattern."""
+    """The completed share of the steps into these columns, at these ages, by the mean pattern."""
     triangle = forecast.fit.triangle
     evenly = 1 - (column_ages(triangle)[columns] - ages) / triangle.development_months
     reached = (

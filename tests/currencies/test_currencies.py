@@ -111,7 +111,7 @@ def test_the_unit_follows_the_reporting_currency():
     assert found.unit == "EUR thousands"
     assert not [warning for warning in found.warnings if "unit" in warning]
     forgotten = found.revise(currencies=None).warnings
-    assert any('taken to be in EUR, and their unit is "USD thousands"' in x for x in forgotten)
+    assert any('treated as being in EUR, but their unit is "USD thousands"' in x for x in forgotten)
 
 
 def test_one_curve_for_two_currencies_gets_a_warning():
@@ -127,8 +127,8 @@ def test_one_curve_for_two_currencies_gets_a_warning():
         ({"exchange_rates": {"USD": 1, "EUR": 2}}, "so its rate is 1"),
         ({"curve": {"EUR": EURO}}, "curve: there is none for USD"),
         ({"curve": {"EUR": EURO, "USD": 0.05}}, "curve, USD: expected a Curve"),
-        ({"currency": "USD"}, "in EUR would be taken to be in USD"),
-        ({"triangles": {"Casualty": lines()[CASUALTY]}}, "Casualty came. Give currencies again"),
+        ({"currency": "USD"}, "in EUR would be treated as being in USD"),
+        ({"triangles": {"Casualty": lines()[CASUALTY]}}, "adds Casualty. Give currencies again"),
         ({"currency": None}, "name the reporting currency"),
         ({"currencies": {"US casuality": "USD"}}, 'Did you mean "US casualty"'),
         ({"currencies": {CASUALTY: "$"}}, "not the code of a currency"),

@@ -124,7 +124,7 @@ def test_the_reader_offers_earned_over_written_premium():
         heading: br.read_triangles(cells.rename(columns={"origin": heading}))[MARINE]
         for heading in ("underwriting year", "accident year")
     }
-    offer = "Earned premium over written premium is 0.55 in 2025."
+    offer = "The ratio of earned to written premium is 0.55 in 2025."
     assert [any(offer in x for x in t.notices) for t in by_year.values()] == [True, False]
     advised = br.read_triangles(cells, premium="written premium")[MARINE]
     assert_allclose(advised.premium, lines()[MARINE].premium)

@@ -197,11 +197,11 @@ def test_the_identities_hold_gross_and_net():
         (lambda: br.Provisions(earned=0.5), "earned: give the share of each origin"),
         (lambda: br.Provisions(claims_handling=4), "claims_handling: 4 is not .* as 0.04"),
         (lambda: br.Provisions(default_probability=1), "default_probability: 1 is not"),
-        (lambda: br.Provisions(reinsurance=[0.3]), "0.3 is no contract"),
+        (lambda: br.Provisions(reinsurance=[0.3]), "0.3 is not a contract"),
         (lambda: br.Provisions(reinsurance=[{"kind": "quota"}]), 'Did you mean "quota_share"'),
         (lambda: br.AggregateCover(-1), "attachment: -1 is not"),
         (lambda: br.AggregateCover(1, 0), "limit: 0 is not"),
-        (lambda: br.AggregateCover(1, inception="soon"), 'inception: "soon" is no clear date'),
+        (lambda: br.AggregateCover(1, inception="soon"), 'inception: "soon" is not a clear date'),
     ],
 )
 def test_terms_that_cannot_be_are_refused(make, words):
@@ -216,7 +216,7 @@ def test_terms_that_cannot_be_are_refused(make, words):
         ({"reinsurance": [br.QuotaShare({1990: 0.3})]}, 'quota_share, origin: "1990" is not'),
         ({"reinsurance": [br.AggregateCover(1, origins=[1990])]}, 'cover, origin: "1990" is not'),
         ({"reinsurance": [br.AggregateCover(1, inception=2026)]}, "is after the valuation"),
-        ({"reinsurance": [br.AggregateCover(1, inception="2025-06-30")]}, "Give the payments"),
+        ({"reinsurance": [br.AggregateCover(1, inception="2025-06-30")]}, "Set paid to the"),
         ({"earned": {2024: 0.3}}, "origin 2024: 30% .* 36,119 is already paid. .* at least 0.58"),
         ({"reinsurance": [br.QuotaShare(0.3)], "default_probability": 0.9}, "more than all"),
     ],
@@ -244,7 +244,7 @@ def test_terms_that_may_not_be_meant_get_a_warning():
         "distressed": {"reinsurance": br.QuotaShare(0.3), "default_probability": 0.1},
         "Check the unit": {"reinsurance": br.AggregateCover(7e7)},
         "triangle shows": {"reinsurance": br.AggregateCover(9e4, inception=2024, paid=100)},
-        "was not over": {"reinsurance": br.AggregateCover(9e4, inception="2024Q2", paid=9000)},
+        "was incomplete": {"reinsurance": br.AggregateCover(9e4, inception="2024Q2", paid=9000)},
     }
     for words, terms in doubts.items():
         assert words in " ".join(with_terms(alone(), **terms).warnings)

@@ -140,7 +140,7 @@ def test_a_block_with_too_few_origins_is_not_scored_as_an_ultimate():
 
 def test_lines_that_end_at_different_times_are_not_pooled():
     lines = {"long": br.Triangle(square(1)), "short": br.Triangle(square(1)[:5, :5])}
-    with pytest.raises(br.InputError, match="the other's future"):
+    with pytest.raises(br.InputError, match="another's later data"):
         backtest(lines, br.models.Hierarchical(pooled=True))
 
 
@@ -257,7 +257,7 @@ def test_trials_of_format_1_open(tmp_path, trials, monkeypatch):
 
 def test_another_file_is_not_taken_for_the_trials(tmp_path):
     (tmp_path / "results.json").write_text('{"format": 1}')
-    with pytest.raises(br.InputError, match="is no folder"):
+    with pytest.raises(br.InputError, match="is not a writable folder"):
         backtest(resume=tmp_path / "results.json")
     (tmp_path / "trials.jsonl").write_text('{"format": 1}')
     with pytest.raises(br.InputError, match="another kind of file"):
@@ -283,7 +283,7 @@ def test_wrong_options_are_refused(options, words):
     "model", [br.models.Hierarchical(latest_diagonals=3), br.models.PTF(inflation=0.0)]
 )
 def test_judgement_is_said_to_flatter(model):
-    assert any("flatters" in notice for notice in backtest(SQUARES["book 0"], model).notices)
+    assert any("optimistic" in notice for notice in backtest(SQUARES["book 0"], model).notices)
 
 
 def test_a_trial_whose_refit_crashed_is_run_again(tmp_path, trials):

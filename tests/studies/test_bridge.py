@@ -44,7 +44,7 @@ def test_experience_is_the_chain_ladders_development_result(name):
     assert steps["new_origin"] == pytest.approx(now.summary()["reserve"].iloc[-2], abs=error)
     assert steps["payments"] == earlier.latest.sum() - book.latest[:-1].sum()
     assert_allclose(steps[["unwinding", "curve", "assumptions", "lines"]], 0, atol=1e-6)
-    assert "grown longer" in found.notices[0]
+    assert "gained development periods" in found.notices[0]
 
 
 def test_a_year_as_expected_leaves_only_payments_and_interest():
@@ -102,7 +102,7 @@ def test_restated_history_and_lines_that_come_and_go_are_pointed_out():
 def test_triangles_that_are_no_year_apart_are_refused():
     with pytest.raises(br.InputError, match="ends 0 months after"):
         br.bridge(last_year(), last_year())
-    with pytest.raises(br.InputError, match="Name them alike"):
+    with pytest.raises(br.InputError, match="Use the same names"):
         br.bridge(last_year(), triangle("genins"))
 
 

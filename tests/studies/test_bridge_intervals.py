@@ -159,7 +159,7 @@ def test_a_lone_line_needs_no_match():
     old = quick_analysis({"2005": triangle(LINE).as_at(2005)})
     found = bridge(old, {"2006": triangle(LINE)})
     assert list(found.summary().index) == ["2006", "Total"]
-    assert '"2006" is taken as the line that was "2005".' in found.notices
+    assert '"2006" is treated as the line that was "2005".' in found.notices
 
 
 @pytest.mark.slow
@@ -186,4 +186,4 @@ def test_what_is_booked_above_the_model_is_a_step_of_its_own():
     assert row["payments":"assumptions"].values == pytest.approx(steps["payments":"assumptions"])
     assert found.year.equals(plain.year)
     assert "booked" not in steps
-    assert "the closing one is the model's" in bridge(old, book).warnings[0]
+    assert "the closing reserve is the model's" in bridge(old, book).warnings[0]

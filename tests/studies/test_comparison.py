@@ -54,7 +54,8 @@ def test_the_verdict_tells_a_wrong_model_from_a_right_one_but_not_near_twins():
         {"right": "mack", "twin": Biased(1.005), "double": Biased(2)}, triangle("genins")
     )
     assert "better than double, by more than two standard errors" in found.verdict
-    assert "cannot tell it from" in found.verdict
+    assert "Its lead over" in found.verdict
+    assert "is not significant" in found.verdict
     twins = compare(["mack", Biased(1.005)], triangle("genins"))
     assert twins.held_out.index.tolist() == ["mack 1", "mack 2"]
     assert "cannot tell the models apart" in twins.verdict

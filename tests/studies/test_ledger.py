@@ -97,7 +97,7 @@ def test_terms_that_may_be_stale_get_a_warning():
     assert found.analysis.settings["provisions"][MARINE] == {"earned": {"2025": 0.55}}
     warnings = " ".join(found.warnings)
     assert "US marine: the earned shares are the earlier ones" in warnings
-    assert "US casualty: the latest earlier origin has a quota share" in warnings
+    assert "US casualty: the latest old origin has a quota share" in warnings
     afresh = found.analysis.revise(provisions={MOTOR: EARLIER[MOTOR]})
     warnings = " ".join(br.bridge(old, afresh, progress=False).warnings)
     assert "Motor: the aggregate cover has no inception" in warnings
@@ -109,7 +109,7 @@ def test_a_covers_paid_is_checked_and_a_toml_file_may_leave_it_out(command, tmp_
     later = br.bridge(old, lines(QUARTER)[MOTOR], progress=False).analysis
     stale = br.Provisions(reinsurance=[replace(COVER, inception="2025-12-31", paid=1000)])
     warnings = br.bridge(old, later.revise(provisions=stale), progress=False).warnings
-    assert any("Bring its paid up to date" in warning for warning in warnings)
+    assert any("Update the cover's option paid" in warning for warning in warnings)
     old.save(tmp_path / "old.nc", refits=False)
     later.to_toml(file := tmp_path / "later.toml")
     text, count = re.subn(r"(?m)^paid = .*$", "", file.read_text(encoding="utf-8"))

@@ -198,8 +198,8 @@ def test_a_fit_that_saw_less_than_the_back_test_is_named():
     found = compare(given, ["csr", "mack"])
     assert found.by_line["data"]["usaa", "csr"] == "paid, premium"
     assert (
-        "csr in usaa: The fit to the whole triangle did not use all the data of the model's other "
-        "fits: premium."
+        "csr in usaa: The fit to the whole triangle did not use some data that the model's other "
+        "fits did: premium."
     ) in found.notices
 
 
@@ -215,8 +215,8 @@ def test_the_default_model_is_set_against_the_chain_ladder_on_paid_claims_alone(
     row = found.by_line.loc["Total", "paid-only hierarchical"]
     assert row["crps"] == pytest.approx(100 * cells["crps"].sum() / cells["outcome"].sum())
     assert row["data"] == "paid, premium"
-    assert "hierarchical saw case reserves that mack did not" in found.verdict
-    assert "still saw premium that mack did not" in found.verdict
+    assert "hierarchical used case reserves that mack did not" in found.verdict
+    assert "still used premium that mack did not" in found.verdict
     assert any("has no tail in usaa" in notice for notice in found.notices)
     assert found.paid_only["scr"]["Total"] > 0
-    assert "has the learnt priors in usaa" in " ".join(found.notices)
+    assert "has the default priors in usaa" in " ".join(found.notices)

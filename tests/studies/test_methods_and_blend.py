@@ -1,4 +1,4 @@
-"""What a comparison shows beside its models: the market's methods, and a proposed blend."""
+"""What a comparison shows beside its models: the standard methods, and a proposed blend."""
 
 from dataclasses import replace
 from functools import cache

@@ -137,7 +137,7 @@ def test_a_family_that_cannot_be_negative_is_left_out_with_a_notice():
     found = br.sensitivity(quick_analysis(), ["gumbel", "frank"], [-0.3], progress=False)
     assert grid(found.summary()).columns.tolist() == ["frank"]
     assert found.summary().set_index("case")["scr"].idxmin() == "frank"
-    assert "gumbel copula cannot join these lines at -0.3" in found.notices[-1]
+    assert "gumbel copula cannot join these lines at a tau of -0.3" in found.notices[-1]
 
 
 def test_one_line_can_vary_its_basis_only():

@@ -133,7 +133,7 @@ def test_a_loss_beyond_every_scenario_is_told_as_such(tmp_path):
     study.report(tmp_path / "s.html")
     page = (tmp_path / "s.html").read_text(encoding="utf-8")
     assert "Extra inflation of" in page
-    assert "around the total&#39;s SCR" in page
+    assert "around the total SCR" in page
 
 
 def test_no_stress_may_be_large_enough():
@@ -147,7 +147,10 @@ def test_no_stress_may_be_large_enough():
 @pytest.mark.parametrize(
     ("stresses", "message"),
     [
-        ({"extra_inflation": 0.02}, 'stress "extra_inflation": expected .* Label each'),
+        (
+            {"extra_inflation": 0.02},
+            'stress "extra_inflation": expected .* Give each stress a label',
+        ),
         ({"A": {"inflation": 0.02}}, 'stress "A": there is no option "inflation"'),
         ({"A": {"extra_tail": 1.02}}, 'stress "A": extra_tail: .* Write 2% as 0.02'),
         ({"A": {"lines": [OTHER]}}, 'stress "A": it has no shock'),
@@ -166,4 +169,4 @@ def test_the_ready_set_runs(command):
     quick = "--model", "mack", "--scenarios", 2000
     status, page, _ = command("sensitivity", ROOT / "copulas/stresses.toml", *quick)
     assert status == 0
-    assert f"paid after the last column, in {LIABILITY}" in " ".join(page.split())
+    assert f"paid after the last development period, in {LIABILITY}" in " ".join(page.split())

@@ -1,1 +1,1 @@
-"""Plots of plain tables and arrays. They lie below the stages, whose results plot themselves."""
+"""Plots of plain tables and arrays. Result objects call these to implement their plot methods."""

@@ -9,7 +9,7 @@ from bayesreserve.display.tables import amount_format
 
 
 def bars(table: pd.DataFrame, title: str, x: str, ax: Axes | None) -> Axes:
-    """A bar for each cell, row below row. A single column has its amounts written out."""
+    """Horizontal bars, grouped by row. Amounts are labelled for one column or a small table."""
     ax, width = style.start(ax, grid="x"), 0.8 / table.shape[1]
     for place, ((name, column), colour) in enumerate(zip(table.items(), (SKY, BLUE), strict=False)):
         rows = np.arange(len(table)) - 0.4 + (place + 0.5) * width
@@ -61,7 +61,7 @@ def run_off(table: pd.DataFrame, title: str, unit: str | None, ax: Axes | None) 
 def waterfall(
     steps: "pd.Series[float]", title: str, x: str, ax: Axes | None, *, first_is_level: bool = True
 ) -> Axes:
-    """The last is a level, as is the first by default, and those between are changes."""
+    """A waterfall chart. The last step is a total, as is the first by default."""
     ax, ends = style.start(ax, grid="x"), steps.iloc[:-1].cumsum().to_numpy()
     starts = np.concatenate([[0], ends[:-1], [0]])
     colours = [*(RED if change > 0 else BLUE for change in steps.iloc[:-1]), GREY]

@@ -11,7 +11,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 def link_ratios(ratios: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
-    """By origin and step. Within a step the origins run from left to right, so a drift shows."""
+    """Link ratios by step. Within a step, origins run from left to right to reveal any trend."""
     ax = style.start(ax)
     across = np.linspace(-0.3, 0.3, len(ratios))
     for step, (_, step_ratios) in enumerate(ratios.items()):
@@ -46,7 +46,7 @@ def factors(ratios: pd.DataFrame, draws: FloatArray, title: str, ax: Axes | None
 def residuals(
     values: "pd.Series[float]", labels: Sequence[object], by: str, title: str, ax: Axes | None
 ) -> Axes:
-    """Indexed by their place among the labels."""
+    """Residuals and their means by group. The index of ``values`` is the position in ``labels``."""
     ax, means = style.start(ax), values.groupby(level=0).mean()
     ax.axhline(0, color=INK, lw=0.8)
     ax.plot(values.index, values, "o", color=BLUE, ms=4, alpha=0.55, mew=0)
@@ -102,7 +102,7 @@ def fans(
 
 
 def _as_factors(ax: Axes, ratios: pd.DataFrame) -> None:
-    """A scale that is logarithmic in the growth, or late steps would all lie on one line."""
+    """Use a roughly logarithmic scale in (factor - 1), so that late steps stay distinguishable."""
     from matplotlib.ticker import FixedLocator, NullLocator
 
     least = max(np.nan_to_num(np.abs(ratios.to_numpy() - 1)).max() / 300, 1e-4)

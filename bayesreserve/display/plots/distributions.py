@@ -17,7 +17,7 @@ _MARKS = ((INK, "-"), (GREEN, "--"), (RED, "-."), (GREY, ":"))
 def reserve(
     values: FloatArray, classical: float, title: str, unit: str | None, ax: Axes | None
 ) -> Axes:
-    """Beside the chain ladder's, unless that is NaN."""
+    """A histogram of the reserve. The chain ladder reserve is marked, unless it is NaN."""
     marks = {
         "mean": values.mean(),
         "75%": np.quantile(values, 0.75),
@@ -35,7 +35,7 @@ def one_year(
     unit: str | None,
     ax: Axes | None,
 ) -> Axes:
-    """With a mark for the capital. ``on`` names what the loss is on."""
+    """A histogram of the one-year loss, with the capital marked. ``on`` names the reserve."""
     marks = {"median": np.median(values), "75%": np.quantile(values, 0.75), **capital}
     x = style.in_unit(f"Loss on the {on}", unit)
     return _histogram(values, marks, f"{name}: next year's loss", x, ax)
@@ -44,7 +44,7 @@ def one_year(
 def _histogram(
     values: FloatArray, marks: Mapping[str, Any], title: str, x: str, ax: Axes | None
 ) -> Axes:
-    """With a line at each mark. The last scenarios in a thousand are off the axis."""
+    """A histogram with a line at each mark. The axis omits about 0.1% of scenarios at each end."""
     ax = style.start(ax, grid="")
     low, high = np.quantile(values, [0.0005, 0.999])
     low, high = min(low, *marks.values()), max(high, *marks.values())
@@ -98,7 +98,7 @@ def tau(draws: FloatArray, interval: tuple[float, float], title: str, ax: Axes |
 def percentiles(
     by_target: Mapping[str, FloatArray], limit: float, title: str, ax: Axes | None
 ) -> Axes:
-    """A p-p plot, with the band that a calibrated model leaves one time in twenty."""
+    """A p-p plot, with the band that contains a calibrated model's points 95% of the time."""
     ax = style.start(ax, grid="xy")
     ends = np.array([0.0, 100])
     ax.fill_between(

@@ -30,23 +30,23 @@ from bayesreserve.triangle import (
 class AggregateCover:
     """Reinsurance that pays once the sum of the claim payments exceeds an attachment point.
 
-    An adverse development cover is of this kind. With S the payments since its inception, net of
-    any contracts listed before it, the recoveries to date are min(max(S - attachment, 0), limit).
-    List it under ``reinsurance`` in ``Provisions``. Amounts are undiscounted, and in the unit and
-    currency of the line's triangle.
+    An adverse development cover is an example. Let S be the payments since inception, net of any
+    contracts listed before this one. The cumulative recoveries are then
+    min(max(S - attachment, 0), limit). List the cover under ``reinsurance`` in ``Provisions``.
+    Amounts are undiscounted, and in the unit and currency of the line's triangle.
 
     Parameters
     ----------
     attachment
         The payments, counted from the inception, above which the reinsurer pays.
     limit
-        The most that the reinsurer pays in all. By default there is no limit.
+        The maximum total recovery. By default there is no limit.
     origins
-        The origins that are covered. By default they are all that had begun by the inception.
+        The origin periods covered. The default is all that began before the inception.
     inception
         The date from which payments count, such as "2025-12-31". The default is the valuation
-        date, so state it when you value the same cover at a later date. ``bridge`` does so for you
-        if you give it triangles.
+        date, so state it when you value the same cover at a later date. If you give triangles to
+        ``bridge``, it sets the inception for you.
     paid
         The payments that have counted from the inception to the valuation date. By default they
         are read from the triangle, which must then have a diagonal at the inception.
@@ -74,7 +74,7 @@ class AggregateCover:
             object.__setattr__(self, "limit", None)
         if self.limit is not None:
             check_between(
-                f"{self._kind}, limit", self.limit, 0, math.inf, "For none, leave it out."
+                f"{self._kind}, limit", self.limit, 0, math.inf, "For no limit, leave it out."
             )
         if self.paid is not None:
             check_between(f"{self._kind}, paid", self.paid, -math.inf, math.inf)
@@ -98,15 +98,15 @@ class AggregateCover:
         if (unknown := covered & lacks_paid(claims)).any():
             names = listed(np.array(claims.origins)[unknown])
             raise InputError(
-                f"{place}: the cover counts payments, and origin {names} has no paid amounts."
+                f"{place}: the cover counts payments, but origin {names} has no paid amounts."
             )
         past = self._past_payments(claims, covered, place)
         if past is None:
             raise InputError(
-                f"{place}: the triangle as it is read has no diagonal at the inception, "
-                f"{self.inception}. Give the payments of the covered origins since then as paid, "
-                "in the line's own currency and net of any earlier contract. A bridge from an "
-                "analysis with this cover works them out."
+                f"{place}: the triangle, as read, has no diagonal at the inception, "
+                f"{self.inception}. Set paid to the payments on the covered origins since that "
+                "date, in the line's own currency and net of any preceding contract. A bridge from "
+                "an analysis with this cover calculates that amount for you."
             )
         origins, columns = np.indices(past.shape).reshape(2, -1)
         periods = calendar_periods(claims)[origins, columns]
@@ -116,7 +116,7 @@ class AggregateCover:
         net = replace(claims, **{k: x - recovered for k, x in amounts.items() if x is not None})
         notices = [
             f"Since the aggregate cover's inception, payments of {past.sum():,.0f} have counted "
-            f"towards it. Recoveries of {recovered[:, -1].sum():z,.0f} are taken as received."
+            f"towards it. Recoveries of {recovered[:, -1].sum():z,.0f} are treated as received."
         ]
         recoveries = partial(self._recoveries, float(past.sum()), covered)
         given = np.zeros(len(covered)), 1.0 * covered, recoveries
@@ -128,7 +128,7 @@ class AggregateCover:
         paid = self.paid if self.inception else None
         if not (paid is None or shown is None or math.isclose(paid, shown.sum(), rel_tol=0.01)):
             yield (
-                f"The aggregate cover's paid is {paid:,.0f}, and the triangle shows payments of "
+                f"The aggregate cover's paid is {paid:,.0f}, but the triangle shows payments of "
                 f"{shown.sum():,.0f} since its inception."
             )
         start = self._start(claims, place)
@@ -137,9 +137,9 @@ class AggregateCover:
         )
         if was_open.any() and start < valuation_month(claims):
             yield (
-                f"Origin {claims.origins[was_open.argmax()]} was not over at the aggregate cover's "
-                "inception, and its later claims count too. If the contract leaves those out, its "
-                "value is overstated."
+                f"Origin {claims.origins[was_open.argmax()]} was incomplete at the aggregate "
+                "cover's inception, and its later claims are also counted. If the contract "
+                "excludes those claims, the cover's value is overstated."
             )
 
     def _carried_forward(self, earlier: Triangle, later: Triangle) -> Self:
@@ -172,14 +172,14 @@ class AggregateCover:
             return valuation_month(claims)
         if not is_dated(int(claims.starts[0])):
             raise InputError(
-                f"{place}: the origins have no dates, so give paid and origins, and no inception."
+                f"{place}: the origins have no dates. Give paid and origins instead of inception."
             )
         if (start := months_until(place, self.inception)) > valuation_month(claims):
             raise InputError(f"{place}: the inception, {self.inception}, is after the valuation.")
         return start
 
     def _past_payments(self, claims: Triangle, covered: BoolArray, place: str) -> FloatArray | None:
-        """By cell, those that have counted; None if they are neither shown nor given.
+        """The payments that have counted, by cell. None if they are neither shown nor given.
 
         Any part of ``paid`` that the triangle does not show is put on the latest diagonal, in
         proportion to the payments there.
@@ -196,7 +196,7 @@ class AggregateCover:
     def _shown_payments(
         self, claims: Triangle, covered: BoolArray, place: str
     ) -> FloatArray | None:
-        """By cell, those since the inception; None if the triangle has no diagonal at that date."""
+        """The payments since inception, by cell. None if there is no diagonal at that date."""
         months, calendar = (
             valuation_month(claims) - self._start(claims, place),
             calendar_periods(claims),
@@ -225,6 +225,6 @@ class AggregateCover:
 
 
 def _payments(claims: Triangle) -> FloatArray:
-    """By cell. Those of an unknown cell count with the next one that is known."""
+    """Incremental payments by cell. A missing cell's payments count in the next known cell."""
     known = pd.DataFrame(as_paid(claims).cumulative).ffill(axis=1).fillna(0.0)
     return np.diff(known.to_numpy(), prepend=0)

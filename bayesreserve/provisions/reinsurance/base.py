@@ -1,4 +1,4 @@
-"""What every kind of reinsurance offers, and a line's programme of them."""
+"""The interface of a reinsurance contract, and a line's reinsurance programme."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,19 +12,20 @@ from bayesreserve.triangle import Triangle
 
 @dataclass(frozen=True, eq=False)
 class Cession:
-    """One contract, applied to the claims that the contracts before it leave.
+    """One contract, applied to the claims net of the preceding contracts.
 
     Attributes
     ----------
     net
-        The claims to date, less what it has recovered.
+        The claims to date, minus the contract's recoveries.
     shares
-        By origin, the share that a proportional contract takes.
+        By origin, the share ceded to a proportional contract.
     covered
         By origin, 1 where a non-proportional contract counts the payments, and otherwise 0.
     recoveries
-        Its part of each future payment. It takes payments of shape (payment, scenario), and the
-        origin and the period of each. A recovery must not depend on a later period.
+        A function that gives the recovery on each future payment. Its arguments are the payments,
+        of shape (payment, scenario), and each payment's origin and period. A recovery must not
+        depend on a later period.
     counted
         The past payments that have counted towards it.
     """
@@ -46,10 +47,10 @@ class Reinsurance(Protocol):
     _is_proportional: ClassVar[bool]
 
     def _cession(self, claims: Triangle, place: str) -> Cession:
-        """On these claims. Terms that do not suit them are refused, naming the ``place``."""
+        """Apply the contract to these claims. Unsuitable terms raise an error naming ``place``."""
 
     def _carried_forward(self, earlier: Triangle, later: Triangle) -> Self:
-        """The same contract, as it stands when the claims have moved on to a later date."""
+        """The same contract, with its terms updated to the later valuation date."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ class Programme:
         return not any(cession.covered.any() for cession in self.cessions)
 
     def retention(self, contracts: slice = slice(None)) -> FloatArray:
-        """By origin, the share that the proportional ones among these contracts leave."""
+        """By origin, the share retained after the proportional contracts in this slice."""
         retained = [1 - cession.shares for cession in self.cessions[contracts]]
         return np.asarray(np.prod([np.ones(len(self.net.origins)), *retained], axis=0))
 

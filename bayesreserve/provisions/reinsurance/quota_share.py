@@ -18,14 +18,14 @@ from bayesreserve.triangle import Triangle, scaled
 class QuotaShare:
     """Reinsurance that takes a fixed share of every claim payment.
 
-    List it under ``reinsurance`` in ``Provisions``. It also serves for net-to-gross ratios: the
-    share of an origin is then 1 less its ratio.
+    List it under ``reinsurance`` in ``Provisions``. To apply a net-to-gross ratio, cede a share of
+    1 minus that ratio.
 
     Parameters
     ----------
     share
         The share that is ceded, as a fraction from 0 to 1. Give one number for all origins, or a
-        mapping from origins to their shares. An origin that the mapping lacks is not ceded.
+        mapping from origins to their shares. Origins that are not in the mapping are not ceded.
 
     Examples
     --------

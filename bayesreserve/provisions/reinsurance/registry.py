@@ -14,12 +14,12 @@ REINSURANCE = {kind_of(kind): kind for kind in _KINDS}
 
 
 def contract_from(given: Any) -> Reinsurance:
-    """A contract as it is, or from a table that names its ``kind``."""
+    """Return a contract unchanged, or build one from a table that names its ``kind``."""
     if type(given) in _KINDS:
         return given
     if not isinstance(given, Mapping) or "kind" not in given:
         raise InputError(
-            f"reinsurance: {given!r} is no contract. Give br.QuotaShare(...) or "
+            f"reinsurance: {given!r} is not a contract. Give br.QuotaShare(...) or "
             f"br.AggregateCover(...), or in TOML a table with a kind: {listed(REINSURANCE)}."
         )
     terms = dict(given)

@@ -1,1 +1,1 @@
-"""Models side by side: their figures, and how well they forecast claims held out from them."""
+"""Model comparison: each model's figures, and how well it forecasts held-out claims."""

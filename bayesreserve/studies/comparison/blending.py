@@ -1,4 +1,4 @@
-"""The blend that a comparison proposes, and what is to be said of it."""
+"""The blend that a comparison proposes, with its conclusions and warnings."""
 
 from collections.abc import Mapping
 
@@ -16,13 +16,13 @@ _FAR_ABOVE = 1.25
 
 
 def blend_weights(entries: Mapping[str, ModelEntry]) -> dict[str, float]:
-    """Of the models that have figures, and that fit each line alone."""
+    """Weights for the models that have figures and that fit each line separately."""
     alone = {
         label: entries[label]
         for label in analyses_of(entries)
         if not any(map(fitted_together, entries[label].models.values()))
     }
-    # Scored afresh, since each gap and its error are against the best model in the table.
+    # Score them again, because each gap is measured from the best model in the table.
     return paired_scores.proposed_weights(paired_scores.held_out(cells_of(alone)))
 
 
@@ -44,18 +44,21 @@ def blend_of(
 def blend_findings(
     figures: pd.DataFrame, blend: pd.DataFrame | None, weights: Mapping[str, float]
 ) -> list[str]:
-    """Its weights, and its SCR beside that of its leading model."""
+    """Describe the blend's weights, and compare its SCR with that of its leading model."""
     shares = [f"{weight:.0%} {label}" for label, weight in weights.items() if weight]
     sentences = []
     if len(shares) > 1:
         sentences.append(
-            f"The proposed blend is {listed(shares, 20)}: the scores' weights, shrunk towards "
-            "equal. It has no score itself, as these cells chose it."
+            f"The proposed blend is {listed(shares, 20)}. The weights follow the scores, and are "
+            "shrunk towards equal weights. The blend has no score, because the held-out cells "
+            "determined its weights."
         )
     elif shares:
         sentences.append(f"The proposed blend is {shares[0]}.")
     if losers := [label for label, weight in weights.items() if not weight]:
-        sentences.append(f"No weight goes to {listed(losers, 20)}, which clearly lost.")
+        sentences.append(
+            f"No weight goes to {listed(losers, 20)}, which scored significantly worse."
+        )
     if blend is not None and len(shares) > 1:
         best = max(weights, key=lambda label: weights[label])
         scr, alone = blend["scr"][TOTAL], figures["scr"][TOTAL][best]
@@ -78,6 +81,6 @@ def blend_warnings(
     widest = max(scrs, key=lambda label: scrs[label])
     return [
         f"The proposed blend's SCR is {scr / mean:.1f} times the weighted mean of its models' "
-        f"SCRs. It is set by the gap between the models or by the worst scenarios of {widest}, and "
-        "the held-out scores say little about either."
+        "SCRs. It is driven by the differences between the models or by the worst scenarios of "
+        f"{widest}. The held-out scores give little evidence on either."
     ]

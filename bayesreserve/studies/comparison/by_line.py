@@ -1,4 +1,4 @@
-"""The held-out scores of each line, beside the data that each model used."""
+"""The held-out scores of each line, with the data that each model used."""
 
 from collections.abc import Collection, Mapping
 
@@ -15,7 +15,7 @@ def scores_by_line(
 ) -> pd.DataFrame:
     """The table of ``held_out`` for each line and for the total, with a column ``data``.
 
-    A model that was ``added`` changes no other's row. Its gap is to the best of those others.
+    An ``added`` model does not affect the other rows. Its gap is measured from the best of them.
     """
     every, tables = {**entries, **added}, {}
     for name, within in ({line: [line] for line in lines} | {TOTAL: [*lines]}).items():
@@ -30,7 +30,7 @@ def scores_by_line(
 
 
 def line_findings(by_line: pd.DataFrame, models: Collection[str]) -> list[str]:
-    """Which of these models is best in each line, and where the pooled winner clearly lost."""
+    """Name the best model in each line, and any line where the pooled winner is clearly worse."""
     tables = {
         line: scored
         for line, table in by_line.groupby("line", sort=False)

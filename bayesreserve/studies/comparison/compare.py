@@ -35,8 +35,8 @@ from bayesreserve.studies.comparison.result import Comparison
 from bayesreserve.triangle import Triangle
 
 _OF_LEAVE_ONE_OUT = (
-    "Leave-one-out compares variants of one likelihood only. It sees neither the tail nor any "
-    "other judgement on the future."
+    "Leave-one-out compares only variants of one likelihood. It ignores the tail and any other "
+    "judgement about the future."
 )
 
 
@@ -59,59 +59,59 @@ def compare(
 ) -> Comparison:
     """Analyse and back-test the same triangles with each of several models.
 
-    This shows how far the figures depend on the model, and whether the data favour one. It sets
-    the market's methods beside them by origin, and proposes a blend. A model that fails is named in
-    the ``warnings``, and does not stop the others.
+    The comparison shows how much the figures depend on the model, and whether the data favour one
+    model. It also gives the standard reserving methods by origin, and proposes a blend. A model
+    that fails is named in the ``warnings``, and does not stop the others.
 
-    The scores are given by line as well as pooled, with the data that each model used. If the
-    default model scores best and saw case reserves that another did not, its paid-only form is run
-    too, so that like is compared with like.
+    Scores are given by line and pooled, together with the data that each model used. If the default
+    model scores best and used case reserves that another model did not, its paid-only form is also
+    run, for a like-for-like comparison.
 
     Parameters
     ----------
     triangles
-        One triangle, or triangles by line as ``read_triangles`` gives them. A full square is cut at
-        its diagonal.
+        One triangle, or triangles by line from ``read_triangles``. For a full square, the lower
+        half is hidden.
     models
-        Two or more models, each as ``analyse`` takes it. Give a list, or a mapping from labels of
+        Two or more models, each given as in ``analyse``. Give a list, or a mapping from labels of
         your choice to models. The default is ``("hierarchical", "mack", "csr")``.
     curve
         The risk-free ``Curve`` to discount with. By default nothing is discounted.
     diagonals
-        The most diagonals that each back-test hides, 3 by default. See ``backtest``.
+        The maximum number of diagonals that each back-test hides, 3 by default. See ``backtest``.
     seed
-        A whole number that fixes the random numbers. By default one is drawn, or taken from the
-        ``resume`` folder, and recorded in the result's ``settings``.
+        An integer that fixes the random numbers. By default a seed is generated, or taken from the
+        ``resume`` folder. It is recorded in the result's ``settings``.
     executor
         Where the work runs: a number of local processes, or any ``concurrent.futures.Executor``.
-        With 1 it stays in this process. By default local processes take over once the work is long
-        enough to pay for starting them. The choice does not change the figures.
+        With 1 it stays in this process. By default, local processes are started if the work is long
+        enough to benefit. The choice does not change the figures.
     resume
-        A folder in which each piece of work is kept as it finishes. A later call with the same
-        folder, data and settings skips that work. By default nothing is kept.
+        A folder in which each finished piece of work is saved. A later call with the same folder,
+        data and settings skips that work. By default nothing is saved.
     copula
-        How the lines depend on each other. The name of a family, such as ``"gumbel"``, fits that
-        copula to the models' residuals, and the default ``"best"`` takes the family of lowest AIC.
+        The dependence between lines. The name of a family, such as ``"gumbel"``, fits that copula
+        to the models' residuals. The default, ``"best"``, selects the family with the lowest AIC.
         You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
-        copulae. One line needs no copula.
+        copulae. A single line needs no copula.
     scenarios
-        The number of futures to simulate for each line's figures, 100,000 by default. The
+        The number of scenarios to simulate for each line's figures, 100,000 by default. The
         back-tests always use 20,000.
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
         ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        Solvency II as it stands at the valuation date: the 99.5% value at risk, with a cost of
-        capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
+        the Solvency II regime in force at the valuation date: the 99.5% value at risk with a cost
+        of capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
     runoff
-        A ``RunOff``, which says how the futures are simulated and revalued. By default they
-        have process risk, payments fall in the middle of their period, and each year's reserve
-        is estimated by least squares. The back-tests always use that default.
+        A ``RunOff`` with the settings for simulation and re-reserving. By default, scenarios
+        include process risk, payments fall in the middle of their period, and re-reserving uses
+        least squares. The back-tests always use that default.
     sampling
-        A ``Sampling``, which says how long the chains run. The default is 4 chains of 2,500 draws,
-        which are lengthened for the figures as in ``analyse``.
+        A ``Sampling`` with the sampler's settings. The default is 4 chains of 2,500 draws. For the
+        analyses, the chains are lengthened as in ``analyse``.
     loss_ratio
         The expected loss ratio for Bornhuetter-Ferguson in the table of ``methods``, as in
-        ``bornhuetter_ferguson``. By default each line takes that of the first model, if it has one.
+        ``bornhuetter_ferguson``. By default each line uses the first model's loss ratio, if any.
     progress
         Whether to show progress while it runs. The default is True.
 
@@ -138,7 +138,7 @@ def compare(
     >>> list(comparison.summary().index)
     ['mack', 'forte']
     >>> comparison.verdict
-    'On 5 held-out cells the data cannot tell the models apart: that takes 15 or more.'
+    'On 5 held-out cells the data cannot tell the models apart: at least 15 are needed.'
     """
     lines = named_triangles(triangles)
     labelled = _labelled(models, lines)
@@ -169,7 +169,7 @@ def compare(
 
 
 def _compared(entries: Mapping[str, ModelEntry], runner: Runner, loss_ratio: Any) -> Comparison:
-    """Run what the scores call for, which is any paid-only form and the blend, and tabulate."""
+    """Run any paid-only form and the proposed blend, and assemble the result."""
     lines, analyses = runner.options.triangles, analyses_of(entries)
     scores, weights = paired_scores.held_out(cells_of(entries)), blend_weights(entries)
     alike, blended = like_for_like(entries, scores, runner), blend_of(entries, weights, runner)
@@ -221,7 +221,7 @@ def _compared(entries: Mapping[str, ModelEntry], runner: Runner, loss_ratio: Any
 def _methods_by_origin(
     entries: Mapping[str, ModelEntry], runner: Runner, loss_ratio: Any
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The market's methods take the judgement of the first model that has figures."""
+    """The standard methods by origin, with the judgement of the first model that has figures."""
     analyses, tables, notices = analyses_of(entries), {}, {}
     first = runner.as_valued(entries[next(iter(analyses))].models)
     for name, triangle in first.triangles.items():
@@ -234,7 +234,7 @@ def _methods_by_origin(
 def _labelled(
     models: Sequence[Models] | Mapping[str, Models], lines: Mapping[str, Triangle]
 ) -> dict[str, dict[str, Model]]:
-    """Each model under its label: the given one, or its name, numbered if that is repeated."""
+    """The models by label. The default label is the model's name, numbered if it is repeated."""
     given = as_tuple("models", models.values() if isinstance(models, Mapping) else models)
     resolved = [models_by_line(model, lines) for model in given]
     if len(resolved) < 2:

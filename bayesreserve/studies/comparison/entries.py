@@ -26,7 +26,7 @@ BLEND = "proposed blend"
 
 
 class Analysed(NamedTuple):
-    """What a comparison keeps of an analysis; far less memory than the whole."""
+    """The parts of an analysis that a comparison keeps, to save memory."""
 
     figures: pd.DataFrame
     origins: Mapping[str, "pd.Series[float]"]
@@ -38,7 +38,7 @@ class Analysed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelEntry:
-    """A model for each line, with its results. ``errors`` says why any of them is lacking."""
+    """A model for each line, with its results. ``errors`` gives the cause of any missing result."""
 
     models: Mapping[str, Model]
     analysed: Analysed | None = None
@@ -52,13 +52,13 @@ class ModelEntry:
 
     @cached_property
     def data_by_fit(self) -> dict[tuple[str, int], list[str]]:
-        """What each fit used, by its line and the number of hidden diagonals."""
+        """The data that each fit used, by line and number of hidden diagonals."""
         whole = self.analysed.data if self.analysed else {}
         trials = data_of_trials(self.backtest) if self.backtest else {}
         return {(n, 0): x for n, x in whole.items()} | {key: [*x] for key, x in trials.items()}
 
     def data(self, *lines: str) -> list[str]:
-        """What any of its fits to these lines used."""
+        """The data used by any of its fits to these lines."""
         return in_order(
             kind for (line, _), kinds in self.data_by_fit.items() if line in lines for kind in kinds
         )
@@ -66,7 +66,7 @@ class ModelEntry:
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """What all the models of a comparison are run with. Each replaces the models of ``options``."""
+    """Runs each model of a comparison with the same ``options``, replacing only their models."""
 
     options: AnalysisOptions
     diagonals: int
@@ -82,7 +82,7 @@ class Runner:
         return replace(self.options, triangles=lines, models=models)
 
     def analysed(self, models: Mapping[str, Model], *, with_loo: bool = False) -> ModelEntry:
-        """An entry with no back-test yet."""
+        """Analyse the triangles with these models. The entry has no back-test yet."""
         try:
             checkpoint, _ = resuming(self.resume, self.options.seed)
             results = run_stages(self.as_valued(models), None, self.workers, checkpoint)
@@ -122,7 +122,7 @@ def _kept(analysis: Analysis, *, with_loo: bool) -> Analysed:
     left_out, remarks = None, [*_warnings(analysis), *assumed(analysis)]
     try:
         left_out = paired_scores.left_out(analysis.fits) if with_loo else None
-    except Exception as error:  # the figures stand without it
+    except Exception as error:  # the other figures remain valid
         cause = holdout.failure(error)["error"]
         remarks += as_warnings("leave_one_out", None, [f"Leave-one-out failed: {cause}"])
     return Analysed(
@@ -136,7 +136,7 @@ def _kept(analysis: Analysis, *, with_loo: bool) -> Analysed:
 
 
 def _warnings(analysis: Analysis) -> list[Notice]:
-    """Those of its lines, and then the rest, which concern the whole."""
+    """The warnings of each line, followed by those about the whole analysis."""
     of_lines = [
         remark._replace(line=name)
         for name, forecast in analysis.forecasts.items()

@@ -1,4 +1,4 @@
-"""A remark that several models, lines or trials give, said once with all of their figures."""
+"""Merge a warning or notice from several models, lines or trials into one, keeping all figures."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -13,7 +13,7 @@ _ALL = {"model": "Every model", "line": "every line"}
 
 
 class Source(NamedTuple):
-    """What gave a remark. A part that does not apply is empty."""
+    """The source of a remark. A field that does not apply is empty."""
 
     model: str = ""
     line: str = ""
@@ -36,10 +36,11 @@ class Remark(NamedTuple):
 def gathered(
     remarks: Iterable[Remark], models: Collection[str] = (), lines: Collection[str] = ()
 ) -> list[str]:
-    """Each kind of remark once, after its sources. ``models`` and ``lines`` are all there are.
+    """One paragraph for each kind of remark, headed by its sources.
 
-    Remarks are of one kind if they have the same code. As one check may have several things to say,
-    they must also close with the same clause, apart from its figures.
+    Remarks are of the same kind if they have the same code and the same closing clause, ignoring
+    figures. The clause is needed because one check can give several different messages. ``models``
+    and ``lines`` list all of each, so that a heading can say "Every model" or "every line".
     """
     kinds: dict[tuple[str, str], list[Remark]] = {}
     for remark in remarks:
@@ -56,7 +57,7 @@ def gathered(
 
 
 def _merged(texts: Mapping[str, Sequence[Source]]) -> str:
-    """Each wording once with its figures, and then the sentences with which all the texts end."""
+    """Each distinct wording with its figures, followed by the closing sentences common to all."""
     if len(texts) == 1:
         return next(iter(texts))
     sentences = [re.split(r"(?<=\.) ", text) for text in texts]
@@ -70,7 +71,10 @@ def _merged(texts: Mapping[str, Sequence[Source]]) -> str:
 
 
 def _with_figures(variants: Sequence[tuple[list[str], str]]) -> str:
-    """Of texts in one wording, each given as its words and figures in turn, and its mark."""
+    """Merge texts that differ only in figures.
+
+    Each variant is a list of alternating words and figures, with a mark that names its source.
+    """
     (first, first_mark), *others = variants
     places = [i for i, part in enumerate(first) if any(x[i] != part for x, _ in others)]
     figures = [" and ".join(parts[i] for i in places) + mark for parts, mark in variants]
@@ -81,7 +85,7 @@ def _with_figures(variants: Sequence[tuple[list[str], str]]) -> str:
 
 
 def _marks(by_variant: Sequence[Sequence[Source]]) -> list[str]:
-    """The sources of each variant, less any part that is not needed to tell them apart."""
+    """Name each variant's sources, omitting any field that is not needed to distinguish them."""
     for part in reversed(Source._fields):
         shorter = [[x._replace(**{part: ""}) for x in sources] for sources in by_variant]
         every = {source for sources in by_variant for source in sources}

@@ -1,4 +1,4 @@
-"""A winner that saw case reserves, set against the other models on paid claims alone."""
+"""Like for like: if the best model used case reserves, compare it again on paid claims alone."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,11 +26,11 @@ class LikeForLike:
     winner, paid_only
         The labels of the two forms.
     rivals
-        Those of the models that did not see the winner's case reserves.
+        The labels of the models that did not use the case reserves.
     entries
-        All of these, by their labels.
+        The entries of all these models, by label.
     is_added
-        Whether the paid-only form is none of the models that were asked for.
+        Whether the comparison added the paid-only form, because the user did not ask for it.
     """
 
     winner: str
@@ -52,14 +52,14 @@ class LikeForLike:
     @cached_property
     def findings(self) -> list[str]:
         """What the paid-only form shows, in sentences."""
-        cause = f"{self.winner} saw case reserves that {listed(self.rivals, 20)} did not"
+        cause = f"{self.winner} used case reserves that {listed(self.rivals, 20)} did not"
         score = self.scores["crps"][self.paid_only]
         if pd.isna(score):
             return [f"However, {cause}, and its paid-only form has no score to compare."]
         form = "is added" if self.is_added else f'is "{self.paid_only}"'
         return [
-            f"However, {cause}. Its paid-only form {form}, and takes its place so that like is "
-            "compared with like.",
+            f"However, {cause}. Its paid-only form {form}, and replaces it for a like-for-like "
+            "comparison.",
             paired_scores.verdict(self.scores),
             self._effect_of_case_reserves(),
             *self._effect_on_figures(),
@@ -68,23 +68,23 @@ class LikeForLike:
 
     @property
     def notices(self) -> list[str]:
-        """What the added form lacks, beside the case reserves."""
+        """How the added form is treated, and which of the user's options it could not keep."""
         if not self.is_added:
             return []
         notices = [
-            f"{self.paid_only} takes no part in the blend. In the pooled scores and those by line, "
-            "its gap is to the best of the other models, and is negative where it beats them all."
+            f"{self.paid_only} takes no part in the blend. Its gap, both pooled and by line, is "
+            "measured from the best of the other models. A negative gap means that it beats them."
         ]
         before, after = (self.entries[label].models for label in (self.winner, self.paid_only))
         if lines := [n for n in before if _lost_its_tail(before[n], after[n])]:
             notices.append(
-                f"{self.paid_only} has no tail in {listed(lines)}, as the one that was given is on "
-                "incurred claims. That bears on its figures, and not on its held-out score."
+                f"{self.paid_only} has no tail in {listed(lines)}, because the given tail is on "
+                "incurred claims. This affects its figures, but not its held-out score."
             )
         if lines := [n for n in before if _has_priors(before[n]) and not _has_priors(after[n])]:
             notices.append(
-                f"{self.paid_only} has the learnt priors in {listed(lines)}, as those that were "
-                "given describe the form with case reserves."
+                f"{self.paid_only} has the default priors in {listed(lines)}, because the given "
+                "priors describe the form with case reserves."
             )
         return notices
 
@@ -95,7 +95,7 @@ class LikeForLike:
         pair = self._held_out(self.winner, self.paid_only)
         without, both = pair["crps"][self.paid_only], pair["crps"][self.winner]
         is_clear = paired_scores.clearly_lost(pair).any()
-        size = "which is more than two standard errors" if is_clear else "which could be chance"
+        size = "which is more than two standard errors" if is_clear else "which is not significant"
         keeps_lead = self.scores["crps"].idxmin() == self.paid_only
         return (
             f"So {self.winner} {'keeps' if keeps_lead else 'loses'} its first place without the "
@@ -116,7 +116,7 @@ class LikeForLike:
         ]
 
     def _other_advantages(self) -> list[str]:
-        """Premium, as a rule."""
+        """Other data that the paid-only form used and a rival did not. This is usually premium."""
         own, lacking = self.entries[self.paid_only], dict[str, dict[str, None]]()
         for rival in self.rivals:
             for line in own.models:
@@ -124,7 +124,7 @@ class LikeForLike:
                 for kind in (kind for kind in own.data(line) if theirs and kind not in theirs):
                     lacking.setdefault(kind, {})[rival] = None
         return [
-            f"The paid-only form still saw {'paid claims' if kind == 'paid' else kind} that "
+            f"The paid-only form still used {'paid claims' if kind == 'paid' else kind} that "
             f"{listed(rivals, 20)} did not."
             for kind, rivals in lacking.items()
         ]
@@ -133,7 +133,10 @@ class LikeForLike:
 def like_for_like(
     entries: Mapping[str, ModelEntry], scores: pd.DataFrame, runner: Runner
 ) -> LikeForLike | None:
-    """None unless the best model saw case reserves that another did not, and can do without."""
+    """None unless the best model has a paid-only form and used case reserves that a rival did not.
+
+    The paid-only form is run if it is not already among the entries.
+    """
     scored = scores["crps"].dropna()
     if len(scored) < 2:
         return None
@@ -160,15 +163,15 @@ def like_for_like(
 
 
 def _lacks_incurred(data: list[str]) -> bool:
-    """Nothing is known of a model that has no fit."""
+    """False for an empty list, which means that the model has no fit to examine."""
     return bool(data) and "incurred" not in data
 
 
 def _paid_only(model: Model) -> Model:
-    """A model that has no such option stays as it is.
+    """The model with ``paid_only=True``, or unchanged if it has no such option.
 
-    A tail on incurred claims has to go. So do any given priors, as the parameters of the paid form
-    have other meanings.
+    Any tail on incurred claims is dropped. Given priors are also dropped, because the parameters of
+    the paid-only form have different meanings.
     """
     if "paid_only" not in model_options(model):
         return model

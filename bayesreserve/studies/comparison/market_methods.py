@@ -1,4 +1,4 @@
-"""The market's methods by origin, on paid and on incurred claims, for a reserving committee."""
+"""The standard reserving methods by origin, on paid and on incurred claims."""
 
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -26,18 +26,18 @@ from bayesreserve.triangle import MEASURES, Triangle
 
 HEADINGS = {"chain_ladder": "CL", "bornhuetter_ferguson": "BF", "cape_cod": "CC", "odp": "ODP"}
 KEY = (
-    "CL is the chain ladder, BF Bornhuetter-Ferguson, CC Cape Cod and ODP the bootstrap's mean. On "
-    "incurred claims each holds the case reserves, where the paid amounts are known."
+    "CL is the chain ladder, BF Bornhuetter-Ferguson, CC Cape Cod and ODP the bootstrap mean. The "
+    "figures on incurred claims include the case reserves wherever paid amounts are known."
 )
 
 
 def market_methods(
     triangle: Triangle, model: Model, loss_ratio: Any, seed: int
 ) -> tuple[pd.DataFrame, list[str]]:
-    """What each method finds unpaid, by origin and in total; and notices.
+    """The unpaid amount under each method, by origin and in total, and any notices.
 
-    On the measure that the model fits, they take its tail, its selection and its exclusions. A tail
-    on incurred claims goes to the methods on those.
+    On the measure that the model fits, the methods use its tail, selected factors and exclusions. A
+    tail on incurred claims applies to the methods on incurred claims.
     """
     given = given_judgement(model)
     judgement = {f.name: given[f.name] for f in fields(PatternJudgement) if f.name in given}
@@ -63,12 +63,12 @@ def market_methods(
         notices.append("To see Bornhuetter-Ferguson, give a loss ratio (option loss_ratio).")
     if judgement:
         notices.append(
-            f"The methods on {triangle.measure} claims take the first model's {listed(judgement)}."
+            f"The methods on {triangle.measure} claims use the first model's {listed(judgement)}."
         )
     if on_other_measure:
-        notices.append("The methods on incurred claims take the first model's tail.")
+        notices.append("The methods on incurred claims use the first model's tail.")
     if "inflation" in given:
-        notices.append("The market's methods do not take the first model's inflation.")
+        notices.append("The standard methods do not use the first model's inflation.")
     if not is_ibnr(triangle):
         columns["paid"] = as_paid(triangle).latest
     for measure in (measure for measure in MEASURES if getattr(triangle, measure) is not None):

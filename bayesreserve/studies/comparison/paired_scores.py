@@ -1,4 +1,4 @@
-"""Whether the data can tell models apart: paired scores on the same cells, with their errors."""
+"""Paired scores on the same cells, with standard errors, to test whether models differ."""
 
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
@@ -29,8 +29,8 @@ class LeftOut(NamedTuple):
 def held_out(cells: Mapping[str, pd.DataFrame], best: Hashable = None) -> pd.DataFrame:
     """Each model's CRPS over the hidden cells that all of them forecast, and its gap to the best.
 
-    Both are in per cent of the cells' absolute amounts. ``best`` names the model to measure the
-    gaps from, if that is not to be the one with the lowest score.
+    Both are percentages of the sum of the cells' absolute amounts. ``best`` names the model from
+    which gaps are measured. By default it is the model with the lowest score.
     """
     keyed = {
         name: scores.astype({"origin": str}).set_index(_CELL)
@@ -60,7 +60,7 @@ def verdict(table: pd.DataFrame) -> str:
         return "Fewer than two models have held-out scores, so the data cannot compare them."
     best, cells = scored["crps"].idxmin(), f"On {scored['cells'].iloc[0]:.0f} held-out cells"
     if scored["cells"].iloc[0] < _LEAST_CELLS:
-        return f"{cells} the data cannot tell the models apart: that takes {_LEAST_CELLS} or more."
+        return f"{cells} the data cannot tell the models apart: at least {_LEAST_CELLS} are needed."
     others = scored.drop(index=best)
     clear = clearly_lost(others)
     beaten, close = listed(others.index[clear], 20), listed(others.index[~clear], 20)
@@ -70,15 +70,16 @@ def verdict(table: pd.DataFrame) -> str:
             "two standard errors."
         )
     sentence = f"{cells} {best} forecasts better than {beaten}, by more than two standard errors."
-    return sentence if clear.all() else f"{sentence} The data cannot tell it from {close}."
+    return sentence if clear.all() else f"{sentence} Its lead over {close} is not significant."
 
 
 def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
     """Weights for a blend, in whole per cent, from the table of ``held_out``.
 
-    A model's evidence is the chance that it would beat the best, given its gap and its error.
-    The evidence counts as cells / (cells + 15), and equal weights for the rest. A model that has
-    clearly lost gets no weight, since even a small share of it can set the SCR.
+    A model's evidence is its probability of beating the best model, given its gap and the gap's
+    standard error. The evidence has credibility cells / (cells + 15), and the complement goes to
+    equal weights. A significantly worse model gets no weight, since even a small share of it can
+    determine the SCR.
     """
     from scipy.special import ndtr
 
@@ -97,7 +98,7 @@ def proposed_weights(table: pd.DataFrame) -> dict[str, float]:
 
 
 def clearly_lost(scored: pd.DataFrame) -> "pd.Series[bool]":
-    """In a table of ``held_out``, the models whose gap is more than chance."""
+    """In a table of ``held_out``, the models whose gap is significant."""
     return (scored["gap"] > _CLEAR * scored["gap_se"]) & (scored["cells"] >= _LEAST_CELLS)
 
 
@@ -138,6 +139,9 @@ def loo_table(by_model: Mapping[str, LeftOut | None]) -> pd.DataFrame:
 
 
 def _error(values: "pd.Series[float]") -> float:
-    """Of a sum. Cells of one diagonal can err together, so the larger of two estimates is taken."""
+    """The standard error of a sum: the larger of the estimates by cell and by diagonal.
+
+    The second allows for correlated errors within a diagonal.
+    """
     diagonals = values.groupby(level=["line", "hidden"]).sum()
     return float(np.fmax(*(np.sqrt(len(part)) * part.std() for part in (values, diagonals))))

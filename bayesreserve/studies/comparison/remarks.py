@@ -57,7 +57,7 @@ def assumptions(entries: Mapping[str, ModelEntry], lines: Mapping[str, Triangle]
 
 
 def _as_its_model_gave_it(remark: Remark, others: list[Remark]) -> Remark:
-    """A blend repeats some warnings of its models, after the model's name."""
+    """Strip the member's name from a warning that a blend repeats, so that the two are merged."""
     code, severity, line, text = remark.notice
     alike = (
         x.notice for x in others if x.model != BLEND and x.notice[:3] == (code, severity, line)
@@ -77,16 +77,16 @@ def _of_trials(label: str, test: Backtest) -> Iterator[Remark]:
             texts["failed_refit"] = f"The back-test has no one-year score: {cause}"
         if not row["passed"]:
             texts["poor_trial"] = (
-                "The back-test's fit did not pass its diagnostics, and is scored all the same."
+                "The back-test's fit did not pass its diagnostics, but is still scored."
             )
         for code, text in texts.items():
             yield Remark(label, Notice(code, "warning", row["line"], text), row["hidden"])
 
 
 def _of_data(label: str, entry: ModelEntry) -> Iterator[Remark]:
-    """Where the table of the data does not tell all."""
+    """Notices for the fits that used less data than the table of data shows for their model."""
     for (line, hidden), kinds in entry.data_by_fit.items():
         if unused := [kind for kind in entry.data(line) if kind not in kinds]:
             fit = "The back-test's fit" if hidden else "The fit to the whole triangle"
-            text = f"{fit} did not use all the data of the model's other fits: {listed(unused)}."
+            text = f"{fit} did not use some data that the model's other fits did: {listed(unused)}."
             yield Remark(label, Notice("data_used", "notice", line, text), hidden)

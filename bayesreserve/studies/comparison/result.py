@@ -50,39 +50,39 @@ class Comparison(Displayed, Reported):
         A table with a row for each model, scored one diagonal ahead on the hidden ``cells`` that
         all the models forecast. ``crps`` is its score and ``gap`` is how far that lies above the
         best model's. These and their standard errors, ``crps_se`` and ``gap_se``, are in per cent
-        of those cells' amounts. ``inside_90`` is the percentage of cells that fell within the
+        of the claims in those cells. ``inside_90`` is the percentage of cells that fell within the
         central 90% of their forecast.
     by_line
         The same scores with a row for each ``line`` and ``model``, including the total. Each line
-        is scored on its own cells, against its own best model. The further column ``data`` names
-        what the model's fits used, as in ``"paid, incurred, premium"``. Any ``paid_only`` form has
-        rows here too, with a negative ``gap`` where it beats all the other models.
+        is scored on its own cells, against its own best model. The column ``data`` lists the data
+        that the model used, as in ``"paid, incurred, premium"``. Any ``paid_only`` form also has
+        rows here, with a negative ``gap`` where it beats all the other models.
     paid_only
-        If the default model scores best and saw case reserves that another model did not, its
-        paid-only form is added. These are its figures, in the form of ``Analysis.summary``.
-        Otherwise it is None.
+        The figures of the default model's paid-only form, in the layout of ``Analysis.summary``.
+        That form is added if the default model scores best and used case reserves that another
+        model did not. Otherwise this is None.
     loo
-        A table of leave-one-out cross-validation, with a row for each model that shares its
-        ``likelihood`` with another, and otherwise empty. ``elpd`` is the log predictive density of
+        Leave-one-out cross-validation, with a row for each model that has the same ``likelihood``
+        as another. The table is empty if there are none. ``elpd`` is the log predictive density of
         the ``cells`` (higher is better), and ``gap`` is how far that lies below the best variant's.
         Their standard errors are ``elpd_se`` and ``gap_se``. ``unreliable`` counts the cells for
         which the approximation is poor.
     methods
-        A table of what each method finds unpaid, undiscounted, with a row for each ``line`` and
-        ``origin`` and for each line's total. After ``paid`` and any ``case_reserve`` come
-        ``chain_ladder_paid``, ``bornhuetter_ferguson_paid``, ``cape_cod_paid`` and ``odp_paid``,
-        the same on incurred claims, and each model's mean under its label. A method that the data
-        do not allow has no column.
+        The undiscounted unpaid amount under each method, with a row for each ``line`` and
+        ``origin`` and for each line's total. The first columns are ``paid`` and any
+        ``case_reserve``. They are followed by ``chain_ladder_paid``, ``bornhuetter_ferguson_paid``,
+        ``cape_cod_paid`` and ``odp_paid``, the same methods on incurred claims, and each model's
+        mean under its label. A method that cannot be applied to the data has no column.
     weights
-        The weights that are proposed for a ``Blend``, by the models' labels. They follow the
-        held-out scores, and are shrunk towards equal. A model that has clearly lost has a weight of
-        0. There are none unless two models have scores.
+        The proposed weights for a ``Blend``, by model label. They follow the held-out scores, and
+        are shrunk towards equal weights. A model that is significantly worse than the best has a
+        weight of 0. The mapping is empty unless at least two models have scores.
     blend
-        The figures of that blend, in the form of ``Analysis.summary``; or None if there is none.
+        The figures of that blend, in the layout of ``Analysis.summary``, or None if there is none.
     backtests
         The ``Backtest`` of each model, by its label. A model that could not be tested has none.
     warnings
-        Reasons not to trust the results, as sentences.
+        Reasons to doubt the results, as sentences.
     notices
         What was assumed or left out, as sentences.
     settings
@@ -109,12 +109,12 @@ class Comparison(Displayed, Reported):
 
     @property
     def verdict(self) -> str:
-        """Whether the data can tell the models apart, and whether a lead rests on case reserves."""
+        """Whether the scores differ significantly, and whether a lead depends on case reserves."""
         findings = self._like_for_like.findings if self._like_for_like else []
         return " ".join([paired_scores.verdict(self.held_out), *findings])
 
     def summary(self) -> pd.DataFrame:
-        """Tabulate each model's figures for the total, beside its scores on the hidden cells.
+        """Tabulate each model's figures for the total, with its scores on the hidden cells.
 
         Returns
         -------
@@ -156,7 +156,7 @@ class Comparison(Displayed, Reported):
         )
 
     def plot_calibration(self, ax: Axes | None = None) -> Axes:
-        """Plot where the hidden cells fell in each model's forecast of the next diagonal.
+        """Plot the percentiles of the hidden cells in each model's forecast of the next diagonal.
 
         The points of a well calibrated model lie along the plot's diagonal.
 
@@ -176,12 +176,12 @@ class Comparison(Displayed, Reported):
             if len(test.cells)
         }
         if not cells:
-            raise InputError("plot: no trial gave a score.")
+            raise InputError("plot: no trial gave a score. See the comparison's warnings.")
         limit = limit_of_distance(min(map(len, cells.values())))
         return distributions.percentiles(cells, limit, "Where the held-out cells fell", ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the comparison as plain Python values, the contents of ``comparison.json``.
+        """Return the comparison as plain Python values, as written to ``comparison.json``.
 
         Returns
         -------
@@ -214,20 +214,20 @@ class Comparison(Displayed, Reported):
         return {**self.backtests, **added}
 
     def _figures_shown(self, line: str) -> pd.DataFrame:
-        """With rows for any paid-only form and for the blend."""
+        """The models' figures for one line, with rows for any paid-only form and the blend."""
         further = dict.fromkeys(self._added, self.paid_only) | {BLEND: self.blend}
         rows = [x.loc[[line]].set_axis([label]) for label, x in further.items() if x is not None]
         return pd.concat([pd.DataFrame(self.figures.xs(line)), *rows]).rename_axis("model")
 
     @property
     def _conclusions(self) -> list[str]:
-        """Of the pooled scores, the lines, the paid-only form, any judgement and the blend."""
+        """Paragraphs on the pooled scores, paid-only form, lines, judgement and blend."""
         is_uneven = 0 < len(self._judged) < len(self.held_out)
         paragraphs = [
             [paired_scores.verdict(self.held_out)],
             self._like_for_like.findings if self._like_for_like else [],
             line_findings(self.by_line, self.held_out.index),
-            [f"Only {listed(self._judged)} has your judgement."] if is_uneven else [],
+            [f"Your judgement applies only to {listed(self._judged)}."] if is_uneven else [],
             blend_findings(self.figures, self.blend, self.weights),
         ]
         return [" ".join(sentences) for sentences in paragraphs if sentences]

@@ -48,7 +48,7 @@ def figures_table(title: str, figures: pd.DataFrame, terms: ReserveHeadings) -> 
 
 
 def data_table(by_line: pd.DataFrame) -> Table:
-    """The data that each model used, with the lines named where it did not use the same in all."""
+    """The data that each model used. Lines are named only if the data differ between them."""
     rows = {}
     for label, data in by_line["data"].drop(index=TOTAL).groupby("model", sort=False):
         lines: dict[str, list[str]] = {}
@@ -68,7 +68,7 @@ def scores_table(title: str, scores: pd.DataFrame, name: str = "") -> Table:
 
 
 def one_year_table(backtests: Mapping[str, Backtest]) -> list[Table]:
-    """Coverage alone, as each model's outcome is the change in its own reserve."""
+    """Coverage of the one-year loss. CRPS is omitted, because each model has its own outcome."""
     rows = {}
     for label, test in backtests.items():
         years = test.scores[test.scores["target"] == ONE_YEAR]
@@ -86,7 +86,7 @@ def one_year_table(backtests: Mapping[str, Backtest]) -> list[Table]:
 
 
 def leave_one_out_table(loo: pd.DataFrame) -> list[Table]:
-    """None unless two models share a likelihood."""
+    """The leave-one-out table, or an empty list unless two models share a likelihood."""
     shown = loo.rename(columns=_GAPS | {"elpd_se": "std error"})
     formats = dict.fromkeys(shown.columns, ".1f")
     formats |= {"likelihood": "s", "cells": "d", "unreliable": "d"}
