@@ -1,4 +1,4 @@
-"""The average cost of a claim, as a series to measure dependence on."""
+"""The average cost per claim, as a series on which to measure dependence."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,9 +16,9 @@ from bayesreserve.triangle import Triangle
 
 
 def average_costs(triangles: Mapping[str, Triangle], *, detrend: bool) -> Statistic:
-    """By origin, the chain ladder's ultimate amount over the ultimate number of claims.
+    """Each origin's chain ladder ultimate amount divided by its ultimate number of claims.
 
-    The amounts to date would fall with the origin in every line, and so rank alike.
+    Amounts to date would be lowest for recent origins in every line, which looks like dependence.
     """
     lacking = [n for n, t in triangles.items() if t.counts is None and t.cumulative_counts is None]
     if lacking:
@@ -28,7 +28,8 @@ def average_costs(triangles: Mapping[str, Triangle], *, detrend: bool) -> Statis
         )
     if len({triangle.origin_months for triangle in triangles.values()}) > 1:
         raise InputError(
-            "statistic: the lines' origins differ in length. Read them at one --grain."
+            "statistic: the lines have origin periods of different lengths. Use --grain to convert "
+            "them to the same length."
         )
     costs = {
         name: pd.Series(_ultimates(triangle) / _ultimate_counts(triangle), triangle.starts)
@@ -36,11 +37,13 @@ def average_costs(triangles: Mapping[str, Triangle], *, detrend: bool) -> Statis
     }
     frame, months = pd.DataFrame(costs), next(iter(triangles.values())).origin_months
     series = given_series(frame.rename(lambda start: period_label(start, months)), detrend=detrend)
-    notices = ["An average cost is the chain ladder's ultimate amount over the number of claims."]
+    notices = [
+        "The average cost is the chain ladder's ultimate amount divided by the number of claims."
+    ]
     if final := [name for name, t in triangles.items() if t.cumulative_counts is None]:
         notices.append(
-            f"{listed(final)}: each origin has one count, which is taken as final. Give a triangle "
-            "of counts if claims are still being reported."
+            f"{listed(final)}: each origin has a single claim count, which is taken as final. Give "
+            "a triangle of counts if claims are still being reported."
         )
     source = "the average costs by origin" + (", detrended" if detrend else "")
     return replace(series, source=source, notices=(*notices, *series.notices))
@@ -51,7 +54,7 @@ def _ultimates(triangle: Triangle) -> FloatArray:
 
 
 def _ultimate_counts(triangle: Triangle) -> FloatArray:
-    """NaN where there is no claim, and for a single count of an origin that is not over."""
+    """NaN for an origin with no claims, or for an incomplete origin with only a single count."""
     if triangle.cumulative_counts is None:
         counts = np.array(triangle.counts)
         counts[-1] *= 1 if occurred_share(triangle) == 1 else np.nan

@@ -1,4 +1,4 @@
-"""The same copula once some of its lines have gone, or have changed their names."""
+"""Adapt a copula after some of its lines have been removed or renamed."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -15,18 +15,18 @@ from bayesreserve.errors import InputError, listed
 def without_lines(
     copula: Copula | Dependence, lines: Collection[str], gone: Collection[str]
 ) -> Copula | Dependence:
-    """It was given for all these lines. A fitted copula serves any of its own as it is."""
+    """The copula for ``lines`` without those in ``gone``. A fitted copula needs no change."""
     if gone and copula.groups:
         raise InputError(
-            f"copula: {listed(gone)} failed, and the copula has groups. Leave the line out of the "
-            "triangles and of the groups."
+            f"copula: {listed(gone)} failed, and the copula has groups. Remove the line from the "
+            "triangles and from the groups."
         )
     if not gone or isinstance(copula, Dependence) or len(lines) - len(gone) < 2:
         return copula
     if named := [line for view in copula.views or () for line in view.lines if line in gone]:
         raise InputError(
-            f"copula: {listed(dict.fromkeys(named))} failed, and a view names it. Leave the line "
-            "out of the triangles and of the views."
+            f"copula: {listed(dict.fromkeys(named))} failed, and a view names it. Remove the line "
+            "from the triangles and from the views."
         )
     left = [line for line in copula.lines or lines if line not in gone]
     matrix, segments = stated_matrix(copula), copula.segments
@@ -39,7 +39,7 @@ def without_lines(
 
 
 def with_names(dependence: Dependence, names: Mapping[str, str]) -> Dependence:
-    """With each of these lines under its new name."""
+    """The dependence with its lines renamed. ``names`` maps old names to new ones."""
     matrix, evidence = dependence.matrix, evidence_of(dependence)
     if evidence:
         views = evidence.experts.views

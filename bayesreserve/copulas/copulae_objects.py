@@ -1,4 +1,8 @@
-"""The one module that knows copulae: its objects in and out. It need not be installed."""
+"""Conversion to and from objects of the optional package copulae. No other module imports it.
+
+Sampling and fitting do not use copulae. Its version 0.8 takes a single θ for all draws, and its
+Frank sampler is wrong in three or more dimensions.
+"""
 
 from typing import Any
 
@@ -38,18 +42,18 @@ def to_copulae(family: str, lines: int, parameter: Any, degrees: float | None) -
 
 
 def is_copulae(candidate: object) -> bool:
-    """Whether this is one of copulae's objects, which takes no import to tell."""
+    """Whether this is an object of the copulae package. The check does not import it."""
     return any(kind.__module__.startswith("copulae.") for kind in type(candidate).__mro__)
 
 
 def from_copulae(copula: Any) -> dict[str, Any]:
-    """The options of a ``Copula`` that says the same."""
+    """The options of the equivalent ``Copula``."""
     kinds = {kind.__name__ for kind in type(copula).__mro__} if is_copulae(copula) else set()
     family = next((name for name, kind in _CLASSES.items() if kind in kinds), None)
     if family is None:
         raise InputError(
-            f"copula: a {type(copula).__name__} cannot be used. Of copulae's objects, give one of "
-            f"{', '.join(_CLASSES.values())}."
+            f"copula: a {type(copula).__name__} cannot be used. The supported classes of copulae "
+            f"are {', '.join(_CLASSES.values())}."
         )
     if family == "independence":
         return {"family": family}

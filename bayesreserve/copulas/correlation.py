@@ -1,4 +1,4 @@
-"""Given correlation matrices: their checks, the nearest valid one, and Solvency II's."""
+"""Correlation matrices: validation, the nearest valid matrix, and the Solvency II matrix."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -25,29 +25,30 @@ _AT_HALF = {
     8: (9, 12),
     9: (11,),
 }
-_IN_HEALTH = 0.5  # Annex XV. Between that module and non-life there is no correlation.
+_IN_HEALTH = 0.5  # Annex XV. The health and non-life modules are uncorrelated.
 _EVERY_SEGMENT = (*SEGMENTS, *HEALTH_SEGMENTS)
+_HEALTH_BY_NAME = f"Health segments are given by name only: {'; '.join(HEALTH_SEGMENTS)}."
 _ROUNDING = 1e-8
 
 
 def nearest_correlation(matrix: pd.DataFrame | ArrayLike) -> pd.DataFrame:
     """Find the valid correlation matrix that is nearest to a given matrix.
 
-    Correlations that are chosen pair by pair can contradict each other, and ``Copula`` refuses
-    such a matrix. This function finds the correlation matrix with the least sum of squared
-    differences from it, by the alternating projections of Higham (2002).
+    Correlations that are chosen pair by pair can be inconsistent, and ``Copula`` rejects such a
+    matrix. This function finds the correlation matrix that minimises the sum of squared
+    differences from it, using the alternating projections of Higham (2002).
 
     Parameters
     ----------
     matrix
-        A square table or rows of numbers, with a row and a column for each of two lines or more.
-        If both the rows and the columns have names, they must name the same lines.
+        A square table or a list of rows, with a row and a column for each of at least two lines.
+        If both the rows and the columns are labelled, they must name the same lines.
 
     Returns
     -------
     pandas.DataFrame
-        A symmetric, positive semi-definite matrix with ones on its diagonal. Its rows and columns
-        are the given names, in the order of the rows, or else numbers from 0.
+        A symmetric, positive semi-definite matrix with ones on its diagonal. Its labels are the
+        given names in the order of the rows, or numbers from 0 if no names were given.
 
     Examples
     --------
@@ -65,7 +66,7 @@ def nearest_correlation(matrix: pd.DataFrame | ArrayLike) -> pd.DataFrame:
 
 
 def nearest(matrix: FloatArray, least: float = 0.0) -> FloatArray:
-    """The nearest correlation matrix, with no eigenvalue much under ``least``."""
+    """The nearest correlation matrix whose eigenvalues are at least about ``least``."""
     current, correction = (matrix + matrix.T) / 2, np.zeros_like(matrix)
     for _ in range(10_000):
         values, vectors = np.linalg.eigh(current - correction)
@@ -79,7 +80,7 @@ def nearest(matrix: FloatArray, least: float = 0.0) -> FloatArray:
 
 
 def correlations(covariances: FloatArray) -> FloatArray:
-    """Of one covariance matrix, or of a stack of them."""
+    """Convert a covariance matrix, or a stack of them, to correlations."""
     scales = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
     scaled = (covariances + covariances.mT) / 2 / (scales[..., None] * scales[..., None, :])
     return np.where(np.eye(scales.shape[-1]), 1.0, scaled)
@@ -92,20 +93,20 @@ def pairs(matrices: FloatArray) -> FloatArray:
 
 
 def checked_matrix(matrix: Any) -> pd.DataFrame:
-    """A given matrix as a frame, unless it is no correlation matrix."""
+    """The matrix as a DataFrame. Raises an error if it is not a correlation matrix."""
     frame = _square(matrix)
     if fault := _fault(frame):
-        # The margin keeps the offer valid once it is rounded.
+        # The floor on the eigenvalues keeps the suggested matrix valid after rounding.
         offer = nearest(frame.to_numpy(), least=1e-4 * len(frame)).round(4)
         raise InputError(
             f"copula matrix: {fault}, so this is not a correlation matrix. The nearest valid one, "
-            f"which br.nearest_correlation gives too, is {offer.tolist()}."
+            f"which you can also find with br.nearest_correlation, is {offer.tolist()}."
         )
     return frame
 
 
 def submatrix(matrix: pd.DataFrame, lines: Sequence[str]) -> pd.DataFrame:
-    """The part of a matrix that concerns these lines. One without names is in their order."""
+    """The rows and columns for these lines. An unlabelled matrix is assumed to be in order."""
     if not is_named(matrix):
         if len(matrix) != len(lines):
             raise InputError(
@@ -128,9 +129,9 @@ def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> 
         check_choice("segments", line, lines)
     if unknown := [line for line in lines if line not in segments and not is_segment(line)]:
         raise InputError(
-            f"segments: give the Solvency II segment of {listed(unknown)}, by its number "
-            f'from 1 to 12 or its name, as in segments = {{"{unknown[0]}": 1}} or '
-            f'--segment "{unknown[0]}=1".'
+            f"segments: give the Solvency II segment of {listed(unknown)}, as in "
+            f'segments = {{"{unknown[0]}": 1}} or --segment "{unknown[0]}=1". Non-life segments '
+            f"are given by name or by number from 1 to 12. {_HEALTH_BY_NAME}"
         )
     is_health = np.arange(len(_EVERY_SEGMENT)) >= len(SEGMENTS)
     table = 0.25 * np.outer(~is_health, ~is_health) + _IN_HEALTH * np.outer(is_health, is_health)
@@ -143,35 +144,38 @@ def solvency_matrix(lines: Sequence[str], segments: Mapping[str, int | str]) -> 
 
 
 def is_segment(name: str) -> bool:
-    """Whether a line of this name is named after its segment."""
+    """Whether this is the name of a Solvency II segment."""
     return _spelt(name) in _EVERY_SEGMENT
 
 
-def segment_name(line: str, segment: Any) -> str:
-    """A segment's name, from that or from its number."""
+def segment_name(line: str | None, segment: Any) -> str:
+    """The name of a segment that is given by name or by number."""
     return _EVERY_SEGMENT[segment_number(line, segment) - 1]
 
 
-def segment_number(line: str, segment: Any) -> int:
-    """A segment's number, from that or from its name. Those of health follow the other twelve."""
-    place = f'segments, "{line}"'
-    health = f"A segment of health goes by its name alone: {'; '.join(HEALTH_SEGMENTS)}."
+def segment_number(line: str | None, segment: Any) -> int:
+    """The number of a segment that is given by name or by number. Health segments are 13 to 16.
+
+    ``line`` is the line to name in an error, if there is one.
+    """
+    place = "segment" if line is None else f'segments, "{line}"'
     if isinstance(segment, Integral):
         try:
             check_count(place, segment, 1, len(SEGMENTS))
         except InputError as error:
-            raise InputError(f"{error} {health}") from None
+            raise InputError(f"{error} {_HEALTH_BY_NAME}") from None
         return int(segment)
     if not is_segment(str(segment)):
         known = "; ".join(f"{number} {name}" for number, name in enumerate(SEGMENTS, start=1))
         raise InputError(
-            f'{place}: "{segment}" is not known. Give its number or name: {known}. {health}'
+            f'{place}: "{segment}" is not known. Give a non-life segment by number or name: '
+            f"{known}. {_HEALTH_BY_NAME}"
         )
     return _EVERY_SEGMENT.index(_spelt(segment)) + 1
 
 
 def _spelt(name: str) -> str:
-    """With the apostrophe that a word processor changes, and that many leave out."""
+    """The name in lower case, with a curly or missing apostrophe in "workers'" corrected."""
     return re.sub("^workers[\N{RIGHT SINGLE QUOTATION MARK}']? ", "workers' ", name.lower())
 
 
@@ -183,7 +187,7 @@ def _square(matrix: Any) -> pd.DataFrame:
     if frame.shape[0] != frame.shape[1] or len(frame) < 2:
         raise InputError(
             f"copula matrix: it has {frame.shape[0]} rows and {frame.shape[1]} columns. Give a "
-            "row and a column for each of two lines or more."
+            "row and a column for each line, and at least two lines."
         )
     labelled = [axis for axis in frame.axes if list(axis) != list(range(len(frame)))]
     names = [[str(name) for name in axis] for axis in labelled]
@@ -203,7 +207,7 @@ def _fault(frame: pd.DataFrame) -> str | None:
     faults = {
         "not 1": np.diag(np.abs(np.diag(values) - 1)),
         "outside -1 to 1": np.abs(values) - 1,
-        "unlike its mirror image": np.abs(values - values.T),
+        "unlike the entry across the diagonal": np.abs(values - values.T),
     }
     for words, excess in faults.items():
         for row, column in np.argwhere(excess > _ROUNDING):

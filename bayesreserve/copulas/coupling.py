@@ -1,7 +1,7 @@
-"""Joining lines: each line's scenarios are put in the order of a copula sample, then added.
+"""Aggregation of lines: scenarios are reordered to match a copula sample, and then added.
 
-Groups are joined within, and their totals then as if they were lines (Arbenz, Hummel and Mainik,
-2012).
+The lines within a group are aggregated first, and the group's total is then treated as a line
+(Arbenz, Hummel and Mainik, 2012).
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,8 +37,8 @@ class Coupling:
     """``order[member, k]`` is the joint scenario that gets a member's k-th smallest value.
 
     A member is a line's name, or the coupling of a group. The lines of a composite are ``joint``:
-    their scenarios are paths already, and stay as they are. Where lines share ``inflation``, the
-    order is that at its mean rates, and ``of`` gives that of each quantity.
+    they were simulated together and are not reordered. If lines share ``inflation``, ``order``
+    applies at the mean inflation rates, and ``of`` gives the final order for each quantity.
     """
 
     order: IntArray
@@ -50,14 +50,14 @@ class Coupling:
     def sample(
         cls, dependence: Dependence, lines: Sequence[str], scenarios: int, seed: int, *place: str
     ) -> Self:
-        """Draw the ranks. Under one seed, the first of two lines has the same in every family."""
+        """Draw the ranks. For one seed, the first of two lines has the same ranks in any family."""
         group_of = {line: name for name, group in dependence.groups.items() for line in group.lines}
         names = list(dict.fromkeys(group_of.get(line, line) for line in lines))
         if dependence.family == COMPOSITE:
             return cls(np.tile(np.arange(scenarios), (len(names), 1)), names, joint=True)
         rng = stream(seed, Stage.COUPLING, *place)
         if dependence.family in WITHOUT_PARAMETER:
-            rng.integers(2**63)  # as a family does to choose its draws
+            rng.integers(2**63)  # keeps the generator in step with Component.sample
             u = independent(scenarios, len(names), rng)
             u = u if dependence.family == "independence" else u[:, [0] * len(names)]
         else:
@@ -72,7 +72,7 @@ class Coupling:
         return cls(np.argsort(u.T, axis=1), [groups.get(name, name) for name in names])
 
     def of(self, quantity: Quantity, year: int = 0) -> "Coupling":
-        """That of one quantity, once any shared inflation has acted on the joint scenarios."""
+        """The coupling of one quantity, after applying shared inflation to the joint scenarios."""
         if self.inflation is None:
             return self
         values, orders = self.inflation.at_mean_rates(quantity, year), {}
@@ -85,7 +85,7 @@ class Coupling:
         return Coupling(np.array([*orders.values()]), list(orders))
 
     def units(self) -> list[tuple[str, ...]]:
-        """Each line alone, except that the lines of a composite go together."""
+        """The sets of lines that are reordered together: a single line, or a whole composite."""
         units = [x for m in self.members for x in ([(m,)] if isinstance(m, str) else m.units())]
         return [sum(units, ())] if self.joint else units
 
@@ -110,7 +110,7 @@ class Coupling:
         return placed
 
     def sources(self, values: ByLine) -> dict[str, IntArray]:
-        """Which of each line's own scenarios ``placed`` takes, so that whole paths can follow."""
+        """The index of each line's scenario in each joint scenario, as ``placed`` orders them."""
         sources = {}
         for order, member in zip(self.order, self.members, strict=True):
             within = (
@@ -130,7 +130,7 @@ class Coupling:
 
     @property
     def has_paths(self) -> bool:
-        """Whether the order of any line's scenarios matters."""
+        """Whether any lines were simulated jointly, so that their scenario order matters."""
         return self.joint or any(m.joint for m in self.members if not isinstance(m, str))
 
     def added(self, values: ByLine) -> FloatArray:
@@ -138,7 +138,7 @@ class Coupling:
         return sum(self.placed(values).values(), np.zeros(self.order.shape[1]))
 
     def total(self, lines: Mapping[str, Outcomes]) -> Outcomes:
-        """Every quantity, each coupled by its own ranks.
+        """The outcomes of the total, with each quantity coupled by its own ranks.
 
         Ranking whole paths by one quantity would weaken the dependence of all the others.
         """
@@ -168,7 +168,7 @@ class Coupling:
         ]
 
     def without_each_batch(self, lines: Mapping[str, LineOutcomes]) -> Iterator[ByLine]:
-        """Next year's losses by line, coupled afresh with each batch of scenarios left out."""
+        """Next year's losses by line, coupled again with each batch of scenarios left out."""
         coupling = self.of("losses")
         replicates = zip(*(line.without_each_batch() for line in lines.values()), strict=True)
         for included, losses in zip(
@@ -178,7 +178,7 @@ class Coupling:
 
 
 class _CoupledOutcomes(Outcomes):
-    """A total's, each of which is coupled when it is asked for."""
+    """The outcomes of a total. Each quantity is coupled on first use."""
 
     def __init__(self, coupling: Coupling, lines: Mapping[str, Outcomes]) -> None:
         self.curve = self.reporting_curve = next(iter(lines.values())).reporting_curve
@@ -225,9 +225,9 @@ def coupling_of(
     seed: int,
     scenarios: int | None = None,
 ) -> Coupling:
-    """The ranks that join these lines, by default for as many scenarios as they have.
+    """The coupling of these lines, by default for as many scenarios as they have.
 
-    The first line keeps its ranks from one copula to the next, so the widest comes first.
+    The first line keeps its ranks when the copula changes, so the most variable line comes first.
     """
     reserves = {name: run_of(forecast).outcomes.reserve for name, forecast in forecasts.items()}
     widths = {name: float(f"{reserve.std():.9g}") for name, reserve in reserves.items()}
@@ -235,13 +235,13 @@ def coupling_of(
     scenarios = scenarios or len(reserves[names[0]])
     dependence = dependence or Dependence(COMPOSITE)
     coupling = Coupling.sample(dependence, names, scenarios, seed)
-    if dependence.family == "full" and not dependence.groups:  # nothing can add to that
+    if dependence.family == "full" and not dependence.groups:  # inflation cannot add dependence
         return coupling
     return replace(coupling, inflation=InflationPath.of(forecasts, seed, scenarios))
 
 
 def _ascending(values: FloatArray) -> FloatArray:
-    """Sorting is most of the work, so a study of many copulas hands in values that are in order."""
+    """Skip the sort, which dominates the cost, if a study has already sorted the values."""
     return values if (values[1:] >= values[:-1]).all() else np.sort(values)
 
 

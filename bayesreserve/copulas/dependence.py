@@ -48,51 +48,52 @@ _CHOICE = {
 class Dependence(Displayed):
     """A copula that is ready to join lines, with the evidence for it if it was fitted.
 
-    ``fit_copula`` returns one, and a portfolio of several lines holds one as ``dependence``. θ is
-    the family's own parameter, and τ is Kendall's rank correlation. Where pairs of lines differ, θ
-    and τ are their mean over the pairs. Both describe the copula alone, without any systemic change
-    that the lines share.
+    ``fit_copula`` returns a ``Dependence``, and a portfolio of several lines has one as its
+    ``dependence``. θ is the family's parameter, and τ is Kendall's rank correlation. If they differ
+    between pairs of lines, the mean over the pairs is reported. Both describe the copula alone,
+    excluding any shared systemic change.
 
-    A copula that was given, not fitted, has no posterior. Asking for its ``tau_interval``,
-    ``idata``, ``summary``, ``choice`` or plots raises an ``InputError``.
+    A fixed copula, which was given rather than fitted, has no posterior. Its ``tau_interval``,
+    ``idata``, ``summary``, ``choice`` and plots raise an ``InputError``.
 
     Attributes
     ----------
     family
-        The name of the family in use, as in ``Copula``. It is never ``"best"``, but the family
-        that was chosen.
+        The name of the family in use, as in ``Copula``. If ``"best"`` was requested, this is the
+        family that was selected.
     theta
-        The one value of θ that all scenarios use, or None if there is no such value.
+        The value of θ if all scenarios use the same value, and otherwise None.
     matrix
-        The correlations that were given, or their raw estimate before any prior on τ, with a row
-        and a column for each line. With a ``matrix_prior`` it is the centre of the posterior. It is
-        None if the copula has no matrix. ``Portfolio.correlations`` gives those of the losses.
+        The copula's correlations, with a row and a column for each line, or None if it has no
+        matrix. A fitted matrix is the raw estimate, before any prior on τ. With a ``matrix_prior``
+        it is the centre of the posterior. For the correlations of the simulated losses, use
+        ``Portfolio.correlations``.
     degrees
         The degrees of freedom of a Student copula, and None for any other family.
     quantile
         The quantile of τ's posterior that all scenarios use, or None if none was chosen.
     estimate
-        The θ of canonical maximum likelihood. It is None if the copula was given, or is an average
+        The canonical maximum likelihood estimate of θ. It is None for a fixed copula or an average
         of families.
     lines
-        The names of the lines, or of the groups, that it was fitted to or given for.
+        The names of the lines or groups that the copula joins.
     points
-        The number of points that it was fitted to, or 0 if it was given.
+        The number of data points in the fit, or 0 for a fixed copula.
     source
-        What those points are, in words such as "the models' residuals", or None if it was given.
+        A description of the data, such as "the models' residuals", or None for a fixed copula.
     groups
         The dependence within each group of lines, by the name of the group.
     acceptance_rate
-        The share of Metropolis-Hastings proposals that were accepted; for an average, the lowest
-        of any family. It is None if that sampler was not used.
+        The share of Metropolis-Hastings proposals that were accepted, or None if that sampler was
+        not used. For an average of families, it is the lowest rate of any family.
     diagnostics
-        The convergence checks of the draws of τ, or None if the copula was given.
+        The convergence diagnostics of the draws of τ, or None for a fixed copula.
     seed
-        The seed of the fit, or None if the copula was given.
+        The seed of the fit, or None for a fixed copula.
     notices
-        What was assumed or left out, as sentences.
+        Messages that state what was assumed or omitted.
     warnings
-        The reasons not to trust the fit, as sentences.
+        Messages that give reasons to doubt the fit.
     """
 
     family: str
@@ -118,7 +119,7 @@ class Dependence(Displayed):
     def log_likelihoods(self) -> dict[str, float]:
         """The maximum log-likelihood of each family that was tried, by its name.
 
-        It is empty if the copula was given.
+        It is empty for a fixed copula.
         """
         estimates = self._evidence.estimates if self._evidence else {}
         return {name: estimate.log_likelihood for name, estimate in estimates.items()}
@@ -130,9 +131,9 @@ class Dependence(Displayed):
 
     @property
     def effective_points(self) -> float:
-        """The number of independent points that would tell as much as the ``points`` do.
+        """The number of independent points that carry the same information as the ``points``.
 
-        It is 0 if the copula was given.
+        It is 0 for a fixed copula.
         """
         return self.points * self._evidence.ranks.share if self._evidence else 0.0
 
@@ -150,35 +151,35 @@ class Dependence(Displayed):
     def tau_interval(self) -> tuple[float, float]:
         """The lower and the upper end of the 90% posterior interval of τ.
 
-        They are the 5% and 95% quantiles. But if the family stops at independence, and the data do
-        not rule that out, the interval runs from zero to the 90% quantile.
+        The ends are normally the 5% and 95% quantiles. If the family excludes negative τ and the
+        data are consistent with independence, the interval runs from zero to the 90% quantile.
         """
         return metropolis_hastings.interval(self._tau_chains)
 
     @cached_property
     def idata(self) -> Any:
-        """The posterior draws, in the form that the installed ArviZ takes.
+        """The posterior draws, in the format of the installed version of ArviZ.
 
-        They hold ``tau``; ``theta``, unless families are mixed; and the ``correlation`` of each
-        pair of lines, if a matrix was fitted.
+        The variables are ``tau``, ``theta`` (except for an average of families), and the
+        ``correlation`` of each pair of lines (if a matrix was fitted).
         """
         return inference_data({"posterior": posterior(self)})
 
     def at_quantile(self, quantile: float) -> Self:
         """Fix the dependence at a quantile of the posterior of τ, for a prudent figure.
 
-        All scenarios then use that value instead of drawing their own. The same is done in each
-        group that was fitted. At least one part of the copula must have been fitted.
+        All scenarios then use that value instead of drawing their own. The quantile also applies
+        within each fitted group. The copula or at least one of its groups must have been fitted.
 
         Parameters
         ----------
         quantile
-            A probability between 0 and 1. Forte, Ialenti and Pirra take 0.975.
+            A probability between 0 and 1. Forte, Ialenti and Pirra use 0.975.
 
         Returns
         -------
         Dependence
-            A new dependence. This one stays as it is.
+            A new dependence. The original is unchanged.
         """
         check_between("copula quantile", quantile, 0, 1, "Write 97.5% as 0.975.")
         groups = {
@@ -219,15 +220,16 @@ class Dependence(Displayed):
         pandas.DataFrame
             A row for each family, with these columns.
 
-            - ``estimate`` is the θ of maximum likelihood, and ``degrees`` a Student copula's
-              degrees of freedom.
+            - ``estimate`` is the maximum likelihood estimate of θ, and ``degrees`` is a Student
+              copula's degrees of freedom.
             - ``theta_mean``, ``theta_lower`` and ``theta_upper`` are the posterior mean and the
               90% interval of θ. ``tau_mean``, ``tau_lower`` and ``tau_upper`` are those of τ.
             - ``lower_tail`` and ``upper_tail`` are the posterior means of the tail dependence: the
-              chance that one line is extremely low, or high, given that another is.
-            - ``p_value`` is that of a bootstrap test of fit. A small one speaks against the family.
-            - ``parameters`` is the number of parameters, ``log_likelihood`` the maximum, and
-              ``aic`` Akaike's criterion, of which lower is better.
+              probability that one line is extremely low, or high, given that another is.
+            - ``p_value`` comes from a bootstrap goodness-of-fit test. A small value is evidence
+              against the family.
+            - ``parameters`` is the number of parameters, and ``log_likelihood`` is the maximised
+              log-likelihood. ``aic`` is the Akaike information criterion, where lower is better.
             - ``probability`` is the posterior probability of the family among those tried.
         """
         return self._choice.copy()
@@ -286,9 +288,9 @@ class Dependence(Displayed):
     def to_copulae(self, lines: int | None = None) -> Any:
         """Convert the copula to an object of the copulae package.
 
-        copulae has no groups, and no survival Clayton, average, full or composite copula. Those
-        raise an ``InputError``. The object lacks any systemic change that the lines share, so it
-        can give a lower SCR than this dependence does.
+        The copulae package has no groups, and no survival Clayton, average, full or composite
+        copula, so these raise an ``InputError``. The returned object excludes any shared systemic
+        change, and can therefore give a lower SCR than this dependence.
 
         Parameters
         ----------
@@ -299,8 +301,8 @@ class Dependence(Displayed):
         Returns
         -------
         object
-            The copulae object of the same family, at the fixed parameter or the chosen quantile,
-            or else at the estimate.
+            The copulae object of the same family. Its parameter is the fixed value or the chosen
+            quantile if there is one, and otherwise the estimate.
         """
         if self.groups:
             raise InputError("copulae has no groups. Convert each of dependence.groups instead.")
@@ -333,7 +335,7 @@ class Dependence(Displayed):
 
     @cached_property
     def _tau_chains(self) -> Chains:
-        """The family's chains, or for the average each draw from a family drawn by weight."""
+        """The family's chains. For an average, each draw comes from a family chosen by weight."""
         evidence = self._required_evidence()
         if self.family != "average":
             return self._chains[self.family]
@@ -355,12 +357,12 @@ class Dependence(Displayed):
 
 
 def is_fitted(dependence: Dependence) -> bool:
-    """Whether it, or any of its groups, has a posterior."""
+    """Whether the copula or any of its groups has a posterior."""
     return any(level._evidence for level in (dependence, *dependence.groups.values()))
 
 
 def without_quantile(dependence: Dependence) -> Dependence:
-    """With every scenario drawing from the posterior; the same object if they do already."""
+    """The dependence without a fixed quantile. Returns the same object if it has none."""
     if all(level.quantile is None for level in (dependence, *dependence.groups.values())):
         return dependence
     groups = {name: without_quantile(group) for name, group in dependence.groups.items()}
@@ -369,7 +371,7 @@ def without_quantile(dependence: Dependence) -> Dependence:
 
 
 def posterior(dependence: Dependence) -> xr.Dataset:
-    """The chains, labelled."""
+    """The posterior draws as a labelled dataset."""
     chains, axes = dependence._tau_chains, ("chain", "draw")
     sizes = dict(zip(axes, map(range, chains.taus.shape), strict=True))
     draws = xr.Dataset({"tau": (axes, chains.taus)}, sizes)
@@ -385,7 +387,7 @@ def posterior(dependence: Dependence) -> xr.Dataset:
 
 
 def components(dependence: Dependence, lines: Sequence[str]) -> list[Component]:
-    """What scenarios draw from, with any matrices in the order of these lines."""
+    """The families and parameter values to sample from. Matrices follow the order of ``lines``."""
     family, degrees, evidence = dependence.family, dependence.degrees, dependence._evidence
     if dependence.theta is not None:
         return [Component(family, degrees, np.array([dependence.theta]))]
@@ -402,8 +404,8 @@ def components(dependence: Dependence, lines: Sequence[str]) -> list[Component]:
         if part.matrices is not None:
             if unknown := [line for line in lines if line not in dependence.lines]:
                 raise InputError(
-                    f"copula: its matrix is of {listed(dependence.lines)}, and says nothing about "
-                    f"{listed(unknown)}."
+                    f"copula: its matrix covers {listed(dependence.lines)}, but not "
+                    f"{listed(unknown)}. Fit the copula to all the lines."
                 )
             rows = [dependence.lines.index(line) for line in lines]
             part = replace(part, matrices=part.matrices[:, rows][:, :, rows])
@@ -412,7 +414,7 @@ def components(dependence: Dependence, lines: Sequence[str]) -> list[Component]:
 
 
 def _at_tau(part: Component, chains: Chains, tau: float) -> Component:
-    """Of matrices, the mean of those whose mean τ is nearest."""
+    """Fix the component at this τ. For matrices, average the draws whose mean τ is nearest."""
     if part.matrices is not None:
         nearest = np.abs(chains.taus.ravel() - tau).argsort()[:_DRAWS_AT_A_QUANTILE]
         return replace(part, matrices=part.matrices[nearest].mean(axis=0, keepdims=True))
@@ -421,13 +423,14 @@ def _at_tau(part: Component, chains: Chains, tau: float) -> Component:
 
 
 def evidence_tables(dependence: Dependence) -> list[Table]:
-    """The families side by side and any matrix, for the copula and each of its groups."""
+    """The comparison of families and any matrix, for the copula and each of its groups."""
     tables = []
     for place, level in _levels(dependence).items():
         if level._evidence:
             title = (
-                f"Copula families{place}, without shared change: raw estimate of theta from the "
-                "data alone, posterior of tau with its 90% interval, tail dependence, and fit"
+                f"Copula families{place}, excluding shared systemic change: raw estimate of theta "
+                "from the data alone, posterior of tau with its 90% interval, tail dependence, and "
+                "goodness of fit"
             )
             table = level.choice()[list(_CHOICE)].rename(columns=_CHOICE)
             formats = dict.fromkeys(table.columns, "z.2f")
@@ -439,7 +442,7 @@ def evidence_tables(dependence: Dependence) -> list[Table]:
 
 
 def expert_tables(dependence: Dependence) -> list[Table]:
-    """What each source contributes, for the copula and each group on which an expert has spoken."""
+    """The contribution of each source, for the copula and each group that has expert opinion."""
     return [
         table
         for place, level in _levels(dependence).items()
@@ -449,7 +452,7 @@ def expert_tables(dependence: Dependence) -> list[Table]:
 
 
 def leading_family(fitted: Dependence) -> str:
-    """Its own; or of an average, the best one."""
+    """The family in use or, for an average, the best family."""
     return fitted.family if fitted.family in FAMILIES else fitted._required_evidence().best()
 
 
@@ -461,8 +464,8 @@ def _source_of_matrix(dependence: Dependence) -> str:
     if dependence._evidence is None:
         return "as given"
     if dependence._evidence.experts:
-        return "from the expert's matrix and the data, without shared change"
-    return "as a raw estimate from the data alone, before any prior or shared change"
+        return "from the expert's matrix and the data, excluding shared systemic change"
+    return "as a raw estimate from the data alone, before any prior or shared systemic change"
 
 
 def describe(dependence: Dependence) -> str:
@@ -481,24 +484,26 @@ def _sentences(dependence: Dependence) -> str:
     alone = f"systemic change, which alone gives their reserves a correlation of {shared:.2f}."
     if dependence.family == "independence":
         return f"The lines are taken as independent, except that they share {alone}"
-    return f"The lines share {alone} On top of that comes the copula. {_of_the_copula(dependence)}"
+    return (
+        f"The lines share {alone} The copula is applied in addition. {_of_the_copula(dependence)}"
+    )
 
 
 def _of_the_copula(dependence: Dependence) -> str:
     if dependence.family == COMPOSITE:
-        return "The lines were fitted as one composite, whose joint paths need no copula."
+        return "The lines were fitted and simulated jointly as a composite, and need no copula."
     if dependence.family in WITHOUT_PARAMETER:
         return f"The lines are taken as {'fully dependent' if dependence.tau else 'independent'}."
     name = f"Average of {len(dependence.log_likelihoods)} copulas"
     if dependence.family in FAMILIES:
         title = FAMILIES[dependence.family].title
         name = f"{title[0].upper()}{title[1:]} copula"
-        name += f" of {dependence.degrees:g} degrees of freedom" if dependence.degrees else ""
-    tau = "Kendall's tau" + ("" if dependence.matrix is None else " between pairs, on average,")
+        name += f" with {dependence.degrees:g} degrees of freedom" if dependence.degrees else ""
+    tau = "Kendall's tau" + ("" if dependence.matrix is None else ", averaged over the pairs,")
     if dependence._evidence is None:
         if dependence.matrix is not None:
-            return f"{name} with a given matrix. {tau} is {dependence.tau:z.2f}."
-        return f"{name} with {tau} fixed at {dependence.tau:z.2f} by judgement."
+            return f"{name}, using a given matrix. {tau} is {dependence.tau:z.2f}."
+        return f"{name}, with {tau} fixed at {dependence.tau:z.2f} by judgement."
     chosen = dependence.family in FAMILIES and len(dependence.log_likelihoods) > 1
     source, experts = dependence.source, dependence._evidence.experts
     if count := len(experts.views):
@@ -508,7 +513,10 @@ def _of_the_copula(dependence: Dependence) -> str:
     elif (prior := dependence._evidence.tau_prior) and prior.degrees:
         source = f"{source}, with a prior on tau from real pairs of lines"
     elif prior:
-        source = f"{source}, with a prior on tau of {prior.centre:g} (deviation {prior.scale:g})"
+        source = (
+            f"{source}, with a prior on tau of {prior.centre:g} (standard deviation "
+            f"{prior.scale:g})"
+        )
     used = (
         "Each scenario draws its own tau."
         if dependence.quantile is None
@@ -525,7 +533,7 @@ def _of_the_copula(dependence: Dependence) -> str:
 
 
 def _against_other_families(family: str, evidence: Evidence) -> str:
-    """Odds under 3 to 1 are hardly worth a mention (Kass and Raftery, 1995)."""
+    """Compare with the best rival. Odds below 3 to 1 are negligible (Kass and Raftery, 1995)."""
     chances = evidence.scores()["probability"]
     rival = str(chances.drop(family).idxmax())
     title, figures = FAMILIES[rival].title, f"{chances[family]:.0%} against {chances[rival]:.0%}"
@@ -533,37 +541,40 @@ def _against_other_families(family: str, evidence: Evidence) -> str:
         return f"It is the most probable family, at {figures} for the {title} copula. "
     if chances[rival] >= 3 * chances[family]:
         return f"It is less probable than the {title} copula, at {figures}. "
-    return f"The data cannot tell it from the {title} copula, with probabilities of {figures}. "
+    return (
+        f"The data cannot distinguish it from the {title} copula: their probabilities are "
+        f"{chances[family]:.0%} and {chances[rival]:.0%}. "
+    )
 
 
 def evidence_of(dependence: Dependence) -> Evidence | None:
-    """What it was fitted to, if it was."""
+    """The data and estimates behind a fitted copula, or None for a fixed one."""
     return dependence._evidence
 
 
 def chains_of(dependence: Dependence) -> Mapping[str, Chains]:
-    """Its posterior, by family."""
+    """The posterior chains, by family."""
     return dependence._chains
 
 
 def systemic_correlation(dependence: Dependence) -> float:
-    """That which the lines' shared change alone gives their reserves."""
+    """The correlation between the lines' reserves that is due to shared systemic change alone."""
     return dependence._shared.correlation
 
 
 def shared_change(dependence: Dependence) -> SharedChange:
-    """What was asked of the change that its lines share, and what came of it."""
+    """The ``shared_systemic`` option as requested, and the resulting correlation."""
     return dependence._shared
 
 
 def copula_alone(dependence: Dependence) -> Dependence:
-    """With its parameters as they are, and no shared change at any level."""
+    """The same copula and groups, without shared systemic change."""
     groups = {name: copula_alone(group) for name, group in dependence.groups.items()}
     return replace(dependence, groups=groups, _shared=NOT_SHARED)
 
 
 def shared_change_alone(dependence: Dependence) -> Dependence:
-    """With independence in the place of the copula, and of that of each group."""
+    """Keep the shared systemic change, and replace every copula with independence."""
     groups = {name: shared_change_alone(group) for name, group in dependence.groups.items()}
     return Dependence(
         "independence", lines=dependence.lines, groups=groups, _shared=dependence._shared

@@ -11,10 +11,10 @@ from bayesreserve.errors import InputError, as_tuple, check_between, check_type,
 class ExpertView:
     """An expert's view of two lines' joint bad years, for the ``views`` of a ``Copula``.
 
-    It says that when one line's loss is beyond its quantile of this ``level``, the other's is too
-    with this ``probability``. Independent lines have a probability of ``1 - level``, and fully
-    dependent ones of 1. The view is about the whole dependence, shared systemic change included.
-    It is weighed against the prior and the data, after Arbenz and Canestraro (2012).
+    The view states the ``probability`` that one line's loss exceeds its quantile at ``level``,
+    given that the other line's loss does. The probability is ``1 - level`` for independent lines,
+    and 1 for fully dependent lines. The view describes the overall dependence, including shared
+    systemic change. It is combined with the prior and the data as in Arbenz and Canestraro (2012).
 
     Parameters
     ----------
@@ -23,14 +23,14 @@ class ExpertView:
     level
         The level of the quantile, such as 0.9 for the worst year in ten.
     probability
-        The chance that the second line is beyond that quantile, given that the first is.
+        The probability that the second line exceeds that quantile, given that the first does.
     sd
-        The standard deviation of the expert's error in that chance. The smaller it is, the more
-        the view counts. Its square must be less than ``probability * (1 - probability)``.
+        The standard deviation of the expert's error in ``probability``. A smaller value gives the
+        view more weight. Its square must be less than ``probability * (1 - probability)``.
 
     Examples
     --------
-    In three of Motor's ten worst years in a century, Liability has one of its ten worst too:
+    When Motor has a one-in-ten bad year, Liability has one too with a probability of 30%:
 
     >>> import bayesreserve as br
     >>> view = br.ExpertView(["Motor", "Liability"], level=0.9, probability=0.3, sd=0.1)
@@ -52,12 +52,12 @@ class ExpertView:
         check_between(f"{place}, level", self.level, 0, 1, "Write 90% as 0.9.")
         check_between(f"{place}, probability", self.probability, 0, 1, "Write 30% as 0.3.")
         widest = (self.probability * (1 - self.probability)) ** 0.5
-        hint = f"No chance of {self.probability:g} can be more uncertain than that."
+        hint = f"A probability of {self.probability:g} cannot have a larger standard deviation."
         check_between(f"{place}, sd", self.sd, 0, widest, hint)
 
 
 def checked_views(views: Any) -> tuple[ExpertView, ...] | None:
-    """A table in TOML gives the fields of one."""
+    """Validate the views. A TOML table is converted to an ``ExpertView``."""
     checked = tuple(
         options_from_table(ExpertView, view, "copula views") if isinstance(view, Mapping) else view
         for view in as_tuple("copula views", views)

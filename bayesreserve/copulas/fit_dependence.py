@@ -1,4 +1,4 @@
-"""From a statistic to a fitted dependence, with the reasons to doubt it."""
+"""Fit a copula to a statistic, and collect the warnings and notices of the fit."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,12 +33,12 @@ from bayesreserve.errors import listed
 from bayesreserve.runtime import progress
 
 _FEW_POINTS = 20
-_HELD_BACK = 0.1  # of τ
-_MOST_RANKS_TO_TEST = 5000  # beyond so many the test takes seconds, and waits for choice()
+_HELD_BACK = 0.1  # warn if the prior reduces τ by more than this
+_MOST_RANKS_TO_TEST = 5000  # with more ranks the test takes seconds, so only choice() runs it
 
 
 def fit_dependence(statistic: Statistic, copula: Copula, seed: int, experts: Experts) -> Dependence:
-    """Fit a family, the best one or their average. Any matrix of ``experts`` is in sorted order."""
+    """Fit one family, the best or the average. An expert's matrix has its lines in sorted order."""
     progress.report("Fitting the copula")
     lines = sorted(statistic.frame.columns)
     share = statistic.share if copula.likelihood == "calibrated" else 1.0
@@ -56,9 +56,9 @@ def fit_dependence(statistic: Statistic, copula: Copula, seed: int, experts: Exp
 
 
 def in_family(fitted: Dependence, family: str) -> Dependence:
-    """Another family of one parameter, fitted to the same points with the same prior and views.
+    """Fit another one-parameter family to the same points, with the same prior and views.
 
-    Any groups stay as they are. Such a family cannot take an expert's matrix.
+    Groups are unchanged. An expert's matrix is dropped, because such a family cannot use it.
     """
     old = evidence_of(fitted)
     assert old is not None
@@ -72,7 +72,7 @@ def in_family(fitted: Dependence, family: str) -> Dependence:
 
 
 def under_shared_change(fitted: Dependence, systemic: float) -> Dependence:
-    """The same family fitted again, if experts spoke of a whole that had another shared change."""
+    """Refit if the shared systemic correlation has changed, since expert opinion includes it."""
     old = evidence_of(fitted)
     if old is None or not old.experts or old.experts.systemic == systemic:
         return fitted
@@ -133,16 +133,18 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
     ranks, warnings = evidence.ranks, _poor_fit(dependence)
     if dependence.effective_points < _FEW_POINTS:
         points = dependence.effective_points
-        worth = f", worth {points:.0f} independent ones" if ranks.share < 0.95 else ""
+        worth = f", equivalent to {points:.0f} independent ones" if ranks.share < 0.95 else ""
         warnings.append(
-            f"The copula rests on {dependence.points} points{worth}: too few to tell the families "
-            "apart or to estimate tau. See what the choice costs with a sensitivity study."
+            f"The copula is fitted to {dependence.points} points{worth}. That is too few to "
+            "distinguish the families or to estimate tau. Run a sensitivity study to see how much "
+            "the choice matters."
         )
     likeliest = evidence.best()
     if ranks.u.size <= _MOST_RANKS_TO_TEST and evidence.p_value(likeliest) < 0.01:
         warnings.append(
-            f"The {FAMILIES[likeliest].title} copula fails its test of fit at the 1% level. "
-            "Consider other families, or groups if some lines are closer than others."
+            f"The {FAMILIES[likeliest].title} copula fails its goodness-of-fit test at the 1% "
+            "level. Consider other families, or use groups if some lines are more closely related "
+            "than others."
         )
     alone, prior = evidence.estimates[likeliest], evidence.tau_prior
     is_plain = 2 * ranks.share * alone.log_likelihood > ndtri(0.975) ** 2
@@ -162,13 +164,14 @@ def _warnings(dependence: Dependence, evidence: Evidence) -> list[str]:
     if opposed and sum(signed_weights) < 0.5:
         warnings.append(
             f"{listed(opposed, 3)} depend negatively on each other, which this copula cannot "
-            'express, so it asks more capital than the data do. Consider "gaussian", or groups.'
+            'represent, so it requires more capital than the data imply. Consider "gaussian", or '
+            "groups."
         )
     return warnings + expert_warnings(evidence, leading_family(dependence))
 
 
 def _opposed_pairs(lines: tuple[str, ...], ranks: Ranks) -> list[str]:
-    """Pairs whose rank correlation is negative at the 5% level, over all pairs together."""
+    """Pairs with a significantly negative rank correlation, at 5% with Bonferroni's correction."""
     z = pd.DataFrame(ranks.u).corr().to_numpy() * np.sqrt(
         ranks.share * np.maximum(ranks.overlaps - 1, 0)
     )
@@ -184,20 +187,20 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
     notices, estimate = [], evidence.estimates.get(dependence.family)
     if dependence.points < 100:
         notices.append(
-            "A few dozen points say little about a copula's tail, and dependence in the data "
-            "that it is fitted to is only a proxy for that between the reserves."
+            "A few dozen points give little information about a copula's tail. Dependence in the "
+            "data is also only a proxy for dependence between the reserves."
         )
     if evidence.ranks.u.size > _MOST_RANKS_TO_TEST:
         notices.append(
-            "The copula's fit was not tested, as the test is slow on so many points. Its choice(), "
-            "or --detail, gives the p-value."
+            "The copula's fit was not tested, because the test is slow with so many points. Use "
+            "dependence.choice(), or --detail, to get the p-value."
         )
     if evidence.likelihood == "canonical":
         notices.append("The canonical likelihood of ranks makes tau's interval too narrow.")
     if estimate and (chance := evidence.scores()["probability"][dependence.family]) < 0.9:
         notices.append(
-            f"The data leave the copula's family open: that in use has a probability of "
-            f'{chance:.0%}. The copula "average" mixes them all.'
+            "The data do not determine the copula's family: the one in use has a probability of "
+            f'{chance:.0%}. The copula "average" mixes all the families.'
         )
     if estimate is None or estimate.matrix is not None:
         return notices
@@ -210,10 +213,12 @@ def _notices(dependence: Dependence, evidence: Evidence) -> list[str]:
     if estimate.tau < 1e-4 and FAMILIES[dependence.family].least_tau(evidence.ranks.lines) == 0:
         notices.append(
             f"The lines show no positive dependence, and the {FAMILIES[dependence.family].title} "
-            "family can express no other kind here. Its posterior lies above zero for that reason."
+            "family cannot represent negative dependence here. Its posterior for tau is positive "
+            "only for that reason."
         )
     elif estimate.tau > MOST_TAU - 1e-4:
         notices.append(
-            f'The lines move together beyond tau = {MOST_TAU}. Consider the copula "full".'
+            f"The dependence exceeds the largest tau that can be fitted, {MOST_TAU}. Consider the "
+            'copula "full".'
         )
     return notices

@@ -1,4 +1,4 @@
-"""Points from a copula whose parameter, or even whose family, is uncertain."""
+"""Sampling from a copula whose parameter or family is uncertain."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -37,12 +37,12 @@ class Component:
         return float(family_of(self.family).tau(self.correlations_or_thetas).mean())
 
     def density(self, u: FloatArray) -> FloatArray:
-        """Of points of two lines, at the median parameter."""
+        """The bivariate density at the points ``u``, under the median parameter."""
         theta = np.median(self.correlations_or_thetas, keepdims=True)[0]
         return np.exp(family_of(self.family, self.degrees).log_density(u, theta)[0])
 
     def sample(self, points: int, lines: int, rng: np.random.Generator) -> FloatArray:
-        """Of shape (point, line). The choice of draws leaves the other random numbers alone."""
+        """A sample of shape (point, line). Parameter draws are chosen by a separate generator."""
         values = self.correlations_or_thetas
         chosen = _chosen(points, len(values), np.random.default_rng(rng.integers(2**63)))
         if self.matrices is not None and lines > 2:
@@ -58,7 +58,7 @@ class Component:
 def mixture(
     components: Sequence[Component], points: int, lines: int, rng: np.random.Generator
 ) -> FloatArray:
-    """Each point from a family that is drawn by weight, with the random numbers it has alone."""
+    """Draw each point's family by weight. Each family uses the random numbers it would alone."""
     if len(components) == 1:
         return components[0].sample(points, lines, rng)
     weights = [component.weight for component in components]

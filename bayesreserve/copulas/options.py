@@ -1,4 +1,4 @@
-"""The copula that a user asks for."""
+"""The copula options that a user specifies, and their validation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
@@ -42,8 +42,8 @@ class Copula:
     """How to join lines of business into a total.
 
     By default the copula is fitted to the models' residuals, and each scenario draws its own
-    parameter from the posterior. To state the dependence by judgement instead, give one of ``tau``,
-    ``theta`` and ``matrix``. The options of a fit cannot be combined with those.
+    parameter from the posterior. To fix the dependence by judgement instead, give one of ``tau``,
+    ``theta`` and ``matrix``. These three cannot be combined with the options that control a fit.
 
     Parameters
     ----------
@@ -51,71 +51,73 @@ class Copula:
         ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` or
         ``"student"``; or ``"independence"`` or ``"full"`` dependence, which have no parameter.
 
-        The default, ``"best"``, is the most probable family under the prior in force. With the
-        uniform prior and the canonical likelihood it is chosen by likelihood, as Forte, Ialenti
-        and Pirra do. With a fixed ``tau`` it means Gumbel, and with a ``matrix`` Gaussian.
+        The default, ``"best"``, selects the family with the highest posterior probability. With the
+        uniform prior and the canonical likelihood it selects by likelihood, as Forte, Ialenti and
+        Pirra do. With a fixed ``tau`` it selects Gumbel, and with a ``matrix`` it selects Gaussian.
 
         ``"average"`` mixes the families by their posterior probability. ``"composite"`` keeps the
-        joint paths of a composite model, and is the default for its lines. ``"solvency_ii"`` is
-        short for a Gaussian copula with that ``matrix``.
+        jointly simulated scenarios of a composite model, and is the default for its lines.
+        ``"solvency_ii"`` is short for a Gaussian copula with ``matrix="solvency_ii"``.
     tau
         Fixes Kendall's τ for all pairs of lines, at no more than 0.95. It can be negative, down to
         -0.95, only for two lines under ``"frank"``, ``"gaussian"`` or ``"student"``. By default it
         is fitted.
     theta
-        Fixes the family's own parameter θ for all pairs of lines, in place of ``tau``. You must
-        name the family. By default it is fitted.
+        Fixes the family's parameter θ for all pairs of lines, instead of ``tau``. You must name the
+        family. By default it is fitted.
     matrix
         Fixes the correlations of a Gaussian or Student copula. Give a table that names the lines,
         rows of numbers in the order of ``lines``, or ``"solvency_ii"`` for the standard formula's
         correlations. By default they are fitted.
     segments
-        With the matrix ``"solvency_ii"``, each line's segment, by its number from 1 to 12 or by its
-        name, as in ``{"Motor": 1}``. By default a line must bear the name of its segment.
+        Each line's segment for the matrix ``"solvency_ii"``, as in ``{"Motor": 1}``. Give a
+        non-life segment by name or by number from 1 to 12, and a health segment by name. A line
+        that is named after its segment needs no entry.
     degrees
-        The degrees of freedom of a Student copula, 1 or more. By default they are fitted with the
-        rest, or are 4 if the copula is fixed.
+        The degrees of freedom of a Student copula, at least 1. By default they are fitted, or are 4
+        if the copula is fixed.
     quantile
         Makes all scenarios use this quantile of τ's posterior, between 0 and 1. Forte, Ialenti and
-        Pirra take 0.975. It does not apply within ``groups``, each of which has its own. By default
-        each scenario draws its own value.
+        Pirra use 0.975. It does not apply within ``groups``, which have their own option. By
+        default each scenario draws its own value.
     tau_prior
-        The mean and the standard deviation of a normal prior on τ, or ``"uniform"``. By default the
-        models' residuals take a prior from real pairs of lines, and a ``statistic`` takes the
-        uniform one.
+        The mean and the standard deviation of a normal prior on τ, or ``"uniform"``. For the
+        models' residuals, the default is a prior estimated from real pairs of lines. For a
+        ``statistic``, the default is uniform.
     likelihood
         The default, ``"calibrated"``, allows for the uncertainty of the ranks. ``"canonical"``,
-        which Forte, Ialenti and Pirra use, takes them as exact and gives too narrow an interval
-        for τ.
+        which Forte, Ialenti and Pirra use, treats the ranks as exact and gives too narrow an
+        interval for τ.
     candidates
         The families that ``"best"`` and ``"average"`` consider. By default they consider all six.
     statistic
         Series to fit the copula to, as a table with a column for each line and the oldest row
-        first. ``"average_cost"`` takes each origin's ultimate amount over its number of claims, and
-        needs triangles with counts. By default the copula is fitted to the models' residuals.
+        first. ``"average_cost"`` uses each origin's ultimate amount divided by its number of
+        claims, and needs triangles with claim counts. By default the copula is fitted to the
+        models' residuals.
     detrend
-        Whether to take steady growth out of each series of ``statistic``, or a straight line if
-        its values are not all positive. The default is False.
+        Whether to remove an exponential trend from each series of ``statistic``. A linear trend is
+        removed instead if the values are not all positive. The default is False.
     groups
-        Lines to join first, by the name of their group. A group is a ``Copula`` with ``lines``, or
-        a list of lines. This copula then joins the groups' totals and the other lines. By default
-        there are no groups.
+        Lines to aggregate first, by the name of their group. A group is a ``Copula`` with
+        ``lines``, or a list of lines. The outer copula then joins the group totals and the other
+        lines. By default there are no groups.
     lines
-        The lines of a group, or the order of the rows of a matrix that does not name them. By
-        default such a matrix is in the order of the lines that are joined.
+        The lines of a group, or the row order of an unlabelled matrix. By default an unlabelled
+        matrix follows the order of the lines that are joined.
     shared_systemic
-        Whether lines of the default model share systemic change on top of the copula. By default
-        they do if the copula is fitted to the models' residuals. A fixed copula, or one that is
-        fitted to a ``statistic``, by default states the whole dependence. A group that does not
-        set this option takes it from the outer copula.
+        Whether lines that use the default model share systemic change in addition to the copula.
+        By default they do if the copula is fitted to the models' residuals, and they do not if it
+        is fixed or fitted to a ``statistic``. A group inherits this option from the outer copula
+        unless it sets its own.
     views
-        A list of ``ExpertView``, which enter the posterior beside the prior and the data. All pairs
-        of lines then have one τ. By default there are none.
+        A list of ``ExpertView``, which are combined with the prior and the data. All pairs of lines
+        then have the same τ. By default there are none.
     matrix_prior
-        An expert's correlations as the prior of a Gaussian or Student copula, and the number of
-        points of data that they are worth, as in ``(frame, 20)``. The matrix is given as ``matrix``
-        is. It describes the whole dependence, shared systemic change included, and it takes the
-        place of the prior on τ. By default there is none.
+        An expert's correlation matrix and its weight in data points, as in ``(frame, 20)``. It
+        replaces the prior on τ of a Gaussian or Student copula. The matrix can take any form that
+        ``matrix`` accepts. It describes the overall dependence, including shared systemic change.
+        By default there is none.
 
     Examples
     --------
@@ -125,7 +127,7 @@ class Copula:
     >>> by_judgement = br.Copula("gumbel", tau=0.25)
     >>> standard = br.Copula(matrix="solvency_ii", segments={"Motor": 1, "Property": 4})
 
-    Two motor lines that are joined closely, and whose total is independent of the other lines:
+    Two strongly dependent motor lines, whose total is independent of the other lines:
 
     >>> motor = br.Copula("gumbel", tau=0.5, lines=["Motor liability", "Motor damage"])
     >>> copula = br.Copula("independence", groups={"Motor": motor})
@@ -225,10 +227,10 @@ class Copula:
             raise InputError(f"copula: {fixing[0]} fixes the parameter. Leave out {listed(idle)}.")
         several = self.family in OVER_FAMILIES
         rules = {
-            "theta means something else in each family. Name the family.": (
+            "theta has a different meaning in each family. Name the family.": (
                 "theta" in given and several
             ),
-            '"average" weighs the families by the data, so nothing can be fixed.': (
+            '"average" weights the families by their fit to the data, so nothing can be fixed.': (
                 fixing and self.family == "average"
             ),
             'a matrix is for the families "gaussian" and "student".': (
@@ -240,17 +242,17 @@ class Copula:
             'matrix_prior is for the families "gaussian" and "student".': (
                 "matrix_prior" in given and not set(families_to_try(self)) <= set(ELLIPTICAL)
             ),
-            "matrix_prior takes the place of tau_prior and views. Give it alone.": (
+            "matrix_prior takes the place of tau_prior and views. Leave those out.": (
                 "matrix_prior" in given and {"tau_prior", "views"} & set(given)
             ),
-            "a composite's lines have joint paths already. Leave out shared_systemic.": (
+            "a composite's lines are already simulated jointly. Leave out shared_systemic.": (
                 self.shared_systemic and self.family == COMPOSITE
             ),
             'degrees are for the family "student".': (
                 "degrees" in given and self.family != "student" and (fixing or not several)
             ),
             'candidates are for "best" and "average".': "candidates" in given and not several,
-            "detrend needs a statistic. Residuals have no trend left.": (
+            "detrend needs a statistic, because the residuals have no trend.": (
                 self.detrend and self.statistic is None
             ),
         }
@@ -271,7 +273,7 @@ class Copula:
             raise InputError(
                 f"copula {option}: {value} is outside {span}, the range of the "
                 f'{family.title} family. Only "frank", "gaussian" and "student" can be negative, '
-                'and "full" is tau = 1.'
+                'and tau = 1 is the copula "full".'
             )
 
 
@@ -286,13 +288,13 @@ def given_options(copula: Copula) -> list[str]:
 
 
 def with_segments(copula: Copula, segments: Mapping[str, int | str] | None) -> Copula:
-    """Solvency II's matrix takes these, unless it has its own."""
+    """Give these segments to a Solvency II matrix that has no segments or groups of its own."""
     is_lacking = isinstance(stated_matrix(copula), str) and not (copula.segments or copula.groups)
     return replace(copula, segments=segments) if is_lacking else copula
 
 
 def by_default_shared(copula: Copula, *, shared: bool) -> Copula:
-    """With this ``shared_systemic`` wherever it has a parameter, and has not set that itself."""
+    """Set ``shared_systemic`` on the copula and each group that has a parameter and no setting."""
     own = copula.shared_systemic
     shared = shared if own is None else own
     groups = {
@@ -303,7 +305,7 @@ def by_default_shared(copula: Copula, *, shared: bool) -> Copula:
 
 
 def stated_matrix(copula: Copula) -> str | pd.DataFrame | None:
-    """The one that fixes it, or else the expert's that is its prior."""
+    """The expert's prior matrix if there is one, and otherwise the fixed matrix."""
     matrix: str | pd.DataFrame | None = copula.matrix
     return copula.matrix_prior[0] if copula.matrix_prior else matrix
 
@@ -314,19 +316,19 @@ def has_experts(copula: Copula) -> bool:
 
 
 def families_to_try(copula: Copula) -> Sequence[str]:
-    """Those of a copula that is fitted."""
+    """The candidate families of a copula that is to be fitted."""
     if copula.family not in OVER_FAMILIES:
         return [copula.family]
     return copula.candidates or (ELLIPTICAL if copula.matrix_prior else list(FAMILIES))
 
 
 def is_fixed(copula: Copula) -> bool:
-    """Whether it is stated outright, apart from its groups."""
+    """Whether the copula needs no fit. Its groups are not considered."""
     return copula.family in WITHOUT_PARAMETER or bool(set(FIXING) & set(given_options(copula)))
 
 
 def fixed_family(copula: Copula) -> str:
-    """The family of a copula that is stated outright."""
+    """The family of a fixed copula."""
     if copula.family != "best":
         return copula.family
     return "gumbel" if copula.matrix is None else "gaussian"
@@ -343,21 +345,21 @@ def _matrix_prior(prior: Any) -> tuple[str | pd.DataFrame, float]:
     is_pair = isinstance(prior, list | tuple) and len(prior) == 2 and np.isscalar(prior[1])
     if not is_pair:
         raise InputError(
-            "copula matrix_prior: give the matrix, and the number of points of data that it is "
-            "worth, as in (frame, 20)."
+            "copula matrix_prior: give the matrix and its weight as a number of points of data, "
+            "as in (frame, 20)."
         )
     check_between("copula matrix_prior, points", prior[1], 0, np.inf)
     return _matrix(prior[0]), float(prior[1])
 
 
 def _statistic(given: Any) -> Any:
-    """A table in TOML has a list of numbers for each line."""
+    """Convert a TOML table, which has a list of numbers for each line, to a DataFrame."""
     try:
         return pd.DataFrame(given, dtype=float) if isinstance(given, Mapping) else given
     except (TypeError, ValueError):
         raise InputError(
             "copula statistic: give each line a list of numbers, all of one length. Write nan for "
-            "one that is unknown."
+            "an unknown value."
         ) from None
 
 
@@ -367,9 +369,11 @@ def _tau_prior(prior: Any) -> tuple[float, float] | str:
         return prior
     values = as_tuple("copula tau_prior", prior)
     if len(values) != 2:
-        raise InputError("copula tau_prior: give its mean and its deviation, as in [0.25, 0.1].")
+        raise InputError(
+            "copula tau_prior: give its mean and its standard deviation, as in [0.25, 0.1]."
+        )
     check_between("copula tau_prior, mean", values[0], -MOST_TAU, MOST_TAU)
-    check_between("copula tau_prior, deviation", values[1], 0.001, np.inf, "Or fix tau.")
+    check_between("copula tau_prior, standard deviation", values[1], 0.001, np.inf, "Or fix tau.")
     return float(values[0]), float(values[1])
 
 

@@ -21,8 +21,9 @@ _CELL = ["origin", "step", "calendar"]
 def matching_residuals(fits: Mapping[str, FittedModel]) -> Statistic:
     """Residuals in the cells that two lines or more share, a column for each line.
 
-    Each step is brought to one scale. Origin and development effects are then taken out, and with
-    them any linear calendar trend; calendar shocks stay. Cells that are fitted exactly go.
+    Each development step is rescaled to unit variance. Origin and development effects are then
+    removed, which also removes any linear calendar trend. Calendar-period shocks remain. Cells that
+    are fitted exactly are dropped.
     """
     names = sorted(fits)
     cells = {name: _cells(fits[name]) for name in names}
@@ -34,7 +35,9 @@ def matching_residuals(fits: Mapping[str, FittedModel]) -> Statistic:
                 f"cells match and their dependence cannot be measured. {ASK_FOR_TAU}"
             )
         cells = {name: _coarsened(line_cells, triangles) for name, line_cells in cells.items()}
-        notices.append("For the copula, residuals are added up to the longest periods of any line.")
+        notices.append(
+            "For the copula, residuals are added up to the longest periods that any line uses."
+        )
     columns = {name: line_cells.set_index(_CELL[:2]) for name, line_cells in cells.items()}
     shared = overlapping(
         pd.DataFrame({name: line_cells["residual"] for name, line_cells in columns.items()})
@@ -76,7 +79,7 @@ def _cells(fit: FittedModel) -> pd.DataFrame:
 
 
 def _coarsened(cells: pd.DataFrame, triangles: list[Triangle]) -> pd.DataFrame:
-    """Sums of residuals over the longest origin and development periods, at one scale."""
+    """Standardised sums of residuals over the longest origin and development periods."""
     by_origin = max(triangles, key=lambda triangle: triangle.origin_months)
     by_step = max(triangles, key=lambda triangle: triangle.development_months)
     start = cells["start"] - (cells["start"] - by_origin.starts[0]) % by_origin.origin_months
@@ -92,14 +95,14 @@ def _coarsened(cells: pd.DataFrame, triangles: list[Triangle]) -> pd.DataFrame:
 def _on_one_scale(
     residuals: "pd.Series[float]", steps: "pd.Series[int] | pd.Index[int]"
 ) -> "pd.Series[float]":
-    """A model that lends one step's noise to all would make each line's first step stand out."""
+    """Standardise by step. Under a pooled variance, every line's first step would stand out."""
     centred = residuals - residuals.groupby(steps).transform("mean")
     scatter = (centred**2).groupby(steps).transform("mean") ** 0.5
     return centred / scatter.where(scatter > 1e-9)
 
 
 def _net_of_effects(residuals: "pd.Series[float]") -> "tuple[pd.Series[float], float]":
-    """One line's, and the degrees of freedom that are left for each cell."""
+    """One line's residuals net of origin and step effects, and the degrees of freedom per cell."""
     from scipy.linalg import orth
 
     residuals = _on_one_scale(residuals, residuals.index.get_level_values("step")).dropna()
@@ -115,9 +118,9 @@ def _net_of_effects(residuals: "pd.Series[float]") -> "tuple[pd.Series[float], f
 
 
 def _design_effect(frame: pd.DataFrame, calendar: np.ndarray) -> float:
-    """How much the lines' own calendar shocks widen a correlation between them (Kish, 1965).
+    """The factor by which calendar shocks inflate the variance of a correlation (Kish, 1965).
 
-    The cells of one diagonal share a shock, so they count for less than their number.
+    The cells of one diagonal share a shock, so they carry less information than independent cells.
     """
     scores = (frame.rank() - frame.rank().mean()) / frame.rank().std(ddof=0)
     sums, sizes = scores.groupby(calendar).sum(), scores.groupby(calendar).count()

@@ -1,4 +1,4 @@
-"""From the copula that a user names to a dependence that is ready for coupling."""
+"""Turn the user's copula options into a ``Dependence`` that is ready for coupling."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -40,19 +40,21 @@ from bayesreserve.runtime.progress import working
 from bayesreserve.runtime.seeds import resolve_seed
 
 CopulaLike = str | Copula | Dependence
-"""A family's name, a ``Copula`` or a fitted copula. An object of copulae is taken too."""
+"""A family's name, a ``Copula`` or a fitted copula. An object of copulae is also accepted."""
+# The notice is recognised by these words, since saved analyses may continue it differently.
+_IS_NEGATIVE = "The fitted dependence is negative"
 _NEGATIVE = (
-    "The fitted dependence is negative, which asks less capital than independence does. Consider "
-    "a tau from judgement."
+    f"{_IS_NEGATIVE}, so it requires less capital than independence. Consider setting tau by "
+    "judgement."
 )
 _LEFT_OUT = (
-    "This copula is taken as the whole dependence, so the lines do not share their systemic change "
-    "as they do under the default one. It can therefore ask less capital even at a higher tau. To "
-    "keep that change, set shared_systemic to true (--shared-systemic)."
+    "This copula is treated as the only dependence, so the lines do not share systemic change as "
+    "they do under the default copula. It can therefore require less capital, even with a higher "
+    "tau. To keep the shared systemic change, set shared_systemic to true (--shared-systemic)."
 )
 _NONE_TO_SHARE = (
-    "shared_systemic has no effect where fewer than two of the lines have the default model, which "
-    "alone has systemic change to share."
+    "shared_systemic has no effect unless at least two of the lines use the default model. Only "
+    "that model has systemic change to share."
 )
 
 
@@ -73,15 +75,15 @@ def fit_copula(
     Parameters
     ----------
     frame
-        A column for each of two lines or more, and a row for each period, oldest first. Series may
-        have gaps, but each must share at least five rows with another.
+        A column for each of at least two lines, and a row for each period, oldest first. Series may
+        have gaps, but each must overlap with another in at least five rows.
     family
         ``"gumbel"``, ``"clayton"``, ``"frank"``, ``"survival_clayton"``, ``"gaussian"`` or
-        ``"student"``. The default, ``"best"``, takes the most probable, and ``"average"`` mixes
-        them by their posterior probability. ``Copula`` gives the details.
+        ``"student"``. The default, ``"best"``, selects the most probable family, and ``"average"``
+        mixes the families by their posterior probability. ``Copula`` gives the details.
     seed
-        A whole number that makes the result repeatable. By default a fresh one is drawn, and
-        recorded in the result.
+        An integer that makes the result reproducible. By default a new seed is drawn, and recorded
+        in the result.
     progress
         Whether to show progress. The default is True.
     **options
@@ -117,8 +119,9 @@ def fit_copula(
     levels = (copula, *(copula.groups or {}).values())
     if has_experts(copula) and any(level.shared_systemic for level in levels):
         raise InputError(
-            "fit_copula: experts speak of the whole dependence, and the shared systemic change is "
-            "not known without the lines' models. Give br.analyse a br.Copula with this statistic."
+            "fit_copula: expert opinion describes the overall dependence, including shared "
+            "systemic change, which cannot be calculated without the lines' models. Give "
+            "br.analyse a br.Copula with this statistic instead."
         )
     lines = given_series(frame, detrend=copula.detrend).frame.columns.tolist()
     check_copula_suits(copula, lines)
@@ -127,7 +130,7 @@ def fit_copula(
 
 
 def resolve_copula(copula: CopulaLike) -> Copula | Dependence:
-    """A name, or an object of copulae, as the copula that it stands for."""
+    """Convert a family name or a copulae object to a ``Copula``."""
     if isinstance(copula, Dependence):
         return copula
     if is_copulae(copula):
@@ -138,7 +141,7 @@ def resolve_copula(copula: CopulaLike) -> Copula | Dependence:
 
 
 def check_copula_suits(copula: Copula | Dependence, lines: Sequence[str]) -> None:
-    """Refuse, before any fit, a copula that does not suit these lines."""
+    """Raise an error, before any fitting, if the copula does not match these lines."""
     if len(lines) == 1:
         return
     if isinstance(copula, Copula):
@@ -160,7 +163,7 @@ def check_copula_suits(copula: Copula | Dependence, lines: Sequence[str]) -> Non
 def resolve_dependence(
     copula: Copula | Dependence, fits: Mapping[str, FittedModel], seed: int
 ) -> Dependence | None:
-    """The dependence between these lines, fitted if need be; None if there is only one."""
+    """The dependence between these lines, fitted if necessary, or None for a single line."""
     check_copula_suits(copula, list(fits))
     if len(fits) == 1:
         return None
@@ -177,10 +180,10 @@ def resolve_dependence(
 
 
 def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedModel]) -> Dependence:
-    """With the systemic change that these fits share, wherever they are to share it.
+    """Recalculate the shared systemic correlation from these fits, in the copula and its groups.
 
-    Unless experts have spoken, that is the only part of a copula that judgement on the future bears
-    on.
+    Without expert opinion, this is the only part of the dependence that is affected by judgement
+    about the future.
     """
     groups = {
         name: with_shared_correlation(group, {n: fits[n] for n in group.lines if n in fits})
@@ -189,7 +192,7 @@ def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedMod
     asked = shared_change(dependence).asked
     systemic = _systemic(asked, dependence.source, groups, fits)
     dependence = under_shared_change(dependence, systemic)
-    notices = [notice for notice in dependence.notices if notice != _NEGATIVE]
+    notices = [notice for notice in dependence.notices if not notice.startswith(_IS_NEGATIVE)]
     is_negative = (
         dependence.source and np.sin(np.pi / 2 * without_quantile(dependence).tau) < -systemic
     )
@@ -200,7 +203,7 @@ def with_shared_correlation(dependence: Dependence, fits: Mapping[str, FittedMod
 
 
 def sharing_notices(dependence: Dependence, fits: Mapping[str, FittedModel]) -> list[str]:
-    """Where shared change is left out by default, or is asked of lines that have none."""
+    """Notices that shared systemic change is omitted by default, or requested but unavailable."""
     notices = []
     for level in (dependence, *dependence.groups.values()):
         own = fits.values() if level is dependence else [fits[name] for name in level.lines]
@@ -214,9 +217,9 @@ def sharing_notices(dependence: Dependence, fits: Mapping[str, FittedModel]) -> 
 
 
 def sharing(dependence: Dependence, fits: Mapping[str, FittedModel], *, asked: bool) -> Dependence:
-    """The same copula and groups, with the systemic change that these fits share or without it.
+    """The same copula and groups, with shared systemic change switched on or off.
 
-    Independence never takes it.
+    It stays off for the copulas that have no parameter, such as independence.
     """
 
     def told(level: Dependence) -> Dependence:
@@ -233,7 +236,7 @@ def _systemic(
     groups: Mapping[str, Dependence],
     fits: Mapping[str, FittedModel],
 ) -> float:
-    """The correlation of the change that these groups and the other lines share."""
+    """The correlation due to systemic change shared by these groups and the ungrouped lines."""
     spreads = spreads_of(fits) if (source == RESIDUALS if asked is None else asked) else {}
     grouped = [group.lines for group in groups.values()]
     members = [*grouped, *([line] for line in spreads if not any(line in x for x in grouped))]
@@ -241,7 +244,7 @@ def _systemic(
 
 
 def _default(fits: Mapping[str, FittedModel], copula: Copula) -> Copula:
-    """The best family, between each composite and the other lines."""
+    """The default copula, with the lines of each composite model as a group."""
     composites: dict[str, list[str]] = {}
     for name in sorted(fits):
         if joint := fits[name].posterior.joint:
@@ -259,7 +262,7 @@ def _default(fits: Mapping[str, FittedModel], copula: Copula) -> Copula:
 
 
 def check_paths(dependence: Dependence | None, forecasts: Mapping[str, Forecast]) -> None:
-    """Refuse to take as joint paths what was not simulated as such."""
+    """Raise an error if the lines of a composite copula were not simulated jointly."""
     for level in (dependence, *dependence.groups.values()) if dependence else ():
         if level.family == COMPOSITE:
             lines = [forecasts.get(name) for name in level.lines or forecasts]
@@ -272,8 +275,8 @@ def check_paths(dependence: Dependence | None, forecasts: Mapping[str, Forecast]
             if len(kinds) > 1 or None in kinds:
                 raise InputError(
                     f"{listed(level.lines)}: these are not the joint paths of one composite. Fit "
-                    "them with br.models.PTF(composite=True) and simulate them alike, with one "
-                    "seed; or name a copula."
+                    "them with br.models.PTF(composite=True), and simulate them with one seed "
+                    "and the same options. Alternatively, name a copula."
                 )
 
 
@@ -284,7 +287,7 @@ def _settled(
     seed: int,
     parent: Copula | None = None,
 ) -> Dependence:
-    """A group takes its parent's statistic and shared change, unless it has its own."""
+    """Fix or fit the copula. A group inherits its parent's statistic and ``shared_systemic``."""
     has_series = parent if parent and copula.statistic is None else copula
     asked = copula.shared_systemic
     if parent and asked is None and copula.family != COMPOSITE:
@@ -359,11 +362,11 @@ def _statistic(copula: Copula, fits: Mapping[str, FittedModel], lines: Sequence[
 
 
 def _members(copula: Copula, lines: Sequence[str]) -> list[str]:
-    """What the copula itself joins: its groups, and then the lines that are in none."""
+    """What the copula joins directly: its groups, followed by the ungrouped lines."""
     groups = copula.groups or {}
     for name, group in groups.items():
         if name in lines:
-            raise InputError(f'copula group "{name}": a line has that name. Give it another.')
+            raise InputError(f'copula group "{name}": a line has that name. Rename the group.')
         for line in group.lines or ():
             check_choice(f'copula group "{name}", line', line, lines)
     grouped = {line for group in groups.values() for line in group.lines or ()}

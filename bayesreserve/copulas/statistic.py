@@ -1,4 +1,4 @@
-"""The series that dependence is measured on, and the checks of a user's own."""
+"""The series on which dependence is measured, and the validation of a user's series."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,9 +14,9 @@ from bayesreserve.runtime.arrays import FloatArray
 
 _LEAST_POINTS = 5
 ASK_FOR_TAU = (
-    "Give Kendall's tau from judgement: --tau 0.25 on the command line, tau = 0.25 under [copula] "
+    "Give Kendall's tau by judgement: --tau 0.25 on the command line, tau = 0.25 under [copula] "
     'in TOML, or br.Copula("gumbel", tau=0.25) in Python. The copulas "independence" and "full" '
-    "need none."
+    "need no tau."
 )
 
 
@@ -27,7 +27,7 @@ class Statistic:
     Attributes
     ----------
     share
-        What a row is worth, in independent points.
+        The effective number of independent points per row.
     prior
         The default prior on τ for such series; None is the uniform one.
     """
@@ -40,7 +40,7 @@ class Statistic:
     prior: TauPrior | None = None
 
     def of_groups(self, groups: Mapping[str, Sequence[str]]) -> Self:
-        """A column for each group: the sum of its lines' normal scores, at one scale."""
+        """A column for each group: the standardised sum of its lines' normal scores."""
         scores = (self.frame.rank() / (self.frame.count() + 1)).apply(ndtri)
         columns = {
             name: scores[list(lines)].sum(axis=1) / scores[list(lines)].count(axis=1) ** 0.5
@@ -52,19 +52,19 @@ class Statistic:
 
 
 def overlapping(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows that hold two lines or more."""
+    """The rows that have values for at least two lines."""
     return frame[frame.count(axis=1) > 1]
 
 
 def check_overlap(frame: pd.DataFrame, least: int, unit: str) -> None:
-    """Refuse a line that shares too few rows with every other one."""
+    """Raise an error if a line overlaps with no other line in at least ``least`` rows."""
     seen = frame.notna().astype(int)
     shared = (seen.T @ seen).where(~np.eye(frame.shape[1], dtype=bool), 0).max()
     if len(short := shared[shared < least]):
         whom = "the lines share" if len(short) == len(shared) else "with any other line they share"
         raise InputError(
             f"{listed(short.index)}: {whom} {short.max()} {unit}, and measuring their dependence "
-            f"takes {least} or more. {ASK_FOR_TAU}"
+            f"requires at least {least}. {ASK_FOR_TAU}"
         )
 
 
@@ -89,17 +89,17 @@ def given_series(frame: pd.DataFrame, *, detrend: bool) -> Statistic:
         series = series.apply(lambda column: _detrended(column.dropna())).reindex(series.index)
     elif len(trending := [name for name in series if _has_trend(series[name].dropna())]) > 1:
         warnings.append(
-            f"The series of {listed(trending)} have a trend. Series that rise with inflation rank "
-            "alike whatever their dependence: consider the option detrend."
+            f"The series of {listed(trending)} have a trend. Series that rise with inflation "
+            "appear dependent even if they are not. Consider the option detrend."
         )
     for name in series.columns[series.nunique() == 1]:
-        raise InputError(f'statistic, column "{name}": it never varies, so it has no ranks.')
+        raise InputError(f'statistic, column "{name}": it never varies, so it cannot be ranked.')
     source = "the given series" + (", detrended" if detrend else "")
     return Statistic(series, source, 1 - detrend / len(series), tuple(notices), tuple(warnings))
 
 
 def _detrended(column: "pd.Series[float]") -> "pd.Series[float]":
-    """Less steady growth if the values are positive, and otherwise less a straight line."""
+    """Remove an exponential trend if all values are positive, and otherwise a linear trend."""
     values, times = column.to_numpy(), column.index.to_numpy(dtype=float)
     scaled: FloatArray = (
         np.log(values) if (values > 0).all() else values / (np.abs(values).max() or 1)

@@ -1,9 +1,9 @@
-"""The systemic change that lines share, and that their residuals cannot show.
+"""The systemic change that lines share, which their residuals cannot reveal.
 
-The default model allows every line some change from year to year, however steady its history. That
-least change has causes outside the book, such as prices and the law, so it is one shock for all
-lines. A part of any further change comes with it. Without this, cutting a book into segments would
-diversify it away.
+The default model gives every line a minimum of systemic change, however stable its history. This
+minimum has external causes, such as prices and the law, so it is a common shock to all lines. Part
+of any systemic change above the minimum is shared too. Without the common shock, splitting a
+portfolio into segments would diversify this risk away.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -34,18 +34,18 @@ class SharedChange(NamedTuple):
 
 
 class ReserveSpread(NamedTuple):
-    """A reserve's 99% quantile less its mean: under the shared change alone, and in all."""
+    """A reserve's 99% quantile minus its mean, under the common shock alone and under all risks."""
 
     shared: float
     whole: float
 
 
-# Each takes three simulations, and groups and studies ask for it again.
+# Cached because each value takes three simulations, and groups and studies request it repeatedly.
 _spread_cache: WeakKeyDictionary[FittedModel, ReserveSpread] = WeakKeyDictionary()
 
 
 def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
-    """By line; empty unless two lines or more have a share in the change."""
+    """Each line's ``ReserveSpread``. Empty unless at least two lines can share systemic change."""
     if not can_share_change(fits.values()):
         return {}
     _spread_cache.update({fit: _spread(fit) for fit in fits.values() if fit not in _spread_cache})
@@ -53,21 +53,21 @@ def spreads_of(fits: Mapping[str, FittedModel]) -> dict[str, ReserveSpread]:
 
 
 def can_share_change(fits: Iterable[FittedModel]) -> bool:
-    """Whether two of them or more have a share in the change."""
+    """Whether at least two of the fits have systemic change to share."""
     return sum(map(_shares_change, fits)) > 1
 
 
 def group_spread(spreads: Collection[ReserveSpread]) -> ReserveSpread:
-    """Of a group's total, as if the rest of its lines' risks were independent."""
+    """The spread of a group's total, treating its lines' other risks as independent."""
     shared = sum(line.shared for line in spreads)
     rest = sum(line.whole**2 - line.shared**2 for line in spreads)
     return ReserveSpread(shared, float(np.sqrt(shared**2 + rest)))
 
 
 def shared_correlation(spreads: Collection[ReserveSpread]) -> float:
-    """The one correlation between all lines that adds as much to the total as the change does.
+    """The single correlation between all lines that adds as much risk as the common shock.
 
-    One for each pair could weaken a strong copula between a steady line and a lumpy one.
+    Pairwise correlations could weaken a strong copula between a stable line and a volatile one.
     """
     shared, whole = (pairs(np.outer(x, x)).sum() for x in np.reshape([*spreads], (-1, 2)).T)
     return float(shared / whole) if whole else 0.0
@@ -76,7 +76,7 @@ def shared_correlation(spreads: Collection[ReserveSpread]) -> float:
 def with_shared_change(u: FloatArray, correlation: float, rng: np.random.Generator) -> FloatArray:
     """Scores whose ranks join the lines, from a copula's uniforms of shape (point, line).
 
-    Both the shock and the rest have heavy tails, as reserves do.
+    Both the shock and the copula's term have heavy tails, as reserves do.
     """
     shock = _student_quantile(rng.random((len(u), 1)))
     return np.asarray(correlation**0.5 * shock + (1 - correlation) ** 0.5 * _student_quantile(u))
@@ -85,8 +85,8 @@ def with_shared_change(u: FloatArray, correlation: float, rng: np.random.Generat
 def levels_given_the_shock(level: float, correlation: float) -> tuple[FloatArray, FloatArray]:
     """A quadrature over the shock in ``with_shared_change``.
 
-    It gives each node's weight, and the copula's uniform at which a line's score is then at its
-    quantile of this level.
+    Returns the weight of each node, and the copula's uniform at which a line's score, given that
+    node, equals the score's quantile at ``level``.
     """
     from scipy.optimize import brentq
 
@@ -103,7 +103,7 @@ def levels_given_the_shock(level: float, correlation: float) -> tuple[FloatArray
 
 
 def _student_quantile(p: FloatArray) -> FloatArray:
-    """Of four degrees of freedom, which has a closed form."""
+    """The Student-t quantile for four degrees of freedom, which has a closed form."""
     root = 2 * np.sqrt(np.maximum(p * (1 - p), 1e-300))
     size = np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
     return np.asarray(2 * np.sign(p - 0.5) * size)
@@ -124,7 +124,7 @@ def _spread(fit: FittedModel) -> ReserveSpread:
     whole = _upside(ultimates(futures))
     if not (_shares_change(fit) and isinstance(line, SharesChange)):
         return ReserveSpread(0.0, whole)
-    # The two have the same random numbers, so the risk of any judgement cancels.
+    # Both simulations use the same random numbers, so any risk added by judgement cancels.
     pair = zip(("shocked", "calm"), line.with_and_without_shared_change(futures.draws), strict=True)
     shocked, calm = (
         ultimates(replace(futures, process_risk=False, variant=name, changes=changes))

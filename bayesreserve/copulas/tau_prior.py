@@ -1,4 +1,4 @@
-"""The prior on Kendall's τ. ``benchmarks.pairs`` writes the file of the default one."""
+"""The prior on Kendall's τ. ``benchmarks.pairs`` estimates the default prior and saves it."""
 
 import json
 from functools import cache
@@ -16,7 +16,7 @@ _GRID = np.linspace(-MOST_TAU, MOST_TAU, 381)
 
 
 class TauPrior(NamedTuple):
-    """A normal law, or with ``degrees`` a Student-t, cut to the family's range."""
+    """A normal distribution, or a Student-t with ``degrees``, truncated to the family's range."""
 
     centre: float
     scale: float
@@ -24,7 +24,7 @@ class TauPrior(NamedTuple):
 
 
 def log_prior(prior: TauPrior | None, tau: FloatArray) -> FloatArray:
-    """The log of its density, up to a constant. None is the uniform prior."""
+    """The log prior density, up to a constant. None means the uniform prior."""
     if prior is None:
         return np.zeros_like(tau)
     squares = ((tau - prior.centre) / prior.scale) ** 2
@@ -34,13 +34,13 @@ def log_prior(prior: TauPrior | None, tau: FloatArray) -> FloatArray:
 
 
 def shrunk(taus: FloatArray, points: float, prior: TauPrior) -> FloatArray:
-    """Each one's posterior mean, with the error that Fieller and others (1957) give for τ."""
+    """The posterior mean of each τ, using the sampling error from Fieller and others (1957)."""
     logs = log_prior(prior, _GRID) + _log_likelihood(taus[..., None], _GRID, points)
     return softmax(logs, axis=-1) @ _GRID
 
 
 def log_occam_factors(taus: FloatArray, points: float, prior: TauPrior) -> FloatArray:
-    """Of each, the log of its marginal likelihood over the likelihood at its posterior mean."""
+    """For each τ, the log ratio of the marginal likelihood to that at the posterior mean."""
     weights = log_softmax(log_prior(prior, _GRID))
     marginal = logsumexp(weights + _log_likelihood(taus[..., None], _GRID, points), axis=-1)
     return np.asarray(marginal - _log_likelihood(taus, shrunk(taus, points, prior), points))
@@ -53,6 +53,6 @@ def _log_likelihood(observed: FloatArray, tau: FloatArray, points: float) -> Flo
 
 @cache
 def real_pairs_prior() -> TauPrior:
-    """The spread of τ between the residuals of two lines of one company."""
+    """The distribution of τ between the residuals of two lines of one company."""
     text = resources.files(__package__).joinpath("tau_prior.json").read_text("utf-8")
     return TauPrior(*map(json.loads(text).get, TauPrior._fields))

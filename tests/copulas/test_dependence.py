@@ -107,7 +107,9 @@ def test_the_test_of_fit_rejects_the_wrong_tail_and_keeps_the_right_one():
     p_values = fit(series("clayton", 0.5, 200)).choice()["p_value"]
     assert p_values["clayton"] > 0.05
     assert p_values.drop("clayton").max() < 0.02
-    assert "fails its test of fit" in fit(series("clayton", 0.5, 200), "gumbel").warnings[0]
+    assert (
+        "fails its goodness-of-fit test" in fit(series("clayton", 0.5, 200), "gumbel").warnings[0]
+    )
 
 
 def test_the_calibrated_width_is_that_of_the_normal_scores_correlation():
@@ -251,7 +253,10 @@ def test_a_contradictory_copula_is_refused(options, words):
 @pytest.mark.parametrize(("points", "is_tested"), [(300, True), (2600, False)])
 def test_a_wrong_family_fails_its_test_of_fit_or_is_said_to_be_untested(points, is_tested):
     dependence = fit(series("clayton", 0.6, points), "gumbel", likelihood="canonical")
-    assert any("fails its test of fit" in warning for warning in dependence.warnings) == is_tested
+    assert (
+        any("fails its goodness-of-fit test" in warning for warning in dependence.warnings)
+        == is_tested
+    )
     assert any("was not tested" in notice for notice in dependence.notices) != is_tested
 
 

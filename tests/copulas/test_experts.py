@@ -220,7 +220,7 @@ def test_a_group_has_its_own_views_and_the_outer_copula_can_name_it():
     [
         (lambda: view(0.3, 0.1, "AA"), "two different lines"),
         (lambda: view(30, 0.1), "Write 30% as 0.3"),
-        (lambda: view(0.3, 0.5), "more uncertain than that"),
+        (lambda: view(0.3, 0.5), "cannot have a larger standard deviation"),
         (lambda: br.Copula("gumbel", tau=0.2, views=[view(0.3, 0.1)]), "Leave out views"),
         (lambda: br.Copula(views=view(0.3, 0.1)), "square brackets"),
         (
@@ -231,9 +231,9 @@ def test_a_group_has_its_own_views_and_the_outer_copula_can_name_it():
         (lambda: br.Copula(matrix_prior=EXPERT), r"as in \(frame, 20\)"),
         (lambda: br.Copula(matrix_prior=[[1, 0.5], [0.5, 1]]), r"as in \(frame, 20\)"),
         (lambda: br.Copula(matrix_prior=(EXPERT, 0)), "points"),
-        (lambda: br.Copula(matrix_prior=(EXPERT, 5), views=[view(0.3, 0.1)]), "Give it alone"),
+        (lambda: br.Copula(matrix_prior=(EXPERT, 5), views=[view(0.3, 0.1)]), "Leave those out"),
         (lambda: fit(views=[view(0.3, 0.1, "AZ")]), '"Z" is not known'),
-        (lambda: fit(views=[view(0.3, 0.1)], shared_systemic=True), "whole dependence"),
+        (lambda: fit(views=[view(0.3, 0.1)], shared_systemic=True), "overall dependence"),
         (
             lambda: fit(
                 frame=series("ABC"), groups={"G": ["A", "B"]}, views=[view(0.3, 0.1, "AC")]

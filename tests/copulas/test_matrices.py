@@ -46,6 +46,13 @@ def test_lines_are_given_their_segments_by_number_or_name():
         settled(br.Copula(matrix="solvency_ii", segments=segments), [*segments, "Boats"])
 
 
+@pytest.mark.parametrize("wrong", [{}, {"Sickness": 13}, {"Sickness": "health"}])
+def test_a_missing_or_wrong_segment_is_refused_with_the_names_of_the_health_segments(wrong):
+    names = "medical expense; income protection; workers' compensation; non-proportional health"
+    with pytest.raises(br.InputError, match=f"Sickness.*by name only: {names}"):
+        settled(br.Copula("solvency_ii", segments={"Cars": 1} | wrong), ["Cars", "Sickness"])
+
+
 def test_the_nearest_correlation_matrix_is_highams():
     nearest = br.nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]]).to_numpy()
     assert nearest[0] == pytest.approx([1, 0.7607, 0.1573], abs=5e-5)  # Higham (2002), section 4
@@ -55,7 +62,7 @@ def test_the_nearest_correlation_matrix_is_highams():
     ("matrix", "words"),
     [
         ([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], "contradict each other"),
-        ([[1, 0.5], [0.4, 1]], "row 1, column 2 is 0.5, unlike its mirror"),
+        ([[1, 0.5], [0.4, 1]], "row 1, column 2 is 0.5, unlike the entry across the diagonal"),
         ([[1, 50], [50, 1]], "outside -1 to 1"),
         ([[1, 1.000002], [1.000002, 1]], "is 1.000002, outside -1 to 1"),
         ([[2, 0.5], [0.5, 1]], "row 1, column 1 is 2, not 1"),

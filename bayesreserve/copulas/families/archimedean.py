@@ -1,8 +1,8 @@
 """What the Gumbel, Clayton and Frank copulas share.
 
-They work in log space and take an array of parameters, so that a posterior is evaluated, or
-sampled with a different θ for each scenario, in one call. The samplers draw the lines' own shocks
-first and use the generator alike for every θ, so one seed gives common random numbers.
+The functions work in log space and take an array of parameters. One call can therefore evaluate a
+whole posterior, or sample with a different θ for each scenario. The samplers draw the lines' own
+shocks first and use the generator identically for every θ, which gives common random numbers.
 
 References
 ----------

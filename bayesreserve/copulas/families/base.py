@@ -1,4 +1,4 @@
-"""What a family of copulas must offer."""
+"""The interface of a copula family."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -34,11 +34,11 @@ class Family(ABC):
 
     @abstractmethod
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
-        """Of points ``u`` (point, line) under each θ; gives (theta, point)."""
+        """The log density of points ``u`` (point, line) under each θ, as (theta, point)."""
 
     @abstractmethod
     def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
-        """C(u, u): the chance that two lines both lie at or below their quantile of level ``u``."""
+        """C(u, u): the probability that two lines are both at or below their ``u`` quantile."""
 
     @abstractmethod
     def conditional_quantile(self, theta: FloatArray, u: FloatArray, w: FloatArray) -> FloatArray:
@@ -46,24 +46,24 @@ class Family(ABC):
 
     @abstractmethod
     def sample_several(self, theta: FloatArray, lines: int, rng: np.random.Generator) -> FloatArray:
-        """A point for each θ, of three lines or more."""
+        """Draw one point for each θ, for three or more lines."""
 
     def lower_tail(self, theta: FloatArray) -> FloatArray:
-        """The limit of the chance that one line is extremely low, given that another is."""
+        """The coefficient of lower tail dependence."""
         return np.zeros_like(theta)
 
     def upper_tail(self, theta: FloatArray) -> FloatArray:
-        """The limit of the chance that one line is extremely high, given that another is."""
+        """The coefficient of upper tail dependence."""
         return np.zeros_like(theta)
 
     def least_tau(self, lines: int) -> float:
-        """The lowest τ on offer: one negative τ cannot hold between all pairs of many lines."""
+        """The lowest τ allowed. A common negative τ is available for two lines only."""
         return -MOST_TAU if self.signed and lines == 2 else 0.0
 
     def sample(self, theta: FloatArray, lines: int, rng: np.random.Generator) -> FloatArray:
-        """One point for each θ; gives (theta, line).
+        """Draw one point for each θ, as (theta, line).
 
-        Of two lines the first is the same in every family and at every θ, for one seed.
+        With two lines and a given seed, the first line's sample is the same for every family and θ.
         """
         if lines > 2:
             return self.sample_several(theta, lines, rng)

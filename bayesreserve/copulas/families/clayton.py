@@ -1,4 +1,4 @@
-"""The Clayton copula, and its mirror image."""
+"""The Clayton copula and its survival copula."""
 
 import numpy as np
 from scipy.special import gammaincinv, logsumexp
@@ -9,7 +9,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 class Clayton(Family):
-    """Lines have their best years together. θ is 0 or more."""
+    """A copula with lower tail dependence, in which good years coincide. θ is at least 0."""
 
     title = "Clayton"
 
@@ -31,7 +31,7 @@ class Clayton(Family):
         return np.asarray(u * np.exp(-np.log1p(-np.expm1(theta * np.log(u))) / theta))
 
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
-        """Of points (point, line) under each θ."""
+        """The log density of points (point, line) under each θ."""
         lines = u.shape[1]
         theta = np.maximum(theta, TINY)[:, None]
         x = -theta[..., None] * np.log(u)
@@ -43,7 +43,7 @@ class Clayton(Family):
 
     def sample_several(self, theta: FloatArray, lines: int, rng: np.random.Generator) -> FloatArray:
         """A point for each θ."""
-        theta = np.maximum(theta, 1e-5)  # the gamma quantile is slow and loose beyond
+        theta = np.maximum(theta, 1e-5)  # below this, the gamma quantile is slow and inaccurate
         shocks = log_exponentials(rng, len(theta), lines)
         # A gamma of small shape underflows, so draw its logarithm from one of shape + 1.
         frailty = -theta * rng.standard_exponential(len(theta))
@@ -58,16 +58,16 @@ class Clayton(Family):
 
 
 class SurvivalClayton(Clayton):
-    """The Clayton copula turned over, so that its tails change places."""
+    """The Clayton copula rotated by 180 degrees, which exchanges its tails."""
 
     title = "survival Clayton"
 
     def lower_tail(self, theta: FloatArray) -> FloatArray:
-        """Clayton's upper one."""
+        """Clayton's upper tail dependence."""
         return super().upper_tail(theta)
 
     def upper_tail(self, theta: FloatArray) -> FloatArray:
-        """Clayton's lower one."""
+        """Clayton's lower tail dependence."""
         return super().lower_tail(theta)
 
     def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
@@ -75,13 +75,13 @@ class SurvivalClayton(Clayton):
         return 2 * u - 1 + super().diagonal(theta, 1 - u)
 
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
-        """Clayton's at the opposite points."""
+        """Clayton's log density at ``1 - u``."""
         return super().log_density(1 - u, theta)
 
     def sample_several(self, theta: FloatArray, lines: int, rng: np.random.Generator) -> FloatArray:
-        """The opposites of Clayton's points."""
+        """One minus a Clayton sample."""
         return 1 - super().sample_several(theta, lines, rng)
 
     def conditional_quantile(self, theta: FloatArray, u: FloatArray, w: FloatArray) -> FloatArray:
-        """The opposite of Clayton's."""
+        """Clayton's conditional quantile, reflected."""
         return 1 - super().conditional_quantile(theta, 1 - u, 1 - w)

@@ -1,4 +1,4 @@
-"""The Gaussian and Student copulas. The Gaussian has no degrees of freedom: None.
+"""The Gaussian and Student copulas. ``degrees=None`` means the Gaussian.
 
 The classes have one correlation for all pairs of lines, and the functions take a matrix.
 """
@@ -9,13 +9,13 @@ from scipy.special import gammaincinv, gammaln, ndtr, ndtri, stdtr, stdtrit
 from bayesreserve.copulas.families.base import Family
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
-_SINGULAR, _LARGEST_ENTRY = 1e-4, 1000  # an eigenvalue, and an entry of a root that is beyond it
+_SINGULAR, _LARGEST_ENTRY = 1e-4, 1000  # limits on an eigenvalue, and on a Cholesky entry
 DEGREES = 4.0  # of a Student copula whose degrees of freedom are neither given nor fitted
 ELLIPTICAL = ("gaussian", "student")
 
 
 class Gaussian(Family):
-    """θ is the correlation. Its formulas serve the Student too, which has ``degrees``."""
+    """θ is the correlation. The Student copula inherits these formulas, and sets ``degrees``."""
 
     title = "Gaussian"
     signed = True
@@ -53,7 +53,7 @@ class Gaussian(Family):
         return u - 2 * owen
 
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
-        """Of points (point, line) under each correlation; gives (correlation, point)."""
+        """The log density of points (point, line), as (correlation, point)."""
         x, lines, rho = _scores(self.degrees, u), u.shape[1], theta[:, None]
         along = x.sum(axis=1) ** 2 / lines
         distance = along / (1 + (lines - 1) * rho) + ((x**2).sum(axis=1) - along) / (1 - rho)
@@ -78,7 +78,7 @@ class Gaussian(Family):
 
 
 class Student(Gaussian):
-    """The Gaussian with a common scale, by which lines have their extremes together."""
+    """The Gaussian copula with a common random scale, which makes extremes coincide."""
 
     title = "Student"
 
@@ -87,7 +87,7 @@ class Student(Gaussian):
 
 
 def matrix_log_likelihood(degrees: float | None, u: FloatArray, matrix: FloatArray) -> float:
-    """Of points with gaps, each row on the lines that it has."""
+    """The log-likelihood of points with gaps. Each row uses only its observed lines."""
     x, total = _scores(degrees, u), 0.0
     patterns, pattern_of = np.unique(~np.isnan(u), axis=0, return_inverse=True)
     for index, seen in enumerate(patterns):
@@ -99,10 +99,10 @@ def matrix_log_likelihood(degrees: float | None, u: FloatArray, matrix: FloatArr
 
 
 def likeliest_matrix(degrees: float | None, u: FloatArray, start: FloatArray) -> FloatArray | None:
-    """For points without gaps; None if the likelihood grows towards a singular matrix.
+    """The maximum likelihood matrix for points without gaps, or None if it is nearly singular.
 
-    Any triangular root gives a correlation matrix once its rows have length 1, so the search is
-    over those and needs no constraint.
+    Any triangular matrix with rows of length 1 is the Cholesky factor of a correlation matrix, so
+    the search over such factors needs no constraint.
     """
     from scipy.optimize import minimize
 
@@ -131,9 +131,10 @@ def likeliest_matrix(degrees: float | None, u: FloatArray, start: FloatArray) ->
 def matrix_sample(
     degrees: float | None, matrices: FloatArray, chosen: IntArray, rng: np.random.Generator
 ) -> FloatArray:
-    """A point for each of ``chosen``, which counts into the matrices.
+    """Draw one point for each entry of ``chosen``, which indexes the matrices.
 
-    The symmetric root takes a singular matrix, and for equal correlations it is that of one θ.
+    The symmetric square root allows a singular matrix. If all correlations are equal, it gives the
+    same sample as a single θ.
     """
     normal = rng.standard_normal((len(chosen), matrices.shape[-1]))
     values, vectors = np.linalg.eigh(matrices)
@@ -159,7 +160,7 @@ def _scores(degrees: float | None, u: FloatArray) -> FloatArray:
 
 
 def _against_margins(degrees: float | None, x: FloatArray, distance: FloatArray) -> FloatArray:
-    """The joint log density at these squared distances, less that of the margins."""
+    """The joint log density at these squared distances, minus the marginal log densities."""
     if degrees is None:
         return np.asarray(((x**2).sum(axis=1) - distance) / 2)
     lines, half = x.shape[1], degrees / 2

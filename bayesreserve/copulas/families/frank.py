@@ -28,15 +28,15 @@ class Frank(Family):
         return np.asarray(np.sign(tau) * np.interp(np.abs(tau), *_tau_table()))
 
     def diagonal(self, theta: FloatArray, u: FloatArray) -> FloatArray:
-        """C(u, u). A negative θ is the positive one with the second line turned over."""
+        """C(u, u). A negative θ is equivalent to a positive θ with the second line reflected."""
         size, v = np.maximum(np.abs(theta), TINY), np.where(theta < 0, 1 - u, u)
         positive = -log1mexp(log1mexp(size) - log1mexp(size * u) - log1mexp(size * v)) / size
         return np.where(theta < 0, u - positive, positive)
 
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
-        """Of points (point, line) under each θ."""
+        """The log density of points (point, line) under each θ."""
         lines = u.shape[1]
-        # On two lines, a negative θ is the positive one with the second line turned over.
+        # For two lines, a negative θ is equivalent to a positive θ with the second line reflected.
         points = np.where((theta < 0)[:, None, None] & (np.arange(lines) == 1), 1 - u, u)
         theta = np.maximum(np.abs(theta), TINY)[:, None]
         scaled = theta[..., None] * points

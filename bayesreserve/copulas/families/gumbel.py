@@ -9,7 +9,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 class Gumbel(Family):
-    """Lines have their worst years together. θ is 1 or more."""
+    """A copula with upper tail dependence, in which bad years coincide. θ is at least 1."""
 
     title = "Gumbel"
 
@@ -30,7 +30,7 @@ class Gumbel(Family):
         return np.asarray(u ** (2 ** (1 / theta)))
 
     def log_density(self, u: FloatArray, theta: FloatArray) -> FloatArray:
-        """Of points (point, line) under each θ."""
+        """The log density of points (point, line) under each θ."""
         lines = u.shape[1]
         theta = theta[:, None]
         x = -np.log(u)

@@ -15,4 +15,4 @@ def family_of(name: str, degrees: float | None = None) -> Family:
     return _student(degrees) if name == "student" and degrees else FAMILIES[name]
 
 
-_student = lru_cache(Student)  # what is worked out for a family is kept under the object
+_student = lru_cache(Student)  # other caches are keyed on the family object, so reuse it

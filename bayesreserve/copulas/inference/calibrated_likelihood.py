@@ -1,9 +1,10 @@
-"""A likelihood of τ that is as wide as the ranks are uncertain.
+"""A likelihood of τ that allows for the uncertainty of the ranks.
 
-The canonical likelihood takes ranks for the uniforms behind them, so on short series it is too
-narrow and lies too high. Here series of the same length are simulated over a range of τ and ranked.
-The chance that they give a higher estimate than the data did rises with τ, along a normal curve
-Φ(z(τ)), and -z²/2 is the log-likelihood that this confidence distribution implies (Efron, 1993).
+The canonical likelihood treats the ranks as the underlying uniforms, so for short series it is too
+narrow and overestimates τ. Here data sets with the same length, gaps and ties are simulated over a
+range of τ, and ranked. The probability that they give a higher estimate than the data is fitted as
+Φ(z(τ)), where Φ is the standard normal distribution function. This confidence distribution implies
+the log-likelihood -z²/2 (Efron, 1993).
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from bayesreserve.copulas.inference.ranks import Ranks
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
 LogDensity = Callable[[FloatArray], FloatArray]
-_SETS = 400, 4000  # the least and the most
+_SETS = 400, 4000  # the minimum and maximum number of simulated data sets
 _RANKS = 400_000
 _LEAST_ON_EITHER_SIDE = 20
 
@@ -26,8 +27,8 @@ def calibrated_likelihood(
 ) -> LogDensity:
     """The log-likelihood of τ, up to a constant.
 
-    Where nearly all simulations fall on one side of the data, as when the family cannot express
-    them, nothing can be calibrated and it stays the canonical one.
+    Calibration is impossible if nearly all simulations fall on one side of the data, as when the
+    family cannot represent them. The canonical likelihood is then returned.
     """
     least = family.least_tau(ranks.lines)
     grid = np.linspace(least, MOST_TAU, 191)

@@ -1,4 +1,4 @@
-"""What some ranks say about each family."""
+"""The evidence that a set of ranks gives for each copula family."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ _CLEAR_LEAD = 4
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The ranks, with each family's maximum. Posteriors and tests follow from the seed."""
+    """The ranks and each family's estimate. Posteriors and tests are reproducible from the seed."""
 
     ranks: Ranks
     estimates: Mapping[str, Estimate]
@@ -53,9 +53,9 @@ class Evidence:
     ) -> Self:
         """Fit the families.
 
-        A Gaussian or a Student that is named gets a matrix. Against other families it takes a
-        matrix or one τ, whichever is the better by the rule of ``best``. A normal prior or a view
-        rules a matrix out, and an expert's matrix rules one τ out.
+        A Gaussian or Student copula that is requested by name gets a matrix. When it competes with
+        other families, the rule of ``best`` chooses between a matrix and a single τ. A normal prior
+        or a view forces a single τ, and an expert's matrix forces a matrix.
         """
         evidence, estimates = cls(ranks, {}, copula.likelihood, prior, seed, experts), {}
         has_one_tau = isinstance(copula.tau_prior, tuple) or experts.views or ranks.lines == 2
@@ -77,7 +77,7 @@ class Evidence:
         return self.likelihood == "canonical" and not (self.tau_prior or self.experts)
 
     def family(self, name: str) -> Family:
-        """With its fitted degrees of freedom."""
+        """The named family, with its fitted degrees of freedom."""
         return family_of(name, self.estimates[name].degrees)
 
     def scores(self) -> pd.DataFrame:
@@ -96,10 +96,10 @@ class Evidence:
         return table.assign(probability=softmax([e.log_evidence for e in self.estimates.values()]))
 
     def best(self) -> str:
-        """The most probable family; or, if the choice is by likelihood, that of lowest AIC.
+        """The most probable family or, if the choice is by likelihood, the one with the lowest AIC.
 
-        The likelihood of two lines can hardly tell Gumbel from survival Clayton, or Frank from
-        Gaussian. So there Gumbel, Clayton and Frank give way only to a clear lead.
+        With two lines, the likelihood hardly distinguishes Gumbel from survival Clayton, or Frank
+        from Gaussian. Another family must then beat Gumbel, Clayton and Frank by ``_CLEAR_LEAD``.
         """
         lead = _CLEAR_LEAD if self.is_by_likelihood and self.ranks.lines == 2 else 0
         misfits = {
@@ -110,14 +110,14 @@ class Evidence:
         return min(misfits, key=lambda name: round(misfits[name], 3))
 
     def at_estimate(self, name: str) -> Component:
-        """A family at its maximum."""
+        """A family at its maximum likelihood estimate."""
         estimate = self.estimates[name]
         if estimate.matrix is not None:
             return Component(name, estimate.degrees, matrices=estimate.matrix[None])
         return Component(name, estimate.degrees, family_of(name).theta(np.array([estimate.tau])))
 
     def log_likelihood(self, name: str, rng: np.random.Generator | None = None) -> LogDensity:
-        """The data's, as a function of a family's one τ. By default it is that of ``sample``."""
+        """The log-likelihood as a function of τ. By default it is the one that ``sample`` uses."""
         if self.likelihood == "canonical":
             return partial(self.ranks.log_likelihood, self.family(name))
         rng = rng or stream(self.seed, Stage.COPULA, name)
@@ -139,7 +139,7 @@ class Evidence:
         )
 
     def p_value(self, name: str) -> float:
-        """Of the bootstrap test of a family's fit."""
+        """The p-value of a family's bootstrap goodness-of-fit test."""
         rng = stream(self.seed, Stage.GOODNESS_OF_FIT, name)
         return goodness_of_fit.p_value(self.at_estimate(name), self.ranks, rng)
 

@@ -1,7 +1,7 @@
-"""What experts say of the dependence, as a factor of the posterior or as a prior for a matrix.
+"""Expert opinion on the dependence, as a factor of the posterior or as a prior for a matrix.
 
-They speak of the whole dependence. So where lines share systemic change, the copula has to supply
-only the rest.
+Experts describe the overall dependence. If the lines share systemic change, the copula therefore
+supplies only the remainder.
 
 References
 ----------
@@ -21,20 +21,20 @@ from bayesreserve.copulas.families.elliptical import Gaussian
 from bayesreserve.copulas.systemic import levels_given_the_shock
 from bayesreserve.runtime.arrays import FloatArray
 
-_STEP = 0.005  # of τ, between the values that are worked out
+_STEP = 0.005  # the spacing of the grid of τ
 
 
 @dataclass(frozen=True, eq=False)
 class Experts:
-    """Their views, or their matrix. With neither, nothing is said.
+    """The experts' views or their matrix. The object is false if it has neither.
 
     Attributes
     ----------
     matrix, points
-        The correlations in the order of the ranks' lines, and the points of data that they are
-        worth.
+        The correlations, with the lines in the same order as the ranks, and their weight in data
+        points.
     systemic
-        The correlation of the change that the lines share.
+        The correlation due to shared systemic change.
     """
 
     views: tuple[ExpertView, ...] = ()
@@ -46,12 +46,12 @@ class Experts:
         return bool(self.views) or self.matrix is not None
 
     def probabilities(self, family: Family, tau: FloatArray) -> FloatArray:
-        """What each view's probability is at each τ: (view, tau)."""
+        """The model's value of each view's probability at each τ: (view, tau)."""
         tables = (_by_tau(family, view.level, self.systemic) for view in self.views)
         return np.reshape([np.interp(tau, *table) for table in tables], (-1, len(tau)))
 
     def log_likelihood(self, family: Family, tau: FloatArray) -> FloatArray:
-        """Each stated probability has a beta law, whose mean is the true one."""
+        """Each stated probability has a beta distribution whose mean is the true probability."""
         total = np.zeros(len(tau))
         for view, mean in zip(self.views, self.probabilities(family, tau), strict=True):
             stated = view.probability
@@ -62,9 +62,9 @@ class Experts:
 
     @cached_property
     def copula_matrix(self) -> FloatArray:
-        """The correlations that give the expert's, as nearly as any can, with the shared change.
+        """The copula correlations that best match the expert's once systemic change is added.
 
-        They are matched by the chance that two lines are both above their medians.
+        The match is on the probability that two lines both exceed their medians.
         """
         assert self.matrix is not None
         if not self.systemic:
@@ -74,7 +74,7 @@ class Experts:
         return nearest(np.where(np.eye(len(own)), 1.0, own))
 
     def whole(self, correlations: FloatArray) -> FloatArray:
-        """The inverse of that matching: what a copula's correlations are with the shared change."""
+        """The inverse of ``copula_matrix``: correlations including shared systemic change."""
         if not self.systemic:
             return correlations
         taus, above = _by_tau(_GAUSSIAN, 0.5, self.systemic)
@@ -87,7 +87,7 @@ _GAUSSIAN = Gaussian()
 
 @lru_cache(maxsize=64)
 def _by_tau(family: Family, level: float, systemic: float) -> tuple[FloatArray, FloatArray]:
-    """Values of τ, and the chance that one line is beyond this level if another is."""
+    """A grid of τ, and the probability that one line exceeds this level given that another does."""
     least = family.least_tau(2)
     taus = np.linspace(least, MOST_TAU, round((MOST_TAU - least) / _STEP) + 1)
     weights, u = levels_given_the_shock(level, systemic)

@@ -1,8 +1,8 @@
 """A bootstrap test of a family's fit, after Genest, Rémillard and Beaudoin (2009).
 
 The statistic is a Cramér-von Mises distance between each pair's empirical copula and the family's,
-on a grid. In place of a refit to every simulated set, the family's copula is found by regression on
-the set's own correlation of normal scores, which takes out what a refit would.
+on a grid. The family is not refitted to each simulated data set. Instead, the empirical copula is
+regressed on the data set's correlation of normal scores, which removes the same variation.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _RANKS_AT_ONCE = 200_000
 
 
 def p_value(fitted: Component, ranks: Ranks, rng: np.random.Generator) -> float:
-    """The chance of a fit as bad as the data's, if the family is right."""
+    """The probability of a fit at least as poor as the observed one, if the family is correct."""
     step = max(_RANKS_AT_ONCE // ranks.u.size, 1)
     measurements = [_measured(ranks.u[None], ranks)]
     for start in range(0, _SETS, step):
@@ -30,13 +30,13 @@ def p_value(fitted: Component, ranks: Ranks, rng: np.random.Generator) -> float:
     if fitted.matrices is None:  # one parameter has to serve all pairs
         common = np.broadcast_to(controls.mean(axis=1, keepdims=True), controls.shape)
         between_pairs = _distances(copulas, common) - distances
-        between_pairs[0] *= ranks.share  # correlations of points that are not independent scatter
+        between_pairs[0] *= ranks.share  # dependent points give more variable correlations
         distances += between_pairs
     return float((distances >= distances[0] - 1e-12).mean())
 
 
 def _distances(copulas: FloatArray, controls: FloatArray) -> FloatArray:
-    """Of each set's copulas from what its controls would lead one to expect."""
+    """The squared distance of each data set's copulas from their regression on the controls."""
     distances = np.zeros(len(copulas))
     for copula, control in zip(copulas.swapaxes(0, 1), controls.T, strict=True):
         design = np.column_stack([np.ones_like(control), control])

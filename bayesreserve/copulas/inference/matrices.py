@@ -1,8 +1,9 @@
-"""A Gaussian or Student copula with a correlation of its own for each pair of lines.
+"""A Gaussian or Student copula with a separate correlation for each pair of lines.
 
-The plain prior is that of Barnard, McCulloch and Meng (2000), under which each correlation is
-uniform: the correlations of an inverse Wishart law with one more degree of freedom than there are
-lines. A prior on τ holds for each pair alone, and an expert's matrix counts as further data.
+The uniform prior is that of Barnard, McCulloch and Meng (2000), under which each correlation is
+marginally uniform. It is an inverse Wishart distribution with one more degree of freedom than there
+are lines. A prior on τ applies to each pair separately, and an expert's matrix counts as additional
+data. The marginal likelihood uses Laplace's method, or pair-by-pair quadrature under a prior on τ.
 """
 
 import numpy as np
@@ -32,7 +33,11 @@ def is_measurable(ranks: Ranks) -> bool:
 def maximise_matrix(
     name: str, ranks: Ranks, prior: TauPrior | None, degrees: float | None, experts: Experts
 ) -> Estimate:
-    """The likeliest of two matrices, from normal scores and from Kendall's τ, and of a search."""
+    """Estimate the matrix as the most likely of up to three candidates.
+
+    Two candidates come from the normal scores and from Kendall's τ. For up to six lines without
+    gaps, the third comes from maximising the likelihood numerically.
+    """
     by_scores = pd.DataFrame(ndtri(ranks.u)).corr().fillna(0).to_numpy()
     tried = degrees_to_try(name, degrees)
     candidates = [
@@ -80,10 +85,10 @@ def sample_matrices(
     experts: Experts,
     rng: np.random.Generator,
 ) -> Chains:
-    """Independent draws, as if the scores were normal points of unknown scale.
+    """Independent inverse Wishart draws, treating the scores as normal with unknown scales.
 
-    Not knowing the scales stands for not knowing the margins, which is what ranks cost. A prior on
-    τ moves each pair's centre, and leaves the width.
+    The unknown scales represent the information that is lost by using ranks. A prior on τ shifts
+    each pair's centre, and does not change the width.
     """
     from scipy.stats import invwishart
 
@@ -97,9 +102,9 @@ def sample_matrices(
 def centre(
     ranks: Ranks, degrees: float | None, prior: TauPrior | None, experts: Experts
 ) -> FloatArray:
-    """Of the posterior. An expert's matrix takes the place of any prior on τ.
+    """The centre of the posterior. An expert's matrix replaces any prior on τ.
 
-    It rests on Kendall's τ, since on short series the canonical maximum lies too high.
+    It is based on Kendall's τ, because the canonical estimate is too high for short series.
     """
     matrix = from_kendall(ranks)
     if experts.matrix is not None:
@@ -111,7 +116,7 @@ def centre(
 
 
 def share_of_the_expert(ranks: Ranks, degrees: float | None, experts: Experts) -> float:
-    """The weight of the expert's matrix beside the data's."""
+    """The weight of the expert's matrix, as a share of the combined weight with the data."""
     return experts.points / (experts.points + _worth(ranks, degrees))
 
 
@@ -121,7 +126,7 @@ def from_kendall(ranks: Ranks) -> FloatArray:
 
 
 def _points(ranks: Ranks, degrees: float | None) -> float:
-    """Less what the prior adds, so that the variance of Fisher's z is about his 1 / (n - 3)."""
+    """The points net of those the prior adds, so that Fisher's z has a variance of 1 / (n - 3)."""
     return max(_worth(ranks, degrees) - 5, 1)
 
 
@@ -130,7 +135,7 @@ def _kendall(ranks: Ranks) -> FloatArray:
 
 
 def _worth(ranks: Ranks, degrees: float | None) -> float:
-    """The normal points that tell as much as the least that any pair shares."""
+    """The equivalent number of independent normal points, for the pair with the least overlap."""
     efficiency = 1 - 2 / (degrees + ranks.lines + 2) if degrees else 1
     return float(ranks.share * ranks.overlaps.min() * efficiency)
 
@@ -148,4 +153,4 @@ def _log_occam_factor(matrix: FloatArray, points: float) -> float:
     i, j = np.triu_indices(lines, 1)
     information = inverse[i][:, i] * inverse[j][:, j] + inverse[i][:, j] * inverse[j][:, i]
     volume = -np.linalg.slogdet(points * information / (2 * np.pi))[1] / 2
-    return float(min(prior + volume, 0))  # no mean of the likelihood is above its maximum
+    return float(min(prior + volume, 0))  # the marginal likelihood cannot exceed the maximum

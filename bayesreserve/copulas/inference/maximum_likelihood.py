@@ -66,7 +66,7 @@ def maximise(
 def _peak(
     family: Family, ranks: Ranks, prior: TauPrior | None, experts: Experts
 ) -> tuple[float, float, float]:
-    """The best τ and its likelihood, on ever finer grids; and the evidence, by quadrature."""
+    """The best τ and its likelihood, from successively finer grids, and the marginal likelihood."""
     grid = np.linspace(family.least_tau(ranks.lines), MOST_TAU, 191)
     values = ranks.log_likelihood(family, grid)
     middles = tau_grid(grid[0])
@@ -81,6 +81,6 @@ def _peak(
 
 
 def tau_grid(least: float) -> FloatArray:
-    """The middles of fine, equal steps over a family's range."""
+    """The midpoints of a fine, regular grid over a family's range of τ."""
     edges = np.linspace(least, MOST_TAU, 1901)
     return (edges[1:] + edges[:-1]) / 2

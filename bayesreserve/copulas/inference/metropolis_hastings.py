@@ -21,9 +21,9 @@ class Chains:
     Attributes
     ----------
     taus
-        With matrices, the mean over the pairs of each.
+        The draws of τ. For a matrix, each draw is the mean over the pairs.
     from_zero
-        Whether the family stops at independence, and the data do not rule that out.
+        Whether the family excludes negative τ and the data are consistent with zero.
     """
 
     taus: FloatArray
@@ -37,8 +37,8 @@ def metropolis_hastings(
 ) -> Chains:
     """Chains of τ, from an independence sampler.
 
-    It proposes from a Cauchy law around the posterior's peak, cut to the prior's range, so all the
-    likelihoods are known before the chains start.
+    The proposal is a Cauchy distribution around the posterior mode, truncated to the prior's range.
+    All the likelihoods can therefore be evaluated before the chains start.
     """
     grid = tau_grid(least)
     values = log_posterior(grid)
@@ -66,7 +66,7 @@ def metropolis_hastings(
 
 
 def interval(chains: Chains) -> tuple[float, float]:
-    """τ's 90% interval. Equal tails could never reach the end of a family's range."""
+    """The 90% interval of τ. It is one-sided near zero, which equal tails could never include."""
     if chains.from_zero:
         return 0.0, float(np.quantile(chains.taus, 0.9))
     low, high = np.quantile(chains.taus, [0.05, 0.95])

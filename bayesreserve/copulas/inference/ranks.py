@@ -23,7 +23,7 @@ class Ranks:
         Of shape (point, line): each line's ranks over n + 1, ties averaged, and NaN in a gap.
         Every point has two lines or more.
     share
-        What a point is worth, in independent ones.
+        The effective number of independent points per point.
     """
 
     u: FloatArray
@@ -50,9 +50,9 @@ class Ranks:
         return self.log_likelihoods(family, tau, self.u[None])[:, 0]
 
     def log_likelihoods(self, family: Family, tau: FloatArray, sets: FloatArray) -> FloatArray:
-        """The same of several sets of points with these gaps; gives (tau, set).
+        """The log-likelihood of several data sets with the same gaps, as (tau, set).
 
-        Any of a family's lines follow that family, so a point counts on the lines that it has.
+        Any subset of the lines follows the same family, so each point uses its observed lines.
         """
         seen, total = ~np.isnan(self.u), np.zeros((len(tau), len(sets)))
         for count in np.unique(seen.sum(axis=1)):

@@ -18,17 +18,17 @@ from bayesreserve.display.tables import Table
 from bayesreserve.errors import listed
 from bayesreserve.runtime.arrays import FloatArray
 
-_TOO_FAR = 0.05  # from an expert's correlation
+_TOO_FAR = 0.05  # warn if an expert's correlation is missed by more than this
 
 
 def source_tables(evidence: Evidence, name: str, lines: Sequence[str], place: str) -> list[Table]:
-    """For one family; none if no expert has spoken. ``place`` names any group."""
+    """The tables for one family, or none without expert opinion. ``place`` names any group."""
     if evidence.experts.matrix is not None:
         degrees = evidence.estimates[name].degrees
         share = matrices.share_of_the_expert(evidence.ranks, degrees, evidence.experts)
         title = (
-            f"Correlations{place} by source, with any shared systemic change. The expert's matrix "
-            f"has {share:.0%} of the weight, and the data have {1 - share:.0%}"
+            f"Correlations{place} by source, with any shared systemic change. The expert's "
+            f"matrix has {share:.0%} of the weight, and the data have {1 - share:.0%}"
         )
         table = by_pair(evidence, name, lines)
         return [Table(title, table, dict.fromkeys(table.columns, "z.2f"), name=f"Sources{place}")]
@@ -37,7 +37,7 @@ def source_tables(evidence: Evidence, name: str, lines: Sequence[str], place: st
     taus, views = by_source(evidence, name), by_view(evidence, name)
     titles = (
         f"The {family_of(name).title} copula's tau{place} by source, with its 90% interval",
-        f"The views{place}: if one line is beyond the level, the chance that the other is too",
+        f"The views{place}: the probability that one line exceeds the level if the other does",
     )
     return [
         Table(titles[0], taus, dict.fromkeys(taus.columns, "z.2f"), name=f"Sources{place}"),
@@ -46,7 +46,7 @@ def source_tables(evidence: Evidence, name: str, lines: Sequence[str], place: st
 
 
 def by_source(evidence: Evidence, name: str) -> pd.DataFrame:
-    """τ's mean, deviation and interval under each source alone, and under them together."""
+    """The mean, standard deviation and interval of τ under each source, alone and combined."""
     grid, weights = _weights(evidence, name)
     rows = {}
     for source, weight in weights.items():
@@ -57,7 +57,7 @@ def by_source(evidence: Evidence, name: str) -> pd.DataFrame:
 
 
 def by_view(evidence: Evidence, name: str) -> pd.DataFrame:
-    """Each view's probability as it was stated, and its posterior mean before and after."""
+    """Each view's stated probability, and its posterior mean without and with the views."""
     (grid, weights), views = _weights(evidence, name), evidence.experts.views
     values = evidence.experts.probabilities(evidence.family(name), grid)
     columns = {
@@ -86,14 +86,14 @@ def by_pair(evidence: Evidence, name: str, lines: Sequence[str]) -> pd.DataFrame
 
 
 def expert_warnings(evidence: Evidence, name: str) -> list[str]:
-    """Where no member of this family gives what the experts say, or the posterior does not."""
+    """Warnings that the family cannot match the experts, or that the posterior is far from them."""
     experts, family = evidence.experts, evidence.family(name)
     shared = " with the lines' shared systemic change" if experts.systemic else ""
     if experts.matrix is not None:
         gap = np.abs(experts.whole(pairs(experts.copula_matrix)) - pairs(experts.matrix)).max()
         missed = (
             f"No copula gives the expert's matrix{shared}: one of its correlations is missed by "
-            f"{gap:.2f}. To leave that change out, set shared_systemic to false."
+            f"{gap:.2f}. To exclude the shared systemic change, set shared_systemic to false."
         )
         return [missed] if gap > _TOO_FAR else []
     if not experts.views:
@@ -105,7 +105,7 @@ def expert_warnings(evidence: Evidence, name: str) -> list[str]:
     beyond = [
         f"No {family.title} copula{shared} can meet the view of {_lines(view)}: at the level "
         f"{view.level:g} it gives probabilities from {low:.2f} to {high:.2f}, and the view is "
-        f"{view.probability:g}. Consider another family, or the view again."
+        f"{view.probability:g}. Consider another family, or revise the view."
         for view, low, high in zip(experts.views, lowest, highest, strict=True)
         if not low - view.sd <= view.probability <= high + view.sd
     ]
@@ -113,8 +113,8 @@ def expert_warnings(evidence: Evidence, name: str) -> list[str]:
         return beyond
     if len(stated) > 1 and misses.max(axis=0).min() > 1:
         return [
-            f"No {family.title} copula{shared} can meet all the views at once, as one tau serves "
-            "every pair of lines. Consider groups, another family, or a matrix_prior."
+            f"No {family.title} copula{shared} can meet all the views at once, because every pair "
+            "of lines has the same tau. Consider groups, another family, or a matrix_prior."
         ]
     fitted = by_view(evidence, name)["with them"].to_numpy()
     overruled = [
@@ -123,9 +123,9 @@ def expert_warnings(evidence: Evidence, name: str) -> list[str]:
         if abs(value - view.probability) > 2 * view.sd
     ]
     conflict = (
-        f"The prior and the data conflict with the view of {listed(overruled, 3)}, and the "
-        "posterior lies more than two of its standard deviations away. If the view is to count for "
-        'more, give it a smaller sd, or set tau_prior to "uniform".'
+        f"The prior and the data conflict with the view of {listed(overruled, 3)}. The posterior "
+        "lies more than two of the view's standard deviations away. To give the view more weight, "
+        'reduce its sd, or set tau_prior to "uniform".'
     )
     return [conflict] if overruled else []
 

@@ -26,14 +26,14 @@ class JointRanks:
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
-        """Spearman's. A line that has no risk has none with any other."""
+        """Spearman's rank correlations. They are NaN for a line that has no risk."""
         centred = self.u - 0.5
         covariances = centred @ centred.T
         scales = np.sqrt(np.where(np.diag(covariances) > 0, np.diag(covariances), np.nan))
         return self._square(np.clip(covariances / np.outer(scales, scales), -1, 1), 1.0)
 
     def joint_chances(self, level: float) -> pd.DataFrame:
-        """The chance that two lines are both beyond their quantile of this level."""
+        """The probability that two lines both exceed their quantile at this level."""
         beyond = (self.u > level).astype(np.float32)
         return self._square((beyond @ beyond.T).astype(float) / self.u.shape[1], np.nan)
 

@@ -1,7 +1,8 @@
-"""Whole paths of the lines, joined so that both the one-year and the ultimate total hold.
+"""Join complete paths so that they reproduce both the one-year and the ultimate total.
 
-Next year's losses are coupled as the total's are, but only to within narrow strata. That leaves the
-order within each stratum free, and it goes to the losses of the later years.
+Next year's losses are coupled as in the total, but only to within narrow strata. Within each
+stratum the paths are ordered by their later losses, following a second sample of the copula. That
+order is then adjusted ``_ROUNDS`` times towards the total's distribution of present values.
 """
 
 from collections.abc import Mapping
@@ -18,7 +19,7 @@ _ROUNDS = 10
 
 @dataclass(frozen=True, eq=False)
 class _Strata:
-    """A line's, or those of a composite's lines together.
+    """The strata of one line, or of the sum of a composite's lines.
 
     Attributes
     ----------
@@ -34,7 +35,7 @@ class _Strata:
     present: FloatArray
 
     def sources(self, scores: FloatArray) -> IntArray:
-        """Within each stratum, a joint scenario of a higher score takes higher later losses."""
+        """Within each stratum, assign higher later losses to joint scenarios with higher scores."""
         sources = np.empty_like(self.paths)
         sources[_by_stratum(self.of_joint, scores)] = self.paths
         return sources
@@ -43,9 +44,9 @@ class _Strata:
 def for_both_horizons(
     first: Coupling, second: Coupling, lines: Mapping[str, Outcomes], total: Outcomes
 ) -> dict[str, IntArray]:
-    """Which of each line's own scenarios each joint one takes.
+    """The index of each line's scenario in each joint scenario.
 
-    ``first`` is the coupling behind the total, and ``second`` an independent sample of the same.
+    ``first`` is the total's coupling, and ``second`` is an independent sample of the same copula.
     """
     losses = {name: line.first_year for name, line in lines.items()}
     later = {name: line.present - line.first_year for name, line in lines.items()}
@@ -92,7 +93,7 @@ def _nearer(
 
 
 def _strata(values: FloatArray) -> IntArray:
-    """Of each value. They narrow towards both tails, and 100,000 values have about 600."""
+    """The stratum of each value. Strata narrow towards the tails; 100,000 values give about 600."""
     ranks = (np.argsort(np.argsort(values)) + 0.5) / len(values)
     return np.asarray(2 * len(values) ** 0.5 * np.arccos(1 - 2 * ranks) / np.pi, np.int16)
 
