@@ -1,7 +1,7 @@
-"""Capital and margins shared out to the parts of a total: its lines, or a line's origins.
+"""Euler allocation of capital and margins: from the total to lines, or from a line to origins.
 
-The allocation is Euler's. A part's share of a TVaR is its mean in the scenarios at or beyond the
-whole's quantile, and its share of a VaR is its mean in a window around that quantile.
+A part's share of a TVaR is its mean in the scenarios at or beyond the quantile of the whole. Its
+share of a VaR is its mean in a window of scenarios around that quantile.
 """
 
 from collections.abc import Mapping
@@ -70,7 +70,7 @@ def scr_errors(
 
 
 def adverse_year(coupled: CoupledLines) -> pd.DataFrame:
-    """By line, next year on average and in the scenarios that make up the total's SCR."""
+    """Next year's result by line, on average and in the scenarios behind the total's SCR."""
     sources, placed, rows = coupled.sources("one_year"), coupled.placed("one_year"), {}
     weights = _weights(placed, coupled.capital.level, coupled.capital.risk_measure)
     for name, line in coupled.lines.items():
@@ -84,7 +84,11 @@ def adverse_year(coupled: CoupledLines) -> pd.DataFrame:
 def to_origins(
     forecast: Forecast, replay: OriginReplay, line: Figures, basis: CapitalBasis
 ) -> pd.DataFrame:
-    """A line's own SCR and margins by origin, and the Monte Carlo error of the SCR's shares."""
+    """A line's stand-alone SCR and margins by origin.
+
+    An origin's Monte Carlo error combines the error of its mean in the window with its share of the
+    line's error.
+    """
     charges = _charges(basis, run_of(forecast).outcomes.reporting_curve, len(replay.tail_losses))
     table = _allocated(replay.tail_losses, replay.tail_surprises, replay.discounts, line, charges)
     of_the_whole = table["scr"] / line.scr * line.scr_mc_error if line.scr else 0.0
@@ -113,13 +117,13 @@ def _weights(placed: ByLine, level: float, measure: RiskMeasure) -> FloatArray:
 
 
 def _charges(basis: CapitalBasis, curve: Curve, years: int) -> FloatArray:
-    """How much each year's capital counts: a row for method II, and one for method IV."""
+    """The discounted weight of each year's capital: one row for method II, and one for IV."""
     discounts = basic_curve(curve).discount(np.arange(years) + 1)
     return np.array([basis.weights(years), np.ones(years)]) * discounts
 
 
 def _shared(amount: float | None, key: FloatArray) -> FloatArray:
-    """In proportion to the key; in equal parts if that is all zero, as the amount then is too."""
+    """Split the amount in proportion to the key, or equally if the key sums to zero."""
     if amount is None:
         return np.full(len(key), np.nan)
     return amount * (key / key.sum() if key.sum() else np.full(len(key), 1 / len(key)))

@@ -1,4 +1,4 @@
-"""The checks that the formulas share, since their arrays may come from anywhere."""
+"""Argument checks for the public formulas, whose arrays may come from any source."""
 
 import warnings
 
@@ -9,13 +9,15 @@ from bayesreserve.curve import Curve
 from bayesreserve.errors import InputError, check_between, check_not_negative, check_type
 from bayesreserve.runtime.arrays import FloatArray
 
+_HIGHEST_PLAUSIBLE_RATE = 0.2  # well above any regime's 4% to 6%, and below ten times those
+
 
 def numbers(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) -> FloatArray:
-    """An array of finite numbers, with one of so many axes."""
+    """Convert to an array of finite numbers. ``dimensions`` lists the allowed numbers of axes."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name}: give numbers, in rows of one length.") from None
+        raise InputError(f"{name}: give numbers, in rows of equal length.") from None
     if array.ndim not in dimensions or not array.size:
         wanted = " or ".join(("a number", "a list", "a table")[count] for count in dimensions)
         raise InputError(f"{name}: expected {wanted} of numbers, not the shape {array.shape}.")
@@ -35,18 +37,28 @@ def yearly_arrays(**named: ArrayLike) -> list[FloatArray]:
 
 
 def check_spread(spread: float) -> None:
-    """Refuse anything but a rate from zero."""
+    """Require a spread of at least 0 and below 1."""
     check_not_negative("spread", spread)
     check_between("spread", spread, -1, 1, "Write 6% as 0.06.")
 
 
+def high_rate_notices(option: str, rate: float | None) -> list[str]:
+    """Point out a cost-of-capital rate or spread that is probably a slip, such as 0.6 for 6%."""
+    if rate is None or rate <= _HIGHEST_PLAUSIBLE_RATE:
+        return []
+    return [
+        f"{option} is {rate:g}, which means {100 * rate:g}% a year. That is implausibly high, as "
+        "the solvency regimes use 4% to 6%. Check the rate: 6% is written 0.06."
+    ]
+
+
 def check_curve(curve: Curve) -> None:
-    """Refuse anything else in its place, of which a bare rate is the likeliest."""
+    """Require a ``Curve``. The most likely mistake is a bare interest rate."""
     check_type("curve", curve, Curve, "Use br.Curve.flat(0.03) or br.read_curve(path).")
 
 
 def warn_if_negative(name: str, capital: FloatArray) -> None:
-    """Tell a formula's caller that it charges a negative cost on such capital."""
+    """Warn the caller of a formula that negative capital gives a negative cost."""
     if (capital < 0).any():
         warnings.warn(
             f"{name}: a negative amount lowers the margin. An analysis counts it as zero.",

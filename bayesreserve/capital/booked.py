@@ -1,4 +1,4 @@
-"""The booked reserves and their SCR, beside the model's own."""
+"""The booked reserves and their SCR, compared with the model's figures."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,7 @@ def booked_beside_model(
     coupling: Coupling,
     basis: CapitalBasis,
 ) -> pd.DataFrame:
-    """A row for each line and the total. ``scrs`` holds theirs as they are booked."""
+    """A row for each line and the total. ``scrs`` gives their SCRs on the booked basis."""
     booked, reserves, losses = {}, {}, {}
     for name, forecast in forecasts.items():
         run = run_of(forecast)
@@ -46,11 +46,12 @@ def booked_beside_model(
 
 
 def lower_scr_warnings(table: pd.DataFrame) -> list[str]:
-    """One for each line whose booking takes capital away."""
+    """A warning for each line whose booked reserve lowers its SCR."""
     lines, spec = table.drop(TOTAL), amount_format(table["model_scr"])
     lower = lines[lines["scr"] < (1 - _NOTABLE_FALL) * lines["model_scr"]]
     return [
         f"{name}: booking less than the model lowers the SCR from {row['model_scr']:{spec}} to "
-        f'{row["scr"]:{spec}}, though the claims are no more certain. booking="shift" keeps it.'
+        f'{row["scr"]:{spec}}, although the claims are no less uncertain. Use booking="shift" to '
+        "keep the model's SCR."
         for name, row in lower.iterrows()
     ]

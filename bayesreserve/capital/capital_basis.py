@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from bayesreserve.capital.arguments import high_rate_notices
 from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure
 from bayesreserve.choices import REGIMES
 from bayesreserve.errors import (
@@ -20,7 +21,7 @@ from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
 REVISED_FROM = dt.date(2027, 1, 30)
-"""When Directive (EU) 2025/2 applies, which revises Solvency II's risk margin."""
+"""The date from which Directive (EU) 2025/2 revises the Solvency II risk margin."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,12 +40,13 @@ class CapitalBasis:
         With ``"var"``, the default, the SCR is the quantile of a year's loss at that level. With
         ``"tvar"`` it is the mean loss beyond that quantile.
     cost_of_capital
-        The yearly charge on capital in methods II and IV. By default 0.06.
+        The annual cost-of-capital rate in methods II and IV. By default 0.06. An analysis gives a
+        notice if the rate is above 0.2.
     taper
-        Method II weighs the SCR of ``t`` years from now by ``max(taper ** t, least_taper)``. The
-        default of 1 counts every year in full.
+        Method II weights the SCR ``t`` years from now by ``max(taper ** t, least_taper)``. The
+        default of 1 gives every year full weight.
     least_taper
-        The least weight that the taper can give. By default 0.5.
+        The minimum weight under the taper. By default 0.5.
     charge_first_year
         Whether method II charges for the first year's SCR, as it does by default.
     future_capital
@@ -55,7 +57,7 @@ class CapitalBasis:
         The level of the quantile in method I. By default 0.75.
     quantile_horizon
         With ``"ultimate"``, the default, method I is the quantile of the present value of all
-        payments, less its mean. With ``"one_year"`` it is the quantile of next year's loss.
+        payments, minus its mean. With ``"one_year"`` it is the quantile of next year's loss.
 
     Examples
     --------
@@ -97,7 +99,7 @@ class CapitalBasis:
             with a taper of 0.96, and ``"solvency_uk"`` charges 4%. ``"swiss"`` charges 6% on the
             99% TVaR, from the second year.
         **options
-            Any arguments of ``CapitalBasis``, which take the place of the regime's own.
+            Any arguments of ``CapitalBasis``, which override the regime's values.
 
         Returns
         -------
@@ -141,7 +143,7 @@ class CapitalBasis:
 
 
 def regime_in_force(triangles: Iterable[Triangle]) -> str:
-    """Solvency II as it stands at the latest valuation date."""
+    """The version of Solvency II in force at the latest valuation date."""
     is_revised = any(t.valuation and t.valuation >= REVISED_FROM for t in triangles)
     return "solvency_ii_2027" if is_revised else "solvency_ii"
 
@@ -149,7 +151,7 @@ def regime_in_force(triangles: Iterable[Triangle]) -> str:
 def resolve_capital(
     capital: str | CapitalBasis | None, triangles: Iterable[Triangle] = ()
 ) -> CapitalBasis:
-    """A regime's name as its basis. By default it is the regime in force for these triangles."""
+    """Convert a regime's name to its basis. The default is the regime in force."""
     capital = regime_in_force(triangles) if capital is None else capital
     basis = CapitalBasis.of_regime(capital) if isinstance(capital, str) else capital
     check_type("capital", basis, CapitalBasis, "Name a regime, or use br.CapitalBasis(...).")
@@ -157,7 +159,7 @@ def resolve_capital(
 
 
 def regime_of(basis: CapitalBasis) -> str | None:
-    """The regime whose SCR and cost of capital these are, if there is one."""
+    """The regime with this basis's SCR and cost of capital, or None if there is none."""
     free = {
         key: getattr(basis, key) for key in ("future_capital", "quantile_level", "quantile_horizon")
     }
@@ -165,15 +167,22 @@ def regime_of(basis: CapitalBasis) -> str | None:
 
 
 def regime_notices(basis: CapitalBasis, triangles: Iterable[Triangle]) -> list[str]:
-    """From the revision on, which of Solvency II's two margins this basis gives."""
+    """Notices of an implausible cost of capital, and of which Solvency II rules the basis uses."""
+    return [
+        *high_rate_notices("cost_of_capital", basis.cost_of_capital),
+        *_revision_notices(basis, triangles),
+    ]
+
+
+def _revision_notices(basis: CapitalBasis, triangles: Iterable[Triangle]) -> list[str]:
     if (regime := regime_in_force(triangles)) == "solvency_ii":
         return []
     revised = (
-        "The valuation date is on or after 30 January 2027, from when Solvency II's risk margin "
-        "has a cost of capital of 4.75% and a weight that falls each year."
+        "The valuation date is on or after 30 January 2027. From that date, the Solvency II risk "
+        "margin has a cost of capital of 4.75% and a weight that falls each year."
     )
     if regime_of(basis) == regime:
-        return [f"{revised} Margin II follows those rules, and margin IV takes that rate."]
+        return [f"{revised} Margin II follows these rules, and margin IV uses the same rate."]
     if (basis.cost_of_capital, basis.taper, basis.charge_first_year) == (0.06, 1, True):
         return [f'{revised} This basis has the earlier 6%. For the new rules, use "{regime}".']
     return []

@@ -1,4 +1,4 @@
-"""The simulated lines that every system of margins is worked out on."""
+"""The simulated lines from which all the risk margins are calculated."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class CoupledLines:
     """The lines, their total and the options in force.
 
     ``replay`` gives a named line's replay, and ``own_coupling`` the coupling behind the total. The
-    portfolio works each out when it is first asked for, and keeps it.
+    portfolio calculates each on first use, and caches it.
     """
 
     forecasts: Mapping[str, Forecast]
@@ -51,17 +51,17 @@ class CoupledLines:
 
     @property
     def outcomes(self) -> dict[str, Outcomes]:
-        """The lines', and last the total's."""
+        """The outcomes of each line, followed by those of the total."""
         return self.lines | {TOTAL: self.total}
 
     @property
     def curve(self) -> Curve:
-        """That of the reporting currency. With no discounting it is a flat zero."""
+        """The curve of the reporting currency. Without discounting, all its rates are zero."""
         return self.total.reporting_curve
 
     @property
     def timing(self) -> Timing:
-        """When in a year its payments fall. The ends of shorter periods lie around its middle."""
+        """The timing of payments within a year. Shorter periods are treated as mid-year."""
         yearly = all(
             forecast.fit.triangle.development_months == 12 for forecast in self.forecasts.values()
         )
@@ -78,11 +78,11 @@ class CoupledLines:
 
     @property
     def coupling(self) -> Coupling:
-        """That of the portfolio."""
+        """The portfolio's coupling."""
         return self.own_coupling()
 
     def sources(self, by: str) -> dict[str, IntArray]:
-        """Which of each line's own scenarios each joint one takes, for one horizon or "both"."""
+        """The index of each line's scenario in each joint scenario, for one horizon or "both"."""
         if by == "both":
             seed = int(stream(self.seed, Stage.LATER_YEARS).integers(2**63))
             second = coupling_of(self.dependence, self.forecasts, seed)
@@ -91,13 +91,13 @@ class CoupledLines:
         return coupling.sources(self._values(by))
 
     def placed(self, by: str) -> dict[str, FloatArray]:
-        """Each line's loss of next year, or its present value, by joint scenario."""
+        """Each line's one-year loss or present value, by joint scenario."""
         values, sources = self._values(by), self.sources(by)
         return {name: line_values[sources[name]] for name, line_values in values.items()}
 
     @cached_property
     def payments(self) -> Payments:
-        """Those of the portfolio's own scenarios."""
+        """The payments in the portfolio's own scenarios."""
         return DiskArrays(
             (name, self._padded(self.replay(name).payments)) for name in self.forecasts
         )
@@ -108,7 +108,7 @@ class CoupledLines:
         return {name: self._padded(self.replay(name).variance_shares).T for name in self.forecasts}
 
     def without_process_risk(self) -> Payments:
-        """As many scenarios, of parameter risk alone."""
+        """The payments in the same number of scenarios, with parameter risk only."""
         return DiskArrays(
             (
                 name,
@@ -146,7 +146,7 @@ class CoupledLines:
             yield payments, coupling_of(self.dependence, self.forecasts, seed, count)
 
     def after_each_year(self, payments: Payments) -> Iterator[tuple[str, FloatArray]]:
-        """The sum of the payments from each year on: of each line, and last of the total."""
+        """The sum of the payments from each year onwards, for each line and then the total."""
         lines = DiskArrays((name, x[::-1].cumsum(axis=0)[::-1]) for name, x in payments.items())
         yield from lines.items()
         yield TOTAL, coupled_total(lines, self.coupling, "reserve")

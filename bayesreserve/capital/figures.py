@@ -44,7 +44,7 @@ class Figures:
     best_estimate_by_year
         The expected best estimate at the start of each year of the run-off, today first.
     notices
-        Sentences that say why a margin is not available, or that a margin or an SCR is negative.
+        Messages that explain an unavailable margin, or point out a negative margin or SCR.
     """
 
     reserve_mean: float
@@ -61,7 +61,7 @@ class Figures:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            """A figure that ``measure`` left to be worked out when it is asked for."""
+            """Calculate on first use a figure that ``measure`` deferred."""
             if name not in vars(self).get("_pending", ()):
                 raise AttributeError(f"'Figures' object has no attribute {name!r}")
             with working(False):
@@ -69,7 +69,7 @@ class Figures:
             return vars(self)[name]
 
     def __dir__(self) -> Iterable[str]:
-        """With the figures that are yet to be worked out."""
+        """Include the figures that have not been calculated yet."""
         return {*super().__dir__(), *(figure.name for figure in fields(self))}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,7 +85,7 @@ class Figures:
 
     @property
     def risk_capital(self) -> dict[str, float | None]:
-        """The SCR less the risk margin, by method from ``"I"`` to ``"IV"``.
+        """The SCR minus the risk margin, by method from ``"I"`` to ``"IV"``.
 
         This follows Forte, Ialenti and Pirra. It is None where the margin is not available.
         """
@@ -95,9 +95,9 @@ class Figures:
 def measure(
     outcomes: Outcomes, replicates: Callable[[], Iterable[FloatArray]], basis: CapitalBasis
 ) -> Figures:
-    """The figures of some outcomes. ``replicates`` gives next year's losses less each batch.
+    """The figures of these outcomes. ``replicates`` gives the jackknife samples of one-year losses.
 
-    Each is worked out on first use, since only the margins need the years after the first.
+    Each figure is calculated on first use, since only the margins need the years after the first.
     """
 
     def later_years() -> dict[str, Any]:

@@ -22,11 +22,11 @@ _MOST_PATHS = 100_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """The market whose price of risk Wacek's margins follow.
+    """The market that sets the price of risk in Wacek's margins.
 
-    Give it as the option ``market`` of ``br.MarginBasis``, or make one from an analysis with
-    ``as_market``. If your run-off is longer than these lists, their last figures are repeated. No
-    argument has a default.
+    Give it as the option ``market`` of ``br.MarginBasis``, or create one from an analysis with
+    ``as_market``. If your run-off is longer than these lists, their last values are repeated. All
+    arguments are required.
 
     Parameters
     ----------
@@ -72,8 +72,9 @@ class MarginBasis:
     """The options of the margins beyond methods I to IV, of IFRS 17 and of the standard formula.
 
     Give it as ``br.analyse(..., margins=...)``, or give the same options to ``analysis.margins``.
-    Wacek's and Posthuma's margins take their level from the ``CapitalBasis``. Insureware's and the
-    IFRS 17 cost of capital take its risk measure too. Rates and levels are fractions.
+    Wacek's and Posthuma's margins use the confidence level of the ``CapitalBasis``. Insureware's
+    margins and the IFRS 17 cost of capital also use its risk measure. Rates and levels are
+    fractions.
 
     Parameters
     ----------
@@ -84,19 +85,19 @@ class MarginBasis:
         The level of the TVaR in Meyers' margins. By default 0.99.
     market
         The market for Wacek's margins: a ``br.capital.Market``, or a dictionary of its arguments.
-        By default the portfolio stands for the market.
+        By default the portfolio itself represents the market.
     paths
-        How many fresh paths to draw for Insureware's distressed year, from 1,000 to 100,000,000.
-        The memo takes 12,000,000. By default the analysis's own scenarios are used.
+        The number of new scenarios to simulate for Insureware's distressed year, from 1,000 to
+        100,000,000. The memo uses 12,000,000. By default the analysis's own scenarios are used.
     invested
-        For Insureware, whether capital earns the risk-free rate, as it does by default. If not, the
-        margin pays that too.
+        For Insureware, whether capital earns the risk-free rate. If False, the margin also pays for
+        the lost interest. By default True.
     fungible_lines
-        For Insureware, whether one line's surplus can serve another, as it can by default. If not,
-        the total is the sum of the lines' figures.
+        For Insureware, whether one line's surplus can cover another line's loss. If False, the
+        total is the sum of the lines' figures. By default True.
     fungible_years
-        For Insureware, whether a year's surplus is carried forward, to lessen the capital of the
-        next. By default it is not.
+        For Insureware, whether a year's surplus is carried forward to reduce the next year's
+        capital. By default False.
     ifrs17_level
         The level of the IFRS 17 risk adjustment by confidence level. By default 0.75.
     ifrs17_tvar_level
@@ -105,10 +106,11 @@ class MarginBasis:
         The yearly rate of the IFRS 17 risk adjustment by cost of capital. By default it is the
         ``cost_of_capital`` of the ``CapitalBasis``.
     segments
-        For the standard formula, a dictionary from each line's name to its Solvency II segment, by
-        number or by name. A line that is named after its segment needs no entry. By default there
-        are none. The margins have the standard formula only if every line's segment is known, and
-        ``yardsticks`` has it for each line whose segment is.
+        For the standard formula, a dictionary from each line's name to its Solvency II segment.
+        Give a non-life segment by name or by number from 1 to 12, and a health segment by name. A
+        line that is named after its segment needs no entry. The margins include the standard
+        formula only if every line's segment is known, whereas ``yardsticks`` gives it for each line
+        with a known segment. By default there are no entries.
 
     Examples
     --------
@@ -156,7 +158,7 @@ class MarginBasis:
 def for_lines(
     basis: MarginBasis, lines: Sequence[str], names: Mapping[str, str] | None = None
 ) -> MarginBasis:
-    """The options without what they say of other lines, once some have these new names."""
+    """The options after renaming lines by ``names``, without the entries for any other lines."""
 
     def of_these_lines(by_line: Any) -> Any:
         if not isinstance(by_line, Mapping):
@@ -171,7 +173,7 @@ def for_lines(
 
 
 def check_lines(basis: MarginBasis, lines: Sequence[str]) -> None:
-    """Refuse options that name other lines than these."""
+    """Raise an error if the options name unknown lines."""
     check_type("margins", basis, MarginBasis, "Make one with br.MarginBasis(...).")
     for line in basis.segments or ():
         check_choice("segments", line, lines)

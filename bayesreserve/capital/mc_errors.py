@@ -9,7 +9,7 @@ from bayesreserve.runtime.batches import half_sample_error, halves
 
 
 def best_estimate_and_margin_errors(coupled: CoupledLines) -> tuple[float, float]:
-    """From both figures on halves of the scenarios. A single batch is too small for a quantile."""
+    """Estimate both errors from half-samples, since a single batch is too small for a quantile."""
     figures = []
     for half in halves():
         included = np.resize(half, coupled.coupling.order.shape[1])

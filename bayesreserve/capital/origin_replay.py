@@ -1,4 +1,4 @@
-"""One pass through a line's scenarios by origin, for all that the allocation and margins need."""
+"""One pass through a line's scenarios by origin, which serves the allocation and the margins."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,7 +16,7 @@ from bayesreserve.triangle import Triangle
 
 @dataclass(frozen=True, eq=False)
 class OriginReplay:
-    """What a forecast does not keep.
+    """The results by origin that a forecast does not store.
 
     Attributes
     ----------
@@ -27,7 +27,7 @@ class OriginReplay:
     tail_surprises
         By origin, the excess over its mean in the scenarios around method I's quantile.
     discounts
-        By origin, the reserve less its present value.
+        By origin, the reserve minus its present value.
     variance_shares
         By year and origin, the share of the variance of the line's loss.
     adverse_year
@@ -54,7 +54,7 @@ class OriginReplay:
     def of(cls, run: LineRun, basis: CapitalBasis) -> Self:
         """Replay the line's scenarios."""
         outcomes, ultimate = run.outcomes, basis.quantile_horizon == "ultimate"
-        # Less the mean of all scenarios, since each origin's losses are measured from that.
+        # Subtracting equal weights measures each origin's losses from their mean.
         even = 1 / run.valuation.count
         is_windowed, measure = run.valuation.allocates_by_window, basis.risk_measure
         near = allocation_weights(outcomes.first_year, basis.level, measure)
@@ -96,7 +96,7 @@ class OriginReplay:
 def _adverse_year(
     triangle: Triangle, paid: FloatArray, amounts: FloatArray, losses: FloatArray
 ) -> pd.DataFrame:
-    """Each array has the mean of all scenarios in its first row, and the adverse in its second."""
+    """Each array has two rows: the mean over all scenarios, and over the adverse scenarios."""
     ratios = amounts / np.where(triangle.latest > 0, triangle.latest, np.nan)
     columns = {
         "expected_link_ratio": ratios[0],

@@ -24,8 +24,8 @@ def solvency_capital(
     Parameters
     ----------
     losses
-        The year's loss, one amount for each scenario. A gain is negative. The amounts are taken as
-        they are, so subtract the best estimate first if they include it.
+        The year's loss, one amount for each scenario. A gain is negative. The amounts are not
+        centred, so subtract the best estimate first if they include it.
     level
         The confidence level, as a fraction. By default 0.995.
     risk_measure
@@ -68,10 +68,11 @@ def capital_error(
 
 
 def allocation_weights(values: FloatArray, level: float, risk_measure: RiskMeasure) -> FloatArray:
-    """Weights on the scenarios that make up a risk measure, whose mean value is that measure.
+    """Scenario weights under which the mean of ``values`` is the risk measure.
 
-    For a TVaR they are those at or beyond the quantile. For a VaR they are a window around it,
-    which goes down as far as it takes for its mean to be the quantile.
+    A TVaR uses the scenarios at or beyond the quantile, and a VaR uses a window around it. Above
+    the quantile, the window covers half of the tail, and at most 2% of all scenarios. It extends
+    below the quantile until its mean equals the quantile.
     """
     quantile = np.quantile(values, level)
     if risk_measure == "tvar":
@@ -81,7 +82,7 @@ def allocation_weights(values: FloatArray, level: float, risk_measure: RiskMeasu
     excess = np.append(0, (values[window] - quantile).cumsum())
     count = int(np.argmax(excess < 0)) - 1 if excess[-1] < 0 else len(window)
     weights = np.bincount(window[:count], minlength=len(values)).astype(float)
-    if count < len(window):  # a part of the next one evens the excess out
+    if count < len(window):  # a fractional weight on the next scenario makes the mean exact
         weights[window[count]] = excess[count] / (quantile - values[window[count]]) if count else 1
     return weights / weights.sum()
 

@@ -21,7 +21,7 @@ BAD_YEAR = 0.9  # the level beyond which a year counts as bad
 
 
 def by_source(coupled: CoupledLines) -> pd.DataFrame:
-    """The mean rank correlation, the mean chance of a joint bad year and the SCR under each."""
+    """The mean rank correlation, mean probability of a joint bad year and SCR, by source."""
     losses, basis, rows = {n: x.first_year for n, x in coupled.lines.items()}, coupled.capital, {}
     for source, coupling in _couplings(coupled):
         placed = coupling.of("losses").placed(losses)
@@ -35,7 +35,7 @@ def by_source(coupled: CoupledLines) -> pd.DataFrame:
 
 
 def _couplings(coupled: CoupledLines) -> Iterator[tuple[str, Coupling]]:
-    """None, each source alone if there are several, and last the portfolio's own."""
+    """Independence, then each source alone if there are several, then the portfolio's coupling."""
     dependence, own = coupled.dependence, coupled.coupling
     assert dependence is not None
 

@@ -40,12 +40,12 @@ LOWEST_SEGMENT, HIGHEST_SEGMENT = (_SIGMAS.index(end(_SIGMAS)) + 1 for end in (m
 _HEALTH_SIGMAS = (0.057, 0.14, 0.11, 0.17)
 _LEAST_YEARS = 5
 _LONG_SEGMENTS = (1, 5, 6)
-# By years of data from the least on, and 1 after that.
+# Credibility factors by years of data, starting at _LEAST_YEARS. Beyond the table they are 1.
 _LONG_CREDIBILITY = (0.34, 0.43, 0.51, 0.59, 0.67, 0.74, 0.81, 0.87, 0.92, 0.96)
 _CREDIBILITY = (0.34, 0.51, 0.67, 0.81, 0.92)
 _HEALTH = (
-    "The standard formula joins its health and non-life modules with no correlation. Its table "
-    "numbers the segments of health from 13 to 16."
+    "The standard formula treats its health and non-life modules as uncorrelated. The table shows "
+    "the health segments as 13 to 16."
 )
 
 
@@ -59,7 +59,7 @@ def standard_sigma(segment: int | str) -> float:
     ----------
     segment
         The Solvency II segment: its number from 1 to 12 in Annex II, or its name, such as
-        ``"general liability"``. The segments of health go by name alone: ``"medical expense"``,
+        ``"general liability"``. Health segments are given by name only: ``"medical expense"``,
         ``"income protection"``, ``"workers' compensation"`` and ``"non-proportional health"``.
 
     Returns
@@ -75,7 +75,7 @@ def standard_sigma(segment: int | str) -> float:
     >>> br.capital.standard_sigma("general liability")
     0.11
     """
-    return (*_SIGMAS, *_HEALTH_SIGMAS)[segment_number("segment", segment) - 1]
+    return (*_SIGMAS, *_HEALTH_SIGMAS)[segment_number(None, segment) - 1]
 
 
 def standard_formula_scr(
@@ -83,17 +83,18 @@ def standard_formula_scr(
 ) -> float:
     """The standard formula's SCR for reserve risk, 3 σ V, over one line or several.
 
-    A segment's volume V is its lines' best estimate, and not less than zero. Segments are joined by
-    the regulation's correlations, with no premium risk and no geographical diversification. See
-    Articles 115 and 117 of Delegated Regulation (EU) 2015/35. Health is a module of its own, which
-    is not correlated with non-life.
+    A segment's volume V is the best estimate of its lines, floored at zero. Segments are aggregated
+    with the regulation's correlations, without premium risk or geographical diversification. See
+    Articles 115 and 117 of Delegated Regulation (EU) 2015/35. Health is a separate module, which is
+    uncorrelated with non-life.
 
     Parameters
     ----------
     best_estimates
         One amount for each line.
     segments
-        Each line's Solvency II segment, by number from 1 to 12 or by name. Lines may share one.
+        Each line's Solvency II segment, by number or by name, as for ``standard_sigma``. Several
+        lines may have the same segment.
     sigmas
         Each line's σ, as a fraction of its best estimate. By default it is the ``standard_sigma``
         of the line's segment.
@@ -116,8 +117,11 @@ def standard_formula_scr(
         "sigmas", [standard_sigma(segment) for segment in named] if sigmas is None else sigmas
     )
     if not len(volumes) == len(named) == len(line_sigmas):
-        raise InputError("standard formula: give one segment, and any one sigma, for each line.")
-    names = np.array([segment_name("segment", segment) for segment in named])
+        raise InputError(
+            "standard formula: give one segment for each line, and one sigma for each line if you "
+            "give sigmas."
+        )
+    names = np.array([segment_name(None, segment) for segment in named])
     present = np.unique(names).tolist()
     deviations = np.maximum([(line_sigmas * volumes)[names == name].sum() for name in present], 0)
     matrix = solvency_matrix(present, {}).to_numpy()
@@ -127,18 +131,17 @@ def standard_formula_scr(
 def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     """The undertaking-specific σ for reserve risk, by method 2 of Solvency II.
 
-    It is Merz and Wüthrich's one-year error over the chain ladder's reserve, blended with the
-    segment's standard σ by a credibility that grows with the number of origin years. See Annex XVII
-    of Delegated Regulation (EU) 2015/35.
+    The line's own σ is the Merz-Wüthrich one-year standard error divided by the chain ladder
+    reserve. It is blended with the segment's standard σ, using a credibility factor that grows with
+    the number of origin years. See Annex XVII of Delegated Regulation (EU) 2015/35.
 
     Parameters
     ----------
     triangle
-        A ``br.Triangle`` of paid claims, with at least five years of origin and of development. One
-        that develops by shorter periods is first converted to years.
+        A ``br.Triangle`` of paid claims, with at least five origin years and five development
+        years. A triangle with shorter development periods is first converted to years.
     segment
-        The Solvency II segment: its number from 1 to 12 in Annex II, or its name, such as
-        ``"general liability"``.
+        The Solvency II segment, by number or by name, as for ``standard_sigma``.
 
     Returns
     -------
@@ -165,18 +168,16 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     if not (reserves.sum() > 0 and np.isfinite(classical.one_year_se[0])):
         raise InputError(
             f"{triangle.name}: the undertaking-specific sigma needs a chain-ladder reserve above "
-            "zero, with its error."
+            "zero, and its one-year standard error."
         )
-    table = (
-        _LONG_CREDIBILITY if segment_number("segment", segment) in _LONG_SEGMENTS else _CREDIBILITY
-    )
+    table = _LONG_CREDIBILITY if segment_number(None, segment) in _LONG_SEGMENTS else _CREDIBILITY
     credibility = (*table, 1.0)[min(len(yearly.origins) - _LEAST_YEARS, len(table))]
     own_sigma = one_year / reserves.sum()
     return float(credibility * own_sigma + (1 - credibility) * standard_sigma(segment))
 
 
 def known_segments(coupled: CoupledLines) -> dict[str, str]:
-    """Those that are given, and those that lines are named after."""
+    """Each line's segment, if it was given or if the line is named after one."""
     given = coupled.margin_basis.segments or {}
     return {
         name: segment_name(name, given.get(name, name))
@@ -186,7 +187,7 @@ def known_segments(coupled: CoupledLines) -> dict[str, str]:
 
 
 def _workings(coupled: CoupledLines) -> Workings:
-    """Beside the model's SCR on Solvency II's basis, where every line's segment is known."""
+    """Compare the standard formula with the model's 99.5% VaR, if every segment is known."""
     known = known_segments(coupled)
     if lacking := [name for name in coupled.forecasts if name not in known]:
         asked = (
@@ -209,7 +210,7 @@ def _workings(coupled: CoupledLines) -> Workings:
         try:
             rows[name]["specific_sigma"] = undertaking_specific_sigma(claims, segment)
         except InputError as reason:
-            notices.append(f"{reason} The standard sigma stands in.")
+            notices.append(f"{reason} The standard sigma is used instead.")
     if not set(HEALTH_SEGMENTS).isdisjoint(known.values()):
         notices.append(_HEALTH)
     table, scr_rows = table_of(rows, "line"), {}
@@ -228,7 +229,8 @@ def _workings(coupled: CoupledLines) -> Workings:
 def _page(tables: MarginTables) -> Page:
     if tables.frames["standard_formula"].empty:
         return [
-            "The standard formula is not shown. It needs each line's segment and whole reserve."
+            "The standard formula is not shown. It needs each line's segment, and its whole "
+            "reserve including case reserves."
         ]
     table = printed_table(
         "The standard formula for reserve risk",

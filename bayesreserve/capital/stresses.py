@@ -1,4 +1,4 @@
-"""Stress tests: shocks on top of an analysis's own assumptions and bookings, and their reverse."""
+"""Stress tests and reverse stress tests, applied to an analysis's assumptions and bookings."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,24 +21,25 @@ from bayesreserve.runoff.line_run import LineRun
 from bayesreserve.runoff.valuation import Valuation
 from bayesreserve.runtime.arrays import FloatArray
 
-# The least and the most of each shock.
+# The minimum and maximum of each shock.
 SHOCKS = {"extra_inflation": (-0.5, 1.0), "rate_shift": (-0.2, 0.2), "extra_tail": (-0.5, 1.0)}
 
 
 @dataclass(frozen=True)
 class Stress:
-    """Shocks that come together.
+    """A set of shocks that are applied together.
 
     Attributes
     ----------
     extra_inflation
-        The further yearly growth of all future payments.
+        The additional annual inflation of all future payments.
     rate_shift
-        What is added to every spot rate.
+        The amount added to every spot rate.
     extra_tail
-        The share of each origin's ultimate that is paid on top of it, after the last column.
+        An additional payment after the last development period, as a share of each origin's
+        ultimate.
     lines
-        Those that are stressed, or None for all.
+        The lines to stress, or None for all.
     """
 
     extra_inflation: float = 0.0
@@ -56,7 +57,7 @@ class Stress:
             raise InputError("lines: name at least one, or leave the option out for all.")
         if self.rate_shift:
             raise InputError(
-                "all lines share their interest rates, so rate_shift cannot go with lines."
+                "all lines share their interest rates, so rate_shift cannot be combined with lines."
             )
 
     def __str__(self) -> str:
@@ -64,25 +65,27 @@ class Stress:
         words = {
             f"inflation changes by {inflation}% a year": self.extra_inflation,
             f"interest rates change by {rates} percentage points": self.rate_shift,
-            f"the ultimate claims change by {tail}%, paid after the last column": self.extra_tail,
+            f"the ultimate claims change by {tail}%, paid after the last development period": (
+                self.extra_tail
+            ),
         }
         where = f", in {listed(self.lines, len(self.lines))}" if self.lines else ""
         return ("; ".join(text for text, size in words.items() if size) or "no change") + where
 
     def curves(self, curves: Curves) -> Curves:
-        """With no curve, the rates are shifted from zero."""
+        """The shifted curves. If there is no curve, the rates are shifted from zero."""
         return curves.shifted(self.rate_shift) if self.rate_shift else curves
 
     def run(self, name: str, base: LineRun) -> LineRun:
-        """A line's own scenarios under the shocks, re-reserved afresh."""
+        """A line's scenarios under the shocks, with the re-reserving repeated."""
         if name not in (self.lines or [name]):
             return base
         return base.stressed(self.rate_shift, self.extra_inflation, self.extra_tail)
 
 
 def checked_stresses(given: Any) -> dict[str, Stress]:
-    """From a table of options under each label."""
-    hint = 'Label each, as in {"Inflation": {"extra_inflation": 0.02}}.'
+    """Validate a mapping from each stress's label to its options."""
+    hint = 'Give each stress a label, as in {"Inflation": {"extra_inflation": 0.02}}.'
     check_type("stresses", given, Mapping, hint)
     stresses = {}
     for label, table in given.items():
@@ -98,14 +101,14 @@ def checked_stresses(given: Any) -> dict[str, Stress]:
 
 
 def check_stressed_lines(stresses: Mapping[str, Stress], lines: Collection[str]) -> None:
-    """Refuse a line that is not among these."""
+    """Raise an error if a stress names an unknown line."""
     for label, stress in stresses.items():
         for line in stress.lines or ():
             check_choice(f'stress "{label}", line', line, lines)
 
 
 def return_period(losses: FloatArray, loss: float) -> float:
-    """The years in which these one-year losses reach this one once; infinite if they never do."""
+    """The return period of this loss in years, or infinity if no scenario reaches it."""
     reached = np.count_nonzero(losses >= loss)
     return len(losses) / reached if reached else np.inf
 

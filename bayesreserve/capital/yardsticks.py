@@ -1,4 +1,4 @@
-"""The two usual figures to hold an SCR against: Merz and Wüthrich's, and the standard formula's."""
+"""Two common benchmarks for an SCR: the Merz-Wüthrich formula and the standard formula."""
 
 import math
 
@@ -40,7 +40,7 @@ def yardsticks(coupled: CoupledLines) -> pd.DataFrame:
 
 
 def _merz_wuthrich(triangle: Triangle) -> tuple[float, float, float]:
-    """The reserve, its one-year error, and the 99.5% quantile less the mean of that lognormal."""
+    """The reserve, its one-year standard error, and a lognormal 99.5% quantile minus the mean."""
     if not (classical := chain_ladder_or_none(triangle)):
         return math.nan, math.nan, math.nan
     reserves, (_, _, error) = unpaid_and_errors(classical)
@@ -52,7 +52,7 @@ def _merz_wuthrich(triangle: Triangle) -> tuple[float, float, float]:
 
 
 def _correlations(coupled: CoupledLines) -> FloatArray:
-    """Of the normal scores of next year's coupled losses. A Gaussian copula's are its own."""
+    """The correlations of the normal scores of next year's coupled losses."""
     from scipy.special import ndtri
 
     placed = coupled.placed("one_year")

@@ -98,3 +98,20 @@ def test_a_curve_of_another_date_or_currency_is_pointed_out_and_printed():
 
 def test_an_implausible_rate_is_a_warning_of_the_analysis():
     assert "implausible" in " ".join(analysed(2025, curve=br.Curve.flat(0.31)).warnings)
+
+
+@pytest.mark.parametrize(("cost", "is_noted"), [(0.06, False), (0.2, False), (0.6, True)])
+def test_an_implausible_cost_of_capital_is_used_and_pointed_out(cost, is_noted):
+    found = analysed(2025, capital=br.CapitalBasis(cost_of_capital=cost))
+    assert found.total.risk_margin["II"] == pytest.approx(by_hand(found, cost))
+    said = " ".join([*found.warnings, *found.notices])
+    assert ("cost_of_capital" in said) == is_noted
+    assert ("cost_of_capital is 0.6, which means 60% a year" in said) == is_noted
+
+
+@pytest.mark.parametrize("option", ["spread", "ifrs17_cost_of_capital"])
+def test_an_implausible_rate_of_the_other_margins_is_pointed_out(option):
+    found = analysed(2025)
+    high, usual = (found.margins(**{option: rate}, progress=False) for rate in (0.6, 0.06))
+    assert f"{option} is 0.6, which means 60% a year" in " ".join(high.notices)
+    assert option not in " ".join(usual.notices)

@@ -92,7 +92,7 @@ def test_a_year_with_nothing_left_adds_nothing():
 def test_a_negative_best_estimate_leaves_margins_out_with_the_reason():
     found = figures(means=(-5, -3), future_capital="proportional")
     assert (found.risk_margin["II"], found.risk_margin["IV"], found.fair_value["IV"]) == (None,) * 3
-    assert "II and IV is not available: the best estimate is -5" in found.notices[0]
+    assert "Margins II and IV are not available: the best estimate is -5" in found.notices[0]
 
 
 def test_a_negative_quantile_margin_is_reported_with_a_notice():

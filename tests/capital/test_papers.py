@@ -239,7 +239,7 @@ def test_health_is_a_module_of_its_own():
     modules = 3 * np.sqrt(110**2 + 57**2 + 2 * 0.5 * 110 * 57), 3 * 90
     found = capital.standard_formula_scr([1000] * 3, ["Workers Compensation", "medical expense", 1])
     assert found == pytest.approx(np.hypot(*modules))
-    with pytest.raises(br.InputError, match="health goes by its name alone"):
+    with pytest.raises(br.InputError, match=r"^segment: 13 .* Health segments are given by name"):
         capital.standard_sigma(13)
 
 

@@ -1,4 +1,4 @@
-"""What a paper's file offers, so that its margins reach every table, report and saved file."""
+"""The interface through which a margin method reaches every table, report and saved file."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Workings:
-    """What one method works out. ``margins`` and ``by_year`` are by line, and then by key."""
+    """The results of one method. ``margins`` and ``by_year`` are by line, and then by key."""
 
     margins: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
     by_year: Mapping[str, Mapping[str, FloatArray]] = field(default_factory=dict)
@@ -23,13 +23,13 @@ class Workings:
 
 @dataclass(frozen=True, eq=False)
 class MarginTables:
-    """Every method's tables by key, and the lines to show: of one alone, not its total too."""
+    """Every method's tables, by key."""
 
     frames: Mapping[str, pd.DataFrame]
 
     @property
     def lines(self) -> list[str]:
-        """The last of them is the whole portfolio."""
+        """The lines to show, ending with the whole portfolio. A single line has no total."""
         return without_repeated_total(self.frames["summary"].index.unique("line"))
 
     def by_line(self, key: str) -> pd.DataFrame:
@@ -48,11 +48,11 @@ class MarginMethod:
     Attributes
     ----------
     titles
-        What tables call each margin, by its key in ``Workings.margins``.
+        The title of each margin, by its key in ``Workings.margins``.
     tables
         The names of each table's index, by its key in ``Workings.tables``.
     page
-        Those tables as they are printed.
+        A function that formats these tables for printing.
     sheets
         The titles of the tables that the workbook has in full, by key.
     """
@@ -74,7 +74,7 @@ def printed_table(
 
 
 def table_of(rows: Mapping[Any, Mapping[str, Any]], *index: str) -> pd.DataFrame:
-    """Rows of figures, by keys that have these names."""
+    """A DataFrame of the rows, whose index levels have the names ``index``."""
     keys = (
         pd.MultiIndex.from_tuples(list(rows), names=index)
         if len(index) > 1

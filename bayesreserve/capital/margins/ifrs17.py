@@ -7,7 +7,7 @@ By confidence level the adjustment is ``quantile_margin``, and by cost of capita
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import numbers
+from bayesreserve.capital.arguments import high_rate_notices, numbers
 from bayesreserve.capital.coupled_lines import CoupledLines
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.margins.methods_i_to_iv import (
@@ -21,7 +21,7 @@ from bayesreserve.errors import check_between
 def tvar_margin(present_values: ArrayLike, level: float = 0.4) -> float:
     """The IFRS 17 risk adjustment by TVaR.
 
-    It is the mean of the present values beyond a quantile, less the mean of them all.
+    It is the mean of the present values beyond a quantile, minus their overall mean.
 
     Parameters
     ----------
@@ -49,9 +49,10 @@ def tvar_margin(present_values: ArrayLike, level: float = 0.4) -> float:
 
 
 def confidence_level(present_values: ArrayLike, margin: float) -> float:
-    """The chance that the best estimate plus a margin is enough.
+    """The probability that the best estimate plus a margin covers the payments.
 
-    Paragraph 119 of IFRS 17 asks for this level, whichever method gave the risk adjustment.
+    Paragraph 119 of IFRS 17 requires this level to be disclosed, whichever method was used for the
+    risk adjustment.
 
     Parameters
     ----------
@@ -98,7 +99,10 @@ def _workings(coupled: CoupledLines) -> Workings:
         }
         for name, outcomes in coupled.outcomes.items()
     }
-    return Workings(margins)
+    notices = high_rate_notices(
+        "ifrs17_cost_of_capital", coupled.margin_basis.ifrs17_cost_of_capital
+    )
+    return Workings(margins, notices=tuple(notices))
 
 
 METHOD = MarginMethod(

@@ -1,7 +1,7 @@
 """Capital from a distressed first year, as in the Insureware memo.
 
-The memo draws twelve million paths to keep ten thousand in distress. So paths are taken in blocks,
-and only their sums and their upper tails are kept.
+The memo simulates twelve million paths to obtain ten thousand distressed ones. To save memory,
+paths are processed in blocks, and only their sums and upper tails are kept.
 """
 
 import math
@@ -28,7 +28,7 @@ from bayesreserve.display.tables import Page, Table
 from bayesreserve.errors import InputError, check_between, check_choice
 from bayesreserve.runtime.arrays import FloatArray
 
-_IN_DISTRESS = 10, 10_000  # the least and the most paths
+_IN_DISTRESS = 10, 10_000  # the minimum and maximum number of distressed paths
 _FOR_A_QUANTILE = 2000  # the quantile of fewer paths is too low, on average
 
 
@@ -44,10 +44,10 @@ class DistressedYear:
         The value today of the expected payments.
     risk_capital
         The memo's VaR(k): the amount by which the VaR or TVaR of year k's payments exceeds their
-        mean, with no regard to the first year. It is undiscounted, and at least zero.
+        mean, unconditional on the first year. It is undiscounted, and at least zero.
     upgrade
-        The memo's ΔTP(k): the amount that year k's provision needs in addition after a distressed
-        first year, valued at the end of that first year. The first entry is zero.
+        The memo's ΔTP(k): the increase in year k's provision after a distressed first year, valued
+        at the end of the first year. The first entry is zero.
     margins
         The memo's MVM(k): the cost of year k's capital, valued today. The first year's capital is
         the SCR.
@@ -90,9 +90,9 @@ def distressed_year(
 ) -> DistressedYear:
     """The SCR, market value margin and technical provisions of the Insureware memo.
 
-    The first year is in distress when its payments are at their quantile. The SCR covers that
-    year's payments beyond their mean, and the rise in the later years' provisions that follows.
-    Payments fall in the middle of each year.
+    The first year is distressed when its payments equal their quantile. The SCR covers the excess
+    of these payments over their mean, and the resulting increase in the later years' provisions.
+    Payments are assumed to fall in the middle of each year.
 
     Parameters
     ----------
@@ -108,11 +108,11 @@ def distressed_year(
     risk_measure
         ``"var"``, the default, or ``"tvar"``.
     invested
-        Whether capital earns the risk-free rate, as it does by default. If not, the margin pays
-        that too.
+        Whether capital earns the risk-free rate. If False, the margin also pays for the lost
+        interest. By default True.
     fungible_years
-        Whether a year's surplus is carried forward, to lessen the capital of the next. By default
-        it is not.
+        Whether a year's surplus is carried forward to reduce the next year's capital. By default
+        False.
 
     Returns
     -------
@@ -146,7 +146,7 @@ def distressed_year(
 
 
 class PathSummary:
-    """What the memo's figures need of so many paths, whose means are known roughly."""
+    """Running statistics of ``count`` paths, whose means are approximately ``expected``."""
 
     def __init__(
         self, count: int, expected: FloatArray, level: float, measure: RiskMeasure
@@ -163,7 +163,7 @@ class PathSummary:
         self._count, self._sums = count, np.zeros((len(expected) + 1,) * 2)
 
     def add(self, paths: FloatArray, by_year: FloatArray | None = None) -> None:
-        """Take a block (year, scenario). For a total, ``by_year`` couples each year alone."""
+        """Add a block (year, scenario). For a total, ``by_year`` has each year coupled alone."""
         excess = paths - self._expected
         self._separate_years.add(excess)
         self._fungible_years.add(_after_surplus(excess))
@@ -178,7 +178,7 @@ class PathSummary:
     def distress(
         self, curve: Curve, timing: Timing, spread: float, *, invested: bool, fungible_years: bool
     ) -> DistressedYear:
-        """Once all the paths are in."""
+        """Calculate the memo's figures, once all the paths have been added."""
         check_spread(spread)
         mean = self._sums[0, 1:] / self._count
         covariance = self._sums[1:, 1:] / self._count - np.outer(mean, mean)
@@ -210,9 +210,9 @@ class PathSummary:
         return DistressedYear(best_estimate, capital, upgrade, cost * held, correlations)
 
     def _in_distress(self, size: int) -> FloatArray:
-        """So many paths around the first year's quantile, moved along their regression on to it.
+        """The ``size`` paths around the first year's quantile, shifted onto it by regression.
 
-        A band's own mean lies above its middle, which would overstate the SCR.
+        Without the shift, the band's mean would lie above the quantile and overstate the SCR.
         """
         stored, beyond = self._worst.shape[1], self._count * (1 - self._level)
         start = int(np.clip(round(stored - beyond - size / 2), 0, stored - size))
@@ -223,7 +223,7 @@ class PathSummary:
 
 
 def _after_surplus(excess: FloatArray) -> FloatArray:
-    """Each year's payments beyond their mean, less the surplus that earlier years have left."""
+    """Each year's excess of payments over their mean, minus the surplus from earlier years."""
     shortfalls, surplus = np.empty_like(excess), np.zeros(excess.shape[1])
     for shortfall, year_excess in zip(shortfalls, excess, strict=True):
         shortfall[:] = year_excess - surplus
@@ -232,7 +232,7 @@ def _after_surplus(excess: FloatArray) -> FloatArray:
 
 
 class _Tails:
-    """Each row's largest values, out of so many in all: enough for its quantile and its TVaR."""
+    """The largest of each row's ``count`` values, as many as its quantile and TVaR need."""
 
     def __init__(self, count: int, level: float, measure: RiskMeasure) -> None:
         self._place, self._beyond = (count - 1) * level, count * (1 - level)
@@ -262,7 +262,7 @@ class _Tails:
 
 
 def _workings(coupled: CoupledLines) -> Workings:
-    """Insureware's, on one year and on the ultimate horizon."""
+    """Insureware's margins, on the one-year and the ultimate horizon."""
     basis, by_option = coupled.margin_basis, _distressed_years(coupled)
     rows, by_year, correlations = {}, {}, {}
     for name, distressed in by_option[basis.fungible_lines, basis.fungible_years].items():

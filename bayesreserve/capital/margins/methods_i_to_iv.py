@@ -17,7 +17,7 @@ METHODS: tuple[str, ...] = ("I", "II", "III", "IV")
 
 
 def quantile_margin(present_values: ArrayLike, level: float = 0.75) -> float:
-    """Method I: a quantile of the simulated present values, less their mean.
+    """Method I: a quantile of the simulated present values, minus their mean.
 
     This is also the IFRS 17 risk adjustment by confidence level.
 
@@ -46,7 +46,7 @@ def quantile_margin(present_values: ArrayLike, level: float = 0.75) -> float:
 
 
 def cost_of_capital_margin(capital: ArrayLike, curve: Curve, rate: float = 0.06) -> float:
-    """Method II: the value today of the yearly charge on the capital held during the run-off.
+    """Method II: the present value of the annual charge on the capital held during the run-off.
 
     This is equation (11) of Forte, Ialenti and Pirra.
 
@@ -81,7 +81,7 @@ def cost_of_capital_margin(capital: ArrayLike, curve: Curve, rate: float = 0.06)
 
 
 def no_discounting_margin(reserves: ArrayLike, present_values: ArrayLike) -> float:
-    """Method III: the mean of the undiscounted reserves, less the mean of their present values.
+    """Method III: the mean of the undiscounted reserves, minus the mean of their present values.
 
     Parameters
     ----------
@@ -109,11 +109,11 @@ def no_discounting_margin(reserves: ArrayLike, present_values: ArrayLike) -> flo
 def forte_margin(
     scr: float, best_estimates: ArrayLike, deviations: ArrayLike, curve: Curve, rate: float = 0.06
 ) -> float:
-    """Method IV: the cost of capital net of the margin itself, loaded where variation grows.
+    """Method IV: the cost of capital on the SCR net of the margin, with a loading for uncertainty.
 
     Today's SCR runs off in proportion to the expected best estimate. Each year's capital is
-    multiplied by ``max(1, ln(1 + gamma))``, where gamma is its coefficient of variation over
-    today's. These are equations (14) and (15) of Forte, Ialenti and Pirra.
+    multiplied by ``max(1, ln(1 + gamma))``, where gamma is that year's coefficient of variation
+    divided by today's. These are equations (14) and (15) of Forte, Ialenti and Pirra.
 
     Parameters
     ----------
@@ -196,12 +196,14 @@ def capital_and_margins(
             shares = runoff_shares(expected)
             margins["II"] = cost_of_capital_margin(weights * held[0] * shares, curve, rate)
     except InputError as reason:
-        missing = " and ".join(method for method, margin in margins.items() if margin is None)
-        notices.append(f"Margin {missing} is not available: {reason}.")
+        missing = [method for method, margin in margins.items() if margin is None]
+        noun, verb = ("Margins", "are") if len(missing) > 1 else ("Margin", "is")
+        notices.append(f"{noun} {' and '.join(missing)} {verb} not available: {reason}.")
 
     if quantile < -rounding:
         notices.append(
-            "Margin I is negative: the quantile lies below the mean, as in a skewed book."
+            "Margin I is negative: the quantile lies below the mean, as it can for a very skewed "
+            "distribution."
         )
     if (capital < -rounding).any():
         years = listed(np.flatnonzero(capital < -rounding) + 1)

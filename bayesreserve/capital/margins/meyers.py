@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.capital.arguments import check_curve, check_spread, yearly_arrays
+from bayesreserve.capital.arguments import (
+    check_curve,
+    check_spread,
+    high_rate_notices,
+    yearly_arrays,
+)
 from bayesreserve.capital.coupled_lines import CoupledLines, expected_payments
 from bayesreserve.capital.margins.base import MarginMethod, Workings
 from bayesreserve.capital.scr import solvency_capital
@@ -38,9 +43,8 @@ def meyers_capital(
 ) -> FloatArray:
     """The capital at the start of each year of the run-off, as in Meyers (2008).
 
-    The amount by which the TVaR falls in a year is taken as that year's payment in the adverse
-    case. The capital is the discounted value of those payments still to come, less that of the
-    expected ones.
+    The decrease in the TVaR over a year is treated as that year's adverse payment. The capital is
+    the discounted value of the remaining adverse payments minus the expected payments.
 
     Parameters
     ----------
@@ -108,7 +112,7 @@ def meyers_margins(capital: ArrayLike, curve: Curve, spread: float = 0.06) -> Me
 
 
 def _workings(coupled: CoupledLines) -> Workings:
-    """Held to maturity, and as an exit value."""
+    """Meyers' margins, held to maturity and as exit values."""
     margins: dict[str, dict[str, float]] = {name: {} for name in coupled.outcomes}
     by_year: dict[str, dict[str, FloatArray]] = {name: {} for name in coupled.outcomes}
     for key, payments in (
@@ -127,7 +131,9 @@ def _workings(coupled: CoupledLines) -> Workings:
             margins[name] |= {
                 f"{key}_{version}": amount for version, amount in versions._asdict().items()
             }
-    return Workings(margins, by_year)
+    # Wacek, Posthuma and Insureware use the same spread, so this one notice covers them too.
+    notices = high_rate_notices("spread", coupled.margin_basis.spread)
+    return Workings(margins, by_year, notices=tuple(notices))
 
 
 METHOD = MarginMethod(

@@ -22,8 +22,8 @@ def risk_adjusted_value(
 ) -> float:
     """The risk-adjusted value of Posthuma and others.
 
-    It is the price of the payments, and of holding their quantile at the risk-free rate meanwhile.
-    This is their equation (2.2) at time 0, with the steps of section 4.
+    It is the value of the payments, plus the cost of holding their quantile in risk-free assets.
+    This is equation (2.2) of the paper at time 0, discretised as in its section 4.
 
     Parameters
     ----------
@@ -40,7 +40,7 @@ def risk_adjusted_value(
     Returns
     -------
     float
-        The value today, in the unit of the payments. The margin is this value less the one at a
+        The value today, in the unit of the payments. The margin is this value minus the value at a
         spread of zero.
 
     Examples
@@ -62,7 +62,7 @@ def risk_adjusted_value(
 
 
 def _workings(coupled: CoupledLines) -> Workings:
-    """The margin is the value less that at no spread, as the payments flow evenly in both."""
+    """The margin is measured from the value at zero spread, which has the same payment timing."""
     margins, by_year, rows = {}, {}, {}
     for name, after in coupled.after_each_year(coupled.payments):
         expected = expected_payments(after)

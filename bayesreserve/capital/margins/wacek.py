@@ -1,8 +1,8 @@
 """The additive, market-consistent margins of Wacek (2010).
 
-``funding[..., t]`` is F, a source's part of what the market needs at the end of year ``t + 1``
-beyond its mean. ``adverse[t]`` is f, the fraction by which the market's unpaid value then exceeds
-its mean; the last year has none. The required return is the forward rate plus ``spread``.
+``funding[..., t]`` is F, a source's share of the market's unexpected loss at the end of year
+``t + 1``. ``adverse[t]`` is f, the fraction by which the market's unpaid value then exceeds its
+mean; the last year has none. The required return is the forward rate plus ``spread``.
 """
 
 from collections.abc import Mapping
@@ -42,8 +42,8 @@ class MarketConsistent(NamedTuple):
     margin
         The risk margin at the start of each year, today first.
     capital
-        The market-clearing capital at the start of each year: that on which the margin pays exactly
-        the required return.
+        The market-clearing capital at the start of each year. The margin pays exactly the required
+        return on this capital.
     """
 
     margin: FloatArray
@@ -77,9 +77,8 @@ def wacek_margins(
     Parameters
     ----------
     funding
-        The paper's F: ``funding[t]`` is the source's part of the amount that the market needs at
-        the end of year ``t + 1``, beyond its mean. For several sources, give a table with a row for
-        each.
+        The paper's F: ``funding[t]`` is the source's share of the market's unexpected loss at the
+        end of year ``t + 1``. For several sources, give a table with a row for each.
     adverse
         The paper's f: ``adverse[t]`` is the fraction by which the market's unpaid value exceeds its
         mean at the end of year ``t + 1``, if that year's loss is at its quantile. The last year
@@ -118,7 +117,7 @@ def wacek_margins(
 
 
 def wacek_coefficients(adverse: ArrayLike, curve: Curve, spread: float = 0.06) -> FloatArray:
-    """What one unit of each year's funding adds to today's margin in Wacek (2010).
+    """The contribution of one unit of each year's funding to today's margin in Wacek (2010).
 
     These are equations (3.8) and (4.1).
 
@@ -135,7 +134,7 @@ def wacek_coefficients(adverse: ArrayLike, curve: Curve, spread: float = 0.06) -
     Returns
     -------
     numpy.ndarray
-        A coefficient for each year. There is one more of them than of ``adverse``.
+        A coefficient for each year. The array is one entry longer than ``adverse``.
 
     Examples
     --------
@@ -173,7 +172,7 @@ def wacek_solvency(
     market
         The insurer's margins as one source in the market, from ``wacek_margins``.
     own_funding
-        The insurer's own F: the amount that it needs at the end of the first year, beyond its mean.
+        The insurer's stand-alone F: its unexpected loss at the end of the first year.
     own_adverse
         The insurer's own f: the fraction by which its unpaid value then exceeds its mean.
     curve
@@ -188,7 +187,7 @@ def wacek_solvency(
 
     Examples
     --------
-    This insurer needs 150 where the market needs 100 for it, and earns 7% in place of 9%.
+    This insurer needs 150 alone and 100 as part of the market, so it earns 7% instead of 9%.
 
     >>> import bayesreserve as br
     >>> curve = br.Curve.flat(0.03)
@@ -216,12 +215,12 @@ def _fractions(adverse: ArrayLike, years: int) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class MarketFunding:
-    """What some lines need together at the end of each year, as if they were the market.
+    """The yearly funding needs of a set of lines that is treated as the market.
 
     Attributes
     ----------
     funding
-        Each line's F: the total's quantile less its mean, shared out by covariance.
+        Each line's F: the total's quantile minus its mean, allocated by covariance.
     deviations, adverse
         The total's NSD and f; zero in a year with no risk.
     """
@@ -232,7 +231,7 @@ class MarketFunding:
 
     @classmethod
     def of(cls, coupling: Coupling, lines: Mapping[str, Outcomes], level: float) -> Self:
-        """Each year is coupled by its own losses, and the best estimates follow those."""
+        """Each year is coupled by its own losses, and the best estimates follow the same order."""
         years = max(outcomes.years for outcomes in lines.values())
         growth = 1 + next(iter(lines.values())).reporting_curve.forward_rates(years)
         funding: dict[str, FloatArray] = {name: np.zeros(years) for name in lines}
@@ -261,14 +260,16 @@ class MarketFunding:
         return cls(funding, deviations, adverse)
 
     def as_market(self, correlation: float | Mapping[str, float]) -> Market:
-        """A year in which these lines have no risk takes the figures of the one before."""
+        """The lines as a ``Market``. A year with no risk repeats the previous year's figures."""
 
         def filled(values: FloatArray) -> list[float]:
             yearly = pd.Series(np.where(np.abs(values) > 1e-6, values, np.nan))
             return yearly.ffill().bfill().fillna(0).tolist()
 
         if not self.deviations.any():
-            raise InputError("market: this portfolio has no risk, so it has no price for any.")
+            raise InputError(
+                "market: this portfolio has no risk, so it cannot set a price of risk."
+            )
         return Market(
             deviations=filled(self.deviations),
             adverse=filled(self.adverse),
@@ -294,9 +295,9 @@ class MarketFunding:
 
 
 def _excess(unpaid: FloatArray, losses: FloatArray, level: float) -> float:
-    """How far the unpaid value lies above its mean, around the losses' quantile.
+    """The relative excess of the unpaid value over its mean, around the quantile of the losses.
 
-    A fraction of a mean near zero has no bound, so there it is one of the standard deviation.
+    If the mean is near zero the ratio is unbounded, so the standard deviation is used instead.
     """
     half = max((1 - level) / 2, 2 / len(losses))
     low, high = np.quantile(losses, [level - half, min(level + half, 1)])
@@ -305,7 +306,7 @@ def _excess(unpaid: FloatArray, losses: FloatArray, level: float) -> float:
 
 
 def _workings(coupled: CoupledLines) -> Workings:
-    """Wacek's. An origin follows the market only through its line."""
+    """Wacek's margins. An origin is correlated with the market only through its line."""
     level, market = coupled.capital.level, coupled.margin_basis.market
     as_market = MarketFunding.of(coupled.coupling, coupled.lines, level)
     priced = as_market.in_market(market, coupled.lines) if isinstance(market, Market) else as_market
@@ -333,7 +334,7 @@ def _workings(coupled: CoupledLines) -> Workings:
                 "margin": consistent.margin[row, 0],
                 "market_clearing_capital": consistent.capital[row, 0],
             }
-    notice = "For Wacek's margins the portfolio stands for the market, as none was given."
+    notice = "No market was given for Wacek's margins, so the portfolio represents the market."
     return Workings(
         margins={name: {"wacek": row["margin"]} for name, row in rows.items()},
         by_year={name: {"wacek_funding": amounts} for name, amounts in funding.items()},
