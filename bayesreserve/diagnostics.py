@@ -1,7 +1,7 @@
-"""Whether Markov chains can be trusted: R-hat, the effective sample size and divergences.
+"""Convergence diagnostics for Markov chains: R-hat, the effective sample size and divergences.
 
 The formulas are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), sections 3 and 4.
-ArviZ gives the same figures, but takes longer over them than the sampler over the draws.
+ArviZ gives the same figures, but takes longer to calculate them than the sampler takes to run.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT_SHARE = 0.001
 CHECKS = (
-    f"The checks ask for an R-hat of at most {_MOST_R_HAT}, at least {_LEAST_ESS} effective draws, "
+    f"The checks require an R-hat of at most {_MOST_R_HAT}, at least {_LEAST_ESS} effective draws, "
     f"and at most one divergence in {1 / _MOST_DIVERGENT_SHARE:,.0f} draws."
 )
 
@@ -67,14 +67,14 @@ class Diagnostics:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        """Each failed check, in plain words. It is empty if all are met."""
+        """A description of each failed check. The tuple is empty if all checks pass."""
         problems = []
         if not self.r_hat <= _MOST_R_HAT:
             r_hat = format_beside_limit(self.r_hat, _MOST_R_HAT, 3)
             problems.append(f"the chains disagree (R-hat {r_hat}, above {_MOST_R_HAT})")
         if not self.ess >= _LEAST_ESS:
             ess = format_beside_limit(self.ess, _LEAST_ESS, 0)
-            problems.append(f"the draws are worth {ess} independent ones, under {_LEAST_ESS}")
+            problems.append(f"the effective sample size is {ess}, under {_LEAST_ESS}")
         if self.divergences > _MOST_DIVERGENT_SHARE * self.draws:
             problems.append(f"{self.divergences:,} of {self.draws:,} draws diverged")
         return tuple(problems)
@@ -166,7 +166,7 @@ def _r_hat(draws: FloatArray) -> FloatArray:
 
 
 def _effective_size(draws: FloatArray) -> FloatArray:
-    """Equations (10) to (13): autocorrelations are summed in pairs, for as long as those fall."""
+    """Equations (10) to (13): Geyer's initial monotone sequence of paired autocorrelations."""
     from scipy import fft
 
     length, size, means = draws.shape[2], draws[0].size, draws.mean(axis=2, keepdims=True)

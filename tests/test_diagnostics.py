@@ -29,7 +29,7 @@ def test_a_failed_r_hat_reads_as_above_its_limit(r_hat, shown):
 @pytest.mark.parametrize(("ess", "shown"), [(399.6, "399.6"), (399.97, "399.97"), (212.4, "212")])
 def test_too_few_effective_draws_read_as_under_their_limit(ess, shown):
     diagnostics = br.Diagnostics(1.0, ess, divergences=0, draws=4000)
-    assert diagnostics.problems == (f"the draws are worth {shown} independent ones, under 400",)
+    assert diagnostics.problems == (f"the effective sample size is {shown}, under 400",)
     assert str(diagnostics) == f"R-hat 1.000, ESS {shown}, 0 divergences"
 
 

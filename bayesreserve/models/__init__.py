@@ -1,6 +1,7 @@
 """Reserving models. Give one by name, or configure it: ``Hierarchical(tail=Tail(1.05, sd=0.02))``.
 
-A model of your own meets ``Model``; ``sample_pymc`` and ``develop`` do most of that work.
+To write your own, follow the ``Model`` protocol. ``sample_pymc`` and ``develop`` do most of the
+work.
 """
 
 from bayesreserve.judgement.inflation import Inflation

@@ -1,4 +1,4 @@
-"""What a model is: it samples its posterior and simulates future cells, and nothing more."""
+"""The model interface: a model samples its posterior and simulates future cells."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,14 +14,14 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 CONSTANT = {"role": "constant of the simulation"}
-"""The attributes of a coordinate that ``simulate`` is to be given beside the draws."""
+"""Attributes that mark a coordinate as a constant to pass to ``simulate`` with the draws."""
 UNIFORMS = "next_diagonal_uniforms"
-"""The name under which a model with a ``NextDiagonal`` may be given that one's random numbers."""
+"""The key under which the draws may supply the random numbers for a ``NextDiagonal``."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """How many draws a fit takes from the posterior, and how carefully.
+    """Settings for sampling the posterior.
 
     Parameters
     ----------
@@ -30,11 +30,11 @@ class Sampling:
     draws
         The number of draws that each chain keeps, from 10 to 100,000. The default is 2,500.
     tune
-        The number of draws that each chain first makes and discards, from 10 to 100,000. The
-        default is 600. The mack model draws independently, and ignores this.
+        The number of warm-up draws that each chain discards, from 10 to 100,000. The default is
+        600. The mack and odp models make independent draws, and ignore this.
     target_accept
-        The acceptance rate, between 0 and 1, to which the No-U-Turn sampler (NUTS) tunes its step.
-        A higher one is slower and safer. The default is 0.9. Other samplers ignore it.
+        The target acceptance rate of the No-U-Turn sampler (NUTS), between 0 and 1. A higher rate
+        is slower but more reliable. The default is 0.9. Other samplers ignore it.
     retry
         Whether a fit that fails its diagnostics is run once more, with twice the draws (up to
         10,000), three times the tuning and a ``target_accept`` of at least 0.99. The default is
@@ -64,13 +64,13 @@ class Sampling:
 
 
 def check_sampling(sampling: Sampling) -> None:
-    """Refuse anything else in its place."""
+    """Raise an error unless the argument is a ``Sampling``."""
     check_type("sampling", sampling, Sampling, "Make one with br.Sampling(...).")
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What a model has learnt from a triangle. A model's ``sample`` method returns one.
+    """The posterior draws for one triangle, as returned by a model's ``sample`` method.
 
     Parameters
     ----------
@@ -78,17 +78,17 @@ class Posterior:
         An ``xarray.Dataset`` of the parameters, each of shape (chain, draw, ...). If there is a
         variable ``factor``, by development step, then ``Fit.summary`` shows it.
     residuals
-        The standardised residuals, of shape (origin, step), with calendar effects left in and NaN
-        where there is none. The copula between lines is fitted to them. By default there are none,
-        and the chain ladder's are taken.
+        The standardised residuals, of shape (origin, step), with NaN where there is none. Calendar
+        effects should not be removed from them, since the copula between lines is fitted to them.
+        By default the chain ladder residuals are used.
     statistics
-        The sampler's record of each draw, such as ``diverging``. By default it is empty.
+        The sampler's statistics for each draw, such as ``diverging``. By default it is empty.
     notices
-        Sentences that tell the user what the model left out or assumed. By default there are none.
+        Sentences that tell the user what the model excluded or assumed. By default there are none.
     joint
-        The name of a fit of several lines; by default None, for a line that was fitted alone. Lines
-        that have the same name here are simulated with the same draws and random numbers, so their
-        scenarios are joint paths.
+        The name of a joint fit of several lines. The default, None, means that the line was fitted
+        alone. Lines with the same name are simulated jointly, with the same draws and random
+        numbers.
     """
 
     draws: xr.Dataset
@@ -100,12 +100,12 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A triangle that is completed once in each scenario, as a model's ``simulate`` returns it.
+    """A completed triangle for each scenario, as returned by a model's ``simulate`` method.
 
     Parameters
     ----------
     line
-        The name of the line of business, which is that of its triangle.
+        The name of the line of business, which is the name of its triangle.
     measure
         Whether the amounts are ``"paid"`` or ``"incurred"``.
     cumulative
@@ -120,7 +120,7 @@ class Cells:
 
 @runtime_checkable
 class Model(Protocol):
-    """What a reserving model must offer: a ``name``, and the methods ``sample`` and ``simulate``.
+    """The interface of a reserving model: a ``name``, and the methods ``sample`` and ``simulate``.
 
     Write a model of your own as a frozen dataclass whose fields are its options. It need not
     inherit from this class. ``sample_pymc`` and ``develop`` do most of the two methods' work.
@@ -132,20 +132,20 @@ class Model(Protocol):
     each parameter's name to an array with the draws along its last axis.
 
     ``replicate(triangle, draws, rng)``
-        Draws each fitted increment afresh, for predictive checks. It returns amounts in the
+        Simulates each fitted increment, for predictive checks. It returns amounts in the
         triangle's unit, of shape (origin, step, draw), with NaN in the other cells.
     ``sample_prior(triangle, count, rng)``
-        Draws the parameters ``count`` times from the prior, so that they have learnt nothing from
-        the triangle's development. It returns them in the form of ``draws``.
+        Draws the parameters ``count`` times from the prior, without using the triangle's observed
+        development. It returns them in the same form as ``draws``.
     ``log_likelihood(triangle, draws)``
-        Gives the log density of each fitted cell in the triangle's unit, for leave-one-out
+        Calculates the log density of each fitted cell in the triangle's unit, for leave-one-out
         cross-validation. It returns an array of shape (origin, step or column, draw), with NaN in
         the cells that are not fitted.
     """
 
     @property
     def name(self) -> str:
-        """The name by which tables and results call the model. A class attribute will do."""
+        """The model's name in tables and results. It may be a class attribute."""
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw the model's parameters from their posterior. ``br.fit`` calls this.
@@ -157,8 +157,8 @@ class Model(Protocol):
         sampling
             A ``Sampling``, which gives the number of chains and their length.
         rng
-            The ``numpy.random.Generator`` to take all random numbers from, so that a seed gives the
-            same fit again.
+            The ``numpy.random.Generator`` for all random numbers, so that a seed reproduces the
+            fit.
 
         Returns
         -------
@@ -189,7 +189,7 @@ class Model(Protocol):
         Returns
         -------
         sequence of Cells
-            One entry for each line and measure that is modelled, among them the triangle's own.
+            One entry for each line and measure that is modelled, including the triangle's own.
         """
 
 
@@ -198,15 +198,15 @@ class Replicates(Protocol):
     """A model that offers predictive checks."""
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """The fitted increments drawn afresh: (origin, step, draw), and NaN in the other cells."""
+        """Simulate the fitted increments: (origin, step, draw), with NaN in the other cells."""
 
 
 @runtime_checkable
 class HasPrior(Protocol):
-    """A model whose prior is proper enough to be drawn from."""
+    """A model whose prior can be sampled."""
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Parameters that have learnt nothing from the triangle's development."""
+        """Draw the parameters without using the triangle's observed development."""
 
 
 @runtime_checkable
@@ -214,21 +214,21 @@ class HasLikelihood(Protocol):
     """A model whose variants can be compared by leave-one-out cross-validation."""
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Of each cell in the triangle's own unit: (origin, column, draw), NaN if not fitted."""
+        """Each cell's log density in the triangle's unit: (origin, column, draw), or NaN."""
 
 
 class NextDiagonal(NamedTuple):
-    """A model's way to draw next year's cells alone, for far less work than a whole future.
+    """Functions that simulate only next year's cells, which is far cheaper than a full run-off.
 
     Attributes
     ----------
     shape
-        That of one scenario's ``UNIFORMS``.
+        The shape of one scenario's ``UNIFORMS``.
     news
-        For some draws, the function from their ``UNIFORMS`` to the cells: (cell, scenario).
+        Given some draws, returns a function from their ``UNIFORMS`` to the cells: (cell, scenario).
     ultimates
-        From draws with their ``UNIFORMS``, and a generator, to what all origins cost in the end.
-        Like ``news`` it leaves judgement out, so that two judgements share their scenarios.
+        Given draws with their ``UNIFORMS``, and a generator, returns the total ultimate. Like
+        ``news`` it ignores judgement, so that different judgements share the same scenarios.
     """
 
     shape: tuple[int, ...]
@@ -242,7 +242,7 @@ def develop(
     advance: Callable[[FloatArray, IntArray, int], FloatArray],
     tail: int = 0,
 ) -> Cells:
-    """Complete a triangle one column at a time, for a model's ``simulate`` method.
+    """Complete a triangle one development step at a time, for a model's ``simulate`` method.
 
     Parameters
     ----------
@@ -251,12 +251,12 @@ def develop(
     scenarios
         The number of scenarios, which is the length of the last axis of the model's draws.
     advance
-        A function ``advance(amounts, origins, step)`` that takes one development step. ``step``
-        counts from 0, for the step from the first column to the second. ``origins`` holds the row
-        numbers of the origins that have yet to take it, and ``amounts`` their cumulative amounts at
-        its start, of shape (origin, scenario). The function returns their amounts at its end.
+        A function ``advance(amounts, origins, step)`` that applies one development step. ``step``
+        is 0 for the step from the first development period to the second. ``origins`` holds the row
+        numbers of the origins to advance. ``amounts`` holds their opening cumulative amounts, of
+        shape (origin, scenario). The function returns their closing amounts.
     tail
-        The number of steps to take beyond the triangle's last column. The default is 0.
+        The number of steps beyond the last development period. The default is 0.
 
     Returns
     -------
@@ -286,7 +286,7 @@ def develop(
 
 
 def flattened(draws: xr.Dataset, most: int | None = None) -> dict[str, FloatArray]:
-    """The chains end to end along the last axis, evenly thinned if there are too many draws.
+    """Concatenate the chains along the last axis, thinning evenly to at most ``most`` draws.
 
     A constant has one value along that axis.
     """
@@ -299,7 +299,7 @@ def flattened(draws: xr.Dataset, most: int | None = None) -> dict[str, FloatArra
 
 
 def constants(draws: xr.Dataset) -> dict[str, FloatArray]:
-    """The tables that all draws share. They are kept as coordinates, and so only once."""
+    """The tables that all draws share. They are stored once, as coordinates."""
     return {
         str(name): values.to_numpy()
         for name, values in draws.coords.items()
@@ -334,12 +334,12 @@ class Picked(Mapping[str, FloatArray]):
 
 
 def picked(draws: Draws, chosen: IntArray) -> Draws:
-    """The same as a dictionary, as a user's own model is given it."""
+    """The chosen draws as a plain dictionary, which is what a user's own model receives."""
     return dict(Picked(draws, chosen))
 
 
 def with_variables(draws: xr.Dataset, added: Draws, origins: Sequence[int | str]) -> xr.Dataset:
-    """With flattened variables that are scalars or by step, and constants by origin and step."""
+    """Add flattened variables (scalar or by step) and constants (by origin and step)."""
     shape, axes = (draws.sizes["chain"], draws.sizes["draw"]), ("chain", "draw", "development")
     if "factor" in draws:
         axes = draws["factor"].dims  # type: ignore[assignment]
@@ -372,7 +372,7 @@ def labelled(
 
 
 def checked_posterior(posterior: Posterior, model: Model, triangle: Triangle) -> Posterior:
-    """Check what a model hands back, as it may be a user's own, and fill in the residuals."""
+    """Validate a posterior, which may come from a user's model, and supply missing residuals."""
     place = f'model "{model.name}", sample'
     if not (isinstance(posterior, Posterior) and isinstance(posterior.draws, xr.Dataset)):
         raise InputError(f"{place}: return a br.models.Posterior whose draws are a Dataset.")
@@ -380,7 +380,7 @@ def checked_posterior(posterior: Posterior, model: Model, triangle: Triangle) ->
     if shapes != {("chain", "draw")}:
         raise InputError(f"{place}: each variable's first two dimensions must be chain and draw.")
     if posterior.residuals is None:
-        notice = "The model gives no residuals, so a copula is fitted to the chain ladder's."
+        notice = "The model gives no residuals, so any copula uses the chain ladder's residuals."
         notices = [*posterior.notices, notice]
         return replace(posterior, residuals=_classical_residuals(triangle), notices=notices)
     if np.shape(posterior.residuals) != triangle.link_ratios.shape:
@@ -389,7 +389,7 @@ def checked_posterior(posterior: Posterior, model: Model, triangle: Triangle) ->
 
 
 def _classical_residuals(triangle: Triangle) -> FloatArray:
-    """Each step on a scale of its own, which the copula stage evens out."""
+    """Chain ladder residuals. Their scale differs by step, and the copula stage corrects that."""
     ratios = triangle.link_ratios
     weights = np.where(np.isnan(ratios), 0.0, triangle.cumulative[:, :-1])
     volumes = weights.sum(axis=0)
@@ -398,7 +398,7 @@ def _classical_residuals(triangle: Triangle) -> FloatArray:
 
 
 def checked_future(cells: Sequence[Cells], model: Model, triangle: Triangle, count: int) -> Futures:
-    """Check so many scenarios that a model hands back, as it may be a user's own."""
+    """Validate ``count`` simulated scenarios, which may come from a user's model."""
     place = f'{triangle.name}: model "{model.name}", simulate'
     if not (isinstance(cells, Sequence) and all(isinstance(measure, Cells) for measure in cells)):
         raise InputError(f"{place}: return a list of Cells, as in [br.models.develop(...)].")

@@ -54,7 +54,7 @@ _EXAMPLE = (
 
 
 class Member(NamedTuple):
-    """Its variables stand among the blend's under its label, as ``odp.factor`` does."""
+    """One model of a blend. Its variables are prefixed with its label, as in ``odp.factor``."""
 
     label: str
     model: Model
@@ -62,16 +62,16 @@ class Member(NamedTuple):
 
     @property
     def prefix(self) -> str:
-        """That of its variables' names."""
+        """The prefix of this member's variable names."""
         return re.sub(r"\W", "_", self.label) + "."
 
     def prefixed(self, draws: xr.Dataset) -> xr.Dataset:
-        """Its draws as the blend holds them."""
+        """Rename the member's draws for storage in the blend's posterior."""
         names = {*draws.variables, *draws.dims} - {"chain", "draw"}
         return draws.rename({name: f"{self.prefix}{name}" for name in names})
 
     def posterior(self, draws: xr.Dataset) -> xr.Dataset:
-        """Its own among the blend's."""
+        """Extract the member's draws from the blend's posterior."""
         ours = draws.drop_vars(
             [n for n in draws.variables if n not in ("chain", "draw") and not self._has(n)]
         )
@@ -79,7 +79,7 @@ class Member(NamedTuple):
         return ours.rename({name: str(name).removeprefix(self.prefix) for name in names})
 
     def draws(self, draws: Draws) -> Draws:
-        """The same of flattened ones."""
+        """Extract the member's draws from the blend's flattened draws."""
         return {n.removeprefix(self.prefix): x for n, x in draws.items() if self._has(n)}
 
     def stream(self, streams: Streams, option: str) -> np.random.Generator:
@@ -94,22 +94,21 @@ class Member(NamedTuple):
 class Blend(JudgedModel):
     """A mixture of models: each scenario comes from one of them, with the given probabilities.
 
-    The mean reserve is the weighted mean of the models' reserves, and the spread includes the gap
-    between them. In re-reserving, each year's claims move the weights. ``compare`` proposes weights
-    from held-out claims.
+    The mean reserve is the weighted mean of the models' reserves. The variance includes the
+    differences between the models. In re-reserving, each year's claims update the weights.
+    ``compare`` proposes weights based on held-out claims.
 
     Parameters
     ----------
     models
-        A mapping from each model to its weight, or a list of such pairs. A model is given as
-        ``fit`` takes it. The weights must add up to 1.
+        A mapping from each model to its weight, or a list of such pairs. Each model is a name or an
+        object, as for ``fit``. The weights must add up to 1.
     tail, selected, loss_ratio, inflation
-        Your judgement on the future, as for ``Hierarchical``. An option goes to each of the models
-        that does not have it set, a model of your own included. A rate of inflation is an
-        ``Inflation`` for all of them, so it comes on top of a ``ptf`` model's trend. By default
-        there is none.
+        Your judgement on the future, as for ``Hierarchical``. Each option applies to every model
+        that does not set it itself, including a model of your own. An inflation rate is treated as
+        an ``Inflation``, so it is added to a ``ptf`` model's trend. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        What to leave out of each model's fit, in the same way. By default nothing is.
+        Data to exclude from each model's fit, applied in the same way. By default all are used.
 
     Examples
     --------
@@ -127,22 +126,22 @@ class Blend(JudgedModel):
         entries = given.items() if hasattr(given, "items") else as_tuple("blend", given)
         pairs = tuple(map(_weighted, entries))
         if not pairs:
-            raise InputError(f"blend: there is no model in it. {_EXAMPLE}")
+            raise InputError(f"blend: no model is given. {_EXAMPLE}")
         if not math.isclose(total := sum(weight for _, weight in pairs), 1, abs_tol=0.0015):
             raise InputError(f"blend: the weights add up to {total:g}, not 1. Write 60% as 0.6.")
         object.__setattr__(self, "models", pairs)
         for member in self._members:
             if fitted_together(member.model):
                 raise InputError(
-                    f"blend: the {member.label} model is fitted with other lines, and a blend fits "
-                    "each line alone. Leave out pooled or composite."
+                    f"blend: the {member.label} model is fitted with other lines, but a blend fits "
+                    "each line alone. Remove the option pooled or composite."
                 )
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Fit each of the models, and give each draw to one of them.
+        """Fit each model, and assign each draw to one of them.
 
-        The posterior holds each model's draws under its name, such as ``odp.factor``. ``member``
-        numbers the model of each draw from 0, and ``factor`` holds that model's factors.
+        The posterior holds each model's draws under its name, such as ``odp.factor``. ``member`` is
+        the index of each draw's model, from 0, and ``factor`` holds that model's factors.
         """
         members, shape = self._members, (sampling.chains, sampling.draws)
         posteriors = [
@@ -159,7 +158,10 @@ class Blend(JudgedModel):
         notices = [f"The blend is {listed([f'{m.weight:.0%} {m.label}' for m in members], 20)}."]
         for member, posterior in zip(members, posteriors, strict=True):
             if (posterior.draws.sizes["chain"], posterior.draws.sizes["draw"]) != shape:
-                raise InputError(f"blend: {member.label} must take the draws that Sampling asks.")
+                raise InputError(
+                    f"blend: {member.label} must return the numbers of chains and draws that "
+                    "Sampling specifies."
+                )
             draws = draws.merge(
                 member.prefixed(posterior.draws), compat="override", join="override"
             )
@@ -177,8 +179,8 @@ class Blend(JudgedModel):
     ) -> list[Cells]:
         """Take each scenario from the model that its draw belongs to.
 
-        There is an entry for each measure that any of the models simulates. A model that lacks the
-        other measure gets an unrelated scenario of it, which so tells nothing of its future.
+        There is an entry for each measure that any of the models simulates. If a model lacks the
+        other measure, an unrelated scenario fills its place and carries no information.
         """
         by_member = [
             {
@@ -204,19 +206,19 @@ class Blend(JudgedModel):
         return measures
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each increment that all the models fit afresh, from the model of each draw."""
+        """Simulate the increments that all the models fit, using each draw's own model."""
         tables = []
         for member in self._members:
             if not isinstance(member.model, Replicates):
                 raise InputError(
-                    f"The {member.label} model needs a method replicate to be checked."
+                    f"The {member.label} model needs a method replicate for predictive checks."
                 )
             tables.append(member.model.replicate(triangle, member.draws(draws), rng))
         return np.where(np.isnan(tables).any(axis=0), np.nan, _mixed(tables, draws))
 
     @property
     def _members(self) -> list[Member]:
-        """Those that have any weight, with the blend's judgement."""
+        """The models with a positive weight, with the blend's judgement applied."""
         labels = distinct_labels([model.name for model, _ in self.models])
         return [
             Member(label, self._judging(model), weight)
@@ -249,13 +251,13 @@ class Blend(JudgedModel):
 
 @dataclass(frozen=True, eq=False)
 class _BlendLine(LineModel):
-    """Each of its models is judged alone."""
+    """A blend on one triangle. Judgement is applied to each member separately."""
 
     lines: Sequence[tuple[Member, LineModel]]
 
     @property
     def left_out(self) -> BoolArray:
-        """Those of the model with most weight, whose residuals it has too."""
+        """The exclusions of the member with the largest weight, whose residuals are used."""
         return max(self.lines, key=lambda pair: pair[0].weight)[1].left_out
 
     def check(self) -> None:
@@ -300,7 +302,7 @@ class _BlendLine(LineModel):
 def with_factor(
     draws: xr.Dataset, posteriors: Sequence[Posterior], triangle: Triangle
 ) -> xr.Dataset:
-    """With the factors of each draw's own model, if every model has them."""
+    """Add ``factor`` from each draw's own model, if every model has that variable."""
     chosen, steps = draws["member"].to_numpy().astype(int), step_labels(triangle)
     factors, shape = [p.draws.get("factor") for p in posteriors], (*chosen.shape, len(steps))
     if not all(factor is not None and factor.shape == shape for factor in factors):
@@ -323,7 +325,7 @@ def _named(members: Sequence[Member], notices: Sequence[Sequence[str]]) -> list[
 
 
 def _weighted(entry: Any) -> tuple[Model, float]:
-    """From a pair, or from a table of a model's options and its weight."""
+    """Read a model and its weight from a pair, or from a table of options with a ``weight``."""
     if isinstance(entry, Mapping) and "weight" in entry:
         entry = {key: value for key, value in entry.items() if key != "weight"}, entry["weight"]
     if not (isinstance(entry, list | tuple) and len(entry) == 2):
@@ -342,12 +344,12 @@ def _mixed(tables: Sequence[FloatArray], draws: Draws) -> FloatArray:
 
 
 def members_of(model: Model) -> list[Member]:
-    """Those of a blend that have any weight, with its judgement. Any other model has none."""
+    """A blend's members with a positive weight and its judgement applied; else an empty list."""
     return model._members if isinstance(model, Blend) else []  # noqa: SLF001
 
 
 def with_members(blend: Model, models: Sequence[Model]) -> Model:
-    """The blend with these in the place of its members."""
+    """The blend with its weighted members replaced by these models."""
     members = members_of(blend)
     pairs = zip(models, members, strict=True)
     if all(x == m.model and is_todays(x) == is_todays(m.model) for x, m in pairs):
@@ -356,7 +358,7 @@ def with_members(blend: Model, models: Sequence[Model]) -> Model:
 
 
 def with_models(blend: Any, models: Sequence[Model]) -> Model:
-    """The blend with these in the place of all its models, and with its own judgement as it is."""
+    """The blend with all its models replaced, and its own judgement unchanged."""
     pairs = [*zip(models, blend.models, strict=True)]
     if all(model is old for model, (old, _) in pairs):
         return cast(Model, blend)
@@ -364,7 +366,7 @@ def with_models(blend: Any, models: Sequence[Model]) -> Model:
 
 
 def for_each_model(model: Model, change: Callable[[Model], Model]) -> Model:
-    """A model after this change, which a blend passes on to its members."""
+    """Apply ``change`` to a model, or to each member of a blend."""
     if members := members_of(model):
         return with_members(model, [for_each_model(member.model, change) for member in members])
     return change(model)

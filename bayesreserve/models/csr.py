@@ -35,22 +35,22 @@ _DIMENSIONS = {"factor": "development", "alpha": "origin", "beta": "column", "si
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CSR(JudgedModel):
-    """Meyers' changing settlement rate model, which ``model="csr"`` names.
+    """Meyers' changing settlement rate model, also available as ``model="csr"``.
 
-    Cumulative amounts are lognormal, and their settlement speeds up or slows down from one origin
-    year to the next. It models levels and not steps, so its cash flows and its one-year figures are
-    noisy.
+    Cumulative amounts are lognormal, and settlement speeds up or slows down from one origin year to
+    the next. The model describes cumulative amounts rather than increments, so its cash flows and
+    one-year figures are noisy.
 
     Parameters
     ----------
     floor
-        An amount in the triangle's unit. Smaller amounts are raised to it, since their logarithm is
-        taken. By default it is a thousandth of the average of the origins' largest amounts. Meyers
-        takes 1, in thousands of dollars.
+        The minimum amount, in the triangle's unit. Smaller amounts are raised to it before taking
+        logarithms. The default is a thousandth of the average of the origins' largest amounts.
+        Meyers uses 1, in thousands of dollars.
     tail, selected, inflation
         Your judgement on the future, as for ``Hierarchical``. By default there is none.
     loss_ratio, exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        These have no meaning for a model of cumulative amounts, and are refused.
+        These do not apply to a model of cumulative amounts, and raise an error.
 
     Examples
     --------
@@ -61,10 +61,10 @@ class CSR(JudgedModel):
 
     name: ClassVar[str] = "csr"
     _refuses: ClassVar[Mapping[str, str]] = {
-        "loss_ratio": "draws each ultimate afresh, so no share of it is still to come",
+        "loss_ratio": "simulates each ultimate directly and not as a paid and an unpaid share",
         **dict.fromkeys(
             EXCLUSIONS,
-            "fits cumulative amounts, and every later one holds an increment that is left out",
+            "fits cumulative amounts, so later amounts would still include an excluded increment",
         ),
     }
     floor: float | None = None
@@ -126,7 +126,7 @@ class CSR(JudgedModel):
         rng: np.random.Generator,
         process_risk: bool,
     ) -> Futures:
-        """Each future cumulative amount is drawn, whatever the one before it was."""
+        """Draw each future cumulative amount independently of the one before it."""
         means = _log_means(triangle, draws)
 
         def advance(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -137,14 +137,14 @@ class CSR(JudgedModel):
         return Futures.of(develop(triangle, len(draws["gamma"]), advance).cumulative)
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """A cumulative amount is drawn afresh, less the one that was observed before it."""
+        """Simulate each cumulative amount, and subtract the observed amount before it."""
         means = _log_means(triangle, draws)
         levels = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         known = triangle.cumulative[..., None]
         return np.where(np.isnan(known[:, 1:]), np.nan, levels[:, 1:] - known[:, :-1])
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Give the log density of each known cumulative amount.
+        """Return the log density of each known cumulative amount.
 
         It is NaN for an amount that was raised to the floor.
         """
@@ -163,19 +163,23 @@ class CSR(JudgedModel):
 
     def _floored(self, triangle: Triangle) -> FloatArray:
         if not (triangle.cumulative > 0).any():
-            raise InputError(f"{triangle.name}: no amount is above zero, so none has a logarithm.")
+            raise InputError(
+                f"{triangle.name}: no amount is above zero, and the csr model takes logarithms. "
+                "Leave the line out."
+            )
         unseen = np.isnan(triangle.cumulative).all(axis=0)
         if unseen.any():
             raise InputError(
                 f"{triangle.name}, development {listed(np.flatnonzero(unseen) + 1)}: no amount is "
-                "known, and the csr model's prior says nothing of it. Use the hierarchical model."
+                "known, and the csr model's prior is too vague to fill the gap. Use the "
+                "hierarchical model."
             )
         return np.maximum(triangle.cumulative, self._floor(triangle))
 
     def _notices(self, triangle: Triangle) -> list[str]:
         notices = [
-            "The csr model draws each cumulative amount afresh, so its yearly payments, and the "
-            "SCR and margins that rest on them, are noisier than real ones."
+            "The csr model simulates each cumulative amount independently. Its yearly payments are "
+            "therefore noisier than real ones, which affects the SCR and the margins."
         ]
         floor = self._floor(triangle)
         if low := [
@@ -183,7 +187,7 @@ class CSR(JudgedModel):
         ]:
             notices.append(f"Amounts below {floor:.4g} are raised to that floor: {listed(low)}.")
         if not _has_premium(triangle):
-            notices.append("Not every origin has premium, so the average amount stands in for it.")
+            notices.append("Not every origin has premium, so the average amount is used instead.")
         return notices
 
 
@@ -196,7 +200,7 @@ class _SettlementLine(LineModel):
 
 
 def _sampler_data(triangle: Triangle, logs: FloatArray) -> dict[str, Any]:
-    """The known cells, and apart from them those of the oldest origin and the latest diagonal."""
+    """The known cells, with separate entries for the oldest origin and the latest diagonal."""
     ratios, origins = logs - np.log(_premium(triangle))[:, None], len(logs)
     origin, column = np.nonzero(~np.isnan(logs))
     latest = ratios[np.arange(origins), triangle.ages - 1]
@@ -216,7 +220,7 @@ def _sampler_data(triangle: Triangle, logs: FloatArray) -> dict[str, Any]:
 
 
 def _equations(pm: Any, data: Mapping[str, Any]) -> None:
-    """Meyers' model, in coordinates that leave its posterior as it is and spare NUTS a funnel."""
+    """Meyers' model, reparametrised to avoid a funnel under NUTS. The posterior is unchanged."""
     origins, columns = data["years"].shape, data["oldest"].shape
     x = {
         **data,
@@ -239,8 +243,8 @@ def _equations(pm: Any, data: Mapping[str, Any]) -> None:
 def _effects(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
     """``logelr``, ``alpha`` and ``beta`` from the sampler's coordinates, and their Jacobian.
 
-    A late cell pins an effect to within its column's sigma, which can be tiny. So the sampler moves
-    standardised residuals: the oldest origin's for each column, and the latest for each origin.
+    A late cell determines an effect to within its period's sigma, which can be tiny. The sampler
+    therefore uses standardised residuals: the oldest for each period, the latest for each origin.
     """
     variance, latest = math.cumsum(x["a"][::-1], axis=0)[::-1], x["latest_column"]
     column_stretch = (x["has_oldest"] * variance + (1 - x["has_oldest"])) ** 0.5

@@ -1,6 +1,6 @@
 """The record of the fit stage: a model with its posterior for one triangle."""
 
-# A fit's public members are a contract, so the rest of the package reaches the others from here.
+# A fit's public members are a contract. Other packages reach private ones through these functions.
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -28,7 +28,7 @@ class FittedModel:
     Attributes
     ----------
     posterior
-        The model's own, with the variables and the notices of its judgement beside them.
+        The model's posterior, including the variables and notices of any judgement.
     sampling
         The settings of the run that was kept.
     retried
@@ -42,23 +42,23 @@ class FittedModel:
     sampling: Sampling
     retried: bool
     seed: int
-    _origin: tuple[Posterior, Posterior] | None = None  # as judged, and as sampled
-    _is_exact: bool = False  # only `load` sets it, to simulate as the version that saved it did
-    _is_earlier: bool = False  # the same, for a posterior that an earlier version sampled
+    _origin: tuple[Posterior, Posterior] | None = None  # with judgement, and as sampled
+    _is_exact: bool = False  # set only by `load`, to simulate as the saving version did
+    _is_earlier: bool = False  # set only by `load`, if an earlier version sampled the posterior
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons not to trust the fit."""
+        """Reasons to doubt the fit, as a tuple of sentences."""
         return texts_of(self._remarks, "warning")
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """What the reader and the model assumed or left out."""
+        """What was assumed or excluded in reading and fitting, as a tuple of sentences."""
         return texts_of(self._remarks, "notice")
 
     @property
     def _sampled(self) -> Posterior:
-        """The model's own posterior. One that a caller has put in stands for itself."""
+        """The posterior before judgement. One that a caller has substituted is returned as is."""
         judged, sampled = self._origin or (None, self.posterior)
         return sampled if judged is self.posterior else self.posterior
 
@@ -104,7 +104,7 @@ def under_judgement(fit: _Fit, model: Model) -> _Fit:
 
 
 def with_judgement_of(fit: _Fit, model: Model) -> _Fit:
-    """As ``under_judgement``, even if the triangle needs judgement that the model lacks."""
+    """As ``under_judgement``, but without checking that the judgement suits the triangle."""
     model = in_version_of(fit.model, model)
     line, sampled = line_model(model, fit.triangle), fit._sampled
     posterior = line.judged(sampled, partial(stream, fit.seed, Stage.JUDGEMENT, fit.triangle.name))
@@ -114,7 +114,7 @@ def with_judgement_of(fit: _Fit, model: Model) -> _Fit:
 
 
 def with_notices(fit: _Fit, *notices: str) -> _Fit:
-    """With further notices on the model's own posterior."""
+    """Add notices to the fit's posterior, ahead of those that come from judgement."""
     sampled = replace(fit._sampled, notices=[*fit._sampled.notices, *notices])
     rest = fit.posterior.notices[len(fit._sampled.notices) :]
     posterior = replace(fit.posterior, notices=[*sampled.notices, *rest])
@@ -122,12 +122,12 @@ def with_notices(fit: _Fit, *notices: str) -> _Fit:
 
 
 def with_posteriors(fit: _Fit, judged: Posterior, sampled: Posterior) -> _Fit:
-    """With the model's own posterior, and the same under its judgement."""
+    """Replace the fit's posteriors with and without judgement."""
     return replace(fit, posterior=judged, _origin=(judged, sampled))
 
 
 def with_constants(fit: FittedModel) -> xr.Dataset:
-    """Its draws, with any constants that its model's ``simulate`` would otherwise work out."""
+    """The fit's draws, plus any constants that ``simulate`` would otherwise calculate."""
     line, draws = fit._line, fit.posterior.draws
     if not sets_the_mean(line) or recentring.SHIFT in draws.coords:
         return draws
@@ -136,17 +136,17 @@ def with_constants(fit: FittedModel) -> xr.Dataset:
 
 
 def line_of(fit: FittedModel) -> LineModel:
-    """Its model on its triangle."""
+    """The fit's model, bound to its triangle."""
     return fit._line
 
 
 def sampled_of(fit: FittedModel) -> Posterior:
-    """The model's own posterior."""
+    """The fit's posterior before judgement."""
     return fit._sampled
 
 
 def remarks_of(fit: FittedModel) -> tuple[Notice, ...]:
-    """Its warnings and notices."""
+    """The fit's warnings and notices."""
     return fit._remarks
 
 

@@ -28,7 +28,7 @@ from bayesreserve.models.sampling.normal_gibbs import NormalHierarchy, gibbs
 from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import BY_ORIGIN, Triangle, step_labels
 
-# With shape 3 a column's variance has a mean and a deviation even if its data say nothing of it.
+# With shape 3, a step's variance has a finite mean and standard deviation even without data.
 _MATCHED_SHAPE = 3.0
 
 
@@ -36,19 +36,19 @@ _MATCHED_SHAPE = 3.0
 class FortePriors:
     """The constants a to f of the priors of Forte, Ialenti and Pirra, for ``Forte(priors=...)``.
 
-    The defaults are vague. A precision is one over a variance. All but ``c`` must be above zero.
+    The defaults are vague. A precision is an inverse variance. All but ``c`` must be positive.
 
     Parameters
     ----------
     a, b
-        The shape and the rate of the gamma prior on ``precision``, that of the link ratios around
-        their factors. Both are 0.001 by default.
+        The shape and the rate of the gamma prior on ``precision``, the precision of the link ratios
+        around their factors. Both are 0.001 by default.
     c, d
         The mean and the variance of the normal prior on ``mean_factor``, the mean of the factors.
         The defaults are 0 and 1,000,000.
     e, f
-        The shape and the rate of the gamma prior on ``factor_precision``, that of the factors
-        around their mean. Both are 0.001 by default.
+        The shape and the rate of the gamma prior on ``factor_precision``, the precision of the
+        factors around their mean. Both are 0.001 by default.
 
     Examples
     --------
@@ -71,28 +71,28 @@ class FortePriors:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Forte(JudgedModel):
-    """The model of Forte, Ialenti and Pirra, which ``model="forte"`` names.
+    """The model of Forte, Ialenti and Pirra, also available as ``model="forte"``.
 
     Link ratios are normal around their step's factor, and the factors share a normal prior.
 
     Parameters
     ----------
     precision
-        How the precision of a link ratio, which is one over its variance, varies. The default,
-        ``"common"``, gives all link ratios the same. With ``"premium"``, ``"exposure"`` or
-        ``"counts"`` it is in proportion to that figure of the origin, and with ``"amount"`` to the
-        cumulative amount that the ratio starts from. ``"column"`` gives each step its own.
+        How the precision (inverse variance) varies between link ratios. The default, ``"common"``,
+        is one precision for all. With ``"premium"``, ``"exposure"`` or ``"counts"``, it is
+        proportional to that quantity for the origin. With ``"amount"``, it is proportional to the
+        opening cumulative amount. ``"column"`` gives each development step its own precision.
     priors
         The default is ``"vague"``. ``"moments"`` matches the priors to the triangle's moments, and
-        a ``FortePriors`` gives their constants. Unless the constants are given, precisions by
-        column are pooled around a log-linear trend.
+        a ``FortePriors`` specifies their constants. With ``precision="column"``, the precisions are
+        pooled around a log-linear trend unless you specify the constants.
     sampler
         The default, ``"nuts"``, samples the PyMC model. ``"gibbs"`` is the paper's conjugate
         sampler, which compiles nothing.
     tail, selected, loss_ratio, inflation
         Your judgement on the future, as for ``Hierarchical``. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
+        Data to exclude from the fit, as for ``Hierarchical``. By default all are used.
 
     Examples
     --------
@@ -178,7 +178,7 @@ class Forte(JudgedModel):
         return step_starts(triangle) * (ratios - 1)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Give the log density of each increment that has a link ratio."""
+        """Return the log density of each increment that has a link ratio."""
         real = self._in_todays_prices(triangle)
         sigma = self._sigmas(real, draws)
         z = (self._fitted_ratios(real)[..., None] - as_fitted(draws)["factor"]) / sigma
@@ -204,8 +204,8 @@ class Forte(JudgedModel):
         ):
             return []
         return [
-            "The link ratios scatter so little that the vague prior on their precision sets much "
-            'of the risk. Consider priors="moments".'
+            "The link ratios vary so little that the vague prior on their precision determines "
+            'much of the risk. Consider priors="moments".'
         ]
 
     def _weights(self, triangle: Triangle, amounts: FloatArray, origins: IntArray) -> FloatArray:
@@ -235,8 +235,9 @@ class Forte(JudgedModel):
         if not counts.all():
             steps = listed(np.array(step_labels(triangle))[counts == 0])
             raise InputError(
-                f"{triangle.name}, development {steps}: there is no link ratio to fit, and the "
-                "forte model would borrow the other steps' mean. Use the hierarchical model."
+                f"{triangle.name}, development {steps}: there is no link ratio to fit, so the "
+                "forte model could only use the mean of the other steps. Use the hierarchical "
+                "model."
             )
         weights = np.where(known, self._known_weights(triangle), 0.0)
         means = np.nansum(weights * ratios, axis=0) / weights.sum(axis=0)
@@ -284,7 +285,7 @@ def _matched_priors(means: FloatArray, within: float) -> FortePriors:
 
 
 def _variance_trend(squares: FloatArray, counts: IntArray) -> FloatArray:
-    """Each column's variance on a log-linear trend through the columns that show one."""
+    """Each step's variance on a log-linear trend through the steps with a positive variance."""
     columns = np.flatnonzero(squares > 1e-20)
     freedom = counts[columns] - 1
     logs = np.log(squares[columns] / freedom)

@@ -1,4 +1,4 @@
-"""What several models read off a triangle, or ask of it."""
+"""Inputs and checks that several models derive from a triangle."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ def step_starts(triangle: Triangle) -> FloatArray:
 
 
 def informative_premium(triangle: Triangle, first: FloatArray) -> FloatArray | None:
-    """The premium, unless it leaves the first amounts twice as scattered about their trend.
+    """The premium, or None if it doubles the variance of the first amounts about their trend.
 
-    Net premium can jump with the reinsurance. No later diagonal changes this choice.
+    Net premium can jump when reinsurance changes. Later diagonals do not affect this choice.
     """
     premium, used = triangle.premium, first > 0
     if premium is None or not (premium > 0).all():
@@ -53,18 +53,18 @@ def empty_origin_notices(triangle: Triangle, empty: BoolArray) -> list[str]:
 
 
 def empty_origin_warnings(triangle: Triangle, model: str) -> list[str]:
-    """For a fit that takes such an origin for an ordinary one."""
+    """A warning for a fit that treats an origin with no business as an ordinary one."""
     if not (empty := is_empty(triangle)).any():
         return []
     return [
         f"Origin {listed(np.array(triangle.origins)[empty])} has neither business nor claims, but "
-        f"this fit of the {model} model learns from its zeros and forecasts payments for it. Leave "
-        "the origin out, or use the hierarchical model."
+        f"this fit of the {model} model treats its zeros as data and forecasts payments for it. "
+        "Leave the origin out, or use the hierarchical model."
     ]
 
 
 def require_positive_latest(triangle: Triangle, model: str, loss_ratio_weights: FloatArray) -> None:
-    """Refuse an open origin that a purely multiplicative model would value at nothing or less."""
+    """Reject an open origin for which a multiplicative model would give no positive reserve."""
     unfinished = (triangle.ages < triangle.cumulative.shape[1]) & ~is_empty(triangle)
     origins = np.array(triangle.origins)[
         unfinished & (triangle.latest <= 0) & (loss_ratio_weights == 0)
@@ -72,7 +72,6 @@ def require_positive_latest(triangle: Triangle, model: str, loss_ratio_weights: 
     if origins.size:
         raise InputError(
             f"{triangle.name}, origin {listed(origins)}: the latest amount is zero or less, so the "
-            f"{model} model would find no reserve for it. Use the hierarchical model, which takes "
-            "such an origin's level from premium or from the other origins, or give it a loss "
-            "ratio."
+            f"{model} model would find no reserve for it. Give the origin a loss ratio, or use the "
+            "hierarchical model, which estimates its level from premium or from the other origins."
         )

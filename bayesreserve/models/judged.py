@@ -1,8 +1,8 @@
-"""The options by which our models take judgement, and what each of their methods does with them.
+"""The base class that gives the built-in models their judgement options.
 
-Past inflation and exclusions belong to the fit. Judgement on the future is a stage after the model,
-in ``judgement.stage``. An analysis therefore samples each model ``without_future``, but a model's
-public methods apply all of its judgement for anyone who calls them.
+Past inflation and exclusions affect the fit. Judgement on the future is a later stage, in
+``judgement.stage``. An analysis therefore samples each model ``without_future``. A model's public
+methods still apply all of its judgement when they are called directly.
 """
 
 from collections.abc import Collection, Mapping
@@ -43,16 +43,16 @@ FittedTogether = Literal["pooled", "composite"] | None
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class JudgedModel(JudgementOptions):
-    """A model that takes judgement.
+    """A model that accepts judgement.
 
-    Its ``sample`` fits ``_in_todays_prices`` without the ``_excluded`` cells, and hands the
-    posterior to ``_with_judgement``. In place of ``simulate`` and ``replicate`` it writes
-    ``_project`` and ``_replicate``, which see the triangle and the factors as they were fitted.
+    A subclass's ``sample`` fits ``_in_todays_prices`` without the ``_excluded`` cells, and passes
+    the posterior to ``_with_judgement``. It implements ``_project`` and ``_replicate`` instead of
+    ``simulate`` and ``replicate``. Those two receive the triangle and the factors as fitted.
     """
 
     name: ClassVar[str]
     _refuses: ClassVar[Mapping[str, str]] = {}  # options with no meaning here, and why
-    _always_recorded: ClassVar[Collection[str]] = ()  # in the settings, though they are not given
+    _always_recorded: ClassVar[Collection[str]] = ()  # listed in the settings even when unset
 
     def __post_init__(self) -> None:
         unset = {name: getattr(JudgementOptions, name) for name in self._redefined}
@@ -63,7 +63,8 @@ class JudgedModel(JudgementOptions):
         for option in given_judgement(self).keys() & self._refuses.keys():
             raise InputError(
                 f"{option}: this has no meaning for the {self.name} model, which "
-                f"{self._refuses[option]}. The hierarchical, mack and odp models take it."
+                f"{self._refuses[option]}. Remove the option, or use the hierarchical, mack or odp "
+                "model."
             )
 
     def __repr__(self) -> str:
@@ -100,7 +101,7 @@ class JudgedModel(JudgementOptions):
         return sorted(cells, key=lambda measure: measure.measure != "paid")
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each fitted increment afresh, for predictive checks.
+        """Simulate each fitted increment, for predictive checks.
 
         Parameters
         ----------
@@ -131,7 +132,7 @@ class JudgedModel(JudgementOptions):
         raise NotImplementedError
 
     def _on(self, triangle: Triangle) -> LineModel:
-        """The model on this triangle. One that can do more than the default says so here."""
+        """Bind the model to a triangle. Override this to return a subclass of ``LineModel``."""
         return self._line(LineModel, triangle)
 
     def _line(self, kind: type[_Line], triangle: Triangle, **further: Any) -> _Line:
@@ -144,7 +145,7 @@ class JudgedModel(JudgementOptions):
 
     @property
     def _given_priors(self) -> Collection[str]:
-        """The parameters whose priors are the actuary's, in place of learnt ones."""
+        """The parameters whose default priors the user has replaced."""
         return ()
 
     def _without_future(self) -> Model:
@@ -155,7 +156,7 @@ class JudgedModel(JudgementOptions):
         return with_options(self, future)  # type: ignore[arg-type]
 
     def _as_today(self) -> Model:
-        """The model to fit afresh. Only one that ``load`` gives may be of an earlier version."""
+        """The model under the current version. Only a loaded model can be of an earlier one."""
         return self  # type: ignore[return-value]
 
     def _in_this_version(self, other: Model) -> Model:
@@ -163,7 +164,7 @@ class JudgedModel(JudgementOptions):
 
     @property
     def _redefined(self) -> set[str]:
-        """The options that a user's subclass has a meaning of its own for, as it may from 0.1.0."""
+        """The option names that a user's subclass defines for itself, as version 0.1.0 allowed."""
         theirs = [kind for kind in type(self).__mro__ if not kind.__module__.startswith(_PACKAGE)]
         declared = {name for kind in theirs for name in (*vars(kind), *get_annotations(kind))}
         return declared.intersection(OPTIONS).difference(self._always_recorded)
@@ -202,7 +203,7 @@ class JudgedModel(JudgementOptions):
 def finished_posterior(
     line: LineModel, posterior: Posterior, rng: np.random.Generator
 ) -> Posterior:
-    """With the notices of what the fit left out, and then with any judgement on the future."""
+    """Add notices of what the fit excluded, and then apply any judgement on the future."""
     left_out, notices = excluded_steps(line.judgement, line.real)
     if not line.fills_empty_origins:
         notices += empty_origin_notices(line.real, is_empty(line.real))
@@ -217,11 +218,11 @@ def with_options(model: Model, options: Mapping[str, Any]) -> Model:
     return replace(model, **options) if options else model  # type: ignore[type-var]
 
 
-# A model's public members are a contract, so the rest of the package reaches the others from here.
+# A model's public members are a contract. Other packages reach private ones through these.
 
 
 def line_model(model: Model, triangle: Triangle) -> LineModel:
-    """Any model on this triangle."""
+    """Bind any model, including a user's own, to a triangle."""
     if isinstance(model, JudgedModel):
         return model._on(triangle)
     return LineModel(model, triangle, NO_JUDGEMENT, _no_projection, judges_itself=True)
@@ -243,19 +244,19 @@ def given_judgement(model: object) -> dict[str, Any]:
 
 
 def given_priors(model: Model) -> Collection[str]:
-    """The parameters for which an actuary's prior takes the place of a learnt one."""
+    """The parameters whose default priors the user has replaced."""
     return model._given_priors if isinstance(model, JudgedModel) else ()
 
 
 def unrecorded_options(model: Model) -> set[str]:
-    """Those that are not given, and that the settings leave out."""
+    """The unset options that are omitted from the recorded settings."""
     return (
         model._unset.difference(model._always_recorded) if isinstance(model, JudgedModel) else set()
     )
 
 
 def fitted_together(model: Model) -> FittedTogether:
-    """How the model asks to be fitted with other lines, if it does."""
+    """Whether the model is pooled or part of a composite; None if it is fitted alone."""
     return model._fitted_together if isinstance(model, JudgedModel) else None
 
 
@@ -265,12 +266,12 @@ def without_future(model: Model) -> Model:
 
 
 def as_today(model: Model) -> Model:
-    """The same options on today's equations."""
+    """The model with the same options and the current version's equations."""
     return model._as_today() if isinstance(model, JudgedModel) else model
 
 
 def is_todays(model: Model) -> bool:
-    """Otherwise it has the equations or the priors of the version that saved it."""
+    """False if the model has the equations or priors of an earlier version that saved it."""
     return as_today(model) is model
 
 

@@ -1,6 +1,6 @@
-"""A model on one triangle: all that the stages of an analysis ask of it.
+"""A model bound to one triangle, with all the methods that the stages of an analysis call.
 
-The defaults suit a model of link ratios. A model that can do more says so by a subclass, and by
+The defaults suit a model of link ratios. A model adds capabilities through a subclass, and through
 the protocols at the end of this file.
 """
 
@@ -49,8 +49,8 @@ from bayesreserve.runtime.seeds import branch
 from bayesreserve.triangle import Triangle, has_business
 
 Projector = Callable[[Triangle, Draws, PriorUltimates, np.random.Generator, bool], Futures]
-"""A model's own futures, from the triangle in today's prices and whether there is process risk."""
-# Where no run of scenarios gives the model's mean, it is measured this well before it is moved.
+"""Simulates without judgement, from the triangle in current prices. The flag is process risk."""
+# The size of the simulation that measures the model's mean for recentring, if no run supplies it.
 _CELLS_TO_MEASURE, _SCENARIOS_TO_MEASURE = 20_000_000, (4000, 200_000)
 
 
@@ -63,7 +63,7 @@ class LineModel:
     judges_itself
         Whether its scenarios come from its public ``simulate``, which applies any judgement.
     needs_positive_latest
-        Whether it would find no reserve for an origin that stands at zero or less.
+        Whether it would find no reserve for an origin whose latest amount is zero or less.
     fills_empty_origins
         Whether it forecasts payments for an origin with neither business nor claims.
     """
@@ -80,13 +80,13 @@ class LineModel:
     takes_prior: ClassVar[bool] = True
     """Whether its own scenarios are blended towards a prior loss ratio."""
     version: ClassVar[str | None] = None
-    """The earlier release whose equations it keeps, if it is not today's model."""
+    """The earlier release whose equations it keeps, or None for the current model."""
     develops_from_nothing: ClassVar[bool] = False
     """Whether an origin with nothing paid has an amount that factors can act on."""
 
     @property
     def name(self) -> str:
-        """The model's."""
+        """The model's name."""
         return self.model.name
 
     @cached_property
@@ -108,23 +108,23 @@ class LineModel:
 
     @property
     def shares_cells(self) -> bool:
-        """Whether its own futures stay the same under any other such judgement on the future."""
+        """Whether its scenarios before judgement can be reused under a different judgement."""
         return not (self.judges_itself or "loss_ratio" in self.options)
 
     @property
     def cells_key(self) -> Hashable:
-        """What its own futures depend on, beside the posterior and the triangle."""
+        """What its scenarios before judgement depend on, besides the posterior and triangle."""
         inflation = self.options.get("inflation")
         return type(self.model), past_only(inflation) if inflation else None
 
     @property
     def uses_case_reserves(self) -> bool:
-        """Whether it was free to take them beside the paid claims, and did."""
+        """Whether case reserves are optional for the model, and this fit uses them."""
         return False
 
     @property
     def pays_case_reserves(self) -> bool:
-        """Whether its columns beyond the last pay the case reserves that are open there."""
+        """Whether it pays the open case reserves in columns beyond the last development period."""
         return False
 
     @property
@@ -133,7 +133,7 @@ class LineModel:
         return False
 
     def check(self) -> None:
-        """Refuse judgement that does not suit the triangle, or the lack of it."""
+        """Raise an error if the judgement does not suit the triangle, or if some is required."""
         weights = loss_ratio_weights(self.options, self.real)
         if self.needs_positive_latest:
             require_positive_latest(self.real, self.name, weights)
@@ -143,11 +143,11 @@ class LineModel:
     def project(
         self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, *, process_risk: bool
     ) -> Futures:
-        """The model's own futures, in today's prices, from the draws as they were fitted."""
+        """Simulate without judgement, in current prices, from the draws as they were fitted."""
         return self.projector(self.real, draws, prior, rng, process_risk)
 
     def simulate(self, draws: Draws, rng: np.random.Generator, *, process_risk: bool) -> Futures:
-        """The judged futures of any draws, in one step. What the draws lack is worked out."""
+        """Simulate and apply judgement in one call, calculating any constants that are missing."""
 
         def streams(name: str) -> np.random.Generator:
             """The lines of a composite share a generator, but not their judgement's errors."""
@@ -160,9 +160,9 @@ class LineModel:
         return judged(self, own, draws, prior, streams, process_risk=process_risk)
 
     def judged(self, sampled: Posterior, streams: Streams, *, whole: bool = False) -> Posterior:
-        """The posterior with the judgement's variables and notices beside the model's.
+        """Add the judgement's variables and notices to the posterior.
 
-        If it is to be ``whole``, it also has the constants that ``simulate`` would work out.
+        With ``whole``, also add the constants that ``simulate`` would otherwise calculate.
         """
         if not self.options:
             return sampled
@@ -181,7 +181,7 @@ class LineModel:
         return {}
 
     def variables(self, draws: Draws, streams: Streams) -> Draws:
-        """The judgement's own."""
+        """The variables that the judgement adds to the posterior."""
         return judgement_variables(self, draws, streams)
 
     def recentring(self, draws: Draws, rng: np.random.Generator) -> Draws:
@@ -195,11 +195,11 @@ class LineModel:
         return recentring_tables(self, draws, measured(self.triangle, draws, simulated))
 
     def notices(self, draws: xr.Dataset) -> list[str]:
-        """The model's own, where they depend on the judgement."""
+        """The model's notices that depend on the judgement."""
         return []
 
     def warnings(self, draws: xr.Dataset) -> list[Notice]:
-        """Of a model or of judgement that does not seem to suit this triangle."""
+        """Warnings that the model or the judgement may not suit this triangle."""
         empty = empty_origin_warnings(self.triangle, self.name) if self.fills_empty_origins else []
         return [
             *as_warnings("empty_origin", self.triangle.name, empty),
@@ -207,11 +207,11 @@ class LineModel:
         ]
 
     def rereserving_notices(self) -> list[str]:
-        """Where re-reserving by least squares is not what a refit would give."""
+        """Notices of any known difference between least-squares re-reserving and a refit."""
         return []
 
     def as_fitted(self, model: Model) -> Model:
-        """Another model of this kind, held to the data and the equations that this one has."""
+        """Restrict another model of this kind to the data and equations that this one uses."""
         return model
 
     def settlement(self, draws: Draws) -> FloatArray:
@@ -219,7 +219,7 @@ class LineModel:
         raise NotImplementedError
 
     def incurred_at_last_column(self, future: Futures, block: Judging) -> FloatArray:
-        """If it pays case reserves, what a tail on top of them grows from."""
+        """The amount to which a tail on incurred claims applies, if it pays case reserves."""
         return future.amounts[:, -1]
 
     def growing_amounts(
@@ -229,7 +229,7 @@ class LineModel:
         return amounts, has_business(self.real, self.real.cumulative)[origins, None]
 
     def tail_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
-        """The tail factor and its decay, around those of the closed forms."""
+        """Draw the tail factor and its decay, centred on the closed-form values."""
         factors, tail = draws["factor"], self.options["tail"]
         return sample_tail_after(tail, self.real, factors.mean(axis=1), factors.shape[1], rng)
 
@@ -244,17 +244,18 @@ class LineModel:
             sigma = np.nan
         if np.isnan(sigma):
             raise InputError(
-                f"{self.triangle.name}, tail: the {self.name} model takes a tail's noise from "
-                "Mack's sigmas, and this triangle gives none. The hierarchical model needs none."
+                f"{self.triangle.name}, tail: the {self.name} model takes a tail's process "
+                "variance from Mack's sigmas, which cannot be estimated from this triangle. Use "
+                "the hierarchical model, which does not need them."
             )
         return sigma
 
     def tail_step(self, factors: FloatArray, block: Judging) -> TailStep:
-        """The law of the tail's payments, under its factors: (step, scenario)."""
+        """A function that simulates the tail's payments, given its factors: (step, scenario)."""
         tail, draws = self.options["tail"], block.draws
         variances = draws["tail_sigma"] ** 2 * tail_shares(tail, self.real, draws)
         if tail.factor is None and pays_case_reserves(self):
-            # The case reserves have their own noise, and the sigma is that of the whole tail.
+            # The case reserves have their own variance, and the sigma covers the whole tail.
             variances *= (factors.prod(axis=0) - 1) / np.maximum(draws["tail"] - 1, 1e-12)
 
         def payments(base: FloatArray, step: int) -> FloatArray:
@@ -282,7 +283,7 @@ class DrawsNextDiagonal(Protocol):
     """A model whose scenarios can be stratified."""
 
     def next_diagonal(self) -> NextDiagonal | None:
-        """Its way to draw next year's cells alone, if this triangle allows one."""
+        """The functions that simulate only next year's cells, or None for this triangle."""
 
 
 @runtime_checkable
@@ -290,21 +291,21 @@ class SharesChange(Protocol):
     """A model with systemic change, of which all lines share a part."""
 
     def with_and_without_shared_change(self, draws: Draws) -> list[Draws]:
-        """The draws to put in the place of these, for that part alone and for none of it."""
+        """Two replacements for these draws: with only the shared change, and with no change."""
 
 
 class Reasons(NamedTuple):
-    """Why a model's forecast is not the chain ladder's. All are means over the posterior.
+    """The steps from the chain ladder's forecast to the model's. All are posterior means.
 
     Attributes
     ----------
     factors
-        By step, the chain ladder's factor if the fitted increments replace the observed ones.
+        By step, the chain ladder factor if the fitted increments replace the observed ones.
     start
-        The triangle as completed by each draw's such factors: (origin, column).
+        The triangle completed with each draw's values of those factors: (origin, column).
     cells
-        The same after each further term of the model is switched on, under that term's name. The
-        last is the whole model, with no noise and no new shocks.
+        The completed triangle after each further term of the model is switched on, by the term's
+        name. The last is the whole model, without process risk or new shocks.
     """
 
     factors: FloatArray
@@ -317,15 +318,15 @@ class GivesReasons(Protocol):
     """A model whose terms can be switched on one after another."""
 
     def reasons(self, draws: Draws) -> Reasons:
-        """In today's prices, and without any judgement on the future."""
+        """The steps in current prices, without any judgement on the future."""
 
 
 @runtime_checkable
 class HasLearntPriors(Protocol):
-    """A model whose priors, systemic change and ceiling were set on real books."""
+    """A model whose priors, systemic change and ceiling were calibrated on real portfolios."""
 
     def systemic_limits(self) -> tuple[float, FloatArray]:
-        """The multiple on its systemic change, and the least and the most of that scale."""
+        """The multiplier on its systemic change, and the bounds on the calendar scale."""
 
     def higher_ceiling(self, multiple: float) -> Draws:
         """The constants that raise its ceiling on expected claims."""

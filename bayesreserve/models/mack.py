@@ -27,17 +27,17 @@ class Mack(JudgedModel):
 
     A link ratio from the cumulative amount C has mean f and variance sigma² / C. Each factor f has
     a flat prior, and the sigmas are fixed at Mack's estimates. Factors and cells are drawn from
-    gamma distributions with those moments, so none is negative and no Markov chain is needed.
+    gamma distributions with those moments. They are never negative, and no Markov chain is needed.
 
-    ``model="mack"`` names it. With a tail, a selection or exclusions it has the reserve and the
-    errors of ``chain_ladder`` under the same options.
+    The model is also available as ``model="mack"``. With a tail, a selection or exclusions, its
+    reserve and standard errors match those of ``chain_ladder`` under the same options.
 
     Parameters
     ----------
     tail, selected, loss_ratio, inflation
         Your judgement on the future, as for ``Hierarchical``. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
+        Data to exclude from the fit, as for ``Hierarchical``. By default all are used.
 
     Examples
     --------
@@ -52,7 +52,8 @@ class Mack(JudgedModel):
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw the factors, independently of each other and from draw to draw.
 
-        The posterior holds ``factor`` by development step, and ``sigma``, which is the same in all.
+        The posterior holds ``factor`` and ``sigma`` by development step. ``sigma`` is the same in
+        every draw.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         left_out, _ = self._excluded(triangle)
@@ -62,12 +63,13 @@ class Mack(JudgedModel):
         if np.isnan(sigmas).any():
             raise InputError(
                 f"{triangle.name}: no development step has two link ratios, so Mack's sigmas "
-                "cannot be estimated. The hierarchical model has priors for them."
+                "cannot be estimated. Use the hierarchical model, which has priors for the "
+                "variances."
             )
         if (factors <= 0).any():
             raise InputError(
                 f"{triangle.name}, development {listed(np.array(steps)[factors <= 0])}: the factor "
-                "is zero or less, which the mack model cannot draw. Try the hierarchical model."
+                "is zero or less, which the mack model cannot simulate. Try the hierarchical model."
             )
         check_simulable(triangle, left_out)
         shape = (sampling.chains, sampling.draws, len(factors))
@@ -120,7 +122,7 @@ class _MackLine(LineModel):
         return type(self.model) is Mack and not self.options
 
     def warnings(self, draws: xr.Dataset) -> list[Notice]:
-        """A saved fit may have sigmas that today's estimate would not give."""
+        """Also warn if a saved fit's sigmas differ from the current version's estimates."""
         warnings = super().warnings(draws)
         if type(self.model).sample is not Mack.sample:
             return warnings
@@ -142,6 +144,7 @@ def _missing_ratio_notices(triangle: Triangle) -> list[str]:
     if not origins:
         return []
     return [
-        f"Origin {listed(origins)} develops from an amount of zero or less. That counts in the "
-        "factors, as in any chain ladder, but gives no link ratio for Mack's sigmas."
+        f"Origin {listed(origins)} develops from an amount of zero or less. This development is "
+        "included in the factors, as in any chain ladder, but gives no link ratio for Mack's "
+        "sigmas."
     ]

@@ -28,14 +28,14 @@ from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, calendar_periods, has_business, step_labels
 
 _CELLS_AT_ONCE = 2_000_000
-# Of the observed sum that a factor divides by. Nearer zero, the resampled factors have no mean.
+# As a share of a factor's observed denominator. Nearer zero, resampled factors have no finite mean.
 _LEAST_VOLUME = 0.1
 _MOST_RESAMPLES = 20  # for each draw
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ODP(JudgedModel):
-    """The over-dispersed Poisson bootstrap of England and Verrall, which ``model="odp"`` names.
+    """England and Verrall's over-dispersed Poisson bootstrap, also available as ``model="odp"``.
 
     The chain ladder's Pearson residuals are resampled into new triangles, and each of those gives
     one draw of the parameters. Future increments are gamma, with a variance in proportion to their
@@ -46,7 +46,7 @@ class ODP(JudgedModel):
     tail, selected, loss_ratio, inflation
         Your judgement on the future, as for ``Hierarchical``. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
+        Data to exclude from the fit, as for ``Hierarchical``. By default all are used.
 
     Examples
     --------
@@ -62,7 +62,7 @@ class ODP(JudgedModel):
         """Resample the triangle once for each draw, and fit the chain ladder again.
 
         The posterior holds ``factor`` by development step, each origin's resampled ``latest``
-        amount, and the ``scale``, which is the same in all.
+        amount, and the dispersion ``scale``, which is the same in every draw.
         """
         given, triangle = triangle, self._in_todays_prices(triangle)
         fitted = _PoissonFit.of(triangle, self._excluded(triangle)[0], self._no_residual(triangle))
@@ -113,7 +113,7 @@ class ODP(JudgedModel):
         return self._line(_BootstrapLine, triangle)
 
     def _no_residual(self, triangle: Triangle) -> BoolArray:
-        """The link ratios of so many diagonals rest on the amounts of one more, which counts."""
+        """Increments with no residual. ``latest_diagonals`` keeps one more diagonal of them."""
         left_out = excluded_increments(self._judgement, triangle)
         if not (latest := self._judgement.latest_diagonals):
             return left_out
@@ -125,13 +125,13 @@ class ODP(JudgedModel):
         notices = []
         if falls := np.array(step_labels(triangle))[fitted.factors < 1].tolist():
             notices.append(
-                f"The factor is below 1 at {listed(falls)}. The variance of those increments is in "
-                "proportion to their size."
+                f"The factor is below 1 at {listed(falls)}. The variance of those increments is "
+                "proportional to the absolute value of their mean."
             )
         if rejected >= 0.0005:
             notices.append(
-                f"{rejected:.1%} of the resamples were drawn again, as a factor would have divided "
-                f"by less than {_LEAST_VOLUME:.0%} of the observed amounts."
+                f"{rejected:.1%} of the resamples were drawn again, because a factor's denominator "
+                f"was less than {_LEAST_VOLUME:.0%} of its observed value."
             )
         return notices
 
@@ -148,15 +148,16 @@ class _BootstrapLine(LineModel):
         if not (lost := unfinished & empty & has_business(triangle, triangle.cumulative)).any():
             return []
         return [
-            f"Origin {listed(np.array(triangle.origins)[lost])} stands at zero or less, so the "
-            "bootstrap gives it a reserve of zero or less. Give it a loss ratio, or use the "
-            "hierarchical model."
+            f"Origin {listed(np.array(triangle.origins)[lost])} has a latest amount of zero or "
+            "less, so the bootstrap gives it a reserve of zero or less. Give it a loss ratio, or "
+            "use the hierarchical model."
         ]
 
     def rereserving_notices(self) -> list[str]:
         return [
-            "Next year's bootstrap will follow the chain ladder, which reacts more to a bad year "
-            'than this re-reserving does. For that SCR, set rereserving to "actuary_in_the_box".'
+            "Next year's bootstrap will follow the chain ladder, which reacts more strongly to a "
+            "bad year than this re-reserving does. For an SCR on that basis, set rereserving to "
+            '"actuary_in_the_box".'
         ]
 
 
@@ -166,7 +167,7 @@ class _PoissonFit(NamedTuple):
     Attributes
     ----------
     paired
-        By origin and step, the link ratios that the factors rest on.
+        By origin and step, the link ratios used to estimate the factors.
     means, residuals
         By origin and column. A Pearson residual is NaN where the increment is not fitted.
     pool
@@ -192,7 +193,7 @@ class _PoissonFit(NamedTuple):
             )
         reached, known = np.cumprod([1, *factors]), ~(np.isnan(increments) | no_residual)
         pattern = np.diff(reached, prepend=0)
-        # An origin's level comes from its fitted increments, so an excluded one spoils no other.
+        # An origin's level uses only its fitted increments, so an excluded one affects no others.
         shares = known @ pattern
         levels = np.where(known, increments, 0).sum(axis=1) / np.where(shares, shares, np.inf)
         expected = np.outer(levels, pattern)
@@ -202,8 +203,9 @@ class _PoissonFit(NamedTuple):
         leverages = _leverages(sizes * used)[used]
         if (degrees := round(used.sum() - leverages.sum())) < 1:
             raise InputError(
-                f"{triangle.name}: the chain ladder fits every increment that is left exactly, so "
-                "there are no residuals to resample. The hierarchical model has priors for them."
+                f"{triangle.name}: the chain ladder fits every remaining increment exactly, so "
+                "there are no residuals to resample. Use the hierarchical model, which has priors "
+                "for the variances."
             )
         free = leverages < 1 - 1e-6
         pool = residuals[used][free] / np.sqrt(1 - leverages[free])
@@ -227,15 +229,15 @@ def _leverages(weights: FloatArray) -> FloatArray:
 def _resampled(
     triangle: Triangle, fitted: _PoissonFit, count: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray, float]:
-    """The factors and the latest amounts of so many resamples, and the share that was rejected."""
+    """The factors and latest amounts of ``count`` resamples, and the share that was rejected."""
     means, factors, latest, tried, accepted = fitted.means, [], [], 0, 0
     observed = np.where(fitted.paired, triangle.cumulative[:, :-1], 0).sum(axis=0)
     size = int(np.clip(_CELLS_AT_ONCE // means.size, 1, count))
     while accepted < count:
         if tried >= _MOST_RESAMPLES * count:
             raise InputError(
-                f"{triangle.name}: the increments scatter so widely that few resamples have a "
-                "chain ladder. Use the hierarchical model, or a coarser grain."
+                f"{triangle.name}: the increments vary so widely that few resamples give usable "
+                "chain ladder factors. Use the hierarchical model, or a coarser grain."
             )
         noise = np.sqrt(np.abs(means)) * rng.choice(fitted.pool, (size, *means.shape))
         amounts = (means + noise).cumsum(axis=-1)

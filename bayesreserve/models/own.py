@@ -33,7 +33,7 @@ _CELLS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, repr=False)
 class OwnJudgedModel(JudgedModel):
-    """It fits and simulates ``model``, and the judgement acts on the scenarios."""
+    """A wrapper that fits and simulates ``model``, and applies judgement to its scenarios."""
 
     model: Model
 
@@ -42,7 +42,8 @@ class OwnJudgedModel(JudgedModel):
         if excluding := [name for name in EXCLUSIONS if getattr(self, name)]:
             raise InputError(
                 f"{listed(excluding)}: the {self.name} model is your own, and only its method "
-                "sample could leave link ratios out. It takes judgement on the future alone."
+                "sample could exclude link ratios. Apply the exclusions in that method, and use "
+                "the options for judgement on the future alone."
             )
 
     def __repr__(self) -> str:
@@ -51,11 +52,11 @@ class OwnJudgedModel(JudgedModel):
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        """That of the user's model."""
+        """The name of the user's model."""
         return self.model.name
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
-        """Its posterior, given the triangle in today's prices."""
+        """Sample the user's model, with the triangle restated in current prices."""
         real = self._in_todays_prices(triangle)
         sampled = checked_posterior(self.model.sample(real, sampling, rng), self.model, real)
         notices = [*sampled.notices, *past_inflation_notices(self.inflation)]
@@ -63,9 +64,11 @@ class OwnJudgedModel(JudgedModel):
         return line.judged(replace(sampled, notices=notices), lambda _: rng, whole=True)
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Its own replicates, in the prices of their dates."""
+        """Return the user's model's replicates, converted back to historical prices."""
         if not isinstance(self.model, Replicates):
-            raise InputError(f"The {self.name} model needs a method replicate to be checked.")
+            raise InputError(
+                f"The {self.name} model needs a method replicate for predictive checks."
+            )
         moves = self.model.replicate(self._in_todays_prices(triangle), as_fitted(draws), rng)
         return moves / self._uplift(triangle)[:, 1:, None]
 
@@ -94,7 +97,7 @@ class _OwnLine(LineModel):
     takes_prior: ClassVar[bool] = False
 
     def derived(self, draws: Draws) -> Draws:
-        """Each draw's factors for the origins that have yet to take a step, if it has none."""
+        """Derive each draw's development factors if the user's model has no ``factor``."""
         triangle, steps = self.real, self.real.link_ratios.shape[1]
         if self.options.keys() == {"inflation"}:
             return {}
@@ -102,7 +105,7 @@ class _OwnLine(LineModel):
         if taken := [n for n in draws if n in _TAKEN or (n == "factor" and has_other_factor)]:
             raise InputError(
                 f'model "{self.name}": judgement needs the name {listed(taken)} for a variable of '
-                "its own. Give that of your model another name."
+                "its own. Rename that variable in your model."
             )
         if "factor" in draws:
             return {}

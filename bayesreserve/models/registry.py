@@ -67,7 +67,7 @@ def models_by_line(model: Models, lines: Collection[str]) -> dict[str, Model]:
 
 
 def is_built_in(model: Model) -> bool:
-    """Whether it is one of the table's, and neither a user's own nor a blend with one."""
+    """False for a user's own model, and for a blend that contains one."""
     return _is_registered(model) and all(is_built_in(member) for member, _ in blended(model))
 
 
@@ -106,7 +106,7 @@ def _attributes(model: object) -> dict[str, Any]:
 
 
 def model_from(settings: Mapping[str, Any]) -> Model:
-    """The inverse of ``model_settings``, for the models in the table."""
+    """The inverse of ``model_settings``, for the built-in models."""
     options = dict(settings)
     name = options.pop("name", "hierarchical")
     return options_from_table(_class_of(name), options, f'model "{name}"')

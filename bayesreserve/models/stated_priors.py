@@ -1,4 +1,4 @@
-"""What a model on one triangle can say of its priors."""
+"""Protocols through which a model on one triangle describes its priors."""
 
 import math
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
@@ -17,7 +17,7 @@ class StatedPrior(NamedTuple):
     Attributes
     ----------
     source
-        Whether it was learnt from other books, given by the user, or is part of the model.
+        Whether it was estimated from other portfolios, given by the user, or part of the model.
     minimum, maximum
         The parameter's range.
     """
@@ -35,7 +35,7 @@ class StatesPriors(Protocol):
     """A model that knows the moments and the meaning of its priors."""
 
     def stated_priors(self) -> dict[str, StatedPrior]:
-        """Of the parameters that describe the whole book, by their names in ``idata``."""
+        """The priors of the portfolio-level parameters, by their names in ``idata``."""
 
 
 @runtime_checkable

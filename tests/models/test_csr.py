@@ -55,4 +55,4 @@ def test_the_floor_is_relative_unless_given_and_is_reported():
 def test_premium_is_not_needed():
     found = quick_forecast(triangle("genins"), "csr")
     assert total(found)["reserve_mean"] == pytest.approx(total(found)["chain_ladder"], rel=0.25)
-    assert any("stands in" in notice for notice in found.notices)
+    assert any("average amount is used instead" in notice for notice in found.notices)

@@ -80,7 +80,7 @@ def test_exposure_tells_growth_from_inflation():
     without, given = (fit(replace(grown, exposure=own)) for own in (None, growth))
     trends = [float(own.posterior.draws["calendar_trend"].mean()) for own in (without, given)]
     assert trends == pytest.approx([0.03 + np.log(1.1), 0.03], abs=0.01)
-    assert "cannot be told from inflation" in without.notices[0]
+    assert "cannot be distinguished from inflation" in without.notices[0]
 
 
 def test_premium_that_jumps_without_the_claims_is_not_used():
@@ -107,7 +107,7 @@ def test_another_currency_gives_the_same_figures():
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"inflation": 5}, "between -0.5 and 1"), ({"inflation": [[0.1, 0.1, 0.1]]}, "by year")],
+    [({"inflation": 5}, "between -0.5 and 1"), ({"inflation": [[0.1, 0.1, 0.1]]}, "for each year")],
 )
 def test_a_wrong_scenario_is_refused(options, words):
     with pytest.raises(br.InputError, match=words):

@@ -8,21 +8,21 @@ from bayesreserve.judgement.maturity import MATURE, column_lags, maturity, step_
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle
 
-# How log(factor - 1) falls from each yearly step to the next; then 0.5 a year of
-# maturity.
+# The change in log(factor - 1) from each annual step to the next. Later steps use the last value
+# per year of maturity.
 _YEARLY_FALLS = (-1.15, -0.75, -0.72, -0.7, -0.65, -0.55, -0.5, -0.5)
 
 
 def pattern_times(triangle: Triangle) -> FloatArray:
-    """The clock of the pattern's random walk: maturity, but faster while claims are months old."""
+    """The time scale of the pattern's random walk: maturity, but faster in the first months."""
     ages = step_ages(triangle)
     return np.cumsum([0.0, *np.maximum(np.diff(maturity(ages)), np.diff(np.log1p(ages)))])
 
 
 def prior_pattern(triangle: Triangle, deflator: float = 1.0) -> FloatArray:
-    """The prior mean of log(factor - 1) at each step, read off one smooth curve of development.
+    """The prior mean of log(factor - 1) at each step, from one smooth development curve.
 
-    The curve is that of nominal amounts. Each step's prices are restated by ``deflator``.
+    The curve describes nominal amounts. ``deflator`` restates each step's prices.
     """
     nominal = _prior_pattern(tuple(map(tuple, column_lags(triangle)))).copy()
     if deflator == 1:
@@ -33,18 +33,18 @@ def prior_pattern(triangle: Triangle, deflator: float = 1.0) -> FloatArray:
 
 
 def prior_shares(triangle: Triangle, deflator: float = 1.0) -> FloatArray:
-    """By column, the share of the last column's amount that the prior pattern has reached."""
+    """The prior pattern's cumulative share of the last development period's amount, by period."""
     growth = np.log1p(np.exp(prior_pattern(triangle, deflator)))
     return np.exp(-np.append(np.cumsum(growth[::-1])[::-1], 0))
 
 
 def exposure_growth(triangle: Triangle) -> FloatArray:
-    """By step, the factor by which the claims that have happened grow. It is 1 once all have."""
+    """Growth in the elapsed share of an origin period, by step. It is 1 after the period ends."""
     _, exposed = column_lags(triangle)
     return exposed[1:] / exposed[:-1]
 
 
-@lru_cache(maxsize=16)  # each block of scenarios asks for it
+@lru_cache(maxsize=16)  # called for every block of scenarios
 def _prior_pattern(columns: tuple[tuple[float, ...], ...]) -> FloatArray:
     from scipy.interpolate import PchipInterpolator
 
@@ -52,7 +52,7 @@ def _prior_pattern(columns: tuple[tuple[float, ...], ...]) -> FloatArray:
     years = int(lags[-1]) + 3
     later = _YEARLY_FALLS[-1] * np.diff(maturity(np.arange(MATURE, years + 80.0)))
     falls = [0.0, *_YEARLY_FALLS, *later]
-    # The log of the growth still to come after each year. It keeps its digits at any age.
+    # The log of the growth remaining after each year. Logs keep their precision at any age.
     to_come = np.logaddexp.accumulate(_log_log1p(np.cumsum(falls))[::-1])[::-1][:years]
     curve = PchipInterpolator(np.arange(years) + 0.5, to_come)
     # In their first half year, payments grow in proportion to the lag.

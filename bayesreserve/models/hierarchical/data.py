@@ -1,4 +1,4 @@
-"""A triangle as the default model sees it: in relative amounts, with each origin's usual size."""
+"""The default model's inputs: a triangle in relative amounts, with each origin's expected size."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import BoolArray, FloatArray, IntArray
 from bayesreserve.triangle import Triangle, calendar_periods, has_business, step_labels
 
-# The weight of an origin a year older, with and without a volume to make the two comparable.
+# The weight of an origin one year older, with and without premium or exposure.
 _DECAY, _DECAY_WITHOUT_VOLUME = 0.8, 0.5
 
 CEILING_MULTIPLE = 5  # times an origin's size, by its volume or else by its latest amounts
@@ -26,7 +26,7 @@ _LEAST_STEPS_WITH_CASE_RESERVES = 2 / 3
 
 
 class OlderOrigins(NamedTuple):
-    """What origins would hold at the loss ratio of those before them, and the weight of that."""
+    """Origins' amounts at the loss ratio of earlier origins, and the credibility of that ratio."""
 
     amounts: FloatArray
     weight: FloatArray
@@ -34,29 +34,29 @@ class OlderOrigins(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelData:
-    """Everything but the parameters. Tables are of shape (origin, development).
+    """All of the model's inputs. Tables are of shape (origin, development).
 
     Attributes
     ----------
     unit
-        The average origin's amount at the last column, which all others here are divided by.
+        The average origin's amount at the last development period. All amounts are divided by it.
     has_business
         False for an origin with neither premium nor claims.
     volume
         Each origin's size, with a mean of 1.
     has_volume
-        Whether premium or exposure gives that size. Otherwise the claims suggest it.
+        Whether premium or exposure gives that size. Otherwise it is estimated from the claims.
     origin_weights
-        Of shape (origin, origin): the weight of each in the usual amount of a younger one.
+        Of shape (origin, origin): each origin's weight in the expected amount of a later one.
     excluded_amounts
-        The amounts that an exclusion keeps out of the other origins' usual amounts.
+        The amounts that an exclusion removes from the other origins' expected amounts.
     years
-        By origin and step, the year of twelve months in which it ends; 0 is that of the first.
+        By origin and step, the twelve-month period in which the step ends, counted from 0.
     past_years
-        How many of those years have begun.
+        How many of those periods have begun.
     deflator
-        What the restatement in today's prices takes off over one step, on average, as a multiple.
-        The priors were learnt from nominal amounts, so they are restated by it too.
+        The average factor by which restating in current prices reduces growth over one step. The
+        priors were estimated from nominal amounts, so they are restated by it too.
     """
 
     triangle: Triangle
@@ -82,17 +82,17 @@ class ModelData:
         excluded_amounts: BoolArray,
         deflator: float = 1.0,
     ) -> Self:
-        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the excluded amounts.
+        """Prepare the triangle as it was ``elapsed`` diagonals ago, without excluded amounts.
 
-        Its premium and exposure must be those of whole periods.
+        Its premium and exposure must relate to whole origin periods.
         """
         periods = calendar_periods(triangle) + elapsed
         seen = np.where(periods <= 0, triangle.cumulative, np.nan)
         known = np.where(excluded_amounts, np.nan, seen)
         if not (known > 0).any():
             raise InputError(
-                f"{triangle.name}: no {triangle.measure} amount is above zero, so nothing shows "
-                "how large the claims are. Leave the line out, or reserve it by hand."
+                f"{triangle.name}: no {triangle.measure} amount is above zero, so the size of the "
+                "claims cannot be estimated. Leave the line out, or reserve it separately."
             )
         form, form_notices = form_of(triangle, known)
         written = has_business(triangle, seen)
@@ -126,24 +126,24 @@ class ModelData:
 
     @property
     def has_case_reserves(self) -> bool:
-        """Whether they are modelled beside the payments."""
+        """Whether case reserves are modelled together with the payments."""
         return self.form == "with_case_reserves"
 
     @cached_property
     def amounts(self) -> FloatArray:
-        """The cumulative ones that are known, and NaN elsewhere."""
+        """The relative cumulative amounts, with NaN where they are unknown."""
         return self.triangle.cumulative / self.unit
 
     @cached_property
     def case_reserves(self) -> FloatArray:
-        """Beside each known amount; zero if they are not modelled."""
+        """The relative case reserve for each known amount, or zero if they are not modelled."""
         if not self.has_case_reserves:
             return 0 * self.amounts
         return (np.asarray(self.triangle.incurred) - self.triangle.cumulative) / self.unit
 
     @property
     def informative(self) -> BoolArray:
-        """The known steps. Without a volume, one from nothing to nothing shows no business."""
+        """The known steps. Without a volume, a step from zero to zero is taken as no business."""
         return np.asarray(self._known_steps & (self.has_volume | ~self._idle))
 
     @property
@@ -158,25 +158,25 @@ class ModelData:
 
     @cached_property
     def case_growth(self) -> FloatArray:
-        """By step, what an adequate case reserve comes to, whether it is paid or carried over.
+        """By step, the growth of an adequate case reserve, whether paid or carried forward.
 
-        It grows as an origin period goes by. In today's prices it loses its allowance for the
-        step's inflation.
+        It grows while the origin period is still running. In current prices it loses its allowance
+        for the step's inflation.
         """
         return exposure_growth(self.triangle) * self.deflator
 
     @cached_property
     def ceilings(self) -> FloatArray:
-        """By origin, the amount that its expected claims stay under. It bounds the far tail."""
+        """By origin, the upper limit on expected claims, which bounds the extreme tail."""
         latest = np.arange(len(self.volume)), self.triangle.ages - 1
         paid, case = self.amounts[latest], self.case_reserves[latest]
         levels = ((paid + case) / self.volume)[self.has_business]
-        matured = levels[: len(levels) // 3 + 1].min()  # the unit is low on a slow book
+        matured = levels[: len(levels) // 3 + 1].min()  # the unit is too low if development is slow
         by_latest = paid / prior_shares(self.triangle, self.deflator)[latest[1]], paid + case
         return CEILING_MULTIPLE * np.max([self.volume * max(matured, 1), *by_latest], axis=0)
 
     def older(self, column: FloatArray, origins: IntArray, step: int) -> OlderOrigins:
-        """What the origins before these show of them. No later one counts, in past or future.
+        """The amounts that earlier origins imply for these origins. Later ones are never used.
 
         ``column`` has every origin's amounts at the start of a step: (origin, scenario).
         """
@@ -188,7 +188,7 @@ class ModelData:
 
     @cached_property
     def known_starts(self) -> StepStart:
-        """At the start of every known step: (origin, column)."""
+        """The state at the start of every known step: (origin, column)."""
         origins, starts, stand_in = np.arange(len(self.volume)), [], 0.0
         for step, column in enumerate(self.amounts.T[..., None]):
             starts.append(equations.start(column, stand_in, *self.older(column, origins, step)))
@@ -196,12 +196,12 @@ class ModelData:
         return StepStart(*map(np.hstack, zip(*starts, strict=True)))
 
     def large_parts(self, case: FloatArray, older: OlderOrigins) -> FloatArray:
-        """Of these case reserves, as far as the priors take such parts at face value."""
+        """The unusually large part of each case reserve, which is paid at face value."""
         return _large_parts(case, *older, self.priors.constants.get("face_value", 0.0))[0]
 
     @cached_property
     def known_large_parts(self) -> FloatArray:
-        """Of every known case reserve: (origin, column)."""
+        """``large_parts`` of every known case reserve: (origin, column)."""
         origins, columns = np.arange(len(self.volume)), self.case_reserves.T[..., None]
         return np.hstack(
             [
@@ -227,9 +227,9 @@ def _large_parts(case: Any, older: Any, weight: Any, face_value: Any) -> tuple[A
 
 
 def _unit(shares: FloatArray, known: FloatArray, incurred: FloatArray, volume: FloatArray) -> float:
-    """By Cape Cod on the prior pattern, which hardly moves from one year to the next.
+    """The average ultimate, by Cape Cod on the prior pattern. It is stable from year to year.
 
-    It is no less than what is incurred already, of which a new book may have paid next to nothing.
+    It is at least the average incurred amount, since a new portfolio may have paid almost nothing.
     """
     exposed = np.where(np.isnan(known), 0, np.outer(volume, shares))
     paid, reported = (np.nan_to_num(np.abs(x)).max(axis=1).sum() for x in (known, incurred))
@@ -237,7 +237,7 @@ def _unit(shares: FloatArray, known: FloatArray, incurred: FloatArray, volume: F
 
 
 def form_of(triangle: Triangle, known: FloatArray) -> tuple[Form, list[str]]:
-    """That of its measures, unless the amounts plainly behave otherwise; and a notice if so."""
+    """The model form for the triangle, with a notice if its measures suggest a different one."""
     moves = np.diff(known)
     falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)
     if triangle.measure == "incurred":  # claims that are reported late more than double
@@ -246,11 +246,11 @@ def form_of(triangle: Triangle, known: FloatArray) -> tuple[Form, list[str]]:
         if falls > rises / 10 or growth <= 2:
             return "falling", []
         return "rising", [
-            "The incurred amounts rise as paid ones do, and take the priors of those."
+            "The incurred amounts rise as paid ones do, so the priors for paid claims are used."
         ]
     if falls > max(rises / 2, 4) and (by_step < 0).sum() > 1:  # salvage can make columns fall
-        unused = ", and the incurred ones are not used" if triangle.incurred is not None else ""
-        notice = f"The paid amounts often fall, so they take the priors of incurred claims{unused}."
+        unused = " The incurred amounts are not used." if triangle.incurred is not None else ""
+        notice = f"The paid amounts often fall, so the priors of incurred claims are used.{unused}"
         return "falling", [notice]
     if triangle.incurred is None:
         return "rising", []
@@ -263,12 +263,12 @@ def _against_case_reserves(triangle: Triangle, case: FloatArray) -> str | None:
     latest = case[np.arange(len(case)), triangle.ages - 1]
     if np.isnan(latest).any():
         origins = listed(np.array(triangle.origins)[np.isnan(latest)])
-        return f"origin {origins} has none beside its latest paid amount"
+        return f"origin {origins} has no incurred amount for its latest paid amount"
     steps = ~np.isnan(np.diff(triangle.cumulative))
     if (~np.isnan(np.diff(case))).sum() < _LEAST_STEPS_WITH_CASE_RESERVES * steps.sum():
-        return "more than a third of the steps lack them"
+        return "they are missing for more than a third of the steps"
     if not np.nansum(case) > 0:
-        return "they are no higher than the paid ones"
+        return "they are no higher than the paid ones in total"
     return None
 
 
@@ -279,20 +279,27 @@ def fitted_steps(
     needed: BoolArray,
     unknown: BoolArray,
 ) -> tuple[BoolArray, list[str]]:
-    """The informative ones that are not excluded, with notices. Some must be among the ``needed``.
+    """The informative steps that are not excluded, with notices. At least one must be ``needed``.
 
-    ``unknown`` marks the cells, by origin and development, that lack an amount which is modelled.
+    ``unknown`` marks the cells, by origin and development, where a modelled amount is missing.
     """
     left_out, notices = excluded_steps(options, triangle)
     cells = informative & ~left_out
     if not (cells & needed).any():
-        cause = "the options exclude them all" if left_out.any() else "there is none"
+        cause = (
+            "the options exclude them all. Exclude fewer link ratios"
+            if left_out.any()
+            else "there is none. Add data, or leave the line out"
+        )
         raise InputError(
-            f"{triangle.name}: the model learns from the step between two known amounts of an "
+            f"{triangle.name}: the model needs a development step between two known amounts of an "
             f"origin that has claims, and {cause}."
         )
     if unseen := np.array(step_labels(triangle))[~cells.any(axis=0)].tolist():
-        notices.append(f"No increment is fitted at {listed(unseen)}, so the pattern alone sets it.")
+        notices.append(
+            f"No increment is fitted at {listed(unseen)}, so development there comes from the "
+            "smooth pattern alone."
+        )
     gaps = unknown & (np.cumsum(~np.isnan(triangle.cumulative), axis=1) > 0)
     if (gaps & (np.arange(gaps.shape[1]) < triangle.ages[:, None])).any():
         notices.append("The fit leaves out the steps into and out of each unknown amount.")

@@ -1,4 +1,4 @@
-"""One step of one origin. The same lines serve PyMC and NumPy, whichever ``math`` is.
+"""The equations for one development step of one origin. ``math`` is PyMC's module or NumPy.
 
 With B the amount that payments grow from, and K the case reserve at the start of the step,
 
@@ -18,11 +18,11 @@ import numpy as np
 
 from bayesreserve.models.hierarchical.increments import Increment, logistic
 
-FLOOR = 0.004  # of what the prior pattern expects an origin to have reached
-_PRIOR_WEIGHT = 0.4  # of that same amount, which steadies the usual one
-_LEAST_SIZE = 1e-4  # of the base; keeps some noise where next to nothing more is expected
-_LARGE = 2  # times the older origins' case reserves
-_EVEN_SKEW = 0.09  # the relative noise at which the skew is half way
+FLOOR = 0.004  # as a share of the origin's cumulative amount under the prior pattern
+_PRIOR_WEIGHT = 0.4  # the weight on that same amount, which stabilises the expected amount
+_LEAST_SIZE = 1e-4  # of the base; keeps some variance where almost no development is expected
+_LARGE = 2  # times the case reserve that the older origins imply
+_EVEN_SKEW = 0.09  # the relative volatility at which the skew is halfway between its limits
 
 
 class Rates(NamedTuple):
@@ -31,13 +31,13 @@ class Rates(NamedTuple):
     Attributes
     ----------
     on_base, on_case
-        Its usual share of the base and of the case reserve.
+        The expected amount per unit of the base and per unit of the opening case reserve.
     step_effect
-        How far the step departs from the smooth curves, as a multiple.
+        The step's multiplicative departure from the smooth curves.
     change
-        The systemic change that has reached the cell.
+        The cumulative systemic change in the cell.
     claim_size
-        The logarithm of what is typical, if anything is paid or open at all.
+        The logarithm of a typical non-zero payment or case reserve.
     """
 
     on_base: Any
@@ -50,7 +50,7 @@ class Rates(NamedTuple):
 
 
 class NoiseShape(NamedTuple):
-    """What the laws of all books' amounts share. ``law`` shows where each one acts."""
+    """Constants of the process distribution that all portfolios share. See ``law``."""
 
     power: Any
     least_upside: Any
@@ -58,7 +58,7 @@ class NoiseShape(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """An amount's mean, and the size that its noise goes by: the same, unless it can fall."""
+    """An amount's mean, and the size that sets its variance. They differ if decreases can occur."""
 
     mean: Any
     size: Any
@@ -74,8 +74,8 @@ class StepStart(NamedTuple):
     usual
         Its amount at the loss ratio of itself and the origins before it.
     stand_in
-        The older origins' level when this one last stood at zero or less, since a zero says little
-        of its size. It is 0 for an origin that has always been above zero.
+        The amount implied by older origins when this origin was last zero or negative, since a
+        zero says little about its size. It is 0 for an origin that has always been positive.
     """
 
     own: Any
@@ -84,7 +84,7 @@ class StepStart(NamedTuple):
 
 
 def start(amount: Any, stand_in: Any, older: Any, weight: Any) -> StepStart:
-    """From its stand-in of a step earlier, and what the origins before it show."""
+    """The state at the start of a step, given the previous stand-in and the earlier origins."""
     stand_in = np.where(amount <= 0, older, stand_in)
     own_amount = np.maximum(amount, 0) + stand_in
     return StepStart(own_amount, own_amount + weight * (older - own_amount), stand_in)
@@ -97,12 +97,12 @@ def base(own_amount: Any, usual: Any, prior: Any, kappa: Any) -> Any:
 
 
 def large_part(case: Any, older: Any, weight: Any) -> Any:
-    """What a case reserve holds beyond anything that the origins before it would suggest."""
+    """The part of a case reserve above ``_LARGE`` times the amount that earlier origins imply."""
     return np.where(weight > 0, np.maximum(case - _LARGE * older, 0), 0.0)
 
 
 def payout(usual: Any, released: Any, case: Any, large: Any) -> Any:
-    """The share of a case reserve that is paid. Of its ``large`` part, all that is released is."""
+    """The share of a case reserve that is paid. Its ``large`` part is paid in full on release."""
     return usual + (released - usual) * (large / (case + 1e-300))
 
 
@@ -112,12 +112,12 @@ def multiplier(math: Any, change: Any) -> Any:
 
 
 def usual_amount(base: Any, case: Any, rates: Rates) -> Any:
-    """On the smooth curves, with no change."""
+    """The expected amount on the smooth curves, without step effects or systemic change."""
     return rates.on_base * base + rates.on_case * case
 
 
 def moments(math: Any, base: Any, case: Any, offset: Any, rates: Rates) -> Moments:
-    """Of a payment, whose ``offset`` is 1, or of the next case reserve."""
+    """The mean and size of a payment (with an ``offset`` of 1) or of a closing case reserve."""
     change = multiplier(math, rates.change)
     rise = usual_amount(base, case, rates) * rates.step_effect * change * offset
     fall = rates.fall * base * (2 - change)
@@ -125,15 +125,15 @@ def moments(math: Any, base: Any, case: Any, offset: Any, rates: Rates) -> Momen
 
 
 def offset(math: Any, excess: Any, usual_case: Any, strength: Any) -> Any:
-    """What is paid in excess of the usual comes partly out of the next case reserve."""
+    """The multiplier that reduces the closing case reserve after an unusually high payment."""
     return math.exp(-strength * excess / math.sqrt(usual_case * usual_case + excess * excess))
 
 
 def law(math: Any, amount: Moments, noise: Any, claim_size: Any, shape: NoiseShape) -> Increment:
-    """Smaller amounts are relatively noisier, more skewed and more often zero.
+    """An amount's distribution. Small ones are relatively more volatile, skewed and often zero.
 
-    The odds of zero are a claim's size to the amount's. Otherwise the amount is one claim larger,
-    so that zeros leave its mean as it is.
+    The odds of zero are the typical claim size over the amount's size. A non-zero amount is one
+    claim larger, so that the zeros leave the mean unchanged.
     """
     claim = math.exp(claim_size)
     size, zero_odds = amount.size + claim, claim / amount.size

@@ -1,4 +1,4 @@
-"""The default model's future cells, and the development factors that they amount to."""
+"""The default model's simulation of future cells, and the development factors that it implies."""
 
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
@@ -23,11 +23,11 @@ _LEAST_ROOM = 0.03  # of the ceiling, for an origin that has reached it
 _LEAST_USUAL = 0.3  # of the prior pattern's amount, for a factor from a column that is empty
 _LEAST_VOLUME = 0.01  # of that amount for an average origin, for a step's fitted factor
 _CELLS_AT_ONCE = 4_000_000
-_YOUNGEST = 10  # the origins whose next cells are drawn alone; older ones add little risk
+_YOUNGEST = 10  # origins whose next cells can be drawn separately; older ones add little risk
 
 
 class CompletedTriangle(NamedTuple):
-    """Cumulative amounts and case reserves in the book's unit: (origin, column, scenario)."""
+    """Cumulative amounts and case reserves in ``ModelData.unit``: (origin, column, scenario)."""
 
     amounts: FloatArray
     case_reserves: FloatArray | None
@@ -39,11 +39,11 @@ class AverageOrigin(NamedTuple):
     Attributes
     ----------
     smoothed
-        Their fitted factor, at the level of their own years: (step, scenario).
+        Their fitted factor, at the systemic level of their own calendar years: (step, scenario).
     at_recent_level
-        Their factor at the level that each origin will meet: (origin, step, scenario).
+        Their factor at the systemic level that applies to each origin: (origin, step, scenario).
     case_ratios
-        Their case reserves for each unit of the base at their usual size: (step, scenario).
+        Their case reserves per unit of the base at their expected size: (step, scenario).
     """
 
     smoothed: FloatArray
@@ -60,7 +60,7 @@ class _Column(NamedTuple):
 
 
 class _Start(NamedTuple):
-    """Some origins before a step: their amounts, what they grow from, and what they stay under."""
+    """The amounts, bases, case reserves and ceilings of some origins at the start of a step."""
 
     amounts: FloatArray
     base: FloatArray
@@ -70,7 +70,7 @@ class _Start(NamedTuple):
 
 
 class _State(NamedTuple):
-    """What some origins' next step grows from, as they are and at their usual size."""
+    """The bases and case reserves of some origins, both actual and at their expected size."""
 
     base: Any
     case: Any
@@ -83,9 +83,10 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Parameters whose calendar effects go on, with new shocks and process risk or without.
+    """Posterior draws with their calendar effects extended into the future.
 
-    Any ``case_ratios`` take the place of the origins' own case reserves, as in ``AverageOrigin``.
+    New shocks and process risk are both optional. If ``case_ratios`` is given, it replaces the
+    origins' own case reserves, as in ``AverageOrigin``.
     """
 
     data: ModelData
@@ -102,7 +103,7 @@ class Projection:
         process_rng: np.random.Generator | None,
         years_beyond: int = 0,
     ) -> "Projection":
-        """Each year's shocks have the same law as those of the past."""
+        """Draw future shocks from the same distribution as past ones, or none for None."""
         years = max(data.years.max() + 1 + years_beyond - data.past_years, 0)
         shape = 2, 1 + data.has_case_reserves, years, len(draws["kappa"])
         if shocks is None:
@@ -144,17 +145,17 @@ class Projection:
     def completed(
         self, prior_ultimates: PriorUltimates | None, beyond: int = 0
     ) -> CompletedTriangle:
-        """Up to the triangle's last column, with room for so many columns ``beyond`` it."""
+        """Complete the triangle, and leave room for ``beyond`` further development periods."""
         square = self._known_cells(beyond)
         for _ in self._columns(square, prior_ultimates):
             pass
         return square
 
     def factors(self) -> dict[str, FloatArray]:
-        """Each step's factor for the origins that have yet to take it, if they are of usual size.
+        """Each step's factor for the origins yet to complete it, at their expected size.
 
-        A prior loss ratio needs the rest: such an origin's base and case reserve for each unit that
-        it has reached, and ``case_tail``, the factor from the last column to what is then incurred.
+        The other entries serve a prior loss ratio. They are the base and the case reserve per unit
+        of cumulative amount, and ``case_tail``, the ratio of incurred to paid at the last period.
         """
         data, rows = self.data, []
         for step, column in enumerate(self._columns(self._known_cells(), None)):
@@ -171,10 +172,10 @@ class Projection:
         return ratios | (cases if data.has_case_reserves else {})
 
     def on_payments_alone(self) -> "Projection":
-        """With no new shocks, and a level that goes on from that of the past payments.
+        """The projection with no new shocks, continuing from the past level of payments.
 
-        The growth of the case reserves bears on that level too. Here its past effect counts as a
-        calendar effect like any other, and it has none in the future.
+        Case reserve growth also affects that level. Here its past effect is treated as an ordinary
+        calendar effect, and it has no future effect.
         """
         if not self.data.has_case_reserves:
             return self
@@ -184,7 +185,7 @@ class Projection:
         return Projection.of(self.data, draws, None, None)
 
     def average_origin(self, cells: BoolArray) -> AverageOrigin:
-        """Of these known steps. Where they start from next to nothing, ``factors`` stands in."""
+        """The average development of these steps. ``factors`` is used if they start near zero."""
         data, every = self.data, np.arange(len(cells))
         shape = cells.shape[1], len(self.x["kappa"])
         smoothed, ratios, recent = np.empty(shape), np.zeros(shape), np.empty((len(cells), *shape))
@@ -228,7 +229,7 @@ class Projection:
         return _drawn(*uniforms, *amount, rates.noise, rates.claim_size, *shape)[0]
 
     def _known_cells(self, beyond: int = 0) -> CompletedTriangle:
-        """With room for the future ones."""
+        """The known cells for every scenario, with room for the future ones."""
         data, scenarios = self.data, len(self.x["kappa"])
         past = np.arange(data.amounts.shape[1]) < data.triangle.ages[:, None]
 
@@ -243,7 +244,7 @@ class Projection:
     def _columns(
         self, square: CompletedTriangle, prior_ultimates: PriorUltimates | None
     ) -> Iterator[_Column]:
-        """Fill the square in, and give each column as it is finished."""
+        """Complete the square in place, and yield each column as it is finished."""
         data, (amounts, cases) = self.data, square
         stand_in, ages = np.empty(amounts[:, 0].shape), data.triangle.ages
         for step in range(amounts.shape[1]):
@@ -281,7 +282,7 @@ class Projection:
     def stepped(
         self, start: _Start, origins: IntArray, steps: Any, uniforms: FloatArray | None
     ) -> CompletedTriangle:
-        """These origins one step on. ``uniforms`` are of shape (2, measure, origin, scenario)."""
+        """Advance these origins one step. ``uniforms`` has shape (2, measure, origin, scenario)."""
         data, (before, base, case, large, ceiling) = self.data, start
         noise = [None, None] if uniforms is None else uniforms.swapaxes(0, 1)
         rates, written = self._payment_rates(origins, steps), data.has_business[origins, None]
@@ -300,7 +301,7 @@ class Projection:
         )
 
     def _uniforms(self, origins: IntArray, step: int) -> FloatArray | None:
-        """For a step's noise. Those of the next diagonal may be given."""
+        """Uniforms for a step's process risk. The draws may supply those of the next diagonal."""
         if self.process_rng is None:
             return None
         measures, scenarios = 1 + self.data.has_case_reserves, len(self.x["kappa"])
@@ -329,7 +330,7 @@ class Projection:
 
 
 def in_blocks(data: ModelData, draws: Draws) -> Iterator[Draws]:
-    """As many draws at a time as can be projected together."""
+    """Split the draws into blocks that are small enough to project at once."""
     every = np.arange(len(draws["kappa"]))
     count = min(every.size * data.amounts.size // _CELLS_AT_ONCE + 1, every.size)
     return (picked(draws, some) for some in np.array_split(every, count))
@@ -342,13 +343,13 @@ def development_factors(data: ModelData, draws: Draws) -> dict[str, FloatArray]:
 
 
 def ultimates(data: ModelData, draws: Draws, rng: np.random.Generator) -> FloatArray:
-    """What all origins have paid or hold open at the last column, with no judgement."""
+    """Total paid claims plus case reserves at the last development period, without judgement."""
     square = Projection.of(data, draws, rng, rng).completed(None)
     return np.sum([cells[:, -1] for cells in square if cells is not None], axis=(0, 1))
 
 
 def youngest(data: ModelData) -> IntArray:
-    """The latest origins that have a step left to take."""
+    """The most recent origins that have at least one development step remaining."""
     is_open = (data.triangle.ages < data.amounts.shape[1]) & data.has_business
     return np.flatnonzero(is_open)[-_YOUNGEST:]
 
@@ -371,7 +372,7 @@ def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArr
 
 
 def _known_start(data: ModelData, draws: Draws, origins: IntArray, steps: Any) -> _Start:
-    """Some origins before a step that starts from a known amount."""
+    """The state of some origins at the start of a step whose opening amount is known."""
     cells = origins, steps
     known = data.known_starts.own, data.known_starts.usual, data.prior_amounts
     own_amount, usual, prior = (table[cells][:, None] for table in known)
@@ -428,14 +429,14 @@ def _case_reserve(
     payout: Any,
     *later: Any,
 ) -> Moments:
-    """After the payment ``paid``. ``strength`` is the offset's, and ``later`` its own ``Rates``."""
+    """The closing case reserve given ``paid``, the offset's ``strength`` and its ``Rates``."""
     rates, excess = Rates(*later), paid - growth * base - payout * case
     offset = equations.offset(np, excess, equations.usual_amount(base, case, rates), strength)
     return _under(ceiling, reached, *equations.moments(np, base, case, offset, rates))
 
 
 def _under(ceiling: Any, reached: Any, mean: Any, size: Any) -> Moments:
-    """Level an amount off in the room under the ceiling: mean / (1 + (size / room)^4)^(1/4)."""
+    """Cap an amount smoothly at the room below the ceiling: mean / (1 + (size / room)^4)^(1/4)."""
     filled = size / np.maximum(ceiling - reached, _LEAST_ROOM * ceiling)
     share = 1 / np.sqrt(np.sqrt(1 + (filled * filled) * (filled * filled)))
     return Moments(mean * share, size * share)

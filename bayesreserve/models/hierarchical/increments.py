@@ -1,4 +1,4 @@
-"""The law of one amount, given its mean and scale. ``math`` is PyMC's or NumPy."""
+"""The distribution of one amount, given its mean and scale. ``math`` is PyMC's module or NumPy."""
 
 from math import gamma, log, pi, sqrt
 from typing import Any, NamedTuple
@@ -14,14 +14,14 @@ _MEAN_SIZE = 2 * _PEAK * DEGREES / (DEGREES - 1)  # of a Student-t's absolute va
 
 
 class Increment(NamedTuple):
-    """A chance of exactly nothing, and else two half Student-t laws that meet at their mode.
+    """A point mass at zero, mixed with a two-piece Student-t whose halves meet at the mode.
 
     Attributes
     ----------
     mean
-        If it is not zero.
+        The mean, conditional on a non-zero amount.
     upside
-        The chance of lying above the mode, which is also that side's share of the width.
+        The probability of lying above the mode, which is also that side's share of the width.
     zero_odds
         The odds of exactly zero.
     """
@@ -33,7 +33,7 @@ class Increment(NamedTuple):
 
     @property
     def mode(self) -> Any:
-        """Below the mean if the upper side is the wider."""
+        """The mode, which is below the mean if the upper side is wider."""
         return self.mean - 2 * _MEAN_SIZE * self.scale * (2 * self.upside - 1)
 
     def log_density(self, math: Any, amount: Any, can_be_zero: Any) -> Any:
@@ -54,10 +54,10 @@ class Increment(NamedTuple):
         return self.at(*rng.random((2, *self.scale.shape)))
 
     def at(self, first: Any, second: Any) -> Any:
-        """The value that two uniforms stand for.
+        """Transform two uniforms into one value of the distribution.
 
-        The first says whether it is zero, and what is left of it says which side of the mode. What
-        is left then is the angle of ``student``.
+        The first uniform is used three times, with rescaling: to decide whether the value is zero,
+        to choose the side of the mode, and as the angle of ``student``.
         """
         left = first - (1 - first) * self.zero_odds
         side = self.upside - (left >= self.upside)
@@ -76,13 +76,13 @@ def logistic(math: Any, x: Any) -> Any:
 
 
 def in_money(triangle: Triangle, increments: FloatArray, unit: float) -> FloatArray:
-    """What one of a book's units was worth when each of its increments was paid."""
+    """The currency value of one model unit, at the prices when each increment was paid."""
     worth = np.full(increments.shape, unit)
     return np.divide(np.diff(triangle.cumulative), increments, worth, where=increments != 0)
 
 
 def on_cells(values: FloatArray, cells: BoolArray) -> FloatArray:
-    """Values of shape (cell, draw) by origin and step, and NaN in the other cells."""
+    """Arrange values of shape (cell, draw) by origin and step, with NaN in the other cells."""
     table = np.full((*cells.shape, values.shape[-1]), np.nan)
     table[cells] = values
     return table

@@ -1,4 +1,4 @@
-"""From a book to the default model's parameters, by NUTS or from the prior."""
+"""Draw the default model's parameters from the posterior (by NUTS) or from the prior."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -17,14 +17,14 @@ from bayesreserve.models.sampling import nuts
 from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray
 
 _CELLS_AT_ONCE = 100_000
-# A richer mass matrix repays its tuning beyond so many cells, at a retry's acceptance rate, or on a
-# book with next to no noise, whose precision is beyond that of any real one.
+# A low-rank mass matrix is worth its tuning in three cases: with many cells, at a retry's
+# acceptance rate, and for a triangle with far less noise than any real one.
 _MANY_CELLS, _CAREFUL, _NOISELESS = 80, 0.95, 1e5
 _STEP_EFFECTS = {"pattern": "step_effect", "case_pattern": "case_step_effect"}
 
 
 def declare(pm: Any, data: Mapping[str, Any]) -> None:
-    """The PyMC model. Its priors are data, so one compilation serves every book of a form."""
+    """The PyMC model. Its priors are data, so one compilation serves every triangle of a form."""
     variables = {
         name: pm.Flat(name, shape=data[f"{name}.size"].shape) for name in _named(data, ".size")
     }
@@ -43,7 +43,7 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 def sampler_data(
     model_data: ModelData, priors: Priors, systemic: float, cells: BoolArray
 ) -> dict[str, Any]:
-    """All that ``declare`` takes. A name that ends in ".size" is a variable's first value."""
+    """The data for ``declare``. A name that ends in ".size" holds a variable's initial value."""
     known = likelihood.cell_data(model_data, cells)
     axes, design = (
         reparametrisation.directions_of(model_data, known),
@@ -76,7 +76,7 @@ def sampler_data(
 
 
 def first_values(data: Mapping[str, Any]) -> dict[str, FloatArray]:
-    """Of the sampler's variables."""
+    """The initial values of the sampler's variables."""
     return {name: data[f"{name}.size"] for name in _named(data, ".size")}
 
 
@@ -88,7 +88,7 @@ def posterior_draws(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
-    """The parameters given these cells, with the chains end to end, and the sampler's record."""
+    """Posterior draws given these cells, with chains concatenated, and the sampler's statistics."""
     data, variables, statistics = _sampled(model_data, priors, systemic, cells, sampling, rng)
     return parameters_at(model_data, data, variables), statistics
 
@@ -101,7 +101,7 @@ def book_draws(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> dict[str, FloatArray]:
-    """Only those of the whole book, on the scale of their normal prior."""
+    """Posterior draws of the portfolio-level parameters, on the scale of their normal prior."""
     data, variables, _ = _sampled(model_data, priors, systemic, cells, sampling, rng)
     values = priors.mean[:, None] + priors.sd[:, None] * (data["turn"] @ variables["book"])
     return dict(zip(priors.names, values, strict=True))
@@ -115,7 +115,7 @@ def _sampled(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> tuple[dict[str, Any], Draws, xr.Dataset]:
-    """The sampler's data, its variables and its record."""
+    """The sampler's data, its variables and its statistics."""
     data = sampler_data(model_data, priors, systemic, cells)
     if model_data.has_case_reserves:  # the curves of payments and of case reserves trade off
         count = len(priors.names)
@@ -137,7 +137,7 @@ def _sampled(
 def parameters_at(
     model_data: ModelData, data: Mapping[str, Any], variables: Draws
 ) -> dict[str, FloatArray]:
-    """The parameters that the sampler's variables stand for. Draws come last."""
+    """Transform the sampler's variables into model parameters, with draws on the last axis."""
     by_step = 1.0 * np.equal.outer(np.arange(len(data["age"])), data["steps"])
     count, blocks = variables["book"].shape[1], []
     size = max(_CELLS_AT_ONCE // len(data["steps"]), 50)
@@ -151,7 +151,7 @@ def parameters_at(
 def prior_draws(
     model_data: ModelData, systemic: float, values: FloatArray, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
-    """The parameters given no cell, but these values of the book's: (parameter, draw)."""
+    """Prior draws of all parameters, given the portfolio-level ``values``: (parameter, draw)."""
     priors, design = model_data.priors, _in_columns(parameters.step_design(model_data))
     count = values.shape[1]
     x: dict[str, Any] = {
@@ -170,7 +170,7 @@ def prior_draws(
 
 
 def known_law(model_data: ModelData, draws: Draws, cells: BoolArray) -> Increment:
-    """The law of some known increments, given the amounts before them."""
+    """The distribution of some known increments, given the amounts before them."""
     x = {
         **model_data.priors.constants,
         **draws,
@@ -226,7 +226,7 @@ def _effect(math: Any, name: str, scale: Any, loaded: Any) -> dict[str, Any]:
 
 
 def _posterior_parameters(model_data: ModelData, x: Mapping[str, Any]) -> dict[str, FloatArray]:
-    """What a posterior holds."""
+    """Select the variables that a posterior stores."""
     effects = parameters.effects_of(model_data.priors.names)
     names = ["growth", "fall", "kappa", "noise", "claim_size"]
     names += ["payout", "carry", "new_claims", "offset", "case_noise", "case_claim_size"]
@@ -247,7 +247,7 @@ def _named(data: Mapping[str, Any], ending: str) -> list[str]:
 
 
 def _in_columns(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Vectors of amounts gain an axis for the draws. Those of indices stay as they are."""
+    """Add an axis for the draws to each float vector. Index vectors are unchanged."""
     return {
         name: x[:, None] if np.ndim(x) == 1 and x.dtype.kind == "f" else x
         for name, x in data.items()

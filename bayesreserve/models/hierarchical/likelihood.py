@@ -1,4 +1,4 @@
-"""The law of the known steps, given the amounts before them."""
+"""The likelihood of the known development steps, given the amounts before them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from bayesreserve.runtime.arrays import BoolArray
 
 
 def cell_data(data: ModelData, cells: BoolArray) -> dict[str, Any]:
-    """What is known of each of these steps, in a vector apiece."""
+    """The observed data for these steps, with one vector for each quantity."""
     origins, steps = np.nonzero(cells)
     tables = {
         "own": data.known_starts.own[:, :-1],
@@ -40,7 +40,7 @@ def with_base(x: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def payment_rates(x: Mapping[str, Any]) -> Rates:
-    """``x`` has the cells' data, the parameters and the constants."""
+    """Each payment's rates. ``x`` holds the cells' data, the parameters and the constants."""
     rates = parameters.payment_rates(x, x["origins"], x["steps"], x["years"])
     if "case" not in x:
         return rates
@@ -49,19 +49,19 @@ def payment_rates(x: Mapping[str, Any]) -> Rates:
 
 
 def payment_moments(math: Any, x: Mapping[str, Any]) -> Moments:
-    """Of each increment."""
+    """The mean and size of each increment."""
     return equations.moments(math, x["base"], x.get("case", 0.0), 1.0, payment_rates(x))
 
 
 def payment_law(math: Any, x: Mapping[str, Any]) -> Increment:
-    """Of each increment."""
+    """The distribution of each increment."""
     rates = payment_rates(x)
     amount = payment_moments(math, x)
     return equations.law(math, amount, rates.noise, rates.claim_size, parameters.shape(x))
 
 
 def case_moments(math: Any, x: Mapping[str, Any]) -> Moments:
-    """Of each closing case reserve, given the step's payment."""
+    """The mean and size of each closing case reserve, given the step's payment."""
     rates, state = parameters.case_rates(x, x["steps"], x["years"]), (x["base"], x["case"])
     excess = x["increment"] - equations.usual_amount(*state, payment_rates(x))
     offset = equations.offset(math, excess, equations.usual_amount(*state, rates), x["offset"])
@@ -69,13 +69,13 @@ def case_moments(math: Any, x: Mapping[str, Any]) -> Moments:
 
 
 def case_law(math: Any, x: Mapping[str, Any]) -> Increment:
-    """Of each closing case reserve, given the step's payment."""
+    """The distribution of each closing case reserve, given the step's payment."""
     rates, shape = parameters.case_rates(x, x["steps"], x["years"]), parameters.shape(x, "case_")
     return equations.law(math, case_moments(math, x), rates.noise, rates.claim_size, shape)
 
 
 def log_density(math: Any, x: Mapping[str, Any]) -> Any:
-    """Of each step's increment and closing case reserve."""
+    """The joint log density of each step's increment and closing case reserve."""
     density = payment_law(math, x).log_density(math, x["increment"], 1)
     if "case" in x:
         density = density + x["has_next_case"] * case_law(math, x).log_density(

@@ -1,4 +1,4 @@
-"""The default model on one triangle: its futures, and all else that it offers the stages."""
+"""The default model on one triangle: its simulation, and the methods that later stages call."""
 
 from collections import ChainMap
 from collections.abc import Callable
@@ -42,9 +42,10 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle
 
-# Of the variance of systemic change beyond the least. It is Solvency II's lowest correlation.
+# The shared fraction of the systemic variance above its minimum: Solvency II's lowest correlation.
 _SHARED = 0.25
 _NO_CEILING = {CEILING_SCALE: np.array([1e12])}
+# Saved files hold this text, and `storage.saved_priors` matches it to avoid adding it twice.
 EARLIER_MODEL = (
     "This fit keeps the equations and priors of the version that saved it, and today's default "
     "model would fit differently. To use today's, run the analysis again."
@@ -53,7 +54,7 @@ EARLIER_MODEL = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HierarchicalLine(LineModel):
-    """``data_of`` gives the model's view of a triangle."""
+    """``data_of`` converts a triangle into the model's inputs."""
 
     data_of: Callable[[Triangle], ModelData]
     systemic: float
@@ -67,21 +68,21 @@ class HierarchicalLine(LineModel):
 
     @cached_property
     def real(self) -> Triangle:
-        """With the premium of whole periods."""
+        """The triangle as fitted, with premium grossed up to whole origin periods."""
         return self.data.triangle
 
     @property
     def uses_case_reserves(self) -> bool:
-        """Whether the triangle has any that can be modelled."""
+        """Whether the triangle has case reserves that can be modelled."""
         return self.data.has_case_reserves
 
     @property
     def pays_case_reserves(self) -> bool:
-        """If it models them."""
+        """True whenever case reserves are modelled."""
         return self.data.has_case_reserves
 
     def check(self) -> None:
-        """Whether it projects incurred claims depends on the triangle."""
+        """Also reject a tail on incurred claims if this fit does not project them."""
         if not self.pays_case_reserves:
             check_measure(self.options.get("tail"), self.real, "this fit of the hierarchical model")
         super().check()
@@ -89,12 +90,12 @@ class HierarchicalLine(LineModel):
     def project(
         self, draws: Draws, prior: PriorUltimates, rng: np.random.Generator, *, process_risk: bool
     ) -> Futures:
-        """Any case reserves that are open at the last column are paid in further columns."""
+        """Simulate the future. Case reserves open at the last period are paid in extra columns."""
         shocks, noise = stream_for("systemic", rng), rng if process_risk else None
         return self._futures(draws, prior, shocks, noise)
 
     def reasons(self, draws: Draws) -> Reasons:
-        """The recent level, credibility, any case reserves, and last the ceiling."""
+        """Add the terms in order: recent level, credibility, any case reserves, and the ceiling."""
         blocks = [self._terms_in_turn(some) for some in in_blocks(self.data, draws)]
         means = {
             name: np.sum([block[name] for block in blocks], axis=0) / len(draws["kappa"])
@@ -103,42 +104,42 @@ class HierarchicalLine(LineModel):
         return Reasons(means.pop("factors"), means.pop("start"), means)
 
     def derived(self, draws: Draws) -> Draws:
-        """A loss ratio needs more than the factors, and a saved fit may lack ``case_tail``."""
+        """The ratios that a prior loss ratio needs, and ``case_tail`` if a saved fit lacks it."""
         lacks_case_tail = self.pays_case_reserves and "case_tail" not in draws
         if not ("loss_ratio" in self.options or lacks_case_tail):
             return {}
         return {n: x for n, x in development_factors(self.data, draws).items() if n not in draws}
 
     def notices(self, draws: xr.Dataset) -> list[str]:
-        """What becomes of the case reserves, and whether the priors are an earlier version's."""
+        """Report how open case reserves are treated, and any priors from an earlier version."""
         earlier = [] if is_todays(self.model) else [EARLIER_MODEL]
         if not self.data.has_case_reserves:
             return earlier
         if not (tail := self.options.get("tail")):
-            fate = f"are the reserve's tail, and are paid within {SETTLEMENT_YEARS} years"
+            fate = f"form the reserve's tail, and are paid within {SETTLEMENT_YEARS} years"
         elif keeps_case_reserves(tail):
             fate = f"stay in the reserve, and are paid within {SETTLEMENT_YEARS} years"
         else:
-            fate = "give way to the tail"
+            fate = "are replaced by the tail"
         return [
-            "The case reserves are modelled beside the payments. Those still open at the last "
-            f"column {fate}.",
+            "The case reserves are modelled together with the payments. Those still open at the "
+            f"last development period {fate}.",
             *earlier,
         ]
 
     def as_fitted(self, model: Any) -> Model:
-        """It has this one's priors, and uses case reserves only if this one does."""
+        """Give ``model`` this fit's default priors, and case reserves only if this fit has them."""
         paid_only = self.triangle.measure == "paid" and not self.uses_case_reserves
         return with_options(in_version_of(self.model, as_today(model)), {"paid_only": paid_only})
 
     def settlement(self, draws: Draws) -> FloatArray:
-        """In today's prices."""
+        """The factor by which open case reserves raise the paid claims, in current prices."""
         if "case_tail" not in draws:  # a caller's own draws, or those of an earlier version
             draws = {**draws, **development_factors(self.data, draws)}
         return np.asarray(1 + (draws["case_tail"] - 1) * self._real_share(draws))
 
     def incurred_at_last_column(self, future: Futures, block: Judging) -> FloatArray:
-        """The case reserves count as they are expected to be paid."""
+        """Paid claims plus the expected payments on the open case reserves."""
         last, unit = self.data.years.shape[1], self.data.unit
         case = future.gap_in_column((self.triangle.name, "incurred"), last) / unit
         case = self._open(case, block.draws, block.prior)
@@ -153,7 +154,7 @@ class HierarchicalLine(LineModel):
         return growing, self.data.has_business[origins, None]
 
     def tail_draws(self, draws: Draws, rng: np.random.Generator) -> dict[str, FloatArray]:
-        """Each draw's own pattern goes on. Where amounts fall, its rises set the rate of decay."""
+        """Extrapolate each draw's pattern. If amounts fall, the increases alone set the decay."""
         rises: FloatArray = as_fitted(draws)["factor"] - 1
         if "fall" in draws:
             only_rise = (rises > 0).all(axis=0) & (self.data.form == "rising")
@@ -162,10 +163,10 @@ class HierarchicalLine(LineModel):
         return sample_tail(self.options["tail"], self.triangle, pattern, rng)
 
     def tail_sigma(self, draws: Draws) -> None:
-        """It needs none."""
+        """Return None, as this model's tail does not use Mack's sigma."""
 
     def tail_step(self, factors: FloatArray, block: Judging) -> TailStep:
-        """With noise as the last step would have it."""
+        """Tail payments, with the process variance of the last development step."""
         data, x = self.data, ChainMap[str, Any](block.draws, self.data.priors.constants)  # type: ignore[arg-type]
         law = x["noise"][-1], NO_ZEROS, *parameters.shape(x)
         floor, written = equations.FLOOR * data.prior_amounts[:, -1:], data.has_business[:, None]
@@ -181,7 +182,7 @@ class HierarchicalLine(LineModel):
         return payments
 
     def next_diagonal(self) -> NextDiagonal | None:
-        """Where one diagonal is the whole of next year, and the simulation is this class's own."""
+        """Available only for annual development, and only if ``simulate`` is not overridden."""
         data = self.data
         if self.judges_itself or self.triangle.development_months != 12:
             return None
@@ -191,7 +192,7 @@ class HierarchicalLine(LineModel):
         return NextDiagonal(shape, partial(next_cells, data), partial(ultimates, data))
 
     def with_and_without_shared_change(self, draws: Draws) -> list[Draws]:
-        """Draws that are all the posterior's mean: with the shocks that lines share, and none."""
+        """Two sets of draws at the posterior mean: with only the shared shocks, and with none."""
         means = {name: x.mean(axis=-1, keepdims=True) for name, x in draws.items()}
         shared = {}
         for name, (least, _) in bounds(self.data.form, self.systemic).items():
@@ -204,16 +205,16 @@ class HierarchicalLine(LineModel):
         ]
 
     def systemic_limits(self) -> tuple[float, FloatArray]:
-        """Of the calendar effects."""
+        """The option ``systemic``, and the bounds on the scale of the calendar effects."""
         return self.systemic, bounds(self.data.form, self.systemic)["calendar"]
 
     def higher_ceiling(self, multiple: float) -> Draws:
-        """Of every origin."""
+        """The constant that multiplies every origin's ceiling."""
         return {CEILING_SCALE: np.array([multiple])}
 
     @cached_property
     def _deflators(self) -> FloatArray:
-        """For each step in which open case reserves are paid."""
+        """The deflator for each step in which open case reserves are paid."""
         steps = SETTLEMENT_YEARS * 12 // self.triangle.development_months
         return case_reserve_deflators(self.judgement.inflation, self.real, steps)
 
@@ -266,7 +267,7 @@ class HierarchicalLine(LineModel):
         return self._deflators @ settlement_shares(draws, len(self._deflators))
 
     def _open(self, case: FloatArray, draws: Draws, prior: PriorUltimates) -> FloatArray:
-        """The case reserves at the last column, or what a prior loss ratio implies for them."""
+        """The case reserves at the last period, blended with any prior loss ratio."""
         if not prior.weights.any():
             return case
         per_unit = (draws["case_tail"] - 1) / self.data.unit

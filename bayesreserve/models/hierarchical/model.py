@@ -41,60 +41,62 @@ _AXES = {"speed": "origin", "calendar": "period", "case_calendar": "period", "cu
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Hierarchical(JudgedModel):
-    """The default model, which ``model="hierarchical"`` names.
+    """The default model, also available as ``model="hierarchical"``.
 
-    It is a chain ladder with a smooth pattern, lumpy payments, and change from year to year. It
-    uses case reserves and premium where the triangle has them, each as far as the data ask. Its
-    options add your judgement, and by default there is none.
+    This is an incremental chain ladder with a smooth development pattern, heavy-tailed payments and
+    systemic change (calendar-period effects). It uses case reserves and premium where available,
+    with weights estimated from the data. The options add your own judgement; by default there is
+    none.
 
     Parameters
     ----------
     tail
-        The development beyond the last column, as a ``Tail``. For short, give its factor, such as
-        1.05, or ``"curve"`` to extrapolate. By default the case reserves that are open at the last
-        column, if they are modelled, are paid within five years, and there is no other tail.
-        ``Tail(1.05, on="incurred")`` and ``"curve"`` keep them. A plain factor replaces them, and
-        1 stops at that column.
+        Development beyond the last development period, as a ``Tail``, a factor such as 1.05, or
+        ``"curve"`` to extrapolate. By default, any modelled case reserves that are still open are
+        paid within five years, and there is no other tail. ``Tail(1.05, on="incurred")`` and
+        ``"curve"`` keep those case reserves. A plain factor replaces them, so a factor of 1 ends
+        the projection at the last development period.
     loss_ratio
-        A prior loss ratio, as a ``LossRatio``. For short, give the expected ratio, such as 0.7, or
-        a mapping from origins to theirs. By default there is none.
+        A prior loss ratio, as a ``LossRatio``, an expected ratio such as 0.7, or a mapping from
+        origins to ratios. By default there is none.
     selected
-        Your own factors or a benchmark pattern, as a ``Selected``. By default there are none.
+        Your own development factors or a benchmark pattern, as a ``Selected``. By default there
+        are none.
     inflation
-        Claims inflation, as an ``Inflation``. For short, give a future yearly rate, such as 0.02,
-        which comes on top of the past's. By default only the triangle's own is projected.
+        Claims inflation, as an ``Inflation`` or a future annual rate such as 0.02. A plain rate is
+        added to the inflation implicit in the triangle, which is all that is projected by default.
     exclude
-        Increments to leave out of the fit, as pairs of origin and step: ``[(2019, "2-3")]``. Their
-        amounts still count as paid. By default none is left out.
+        Increments to exclude from the fit, as pairs of origin and development step, such as
+        ``[(2019, "2-3")]``. Their amounts still count as paid. By default none is excluded.
     exclude_diagonals
-        Calendar periods whose increments are left out of the fit, such as ``[2020]`` or
-        ``["2020Q2"]``. By default none is left out.
+        Calendar periods whose increments are excluded from the fit, such as ``[2020]`` or
+        ``["2020Q2"]``. By default none is excluded.
     latest_diagonals
-        The number of the latest diagonals whose increments are fitted. By default all are.
+        Fit only the increments of this many latest diagonals. By default all are fitted.
     drop_high, drop_low
-        How many of each step's highest and lowest link ratios to leave out of the fit. By default
-        none is. This lowers the risk too, as the rest scatter less.
+        The number of highest and lowest link ratios to exclude at each step. The default is 0.
+        Excluding them also lowers the estimated risk, since the remaining ratios vary less.
     pooled
-        If true, the line shares its curve of development with the other pooled lines of an
-        analysis. The default is False.
+        If true, the line shares information on its development curve with the other pooled lines
+        of an analysis. The default is False.
     elapsed
-        How many of the triangle's latest diagonals came after the valuation date. The model then
-        counts its years from that date, and measures the origins' sizes as they stood at it. The
+        The number of the triangle's latest diagonals that fall after the valuation date. Calendar
+        years are then counted from that date, and the origins' sizes are measured at it. The
         default of 0 suits an ordinary valuation.
     paid_only
-        If true, any incurred claims that the triangle has are ignored. The default is False.
+        If true, any incurred claims in the triangle are ignored. The default is False.
     systemic
-        A multiple, from 0 to under 10, on the change from year to year that reaches all origins at
-        once, in the past and the future alike. The model is calibrated at the default of 1.
+        A multiplier, at least 0 and below 10, on past and future systemic change. The model is
+        calibrated at the default of 1.
     priors
-        Your own priors for parameters of the whole book, as a mapping from a parameter's name in
-        ``Fit.priors`` to its mean and standard deviation, in that parameter's own units. A mean
-        outside the parameter's range is refused, and a warning says if the data contradict a
-        prior. By default all the priors are those learnt from other books.
+        Your own priors for portfolio-level parameters. This maps a name from ``Fit.priors`` to a
+        mean and a standard deviation, in the parameter's own units. A mean outside the parameter's
+        range is rejected, and you are warned if the data contradict a prior. The default priors
+        were estimated from other portfolios.
 
     Examples
     --------
-    A short form stands for the class that it names. Give the model to ``br.fit`` or ``br.analyse``.
+    Plain numbers are converted to the option's class. Pass the model to ``fit`` or ``analyse``.
 
     >>> import bayesreserve as br
     >>> model = br.models.Hierarchical(tail=1.05, loss_ratio=0.7, exclude=[(2019, "2-3")])
@@ -117,7 +119,7 @@ class Hierarchical(JudgedModel):
     paid_only: bool = False
     systemic: float = 1.0
     priors: Mapping[str, tuple[float, float]] | None = field(default=None, hash=False)
-    # Only `load` sets it, for a fit whose learnt priors and constants are not today's.
+    # Set only by `load`, for a fit whose priors and constants differ from this version's.
     _saved_priors: Mapping[Form, Priors] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -126,24 +128,24 @@ class Hierarchical(JudgedModel):
         check_count("elapsed", self.elapsed, 0, 1200)
         check_type("paid_only", self.paid_only, bool, "Write true or false.")
         check_not_negative("systemic", self.systemic)
-        check_between("systemic", self.systemic, -1, 10, "Write half as much as 0.5.")
+        check_between("systemic", self.systemic, -1, 10, "Write 0.5 to halve the systemic change.")
         object.__setattr__(self, "priors", checked_priors(self.priors, self.systemic))
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
         """Draw from the posterior by NUTS, given the increments and any case reserves.
 
-        The posterior holds the model's parameters, and ``factor``: each step's expected factor for
-        the origins that have yet to take it, after any selection.
+        The posterior holds the model's parameters and ``factor``. This is each step's expected
+        factor, after any selection, for the origins that have not yet completed the step.
         """
         return self._sample_under(CurvePrior(), triangle, sampling, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Draw the parameters from the prior, as for a book whose development is unknown."""
+        """Draw the parameters from the prior, without using the observed development."""
         data = self._model_data(triangle)
         return inference.prior_draws(data, self.systemic, data.priors.drawn(count, rng), rng)
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each fitted increment afresh, from the amounts before it."""
+        """Simulate each fitted increment, given the observed amounts before it."""
         data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         moves = inference.known_law(data, draws, cells).draw(rng)
@@ -152,7 +154,7 @@ class Hierarchical(JudgedModel):
         )
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """Give the log density of each fitted increment, or the log of its chance if it is zero."""
+        """Return the log density of each fitted increment, or its log probability if it is zero."""
         data = self._model_data(triangle)
         cells, _ = self._fitted_cells(data)
         increments = np.diff(data.amounts)
@@ -180,8 +182,8 @@ class Hierarchical(JudgedModel):
     def _under_learnt_priors(self, triangle: Triangle) -> ModelData:
         if self.paid_only and triangle.measure != "paid":
             raise InputError(
-                f"{triangle.name}: paid_only ignores incurred claims, and those are the measure "
-                "that is fitted. Fit the paid claims, or leave the option out."
+                f"{triangle.name}: paid_only ignores incurred claims, but this fit is to incurred "
+                "claims. Fit the paid claims, or remove the option."
             )
         if self.paid_only and triangle.incurred is not None:
             triangle = replace(triangle, incurred=None)
@@ -237,14 +239,14 @@ class Hierarchical(JudgedModel):
         notices = past_inflation_notices(self.inflation)
         if self.exclude or self.drop_high or self.drop_low:
             notices.append(
-                "This model is fitted afresh without the excluded link ratios, and its trends "
-                "change with them. So the reserve can move further than the chain ladder's, or the "
-                "other way."
+                "This model is refitted without the excluded link ratios, which also changes its "
+                "trends. The reserve can therefore move further than the chain ladder's, or in "
+                "the opposite direction."
             )
         if self.systemic != 1:
             notices.append(
-                f"Systemic change is scaled by {self.systemic:g}, as asked. The back-tests on real "
-                "outcomes hold for a scale of 1."
+                f"Systemic change is scaled by {self.systemic:g}, as requested. The back-test "
+                "results apply only to a scale of 1."
             )
         return notices
 
@@ -258,12 +260,12 @@ def sample_pooled(
 
 
 def learnt_priors(model: Hierarchical) -> Mapping[Form, Priors]:
-    """Those that it fits and simulates with, whatever priors are given."""
+    """The model's default priors, ignoring any that the user has given."""
     return model._priors()  # noqa: SLF001
 
 
 def with_saved_priors(model: Model, priors: Mapping[Form, Priors] | None) -> Model:
-    """The default model on these priors and constants, or on today's. Any other is as it was."""
+    """The default model with these priors, or this version's for None. Others are unchanged."""
     if not isinstance(model, Hierarchical) or model._saved_priors is priors:  # noqa: SLF001
         return model
     vars(other := copy(model)).update(_saved_priors=priors)
@@ -271,7 +273,7 @@ def with_saved_priors(model: Model, priors: Mapping[Form, Priors] | None) -> Mod
 
 
 def with_systemic_scaled(model: Any, multiple: float) -> Model:
-    """The default model with so many times its systemic change, in any priors for that too."""
+    """The default model with its systemic change, and any priors for it, times ``multiple``."""
     priors = scaled_priors(model.priors, multiple)
     return with_options(model, {"systemic": multiple * model.systemic, "priors": priors})
 
@@ -279,13 +281,13 @@ def with_systemic_scaled(model: Any, multiple: float) -> Model:
 def _given_priors_notice(priors: Mapping[str, tuple[float, float]]) -> str:
     given = [f"{name} {mean:g} ± {sd:g}" for name, (mean, sd) in priors.items()]
     return (
-        f"These priors are given: {listed(given, len(given))}. The back-tests on real outcomes "
-        "hold for the learnt priors."
+        f"These priors are given: {listed(given, len(given))}. The back-test results apply only "
+        "to the default priors."
     )
 
 
 def _labelled(data: ModelData, draws: Draws, sampling: Sampling, elapsed: int) -> xr.Dataset:
-    """A year of the calendar effects is named by its last period, where 0 is the latest."""
+    """Label the draws. Each calendar year is labelled by its last period, with 0 the latest."""
     a_year = 12 // data.triangle.development_months
     coordinates = {
         "development": step_labels(data.triangle),

@@ -1,6 +1,6 @@
-"""From a few parameters of the whole book to those of each step, origin and year.
+"""Derive the parameters of each step, origin and year from the portfolio-level parameters.
 
-The lines serve PyMC and NumPy alike. In NumPy, draws run along the last axis.
+The same code runs under PyMC and NumPy. In NumPy, draws run along the last axis.
 """
 
 from collections.abc import Container, Iterator, Mapping
@@ -17,25 +17,28 @@ from bayesreserve.models.hierarchical.priors import Form
 from bayesreserve.runtime.arrays import FloatArray
 
 SHOCK_DEGREES = 3
-# How much of a year's change comes again a year later: in the payments' level, and in the case
-# reserves' growth.
+# The share of a year's change that recurs in the next year: for the level of payments, and for the
+# growth of case reserves.
 PERSISTENCE, CASE_PERSISTENCE = 0.3, 0.7
 _DROP_DEGREES = 3
-_PATTERN_PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
-# In units of an average year's claims. Unbounded, these two would explain a triangle of zeros by
-# giant claims that have yet to come.
+_PATTERN_PERSISTENCE = 0.85  # per year, of a departure from the pattern; at 1 it would compound
+# In units of an average year's claims. Without these bounds, the model would explain a triangle of
+# zeros by huge claims that have not yet been paid.
 _LARGEST_CLAIM, _MOST_NOISE = 0.4, 2.0
-_MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
+_MIDDLE_AGE = 2  # slopes are centred on this age, where a triangle has most information
 
 
 class ShockDistribution(NamedTuple):
-    """A standard normal, or on either side a Student-t of the same height and so many degrees."""
+    """Each side is standard normal (None) or Student-t with these degrees of freedom.
+
+    The two sides have the same density at zero.
+    """
 
     below: int | None = None
     above: int | None = None
 
     def log_density(self, math: Any, x: Any) -> Any:
-        """Less a constant."""
+        """The log density, up to a constant."""
         below, above = (
             -x * x / 2 if n is None else -(n + 1) / 2 * math.log(1 + x * x / n) for n in self
         )
@@ -64,16 +67,15 @@ class Effect(NamedTuple):
 
 _SHOCKS = ShockDistribution(SHOCK_DEGREES, SHOCK_DEGREES)
 EFFECTS = {
-    "pattern": Effect(
-        "roughness", ShockDistribution(below=_DROP_DEGREES)
-    ),  # payments can stop dead
+    # The heavy lower tail lets payments stop abruptly.
+    "pattern": Effect("roughness", ShockDistribution(below=_DROP_DEGREES)),
     "speed": Effect("speed_scale", ShockDistribution()),
     "calendar": Effect("calendar_scale", _SHOCKS),
     "case_pattern": Effect("case_roughness", ShockDistribution()),
     "case_calendar": Effect("case_scale", _SHOCKS),
 }
-# The least and the most of each scale. Unbounded, they would explode on lumpy books. The least of a
-# systemic one is the change that even a steady history cannot rule out.
+# The bounds on each scale. Without upper bounds, the scales would explode for volatile portfolios.
+# The lower bound of a systemic scale is the change that even a stable history cannot rule out.
 _ONE_MEASURE = {"pattern": (0.0, 0.4), "speed": (0.0, 0.25), "calendar": (0.016, 0.15)}
 _BOUNDS: Mapping[Form, Mapping[str, tuple[float, float]]] = {
     "rising": _ONE_MEASURE,
@@ -88,12 +90,12 @@ _BOUNDS: Mapping[Form, Mapping[str, tuple[float, float]]] = {
 
 
 def effects_of(names: Container[str]) -> list[str]:
-    """Those whose scale is among these parameters."""
+    """The effects whose scale is among these parameters."""
     return [name for name, effect in EFFECTS.items() if effect.scale in names]
 
 
 def bounds(form: Form, systemic: float) -> dict[str, FloatArray]:
-    """Of each effect's scale."""
+    """The lower and upper bound of each effect's scale."""
     return {
         name: np.multiply(ends, 1.0 if name.endswith("pattern") else systemic)
         for name, ends in _BOUNDS[form].items()
@@ -101,12 +103,12 @@ def bounds(form: Form, systemic: float) -> dict[str, FloatArray]:
 
 
 def scale(math: Any, name: str, x: Mapping[str, Any], least: Any, most: Any) -> Any:
-    """An effect's scale, from the normal that its prior is stated for."""
+    """An effect's scale, transformed from its underlying normal parameter."""
     return least + (most - least) * logistic(math, x[EFFECTS[name].scale])
 
 
 def loadings(data: ModelData) -> dict[str, FloatArray]:
-    """Of each effect, by step, origin or past year. Walks are centred on their past."""
+    """Each effect's loadings by step, origin or past year. Random walks are centred on the past."""
     triangle = data.triangle
     times, years = ages.pattern_times(triangle), np.arange(data.past_years)
     lengths = np.diff(times, prepend=times[0] - triangle.development_months / 12)
@@ -125,12 +127,12 @@ def loadings(data: ModelData) -> dict[str, FloatArray]:
 
 
 def step_design(data: ModelData) -> dict[str, FloatArray]:
-    """What the curves are functions of, by step."""
+    """The covariates of the curves, by step."""
     triangle = data.triangle
     age = maturity(step_ages(triangle))
     return {
         "age": age - _MIDDLE_AGE,
-        # The part of log(1 + age) that a straight line through ten years leaves over.
+        # log(1 + age) minus its linear approximation over ten years.
         "curvature": np.log1p(step_ages(triangle)) - 0.3 * age - 0.4,
         "prior_pattern": ages.prior_pattern(triangle, data.deflator),
         "case_growth": data.case_growth,
@@ -140,7 +142,7 @@ def step_design(data: ModelData) -> dict[str, FloatArray]:
 
 
 def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters by step. ``x`` has the book's, the constants, the design and the scatter."""
+    """The parameters by step, from the portfolio parameters, constants, design and scatter."""
 
     def line(name: str) -> Any:
         return x[f"{name}level"] + x[f"{name}slope"] * x["age"]
@@ -149,7 +151,7 @@ def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
         return -math.log(math.exp(-2 * logarithm) + most**-2) / 2
 
     def noise(prefix: str, power: Any) -> dict[str, Any]:
-        # Shorter periods hold fewer claims, and their noise adds up as independent sums do.
+        # Shorter periods hold fewer claims, and their variances add as for independent sums.
         finer = (0.5 - power) * math.log(x["step_years"]) - x["log_origin_years"] / 2
         scatter = x[f"{prefix}noise_scatter"] * x[f"{prefix}scatter"]
         size = x[f"{prefix}claim_size"] + x[f"{prefix}claim_size_slope"] * x["age"]
@@ -175,9 +177,9 @@ def curves(math: Any, x: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def straightened(x: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], FloatArray]]:
-    """The inverse of ``curves``, less the noise. ``x`` has the parameters by step.
+    """The inverse of ``curves``, except for the noise. ``x`` holds the parameters by step.
 
-    It gives each curve on the scale where it is linear in its terms, after each term's multiplier.
+    For each curve, it yields the coefficients' multipliers and the curve on its linear scale.
     """
 
     def terms(name: str) -> dict[str, Any]:
@@ -201,7 +203,7 @@ def straightened(x: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], FloatAr
 
 
 def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) -> Rates:
-    """Of some cells. ``x`` has the parameters and the constants."""
+    """The payment rates of some cells. ``x`` holds the parameters and the constants."""
     change = x["calendar"][years]
     if "speed" in x:
         change = change + x["speed"][origins]
@@ -209,7 +211,7 @@ def payment_rates(x: Mapping[str, Any], origins: Any, steps: Any, years: Any) ->
         change = change + x["case_effect"] * x["case_calendar"][years]
     on_case, fall = (x[name][steps] if name in x else 0.0 for name in ("payout", "fall"))
     effect = x["step_effect"][steps] if "step_effect" in x else 1.0
-    if "fall_step_power" in x:  # where payments stop dead, so do recoveries
+    if "fall_step_power" in x:  # recoveries stop when payments do
         fall = fall * effect ** x["fall_step_power"]
     noise, claim_size = x["noise"][steps], x["claim_size"][steps]
     return Rates(x["growth"][steps], on_case, fall, effect, change, noise, claim_size)
@@ -221,7 +223,7 @@ def released(x: Mapping[str, Any], steps: Any) -> Any:
 
 
 def case_rates(x: Mapping[str, Any], steps: Any, years: Any) -> Rates:
-    """The same for the case reserves at their end."""
+    """The rates for the closing case reserves of some cells."""
     return Rates(
         on_base=x["new_claims"][steps],
         on_case=x["carry"][steps],
@@ -234,7 +236,7 @@ def case_rates(x: Mapping[str, Any], steps: Any, years: Any) -> Rates:
 
 
 def shape(x: Mapping[str, Any], prefix: str = "") -> NoiseShape:
-    """Of payments, or with "case_" of case reserves."""
+    """The distribution constants for payments, or for case reserves with the prefix "case_"."""
     return NoiseShape(*(x[prefix + name] for name in NoiseShape._fields))
 
 

@@ -1,9 +1,9 @@
-"""What lines learn of each other's curve of development.
+"""Pooling: the information that lines give about each other's development curves.
 
-In units of its spread over books, each line's curve is sqrt(r) shared + sqrt(1 - r) own, where
-both parts are standard normal and the likeness r is uniform up to 0.95. A line alone thus keeps
-the usual prior. Each line's likelihood is taken to be normal, with the moments of its fit alone;
-the rest is in closed form.
+Standardised by its variation across portfolios, each line's curve is
+sqrt(r) shared + sqrt(1 - r) own. Both parts are standard normal, and the correlation r (the
+"likeness") is uniform up to 0.95. A single line therefore keeps the usual prior. Each line's
+likelihood is approximated as normal, with moments from its separate fit. The rest is closed form.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _LIKENESS = np.linspace(0.025, 0.925, 19)
 
 @dataclass(frozen=True, eq=False)
 class CurvePrior:
-    """The normal law of the curve's terms, in units of their spread over books."""
+    """The normal prior of the curve's coefficients, standardised across portfolios."""
 
     mean: FloatArray = field(default_factory=lambda: np.zeros(len(CURVE_TERMS)))
     covariance: FloatArray = field(default_factory=lambda: np.eye(len(CURVE_TERMS)))
@@ -53,7 +53,7 @@ def borrowed_priors(curves: Sequence[FloatArray]) -> tuple[list[CurvePrior], flo
 
 
 def _likelihood(curve: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A posterior's precision less the prior's, and the linear term that goes with it."""
+    """The posterior precision minus the prior's, and the corresponding linear term."""
     variances, axes = np.linalg.eigh(np.cov(curve))
     precision = axes / np.clip(variances, 1e-6, 1) @ axes.T
     return precision - np.eye(len(curve)), precision @ curve.mean(axis=1)

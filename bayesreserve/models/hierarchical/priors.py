@@ -1,4 +1,4 @@
-"""What is known of a book before its triangle is seen. ``benchmarks.priors`` writes the file."""
+"""The default model's priors, read from the file that ``benchmarks.priors`` writes."""
 
 import json
 from collections.abc import Container, Mapping
@@ -14,21 +14,21 @@ from bayesreserve.models.hierarchical.pooling import CURVE_TERMS, CurvePrior
 from bayesreserve.runtime.arrays import FloatArray
 
 Form = Literal["rising", "falling", "with_case_reserves"]
-"""Which equations and priors a triangle takes.
+"""The form of the model, which determines its equations and priors.
 
 "rising" is the manual's paid form, whose amounts seldom fall. "falling" is its incurred form, whose
-amounts often do. The third is the form for payments beside their case reserves.
+amounts often do. The third form models payments together with case reserves.
 """
 
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """One normal law for the parameters that describe a whole book, and what all books share.
+    """A multivariate normal prior for the portfolio-level parameters, and the shared constants.
 
     Attributes
     ----------
     names
-        Of those parameters, with the curve's terms first.
+        The parameters' names, with the curve's coefficients first.
     root
         The Cholesky factor of their covariance.
     """
@@ -47,13 +47,13 @@ class Priors:
 
     @property
     def numbers(self) -> dict[str, Any]:
-        """Its fields as plain values, which give it back exactly."""
+        """The fields as plain values, from which the priors can be rebuilt exactly."""
         arrays = {"mean": self.mean.tolist(), "root": self.root.tolist()}
         return {"names": [*self.names], **arrays, "constants": dict(self.constants)}
 
     @property
     def sd(self) -> FloatArray:
-        """Each parameter's."""
+        """Each parameter's standard deviation."""
         return np.asarray(np.linalg.norm(self.root, axis=1))
 
     @property
@@ -63,16 +63,16 @@ class Priors:
         return dict(zip(self.names, moments, strict=True))
 
     def drawn(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Of shape (parameter, draw)."""
+        """Random draws, of shape (parameter, draw)."""
         return self.mean[:, None] + self.root @ rng.standard_normal((len(self.names), count))
 
     def with_marginals(self, marginals: Mapping[str, tuple[float, float]]) -> Self:
-        """Some parameters take other means and deviations, and all keep their correlations."""
+        """Replace some means and standard deviations, keeping all the correlations."""
         mean, sd = np.array([*(self.marginals | dict(marginals)).values()]).T
         return replace(self, mean=mean, root=self.root * (sd / self.sd)[:, None])
 
     def with_independent(self, names: Container[str]) -> Self:
-        """These parameters lose their correlations."""
+        """Make these parameters independent of all others."""
         kept = np.array([name not in names for name in self.names])
         covariance = (
             self.root @ self.root.T * (np.outer(kept, kept) | np.eye(len(kept), dtype=bool))
@@ -80,11 +80,11 @@ class Priors:
         return replace(self, root=np.linalg.cholesky(covariance))
 
     def curve(self, values: FloatArray) -> FloatArray:
-        """The curve's terms in units of their prior's spread, from all (parameter, draw)."""
+        """The curve's standardised coefficients, from all the values: (parameter, draw)."""
         return np.linalg.solve(self.root, values - self.mean[:, None])[: len(CURVE_TERMS)]
 
     def with_curve(self, curve: CurvePrior) -> Self:
-        """Those terms take another law, and the other parameters follow them as before."""
+        """Replace the curve's prior, keeping the other parameters' conditional distribution."""
         terms, root = len(CURVE_TERMS), self.root.copy()
         root[:, :terms] = root[:, :terms] @ np.linalg.cholesky(curve.covariance)
         return replace(self, mean=self.mean + self.root[:, :terms] @ curve.mean, root=root)
@@ -92,11 +92,11 @@ class Priors:
 
 @cache
 def shipped_priors() -> Mapping[Form, Priors]:
-    """Those learnt from all the books."""
+    """The packaged priors, estimated from all the available triangles."""
     return priors_in(resources.files(__package__) / "priors.json")
 
 
 def priors_in(file: Traversable) -> Mapping[Form, Priors]:
-    """Those of a file that ``benchmarks.priors`` wrote."""
+    """Read the priors from a file that ``benchmarks.priors`` wrote."""
     records = json.loads(file.read_text("utf-8"))
     return {form: Priors.of(record) for form, record in records.items()}

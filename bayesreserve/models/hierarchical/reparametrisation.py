@@ -1,10 +1,10 @@
-"""Coordinates in which the sampler moves quickly. They leave the posterior as it is.
+"""A reparametrisation that speeds up the sampler without changing the posterior.
 
-A large book pins its effects whatever their scales, which makes a narrow, bent ridge. So each
-effect's moves are turned into directions that the data measure separately. A direction that they
-measure well is sampled in its own units, and one that they do not in units of its prior. A step's
-effect is also taken relative to what would make the step's sum fit. A rough idea of each cell's
-precision is enough for all this.
+A large portfolio determines its effects whatever their scales, which gives the posterior a narrow,
+curved ridge. Each effect's innovations ("moves") are therefore rotated into directions that the
+data measure separately. Well-measured directions are centred, and the others are non-centred. A
+step's effect is also measured relative to the value that would reproduce the step's observed sum.
+All of this needs only a rough estimate of each cell's precision.
 """
 
 from collections.abc import Mapping
@@ -38,7 +38,7 @@ class EffectDirections(NamedTuple):
     weights: Any
 
     def moves(self, math: Any, coordinates: Any, scale: Any, gap: Any = None) -> tuple[Any, Any]:
-        """Along the directions, and the stretch that took the coordinates there.
+        """The moves along the directions, and the Jacobian of the map from the coordinates.
 
         ``gap`` is the effect that would fit the data.
         """
@@ -58,7 +58,7 @@ def gap(math: Any, observed: Any, amount: Moments, sum_by_step: Any) -> Any:
 
 
 def directions_of(data: ModelData, cells: Mapping[str, Any]) -> dict[str, EffectDirections]:
-    """Of each effect. ``cells`` is their data."""
+    """The directions of each effect. ``cells`` is the result of ``likelihood.cell_data``."""
     directions, count = {}, data.amounts.shape[1] - 1
     precisions = _precisions(data, cells)
     index = {"pattern": "steps", "speed": "origins", "calendar": "years"}
@@ -78,7 +78,7 @@ def directions_of(data: ModelData, cells: Mapping[str, Any]) -> dict[str, Effect
 
 
 def _precisions(data: ModelData, cells: Mapping[str, Any]) -> list[FloatArray]:
-    """Of the payments and of any case reserves, starting from a book at the priors' means."""
+    """Rough precisions of the payments and any case reserves, starting from the prior means."""
     x = dict(zip(data.priors.names, data.priors.mean, strict=True)) | dict(data.priors.constants)
     x |= {**parameters.step_design(data), "scatter": 0.0, "case_scatter": 0.0}
     x |= parameters.curves(np, x) | dict(cells)
@@ -115,5 +115,5 @@ def _sums(values: FloatArray, groups: IntArray) -> FloatArray:
 
 
 def _rounded(values: FloatArray) -> FloatArray:
-    """Or the last bits of another currency unit could turn the axes differently."""
+    """Round to single precision, so that the currency unit cannot change the eigenvectors."""
     return values.astype(np.float32).astype(float)

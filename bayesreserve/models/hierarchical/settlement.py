@@ -1,4 +1,4 @@
-"""The payment of the case reserves that are still open at the last column."""
+"""The payment of case reserves that are still open at the last development period."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import Draws, FloatArray
 
 SETTLEMENT_YEARS = 5
-NO_ZEROS = -100.0  # as a claim's size
+NO_ZEROS = -100.0  # a log claim size so small that payments are never exactly zero
 
 
 def settlement_shares(draws: Draws, steps: int) -> FloatArray:
@@ -27,9 +27,9 @@ def pay_case_reserves(
     case: FloatArray,
     deflators: FloatArray,
 ) -> None:
-    """Fill a column in for each deflator. The case reserves ``case`` are adequate on average.
+    """Fill one column for each deflator. The case reserves ``case`` are adequate on average.
 
-    ``calm`` is the future with no new shocks.
+    ``calm`` is the projection without new shocks.
     """
     (amounts, cases), data = square, future.data
     assert cases is not None

@@ -1,4 +1,4 @@
-"""How much business each origin holds: its premium, its exposure, or what the claims suggest."""
+"""Each origin's volume of business: its premium, its exposure, or an estimate from its claims."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -13,13 +13,13 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, valuation_month
 
 _MEASURES = ("premium", "exposure")
-_STIFFNESSES = 10.0 ** np.arange(-2, 5)  # of the smooth line, against its slopes and its bends
+_STIFFNESSES = 10.0 ** np.arange(-2, 5)  # smoothing penalties on first and second differences
 
 
 def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
-    """Gross up what was earned so far in an unfinished origin, whose claims are forecast in full.
+    """Gross up the partly earned volume of an incomplete origin, whose claims are forecast in full.
 
-    The result may look earned in part too, so it must not be passed through again.
+    Do not apply this twice, since the result may still look partly earned.
     """
     share = _elapsed_share(triangle)
     changes: dict[str, Any] = {}
@@ -27,15 +27,16 @@ def for_whole_periods(triangle: Triangle) -> tuple[Triangle, list[str]]:
         if is_earned_in_part(triangle, given := getattr(triangle, name)):
             changes[name] = np.append(given[:-1], given[-1] / share)
     notices = [
-        f"The {name} of origin {triangle.origins[-1]} is taken as earned so far, and raised to "
-        f"{1 / share:.3g} times that for the whole period. Give the whole period's if you have it."
+        f"The {name} of origin {triangle.origins[-1]} is treated as earned so far, and is "
+        f"multiplied by {1 / share:.3g} to cover the whole period. Give the {name} for the whole "
+        "period if you have it."
         for name in changes
     ]
     return replace(triangle, **changes) if changes else triangle, notices
 
 
 def is_earned_in_part(triangle: Triangle, volume: FloatArray | None) -> bool:
-    """Whether the last origin's is nearer its elapsed share of the one before than all of it."""
+    """Whether the last volume is nearer the elapsed share of the previous one than all of it."""
     share = _elapsed_share(triangle)
     if share >= 1 or volume is None or len(volume) < 2:
         return False
@@ -47,14 +48,14 @@ def _elapsed_share(triangle: Triangle) -> float:
 
 
 def empty_origins(triangle: Triangle, written: BoolArray) -> list[str]:
-    """Notices of those with no business, and of those with nothing so far."""
+    """Notices of origins with no business, and of those with business but no claims so far."""
     origins, notices = np.array(triangle.origins), empty_origin_notices(triangle, ~written)
     empty = written & (triangle.latest <= 0) & (triangle.ages < triangle.cumulative.shape[1])
     if empty.any():
         notices.append(
             f"Origin {listed(origins[empty])} has a latest amount of zero or less. Its future "
-            "payments are those of an origin of usual size for its age, judged from premium or "
-            "else from its neighbours. Leave the origin out if no business was written."
+            "payments are based on the expected amount for its age, estimated from premium or "
+            "from neighbouring origins. Leave the origin out if no business was written."
         )
     return notices
 
@@ -68,16 +69,17 @@ def given_volume(triangle: Triangle, written: BoolArray) -> tuple[FloatArray | N
             continue
         lacking = np.array(triangle.origins)[written & ~(given > 0)]
         if not lacking.size:
-            notices += ["Exposure stands in for premium."] * (name == "exposure")
+            if name == "exposure":
+                notices.append("Exposure is used in place of premium.")
             return np.where(written, given / given[written].mean(), 1.0), notices
         notices.append(f"{name.capitalize()} is not used, as origin {listed(lacking)} has none.")
     return None, notices
 
 
 def early_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
-    """For want of premium, a smooth line through the first year's amounts, with a mean of 1.
+    """A substitute for premium: a smooth curve through the first year's amounts, with mean 1.
 
-    No later diagonal changes those. Where most origins have nothing by then, it takes later ones.
+    Later diagonals do not change those amounts. If most of them are zero, later ones are used.
     """
     shown = (np.cumsum(known > 0, axis=1) > 0).mean(axis=0) > 0.5
     enough = int(shown.argmax()) + 1 if shown.any() else len(shown)
@@ -93,7 +95,7 @@ def early_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
     return volume / volume.mean()
 
 
-@lru_cache(maxsize=16)  # each block of scenarios asks for it
+@lru_cache(maxsize=16)  # called for every block of scenarios
 def _graduated(*columns: tuple[float, ...]) -> FloatArray:
     """Whittaker's graduation, averaged over its stiffnesses by their restricted likelihood."""
     levels, weights, years = np.array(columns)

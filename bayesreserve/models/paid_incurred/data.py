@@ -1,6 +1,6 @@
-"""The two arrays as the model sees them: sums of cells, and the normal law of those to come.
+"""The paid and incurred arrays: the observed sums of cells, and the distribution of future cells.
 
-Each array has one more column than the triangle, for settlement, which is never seen. Cells are
+Each array has one more column than the triangle, for settlement, which is never observed. Cells are
 numbered along the paid array and then along the incurred one.
 """
 
@@ -25,9 +25,9 @@ class PaidAndIncurred:
     cumulative
         Of shape (measure, origin, column), with the settlement column.
     volumes
-        A rough ultimate for each origin, which its noise is in proportion to.
+        A rough ultimate for each origin. Its standard deviations are proportional to this.
     has_volume
-        Whether premium or exposure gives those. Otherwise the first column's trend does.
+        Whether the volumes come from premium or exposure, and not from the first column's trend.
     """
 
     cumulative: FloatArray
@@ -36,7 +36,7 @@ class PaidAndIncurred:
 
     @classmethod
     def of(cls, triangle: Triangle) -> Self:
-        """Refuse a triangle that lacks either measure."""
+        """Build the arrays, and reject a triangle that lacks either measure."""
         if triangle.paid is None or triangle.incurred is None:
             raise InputError(
                 f"{triangle.name}: the paid_incurred model needs both paid and incurred claims, "
@@ -65,7 +65,7 @@ class PaidAndIncurred:
 
     @property
     def left_to_settle(self) -> float:
-        """The case reserves at the latest age that shows any pair, in units of their volume."""
+        """The case reserve at the greatest age with both measures, as a share of the volume."""
         shares = np.diff(self.cumulative[..., :-1], axis=0)[0] / self.volumes[:, None]
         by_age = shares[:, ::-1].T.ravel()
         return float(np.abs(by_age[~np.isnan(by_age)][:1]).sum())
@@ -74,8 +74,8 @@ class PaidAndIncurred:
         """Independent sums that hold all that is known: each one's origin, cells and amount.
 
         The cells are the rows of the paper's matrix S, so an amount after a gap is one sum. Equal
-        ultimates add a last row for each origin: what is still to be paid, less what is still to be
-        incurred, is the case reserve.
+        ultimates add a last row for each origin: future payments minus future incurred increments
+        equal the case reserve.
         """
         _, origins, columns = self.cumulative.shape
         rows = []
@@ -97,11 +97,11 @@ class PaidAndIncurred:
         return owners, cells, amounts
 
     def completed(self, free: FloatArray, variances: FloatArray) -> FloatArray:
-        """Cumulative amounts whose ultimates agree, from increments drawn with no regard to that.
+        """Adjust unconstrained increments so that the ultimates agree, and accumulate them.
 
-        Moving each cell by its share of the variance gives the conditional normal law of equations
-        (3.1) to (3.4). ``free`` is (measure, origin, column, scenario), and ``variances`` has no
-        origins.
+        Moving each cell by its share of the variance gives the conditional normal distribution of
+        equations (3.1) to (3.4). ``free`` is (measure, origin, column, scenario), and ``variances``
+        has no origin axis.
         """
         future, sign = self.future[..., None], np.array([1.0, -1.0])[:, None, None, None]
         moves, spread = free * future, variances[:, None] * future

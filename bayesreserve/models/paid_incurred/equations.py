@@ -39,7 +39,7 @@ class LinearEquations:
     Attributes
     ----------
     weights
-        1 for each sum. The last row divides by the chance of equal ultimates, once for each origin.
+        1 for each sum. The last row divides by the density of equal ultimates, once per origin.
     """
 
     log_ultimate: AffineMap
@@ -54,9 +54,9 @@ class LinearEquations:
     def of(
         cls, arrays: PaidAndIncurred, ends: FloatArray, left_out: BoolArray | None = None
     ) -> Self:
-        """``ends`` are the ages in years at which the columns end.
+        """Build the equations. ``ends`` are the ages in years at which the columns end.
 
-        A sum is not fitted if it holds an increment that is left out, by origin and column.
+        ``left_out`` marks excluded increments by origin and column. Their sums are not fitted.
         """
         origins = len(arrays.volumes)
         left = arrays.left_to_settle + 0.002  # the scale of the settlement column
@@ -91,7 +91,7 @@ class LinearEquations:
         return cls(ultimate, pattern, log_sigma, rows, cells, amounts, weights)
 
     def log_posterior(self, x: FloatArray) -> float:
-        """Up to a constant."""
+        """The log posterior density, up to a constant."""
         mean = np.exp(self.rows[0](x)) * self.rows[1](x)
         variance = self.cells @ (np.exp(2 * self.log_sigma(x)) + LEAST_VARIANCE)
         misfit = np.log(variance) + (self.amounts - mean) ** 2 / variance
@@ -146,7 +146,7 @@ def declare(pm: Any, data: Mapping[str, Any]) -> None:
 
 
 def _pattern(ends: FloatArray, lag: float, settlement: AffineMap) -> AffineMap:
-    """Independent normal shares, vague when young, given that they add up to 1."""
+    """Independent normal shares, vaguer at early ages, conditional on adding up to 1."""
     starts = np.append(0, ends[:-1])
     mean = np.append(np.exp(-starts / lag) - np.exp(-ends / lag), settlement.at)
     deviation = np.append(
@@ -159,7 +159,7 @@ def _pattern(ends: FloatArray, lag: float, settlement: AffineMap) -> AffineMap:
 
 
 def _log_sigma(ends: FloatArray, left: float) -> AffineMap:
-    """A line in age, with a deviation for each column; settlement has its own."""
+    """Linear in age, with a departure for each column. Settlement has a separate prior."""
     age = 12 * np.tanh((ends - ends[0]) / 12)
     at = np.append(np.log(0.03) - 0.3 * age, np.log(left / 3))
     columns = np.column_stack(

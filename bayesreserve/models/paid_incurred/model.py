@@ -27,8 +27,8 @@ from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.triangle import MEASURES, Triangle, column_ages, step_labels
 
 _TOO_NARROW = (
-    "On real outcomes this model's 90% intervals hold only about two in three, so its capital is "
-    "likely too low. Set the default model's beside it."
+    "In back-tests, this model's 90% intervals contain only about two in three actual outcomes, so "
+    "its capital is probably too low. Compare it with the default model's capital."
 )
 _DIMENSIONS = {"factor": "development", "ultimate": "origin"} | {
     f"{measure}_{part}": "column" for measure in MEASURES for part in ("pattern", "sigma")
@@ -39,28 +39,29 @@ _DIMENSIONS = {"factor": "development", "ultimate": "origin"} | {
 class PaidIncurred(JudgedModel):
     """The joint model of paid and incurred claims, after Posthuma and others.
 
-    Each origin has one ultimate, which a paid and an incurred pattern both reach. Increments are
-    normal, so they may be negative, and after a gap only their sum counts. What is still open at
-    the last column is settled in one more period.
+    The paid and the incurred claims of each origin develop to the same ultimate. Increments are
+    normal, so they may be negative. Around a missing amount, only their sum is used. Case reserves
+    still open at the last development period are settled in one further period.
 
-    The triangle must have both paid and incurred claims. ``model="paid_incurred"`` names the model.
+    The triangle must have both paid and incurred claims. The model is also available as
+    ``model="paid_incurred"``.
 
     Parameters
     ----------
     tail, selected, inflation
-        Your judgement on the future of the triangle's measure, as for ``Hierarchical``. A given
-        tail replaces the settlement, and with ``on="incurred"`` it comes on top of that. By
-        default there is none.
+        Your judgement on the future of the triangle's measure, as for ``Hierarchical``. A plain
+        tail factor replaces the settlement period, whereas a tail with ``on="incurred"`` is added
+        to it. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        What to leave out of the fit in both measures, as for ``Hierarchical``. By default nothing
-        is.
+        Data to exclude from the fit of both measures, as for ``Hierarchical``. By default all are
+        used.
     loss_ratio
-        This has no meaning where both measures reach one ultimate, and is refused.
+        This does not apply when both measures share one ultimate, and raises an error.
     """
 
     name: ClassVar[str] = "paid_incurred"
     _refuses: ClassVar[Mapping[str, str]] = {
-        "loss_ratio": "needs one ultimate for both measures, and a ratio would give each its own"
+        "loss_ratio": "needs one ultimate for both measures (a loss ratio would give each its own)"
     }
 
     def sample(self, triangle: Triangle, sampling: Sampling, rng: np.random.Generator) -> Posterior:
@@ -128,7 +129,7 @@ class PaidIncurred(JudgedModel):
         return Futures.of(amounts, {(triangle.name, MEASURES[1 - own]): gaps})
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Each known increment of the triangle's measure is drawn from its marginal law."""
+        """Draw each known increment of the triangle's measure from its marginal distribution."""
         mean, deviation = _increment_moments(triangle, draws)
         amounts = mean + deviation * rng.standard_normal(mean.shape)
         return np.where(np.isnan(np.diff(triangle.cumulative))[..., None], np.nan, amounts)
@@ -137,7 +138,7 @@ class PaidIncurred(JudgedModel):
         return self._line(_PaidIncurredLine, triangle, fills_empty_origins=True)
 
     def _arrays(self, triangle: Triangle) -> PaidAndIncurred:
-        """A check against refits overrides this, with a settlement that no triangle holds."""
+        """The model's inputs. The check against refits overrides this to supply the settlement."""
         return PaidAndIncurred.of(triangle)
 
 
@@ -154,8 +155,8 @@ class _PaidIncurredLine(LineModel):
         if "tail" in self.options:
             return []
         return [
-            "The reserve runs to settlement: what is open at the last column is paid one period "
-            f"later, and adds {float(draws['tail'].mean()) - 1:z.1%} to the "
+            "The reserve runs to settlement. Claims still open at the last development period are "
+            f"paid one period later, which adds {float(draws['tail'].mean()) - 1:z.1%} to the "
             f"{self.triangle.measure} claims."
         ]
 
@@ -170,7 +171,7 @@ def _by_measure(draws: Draws) -> tuple[FloatArray, FloatArray]:
 
 
 def _increment_moments(triangle: Triangle, draws: Draws) -> tuple[FloatArray, FloatArray]:
-    """The mean and the deviation of the line's own increments: (origin, step, draw)."""
+    """The mean and standard deviation of the fitted measure's increments: (origin, step, draw)."""
     patterns, sigmas = _by_measure(draws)
     measure = MEASURES.index(triangle.measure)
     volumes = PaidAndIncurred.of(triangle).volumes[:, None, None]
@@ -181,7 +182,7 @@ def _increment_moments(triangle: Triangle, draws: Draws) -> tuple[FloatArray, Fl
 
 
 def _filled(cumulative: FloatArray) -> FloatArray:
-    """With each gap at the amount after it, which is known: news is measured from there."""
+    """Fill each gap with the next known amount, from which later movements are measured."""
     for column in range(cumulative.shape[1] - 2, -1, -1):
         gaps = np.isnan(cumulative[:, column, 0])
         cumulative[gaps, column] = cumulative[gaps, column + 1]

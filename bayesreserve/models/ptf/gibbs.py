@@ -14,7 +14,7 @@ from bayesreserve.models.ptf.trends import FIRST_TERMS, KINDS, SCALE_COUNTS, SCA
 from bayesreserve.runtime import progress
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
-# The log of the noise rises with age, and may stand out in the first column: means and deviations.
+# Prior means and standard deviations for log sigma: its slope in age, and its first-column term.
 _SHAPE_PRIORS = ((0.15, 0.1), (0.0, 0.5))
 _GRID = np.linspace(-4, 4, 97)
 _LEAST_NOISE = 0.02  # the inverse Wishart prior's scale, which is worth one cell
@@ -138,7 +138,7 @@ class _Chains:
         self.precision = _wishart(noise, self.rng)
 
     def _draw_shape(self, line: int, term: int, squares: FloatArray, cross: FloatArray) -> None:
-        """On a fine grid of its prior."""
+        """Draw one coefficient of log sigma, on a fine grid over its prior."""
         mean, deviation = _SHAPE_PRIORS[term]
         values = mean + deviation * _GRID
         moves = (values - self.shape[:, line, term, None])[..., None] * self.terms[term]

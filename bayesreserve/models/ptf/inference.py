@@ -24,7 +24,7 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
 MOST_SIGMA = 1.5  # a lognormal's mean is then three times its median
-HAS_BUSINESS = "has_business"  # a constant by origin, in the posterior of a book with an empty one
+HAS_BUSINESS = "has_business"  # a constant by origin, stored only if some origin has no business
 _LEAST_CELLS = 6
 _DIMENSIONS = {
     "factor": "development",
@@ -45,7 +45,7 @@ def posteriors(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> list[Posterior]:
-    """Of lines that have the same cells, fitted together without some increments."""
+    """Fit lines with the same cells jointly, without the ``left_out`` increments."""
     first, trends = triangles[0], Trends.of(triangles[0])
     empty = np.array([*map(is_empty, triangles)])
     fitted = np.where(empty[..., None] | np.array(left_out), np.nan, [*map(increments, triangles)])
@@ -86,8 +86,8 @@ def posteriors(
 def _logs(triangle: Triangle, amounts: FloatArray) -> FloatArray:
     if (count := int((amounts > 0).sum())) < _LEAST_CELLS:
         raise InputError(
-            f"{triangle.name}: {count} increments are above zero, and the ptf model takes the "
-            f"logarithms of {_LEAST_CELLS} or more. Use the hierarchical model."
+            f"{triangle.name}: {count} increments are above zero, but the ptf model takes "
+            f"logarithms and needs at least {_LEAST_CELLS}. Use the hierarchical model."
         )
     return np.round(np.log(np.where(amounts > 0, amounts, np.nan) / unit(triangle)), 10)
 
@@ -95,9 +95,9 @@ def _logs(triangle: Triangle, amounts: FloatArray) -> FloatArray:
 def _chance_of_a_payment(
     amounts: FloatArray, ages: FloatArray, shape: tuple[int, ...], rng: np.random.Generator
 ) -> FloatArray:
-    """By column: 1 if every increment is above zero, and otherwise logistic in age.
+    """The probability of a positive increment by column: logistic in age, or 1 if all are positive.
 
-    Without it, leaving out the other increments would raise the reserve.
+    Without it, omitting the zero and negative increments would overstate the reserve.
     """
     above, others = (amounts > 0).sum(axis=0), (amounts <= 0).sum(axis=0)
     if not others.any():
@@ -110,7 +110,7 @@ def _chance_of_a_payment(
 
 
 def _factors(draws: dict[str, FloatArray]) -> FloatArray:
-    """Those of a new origin, if the latest calendar trend goes on."""
+    """The development factors of a new origin, if the latest calendar trend continues."""
     trend = draws["development_trend"] + draws["calendar_trend"][..., -1:]
     logs = running(trend.T).T + draws["sigma"] ** 2 / 2
     amounts = (draws["positive"] * np.exp(logs)).cumsum(axis=-1)
@@ -132,7 +132,7 @@ def _labelled(
 
 
 def _residuals(triangle: Triangle, trends: Trends, mean: xr.Dataset) -> FloatArray:
-    """With the calendar's bends left in, as those are what lines share."""
+    """Residuals that retain the changes in calendar trend, since lines have those in common."""
     calendar = running(mean["calendar_trend"].to_numpy())
     straight = calendar - without_trend(calendar, np.arange(len(calendar)))
     fitted = mean["level"].to_numpy()[:, None] + running(mean["development_trend"].to_numpy())
@@ -154,12 +154,16 @@ def _notices(triangle: Triangle, amounts: FloatArray, draws: dict[str, FloatArra
 
     if count := int((amounts <= 0).sum()):
         falls = -amounts[amounts < 0].sum() / amounts[amounts > 0].sum()
-        notices.append(
+        text = (
             f"{count} increments are not above zero, and have no logarithm: {cells(amounts <= 0)}. "
-            "Future ones are zero as often."
-            + f" The falls, {falls:.1%} of the rises, are not forecast."
-            * bool(falls)
+            "Future increments are assumed to be zero with the same frequency."
         )
+        if falls:
+            text += (
+                f" Negative increments total {falls:.1%} of the positive ones, and are not "
+                "forecast."
+            )
+        notices.append(text)
     if (after_gap := np.isnan(increments(triangle)) & ~np.isnan(triangle.cumulative)).any():
         notices.append(f"An amount after a gap gives no increment to fit: {cells(after_gap)}.")
     return notices

@@ -25,12 +25,12 @@ from bayesreserve.runtime.notices import Notice, as_warnings
 from bayesreserve.runtime.seeds import stream_for
 from bayesreserve.triangle import Triangle
 
-_MOST_DOUBT_OF_TREND = 0.6  # the deviation that it gives to the logarithm of the last payment
+_MOST_DOUBT_OF_TREND = 0.6  # limit on the trend's standard deviation in the last log payment
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PTF(JudgedModel):
-    """The probabilistic trend family of Barnett and Zehnwirth, which ``model="ptf"`` names.
+    """Barnett and Zehnwirth's probabilistic trend family, also available as ``model="ptf"``.
 
     Increments are lognormal, with a level for each origin and with trends by development period and
     by calendar period.
@@ -38,19 +38,18 @@ class PTF(JudgedModel):
     Parameters
     ----------
     inflation
-        The future calendar trend, as a yearly rate such as 0.05. A list gives a rate, or a pair of
-        a rate and its standard deviation, for each year from the next; the last goes on. So
-        ``[(0.10, 0.02), (0.05, 0.01)]`` is 10% ± 2%, then 5% ± 1%. By default the latest fitted
-        trend goes on, and changes as often as it has in the past. An ``Inflation`` has the meaning
-        that it has for ``Hierarchical``, and comes on top of that trend.
+        The future calendar trend, as an annual rate such as 0.05, or as a list with one entry for
+        each future year. An entry is a rate, or a pair of a rate and its standard deviation. The
+        last entry applies to all later years, so ``[(0.10, 0.02), (0.05, 0.01)]`` is 10% ± 2%, then
+        5% ± 1%. By default the latest fitted trend continues, and changes as often as in the past.
+        An ``Inflation`` object works as for ``Hierarchical``, and is added to the fitted trend.
     composite
-        If true, the lines that have this option are fitted at once, with correlated noise in
-        matching cells. Their scenarios are then joint paths, and need no copula. The default is
-        False.
+        If true, the lines that have this option are fitted jointly, with correlated errors in
+        matching cells. They are also simulated jointly, and need no copula. The default is False.
     tail, selected, loss_ratio
         Your judgement on the future, as for ``Hierarchical``. By default there is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
-        What to leave out of the fit, as for ``Hierarchical``. By default nothing is.
+        Data to exclude from the fit, as for ``Hierarchical``. By default all are used.
 
     Examples
     --------
@@ -78,7 +77,7 @@ class PTF(JudgedModel):
 
         The posterior holds ``level``, ``development_trend``, ``calendar_trend`` and ``sigma``, all
         on the log scale, among others. ``factor`` holds a new origin's development factors if the
-        latest calendar trend goes on.
+        latest calendar trend continues.
         """
         return sample_composite([self], [triangle], sampling, rng)[0]
 
@@ -90,10 +89,10 @@ class PTF(JudgedModel):
         rng: np.random.Generator,
         process_risk: bool,
     ) -> Futures:
-        """A composite's lines get generators with the same seed, which joins their noise."""
+        """A composite's lines get generators with the same seed, which correlates their errors."""
         scenarios = draws["level"].shape[-1]
         loading = draws.get("loading", np.ones((1, scenarios)))
-        # Cholesky's factor ends on the diagonal, which tells this line's place.
+        # The last non-zero entry in this row of the Cholesky factor gives the line's index.
         shared, scenario, *by_line = rng.spawn(2 + len(loading))
         line_rng = by_line[np.flatnonzero(loading.any(axis=1))[-1]]
         periods = trends.periods_of(triangle)
@@ -126,7 +125,7 @@ class PTF(JudgedModel):
         return Futures.of(develop(triangle, scenarios, advance).cumulative)
 
     def _replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Each known increment is drawn afresh."""
+        """Simulate each known increment."""
         means = log_means(triangle, draws)
         amounts = np.exp(means + draws["sigma"] * rng.standard_normal(means.shape))
         amounts *= trends.unit(triangle) * (rng.random(means.shape) < draws["positive"])
@@ -156,7 +155,7 @@ class _TrendLine(LineModel):
     def notices(self, draws: xr.Dataset) -> list[str]:
         if not self.has_scenario:
             return []
-        return ["The inflation that was given takes the place of the latest calendar trend."]
+        return ["The given inflation replaces the latest calendar trend."]
 
     def warnings(self, draws: xr.Dataset) -> list[Notice]:
         """Nothing damps the calendar trend, so its error compounds over a long run-off."""
@@ -171,15 +170,15 @@ class _TrendLine(LineModel):
             text = (
                 f"The latest calendar trend of {yearly.mean():z.0%} ± {yearly.std():.0%} a year is "
                 f"extrapolated for {periods * triangle.development_months / 12:.3g} years. Its "
-                "error compounds, and sets much of the reserve and most of the SCR. Give the "
-                "future trend as the option inflation."
+                "error compounds, and determines much of the reserve and most of the SCR. Set the "
+                "future trend with the option inflation."
             )
             warnings.append(Notice("calendar_trend", "warning", triangle.name, text))
         return warnings
 
 
 def _levels(triangle: Triangle, draws: Draws, prior: PriorUltimates) -> FloatArray:
-    """Each origin's, blended towards the level that a prior loss ratio implies."""
+    """Each origin's level, blended towards the level that a prior loss ratio implies."""
     if not prior.weights.any():
         return draws["level"]
     means = draws["positive"] * np.exp(log_means(triangle, draws) + draws["sigma"] ** 2 / 2)
@@ -189,7 +188,7 @@ def _levels(triangle: Triangle, draws: Draws, prior: PriorUltimates) -> FloatArr
 
 
 def log_means(triangle: Triangle, draws: Draws) -> FloatArray:
-    """Of shape (origin, column, draw), in the model's unit, if the latest trend goes on."""
+    """Mean log increments in the model's unit under the latest trend: (origin, column, draw)."""
     periods, past = trends.periods_of(triangle), draws["calendar_trend"]
     calendar = trends.running(past[np.minimum(np.arange(periods.max()), len(past) - 1)])
     return draws["level"][:, None] + trends.running(draws["development_trend"]) + calendar[periods]
@@ -206,7 +205,8 @@ def sample_composite(
         if _cells(triangle) != _cells(triangles[0]):
             raise InputError(
                 f"{triangles[0].name}, {triangle.name}: the lines of a composite need the same "
-                "origins, development periods and latest diagonal. Fit them apart, under a copula."
+                "origins, development periods and latest diagonal. Remove the option composite, "
+                "so that a copula joins the lines."
             )
     lines = [line_model(model, t) for model, t in zip(models, triangles, strict=True)]
     left_out = [excluded_increments(line.judgement, line.real) for line in lines]
@@ -246,9 +246,11 @@ def _scenario(given: Any) -> tuple[tuple[float, float], ...]:
         (year, 0.0) if isinstance(year, Real) else as_tuple("inflation", year) for year in years
     ]
     if not pairs or any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"inflation: give a rate, or a rate and its deviation, by year. {hint}")
+        raise InputError(
+            f"inflation: for each year, give a rate, or a rate and its standard deviation. {hint}"
+        )
     for rate, deviation in pairs:
         check_between("inflation, rate", rate, -0.5, 1, hint)
-        check_not_negative("inflation, deviation", deviation)
-        check_between("inflation, deviation", deviation, -1, 0.5, hint)
+        check_not_negative("inflation, standard deviation", deviation)
+        check_between("inflation, standard deviation", deviation, -1, 0.5, hint)
     return tuple((float(rate), float(deviation)) for rate, deviation in pairs)

@@ -3,7 +3,7 @@
     log increment(i, j) = level[i] + Σ development_trend[:j] + Σ calendar_trend[:t] + noise
 
 The coefficients are a first level, a first trend in each direction, and then the changes in each.
-A change is normal, at one of four scales. Most take the least, which shrinks them towards zero.
+Each change is normal, at one of four scales. Most use the smallest, and so shrink towards zero.
 """
 
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Trends:
     periods
         Each cell's calendar period, from 0.
     deviations, kinds
-        Each coefficient's least prior deviation; and for the changes, what they change.
+        Each coefficient's minimum prior standard deviation, and the kind of each change.
     """
 
     level: FloatArray
@@ -83,7 +83,7 @@ def periods_of(triangle: Triangle) -> IntArray:
 
 
 def latest_period(triangle: Triangle) -> int:
-    """That of the latest diagonal."""
+    """The calendar period of the latest diagonal, counted from the first."""
     return int(-calendar_periods(triangle).min())
 
 
@@ -93,18 +93,18 @@ def least_calendar_change(triangle: Triangle) -> float:
 
 
 def running(trends: FloatArray) -> FloatArray:
-    """The sums of the first none, one, two and so on."""
+    """Cumulative sums along the first axis, starting with zero."""
     return np.concatenate([np.zeros((1, *trends.shape[1:])), trends.cumsum(axis=0)])
 
 
 def without_trend(values: FloatArray, times: IntArray) -> FloatArray:
-    """Less their straight line in time, along the first axis."""
+    """Remove the linear trend in time, along the first axis."""
     line = np.column_stack([np.ones(len(times)), times - times.mean()])
     return np.asarray(values - line @ np.linalg.pinv(line) @ values)
 
 
 def unit(triangle: Triangle) -> float:
-    """The amount that logarithms are measured from, so that no prior has a currency."""
+    """The reference amount for logarithms, which makes the priors independent of the currency."""
     return float(np.abs(triangle.latest).mean()) or 1.0
 
 
@@ -114,16 +114,16 @@ def increments(triangle: Triangle) -> FloatArray:
 
 
 def log_volumes(triangle: Triangle) -> tuple[FloatArray, str]:
-    """What each origin is divided by, and the assumption that this amounts to.
+    """Each origin's log volume, and a sentence that states the resulting assumption.
 
-    Premium holds inflation, which is the calendar trend's to find, so its own trend is left out.
+    Premium includes inflation, which belongs to the calendar trend, so its own trend is removed.
     """
     if triangle.exposure is not None and (triangle.exposure > 0).all():
         logs = np.log(triangle.exposure)
-        return logs - logs.mean(), "Claims per exposure are taken to have no trend by origin."
+        return logs - logs.mean(), "Claims per exposure are assumed to have no trend by origin."
     assumed = (
-        "There is no exposure for every origin, so steady growth of the book cannot be told from "
-        "inflation, and counts as calendar trend."
+        "Exposure is not available for every origin, so steady growth of the portfolio cannot be "
+        "distinguished from inflation, and counts as calendar trend."
     )
     if (premium := informative_premium(triangle, triangle.cumulative[:, 0])) is not None:
         return without_trend(np.log(premium), triangle.starts), assumed

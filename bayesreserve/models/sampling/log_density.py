@@ -27,7 +27,7 @@ _functions: dict[tuple[Equations, str], list[Any]] = {}
 
 
 class PyTensorDensity:
-    """The model under PyTensor's own compilers, for where ``native`` cannot serve."""
+    """The model compiled by PyTensor, for cases that ``native`` cannot handle."""
 
     def __init__(self, equations: Equations, variant: str, data: Arrays, start: Arrays) -> None:
         self.size = sum(array.size for array in start.values())
@@ -70,20 +70,23 @@ def log_density(
         try:
             return native.CompiledDensity([equations, _fused_graphs], variant, graphs, data, start)
         except NotImplementedError as error:
-            warnings.warn(f"Each run compiles afresh under this PyTensor: {error}.", stacklevel=1)
+            warnings.warn(
+                f"With this version of PyTensor, the model is compiled again in each run: {error}.",
+                stacklevel=1,
+            )
     return PyTensorDensity(equations, variant, data, start)
 
 
 def pymc_model(equations: Equations, data: Arrays) -> Any:
     """The ``pymc.Model`` that the equations declare on these data."""
     pymc = load_pymc()
-    with pymc.Model(check_bounds=False, model=None) as model:  # no part of one that a user has open
+    with pymc.Model(check_bounds=False, model=None) as model:  # not nested in a user's open model
         equations(pymc, {name: pymc.Data(name, values) for name, values in data.items()})
     return model
 
 
 def apart(vectors: FloatArray, start: Arrays) -> dict[str, FloatArray]:
-    """Each variable in its own shape, from vectors that hold them end to end on the last axis."""
+    """Split vectors of concatenated variables, along the last axis, into the variables."""
     parts = np.split(vectors, np.cumsum([array.size for array in start.values()])[:-1], axis=-1)
     return {
         name: part.reshape(part.shape[:-1] + array.shape)
@@ -97,7 +100,7 @@ def _dtype(array: np.ndarray[Any, Any]) -> type:
 
 @contextmanager
 def _pytensor(**flags: str) -> Iterator[Any]:
-    """In double precision, whatever the user has set."""
+    """Import PyTensor and use double precision, whatever the user has configured."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(BLAS|g\\+\\+).*")  # neither is needed
         load_pymc()
@@ -120,7 +123,7 @@ def _outputs(model: Any, start: Arrays) -> tuple[list[Any], list[Any], list[Any]
 
 
 def _pytensor_functions(equations: Equations, data: Arrays, start: Arrays) -> list[Any]:
-    """By numba; or, where that may not run its code, by a C++ compiler or else on NumPy."""
+    """Compile with numba. If generated code may not run, use a C++ compiler or else NumPy."""
     progress.report("Compiling the model")
     with _pytensor() as pytensor:
         from pytensor.compile.mode import Mode, get_mode
@@ -167,7 +170,7 @@ def _fused_graphs(
         fused = RewriteDatabaseQuery(["fusion"], exclude=["local_careduce_fusion"])
         for graph in (density, variables):
             optdb.query(simpler).rewrite(graph)
-            # Told of no C compiler, PyTensor 2 would fuse no loop of over 32 arrays.
+            # Without a C compiler configured, PyTensor 2 does not fuse loops of over 32 arrays.
             with pytensor.config.change_flags(cxx="g++"):
                 optdb.query(fused).rewrite(graph)
     return native.DensityGraphs(density, variables, expected)

@@ -1,4 +1,4 @@
-"""Sampling PyMC models by NUTS: ours, which are compiled once, and a user's own."""
+"""NUTS sampling of PyMC models: the built-in ones, which are compiled once, and a user's own."""
 
 import inspect
 import warnings
@@ -81,7 +81,7 @@ def sample(
 
 
 def rough_correlation(equations: Equations, data: Data, start: Data) -> FloatArray:
-    """Of the posterior's variables end to end, from its curvature near the mode.
+    """The approximate posterior correlation of all variables, from the curvature near the mode.
 
     NUTS adapts to each variable's scale only. A model can use this to choose better coordinates.
     """
@@ -123,7 +123,7 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
     -------
     Posterior
         Its ``draws`` hold the free variables and the deterministics, under their own names and
-        dimensions, and its ``statistics`` the sampler's record. It has no residuals.
+        dimensions. Its ``statistics`` hold the sampler's statistics. It has no residuals.
 
     Examples
     --------
@@ -144,7 +144,9 @@ def sample_pymc(model: Any, sampling: Sampling, rng: np.random.Generator) -> Pos
     check_type("model", model, pymc.Model, "Give the object of `with pm.Model() as model`.")
     if model.discrete_value_vars:
         discrete = listed([variable.name for variable in model.discrete_value_vars])
-        raise InputError(f"model: NUTS cannot sample the discrete {discrete}. Sum it out.")
+        raise InputError(
+            f"model: NUTS cannot sample the discrete variable {discrete}. Marginalise it out."
+        )
     if not native.allows_generated_code():
         raise InputError(
             "model: this computer does not let nutpie run the code that it compiles. Call "
@@ -170,9 +172,9 @@ def _steadied_inputs(data: Data, start: Data) -> tuple[Arrays, Arrays]:
 
 
 def _steadied(values: ArrayLike) -> NDArray[Any]:
-    """Data without its last bits, in which the same ratios in another currency unit can differ.
+    """Round off the last bits, which can differ for the same ratios in another currency unit.
 
-    NUTS magnifies such a difference into a different chain.
+    NUTS would magnify such a difference into a different chain.
     """
     array = np.asarray(values)
     if array.dtype.kind != "f":
@@ -188,7 +190,7 @@ def _seed(rng: np.random.Generator) -> int:
 def _through_python(
     density: PyTensorDensity | native.CompiledDensity, first_point: Callable[[int], FloatArray]
 ) -> Any:
-    """By nutpie's documented interface for any function."""
+    """Wrap the density with nutpie's documented interface for Python functions."""
     from nutpie.compiled_pyfunc import from_pyfunc
 
     return from_pyfunc(
@@ -216,7 +218,7 @@ def _run(
     elif low_rank:  # as nutpie 0.16.8 calls it
         options["low_rank_modified_mass_matrix"] = True
     with threads.single_threaded_algebra():
-        # Left to wait itself, nutpie takes Ctrl-C as a wish for the draws so far, and goes on.
+        # In blocking mode, nutpie would handle Ctrl-C by returning the draws so far.
         sampler = nutpie.sample(
             compiled,
             chains=sampling.chains,

@@ -129,7 +129,7 @@ def test_paid_only_is_the_fit_without_incurred_claims():
 def test_incurred_claims_that_cannot_be_used_are_pointed_out():
     incurred = np.where(KNOWN & (np.arange(8) > 0), book().incurred, np.nan)
     fit = br.fit(replace(book(), incurred=incurred), Hierarchical(), sampling=QUICK, seed=1)
-    assert "origin 8 has none beside its latest paid amount" in " ".join(fit.notices)
+    assert "origin 8 has no incurred amount for its latest paid amount" in " ".join(fit.notices)
 
 
 def test_a_loss_ratio_gives_the_newest_origin_its_prior_ultimate_less_the_usual_first_year():
@@ -152,8 +152,8 @@ def test_systemic_scales_the_risk_beside_case_reserves():
 @pytest.mark.slow
 def test_the_command_line_can_leave_incurred_claims_out(command):
     arguments = "run", ROOT / "data/usaa.csv", "--scenarios", 2000, "--seed", 1
-    assert "modelled beside the payments" in " ".join(command(*arguments)[2].split())
-    assert "modelled beside" not in " ".join(command(*arguments, "--paid-only")[2].split())
+    assert "modelled together with the payments" in " ".join(command(*arguments)[2].split())
+    assert "modelled together" not in " ".join(command(*arguments, "--paid-only")[2].split())
 
 
 def test_a_bridge_counts_the_first_use_of_case_reserves_under_assumptions():

@@ -29,7 +29,7 @@ def test_planted_factors_are_recovered():
 
 FOLLOWS_ITS_DIAGONALS = pytest.mark.xfail(
     strict=True,
-    reason="The model takes the two heavy latest diagonals for a lasting change, and gives 12% "
+    reason="The model takes the two heavy latest diagonals for a lasting change, and gives 15% "
     "more than the chain ladder. That of those two diagonals alone gives 10% more.",
 )
 

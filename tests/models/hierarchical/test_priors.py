@@ -164,7 +164,7 @@ def test_the_data_contradict_a_tight_prior_though_the_posterior_stays_at_it():
     assert fit.priors()["posterior_mean"]["kappa"] == pytest.approx(0.9, abs=0.005)
     (text,) = conflicts(fit)
     assert text.startswith("The data contradict the prior given for kappa, 0.9 ± 0.001.")
-    assert float(text.split("puts it at ")[1].split()[0]) < 0.1
+    assert float(text.split("the estimate is ")[1].split()[0]) < 0.1
     assert any(text in warning for warning in contradicted().warnings)
 
 
@@ -196,7 +196,7 @@ def test_an_unusual_prior_is_not_contradicted_by_data_that_cannot_tell():
         ({"kappa": {0.8, 0.1}}, "not a pair of numbers"),
         ({"kappa": (np.nan, 0.1)}, "mean: nan is not a finite number"),
         ({"kappa": (1.0, 0.1)}, "from 0 to 1. Give a mean strictly between"),
-        ({"kappa": (0.8, 0)}, "give a small one"),
+        ({"kappa": (0.8, 0)}, "give a small value"),
         ({"kappa": (0.8, 0.4)}, r"cannot have the standard deviation 0.4. Give at most 0.3\d"),
         ({"calendar_scale": (4, 1)}, "from 0.016 to 0.3.*option systemic"),
     ],
@@ -211,12 +211,12 @@ def test_a_prior_that_suits_no_triangle_is_refused(priors, words):
     [
         (
             {"priors": {"offset": (0.3, 0.1)}},
-            "Motor, priors, offset: .* the paid form.* has: kappa",
+            "Motor, priors, offset: .* the paid form.* parameters are: kappa",
         ),
         ({"priors": {"calendar_scale": (0.2, 0.01)}}, "paid form .* from 0.016 to 0.15"),
         ({"priors": {"speed_scale": (0.2, 0.01)}, "systemic": 0.5}, "from 0 to 0.125"),
         ({"priors": {"speed_scale": (0.2, 0.01)}, "systemic": 0}, "systemic=0 fixes this"),
-        ({"priors": {"growth_slope": (5, 1)}}, "far beyond real books"),
+        ({"priors": {"growth_slope": (5, 1)}}, "far beyond real portfolios"),
     ],
 )
 def test_a_prior_that_does_not_suit_this_fit_is_refused(options, words):

@@ -1,1 +1,1 @@
-"""The parameters that describe a whole book, as a user sees them and sets their priors."""
+"""The portfolio-level parameters: their public names, their values and user-specified priors."""

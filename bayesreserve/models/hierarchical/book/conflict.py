@@ -1,8 +1,8 @@
 """Whether the triangle contradicts the priors that a user gives.
 
-A tight prior holds the posterior at its value, so the fit itself cannot show a conflict. A second,
-short fit therefore takes wide priors in their place. From its draws comes the Bayes factor of each
-given prior against the wide one, which is the posterior mean of the ratio of their densities.
+A narrow prior dominates the posterior, so the fit itself cannot reveal a conflict. A second, short
+fit therefore uses wide priors instead. Its draws give the Bayes factor of each user's prior against
+the wide one, which is the posterior mean of the ratio of their densities.
 """
 
 from collections.abc import Iterator
@@ -19,10 +19,10 @@ from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.stated_priors import GIVEN_PRIOR
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 
-# By Markov's inequality, data from the given prior fall below this less than one time in twenty.
+# By Markov's inequality, data from the user's prior fall below this with probability under 5%.
 _LEAST_BAYES_FACTOR = 1 / 20
 _SAMPLING = Sampling(draws=500, tune=400)
-_BANDWIDTH = 0.25  # in posterior deviations; a tight prior would otherwise fall between the draws
+_BANDWIDTH = 0.25  # in posterior standard deviations, so that a narrow prior covers some draws
 _RECORDED = ("bayes_factor", "wide_mean", "wide_sd")
 
 
@@ -31,7 +31,7 @@ def prior_evidence(
 ) -> dict[str, Any]:
     """Coordinates for the posterior: each Bayes factor, and the moments under the wide priors.
 
-    The wide priors are independent of the other parameters, so that only the triangle speaks.
+    The wide priors are independent of the other parameters, so the result reflects only the data.
     """
     wide = {key: _covering(given[key], learnt.priors.marginals[key]) for key in given}
     priors = learnt.priors.with_marginals(wide).with_independent(wide)
@@ -48,7 +48,7 @@ def prior_evidence(
 
 
 def conflicts(given: GivenPriors, draws: xr.Dataset) -> Iterator[str]:
-    """A warning for each prior that the record in these draws contradicts."""
+    """Yield a warning for each prior whose Bayes factor, stored with the draws, is too low."""
     if GIVEN_PRIOR not in draws.coords:
         return
     columns = (draws[name].to_numpy().tolist() for name in (GIVEN_PRIOR, *_RECORDED))
@@ -56,13 +56,13 @@ def conflicts(given: GivenPriors, draws: xr.Dataset) -> Iterator[str]:
         if factor < _LEAST_BAYES_FACTOR and name in given:
             yield (
                 f"The data contradict the prior given for {name}, {given[name][0]:g} ± "
-                f"{given[name][1]:g}. Under a wide prior, the triangle puts it at {mean:.3g} ± "
+                f"{given[name][1]:g}. Under a wide prior, the estimate is {mean:.3g} ± "
                 f"{sd:.2g}. Reconsider the prior, or give it a larger standard deviation."
             )
 
 
 def _covering(first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float]:
-    """A normal that is wider than either, and has both their means within one deviation."""
+    """A normal wider than both of these, with both their means within one standard deviation."""
     half_gap = (first[0] - second[0]) / 2
     return second[0] + half_gap, float(np.hypot(max(first[1], second[1]), half_gap))
 

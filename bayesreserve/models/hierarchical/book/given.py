@@ -1,4 +1,4 @@
-"""The priors that a user gives: their checks, and the normal priors that they amount to."""
+"""Validation of user-specified priors, and their conversion to the underlying normal priors."""
 
 import math
 from collections.abc import Mapping
@@ -30,8 +30,8 @@ Normals = Mapping[str, tuple[float, float]]
 
 _EXAMPLE = 'Give a mean and a standard deviation, as in priors={"kappa": (0.8, 0.1)}.'
 _LEAST_SD = 1e-9
-_SAME = 0.01  # of the learnt deviation, which covers the rounding of a printed table
-_FURTHEST = 10  # learnt deviations, for a parameter with no bounds; far beyond, amounts overflow
+_SAME = 0.01  # of the default standard deviation; covers the rounding of a printed table
+_FURTHEST = 10  # default standard deviations, if unbounded; amounts overflow far beyond this
 _FORMS: Mapping[Form, str] = {
     "rising": "the paid form",
     "falling": "the incurred form",
@@ -40,7 +40,7 @@ _FORMS: Mapping[Form, str] = {
 
 
 def checked_priors(given: Any, systemic: float) -> GivenPriors | None:
-    """The option in plain values and in the table's order, if it could suit any triangle."""
+    """Apply the checks that need no triangle, and return plain values in the table's order."""
     if given is None:
         return None
     check_type("priors", given, Mapping, _EXAMPLE)
@@ -55,7 +55,7 @@ def checked_priors(given: Any, systemic: float) -> GivenPriors | None:
             raise InputError(f"{place}: {plain!r} is not a pair of numbers. {_EXAMPLE}")
         mean, sd = plain
         check_between(f"{place}, mean", mean, -math.inf, math.inf, _EXAMPLE)
-        hint = "To fix the parameter, give a small one such as 0.0001."
+        hint = "To hold the parameter fixed, give a small value such as 0.0001."
         check_between(f"{place}, standard deviation", sd, _LEAST_SD, math.inf, hint)
         forms = [form for form, priors in shipped_priors().items() if key in priors.names]
         least, most = zip(*(range_of(key, form, systemic) for form in forms), strict=True)
@@ -65,24 +65,25 @@ def checked_priors(given: Any, systemic: float) -> GivenPriors | None:
 
 
 def normals_of(given: GivenPriors, data: ModelData, systemic: float) -> Normals:
-    """Those that differ from the learnt priors, which ``data`` holds."""
+    """The normal priors for those that differ from the default priors in ``data``."""
     normals, learnt, form = {}, data.priors.marginals, _FORMS[data.form]
     for name, (mean, sd) in given.items():
         place, key = f"{data.triangle.name}, priors, {name}", KEYS[name]
         if key not in learnt:
             names = listed([BOOK[other].name for other in BOOK if other in learnt], len(BOOK))
             raise InputError(
-                f"{place}: this triangle takes {form}, which has no such parameter. Leave it out "
-                f"for this line. The form has: {names}."
+                f"{place}: this triangle uses {form}, which has no such parameter. Remove the "
+                f"prior for this line. The form's parameters are: {names}."
             )
         limits = range_of(key, data.form, systemic)
         _check(place, key, (mean, sd), limits, form, systemic)
         usual, spread = limits.moments(*learnt[key])
         if not limits.is_bounded and max(abs(mean - usual), sd) > _FURTHEST * spread:
             raise InputError(
-                f"{place}: {mean:g} ± {sd:g} is far beyond real books, which show {usual:g} ± "
-                f"{spread:g}. Keep the mean within {_FURTHEST * spread:g} of theirs and the "
-                "standard deviation below that. Check the unit in fit.priors()."
+                f"{place}: {mean:g} ± {sd:g} is far beyond real portfolios, which show {usual:g} ± "
+                f"{spread:g}. Keep the mean within {_FURTHEST * spread:g} of {usual:g}, and the "
+                f"standard deviation below {_FURTHEST * spread:g}. Check the parameter's unit in "
+                "fit.priors()."
             )
         if max(abs(mean - usual), abs(sd - spread)) > _SAME * spread:
             normals[key] = _matched(limits, mean, sd)
@@ -90,7 +91,7 @@ def normals_of(given: GivenPriors, data: ModelData, systemic: float) -> Normals:
 
 
 def scaled_priors(given: GivenPriors | None, multiple: float) -> GivenPriors | None:
-    """The same beliefs, once all systemic change is multiplied by so much."""
+    """The same priors, with those for systemic scales multiplied by ``multiple``."""
     return given and {
         name: (multiple * mean, multiple * sd) if is_systemic(KEYS[name]) else (mean, sd)
         for name, (mean, sd) in given.items()
@@ -104,7 +105,9 @@ def _check(
         return
     (mean, sd), (least, most) = moments, limits
     if least == most:
-        raise InputError(f"{place}: systemic=0 fixes this at zero. Leave out one of the two.")
+        raise InputError(
+            f"{place}: systemic=0 fixes this at zero. Remove either the prior or systemic=0."
+        )
     if not least + _LEAST_SD < mean < most - _LEAST_SD:
         where, other = "", ""
         if is_systemic(key):
@@ -112,7 +115,7 @@ def _check(
             other = ", or change the option systemic, which multiplies the range"
         raise InputError(
             f"{place}: the mean {mean:g} is not inside the range{where}, which is from {least:g} "
-            f"to {most:g}. Give a mean strictly between those{other}. Write 5% as 0.05."
+            f"to {most:g}. Give a mean strictly between these limits{other}. Write 5% as 0.05."
         )
     widest = _sd_at(limits, mean, WIDEST_LOGIT)
     if sd >= widest:
@@ -123,7 +126,7 @@ def _check(
         )
 
 
-@lru_cache(maxsize=256)  # each block of draws asks for the model's data
+@lru_cache(maxsize=256)  # the model's data are rebuilt for every block of draws
 def _matched(limits: Range, mean: float, sd: float) -> tuple[float, float]:
     """The normal under which the parameter has these moments."""
     from scipy.optimize import brentq

@@ -1,4 +1,4 @@
-"""The default model on one triangle, with what it can say of its priors."""
+"""The default model on one triangle, extended with methods that describe its priors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ from bayesreserve.runtime.notices import Notice, as_warnings
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LineWithPriors(HierarchicalLine):
-    """``given`` holds the user's priors, which its data have in place of the learnt ones."""
+    """``given`` holds the user's priors, which replace the default ones in ``data``."""
 
     given: GivenPriors
 
     def stated_priors(self) -> dict[str, StatedPrior]:
-        """Less any scale that ``systemic=0`` fixes."""
+        """The prior of each parameter, except any scale that ``systemic=0`` fixes."""
         return {
             name: StatedPrior(
                 BOOK[key].meaning,
@@ -38,17 +38,17 @@ class LineWithPriors(HierarchicalLine):
         }
 
     def implied_draws(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        """The terms of its curves."""
+        """The coefficients of the curves, which the posterior does not store."""
         return self._lacking(draws, book_values(self.data, self.systemic, draws, rng))
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
-        """Its factors start from the triangle's latest amounts, as the posterior's do."""
+        """Prior draws. As in the posterior, their factors start from the latest amounts."""
         values = self.data.priors.drawn(count, rng)
         draws = inference.prior_draws(self.data, self.systemic, values, rng)
         return {**development_factors(self.data, draws), **draws, **self._lacking(draws, values)}
 
     def warnings(self, draws: xr.Dataset) -> list[Notice]:
-        """With one for each given prior that the data contradict."""
+        """The usual warnings, plus one for each user's prior that the data contradict."""
         doubts = as_warnings("prior_conflict", self.triangle.name, conflicts(self.given, draws))
         return [*super().warnings(draws), *doubts]
 

@@ -1,8 +1,8 @@
-"""The terms of the curves, which a posterior does not store, from the curves that it does.
+"""Recover the coefficients of the curves, since a posterior stores only the curves themselves.
 
-Most curves give their terms exactly. The noise scatters about its curve, so its terms are drawn
-from their distribution given the noise and the other parameters, on which the triangle has no
-further bearing. The same goes for the terms of a curve that has too few steps to fix them.
+Most curves determine their coefficients exactly. The noise parameters scatter about their curve, so
+its coefficients are drawn from their conditional distribution given the other parameters. That
+distribution does not depend on the triangle. The same applies to a curve with too few steps.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,8 +16,8 @@ from bayesreserve.models.hierarchical.data import ModelData
 from bayesreserve.models.hierarchical.priors import Priors
 from bayesreserve.runtime.arrays import Draws, FloatArray
 
-_EXACT = 1e-8  # the error of an exact reading
-_STEPS = 3  # as many as a curve has terms; at later steps it may have rounded to zero
+_EXACT = 1e-8  # the nominal error of an exactly known value
+_STEPS = 3  # one per coefficient; at later steps a curve may have rounded to zero
 _NUDGE, _ROUNDS = 1e-6, 8
 
 
@@ -32,12 +32,12 @@ class _Reading(NamedTuple):
 def book_values(
     data: ModelData, systemic: float, draws: Draws, rng: np.random.Generator
 ) -> FloatArray:
-    """All the book's parameters on the scale of their normal prior: (parameter, draw)."""
+    """All portfolio-level parameters on the scale of their normal prior: (parameter, draw)."""
     priors = data.priors
     design = {name: x[:, None] for name, x in parameters.step_design(data).items()}
     fixed = {**priors.constants, **design}
     exact = [*_stored(data, systemic, draws), *_on_curves(priors, fixed, draws)]
-    # The noise is all but linear in its terms, so it is taken as linear about their mean.
+    # The noise curve is almost linear in its coefficients, so linearise it about their mean.
     centre = priors.mean[:, None]
     means = [x._replace(values=x.values.mean(axis=1, keepdims=True)) for x in exact]
     noises = {name: draws[name] for name in ("noise", "case_noise") if name in draws}

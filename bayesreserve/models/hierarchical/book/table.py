@@ -1,4 +1,4 @@
-"""Each book-level parameter's public name, transform, range and meaning."""
+"""Each portfolio-level parameter's public name, transform, range and meaning."""
 
 import math
 from typing import Literal, NamedTuple
@@ -9,31 +9,31 @@ from bayesreserve.models.hierarchical.parameters import EFFECTS, bounds
 from bayesreserve.models.hierarchical.priors import Form
 from bayesreserve.runtime.arrays import FloatArray
 
-# The trapezoidal rule, which is exact to rounding for a logistic function of up to this spread.
+# The trapezoidal rule is exact to rounding for a logit-normal with up to this standard deviation.
 WIDEST_LOGIT = 10.0
 _NODES = np.linspace(-9, 9, 721)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
 class Range(NamedTuple):
-    """A parameter's. If it is bounded, the parameter is a logistic function of a normal one."""
+    """A parameter's range. A bounded parameter is a logistic function of a normal one."""
 
     least: float = -math.inf
     most: float = math.inf
 
     @property
     def is_bounded(self) -> bool:
-        """Otherwise the parameter is itself normal."""
+        """Whether the range is finite. An unbounded parameter is itself normal."""
         return math.isfinite(self.least)
 
     def value(self, normal: FloatArray) -> FloatArray:
-        """From the scale of the normal prior to the parameter's own."""
+        """Transform from the scale of the normal prior to the parameter's own scale."""
         from scipy.special import expit
 
         return self.least + (self.most - self.least) * expit(normal) if self.is_bounded else normal
 
     def normal(self, value: FloatArray) -> FloatArray:
-        """The inverse of ``value``. One that was rounded to an end of the range stays finite."""
+        """The inverse of ``value``. It stays finite for a value at either end of the range."""
         if not self.is_bounded:
             return value
         share = np.clip((value - self.least) / (self.most - self.least), 1e-15, 1 - 1e-15)
@@ -49,12 +49,12 @@ class Range(NamedTuple):
 
 
 class BookParameter(NamedTuple):
-    """One line of the table.
+    """One entry of ``BOOK``.
 
     Attributes
     ----------
     name
-        That in ``idata`` and in the option ``priors``. It is public.
+        The public name, used in ``idata`` and in the option ``priors``.
     kind
         A "real" has no bounds, a "share" lies between 0 and 1, and a "scale" has the bounds of its
         effect in ``parameters.bounds``.
@@ -77,8 +77,8 @@ def _scale(name: str, meaning: str) -> BookParameter:
     return BookParameter(name, "scale", meaning)
 
 
-# By key in priors.json, in the order shown. A parameter is either stored in the posterior under its
-# name, or is a term of a curve, which ``recovery`` reads off that curve.
+# By key in priors.json, in display order. A parameter is either stored in the posterior under its
+# name, or is a coefficient of a curve, from which ``recovery`` calculates it.
 BOOK = {
     "kappa": _share("kappa", "Weight on Bornhuetter–Ferguson (1) against the chain ladder (0)"),
     "calendar_scale": _scale("calendar_scale", "Typical yearly shock to the level of all payments"),
@@ -89,21 +89,21 @@ BOOK = {
     "level": _real("growth_level", "Development relative to the prior pattern (log)"),
     "slope": _real("growth_slope", "Trend of development with age: higher is a longer tail"),
     "bend": _real("growth_bend", "Curvature of development: higher favours middle ages"),
-    "fall_level": _real("fall_level", "Falls in the amounts relative to rises (log)"),
-    "fall_slope": _real("fall_slope", "Trend with age in falls relative to rises"),
-    "fall_bend": _real("fall_bend", "Curvature with age in falls relative to rises"),
+    "fall_level": _real("fall_level", "Decreases in the amounts relative to increases (log)"),
+    "fall_slope": _real("fall_slope", "Trend with age in decreases relative to increases"),
+    "fall_bend": _real("fall_bend", "Curvature with age in decreases relative to increases"),
     "release_level": _real("release_level", "Yearly rate at which case reserves run off (log)"),
     "release_slope": _real("release_slope", "Trend with age in the run-off of case reserves"),
     "payout_level": _real("payout_level", "Payment per unit of case reserve released (log)"),
     "payout_slope": _real("payout_slope", "Trend with age in the payment per unit released"),
     "new_level": _real("new_claims_level", "New case reserves relative to direct payments (log)"),
     "new_slope": _real("new_claims_slope", "Trend with age in new case reserves"),
-    "offset": _real("offset", "How far an excess payment comes out of the case reserve"),
-    "noise_level": _real("noise_level", "Process noise of payments (log)"),
-    "noise_slope": _real("noise_slope", "Trend with age in the noise of payments"),
+    "offset": _real("offset", "Extent to which an excess payment reduces the case reserve"),
+    "noise_level": _real("noise_level", "Process volatility of payments (log)"),
+    "noise_slope": _real("noise_slope", "Trend with age in the volatility of payments"),
     "claim_size": _real("claim_size_level", "Relative size of a typical claim (log)"),
-    "case_noise_level": _real("case_noise_level", "Process noise of case reserves (log)"),
-    "case_noise_slope": _real("case_noise_slope", "Trend with age in case reserves' noise"),
+    "case_noise_level": _real("case_noise_level", "Process volatility of case reserves (log)"),
+    "case_noise_slope": _real("case_noise_slope", "Trend with age in case reserve volatility"),
     "case_claim_size": _real("case_claim_size_level", "Relative size of an open claim (log)"),
 }
 KEYS = {parameter.name: key for key, parameter in BOOK.items()}
@@ -112,7 +112,7 @@ _EFFECT_OF = {effect.scale: name for name, effect in EFFECTS.items()}
 
 
 def range_of(key: str, form: Form, systemic: float) -> Range:
-    """Of a parameter that this form has."""
+    """The range of a parameter of this form."""
     if BOOK[key].kind == "scale":
         return Range(*bounds(form, systemic)[_EFFECT_OF[key]].tolist())
     return Range(0.0, 1.0) if BOOK[key].kind == "share" else Range()
