@@ -24,6 +24,7 @@ from bayesreserve.cli.flags import (
     READING,
     SEED,
     WORK,
+    SingleValuedCommand,
     numbers,
     option,
     plan_of,
@@ -111,7 +112,7 @@ def demo(
     target.deliver(analysis, results_page(analysis), refits=not skip_refits)
 
 
-@app.command()
+@app.command(cls=SingleValuedCommand)
 @with_flags(MODEL, ANALYSIS, FIGURES, WORK, READING)
 def run(
     file: File,
@@ -175,7 +176,7 @@ def run(
     target.deliver(analysis, page, others=others, detail=detail, refits=not skip_refits)
 
 
-@app.command()
+@app.command(cls=SingleValuedCommand)
 @with_flags(MODEL, ANALYSIS, FIGURES, MARGINS, WORK, READING)
 def margins(
     file: File,
@@ -220,7 +221,7 @@ def backtest(
         raise InputError(f"{file}: no trial gave a score. See the warnings for the cause.")
 
 
-@app.command()
+@app.command(cls=SingleValuedCommand)
 @with_flags(ANALYSIS, WORK, READING)
 def compare(
     file: File,
@@ -254,7 +255,7 @@ def compare(
     target.deliver(comparison, comparison_page(comparison))
 
 
-@app.command()
+@app.command(cls=SingleValuedCommand)
 @with_flags(MODEL, ANALYSIS, FIGURES, WORK, READING)
 def sensitivity(
     file: File,
@@ -294,7 +295,7 @@ def sensitivity(
     target.deliver(study, sensitivity_page(study))
 
 
-@app.command()
+@app.command(cls=SingleValuedCommand)
 @with_flags(CURVE, BOOKED, EXCHANGE_RATES, READING)
 def bridge(
     last_year: Annotated[

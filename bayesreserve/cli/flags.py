@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
+from typer.core import TyperCommand
 
 from bayesreserve.choices import (
     AVERAGE_COST,
@@ -256,6 +257,32 @@ WORK = {
     )
 }
 _FLAGS = READING | MODEL | ANALYSIS | FIGURES | MARGINS | WORK | EXCHANGE_RATES
+_ONE_CURVE = (
+    "For several currencies, use a TOML analysis with a table for each, such as [curve.EUR]."
+)
+# A user might repeat these flags for each line or currency. Typer would keep only the last value.
+_SINGLE_VALUED = {
+    "curve": _ONE_CURVE,
+    "rate": _ONE_CURVE,
+    "currency": _ONE_CURVE,
+    "booked": "Put the booked reserves of all the lines in one file.",
+    "statistic": "Put the series of all the lines in one file.",
+}
+
+
+class SingleValuedCommand(TyperCommand):
+    """A command that refuses a repeated ``--curve``, ``--booked`` or similar flag."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Parse as usual, and then count the occurrences of each such flag."""
+        remaining = super().parse_args(ctx, list(args))
+        given = [parameter.name for parameter in self.make_parser(ctx).parse_args(list(args))[2]]
+        for name, way_out in _SINGLE_VALUED.items():
+            if (count := given.count(name)) > 1:
+                raise InputError(
+                    f"--{name}: this flag was given {count} times, but takes one value. {way_out}"
+                )
+        return remaining
 
 
 def with_flags(*groups: dict[str, Flag]) -> Callable[[Command], Command]:

@@ -240,7 +240,7 @@ def test_show_says_what_was_understood(command):
     status, out, err = command("show", DATA)
     assert status == 0
     assert "Motor liability: cumulative paid by development year, at 2006-12-31" in out
-    assert "cumulative, by their shape" in " ".join(err.split())
+    assert "cumulative, judging by their shape" in " ".join(err.split())
     assert command("show", DATA, "--csv")[1] == DATA.read_text()
 
 
@@ -278,3 +278,25 @@ def test_solvency_iis_matrix_and_segments_are_flags(name, command, tmp_path):
     results = results_in(tmp_path)
     assert results["dependence"]["matrix"]["Motor other"]["Motor liability"] == 0.25
     assert results["margins"]["standard_formula"][0]["sigma"] == 0.08
+
+
+@pytest.mark.parametrize(
+    ("flag", "first", "second"),
+    [
+        ("--curve", "missing.csv", ROOT / "data/curve.csv"),
+        ("--rate", "1%", "3%"),
+        ("--currency", "EUR", "USD"),
+        ("--booked", "motor.csv", "fire.csv"),
+        ("--statistic", "motor.csv", "fire.csv"),
+    ],
+)
+@pytest.mark.parametrize("start", [("run", DATA, *QUICK), ("sensitivity", DATA, *QUICK)])
+def test_a_second_curve_or_other_input_is_refused(command, start, flag, first, second):
+    status, out, err = command(*start, flag, first, f"{flag}={second}")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert f"{flag}: this flag was given 2 times" in err
+
+
+def test_a_bridge_refuses_a_second_curve_and_shows_how_to_give_one_per_currency(command):
+    status, _, err = command("bridge", "saved.nc", DATA, "--curve", "a.csv", "--curve", "b.csv")
+    assert (status, "[curve.EUR]" in err) == (2, True)
