@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 
 from bayesreserve.analysis.analyse import Analysis, analyse, results_of, with_reasons
-from bayesreserve.analysis.stages.options import AnalysisOptions
+from bayesreserve.analysis.stages.options import AnalysisOptions, Reason
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_in_force
 from bayesreserve.capital.margin_basis import MarginBasis
 from bayesreserve.capital.stresses import check_stressed_lines
@@ -28,7 +28,7 @@ from bayesreserve.errors import (
     listed,
     options_from_table,
 )
-from bayesreserve.models.base import Sampling
+from bayesreserve.models.base import Model, Sampling
 from bayesreserve.plans.answers import with_offer
 from bayesreserve.plans.toml_tables import (
     SeriesReader,
@@ -187,23 +187,20 @@ class Plan:
 
     def run(self, triangles: Mapping[str, Triangle]) -> Analysis:
         """Read the plan's other files, such as the curve, and run the analysis."""
-        model = models_of(self.sections["model"], triangles)
-        reasons = reasons_of(self.sections[""].get("reasons", []), triangles)
+        models, reasons = self._models_and_reasons(triangles)
 
         def explained(*given: Any, **options: Any) -> Analysis:
             analysis = analyse(*given, **options)
             return with_reasons(analysis, reasons) if reasons else analysis
 
-        return self._executed(explained, triangles, model, **self._analysis_options(triangles))
+        return self._executed(explained, triangles, models, **self._analysis_options(triangles))
 
     def options(self, triangles: Mapping[str, Triangle], default_seed: int) -> AnalysisOptions:
         """The options that ``run`` would use, without running the analysis."""
         defaults: TomlTable = {"seed": default_seed, "booked": None}
+        models, reasons = self._models_and_reasons(triangles)
         return AnalysisOptions.of(
-            triangles,
-            models_of(self.sections["model"], triangles),
-            reasons=tuple(reasons_of(self.sections[""].get("reasons", []), triangles)),
-            **defaults | self._analysis_options(triangles),
+            triangles, models, reasons=reasons, **defaults | self._analysis_options(triangles)
         )
 
     def backtest(self, triangles: Mapping[str, Triangle]) -> Backtest:
@@ -300,6 +297,12 @@ class Plan:
             check_curve_keys(f'sensitivity.curves."{label}"', table)
             options["curves"] = options["curves"] | {label: curve(table)}
         return options
+
+    def _models_and_reasons(
+        self, triangles: Mapping[str, Triangle]
+    ) -> tuple[dict[str, Model], tuple[Reason, ...]]:
+        models = models_of(self.sections["model"], triangles)
+        return models, tuple(reasons_of(self.sections[""].get("reasons", []), triangles))
 
     def _analysis_options(self, triangles: Mapping[str, Triangle]) -> TomlTable:
         sections = self._for_chosen_lines(triangles)

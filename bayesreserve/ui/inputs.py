@@ -59,7 +59,8 @@ class Change(NamedTuple):
     @property
     def subject(self) -> str:
         """The field's name, for the user."""
-        label = FIELDS[self.field].label if self.field in FIELDS else self.field.capitalize()
+        other = "TOML file" if self.field == "toml" else self.field.capitalize()
+        label = FIELDS[self.field].label if self.field in FIELDS else other
         key = self.key and (
             f"for {self.key.replace('_', ' ')}" if self.field == REASON else self.key
         )
@@ -226,9 +227,7 @@ def _read(inputs: Inputs, plan: Plan) -> Inputs:
     if not reading.is_settled:
         return read
     if inputs.options is None:
-        read = replace(
-            read, options=replace(plan, accepted={file}).options(reading.triangles, _SEED)
-        )
+        read = replace(read, options=_planned(plan, reading.triangles))
     else:
         read = _with_new_lines(inputs, read, reading.triangles)
     assert read.options is not None
@@ -251,7 +250,8 @@ def _with_new_lines(before: Inputs, after: Inputs, triangles: dict[str, Triangle
             f"This would remove {listed(gone)} and add {listed(fresh)} with no currency. Give the "
             "currency of each line in the TOML file."
         )
-    whole = {line: x or _planned(after.plan, line, triangles) for line, x in own.items()}
+    planned = line_options(_planned(after.plan, triangles)) if fresh else {}
+    whole = {line: x or planned[line] for line, x in own.items()}
     renamed = {a: b for a in old for b in new if old[a] == new[b]}
     options = with_line_options(before.options, triangles, whole, renamed)
     return replace(after, options=options, set_aside=known)
@@ -265,7 +265,6 @@ def _names_in_file(inputs: Inputs, lines: Mapping[str, Triangle]) -> dict[str, s
     return {line: names.get(line, line) for line in lines}
 
 
-def _planned(plan: Plan, line: str, triangles: dict[str, Triangle]) -> LineOptions:
-    return line_options(
-        replace(plan, accepted={plan.file_and_options()[0]}).options(triangles, _SEED)
-    )[line]
+def _planned(plan: Plan, triangles: dict[str, Triangle]) -> AnalysisOptions:
+    """The plan's options. Its file counts as accepted, so no question is asked at the terminal."""
+    return replace(plan, accepted={plan.file_and_options()[0]}).options(triangles, _SEED)

@@ -261,7 +261,15 @@ class Workspace:
                 replaces.path.unlink(missing_ok=True)
         self._find_offers()
         with self.lock:
+            cancelled = self.exports
             self.history, self.exports, self.messages, self.saved_paths = history, [], {}, {}
+            for export in cancelled:
+                self.say(
+                    Change(export.kind),
+                    f"{export.path or exports.DOWNLOADED[export.kind]} was not written, because "
+                    "another analysis was opened before it was ready. Return to the earlier "
+                    "analysis and ask for the file again.",
+                )
 
     def _set_steps(self, history: History, steps: list[Step]) -> None:
         """Replace the steps, and cancel queued exports, which were for the previous figures."""

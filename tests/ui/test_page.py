@@ -128,7 +128,7 @@ def test_an_untidy_workbook_is_dropped_and_its_questions_answered(browser, tmp_p
         page.locator(".tabs button").first.click()
         page.wait_for_selector(".sheet td.used >> nth=21")
         assert page.locator("#triangles .badge >> text=provisional").count() == 1
-        page.get_by_role("button", name="It is a line of its own").click()
+        page.get_by_role("button", name="It is a separate line").click()
         page.wait_for_selector("text=The reader has a question")
         page.get_by_role("button", name="They are incremental").click()
         page.wait_for_selector("text=3 lines were read")

@@ -132,6 +132,17 @@ def test_a_file_that_a_change_overtakes_is_not_written(opened, tmp_path):
     assert "A newer change cancelled" in workspace.messages[Change("templates").place].text
 
 
+def test_a_queued_save_that_opening_another_file_cancels_is_reported(opened, tmp_path):
+    workspace, path = opened(quick_analysis(model=SlowMack())), tmp_path / "kept.nc"
+    enter(workspace, Change("exclude", LINE, "2000 6-7", "excluded"))
+    assert HELD.wait(60)
+    workspace.export(Export("analysis", path, False, print))
+    workspace.open(quick_plan(tmp_path))
+    finish(workspace)
+    assert not path.exists()
+    assert f"{path} was not written" in drawn(workspace, screen="data")["refused"]
+
+
 def test_a_file_that_is_asked_for_again_after_a_change_has_that_change(opened, monkeypatch):
     def write(export, analysis, inputs):
         HELD.set()
