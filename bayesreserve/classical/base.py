@@ -1,4 +1,4 @@
-"""What the closed forms share: a pattern under judgement, and a reserve with its payments."""
+"""Shared parts of the closed forms: the development pattern, and the reserve with its payments."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -36,14 +36,14 @@ from bayesreserve.triangle import (
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A triangle's development factors under judgement.
+    """A triangle's development factors after judgement.
 
     Attributes
     ----------
     fitted
-        From the link ratios that are not left out.
+        Mack's model, estimated from the link ratios that are not excluded.
     factors, tail_factors
-        With any selection, for each of the triangle's steps and for each step of any tail.
+        The factors of the triangle's steps after any selection, and those of any tail's steps.
     """
 
     triangle: Triangle
@@ -54,7 +54,7 @@ class Pattern:
 
     @classmethod
     def of(cls, triangle: Triangle, judgement: PatternJudgement) -> Self:
-        """Exclusions act first, then the selection, and then the tail."""
+        """Apply the exclusions first, then the selection, and then the tail."""
         check_type("triangle", triangle, Triangle, "Pick one line, as in triangles[name].")
         left_out, notices = excluded_steps(judgement, triangle)
         fitted = MackSteps.of(triangle, left_out)
@@ -63,8 +63,8 @@ class Pattern:
         notices += influence_warnings(triangle, left_out) + unit_warnings(triangle)
         if valuation_month(triangle) < triangle.starts[-1] + triangle.origin_months:
             notices.append(
-                f"Origin {triangle.origins[-1]} is not over. Its figures are for the whole period, "
-                "with the claims that have yet to occur."
+                f"Origin {triangle.origins[-1]} is not over at the valuation date. Its figures "
+                "cover the whole period, including claims that have not yet occurred."
             )
         if judgement.selected:
             notices += selection_warnings(judgement.selected, triangle)
@@ -86,35 +86,36 @@ class Pattern:
             notices.append(f"A tail of {tail.prod():.3f}, {source}, runs for {years} years.")
             if (late := calendar_periods(triangle)[:, -1] < 0).any():
                 notices.append(
-                    f"Origin {listed(np.array(triangle.origins)[late])} passed the last column "
-                    "before the valuation date. The tail that is assumed paid since is in the "
-                    "ultimate and not in the reserve."
+                    f"Origin {listed(np.array(triangle.origins)[late])} passed the last "
+                    "development period before the valuation date. The part of the tail assumed "
+                    "paid since then is included in the ultimate but not in the reserve."
                 )
         return cls(triangle, fitted, factors, tail, tuple(notices))
 
     @property
     def tail(self) -> float:
-        """The factor from the last column to ultimate."""
+        """The factor from the last development period to ultimate."""
         return round(float(self.tail_factors.prod()), 12)
 
     @property
     def shares(self) -> FloatArray:
-        """By column, a tail's included, the share of the ultimate that is reached."""
+        """The cumulative proportion of the ultimate at each development period, with any tail."""
         if falls := np.array(step_labels(self.triangle))[self.factors <= 0].tolist():
             raise InputError(
                 f"{self.triangle.name}, development {listed(falls)}: the factor is zero or less, "
-                "so it gives no share of the ultimate. Exclude the link ratio, or select a factor."
+                "so the proportion developed is undefined. Exclude the link ratio, or select a "
+                "factor."
             )
         factors = np.append(self.factors, self.tail_factors)
         return 1 / np.append(np.cumprod(factors[::-1])[::-1], 1.0)
 
     def payments(self, increments: FloatArray) -> FloatArray:
-        """By future period, from the increments of each origin and step."""
+        """Sum the increments of each origin and step by future payment period."""
         future = self._periods > 0
         return read_only(np.bincount(self._periods[future] - 1, increments[future]) * 1.0)
 
     def past_tail(self, increments: FloatArray) -> FloatArray:
-        """By origin, what fell due beyond the last column before the valuation date."""
+        """By origin, the tail payments that fell due before the valuation date."""
         return np.asarray((increments * (self._periods == 0))[:, len(self.factors) :].sum(axis=1))
 
     @property
@@ -170,7 +171,7 @@ class ClosedForm(Displayed):
         )
 
     def _by_origin(self, **columns: FloatArray) -> pd.DataFrame:
-        """The further columns have their own last row."""
+        """The table by origin. Each extra column must already include its total."""
         latest = np.append(self.triangle.latest, self.triangle.latest.sum())
         reserve = np.append(self.reserves, self.reserve)
         unseen = np.append(self._past_tail, self._past_tail.sum())
@@ -182,5 +183,5 @@ class ClosedForm(Displayed):
 
 
 def expected_cells(result: ClosedForm) -> FloatArray:
-    """Its completed triangle, with any tail."""
+    """The completed triangle of a closed-form result, including any tail."""
     return result._cells  # noqa: SLF001

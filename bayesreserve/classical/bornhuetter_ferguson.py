@@ -28,7 +28,7 @@ class BornhuetterFerguson(ClosedForm):
         As in ``ChainLadder``.
     loss_ratios
         The expected loss ratio of each origin, as a fraction of its premium. It is NaN for an
-        origin that has none, and that the chain ladder projects.
+        origin without a loss ratio, which is projected by the chain ladder instead.
     """
 
     loss_ratios: FloatArray
@@ -55,18 +55,19 @@ class BornhuetterFerguson(ClosedForm):
 def bornhuetter_ferguson(
     triangle: Triangle, loss_ratio: float | Mapping[Any, float] | LossRatio, **judgement: Any
 ) -> BornhuetterFerguson:
-    """Reserve each origin at its premium times a loss ratio, times the share that is still to come.
+    """Calculate the Bornhuetter-Ferguson reserve from premium and an expected loss ratio.
 
-    That share is 1 - 1 / F, where F is the chain ladder's factor to ultimate.
+    Each origin's reserve is its premium times the loss ratio times 1 - 1 / F, where F is the chain
+    ladder's factor to ultimate.
 
     Parameters
     ----------
     triangle
         One line's triangle, with the premium of each whole origin period.
     loss_ratio
-        The expected ultimate claims over premium, such as 0.7. A mapping from some origins to
-        their ratios leaves the others to the chain ladder. A ``br.models.LossRatio`` with a
-        ``weight`` under 1 gives the weighted mean of the two methods' reserves.
+        The expected ultimate claims divided by premium, such as 0.7. With a mapping from origins
+        to ratios, any other origins use the chain ladder. A ``br.models.LossRatio`` with a
+        ``weight`` below 1 gives the weighted mean of the two methods' reserves.
     **judgement
         The options of ``chain_ladder``, which set the factors. By default there is none.
 
@@ -77,7 +78,7 @@ def bornhuetter_ferguson(
 
     Examples
     --------
-    The factor is 2, so half of the second origin's expected 700 is still to come.
+    The factor is 2, so half of the second origin's expected ultimate of 700 is unpaid.
 
     >>> import bayesreserve as br
     >>> triangle = br.Triangle([[300, 600], [400, None]], premium=[1000, 1000])
@@ -92,18 +93,19 @@ def bornhuetter_ferguson(
 
 
 def cape_cod(triangle: Triangle, decay: float = 1.0, **judgement: Any) -> BornhuetterFerguson:
-    """Apply Bornhuetter-Ferguson with loss ratios that the triangle itself gives.
+    """Calculate the Cape Cod reserve, with loss ratios estimated from the triangle.
 
-    The ratio is the claims to date over the premium that is used up, which is each origin's premium
-    over its factor to ultimate. Neither is adjusted for inflation or for changes in rates.
+    The loss ratio is the claims to date divided by the used-up premium, and is applied as in
+    Bornhuetter-Ferguson. An origin's used-up premium is its premium divided by its factor to
+    ultimate. Neither claims nor premium are adjusted for inflation or rate changes.
 
     Parameters
     ----------
     triangle
         One line's triangle, with the premium of each whole origin period.
     decay
-        In an origin's ratio, another that lies k periods away has the weight ``decay ** k``. The
-        default of 1 gives one ratio for all, and a decay near 0 gives the chain ladder.
+        When an origin's ratio is estimated, an origin k periods away has weight ``decay ** k``.
+        The default of 1 gives one ratio for all origins. A decay near 0 gives the chain ladder.
     **judgement
         The options of ``chain_ladder``, which set the factors. By default there is none.
 
@@ -114,7 +116,7 @@ def cape_cod(triangle: Triangle, decay: float = 1.0, **judgement: Any) -> Bornhu
 
     Examples
     --------
-    Claims of 1,000 have used up premium of 1,500.
+    The claims to date are 1,000, and the used-up premium is 1,500.
 
     >>> import bayesreserve as br
     >>> triangle = br.Triangle([[300, 600], [400, None]], premium=[1000, 1000])
@@ -129,7 +131,7 @@ def cape_cod(triangle: Triangle, decay: float = 1.0, **judgement: Any) -> Bornhu
     if (lacking := written & ~(premium > 0)).any():
         raise InputError(
             f"{triangle.name}, origin {listed(np.array(triangle.origins)[lacking])}: Cape Cod "
-            "needs premium, and there is none. Add it to the triangle."
+            "needs premium, and there is none. Add premium to the triangle."
         )
     premium = np.where(written, premium, 0.0)
     apart = np.abs(np.subtract.outer(triangle.starts, triangle.starts)) / triangle.origin_months
@@ -141,7 +143,7 @@ def cape_cod(triangle: Triangle, decay: float = 1.0, **judgement: Any) -> Bornhu
 def _reserved(
     pattern: Pattern, weights: FloatArray, expected: FloatArray, method: str
 ) -> BornhuetterFerguson:
-    """Each origin's expected ultimate has so much weight against the chain ladder's."""
+    """Blend each origin's ``expected`` ultimate with the chain ladder's, by ``weights``."""
     triangle, shares = pattern.triangle, pattern.shares
     reached = shares[triangle.ages - 1]
     ultimates = weights * expected + (1 - weights) * triangle.latest / reached

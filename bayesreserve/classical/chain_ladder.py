@@ -1,4 +1,4 @@
-"""The chain ladder under an actuary's judgement, with its standard errors."""
+"""The chain ladder with actuarial judgement, and its standard errors."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -35,13 +35,12 @@ class ChainLadder(ClosedForm):
         The volume-weighted development factor of each step: 1 to 2, 2 to 3 and so on. They
         include any selection.
     tail
-        The factor from the last column to ultimate. It is 1 unless a tail was given.
+        The factor from the last development period to ultimate. It is 1 unless a tail was given.
     sigmas
         Mack's sigma for each step. They are NaN if no step has two link ratios.
     reserves
-        Each origin's ultimate less its latest amount, and less any tail that fell due before the
-        valuation date. On incurred claims this leaves out the
-        case reserves.
+        Each origin's ultimate minus its latest amount, excluding any tail payments due before the
+        valuation date. On incurred claims this is the IBNR, without the case reserves.
     mack_se_by_origin
         Mack's standard error of each origin's reserve, to ultimate.
     mack_se
@@ -49,12 +48,12 @@ class ChainLadder(ClosedForm):
     one_year_se
         Merz and Wüthrich's standard error of each future year's claims development result, next
         year first. Their squares add up to the square of ``mack_se``. They are NaN if an open
-        origin is negative.
+        origin has a negative amount.
     payments
         The expected payments of each future development period, the next one first. On incurred
         claims they are the expected changes in the incurred amount.
     notices
-        The judgement that was applied and what was assumed, in sentences.
+        Sentences that describe the judgement applied and the assumptions made.
     """
 
     sigmas: FloatArray
@@ -81,23 +80,23 @@ class ChainLadder(ClosedForm):
 def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
     """Compute the volume-weighted chain ladder's reserve and its standard errors.
 
-    All figures are in closed form, so nothing is simulated. A step is refused if the amounts that
-    its factor would divide by are unknown, are all left out, or add up to zero or less.
+    All figures are in closed form, so nothing is simulated. An error is raised if the amounts in a
+    factor's denominator are unknown, are all excluded, or sum to zero or less.
 
     Parameters
     ----------
     triangle
         One line's triangle. Its ``measure`` says whether paid or incurred amounts are projected.
     **judgement
-        Any of the options below, which the models take too. By default there is none.
+        Any of the options below, which the models also accept. By default none is set.
 
-        - ``exclude``: link ratios to leave out, as pairs of origin and step: ``[(2019, "2-3")]``.
-        - ``exclude_diagonals``: calendar periods to leave out, such as ``[2020]``.
-        - ``latest_diagonals``: use the link ratios of so many diagonals only.
-        - ``drop_high``, ``drop_low``: leave out so many of each step's highest and lowest
-          remaining link ratios.
-        - ``selected``: your own factors, as a ``br.models.Selected``. Each origin's error keeps
-          its proportion to the reserve.
+        - ``exclude``: link ratios to exclude, as pairs of origin and step: ``[(2019, "2-3")]``.
+        - ``exclude_diagonals``: calendar periods to exclude, such as ``[2020]``.
+        - ``latest_diagonals``: the number of recent diagonals whose link ratios are used.
+        - ``drop_high``, ``drop_low``: the number of highest and lowest remaining link ratios to
+          exclude from each step.
+        - ``selected``: your own factors, as a ``br.models.Selected``. Each origin's standard error
+          stays proportional to its reserve.
         - ``tail``: a factor such as 1.05, ``"curve"`` to extrapolate, or a ``br.models.Tail``.
 
     Returns
@@ -140,7 +139,7 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
         by_origin, total = by_origin + beyond.by_origin, total + beyond.total
         is_negative |= (square[:, -1] < 0).any()
         square = np.hstack([square, square[:, -1:] * pattern.tail_factors.cumprod()])
-    if is_negative:  # that is no volume, so only the total has a closed form
+    if is_negative:  # a negative amount is not a valid volume, so only the total has a closed form
         by_year = np.full_like(by_year, np.nan)
 
     past_tail = pattern.past_tail(np.diff(square))
@@ -161,9 +160,9 @@ def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
 
 
 def _tail_variances(pattern: Pattern, amounts: FloatArray, sd: float | None) -> Variances:
-    """The tail is one more step, whose volume is that which gives its factor this deviation.
+    """Treat the tail as one more step, with a volume that gives its factor the deviation ``sd``.
 
-    An origin takes that step in parts, each in the year in which it is paid.
+    For the one-year errors, each origin's tail is split over the years in which it is paid.
     """
     tail, triangle = pattern.tail_factors.prod(keepdims=True), pattern.triangle
     sd = Tail(pattern.tail).sd if sd is None else sd

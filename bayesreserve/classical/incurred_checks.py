@@ -1,4 +1,4 @@
-"""What the incurred claims say about a projection of paid claims."""
+"""Checks of a projection of paid claims against the incurred claims."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from bayesreserve.display.tables import amount_format
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, calendar_periods
 
-_OTHER_UNIT = 50.0  # times, in the cell where paid and incurred claims are closest
+_OTHER_UNIT = 50.0  # the ratio of incurred to paid claims, in the cell where they are closest
 
 
 def unit_warnings(triangle: Triangle) -> list[str]:
@@ -28,16 +28,16 @@ def unit_warnings(triangle: Triangle) -> list[str]:
 
 
 def with_whole_tail(triangle: Triangle) -> BoolArray:
-    """The origins whose tail lies wholly in the future; or all of them, if there is none."""
+    """The origins whose tail lies wholly in the future, or all origins if there are none such."""
     ahead = calendar_periods(triangle)[:, -1] >= 0
     return np.asarray(ahead | ~ahead.any())
 
 
 def short_tail_warnings(triangle: Triangle, paid: FloatArray) -> list[str]:
-    """A warning if a tail on paid claims is less than the case reserves at the last column.
+    """Warn if a tail on paid claims is less than the case reserves at the last development period.
 
-    ``paid`` holds the expected cells, with a column for each step of the tail. The origins that
-    have reached the last column show what share is still open there.
+    ``paid`` contains the expected cells, with a column for each step of the tail. The ratio of case
+    reserves to paid claims is estimated from the origins that have reached the last period.
     """
     if triangle.measure != "paid" or triangle.incurred is None:
         return []
@@ -52,8 +52,9 @@ def short_tail_warnings(triangle: Triangle, paid: FloatArray) -> list[str]:
         return []
     spec = amount_format(still_open)
     return [
-        f"Case reserves of {case[known].sum():{spec}} are still open at the last column, which is "
-        f"{share:.1%} of the claims paid by then. At that rate all origins will have about "
-        f"{still_open:{spec}} open there. The tail adds only {tail:{spec}}, which is "
-        f"{still_open - tail:{spec}} less. Give a larger tail, or use a model of incurred claims."
+        f"Case reserves of {case[known].sum():{spec}} are still open at the last development "
+        f"period, which is {share:.1%} of the claims paid by then. At that ratio, all origins "
+        f"together will have about {still_open:{spec}} open at that age. The tail adds only "
+        f"{tail:{spec}}, which is {still_open - tail:{spec}} less. Give a larger tail, or use a "
+        "model of incurred claims."
     ]

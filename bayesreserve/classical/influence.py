@@ -9,18 +9,22 @@ from bayesreserve.errors import InputError, listed
 from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle, step_labels
 
-# How many times as large they make their step's sigma, or its factor less 1.
+# The multiple by which one link ratio, or several, must increase their step's sigma or growth.
 _DOMINANT_ALONE, _DOMINANT_TOGETHER = 5.0, 10.0
-_MATERIAL = 1.5  # how many times as large they make the whole standard error, or the reserve
-_LEAST_SHARE = 0.15  # of the variance or of the expected increments, which they must account for
+_MATERIAL = 1.5  # the multiple by which they must increase the total standard error or reserve
+_LEAST_SHARE = 0.15  # their step's minimum share of the variance or of the expected increments
 _MOST_AT_ONCE = 5
-_TOKEN = 1e-3  # of the usual amount at that age
-# With so wide an error, the mean of 10,000 draws is itself uncertain by some 3% or more.
+_TOKEN = 1e-3  # of the median amount at that age
+# With a standard error this large, the mean of 10,000 draws is itself uncertain by 3% or more.
 _WIDEST_ERROR = 3.0  # times the expected increments
 
 
 def influence_warnings(triangle: Triangle, left_out: BoolArray) -> list[str]:
-    """Warnings that name the cells on which the chain ladder's figures depend."""
+    """Warnings that name the cells that dominate the chain ladder's results.
+
+    A link ratio is named if it makes its step's growth or sigma five times as large, and the total
+    reserve or standard error 1.5 times as large.
+    """
     warnings = _token_warnings(triangle)
     try:
         whole = MackSteps.of(triangle, left_out)
@@ -48,7 +52,7 @@ def influence_warnings(triangle: Triangle, left_out: BoolArray) -> list[str]:
 
 
 def check_simulable(triangle: Triangle, left_out: BoolArray) -> None:
-    """Refuse sigmas under which a few gamma draws would hold the whole mean."""
+    """Reject sigmas so large that a few gamma draws would account for the whole mean."""
     steps = MackSteps.of(triangle, left_out)
     ultimates = np.abs(steps.starts).sum(axis=0) * np.abs(steps.factors * steps.later_factors)
     errors = np.sqrt(steps.error_by_step)
@@ -67,10 +71,10 @@ def check_simulable(triangle: Triangle, left_out: BoolArray) -> None:
 
 
 def _dominant_ratios(triangle: Triangle, left_out: BoolArray, whole: MackSteps) -> BoolArray:
-    """Several can hide each other, so the largest deviations of a step are taken out together."""
+    """Mark the dominant link ratios. Outliers can mask each other, so groups are tested too."""
 
     def sizes(steps: MackSteps) -> FloatArray:
-        """By step, its part of the variance and its expected increments."""
+        """Each step's contribution to the variance and to the expected increments."""
         return np.nan_to_num([steps.error_by_step, steps.movements])
 
     cells, parts = np.zeros_like(left_out), sizes(whole)
@@ -93,9 +97,10 @@ def _dominant_ratios(triangle: Triangle, left_out: BoolArray, whole: MackSteps) 
 def _candidates(
     triangle: Triangle, left_out: BoolArray, steps: MackSteps, step: int
 ) -> Iterator[list[int]]:
-    """The origin that deviates most, then the two, and so on while they are a minority.
+    """Yield the most deviant origin, then the two most deviant, and so on while in a minority.
 
-    Of two link ratios, only one from a far smaller amount can be told to be the odd one.
+    If a step has only two link ratios, one is a candidate only if it starts from a far smaller
+    amount than the other.
     """
     origins = _by_deviation(triangle, left_out, steps, step)
     amounts = triangle.cumulative[origins, step]
@@ -108,7 +113,7 @@ def _candidates(
 def _by_deviation(
     triangle: Triangle, left_out: BoolArray, steps: MackSteps, step: int
 ) -> list[int]:
-    """The origins that have a link ratio, with the largest term of sigma first."""
+    """The origins that have a link ratio, in decreasing order of their contribution to sigma."""
     ratios = triangle.link_ratios[:, step]
     origins = np.flatnonzero(~(np.isnan(ratios) | left_out[:, step]))
     terms = triangle.cumulative[origins, step] * (ratios[origins] - steps.factors[step]) ** 2
@@ -130,20 +135,20 @@ def _remedy(triangle: Triangle, cells: BoolArray) -> str:
     steps = step_labels(triangle)
     pairs = [(triangle.origins[i], steps[j]) for i, j in np.argwhere(cells)]
     return (
-        "Check the amounts, and enter 0 for any that stands for zero. To leave the cells out of "
-        f"the fit, give exclude={[list(pair) for pair in pairs]}."
+        "Check the amounts, and enter 0 for any placeholder that means zero. To exclude the cells "
+        f"from the fit, give exclude={[list(pair) for pair in pairs]}."
     ).replace("'", '"')
 
 
 def _token_warnings(triangle: Triangle) -> list[str]:
-    """A latest amount that is next to nothing has no link ratio yet, but sets a whole reserve."""
+    """Warn of a tiny latest amount, which has no link ratio yet but sets its origin's reserve."""
     amounts, warnings = triangle.cumulative, []
     for origin, age, latest in zip(triangle.origins, triangle.ages, triangle.latest, strict=True):
         column = amounts[:, age - 1][amounts[:, age - 1] > 0]
         if age < amounts.shape[1] and latest > 0 and latest < _TOKEN * np.median(column):
             warnings.append(
-                f"Origin {origin} stands at {latest:,.6g}, where {np.median(column):,.6g} is usual "
-                "at that age, so the chain ladder gives it almost no reserve. If the amount stands "
-                "for zero, enter 0."
+                f"Origin {origin} has a latest amount of {latest:,.6g}, where "
+                f"{np.median(column):,.6g} is usual at that age, so the chain ladder gives it "
+                "almost no reserve. If the amount is a placeholder for zero, enter 0."
             )
     return warnings

@@ -1,4 +1,4 @@
-"""A development pattern between its columns, and a last diagonal that covers part of a period."""
+"""Interpolating a development pattern, and handling a last diagonal that covers a part period."""
 
 from dataclasses import replace
 
@@ -19,10 +19,11 @@ _LEAST_SHARE = 0.1  # of the amount that the pattern gives
 def interpolated(
     known: IntArray, reached: FloatArray, ages: ArrayLike, origin_months: int
 ) -> FloatArray:
-    """A cumulative pattern at other ages in months, given what it has reached at the known ones.
+    """Interpolate a cumulative pattern, ``reached`` at the ``known`` ages, to other ages in months.
 
-    Claims are taken to occur evenly, and to be paid after a Weibull delay that fits the first
-    columns. What that curve misses is interpolated, so the pattern keeps its value at each column.
+    Claims are assumed to occur evenly, and to be paid after a Weibull delay fitted to the first
+    development periods. The ratio of the pattern to that curve is interpolated, so the result is
+    exact at the known ages.
     """
     from scipy.interpolate import PchipInterpolator
     from scipy.optimize import least_squares
@@ -37,7 +38,7 @@ def interpolated(
     def misfit(logs: FloatArray) -> FloatArray:
         first = slice(_COLUMNS_FOR_A_CURVE)
         gaps = np.diff(np.log(curve(logs, known[first]) / reached[first]))
-        return np.append(gaps, 0.03 * logs[1])  # the shape leans to an exponential's
+        return np.append(gaps, 0.03 * logs[1])  # a weak penalty favours an exponential delay
 
     bounds = [np.log(0.1), -1.0], [np.log(1000), 1.0]
     logs = least_squares(misfit, [np.log(known[0]), 0.0], bounds=bounds).x
@@ -46,9 +47,10 @@ def interpolated(
 
 
 def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
-    """The triangle at its true date, if its last diagonal came so many months early.
+    """Restate a triangle whose last diagonal is ``short_by`` months short of a whole period.
 
-    The earlier amounts are moved back as far, so that every step lasts a whole period.
+    The earlier amounts are interpolated back by as many months, so that every step lasts a whole
+    period.
     """
     months, first_age = triangle.development_months, triangle.first_age - short_by
     tables = {name: x for name in BY_CELL if (x := getattr(triangle, name)) is not None}
@@ -57,17 +59,18 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
     except InputError as reason:
         raise InputError(
             f"{triangle.name}: the last diagonal covers {months - short_by} months only, and the "
-            f"others give no pattern to set it against. Leave it out with --valuation. {reason}"
+            "earlier diagonals give no pattern to interpolate with. Exclude the last diagonal with "
+            f"--valuation. {reason}"
         ) from None
     for name, cells in tables.items():
         try:
             reached = _pattern(triangle, cells)
-        except InputError:  # too little is known of it for a pattern of its own
+        except InputError:  # this table has too few known amounts for its own pattern
             reached = fitted
         tables[name] = _moved_back(triangle, cells, reached, short_by)
     warning = (
-        "The amounts before the last diagonal are interpolated, so the SCR is a rough one. Read "
-        f"periods shorter than a {GRAINS[months]} if you have them."
+        "The amounts before the last diagonal are interpolated, so the SCR is only approximate. "
+        f"Use periods shorter than a {GRAINS[months]} if your data allow it."
     )
     if first_age < 1:  # that column would end before its origin began
         tables, first_age = {name: x[:, 1:] for name, x in tables.items()}, first_age + months
@@ -75,13 +78,14 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
         ages = column_ages(triangle, len(fitted))
         share = interpolated(ages, fitted, [first_age], triangle.origin_months)[0]
         warning += (
-            f" The newest origin's reserve takes the claims at {first_age} months as {share:.0%} "
-            f"of those at {triangle.first_age}, unless it has a loss ratio."
+            " Unless the newest origin has a loss ratio, its reserve assumes that claims at "
+            f"{first_age} months are {share:.0%} of those at {triangle.first_age} months."
         )
     notice = (
-        f"The last diagonal covers {months - short_by} months, and stays as it is. The earlier "
-        f"amounts are moved back by {short_by} months along their own pattern, so that each step "
-        f"lasts a {GRAINS[months]}: 1-2 runs from {first_age} to {first_age + months} months."
+        f"The last diagonal covers {months - short_by} months, and is unchanged. The earlier "
+        f"amounts are moved back by {short_by} months along their own development pattern, so that "
+        f"each step lasts a {GRAINS[months]}: 1-2 runs from {first_age} to {first_age + months} "
+        "months."
     )
     return replace(
         triangle,
@@ -94,26 +98,27 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
 
 
 def _pattern(triangle: Triangle, cells: FloatArray) -> FloatArray:
-    """The chain ladder's, from 1 in the first column, over the diagonals before the last."""
+    """The chain-ladder pattern without the last diagonal, scaled to 1 in the first column."""
     is_earlier = calendar_periods(triangle) < 0
     full = np.where(is_earlier, cells, np.nan)[:, is_earlier.any(axis=0)]
     if full.shape[1] < 2:
-        raise InputError("They have one column only.")
+        raise InputError("The earlier diagonals have only one development period.")
     known = full[~np.isnan(full).all(axis=1)]
     volumes, developed = column_sums(Triangle(known, name=triangle.name))
     if not (developed > 0).all():
-        raise InputError("One of their factors is zero or less.")
+        raise InputError("A development factor of the earlier diagonals is zero or less.")
     return np.cumprod([1, *developed / volumes])
 
 
 def _moved_back(
     triangle: Triangle, cells: FloatArray, reached: FloatArray, short_by: int
 ) -> FloatArray:
-    """Each origin's last full amount moves with the pattern, and the others follow by link ratios.
+    """Move each origin's last whole-period amount along the pattern, and the rest by link ratios.
 
-    A younger step scatters more. So a ratio's departure from its factor grows with the step's
-    growth, but not beyond the scatter of the step before, between which two it now lies. The first
-    step has none before it, and scatters as an over-dispersed Poisson's from so small a start.
+    Link ratios vary more at younger ages. Each ratio's deviation from its factor is therefore
+    widened in proportion to the step's growth. The moved step lies between the original step and
+    the preceding one, so its variation is capped at that of the preceding step. The first step has
+    no preceding step, and is widened as an over-dispersed Poisson increment would be.
     """
     is_earlier, width = calendar_periods(triangle) < 0, len(reached)
     ages, full = column_ages(triangle, width), np.where(is_earlier, cells, np.nan)[:, :width]
@@ -127,7 +132,7 @@ def _moved_back(
     widening = widening.clip(1, np.append(_MOST_WIDENING, scatter[:-1] / scatter[1:]).clip(1))
     departures = factors / np.where(ratios > 0, ratios, np.nan) - 1
     new_ratios = new_factors / np.maximum(1 + widening * departures, _LEAST_SHARE)
-    new_ratios = np.maximum(new_ratios, np.minimum(ratios, 1))  # moving makes no new fall
+    new_ratios = np.maximum(new_ratios, np.minimum(ratios, 1))  # creates no new decrease
     changes = ratios / factors * new_factors / new_ratios
     changes = np.pad(np.nan_to_num(changes, nan=1), ((0, 0), (0, 1)), constant_values=1)
     moved = cells.copy()

@@ -28,19 +28,20 @@ def link_ratios(triangle: Triangle, *, exclude: Sequence[CellLabel] = ()) -> pd.
     Parameters
     ----------
     triangle
-        One line's triangle. Its ``measure`` says whether paid or incurred amounts are taken.
+        One line's triangle. Its ``measure`` determines whether paid or incurred amounts are used.
     exclude
-        Link ratios to leave out of the averages, as pairs of origin and step: ``[(2019, "2-3")]``.
-        By default none is.
+        Link ratios to exclude from the averages, as pairs of origin and step: ``[(2019, "2-3")]``.
+        By default none is excluded.
 
     Returns
     -------
     pandas.DataFrame
-        A column for each development step, a row for each origin but one with no ratio yet, and
-        then five averages. ``"simple"`` is the mean of the ratios. The others are the factors of
-        ``chain_ladder``: ``"volume-weighted"`` takes all ratios, ``"latest 3"`` and ``"latest 5"``
-        those of so many diagonals, and ``"without high and low"`` all but each step's highest and
-        lowest, where it has three or more.
+        A column for each development step, and a row for each origin that has a link ratio. Five
+        rows of averages follow. ``"simple"`` is the arithmetic mean, and the others are
+        volume-weighted as in ``chain_ladder``. ``"volume-weighted"`` uses all ratios.
+        ``"latest 3"`` and ``"latest 5"`` use the latest three and five diagonals.
+        ``"without high and low"`` omits the highest and lowest ratio of each step that has at
+        least three.
 
     Examples
     --------

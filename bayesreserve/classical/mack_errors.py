@@ -17,7 +17,7 @@ from bayesreserve.triangle import Triangle, due_years, step_labels
 
 
 class Variances(NamedTuple):
-    """Of a reserve: by origin, in total, and of each future year's result, next year first."""
+    """A reserve's variance by origin, in total, and by future year starting with next year."""
 
     by_origin: FloatArray
     total: float
@@ -33,7 +33,7 @@ class MackSteps(NamedTuple):
         By step: f, sigma squared, and the amounts that f was estimated from.
     starts, years
         By origin and step: the amount expected at its start, and the future year in which it is
-        taken. Both are 0 for a step in the past.
+        completed. Both are 0 for a step in the past.
     """
 
     factors: FloatArray
@@ -44,7 +44,7 @@ class MackSteps(NamedTuple):
 
     @classmethod
     def of(cls, triangle: Triangle, left_out: BoolArray | bool = False) -> Self:
-        """Those of a triangle, estimated without the link ratios that are left out."""
+        """Estimate the model from a triangle, without the link ratios that are ``left_out``."""
         volumes, developed = column_sums(triangle, left_out)
         factors, years = developed / volumes, due_years(triangle)[:, 1:]
         starts = np.where(years > 0, completed_triangle(triangle, factors)[:, :-1], 0.0)
@@ -55,7 +55,7 @@ class MackSteps(NamedTuple):
 
     @property
     def later_factors(self) -> FloatArray:
-        """From the end of each step to the last column."""
+        """The cumulative factor from the end of each step to the last development period."""
         return np.append(np.cumprod(self.factors[:0:-1])[::-1], 1.0)[: len(self.factors)]
 
     @property
@@ -66,16 +66,17 @@ class MackSteps(NamedTuple):
 
     @property
     def movements(self) -> FloatArray:
-        """Each step's expected future increments, added up without their signs."""
+        """The sum of the absolute expected future increments at each step."""
         return np.asarray(np.abs(self.starts * (self.factors - 1)).sum(axis=0))
 
     def reserve_variances(self, counted: FloatArray) -> Variances:
-        """Of a reserve that holds this multiple of each increment: (origin, step).
+        """The variances of a reserve that includes ``counted`` times each increment.
 
-        Where it is all 1, these are the formulas of Mack and of Merz and Wüthrich.
+        ``counted`` has shape (origin, step). If it is all 1, these are the formulas of Mack and of
+        Merz and Wüthrich.
         """
         factors, starts = self.factors, self.starts
-        # What one unit more at the end of a step adds to the reserve, then and later.
+        # The effect on the reserve of one extra unit at the end of a step, with its development.
         effects, later = np.empty(starts.shape), np.zeros(len(starts))
         for step in reversed(range(len(factors))):
             effects[:, step] = counted[:, step] + later
@@ -85,7 +86,7 @@ class MackSteps(NamedTuple):
             estimation = (effect * cells).sum(axis=0) ** 2 / volumes
             return float(((effect**2 * np.abs(cells)).sum(axis=0) + estimation) @ self.variances)
 
-        # Each year's cells enlarge the volumes, and move the factors of the origins after them.
+        # Each year's cells increase the volumes, and change the factors for younger origins.
         by_year, volumes, unseen = [], self.volumes, starts
         for year in range(1, self.years.max(initial=0) + 1):
             seen = starts * (self.years == year)
@@ -100,10 +101,10 @@ class MackSteps(NamedTuple):
         )
 
     def sigma_of_tail(self, tail: float) -> float:
-        """That of a step as large as the tail, interpolated as the chainladder package does.
+        """The sigma of a step whose factor is ``tail``, interpolated as in the chainladder package.
 
-        The logarithms of f - 1 and of sigma are straight lines in the step. Where they cannot be
-        drawn, it is the last step's.
+        The logarithms of f - 1 and of sigma are regressed linearly on the step number. If that is
+        not possible, the last step's sigma is used.
         """
         steps, rises, scatters = np.arange(len(self.factors)), self.factors > 1, self.variances > 0
         if tail > 1 and min(rises.sum(), scatters.sum()) > 1:
@@ -118,11 +119,11 @@ class MackSteps(NamedTuple):
 def column_sums(
     triangle: Triangle,
     left_out: BoolArray | bool = False,
-    advice: str = "The hierarchical model needs none.",
+    advice: str = "The hierarchical model does not need this factor.",
 ) -> tuple[FloatArray, FloatArray]:
     """Each step's denominator and numerator, over the origins that are known at both its ends.
 
-    A step that has no factor is refused, with the ``advice``.
+    A step without a factor raises an error that ends with ``advice``.
     """
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     paired = ~(np.isnan(before + after) | left_out)
@@ -138,12 +139,12 @@ def column_sums(
 
 
 def one_ratio_notices(triangle: Triangle, left_out: BoolArray) -> list[str]:
-    """Notices of the steps in which exclusions leave no scatter to estimate a sigma from."""
+    """Notices of the steps in which exclusions leave too few link ratios to estimate sigma."""
     steps, first = np.array(step_labels(triangle)), _before_any_scatter(triangle, left_out)
     thin = (_ratio_counts(triangle, False) > 1) & (_ratio_counts(triangle, left_out) < 2)
     sources = {
         "is extrapolated from the earlier steps by Mack's rule": thin & ~first,
-        "is that of all the link ratios, as no earlier step has two to extrapolate from": (
+        "is estimated from all the link ratios, as no earlier step has two to extrapolate from": (
             thin & first
         ),
     }
@@ -159,7 +160,7 @@ def _ratio_counts(triangle: Triangle, left_out: BoolArray | bool) -> IntArray:
 
 
 def _before_any_scatter(triangle: Triangle, left_out: BoolArray | bool) -> BoolArray:
-    """The first steps, if exclusions leave each with one link ratio. Mack's rule cannot serve."""
+    """Mark the leading steps that exclusions leave with one link ratio, where Mack's rule fails."""
     if not np.any(left_out):
         return np.zeros(triangle.link_ratios.shape[1], dtype=bool)
     is_first = np.cumsum(_ratio_counts(triangle, left_out) > 1) == 0
@@ -172,7 +173,7 @@ def _mack_variances(
     """Mack's sigma squared, by his rule of extrapolation where a step has one link ratio."""
     ratios = np.where(left_out, np.nan, triangle.link_ratios)
     counts = (~np.isnan(ratios)).sum(axis=0)
-    # Equal link ratios differ in their last bits, which is no scatter.
+    # Equal link ratios can differ by rounding error, which must not count as variance.
     deviations = np.where(np.isclose(ratios, factors, rtol=1e-12, atol=0), 0.0, ratios - factors)
     squares = np.nansum(triangle.cumulative[:, :-1] * deviations**2, axis=0)
     estimable: BoolArray = counts > 1

@@ -1,1 +1,1 @@
-"""An actuary's own view, as options that belong to no one model."""
+"""Actuarial judgement, as options that all models share."""

@@ -1,4 +1,4 @@
-"""The increments that an actuary leaves out of a fit. Their amounts still count as paid."""
+"""Increments that are excluded from a fit. Their amounts still count as paid."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -16,7 +16,7 @@ CellLabel = tuple[Label, Label]
 
 
 def cell_labels(given: Any) -> tuple[CellLabel, ...]:
-    """Pairs of origin and development, checked."""
+    """Validate the option ``exclude`` and return its pairs of origin and development step."""
     cells = as_tuple("exclude", given)
     if not all(isinstance(cell, list | tuple) and len(cell) == 2 for cell in cells):
         raise InputError('exclude: give pairs of origin and step, as in [(2019, "2-3")].')
@@ -24,12 +24,12 @@ def cell_labels(given: Any) -> tuple[CellLabel, ...]:
 
 
 def label(given: Any) -> Label:
-    """A number or a text, which is how a saved file gives it back."""
+    """Convert a label to an integer or a string, the types that a saved file restores."""
     return int(given) if isinstance(given, Integral) else str(given)
 
 
 def in_cells(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
-    """The increments that these labels name: (origin, step)."""
+    """Mark the increments that these labels name, with shape (origin, step)."""
     named = np.zeros(triangle.link_ratios.shape, dtype=bool)
     for cell in cells:
         named |= in_cell(triangle, cell)
@@ -37,20 +37,23 @@ def in_cells(triangle: Triangle, cells: Sequence[CellLabel]) -> BoolArray:
 
 
 def excluded_amounts(triangle: Triangle, steps: BoolArray) -> BoolArray:
-    """The cumulative amounts whose every known step is among these: (origin, development)."""
+    """Mark the cumulative amounts whose adjacent known steps are all among ``steps``.
+
+    The result has shape (origin, development period).
+    """
     included = np.pad(~steps & ~np.isnan(np.diff(triangle.cumulative)), ((0, 0), (1, 1)))
     out = np.pad(steps, ((0, 0), (1, 1)))
     return (out[:, :-1] | out[:, 1:]) & ~(included[:, :-1] | included[:, 1:])
 
 
 def step_label(development: Label) -> str:
-    """A step's own label, or that of the step which a development period ends."""
+    """Convert a development period such as 3 to the step that ends there, "2-3"."""
     text = str(development)
     return f"{int(text) - 1}-{text}" if text.isdecimal() else text
 
 
 def in_cell(triangle: Triangle, cell: CellLabel) -> BoolArray:
-    """The increment of a step such as "2-3", or of the development period that ends it, 3."""
+    """Mark one increment, named by its step ("2-3") or by the period that ends the step (3)."""
     origin, step = str(cell[0]), step_label(cell[1])
     origins, steps = np.array(triangle.origins, dtype=str), np.array(step_labels(triangle))
     return np.outer(origins == origin, steps == step) & ~np.isnan(np.diff(triangle.cumulative))
@@ -62,7 +65,7 @@ def on_diagonal(triangle: Triangle, period: Label) -> BoolArray:
 
 
 def off_diagonals(triangle: Triangle, diagonals: Sequence[Label], latest: int | None) -> BoolArray:
-    """By origin and column, the cells on these diagonals, or before so many of the latest."""
+    """Mark the cells on these diagonals, and those before the ``latest`` diagonals."""
     older = calendar_periods(triangle) <= (-np.inf if latest is None else -int(latest))
     return np.any([older, *(_in_period(triangle, period) for period in diagonals)], axis=0)
 
@@ -83,7 +86,7 @@ def _in_period(triangle: Triangle, period: Label) -> BoolArray:
 def excluded(
     triangle: Triangle, cells: Sequence[CellLabel], diagonals: Sequence[Label], latest: int | None
 ) -> tuple[BoolArray, list[str]]:
-    """All that is left out, of shape (origin, step), with notices."""
+    """Mark all excluded increments, with shape (origin, step), and return notices about them."""
     left_out, notices = np.zeros(triangle.link_ratios.shape, dtype=bool), []
     for cell in cells:
         origins = [str(origin) for origin in triangle.origins]
@@ -91,8 +94,8 @@ def excluded(
         if not (named_steps := in_cell(triangle, cell)).any():
             raise InputError(
                 f"{triangle.name}, exclude: origin {cell[0]} has no known increment at {cell[1]}. "
-                "Steps count development periods, and not months: "
-                '"2-3" leads from the second column to the third, as does 3 alone.'
+                "Steps count development periods, not months. Both "
+                '"2-3" and 3 mean the step from the second development period to the third.'
             )
         left_out |= named_steps
     if cells:
@@ -103,7 +106,7 @@ def excluded(
         if not (named_steps := on_diagonal(triangle, period)).any():
             raise InputError(
                 f"{triangle.name}, exclude_diagonals: no diagonal of increments lies in {period}. "
-                "Name the calendar period in which they were paid."
+                "Name the calendar period in which the increments were paid."
             )
         left_out |= named_steps
     if diagonals:
@@ -117,10 +120,10 @@ def excluded(
 def extremes(
     triangle: Triangle, left_out: BoolArray, highest: int, lowest: int
 ) -> tuple[BoolArray, list[str]]:
-    """So many of each step's highest and lowest remaining link ratios, with notices.
+    """Mark each step's highest and lowest remaining link ratios, and return notices about them.
 
-    A step that would be left with none keeps them all. Equal ratios rank by their volume, and a
-    move from zero or less is the most extreme.
+    A step keeps all its ratios if none would be left. Equal ratios are ranked by volume. Any
+    movement from an amount of zero or less counts as the most extreme.
     """
     if not (highest or lowest):
         return np.zeros_like(left_out), []
@@ -133,8 +136,9 @@ def extremes(
     dropped = has_enough & (ranks < counts) & ((ranks < lowest) | (ranks >= counts - highest))
     notice = (
         f"The fit leaves out the {highest} highest and the {lowest} lowest link ratios of each "
-        "step, as asked. The rest scatter less than future ones will, which understates the risk."
+        "step, as asked. The remaining ratios vary less than future ones will, which understates "
+        "the risk."
     )
     if too_few := np.array(step_labels(triangle))[~has_enough].tolist():
-        notice += f" None is dropped at {listed(too_few)}, where none would be left."
+        notice += f" None is dropped at {listed(too_few)}, where no link ratio would remain."
     return dropped, [notice]

@@ -1,4 +1,4 @@
-"""Claims inflation: the past taken out of a triangle, and an assumed future put back in."""
+"""Claims inflation: removing past inflation from a triangle, and applying future inflation."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -26,32 +26,35 @@ _HINT = "Write 3% as 0.03."
 
 @dataclass(frozen=True, repr=False)
 class Inflation:
-    """Yearly rates of claims inflation by the date of payment, for a model's ``inflation``.
+    """Annual claims inflation by payment date, for a model's option ``inflation``.
 
-    A chain ladder projects the inflation that its triangle holds. So ``future`` comes on top of
-    that, unless ``past`` takes it out. Write 3% as 0.03. The measure that is fitted must be paid
-    claims. Case reserves already allow for inflation at the average past rate, so only the excess
-    of the future rates over that applies to them.
+    The chain ladder implicitly projects the inflation in its triangle. ``future`` is added to that
+    inflation, unless ``past`` removes it first. Write 3% as 0.03. The model must be fitted to paid
+    claims. Case reserves are assumed to allow for inflation at the average past rate, so they are
+    inflated only by the excess of the future rates over that average.
 
     Parameters
     ----------
     future
-        One rate for all future years, or a list with one for each year from the next. The last rate
-        goes on for all later years.
+        One rate for all future years, or a list of annual rates starting with next year. The last
+        rate applies to all later years.
     past
-        One rate for all past years, or a list with one for each year up to the latest. The first
-        rate holds for all earlier years. The default of 0 takes nothing out of the triangle.
+        One rate for all past years, or a list of annual rates ending with the latest year. The
+        first rate applies to all earlier years. The default of 0 leaves the triangle unchanged.
+        The model is fitted to the restated amounts, so even equal past and future rates change
+        the results, especially for a small portfolio.
     sd
         The standard deviation of each future year's rate, independent from year to year. The
         default is 0.
     shared
-        If true, all the lines that say so have one path of yearly surprises, each scaled by the
-        line's own ``sd``. A year's surprise is then known at its end, and moves the whole reserve
-        at once. By default each line draws its own rates, which show only in its payments.
+        If True, all lines with ``shared=True`` have the same annual inflation shocks, scaled by
+        each line's own ``sd``. Each shock is known at the year-end, and changes the whole reserve
+        at once. By default each line draws its own rates, which are observed only through its
+        payments.
 
     Examples
     --------
-    Take out a past 2% a year, and assume 6% next year and 3% from then on:
+    Remove past inflation of 2% a year, and assume 6% next year and 3% thereafter:
 
     >>> import bayesreserve as br
     >>> inflation = br.models.Inflation([0.06, 0.03], past=0.02, sd=0.01)
@@ -75,7 +78,7 @@ class Inflation:
             if not isinstance(given, Real):
                 object.__setattr__(self, name, given := as_tuple(place, given))
                 if not given:
-                    raise InputError(f"{place}: there is no rate in it.")
+                    raise InputError(f"{place}: the list is empty. Give at least one rate.")
             for rate in given if isinstance(given, tuple) else [given]:
                 check_between(place, rate, -0.5, 1, _HINT)
         check_not_negative("inflation, sd", self.sd)
@@ -84,7 +87,7 @@ class Inflation:
 
     @property
     def _in_case_reserves(self) -> float | Sequence[float]:
-        """The past rates that case reserves are taken to allow for."""
+        """The past rates that case reserves are assumed to allow for."""
         return self.past
 
 
@@ -92,8 +95,8 @@ def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
     """The triangle and its premium at the prices of the latest diagonal."""
     if triangle.measure != "paid":
         raise InputError(
-            f"{triangle.name}: inflation acts on payments, and incurred claims hold case reserves "
-            "whose dates of payment are not known. Fit the paid claims."
+            f"{triangle.name}: inflation applies to payments, but incurred claims include case "
+            "reserves, whose payment dates are unknown. Fit the paid claims."
         )
     if not np.any(inflation.past):
         return triangle
@@ -109,15 +112,15 @@ def in_todays_prices(inflation: Inflation, triangle: Triangle) -> Triangle:
 
 
 def price_uplift(inflation: Inflation, triangle: Triangle) -> FloatArray:
-    """Today's prices over those of each cell's period."""
+    """The ratio of today's prices to the prices in each cell's calendar period."""
     rates, back = np.atleast_1d(inflation.past)[::-1], np.maximum(-calendar_periods(triangle), 0)
     return np.asarray(np.exp(np.cumsum([0, *_log_steps(rates, back.max(), triangle)]))[back])
 
 
 def case_reserve_deflators(inflation: object, triangle: Triangle, steps: int) -> FloatArray:
-    """What 1 of case reserve is worth at the prices of its own date, if paid 1, 2, ... steps later.
+    """The real value of one unit of case reserve that is paid 1, 2, ... steps later.
 
-    It allows for the average inflation of the triangle's past.
+    The case reserve is assumed to allow for the triangle's average past inflation.
     """
     if not isinstance(inflation, Inflation):
         return np.ones(steps)
@@ -126,7 +129,7 @@ def case_reserve_deflators(inflation: object, triangle: Triangle, steps: int) ->
 
 
 def past_deflator(inflation: object, triangle: Triangle) -> float:
-    """One development period's prices over the next one's, on average over the triangle's past."""
+    """The ratio of one development period's prices to the next period's, averaged over the past."""
     if not isinstance(inflation, Inflation):
         return 1.0
     return float(np.exp(-_average_log_step(inflation.past, triangle)))
@@ -140,7 +143,7 @@ def _average_log_step(past: float | Sequence[float], triangle: Triangle) -> floa
 def future_prices(
     inflation: Inflation, triangle: Triangle, shape: tuple[int, ...], rng: np.random.Generator
 ) -> FloatArray:
-    """Each future period's prices over today's, and 1 for the past: (period, scenario).
+    """The price index of each future period, with today as 1: (period, scenario).
 
     ``shape`` is that of the completed triangles.
     """
@@ -153,7 +156,7 @@ def future_prices(
 
 
 def inflated(triangle: Triangle, cells: FloatArray, prices: FloatArray) -> FloatArray:
-    """Scenarios in today's prices as the amounts that would be paid, changed in place."""
+    """Convert scenarios from today's prices to nominal amounts, in place."""
     due, last = due_periods(triangle, cells.shape[1]), triangle.cumulative.shape[1]
     for amounts, known, periods, age in zip(
         cells, triangle.cumulative, due, triangle.ages, strict=True
@@ -165,27 +168,27 @@ def inflated(triangle: Triangle, cells: FloatArray, prices: FloatArray) -> Float
 
 
 def at_prices(triangle: Triangle, future: Futures, prices: FloatArray) -> Futures:
-    """As ``inflated``, with whatever else the model simulates."""
+    """Apply ``inflated`` to the fitted measure, and the same prices to any other measure."""
     due = due_periods(triangle, future.amounts.shape[1])
     nominal = future._replace(amounts=inflated(triangle, future.amounts, prices))
     return nominal.with_gaps(lambda gap, at: gap(at) * prices[due[np.arange(len(at)), at]])
 
 
 def past_only(inflation: Inflation) -> Inflation | None:
-    """The part of it that bears on the fit."""
+    """The part of the assumption that affects the fit, or None if there is no past inflation."""
     past = replace(inflation, future=0.0, sd=0.0, shared=False)
     return past if np.any(inflation.past) else None
 
 
 def past_inflation_notices(inflation: object) -> list[str]:
-    """What is taken out of the triangle, in a sentence."""
+    """A notice of the past inflation that is removed from the triangle, if any."""
     if not (isinstance(inflation, Inflation) and np.any(inflation.past)):
         return []
     return [
-        f"Past inflation of {_shown(inflation.past)} a year is taken out, so factors, tail and "
-        "loss ratios are in today's prices. The model is fitted to the restated amounts, so even "
-        "the same rate in past and future moves the reserve and the SCR, most of all in a small "
-        "triangle and at a high rate."
+        f"Past inflation of {_shown(inflation.past)} a year is removed, so factors, tail and loss "
+        "ratios are in today's prices. The model is fitted to the restated amounts, so even equal "
+        "past and future rates change the reserve and the SCR. For a small portfolio at a rate of "
+        "10%, both can change by 15% or more."
     ]
 
 
@@ -195,12 +198,15 @@ def _notices(inflation: Inflation, _line: Projects, _draws: Draws) -> list[str]:
     doubt = f" ± {_shown(inflation.sd)}" if inflation.sd else ""
     future, shared = f"Future payments grow by {_shown(inflation.future)}{doubt} a year", ""
     if inflation.shared and inflation.sd:
-        shared = " Each year's surprise is shared with other lines, and moves the reserve at once."
+        shared = (
+            " Each year's inflation shock is shared with other lines, and changes the whole "
+            "reserve at once."
+        )
     elif inflation.shared:
         shared = " With no sd, there is no uncertainty to share."
     if np.any(inflation.past):
-        return [f"{future}, in place of a past {_shown(inflation.past)}.{shared}"]
-    return [f"{future}, on top of the inflation that the triangle holds.{shared}"]
+        return [f"{future}, in place of past inflation of {_shown(inflation.past)}.{shared}"]
+    return [f"{future}, in addition to the inflation implicit in the triangle.{shared}"]
 
 
 def _shown(rates: float | Sequence[float]) -> str:
@@ -208,21 +214,21 @@ def _shown(rates: float | Sequence[float]) -> str:
 
 
 def _warnings(inflation: Inflation, line: Projects, _draws: Draws) -> list[str]:
-    """A warning if options that are usually set from nominal amounts meet past rates."""
+    """Warn if past inflation is combined with options that are usually set from nominal amounts."""
     tail = line.options.get("tail")
     options = ["tail"] if tail and tail.factor and not adds_nothing(tail) else []
     options += [name for name in ("selected", "loss_ratio") if name in line.options]
     if not (options and np.any(inflation.past)):
         return []
     return [
-        f"Past inflation is taken out, so the option {listed(options)} applies in today's prices, "
-        "and future inflation comes on top. If it was set from nominal amounts, inflation is "
-        "counted twice."
+        f"Past inflation is removed, so the option {listed(options)} applies in today's prices, "
+        "and future inflation is then added. If you derived that option from nominal amounts, "
+        "inflation is counted twice."
     ]
 
 
 def months_earlier(inflation: Inflation, months: int) -> Inflation:
-    """The assumption with its past rates for the years up to an earlier date."""
+    """The assumption at a valuation date ``months`` earlier, with its past rates realigned."""
     if not isinstance(inflation.past, Sequence):
         return inflation
     logs = np.log1p(inflation.past)[::-1]
@@ -232,7 +238,7 @@ def months_earlier(inflation: Inflation, months: int) -> Inflation:
 
 
 def months_later(inflation: Inflation, months: int) -> Inflation:
-    """The same rates for the same months, of which so many more are now past."""
+    """The assumption at a valuation date ``months`` later. Each calendar month keeps its rate."""
     past, future = (np.atleast_1d(rates).tolist() for rates in (inflation.past, inflation.future))
     years = -(-months // 12)
     elapsed = rates_from([*past, *future, *future[-1:] * years], months - 12 * years)
@@ -245,7 +251,7 @@ def months_later(inflation: Inflation, months: int) -> Inflation:
 
 
 def rates_from(rates: Sequence[float], months: int) -> list[float]:
-    """Yearly rates for years that start so many months later. The first and the last go on."""
+    """Annual rates for years that start ``months`` later, extending the first and last rates."""
     years = np.arange(max(len(rates) - months // 12, 1)) + months / 12
     shifted: list[float] = np.interp(years, np.arange(len(rates)), rates).round(15).tolist()
     return shifted

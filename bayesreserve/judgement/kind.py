@@ -1,4 +1,4 @@
-"""What a kind of judgement on the future offers, and what it may ask of a model."""
+"""The interface between a model and each kind of judgement about the future."""
 
 # ruff: noqa: D102
 
@@ -14,7 +14,7 @@ from bayesreserve.runtime.arrays import Draws, FloatArray, IntArray
 from bayesreserve.triangle import Triangle
 
 TailStep = Callable[[FloatArray, int], FloatArray]
-"""From the amounts that a step of the tail grows from, and its number, to its payments."""
+"""Maps the amounts at the start of a tail step, and the step's number, to its payments."""
 
 
 class Projects(Protocol):
@@ -45,14 +45,14 @@ class Projects(Protocol):
 
 
 class Judging(NamedTuple):
-    """What a kind of judgement has to hand for one block of scenarios.
+    """The inputs to one kind of judgement, for one block of scenarios.
 
     Attributes
     ----------
     draws
         The model's parameters and the judgement's own variables, by scenario.
     rng
-        This kind's own generator, so that no other kind's scenarios depend on it.
+        A separate generator for this kind, so that it does not affect the draws of other kinds.
     """
 
     line: Projects
@@ -64,24 +64,25 @@ class Judging(NamedTuple):
 
 @dataclass(frozen=True)
 class JudgementKind:
-    """A kind of judgement on the future. Each of its functions takes the option first.
+    """A kind of judgement about the future. Each function takes the option as its first argument.
 
     Attributes
     ----------
     option
         A frozen dataclass. A table in TOML gives its fields, and a number gives the first.
     words
-        What the report's assumptions call it.
+        Its name in the report's list of assumptions.
     applied
-        The futures under the judgement. Kinds act in the order in which they are registered.
+        Applies the judgement to the scenarios. Kinds are applied in order of registration.
     variables
-        What it adds to a fit's draws, such as the tail factor.
+        Returns the variables that it adds to a fit's draws, such as the tail factor.
     notices, warnings
-        Sentences on the option, given the line and the draws.
+        Return messages about the option, given the line and the draws.
     in_full
-        The option from any other short form, or else None. ``short_forms`` names them.
+        Converts any other short form to the option, or returns None. ``short_forms`` lists the
+        accepted forms for error messages.
     hides_news
-        Whether next year's cells may no longer tell what the model's own did.
+        Whether next year's cells may carry less information after the judgement than before it.
     """
 
     option: type

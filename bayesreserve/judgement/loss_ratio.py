@@ -27,19 +27,20 @@ _HINT = "Write 70% as 0.7."
 class LossRatio:
     """A prior loss ratio, for a model's option ``loss_ratio``.
 
-    It says what the ultimate claims were expected to be, as a share of premium, and moves the
-    forecast towards Bornhuetter-Ferguson. The triangle needs premium for the origins concerned.
+    The loss ratio is the expected ultimate claims divided by premium. It moves the forecast towards
+    Bornhuetter-Ferguson. The triangle needs premium for the origins concerned.
 
     Parameters
     ----------
     expected
-        One ratio for all origins, such as 0.7 for 70%, or a mapping from some origins to theirs.
+        One ratio for all origins, such as 0.7 for 70%, or a mapping from origins to their ratios.
     weight
-        How far to trust the ratios, above 0 and up to 1. The default of 1 gives
-        Bornhuetter-Ferguson on the model's pattern; less blends that with the model's own forecast.
+        The credibility of the ratios, above 0 and at most 1. The default of 1 gives
+        Bornhuetter-Ferguson with the model's pattern. A lower weight blends that with the model's
+        own forecast.
     uncertainty
-        The ratios' coefficient of variation, which is 0.1 by default. In each scenario the ratios
-        of all origins are wrong by the same multiple.
+        The coefficient of variation of the ratios, 0.1 by default. Within a scenario, the ratios
+        of all origins have the same proportional error.
 
     Examples
     --------
@@ -81,7 +82,7 @@ def prior_ultimates(loss_ratio: LossRatio, triangle: Triangle) -> tuple[FloatArr
     if lacking.size:
         raise InputError(
             f"{triangle.name}, origin {listed(lacking)}: a loss ratio needs premium, and there is "
-            "none. Add it to the triangle, or give ratios for the other origins only."
+            "none. Add premium to the triangle, or give ratios for the other origins only."
         )
     return loss_ratio.weight * (ratios > 0), np.where(ratios > 0, ratios * premium, 0.0)
 
@@ -89,7 +90,7 @@ def prior_ultimates(loss_ratio: LossRatio, triangle: Triangle) -> tuple[FloatArr
 def loss_ratio_errors(
     loss_ratio: LossRatio, scenarios: int, rng: np.random.Generator
 ) -> FloatArray:
-    """For each scenario, the true loss ratios over the expected."""
+    """For each scenario, the true loss ratio divided by the expected one."""
     sigma = math.sqrt(math.log1p(loss_ratio.uncertainty**2))
     return rng.lognormal(-(sigma**2) / 2, sigma, scenarios)
 
@@ -102,7 +103,7 @@ def loss_ratio_notice(loss_ratio: LossRatio, triangle: Triangle) -> str:
 
 
 def premium_warnings(triangle: Triangle, weights: FloatArray) -> list[str]:
-    """A warning if an origin that is not over seems to have only the premium earned so far.
+    """Warn if the premium of an incomplete origin period appears to be only the earned part.
 
     ``weights`` are those of each origin's loss ratio.
     """
@@ -113,13 +114,14 @@ def premium_warnings(triangle: Triangle, weights: FloatArray) -> list[str]:
     if not (weights[-1] and last < before * (1 + share) / 2):
         return []
     return [
-        f"Origin {triangle.origins[-1]} has {last / before:.0%} of the premium of the one before. "
-        "A loss ratio needs the premium of its whole period, or the reserve is far too low."
+        f"Origin {triangle.origins[-1]} has {last / before:.0%} of the premium of the previous "
+        "origin. A loss ratio needs the premium of the whole origin period. If this is only the "
+        "premium earned so far, the reserve is far too low."
     ]
 
 
 def for_origins(loss_ratio: LossRatio, is_kept: Callable[[str], bool]) -> LossRatio:
-    """With the ratios of some of its origins only."""
+    """Keep only the ratios of the origins for which ``is_kept`` is true."""
     if not isinstance(loss_ratio.expected, Mapping):
         return loss_ratio
     ratios = {name: ratio for name, ratio in loss_ratio.expected.items() if is_kept(name)}
@@ -129,9 +131,9 @@ def for_origins(loss_ratio: LossRatio, is_kept: Callable[[str], bool]) -> LossRa
 def prior_in_block(
     loss_ratio: LossRatio, triangle: Triangle, factors: FloatArray, rng: np.random.Generator | None
 ) -> PriorUltimates:
-    """Under factors of shape (step, scenario), the last of which leads to the ultimate.
+    """The prior ultimates for a block of scenarios, or their means if ``rng`` is None.
 
-    With no generator, at the means.
+    ``factors`` has shape (step, scenario), and its last step leads to the ultimate.
     """
     weights, expected = prior_ultimates(loss_ratio, triangle)
     factors = factors if rng else factors.mean(axis=1, keepdims=True)

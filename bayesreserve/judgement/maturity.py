@@ -15,16 +15,16 @@ def step_ages(triangle: Triangle) -> FloatArray:
 
 
 def maturity(ages: FloatArray) -> FloatArray:
-    """Age in years, but growing as its logarithm after the tenth development year.
+    """Age in years up to the tenth development year, and logarithmic in age after that.
 
-    A straight line in it is an exponential decay at first, and then an inverse power of age.
+    Log growth that is linear in maturity decays exponentially at first, then as an inverse power.
     """
     later = MATURE + (MATURE + 1) * np.log((1 + np.maximum(ages, MATURE)) / (MATURE + 1))
     return np.minimum(ages, later)
 
 
 def column_lags(triangle: Triangle) -> tuple[FloatArray, FloatArray]:
-    """For each column, the mean years since a claim happened, and the share that has happened."""
+    """By development period, the mean years since occurrence, and the share of claims occurred."""
     ages = column_ages(triangle)
     exposed = np.minimum(ages, triangle.origin_months)
     return (ages - exposed / 2) / 12, exposed / triangle.origin_months

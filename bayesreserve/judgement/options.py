@@ -1,4 +1,4 @@
-"""The options by which a model takes judgement, and their short forms."""
+"""The judgement options of a model, and their short forms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -28,7 +28,7 @@ def _kind(module: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class PatternJudgement:
-    """The options that bear on the development factors. ``chain_ladder`` describes them."""
+    """The options that affect the development factors. ``chain_ladder`` describes them."""
 
     tail: Tail | float | Literal["curve"] | None = _kind("bayesreserve.judgement.tail_payments")
     selected: Selected | None = _kind("bayesreserve.judgement.selected")
@@ -58,7 +58,7 @@ class PatternJudgement:
 
 @dataclass(frozen=True, kw_only=True)
 class JudgementOptions(PatternJudgement):
-    """Those of a model, which ``Hierarchical`` describes. A kind is registered by its line here."""
+    """A model's judgement options (see ``Hierarchical``). A ``_kind`` field registers a kind."""
 
     loss_ratio: LossRatio | float | Mapping[Any, float] | None = _kind(
         "bayesreserve.judgement.loss_ratio"
@@ -70,11 +70,11 @@ OPTIONS = tuple(option.name for option in fields(JudgementOptions))
 JUDGEMENT_KINDS: dict[str, JudgementKind] = {
     x.name: x.metadata["kind"] for x in fields(JudgementOptions) if x.metadata
 }
-"""Those of the judgement on the future, by option."""
+"""The kinds of judgement about the future, by option name."""
 
 
 def judgement_of(option: str, given: Any) -> Any:
-    """An option as its class, from that, from a table in TOML or from its short form."""
+    """Convert an option to its class, from an instance, a TOML table or a short form."""
     kind = JUDGEMENT_KINDS[option]
     if given is None or isinstance(given, kind.option):
         return given
@@ -91,19 +91,19 @@ def judgement_of(option: str, given: Any) -> Any:
 
 
 def excluded_steps(options: PatternJudgement, triangle: Triangle) -> tuple[BoolArray, list[str]]:
-    """The steps that are left out, with notices. One that names no cell is refused."""
+    """The excluded steps, with notices. An exclusion that matches no cell raises an error."""
     named, extreme, notices = _named_and_extreme(options, triangle)
     return named | extreme, notices
 
 
 def excluded_increments(options: PatternJudgement, triangle: Triangle) -> BoolArray:
-    """By origin and column. A first amount is left out only with its diagonal."""
+    """The excluded increments by origin and column. Only a diagonal can exclude a first amount."""
     first = exclusions.off_diagonals(triangle, options.exclude_diagonals, options.latest_diagonals)
     return np.column_stack([first[:, 0], excluded_steps(options, triangle)[0]])
 
 
 def doubted_amounts(options: PatternJudgement, triangle: Triangle) -> BoolArray:
-    """A link ratio that is dropped as an extreme counts as if ``exclude`` had named it."""
+    """The cumulative amounts to ignore, as ``exclude`` or dropped extremes isolate them."""
     steps = exclusions.in_cells(triangle, options.exclude)
     if options.drop_high or options.drop_low:
         steps |= _named_and_extreme(options, triangle)[1]

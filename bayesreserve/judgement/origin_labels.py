@@ -1,4 +1,4 @@
-"""The origins that a user names, matched with a triangle's own."""
+"""Matching the origins that a user names to the triangle's own labels."""
 
 from collections.abc import Mapping
 from typing import Any

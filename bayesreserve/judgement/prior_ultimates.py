@@ -1,4 +1,4 @@
-"""The ultimates that a prior loss ratio implies, which a model blends its own amounts with."""
+"""The ultimates implied by a prior loss ratio, which a model blends with its own amounts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 Advance = Callable[[FloatArray, IntArray, int], FloatArray]
-"""From some origins' amounts at the start of a step to those at its end."""
+"""Maps some origins' amounts at the start of a step to their amounts at its end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +19,11 @@ class PriorUltimates:
     Attributes
     ----------
     weights, ultimates
-        By origin, its weight, and the ultimate that it implies.
+        By origin, the loss ratio's weight and the ultimate that it implies.
     to_ultimate
-        The factor from each column, and from each step beyond the last: (column, scenario).
+        The factor to ultimate from each column, including those of a tail: (column, scenario).
     errors
-        By scenario, the true loss ratios over the expected.
+        By scenario, the true loss ratio divided by the expected one.
     """
 
     weights: FloatArray
@@ -37,7 +37,7 @@ class PriorUltimates:
         return cls(np.zeros(origins), np.empty(0), np.empty(0), np.ones(1))
 
     def growing(self, advance: Advance) -> Advance:
-        """A step of a model of link ratios, which then grows from the blended amounts."""
+        """Wrap a link-ratio model's step so that it develops from the blended amounts."""
 
         def from_blended(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
             base = self.blended(amounts, origins, step)
@@ -48,7 +48,7 @@ class PriorUltimates:
     def blended(
         self, amounts: FloatArray, origins: IntArray, column: int, per_unit: Any = 1.0
     ) -> FloatArray:
-        """Towards what the prior ultimates imply, at so much for each unit reached by then."""
+        """Blend the amounts with ``per_unit`` times those that the prior implies at ``column``."""
         if not self.weights.any():
             return amounts
         implied = per_unit * self.ultimates[origins] / self.to_ultimate[column]

@@ -1,7 +1,7 @@
-"""Shifting the simulated increments to the mean that judgement sets, with their relative spread.
+"""Moving simulated increments to the mean set by judgement, with the same relative spread.
 
 Each increment becomes ``scale * increment + shift``. The model is simulated as it was fitted, so a
-year's claims tell as much about the later years as they did.
+year's claims remain as informative about later years as they were without the judgement.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,7 +17,7 @@ _Base = Callable[[FloatArray, IntArray, int], FloatArray]
 
 
 class CellMoments(NamedTuple):
-    """The mean of a model's own cells, and the standard deviation of each origin's last."""
+    """The mean of the cells before judgement, and the standard deviation of each origin's last."""
 
     mean: FloatArray
     deviations: FloatArray
@@ -43,11 +43,11 @@ def selected_cells(
     base: _Base,
     own_base: _Base,
 ) -> FloatArray:
-    """The expected cells once each step has so much weight on its selected factor.
+    """The expected cells when each step gives these weights to its selected factor.
 
-    ``weights`` are by step, or by origin and step. ``mean`` holds the model's own cells. ``base``
-    gives what some origins' amounts grow from at a step, and the model's part of an increment stays
-    in proportion to that. ``own_base`` gives what they grew from in the model's own cells.
+    ``weights`` are by step, or by origin and step. ``mean`` contains the model's own cells.
+    ``base`` returns the amounts from which some origins develop at a step, and the fitted part of
+    an increment stays proportional to them. ``own_base`` does the same for the model's own cells.
     """
     factors = draws["factor"].mean(axis=-1)
     fitted = factors - draws["selection"][:, 0] if "selection" in draws else factors
@@ -73,11 +73,11 @@ def selected_cells(
 def recentring(
     triangle: Triangle, mean: FloatArray, deviations: FloatArray, wanted: FloatArray
 ) -> dict[str, FloatArray]:
-    """The tables, of shape (origin, step), that take the ``mean`` cells to the ``wanted`` ones.
+    """The scales and shifts, by origin and step, that move the ``mean`` cells to ``wanted``.
 
-    The spread is relative to all that is unpaid, or to the IBNR for want of that. In the scale,
-    each of the two reserves counts as at least the model's standard deviation, so an origin that
-    has all but run off is only shifted.
+    The scale is the ratio of the two unpaid amounts, or of the IBNR if paid amounts are unknown.
+    Each is floored at the model's standard deviation, so an origin that has almost run off is only
+    shifted.
     """
     paid = triangle.cumulative if triangle.paid is None else triangle.paid
     paid = paid[np.arange(len(mean)), triangle.ages - 1]
@@ -90,7 +90,7 @@ def recentring(
 
 
 def recentred(triangle: Triangle, cells: FloatArray, tables: Draws) -> FloatArray:
-    """Completed triangles of shape (origin, column, scenario), moved in place.
+    """Scale and shift completed triangles of shape (origin, column, scenario), in place.
 
     Any columns beyond the triangle's last keep their increments.
     """

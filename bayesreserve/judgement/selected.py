@@ -1,4 +1,4 @@
-"""An actuary's own development factors, or a benchmark pattern, as a prior with a weight."""
+"""Selected development factors or a benchmark pattern, with a credibility weight."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from bayesreserve.runtime.arrays import Draws, FloatArray
 from bayesreserve.triangle import Triangle, column_ages, ratio_frame, step_labels
 
 _FAR = 1.5  # times the highest link ratio
-# A factor less 1 is set against the average's. Each pair is a multiple and the least difference.
+# Limits on a factor's growth against the average growth: a multiple, and a minimum difference.
 _OUTSIDE_THE_RANGE, _WITHIN_THE_RANGE = (2.0, 0.03), (4.0, 0.2)
 
 
@@ -23,24 +23,23 @@ _OUTSIDE_THE_RANGE, _WITHIN_THE_RANGE = (2.0, 0.03), (4.0, 0.2)
 class Selected:
     """Your own development factors or a benchmark pattern, for the option ``selected``.
 
-    Each expected factor becomes ``weight * selected + (1 - weight) * fitted``. At a weight of 1 the
-    mean reserve is the chain ladder's with these factors, though an origin with nothing paid does
-    not develop from zero. A model that sees case reserves adds those that are open at the last
-    column, unless you give ``tail=1``. Each origin keeps the relative spread that the model gives
-    it, so a selection neither adds risk nor removes any.
+    Each expected factor becomes ``weight * selected + (1 - weight) * fitted``. With a weight of 1,
+    the mean reserve equals the chain-ladder reserve under these factors, except for origins with no
+    payments. A model that uses case reserves still adds those open at the last development period,
+    unless you set ``tail=1``. Each origin keeps the model's coefficient of variation.
 
     Parameters
     ----------
     factors
-        The development factors from the first step on, or a mapping from some steps, such as
-        ``"3-4"``, to theirs. Other steps keep their fitted factors. Give either this or
-        ``pattern``.
+        The development factors starting from the first step, or a mapping from steps such as
+        ``"3-4"`` to their factors. Other steps keep their fitted factors. Give either ``factors``
+        or ``pattern``.
     pattern
-        In place of factors, the cumulative share of the ultimate that is reached in each
-        development period, such as ``[0.5, 0.8, 1.0]``.
+        The cumulative proportion of the ultimate at each development period, such as
+        ``[0.5, 0.8, 1.0]``.
     weight
-        How far to trust the selection, above 0 and up to 1. At 0.5 each factor lies halfway between
-        yours and the fitted one. You must give it.
+        The credibility of the selection, above 0 and at most 1. It is required. With 0.5, each
+        factor lies halfway between yours and the fitted one.
 
     Examples
     --------
@@ -53,7 +52,7 @@ class Selected:
     factors: Sequence[float] | Mapping[str, float] | None = None
     _: KW_ONLY
     pattern: Sequence[float] | None = None
-    weight: float = None  # type: ignore[assignment]  # so that leaving it out is explained
+    weight: float = None  # type: ignore[assignment]  # so that omitting it gives a clear error
 
     def __post_init__(self) -> None:
         if (self.factors is None) == (self.pattern is None):
@@ -61,7 +60,7 @@ class Selected:
         if self.weight is None:
             raise InputError(
                 'selected: the option "weight" is missing. Give weight=1 to use your factors '
-                "alone, or weight=0.5 to go halfway from the fitted ones."
+                "alone, or weight=0.5 to average them with the fitted factors."
             )
         check_weight("selected, weight", self.weight)
         if self.pattern is not None:
@@ -73,11 +72,13 @@ class Selected:
         else:
             object.__setattr__(self, "factors", as_tuple("selected, factors", self.factors))
         if not factors_by_step(self):
-            raise InputError("selected: there is no factor in it.")
+            raise InputError("selected: there is no factor in it. Give at least one.")
         for step, factor in factors_by_step(self).items():
             first = str(step).partition("-")[0]
             if not first.isdecimal() or step != f"{int(first)}-{int(first) + 1}" or not int(first):
-                raise InputError(f'selected: "{step}" is no step. Write "1-2", "2-3" and so on.')
+                raise InputError(
+                    f'selected: "{step}" is not a development step. Write "1-2", "2-3" and so on.'
+                )
             hint = "Give factors such as 1.25, or a cumulative pattern."
             check_between(f"selected, step {step}", factor, 0.5, math.inf, hint)
 
@@ -87,8 +88,8 @@ def shifts(selected: Selected, triangle: Triangle, factors: FloatArray) -> Float
     pattern = selected.pattern
     if pattern and triangle.measure == "paid" and pattern[-1] < 0.8 * max(pattern):
         raise InputError(
-            f"{triangle.name}, selected: the pattern falls, as one of increments would. Give the "
-            "cumulative shares, or factors if the paid amounts do fall."
+            f"{triangle.name}, selected: the pattern falls, so it looks incremental. Give "
+            "cumulative proportions. If the paid amounts really do fall, give factors instead."
         )
     chosen, fitted = factors_by_step(selected), factors.mean(axis=-1)
     wanted = [
@@ -103,7 +104,7 @@ def step_weights(selected: Selected, triangle: Triangle) -> FloatArray:
 
 
 def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
-    """Which steps the selection reaches, and what it holds beyond the triangle."""
+    """Notices of the steps that the selection covers, and of any part beyond the triangle."""
     chosen, steps = factors_by_step(selected), step_labels(triangle)
     used = [step for step in chosen if step in steps]
     notices = [f"Selected factors have a weight of {selected.weight:.0%} at {listed(used)}."]
@@ -117,14 +118,20 @@ def selection_notices(selected: Selected, triangle: Triangle) -> list[str]:
         beyond /= selected.pattern[-1]
     if not math.isclose(beyond, 1):
         notices.append(
-            f"The selection goes on past the last column, by a factor of {beyond:.3f}. That part "
-            "is not used: give it as the option tail."
+            f"The selection goes on past the last development period, by a factor of {beyond:.3f}. "
+            "That part is ignored. To include it, use the option tail."
         )
     return notices[not used :]
 
 
 def selection_warnings(selected: Selected, triangle: Triangle) -> list[str]:
-    """One for each factor that is far from its step's link ratios, as a typing error would be."""
+    """Warn of each factor that is far from its step's link ratios, as a typing error would be.
+
+    A factor outside the range of the link ratios is flagged if its growth is more than twice or
+    less than half their average growth, and differs from it by more than 0.03. Within the range,
+    the limits are four times and 0.2. A factor is also flagged if it is above 1.5 times the highest
+    link ratio, or below two thirds of the lowest.
+    """
     chosen, ages, warnings = factors_by_step(selected), column_ages(triangle), []
     for place, (step, column) in enumerate(ratio_frame(triangle).items()):
         if step not in chosen or not (known := column.notna().to_numpy()).any():
@@ -142,19 +149,20 @@ def selection_warnings(selected: Selected, triangle: Triangle) -> list[str]:
                 else f"the only link ratio is {average:.3f}"
             )
             warnings.append(
-                f"The selected factor at {step} is {factor:.3f}, and {observed}. Check it for a "
-                f"typing error, and that it is for {ages[place]} to {ages[place + 1]} months."
+                f"The selected factor at {step} is {factor:.3f}, but {observed}. Check for a "
+                f"typing error, and that the factor is for {ages[place]} to {ages[place + 1]} "
+                "months."
             )
     return warnings
 
 
 def _is_labelled(factors: object) -> bool:
-    """Whether this is a series whose index says more than the order of its values."""
+    """Whether this is a pandas Series with labels other than the default index."""
     return isinstance(factors, pd.Series) and not factors.index.equals(pd.RangeIndex(len(factors)))
 
 
 def factors_by_step(selected: Selected) -> Mapping[Any, float]:
-    """Whichever way they were given."""
+    """The selected factors by step label, whether given as a list, a mapping or a pattern."""
     if isinstance(selected.factors, Mapping):
         return selected.factors
     factors = selected.factors or [b / a for a, b in pairwise(selected.pattern or ())]
@@ -169,7 +177,7 @@ def selection_variables(selected: Selected, line: Projects, draws: Draws, _rng: 
 
 
 def as_fitted(draws: Draws) -> Draws:
-    """With the factors as they were before any selection."""
+    """The draws with the factors as they were before any selection."""
     if "selection" not in draws:
         return draws
     return {**draws, "factor": draws["factor"] - draws["selection"]}

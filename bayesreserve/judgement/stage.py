@@ -1,8 +1,8 @@
-"""Judgement on the future, as one stage after any model.
+"""Judgement about the future, applied as one stage after any model.
 
-The model is simulated as it was fitted, in today's prices, and with any prior loss ratio. Its
-scenarios are first shifted to the mean that the selected factors and the loss ratio set. Each
-other kind then acts in turn: the tail is added, and future inflation is put in.
+The model is simulated as it was fitted, in today's prices and with any prior loss ratio. Its
+scenarios are first moved to the mean set by the selected factors and the loss ratio. The other
+kinds of judgement then apply in turn: first the tail, and then future inflation.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ Streams = Callable[[str], np.random.Generator]
 
 
 def judgement_variables(line: Projects, draws: Draws, streams: Streams) -> Draws:
-    """What the judgement adds to a fit's draws. A tail goes on from the selected factors."""
+    """The variables that judgement adds to a fit's draws. A tail extends the selected factors."""
     added: dict[str, FloatArray] = {}
     for name in sorted(line.options, key=lambda name: name != "selected"):
         added |= JUDGEMENT_KINDS[name].variables(
@@ -48,7 +48,7 @@ def judgement_remarks(line: Projects, draws: Draws, severity: Severity) -> list[
 
 
 def hides_news(line: Projects) -> bool:
-    """Whether next year's judged cells may not tell all that the model's own did."""
+    """Whether judgement may make next year's cells less informative than the model's own."""
     return any(JUDGEMENT_KINDS[name].hides_news(option) for name, option in line.options.items())
 
 
@@ -58,7 +58,10 @@ def sets_the_mean(line: Projects) -> bool:
 
 
 def prior_of(line: Projects, draws: Draws, streams: Streams | None) -> PriorUltimates:
-    """With no streams, at the means. The step after the last column pays case reserves."""
+    """The prior ultimates of any loss ratio, or their means if ``streams`` is None.
+
+    The step after the last development period pays the open case reserves.
+    """
     if not (loss_ratio := line.options.get("loss_ratio")):
         return PriorUltimates.none(len(line.triangle.origins))
     factors = draws["factor"]
@@ -98,7 +101,7 @@ def judged(
     *,
     process_risk: bool,
 ) -> Futures:
-    """The model's own futures under the judgement. ``draws`` holds any recentring tables."""
+    """Apply the judgement to the model's scenarios. ``draws`` contains any recentring tables."""
     if sets_the_mean(line):
         recentring.recentred(line.real, future.amounts, draws)
     if prior.weights.any() and not line.takes_prior:  # the loss ratio's own uncertainty

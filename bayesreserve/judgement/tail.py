@@ -1,4 +1,4 @@
-"""Development beyond the triangle's last column."""
+"""The tail: development beyond the triangle's last development period."""
 
 import math
 from collections.abc import Callable
@@ -28,28 +28,28 @@ _LEAST_CURVE, _MOST_CURVE = 0.5, 2  # the extrapolated tails that are plausible
 
 @dataclass(frozen=True, repr=False)
 class Tail:
-    """The development beyond the triangle's last column, for the option ``tail``.
+    """Development beyond the triangle's last development period, for the option ``tail``.
 
-    The tail factor is either given, or extrapolated from the model's last steps. A given factor on
-    paid claims covers everything that is paid after the last column, so it replaces the case
-    reserves that are open there. Use ``on="incurred"`` to add a tail on top of them. An
-    extrapolated tail keeps any case reserves that the model projects, and adds only the development
-    that exceeds them.
+    The tail factor is either given, or extrapolated from the last development steps. A given factor
+    on paid claims covers all payments after the last development period, so it replaces the case
+    reserves that are still open then. Use ``on="incurred"`` to add a tail to those case reserves.
+    An extrapolated tail keeps any case reserves that the model projects, and adds only the
+    development that exceeds them.
 
     Parameters
     ----------
     factor
-        The factor from the last column to ultimate, such as 1.05. By default there is none, and
-        the fitted curve of development goes on.
+        The factor from the last development period to ultimate, such as 1.05. By default it is
+        extrapolated from the fitted development curve.
     sd
-        The standard deviation of a given factor. By default it is half of the factor's distance
-        from 1. It cannot be given without a factor, as the curve brings its own uncertainty.
+        The standard deviation of a given factor. The default is half the factor's distance from 1.
+        It requires ``factor``, because an extrapolated tail has its own uncertainty.
     years
-        The number of years over which the tail runs, from 1 to 60. The default is 10.
+        The number of years over which the tail is paid, from 1 to 60. The default is 10.
     on
-        With ``"incurred"``, the factor applies to the incurred claims at the last column. A model
-        that does not project incurred claims refuses this. By default the factor applies to the
-        measure that is fitted.
+        With ``"incurred"``, the factor applies to the incurred claims at the last development
+        period. The model must then project incurred claims. By default the factor applies to the
+        fitted measure.
 
     Examples
     --------
@@ -83,7 +83,7 @@ class Tail:
         if self.factor is None:
             if self.sd is not None:
                 raise InputError(
-                    "tail: an sd needs a factor. The curve brings its own uncertainty."
+                    "tail: an sd needs a factor. Give a factor, or omit sd to extrapolate the tail."
                 )
             return
         check_between("tail, factor", self.factor, 0.5, math.inf, "Write 5% more as 1.05.")
@@ -91,7 +91,8 @@ class Tail:
             object.__setattr__(self, "sd", round(abs(self.factor - 1) / 2, 12))
         check_not_negative("tail, sd", self.sd)
         if self.factor <= 1:
-            check_between("tail, sd", self.sd, -1, self.factor / 5, "It allows a negative factor.")
+            hint = "A larger sd could make the factor negative."
+            check_between("tail, sd", self.sd, -1, self.factor / 5, hint)
 
     @property
     def _keeps_case_reserves(self) -> bool:
@@ -99,12 +100,12 @@ class Tail:
 
 
 def keeps_case_reserves(tail: Tail | None) -> bool:
-    """Whether those that are open at the last column stay in the reserve."""
+    """Whether case reserves open at the last development period stay in the reserve."""
     return tail is None or tail._keeps_case_reserves  # noqa: SLF001
 
 
 def check_measure(tail: Tail | None, triangle: Triangle, method: str) -> None:
-    """For a method that projects the triangle's measure alone, refuse a tail on another."""
+    """Reject a tail on incurred claims for a method that projects paid claims only."""
     if tail and tail.on and tail.on != triangle.measure:
         raise InputError(
             f'{triangle.name}, tail: on="incurred" needs a projection of incurred claims, and '
@@ -114,14 +115,15 @@ def check_measure(tail: Tail | None, triangle: Triangle, method: str) -> None:
 
 
 def adds_nothing(tail: Tail) -> bool:
-    """Whether it is exactly 1."""
+    """Whether the tail factor is exactly 1, with no uncertainty."""
     return (tail.factor, tail.sd) == (1, 0)
 
 
 def _bounded_height(growth: FloatArray, fitted: FloatArray) -> FloatArray:
-    """The mean of the last steps' growth over the pattern's, which can be next to none.
+    """The level of the tail curve: the mean ratio of the last steps' growth to the pattern's.
 
-    So that it cannot explode, the line's middle lies no further out than the average growth.
+    The pattern's growth can be nearly zero. The ratio is therefore bounded so that, in the middle
+    of those steps, the curve does not exceed their average growth.
     """
     most = np.abs(growth).mean(axis=0) / np.exp(np.log(fitted).mean(axis=0))
     return np.asarray(np.clip((growth / fitted).mean(axis=0), -most, most))
@@ -134,18 +136,20 @@ def sample_tail(
     rng: np.random.Generator,
     height_of: Callable[[FloatArray, FloatArray], FloatArray] = _bounded_height,
 ) -> dict[str, FloatArray]:
-    """The factor, and the rate of decay that spreads it over the years.
+    """Draw the tail factor, and the rate of decay that spreads it over the years.
 
-    The model of format 1 has a ``height_of`` of its own.
+    The model saved in file format 1 passes its own ``height_of``.
     """
     age, count = maturity(step_ages(triangle)), _steps_fitted(triangle)
     if count < 2 and tail.factor is None:
-        raise InputError(f"{triangle.name}: one step shows no curve to extrapolate. Give a factor.")
+        raise InputError(
+            f"{triangle.name}, tail: a curve cannot be extrapolated from one step. Give a factor."
+        )
     age, pattern = age[-count:], draws["pattern"][-count:]
     slope = np.polyfit(age, pattern, 1)[0] if count > 1 else np.full_like(pattern[0], _USUAL_DECAY)
     decay = np.minimum(slope, 0)
     if tail.factor is None:
-        # The line's slope is the pattern's, and its height that of the factors themselves.
+        # The slope comes from the pattern, and the level from the factors themselves.
         height = height_of(draws["factor"][-count:] - 1, np.exp(pattern))
         at_zero = height * np.exp(pattern.mean(axis=0) - decay * age.mean())
         factor = np.prod(1 + at_zero * np.exp(decay * _ages(tail, triangle)), axis=0)
@@ -157,7 +161,7 @@ def sample_tail(
 def sample_tail_after(
     tail: Tail, triangle: Triangle, factors: FloatArray, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
-    """As ``sample_tail``, but around the closed forms' tail after these factors."""
+    """Like ``sample_tail``, but centred on the chain ladder's tail for these factors."""
     expected = expected_tail(tail, triangle, factors)
     factor = float(expected["tail"][0])
     sd = Tail(factor).sd if tail.sd is None else tail.sd
@@ -166,10 +170,11 @@ def sample_tail_after(
 
 
 def expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
-    """The closed forms' tail after these factors of the triangle's own, as a single draw."""
+    """The chain ladder's tail for these development factors, as a single draw."""
     if not len(factors):
         raise InputError(
-            f"{triangle.name}, tail: one development period gives no rate at which to pay a tail."
+            f"{triangle.name}, tail: the triangle has one development period, so the tail's "
+            "payment rate cannot be estimated. Add development periods, or remove the tail."
         )
     growth = factors[:, None] - 1
     if not (growth[-_steps_fitted(triangle) :] > 0).all():
@@ -185,20 +190,20 @@ def expected_tail(tail: Tail, triangle: Triangle, factors: FloatArray) -> Draws:
     if tail.factor is None and drawn["tail"][0] > _MOST_CURVE:
         raise InputError(
             f"{triangle.name}, tail: the last factors hardly fall, so their curve would multiply "
-            f"the claims by {drawn['tail'][0]:.3g}. Give a factor."
+            f"the claims by {drawn['tail'][0]:.3g}. Give a tail factor instead."
         )
     return drawn
 
 
 def tail_factors(tail: Tail, triangle: Triangle, draws: Draws) -> FloatArray:
-    """Of shape (step, scenario). Their product is the tail factor."""
+    """The factor of each tail step: (step, scenario). Their product is the tail factor."""
     return np.maximum(draws["tail"], 0.01) ** tail_shares(tail, triangle, draws)
 
 
 def tail_after(tail: Tail, shares: FloatArray, months: int, period: int) -> Tail | None:
-    """What is left of the tail once the triangle's last column is so many months older.
+    """The tail that remains once the triangle's last development period is ``months`` later.
 
-    ``shares`` are those of its steps, each of which lasts ``period`` months.
+    ``shares`` are the shares of the tail's steps, each of which lasts ``period`` months.
     """
     years = tail.years - months // 12
     if adds_nothing(tail):
@@ -213,37 +218,37 @@ def tail_after(tail: Tail, shares: FloatArray, months: int, period: int) -> Tail
 
 
 def tail_notice(tail: Tail, draws: Draws, settlement: FloatArray | None = None) -> str:
-    """The tail in a sentence. ``settlement`` is the factor of any case reserves that it keeps."""
+    """Describe the tail. ``settlement`` is the factor for any case reserves that it keeps."""
     if adds_nothing(tail) and settlement is None:
-        return "The tail is 1, so the figures stop at the last column."
+        return "The tail is 1, so the figures stop at the last development period."
     source = "extrapolated from the curve" if tail.factor is None else "given"
     mean, sd = tail.factor or draws["tail"].mean(), draws["tail"].std()
     notice = f"A tail of {mean:.3f} ± {sd:.3f}, {source}, runs for {tail.years} years."
     if settlement is None:
         return notice
     if tail.factor is not None:
-        return f"{notice} It applies to incurred claims, on top of the open case reserves."
+        return f"{notice} It applies to incurred claims, in addition to the open case reserves."
     return (
-        f"{notice} The case reserves that are open at the last column give a factor of "
-        f"{settlement.mean():.3f}, and the curve adds only the development beyond them."
+        f"{notice} The case reserves open at the last development period imply a factor of "
+        f"{settlement.mean():.3f}, and the curve adds only the development that exceeds them."
     )
 
 
 def curve_warnings(tail: Tail, draws: Draws) -> list[str]:
-    """Reasons to doubt a tail that is extrapolated."""
+    """Warnings about an extrapolated tail that is not plausible."""
     if tail.factor is not None:
         return []
     mean = draws["tail"].mean()
     if np.median(draws["tail_decay"]) > _NO_DECAY:
         return [
             "The last factors do not fall, so they show no curve to extrapolate. The tail of "
-            f"{mean:.3f} keeps up their average growth for all of its {tail.years} years. Give a "
-            "factor."
+            f"{mean:.3f} continues their average growth for all of its {tail.years} years. Give a "
+            "tail factor instead."
         ]
     if not _LEAST_CURVE <= mean <= _MOST_CURVE:
         return [
-            f"The extrapolated tail multiplies the claims by {mean:.3g}, so the figures rest more "
-            "on the curve than on the triangle. Give a factor."
+            f"The extrapolated tail multiplies the claims by {mean:.3g}, so the results depend "
+            "more on the curve than on the triangle. Give a tail factor instead."
         ]
     return []
 
@@ -267,8 +272,9 @@ def large_tail_warnings(tail: Tail, triangle: Triangle) -> list[str]:
     if tail.factor - 1 <= max(_LARGE_TAIL, _YEARS_OF_GROWTH * yearly, 2 * still_open):
         return []
     return [
-        f"The tail of {tail.factor:.3f} is far more than the last steps suggest, in which claims "
-        f"grow by {yearly:z.1%} a year. Check the factor: 3% more is written 1.03."
+        f"The tail of {tail.factor:.3f} is far larger than the last development steps suggest. In "
+        f"those steps, claims grow by {yearly:z.1%} a year. Check the factor: 3% more is written "
+        "1.03."
     ]
 
 
@@ -290,7 +296,7 @@ def _ages(tail: Tail, triangle: Triangle) -> FloatArray:
 
 
 def _given(mean: float, sd: float, normals: FloatArray) -> FloatArray:
-    """What is still to be paid is lognormal; a factor of 1 or less is normal."""
+    """Draw a given factor. Its excess over 1 is lognormal, and a factor of 1 or less is normal."""
     if mean <= 1:
         return mean + sd * normals
     sigma = math.sqrt(math.log1p((sd / (mean - 1)) ** 2))

@@ -1,4 +1,4 @@
-"""A tail as judgement on any model: its draws, and its payments beyond the last column."""
+"""Applying a tail to any model: its draws, and its payments after the last development period."""
 
 from numbers import Real
 from typing import Any
@@ -21,12 +21,12 @@ from bayesreserve.runtime.arrays import Draws, FloatArray
 
 
 def pays_case_reserves(line: Projects) -> bool:
-    """Whether the model pays those that are open at the last column, and no tail replaces them."""
+    """Whether the model pays the open case reserves, and no tail replaces them."""
     return line.pays_case_reserves and keeps_case_reserves(line.options.get("tail"))
 
 
 def step_factors(line: Projects, draws: Draws) -> FloatArray:
-    """After any case reserves that are paid: (step, scenario). A tail of 1 has no steps."""
+    """The tail's factors beyond any case reserves: (step, scenario). A tail of 1 has no steps."""
     if not (tail := line.options.get("tail")) or adds_nothing(tail):
         return draws["factor"][:0]
     factor = draws["tail"]
@@ -36,11 +36,11 @@ def step_factors(line: Projects, draws: Draws) -> FloatArray:
 
 
 def _variables(tail: Tail, line: Projects, draws: Draws, rng: np.random.Generator) -> Draws:
-    """A curve is at least the case reserves."""
+    """Draw the tail's variables. An extrapolated tail is at least the open case reserves."""
     drawn = line.tail_draws(draws, rng)
     if tail.factor is None and pays_case_reserves(line):
         settlement = line.settlement(draws)
-        # Against their mean, so that they keep their own uncertainty.
+        # The curve is compared with their mean, so that case reserves keep their own uncertainty.
         drawn["tail"] = settlement * np.maximum(drawn["tail"] / settlement.mean(), 1)
     if (sigma := line.tail_sigma({**draws, **drawn})) is not None:
         drawn["tail_sigma"] = np.full_like(drawn["tail"], sigma)
@@ -48,7 +48,10 @@ def _variables(tail: Tail, line: Projects, draws: Draws, rng: np.random.Generato
 
 
 def _applied(_tail: Tail, future: Futures, block: Judging) -> Futures:
-    """The steps have noise, or the oldest origin's next payment would give the whole tail away."""
+    """Append the tail's payments.
+
+    They have process risk. Otherwise the oldest origin's next payment would reveal the whole tail.
+    """
     line, factors = block.line, step_factors(block.line, block.draws)
     columns, keeps = line.real.cumulative.shape[1], pays_case_reserves(line)
     own = future.amounts if keeps else future.amounts[:, :columns]
@@ -76,8 +79,9 @@ def _warnings(tail: Tail, line: Projects, draws: Draws) -> list[str]:
 
 
 def _in_full(given: Any) -> Tail | None:
-    if isinstance(given, Real):  # so that 5 is not taken for 5%
-        check_between("tail", given, 0.5, 2, "Write 5% more as 1.05; a larger one as Tail(2.5).")
+    if isinstance(given, Real):  # the bounds catch 5 written for 5%
+        hint = "Write 5% more as 1.05. For a factor above 2, write Tail(2.5)."
+        check_between("tail", given, 0.5, 2, hint)
     return Tail() if isinstance(given, str) and given == "curve" else None
 
 

@@ -1,4 +1,4 @@
-"""Booked reserves: the model's payments, scaled or shifted so that their mean is what is booked."""
+"""Booked reserves: scaling or shifting the model's payments so that their mean is as booked."""
 
 import math
 from collections.abc import Mapping
@@ -14,13 +14,13 @@ from bayesreserve.runtime.arrays import BoolArray, FloatArray
 from bayesreserve.triangle import Triangle
 
 Booked = float | Mapping[Any, float]
-"""What is unpaid, undiscounted: for a whole line, or for some of its origins."""
+"""The undiscounted reserve held, for a whole line or for some of its origins."""
 
 _LARGE_SCALE = 3.0
 
 
 def checked_booked(booked: Booked, triangle: Triangle) -> float | dict[str, float]:
-    """An amount, or amounts under the triangle's own labels for its origins."""
+    """Validate a booked amount, or amounts by origin, which get the triangle's own labels."""
     place, hint = f"booked, {triangle.name}", "Give the amount that is unpaid."
     if not hasattr(booked, "items"):
         check_between(place, booked, -math.inf, math.inf, hint)
@@ -29,13 +29,13 @@ def checked_booked(booked: Booked, triangle: Triangle) -> float | dict[str, floa
     for origin, amount in amounts.items():
         check_between(f"{place}, origin {origin}", amount, -math.inf, math.inf, hint)
     if not amounts:
-        raise InputError(f"{place}: there is no amount in it.")
+        raise InputError(f"{place}: there is no amount in it. Give at least one origin's amount.")
     return {origin: float(amount) for origin, amount in amounts.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Booking:
-    """How a line's booked amounts move its payments, and the model's own figures.
+    """The adjustment of a line's payments to its booked amounts, and the unadjusted results.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class Booking:
 
     @classmethod
     def of(cls, booked: Booked, triangle: Triangle, model: LineOutcomes, *, shift: bool) -> Self:
-        """A mean that is not above zero is shifted in any case, as is one that is booked below."""
+        """Scale unless ``shift`` is set, the mean is not positive, or the amount is negative."""
         amounts, means = checked_booked(booked, triangle), model.origin_mean
         if isinstance(amounts, dict):
             wanted = np.array(
@@ -78,7 +78,7 @@ class Booking:
         return self.scales * self.model_means + self.shifts
 
     def notices(self, triangle: Triangle) -> list[str]:
-        """What was done to which origins."""
+        """Notices of the origins that were scaled and of those that were shifted."""
         scaled, shifted = self.scales != 1, self.shifts != 0
         ways = {
             "scaled to the booked amount, which keeps the coefficient of variation": scaled,
@@ -91,13 +91,13 @@ class Booking:
         ]
 
     def warnings(self, triangle: Triangle) -> list[str]:
-        """A large multiple of a small mean can make up the whole risk."""
+        """Warn of a large scale, which can make a small reserve dominate the risk."""
         if not (large := self.scales > _LARGE_SCALE).any():
             return []
         return [
             f"The booked reserve{self._of(triangle, large)} is up to {self.scales.max():,.1f} "
-            "times the model's, and so is its risk. Check the amount and its unit, or set "
-            'booking="shift".'
+            "times the model's, and its risk is scaled by the same multiple. Check the amount and "
+            'its unit, or set booking="shift".'
         ]
 
     def _of(self, triangle: Triangle, chosen: BoolArray) -> str:

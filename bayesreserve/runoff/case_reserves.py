@@ -1,4 +1,4 @@
-"""What the paid triangle adds to a forecast of incurred claims: case reserves, and a pattern."""
+"""Case reserves and a payment pattern, which turn a forecast of incurred claims into payments."""
 
 import math
 from dataclasses import replace
@@ -10,7 +10,7 @@ from bayesreserve.triangle import Triangle, calendar_periods
 
 _YEARS_FOR_A_RATE = 3
 _MOST_YEARS_TO_SETTLE = 10
-_LEFT_UNSETTLED = 0.05  # once so little of it is left, the rest is paid with the others
+_LEFT_UNSETTLED = 0.05  # the run-off stops at this share, which is spread over the earlier periods
 
 
 def lacks_paid(triangle: Triangle) -> BoolArray:
@@ -34,7 +34,7 @@ def has_every_case_reserve(triangle: Triangle) -> bool:
 
 
 def as_paid(triangle: Triangle) -> Triangle:
-    """The amounts that the reserve comes on top of: paid ones, or incurred for want of them."""
+    """The triangle of paid amounts, using incurred amounts for origins that have no paid ones."""
     if not has_case_reserves(triangle):
         return triangle
     paid = np.where(lacks_paid(triangle)[:, None], triangle.cumulative, _paid(triangle))
@@ -42,27 +42,27 @@ def as_paid(triangle: Triangle) -> Triangle:
 
 
 def case_reserves(triangle: Triangle) -> FloatArray:
-    """By origin, the latest fitted amount less the latest paid one."""
+    """By origin, the latest fitted amount minus the latest paid amount."""
     return triangle.latest - as_paid(triangle).latest
 
 
 def latest_incurred(triangle: Triangle) -> FloatArray:
-    """By origin, beside its latest fitted amount; NaN where that is not known."""
+    """By origin, the incurred amount at the date of the latest fitted amount, or NaN if unknown."""
     if triangle.incurred is None:
         return np.full(len(triangle.origins), np.nan)
     return np.asarray(triangle.incurred[np.arange(len(triangle.origins)), triangle.ages - 1])
 
 
 def latest_case_reserves(triangle: Triangle) -> FloatArray:
-    """The same less the latest paid amount, whichever measure is fitted."""
+    """By origin, the latest incurred amount minus the latest paid amount, for either measure."""
     paid = np.where(lacks_paid(triangle), np.nan, as_paid(triangle).latest)
     return np.asarray(latest_incurred(triangle) - paid)
 
 
 def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
-    """The share of the ultimate that is paid in each development period, and none below zero.
+    """The share of the ultimate paid in each development period, with a minimum of zero.
 
-    It goes on past the last column, where what is still open is paid at the latest rate.
+    The pattern extends beyond the triangle, where open claims are paid at the latest payment rate.
     """
     paid = _paid(triangle)
 
@@ -73,7 +73,7 @@ def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
     reached, columns = shares(paid), np.arange(paid.shape[1])
     seen = ~np.isnan(reached)
     reached = np.interp(columns, [-1, *columns[seen]], [0, *reached[seen]])
-    # Where no origin has two amounts in a row, as when only the latest diagonal is paid.
+    # The fallback if no origin has two consecutive amounts, as when only one diagonal is known.
     across_origins = np.diff(reached, prepend=0)
     pattern = shares(np.diff(paid, prepend=0))
     pattern = np.maximum(np.where(np.isnan(pattern), across_origins, pattern), 0)
@@ -83,7 +83,7 @@ def paid_pattern(triangle: Triangle, ultimates: FloatArray) -> FloatArray:
 
 
 def shares_from(pattern: FloatArray) -> FloatArray:
-    """Row j spreads an amount over the periods from j on; at once, if the pattern has ended."""
+    """Row j spreads an amount over periods j and later, or pays it at j if the pattern is over."""
     later = np.triu(np.tile(pattern, (len(pattern), 1)))
     later += np.diag(~later.any(axis=1))
     return np.asarray(later / later.sum(axis=1, keepdims=True))
@@ -99,6 +99,6 @@ def _settlement(still_open: float, recent: FloatArray, a_year: int) -> FloatArra
 
 
 def _paid(triangle: Triangle) -> FloatArray:
-    """Up to the valuation date, which the fitted measure sets."""
+    """The paid amounts up to the valuation date, which is that of the fitted measure."""
     known = np.nan if triangle.paid is None else triangle.paid
     return np.where(calendar_periods(triangle) <= 0, known, np.nan)

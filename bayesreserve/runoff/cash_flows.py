@@ -1,4 +1,4 @@
-"""The payments that simulated increments come to, added up by period, year or origin."""
+"""The payments that result from simulated increments, summed by period, year or origin."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,17 +24,17 @@ class _Linear:
 
 
 Sums = Callable[[FloatArray], FloatArray]
-"""From increments of shape (future cell, scenario) to amounts of shape (group, scenario)."""
+"""Maps increments of shape (future cell, scenario) to amounts of shape (group, scenario)."""
 
 
 @dataclass(frozen=True, eq=False)
 class CashFlows:
-    """Each payment is one origin's in one column.
+    """A line's future payments, one for each origin and development period.
 
     Attributes
     ----------
     origins, periods, years, discount
-        Of each payment.
+        Each payment's origin, future period, future year and discount factor.
     """
 
     origin_count: int
@@ -53,7 +53,7 @@ class CashFlows:
         discount: FloatArray,
         prices: FloatArray,
     ) -> Self:
-        """``future`` marks the model's cells; the other tables are of the payments' shape."""
+        """``future`` marks the model's future cells. The other arrays have the payments' shape."""
         from scipy.sparse import csr_array
 
         (origins, columns), due = np.nonzero(future), unpaid.periods > 0
@@ -72,18 +72,18 @@ class CashFlows:
 
     @property
     def fixed_value(self) -> float:
-        """The value today of the part that no future cell bears on."""
+        """The present value of the payments that do not depend on any future cell."""
         return float(self.discount @ self._payments.fixed)
 
     @property
     def fixed_value_by_year(self) -> FloatArray:
-        """The same by the year of payment."""
+        """``fixed_value`` by year of payment."""
         values = self.discount * self._payments.fixed
         return np.asarray(np.bincount(self.years - 1, values, self.horizon), dtype=float)
 
     @property
     def part_owed(self) -> FloatArray:
-        """How much of each future cell is in the reserve."""
+        """The share of each future cell that is included in the reserve."""
         return np.asarray(self._payments.matrix.sum(axis=0))
 
     def payments(self, increments: FloatArray) -> FloatArray:
@@ -92,32 +92,32 @@ class CashFlows:
 
     @cached_property
     def by_period(self) -> Sums:
-        """Undiscounted."""
+        """Undiscounted payments by future period."""
         return self._sums(self.periods - 1, self.periods.max())
 
     @cached_property
     def by_year(self) -> Sums:
-        """Undiscounted."""
+        """Undiscounted payments by future year."""
         return self._sums(self.years - 1, self.horizon)
 
     @cached_property
     def by_origin(self) -> Sums:
-        """Undiscounted."""
+        """Undiscounted payments by origin."""
         return self._sums(self.origins, self.origin_count)
 
     @cached_property
     def value_by_year(self) -> Sums:
-        """Valued today."""
+        """Present values by year of payment."""
         return self._sums(self.years - 1, self.horizon, self.discount)
 
     @cached_property
     def value_by_origin(self) -> Sums:
-        """Valued today."""
+        """Present values by origin."""
         return self._sums(self.origins, self.origin_count, self.discount)
 
     @cached_property
     def first_year_by_origin(self) -> Sums:
-        """Those of the first year, valued today."""
+        """Present values of the first year's payments, by origin."""
         return self._sums(self.origins, self.origin_count, self.discount * (self.years == 1))
 
     def _sums(self, groups: IntArray, count: int, weights: ArrayLike = 1.0) -> Sums:

@@ -27,13 +27,13 @@ from bayesreserve.triangle import calendar_periods
 class Forecast(Displayed):
     """Scenarios of one line's future payments and of its reserve, year by year.
 
-    ``Fit.simulate`` makes a forecast, and ``aggregate`` measures capital and margins on it. Amounts
-    are in the unit of the triangle, converted to any reporting currency of the analysis. Years
-    count from the valuation date. If the triangle has incurred claims and no paid ones, the figures
-    are of IBNR alone.
+    ``Fit.simulate`` returns a forecast, and ``aggregate`` calculates capital and margins from it.
+    Amounts are in the triangle's unit, converted to any reporting currency of the analysis. Years
+    are counted from the valuation date. If the triangle has incurred claims but no paid claims, the
+    figures cover IBNR only.
 
-    A forecast stores only what capital needs. When you ask for more detail, such as ``reserves`` or
-    ``payments``, it replays the same scenarios from its seed.
+    A forecast stores only the results needed for capital. When you ask for more detail, such as
+    ``reserves`` or ``payments``, it regenerates the same scenarios from its seed.
 
     Attributes
     ----------
@@ -84,7 +84,7 @@ class Forecast(Displayed):
 
     @property
     def present_values(self) -> xr.DataArray:
-        """The value today of all future payments in each scenario.
+        """The present value of all future payments in each scenario.
 
         The one dimension is ``scenario``. The mean is today's best estimate.
         """
@@ -94,8 +94,8 @@ class Forecast(Displayed):
     def losses(self) -> xr.DataArray:
         """The loss of each future year in each scenario, valued at the start of that year.
 
-        A year's loss is its payments plus the best estimate at its end, less the best estimate at
-        its start, so a positive amount is adverse. The dimensions are ``scenario`` and ``year``.
+        A year's loss is its payments plus the closing best estimate, minus the opening best
+        estimate, so a positive amount is adverse. The dimensions are ``scenario`` and ``year``.
         Year 1 follows the valuation date.
         """
         rows = self._run.outcomes.losses
@@ -115,7 +115,7 @@ class Forecast(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The reasons not to trust the figures, as sentences. The fit's come first."""
+        """Reasons to doubt the results, as sentences. The fit's warnings come first."""
         return texts_of(self._run.remarks, "warning")
 
     @property
@@ -136,13 +136,13 @@ class Forecast(Displayed):
         Returns
         -------
         Forecast
-            A new forecast. This one stays as it is.
+            A new forecast. The original is unchanged.
         """
         with working(False):
             return Forecast(self._run.with_curve(curve))
 
     def summary(self) -> pd.DataFrame:
-        """Tabulate the reserve and its error by origin, beside the chain ladder's.
+        """Tabulate the reserve and its standard deviation by origin, with the chain ladder's.
 
         Returns
         -------
@@ -157,11 +157,12 @@ class Forecast(Displayed):
               error. They are NaN if the triangle has no chain ladder.
             - ``paid``, ``case_reserve`` and ``ibnr`` follow if incurred amounts were fitted and
               the paid ones are known. They add up to the ultimate.
-            - ``tail`` is the part of the reserve that lies beyond the triangle's last column. It
-              is there only if the forecast goes on beyond that column.
-            - ``model_reserve`` and ``booked_percentile`` are there if reserves are booked. The
-              other columns then follow the booked amounts. These two give the model's own mean,
-              and the percentile from 0 to 100 at which ``reserve_mean`` stands in its scenarios.
+            - ``tail`` is the part of the reserve beyond the triangle's last development period.
+              It appears only if the forecast extends beyond that period.
+            - ``model_reserve`` and ``booked_percentile`` appear if reserves are booked. The other
+              columns then reflect the booked amounts. ``model_reserve`` is the model's own mean.
+              ``booked_percentile`` is the percentile of the booked amount in the model's own
+              distribution, from 0 to 100.
         """
         return plain_numbers(self._run.summary.summary)
 
@@ -170,7 +171,7 @@ class Forecast(Displayed):
     ) -> Axes:
         """Plot the cumulative claims of some origins, with a fan of their simulated future.
 
-        Each fan shows the model's mean and its 50% and 90% intervals, whatever is booked.
+        Each fan shows the model's mean and its 50% and 90% intervals, ignoring any booked reserves.
 
         Parameters
         ----------
@@ -266,17 +267,17 @@ class Forecast(Displayed):
 
 
 def run_of(forecast: Forecast) -> LineRun:
-    """The record of which a forecast is the public view."""
+    """The internal record behind a forecast."""
     return forecast._run  # noqa: SLF001
 
 
 def reconciliation_of(forecast: Forecast) -> Reconciliation:
-    """The steps from the chain ladder's reserve to its own, worked out on first use."""
+    """The steps from the chain-ladder reserve to the forecast's, calculated on first use."""
     return forecast._reconciliation  # noqa: SLF001
 
 
 def saved_forecast(run: LineRun, reconciliation: Reconciliation | None) -> Forecast:
-    """With the reconciliation that a file holds, if it has one."""
+    """Rebuild a saved forecast, with its reconciliation if the file contains one."""
     forecast = Forecast(run)
     if reconciliation:
         forecast._reconciliation = reconciliation  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""What headings call the figures. Without paid amounts they are of IBNR alone, and say so."""
+"""Headings for the reserve, which read "IBNR" for lines that have no paid amounts."""
 
 import re
 from collections.abc import Iterable
@@ -14,21 +14,21 @@ _Part = TypeVar("_Part")
 
 @dataclass(frozen=True)
 class ReserveHeadings:
-    """The words for the undiscounted amount and for its value today."""
+    """The terms for the undiscounted amount and for its present value."""
 
     reserve: str = "reserve"
     best_estimate: str = "best estimate"
 
     @classmethod
     def of(cls, triangles: Iterable[Triangle]) -> Self:
-        """For a table or a plot of these lines."""
+        """The terms for a table or a plot of these lines."""
         kinds = set(map(is_ibnr, triangles))
         if kinds == {True}:
             return cls("IBNR", "value of IBNR")
         return cls("reserve or IBNR", "best estimate or IBNR") if True in kinds else cls()
 
     def __call__(self, heading: str) -> str:
-        """A heading in these words. What stands before a colon is a line's name, and stays."""
+        """Reword a heading. Any text before a colon is a line's name, and is left unchanged."""
         line, colon, words = heading.rpartition(": ")
 
         def term(match: re.Match[str]) -> str:
@@ -38,7 +38,7 @@ class ReserveHeadings:
         return line + colon + re.sub(r"(?i)best estimate|(?<!case )reserve\b(?! risk)", term, words)
 
     def page(self, parts: Iterable[_Part]) -> list[_Part]:
-        """With each table's title and columns in these words."""
+        """Reword the title and column headings of each table."""
         return [self._table(part) if isinstance(part, Table) else part for part in parts]  # type: ignore[misc]
 
     def _table(self, table: Table) -> Table:

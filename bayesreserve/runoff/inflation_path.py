@@ -1,7 +1,7 @@
-"""The lines' outcomes taken apart, so that one path of inflation can act on joint scenarios.
+"""Decomposing the lines' outcomes, so that one inflation path can apply to joint scenarios.
 
 Each quantity is a sum over years of an amount at the mean rates times that year's price index. Only
-the ranks of these sums are used, so each line keeps the very amounts that it was simulated with.
+the ranks of these sums are used, so each line keeps exactly the amounts that were simulated for it.
 """
 
 from collections.abc import Mapping
@@ -19,8 +19,8 @@ from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage
 
 Quantity = Literal["losses", "later_losses", "payments", "remaining", "reserve"]
-"""A year's loss, those after the first, a year's payments, the value of all that are left, and the
-sum of all payments."""
+"""In order: one year's loss, the losses after the first year, one year's payments, the value of the
+remaining payments, and the sum of all payments."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +31,14 @@ class _Line:
 
     @cached_property
     def fixed(self) -> FloatArray:
-        """By year, the value today of the payments that inflation leaves alone, such as a shift."""
+        """By year, the present value of payments that are not inflated, such as a booking shift."""
         if not self.sd:
             return np.zeros(self.run.outcomes.years)
         return self.run.exchange_rate * self.run.valuation.schedule.cash.fixed_value_by_year
 
     @cached_property
     def arrays(self) -> DiskArrays:
-        """By year: its own prices and the joint ones from 0, and its payments' value from 1."""
+        """The line's and the joint price indices from year 0, and payment values from year 1."""
         outcomes, own_seed = self.run.outcomes, self.run.valuation.seed
         every = slice(0, len(outcomes.reserve))
         prices = {
@@ -51,7 +51,7 @@ class _Line:
         return DiskArrays([("own", own), ("joint", prices[self.joint_seed]), ("paid", paid)])
 
     def terms(self, quantity: Quantity, year: int) -> list[tuple[int, FloatArray]]:
-        """Amounts at the mean rates, each with the year whose prices it takes, less a constant."""
+        """Pairs of a price index's year and an amount at the mean rates, omitting any constant."""
         outcomes, own, paid = self.run.outcomes, self.arrays["own"], self.arrays["paid"]
         if year >= outcomes.years:
             return []
@@ -72,14 +72,14 @@ class _Line:
 
 @dataclass(frozen=True, eq=False)
 class InflationPath:
-    """``chosen`` are the scenarios in use, both of each line and of the joint path."""
+    """A shared inflation path. ``chosen`` indexes the scenarios used, in the lines and the path."""
 
     lines: Mapping[str, _Line]
     chosen: IntArray
 
     @classmethod
     def of(cls, forecasts: Mapping[str, Forecast], seed: int, count: int) -> Self | None:
-        """For so many joint scenarios; None unless two lines or more share inflation."""
+        """Build the path for ``count`` joint scenarios, or None if under two lines share it."""
         lines = {
             name: _Line(run_of(forecast), shared_sd(forecast.fit), seed)
             for name, forecast in forecasts.items()
@@ -89,7 +89,7 @@ class InflationPath:
         return cls(lines, np.arange(count) % min(x.scenarios for x in forecasts.values()))
 
     def only(self, included: BoolArray | slice) -> Self:
-        """With some of its scenarios."""
+        """Restrict the path to some of its scenarios."""
         return replace(self, chosen=self.chosen[included])
 
     def at_mean_rates(self, quantity: Quantity, year: int) -> dict[str, FloatArray]:

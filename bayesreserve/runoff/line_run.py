@@ -1,4 +1,4 @@
-"""The record of one line's run-off, the functions that make it, and its replays."""
+"""The record of one line's run-off, and the functions that create and replay it."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -33,14 +33,14 @@ from bayesreserve.triangle import Triangle
 
 _Result = TypeVar("_Result")
 _REDRAWN = (
-    "The installed versions cannot draw the saved scenarios again. The saved figures stand, and "
-    "further detail comes from new scenarios of the saved posterior. It agrees with those figures "
-    "within Monte Carlo error, but not scenario by scenario."
+    "The installed versions cannot draw the saved scenarios again. The saved figures are "
+    "unchanged, but further detail comes from new scenarios of the saved posterior. That detail "
+    "agrees with the saved figures within Monte Carlo error, but not scenario by scenario."
 )
 
 
 class _OtherScenariosError(InputError):
-    """A replay has drawn other scenarios than those that were reported."""
+    """A replay has produced different scenarios from those that were reported."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,11 @@ class LineRun:
     Attributes
     ----------
     summarise
-        Gives the table by origin and the remarks, which are worked out when they are asked for.
+        Calculates the table by origin and the warnings and notices, on demand.
     model
-        Under a booking, the same run without it, if that is to hand.
+        If reserves are booked, the same run without the booking, where available.
     redrawn
-        The run that stands in for saved scenarios that cannot be replayed, once one is needed.
+        A replacement run, created on demand if the saved scenarios cannot be replayed.
     """
 
     valuation: Valuation
@@ -65,12 +65,12 @@ class LineRun:
     redrawn: list["LineRun"] = field(default_factory=list, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """With its summary, and without what only a revision would use."""
+        """Pickle the summary, and omit the fields that only a revision needs."""
         return vars(self) | {"summary": self.summary, "summarise": None, "model": None}
 
     @property
     def outcomes(self) -> Outcomes:
-        """The line's."""
+        """The line's simulated reserves, present values and losses."""
         return self.line.outcomes
 
     @property
@@ -85,37 +85,37 @@ class LineRun:
 
     @property
     def adjustments(self) -> dict[str, FloatArray]:
-        """By step and origin, what is added to the reserve of its source."""
+        """By adjustment step and origin, the amounts added to the reserve of ``source``."""
         return {}
 
     @property
     def exchange_rate(self) -> float:
-        """From the currency of its valuation to that of its outcomes."""
+        """The rate from the valuation's currency to the outcomes' currency."""
         return 1.0
 
     @property
     def booking(self) -> Booking | None:
-        """If any reserves are booked."""
+        """The adjustment to booked reserves, if any are booked."""
         return self.valuation.booking
 
     @property
     def has_tail(self) -> bool:
-        """Whether it goes on beyond the triangle's last column."""
+        """Whether the forecast extends beyond the triangle's last development period."""
         return self.line.columns > self.valuation.fit.triangle.cumulative.shape[1]
 
     @property
     def misstatements(self) -> list[str]:
-        """What the version that saved it is known to get wrong."""
+        """Known errors in the results of the version that saved this run."""
         return self.valuation.misstatements(self.line.columns)
 
     @property
     def standard_formula_basis(self) -> tuple[float, Triangle]:
-        """Its volume, and the claims that an undertaking-specific sigma is taken from."""
+        """The volume measure, and the claims used for an undertaking-specific sigma."""
         return self.valuation.standard_formula_basis(float(self.outcomes.present.mean()))
 
     @property
     def paid_beyond(self) -> FloatArray:
-        """By origin, what is taken to have been paid beyond the last column so far."""
+        """By origin, the tail payments assumed to have been made before the valuation date."""
         table = self.summary.summary.iloc[:-1]
         beyond = (table["ultimate"] - table["reserve_mean"]).to_numpy() - as_paid(
             self.claims
@@ -130,7 +130,7 @@ class LineRun:
 
     @cached_property
     def bands(self) -> QuantileBands:
-        """For the plots."""
+        """The quantiles that the plots show."""
         if self.saved_bands:
             return self.saved_bands
         valuation, schedule = self.valuation, self.valuation.schedule
@@ -140,7 +140,7 @@ class LineRun:
 
     @property
     def remarks(self) -> tuple[Notice, ...]:
-        """The fit's, and then its own."""
+        """The warnings and notices of the fit, followed by those of the run-off."""
         valuation, triangle, years = (
             self.valuation,
             self.valuation.fit.triangle,
@@ -165,7 +165,7 @@ class LineRun:
         return self.valuation.further_remarks() if self.has_tail else []
 
     def with_fit(self, fit: FittedModel) -> "LineRun":
-        """With another copy of its fit, whose triangle may have another unit or other remarks."""
+        """Substitute a copy of the fit, whose triangle may differ in its unit or remarks."""
         if fit is self.valuation.fit:
             return self
         valuation = copy(self.valuation)
@@ -173,7 +173,7 @@ class LineRun:
         return replace(self, valuation=valuation, summarise=lambda: self.summary)
 
     def replay(self, work: Callable[[Block], _Result]) -> Iterator[_Result]:
-        """The scenarios again. Those of a saved forecast may differ under other versions."""
+        """Regenerate the scenarios. A saved forecast's may differ under other library versions."""
         valuation, schedule = self.valuation, self.valuation.schedule
         triangle = valuation.fit.triangle
         rounding = 1e-9 * np.abs(triangle.latest).sum()
@@ -191,7 +191,7 @@ class LineRun:
         return valuation.scenarios.map_blocks(checked, valuation.count, Stage.REPORTED)
 
     def replayed(self, work: Callable[["LineRun"], _Result]) -> _Result:
-        """Work on its scenarios again, or on new ones if those that were saved cannot be drawn."""
+        """Apply ``work`` to this run, or to new scenarios if the saved ones cannot be replayed."""
         if self.redrawn:
             return work(self.redrawn[0])
         try:
@@ -203,7 +203,7 @@ class LineRun:
             return result
 
     def replayable(self) -> "LineRun":
-        """Itself; or if its saved scenarios cannot be drawn again, the run that stands in."""
+        """Return this run, or its replacement if the saved scenarios cannot be replayed."""
 
         def checked(run: LineRun) -> LineRun:
             list(run.replay(lambda _: None))
@@ -217,7 +217,7 @@ class LineRun:
         return run_line(valuation, self.booking.amounts if self.booking else None)
 
     def stressed(self, rate_shift: float, extra_inflation: float, extra_tail: float) -> "LineRun":
-        """The same scenarios re-reserved under shocks, with any booking as it was made before."""
+        """Re-reserve the same scenarios under stress, keeping any booking's scales and shifts."""
         curve = shifted(self.valuation.curve, rate_shift) if rate_shift else self.valuation.curve
         valuation = replace(
             self.valuation, curve=curve, extra_inflation=extra_inflation, extra_tail=extra_tail
@@ -231,7 +231,7 @@ class LineRun:
         return self.model or run_line(replace(self.valuation, booking=None))
 
     def sums(self, of: Callable[[CashFlows], Sums]) -> FloatArray:
-        """Some sums of each scenario's payments."""
+        """Sum each scenario's payments in the way that ``of`` selects."""
 
         def replayed(run: LineRun) -> FloatArray:
             schedule = run.valuation.schedule
@@ -269,7 +269,7 @@ class LineRun:
         return float(cells[:, -1].sum() / reached) if self.has_tail and reached > 0 else 1.0
 
     def other_payments(self, count: int, seed: int, *, process_risk: bool) -> FloatArray:
-        """Fresh paths of undiscounted payments, with no re-reserving: (year, scenario)."""
+        """Simulate new undiscounted payments, without re-reserving: (year, scenario)."""
         scenarios = replace(self.valuation.scenarios, seed=seed, process_risk=process_risk)
         schedule = self.valuation.schedule
         return scenarios.gathered(
@@ -282,7 +282,7 @@ class LineRun:
 def run_line(
     valuation: Valuation, booked: Booked | None = None, *, every_year: bool = True
 ) -> LineRun:
-    """Simulate, judge, discount and re-reserve a line, and bring it to any booked reserves."""
+    """Simulate a line with its judgement, discount and re-reserve it, and apply any booking."""
     check_simulation(valuation.count, valuation.curve, valuation.runoff)
     if booked is not None:
         checked_booked(booked, valuation.fit.triangle)
@@ -291,7 +291,7 @@ def run_line(
 
 
 def booked_run(model: LineRun, booked: Booked, *, every_year: bool) -> LineRun:
-    """The model's own scenarios come first, so that the mean of these is exactly as booked."""
+    """Adjust the model's own run so that its scenarios have exactly the booked mean."""
     triangle, is_shifted = model.valuation.fit.triangle, model.valuation.runoff.booking == "shift"
     booking = Booking.of(booked, triangle, model.line, shift=is_shifted)
     valuation = replace(model.valuation, booking=booking)

@@ -1,4 +1,4 @@
-"""The distributions that capital and margins are measured on, and the pass that makes them."""
+"""The distributions from which capital and margins are calculated, and their simulation."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,9 +20,9 @@ from bayesreserve.runtime.seeds import Stage
 class Outcomes:
     """One line's scenarios, or the coupled total's. Scenarios run along the last axis.
 
-    For a line, a scenario is one path through all three arrays. For a total, each row is coupled
-    by its own ranks and stands alone. ``curve`` has discounted them, and margins are discounted
-    with the ``reporting_curve``, which is another only for a line in a foreign currency.
+    For a line, a scenario is one consistent path through all three arrays. For a total, each row is
+    coupled separately by its own ranks. The amounts are discounted with ``curve``. Margins are
+    discounted with ``reporting_curve``, which differs only for a line in a foreign currency.
     """
 
     def __init__(
@@ -38,14 +38,14 @@ class Outcomes:
         self._by_year = DiskArrays([("remaining", remaining), ("losses", losses)])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """With all that would otherwise be worked out on demand."""
+        """Pickle all arrays, including any that are otherwise calculated on demand."""
         arrays = self.reserve, self.remaining, self.losses
         return Outcomes, (self.curve, *arrays, self.reporting_curve)
 
     def with_arrays(
         self, reserve: FloatArray, remaining: FloatArray, losses: FloatArray
     ) -> "Outcomes":
-        """Others under the same curves."""
+        """New outcomes with these arrays and the same curves."""
         return Outcomes(self.curve, reserve, remaining, losses, self.reporting_curve)
 
     @property
@@ -55,7 +55,7 @@ class Outcomes:
 
     @property
     def present(self) -> FloatArray:
-        """Their value today."""
+        """The present value of all future payments."""
         return self.remaining[0]
 
     @property
@@ -79,13 +79,13 @@ class Outcomes:
         return np.asarray(self.remaining.mean(axis=1))
 
     def best_estimate_after(self, year: int) -> FloatArray:
-        """A line's at the end of this year, which is what remains less the losses still to come."""
+        """A line's best estimate at the end of ``year``: remaining payments minus later losses."""
         discounts = self.curve.discount(np.arange(year, len(self.losses)))
         return np.asarray(self.remaining[year] - discounts / discounts[0] @ self.losses[year:])
 
 
 class FirstYearOutcomes(Outcomes):
-    """A line's, whose later years' losses are worked out when they are asked for."""
+    """A line's outcomes, with the losses after the first year calculated on demand."""
 
     def __init__(self, first: Outcomes, whole: Callable[[], Outcomes]) -> None:
         vars(self).update(vars(first))
@@ -93,13 +93,13 @@ class FirstYearOutcomes(Outcomes):
 
     @property
     def losses(self) -> FloatArray:
-        """Of every year."""
+        """The losses of every year."""
         return self._whole().losses
 
 
 @dataclass(frozen=True, eq=False)
 class LineOutcomes:
-    """What one pass through a line's scenarios leaves behind.
+    """The results of one pass through a line's scenarios.
 
     Attributes
     ----------
@@ -119,20 +119,20 @@ class LineOutcomes:
     columns: int
 
     def without_each_batch(self) -> Iterator[FloatArray]:
-        """Next year's losses, as if each batch had been neither simulated nor learnt from."""
+        """Next year's losses with each batch in turn omitted from simulation and training."""
         losses = self.outcomes.first_year
         for included, scale in zip(all_but_one_batch(len(losses)), self.tail_scales, strict=True):
             yield scale * losses[included]
 
     def first_year_of(self, batches: BoolArray) -> FloatArray:
-        """Next year's losses, as if these batches alone had been simulated and learnt from."""
+        """Next year's losses as if simulation and training had used only these batches."""
         losses = self.outcomes.first_year
         batch_losses = losses[np.resize(batches, len(losses))]
         scale = 1 + (1 - BATCHES) * (self.tail_scales[batches].mean() - 1)
         return np.asarray(scale * (batch_losses - batch_losses.mean()) + losses.mean())
 
     def only(self, batches: BoolArray) -> Outcomes:
-        """The outcomes as if these batches alone had been simulated and learnt from."""
+        """The outcomes as if simulation and training had used only these batches."""
         whole, included = self.outcomes, np.resize(batches, len(self.outcomes.reserve))
         losses = whole.losses.compress(included, axis=1)
         losses[0] = self.first_year_of(batches)
@@ -140,7 +140,7 @@ class LineOutcomes:
         return whole.with_arrays(whole.reserve[included], remaining, losses)
 
     def batch(self, number: int) -> Outcomes:
-        """The same for one batch."""
+        """The outcomes of a single batch."""
         return self.only(np.arange(BATCHES) == number)
 
 
@@ -153,9 +153,10 @@ def run_off(
     *,
     first_year_only: bool = False,
 ) -> tuple[LineOutcomes, FloatArray]:
-    """Simulate, discount and re-reserve, block by block. Also gives each scenario's tail.
+    """Simulate, discount and re-reserve, block by block. Also return each scenario's tail reserve.
 
-    In values of today, a year's loss is its cells plus the change in those that are left.
+    In present values, a year's loss is the value of its cells plus the change in the estimated
+    value of the remaining cells.
     """
     cash, last = schedule.cash, scenarios.fitted.triangle.cumulative.shape[1]
     years = 1 if first_year_only else cash.horizon
@@ -196,12 +197,12 @@ def run_off(
 
 @dataclass(frozen=True, eq=False)
 class OriginOutcomes:
-    """Arrays of shape (origin, scenario), with the year before them in ``losses``.
+    """One block's outcomes, of shape (origin, scenario). ``losses`` has a leading axis of years.
 
-    ``payments`` are the whole line's, undiscounted: (year, scenario).
-    The losses are not yet less their means, which no block knows. ``first_payments`` are the first
-    year's, valued today, and ``first_amounts`` are the cumulative amounts at its end.
-    ``cell_sums`` are the completed triangles, added up over the block.
+    ``payments`` are the whole line's undiscounted payments: (year, scenario). The losses are not
+    yet centred, because their means depend on all blocks. ``first_payments`` is the present value
+    of the first year's payments, and ``first_amounts`` are the cumulative amounts at its end.
+    ``cell_sums`` is the sum of the block's completed triangles.
     """
 
     scenarios: slice

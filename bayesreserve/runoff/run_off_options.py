@@ -13,7 +13,7 @@ _LEAST_SCENARIOS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class RunOff:
-    """How the future is simulated, and how the reserve is set afresh in each simulated year.
+    """Options for simulating future claims and for re-reserving in each simulated year.
 
     Pass it as ``runoff`` to ``Fit.simulate``.
 
@@ -21,20 +21,20 @@ class RunOff:
     ----------
     rereserving
         How the best estimate is set at the end of each future year. The default,
-        ``"least_squares"``, estimates by regression the mean that the model would give if it were
-        fitted again. ``"actuary_in_the_box"`` reruns the chain ladder each year, and shifts it to
-        the model's mean by a fixed amount.
+        ``"least_squares"``, uses regression to estimate the mean that a refit of the model would
+        give. ``"actuary_in_the_box"`` reruns the chain ladder each year, and shifts its reserve by
+        a constant to match the model's mean.
     timing
         Whether payments fall in the ``"middle"`` of their development period, which is the
-        default, or at its ``"end"``. It matters for discounting.
+        default, or at its ``"end"``. This affects discounting.
     process_risk
-        Whether future claims scatter around their expected values. The default is True. If it is
-        False, each cell takes its expected value given the parameters and any change that reaches
-        all origins at once, so that only parameter and systemic risk are left.
+        Whether future claims vary randomly around their expected values. The default is True. If
+        False, each cell takes its expected value given the parameters and any systemic change, so
+        only parameter and systemic risk remain.
     booking
-        How the model's payments are brought to any booked reserves. The default, ``"scale"``,
-        keeps their coefficient of variation, and ``"shift"`` keeps their standard deviation. A
-        reserve whose mean is not above zero is always shifted.
+        How the model's payments are adjusted to any booked reserves. The default, ``"scale"``,
+        preserves their coefficient of variation, and ``"shift"`` preserves their standard
+        deviation. A reserve whose mean is zero or negative is always shifted.
 
     Examples
     --------
@@ -43,7 +43,7 @@ class RunOff:
     >>> fit = br.fit(br.load_sample("raa")["raa"], model="mack", seed=1, progress=False)
     >>> forecast = fit.simulate(1000, runoff=runoff, seed=1, progress=False)
     >>> forecast.notices[-1]
-    "Each year's loss is that of a rerun chain ladder."
+    "Each year's loss is calculated by rerunning the chain ladder."
     """
 
     rereserving: Literal["least_squares", "actuary_in_the_box"] = "least_squares"
@@ -59,7 +59,7 @@ class RunOff:
 
 
 def check_simulation(scenarios: int, curve: Curve | None, runoff: RunOff) -> None:
-    """Refuse settings that no simulation could use."""
+    """Raise an error if the simulation settings are invalid."""
     check_count("scenarios", scenarios, _LEAST_SCENARIOS, limits.SCENARIOS)
     check_type("runoff", runoff, RunOff, "Make one with br.RunOff(...).")
     if curve is not None:

@@ -15,13 +15,13 @@ from bayesreserve.runtime.arrays import FloatArray, IntArray
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The calendar of a run-off. Losses arise as cells become known, whenever those are paid.
+    """The timing of a run-off. A loss arises when a cell becomes known, not when it is paid.
 
     Attributes
     ----------
     years, discount
-        Of shape (origin, development): the year in which a cell becomes known, and the value today
-        of the payments that one unit more in it brings. Both are 0 for past cells.
+        By origin and development period: the year in which a cell becomes known, and the present
+        value of the payments caused by one extra unit in it. Both are 0 for past cells.
     """
 
     years: IntArray
@@ -32,7 +32,7 @@ class Schedule:
     def of(
         cls, unpaid: Unpaid, months: int, curve: Curve, timing: Timing, inflation: float
     ) -> Self:
-        """For development periods of so many months, and with this much more yearly inflation."""
+        """Build the schedule for periods of ``months``, with extra annual ``inflation``."""
         times = payment_times(int(unpaid.periods.max()), months, timing)
         discount = np.append(0, curve.discount(times))[unpaid.periods]
         paid_in = -(-unpaid.periods * months // 12)
@@ -47,7 +47,7 @@ class Schedule:
         return int(self.years.max())
 
     def columns(self, year: int) -> IntArray:
-        """Each origin's latest at the end of this year."""
+        """Each origin's latest known column at the end of this year."""
         return np.asarray((self.years <= year).sum(axis=1) - 1)
 
     def amounts(self, year: int, cumulative: FloatArray) -> FloatArray:
@@ -55,7 +55,7 @@ class Schedule:
         return in_columns(cumulative, self.columns(year))
 
     def increments(self, cumulative: FloatArray) -> FloatArray:
-        """Of shape (future cell, scenario), as the sums here and in ``cash`` take them."""
+        """The future increments, in the shape (future cell, scenario) that the sums require."""
         counts = (self.years > 0).sum(axis=1)
         moves = np.empty((counts.sum(), cumulative.shape[-1]))
         for origin_amounts, count, end in zip(cumulative, counts, counts.cumsum(), strict=True):

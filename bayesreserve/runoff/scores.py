@@ -1,4 +1,4 @@
-"""How well simulated amounts foretold a real one. Scenarios run along the last axis."""
+"""Scores of simulated forecasts against actual outcomes. Scenarios run along the last axis."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ def crps(scenarios: FloatArray, outcome: ArrayLike) -> FloatArray:
 
 
 def percentile(scenarios: FloatArray, outcome: ArrayLike) -> FloatArray:
-    """Where the outcome fell, from 0 to 100. Scenarios that equal it count half."""
+    """The outcome's percentile, from 0 to 100. Scenarios that equal it count half."""
     return 50 * (1 + np.sign(np.asarray(outcome)[..., None] - scenarios).mean(axis=-1))
 
 
@@ -30,5 +30,5 @@ def distance_from_uniform(percentiles: FloatArray) -> float:
 
 
 def limit_of_distance(count: int) -> float:
-    """What that distance exceeds one time in twenty, with so many calibrated forecasts."""
+    """The 5% critical value of the Kolmogorov-Smirnov distance for ``count`` forecasts."""
     return float(min(136 / np.sqrt(count), 100))

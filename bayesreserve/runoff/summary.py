@@ -1,4 +1,4 @@
-"""What a forecast shows. A saved analysis holds all of it, and needs no replay to show it again."""
+"""A forecast's tables and plot data. They are saved with an analysis, so they need no replay."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -36,14 +36,14 @@ class ForecastSummary:
         mean: FloatArray,
         tail: FloatArray,
     ) -> Self:
-        """``mean`` holds the expected cells, and ``tail`` each scenario's reserve for a tail."""
+        """``mean`` contains the expected cells, and ``tail`` each scenario's tail reserve."""
         table, reserve = (
             reserves_by_origin(triangle, line, unpaid.paid_unseen),
             line.outcomes.reserve,
         )
         last = triangle.cumulative.shape[1] - 1
         has_tail, reached = mean.shape[1] - 1 > last, mean[:, last].sum()
-        if has_tail:  # the expected cells are rough, and only share it out
+        if has_tail:  # the expected cells are approximate, and only allocate the tail to origins
             beyond = (unpaid.weights * np.diff(mean, prepend=0))[:, last + 1 :]
             owed = (beyond * (emerging(unpaid.periods, mean.shape[1])[:, last + 1 :] > 0)).sum(1)
             is_all = (triangle.ages > last) & (not has_case_reserves(triangle))
@@ -69,13 +69,13 @@ class ForecastSummary:
         return cls(table, (*warnings, *notices))
 
     def with_remarks(self, remarks: Iterable[Notice]) -> Self:
-        """With these after its own."""
+        """Append further warnings and notices."""
         return type(self)(self.summary, (*self.remarks, *remarks))
 
     def beside(
         self, model: Self, booking: Booking, percentiles: FloatArray, triangle: Triangle
     ) -> Self:
-        """With the model's own reserves and warnings, and where the booked ones stand."""
+        """Add the model's own reserves and warnings, and the percentiles of the booked amounts."""
         in_total = percentile(booking.model_reserve, booking.means.sum())
         is_booked = (booking.scales != 1) | (booking.shifts != 0)
         below = reasonableness.below_case_reserves(
@@ -97,7 +97,7 @@ class ForecastSummary:
 def reserves_by_origin(
     triangle: Triangle, line: LineOutcomes, paid_unseen: FloatArray
 ) -> pd.DataFrame:
-    """From the claims to date to their ultimate, beside the chain ladder's reserve."""
+    """The table of latest amounts, ultimates and reserves, with the chain ladder's reserve."""
     table = origin_frame(triangle, line)
     table["ultimate"] = _with_total(as_paid(triangle).latest + paid_unseen) + table["reserve_mean"]
     table[["chain_ladder", "mack_se"]] = classical_columns(triangle).to_numpy()

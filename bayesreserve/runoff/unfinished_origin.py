@@ -1,7 +1,7 @@
-"""An origin that is not over at the valuation date.
+"""An origin period that is incomplete at the valuation date.
 
-Its cells are forecast for the whole period, as those of the older origins were seen. Only the
-claims that have occurred are owed. They are taken to occur evenly over the period.
+Its cells are forecast for the whole period, consistently with the older origins. The reserve covers
+only the claims that have occurred, and claims are assumed to occur evenly over the period.
 """
 
 import numpy as np
@@ -9,20 +9,21 @@ import numpy as np
 from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.triangle import Triangle, column_ages, valuation_month
 
-# Until the period is over, those claims are not taken to fall below this part of the latest amount.
+# A floor on the occurred claims at the end of the origin period, as a share of the latest amount.
 _LEAST_GROWTH = {"paid": 1.0, "incurred": 0.9}
 
 
 def occurred_share(triangle: Triangle) -> float:
-    """How much of the last origin period is over."""
+    """The elapsed fraction of the last origin period."""
     return min(_months_over(triangle) / triangle.origin_months, 1.0)
 
 
 def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
     """The last origin's expected future increments on the claims that have occurred.
 
-    ``path`` holds its expected cumulative amounts. Those claims have their share of the ultimate
-    and all that is known, and they are older than the whole origin's.
+    ``path`` contains the whole origin's expected cumulative amounts. The occurred claims have a
+    pro rata share of the ultimate, but account for all amounts to date. They are older on average
+    than the whole origin's claims, so they develop sooner.
     """
     ages, known = column_ages(triangle, len(path)), triangle.ages[-1]
     share, full = share_at_the_end(triangle, len(path)), _first_whole_column(triangle, len(path))
@@ -37,13 +38,13 @@ def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
 
 
 def share_at_the_end(triangle: Triangle, columns: int) -> float:
-    """Of the last column's claims, which are the whole period's unless the triangle is shorter."""
+    """The occurred share of the last column's claims, which may cover less than a whole period."""
     exposed = min(column_ages(triangle, columns)[-1], triangle.origin_months)
     return float(min(_months_over(triangle) / exposed, 1.0))
 
 
 def is_uneven(triangle: Triangle, path: FloatArray) -> bool:
-    """Whether the last origin already holds more than its share of the period's claims."""
+    """Whether the last origin's claims to date already exceed their pro rata share."""
     whole = path[_first_whole_column(triangle, len(path))]
     least = _LEAST_GROWTH[triangle.measure] * triangle.latest[-1]
     return bool(

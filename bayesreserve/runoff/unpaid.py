@@ -1,9 +1,9 @@
-"""From a model's cells to what is owed at the valuation date.
+"""Converting a model's cells to the payments outstanding at the valuation date.
 
-The two differ in three cases. A tail's cells may lie before that date. The last origin may hold
-claims that have yet to occur. And incurred claims are paid later than they are reported, as are
-today's case reserves. In each, the payments are linear in the cells, and none depends on a later
-cell, so any model is re-reserved in the same way.
+The two differ in three cases. Some of a tail's cells may lie before the valuation date. The last
+origin may include claims that have not yet occurred. Incurred claims, including today's case
+reserves, are paid later than they are reported. In each case the payments are linear in the cells
+and no payment depends on a later cell, so every model can be re-reserved in the same way.
 """
 
 from dataclasses import dataclass, replace
@@ -28,11 +28,11 @@ class Unpaid:
     Attributes
     ----------
     periods
-        The future period in which a cell is paid; 0 if that lies behind the valuation date.
+        The future period in which a cell is paid, or 0 if it is paid by the valuation date.
     weights
         The share of each origin's claims that have occurred.
     lags
-        A sparse matrix, which spreads each of the model's columns over those of its payment.
+        A sparse matrix that spreads each of the model's columns over the columns of payment.
     expected
         The mean payments after each origin's latest amount, past ones included.
     not_occurred
@@ -73,10 +73,10 @@ class Unpaid:
         return cls(periods, weights, lags, expected - foreseen, expected, whole - expected)
 
     def with_more_tail(self, share: float, triangle: Triangle) -> Self:
-        """With this share of each origin's ultimate on top, paid evenly after the last column.
+        """Add ``share`` of each origin's ultimate, paid evenly after the last development period.
 
-        In each scenario it is a share of that scenario's ultimate. The part by which that differs
-        from the mean is paid when it arises.
+        The share applies to each scenario's own ultimate. Any difference from the mean addition is
+        paid when it arises.
         """
         from scipy.sparse import csr_array, hstack
 
@@ -95,9 +95,9 @@ class Unpaid:
         )
 
     def scaled(self, scales: FloatArray, shifts: FloatArray) -> Self:
-        """With each origin's reserve brought to ``scale * reserve + shift`` in every scenario.
+        """Change each origin's reserve to ``scale * reserve + shift`` in every scenario.
 
-        A shift is paid as the origin's other payments are, or else in the next period.
+        A shift follows the origin's payment pattern, or is paid in the next period if it has none.
         """
         from scipy.sparse import csr_array, hstack
 
@@ -119,19 +119,19 @@ class Unpaid:
         )
 
     def payments(self, cumulative: FloatArray) -> FloatArray:
-        """Those of one completed triangle."""
+        """The payments of one completed triangle."""
         future = emerging(self.periods, cumulative.shape[1]) > 0
         moves = np.where(future, np.diff(cumulative, prepend=0), 0)
         return np.asarray(self.fixed + (self.weights * moves) @ self.lags)
 
     @property
     def reserves(self) -> FloatArray:
-        """By origin, the mean of what is owed."""
+        """By origin, the mean reserve."""
         return np.asarray((self.expected * (self.periods > 0)).sum(axis=1))
 
     @property
     def paid_unseen(self) -> FloatArray:
-        """By origin, the mean of what was paid beyond the last column by the valuation date."""
+        """By origin, the mean tail payments made before the valuation date."""
         return np.asarray((self.expected * (self.periods == 0)).sum(axis=1))
 
 

@@ -1,4 +1,4 @@
-"""How one line's futures are valued: their payments, the discounting and the re-reserving."""
+"""The valuation of one line's scenarios: payments, discounting and re-reserving."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -31,9 +31,9 @@ from bayesreserve.triangle import Triangle
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """A fit with the options of its forecast. All else follows from these, on first use.
+    """A fit and the options of its forecast. Everything else is derived on first use.
 
-    ``load`` gives a subclass where a saved analysis was made under earlier rules.
+    ``load`` returns a subclass for an analysis that was saved under an earlier version's rules.
     """
 
     fit: FittedModel
@@ -46,15 +46,15 @@ class Valuation:
     extra_tail: float = 0.0
 
     rules: ClassVar[int | None] = None
-    """The earlier format of files whose rules it follows, if it does."""
+    """The earlier file format whose rules apply, or None for the current rules."""
     adds_case_reserves: ClassVar[bool] = True
-    """Whether the reserve of incurred claims has them."""
+    """Whether a reserve based on incurred claims includes the case reserves."""
     keeps_risks_apart: ClassVar[bool] = True
-    """Whether its model can hold process, parameter or systemic risk fixed."""
+    """Whether the model can hold process, parameter or systemic risk fixed."""
     allocates_by_window: ClassVar[bool] = True
-    """Whether a VaR is shared out by the scenarios around it, and not by those beyond it."""
+    """Whether a VaR is allocated using the scenarios around it, rather than those beyond it."""
     why_not_refitted: ClassVar[tuple[str, ...]] = ()
-    """Any reason why refits would say nothing of its figures."""
+    """Any reasons why refits would not be comparable with these results."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the scenarios, which the seed can rebuild."""
@@ -67,13 +67,13 @@ class Valuation:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        """The judged futures."""
+        """The scenarios after judgement."""
         process_risk = self.runoff.process_risk
         return reported_scenarios(self.fit, self.seed, self.count, process_risk=process_risk)
 
     @cached_property
     def mean(self) -> FloatArray:
-        """Roughly, the expected cells. That is enough to time the payments by."""
+        """The approximate expected cells, which are accurate enough to time the payments."""
         return np.asarray(self.scenarios.pilot.cumulative.mean(axis=-1))
 
     @cached_property
@@ -83,35 +83,35 @@ class Valuation:
 
     @property
     def as_booked(self) -> Unpaid:
-        """The same under any booking."""
+        """The payments after any booking."""
         booking = self.booking
         return self.unpaid.scaled(booking.scales, booking.shifts) if booking else self.unpaid
 
     @cached_property
     def schedule(self) -> Schedule:
-        """Of the payments as they are booked."""
+        """The schedule of the payments after any booking."""
         return self.schedule_under(self.discounting, self.extra_inflation, self.extra_tail)
 
     def schedule_under(self, curve: Curve, extra_inflation: float, extra_tail: float) -> Schedule:
-        """The same under another curve, and with shocks on top of any booking."""
+        """The schedule under another curve, with stresses applied after any booking."""
         unpaid = self.as_booked
         if extra_tail:
             unpaid = unpaid.with_more_tail(extra_tail, self.fit.triangle)
         return self.schedule_of(unpaid, curve, extra_inflation)
 
     def schedule_of(self, unpaid: Unpaid, curve: Curve, extra_inflation: float = 0.0) -> Schedule:
-        """That of any payments of its claims."""
+        """The schedule of any given payments on this line's triangle."""
         months = self.fit.triangle.development_months
         return Schedule.of(unpaid, months, curve, self.runoff.timing, extra_inflation)
 
     @cached_property
     def rereserving(self) -> Rereserving:
-        """For every year."""
+        """The re-reserving rule for every year."""
         return self._rereserving_of(self.schedule, first_year_only=False)
 
     @cached_property
     def first_rereserving(self) -> Rereserving:
-        """For the first year at least."""
+        """A re-reserving rule that covers at least the first year."""
         if "rereserving" in vars(self) or self.rules:
             return self.rereserving
         return self._rereserving_of(self.schedule, first_year_only=True)
@@ -121,11 +121,11 @@ class Valuation:
         return rereserving_for(*given, first_year_only=first_year_only)
 
     def reserves_if(self, mean: FloatArray) -> FloatArray:
-        """By origin, what would be owed before any booking if these were the expected cells."""
+        """By origin, the reserve before any booking if ``mean`` were the expected cells."""
         return self.with_mean(mean).unpaid.reserves
 
     def with_mean(self, mean: FloatArray) -> Self:
-        """With these as its expected cells, so that it needs no scenarios to time its payments."""
+        """A copy with these expected cells, which needs no scenarios to time its payments."""
         other = replace(self)
         vars(other)["mean"] = mean
         return other
@@ -135,21 +135,21 @@ class Valuation:
         return mean[..., None]
 
     def misstatements(self, columns: int) -> list[str]:
-        """What the version that saved it is known to get wrong, with so many columns."""
+        """Known errors of the version that saved this valuation, for a forecast of ``columns``."""
         return []
 
     def further_remarks(self) -> list[Notice]:
-        """Those that a saved forecast lacks."""
+        """Warnings and notices that a saved forecast lacks."""
         return []
 
     def standard_formula_basis(self, best_estimate: float) -> tuple[float, Triangle]:
-        """Its volume, and the claims that an undertaking-specific sigma is taken from."""
+        """The volume measure, and the claims used for an undertaking-specific sigma."""
         return best_estimate, as_paid(self.fit.triangle)
 
     def outcomes(self, *, every_year: bool) -> tuple[LineOutcomes, Callable[[], ForecastSummary]]:
-        """One pass through the scenarios, and the way to its table and remarks.
+        """Make one pass through the scenarios. Also return a function that builds the summary.
 
-        Unless it is for every year, the later ones take a second pass when they are asked for.
+        Unless ``every_year`` is set, the later years are calculated on demand in a second pass.
         """
         self._check_size()
         rereserving = self.rereserving if every_year else self.first_rereserving
@@ -177,14 +177,14 @@ class Valuation:
         if not self.schedule.horizon and (owed := self.unpaid.reserves.sum()):
             raise InputError(
                 f"{name}: every origin has reached the last development period, so there is "
-                f"nothing to forecast, yet case reserves of {owed:,.0f} are open. Give a tail, or "
-                "leave the line out (--lines) and add those to the result yourself."
+                f"nothing to forecast, but case reserves of {owed:,.0f} are open. Give a tail, or "
+                "leave the line out (--lines) and add its case reserves to the result yourself."
             )
         if not self.schedule.horizon:
             raise InputError(
                 f"{name}: every origin has reached the last development period, so there is "
-                "nothing to forecast. If the line is settled, leave it out (--lines); if its "
-                "future cells are filled in, cut it at the valuation date (--valuation)."
+                "nothing to forecast. If the line is settled, leave it out (--lines). If its "
+                "future cells are filled in, cut the triangle at the valuation date (--valuation)."
             )
         fewer = f"Ask for {limits.SCENARIO_YEARS // years:,} scenarios."
         limits.check_size(name, self.count * years, limits.SCENARIO_YEARS, "simulated years", fewer)

@@ -49,7 +49,8 @@ def test_other_models_name_the_cell_too():
 
 
 def test_a_token_on_the_latest_diagonal_is_named():
-    assert "Origin 2025 stands at 0.01" in " ".join(br.chain_ladder(with_token(0.01, [7])).notices)
+    notices = br.chain_ladder(with_token(0.01, [7])).notices
+    assert "Origin 2025 has a latest amount of 0.01" in " ".join(notices)
 
 
 def test_a_link_ratio_that_dominates_a_factor_is_named():

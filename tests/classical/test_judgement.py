@@ -240,13 +240,16 @@ def test_an_origin_with_no_business_gets_no_reserve():
             "show no curve",
         ),
         (lambda: br.chain_ladder(SLOW, tail="curve"), "hardly fall"),
-        (lambda: br.chain_ladder(br.Triangle([[100], [110]]), tail=1.05), "no rate at which to"),
+        (
+            lambda: br.chain_ladder(br.Triangle([[100], [110]]), tail=1.05),
+            "payment rate cannot be estimated",
+        ),
         (lambda: br.bornhuetter_ferguson(VANISHING, 0.7), "2-3: the factor is zero or less"),
         (lambda: br.cape_cod(VANISHING), "2-3: the factor is zero or less"),
         (lambda: br.bornhuetter_ferguson(SMALL, 70), "Write 70% as 0.7"),
         (lambda: br.bornhuetter_ferguson(triangle("genins"), 0.7), "needs premium"),
         (lambda: br.cape_cod(triangle("genins")), "Cape Cod needs premium"),
-        (lambda: br.cape_cod(SMALL, decay=2), "decay: 2 is not above 0 and up to 1"),
+        (lambda: br.cape_cod(SMALL, decay=2), "decay: 2 is not above 0 and at most 1"),
     ],
 )
 def test_what_cannot_be_used_is_refused(call, words):

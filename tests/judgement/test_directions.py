@@ -211,6 +211,11 @@ def test_nominal_judgement_beside_past_inflation_is_pointed_out(option):
     assert "counted twice" not in said(0.0)
 
 
+def test_the_notice_of_past_inflation_says_how_far_a_small_portfolio_can_move():
+    fit = br.fit(invented(), Mack(inflation=Inflation(0.1, past=0.1)), progress=False)
+    assert "both can change by 15% or more" in " ".join(fit.notices)
+
+
 def test_the_default_model_says_that_an_exclusion_can_move_it_either_way():
     fit = br.fit(invented(), Hierarchical(drop_low=1), sampling=QUICK, seed=1, progress=False)
-    assert "or the other way" in " ".join(fit.notices)
+    assert "or in the opposite direction" in " ".join(fit.notices)

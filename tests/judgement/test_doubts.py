@@ -59,7 +59,7 @@ def test_a_model_warns_of_part_earned_premium_unless_it_grosses_it_up(
 @pytest.mark.parametrize("pattern", [[0.3, 0.6, 0.8], [0.3, 0.6, 1.0]])
 def test_a_pattern_that_stops_short_asks_for_no_tail(pattern):
     ladder = br.chain_ladder(triangle("raa"), selected=Selected(pattern=pattern, weight=1))
-    assert "past the last column" not in " ".join(ladder.notices)
+    assert "past the last development period" not in " ".join(ladder.notices)
     assert "stops at development period 3" in " ".join(ladder.notices)
 
 

@@ -277,7 +277,7 @@ def test_short_forms_are_recorded_in_full():
         ({"loss_ratio": 70}, "Write 70% as 0.7"),
         ({"loss_ratio": {2032: 0.7}}, '"2032" is not known'),
         ({"selected": {"factors": [1.5]}}, '"weight" is missing'),
-        ({"selected": {"factors": {"1-3": 1.5}, "weight": 1}}, "is no step"),
+        ({"selected": {"factors": {"1-3": 1.5}, "weight": 1}}, "is not a development step"),
         ({"selected": {"factors": [1.5], "weight": 50}}, "Write 50% as 0.5"),
         ({"inflation": 3}, "Write 3% as 0.03"),
         ({"exclude": [2019]}, "pairs of origin and step"),
@@ -310,4 +310,4 @@ def test_a_back_test_keeps_the_judgement_that_its_triangles_can_have():
     assert found.scores["outcome"][0] == pytest.approx(
         np.diff(BOOK.paid)[CALENDAR[:, 1:] == 0][1:].sum()
     )
-    assert any("flatters" in notice for notice in found.notices)
+    assert any("makes the scores optimistic" in notice for notice in found.notices)

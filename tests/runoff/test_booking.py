@@ -151,7 +151,7 @@ def test_a_file_of_booked_reserves_reaches_the_results(form, command, tmp_path):
         "run", ROOT / "data/motor.csv", *flags, "--skip-refits", "--out", tmp_path / "out"
     )
     assert status == 0
-    assert "the percentile at which they stand" in out
+    assert "their percentile in the model's distribution" in out
     results = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
     assert results["settings"]["booked"] == analysis().settings["booked"]
     assert results["lines"][OTHER]["reserve_mean"] == pytest.approx(18_000)
@@ -181,7 +181,7 @@ def test_a_lone_line_needs_no_name(booked):
         ({OTHER: {}}, "no amount in it"),
         (pd.DataFrame({"a": [1]}), "no booked reserve was found"),
         (pd.DataFrame({"line": ["Fire"], "booked": [1]}), 'row 1.*no line "Fire"'),
-        (pd.DataFrame({"line": [OTHER] * 2, "booked": [1, 2]}), "row 2.*an amount already"),
+        (pd.DataFrame({"line": [OTHER] * 2, "booked": [1, 2]}), "row 2.*already has an amount"),
         (pd.DataFrame({"line": [OTHER], "booked": ["tbc"]}), '"tbc" is not a number'),
         (pd.DataFrame({"line": [OTHER], "cohorte": [2006], "booked": [1]}), "if these are origins"),
         (pd.DataFrame({"line": [OTHER, "Total"], "booked": [1, 9]}), "not the sum"),

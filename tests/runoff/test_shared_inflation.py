@@ -174,5 +174,5 @@ def test_other_models_take_it(model):
 
 def test_the_models_of_a_blend_must_share_it_alike():
     blend = Blend([(Mack(inflation=Inflation(0.0, sd=0.1, shared=True)), 0.5), ("odp", 0.5)])
-    with pytest.raises(br.InputError, match="share inflation alike"):
+    with pytest.raises(br.InputError, match="the same shared inflation"):
         quick_analysis(LINES, blend, scenarios=1000)

@@ -69,7 +69,7 @@ def test_case_reserves_that_cannot_be_known_are_pointed_out():
     paid[0], paid[5, 4] = np.nan, np.nan
     found = quick_forecast(replace(USAA, paid=paid), "mack")
     assert "Origin 2000 has no paid amount, so its reserve is IBNR" in found.warnings[0]
-    assert "Origin 2005 has no paid amount beside" in found.warnings[1]
+    assert "Origin 2005 has no paid amount at the date" in found.warnings[1]
     assert found.summary()["paid"][2005] == paid[5, 3]
 
 

@@ -5,7 +5,7 @@ import re
 from bayesreserve.curve import CURRENCIES, Curve, rate_warnings
 from bayesreserve.triangle import Triangle
 
-_SAME_DATE = 7  # days, as a month's last curve is that of its last trading day
+_SAME_DATE = 7  # days, because a month-end curve is dated on the last trading day
 
 
 def curve_warnings(curve: Curve | None, triangle: Triangle, horizon: int) -> list[str]:
@@ -27,10 +27,10 @@ def curve_warnings(curve: Curve | None, triangle: Triangle, horizon: int) -> lis
 
 
 def short_curve(curve: Curve | None, horizon: int) -> list[str]:
-    """A notice if the run-off lasts longer."""
+    """A notice if the run-off lasts longer than the curve."""
     if curve is None or len(curve.rates) == 1 or curve.maturities[-1] >= horizon:
         return []
     return [
         f"The curve ends at year {curve.maturities[-1]:g} and the run-off at year {horizon}. The "
-        "last forward rate is held in between."
+        "last forward rate is used for the remaining years."
     ]

@@ -1,4 +1,4 @@
-"""What a few scenarios of each of a line's models show: case reserves left out, and ceilings."""
+"""Checks on each model's pilot scenarios, for omitted case reserves and for a binding ceiling."""
 
 from dataclasses import replace
 
@@ -20,12 +20,12 @@ from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.notices import Notice, as_notices, as_warnings
 
 _HIGHER_CEILING = 2.0
-_WORST = 0.01  # the share of the scenarios that stands for the capital
+_WORST = 0.01  # the share of worst scenarios used as a proxy for the capital
 _NOTABLE_FOR_THE_MEAN, _NOTABLE_FOR_THE_WORST = 0.02, 0.1
 
 
 def model_remarks(scenarios: Scenarios) -> list[Notice]:
-    """Each model of a blend is looked at alone, and named."""
+    """The warnings and notices of these checks. Each model in a blend is checked separately."""
     remarks, line = [], scenarios.fitted.triangle.name
     for fit in member_fits(scenarios.fitted):
         is_whole = fit is scenarios.fitted
@@ -44,7 +44,7 @@ def model_remarks(scenarios: Scenarios) -> list[Notice]:
 
 
 def _case_reserve_warnings(scenarios: Scenarios) -> list[str]:
-    """A warning if what is paid beyond the last column is less than the case reserves there."""
+    """Warn if the payments after the last development period are below the open case reserves."""
     triangle, pilot = scenarios.fitted.triangle, scenarios.pilot
     paid, last = pilot.cumulative.mean(axis=-1), triangle.cumulative.shape[1] - 1
     if paid.shape[1] == last + 1:
@@ -62,16 +62,17 @@ def _case_reserve_warnings(scenarios: Scenarios) -> list[str]:
         return []
     spec, factor = amount_format(replaced), tail.factor or 1.03
     return [
-        f"The tail adds {added:{spec}} beyond the last column, and replaces case reserves of about "
-        f"{replaced:{spec}} that are expected to be open there. So it lowers the reserve by about "
-        f"{replaced - added:{spec}}. To add a tail on top of them, give "
+        f"The tail adds {added:{spec}} after the last development period, but replaces case "
+        f"reserves of about {replaced:{spec}} that are expected to be open then. It therefore "
+        f"lowers the reserve by about {replaced - added:{spec}}. To add the tail to the case "
+        "reserves instead, give "
         f'Tail({factor:g}, on="incurred"), or in TOML '
         f'tail = {{ factor = {factor:g}, on = "incurred" }}.'
     ]
 
 
 def _ceiling_remarks(scenarios: Scenarios) -> tuple[list[str], list[str]]:
-    """A warning if the ceiling holds the mean down, or a notice if only the worst scenarios.
+    """A warning if the ceiling lowers the mean, or a notice if it limits only the worst scenarios.
 
     The same random numbers are used again under a higher ceiling.
     """

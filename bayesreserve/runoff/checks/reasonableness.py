@@ -1,4 +1,4 @@
-"""What a reader of a forecast has to be told: its assumptions, and reasons to doubt it."""
+"""A forecast's notices about its assumptions, and its warnings about doubtful results."""
 
 from collections.abc import Collection, Sequence
 
@@ -27,17 +27,17 @@ from bayesreserve.triangle import (
 
 _NOTABLE_GAP = 0.15  # of the chain ladder's reserve
 _NOTABLE_WIDTH = 3.0  # times Mack's error
-_WILD = 1.5  # times the 90% interval; a normal law has 0.3
+_WILD = 1.5  # standard deviation over the 90% interval's width, which is 0.3 for a normal
 _STILL_DEVELOPING = 0.01  # growth in the last year of development
-_STILL_OPEN = 0.01  # case reserves at the last column, over the amount that is paid by then
-_FAR_BELOW = 2 / 3  # an origin's reserve, over its case reserves
-_MATERIAL = 0.02  # the shortfall of that reserve, over the line's
-_MOST_OF_PREMIUM, _MOST_OF_PAID = 5.0, 100.0  # the largest multiples that a reserve plausibly is
-_LEAST_TAIL = 0.5  # of that growth, which a decay of two thirds a year would still bring
+_STILL_OPEN = 0.01  # case reserves at the last development period, divided by paid claims
+_FAR_BELOW = 2 / 3  # an origin's reserve, divided by its case reserves
+_MATERIAL = 0.02  # the shortfall of that reserve, divided by the line's reserve
+_MOST_OF_PREMIUM, _MOST_OF_PAID = 5.0, 100.0  # the largest plausible reserve, as multiples
+_LEAST_TAIL = 0.5  # of the last year's growth, as implied by a decay of two thirds a year
 
 
 def extreme_scenarios(reserve: FloatArray, tail: FloatArray | None = None) -> list[str]:
-    """A warning if a few scenarios make up the spread, with or without the reserve for a tail."""
+    """Warn if a few scenarios dominate the standard deviation, with or without the tail."""
     rounding = 1e-9 * np.abs(reserve).max()
 
     def is_wild(amounts: FloatArray) -> bool:
@@ -47,32 +47,33 @@ def extreme_scenarios(reserve: FloatArray, tail: FloatArray | None = None) -> li
     if not (is_wild(reserve) or (tail is not None and is_wild(reserve - tail))):
         return []
     return [
-        "A few extreme scenarios make up the reserve's standard error, and perhaps its mean. The "
-        "data are too thin or too volatile for a stable fit: add judgement, or pool the line."
+        "A few extreme scenarios dominate the reserve's standard error, and perhaps its mean. The "
+        "data are too sparse or too volatile for a stable fit. Add judgement, or pool the line."
     ]
 
 
 def differences(classical: "pd.Series[float]", reserve: FloatArray, *, has_tail: bool) -> list[str]:
-    """Where the reserve, less any tail, parts from the chain ladder's, which has none."""
+    """Warn if the reserve, excluding any tail, differs materially from the chain ladder's."""
     warnings, subject = [], "Before its tail, the reserve" if has_tail else "The reserve"
     expected, error = classical["chain_ladder"], classical["mack_se"]
     gap, width = reserve.mean() - expected, reserve.std()
     if abs(gap) > max(_NOTABLE_GAP * abs(expected), np.nan_to_num(error), 1e-9 * width):
         size = f"{abs(gap / expected):.0%} " if expected else ""
         warnings.append(
-            f"{subject} is {size}{'above' if gap > 0 else 'below'} the chain ladder's, further "
-            "than Mack's error explains. Look at the link ratios before you rely on either."
+            f"{subject} is {size}{'above' if gap > 0 else 'below'} the chain ladder's, which is "
+            "more than Mack's standard error explains. Review the link ratios before relying on "
+            "either figure."
         )
     if width > _NOTABLE_WIDTH * error > 0:
         warnings.append(
-            f"{subject}'s standard error is {width / error:.1f} times Mack's, so the capital rests "
-            "more on the model's assumptions than on the scatter in this triangle."
+            f"{subject}'s standard error is {width / error:.1f} times Mack's, so the capital "
+            "depends more on the model's assumptions than on the variability in this triangle."
         )
     return warnings
 
 
 def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
-    """A warning if the figures stop too early. ``tail`` is the growth beyond the last column."""
+    """Warn if the forecast stops while claims still develop. ``tail`` is any tail's growth."""
     last = triangle.cumulative[:, -1 - 12 // triangle.development_months :]
     before, after = last[~np.isnan(last[:, 0] + last[:, -1])][:, [0, -1]].sum(axis=0)
     if not after > (1 + _STILL_DEVELOPING) * before > 0:
@@ -85,12 +86,12 @@ def still_developing(triangle: Triangle, tail: float | None) -> list[str]:
     end = "figures stop there, with no tail" if tail is None else f"tail adds only {tail:z.2%}"
     return [
         f"Claims still grow by {growth:.1%} in the last year of development. The {end}, so the "
-        "reserve is likely too low."
+        "reserve is likely to be too low."
     ]
 
 
 def unreserved_case_reserves(triangle: Triangle) -> list[str]:
-    """For a forecast that stops at the last column, a warning of case reserves still open there."""
+    """Warn of case reserves open at the last development period, if the forecast stops there."""
     if triangle.measure != "paid" or triangle.incurred is None:
         return []
     paid = triangle.cumulative[:, -1]
@@ -100,9 +101,9 @@ def unreserved_case_reserves(triangle: Triangle) -> list[str]:
         return []
     return [
         f"Case reserves of {still_open:{amount_format(still_open)}} are still open at the last "
-        f"column, in origin {_origins(triangle, case > 0)}. The reserve stops at that column, so "
-        "it leaves out these and any that the later origins will have there. A tail above 1 would "
-        "allow for them."
+        f"development period, in origin {_origins(triangle, case > 0)}. The forecast stops at that "
+        "period. The reserve therefore omits these case reserves, and any that later origins will "
+        "have at the same age. A tail above 1 would allow for them."
     ]
 
 
@@ -126,7 +127,7 @@ def below_case_reserves(
     ]
     return [
         f"The {what} is far below the case reserves in origin {listed(places)}. Unless those case "
-        "reserves are expected to be released, it is too low."
+        "reserves are expected to be released, the reserve is too low."
     ]
 
 
@@ -151,29 +152,29 @@ def implausible_size(triangle: Triangle, reserve: float) -> list[str]:
 
 
 def _has_settled(cumulative: FloatArray) -> bool:
-    """Whether nothing moves in the last quarter of the steps, and in two at the least."""
+    """Whether all increments are zero in the last quarter of the steps, and in at least two."""
     steps = np.diff(cumulative)[:, -max(2, cumulative.shape[1] // 4) :]
     return steps.shape[1] > 1 and not np.nan_to_num(steps).any()
 
 
 def missing_paid(triangle: Triangle) -> list[str]:
-    """Warnings of case reserves that cannot be known."""
+    """Warn of case reserves that are unknown because paid amounts are missing."""
     if is_ibnr(triangle):
         return [
-            "There are no paid amounts, so the figures are of IBNR alone. They lack the case "
-            "reserves, and are discounted from when claims are reported, not paid. Add the paid "
-            "triangle to get the best estimate, and its capital and margins."
+            "There are no paid amounts, so the figures are of IBNR alone. They exclude the case "
+            "reserves, and are discounted from the reporting dates instead of the payment dates. "
+            "Add the paid triangle to obtain the full best estimate, capital and margins."
         ]
     warnings, lacking = [], lacks_paid(triangle)
     if lacking.any():
         warnings.append(
             f"Origin {_origins(triangle, lacking)} has no paid amount, so its reserve is IBNR "
-            "alone, and lacks the case reserves."
+            "alone, and excludes the case reserves."
         )
     if (stale := as_paid(triangle).ages < triangle.ages).any():
         warnings.append(
-            f"Origin {_origins(triangle, stale)} has no paid amount beside its latest incurred "
-            "one. Any payments after its last known paid amount stay in the reserve."
+            f"Origin {_origins(triangle, stale)} has no paid amount at the date of its latest "
+            "incurred amount. Any payments since its last known paid amount remain in the reserve."
         )
     return warnings
 
@@ -183,27 +184,27 @@ def uneven_occurrence(triangle: Triangle, mean: FloatArray) -> list[str]:
     if not unfinished_origin.is_uneven(triangle, mean[-1]):
         return []
     return [
-        f"Origin {triangle.origins[-1]} already holds more than its share of the whole period's "
-        "claims, so they do not occur evenly, and its reserve cannot be split between expired "
-        "and unexpired exposure. Read the claims by shorter periods of origin."
+        f"The claims to date of origin {triangle.origins[-1]} already exceed their pro rata share "
+        "of the whole period's claims. Claims therefore do not occur evenly, and the reserve "
+        "cannot be split between expired and unexpired exposure. Use shorter origin periods."
     ]
 
 
 def assumptions(triangle: Triangle, unpaid: Unpaid) -> list[str]:
-    """What is taken for granted on the way from this triangle's cells to payments."""
+    """Notices of the assumptions made in converting this triangle's cells to payments."""
     notices, spec = [], amount_format(unpaid.expected.sum())
     if has_case_reserves(triangle):
         notices.append(
             f"The reserve is the IBNR plus case reserves of {case_reserves(triangle).sum():{spec}}"
-            ", paid by the pattern of the paid triangle. What is open at its last column is paid "
-            "at the rate of the last three years."
+            ", and is paid according to the paid triangle's pattern. Claims still open at the last "
+            "development period are paid at the rate of the last three development years."
         )
     notices += stopping_short(triangle)
     if (unseen := unpaid.paid_unseen).any():
         notices.append(
-            f"Origin {_origins(triangle, unseen != 0)} passed the last column before the valuation "
-            f"date. An estimated {unseen.sum():{spec}} is assumed paid since, which is in the "
-            "ultimate and not in the reserve."
+            f"Origin {_origins(triangle, unseen != 0)} passed the last development period before "
+            f"the valuation date. An estimated {unseen.sum():{spec}} is assumed paid since then, "
+            "and is included in the ultimate but not in the reserve."
         )
     if (share := unfinished_origin.occurred_share(triangle)) < 1:
         notices.append(
@@ -222,7 +223,7 @@ def stopping_short(triangle: Triangle) -> list[str]:
         return []
     return [
         f"Origin {_origins(triangle, late)} stops short of the latest diagonal. The missing "
-        "development is forecast, and paid in the first period."
+        "development is forecast, and is assumed to be paid in the first future period."
     ]
 
 
@@ -236,7 +237,8 @@ def unlike_lines(triangles: Sequence[Triangle], reinsured: Collection[str] = ())
     if len({valuation_month(triangle) for triangle in triangles}) > 1:
         dates = listed([f"{t.name} at {t.valuation or t.origins[-1]}" for t in triangles])
         warnings.append(
-            f"The lines end at different dates ({dates}), and are added up as if at one."
+            f"The lines end at different dates ({dates}), but are added up as if they had the "
+            "same valuation date."
         )
     if 0 < len(ibnr := [t.name for t in triangles if is_ibnr(t)]) < len(triangles):
         warnings.append(f"The total adds the IBNR of {listed(ibnr)} to the other lines' reserves.")
@@ -250,7 +252,7 @@ def unlike_lines(triangles: Sequence[Triangle], reinsured: Collection[str] = ())
         )
     if len(units := {t.unit for t in triangles if t.unit}) > 1:
         warnings.append(
-            f"The lines are in different units ({listed(sorted(units))}), and are added up as they "
-            "are."
+            f"The lines are in different units ({listed(sorted(units))}), and are added up without "
+            "conversion."
         )
     return warnings

@@ -1,4 +1,4 @@
-"""The chain ladder to show beside a model, on the same footing as the model's reserve."""
+"""The chain-ladder benchmark for a model, on the same basis as the model's reserve."""
 
 import math
 from typing import NamedTuple
@@ -32,7 +32,7 @@ def chain_ladder_or_none(triangle: Triangle) -> ChainLadder | None:
 
 
 def unpaid_and_errors(classical: ChainLadder) -> tuple[FloatArray, StandardErrors]:
-    """What a chain ladder with no judgement finds unpaid by origin, and the errors of that."""
+    """The unpaid claims by origin under a chain ladder without judgement, and their errors."""
     triangle, factors = classical.triangle, classical.factors
     unpaid = Unpaid.of(triangle, completed_triangle(triangle, factors))
     by_origin, total, by_year = MackSteps.of(triangle).reserve_variances(unpaid.weights[:, 1:])
@@ -42,9 +42,9 @@ def unpaid_and_errors(classical: ChainLadder) -> tuple[FloatArray, StandardError
 
 
 def classical_columns(triangle: Triangle) -> pd.DataFrame:
-    """Its reserve and Mack's error, by origin and in total.
+    """The chain-ladder reserve and Mack's standard error, by origin and in total.
 
-    Like a model's, they have the case reserves, and no claims that have yet to occur.
+    Like a model's results, they include case reserves and exclude claims that have not occurred.
     """
     table = pd.DataFrame(np.nan, [*triangle.origins, TOTAL], ["chain_ladder", "mack_se"])
     if classical := chain_ladder_or_none(triangle):

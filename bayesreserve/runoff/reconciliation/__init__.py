@@ -1,1 +1,1 @@
-"""The way from the chain ladder's reserve to a line's own, in steps that add up."""
+"""The reconciliation from the chain-ladder reserve to a line's reserve, in additive steps."""

@@ -1,4 +1,4 @@
-"""The chain ladder in the parts that an auditor re-performs."""
+"""The chain ladder's intermediate results, which an auditor can recalculate."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -34,16 +34,16 @@ class LadderWorkings:
 
     @property
     def has_factor(self) -> BoolArray:
-        """By step."""
+        """Whether each step has a factor."""
         return self.volumes > 0
 
     @property
     def factors(self) -> FloatArray:
-        """By step."""
+        """The factor of each step, or 1 if it has none."""
         return self.factors_or(np.ones(len(self.volumes)))
 
     def factors_or(self, others: FloatArray) -> FloatArray:
-        """With these where a step has none."""
+        """The factor of each step, or the value in ``others`` if it has none."""
         return np.divide(self.developed, self.volumes, out=others.copy(), where=self.has_factor)
 
     @property

@@ -1,8 +1,8 @@
-"""The steps from the chain ladder's reserve to a line's own.
+"""The steps from the chain-ladder reserve to a line's reserve.
 
-Each is the change in the mean reserve when one more thing is allowed for, so its size depends on
-those before it. Judgement that enters the fit comes first, as its effect on the chain ladder: the
-model has only been fitted with it, and nothing is fitted again.
+Each step is the change in the mean reserve from allowing for one more effect, so its size depends
+on the earlier steps. Judgement that affects the fit comes first, and is measured by its effect on
+the chain ladder. This avoids refitting the model without that judgement.
 """
 
 from collections import defaultdict
@@ -41,10 +41,10 @@ class Reconciliation:
     Attributes
     ----------
     changes
-        Under the name of each step, in order.
+        The change at each step, by name and in order.
     factors
-        For each step that only gives the chain ladder other factors, those factors. A blend has
-        none, as its models each have their own.
+        The new development factors, for each step that changes only the factors. This is empty for
+        a blend, because each of its models has its own factors.
     """
 
     ladder: LadderWorkings
@@ -78,7 +78,7 @@ class Reconciliation:
         return cls(ladder, start, changes, reserve, members[0].factors if len(members) == 1 else {})
 
     def continued(self, run: LineRun) -> Self:
-        """To a run that is converted or adjusted from this one's."""
+        """Extend the reconciliation to a run that is converted or adjusted from its own run."""
         rate = run.exchange_rate
         changes = {name: rate * change for name, change in self.changes.items()} | run.adjustments
         start, reserve = rate * self.chain_ladder, run.line.origin_mean
@@ -87,7 +87,7 @@ class Reconciliation:
 
 @dataclass(eq=False)
 class _Steps:
-    """One model's changes, up to its own mean and from there on, and the reserve so far."""
+    """One model's changes up to its fitted mean and from judgement, and the running reserve."""
 
     valuation: Valuation
     reached: FloatArray
@@ -97,7 +97,7 @@ class _Steps:
 
     @classmethod
     def of(cls, valuation: Valuation, ladder: LadderWorkings, start: FloatArray) -> Self:
-        """A model that refuses the triangle without its judgement has one step for both."""
+        """If the model cannot run without its judgement, one step covers model and judgement."""
         valuation = replace(valuation, count=min(valuation.count, SCENARIOS))
         steps, fits = cls(valuation, start), dict(_judged_in_turn(valuation.fit))
         steps._add_judgement_in_the_fit(ladder)
@@ -121,7 +121,7 @@ class _Steps:
             self._add_factors("past_inflation", factors, completed_triangle(line.real, factors))
 
     def _add_the_model(self, fit: FittedModel) -> None:
-        """Its own reasons if it gives any, and otherwise its forecast without process risk."""
+        """Add the model's own breakdown, or else its forecast without process risk."""
         runoff = replace(self.valuation.runoff, process_risk=False)
         calm = replace(self.valuation, fit=fit, runoff=runoff).scenarios
         line = line_of(calm.fitted)  # under the rules of any earlier version
@@ -129,7 +129,7 @@ class _Steps:
             most = max(_CELLS_TO_PROJECT // fit.triangle.cumulative.size, _LEAST_DRAWS)
             factors, start, cells = line.reasons(flattened(sampled_of(fit).draws, most))
             self._add_factors("smoothed_factors", factors, completed_triangle(line.real, factors))
-            # The mean of a product is not the product of the means, and no reason accounts for it.
+            # The mean of a product differs from the product of the means, and no step covers that.
             self.reached = self._owed(start)
             for name, mean in cells.items():
                 self._add(name, self._owed(mean))
@@ -144,19 +144,19 @@ class _Steps:
         self.fitted[name], self.reached = reserves - self.reached, reserves
 
     def _simulated(self, fit: FittedModel) -> FloatArray:
-        """The analysis's own scenarios, so that a change is the one that a revision would give."""
+        """The reserve on the analysis's own scenarios, so that changes match those of revisions."""
         scenarios = replace(self.valuation, fit=fit).scenarios
         return self._owed(scenarios.mean_cells(self.valuation.count, Stage.REPORTED))
 
     def _owed(self, cells: FloatArray) -> FloatArray:
-        """Cells in today's prices go on from the latest amounts as they were paid."""
+        """The reserve for these cells. Cells in today's prices continue from the nominal latest."""
         triangle = self.valuation.fit.triangle
         restated = cells[np.arange(len(cells)), triangle.ages - 1] - triangle.latest
         return self.valuation.reserves_if(cells - restated[:, None])
 
 
 def _judged_in_turn(fit: FittedModel) -> Iterator[tuple[str, FittedModel]]:
-    """With no judgement on the future, under "", and then with each further kind."""
+    """Yield the fit without judgement about the future (named ""), then with each kind added."""
     plain, given = without_future(fit.model), given_judgement(fit.model)
     in_the_fit = given_judgement(plain)
     kinds = [name for name in JUDGEMENT_KINDS if given.get(name) != in_the_fit.get(name)]

@@ -1,1 +1,1 @@
-"""Setting the reserve afresh at the end of each simulated year."""
+"""Re-reserving: recalculating the best estimate at the end of each simulated year."""

@@ -14,12 +14,12 @@ from bayesreserve.runtime.batches import BATCHES
 from bayesreserve.runtime.seeds import Stage
 
 _SCENARIOS_FOR_A_TAIL = 20_000
-_WITHOUT_A_FACTOR = 'The actuary in the box needs one, and rereserving="least_squares" does not.'
+_WITHOUT_A_FACTOR = 'The actuary in the box needs this factor. Set rereserving="least_squares".'
 
 
 @dataclass(frozen=True, eq=False)
 class ActuaryInTheBox:
-    """Volume-weighted factors that take in the simulated cells, and a tail that stays as it is.
+    """Volume-weighted factors that are updated with the simulated cells, and a fixed tail.
 
     Attributes
     ----------
@@ -37,10 +37,10 @@ class ActuaryInTheBox:
 
     @classmethod
     def of(cls, scenarios: Scenarios, schedule: Schedule, *, judged: bool = True) -> Self:
-        """Open the box on today's triangle, by default without the excluded link ratios.
+        """Set up the chain ladder on today's triangle, by default without excluded link ratios.
 
-        A selection has scaled the simulated diagonals already, so it is not applied again. Only
-        the replays of format 1 are not ``judged``, as their box kept every link ratio.
+        Any selection has already scaled the simulated diagonals, so it is not applied again.
+        ``judged`` is False only for replays of file format 1, which kept every link ratio.
         """
         line, triangle = line_of(scenarios.fitted), scenarios.fitted.triangle
         is_mack = line.follows_chain_ladder
@@ -62,7 +62,7 @@ class ActuaryInTheBox:
 
     @property
     def tail_scales(self) -> FloatArray:
-        """Nothing is learnt from scenarios, so no batch of them matters."""
+        """All ones, because this method has no training scenarios."""
         return np.ones(BATCHES)
 
     def values(self, block: Block, years: int) -> FloatArray:

@@ -1,4 +1,4 @@
-"""What every way of re-reserving offers."""
+"""The interface that every re-reserving method implements."""
 
 from typing import Protocol
 
@@ -7,7 +7,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 
 class Rereserving(Protocol):
-    """A way to set the reserve afresh each year."""
+    """A method of recalculating the best estimate each year."""
 
     @property
     def needs_centring(self) -> bool:
@@ -15,10 +15,13 @@ class Rereserving(Protocol):
 
     @property
     def tail_scales(self) -> FloatArray:
-        """How next year's adverse losses would scale without each batch of the training."""
+        """For each training batch, the multiple on next year's adverse losses if it is omitted."""
 
     def values(self, block: Block, years: int) -> FloatArray:
-        """The value today of the cells left after each of so many years, but not after the last."""
+        """The estimated present value of the remaining cells at each of the next year-ends.
+
+        There is a row for each of ``years`` years, but none for the last year of the run-off.
+        """
 
     def by_origin(self, block: Block) -> FloatArray:
         """The same for every year, of shape (year, origin, scenario)."""

@@ -1,4 +1,4 @@
-"""The way of re-reserving that the settings name."""
+"""Choosing the re-reserving method from the settings."""
 
 from bayesreserve.models.fitted_model import FittedModel, line_of
 from bayesreserve.models.judged import given_judgement
@@ -20,7 +20,7 @@ def rereserving_for(
     *,
     first_year_only: bool = False,
 ) -> Rereserving:
-    """Ready for so many reported scenarios."""
+    """Prepare the chosen method for ``count`` reported scenarios."""
     if isinstance(scenarios, InflatedScenarios):
         given = scenarios.at_mean_rates, schedule, runoff, count
         return Indexed(rereserving_for(*given, first_year_only=first_year_only))
@@ -33,19 +33,19 @@ def rereserving_for(
 
 
 def rereserving_notices(rereserving: Rereserving, fit: FittedModel, *, has_tail: bool) -> list[str]:
-    """What this way of re-reserving leaves out."""
+    """Notices of what this re-reserving method omits."""
     if isinstance(rereserving, Indexed):
         rereserving = rereserving.at_mean_rates
     if not isinstance(rereserving, ActuaryInTheBox):
         return line_of(fit).rereserving_notices()
     shifted = ", shifted to the model's mean" if rereserving.needs_centring else ""
-    notice = f"Each year's loss is that of a rerun chain ladder{shifted}."
+    notice = f"Each year's loss is calculated by rerunning the chain ladder{shifted}."
     if given_judgement(fit.model).keys() & {"loss_ratio", "inflation"}:
-        notice += " It takes neither a loss ratio nor inflation."
+        notice += " That chain ladder applies neither a loss ratio nor inflation."
     if has_tail:
         notice += (
-            " It never estimates the tail again, nor any case reserves that are open at the last "
-            "column. So their risk is almost entirely missing from the SCR, and counts only as "
-            'they are paid. To include it, set rereserving to "least_squares".'
+            " It never re-estimates the tail or any case reserves open at the last development "
+            "period. As a result, their risk is almost entirely missing from the SCR, and counts "
+            'only as they are paid. To include it, set rereserving to "least_squares".'
         )
     return [notice]

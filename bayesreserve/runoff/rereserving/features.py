@@ -1,4 +1,4 @@
-"""The functions of a year's news that ``regression`` regresses on.
+"""The basis functions of a year's news (its growth) that ``regression`` uses as predictors.
 
 Arrays have a row for each variable and a column for each scenario.
 """
@@ -15,7 +15,7 @@ _SAMPLE = 5000  # scenarios that are enough to find a row's centre and spread
 
 
 class Standardiser(NamedTuple):
-    """Rows about their median in units of their spread, held within the range of the training."""
+    """Clips rows to their training range, subtracts the median and divides by the spread."""
 
     lowest: FloatArray
     highest: FloatArray
@@ -38,7 +38,7 @@ class Standardiser(NamedTuple):
 
 
 class FeatureLayout(NamedTuple):
-    """How a year's news is scaled and what it is for.
+    """The scaling of a year's predictors, and the numbers of measures and targets.
 
     The news has the same rows for each of its measures, and the line's own measure comes last.
     """
@@ -50,7 +50,7 @@ class FeatureLayout(NamedTuple):
 
 
 class Features:
-    """Those of a few scenarios. ``z`` is the standardised news."""
+    """The features of a chunk of scenarios. ``z`` is the standardised news."""
 
     def __init__(self, news: FloatArray, memory: FloatArray, layout: FeatureLayout) -> None:
         (rows, count), self._groups = news.shape, len(news) // layout.measures
@@ -66,9 +66,9 @@ class Features:
             _standardised(memory, *layout.memory, out=[self.additive[1 + 3 * rows :]])
 
     def interacting(self, rough: FloatArray, scale: Standardiser) -> FloatArray:
-        """The additive ones, and their products with the first fit, which is the same every time.
+        """The additive features and their products with the first fit, calculated once.
 
-        ``rough`` has its coefficients: for the total, and then for each target.
+        ``rough`` contains the first fit's coefficients: for the total, and then for each target.
         """
         if not self._is_whole:
             self._multiply(scale(rough @ self.additive))
@@ -89,7 +89,7 @@ class Features:
             self._across_measures(by_target, across)
 
     def _across_measures(self, by_target: FloatArray, out: FloatArray) -> None:
-        """A measure whose news scatters widely has lost weight to the other."""
+        """Interactions that let a measure lose weight to the other when its news varies widely."""
         wide = self._wide.reshape(2, -1, self._groups, by_target.shape[1])
         last, others = wide[:, -1], wide[:, 0] if wide.shape[1] == 2 else wide[:, :-1].mean(axis=1)
         pairs = [
@@ -102,7 +102,7 @@ class Features:
             out = out[len(first) :]
 
     def memory(self, index: FloatArray) -> FloatArray:
-        """What next year is told of the past: the indices, this year's news, and its scatter."""
+        """The inputs to next year's regression: the indices, this year's news, and its spread."""
         return np.vstack([index, self._wide[0], self._wide[1].mean(axis=0)])
 
 
@@ -128,12 +128,12 @@ def mapped(
 
 
 def _odd(z: Any) -> Any:
-    """How far a residual pulls a Student-t's location: more at first, then less."""
+    """A residual's influence on a Student-t location, which rises at first and then falls."""
     return 4 * z * (1 / (4 + z * z))
 
 
 def _even(z: Any) -> Any:
-    """How far it pulls the scale."""
+    """A residual's influence on a Student-t scale."""
     return z * z * (1 / (4 + z * z))
 
 

@@ -1,4 +1,4 @@
-"""What a regression sees of one future year: its news, and what remains after it."""
+"""One future year's predictors (its news) and targets (the payments that remain after it)."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -12,11 +12,11 @@ from bayesreserve.runoff.schedule import Schedule
 from bayesreserve.runoff.simulation.scenarios import Block
 from bayesreserve.runtime.arrays import FloatArray
 
-_MOST_GROUPS = 20  # beyond so many open origins, neighbours are added up
+_MOST_GROUPS = 20  # with more open origins than this, adjacent origins are grouped
 
 
 class Examples(NamedTuple):
-    """Scenarios to learn from. A target times its size is what remains, less an offset."""
+    """Training data. A target times its size is the remaining payments, minus an offset."""
 
     news: FloatArray
     targets: FloatArray
@@ -32,17 +32,17 @@ class FutureYear:
     active, open
         Zero-one matrices (group, origin): the origins that develop in the year, and after it.
     floors
-        For the amounts that ratios are taken of, before and after the year. They make a ratio to
-        an amount near or below zero an increment over a fixed scale.
+        Minimum denominators for the ratios, before and after the year. If an amount is near or
+        below zero, the increment is divided by this fixed scale instead.
     usual
-        The usual ratio of what remains to the cumulative amount.
+        The typical ratio of the remaining payments to the cumulative amount.
     shares
-        Of shape (origin, group): each origin's usual share of what remains in its open group.
+        Of shape (origin, group): each origin's typical share of its group's remaining payments.
     by_ultimate
-        Whether to regress the ultimate, as it hardly moves with the amount so far. That is so in a
-        model of levels, and where a second measure foretells it.
+        Whether to regress the ultimate, because it depends little on the amount to date. This
+        applies to models of cumulative levels, and where a second measure predicts the ultimate.
     steps
-        For more news than the origins' growth, where that is not enough.
+        Additional predictors by development step, where the origins' growth is not enough.
     """
 
     schedule: Schedule
@@ -66,7 +66,7 @@ class FutureYear:
         by_ultimate: bool,
         by_step: bool,
     ) -> Self:
-        """``pilot`` holds a few completed triangles, and ``remaining`` what they leave to pay."""
+        """``pilot`` contains a few completed triangles, and ``remaining`` their unpaid values."""
         origins = np.flatnonzero(schedule.years[:, -1])
         groups = np.zeros((min(len(origins), _MOST_GROUPS), len(schedule.years)))
         groups[np.arange(len(origins)) * len(groups) // len(origins), origins] = 1
@@ -89,14 +89,14 @@ class FutureYear:
 
     @property
     def sees_each_cell(self) -> bool:
-        """Whether the news adds up neither origins nor steps."""
+        """Whether each predictor is a single cell, rather than a sum over origins or steps."""
         return bool((self.active @ (self.schedule.years == self.year).sum(axis=1)).max() <= 1)
 
     def news(self, block: Block) -> FloatArray:
         """The year's growth in everything that the model simulates, its own measure last."""
         rows = [*_growth(*self.steps(block.cumulative))] if self.steps else []
         ends = self._amounts(block, self.year)
-        # By the ultimate, growth is over the usual amount, as the last one was noise.
+        # With by_ultimate, growth is measured from the typical amount, as the last one is noisy.
         usual = [4 * self.floors[0]] * len(ends)
         starts = usual if self.by_ultimate else self._amounts(block, self.year - 1)
         for before, after in zip(starts, ends, strict=True):
@@ -104,7 +104,7 @@ class FutureYear:
         return np.vstack(rows)
 
     def _amounts(self, block: Block, year: int) -> list[FloatArray]:
-        """Of the active groups in each measure, at the end of a year."""
+        """The cumulative amounts of the active groups in each measure, at the end of a year."""
         columns = self.schedule.columns(year)
         own = in_columns(block.cumulative, columns)
         others = (own + gap(columns) for gap in block.future.gaps.values())
@@ -132,13 +132,13 @@ class FutureYear:
 
 @Kernel
 def _growth(before: Any, after: Any, floor: Any) -> tuple[Any]:
-    """On a logarithmic scale, up or down."""
+    """Relative growth on a signed logarithmic scale."""
     growth = (after - before) / np.maximum(abs(before), floor)
     return (np.sign(growth) * np.log1p(abs(growth)),)
 
 
 def reverts(schedule: Schedule, pilot: FloatArray) -> bool:
-    """Whether a future payment is mostly low after a high one."""
+    """Whether low future payments tend to follow high ones."""
     payments = np.diff(pilot, axis=1)
     signs = np.sign(payments - np.median(payments, axis=-1, keepdims=True))
     agreement = (signs[:, 1:] * signs[:, :-1])[schedule.years[:, 1:-1] > 0]

@@ -9,7 +9,7 @@ from bayesreserve.runtime.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Indexed:
-    """The reserve is set at the mean rates, and then brought to the prices that have come about."""
+    """Re-reserves at the mean inflation rates, then multiplies by the realised price index."""
 
     at_mean_rates: Rereserving
 

@@ -1,9 +1,9 @@
 """Re-reserving by least-squares Monte Carlo.
 
-Scenarios are draws from the joint law of parameters and future cells. So a regression of what
-remains after a year on what has been seen by then estimates the mean that a refit would give.
-Each year's regression sees that year's growth of every origin, and the past through the fitted
-values of the year before.
+Scenarios are drawn from the joint distribution of parameters and future cells. Regressing the
+payments that remain after a year on the claims observed by then therefore estimates the mean that a
+refit would give. Each year's predictors are that year's growth of every origin (its "news"), and
+the previous year's fitted values (the "memory"), which summarise the earlier years.
 """
 
 from collections.abc import Iterator, Sequence
@@ -46,10 +46,10 @@ class LeastSquares:
         by_step: bool,
         first_year_only: bool = False,
     ) -> Self:
-        """Learn from other scenarios than those reported.
+        """Fit the regressions, on scenarios independent of those reported.
 
-        ``by_step`` adds the growth of each development step to that of each origin.
-        ``first_year_only`` leaves out the later years, and gives the same first one.
+        ``by_step`` adds the growth at each development step to the predictors.
+        ``first_year_only`` skips the later years, without changing the first year's regression.
         """
         if schedule.horizon == 1:
             return cls((), np.ones(BATCHES))
@@ -75,14 +75,14 @@ class LeastSquares:
             past = memory[:, : news.shape[1]]
             regression, memory = Regression.fit(news, measures, past, *targets)
             steps.append((year, regression))
-        # A small ordinary sample tells the mean less well than the reported scenarios do.
+        # A small training sample estimates the mean less precisely than the reported scenarios do.
         return cls(steps, scales, needs_centring=sizes.has_adverse)
 
     @staticmethod
     def _tail_scales(
         training: FirstYearTraining, regression: Regression, memory: FloatArray
     ) -> FloatArray:
-        """Analyses of format 1 have their own rule."""
+        """A separate method, because analyses saved in file format 1 override it."""
         return tail_scales(training, regression.fitted(training.examples.news, memory))
 
     def values(self, block: Block, years: int) -> FloatArray:

@@ -1,10 +1,11 @@
-"""One year's regression of what remains on what has been seen.
+"""One year's regression of the remaining payments on the claims observed so far.
 
-Under heavy-tailed noise the update is far from linear: one large link ratio is put down to chance,
-while several together move every origin, and by a multiple. So it is fitted in three steps.
+With heavy-tailed claims the update is far from linear. One large link ratio is attributed to
+process risk, whereas several together change every origin's reserve multiplicatively. The
+regression is therefore fitted in three steps.
 
-1. Regress the targets, on a scale that tames their tail, on bounded functions of the news.
-2. Regress again, letting each piece of news count more or less as the first fit is adverse.
+1. Regress the arcsinh of the targets on bounded functions of the news (the year's growth).
+2. Regress again, adding interactions between the news and the first fit.
 3. Map each fitted index back to the mean of its target, by weighted least squares.
 
 Arrays have a row for each variable and a column for each scenario.
@@ -28,7 +29,7 @@ from bayesreserve.runtime import threads
 from bayesreserve.runtime.arrays import FloatArray
 
 _CHUNK = 10_000
-_MOST_CACHED = 600_000  # pieces of news whose features stay between the steps, at 100 bytes each
+_MOST_CACHED = 600_000  # news values whose features are cached between steps, at 100 bytes each
 _RIDGE = 1e-8
 _Result = TypeVar("_Result")
 
@@ -53,7 +54,7 @@ class Regression:
         targets: FloatArray,
         sizes: FloatArray,
     ) -> tuple[Self, FloatArray]:
-        """The regression, and the indices that it hands on to next year.
+        """Fit the regression. Also return the indices that next year's regression uses.
 
         A target times its size, in the same scenario, is an amount of money.
         """
@@ -125,7 +126,7 @@ class Regression:
         return means, next_memory
 
     def fitted(self, news: FloatArray, next_memory: FloatArray) -> FloatArray:
-        """The means of the scenarios that it has learnt from, given what ``fit`` handed on."""
+        """The fitted means of the training scenarios, given the indices that ``fit`` returned."""
 
         def means(chunk: slice) -> FloatArray:
             return self._means(self.layout.news(news[:, chunk]), next_memory[:, chunk])
@@ -143,7 +144,7 @@ def _tamed(target: Any, unit: Any) -> tuple[Any]:
 
 
 def _products(x: FloatArray, y: FloatArray) -> FloatArray:
-    """Of the features with themselves, and then with the targets. Chunks of scenarios add up."""
+    """Cross-products of the features with themselves and the targets, additive over chunks."""
     return np.vstack([np.dot(x, x.T), np.dot(y, x.T)])  # @ holds up other threads on a small result
 
 
@@ -156,7 +157,7 @@ def _solved(products: Any) -> FloatArray:
 
 
 def _mapped_back(products: FloatArray, money: float) -> FloatArray:
-    """The weights were chosen for efficiency; the constant makes the money add up on average."""
+    """Solve the weighted regression, then adjust its constant to match the mean amount of money."""
     coefficients, in_money = _solved(products[:-1])[0], products[-1]
     coefficients[0] += (money - coefficients @ in_money) / in_money[0]
     return coefficients

@@ -1,6 +1,6 @@
 """A year's growth by development step, for triangles whose periods are shorter than a year.
 
-An origin then takes several steps in a year, and its growth does not tell which factor has moved.
+An origin then completes several steps a year, so its total growth does not show which factor moved.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ import numpy as np
 
 from bayesreserve.runtime.arrays import FloatArray, IntArray
 
-_MOST_GROUPS = 10  # beyond so many steps, neighbours are added up
+_MOST_GROUPS = 10  # with more steps than this, adjacent steps are grouped
 
 
 @dataclass(frozen=True, eq=False)
 class StepSums:
-    """Sparse matrices that add up the amounts before and after the steps that a year takes.
+    """Sparse matrices that sum the amounts before and after each step completed in a year.
 
-    ``floor`` is for an amount before them that is near or below zero.
+    ``floor`` replaces a starting amount that is near or below zero.
     """
 
     before: Any

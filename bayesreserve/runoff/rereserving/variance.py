@@ -1,9 +1,10 @@
 """The variance of next year's loss, split into process, parameter and systemic risk.
 
-With the re-reserving held fixed, parameter risk is the variance of the loss's mean given the
-posterior draw. Systemic risk is the further variance of its mean given the future change too, and
-process risk is the rest. Two scenarios that have some risks in common, and no others, have the
-variance of those as their covariance. So each scenario is drawn three times.
+With the re-reserving rule held fixed, parameter risk is the variance of the expected loss given the
+posterior draw. Systemic risk is the additional variance when future systemic change is also given,
+and process risk is the remainder. If two scenarios share some risks and are otherwise independent,
+their covariance is the variance due to the shared risks. Each scenario is therefore drawn three
+times: once, again with new process risk, and again with new process and systemic risk.
 """
 
 from dataclasses import replace
@@ -17,7 +18,7 @@ from bayesreserve.runtime.arrays import FloatArray
 from bayesreserve.runtime.seeds import Stage
 
 RISKS = ("process", "parameter", "systemic")
-_SCENARIOS = 4000, 30_000  # the least and the most; otherwise a quarter of the forecast's
+_SCENARIOS = 4000, 30_000  # bounds on the count, which is otherwise a quarter of the forecast's
 
 
 def variance_shares(
@@ -43,10 +44,10 @@ def variance_shares(
             _covariances(first, other_noise - other_change),
         ]
     )
-    parts[:, parts.sum(axis=0) <= 0] = 0  # by chance, for a risk that is next to none
+    parts[:, parts.sum(axis=0) <= 0] = 0  # sampling error can make a negligible risk negative
     return np.asarray(parts / (parts.sum() or np.nan))
 
 
 def _covariances(one: FloatArray, other: FloatArray) -> FloatArray:
-    """Of each origin in the one with the whole line in the other, both ways round."""
+    """The symmetrised covariance of each origin in one sample with the whole line in the other."""
     return np.asarray((one @ other.sum(axis=0) + other @ one.sum(axis=0)) / (2 * one.shape[1]))

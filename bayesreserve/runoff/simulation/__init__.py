@@ -1,1 +1,1 @@
-"""Simulated futures, and the choice of which to simulate."""
+"""Simulating scenarios, and choosing which to simulate."""

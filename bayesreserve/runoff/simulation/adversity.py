@@ -9,17 +9,17 @@ from bayesreserve.native import Kernel
 from bayesreserve.runtime.arrays import FloatArray
 
 ADVERSE_SHARE = 0.025
-"""The worst scenarios that the re-reserving studies closely: five times those beyond an SCR."""
+"""The share of worst scenarios that re-reserving focuses on: five times those beyond an SCR."""
 
-_LINEAR_RANGE = 4  # in mean deviations; news beyond it counts for less and less
+_LINEAR_RANGE = 4  # in mean absolute deviations; larger news has a diminishing effect
 
 
 @dataclass(frozen=True, eq=False)
 class Adversity:
-    """A regression of what a line costs in the end on a year's news, both with their tails tamed.
+    """A regression of a line's ultimate cost on a year's news, both on an arcsinh scale.
 
-    It depends on the news alone, so picking scenarios by it leaves their mean given the news as it
-    was.
+    The score depends only on the news, so selecting scenarios by it does not change their mean
+    given the news.
     """
 
     centre: FloatArray
@@ -38,7 +38,7 @@ class Adversity:
         return cls(centre[:-1], per_unit[:-1], weights)
 
     def __call__(self, news: FloatArray) -> FloatArray:
-        """Of each scenario. Higher is worse."""
+        """Each scenario's score. Higher is more adverse."""
         return self.weights @ _tamed(news, self.centre, self.per_unit)[0]
 
 

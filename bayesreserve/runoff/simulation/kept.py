@@ -1,6 +1,6 @@
-"""A model's own cells, kept so that a revision need not simulate them again.
+"""A cache of a model's simulated cells, so that a revision need not simulate them again.
 
-No figure depends on what is kept. A block that is missing is replayed from its seed.
+No result depends on the cache. A missing block is regenerated from its seed.
 """
 
 import shutil
@@ -22,7 +22,7 @@ from bayesreserve.runtime.disk_arrays import ArrayFile
 from bayesreserve.triangle import Triangle
 
 BUDGET = 3_000_000_000
-"""The bytes of temporary files that a process keeps at most. The least recently used go first."""
+"""The most bytes of temporary files per process. The least recently used are deleted first."""
 _MOST_FILES = 40
 _LEFT_FREE = 1_000_000_000  # bytes of the temporary folder
 _Value = TypeVar("_Value")
@@ -33,7 +33,7 @@ _uses = count()
 
 @contextmanager
 def keeping(wanted: bool) -> Iterator[None]:
-    """Say whether the cells that are simulated inside this block are to be kept."""
+    """Set whether cells simulated inside this context are cached."""
     token = _is_keeping.set(wanted)
     try:
         yield
@@ -42,12 +42,12 @@ def keeping(wanted: bool) -> Iterator[None]:
 
 
 def is_keeping() -> bool:
-    """Whether they are."""
+    """Whether simulated cells are currently being cached."""
     return _is_keeping.get()
 
 
 class Kept:
-    """What is kept of one simulation: its blocks in a temporary file, and a few small values."""
+    """One simulation's cache: its blocks in a temporary file, and a few small values."""
 
     def __init__(self) -> None:
         self.values, self.last_use = dict[Hashable, Any](), next(_uses)
@@ -59,7 +59,7 @@ class Kept:
         self._file: ArrayFile | None = None
 
     def value(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        """The one that was kept, or else a new one."""
+        """Return the cached value, or make a new one."""
         if (value := self.values.get(key)) is None:
             value = make()
             if is_keeping():
@@ -67,7 +67,7 @@ class Kept:
         return value
 
     def future(self, key: Hashable, make: Callable[[], Futures], triangle: Triangle) -> Futures:
-        """The same for a block. If no file can be written, it is not kept."""
+        """Return the cached block, or make a new one. It is cached if a file can be written."""
         if read := self.blocks.get(key):
             return read().future(make)
         future = make()
@@ -101,7 +101,7 @@ _kept: weakref.WeakKeyDictionary[Any, dict[Hashable, Kept]] = weakref.WeakKeyDic
 
 
 def kept_for(owner: object, key: Hashable) -> Kept:
-    """It lasts no longer than its owner, which is a posterior or a fit."""
+    """The cache for this key. It is freed with its owner, which is a posterior or a fit."""
     with _lock:
         kept = _kept.setdefault(owner, {}).setdefault(key, Kept())
         kept.last_use = next(_uses)

@@ -1,4 +1,4 @@
-"""A block of futures without the cells that all its scenarios share."""
+"""Compact storage of a block of scenarios, with the cells common to all of them stored once."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from bayesreserve.triangle import Triangle, payment_periods
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """A model's own futures.
+    """A model's scenarios before judgement, in compact form.
 
     Attributes
     ----------
@@ -34,7 +34,7 @@ class Packed:
 
     @classmethod
     def of(cls, future: Futures, triangle: Triangle) -> Self:
-        """In new arrays."""
+        """Pack the scenarios into new arrays."""
         amounts, ages = future.amounts, triangle.ages
         parts = [cells[age:] for cells, age in zip(amounts, ages, strict=True)]
         gaps: dict[MeasureKey, dict[tuple[int, int], int]] = {key: {} for key in future.gaps}
@@ -46,7 +46,7 @@ class Packed:
         return cls(ages, amounts[..., 0].copy(), np.concatenate(parts), gaps)
 
     def future(self, whole: Callable[[], Futures]) -> Futures:
-        """In new arrays. ``whole`` gives the model's own futures, for the gaps that are lacking."""
+        """Unpack into new arrays. ``whole`` simulates again, for any gaps that were not stored."""
         amounts = np.empty((*self.past.shape, self.rows.shape[-1]))
         parts = np.split(self.rows, (self.past.shape[1] - self.ages).cumsum())[:-1]
         for cells, past, age, rows in zip(amounts, self.past, self.ages, parts, strict=True):
@@ -61,7 +61,7 @@ class Packed:
 
 
 def _first_year_columns(triangle: Triangle, width: int) -> list[IntArray]:
-    """Each origin's a year from now, and the triangle's last."""
+    """Each origin's latest column a year from now, and the triangle's last column."""
     periods, a_year = payment_periods(triangle, width), 12 // triangle.development_months
     reached = (np.maximum.accumulate(periods, axis=1) <= a_year).sum(axis=1) - 1
     return [reached, np.full(len(periods), triangle.cumulative.shape[1] - 1)]

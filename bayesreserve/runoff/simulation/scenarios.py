@@ -1,4 +1,4 @@
-"""Simulated futures in blocks, which a seed can replay: the model's own, and then judged."""
+"""Simulating scenarios in reproducible blocks: first from the model, then with judgement."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -35,15 +35,15 @@ from bayesreserve.triangle import fingerprint
 
 _CELLS_IN_A_BLOCK = 500_000
 _LEAST_IN_A_BLOCK = 250
-# Threads wait less for each other over larger blocks, but plain scenarios keep the size that
-# saved analyses replay by.
+# Larger blocks reduce waiting between threads. Unstratified scenarios keep the original size,
+# because replaying a saved analysis depends on it.
 _LARGER_IF_STRATIFIED = 2
 _KEPT_STAGES = (Stage.PILOT, Stage.REPORTED, Stage.TRAINING, Stage.ADVERSE)
-_MOST_TO_MEASURE = 200_000  # scenarios, for the mean that judgement moves
+_MOST_TO_MEASURE = 200_000  # scenarios used to estimate the mean that judgement adjusts
 _Result = TypeVar("_Result")
 _MESSAGES = {
-    Stage.TRAINING: "learning to re-reserve",
-    Stage.ADVERSE: "learning to re-reserve",
+    Stage.TRAINING: "fitting the re-reserving regression",
+    Stage.ADVERSE: "fitting the re-reserving regression",
     Stage.BACKTEST: "back-testing",
     Stage.VARIANCE: "splitting the variance",
 }
@@ -52,7 +52,7 @@ _MESSAGES = {
 class Block(NamedTuple):
     """Some consecutive scenarios.
 
-    Under shared inflation, ``before_surprises`` has them at its mean rates, and its yearly index.
+    With shared inflation, ``before_surprises`` has them at the mean rates, and the price index.
     """
 
     scenarios: slice
@@ -67,17 +67,17 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """The futures of one line. Different stages give independent futures.
+    """The scenarios of one line. Different stages give independent scenarios.
 
     Attributes
     ----------
     tables
         The constants that recentre them, if judgement sets their mean.
     split
-        If given, a number for the process noise and one for the systemic change. Futures with the
-        same number have that risk in common, and all have the same parameters.
+        If given, one stream number for process risk and one for systemic risk. Scenarios with the
+        same number share that risk. All of them share the parameters.
     variant, changes
-        A name for any draws that take the place of the posterior's, and those draws.
+        A name for any draws that replace the posterior's, and those draws.
     """
 
     fitted: FittedModel
@@ -93,7 +93,7 @@ class Scenarios:
     def of(
         cls, fit: FittedModel, seed: int, count: int, stage: Stage, *, process_risk: bool = True
     ) -> Self:
-        """Any mean that judgement sets is exactly that of so many scenarios of this stage."""
+        """Set up scenarios so that ``count`` of this stage match any judged mean exactly."""
         own, line = cls(fit, seed, process_risk, {}), line_of(fit)
         has_tables = line.judges_itself or recentring.SHIFT in fit.posterior.draws.coords
         if has_tables or not sets_the_mean(line):
@@ -105,22 +105,22 @@ class Scenarios:
     def map_blocks(
         self, work: Callable[[Block], _Result], count: int, stage: Stage
     ) -> Iterator[_Result]:
-        """What ``work`` makes of each block of so many scenarios, in order.
+        """Apply ``work`` to each block of ``count`` scenarios, and yield the results in order.
 
-        The same call gives the same scenarios again. Blocks are worked on side by side. Those that
-        are reported are stratified, if the model allows it.
+        Repeating the call gives the same scenarios. Blocks are processed in parallel. The reported
+        scenarios are stratified if the model allows it.
         """
         return self._map(work, self._starts(count, stage), stage)
 
     @property
     def can_aim(self) -> bool:
-        """Whether the model can give scenarios that are picked for next year's news alone."""
+        """Whether scenarios can be selected on next year's diagonal alone."""
         return bool(self._next_diagonal) and not hides_news(line_of(self.fitted))
 
     def map_adverse_blocks(
         self, work: Callable[[Block], _Result], reported: int
     ) -> Iterator[_Result]:
-        """As ``map_blocks``, for other scenarios than those reported, with a bad first year."""
+        """Like ``map_blocks``, for scenarios with an adverse first year that are not reported."""
         candidates = self._candidates(reported)
         assert candidates is not None
         return self._map(work, candidates.adverse, Stage.ADVERSE)
@@ -132,13 +132,13 @@ class Scenarios:
         )
 
     def mean_cells(self, count: int, stage: Stage) -> FloatArray:
-        """The mean of so many completed triangles."""
+        """The mean of ``count`` completed triangles."""
         sums = self.map_blocks(lambda block: block.cumulative.sum(axis=-1), count, stage)
         return np.asarray(np.sum([*sums], axis=0) / count)
 
     @cached_property
     def pilot(self) -> Block:
-        """A few futures, which show how many columns there are and how large the amounts."""
+        """A few scenarios, which show the number of columns and the size of the amounts."""
         (block,) = self.map_blocks(lambda block: block, pilot_size(self.fitted), Stage.PILOT)
         return block
 
@@ -171,7 +171,7 @@ class Scenarios:
         return Starts(draw_of_each_scenario(count, draws, self._stream(stage)))
 
     def _candidates(self, count: int) -> ChosenCandidates | None:
-        """For so many reported scenarios; None unless the model can draw next year alone."""
+        """The stratified selection, or None if the model cannot simulate next year on its own."""
         if count not in self._chosen and (diagonal := self._next_diagonal):
 
             def chosen() -> ChosenCandidates:
@@ -241,7 +241,7 @@ class Scenarios:
                 f'{triangle.name}: model "{model.name}", simulate: some amounts are not finite. '
                 "Check the triangle for errors, or try another model."
             )
-        # As kept cells are, so that their sums agree to the last digit.
+        # Use the memory layout of cached cells, so that sums agree to the last digit.
         return future._replace(amounts=np.ascontiguousarray(future.amounts))
 
     def _stream(self, stage: Stage, *place: int | str) -> np.random.Generator:
@@ -263,7 +263,7 @@ class Scenarios:
 
     @property
     def _kept(self) -> Kept:
-        """Fits that differ only in judgement on the future share their posterior's."""
+        """The cache. Fits that differ only in judgement about the future share one."""
         fit, key = self.fitted, (self.seed, self.process_risk, self.split, self.variant)
         if not line_of(fit).shares_cells:
             return kept_for(fit, key)
@@ -271,7 +271,7 @@ class Scenarios:
 
     @cached_property
     def _draws(self) -> tuple[Draws, Draws]:
-        """Those that the model is given, and those that the judgement is."""
+        """The draws passed to the model, and the draws passed to the judgement."""
         fit, line = self.fitted, line_of(self.fitted)
         own, posterior = sampled_of(fit).draws, fit.posterior.draws
         sampled = kept_for(sampled_of(fit), "draws").value(

@@ -1,7 +1,7 @@
-"""Inflation that lines share: one path of yearly surprises, on top of each line's mean rates.
+"""Inflation shared between lines: one path of annual shocks, added to each line's mean rates.
 
-The line is simulated and re-reserved at its mean rates. A year's surprise then acts on that year's
-payments and on all later ones, so it acts on the best estimate at the end of the year too.
+Each line is simulated and re-reserved at its mean rates. A year's shock then applies to that year's
+payments and to all later ones, so it also changes the best estimate at the end of the year.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -28,18 +28,18 @@ _Result = TypeVar("_Result")
 
 
 def _inflations(fit: FittedModel) -> list[Inflation | None]:
-    """That of its model, or of each model in its blend."""
+    """The inflation option of the fitted model, or of each model in a blend."""
     given = (given_judgement(member.model).get("inflation") for member in member_fits(fit))
     return [x if isinstance(x, Inflation) else None for x in given]
 
 
 def shared_sd(fit: FittedModel) -> float:
-    """The deviation of the yearly rate of the inflation that it shares; 0 if it shares none."""
+    """The standard deviation of the fit's shared annual inflation rate, or 0 if none is shared."""
     deviations = {x.sd if x and x.shared else 0.0 for x in _inflations(fit)}
     if len(deviations) > 1:
         raise InputError(
-            f"{fit.triangle.name}: the models of a blend must share inflation alike, with one sd. "
-            "Give the inflation to the blend itself."
+            f"{fit.triangle.name}: the models of a blend must all have the same shared inflation "
+            "sd. Give the inflation to the blend itself."
         )
     return deviations.pop()
 
@@ -51,13 +51,13 @@ def unshared_inflation_notices(fits: Mapping[str, FittedModel]) -> list[str]:
         return []
     return [
         f"Several lines have uncertain inflation, and that of {listed(own)} is not shared. Only "
-        "the copula joins it, so much of that risk is diversified away. If the lines meet the same "
-        "prices, give each Inflation(..., shared=True)."
+        "the copula links it to the other lines, so much of that risk is diversified away. If the "
+        "lines are exposed to the same inflation, give each Inflation(..., shared=True)."
     ]
 
 
 def at_mean_rates(fit: FittedModel) -> FittedModel:
-    """Without the surprises of any inflation that it shares."""
+    """The same fit without the shocks of any shared inflation."""
 
     def certain(model: Model) -> Model:
         inflation = replace(given_judgement(model)["inflation"], sd=0.0, shared=False)
@@ -71,9 +71,9 @@ def at_mean_rates(fit: FittedModel) -> FittedModel:
 def price_index(
     sd: float, years: int, scenarios: slice, seed: int, *place: str | int
 ) -> FloatArray:
-    """Each year's prices over those at the mean rates, from year 0: (year, scenario).
+    """Each year's prices relative to those at the mean rates, from year 0: (year, scenario).
 
-    A scenario has the same surprises in every line, however the lines cut theirs into blocks.
+    A scenario has the same shocks in every line, regardless of each line's block size.
     """
     steps = np.zeros((years + 1, scenarios.stop - scenarios.start))
     for year in range(1, years + 1):
@@ -85,19 +85,19 @@ def price_index(
 
 @dataclass(frozen=True, eq=False)
 class InflatedScenarios(Scenarios):
-    """``fitted`` is at the mean rates. Each block keeps its futures at those, and its prices."""
+    """Scenarios with shared inflation shocks. ``fitted`` is the fit at the mean rates."""
 
     sd: float = 0.0
 
     @cached_property
     def at_mean_rates(self) -> Scenarios:
-        """The same without the surprises."""
+        """The same scenarios without the shocks."""
         return Scenarios(**{x.name: getattr(self, x.name) for x in fields(Scenarios) if x.init})
 
     def map_blocks(
         self, work: Callable[[Block], _Result], count: int, stage: Stage
     ) -> Iterator[_Result]:
-        """With the surprises, which count as systemic risk."""
+        """Apply ``work`` to blocks that include the shocks, which count as systemic risk."""
         triangle, place = self.fitted.triangle, (stage, *(self.split or ())[1:])
 
         def inflated(block: Block) -> _Result:
@@ -112,7 +112,7 @@ class InflatedScenarios(Scenarios):
 
 
 def reported_scenarios(fit: FittedModel, seed: int, count: int, *, process_risk: bool) -> Scenarios:
-    """Those of a forecast, with any inflation that it shares."""
+    """A forecast's scenarios, including any shared inflation."""
     own = Scenarios.of(at_mean_rates(fit), seed, count, Stage.REPORTED, process_risk=process_risk)
     if not (sd := shared_sd(fit)):
         return own

@@ -1,9 +1,9 @@
-"""Choosing the scenarios from a larger number of candidates, for a steadier tail.
+"""Selecting the scenarios from a larger set of candidates, to reduce the SCR's Monte Carlo error.
 
-The SCR rests on one scenario in 200, and how many bad years a run happens to draw is most of its
-error. Next year's diagonal takes far less work than a whole future. So several times as many
-diagonals are drawn and ranked by how adverse they are, and those at even steps through the ranks
-are completed. Every candidate is as likely to be taken as any other, so the scenarios need no
+The SCR depends on one scenario in 200, so most of its error comes from the random number of adverse
+years in a run. Next year's diagonal is much cheaper to simulate than a whole scenario. Several
+times as many diagonals are therefore drawn and ranked by how adverse they are, and evenly spaced
+ones are completed. All candidates are equally likely to be selected, so the scenarios need no
 weights. This is double sampling for stratification (Cochran, 1977, chapter 12).
 
 Each batch is ranked on its own, so the batches stay independent.
@@ -26,12 +26,12 @@ from bayesreserve.runtime.disk_arrays import DiskArrays
 from bayesreserve.runtime.seeds import Stage
 
 _PICKED = 10_000, 250_000  # a posterior draw is picked for each scenario, within these bounds
-# Each that is picked gives one candidate for so many posterior draws, within these bounds. More
-# would gain little beside the error that the posterior sample leaves.
+# Each picked draw gives one candidate per _DRAWS_FOR_ONE draws in the posterior, bounded by _EACH.
+# More candidates would gain little, given the error from the finite posterior sample.
 _DRAWS_FOR_ONE, _EACH = 5000, (4, 12)
 _AT_ONCE = 5000
 _PILOT = 4000
-_MOST_TAKEN = 0.8  # of the candidates; for more scenarios than that, choosing gains nothing
+_MOST_TAKEN = 0.8  # of the candidates; above this share, stratification gains nothing
 
 
 class Starts(NamedTuple):
@@ -64,7 +64,7 @@ class ChosenCandidates:
         count: int,
         streams: Callable[..., np.random.Generator],
     ) -> Self:
-        """For so many scenarios. ``streams`` gives the generator of a stage and a place in it."""
+        """Select ``count`` scenarios. ``streams`` returns the generator for a stage and a place."""
         rng, draw_count = streams(Stage.STRATA), draws["factor"].shape[-1]
         uniforms = rng.random((*diagonal.shape, _PILOT))
         pilot = {
@@ -77,7 +77,7 @@ class ChosenCandidates:
         chosen, firsts = draw_of_each_scenario(size, draw_count, rng), range(0, size, _AT_ONCE)
 
         def random_numbers(first: int) -> FloatArray:
-            """Too many to keep, so they are drawn again for the candidates that are taken."""
+            """There are too many to store, so they are redrawn for the selected candidates."""
             return streams(Stage.CANDIDATES, first).random((each, *diagonal.shape, _AT_ONCE))
 
         def scores_of(first: int) -> FloatArray:
@@ -101,12 +101,12 @@ class ChosenCandidates:
 
     @property
     def reported(self) -> Starts | None:
-        """None if the candidates were too few to choose so many from."""
+        """The reported scenarios, or None if there were too few candidates to select from."""
         return self._starts(slice(self._reported)) if self._reported else None
 
     @property
     def adverse(self) -> Starts:
-        """The worst of the others, to learn from. As in any run, the batches take turns."""
+        """The worst unreported candidates, for training. They rotate through the batches."""
         return self._starts(slice(self._reported, None))
 
     def _starts(self, some: slice) -> Starts:
@@ -114,7 +114,7 @@ class ChosenCandidates:
 
 
 def _ranked(scores: FloatArray, batch: int) -> IntArray:
-    """A batch's candidates, worst last. Ties keep their order, as processors may break them."""
+    """A batch's candidates, worst last. Ties use a stable sort, so that all processors agree."""
     in_batch = scores[batch::BATCHES].ravel()
     order = np.argsort(in_batch)
     if not np.diff(in_batch[order]).all():
@@ -124,7 +124,7 @@ def _ranked(scores: FloatArray, batch: int) -> IntArray:
 
 
 def _evenly(ranked: list[IntArray], count: int, rng: np.random.Generator) -> IntArray:
-    """In the order in which they were drawn, so that any run of scenarios is a fair sample."""
+    """Select evenly spaced ranks, in the order drawn, so that any slice is a fair sample."""
     taken = np.empty(count, dtype=np.int64)
     for batch, candidates in enumerate(ranked if count else []):
         members = taken[batch::BATCHES]
