@@ -1,3 +1,4 @@
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,7 +46,7 @@ def test_short_real_chains_are_caught():
         triangle("Motor other"), seed=1, sampling=br.Sampling(draws=15, tune=15), progress=False
     )
     assert fit.retried
-    assert "independent ones, under 400" in fit.warnings[0]
+    assert re.search(r"effective sample size is \d+, under 400", fit.warnings[0])
 
 
 def test_each_diagnostic_can_fail_alone():

@@ -277,7 +277,7 @@ def test_a_file_of_the_users_is_left_as_it_is(name, content, words, tmp_path):
         ("basis.json", "ends in .toml"),
         ("", "ends in .toml"),
         ("folder.toml", "it is a folder"),
-        ("file/basis.toml", "no folder to write in"),
+        ("file/basis.toml", "is not a writable folder"),
         (None, "expected the name of a file"),
     ],
 )
@@ -379,4 +379,4 @@ def test_a_flag_of_the_reader_is_not_ignored(described, command):
     for flag in (["--valuation", "2019"], ["--incremental"]):
         status, _, error = command("run", described / "basis.toml", *flag)
         assert status == 2
-        assert "with no other option" in error
+        assert "reading options cannot be combined with" in error

@@ -96,7 +96,7 @@ def test_the_other_models_public_validation_is_that_of_the_manual():
 def test_a_copula_is_not_called_the_best_if_the_data_cannot_tell(written):
     chances = written[0].to_dict()["dependence"]["families"]
     assert max(family["probability"] for family in chances.values()) < 0.5
-    assert "The data cannot tell it from" in " ".join(repr(written[0]).split())
+    assert "The data cannot distinguish it from" in " ".join(repr(written[0]).split())
 
 
 def test_an_ibnr_report_compares_with_no_standard_formula():
@@ -114,7 +114,7 @@ def test_a_booking_far_below_the_model_leads_the_front_page():
 
 def test_a_booked_line_is_given_its_own_probability_of_sufficiency_and_not_the_totals():
     unbooked = quick_analysis(scenarios=2000)
-    amount = float(np.quantile(unbooked.forecasts["Motor other"].reserves, 0.9))
+    amount = float(np.quantile(unbooked.forecasts["Motor other"].reserves.sum("origin"), 0.9))
     line, total, *others = drivers(unbooked.revise("Motor other", booked=amount, progress=False))
     assert line.startswith("The booked reserve of Motor other is ")
     assert line.endswith("its probability of sufficiency is 90.0%.")

@@ -58,7 +58,7 @@ def limits(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         "Limitations",
         [
             Points("What would make the figures wrong", causes),
-            Points("What the figures do not cover", _SCOPE),
+            Points("Limits of the scope and the method", _SCOPE),
         ],
     )
 
