@@ -1,6 +1,7 @@
 """The figures of an analysis or a fit as plain values, taken through the public interface only."""
 
 import math
+import re
 
 import bayesreserve as br
 
@@ -11,6 +12,15 @@ _SCENARIOS_KEPT = 3
 _PROSE = ("warnings", "notices")
 _TOLERANCE = 1e-6
 _ROUNDING = 1e-8  # what is left of a zero when amounts of this size cancel
+
+
+def in_current_wording(released_json):
+    """Released results with a reworded message updated. The number in it is still compared."""
+    return re.sub(
+        r"the draws are worth (\S+) independent ones",
+        r"the effective sample size is \1",
+        released_json,
+    )
 
 
 def saved_figures(analysis):

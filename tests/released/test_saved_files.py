@@ -95,7 +95,8 @@ def opened(files):
 
 
 def released(files, name):
-    return json.loads((files / f"{name}.json").read_text(encoding="utf-8"))
+    text = (files / f"{name}.json").read_text(encoding="utf-8")
+    return json.loads(figures.in_current_wording(text))
 
 
 def assert_as_released(found, expected):

@@ -10,6 +10,7 @@ import bayesreserve as br
 from bayesreserve.storage import netcdf
 from tests.analysis.test_fitting import Stuck
 from tests.conftest import BOX, QUICK, ROOT, fitted, quick_analysis, triangle
+from tests.released.figures import in_current_wording
 
 FORMATS = Path(__file__).parent / "formats"
 GIVEN = br.models.Forte(sampler="gibbs", priors=br.models.FortePriors(a=2, b=0.01))
@@ -70,7 +71,8 @@ def test_a_loaded_analysis_is_whole(tmp_path, options):
 
 
 def test_files_of_format_1_open():
-    expected = json.loads((FORMATS / "results-1.json").read_text(encoding="utf-8"))
+    released = (FORMATS / "results-1.json").read_text(encoding="utf-8")
+    expected = json.loads(in_current_wording(released))
     analysis = br.load(FORMATS / "analysis-1.nc")
     found = analysis.to_dict()
     for key in ("settings", "fits", "allocation", "margins"):
