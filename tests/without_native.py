@@ -1,4 +1,4 @@
-"""The demo with and without machine code. ``make native-off-test`` runs this, as it is slow."""
+"""The demo with and without compiled code. ``make native-off-test`` runs this, as it is slow."""
 
 import json
 import os
@@ -21,7 +21,7 @@ def demo(folder, native):
     assert done.returncode == 0, done.stderr
     results = json.loads((folder / native / "results.json").read_text(encoding="utf-8"))
     assert results["settings"]["native"] == (native == "1")
-    assert done.stderr.count("without its own machine code") == (native == "0")
+    assert done.stderr.count("without its own compiled code") == (native == "0")
     return results
 
 

@@ -13,6 +13,7 @@ from bayesreserve.analysis.every_margin import Margins, every_margin
 from bayesreserve.analysis.explaining import Explained
 from bayesreserve.analysis.joined import Joined
 from bayesreserve.capital.allocation import scr_errors, to_lines, to_origins
+from bayesreserve.capital.arguments import high_rate_notices
 from bayesreserve.capital.booked import booked_beside_model, lower_scr_warnings
 from bayesreserve.capital.capital_basis import CapitalBasis, regime_notices
 from bayesreserve.capital.coupled_lines import CoupledLines
@@ -462,6 +463,7 @@ class Portfolio(Explained, Joined, Displayed):
         triangles = [run_of(forecast).claims for forecast in self.forecasts.values()]
         texts = {
             "booked": [] if self.booked is None else lower_scr_warnings(self.booked),
+            "cost_of_capital": high_rate_notices("cost_of_capital", self.capital.cost_of_capital),
             "copula": self.dependence.warnings if self.dependence else (),
             "unlike_lines": unlike_lines(triangles, self._provided.reinsured),
             "thin_tail": thin_tail(

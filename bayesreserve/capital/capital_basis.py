@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from bayesreserve.capital.arguments import high_rate_notices
 from bayesreserve.capital.scr import RISK_MEASURES, RiskMeasure
 from bayesreserve.choices import REGIMES
 from bayesreserve.errors import (
@@ -41,7 +40,7 @@ class CapitalBasis:
         ``"tvar"`` it is the mean loss beyond that quantile.
     cost_of_capital
         The annual cost-of-capital rate in methods II and IV. By default 0.06. An analysis gives a
-        notice if the rate is above 0.2.
+        warning if the rate is above 0.2.
     taper
         Method II weights the SCR ``t`` years from now by ``max(taper ** t, least_taper)``. The
         default of 1 gives every year full weight.
@@ -167,14 +166,7 @@ def regime_of(basis: CapitalBasis) -> str | None:
 
 
 def regime_notices(basis: CapitalBasis, triangles: Iterable[Triangle]) -> list[str]:
-    """Notices of an implausible cost of capital, and of which Solvency II rules the basis uses."""
-    return [
-        *high_rate_notices("cost_of_capital", basis.cost_of_capital),
-        *_revision_notices(basis, triangles),
-    ]
-
-
-def _revision_notices(basis: CapitalBasis, triangles: Iterable[Triangle]) -> list[str]:
+    """From 30 January 2027, a notice of which Solvency II rules the basis uses."""
     if (regime := regime_in_force(triangles)) == "solvency_ii":
         return []
     revised = (

@@ -69,8 +69,8 @@ def with_part_period(triangle: Triangle, short_by: int) -> Triangle:
             reached = fitted
         tables[name] = _moved_back(triangle, cells, reached, short_by)
     warning = (
-        "The amounts before the last diagonal are interpolated, so the SCR is only approximate. "
-        f"Use periods shorter than a {GRAINS[months]} if your data allow it."
+        "The amounts before the last diagonal are interpolated, so the best estimate and the SCR "
+        f"are only approximate. Use periods shorter than a {GRAINS[months]} if your data allow it."
     )
     if first_age < 1:  # that column would end before its origin began
         tables, first_age = {name: x[:, 1:] for name, x in tables.items()}, first_age + months

@@ -24,7 +24,7 @@ from bayesreserve.cli.flags import (
     READING,
     SEED,
     WORK,
-    SingleValuedCommand,
+    Subcommand,
     numbers,
     option,
     plan_of,
@@ -91,7 +91,7 @@ def _about(
     """Calculate the best estimate, the SCR and risk margins from claims triangles."""
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def demo(
     out: Out = None,
     seed: Annotated[int, option("Set the random seed. The default is 1.")] = 1,
@@ -112,7 +112,7 @@ def demo(
     target.deliver(analysis, results_page(analysis), refits=not skip_refits)
 
 
-@app.command(cls=SingleValuedCommand)
+@app.command(cls=Subcommand)
 @with_flags(MODEL, ANALYSIS, FIGURES, WORK, READING)
 def run(
     file: File,
@@ -176,7 +176,7 @@ def run(
     target.deliver(analysis, page, others=others, detail=detail, refits=not skip_refits)
 
 
-@app.command(cls=SingleValuedCommand)
+@app.command(cls=Subcommand)
 @with_flags(MODEL, ANALYSIS, FIGURES, MARGINS, WORK, READING)
 def margins(
     file: File,
@@ -197,7 +197,7 @@ def margins(
     target.deliver(analysis, page, all_margins.notices, detail=True, refits=not skip_refits)
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @with_flags(MODEL, SEED, WORK, READING)
 def backtest(
     file: File,
@@ -221,7 +221,7 @@ def backtest(
         raise InputError(f"{file}: no trial gave a score. See the warnings for the cause.")
 
 
-@app.command(cls=SingleValuedCommand)
+@app.command(cls=Subcommand)
 @with_flags(ANALYSIS, WORK, READING)
 def compare(
     file: File,
@@ -255,7 +255,7 @@ def compare(
     target.deliver(comparison, comparison_page(comparison))
 
 
-@app.command(cls=SingleValuedCommand)
+@app.command(cls=Subcommand)
 @with_flags(MODEL, ANALYSIS, FIGURES, WORK, READING)
 def sensitivity(
     file: File,
@@ -295,7 +295,7 @@ def sensitivity(
     target.deliver(study, sensitivity_page(study))
 
 
-@app.command(cls=SingleValuedCommand)
+@app.command(cls=Subcommand)
 @with_flags(CURVE, BOOKED, EXCHANGE_RATES, READING)
 def bridge(
     last_year: Annotated[
@@ -338,7 +338,7 @@ def bridge(
     )
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @with_flags(READING)
 def show(
     file: File,
@@ -397,7 +397,7 @@ def show(
     )
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def workbench(
     file: Annotated[
         Path | None,

@@ -1,6 +1,7 @@
 """The flags that several commands share, and their conversion to a ``Plan``."""
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import fields
 from pathlib import Path
@@ -19,6 +20,7 @@ from bayesreserve.choices import (
 )
 from bayesreserve.errors import InputError
 from bayesreserve.reading.options import SWITCHES, ReadOptions
+from bayesreserve.runtime.progress import tell
 
 if TYPE_CHECKING:
     from bayesreserve.plans.plan import Plan
@@ -257,31 +259,20 @@ WORK = {
     )
 }
 _FLAGS = READING | MODEL | ANALYSIS | FIGURES | MARGINS | WORK | EXCHANGE_RATES
-_ONE_CURVE = (
-    "For several currencies, use a TOML analysis with a table for each, such as [curve.EUR]."
-)
-# A user might repeat these flags for each line or currency. Typer would keep only the last value.
-_SINGLE_VALUED = {
-    "curve": _ONE_CURVE,
-    "rate": _ONE_CURVE,
-    "currency": _ONE_CURVE,
-    "booked": "Put the booked reserves of all the lines in one file.",
-    "statistic": "Put the series of all the lines in one file.",
-}
 
 
-class SingleValuedCommand(TyperCommand):
-    """A command that refuses a repeated ``--curve``, ``--booked`` or similar flag."""
+class Subcommand(TyperCommand):
+    """A command that gives a notice when a flag that takes one value is repeated.
+
+    The last value is used, so that a script can override its own defaults.
+    """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Parse as usual, and then count the occurrences of each such flag."""
+        """Parse as usual, and then count the occurrences of each flag."""
         remaining = super().parse_args(ctx, list(args))
-        given = [parameter.name for parameter in self.make_parser(ctx).parse_args(list(args))[2]]
-        for name, way_out in _SINGLE_VALUED.items():
-            if (count := given.count(name)) > 1:
-                raise InputError(
-                    f"--{name}: this flag was given {count} times, but takes one value. {way_out}"
-                )
+        for flag, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not flag.multiple:
+                tell(flag.opts[0], [f"this flag was given {count} times. Only the last is used."])
         return remaining
 
 

@@ -104,7 +104,7 @@ def test_an_implausible_rate_is_a_warning_of_the_analysis():
 def test_an_implausible_cost_of_capital_is_used_and_pointed_out(cost, is_noted):
     found = analysed(2025, capital=br.CapitalBasis(cost_of_capital=cost))
     assert found.total.risk_margin["II"] == pytest.approx(by_hand(found, cost))
-    said = " ".join([*found.warnings, *found.notices])
+    said = " ".join(found.warnings)
     assert ("cost_of_capital" in said) == is_noted
     assert ("cost_of_capital is 0.6, which means 60% a year" in said) == is_noted
 

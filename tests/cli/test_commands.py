@@ -280,23 +280,9 @@ def test_solvency_iis_matrix_and_segments_are_flags(name, command, tmp_path):
     assert results["margins"]["standard_formula"][0]["sigma"] == 0.08
 
 
-@pytest.mark.parametrize(
-    ("flag", "first", "second"),
-    [
-        ("--curve", "missing.csv", ROOT / "data/curve.csv"),
-        ("--rate", "1%", "3%"),
-        ("--currency", "EUR", "USD"),
-        ("--booked", "motor.csv", "fire.csv"),
-        ("--statistic", "motor.csv", "fire.csv"),
-    ],
-)
-@pytest.mark.parametrize("start", [("run", DATA, *QUICK), ("sensitivity", DATA, *QUICK)])
-def test_a_second_curve_or_other_input_is_refused(command, start, flag, first, second):
-    status, out, err = command(*start, flag, first, f"{flag}={second}")
-    assert (status, out, err.count("\n")) == (2, "", 1)
-    assert f"{flag}: this flag was given 2 times" in err
-
-
-def test_a_bridge_refuses_a_second_curve_and_shows_how_to_give_one_per_currency(command):
-    status, _, err = command("bridge", "saved.nc", DATA, "--curve", "a.csv", "--curve", "b.csv")
-    assert (status, "[curve.EUR]" in err) == (2, True)
+def test_a_repeated_flag_takes_its_last_value_with_a_notice(command):
+    lines = [word for line in MOTOR for word in ("--lines", line)]
+    status, out, err = command("run", DATA, *QUICK, *lines, "--rate", "1%", "--rate=3%")
+    assert (status, out) == command("run", DATA, *QUICK, "--rate", "3%")[:2]
+    assert "--rate: this flag was given 2 times. Only the last is used." in err
+    assert err.count("this flag was given") == 1

@@ -31,6 +31,7 @@ def test_the_reserve_is_that_of_the_true_triangle_at_that_date(date):
     assert ours["reserve_mean"]["Total"] == pytest.approx(true["reserve_mean"]["Total"], rel=0.02)
     assert any(f"covers {part.first_age} months" in notice for notice in part.notices)
     assert "newest origin" in part.warnings[0]
+    assert "best estimate" in part.warnings[0]
 
 
 TOO_WIDE = pytest.mark.xfail(strict=True, reason="The first step scatters 1.9 times as much.")
