@@ -53,15 +53,15 @@ def aggregate(
         The result of ``Fit.simulate`` for each line, by the line's name. All must have the same
         curve, payment timing and number of scenarios.
     dependence
-        The dependence between the lines. A family name, such as ``"gumbel"``, fits that copula to
-        the models' residuals. The default, ``"best"``, uses the most probable family. You can also
-        give a ``Copula``, the result of ``fit_copula``, or a copula from the package copulae. A
-        single line needs no copula.
+        The dependence between the lines. Give a family name, such as ``"gumbel"``, to fit that
+        copula to the models' residuals. The default, ``"best"``, uses the most probable family. You
+        can also give a ``Copula``, the result of ``fit_copula``, or an object from the ``copulae``
+        package. A single line needs no copula.
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
-        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        the Solvency II regime in force at the valuation date. This is the 99.5% value at risk with
-        a 6% cost of capital, or ``"solvency_ii_2027"`` from 30 January 2027.
+        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default
+        depends on the valuation date. Before 30 January 2027 it is ``"solvency_ii"``, the 99.5%
+        value at risk with a 6% cost of capital. From that date it is ``"solvency_ii_2027"``.
     seed
         An integer seed for the copula's random numbers. By default a seed is drawn at random, and
         recorded as ``Portfolio.seed``.

@@ -121,10 +121,11 @@ class Analysis(WithProvisions, Reported):
         executor, resume, progress
             As in ``analyse``.
         **options
-            Any model options, such as ``tail=1.03``, and any arguments of ``analyse``. Of those
-            arguments, only ``model``, ``booked`` and ``provisions`` can be set for a single line.
-            None resets an option to its default. A new ``model`` discards the old model's
-            judgement. A model of your own accepts any judgement about the future, such as a tail.
+            Any model options, such as ``tail=1.03``, and any arguments of ``analyse``. Of the
+            arguments of ``analyse``, only ``model``, ``booked`` and ``provisions`` can be set for a
+            single line. None resets an option to its default. Giving a new ``model`` discards the
+            judgement that was set on the old one. Judgement about the future, such as a tail, can
+            also be applied to a model of your own.
 
         Returns
         -------
@@ -154,8 +155,9 @@ class Analysis(WithProvisions, Reported):
         The TOML file names the file that the triangles were read from. If there is no such file, or
         its triangles have changed, the triangles are written to a CSV file in the same folder.
 
-        A model of your own, or a previously fitted copula, raises ``InputError``. If an earlier
-        version saved the analysis, a notice warns that the figures may differ.
+        ``InputError`` is raised if the analysis uses a model of your own or a previously fitted
+        copula. If an earlier version saved the analysis, a notice warns that the figures may
+        differ.
 
         Parameters
         ----------
@@ -187,10 +189,10 @@ class Analysis(WithProvisions, Reported):
         - no dependence, and full dependence;
         - interest rates one percentage point lower, and higher.
 
-        A case that affects no line is omitted. Each case is a revision with at most 100,000
-        scenarios, and keeps the analysis's copula unless it changes the dependence. Only the
-        dependence cases use the booked reserves. Only the systemic risk cases need a refit, for
-        which short chains are used.
+        A case that affects no line is omitted. Each case uses at most 100,000 scenarios. The
+        dependence cases replace the copula and use any booked reserves. All other cases keep the
+        copula and ignore booked reserves. Only the systemic risk cases need a refit, which uses
+        short chains.
 
         Parameters
         ----------
@@ -432,7 +434,7 @@ def analyse(
     resume: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Analysis:
-    """Calculate the best estimate, SCR and risk margins of each line and the total from triangles.
+    """Calculate the best estimate, SCR and risk margins from triangles, by line and in total.
 
     This fits a model to each line, simulates its run-off, aggregates the lines with a copula and
     measures the capital. By default, the solvency capital requirement (SCR) is the 99.5% quantile
@@ -461,10 +463,10 @@ def analyse(
         A mapping from each other currency to the value of one unit of it in the reporting currency,
         at the valuation date.
     copula
-        The dependence between the lines. A family name, such as ``"gumbel"``, fits that copula to
-        the models' residuals. The default, ``"best"``, uses the most probable family. You can also
-        give a ``Copula``, the result of ``fit_copula``, or a copula from the package copulae. A
-        single line needs no copula.
+        The dependence between the lines. Give a family name, such as ``"gumbel"``, to fit that
+        copula to the models' residuals. The default, ``"best"``, uses the most probable family. You
+        can also give a ``Copula``, the result of ``fit_copula``, or an object from the ``copulae``
+        package. A single line needs no copula.
     scenarios
         The number of scenarios to simulate for each line, at least 100. The default is 100,000.
     seed
@@ -472,9 +474,9 @@ def analyse(
         the ``resume`` folder. It is recorded in the result's ``settings``.
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
-        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        the Solvency II regime in force at the valuation date. This is the 99.5% value at risk with
-        a 6% cost of capital, or ``"solvency_ii_2027"`` from 30 January 2027.
+        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default
+        depends on the valuation date. Before 30 January 2027 it is ``"solvency_ii"``, the 99.5%
+        value at risk with a 6% cost of capital. From that date it is ``"solvency_ii_2027"``.
     margins
         A ``MarginBasis`` with the options for the additional risk margins of ``Analysis.margins``.
         The default is ``MarginBasis()``.
@@ -506,8 +508,8 @@ def analyse(
         figures.
     resume
         A folder in which each completed piece of work is saved. A later call with the same folder
-        reuses all work that its changes do not affect, as ``Analysis.revise`` does. By default
-        nothing is saved.
+        reuses the saved work, except where changed data or options affect it. By default nothing is
+        saved.
     progress
         Whether to show progress. The default is True.
 

@@ -30,7 +30,7 @@ _CALENDARS = "period", "calendar"  # dimensions that count diagonals, with 0 for
 
 
 def idata_of(fit: FittedModel) -> Any:
-    """As ``Fit.idata`` describes it."""
+    """Build the ArviZ groups that ``Fit.idata`` describes."""
     posterior, likelihood = _posterior(fit), log_likelihood_group(fit)
     triangle, densities = fit.triangle, None if isinstance(likelihood, str) else likelihood
     labels = {"origin": list(triangle.origins), "development": step_labels(triangle)}

@@ -54,8 +54,8 @@ class Margins(Displayed):
           the start of the year, and the ratio of the SCR to the best estimate.
         - ``meyers_capital`` and ``meyers_exit_capital``: Meyers's capital, with process risk and
           without it.
-        - ``wacek_funding``: Wacek's F, the line's share of the funding that the market needs above
-          its mean at the end of the year.
+        - ``wacek_funding``: Wacek's F, the line's share of the market's unexpected loss at the end
+          of the year.
         - ``payments`` and ``posthuma_quantile``: the year's expected payments, and the quantile of
           all payments outstanding at the start of the year.
         - ``insureware_capital`` and ``insureware_upgrade``: the year's risk capital, and the
@@ -80,7 +80,7 @@ class Margins(Displayed):
         The columns are:
 
         - ``margin``: the risk margin.
-        - ``market_clearing_capital``: the capital on which the margin pays the spread.
+        - ``market_clearing_capital``: the capital for which the margin pays the required return.
         - ``solvency_capital``: the capital that the line would need on a stand-alone basis.
         - ``return_on_solvency_capital``: the return that the margin gives on that capital.
         """

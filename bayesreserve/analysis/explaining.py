@@ -148,15 +148,15 @@ class Explained:
         return plain_numbers(table.loc[[*self.forecasts, TOTAL]].rename_axis("line"))
 
     def adverse_year(self, line: str | None = None) -> pd.DataFrame:
-        """Describe a year whose loss equals the SCR, by line or by origin.
+        """Break down an adverse year, in which the loss equals the SCR, by line or by origin.
 
         The figures are means over the scenarios around the SCR, at present value.
 
         Parameters
         ----------
         line
-            The name of a line. The table then shows, by origin, the year whose loss is that line's
-            stand-alone SCR. By default it shows, by line, the year whose loss is the total SCR.
+            The name of a line to show by origin. The adverse year's loss is then that line's
+            stand-alone SCR. By default all the lines are shown, and the loss is the total SCR.
 
         Returns
         -------
@@ -179,7 +179,7 @@ class Explained:
         return plain_numbers(pd.concat([table, total]).rename_axis(axis))
 
     def reverse_stress(self, stress: str) -> float:
-        """Find the size of a stress that would cost the total's SCR.
+        """Find the size of a stress whose cost equals the total SCR.
 
         The stress applies to all lines, after any judgement and booking, as in ``sensitivity``. Its
         cost is the increase in the best estimate. ``InputError`` is raised if no size within the
@@ -243,9 +243,9 @@ class Explained:
 
             - ``chain_ladder`` and ``merz_wuthrich_se`` are the chain ladder reserve and its
               one-year standard error, undiscounted and without judgement.
-            - ``merz_wuthrich_scr`` is the 99.5% quantile minus the mean of a lognormal distribution
-              with that mean and standard deviation. The total aggregates the lines with the
-              correlations of the copula.
+            - ``merz_wuthrich_scr`` assumes a lognormal distribution with that mean and standard
+              deviation, and is its 99.5% quantile minus its mean. The total aggregates the lines
+              with the correlations of the copula.
             - ``standard_formula_scr`` is 3 σ V. It needs the line's segment (see ``MarginBasis``)
               and its paid claims.
             - ``standard_formula_lowest`` and ``standard_formula_highest`` are the standard formula

@@ -102,7 +102,7 @@ def beside_posteriors(fit: FittedModel) -> dict[str, PriorAndPosterior]:
 
 
 def prior_table(fit: FittedModel) -> pd.DataFrame:
-    """As ``Fit.priors`` describes it."""
+    """Build the table that ``Fit.priors`` describes."""
     rows = {
         name: {
             "prior_mean": prior.mean,

@@ -119,9 +119,9 @@ class Fit(FittedModel, Displayed):
         You can pass these names, means and standard deviations to the default model's ``priors``
         option.
 
-        The table is also available for the ``"csr"`` model, and for a model of your own with a
-        method ``sample_prior``. A blend has the rows of its models. Other models raise
-        ``InputError``.
+        Besides the default model, this works for ``"csr"`` and for a model of your own that has a
+        ``sample_prior`` method. For a blend, the table has the rows of each of its models. Other
+        models raise ``InputError``.
 
         Returns
         -------
@@ -146,7 +146,7 @@ class Fit(FittedModel, Displayed):
         return prior_table(self)
 
     def plot_priors(self, ax: Axes | None = None) -> Axes:
-        """Plot the prior of each parameter of ``priors`` against its posterior.
+        """Plot the prior and the posterior of each parameter that ``priors`` lists.
 
         Each density is scaled to the same height.
 

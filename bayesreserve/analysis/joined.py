@@ -62,8 +62,9 @@ class Joined:
         """Tabulate the joint scenarios of the lines, for use in a capital model.
 
         Each row is the complete run-off of one line in one scenario. The analysis applies the
-        copula to each quantity separately, so no single set of scenarios reproduces all of its
-        totals. The lines add up to the total exactly for one quantity, or approximately for two.
+        copula separately to each quantity, such as the one-year loss and the present value. As a
+        result, no single set of scenarios reproduces all of its totals. Use ``by`` to choose which
+        total is reproduced.
 
         Parameters
         ----------
@@ -107,8 +108,8 @@ class Joined:
         path
             The file to write. Its name must end in .parquet or .csv.
         by
-            What the lines add up to: ``"one_year"`` (the default), ``"ultimate"`` or ``"both"``,
-            as in ``scenarios``.
+            The total to reproduce: ``"one_year"`` (the default), ``"ultimate"`` or ``"both"``, as
+            in ``scenarios``.
         """
         scenario_files.check_targets(path, by)
         scenario_files.write(self.scenarios(by), path)

@@ -24,7 +24,7 @@ _UserModels = Model | Mapping[str, Model] | None
 
 
 def load(path: str | os.PathLike[str], model: _UserModels = None) -> Fit | Fits | Analysis:
-    """Open a fit or an analysis that its ``save`` method wrote.
+    """Open a fit or an analysis that was written by ``save``.
 
     Parameters
     ----------

@@ -140,7 +140,7 @@ class Portfolio(Explained, Joined, Displayed):
 
     @property
     def losses(self) -> xr.DataArray:
-        """The total's loss in each future year, valued at the start of that year.
+        """The total loss in each future year, valued at the start of that year.
 
         The array has the dimensions ``scenario`` and ``year``, and the SCR is measured on year 1.
         With several lines, the copula is applied to each year and each quantity separately. Each
@@ -152,7 +152,7 @@ class Portfolio(Explained, Joined, Displayed):
 
     @property
     def unit(self) -> str | None:
-        """The unit of the amounts, or None unless all the triangles state the same one."""
+        """The unit of the amounts if all the triangles state the same unit, and otherwise None."""
         units = {run_of(forecast).claims.unit for forecast in self.forecasts.values()}
         return units.pop() if len(units) == 1 else None
 
@@ -384,7 +384,7 @@ class Portfolio(Explained, Joined, Displayed):
         )
 
     def plot_allocation(self, ax: Axes | None = None) -> Axes:
-        """Plot each line's stand-alone SCR beside its share of the total's.
+        """Plot each line's stand-alone SCR beside its allocated share of the total SCR.
 
         The difference between the two is the diversification benefit.
 
@@ -514,7 +514,7 @@ def curves_of(portfolio: Portfolio) -> Curves:
 
 
 def amounts_in(portfolio: Portfolio) -> str:
-    """Its unit and any reporting currency, to follow the words "amounts in"."""
+    """The portfolio's unit and any reporting currency, as text to follow "amounts in"."""
     unit, currency = portfolio.unit or "the unit of the triangles", curves_of(portfolio).currency
     return f"{unit}, converted to {currency}" if currency and currency not in unit else unit
 

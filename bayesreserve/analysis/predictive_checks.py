@@ -82,10 +82,10 @@ class PredictiveCheck(Displayed):
         Returns
         -------
         pandas.DataFrame
-            A row for the sum of each development step, each origin and each diagonal, and then
-            rows that count the increments that are zero and those that are negative. The columns
-            are the ``observed`` figure; the ``5%``, ``median`` and ``95%`` of the replicates; and
-            the ``percentile``, from 0 to 100, at which the observed figure falls among them.
+            A row for the sum of each development step, each origin and each diagonal. Further rows
+            count the zero and the negative increments. The columns are the ``observed`` figure; the
+            ``5%``, ``median`` and ``95%`` of the replicates; and the ``percentile`` of the observed
+            figure among the replicates, from 0 to 100.
         """
         observed = np.diff(self.triangle.cumulative)[self._fitted]
         values = np.column_stack([observed, self.replicates[self._fitted]])

@@ -27,9 +27,9 @@ REVISED_FROM = dt.date(2027, 1, 30)
 class CapitalBasis:
     """How the SCR and risk margins I to IV are measured.
 
-    Give it as ``br.analyse(..., capital=...)``. The defaults are those of Solvency II before 30
-    January 2027, and of Forte, Ialenti and Pirra. ``of_regime`` gives those of another regime.
-    Rates and levels are fractions.
+    Pass it as ``br.analyse(..., capital=...)``. The defaults follow Solvency II before 30 January
+    2027, and Forte, Ialenti and Pirra. For another regime, use ``of_regime``. Rates and levels are
+    fractions.
 
     Parameters
     ----------

@@ -88,7 +88,8 @@ class MarginBasis:
         By default the portfolio itself represents the market.
     paths
         The number of new scenarios to simulate for Insureware's distressed year, from 1,000 to
-        100,000,000. The memo uses 12,000,000. By default the analysis's own scenarios are used.
+        100,000,000. Insureware's memo uses 12,000,000. By default the analysis's own scenarios are
+        used.
     invested
         For Insureware, whether capital earns the risk-free rate. If False, the margin also pays for
         the lost interest. By default True.

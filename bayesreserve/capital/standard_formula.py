@@ -146,7 +146,8 @@ def undertaking_specific_sigma(triangle: Triangle, segment: int | str) -> float:
     Returns
     -------
     float
-        The σ, as a fraction of the best estimate, for the ``sigmas`` of ``standard_formula_scr``.
+        The σ, as a fraction of the best estimate. You can pass it to ``standard_formula_scr``, in
+        ``sigmas``.
 
     Examples
     --------

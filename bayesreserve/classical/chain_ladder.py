@@ -80,8 +80,9 @@ class ChainLadder(ClosedForm):
 def chain_ladder(triangle: Triangle, **judgement: Any) -> ChainLadder:
     """Compute the volume-weighted chain ladder's reserve and its standard errors.
 
-    All figures are in closed form, so nothing is simulated. An error is raised if the amounts in a
-    factor's denominator are unknown, are all excluded, or sum to zero or less.
+    All figures are in closed form, so nothing is simulated. An error is raised if a factor cannot
+    be calculated, because the amounts in its denominator are unknown, are all excluded, or sum to
+    zero or less.
 
     Parameters
     ----------

@@ -140,5 +140,5 @@ def _moved_back(
     np.copyto(moved[:, :width], amounts, where=is_earlier[:, :width])
     if width < cells.shape[1]:
         return moved
-    # The origins that have passed the last column reach its amount one column later.
+    # Origins past the last development period reach that period's amount one period later.
     return np.column_stack([moved, full[:, -1]])

@@ -65,9 +65,9 @@ class Dependence(Displayed):
         The value of θ if all scenarios use the same value, and otherwise None.
     matrix
         The copula's correlations, with a row and a column for each line, or None if it has no
-        matrix. A fitted matrix is the raw estimate, before any prior on τ. With a ``matrix_prior``
-        it is the centre of the posterior. For the correlations of the simulated losses, use
-        ``Portfolio.correlations``.
+        matrix. A fitted matrix is the raw estimate, before any prior on τ is applied. With a
+        ``matrix_prior`` it is the centre of the posterior. For the correlations of the simulated
+        losses, use ``Portfolio.correlations``.
     degrees
         The degrees of freedom of a Student copula, and None for any other family.
     quantile
@@ -286,9 +286,9 @@ class Dependence(Displayed):
         return distributions.tau(self._tau_chains.taus.ravel(), self.tau_interval, title, ax)
 
     def to_copulae(self, lines: int | None = None) -> Any:
-        """Convert the copula to an object of the copulae package.
+        """Convert the copula to an object of the ``copulae`` package.
 
-        The copulae package has no groups, and no survival Clayton, average, full or composite
+        That package cannot represent groups, or a survival Clayton, average, full or composite
         copula, so these raise an ``InputError``. The returned object excludes any shared systemic
         change, and can therefore give a lower SCR than this dependence.
 

@@ -9,7 +9,7 @@ from bayesreserve.errors import InputError, as_tuple, check_between, check_type,
 
 @dataclass(frozen=True)
 class ExpertView:
-    """An expert's view of two lines' joint bad years, for the ``views`` of a ``Copula``.
+    """An expert's view of how often two lines have a bad year together, for ``Copula(views=...)``.
 
     The view states the ``probability`` that one line's loss exceeds its quantile at ``level``,
     given that the other line's loss does. The probability is ``1 - level`` for independent lines,

@@ -78,8 +78,8 @@ class Copula:
         if the copula is fixed.
     quantile
         Makes all scenarios use this quantile of τ's posterior, between 0 and 1. Forte, Ialenti and
-        Pirra use 0.975. It does not apply within ``groups``, which have their own option. By
-        default each scenario draws its own value.
+        Pirra use 0.975. It does not apply within ``groups``, each of which can set its own
+        ``quantile``. By default each scenario draws its own value.
     tau_prior
         The mean and the standard deviation of a normal prior on τ, or ``"uniform"``. For the
         models' residuals, the default is a prior estimated from real pairs of lines. For a
@@ -99,17 +99,17 @@ class Copula:
         Whether to remove an exponential trend from each series of ``statistic``. A linear trend is
         removed instead if the values are not all positive. The default is False.
     groups
-        Lines to aggregate first, by the name of their group. A group is a ``Copula`` with
-        ``lines``, or a list of lines. The outer copula then joins the group totals and the other
-        lines. By default there are no groups.
+        Groups of lines that are aggregated first, as a mapping from names to groups. A group is a
+        ``Copula`` with ``lines``, or a list of lines. The outer copula then joins the group totals
+        and the other lines. By default there are no groups.
     lines
         The lines of a group, or the row order of an unlabelled matrix. By default an unlabelled
         matrix follows the order of the lines that are joined.
     shared_systemic
-        Whether lines that use the default model share systemic change in addition to the copula.
-        By default they do if the copula is fitted to the models' residuals, and they do not if it
-        is fixed or fitted to a ``statistic``. A group inherits this option from the outer copula
-        unless it sets its own.
+        Whether lines that use the default model share systemic change (calendar-period effects), in
+        addition to the copula. The default is True if the copula is fitted to the models'
+        residuals, and False if it is fixed or fitted to a ``statistic``. A group inherits this
+        option from the outer copula unless it sets its own.
     views
         A list of ``ExpertView``, which are combined with the prior and the data. All pairs of lines
         then have the same τ. By default there are none.
@@ -185,8 +185,8 @@ class Copula:
         Parameters
         ----------
         copula
-            A Gumbel, Clayton, Frank, Gaussian, Student or independence copula of copulae, whose
-            parameters have been set or fitted.
+            A Gumbel, Clayton, Frank, Gaussian, Student or independence copula from the ``copulae``
+            package. Its parameters must have been set or fitted.
         lines
             The names of the rows of its matrix. By default the rows are in the order of the lines
             that are joined.

@@ -95,7 +95,7 @@ def _coarsened(cells: pd.DataFrame, triangles: list[Triangle]) -> pd.DataFrame:
 def _on_one_scale(
     residuals: "pd.Series[float]", steps: "pd.Series[int] | pd.Index[int]"
 ) -> "pd.Series[float]":
-    """Standardise by step. Under a pooled variance, every line's first step would stand out."""
+    """Standardise by step. With a pooled variance, every line's first step would be extreme."""
     centred = residuals - residuals.groupby(steps).transform("mean")
     scatter = (centred**2).groupby(steps).transform("mean") ** 0.5
     return centred / scatter.where(scatter > 1e-9)

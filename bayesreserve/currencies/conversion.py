@@ -40,7 +40,7 @@ class Conversion:
     curve: Curve | None
 
     def record(self) -> dict[str, object]:
-        """As plain values."""
+        """The conversion as plain values."""
         return vars(self) | {"curve": curve_record(self.curve)}
 
     def unit(self, unit: str | None) -> str | None:
@@ -172,7 +172,7 @@ def with_curves(run: LineRun, curves: Curves) -> LineRun:
 
 
 def conversion_of(run: LineRun) -> Conversion | None:
-    """None for a line in the reporting currency."""
+    """The line's currency conversion, or None if it is in the reporting currency."""
     return run.conversion if isinstance(run, ConvertedRun) else None
 
 

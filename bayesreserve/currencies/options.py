@@ -44,7 +44,7 @@ class Currencies:
         return self.curves.for_currency(self.of_line(line))
 
     def conversion_of(self, line: str) -> Conversion | None:
-        """None for a line in the reporting currency."""
+        """The line's currency conversion, or None if it is in the reporting currency."""
         if (code := self.of_line(line)) is None or code == self.reporting:
             return None
         return Conversion(code, str(self.reporting), float(self.rates[code]), self.curves.reporting)

@@ -25,7 +25,7 @@ def own_label(place: str, label: object, triangle: Triangle) -> str:
 
 
 def by_own_labels(place: str, given: Mapping[Any, Any], triangle: Triangle) -> dict[str, Any]:
-    """The same values under the triangle's labels."""
+    """Replace the keys of ``given`` with the triangle's own origin labels."""
     values: dict[str, Any] = {}
     for label, value in given.items():
         if (origin := own_label(place, label, triangle)) in values:

@@ -33,7 +33,7 @@ class PriorUltimates:
 
     @classmethod
     def none(cls, origins: int) -> Self:
-        """Without a loss ratio."""
+        """An instance with zero weights, for a model without a loss ratio."""
         return cls(np.zeros(origins), np.empty(0), np.empty(0), np.ones(1))
 
     def growing(self, advance: Advance) -> Advance:

@@ -29,7 +29,7 @@ def block_sums(cells: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def moments(blocks: Iterable[tuple[FloatArray, FloatArray]]) -> CellMoments:
-    """From the ``block_sums`` of some scenarios."""
+    """Calculate the cells' moments from the ``block_sums`` of some scenarios."""
     sums, ultimates = zip(*blocks, strict=True)
     last = np.hstack(ultimates)
     return CellMoments(np.sum(sums, axis=0) / last.shape[1], last.std(axis=1))

@@ -25,8 +25,8 @@ class Selected:
 
     Each expected factor becomes ``weight * selected + (1 - weight) * fitted``. With a weight of 1,
     the mean reserve equals the chain-ladder reserve under these factors, except for origins with no
-    payments. A model that uses case reserves still adds those open at the last development period,
-    unless you set ``tail=1``. Each origin keeps the model's coefficient of variation.
+    payments. If the model uses case reserves, those still open at the last development period are
+    added, unless you set ``tail=1``. Each origin keeps the model's coefficient of variation.
 
     Parameters
     ----------

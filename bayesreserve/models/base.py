@@ -110,7 +110,8 @@ class Cells:
         Whether the amounts are ``"paid"`` or ``"incurred"``.
     cumulative
         The cumulative amounts in the triangle's unit, of shape (origin, development, scenario).
-        Known cells hold their known amounts. Any columns beyond the triangle's last are a tail.
+        Known cells hold their observed amounts. Any development periods beyond those of the
+        triangle form the tail.
     """
 
     line: str

@@ -83,7 +83,7 @@ class Member(NamedTuple):
         return {n.removeprefix(self.prefix): x for n, x in draws.items() if self._has(n)}
 
     def stream(self, streams: Streams, option: str) -> np.random.Generator:
-        """Its own generator for a kind of judgement."""
+        """The member's own random generator for one kind of judgement."""
         return streams(self.prefix + option)
 
     def _has(self, name: object) -> bool:
@@ -96,7 +96,7 @@ class Blend(JudgedModel):
 
     The mean reserve is the weighted mean of the models' reserves. The variance includes the
     differences between the models. In re-reserving, each year's claims update the weights.
-    ``compare`` proposes weights based on held-out claims.
+    ``compare`` proposes weights from how well each model forecasts held-out claims.
 
     Parameters
     ----------
@@ -104,9 +104,10 @@ class Blend(JudgedModel):
         A mapping from each model to its weight, or a list of such pairs. Each model is a name or an
         object, as for ``fit``. The weights must add up to 1.
     tail, selected, loss_ratio, inflation
-        Your judgement on the future, as for ``Hierarchical``. Each option applies to every model
-        that does not set it itself, including a model of your own. An inflation rate is treated as
-        an ``Inflation``, so it is added to a ``ptf`` model's trend. By default there is none.
+        Your judgement on the future, as for ``Hierarchical``. Each option applies to all the
+        models, including a model of your own, except those that already set it. An inflation rate
+        is treated as an ``Inflation``, so it is added to a ``ptf`` model's trend. By default there
+        is none.
     exclude, exclude_diagonals, latest_diagonals, drop_high, drop_low
         Data to exclude from each model's fit, applied in the same way. By default all are used.
 
@@ -179,8 +180,9 @@ class Blend(JudgedModel):
     ) -> list[Cells]:
         """Take each scenario from the model that its draw belongs to.
 
-        There is an entry for each measure that any of the models simulates. If a model lacks the
-        other measure, an unrelated scenario fills its place and carries no information.
+        There is an entry for each measure, paid or incurred, that any of the models simulates.
+        Where a scenario's model does not simulate a measure, another model's amounts are used as a
+        placeholder. They are unrelated to the rest of that scenario.
         """
         by_member = [
             {
@@ -206,7 +208,7 @@ class Blend(JudgedModel):
         return measures
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Simulate the increments that all the models fit, using each draw's own model."""
+        """Simulate the increments that every model fits. Each draw uses its own model."""
         tables = []
         for member in self._members:
             if not isinstance(member.model, Replicates):

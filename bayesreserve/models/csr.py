@@ -279,7 +279,7 @@ def _parameters(triangle: Triangle, raw: Draws) -> dict[str, FloatArray]:
 
 
 def _log_means(triangle: Triangle, draws: Draws) -> FloatArray:
-    """Of shape (origin, column, draw)."""
+    """The mean of each log cumulative amount, of shape (origin, development, draw)."""
     level = np.log(_premium(triangle))[:, None] + draws["logelr"] + draws["alpha"]
     speed = (1 - draws["gamma"]) ** _years(triangle)[:, None]
     return level[:, None] + draws["beta"] * speed[:, None]

@@ -75,7 +75,7 @@ class JudgedModel(JudgementOptions):
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Complete the triangle once for each draw, with the judgement that is given.
+        """Complete the triangle once for each draw, applying any judgement.
 
         Parameters
         ----------
@@ -85,8 +85,9 @@ class JudgedModel(JudgementOptions):
         Returns
         -------
         list of Cells
-            An entry for the triangle's measure, and one for the other measure if that is modelled
-            too, with paid claims first. Columns beyond the triangle's last hold any tail.
+            An entry for each measure that is modelled, with paid claims first. The triangle's own
+            measure is always included. Any development periods beyond those of the triangle hold
+            the tail.
         """
         line = self._on(triangle)
         line.check()

@@ -23,7 +23,7 @@ from bayesreserve.triangle import Triangle, step_labels
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Mack(JudgedModel):
-    """The Bayesian chain ladder, which reproduces Mack's and Merz and Wüthrich's errors.
+    """The Bayesian chain ladder, which reproduces the Mack and Merz-Wüthrich standard errors.
 
     A link ratio from the cumulative amount C has mean f and variance sigma² / C. Each factor f has
     a flat prior, and the sigmas are fixed at Mack's estimates. Factors and cells are drawn from

@@ -101,7 +101,7 @@ def model_settings(model: Model) -> dict[str, Any]:
 
 
 def _attributes(model: object) -> dict[str, Any]:
-    """The options of a user's model that is no dataclass."""
+    """The options of a user's model that is not a dataclass."""
     return {k: v for k, v in getattr(model, "__dict__", {}).items() if not k.startswith("_")}
 
 

@@ -43,7 +43,7 @@ class ImpliesParameters(Protocol):
     """A model with parameters that its posterior does not store, as they follow from the others."""
 
     def implied_draws(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        """Those parameters, for each of the posterior's draws."""
+        """Calculate the parameters that are not stored, for each posterior draw."""
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
         """Draws from the prior, with those parameters and the development factors."""

@@ -45,7 +45,7 @@ def _exp(x: Any) -> Any:
 
 
 def _log(x: Any) -> Any:
-    """With x = 2^k m and m near 1, log m is 2 artanh((m - 1) / (m + 1))."""
+    """The logarithm. With x = 2^k m and m near 1, log m is 2 artanh((m - 1) / (m + 1))."""
     subnormal: Any = x < 1e-300
     scaled: Any = np.where(subnormal, x * 2.0**100, x)
     biased = scaled.on_bits("lshr", _MANTISSA).on_bits("or", (_BIAS + _MANTISSA) << _MANTISSA)
@@ -89,7 +89,7 @@ def _cos(x: Any) -> Any:
 
 
 def _gammaln(x: Any) -> Any:
-    """For x > 0. Evaluates Stirling's series at x + 16, then applies Γ(x + 1) = x Γ(x)."""
+    """Log Γ(x) for x > 0, from Stirling's series at x + 16 and the identity Γ(x + 1) = x Γ(x)."""
     z = x + 16
     series = _polynomial(1 / (z * z), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / z
     steps = sum(np.log((x + n) * (x + n + 1)) for n in range(0, 16, 2))

@@ -243,7 +243,7 @@ class CoveredRereserving:
         return np.asarray(self.by_origin(block)[:years].sum(axis=1))
 
     def by_origin(self, block: Block) -> FloatArray:
-        """The same, of shape (year, origin, scenario)."""
+        """The estimates of ``values`` by origin, of shape (year, origin, scenario)."""
         total = estimates = self.linear.by_origin(block)
         states = self.observer.states(block, estimates)
         for (state, to_date), (years, shares) in zip(states, self.covers, strict=True):
@@ -253,7 +253,7 @@ class CoveredRereserving:
         return total
 
     def after_a_year(self, block: Block) -> FloatArray:
-        """The same for the first year alone, of shape (origin, scenario)."""
+        """The first year of ``by_origin``, of shape (origin, scenario)."""
         return np.asarray(self.by_origin(block)[:1].sum(axis=0))
 
 

@@ -37,7 +37,7 @@ class Covers:
 
     @property
     def positions(self) -> list[int]:
-        """Their places in the programme."""
+        """The positions of these contracts in the reinsurance programme."""
         return [at for at, cession in enumerate(self.programme.cessions) if cession.covered.any()]
 
     def effects(

@@ -144,7 +144,7 @@ class AdjustedRun(LineRun):
         return self._after(self.source.with_curve(curve))
 
     def without_booking(self) -> LineRun:
-        """The same steps on the model's own run."""
+        """The run-off with the same provision steps, but without any booked reserves."""
         return self._after(self.source.without_booking()) if self.booking else self
 
     def _after(self, claims: LineRun) -> LineRun:

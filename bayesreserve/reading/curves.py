@@ -52,10 +52,10 @@ def read_curve(
 ) -> Curve:
     """Read a yield curve of annually compounded spot rates.
 
-    Maturities are in years, unless they or their heading name months, quarters or half-years, as
-    in "6M". Days and weeks are refused. Rates may be written 0.03, 3, 3% or 300bp, or as 300
-    under a heading that specifies basis points. Discount factors are converted to spot rates.
-    Forward rates are refused.
+    Maturities are read as years, unless the maturity or its heading names months, quarters or
+    half-years, as in "6M". Days and weeks are refused. A rate of 3% may be written 0.03, 3, 3% or
+    300bp, or as 300 under a heading that specifies basis points. Discount factors are converted to
+    spot rates. Forward rates are refused.
 
     Parameters
     ----------

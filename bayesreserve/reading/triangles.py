@@ -43,8 +43,8 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         The path of a CSV or other text file, a workbook (xlsx, xlsm, xlsb, xls or ods) or a
         Parquet file; or a DataFrame, a Series or a ``chainladder.Triangle``.
     **options
-        Optional keywords that override the detection, which docs/reading.md describes. They have
-        the names of the command line's flags, with underscores.
+        Optional keywords that override the automatic detection. They have the names of the command
+        line's flags, with underscores for hyphens. For details, see docs/reading.md.
 
         What to read:
 
@@ -52,8 +52,8 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         - ``sheets``: the names of the sheets to read; by default every visible one.
         - ``cells``: the range to read on each sheet, such as "B3:L14"; by default all of it.
         - ``lines``: the names of the lines to keep; by default all except totals.
-        - ``tables``: titles that override the classification of tables, keyed by the place that
-          ``bayesreserve show`` lists: ``{"Data!B3": "Motor paid", "Data!B12": "unused"}``.
+        - ``tables``: your own titles for tables that were misclassified. The keys are the locations
+          that ``bayesreserve show`` lists: ``{"Data!B3": "Motor paid", "Data!B12": "unused"}``.
         - ``basis``: "gross", "net" or "ceded", if the source has more than one of them.
         - ``valuation``: discard the data after this date, such as "2023-12-31". There is a
           warning if no diagonal ends at that date.
@@ -74,8 +74,8 @@ def read_triangles(source: Source, **options: Any) -> dict[str, Triangle]:
         - ``measure``: "paid" or "incurred". Models fit this measure, and amounts without a heading
           are read as this measure. By default models fit the paid amounts, if there are any.
         - ``empty_is_zero``: True if an empty past increment is zero, False if it is unknown. By
-          default it is zero if the row adds up to its stated total. Otherwise it is unknown at
-          the end of a row, and raises a question elsewhere.
+          default it is zero if the row adds up to its stated total. Otherwise, an empty cell at the
+          end of a row is unknown, and one elsewhere in the row raises a question.
         - ``origin_period``, ``development_period``: the length of the source's periods, which is
           "year", "half-year", "quarter" or "month".
         - ``development_as``: "lag0" or "lag1" for periods counted from 0 or from 1, "months" for

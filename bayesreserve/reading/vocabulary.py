@@ -273,7 +273,7 @@ def is_summary(label: str) -> bool:
 
 
 def is_about_time(text: str) -> bool:
-    """Whether words could stand beside the number in a development heading, as in "Dev year 2"."""
+    """Whether words could accompany the number in a development heading, as in "Dev year 2"."""
     beside = rf"{_TIME}|[a-z]|at|in|and|more|later|[ck]um\w*|incr\w*"
     rest = _whole(beside).sub("", words(text))
     return not _words("lag", "paid", "incurred", "amount").sub("", rest).strip()

@@ -25,5 +25,5 @@ def as_csv(frame: pd.DataFrame, text: Iterable[str], digits: str | None = "%.15g
 
 
 def csv_text(value: object) -> str:
-    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+    """Text for a CSV cell, with a leading apostrophe if a spreadsheet would run it as a formula."""
     return ("'" if str(value).startswith(tuple("=+-@\t\r")) else "") + printable(str(value))

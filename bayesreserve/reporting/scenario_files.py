@@ -68,7 +68,7 @@ def check_targets(path: str | os.PathLike[str], by: str) -> None:
 
 
 def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """As Parquet or as CSV."""
+    """Write the scenarios as Parquet or as CSV, according to the file's extension."""
     with all_or_none(), replacing(path, start := _signature(path)) as temporary:
         if start == _PARQUET:
             _check_holds_scenarios(expanded(path), frame)

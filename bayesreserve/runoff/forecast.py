@@ -149,12 +149,12 @@ class Forecast(Displayed):
         pandas.DataFrame
             A row for each origin and a last row, ``"Total"``. All amounts are undiscounted.
 
-            - ``latest`` is the latest of the amounts that were fitted, paid or incurred.
+            - ``latest`` is the latest paid or incurred amount, whichever measure was fitted.
             - ``ultimate`` is the mean ultimate cost.
             - ``reserve_mean`` and ``reserve_sd`` are the mean and the standard deviation of the
               future payments.
             - ``chain_ladder`` and ``mack_se`` are the chain ladder's reserve and Mack's standard
-              error. They are NaN if the triangle has no chain ladder.
+              error. They are NaN if the chain ladder cannot be calculated.
             - ``paid``, ``case_reserve`` and ``ibnr`` follow if incurred amounts were fitted and
               the paid ones are known. They add up to the ultimate.
             - ``tail`` is the part of the reserve beyond the triangle's last development period.
@@ -178,7 +178,7 @@ class Forecast(Displayed):
         ax
             The Matplotlib axes to draw on. By default a new figure is made.
         origins
-            The labels of the origins to show. By default they are the latest six, a year apart.
+            The labels of the origins to show. The default is the six latest, at yearly intervals.
 
         Returns
         -------

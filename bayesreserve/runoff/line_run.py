@@ -263,7 +263,7 @@ class LineRun:
         return pd.DataFrame(shares, pd.Index(triangle.origins, name="origin"), RISKS)
 
     def tail_factor(self) -> float:
-        """The mean development beyond the last column, of all origins together."""
+        """The mean factor beyond the last development period, for all origins together."""
         cells, last = self.bands.cells[0], self.valuation.fit.triangle.cumulative.shape[1] - 1
         reached = cells[:, last].sum()
         return float(cells[:, -1].sum() / reached) if self.has_tail and reached > 0 else 1.0

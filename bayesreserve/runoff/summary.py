@@ -139,7 +139,7 @@ class QuantileBands:
 
     @classmethod
     def of(cls, cells: FloatArray, payments: FloatArray) -> Self:
-        """From scenarios along the last axis."""
+        """Calculate the bands from arrays that have the scenarios along their last axis."""
         levels = [0.05, 0.25, 0.75, 0.95]
         return cls(
             *(

@@ -38,7 +38,10 @@ def occurred_increments(triangle: Triangle, path: FloatArray) -> FloatArray:
 
 
 def share_at_the_end(triangle: Triangle, columns: int) -> float:
-    """The occurred share of the last column's claims, which may cover less than a whole period."""
+    """The share of the claims in the last development period that has already occurred.
+
+    At that age, the claims may cover less than a whole origin period.
+    """
     exposed = min(column_ages(triangle, columns)[-1], triangle.origin_months)
     return float(min(_months_over(triangle) / exposed, 1.0))
 

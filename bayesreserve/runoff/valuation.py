@@ -57,7 +57,7 @@ class Valuation:
     """Any reasons why refits would not be comparable with these results."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the scenarios, which the seed can rebuild."""
+        """The state to pickle. It omits the scenarios, which can be rebuilt from the seed."""
         return {name: value for name, value in vars(self).items() if name != "scenarios"}
 
     @property

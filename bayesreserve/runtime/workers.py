@@ -43,7 +43,7 @@ class LocalProcesses(Executor):
         return pays and count > 1
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        """As for any executor."""
+        """Submit a task, starting or restarting the pool if necessary."""
         from loky import ProcessPoolExecutor
 
         if self._pool is not None:

@@ -54,10 +54,14 @@ _FEW_FORECASTS = 20
 class Backtest(Displayed, Reported):
     """The result of ``backtest``: forecasts of hidden claims, with the actual outcomes.
 
-    A trial is a fit to one line with some diagonals hidden. It is scored on up to three targets.
-    ``"next diagonal"`` and ``"all hidden"`` (``"ultimate"`` for a full square) are the incremental
-    claims after the trial's valuation date. ``"one year"`` is the loss on the reserve over the next
-    twelve months, measured by refitting the model.
+    A trial is a fit to one line with its latest diagonals hidden. It is scored on up to three
+    targets:
+
+    - ``"next diagonal"``: the incremental claims of the first hidden diagonal.
+    - ``"all hidden"``: the incremental claims of all the hidden diagonals. For a full square, this
+      target is called ``"ultimate"``.
+    - ``"one year"``: the loss on the reserve over the next twelve months, measured by refitting the
+      model.
 
     Attributes
     ----------
@@ -112,8 +116,9 @@ class Backtest(Displayed, Reported):
             - ``inside_90``: the percentage of outcomes within the central 90% of their forecast.
             - ``above`` and ``below``: the numbers of outcomes above the 99.5% quantile and below
               the 0.5% quantile.
-            - ``crps_mean``, ``crps_median``, ``capital_mean`` and ``capital_median``: percentages
-              of premium, or of the claims to date if any line has no premium.
+            - ``crps_mean``, ``crps_median``, ``capital_mean`` and ``capital_median``: the mean and
+              the median of ``crps`` and ``capital`` in ``scores``. They are percentages of premium,
+              or of the claims to date if any line has no premium.
         """
         scores = self.scores.copy()
         scores[["crps", "capital"]] = 100 * scores[["crps", "capital"]].div(

@@ -85,13 +85,16 @@ class Bridge(Displayed, Reported):
     Attributes
     ----------
     year
-        Actual against expected, with a row for each line in both analyses and for their total.
-        ``actual`` and ``expected`` are the claims between the two dates on the earlier origins,
-        paid or incurred as the model was fitted. ``loss`` is the loss on the reserve, valued at the
-        earlier date. ``payments_percentile`` and ``loss_percentile`` are the percentiles of the
-        claims and of the loss in the earlier forecast. Losses are simulated only for whole years,
-        so ``loss_percentile`` is NaN for any other interval. All these figures exclude development
-        periods that the earlier model lacked.
+        Actual against expected claims, with a row for each line that is in both analyses and a row
+        for their total. The figures exclude development periods that the earlier model lacked. The
+        columns are:
+
+        - ``actual`` and ``expected``: the claims between the two dates, on the origins of the
+          earlier analysis. They are paid or incurred claims, whichever the model was fitted to.
+        - ``loss``: the loss on the reserve, valued at the earlier date.
+        - ``payments_percentile`` and ``loss_percentile``: the percentiles of the actual claims and
+          of the loss in the earlier forecast. Losses are simulated only for whole years, so
+          ``loss_percentile`` is NaN for any other interval.
     origins
         A table of the same claims with a row for each line and origin, and the columns ``actual``,
         ``expected`` and ``percentile``.
@@ -142,7 +145,8 @@ class Bridge(Displayed, Reported):
             They are the same as in ``summary``, except for these:
 
             - ``new_claims``: the paid and unpaid cost of claims that occurred between the dates.
-              Over less than a year, it includes any change in the current year's origins.
+              If the dates are less than a year apart, it includes any change in the current year's
+              origins.
             - ``payments``: the increase in cumulative payments between the two triangles, as a
               deduction. Origins dropped from the later triangle are excluded.
             - ``paid_beyond``: the payments assumed after the last development period.
@@ -151,24 +155,24 @@ class Bridge(Displayed, Reported):
         return plain_numbers(self._ledger)
 
     def experience(self) -> pd.DataFrame:
-        """Split the experience by origin.
+        """Split the ``experience`` step of ``ledger`` by origin.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each ``line`` and earlier ``origin``. Over less than a year, the current
-            year's origins are excluded. ``opening``, ``payments``, ``unwinding`` and ``experience``
-            add up to ``closing``, which is the later estimate of the same claims under the earlier
-            model and curve. Booked reserves are ignored. For each line, ``experience`` adds up to
-            the figure in ``ledger``.
+            A row for each ``line`` and each ``origin`` of the earlier analysis. If the dates are
+            less than a year apart, the current year's origins are excluded. ``opening``,
+            ``payments``, ``unwinding`` and ``experience`` add up to ``closing``, which is the later
+            estimate of the same claims under the earlier model and curve. Booked reserves are
+            ignored. For each line, ``experience`` adds up to the figure in ``ledger``.
         """
         return plain_numbers(self._experience)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the steps from the earlier best estimate to the later one.
 
-        Over less than a year, the payments, unwinding and experience cover prior years' origins
-        only. Four quarterly bridges therefore add up to the annual bridge.
+        If the dates are less than a year apart, the payments, unwinding and experience cover only
+        prior years' origins. Four quarterly bridges therefore add up to the annual bridge.
 
         Returns
         -------
@@ -179,8 +183,9 @@ class Bridge(Displayed, Reported):
             - ``payments``: payments on the claims in the opening estimate, as a deduction.
             - ``unwinding``: the unwinding of the discount.
             - ``experience``: the change in the estimate of those claims, under the earlier model.
-            - ``new_origin``: the best estimate of claims that occurred between the dates. Over less
-              than a year, it is the change in the best estimate of the current year's origins.
+            - ``new_origin``: the best estimate of claims that occurred between the dates. If the
+              dates are less than a year apart, it is the change in the best estimate of the current
+              year's origins.
             - ``curve``: the effect of moving from the earlier forward rates to the later curve.
             - ``assumptions``: the effect of any change of model, judgement or payment timing.
             - ``booked``: the change in the excess of booked reserves over the model's estimate.

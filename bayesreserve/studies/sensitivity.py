@@ -71,7 +71,8 @@ _TITLES = {"scr": "Total SCR", "diversification": "Diversification benefit"} | {
 class Sensitivity(Displayed, Reported):
     """The total's SCR, margins and diversification under other assumptions.
 
-    ``sensitivity`` returns one. Print it to see the cases, or call ``summary`` for one table.
+    ``sensitivity`` returns this object. Print it to see the cases, or call ``summary`` for one
+    table.
 
     Attributes
     ----------
@@ -245,10 +246,10 @@ def sensitivity(
     """Calculate the total's SCR, margins and diversification under other assumptions.
 
     Each case changes one assumption, and no reserving model is refitted. With several lines, the
-    cases always include independence and full dependence. If a copula can be fitted, they also
-    include its posterior and its 97.5% quantile. The same two cases are given for Gumbel, Clayton
-    and Frank. A single line has no copula, so it needs ``levels``, ``costs_of_capital``, ``curves``
-    or ``stresses``.
+    cases always include independence and full dependence. If a copula can be fitted, one case uses
+    its whole posterior and another uses the posterior's 97.5% quantile. The same two cases are
+    given for the Gumbel, Clayton and Frank families. A single line has no copula, so you must give
+    ``levels``, ``costs_of_capital``, ``curves`` or ``stresses``.
 
     Parameters
     ----------
@@ -281,9 +282,9 @@ def sensitivity(
         after the last development period. ``lines`` limits the stress to some lines, and is not
         allowed with ``rate_shift``. By default there are no stresses.
     shared_systemic
-        Whether lines of the default model share systemic change on top of each case's copula. The
-        default follows the analysis. Independence and full dependence never share it, and a
-        ``Copula`` in ``copulas`` can override this setting.
+        Whether lines that use the default model share systemic change, in addition to each case's
+        copula. The default is the analysis's setting. The independence and full dependence cases
+        never share it. A ``Copula`` in ``copulas`` can override this setting.
     seed
         An integer that fixes the random numbers of the copulas. The default is the analysis's
         seed, with which the first case reproduces the analysis's total.

@@ -42,7 +42,7 @@ class WithProvisions(Portfolio):
     def net(self) -> Portfolio:
         """The claims provisions after reinsurance, as a ``Portfolio`` with its SCR and margins.
 
-        The recoverables are after the adjustment for reinsurer default. Under Solvency II, the SCR,
+        The reinsurance recoverables are adjusted for reinsurer default. Under Solvency II, the SCR,
         the standard formula and the risk margin are calculated on this portfolio.
         """
         return self._portfolio("net") if is_reinsured(self) else self.gross
@@ -60,7 +60,8 @@ class WithProvisions(Portfolio):
 
             - ``claims``: the analysis's own best estimate.
             - ``unearned``: the claims on unexpired exposure, which belong to the premium provision.
-            - ``events_not_in_data`` and ``claims_handling``.
+            - ``events_not_in_data`` and ``claims_handling``: the loading for events not in the
+              data, and the claims handling expenses.
             - ``gross_best_estimate``: the sum of the steps above.
             - ``quota_share`` and ``aggregate_cover``: the recoverables from each kind of contract.
             - ``default``: the expected loss of recoverables through reinsurer default.

@@ -29,7 +29,7 @@ class Findings:
         return table
 
     def record(self) -> dict[str, Any]:
-        """As a saved analysis holds it."""
+        """The table and notices as plain values, for a saved analysis."""
         columns = self.table.reset_index().to_dict("list")
         return {"index": list(self.table.index.names), "columns": columns, "notices": self.notices}
 

@@ -58,7 +58,7 @@ def is_square(triangle: Triangle) -> bool:
 
 
 def diagonals_to_hide(triangle: Triangle, diagonals: int) -> list[int]:
-    """For a square, all diagonals after its last origin period; otherwise 1, 2 and so on."""
+    """The number of diagonals to hide in each trial: 1, 2 and so on, or a square's lower half."""
     return [_since_the_last_origin(triangle)] if is_square(triangle) else [*range(1, diagonals + 1)]
 
 

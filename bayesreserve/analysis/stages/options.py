@@ -90,7 +90,7 @@ class AnalysisOptions:
         provisions: Any = None,
         **plain: Any,
     ) -> Self:
-        """From the arguments as a user gives them."""
+        """Build the options from the arguments that a user gave to ``analyse``."""
         lines = named_triangles(triangles)
         models, amounts = models_by_line(model, lines), booked_by_line(booked, lines)
         plain |= {"booked": amounts, "provisions": provisions_by_line(provisions, lines)}
@@ -114,7 +114,7 @@ class AnalysisOptions:
         return Currencies.of(vars(self))
 
     def with_lines(self, triangles: Mapping[str, Triangle]) -> Self:
-        """With these triangles, and without the currency or the provisions of any other line."""
+        """Replace the triangles, and drop the currencies and provisions of any other lines."""
         currencies = {name: code for name, code in self.currencies.items() if name in triangles}
         provisions = {name: terms for name, terms in self.provisions.items() if name in triangles}
         return replace(self, triangles=triangles, currencies=currencies, provisions=provisions)

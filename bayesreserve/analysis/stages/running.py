@@ -1,4 +1,4 @@
-"""From the options of an analysis to its results, with only the stages that are not done yet."""
+"""Runs the stages of an analysis, skipping those that are already complete."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping

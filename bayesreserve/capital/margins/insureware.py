@@ -44,7 +44,7 @@ class DistressedYear:
         The value today of the expected payments.
     risk_capital
         The memo's VaR(k): the amount by which the VaR or TVaR of year k's payments exceeds their
-        mean, unconditional on the first year. It is undiscounted, and at least zero.
+        mean, without conditioning on the first year. It is undiscounted, and at least zero.
     upgrade
         The memo's ΔTP(k): the increase in year k's provision after a distressed first year, valued
         at the end of the first year. The first entry is zero.
@@ -90,15 +90,15 @@ def distressed_year(
 ) -> DistressedYear:
     """The SCR, market value margin and technical provisions of the Insureware memo.
 
-    The first year is distressed when its payments equal their quantile. The SCR covers the excess
-    of these payments over their mean, and the resulting increase in the later years' provisions.
-    Payments are assumed to fall in the middle of each year.
+    The first year is distressed when its payments equal their quantile at ``level``. The SCR covers
+    the excess of these payments over their mean, and the resulting increase in the later years'
+    provisions. Payments are assumed to fall in the middle of each year.
 
     Parameters
     ----------
     payments
-        Simulated amounts, undiscounted, with a row for each of at least 100 paths and a column for
-        each future year.
+        Simulated amounts, undiscounted, with a row for each scenario and a column for each future
+        year. At least 100 scenarios are needed.
     curve
         The risk-free rates, as a ``br.Curve``.
     spread
@@ -312,7 +312,11 @@ def _workings(coupled: CoupledLines) -> Workings:
 def _distressed_years(
     coupled: CoupledLines,
 ) -> dict[tuple[bool, bool], dict[str, DistressedYear]]:
-    """By whether lines and years are fungible. The total's paths are ranked by their first year."""
+    """The distressed year of each line and the total, for each choice of fungibility.
+
+    The keys state whether lines and years are fungible. The total's scenarios are ranked by their
+    first year's payments.
+    """
     expected = {name: amounts.mean(axis=1) for name, amounts in coupled.payments.items()}
     expected[TOTAL] = np.sum(list(expected.values()), axis=0)
     count, capital = coupled.margin_basis.paths or len(coupled.total.reserve), coupled.capital

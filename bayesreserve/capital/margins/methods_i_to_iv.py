@@ -120,11 +120,11 @@ def forte_margin(
     scr
         Today's solvency capital requirement, as an amount.
     best_estimates
-        ``best_estimates[t]`` is the mean, seen from today, of the value at time ``t`` of the
-        payments after ``t``. The first must be above zero. A later year with zero or less adds
-        nothing.
+        ``best_estimates[t]`` is today's expectation of the best estimate at time ``t``. The first
+        must be positive. A later year whose value is zero or negative adds nothing to the margin.
     deviations
-        The standard deviations of the same values, as amounts, one for each year.
+        For each ``t``, the standard deviation of the value at time ``t`` of the later payments, as
+        an amount.
     curve
         The risk-free rates, as a ``br.Curve``.
     rate

@@ -22,8 +22,9 @@ def risk_adjusted_value(
 ) -> float:
     """The risk-adjusted value of Posthuma and others.
 
-    It is the value of the payments, plus the cost of holding their quantile in risk-free assets.
-    This is equation (2.2) of the paper at time 0, discretised as in its section 4.
+    It is the value of the payments, plus the cost of holding risk-free assets equal to a quantile
+    of the outstanding payments. This is equation (2.2) of the paper at time 0, discretised as in
+    its section 4.
 
     Parameters
     ----------

@@ -81,8 +81,8 @@ def wacek_margins(
         end of year ``t + 1``. For several sources, give a table with a row for each.
     adverse
         The paper's f: ``adverse[t]`` is the fraction by which the market's unpaid value exceeds its
-        mean at the end of year ``t + 1``, if that year's loss is at its quantile. The last year
-        needs none.
+        mean at the end of year ``t + 1``, if that year's loss is at its quantile. No value is
+        needed for the last year.
     curve
         The risk-free rates, as a ``br.Curve``.
     spread
@@ -162,7 +162,7 @@ def wacek_solvency(
     curve: Curve,
     spread: float = 0.06,
 ) -> Solvency:
-    """An insurer's own capital, and the return on it that the market's margin pays.
+    """An insurer's stand-alone capital, and the return that the market's margin gives on it.
 
     An insurer that is less diversified than the market needs more capital for the same margin, and
     so earns less than the required return. This is equation (3.11) of Wacek (2010).

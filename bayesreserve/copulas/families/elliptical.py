@@ -30,7 +30,7 @@ class Gaussian(Family):
         return np.asarray(np.sin(np.pi / 2 * tau))
 
     def upper_tail(self, theta: FloatArray) -> FloatArray:
-        """The same in both tails (Embrechts, McNeil and Straumann, 2002)."""
+        """The tail dependence, equal in both tails (Embrechts, McNeil and Straumann, 2002)."""
         if self.degrees is None:
             return np.asarray(1.0 * (theta >= 1))
         with np.errstate(divide="ignore"):

@@ -38,7 +38,7 @@ _OTHER_SCRIPTS = (
 
 
 def start(ax: Axes | None, *, grid: str = "y") -> Axes:
-    """These axes, or new ones, with no frame and a faint grid."""
+    """Style the given axes, or new ones, with a light frame and a faint grid."""
     if ax is None:
         import matplotlib.pyplot as plt
 

@@ -70,9 +70,9 @@ class StepStart(NamedTuple):
     Attributes
     ----------
     own
-        Its amount, plus its stand-in.
+        The origin's cumulative amount, floored at zero, plus ``stand_in``.
     usual
-        Its amount at the loss ratio of itself and the origins before it.
+        The origin's amount at the average loss ratio of this and the earlier origins.
     stand_in
         The amount implied by older origins when this origin was last zero or negative, since a
         zero says little about its size. It is 0 for an origin that has always been positive.

@@ -355,9 +355,10 @@ def youngest(data: ModelData) -> IntArray:
 
 
 def next_cells(data: ModelData, draws: Draws) -> Callable[[FloatArray], FloatArray]:
-    """From uniforms to the youngest origins' next amounts and any case reserves: (cell, scenario).
+    """Return a function that simulates the youngest origins' next cells from uniforms.
 
-    The uniforms are of shape (2, measure, 1 + origin, scenario), with the year's shock first.
+    The uniforms are of shape (2, measure, 1 + origin, scenario), with the year's shock first. The
+    result holds the next amounts and any case reserves, and is of shape (cell, scenario).
     """
     origins = youngest(data)
     latest = origins, data.triangle.ages[origins] - 1

@@ -63,8 +63,9 @@ class Hierarchical(JudgedModel):
         Your own development factors or a benchmark pattern, as a ``Selected``. By default there
         are none.
     inflation
-        Claims inflation, as an ``Inflation`` or a future annual rate such as 0.02. A plain rate is
-        added to the inflation implicit in the triangle, which is all that is projected by default.
+        Claims inflation, as an ``Inflation`` or a future annual rate such as 0.02. By default, only
+        the inflation implicit in the triangle is projected. A plain rate is added to that
+        inflation.
     exclude
         Increments to exclude from the fit, as pairs of origin and development step, such as
         ``[(2019, "2-3")]``. Their amounts still count as paid. By default none is excluded.
@@ -86,8 +87,8 @@ class Hierarchical(JudgedModel):
     paid_only
         If true, any incurred claims in the triangle are ignored. The default is False.
     systemic
-        A multiplier, at least 0 and below 10, on past and future systemic change. The model is
-        calibrated at the default of 1.
+        A multiplier for the size of past and future systemic change. It must be at least 0 and
+        below 10. The model is calibrated at the default of 1.
     priors
         Your own priors for portfolio-level parameters. This maps a name from ``Fit.priors`` to a
         mean and a standard deviation, in the parameter's own units. A mean outside the parameter's

@@ -26,7 +26,7 @@ class CurvePrior:
 
 
 def borrowed_priors(curves: Sequence[FloatArray]) -> tuple[list[CurvePrior], float]:
-    """For each line, the prior that the others give it; and the lines' expected likeness.
+    """Return each line's prior given the other lines, and the lines' expected similarity.
 
     ``curves`` holds the draws from each line's fit alone, of shape (term, draw).
     """

@@ -40,7 +40,7 @@ class Priors:
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Self:
-        """From one form's entry in the file."""
+        """Build the priors of one form of the model from its entry in the priors file."""
         mean, sd = np.array([*record["mean_and_sd"].values()]).T
         root = sd[:, None] * np.linalg.cholesky(record["correlation"])
         return cls(tuple(record["mean_and_sd"]), mean, root, record["constants"])

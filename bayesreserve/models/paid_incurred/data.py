@@ -59,7 +59,7 @@ class PaidAndIncurred:
 
     @cached_property
     def latest(self) -> FloatArray:
-        """Of shape (measure, origin); zero where nothing is known."""
+        """The latest known amounts, of shape (measure, origin), or zero where none is known."""
         places = np.maximum((~self.future).sum(axis=-1, keepdims=True) - 1, 0)
         return np.nan_to_num(np.take_along_axis(self.cumulative, places, axis=-1)[..., 0])
 

@@ -28,7 +28,7 @@ class AffineMap(NamedTuple):
     by: FloatArray
 
     def __call__(self, x: FloatArray) -> FloatArray:
-        """Its values, for one vector or for vectors along the last axis."""
+        """Apply the map to one vector, or to vectors along the last axis."""
         return self.at + x @ self.by.T
 
 

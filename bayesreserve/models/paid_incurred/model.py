@@ -40,8 +40,9 @@ class PaidIncurred(JudgedModel):
     """The joint model of paid and incurred claims, after Posthuma and others.
 
     The paid and the incurred claims of each origin develop to the same ultimate. Increments are
-    normal, so they may be negative. Around a missing amount, only their sum is used. Case reserves
-    still open at the last development period are settled in one further period.
+    normally distributed, so they may be negative. If a cumulative amount is missing, the model uses
+    the sum of the increments before and after it. Case reserves still open at the last development
+    period are settled in one further period.
 
     The triangle must have both paid and incurred claims. The model is also available as
     ``model="paid_incurred"``.

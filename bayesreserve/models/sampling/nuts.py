@@ -66,7 +66,7 @@ def sample(
             return apart(values, first), _statistics(own, sampling)
         except (KeyboardInterrupt, SystemExit):
             raise
-        except BaseException as error:  # a panic in nutpie's Rust is no Exception
+        except BaseException as error:  # a Rust panic in nutpie is not an Exception
             failure = f"{type(error).__name__}: {error}"
     load_arviz()
     with threads.limited_to(1):  # more would only wait for the interpreter

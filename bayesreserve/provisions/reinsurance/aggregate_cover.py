@@ -42,14 +42,14 @@ class AggregateCover:
     limit
         The maximum total recovery. By default there is no limit.
     origins
-        The origin periods covered. The default is all that began before the inception.
+        The origin periods covered. By default these are all that began before the inception.
     inception
         The date from which payments count, such as "2025-12-31". The default is the valuation
         date, so state it when you value the same cover at a later date. If you give triangles to
         ``bridge``, it sets the inception for you.
     paid
-        The payments that have counted from the inception to the valuation date. By default they
-        are read from the triangle, which must then have a diagonal at the inception.
+        The payments that counted towards the cover between the inception and the valuation date. By
+        default they are read from the triangle, which must then have a diagonal at the inception.
 
     Examples
     --------

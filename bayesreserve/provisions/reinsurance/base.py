@@ -103,7 +103,7 @@ def carried_forward(
 
 
 def kind_of(contract: Reinsurance | type[Reinsurance]) -> str:
-    """Its name in a TOML file and in tables."""
+    """The name of the contract's kind, as used in a TOML file and in tables."""
     return contract._kind
 
 

@@ -43,7 +43,7 @@ def futures(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
 
 
 def counts(entries: Sequence[Entry], _: ReadOptions) -> Iterator[Finding]:
-    """In the United States "reported claims" may be their number, or their amount."""
+    """Detect claim counts headed "reported claims", which in the US can mean number or amount."""
 
     def line_of(entry: Entry) -> tuple[str, str]:
         return entry.line_of_sheet, "" if entry.table.keys else entry.line_of_title

@@ -172,7 +172,7 @@ def _loss_ratios(entries: Sequence[Entry]) -> Iterator[Finding]:
 
 
 def _vaguely_named(entries: Sequence[Entry], options: ReadOptions) -> Iterator[Finding]:
-    """With no other claims, a sheet called "IBNR" or "SAP" may hold the triangle after all."""
+    """If the file has no other claims, use a vaguely named table, such as a sheet called "IBNR"."""
     is_overruled = options.measure and len(entries) == 1
     for entry in entries:
         if entry.is_users or entry.table.labels == "none" or not entry.table.development:

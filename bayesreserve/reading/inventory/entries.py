@@ -127,7 +127,7 @@ class Entry:
 
     @property
     def left_out_as(self) -> str:
-        """Its type if it is left out; empty if it is used."""
+        """The entry's type if it is left out, or an empty string if it is used."""
         return self.verdict.left_out_as
 
     @property
@@ -137,12 +137,12 @@ class Entry:
 
     @property
     def grid(self) -> Grid:
-        """Its sheet."""
+        """The sheet that contains the entry."""
         return self.table.origin.grid
 
     @property
     def taken_for(self) -> str:
-        """Its type, as shown to the user."""
+        """The entry's type, as shown to the user."""
         name = KIND_NAMES.get(self.kind, str(self.kind))
         return self.left_out_as or (f"{name} loss ratios" if self.is_per_premium else name)
 
@@ -176,12 +176,12 @@ class Entry:
 
     @cached_property
     def texts(self) -> list[str]:
-        """Its heading and its titles, nearest first."""
+        """The entry's heading and titles, nearest first."""
         return list(filter(None, [self.amounts.heading, *self.table.titles]))
 
     @property
     def texts_and_sheet(self) -> list[str]:
-        """Its heading and titles, followed by its sheet's name."""
+        """The entry's heading and titles, followed by the name of its sheet."""
         return [*self.texts, self.grid.sheet]
 
     @property

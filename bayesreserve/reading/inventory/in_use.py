@@ -1,4 +1,4 @@
-"""From the entries that are used to their cumulative amounts."""
+"""Converts the entries that are used to cumulative amounts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -33,7 +33,7 @@ class TableNumbers:
 
     @property
     def values(self) -> FloatArray:
-        """As the file has them."""
+        """The values as they appear in the file."""
         return self.piece.values
 
     @cached_property
@@ -43,7 +43,7 @@ class TableNumbers:
 
     @cached_property
     def numbers(self) -> FloatArray:
-        """Those numbers, as a list."""
+        """The values of the known cells, as a flat array."""
         return self.values[self.known]
 
     @cached_property
@@ -72,7 +72,7 @@ class TableNumbers:
 
     @property
     def is_square(self) -> bool:
-        """Whether the newest origin goes to the last column, so that no future is left."""
+        """Whether the newest origin is known up to the last development period."""
         return bool(self.known[-1, -1]) and min(self.values.shape) > 2
 
     @property
@@ -135,7 +135,7 @@ def relation(known: TableNumbers, other: TableNumbers) -> Relation | None:
 
 
 def _have_one_total(known: TableNumbers, other: TableNumbers) -> bool:
-    """Whether the totals agree. With equal periods, each origin must too, to rule out chance."""
+    """Whether the totals agree. If the periods match, each origin's total must also agree."""
     slack = max(known.unit, other.unit) * len(other.values) ** 0.5
     is_by_origin = known.piece.periods == other.piece.periods
     return any(

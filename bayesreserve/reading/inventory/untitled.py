@@ -164,7 +164,10 @@ def _another_line(entry: Entry, main: Entry, options: ReadOptions) -> Finding | 
 
 
 def _other_measure(entry: Entry, main: Entry, claims: Sequence[Entry]) -> Finding:
-    """Classify it as the other measure of a table that it converges to, or as a working, or ask."""
+    """Classify an entry as the other measure of a table, or as a working, or raise a question.
+
+    It is the other measure (paid or incurred) if its amounts converge to those of that table.
+    """
     is_named, (partner, measure) = entry.is_named_beside(main), _partner(entry, claims)
     if partner and partner.kind and not (partner.is_users or is_named):
         why = f"it converges to {partner.place} as {measure} claims would"

@@ -224,7 +224,7 @@ def _inherited(
 
 
 def _merit(line: _Found, found: Relation) -> tuple[float, ...]:
-    """Of two tables with the same claims, read the fuller, with labels, in the smaller unit."""
+    """Rank tables with the same claims: prefer more cells, then labels, then the smaller unit."""
     return (
         len(line.figures.numbers),
         line.entry.table.labels == "given",

@@ -55,7 +55,7 @@ class Headings:
         ]
 
     def required(self, option: str, heading: str) -> list[int]:
-        """As ``named``, for a heading that the user has asked for."""
+        """Find the column whose heading the user gave. Exactly one column must match."""
         columns = self.named(heading)
         if len(columns) != 1:
             problem = "more than one column" if columns else "no column"
@@ -169,7 +169,7 @@ class Headings:
         return next(filter(None, map(vocabulary.basis_of, headings)), "net" if is_cas else None)
 
     def _or_their_total(self, rows: IntArray, columns: list[int]) -> list[int]:
-        """Of "Paid medical", "Paid indemnity" and "Total paid", the last, if it is their sum."""
+        """Keep only a column such as "Total paid" if it is the sum of the other columns."""
         totals = [column for column in columns if vocabulary.is_total(self.texts[column])]
         if len(totals) != 1 or len(columns) < 3:
             return columns

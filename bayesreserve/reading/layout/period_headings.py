@@ -31,7 +31,7 @@ class PeriodHeadings:
     Attributes
     ----------
     words
-        What stands beside each label's number, such as "paid" in "Paid 12".
+        The text beside each label's number, such as "paid" in "Paid 12".
     shift
         1 if the row lacks a corner cell, as R writes it, and so sits one too far left.
     """
@@ -60,7 +60,7 @@ class _Label:
 
 
 def runs_in(grid: Grid, row: int, columns: Sequence[int]) -> list[PeriodHeadings]:
-    """The runs that stand side by side among these cells of a row."""
+    """Find each run of consecutive period labels among these cells of a row."""
     cells = tuple(grid.values[row, : columns[-1] + 3].tolist()) if len(columns) > 1 else ()
     if not (runs := cells and _runs(cells, tuple(columns))):
         return []

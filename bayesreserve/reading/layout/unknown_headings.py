@@ -79,7 +79,7 @@ def column_questions(grids: Sequence[Grid]) -> list[Question]:
 
 
 def _is_record(cells: Objects) -> bool:
-    """Not a row of units, nor a total."""
+    """Whether a row is a data record, rather than a row of units or a total."""
     return any(map(is_number, cells)) and not any(is_total(as_text(x)) for x in cells)
 
 

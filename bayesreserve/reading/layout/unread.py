@@ -68,7 +68,7 @@ class Unread:
             start, size = start + size, size * 8
 
     def rows(self, start: int, columns: range) -> Iterator[int]:
-        """The same rows, one at a time."""
+        """The rows of ``row_batches``, one at a time."""
         return (int(row) for batch in self.row_batches(start, columns) for row in batch)
 
     def end_of_block(self, row: int, columns: range, most: int) -> int:
@@ -137,7 +137,7 @@ class Unread:
         return len(names) in (1, cells.size) and not any(map(is_number, names))
 
     def touching(self, row: int, columns: range) -> range:
-        """These columns, and those whose cells in a row go on from them without a gap."""
+        """Extend these columns over any free cells that adjoin them in this row."""
         stretches = strips(self.free[row : row + 1])
         touched = [s for s in stretches if s.start < columns.stop and columns.start < s.stop]
         return range(

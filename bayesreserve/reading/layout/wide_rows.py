@@ -157,7 +157,7 @@ def _sections(unread: Unread, header: WideHeader, ends: Callable[[int], bool]) -
             if after < 0 or not header.extends(after, section.rows[::-1]):
                 break  # the headings of something else, and no note within the triangle
         elif section.rows and len(margin) > 1 and vocabulary.role_of(margin[0]) == "time":
-            break  # the headings of a list by year, which stands under the labels
+            break  # the headings of a separate list by year, below the labels
         elif not header.has_code(row):  # an empty row of a template, such as that of prior years
             titles = margin + titles
     return sections
@@ -186,7 +186,7 @@ def _is_labelled(
     values = header.grid.values
     label = values[row, header.side]
     if any(map(vocabulary.is_total, margin)) and not _is_next_label(header, section, row):
-        # Under "Line", "Sum insured" names one. Its numbers will tell whether it is a total.
+        # Under a "Line" heading, "Sum insured" may name a line. Its numbers show if it is a total.
         has_lines = Headings.of(header.grid, header.run.row).with_role("line")
         return bool(has_lines and periods.readings(label))
     if label == "":  # paid and incurred rows may share an origin that is written once
@@ -211,7 +211,7 @@ def _is_next_label(header: WideHeader, section: WideSection, row: int) -> bool:
 def _starts_another(
     unread: Unread, header: WideHeader, section: WideSection, row: int, *, follows_gap: bool
 ) -> bool:
-    """Whether what stands under the labels is a heading or an amount of a table further down."""
+    """Whether this row holds the headings or amounts of another table further down."""
     if len(unread.cells(row, unread.all_columns)) < 2:
         return False
     columns = unread.touching(row, header.run.span)
@@ -242,7 +242,7 @@ def _is_matrix(header: WideHeader, row: int, columns: range, first_label: object
 
 
 def _release_rows_below(header: WideHeader, section: WideSection) -> None:
-    """Unlabelled rows that stand apart, below the triangle, may be a table of their own."""
+    """Release unlabelled rows after a gap below the triangle, as they may be a separate table."""
     following = [row for row in section.skipped if row > section.rows[-1]]
     for above, row in pairwise([section.rows[-1], *following]):
         if row > above + 1 and not _is_summary(header.margin(row)):

@@ -284,7 +284,8 @@ def _steps_per_origin(origin: Labels, steps: IntArray, amounts: FloatArray) -> i
     latest = np.zeros(len(origins), dtype=np.int64)
     np.maximum.at(latest, index, steps[marked])
     neighbours = origins[1:] - origins[:-1] == _spacing(origins)
-    # Origins that have reached the last column show no fall, and the first fall may be cut short.
+    # The latest step falls from one origin to the next, except among fully developed origins. The
+    # first fall may therefore be smaller than the others.
     falls = list(dropwhile(lambda fall: not fall, (latest[:-1] - latest[1:])[neighbours].tolist()))
     if is_rectangle and len(falls) < min(2, len(distinct_of(origin.numbers)) - 1):
         return 1  # one origin whose claims went back to nothing makes no staircase

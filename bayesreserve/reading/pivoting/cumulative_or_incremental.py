@@ -94,7 +94,7 @@ def accumulated(
 
 
 def _which_form(pieces: Sequence[Piece], *, is_alone: bool) -> InputError:
-    """Ask for the form. Propose increments if many amounts fall by a quarter in one step."""
+    """Ask whether the amounts are cumulative. Propose increments if many fall by over 25%."""
     before, after = (
         np.concatenate([piece.values[:, columns].ravel() for piece in pieces])
         for columns in (slice(-1), slice(1, None))

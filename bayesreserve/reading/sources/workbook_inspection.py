@@ -21,7 +21,8 @@ from bayesreserve.reading.grid import UNCALCULATED, column_number
 _FALSE = ("0", "false")
 _MOST_ROWS, _MOST_COLUMNS = 2**20, 2**14
 _CHUNK = 1 << 18  # bytes
-# A value that is no error, and not the 0 of a formula. The groups are its column, row and formula.
+# Matches a cell whose value is neither an error nor a formula's 0. The groups are the cell's
+# column, row and formula.
 _SOUND_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,7})"(?: s="\d+")?(?: t="(?:n|s|str)")?>'
     rb"(?:(<f)(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?!<v>0(?:\.0)?<))?<v>[^<\s][^<]*</v></c>"
@@ -105,8 +106,11 @@ def inspect_workbook(content: bytes, source: str) -> dict[str, WorkbookInspectio
 
 
 def _awaits_calculation(settings: dict[str, str]) -> bool:
-    """Scripts ask for a calculation on opening, and a spreadsheet program drops that on saving."""
-    is_manual = settings.get("calcOnSave") in _FALSE  # XlsxWriter then asks for none
+    """Whether the workbook's formulas may not have been calculated yet.
+
+    A script sets a flag to recalculate on opening. A spreadsheet program clears it on saving.
+    """
+    is_manual = settings.get("calcOnSave") in _FALSE  # XlsxWriter then omits that flag
     return is_manual or settings.get("fullCalcOnLoad", "0") not in _FALSE
 
 

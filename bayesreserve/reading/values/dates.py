@@ -27,7 +27,7 @@ class Labels:
     months, days
         The period's stated length, and the day of the month; 0 where the label has none.
     words
-        What stands beside the counts, such as "months".
+        The text beside the counts, such as "months".
     is_later
         Whether the counts start from the end of the origin, as in "One year later".
     year_start
@@ -111,7 +111,7 @@ def _dated(cells: GridCells, readings: _Readings, orders: list[str], *, is_origi
     for code, label_readings in enumerate(readings):
         fitting = [period for period in label_readings if period.form in forms]
         if not label_readings and not is_origin and is_unknown(cells.distinct[1][code]):
-            fitting = [periods.Period(-1)]  # refused later, if an amount stands beside it
+            fitting = [periods.Period(-1)]  # refused later if the record has an amount
         if not fitting:
             raise cells.refusal_of(code, _problem(label_readings, is_origin=is_origin))
         if len({(period.month, period.day) for period in fitting}) > 1:

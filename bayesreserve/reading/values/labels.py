@@ -53,7 +53,7 @@ def count_in(label: object) -> Count | None:
 
 
 def count_beside(label: object, neighbours: Iterable[object]) -> Count | None:
-    """As ``count_in``, with "At the end of the year" as 0 if it stands beside "One year later".
+    """As ``count_in``, but read "At the end of the year" as 0 if "One year later" is beside it.
 
     Elsewhere those words may head a total, or a column of dates.
     """

@@ -27,7 +27,7 @@ class LadderWorkings:
 
     @classmethod
     def of(cls, triangle: Triangle, left_out: BoolArray | bool = False) -> Self:
-        """Without the link ratios that are left out."""
+        """Calculate the chain ladder, excluding the link ratios in ``left_out``."""
         before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
         paired = ~(np.isnan(before + after) | left_out)
         return cls(triangle, *(np.where(paired, x, 0.0).sum(axis=0) for x in (before, after)))
@@ -48,7 +48,7 @@ class LadderWorkings:
 
     @property
     def cumulative_factors(self) -> FloatArray:
-        """From each column to the last."""
+        """The factor from each development period to the last one."""
         return np.append(np.cumprod(self.factors[::-1])[::-1], 1.0)
 
     @property

@@ -26,7 +26,7 @@ class ActuaryInTheBox:
     volumes, developed
         The denominators and numerators of today's factors.
     tail
-        The model's mean factors beyond the triangle's last column.
+        The model's mean factors beyond the triangle's last development period.
     """
 
     schedule: Schedule
@@ -72,13 +72,13 @@ class ActuaryInTheBox:
         return np.reshape(rows, (len(rows), block.cumulative.shape[-1]))
 
     def by_origin(self, block: Block) -> FloatArray:
-        """The same, of shape (year, origin, scenario)."""
+        """The estimates of ``values`` by origin, of shape (year, origin, scenario)."""
         years = range(1, self.schedule.horizon)
         rows = [self.value(block.cumulative, year) for year in years]
         return np.reshape(rows, (len(years), *block.cumulative.shape[::2]))
 
     def after_a_year(self, block: Block) -> FloatArray:
-        """The same for the first year alone, of shape (origin, scenario)."""
+        """The first year of ``by_origin``, of shape (origin, scenario)."""
         return self.value(block.cumulative, 1)
 
     def value(self, cumulative: FloatArray, year: int) -> FloatArray:

@@ -15,7 +15,7 @@ class Rereserving(Protocol):
 
     @property
     def tail_scales(self) -> FloatArray:
-        """For each training batch, the multiple on next year's adverse losses if it is omitted."""
+        """The factor by which next year's adverse losses change without each training batch."""
 
     def values(self, block: Block, years: int) -> FloatArray:
         """The estimated present value of the remaining cells at each of the next year-ends.
@@ -24,7 +24,7 @@ class Rereserving(Protocol):
         """
 
     def by_origin(self, block: Block) -> FloatArray:
-        """The same for every year, of shape (year, origin, scenario)."""
+        """The estimates of ``values`` for every year, of shape (year, origin, scenario)."""
 
     def after_a_year(self, block: Block) -> FloatArray:
-        """The same for the first year alone, of shape (origin, scenario)."""
+        """The first year of ``by_origin``, of shape (origin, scenario)."""

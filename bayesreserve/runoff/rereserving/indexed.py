@@ -15,12 +15,12 @@ class Indexed:
 
     @property
     def needs_centring(self) -> bool:
-        """As at the mean rates."""
+        """Whether the re-reserving at the mean inflation rates needs centring."""
         return self.at_mean_rates.needs_centring
 
     @property
     def tail_scales(self) -> FloatArray:
-        """As at the mean rates."""
+        """The tail scales of the re-reserving at the mean inflation rates."""
         return self.at_mean_rates.tail_scales
 
     def values(self, block: Block, years: int) -> FloatArray:
@@ -30,13 +30,13 @@ class Indexed:
         return values * prices[: len(values)]
 
     def by_origin(self, block: Block) -> FloatArray:
-        """The same, of shape (year, origin, scenario)."""
+        """The estimates of ``values`` by origin, of shape (year, origin, scenario)."""
         plain, prices = _parts(block)
         values = self.at_mean_rates.by_origin(plain)
         return values * prices[: len(values), None]
 
     def after_a_year(self, block: Block) -> FloatArray:
-        """The same for the first year alone, of shape (origin, scenario)."""
+        """The first year of ``by_origin``, of shape (origin, scenario)."""
         plain, prices = _parts(block)
         values: FloatArray = self.at_mean_rates.after_a_year(plain) * prices[0]
         return values

@@ -91,12 +91,12 @@ class LeastSquares:
         return np.reshape(rows, (len(rows), block.cumulative.shape[-1]))
 
     def by_origin(self, block: Block) -> FloatArray:
-        """The same, of shape (year, origin, scenario)."""
+        """The estimates of ``values`` by origin, of shape (year, origin, scenario)."""
         rows = [year.shares @ groups for year, groups in self._by_group(block)]
         return np.reshape(rows, (len(rows), *block.cumulative.shape[::2]))
 
     def after_a_year(self, block: Block) -> FloatArray:
-        """The same for the first year alone, of shape (origin, scenario)."""
+        """The first year of ``by_origin``, of shape (origin, scenario)."""
         for year, groups in self._by_group(block):
             return year.shares @ groups
         return np.zeros(block.cumulative.shape[::2])

@@ -61,7 +61,7 @@ class Packed:
 
 
 def _first_year_columns(triangle: Triangle, width: int) -> list[IntArray]:
-    """Each origin's latest column a year from now, and the triangle's last column."""
+    """For each origin, its latest development period a year from now, and the triangle's last."""
     periods, a_year = payment_periods(triangle, width), 12 // triangle.development_months
     reached = (np.maximum.accumulate(periods, axis=1) <= a_year).sum(axis=1) - 1
     return [reached, np.full(len(periods), triangle.cumulative.shape[1] - 1)]

@@ -13,13 +13,21 @@ from bayesreserve.runtime.batches import BATCHES
 
 
 class Format1LeastSquares(LeastSquares):
-    """They are the same regressions, as its models cannot aim at adverse scenarios."""
+    """Least-squares re-reserving with the Monte Carlo error estimate of version 0.1.0.
+
+    The regressions need no override, because the models of that version cannot generate additional
+    adverse scenarios for training.
+    """
 
     @staticmethod
     def _tail_scales(
         training: FirstYearTraining, regression: Regression, memory: FloatArray
     ) -> FloatArray:
-        """A fit to one batch alone strays 1 - BATCHES times as far as a fit without it."""
+        """Estimate how the adverse losses would scale if each batch were left out of the training.
+
+        The regression is refitted to each batch alone. The deviation of such a fit is 1 - BATCHES
+        times the deviation of a fit that leaves the batch out.
+        """
         news, targets, sizes = training.examples
         settled = training.costs - (sizes * targets).sum(axis=0)
 

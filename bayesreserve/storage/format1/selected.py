@@ -1,6 +1,7 @@
 """The default model under selected factors, as version 0.1.0 simulated it.
 
-A selection was added to each increment, and took the weight off the origin's usual amount.
+The adjustment for a selected factor was added to each increment. The selection also reduced the
+weight of the origin's usual amount.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayesreserve.storage.format1.hierarchical.model import Format1Model
 
 
 class WithSelection(Format1Model):
-    """Takes the place of a model that has the option ``selected``."""
+    """Replaces a model that has the option ``selected`` when a saved forecast is replayed."""
 
     def _completed(
         self,

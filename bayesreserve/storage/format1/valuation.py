@@ -30,7 +30,7 @@ from bayesreserve.triangle import Triangle, due_periods, payment_periods
 
 
 class Format1Valuation(Valuation):
-    """Replays the detail of the saved figures, and warns if they are known to be wrong."""
+    """Regenerates the detail behind saved figures, and warns if they are known to be wrong."""
 
     rules = 1
     allocates_by_window = False
@@ -78,7 +78,10 @@ class Format1Valuation(Valuation):
         return float(best_estimate + case_reserves(self.fit.triangle).sum()), self.fit.triangle
 
     def outcomes(self, *, every_year: bool) -> tuple[LineOutcomes, Callable[[], ForecastSummary]]:
-        """Recalculate the outcomes. The actuary in the box opens at the chain ladder reserve."""
+        """Recalculate the outcomes.
+
+        With the actuary in the box, the opening best estimate is the chain ladder's.
+        """
         rereserving = self.rereserving
         line, _ = run_off(self.scenarios, self.count, self.schedule, rereserving, self.discounting)
         if isinstance(rereserving, ActuaryInTheBox):
@@ -93,7 +96,7 @@ class Format1Valuation(Valuation):
 
 
 def summary_of(triangle: Triangle, line: LineOutcomes) -> ForecastSummary:
-    """The table by origin, which format 1 does not hold."""
+    """Rebuild the summary by origin, which format 1 does not store."""
     reserve = line.outcomes.reserve
     table, classical = origin_frame(triangle, line), chain_ladder_or_none(triangle)
     table["ultimate"] = table["latest"] + table["reserve_mean"]

@@ -63,9 +63,9 @@ def compare(
     model. It also gives the standard reserving methods by origin, and proposes a blend. A model
     that fails is named in the ``warnings``, and does not stop the others.
 
-    Scores are given by line and pooled, together with the data that each model used. If the default
-    model scores best and used case reserves that another model did not, its paid-only form is also
-    run, for a like-for-like comparison.
+    Scores are given for each line and for all lines together, with the data that each model used.
+    The default model uses case reserves, which some other models do not. If it scores best with
+    that advantage, it is also run on paid claims only, for a like-for-like comparison.
 
     Parameters
     ----------
@@ -90,18 +90,18 @@ def compare(
         A folder in which each finished piece of work is saved. A later call with the same folder,
         data and settings skips that work. By default nothing is saved.
     copula
-        The dependence between lines. The name of a family, such as ``"gumbel"``, fits that copula
-        to the models' residuals. The default, ``"best"``, selects the family with the lowest AIC.
-        You can also give a ``Copula``, the result of ``fit_copula``, or a copula from the package
-        copulae. A single line needs no copula.
+        The dependence between the lines. Give a family name, such as ``"gumbel"``, to fit that
+        copula to the models' residuals. The default, ``"best"``, uses the most probable family. You
+        can also give a ``Copula``, the result of ``fit_copula``, or an object from the ``copulae``
+        package. A single line needs no copula.
     scenarios
         The number of scenarios to simulate for each line's figures, 100,000 by default. The
         back-tests always use 20,000.
     capital
         How capital and margins are measured: a ``CapitalBasis``, or one of the regimes
-        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default is
-        the Solvency II regime in force at the valuation date: the 99.5% value at risk with a cost
-        of capital of 6%, or ``"solvency_ii_2027"`` from 30 January 2027.
+        ``"solvency_ii"``, ``"solvency_ii_2027"``, ``"solvency_uk"`` and ``"swiss"``. The default
+        depends on the valuation date. Before 30 January 2027 it is ``"solvency_ii"``, the 99.5%
+        value at risk with a 6% cost of capital. From that date it is ``"solvency_ii_2027"``.
     runoff
         A ``RunOff`` with the settings for simulation and re-reserving. By default, scenarios
         include process risk, payments fall in the middle of their period, and re-reserving uses

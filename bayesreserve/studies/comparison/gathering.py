@@ -29,7 +29,7 @@ class Remark(NamedTuple):
 
     @property
     def source(self) -> Source:
-        """Its model, line and trial."""
+        """The model, line and trial that gave the notice."""
         return Source(self.model, self.notice.line or "", str(self.hidden or ""))
 
 
@@ -98,7 +98,7 @@ def _marks(by_variant: Sequence[Sequence[Source]]) -> list[str]:
 
 
 def _named(sources: Iterable[Source], every: Mapping[str, Collection[str]]) -> str:
-    """As in "mack, csr in every line; odp in Motor with 1, 2 hidden"."""
+    """Name the sources, as in "mack, csr in every line; odp in Motor with 1, 2 hidden"."""
     groups = [*dict.fromkeys(sources)]
     for part in reversed(Source._fields):
         alike: dict[tuple[Source, bool], list[str]] = {}

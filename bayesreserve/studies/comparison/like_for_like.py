@@ -133,9 +133,10 @@ class LikeForLike:
 def like_for_like(
     entries: Mapping[str, ModelEntry], scores: pd.DataFrame, runner: Runner
 ) -> LikeForLike | None:
-    """None unless the best model has a paid-only form and used case reserves that a rival did not.
+    """Compare the best model's paid-only form with the models that did not use case reserves.
 
-    The paid-only form is run if it is not already among the entries.
+    Returns None unless the best model has such a form, and used case reserves that another model
+    did not. The paid-only form is run if it is not already among the entries.
     """
     scored = scores["crps"].dropna()
     if len(scored) < 2:

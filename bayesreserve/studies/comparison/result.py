@@ -38,8 +38,9 @@ from bayesreserve.studies.comparison.like_for_like import LikeForLike
 class Comparison(Displayed, Reported):
     """Several models on the same triangles: their figures, and how well they forecast.
 
-    ``compare`` returns one. Forecasts are scored by the continuous ranked probability score (CRPS),
-    which is lower for a better forecast. ``verdict`` says whether the differences mean anything.
+    ``compare`` returns this object. Forecasts are scored by the continuous ranked probability score
+    (CRPS), which is lower for a better forecast. ``verdict`` states whether the differences are
+    significant.
 
     Attributes
     ----------
@@ -47,26 +48,29 @@ class Comparison(Displayed, Reported):
         A table with a row for each ``line`` and ``model``, including the total, and the columns of
         ``Analysis.summary``.
     held_out
-        A table with a row for each model, scored one diagonal ahead on the hidden ``cells`` that
-        all the models forecast. ``crps`` is its score and ``gap`` is how far that lies above the
-        best model's. These and their standard errors, ``crps_se`` and ``gap_se``, are in per cent
-        of the claims in those cells. ``inside_90`` is the percentage of cells that fell within the
-        central 90% of their forecast.
+        A table of scores, with a row for each model. The models forecast one diagonal ahead, and
+        are scored on the hidden cells that all of them forecast. The columns are:
+
+        - ``cells``: the number of those cells.
+        - ``crps`` and ``gap``: the model's score, and its excess over the best model's score, as
+          percentages of the claims in those cells.
+        - ``crps_se`` and ``gap_se``: their standard errors, in the same unit.
+        - ``inside_90``: the percentage of cells that fell within the central 90% of their forecast.
     by_line
         The same scores with a row for each ``line`` and ``model``, including the total. Each line
         is scored on its own cells, against its own best model. The column ``data`` lists the data
         that the model used, as in ``"paid, incurred, premium"``. Any ``paid_only`` form also has
         rows here, with a negative ``gap`` where it beats all the other models.
     paid_only
-        The figures of the default model's paid-only form, in the layout of ``Analysis.summary``.
-        That form is added if the default model scores best and used case reserves that another
-        model did not. Otherwise this is None.
+        The figures of the default model fitted to paid claims only, in the layout of
+        ``Analysis.summary``. This paid-only form is added if the default model scores best and used
+        case reserves that another model did not. Otherwise this is None.
     loo
-        Leave-one-out cross-validation, with a row for each model that has the same ``likelihood``
-        as another. The table is empty if there are none. ``elpd`` is the log predictive density of
-        the ``cells`` (higher is better), and ``gap`` is how far that lies below the best variant's.
-        Their standard errors are ``elpd_se`` and ``gap_se``. ``unreliable`` counts the cells for
-        which the approximation is poor.
+        Leave-one-out cross-validation, which compares models that have the same ``likelihood``.
+        There is a row for each such model, so the table can be empty. ``elpd`` is the log
+        predictive density of the ``cells`` (higher is better), and ``gap`` is its shortfall from
+        the best model with that likelihood. Their standard errors are ``elpd_se`` and ``gap_se``.
+        ``unreliable`` counts the cells for which the approximation is poor.
     methods
         The undiscounted unpaid amount under each method, with a row for each ``line`` and
         ``origin`` and for each line's total. The first columns are ``paid`` and any
@@ -109,7 +113,10 @@ class Comparison(Displayed, Reported):
 
     @property
     def verdict(self) -> str:
-        """Whether the scores differ significantly, and whether a lead depends on case reserves."""
+        """A statement of whether the models' scores differ significantly.
+
+        It also reports whether the best model's advantage depends on its use of case reserves.
+        """
         findings = self._like_for_like.findings if self._like_for_like else []
         return " ".join([paired_scores.verdict(self.held_out), *findings])
 

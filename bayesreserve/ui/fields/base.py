@@ -42,7 +42,7 @@ class AttributeField(Field):
         return getattr(current, self.name, None)
 
     def changed(self, current: Any, key: str | None, value: Any) -> Any:
-        """None gives the attribute its default."""
+        """Return the record with the attribute set to ``value``, or to its default for None."""
         if current is None and self.kind:
             current = self.kind()
         if not hasattr(current, self.name):

@@ -1,4 +1,4 @@
-"""A triangle as the model of format 1 sees it: in relative amounts, with each cell's usual size."""
+"""A triangle prepared for the model of format 1: relative amounts, and each cell's usual size."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,27 +14,27 @@ from bayesreserve.runtime.arrays import BoolArray, Draws, FloatArray, IntArray
 from bayesreserve.storage.format1.hierarchical import equations, priors
 from bayesreserve.triangle import Triangle, calendar_periods, has_business
 
-_FLOOR = 0.016  # of what the prior pattern expects an origin to have reached
-_USUAL_IN_AN_EMPTY_COLUMN = 0.3  # of the same
+_FLOOR = 0.016  # a fraction of the cumulative amount expected under the prior pattern
+_USUAL_IN_AN_EMPTY_COLUMN = 0.3  # a fraction of the same expected amount
 _SHOCK_YEARS = 5
-_STIFFNESS = 3.0  # of the smooth line through yearly origins; it bends over about three years
+_STIFFNESS = 3.0  # the penalty in ``_smoothed_volume``, which smooths over about three origin years
 
 
 @dataclass(frozen=True, eq=False)
 class Format1Data:
-    """Everything but the parameters. Tables are of shape (origin, step).
+    """The model's inputs other than its parameters. Tables are of shape (origin, step).
 
     Attributes
     ----------
     unit
-        The average origin's amount, which all others here are divided by.
+        The average origin's amount. All other amounts here are divided by it.
     written
         False for an origin with neither premium nor claims.
     usual
-        What an origin would have reached at the start of a step, at the loss ratio that its
-        neighbours had there.
+        An origin's cumulative amount at the start of a step, if it had the loss ratio of the
+        neighbouring origins at that step.
     blank
-        Where an origin had nothing or less, so that the usual amount is all there is to go by.
+        True where an origin's amount is zero or negative, so that only the usual amount is used.
     shock_size
         The standard deviation of the shock on each cell: zero up to the valuation date.
     """
@@ -51,7 +51,7 @@ class Format1Data:
 
     @classmethod
     def of(cls, triangle: Triangle, elapsed: int, shock: float, doubted: BoolArray) -> Self:
-        """Measure the triangle as it stood ``elapsed`` diagonals ago, less the doubted amounts."""
+        """Prepare the data as at ``elapsed`` diagonals ago, excluding the ``doubted`` amounts."""
         triangle, notices = volumes.for_whole_periods(triangle)
         periods = calendar_periods(triangle) + elapsed
         seen = np.where(periods <= 0, triangle.cumulative, np.nan)
@@ -99,12 +99,12 @@ class Format1Data:
 
     @property
     def increments(self) -> FloatArray:
-        """The known ones, and NaN elsewhere."""
+        """The known increments in relative amounts, and NaN for the other cells."""
         return np.diff(self.triangle.cumulative) / self.unit
 
     @property
     def informative(self) -> BoolArray:
-        """The known increments, but for those of an origin that had nothing and still has."""
+        """Which increments to fit: the known ones, except zero increments of a ``blank`` cell."""
         idle = self.blank & (self.increments == 0)
         return ~np.isnan(self.increments) & ~idle & self.written[:, None]
 
@@ -116,13 +116,13 @@ class Format1Data:
 
     @property
     def least_growth(self) -> float:
-        """The floor under the growth that noise is measured by, for one step."""
+        """A small amount added to each step's growth, so that the noise never vanishes."""
         return equations.LEAST_GROWTH * self.triangle.development_months / 12
 
     def base(
         self, kappa: FloatArray, own_amounts: FloatArray, origins: IntArray, steps: IntArray | int
     ) -> FloatArray:
-        """What these cells grow from, given their own amounts: (cell, draw), without the floor."""
+        """The amounts that these cells develop from, before the floor, of shape (cell, draw)."""
         usual, blank = self.usual[origins, steps, None], self.blank[origins, steps, None]
         return equations.blended(np.maximum(own_amounts, 0), usual, kappa, blank)
 
@@ -134,7 +134,7 @@ class Format1Data:
         steps: IntArray | int,
         calendar: FloatArray,
     ) -> equations.Format1Cell:
-        """What these cells' increments depend on, given the calendar effect on each."""
+        """The inputs to the distribution of these increments, given their calendar effects."""
         parts = draws["pattern"][steps], draws["speed"][origins], calendar, draws["shock"]
         (log_growth,) = equations.log_growth(*parts, self.shock_size[origins, steps, None])
         return equations.Format1Cell(
@@ -152,12 +152,12 @@ class Format1Data:
         return equations.expected(self.least_growth, *cell, *self.priors.constants)[0]
 
     def drawn(self, cell: equations.Format1Cell, rng: np.random.Generator) -> FloatArray:
-        """One value of each increment."""
+        """Simulate one value of each increment."""
         uniforms = rng.random((2, *cell.log_growth.shape))
         return equations.drawn(*uniforms, self.least_growth, *cell, *self.priors.constants)[0]
 
     def known_law(self, draws: Draws, cells: BoolArray) -> Increment:
-        """The law of some known increments, given the amounts before them."""
+        """The distribution of some known increments, given the amounts before them."""
         origins, steps = np.nonzero(cells)
         own_amounts = self.triangle.cumulative[origins, steps, None] / self.unit
         base = self.base(draws["kappa"], own_amounts, origins, steps)
@@ -172,14 +172,14 @@ def _unit(known: FloatArray) -> float:
 def _priors(
     triangle: Triangle, known: FloatArray, *, has_volume: bool
 ) -> tuple[priors.Format1Priors, list[str]]:
-    """Those for the measure, unless the amounts plainly behave like the other."""
+    """Choose the priors by measure, unless the amounts clearly behave like the other measure."""
     moves = np.diff(known)
     falls, rises, by_step = (moves < 0).sum(), (moves > 0).sum(), np.nansum(moves, axis=0)
-    if triangle.measure == "paid":  # salvage can make whole columns fall
+    if triangle.measure == "paid":  # salvage can make all origins fall in a step
         unlike = falls > max(rises / 2, 4) and (by_step < 0).sum() > 1
         chosen_priors = priors.FALLING if unlike else priors.RISING
         notice = "The paid amounts often fall, so they take the priors made for incurred ones."
-    else:  # claims that are reported late more than double
+    else:  # incurred amounts more than double if claims are reported late
         starts = np.where(np.isnan(moves), 0, known[:, :-1]).sum(axis=0)
         growth = np.prod(1 + by_step[starts > 0] / starts[starts > 0])
         unlike = falls <= rises / 10 and growth > 2
@@ -196,10 +196,11 @@ def _priors(
 
 
 def _smoothed_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
-    """For want of premium, a smooth line through the origins' levels, with a mean of 1.
+    """A substitute for missing premium: the origins' smoothed levels, scaled to a mean of 1.
 
-    Log amounts are fitted as an origin's level plus a column's, with a penalty on the bend in the
-    levels (Whittaker's graduation). Each origin counts alike, however many amounts it has.
+    Each log amount is fitted as an origin's level plus a development period's level. The curvature
+    of the origins' levels is penalised (Whittaker graduation). Each origin has the same weight,
+    however many amounts it has.
     """
     positive = known > 0
     logs = np.log(np.where(positive, known / np.nanmax(known), 1))
@@ -210,7 +211,7 @@ def _smoothed_volume(triangle: Triangle, known: FloatArray) -> FloatArray:
     slopes = np.diff(np.eye(len(known)), axis=0) / np.diff(triangle.starts / 12)[:, None]
     bends = np.diff(slopes, axis=0) * 12 / triangle.origin_months
     penalty = _STIFFNESS * bends.T @ bends + 0.05 * slopes.T @ slopes
-    # Only differences between levels are known, so their mean is held at zero.
+    # Only differences between levels are identified, so their mean is fixed at zero.
     levels = np.linalg.solve(information + penalty + 1, pull)
     volume = np.exp(np.clip(levels, -5, 5))
     return volume / volume.mean()

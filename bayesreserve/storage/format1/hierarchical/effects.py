@@ -1,7 +1,7 @@
 """Normal effects (walks, shocks, levels) as one linear map of independent standard normals.
 
-Written this way a model is a few operations long and its priors are data, so it is quick to run,
-and one compilation serves every triangle.
+In this form the model needs few operations, so it runs quickly. Its priors are passed as data, so
+one compilation serves every triangle.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ class Format1Effect:
 
 @dataclass(frozen=True, eq=False)
 class Format1Effects:
-    """Several effects end to end: ``means + loadings @ (unit * [1, *scales][scale_index])``."""
+    """Several effects, stacked: ``means + loadings @ (unit * [1, *scales][scale_index])``."""
 
     rows: Mapping[str, IntArray]
     means: FloatArray
@@ -38,7 +38,7 @@ class Format1Effects:
 
     @classmethod
     def stack(cls, effects: Mapping[str, Format1Effect], scales: Sequence[str]) -> Self:
-        """Join the effects."""
+        """Stack the effects into one linear map."""
         from scipy.linalg import block_diag
 
         rows, means, blocks, scale_index, start = {}, [], [], [], 0
@@ -58,24 +58,24 @@ class Format1Effects:
         return cls(rows, np.concatenate(means), block_diag(*blocks), np.array(scale_index))
 
     def spread(self, scales: Sequence[FloatArray]) -> FloatArray:
-        """What each standard normal is multiplied by. Draws come last."""
+        """The multiplier of each standard normal, with the draws along the last axis."""
         return np.stack([np.ones_like(scales[0]), *scales])[self.scale_index]
 
     def values(self, unit: FloatArray, scales: Sequence[FloatArray]) -> dict[str, FloatArray]:
-        """Each effect by name, from the standard normals and the scales. Draws come last."""
+        """Calculate each effect from the standard normals and scales. The last axis is the draw."""
         stacked = self.means[:, None] + self.loadings @ (unit * self.spread(scales))
         return {name: stacked[rows] for name, rows in self.rows.items()}
 
 
 def random_walk(times: FloatArray, centre: FloatArray | None = None) -> FloatArray:
-    """The loadings of a walk with variance 1 in each unit of time.
+    """The loadings of a random walk with variance 1 per unit of time.
 
-    It starts at zero, or with ``centre`` its mean under those weights is zero.
+    The walk starts at zero. If the weights ``centre`` are given, its weighted mean is zero instead.
     """
     walk = np.tri(len(times), len(times) - 1, k=-1) * np.sqrt(np.diff(times))
     return walk if centre is None else walk - centre @ walk / centre.sum()
 
 
 def fading_walk(times: FloatArray, persistence: float) -> FloatArray:
-    """A walk from zero, of whose moves this share is left after each unit of time."""
+    """The loadings of a walk from zero, whose moves decay by ``persistence`` per unit of time."""
     return random_walk(times) * persistence ** np.maximum(times[:, None] - times[1:], 0)

@@ -4,7 +4,7 @@ With i the origin, j the development step and t the calendar period,
 
     base     = (1 - kappa) C(i, j) + kappa usual(i, j) + a small floor
     growth   = exp(pattern[j] + speed[i] + calendar[t]), times a shock after the valuation date
-    C(i, j + 1) - C(i, j) is exactly zero with some chance, and otherwise a skewed Student-t
+    C(i, j + 1) - C(i, j) is exactly zero with some probability, and otherwise a skewed Student-t
     with mean growth * base + drift.
 
 Amounts are in units of the triangle's average origin.
@@ -21,15 +21,17 @@ from bayesreserve.models.hierarchical.pooling import CURVE_TERMS
 from bayesreserve.native import Kernel
 from bayesreserve.storage.format1.hierarchical.priors import SCALES, Constants
 
-LEAST_GROWTH = 1.2e-4  # a year; keeps some noise where next to nothing more is expected
-# Of the pattern's, the speed's and the calendar's walks. Unbounded, they explode on lumpy books.
+LEAST_GROWTH = 1.2e-4  # per year; keeps some noise where almost no development is expected
+# Upper limits on the scales of the pattern, speed and calendar walks. Without limits, these scales
+# become extreme for portfolios with irregular payments.
 MOST_SCALES = (0.6, 0.25, 0.25)
-_NOISE_IF_BLANK = 1.0  # on the log scale; an origin's first payments say little of any factor
-_EVEN_SKEW = 0.105  # the relative noise at which the skew is half way
+# Extra log noise after a zero amount, as an origin's first payments say little about any factor.
+_NOISE_IF_BLANK = 1.0
+_EVEN_SKEW = 0.105  # the relative noise at which the skew is halfway between its limits
 
 
 class Format1Cell(NamedTuple):
-    """What an increment depends on."""
+    """The inputs to the distribution of an increment."""
 
     base: Any
     log_growth: Any
@@ -41,7 +43,10 @@ class Format1Cell(NamedTuple):
 
 
 def increment(math: Any, cell: Format1Cell, least_growth: Any, constants: Constants) -> Increment:
-    """Smaller expected amounts are relatively noisier, more skewed and more often zero."""
+    """The distribution of an increment.
+
+    Smaller expected amounts are relatively more volatile, more skewed and more often zero.
+    """
     growth, log_base = math.exp(cell.log_growth), math.log(cell.base)
     log_growth = math.log(growth + least_growth)
     log_size = log_growth + log_base
@@ -59,13 +64,13 @@ def increment(math: Any, cell: Format1Cell, least_growth: Any, constants: Consta
 
 @Kernel
 def drawn(first: Any, second: Any, least_growth: Any, *given: Any) -> tuple[Any]:
-    """A cell's increment, from two uniforms. The cell's fields come first, then the constants."""
+    """Draw an increment from two uniforms. ``given`` is the cell's fields, then the constants."""
     return (_law(least_growth, given).at(first, second),)
 
 
 @Kernel
 def expected(least_growth: Any, *given: Any) -> tuple[Any]:
-    """Its mean."""
+    """The mean of a cell's increment. ``given`` is as in ``drawn``."""
     return (_law(least_growth, given).expected(),)
 
 
@@ -75,24 +80,27 @@ def _law(least_growth: Any, given: Sequence[Any]) -> Increment:
 
 
 def blended(own_amount: Any, usual: Any, kappa: Any, blank: Any) -> Any:
-    """From the chain ladder's base at kappa = 0 to Bornhuetter-Ferguson's at 1, or if blank."""
+    """Blend the chain ladder's base (kappa = 0) with Bornhuetter-Ferguson's (kappa = 1).
+
+    A blank cell always uses Bornhuetter-Ferguson's base, which is the usual amount.
+    """
     return own_amount + (kappa + blank * (1 - kappa)) * (usual - own_amount)
 
 
 @Kernel
 def log_growth(pattern: Any, speed: Any, calendar: Any, shock: Any, size: Any) -> tuple[Any]:
-    """The shock is a standard normal, which multiplies the growth by 1 on average."""
+    """The log growth. The shock is standard normal, and its multiplier on growth has mean 1."""
     return (pattern + speed + calendar + size * shock - size * size / 2,)
 
 
 def scales(math: Any, normals: Any) -> list[Any]:
-    """The parameters named in ``SCALES``, from the normals that their priors are stated for."""
+    """Transform normal variables, on which the priors are set, to the parameters in ``SCALES``."""
     walks = [most * logistic(math, normals[index]) for index, most in enumerate(MOST_SCALES)]
     return [*walks, math.exp(normals[len(walks)])]
 
 
 def stretch(math: Any, scale: Any, precision: Any) -> Any:
-    """From the sampler's coordinates to standard normals, as ``geometry`` explains."""
+    """The factor that converts the sampler's coordinates to standard normals. See ``geometry``."""
     return 1 / math.sqrt(1 + scale * scale * precision)
 
 

@@ -1,4 +1,4 @@
-"""The future cells of the model of format 1, and the development factors that they amount to."""
+"""Simulation of future cells under the model of format 1, and its implied development factors."""
 
 from dataclasses import dataclass, replace
 
@@ -14,9 +14,10 @@ from bayesreserve.triangle import due_periods
 
 
 def factors(data: Format1Data, draws: Draws) -> FloatArray:
-    """Each step's expected factor, over the origins that have yet to take it: (step, draw).
+    """The expected development factors, of shape (step, draw).
 
-    The origins are taken to be of usual size, and the calendar to follow its trend.
+    Each factor covers the origins that have not yet completed the step. These origins are assumed
+    to have their ``usual`` amounts, and the calendar effect is assumed to follow its trend.
     """
     ahead = (due_periods(data.triangle)[:, 1:] > 0) & data.written[:, None]
     ahead[-1] |= ~ahead.any(axis=0)
@@ -38,7 +39,7 @@ class Format1Judgement:
     Attributes
     ----------
     tail
-        The factors beyond the last column: (step, scenario).
+        The factors beyond the last development period, of shape (step, scenario).
     weights, ultimates
         By origin, the weight of a prior loss ratio, and the ultimate that it implies.
     """
@@ -48,13 +49,13 @@ class Format1Judgement:
     ultimates: FloatArray
 
     def blended(self, base: FloatArray, origins: IntArray, to_come: FloatArray) -> FloatArray:
-        """Towards what the prior ultimates imply, given the factor from here to ultimate."""
+        """Blend the base with the prior ultimate over ``to_come``, the factor to ultimate."""
         if not self.weights.any():
             return base
         return base + self.weights[origins, None] * (self.ultimates[origins] / to_come - base)
 
     def to_ultimate(self, factors: FloatArray) -> FloatArray:
-        """From the start of each step, those of the tail included."""
+        """The factor to ultimate from the start of each step, including the tail's steps."""
         all_factors = np.vstack([factors, self.tail])
         return np.maximum(np.cumprod(all_factors[::-1], axis=0)[::-1], 0.01)
 
@@ -67,7 +68,10 @@ def completed(
     *,
     process_risk: bool,
 ) -> FloatArray:
-    """Let the calendar walk go on and draw each increment: (origin, development, scenario)."""
+    """Simulate the future calendar effects and increments.
+
+    Returns cumulative amounts of shape (origin, development, scenario).
+    """
     scenarios = draws["pattern"].shape[1]
     normals = rng.standard_normal((data.periods.max() + 1, scenarios))
     calendar, to_come = (
@@ -94,7 +98,7 @@ def with_tail(
     *,
     process_risk: bool,
 ) -> FloatArray:
-    """The completed triangles, with a column more for each step of any tail."""
+    """Extend the completed triangles by one development period for each step of any tail."""
     if not (steps := len(judgement.tail)):
         return cells
     origins, amounts, columns = np.arange(len(cells)), cells[:, -1], [cells]
@@ -117,7 +121,10 @@ def selected_cells(
     weights: FloatArray,
     judgement: Format1Judgement,
 ) -> FloatArray:
-    """As in ``recentring``. ``judgement`` has one scenario, at its means."""
+    """The expected cells under selected factors, as in ``recentring.selected_cells``.
+
+    ``judgement`` must hold a single scenario, with its mean values.
+    """
     to_come = judgement.to_ultimate(draws["factor"].mean(axis=-1)[:, None])
 
     def base(amounts: FloatArray, origins: IntArray, step: int) -> FloatArray:
@@ -129,16 +136,16 @@ def selected_cells(
 
 
 def calendar_effects(data: Format1Data, draws: Draws, normals: FloatArray) -> FloatArray:
-    """The effect of every calendar period: as fitted in the past, and walking on from there."""
+    """The effect of each calendar period: fitted in the past, and a random walk in the future."""
     past, years = draws["calendar"], data.triangle.development_months / 12
     moves = draws["calendar_scale"] * np.sqrt(years) * normals[len(past) :]
     return np.vstack([past, past[-1] + np.cumsum(data.priors.trend * years + moves, axis=0)])
 
 
 def tail_noise(data: Format1Data, draws: Draws, base: FloatArray, growth: FloatArray) -> Increment:
-    """Noise of mean zero, as the last step would have it at this growth.
+    """Process noise with mean zero for a tail step, using the last step's noise parameter.
 
-    Without it, the oldest origin's next payment would give the whole tail away.
+    Without this noise, the oldest origin's next payment would reveal the whole tail factor.
     """
     log_growth = np.log(np.maximum(np.abs(growth), np.finfo(float).tiny))
     cell = equations.Format1Cell(base, log_growth, draws["noise"][-1], -np.inf)

@@ -1,9 +1,12 @@
-"""Coordinates in which the sampler moves quickly. They leave the posterior as it is.
+"""A reparametrisation that speeds up the sampler without changing the posterior.
 
-The walks can mimic the curve, and a large book pins their sum: a narrow, bent ridge. So each walk
-is stripped of what the curve can do, and turned into directions that the data measure separately.
-A direction that they measure well is then sampled in its own units, and one that they do not in
-units of its prior. A rough idea of each cell's precision is enough for this.
+The random walks can mimic the development curve. A large portfolio determines their sum precisely,
+so the posterior has a narrow, curved ridge. To remove the ridge, the part that the curve can
+reproduce is subtracted from each walk. The remainder is rotated into directions that the data
+measure independently.
+
+A well measured direction is then sampled in its own units (centred), and a poorly measured one in
+units of its prior (non-centred). This needs only a rough estimate of each cell's precision.
 """
 
 from collections.abc import Mapping
@@ -24,8 +27,9 @@ def straightened(
 ) -> tuple[Format1Effects, FloatArray]:
     """The same effects in the new coordinates, and the data's precision along each.
 
-    ``rows`` gives each cell's element of each effect. The first columns are the curve's terms,
-    whose prior is from here on that of the rows that show them, and no longer a standard normal.
+    ``rows`` gives the element of each effect that applies to each cell. The first columns of the
+    loadings are the curve's terms. After this transformation they are no longer standard normal:
+    the standard normal prior applies to the rows that hold the curve instead.
     """
     loadings, terms = effects.loadings.copy(), len(CURVE_TERMS)
     weights = np.sqrt(_precisions(data, cells, effects.means[rows["noise"]]))[:, None]
@@ -50,7 +54,7 @@ def straightened(
 
 
 def _precisions(data: Format1Data, cells: BoolArray, noise: FloatArray) -> FloatArray:
-    """About one over the squared relative noise of each cell, from a plain chain ladder."""
+    """Approximate each cell's precision (1 / relative noise squared) from a plain chain ladder."""
     step, moves = np.nonzero(cells)[1], data.increments[cells]
     own_amounts = np.maximum(data.triangle.cumulative[:, :-1] / data.unit, 0)
     base = ((own_amounts + data.usual) / 2 + data.floor)[cells]
@@ -61,5 +65,5 @@ def _precisions(data: Format1Data, cells: BoolArray, noise: FloatArray) -> Float
     if telling.any():
         scale *= max(1.5 * np.median((np.abs(moves - rate * base) / scale)[telling]), 0.01)
     precisions = np.minimum((growth * base / scale) ** 2, _MOST_PRECISION) * (moves != 0)
-    # Rounded, or the last bits of another currency unit could turn the axes differently.
+    # Round, so that floating-point differences between currency units do not change the rotation.
     return precisions.astype(np.float32).astype(float)

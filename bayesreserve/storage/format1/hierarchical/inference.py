@@ -23,7 +23,10 @@ def posterior_draws(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> tuple[dict[str, FloatArray], xr.Dataset]:
-    """The parameters given these cells, with the chains end to end, and the sampler's record."""
+    """Sample the posterior given these cells.
+
+    Returns the parameters' draws, with the chains concatenated, and the sampler's statistics.
+    """
     rows = _rows(model_data, effects, cells)
     effects, precision = geometry.straightened(model_data, effects, cells, rows)
     data = _data(model_data, effects, cells, rows, precision)
@@ -38,14 +41,14 @@ def posterior_draws(
 def prior_draws(
     model_data: Format1Data, effects: Format1Effects, count: int, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
-    """The parameters given no cell."""
+    """Draw the parameters from the prior."""
     mean, sd = _scale_priors(model_data)[..., None]
     unit = rng.standard_normal((len(effects.scale_index), count))
     return _parameters(model_data, effects, unit, rng.normal(mean, sd, (len(SCALES), count)))
 
 
 def residuals(model_data: Format1Data, draws: Draws, cells: BoolArray) -> FloatArray:
-    """Increments standardised at the posterior mean, with the calendar effects left in."""
+    """Standardised residuals at the posterior mean. Calendar effects are not removed from them."""
     mean = {name: values.mean(axis=-1, keepdims=True) for name, values in draws.items()}
     law = model_data.known_law(mean | {"calendar": 0 * mean["calendar"]}, cells)
     standardised = np.full(cells.shape, np.nan)
@@ -60,7 +63,7 @@ def _scale_priors(model_data: Format1Data) -> FloatArray:
 def _rows(
     model_data: Format1Data, effects: Format1Effects, cells: BoolArray
 ) -> dict[str, IntArray]:
-    """Where each cell finds each of its effects."""
+    """For each effect, the row of the stacked effects that applies to each cell."""
     origin, step = np.nonzero(cells)
     elements = {"speed": origin, "calendar": model_data.periods[cells]}
     elements |= dict.fromkeys(["pattern", "noise", "drift"], step)
@@ -102,7 +105,7 @@ def _data(
 def _parameters(
     model_data: Format1Data, effects: Format1Effects, unit: FloatArray, normals: FloatArray
 ) -> dict[str, FloatArray]:
-    """The sampler's variables as the parameters that the equations name."""
+    """Convert the sampler's variables to the parameters named in ``equations``."""
     scales = equations.scales(np, normals)
     draws = effects.values(unit, scales) | dict(zip(SCALES, scales, strict=True))
     draws["pattern"], draws["curve"] = np.split(draws["pattern"], [-len(CURVE_TERMS)])

@@ -1,4 +1,4 @@
-"""The model of format 1, and the order in which its parts act."""
+"""The default model of version 0.1.0: its sampling, simulation and judgement."""
 
 from copy import copy
 from dataclasses import replace
@@ -45,9 +45,9 @@ _DIMENSIONS = {"speed": "origin", "calendar": "period", "curve": "term"} | dict.
 
 
 class Format1Model(Hierarchical):
-    """It has a drift, and a shock that begins at the valuation date.
+    """The default model of version 0.1.0, which has a drift and a shock after the valuation date.
 
-    It passes for the ``Hierarchical`` with the same options, which takes its place in a new fit.
+    It compares equal to the ``Hierarchical`` with the same options, which replaces it in a new fit.
     """
 
     def __eq__(self, other: Any) -> bool:
@@ -74,14 +74,14 @@ class Format1Model(Hierarchical):
         return sample_under(curve, self, triangle, sampling, rng)
 
     def sample_prior(self, triangle: Triangle, count: int, rng: np.random.Generator) -> Draws:
-        """Draw the parameters of a book of which nothing is known."""
+        """Draw the parameters from the prior, without using the observed development."""
         data = _model_data(self, triangle)
         return inference.prior_draws(data, _effects(self, data, CurvePrior()), count, rng)
 
     def simulate(
         self, triangle: Triangle, draws: Draws, rng: np.random.Generator, *, process_risk: bool
     ) -> list[Cells]:
-        """Draw each future increment, with the judgement that is given."""
+        """Simulate each future increment, applying any judgement."""
         data = _model_data(self, triangle)
         draws = _with_fresh_shock(self, draws, rng)
         judgement = _judgement(self, data, draws, rng)
@@ -92,14 +92,14 @@ class Format1Model(Hierarchical):
         return [Cells(triangle.name, triangle.measure, square)]
 
     def replicate(self, triangle: Triangle, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Draw each fitted increment afresh, from the amount before it."""
+        """Simulate each fitted increment, given the observed amount before it."""
         data = _model_data(self, triangle)
         cells, _ = _fitted_cells(self, data)
         moves = data.known_law(draws, cells).draw(rng)
         return on_cells(moves * in_money(triangle, data.increments, data.unit)[cells, None], cells)
 
     def log_likelihood(self, triangle: Triangle, draws: Draws) -> FloatArray:
-        """The log density of each fitted increment, or the log of its chance if it is zero."""
+        """The log density of each fitted increment, or its log probability if it is zero."""
         data = _model_data(self, triangle)
         cells, _ = _fitted_cells(self, data)
         moves, can_be_zero = data.increments[cells, None], ~data.blank[cells, None]
@@ -121,7 +121,7 @@ class Format1Model(Hierarchical):
     ) -> FloatArray:
         cells = future.completed(data, draws, judgement, rng, process_risk=process_risk)
         if self.selected:
-            if SHIFT not in draws:  # a caller's own draws, without the posterior's constants
+            if SHIFT not in draws:  # draws supplied by a caller lack the recentring constants
                 tables = _recentring(self, data, draws, rng)
                 draws = {**draws, **{name: table[..., None] for name, table in tables.items()}}
             cells = recentred(data.triangle, cells, draws)
@@ -155,7 +155,7 @@ class _Format1Line(LineModel):
 
 
 def frozen(model: Model, kind: type = Format1Model) -> Model:
-    """The default model, or a user's subclass of it, on the equations of format 1."""
+    """Convert the default model, or a user's subclass of it, to the equations of format 1."""
     if not isinstance(model := as_today(model), Hierarchical):
         return model
     is_ours = type(model) is Hierarchical
@@ -168,7 +168,7 @@ def frozen(model: Model, kind: type = Format1Model) -> Model:
 
 
 def recast(model: Model, kind: type) -> Model:
-    """A copy with the same options, of another class."""
+    """Copy a model with its options, and change the copy's class to ``kind``."""
     other = copy(model)
     object.__setattr__(other, "__class__", kind)
     return other
@@ -181,7 +181,7 @@ def sample_under(
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> Posterior:
-    """The posterior under this prior for the curve, which pooling takes from other lines."""
+    """Sample the posterior, given a prior for the curve (from other lines, if they are pooled)."""
     data = _model_data(model, triangle)
     cells, notices = _fitted_cells(model, data)
     effects = _effects(model, data, curve)
@@ -235,7 +235,10 @@ def _unbounded_height(growth: FloatArray, fitted: FloatArray) -> FloatArray:
 
 
 def _with_fresh_shock(model: Format1Model, draws: Draws, rng: np.random.Generator) -> Draws:
-    """The data say nothing of it, and fresh draws fill its tail better."""
+    """Redraw the future shock, unless some diagonals after the valuation date are known.
+
+    Without such diagonals its posterior equals its prior, and new draws cover its tail better.
+    """
     return draws if model.elapsed else {**draws, "shock": rng.standard_normal(len(draws["shock"]))}
 
 

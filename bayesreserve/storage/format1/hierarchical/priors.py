@@ -1,7 +1,7 @@
 """The priors and constants of the model of format 1, by age in years.
 
-They maximise the marginal likelihood of 352 triangles of US insurers, as those stood at their
-valuation dates.
+They maximise the marginal likelihood of 352 triangles of US insurers, using only the data known at
+each triangle's valuation date.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,9 @@ from bayesreserve.storage.format1.hierarchical.effects import (
 from bayesreserve.triangle import Triangle, calendar_periods
 
 SCALES = ("roughness", "speed_scale", "calendar_scale", "drift_scale")
-_PERSISTENCE = 0.85  # a year, of a kink in the pattern; one that never faded would compound
-_MIDDLE_AGE = 2  # slopes turn about this age, where a triangle knows most
+# The share of a deviation in the pattern that remains after a year. Permanent ones would compound.
+_PERSISTENCE = 0.85
+_MIDDLE_AGE = 2  # slopes are centred on this age, where a triangle has the most information
 
 
 class Normal(NamedTuple):
@@ -32,7 +33,7 @@ class Normal(NamedTuple):
 
 
 class Constants(NamedTuple):
-    """What all books are taken to share. ``equations.increment`` shows where each one acts."""
+    """Constants shared by all portfolios. ``equations.increment`` shows how each is used."""
 
     growth_power: float
     size_power: float
@@ -44,18 +45,19 @@ class Constants(NamedTuple):
 
 @dataclass(frozen=True)
 class Format1Priors:
-    """The spread of each parameter over books.
+    """The prior of each parameter, which describes how it varies between portfolios.
 
     Attributes
     ----------
     drift_scale
-        Of the logarithm. With none, the expected increments are all positive.
+        The prior of its logarithm. If None, there is no drift, and all expected increments are
+        positive.
     roughness, speed_scale, calendar_scale, kappa, zeros
-        Of the logit.
+        The priors of their logits. Each of the three scales is a fraction of its upper limit.
     trend
-        The calendar walk's mean step in a year.
+        The mean annual change in the calendar effect.
     likeness
-        The weight of an origin a year further away, in judging the usual amount.
+        In the usual amount, an origin that is k years away has the weight ``likeness ** k``.
     """
 
     level: Normal
@@ -109,7 +111,7 @@ FALLING = Format1Priors(
     likeness=0.5,
     constants=Constants(0.25, 0.79, 0.4, 0.6, 1.3, 2.8),
 )
-# Without premium the other origins say less of an origin's size, and the near ones say most.
+# Without premium, other origins are a weaker guide to an origin's size, and the nearest are best.
 KAPPA_WITHOUT_PREMIUM = -0.45
 LIKENESS_WITHOUT_PREMIUM = 0.45
 
@@ -124,7 +126,8 @@ def effects_of(
     periods = calendar_periods(triangle)[:, 1]
     calendar = np.arange(periods[0], 1)
     past = calendar <= -elapsed
-    # Shorter periods hold fewer claims, and their noise adds up as independent sums do.
+    # Shorter periods contain fewer claims, so the noise is scaled as for a sum of independent
+    # terms.
     finer = (0.5 - priors.constants.growth_power) * np.log(years) - np.log(origin_years) / 2
     noise = np.array([priors.noise_level, priors.noise_slope])
     effects = {
@@ -157,10 +160,10 @@ def effects_of(
 
 
 def _pattern(triangle: Triangle, priors: Format1Priors, curve: CurvePrior) -> Format1Effect:
-    """A row for each step, and then one for each of the standard normals behind the curve."""
+    """The pattern's prior: a row for each step, then one for each standard normal of the curve."""
     ages = step_ages(triangle)
     age = maturity(ages)
-    # The bend is the part of log(1 + age) that a straight line through ten years leaves over.
+    # The bend is log(1 + age) minus its straight-line approximation over ten years.
     shapes = np.column_stack(
         [np.ones_like(age), age - _MIDDLE_AGE, np.log1p(ages) - 0.3 * age - 0.4]
     )
