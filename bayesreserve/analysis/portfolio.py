@@ -587,9 +587,10 @@ def results_page(portfolio: Portfolio) -> Page:
     closing: list[Table | str] = []
     if portfolio.dependence:
         benefit = capital_tables.diversification(portfolio.diversification, portfolio.total.scr)
-        title = "The total's SCR and risk margins, allocated to the lines"
         closing += [
-            capital_tables.allocation(title, portfolio.allocation(mc_error=True)),
+            *capital_tables.allocation_to_lines(
+                portfolio.allocation(mc_error=True), portfolio.summary()
+            ),
             f"{whole_dependence(portfolio)} {benefit}",
             *expert_tables(portfolio.dependence),
         ]

@@ -485,7 +485,8 @@ def _sentences(dependence: Dependence) -> str:
     if dependence.family == "independence":
         return f"The lines are taken as independent, except that they share {alone}"
     return (
-        f"The lines share {alone} The copula is applied in addition. {_of_the_copula(dependence)}"
+        f"The lines share {alone} Any further dependence comes from the copula. "
+        f"{_of_the_copula(dependence)}"
     )
 
 

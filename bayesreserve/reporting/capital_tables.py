@@ -1,6 +1,7 @@
 """The tables of capital and margins, by line and in total."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,11 @@ import pandas as pd
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
+from bayesreserve.choices import TOTAL
 from bayesreserve.currencies.curves import Curves
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import Table, amount_format
+from bayesreserve.errors import listed
 
 _PLAIN = ("reserve_mean", "reserve_sd", "best_estimate", "one_year_sd", "scr", "scr_mc_error")
 _BY_METHOD = ("risk_margin", "fair_value", "risk_capital")
@@ -81,6 +84,18 @@ def allocation(title: str, shares: pd.DataFrame) -> Table:
     headings = {key: _HEADINGS[key] for key in ("scr", "scr_mc_error")}
     headings |= {f"risk_margin_{method}": method for method in METHODS}
     return Table(title, shares[list(headings)].rename(columns=headings))
+
+
+def allocation_to_lines(shares: pd.DataFrame, stand_alone: pd.DataFrame) -> Iterator[Table | str]:
+    """The lines' shares, with a note on any share that exceeds its line's own SCR."""
+    title = "The total's SCR and risk margins, allocated to the lines"
+    yield replace(allocation(title, shares), name="Allocation")
+    scr, own = shares["scr"].drop(TOTAL), stand_alone["scr"]
+    if above := [str(n) for n in scr.index if scr[n] > own[n] and not np.isclose(scr[n], own[n])]:
+        yield (
+            f"The allocated SCR exceeds the stand-alone SCR for {listed(above)}. Allocations are "
+            "not capped, and Monte Carlo error can cause this when one line dominates the total."
+        )
 
 
 def risk_measure(basis: CapitalBasis) -> str:

@@ -144,8 +144,9 @@ def _by_line(analysis: Analysis) -> list[Part]:
     tables = capital_tables.capital(summary, analysis.capital, curves_of(analysis))[:2]
     parts: list[Part] = [*headings_of(analysis).page(tables), *booked_tables(analysis)]
     if analysis.dependence:
-        title = "Total SCR and risk margins, allocated to the lines"
-        parts.append(capital_tables.allocation(title, analysis.allocation(mc_error=True)))
+        parts += capital_tables.allocation_to_lines(
+            analysis.allocation(mc_error=True), analysis.summary()
+        )
         parts.append(capital_tables.diversification(analysis.diversification, analysis.total.scr))
     return [*parts, Picture(analysis.plot_one_year), Picture(analysis.plot_capital)]
 

@@ -90,7 +90,9 @@ def test_with_no_terms_the_report_says_so():
     (section,) = front_page.summary(alone(), {})
     assert section.parts[0].label == "Best estimate"
     assert provisions.not_given(alone())[0] in section.parts
-    assert provisions.not_given(alone())[0].startswith("No earned share, events not in the data")
+    assert provisions.not_given(alone())[0].startswith(
+        "No adjustment was made for unearned exposure"
+    )
 
 
 def test_a_long_curve_is_printed_as_a_few_points():

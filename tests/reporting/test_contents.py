@@ -13,6 +13,7 @@ from bayesreserve.analysis.report.differences import why_the_scr_differs
 from bayesreserve.analysis.report.front_page import drivers
 from bayesreserve.copulas.dependence import _against_other_families
 from bayesreserve.models import Hierarchical, Selected
+from bayesreserve.reporting import capital_tables
 from bayesreserve.reporting.document import audit_trail
 from tests.conftest import QUICK, ROOT, quick_analysis, triangle
 from tests.reporting.conftest import Page
@@ -199,3 +200,16 @@ def test_the_assumptions_say_that_a_tail_on_incurred_claims_takes_in_the_case_re
     assert "Judged on incurred claims, on top of the case" in " ".join(
         found.assumptions()["source"]
     )
+
+
+@pytest.mark.parametrize(
+    ("share", "is_noted"), [(99.0, False), (100 + 1e-12, False), (100.4, True)]
+)
+def test_a_share_above_its_lines_own_scr_is_pointed_out(share, is_noted):
+    rows = ["Large", "Small", "Total"]
+    shares = pd.DataFrame({"scr": [share, 102 - share, 102], "scr_mc_error": 1.0}, rows)
+    shares[[f"risk_margin_{method}" for method in ("I", "II", "III", "IV")]] = 1.0
+    _, *notes = capital_tables.allocation_to_lines(
+        shares, pd.DataFrame({"scr": [100, 8, 102]}, rows)
+    )
+    assert ["exceeds the stand-alone SCR for Large." in note for note in notes] == [True] * is_noted

@@ -47,8 +47,8 @@ def not_given(analysis: Portfolio) -> list[str]:
     terms, lines = terms_of(analysis), list(analysis.lines)
     if not terms:
         return [
-            "No earned share, events not in the data, claims handling expenses, reinsurance or "
-            "reinsurer default was specified. The figures therefore cover only the claims in the "
+            "No adjustment was made for unearned exposure, events not in the data, claims handling "
+            "expenses, reinsurance or reinsurer default. The figures cover only the claims in the "
             "triangles. They are technical provisions only if none of these adjustments is needed."
         ]
     missing = []
@@ -63,6 +63,8 @@ def steps_table(analysis: WithProvisions) -> Table:
     """The steps from the claims to the technical provisions, with a column for each step."""
     table = rows_shown(analysis, analysis.technical_provisions())
     title = "From the claims to the technical provisions; all amounts are discounted"
+    if analysis.dependence:
+        title += ", and the total's risk margin is allocated to the lines"
     return Table(title, table.rename(columns=_heading), name="Technical provisions")
 
 

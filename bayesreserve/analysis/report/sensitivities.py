@@ -69,8 +69,8 @@ def largest_changes(analysis: Portfolio, refits: Refits) -> list[str]:
             largest = int(changes.abs().argmax())
             (assumption, case), change = changes.index[largest], changes.iloc[largest]
             sentences.append(
-                f"Of the assumptions tested, the {heading} is most sensitive to the {assumption} "
-                f"(case: {case}), which changes it by {change:+.0%}."
+                f"Of the assumptions tested, the {heading} is most sensitive to "
+                f'the {assumption}. The case "{case}" changes it by {change:+.0%}.'
             )
     return sentences
 

@@ -67,15 +67,12 @@ def copula(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
     benefit = capital_tables.diversification(analysis.diversification, analysis.total.scr)
     fitted = [copula for copula in (joined, *joined.groups.values()) if copula.source]
     pictures = [Picture(plot) for copula in fitted for plot in (copula.plot_ranks, copula.plot_tau)]
-    title = "The total's SCR and risk margins, allocated to the lines"
     parts: list[Part] = [
         *pictures,
         *evidence_tables(joined),
         benefit,
         Picture(analysis.plot_allocation, rows=2 * len(analysis.lines)),
-        replace(
-            capital_tables.allocation(title, analysis.allocation(mc_error=True)), name="Allocation"
-        ),
+        *capital_tables.allocation_to_lines(analysis.allocation(mc_error=True), analysis.summary()),
     ]
     yield Section("The copula and the allocation", parts, detail=True)
 

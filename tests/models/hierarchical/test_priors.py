@@ -305,7 +305,7 @@ def test_the_back_test_and_the_bridge_carry_a_prior():
     quick = {"seed": 1, "sampling": SMALL["sampling"], "executor": 1, "progress": False}
     tested = br.backtest(book("Motor"), model, diagonals=1, scenarios=200, **quick)
     assert "kappa 0.8 ± 0.1" in " ".join(tested.scores["notices"].iloc[0])
-    assert any("flatters" in notice for notice in tested.notices)
+    assert any("makes the scores optimistic" in notice for notice in tested.notices)
     later = {"Motor": Cut(origins=6, columns=6).triangle("Motor", 1)}
     bridge = br.bridge(earlier, later, progress=False)
     assert bridge.analysis.fits["Motor"].model == model
