@@ -543,8 +543,8 @@ def _against_other_families(family: str, evidence: Evidence) -> str:
     if chances[rival] >= 3 * chances[family]:
         return f"It is less probable than the {title} copula, at {figures}. "
     return (
-        f"The data cannot distinguish it from the {title} copula: their probabilities are "
-        f"{chances[family]:.0%} and {chances[rival]:.0%}. "
+        f"The data cannot distinguish it from the {title} copula. The two families have "
+        f"posterior probabilities of {chances[family]:.0%} and {chances[rival]:.0%}. "
     )
 
 

@@ -245,7 +245,7 @@ def test_a_gap_to_the_chain_ladder_is_pointed_out_whatever_the_tail():
     found = fit.simulate(20_000, runoff=BOX, progress=False)
     gap = book.latest[1:] @ (np.cumprod(double.factors[::-1]) - 1) / ladder.reserve - 1
     warnings = " ".join(found.warnings)
-    stated = re.search(r"Before its tail, the reserve is (\d+)% above the chain", warnings)
+    stated = re.search(r"Excluding the tail, the reserve is (\d+)% above the chain", warnings)
     error = float(found.reserves.sum("origin").std()) / found.scenarios**0.5 / ladder.reserve
     assert int(stated[1]) / 100 == pytest.approx(gap, abs=0.005 + 3 * error)  # it is rounded
 

@@ -26,7 +26,7 @@ def mark_lines(entries: Sequence[Entry], lines: Mapping[str, Sequence[Piece]]) -
                 at_place[piece.amounts.place].lines.append(name)
     for entry in entries:
         if not (entry.left_out_as or entry.lines):
-            why = f"{entry.verdict.why}; the lines that are read do not need it"
+            why = f"{entry.verdict.why}; no line needs it"
             weight = max(entry.verdict.weight, Weight.NUMBERS)
             entry.weigh(entry.left_out(entry.taken_for, why, weight))
 

@@ -54,7 +54,7 @@ def extreme_scenarios(reserve: FloatArray, tail: FloatArray | None = None) -> li
 
 def differences(classical: "pd.Series[float]", reserve: FloatArray, *, has_tail: bool) -> list[str]:
     """Warn if the reserve, excluding any tail, differs materially from the chain ladder's."""
-    warnings, subject = [], "Before its tail, the reserve" if has_tail else "The reserve"
+    warnings, subject = [], "Excluding the tail, the reserve" if has_tail else "The reserve"
     expected, error = classical["chain_ladder"], classical["mack_se"]
     gap, width = reserve.mean() - expected, reserve.std()
     if abs(gap) > max(_NOTABLE_GAP * abs(expected), np.nan_to_num(error), 1e-9 * width):
