@@ -72,7 +72,7 @@ print("loaded:", sorted({"numpy", "pandas", "pymc", "matplotlib", "panel"} & set
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
-    assert "best estimate" in done.stdout
+    assert "Calculate the best estimate" in done.stdout
     assert done.stdout.endswith("loaded: []\n")
 
 

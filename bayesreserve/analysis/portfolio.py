@@ -589,7 +589,7 @@ def results_page(portfolio: Portfolio) -> Page:
         benefit = capital_tables.diversification(portfolio.diversification, portfolio.total.scr)
         closing += [
             *capital_tables.allocation_to_lines(
-                portfolio.allocation(mc_error=True), portfolio.summary()
+                portfolio.allocation(mc_error=True), portfolio.lines
             ),
             f"{whole_dependence(portfolio)} {benefit}",
             *expert_tables(portfolio.dependence),

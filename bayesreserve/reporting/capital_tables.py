@@ -9,7 +9,6 @@ import pandas as pd
 from bayesreserve.capital.capital_basis import CapitalBasis
 from bayesreserve.capital.figures import Figures
 from bayesreserve.capital.margins.methods_i_to_iv import METHODS
-from bayesreserve.choices import TOTAL
 from bayesreserve.currencies.curves import Curves
 from bayesreserve.curve import Curve
 from bayesreserve.display.tables import Table, amount_format
@@ -86,12 +85,14 @@ def allocation(title: str, shares: pd.DataFrame) -> Table:
     return Table(title, shares[list(headings)].rename(columns=headings))
 
 
-def allocation_to_lines(shares: pd.DataFrame, stand_alone: pd.DataFrame) -> Iterator[Table | str]:
+def allocation_to_lines(
+    shares: pd.DataFrame, lines: Mapping[str, Figures]
+) -> Iterator[Table | str]:
     """The lines' shares, with a note on any share that exceeds its line's own SCR."""
     title = "The total's SCR and risk margins, allocated to the lines"
     yield replace(allocation(title, shares), name="Allocation")
-    scr, own = shares["scr"].drop(TOTAL), stand_alone["scr"]
-    if above := [str(n) for n in scr.index if scr[n] > own[n] and not np.isclose(scr[n], own[n])]:
+    scr = shares["scr"]
+    if above := [n for n, x in lines.items() if scr[n] > x.scr and not np.isclose(scr[n], x.scr)]:
         yield (
             f"The allocated SCR exceeds the stand-alone SCR for {listed(above)}. Allocations are "
             "not capped, and Monte Carlo error can cause this when one line dominates the total."

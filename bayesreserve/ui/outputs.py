@@ -145,7 +145,7 @@ def _by_line(analysis: Analysis) -> list[Part]:
     parts: list[Part] = [*headings_of(analysis).page(tables), *booked_tables(analysis)]
     if analysis.dependence:
         parts += capital_tables.allocation_to_lines(
-            analysis.allocation(mc_error=True), analysis.summary()
+            analysis.allocation(mc_error=True), analysis.lines
         )
         parts.append(capital_tables.diversification(analysis.diversification, analysis.total.scr))
     return [*parts, Picture(analysis.plot_one_year), Picture(analysis.plot_capital)]

@@ -209,7 +209,6 @@ def test_a_share_above_its_lines_own_scr_is_pointed_out(share, is_noted):
     rows = ["Large", "Small", "Total"]
     shares = pd.DataFrame({"scr": [share, 102 - share, 102], "scr_mc_error": 1.0}, rows)
     shares[[f"risk_margin_{method}" for method in ("I", "II", "III", "IV")]] = 1.0
-    _, *notes = capital_tables.allocation_to_lines(
-        shares, pd.DataFrame({"scr": [100, 8, 102]}, rows)
-    )
+    lines = {"Large": SimpleNamespace(scr=100), "Small": SimpleNamespace(scr=8)}
+    _, *notes = capital_tables.allocation_to_lines(shares, lines)
     assert ["exceeds the stand-alone SCR for Large." in note for note in notes] == [True] * is_noted

@@ -72,7 +72,7 @@ def copula(analysis: Portfolio, _refits: Refits) -> Iterator[Section]:
         *evidence_tables(joined),
         benefit,
         Picture(analysis.plot_allocation, rows=2 * len(analysis.lines)),
-        *capital_tables.allocation_to_lines(analysis.allocation(mc_error=True), analysis.summary()),
+        *capital_tables.allocation_to_lines(analysis.allocation(mc_error=True), analysis.lines),
     ]
     yield Section("The copula and the allocation", parts, detail=True)
 
